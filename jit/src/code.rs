@@ -1,0 +1,132 @@
+//! Owns native code, and frees it.
+
+use std::sync::LazyLock;
+
+use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
+use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module};
+
+use crate::ir::Function;
+use crate::lower::lower;
+
+/// Why there is no native code.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+fn error(cause: impl ToString) -> Error {
+    Error(cause.to_string())
+}
+
+static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
+    if cfg!(not(target_pointer_width = "64")) {
+        return Err(error("pointers are not 64 bits wide"));
+    }
+    let mut flags = settings::builder();
+    // The blocks arrive optimised: Cranelift's own passes would only add compile time.
+    flags.set("opt_level", "none").map_err(error)?;
+    flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).map_err(error)?;
+    flags.set("unwind_info", "false").map_err(error)?;
+    cranelift_native::builder().map_err(error)?.finish(settings::Flags::new(flags)).map_err(error)
+});
+
+/// Says whether Cranelift can generate code for this processor.
+pub fn host_support() -> Result<(), Error> {
+    ISA.as_ref().map(drop).map_err(Error::clone)
+}
+
+/// Native code. Dropping it frees its memory.
+pub struct Code {
+    module: Option<JITModule>,
+    entry: *const u8,
+}
+
+impl Code {
+    /// Compiles `main`, which has one parameter, and the routine that it calls, if any.
+    pub fn new(main: &Function, routine: Option<&Function>) -> Result<Self, Error> {
+        let mut builder = JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
+        // One arena keeps the two functions within reach of a 32-bit call.
+        let room = (1 << 18) + 256 * main.size().next_multiple_of(1 << 8);
+        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(room).map_err(error)?));
+        let mut code = Self { module: None, entry: std::ptr::null() };
+        let module = code.module.insert(JITModule::new(builder));
+        let routine =
+            routine.map(|routine| define(module, routine, CallConv::PreserveAll, None)).transpose()?;
+        let main = define(module, main, module.isa().default_call_conv(), routine)?;
+        module.finalize_definitions().map_err(error)?;
+        code.entry = module.get_finalized_function(main);
+        Ok(code)
+    }
+
+    /// Runs the main function on `frame`.
+    ///
+    /// # Safety
+    ///
+    /// Every load and store that the functions make, given this frame, must be aligned and within
+    /// memory that the caller may read and write.
+    pub unsafe fn call(&self, frame: *mut i64) {
+        // SAFETY: `entry` is a finalised function of one pointer parameter in the host's calling
+        // convention, and it lives as long as `self`. The caller answers for its accesses.
+        unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64)>(self.entry)(frame) }
+    }
+}
+
+fn define(
+    module: &mut JITModule,
+    function: &Function,
+    convention: CallConv,
+    routine: Option<FuncId>,
+) -> Result<FuncId, Error> {
+    let mut context = module.make_context();
+    context.func.signature = Signature::new(convention);
+    context.func.signature.params = vec![AbiParam::new(I64); function.blocks[0].params.len()];
+    let id = module.declare_anonymous_function(&context.func.signature).map_err(error)?;
+    let routine = routine.map(|routine| module.declare_func_in_func(routine, &mut context.func));
+    lower(function, &mut context.func, routine, module.target_config());
+    module.define_function(id, &mut context).map_err(|cause| error(format!("{cause:?}")))?;
+    Ok(id)
+}
+
+impl Drop for Code {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: the code is entered only through `call`, which borrows `self`.
+            unsafe { module.free_memory() }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Address, BinOp, Cond, Operand, Width};
+
+    #[test]
+    fn a_loop_calls_its_routine() {
+        let slot = |base, index: i32| Address { base, word: Operand::Const(0), bytes: 8 * index };
+        let (mut routine, args) = Function::new(2);
+        let sum = routine.load(Width::I64, slot(args[0], 1));
+        let sum = routine.binary(BinOp::Add, sum, args[1]);
+        routine.store(Width::I64, slot(args[0], 1), sum);
+        routine.ret();
+
+        let (mut main, args) = Function::new(1);
+        let (again, done) = (main.label(1), main.label(0));
+        let count = main.load(Width::I64, slot(args[0], 0));
+        main.jump(again, &[count]);
+        let count = main.begin(again)[0];
+        main.require(Cond::Ne, count, Operand::Const(0), done);
+        main.call_routine(&[args[0], count]);
+        let count = main.add(count, -1);
+        main.jump(again, &[count]);
+        main.begin(done);
+        main.ret();
+
+        let mut frame = [100, 0];
+        // SAFETY: the functions touch the two slots of the frame and nothing else.
+        unsafe { Code::new(&main, Some(&routine)).unwrap().call(frame.as_mut_ptr()) };
+        assert_eq!(frame[1], 5050);
+    }
+}

@@ -1,0 +1,238 @@
+//! The blocks that `goibench` hands over, in SSA form, and their text.
+
+use std::fmt;
+
+/// The result of an instruction, or a parameter of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Value(pub(crate) u32);
+
+/// The name of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Label(pub(crate) u32);
+
+/// A 64-bit integer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operand {
+    /// Known when the code runs.
+    Value(Value),
+    /// Known now.
+    Const(i64),
+}
+
+/// The size of a memory access. A 32-bit load is zero-extended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Width {
+    /// Four bytes.
+    U32,
+    /// Eight bytes.
+    I64,
+}
+
+/// The address `base + 4 * word + bytes`.
+#[derive(Clone, Copy, Debug)]
+pub struct Address {
+    /// A pointer.
+    pub base: Operand,
+    /// An offset in 32-bit words.
+    pub word: Operand,
+    /// An offset in bytes.
+    pub bytes: i32,
+}
+
+/// Wrapping arithmetic.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "the names say it all")]
+pub enum BinOp {
+    Add,
+    Sub,
+    Mul,
+    And,
+    Shr,
+    Max,
+}
+
+/// A signed comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the names say it all")]
+pub enum Cond {
+    Eq,
+    Ne,
+    Lt,
+    Ge,
+}
+
+#[derive(Debug)]
+pub(crate) enum Inst {
+    Begin(Label),
+    Binary(Value, BinOp, Operand, Operand),
+    Load(Value, Width, Address),
+    Store(Width, Address, Operand),
+    Bump(Width, Address, i32),
+    Require(Cond, Operand, Operand, Label),
+    Jump(Label, Vec<Operand>),
+    Table(Operand, Vec<Label>, Label),
+    CallRoutine(Vec<Operand>),
+    Return,
+}
+
+#[derive(Debug)]
+pub(crate) struct Block {
+    pub(crate) params: Vec<Value>,
+    pub(crate) cold: bool,
+}
+
+/// A function under construction. Each block ends with a jump, a table or a return.
+#[derive(Debug)]
+pub struct Function {
+    pub(crate) insts: Vec<Inst>,
+    pub(crate) blocks: Vec<Block>,
+    pub(crate) values: u32,
+}
+
+impl Function {
+    /// Starts a function of `arity` parameters and no result, and gives the parameters.
+    pub fn new(arity: usize) -> (Self, Vec<Operand>) {
+        let mut function = Self { insts: Vec::new(), blocks: Vec::new(), values: 0 };
+        let entry = function.label(arity);
+        let params = function.begin(entry);
+        (function, params)
+    }
+
+    /// The number of instructions so far.
+    pub fn size(&self) -> usize {
+        self.insts.len()
+    }
+
+    fn define(&mut self, inst: impl FnOnce(Value) -> Inst) -> Operand {
+        let value = Value(self.values);
+        self.values += 1;
+        self.insts.push(inst(value));
+        Operand::Value(value)
+    }
+
+    /// Names a block of `arity` parameters, to be begun later.
+    pub fn label(&mut self, arity: usize) -> Label {
+        let params = (self.values..).take(arity).map(Value).collect();
+        self.values += arity as u32;
+        self.blocks.push(Block { params, cold: false });
+        Label(self.blocks.len() as u32 - 1)
+    }
+
+    /// Has a block laid out away from the others.
+    pub fn set_cold(&mut self, label: Label) {
+        self.blocks[label.0 as usize].cold = true;
+    }
+
+    /// Starts a block, and gives its parameters.
+    pub fn begin(&mut self, label: Label) -> Vec<Operand> {
+        self.insts.push(Inst::Begin(label));
+        self.blocks[label.0 as usize].params.iter().copied().map(Operand::Value).collect()
+    }
+
+    /// Computes `a op b`.
+    pub fn binary(&mut self, op: BinOp, a: Operand, b: Operand) -> Operand {
+        match (op, a, b) {
+            (BinOp::Add | BinOp::Sub, _, Operand::Const(0)) => a,
+            (BinOp::Add, Operand::Const(a), Operand::Const(b)) => Operand::Const(a.wrapping_add(b)),
+            _ => self.define(|value| Inst::Binary(value, op, a, b)),
+        }
+    }
+
+    /// Computes `a + constant`.
+    pub fn add(&mut self, a: Operand, constant: i64) -> Operand {
+        self.binary(BinOp::Add, a, Operand::Const(constant))
+    }
+
+    /// Reads memory.
+    pub fn load(&mut self, width: Width, address: Address) -> Operand {
+        self.define(|value| Inst::Load(value, width, address))
+    }
+
+    /// Writes memory.
+    pub fn store(&mut self, width: Width, address: Address, value: Operand) {
+        self.insts.push(Inst::Store(width, address, value));
+    }
+
+    /// Adds a constant to memory.
+    pub fn bump(&mut self, width: Width, address: Address, by: i32) {
+        self.insts.push(Inst::Bump(width, address, by));
+    }
+
+    /// Goes on if `a cond b` holds, and else jumps to `otherwise`, a block of no parameters.
+    pub fn require(&mut self, cond: Cond, a: Operand, b: Operand, otherwise: Label) {
+        self.insts.push(Inst::Require(cond, a, b, otherwise));
+    }
+
+    /// Ends a block with a jump.
+    pub fn jump(&mut self, to: Label, args: &[Operand]) {
+        self.insts.push(Inst::Jump(to, args.to_vec()));
+    }
+
+    /// Ends a block with a jump to `targets[index]`, or past their end to `otherwise`.
+    pub fn table(&mut self, index: Operand, targets: Vec<Label>, otherwise: Label) {
+        self.insts.push(Inst::Table(index, targets, otherwise));
+    }
+
+    /// Calls the routine that is compiled with this function. The call keeps every register.
+    pub fn call_routine(&mut self, args: &[Operand]) {
+        self.insts.push(Inst::CallRoutine(args.to_vec()));
+    }
+
+    /// Ends a block with a return.
+    pub fn ret(&mut self) {
+        self.insts.push(Inst::Return);
+    }
+}
+
+fn list<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "v{}", self.0)
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "b{}", self.0)
+    }
+}
+
+impl fmt::Display for Operand {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Value(value) => value.fmt(f),
+            Self::Const(constant) => constant.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.word {
+            Operand::Const(word) => write!(f, "[{}{:+}]", self.base, 4 * word + i64::from(self.bytes)),
+            word => write!(f, "[{}+4*{word}{:+}]", self.base, self.bytes),
+        }
+    }
+}
+
+impl fmt::Display for Function {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.insts.iter().try_for_each(|inst| match inst {
+            Inst::Begin(label) => writeln!(f, "{label}({}):", list(&self.blocks[label.0 as usize].params)),
+            Inst::Binary(value, op, a, b) => writeln!(f, "  {value} = {op:?} {a}, {b}"),
+            Inst::Load(value, width, address) => writeln!(f, "  {value} = {width:?}{address}"),
+            Inst::Store(width, address, value) => writeln!(f, "  {width:?}{address} = {value}"),
+            Inst::Bump(width, address, by) => writeln!(f, "  {width:?}{address} += {by}"),
+            Inst::Require(cond, a, b, label) => writeln!(f, "  require {a} {cond:?} {b} else {label}"),
+            Inst::Jump(label, args) => writeln!(f, "  jump {label}({})", list(args)),
+            Inst::Table(index, targets, label) => {
+                writeln!(f, "  table {index} [{}] else {label}", list(targets))
+            }
+            Inst::CallRoutine(args) => writeln!(f, "  call routine({})", list(args)),
+            Inst::Return => writeln!(f, "  return"),
+        })
+    }
+}

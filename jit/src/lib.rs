@@ -1,0 +1,12 @@
+//! Turns the blocks of a compiled machine into native code, with Cranelift.
+//!
+//! This crate is an inner part of `goibench`, which pins its exact version. It has no stable
+//! interface. It knows nothing of terms or machines: a [`Function`] is loads, stores, arithmetic
+//! and branches on 64-bit integers, and [`Code`] is its native form.
+
+mod code;
+mod ir;
+mod lower;
+
+pub use code::{Code, Error, host_support};
+pub use ir::{Address, BinOp, Cond, Function, Label, Operand, Width};

@@ -1,0 +1,194 @@
+//! Verifies a derivation rule by rule. It shares no code with the inference.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexSet;
+
+use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
+use crate::term::{Kind, NodeId};
+
+/// Each variable, by its binder, with the parts of its tree type.
+pub(super) type Environment = BTreeMap<NodeId, Vec<TypeId>>;
+
+/// Types with one number for each shape, so that equal types have equal numbers.
+#[derive(Default)]
+pub(super) struct Canon {
+    types: IndexSet<Type>,
+    /// ‖G‖, in bits.
+    weights: Vec<u64>,
+}
+
+impl Canon {
+    pub(super) fn get(&self, id: TypeId) -> &Type {
+        &self.types[id.0 as usize]
+    }
+
+    fn weight(&self, id: TypeId) -> u64 {
+        self.weights[id.0 as usize]
+    }
+
+    fn intern(&mut self, ty: Type, x: u64) -> TypeId {
+        let weight = match &ty {
+            Type::Star => 0,
+            Type::Arrow(tree, result) => self.weight(*tree).max(self.weight(*result) + 1),
+            Type::Tree(parts) => parts.iter().map(|&part| x + self.weight(part)).max().unwrap_or(0),
+        };
+        let (index, is_new) = self.types.insert_full(ty);
+        self.weights.extend(is_new.then_some(weight));
+        TypeId(index as u32)
+    }
+}
+
+/// What the rules give for a judgment, from its premises alone.
+pub(super) struct Conclusion {
+    pub(super) environment: Environment,
+    pub(super) ty: TypeId,
+    weight: u64,
+}
+
+fn join(environments: impl Iterator<Item = Environment>) -> Environment {
+    let append = |mut all: Environment, more: Environment| {
+        more.into_iter().for_each(|(variable, parts)| all.entry(variable).or_default().extend(parts));
+        all
+    };
+    environments.reduce(append).unwrap_or_default()
+}
+
+#[cfg(test)]
+pub(crate) fn check(derivation: &Derivation) -> Result<(), String> {
+    verify(derivation, |_, _, _| {})
+}
+
+/// Shows `visit` each judgment once it is verified, premises first.
+pub(super) fn verify(
+    derivation: &Derivation,
+    mut visit: impl FnMut(JudgmentId, &Conclusion, &Canon),
+) -> Result<(), String> {
+    let (x, mut canon, mut ids) = (derivation.term.pointer_bits(), Canon::default(), Vec::<TypeId>::new());
+    for ty in derivation.types.iter() {
+        let part =
+            |id: &TypeId| ids.get(id.0 as usize).copied().ok_or("a type comes before one of its parts");
+        let ty = match ty {
+            Type::Star => Type::Star,
+            Type::Arrow(tree, result) => Type::Arrow(part(tree)?, part(result)?),
+            Type::Tree(parts) => Type::Tree(parts.iter().map(part).collect::<Result<_, _>>()?),
+        };
+        ids.push(canon.intern(ty, x));
+    }
+    let (mut seen, mut done) = (vec![false; derivation.judgments.len()], Vec::new());
+    let mut tasks = vec![(JudgmentId::ROOT, false)];
+    while let Some((id, ready)) = tasks.pop() {
+        let judgment = &derivation[id];
+        if !ready {
+            if std::mem::replace(&mut seen[id.index()], true) {
+                return Err(format!("judgment {} is used twice", id.0));
+            }
+            tasks.push((id, true));
+            tasks.extend(judgment.premises.iter().rev().map(|&premise| (premise, false)));
+            continue;
+        }
+        let premises = done.split_off(done.len() - judgment.premises.len());
+        let conclusion = conclude(derivation, id, ids[judgment.ty.0 as usize], premises, &mut canon)
+            .filter(|it| it.ty == ids[judgment.ty.0 as usize] && it.weight == judgment.weight.bits(x))
+            .ok_or_else(|| format!("judgment {} does not follow by the rule {:?}", id.0, judgment.rule))?;
+        visit(id, &conclusion, &canon);
+        done.push(conclusion);
+    }
+    let closed = done[0].environment.is_empty() && derivation[JudgmentId::ROOT].node == NodeId::ROOT;
+    if closed && *canon.get(done[0].ty) == Type::Star {
+        Ok(())
+    } else {
+        Err("the conclusion is not ⊢ t : ★".into())
+    }
+}
+
+/// Applies a judgment's rule, if its subject and premises have the right form. An axiom may have
+/// any linear type, so it takes the one `stated`.
+fn conclude(
+    derivation: &Derivation,
+    id: JudgmentId,
+    stated: TypeId,
+    mut premises: Vec<Conclusion>,
+    canon: &mut Canon,
+) -> Option<Conclusion> {
+    let (term, judgment) = (derivation.term, &derivation[id]);
+    let (node, x) = (judgment.node, term.pointer_bits());
+    let subjects: Vec<_> = judgment.premises.iter().map(|&premise| derivation[premise].node).collect();
+    let is_linear = |ty| !matches!(canon.get(ty), Type::Tree(_));
+    let weight = premises.iter().map(|premise| premise.weight).max().unwrap_or(0);
+    let types: Vec<_> = premises.iter().map(|premise| premise.ty).collect();
+    Some(match (judgment.rule, term[node].kind, &types[..]) {
+        (TypingRule::Var, Kind::Var(binder), []) if is_linear(stated) => Conclusion {
+            environment: [(binder, vec![stated])].into(),
+            ty: stated,
+            weight: canon.weight(stated),
+        },
+        (TypingRule::LamStar, Kind::Lam(_), []) => {
+            Conclusion { environment: [].into(), ty: canon.intern(Type::Star, x), weight }
+        }
+        (TypingRule::Lam, Kind::Lam(_), &[result]) if subjects == [node.child()] && is_linear(result) => {
+            let mut environment = premises.pop()?.environment;
+            let tree = canon.intern(Type::Tree(environment.remove(&node).unwrap_or_default()), x);
+            let ty = canon.intern(Type::Arrow(tree, result), x);
+            Conclusion { environment, ty, weight: weight.max(canon.weight(ty)) }
+        }
+        (TypingRule::App, Kind::App, &[function, argument])
+            if subjects == [node.child(), term.argument(node)] =>
+        {
+            let &Type::Arrow(tree, ty) = canon.get(function) else { return None };
+            (tree == argument).then(|| Conclusion {
+                environment: join(premises.into_iter().map(|it| it.environment)),
+                ty,
+                weight,
+            })?
+        }
+        (TypingRule::Many, _, [_, ..]) if subjects.iter().all(|&subject| subject == node) => {
+            let mut environment = join(premises.into_iter().map(|it| it.environment));
+            environment
+                .values_mut()
+                .for_each(|parts| *parts = vec![canon.intern(Type::Tree(std::mem::take(parts)), x)]);
+            Conclusion { environment, ty: canon.intern(Type::Tree(types), x), weight: x + weight }
+        }
+        (TypingRule::None, _, []) => {
+            Conclusion { environment: [].into(), ty: canon.intern(Type::Tree(types), x), weight }
+        }
+        _ => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::theorems::{budget, closed, config};
+
+    proptest! {
+        #![proptest_config(config(600))]
+
+        #[test]
+        fn a_damaged_derivation_fails(term in closed(), at: prop::sample::Index, damage in 0..5) {
+            let Ok(mut derivation) = Derivation::infer(&term, 500, &mut budget()) else { return Ok(()) };
+            prop_assert_eq!(check(&derivation), Ok(()));
+            let id = JudgmentId(at.index(derivation.judgments.len()) as u32);
+            match damage {
+                0 => derivation[id].weight.marks += 1,
+                1 => derivation[id].ty = TypeId(derivation.types.push(Type::Tree(vec![derivation[id].ty])) as u32),
+                2 => derivation[id].node = NodeId((derivation[id].node.0 + 1) % term.size() as u32),
+                3 if derivation[id].premises.pop().is_some() => {}
+                _ if derivation[id].rule == TypingRule::Many => derivation[id].rule = TypingRule::None,
+                _ => derivation[id].rule = TypingRule::Many,
+            }
+            prop_assert!(check(&derivation).is_err());
+        }
+    }
+
+    #[test]
+    fn the_order_within_a_tree_matters() {
+        let term = r"(\x.x x) (\y.y)".parse().unwrap();
+        let mut derivation = Derivation::infer(&term, 100, &mut budget()).unwrap();
+        let many = derivation[JudgmentId::ROOT].premises[1];
+        derivation[many].premises.reverse();
+        assert!(check(&derivation).unwrap_err().contains("Many"));
+    }
+}

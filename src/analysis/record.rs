@@ -1,0 +1,79 @@
+//! A whole run of the KAM. Each of its states is one judgment of the term's tree type derivation.
+
+use crate::compile::{Policy, Tiered};
+use crate::machine::packed::kam::Kam;
+use crate::machine::{Answer, Budget, Chunks, Limit, Run};
+use crate::term::{Kind, NodeId, Term};
+
+/// Closures are numbered in the order that `sea` makes them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct ClosureId(pub(super) u32);
+
+impl ClosureId {
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A transition, with the closure that it binds or enters.
+#[derive(Clone, Copy)]
+pub(super) enum Transition {
+    Sea,
+    Beta(ClosureId),
+    Sub(ClosureId),
+}
+
+pub(super) struct Record {
+    /// Each transition, with the node that it leaves.
+    pub(super) transitions: Chunks<(NodeId, Transition)>,
+    pub(super) last: NodeId,
+    pub(super) answer: Answer,
+}
+
+/// A closure is bound at most once, so it can be its own environment entry.
+struct Closure {
+    node: NodeId,
+    environment: Option<ClosureId>,
+    next: Option<ClosureId>,
+}
+
+impl Record {
+    pub(super) fn new(term: &Term, max_steps: u64, budget: &mut Budget) -> Result<Self, Limit> {
+        // A first run that keeps nothing finds out cheaply whether there is an end to record.
+        let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot);
+        kam.advance(max_steps, budget)?;
+        let (answer, steps) = (kam.answer().ok_or(Limit::Steps)?, kam.figures().steps);
+        drop(kam);
+
+        let (mut transitions, mut closures, mut stack) =
+            (Chunks::default(), Chunks::default(), Chunks::default());
+        let (mut node, mut environment) = (NodeId::ROOT, None);
+        for _ in 0..steps {
+            budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;
+            let (transition, next) = match term[node].kind {
+                Kind::App => {
+                    let id = closures.push(Closure { node: term.argument(node), environment, next: None });
+                    stack.push(ClosureId(id as u32));
+                    (Transition::Sea, node.child())
+                }
+                Kind::Var(binder) => {
+                    budget.spend(1 + u64::from(term.de_bruijn(node, binder)))?;
+                    let mut entries =
+                        std::iter::successors(environment, |id: &ClosureId| closures[id.index()].next);
+                    let id = entries
+                        .nth(term.de_bruijn(node, binder) as usize)
+                        .expect("each binder has its entry");
+                    environment = closures[id.index()].environment;
+                    (Transition::Sub(id), closures[id.index()].node)
+                }
+                _ => {
+                    let id = stack.pop().expect("the first run went on from here");
+                    closures[id.index()].next = environment.replace(id);
+                    (Transition::Beta(id), node.child())
+                }
+            };
+            transitions.push((std::mem::replace(&mut node, next), transition));
+        }
+        Ok(Self { transitions, last: node, answer })
+    }
+}

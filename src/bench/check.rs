@@ -1,0 +1,156 @@
+//! Holds each result against the term's expected one, and against the other machines'.
+
+use crate::machine::Answer;
+use crate::term::{Digest, Entry, Expected, NodeId, Shape, Term};
+
+/// What is kept of a normal form: enough to say what any machine should give.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Normal {
+    size: u64,
+    digest: u64,
+    abstractions: u64,
+    arguments: u64,
+    head: Option<Head>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Head {
+    Index(u32),
+    Free(String),
+}
+
+impl Normal {
+    pub(crate) fn of(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Self {
+        let (mut normal, mut digest) = (Self::default(), Digest::new());
+        nodes(&mut |shape| {
+            digest.push(shape);
+            normal.size += 1;
+            match shape {
+                _ if normal.head.is_some() => {}
+                Shape::Lam(_) | Shape::Sub(_) => normal.abstractions += 1,
+                Shape::App => normal.arguments += 1,
+                Shape::Var(index) => normal.head = Some(Head::Index(index)),
+                Shape::Free(name) => normal.head = Some(Head::Free(name.into())),
+            }
+        });
+        Self { digest: digest.finish(), ..normal }
+    }
+
+    /// Whether a machine that gives this answer for `term` agrees with this normal form.
+    fn allows(&self, finding: &Finding, term: &Term) -> bool {
+        let depth = u64::from(finding.depth);
+        let arguments = (self.arguments + depth).checked_sub(self.abstractions);
+        match (&finding.answer, &self.head) {
+            (Answer::Normal(size), _) => {
+                *size == self.size && finding.normal.as_ref().is_none_or(|normal| normal == self)
+            }
+            // An abstraction that is closed and normal is the whole normal form.
+            (&Answer::Lambda(node), _) => {
+                let node = Some(NodeId(node)).filter(|node| node.index() < term.size());
+                let differs =
+                    |node| depth == 0 && term.is_normal_by_itself(node) && term.digest(node) != self.digest;
+                self.abstractions > depth && !node.is_none_or(differs)
+            }
+            (Answer::Free { name, arguments: found }, Some(Head::Free(head))) => {
+                name == head && Some(*found) == arguments
+            }
+            (Answer::Bound { abstraction, arguments: found }, &Some(Head::Index(index))) => {
+                abstraction + u64::from(index) + 1 == self.abstractions && Some(*found) == arguments
+            }
+            _ => false,
+        }
+    }
+}
+
+/// What one machine found.
+pub(crate) struct Finding {
+    pub(crate) machine: String,
+    pub(crate) depth: u32,
+    pub(crate) answer: Answer,
+    pub(crate) normal: Option<Normal>,
+}
+
+impl Finding {
+    fn agrees_with(&self, other: &Self, term: &Term) -> bool {
+        let is_strong = |finding: &Self| matches!(finding.answer, Answer::Normal(_));
+        match (&self.normal, &other.normal) {
+            (Some(normal), _) => normal.allows(other, term),
+            (_, Some(normal)) => normal.allows(self, term),
+            _ => {
+                self.depth != other.depth
+                    || is_strong(self) != is_strong(other)
+                    || self.answer == other.answer
+            }
+        }
+    }
+}
+
+/// The mismatches among the findings for one term, as messages.
+pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Vec<String> {
+    let (term, mut messages) = (&entry.term, Vec::new());
+    let wrong = |finding: &Finding, expected: &str| {
+        format!("{} gives {}, which is not the expected {expected}", finding.machine, finding.answer)
+    };
+    match &entry.expected {
+        Some(Expected::NormalForm(expected)) => {
+            let normal = Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
+            let differing = findings.iter().filter(|finding| !normal.allows(finding, term));
+            messages
+                .extend(differing.map(|finding| wrong(finding, &expected.sketch(NodeId::ROOT, None, 60))));
+        }
+        Some(Expected::Abstraction) => {
+            let differing = findings.iter().filter(|finding| match (&finding.answer, &finding.normal) {
+                (_, Some(normal)) => normal.abstractions == 0,
+                (Answer::Free { .. }, _) => finding.depth == 0,
+                _ => false,
+            });
+            messages.extend(differing.map(|finding| wrong(finding, "abstraction")));
+        }
+        None => {}
+    }
+    for (index, later) in findings.iter().enumerate() {
+        if let Some(earlier) = findings[..index].iter().find(|earlier| !earlier.agrees_with(later, term)) {
+            let (a, b) = (earlier, later);
+            messages.push(format!(
+                "the machines disagree: {} gives {}, and {} gives {}",
+                a.machine, a.answer, b.machine, b.answer
+            ));
+        }
+    }
+    messages
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding {
+        let normal = normal.map(|text| text.parse::<Term>().unwrap());
+        let normal = normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
+        Finding { machine: "m".into(), depth, answer: answer.parse().unwrap(), normal }
+    }
+
+    #[test]
+    fn finds_each_kind_of_disagreement() {
+        let entry = Entry::bare(r"(\x.x) (\a.\b.a)".parse().unwrap(), 1);
+        let right = || {
+            vec![
+                finding("lambda:3", 0, None),
+                finding("bound:0/1", 3, None),
+                finding("normal:3", 0, Some(r"\a.\b.a")),
+            ]
+        };
+        assert_eq!(mismatches(&entry, &right()), [""; 0]);
+        for wrong in [
+            finding("lambda:1", 0, None),
+            finding("lambda:4", 2, None),
+            finding("bound:1/0", 2, None),
+            finding("free:a/0", 2, None),
+            finding("normal:3", 0, Some(r"\a.\b.b")),
+        ] {
+            let mut findings = right();
+            findings.push(wrong);
+            assert_eq!(mismatches(&entry, &findings).len(), 1, "{}", findings[3].answer);
+        }
+    }
+}

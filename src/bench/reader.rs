@@ -1,0 +1,223 @@
+//! Reads results files, also after they have been through a spreadsheet.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+use std::str::FromStr;
+
+use csv::ByteRecord;
+
+use super::row::{COLUMNS, Row, columns, needs_mark};
+use crate::machine::{Answer, Count};
+use crate::run::{Method, Status};
+use crate::term::lines::{Input, decoded, text};
+
+/// A fault in a results file. It prints with the file, the line and the cause.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{file}{}: {cause}", line.map(|line| format!(":{line}")).unwrap_or_default())]
+pub struct CsvError {
+    file: String,
+    line: Option<u64>,
+    cause: String,
+}
+
+/// The rows of a results file, read as they are asked for.
+///
+/// It goes by the names of the columns, and finds the delimiter and the encoding itself. A last
+/// row that an interruption cut short is left out: [`Self::is_torn`] tells of it.
+pub struct RowReader {
+    file: String,
+    csv: csv::Reader<Input>,
+    /// Where each known column is.
+    places: Vec<Option<usize>>,
+    width: usize,
+    header: ByteRecord,
+    record: ByteRecord,
+    torn: bool,
+}
+
+const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
+
+/// How far into a file the header is looked for.
+const HEAD: u64 = 1 << 16;
+
+fn heading(cell: &[u8]) -> String {
+    text(cell.into()).trim().trim_matches(['"', '\u{FEFF}']).to_lowercase().replace([' ', '-'], "_")
+}
+
+fn is_header<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
+    cells.map(heading).filter(|name| name == "term" || name == "machine").count() >= 2
+}
+
+trait Cell: Sized {
+    fn read(text: String) -> Result<Self, String>;
+}
+
+impl Cell for String {
+    fn read(text: String) -> Result<Self, String> {
+        let text =
+            if text.trim().len() < text.len() && !text.starts_with('\'') { text.trim().into() } else { text };
+        Ok(text.strip_prefix('\'').filter(|rest| needs_mark(rest)).map(String::from).unwrap_or(text))
+    }
+}
+
+/// Reads a whole number, with the zero decimals and the groups of thousands that a spreadsheet adds.
+fn whole<T: FromStr>(text: &str) -> Result<T, String> {
+    if text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return text.parse().map_err(|_| format!("`{text}` is too large"));
+    }
+    if text.contains(['e', 'E']) && text.replace(',', ".").parse::<f64>().is_ok() {
+        return Err(format!(
+            "`{text}` is in scientific notation: a spreadsheet has rounded this integer, and its digits are lost; \
+             use the original file, or import its columns as text"
+        ));
+    }
+    let digits = [".0", ".00", ",0", ",00"].iter().find_map(|zero| text.strip_suffix(zero)).unwrap_or(text);
+    let groups: Vec<_> = digits.split([',', '.', ' ', '\'', '’', '\u{A0}', '\u{202F}']).collect();
+    let is_group = |(index, group): (usize, &&str)| {
+        group.bytes().all(|byte| byte.is_ascii_digit())
+            && (groups.len() == 1 || group.len() == 3 || index == 0 && (1..3).contains(&group.len()))
+    };
+    // `12.000` may be twelve, or twelve thousand.
+    let is_ambiguous = groups.len() == 2 && digits.ends_with(".000");
+    let number =
+        (groups.iter().enumerate().all(is_group) && !is_ambiguous).then(|| groups.concat().parse().ok());
+    number.flatten().ok_or_else(|| format!("`{text}` is not a plain whole number"))
+}
+
+macro_rules! optional {
+    ($($type:ty: $read:expr),*) => {$(
+        impl Cell for Option<$type> {
+            fn read(text: String) -> Result<Self, String> {
+                Some(text.trim()).filter(|text| !text.is_empty()).map($read).transpose()
+            }
+        }
+    )*};
+}
+optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse);
+
+impl Cell for u32 {
+    fn read(text: String) -> Result<Self, String> {
+        Option::<u32>::read(text).map(Option::unwrap_or_default)
+    }
+}
+
+impl Cell for Status {
+    fn read(text: String) -> Result<Self, String> {
+        text.trim().parse()
+    }
+}
+
+impl RowReader {
+    /// Opens a file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, CsvError> {
+        let file = path.as_ref().display().to_string();
+        match File::open(path) {
+            Ok(input) => Self::new(input, &file),
+            Err(cause) => Err(CsvError { file, line: None, cause: cause.to_string() }),
+        }
+    }
+
+    /// Reads from any source. Errors call it `name`.
+    pub fn new(input: impl Read + Send + 'static, name: &str) -> Result<Self, CsvError> {
+        let fault = |cause: String| CsvError { file: name.into(), line: None, cause };
+        let mut input = BufReader::new(decoded(Box::new(input)).map_err(|cause| fault(cause.to_string()))?);
+        let (mut head, mut delimiter) = (Vec::new(), None);
+        while delimiter.is_none() {
+            let start = head.len();
+            let read = input.by_ref().take(HEAD - start as u64).read_until(b'\n', &mut head);
+            if read.map_err(|cause| fault(cause.to_string()))? == 0 {
+                let is_empty = head.trim_ascii().is_empty();
+                return Err(fault(
+                    if is_empty {
+                        "the file is empty"
+                    } else {
+                        "it has no header with the columns `term` and `machine`"
+                    }
+                    .into(),
+                ));
+            }
+            let splits =
+                |&delimiter: &u8| is_header(head[start..].split(|&byte| byte == delimiter || byte == b'\r'));
+            delimiter = b",;\t|".iter().copied().find(splits);
+        }
+        let mut csv = csv::ReaderBuilder::new();
+        csv.delimiter(delimiter.unwrap_or(b',')).has_headers(false).flexible(true);
+        let mut csv = csv.from_reader(Box::new(Cursor::new(head).chain(input)) as Input);
+        let header = csv.byte_records().flatten().find(|record| is_header(record.iter())).unwrap_or_default();
+        let place = |column: &&str| header.iter().position(|cell| heading(cell) == *column);
+        if let Some(missing) = REQUIRED.iter().find(|column| place(column).is_none()) {
+            return Err(fault(format!("it has no column `{missing}`")));
+        }
+        let places: Vec<_> = COLUMNS.iter().map(place).collect();
+        let width = places.iter().flatten().max().map_or(0, |last| last + 1);
+        Ok(Self { file: name.into(), csv, places, width, header, record: ByteRecord::new(), torn: false })
+    }
+
+    /// Whether the last row was cut short and left out. That is known once all rows are read.
+    pub fn is_torn(&self) -> bool {
+        self.torn
+    }
+
+    /// The offset just past the row last read, in a file that goibench wrote.
+    pub(super) fn offset(&self) -> u64 {
+        self.csv.position().byte()
+    }
+
+    pub(crate) fn fault(&self, cause: impl ToString) -> CsvError {
+        CsvError {
+            file: self.file.clone(),
+            line: self.record.position().map(csv::Position::line),
+            cause: cause.to_string(),
+        }
+    }
+
+    fn row(&self) -> Result<Row, CsvError> {
+        let mut cells = self
+            .places
+            .iter()
+            .map(|place| place.and_then(|place| self.record.get(place)).unwrap_or_default());
+        macro_rules! row {
+            ($($column:ident),*) => {
+                Row { $($column: Cell::read(text(cells.next().unwrap_or_default().into()))
+                    .map_err(|cause| self.fault(format!("in the column `{}`, {cause}", stringify!($column))))?),* }
+            };
+        }
+        let row = columns!(row);
+        if row.term.is_empty() || row.machine.is_empty() || row.status == Status::Ok && row.steps.is_none() {
+            return Err(self.fault("the row lacks its term, its machine or its steps"));
+        }
+        Ok(row)
+    }
+
+    fn read(&mut self) -> Result<Option<Row>, CsvError> {
+        let mut short = None;
+        while self.csv.read_byte_record(&mut self.record).map_err(|cause| self.fault(cause))? {
+            // A header comes again where files were joined end to end.
+            if self.record.as_slice().trim_ascii().is_empty() || self.record == self.header {
+                continue;
+            }
+            if let Some(fault) = short {
+                return Err(fault);
+            }
+            if self.record.len() >= self.width {
+                return self.row().map(Some);
+            }
+            short = Some(self.fault(format!(
+                "the row has {} cells, and the header {}",
+                self.record.len(),
+                self.width
+            )));
+        }
+        self.torn |= short.is_some();
+        Ok(None)
+    }
+}
+
+impl Iterator for RowReader {
+    type Item = Result<Row, CsvError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.read().transpose()
+    }
+}

@@ -1,0 +1,140 @@
+//! Takes up a results file where an interrupted run left it.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::iter::Peekable;
+use std::path::Path;
+
+use super::merge::machines;
+use super::row::COLUMNS;
+use super::shard::{Label, Shard};
+use super::{Row, RowReader, RowWriter, replace};
+
+/// The rows that a file already has.
+pub(crate) struct Kept {
+    rows: Peekable<Box<dyn Iterator<Item = Row> + Send>>,
+    repair: Repair,
+    count: usize,
+}
+
+/// What the file needs before rows can be added.
+enum Repair {
+    /// It is missing, or not even its header is whole.
+    Create,
+    /// Any torn last line starts here.
+    CutAt(u64),
+    /// A spreadsheet has saved it, or its rows are out of order.
+    Rewrite,
+}
+
+/// A row's place in the file.
+fn rank(row: &Row) -> (Option<u64>, Option<usize>) {
+    (row.position, machines(&row.flags).iter().position(|&machine| machine == row.machine))
+}
+
+fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
+    let mut last = [0];
+    file.seek(SeekFrom::Start(length - 1))?;
+    file.read_exact(&mut last).map(|()| last == *b"\n")
+}
+
+impl Kept {
+    pub(crate) fn none() -> Self {
+        Self {
+            rows: (Box::new(std::iter::empty()) as Box<dyn Iterator<Item = _> + Send>).peekable(),
+            repair: Repair::Create,
+            count: 0,
+        }
+    }
+
+    /// Reads the file, if there is one, and refuses it if it was made otherwise. It changes nothing.
+    pub(crate) fn read(path: &Path, flags: &str, shard: Option<Shard>) -> Result<Self, String> {
+        let fault = |cause: String| format!("{}: cannot resume: {cause}", path.display());
+        let (header, mut start) = (COLUMNS.join(",") + "\n", Vec::new());
+        let mut file = match File::open(path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(Self::none()),
+            file => file.map_err(|cause| fault(cause.to_string()))?,
+        };
+        (&file)
+            .take(header.len() as u64)
+            .read_to_end(&mut start)
+            .map_err(|cause| fault(cause.to_string()))?;
+        if start.len() < header.len() && header.as_bytes().starts_with(&start) {
+            return Ok(Self::none());
+        }
+        let is_ours = start == header.as_bytes();
+        let size = file.metadata().map_err(|cause| fault(cause.to_string()))?.len();
+        let open = || RowReader::open(path).map_err(|error| error.to_string());
+        let (mut reader, mut length, mut count, mut last, mut sorted) =
+            (open()?, header.len() as u64, 0, None, true);
+        while let Some(row) = reader.next() {
+            if is_ours
+                && reader.offset() == size
+                && !ends_a_line(&mut file, size).map_err(|cause| fault(cause.to_string()))?
+            {
+                break;
+            }
+            let row = row.map_err(|error| error.to_string())?;
+            if row.flags != flags {
+                return Err(fault(format!("it was made with `{}`, and this run has `{flags}`", row.flags)));
+            }
+            if Label::parse(&row.shard).map(|label| label.shard) != shard {
+                return Err(fault("it was made with another --shard".into()));
+            }
+            sorted &= last.replace(rank(&row)) < last;
+            (length, count) = (reader.offset(), count + 1);
+        }
+        let rows = open()?.flatten().take(count);
+        let rows: Box<dyn Iterator<Item = Row> + Send> =
+            if sorted { Box::new(rows) } else { Box::new(in_order(rows.collect())) };
+        Ok(Self {
+            rows: rows.peekable(),
+            repair: if is_ours && sorted { Repair::CutAt(length) } else { Repair::Rewrite },
+            count,
+        })
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.count
+    }
+
+    pub(crate) fn is_used_up(&mut self) -> bool {
+        self.rows.peek().is_none()
+    }
+
+    /// The kept row for a job, if there is one. Jobs must come in order.
+    pub(crate) fn take(&mut self, job: &Row) -> Result<Option<Row>, String> {
+        let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else { return Ok(None) };
+        if rank(&row) == rank(job) && (&row.term, &row.hash) == (&job.term, &job.hash) {
+            return Ok(Some(row));
+        }
+        Err(match &job.term {
+            term if *term == row.term => format!("it was made with other terms: `{term}` has changed"),
+            term => {
+                format!("it was made with other terms: it has `{}` where the input has `{term}`", row.term)
+            }
+        })
+    }
+
+    /// Opens the file for more rows, without its torn line.
+    pub(crate) fn append(&self, path: &Path) -> io::Result<RowWriter<Box<dyn io::Write + Send>>> {
+        match self.repair {
+            Repair::Create => return RowWriter::new(Box::new(File::create(path)?)),
+            Repair::Rewrite => sort(path, self.count)?,
+            Repair::CutAt(length) => OpenOptions::new().write(true).open(path)?.set_len(length)?,
+        }
+        Ok(RowWriter::appending(Box::new(OpenOptions::new().append(true).open(path)?)))
+    }
+}
+
+fn in_order(mut rows: Vec<Row>) -> impl Iterator<Item = Row> {
+    rows.sort_by_cached_key(rank);
+    rows.dedup_by_key(|row| rank(row));
+    rows.into_iter()
+}
+
+/// Writes the first `count` rows of a file again, in order.
+pub(crate) fn sort(path: &Path, count: usize) -> io::Result<()> {
+    let rows = RowReader::open(path).and_then(|rows| rows.take(count).collect()).map_err(io::Error::other)?;
+    replace(path, |error| error, |writer| in_order(rows).try_for_each(|row| writer.write(&row)))
+}

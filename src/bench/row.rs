@@ -1,0 +1,132 @@
+//! One line of a results file.
+
+use crate::corpus::Specimen;
+use crate::machine::{Answer, Count};
+use crate::run::{Method, Status};
+
+/// The figures of one term on one machine. Each field is the CSV column of its name, and `None` or
+/// an empty string is an empty cell. `docs/csv.md` describes them.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The term's name.
+    pub term: String,
+    /// The term's family.
+    pub family: String,
+    /// The value of the family's parameter.
+    pub param: Option<u64>,
+    /// The term's nodes.
+    pub size: Option<u64>,
+    /// The term's hash.
+    pub hash: String,
+    /// The machine's name.
+    pub machine: String,
+    /// The depth at which it ran.
+    pub depth: u32,
+    /// How the figures were obtained.
+    pub engine: Option<Method>,
+    /// How the run ended.
+    pub status: Status,
+    /// Its result.
+    pub result: Option<Answer>,
+    /// Its transitions.
+    pub steps: Option<Count>,
+    /// The most cells in a state.
+    pub peak_cells: Option<Count>,
+    /// The most bits in a state.
+    pub peak_space: Option<Count>,
+    /// The most memory that the state really took.
+    pub peak_bytes: Option<u64>,
+    /// The transitions by rule, as in `dot1=3 var=2`.
+    pub rules: String,
+    /// The number of timed runs.
+    pub runs: Option<u64>,
+    /// Their median time.
+    pub time_ns: Option<u64>,
+    /// Their least time.
+    pub time_min_ns: Option<u64>,
+    /// Their 90th percentile.
+    pub time_p90_ns: Option<u64>,
+    /// The time spent compiling.
+    pub compile_ns: Option<u64>,
+    /// The term's place in the input, from 1.
+    pub position: Option<u64>,
+    /// The shard that the row is part of.
+    pub shard: String,
+    /// The processor and the system.
+    pub computer: String,
+    /// The release of goibench.
+    pub release: String,
+    /// The flags that the figures depend on.
+    pub flags: String,
+}
+
+/// Calls a macro with the name of each column, in the file's order. The last is never needed to
+/// judge a row, so a row that is cut short in it misleads no reader.
+macro_rules! columns {
+    ($apply:ident) => {
+        $apply!(
+            term,
+            family,
+            param,
+            size,
+            hash,
+            machine,
+            depth,
+            engine,
+            status,
+            result,
+            steps,
+            peak_cells,
+            peak_space,
+            peak_bytes,
+            rules,
+            runs,
+            time_ns,
+            time_min_ns,
+            time_p90_ns,
+            compile_ns,
+            position,
+            shard,
+            computer,
+            release,
+            flags
+        )
+    };
+}
+pub(super) use columns;
+
+macro_rules! names {
+    ($($column:ident),*) => { &[$(stringify!($column)),*] };
+}
+pub(super) const COLUMNS: &[&str] = columns!(names);
+
+/// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in front.
+/// So does one that starts with `'`, which lets a reader take the mark off again.
+pub(super) fn needs_mark(text: &str) -> bool {
+    text.starts_with(['=', '+', '-', '@', '\'']) || text.starts_with(char::is_whitespace)
+}
+
+impl Row {
+    /// A row that names a term and a machine, and has no figures yet.
+    pub(crate) fn of(specimen: &Specimen, machine: &str, depth: u32) -> Self {
+        let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
+        Self {
+            term: specimen.name.clone(),
+            family: specimen.family.as_ref().map(|(family, _)| family.clone()).unwrap_or_default(),
+            param: specimen.family.as_ref().map(|&(_, value)| value),
+            size: term.map(|term| term.size() as u64),
+            // The letter keeps a spreadsheet from reading the digits as a number.
+            hash: term.map(|term| format!("h{:016x}", term.hash())).unwrap_or_default(),
+            machine: machine.into(),
+            depth,
+            status: Status::Error,
+            position: Some(specimen.position),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn is_predicted(&self) -> bool {
+        self.engine == Some(Method::Predict)
+    }
+}

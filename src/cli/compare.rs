@@ -1,0 +1,91 @@
+//! `goibench compare`
+
+use std::path::PathBuf;
+
+use super::{Exit, Failure, Verdict, console, print, report};
+use crate::report::compare::{Gate, Results, Tolerance, compare};
+use crate::report::table::Style;
+use crate::report::verdict;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    #[value(alias = "text")]
+    Table,
+    /// For a pull request
+    #[value(alias = "md")]
+    Markdown,
+    /// The customSmallerIsBetter format of github-action-benchmark
+    Json,
+}
+
+/// A bare `0.25` could mean either of two things, so the sign is needed.
+fn percentage(text: &str) -> Result<Tolerance, String> {
+    let number = text
+        .strip_suffix('%')
+        .or((text == "0").then_some(text))
+        .and_then(|number| number.trim().parse::<f64>().ok());
+    let number =
+        number.filter(|number| (0.0..1e9).contains(number)).ok_or("expected a percentage, such as 25%")?;
+    Ok(Tolerance((number * 1e4).round() as u64))
+}
+
+/// Compare two results files, and exit with 1 if anything got worse
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  goibench compare old.csv new.csv\n  goibench compare old.csv new.csv --time-threshold 25% --format markdown"
+)]
+pub(super) struct Args {
+    #[arg(value_name = "OLD.csv")]
+    old: PathBuf,
+    #[arg(value_name = "NEW.csv")]
+    new: PathBuf,
+    /// Allow steps to grow by this much
+    #[arg(long, value_name = "PERCENT", value_parser = percentage, default_value = "0%")]
+    steps_tolerance: Tolerance,
+    /// Allow peak cells and peak space to grow by this much
+    #[arg(long, value_name = "PERCENT", value_parser = percentage, default_value = "0%")]
+    space_tolerance: Tolerance,
+    /// Also fail if time grows by more than this
+    #[arg(long, value_name = "PERCENT", value_parser = percentage)]
+    time_threshold: Option<Tolerance>,
+    /// Compare times even if they were taken on different computers
+    #[arg(long, requires = "time_threshold")]
+    across_computers: bool,
+    /// Do not fail on rows that the new file lacks
+    #[arg(long)]
+    allow_missing: bool,
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let (mut old, mut new) = (Results::default(), Results::default());
+    report::read(&args.old, |row| old.add(row))?;
+    report::read(&args.new, |row| new.add(row))?;
+    let Args {
+        steps_tolerance: steps,
+        space_tolerance: space,
+        time_threshold: time,
+        allow_missing,
+        across_computers,
+        ..
+    } = args;
+    let comparison = compare(&old, &new, &Gate { steps, space, time, allow_missing, across_computers });
+    let comparison =
+        comparison.map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
+    let printed = print(match args.format {
+        Format::Table => verdict::table(&comparison, Style::Plain),
+        Format::Markdown => verdict::table(&comparison, Style::Markdown),
+        Format::Json => {
+            console::note(&verdict::headline(&comparison));
+            verdict::json(&old, &new, time.is_some())
+        }
+    });
+    // A reader that stops early must not turn a regression into a pass.
+    match printed {
+        Ok(_) | Err(Failure::ClosedPipe) => {
+            Ok(if comparison.regressions() > 0 { Verdict::CheckFailed } else { Verdict::Passed })
+        }
+        failure => failure,
+    }
+}

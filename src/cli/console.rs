@@ -1,0 +1,42 @@
+//! Messages and progress, on standard error. Colour follows `NO_COLOR` and the terminal.
+
+use std::io::Write;
+use std::sync::LazyLock;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::Verdict;
+use crate::report::escape::visible;
+use crate::term::ReadError;
+
+/// Hidden until a run starts it. Everything printed goes around it.
+pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
+
+pub(super) fn start_progress(files: usize) {
+    let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:30}] {pos}/{len} files, {wide_msg}");
+    PROGRESS.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+    PROGRESS.set_length(files as u64);
+    PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
+}
+
+/// There is nowhere to report that a message could not be written.
+fn line(text: &str) {
+    PROGRESS.suspend(|| _ = anstream::stderr().write_all(format!("{text}\n").as_bytes()));
+}
+
+pub(super) fn note(message: &str) {
+    line(&visible(message));
+}
+
+pub(super) fn warn(message: impl AsRef<str>) {
+    line(&format!("\x1b[1;33mwarning\x1b[0m: {}", visible(message.as_ref())));
+}
+
+pub(super) fn error(message: &str) {
+    line(&format!("\x1b[1;91merror\x1b[0m: {}", visible(message)));
+}
+
+pub(super) fn fault(error: &ReadError) -> Verdict {
+    line(&error.render());
+    Verdict::BadInput
+}

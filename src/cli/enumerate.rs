@@ -1,0 +1,61 @@
+//! `goibench enumerate`
+
+use std::io::{self, BufWriter, Write};
+
+use dashu_int::UBig;
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
+
+use super::{Exit, Verdict, flags, print};
+use crate::bench::shard::Shard;
+use crate::term::enumerate::{Census, MAX_BITS};
+use crate::term::print::Notation;
+
+/// Print every closed term of a size, or random ones
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  goibench enumerate --bits 20 | goibench - --machines exam --max-steps 1000\n  goibench enumerate --bits 300 --random 10 --seed 7"
+)]
+pub(super) struct Args {
+    /// The size, in bits of binary lambda calculus
+    #[arg(long, value_name = "N", value_parser = flags::within::<0, { MAX_BITS as u64 }>)]
+    bits: u64,
+    /// Print so many terms, drawn uniformly and independently
+    #[arg(long, value_name = "COUNT", value_parser = flags::count::<u64>)]
+    random: Option<u64>,
+    /// The seed of --random
+    #[arg(long, value_name = "N", value_parser = flags::count::<u64>, default_value = "0", requires = "random")]
+    seed: u64,
+    /// Print only how many terms there are
+    #[arg(long, conflicts_with_all = ["random", "shard"])]
+    count: bool,
+    /// Print part I of N, from 0
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    #[arg(long, value_enum, default_value = "named")]
+    print: Notation,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let (census, shard) =
+        (Census::new(args.bits as usize), args.shard.unwrap_or(Shard { index: 0, count: 1 }));
+    let (total, mut random) = (census.total(), Pcg64::seed_from_u64(args.seed));
+    let ranks: Box<dyn Iterator<Item = UBig>> = match args.random {
+        _ if args.count => return print(format!("{total}\n")),
+        Some(_) if total.is_zero() => return Err(format!("no closed term has {} bits", args.bits).into()),
+        Some(count) => {
+            let drawn = (1..=count).map(|position| (position, census.random_rank(&mut random)));
+            Box::new(drawn.filter_map(|(position, rank)| shard.has(position).then_some(rank)))
+        }
+        None => Box::new(
+            std::iter::successors(Some(shard.index.into()), |rank| Some(rank + shard.count))
+                .take_while(|rank| rank < total),
+        ),
+    };
+    let mut out = BufWriter::new(io::stdout().lock());
+    for rank in ranks {
+        writeln!(out, "{}", census.term(rank).print(args.print)?)?;
+    }
+    out.flush()?;
+    Ok(Verdict::Passed)
+}

@@ -1,0 +1,317 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+
+use super::{Failure, console};
+use crate::bench::host;
+use crate::corpus::{self, Corpus, Format, Source, Specimen};
+use crate::run::{Engine, Machine, Options};
+use crate::term::Term;
+use crate::term::lam::Names;
+
+/// Reads `1000`, `1_000`, `1e3` or `2.5e6`.
+pub(super) fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
+    let digits = text.replace('_', "");
+    let (mantissa, exponent) = digits.split_once(['e', 'E']).unwrap_or((&digits, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let fraction = fraction.trim_end_matches('0');
+    let read = || {
+        let zeros = exponent.parse::<u32>().ok()?.checked_sub(fraction.len() as u32)?;
+        format!("{whole}{fraction}")
+            .parse::<u64>()
+            .ok()?
+            .checked_mul(10u64.checked_pow(zeros)?)?
+            .try_into()
+            .ok()
+    };
+    read().ok_or_else(|| {
+        format!("expected a whole number of at most {} bits, such as 1000, 1_000 or 1e9", 8 * size_of::<T>())
+    })
+}
+
+pub(super) fn within<const LEAST: u64, const MOST: u64>(text: &str) -> Result<u64, String> {
+    count(text).and_then(|n| {
+        if (LEAST..=MOST).contains(&n) {
+            Ok(n)
+        } else {
+            Err(format!("expected a number from {LEAST} to {MOST}"))
+        }
+    })
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.map_or_else(
+        || humantime::parse_duration(text).map_err(|cause| format!("{cause}; write it as 10s, 500ms or 2m")),
+        Ok,
+    )
+}
+
+#[derive(Clone)]
+pub(super) struct Machines(pub(super) Vec<Machine>);
+
+pub(super) fn machines(text: &str) -> Result<Machines, String> {
+    let mut list = indexmap::IndexSet::new();
+    for name in text.split(',') {
+        match name.parse::<Machine>() {
+            _ if name.trim() == "all" => list.extend(Machine::all()),
+            machine => list.extend([machine.map_err(|cause| cause.to_string())?]),
+        }
+    }
+    Ok(Machines(list.into_iter().collect()))
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits for one run")]
+pub(super) struct Limits {
+    /// Stop after exactly N transitions
+    #[arg(long, value_name = "N", value_parser = count::<u64>, default_value = "1e8")]
+    max_steps: u64,
+    /// Stop after this long [default: 10s]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub(super) timeout: Option<Duration>,
+    /// Stop before the state passes this size [default: 1GiB, or less to fit the computer]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
+}
+
+impl Limits {
+    pub(super) fn options(&self, jobs: usize) -> Options {
+        let (default, share) = (Options::default(), host::address_space_share(jobs));
+        let max_memory =
+            self.max_memory.map_or_else(|| default.max_memory.min(host::memory_share(jobs)), |size| size.0);
+        if self.max_memory.is_some() && max_memory > share {
+            console::warn(format!(
+                "--max-memory is lowered to {} to fit the limit on address space",
+                ByteSize(share)
+            ));
+        }
+        let timeout = self.timeout.unwrap_or(default.timeout);
+        Options { max_steps: self.max_steps, timeout, max_memory: max_memory.min(share), ..default }
+    }
+
+    /// The default for memory depends on the computer, so it is left out.
+    pub(super) fn describe(&self) -> String {
+        let timeout = humantime::format_duration(self.timeout.unwrap_or(Options::default().timeout))
+            .to_string()
+            .replace(' ', "");
+        let memory = self.max_memory.map(|size| format!(" --max-memory {}", size.0)).unwrap_or_default();
+        format!("--max-steps {} --timeout {timeout}{memory}", self.max_steps)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum EngineName {
+    /// Compile a term once its run is long enough to repay that
+    Auto,
+    /// Compile before the first step
+    Jit,
+    /// Never compile
+    Interp,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Machine settings")]
+pub(super) struct Settings {
+    /// How iam, jam, kam and exam are run; no exact figure depends on it
+    #[arg(long, value_enum, default_value = "auto")]
+    engine: EngineName,
+    /// The head abstractions that iam, jam, pam and lhe may enter
+    #[arg(long, value_name = "K", value_parser = within::<0, { Options::MAX_DEPTH as u64 }>, default_value = "0")]
+    depth: u64,
+    /// The seed of exam-set and external
+    #[arg(long, value_name = "N", value_parser = count::<u64>, default_value = "0")]
+    seed: u64,
+    #[command(flatten)]
+    pub(super) limits: Limits,
+}
+
+impl Settings {
+    pub(super) fn options(&self, machines: &[Machine], jobs: usize) -> Result<Options, Failure> {
+        let interpreted: Vec<_> = machines
+            .iter()
+            .filter(|machine| !machine.spec().compiled)
+            .map(|machine| machine.name())
+            .collect();
+        if self.engine == EngineName::Jit && !interpreted.is_empty() {
+            let names = interpreted.join(", ");
+            return Err(format!("--engine jit cannot run {names}: only iam, jam, kam and exam are compiled, and the others are interpreted; use --engine auto").into());
+        }
+        if self.depth > 0
+            && machines.iter().all(|machine| machine.spec().strength != crate::run::Strength::Incremental)
+        {
+            console::warn("--depth has no effect on these machines");
+        }
+        let engine = engine(
+            self.engine,
+            goibench_jit::host_support().map_err(|cause| cause.to_string()),
+            console::warn,
+        )?;
+        Ok(Options { engine, depth: self.depth as u32, seed: self.seed, ..self.limits.options(jobs) })
+    }
+
+    pub(super) fn describe(&self) -> String {
+        let engine =
+            clap::ValueEnum::to_possible_value(&self.engine).map(|value| value.get_name().to_owned());
+        format!(
+            "--engine {} --depth {} --seed {} {}",
+            engine.unwrap_or_default(),
+            self.depth,
+            self.seed,
+            self.limits.describe()
+        )
+    }
+}
+
+fn engine(
+    asked: EngineName,
+    support: Result<(), String>,
+    warn: impl FnOnce(String),
+) -> Result<Engine, String> {
+    match (asked, support) {
+        (EngineName::Interp, _) => Ok(Engine::Interp),
+        (EngineName::Auto, Ok(())) => Ok(Engine::Auto),
+        (EngineName::Jit, Ok(())) => Ok(Engine::Jit),
+        (EngineName::Jit, Err(cause)) => Err(format!("Cranelift does not support this processor: {cause}")),
+        (EngineName::Auto, Err(cause)) => {
+            warn(format!("Cranelift does not support this processor ({cause}), so every run is interpreted"));
+            Ok(Engine::Interp)
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading terms")]
+pub(super) struct Syntax {
+    /// Read each letter as a name, as papers do: λxy.xx
+    #[arg(long, group = "names")]
+    letters: bool,
+    /// Read de Bruijn indices, from 1: \\2 (2 1)
+    #[arg(long, group = "names", alias = "debruijn")]
+    de_bruijn: bool,
+    /// Read names as they stand, even where one of the two above looks intended
+    #[arg(long, group = "names")]
+    long_names: bool,
+    /// The format of standard input, and of files named one by one [default: by extension, else lam]
+    #[arg(long, value_name = "FORMAT", value_enum)]
+    from: Option<Format>,
+}
+
+pub(super) type Terms = Corpus<fn(String)>;
+
+impl Syntax {
+    pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
+        Ok(corpus::find(paths, self.from)?)
+    }
+
+    pub(super) fn read(&self, sources: Vec<Source>) -> Terms {
+        let chosen = [
+            (self.letters, Names::Letters),
+            (self.de_bruijn, Names::DeBruijn),
+            (self.long_names, Names::Long),
+        ];
+        let names = chosen.into_iter().find_map(|(is_set, names)| is_set.then_some(names));
+        Corpus::new(sources, names.unwrap_or_default(), console::warn)
+    }
+}
+
+pub(super) const NO_TERM: &str = "there is no term in the input";
+
+/// A term on the command line, or in a file.
+#[derive(clap::Args)]
+pub(super) struct Subject {
+    /// A term, such as '(\x.x x) (\y.y)'
+    #[arg(required_unless_present = "file", help_heading = None::<&str>)]
+    term: Option<String>,
+    /// Read from a file, or with - from standard input
+    #[arg(long, short, value_name = "FILE", conflicts_with = "term", help_heading = None::<&str>)]
+    file: Option<PathBuf>,
+    /// Take only the member of a family that has this parameter, or else the Nth term
+    #[arg(long, value_name = "N", value_parser = count::<u64>, help_heading = None::<&str>)]
+    pick: Option<u64>,
+    #[command(flatten)]
+    syntax: Syntax,
+}
+
+impl Subject {
+    pub(super) fn all(&self) -> Result<impl Iterator<Item = Specimen>, Failure> {
+        let sources = match (&self.file, self.term.as_deref().unwrap_or_default()) {
+            (Some(file), _) => self.syntax.find(std::slice::from_ref(file))?,
+            (None, "-") => self.syntax.find(&["-".into()])?,
+            (None, text) if Format::of(text.as_ref()).is_some() && std::path::Path::new(text).is_file() => {
+                self.syntax.find(&[text.into()])?
+            }
+            (None, text) => vec![Source::text(text, self.syntax.from)],
+        };
+        let number =
+            |specimen: &Specimen| specimen.family.as_ref().map_or(specimen.position, |&(_, param)| param);
+        let picked = move |specimen: &Specimen| self.pick.is_none_or(|pick| pick == number(specimen));
+        let mut terms = self.syntax.read(sources).filter(picked).peekable();
+        match (terms.peek(), self.pick) {
+            (Some(_), _) => Ok(terms),
+            (None, Some(pick)) => Err(format!("no term has the parameter or the number {pick}").into()),
+            (None, None) => Err(NO_TERM.to_owned().into()),
+        }
+    }
+
+    /// The one term, and its name.
+    pub(super) fn one(&self) -> Result<(Term, String), Failure> {
+        let mut terms = self.all()?;
+        let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
+        let term = entry.map_err(Failure::Input)?.term;
+        if terms.next().is_some() {
+            return Err("this command takes one term, and the input has several; choose one with --pick"
+                .to_owned()
+                .into());
+        }
+        Ok((term, name))
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Jobs {
+    /// The number of threads [default: the number of cores]
+    #[arg(long, short, value_name = "N", value_parser = within::<1, 4096>, help_heading = None::<&str>)]
+    jobs: Option<u64>,
+}
+
+impl Jobs {
+    pub(super) fn count(&self) -> usize {
+        self.jobs.map_or_else(host::cores, |jobs| jobs as usize)
+    }
+
+    pub(super) fn pool(&self) -> Result<rayon::ThreadPool, Failure> {
+        Ok(rayon::ThreadPoolBuilder::new()
+            .num_threads(self.count())
+            .build()
+            .map_err(|cause| format!("cannot start the threads: {cause}"))?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_are_exact() {
+        assert_eq!(
+            ["1_000", "1e9", "2.5e3", "9007199254740993"].map(count::<u64>),
+            [1000, 1_000_000_000, 2500, 9_007_199_254_740_993].map(Ok)
+        );
+        assert!(["", "1.5", "-1", "1e20", "1e-3", "ten"].iter().all(|text| count::<u64>(text).is_err()));
+    }
+
+    #[test]
+    fn auto_interprets_and_says_so_where_cranelift_cannot_compile() {
+        let mut said = String::new();
+        assert_eq!(
+            engine(EngineName::Auto, Err("sparc".into()), |message| said = message),
+            Ok(Engine::Interp)
+        );
+        assert!(said.contains("sparc") && said.contains("interpreted"));
+        assert!(engine(EngineName::Jit, Err("sparc".into()), drop).is_err());
+    }
+}

@@ -1,0 +1,36 @@
+//! `goibench init`
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::{Exit, Verdict, about, console};
+use crate::corpus::bundled;
+
+/// Write the bundled corpus to a folder
+#[derive(clap::Args)]
+pub(super) struct Args {
+    dir: PathBuf,
+    /// Overwrite files that differ from the bundled ones
+    #[arg(long)]
+    force: bool,
+}
+
+pub(super) fn run(Args { dir, force }: Args) -> Exit {
+    let files: Vec<_> = bundled::files().map(|(path, contents)| (dir.join(path), contents)).collect();
+    if let Some((path, _)) =
+        files.iter().find(|(path, contents)| !force && fs::read(path).is_ok_and(|old| old != *contents))
+    {
+        return Err(format!(
+            "{} differs from the bundled file, so nothing was written; pass --force to overwrite it",
+            path.display()
+        )
+        .into());
+    }
+    for (path, contents) in &files {
+        fs::create_dir_all(path.parent().unwrap_or(&dir))
+            .and_then(|()| fs::write(path, contents))
+            .map_err(about(path))?;
+    }
+    console::note(&format!("wrote {} files to {}", files.len(), dir.display()));
+    Ok(Verdict::Passed)
+}

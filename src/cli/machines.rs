@@ -1,0 +1,38 @@
+//! `goibench machines`
+
+use super::{Exit, print};
+use crate::report::table::{Style, Table};
+use crate::run::{Machine, Strength};
+
+const NOTE: &str =
+    "Space is X bits for each cell and one for each mark, where X bits hold a pointer into the term.";
+
+const SOURCES: &str = "
+Machinery         Accattoli, Dal Lago, Vanoni: The Abstract Machinery of Interaction
+Space             Accattoli, Dal Lago, Vanoni: The Space of Interaction
+Reasonable Space  Accattoli, Dal Lago, Vanoni: Reasonable Space for the λ-Calculus, Logarithmically
+Boring            Dal Lago, Vanoni: (Not So) Boring Abstract Machines
+Diamond           Accattoli, Barenbaum: A Diamond Machine for Strong Evaluation
+Reversible        Danos, Regnier: Reversible, irreversible and optimal λ-machines
+";
+
+pub(super) fn run() -> Exit {
+    let rows = Machine::all().map(|machine| {
+        let spec = machine.spec();
+        let strength = match spec.strength {
+            Strength::Weak => "weak head",
+            Strength::Incremental => "head, to --depth",
+            Strength::Strong => "normal form",
+        };
+        [spec.name, strength, if spec.compiled { "jit, interp" } else { "interp" }, spec.source, spec.space]
+            .map(String::from)
+            .into()
+    });
+    let table = Table::new(
+        "",
+        &["machine", "evaluates", "engines", "source", "space counts (cells; marks)"],
+        5,
+        rows.collect(),
+    );
+    print(Table { note: NOTE.into(), ..table }.render(Style::Plain) + SOURCES)
+}

@@ -1,0 +1,31 @@
+//! `goibench merge`
+
+use std::path::PathBuf;
+
+use super::{Exit, Failure, Verdict, about};
+use crate::bench::merge::Merge;
+use crate::bench::{RowWriter, replace};
+
+/// Join the shards of one run, in the order of its input
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  goibench merge part-*.csv --csv all.csv")]
+pub(super) struct Args {
+    /// The file of each shard, in any order
+    #[arg(value_name = "CSV", required = true)]
+    files: Vec<PathBuf>,
+    /// The file to write, or - for standard output
+    #[arg(long, value_name = "OUT")]
+    csv: PathBuf,
+}
+
+pub(super) fn run(Args { files, csv }: Args) -> Exit {
+    let merge = Merge::open(&files)?;
+    if csv.as_os_str() == "-" {
+        let mut writer = RowWriter::new(std::io::stdout())?;
+        merge.rows(|row| writer.write(row).map_err(Failure::from))?;
+        writer.flush()?;
+    } else {
+        replace(&csv, about(&csv), |writer| merge.rows(|row| writer.write(row).map_err(about(&csv))))?;
+    }
+    Ok(Verdict::Passed)
+}

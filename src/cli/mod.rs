@@ -1,0 +1,157 @@
+//! The command line: one file for each subcommand.
+
+mod compare;
+mod console;
+mod dot;
+mod enumerate;
+mod eval;
+mod flags;
+mod init;
+mod lockstep;
+mod machines;
+mod merge;
+mod output;
+mod profile;
+mod report;
+mod run;
+mod trace;
+mod types;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+const EXAMPLES: &str = r"Examples:
+  goibench init corpus                          Write the bundled corpus
+  goibench corpus/ --machines iam,kam,exam      Run it, and print a table
+  goibench corpus/ --csv r.csv                  Keep the figures
+  goibench report r.csv --out report            Plot them
+  goibench compare old.csv r.csv                Fail if anything got worse
+  goibench eval '(\x.x x) (\y.y)'               Print a normal form
+  goibench trace '(\x.x x) (\y.y)'              Watch the IAM's token
+
+Exit status: 0 if all went well (hitting a limit is a result), 1 if a check failed, 2 for bad usage or input.";
+
+/// Measures the exact time and space of abstract machines for the λ-calculus
+#[derive(Parser)]
+#[command(name = "goibench", version, after_help = EXAMPLES)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    run: run::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Eval(eval::Args),
+    Trace(trace::Args),
+    Profile(profile::Args),
+    Types(types::Args),
+    Predict(run::PredictArgs),
+    Lockstep(lockstep::Args),
+    Dot(dot::Args),
+    Report(report::Args),
+    Compare(compare::Args),
+    Merge(merge::Args),
+    Enumerate(enumerate::Args),
+    Init(init::Args),
+    /// List the machines
+    Machines,
+    /// Print a shell's completion script
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// How a command that ran to its end went. The worst of several counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Verdict {
+    #[default]
+    Passed = 0,
+    CheckFailed = 1,
+    BadInput = 2,
+}
+
+/// Why a command stopped early.
+enum Failure {
+    Message(String),
+    Input(crate::term::ReadError),
+    /// Whoever read the output has seen enough.
+    ClosedPipe,
+}
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self::Message(message)
+    }
+}
+
+impl From<crate::bench::CsvError> for Failure {
+    fn from(error: crate::bench::CsvError) -> Self {
+        Self::Message(error.to_string())
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            Self::ClosedPipe
+        } else {
+            Self::Message(format!("cannot write: {error}"))
+        }
+    }
+}
+
+type Exit = Result<Verdict, Failure>;
+
+/// Names the file in an error about it.
+fn about(path: &std::path::Path) -> impl Fn(io::Error) -> Failure {
+    move |error| Failure::Message(format!("{}: {error}", path.display()))
+}
+
+fn print(text: impl AsRef<[u8]>) -> Exit {
+    io::stdout().write_all(text.as_ref())?;
+    Ok(Verdict::Passed)
+}
+
+/// Runs the `goibench` command on the process's arguments.
+pub fn main() -> ExitCode {
+    let Cli { command, run } = Cli::parse();
+    let exit = match command {
+        None => run::run(run),
+        Some(Command::Eval(args)) => eval::run(args),
+        Some(Command::Trace(args)) => trace::run(args),
+        Some(Command::Profile(args)) => profile::run(args),
+        Some(Command::Types(args)) => types::run(args),
+        Some(Command::Predict(args)) => run::predict(args),
+        Some(Command::Lockstep(args)) => lockstep::run(args),
+        Some(Command::Dot(args)) => dot::run(args),
+        Some(Command::Report(args)) => report::run(args),
+        Some(Command::Compare(args)) => compare::run(args),
+        Some(Command::Merge(args)) => merge::run(args),
+        Some(Command::Enumerate(args)) => enumerate::run(args),
+        Some(Command::Init(args)) => init::run(args),
+        Some(Command::Machines) => machines::run(),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "goibench", &mut script);
+            print(script)
+        }
+    };
+    let verdict = exit.unwrap_or_else(|failure| match failure {
+        Failure::ClosedPipe => Verdict::Passed,
+        Failure::Input(error) => console::fault(&error),
+        Failure::Message(message) => {
+            console::error(&message);
+            Verdict::BadInput
+        }
+    });
+    ExitCode::from(verdict as u8)
+}

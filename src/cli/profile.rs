@@ -1,0 +1,43 @@
+//! `goibench profile`
+
+use std::path::PathBuf;
+
+use super::flags::{self, Machines, Settings, Subject};
+use super::{Exit, Verdict, about, console, print};
+use crate::bench::profile::record;
+use crate::report::charts;
+use crate::term::NodeId;
+
+/// Plot space against step for one term, as an SVG
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  goibench profile --file corpus/fixpoints/countdown-scott.lam --pick 8 --out profile.svg"
+)]
+pub(super) struct Args {
+    /// Names from `goibench machines`, or all
+    #[arg(long, short, value_name = "LIST", value_parser = flags::machines, default_value = "iam,kam,exam")]
+    machines: Machines,
+    /// Write to a file in place of standard output
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let (options, (term, name)) = (args.settings.options(&args.machines.0, 1)?, args.subject.one()?);
+    let profiles = args.machines.0.iter().filter_map(|&machine| {
+        record(machine, &term, &options)
+            .inspect_err(|why| console::warn(format!("{machine} is left out: {why}")))
+            .ok()
+    });
+    let name = if name == "term" { term.sketch(NodeId::ROOT, None, 40) } else { name };
+    let svg = charts::profiles(&name, &profiles.collect::<Vec<_>>())
+        .ok_or("no machine can run the term".to_owned())?;
+    match &args.out {
+        Some(path) => std::fs::write(path, svg).map(|()| Verdict::Passed).map_err(about(path)),
+        None => print(svg),
+    }
+}

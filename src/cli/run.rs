@@ -1,0 +1,231 @@
+//! `goibench PATH...` and `goibench predict`: a row for each term and machine.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::flags::{self, Jobs, Limits, Machines, NO_TERM, Settings, Syntax};
+use super::output::{Done, Output};
+use super::{Exit, about, console};
+use crate::bench::measure::{Measured, measure, predicted};
+use crate::bench::resume::{self, Kept};
+use crate::bench::shard::{Label, Shard};
+use crate::bench::{Row, host, in_order};
+use crate::corpus::{Format, Specimen};
+use crate::report::live::Live;
+use crate::run::{Machine, Options};
+use crate::term::Term;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Files and folders of terms, or - for standard input
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    /// Names from `goibench machines`, or all
+    #[arg(long, short, value_name = "LIST", value_parser = flags::machines, default_value = "iam,kam,exam")]
+    machines: Machines,
+    /// Timed runs for each row [default: up to 25, within 150ms]
+    #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
+    runs: Option<u64>,
+    #[command(flatten)]
+    batch: Batch,
+    #[command(flatten)]
+    settings: Settings,
+    #[command(flatten)]
+    syntax: Syntax,
+}
+
+/// Give the IAM's exact steps and space without running it
+#[derive(clap::Args)]
+pub(super) struct PredictArgs {
+    /// Files and folders of terms, or - for standard input
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    batch: Batch,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    syntax: Syntax,
+}
+
+#[derive(clap::Args)]
+struct Batch {
+    /// Also write CSV; with -, in place of the table
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Keep the rows that the CSV file has, and run only the others
+    #[arg(long, requires = "csv")]
+    resume: bool,
+    /// Run part I of N, from 0
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Print no table
+    #[arg(long, short)]
+    quiet: bool,
+    #[command(flatten)]
+    jobs: Jobs,
+}
+
+/// What is to be done with each term.
+struct Study<'a> {
+    machines: &'a [Machine],
+    options: Options,
+    flags: String,
+    predicting: bool,
+    fill: &'a (dyn Fn(Row, &Term, Machine, &Options) -> Measured + Sync),
+}
+
+struct Job {
+    specimen: Arc<Specimen>,
+    label: Option<Label>,
+    machine: Machine,
+    kept: Option<Box<Row>>,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let (machines, runs) = (&args.machines.0, args.runs);
+    let names: Vec<_> = machines.iter().map(|machine| machine.name()).collect();
+    let runs_flag = runs.map(|runs| format!(" --runs {runs}")).unwrap_or_default();
+    let study = Study {
+        machines,
+        options: args.settings.options(machines, args.batch.jobs.count())?,
+        flags: format!("goibench --machines {} {}{runs_flag}", names.join(","), args.settings.describe()),
+        predicting: false,
+        fill: &|row, term, machine, options| measure(row, term, machine, options, runs),
+    };
+    args.batch.run(&args.paths, &args.syntax, &study)
+}
+
+pub(super) fn predict(args: PredictArgs) -> Exit {
+    let study = Study {
+        machines: &[Machine::IAM],
+        options: args.limits.options(args.batch.jobs.count()),
+        flags: format!("goibench predict {}", args.limits.describe()),
+        predicting: true,
+        fill: &|row, term, _, options| predicted(row, term, options),
+    };
+    args.batch.run(&args.paths, &args.syntax, &study)
+}
+
+/// The terms of a shard. It looks one ahead, so that the last can tell how many the run has.
+fn dealt(
+    mut terms: impl Iterator<Item = Specimen>,
+    shard: Option<Shard>,
+) -> impl Iterator<Item = (Specimen, Option<Label>)> {
+    let (mut held, mut seen) = (None, 0);
+    std::iter::from_fn(move || {
+        let Some(shard) = shard else { return Some((terms.next()?, None)) };
+        for specimen in terms.by_ref() {
+            seen = specimen.position;
+            if let Some(earlier) = shard.has(seen).then(|| held.replace(specimen)).flatten() {
+                return Some((earlier, Some(Label { shard, terms: None })));
+            }
+        }
+        Some((held.take()?, Some(Label { shard, terms: Some(seen) })))
+    })
+}
+
+impl Study<'_> {
+    fn blank(&self, specimen: &Specimen, machine: Machine) -> Row {
+        Row { flags: self.flags.clone(), ..Row::of(specimen, machine.name(), machine.depth(&self.options)) }
+    }
+
+    fn perform(&self, Job { specimen, label, machine, kept }: Job, computer: &str, foresee: bool) -> Done {
+        if let Some(row) = kept {
+            return Done { specimen, measured: (*row).into(), is_new: false };
+        }
+        let (shard, release) =
+            (label.map(|label| label.to_string()).unwrap_or_default(), env!("CARGO_PKG_VERSION").into());
+        let row = Row { shard, computer: computer.into(), release, ..self.blank(&specimen, machine) };
+        let measured = match &specimen.entry {
+            Ok(entry) => {
+                let mut measured = (self.fill)(row, &entry.term, machine, &self.options);
+                if foresee {
+                    measured.foresee(&entry.term, &self.options);
+                }
+                measured
+            }
+            Err(_) => row.into(),
+        };
+        Done { specimen, measured, is_new: true }
+    }
+}
+
+impl Batch {
+    /// All that can refuse the run comes before the CSV file is touched.
+    fn run(&self, paths: &[PathBuf], syntax: &Syntax, study: &Study) -> Exit {
+        let (sources, pool) = (syntax.find(paths)?, self.jobs.pool()?);
+        let file = self.csv.as_deref().filter(|path| path.as_os_str() != "-");
+        let is_piped = self.csv.is_some() && file.is_none();
+        let mut kept = match file {
+            Some(path) if Format::of(path).is_some() => {
+                return Err(format!("--csv {} names a file of terms", path.display()).into());
+            }
+            Some(path) if self.resume => Kept::read(path, &study.flags, self.shard)?,
+            None if self.resume => return Err("--resume needs --csv to name a file".to_owned().into()),
+            _ => Kept::none(),
+        };
+        let (names, files) = (study.machines.iter().map(|machine| machine.name()).collect(), sources.len());
+        let table = (!is_piped && !self.quiet)
+            .then(|| Live::new(names, sources.iter().map(|it| &it.name[..]), study.predicting));
+        let (foresee, mut output) = (table.is_some(), Output::new(study.machines.len(), table));
+        let mut terms = syntax.read(sources).peekable();
+        terms.peek().ok_or(NO_TERM.to_owned())?;
+        let mut jobs = dealt(terms, self.shard).flat_map(|(specimen, label)| {
+            let specimen = Arc::new(specimen);
+            study.machines.iter().map(move |&machine| Job {
+                specimen: specimen.clone(),
+                label,
+                machine,
+                kept: None,
+            })
+        });
+
+        // Terms whose rows are all kept are only checked again. The others wait for their turn.
+        let (mut backlog, mut has_gaps) = (Vec::new(), false);
+        while !kept.is_used_up() {
+            let refusal =
+                |cause: &str| format!("{}: cannot resume: {cause}", file.unwrap_or("".as_ref()).display());
+            let mut term: Vec<_> = jobs.by_ref().take(study.machines.len()).collect();
+            for job in &mut term {
+                job.kept = kept
+                    .take(&study.blank(&job.specimen, job.machine))
+                    .map_err(|cause| refusal(&cause))?
+                    .map(Box::new);
+                has_gaps |= job.kept.is_none() && !kept.is_used_up();
+            }
+            match term.iter().all(|job| job.kept.is_some()) {
+                _ if term.is_empty() => {
+                    return Err(refusal("it was made with other terms: it has more than the input").into());
+                }
+                true => term.into_iter().try_for_each(|job| output.record(study.perform(job, "", false)))?,
+                false => backlog.extend(term),
+            }
+        }
+        match file {
+            Some(path) => output.write_to(kept.append(path).map_err(about(path))?, Some(path)),
+            None if is_piped => {
+                output.write_to(crate::bench::RowWriter::new(Box::new(std::io::stdout()) as Box<_>)?, None)
+            }
+            None => {}
+        }
+        if self.resume {
+            console::note(&format!("kept {} rows", kept.count()));
+        }
+
+        let computer = host::description();
+        console::start_progress(files);
+        let ran = in_order(
+            &pool,
+            backlog.into_iter().chain(jobs),
+            |job| study.perform(job, &computer, foresee),
+            &mut output,
+        );
+        console::PROGRESS.finish_and_clear();
+        let verdict = ran.and_then(|()| output.finish())?;
+        if let Some(path) = file.filter(|_| has_gaps) {
+            resume::sort(path, usize::MAX).map_err(about(path))?;
+        }
+        Ok(verdict)
+    }
+}

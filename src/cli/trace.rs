@@ -1,0 +1,84 @@
+//! `goibench trace`
+
+use std::io::{self, BufWriter};
+use std::time::Duration;
+
+use super::flags::{self, Settings, Subject};
+use super::{Exit, Verdict};
+use crate::machine::Limit;
+use crate::report::trace::{Format, State, Trace};
+use crate::run::{Engine, Machine, Options, Status};
+
+/// Print each state of a run
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  goibench trace '(\\x.x x) (\\y.y)' --machine kam\n  goibench trace '(\\x.x x) (\\x.x x)' | head"
+)]
+pub(super) struct Args {
+    /// The machine
+    #[arg(long, short, default_value = "iam")]
+    machine: Machine,
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    /// Run the IAM back, from its last state to its first
+    #[arg(long)]
+    reverse: bool,
+    /// Cut each part of a state at about N characters
+    #[arg(long, value_name = "N", value_parser = flags::within::<20, 10_000>, default_value = "120")]
+    width: u64,
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    if args.reverse && args.machine != Machine::IAM {
+        return Err("--reverse is for the iam".to_owned().into());
+    }
+    let (term, _) = args.subject.one()?;
+    let options = Options { engine: Engine::Interp, ..args.settings.options(&[args.machine], 1)? };
+    let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
+    let mut loaded = match args.machine.load(&term, &options) {
+        Ok(loaded) => loaded,
+        Err(why) if why.status == Status::Unsupported => {
+            return Err(format!("{}: {why}", args.machine).into());
+        }
+        Err(why) => return Ok(trace.finish(why.status.name()).map(|()| Verdict::Passed)?),
+    };
+    let steps = if args.reverse { loaded.run(&options).steps } else { options.max_steps };
+    // A pager may hold the output for as long as it likes, unless a timeout was asked for.
+    let mut budget =
+        Options { timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX), ..options }.budget();
+    let (run, mut rule, mut limit) = (&mut *loaded.run, None, Limit::Steps);
+    if args.reverse {
+        run.reverse();
+    }
+    let mut taken = 0;
+    loop {
+        let (step, node) =
+            (if args.reverse { steps - taken } else { taken }, run.position().map(|(node, _)| node.0));
+        trace.state(State {
+            step,
+            rule,
+            node,
+            view: run.view(args.width as usize),
+            space: run.figures().space,
+        })?;
+        if taken == steps {
+            break;
+        }
+        // Printing a state is far more work than a transition.
+        match budget.spend(1000).and_then(|()| run.step(&mut budget)) {
+            Ok(Some(name)) => (rule, taken) = (Some(name), taken + 1),
+            Ok(None) => break,
+            Err(hit) => break limit = hit,
+        }
+    }
+    let end = run
+        .answer()
+        .filter(|_| !args.reverse)
+        .map_or(Status::from(limit).to_string(), |answer| answer.to_string());
+    trace.finish(if args.reverse && taken == steps { "the initial state, turned round" } else { &end })?;
+    Ok(Verdict::Passed)
+}

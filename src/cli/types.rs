@@ -1,0 +1,71 @@
+//! `goibench types`
+
+use super::flags::{Limits, Subject};
+use super::{Exit, Verdict, console, print};
+use crate::analysis::Derivation;
+use crate::analysis::show::{self, MAX_BYTES, MAX_JUDGMENTS};
+use crate::machine::Limit;
+use crate::report::derivation;
+use crate::run::{Options, Status};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// An indented tree, the conclusion first
+    Text,
+    /// A prooftree, for the ebproof package
+    Latex,
+}
+
+/// Print the tree type derivation of a closed term, with its weights
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  goibench types '(\\z.z) ((\\x.x x) (\\y.y))'")]
+pub(super) struct Args {
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let ((term, _), asked) = (args.subject.one()?, args.limits.options(1));
+    if !term.is_closed() || term.has_substitutions() {
+        return Err(
+            "unsupported: only a closed term with no explicit substitution has a tree type derivation"
+                .to_owned()
+                .into(),
+        );
+    }
+    let too_large = || {
+        format!(
+            "the derivation, if there is one, is past the limit for printing: {MAX_JUDGMENTS} judgments and {} MiB; \
+             `goibench predict` gives the IAM's figures without it",
+            MAX_BYTES >> 20
+        )
+    };
+    let options = Options {
+        max_steps: asked.max_steps.min(MAX_JUDGMENTS as u64),
+        max_memory: asked.max_memory.min(8 << 20),
+        ..asked
+    };
+    let inferred = match Derivation::infer(&term, options.max_steps, &mut options.budget()) {
+        Ok(inferred) => inferred,
+        Err(Limit::Steps) if options.max_steps < asked.max_steps => return Err(too_large().into()),
+        Err(Limit::Memory) if options.max_memory < asked.max_memory => return Err(too_large().into()),
+        Err(limit) => return print(format!("-- {}\n", Status::from(limit))),
+    };
+    let lines = match show::lines(&inferred) {
+        Ok(lines) => lines.ok_or_else(too_large)?,
+        Err(cause) => {
+            console::error(&format!("the inferred derivation fails the checker: {cause}"));
+            return Ok(Verdict::CheckFailed);
+        }
+    };
+    let (weight, x) = (inferred.weight(), term.pointer_bits());
+    let total = format!("weight {weight} = {} bits, with X = {x}", weight.bits(x));
+    print(match args.format {
+        Format::Text => format!("{}-- {total}\n", derivation::text(&lines)),
+        Format::Latex => format!("{}% {total}\n", derivation::ebproof(&lines)),
+    })
+}

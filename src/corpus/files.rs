@@ -1,0 +1,164 @@
+//! The files that paths stand for, and the reader for each.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, Cursor};
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use unicode_normalization::UnicodeNormalization;
+use walkdir::WalkDir;
+
+use super::turing;
+use crate::term::lam::{self, Names};
+use crate::term::lines::{Input, Lines};
+use crate::term::{Item, ReadError, blc};
+
+/// The largest file. Standard input is a stream, and has no such limit.
+const MAX_FILE: u64 = 1 << 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum Format {
+    /// Named terms
+    Lam,
+    /// Binary lambda calculus, as ASCII bits
+    Blc,
+    /// Binary lambda calculus, as packed bytes
+    Blc8,
+    /// Turing machines
+    Tm,
+}
+
+impl Format {
+    pub(crate) fn of(path: &Path) -> Option<Self> {
+        Self::from_str(path.extension()?.to_str()?, true).ok()
+    }
+
+    pub(crate) fn items(self, input: Input, names: Names) -> Box<dyn Iterator<Item = Item> + Send> {
+        if self == Self::Blc8 {
+            return alone(blc::packed(input));
+        }
+        match (Lines::new(input), self) {
+            (Err(error), _) => alone(Err(error)),
+            (Ok(lines), Self::Blc) => Box::new(blc::ascii(lines)),
+            (Ok(lines), Self::Tm) => Box::new(turing::Reader::new(lines)),
+            (Ok(lines), _) => Box::new(lam::Reader::new(lines, names)),
+        }
+    }
+}
+
+fn alone(entry: Result<crate::term::Entry, ReadError>) -> Box<dyn Iterator<Item = Item> + Send> {
+    Box::new(std::iter::once(Item { ordinal: 1, several: false, parameter: None, entry }))
+}
+
+enum Origin {
+    File(PathBuf),
+    StandardInput,
+    Text(String),
+}
+
+pub(crate) struct Source {
+    origin: Origin,
+    format: Format,
+    /// What its terms are named after.
+    pub(crate) name: String,
+    /// What messages call it.
+    pub(super) shown: String,
+}
+
+impl Source {
+    /// Text from the command line.
+    pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
+        let format = format.unwrap_or(Format::Lam);
+        Self { origin: Origin::Text(text.into()), format, name: "term".into(), shown: "<term>".into() }
+    }
+
+    fn open(&self) -> io::Result<Input> {
+        Ok(match &self.origin {
+            Origin::StandardInput => Box::new(io::stdin()),
+            Origin::Text(text) => Box::new(Cursor::new(text.clone())),
+            Origin::File(path) => {
+                let file = File::open(path)?;
+                if file.metadata()?.len() > MAX_FILE {
+                    return Err(io::Error::other(
+                        "the file is larger than the limit of 1 GiB; pipe it in, or split it",
+                    ));
+                }
+                Box::new(file)
+            }
+        })
+    }
+
+    pub(super) fn items(&self, names: Names) -> Box<dyn Iterator<Item = Item> + Send> {
+        self.open()
+            .map_or_else(|cause| alone(Err(ReadError::new(cause))), |input| self.format.items(input, names))
+    }
+}
+
+/// A name is the same on every system: its parts are joined by `/`, and its accents are composed.
+fn name(path: &Path) -> String {
+    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/").nfc().collect()
+}
+
+/// The files with a known extension below a folder, in the order of their names.
+fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
+    let is_hidden =
+        |path: &Path| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    let (mut files, mut folders) = (Vec::new(), HashSet::new());
+    let entries =
+        WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(|entry| {
+            // Links can lead to one folder by exponentially many ways, so each is entered once.
+            (entry.depth() == 0 || !is_hidden(entry.path()))
+                && (!entry.file_type().is_dir() || folders.insert(entry.path().canonicalize().ok()))
+        });
+    for entry in entries {
+        match entry {
+            Ok(entry) => files.extend(entry.file_type().is_file().then(|| entry.into_path())),
+            Err(error) if error.loop_ancestor().is_some() => {}
+            // A link that leads nowhere is a bad file, if it has the name of one.
+            Err(error) => match error.path().filter(|path| path.is_symlink()) {
+                Some(link) => files.extend((!is_hidden(link)).then(|| link.into())),
+                None => return Err(error.to_string()),
+            },
+        }
+    }
+    files.retain(|path| Format::of(path).is_some());
+    Ok(files)
+}
+
+/// Lists the sources that `paths` stand for. `format` is that of the files named one by one.
+pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Source>, String> {
+    let (mut sources, mut taken) = (Vec::new(), HashSet::new());
+    for path in paths {
+        if path.as_os_str() == "-" {
+            let (name, shown) = ("-".into(), "<stdin>".into());
+            sources.push(Source {
+                origin: Origin::StandardInput,
+                format: format.unwrap_or(Format::Lam),
+                name,
+                shown,
+            });
+            continue;
+        }
+        let is_folder = path.metadata().map_err(|cause| format!("{}: {cause}", path.display()))?.is_dir();
+        let (base, files) = if is_folder {
+            (path.as_path(), walk(path)?)
+        } else {
+            (path.parent().unwrap_or(path), vec![path.clone()])
+        };
+        if files.is_empty() {
+            return Err(format!("{}: the folder has no .lam, .blc, .blc8 or .tm file", path.display()));
+        }
+        for file in files {
+            // Rows are matched by name, so a name that is taken gives way to a longer one.
+            let (short, long) = (name(file.strip_prefix(base).unwrap_or(&file)), name(&file));
+            let numbered = (2..).map(|number| format!("{long} ({number})"));
+            let name =
+                [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
+            let format = format.filter(|_| !is_folder).or(Format::of(&file)).unwrap_or(Format::Lam);
+            let shown = file.display().to_string();
+            sources.push(Source { origin: Origin::File(file), format, name: name.unwrap_or(long), shown });
+        }
+    }
+    Ok(sources)
+}

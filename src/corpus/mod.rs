@@ -1,0 +1,126 @@
+//! Finds the files of a corpus, and names their terms.
+
+pub(crate) mod bundled;
+mod files;
+pub(crate) mod turing;
+
+pub(crate) use files::{Format, Source, find};
+
+use std::collections::BTreeSet;
+
+use crate::term::lam::Names;
+use crate::term::{Entry, Item, ReadError};
+
+/// A term of a corpus, or the fault in its place.
+pub(crate) struct Specimen {
+    /// Its place in the input, from 1.
+    pub(crate) position: u64,
+    /// The number of its file, from 0.
+    pub(crate) file: usize,
+    pub(crate) name: String,
+    /// Its family, and its parameter's value.
+    pub(crate) family: Option<(String, u64)>,
+    pub(crate) entry: Result<Entry, ReadError>,
+}
+
+/// How many times one file is warned about for its free variables.
+const MAX_WARNINGS: usize = 10;
+
+/// Reads the terms of the sources in order, as they are asked for.
+pub(crate) struct Corpus<W> {
+    sources: std::iter::Enumerate<std::vec::IntoIter<Source>>,
+    names: Names,
+    warn: W,
+    open: Option<OpenFile>,
+    position: u64,
+}
+
+struct OpenFile {
+    number: usize,
+    source: Source,
+    items: Box<dyn Iterator<Item = Item> + Send>,
+    is_empty: bool,
+    /// The free names already mentioned, and in how many warnings.
+    free: BTreeSet<String>,
+    warnings: usize,
+}
+
+impl<W: FnMut(String)> Corpus<W> {
+    pub(crate) fn new(sources: Vec<Source>, names: Names, warn: W) -> Self {
+        Self { sources: sources.into_iter().enumerate(), names, warn, open: None, position: 0 }
+    }
+}
+
+impl OpenFile {
+    fn free_variables(&mut self, entry: &Entry) -> Option<String> {
+        if self.warnings == MAX_WARNINGS {
+            return None;
+        }
+        let new: BTreeSet<_> = entry.term.free_names().filter(|name| !self.free.contains(*name)).collect();
+        let shown: Vec<_> = new.iter().take(5).map(|name| format!("`{name}`")).collect();
+        if shown.is_empty() {
+            return None;
+        }
+        let more = if new.len() > shown.len() {
+            format!(" and {} more", new.len() - shown.len())
+        } else {
+            String::new()
+        };
+        let hint =
+            entry.misspelt.as_ref().map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
+        self.free.extend(new.into_iter().map(String::from));
+        self.warnings += 1;
+        let (path, names) = (&self.source.shown, shown.join(", "));
+        Some(format!(
+            "{path}:{}: the term has free variables: {names}{more}{}",
+            entry.line,
+            hint.unwrap_or_default()
+        ))
+    }
+
+    fn specimen(&self, Item { ordinal, several, parameter, entry }: Item, position: u64) -> Specimen {
+        let (file, number) = (&self.source.name, if several { format!("#{ordinal}") } else { String::new() });
+        let (name, family) = match parameter {
+            Some((key, value)) => {
+                let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);
+                (format!("{file}{number}#{key}={value}"), Some((format!("{stem}{number}"), value)))
+            }
+            None => (format!("{file}{number}"), None),
+        };
+        let entry = entry.map_err(|error| error.in_file(&self.source.shown));
+        Specimen { position, file: self.number, name, family, entry }
+    }
+}
+
+impl<W: FnMut(String)> Iterator for Corpus<W> {
+    type Item = Specimen;
+
+    fn next(&mut self) -> Option<Specimen> {
+        loop {
+            let Some(file) = &mut self.open else {
+                let (number, source) = self.sources.next()?;
+                let items = source.items(self.names);
+                self.open = Some(OpenFile {
+                    number,
+                    source,
+                    items,
+                    is_empty: true,
+                    free: BTreeSet::new(),
+                    warnings: 0,
+                });
+                continue;
+            };
+            let Some(item) = file.items.next() else {
+                if file.is_empty {
+                    (self.warn)(format!("{}: there is no term in it", file.source.shown));
+                }
+                self.open = None;
+                continue;
+            };
+            file.is_empty = false;
+            item.entry.as_ref().ok().and_then(|entry| file.free_variables(entry)).map(&mut self.warn);
+            self.position += 1;
+            return Some(file.specimen(item, self.position));
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Measures what abstract machines for the λ-calculus cost: exact steps and space, and time.
+//!
+//! Read a [`Term`], run a [`Machine`] on it, or [`predict`] the IAM's figures without running it.
+//! [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
+//!
+//! ```
+//! use goibench::{Machine, Options, Status, Term};
+//!
+//! let term: Term = r"(\z.z) ((\x.x x) (\y.y))".parse()?;
+//! let options = Options::default();
+//!
+//! let outcome = "iam".parse::<Machine>()?.run(&term, &options);
+//! assert_eq!(outcome.status, Status::Ok);
+//! assert_eq!(outcome.steps, 16);
+//! assert_eq!(outcome.peak_cells.to_u64(), Some(3));
+//!
+//! let prediction = goibench::predict(&term, &options)?;
+//! assert_eq!(prediction.peak_space, outcome.peak_space);
+//!
+//! let normal = "exam".parse::<Machine>()?.normal_form(&term, &options)?;
+//! assert_eq!(normal.to_string(), r"\y.y");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+// Data flows down this list, and no module imports from one below it.
+mod term;
+
+mod machine;
+
+mod compile;
+
+mod analysis;
+
+mod run;
+
+mod corpus;
+
+mod bench;
+
+mod report;
+
+mod cli;
+
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod agreement;
+#[cfg(test)]
+mod theorems;
+
+pub use analysis::Prediction;
+pub use bench::{CsvError, Row, RowReader, RowWriter};
+#[doc(hidden)]
+pub use cli::main as cli_main;
+pub use machine::{Answer, Count};
+pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
+pub use term::{ReadError, Term};

@@ -1,0 +1,72 @@
+//! What a finished run gives.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::term::{Kind, NodeId, Term};
+
+/// The result of a run that finished. It prints as in the CSV's `result` column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Answer {
+    /// `lambda:N`: the machine stopped at the abstraction whose number in preorder is N.
+    Lambda(u32),
+    /// `free:y/j`: the head is a free variable.
+    Free {
+        /// The variable.
+        name: String,
+        /// The number of its arguments.
+        arguments: u64,
+    },
+    /// `bound:m/j`: the head is bound by a head abstraction.
+    Bound {
+        /// Which head abstraction, from 0.
+        abstraction: u64,
+        /// The number of its arguments.
+        arguments: u64,
+    },
+    /// `normal:N`: the normal form has N nodes.
+    Normal(u64),
+}
+
+impl Answer {
+    /// The result of a weak machine that looks down at `node` with so many arguments, if it stops.
+    pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
+        match term[node].kind {
+            Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),
+            Kind::Free(name) => Some(Self::Free { name: term.name(name).into(), arguments }),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Lambda(node) => write!(f, "lambda:{node}"),
+            Self::Free { name, arguments } => write!(f, "free:{name}/{arguments}"),
+            Self::Bound { abstraction, arguments } => write!(f, "bound:{abstraction}/{arguments}"),
+            Self::Normal(size) => write!(f, "normal:{size}"),
+        }
+    }
+}
+
+impl FromStr for Answer {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let read = || {
+            let (kind, rest) = text.split_once(':')?;
+            Some(match (kind, rest.rsplit_once('/')) {
+                ("lambda", None) => Self::Lambda(rest.parse().ok()?),
+                ("normal", None) => Self::Normal(rest.parse().ok()?),
+                ("free", Some((name, j))) => Self::Free { name: name.into(), arguments: j.parse().ok()? },
+                ("bound", Some((m, j))) => {
+                    Self::Bound { abstraction: m.parse().ok()?, arguments: j.parse().ok()? }
+                }
+                _ => return None,
+            })
+        };
+        read().ok_or_else(|| format!("`{text}` is not a result such as `lambda:3`"))
+    }
+}

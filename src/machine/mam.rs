@@ -1,0 +1,69 @@
+//! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
+
+use super::packed::kam::KamRule::{self, *};
+use super::pools::{Environments, Global};
+use super::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::term::{Kind, Term};
+
+type Code<'t> = <Global<'t> as Environments<'t>>::Code;
+
+#[derive(Clone)]
+pub(crate) struct Mam<'t> {
+    term: &'t Term,
+    environment: Global<'t>,
+    active: Code<'t>,
+    stack: Chunks<Code<'t>>,
+}
+
+impl<'t> Mam<'t> {
+    pub(crate) fn new(term: &'t Term) -> Self {
+        let (environment, active) = Global::new(term);
+        Self { term, environment, active, stack: Chunks::default() }
+    }
+}
+
+impl Rules for Mam<'_> {
+    type Rule = KamRule;
+    type Cells = u64;
+
+    fn answer(&self) -> Option<Answer> {
+        Answer::weak(self.term, self.environment.node(self.active), self.stack.len() as u64)
+    }
+
+    fn step(&mut self, budget: &mut Budget) -> Result<KamRule, Limit> {
+        let rule;
+        (rule, self.active) = match self.term[self.environment.node(self.active)].kind {
+            Kind::App => {
+                let (function, argument) = self.environment.split(self.active);
+                self.stack.push(argument);
+                (Sea, function)
+            }
+            Kind::Var(_) => (Sub, self.environment.substitute(self.active, budget)?),
+            _ => {
+                let argument = self.stack.pop().expect("an abstraction with no argument is final");
+                (Beta, self.environment.bind(self.active, argument))
+            }
+        };
+        Ok(rule)
+    }
+
+    fn cells(&self) -> u64 {
+        self.stack.len() as u64 + self.environment.cells()
+    }
+
+    fn bytes(&self) -> u64 {
+        self.stack.bytes() + self.environment.bytes()
+    }
+
+    fn position(&self) -> Option<Position> {
+        Some((self.environment.node(self.active), Direction::Down))
+    }
+
+    fn view(&self, width: usize) -> View {
+        let stack =
+            view::list(self.stack.iter().rev(), width, |&code, width| self.environment.show(code, width));
+        let parts =
+            vec![("environment", self.environment.show_environment(self.active, width)), ("stack", stack)];
+        View::of_job(self.term, self.position(), width, parts)
+    }
+}

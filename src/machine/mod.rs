@@ -1,0 +1,92 @@
+//! The machines, one file each, and the meter and limits that they share.
+//!
+//! The four in [`packed`] keep their state in flat arrays that compiled code can run on. Any other
+//! implements [`Rules`], and [`Stepper`] meters it.
+
+mod answer;
+pub(crate) mod biam;
+pub(crate) mod bjam;
+mod budget;
+mod chunks;
+mod figures;
+pub(crate) mod iam_nf;
+pub(crate) mod mam;
+pub(crate) mod net;
+pub(crate) mod packed;
+pub(crate) mod pam;
+pub(crate) mod pools;
+pub(crate) mod rewrite;
+mod shared;
+pub(crate) mod space_kam;
+mod stepper;
+pub(crate) mod view;
+
+use std::time::Duration;
+
+pub use answer::Answer;
+pub(crate) use budget::{Budget, Limit};
+pub(crate) use chunks::Chunks;
+pub use figures::Count;
+pub(crate) use figures::{Figures, Rule, rules};
+pub(crate) use stepper::{Rules, Stepper};
+pub(crate) use view::View;
+
+use crate::term::{NodeId, Shape};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Down,
+    Up,
+}
+
+/// Where a machine stands in the term. An environment machine always looks down.
+pub(crate) type Position = (NodeId, Direction);
+
+/// The name under which an approximant gives an unfinished job.
+pub(crate) const HOLE: &str = "_";
+
+/// What compiling has cost and done, over all runs so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Compilation {
+    pub(crate) time: Duration,
+    pub(crate) happened: bool,
+}
+
+/// A machine loaded with a term.
+pub(crate) trait Run {
+    /// Goes back to the initial state.
+    fn restart(&mut self);
+
+    /// Takes exactly `steps` transitions, or fewer if it comes to a final state or fails.
+    fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
+
+    /// The result, if the state is final.
+    fn answer(&self) -> Option<Answer>;
+
+    fn figures(&mut self) -> Figures;
+
+    /// Lowers the peaks of cells and space to the present state's.
+    fn forget_peaks(&mut self);
+
+    /// Takes one transition and names its rule, unless the state is final.
+    fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit>;
+
+    fn position(&self) -> Option<Position>;
+
+    fn view(&self, width: usize) -> View;
+
+    /// The term built so far, in preorder. Only a machine that builds one gives any node.
+    fn approximant(&self, out: &mut dyn FnMut(Shape));
+
+    /// Turns the token round, if the machine is reversible, and says whether it is.
+    fn reverse(&mut self) -> bool {
+        false
+    }
+
+    /// Makes the last choice of code, so that the runs that follow are alike.
+    fn settle(&mut self) {}
+
+    fn compilation(&self) -> Compilation {
+        Compilation::default()
+    }
+}

@@ -1,0 +1,46 @@
+//! Writes a net in Graphviz's DOT language.
+
+use std::cmp::Reverse;
+use std::io::{self, Write};
+
+use super::{LinkKind, Net};
+use crate::term::dot::quoted;
+
+/// Edges lead down, from the link that concludes them. A box is a cluster.
+pub(crate) fn write(net: &Net, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "digraph net {{\n  node [shape=circle, margin=0.03];")?;
+    let mut boxes = net.boxes.clone();
+    boxes.sort_by_key(|links| (links.start, Reverse(links.end)));
+    let (mut boxes, mut ends) = (boxes.into_iter().enumerate().peekable(), Vec::new());
+    for (link, id) in net.links.iter().zip(0..) {
+        while let Some((number, links)) = boxes.next_if(|(_, links)| links.start == id) {
+            writeln!(out, "  subgraph cluster_{number} {{")?;
+            ends.push(links.end);
+        }
+        let name = match link.kind {
+            LinkKind::Axiom | LinkKind::Par => format!(" {}", net.term.label(link.node)),
+            _ => String::new(),
+        };
+        writeln!(out, "  l{id} [label={}];", quoted(&format!("{}{name}", link.kind.symbol())))?;
+        while ends.pop_if(|end| *end == id + 1).is_some() {
+            writeln!(out, "  }}")?;
+        }
+    }
+    for (edge, id) in net.edges.iter().zip(0..) {
+        let source = edge.source;
+        match edge.target {
+            Some(target) => writeln!(out, "  l{} -> l{};", source.0, target.0)?,
+            None => {
+                let name =
+                    if id == net.output.0 { "output".into() } else { net.term.label(net[source].node) };
+                writeln!(
+                    out,
+                    "  c{id} [shape=plaintext, label={}];\n  l{} -> c{id};",
+                    quoted(&name),
+                    source.0
+                )?;
+            }
+        }
+    }
+    writeln!(out, "}}")
+}

@@ -1,0 +1,132 @@
+//! The IAM on nets: Section 3 of the Reversible paper. One transition crosses one link.
+
+use std::rc::Rc;
+
+use super::LinkKind::*;
+use super::stack::Stack;
+use super::{Net, Place, Side};
+use crate::machine::Direction::{Down, Up};
+use crate::machine::shared::{self, Shared};
+use crate::machine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules, view};
+
+rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
+
+/// An exponential signature. `None` is □. A cell with a side is `P′·inner` or `Q′·inner`, and one
+/// without is `inner·next`.
+type Signature = shared::Link;
+
+#[derive(Clone)]
+pub(crate) struct NetIam<'t> {
+    net: Rc<Net<'t>>,
+    place: Place,
+    heap: Shared<Option<Side>>,
+    boxes: Chunks<Signature>,
+    stack: Stack,
+}
+
+impl<'t> NetIam<'t> {
+    pub(crate) fn new(net: Net<'t>) -> Self {
+        let (place, stack) = (Place(net.output, Up), Stack::initial(&net));
+        Self { net: Rc::new(net), place, heap: Shared::default(), boxes: Chunks::default(), stack }
+    }
+
+    fn show(&self, signature: Signature, width: usize) -> String {
+        let Some(cell) = signature.map(|id| &self.heap[id]) else { return "□".into() };
+        let parts = match cell.data {
+            Some(side) => [Err(side), Ok(cell.inner)],
+            None => [Ok(cell.inner), Ok(cell.next)],
+        };
+        let show = |part: Result<_, Side>, width| {
+            part.map_or_else(|side| format!("{side:?}′"), |part| self.show(part, width))
+        };
+        format!("({})", view::list(parts, width, show))
+    }
+}
+
+impl Rules for NetIam<'_> {
+    type Rule = NetRule;
+    type Cells = u64;
+
+    fn answer(&self) -> Option<Answer> {
+        self.net.answer(self.place, self.stack.constants)
+    }
+
+    fn step(&mut self, _: &mut Budget) -> Result<NetRule, Limit> {
+        let place @ Place(edge, direction) = self.place;
+        let Self { net, heap, boxes, stack, .. } = self;
+        let link = net.near(place);
+        let mut unbox = || boxes.pop().expect("B has a signature for each box around the token");
+        let mut open =
+            |signature: Signature| heap.take(signature.expect("a signature follows its exponential branch"));
+        let rule;
+        (rule, self.place) = match (link.kind, direction) {
+            (Axiom, _) => (NetRule::Ax, link.bounce(edge)),
+            (Cut, _) => (NetRule::Cut, link.bounce(edge)),
+            (Par, _) => (NetRule::Par, stack.multiplicative(link, place)),
+            (Tensor, _) => (NetRule::Tensor, stack.multiplicative(link, place)),
+            (Dereliction, Down) => {
+                stack.push(None);
+                (NetRule::Der, link.down())
+            }
+            (Dereliction, Up) => {
+                stack.pop();
+                (NetRule::Der, link.up(Side::P))
+            }
+            (Contraction, Down) => {
+                let signature = stack.pop();
+                stack.push(heap.make(Some(link.side(edge)), signature, None));
+                (NetRule::Contr, link.down())
+            }
+            (Contraction, Up) => {
+                let (side, signature, _) = open(stack.pop());
+                stack.push(signature);
+                (NetRule::Contr, link.up(side.expect("a contraction left its side")))
+            }
+            (OfCourse, Down) => {
+                stack.push(unbox());
+                (NetRule::Pai, link.down())
+            }
+            (OfCourse, Up) => {
+                boxes.push(stack.pop());
+                (NetRule::Pai, link.up(Side::P))
+            }
+            (Pax, Down) => {
+                let signature = stack.pop();
+                stack.push(heap.make(None, unbox(), signature));
+                (NetRule::Pax, link.down())
+            }
+            (Pax, Up) => {
+                let (_, entry, signature) = open(stack.pop());
+                boxes.push(entry);
+                stack.push(signature);
+                (NetRule::Pax, link.up(Side::P))
+            }
+            (Weakening, _) => unreachable!("no signature leads to a weakening"),
+        };
+        Ok(rule)
+    }
+
+    /// The inner nodes of all signatures.
+    fn cells(&self) -> u64 {
+        self.heap.live()
+    }
+
+    /// Each P and Q, and the leaves of each signature, which are one more than its inner nodes.
+    fn marks(&self) -> u64 {
+        (self.stack.items.len() + self.boxes.len()) as u64 + self.heap.live()
+    }
+
+    fn bytes(&self) -> u64 {
+        self.net.bytes() + self.heap.bytes() + self.boxes.bytes() + self.stack.items.bytes()
+    }
+
+    fn position(&self) -> Option<Position> {
+        Some(self.net.position(self.place))
+    }
+
+    fn view(&self, width: usize) -> View {
+        let show = |signature, width| self.show(signature, width);
+        let boxes = view::list(self.boxes.iter().rev().copied(), width, show);
+        self.net.view(self.place, width, boxes, self.stack.show(width, show))
+    }
+}

@@ -1,0 +1,172 @@
+//! Proof nets, and the machines on them, from *Reversible, irreversible and optimal λ-machines*.
+
+pub(crate) mod dot;
+mod iam;
+mod jam;
+mod stack;
+mod translate;
+
+pub(crate) use iam::NetIam;
+pub(crate) use jam::NetJam;
+
+use std::ops::{Index, Range};
+
+use super::{Answer, Chunks, Direction, Position, View};
+use crate::term::{Kind, NodeId, Term};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Translation {
+    /// `O = !O ⊸ O`: each argument is a box.
+    ByName,
+    /// `O = !O ⊸ !O`: each abstraction is a box.
+    ByValue,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum LinkKind {
+    Axiom,
+    Cut,
+    Par,
+    Tensor,
+    OfCourse,
+    Dereliction,
+    Weakening,
+    Contraction,
+    Pax,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct LinkId(u32);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct EdgeId(u32);
+
+/// A link uses as many premises and conclusions as its kind has.
+struct Link {
+    kind: LinkKind,
+    /// The node of the term that it translates.
+    node: NodeId,
+    premises: [EdgeId; 2],
+    /// An axiom's first conclusion is its output.
+    conclusions: [EdgeId; 2],
+}
+
+struct Edge {
+    source: LinkId,
+    /// `None` for a conclusion of the net.
+    target: Option<LinkId>,
+}
+
+pub(crate) struct Net<'t> {
+    term: &'t Term,
+    translation: Translation,
+    links: Chunks<Link>,
+    edges: Chunks<Edge>,
+    /// The links inside each box, inner boxes first. Its doors are outside it.
+    boxes: Vec<Range<u32>>,
+    /// The conclusion that stands for the whole term.
+    output: EdgeId,
+}
+
+impl Index<LinkId> for Net<'_> {
+    type Output = Link;
+
+    fn index(&self, id: LinkId) -> &Link {
+        &self.links[id.0 as usize]
+    }
+}
+
+/// A token's place on a net. It goes *up* an edge towards the link that concludes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Place(EdgeId, Direction);
+
+/// A multiplicative constant, for the left or the right premise; or the like for a contraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Side {
+    P,
+    Q,
+}
+
+impl Link {
+    fn side(&self, premise: EdgeId) -> Side {
+        if premise == self.premises[0] { Side::P } else { Side::Q }
+    }
+
+    fn up(&self, side: Side) -> Place {
+        Place(self.premises[side as usize], Direction::Up)
+    }
+
+    fn down(&self) -> Place {
+        Place(self.conclusions[0], Direction::Down)
+    }
+
+    /// Where an axiom or a cut sends a token that arrives by `edge`.
+    fn bounce(&self, edge: EdgeId) -> Place {
+        let (ends, direction) = match self.kind {
+            LinkKind::Axiom => (self.conclusions, Direction::Down),
+            _ => (self.premises, Direction::Up),
+        };
+        Place(ends[usize::from(ends[0] == edge)], direction)
+    }
+}
+
+impl Net<'_> {
+    fn bytes(&self) -> u64 {
+        self.links.bytes() + self.edges.bytes()
+    }
+
+    /// The link that the token crosses next, unless it is leaving the net.
+    fn ahead(&self, Place(edge, direction): Place) -> Option<LinkId> {
+        let edge = &self.edges[edge.0 as usize];
+        if direction == Direction::Up { Some(edge.source) } else { edge.target }
+    }
+
+    /// The link that the token crosses next, or else the one it has just crossed.
+    fn near(&self, place: Place) -> &Link {
+        &self[self.ahead(place).unwrap_or(self.edges[place.0.0 as usize].source)]
+    }
+
+    /// The result, if a token stops here with so many P and Q on its stack.
+    fn answer(&self, place: Place, constants: u64) -> Option<Answer> {
+        let link = self.near(place);
+        match (self.ahead(place), link.kind, place.1) {
+            (Some(_), LinkKind::Par, Direction::Up) if constants == 0 => Some(Answer::Lambda(link.node.0)),
+            // The links of a variable's exponential tree carry one of its occurrences.
+            (None, ..) => Answer::weak(self.term, link.node, constants),
+            _ => None,
+        }
+    }
+
+    /// The token looks down at a variable when it enters that variable's axiom by the output.
+    fn position(&self, place: Place) -> Position {
+        let link = self.near(place);
+        let is_variable = matches!(self.term[link.node].kind, Kind::Var(_) | Kind::Free(_));
+        let asks =
+            link.kind == LinkKind::Axiom && is_variable && place == Place(link.conclusions[0], Direction::Up);
+        (link.node, if asks { Direction::Down } else { Direction::Up })
+    }
+
+    fn view(&self, place: Place, width: usize, boxes: String, stack: String) -> View {
+        let link = self
+            .ahead(place)
+            .map_or("conclusion".into(), |id| format!("{} {}", self[id].kind.symbol(), id.0));
+        let parts = vec![("link", link), ("boxes", boxes), ("stack", stack)];
+        View::token(self.term, (self.near(place).node, place.1), width, parts)
+    }
+}
+
+impl LinkKind {
+    fn symbol(self) -> &'static str {
+        match self {
+            Self::Axiom => "ax",
+            Self::Cut => "cut",
+            Self::Par => "⅋",
+            Self::Tensor => "⊗",
+            Self::OfCourse => "!",
+            Self::Dereliction => "?d",
+            Self::Weakening => "?w",
+            Self::Contraction => "?c",
+            Self::Pax => "pax",
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Runs and meters any machine that is written one transition at a time.
+
+use std::ops::{Add, Mul};
+
+use dashu_int::UBig;
+
+use super::figures::RuleCounts;
+use super::{Answer, Budget, Count, Figures, Limit, Position, Rule, Run, View};
+use crate::term::{Shape, Term};
+
+/// A state with its transition rules. Cloning an initial state is cheap.
+pub(crate) trait Rules: Clone {
+    type Rule: Rule;
+    /// `u64`, or `UBig` where the count can pass 64 bits.
+    type Cells: Clone + Ord + Into<UBig> + Mul<u64, Output = Self::Cells> + Add<u64, Output = Self::Cells>;
+
+    /// The result, if the state is final.
+    fn answer(&self) -> Option<Answer>;
+
+    /// Takes a transition from a state that is not final. Failing leaves the state as it was.
+    fn step(&mut self, budget: &mut Budget) -> Result<Self::Rule, Limit>;
+
+    fn cells(&self) -> Self::Cells;
+
+    fn marks(&self) -> u64 {
+        0
+    }
+
+    /// The memory that the state holds.
+    fn bytes(&self) -> u64;
+
+    fn position(&self) -> Option<Position>;
+
+    fn view(&self, width: usize) -> View;
+
+    /// See [`Run::approximant`].
+    fn approximant(&self, _out: &mut dyn FnMut(Shape)) {}
+}
+
+pub(crate) struct Stepper<M: Rules> {
+    initial: M,
+    state: M,
+    pointer_bits: u64,
+    counts: RuleCounts,
+    peak_cells: M::Cells,
+    peak_space: M::Cells,
+    peak_bytes: u64,
+}
+
+impl<M: Rules> Stepper<M> {
+    pub(crate) fn new(term: &Term, initial: M) -> Self {
+        Self::starting(initial, term.pointer_bits())
+    }
+
+    fn starting(initial: M, pointer_bits: u64) -> Self {
+        let (peak_cells, peak_bytes) = (initial.cells(), initial.bytes());
+        let peak_space = peak_cells.clone() * pointer_bits + initial.marks();
+        let (state, counts) = (initial.clone(), RuleCounts::default());
+        Self { initial, state, pointer_bits, counts, peak_cells, peak_space, peak_bytes }
+    }
+
+    fn space(&self) -> M::Cells {
+        self.state.cells() * self.pointer_bits + self.state.marks()
+    }
+
+    #[inline]
+    fn transition(&mut self, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
+        if self.state.answer().is_some() {
+            return Ok(None);
+        }
+        budget.spend(1)?;
+        let rule = self.state.step(budget)?;
+        self.counts[rule.index()] += 1;
+        let (cells, space) = (self.state.cells(), self.space());
+        if cells > self.peak_cells {
+            self.peak_cells = cells;
+        }
+        if space > self.peak_space {
+            self.peak_space = space;
+        }
+        self.peak_bytes = self.peak_bytes.max(self.state.bytes());
+        budget.fit(self.peak_bytes).map(|()| Some(rule))
+    }
+}
+
+impl<M: Rules> Run for Stepper<M> {
+    fn restart(&mut self) {
+        *self = Self::starting(self.initial.clone(), self.pointer_bits);
+    }
+
+    fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
+        for _ in 0..steps {
+            if self.transition(budget)?.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
+        Ok(self.transition(budget)?.map(Rule::name))
+    }
+
+    fn answer(&self) -> Option<Answer> {
+        self.state.answer()
+    }
+
+    fn figures(&mut self) -> Figures {
+        Figures {
+            space: Count(self.space().into()),
+            peak_cells: Count(self.peak_cells.clone().into()),
+            peak_space: Count(self.peak_space.clone().into()),
+            peak_bytes: self.peak_bytes,
+            ..Figures::counting::<M::Rule>(&self.counts)
+        }
+    }
+
+    fn forget_peaks(&mut self) {
+        (self.peak_cells, self.peak_space) = (self.state.cells(), self.space());
+    }
+
+    fn position(&self) -> Option<Position> {
+        self.state.position()
+    }
+
+    fn view(&self, width: usize) -> View {
+        self.state.view(width)
+    }
+
+    fn approximant(&self, out: &mut dyn FnMut(Shape)) {
+        self.state.approximant(out);
+    }
+}

@@ -1,0 +1,8 @@
+//! The `goibench` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    goibench::cli_main()
+}

@@ -1,0 +1,236 @@
+//! The regression gate: finds what got worse between two results files.
+
+use dashu_int::UBig;
+use indexmap::IndexMap;
+
+use super::units;
+use crate::bench::Row;
+use crate::machine::{Answer, Count};
+use crate::run::Status;
+
+/// A single row is judged on time only if it is this long, and was timed this often.
+const LONG_ENOUGH_NS: u64 = 10_000_000;
+const OFTEN_ENOUGH: u64 = 3;
+
+/// A share by which a figure may grow, in millionths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tolerance(pub(crate) u64);
+
+impl Tolerance {
+    fn allows(self, old: &Count, new: &Count) -> bool {
+        &new.0 * 1_000_000u32 <= &old.0 * (UBig::from(self.0) + 1_000_000u32)
+    }
+
+    fn factor(self) -> f64 {
+        1.0 + self.0 as f64 / 1e6
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Gate {
+    pub(crate) steps: Tolerance,
+    pub(crate) space: Tolerance,
+    pub(crate) time: Option<Tolerance>,
+    pub(crate) allow_missing: bool,
+    pub(crate) across_computers: bool,
+}
+
+/// The rows of a file by term, machine, depth and whether they are predicted.
+#[derive(Default)]
+pub(crate) struct Results(pub(super) IndexMap<(String, String, u32, bool), Row>);
+
+impl Results {
+    /// Rows for one run are rounds of it. Noise only adds time, so the best round's times count.
+    pub(crate) fn add(&mut self, row: Row) -> Result<(), String> {
+        let key = (row.term.clone(), row.machine.clone(), row.depth, row.is_predicted());
+        let Some(known) = self.0.get_mut(&key) else {
+            self.0.insert(key, row);
+            return Ok(());
+        };
+        let exact = |row: &Row| {
+            (row.status == Status::Ok)
+                .then(|| (row.result.clone(), row.steps.clone(), row.peak_space.clone()))
+        };
+        if known.hash != row.hash || exact(known).zip(exact(&row)).is_some_and(|(a, b)| a != b) {
+            return Err(format!("`{}` on {} has two rows with different figures", row.term, row.machine));
+        }
+        if known.status == row.status {
+            known.runs = known.runs.zip(row.runs).map(|(a, b)| a.saturating_add(b));
+            (known.time_ns, known.time_min_ns) =
+                (known.time_ns.min(row.time_ns), known.time_min_ns.min(row.time_min_ns));
+            known.time_p90_ns = known.time_p90_ns.min(row.time_p90_ns);
+        } else if known.status == Status::Ok {
+            *known = row;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Severity {
+    Regression,
+    Note,
+    Improvement,
+}
+
+pub(super) struct Change {
+    pub(super) severity: Severity,
+    pub(super) term: String,
+    pub(super) machine: String,
+    pub(super) what: &'static str,
+    pub(super) old: String,
+    pub(super) new: String,
+    pub(super) ratio: Option<f64>,
+}
+
+pub(crate) struct Comparison {
+    pub(super) changes: Vec<Change>,
+    pub(super) common: usize,
+    pub(super) added: usize,
+    /// The geometric mean of new time over old, and over how many rows, if time was gated.
+    pub(super) time: Option<(f64, usize)>,
+}
+
+impl Comparison {
+    pub(crate) fn regressions(&self) -> usize {
+        self.changes.iter().filter(|change| change.severity == Severity::Regression).count()
+    }
+
+    fn note(
+        &mut self,
+        severity: Severity,
+        row: &Row,
+        what: &'static str,
+        [old, new]: [String; 2],
+        ratio: Option<f64>,
+    ) {
+        let machine = super::dataset::Runner { machine: row.machine.clone(), depth: row.depth }.label();
+        self.changes.push(Change { severity, term: row.term.clone(), machine, what, old, new, ratio });
+    }
+
+    fn exact(&mut self, old: &Row, new: &Row, gate: &Gate) {
+        let is_other_term = old.hash != new.hash && !old.hash.is_empty() && !new.hash.is_empty();
+        if is_other_term {
+            self.note(Severity::Note, old, "the term changed", [old.hash.clone(), new.hash.clone()], None);
+        }
+        if old.status != new.status {
+            let class =
+                |status: Status| u8::from(status != Status::Ok) + u8::from(status >= Status::Unsupported);
+            let severity = match class(new.status).cmp(&class(old.status)) {
+                std::cmp::Ordering::Greater => Severity::Regression,
+                std::cmp::Ordering::Equal => Severity::Note,
+                std::cmp::Ordering::Less => Severity::Improvement,
+            };
+            return self.note(
+                severity,
+                old,
+                "status",
+                [old.status.to_string(), new.status.to_string()],
+                None,
+            );
+        }
+        // Node numbers mean nothing from one term to another.
+        let is_renumbered = is_other_term
+            && matches!((&old.result, &new.result), (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))));
+        if old.result != new.result && !is_renumbered {
+            let results =
+                [old, new].map(|row| row.result.as_ref().map(ToString::to_string).unwrap_or_default());
+            self.note(Severity::Regression, old, "result", results, None);
+        }
+        let figures = [
+            ("steps", &old.steps, &new.steps, gate.steps),
+            ("peak cells", &old.peak_cells, &new.peak_cells, gate.space),
+            ("peak space", &old.peak_space, &new.peak_space, gate.space),
+        ];
+        for (what, before, after, tolerance) in
+            figures.into_iter().filter(|(_, before, after, _)| before != after && is_same_work(old, new))
+        {
+            let Some(before) = before else { continue };
+            let severity = match after {
+                Some(after) if after < before => Severity::Improvement,
+                Some(after) if tolerance.allows(before, after) => Severity::Note,
+                _ => Severity::Regression,
+            };
+            let ratio = after.as_ref().map(|after| 10f64.powf(after.log10() - before.log10()));
+            self.note(
+                severity,
+                old,
+                what,
+                [before.to_string(), after.as_ref().map_or("missing".into(), Count::to_string)],
+                ratio,
+            );
+        }
+    }
+
+    fn times(&mut self, pairs: &[(&Row, &Row)], threshold: f64, gate: &Gate) -> Result<(), String> {
+        let times = |row: &Row| {
+            Some(
+                [row.time_min_ns.or(row.time_ns)?, row.time_ns?, row.time_p90_ns.or(row.time_ns)?]
+                    .map(|ns| ns.max(1) as f64),
+            )
+        };
+        let (mut least, mut median, mut count) = (0.0, 0.0, 0);
+        for &(old, new) in pairs.iter().filter(|(old, new)| is_same_work(old, new)) {
+            let (Some(before), Some(after)) = (times(old), times(new)) else { continue };
+            if old.computer != new.computer && !gate.across_computers {
+                return Err(format!(
+                    "the times are from different computers, `{}` and `{}`; pass --across-computers to compare them anyway",
+                    old.computer, new.computer
+                ));
+            }
+            (least, median, count) =
+                (least + (after[0] / before[0]).ln(), median + (after[1] / before[1]).ln(), count + 1);
+            // Even the best new run must be well behind nearly all the old ones.
+            let is_judged = after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
+            if is_judged && after[0] > before[2] * threshold {
+                self.note(
+                    Severity::Regression,
+                    old,
+                    "time",
+                    [before[1], after[1]].map(units::time),
+                    Some(after[1] / before[1]),
+                );
+            }
+        }
+        if count == 0 {
+            return Err("no row has times in both files, so --time-threshold has nothing to judge".into());
+        }
+        // A slowdown shows in the best runs and in the medians alike; noise seldom does.
+        let ratio = (f64::min(least, median) / count as f64).exp();
+        self.time = Some((ratio, count));
+        if ratio > threshold {
+            let all = Row { term: "(all rows)".into(), ..Row::default() };
+            self.note(Severity::Regression, &all, "mean time", Default::default(), Some(ratio));
+        }
+        Ok(())
+    }
+}
+
+/// Whether two runs did the same job, so that their costs can be compared.
+fn is_same_work(old: &Row, new: &Row) -> bool {
+    old.status == new.status
+        && (old.status == Status::Ok || old.status == Status::StepLimit && old.steps == new.steps)
+}
+
+pub(crate) fn compare(old: &Results, new: &Results, gate: &Gate) -> Result<Comparison, String> {
+    let pairs: Vec<_> = old.0.iter().filter_map(|(key, old)| Some((old, new.0.get(key)?))).collect();
+    if pairs.is_empty() {
+        return Err("the files have no row in common: rows are matched by term, machine and depth".into());
+    }
+    let mut comparison =
+        Comparison { changes: Vec::new(), common: pairs.len(), added: new.0.len() - pairs.len(), time: None };
+    for (key, before) in &old.0 {
+        match new.0.get(key) {
+            Some(after) => comparison.exact(before, after, gate),
+            None => {
+                let severity = if gate.allow_missing { Severity::Note } else { Severity::Regression };
+                comparison.note(severity, before, "row", [before.status.to_string(), "missing".into()], None);
+            }
+        }
+    }
+    if let Some(threshold) = gate.time {
+        comparison.times(&pairs, threshold.factor(), gate)?;
+    }
+    comparison.changes.sort_by_key(|change| change.severity);
+    Ok(comparison)
+}

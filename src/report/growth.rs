@@ -1,0 +1,191 @@
+//! Names the growth of exact counts against a parameter. `docs/reports.md` gives the tests.
+
+use std::fmt;
+
+use dashu_int::IBig;
+
+use crate::machine::Count;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Growth {
+    Constant,
+    Logarithmic,
+    Polynomial(usize),
+    Exponential(f64),
+    Undecided,
+}
+
+impl fmt::Display for Growth {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Constant => write!(f, "constant"),
+            Self::Logarithmic => write!(f, "logarithmic"),
+            Self::Polynomial(1) => write!(f, "linear"),
+            Self::Polynomial(degree) => write!(f, "polynomial, degree {degree}"),
+            Self::Exponential(base) => {
+                // Two significant digits of the excess over 1, and at least two decimals.
+                let decimals = (1.0 - (base - 1.0).log10().floor()).clamp(2.0, 12.0) as usize;
+                write!(
+                    f,
+                    "exponential, base {}",
+                    format!("{base:.decimals$}").trim_end_matches('0').trim_end_matches('.')
+                )
+            }
+            Self::Undecided => write!(f, "the points do not decide"),
+        }
+    }
+}
+
+const MIN_POINTS: usize = 4;
+const MAX_POINTS: usize = 64;
+const MAX_DEGREE: usize = 8;
+
+type Point<'a> = (u64, &'a Count);
+
+/// The parameters must increase.
+pub(super) fn growth(points: &[Point]) -> Growth {
+    let rounded_logs: [fn(u64) -> Option<u32>; 3] =
+        [u64::checked_ilog2, |n| n.checked_sub(1)?.checked_ilog2(), |n| n.checked_add(1)?.checked_ilog2()];
+    // A staircase has most of its steps early, and a long last one, so it is judged on all points.
+    if rounded_logs.iter().any(|&log| is_affine_in(&points[(points.len() / 4).min(2)..], log)) {
+        return Growth::Logarithmic;
+    }
+    // An odd stride keeps both parities.
+    let points: Vec<_> = points.iter().copied().step_by(points.len().div_ceil(MAX_POINTS) | 1).collect();
+    let whole = named(&points);
+    if whole != Growth::Undecided {
+        return whole;
+    }
+    // Counts often follow one formula for even parameters and another for odd ones.
+    let [even, odd] =
+        [0, 1].map(|start| named(&points.iter().copied().skip(start).step_by(2).collect::<Vec<_>>()));
+    match (even, odd) {
+        (Growth::Exponential(a), Growth::Exponential(b)) if (a.ln() / b.ln() - 1.0).abs() < 0.02 => even,
+        _ if even == odd => even,
+        _ => Growth::Undecided,
+    }
+}
+
+fn named(points: &[Point]) -> Growth {
+    if points.len() < MIN_POINTS {
+        return Growth::Undecided;
+    }
+    // The first few members of a family are often special cases.
+    let tail = &points[(points.len() / 4).min(points.len() - MIN_POINTS)..];
+    match degree(tail) {
+        Some(0) => Growth::Constant,
+        Some(degree) => Growth::Polynomial(degree),
+        None => base(tail)
+            .map(Growth::Exponential)
+            .or_else(|| power(tail).map(Growth::Polynomial))
+            .unwrap_or(Growth::Undecided),
+    }
+}
+
+/// The degree of a rising polynomial through all points, if two more agree than it takes to fix one.
+fn degree(points: &[Point]) -> Option<usize> {
+    // Divided differences, as fractions.
+    let mut differences: Vec<_> =
+        points.iter().map(|(_, count)| (IBig::from(count.0.clone()), IBig::ONE)).collect();
+    for degree in 0..=MAX_DEGREE.min(points.len().checked_sub(3)?) {
+        let next = differences.windows(2).enumerate().map(|(index, pair)| {
+            let ((a, b), (c, d)) = (&pair[0], &pair[1]);
+            let width = points[index + degree + 1].0 - points[index].0;
+            if b == d { (c - a, b * width) } else { (c * b - a * d, b * d * width) }
+        });
+        let next: Vec<_> = next.collect();
+        if next.iter().all(|(numerator, _)| numerator.is_zero()) {
+            return (degree == 0 || differences[0].0 > IBig::ZERO).then_some(degree);
+        }
+        differences = next;
+    }
+    None
+}
+
+fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
+    let logs: Option<Vec<Point>> = points.iter().map(|&(n, count)| Some((log(n)?.into(), count))).collect();
+    let mut logs = logs.unwrap_or_default();
+    logs.dedup();
+    logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && degree(&logs) == Some(1)
+}
+
+/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could.
+fn base(points: &[Point]) -> Option<f64> {
+    let is_even = points.windows(3).all(|three| three[1].0 - three[0].0 == three[2].0 - three[1].0);
+    // Differences grow with the same base, and are rid of any constant term.
+    let logs = points.windows(2).map(|pair| {
+        let (n, larger) = pair[1];
+        (larger > pair[0].1).then(|| {
+            (n as f64, if is_even { Count(&larger.0 - &pair[0].1.0).log10() } else { larger.log10() })
+        })
+    });
+    let logs: Vec<_> = logs.collect::<Option<_>>()?;
+    let rates: Vec<_> =
+        logs.windows(2).map(|pair| (pair[1].0, (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0))).collect();
+    let later = rates.get((rates.len() / 2).min(rates.len().checked_sub(3)?)..)?;
+    let ((first, _), (last, rate)) = (later[0], later[later.len() - 1]);
+    let tolerance = (0.12 * (last / first - 1.0)).min(0.06);
+    (rate > 0.0 && later.iter().all(|(_, other)| (other / rate - 1.0).abs() <= tolerance))
+        .then(|| 10f64.powf(rate))
+}
+
+/// The whole slope that the counts keep on log-log axes, over a factor of four or more.
+fn power(points: &[Point]) -> Option<usize> {
+    let [first, middle, last] = [0, points.len() / 2, points.len() - 1]
+        .map(|at| ((points[at].0 as f64).log10(), points[at].1.log10()));
+    let slope = |a: (f64, f64), b: (f64, f64)| (b.1 - a.1) / (b.0 - a.0);
+    let degree = slope(middle, last).round();
+    let is_rising = points.windows(2).all(|pair| pair[0].1 <= pair[1].1);
+    let fits = [slope(first, middle), slope(middle, last)].iter().all(|slope| (slope - degree).abs() < 0.05);
+    (is_rising && fits && degree >= 1.0 && last.0 - first.0 > 3.5f64.log10()).then_some(degree as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use dashu_int::UBig;
+
+    use super::*;
+
+    fn name(parameters: impl IntoIterator<Item = u64>, formula: impl Fn(u64) -> UBig) -> String {
+        let counts: Vec<_> = parameters.into_iter().map(|n| (n, Count(formula(n)))).collect();
+        growth(&counts.iter().map(|(n, count)| (*n, count)).collect::<Vec<_>>()).to_string()
+    }
+
+    fn exp(base: u8, n: u64) -> UBig {
+        UBig::from(base).pow(n as usize)
+    }
+
+    #[test]
+    fn names_known_formulas() {
+        let doubling = || (0..12).map(|k| 1 << k);
+        let fibonacci = |n| (0..n).fold((UBig::ZERO, UBig::ONE), |(a, b), _| (b.clone(), a + b)).0;
+        assert_eq!(name(1..=10, |n| n.min(2).into()), "constant");
+        assert_eq!(name(doubling(), |n| (3 * n.ilog2() + 5).into()), "logarithmic");
+        assert_eq!(name(1..=5000, |n| n.ilog2().into()), "logarithmic");
+        assert_eq!(name((1..=40).map(|k| k * k * k), |n| (2 * n.ilog2()).into()), "logarithmic");
+        assert_eq!(name(1..=4, |n| (7 * n + 1000).into()), "linear");
+        assert_eq!(name(1..=12, |n| (5 * n + 9 * (n % 2)).into()), "linear");
+        assert_eq!(name(doubling(), |n| (n * n + 50 * n).into()), "polynomial, degree 2");
+        assert_eq!(name(100..=112, |n| n.pow(5).into()), "polynomial, degree 5");
+        assert_eq!(name((1..=20).map(|k| 10 * k), |n| (n * n / 7).into()), "polynomial, degree 2");
+        assert_eq!(name(1..=8, |n| exp(2, n + 1) - 4u8), "exponential, base 2");
+        assert_eq!(name(1..=14, |n| exp(3, n) + 40 * n), "exponential, base 3");
+        assert_eq!(name(1..=25, fibonacci), "exponential, base 1.62");
+        assert_eq!(name(doubling(), |n| exp(2, n)), "exponential, base 2");
+    }
+
+    #[test]
+    fn does_not_guess() {
+        for name in [
+            name(1..=3, |n| n.into()),
+            name(1..=20, |n| (1..=n).map(UBig::from).product()),
+            name(1..=8, |n| exp(2, 1 << n)),
+            name(1..=20, |n| (n * 7919 % 13).into()),
+            name(1..=10, |n| (100 - n).into()),
+            name((1..12).map(|k| 1 << k), |n| (n * u64::from(n.ilog2())).into()),
+            name((1..=20).map(|k| 100 * k), |n| (n * n * n).isqrt().into()),
+        ] {
+            assert_eq!(name, "the points do not decide");
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Shows results: tables, traces, plots, the page, and the comparison. Nothing here runs a machine.
+
+pub(crate) mod charts;
+pub(crate) mod compare;
+mod dataset;
+pub(crate) mod derivation;
+pub(crate) mod escape;
+mod growth;
+pub(crate) mod live;
+pub(crate) mod page;
+mod plot;
+pub(crate) mod summary;
+pub(crate) mod table;
+pub(crate) mod trace;
+mod units;
+pub(crate) mod verdict;
+
+pub(crate) use dataset::Dataset;

@@ -1,0 +1,59 @@
+//! Figures for people to read, to three significant digits.
+
+use crate::machine::Count;
+
+fn three_digits(value: f64) -> String {
+    let decimals = [9.995, 99.95].iter().filter(|&&limit| value < limit).count();
+    format!("{value:.decimals$}")
+}
+
+/// The number whose logarithm is given, with one of `units` for each factor of 1000.
+fn scaled(log: f64, units: &[&str]) -> String {
+    // 999.5 rounds up to the next unit.
+    let exponent = (log - 0.9995f64.log10()).floor().max(0.0);
+    let thousands = (exponent / 3.0) as usize;
+    match units.get(thousands) {
+        Some(unit) => format!("{}{unit}", three_digits(10f64.powf(log - 3.0 * thousands as f64))),
+        None => format!("{}e{exponent}", three_digits(10f64.powf(log - exponent))),
+    }
+}
+
+pub(super) fn magnitude(log: f64) -> String {
+    scaled(log, &["", "k", "M", "G", "T"])
+}
+
+/// Exact below 100,000.
+pub(super) fn count(count: &Count) -> String {
+    if count.to_u64().is_some_and(|small| small < 100_000) {
+        count.to_string()
+    } else {
+        magnitude(count.log10())
+    }
+}
+
+pub(super) fn time(nanoseconds: f64) -> String {
+    match nanoseconds {
+        ..999.5 => format!("{nanoseconds:.0} ns"),
+        ..999e9 => scaled(nanoseconds.log10(), &[" ns", " µs", " ms", " s"]),
+        _ => format!("{:.0} s", nanoseconds / 1e9),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounds_to_three_digits() {
+        let counts = ["99999", "100000", "999499", "999500", "17361388415131739396755044956711012"];
+        assert_eq!(
+            counts.map(|text| count(&text.parse().unwrap())),
+            ["99999", "100k", "999k", "1.00M", "1.74e34"]
+        );
+        assert_eq!(count(&format!("5{}", "0".repeat(400)).parse().unwrap()), "5.00e400");
+        assert_eq!(
+            [0.0, 999.0, 999.6, 12_345.0, 2.5e9].map(time),
+            ["0 ns", "999 ns", "1.00 µs", "12.3 µs", "2.50 s"]
+        );
+    }
+}

@@ -1,0 +1,94 @@
+//! Prints a comparison.
+
+use serde_json::{Value, json};
+
+use super::compare::{Comparison, Results, Severity};
+use super::table::{Style, Table};
+use super::{escape, units};
+use crate::run::Status;
+
+/// A comment on a pull request has room for about so many lines.
+const MAX_LINES: usize = 200;
+
+fn percent(ratio: f64) -> String {
+    match ratio {
+        _ if !ratio.is_finite() => String::new(),
+        ..100.0 => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
+        _ => format!("{}x", units::magnitude(ratio.log10())),
+    }
+}
+
+pub(crate) fn headline(comparison: &Comparison) -> String {
+    let Comparison { common, added, time, .. } = comparison;
+    let verdict = match comparison.regressions() {
+        0 => "No regression".into(),
+        1 => "1 regression".into(),
+        count => format!("{count} regressions"),
+    };
+    let added = if *added > 0 { format!(", with {added} new") } else { String::new() };
+    let time = time.map(|(ratio, rows)| {
+        format!(" Time changed by {} in the geometric mean of {rows} rows.", percent(ratio))
+    });
+    format!("{verdict} in {common} rows compared{added}.{}", time.unwrap_or_default())
+}
+
+pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
+    if comparison.changes.is_empty() {
+        return escape::visible(&headline(comparison)) + "\n";
+    }
+    let shown = if style == Style::Markdown { MAX_LINES } else { usize::MAX };
+    let rows = comparison.changes.iter().take(shown).map(|change| {
+        let severity = match change.severity {
+            Severity::Regression => "regression",
+            Severity::Note => "note",
+            Severity::Improvement => "improvement",
+        };
+        let ratio = change.ratio.map(percent).unwrap_or_default();
+        [severity, &change.term, &change.machine, change.what, &change.old, &change.new, &ratio]
+            .map(String::from)
+            .into()
+    });
+    let more = comparison.changes.len().saturating_sub(shown);
+    let note = format!(
+        "{}{}",
+        headline(comparison),
+        if more > 0 { format!(" {more} more changes are not shown.") } else { String::new() }
+    );
+    Table {
+        note,
+        ..Table::new("", &["verdict", "term", "machine", "what", "old", "new", "change"], 4, rows.collect())
+    }
+    .render(style)
+}
+
+/// The finished runs, in the `customSmallerIsBetter` format of github-action-benchmark.
+pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
+    let mut entries = Vec::new();
+    for (key, row) in new.0.iter().filter(|(_, row)| row.status == Status::Ok) {
+        let figures = |row: &crate::bench::Row| {
+            [row.steps.clone(), row.peak_space.clone(), row.time_ns.filter(|_| with_times).map(Into::into)]
+        };
+        let before = old.0.get(key).filter(|row| row.status == Status::Ok).map(figures).unwrap_or_default();
+        let machine = super::dataset::Runner { machine: row.machine.clone(), depth: row.depth }.label();
+        for (((what, unit), value), before) in [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
+            .into_iter()
+            .zip(figures(row))
+            .zip(before)
+        {
+            let Some(value) = value else { continue };
+            let number =
+                value.to_u64().map_or_else(|| json!(value.0.to_f64().value().min(f64::MAX)), Value::from);
+            let name = format!(
+                "{} / {machine} / {}{what}",
+                row.term,
+                if row.is_predicted() { "predicted " } else { "" }
+            );
+            let mut entry = json!({ "name": name, "unit": unit, "value": number });
+            if let Some(before) = before {
+                entry["extra"] = format!("was {before}").into();
+            }
+            entries.push(entry);
+        }
+    }
+    format!("{:#}\n", Value::from(entries))
+}

@@ -1,0 +1,104 @@
+//! Runs a machine, chosen by name, on a term under limits.
+
+mod options;
+mod outcome;
+mod registry;
+
+pub use options::{Engine, Options};
+pub use outcome::{Method, Outcome, Status, Unfinished};
+pub(crate) use registry::Strength;
+pub use registry::{Machine, UnknownMachine};
+
+use std::time::{Duration, Instant};
+
+use crate::analysis::{self, Prediction};
+use crate::machine::{Budget, Figures, Limit, Run};
+use crate::term::{Builder, Term};
+
+/// A machine loaded with a term.
+pub(crate) struct Loaded<'t> {
+    pub(crate) run: Box<dyn Run + 't>,
+    /// The time spent on a net or a derivation, before the run.
+    prepared: Duration,
+}
+
+impl Machine {
+    /// Runs the machine once.
+    pub fn run(self, term: &Term, options: &Options) -> Outcome {
+        self.load(term, options).map_or_else(Outcome::unstarted, |mut loaded| loaded.run(options))
+    }
+
+    /// The normal form that a strong machine finds.
+    pub fn normal_form(self, term: &Term, options: &Options) -> Result<Term, Unfinished> {
+        if self.spec().strength != Strength::Strong {
+            return Err(Unfinished::unsupported("a weak machine finds no normal form"));
+        }
+        let mut loaded = self.load(term, options)?;
+        match loaded.run(options).status {
+            Status::Ok => {
+                Builder::collect(|out| loaded.run.approximant(out)).map_err(|_| Limit::Memory.into())
+            }
+            status => Err(Unfinished { status, reason: None }),
+        }
+    }
+
+    pub(crate) fn load<'t>(self, term: &'t Term, options: &Options) -> Result<Loaded<'t>, Unfinished> {
+        let spec = self.spec();
+        if term.has_substitutions() && !spec.substitutions {
+            return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+        }
+        if options.engine == Engine::Jit && !(spec.compiled && goibench_jit::host_support().is_ok()) {
+            return Err(Unfinished::unsupported("it cannot be compiled"));
+        }
+        let start = Instant::now();
+        let run = (spec.load)(term, &Options { depth: self.depth(options), ..*options })?;
+        Ok(Loaded { run, prepared: if spec.prepares { start.elapsed() } else { Duration::ZERO } })
+    }
+
+    /// The depth at which the machine runs: 0 if it has no such notion.
+    pub(crate) fn depth(self, options: &Options) -> u32 {
+        if self.spec().strength == Strength::Incremental { options.depth.min(Options::MAX_DEPTH) } else { 0 }
+    }
+}
+
+const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
+
+impl Loaded<'_> {
+    /// Runs from the present state to the end or to a limit. Only the transitions are timed.
+    pub(crate) fn run(&mut self, options: &Options) -> Outcome {
+        let (mut budget, before, start) = (options.budget(), self.run.compilation().time, Instant::now());
+        let stopped = self.run.advance(options.max_steps, &mut budget);
+        let (elapsed, compilation) = (start.elapsed(), self.run.compilation());
+        let answer = self.run.answer();
+        let Figures { steps, rules, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
+        Outcome {
+            status: if answer.is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() },
+            reason: None,
+            answer,
+            steps,
+            rules,
+            peak_cells,
+            peak_space,
+            peak_bytes,
+            method: if compilation.happened { Method::Jit } else { Method::Interp },
+            time: elapsed.saturating_sub(compilation.time - before),
+            compile_time: compilation.time + self.prepared,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn budget(&self) -> Budget {
+        Budget::new(self.timeout, self.max_memory.min(Self::MAX_MEMORY))
+    }
+}
+
+/// Gives the IAM's exact figures at depth 0 without running it, from one run of the KAM.
+///
+/// The limits in `options` bound that run and the arithmetic.
+pub fn predict(term: &Term, options: &Options) -> Result<Prediction, Unfinished> {
+    if term.has_substitutions() {
+        return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+    }
+    Ok(analysis::predict(term, options.max_steps, &mut options.budget())?)
+}

@@ -1,0 +1,47 @@
+//! The settings of a run.
+
+use std::time::Duration;
+
+/// How a machine is to be run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Interpret, and compile once the run is long enough to repay that.
+    #[default]
+    Auto,
+    /// Compile before the first step.
+    Jit,
+    /// Never compile.
+    Interp,
+}
+
+/// The settings and limits of one run. Start from the default, and set fields.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How the machine is run. No exact figure depends on it.
+    pub engine: Engine,
+    /// The number of head abstractions that a token machine may enter, at most a million.
+    pub depth: u32,
+    /// The seed of a machine that draws at random.
+    pub seed: u64,
+    /// The most transitions.
+    pub max_steps: u64,
+    /// The most time.
+    pub timeout: Duration,
+    /// The most bytes for the machine's state. More than 16 GiB counts as that.
+    pub max_memory: u64,
+}
+
+impl Options {
+    pub(crate) const MAX_DEPTH: u32 = 1_000_000;
+    /// Within it, every index of a state fits in 32 bits.
+    pub(crate) const MAX_MEMORY: u64 = 16 << 30;
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let (max_steps, timeout) = (100_000_000, Duration::from_secs(10));
+        Self { engine: Engine::Auto, depth: 0, seed: 0, max_steps, timeout, max_memory: 1 << 30 }
+    }
+}

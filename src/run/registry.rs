@@ -1,0 +1,182 @@
+//! The list of machines. A new machine is its file, and a line here.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{Engine, Options, Unfinished};
+use crate::analysis::{Derivation, Tiam};
+use crate::compile::{Compiled, Policy, Tiered};
+use crate::machine::net::Translation::{self, ByName, ByValue};
+use crate::machine::net::{Net, NetIam, NetJam};
+use crate::machine::packed::{iam::Iam, jam::Jam, kam};
+use crate::machine::pools::{Exam, Fair, Global, Leftmost, Level, Local, Set};
+use crate::machine::rewrite::{Lhe, Reducer};
+use crate::machine::{
+    Rules, Run, Stepper, biam::Biam, bjam::Bjam, iam_nf::IamNf, mam::Mam, pam::Pam, space_kam::SpaceKam,
+};
+use crate::term::Term;
+use Strength::*;
+
+const TOKEN: &str = "logged positions, nested ones included; •";
+const JOBS: &str = "jobs, their stacks, reachable environment entries";
+const NODES: &str = "nodes of the term";
+const SIGNATURES: &str = "inner nodes of signatures; their leaves, P, Q";
+const CLOSURES: &str = "reachable closures; P, Q";
+
+/// A machine's place here picks its colour and marker in every plot, so new ones go last.
+#[rustfmt::skip]
+static MACHINES: &[Spec] = &[
+    spec("iam", Incremental, "Machinery", TOKEN, |t, o| tiered::<Iam>(t, o)).compiled().with_substitutions(),
+    spec("kam", Weak, "Boring", "stack, reachable environment entries", |t, o| tiered::<kam::Kam>(t, o)).compiled(),
+    spec("exam", Strong, "Diamond", JOBS, |t, o| tiered::<kam::Exam>(t, o)).compiled(),
+    spec("jam", Incremental, "Reversible", "reachable logged positions; •", |t, o| tiered::<Jam>(t, o)).compiled(),
+    spec("space-kam", Weak, "Reasonable Space", "closures, as if none were shared", |t, _| stepped(t, SpaceKam::new(t))),
+    spec("pam", Incremental, "Reversible", "history, positions on the tape; •", |t, o| stepped(t, Pam::new(t, o.depth))),
+    spec("biam", Weak, "Boring", "logged positions, nested ones included; • ∘ ◇", |t, _| stepped(t, Biam::new(t))),
+    spec("bjam", Weak, "Boring", "reachable closures, logged closures and entries; •", |t, _| stepped(t, Bjam::new(t))),
+    spec("mam", Weak, "Diamond", "stack, environment, nodes copied", |t, _| stepped(t, Mam::new(t))),
+    spec("exam-level", Strong, "Diamond", JOBS, |t, _| stepped(t, Exam::<_, Local>::new(t, Level))),
+    spec("exam-fair", Strong, "Diamond", JOBS, |t, _| stepped(t, Exam::<_, Local>::new(t, Fair))),
+    spec("exam-set", Strong, "Diamond", JOBS, |t, o| stepped(t, Exam::<_, Local>::new(t, Set::new(o.seed)))),
+    spec("exam-global", Strong, "Diamond", "jobs, their stacks, environment, nodes copied", |t, _| stepped(t, Exam::<_, Global>::new(t, Leftmost))),
+    spec("lhe", Incremental, "Machinery", NODES, |t, o| stepped(t, Lhe::new(t, o.depth))).with_substitutions(),
+    spec("leftmost", Strong, "Diamond", NODES, |t, _| stepped(t, Reducer::leftmost(t))),
+    spec("external", Strong, "Diamond", NODES, |t, o| stepped(t, Reducer::external(t, o.seed))),
+    spec("net-iam-cbn", Weak, "Reversible", SIGNATURES, |t, o| stepped(t, NetIam::new(net(t, o, ByName)?))).prepared(),
+    spec("net-iam-cbv", Weak, "Reversible", SIGNATURES, |t, o| stepped(t, NetIam::new(net(t, o, ByValue)?))).prepared(),
+    spec("net-jam-cbn", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByName)?))).prepared(),
+    spec("net-jam-cbv", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByValue)?))).prepared(),
+    spec("tiam", Weak, "Space", "branch size of the judgment and the type context", |t, o| stepped(t, Tiam::new(derivation(t, o)?))).prepared(),
+    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| stepped(t, IamNf::new(t))),
+];
+
+/// How far a machine evaluates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Strength {
+    Weak,
+    /// It enters as many head abstractions as its depth.
+    Incremental,
+    Strong,
+}
+
+type Loading<'t> = Result<Box<dyn Run + 't>, Unfinished>;
+type Load = for<'t> fn(&'t Term, &Options) -> Loading<'t>;
+
+pub(crate) struct Spec {
+    pub(crate) name: &'static str,
+    pub(crate) strength: Strength,
+    /// The paper, by its short name in `docs/machines.md`.
+    pub(crate) source: &'static str,
+    /// Its cells; then its marks, if it has any.
+    pub(crate) space: &'static str,
+    pub(crate) compiled: bool,
+    pub(super) substitutions: bool,
+    /// Whether loading translates the term, which counts as compiling.
+    pub(super) prepares: bool,
+    pub(super) load: Load,
+}
+
+const fn spec(
+    name: &'static str,
+    strength: Strength,
+    source: &'static str,
+    space: &'static str,
+    load: Load,
+) -> Spec {
+    Spec { name, strength, source, space, compiled: false, substitutions: false, prepares: false, load }
+}
+
+impl Spec {
+    const fn compiled(self) -> Self {
+        Self { compiled: true, ..self }
+    }
+
+    const fn with_substitutions(self) -> Self {
+        Self { substitutions: true, ..self }
+    }
+
+    const fn prepared(self) -> Self {
+        Self { prepares: true, ..self }
+    }
+}
+
+fn tiered<'t, M: Compiled<'t> + 't>(term: &'t Term, options: &Options) -> Loading<'t> {
+    let policy = match options.engine {
+        Engine::Jit => Policy::AtOnce,
+        Engine::Auto if goibench_jit::host_support().is_ok() => Policy::WhenHot,
+        _ => Policy::Interpret,
+    };
+    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy)))
+}
+
+fn stepped<'t>(term: &'t Term, initial: impl Rules + 't) -> Loading<'t> {
+    Ok(Box::new(Stepper::new(term, initial)))
+}
+
+fn net<'t>(term: &'t Term, options: &Options, translation: Translation) -> Result<Net<'t>, Unfinished> {
+    Ok(Net::new(term, translation, &mut options.budget())?)
+}
+
+fn derivation<'t>(term: &'t Term, options: &Options) -> Result<Derivation<'t>, Unfinished> {
+    if !term.is_closed() {
+        return Err(Unfinished::unsupported("only a closed term has a tree type derivation"));
+    }
+    Ok(Derivation::infer(term, options.max_steps, &mut options.budget())?)
+}
+
+/// One of the machines or rewriting strategies. [`str::parse`] finds it by name.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Machine(u8);
+
+impl Machine {
+    pub(crate) const IAM: Self = Self(0);
+
+    /// Every machine.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..MACHINES.len() as u8).map(Self)
+    }
+
+    /// Its name, as in the CSV's `machine` column.
+    pub fn name(self) -> &'static str {
+        self.spec().name
+    }
+
+    pub(crate) fn spec(self) -> &'static Spec {
+        &MACHINES[self.index()]
+    }
+
+    pub(crate) fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+impl fmt::Display for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// A name that no machine has.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("there is no machine `{name}`; did you mean `{nearest}`? `goibench machines` lists them")]
+pub struct UnknownMachine {
+    name: String,
+    nearest: Machine,
+}
+
+impl FromStr for Machine {
+    type Err = UnknownMachine;
+
+    fn from_str(name: &str) -> Result<Self, UnknownMachine> {
+        Self::all().find(|machine| machine.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
+            let nearest = Self::all().min_by_key(|machine| strsim::osa_distance(machine.name(), name));
+            UnknownMachine { name: name.into(), nearest: nearest.unwrap_or(Self::IAM) }
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! Builds a graph, or its hash, from nodes given in preorder.
+
+use xxhash_rust::xxh64::Xxh64;
+
+use super::graph::{Kind, Name, Node, NodeId, Term};
+
+/// The most nodes that a term may have. The packed machines keep a node number in 24 bits.
+pub(crate) const MAX_NODES: usize = 1 << 24;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the term has more than {MAX_NODES} nodes, which is the limit")]
+pub(crate) struct TooLarge;
+
+/// A node without its place. A binder's name is only a hint for printing, and may be empty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape<'a> {
+    /// A de Bruijn index, from 0.
+    Var(u32),
+    Free(&'a str),
+    Lam(&'a str),
+    App,
+    Sub(&'a str),
+}
+
+pub(crate) struct Builder {
+    term: Term,
+    /// The innermost node that still lacks a child.
+    open: Option<NodeId>,
+    binders: Vec<NodeId>,
+    level: u32,
+}
+
+impl Builder {
+    pub(crate) fn new(capacity: usize) -> Self {
+        let term =
+            Term { nodes: Vec::with_capacity(capacity), names: Default::default(), has_substitutions: false };
+        Self { term, open: None, binders: Vec::new(), level: 0 }
+    }
+
+    /// Builds the term whose nodes `nodes` gives. They must make one whole term.
+    pub(crate) fn collect(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Result<Term, TooLarge> {
+        let (mut builder, mut fits) = (Self::new(0), Ok(()));
+        nodes(&mut |shape| {
+            if fits.is_ok() {
+                fits = builder.push(shape);
+            }
+        });
+        fits.map(|()| builder.finish())
+    }
+
+    /// The number of binders around the next node.
+    pub(crate) fn depth(&self) -> u32 {
+        self.binders.len() as u32
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.open.is_none() && !self.term.nodes.is_empty()
+    }
+
+    fn name(&mut self, text: &str) -> Name {
+        let names = &mut self.term.names;
+        Name(names.get_index_of(text).unwrap_or_else(|| names.insert_full(text.into()).0) as u32)
+    }
+
+    /// Adds the next node. An index must be below [`Self::depth`].
+    pub(crate) fn push(&mut self, shape: Shape) -> Result<(), TooLarge> {
+        if self.term.size() == MAX_NODES {
+            return Err(TooLarge);
+        }
+        let (id, depth) = (NodeId(self.term.size() as u32), self.depth());
+        let kind = match shape {
+            Shape::Var(index) => Kind::Var(self.binders[(depth - 1 - index) as usize]),
+            Shape::Free(name) => Kind::Free(self.name(name)),
+            Shape::Lam(name) => Kind::Lam(self.name(name)),
+            Shape::App => Kind::App,
+            Shape::Sub(name) => Kind::Sub(self.name(name)),
+        };
+        let parent = self.open.unwrap_or_default();
+        self.term.nodes.push(Node { kind, parent, end: id, level: self.level, depth });
+        self.term.has_substitutions |= matches!(kind, Kind::Sub(_));
+        match kind {
+            Kind::Var(_) | Kind::Free(_) => self.close(id),
+            Kind::App => self.open = Some(id),
+            Kind::Lam(_) | Kind::Sub(_) => {
+                self.open = Some(id);
+                self.binders.push(id);
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends each subterm whose last node is `leaf`.
+    fn close(&mut self, leaf: NodeId) {
+        let mut id = leaf;
+        self.open = loop {
+            self.term.nodes[id.index()].end = leaf.child();
+            if id == NodeId::ROOT {
+                break None;
+            }
+            let parent = self.term[id].parent;
+            let (kind, first) = (self.term[parent].kind, id == parent.child());
+            if first && kind != Kind::App {
+                self.binders.pop();
+            }
+            match kind {
+                Kind::Lam(_) => {}
+                _ if first => {
+                    self.level += 1;
+                    break Some(parent);
+                }
+                _ => self.level -= 1,
+            }
+            id = parent;
+        };
+    }
+
+    pub(crate) fn finish(self) -> Term {
+        assert!(self.is_whole(), "the nodes make one whole term");
+        self.term
+    }
+}
+
+/// The hash of a term. Stored results depend on it, so its bytes may never change.
+pub(crate) struct Digest(Xxh64);
+
+impl Digest {
+    pub(crate) fn new() -> Self {
+        Self(Xxh64::new(0))
+    }
+
+    pub(crate) fn push(&mut self, shape: Shape) {
+        match shape {
+            Shape::Lam(_) => self.0.update(b"L"),
+            Shape::App => self.0.update(b"A"),
+            Shape::Sub(_) => self.0.update(b"S"),
+            Shape::Var(index) => {
+                let [a, b, c, d] = index.to_le_bytes();
+                self.0.update(&[b'V', a, b, c, d]);
+            }
+            Shape::Free(name) => {
+                self.0.update(b"F");
+                self.0.update(name.as_bytes());
+                self.0.update(&[0]);
+            }
+        }
+    }
+
+    pub(crate) fn finish(&self) -> u64 {
+        self.0.digest()
+    }
+}

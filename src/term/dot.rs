@@ -1,0 +1,30 @@
+//! Writes a term graph in Graphviz's DOT language.
+
+use std::io::{self, Write};
+
+use super::{Kind, Term};
+
+/// A DOT string that shows `text` as it is.
+pub(crate) fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+/// Solid edges lead to children, and dashed ones from variables to their binders.
+pub(crate) fn write(term: &Term, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "digraph term {{\n  ordering=out;\n  node [shape=plaintext];")?;
+    for id in term.ids() {
+        let label = match term[id].kind {
+            Kind::Lam(_) => format!("λ{}", term.label(id)),
+            Kind::Sub(_) => format!("[{}←]", term.label(id)),
+            _ => term.label(id),
+        };
+        writeln!(out, "  n{} [label={}, xlabel={0}];", id.0, quoted(&label))?;
+        if id.0 > 0 {
+            writeln!(out, "  n{} -> n{};", term[id].parent.0, id.0)?;
+        }
+        if let Kind::Var(binder) = term[id].kind {
+            writeln!(out, "  n{} -> n{} [style=dashed, constraint=false];", id.0, binder.0)?;
+        }
+    }
+    writeln!(out, "}}")
+}

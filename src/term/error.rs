@@ -1,0 +1,89 @@
+//! Faults in input, with their place.
+
+use std::fmt;
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+/// A fault in the text of a term. It prints with the file, the line and the cause.
+#[derive(Clone, Debug)]
+pub struct ReadError(Box<Fault>);
+
+#[derive(Clone, Debug, Default)]
+struct Fault {
+    cause: String,
+    file: String,
+    line: Option<u64>,
+    /// The column, from 1.
+    column: usize,
+    /// Some of the line, and the byte at fault in it.
+    excerpt: Option<(String, usize)>,
+}
+
+/// How many characters are shown on each side of the fault.
+const CONTEXT: usize = 50;
+
+impl ReadError {
+    pub(crate) fn new(cause: impl ToString) -> Self {
+        Self(Box::new(Fault { cause: cause.to_string(), file: "<term>".into(), ..Fault::default() }))
+    }
+
+    pub(crate) fn on_line(mut self, line: u64) -> Self {
+        self.0.line = Some(line);
+        self
+    }
+
+    /// Points at byte `at` of the line's `text`.
+    pub(crate) fn showing(mut self, text: &str, at: usize) -> Self {
+        let (before, after) = text.split_at(text.floor_char_boundary(at));
+        let count = before.chars().count();
+        let visible = |c: char| if c.is_control() { ' ' } else { c };
+        let mut excerpt: String = before.chars().skip(count.saturating_sub(CONTEXT)).map(visible).collect();
+        let at = excerpt.len();
+        excerpt.extend(after.chars().take(CONTEXT).map(visible));
+        (self.0.column, self.0.excerpt) = (count + 1, Some((excerpt, at)));
+        self
+    }
+
+    pub(crate) fn in_file(mut self, file: &str) -> Self {
+        self.0.file = file.into();
+        self
+    }
+
+    /// The line at fault, from 1, if the fault has one.
+    pub fn line(&self) -> Option<u64> {
+        self.0.line
+    }
+
+    /// What is wrong, without the place.
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    /// The message with the line shown beneath it, in colour.
+    pub(crate) fn render(&self) -> String {
+        let title = self.to_string();
+        let title = Level::ERROR.primary_title(&title);
+        let group = match (&self.0.excerpt, self.0.line) {
+            (Some((text, at)), Some(line)) => title.element(
+                Snippet::source(text)
+                    .line_start(line as usize)
+                    .annotation(AnnotationKind::Primary.span(*at..*at)),
+            ),
+            _ => annotate_snippets::Group::with_title(title),
+        };
+        Renderer::styled().render(&[group])
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Fault { cause, file, line, column, excerpt } = &*self.0;
+        match (line, excerpt) {
+            (Some(line), Some(_)) => write!(f, "{file}:{line}:{column}: {cause}"),
+            (Some(line), None) => write!(f, "{file}:{line}: {cause}"),
+            (None, _) => write!(f, "{file}: {cause}"),
+        }
+    }
+}
+
+impl std::error::Error for ReadError {}

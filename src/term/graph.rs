@@ -1,0 +1,195 @@
+//! The term graph: one array of nodes in preorder, in which variables point to their binders.
+
+use std::ops::Index;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::{Digest, Shape};
+
+/// A node's number in preorder.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NodeId(pub(crate) u32);
+
+impl NodeId {
+    pub(crate) const ROOT: Self = Self(0);
+
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The body of an abstraction or substitution, or the function of an application.
+    pub(crate) fn child(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// A name in a term's table of names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Name(pub(super) u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A bound variable, with its binder.
+    Var(NodeId),
+    Free(Name),
+    Lam(Name),
+    App,
+    /// The explicit substitution `t[x <- u]`.
+    Sub(Name),
+}
+
+/// What a node is to its parent, which is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Root,
+    Body(NodeId),
+    Function(NodeId),
+    Argument(NodeId),
+    /// The `t` of `t[x <- u]`.
+    Scope(NodeId),
+    /// The `u` of `t[x <- u]`.
+    Substituted(NodeId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Node {
+    pub(crate) kind: Kind,
+    pub(crate) parent: NodeId,
+    /// The first node after this subterm.
+    pub(crate) end: NodeId,
+    /// The number of arguments and substituted terms around the node.
+    pub(crate) level: u32,
+    /// The number of binders around the node.
+    pub(crate) depth: u32,
+}
+
+/// A λ-term, perhaps open, perhaps with explicit substitutions.
+///
+/// [`str::parse`] reads one in the named syntax, and [`Display`](std::fmt::Display) prints it so.
+/// Terms are equal when they differ only in the names of bound variables.
+#[derive(Clone)]
+pub struct Term {
+    pub(super) nodes: Vec<Node>,
+    pub(super) names: IndexSet<Box<str>, FxBuildHasher>,
+    pub(super) has_substitutions: bool,
+}
+
+impl Index<NodeId> for Term {
+    type Output = Node;
+
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.index()]
+    }
+}
+
+impl Term {
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// A hash that ignores the names of bound variables, and is the same in every release.
+    pub fn hash(&self) -> u64 {
+        self.digest(NodeId::ROOT)
+    }
+
+    /// Whether every variable is bound.
+    pub fn is_closed(&self) -> bool {
+        self.free_names().next().is_none()
+    }
+
+    /// The papers' X: the bits of a pointer into the term.
+    pub(crate) fn pointer_bits(&self) -> u64 {
+        self.size().next_power_of_two().ilog2().max(1).into()
+    }
+
+    pub(crate) fn has_substitutions(&self) -> bool {
+        self.has_substitutions
+    }
+
+    pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    pub(crate) fn subterm(&self, root: NodeId) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
+        (root.0..self[root].end.0).map(NodeId)
+    }
+
+    pub(crate) fn name(&self, name: Name) -> &str {
+        &self.names[name.0 as usize]
+    }
+
+    /// The name of each free occurrence.
+    pub(crate) fn free_names(&self) -> impl Iterator<Item = &str> {
+        self.nodes.iter().filter_map(|node| match node.kind {
+            Kind::Free(name) => Some(self.name(name)),
+            _ => None,
+        })
+    }
+
+    /// The argument of an application, or the `u` of `t[x <- u]`.
+    pub(crate) fn argument(&self, id: NodeId) -> NodeId {
+        self[id.child()].end
+    }
+
+    /// The number of arguments between a variable and its binder.
+    pub(crate) fn lift(&self, variable: NodeId, binder: NodeId) -> u32 {
+        self[variable].level - self[binder].level
+    }
+
+    /// The de Bruijn index, from 0.
+    pub(crate) fn de_bruijn(&self, variable: NodeId, binder: NodeId) -> u32 {
+        self[variable].depth - self[binder].depth - 1
+    }
+
+    pub(crate) fn role(&self, id: NodeId) -> Role {
+        let parent = self[id].parent;
+        match (self[parent].kind, id == parent.child()) {
+            _ if id == NodeId::ROOT => Role::Root,
+            (Kind::App, true) => Role::Function(parent),
+            (Kind::App, false) => Role::Argument(parent),
+            (Kind::Sub(_), true) => Role::Scope(parent),
+            (Kind::Sub(_), false) => Role::Substituted(parent),
+            _ => Role::Body(parent),
+        }
+    }
+
+    pub(crate) fn shape(&self, id: NodeId) -> Shape<'_> {
+        match self[id].kind {
+            Kind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
+            Kind::Free(name) => Shape::Free(self.name(name)),
+            Kind::Lam(name) => Shape::Lam(self.name(name)),
+            Kind::App => Shape::App,
+            Kind::Sub(name) => Shape::Sub(self.name(name)),
+        }
+    }
+
+    pub(crate) fn digest(&self, root: NodeId) -> u64 {
+        let mut digest = Digest::new();
+        self.subterm(root).for_each(|id| digest.push(self.shape(id)));
+        digest.finish()
+    }
+
+    /// Whether a subterm has no redex and no variable that is bound outside it.
+    pub(crate) fn is_normal_by_itself(&self, root: NodeId) -> bool {
+        self.subterm(root).all(|id| match self[id].kind {
+            Kind::Var(binder) => binder >= root,
+            Kind::App => !matches!(self[id.child()].kind, Kind::Lam(_)),
+            Kind::Sub(_) => false,
+            Kind::Free(_) | Kind::Lam(_) => true,
+        })
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        self.size() == other.size()
+            && self.ids().all(|id| match (self.shape(id), other.shape(id)) {
+                (Shape::Lam(_), Shape::Lam(_)) | (Shape::Sub(_), Shape::Sub(_)) => true,
+                (ours, theirs) => ours == theirs,
+            })
+    }
+}
+
+impl Eq for Term {}

@@ -1,0 +1,75 @@
+//! The syntax tree of the named syntax. Children come before their parents in the array.
+
+use std::ops::{Index, IndexMut};
+
+use super::lexer::{Place, Symbol, Template};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct AstId(pub(super) u32);
+
+/// A binder of the de Bruijn syntax has no name.
+pub(super) type Binder = Option<Symbol>;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Ast {
+    /// A name not yet resolved, or a free one.
+    Name(Symbol, Place),
+    /// A name resolved to the node that binds it.
+    Bound(AstId),
+    /// A name resolved to the term that it abbreviates.
+    Abbreviation(AstId),
+    Lam(Binder, AstId),
+    App(AstId, AstId),
+    Sub {
+        name: Binder,
+        scope: AstId,
+        value: AstId,
+    },
+    Let {
+        name: Symbol,
+        value: AstId,
+        body: AstId,
+        recursive: bool,
+    },
+    /// The arguments that the template does not take are unspecified.
+    Template {
+        template: Template,
+        number: Symbol,
+        arguments: [AstId; 2],
+    },
+}
+
+#[derive(Default)]
+pub(super) struct Tree(pub(super) Vec<Ast>);
+
+impl Tree {
+    pub(super) fn add(&mut self, ast: Ast) -> AstId {
+        self.0.push(ast);
+        AstId(self.0.len() as u32 - 1)
+    }
+}
+
+impl Index<AstId> for Tree {
+    type Output = Ast;
+
+    fn index(&self, id: AstId) -> &Ast {
+        &self.0[id.0 as usize]
+    }
+}
+
+impl IndexMut<AstId> for Tree {
+    fn index_mut(&mut self, id: AstId) -> &mut Ast {
+        &mut self.0[id.0 as usize]
+    }
+}
+
+impl Template {
+    /// The number of terms that it takes.
+    pub(super) fn arity(self) -> usize {
+        match self {
+            Self::Church | Self::Scott | Self::Binary => 0,
+            Self::Chain => 1,
+            Self::Nest | Self::If => 2,
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Finds what each name stands for, and refuses a term that was probably meant another way.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Names;
+use super::ast::{Ast, AstId, Binder, Tree};
+use super::lexer::{Lexer, Place, Symbol, letter_length};
+use crate::term::ReadError;
+
+pub(super) type Abbreviations = FxHashMap<Symbol, AstId>;
+
+/// How many of the names in scope are compared with a free one.
+const NEARBY: usize = 500;
+
+enum Task {
+    Visit(AstId),
+    Bind(Binder, AstId),
+    Unbind,
+}
+
+struct Binding {
+    name: Binder,
+    node: AstId,
+    shadowed: Option<AstId>,
+}
+
+struct Resolver<'a> {
+    lexer: &'a Lexer,
+    abbreviations: &'a Abbreviations,
+    scope: Vec<Binding>,
+    visible: FxHashMap<Symbol, AstId>,
+    /// How often each letter is in the name of an abstraction in scope. Only open terms need it.
+    letters: Option<FxHashMap<&'a str, u32>>,
+    free: FxHashSet<Symbol>,
+    misspelt: Option<(String, String)>,
+}
+
+/// Resolves the names under `root`. Gives a free name and the bound one that it resembles, if any.
+pub(super) fn resolve(
+    tree: &mut Tree,
+    root: AstId,
+    lexer: &Lexer,
+    abbreviations: &Abbreviations,
+) -> Result<Option<(String, String)>, ReadError> {
+    let (scope, visible, letters, free, misspelt) = Default::default();
+    let mut resolver = Resolver { lexer, abbreviations, scope, visible, letters, free, misspelt };
+    let mut tasks = vec![Task::Visit(root)];
+    while let Some(task) = tasks.pop() {
+        let id = match task {
+            Task::Visit(id) => id,
+            Task::Bind(name, node) => {
+                resolver.bind(tree, name, node);
+                continue;
+            }
+            Task::Unbind => {
+                resolver.unbind(tree);
+                continue;
+            }
+        };
+        let under = |name, body| [Task::Unbind, Task::Visit(body), Task::Bind(name, id)];
+        match tree[id] {
+            Ast::Name(name, place) => tree[id] = resolver.name(tree, id, name, place)?,
+            Ast::Lam(name, body) => tasks.extend(under(name, body)),
+            Ast::App(function, argument) => tasks.extend([Task::Visit(argument), Task::Visit(function)]),
+            Ast::Sub { name, scope, value } => {
+                tasks.extend([Task::Visit(value)].into_iter().chain(under(name, scope)))
+            }
+            Ast::Let { name, value, body, .. } => {
+                tasks.extend([
+                    Task::Unbind,
+                    Task::Visit(body),
+                    Task::Visit(value),
+                    Task::Bind(Some(name), id),
+                ]);
+            }
+            Ast::Template { template, arguments, .. } => {
+                tasks.extend(arguments[..template.arity()].iter().copied().map(Task::Visit));
+            }
+            Ast::Bound(_) | Ast::Abbreviation(_) => {}
+        }
+    }
+    Ok(resolver.misspelt)
+}
+
+fn letters(mut name: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let letter;
+        (letter, name) = name.split_at(letter_length(name));
+        (!letter.is_empty()).then_some(letter)
+    })
+}
+
+impl<'a> Resolver<'a> {
+    fn count_letters(&mut self, tree: &Tree, node: AstId, by: i32) {
+        if let (Some(counts), Ast::Lam(Some(name), _)) = (&mut self.letters, tree[node]) {
+            for letter in letters(self.lexer.text(name)) {
+                let count = counts.entry(letter).or_default();
+                *count = count.saturating_add_signed(by);
+            }
+        }
+    }
+
+    fn bind(&mut self, tree: &Tree, name: Binder, node: AstId) {
+        let shadowed = name.and_then(|name| self.visible.insert(name, node));
+        self.scope.push(Binding { name, node, shadowed });
+        self.count_letters(tree, node, 1);
+    }
+
+    fn unbind(&mut self, tree: &Tree) {
+        if let Some(Binding { name: Some(name), node, shadowed }) = self.scope.pop() {
+            match shadowed {
+                Some(outer) => self.visible.insert(name, outer),
+                None => self.visible.remove(&name),
+            };
+            self.count_letters(tree, node, -1);
+        }
+    }
+
+    fn name(&mut self, tree: &mut Tree, id: AstId, name: Symbol, place: Place) -> Result<Ast, ReadError> {
+        let text = self.lexer.text(name);
+        if self.lexer.names == Names::DeBruijn && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            let depth = self.scope.len();
+            return match text.parse::<usize>() {
+                Ok(0) => Err(self.lexer.error(place, "de Bruijn indices count from 1")),
+                Ok(index) if index <= depth => Ok(Ast::Bound(self.scope[depth - index].node)),
+                _ => Err(self
+                    .lexer
+                    .error(place, format!("the index is unbound: the binders around it number {depth}"))),
+            };
+        }
+        if let Some(&binder) = self.visible.get(&name) {
+            if let Ast::Let { value, recursive, .. } = &mut tree[binder] {
+                *recursive |= id <= *value;
+            }
+            return Ok(Ast::Bound(binder));
+        }
+        if let Some(&term) = self.abbreviations.get(&name) {
+            return Ok(Ast::Abbreviation(term));
+        }
+        if self.lexer.names == Names::Checked && self.splits(tree, text) {
+            let cause = format!(
+                "`{text}` is free here, but bound if each letter is a name: pass --letters to read it so \
+                 (or --long-names if it is meant to be free)"
+            );
+            return Err(self.lexer.error(place, cause));
+        }
+        if self.misspelt.is_none() && self.free.len() < 20 && self.free.insert(name) {
+            self.misspelt = self.resembling(text).map(|meant| (text.into(), meant.into()));
+        }
+        Ok(Ast::Name(name, place))
+    }
+
+    /// Whether each letter of a free name would be bound, were letters names.
+    fn splits(&mut self, tree: &Tree, name: &str) -> bool {
+        if self.letters.is_none() {
+            self.letters = Some(FxHashMap::default());
+            (0..self.scope.len()).for_each(|index| self.count_letters(tree, self.scope[index].node, 1));
+        }
+        letters(name).all(|letter| self.letters.as_ref().and_then(|counts| counts.get(letter)) > Some(&0))
+    }
+
+    fn resembling(&self, free: &str) -> Option<&'a str> {
+        let in_scope = self.scope.iter().rev().filter_map(|binding| binding.name).take(NEARBY);
+        let known =
+            in_scope.chain(self.abbreviations.keys().copied().take(NEARBY)).map(|name| self.lexer.text(name));
+        let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
+        let short = known.filter(|name| name.len().max(free.len()) < 64);
+        let (distance, meant) = short.map(|name| (distance(name), name)).min()?;
+        (distance * 3 <= free.chars().count()).then_some(meant)
+    }
+}

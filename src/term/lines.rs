@@ -1,0 +1,129 @@
+//! Reads text as people save it. Every text format goes through here.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use unicode_normalization::UnicodeNormalization;
+
+use super::ReadError;
+
+/// The most text that one line, or one term, may take.
+pub(crate) const MAX_TEXT: usize = 256 << 20;
+
+pub(crate) type Input = Box<dyn Read + Send>;
+
+/// Drops a byte-order mark and turns UTF-16 into UTF-8. Other bytes pass unchanged.
+pub(crate) fn decoded(mut input: Input) -> io::Result<Input> {
+    let mut head = Vec::new();
+    input.by_ref().take(2).read_to_end(&mut head)?;
+    let unmarked = match head[..] {
+        [0, 1..=255] => Some(UTF_16BE),
+        [1..=255, 0] | [0xBB, 0x03] => Some(UTF_16LE),
+        [0x03, 0xBB] => Some(UTF_16BE),
+        _ => None,
+    };
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
+    Ok(Box::new(decoder.build(Cursor::new(head).chain(input))))
+}
+
+/// Reads UTF-8, or else the Windows code page of western Europe.
+pub(crate) fn text(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes)
+        .unwrap_or_else(|fault| WINDOWS_1252.decode_without_bom_handling(fault.as_bytes()).0.into())
+}
+
+/// The lines of a text, without their ends and with look-alike characters made plain.
+pub(crate) struct Lines {
+    input: BufReader<Input>,
+    number: u64,
+    after_return: bool,
+    failed: bool,
+}
+
+impl Lines {
+    pub(crate) fn new(input: Input) -> Result<Self, ReadError> {
+        let input = BufReader::new(decoded(input).map_err(ReadError::new)?);
+        Ok(Self { input, number: 0, after_return: false, failed: false })
+    }
+
+    pub(crate) fn of_text(text: &str) -> Self {
+        let input: Input = Box::new(Cursor::new(text.to_owned()));
+        Self { input: BufReader::new(input), number: 0, after_return: false, failed: false }
+    }
+
+    /// The number of the line last read, from 1.
+    pub(crate) fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// After a fault there are no more lines.
+    pub(crate) fn read(&mut self) -> Result<Option<String>, ReadError> {
+        if self.failed {
+            return Ok(None);
+        }
+        let line = self.bytes().map_err(|cause| {
+            self.failed = true;
+            ReadError::new(cause).on_line(self.number + 1)
+        })?;
+        self.number += u64::from(line.is_some());
+        Ok(line.map(|bytes| plain(text(bytes))))
+    }
+
+    fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let mut line = Vec::new();
+        loop {
+            let buffer = self.input.fill_buf()?;
+            if buffer.is_empty() {
+                return Ok((!line.is_empty()).then_some(line));
+            }
+            if std::mem::take(&mut self.after_return) && buffer[0] == b'\n' {
+                self.input.consume(1);
+                continue;
+            }
+            let end = buffer.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            let length = end.unwrap_or(buffer.len());
+            if line.len() + length > MAX_TEXT {
+                return Err(io::Error::other(format!(
+                    "the line is longer than the limit of {} MiB",
+                    MAX_TEXT >> 20
+                )));
+            }
+            line.extend_from_slice(&buffer[..length]);
+            self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            self.input.consume(length + usize::from(end.is_some()));
+            if end.is_some() {
+                return Ok(Some(line));
+            }
+        }
+    }
+}
+
+/// Full compatibility folding would merge the names `x₁` and `x1`, so only some characters get it.
+fn plain(mut line: String) -> String {
+    if line.ends_with('\u{1A}') {
+        line.pop();
+    }
+    if line.is_ascii() {
+        return line;
+    }
+    let mut folded = String::with_capacity(line.len());
+    for c in line.chars() {
+        match c {
+            '\u{FEFF}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{AD}' => {}
+            '′' | '’' => folded.push('\''),
+            '\u{1D400}'..='\u{1D7FF}' | 'ℎ' | 'ﬀ'..='ﬆ' | '\u{FF01}'..='\u{FF5E}' => {
+                folded.extend(c.nfkc())
+            }
+            _ if c.is_whitespace() => folded.push(' '),
+            _ => folded.push(c),
+        }
+    }
+    folded.nfc().collect()
+}
+
+/// The line up to its `--` comment.
+pub(crate) fn uncommented(line: &str) -> &str {
+    line.split_once("--").map_or(line, |(code, _)| code)
+}
