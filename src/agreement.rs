@@ -7,8 +7,13 @@ use crate::machine::packed::{iam::Iam, jam::Jam, kam::Exam, kam::Kam};
 use crate::machine::{Budget, Run};
 use crate::term::{Digest, Term};
 
-/// All that must not depend on the engine, in two runs: the second starts with the first one's code.
-fn observe<'t, M: Compiled<'t>>(term: &'t Term, depth: u32, max_steps: u64, policy: Policy) -> [String; 2] {
+/// The exact figures and the state, after two runs: the second starts with the first one's code.
+fn observe<'t, M: Compiled<'t>>(
+    term: &'t Term,
+    depth: u32,
+    max_steps: u64,
+    policy: Policy,
+) -> [(String, String); 2] {
     let mut machine = Tiered::<M>::new(term, depth, policy);
     [(); 2].map(|()| {
         machine.restart();
@@ -17,17 +22,26 @@ fn observe<'t, M: Compiled<'t>>(term: &'t Term, depth: u32, max_steps: u64, poli
             .expect("the run is within its limits");
         let (figures, mut digest) = (machine.figures(), Digest::new());
         machine.approximant(&mut |shape| digest.push(shape));
-        let state = (machine.answer(), machine.position(), machine.view(300).parts, digest.finish());
+        let exact = (
+            figures.steps,
+            figures.rules,
+            figures.space,
+            figures.peak_cells,
+            figures.peak_space,
+            machine.answer(),
+            digest.finish(),
+        );
+        let state = (machine.position(), machine.view(300).parts);
         machine.settle();
-        format!(
-            "{:?} {state:?}",
-            (figures.steps, figures.rules, figures.space, figures.peak_cells, figures.peak_space)
-        )
+        (format!("{exact:?}"), format!("{state:?}"))
     })
 }
 
 fn compare<'t, M: Compiled<'t>>(term: &'t Term, depth: u32, max_steps: u64) {
-    let expected = observe::<M>(term, depth, max_steps, Policy::Interpret);
+    // A run this short is interpreted under `WhenHot`, but with places merged as for compiling.
+    let [plain, expected] =
+        [Policy::Interpret, Policy::WhenHot].map(|policy| observe::<M>(term, depth, max_steps, policy));
+    assert_eq!(plain.map(|(exact, _)| exact), expected.clone().map(|(exact, _)| exact), "on {term}");
     for policy in [Policy::AtOnce, Policy::Restless] {
         let machine = std::any::type_name::<M>();
         assert_eq!(observe::<M>(term, depth, max_steps, policy), expected, "{machine} {policy:?} on {term}");

@@ -12,7 +12,7 @@ use crate::bench::lockstep::walk;
 use crate::machine::pools::{Exam, Fair, Leftmost, Local};
 use crate::machine::{Budget, Direction, Rules, Run};
 use crate::term::{Builder, Kind, NodeId, Shape};
-use crate::{Answer, Machine, Options, Outcome, Status, Term, predict};
+use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 
 pub(crate) fn config(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -98,7 +98,7 @@ fn run(name: &str, term: &Term, depth: u32, max_steps: u64) -> Outcome {
 }
 
 fn load<'t>(name: &str, term: &'t Term, depth: u32) -> Box<dyn Run + 't> {
-    machine(name).load(term, &options(depth, 5000)).unwrap().run
+    machine(name).load(term, &Options { engine: Engine::Interp, ..options(depth, 5000) }).unwrap().run
 }
 
 pub(crate) fn normal_form(name: &str, term: &Term, max_steps: u64) -> Option<Term> {

@@ -37,20 +37,22 @@ fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
-/// `runs` is the number of timed runs, or `None` to let the time decide.
+/// `runs` is the number of timed runs, or `None` to let the time decide. A normal form is read through
+/// only if it `is_checked`, as that can take longer than the run.
 pub(crate) fn measure(
     row: Row,
     term: &Term,
     machine: Machine,
     options: &Options,
     runs: Option<u64>,
+    is_checked: bool,
 ) -> Measured {
     let mut loaded = match machine.load(term, options) {
         Ok(loaded) => loaded,
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let normal = matches!(first.answer, Some(Answer::Normal(_)))
+    let normal = (is_checked && matches!(first.answer, Some(Answer::Normal(_))))
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
     let mut row = Row { runs: Some(1), time_ns: time, time_min_ns: time, time_p90_ns: time, ..row };

@@ -13,7 +13,7 @@ use crate::bench::{Row, host, in_order};
 use crate::corpus::{Format, Specimen};
 use crate::report::live::Live;
 use crate::run::{Machine, Options};
-use crate::term::Term;
+use crate::term::Entry;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -72,7 +72,7 @@ struct Study<'a> {
     options: Options,
     flags: String,
     predicting: bool,
-    fill: &'a (dyn Fn(Row, &Term, Machine, &Options) -> Measured + Sync),
+    fill: &'a (dyn Fn(Row, &Entry, Machine, &Options) -> Measured + Sync),
 }
 
 struct Job {
@@ -91,7 +91,9 @@ pub(super) fn run(args: Args) -> Exit {
         options: args.settings.options(machines, args.batch.jobs.count())?,
         flags: format!("goibench --machines {} {}{runs_flag}", names.join(","), args.settings.describe()),
         predicting: false,
-        fill: &|row, term, machine, options| measure(row, term, machine, options, runs),
+        fill: &|row, entry, machine, options| {
+            measure(row, &entry.term, machine, options, runs, machines.len() > 1 || entry.expected.is_some())
+        },
     };
     args.batch.run(&args.paths, &args.syntax, &study)
 }
@@ -102,7 +104,7 @@ pub(super) fn predict(args: PredictArgs) -> Exit {
         options: args.limits.options(args.batch.jobs.count()),
         flags: format!("goibench predict {}", args.limits.describe()),
         predicting: true,
-        fill: &|row, term, _, options| predicted(row, term, options),
+        fill: &|row, entry, _, options| predicted(row, &entry.term, options),
     };
     args.batch.run(&args.paths, &args.syntax, &study)
 }
@@ -139,7 +141,7 @@ impl Study<'_> {
         let row = Row { shard, computer: computer.into(), release, ..self.blank(&specimen, machine) };
         let measured = match &specimen.entry {
             Ok(entry) => {
-                let mut measured = (self.fill)(row, &entry.term, machine, &self.options);
+                let mut measured = (self.fill)(row, entry, machine, &self.options);
                 if foresee {
                     measured.foresee(&entry.term, &self.options);
                 }

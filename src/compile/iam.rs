@@ -251,7 +251,7 @@ impl Path for IamPath<'_> {
             (Op::App, _) => Next::Forced(Dot1),
             (Op::Lam { .. }, Some(true)) => Next::Forced(Dot2),
             (Op::Lam { .. }, _) => self.returns(Bt2, node, top, exprs),
-            (Op::Near { .. } | Op::Far { .. }, _) => packing(Var),
+            (Op::Var { .. }, _) => packing(Var),
             (Op::Body, _) => Next::Forced(Dot4),
             (Op::Function { .. }, Some(is_dot)) => Next::Forced(if is_dot { Dot3 } else { Arg }),
             (Op::Function { .. }, None) => Next::Fork(vec![Way::any(Dot3), Way::any(Arg)]),
@@ -392,6 +392,8 @@ impl<'t> Compiled<'t> for Iam<'t> {
     type Path = IamPath<'t>;
 
     const REGISTERS: &'static [Slot] = &[Slot::Fuel, Slot::Top, Slot::Free, Slot::CellRoom, Slot::SpaceRoom];
+
+    const STEP_PICOSECONDS: u64 = 150;
 
     fn places(&self) -> usize {
         self.program.ops.len()

@@ -190,6 +190,8 @@ impl<'t, R: Strength> Compiled<'t> for Krivine<'t, R> {
 
     const REGISTERS: &'static [Slot] = &[Slot::Fuel, Slot::List, Slot::Top, Slot::Below, Slot::CellRoom];
 
+    const STEP_PICOSECONDS: u64 = 2500;
+
     fn places(&self) -> usize {
         self.program.ops.len()
     }

@@ -4,7 +4,7 @@
 //! real release is put off until the path would set a record of size: only then can it matter to the
 //! peak which entries are still reachable.
 
-use goibench_jit::{BinOp, Cond, Function, Operand, Width};
+use goibench_jit::{Address, Cond, Function, Operand, Width};
 
 use super::emit::{slot, word};
 use super::expr::Form;
@@ -248,9 +248,7 @@ impl Lists {
             Effect::Release(list, by) => {
                 let (list, function) = (emitter.value(list), &mut emitter.function);
                 let (count, done) = (word(emitter.heap, list, COUNT as i32), function.label(0));
-                let old = function.load(Width::U32, count);
-                let new = function.add(old, (-by).into());
-                function.store(Width::U32, count, new);
+                let new = unhold(function, count, by);
                 function.require(Cond::Eq, new, Operand::Const(0), done);
                 function.call_routine(&[emitter.frame, emitter.heap, list]);
                 function.jump(done, &[]);
@@ -260,39 +258,50 @@ impl Lists {
     }
 }
 
+/// Lowers a count, and gives what is left.
+fn unhold(function: &mut Function, count: Address, by: i32) -> Operand {
+    let old = function.load(Width::U32, count);
+    let new = function.add(old, (-by).into());
+    function.store(Width::U32, count, new);
+    new
+}
+
 /// The routine that frees an entry whose count has reached zero, and all that only it kept.
 /// It is the loop of the interpreter's `release`.
 pub(super) fn cascade() -> Function {
     let (mut function, args) = Function::new(3);
     let (frame, heap, nil) = (args[0], args[1], Operand::Const(NIL.into()));
     let field = |entry, index: usize| word(heap, entry, index as i32);
-    // Both take an entry, the chain of those that wait, the free list and the number freed.
-    let (dead, release) = (function.label(4), function.label(4));
-    let (alive, done) = (function.label(0), function.label(0));
+    // It takes an entry, the chain of those that wait, the free list and the number freed.
+    let dead = function.label(4);
+    let [next_lives, only_next_dies, both_live, done] = [(); 4].map(|()| function.label(0));
     let [free, freed] = [Slot::Free, Slot::Freed].map(|name| function.load(Width::I64, slot(frame, name)));
     function.jump(dead, &[args[2], nil, free, freed]);
 
     let [entry, waiting, free, freed] = function.begin(dead)[..] else {
         unreachable!("the label has four parameters")
     };
-    let next = function.load(Width::U32, field(entry, NEXT));
+    let [next, inner] = [NEXT, INNER].map(|index| function.load(Width::U32, field(entry, index)));
     function.store(Width::U32, field(entry, NEXT), free);
-    function.store(Width::U32, field(entry, COUNT), waiting);
-    let freed = function.binary(BinOp::Add, freed, Operand::Const(1));
-    function.jump(release, &[next, entry, entry, freed]);
+    let (free, freed) = (entry, function.add(freed, 1));
+    let [next_count, inner_count] = [next, inner].map(|list| unhold(&mut function, field(list, COUNT), 1));
+    function.require(Cond::Eq, next_count, Operand::Const(0), next_lives);
+    function.require(Cond::Eq, inner_count, Operand::Const(0), only_next_dies);
+    function.store(Width::U32, field(inner, COUNT), waiting);
+    function.jump(dead, &[next, inner, free, freed]);
 
-    let state = function.begin(release);
-    let [entry, waiting, free, freed] = state[..] else { unreachable!("the label has four parameters") };
-    let old = function.load(Width::U32, field(entry, COUNT));
-    let new = function.add(old, -1);
-    function.require(Cond::Eq, new, Operand::Const(0), alive);
-    function.jump(dead, &state);
+    function.begin(only_next_dies);
+    function.jump(dead, &[next, waiting, free, freed]);
 
-    function.begin(alive);
-    function.store(Width::U32, field(entry, COUNT), new);
+    function.begin(next_lives);
+    function.require(Cond::Eq, inner_count, Operand::Const(0), both_live);
+    function.jump(dead, &[inner, waiting, free, freed]);
+
+    function.begin(both_live);
     function.require(Cond::Ne, waiting, nil, done);
-    let [inner, waiting] = [INNER, COUNT].map(|index| function.load(Width::U32, field(waiting, index)));
-    function.jump(release, &[inner, waiting, free, freed]);
+    let earlier = function.load(Width::U32, field(waiting, COUNT));
+    function.store(Width::U32, field(waiting, COUNT), Operand::Const(0));
+    function.jump(dead, &[waiting, earlier, free, freed]);
 
     function.begin(done);
     function.store(Width::I64, slot(frame, Slot::Free), free);

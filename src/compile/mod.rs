@@ -97,6 +97,9 @@ pub(crate) trait Compiled<'t>: Packed<'t> {
     /// The slots that stay in registers from path to path.
     const REGISTERS: &'static [Slot];
 
+    /// Roughly what a transition costs within a path. Following a pointer is most of it.
+    const STEP_PICOSECONDS: u64;
+
     /// The number of places.
     fn places(&self) -> usize;
 

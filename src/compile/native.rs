@@ -7,7 +7,9 @@ use goibench_jit::Code;
 use super::emit::{Emitted, emit};
 use super::plan::Plan;
 use super::{Compiled, Tally};
-use crate::machine::packed::{Meter, Pc};
+use crate::machine::Limit;
+use crate::machine::packed::{Meter, Pc, Places};
+use crate::term::Term;
 
 /// The parts of a machine's state, as compiled code sees them. A machine uses those that it needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -81,8 +83,8 @@ pub(super) struct Engine<M> {
 }
 
 impl<'t, M: Compiled<'t>> Engine<M> {
-    pub(super) fn new(term: &'t crate::term::Term, depth: u32) -> Self {
-        Self { machine: M::new(term, depth), native: None, room: 0 }
+    pub(super) fn new(term: &'t Term, depth: u32, places: Places) -> Self {
+        Self { machine: M::new(term, depth, places), native: None, room: 0 }
     }
 
     pub(super) fn machine(&self) -> &M {
@@ -103,7 +105,7 @@ impl<'t, M: Compiled<'t>> Engine<M> {
     }
 
     /// Allows so many transitions from now on.
-    pub(super) fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), crate::machine::Limit> {
+    pub(super) fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
         self.room = 0;
         self.machine.reserve(steps, limit).map(|()| self.room = steps)
     }

@@ -8,25 +8,25 @@ use std::time::Instant;
 use super::native::Engine;
 use super::plan::{Plan, Sample, Traffic};
 use super::{Compiled, MAX_PATH};
+use crate::machine::packed::Places;
 use crate::machine::{Answer, Budget, Compilation, Figures, Limit, Position, Rule, Run, View};
 use crate::term::{Shape, Term};
 
 /// Rough costs, in nanoseconds.
-const INTERPRETED_STEP: u64 = 5;
-const COMMIT: u64 = 5;
-const COMPILED_STEPS_PER_NS: u64 = 4;
+const INTERPRETED_STEP: u64 = 7;
+const COMMIT: u64 = 7;
 const ENTERING: u64 = 40;
-const COMPILING_AN_INSTRUCTION: u64 = 4000;
+const COMPILING_AN_INSTRUCTION: u64 = 8000;
 
 /// Register allocation is far from linear on larger functions.
-const MAX_SIZE: usize = 24_000;
+const MAX_SIZE: usize = 16_000;
 /// The size of the code compiled before anything is known of the run.
 const UNGUIDED_SIZE: usize = 4000;
 
 /// The most transitions between two checks of the limits.
 const MAX_STRETCH: u64 = 1 << 15;
 const FIRST_STRETCH: u64 = 32;
-const MAX_SAMPLES: usize = 48;
+const MAX_SAMPLES: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Policy {
@@ -66,9 +66,9 @@ pub(crate) struct Tiered<'t, M: Compiled<'t>> {
     compilation: Compilation,
 }
 
-fn cost(traffic: Traffic) -> u64 {
+fn cost<'t, M: Compiled<'t>>(traffic: Traffic) -> u64 {
     traffic.commits * COMMIT
-        + traffic.steps / COMPILED_STEPS_PER_NS
+        + traffic.steps * M::STEP_PICOSECONDS / 1000
         + traffic.interpreted * (INTERPRETED_STEP + ENTERING / 4)
 }
 
@@ -76,12 +76,16 @@ impl<'t, M: Compiled<'t>> Tiered<'t, M> {
     pub(crate) fn new(term: &'t Term, depth: u32, policy: Policy) -> Self {
         let (length, interval, review_due) = match policy {
             Policy::Interpret => (0, u64::MAX, u64::MAX),
-            Policy::WhenHot | Policy::AtOnce => (1500, 400_000, 5_000_000),
+            Policy::WhenHot | Policy::AtOnce => (1500, 500_000, 12_000_000),
             #[cfg(any(test, fuzzing))]
             Policy::Restless => (300, 1, 1000),
         };
         let mut tiered = Self {
-            engine: Engine::new(term, depth),
+            engine: Engine::new(
+                term,
+                depth,
+                if policy == Policy::Interpret { Places::Exact } else { Places::Merged },
+            ),
             policy,
             profile: Profile { samples: Vec::new(), length, interval, due: interval },
             clock: 0,
@@ -126,26 +130,14 @@ impl<'t, M: Compiled<'t>> Tiered<'t, M> {
         let start = Instant::now();
         let budget = (horizon / 2 / COMPILING_AN_INSTRUCTION).min(MAX_SIZE as u64) as usize;
         let (plan, traffic) = Plan::guided(&self.engine.machine().paths(), &self.profile.samples, budget);
-        let planned = cost(traffic) as f64 / traffic.steps.max(1) as f64;
+        let planned = cost::<M>(traffic) as f64 / traffic.steps.max(1) as f64;
         let saving = 1.0 - planned / present;
-        if std::env::var_os("GOI_DEBUG").is_some() {
-            eprintln!(
-                "review clock {} present {present:.2} planned {planned:.2} size {} cut {} {traffic:?} {:?}",
-                self.clock,
-                plan.size(),
-                plan.cut,
-                start.elapsed()
-            );
-        }
         if traffic.commits > 0
             && saving > 0.15
             && saving * horizon as f64 > (plan.size() as u64 * COMPILING_AN_INSTRUCTION) as f64
         {
             self.promised = (!plan.cut).then_some(planned);
             self.compile(plan);
-            if std::env::var_os("GOI_DEBUG").is_some() {
-                eprintln!("  compiled {:?}", start.elapsed());
-            }
         }
         self.compilation.time += start.elapsed();
     }
@@ -172,7 +164,7 @@ impl<'t, M: Compiled<'t>> Tiered<'t, M> {
             let room = self.engine.room();
             self.engine.run();
             if self.engine.room() < room {
-                self.clock += ENTERING + u64::from(room - self.engine.room()) / COMPILED_STEPS_PER_NS;
+                self.clock += ENTERING + u64::from(room - self.engine.room()) * M::STEP_PICOSECONDS / 1000;
                 self.misses = 0;
             }
             if self.engine.room() > spare {

@@ -7,7 +7,7 @@
 
 use super::packed::iam::{Iam, IamRule};
 use super::packed::token::{DOT, Tag};
-use super::packed::{Packed, Weighed};
+use super::packed::{Packed, Places, Weighed};
 use super::pools::{Approximant, Head, Hole};
 use super::{Answer, Budget, HOLE, Limit, Position, Rule, Rules, View, view};
 use crate::term::{NodeId, Shape, Term};
@@ -90,7 +90,7 @@ impl Token<'_> {
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
         let (token, (approximant, hole)) =
-            (Token { iam: Iam::new(term, 0), cells: 0, marks: 0 }, Approximant::new());
+            (Token { iam: Iam::new(term, 0, Places::Exact), cells: 0, marks: 0 }, Approximant::new());
         Self { term, token, room: 0, approximant, hole: Some(hole), pending: Vec::new(), pending_bytes: 0 }
     }
 

@@ -129,7 +129,7 @@ fn base(points: &[Point]) -> Option<f64> {
         .then(|| 10f64.powf(rate))
 }
 
-/// The whole slope that the counts keep on log-log axes, over a factor of four or more.
+/// The whole slope that the counts keep on log-log axes, over more than a factor of three.
 fn power(points: &[Point]) -> Option<usize> {
     let [first, middle, last] = [0, points.len() / 2, points.len() - 1]
         .map(|at| ((points[at].0 as f64).log10(), points[at].1.log10()));
@@ -137,7 +137,7 @@ fn power(points: &[Point]) -> Option<usize> {
     let degree = slope(middle, last).round();
     let is_rising = points.windows(2).all(|pair| pair[0].1 <= pair[1].1);
     let fits = [slope(first, middle), slope(middle, last)].iter().all(|slope| (slope - degree).abs() < 0.05);
-    (is_rising && fits && degree >= 1.0 && last.0 - first.0 > 3.5f64.log10()).then_some(degree as usize)
+    (is_rising && fits && degree >= 1.0 && last.0 - first.0 > 3f64.log10()).then_some(degree as usize)
 }
 
 #[cfg(test)]

@@ -62,12 +62,12 @@ impl<const WORDS: usize> Buffer<WORDS> {
             let generous = self.words.try_reserve_exact((self.header + capacity).max(new) - old);
             generous.or_else(|_| self.words.try_reserve(new - old)).map_err(|_| Limit::Memory)?;
         }
-        self.words.resize(new, UNUSED);
-        if WORDS > 1 {
-            for (record, index) in self.words[old..].as_chunks_mut::<WORDS>().0.iter_mut().zip(1..) {
-                record[1] = old as u32 + index * WORDS as u32;
-            }
-        }
+        let record = |offset: u32| {
+            std::array::from_fn::<_, WORDS, _>(|word| if word == 1 { offset + WORDS as u32 } else { UNUSED })
+        };
+        self.words.extend(
+            (0..((new - old) / WORDS) as u32).flat_map(|index| record(old as u32 + index * WORDS as u32)),
+        );
         Ok(())
     }
 }

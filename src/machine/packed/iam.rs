@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::token::{BOTTOM, DOT, Layout, Pairs, Tag};
-use super::{Buffer, Meter, Packed, Pc, Size, Weighed};
+use super::{Buffer, Meter, Packed, Pc, Places, Size, Weighed};
 use crate::machine::{Answer, Direction, Limit, Position, View, rules, view};
 use crate::term::{Kind, NodeId, Role, Term};
 use IamRule::*;
@@ -35,10 +35,8 @@ pub(crate) enum Op {
     App,
     /// ↓ at an abstraction.
     Lam { top: u32 },
-    /// ↓ at a variable of lift 0.
-    Near { binder: Pc },
-    /// ↓ at any other variable of an abstraction.
-    Far { binder: Pc, low: u32, tag: Tag },
+    /// ↓ at a variable of an abstraction.
+    Var { binder: Pc, low: u32, tag: Tag },
     /// ↑ from the body of an abstraction.
     Body,
     /// ↑ from a function.
@@ -75,9 +73,8 @@ impl<'t> Program<'t> {
                 Kind::App => Op::App,
                 Kind::Lam(_) => Op::Lam { top: layout.top(id) },
                 Kind::Var(binder) if matches!(term[binder].kind, Kind::Sub(_)) => Op::Substitution,
-                Kind::Var(binder) if layout.lifted(id) == 0 => Op::Near { binder: Pc::up(binder) },
                 Kind::Var(binder) => {
-                    Op::Far { binder: Pc::up(binder), low: layout.top(binder), tag: layout.tag(id) }
+                    Op::Var { binder: Pc::up(binder), low: layout.top(binder), tag: layout.tag(id) }
                 }
                 Kind::Sub(_) => Op::Substitution,
                 Kind::Free(_) => Op::Stop,
@@ -139,10 +136,7 @@ fn substitution(program: &Program, pc: Pc, words: &mut [u32], free: u32) -> (Iam
     let (rule, pc) = match program.crossing(pc) {
         Crossing::Pass(rule, pc) => (rule, pc),
         Crossing::Enter { binder, value } => {
-            let position = match layout.lifted(node) {
-                0 => Layout::constant(node),
-                _ => heap.pack(layout.tag(node).0, layout.top(binder), layout.top(node)),
-            };
+            let position = heap.pack(layout.tag(node), layout.top(binder), layout);
             heap.log(position, layout.top(value) - 1, layout.joins(value));
             (Var2, Pc::down(value))
         }
@@ -157,7 +151,7 @@ fn substitution(program: &Program, pc: Pc, words: &mut [u32], free: u32) -> (Iam
 impl<'t> Packed<'t> for Iam<'t> {
     type Rule = IamRule;
 
-    fn new(term: &'t Term, depth: u32) -> Self {
+    fn new(term: &'t Term, depth: u32, _: Places) -> Self {
         let program = Rc::new(Program::new(term));
         let (heap, tape) = (program.layout.heap(), Buffer::new(vec![BOTTOM]));
         let mut iam = Self {
@@ -194,72 +188,81 @@ impl<'t> Packed<'t> for Iam<'t> {
         let (mut heap, tape) =
             (Pairs { words: &mut self.heap.words, free: self.free }, &mut self.tape.words[..]);
         let (mut pc, mut top, mut meter) = (self.pc, self.top as usize, self.meter);
-        while fuel > 0 {
-            match ops[pc.index()] {
-                Op::App => {
-                    top += 1;
-                    tape[top] = DOT;
-                    pc.0 += 2;
-                    meter.fire(Dot1);
-                }
-                Op::Lam { top: low } => match tape[top] {
-                    DOT => {
+        // A loop for each direction branches three ways, which is cheaper than a jump through a table.
+        'run: while fuel > 0 {
+            while pc.position().1 == Direction::Down && fuel > 0 {
+                match ops[pc.index()] {
+                    Op::App => {
+                        top += 1;
+                        tape[top] = DOT;
+                        pc.0 += 2;
+                        meter.fire(Dot1);
+                    }
+                    Op::Lam { .. } if tape[top] == DOT => {
                         top -= 1;
                         pc.0 += 2;
                         meter.fire(Dot2);
                     }
-                    BOTTOM => break,
-                    position => {
+                    Op::Lam { .. } if top == 0 => break 'run,
+                    Op::Var { binder, low, tag } => {
+                        top += 1;
+                        tape[top] = heap.pack(tag, low, &program.layout);
+                        pc = binder;
+                        meter.fire(Var);
+                    }
+                    Op::Lam { top: low } => {
+                        pc = heap.unpack(tape[top], low, &program.layout);
                         top -= 1;
-                        pc = heap.unpack(position, low, &program.layout);
                         meter.fire(Bt2);
                     }
-                },
-                Op::Near { binder } => {
-                    top += 1;
-                    tape[top] = Layout::constant(pc.position().0);
-                    pc = binder;
-                    meter.fire(Var);
+                    _ => break,
                 }
-                Op::Far { binder, low, tag } => {
-                    top += 1;
-                    tape[top] = heap.pack(tag.0, low, tag.top(low, &program.layout));
-                    pc = binder;
-                    meter.fire(Var);
-                }
-                Op::Body => {
-                    top += 1;
-                    tape[top] = DOT;
-                    pc.0 -= 2;
-                    meter.fire(Dot4);
-                }
-                Op::Function { argument, slot, joins } => match tape[top] {
-                    DOT => {
+                fuel -= 1;
+            }
+            while pc.position().1 == Direction::Up && fuel > 0 {
+                match ops[pc.index()] {
+                    Op::Function { .. } if tape[top] == DOT => {
                         top -= 1;
                         pc.0 -= 2;
                         meter.fire(Dot3);
                     }
-                    position => {
+                    Op::Body => {
+                        top += 1;
+                        tape[top] = DOT;
+                        pc.0 -= 2;
+                        meter.fire(Dot4);
+                    }
+                    Op::Function { argument, slot, joins } => {
+                        heap.log(tape[top], slot, joins);
                         top -= 1;
-                        heap.log(position, slot, joins);
                         pc = argument;
                         meter.fire(Arg);
                     }
-                },
-                Op::Argument { function, slot, joins } => {
-                    top += 1;
-                    tape[top] = heap.unlog(slot, joins);
-                    pc = function;
-                    meter.fire(Bt1);
+                    Op::Argument { function, slot, joins } => {
+                        top += 1;
+                        tape[top] = heap.unlog(slot, joins);
+                        pc = function;
+                        meter.fire(Bt1);
+                    }
+                    _ => break,
                 }
-                Op::Substitution => {
+                fuel -= 1;
+            }
+            match ops[pc.index()] {
+                Op::Substitution if fuel > 0 => {
                     let rule;
                     (rule, pc, heap.free) = substitution(program, pc, heap.words, heap.free);
-                    meter.fire(rule);
+                    match rule {
+                        Es => meter.fire(Es),
+                        Es2 => meter.fire(Es2),
+                        Var2 => meter.fire(Var2),
+                        _ => meter.fire(Var3),
+                    }
+                    fuel -= 1;
                 }
                 Op::Stop => break,
+                _ => {}
             }
-            fuel -= 1;
         }
         (self.pc, self.top, self.free, self.meter) = (pc, top as u32, heap.free, meter);
         fuel

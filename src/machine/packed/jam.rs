@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use super::lists::{self, Lists, NEAR, NIL};
-use super::{Meter, Packed, Pc, Size, Weighed};
+use super::{Meter, Packed, Pc, Places, Size, Weighed};
 use crate::machine::{Answer, Direction, Limit, Position, View, rules, view};
 use crate::term::{Kind, NodeId, Role, Term};
 use JamRule::*;
@@ -32,9 +32,11 @@ impl Weighed for JamRule {
 pub(crate) enum Op {
     App,
     Lam,
+    /// `back` is where `jmp` will lead.
     Var {
         binder: Pc,
         lift: u32,
+        back: Pc,
     },
     Body,
     /// `milestone` says that the argument's log entry gets a shortcut.
@@ -53,14 +55,22 @@ pub(crate) struct Program<'t> {
 }
 
 impl<'t> Program<'t> {
-    fn new(term: &'t Term) -> Self {
+    fn new(term: &'t Term, places: Places) -> Self {
         let deep =
             term.ids().any(|id| matches!(term[id].kind, Kind::Var(binder) if term.lift(id, binder) > NEAR));
+        // From any argument the token jumps at once, so the first can stand for the rest.
+        let mut first = None;
+        let mut back = |occurrence: NodeId| match (places, term.role(occurrence)) {
+            (Places::Merged, Role::Argument(_)) => Pc::up(*first.get_or_insert(occurrence)),
+            _ => Pc::up(occurrence),
+        };
         let ops = term.ids().flat_map(|id| {
             let down = match term[id].kind {
                 Kind::App => Op::App,
                 Kind::Lam(_) => Op::Lam,
-                Kind::Var(binder) => Op::Var { binder: Pc::up(binder), lift: term.lift(id, binder) },
+                Kind::Var(binder) => {
+                    Op::Var { binder: Pc::up(binder), lift: term.lift(id, binder), back: back(id) }
+                }
                 Kind::Free(_) | Kind::Sub(_) => Op::Stop,
             };
             let up = match term.role(id) {
@@ -101,8 +111,8 @@ pub(crate) struct Jam<'t> {
 impl<'t> Packed<'t> for Jam<'t> {
     type Rule = JamRule;
 
-    fn new(term: &'t Term, depth: u32) -> Self {
-        let (program, meter) = (Rc::new(Program::new(term)), Meter::new(Size::default(), 0));
+    fn new(term: &'t Term, depth: u32, places: Places) -> Self {
+        let (program, meter) = (Rc::new(Program::new(term, places)), Meter::new(Size::default(), 0));
         let mut jam =
             Self { program, depth, pc: Pc(0), lists: Lists::new(), log: NIL, tape: Tape::default(), meter };
         jam.restart();
@@ -124,56 +134,72 @@ impl<'t> Packed<'t> for Jam<'t> {
         let (term, ops) = (self.program.term, &self.program.ops[..]);
         let (mut heap, shortcuts) = self.lists.open();
         let (mut pc, mut log, mut tape, mut meter) = (self.pc, self.log, self.tape, self.meter);
-        while fuel > 0 {
-            match ops[pc.index()] {
-                Op::App => {
-                    tape.below += 1;
-                    pc.0 += 2;
-                    meter.fire(Dot1);
-                }
-                Op::Lam if tape.below > 0 => {
-                    tape.below -= 1;
-                    pc.0 += 2;
-                    meter.fire(Dot2);
-                }
-                Op::Var { binder, lift } => {
-                    (tape.at, tape.log) = (pc.0 + 1, log);
-                    log = match lift {
-                        ..=NEAR => heap.skip(log, lift),
-                        _ => lists::skip_far(heap.words, shortcuts, log, term[pc.position().0].level, lift),
-                    };
-                    heap.hold(log);
-                    pc = binder;
-                    meter.fire(Var);
-                }
-                Op::Body => {
-                    tape.above += 1;
-                    pc.0 -= 2;
-                    meter.fire(Dot4);
-                }
-                Op::Function { .. } if tape.above > 0 => {
-                    tape.above -= 1;
-                    pc.0 -= 2;
-                    meter.fire(Dot3);
-                }
-                Op::Function { argument, milestone } => {
-                    log = heap.cons(tape.at, tape.log, log);
-                    if milestone {
-                        lists::add_shortcut(heap.words, shortcuts, log, term[argument.position().0].level);
+        // A loop for each direction branches three ways, which is cheaper than a jump through a table.
+        'run: while fuel > 0 {
+            while pc.position().1 == Direction::Down && fuel > 0 {
+                match ops[pc.index()] {
+                    Op::App => {
+                        tape.below += 1;
+                        pc.0 += 2;
+                        meter.fire(Dot1);
                     }
-                    pc = argument;
-                    meter.fire(Arg);
+                    Op::Lam if tape.below > 0 => {
+                        tape.below -= 1;
+                        pc.0 += 2;
+                        meter.fire(Dot2);
+                    }
+                    Op::Var { binder, lift, back } => {
+                        (tape.at, tape.log) = (back.0, log);
+                        log = match lift {
+                            ..=NEAR => heap.skip(log, lift),
+                            _ => {
+                                lists::skip_far(heap.words, shortcuts, log, term[pc.position().0].level, lift)
+                            }
+                        };
+                        heap.hold(log);
+                        pc = binder;
+                        meter.fire(Var);
+                    }
+                    _ => break 'run,
                 }
-                Op::Argument => {
-                    let old = log;
-                    (pc.0, log) = heap.read(old);
-                    heap.hold(log);
-                    meter.free::<JamRule>(heap.release(old));
-                    meter.fire(Jmp);
-                }
-                Op::Lam | Op::Stop => break,
+                fuel -= 1;
             }
-            fuel -= 1;
+            while pc.position().1 == Direction::Up && fuel > 0 {
+                match ops[pc.index()] {
+                    Op::Body => {
+                        tape.above += 1;
+                        pc.0 -= 2;
+                        meter.fire(Dot4);
+                    }
+                    Op::Function { .. } if tape.above > 0 => {
+                        tape.above -= 1;
+                        pc.0 -= 2;
+                        meter.fire(Dot3);
+                    }
+                    Op::Function { argument, milestone } => {
+                        log = heap.cons(tape.at, tape.log, log);
+                        if milestone {
+                            lists::add_shortcut(
+                                heap.words,
+                                shortcuts,
+                                log,
+                                term[argument.position().0].level,
+                            );
+                        }
+                        pc = argument;
+                        meter.fire(Arg);
+                    }
+                    Op::Argument => {
+                        let old = log;
+                        (pc.0, log) = heap.read(old);
+                        heap.hold(log);
+                        meter.free::<JamRule>(heap.release(old));
+                        meter.fire(Jmp);
+                    }
+                    _ => break 'run,
+                }
+                fuel -= 1;
+            }
         }
         self.lists.free = heap.free;
         (self.pc, self.log, self.tape, self.meter) = (pc, log, tape, meter);
@@ -189,7 +215,7 @@ impl<'t> Packed<'t> for Jam<'t> {
     }
 
     fn peak_bytes(&mut self) -> u64 {
-        self.lists.heap.used_bytes() + size_of::<Tape>() as u64
+        self.lists.peak_bytes() + size_of::<Tape>() as u64
     }
 
     fn answer(&self) -> Option<Answer> {

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use super::approximant::{self, BOUND, FREE};
 use super::buffer::record;
 use super::lists::{self, Lists, NEAR, NIL};
-use super::{Buffer, Meter, Packed, Pc, Size, Weighed};
+use super::{Buffer, Meter, Packed, Pc, Places, Size, Weighed};
 use crate::machine::{Answer, Direction, Limit, Position, Rule, View, rules, view};
 use crate::term::{Kind, NodeId, Shape, Term};
 
@@ -75,10 +75,16 @@ pub(crate) struct Program<'t> {
 }
 
 impl<'t> Program<'t> {
-    fn new(term: &'t Term) -> Self {
+    fn new(term: &'t Term, places: Places) -> Self {
         let deep = term.ids().any(|id| matches!(term.shape(id), Shape::Var(index) if index > NEAR));
+        // All that a variable does is its index, so the first one with an index can stand for the rest.
+        let mut first = [None; NEAR as usize + 1];
+        let mut closure = |argument: NodeId| match (places, term.shape(argument)) {
+            (Places::Merged, Shape::Var(index @ ..=NEAR)) => *first[index as usize].get_or_insert(argument),
+            _ => argument,
+        };
         let ops = term.ids().map(|id| match term[id].kind {
-            Kind::App => Op::App { argument: Pc(term.argument(id).0) },
+            Kind::App => Op::App { argument: Pc(closure(term.argument(id)).0) },
             Kind::Lam(_) => Op::Lam { milestone: deep && lists::is_milestone(term[id].depth + 1) },
             Kind::Var(binder) => Op::Var { index: term.de_bruijn(id, binder) },
             Kind::Free(_) | Kind::Sub(_) => Op::Free,
@@ -110,9 +116,9 @@ pub(crate) struct Krivine<'t, R> {
 impl<'t, R: Strength> Packed<'t> for Krivine<'t, R> {
     type Rule = R;
 
-    fn new(term: &'t Term, _depth: u32) -> Self {
+    fn new(term: &'t Term, _depth: u32, places: Places) -> Self {
         let mut machine = Self {
-            program: Rc::new(Program::new(term)),
+            program: Rc::new(Program::new(term, places)),
             pc: Pc(0),
             lists: Lists::new(),
             environment: NIL,
@@ -137,6 +143,18 @@ impl<'t, R: Strength> Packed<'t> for Krivine<'t, R> {
 
     fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
         let mut left = limit;
+        let spare = limit.saturating_sub(
+            self.lists.heap.used_bytes() + self.stack.used_bytes() + self.approximant.used_bytes(),
+        );
+        if self.lists.is_scattered(steps, spare) {
+            let (ops, (stack, _)) =
+                (&self.program.ops, self.stack.words[..self.top as usize].as_chunks_mut::<2>());
+            let hop = |at: u32| {
+                if let Some(&Op::Var { index }) = ops.get(at as usize) { Some(index) } else { None }
+            };
+            let lists = stack.iter_mut().map(|[_, environment]| environment).chain([&mut self.environment]);
+            self.lists.compact(hop, |visit| lists.for_each(visit));
+        }
         self.lists.reserve(steps, &mut left, limit)?;
         self.stack.reserve(steps as usize, &mut left, limit)?;
         self.approximant.reserve(if R::STRONG { 2 * steps as usize } else { 0 }, &mut left, limit)
@@ -228,7 +246,7 @@ impl<'t, R: Strength> Packed<'t> for Krivine<'t, R> {
     }
 
     fn peak_bytes(&mut self) -> u64 {
-        self.lists.heap.used_bytes() + self.stack.used_bytes() + self.approximant.used_bytes()
+        self.lists.peak_bytes() + self.stack.used_bytes() + self.approximant.used_bytes()
     }
 
     fn answer(&self) -> Option<Answer> {

@@ -39,10 +39,18 @@ impl Pc {
     }
 }
 
+/// Whether a state tells apart places from which the machine does just the same. Merging them changes
+/// no figure, and leaves compiled code fewer ways to guess among. Only a trace would show it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Places {
+    Exact,
+    Merged,
+}
+
 pub(crate) trait Packed<'t> {
     type Rule: Weighed;
 
-    fn new(term: &'t Term, depth: u32) -> Self;
+    fn new(term: &'t Term, depth: u32, places: Places) -> Self;
 
     fn restart(&mut self);
 

@@ -160,14 +160,17 @@ impl Pairs<'_> {
         [record[0], std::mem::replace(&mut record[1], std::mem::replace(&mut self.free, pair))]
     }
 
-    /// Makes a logged position of the slots from `low` up to `top`, of which there is at least one.
+    /// Makes a logged position, whose log is the slots from `low` on.
     #[inline(always)]
-    pub(super) fn pack(&mut self, tag: u32, low: u32, top: u32) -> u32 {
+    pub(super) fn pack(&mut self, tag: Tag, low: u32, layout: &Layout) -> u32 {
+        if tag.0 <= Tag::PC_MASK {
+            return Layout::constant(tag.pc().position().0);
+        }
         let mut log = self.words[low as usize];
-        for slot in low + 1..top {
+        for slot in low + 1..tag.top(low, layout) {
             log = self.pair(self.words[slot as usize], log);
         }
-        self.pair(tag, log)
+        self.pair(tag.0, log)
     }
 
     /// Puts a logged position's log back in the slots from `low`, and gives where it stands.
