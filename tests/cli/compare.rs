@@ -1,0 +1,110 @@
+//! The regression gate.
+
+use crate::*;
+
+fn desk() -> Desk {
+    let desk = Desk::new();
+    desk.write("t.lam", CHAINS).run("t.lam --runs 3 --csv old.csv").ok();
+    desk
+}
+
+/// Compares the old file with a copy whose first row has other cells.
+fn with(desk: &Desk, cells: &[(&str, &str)], flags: &str) -> Ran {
+    let new = edited(&desk.read("old.csv"), |rows| {
+        rows[0].extend(cells.iter().map(|&(name, cell)| (name.into(), cell.into())))
+    });
+    desk.write("new.csv", new).run(&format!("compare old.csv new.csv {flags}"))
+}
+
+#[test]
+fn two_runs_of_one_corpus_pass() {
+    let desk = desk();
+    desk.run("t.lam --engine jit --runs 1 --csv new.csv").ok();
+    assert_eq!(desk.run("compare old.csv new.csv").ok(), "No regression in 24 rows compared.\n");
+}
+
+#[test]
+fn each_kind_of_regression_fails() {
+    let desk = desk();
+    for (cell, what) in [
+        (("result", "lambda:1"), "result"),
+        (("steps", "5"), "steps"),
+        (("peak_cells", "2"), "peak cells"),
+        (("peak_space", "4"), "peak space"),
+        (("peak_space", ""), "missing"),
+        (("status", "step-limit"), "step-limit"),
+        (("status", "timeout"), "timeout"),
+        (("status", "memory-limit"), "memory-limit"),
+        (("status", "error"), "error"),
+        (("term", "other"), "missing"),
+        (("depth", "1"), "missing"),
+    ] {
+        with(&desk, &[cell], "").exits(1).prints(what).prints("1 regression");
+    }
+}
+
+#[test]
+fn improvements_and_tolerated_changes_pass() {
+    let desk = desk();
+    with(&desk, &[("steps", "3")], "").exits(0).prints("improvement");
+    with(&desk, &[("steps", "5")], "--steps-tolerance 25%").exits(0).prints("+25.0%");
+    with(&desk, &[("steps", "5")], "--steps-tolerance 24.9% --space-tolerance 99%").exits(1);
+    with(&desk, &[("peak_space", "4")], "--space-tolerance 34%").exits(0);
+    with(&desk, &[("term", "other")], "--allow-missing").exits(0);
+    with(&desk, &[("hash", "h0"), ("result", "lambda:9")], "").exits(0).prints("the term changed");
+    with(&desk, &[("hash", "h0"), ("steps", "9")], "").exits(1).prints("the term changed");
+    with(&desk, &[], "--steps-tolerance 0.25").refuses("percentage");
+}
+
+#[test]
+fn files_that_cannot_be_compared_are_an_error() {
+    let desk = desk();
+    desk.write("u.lam", "\\x.x").run("u.lam --csv new.csv").ok();
+    desk.run("compare old.csv new.csv --allow-missing").refuses("no row in common");
+    desk.write("new.csv", "").run("compare old.csv new.csv").refuses("empty");
+    desk.run("predict t.lam --csv p.csv").ok();
+    desk.run("compare p.csv p.csv --time-threshold 10%").refuses("nothing to judge");
+    with(&desk, &[("computer", "another")], "--time-threshold 10%").refuses("different computers");
+    with(&desk, &[("computer", "another")], "--time-threshold 10% --across-computers").exits(0);
+    with(&desk, &[("computer", "another")], "").exits(0);
+}
+
+#[test]
+fn time_is_judged_on_the_mean_and_on_long_rows_beyond_their_spread() {
+    let desk = desk();
+    let timed = |name: &str, first: [u64; 3], others: [u64; 3]| {
+        let csv = edited(&desk.read("old.csv"), |rows| {
+            for (index, row) in rows.iter_mut().enumerate() {
+                let times =
+                    (if index == 0 { first } else { others }).map(|micros| (1000 * micros).to_string());
+                row.extend(
+                    ["time_min_ns", "time_ns", "time_p90_ns"].map(String::from).into_iter().zip(times),
+                );
+            }
+        });
+        desk.write(name, csv).run(&format!("compare a.csv {name} --time-threshold 25%"))
+    };
+    let (long, short) = ([20_000, 21_000, 30_000], [100, 110, 120]);
+    timed("a.csv", long, short).exits(0);
+    timed("b.csv", long, [150, 165, 180]).exits(1).prints("mean time");
+    desk.run("compare a.csv b.csv").exits(0);
+    timed("b.csv", long, [100, 300, 900]).exits(0);
+    timed("b.csv", [40_000, 41_000, 42_000], short).exits(1).prints("t.lam#n=2");
+    timed("b.csv", [32_000, 33_000, 34_000], short).exits(0);
+    timed("a.csv", short, short).exits(0);
+    timed("b.csv", [900, 990, 1000], short).exits(0);
+}
+
+#[test]
+fn the_verdict_comes_as_markdown_and_as_json() {
+    let desk = desk();
+    with(&desk, &[("steps", "5")], "--format markdown")
+        .exits(1)
+        .prints(r"| regression | t.lam\#n=2 | iam | steps | 4 | 5 | +25.0% |");
+    let json: serde_json::Value =
+        serde_json::from_str(&with(&desk, &[("steps", "5")], "--format json").exits(1).out).unwrap();
+    assert_eq!(
+        json[0],
+        serde_json::json!({ "name": "t.lam#n=2 / iam / steps", "unit": "steps", "value": 5, "extra": "was 4" })
+    );
+}

@@ -1,0 +1,138 @@
+//! The limits on runs and on input. `.ci/run` runs these again under `ulimit -v`.
+
+use crate::*;
+
+fn statuses(term: &str, flags: &str) -> Vec<Row> {
+    rows(&Desk::new().feed(&format!("- --runs 1 --csv - {flags}"), term).ok())
+}
+
+#[test]
+fn every_machine_stops_after_exactly_the_steps_allowed() {
+    for row in statuses(OMEGA, "-m all --max-steps 1_234") {
+        let steps = if row["machine"] == "tiam" { "" } else { "1234" };
+        assert_eq!(
+            ["status", "result", "steps"].map(|name| &row[name][..]),
+            ["step-limit", "", steps],
+            "{row:?}"
+        );
+    }
+    let ends = ["3", "4"]
+        .map(|steps| statuses(r"(\x.x) (\y.y)", &format!("-m iam --max-steps {steps}"))[0]["status"].clone());
+    assert_eq!(ends, ["step-limit", "ok"]);
+}
+
+#[test]
+fn every_machine_stops_when_its_time_is_up() {
+    assert!(
+        statuses(OMEGA, "-m all --max-steps 1e18 --timeout 20ms")
+            .iter()
+            .all(|row| row["status"] == "timeout")
+    );
+}
+
+#[test]
+fn every_machine_stops_within_its_memory() {
+    // Its stack, its log and the term itself all grow without end.
+    let greedy = r"#64 #2 (\k.k (\x.x)) (#64 #2 (\k.\a.k (a a)) (\x.x))";
+    for row in statuses(greedy, "-m all --max-steps 3e6 --timeout 10m --max-memory 64KiB") {
+        assert!(row["status"] == "memory-limit" || row["machine"] == "tiam", "{row:?}");
+        assert!(
+            row["peak_bytes"].is_empty() || row["peak_bytes"].parse::<u32>().unwrap() < 66_000,
+            "{row:?}"
+        );
+    }
+}
+
+#[test]
+fn a_normal_form_of_exponential_size_ends_at_the_memory_limit() {
+    let flags =
+        "-m exam,exam-level,exam-global,leftmost,external --max-steps 1e12 --timeout 10m --max-memory 1MiB";
+    assert!(statuses(r"#60 (\t.\c.c t t) a", flags).iter().all(|row| row["status"] == "memory-limit"));
+    assert_eq!(on("#60 #2", "eval --max-memory 4MiB").ok(), "-- memory-limit\n");
+    assert_eq!(
+        column(
+            &Desk::new().feed("predict - --max-memory 1MiB --csv -", r"#20 #2 (\x.x) (\x.x)").ok(),
+            "status"
+        ),
+        ["memory-limit"]
+    );
+}
+
+#[test]
+fn input_past_a_limit_is_refused_before_it_is_built() {
+    let desk = Desk::new();
+    let doubling: String = (0..60).map(|n| format!("@def a{} = a{n} a{n}\n", n + 1)).collect();
+    for text in [
+        format!("@def a0 = \\x.x\n{doubling}a60"),
+        "#1000000000000".into(),
+        "#nest{10^12}(f, #chain{10^18}(x))".into(),
+    ] {
+        desk.write("t.lam", text).run("t.lam").refuses("more than 16777216 nodes");
+    }
+    desk.write("t.tm", "1RB1LB_1LA1RZ 1^10^12").run("t.tm").refuses("more than 16777216 nodes");
+    desk.write("t.lam", "@param n = 0..10^15\n#n").run("t.lam").refuses("at most 100000 values");
+    desk.write("t.lam", "#{2^64}").run("t.lam").refuses("64 bits");
+    std::fs::File::create(desk.path("huge.lam")).unwrap().set_len((1 << 30) + 1).unwrap();
+    desk.run("huge.lam").refuses("limit of 1 GiB");
+    desk.run("enumerate --bits 1001").refuses("0 to 1000");
+    desk.run("t.lam --depth 1e9").refuses("0 to 1000000");
+}
+
+#[test]
+fn output_past_the_limit_is_refused() {
+    let term = format!(r"\{}.#4000 #1 #1 f (#chain{{4000}}({0}))", "v".repeat(100_000));
+    Desk::new().feed("eval -", &term).refuses("limit of 256 MiB");
+}
+
+#[test]
+fn ten_million_nodes_are_within_the_limit() {
+    assert_eq!(statuses("#5000000", "-m kam")[0]["size"], "10000003");
+}
+
+const MILLION: usize = 1_000_000;
+
+fn is_read_run_printed_and_dropped(text: String) {
+    let desk = Desk::new();
+    desk.write("t.lam", text);
+    let all = rows(&desk.run("t.lam -m all --runs 1 --jobs 1 --max-steps 20 --csv -").ok());
+    assert!(all.len() == 22 && all.iter().all(|row| row["size"].parse::<usize>().unwrap() > MILLION));
+    let printed = desk.run("eval t.lam --timeout 10m").ok();
+    assert!(!printed.starts_with("--") && desk.feed("eval - --timeout 10m", &printed).ok() == printed);
+    desk.run("predict t.lam --max-steps 1e5").ok();
+    desk.run("trace t.lam --max-steps 5").exits(0).prints("⟨");
+    desk.run("profile t.lam -m iam --max-steps 1e4").exits(0).prints("</svg>");
+    desk.run("lockstep t.lam --max-steps 1e4").exits(0).prints("0 differ");
+    assert!(desk.run("dot t.lam").ok().ends_with("}\n"));
+    desk.run("types t.lam").exits(2);
+}
+
+#[test]
+fn a_million_abstractions_deep() {
+    is_read_run_printed_and_dropped(r"\x.".repeat(MILLION) + "x");
+}
+
+#[test]
+fn a_million_arguments_deep() {
+    is_read_run_printed_and_dropped(format!(r"\f.{}f{}", "f (".repeat(MILLION), ")".repeat(MILLION)));
+}
+
+#[test]
+fn a_million_functions_deep() {
+    is_read_run_printed_and_dropped(format!(r"\f.{}f{}", "(".repeat(MILLION), " f)".repeat(MILLION)));
+}
+
+#[test]
+fn a_million_definitions_or_substitutions_deep() {
+    let desk = Desk::new();
+    assert_eq!(
+        desk.feed("eval - --timeout 10m", &format!("let a = p{} in a", "; b = a; a = b".repeat(MILLION / 2)))
+            .ok(),
+        "p\n"
+    );
+    assert_eq!(
+        desk.feed("eval - -m iam", &format!("{}y{}", "x[x <- ".repeat(MILLION), "]".repeat(MILLION))).ok(),
+        "free:y/0\n"
+    );
+    let bits = format!("{}10\n", "00".repeat(MILLION));
+    assert!(desk.feed("eval - --from blc --print blc", &bits).ok() == bits);
+}

@@ -1,0 +1,87 @@
+//! Reports and plots. `.ci/run` also opens the page in a browser.
+
+use crate::*;
+
+#[test]
+fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
+    let desk = Desk::new();
+    desk.write("t.lam", "@param n = 2..8, 1100\n#chain{n}(\\x.x)")
+        .run("t.lam --max-steps 1e4 --csv r.csv")
+        .ok();
+    desk.run("predict t.lam --csv p.csv").ok();
+    desk.run("report r.csv p.csv --out out").exits(0).says("5 plots");
+    let page = desk.read("out/index.html");
+    assert!(
+        page.contains("over the 7 terms that every machine finished; 1 left out")
+            && page.contains("--max-steps 10000")
+    );
+    assert!(!page.contains("http"));
+    let counts = |file: &str| {
+        ["class=\"predicted\"", "class=\"lower-bound\""].map(|class| desk.read(file).matches(class).count())
+    };
+    // The legend has one more of each kind that is drawn.
+    assert_eq!(
+        [counts("out/family-t.steps.svg"), counts("out/family-t.time.svg"), counts("out/space-time.svg")],
+        [[2, 2], [0, 2], [0, 2]]
+    );
+    let svg = desk.read("out/family-t.steps.svg");
+    assert!(svg.contains(">350</tspan>") && !svg.contains("NaN") && !svg.contains("inf"));
+}
+
+#[test]
+fn growth_is_named_rightly_where_the_formula_is_known() {
+    let desk = Desk::new();
+    desk.write("c/chain.lam", CHAINS).write("c/square.lam", "@param n = 1..8\n#n (#n (\\x.x)) (\\x.x)");
+    desk.write("c/still.lam", "@param n = 1..8\n(\\x.\\y.y) #n")
+        .write("c/bits.lam", "@param n = 1..70\n#binary{n}");
+    desk.write("c/few.lam", "@param n = 1..2\n#n").run("c --runs 1 --csv r.csv").ok();
+    desk.run("report r.csv --format markdown")
+        .prints("| chain | iam | exponential, base 2 | linear |")
+        .prints("| chain | kam | linear | linear |")
+        .prints("| square | kam | polynomial, degree 2 |")
+        .prints("| still | iam | constant | constant | constant | 8 |")
+        .prints("| bits | exam | logarithmic |")
+        .prints("| few | kam | the points do not decide |");
+}
+
+#[test]
+fn a_name_stays_text_in_every_format() {
+    let (desk, name) = (Desk::new(), r"<script>alert(1)</script>&|\x_%");
+    let csv = desk.write("t.lam", CHAINS).run("t.lam --runs 1 --csv -").ok();
+    desk.write(
+        "r.csv",
+        edited(&csv, |rows| {
+            rows.iter_mut().for_each(|row| row.extend([("family".into(), format!("../{name}"))]))
+        }),
+    );
+    desk.run("report r.csv --out out --format latex")
+        .exits(0)
+        .prints(r"\&\ensuremath{|}\textbackslash{}x\_\%");
+    desk.run("report r.csv --format markdown").prints(r"&lt;script&gt;alert(1)&lt;/script&gt;&amp;\|\\x\_%");
+    let files: Vec<_> = std::fs::read_dir(desk.path("out"))
+        .unwrap()
+        .map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap())
+        .collect();
+    assert!(files.len() == 6 && files.iter().all(|text| !text.contains("<script>alert")));
+    assert_eq!(
+        files.iter().filter(|text| text.contains("&lt;script&gt;alert(1)&lt;/script&gt;&amp;")).count(),
+        4
+    );
+}
+
+#[test]
+fn nothing_to_report_is_said_clearly() {
+    let desk = Desk::new();
+    let csv = desk.feed("- --max-steps 9 --csv -", OMEGA).ok();
+    desk.write("r.csv", &csv).run("report r.csv").refuses("no run finished");
+    desk.write("r.csv", csv.lines().next().unwrap()).run("report r.csv").refuses("no rows");
+    desk.write("r.csv", "").run("report r.csv").refuses("empty");
+    desk.write("r.csv", "a,b\n1,2\n").run("report r.csv").refuses("no header");
+    assert!(!desk.path("report").exists());
+}
+
+#[test]
+fn the_profile_of_a_long_run_is_small() {
+    let svg = on(OMEGA, "profile -m iam,kam --max-steps 5e6 --timeout 10m").ok();
+    assert!(svg.len() < 100_000 && svg.contains(">iam<") && svg.contains("lower bound"));
+}

@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Runs scripts/slurm.sh on a real Slurm, cancels one task midway, and runs it again.
+#
+# usage: slurm.sh GOIBENCH
+set -euo pipefail
+GOIBENCH=$(realpath "$1")
+export GOIBENCH
+submit=$(realpath "$(dirname "$0")/../../scripts/slurm.sh")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+wait_until() {
+  for _ in $(seq 2400); do
+    "$@" && return
+    sleep 0.1
+  done
+  echo "timed out waiting for: $*" >&2
+  exit 1
+}
+has_rows() { [ -f "$1" ] && [ "$(wc -l <"$1")" -gt 2 ]; }
+is_idle() { [ -z "$(squeue --noheader)" ]; }
+exact() { cut -d, -f1-13,15,16,21- "$1"; }
+
+corpus="odd \$name;.lam"
+printf '@param n = 1..60\n(\\x.x x) (\\x.x x) #n\n' >"$corpus"
+run=("$corpus" --machines iam --engine interp --runs 1 --max-steps 2e7 --timeout 10m)
+
+read -r array _ < <("$submit" 3 all.csv "${run[@]}")
+wait_until has_rows all.csv.shards/1.csv
+scancel "${array}_1"
+wait_until is_idle
+[ ! -e all.csv ]
+grep 'shard 1/3 is unfinished' all.csv.shards/merge.log
+
+"$submit" 3 all.csv "${run[@]}" >/dev/null
+wait_until is_idle
+grep -E 'kept ([2-9]|1[0-9]) rows' all.csv.shards/1.log
+"$GOIBENCH" "${run[@]}" --quiet --csv unbroken.csv
+diff <(exact unbroken.csv) <(exact all.csv)
+echo "slurm: the merged shards equal an unbroken run"

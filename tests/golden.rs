@@ -1,0 +1,73 @@
+//! The golden vectors: figures from a separate, literal transcription of the papers' rules.
+
+use std::collections::{BTreeSet, HashMap};
+
+use goibench::{Engine, Machine, Method, Options, Term};
+
+type Record = HashMap<String, String>;
+
+/// Each row of a golden file, with its term.
+fn golden(name: &str) -> Vec<(Term, Record)> {
+    let path = format!("{}/tests/golden/{name}", env!("CARGO_MANIFEST_DIR"));
+    let text = std::fs::read_to_string(format!("{path}.lam")).unwrap();
+    let terms: Vec<Term> = text.lines().map(|line| line.parse().unwrap()).collect();
+    let rows = csv::Reader::from_path(format!("{path}.csv")).unwrap().into_deserialize::<Record>();
+    rows.map(Result::unwrap)
+        .map(|row| (terms[row["index"].parse::<usize>().unwrap() - 1].clone(), row))
+        .collect()
+}
+
+fn check(name: &str, engine: Engine) {
+    let mut rows = golden(name);
+    rows.retain(|(_, row)| {
+        engine == Engine::Interp || ["iam", "jam", "kam", "exam"].contains(&&row["machine"][..])
+    });
+    assert!(rows.len() > 50);
+    for (term, row) in rows {
+        let (machine, mut options) = (row["machine"].parse::<Machine>().unwrap(), Options::default());
+        (options.engine, options.depth, options.max_steps) = (engine, row["depth"].parse().unwrap(), 3000);
+        let outcome = machine.run(&term, &options);
+        for (column, ours) in [
+            ("status", outcome.status.to_string()),
+            ("result", outcome.answer.map(|answer| answer.to_string()).unwrap_or_default()),
+            ("steps", outcome.steps.to_string()),
+            ("peak_cells", outcome.peak_cells.to_string()),
+            ("peak_space", outcome.peak_space.to_string()),
+        ] {
+            assert!(row[column].is_empty() || row[column] == ours, "{column} is {ours} in {row:?}");
+        }
+        let rules: BTreeSet<_> =
+            outcome.rules.iter().map(|(rule, count)| format!("{rule}={count}")).collect();
+        assert_eq!(rules, row["rules"].split_whitespace().map(String::from).collect(), "{row:?}");
+        assert_eq!(outcome.method, if engine == Engine::Jit { Method::Jit } else { Method::Interp });
+        if !row["normal_form"].is_empty() {
+            assert_eq!(machine.normal_form(&term, &options), Ok(row["normal_form"].parse().unwrap()));
+        }
+    }
+}
+
+#[test]
+fn the_interpreters_match() {
+    ["closed", "open", "substitutions"].iter().for_each(|name| check(name, Engine::Interp));
+}
+
+#[test]
+fn compiled_code_matches_on_closed_terms() {
+    check("closed", Engine::Jit);
+}
+
+#[test]
+fn compiled_code_matches_on_open_terms_and_substitutions() {
+    ["open", "substitutions"].iter().for_each(|name| check(name, Engine::Jit));
+}
+
+#[test]
+fn the_prediction_matches_also_where_no_run_could_finish() {
+    let is_iam = |row: &Record| row["machine"] == "iam" && row["depth"] == "0" && row["status"] == "ok";
+    let near = golden("closed").into_iter().chain(golden("open")).filter(|(_, row)| is_iam(row));
+    for (term, row) in near.chain(golden("far")) {
+        let it = goibench::predict(&term, &Options::default()).unwrap();
+        let ours = [it.steps, it.peak_cells, it.peak_space].map(|count| count.to_string());
+        assert_eq!(ours, ["steps", "peak_cells", "peak_space"].map(|column| row[column].clone()));
+    }
+}
