@@ -1,0 +1,68 @@
+#!/usr/bin/env bash
+# Regenerates results/: the gate's baseline, and the figures and plots of docs/studies.md.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+cargo build --release --quiet
+goibench=target/release/goibench
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+rm -f results/*.csv results/*.svg results/*.txt
+
+# The timeout is out of reach, so that only steps end a run and every figure can be reproduced.
+run() {
+  "$goibench" "${@:2}" --quiet --timeout 10m --csv "results/$1.csv"
+}
+
+# plots STUDY PLOT NAME [PLOT NAME]...: keeps some plots of a study's report.
+plots() {
+  "$goibench" report results/"$1"*.csv --out "$scratch/$1"
+  while [ $# -gt 1 ]; do
+    cp "$scratch/$1/$2.svg" "results/$3.svg"
+    set -- "$1" "${@:4}"
+  done
+}
+
+run corpus corpus --machines iam,jam,kam,exam --runs 1
+plots corpus space-time space-time
+
+run chain scripts/studies/chain.lam --machines iam,kam --runs 1
+run chain-predicted predict scripts/studies/chain.lam
+plots chain family-chain.steps chain-steps family-chain.space chain-space
+
+run theta scripts/studies/theta.lam --machines iam,kam --runs 1
+run theta-predicted predict scripts/studies/theta.lam
+plots theta family-theta.space theta-space
+
+run turing corpus/turing/counter.tm --machines iam,kam,space-kam --runs 1
+run turing-predicted predict corpus/turing/counter.tm
+plots turing family-counter.space turing-space family-counter.steps turing-steps
+
+run jumps corpus/church/identities.lam corpus/church/predecessor.lam corpus/church/power.lam \
+  corpus/fixpoints/countdown-scott.lam --machines iam,jam --runs 1
+plots jumps family-predecessor.steps jumps-steps family-predecessor.space jumps-space
+"$goibench" profile corpus/church/predecessor.lam --pick 3 --machines iam,jam,kam --out results/jumps-profile.svg
+
+run pools scripts/studies/tree.lam --machines exam,exam-level,exam-fair,exam-set --runs 1
+plots pools family-tree.space pools-space
+
+{
+  echo "All closed terms of 4 to 32 bits, up to 1000 steps each:"
+  for bits in $(seq 4 32); do "$goibench" enumerate --bits "$bits"; done |
+    "$goibench" lockstep - --max-steps 1000
+  for bits in 100 300 1000; do
+    echo "Random closed terms of $bits bits, up to 100000 steps each:"
+    "$goibench" enumerate --bits "$bits" --random 10000 --seed 1 | "$goibench" lockstep - --max-steps 1e5
+  done
+  echo "The corpus, up to 1000000 steps each:"
+  "$goibench" lockstep corpus --max-steps 1e6
+} >results/lockstep.txt
+
+{
+  echo "bits,closed_terms,with_normal_form,largest_normal_form_bits"
+  for bits in $(seq 4 32); do
+    [ "$("$goibench" enumerate --bits "$bits" --count)" != 0 ] || continue
+    "$goibench" enumerate --bits "$bits" | "$goibench" eval --file - --print blc --max-steps 1e5 |
+      awk -v bits="$bits" '!/^--/ { normal++; if (length > most) most = length }
+        END { print bits "," NR "," normal "," most }'
+  done
+} >results/busy-beaver.csv
