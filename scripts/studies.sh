@@ -49,9 +49,11 @@ plots pools family-tree.space pools-space
   echo "All closed terms of 4 to 32 bits, up to 1000 steps each:"
   for bits in $(seq 4 32); do "$goibench" enumerate --bits "$bits"; done |
     "$goibench" lockstep - --max-steps 1000
+  # Most random terms are abstractions, which take no step, so four are applied to one another.
   for bits in 100 300 1000; do
-    echo "Random closed terms of $bits bits, up to 100000 steps each:"
-    "$goibench" enumerate --bits "$bits" --random 10000 --seed 1 | "$goibench" lockstep - --max-steps 1e5
+    echo "Applications of four random closed terms of $bits bits, up to 10000 steps each:"
+    "$goibench" enumerate --bits "$bits" --random 40000 --seed 1 | sed 's/.*/(&)/' | paste -d ' ' - - - - |
+      "$goibench" lockstep - --max-steps 1e4
   done
   echo "The corpus, up to 1000000 steps each:"
   "$goibench" lockstep corpus --max-steps 1e6

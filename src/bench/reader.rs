@@ -66,7 +66,17 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return text.parse().map_err(|_| format!("`{text}` is too large"));
     }
-    if text.contains(['e', 'E']) && text.replace(',', ".").parse::<f64>().is_ok() {
+    if let Some((mantissa, exponent)) =
+        text.split_once(['e', 'E']).filter(|_| text.replace(',', ".").parse::<f64>().is_ok())
+    {
+        // Nothing is lost if the mantissa has every digit, as in `1.6E+01`.
+        let (units, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+        let parts = exponent.parse().ok().and_then(|digits| fraction.split_at_checked(digits));
+        if let Some((digits, _)) =
+            parts.filter(|(digits, zeros)| digits.len() < 15 && zeros.bytes().all(|byte| byte == b'0'))
+        {
+            return whole(&format!("{units}{digits}"));
+        }
         return Err(format!(
             "`{text}` is in scientific notation: a spreadsheet has rounded this integer, and its digits are lost; \
              use the original file, or import its columns as text"

@@ -32,7 +32,9 @@ impl Args {
         let mut loaded = match self.machine.load(term, options) {
             Ok(loaded) => loaded,
             Err(why) => {
-                why.reason.map(|reason| format!("{}: {reason}", self.machine)).map(console::warn);
+                if let Some(reason) = why.reason {
+                    console::warn(format!("{}: {reason}", self.machine));
+                }
                 return Ok(format!("-- {}", why.status));
             }
         };

@@ -53,7 +53,12 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
 
 pub(super) fn run(args: Args) -> Exit {
     let mut data = Dataset::default();
-    args.files.iter().try_for_each(|path| read(path, |row| Ok(data.add(row))))?;
+    for path in &args.files {
+        read(path, |row| {
+            data.add(row);
+            Ok(())
+        })?;
+    }
     let names: Vec<_> = args.files.iter().map(|path| path.display().to_string()).collect();
     data.check().map_err(|cause| format!("{}: {cause}", names.join(", ")))?;
     if let Some(folder) = args.out.or((args.format == Format::Html).then(|| "report".into())) {

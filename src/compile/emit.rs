@@ -282,3 +282,24 @@ impl<P: Path> Trees<'_, P> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::Compiled;
+    use crate::machine::packed::{Packed, Places, kam::Kam};
+
+    /// The snapshot shows what a change does to the code. `UPDATE_SNAPSHOTS=1` writes it again.
+    #[test]
+    fn the_blocks_are_those_of_the_snapshot() {
+        let term = r"(\x.x x) (\y.y)".parse().unwrap();
+        let kam = Kam::new(&term, 0, Places::Merged);
+        let blocks =
+            emit(Plan::unguided(&kam.paths(), kam.pc(), 0, 1000), Kam::REGISTERS).function.to_string();
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks");
+        if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
+            std::fs::write(path, &blocks).unwrap();
+        }
+        assert_eq!(blocks, std::fs::read_to_string(path).unwrap());
+    }
+}

@@ -83,8 +83,8 @@ impl Path for JamPath<'_> {
                 guard = self.below.decrement(exprs);
                 child
             }
-            (Var, Op::Var { binder, lift, back }) => {
-                self.position = Some((exprs.constant(back.0), self.log));
+            (Var, Op::Var { binder, lift }) => {
+                self.position = Some((exprs.constant(pc.0 + 1), self.log));
                 let log = self.lists.skip(self.log, lift, exprs);
                 self.log = self.hold(log, Place::Known(binder));
                 Place::Known(binder)
@@ -143,7 +143,7 @@ impl<'t> Compiled<'t> for Jam<'t> {
     const REGISTERS: &'static [Slot] =
         &[Slot::Fuel, Slot::List, Slot::Below, Slot::CellRoom, Slot::SpaceRoom];
 
-    const STEP_PICOSECONDS: u64 = 2000;
+    const STEP_PICOSECONDS: u64 = 1200;
 
     fn places(&self) -> usize {
         self.program.ops.len()

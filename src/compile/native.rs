@@ -134,6 +134,12 @@ impl<'t, M: Compiled<'t>> Engine<M> {
         (meter.cell_room, meter.space_room) = (0, 0);
     }
 
+    /// How many steps the interpreter has taken, if the meter was not brought up to date meanwhile.
+    #[cfg(test)]
+    pub(super) fn interpreted(&mut self) -> u64 {
+        self.machine.meter().counts.iter().sum()
+    }
+
     /// How many commits have run since the meter was last brought up to date.
     pub(super) fn commits(&self) -> u64 {
         self.native

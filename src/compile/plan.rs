@@ -106,7 +106,7 @@ impl<P: Path> Plan<P> {
         // With bases alone the replay finds every entry that a missed guess could fall back on.
         plan.replay(Some((start, u32::MAX)), samples, budget);
         let mut heat: Vec<_> = plan.entries().map(|(pc, root)| (plan[root].visits, pc)).collect();
-        let mut threshold = (samples.iter().map(Vec::len).sum::<usize>() as u32 / 8000).max(3);
+        let mut threshold = (samples.iter().map(Vec::len).sum::<usize>() as u32 / 3000).max(3);
         for _ in 0..2 {
             plan.replay(Some((start, threshold)), samples, budget);
         }

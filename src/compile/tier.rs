@@ -269,3 +269,28 @@ impl<'t, M: Compiled<'t>> Run for Tiered<'t, M> {
         self.compilation
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::packed::{iam::Iam, jam::Jam, kam::Exam, kam::Kam};
+
+    /// The transitions for each commit of compiled code, once the code is settled.
+    fn fused<'t, M: Compiled<'t>>(term: &'t Term) -> u64 {
+        let (mut tiered, mut budget) = (Tiered::<M>::new(term, 0, Policy::AtOnce), crate::theorems::budget());
+        tiered.advance(2_000_000, &mut budget).unwrap();
+        tiered.settle();
+        tiered.restart();
+        tiered.stretches(100_000, &mut budget).unwrap();
+        let interpreted: u64 = tiered.engine.interpreted();
+        assert!(interpreted < 2000, "{interpreted} steps were interpreted");
+        100_000 / tiered.engine.commits()
+    }
+
+    #[test]
+    fn compiled_code_takes_nearly_every_step_and_fuses_them() {
+        let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
+        let lengths = [fused::<Iam>(&term), fused::<Jam>(&term), fused::<Kam>(&term), fused::<Exam>(&term)];
+        assert!(lengths.iter().all(|&steps| steps >= 4), "{lengths:?}");
+    }
+}

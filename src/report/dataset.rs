@@ -49,11 +49,17 @@ pub(super) enum Measure {
 pub(super) struct Observation {
     pub(super) evidence: Evidence,
     figures: [Option<Count>; 4],
+    size: Option<u64>,
 }
 
 impl Observation {
     pub(super) fn get(&self, measure: Measure) -> Option<&Count> {
         self.figures[measure as usize].as_ref()
+    }
+
+    /// The peak space in whole X.
+    pub(super) fn pointers(&self) -> Option<Count> {
+        Some(Count(&self.get(Measure::Space)?.0 / crate::term::pointer_bits(self.size?)))
     }
 }
 
@@ -98,7 +104,7 @@ impl Dataset {
         let earlier = runs.get(&(term, is_predicted)).map(|earlier| earlier.evidence);
         self.repeats += u64::from(earlier.is_some());
         if earlier <= Some(evidence) {
-            runs.insert((term, is_predicted), Observation { evidence, figures });
+            runs.insert((term, is_predicted), Observation { evidence, figures, size: row.size });
         }
     }
 

@@ -1,7 +1,7 @@
 //! The tables of a report.
 
-use super::dataset::{Dataset, Evidence, Measure, Runs, TermId, observations};
-use super::growth::growth;
+use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, observations};
+use super::growth::{Growth, growth};
 use super::table::Table;
 use super::units;
 use crate::bench::Row;
@@ -10,7 +10,7 @@ use crate::machine::Count;
 /// The most families whose growth is named.
 const MAX_FAMILIES: usize = 1000;
 
-fn measured(runs: &Runs, term: TermId) -> Option<&super::dataset::Observation> {
+fn measured(runs: &Runs, term: TermId) -> Option<&Observation> {
     runs.get(&(term, false)).filter(|it| it.evidence == Evidence::Measured)
 }
 
@@ -87,7 +87,16 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                         .filter_map(|&(param, it)| Some((param, it.get(measure)?)))
                         .collect::<Vec<_>>(),
                 )
-                .to_string()
+            };
+            // X climbs in steps along a family, which can hide the growth of all that it multiplies.
+            let in_pointers: Vec<_> =
+                exact.iter().filter_map(|&(param, it)| Some((param, it.pointers()?))).collect();
+            let space = match (
+                named(Measure::Space),
+                growth(&in_pointers.iter().map(|(n, count)| (*n, count)).collect::<Vec<_>>()),
+            ) {
+                (Growth::Undecided, scaled) if scaled != Growth::Undecided => format!("{scaled}, times X"),
+                (plain, _) => plain.to_string(),
             };
             let points = match exact.iter().filter(|(_, it)| it.evidence == Evidence::Predicted).count() {
                 0 if exact.is_empty() => continue,
@@ -97,9 +106,9 @@ pub(crate) fn growths(data: &Dataset) -> Table {
             rows.push(vec![
                 family.clone(),
                 runner.label(),
-                named(Measure::Steps),
-                named(Measure::Cells),
-                named(Measure::Space),
+                named(Measure::Steps).to_string(),
+                named(Measure::Cells).to_string(),
+                space,
                 points,
             ]);
         }
@@ -148,7 +157,7 @@ pub(crate) fn runs(data: &Dataset) -> Table {
         });
         let status =
             if row.is_predicted() { format!("{} (predicted)", row.status) } else { row.status.to_string() };
-        let runner = super::dataset::Runner { machine: row.machine.clone(), depth: row.depth };
+        let runner = Runner { machine: row.machine.clone(), depth: row.depth };
         let result = row.result.as_ref().map(ToString::to_string).unwrap_or_default();
         [row.term.clone(), runner.label(), status, result].into_iter().chain(figures).collect()
     });

@@ -75,6 +75,11 @@ pub struct Term {
     pub(super) has_substitutions: bool,
 }
 
+/// The bits of a pointer into a term of so many nodes.
+pub(crate) fn pointer_bits(size: u64) -> u64 {
+    size.saturating_sub(1).max(1).ilog2() as u64 + 1
+}
+
 impl Index<NodeId> for Term {
     type Output = Node;
 
@@ -101,7 +106,7 @@ impl Term {
 
     /// The papers' X: the bits of a pointer into the term.
     pub(crate) fn pointer_bits(&self) -> u64 {
-        self.size().next_power_of_two().ilog2().max(1).into()
+        pointer_bits(self.size() as u64)
     }
 
     pub(crate) fn has_substitutions(&self) -> bool {

@@ -15,7 +15,7 @@ pub(crate) mod print;
 pub(crate) use build::{Builder, Digest, MAX_NODES, Shape, TooLarge};
 pub use error::ReadError;
 pub use graph::Term;
-pub(crate) use graph::{Kind, Name, NodeId, Role};
+pub(crate) use graph::{Kind, Name, NodeId, Role, pointer_bits};
 
 /// A term as a file gives it.
 #[derive(Debug)]

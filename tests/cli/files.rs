@@ -79,7 +79,11 @@ fn a_results_file_reads_after_a_spreadsheet() {
     let semicolons = String::from_utf8(writer.into_inner().unwrap()).unwrap();
     let padded = format!("Results;;\n\n{};;;\n", semicolons.replace('\n', "\n\n;;;;\n"));
     let grouped = edited(&moved, |rows| {
-        rows[21].extend([("steps".into(), "1,020".into()), ("size".into(), "26.0".into())])
+        rows[21].extend([
+            ("steps".into(), "1,020".into()),
+            ("size".into(), "26.0".into()),
+            ("peak_space".into(), "4.0E+01".into()),
+        ])
     });
     for bytes in savings(&semicolons).into_iter().chain([padded.into(), grouped.into()]) {
         desk.write("new.csv", bytes)

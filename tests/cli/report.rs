@@ -36,7 +36,7 @@ fn growth_is_named_rightly_where_the_formula_is_known() {
         .write("c/bits.lam", "@param n = 1..70\n#binary{n}");
     desk.write("c/few.lam", "@param n = 1..2\n#n").run("c --runs 1 --csv r.csv").ok();
     desk.run("report r.csv --format markdown")
-        .prints("| chain | iam | exponential, base 2 | linear |")
+        .prints("| chain | iam | exponential, base 2 | linear | linear, times X |")
         .prints("| chain | kam | linear | linear |")
         .prints("| square | kam | polynomial, degree 2 |")
         .prints("| still | iam | constant | constant | constant | 8 |")

@@ -32,11 +32,9 @@ impl Weighed for JamRule {
 pub(crate) enum Op {
     App,
     Lam,
-    /// `back` is where `jmp` will lead.
     Var {
         binder: Pc,
         lift: u32,
-        back: Pc,
     },
     Body,
     /// `milestone` says that the argument's log entry gets a shortcut.
@@ -55,22 +53,14 @@ pub(crate) struct Program<'t> {
 }
 
 impl<'t> Program<'t> {
-    fn new(term: &'t Term, places: Places) -> Self {
+    fn new(term: &'t Term) -> Self {
         let deep =
             term.ids().any(|id| matches!(term[id].kind, Kind::Var(binder) if term.lift(id, binder) > NEAR));
-        // From any argument the token jumps at once, so the first can stand for the rest.
-        let mut first = None;
-        let mut back = |occurrence: NodeId| match (places, term.role(occurrence)) {
-            (Places::Merged, Role::Argument(_)) => Pc::up(*first.get_or_insert(occurrence)),
-            _ => Pc::up(occurrence),
-        };
         let ops = term.ids().flat_map(|id| {
             let down = match term[id].kind {
                 Kind::App => Op::App,
                 Kind::Lam(_) => Op::Lam,
-                Kind::Var(binder) => {
-                    Op::Var { binder: Pc::up(binder), lift: term.lift(id, binder), back: back(id) }
-                }
+                Kind::Var(binder) => Op::Var { binder: Pc::up(binder), lift: term.lift(id, binder) },
                 Kind::Free(_) | Kind::Sub(_) => Op::Stop,
             };
             let up = match term.role(id) {
@@ -111,8 +101,8 @@ pub(crate) struct Jam<'t> {
 impl<'t> Packed<'t> for Jam<'t> {
     type Rule = JamRule;
 
-    fn new(term: &'t Term, depth: u32, places: Places) -> Self {
-        let (program, meter) = (Rc::new(Program::new(term, places)), Meter::new(Size::default(), 0));
+    fn new(term: &'t Term, depth: u32, _: Places) -> Self {
+        let (program, meter) = (Rc::new(Program::new(term)), Meter::new(Size::default(), 0));
         let mut jam =
             Self { program, depth, pc: Pc(0), lists: Lists::new(), log: NIL, tape: Tape::default(), meter };
         jam.restart();
@@ -148,8 +138,8 @@ impl<'t> Packed<'t> for Jam<'t> {
                         pc.0 += 2;
                         meter.fire(Dot2);
                     }
-                    Op::Var { binder, lift, back } => {
-                        (tape.at, tape.log) = (back.0, log);
+                    Op::Var { binder, lift } => {
+                        (tape.at, tape.log) = (pc.0 + 1, log);
                         log = match lift {
                             ..=NEAR => heap.skip(log, lift),
                             _ => {

@@ -31,7 +31,7 @@ impl Pc {
     }
 
     pub(crate) fn position(self) -> Position {
-        (NodeId(self.0 / 2), if self.0 % 2 == 0 { Direction::Down } else { Direction::Up })
+        (NodeId(self.0 / 2), if self.0.is_multiple_of(2) { Direction::Down } else { Direction::Up })
     }
 
     pub(crate) fn index(self) -> usize {

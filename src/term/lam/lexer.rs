@@ -238,6 +238,11 @@ fn token(text: &str, names: Names, mut intern: impl FnMut(&str) -> Symbol) -> Re
                 (Token::Name(intern(&text[..length])), length)
             }
         }
+        '\u{80}'..='\u{FF}' => {
+            return Err(format!(
+                "unexpected character {first:?}; if the file is in a code page, save it as UTF-8"
+            ));
+        }
         _ => return Err(format!("unexpected character {first:?}")),
     })
 }
