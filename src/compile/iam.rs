@@ -417,6 +417,10 @@ impl<'t> Compiled<'t> for Iam<'t> {
         }
     }
 
+    fn owns(&self, path: &Self::Path) -> bool {
+        Rc::ptr_eq(&self.program, &path.program)
+    }
+
     fn export(&mut self, frame: &mut Frame) {
         (frame[Slot::Heap], frame[Slot::Free]) = (address(&mut self.heap.words), self.free.into());
         frame[Slot::Top] = address(&mut self.tape.words) + 4 * i64::from(self.top);

@@ -176,6 +176,10 @@ impl<'t> Compiled<'t> for Jam<'t> {
         Some(cascade())
     }
 
+    fn owns(&self, path: &Self::Path) -> bool {
+        Rc::ptr_eq(&self.program, &path.program)
+    }
+
     fn export(&mut self, frame: &mut Frame) {
         (frame[Slot::Heap], frame[Slot::Free]) =
             (address(&mut self.lists.heap.words), self.lists.free.into());

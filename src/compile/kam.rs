@@ -221,6 +221,10 @@ impl<'t, R: Strength> Compiled<'t> for Krivine<'t, R> {
         Some(cascade())
     }
 
+    fn owns(&self, path: &Self::Path) -> bool {
+        Rc::ptr_eq(&self.program, &path.program)
+    }
+
     fn export(&mut self, frame: &mut Frame) {
         (frame[Slot::Heap], frame[Slot::Free]) =
             (address(&mut self.lists.heap.words), self.lists.free.into());

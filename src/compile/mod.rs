@@ -106,6 +106,9 @@ pub(crate) trait Compiled<'t>: Packed<'t> {
     /// Gives the function that starts a path at a place.
     fn paths(&self) -> impl Fn(Pc, &mut Exprs) -> Self::Path + use<'t, Self>;
 
+    /// Whether a path was started by this machine's [`Self::paths`].
+    fn owns(&self, path: &Self::Path) -> bool;
+
     /// The routine that commits call, if they do.
     fn routine() -> Option<Function> {
         None

@@ -91,7 +91,7 @@ impl<'t, M: Compiled<'t>> Engine<M> {
         &self.machine
     }
 
-    /// Gives the machine for good to the interpreter, and turns its token round.
+    /// Drops the code, and turns the token round.
     pub(super) fn reverse(&mut self) -> bool {
         self.meter();
         self.native = None;
@@ -167,8 +167,12 @@ impl<'t, M: Compiled<'t>> Engine<M> {
         self.native.is_some()
     }
 
-    /// Replaces the code. The plan must come from this machine's paths.
+    /// Replaces the code.
     pub(super) fn compile(&mut self, plan: Plan<M::Path>) -> Result<(), goibench_jit::Error> {
+        assert!(
+            plan.entries().all(|(_, root)| self.machine.owns(&plan[root].path)),
+            "the plan is for this machine"
+        );
         let Emitted { function, entries: places, commits } = emit(plan, M::REGISTERS);
         let code = Code::new(&function, M::routine().as_ref())?;
         let mut entries = vec![NO_ENTRY; self.machine.places()];
