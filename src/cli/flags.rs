@@ -73,7 +73,7 @@ pub(super) struct Limits {
     /// Stop after this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub(super) timeout: Option<Duration>,
-    /// Stop before the state passes this size [default: 1GiB, or less to fit the computer]
+    /// Stop before the run takes this much memory [default: 1GiB, or less to fit the computer]
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
 }

@@ -88,8 +88,10 @@ impl Loaded<'_> {
 }
 
 impl Options {
+    /// The state gets less than the limit, as the allocator's waste and the compiler take memory too.
     pub(crate) fn budget(&self) -> Budget {
-        Budget::new(self.timeout, self.max_memory.min(Self::MAX_MEMORY))
+        let limit = self.max_memory.min(Self::MAX_MEMORY);
+        Budget::new(self.timeout, (limit / 4 * 3).saturating_sub(32 << 20).max(limit / 2))
     }
 }
 

@@ -29,7 +29,7 @@ pub struct Options {
     pub max_steps: u64,
     /// The most time.
     pub timeout: Duration,
-    /// The most bytes for the machine's state. More than 16 GiB counts as that.
+    /// The most bytes for the run, of which the state may take a half to three quarters. More than 16 GiB counts as that.
     pub max_memory: u64,
 }
 

@@ -37,7 +37,7 @@ fn every_machine_stops_within_its_memory() {
     for row in statuses(greedy, "-m all --max-steps 3e6 --timeout 10m --max-memory 64KiB") {
         assert!(row["status"] == "memory-limit" || row["machine"] == "tiam", "{row:?}");
         assert!(
-            row["peak_bytes"].is_empty() || row["peak_bytes"].parse::<u32>().unwrap() < 66_000,
+            row["peak_bytes"].is_empty() || row["peak_bytes"].parse::<u32>().unwrap() < (64 << 10),
             "{row:?}"
         );
     }
