@@ -10,7 +10,7 @@ pub(crate) fn harness(bench: &Bench) {
     let tiny = |count: u32| {
         bench.file("tiny.lam", &timed(&mut goibench(&format!("enumerate --bits 52 --random {count}"))).1)
     };
-    for count in [200_000, 1_000_000] {
+    for count in [200_000, 400_000] {
         let terms = tiny(count);
         let [seconds, megabytes] =
             bench.best(|| watched(&mut bench.command("--runs 1 --max-steps 1000", &terms)).into());
@@ -25,7 +25,7 @@ pub(crate) fn harness(bench: &Bench) {
         .unwrap()
         .map(|file| file.unwrap().metadata().unwrap().len())
         .sum();
-    println!("| a report of those 3000000 rows | {seconds:.1} s, {:.1} MB of files |", bytes as f64 / 1e6);
+    println!("| a report of those 1200000 rows | {seconds:.1} s, {:.1} MB of files |", bytes as f64 / 1e6);
     for count in [2_000, 20_000] {
         let (_, megabytes) =
             watched(&mut bench.command("-m kam --engine jit --runs 1 --max-steps 1000", &tiny(count)));

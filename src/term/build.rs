@@ -32,8 +32,12 @@ pub(crate) struct Builder {
 
 impl Builder {
     pub(crate) fn new(capacity: usize) -> Self {
-        let term =
-            Term { nodes: Vec::with_capacity(capacity), names: Default::default(), has_substitutions: false };
+        let term = Term {
+            nodes: Vec::with_capacity(capacity),
+            names: Default::default(),
+            has_substitutions: false,
+            hash: Default::default(),
+        };
         Self { term, open: None, binders: Vec::new(), level: 0 }
     }
 

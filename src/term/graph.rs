@@ -1,6 +1,7 @@
 //! The term graph: one array of nodes in preorder, in which variables point to their binders.
 
 use std::ops::Index;
+use std::sync::OnceLock;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -73,6 +74,7 @@ pub struct Term {
     pub(super) nodes: Vec<Node>,
     pub(super) names: IndexSet<Box<str>, FxBuildHasher>,
     pub(super) has_substitutions: bool,
+    pub(super) hash: OnceLock<u64>,
 }
 
 /// The bits of a pointer into a term of so many nodes.
@@ -96,7 +98,7 @@ impl Term {
 
     /// A hash that ignores the names of bound variables, and is the same in every release.
     pub fn hash(&self) -> u64 {
-        self.digest(NodeId::ROOT)
+        *self.hash.get_or_init(|| self.digest(NodeId::ROOT))
     }
 
     /// Whether every variable is bound.

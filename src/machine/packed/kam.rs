@@ -76,7 +76,8 @@ pub(crate) struct Program<'t> {
 
 impl<'t> Program<'t> {
     fn new(term: &'t Term, places: Places) -> Self {
-        let deep = term.ids().any(|id| matches!(term.shape(id), Shape::Var(index) if index > NEAR));
+        let deep = term.size() > NEAR as usize
+            && term.ids().any(|id| matches!(term.shape(id), Shape::Var(index) if index > NEAR));
         // All that a variable does is its index, so the first one with an index can stand for the rest.
         let mut first = [None; NEAR as usize + 1];
         let mut closure = |argument: NodeId| match (places, term.shape(argument)) {
