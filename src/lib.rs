@@ -25,6 +25,8 @@
 // Data flows down this list, and no module imports from one below it.
 mod term;
 
+mod syntax;
+
 mod machine;
 
 mod compile;
@@ -35,7 +37,9 @@ mod run;
 
 mod corpus;
 
-mod bench;
+mod results;
+
+mod harness;
 
 mod report;
 
@@ -43,14 +47,14 @@ mod cli;
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
-pub mod agreement;
-#[cfg(test)]
-mod theorems;
+#[path = "../tests/properties/mod.rs"]
+pub mod properties;
 
 pub use analysis::Prediction;
-pub use bench::{CsvError, Row, RowReader, RowWriter};
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use machine::{Answer, Count};
+pub use results::{CsvError, Row, RowReader, RowWriter};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
-pub use term::{ReadError, Term};
+pub use syntax::ReadError;
+pub use term::Term;

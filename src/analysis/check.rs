@@ -161,7 +161,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::theorems::{budget, closed, config};
+    use crate::properties::theorems::{budget, closed, config};
 
     proptest! {
         #![proptest_config(config(600))]

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::Verdict;
 use crate::report::escape::visible;
-use crate::term::ReadError;
+use crate::syntax::ReadError;
 
 /// Hidden until a run starts it. Everything printed goes around it.
 pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);

@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
 use super::{Exit, Verdict, flags, print};
-use crate::bench::shard::Shard;
+use crate::results::shard::Shard;
 use crate::term::enumerate::{Census, MAX_BITS};
 use crate::term::print::Notation;
 

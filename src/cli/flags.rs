@@ -6,11 +6,11 @@ use std::time::Duration;
 use bytesize::ByteSize;
 
 use super::{Failure, console};
-use crate::bench::host;
 use crate::corpus::{self, Corpus, Format, Source, Specimen};
+use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
+use crate::syntax::lam::Names;
 use crate::term::Term;
-use crate::term::lam::Names;
 
 /// Reads `1000`, `1_000`, `1e3` or `2.5e6`.
 pub(super) fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {

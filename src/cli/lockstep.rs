@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use super::flags::{self, Jobs, Machines, NO_TERM, Settings, Syntax};
 use super::{Exit, Failure, Verdict, console, print};
-use crate::bench::lockstep::{Walk, walk};
-use crate::bench::{Sink, in_order};
 use crate::corpus::Specimen;
+use crate::harness::lockstep::{Walk, walk};
+use crate::harness::{Sink, in_order};
 use crate::report::escape::visible;
 use crate::run::{Engine, Options, Status};
-use crate::term::{NodeId, ReadError};
+use crate::syntax::ReadError;
+use crate::term::NodeId;
 
 /// Compare two machines transition by transition: the rule, the place and the direction
 #[derive(clap::Args)]

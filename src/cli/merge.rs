@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{Exit, Failure, Verdict, about};
-use crate::bench::merge::Merge;
-use crate::bench::{RowWriter, replace};
+use crate::results::merge::Merge;
+use crate::results::{RowWriter, replace};
 
 /// Join the shards of one run, in the order of its input
 #[derive(clap::Args)]

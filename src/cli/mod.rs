@@ -82,7 +82,7 @@ enum Verdict {
 /// Why a command stopped early.
 enum Failure {
     Message(String),
-    Input(crate::term::ReadError),
+    Input(crate::syntax::ReadError),
     /// Whoever read the output has seen enough.
     ClosedPipe,
 }
@@ -93,8 +93,8 @@ impl From<String> for Failure {
     }
 }
 
-impl From<crate::bench::CsvError> for Failure {
-    fn from(error: crate::bench::CsvError) -> Self {
+impl From<crate::results::CsvError> for Failure {
+    fn from(error: crate::results::CsvError) -> Self {
         Self::Message(error.to_string())
     }
 }

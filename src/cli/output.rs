@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use super::console::{self, PROGRESS};
 use super::{Exit, Failure, Verdict, about};
-use crate::bench::check::{Finding, mismatches};
-use crate::bench::measure::Measured;
-use crate::bench::{RowWriter, Sink};
 use crate::corpus::Specimen;
+use crate::harness::Sink;
+use crate::harness::check::{Finding, mismatches};
+use crate::harness::measure::Measured;
 use crate::report::escape::visible;
 use crate::report::live::Live;
+use crate::results::RowWriter;
 
 pub(super) struct Done {
     pub(super) specimen: Arc<Specimen>,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::flags::{self, Machines, Settings, Subject};
 use super::{Exit, Verdict, about, console, print};
-use crate::bench::profile::record;
+use crate::harness::profile::record;
 use crate::report::charts;
 use crate::term::NodeId;
 

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{Exit, Failure, Verdict, about, console, print};
-use crate::bench::{Row, RowReader};
 use crate::report::table::Style;
 use crate::report::{Dataset, page, summary};
+use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use super::flags::{self, Jobs, Limits, Machines, NO_TERM, Settings, Syntax};
 use super::output::{Done, Output};
 use super::{Exit, about, console};
-use crate::bench::measure::{Measured, measure, predicted};
-use crate::bench::resume::{self, Kept};
-use crate::bench::shard::{Label, Shard};
-use crate::bench::{Row, host, in_order};
 use crate::corpus::{Format, Specimen};
+use crate::harness::measure::{Measured, measure, predicted};
+use crate::harness::resume::{self, Kept};
+use crate::harness::{host, in_order};
 use crate::report::live::Live;
+use crate::results::Row;
+use crate::results::shard::{Label, Shard};
 use crate::run::{Machine, Options};
-use crate::term::Entry;
+use crate::syntax::Entry;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -207,7 +208,7 @@ impl Batch {
         match file {
             Some(path) => output.write_to(kept.append(path).map_err(about(path))?, Some(path)),
             None if is_piped => {
-                output.write_to(crate::bench::RowWriter::new(Box::new(std::io::stdout()) as Box<_>)?, None)
+                output.write_to(crate::results::RowWriter::new(Box::new(std::io::stdout()) as Box<_>)?, None)
             }
             None => {}
         }

@@ -277,7 +277,8 @@ mod tests {
 
     /// The transitions for each commit of compiled code, once the code is settled.
     fn fused<'t, M: Compiled<'t>>(term: &'t Term) -> u64 {
-        let (mut tiered, mut budget) = (Tiered::<M>::new(term, 0, Policy::AtOnce), crate::theorems::budget());
+        let (mut tiered, mut budget) =
+            (Tiered::<M>::new(term, 0, Policy::AtOnce), crate::properties::theorems::budget());
         tiered.advance(2_000_000, &mut budget).unwrap();
         tiered.settle();
         tiered.restart();

@@ -9,10 +9,10 @@ use clap::ValueEnum;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
-use super::turing;
-use crate::term::lam::{self, Names};
-use crate::term::lines::{Input, Lines};
-use crate::term::{Item, ReadError, blc};
+use crate::syntax::lam::{self, Names};
+use crate::syntax::lines::{Input, Lines};
+use crate::syntax::turing;
+use crate::syntax::{Item, ReadError, blc};
 
 /// The largest file. Standard input is a stream, and has no such limit.
 const MAX_FILE: u64 = 1 << 30;
@@ -47,7 +47,7 @@ impl Format {
     }
 }
 
-fn alone(entry: Result<crate::term::Entry, ReadError>) -> Box<dyn Iterator<Item = Item> + Send> {
+fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Box<dyn Iterator<Item = Item> + Send> {
     Box::new(std::iter::once(Item { ordinal: 1, several: false, parameter: None, entry }))
 }
 

@@ -2,14 +2,13 @@
 
 pub(crate) mod bundled;
 mod files;
-pub(crate) mod turing;
 
 pub(crate) use files::{Format, Source, find};
 
 use std::collections::BTreeSet;
 
-use crate::term::lam::Names;
-use crate::term::{Entry, Item, ReadError};
+use crate::syntax::lam::Names;
+use crate::syntax::{Entry, Item, ReadError};
 
 /// A term of a corpus, or the fault in its place.
 pub(crate) struct Specimen {

@@ -2,7 +2,7 @@
 
 use super::dataset::{Dataset, Evidence, Measure, Runner, observations};
 use super::plot::{Chart, Kind, Point, Series, Unit};
-use crate::bench::profile::Profile;
+use crate::harness::profile::Profile;
 
 /// The most families that are plotted.
 pub(super) const MAX_FAMILIES: usize = 60;
@@ -107,7 +107,7 @@ pub(super) fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
 /// Space against step, as an SVG.
 pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Option<String> {
     let all = profiles.iter().map(|Profile { machine, status, buckets }| {
-        let point = |(index, bucket): (usize, &crate::bench::profile::Bucket)| {
+        let point = |(index, bucket): (usize, &crate::harness::profile::Bucket)| {
             let is_cut = status.is_limit() && index + 1 == buckets.len();
             Point {
                 x: (bucket.step as f64).log10(),

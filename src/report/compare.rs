@@ -4,8 +4,8 @@ use dashu_int::UBig;
 use indexmap::IndexMap;
 
 use super::units;
-use crate::bench::Row;
 use crate::machine::{Answer, Count};
+use crate::results::Row;
 use crate::run::Status;
 
 /// A single row is judged on time only if it is this long, and was timed this often.

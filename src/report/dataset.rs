@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
-use crate::bench::Row;
 use crate::machine::Count;
+use crate::results::Row;
 use crate::run::Status;
 
 /// The most rows that a report lists one by one.

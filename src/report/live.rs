@@ -5,7 +5,7 @@ use std::fmt::Write as _;
 use unicode_width::UnicodeWidthStr;
 
 use super::{escape, units};
-use crate::bench::measure::Measured;
+use crate::harness::measure::Measured;
 use crate::run::Status;
 
 /// With more machines than this, each gets a line of its own.

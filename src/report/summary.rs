@@ -4,8 +4,8 @@ use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, Runs, Term
 use super::growth::{Growth, growth};
 use super::table::Table;
 use super::units;
-use crate::bench::Row;
 use crate::machine::Count;
+use crate::results::Row;
 
 /// The most families whose growth is named.
 const MAX_FAMILIES: usize = 1000;

@@ -65,7 +65,7 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
 pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
     let mut entries = Vec::new();
     for (key, row) in new.0.iter().filter(|(_, row)| row.status == Status::Ok) {
-        let figures = |row: &crate::bench::Row| {
+        let figures = |row: &crate::results::Row| {
             [row.steps.clone(), row.peak_space.clone(), row.time_ns.filter(|_| with_times).map(Into::into)]
         };
         let before = old.0.get(key).filter(|row| row.status == Status::Ok).map(figures).unwrap_or_default();

@@ -10,7 +10,8 @@ use std::str::FromStr;
 
 use super::lines::Lines;
 use super::parameter::Parameters;
-use super::{Entry, Expected, Item, ReadError, Term};
+use super::{Entry, Expected, Item, ReadError};
+use crate::term::{NodeId, Term};
 use ast::{AstId, Tree};
 use expand::Expander;
 use lexer::{Lexer, Place, Token};
@@ -152,7 +153,7 @@ impl Reader {
             Some(Expectation::NormalForm(root)) => Some(expand(root)?),
             _ => None,
         };
-        if expected.as_ref().is_some_and(|term| !term.is_normal_by_itself(super::NodeId::ROOT)) {
+        if expected.as_ref().is_some_and(|term| !term.is_normal_by_itself(NodeId::ROOT)) {
             return Err(lexer.error(written.place, "the `@expect` of this term is not a normal form"));
         }
         let expected = expected.map(Expected::NormalForm).or(written.expected.map(|_| Expected::Abstraction));

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use hdrhistogram::Histogram;
 
-use super::Row;
 use super::check::Normal;
 use crate::machine::{Answer, Count};
+use crate::results::Row;
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Status, Unfinished, predict};
 use crate::term::Term;
 

@@ -5,10 +5,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::iter::Peekable;
 use std::path::Path;
 
-use super::merge::machines;
-use super::row::COLUMNS;
-use super::shard::{Label, Shard};
-use super::{Row, RowReader, RowWriter, replace};
+use crate::results::merge::machines;
+use crate::results::shard::{Label, Shard};
+use crate::results::{COLUMNS, Row, RowReader, RowWriter, replace};
 
 /// The rows that a file already has.
 pub(crate) struct Kept {

@@ -61,8 +61,9 @@ pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
 /// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
 pub fn readers_hold(bytes: &[u8]) {
     use crate::corpus::Format;
-    use crate::term::lam::{Names, Reader, only};
-    use crate::term::{lines::Lines, print::Notation};
+    use crate::syntax::lam::{Names, Reader, only};
+    use crate::syntax::lines::Lines;
+    use crate::term::print::Notation;
 
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     let format = [Format::Lam, Format::Blc, Format::Blc8, Format::Tm][usize::from(choice % 4)];

@@ -1,7 +1,8 @@
 //! Holds each result against the term's expected one, and against the other machines'.
 
 use crate::machine::Answer;
-use crate::term::{Digest, Entry, Expected, NodeId, Shape, Term};
+use crate::syntax::{Entry, Expected};
+use crate::term::{Digest, NodeId, Shape, Term};
 
 /// What is kept of a normal form: enough to say what any machine should give.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use csv::ByteRecord;
 use super::row::{COLUMNS, Row, columns, needs_mark};
 use crate::machine::{Answer, Count};
 use crate::run::{Method, Status};
-use crate::term::lines::{Input, decoded, text};
+use crate::syntax::lines::{Input, decoded, text};
 
 /// A fault in a results file. It prints with the file, the line and the cause.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -170,7 +170,7 @@ impl RowReader {
     }
 
     /// The offset just past the row last read, in a file that goibench wrote.
-    pub(super) fn offset(&self) -> u64 {
+    pub(crate) fn offset(&self) -> u64 {
         self.csv.position().byte()
     }
 

@@ -1,9 +1,10 @@
 //! Reads Turing machines, and encodes them as the Space paper describes: Scott-encoded states and
 //! tapes, and a transition function that Θ iterates.
 
-use crate::term::lines::Lines;
-use crate::term::parameter::Parameters;
-use crate::term::{Entry, Expected, Item, MAX_NODES, ReadError, Term, TooLarge};
+use crate::syntax::lines::Lines;
+use crate::syntax::parameter::Parameters;
+use crate::syntax::{Entry, Expected, Item, ReadError};
+use crate::term::{MAX_NODES, Term, TooLarge};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Move {
@@ -255,7 +256,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::theorems::{config, normal_form};
+    use crate::properties::theorems::{config, normal_form};
 
     /// Runs the table itself. Gives the tape at the halt, as the encoding would.
     fn simulate(table: &Table, word: &[usize], max_steps: usize) -> Option<Term> {

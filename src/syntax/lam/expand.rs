@@ -2,8 +2,8 @@
 
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::lexer::{Lexer, Template};
+use crate::syntax::parameter::Parameters;
 use crate::term::Shape::{App, Lam, Var};
-use crate::term::parameter::Parameters;
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
 /// `\f.(\x.x x) (\x.f (x x))`, which makes a `let` recursive.

@@ -5,12 +5,12 @@ use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::agreement::{engines_agree, readers_hold};
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
-use crate::bench::lockstep::walk;
+use crate::harness::lockstep::walk;
 use crate::machine::pools::{Exam, Fair, Leftmost, Local};
 use crate::machine::{Budget, Direction, Rules, Run};
+use crate::properties::agreement::{engines_agree, readers_hold};
 use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 

@@ -3,7 +3,8 @@
 use std::io::Read;
 
 use super::lines::{Input, Lines, uncommented};
-use super::{Builder, Entry, Item, ReadError, Shape, Term};
+use super::{Entry, Item, ReadError};
+use crate::term::{Builder, Shape, Term};
 
 struct Decoder {
     builder: Builder,

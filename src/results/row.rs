@@ -99,7 +99,7 @@ pub(super) use columns;
 macro_rules! names {
     ($($column:ident),*) => { &[$(stringify!($column)),*] };
 }
-pub(super) const COLUMNS: &[&str] = columns!(names);
+pub(crate) const COLUMNS: &[&str] = columns!(names);
 
 /// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in front.
 /// So does one that starts with `'`, which lets a reader take the mark off again.

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Names;
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::lexer::{Lexer, Place, Symbol, letter_length};
-use crate::term::ReadError;
+use crate::syntax::ReadError;
 
 pub(super) type Abbreviations = FxHashMap<Symbol, AstId>;
 

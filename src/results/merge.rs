@@ -7,7 +7,7 @@ use super::shard::{Label, Shard};
 use super::{Row, RowReader};
 
 /// The machines of a run, from its `flags` column.
-pub(super) fn machines(flags: &str) -> Vec<&str> {
+pub(crate) fn machines(flags: &str) -> Vec<&str> {
     let list = flags.split(' ').skip_while(|&word| word != "--machines").nth(1);
     list.unwrap_or("iam").split(',').collect()
 }

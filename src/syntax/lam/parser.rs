@@ -3,7 +3,8 @@
 use super::Names;
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::lexer::{Lexer, Place, Symbol, Template, Token};
-use crate::term::{MAX_NODES, ReadError, TooLarge};
+use crate::syntax::ReadError;
+use crate::term::{MAX_NODES, TooLarge};
 
 /// A construct that has begun and waits for a term.
 enum Frame {

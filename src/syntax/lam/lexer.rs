@@ -7,8 +7,9 @@ use rustc_hash::FxBuildHasher;
 use unicode_normalization::char::is_combining_mark;
 
 use super::Names;
-use crate::term::lines::{Lines, MAX_TEXT, uncommented};
-use crate::term::{MAX_NODES, ReadError, TooLarge};
+use crate::syntax::ReadError;
+use crate::syntax::lines::{Lines, MAX_TEXT, uncommented};
+use crate::term::{MAX_NODES, TooLarge};
 
 /// A piece of text, interned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,0 +1,49 @@
+//! Text and bytes to terms: each notation, numerals, Turing machines and a program's input.
+
+mod arithmetic;
+pub(crate) mod blc;
+mod error;
+pub(crate) mod lam;
+pub(crate) mod lines;
+mod parameter;
+pub(crate) mod turing;
+
+pub use error::ReadError;
+
+use crate::term::Term;
+
+/// A term as a file gives it.
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub(crate) term: Term,
+    /// The line on which it starts.
+    pub(crate) line: u64,
+    pub(crate) expected: Option<Expected>,
+    /// A free name, and the bound one that was probably meant.
+    pub(crate) misspelt: Option<(String, String)>,
+}
+
+/// What a file says that a term evaluates to.
+#[derive(Debug)]
+pub(crate) enum Expected {
+    NormalForm(Term),
+    /// It has a weak head normal form, which is an abstraction.
+    Abstraction,
+}
+
+/// A term or a fault, with its place in the file.
+#[derive(Debug)]
+pub(crate) struct Item {
+    /// Counts the terms as written, from 1. The members of a family share it.
+    pub(crate) ordinal: u64,
+    /// Whether the file has other terms as written.
+    pub(crate) several: bool,
+    pub(crate) parameter: Option<(String, u64)>,
+    pub(crate) entry: Result<Entry, ReadError>,
+}
+
+impl Entry {
+    pub(crate) fn bare(term: Term, line: u64) -> Self {
+        Self { term, line, expected: None, misspelt: None }
+    }
+}

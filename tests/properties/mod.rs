@@ -1,0 +1,5 @@
+//! Seeded property tests. They look inside the machines, so `src/lib.rs` includes them as a module.
+
+pub mod agreement;
+#[cfg(test)]
+pub(crate) mod theorems;
