@@ -10,6 +10,7 @@ use crate::corpus::{self, Corpus, Format, Source, Specimen};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
 use crate::syntax::lam::Names;
+use crate::syntax::program::{Feed, Io, read_input};
 use crate::term::Term;
 
 /// Reads `1000`, `1_000`, `1e3` or `2.5e6`.
@@ -67,9 +68,9 @@ pub(super) fn machines(text: &str) -> Result<Machines, String> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits for one run")]
 pub(super) struct Limits {
-    /// Stop after exactly N transitions
-    #[arg(long, value_name = "N", value_parser = count::<u64>, default_value = "1e8")]
-    max_steps: u64,
+    /// Stop after exactly N transitions [default: 1e8]
+    #[arg(long, value_name = "N", value_parser = count::<u64>)]
+    pub(super) max_steps: Option<u64>,
     /// Stop after this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub(super) timeout: Option<Duration>,
@@ -90,7 +91,17 @@ impl Limits {
             ));
         }
         let timeout = self.timeout.unwrap_or(default.timeout);
-        Options { max_steps: self.max_steps, timeout, max_memory: max_memory.min(share), ..default }
+        Options {
+            max_steps: self.max_steps.unwrap_or(default.max_steps),
+            timeout,
+            max_memory: max_memory.min(share),
+            ..default
+        }
+    }
+
+    /// The limit on memory for a run that has the computer to itself.
+    pub(super) fn memory_alone(&self) -> u64 {
+        self.max_memory.map_or_else(|| host::memory_share(1), |size| size.0).min(host::address_space_share(1))
     }
 
     /// The default for memory depends on the computer, so it is left out.
@@ -99,13 +110,16 @@ impl Limits {
             .to_string()
             .replace(' ', "");
         let memory = self.max_memory.map(|size| format!(" --max-memory {}", size.0)).unwrap_or_default();
-        format!("--max-steps {} --timeout {timeout}{memory}", self.max_steps)
+        format!(
+            "--max-steps {} --timeout {timeout}{memory}",
+            self.max_steps.unwrap_or(Options::default().max_steps)
+        )
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum EngineName {
-    /// Compile a term once its run is long enough to repay that
+    /// Time compiled code; with --runs 1, compile only a run that is long enough to repay that
     Auto,
     /// Compile before the first step
     Jit,
@@ -195,7 +209,7 @@ pub(super) struct Syntax {
     /// Read names as they stand, even where one of the two above looks intended
     #[arg(long, group = "names")]
     long_names: bool,
-    /// The format of standard input, and of files named one by one [default: by extension, else lam]
+    /// The format of standard input, and of files named one by one [default: by extension and content, else lam]
     #[arg(long, value_name = "FORMAT", value_enum)]
     from: Option<Format>,
 }
@@ -207,17 +221,61 @@ impl Syntax {
         Ok(corpus::find(paths, self.from)?)
     }
 
-    pub(super) fn read(&self, sources: Vec<Source>) -> Terms {
+    pub(super) fn read(&self, sources: Vec<Source>, flags: Option<Feed>) -> Terms {
         let chosen = [
             (self.letters, Names::Letters),
             (self.de_bruijn, Names::DeBruijn),
             (self.long_names, Names::Long),
         ];
         let names = chosen.into_iter().find_map(|(is_set, names)| is_set.then_some(names));
-        Corpus::new(sources, names.unwrap_or_default(), console::warn)
+        Corpus::new(sources, names.unwrap_or_default(), flags, console::warn)
     }
 }
 
+#[derive(clap::Args)]
+#[command(next_help_heading = "Programs (any of these makes each term one)")]
+pub(super) struct ProgramFlags {
+    /// The program's input, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// What the program reads and writes [default: bytes]
+    #[arg(long, value_enum)]
+    io: Option<Io>,
+    /// Stop after N elements of the output
+    #[arg(long, value_name = "N", value_parser = count::<u64>)]
+    take: Option<u64>,
+}
+
+impl ProgramFlags {
+    pub(super) fn feed(&self) -> Result<Feed, Failure> {
+        let read = |path: &PathBuf| {
+            let text = if path.as_os_str() == "-" {
+                read_input(std::io::stdin())
+            } else {
+                std::fs::File::open(path).and_then(read_input)
+            };
+            let elements = text
+                .map_err(|cause| cause.to_string())
+                .and_then(|text| self.io.unwrap_or_default().elements(text));
+            elements.map_err(|cause| format!("{}: {cause}", path.display()))
+        };
+        Ok(Feed {
+            io: self.io,
+            input: self.input.as_ref().map(read).transpose()?,
+            take: self.take,
+            output: None,
+        })
+    }
+
+    /// The input is part of each term's hash, so its path is left out.
+    pub(super) fn describe(&self) -> String {
+        let io = self.io.or(self.input.as_ref().map(|_| Io::Bytes)).map(|io| format!(" --io {}", io.name()));
+        io.into_iter().chain(self.take.map(|take| format!(" --take {take}"))).collect()
+    }
+}
+
+pub(super) const SEVERAL: &str =
+    "this command takes one term, and the input has several; choose one with --pick";
 pub(super) const NO_TERM: &str = "there is no term in the input";
 
 /// A term on the command line, or in a file.
@@ -233,6 +291,8 @@ pub(super) struct Subject {
     #[arg(long, value_name = "N", value_parser = count::<u64>, help_heading = None::<&str>)]
     pick: Option<u64>,
     #[command(flatten)]
+    program: ProgramFlags,
+    #[command(flatten)]
     syntax: Syntax,
 }
 
@@ -246,10 +306,8 @@ impl Subject {
             }
             (None, text) => vec![Source::text(text, self.syntax.from)],
         };
-        let number =
-            |specimen: &Specimen| specimen.family.as_ref().map_or(specimen.position, |&(_, param)| param);
-        let picked = move |specimen: &Specimen| self.pick.is_none_or(|pick| pick == number(specimen));
-        let mut terms = self.syntax.read(sources).filter(picked).peekable();
+        let picked = move |specimen: &Specimen| self.pick.is_none_or(|pick| pick == specimen.number());
+        let mut terms = self.syntax.read(sources, Some(self.program.feed()?)).filter(picked).peekable();
         match (terms.peek(), self.pick) {
             (Some(_), _) => Ok(terms),
             (None, Some(pick)) => Err(format!("no term has the parameter or the number {pick}").into()),
@@ -263,9 +321,7 @@ impl Subject {
         let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let term = entry.map_err(Failure::Input)?.term;
         if terms.next().is_some() {
-            return Err("this command takes one term, and the input has several; choose one with --pick"
-                .to_owned()
-                .into());
+            return Err(SEVERAL.to_owned().into());
         }
         Ok((term, name))
     }

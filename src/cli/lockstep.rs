@@ -82,7 +82,12 @@ pub(super) fn run(args: Args) -> Exit {
         Ok(Walk { steps, end })
     };
     let mut totals = Totals::default();
-    in_order(&args.jobs.pool()?, args.syntax.read(args.syntax.find(&args.paths)?), compare, &mut totals)?;
+    in_order(
+        &args.jobs.pool()?,
+        args.syntax.read(args.syntax.find(&args.paths)?, Some(Default::default())),
+        compare,
+        &mut totals,
+    )?;
     let Totals { ends, differences, steps, verdict } = totals;
     let terms = ends.values().sum::<u64>() + differences;
     if terms == 0 {

@@ -34,7 +34,12 @@ impl Format {
         Self::from_str(path.extension()?.to_str()?, true).ok()
     }
 
-    pub(crate) fn items(self, input: Input, names: Names) -> Box<dyn Iterator<Item = Item> + Send> {
+    pub(crate) fn items(
+        self,
+        input: Input,
+        names: Names,
+        folder: Option<PathBuf>,
+    ) -> Box<dyn Iterator<Item = Item> + Send> {
         if self == Self::Blc8 {
             return alone(blc::packed(input));
         }
@@ -42,7 +47,7 @@ impl Format {
             (Err(error), _) => alone(Err(error)),
             (Ok(lines), Self::Blc) => Box::new(blc::ascii(lines)),
             (Ok(lines), Self::Tm) => Box::new(turing::Reader::new(lines)),
-            (Ok(lines), _) => Box::new(lam::Reader::new(lines, names)),
+            (Ok(lines), _) => Box::new(lam::Reader::new(lines, names, folder)),
         }
     }
 }
@@ -59,7 +64,8 @@ enum Origin {
 
 pub(crate) struct Source {
     origin: Origin,
-    format: Format,
+    /// As `--from` gives it.
+    format: Option<Format>,
     /// What its terms are named after.
     pub(crate) name: String,
     /// What messages call it.
@@ -69,29 +75,39 @@ pub(crate) struct Source {
 impl Source {
     /// Text from the command line.
     pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
-        let format = format.unwrap_or(Format::Lam);
         Self { origin: Origin::Text(text.into()), format, name: "term".into(), shown: "<term>".into() }
     }
 
-    fn open(&self) -> io::Result<Input> {
-        Ok(match &self.origin {
-            Origin::StandardInput => Box::new(io::stdin()),
-            Origin::Text(text) => Box::new(Cursor::new(text.clone())),
-            Origin::File(path) => {
-                let file = File::open(path)?;
-                if file.metadata()?.len() > MAX_FILE {
-                    return Err(io::Error::other(
-                        "the file is larger than the limit of 1 GiB; pipe it in, or split it",
-                    ));
-                }
-                Box::new(file)
+    fn open(&self) -> io::Result<(Input, Format)> {
+        let format = self.format.unwrap_or(Format::Lam);
+        let path = match &self.origin {
+            Origin::StandardInput => return Ok((Box::new(io::stdin()), format)),
+            Origin::Text(text) => return Ok((Box::new(Cursor::new(text.clone())), format)),
+            Origin::File(path) => path,
+        };
+        let mut file = File::open(path)?;
+        let about = file.metadata()?;
+        if about.len() > MAX_FILE {
+            return Err(io::Error::other(
+                "the file is larger than the limit of 1 GiB; pipe it in, or split it",
+            ));
+        }
+        let format = match (self.format, Format::of(path)) {
+            (None, None | Some(Format::Blc)) if about.is_file() && blc::is_packed(path, &mut file)? => {
+                Format::Blc8
             }
-        })
+            (None, Some(named)) => named,
+            _ => format,
+        };
+        Ok((Box::new(file), format))
     }
 
     pub(super) fn items(&self, names: Names) -> Box<dyn Iterator<Item = Item> + Send> {
-        self.open()
-            .map_or_else(|cause| alone(Err(ReadError::new(cause))), |input| self.format.items(input, names))
+        let folder = if let Origin::File(path) = &self.origin { path.parent() } else { None };
+        match self.open() {
+            Ok((input, format)) => format.items(input, names, Some(folder.unwrap_or("".as_ref()).into())),
+            Err(cause) => alone(Err(ReadError::new(cause))),
+        }
     }
 }
 
@@ -132,12 +148,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
     for path in paths {
         if path.as_os_str() == "-" {
             let (name, shown) = ("-".into(), "<stdin>".into());
-            sources.push(Source {
-                origin: Origin::StandardInput,
-                format: format.unwrap_or(Format::Lam),
-                name,
-                shown,
-            });
+            sources.push(Source { origin: Origin::StandardInput, format, name, shown });
             continue;
         }
         let is_folder = path.metadata().map_err(|cause| format!("{}: {cause}", path.display()))?.is_dir();
@@ -155,7 +166,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
             let numbered = (2..).map(|number| format!("{long} ({number})"));
             let name =
                 [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
-            let format = format.filter(|_| !is_folder).or(Format::of(&file)).unwrap_or(Format::Lam);
+            let format = format.filter(|_| !is_folder);
             let shown = file.display().to_string();
             sources.push(Source { origin: Origin::File(file), format, name: name.unwrap_or(long), shown });
         }

@@ -8,6 +8,7 @@ pub(crate) use files::{Format, Source, find};
 use std::collections::BTreeSet;
 
 use crate::syntax::lam::Names;
+use crate::syntax::program::Feed;
 use crate::syntax::{Entry, Item, ReadError};
 
 /// A term of a corpus, or the fault in its place.
@@ -22,6 +23,13 @@ pub(crate) struct Specimen {
     pub(crate) entry: Result<Entry, ReadError>,
 }
 
+impl Specimen {
+    /// What `--pick` chooses it by.
+    pub(crate) fn number(&self) -> u64 {
+        self.family.as_ref().map_or(self.position, |&(_, param)| param)
+    }
+}
+
 /// How many times one file is warned about for its free variables.
 const MAX_WARNINGS: usize = 10;
 
@@ -29,6 +37,8 @@ const MAX_WARNINGS: usize = 10;
 pub(crate) struct Corpus<W> {
     sources: std::iter::Enumerate<std::vec::IntoIter<Source>>,
     names: Names,
+    /// What the flags say of programs. With none, a program is left without its input and driver.
+    flags: Option<Feed>,
     warn: W,
     open: Option<OpenFile>,
     position: u64,
@@ -45,8 +55,8 @@ struct OpenFile {
 }
 
 impl<W: FnMut(String)> Corpus<W> {
-    pub(crate) fn new(sources: Vec<Source>, names: Names, warn: W) -> Self {
-        Self { sources: sources.into_iter().enumerate(), names, warn, open: None, position: 0 }
+    pub(crate) fn new(sources: Vec<Source>, names: Names, flags: Option<Feed>, warn: W) -> Self {
+        Self { sources: sources.into_iter().enumerate(), names, flags, warn, open: None, position: 0 }
     }
 }
 
@@ -109,7 +119,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                 });
                 continue;
             };
-            let Some(item) = file.items.next() else {
+            let Some(mut item) = file.items.next() else {
                 if file.is_empty {
                     (self.warn)(format!("{}: there is no term in it", file.source.shown));
                 }
@@ -118,6 +128,23 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
             };
             file.is_empty = false;
             item.entry.as_ref().ok().and_then(|entry| file.free_variables(entry)).map(&mut self.warn);
+            if let Some(flags) = &self.flags {
+                item.entry = item.entry.and_then(|entry| {
+                    let line = entry.line;
+                    entry.driven(flags).map_err(|cause| ReadError::new(cause).on_line(line))
+                });
+                // An editor may have ended the file with a line break.
+                if item
+                    .entry
+                    .as_ref()
+                    .is_ok_and(|entry| entry.packed_input.iter().any(|byte| !b"\r\n".contains(byte)))
+                {
+                    let file = &file.source.shown;
+                    (self.warn)(format!(
+                        "{file}: the bytes after the term are its input; pass --io bytes to run it on them"
+                    ));
+                }
+            }
             self.position += 1;
             return Some(file.specimen(item, self.position));
         }

@@ -2,15 +2,18 @@
 
 mod arithmetic;
 pub(crate) mod blc;
+mod data;
 mod error;
 pub(crate) mod lam;
 pub(crate) mod lines;
 mod parameter;
+pub(crate) mod program;
 pub(crate) mod turing;
 
 pub use error::ReadError;
 
 use crate::term::Term;
+use program::{Feed, Promise};
 
 /// A term as a file gives it.
 #[derive(Debug)]
@@ -21,6 +24,9 @@ pub(crate) struct Entry {
     pub(crate) expected: Option<Expected>,
     /// A free name, and the bound one that was probably meant.
     pub(crate) misspelt: Option<(String, String)>,
+    pub(crate) feed: Feed,
+    /// The bytes after the term in a packed file, which start its input.
+    pub(crate) packed_input: Vec<u8>,
 }
 
 /// What a file says that a term evaluates to.
@@ -29,6 +35,7 @@ pub(crate) enum Expected {
     NormalForm(Term),
     /// It has a weak head normal form, which is an abstraction.
     Abstraction,
+    Output(Box<Promise>),
 }
 
 /// A term or a fault, with its place in the file.
@@ -44,6 +51,6 @@ pub(crate) struct Item {
 
 impl Entry {
     pub(crate) fn bare(term: Term, line: u64) -> Self {
-        Self { term, line, expected: None, misspelt: None }
+        Self { term, line, expected: None, misspelt: None, feed: Feed::default(), packed_input: Vec::new() }
     }
 }

@@ -72,12 +72,12 @@ pub fn readers_hold(bytes: &[u8]) {
         let rows = crate::RowReader::new(std::io::Cursor::new(bytes.to_vec()), "fuzz");
         return rows.into_iter().flatten().take(100).for_each(drop);
     }
-    for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), names).take(8) {
+    for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), names, None).take(8) {
         match item.entry {
             Err(error) => assert!(!error.render().is_empty()),
             Ok(entry) if entry.term.size() > 10_000 => {}
             Ok(entry) => {
-                let read = |text: &str, names| only(Reader::new(Lines::of_text(text), names));
+                let read = |text: &str, names| only(Reader::new(Lines::of_text(text), names, None));
                 assert_eq!(
                     read(&entry.term.to_string(), Names::Long).ok().as_ref(),
                     Some(&entry.term),

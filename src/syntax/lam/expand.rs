@@ -1,8 +1,13 @@
 //! Expands abbreviations, `let` and templates into a graph.
 
+use std::path::Path;
+
 use super::ast::{Ast, AstId, Binder, Tree};
-use super::lexer::{Lexer, Template};
+use super::lexer::{Lexer, Symbol, Template};
+use crate::syntax::data::Scope;
 use crate::syntax::parameter::Parameters;
+use crate::syntax::program::Io;
+use crate::syntax::{Entry, blc};
 use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
@@ -56,9 +61,44 @@ pub(super) struct Expander<'a> {
     pub(super) lexer: &'a Lexer,
     pub(super) parameters: &'a Parameters,
     pub(super) member: usize,
+    pub(super) folder: Option<&'a Path>,
 }
 
 impl Expander<'_> {
+    pub(super) fn number(&self, text: &str) -> Result<u64, String> {
+        self.parameters.evaluate(text, self.member)
+    }
+
+    fn in_scope<T>(&self, input: Option<&[u8]>, action: impl FnOnce(Scope) -> T) -> T {
+        action(Scope { number: &|text| self.number(text), folder: self.folder, input })
+    }
+
+    pub(super) fn data(&self, text: &str, input: Option<&[u8]>) -> Result<Vec<u8>, String> {
+        self.in_scope(input, |scope| scope.data(text))
+    }
+
+    fn list(&self, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
+        io.elements(self.data(self.lexer.text(data), None)?)
+    }
+
+    fn program(&self, path: Symbol) -> Result<Entry, String> {
+        let (path, file) = self.in_scope(None, |scope| scope.open(&scope.data(self.lexer.text(path))?))?;
+        blc::program(&path, file).map_err(|error| error.in_file(&path.display().to_string()).to_string())
+    }
+
+    /// The input in the file of a term that is just a `#program`.
+    pub(super) fn packed_input(&self, mut root: AstId) -> Result<Vec<u8>, String> {
+        loop {
+            match self.tree[root] {
+                Ast::Abbreviation(term) => root = term,
+                Ast::Template { template: Template::Program, number, .. } => {
+                    return Ok(self.program(number)?.packed_input);
+                }
+                _ => return Ok(Vec::new()),
+            }
+        }
+    }
+
     /// The size of each node once expanded, so that a huge term is refused before it is built.
     fn sizes(&self, root: AstId) -> Vec<u64> {
         let mut sizes: Vec<u64> = Vec::with_capacity(root.0 as usize + 1);
@@ -72,9 +112,15 @@ impl Expander<'_> {
                 Ast::Let { value, body, recursive, .. } => {
                     2 + of(value) + of(body) + if recursive { 2 + FIX.len() as u128 } else { 0 }
                 }
+                Ast::Template { template: Template::List(io), number, .. } => {
+                    self.list(io, number).map_or(1, |list| io.list_size(list.len()) as u128)
+                }
+                Ast::Template { template: Template::Program, number, .. } => {
+                    self.program(number).map_or(1, |entry| entry.term.size() as u128)
+                }
                 Ast::Template { template, number, arguments: [a, b] } => {
                     // A number that cannot be computed is reported only if it is used.
-                    let number = self.parameters.evaluate(self.lexer.text(number), self.member).unwrap_or(0);
+                    let number = self.number(self.lexer.text(number)).unwrap_or(0);
                     match template {
                         Template::If => of(if number != 0 { a } else { b }),
                         Template::Chain => (u128::from(number) * (1 + of(a))).saturating_sub(1),
@@ -146,8 +192,17 @@ impl Expander<'_> {
                         Task::Term(body),
                     ]);
                 }
+                Ast::Template { template: Template::List(io), number, .. } => {
+                    let mut fits = Ok(());
+                    io.list(&self.list(io, number)?, false, &mut |shape| fits = put(&[shape]));
+                    fits?;
+                }
+                Ast::Template { template: Template::Program, number, .. } => {
+                    let term = self.program(number)?.term;
+                    term.ids().try_for_each(|id| put(&[term.shape(id)]))?;
+                }
                 Ast::Template { template, number, arguments: [a, b] } => {
-                    let count = self.parameters.evaluate(self.lexer.text(number), self.member)?;
+                    let count = self.number(self.lexer.text(number))?;
                     match template {
                         Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
                         Template::Nest => {

@@ -8,7 +8,9 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::Names;
 use crate::syntax::ReadError;
-use crate::syntax::lines::{Lines, MAX_TEXT, uncommented};
+use crate::syntax::data::find_unquoted;
+use crate::syntax::lines::{Lines, MAX_TEXT};
+use crate::syntax::program::Io;
 use crate::term::{MAX_NODES, TooLarge};
 
 /// A piece of text, interned.
@@ -32,6 +34,8 @@ pub(super) enum Template {
     Chain,
     Nest,
     If,
+    List(Io),
+    Program,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,7 +140,8 @@ impl Lexer {
     /// Takes what is left of the line of the token just taken.
     pub(super) fn rest_of_line(&mut self) -> String {
         let line = self.kept.back().map_or("", |(_, text)| text);
-        uncommented(&line[std::mem::replace(&mut self.byte, line.len())..]).into()
+        let rest = &line[std::mem::replace(&mut self.byte, line.len())..];
+        rest[..find_unquoted(rest, "--").unwrap_or(rest.len())].into()
     }
 
     fn place(&self) -> Place {
@@ -212,7 +217,8 @@ fn token(text: &str, names: Names, mut intern: impl FnMut(&str) -> Symbol) -> Re
                 }
                 return Ok((Token::Template(Template::Church, intern(word)), 1 + word.len()));
             };
-            let (number, _) = rest.split_once('}').ok_or("this `{` is not closed on its line")?;
+            let (number, _) =
+                rest.split_at(find_unquoted(rest, "}").ok_or("this `{` is not closed on its line")?);
             let template = match word {
                 "" | "church" => Template::Church,
                 "scott" => Template::Scott,
@@ -220,7 +226,14 @@ fn token(text: &str, names: Names, mut intern: impl FnMut(&str) -> Symbol) -> Re
                 "chain" => Template::Chain,
                 "nest" => Template::Nest,
                 "if" => Template::If,
-                _ => return Err(format!("unknown `#{word}`: use church, scott, binary, chain, nest or if")),
+                "bytes" => Template::List(Io::Bytes),
+                "bits" => Template::List(Io::Bits),
+                "program" => Template::Program,
+                _ => {
+                    return Err(format!(
+                        "unknown `#{word}`: use church, scott, binary, chain, nest, if, bytes, bits or program"
+                    ));
+                }
             };
             (Token::Template(template, intern(number)), word.len() + number.len() + 3)
         }

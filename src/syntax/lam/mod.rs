@@ -6,10 +6,12 @@ mod lexer;
 mod parser;
 mod resolve;
 
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use super::lines::Lines;
 use super::parameter::Parameters;
+use super::program::{Feed, Io};
 use super::{Entry, Expected, Item, ReadError};
 use crate::term::{NodeId, Term};
 use ast::{AstId, Tree};
@@ -35,6 +37,8 @@ struct Written {
     term: AstId,
     place: Place,
     expected: Option<Expectation>,
+    /// Its `@io`, `@input`, `@take` and `@output`, each with its text.
+    feed: Vec<(FeedLine, String, Place)>,
     misspelt: Option<(String, String)>,
     several: bool,
 }
@@ -45,9 +49,19 @@ enum Expectation {
     Abstraction,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum FeedLine {
+    Io,
+    Input,
+    Take,
+    Output,
+}
+
 /// The terms of a `.lam` file, read as they are asked for.
 pub(crate) struct Reader {
     lexer: Lexer,
+    /// Where paths start, if the text may name files.
+    folder: Option<PathBuf>,
     tree: Tree,
     /// How much of the tree holds abbreviations.
     kept: usize,
@@ -61,11 +75,12 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, names: Names) -> Self {
+    pub(crate) fn new(lines: Lines, names: Names, folder: Option<PathBuf>) -> Self {
         let (tree, abbreviations, parameters) = Default::default();
         let lexer = Lexer::new(lines, names);
         Self {
             lexer,
+            folder,
             tree,
             kept: 0,
             abbreviations,
@@ -98,10 +113,15 @@ impl Reader {
                 let text = self.lexer.rest_of_line();
                 self.parameters.declare(name, &text).map_err(|cause| self.lexer.error(place, cause))
             }
-            "expect" | "abstraction" => Err(self.lexer.error(place, format!("`@{name}` must follow a term"))),
-            _ => Err(self
-                .lexer
-                .error(place, format!("unknown `@{name}`: use def, param, with, expect or abstraction"))),
+            "expect" | "abstraction" | "io" | "input" | "take" | "output" => {
+                Err(self.lexer.error(place, format!("`@{name}` must follow a term")))
+            }
+            _ => Err(self.lexer.error(
+                place,
+                format!(
+                    "unknown `@{name}`: use def, param, with, expect, abstraction, io, input, take or output"
+                ),
+            )),
         }
     }
 
@@ -114,6 +134,22 @@ impl Reader {
         };
         self.lexer.next()?;
         Ok(Some(if normal { Expectation::NormalForm(self.term()?.0) } else { Expectation::Abstraction }))
+    }
+
+    fn feed(&mut self) -> Vec<(FeedLine, String, Place)> {
+        let line = || {
+            let (Some(Token::Directive(name)), place) = self.lexer.peek(0) else { return None };
+            let line = match self.lexer.text(name) {
+                "io" => FeedLine::Io,
+                "input" => FeedLine::Input,
+                "take" => FeedLine::Take,
+                "output" => FeedLine::Output,
+                _ => return None,
+            };
+            self.lexer.next().ok()?;
+            Some((line, self.lexer.rest_of_line(), place))
+        };
+        std::iter::from_fn(line).collect()
     }
 
     fn more(&mut self) -> bool {
@@ -131,12 +167,13 @@ impl Reader {
                 self.directive(&name, place).inspect_err(|_| self.stopped = true)?;
                 continue;
             }
-            let (term, expected) = (self.term(), self.expectation());
+            let (term, expected, feed) = (self.term(), self.expectation(), self.feed());
             let ((term, misspelt), expected) = (term?, expected?);
             return Ok(Some(Written {
                 term,
                 place,
                 expected,
+                feed,
                 misspelt,
                 several: self.ordinal > 0 || self.more(),
             }));
@@ -146,7 +183,7 @@ impl Reader {
 
     fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
         let Self { tree, lexer, parameters, member, .. } = self;
-        let expander = Expander { tree, lexer, parameters, member: *member };
+        let expander = Expander { tree, lexer, parameters, member: *member, folder: self.folder.as_deref() };
         let expand = |root| expander.expand(root).map_err(|cause| lexer.error(written.place, cause));
         let term = expand(written.term)?;
         let expected = match written.expected {
@@ -157,7 +194,33 @@ impl Reader {
             return Err(lexer.error(written.place, "the `@expect` of this term is not a normal form"));
         }
         let expected = expected.map(Expected::NormalForm).or(written.expected.map(|_| Expected::Abstraction));
-        Ok(Entry { term, line: lexer.line(written.place), expected, misspelt: written.misspelt.clone() })
+        let mut feed = Feed::default();
+        for (line, text, place) in &written.feed {
+            let is_twice = match line {
+                _ if expected.is_some() => Err("a program has `@output` in place of `@expect`".into()),
+                FeedLine::Io => <Io as clap::ValueEnum>::from_str(text.trim(), true)
+                    .map(|io| feed.io.replace(io).is_some())
+                    .map_err(|_| "expected `@io bytes` or `@io bits`".into()),
+                FeedLine::Input => expander.data(text, None).map(|data| feed.input.replace(data).is_some()),
+                FeedLine::Take => expander.number(text).map(|count| feed.take.replace(count).is_some()),
+                FeedLine::Output => {
+                    expander.data(text, feed.input.as_deref()).map(|data| feed.output.replace(data).is_some())
+                }
+            };
+            if is_twice.map_err(|cause| lexer.error(*place, cause))? {
+                return Err(lexer.error(*place, "the term has such a line already"));
+            }
+        }
+        let packed_input =
+            expander.packed_input(written.term).map_err(|cause| lexer.error(written.place, cause))?;
+        Ok(Entry {
+            term,
+            line: lexer.line(written.place),
+            expected,
+            misspelt: written.misspelt.clone(),
+            feed,
+            packed_input,
+        })
     }
 }
 
@@ -197,6 +260,6 @@ impl FromStr for Term {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        only(Reader::new(Lines::of_text(text), Names::Checked))
+        only(Reader::new(Lines::of_text(text), Names::Checked, None))
     }
 }

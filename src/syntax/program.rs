@@ -1,0 +1,238 @@
+//! Programs: terms that map a list to a list, their input, and the driver that forces their output.
+
+use std::io::{self, Read};
+use std::sync::LazyLock;
+
+use super::{Entry, Expected};
+use crate::term::Shape::{self, App, Lam, Var};
+use crate::term::{Builder, MAX_NODES, Term};
+
+/// What the elements of a program's input and output are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Io {
+    /// Lists of 8 bits, the highest first
+    #[default]
+    Bytes,
+    /// The characters 0 and 1
+    Bits,
+}
+
+const CONS: [Shape; 4] = [Lam("z"), App, App, Var(0)];
+const ZERO: [Shape; 3] = [Lam("x"), Lam("y"), Var(1)];
+const ONE: [Shape; 3] = [Lam("x"), Lam("y"), Var(0)];
+const NIL: [Shape; 3] = ONE;
+
+/// The free variable that ends an input of which more may come. No text can spell it.
+pub(crate) const MORE: &str = "<more input>";
+
+/// The most text of an input: white space among bits takes no nodes.
+pub(crate) const MAX_INPUT: u64 = MAX_NODES as u64;
+
+/// The driver is a numeral applied to these two. It repeats by a numeral because a fixed point would
+/// lengthen a chain of variables with each element, and cost the KAM quadratic time.
+const BITS_STEP: &str = r"\r l.l (\h t _.h (r t) (r t)) (\x.x)";
+const BYTES_STEP: &str =
+    r"\r l.l (\h t _.(\b k.#8 (\r l.l (\h t _.h (r t) (r t)) k) (\l.k) b) h (r t)) (\x.x)";
+const STOP: &str = r"\l x.x";
+
+fn nodes(term: &Term, out: &mut dyn FnMut(Shape)) {
+    term.ids().for_each(|id| out(term.shape(id)));
+}
+
+fn church(number: u32, out: &mut dyn FnMut(Shape)) {
+    [Lam("f"), Lam("x")].into_iter().chain((0..number).flat_map(|_| [App, Var(1)])).for_each(&mut *out);
+    out(Var(0));
+}
+
+fn power_of_two(exponent: u32, out: &mut dyn FnMut(Shape)) {
+    out(App);
+    church(exponent, out);
+    church(2, out);
+}
+
+/// A short term for a large numeral: `\f x.#i #2 f (#j #2 f x)` for 2^i + 2^j, the lowest first.
+fn repetitions(count: Option<u64>, out: &mut dyn FnMut(Shape)) {
+    let Some(count) = count else { return power_of_two(32, out) };
+    [Lam("f"), Lam("x")].into_iter().for_each(&mut *out);
+    for exponent in (0..u64::BITS).filter(|exponent| count >> exponent & 1 == 1) {
+        [App, App].into_iter().for_each(&mut *out);
+        power_of_two(exponent, out);
+        out(Var(1));
+    }
+    out(Var(0));
+}
+
+impl Io {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Bytes { "bytes" } else { "bits" }
+    }
+
+    /// The elements that a text stands for, a byte each.
+    pub(crate) fn elements(self, mut text: Vec<u8>) -> Result<Vec<u8>, String> {
+        if self == Self::Bits {
+            if let Some(at) =
+                text.iter().position(|byte| !b"01".contains(byte) && !byte.is_ascii_whitespace())
+            {
+                let line = 1 + text[..at].iter().filter(|&&byte| byte == b'\n').count();
+                return Err(format!(
+                    "bits are 0 and 1, but line {line} of the data has `{}`",
+                    text[at].escape_ascii()
+                ));
+            }
+            text.retain(|byte| !byte.is_ascii_whitespace());
+        }
+        Ok(text)
+    }
+
+    fn element_size(self) -> usize {
+        let bit = CONS.len() + ZERO.len();
+        if self == Self::Bits { bit } else { CONS.len() + 8 * bit + NIL.len() }
+    }
+
+    /// The nodes of a list of so many elements.
+    pub(super) fn list_size(self, length: usize) -> usize {
+        length * self.element_size() + NIL.len()
+    }
+
+    /// The nodes of a list. One that `is_open` ends in [`MORE`].
+    pub(super) fn list(self, elements: &[u8], is_open: bool, out: &mut dyn FnMut(Shape)) {
+        let mut put = |shapes: &[Shape]| shapes.iter().copied().for_each(&mut *out);
+        let bit = |byte: u8| if byte & 1 == 0 { &ZERO } else { &ONE };
+        for &element in elements {
+            put(&CONS);
+            if self == Self::Bits {
+                put(bit(element));
+                continue;
+            }
+            for shift in (0..8).rev() {
+                put(&CONS);
+                put(bit(element >> shift));
+            }
+            put(&NIL);
+        }
+        put(if is_open { &[Shape::Free(MORE)] } else { &NIL });
+    }
+
+    /// `program input`, with the nodes of `before` in front. It refuses before it builds.
+    fn build(self, before: &[Shape], program: &Term, input: &[u8], is_open: bool) -> Result<Term, String> {
+        let room = MAX_NODES.saturating_sub(before.len() + 1 + program.size() + NIL.len());
+        let too_large = || {
+            let (most, name) = (room / self.element_size(), self.name());
+            format!(
+                "the input is too large: with this program, {most} {name} fit in the limit of {MAX_NODES} nodes"
+            )
+        };
+        if input.len() > room / self.element_size() {
+            return Err(too_large());
+        }
+        let built = Builder::collect(|out| {
+            before.iter().copied().chain([App]).for_each(&mut *out);
+            nodes(program, out);
+            self.list(input, is_open, out);
+        });
+        built.map_err(|_| too_large())
+    }
+
+    /// The term whose normal form is the program's output.
+    pub(crate) fn applied(self, program: &Term, input: &[u8], is_open: bool) -> Result<Term, String> {
+        self.build(&[], program, input, is_open)
+    }
+
+    /// The term that forces each bit of the output, or of its first `take` elements, and ends as `\x.x`.
+    fn driven(self, program: &Term, input: &[u8], take: Option<u64>) -> Result<Term, String> {
+        static PARTS: LazyLock<[Term; 3]> = LazyLock::new(|| {
+            [BYTES_STEP, BITS_STEP, STOP].map(|text| text.parse().expect("the driver is a term"))
+        });
+        let count = Builder::collect(|out| repetitions(take, out)).expect("a count has few nodes");
+        let parts = [&count, &PARTS[self as usize], &PARTS[2]];
+        let shapes = parts.into_iter().flat_map(|part| part.ids().map(|id| part.shape(id)));
+        self.build(&[App; 3].into_iter().chain(shapes).collect::<Vec<_>>(), program, input, false)
+    }
+}
+
+/// Reads an input, but no more of it than could ever fit.
+pub(crate) fn read_input(input: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if input.take(MAX_INPUT + 1).read_to_end(&mut bytes)? as u64 > MAX_INPUT {
+        return Err(io::Error::other(format!("the input is too large for the limit of {MAX_NODES} nodes")));
+    }
+    Ok(bytes)
+}
+
+/// What a file or the flags say of a term as a program. Any of these makes it one.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Feed {
+    pub(crate) io: Option<Io>,
+    pub(crate) input: Option<Vec<u8>>,
+    pub(crate) take: Option<u64>,
+    pub(crate) output: Option<Vec<u8>>,
+}
+
+impl Feed {
+    pub(crate) fn is_program(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// The flags win. A file's output is expected only as far as they leave it the same.
+    pub(crate) fn under(self, flags: &Self) -> Self {
+        let is_same = flags.input.is_none()
+            && flags.io.is_none_or(|io| io == self.io.unwrap_or_default())
+            && flags.take.zip(self.take).is_none_or(|(theirs, ours)| theirs <= ours);
+        Self {
+            io: flags.io.or(self.io),
+            input: flags.input.clone().or(self.input),
+            take: flags.take.or(self.take),
+            output: self.output.filter(|_| is_same),
+        }
+    }
+}
+
+/// The output that a file expects of a program.
+#[derive(Debug)]
+pub(crate) struct Promise {
+    /// The program applied to its input.
+    pub(crate) term: Term,
+    pub(crate) io: Io,
+    pub(crate) take: Option<u64>,
+    pub(crate) output: Vec<u8>,
+}
+
+impl Entry {
+    /// Puts a program under its driver. Any other term stays as it is.
+    pub(crate) fn driven(mut self, flags: &Feed) -> Result<Self, String> {
+        self.feed = self.feed.under(flags);
+        if !self.feed.is_program() {
+            return Ok(self);
+        }
+        let Feed { io, input, take, output } = std::mem::take(&mut self.feed);
+        let io = io.unwrap_or_default();
+        let input =
+            io.elements([std::mem::take(&mut self.packed_input), input.unwrap_or_default()].concat())?;
+        let term = io.driven(&self.term, &input, take)?;
+        let promise = |output| {
+            let mut output = io.elements(output)?;
+            output.truncate(take.map_or(usize::MAX, |take| take as usize));
+            let term = io.applied(&self.term, &input, false)?;
+            Ok::<_, String>(Expected::Output(Box::new(Promise { term, io, take, output })))
+        };
+        Ok(Self { expected: output.map(promise).transpose()?, term, ..self })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_prints_the_driver() {
+        let manual = include_str!("../../docs/programs.md");
+        assert!([BYTES_STEP, BITS_STEP, STOP].iter().all(|part| manual.contains(part)));
+    }
+
+    #[test]
+    fn a_list_has_the_size_that_is_said() {
+        for io in [Io::Bytes, Io::Bits] {
+            assert_eq!(Builder::collect(|out| io.list(b"011", false, out)).unwrap().size(), io.list_size(3));
+        }
+    }
+}
