@@ -5,6 +5,7 @@ mod console;
 mod dot;
 mod enumerate;
 mod eval;
+mod exec;
 mod flags;
 mod init;
 mod lockstep;
@@ -29,6 +30,7 @@ const EXAMPLES: &str = r"Examples:
   goibench report r.csv --out report            Plot them
   goibench compare old.csv r.csv                Fail if anything got worse
   goibench eval '(\x.x x) (\y.y)'               Print a normal form
+  goibench exec sort.Blc < words.txt            Run a program
   goibench trace '(\x.x x) (\y.y)'              Watch the IAM's token
 
 Exit status: 0 if all went well (hitting a limit is a result), 1 if a check failed, 2 for bad usage or input.";
@@ -51,6 +53,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Eval(eval::Args),
+    Exec(exec::Args),
     Trace(trace::Args),
     Profile(profile::Args),
     Types(types::Args),
@@ -127,6 +130,7 @@ pub fn main() -> ExitCode {
     let exit = match command {
         None => run::run(run),
         Some(Command::Eval(args)) => eval::run(args),
+        Some(Command::Exec(args)) => exec::run(args),
         Some(Command::Trace(args)) => trace::run(args),
         Some(Command::Profile(args)) => profile::run(args),
         Some(Command::Types(args)) => types::run(args),

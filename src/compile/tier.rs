@@ -63,6 +63,7 @@ pub(crate) struct Tiered<'t, M: Compiled<'t>> {
     promised: Option<f64>,
     /// How many times in a row compiled code has been of no use.
     misses: u32,
+    drained: u64,
     compilation: Compilation,
 }
 
@@ -95,6 +96,7 @@ impl<'t, M: Compiled<'t>> Tiered<'t, M> {
             review_due,
             promised: None,
             misses: 0,
+            drained: 0,
             compilation: Compilation::default(),
         };
         if policy == Policy::AtOnce {
@@ -242,6 +244,10 @@ impl<'t, M: Compiled<'t>> Run for Tiered<'t, M> {
 
     fn figures(&mut self) -> Figures {
         Figures { peak_bytes: self.engine.peak_bytes(), ..self.engine.meter().figures::<M::Rule>() }
+    }
+
+    fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
+        crate::machine::drain(|out| self.engine.machine().approximant(out), &mut self.drained, out);
     }
 
     fn forget_peaks(&mut self) {

@@ -45,6 +45,30 @@ pub(crate) type Position = (NodeId, Direction);
 /// The name under which an approximant gives an unfinished job.
 pub(crate) const HOLE: &str = "_";
 
+/// Gives the nodes of an approximant up to its first hole or redex, but for those `given` before.
+pub(crate) fn drain(
+    approximant: impl FnOnce(&mut dyn FnMut(Shape)),
+    given: &mut u64,
+    out: &mut dyn FnMut(Shape),
+) {
+    let (mut seen, mut applications, mut is_normal) = (0, 0, true);
+    approximant(&mut |shape| match shape {
+        _ if !is_normal => {}
+        Shape::App => applications += 1,
+        Shape::Free(HOLE) => is_normal = false,
+        Shape::Lam(_) if applications > 0 => is_normal = false,
+        _ => {
+            for shape in std::iter::repeat_n(Shape::App, std::mem::take(&mut applications)).chain([shape]) {
+                seen += 1;
+                if seen > *given {
+                    out(shape);
+                }
+            }
+        }
+    });
+    *given = seen;
+}
+
 /// What compiling has cost and done, over all runs so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Compilation {
@@ -77,6 +101,10 @@ pub(crate) trait Run {
 
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
+
+    /// Gives the nodes of the normal form that have become known since the last call, in preorder.
+    /// The machine may forget them, and is then good only for going on and for this.
+    fn drain(&mut self, out: &mut dyn FnMut(Shape));
 
     /// Turns the token round, if the machine is reversible, and says whether it is.
     fn reverse(&mut self) -> bool {

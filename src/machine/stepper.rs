@@ -45,6 +45,7 @@ pub(crate) struct Stepper<M: Rules> {
     peak_cells: M::Cells,
     peak_space: M::Cells,
     peak_bytes: u64,
+    drained: u64,
 }
 
 impl<M: Rules> Stepper<M> {
@@ -56,7 +57,7 @@ impl<M: Rules> Stepper<M> {
         let (peak_cells, peak_bytes) = (initial.cells(), initial.bytes());
         let peak_space = peak_cells.clone() * pointer_bits + initial.marks();
         let (state, counts) = (initial.clone(), RuleCounts::default());
-        Self { initial, state, pointer_bits, counts, peak_cells, peak_space, peak_bytes }
+        Self { initial, state, pointer_bits, counts, peak_cells, peak_space, peak_bytes, drained: 0 }
     }
 
     fn space(&self) -> M::Cells {
@@ -113,6 +114,10 @@ impl<M: Rules> Run for Stepper<M> {
             peak_bytes: self.peak_bytes,
             ..Figures::counting::<M::Rule>(&self.counts)
         }
+    }
+
+    fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
+        super::drain(|out| self.state.approximant(out), &mut self.drained, out);
     }
 
     fn forget_peaks(&mut self) {

@@ -1,10 +1,15 @@
 //! Runs a machine, chosen by name, on a term under limits.
 
+mod exec;
+mod listener;
 mod options;
 mod outcome;
 mod registry;
 
+pub(crate) use exec::{Stop, exec};
+pub(crate) use options::Purpose;
 pub use options::{Engine, Options};
+pub(crate) use outcome::named;
 pub use outcome::{Method, Outcome, Status, Unfinished};
 pub(crate) use registry::Strength;
 pub use registry::{Machine, UnknownMachine};
@@ -43,6 +48,15 @@ impl Machine {
     }
 
     pub(crate) fn load<'t>(self, term: &'t Term, options: &Options) -> Result<Loaded<'t>, Unfinished> {
+        self.load_for(Purpose::Counting, term, options)
+    }
+
+    pub(crate) fn load_for<'t>(
+        self,
+        purpose: Purpose,
+        term: &'t Term,
+        options: &Options,
+    ) -> Result<Loaded<'t>, Unfinished> {
         let spec = self.spec();
         if term.has_substitutions() && !spec.substitutions {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
@@ -51,7 +65,7 @@ impl Machine {
             return Err(Unfinished::unsupported("it cannot be compiled"));
         }
         let start = Instant::now();
-        let run = (spec.load)(term, &Options { depth: self.depth(options), ..*options })?;
+        let run = (spec.load)(term, &Options { depth: self.depth(options), purpose, ..*options })?;
         Ok(Loaded { run, prepared: if spec.prepares { start.elapsed() } else { Duration::ZERO } })
     }
 
@@ -64,12 +78,18 @@ impl Machine {
 const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
 
 impl Loaded<'_> {
+    /// The engine of the next run, and the time spent so far on making it ready.
+    pub(crate) fn compilation(&self) -> (Method, Duration) {
+        let compilation = self.run.compilation();
+        (if compilation.happened { Method::Jit } else { Method::Interp }, compilation.time + self.prepared)
+    }
+
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.
     pub(crate) fn run(&mut self, options: &Options) -> Outcome {
         let (mut budget, before, start) = (options.budget(), self.run.compilation().time, Instant::now());
         let stopped = self.run.advance(options.max_steps, &mut budget);
         let (elapsed, compilation) = (start.elapsed(), self.run.compilation());
-        let answer = self.run.answer();
+        let (answer, (method, compile_time)) = (self.run.answer(), self.compilation());
         let Figures { steps, rules, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
         Outcome {
             status: if answer.is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() },
@@ -80,9 +100,9 @@ impl Loaded<'_> {
             peak_cells,
             peak_space,
             peak_bytes,
-            method: if compilation.happened { Method::Jit } else { Method::Interp },
+            method,
             time: elapsed.saturating_sub(compilation.time - before),
-            compile_time: compilation.time + self.prepared,
+            compile_time,
         }
     }
 }

@@ -15,6 +15,15 @@ pub enum Engine {
     Interp,
 }
 
+/// What a run is wanted for, which decides how it is compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Its figures, at the least cost in all.
+    Counting,
+    /// A profile, from which to compile for the timed runs that follow.
+    Timing,
+}
+
 /// The settings and limits of one run. Start from the default, and set fields.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -31,6 +40,7 @@ pub struct Options {
     pub timeout: Duration,
     /// The most bytes for the run, of which the state may take a half to three quarters. More than 16 GiB counts as that.
     pub max_memory: u64,
+    pub(crate) purpose: Purpose,
 }
 
 impl Options {
@@ -42,6 +52,14 @@ impl Options {
 impl Default for Options {
     fn default() -> Self {
         let (max_steps, timeout) = (100_000_000, Duration::from_secs(10));
-        Self { engine: Engine::Auto, depth: 0, seed: 0, max_steps, timeout, max_memory: 1 << 30 }
+        Self {
+            engine: Engine::Auto,
+            depth: 0,
+            seed: 0,
+            max_steps,
+            timeout,
+            max_memory: 1 << 30,
+            purpose: Purpose::Counting,
+        }
     }
 }

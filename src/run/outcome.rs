@@ -1,7 +1,6 @@
 //! What a run gives.
 
 use std::fmt;
-use std::str::FromStr;
 use std::time::Duration;
 
 use crate::machine::{Answer, Count, Limit};
@@ -15,13 +14,13 @@ macro_rules! named {
             }
         }
 
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
                 f.pad(self.name())
             }
         }
 
-        impl FromStr for $type {
+        impl std::str::FromStr for $type {
             type Err = String;
 
             fn from_str(text: &str) -> Result<Self, String> {
@@ -33,6 +32,8 @@ macro_rules! named {
         }
     };
 }
+
+pub(crate) use named;
 
 /// How a run ended. It prints as in the CSV's `status` column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

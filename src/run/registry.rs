@@ -103,6 +103,9 @@ impl Spec {
 fn tiered<'t, M: Compiled<'t> + 't>(term: &'t Term, options: &Options) -> Loading<'t> {
     let policy = match options.engine {
         Engine::Jit => Policy::AtOnce,
+        Engine::Auto if goibench_jit::host_support().is_ok() && options.purpose == super::Purpose::Timing => {
+            Policy::AtOnce
+        }
         Engine::Auto if goibench_jit::host_support().is_ok() => Policy::WhenHot,
         _ => Policy::Interpret,
     };
@@ -130,6 +133,7 @@ pub struct Machine(u8);
 
 impl Machine {
     pub(crate) const IAM: Self = Self(0);
+    pub(crate) const EXAM: Self = Self(2);
 
     /// Every machine.
     pub fn all() -> impl Iterator<Item = Self> {

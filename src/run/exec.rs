@@ -1,0 +1,66 @@
+//! Runs a program on a strong machine, and reads its output off the normal form as that appears.
+
+use std::time::{Duration, Instant};
+
+use super::listener::{End, Listener};
+use super::{Machine, Options, Status};
+use crate::syntax::program::Io;
+use crate::term::Term;
+
+/// About how long output may wait.
+const PAUSE: Duration = Duration::from_millis(4);
+
+/// Why a program's output stopped.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    /// The list ended, or as many elements were taken as asked for.
+    Done,
+    /// The program looked past the end of an open input.
+    Hungry,
+    /// The result is no list of bytes or bits, for this reason.
+    Wrong(String),
+    Unfinished(super::Unfinished),
+}
+
+/// Gives `out` the elements of the normal form of `term`, a few at a time.
+pub(crate) fn exec<E>(
+    machine: Machine,
+    term: &Term,
+    (io, take): (Io, Option<u64>),
+    options: &Options,
+    mut out: impl FnMut(&[u8]) -> Result<(), E>,
+) -> Result<Stop, E> {
+    let mut run = match machine.load(term, options) {
+        Ok(loaded) => loaded.run,
+        Err(why) => return Ok(Stop::Unfinished(why)),
+    };
+    let (mut listener, mut budget) = (Listener::new(io, take), options.budget());
+    let (mut taken, mut stride) = (0, 1024u64);
+    // A wrong element may have no normal form, so it gets only so many steps to show itself.
+    let mut patience = None;
+    while listener.end().is_none() {
+        let (start, steps) = (Instant::now(), stride.min(options.max_steps - taken));
+        let stopped = run.advance(steps, &mut budget);
+        let (ran, is_final) = (start.elapsed(), run.answer().is_some());
+        run.drain(&mut |shape| listener.hear(shape));
+        // Some machines are read from the start each time, so reading is kept to a share of the time.
+        let is_short = ran < PAUSE.max(2 * (start.elapsed() - ran));
+        (taken, stride) =
+            (taken + steps, if is_short { stride.saturating_mul(2) } else { stride - stride / 4 });
+        out(&listener.elements())?;
+        let is_over = is_final || stopped.is_err() || taken == options.max_steps;
+        if listener.is_wrong() && (is_over || taken > *patience.get_or_insert(taken.saturating_add(100_000)))
+        {
+            break;
+        }
+        if is_over && listener.end().is_none() {
+            let status = stopped.err().map_or(Status::StepLimit, Status::from);
+            return Ok(Stop::Unfinished(super::Unfinished { status, reason: None }));
+        }
+    }
+    Ok(match listener.end() {
+        Some(End::Done) => Stop::Done,
+        Some(End::Hungry) => Stop::Hungry,
+        Some(End::Wrong) | None => Stop::Wrong(listener.complaint()),
+    })
+}
