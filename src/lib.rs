@@ -54,7 +54,7 @@ pub use analysis::Prediction;
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use machine::{Answer, Count};
-pub use results::{CsvError, Row, RowReader, RowWriter};
+pub use results::{CsvError, Row, RowReader, RowWriter, Warmth};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
 pub use syntax::ReadError;
 pub use term::Term;

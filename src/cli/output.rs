@@ -22,6 +22,8 @@ pub(super) struct Done {
     pub(super) is_new: bool,
 }
 
+const MANY_TERMS: u64 = 2000;
+
 type Csv = RowWriter<Box<dyn Write + Send>>;
 
 pub(super) struct Output {
@@ -37,15 +39,29 @@ pub(super) struct Output {
     /// The machines that have said why they cannot run a term.
     explained: BTreeSet<(String, &'static str)>,
     count: u64,
+    /// Whether a long run of timed terms is yet to be told of `--runs 1`.
+    may_suggest: bool,
     last: Option<Arc<Specimen>>,
     verdict: Verdict,
 }
 
 impl Output {
-    pub(super) fn new(machines: usize, table: Option<Live>) -> Self {
+    pub(super) fn new(machines: usize, table: Option<Live>, may_suggest: bool) -> Self {
         let lines = table.as_ref().map(Live::header).unwrap_or_default();
         let (csv, rows, explained, last, verdict) = Default::default();
-        Self { machines, csv, table, lines, rows, has_new: false, explained, count: 0, last, verdict }
+        Self {
+            machines,
+            csv,
+            table,
+            lines,
+            rows,
+            has_new: false,
+            explained,
+            count: 0,
+            may_suggest,
+            last,
+            verdict,
+        }
     }
 
     pub(super) fn write_to(&mut self, csv: Csv, path: Option<&Path>) {
@@ -70,6 +86,11 @@ impl Output {
             console::warn(format!("{} is unsupported on {}: {reason}", specimen.name, measured.row.machine));
         }
         (self.count, self.has_new) = (self.count + 1, self.has_new || is_new);
+        if self.count == MANY_TERMS * self.machines as u64 && self.may_suggest {
+            console::note(
+                "note: each row is compiled and timed; if you need only counts, --runs 1 is far quicker",
+            );
+        }
         self.rows.push(measured);
         if self.rows.len() == self.machines {
             if let (Some(table), true) = (&mut self.table, std::mem::take(&mut self.has_new)) {
@@ -85,10 +106,11 @@ impl Output {
         let finding = |Measured { row, normal, .. }| {
             Some(Finding { machine: row.machine, depth: row.depth, answer: row.result?, normal })
         };
+        let wrong_output = self.rows.iter_mut().find_map(|measured| measured.wrong_output.take());
         let findings: Vec<_> = self.rows.drain(..).filter_map(finding).collect();
         match &specimen.entry {
             Err(error) => self.verdict = console::fault(error),
-            Ok(entry) => mismatches(entry, &findings).into_iter().for_each(|mismatch| {
+            Ok(entry) => mismatches(entry, &findings).into_iter().chain(wrong_output).for_each(|mismatch| {
                 console::error(&format!("{}: mismatch: {mismatch}", specimen.name));
                 self.verdict = self.verdict.max(Verdict::CheckFailed);
             }),

@@ -76,8 +76,8 @@ pub(super) fn run(args: Args) -> Exit {
         Format::Markdown => Style::Markdown,
         Format::Latex => Style::Latex,
     };
-    let tables =
-        [summary::ranking, summary::growths, summary::runs, summary::origins].map(|table| table(&data));
+    let tables = [summary::ratios, summary::machines, summary::growths, summary::runs, summary::origins]
+        .map(|table| table(&data));
     print(
         tables
             .iter()

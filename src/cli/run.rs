@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::flags::{self, Jobs, Limits, Machines, NO_TERM, Settings, Syntax};
+use super::flags::{self, Jobs, Limits, Machines, NO_TERM, ProgramFlags, Settings, Syntax};
 use super::output::{Done, Output};
 use super::{Exit, about, console};
 use crate::corpus::{Format, Specimen};
+use crate::harness::check::wrong_output;
 use crate::harness::measure::{Measured, measure, predicted};
 use crate::harness::resume::{self, Kept};
 use crate::harness::{host, in_order};
@@ -15,6 +16,7 @@ use crate::results::Row;
 use crate::results::shard::{Label, Shard};
 use crate::run::{Machine, Options};
 use crate::syntax::Entry;
+use crate::syntax::program::Feed;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -24,11 +26,13 @@ pub(super) struct Args {
     /// Names from `goibench machines`, or all
     #[arg(long, short, value_name = "LIST", value_parser = flags::machines, default_value = "iam,kam,exam")]
     machines: Machines,
-    /// Timed runs for each row [default: up to 25, within 150ms]
+    /// Timed runs for each row [default: up to 25, within 150ms]; 1 is for counting, and its times are cold
     #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
     runs: Option<u64>,
     #[command(flatten)]
     batch: Batch,
+    #[command(flatten)]
+    program: ProgramFlags,
     #[command(flatten)]
     settings: Settings,
     #[command(flatten)]
@@ -43,6 +47,8 @@ pub(super) struct PredictArgs {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     batch: Batch,
+    #[command(flatten)]
+    program: ProgramFlags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
@@ -72,7 +78,10 @@ struct Study<'a> {
     machines: &'a [Machine],
     options: Options,
     flags: String,
+    feed: Feed,
     predicting: bool,
+    /// Whether each row is compiled and timed, though only its counts may be wanted.
+    is_timing: bool,
     fill: &'a (dyn Fn(Row, &Entry, Machine, &Options) -> Measured + Sync),
 }
 
@@ -90,7 +99,14 @@ pub(super) fn run(args: Args) -> Exit {
     let study = Study {
         machines,
         options: args.settings.options(machines, args.batch.jobs.count())?,
-        flags: format!("goibench --machines {} {}{runs_flag}", names.join(","), args.settings.describe()),
+        flags: format!(
+            "goibench --machines {} {}{runs_flag}{}",
+            names.join(","),
+            args.settings.describe(),
+            args.program.describe()
+        ),
+        feed: args.program.feed()?,
+        is_timing: runs != Some(1),
         predicting: false,
         fill: &|row, entry, machine, options| {
             measure(row, &entry.term, machine, options, runs, machines.len() > 1 || entry.expected.is_some())
@@ -103,7 +119,9 @@ pub(super) fn predict(args: PredictArgs) -> Exit {
     let study = Study {
         machines: &[Machine::IAM],
         options: args.limits.options(args.batch.jobs.count()),
-        flags: format!("goibench predict {}", args.limits.describe()),
+        flags: format!("goibench predict {}{}", args.limits.describe(), args.program.describe()),
+        feed: args.program.feed()?,
+        is_timing: false,
         predicting: true,
         fill: &|row, entry, _, options| predicted(row, &entry.term, options),
     };
@@ -143,6 +161,9 @@ impl Study<'_> {
         let measured = match &specimen.entry {
             Ok(entry) => {
                 let mut measured = (self.fill)(row, entry, machine, &self.options);
+                if !self.predicting && Some(&machine) == self.machines.last() {
+                    measured.wrong_output = wrong_output(entry, &self.options);
+                }
                 if foresee {
                     measured.foresee(&entry.term, &self.options);
                 }
@@ -171,8 +192,9 @@ impl Batch {
         let (names, files) = (study.machines.iter().map(|machine| machine.name()).collect(), sources.len());
         let table = (!is_piped && !self.quiet)
             .then(|| Live::new(names, sources.iter().map(|it| &it.name[..]), study.predicting));
-        let (foresee, mut output) = (table.is_some(), Output::new(study.machines.len(), table));
-        let mut terms = syntax.read(sources).peekable();
+        let (foresee, mut output) =
+            (table.is_some(), Output::new(study.machines.len(), table, study.is_timing));
+        let mut terms = syntax.read(sources, Some(study.feed.clone())).peekable();
         terms.peek().ok_or(NO_TERM.to_owned())?;
         let mut jobs = dealt(terms, self.shard).flat_map(|(specimen, label)| {
             let specimen = Arc::new(specimen);

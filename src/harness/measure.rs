@@ -1,18 +1,20 @@
 //! Fills in one row: runs a machine on a term, as often as asked, and times it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
 
 use super::check::Normal;
 use crate::machine::{Answer, Count};
-use crate::results::Row;
-use crate::run::{Loaded, Machine, Method, Options, Outcome, Status, Unfinished, predict};
+use crate::results::{Row, Warmth};
+use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished, predict};
 use crate::term::Term;
 
 /// With no `--runs`, a row is timed so often, or for so long, whichever comes first.
 const ENOUGH_RUNS: u64 = 25;
 const ENOUGH_TIME: Duration = Duration::from_millis(150);
+/// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
+const BATCH: Duration = Duration::from_micros(20);
 
 pub(crate) struct Measured {
     pub(crate) row: Row,
@@ -21,11 +23,13 @@ pub(crate) struct Measured {
     pub(crate) normal: Option<Normal>,
     /// The steps that an IAM run would have taken, had no limit cut it.
     pub(crate) foreseen: Option<Count>,
+    /// How the term's output differs from the expected one. One row of each term may say.
+    pub(crate) wrong_output: Option<String>,
 }
 
 impl From<Row> for Measured {
     fn from(row: Row) -> Self {
-        Self { row, reason: None, normal: None, foreseen: None }
+        Self { row, reason: None, normal: None, foreseen: None, wrong_output: None }
     }
 }
 
@@ -47,7 +51,8 @@ pub(crate) fn measure(
     runs: Option<u64>,
     is_checked: bool,
 ) -> Measured {
-    let mut loaded = match machine.load(term, options) {
+    let purpose = if runs == Some(1) { Purpose::Counting } else { Purpose::Timing };
+    let mut loaded = match machine.load_for(purpose, term, options) {
         Ok(loaded) => loaded,
         Err(why) => return unfinished(row, why),
     };
@@ -55,15 +60,27 @@ pub(crate) fn measure(
     let normal = (is_checked && matches!(first.answer, Some(Answer::Normal(_))))
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
-    let mut row = Row { runs: Some(1), time_ns: time, time_min_ns: time, time_p90_ns: time, ..row };
-    // A run that time or memory cut would not stop at the same step again.
-    let repeats = matches!(first.status, Status::Ok | Status::StepLimit)
-        && runs.map_or(first.time < ENOUGH_TIME, |runs| runs > 1);
-    let compile_time =
-        if repeats { repeat(&mut loaded, &first, options, runs, &mut row) } else { first.compile_time };
+    let (warmth, compile_ns) = (Some(Warmth::Cold), Some(nanoseconds(first.compile_time)));
+    let mut row = Row {
+        engine: Some(first.method),
+        runs: Some(1),
+        time_ns: time,
+        time_min_ns: time,
+        time_p90_ns: time,
+        warmth,
+        compile_ns,
+        ..row
+    };
+    // A long run that is only interpreted would be no quicker the second time.
+    let is_worth_it = runs.is_some() || machine.spec().compiled || first.time < ENOUGH_TIME;
+    if purpose == Purpose::Timing
+        && is_worth_it
+        && (machine.spec().compiled || matches!(first.status, Status::Ok | Status::StepLimit))
+    {
+        repeat(&mut loaded, &first, options, runs, &mut row);
+    }
     let rules: Vec<_> = first.rules.iter().map(|(rule, count)| format!("{rule}={count}")).collect();
     let row = Row {
-        engine: Some(first.method),
         status: first.status,
         result: first.answer,
         steps: Some(first.steps.into()),
@@ -71,43 +88,55 @@ pub(crate) fn measure(
         peak_space: Some(first.peak_space),
         peak_bytes: Some(first.peak_bytes),
         rules: rules.join(" "),
-        compile_ns: Some(nanoseconds(compile_time)),
         ..row
     };
     Measured { normal, ..row.into() }
 }
 
-/// Times more runs, after the `first` has warmed the memory and chosen the code. Gives the time
-/// spent compiling.
-fn repeat(
-    loaded: &mut Loaded,
-    first: &Outcome,
-    options: &Options,
-    runs: Option<u64>,
-    row: &mut Row,
-) -> Duration {
-    loaded.run.settle();
-    let mut times = Histogram::<u32>::new(3).expect("three digits are within the histogram's range");
-    let (mut least, mut most, mut spent, mut compile_time) =
-        (u64::MAX, 0, Duration::ZERO, first.compile_time);
-    // The first run has shown that this many steps end in time.
-    let options = Options { timeout: Duration::MAX, ..*options };
-    while runs.map_or(times.len() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.len() < runs) {
+/// The time of so many runs in a row, unless one of them fails.
+fn batch(loaded: &mut Loaded, options: &Options, count: u32) -> Option<Duration> {
+    let mut budget = options.budget();
+    loaded.run.restart();
+    let start = Instant::now();
+    loaded.run.advance(options.max_steps, &mut budget).ok()?;
+    for _ in 1..count {
         loaded.run.restart();
-        let outcome = loaded.run(&options);
-        let time = nanoseconds(outcome.time);
-        compile_time = outcome.compile_time;
-        if outcome.steps != first.steps || times.record(time).is_err() {
+        loaded.run.advance(options.max_steps, &mut budget).ok()?;
+    }
+    Some(start.elapsed())
+}
+
+/// Times more runs, after the `first` has warmed the memory and shown what to compile.
+fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
+    loaded.run.settle();
+    // The first run has shown that so many steps fit, also where time or memory then cut it.
+    let options =
+        Options { max_steps: first.steps, timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
+    let mut count = 1;
+    // Fresh code is slow on its first run, which a short run would feel.
+    if first.time < ENOUGH_TIME / 50 {
+        batch(loaded, &options, 1);
+        while batch(loaded, &options, count).is_some_and(|time| time < BATCH) {
+            count *= 2;
+        }
+    }
+    let mut times = Histogram::<u32>::new(3).expect("three digits are within the histogram's range");
+    let (mut least, mut most, mut spent) = (u64::MAX, 0, Duration::ZERO);
+    while runs.map_or(times.len() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.len() < runs) {
+        let Some(all) = batch(loaded, &options, count) else { break };
+        let time = nanoseconds(all).div_ceil(count.into());
+        if times.record(time).is_err() {
             break;
         }
-        (least, most, spent) = (least.min(time), most.max(time), spent + outcome.time);
+        (least, most, spent) = (least.min(time), most.max(time), spent + all);
     }
     if !times.is_empty() {
         let quantile = |fraction| Some(times.value_at_quantile(fraction).clamp(least, most));
-        (row.runs, row.time_min_ns) = (Some(times.len()), Some(least));
+        (row.runs, row.time_min_ns, row.warmth) = (Some(times.len()), Some(least), Some(Warmth::Warm));
         (row.time_ns, row.time_p90_ns) = (quantile(0.5), quantile(0.9));
+        let (method, time) = loaded.compilation();
+        (row.engine, row.compile_ns) = (Some(method), Some(nanoseconds(time)));
     }
-    compile_time
 }
 
 /// The row of `goibench predict`. Under a limit it has no figures, as the KAM's are not the IAM's.

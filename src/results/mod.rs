@@ -8,6 +8,6 @@ mod writer;
 
 pub use reader::{CsvError, RowReader};
 pub(crate) use row::COLUMNS;
-pub use row::Row;
+pub use row::{Row, Warmth};
 pub use writer::RowWriter;
 pub(crate) use writer::replace;

@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use csv::ByteRecord;
 
-use super::row::{COLUMNS, Row, columns, needs_mark};
+use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
 use crate::machine::{Answer, Count};
 use crate::run::{Method, Status};
 use crate::syntax::lines::{Input, decoded, text};
@@ -104,7 +104,7 @@ macro_rules! optional {
         }
     )*};
 }
-optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse);
+optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse);
 
 impl Cell for u32 {
     fn read(text: String) -> Result<Self, String> {

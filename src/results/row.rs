@@ -2,7 +2,19 @@
 
 use crate::corpus::Specimen;
 use crate::machine::{Answer, Count};
-use crate::run::{Method, Status};
+use crate::run::{Method, Status, named};
+
+/// Whether a row's times can be compared with others. It prints as in the CSV's `warmth` column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warmth {
+    /// An earlier run had touched the memory and chosen the code.
+    Warm,
+    /// The only run was timed.
+    Cold,
+}
+
+named!(Warmth, "a warmth", Warm "warm", Cold "cold");
 
 /// The figures of one term on one machine. Each field is the CSV column of its name, and `None` or
 /// an empty string is an empty cell. `docs/csv.md` describes them.
@@ -49,6 +61,8 @@ pub struct Row {
     pub time_p90_ns: Option<u64>,
     /// The time spent compiling.
     pub compile_ns: Option<u64>,
+    /// Whether the timed runs were warm.
+    pub warmth: Option<Warmth>,
     /// The term's place in the input, from 1.
     pub position: Option<u64>,
     /// The shard that the row is part of.
@@ -86,6 +100,7 @@ macro_rules! columns {
             time_min_ns,
             time_p90_ns,
             compile_ns,
+            warmth,
             position,
             shard,
             computer,
@@ -124,6 +139,11 @@ impl Row {
             position: Some(specimen.position),
             ..Self::default()
         }
+    }
+
+    /// A file with no `warmth` tells by its runs: a single one was the first.
+    pub(crate) fn is_cold(&self) -> bool {
+        self.warmth.map_or(self.runs == Some(1), |warmth| warmth == Warmth::Cold)
     }
 
     pub(crate) fn is_predicted(&self) -> bool {
