@@ -1,7 +1,10 @@
 //! What the plots show.
 
-use super::dataset::{Dataset, Evidence, Measure, Runner, observations};
+use std::collections::BTreeMap;
+
+use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, observations};
 use super::plot::{Chart, Kind, Point, Series, Unit};
+use super::timing::Timing;
 use crate::harness::profile::Profile;
 
 /// The most families that are plotted.
@@ -34,8 +37,18 @@ impl Measure {
     }
 }
 
-fn series(runner: &Runner, points: impl Iterator<Item = Point>) -> Series {
-    Series { machine: runner.machine.clone(), label: runner.label(), points: points.collect() }
+/// A machine's points, in a series for each way in which they were timed.
+fn series(runner: &Runner, points: impl Iterator<Item = (Timing, Point)>) -> Vec<Series> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    points.for_each(|(timing, point)| groups.entry(timing).or_default().push(point));
+    let series =
+        |(timing, points)| Series { machine: runner.machine.clone(), label: runner.label(), timing, points };
+    groups.into_iter().map(series).collect()
+}
+
+/// A count is the same however it was timed.
+fn timing(measure: Measure, observation: &Observation) -> Timing {
+    if measure == Measure::Time { observation.timing } else { Timing::default() }
 }
 
 fn plot(file: String, chart: Chart) -> Option<Plot> {
@@ -45,16 +58,19 @@ fn plot(file: String, chart: Chart) -> Option<Plot> {
 /// Space against time, and against steps, which predictions have too.
 pub(super) fn overview(data: &Dataset) -> Vec<Plot> {
     let scatter = |against: Measure| {
-        let all = data.runners.iter().map(|(runner, runs)| {
+        let all = data.runners.iter().flat_map(|(runner, runs)| {
             let terms = runs
                 .keys()
                 .filter(|&&(term, is_predicted)| !is_predicted || !runs.contains_key(&(term, false)));
             let points = terms.flat_map(|&(term, _)| observations(runs, term)).filter_map(|it| {
-                Some(Point {
-                    x: it.get(against)?.log10(),
-                    y: it.get(Measure::Space)?.log10(),
-                    evidence: it.evidence,
-                })
+                Some((
+                    timing(against, it),
+                    Point {
+                        x: it.get(against)?.log10(),
+                        y: it.get(Measure::Space)?.log10(),
+                        evidence: it.evidence,
+                    },
+                ))
             });
             series(runner, points)
         });
@@ -78,18 +94,21 @@ pub(super) fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
             stem.push('-');
         }
         let chart = |measure: Measure| {
-            let all = data.runners.iter().map(|(runner, runs)| {
+            let all = data.runners.iter().flat_map(|(runner, runs)| {
                 let seen = members
                     .iter()
                     .flat_map(|(&param, &term)| observations(runs, term).map(move |it| (param, it)));
                 series(
                     runner,
                     seen.filter_map(|(param, it)| {
-                        Some(Point {
-                            x: (param as f64).log10(),
-                            y: it.get(measure)?.log10(),
-                            evidence: it.evidence,
-                        })
+                        Some((
+                            timing(measure, it),
+                            Point {
+                                x: (param as f64).log10(),
+                                y: it.get(measure)?.log10(),
+                                evidence: it.evidence,
+                            },
+                        ))
                     }),
                 )
             });
@@ -106,7 +125,7 @@ pub(super) fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
 
 /// Space against step, as an SVG.
 pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Option<String> {
-    let all = profiles.iter().map(|Profile { machine, status, buckets }| {
+    let all = profiles.iter().flat_map(|Profile { machine, status, buckets }| {
         let point = |(index, bucket): (usize, &crate::harness::profile::Bucket)| {
             let is_cut = status.is_limit() && index + 1 == buckets.len();
             Point {
@@ -115,7 +134,10 @@ pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Option<String> {
                 evidence: if is_cut { Evidence::LowerBound } else { Evidence::Measured },
             }
         };
-        series(&Runner { machine: machine.name().into(), depth: 0 }, buckets.iter().enumerate().map(point))
+        series(
+            &Runner { machine: machine.name().into(), depth: 0 },
+            buckets.iter().enumerate().map(|it| (Timing::default(), point(it))),
+        )
     });
     let (x, y) = (("step (transitions)", Unit::Count), ("space (bits)", Unit::Count));
     Chart { title: format!("{name}: space during the run"), kind: Kind::Profile, x, y, series: all.collect() }

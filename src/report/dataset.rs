@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
-use crate::machine::Count;
+use super::timing::Timing;
+use crate::machine::{Answer, Count};
 use crate::results::Row;
 use crate::run::Status;
 
@@ -50,6 +51,22 @@ pub(super) struct Observation {
     pub(super) evidence: Evidence,
     figures: [Option<Count>; 4],
     size: Option<u64>,
+    pub(super) timing: Timing,
+    /// Whether it found a normal form.
+    pub(super) is_strong: bool,
+    /// The β-steps of call-by-name that it took, if its rules tell.
+    pub(super) betas: Option<u64>,
+}
+
+fn betas(row: &Row) -> Option<u64> {
+    let rule = match &row.machine[..] {
+        "jam" | "pam" => "dot2=",
+        "kam" | "mam" | "bjam" | "leftmost" | "external" => "beta=",
+        name if name.starts_with("exam") => "beta=",
+        _ => return None,
+    };
+    let count = row.rules.split(' ').find_map(|count| count.strip_prefix(rule));
+    count.map_or((!row.rules.is_empty()).then_some(0), |count| count.parse().ok()).filter(|_| row.depth == 0)
 }
 
 impl Observation {
@@ -87,7 +104,8 @@ impl Dataset {
     pub(crate) fn add(&mut self, row: Row) {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
-        let is_predicted = row.is_predicted();
+        let (is_predicted, timing, betas) = (row.is_predicted(), Timing::of(&row), betas(&row));
+        let is_strong = matches!(row.result, Some(Answer::Normal(_)));
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
         let term = TermId(self.terms.insert_full((row.term, row.hash)).0 as u32);
         if let Some(param) = row.param.filter(|_| !row.family.is_empty()) {
@@ -104,7 +122,10 @@ impl Dataset {
         let earlier = runs.get(&(term, is_predicted)).map(|earlier| earlier.evidence);
         self.repeats += u64::from(earlier.is_some());
         if earlier <= Some(evidence) {
-            runs.insert((term, is_predicted), Observation { evidence, figures, size: row.size });
+            runs.insert(
+                (term, is_predicted),
+                Observation { evidence, figures, size: row.size, timing, is_strong, betas },
+            );
         }
     }
 

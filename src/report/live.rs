@@ -4,6 +4,7 @@ use std::fmt::Write as _;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::timing::Timing;
 use super::{escape, units};
 use crate::harness::measure::Measured;
 use crate::run::Status;
@@ -12,7 +13,7 @@ use crate::run::Status;
 const SIDE_BY_SIDE: usize = 4;
 
 const MACHINE_WIDTH: usize = 11;
-const FIGURES_WIDTH: usize = 25;
+const FIGURES_WIDTH: usize = 27;
 
 pub(crate) struct Live {
     machines: Vec<&'static str>,
@@ -20,6 +21,7 @@ pub(crate) struct Live {
     /// Whether the rows are predictions, which have no times and show their integers whole.
     predicting: bool,
     has_bounds: bool,
+    timing: Timing,
 }
 
 impl Live {
@@ -30,7 +32,7 @@ impl Live {
     ) -> Self {
         // The terms are not read yet, so leave room for a parameter such as `#n=1000`.
         let name_width = files.map(|name| escape::visible(name).width()).max().unwrap_or(0).min(48) + 7;
-        Self { machines, name_width, predicting, has_bounds: false }
+        Self { machines, name_width, predicting, has_bounds: false, timing: Timing::default() }
     }
 
     fn start(&self, name: &str, size: &str) -> String {
@@ -39,7 +41,7 @@ impl Live {
 
     pub(crate) fn header(&self) -> String {
         let (start, figures) =
-            (self.start("term", "size"), format!("{:>7} {:>8} {:>8}", "steps", "space", "time"));
+            (self.start("term", "size"), format!("{:>7} {:>8} {:>8}  ", "steps", "space", "time"));
         if self.predicting {
             format!("{start}  {:>10}  {:>10}  steps (all predicted)\n", "peak cells", "peak space")
         } else if self.machines.len() > SIDE_BY_SIDE {
@@ -51,7 +53,7 @@ impl Live {
                 "{}{}\n{start}{}\n",
                 self.start("", ""),
                 names.trim_end(),
-                format!(" │ {figures}").repeat(self.machines.len())
+                format!(" │ {figures}").repeat(self.machines.len()).trim_end()
             )
         }
     }
@@ -63,7 +65,13 @@ impl Live {
         self.has_bounds |= row.status.is_limit();
         let bound = if row.status.is_limit() { "≥" } else { "" };
         let [steps, space] = [steps, space].map(|count| format!("{bound}{}", units::count(count)));
-        format!("{steps:>7} {space:>8} {:>8}", format!("{bound}{}", units::time(time as f64)))
+        let timing = Timing::of(row);
+        self.timing = self.timing.or(timing);
+        format!(
+            "{steps:>7} {space:>8} {:>8}{:2}",
+            format!("{bound}{}", units::time(time as f64)),
+            timing.marks()
+        )
     }
 
     /// The lines of one term.
@@ -111,6 +119,7 @@ impl Live {
             telling
                 .filter_map(|it| Some((&it.row.machine, note(it)?)))
                 .for_each(|(name, note)| _ = write!(out, "  {name}: {note}"));
+            out.truncate(out.trim_end().len());
             out.push('\n');
         }
         out
@@ -125,7 +134,7 @@ impl Live {
         if self.predicting {
             String::new()
         } else {
-            format!("\nSpace is the peak, in bits. Time is the median.{bounds}\n")
+            format!("\nSpace is the peak, in bits. Time is the median.{}{bounds}\n", self.timing.legend())
         }
     }
 }

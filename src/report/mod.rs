@@ -11,6 +11,7 @@ pub(crate) mod page;
 mod plot;
 pub(crate) mod summary;
 pub(crate) mod table;
+mod timing;
 pub(crate) mod trace;
 mod units;
 pub(crate) mod verdict;

@@ -56,7 +56,8 @@ pub(crate) fn build(data: &Dataset) -> (String, Vec<Plot>) {
                 nav { @for (id, name) in [("summary", "Summary"), ("overview", "Space against time"), ("families", "Families"), ("growth", "Growth"), ("runs", "Runs"), ("origins", "What was run")] {
                     @if !families.is_empty() || !matches!(id, "families" | "growth") { a href={ "#" (id) } { (name) } }
                 } }
-                (table("summary", &summary::ranking(data), |_| Vec::new()))
+                (table("summary", &summary::ratios(data), |_| Vec::new()))
+                (table("machines", &summary::machines(data), |_| Vec::new()))
                 h2 #overview { "Space against time" }
                 p { "One point for each term and machine. In a crowded plot, points that would cover one another are drawn once." }
                 (figures(&overview))

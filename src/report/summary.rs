@@ -1,8 +1,11 @@
 //! The tables of a report.
 
+use std::collections::BTreeSet;
+
 use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, observations};
 use super::growth::{Growth, growth};
 use super::table::Table;
+use super::timing::Timing;
 use super::units;
 use crate::machine::Count;
 use crate::results::Row;
@@ -14,63 +17,86 @@ fn measured(runs: &Runs, term: TermId) -> Option<&Observation> {
     runs.get(&(term, false)).filter(|it| it.evidence == Evidence::Measured)
 }
 
-/// The machines by geometric mean, on the terms that all of them finished.
-pub(crate) fn ranking(data: &Dataset) -> Table {
-    let was_run = |runs: &Runs| runs.is_empty() || runs.keys().any(|&(_, is_predicted)| !is_predicted);
-    let runners: Vec<_> = data.runners.iter().filter(|(_, runs)| was_run(runs)).collect();
-    let candidates = runners
-        .first()
-        .into_iter()
-        .flat_map(|(_, runs)| runs.keys())
-        .filter(|(_, is_predicted)| !is_predicted);
-    let common: Vec<_> = candidates
-        .map(|&(term, _)| term)
-        .filter(|&term| runners.iter().all(|(_, runs)| measured(runs, term).is_some()))
-        .collect();
-    // The logarithm of the mean. A zero counts as one, as it would make any mean zero.
-    let mean = |runs: &Runs, measure| {
-        let logs = common.iter().map(|&term| Some(measured(runs, term)?.get(measure)?.log10().max(0.0)));
-        logs.sum::<Option<f64>>().filter(|_| !common.is_empty()).map(|sum| sum / common.len() as f64)
-    };
-    let mut means: Vec<_> = runners
-        .iter()
-        .map(|&(runner, runs)| {
-            (runner, runs, [Measure::Time, Measure::Space, Measure::Steps].map(|it| mean(runs, it)))
-        })
-        .collect();
-    means.sort_by(|a, b| a.2[0].unwrap_or(f64::MAX).total_cmp(&b.2[0].unwrap_or(f64::MAX)));
-    let rows = means.iter().map(|(runner, runs, mine)| {
-        let rank = |index: usize| {
-            mine[index].map(|_| {
-                (1 + means.iter().filter(|it| it.2[index].is_some() && it.2[index] < mine[index]).count())
-                    .to_string()
-            })
-        };
-        let finished = runs.values().filter(|it| it.evidence == Evidence::Measured).count();
-        let [time, space, steps] = *mine;
-        let time = time.map(|log| units::time(10f64.powf(log)));
-        let cells = [
-            Some(runner.label()),
-            Some(finished.to_string()),
-            time,
-            rank(0),
-            space.map(units::magnitude),
-            rank(1),
-            steps.map(units::magnitude),
-        ];
-        cells.map(|cell| cell.unwrap_or_else(|| "-".into())).into()
+fn is_strong(runs: &Runs) -> bool {
+    runs.values().any(|it| it.is_strong)
+}
+
+/// How far each machine got, and how it was timed.
+pub(crate) fn machines(data: &Dataset) -> Table {
+    let rows = data.runners.iter().map(|(runner, runs)| {
+        let count = |evidence| runs.values().filter(|it| it.evidence == evidence).count().to_string();
+        let timed = runs.values().filter(|it| it.get(Measure::Time).is_some());
+        let timings: Vec<_> =
+            timed.map(|it| it.timing).collect::<BTreeSet<_>>().into_iter().map(Timing::name).collect();
+        let counts = [Evidence::Measured, Evidence::LowerBound, Evidence::Predicted].map(count);
+        [runner.label(), timings.join("; ")].into_iter().chain(counts).collect()
     });
-    let header = ["machine", "finished", "time", "rank by time", "space (bits)", "rank by space", "steps"];
-    let (shared, left_out) = (common.len(), data.terms.len() - common.len());
-    let repeats = if data.repeats > 0 {
-        format!(" {} rows repeat a run; the last that finished counts.", data.repeats)
-    } else {
-        String::new()
+    let note = match data.repeats {
+        0 => String::new(),
+        repeats => format!("{repeats} rows repeat a run; the last that finished counts."),
     };
+    let header = ["machine", "times", "finished", "hit a limit", "predicted"];
+    Table { note, ..Table::new("Machines", &header, 2, rows.collect()) }
+}
+
+/// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
+fn is_same_work(data: &Dataset, term: TermId) -> bool {
+    let betas = |is_strong| {
+        let finished = data.runners.values().filter_map(|runs| measured(runs, term));
+        finished.filter(|it| it.is_strong == is_strong).find_map(|it| it.betas)
+    };
+    betas(false).is_some_and(|weak| Some(weak) == betas(true))
+}
+
+/// Each machine against each earlier one, on the terms that both finished.
+pub(crate) fn ratios(data: &Dataset) -> Table {
+    let (mut rows, mut all) = (Vec::new(), Timing::default());
+    for (index, (runner, runs)) in data.runners.iter().enumerate() {
+        for (other, others) in data.runners.iter().take(index) {
+            let is_mixed = is_strong(runs) != is_strong(others);
+            let terms = runs
+                .keys()
+                .filter(|&&(term, is_predicted)| !is_predicted && (!is_mixed || is_same_work(data, term)));
+            let pairs: Vec<_> = terms
+                .filter_map(|&(term, _)| Some([measured(runs, term)?, measured(others, term)?]))
+                .collect();
+            // A zero counts as one, as it would make any mean zero.
+            let ratio = |measure, marks| {
+                let log = |it: &Observation| Some(it.get(measure)?.log10().max(0.0));
+                let sum =
+                    pairs.iter().map(|[ours, theirs]| Some(log(ours)? - log(theirs)?)).sum::<Option<f64>>();
+                sum.map_or("-".into(), |sum| format!("{}{marks}", units::factor(sum / pairs.len() as f64)))
+            };
+            let timing = pairs.iter().flatten().fold(Timing::default(), |timing, it| timing.or(it.timing));
+            let work = if is_mixed {
+                "same β-steps"
+            } else if is_strong(runs) {
+                "strong"
+            } else {
+                "weak"
+            };
+            if !pairs.is_empty() {
+                all = all.or(timing);
+                let figures = [
+                    ratio(Measure::Time, timing.marks()),
+                    ratio(Measure::Space, ""),
+                    ratio(Measure::Steps, ""),
+                ];
+                let names = [work.into(), runner.label(), other.label(), pairs.len().to_string()];
+                rows.push(names.into_iter().chain(figures).collect::<Vec<_>>());
+            }
+        }
+    }
+    rows.sort_by(|a, b| b[0].cmp(&a[0]));
     let note = format!(
-        "Geometric means over the {shared} terms that every machine finished; {left_out} left out.{repeats}"
+        "Geometric means of the ratios, over the terms that both machines finished. A weak and a strong machine \
+         are compared only on terms whose normal form is seen to take no further β-step.{}",
+        all.legend()
     );
-    Table { note, ..Table::new("Summary", &header, 1, rows.collect()) }
+    Table {
+        note,
+        ..Table::new("Summary", &["work", "machine", "against", "terms", "time", "space", "steps"], 3, rows)
+    }
 }
 
 pub(crate) fn growths(data: &Dataset) -> Table {
@@ -151,7 +177,9 @@ pub(crate) fn runs(data: &Dataset) -> Table {
         let mark = |index| if index > 0 && row.status.is_limit() { "≥ " } else { "" };
         let figures = figures(row).into_iter().enumerate().map(|(index, figure)| match figure {
             None => String::new(),
-            Some(time) if index == 4 => format!("{}{}", mark(index), units::time(10f64.powf(time.log10()))),
+            Some(time) if index == 4 => {
+                format!("{}{}{}", mark(index), units::time(10f64.powf(time.log10())), Timing::of(row).marks())
+            }
             Some(count) if count.log10() < 40.0 => format!("{}{count}", mark(index)),
             Some(count) => format!("{}{}", mark(index), units::count(&count)),
         });
@@ -169,7 +197,10 @@ pub(crate) fn runs(data: &Dataset) -> Table {
         String::new()
     };
     Table {
-        note: format!("{cut}≥ marks a run that hit a limit."),
+        note: format!(
+            "{cut}≥ marks a run that hit a limit.{}",
+            data.listed.iter().map(Timing::of).fold(Timing::default(), Timing::or).legend()
+        ),
         ..Table::new("Runs", &header, 4, rows.collect())
     }
 }

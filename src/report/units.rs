@@ -22,6 +22,15 @@ pub(super) fn magnitude(log: f64) -> String {
     scaled(log, &["", "k", "M", "G", "T"])
 }
 
+/// The ratio whose logarithm is given.
+pub(super) fn factor(log: f64) -> String {
+    match log {
+        0.0.. => format!("{}x", magnitude(log)),
+        -4.0.. => format!("{:.*}x", (2.0 - log.floor()) as usize, 10f64.powf(log)),
+        _ => format!("{:.2}e{}x", 10f64.powf(log - log.floor()), log.floor()),
+    }
+}
+
 /// Exact below 100,000.
 pub(super) fn count(count: &Count) -> String {
     if count.to_u64().is_some_and(|small| small < 100_000) {

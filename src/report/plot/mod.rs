@@ -11,6 +11,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::dataset::Evidence;
 use super::escape::visible;
+use super::timing::Timing;
 use axis::{Axis, extent};
 use style::Style;
 
@@ -45,6 +46,7 @@ pub(super) struct Point {
 pub(super) struct Series {
     pub(super) machine: String,
     pub(super) label: String,
+    pub(super) timing: Timing,
     pub(super) points: Vec<Point>,
 }
 
@@ -81,6 +83,16 @@ fn thinned(points: &[Point], cell: f64) -> Vec<Point> {
         .copied()
         .filter(|it| seen.insert(((it.x / cell) as i32, (it.y / cell) as i32, it.evidence)))
         .collect()
+}
+
+/// A ring marks an interpreted time, and a broken square a cold one.
+fn frame(timing: Timing, colour: &str, &Point { x, y, .. }: &Point) -> Markup {
+    html! {
+        @if timing.is_interpreted { circle cx=(x) cy=(y) r="7" fill="none" stroke=(colour) stroke-width="0.7" {} }
+        @if timing.is_cold {
+            path d={ "M" (x) "," (y) "m-7,-7h14v14h-14z" } fill="none" stroke=(colour) stroke-width="0.7" stroke-dasharray="2 2" {}
+        }
+    }
 }
 
 impl Chart {
@@ -200,8 +212,12 @@ impl Chart {
                         (self.lines(colour, points))
                         @for &point in marked { (self.marker(&id, colour, point)) }
                         (self.marker(&id, colour, key))
+                        @for point in marked.iter().chain([&key]) { (frame(series.timing, colour, point)) }
                     }
-                    text x=(key.x + 20.0) y=(key.y + 4.5) { (fitted(&series.label, 22)) }
+                    text x=(key.x + 20.0) y=(key.y + 4.5) {
+                        (fitted(&series.label, 22))
+                        @if series.timing != Timing::default() { tspan font-size="11" { ", " (series.timing.name()) } }
+                    }
                 }
                 @for (index, &(evidence, label)) in keys.iter().enumerate() {
                     @let key = key(key_line(index), evidence);
