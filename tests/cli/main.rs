@@ -4,6 +4,7 @@ mod compare;
 mod files;
 mod limits;
 mod papers;
+mod programs;
 mod reading;
 mod report;
 mod resume;

@@ -11,10 +11,15 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
     desk.run("predict t.lam --csv p.csv").ok();
     desk.run("report r.csv p.csv --out out").exits(0).says("5 plots");
     let page = desk.read("out/index.html");
-    assert!(
-        page.contains("over the 7 terms that every machine finished; 1 left out")
-            && page.contains("--max-steps 10000")
-    );
+    // The IAM's limit on one term costs the other pair nothing.
+    assert!(page.contains("--max-steps 10000"));
+    desk.run("report r.csv --format markdown")
+        .exits(0)
+        .prints("| weak | kam | iam | 7 |")
+        .prints("| same β-steps | exam | kam | 8 |");
+    desk.write("u.lam", r"\x.#2 #2 x").run("u.lam --runs 1 --csv u.csv").ok();
+    let summary = desk.run("report u.csv --format markdown").exits(0).prints("| weak | kam | iam | 1 |").out;
+    assert!(summary.contains("x†\\*") && !summary.contains("same β-steps |"), "{summary}");
     assert!(!page.contains("http"));
     let counts = |file: &str| {
         ["class=\"predicted\"", "class=\"lower-bound\""].map(|class| desk.read(file).matches(class).count())

@@ -8,11 +8,14 @@ use crate::*;
 fn the_bundled_corpus_gives_its_expected_results_on_every_machine() {
     let desk = Desk::new();
     desk.run("init corpus").ok();
-    let all = rows(&desk.run("corpus --machines all --runs 1 --max-steps 2000 --csv -").ok());
+    let small = "corpus/church corpus/fixpoints corpus/turing";
+    let all = rows(&desk.run(&format!("{small} --machines all --runs 1 --max-steps 2000 --csv -")).ok());
     let distinct =
         |name: &str| all.iter().map(|row| &row[name]).collect::<std::collections::BTreeSet<_>>().len();
     assert!(distinct("term") >= 120 && distinct("family") > 12 && distinct("machine") == 22);
     assert!(all.iter().filter(|row| row["status"] == "ok").count() * 2 > all.len());
+    let programs = rows(&desk.run("corpus/programs -m kam --runs 1 --max-steps 1e6 --csv -").ok());
+    assert!(programs.iter().filter(|row| row["status"] == "ok").count() >= 18);
     desk.write("corpus/church/sum.lam", "mine").run("init corpus").refuses("--force");
     assert_eq!(desk.read("corpus/church/sum.lam"), "mine");
 }
