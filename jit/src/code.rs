@@ -2,14 +2,14 @@
 
 use std::sync::LazyLock;
 
-use cranelift_codegen::ir::{AbiParam, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module};
+use cranelift_module::Module;
 
 use crate::ir::Function;
-use crate::lower::lower;
+use crate::lower::{lower, signature};
 
 /// Why there is no native code.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -29,6 +29,8 @@ static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
     flags.set("opt_level", "none").map_err(error)?;
     flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).map_err(error)?;
     flags.set("unwind_info", "false").map_err(error)?;
+    // Tail calls need them.
+    flags.set("preserve_frame_pointers", "true").map_err(error)?;
     cranelift_native::builder().map_err(error)?.finish(settings::Flags::new(flags)).map_err(error)
 });
 
@@ -40,53 +42,62 @@ pub fn host_support() -> Result<(), Error> {
 /// Native code. Dropping it frees its memory.
 pub struct Code {
     module: Option<JITModule>,
-    entry: *const u8,
+    entries: Vec<usize>,
 }
 
 impl Code {
-    /// Compiles `main`, which has one parameter, and the routine that it calls, if any.
-    pub fn new(main: &Function, routine: Option<&Function>) -> Result<Self, Error> {
+    /// Compiles functions, and the routine that they call, if any. The first has one parameter.
+    pub fn new(functions: &[Function], routine: Option<&Function>) -> Result<Self, Error> {
+        if functions.first().is_none_or(|first| first.blocks[0].params.len() != 1) {
+            return Err(error("the first function must have one parameter"));
+        }
         let mut builder = JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
-        // One arena keeps the two functions within reach of a 32-bit call.
-        let room = (1 << 18) + 256 * main.size().next_multiple_of(1 << 8);
+        // One arena keeps all functions within reach of a 32-bit call.
+        let room =
+            (1 << 18) + 128 * functions.iter().map(Function::size).sum::<usize>().next_multiple_of(1 << 9);
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(room).map_err(error)?));
-        let mut code = Self { module: None, entry: std::ptr::null() };
+        let mut code = Self { module: None, entries: Vec::new() };
         let module = code.module.insert(JITModule::new(builder));
-        let routine =
-            routine.map(|routine| define(module, routine, CallConv::PreserveAll, None)).transpose()?;
-        let main = define(module, main, module.isa().default_call_conv(), routine)?;
+        let conventions =
+            [module.isa().default_call_conv()].into_iter().chain(std::iter::repeat(CallConv::Tail));
+        let all =
+            functions.iter().zip(conventions).chain(routine.map(|routine| (routine, CallConv::PreserveAll)));
+        let all: Vec<_> = all
+            .map(|(function, convention)| (function, signature(convention, function.blocks[0].params.len())))
+            .collect();
+        let ids =
+            all.iter().map(|(_, signature)| module.declare_anonymous_function(signature).map_err(error));
+        let ids = ids.collect::<Result<Vec<_>, _>>()?;
+        let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
+        for ((function, signature), &id) in all.into_iter().zip(&ids) {
+            context.clear();
+            context.func.signature = signature;
+            lower(function, &mut context.func, &mut scratch, module, &ids);
+            module.define_function(id, &mut context).map_err(|cause| error(format!("{cause:?}")))?;
+        }
         module.finalize_definitions().map_err(error)?;
-        code.entry = module.get_finalized_function(main);
+        code.entries = ids.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
         Ok(code)
     }
 
-    /// Runs the main function on `frame`.
+    /// The address of a function, for [`Callee::At`](crate::Callee::At).
+    pub fn address(&self, function: usize) -> i64 {
+        self.entries[function] as i64
+    }
+
+    /// Runs the first function on `frame`.
     ///
     /// # Safety
     ///
     /// Every load and store that the functions make, given this frame, must be aligned and within
-    /// memory that the caller may read and write.
+    /// memory that the caller may read and write. Every call must be to one of the functions, with its
+    /// number of parameters.
     pub unsafe fn call(&self, frame: *mut i64) {
-        // SAFETY: `entry` is a finalised function of one pointer parameter in the host's calling
+        let entry = std::ptr::with_exposed_provenance::<u8>(self.entries[0]);
+        // SAFETY: the first entry is a finalised function of one pointer parameter in the host's calling
         // convention, and it lives as long as `self`. The caller answers for its accesses.
-        unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64)>(self.entry)(frame) }
+        unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64)>(entry)(frame) }
     }
-}
-
-fn define(
-    module: &mut JITModule,
-    function: &Function,
-    convention: CallConv,
-    routine: Option<FuncId>,
-) -> Result<FuncId, Error> {
-    let mut context = module.make_context();
-    context.func.signature = Signature::new(convention);
-    context.func.signature.params = vec![AbiParam::new(I64); function.blocks[0].params.len()];
-    let id = module.declare_anonymous_function(&context.func.signature).map_err(error)?;
-    let routine = routine.map(|routine| module.declare_func_in_func(routine, &mut context.func));
-    lower(function, &mut context.func, routine, module.target_config());
-    module.define_function(id, &mut context).map_err(|cause| error(format!("{cause:?}")))?;
-    Ok(id)
 }
 
 impl Drop for Code {
@@ -105,7 +116,12 @@ mod tests {
 
     #[test]
     fn a_loop_calls_its_routine() {
-        let slot = |base, index: i32| Address { base, word: Operand::Const(0), bytes: 8 * index };
+        let slot = |base, index: i32| Address {
+            base,
+            index: Operand::Const(0),
+            stride: Width::I64,
+            bytes: 8 * index,
+        };
         let (mut routine, args) = Function::new(2);
         let sum = routine.load(Width::I64, slot(args[0], 1));
         let sum = routine.binary(BinOp::Add, sum, args[1]);
@@ -126,7 +142,7 @@ mod tests {
 
         let mut frame = [100, 0];
         // SAFETY: the functions touch the two slots of the frame and nothing else.
-        unsafe { Code::new(&main, Some(&routine)).unwrap().call(frame.as_mut_ptr()) };
+        unsafe { Code::new(&[main], Some(&routine)).unwrap().call(frame.as_mut_ptr()) };
         assert_eq!(frame[1], 5050);
     }
 }

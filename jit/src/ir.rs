@@ -28,15 +28,32 @@ pub enum Width {
     I64,
 }
 
-/// The address `base + 4 * word + bytes`.
+/// The address `base + index * stride + bytes`.
 #[derive(Clone, Copy, Debug)]
 pub struct Address {
     /// A pointer.
     pub base: Operand,
-    /// An offset in 32-bit words.
-    pub word: Operand,
+    /// An offset in items.
+    pub index: Operand,
+    /// The size of an item.
+    pub stride: Width,
     /// An offset in bytes.
     pub bytes: i32,
+}
+
+impl Width {
+    pub(crate) fn bytes(self) -> i64 {
+        if self == Self::U32 { 4 } else { 8 }
+    }
+}
+
+/// One of the functions that are compiled together, other than the first.
+#[derive(Clone, Copy, Debug)]
+pub enum Callee {
+    /// By its index.
+    Function(usize),
+    /// By its [address](crate::Code::address).
+    At(Operand),
 }
 
 /// Wrapping arithmetic.
@@ -67,11 +84,14 @@ pub(crate) enum Inst {
     Binary(Value, BinOp, Operand, Operand),
     Load(Value, Width, Address),
     Store(Width, Address, Operand),
-    Bump(Width, Address, i32),
+    Select(Value, Operand, u32, [Operand; 2]),
+    Bump(Width, Address, Operand),
     Require(Cond, Operand, Operand, Label),
     Jump(Label, Vec<Operand>),
     Table(Operand, Vec<Label>, Label),
     CallRoutine(Vec<Operand>),
+    Call(Callee, Vec<Operand>),
+    TailCall(Callee, Vec<Operand>),
     Return,
 }
 
@@ -81,7 +101,7 @@ pub(crate) struct Block {
     pub(crate) cold: bool,
 }
 
-/// A function under construction. Each block ends with a jump, a table or a return.
+/// A function under construction. Each block ends with a jump, a table, a tail call or a return.
 #[derive(Debug)]
 pub struct Function {
     pub(crate) insts: Vec<Inst>,
@@ -153,8 +173,13 @@ impl Function {
         self.insts.push(Inst::Store(width, address, value));
     }
 
-    /// Adds a constant to memory.
-    pub fn bump(&mut self, width: Width, address: Address, by: i32) {
+    /// Gives the first choice if `word`, which has 32 bits, is below `bound`. It does not branch.
+    pub fn select_below(&mut self, word: Operand, bound: u32, choices: [Operand; 2]) -> Operand {
+        self.define(|value| Inst::Select(value, word, bound, choices))
+    }
+
+    /// Adds to memory.
+    pub fn bump(&mut self, width: Width, address: Address, by: Operand) {
         self.insts.push(Inst::Bump(width, address, by));
     }
 
@@ -176,6 +201,16 @@ impl Function {
     /// Calls the routine that is compiled with this function. The call keeps every register.
     pub fn call_routine(&mut self, args: &[Operand]) {
         self.insts.push(Inst::CallRoutine(args.to_vec()));
+    }
+
+    /// Calls a function, and goes on when it or one that it jumped to returns.
+    pub fn call(&mut self, callee: Callee, args: &[Operand]) {
+        self.insts.push(Inst::Call(callee, args.to_vec()));
+    }
+
+    /// Ends a block with a jump to a function. The first function cannot do that.
+    pub fn tail_call(&mut self, callee: Callee, args: &[Operand]) {
+        self.insts.push(Inst::TailCall(callee, args.to_vec()));
     }
 
     /// Ends a block with a return.
@@ -211,9 +246,19 @@ impl fmt::Display for Operand {
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.word {
-            Operand::Const(word) => write!(f, "[{}{:+}]", self.base, 4 * word + i64::from(self.bytes)),
-            word => write!(f, "[{}+4*{word}{:+}]", self.base, self.bytes),
+        let (base, stride, bytes) = (self.base, self.stride.bytes(), self.bytes);
+        match self.index {
+            Operand::Const(index) => write!(f, "[{base}{:+}]", stride * index + i64::from(bytes)),
+            index => write!(f, "[{base}+{stride}*{index}{bytes:+}]"),
+        }
+    }
+}
+
+impl fmt::Display for Callee {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Function(index) => write!(f, "f{index}"),
+            Self::At(address) => address.fmt(f),
         }
     }
 }
@@ -232,6 +277,11 @@ impl fmt::Display for Function {
                 writeln!(f, "  table {index} [{}] else {label}", list(targets))
             }
             Inst::CallRoutine(args) => writeln!(f, "  call routine({})", list(args)),
+            Inst::Select(value, word, bound, [a, b]) => {
+                writeln!(f, "  {value} = if {word} Lt {bound} then {a} else {b}")
+            }
+            Inst::Call(callee, args) => writeln!(f, "  call {callee}({})", list(args)),
+            Inst::TailCall(callee, args) => writeln!(f, "  jump {callee}({})", list(args)),
             Inst::Return => writeln!(f, "  return"),
         })
     }

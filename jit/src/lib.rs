@@ -9,4 +9,4 @@ mod ir;
 mod lower;
 
 pub use code::{Code, Error, host_support};
-pub use ir::{Address, BinOp, Cond, Function, Label, Operand, Width};
+pub use ir::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};

@@ -3,26 +3,35 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, JumpTableData, MemFlagsData};
-use cranelift_codegen::isa::TargetFrontendConfig;
+use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
 
-use crate::ir::{Address, BinOp, Cond, Function, Inst, Label, Operand, Width};
+use crate::ir::{Address, BinOp, Callee, Cond, Function, Inst, Label, Operand, Width};
 
 struct Lower<'a> {
     builder: FunctionBuilder<'a>,
     blocks: Vec<ir::Block>,
     values: Vec<Option<ir::Value>>,
-    routine: Option<FuncRef>,
+    module: &'a mut JITModule,
+    /// The functions, and last any routine.
+    ids: &'a [FuncId],
+    imported: Vec<(FuncId, FuncRef)>,
+}
+
+pub(crate) fn signature(convention: CallConv, arity: usize) -> ir::Signature {
+    ir::Signature { params: vec![ir::AbiParam::new(I64); arity], ..ir::Signature::new(convention) }
 }
 
 pub(crate) fn lower(
     source: &Function,
     target: &mut ir::Function,
-    routine: Option<FuncRef>,
-    config: TargetFrontendConfig,
+    context: &mut FunctionBuilderContext,
+    module: &mut JITModule,
+    ids: &[FuncId],
 ) {
-    let mut context = FunctionBuilderContext::new();
-    let mut builder = FunctionBuilder::new(target, &mut context);
+    let (mut builder, config) = (FunctionBuilder::new(target, context), module.target_config());
     let mut values = vec![None; source.values as usize];
     let mut blocks = Vec::new();
     for block in &source.blocks {
@@ -35,7 +44,7 @@ pub(crate) fn lower(
         }
         blocks.push(made);
     }
-    let mut lower = Lower { builder, blocks, values, routine };
+    let mut lower = Lower { builder, blocks, values, module, ids, imported: Vec::new() };
     source.insts.iter().for_each(|inst| lower.inst(inst));
     lower.builder.seal_all_blocks();
     lower.builder.finalize(config);
@@ -55,14 +64,60 @@ impl Lower<'_> {
 
     fn address(&mut self, address: Address) -> (ir::Value, i32) {
         let base = self.operand(address.base);
-        if let Operand::Const(word) = address.word
-            && let Ok(bytes) = i32::try_from(4 * word + i64::from(address.bytes))
+        let stride = address.stride.bytes();
+        if let Operand::Const(index) = address.index
+            && let Ok(bytes) = i32::try_from(stride * index + i64::from(address.bytes))
         {
             return (base, bytes);
         }
-        let (word, two) = (self.operand(address.word), self.operand(Operand::Const(2)));
-        let scaled = self.builder.ins().ishl(word, two);
+        let (index, shift) =
+            (self.operand(address.index), self.operand(Operand::Const(stride.ilog2().into())));
+        let scaled = self.builder.ins().ishl(index, shift);
         (self.builder.ins().iadd(base, scaled), address.bytes)
+    }
+
+    fn import(&mut self, id: FuncId) -> FuncRef {
+        if !self.imported.iter().any(|known| known.0 == id) {
+            self.imported.push((id, self.module.declare_func_in_func(id, self.builder.func)));
+        }
+        self.imported.iter().find(|known| known.0 == id).expect("it is imported").1
+    }
+
+    /// A comparison with a constant of 32 bits needs no register for it if it is made in 32 bits.
+    fn narrow(&mut self, operand: Operand) -> ir::Value {
+        match operand {
+            Operand::Const(constant) => self.builder.ins().iconst(I32, i64::from(constant as u32)),
+            _ => {
+                let value = self.operand(operand);
+                self.builder.ins().ireduce(I32, value)
+            }
+        }
+    }
+
+    fn call(&mut self, callee: Callee, args: &[Operand], is_tail: bool) {
+        let args: Vec<_> = args.iter().map(|&arg| self.operand(arg)).collect();
+        match callee {
+            Callee::Function(index) => {
+                let function = self.import(self.ids[index]);
+                if is_tail {
+                    self.builder.ins().return_call(function, &args)
+                } else {
+                    self.builder.ins().call(function, &args)
+                }
+            }
+            Callee::At(address) => {
+                let (address, signature) = (
+                    self.operand(address),
+                    self.builder.import_signature(signature(CallConv::Tail, args.len())),
+                );
+                let ins = self.builder.ins();
+                if is_tail {
+                    ins.return_call_indirect(signature, address, &args)
+                } else {
+                    ins.call_indirect(signature, address, &args)
+                }
+            }
+        };
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -108,9 +163,8 @@ impl Lower<'_> {
             Inst::Bump(width, address, by) => {
                 let (pointer, bytes) = self.address(address);
                 let (ty, by) =
-                    if width == Width::U32 { (I32, i64::from(by as u32)) } else { (I64, by.into()) };
+                    if width == Width::U32 { (I32, self.narrow(by)) } else { (I64, self.operand(by)) };
                 let old = self.builder.ins().load(ty, flags, pointer, bytes);
-                let by = self.builder.ins().iconst(ty, by);
                 let new = self.builder.ins().iadd(old, by);
                 self.builder.ins().store(flags, new, pointer, bytes);
             }
@@ -142,10 +196,18 @@ impl Lower<'_> {
                 let table = self.builder.create_jump_table(table);
                 self.builder.ins().br_table(index, table);
             }
-            Inst::CallRoutine(ref args) => {
-                let args: Vec<_> = args.iter().map(|&arg| self.operand(arg)).collect();
-                self.builder.ins().call(self.routine.expect("a function that calls has a routine"), &args);
+            Inst::Select(value, word, bound, choices) => {
+                let (word, bound, [a, b]) = (
+                    self.narrow(word),
+                    self.narrow(Operand::Const(bound.into())),
+                    choices.map(|it| self.operand(it)),
+                );
+                let is_below = self.builder.ins().icmp(IntCC::UnsignedLessThan, word, bound);
+                self.values[value.0 as usize] = Some(self.builder.ins().select(is_below, a, b));
             }
+            Inst::CallRoutine(ref args) => self.call(Callee::Function(self.ids.len() - 1), args, false),
+            Inst::Call(callee, ref args) => self.call(callee, args, false),
+            Inst::TailCall(callee, ref args) => self.call(callee, args, true),
             Inst::Return => {
                 self.builder.ins().return_(&[]);
             }
