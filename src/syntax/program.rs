@@ -125,11 +125,12 @@ impl Io {
         if input.len() > room / self.element_size() {
             return Err(too_large());
         }
-        let built = Builder::collect(|out| {
-            before.iter().copied().chain([App]).for_each(&mut *out);
-            nodes(program, out);
-            self.list(input, is_open, out);
-        });
+        let built =
+            Builder::collect_about(before.len() + 1 + program.size() + self.list_size(input.len()), |out| {
+                before.iter().copied().chain([App]).for_each(&mut *out);
+                nodes(program, out);
+                self.list(input, is_open, out);
+            });
         built.map_err(|_| too_large())
     }
 

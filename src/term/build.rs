@@ -28,6 +28,8 @@ pub(crate) struct Builder {
     open: Option<NodeId>,
     binders: Vec<NodeId>,
     level: u32,
+    /// The last name that started with a byte, by its low bits.
+    recent: [Name; 32],
 }
 
 impl Builder {
@@ -38,12 +40,20 @@ impl Builder {
             has_substitutions: false,
             hash: Default::default(),
         };
-        Self { term, open: None, binders: Vec::new(), level: 0 }
+        Self { term, open: None, binders: Vec::new(), level: 0, recent: [Name(0); 32] }
     }
 
     /// Builds the term whose nodes `nodes` gives. They must make one whole term.
     pub(crate) fn collect(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Result<Term, TooLarge> {
-        let (mut builder, mut fits) = (Self::new(0), Ok(()));
+        Self::collect_about(0, nodes)
+    }
+
+    /// The same, with room for so many nodes at first.
+    pub(crate) fn collect_about(
+        size: usize,
+        nodes: impl FnOnce(&mut dyn FnMut(Shape)),
+    ) -> Result<Term, TooLarge> {
+        let (mut builder, mut fits) = (Self::new(size), Ok(()));
         nodes(&mut |shape| {
             if fits.is_ok() {
                 fits = builder.push(shape);
@@ -63,7 +73,15 @@ impl Builder {
 
     fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
-        Name(names.get_index_of(text).unwrap_or_else(|| names.insert_full(text.into()).0) as u32)
+        // Data has millions of binders with a few short names, and hashing each would be most of the work.
+        let is_it =
+            |name: &Name| names.get_index(name.0 as usize).is_some_and(|it| it.bytes().eq(text.bytes()));
+        let recent = &mut self.recent[usize::from(text.bytes().next().unwrap_or(0) % 32)];
+        if !is_it(recent) {
+            *recent =
+                Name(names.get_index_of(text).unwrap_or_else(|| names.insert_full(text.into()).0) as u32);
+        }
+        *recent
     }
 
     /// Adds the next node. An index must be below [`Self::depth`].

@@ -29,6 +29,12 @@ impl NodeId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Name(pub(super) u32);
 
+impl Name {
+    pub(crate) fn number(self) -> u32 {
+        self.0
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A bound variable, with its binder.
@@ -148,6 +154,14 @@ impl Term {
     /// The de Bruijn index, from 0.
     pub(crate) fn de_bruijn(&self, variable: NodeId, binder: NodeId) -> u32 {
         self[variable].depth - self[binder].depth - 1
+    }
+
+    /// Each binder with each of its occurrences, sorted.
+    pub(crate) fn occurrences(&self) -> Vec<(NodeId, NodeId)> {
+        let bound = |id| if let Kind::Var(binder) = self[id].kind { Some((binder, id)) } else { None };
+        let mut occurrences: Vec<_> = self.ids().filter_map(bound).collect();
+        occurrences.sort_unstable();
+        occurrences
     }
 
     pub(crate) fn role(&self, id: NodeId) -> Role {

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::term::{Kind, NodeId, Term};
+use super::Count;
+use crate::term::{Kind, MAX_NODES, NodeId, Term};
 
 /// The result of a run that finished. It prints as in the CSV's `result` column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,9 +28,24 @@ pub enum Answer {
     },
     /// `normal:N`: the normal form has N nodes.
     Normal(u64),
+    /// `normal:N` too, where N does not fit in 64 bits. Only a machine that shares its normal form gives it.
+    LargeNormal(Count),
 }
 
 impl Answer {
+    pub(crate) fn normal(size: Count) -> Self {
+        size.to_u64().map_or(Self::LargeNormal(size), Self::Normal)
+    }
+
+    pub(crate) fn is_normal(&self) -> bool {
+        matches!(self, Self::Normal(_) | Self::LargeNormal(_))
+    }
+
+    /// Whether it is a normal form that can be built as a term.
+    pub(crate) fn is_buildable(&self) -> bool {
+        matches!(self, &Self::Normal(size) if size <= MAX_NODES as u64)
+    }
+
     /// The result of a weak machine that looks down at `node` with so many arguments, if it stops.
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
@@ -47,6 +63,7 @@ impl fmt::Display for Answer {
             Self::Free { name, arguments } => write!(f, "free:{name}/{arguments}"),
             Self::Bound { abstraction, arguments } => write!(f, "bound:{abstraction}/{arguments}"),
             Self::Normal(size) => write!(f, "normal:{size}"),
+            Self::LargeNormal(size) => write!(f, "normal:{size}"),
         }
     }
 }
@@ -59,7 +76,7 @@ impl FromStr for Answer {
             let (kind, rest) = text.split_once(':')?;
             Some(match (kind, rest.rsplit_once('/')) {
                 ("lambda", None) => Self::Lambda(rest.parse().ok()?),
-                ("normal", None) => Self::Normal(rest.parse().ok()?),
+                ("normal", None) => Self::normal(rest.parse().ok()?),
                 ("free", Some((name, j))) => Self::Free { name: name.into(), arguments: j.parse().ok()? },
                 ("bound", Some((m, j))) => {
                     Self::Bound { abstraction: m.parse().ok()?, arguments: j.parse().ok()? }

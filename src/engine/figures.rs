@@ -61,7 +61,7 @@ macro_rules! rules {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum $name { $($rule),* }
 
-        impl $crate::machine::Rule for $name {
+        impl $crate::engine::Rule for $name {
             const ALL: &'static [Self] = &[$(Self::$rule),*];
 
             fn name(self) -> &'static str {

@@ -102,7 +102,7 @@ impl<M: Rules> Run for Stepper<M> {
         Ok(self.transition(budget)?.map(Rule::name))
     }
 
-    fn answer(&self) -> Option<Answer> {
+    fn answer(&mut self) -> Option<Answer> {
         self.state.answer()
     }
 

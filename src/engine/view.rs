@@ -1,7 +1,7 @@
 //! How a state is shown in a trace.
 
 use super::shared::{Link, Shared};
-use super::{Direction, Position};
+use super::{Direction, Memory, Position};
 use crate::term::{Builder, NodeId, Shape, Term};
 
 /// A state as text. Each part is cut at about the width asked for.
@@ -21,6 +21,11 @@ impl View {
         parts: Vec<(&'static str, String)>,
     ) -> Self {
         Self { direction: Some(direction), ..Self::of_job(term, Some((node, direction)), width, parts) }
+    }
+
+    pub(crate) fn of_token(state: &Memory, width: usize, parts: Vec<(&'static str, String)>) -> Self {
+        let job = Self::of_job(state.program.term, state.position(), width, parts);
+        Self { direction: state.position().map(|(_, direction)| direction), ..job }
     }
 
     /// The view of an environment machine, which has no direction, and no place once it has no job.
@@ -90,12 +95,6 @@ pub(crate) fn closures<T>(
     list(heap.list(link), width, |cell, width| {
         closure(term, node(&cell.data), width, |width| closures(term, heap, cell.inner, width, node))
     })
-}
-
-/// The tape of the JAM and the PAM: marks, at most one position, and marks.
-pub(crate) fn jumping_tape(above: u64, position: Option<String>, below: u64, width: usize) -> String {
-    let dots = |count| (0..count).map(|_| DOT.to_string());
-    list(dots(above).chain(position).chain(dots(below)), width, |item, _| item)
 }
 
 pub(crate) fn approximant(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> String {

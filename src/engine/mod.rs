@@ -1,0 +1,122 @@
+//! What runs a machine, and knows none by name: data structures, the meter, limits, the interpreter's
+//! loop and the compiler.
+//!
+//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements [`Rules`], and
+//! [`Stepper`] meters it.
+
+mod answer;
+mod budget;
+mod chunks;
+mod compile;
+mod figures;
+mod packed;
+pub(crate) mod parts;
+mod program;
+mod real;
+pub(crate) mod shared;
+mod stepper;
+mod twins;
+pub(crate) mod view;
+
+use std::time::Duration;
+
+pub use answer::Answer;
+pub(crate) use budget::{Budget, Limit};
+pub(crate) use chunks::Chunks;
+pub(crate) use compile::{Policy, Tiered};
+pub use figures::Count;
+pub(crate) use figures::{Figures, Rule, rules};
+pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Words};
+pub(crate) use program::{Pc, Site};
+pub(crate) use real::{DOT, Memory};
+pub(crate) use stepper::{Rules, Stepper};
+pub(crate) use view::View;
+
+use crate::term::{NodeId, Shape};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Down,
+    Up,
+}
+
+/// Where a machine stands in the term. An environment machine always looks down.
+pub(crate) type Position = (NodeId, Direction);
+
+/// The name under which an approximant gives an unfinished job.
+pub(crate) const HOLE: &str = "_";
+
+/// Gives the nodes of an approximant up to its first hole or redex, but for those `given` before.
+fn drain(approximant: impl FnOnce(&mut dyn FnMut(Shape)), given: &mut u64, out: &mut dyn FnMut(Shape)) {
+    let (mut seen, mut applications, mut is_normal) = (0, 0, true);
+    approximant(&mut |shape| match shape {
+        _ if !is_normal => {}
+        Shape::App => applications += 1,
+        Shape::Free(HOLE) => is_normal = false,
+        Shape::Lam(_) if applications > 0 => is_normal = false,
+        _ => {
+            for shape in std::iter::repeat_n(Shape::App, std::mem::take(&mut applications)).chain([shape]) {
+                seen += 1;
+                if seen > *given {
+                    out(shape);
+                }
+            }
+        }
+    });
+    *given = seen;
+}
+
+/// What compiling has cost and done, over all runs so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Compilation {
+    pub(crate) time: Duration,
+    pub(crate) happened: bool,
+}
+
+/// A machine loaded with a term.
+pub(crate) trait Run {
+    /// Goes back to the initial state.
+    fn restart(&mut self);
+
+    /// Takes exactly `steps` transitions, or fewer if it comes to a final state or fails.
+    fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
+
+    /// The result, if the state is final.
+    fn answer(&mut self) -> Option<Answer>;
+
+    fn figures(&mut self) -> Figures;
+
+    /// Lowers the peaks of cells and space to the present state's.
+    fn forget_peaks(&mut self);
+
+    /// Takes one transition and names its rule, unless the state is final.
+    fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit>;
+
+    fn position(&self) -> Option<Position>;
+
+    fn view(&self, width: usize) -> View;
+
+    /// The term built so far, in preorder. Only a machine that builds one gives any node.
+    fn approximant(&self, out: &mut dyn FnMut(Shape));
+
+    /// Gives the nodes of the normal form that have become known since the last call, in preorder.
+    /// The machine may forget them, and is then good only for going on and for this.
+    fn drain(&mut self, out: &mut dyn FnMut(Shape));
+
+    /// Turns the token round, if the machine is reversible, and says whether it is.
+    fn reverse(&mut self) -> bool {
+        false
+    }
+
+    /// Makes the last choice of code, so that the runs that follow are alike.
+    fn settle(&mut self) {}
+
+    /// The text of the blocks that [`Self::settle`] would compile.
+    fn blocks(&self) -> Option<String> {
+        None
+    }
+
+    fn compilation(&self) -> Compilation {
+        Compilation::default()
+    }
+}
