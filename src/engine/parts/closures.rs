@@ -1,0 +1,298 @@
+//! Closures: a stack of them, and environments, which are shared lists of them.
+//!
+//! Each closure on the stack and each reachable entry is a cell. Lists have no cycles, so counting
+//! references tells exactly which entries are reachable.
+//!
+//! A closure whose code is a variable only leads to another. With chains, it notes at once the code and
+//! the environment at which that ends. It still keeps its own environment alive, as the machine's does.
+//! A chain never grows the state, so passing over its links changes no peak.
+
+use super::{HOP_LIMIT, ONE_HOP, count, follow, is_zero, links, take_chain};
+use crate::engine::packed::{By, Field, Register, Words};
+use crate::engine::program::Pc;
+use crate::engine::{Memory, view};
+use crate::term::NodeId;
+
+/// A closure, a frame of the stack, or the contents of an entry. It owns a reference to its `list`.
+#[must_use]
+pub(crate) struct Closure<W> {
+    /// Where it leads, or a place that says what kind of thing it is.
+    code: W,
+    /// The environment at the end of its chain, or a part of the normal form.
+    pub(crate) word: W,
+    list: W,
+}
+
+/// An entry of a list that the state holds.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<W>(W);
+
+/// The code of a variable of the normal form, at which a chain ends.
+const VARIABLE: u32 = u32::MAX - 1;
+
+#[inline(always)]
+fn arrive<M: Words + ?Sized>(m: &mut M, place: M::Word, environment: M::Word) {
+    let old = m.get(Register::List);
+    m.set(Register::List, environment);
+    m.release(old);
+    m.jump(place, false);
+}
+
+#[inline(always)]
+fn arrive_by_chain<M: Words + ?Sized>(m: &mut M, code: M::Word, end: M::Word) {
+    let ([place, _], end) = (take_chain(m, code), m.decide(end));
+    let end = m.hold(end);
+    arrive(m, place, end);
+}
+
+pub(crate) trait Closures: Words {
+    /// The present application's argument, with the environment.
+    #[inline(always)]
+    fn close(&mut self) -> Closure<Self::Word> {
+        let environment = self.get(Register::List);
+        let (list, argument) = (self.hold(environment), self.constant(self.op().target.0));
+        if !Self::PARTS.has_chains {
+            return Closure { code: argument, word: self.constant(0), list };
+        }
+        let Some(route) = self.op().chain() else { return Closure { code: argument, word: list, list } };
+        let entry = follow(self, route);
+        let (code, end) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
+        let (longer, link) = (self.compute(code, By::Add, ONE_HOP), self.constant(Pc::LINK.0));
+        Closure {
+            code: self.select(code, HOP_LIMIT, longer, link),
+            word: self.select(code, HOP_LIMIT, end, entry),
+            list,
+        }
+    }
+
+    /// Something that is no closure of the term: a kind, and a word.
+    #[inline(always)]
+    fn tagged(&mut self, kind: Pc, word: Self::Word) -> Closure<Self::Word> {
+        Closure { code: self.constant(kind.0), word, list: self.constant(0) }
+    }
+
+    /// A kind with an entry, which it keeps alive.
+    #[inline(always)]
+    fn pointing(&mut self, kind: Pc, entry: Entry<Self::Word>) -> Closure<Self::Word> {
+        Closure { code: self.constant(kind.0), word: self.constant(0), list: self.hold(entry.0) }
+    }
+
+    /// What stands for a variable of the normal form.
+    #[inline(always)]
+    fn variable(&mut self, name: Self::Word) -> Closure<Self::Word> {
+        self.tagged(Pc(VARIABLE), name)
+    }
+
+    /// Goes on with a closure, in place of the present code and environment.
+    #[inline(always)]
+    fn resume(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
+        if Self::PARTS.has_chains {
+            arrive_by_chain(self, code, word);
+            self.release(list);
+        } else {
+            self.set(Register::Hand, word);
+            arrive(self, code, list);
+        }
+    }
+
+    /// Goes on with the closure in an entry.
+    #[inline(always)]
+    fn enter(&mut self, Entry(entry): Entry<Self::Word>) {
+        let (code, word) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
+        if Self::PARTS.has_chains {
+            return arrive_by_chain(self, code, word);
+        }
+        let list = self.field(entry, Field::List);
+        let list = self.hold(list);
+        self.resume(Closure { code, word, list });
+    }
+
+    #[inline(always)]
+    fn push(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
+        self.push_words([code, word, list]);
+        self.grow(1, 0);
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Closure<Self::Word> {
+        let [code, word, list] = self.peek_words();
+        self.drop_words(3);
+        self.grow(-1, 0);
+        Closure { code, word, list }
+    }
+
+    /// Whether the top of the stack is of this kind.
+    #[inline(always)]
+    fn top_is(&mut self, kind: Pc) -> bool {
+        let [code, _, _] = self.peek_words();
+        self.is(code, kind.0)
+    }
+
+    /// Whether the top of the stack is a closure of the term.
+    #[inline(always)]
+    fn top_is_closure(&mut self) -> bool {
+        let [code, _, _] = self.peek_words();
+        !self.is_below(code, Pc::START.0)
+    }
+
+    /// The arguments are the closures at the top of the stack that were pushed as such.
+    #[inline(always)]
+    fn has_argument(&mut self) -> bool {
+        !is_zero(self, Register::Below)
+    }
+
+    #[inline(always)]
+    fn push_argument(&mut self, closure: Closure<Self::Word>) {
+        count(self, Register::Below, 1);
+        self.push(closure);
+    }
+
+    #[inline(always)]
+    fn pop_argument(&mut self) -> Closure<Self::Word> {
+        count(self, Register::Below, -1);
+        self.pop()
+    }
+
+    /// Leaves the arguments on the stack as plain closures, and gives their number.
+    #[inline(always)]
+    fn take_arguments(&mut self) -> Self::Word {
+        let (arguments, none) = (self.get(Register::Below), self.constant(0));
+        self.set(Register::Below, none);
+        arguments
+    }
+
+    /// Puts an entry in front of the environment, for the present abstraction.
+    #[inline(always)]
+    fn bind(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
+        let [next, shortcut] = links(self);
+        let entry = self.make_entry([code, next, shortcut, word, list]);
+        self.set(Register::List, entry);
+        self.grow(1, 0);
+    }
+
+    /// Takes the first entry off the environment.
+    #[inline(always)]
+    fn unbind(&mut self) {
+        let first = self.get(Register::List);
+        let next = self.field(first, Field::Next);
+        let next = self.hold(next);
+        self.set(Register::List, next);
+        self.release(first);
+    }
+
+    #[inline(always)]
+    fn first(&mut self) -> Entry<Self::Word> {
+        Entry(self.get(Register::List))
+    }
+
+    /// The entry of the present variable.
+    #[inline(always)]
+    fn look_up(&mut self) -> Entry<Self::Word> {
+        Entry(follow(self, self.op().route()))
+    }
+
+    /// The name in an entry that stands for a variable of the normal form.
+    #[inline(always)]
+    fn as_variable(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
+        let code = self.field(entry, Field::Code);
+        if self.is_below(code, VARIABLE) { None } else { Some(self.field(entry, Field::Word)) }
+    }
+
+    /// Whether an entry holds code to look down at.
+    #[inline(always)]
+    fn looks_down(&mut self, Entry(entry): Entry<Self::Word>) -> bool {
+        let code = self.field(entry, Field::Code);
+        let direction = self.compute(code, By::And, 1);
+        self.is_below(direction, 1)
+    }
+
+    /// The word in an entry, unless it is zero.
+    #[inline(always)]
+    fn word_in(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
+        let word = self.field(entry, Field::Word);
+        (!self.is_below(word, 1)).then_some(word)
+    }
+
+    /// Takes the contents out of an entry. Only a machine without chains may change an entry.
+    #[inline(always)]
+    fn empty(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
+        let (nothing, nil) = (self.constant(Pc::BOTTOM.0), self.constant(0));
+        let (code, word, list) =
+            (self.field(entry, Field::Code), self.field(entry, Field::Word), self.take_list(entry));
+        self.set_contents(entry, [nothing, nil, nil]);
+        Closure { code, word, list }
+    }
+
+    /// Fills the entry that `pointer` points to, which holds no list.
+    #[inline(always)]
+    fn fill(&mut self, pointer: Closure<Self::Word>, Closure { code, word, list }: Closure<Self::Word>) {
+        self.set_contents(pointer.list, [code, word, list]);
+        self.release(pointer.list);
+    }
+
+    /// The word that came with the last closure resumed.
+    #[inline(always)]
+    fn hand(&mut self) -> Self::Word {
+        self.get(Register::Hand)
+    }
+
+    #[inline(always)]
+    fn set_hand(&mut self, word: Self::Word) {
+        self.set(Register::Hand, word);
+    }
+}
+
+impl<M: Words> Closures for M {}
+
+/// A closure of a state at rest.
+#[derive(Clone, Copy)]
+pub(crate) struct Frame {
+    pub(crate) code: Pc,
+    pub(crate) word: u32,
+    pub(crate) list: u32,
+}
+
+impl Memory<'_> {
+    /// The closures on the stack, from the bottom.
+    pub(crate) fn frames(&self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
+        self.stack_words().as_chunks().0.iter().map(|&[code, word, list]| Frame {
+            code: Pc(code),
+            word,
+            list,
+        })
+    }
+
+    /// The contents of each entry of a list, with the entry.
+    pub(crate) fn entries(&self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
+        self.records(list).map(|entry| {
+            let [code, word, list] =
+                [Field::Code, Field::Word, Field::List].map(|field| self.field(entry, field));
+            (entry, Frame { code: Pc(code), word, list })
+        })
+    }
+
+    pub(crate) fn show_closures(&self, closures: impl Iterator<Item = Frame>, width: usize) -> String {
+        view::list(closures, width, |Frame { code, word, list }, width| match code.0 {
+            VARIABLE => self.program.term.label(self.binder_named(word)),
+            _ => view::closure(self.program.term, self.program.node(code), width, |width| {
+                self.show_list(list, width)
+            }),
+        })
+    }
+
+    pub(crate) fn show_list(&self, list: u32, width: usize) -> String {
+        self.show_closures(self.entries(list).map(|(_, contents)| contents), width)
+    }
+
+    /// The environment and the arguments, as parts of a view.
+    pub(crate) fn show_job(&self, width: usize) -> Vec<(&'static str, String)> {
+        let arguments = self.frames().rev().take(self.get(Register::Below) as usize);
+        let environment = self.show_list(self.get(Register::List) as u32, width);
+        vec![("environment", environment), ("stack", self.show_closures(arguments, width))]
+    }
+
+    /// The node at which the machine stands.
+    pub(crate) fn node(&self) -> Option<NodeId> {
+        self.position().map(|(node, _)| node)
+    }
+}

@@ -1,0 +1,111 @@
+//! The data structures that packed machines are made of. Each is written once, on [`Words`], and
+//! tells the meter what it adds and removes.
+
+mod closures;
+mod history;
+mod normal_form;
+mod shared_form;
+mod token;
+
+pub(crate) use closures::{Closures, Frame};
+pub(crate) use history::History;
+pub(crate) use normal_form::{Preorder, Reading};
+pub(crate) use shared_form::{SharedForm, Unfolding};
+pub(crate) use token::Token;
+
+use super::packed::{By, Field, Register, Words};
+use super::program::{Pc, Route};
+
+/// The code of a closure or a position has a place in its low bits, and above them how many links of a
+/// chain lead there. So one unit of work stands for at most 128 transitions.
+const HOP_SHIFT: i64 = 25;
+const ONE_HOP: i64 = 1 << HOP_SHIFT;
+/// A code below this can take one more hop.
+pub(super) const HOP_LIMIT: u32 = (126 << HOP_SHIFT) + (1 << 24) + Pc::START.0;
+pub(super) const MAX_HOPS: u32 = 127;
+
+/// Moving about the term.
+pub(crate) trait Moves: Words {
+    /// To the function of an application, or the body of an abstraction.
+    #[inline(always)]
+    fn descend(&mut self) {
+        self.shift(Self::PARTS.stride() as i32);
+    }
+
+    /// Up from a function or a body, to look up from its parent.
+    #[inline(always)]
+    fn ascend(&mut self) {
+        self.shift(-2);
+    }
+
+    /// To the same node, in the other direction.
+    #[inline(always)]
+    fn turn(&mut self) {
+        self.go(Pc(self.place().0 ^ 1));
+    }
+
+    /// From a variable up to its binder or down into its substituted term, from a function down into
+    /// the argument, or from an argument down into the function.
+    #[inline(always)]
+    fn cross(&mut self) {
+        self.go(self.op().target);
+    }
+}
+
+impl<M: Words> Moves for M {}
+
+#[inline(always)]
+fn count<M: Words + ?Sized>(m: &mut M, register: Register, by: i64) {
+    let count = m.get(register);
+    let count = m.compute(count, By::Add, by);
+    m.set(register, count);
+}
+
+#[inline(always)]
+fn is_zero<M: Words + ?Sized>(m: &mut M, register: Register) -> bool {
+    let count = m.get(register);
+    m.is_below(count, 1)
+}
+
+#[inline(always)]
+fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Route) -> M::Word {
+    for is_shortcut in route.links() {
+        list = m.field(list, if is_shortcut { Field::Shortcut } else { Field::Next });
+    }
+    list
+}
+
+/// The tail of the list in hand that a route leads to.
+#[inline(always)]
+fn follow<M: Words + ?Sized>(m: &mut M, route: Route) -> M::Word {
+    let mut list = m.get(Register::List);
+    if route.distance > Route::NEAR {
+        return follow_shortcuts(m, list, route);
+    }
+    for _ in 0..route.distance {
+        list = m.field(list, Field::Next);
+    }
+    list
+}
+
+/// The links of a new entry in front of the list in hand: its next and its shortcut.
+#[inline(always)]
+fn links<M: Words + ?Sized>(m: &mut M) -> [M::Word; 2] {
+    let next = m.get(Register::List);
+    match m.op().shortcut() {
+        Some(route) => [next, follow_shortcuts(m, next, route)],
+        None => [next, m.constant(0)],
+    }
+}
+
+/// Takes the chain of a code, and gives the place at its end and the number of its links.
+#[inline(always)]
+fn take_chain<M: Words + ?Sized>(m: &mut M, code: M::Word) -> [M::Word; 2] {
+    if !M::PARTS.has_chains {
+        return [code, m.constant(0)];
+    }
+    let code = m.decide(code);
+    let hops = m.compute(code, By::Shr, HOP_SHIFT);
+    m.hop(hops);
+    [m.compute(code, By::And, ONE_HOP - 1), hops]
+}

@@ -1,0 +1,114 @@
+//! A normal form that is written in preorder.
+//!
+//! An abstraction is one word, its place in the term. A head is two: the variable, and its arity.
+
+use crate::engine::packed::{By, Register, Words};
+use crate::engine::program::Pc;
+use crate::engine::{HOLE, Memory};
+use crate::term::{NodeId, Shape};
+
+/// Marks a variable of the normal form. The other bits are the low ones of its binder's offset.
+const BOUND: u32 = 1 << 31;
+/// Marks a free variable. The other bits are its place.
+const FREE: u32 = 1 << 30;
+
+pub(crate) trait Preorder: Words {
+    /// Writes the present abstraction, and gives the name of its variable.
+    #[inline(always)]
+    fn write_abstraction(&mut self) -> Self::Word {
+        let (offset, place) = (self.get(Register::Written), self.constant(self.place().0));
+        self.write_words([place]);
+        let name = self.compute(offset, By::And, (BOUND - 1).into());
+        self.compute(name, By::Add, BOUND.into())
+    }
+
+    /// The name of the present free variable.
+    #[inline(always)]
+    fn free_name(&mut self) -> Self::Word {
+        self.constant(FREE | self.place().0)
+    }
+
+    #[inline(always)]
+    fn write_head(&mut self, name: Self::Word, arity: Self::Word) {
+        self.write_words([name, arity]);
+    }
+}
+
+impl<M: Words> Preorder for M {}
+
+/// How far the output has been read.
+#[derive(Clone, Debug)]
+pub(crate) struct Reading {
+    /// The offsets of the binders in scope, but for the outermost `forgotten`.
+    binders: Vec<u64>,
+    forgotten: u64,
+    /// The subterms still to come, as runs of equal depth.
+    pending: Vec<(u64, u32)>,
+    /// For a shared form: the nodes given of what is on the stack, and the words that were last alive.
+    pub(super) given: u64,
+    pub(super) alive: usize,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self { binders: Vec::new(), forgotten: 0, pending: vec![(0, 1)], given: 0, alive: 0 }
+    }
+}
+
+impl Reading {
+    /// A drained normal form keeps so many binders. A variable that reaches further shows as free.
+    const KEPT: usize = 1 << 10;
+
+    fn read(&mut self, state: &Memory, out: &mut dyn FnMut(Shape)) {
+        let shape = |place| state.program.term.shape(state.program.node(Pc(place)));
+        let mut words = state.output_words().iter().copied().zip(state.drained()..);
+        while let Some((word, offset)) = words.next() {
+            let Some((depth, count)) = self.pending.pop() else { return };
+            self.pending.extend((count > 1).then(|| (depth, count - 1)));
+            self.forgotten = self.forgotten.min(depth);
+            self.binders.truncate((depth - self.forgotten) as usize);
+            if word < FREE {
+                out(shape(word));
+                self.binders.push(offset);
+                self.pending.push((depth + 1, 1));
+                continue;
+            }
+            let arity = words.next().map_or(0, |(arity, _)| arity);
+            (0..arity).for_each(|_| out(Shape::App));
+            out(if word < BOUND {
+                shape(word - FREE)
+            } else {
+                let binder = offset - u64::from((offset as u32).wrapping_sub(word) % BOUND);
+                // Most variables are near.
+                let near = self.binders.len().saturating_sub(2);
+                let from = if self.binders.get(near).is_some_and(|&it| it <= binder) { near } else { 0 };
+                let found = self.binders[from..].binary_search(&binder).map(|at| from + at);
+                found.map_or(Shape::Free("z"), |at| Shape::Var((self.binders.len() - 1 - at) as u32))
+            });
+            self.pending.extend((arity > 0).then_some((depth, arity)));
+        }
+    }
+}
+
+impl Memory<'_> {
+    /// The abstraction whose variable has this name.
+    pub(super) fn binder_named(&self, name: u32) -> NodeId {
+        self.program.node(Pc(self.output_words()[(name - BOUND) as usize]))
+    }
+
+    /// Gives the nodes written so far, and a hole for each subterm that they lack.
+    pub(crate) fn read_preorder(&self, out: &mut dyn FnMut(Shape)) {
+        let mut reading = Reading::default();
+        reading.read(self, out);
+        reading.pending.iter().flat_map(|&(_, count)| 0..count).for_each(|_| out(Shape::Free(HOLE)));
+    }
+
+    pub(crate) fn drain_preorder(&mut self, out: &mut dyn FnMut(Shape)) {
+        let mut reading = self.reading.take().unwrap_or_default();
+        reading.read(self, out);
+        let surplus = reading.binders.len().saturating_sub(Reading::KEPT);
+        reading.forgotten += reading.binders.drain(..surplus).count() as u64;
+        self.reading = Some(reading);
+        self.forget_output();
+    }
+}
