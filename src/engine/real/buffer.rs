@@ -1,0 +1,148 @@
+//! The arrays of a packed state. They grow between stretches of a run, so no rule checks for room.
+
+use memmap2::{MmapMut, MmapOptions};
+
+use crate::engine::Limit;
+
+/// The first word of a record that was never used. No rule writes it.
+const UNUSED: u32 = u32::MAX;
+
+/// Offsets keep their two highest bits free for tags.
+const MAX_WORDS: usize = 1 << 30;
+
+/// A larger array gets address space for all that it may grow to, so it is never copied again.
+const MAX_SMALL: usize = 1 << 19;
+
+enum Storage {
+    Small(Vec<u32>),
+    Mapped(MmapMut),
+}
+
+/// A header, and then words that start as zero.
+pub(crate) struct Buffer {
+    storage: Storage,
+    len: usize,
+    header: usize,
+    /// In a heap with a free list, no more than the length of the part that was ever used.
+    used: usize,
+}
+
+impl Clone for Buffer {
+    fn clone(&self) -> Self {
+        Self { storage: Storage::Small(self.words().to_vec()), ..*self }
+    }
+}
+
+impl Buffer {
+    pub(super) fn new(header: Vec<u32>) -> Self {
+        Self { len: header.len(), header: header.len(), used: header.len(), storage: Storage::Small(header) }
+    }
+
+    #[inline]
+    pub(crate) fn words(&self) -> &[u32] {
+        match &self.storage {
+            Storage::Small(words) => &words[..self.len],
+            Storage::Mapped(bytes) => bytemuck::cast_slice(&bytes[..4 * self.len]),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn words_mut(&mut self) -> &mut [u32] {
+        match &mut self.storage {
+            Storage::Small(words) => &mut words[..self.len],
+            Storage::Mapped(bytes) => bytemuck::cast_slice_mut(&mut bytes[..4 * self.len]),
+        }
+    }
+
+    pub(super) fn header(&self) -> usize {
+        self.header
+    }
+
+    /// The bytes that it has taken for what follows the header.
+    pub(crate) fn bytes(&self) -> u64 {
+        4 * (self.len - self.header) as u64
+    }
+
+    /// Makes it at least so long, if it then takes at most `limit` bytes.
+    #[inline]
+    pub(super) fn reserve(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
+        if len <= self.len { Ok(()) } else { self.grow(len, limit) }
+    }
+
+    fn grow(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
+        let most = (self.header as u64 + limit / 4).min(MAX_WORDS as u64) as usize;
+        match &mut self.storage {
+            _ if len > most => return Err(Limit::Memory),
+            Storage::Small(words) if len <= MAX_SMALL => words.resize(len.max(words.len()), 0),
+            Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
+            _ => {
+                let map = |words: usize| MmapOptions::new().len(4 * words).no_reserve_swap().map_anon();
+                let mut bytes = map(most).or_else(|_| map(most.min(2 * len))).map_err(|_| Limit::Memory)?;
+                // A large heap is read all over, so small pages would miss the TLB at each step.
+                #[cfg(target_os = "linux")]
+                let _ = bytes.advise(memmap2::Advice::HugePage);
+                bytes[..4 * self.len].copy_from_slice(bytemuck::cast_slice(self.words()));
+                self.storage = Storage::Mapped(bytes);
+            }
+        }
+        self.len = len;
+        Ok(())
+    }
+
+    /// The length up to the last word that is not zero, which is about the most that was ever used.
+    pub(super) fn high_water(&mut self) -> usize {
+        self.used += self.words()[self.used..].iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        self.used
+    }
+
+    /// In a heap, the length of the part that was ever used.
+    pub(super) fn used<const WORDS: usize>(&mut self) -> usize {
+        let (records, _) = self.words()[self.used..].as_chunks::<WORDS>();
+        let mut end = 0;
+        while records.get(end).is_some_and(|record| record[0] != UNUSED) {
+            end = 2 * end + 1;
+        }
+        let unsure = &records[end / 2..end.min(records.len())];
+        self.used += WORDS * (end / 2 + unsure.partition_point(|record| record[0] != UNUSED));
+        self.used
+    }
+
+    /// An unused record is linked to the next by its second word. So the unused records of a heap are
+    /// the tail of its free list, and allocating is always a pop.
+    fn link<const WORDS: usize>(&mut self, from: usize, to: usize) {
+        let (records, _) = self.words_mut()[from..to].as_chunks_mut::<WORDS>();
+        for (record, next) in records.iter_mut().zip((from + WORDS..).step_by(WORDS)) {
+            (record[0], record[1]) = (UNUSED, next as u32);
+        }
+    }
+
+    /// Makes sure of so many unused records in a heap.
+    pub(super) fn reserve_records<const WORDS: usize>(
+        &mut self,
+        records: usize,
+        limit: u64,
+    ) -> Result<(), Limit> {
+        let (old, len) = (self.len, self.used::<WORDS>() + WORDS * records);
+        self.reserve(len, limit)?;
+        self.link::<WORDS>(old, self.len);
+        Ok(())
+    }
+
+    /// Frees all records of a heap, but keeps their memory.
+    pub(super) fn clear_records<const WORDS: usize>(&mut self) {
+        let used = self.used::<WORDS>();
+        // A long run links its records as it goes, while they are in the cache.
+        if used - self.header > 1 << 12 {
+            self.len = self.header
+        } else {
+            self.link::<WORDS>(self.header, used)
+        }
+        self.used = self.header;
+    }
+}
+
+/// The record at an offset, for the price of one bounds check.
+#[inline(always)]
+pub(super) fn record<const WORDS: usize>(words: &mut [u32], at: u32) -> &mut [u32; WORDS] {
+    (&mut words[at as usize..at as usize + WORDS]).try_into().expect("the range has that length")
+}

@@ -1,0 +1,260 @@
+//! A packed state on real words: its arrays, its meter, and the interpreter.
+
+mod buffer;
+mod interpreter;
+mod lists;
+mod meter;
+mod token;
+
+pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher};
+pub(super) use lists::{ENTRY, NIL};
+pub(super) use meter::{Meter, Size};
+pub(crate) use token::DOT;
+pub(super) use token::{BOTTOM, Layout, Tag};
+
+use std::rc::Rc;
+
+use super::figures::RuleCounts;
+use super::packed::{Detail, Field, Heap, Packed, Parts, Register};
+use super::parts::Reading;
+use super::program::{Pc, Program};
+use super::{Count, Figures, Limit, Position, Rule};
+use crate::term::Term;
+use buffer::Buffer;
+
+/// The state of a packed machine, at rest.
+#[derive(Clone)]
+pub(crate) struct Memory<'t> {
+    pub(crate) program: Rc<Program<'t>>,
+    pub(super) depth: u32,
+    pub(super) pc: Pc,
+    pub(super) heap: Buffer,
+    pub(super) stack: Buffer,
+    /// The offset just above the stack's top word.
+    pub(super) top: u32,
+    pub(super) output: Buffer,
+    /// The words of output that have been given away, and how far they have been read.
+    drained: u64,
+    pub(super) reading: Option<Reading>,
+    pub(super) registers: [i64; 6],
+    pub(super) meter: Meter,
+    pub(super) counts: RuleCounts,
+    /// The links of the last chain that lie past the steps allowed. The state is at the chain's end and
+    /// they are in `counts`, but no figure includes them yet.
+    pub(super) owed: u32,
+}
+
+impl<'t> Memory<'t> {
+    pub(crate) fn new(term: &'t Term, parts: Parts, depth: u32, detail: Detail) -> Self {
+        let program = Rc::new(Program::new(term, parts, detail));
+        let (heap, stack) = match parts.heap {
+            Heap::Lists => (vec![0; ENTRY], vec![Pc::BOTTOM.0, NIL, NIL]),
+            Heap::History => (vec![0; 3], Vec::new()),
+            Heap::Token => (program.layout.header(term, parts), vec![BOTTOM]),
+        };
+        let [heap, stack, output] = [heap, stack, Vec::new()].map(Buffer::new);
+        let (registers, counts, meter) = ([0; 6], RuleCounts::default(), Meter::new(Size::default(), 0));
+        let mut state = Self {
+            program,
+            depth,
+            pc: Pc::START,
+            heap,
+            stack,
+            top: 0,
+            output,
+            drained: 0,
+            reading: None,
+            registers,
+            meter,
+            counts,
+            owed: 0,
+        };
+        state.restart();
+        state
+    }
+
+    pub(super) fn restart(&mut self) {
+        let (parts, depth) = (self.program.parts, self.depth as usize);
+        (self.pc, self.top, self.registers, self.counts) =
+            (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
+        (self.drained, self.reading, self.owed) = (0, None, 0);
+        self.registers[Register::Free as usize] = self.heap.header() as i64;
+        match parts.heap {
+            Heap::Lists => self.heap.clear_records::<ENTRY>(),
+            Heap::History => self.registers[Register::Below as usize] = depth as i64,
+            Heap::Token => {
+                self.heap.clear_records::<2>();
+                self.stack.reserve(1 + depth, 4 * depth as u64).expect("the depth is small");
+                self.stack.words_mut()[1..][..depth].fill(DOT);
+                self.top += self.depth;
+            }
+        }
+        let initial = Size { cells: parts.cells, marks: depth as i64 };
+        self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
+    }
+
+    /// The bytes that its arrays have taken.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.heap.bytes() + self.stack.bytes() + self.output.bytes()
+    }
+
+    /// Makes room for `steps` more transitions, within `limit` bytes in all.
+    pub(crate) fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
+        let (parts, steps) = (self.program.parts, steps as usize);
+        let share = |state: &Self, own: &Buffer| limit.saturating_sub(state.bytes() - own.bytes());
+        let heap = share(self, &self.heap);
+        let pushed = match parts.heap {
+            Heap::Lists => {
+                // Compiled code does not count the references that it knows to be to the empty list.
+                self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
+                self.heap.reserve_records::<ENTRY>(steps, heap).map(|()| 6)
+            }
+            Heap::History => {
+                self.heap.reserve(self.get(Register::Free) as usize + 3 * steps, heap).map(|()| 0)
+            }
+            // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
+            Heap::Token => {
+                self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap).map(|()| 1)
+            }
+        }?;
+        self.stack.reserve(self.top as usize + pushed * steps, share(self, &self.stack))?;
+        let written = self.output_words().len() + if parts.has_output { 2 * steps } else { 0 };
+        self.output.reserve(written, share(self, &self.output))
+    }
+
+    /// A bound on the work of one transition, in words moved.
+    pub(crate) fn step_cost(&self) -> u32 {
+        self.program.layout.most_lifted.max(1)
+    }
+
+    /// Takes one transition, for which there is room, and says which, unless the state is final.
+    pub(crate) fn step<M: Packed>(&mut self) -> Option<M::Rule> {
+        let before = self.counts;
+        let is_owed = self.owed > 0;
+        self.interpret::<M, _>(1, &mut Unwatched);
+        let fired =
+            M::Rule::ALL.iter().copied().filter(|rule| self.counts[rule.index()] != before[rule.index()]);
+        if is_owed { M::LINK } else { fired.min_by_key(|&rule| Some(rule) == M::LINK) }
+    }
+
+    fn peak_bytes(&mut self) -> u64 {
+        let heap = match self.program.parts.heap {
+            Heap::Lists => self.heap.used::<ENTRY>(),
+            Heap::History => self.get(Register::Free) as usize,
+            Heap::Token => self.heap.used::<2>() + self.program.layout.slots() as usize,
+        };
+        let stack = self.stack.high_water().max(self.top as usize);
+        4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64
+    }
+
+    pub(super) fn figures<M: Packed>(&mut self) -> Figures {
+        let (Meter { cells, space, pointer_bits }, mut counts) = (self.meter, self.counts);
+        if let Some(link) = M::LINK {
+            counts[link.index()] -= u64::from(self.owed);
+        }
+        let (space, peak_space) = match M::PARTS.has_marks() {
+            true => (space.level(), space.peak),
+            false => (cells.level() * pointer_bits, cells.peak * pointer_bits),
+        };
+        let [space, peak_cells, peak_space] =
+            [space, cells.peak, peak_space].map(|it| Count::from(it as u64));
+        Figures {
+            space,
+            peak_cells,
+            peak_space,
+            peak_bytes: self.peak_bytes(),
+            ..Figures::counting::<M::Rule>(&counts)
+        }
+    }
+
+    /// The cells and the marks of a state that compiled code has not touched.
+    pub(crate) fn size(&self) -> (u64, u64) {
+        let cells = self.meter.cells.level();
+        (cells as u64, (self.meter.space.level() - cells * self.meter.pointer_bits) as u64)
+    }
+
+    pub(crate) fn fired(&self, rule: impl Rule) -> u64 {
+        self.counts[rule.index()]
+    }
+
+    pub(crate) fn place(&self) -> Pc {
+        self.pc
+    }
+
+    pub(crate) fn position(&self) -> Option<Position> {
+        self.program.parts.position(self.pc)
+    }
+
+    /// Turns the token round.
+    pub(crate) fn turn(&mut self) {
+        self.pc.0 ^= 1;
+    }
+
+    pub(crate) fn get(&self, register: Register) -> i64 {
+        self.registers[register as usize]
+    }
+
+    pub(super) fn field(&self, record: u32, field: Field) -> u32 {
+        self.heap.words()[record as usize + field as usize]
+    }
+
+    /// The records of a list.
+    pub(super) fn records(&self, list: u32) -> impl Iterator<Item = u32> {
+        std::iter::successors(Some(list), |&record| Some(self.field(record, Field::Next)))
+            .take_while(|&record| record != NIL)
+    }
+
+    /// The words of the stack, from the bottom.
+    pub(crate) fn stack_words(&self) -> &[u32] {
+        self.stack.words().get(self.stack.header()..self.top as usize).unwrap_or_default()
+    }
+
+    /// The output that has not been given away.
+    pub(super) fn output_words(&self) -> &[u32] {
+        &self.output.words()[..(self.get(Register::Written) as u64 - self.drained) as usize]
+    }
+
+    pub(super) fn drained(&self) -> u64 {
+        self.drained
+    }
+
+    pub(super) fn forget_output(&mut self) {
+        self.drained = self.get(Register::Written) as u64;
+    }
+
+    /// The new output must be no longer than the old.
+    pub(super) fn replace_output(&mut self, words: &[u32]) {
+        self.output.words_mut()[..words.len()].copy_from_slice(words);
+        self.registers[Register::Written as usize] = self.drained as i64 + words.len() as i64;
+    }
+
+    /// Drops closures from the bottom of the stack.
+    pub(super) fn drop_frames(&mut self, count: usize) {
+        let (start, free) = (self.stack.header(), &mut self.registers[Register::Free as usize]);
+        let words = &mut self.stack.words_mut()[start..self.top as usize];
+        for &[_, _, list] in &words.as_chunks().0[..count] {
+            // It stands for a frame that compiled code has not counted, too.
+            self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
+            self.meter.cells.room += 1 + lists::release(self.heap.words_mut(), free, list);
+        }
+        words.copy_within(3 * count.., 0);
+        self.top -= 3 * count as u32;
+    }
+
+    pub(super) fn words_in_use(&mut self) -> usize {
+        self.heap.used::<ENTRY>() + self.top as usize
+    }
+
+    /// Visits the word in hand, and that of each closure and each reachable entry.
+    pub(super) fn for_each_word(&mut self, mut visit: impl FnMut(&mut u32)) {
+        let (used, mut hand) = (self.heap.used::<ENTRY>(), self.get(Register::Hand) as u32);
+        let entries = self.heap.words_mut()[ENTRY..used].as_chunks_mut::<ENTRY>().0.iter_mut();
+        let entries = entries
+            .filter(|entry| entry[Field::Count as usize] > 0)
+            .map(|entry| &mut entry[Field::Word as usize]);
+        let frames =
+            self.stack.words_mut()[..self.top as usize].as_chunks_mut().0.iter_mut().map(|[_, word, _]| word);
+        entries.chain(frames).chain([&mut hand]).for_each(&mut visit);
+        self.registers[Register::Hand as usize] = hand.into();
+    }
+}
