@@ -1,0 +1,411 @@
+//! Runs a machine's `step` on symbolic words.
+//!
+//! A question is answered from what the path knows. Where it does not know, a [`Script`] supplies the
+//! answer and the path records a guard. Running `step` again with the other answer gives the other way.
+
+mod commit;
+mod facts;
+mod lists;
+mod tally;
+mod token;
+
+pub(super) use lists::cascade;
+pub(super) use tally::{Peaks, Tally};
+pub(super) use token::Occurrences;
+
+use std::marker::PhantomData;
+
+use goibench_jit::Cond;
+
+use super::expr::{Expr, Exprs, Form, Guard};
+use crate::engine::Rule;
+use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
+use crate::engine::parts::{HOP_LIMIT, MAX_HOPS};
+use crate::engine::program::{Op, Pc, Program, Site};
+use crate::engine::real::Size;
+use facts::Facts;
+use lists::Lists;
+use token::Pairs;
+
+/// The most transitions that one path fuses, and the most chains of unknown length that it takes between them.
+const MAX_PATH: u32 = 128;
+const MAX_CHAINS: usize = 12;
+/// The most fuel that a path needs.
+pub(super) const MAX_COST: u32 = MAX_PATH + MAX_CHAINS as u32 * MAX_HOPS;
+
+/// Where a path stands.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Place {
+    Known(Pc),
+    Computed(Expr),
+}
+
+/// A machine's state after some transitions, in terms of the state in which they began.
+#[derive(Clone)]
+pub(super) struct Path {
+    pub(super) place: Place,
+    pub(super) tally: Tally,
+    facts: Facts,
+    registers: [Expr; 6],
+    /// The path has popped so many words of the real stack, and pushed these.
+    popped: i32,
+    pushed: Vec<Expr>,
+    written: Vec<Expr>,
+    /// The lengths of its chains, as far as they are not known.
+    hops: Vec<Expr>,
+    appended: Vec<[Expr; 3]>,
+    lists: Lists,
+    pairs: Pairs,
+}
+
+impl Path {
+    pub(super) fn new(pc: Pc, context: &mut Context) -> Self {
+        let registers = Register::ALL.map(|register| context.exprs.slot(register));
+        let (facts, pushed, written, hops, appended, mut lists, pairs) =
+            <(_, _, _, _, _, Lists, _)>::default();
+        if context.program.parts.heap == Heap::Lists {
+            lists.own(registers[Register::List as usize], &context.exprs);
+        }
+        let tally = Tally::new(context.program.term.pointer_bits() as i64, context.program.parts);
+        Self {
+            place: Place::Known(pc),
+            tally,
+            facts,
+            registers,
+            popped: 0,
+            pushed,
+            written,
+            hops,
+            appended,
+            lists,
+            pairs,
+        }
+    }
+
+    /// The fuel that it may take.
+    pub(super) fn cost(&self) -> u32 {
+        self.tally.steps + self.tally.hops + MAX_HOPS * self.hops.len() as u32
+    }
+}
+
+/// The answers for one run of `step`, and what that run gave.
+#[derive(Default)]
+pub(super) struct Script {
+    /// For each question, the answer and how many there are. Past its end the answers are 0.
+    answers: Vec<(u8, u8)>,
+    asked: usize,
+    /// Each choice made so far, with its outcome.
+    decided: Vec<(Expr, Expr)>,
+    /// Where a jump is guessed to lead.
+    aim: Option<Pc>,
+    pub(super) guards: Vec<Guard>,
+    /// Whether the way is seldom taken, though its rule may be common.
+    pub(super) is_rare: bool,
+    /// Whether the way may take links of a chain.
+    pub(super) may_hop: bool,
+    /// Whether it cannot be compiled.
+    is_refused: bool,
+}
+
+impl Script {
+    pub(super) fn aimed(aim: Option<Pc>) -> Self {
+        Self { aim, ..Self::default() }
+    }
+
+    pub(super) fn has_forked(&self) -> bool {
+        self.asked > 0
+    }
+
+    /// The script of the next way, if there is one.
+    pub(super) fn next(&self) -> Option<Self> {
+        let last = self.answers.iter().rposition(|&(answer, count)| answer + 1 < count)?;
+        let mut answers = self.answers[..=last].to_vec();
+        answers[last].0 += 1;
+        Some(Self { answers, ..Self::aimed(self.aim) })
+    }
+
+    fn choose(&mut self, count: usize) -> usize {
+        self.answers.extend((self.asked == self.answers.len()).then_some((0, count as u8)));
+        self.asked += 1;
+        self.answers[self.asked - 1].0.into()
+    }
+
+    fn require(&mut self, guard: Guard) {
+        self.guards.retain(|&earlier| !guard.implies(earlier));
+        self.guards.push(guard);
+    }
+}
+
+/// What the paths of one plan share.
+pub(super) struct Context<'a> {
+    pub(super) program: &'a Program<'a>,
+    pub(super) exprs: Exprs,
+    pub(super) occurrences: Occurrences,
+}
+
+/// Takes a transition on a path at a known place, and gives its rule's index. After `None`, the path is spoilt.
+pub(super) type Step = fn(&mut Path, &mut Context, &mut Script) -> Option<u8>;
+
+pub(super) fn step<M: Packed>(path: &mut Path, context: &mut Context, script: &mut Script) -> Option<u8> {
+    let Place::Known(pc) = path.place else { return None };
+    let Context { program, exprs, occurrences } = context;
+    let (op, growth) = (program.op(pc), Size::default());
+    let mut words =
+        Symbolic::<M> { path, program, exprs, occurrences, script, pc, op, growth, machine: PhantomData };
+    let rule = M::step(&mut words)?;
+    let fits = path.tally.steps + path.tally.hops <= MAX_PATH && path.hops.len() <= MAX_CHAINS;
+    // A place that no run reaches may lead off the term.
+    let is_within = !matches!(path.place, Place::Known(pc) if pc.index() >= program.spots.len());
+    (fits && is_within && !script.is_refused).then_some(rule.index() as u8)
+}
+
+struct Symbolic<'a, M> {
+    path: &'a mut Path,
+    program: &'a Program<'a>,
+    exprs: &'a mut Exprs,
+    occurrences: &'a Occurrences,
+    script: &'a mut Script,
+    pc: Pc,
+    op: Op,
+    growth: Size,
+    machine: PhantomData<M>,
+}
+
+impl<M: Packed> Symbolic<'_, M> {
+    fn assume(&mut self, guard: Guard) {
+        self.path.facts.learn(guard);
+        self.script.require(guard);
+    }
+
+    /// `cond` is `Lt` or `Eq`.
+    fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
+        let word = self.decide(word);
+        let (base, added) = self.exprs.split(word);
+        let constant = i64::from(constant) - added;
+        self.path.facts.holds(Guard(base, cond, constant), self.exprs).unwrap_or_else(|| {
+            let holds = self.script.choose(2) == 0;
+            let opposite = if cond == Cond::Lt { Cond::Ge } else { Cond::Ne };
+            self.assume(Guard(base, if holds { cond } else { opposite }, constant));
+            holds
+        })
+    }
+
+    /// The word as a constant, if the tests so far leave it one value.
+    fn resolve(&mut self, word: Expr) -> Expr {
+        self.path.facts.value(word, self.exprs).map_or(word, |value| self.exprs.constant(value))
+    }
+}
+
+impl<M: Packed> Words for Symbolic<'_, M> {
+    type Word = Expr;
+    type Rule = M::Rule;
+    const PARTS: Parts = M::PARTS;
+
+    fn site(&mut self) -> Site {
+        self.op.site
+    }
+
+    fn place(&self) -> Pc {
+        self.pc
+    }
+
+    fn go(&mut self, place: Pc) {
+        (self.pc, self.path.place) = (place, Place::Known(place));
+    }
+
+    fn fire(&mut self, rule: M::Rule) -> Option<M::Rule> {
+        let Path { tally, lists, .. } = self.path;
+        if tally.would_peak(self.growth) {
+            lists.settle(tally, false, self.exprs);
+        }
+        tally.fire(rule.index(), self.growth);
+        Some(rule)
+    }
+
+    fn op(&self) -> Op {
+        self.op
+    }
+
+    fn grow(&mut self, cells: i64, marks: i64) {
+        self.growth = Size { cells: self.growth.cells + cells, marks: self.growth.marks + marks };
+    }
+
+    fn jump(&mut self, word: Expr, is_halved: bool) {
+        let (scale, up) = if is_halved { (2, 1) } else { (1, 0) };
+        if let Some(word) = self.path.facts.value(word, self.exprs) {
+            return self.go(Pc((scale * word + up) as u32));
+        }
+        self.script.choose(1);
+        let Some(aim) = self.script.aim else {
+            let place = if is_halved { self.exprs.by(word, By::Mul, scale) } else { word };
+            return self.path.place = Place::Computed(self.exprs.by(place, By::Add, up));
+        };
+        let guess = Guard(word, Cond::Eq, i64::from(aim.0) / scale);
+        self.script.is_refused |= self.path.facts.holds(guess, self.exprs) == Some(false);
+        // A test of the word's direction adds nothing to this one, if the two agree.
+        let direction = self.exprs.by(word, By::And, 1);
+        self.script.guards.retain(|&guard| !Guard(direction, Cond::Eq, guess.2 & 1).implies(guard));
+        self.assume(guess);
+        self.go(aim);
+    }
+
+    fn hop(&mut self, links: Expr) {
+        let (unknown, known) = match (self.exprs.form(links), self.exprs.split(links)) {
+            (Form::Const(known), _) => (None, known),
+            (_, (unknown, known)) => (Some(unknown), known),
+        };
+        self.script.may_hop = unknown.is_some() || known > 0;
+        self.path.hops.extend(unknown);
+        self.path.tally.hops += known as u32;
+    }
+
+    fn constant(&mut self, value: u32) -> Expr {
+        self.exprs.constant(value)
+    }
+
+    fn compute(&mut self, word: Expr, by: By, constant: i64) -> Expr {
+        let word = self.resolve(word);
+        let result = self.exprs.by(word, by, constant);
+        self.resolve(result)
+    }
+
+    fn subtract(&mut self, word: Expr, other: Expr) -> Expr {
+        self.exprs.make(Form::Difference(word, other))
+    }
+
+    fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
+        let (base, added) = self.exprs.split(word);
+        match self.path.facts.holds(Guard(base, Cond::Lt, i64::from(bound) - added), self.exprs) {
+            Some(true) => then,
+            Some(false) => otherwise,
+            None => self.exprs.make(Form::Select(word, bound, [then, otherwise])),
+        }
+    }
+
+    /// The recursion is as deep as a path has nested choices.
+    fn decide(&mut self, word: Expr) -> Expr {
+        match self.exprs.form(word) {
+            Form::Select(tested, bound, [then, otherwise]) => {
+                if let Some(&(_, decided)) = self.script.decided.iter().find(|(known, _)| *known == word) {
+                    return decided;
+                }
+                let (tested, asked) = (self.decide(tested), self.script.asked);
+                let holds = self.ask(tested, Cond::Lt, bound);
+                self.script.is_rare |= !holds && bound == HOP_LIMIT && self.script.asked > asked;
+                let decided = self.decide(if holds { then } else { otherwise });
+                self.script.decided.push((word, decided));
+                decided
+            }
+            Form::By(inner, by, constant) => {
+                let inner = self.decide(inner);
+                self.exprs.by(inner, by, constant)
+            }
+            _ => word,
+        }
+    }
+
+    fn is_below(&mut self, word: Expr, bound: u32) -> bool {
+        self.ask(word, Cond::Lt, bound)
+    }
+
+    fn is(&mut self, word: Expr, value: u32) -> bool {
+        self.ask(word, Cond::Eq, value)
+    }
+
+    fn get(&mut self, register: Register) -> Expr {
+        self.path.registers[register as usize]
+    }
+
+    fn set(&mut self, register: Register, word: Expr) {
+        self.path.registers[register as usize] = word;
+    }
+
+    fn push_words<const N: usize>(&mut self, words: [Expr; N]) {
+        self.path.pushed.extend(words);
+    }
+
+    fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
+        let Path { pushed, popped, .. } = &*self.path;
+        std::array::from_fn(|index| match (pushed.len() + index).checked_sub(N) {
+            Some(at) => pushed[at],
+            None => self.exprs.make(Form::Stack((pushed.len() + index) as i32 - N as i32 - popped)),
+        })
+    }
+
+    fn drop_words(&mut self, count: usize) {
+        let Path { pushed, popped, lists, .. } = self.path;
+        if let Some(length) = pushed.len().checked_sub(count) {
+            return pushed.truncate(length);
+        }
+        if M::PARTS.heap == Heap::Lists {
+            lists.own(self.exprs.make(Form::Stack(-1 - *popped)), self.exprs);
+        }
+        *popped += count as i32;
+    }
+
+    fn write_words<const N: usize>(&mut self, words: [Expr; N]) {
+        self.path.written.extend(words);
+        let written = &mut self.path.registers[Register::Written as usize];
+        *written = self.exprs.by(*written, By::Add, N as i64);
+    }
+
+    fn field(&mut self, record: Expr, field: Field) -> Expr {
+        if M::PARTS.heap == Heap::Lists {
+            return self.entry_field(record, field);
+        }
+        // A record that is reached through a real one is real too, as it is older.
+        match self.exprs.split(record) {
+            (base, offset @ 0..) if base == self.exprs.slot(Register::Free) => {
+                self.path.appended[offset as usize / 3][field as usize]
+            }
+            _ => self.exprs.heap(record, field),
+        }
+    }
+
+    fn append_record(&mut self, fields: [Expr; 3]) -> Expr {
+        self.path.appended.push(fields);
+        let end = &mut self.path.registers[Register::Free as usize];
+        std::mem::replace(end, self.exprs.by(*end, By::Add, 3))
+    }
+
+    fn make_entry(&mut self, fields: [Expr; 5]) -> Expr {
+        self.path.lists.make(fields, self.exprs)
+    }
+
+    fn take_list(&mut self, entry: Expr) -> Expr {
+        let list = self.entry_field(entry, Field::List);
+        self.path.lists.take_from(entry, list, self.exprs);
+        list
+    }
+
+    fn set_contents(&mut self, entry: Expr, contents: [Expr; 3]) {
+        self.path.lists.set_contents(entry, contents, self.exprs);
+    }
+
+    fn hold(&mut self, list: Expr) -> Expr {
+        self.path.lists.hold(list, self.exprs);
+        list
+    }
+
+    fn release(&mut self, list: Expr) {
+        self.growth.cells -= self.path.lists.release(list, self.exprs);
+    }
+
+    fn pack(&mut self) -> Expr {
+        self.pack_position()
+    }
+
+    fn unpack(&mut self, position: Expr) {
+        self.unpack_position(position);
+    }
+
+    fn push_log(&mut self, position: Expr) {
+        self.path.pairs.log(position, self.program.log_slot(self.op), self.exprs);
+    }
+
+    fn pop_log(&mut self) -> Expr {
+        let position = self.path.pairs.unlog(self.program.log_slot(self.op), self.exprs);
+        self.path.facts.learn(token::is_position(position));
+        position
+    }
+}
