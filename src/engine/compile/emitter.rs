@@ -1,0 +1,162 @@
+//! Turns expressions and slots into the instructions of one function.
+
+use goibench_jit::{Address, BinOp, Function, Label, Operand, Width};
+
+use super::expr::{Expr, Exprs, Form};
+use super::frame::Slot;
+use crate::engine::packed::{By, Field};
+
+pub(super) struct Emitter {
+    pub(super) function: Function,
+    pub(super) exprs: Exprs,
+    pub(super) frame: Operand,
+    pub(super) heap: Operand,
+    /// The slots that are in registers: at the start of the path, and as the commit has set them.
+    first: Vec<(Slot, Operand)>,
+    now: Vec<(Slot, Operand)>,
+    /// The expressions already computed on the way here.
+    pub(super) computed: Vec<(Expr, Operand)>,
+    /// The head of the free list, while a commit takes entries off it.
+    free: Option<Operand>,
+}
+
+pub(super) fn word(base: Operand, record: Operand, word: i32) -> Address {
+    Address { base, index: record, stride: Width::U32, bytes: 4 * word }
+}
+
+/// A word of the frame, at a distance from its start.
+pub(super) fn cell(frame: Operand, index: Operand, offset: usize) -> Address {
+    Address { base: frame, index, stride: Width::I64, bytes: 8 * offset as i32 }
+}
+
+pub(super) fn slot(frame: Operand, slot: Slot) -> Address {
+    cell(frame, Operand::Const(0), slot.index())
+}
+
+fn register(registers: &[(Slot, Operand)], slot: Slot) -> Option<Operand> {
+    registers.iter().find(|(known, _)| *known == slot).map(|&(_, value)| value)
+}
+
+impl Emitter {
+    /// Starts a function that takes the frame, the heap, and the `passed` slots.
+    pub(super) fn new(exprs: Exprs, passed: &[Slot]) -> Self {
+        let (function, args) = Function::new(2 + passed.len());
+        let first: Vec<_> = passed.iter().copied().zip(args[2..].iter().copied()).collect();
+        Self {
+            function,
+            exprs,
+            frame: args[0],
+            heap: args[1],
+            now: first.clone(),
+            first,
+            computed: Vec::new(),
+            free: None,
+        }
+    }
+
+    /// Starts a block that takes these slots, and gives any further parameters.
+    pub(super) fn begin(&mut self, label: Label, names: &[Slot]) -> Vec<Operand> {
+        let mut params = self.function.begin(label);
+        self.first = names.iter().copied().zip(params.drain(..names.len())).collect();
+        self.computed.clear();
+        self.undo();
+        params
+    }
+
+    /// Goes back to the registers at the start of the path.
+    pub(super) fn undo(&mut self) {
+        self.now.clone_from(&self.first);
+    }
+
+    /// The recursion is as deep as a path has followed pointers.
+    pub(super) fn value(&mut self, expr: Expr) -> Operand {
+        if let Some(&(_, value)) = self.computed.iter().rfind(|(known, _)| *known == expr) {
+            return value;
+        }
+        let value = match self.exprs.form(expr) {
+            Form::Const(constant) => return Operand::Const(constant),
+            Form::Slot(name) => register(&self.first, name)
+                .unwrap_or_else(|| self.function.load(Width::I64, slot(self.frame, name))),
+            Form::Heap(record, field) => {
+                let (record, offset) = self.exprs.split(record);
+                let record = self.value(record);
+                self.function.load(Width::U32, word(self.heap, record, offset as i32 + field as i32))
+            }
+            Form::Stack(distance) => {
+                let address = self.stack(distance);
+                self.function.load(Width::U32, address)
+            }
+            Form::Made(_) => {
+                let entry = self.free.unwrap_or_else(|| self.get(Slot::FREE));
+                self.free = Some(self.function.load(Width::U32, word(self.heap, entry, Field::Next as i32)));
+                entry
+            }
+            Form::By(expr, by, constant) => {
+                let op = match by {
+                    By::Add => BinOp::Add,
+                    By::Mul => BinOp::Mul,
+                    By::And => BinOp::And,
+                    By::Shr => BinOp::Shr,
+                };
+                let value = self.value(expr);
+                self.function.binary(op, value, Operand::Const(constant))
+            }
+            Form::Difference(a, b) => {
+                let [a, b] = [a, b].map(|expr| self.value(expr));
+                self.function.binary(BinOp::Sub, a, b)
+            }
+            Form::Select(tested, bound, choices) => {
+                let (tested, choices) = (self.value(tested), choices.map(|expr| self.value(expr)));
+                self.function.select_below(tested, bound, choices)
+            }
+        };
+        self.computed.push((expr, value));
+        value
+    }
+
+    pub(super) fn end_allocation(&mut self) {
+        if let Some(free) = self.free.take() {
+            self.set(Slot::FREE, free);
+        }
+    }
+
+    /// The address at a distance from where [`Slot::Top`] pointed at the start of the path.
+    pub(super) fn stack(&mut self, distance: i32) -> Address {
+        let top = self.exprs.slot(Slot::Top);
+        word(self.value(top), Operand::Const(0), distance)
+    }
+
+    /// The slot's value now.
+    pub(super) fn get(&mut self, name: Slot) -> Operand {
+        register(&self.now, name).unwrap_or_else(|| self.function.load(Width::I64, slot(self.frame, name)))
+    }
+
+    pub(super) fn get_all(&mut self, names: &[Slot]) -> Vec<Operand> {
+        names.iter().map(|&name| self.get(name)).collect()
+    }
+
+    pub(super) fn set(&mut self, name: Slot, value: Operand) {
+        match self.now.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, register)) => *register = value,
+            None => self.function.store(Width::I64, slot(self.frame, name), value),
+        }
+    }
+
+    pub(super) fn adjust(&mut self, name: Slot, by: i64) {
+        match register(&self.now, name) {
+            _ if by == 0 => {}
+            Some(value) => {
+                let value = self.function.add(value, by);
+                self.set(name, value);
+            }
+            None => self.function.bump(Width::I64, slot(self.frame, name), Operand::Const(by)),
+        }
+    }
+
+    /// Stores these slots, which are in registers.
+    pub(super) fn spill(&mut self, names: &[Slot]) {
+        for (&name, value) in names.iter().zip(self.get_all(names)) {
+            self.function.store(Width::I64, slot(self.frame, name), value);
+        }
+    }
+}

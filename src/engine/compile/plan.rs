@@ -1,0 +1,378 @@
+//! Chooses the paths to compile.
+//!
+//! Each entry point has a tree. Its base covers the rules that were seen to fire, up to the first jump.
+//! Samples of the run are then replayed over the trees, and a tree grows a guess wherever the replay
+//! often leaves it the same way.
+
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::expr::Guard;
+use super::symbolic::{Context, Path, Place, Script, Step};
+use crate::engine::program::{Pc, Program, Spot};
+use crate::engine::real::Transition;
+
+/// Consecutive transitions of a run.
+pub(super) type Sample = Vec<Transition>;
+
+/// A base that is so long ends at its next fork.
+const BASE_STEPS: u32 = 48;
+
+/// The samples grow a plan to at most so many nodes.
+const MAX_NODES: usize = 20_000;
+
+/// Register allocation is far from linear on a larger function.
+const MAX_GROUP: usize = 40_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct NodeIndex(u32);
+
+/// One of the transitions that a state may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Way {
+    rule: u8,
+    /// `None` for wherever it leads.
+    to: Option<Pc>,
+    may_hop: bool,
+}
+
+impl Way {
+    fn of(transition: Transition) -> Self {
+        Self { rule: transition.rule, to: Some(transition.to), may_hop: transition.hops > 0 }
+    }
+
+    /// Whether it serves a way that a run took, and if so how loosely.
+    fn serves(self, taken: Self) -> Option<(bool, bool)> {
+        let serves = self.rule == taken.rule
+            && (self.to.is_none() || self.to == taken.to)
+            && self.may_hop >= taken.may_hop;
+        serves.then_some((self.to.is_none(), self.may_hop))
+    }
+}
+
+struct Branch {
+    way: Way,
+    path: Path,
+    script: Script,
+}
+
+/// A path as far as a fork.
+pub(super) struct Node {
+    pub(super) path: Path,
+    /// The way from the parent, and the tests for it.
+    way: Way,
+    pub(super) guards: Vec<Guard>,
+    pub(super) children: Vec<NodeIndex>,
+    /// Whether it is part of a tree's base, which is compiled whatever the samples say.
+    pub(super) base: bool,
+    /// How often the replay came here, and how often it went no further.
+    visits: u32,
+    ends: u32,
+    /// How often the replay went on by each way that has no child of its own.
+    wanted: Vec<(Way, u32)>,
+}
+
+/// What a run or a replay met.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Traffic {
+    pub(super) commits: u64,
+    /// The transitions of compiled code and of the interpreter, without the links of chains.
+    pub(super) compiled: u64,
+    pub(super) interpreted: u64,
+    pub(super) exits: u64,
+}
+
+impl Traffic {
+    pub(super) fn since(self, earlier: Self) -> Self {
+        Self {
+            commits: self.commits - earlier.commits,
+            compiled: self.compiled - earlier.compiled,
+            interpreted: self.interpreted - earlier.interpreted,
+            exits: self.exits - earlier.exits,
+        }
+    }
+}
+
+/// How often the samples must want an entry, or a guess, for it to be compiled.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Bar {
+    pub(super) entry: u32,
+    pub(super) guess: u32,
+}
+
+pub(super) struct Plan<'a> {
+    pub(super) context: Context<'a>,
+    step: Step,
+    /// Whether nothing has been seen of the run.
+    is_blind: bool,
+    /// If it adds to the code that there is, how many commits that has.
+    pub(super) after: Option<usize>,
+    nodes: Vec<Node>,
+    /// `None` where compiled code can do nothing.
+    roots: IndexMap<Pc, Option<NodeIndex>, FxBuildHasher>,
+}
+
+impl std::ops::Index<NodeIndex> for Plan<'_> {
+    type Output = Node;
+
+    fn index(&self, index: NodeIndex) -> &Node {
+        &self.nodes[index.0 as usize]
+    }
+}
+
+impl<'a> Plan<'a> {
+    pub(super) fn new(program: &'a Program<'a>, step: Step, is_blind: bool) -> Self {
+        let context = Context { program, exprs: Default::default(), occurrences: Default::default() };
+        Self { context, step, is_blind, after: None, nodes: Vec::new(), roots: IndexMap::default() }
+    }
+
+    /// Adds bases for the places that the trees lead to, and then for `places`, as far as `budget` goes.
+    pub(super) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
+        let mut next: Vec<_> = self.entries().flat_map(|(_, root)| self.successors(root)).collect();
+        let mut size = self.size();
+        while let Some(pc) = next.pop().or_else(|| places.next()) {
+            if size > budget {
+                return;
+            }
+            if let (false, Some(root)) = (self.roots.contains_key(&pc), self.root(pc)) {
+                size += self.tree_size(root);
+                let has_code = |pc: &Pc| {
+                    self.after.is_some() && self.context.program.spots[pc.index()].has(Spot::COMPILED)
+                };
+                next.extend(self.successors(root).filter(|pc| !has_code(pc)));
+            }
+        }
+    }
+
+    /// Grows the trees that serve `samples` best, and says how they serve them.
+    pub(super) fn guide(&mut self, samples: &[Sample], bar: Bar) -> Traffic {
+        let transitions = samples.iter().map(Vec::len).sum::<usize>() as u32;
+        let bar = Bar { guess: bar.guess.max(transitions / 12_000).max(3), ..bar };
+        // With bases alone the replay finds every entry that a missed guess could fall back on.
+        self.replay(Some(Bar { guess: u32::MAX, ..bar }), samples);
+        // A guess moves the end of a path, and so changes where the next one starts.
+        for _ in 0..3 {
+            let known = self.nodes.len();
+            self.replay(Some(bar), samples);
+            if self.nodes.len() == known {
+                break;
+            }
+        }
+        let traffic = self.replay(None, samples);
+        self.prune();
+        traffic
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (Pc, NodeIndex)> {
+        self.roots.iter().filter_map(|(&pc, root)| Some((pc, (*root)?)))
+    }
+
+    /// The entries that share a function, and the others. Where the profile is flat, none do.
+    pub(super) fn grouped(&self) -> [Vec<(Pc, NodeIndex)>; 2] {
+        let mut entries: Vec<_> = self.entries().collect();
+        entries.sort_by_key(|&(_, root)| std::cmp::Reverse(self[root].visits));
+        let mut size = 0;
+        let fitting = entries.iter().take_while(|&&(_, root)| {
+            size += self.tree_size(root);
+            size <= MAX_GROUP
+        });
+        let (count, visits) =
+            fitting.fold((0, 0), |(count, visits), &(_, root)| (count + 1, visits + self[root].visits));
+        let is_flat = u64::from(visits) * 100
+            < entries.iter().map(|&(_, root)| u64::from(self[root].visits)).sum::<u64>() * 97;
+        let others = entries.split_off(if is_flat || self.after.is_some() { 0 } else { count });
+        [entries, others]
+    }
+
+    fn indices(&self, root: NodeIndex) -> impl Iterator<Item = NodeIndex> {
+        let mut pending = vec![root];
+        std::iter::from_fn(move || pending.pop().inspect(|&index| pending.extend(&self[index].children)))
+    }
+
+    pub(super) fn tree(&self, root: NodeIndex) -> impl Iterator<Item = &Node> {
+        self.indices(root).map(|index| &self[index])
+    }
+
+    /// Whether code is needed to commit a path as far as its node.
+    pub(super) fn commits(&self, index: NodeIndex) -> bool {
+        let node = &self[index];
+        let is_last = node.children.iter().all(|&child| node.base && !self[child].base);
+        node.path.tally.steps > 0 && (is_last || node.ends > 0)
+    }
+
+    fn successors(&self, root: NodeIndex) -> impl Iterator<Item = Pc> {
+        let places =
+            self.indices(root).filter(|&index| self.commits(index)).map(|index| self[index].path.place);
+        places.filter_map(|place| if let Place::Known(pc) = place { Some(pc) } else { None })
+    }
+
+    fn tree_size(&self, root: NodeIndex) -> usize {
+        let size =
+            |index| 4 + if self.commits(index) { 16 + self[index].path.tally.steps as usize } else { 0 };
+        self.indices(root).map(size).sum()
+    }
+
+    /// About how many instructions it takes.
+    pub(super) fn size(&self) -> usize {
+        self.entries().map(|(_, root)| self.tree_size(root)).sum()
+    }
+
+    /// The ways on from a node that can be compiled.
+    fn branches(&mut self, index: NodeIndex, aim: Option<Pc>) -> Vec<Branch> {
+        let (mut branches, mut next) = (Vec::new(), Some(Script::aimed(aim)));
+        while let Some(mut script) = next {
+            let mut path = self[index].path.clone();
+            let rule = (self.step)(&mut path, &mut self.context, &mut script);
+            let to = if let Place::Known(pc) = path.place { Some(pc) } else { None };
+            next = script.next();
+            branches.extend(rule.map(|rule| Branch {
+                way: Way { rule, to, may_hop: script.may_hop },
+                path,
+                script,
+            }));
+        }
+        branches
+    }
+
+    /// Follows the transitions that need no test, and adds the node at their end.
+    fn add(&mut self, Branch { way, mut path, script }: Branch, base: bool) -> NodeIndex {
+        // A transition shows that it forks only once it has spoilt its path, so a copy goes ahead.
+        let mut take = |path: &mut Path| {
+            let mut script = Script::default();
+            (self.step)(path, &mut self.context, &mut script).is_some() && !script.has_forked()
+        };
+        let mut scout = path.clone();
+        while take(&mut scout) {
+            take(&mut path);
+        }
+        let (children, wanted) = Default::default();
+        self.nodes.push(Node {
+            path,
+            way,
+            guards: script.guards,
+            children,
+            base,
+            visits: 0,
+            ends: 0,
+            wanted,
+        });
+        NodeIndex(self.nodes.len() as u32 - 1)
+    }
+
+    /// Grows a base. It may branch so many more times. The recursion is as deep as a path has forks.
+    fn extend(&mut self, index: NodeIndex, forks: u32) {
+        let Place::Known(pc) = self[index].path.place else { return };
+        let (spot, steps, is_blind) =
+            (&self.context.program.spots[pc.index()], self[index].path.tally.steps, self.is_blind);
+        let mut branches = self.branches(index, None);
+        branches.retain(|branch| !branch.script.is_rare && (is_blind || spot.has(1 << branch.way.rule)));
+        let is_fork = branches.len() > 1;
+        if steps > 0
+            && (is_fork && forks == 0 || steps >= BASE_STEPS && branches.iter().any(|it| it.way.to.is_some()))
+        {
+            return;
+        }
+        for branch in branches {
+            let child = self.add(branch, true);
+            self.nodes[index.0 as usize].children.push(child);
+            self.extend(child, forks.saturating_sub(is_fork.into()));
+        }
+    }
+
+    fn root(&mut self, pc: Pc) -> Option<NodeIndex> {
+        if let Some(&root) = self.roots.get(&pc) {
+            return root;
+        }
+        let (path, way) = (Path::new(pc, &mut self.context), Way { rule: 0, to: None, may_hop: false });
+        let root = self.add(Branch { way, path, script: Script::default() }, true);
+        self.extend(root, 1);
+        let root = (self[root].path.tally.steps > 0 || !self[root].children.is_empty()).then_some(root);
+        self.roots.insert(pc, root);
+        root
+    }
+
+    /// Adds the guess that a node goes on by a way that the run took.
+    fn guess(&mut self, parent: NodeIndex, taken: Way) {
+        let branches =
+            self.branches(parent, taken.to).into_iter().filter_map(|it| Some((it.way.serves(taken)?, it)));
+        let best = branches.min_by_key(|&(looseness, _)| looseness).map(|(_, branch)| branch);
+        if let Some(branch) =
+            best.filter(|it| self[parent].children.iter().all(|&child| self[child].way != it.way))
+        {
+            let child = self.add(branch, false);
+            self.nodes[parent.0 as usize].children.insert(0, child);
+        }
+    }
+
+    /// Runs the samples through the trees, and counts. With a bar, it adds what is wanted so often.
+    fn replay(&mut self, bar: Option<Bar>, samples: &[Sample]) -> Traffic {
+        self.nodes.iter_mut().for_each(|node| (node.visits, node.ends, node.wanted) = (0, 0, Vec::new()));
+        let (mut traffic, mut wanted) = (Traffic::default(), FxHashMap::<Pc, u32>::default());
+        for sample in samples {
+            let (mut at, mut was_compiled) = (1, false);
+            while at < sample.len() {
+                let (bar, pc) = (bar.filter(|_| self.nodes.len() < MAX_NODES), sample[at - 1].to);
+                let root = self.roots.get(&pc).copied().unwrap_or_else(|| {
+                    let times = wanted.entry(pc).or_default();
+                    *times += 1;
+                    bar.filter(|bar| *times >= bar.entry).and_then(|_| self.root(pc))
+                });
+                let threshold = bar.map(|bar| bar.guess).filter(|&guess| guess < u32::MAX);
+                let Some(steps) = root.map_or(Some(0), |root| self.descend(root, &sample[at..], threshold))
+                else {
+                    break;
+                };
+                traffic.commits += u64::from(steps > 0);
+                traffic.compiled += steps as u64;
+                traffic.interpreted += u64::from(steps == 0);
+                traffic.exits += u64::from(steps == 0 && was_compiled);
+                (at, was_compiled) = (at + steps.max(1), steps > 0);
+            }
+        }
+        traffic
+    }
+
+    /// The number of transitions that a tree takes of these, or `None` if they run out first.
+    fn descend(
+        &mut self,
+        mut index: NodeIndex,
+        transitions: &[Transition],
+        threshold: Option<u32>,
+    ) -> Option<usize> {
+        loop {
+            self.nodes[index.0 as usize].visits += 1;
+            let (node, steps) = (&self[index], self[index].path.tally.steps as usize);
+            let taken = Way::of(*transitions.get(steps)?);
+            let serving =
+                node.children.iter().filter_map(|&child| Some((self[child].way.serves(taken)?, child)));
+            let child = serving.min_by_key(|&(looseness, _)| looseness).map(|(_, child)| child);
+            let is_open = matches!(node.path.place, Place::Known(_))
+                && child.is_none_or(|child| self[child].way.to.is_none());
+            if let (true, Some(threshold)) = (is_open, threshold) {
+                let wanted = &mut self.nodes[index.0 as usize].wanted;
+                let at = wanted.iter().position(|(known, _)| *known == taken).unwrap_or(wanted.len());
+                wanted.extend((at == wanted.len()).then_some((taken, 0)));
+                wanted[at].1 += 1;
+                if wanted[at].1 == threshold {
+                    self.guess(index, taken);
+                }
+            }
+            let Some(child) = child else {
+                self.nodes[index.0 as usize].ends += 1;
+                return Some(steps);
+            };
+            index = child;
+        }
+    }
+
+    /// Removes the guesses that were never right, and puts the busiest way of each fork first.
+    fn prune(&mut self) {
+        for index in 0..self.nodes.len() {
+            let mut children = std::mem::take(&mut self.nodes[index].children);
+            children.retain(|&child| self[child].base || self[child].visits > 0);
+            children
+                .sort_by_key(|&child| (self[child].way.to.is_none(), std::cmp::Reverse(self[child].visits)));
+            self.nodes[index].children = children;
+        }
+    }
+}
