@@ -9,7 +9,7 @@ type Record = HashMap<String, String>;
 /// Each row of a golden file, with its term.
 fn golden(name: &str) -> Vec<(Term, Record)> {
     let path = format!("{}/tests/golden/{name}", env!("CARGO_MANIFEST_DIR"));
-    let text = std::fs::read_to_string(format!("{path}.lam")).unwrap();
+    let text = std::fs::read_to_string(path.replace("-rknl", "") + ".lam").unwrap();
     let terms: Vec<Term> = text.lines().map(|line| line.parse().unwrap()).collect();
     let rows = csv::Reader::from_path(format!("{path}.csv")).unwrap().into_deserialize::<Record>();
     rows.map(Result::unwrap)
@@ -20,9 +20,10 @@ fn golden(name: &str) -> Vec<(Term, Record)> {
 fn check(name: &str, engine: Engine) {
     let mut rows = golden(name);
     rows.retain(|(_, row)| {
-        engine == Engine::Interp || ["iam", "jam", "kam", "exam"].contains(&&row["machine"][..])
+        engine == Engine::Interp
+            || ["iam", "jam", "pam", "kam", "exam", "rknl"].contains(&&row["machine"][..])
     });
-    assert!(rows.len() > 50);
+    assert!(rows.len() > 25);
     for (term, row) in rows {
         let (machine, mut options) = (row["machine"].parse::<Machine>().unwrap(), Options::default());
         (options.engine, options.depth, options.max_steps) = (engine, row["depth"].parse().unwrap(), 3000);
@@ -59,6 +60,35 @@ fn compiled_code_matches_on_closed_terms() {
 #[test]
 fn compiled_code_matches_on_open_terms_and_substitutions() {
     ["open", "substitutions"].iter().for_each(|name| check(name, Engine::Jit));
+}
+
+#[test]
+fn rknl_matches_on_both_engines() {
+    for engine in [Engine::Interp, Engine::Jit] {
+        ["closed-rknl", "open-rknl"].iter().for_each(|name| check(name, engine));
+    }
+}
+
+/// The two families of the RKNL paper.
+#[test]
+fn rknl_takes_the_steps_of_its_paper_and_counts_a_normal_form_without_unfolding_it() {
+    let (rknl, mut options) = ("rknl".parse::<Machine>().unwrap(), Options::default());
+    for engine in [Engine::Interp, Engine::Jit] {
+        options.engine = engine;
+        let run = |n: u64, step| rknl.run(&format!(r"#{n} {step} (\x.x)").parse().unwrap(), &options);
+        for n in 1..=12 {
+            assert_eq!(
+                [run(n, "#2").steps, run(n, r"(\x f.f x x)").steps],
+                [10 * (1 << n) + 5 * n + 5, 18 * n + 15]
+            );
+        }
+        // Each level is twice the one below and four nodes, so there are 6 * 2^n - 4.
+        for n in [10, 61, 62, 120] {
+            let (answer, size) = (run(n, r"(\x f.f x x)").answer.unwrap(), (6u128 << n) - 4);
+            assert_eq!(Ok(&answer), format!("normal:{size}").parse().as_ref());
+            assert_eq!(matches!(answer, goibench::Answer::Normal(_)), n < 62);
+        }
+    }
 }
 
 #[test]

@@ -1,19 +1,21 @@
 #!/usr/bin/env bash
-# Checks the EXAM against the normal forms of Stephanie Weirich's lambda-n-ways.
+# Checks the EXAM and RKNL against the normal forms of Stephanie Weirich's lambda-n-ways.
 #
 # usage: public.sh GOIBENCH LAMS_FOLDER
 set -euo pipefail
 goibench=$1 lams=$2
-normal_forms() { "$goibench" eval --file "$1" --print debruijn; }
+normal_forms() { "$goibench" eval --file "$1" --machine "$2" --print debruijn; }
 
 count=0
 for expected in "$lams"/*.nf.lam; do
-  ours=$(normal_forms "${expected%.nf.lam}.lam")
-  theirs=$(normal_forms "$expected")
-  if [ "$ours" != "$theirs" ] || [[ $ours == *--* ]]; then
-    echo "the normal forms differ from $expected" >&2
-    exit 1
-  fi
+  theirs=$(normal_forms "$expected" exam)
+  for machine in exam rknl; do
+    ours=$(normal_forms "${expected%.nf.lam}.lam" "$machine")
+    if [ "$ours" != "$theirs" ] || [[ $ours == *--* ]]; then
+      echo "the normal forms of $machine differ from $expected" >&2
+      exit 1
+    fi
+  done
   count=$((count + 1))
 done
 

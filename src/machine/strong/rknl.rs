@@ -1,0 +1,157 @@
+//! RKNL, the strong call-by-need machine of Biernacka, Charatonik and Drab, *A Simple and Efficient
+//! Implementation of Strong Call by Need by an Abstract Machine*.
+//!
+//! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e, whose
+//! word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
+
+use crate::engine::parts::{Closures, Frame, Moves, SharedForm, Unfolding};
+use crate::engine::{
+    Answer, Direction, HOLE, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view,
+};
+use crate::term::Shape;
+use RknlRule::*;
+
+rules!(RknlRule {
+    App "app", Lam "lam", Force "force", Get "get", Update "update", Beta "beta", Enter "enter",
+    Reuse "reuse", Next "next", MakeApp "make_app", MakeLam "make_lam",
+});
+
+/// A finished term, and the place at which one is returned.
+const TERM: Pc = Pc::aside(0);
+/// The frames other than `arg(u, e)`, which is a closure.
+const UPDATE: Pc = Pc::aside(1);
+const CACHE: Pc = Pc::aside(2);
+const FUN: Pc = Pc::aside(3);
+const LAM: Pc = Pc::aside(4);
+
+pub(crate) struct Rknl;
+
+impl Packed for Rknl {
+    type Rule = RknlRule;
+    const PARTS: Parts = Parts { goes_up: true, has_output: true, ..Parts::of(Heap::Lists) };
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn step(m: &mut impl Words<Rule = RknlRule>) -> Option<RknlRule> {
+        match m.site() {
+            // ↓ a closure
+            Site::App => { let c = m.close(); m.push(c); m.descend(); m.fire(App) }
+            Site::Lam => { let none = m.constant(0); let a = m.tagged(TERM, none); m.bind(a); m.turn(); m.fire(Lam) }
+            Site::Var => {
+                let l = m.look_up();
+                if !m.looks_down(l) { m.enter(l); return m.fire(Get); }
+                let (frame, c) = (m.pointing(UPDATE, l), m.empty(l));
+                m.push(frame); m.resume(c); m.fire(Force)
+            }
+            Site::Free => { let x = m.free_variable(); let n = m.tagged(TERM, x); m.resume(n); m.fire(Get) }
+
+            // ↑ a term
+            Site::Aside if m.top_is_closure() => {
+                let (argument, n) = (m.pop(), m.hand());
+                let frame = m.tagged(FUN, n); m.push(frame); m.resume(argument); m.fire(Next)
+            }
+            Site::Aside if m.top_is(FUN) => { let (f, n) = (m.pop().word, m.hand()); let n = m.application(f, n); m.set_hand(n); m.fire(MakeApp) }
+            Site::Aside if m.top_is(LAM) => { let (y, n) = (m.pop().word, m.hand()); let n = m.abstraction(y, n); m.set_hand(n); m.fire(MakeLam) }
+            Site::Aside if m.top_is(Pc::BOTTOM) => None,
+            Site::Aside => { let (l, n) = (m.pop(), m.hand()); let n = m.tagged(TERM, n); m.fill(l, n); m.fire(Update) }
+
+            // ↑ an abstraction
+            _ if m.top_is_closure() => { let c = m.pop(); m.unbind(); m.bind(c); m.turn(); m.descend(); m.fire(Beta) }
+            _ if m.top_is(UPDATE) => { let (l, a) = (m.pop(), m.first()); let v = m.pointing(m.place(), a); m.fill(l, v); m.fire(Update) }
+            _ => {
+                let a = m.first();
+                if let Some(n) = m.word_in(a) { let n = m.tagged(TERM, n); m.resume(n); return m.fire(Reuse); }
+                let y = m.fresh_variable();
+                let (cache, lam, y) = (m.pointing(CACHE, a), m.tagged(LAM, y), m.tagged(TERM, y));
+                m.push(cache); m.push(lam); m.unbind(); m.bind(y); m.turn(); m.descend(); m.fire(Enter)
+            }
+        }
+    }
+
+    fn answer(state: &Memory) -> Option<Answer> {
+        finished(state).map(|term| state.shared_answer(term))
+    }
+
+    fn view(state: &Memory, width: usize) -> View {
+        let (list, hand) = (state.get(Register::List) as u32, state.get(Register::Hand) as u32);
+        let (direction, holding) = match state.position() {
+            Some((_, Direction::Down)) => (Direction::Down, show_locations(state, list, 0, width)),
+            Some(_) => (Direction::Up, show(state, Frame { code: state.place(), word: 0, list }, width)),
+            None => (Direction::Up, show(state, Frame { code: TERM, word: hand, list }, width)),
+        };
+        let stack = view::list(state.frames().rev(), width, |frame, width| show(state, frame, width));
+        let job = View::of_job(
+            state.program.term,
+            state.position(),
+            width,
+            vec![("holding", holding), ("stack", stack)],
+        );
+        View { direction: Some(direction), ..job }
+    }
+
+    fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
+        let holes = read(state, &mut Unfolding::new(state, 0, out)).holes;
+        (0..holes).for_each(|_| out(Shape::Free(HOLE)));
+    }
+
+    fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
+        let mut unfolding = Unfolding::new(state, state.given(), out);
+        let Read { done: (frames, nodes), .. } = read(state, &mut unfolding);
+        let given = unfolding.count.max(state.given()) - nodes;
+        state.drained_shared(frames, given);
+    }
+}
+
+fn finished(state: &Memory) -> Option<u32> {
+    (state.place() == TERM && state.frames().next().is_none()).then(|| state.get(Register::Hand) as u32)
+}
+
+struct Read {
+    /// The subterms that the nodes lack.
+    holes: usize,
+    /// The frames at the bottom that wait only for the last subterm, and their nodes.
+    done: (usize, u64),
+}
+
+/// Gives the start of the normal form, which the frames spell out from the bottom.
+fn read(state: &Memory, out: &mut Unfolding) -> Read {
+    if let Some(term) = finished(state) {
+        out.term(term);
+        return Read { holes: 0, done: (0, 0) };
+    }
+    let (mut read, mut arguments) = (Read { holes: 1, done: (0, 0) }, 0);
+    for (Frame { code, word, .. }, height) in state.frames().zip(1..) {
+        match code {
+            UPDATE | CACHE => {}
+            LAM => out.bind(word),
+            FUN => {
+                (0..=arguments).for_each(|_| out.put(Shape::App));
+                out.term(word);
+                read.holes += std::mem::take(&mut arguments);
+                read.done = if read.holes == 1 { (height, out.count) } else { read.done };
+            }
+            _ => arguments += 1,
+        }
+    }
+    read
+}
+
+fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> String {
+    view::list(state.entries(list).skip(skip), width, |(_, contents), width| show(state, contents, width))
+}
+
+/// Shows a frame, or what a location holds.
+fn show(state: &Memory, Frame { code, word, list }: Frame, width: usize) -> String {
+    let term = || view::approximant(width, |out| Unfolding::cut_at(state, width as u64, out).term(word));
+    match (code, Rknl::PARTS.position(code)) {
+        (TERM, _) => term(),
+        (FUN, _) => format!("fun({})", term()),
+        (LAM, _) => format!("lam({})", term()),
+        (UPDATE, _) => "update".into(),
+        (CACHE, _) => "cache".into(),
+        (_, None) => "□".into(),
+        (_, Some((node, direction))) => view::closure(state.program.term, node, width, |width| {
+            show_locations(state, list, usize::from(direction == Direction::Up), width)
+        }),
+    }
+}
