@@ -27,9 +27,9 @@ mod term;
 
 mod syntax;
 
-mod machine;
+mod engine;
 
-mod compile;
+mod machine;
 
 mod analysis;
 
@@ -53,7 +53,7 @@ pub mod properties;
 pub use analysis::Prediction;
 #[doc(hidden)]
 pub use cli::main as cli_main;
-pub use machine::{Answer, Count};
+pub use engine::{Answer, Count};
 pub use results::{CsvError, Row, RowReader, RowWriter, Warmth};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
 pub use syntax::ReadError;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Index, IndexMut};
 
-use crate::machine::Chunks;
+use crate::engine::Chunks;
 use crate::term::{NodeId, Term};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::derivation::{Derivation, Judgment, JudgmentId, Type, TypeId, TypingRule, Weight};
 use super::record::{ClosureId, Record, Transition};
-use crate::machine::{Budget, Chunks, Limit};
+use crate::engine::{Budget, Chunks, Limit};
 use crate::term::{NodeId, Term};
 
 /// About all that one judgment takes, here and in the machine that runs on the derivation.

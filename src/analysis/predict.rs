@@ -4,7 +4,7 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 
 use super::record::{Record, Transition};
-use crate::machine::{Answer, Budget, Chunks, Count, Limit};
+use crate::engine::{Answer, Budget, Chunks, Count, Limit};
 use crate::term::Term;
 
 /// The figures that the IAM would give at depth 0, if it ran to the end.

@@ -1,8 +1,8 @@
 //! A whole run of the KAM. Each of its states is one judgment of the term's tree type derivation.
 
-use crate::compile::{Policy, Tiered};
-use crate::machine::packed::kam::Kam;
-use crate::machine::{Answer, Budget, Chunks, Limit, Run};
+use crate::engine::{Answer, Budget, Chunks, Limit, Run};
+use crate::engine::{Policy, Tiered};
+use crate::machine::environment::kam::Kam;
 use crate::term::{Kind, NodeId, Term};
 
 /// Closures are numbered in the order that `sea` makes them.
@@ -40,7 +40,7 @@ struct Closure {
 impl Record {
     pub(super) fn new(term: &Term, max_steps: u64, budget: &mut Budget) -> Result<Self, Limit> {
         // A first run that keeps nothing finds out cheaply whether there is an end to record.
-        let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot);
+        let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot, crate::engine::Detail::Figures);
         kam.advance(max_steps, budget)?;
         let (answer, steps) = (kam.answer().ok_or(Limit::Steps)?, kam.figures().steps);
         drop(kam);

@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use super::derivation::{Derivation, JudgmentId, TypingRule};
 use super::infer::JUDGMENT_BYTES;
-use crate::machine::Direction::{self, Down, Up};
-use crate::machine::packed::iam::IamRule::{self, *};
-use crate::machine::{Answer, Budget, Chunks, Limit, Position, Rules, View, view};
+use crate::engine::Direction::{self, Down, Up};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, view};
+use crate::machine::token::iam::IamRule::{self, *};
 use crate::term::Kind;
 
 /// How a judgment is joined to the others.

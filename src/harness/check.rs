@@ -1,6 +1,6 @@
 //! Holds each result against the term's expected one, and against the other machines'.
 
-use crate::machine::Answer;
+use crate::engine::Answer;
 use crate::run::{Machine, Options, Stop, exec};
 use crate::syntax::{Entry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
@@ -74,7 +74,7 @@ pub(crate) struct Finding {
 
 impl Finding {
     fn agrees_with(&self, other: &Self, term: &Term) -> bool {
-        let is_strong = |finding: &Self| matches!(finding.answer, Answer::Normal(_));
+        let is_strong = |finding: &Self| finding.answer.is_normal();
         match (&self.normal, &other.normal) {
             (Some(normal), _) => normal.allows(other, term),
             (_, Some(normal)) => normal.allows(self, term),

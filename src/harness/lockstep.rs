@@ -1,7 +1,7 @@
 //! Runs two machines side by side, and compares them transition by transition.
 
-use crate::machine::{Budget, Direction, Position, Run};
-use crate::run::{Machine, Options, Status, Unfinished};
+use crate::engine::{Budget, Direction, Position, Run};
+use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
 pub(crate) struct Walk {
@@ -32,8 +32,11 @@ fn describe(machine: Machine, (rule, position): (Option<&str>, Option<Position>)
 pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Walk {
     let mut steps = 0;
     let mut attempt = || {
-        let (mut a, mut b, mut budget) =
-            (machines[0].load(term, options)?.run, machines[1].load(term, options)?.run, options.budget());
+        let (mut a, mut b, mut budget) = (
+            machines[0].load_for(Purpose::Watching, term, options)?.run,
+            machines[1].load_for(Purpose::Watching, term, options)?.run,
+            options.budget(),
+        );
         while steps < options.max_steps || a.answer().is_some() {
             let (ours, theirs) = (transition(&mut *a, &mut budget)?, transition(&mut *b, &mut budget)?);
             if ours != theirs {

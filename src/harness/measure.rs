@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use hdrhistogram::Histogram;
 
 use super::check::Normal;
-use crate::machine::{Answer, Count};
+use crate::engine::{Answer, Count};
 use crate::results::{Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished, predict};
 use crate::term::Term;
@@ -57,7 +57,7 @@ pub(crate) fn measure(
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let normal = (is_checked && matches!(first.answer, Some(Answer::Normal(_))))
+    let normal = (is_checked && first.answer.as_ref().is_some_and(Answer::is_buildable))
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
     let (warmth, compile_ns) = (Some(Warmth::Cold), Some(nanoseconds(first.compile_time)));
@@ -110,8 +110,8 @@ fn batch(loaded: &mut Loaded, options: &Options, count: u32) -> Option<Duration>
 fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
     loaded.run.settle();
     // The first run has shown that so many steps fit, also where time or memory then cut it.
-    let options =
-        Options { max_steps: first.steps, timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
+    let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
+    let options = Options { max_steps, timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
     let mut count = 1;
     // Fresh code is slow on its first run, which a short run would feel.
     if first.time < ENOUGH_TIME / 50 {

@@ -1,7 +1,7 @@
 //! Records space against step, in bounded memory for a run of any length.
 
-use crate::machine::{Count, Limit};
-use crate::run::{Machine, Options, Status, Unfinished};
+use crate::engine::{Count, Limit};
+use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
 /// A bucket is this fraction of the run before it. That suits a linear and a logarithmic axis alike,
@@ -24,7 +24,7 @@ pub(crate) struct Profile {
 
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
 pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<Profile, Unfinished> {
-    let (mut run, mut budget) = (machine.load(term, options)?.run, options.budget());
+    let (mut run, mut budget) = (machine.load_for(Purpose::Watching, term, options)?.run, options.budget());
     let (mut buckets, mut step) = (vec![Bucket { step: 0, peak: run.figures().peak_space }], 0);
     let mut stopped = Ok(());
     while run.answer().is_none() && stopped.is_ok() && step < options.max_steps {
@@ -50,8 +50,10 @@ mod tests {
     fn each_bucket_has_the_peak_of_its_own_states() {
         let (term, options) = (r"#9 #2 (\x.x) (\x.x)".parse().unwrap(), Options::default());
         for machine in ["iam", "kam", "biam"].map(|name| name.parse::<Machine>().unwrap()) {
-            let (profile, mut run) =
-                (record(machine, &term, &options).unwrap(), machine.load(&term, &options).unwrap().run);
+            let (profile, mut run) = (
+                record(machine, &term, &options).unwrap(),
+                machine.load_for(Purpose::Watching, &term, &options).unwrap().run,
+            );
             let mut spaces = vec![run.figures().space];
             while run.step(&mut options.budget()).unwrap().is_some() {
                 spaces.push(run.figures().space);

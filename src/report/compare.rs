@@ -4,7 +4,7 @@ use dashu_int::UBig;
 use indexmap::IndexMap;
 
 use super::units;
-use crate::machine::{Answer, Count};
+use crate::engine::{Answer, Count};
 use crate::results::Row;
 use crate::run::Status;
 

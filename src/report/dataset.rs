@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 use super::timing::Timing;
-use crate::machine::{Answer, Count};
+use crate::engine::{Answer, Count};
 use crate::results::Row;
 use crate::run::Status;
 
@@ -105,7 +105,7 @@ impl Dataset {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let (is_predicted, timing, betas) = (row.is_predicted(), Timing::of(&row), betas(&row));
-        let is_strong = matches!(row.result, Some(Answer::Normal(_)));
+        let is_strong = row.result.as_ref().is_some_and(Answer::is_normal);
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
         let term = TermId(self.terms.insert_full((row.term, row.hash)).0 as u32);
         if let Some(param) = row.param.filter(|_| !row.family.is_empty()) {

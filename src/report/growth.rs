@@ -4,7 +4,7 @@ use std::fmt;
 
 use dashu_int::IBig;
 
-use crate::machine::Count;
+use crate::engine::Count;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Growth {

@@ -7,7 +7,7 @@ use super::growth::{Growth, growth};
 use super::table::Table;
 use super::timing::Timing;
 use super::units;
-use crate::machine::Count;
+use crate::engine::Count;
 use crate::results::Row;
 
 /// The most families whose growth is named.

@@ -1,6 +1,6 @@
 //! Figures for people to read, to three significant digits.
 
-use crate::machine::Count;
+use crate::engine::Count;
 
 fn three_digits(value: f64) -> String {
     let decimals = [9.995, 99.95].iter().filter(|&&limit| value < limit).count();

@@ -1,5 +1,7 @@
 //! Reads a list of bytes or bits from the nodes of its normal form, in constant memory.
 
+use std::ops::Range;
+
 use crate::syntax::program::{Io, MORE};
 use crate::term::{Builder, NodeId, Shape};
 
@@ -13,13 +15,13 @@ pub(super) enum End {
     Wrong,
 }
 
-/// A [`Shape`] that owns its name.
+/// A [`Shape`], with the place of its name in the listener's text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Node {
-    Lam(Box<str>),
+    Lam(Range<usize>),
     App,
     Var(u32),
-    Free(Box<str>),
+    Free(Range<usize>),
 }
 
 /// What the next subterm should be.
@@ -37,6 +39,7 @@ pub(super) struct Listener {
     /// The nodes so far of that subterm, and how many of its subterms have not begun.
     nodes: Vec<Node>,
     missing: usize,
+    names: String,
     /// The present byte, and how many bits it has so far.
     byte: (u8, u8),
     count: u64,
@@ -54,6 +57,7 @@ impl Listener {
             due: Due::List,
             nodes,
             missing: 1,
+            names: String::new(),
             byte: (0, 0),
             count: 0,
             elements,
@@ -77,7 +81,13 @@ impl Listener {
 
     fn expect(&mut self, due: Due) {
         self.nodes.clear();
+        self.names.clear();
         (self.due, self.missing) = (due, 1);
+    }
+
+    fn name(&mut self, name: &str) -> Range<usize> {
+        self.names.push_str(if self.nodes.len() < SHOWN { name } else { "" });
+        self.names.len().saturating_sub(name.len())..self.names.len()
     }
 
     fn element(&mut self, element: u8) {
@@ -92,9 +102,9 @@ impl Listener {
         let (node, children) = match shape {
             _ if self.end.is_some() => return,
             Shape::Free(MORE) => return self.end = Some(End::Hungry),
-            Shape::Free(name) => (Node::Free(name.into()), 0),
+            Shape::Free(name) => (Node::Free(self.name(name)), 0),
             Shape::Var(index) => (Var(index), 0),
-            Shape::Lam(name) | Shape::Sub(name) => (Lam(name.into()), 1),
+            Shape::Lam(name) | Shape::Sub(name) => (Lam(self.name(name)), 1),
             Shape::App => (App, 2),
         };
         // Only the head after a run of applications tells a wrong term from one that waits for input.
@@ -129,11 +139,11 @@ impl Listener {
         let mut builder = Builder::new(SHOWN);
         for node in self.nodes.iter().map(Some).chain(std::iter::repeat_n(None, self.missing)) {
             let shape = match node {
-                Some(Node::Lam(name)) => Shape::Lam(name),
+                Some(Node::Lam(name)) => Shape::Lam(&self.names[name.clone()]),
                 Some(Node::App) => Shape::App,
                 Some(&Node::Var(index)) if index < builder.depth() => Shape::Var(index),
                 Some(Node::Var(_)) => Shape::Free("z"),
-                Some(Node::Free(name)) => Shape::Free(name),
+                Some(Node::Free(name)) => Shape::Free(&self.names[name.clone()]),
                 None => Shape::Free("…"),
             };
             builder.push(shape).expect("few nodes are kept");

@@ -17,7 +17,7 @@ pub use registry::{Machine, UnknownMachine};
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Prediction};
-use crate::machine::{Budget, Figures, Limit, Run};
+use crate::engine::{Budget, Figures, Limit, Run};
 use crate::term::{Builder, Term};
 
 /// A machine loaded with a term.
@@ -39,16 +39,18 @@ impl Machine {
             return Err(Unfinished::unsupported("a weak machine finds no normal form"));
         }
         let mut loaded = self.load(term, options)?;
-        match loaded.run(options).status {
-            Status::Ok => {
+        let outcome = loaded.run(options);
+        match outcome.answer {
+            Some(answer) if answer.is_buildable() => {
                 Builder::collect(|out| loaded.run.approximant(out)).map_err(|_| Limit::Memory.into())
             }
-            status => Err(Unfinished { status, reason: None }),
+            Some(_) => Err(Limit::Memory.into()),
+            None => Err(Unfinished { status: outcome.status, reason: None }),
         }
     }
 
     pub(crate) fn load<'t>(self, term: &'t Term, options: &Options) -> Result<Loaded<'t>, Unfinished> {
-        self.load_for(Purpose::Counting, term, options)
+        self.load_for(options.purpose, term, options)
     }
 
     pub(crate) fn load_for<'t>(

@@ -18,10 +18,14 @@ pub enum Engine {
 /// What a run is wanted for, which decides how it is compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
+    /// Its result, as soon as possible.
+    Answering,
     /// Its figures, at the least cost in all.
     Counting,
     /// A profile, from which to compile for the timed runs that follow.
     Timing,
+    /// Any of its states, also those within a chain.
+    Watching,
 }
 
 /// The settings and limits of one run. Start from the default, and set fields.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::machine::{Answer, Count, Limit};
+use crate::engine::{Answer, Count, Limit};
 
 /// Gives an enum the names that it has in the CSV.
 macro_rules! named {

@@ -3,17 +3,16 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Engine, Options, Unfinished};
+use super::{Engine, Options, Purpose, Unfinished};
 use crate::analysis::{Derivation, Tiam};
-use crate::compile::{Compiled, Policy, Tiered};
+use crate::engine::{Detail, Packed, Policy, Rules, Run, Stepper, Tiered};
+use crate::machine::environment::{bjam::Bjam, kam, mam::Mam, space_kam::SpaceKam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
-use crate::machine::packed::{iam::Iam, jam::Jam, kam};
-use crate::machine::pools::{Exam, Fair, Global, Leftmost, Level, Local, Set};
 use crate::machine::rewrite::{Lhe, Reducer};
-use crate::machine::{
-    Rules, Run, Stepper, biam::Biam, bjam::Bjam, iam_nf::IamNf, mam::Mam, pam::Pam, space_kam::SpaceKam,
-};
+use crate::machine::strong::pools::{Exam, Fair, Global, Leftmost, Level, Local, Set};
+use crate::machine::strong::{exam, rknl};
+use crate::machine::token::{biam::Biam, iam, iam_nf::IamNf, jam, pam};
 use crate::term::Term;
 use Strength::*;
 
@@ -26,12 +25,12 @@ const CLOSURES: &str = "reachable closures; P, Q";
 /// A machine's place here picks its colour and marker in every plot, so new ones go last.
 #[rustfmt::skip]
 static MACHINES: &[Spec] = &[
-    spec("iam", Incremental, "Machinery", TOKEN, |t, o| tiered::<Iam>(t, o)).compiled().with_substitutions(),
-    spec("kam", Weak, "Boring", "stack, reachable environment entries", |t, o| tiered::<kam::Kam>(t, o)).compiled(),
-    spec("exam", Strong, "Diamond", JOBS, |t, o| tiered::<kam::Exam>(t, o)).compiled(),
-    spec("jam", Incremental, "Reversible", "reachable logged positions; •", |t, o| tiered::<Jam>(t, o)).compiled(),
+    packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions(),
+    packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries"),
+    packed::<exam::Exam>("exam", Strong, "Diamond", JOBS),
+    packed::<jam::Jam>("jam", Incremental, "Reversible", "reachable logged positions; •"),
     spec("space-kam", Weak, "Reasonable Space", "closures, as if none were shared", |t, _| stepped(t, SpaceKam::new(t))),
-    spec("pam", Incremental, "Reversible", "history, positions on the tape; •", |t, o| stepped(t, Pam::new(t, o.depth))),
+    packed::<pam::Pam>("pam", Incremental, "Reversible", "history, positions on the tape; •"),
     spec("biam", Weak, "Boring", "logged positions, nested ones included; • ∘ ◇", |t, _| stepped(t, Biam::new(t))),
     spec("bjam", Weak, "Boring", "reachable closures, logged closures and entries; •", |t, _| stepped(t, Bjam::new(t))),
     spec("mam", Weak, "Diamond", "stack, environment, nodes copied", |t, _| stepped(t, Mam::new(t))),
@@ -48,6 +47,7 @@ static MACHINES: &[Spec] = &[
     spec("net-jam-cbv", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByValue)?))).prepared(),
     spec("tiam", Weak, "Space", "branch size of the judgment and the type context", |t, o| stepped(t, Tiam::new(derivation(t, o)?))).prepared(),
     spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| stepped(t, IamNf::new(t))),
+    packed::<rknl::Rknl>("rknl", Strong, "Call by Need", "stack, reachable locations"),
 ];
 
 /// How far a machine evaluates.
@@ -86,11 +86,16 @@ const fn spec(
     Spec { name, strength, source, space, compiled: false, substitutions: false, prepares: false, load }
 }
 
-impl Spec {
-    const fn compiled(self) -> Self {
-        Self { compiled: true, ..self }
-    }
+const fn packed<M: Packed>(
+    name: &'static str,
+    strength: Strength,
+    source: &'static str,
+    space: &'static str,
+) -> Spec {
+    Spec { compiled: true, ..spec(name, strength, source, space, tiered::<M>) }
+}
 
+impl Spec {
     const fn with_substitutions(self) -> Self {
         Self { substitutions: true, ..self }
     }
@@ -100,16 +105,21 @@ impl Spec {
     }
 }
 
-fn tiered<'t, M: Compiled<'t> + 't>(term: &'t Term, options: &Options) -> Loading<'t> {
-    let policy = match options.engine {
-        Engine::Jit => Policy::AtOnce,
-        Engine::Auto if goibench_jit::host_support().is_ok() && options.purpose == super::Purpose::Timing => {
-            Policy::AtOnce
+fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
+    let policy = match (options.engine, options.purpose) {
+        (Engine::Jit, _) => Policy::AtOnce,
+        (Engine::Interp, _) => Policy::Interpret,
+        _ if goibench_jit::host_support().is_err() => Policy::Interpret,
+        (_, Purpose::Timing) => Policy::Profile,
+        (_, Purpose::Answering)
+            if std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) =>
+        {
+            Policy::Meanwhile
         }
-        Engine::Auto if goibench_jit::host_support().is_ok() => Policy::WhenHot,
-        _ => Policy::Interpret,
+        _ => Policy::WhenHot,
     };
-    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy)))
+    let detail = if options.purpose == Purpose::Watching { Detail::EveryState } else { Detail::Figures };
+    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy, detail)))
 }
 
 fn stepped<'t>(term: &'t Term, initial: impl Rules + 't) -> Loading<'t> {

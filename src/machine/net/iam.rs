@@ -5,9 +5,9 @@ use std::rc::Rc;
 use super::LinkKind::*;
 use super::stack::Stack;
 use super::{Net, Place, Side};
-use crate::machine::Direction::{Down, Up};
-use crate::machine::shared::{self, Shared};
-use crate::machine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules, view};
+use crate::engine::Direction::{Down, Up};
+use crate::engine::shared::{self, Shared};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules, view};
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
 

@@ -8,9 +8,9 @@ use std::rc::Rc;
 use super::LinkKind::*;
 use super::stack::Stack;
 use super::{LinkId, Net, Place, Side};
-use crate::machine::Direction::{Down, Up};
-use crate::machine::shared::{Link as Closure, Shared};
-use crate::machine::{Answer, Budget, Limit, Position, Rules, View, rules, view};
+use crate::engine::Direction::{Down, Up};
+use crate::engine::shared::{Link as Closure, Shared};
+use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules, view};
 
 rules!(JumpRule {
     Ax "ax", Cut "cut", Par "par", Tensor "tensor", Setjump "setjump", Contr "contr", Pai "pai", Pax "pax",

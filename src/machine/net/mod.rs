@@ -11,7 +11,7 @@ pub(crate) use jam::NetJam;
 
 use std::ops::{Index, Range};
 
-use super::{Answer, Chunks, Direction, Position, View};
+use crate::engine::{Answer, Chunks, Direction, Position, View};
 use crate::term::{Kind, NodeId, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! The balancing stack S, which the IAM and the JAM on nets use alike.
 
 use super::{Link, Net, Place, Side, Translation};
-use crate::machine::Direction::Down;
-use crate::machine::{Chunks, shared, view};
+use crate::engine::Direction::Down;
+use crate::engine::{Chunks, shared, view};
 
 /// What the stack S holds: multiplicative constants, and what the machine has for exponentials.
 #[derive(Clone, Copy)]

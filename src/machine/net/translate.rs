@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::LinkKind::{self, *};
 use super::{Edge, EdgeId, Link, LinkId, Net, Translation};
-use crate::machine::{Budget, Limit};
+use crate::engine::{Budget, Limit};
 use crate::term::{Kind, Name, NodeId, Term};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

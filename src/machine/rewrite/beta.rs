@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::{Piece, Pieces};
-use crate::machine::{Answer, Budget, Limit, Position, Rules, View, rules};
+use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules};
 use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });

@@ -3,7 +3,7 @@
 //! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`.
 
 use super::{Piece, Pieces};
-use crate::machine::{Answer, Budget, Limit, Position, Rules, View, rules};
+use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules};
 use crate::term::{Shape, Term};
 
 rules!(LheRule { Db "dB", Ls "ls", Gc "gc" });

@@ -9,7 +9,7 @@ pub(crate) use lhe::Lhe;
 
 use std::ops::Range;
 
-use super::{Budget, Limit, View, view};
+use crate::engine::{Budget, Limit, View, view};
 use crate::term::{Builder, Kind, NodeId, Shape, Term};
 
 /// A node of the term being rewritten. Those with a name know which node they were at the start.

@@ -1,8 +1,8 @@
 //! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
 
-use super::packed::kam::KamRule::{self, *};
-use super::pools::{Environments, Global};
-use super::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::machine::environment::kam::KamRule::{self, *};
+use crate::machine::strong::pools::{Environments, Global};
 use crate::term::{Kind, Term};
 
 type Code<'t> = <Global<'t> as Environments<'t>>::Code;

@@ -1,6 +1,6 @@
 //! The part of a normal form that is known, with holes that can be filled in any order.
 
-use crate::machine::Chunks;
+use crate::engine::Chunks;
 use crate::term::{NodeId, Shape, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

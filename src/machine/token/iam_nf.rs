@@ -5,11 +5,10 @@
 //! bottom of its tape, the head has j arguments. To ask for argument i, that `•ʲ` becomes `•ⁱ·◇`
 //! and the token is turned round: it retraces its way to the head, and ◇ takes it into the argument.
 
-use super::packed::iam::{Iam, IamRule};
-use super::packed::token::{DOT, Tag};
-use super::packed::{Packed, Places, Weighed};
-use super::pools::{Approximant, Head, Hole};
-use super::{Answer, Budget, HOLE, Limit, Position, Rule, Rules, View, view};
+use super::iam::{Iam, IamRule};
+use crate::engine::{Answer, Budget, HOLE, Limit, Position, Rule, Rules, View, view};
+use crate::engine::{DOT, Detail, Memory, Packed};
+use crate::machine::strong::pools::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
 
 /// A transition of the IAM, or a new question.
@@ -37,18 +36,11 @@ impl Rule for NfRule {
     }
 }
 
-#[derive(Clone)]
-struct Token<'t> {
-    iam: Iam<'t>,
-    cells: u64,
-    marks: u64,
-}
-
 /// A head of which some arguments are still to be asked for.
 #[derive(Clone)]
 struct Pending<'t> {
     /// The token that found the head, without its `•ʲ`.
-    token: Token<'t>,
+    token: Memory<'t>,
     next: u32,
     arguments: Vec<Hole>,
 }
@@ -56,7 +48,7 @@ struct Pending<'t> {
 #[derive(Clone)]
 pub(crate) struct IamNf<'t> {
     term: &'t Term,
-    token: Token<'t>,
+    token: Memory<'t>,
     /// For how many more transitions the IAM has room.
     room: u32,
     approximant: Approximant,
@@ -68,36 +60,27 @@ pub(crate) struct IamNf<'t> {
 
 const STRETCH: u32 = 64;
 
-impl Token<'_> {
-    fn bytes(&self) -> u64 {
-        4 * (self.iam.heap.words.len() + self.iam.tape.words.len()) as u64
-    }
+/// The number of • at the bottom of the tape.
+fn arity(token: &Memory) -> u32 {
+    token.stack_words().iter().take_while(|&&word| word == DOT).count() as u32
+}
 
-    /// The number of • at the bottom of the tape.
-    fn arity(&self) -> u32 {
-        self.iam.tape().rev().take_while(|&word| word == DOT).count() as u32
-    }
-
-    /// Replaces the `old` words at the bottom of the tape. The tape must have room.
-    fn replace_bottom(&mut self, old: u32, new: &[u32]) {
-        let (tape, top) = (&mut self.iam.tape.words, self.iam.top);
-        tape.copy_within(1 + old as usize..1 + top as usize, 1 + new.len());
-        tape[1..=new.len()].copy_from_slice(new);
-        self.iam.top = top - old + new.len() as u32;
-    }
+/// What a copy of a token takes.
+fn bytes(token: &Memory) -> u64 {
+    token.bytes() + 8 * token.program.term.size() as u64
 }
 
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
         let (token, (approximant, hole)) =
-            (Token { iam: Iam::new(term, 0, Places::Exact), cells: 0, marks: 0 }, Approximant::new());
+            (Memory::new(term, Iam::PARTS, 0, Detail::EveryState), Approximant::new());
         Self { term, token, room: 0, approximant, hole: Some(hole), pending: Vec::new(), pending_bytes: 0 }
     }
 
     /// Reads the head from a final state. The lowest position on the tape is the head. Above it is
     /// a • for each abstraction before its own, and then the ◇ of the subterm that has them.
     fn head(&self, node: NodeId) -> Head {
-        let mut above = self.token.iam.tape().rev().skip_while(|&word| word == DOT);
+        let mut above = self.token.stack_words().iter().copied().skip_while(|&word| word == DOT);
         if above.next().is_none() {
             return Head::Free(node);
         }
@@ -106,39 +89,35 @@ impl<'t> IamNf<'t> {
             abstractions += u32::from(word == DOT);
             word != DOT
         });
-        Head::Bound(abstractions + question.map_or(0, |word| self.token.iam.heap.words[word as usize + 1]))
+        Head::Bound(abstractions + question.map_or(0, |word| self.token.question(word)))
     }
 
     /// Records the head that the IAM has found, and puts the next question if there is one.
     fn ask(&mut self, hole: Hole, node: NodeId, budget: &mut Budget) -> Result<(), Limit> {
-        let (arity, bytes) = (self.token.arity(), self.token.bytes());
-        budget.spend(if arity == 1 { self.token.iam.top.into() } else { bytes / 16 })?;
-        budget.fit(self.bytes() + 2 * bytes)?;
+        let (arity, size) = (arity(&self.token), bytes(&self.token));
+        budget.spend(if arity == 1 { self.token.stack_words().len() as u64 } else { size / 16 })?;
+        budget.fit(self.bytes() + 2 * size)?;
         let mut arguments: Vec<_> = self.approximant.plug_head(hole, self.head(node), arity).collect();
-        self.token.replace_bottom(arity, &[]);
-        self.token.marks -= u64::from(arity);
+        self.token.replace_bottom(arity, None, 0);
         arguments.reverse();
         let mut index = 0;
         self.hole = arguments.pop();
         if !arguments.is_empty() {
             self.pending.push(Pending { token: self.token.clone(), next: 1, arguments });
-            self.pending_bytes += self.token.bytes();
+            self.pending_bytes += bytes(&self.token);
         } else if let (None, Some(pending)) = (self.hole, self.pending.last_mut()) {
             (self.token, self.hole, index) = (pending.token.clone(), pending.arguments.pop(), pending.next);
             pending.next += 1;
             self.pending_bytes -= self
                 .pending
                 .pop_if(|pending| pending.arguments.is_empty())
-                .map_or(0, |done| done.token.bytes());
+                .map_or(0, |done| bytes(&done.token));
         }
         let Some(hole) = self.hole else { return Ok(()) };
-        self.token.iam.reserve(STRETCH, budget.memory)?;
+        self.token.reserve(STRETCH, budget.memory)?;
         // The tape once held the head's arity in marks, so it has room for fewer.
-        let mut words = vec![DOT; 1 + index as usize];
-        words[0] = self.token.iam.pair(Tag::QUESTION.0, hole.depth);
-        self.token.replace_bottom(0, &words);
-        (self.token.cells, self.token.marks) = (self.token.cells + 1, self.token.marks + u64::from(index));
-        self.token.iam.reverse();
+        self.token.replace_bottom(0, Some(hole.depth), index);
+        self.token.turn();
         Ok(())
     }
 }
@@ -153,21 +132,18 @@ impl Rules for IamNf<'_> {
 
     fn step(&mut self, budget: &mut Budget) -> Result<NfRule, Limit> {
         if self.room == 0 {
-            budget.spend(self.token.iam.step_cost().into())?;
-            self.token.iam.reserve(STRETCH, budget.memory)?;
+            budget.spend(self.token.step_cost().into())?;
+            self.token.reserve(STRETCH, budget.memory)?;
             self.room = STRETCH;
         }
         let (token, hole) = (&mut self.token, self.hole.expect("a full normal form is final"));
         self.room -= 1;
-        if let Some(rule) = token.iam.step() {
-            token.cells = token.cells.wrapping_add_signed(rule.change().cells);
-            token.marks = token.marks.wrapping_add_signed(rule.change().marks);
+        if let Some(rule) = token.step::<Iam>() {
             return Ok(NfRule(Some(rule)));
         }
-        let node = token.iam.pc.position().0;
-        if let Some(Answer::Lambda(_)) = token.iam.answer() {
-            token.replace_bottom(0, &[DOT]);
-            token.marks += 1;
+        let node = token.program.node(token.place());
+        if let Some(Answer::Lambda(_)) = Iam::answer(token) {
+            token.replace_bottom(0, None, 1);
             self.hole = Some(self.approximant.plug_abstraction(hole, node));
         } else {
             self.room = 0;
@@ -177,23 +153,23 @@ impl Rules for IamNf<'_> {
     }
 
     fn cells(&self) -> u64 {
-        self.token.cells
+        self.token.size().0
     }
 
     fn marks(&self) -> u64 {
-        self.token.marks
+        self.token.size().1
     }
 
     fn bytes(&self) -> u64 {
-        self.token.bytes() + self.pending_bytes + self.approximant.bytes()
+        bytes(&self.token) + self.pending_bytes + self.approximant.bytes()
     }
 
     fn position(&self) -> Option<Position> {
-        self.token.iam.position()
+        self.token.position()
     }
 
     fn view(&self, width: usize) -> View {
-        let mut view = self.token.iam.view(width);
+        let mut view = Iam::view(&self.token, width);
         view.parts.push(("approximant", view::approximant(width, |out| self.approximant(out))));
         view
     }

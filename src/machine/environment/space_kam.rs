@@ -7,8 +7,8 @@ use std::rc::Rc;
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 
-use super::shared::{Link, Shared};
-use super::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, rules, view};
+use crate::engine::shared::{Link, Shared};
+use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, rules, view};
 use crate::term::{Kind, NodeId, Term};
 use SpaceRule::*;
 
@@ -39,10 +39,7 @@ pub(crate) struct SpaceKam<'t> {
 
 impl<'t> SpaceKam<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let bound = |id| if let Kind::Var(binder) = term[id].kind { Some((binder, id)) } else { None };
-        let mut occurrences: Vec<_> = term.ids().filter_map(bound).collect();
-        occurrences.sort_unstable();
-        let (occurrences, (heap, stack, on_stack)) = (occurrences.into(), Default::default());
+        let (occurrences, (heap, stack, on_stack)) = (term.occurrences().into(), Default::default());
         Self {
             term,
             occurrences,

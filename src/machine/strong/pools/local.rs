@@ -1,8 +1,8 @@
 //! Local environments: code is a closure, as in the KAM, and nothing is copied.
 
 use super::{Environments, Head};
-use crate::machine::shared::{Cell, Link, Shared};
-use crate::machine::{Budget, Limit, view};
+use crate::engine::shared::{Cell, Link, Shared};
+use crate::engine::{Budget, Limit, view};
 use crate::term::{Kind, NodeId, Term};
 
 #[derive(Clone, Copy)]

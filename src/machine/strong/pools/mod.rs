@@ -11,9 +11,9 @@ pub(crate) use global::Global;
 pub(crate) use local::Local;
 pub(crate) use templates::{Fair, Leftmost, Level, Set};
 
-use super::packed::kam::ExamRule::{self, *};
-use super::shared::{Link, Shared};
-use super::{Answer, Budget, Direction, Limit, Position, Rules, View, view};
+use crate::engine::shared::{Link, Shared};
+use crate::engine::{Answer, Budget, Direction, Limit, Position, Rules, View, view};
+use crate::machine::strong::exam::ExamRule::{self, *};
 use crate::term::{Kind, NodeId, Shape, Term};
 use templates::{Pool, Template};
 
@@ -168,7 +168,7 @@ impl<'t, T: Template, E: Environments<'t>> Rules for Exam<'t, T, E> {
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        self.approximant.nodes(self.term, out, |_, out| out(Shape::Free(super::HOLE)));
+        self.approximant.nodes(self.term, out, |_, out| out(Shape::Free(crate::engine::HOLE)));
     }
 }
 

@@ -1,8 +1,8 @@
 //! The Boring IAM: Figures 2 and 3 of *(Not So) Boring Abstract Machines*.
 
-use super::packed::iam::IamRule::{self, *};
-use super::shared::{Link, Shared};
-use super::{Answer, Budget, Chunks, Direction::*, Limit, Position, Rules, View, view};
+use crate::engine::shared::{Link, Shared};
+use crate::engine::{Answer, Budget, Chunks, Direction::*, Limit, Position, Rules, View, view};
+use crate::machine::token::iam::IamRule::{self, *};
 use crate::term::{Kind, NodeId, Role, Term};
 
 /// ◇, or `(λx.Dₙ, Lₙ·l)` as a list of one cell for each entry, from the last to the first.

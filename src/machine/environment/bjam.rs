@@ -2,9 +2,9 @@
 //!
 //! Like the JAM, `sub` saves a pointer to the whole environment and does not copy its prefix.
 
-use super::packed::kam::KamRule::{self, *};
-use super::shared::{Link, Shared};
-use super::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::engine::shared::{Link, Shared};
+use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::machine::environment::kam::KamRule::{self, *};
 use crate::term::{Kind, NodeId, Term};
 
 #[derive(Clone, Copy)]

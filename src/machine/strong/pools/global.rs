@@ -1,7 +1,7 @@
 //! The global environment of the MAM: variables are memory locations, and `sub` copies code.
 
 use super::{Environments, Head};
-use crate::machine::{Budget, Chunks, Limit, view};
+use crate::engine::{Budget, Chunks, Limit, view};
 use crate::term::{Kind, NodeId, Term};
 
 /// The place of a node in the store. A copy is in preorder, like the term.

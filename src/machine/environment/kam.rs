@@ -1,0 +1,34 @@
+//! Krivine's machine: Figure 1 of *(Not So) Boring Abstract Machines*.
+
+use crate::engine::parts::{Closures, Moves};
+use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words, rules};
+use KamRule::*;
+
+rules!(KamRule { Sea "sea", Beta "beta", Sub "sub" });
+
+pub(crate) struct Kam;
+
+impl Packed for Kam {
+    type Rule = KamRule;
+    const PARTS: Parts = Parts { has_chains: true, ..Parts::of(Heap::Lists) };
+    const LINK: Option<KamRule> = Some(Sub);
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn step(m: &mut impl Words<Rule = KamRule>) -> Option<KamRule> {
+        match m.site() {
+            Site::App                     => { let c = m.close(); m.push_argument(c); m.descend(); m.fire(Sea) }
+            Site::Lam if m.has_argument() => { let c = m.pop_argument(); m.bind(c); m.descend(); m.fire(Beta) }
+            Site::Var                     => { let x = m.look_up(); m.enter(x); m.fire(Sub) }
+            _ => None,
+        }
+    }
+
+    fn answer(state: &Memory) -> Option<Answer> {
+        Answer::weak(state.program.term, state.node()?, state.frames().count() as u64)
+    }
+
+    fn view(state: &Memory, width: usize) -> View {
+        View::of_job(state.program.term, state.position(), width, state.show_job(width))
+    }
+}

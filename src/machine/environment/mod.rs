@@ -1,0 +1,6 @@
+//! Weak machines with an environment and a stack.
+
+pub(crate) mod bjam;
+pub(crate) mod kam;
+pub(crate) mod mam;
+pub(crate) mod space_kam;

@@ -1,0 +1,75 @@
+//! The EXAM of *A Diamond Machine for Strong Evaluation*, with local environments and the leftmost pool.
+//!
+//! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's arguments,
+//! so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
+
+use crate::engine::parts::{Closures, Moves, Preorder};
+use crate::engine::{Answer, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view};
+use crate::term::Shape;
+use ExamRule::*;
+
+rules!(ExamRule { SeaApp "sea_app", Beta "beta", Sub "sub", SeaLam "sea_lam", SeaVar "sea_var" });
+
+pub(crate) struct Exam;
+
+#[inline(always)]
+fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRule> {
+    let arity = m.take_arguments();
+    m.write_head(head, arity);
+    // Under the last job lies one that leads to the bottom.
+    let job = m.pop();
+    m.resume(job);
+    m.fire(SeaVar)
+}
+
+impl Packed for Exam {
+    type Rule = ExamRule;
+    const PARTS: Parts = Parts { has_chains: true, has_output: true, cells: 1, ..Parts::of(Heap::Lists) };
+    const LINK: Option<ExamRule> = Some(Sub);
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn step(m: &mut impl Words<Rule = ExamRule>) -> Option<ExamRule> {
+        match m.site() {
+            Site::App                     => { let c = m.close(); m.push_argument(c); m.descend(); m.fire(SeaApp) }
+            Site::Lam if m.has_argument() => { let c = m.pop_argument(); m.bind(c); m.descend(); m.fire(Beta) }
+            Site::Lam                     => {
+                let name = m.write_abstraction();
+                let x = m.variable(name); m.bind(x); m.descend(); m.fire(SeaLam)
+            }
+            Site::Var => {
+                let x = m.look_up();
+                match m.as_variable(x) {
+                    None                  => { m.enter(x); m.fire(Sub) }
+                    Some(name)            => sea_var(m, name),
+                }
+            }
+            Site::Free                    => { let name = m.free_name(); sea_var(m, name) }
+            _ => None,
+        }
+    }
+
+    fn answer(state: &Memory) -> Option<Answer> {
+        // Each head but the first is the argument of one application.
+        (state.place() == Pc::BOTTOM)
+            .then(|| Answer::Normal(state.fired(SeaLam) + 2 * state.fired(SeaVar) - 1))
+    }
+
+    fn view(state: &Memory, width: usize) -> View {
+        let mut parts = state.show_job(width);
+        parts.push((
+            "pool",
+            state.show_closures(state.frames().rev().skip(state.get(Register::Below) as usize), width),
+        ));
+        parts.push(("approximant", view::approximant(width, |out| state.read_preorder(out))));
+        View::of_job(state.program.term, state.position(), width, parts)
+    }
+
+    fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
+        state.read_preorder(out);
+    }
+
+    fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
+        state.drain_preorder(out);
+    }
+}

@@ -1,0 +1,57 @@
+//! The Interaction Abstract Machine: Figures 1 and 3 of *The Abstract Machinery of Interaction*.
+
+use crate::engine::parts::{Moves, Token};
+use crate::engine::{Answer, DOT, Direction, Heap, Memory, Packed, Parts, Site, View, Words, rules};
+use crate::term::NodeId;
+use IamRule::*;
+
+rules!(IamRule {
+    Dot1 "dot1", Dot2 "dot2", Var "var", Bt2 "bt2", Dot3 "dot3", Dot4 "dot4", Arg "arg", Bt1 "bt1",
+    Es "es", Es2 "es2", Var2 "var2", Var3 "var3",
+});
+
+pub(crate) struct Iam;
+
+impl Packed for Iam {
+    type Rule = IamRule;
+    const PARTS: Parts = Parts::of(Heap::Token);
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn step(m: &mut impl Words<Rule = IamRule>) -> Option<IamRule> {
+        match m.site() {
+            Site::App                      => { m.push_dot(); m.descend(); m.fire(Dot1) }
+            Site::Lam if m.has_dot()       => { m.pop_dot(); m.descend(); m.fire(Dot2) }
+            Site::Var                      => { let l = m.lift(); m.push(l); m.cross(); m.fire(Var) }
+            Site::Lam if m.has_position()  => { let l = m.pop(); m.restore(l); m.fire(Bt2) }
+            Site::Function if m.has_dot()  => { m.pop_dot(); m.ascend(); m.fire(Dot3) }
+            Site::Body                     => { m.push_dot(); m.ascend(); m.fire(Dot4) }
+            Site::Function                 => { let l = m.pop(); m.log(l); m.cross(); m.fire(Arg) }
+            Site::Argument                 => { let l = m.unlog(); m.push(l); m.cross(); m.fire(Bt1) }
+            Site::Substitution             => { m.descend(); m.fire(Es) }
+            Site::Scope                    => { m.ascend(); m.fire(Es2) }
+            Site::SubstitutedVar           => { let l = m.lift(); m.log(l); m.cross(); m.fire(Var2) }
+            Site::Substituted              => { let l = m.unlog(); m.restore(l); m.fire(Var3) }
+            Site::Lam | Site::Free | Site::Root | Site::Aside => None,
+        }
+    }
+
+    fn answer(state: &Memory) -> Option<Answer> {
+        let tape = state.stack_words();
+        match state.position()? {
+            (node, Direction::Down) => Answer::weak(state.program.term, node, tape.len() as u64),
+            (NodeId::ROOT, Direction::Up) => {
+                let above = tape.iter().rev().take_while(|&&word| word == DOT).count();
+                Some(Answer::Bound {
+                    abstraction: above as u64,
+                    arguments: tape.len().saturating_sub(above + 1) as u64,
+                })
+            }
+            _ => None,
+        }
+    }
+
+    fn view(state: &Memory, width: usize) -> View {
+        View::of_token(state, width, state.show_token(width))
+    }
+}
