@@ -4,9 +4,9 @@ use std::io::Write;
 
 use super::flags::{Settings, Subject};
 use super::{Exit, Verdict, console};
-use crate::run::{Machine, Options, Status, Strength};
+use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::term::print::Notation;
-use crate::term::{Builder, MAX_NODES, Term};
+use crate::term::{Builder, MAX_NODES, Term, TooLarge};
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub(super) struct Args {
 
 impl Args {
     fn line(&self, term: &Term, options: &Options) -> Result<String, String> {
-        let mut loaded = match self.machine.load(term, options) {
+        let mut loaded = match self.machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
             Err(why) => {
                 if let Some(reason) = why.reason {
@@ -40,13 +40,15 @@ impl Args {
         };
         let (outcome, is_strong) = (loaded.run(options), self.machine.spec().strength == Strength::Strong);
         let built = || {
-            Builder::collect(|out| loaded.run.approximant(out)).inspect_err(|_| {
-                console::warn(format!(
-                    "the result has more than {MAX_NODES} nodes, which is the limit for printing"
-                ));
-            })
+            let is_too_large = outcome.answer.as_ref().is_some_and(|answer| !answer.is_buildable());
+            if is_too_large { Err(TooLarge) } else { Builder::collect(|out| loaded.run.approximant(out)) }
+                .inspect_err(|_| {
+                    console::warn(format!(
+                        "the result has more than {MAX_NODES} nodes, which is the limit for printing"
+                    ));
+                })
         };
-        match outcome.answer {
+        match &outcome.answer {
             Some(_) if is_strong => {
                 built().map_or(Ok(format!("-- {}", Status::MemoryLimit)), |normal| normal.print(self.print))
             }

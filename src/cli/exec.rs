@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::flags::{self, NO_TERM, ProgramFlags, Settings, Syntax};
 use super::{Exit, Failure, Verdict};
 use crate::corpus::Specimen;
-use crate::run::{Machine, Options, Status, Stop, Strength, exec};
+use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, exec};
 use crate::syntax::program::{Feed, MAX_INPUT};
 
 /// Run a program on standard input, and write its output as it comes
@@ -80,6 +80,7 @@ pub(super) fn run(args: Args) -> Exit {
     let options = Options {
         max_steps: limits.max_steps.unwrap_or(u64::MAX),
         timeout: limits.timeout.unwrap_or(Duration::MAX),
+        purpose: Purpose::Answering,
         max_memory: limits.memory_alone(),
         ..args.settings.options(&[args.machine], 1)?
     };

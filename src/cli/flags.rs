@@ -130,7 +130,7 @@ enum EngineName {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Machine settings")]
 pub(super) struct Settings {
-    /// How iam, jam, kam and exam are run; no exact figure depends on it
+    /// How the machines that have a compiler are run; no exact figure depends on it
     #[arg(long, value_enum, default_value = "auto")]
     engine: EngineName,
     /// The head abstractions that iam, jam, pam and lhe may enter
@@ -152,7 +152,7 @@ impl Settings {
             .collect();
         if self.engine == EngineName::Jit && !interpreted.is_empty() {
             let names = interpreted.join(", ");
-            return Err(format!("--engine jit cannot run {names}: only iam, jam, kam and exam are compiled, and the others are interpreted; use --engine auto").into());
+            return Err(format!("--engine jit cannot run {names}: `goibench machines` says which are compiled, and the others are interpreted; use --engine auto").into());
         }
         if self.depth > 0
             && machines.iter().all(|machine| machine.spec().strength != crate::run::Strength::Incremental)

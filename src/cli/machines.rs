@@ -14,6 +14,7 @@ Reasonable Space  Accattoli, Dal Lago, Vanoni: Reasonable Space for the λ-Calcu
 Boring            Dal Lago, Vanoni: (Not So) Boring Abstract Machines
 Diamond           Accattoli, Barenbaum: A Diamond Machine for Strong Evaluation
 Reversible        Danos, Regnier: Reversible, irreversible and optimal λ-machines
+Call by Need      Biernacka, Charatonik, Drab: A Simple and Efficient Implementation of Strong Call by Need by an Abstract Machine
 ";
 
 pub(super) fn run() -> Exit {

@@ -1,5 +1,6 @@
 //! The command line: one file for each subcommand.
 
+mod blocks;
 mod compare;
 mod console;
 mod dot;
@@ -60,6 +61,7 @@ enum Command {
     Predict(run::PredictArgs),
     Lockstep(lockstep::Args),
     Dot(dot::Args),
+    Blocks(blocks::Args),
     Report(report::Args),
     Compare(compare::Args),
     Merge(merge::Args),
@@ -137,6 +139,7 @@ pub fn main() -> ExitCode {
         Some(Command::Predict(args)) => run::predict(args),
         Some(Command::Lockstep(args)) => lockstep::run(args),
         Some(Command::Dot(args)) => dot::run(args),
+        Some(Command::Blocks(args)) => blocks::run(args),
         Some(Command::Report(args)) => report::run(args),
         Some(Command::Compare(args)) => compare::run(args),
         Some(Command::Merge(args)) => merge::run(args),

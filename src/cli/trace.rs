@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::flags::{self, Settings, Subject};
 use super::{Exit, Verdict};
-use crate::machine::Limit;
+use crate::engine::Limit;
 use crate::report::trace::{Format, State, Trace};
-use crate::run::{Engine, Machine, Options, Status};
+use crate::run::{Engine, Machine, Options, Purpose, Status};
 
 /// Print each state of a run
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub(super) fn run(args: Args) -> Exit {
     let (term, _) = args.subject.one()?;
     let options = Options { engine: Engine::Interp, ..args.settings.options(&[args.machine], 1)? };
     let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
-    let mut loaded = match args.machine.load(&term, &options) {
+    let mut loaded = match args.machine.load_for(Purpose::Watching, &term, &options) {
         Ok(loaded) => loaded,
         Err(why) if why.status == Status::Unsupported => {
             return Err(format!("{}: {why}", args.machine).into());

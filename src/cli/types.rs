@@ -4,7 +4,7 @@ use super::flags::{Limits, Subject};
 use super::{Exit, Verdict, console, print};
 use crate::analysis::Derivation;
 use crate::analysis::show::{self, MAX_BYTES, MAX_JUDGMENTS};
-use crate::machine::Limit;
+use crate::engine::Limit;
 use crate::report::derivation;
 use crate::run::{Options, Status};
 
