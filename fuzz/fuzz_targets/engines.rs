@@ -20,6 +20,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let [machine, low, high, nodes @ ..] = bytes {
         let term = term(&mut nodes.iter().copied().take(60), 0).parse().unwrap();
         let max_steps = u64::from(u16::from_le_bytes([*low, *high])) / 8;
-        goibench::properties::agreement::engines_agree(&term, machine % 4, (machine / 64).into(), max_steps);
+        goibench::properties::agreement::engines_agree(&term, machine % 64, (machine / 64).into(), max_steps);
     }
 });

@@ -66,7 +66,7 @@ fn exec_says_which_element_is_wrong() {
         ("#bits{01}", "bytes", "", "pass --io bits"),
         (r"\a b c.(\x.x x) (\x.x x)", "bits", "", "it is `λa.λb.λc.…`"),
     ] {
-        for machine in ["exam", "exam-level"] {
+        for machine in ["exam", "exam-level", "rknl"] {
             let desk = Desk::new();
             let ran = desk
                 .write("p.lam", format!(r"\input.{result}"))

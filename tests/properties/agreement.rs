@@ -2,59 +2,71 @@
 
 use std::time::Duration;
 
-use crate::compile::{Compiled, Policy, Tiered};
-use crate::machine::packed::{iam::Iam, jam::Jam, kam::Exam, kam::Kam};
-use crate::machine::{Budget, Run};
+use crate::engine::{Budget, Detail, Packed, Policy, Run, Tiered};
+use crate::machine::environment::kam::Kam;
+use crate::machine::strong::{exam::Exam, rknl::Rknl};
+use crate::machine::token::{iam::Iam, jam::Jam, pam::Pam};
 use crate::term::{Digest, Term};
 
-/// The exact figures and the state, after two runs: the second starts with the first one's code.
-fn observe<'t, M: Compiled<'t>>(
-    term: &'t Term,
+/// How many machines have a compiler.
+pub const MACHINES: u8 = 6;
+
+/// The exact figures and the state, after two runs: the second starts with the first one's code, and
+/// pauses on its way.
+fn observe<M: Packed>(
+    term: &Term,
     depth: u32,
     max_steps: u64,
     policy: Policy,
+    detail: Detail,
 ) -> [(String, String); 2] {
-    let mut machine = Tiered::<M>::new(term, depth, policy);
-    [(); 2].map(|()| {
+    let mut machine = Tiered::<M>::new(term, depth, policy, detail);
+    [0, max_steps / 7].map(|pause| {
         machine.restart();
-        machine
-            .advance(max_steps, &mut Budget::new(Duration::MAX, 1 << 30))
-            .expect("the run is within its limits");
-        let (figures, mut digest) = (machine.figures(), Digest::new());
-        machine.approximant(&mut |shape| digest.push(shape));
-        let exact = (
-            figures.steps,
-            figures.rules,
-            figures.space,
-            figures.peak_cells,
-            figures.peak_space,
-            machine.answer(),
-            digest.finish(),
-        );
-        let state = (machine.position(), machine.view(300).parts);
+        for steps in [pause, max_steps - pause] {
+            machine
+                .advance(steps, &mut Budget::new(Duration::MAX, 1 << 30))
+                .expect("the run is within its limits");
+        }
+        let (figures, answer, mut digest) = (machine.figures(), machine.answer(), Digest::new());
+        if answer.as_ref().is_none_or(|answer| answer.is_buildable())
+            && (answer.is_some() || M::PARTS.has_chains)
+        {
+            machine.approximant(&mut |shape| digest.push(shape));
+        }
+        let exact =
+            (figures.steps, figures.rules, figures.peak_cells, figures.peak_space, answer, digest.finish());
+        // A state with chains in it cannot be shown.
+        let parts = (detail == Detail::EveryState).then(|| machine.view(300).parts);
+        let state = (figures.space, machine.position(), parts);
         machine.settle();
         (format!("{exact:?}"), format!("{state:?}"))
     })
 }
 
-fn compare<'t, M: Compiled<'t>>(term: &'t Term, depth: u32, max_steps: u64) {
-    // A run this short is interpreted under `WhenHot`, but with places merged as for compiling.
-    let [plain, expected] =
-        [Policy::Interpret, Policy::WhenHot].map(|policy| observe::<M>(term, depth, max_steps, policy));
-    assert_eq!(plain.map(|(exact, _)| exact), expected.clone().map(|(exact, _)| exact), "on {term}");
+fn compare<M: Packed>(term: &Term, depth: u32, max_steps: u64) {
+    let (observe, machine) =
+        (|policy, detail| observe::<M>(term, depth, max_steps, policy, detail), std::any::type_name::<M>());
+    let [plain, chained] =
+        [Detail::EveryState, Detail::Figures].map(|detail| observe(Policy::Interpret, detail));
+    assert_eq!([&plain[1].0, &chained[0].0, &chained[1].0], [&plain[0].0; 3], "{machine} on {term}");
     for policy in [Policy::AtOnce, Policy::Restless] {
-        let machine = std::any::type_name::<M>();
-        assert_eq!(observe::<M>(term, depth, max_steps, policy), expected, "{machine} {policy:?} on {term}");
+        assert_eq!(observe(policy, Detail::Figures), chained, "{machine} {policy:?} on {term}");
+    }
+    if M::PARTS.has_chains || max_steps.is_multiple_of(2) {
+        assert_eq!(observe(Policy::Profile, Detail::EveryState), plain, "{machine} in every state on {term}");
     }
 }
 
-/// Panics unless each way of compiling gives what the interpreter does, on one of the four machines.
+/// Panics unless each way of running a machine gives what its plain interpreter does.
 pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
-    match machine % 4 {
+    match machine % MACHINES {
         index if index == 0 || term.has_substitutions() => compare::<Iam>(term, depth, max_steps),
         1 => compare::<Jam>(term, depth, max_steps),
-        2 => compare::<Kam>(term, depth, max_steps),
-        _ => compare::<Exam>(term, depth, max_steps),
+        2 => compare::<Pam>(term, depth, max_steps),
+        3 => compare::<Kam>(term, 0, max_steps),
+        4 => compare::<Exam>(term, 0, max_steps),
+        _ => compare::<Rknl>(term, 0, max_steps),
     }
 }
 

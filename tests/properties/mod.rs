@@ -2,4 +2,6 @@
 
 pub mod agreement;
 #[cfg(test)]
+mod engine;
+#[cfg(test)]
 pub(crate) mod theorems;

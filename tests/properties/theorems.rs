@@ -7,9 +7,9 @@ use rand_pcg::Pcg64;
 
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
+use crate::engine::{Budget, Direction, Rules, Run};
 use crate::harness::lockstep::walk;
-use crate::machine::pools::{Exam, Fair, Leftmost, Local};
-use crate::machine::{Budget, Direction, Rules, Run};
+use crate::machine::strong::pools::{Exam, Fair, Leftmost, Local};
 use crate::properties::agreement::{engines_agree, readers_hold};
 use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
@@ -75,7 +75,7 @@ fn pure() -> impl Strategy<Value = Term> {
 }
 
 /// Most random terms stop soon. Iterating one makes paths hot, and heaps grow and shrink.
-fn lasting() -> impl Strategy<Value = Term> {
+pub(super) fn lasting() -> impl Strategy<Value = Term> {
     (terms(true, true), terms(true, false), 0..6).prop_map(|(a, b, wrap)| {
         let text = match wrap {
             0 => format!("#3 #3 ({a}) ({b})"),
@@ -98,7 +98,14 @@ fn run(name: &str, term: &Term, depth: u32, max_steps: u64) -> Outcome {
 }
 
 fn load<'t>(name: &str, term: &'t Term, depth: u32) -> Box<dyn Run + 't> {
-    machine(name).load(term, &Options { engine: Engine::Interp, ..options(depth, 5000) }).unwrap().run
+    machine(name)
+        .load_for(
+            crate::run::Purpose::Watching,
+            term,
+            &Options { engine: Engine::Interp, ..options(depth, 5000) },
+        )
+        .unwrap()
+        .run
 }
 
 pub(crate) fn normal_form(name: &str, term: &Term, max_steps: u64) -> Option<Term> {
@@ -132,7 +139,7 @@ fn occurrences(name: &str, term: &Term) -> Vec<NodeId> {
 /// Checks that each state's read-back is the last one's, or after `beta` a reduct of it.
 fn reads_back<T>(term: &Term, mut exam: T, read_back: fn(&T) -> Term, is_leftmost: bool)
 where
-    T: Rules<Rule = crate::machine::packed::kam::ExamRule>,
+    T: Rules<Rule = crate::machine::strong::exam::ExamRule>,
 {
     let (mut before, mut budget) = (read_back(&exam), budget());
     assert_eq!(before, *term);
@@ -140,7 +147,7 @@ where
         if exam.answer().is_some() || before.size() > 600 {
             break;
         }
-        let is_beta = exam.step(&mut budget).unwrap() == crate::machine::packed::kam::ExamRule::Beta;
+        let is_beta = exam.step(&mut budget).unwrap() == crate::machine::strong::exam::ExamRule::Beta;
         let after = read_back(&exam);
         let reduct = |seed| {
             let name = if is_leftmost { "leftmost" } else { "external" };
@@ -153,15 +160,6 @@ where
             "{before} to {after}"
         );
         before = after;
-    }
-}
-
-proptest! {
-    #![proptest_config(config(400))]
-
-    #[test]
-    fn the_engines_agree(term in lasting(), machine in 0..4u8, depth in 0..4u32, max_steps in prop_oneof![0..200u64, 0..20_000u64]) {
-        engines_agree(&term, machine, depth, max_steps);
     }
 }
 
@@ -233,7 +231,7 @@ proptest! {
 
     #[test]
     fn the_packed_exam_is_the_leftmost_pool(term in pure(), max_steps in 0..300u64) {
-        let (mut packed, mut pooled) = (load("exam", &term, 0), crate::machine::Stepper::new(&term, Exam::<_, Local>::new(&term, Leftmost)));
+        let (mut packed, mut pooled) = (load("exam", &term, 0), crate::engine::Stepper::new(&term, Exam::<_, Local>::new(&term, Leftmost)));
         let observe = |run: &mut dyn Run| {
             run.advance(max_steps, &mut budget()).unwrap();
             let figures = run.figures();
@@ -314,10 +312,13 @@ fn far_variables_are_found() {
         format!(r"({staircase}x0 x150 x298 x3{}){}", "))".repeat(300), r" (\i.i)".repeat(300)),
     ];
     for term in texts.map(|text| text.parse::<Term>().unwrap()) {
-        for (packed, plain) in [("jam", "pam"), ("kam", "mam"), ("exam", "exam-global"), ("iam", "biam")] {
+        for (packed, plain) in [("kam", "mam"), ("exam", "exam-global"), ("iam", "biam")] {
             let [packed, plain] = [packed, plain].map(|name| run(name, &term, 0, 2_000_000));
             assert_eq!((packed.rules, packed.answer), (plain.rules, plain.answer));
         }
-        (0..4).for_each(|machine| engines_agree(&term, machine, 1, 30_000));
+        let [jam, kam] = ["jam", "kam"].map(|name| run(name, &term, 0, 2_000_000));
+        assert_eq!((fired(&jam, "var"), &jam.answer), (fired(&kam, "sub"), &kam.answer));
+        assert_eq!(normal_form("rknl", &term, 2_000_000), normal_form("exam", &term, 2_000_000));
+        (0..super::agreement::MACHINES).for_each(|machine| engines_agree(&term, machine, 1, 30_000));
     }
 }

@@ -1,0 +1,144 @@
+//! The engine keeps its promises: exact counts, exact cuts, and code that takes the steps.
+
+use std::collections::HashSet;
+
+use proptest::prelude::*;
+
+use super::agreement::{MACHINES, engines_agree};
+use super::theorems::{budget, config, lasting, normal_form};
+use crate::engine::{Detail, Packed, Policy, Register, Run, Tiered};
+use crate::machine::environment::kam::Kam;
+use crate::machine::strong::{exam::Exam, rknl::Rknl};
+use crate::machine::token::{iam::Iam, jam::Jam, pam::Pam};
+use crate::term::{Builder, Shape, Term};
+
+/// The frames and the reachable entries, by a plain search.
+fn recount(state: &crate::engine::Memory) -> u64 {
+    let mut pending: Vec<_> = state.frames().map(|frame| frame.list).collect();
+    let (frames, mut seen) = (pending.len(), HashSet::new());
+    pending.push(state.get(Register::List) as u32);
+    while let Some(list) = pending.pop() {
+        pending.extend(
+            state
+                .entries(list)
+                .take_while(|&(entry, _)| seen.insert(entry))
+                .map(|(_, contents)| contents.list),
+        );
+    }
+    (frames + seen.len()) as u64
+}
+
+/// The normal form as it is drained every so many steps. Names and far binders may be forgotten.
+fn drained<M: Packed>(term: &Term, stride: u64) -> Vec<u8> {
+    let (mut run, mut kinds) = (Tiered::<M>::new(term, 0, Policy::Interpret, Detail::Figures), Vec::new());
+    loop {
+        run.advance(stride, &mut budget()).unwrap();
+        let is_final = run.answer().is_some();
+        run.drain(&mut |shape| kinds.push(kind(shape)));
+        if is_final {
+            return kinds;
+        }
+    }
+}
+
+fn kind(shape: Shape) -> u8 {
+    u8::from(shape == Shape::App) + 2 * u8::from(matches!(shape, Shape::Lam(_)))
+}
+
+proptest! {
+    #![proptest_config(config(600))]
+
+    #[test]
+    fn the_engines_agree(term in lasting(), machine in 0..MACHINES, depth in 0..4u32, max_steps in prop_oneof![0..200u64, 0..20_000u64]) {
+        engines_agree(&term, machine, depth, max_steps);
+    }
+
+    #[test]
+    fn the_cells_of_rknl_are_a_plain_recount(term in lasting().prop_filter("pure", |term| !term.has_substitutions())) {
+        let (mut rknl, mut peak) = (Tiered::<Rknl>::new(&term, 0, Policy::Interpret, Detail::EveryState), 0);
+        for _ in 0..500 {
+            let (cells, figures) = (recount(rknl.state()), rknl.figures());
+            peak = peak.max(cells);
+            prop_assert_eq!((figures.space, figures.peak_cells), ((cells * term.pointer_bits()).into(), peak.into()));
+            if rknl.step(&mut budget()).unwrap().is_none() {
+                break;
+            }
+        }
+    }
+
+    #[test]
+    fn rknl_finds_the_normal_form_and_draining_loses_no_node(term in lasting(), stride in 1..40u64) {
+        let Some(normal) = normal_form("exam", &term, 3000) else { return Ok(()) };
+        prop_assert_eq!(normal_form("rknl", &term, 30_000), Some(normal.clone()));
+        let kinds: Vec<_> = normal.ids().map(|id| kind(normal.shape(id))).collect();
+        prop_assert_eq!([drained::<Exam>(&term, stride), drained::<Rknl>(&term, stride)], [kinds.clone(), kinds]);
+        let mut cut = Tiered::<Rknl>::new(&term, 0, Policy::Interpret, Detail::Figures);
+        cut.advance(stride, &mut budget()).unwrap();
+        prop_assert!(Builder::collect(|out| cut.approximant(out)).unwrap().size() <= normal.size());
+    }
+}
+
+/// Each pass lengthens one chain, so cuts fall within chains that are longer than one unit of work.
+#[test]
+fn a_cut_within_a_long_chain_is_exact() {
+    let term = r"(\x.x x) (\x.x x)".parse().unwrap();
+    for machine in 1..MACHINES {
+        (0..6).for_each(|cut| engines_agree(&term, machine, 0, 150_000 + 37 * cut));
+    }
+}
+
+/// The transitions for each commit of compiled code, once the code is settled.
+fn fused<M: Packed>(term: &Term) -> u64 {
+    let mut run = Tiered::<M>::new(term, 0, Policy::Profile, Detail::Figures);
+    run.advance(2_000_000, &mut budget()).unwrap();
+    run.settle();
+    run.restart();
+    run.traffic();
+    run.advance(100_000, &mut budget()).unwrap();
+    let (interpreted, commits) = run.traffic();
+    assert!(interpreted < 2000, "{interpreted} steps were interpreted");
+    100_000 / commits
+}
+
+#[test]
+fn compiled_code_takes_nearly_every_step_and_fuses_them() {
+    let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
+    let lengths =
+        [fused::<Iam>, fused::<Jam>, fused::<Pam>, fused::<Kam>, fused::<Exam>].map(|fused| fused(&term));
+    let by_need = fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap());
+    assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
+}
+
+/// The snapshot shows what a change does to the code. `UPDATE_SNAPSHOTS=1` writes it again.
+#[test]
+fn the_blocks_are_those_of_the_snapshot() {
+    let term = r"(\x.x x) (\y.y)".parse().unwrap();
+    let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Profile, Detail::Figures);
+    kam.advance(100, &mut budget()).unwrap();
+    let (blocks, path) =
+        (kam.blocks().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));
+    if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
+        std::fs::write(path, &blocks).unwrap();
+    }
+    assert_eq!(blocks, std::fs::read_to_string(path).unwrap());
+}
+
+/// The last argument is the result, and the first one stands for it.
+#[test]
+fn a_result_among_many_copies_has_its_own_node() {
+    let term: Term = format!(r"(\{}y.y){}", "x ".repeat(99), r" (\a b.a)".repeat(100)).parse().unwrap();
+    (3..MACHINES).for_each(|machine| engines_agree(&term, machine, 0, 1000));
+    let answer = "kam".parse::<crate::Machine>().unwrap().run(&term, &Default::default()).answer;
+    assert_eq!(answer, Some(crate::Answer::Lambda(term.size() as u32 - 3)));
+}
+
+#[test]
+fn the_manual_quotes_the_kam_as_it_is() {
+    let sources =
+        [include_str!("../../src/machine/environment/kam.rs"), include_str!("../../src/run/registry.rs")];
+    let quoted = include_str!("../../docs/adding-a-machine.md").split("```rust\n").skip(1);
+    let quoted: Vec<_> = quoted.map(|text| text.split("```").next().unwrap()).collect();
+    assert!(
+        quoted.len() == 4 && quoted.iter().all(|code| sources.iter().any(|source| source.contains(code)))
+    );
+}
