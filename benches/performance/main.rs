@@ -1,11 +1,12 @@
 //! Prints the tables of `docs/performance.md`. Each ratio is of times taken in turns, in this run.
 //!
-//! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--peer PATH]`
+//! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH] [--nf PATH]`
 
 mod harness;
 mod machines;
 mod peers;
 mod process;
+mod yardsticks;
 
 use std::path::PathBuf;
 
@@ -13,8 +14,14 @@ use clap::{Parser, ValueEnum};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Section {
-    /// Both engines against the C baseline
-    Suite,
+    /// Real programs against tuned.c; it needs --programs
+    Programs,
+    /// `exec` against uni; it needs --programs and --uni
+    Exec,
+    /// Small terms against tuned.c
+    Small,
+    /// The IAM against baseline.c, and on any --programs
+    Iam,
     /// `auto` against the better engine, by length of run
     Tiers,
     /// Terms of up to a million nodes
@@ -34,12 +41,15 @@ struct Args {
     /// Each side is timed so often, and its best time counts
     #[arg(long, default_value_t = 3)]
     rounds: usize,
-    /// Another normaliser, which reads ASCII BLC on standard input
-    #[arg(long)]
-    peer: Option<PathBuf>,
-    /// An argument for the peer; may be repeated
-    #[arg(long, allow_hyphen_values = true)]
-    peer_arg: Vec<String>,
+    /// The suite of real programs: MACHINE/NAME.blc under its driver, and parts/NAME.blc with parts/NAME.in
+    #[arg(long, value_name = "DIR")]
+    programs: Option<PathBuf>,
+    /// The binary of John Tromp's uni.c
+    #[arg(long, value_name = "PATH")]
+    uni: Option<PathBuf>,
+    /// The binary of John Tromp's nf.c
+    #[arg(long, value_name = "PATH")]
+    nf: Option<PathBuf>,
     /// Cargo passes this
     #[arg(long, hide = true)]
     bench: bool,
@@ -55,12 +65,32 @@ fn main() {
         Section::value_variants().iter().filter(|it| args.sections.is_empty() || args.sections.contains(it))
     {
         match section {
-            Section::Suite => machines::suite(&bench),
+            Section::Programs if let Some(suite) = &args.programs => {
+                yardsticks::against(&bench, "Real programs", "tuned", suite, &["jam", "kam", "exam", "rknl"]);
+                yardsticks::memory(&bench, suite);
+            }
+            Section::Exec if let (Some(suite), Some(uni)) = (&args.programs, &args.uni) => {
+                peers::exec(&bench, suite, uni)
+            }
+            Section::Programs | Section::Exec => {
+                eprintln!("a section is left out, as it needs --programs or --uni")
+            }
+            Section::Small => yardsticks::against(
+                &bench,
+                "Small terms",
+                "tuned",
+                &process::small(),
+                &["jam", "kam", "exam"],
+            ),
+            Section::Iam => {
+                yardsticks::against(&bench, "The IAM", "baseline", &process::small(), &["iam"]);
+                args.programs.iter().for_each(|suite| yardsticks::endless(&bench, suite));
+            }
             Section::Tiers => machines::tiers(&bench),
             Section::Sizes => machines::sizes(&bench),
             Section::Harness => harness::harness(&bench),
             Section::Predict => harness::predict(&bench),
-            Section::Peers => peers::peers(&bench, args.peer.as_deref(), &args.peer_arg),
+            Section::Peers => peers::normalisers(&bench, args.nf.as_deref()),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The EXAM against other normalisers, on the suite's normalisation terms.
+//! goibench against other normalisers and runners of programs, whole process.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -6,16 +6,16 @@ use std::time::{Duration, Instant};
 
 use lambda_calculus::NOR;
 
-use crate::process::{self, Bench, NO_LIMITS, goibench, input, table, timed};
+use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, input, table, timed};
 
 /// A normaliser that takes longer is stopped.
-const PATIENCE: Duration = Duration::from_secs(20);
+const PATIENCE: Duration = Duration::from_secs(10);
 
 /// The crate recurses on the depth of a term.
 const STACK: usize = 4 << 30;
 
-/// The seconds that the crate takes, or `None`. A thread cannot be stopped, so it gets a child process.
-fn by_the_crate(path: &Path) -> Option<f64> {
+/// The seconds that the crate takes, or why not. A thread cannot be stopped, so it gets a child process.
+fn by_the_crate(path: &Path) -> Result<f64, String> {
     within_patience(Command::new(std::env::current_exe().unwrap()).env(CHILD, path))
 }
 
@@ -32,28 +32,70 @@ pub(crate) fn normalise(path: &Path) {
     std::thread::Builder::new().stack_size(STACK).spawn(reduce).unwrap().join().unwrap();
 }
 
-fn within_patience(command: &mut Command) -> Option<f64> {
+/// The seconds that a command takes, or why it gives no result.
+fn within_patience(command: &mut Command) -> Result<f64, String> {
     let (start, mut child) =
         (Instant::now(), command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-    while child.try_wait().unwrap().is_none() && start.elapsed() < PATIENCE {
-        std::thread::sleep(Duration::from_micros(500));
+    while start.elapsed() < PATIENCE {
+        match child.try_wait().unwrap() {
+            Some(status) if status.success() => return Ok(start.elapsed().as_secs_f64()),
+            Some(status) => return Err(format!("fails ({status})")),
+            None => std::thread::sleep(Duration::from_micros(200)),
+        }
     }
-    let seconds = start.elapsed().as_secs_f64();
     child.kill().unwrap();
-    child.wait().unwrap().success().then_some(seconds)
+    child.wait().unwrap();
+    Err(format!("unfinished after {PATIENCE:?}"))
 }
 
-pub(crate) fn peers(bench: &Bench, peer: Option<&Path>, arguments: &[String]) {
-    table("Other normalisers, whole process", "term | `goibench`, s | `lambda_calculus` | peer");
-    for (name, path) in process::suite("exam") {
-        let [ours] = bench.best(|| [timed(goibench(&format!("-m exam --runs 1 {NO_LIMITS}")).arg(&path)).0]);
-        let cell = |seconds: Option<f64>| {
-            seconds
-                .map_or(format!("no result in {PATIENCE:?}"), |it| format!("{it:.3} s ({:.2}x)", it / ours))
+pub(crate) fn normalisers(bench: &Bench, nf: Option<&Path>) {
+    table("Other normalisers", "term | `rknl`, s | `exam`, s | `nf` | `lambda_calculus`, one round");
+    for (name, path) in process::suite(&process::small().join("exam")) {
+        let ours = |machine| {
+            within_patience(goibench(&format!("eval -m {machine} --print blc {NO_LIMITS} --file")).arg(&path))
         };
-        let theirs = peer.map_or("not given".into(), |peer| {
-            cell(within_patience(Command::new(peer).args(arguments).stdin(input(&path))))
+        // A deep normal form needs more stack than a process has at first.
+        let peer = |flags: &&str| {
+            let script = format!("ulimit -s \"$(ulimit -H -s)\"; exec \"$0\" {flags}");
+            within_patience(
+                Command::new("sh").args(["-c", &script]).arg(nf.ok_or("not given")?).stdin(input(&path)),
+            )
+        };
+        let flags =
+            ["-b", "-b -l"].iter().map(|flags| peer(flags).map(|_| flags)).reduce(Result::or).unwrap();
+        let [rknl, exam, theirs] = bench.best(|| {
+            [ours("rknl"), ours("exam"), flags.clone().and_then(peer)].map(|it| it.unwrap_or(f64::NAN))
         });
-        println!("| {name} | {ours:.3} | {} | {theirs} |", cell(by_the_crate(&path)));
+        let cell = |seconds: Result<f64, String>| {
+            seconds.map_or_else(|why| why, |it| format!("{it:.3} s ({:.2}x)", it / rknl))
+        };
+        let large = if flags == Ok(&"-b -l") { ", with `-l`" } else { "" };
+        println!(
+            "| {name} | {rknl:.3} | {exam:.3} | {}{large} | {} |",
+            cell(flags.map(|_| theirs)),
+            cell(by_the_crate(&path))
+        );
     }
+}
+
+/// `uni` reads a packed program and then its input.
+pub(crate) fn exec(bench: &Bench, suite: &Path, uni: &Path) {
+    table("`exec` against `uni -xxxx`", "program | `uni`, s | `exec`");
+    let mut all = Vec::new();
+    for (name, _) in process::suite(&suite.join("exam")) {
+        let [program, data] = ["blc", "in"].map(|extension| suite.join(format!("parts/{name}.{extension}")));
+        let bits = std::fs::read_to_string(&program).unwrap();
+        let byte = |bits: &[u8]| bits.iter().fold(0u8, |byte, bit| byte << 1 | bit & 1) << (8 - bits.len());
+        let packed = bits.trim().as_bytes().chunks(8).map(byte).chain(std::fs::read(&data).unwrap());
+        std::fs::write(bench.path("packed"), packed.collect::<Vec<_>>()).unwrap();
+        let [theirs, ours] = bench.best(|| {
+            let theirs = timed(Command::new(uni).arg("-xxxx").stdin(input(&bench.path("packed"))));
+            let ours = timed(goibench("exec").arg(&program).stdin(input(&data)));
+            assert_eq!(ours.1, theirs.1);
+            [theirs.0, ours.0]
+        });
+        println!("| {name} | {theirs:.3} | {:.2}x |", theirs / ours);
+        all.push(theirs / ours);
+    }
+    println!("| **geometric mean** | | **{:.2}x** |", geometric_mean(all.into_iter()));
 }

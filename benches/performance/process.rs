@@ -83,11 +83,15 @@ pub(crate) fn watched(command: &mut Command) -> (f64, f64) {
     (start.elapsed().as_secs_f64(), peak)
 }
 
-/// The terms of the speed suite for a machine, by name.
-pub(crate) fn suite(machine: &str) -> Vec<(String, PathBuf)> {
-    let files = std::fs::read_dir(Path::new(ROOT).join("benches/suite").join(machine))
-        .unwrap()
-        .map(|file| file.unwrap().path());
+/// The folder of the small terms.
+pub(crate) fn small() -> PathBuf {
+    Path::new(ROOT).join("benches/suite")
+}
+
+/// The terms in a folder of a suite, by name.
+pub(crate) fn suite(folder: &Path) -> Vec<(String, PathBuf)> {
+    let files = std::fs::read_dir(folder).into_iter().flatten().map(|file| file.unwrap().path());
+    let files = files.filter(|path| path.extension().is_some_and(|it| it == "blc"));
     let mut terms: Vec<_> =
         files.map(|path| (path.file_stem().unwrap().to_string_lossy().into(), path)).collect();
     terms.sort();
