@@ -8,7 +8,7 @@ use std::str::FromStr;
 use csv::ByteRecord;
 
 use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
-use crate::machine::{Answer, Count};
+use crate::engine::{Answer, Count};
 use crate::run::{Method, Status};
 use crate::syntax::lines::{Input, decoded, text};
 

@@ -1,7 +1,7 @@
 //! One line of a results file.
 
 use crate::corpus::Specimen;
-use crate::machine::{Answer, Count};
+use crate::engine::{Answer, Count};
 use crate::run::{Method, Status, named};
 
 /// Whether a row's times can be compared with others. It prints as in the CSV's `warmth` column.
