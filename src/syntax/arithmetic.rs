@@ -70,7 +70,9 @@ impl Reader<'_> {
         } else if word.bytes().all(|byte| byte.is_ascii_digit() || byte == b'_') {
             word.replace('_', "").parse().map_err(|_| OVERFLOW.into())
         } else {
-            (self.lookup)(word).ok_or_else(|| format!("`{word}` is neither a number nor a parameter"))
+            (self.lookup)(word).ok_or_else(|| {
+                format!("`{word}` is neither a number nor a parameter; a comment needs a space after its `#`")
+            })
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
 
@@ -40,17 +40,19 @@ pub(crate) struct Lines {
     number: u64,
     after_return: bool,
     failed: bool,
+    /// The code page that a λ has revealed.
+    code_page: Option<&'static Encoding>,
 }
 
 impl Lines {
     pub(crate) fn new(input: Input) -> Result<Self, ReadError> {
         let input = BufReader::new(decoded(input).map_err(ReadError::new)?);
-        Ok(Self { input, number: 0, after_return: false, failed: false })
+        Ok(Self { input, number: 0, after_return: false, failed: false, code_page: None })
     }
 
     pub(crate) fn of_text(text: &str) -> Self {
         let input: Input = Box::new(Cursor::new(text.to_owned()));
-        Self { input: BufReader::new(input), number: 0, after_return: false, failed: false }
+        Self { input: BufReader::new(input), number: 0, after_return: false, failed: false, code_page: None }
     }
 
     /// The number of the line last read, from 1.
@@ -68,7 +70,19 @@ impl Lines {
             ReadError::new(cause).on_line(self.number + 1)
         })?;
         self.number += u64::from(line.is_some());
-        Ok(line.map(|bytes| plain(text(bytes))))
+        Ok(line.map(|bytes| plain(self.decode(bytes))))
+    }
+
+    fn decode(&mut self, bytes: Vec<u8>) -> String {
+        let bytes = match String::from_utf8(bytes) {
+            Ok(line) => return line,
+            Err(fault) => fault.into_bytes(),
+        };
+        let read = |page: &'static Encoding| page.decode_without_bom_handling_and_without_replacement(&bytes);
+        let has_lambda = |&page: &_| read(page).is_some_and(|line| uncommented(&line).contains('λ'));
+        self.code_page =
+            self.code_page.or_else(|| [GBK, SHIFT_JIS, EUC_KR, BIG5].into_iter().find(has_lambda));
+        self.code_page.and_then(read).map(String::from).unwrap_or_else(|| text(bytes))
     }
 
     fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {

@@ -1,111 +1,101 @@
-//! The tokens of the named syntax.
+//! The tokens of a text, with a view ahead.
 
 use std::collections::VecDeque;
 
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
-use unicode_normalization::char::is_combining_mark;
+use rustc_hash::FxHashSet;
 
-use super::Names;
+use super::Dialect;
+use super::spelling::{Notation, Piece};
+use super::token::{Lead, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
-use crate::syntax::data::find_unquoted;
 use crate::syntax::lines::{Lines, MAX_TEXT};
-use crate::syntax::program::Io;
 use crate::term::{MAX_NODES, TooLarge};
 
-/// A piece of text, interned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Symbol(pub(super) u32);
+/// So many tokens are searched for an index 0, which shows that indices count from there.
+const SEARCHED: usize = 1 << 20;
 
-/// A byte on one of the lines of the term being read.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
-    /// The line number's low bits: a stream may have more lines than fit.
-    line: u32,
-    byte: u32,
-}
-
-/// What follows a `#`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Template {
-    Church,
-    Scott,
-    Binary,
-    Chain,
-    Nest,
-    If,
-    List(Io),
-    Program,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Token {
-    Name(Symbol),
-    Lambda,
-    Let,
-    In,
-    Arrow,
-    Punctuation(char),
-    /// With the text of its number.
-    Template(Template, Symbol),
-    /// With its name.
-    Directive(Symbol),
-    End,
-}
-
-pub(super) struct Lexer {
+/// One file, as far as it has been read.
+pub(super) struct Text {
     lines: Lines,
-    pub(super) names: Names,
-    symbols: IndexSet<Box<str>, FxBuildHasher>,
+    notation: Notation,
     /// The lines of the term being read, kept for messages.
     kept: VecDeque<(u64, String)>,
     kept_bytes: usize,
-    /// How much of the last kept line is read.
+    /// How much of the last kept line is read, and what leads its next token.
     byte: usize,
+    lead: Lead,
+    /// Just past the last token.
+    end: Place,
+    /// An open comment's marks, depth and start.
+    comment: Option<([&'static str; 2], usize, u64)>,
     /// A fault waits here until the parser comes to it, so that it cannot spoil the term before.
     ahead: VecDeque<(Result<Token, ReadError>, Place)>,
+    /// How many tokens have been taken. What is known of those ahead goes by that count, so that no
+    /// token is searched twice: where runs of names end, and which `let`s have no `in`.
+    taken: usize,
+    runs: [(usize, usize); 2],
+    lets: (usize, FxHashSet<usize>),
+    first_index: Option<u32>,
 }
 
-fn is_name_char(c: char) -> bool {
-    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || is_combining_mark(c))
-}
-
-/// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
-pub(super) fn letter_length(text: &str) -> usize {
-    let ends = |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_name_char(c);
-    text.char_indices().skip(1).find(ends).map_or(text.len(), |(at, _)| at)
-}
-
-fn name_length(text: &str) -> usize {
-    text.find(|c| !is_name_char(c)).unwrap_or(text.len())
-}
-
-impl Place {
-    pub(super) fn in_column_one(self) -> bool {
-        self.byte == 0
+impl Text {
+    pub(super) fn new(lines: Lines) -> Self {
+        let (notation, kept, lead, end, comment, ahead, runs, lets, first_index) = Default::default();
+        Self {
+            lines,
+            notation,
+            kept,
+            kept_bytes: 0,
+            byte: 0,
+            lead,
+            end,
+            comment,
+            ahead,
+            taken: 0,
+            runs,
+            lets,
+            first_index,
+        }
     }
+}
+
+pub(super) struct Lexer {
+    /// An import puts another text here for a while.
+    pub(super) source: Text,
+    pub(super) dialect: Dialect,
+    pub(super) symbols: Symbols,
 }
 
 impl Lexer {
-    pub(super) fn new(lines: Lines, names: Names) -> Self {
-        let (symbols, kept, ahead) = Default::default();
-        Self { lines, names, symbols, kept, kept_bytes: 0, byte: 0, ahead }
-    }
-
     pub(super) fn text(&self, symbol: Symbol) -> &str {
-        &self.symbols[symbol.0 as usize]
+        self.symbols.text(symbol)
     }
 
     pub(super) fn line(&self, place: Place) -> u64 {
-        let last = self.lines.number();
+        let last = self.source.lines.number();
         last - u64::from((last as u32).wrapping_sub(place.line))
     }
 
+    fn line_text(&self, place: Place) -> Option<&str> {
+        let kept = &self.source.kept;
+        Some(&kept[kept.binary_search_by_key(&self.line(place), |line| line.0).ok()?].1)
+    }
+
+    pub(super) fn is_on_line(&self, place: Place, c: char) -> bool {
+        self.line_text(place).is_some_and(|line| line.contains(c))
+    }
+
+    /// Whether the text at a place starts so.
+    pub(super) fn is_spelt(&self, place: Place, start: &str) -> bool {
+        self.line_text(place)
+            .and_then(|line| line.get(place.byte as usize..))
+            .is_some_and(|text| text.starts_with(start))
+    }
+
     pub(super) fn error(&self, place: Place, cause: impl ToString) -> ReadError {
-        let line = self.line(place);
-        let error = ReadError::new(cause).on_line(line.max(1));
-        match self.kept.iter().find(|(number, _)| *number == line) {
-            Some((_, text)) => error.showing(text, place.byte as usize),
+        let error = ReadError::new(cause).on_line(self.line(place).max(1));
+        match self.line_text(place) {
+            Some(text) => error.showing(text, place.byte as usize),
             None => error,
         }
     }
@@ -113,150 +103,160 @@ impl Lexer {
     /// Drops the lines before the next token's.
     pub(super) fn forget(&mut self) {
         let next = self.peek(0).1;
-        let line = self.line(next);
-        while self.kept.len() > 1 && self.kept[0].0 < line {
-            self.kept_bytes -= self.kept.pop_front().map_or(0, |(_, text)| text.len());
+        let (line, Text { kept, kept_bytes, .. }) = (self.line(next), &mut self.source);
+        while kept.len() > 1 && kept[0].0 < line {
+            *kept_bytes -= kept.pop_front().map_or(0, |(_, text)| text.len());
         }
     }
 
     /// The token that comes after `skip` others, or `None` for a fault.
     pub(super) fn peek(&mut self, skip: usize) -> (Option<Token>, Place) {
-        while self.ahead.len() <= skip {
+        while self.source.ahead.len() <= skip {
             let mut next = self.scan();
-            if self.ahead.len() >= MAX_NODES {
+            if self.source.ahead.len() >= MAX_NODES {
                 next.0 = Err(self.error(next.1, TooLarge));
             }
-            self.ahead.push_back(next);
+            self.source.ahead.push_back(next);
         }
-        let (token, place) = &self.ahead[skip];
+        let (token, place) = &self.source.ahead[skip];
         (token.as_ref().ok().copied(), *place)
     }
 
     pub(super) fn next(&mut self) -> Result<(Token, Place), ReadError> {
-        let (token, place) = self.ahead.pop_front().unwrap_or_else(|| self.scan());
+        let (token, place) = self.source.ahead.pop_front().unwrap_or_else(|| self.scan());
+        self.source.taken += 1;
         Ok((token?, place))
     }
 
-    /// Takes what is left of the line of the token just taken.
-    pub(super) fn rest_of_line(&mut self) -> String {
-        let line = self.kept.back().map_or("", |(_, text)| text);
-        let rest = &line[std::mem::replace(&mut self.byte, line.len())..];
-        rest[..find_unquoted(rest, "--").unwrap_or(rest.len())].into()
+    pub(super) fn eat(&mut self, token: Token) -> bool {
+        self.peek(0).0 == Some(token) && self.next().is_ok()
     }
 
-    fn place(&self) -> Place {
-        Place { line: self.kept.back().map_or(0, |(number, _)| *number as u32), byte: self.byte as u32 }
-    }
-
-    /// Moves to the next token, and says whether there is one.
-    fn skip_space(&mut self) -> Result<bool, ReadError> {
-        let is_blank = |text: &str| text.is_empty() || text.starts_with("--");
-        if let Some((_, line)) = self.kept.back() {
-            let rest = line[self.byte..].trim_start();
-            if !is_blank(rest) {
-                self.byte = line.len() - rest.len();
-                return Ok(true);
-            }
+    /// How many names follow `skip` tokens on their line, with any commas among them if those count.
+    pub(super) fn names(&mut self, skip: usize, commas: bool) -> usize {
+        let (start, known) = (self.source.taken + skip, self.source.runs[usize::from(commas)]);
+        if (known.0..known.1).contains(&start) {
+            return known.1 - start;
         }
-        while let Some(line) = self.lines.read()? {
-            let rest = line.trim_start();
-            if !is_blank(rest) {
-                self.byte = line.len() - rest.len();
-                self.kept_bytes += line.len();
-                self.kept.push_back((self.lines.number(), line));
-                if self.kept_bytes > MAX_TEXT {
-                    (self.kept, self.kept_bytes, self.byte) = Default::default();
-                    let cause =
-                        format!("the text of the term is longer than the limit of {} MiB", MAX_TEXT >> 20);
-                    return Err(ReadError::new(cause).on_line(self.lines.number()));
+        let is_part = |(token, place): (_, Place)| {
+            !place.starts_line()
+                && (matches!(token, Some(Token::Name(_))) || commas && token == Some(Token::Punctuation(',')))
+        };
+        let count = (skip..).take_while(|&at| is_part(self.peek(at))).count();
+        self.source.runs[usize::from(commas)] = (start, start + count);
+        count
+    }
+
+    /// Whether the next token is a `let` that no `in` closes.
+    pub(super) fn is_at_lone_let(&mut self) -> bool {
+        if self.peek(0).0 != Some(Token::Let) {
+            return false;
+        }
+        if self.source.lets.0 <= self.source.taken {
+            let (mut open, mut skip) = (vec![self.source.taken], 1);
+            while !open.is_empty() && skip < MAX_NODES {
+                match self.peek(skip).0 {
+                    Some(Token::Let) => open.push(self.source.taken + skip),
+                    Some(Token::In) => _ = open.pop(),
+                    Some(Token::End | Token::Directive(..)) => break,
+                    _ => {}
                 }
-                return Ok(true);
+                skip += 1;
             }
+            self.source.lets = (self.source.taken + skip, open.into_iter().collect());
         }
-        Ok(false)
+        self.source.lets.1.contains(&self.source.taken)
+    }
+
+    /// The index of the nearest binder. It must first be asked for at the start of the text.
+    pub(super) fn first_index(&mut self) -> u32 {
+        if let Some(first) =
+            self.dialect.first_index.or(self.source.first_index).or((!self.dialect.indices).then_some(1))
+        {
+            return first;
+        }
+        let zero = Some(Token::Name(self.symbols.intern("0")));
+        let last = (0..SEARCHED)
+            .map(|skip| self.peek(skip).0)
+            .find(|&token| token == zero || token == Some(Token::End));
+        *self.source.first_index.insert(u32::from(last != Some(zero)))
+    }
+
+    /// Moves to the next line, and says whether there is one.
+    fn next_line(&mut self) -> Result<bool, ReadError> {
+        let text = &mut self.source;
+        let Some(line) = text.lines.read()? else {
+            let open = text.comment.take().map(|([start, _], _, line)| {
+                ReadError::new(format!("this `{start}` is never closed")).on_line(line)
+            });
+            return open.map_or(Ok(false), Err);
+        };
+        // A line with no token is not needed for messages.
+        text.kept_bytes -=
+            text.kept.pop_back_if(|last| last.0 as u32 != text.end.line).map_or(0, |last| last.1.len());
+        if text.comment.is_none() {
+            text.notation.begin_line(&line, &self.dialect);
+        }
+        let is_indented = line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
+        (text.byte, text.lead) = (0, if is_indented { Lead::Space } else { Lead::Nothing });
+        text.kept_bytes += line.len();
+        text.kept.push_back((text.lines.number(), line));
+        if text.kept_bytes > MAX_TEXT {
+            (text.kept, text.kept_bytes) = Default::default();
+            let cause = format!("the text of the term is longer than the limit of {} MiB", MAX_TEXT >> 20);
+            return Err(ReadError::new(cause).on_line(text.lines.number()));
+        }
+        Ok(true)
     }
 
     fn scan(&mut self) -> (Result<Token, ReadError>, Place) {
-        let more = self.skip_space();
-        let place = self.place();
-        let (Ok(true), Some((_, line))) = (&more, self.kept.back()) else {
-            return (more.map(|_| Token::End), place);
-        };
-        let symbols = &mut self.symbols;
-        let intern = |text: &str| {
-            Symbol(symbols.get_index_of(text).unwrap_or_else(|| symbols.insert_full(text.into()).0) as u32)
-        };
-        match token(&line[self.byte..], self.names, intern) {
-            Ok((token, length)) => {
-                self.byte += length;
-                (Ok(token), place)
+        let mut is_break = false;
+        loop {
+            let text = &mut self.source;
+            let (number, line) = text.kept.back().map_or((0, ""), |(number, line)| (*number, line));
+            let rest = line.get(text.byte..).unwrap_or_default().trim_start();
+            if rest.is_empty() {
+                match self.next_line() {
+                    Ok(true) => continue,
+                    more => return (more.map(|_| Token::End), self.source.end),
+                }
             }
-            Err(cause) => {
-                self.byte += line[self.byte..].ceil_char_boundary(1);
-                (Err(self.error(place, cause)), place)
+            text.byte = line.len() - rest.len();
+            if let Some(([start, end], depth, _)) = &mut text.comment {
+                // Only C's comments do not nest.
+                let change = if rest.starts_with(*end) {
+                    -1
+                } else {
+                    isize::from(rest.starts_with(*start) && *start != "/*")
+                };
+                *depth = depth.saturating_add_signed(change);
+                text.byte += if change == 0 { rest.ceil_char_boundary(1) } else { 2 };
+                text.comment.take_if(|comment| comment.1 == 0);
+                continue;
             }
+            let lead = if is_break || text.notation.is_between_forms() { Lead::Nothing } else { text.lead };
+            let place = Place { line: number as u32, byte: text.byte as u32, lead };
+            let spelt = text.notation.piece(rest, text.lead > Lead::Token, &self.dialect, &mut self.symbols);
+            // A line of the C preprocessor is one fault, whatever is on it.
+            let spoilt = if rest.starts_with('#') && text.lead > Lead::Token {
+                rest.len()
+            } else {
+                rest.ceil_char_boundary(1)
+            };
+            text.byte += spelt.as_ref().map_or(spoilt, |&(_, length)| length);
+            let token = match spelt.map(|(piece, _)| piece) {
+                Ok(Piece::Token(token)) => Ok(token),
+                Err(cause) => Err(cause),
+                Ok(other) => {
+                    is_break |= matches!(other, Piece::Break) && text.lead > Lead::Token;
+                    text.comment =
+                        if let Piece::Comment(marks) = other { Some((marks, 1, number)) } else { None };
+                    continue;
+                }
+            };
+            (text.lead, text.end) =
+                (Lead::Token, Place { byte: text.byte as u32, lead: Lead::Token, ..place });
+            return (token.map_err(|cause| self.error(place, cause)), place);
         }
     }
-}
-
-/// The first token of `text`, which is not empty, and its length.
-fn token(text: &str, names: Names, mut intern: impl FnMut(&str) -> Symbol) -> Result<(Token, usize), String> {
-    let first = text.chars().next().unwrap_or_default();
-    let rest = &text[first.len_utf8()..];
-    Ok(match first {
-        '\\' | 'λ' => (Token::Lambda, first.len_utf8()),
-        '.' | '(' | ')' | '[' | ']' | '=' | ';' | ',' => (Token::Punctuation(first), 1),
-        '←' => (Token::Arrow, first.len_utf8()),
-        '<' if rest.starts_with('-') => (Token::Arrow, 2),
-        '@' => (Token::Directive(intern(&rest[..name_length(rest)])), 1 + name_length(rest)),
-        '#' => {
-            let (word, rest) = rest.split_at(name_length(rest));
-            let Some(rest) = rest.strip_prefix('{') else {
-                if word.is_empty() {
-                    return Err("expected a number after `#`; a comment starts with `--`".into());
-                }
-                return Ok((Token::Template(Template::Church, intern(word)), 1 + word.len()));
-            };
-            let (number, _) =
-                rest.split_at(find_unquoted(rest, "}").ok_or("this `{` is not closed on its line")?);
-            let template = match word {
-                "" | "church" => Template::Church,
-                "scott" => Template::Scott,
-                "binary" => Template::Binary,
-                "chain" => Template::Chain,
-                "nest" => Template::Nest,
-                "if" => Template::If,
-                "bytes" => Template::List(Io::Bytes),
-                "bits" => Template::List(Io::Bits),
-                "program" => Template::Program,
-                _ => {
-                    return Err(format!(
-                        "unknown `#{word}`: use church, scott, binary, chain, nest, if, bytes, bits or program"
-                    ));
-                }
-            };
-            (Token::Template(template, intern(number)), word.len() + number.len() + 3)
-        }
-        _ if is_name_char(first) => {
-            // Where a letter is a name, `λin.in` binds two of them, so there are no keywords.
-            let keyword = |word: &str| {
-                names != Names::Letters
-                    && text.strip_prefix(word).is_some_and(|rest| !rest.starts_with(is_name_char))
-            };
-            if keyword("let") {
-                (Token::Let, 3)
-            } else if keyword("in") {
-                (Token::In, 2)
-            } else {
-                let length = if names == Names::Letters { letter_length(text) } else { name_length(text) };
-                (Token::Name(intern(&text[..length])), length)
-            }
-        }
-        '\u{80}'..='\u{FF}' => {
-            return Err(format!(
-                "unexpected character {first:?}; if the file is in a code page, save it as UTF-8"
-            ));
-        }
-        _ => return Err(format!("unexpected character {first:?}")),
-    })
 }

@@ -1,0 +1,186 @@
+//! The spellings of LaTeX. A backslash is a λ in the plain notation, so they apply only where a line
+//! shows that it is LaTeX.
+
+use super::Dialect;
+use super::spelling::{Piece, Spelt, is_word_char, letter_length, word_length};
+use super::token::{Symbols, Token};
+
+/// What no plain term has.
+const MARKS: [&str; 14] = [
+    "$",
+    r"\[",
+    r"\]",
+    r"\)",
+    r"\,",
+    r"\;",
+    r"\!",
+    r"\:",
+    r"\right)",
+    r"\right]",
+    "_{",
+    r"\lambda{",
+    r"\lambda~",
+    r"\begin{",
+];
+const SIZES: [&str; 14] = [
+    "left", "right", "big", "Big", "bigg", "Bigg", "bigl", "bigr", "Bigl", "Bigr", "biggl", "biggr", "Biggl",
+    "Biggr",
+];
+const FONTS: [&str; 10] =
+    ["mathrm", "mathit", "mathsf", "mathtt", "mathbf", "text", "textit", "textsf", "texttt", "operatorname"];
+const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιiota κkappa μmu νnu ξxi πpi ρrho σsigma τtau φphi ψpsi ωomega ΔDelta ΘTheta ΦPhi ΩOmega";
+
+#[derive(Default)]
+pub(super) struct Mode {
+    /// Whether the text so far has had a mark of LaTeX, and whether this line has one or has a `\lambda x.`.
+    is_sure: bool,
+    is_on_line: bool,
+    /// Whether the line has a `\)`, and so a `\(` on it is no abstraction.
+    has_inline: bool,
+    is_after_math: bool,
+    /// The parentheses that a `\left` has opened.
+    lefts: usize,
+}
+
+fn command(text: &str) -> &str {
+    &text[..text.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(text.len())]
+}
+
+/// Whether the text starts with names and then a dot.
+fn has_binders(text: &str) -> bool {
+    let end = text.find(|c: char| !is_word_char(c) && c != ' ' && c != ',').unwrap_or(text.len());
+    !text[..end].trim().is_empty() && text[end..].starts_with('.')
+}
+
+/// A name with its subscripts and primes, without their braces, and the length of its text.
+fn subscripted(text: &str, by_letter: bool) -> (String, usize) {
+    let mut at = if by_letter { letter_length(text) } else { word_length(text) };
+    let mut name = text[..at].to_owned();
+    loop {
+        let rest = &text[at..];
+        let group = rest.strip_prefix('{').filter(|_| name.ends_with('_'));
+        let group = group.map(|group| &group[..group.find(|c| !is_word_char(c) && c != ',').unwrap_or(0)]);
+        let (more, length) = match (group, rest.chars().next()) {
+            (Some(inner), _) if rest[1 + inner.len()..].starts_with('}') => {
+                (inner.replace(',', "_"), inner.len() + 2)
+            }
+            _ if let Some(prime) = [r"^\prime", r"^{\prime}"].iter().find(|it| rest.starts_with(**it)) => {
+                ("'".into(), prime.len())
+            }
+            (_, Some(c)) if c == '\'' || c == '_' || name.ends_with('_') && is_word_char(c) => {
+                (c.into(), c.len_utf8())
+            }
+            _ => return (name, at),
+        };
+        (name, at) = (name + &more, at + length);
+    }
+}
+
+impl Mode {
+    pub(super) fn begin_line(&mut self, line: &str, is_outermost: bool) {
+        (self.is_on_line, self.has_inline, self.is_after_math) = (false, false, false);
+        // Most lines have no sign of it.
+        if !line.contains(['$', '{', 'l', 'r', '[', ']', ',', ';', '!', ':']) && !line.contains(r"\)") {
+            return;
+        }
+        let code = ["--", "//", "# ", "\"", "/*", "{-"]
+            .iter()
+            .fold(line, |code, mark| code.split(mark).next().unwrap_or(code));
+        let is_marked =
+            MARKS.iter().any(|mark| code.contains(mark)) && !code.trim_start().starts_with([';', '#']);
+        let mut uses = code.match_indices("lambda").map(|(at, _)| (&code[..at], &code[at + 6..]));
+        let is_pasted = |(before, after): (&str, &str)| {
+            before.ends_with('\\') && after.starts_with(' ') && has_binders(after)
+        };
+        // A term that goes on past its line may yet use the name.
+        let is_whole = || is_outermost && code.matches('(').count() == code.matches(')').count();
+        self.is_sure |= is_marked;
+        self.is_on_line = is_marked || code.contains("lambda") && uses.all(is_pasted) && is_whole();
+        self.has_inline = code.contains(r"\)");
+    }
+
+    /// The first piece of `text`, if it is one of LaTeX.
+    pub(super) fn piece(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
+        let is_on = self.is_sure || self.is_on_line;
+        let token = |token, length| Some(Ok((Piece::Token(token), length)));
+        let space = |length| Some(Ok((Piece::Space, length)));
+        let Some(rest) = text.strip_prefix('\\') else {
+            let was_after_math = std::mem::replace(&mut self.is_after_math, text.starts_with('$'));
+            let ends_math = || [r"\]", r"\)", "$"].iter().any(|end| text[1..].trim_start().starts_with(end));
+            return match text.chars().next().filter(|_| is_on)? {
+                '$' => Some(Ok((Piece::Break, 1))),
+                '&' => space(1),
+                '%' => space(text.len()),
+                '{' if text.starts_with("{}") => space(2),
+                // It ends the sentence around the term.
+                '.' | ',' if was_after_math || ends_math() => space(1),
+                c if is_word_char(c) && !(dialect.indices && c.is_ascii_digit()) => {
+                    let (name, length) = subscripted(text, dialect.letters);
+                    if !name.contains(['_', '\'']) {
+                        None
+                    } else {
+                        token(Token::Name(symbols.intern(&name)), length)
+                    }
+                }
+                _ => None,
+            };
+        };
+        let word = command(rest);
+        let (after, length) = (&rest[word.len()..], 1 + word.len());
+        if word == "lambda" {
+            // Elsewhere it may bind the name `lambda`, which only the whole term tells.
+            let is_sure = self.is_sure || dialect.letters || dialect.indices && !after.starts_with('_');
+            return (is_sure && !after.starts_with(['.', '_']))
+                .then_some(Ok((Piece::Token(Token::Lambda), length)));
+        }
+        if !is_on {
+            return None;
+        }
+        self.is_after_math = after.starts_with([']', ')']) && word.is_empty();
+        let group = after.strip_prefix('{').and_then(|group| Some(&group[..group.find(['}', '{', '\\'])?]));
+        let group = group.filter(|inner| after[1 + inner.len()..].starts_with('}'));
+        let bracket = after.trim_start().chars().next().filter(|_| SIZES.contains(&word));
+        let with_bracket = text.len() - after.trim_start().len() + 1;
+        match (word, after.chars().next(), group) {
+            _ if matches!(bracket, Some('(' | '[')) => {
+                self.lefts += usize::from(word == "left");
+                token(Token::Punctuation('('), with_bracket)
+            }
+            ("right", ..) if self.lefts == 0 => Some(Err(
+                r"this `\right` has no `\left` that was read as LaTeX; put the term between `$` signs".into(),
+            )),
+            _ if matches!(bracket, Some(')' | ']')) => {
+                self.lefts -= usize::from(word == "right");
+                token(Token::Punctuation(')'), with_bracket)
+            }
+            _ if has_binders(rest) && (word.is_empty() || !self.is_on_line || !self.is_sure) => None,
+            ("", Some('['), _) => Some(Ok((Piece::Break, 2))),
+            ("", Some('('), _) if self.has_inline => Some(Ok((Piece::Break, 2))),
+            ("", Some('\\'), _) if !dialect.indices => space(2),
+            ("", Some(']' | ')' | ',' | ';' | '!' | ':' | ' '), _) => space(2),
+            ("", None, _) => space(1),
+            ("", Some('{'), _) => token(Token::Punctuation('('), 2),
+            ("", Some('}'), _) => token(Token::Punctuation(')'), 2),
+            ("quad" | "qquad" | "enspace" | "thinspace" | "displaystyle", ..) => space(length),
+            ("begin" | "end", _, Some(inner)) => Some(Ok((Piece::Break, length + inner.len() + 2))),
+            ("to" | "mapsto" | "rightarrow" | "Rightarrow", ..) => token(Token::To, length),
+            ("cdot" | "ldotp", ..) => token(Token::Punctuation('.'), length),
+            ("equiv" | "coloneqq" | "triangleq", ..) => token(Token::Punctuation('='), length),
+            (_, _, Some(name))
+                if FONTS.contains(&word)
+                    && !name.is_empty()
+                    && word_length(name) == name.len()
+                    && !["let", "in"].contains(&name) =>
+            {
+                token(Token::Name(symbols.intern(name)), length + name.len() + 2)
+            }
+            _ if let Some(entry) = GREEK.split(' ').find(|entry| &entry[2..] == word) => {
+                token(Token::Name(symbols.intern(&entry[..2])), length)
+            }
+            _ if word.is_empty() || !self.is_on_line || has_binders(rest) => None,
+            _ => Some(Err(format!(
+                "the line is LaTeX, and `\\{word}` is no command that can be read; expand your own macros first"
+            ))),
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! Maps each spelling to its token, one piece of a line at a time.
+
+use unicode_normalization::char::is_combining_mark;
+
+use super::Dialect;
+use super::latex;
+use super::token::{Directive, Symbols, Template, Token};
+use crate::syntax::data::find_unquoted;
+use crate::syntax::program::Io;
+
+pub(super) enum Piece {
+    Token(Token),
+    Space,
+    /// Space after which a new term may start.
+    Break,
+    /// The start of a comment that has an end, with both.
+    Comment([&'static str; 2]),
+}
+
+/// A piece, and its length.
+pub(super) type Spelt = Result<(Piece, usize), String>;
+
+/// What the text so far has shown of its notation.
+#[derive(Default)]
+pub(super) struct Notation {
+    pub(super) latex: latex::Mode,
+    is_lisp: bool,
+    /// The open parentheses.
+    depth: usize,
+    /// Whether there has been any token, and any name that S-expressions take for a keyword.
+    has_begun: bool,
+    has_keywords: bool,
+    has_parameters: bool,
+    is_after_open: bool,
+}
+
+const COMMENTS: [[&str; 2]; 3] = [["{-", "-}"], ["/*", "*/"], ["#|", "|#"]];
+
+pub(super) fn is_word_char(c: char) -> bool {
+    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || is_combining_mark(c))
+}
+
+fn is_sign(c: char) -> bool {
+    "+-*/?!&|^<>%¬×÷".contains(c) || ('∀'..='⋿').contains(&c) && !"≡≔≜≝".contains(c)
+}
+
+pub(super) fn word_length(text: &str) -> usize {
+    text.find(|c| !is_word_char(c)).unwrap_or(text.len())
+}
+
+/// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
+pub(super) fn letter_length(text: &str) -> usize {
+    let ends = |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
+    text.char_indices().skip(1).find(ends).map_or(text.len(), |(at, _)| at)
+}
+
+/// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
+fn name_length(text: &str) -> usize {
+    let mut length = word_length(text);
+    let mut is_comparison = length == 0;
+    for c in text[length..].chars() {
+        let is_taken =
+            ["--", "->", "=>", "<-", "//", "/*"].iter().any(|mark| text[length..].starts_with(mark));
+        is_comparison &= "<>=!/".contains(c);
+        if is_taken || !(is_word_char(c) || is_sign(c) || is_comparison) {
+            break;
+        }
+        length += c.len_utf8();
+    }
+    length
+}
+
+/// The length of a step of Elsa, such as `=b>`, `=~:w>` or `<n*=`.
+fn step_length(text: &str) -> Option<usize> {
+    let end = if text.starts_with('=') { '>' } else { '=' };
+    let inner = text[1..].find(|c| !"abdehnpsw*~:".contains(c)).filter(|length| (1..=4).contains(length))?;
+    text[1 + inner..].starts_with(end).then_some(inner + 2)
+}
+
+/// Whether a line starts an S-expression. No line that the infix notation reads as closed does.
+fn is_lisp(line: &str) -> bool {
+    let code = line.split(';').next().unwrap_or_default().trim();
+    let heads = || code.split('(').skip(1).map(str::trim);
+    let is_keyword =
+        |head: &str| head == "λ" || matches!(head.split_whitespace().next(), Some("lambda" | "define"));
+    code.starts_with('(')
+        && !code.contains(['\\', '.', ':', ',', '←', '→'])
+        && heads().any(is_keyword)
+        && code.matches('λ').count() == heads().filter(|&head| head == "λ").count()
+        && !["<-", "=>", " -> "].iter().any(|mark| code.contains(mark))
+        && !code.split(|c| !is_word_char(c)).any(|word| word == "in")
+}
+
+impl Notation {
+    pub(super) fn begin_line(&mut self, line: &str, dialect: &Dialect) {
+        let was_lisp = self.is_lisp;
+        let may_be_lisp = !self.has_keywords && !dialect.indices && !self.is_lisp;
+        let is_comment = !self.has_begun && line.trim_start().starts_with(';');
+        self.is_lisp |= may_be_lisp && (is_comment || is_lisp(line));
+        self.depth = if was_lisp == self.is_lisp { self.depth } else { 0 };
+        self.latex.begin_line(line, self.depth == 0);
+    }
+
+    /// Whether the next token starts a form of its own.
+    pub(super) fn is_between_forms(&self) -> bool {
+        self.is_lisp && self.depth == 0
+    }
+
+    /// The first piece of `text`, which starts with no space. `is_first` says that it starts its line.
+    pub(super) fn piece(
+        &mut self,
+        text: &str,
+        is_first: bool,
+        dialect: &Dialect,
+        symbols: &mut Symbols,
+    ) -> Spelt {
+        let lisp = if self.is_lisp { self.lisp(text, symbols) } else { None };
+        let spelt = lisp.map(Ok).or_else(|| self.latex.piece(text, dialect, symbols));
+        let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols))?;
+        if let Piece::Token(token) = piece {
+            self.is_after_open = token == Token::Punctuation('(');
+            self.has_begun |= !matches!(token, Token::Directive(..));
+            match token {
+                Token::Punctuation('(') | Token::Define => self.depth += 1,
+                Token::Punctuation(')') => self.depth = self.depth.saturating_sub(1),
+                Token::Name(_) => self.has_keywords |= matches!(&text[..length], "lambda" | "define"),
+                Token::Directive(Directive::Param, _) => self.has_parameters = true,
+                _ => {}
+            }
+        }
+        Ok((piece, length))
+    }
+
+    fn lisp(&self, text: &str, symbols: &mut Symbols) -> Option<(Piece, usize)> {
+        fn atom(text: &str) -> &str {
+            &text[..text.find(|c: char| c.is_whitespace() || "()[];".contains(c)).unwrap_or(text.len())]
+        }
+        let (token, length) = match (text.as_bytes()[0], atom(text)) {
+            (b';', _) => return Some((Piece::Space, text.len())),
+            (b'(', _) if atom(text[1..].trim_start()) == "define" => {
+                (Token::Define, text.len() - text[1..].trim_start().len() + 6)
+            }
+            (b'[', _) => (Token::Punctuation('('), 1),
+            (b']', _) => (Token::Punctuation(')'), 1),
+            (_, "lambda") if self.is_after_open => (Token::Lambda, 6),
+            // These get names that can be printed and read again.
+            (_, "=") => (Token::Name(symbols.intern("==")), 1),
+            (_, name) if name.len() > 2 && name.contains("->") && !name.contains('\\') => {
+                let plain = name.replace("->", "-to-");
+                (name_length(&plain) == plain.len())
+                    .then(|| (Token::Name(symbols.intern(&plain)), name.len()))?
+            }
+            _ => return None,
+        };
+        Some((Piece::Token(token), length))
+    }
+
+    fn plain(&self, text: &str, is_first: bool, dialect: &Dialect, symbols: &mut Symbols) -> Spelt {
+        let first = text.chars().next().unwrap_or_default();
+        let (rest, one) = (&text[first.len_utf8()..], first.len_utf8());
+        let (token, length) = match first {
+            _ if is_word_char(first) => name(text, dialect, symbols),
+            '\\' | 'λ' => (Token::Lambda, one),
+            '.' | '(' | ')' | '[' | ']' | ';' | ',' => (Token::Punctuation(first), 1),
+            _ if text.starts_with("--") || text.starts_with("//") => return Ok((Piece::Space, text.len())),
+            _ if let Some(&marks) = COMMENTS.iter().find(|marks| text.starts_with(marks[0])) => {
+                return Ok((Piece::Comment(marks), 2));
+            }
+            '~' => return Ok((Piece::Space, 1)),
+            '{' => (Token::Punctuation('('), 1),
+            '}' => (Token::Punctuation(')'), 1),
+            '←' => (Token::From, one),
+            '<' if rest.starts_with('-') => (Token::From, 2),
+            '→' | '⇒' | '↦' => (Token::To, one),
+            '-' | '=' if rest.starts_with('>') => (Token::To, 2),
+            '=' | '<' if let Some(length) = step_length(text) => (Token::Step, length),
+            ':' if rest.starts_with('=') => (Token::Punctuation('='), 2),
+            ':' => (Token::Punctuation(':'), 1),
+            '=' if rest.starts_with(['=', '?']) => name(text, dialect, symbols),
+            '=' | '≡' | '≔' | '≜' | '≝' => (Token::Punctuation('='), one),
+            '@' => directive(rest, symbols),
+            '#' => return self.hash(rest, is_first, symbols),
+            _ if is_sign(first) => name(text, dialect, symbols),
+            '\u{80}'..='\u{FF}' => {
+                return Err(format!(
+                    "unexpected character {first:?}; if the file is in a code page such as GBK or Shift JIS, save it as UTF-8"
+                ));
+            }
+            _ => return Err(format!("unexpected character {first:?}")),
+        };
+        Ok((Piece::Token(token), length))
+    }
+
+    /// What a `#` starts: a template, or a comment.
+    fn hash(&self, text: &str, is_first: bool, symbols: &mut Symbols) -> Spelt {
+        let (word, rest) = text.split_at(word_length(text));
+        let Some(rest) = rest.strip_prefix('{') else {
+            // With no parameter declared, a word at the start of a line can be no numeral.
+            let is_text = is_first && !self.has_parameters && word.starts_with(char::is_alphabetic);
+            return match word {
+                "define" | "include" | "if" | "ifdef" | "ifndef" | "undef" if is_text => Err(format!(
+                    "`#{word}` needs a C preprocessor: pipe the file through `cpp -P`, or write `name = term` and `@import`"
+                )),
+                _ if word.is_empty() || is_text && word.len() > 2 => Ok((Piece::Space, 1 + text.len())),
+                _ => Ok((
+                    Piece::Token(Token::Template(Template::Church, symbols.intern(word))),
+                    1 + word.len(),
+                )),
+            };
+        };
+        let inner = &rest[..find_unquoted(rest, "}").ok_or("this `{` is not closed on its line")?];
+        let template = match word {
+            "" | "church" => Template::Church,
+            "scott" => Template::Scott,
+            "binary" => Template::Binary,
+            "chain" => Template::Chain,
+            "nest" => Template::Nest,
+            "if" => Template::If,
+            "bytes" => Template::List(Io::Bytes),
+            "bits" => Template::List(Io::Bits),
+            "program" => Template::Program,
+            _ => {
+                return Err(format!(
+                    "unknown `#{word}`: use church, scott, binary, chain, nest, if, bytes, bits or program"
+                ));
+            }
+        };
+        Ok((Piece::Token(Token::Template(template, symbols.intern(inner))), word.len() + inner.len() + 3))
+    }
+}
+
+fn name(text: &str, dialect: &Dialect, symbols: &mut Symbols) -> (Token, usize) {
+    let length = match text.as_bytes()[0] {
+        b'0'..=b'9' if dialect.letters && dialect.indices => 1,
+        _ if dialect.letters => letter_length(text),
+        b'=' if text.starts_with("=?") => 2,
+        _ => name_length(text),
+    };
+    // Where a letter is a name, `λin.in` binds two of them, so there are no keywords.
+    match &text[..length] {
+        "let" => (Token::Let, length),
+        "in" => (Token::In, length),
+        name => (Token::Name(symbols.intern(name)), length),
+    }
+}
+
+fn directive(text: &str, symbols: &mut Symbols) -> (Token, usize) {
+    let (word, rest) = text.split_at(word_length(text));
+    match Directive::NAMES.iter().find(|known| known.0 == word).map_or(Directive::Unknown, |known| known.1) {
+        directive @ (Directive::Def | Directive::Expect | Directive::Abstraction | Directive::Unknown) => {
+            (Token::Directive(directive, symbols.intern(word)), 1 + word.len())
+        }
+        directive => {
+            let end = ["--", "//", "# "]
+                .iter()
+                .filter_map(|mark| find_unquoted(rest, mark))
+                .min()
+                .unwrap_or(rest.len());
+            (Token::Directive(directive, symbols.intern(&rest[..end])), 1 + text.len())
+        }
+    }
+}
