@@ -9,7 +9,7 @@ use super::{Failure, console};
 use crate::corpus::{self, Corpus, Format, Source, Specimen};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
-use crate::syntax::lam::Names;
+use crate::syntax::lam::Dialect;
 use crate::syntax::program::{Feed, Io, read_input};
 use crate::term::Term;
 
@@ -200,15 +200,21 @@ fn engine(
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading terms")]
 pub(super) struct Syntax {
-    /// Read each letter as a name, as papers do: λxy.xx
-    #[arg(long, group = "names")]
+    /// Read each letter as a name, as papers do: λxy.xx; with --de-bruijn, each digit as an index: λλ2(21)
+    #[arg(long)]
     letters: bool,
-    /// Read de Bruijn indices, from 1: \\2 (2 1)
-    #[arg(long, group = "names", alias = "debruijn")]
+    /// Read de Bruijn indices: \\2 (2 1)
+    #[arg(long, alias = "debruijn")]
     de_bruijn: bool,
-    /// Read names as they stand, even where one of the two above looks intended
-    #[arg(long, group = "names")]
+    /// The index of the nearest binder [default: 0 if the file has a 0, else 1]
+    #[arg(long, value_name = "0|1", value_parser = within::<0, 1>, requires = "de_bruijn")]
+    first_index: Option<u64>,
+    /// Read names as they stand, even where letters or indices look intended
+    #[arg(long, conflicts_with_all = ["letters", "de_bruijn"])]
     long_names: bool,
+    /// Make the definitions of FILE known to each term; may be repeated
+    #[arg(long, value_name = "FILE")]
+    import: Vec<PathBuf>,
     /// The format of standard input, and of files named one by one [default: by extension and content, else lam]
     #[arg(long, value_name = "FORMAT", value_enum)]
     from: Option<Format>,
@@ -222,13 +228,14 @@ impl Syntax {
     }
 
     pub(super) fn read(&self, sources: Vec<Source>, flags: Option<Feed>) -> Terms {
-        let chosen = [
-            (self.letters, Names::Letters),
-            (self.de_bruijn, Names::DeBruijn),
-            (self.long_names, Names::Long),
-        ];
-        let names = chosen.into_iter().find_map(|(is_set, names)| is_set.then_some(names));
-        Corpus::new(sources, names.unwrap_or_default(), flags, console::warn)
+        let dialect = Dialect {
+            letters: self.letters,
+            indices: self.de_bruijn,
+            first_index: self.first_index.map(|first| first as u32),
+            long: self.long_names,
+            imports: self.import.clone(),
+        };
+        Corpus::new(sources, dialect, flags, console::warn)
     }
 }
 

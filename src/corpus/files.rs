@@ -9,7 +9,7 @@ use clap::ValueEnum;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
-use crate::syntax::lam::{self, Names};
+use crate::syntax::lam::{self, Dialect, Home};
 use crate::syntax::lines::{Input, Lines};
 use crate::syntax::turing;
 use crate::syntax::{Item, ReadError, blc};
@@ -20,6 +20,7 @@ const MAX_FILE: u64 = 1 << 30;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Format {
     /// Named terms
+    #[value(alias = "lc")]
     Lam,
     /// Binary lambda calculus, as ASCII bits
     Blc,
@@ -37,8 +38,8 @@ impl Format {
     pub(crate) fn items(
         self,
         input: Input,
-        names: Names,
-        folder: Option<PathBuf>,
+        dialect: &Dialect,
+        home: Home,
     ) -> Box<dyn Iterator<Item = Item> + Send> {
         if self == Self::Blc8 {
             return alone(blc::packed(input));
@@ -47,7 +48,7 @@ impl Format {
             (Err(error), _) => alone(Err(error)),
             (Ok(lines), Self::Blc) => Box::new(blc::ascii(lines)),
             (Ok(lines), Self::Tm) => Box::new(turing::Reader::new(lines)),
-            (Ok(lines), _) => Box::new(lam::Reader::new(lines, names, folder)),
+            (Ok(lines), _) => Box::new(lam::Reader::new(lines, dialect, home)),
         }
     }
 }
@@ -70,12 +71,20 @@ pub(crate) struct Source {
     pub(crate) name: String,
     /// What messages call it.
     pub(super) shown: String,
+    /// Whether it was found in a folder, and not named by itself.
+    pub(super) is_found: bool,
 }
 
 impl Source {
     /// Text from the command line.
     pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
-        Self { origin: Origin::Text(text.into()), format, name: "term".into(), shown: "<term>".into() }
+        Self {
+            origin: Origin::Text(text.into()),
+            format,
+            name: "term".into(),
+            shown: "<term>".into(),
+            is_found: false,
+        }
     }
 
     fn open(&self) -> io::Result<(Input, Format)> {
@@ -102,10 +111,10 @@ impl Source {
         Ok((Box::new(file), format))
     }
 
-    pub(super) fn items(&self, names: Names) -> Box<dyn Iterator<Item = Item> + Send> {
-        let folder = if let Origin::File(path) = &self.origin { path.parent() } else { None };
+    pub(super) fn items(&self, dialect: &Dialect) -> Box<dyn Iterator<Item = Item> + Send> {
+        let home = if let Origin::File(path) = &self.origin { Home::File(path.clone()) } else { Home::Here };
         match self.open() {
-            Ok((input, format)) => format.items(input, names, Some(folder.unwrap_or("".as_ref()).into())),
+            Ok((input, format)) => format.items(input, dialect, home),
             Err(cause) => alone(Err(ReadError::new(cause))),
         }
     }
@@ -148,7 +157,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
     for path in paths {
         if path.as_os_str() == "-" {
             let (name, shown) = ("-".into(), "<stdin>".into());
-            sources.push(Source { origin: Origin::StandardInput, format, name, shown });
+            sources.push(Source { origin: Origin::StandardInput, format, name, shown, is_found: false });
             continue;
         }
         let is_folder = path.metadata().map_err(|cause| format!("{}: {cause}", path.display()))?.is_dir();
@@ -158,7 +167,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
             (path.parent().unwrap_or(path), vec![path.clone()])
         };
         if files.is_empty() {
-            return Err(format!("{}: the folder has no .lam, .blc, .blc8 or .tm file", path.display()));
+            return Err(format!("{}: the folder has no .lam, .lc, .blc, .blc8 or .tm file", path.display()));
         }
         for file in files {
             // Rows are matched by name, so a name that is taken gives way to a longer one.
@@ -168,7 +177,13 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
                 [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
             let format = format.filter(|_| !is_folder);
             let shown = file.display().to_string();
-            sources.push(Source { origin: Origin::File(file), format, name: name.unwrap_or(long), shown });
+            sources.push(Source {
+                origin: Origin::File(file),
+                format,
+                name: name.unwrap_or(long),
+                shown,
+                is_found: is_folder,
+            });
         }
     }
     Ok(sources)

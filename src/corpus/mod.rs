@@ -7,7 +7,7 @@ pub(crate) use files::{Format, Source, find};
 
 use std::collections::BTreeSet;
 
-use crate::syntax::lam::Names;
+use crate::syntax::lam::Dialect;
 use crate::syntax::program::Feed;
 use crate::syntax::{Entry, Item, ReadError};
 
@@ -36,7 +36,7 @@ const MAX_WARNINGS: usize = 10;
 /// Reads the terms of the sources in order, as they are asked for.
 pub(crate) struct Corpus<W> {
     sources: std::iter::Enumerate<std::vec::IntoIter<Source>>,
-    names: Names,
+    dialect: Dialect,
     /// What the flags say of programs. With none, a program is left without its input and driver.
     flags: Option<Feed>,
     warn: W,
@@ -55,8 +55,8 @@ struct OpenFile {
 }
 
 impl<W: FnMut(String)> Corpus<W> {
-    pub(crate) fn new(sources: Vec<Source>, names: Names, flags: Option<Feed>, warn: W) -> Self {
-        Self { sources: sources.into_iter().enumerate(), names, flags, warn, open: None, position: 0 }
+    pub(crate) fn new(sources: Vec<Source>, dialect: Dialect, flags: Option<Feed>, warn: W) -> Self {
+        Self { sources: sources.into_iter().enumerate(), dialect, flags, warn, open: None, position: 0 }
     }
 }
 
@@ -77,6 +77,8 @@ impl OpenFile {
         };
         let hint =
             entry.misspelt.as_ref().map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
+        let number = new.iter().find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
+        let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`")).or(hint);
         self.free.extend(new.into_iter().map(String::from));
         self.warnings += 1;
         let (path, names) = (&self.source.shown, shown.join(", "));
@@ -108,7 +110,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
         loop {
             let Some(file) = &mut self.open else {
                 let (number, source) = self.sources.next()?;
-                let items = source.items(self.names);
+                let items = source.items(&self.dialect);
                 self.open = Some(OpenFile {
                     number,
                     source,
@@ -127,6 +129,9 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                 continue;
             };
             file.is_empty = false;
+            if file.source.is_found && item.entry.as_ref().is_err_and(ReadError::is_library) {
+                continue;
+            }
             item.entry.as_ref().ok().and_then(|entry| file.free_variables(entry)).map(&mut self.warn);
             if let Some(flags) = &self.flags {
                 item.entry = item.entry.and_then(|entry| {

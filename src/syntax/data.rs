@@ -1,6 +1,8 @@
 //! The expressions that give a program's input and output, such as `"sort:" random(n)`.
 
-use std::path::Path;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use super::program::{MAX_INPUT, read_input};
 
@@ -35,15 +37,18 @@ impl Scope<'_> {
         }
     }
 
-    /// Opens the file that a path names. A pipe or a device could block for ever, so it is refused.
-    pub(super) fn open(&self, path: &[u8]) -> Result<(std::path::PathBuf, std::fs::File), String> {
+    pub(super) fn path(&self, path: &[u8]) -> Result<PathBuf, String> {
         let folder = self.folder.ok_or("only a file or the command line can name a file")?;
-        let path = folder.join(&*String::from_utf8_lossy(path));
-        let opened = match path.metadata() {
-            Ok(it) if !it.is_file() => Err(std::io::Error::other("it is not a plain file")),
-            _ => std::fs::File::open(&path),
-        };
-        opened.map_err(|cause| format!("{}: {cause}", path.display())).map(|file| (path, file))
+        Ok(folder.join(&*String::from_utf8_lossy(path)))
+    }
+}
+
+/// Opens a file that a text names. A pipe or a device could block for ever, so it is refused.
+pub(super) fn open(path: &Path) -> io::Result<File> {
+    if path.metadata()?.is_file() {
+        File::open(path)
+    } else {
+        Err(io::Error::other("it is not a plain file"))
     }
 }
 
@@ -146,8 +151,10 @@ impl Reader<'_> {
         let mut data = if matches!(name, "random" | "decimal") { Vec::new() } else { self.pieces(nesting)? };
         match name {
             "file" => {
-                let (path, file) = self.scope.open(&data)?;
-                data = read_input(file).map_err(|cause| format!("{}: {cause}", path.display()))?;
+                let path = self.scope.path(&data)?;
+                data = open(&path)
+                    .and_then(read_input)
+                    .map_err(|cause| format!("{}: {cause}", path.display()))?;
             }
             "repeat" => {
                 let times = self.expect(',').and_then(|()| self.number())?;

@@ -11,7 +11,8 @@ pub struct ReadError(Box<Fault>);
 #[derive(Clone, Debug, Default)]
 struct Fault {
     cause: String,
-    file: String,
+    file: Option<String>,
+    is_library: bool,
     line: Option<u64>,
     /// The column, from 1.
     column: usize,
@@ -24,7 +25,7 @@ const CONTEXT: usize = 50;
 
 impl ReadError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self(Box::new(Fault { cause: cause.to_string(), file: "<term>".into(), ..Fault::default() }))
+        Self(Box::new(Fault { cause: cause.to_string(), ..Fault::default() }))
     }
 
     pub(crate) fn on_line(mut self, line: u64) -> Self {
@@ -45,8 +46,28 @@ impl ReadError {
     }
 
     pub(crate) fn in_file(mut self, file: &str) -> Self {
-        self.0.file = file.into();
+        self.0.file.get_or_insert_with(|| file.into());
         self
+    }
+
+    /// Places a fault in an imported file, unless it is in one that this imports.
+    pub(super) fn imported(mut self, file: &str, chain: &str) -> Self {
+        if self.0.file.is_none() && chain != file && !self.0.cause.contains(chain) {
+            self.0.cause += &format!(" ({chain})");
+        }
+        self.in_file(file)
+    }
+
+    pub(super) fn library() -> Self {
+        let mut error = Self::new(
+            "it has no term and no `main`, only definitions: it is a library, for --import or `@import`",
+        );
+        error.0.is_library = true;
+        error
+    }
+
+    pub(crate) fn is_library(&self) -> bool {
+        self.0.is_library
     }
 
     /// The line at fault, from 1, if the fault has one.
@@ -77,7 +98,8 @@ impl ReadError {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Fault { cause, file, line, column, excerpt } = &*self.0;
+        let Fault { cause, file, line, column, excerpt, .. } = &*self.0;
+        let file = file.as_deref().unwrap_or("<term>");
         match (line, excerpt) {
             (Some(line), Some(_)) => write!(f, "{file}:{line}:{column}: {cause}"),
             (Some(line), None) => write!(f, "{file}:{line}: {cause}"),

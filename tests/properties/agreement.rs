@@ -73,31 +73,39 @@ pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
 /// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
 pub fn readers_hold(bytes: &[u8]) {
     use crate::corpus::Format;
-    use crate::syntax::lam::{Names, Reader, only};
+    use crate::syntax::lam::{Dialect, Home, Reader, only};
     use crate::syntax::lines::Lines;
     use crate::term::print::Notation;
 
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     let format = [Format::Lam, Format::Blc, Format::Blc8, Format::Tm][usize::from(choice % 4)];
-    let names = [Names::Checked, Names::Long, Names::Letters, Names::DeBruijn][usize::from(choice / 4 % 4)];
+    let [letters, indices, long] = [4, 8, 16].map(|bit| choice & bit != 0);
+    let dialect = Dialect { letters, indices, long, ..Dialect::default() };
     if choice >= 128 {
         let rows = crate::RowReader::new(std::io::Cursor::new(bytes.to_vec()), "fuzz");
         return rows.into_iter().flatten().take(100).for_each(drop);
     }
-    for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), names, None).take(8) {
+    for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), &dialect, Home::Nowhere).take(8)
+    {
         match item.entry {
             Err(error) => assert!(!error.render().is_empty()),
             Ok(entry) if entry.term.size() > 10_000 => {}
             Ok(entry) => {
-                let read = |text: &str, names| only(Reader::new(Lines::of_text(text), names, None));
+                let read = |text: &str, indices: bool| {
+                    only(Reader::new(
+                        Lines::of_text(text),
+                        &Dialect { indices, long: !indices, ..Dialect::default() },
+                        Home::Nowhere,
+                    ))
+                };
                 assert_eq!(
-                    read(&entry.term.to_string(), Names::Long).ok().as_ref(),
+                    read(&entry.term.to_string(), false).ok().as_ref(),
                     Some(&entry.term),
                     "{}",
                     entry.term
                 );
                 if let Ok(text) = entry.term.print(Notation::Debruijn) {
-                    assert_eq!(read(&text, Names::DeBruijn).ok().as_ref(), Some(&entry.term), "{text}");
+                    assert_eq!(read(&text, true).ok().as_ref(), Some(&entry.term), "{text}");
                 }
                 if let Ok(bits) = entry.term.print(Notation::Blc) {
                     assert_eq!(Term::from_blc(&bits).ok().as_ref(), Some(&entry.term));

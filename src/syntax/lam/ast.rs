@@ -1,10 +1,12 @@
-//! The syntax tree of the named syntax. Children come before their parents in the array.
+//! The syntax tree of the named syntax. Children come before their parents in the array, but an
+//! abbreviation may point ahead.
 
+use std::cell::Cell;
 use std::ops::{Index, IndexMut};
 
-use super::lexer::{Place, Symbol, Template};
+use super::token::{Place, Symbol, Template};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct AstId(pub(super) u32);
 
 /// A binder of the de Bruijn syntax has no name.
@@ -31,6 +33,12 @@ pub(super) enum Ast {
         body: AstId,
         recursive: bool,
     },
+    /// The term of a definition, in which its own name is bound.
+    Defined {
+        name: Symbol,
+        value: AstId,
+        recursive: bool,
+    },
     /// The arguments that the template does not take are unspecified.
     Template {
         template: Template,
@@ -40,12 +48,26 @@ pub(super) enum Ast {
 }
 
 #[derive(Default)]
-pub(super) struct Tree(pub(super) Vec<Ast>);
+pub(super) struct Tree {
+    nodes: Vec<Ast>,
+    /// While a binder is expanded, the number of binders around it.
+    pub(super) depths: Vec<Cell<u32>>,
+}
 
 impl Tree {
     pub(super) fn add(&mut self, ast: Ast) -> AstId {
-        self.0.push(ast);
-        AstId(self.0.len() as u32 - 1)
+        self.nodes.push(ast);
+        self.depths.push(Cell::new(0));
+        AstId(self.nodes.len() as u32 - 1)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(super) fn truncate(&mut self, len: usize) {
+        self.nodes.truncate(len);
+        self.depths.truncate(len);
     }
 }
 
@@ -53,13 +75,13 @@ impl Index<AstId> for Tree {
     type Output = Ast;
 
     fn index(&self, id: AstId) -> &Ast {
-        &self.0[id.0 as usize]
+        &self.nodes[id.0 as usize]
     }
 }
 
 impl IndexMut<AstId> for Tree {
     fn index_mut(&mut self, id: AstId) -> &mut Ast {
-        &mut self.0[id.0 as usize]
+        &mut self.nodes[id.0 as usize]
     }
 }
 

@@ -1,13 +1,16 @@
 //! Expands abbreviations, `let` and templates into a graph.
 
-use std::path::Path;
+use std::path::PathBuf;
+
+use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Tree};
-use super::lexer::{Lexer, Symbol, Template};
-use crate::syntax::data::Scope;
+use super::lexer::Lexer;
+use super::token::{Symbol, Template};
+use crate::syntax::data::{Scope, open};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::program::Io;
-use crate::syntax::{Entry, blc};
+use crate::syntax::{Entry, ReadError, blc};
 use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
@@ -61,7 +64,8 @@ pub(super) struct Expander<'a> {
     pub(super) lexer: &'a Lexer,
     pub(super) parameters: &'a Parameters,
     pub(super) member: usize,
-    pub(super) folder: Option<&'a Path>,
+    /// From each of these nodes on, where paths start.
+    pub(super) folders: &'a [(AstId, Option<PathBuf>)],
 }
 
 impl Expander<'_> {
@@ -69,81 +73,141 @@ impl Expander<'_> {
         self.parameters.evaluate(text, self.member)
     }
 
-    fn in_scope<T>(&self, input: Option<&[u8]>, action: impl FnOnce(Scope) -> T) -> T {
-        action(Scope { number: &|text| self.number(text), folder: self.folder, input })
+    fn in_scope<T>(&self, id: AstId, input: Option<&[u8]>, action: impl FnOnce(Scope) -> T) -> T {
+        let folder = self.folders[..self.folders.partition_point(|it| it.0 <= id)]
+            .last()
+            .and_then(|it| it.1.as_deref());
+        action(Scope { number: &|text| self.number(text), folder, input })
     }
 
+    /// Data on a line of the file itself.
     pub(super) fn data(&self, text: &str, input: Option<&[u8]>) -> Result<Vec<u8>, String> {
-        self.in_scope(input, |scope| scope.data(text))
+        self.in_scope(AstId(u32::MAX), input, |scope| scope.data(text))
     }
 
-    fn list(&self, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
-        io.elements(self.data(self.lexer.text(data), None)?)
+    fn list(&self, id: AstId, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
+        io.elements(self.in_scope(id, None, |scope| scope.data(self.lexer.text(data)))?)
     }
 
-    fn program(&self, path: Symbol) -> Result<Entry, String> {
-        let (path, file) = self.in_scope(None, |scope| scope.open(&scope.data(self.lexer.text(path))?))?;
-        blc::program(&path, file).map_err(|error| error.in_file(&path.display().to_string()).to_string())
+    fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
+        let path = self.in_scope(id, None, |scope| scope.path(&scope.data(self.lexer.text(path))?))?;
+        let read = open(&path).map_err(ReadError::new).and_then(|file| blc::program(&path, file));
+        read.map_err(|error| error.in_file(&path.display().to_string()).to_string())
     }
 
     /// The input in the file of a term that is just a `#program`.
     pub(super) fn packed_input(&self, mut root: AstId) -> Result<Vec<u8>, String> {
         loop {
             match self.tree[root] {
-                Ast::Abbreviation(term) => root = term,
+                Ast::Abbreviation(term) | Ast::Defined { value: term, recursive: false, .. } => root = term,
                 Ast::Template { template: Template::Program, number, .. } => {
-                    return Ok(self.program(number)?.packed_input);
+                    return Ok(self.program(root, number)?.packed_input);
                 }
                 _ => return Ok(Vec::new()),
             }
         }
     }
 
-    /// The size of each node once expanded, so that a huge term is refused before it is built.
-    fn sizes(&self, root: AstId) -> Vec<u64> {
-        let mut sizes: Vec<u64> = Vec::with_capacity(root.0 as usize + 1);
-        for ast in &self.tree.0[..=root.0 as usize] {
-            let of = |id: AstId| u128::from(sizes[id.0 as usize]);
-            let size = match *ast {
-                Ast::Name(..) | Ast::Bound(_) => 1,
-                Ast::Abbreviation(term) => of(term),
-                Ast::Lam(_, body) => 1 + of(body),
-                Ast::App(a, b) | Ast::Sub { scope: a, value: b, .. } => 1 + of(a) + of(b),
-                Ast::Let { value, body, recursive, .. } => {
-                    2 + of(value) + of(body) + if recursive { 2 + FIX.len() as u128 } else { 0 }
+    /// What a node adds by itself, and its subterms with how often each is copied. A number that cannot
+    /// be computed is reported only when it is expanded.
+    fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
+        let (none, fix) = ((id, 0), |recursive| if recursive { 2 + FIX.len() as u64 } else { 0 });
+        match self.tree[id] {
+            Ast::Name(..) | Ast::Bound(_) => (1, [none; 2]),
+            Ast::Abbreviation(term) => (0, [(term, 1), none]),
+            Ast::Lam(_, body) => (1, [(body, 1), none]),
+            Ast::App(a, b) | Ast::Sub { scope: a, value: b, .. } => (1, [(a, 1), (b, 1)]),
+            Ast::Let { value, body, recursive, .. } => (2 + fix(recursive), [(value, 1), (body, 1)]),
+            Ast::Defined { value, recursive, .. } => (fix(recursive), [(value, 1), none]),
+            Ast::Template { template, number, arguments: [a, b] } => {
+                match (template, self.number(self.lexer.text(number)).unwrap_or(0)) {
+                    (Template::List(io), _) => (
+                        self.list(id, io, number).map_or(1, |list| io.list_size(list.len()) as u64),
+                        [none; 2],
+                    ),
+                    (Template::Program, _) => {
+                        (self.program(id, number).map_or(1, |entry| entry.term.size() as u64), [none; 2])
+                    }
+                    (Template::If, count) => (0, [(if count != 0 { a } else { b }, 1), none]),
+                    (Template::Chain, count) => (count.saturating_sub(1), [(a, count), none]),
+                    (Template::Nest, count) => (count, [(a, count), (b, 1)]),
+                    (_, count) => {
+                        let (Numeral { start, digits, end }, count) = numeral(template, count);
+                        (
+                            count
+                                .saturating_mul(digits[1].len() as u64)
+                                .saturating_add((start.len() + end.len()) as u64),
+                            [none; 2],
+                        )
+                    }
                 }
-                Ast::Template { template: Template::List(io), number, .. } => {
-                    self.list(io, number).map_or(1, |list| io.list_size(list.len()) as u128)
+            }
+        }
+    }
+
+    /// The size once expanded, so that a huge term is refused before it is built.
+    fn size(&self, root: AstId) -> Result<u64, String> {
+        enum Task {
+            /// A subterm, and how often it is copied within its definition.
+            Add(AstId, u64),
+            /// The end of a definition, with its copies and the total that was set aside.
+            Close(AstId, u64, u64),
+        }
+        let (mut tasks, mut total) = (vec![Task::Add(root, 1)], 0u64);
+        // A definition that is being measured has no size yet.
+        let mut sizes = FxHashMap::<AstId, Option<u64>>::default();
+        while let Some(task) = tasks.pop() {
+            let (size, copies) = match task {
+                Task::Close(term, copies, outer) => {
+                    sizes.insert(term, Some(total));
+                    (std::mem::replace(&mut total, outer), copies)
                 }
-                Ast::Template { template: Template::Program, number, .. } => {
-                    self.program(number).map_or(1, |entry| entry.term.size() as u128)
-                }
-                Ast::Template { template, number, arguments: [a, b] } => {
-                    // A number that cannot be computed is reported only if it is used.
-                    let number = self.number(self.lexer.text(number)).unwrap_or(0);
-                    match template {
-                        Template::If => of(if number != 0 { a } else { b }),
-                        Template::Chain => (u128::from(number) * (1 + of(a))).saturating_sub(1),
-                        Template::Nest => u128::from(number) * (1 + of(a)) + of(b),
-                        _ => {
-                            let (Numeral { start, digits, end }, count) = numeral(template, number);
-                            (start.len() + end.len()) as u128 + u128::from(count) * digits[1].len() as u128
+                Task::Add(id, copies) if let Ast::Abbreviation(term) = self.tree[id] => {
+                    match (sizes.get(&term), self.tree[term]) {
+                        (Some(&Some(size)), _) => (size, copies),
+                        (Some(None), ast) => {
+                            let name = if let Ast::Defined { name, .. } = ast {
+                                self.lexer.text(name)
+                            } else {
+                                "it"
+                            };
+                            return Err(format!(
+                                "`{name}` uses a definition that uses `{name}` in turn; only a definition that names itself is recursive"
+                            ));
+                        }
+                        (None, _) => {
+                            sizes.insert(term, None);
+                            tasks.extend([
+                                Task::Close(term, copies, std::mem::take(&mut total)),
+                                Task::Add(term, 1),
+                            ]);
+                            continue;
                         }
                     }
                 }
+                Task::Add(id, copies) => {
+                    let (size, parts) = self.parts(id);
+                    tasks.extend(
+                        parts
+                            .into_iter()
+                            .filter(|part| part.1 > 0)
+                            .map(|(part, times)| Task::Add(part, copies.saturating_mul(times))),
+                    );
+                    (size, copies)
+                }
             };
-            sizes.push(size.min(MAX_NODES as u128 + 1) as u64);
+            total = total.saturating_add(size.saturating_mul(copies));
         }
-        sizes
+        Ok(total)
     }
 
     pub(super) fn expand(&self, root: AstId) -> Result<Term, String> {
-        let size = self.sizes(root)[root.0 as usize] as usize;
+        let size = self.size(root)?.min(MAX_NODES as u64 + 1) as usize;
         if size > MAX_NODES {
             return Err(TooLarge.to_string());
         }
         let mut builder = Builder::new(size);
-        let mut depths = vec![0; root.0 as usize + 1];
+        let depths = &self.tree.depths;
         let mut tasks = vec![Task::Term(root)];
         let text = |name: Binder| name.map_or("", |name| self.lexer.text(name));
         while let Some(task) = tasks.pop() {
@@ -154,8 +218,9 @@ impl Expander<'_> {
             let id = match task {
                 Task::Term(id) => id,
                 Task::Recursive(id) => {
-                    let Ast::Let { name, value, .. } = self.tree[id] else {
-                        unreachable!("only a let recurs")
+                    let (Ast::Let { name, value, .. } | Ast::Defined { name, value, .. }) = self.tree[id]
+                    else {
+                        unreachable!("only a definition recurs")
                     };
                     put(&[App]).and_then(|()| put(&FIX)).and_then(|()| put(&[Lam(text(Some(name)))]))?;
                     value
@@ -168,11 +233,14 @@ impl Expander<'_> {
                 }
             };
             let depth = if matches!(task, Task::Recursive(_)) { depth + 1 } else { depth };
-            depths[id.0 as usize] = depth;
+            depths[id.0 as usize].set(depth);
             match self.tree[id] {
                 Ast::Name(name, _) => put(&[Shape::Free(self.lexer.text(name))])?,
-                Ast::Bound(binder) => put(&[Var(depth - depths[binder.0 as usize] - 1)])?,
+                Ast::Bound(binder) => put(&[Var(depth - depths[binder.0 as usize].get() - 1)])?,
                 Ast::Abbreviation(term) => tasks.push(Task::Term(term)),
+                Ast::Defined { value, recursive, .. } => {
+                    tasks.push(if recursive { Task::Recursive(id) } else { Task::Term(value) })
+                }
                 Ast::Lam(name, body) => {
                     put(&[Lam(text(name))])?;
                     tasks.push(Task::Term(body));
@@ -194,11 +262,11 @@ impl Expander<'_> {
                 }
                 Ast::Template { template: Template::List(io), number, .. } => {
                     let mut fits = Ok(());
-                    io.list(&self.list(io, number)?, false, &mut |shape| fits = put(&[shape]));
+                    io.list(&self.list(id, io, number)?, false, &mut |shape| fits = put(&[shape]));
                     fits?;
                 }
                 Ast::Template { template: Template::Program, number, .. } => {
-                    let term = self.program(number)?.term;
+                    let term = self.program(id, number)?.term;
                     term.ids().try_for_each(|id| put(&[term.shape(id)]))?;
                 }
                 Ast::Template { template, number, arguments: [a, b] } => {

@@ -1,13 +1,20 @@
-//! Reads the named syntax: text, tokens, a syntax tree, its names resolved, then the graph.
+//! Reads the named syntax and its other notations: text, tokens, a syntax tree, its names resolved,
+//! then the graph.
 
 mod ast;
+mod definitions;
 mod expand;
+mod latex;
 mod lexer;
 mod parser;
 mod resolve;
+mod spelling;
+mod token;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lines::Lines;
 use super::parameter::Parameters;
@@ -16,20 +23,50 @@ use super::{Entry, Expected, Item, ReadError};
 use crate::term::{NodeId, Term};
 use ast::{AstId, Tree};
 use expand::Expander;
-use lexer::{Lexer, Place, Token};
-use resolve::{Abbreviations, resolve};
+use lexer::{Lexer, Text};
+use parser::Ending;
+use resolve::Abbreviations;
+use token::{Directive, Place, Symbol, Token};
 
-/// How variables are written.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Names {
-    /// Names of any length, but a term that looks like one of the other two kinds is refused.
-    #[default]
-    Checked,
-    Long,
-    /// Each letter is a name, as in papers.
-    Letters,
-    /// Indices from 1.
-    DeBruijn,
+/// What the flags say of a text.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Dialect {
+    /// Each letter is a name, as in papers; among indices, each digit is one.
+    pub(crate) letters: bool,
+    /// Variables are de Bruijn indices.
+    pub(crate) indices: bool,
+    /// The index of the nearest binder, if the text is not to tell.
+    pub(crate) first_index: Option<u32>,
+    /// Names stand as they are, even where one of the first two looks intended.
+    pub(crate) long: bool,
+    /// Files whose definitions each term knows.
+    pub(crate) imports: Vec<PathBuf>,
+}
+
+impl Dialect {
+    fn is_checked(&self) -> bool {
+        !(self.letters || self.indices || self.long)
+    }
+}
+
+/// Where a text is from, which is where its paths start.
+#[derive(Clone, Debug)]
+pub(crate) enum Home {
+    /// It may name no file.
+    Nowhere,
+    /// The command line, or standard input.
+    Here,
+    File(PathBuf),
+}
+
+impl Home {
+    fn file(&self) -> Option<&Path> {
+        if let Self::File(path) = self { Some(path) } else { None }
+    }
+
+    fn folder(&self) -> Option<&Path> {
+        (!matches!(self, Self::Nowhere)).then(|| self.file().and_then(Path::parent).unwrap_or("".as_ref()))
+    }
 }
 
 /// A term as written, which stands for each member of the family.
@@ -38,7 +75,7 @@ struct Written {
     place: Place,
     expected: Option<Expectation>,
     /// Its `@io`, `@input`, `@take` and `@output`, each with its text.
-    feed: Vec<(FeedLine, String, Place)>,
+    feed: Vec<(Directive, Symbol, Place)>,
     misspelt: Option<(String, String)>,
     several: bool,
 }
@@ -49,141 +86,175 @@ enum Expectation {
     Abstraction,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum FeedLine {
-    Io,
-    Input,
-    Take,
-    Output,
-}
-
 /// The terms of a `.lam` file, read as they are asked for.
 pub(crate) struct Reader {
     lexer: Lexer,
-    /// Where paths start, if the text may name files.
-    folder: Option<PathBuf>,
     tree: Tree,
     /// How much of the tree holds abbreviations.
     kept: usize,
     abbreviations: Abbreviations,
+    /// Where definitions use names that have no definition yet.
+    awaited: FxHashMap<Symbol, Vec<AstId>>,
+    /// The file's own definition of `main`, with its line.
+    main: Option<(AstId, u64)>,
+    /// The text itself, and the imports that are being read.
+    chain: Vec<Home>,
+    imported: FxHashSet<PathBuf>,
+    folders: Vec<(AstId, Option<PathBuf>)>,
     parameters: Parameters,
     current: Option<Written>,
     member: usize,
     ordinal: u64,
-    /// Set by a fault in a directive, which would change the meaning of all that follows.
+    /// Set by a fault in a definition or a directive, which would change the meaning of all that follows.
     stopped: bool,
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, names: Names, folder: Option<PathBuf>) -> Self {
-        let (tree, abbreviations, parameters) = Default::default();
-        let lexer = Lexer::new(lines, names);
-        Self {
+    pub(crate) fn new(lines: Lines, dialect: &Dialect, home: Home) -> Self {
+        let (tree, abbreviations, awaited, main, imported, folders, parameters, current) = Default::default();
+        let (lexer, chain) = (
+            Lexer { source: Text::new(lines), dialect: dialect.clone(), symbols: Default::default() },
+            vec![home],
+        );
+        let mut reader = Self {
             lexer,
-            folder,
             tree,
             kept: 0,
             abbreviations,
+            awaited,
+            main,
+            chain,
+            imported,
+            folders,
             parameters,
-            current: None,
+            current,
             member: 0,
             ordinal: 0,
             stopped: false,
-        }
+        };
+        reader.note_folder();
+        reader
     }
 
-    fn term(&mut self) -> Result<(AstId, Option<(String, String)>), ReadError> {
-        let term = parser::parse(&mut self.lexer, &mut self.tree)?;
-        Ok((term, resolve(&mut self.tree, term, &self.lexer, &self.abbreviations)?))
-    }
-
-    fn directive(&mut self, name: &str, place: Place) -> Result<(), ReadError> {
-        match name {
-            "def" => {
-                let (name, equals) = (self.lexer.next()?.0, self.lexer.next()?.0);
-                let (Token::Name(name), Token::Punctuation('=')) = (name, equals) else {
-                    return Err(self.lexer.error(place, "expected `@def name = term`"));
-                };
-                let (term, _) = self.term()?;
-                self.abbreviations.insert(name, term);
-                self.kept = self.tree.0.len();
-                Ok(())
+    fn directive(&mut self, directive: Directive, text: Symbol, place: Place) -> Result<(), ReadError> {
+        let cause = match directive {
+            Directive::Def => return self.abbreviation(place),
+            Directive::Import => return self.import_line(text, place),
+            // An imported file's family is its own.
+            Directive::Param | Directive::With if self.chain.len() > 1 => return Ok(()),
+            Directive::Param | Directive::With => {
+                match self.parameters.declare(directive.name(), self.lexer.text(text)) {
+                    Ok(()) => return Ok(()),
+                    Err(cause) => cause,
+                }
             }
-            "param" | "with" => {
-                let text = self.lexer.rest_of_line();
-                self.parameters.declare(name, &text).map_err(|cause| self.lexer.error(place, cause))
-            }
-            "expect" | "abstraction" | "io" | "input" | "take" | "output" => {
-                Err(self.lexer.error(place, format!("`@{name}` must follow a term")))
-            }
-            _ => Err(self.lexer.error(
-                place,
-                format!(
-                    "unknown `@{name}`: use def, param, with, expect, abstraction, io, input, take or output"
-                ),
-            )),
-        }
+            Directive::Unknown => format!(
+                "unknown `@{}`: use {}",
+                self.lexer.text(text),
+                Directive::NAMES.map(|known| known.0).join(", ")
+            ),
+            _ => format!("`@{}` must follow a term", directive.name()),
+        };
+        Err(self.lexer.error(place, cause))
     }
 
     fn expectation(&mut self) -> Result<Option<Expectation>, ReadError> {
-        let Some(Token::Directive(name)) = self.lexer.peek(0).0 else { return Ok(None) };
-        let normal = match self.lexer.text(name) {
-            "expect" => true,
-            "abstraction" => false,
-            _ => return Ok(None),
+        while self.lexer.eat(Token::Punctuation(';')) {}
+        let Some(Token::Directive(directive @ (Directive::Expect | Directive::Abstraction), _)) =
+            self.lexer.peek(0).0
+        else {
+            return Ok(None);
         };
         self.lexer.next()?;
-        Ok(Some(if normal { Expectation::NormalForm(self.term()?.0) } else { Expectation::Abstraction }))
+        Ok(Some(if directive == Directive::Expect {
+            Expectation::NormalForm(self.term(Ending::Term)?.0)
+        } else {
+            Expectation::Abstraction
+        }))
     }
 
-    fn feed(&mut self) -> Vec<(FeedLine, String, Place)> {
-        let line = || {
-            let (Some(Token::Directive(name)), place) = self.lexer.peek(0) else { return None };
-            let line = match self.lexer.text(name) {
-                "io" => FeedLine::Io,
-                "input" => FeedLine::Input,
-                "take" => FeedLine::Take,
-                "output" => FeedLine::Output,
-                _ => return None,
-            };
-            self.lexer.next().ok()?;
-            Some((line, self.lexer.rest_of_line(), place))
+    fn feed(&mut self) -> Vec<(Directive, Symbol, Place)> {
+        let line = || match self.lexer.peek(0) {
+            (
+                Some(Token::Directive(
+                    line @ (Directive::Io | Directive::Input | Directive::Take | Directive::Output),
+                    text,
+                )),
+                place,
+            ) => self.lexer.next().ok().map(|_| (line, text, place)),
+            _ => None,
         };
         std::iter::from_fn(line).collect()
     }
 
+    /// Reads a block of Elsa's, and gives its first term.
+    fn block(&mut self) -> Result<(AstId, Option<(String, String)>), ReadError> {
+        (0..3).try_for_each(|_| self.lexer.next().map(drop))?;
+        let term = self.term(Ending::Block);
+        while !matches!(self.lexer.peek(0).0, Some(Token::End | Token::Let | Token::Directive(..)))
+            && !parser::is_at_block(&mut self.lexer)
+        {
+            _ = self.lexer.next();
+        }
+        term
+    }
+
     fn more(&mut self) -> bool {
+        while self.lexer.eat(Token::Punctuation(';')) {}
         !self.stopped && self.lexer.peek(0).0 != Some(Token::End)
     }
 
     fn read(&mut self) -> Result<Option<Written>, ReadError> {
-        self.tree.0.truncate(self.kept);
+        self.tree.truncate(self.kept);
+        self.lexer.first_index();
         while self.more() {
             self.lexer.forget();
             let (token, place) = self.lexer.peek(0);
-            if let Some(Token::Directive(name)) = token {
+            if let Some(Token::Directive(directive, text)) = token {
                 self.lexer.next()?;
-                let name = self.lexer.text(name).to_owned();
-                self.directive(&name, place).inspect_err(|_| self.stopped = true)?;
-                continue;
+                self.directive(directive, text, place).inspect_err(|_| self.stopped = true)?;
+            } else if parser::is_at_definition(&mut self.lexer) {
+                self.definition(place).inspect_err(|_| self.stopped = true)?;
+            } else {
+                let term =
+                    if parser::is_at_block(&mut self.lexer) { self.block() } else { self.term(Ending::Term) };
+                let (expected, feed) = (self.expectation(), self.feed());
+                let ((term, misspelt), expected, several) =
+                    (term?, expected?, self.ordinal > 0 || self.more());
+                return Ok(Some(Written { term, place, expected, feed, misspelt, several }));
             }
-            let (term, expected, feed) = (self.term(), self.expectation(), self.feed());
-            let ((term, misspelt), expected) = (term?, expected?);
-            return Ok(Some(Written {
-                term,
-                place,
-                expected,
-                feed,
-                misspelt,
-                several: self.ordinal > 0 || self.more(),
-            }));
         }
         Ok(None)
     }
 
+    /// The next term. A file that has none gives its `main`.
+    fn next_written(&mut self) -> Result<Option<Written>, ReadError> {
+        for path in std::mem::take(&mut self.lexer.dialect.imports) {
+            let imported =
+                self.import(&path).map_err(|fault| fault.map_or_else(|inner| inner, ReadError::new));
+            imported.inspect_err(|_| self.stopped = true)?;
+        }
+        let imported = self.kept;
+        match (self.read()?, self.main) {
+            (None, Some((term, line))) if self.ordinal == 0 => {
+                let place = Place { line: line as u32, ..Place::default() };
+                Ok(Some(Written {
+                    term,
+                    place,
+                    expected: None,
+                    feed: Vec::new(),
+                    misspelt: None,
+                    several: false,
+                }))
+            }
+            (None, None) if self.ordinal == 0 && self.kept > imported => Err(ReadError::library()),
+            (written, _) => Ok(written),
+        }
+    }
+
     fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
         let Self { tree, lexer, parameters, member, .. } = self;
-        let expander = Expander { tree, lexer, parameters, member: *member, folder: self.folder.as_deref() };
+        let expander = Expander { tree, lexer, parameters, member: *member, folders: &self.folders };
         let expand = |root| expander.expand(root).map_err(|cause| lexer.error(written.place, cause));
         let term = expand(written.term)?;
         let expected = match written.expected {
@@ -196,14 +267,15 @@ impl Reader {
         let expected = expected.map(Expected::NormalForm).or(written.expected.map(|_| Expected::Abstraction));
         let mut feed = Feed::default();
         for (line, text, place) in &written.feed {
+            let text = lexer.text(*text);
             let is_twice = match line {
                 _ if expected.is_some() => Err("a program has `@output` in place of `@expect`".into()),
-                FeedLine::Io => <Io as clap::ValueEnum>::from_str(text.trim(), true)
+                Directive::Io => <Io as clap::ValueEnum>::from_str(text.trim(), true)
                     .map(|io| feed.io.replace(io).is_some())
                     .map_err(|_| "expected `@io bytes` or `@io bits`".into()),
-                FeedLine::Input => expander.data(text, None).map(|data| feed.input.replace(data).is_some()),
-                FeedLine::Take => expander.number(text).map(|count| feed.take.replace(count).is_some()),
-                FeedLine::Output => {
+                Directive::Input => expander.data(text, None).map(|data| feed.input.replace(data).is_some()),
+                Directive::Take => expander.number(text).map(|count| feed.take.replace(count).is_some()),
+                _ => {
                     expander.data(text, feed.input.as_deref()).map(|data| feed.output.replace(data).is_some())
                 }
             };
@@ -230,7 +302,7 @@ impl Iterator for Reader {
     fn next(&mut self) -> Option<Item> {
         if self.current.is_none() || self.member == self.parameters.members() {
             (self.current, self.member) = (None, 0);
-            let written = self.read().transpose()?;
+            let written = self.next_written().transpose()?;
             self.ordinal += 1;
             match written {
                 Ok(written) => self.current = Some(written),
@@ -260,6 +332,6 @@ impl FromStr for Term {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        only(Reader::new(Lines::of_text(text), Names::Checked, None))
+        only(Reader::new(Lines::of_text(text), &Dialect::default(), Home::Nowhere))
     }
 }

@@ -2,9 +2,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Names;
 use super::ast::{Ast, AstId, Binder, Tree};
-use super::lexer::{Lexer, Place, Symbol, letter_length};
+use super::lexer::Lexer;
+use super::spelling::letter_length;
+use super::token::{Place, Symbol};
 use crate::syntax::ReadError;
 
 pub(super) type Abbreviations = FxHashMap<Symbol, AstId>;
@@ -26,6 +27,7 @@ struct Binding {
 
 struct Resolver<'a> {
     lexer: &'a Lexer,
+    first_index: usize,
     abbreviations: &'a Abbreviations,
     scope: Vec<Binding>,
     visible: FxHashMap<Symbol, AstId>,
@@ -39,11 +41,20 @@ struct Resolver<'a> {
 pub(super) fn resolve(
     tree: &mut Tree,
     root: AstId,
-    lexer: &Lexer,
+    lexer: &mut Lexer,
     abbreviations: &Abbreviations,
 ) -> Result<Option<(String, String)>, ReadError> {
     let (scope, visible, letters, free, misspelt) = Default::default();
-    let mut resolver = Resolver { lexer, abbreviations, scope, visible, letters, free, misspelt };
+    let mut resolver = Resolver {
+        first_index: lexer.first_index() as usize,
+        lexer,
+        abbreviations,
+        scope,
+        visible,
+        letters,
+        free,
+        misspelt,
+    };
     let mut tasks = vec![Task::Visit(root)];
     while let Some(task) = tasks.pop() {
         let id = match task {
@@ -73,6 +84,7 @@ pub(super) fn resolve(
                     Task::Bind(Some(name), id),
                 ]);
             }
+            Ast::Defined { name, value, .. } => tasks.extend(under(Some(name), value)),
             Ast::Template { template, arguments, .. } => {
                 tasks.extend(arguments[..template.arity()].iter().copied().map(Task::Visit));
             }
@@ -118,18 +130,29 @@ impl<'a> Resolver<'a> {
 
     fn name(&mut self, tree: &mut Tree, id: AstId, name: Symbol, place: Place) -> Result<Ast, ReadError> {
         let text = self.lexer.text(name);
-        if self.lexer.names == Names::DeBruijn && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let depth = self.scope.len();
-            return match text.parse::<usize>() {
-                Ok(0) => Err(self.lexer.error(place, "de Bruijn indices count from 1")),
-                Ok(index) if index <= depth => Ok(Ast::Bound(self.scope[depth - index].node)),
-                _ => Err(self
-                    .lexer
-                    .error(place, format!("the index is unbound: the binders around it number {depth}"))),
+        let dialect = &self.lexer.dialect;
+        if dialect.indices && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            // A definition's own name is no binder that an index counts.
+            let own = self.scope.first().is_some_and(|outer| matches!(tree[outer.node], Ast::Defined { .. }));
+            let depth = self.scope.len() - usize::from(own);
+            let cause = match text.parse::<usize>().unwrap_or(usize::MAX).checked_sub(self.first_index) {
+                Some(index) if index < depth => {
+                    return Ok(Ast::Bound(self.scope[self.scope.len() - 1 - index].node));
+                }
+                None => "these indices count from 1; to count from 0, pass --first-index 0".into(),
+                Some(_) => {
+                    let digits =
+                        if text.len() > 1 { "; if each digit is an index, pass --letters too" } else { "" };
+                    let zero = if self.first_index == 0 { ", and these indices count from 0" } else { "" };
+                    format!("the index is unbound: the binders around it number {depth}{zero}{digits}")
+                }
             };
+            return Err(self.lexer.error(place, cause));
         }
         if let Some(&binder) = self.visible.get(&name) {
-            if let Ast::Let { value, recursive, .. } = &mut tree[binder] {
+            if let Ast::Let { value, recursive, .. } | Ast::Defined { value, recursive, .. } =
+                &mut tree[binder]
+            {
                 *recursive |= id <= *value;
             }
             return Ok(Ast::Bound(binder));
@@ -137,7 +160,7 @@ impl<'a> Resolver<'a> {
         if let Some(&term) = self.abbreviations.get(&name) {
             return Ok(Ast::Abbreviation(term));
         }
-        if self.lexer.names == Names::Checked && self.splits(tree, text) {
+        if dialect.is_checked() && self.splits(tree, text) {
             let cause = format!(
                 "`{text}` is free here, but bound if each letter is a name: pass --letters to read it so \
                  (or --long-names if it is meant to be free)"
