@@ -3,6 +3,7 @@
 mod compare;
 mod files;
 mod limits;
+mod notations;
 mod papers;
 mod programs;
 mod reading;

@@ -50,7 +50,7 @@ fn a_fault_names_its_file_line_and_cause() {
         ),
         ("t.lam", "\n(\\x.x\n\\y.y", "t.lam:2:1: this `(` is never closed"),
         ("t.lam", "\\x.", "t.lam:1:4: expected a term"),
-        ("t.lam", "f + x", "t.lam:1:3: unexpected character '+'"),
+        ("t.lam", "f ` x", "t.lam:1:3: unexpected character '`'"),
         ("t.lam", "@parm n = 1\nx", "t.lam:1:1: unknown `@parm`"),
         ("t.lam", "@param n = 1, 1\nx", "the value 1 twice"),
         ("t.lam", "#m", "`m` is neither a number nor a parameter"),
@@ -89,7 +89,7 @@ fn indices_are_read_only_under_their_flag() {
     assert_eq!(term(&on(r"\\2 (2 1)", "eval --de-bruijn").ok()), term("#2"));
     assert_eq!(on(r"\1.1", "eval --print blc").ok(), "0010\n");
     on(r"\2", "eval --de-bruijn").refuses("unbound");
-    on(r"\0", "eval --de-bruijn").refuses("from 1");
+    on(r"\0", "eval --de-bruijn --first-index 1").refuses("from 1");
     on("0010", "eval").refuses("--from blc");
 }
 
