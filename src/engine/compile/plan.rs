@@ -342,7 +342,11 @@ impl<'a> Plan<'a> {
         loop {
             self.nodes[index.0 as usize].visits += 1;
             let (node, steps) = (&self[index], self[index].path.tally.steps as usize);
-            let taken = Way::of(*transitions.get(steps)?);
+            let Some(taken) = transitions.get(steps).copied().map(Way::of) else {
+                // The run may end here, and a short one would then have nothing to show for its tests.
+                self.nodes[index.0 as usize].ends += u32::from(transitions.len() == steps);
+                return None;
+            };
             let serving =
                 node.children.iter().filter_map(|&child| Some((self[child].way.serves(taken)?, child)));
             let child = serving.min_by_key(|&(looseness, _)| looseness).map(|(_, child)| child);

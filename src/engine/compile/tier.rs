@@ -14,7 +14,7 @@ use super::profile::{Profile, reached};
 use super::symbolic::MAX_COST;
 use crate::engine::packed::{Detail, Heap, Packed};
 use crate::engine::program::{Pc, Program};
-use crate::engine::real::{UntilCompiled, Unwatched};
+use crate::engine::real::{Transition, UntilCompiled, Unwatched};
 use crate::engine::{Answer, Budget, Compilation, Figures, Limit, Position, Rule, Run, View};
 use crate::term::{NodeId, Shape, Term};
 
@@ -199,14 +199,19 @@ impl<'t, M: Packed> Tiered<'t, M> {
         let guess = GUESS_USES * sampled / (traffic.compiled + traffic.interpreted).max(1);
         #[cfg(any(test, fuzzing))]
         let guess = if self.policy == Policy::Restless { 0 } else { guess };
-        planned.0.guide(&self.profile.samples, Bar { entry: 2, guess: guess as u32 });
+        planned.0.guide(
+            &self.profile.samples,
+            Bar { entry: if sampled < 1000 { 1 } else { 2 }, guess: guess as u32 },
+        );
         planned.0.cover([Pc::START].into_iter().chain(reached(program)), MAX_SIZE);
         planned
     }
 
     /// Interprets and records some transitions. Says whether the run goes on.
     fn sample(&mut self) -> bool {
-        let (mut sample, mut goes_on) = (Vec::new(), true);
+        // The first one only says where the sample starts.
+        let (mut sample, mut goes_on) =
+            (vec![Transition { rule: 0, hops: 0, to: self.engine.state().place() }], true);
         while goes_on && self.engine.room() > 0 && sample.len() < self.profile.length as usize {
             goes_on = self.engine.interpret(self.profile.length, &mut sample);
         }
