@@ -138,7 +138,11 @@ impl<'a> Printer<'a> {
                 Kind::Var(binder) if self.taken.is_some() => {
                     self.out += &self.scope[term[binder].depth as usize]
                 }
-                Kind::Var(_) | Kind::Free(_) => self.out += &term.label(id),
+                Kind::Var(_) | Kind::Free(_) => {
+                    let name = term.label(id);
+                    self.out.extend((self.out.ends_with('\\') && name.starts_with('!')).then_some(' '));
+                    self.out += &name;
+                }
             }
             self.close(id, root);
         }
@@ -157,6 +161,10 @@ impl<'a> Printer<'a> {
     fn bind(&mut self, binder: NodeId) {
         let mut name = if self.indices { String::new() } else { self.term.label(binder) };
         if let Some(taken) = &mut self.taken {
+            // `\!` is a space of LaTeX, and a comparison such as `==` takes no suffix.
+            if name.starts_with('!') || name.contains('=') {
+                name = "op".into();
+            }
             if taken.contains(&name) {
                 name += &self.scope.len().to_string();
             }
