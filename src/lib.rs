@@ -1,6 +1,6 @@
 //! Measures what abstract machines for the λ-calculus cost: exact steps and space, and time.
 //!
-//! Read a [`Term`], run a [`Machine`] on it, or [`predict`] the IAM's figures without running it.
+//! Read a [`Term`], run a [`Machine`] on it, or [predict](Machine::predict) its figures without running it.
 //! [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
 //!
 //! ```
@@ -50,7 +50,7 @@ mod cli;
 #[path = "../tests/properties/mod.rs"]
 pub mod properties;
 
-pub use analysis::Prediction;
+pub use analysis::{Estimate, Forecast, Prediction};
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use engine::{Answer, Count};

@@ -93,11 +93,39 @@ fn rknl_takes_the_steps_of_its_paper_and_counts_a_normal_form_without_unfolding_
 
 #[test]
 fn the_prediction_matches_also_where_no_run_could_finish() {
-    let is_iam = |row: &Record| row["machine"] == "iam" && row["depth"] == "0" && row["status"] == "ok";
-    let near = golden("closed").into_iter().chain(golden("open")).filter(|(_, row)| is_iam(row));
-    for (term, row) in near.chain(golden("far")) {
-        let it = goibench::predict(&term, &Options::default()).unwrap();
-        let ours = [it.steps, it.peak_cells, it.peak_space].map(|count| count.to_string());
-        assert_eq!(ours, ["steps", "peak_cells", "peak_space"].map(|column| row[column].clone()));
+    let is_predicted = |row: &Record| {
+        ["iam", "jam", "kam", "exam"].contains(&&row["machine"][..])
+            && row["depth"] == "0"
+            && row["status"] == "ok"
+    };
+    let near = golden("closed").into_iter().chain(golden("open")).filter(|(_, row)| is_predicted(row));
+    for (term, row) in near.chain(golden("far")).chain(golden("beyond")) {
+        let (machine, mut options) = (row.get("machine").map_or("iam", String::as_str), Options::default());
+        let it = machine.parse::<Machine>().unwrap().predict(&term, &options).unwrap();
+        let mut rules: Vec<_> =
+            it.rules.iter().map(|(rule, count)| format!("{rule}={}", count.exact().unwrap())).collect();
+        rules.sort();
+        let figures = [
+            ("steps", it.steps.exact()),
+            ("peak_cells", it.peak_cells.as_ref()),
+            ("peak_space", it.peak_space.as_ref()),
+        ];
+        let figures = figures.into_iter().filter_map(|(column, count)| Some((column, count?.to_string())));
+        for (column, ours) in
+            figures.chain([("rules", rules.join(" ")), ("result", it.answer.unwrap().to_string())])
+        {
+            assert!(row.get(column).is_none_or(|theirs| *theirs == ours), "{column} is {ours} in {row:?}");
+        }
+        assert_eq!(it.peak_space.is_some(), machine == "iam" || machine == "jam");
+
+        options.approximate = true;
+        let rough = machine.parse::<Machine>().unwrap().predict(&term, &options).unwrap();
+        let is_word = it.steps.exact().unwrap().to_u64().is_some();
+        assert!(if is_word {
+            rough.steps == it.steps
+        } else {
+            rough.steps.exact().is_none() && (rough.steps.log10() - it.steps.log10()).abs() < 1e-9
+        });
+        assert_eq!((rough.peak_cells, rough.peak_space), (it.peak_cells, it.peak_space));
     }
 }

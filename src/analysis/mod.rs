@@ -1,4 +1,4 @@
-//! Tree types, from *The Space of Interaction*, and what they tell of the IAM without running it.
+//! Tree types, from *The Space of Interaction*, and the prediction of machines without running them.
 
 pub(crate) mod check;
 mod derivation;
@@ -9,6 +9,6 @@ pub(crate) mod show;
 mod tiam;
 
 pub(crate) use derivation::Derivation;
-pub use predict::Prediction;
-pub(crate) use predict::predict;
+pub use predict::{Estimate, Forecast, Prediction};
+pub(crate) use predict::{Model, predict};
 pub(crate) use tiam::Tiam;

@@ -1,6 +1,6 @@
 //! A whole run of the KAM. Each of its states is one judgment of the term's tree type derivation.
 
-use crate::engine::{Answer, Budget, Chunks, Limit, Run};
+use crate::engine::{Budget, Chunks, Limit, Run};
 use crate::engine::{Policy, Tiered};
 use crate::machine::environment::kam::Kam;
 use crate::term::{Kind, NodeId, Term};
@@ -27,7 +27,6 @@ pub(super) struct Record {
     /// Each transition, with the node that it leaves.
     pub(super) transitions: Chunks<(NodeId, Transition)>,
     pub(super) last: NodeId,
-    pub(super) answer: Answer,
 }
 
 /// A closure is bound at most once, so it can be its own environment entry.
@@ -42,7 +41,7 @@ impl Record {
         // A first run that keeps nothing finds out cheaply whether there is an end to record.
         let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot, crate::engine::Detail::Figures);
         kam.advance(max_steps, budget)?;
-        let (answer, steps) = (kam.answer().ok_or(Limit::Steps)?, kam.figures().steps);
+        let steps = kam.answer().map(|_| kam.figures().steps).ok_or(Limit::Steps)?;
         drop(kam);
 
         let (mut transitions, mut closures, mut stack) =
@@ -74,6 +73,6 @@ impl Record {
             };
             transitions.push((std::mem::replace(&mut node, next), transition));
         }
-        Ok(Self { transitions, last: node, answer })
+        Ok(Self { transitions, last: node })
     }
 }

@@ -14,6 +14,7 @@ use crate::harness::measure::Measured;
 use crate::report::escape::visible;
 use crate::report::live::Live;
 use crate::results::RowWriter;
+use crate::run::Status;
 
 pub(super) struct Done {
     pub(super) specimen: Arc<Specimen>,
@@ -84,6 +85,17 @@ impl Output {
             measured.reason.filter(|&reason| self.explained.insert((measured.row.machine.clone(), reason)))
         {
             console::warn(format!("{} is unsupported on {}: {reason}", specimen.name, measured.row.machine));
+        }
+        let row = &measured.row;
+        if row.is_predicted()
+            && matches!(row.status, Status::MemoryLimit | Status::Timeout)
+            && !row.flags.contains("--approximate")
+            && self.explained.insert((String::new(), ""))
+        {
+            console::warn(format!(
+                "{}: the exact prediction of {} ran out of room ({}); try --approximate",
+                specimen.name, row.machine, row.status
+            ));
         }
         (self.count, self.has_new) = (self.count + 1, self.has_new || is_new);
         if self.count == MANY_TERMS * self.machines as u64 && self.may_suggest {

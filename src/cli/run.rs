@@ -39,12 +39,18 @@ pub(super) struct Args {
     syntax: Syntax,
 }
 
-/// Give the IAM's exact steps and space without running it
+/// Give a machine's exact figures without running it
 #[derive(clap::Args)]
 pub(super) struct PredictArgs {
     /// Files and folders of terms, or - for standard input
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
+    /// Any of iam, jam, kam and exam, or all
+    #[arg(long, short, value_name = "LIST", default_value = "iam", value_parser = predictable)]
+    machines: Machines,
+    /// Round the counts that do not fit in 64 bits, and give the steps as a logarithm
+    #[arg(long)]
+    approximate: bool,
     #[command(flatten)]
     batch: Batch,
     #[command(flatten)]
@@ -115,15 +121,34 @@ pub(super) fn run(args: Args) -> Exit {
     args.batch.run(&args.paths, &args.syntax, &study)
 }
 
+fn predictable(text: &str) -> Result<Machines, String> {
+    let Machines(mut list) = flags::machines(text)?;
+    match list.iter().find(|machine| machine.spec().model.is_none()) {
+        Some(machine) if text.trim() != "all" => {
+            return Err(format!("{machine} cannot be predicted: only iam, jam, kam and exam can"));
+        }
+        _ => list.retain(|machine| machine.spec().model.is_some()),
+    }
+    Ok(Machines(list))
+}
+
 pub(super) fn predict(args: PredictArgs) -> Exit {
+    let names: Vec<_> = args.machines.0.iter().map(|machine| machine.name()).collect();
+    // Without these two the flags read as in files of the first format, which can then be resumed.
+    let machines = if names == ["iam"] { String::new() } else { format!(" --machines {}", names.join(",")) };
+    let approximate = if args.approximate { " --approximate" } else { "" };
     let study = Study {
-        machines: &[Machine::IAM],
-        options: args.limits.options(args.batch.jobs.count()),
-        flags: format!("goibench predict {}{}", args.limits.describe(), args.program.describe()),
+        machines: &args.machines.0,
+        options: Options { approximate: args.approximate, ..args.limits.options(args.batch.jobs.count()) },
+        flags: format!(
+            "goibench predict{machines}{approximate} {}{}",
+            args.limits.describe(),
+            args.program.describe()
+        ),
         feed: args.program.feed()?,
         is_timing: false,
         predicting: true,
-        fill: &|row, entry, _, options| predicted(row, &entry.term, options),
+        fill: &|row, entry, machine, options| predicted(row, &entry.term, machine, options),
     };
     args.batch.run(&args.paths, &args.syntax, &study)
 }
@@ -165,7 +190,7 @@ impl Study<'_> {
                     measured.wrong_output = wrong_output(entry, &self.options);
                 }
                 if foresee {
-                    measured.foresee(&entry.term, &self.options);
+                    measured.foresee(&entry.term, machine, &self.options);
                 }
                 measured
             }

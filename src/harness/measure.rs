@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 use super::check::Normal;
 use crate::engine::{Answer, Count};
 use crate::results::{Row, Warmth};
-use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished, predict};
+use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::Term;
 
 /// With no `--runs`, a row is timed so often, or for so long, whichever comes first.
@@ -21,7 +21,7 @@ pub(crate) struct Measured {
     /// Why the term is unsupported, if it is.
     pub(crate) reason: Option<&'static str>,
     pub(crate) normal: Option<Normal>,
-    /// The steps that an IAM run would have taken, had no limit cut it.
+    /// The steps that the run would have taken, had no limit cut it.
     pub(crate) foreseen: Option<Count>,
     /// How the term's output differs from the expected one. One row of each term may say.
     pub(crate) wrong_output: Option<String>,
@@ -35,6 +35,10 @@ impl From<Row> for Measured {
 
 fn unfinished(row: Row, Unfinished { status, reason }: Unfinished) -> Measured {
     Measured { reason, ..Row { status, ..row }.into() }
+}
+
+fn rules(counts: impl IntoIterator<Item = (&'static str, impl std::fmt::Display)>) -> String {
+    counts.into_iter().map(|(rule, count)| format!("{rule}={count}")).collect::<Vec<_>>().join(" ")
 }
 
 fn nanoseconds(time: Duration) -> u64 {
@@ -79,7 +83,6 @@ pub(crate) fn measure(
     {
         repeat(&mut loaded, &first, options, runs, &mut row);
     }
-    let rules: Vec<_> = first.rules.iter().map(|(rule, count)| format!("{rule}={count}")).collect();
     let row = Row {
         status: first.status,
         result: first.answer,
@@ -87,7 +90,7 @@ pub(crate) fn measure(
         peak_cells: Some(first.peak_cells),
         peak_space: Some(first.peak_space),
         peak_bytes: Some(first.peak_bytes),
-        rules: rules.join(" "),
+        rules: rules(first.rules),
         ..row
     };
     Measured { normal, ..row.into() }
@@ -139,28 +142,33 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
     }
 }
 
-/// The row of `goibench predict`. Under a limit it has no figures, as the KAM's are not the IAM's.
-pub(crate) fn predicted(row: Row, term: &Term, options: &Options) -> Measured {
+/// The row of `goibench predict`. Under a limit it has no figures, and it has no count that is not exact.
+pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Options) -> Measured {
     let row = Row { engine: Some(Method::Predict), ..row };
-    match predict(term, options) {
-        Ok(it) => {
-            let (steps, peak_cells, peak_space) = (Some(it.steps), Some(it.peak_cells), Some(it.peak_space));
-            Row { status: Status::Ok, result: Some(it.answer), steps, peak_cells, peak_space, ..row }.into()
-        }
-        Err(why) => unfinished(row, why),
+    let it = match machine.predict(term, options) {
+        Ok(it) => it,
+        Err(why) => return unfinished(row, why),
+    };
+    let exact: Option<Vec<_>> = it.rules.iter().map(|(rule, count)| Some((*rule, count.exact()?))).collect();
+    Row {
+        status: Status::Ok,
+        result: it.answer,
+        steps: it.steps.exact().cloned(),
+        steps_log10: Some(it.steps.log10()).filter(|log| options.approximate && log.is_finite()),
+        rules: exact.map(rules).unwrap_or_default(),
+        peak_cells: it.peak_cells,
+        peak_space: it.peak_space,
+        ..row
     }
+    .into()
 }
 
 impl Measured {
-    /// Predicts the length of an IAM run that hit a limit, if that is cheap.
-    pub(crate) fn foresee(&mut self, term: &Term, options: &Options) {
-        if self.row.machine == Machine::IAM.name()
-            && self.row.depth == 0
-            && self.row.status.is_limit()
-            && !self.row.is_predicted()
-        {
+    /// Predicts the length of a run that hit a limit, if that is cheap.
+    pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
+        if self.row.depth == 0 && self.row.status.is_limit() && !self.row.is_predicted() {
             let cheap = Options { max_steps: 1_000_000, timeout: Duration::from_millis(250), ..*options };
-            self.foreseen = predict(term, &cheap).ok().map(|prediction| prediction.steps);
+            self.foreseen = machine.predict(term, &cheap).ok().and_then(|it| it.steps.exact().cloned());
         }
     }
 }

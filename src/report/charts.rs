@@ -63,14 +63,8 @@ pub(super) fn overview(data: &Dataset) -> Vec<Plot> {
                 .keys()
                 .filter(|&&(term, is_predicted)| !is_predicted || !runs.contains_key(&(term, false)));
             let points = terms.flat_map(|&(term, _)| observations(runs, term)).filter_map(|it| {
-                Some((
-                    timing(against, it),
-                    Point {
-                        x: it.get(against)?.log10(),
-                        y: it.get(Measure::Space)?.log10(),
-                        evidence: it.evidence,
-                    },
-                ))
+                let (x, evidence) = it.log(against)?;
+                Some((timing(against, it), Point { x, y: it.get(Measure::Space)?.log10(), evidence }))
             });
             series(runner, points)
         });
@@ -101,14 +95,8 @@ pub(super) fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
                 series(
                     runner,
                     seen.filter_map(|(param, it)| {
-                        Some((
-                            timing(measure, it),
-                            Point {
-                                x: (param as f64).log10(),
-                                y: it.get(measure)?.log10(),
-                                evidence: it.evidence,
-                            },
-                        ))
+                        let (y, evidence) = it.log(measure)?;
+                        Some((timing(measure, it), Point { x: (param as f64).log10(), y, evidence }))
                     }),
                 )
             });

@@ -12,6 +12,14 @@ use crate::run::Status;
 const LONG_ENOUGH_NS: u64 = 10_000_000;
 const OFTEN_ENOUGH: u64 = 3;
 
+/// Approximate logarithms that differ by less are taken for equal.
+const ROUNDING: f64 = 1e-6;
+
+/// A count whole, unless it is very long.
+fn shown(count: &Count) -> String {
+    if count.log10() < 40.0 { count.to_string() } else { units::count(count) }
+}
+
 /// A share by which a figure may grow, in millionths.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Tolerance(pub(crate) u64);
@@ -132,7 +140,12 @@ impl Comparison {
         // Node numbers mean nothing from one term to another.
         let is_renumbered = is_other_term
             && matches!((&old.result, &new.result), (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))));
-        if old.result != new.result && !is_renumbered {
+        // An approximate row lacks what it could not count exactly.
+        let is_rough = old.rough_steps().or(new.rough_steps()).is_some();
+        if old.result != new.result
+            && !is_renumbered
+            && !(is_rough && (old.result.is_none() || new.result.is_none()))
+        {
             let results =
                 [old, new].map(|row| row.result.as_ref().map(ToString::to_string).unwrap_or_default());
             self.note(Severity::Regression, old, "result", results, None);
@@ -142,8 +155,13 @@ impl Comparison {
             ("peak cells", &old.peak_cells, &new.peak_cells, gate.space),
             ("peak space", &old.peak_space, &new.peak_space, gate.space),
         ];
-        for (what, before, after, tolerance) in
-            figures.into_iter().filter(|(_, before, after, _)| before != after && is_same_work(old, new))
+        if is_rough {
+            self.rough(old, new, gate);
+        }
+        for (what, before, after, tolerance) in figures
+            .into_iter()
+            .skip(is_rough.into())
+            .filter(|(_, before, after, _)| before != after && is_same_work(old, new))
         {
             let Some(before) = before else { continue };
             let severity = match after {
@@ -156,10 +174,24 @@ impl Comparison {
                 severity,
                 old,
                 what,
-                [before.to_string(), after.as_ref().map_or("missing".into(), Count::to_string)],
+                [shown(before), after.as_ref().map_or("missing".into(), shown)],
                 ratio,
             );
         }
+    }
+
+    /// Compares steps of which one side or both are approximate.
+    fn rough(&mut self, old: &Row, new: &Row, gate: &Gate) {
+        let log = |row: &Row| row.steps.as_ref().map(Count::log10).or(row.steps_log10);
+        let (Some(before), Some(after)) = (log(old), log(new)) else { return };
+        let (change, error) = (after - before, ROUNDING + before * 1e-14);
+        let severity = match change {
+            _ if change.abs() <= error => return,
+            ..0.0 => Severity::Improvement,
+            _ if change <= gate.steps.factor().log10() + error => Severity::Note,
+            _ => Severity::Regression,
+        };
+        self.note(severity, old, "steps", [before, after].map(units::rough), Some(10f64.powf(change)));
     }
 
     fn times(&mut self, pairs: &[(&Row, &Row)], threshold: f64, gate: &Gate) -> Result<(), String> {

@@ -35,6 +35,8 @@ impl Runner {
 pub(super) enum Evidence {
     /// The run hit a limit.
     LowerBound,
+    /// Predicted, with steps that are not exact.
+    Approximate,
     Predicted,
     Measured,
 }
@@ -50,6 +52,7 @@ pub(super) enum Measure {
 pub(super) struct Observation {
     pub(super) evidence: Evidence,
     figures: [Option<Count>; 4],
+    rough_steps: Option<f64>,
     size: Option<u64>,
     pub(super) timing: Timing,
     /// Whether it found a normal form.
@@ -72,6 +75,13 @@ fn betas(row: &Row) -> Option<u64> {
 impl Observation {
     pub(super) fn get(&self, measure: Measure) -> Option<&Count> {
         self.figures[measure as usize].as_ref()
+    }
+
+    /// The logarithm of a figure, even if that is approximate, and what it may be taken for.
+    pub(super) fn log(&self, measure: Measure) -> Option<(f64, Evidence)> {
+        let rough =
+            self.rough_steps.filter(|_| measure == Measure::Steps).map(|log| (log, Evidence::Approximate));
+        rough.or_else(|| Some((self.get(measure)?.log10(), self.evidence)))
     }
 
     /// The peak space in whole X.
@@ -105,6 +115,7 @@ impl Dataset {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let (is_predicted, timing, betas) = (row.is_predicted(), Timing::of(&row), betas(&row));
+        let rough_steps = row.rough_steps();
         let is_strong = row.result.as_ref().is_some_and(Answer::is_normal);
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
         let term = TermId(self.terms.insert_full((row.term, row.hash)).0 as u32);
@@ -124,7 +135,7 @@ impl Dataset {
         if earlier <= Some(evidence) {
             runs.insert(
                 (term, is_predicted),
-                Observation { evidence, figures, size: row.size, timing, is_strong, betas },
+                Observation { evidence, figures, rough_steps, size: row.size, timing, is_strong, betas },
             );
         }
     }

@@ -62,7 +62,7 @@ const SYMBOLS: &[(char, &str)] = &[
     ('<', "<"), ('>', ">"), ('|', "|"), ('•', "\\bullet"), ('∘', "\\circ"), ('◇', "\\diamond"), ('□', "\\square"),
     ('·', "\\cdot"), ('…', "\\ldots"), ('★', "\\star"), ('→', "\\to"), ('←', "\\leftarrow"), ('↓', "\\downarrow"),
     ('↑', "\\uparrow"), ('⟨', "\\langle"), ('⟩', "\\rangle"), ('′', "'"), ('⊗', "\\otimes"), ('⅋', "\\wp"),
-    ('≥', "\\geq"), ('†', "\\dagger"), ('µ', "\\mu"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
+    ('≥', "\\geq"), ('≈', "\\approx"), ('†', "\\dagger"), ('µ', "\\mu"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
 ];
 
 #[cfg(test)]

@@ -18,9 +18,10 @@ const FIGURES_WIDTH: usize = 27;
 pub(crate) struct Live {
     machines: Vec<&'static str>,
     name_width: usize,
-    /// Whether the rows are predictions, which have no times and show their integers whole.
+    /// Whether the rows are predictions, which have no times.
     predicting: bool,
     has_bounds: bool,
+    has_rough: bool,
     timing: Timing,
 }
 
@@ -32,7 +33,14 @@ impl Live {
     ) -> Self {
         // The terms are not read yet, so leave room for a parameter such as `#n=1000`.
         let name_width = files.map(|name| escape::visible(name).width()).max().unwrap_or(0).min(48) + 7;
-        Self { machines, name_width, predicting, has_bounds: false, timing: Timing::default() }
+        Self {
+            machines,
+            name_width,
+            predicting,
+            has_bounds: false,
+            has_rough: false,
+            timing: Timing::default(),
+        }
     }
 
     fn start(&self, name: &str, size: &str) -> String {
@@ -43,7 +51,7 @@ impl Live {
         let (start, figures) =
             (self.start("term", "size"), format!("{:>7} {:>8} {:>8}  ", "steps", "space", "time"));
         if self.predicting {
-            format!("{start}  {:>10}  {:>10}  steps (all predicted)\n", "peak cells", "peak space")
+            format!("{start}  machine  {:>12}  {:>10}  {:>10}\n", "steps", "peak cells", "peak space")
         } else if self.machines.len() > SIDE_BY_SIDE {
             format!("{start} │ {:MACHINE_WIDTH$} {figures}\n", "machine")
         } else {
@@ -94,12 +102,19 @@ impl Live {
         };
         let mut out = String::new();
         if self.predicting {
-            _ = match (&first.peak_cells, &first.peak_space, &first.steps) {
-                (Some(cells), Some(space), Some(steps)) => {
-                    writeln!(out, "{start}  {cells:>10}  {space:>10}  {steps}")
-                }
-                _ => writeln!(out, "{start}  {:>10}  {:>10}  {}", "", "", first.status),
-            };
+            for (index, Measured { row, .. }) in rows.iter().enumerate() {
+                let start = if index == 0 { start.clone() } else { self.start("", "") };
+                let steps = row.steps.as_ref().map(units::count).or(row.rough_steps().map(units::rough));
+                let [cells, space] = [&row.peak_cells, &row.peak_space]
+                    .map(|peak| peak.as_ref().map(units::count).unwrap_or_default());
+                let line = format!(
+                    "{start}  {:7}  {:>12}  {cells:>10}  {space:>10}",
+                    row.machine,
+                    steps.unwrap_or(row.status.to_string())
+                );
+                _ = writeln!(out, "{}", line.trim_end());
+                self.has_rough |= row.rough_steps().is_some();
+            }
         } else if self.machines.len() > SIDE_BY_SIDE {
             for (index, measured) in rows.iter().enumerate() {
                 let start = if index == 0 { start.clone() } else { self.start("", "") };
@@ -132,7 +147,8 @@ impl Live {
             ""
         };
         if self.predicting {
-            String::new()
+            let rough = if self.has_rough { " ≈ marks one that is approximate." } else { "" };
+            format!("\nAll are predicted. Long numbers are shortened here, and whole in the CSV.{rough}\n")
         } else {
             format!("\nSpace is the peak, in bits. Time is the median.{}{bounds}\n", self.timing.legend())
         }

@@ -176,11 +176,11 @@ pub(crate) fn runs(data: &Dataset) -> Table {
     let rows = data.listed.iter().map(|row| {
         let mark = |index| if index > 0 && row.status.is_limit() { "≥ " } else { "" };
         let figures = figures(row).into_iter().enumerate().map(|(index, figure)| match figure {
-            None => String::new(),
+            None => row.rough_steps().filter(|_| index == 1).map(units::rough).unwrap_or_default(),
             Some(time) if index == 4 => {
                 format!("{}{}{}", mark(index), units::time(10f64.powf(time.log10())), Timing::of(row).marks())
             }
-            Some(count) if count.log10() < 40.0 => format!("{}{count}", mark(index)),
+            Some(count) if count.log10() < 15.0 => format!("{}{count}", mark(index)),
             Some(count) => format!("{}{}", mark(index), units::count(&count)),
         });
         let status =
@@ -198,7 +198,7 @@ pub(crate) fn runs(data: &Dataset) -> Table {
     };
     Table {
         note: format!(
-            "{cut}≥ marks a run that hit a limit.{}",
+            "{cut}≥ marks a run that hit a limit, and ≈ an approximate count.{}",
             data.listed.iter().map(Timing::of).fold(Timing::default(), Timing::or).legend()
         ),
         ..Table::new("Runs", &header, 4, rows.collect())

@@ -31,6 +31,11 @@ pub(super) fn factor(log: f64) -> String {
     }
 }
 
+/// An approximate count, by its logarithm.
+pub(super) fn rough(log: f64) -> String {
+    format!("≈{}", magnitude(log))
+}
+
 /// Exact below 100,000.
 pub(super) fn count(count: &Count) -> String {
     if count.to_u64().is_some_and(|small| small < 100_000) {

@@ -95,6 +95,11 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
     number.flatten().ok_or_else(|| format!("`{text}` is not a plain whole number"))
 }
 
+fn logarithm(text: &str) -> Result<f64, String> {
+    let number = text.replace(',', ".").parse().ok().filter(|number| (0.0..1e18).contains(number));
+    number.ok_or_else(|| format!("`{text}` is not a logarithm such as 4100.74"))
+}
+
 macro_rules! optional {
     ($($type:ty: $read:expr),*) => {$(
         impl Cell for Option<$type> {
@@ -104,7 +109,7 @@ macro_rules! optional {
         }
     )*};
 }
-optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse);
+optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, f64: logarithm);
 
 impl Cell for u32 {
     fn read(text: String) -> Result<Self, String> {
@@ -194,7 +199,10 @@ impl RowReader {
             };
         }
         let row = columns!(row);
-        if row.term.is_empty() || row.machine.is_empty() || row.status == Status::Ok && row.steps.is_none() {
+        if row.term.is_empty()
+            || row.machine.is_empty()
+            || row.status == Status::Ok && row.steps.is_none() && row.steps_log10.is_none()
+        {
             return Err(self.fault("the row lacks its term, its machine or its steps"));
         }
         Ok(row)

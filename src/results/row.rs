@@ -63,6 +63,8 @@ pub struct Row {
     pub compile_ns: Option<u64>,
     /// Whether the timed runs were warm.
     pub warmth: Option<Warmth>,
+    /// In an approximate prediction, the logarithm of the steps to base 10.
+    pub steps_log10: Option<f64>,
     /// The term's place in the input, from 1.
     pub position: Option<u64>,
     /// The shard that the row is part of.
@@ -101,6 +103,7 @@ macro_rules! columns {
             time_p90_ns,
             compile_ns,
             warmth,
+            steps_log10,
             position,
             shard,
             computer,
@@ -144,6 +147,11 @@ impl Row {
     /// A file with no `warmth` tells by its runs: a single one was the first.
     pub(crate) fn is_cold(&self) -> bool {
         self.warmth.map_or(self.runs == Some(1), |warmth| warmth == Warmth::Cold)
+    }
+
+    /// The logarithm of the steps, if they are only approximate.
+    pub(crate) fn rough_steps(&self) -> Option<f64> {
+        self.steps_log10.filter(|_| self.steps.is_none())
     }
 
     pub(crate) fn is_predicted(&self) -> bool {

@@ -16,7 +16,7 @@ pub use registry::{Machine, UnknownMachine};
 
 use std::time::{Duration, Instant};
 
-use crate::analysis::{self, Prediction};
+use crate::analysis::{self, Estimate, Forecast, Prediction};
 use crate::engine::{Budget, Figures, Limit, Run};
 use crate::term::{Builder, Term};
 
@@ -117,12 +117,28 @@ impl Options {
     }
 }
 
-/// Gives the IAM's exact figures at depth 0 without running it, from one run of the KAM.
-///
-/// The limits in `options` bound that run and the arithmetic.
-pub fn predict(term: &Term, options: &Options) -> Result<Prediction, Unfinished> {
-    if term.has_substitutions() {
-        return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+impl Machine {
+    /// Gives the figures of `iam`, `jam`, `kam` or `exam` at depth 0 without running it, from one
+    /// call-by-need run. The limits in `options` bound that run and the arithmetic.
+    pub fn predict(self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
+        let model = self.spec().model.ok_or(Unfinished::unsupported("it cannot be predicted"))?;
+        if term.has_substitutions() {
+            return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+        }
+        Ok(analysis::predict(model, term, options.approximate, options.max_steps, &mut options.budget())?)
     }
-    Ok(analysis::predict(term, options.max_steps, &mut options.budget())?)
+}
+
+/// Gives the IAM's exact figures, as [`Machine::predict`] does.
+pub fn predict(term: &Term, options: &Options) -> Result<Prediction, Unfinished> {
+    match Machine::IAM.predict(term, &Options { approximate: false, ..*options })? {
+        Forecast {
+            answer: Some(answer),
+            steps: Estimate::Exact(steps),
+            peak_cells: Some(peak_cells),
+            peak_space: Some(peak_space),
+            ..
+        } => Ok(Prediction { answer, steps, peak_cells, peak_space }),
+        _ => unreachable!("an exact forecast of the IAM has every figure"),
+    }
 }

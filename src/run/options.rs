@@ -44,6 +44,8 @@ pub struct Options {
     pub timeout: Duration,
     /// The most bytes for the run, of which the state may take a half to three quarters. More than 16 GiB counts as that.
     pub max_memory: u64,
+    /// Whether a prediction may round the counts that do not fit in 64 bits.
+    pub approximate: bool,
     pub(crate) purpose: Purpose,
 }
 
@@ -63,6 +65,7 @@ impl Default for Options {
             max_steps,
             timeout,
             max_memory: 1 << 30,
+            approximate: false,
             purpose: Purpose::Counting,
         }
     }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::{Engine, Options, Purpose, Unfinished};
-use crate::analysis::{Derivation, Tiam};
+use crate::analysis::{Derivation, Model, Tiam};
 use crate::engine::{Detail, Packed, Policy, Rules, Run, Stepper, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam, space_kam::SpaceKam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
@@ -25,10 +25,10 @@ const CLOSURES: &str = "reachable closures; P, Q";
 /// A machine's place here picks its colour and marker in every plot, so new ones go last.
 #[rustfmt::skip]
 static MACHINES: &[Spec] = &[
-    packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions(),
-    packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries"),
-    packed::<exam::Exam>("exam", Strong, "Diamond", JOBS),
-    packed::<jam::Jam>("jam", Incremental, "Reversible", "reachable logged positions; •"),
+    packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions().predicted(Model::Iam),
+    packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries").predicted(Model::Kam),
+    packed::<exam::Exam>("exam", Strong, "Diamond", JOBS).predicted(Model::Exam),
+    packed::<jam::Jam>("jam", Incremental, "Reversible", "reachable logged positions; •").predicted(Model::Jam),
     spec("space-kam", Weak, "Reasonable Space", "closures, as if none were shared", |t, _| stepped(t, SpaceKam::new(t))),
     packed::<pam::Pam>("pam", Incremental, "Reversible", "history, positions on the tape; •"),
     spec("biam", Weak, "Boring", "logged positions, nested ones included; • ∘ ◇", |t, _| stepped(t, Biam::new(t))),
@@ -73,6 +73,8 @@ pub(crate) struct Spec {
     pub(super) substitutions: bool,
     /// Whether loading translates the term, which counts as compiling.
     pub(super) prepares: bool,
+    /// How it is predicted, if it can be.
+    pub(crate) model: Option<Model>,
     pub(super) load: Load,
 }
 
@@ -83,7 +85,17 @@ const fn spec(
     space: &'static str,
     load: Load,
 ) -> Spec {
-    Spec { name, strength, source, space, compiled: false, substitutions: false, prepares: false, load }
+    Spec {
+        name,
+        strength,
+        source,
+        space,
+        compiled: false,
+        substitutions: false,
+        prepares: false,
+        model: None,
+        load,
+    }
 }
 
 const fn packed<M: Packed>(
@@ -98,6 +110,10 @@ const fn packed<M: Packed>(
 impl Spec {
     const fn with_substitutions(self) -> Self {
         Self { substitutions: true, ..self }
+    }
+
+    const fn predicted(self, model: Model) -> Self {
+        Self { model: Some(model), ..self }
     }
 
     const fn prepared(self) -> Self {

@@ -167,6 +167,12 @@ proptest! {
     #![proptest_config(config(1000))]
 
     #[test]
+    fn a_sign_as_a_name_reads_back(sign in r"!|!a|==|<=|=\?|\+|zero\?") {
+        readers_hold(format!("\0fun {sign} a {sign} -> {sign} a").as_bytes());
+        readers_hold(format!("\x10fun a -> {sign}").as_bytes());
+    }
+
+    #[test]
     fn whatever_is_printed_reads_back(term in terms(true, true)) {
         prop_assert_eq!(&term.to_string().parse::<Term>().unwrap(), &term);
         readers_hold(format!("\0{term}").as_bytes());
@@ -266,12 +272,28 @@ proptest! {
     }
 
     #[test]
+    fn four_machines_are_predicted_rule_by_rule(terms in prop::collection::vec(pure(), 100), long in lasting()) {
+        for term in terms.iter().chain([&long]).filter(|term| !term.has_substitutions()) {
+            for machine in ["iam", "jam", "kam", "exam"].map(machine) {
+                let ran = machine.run(term, &options(0, 3000));
+                if ran.status == Status::Ok {
+                    let it = machine.predict(term, &options(0, ran.steps)).unwrap();
+                    let rules: Vec<_> = it.rules.iter().map(|(rule, count)| (*rule, count.exact().unwrap().to_u64().unwrap())).collect();
+                    prop_assert_eq!((it.answer, rules), (ran.answer, ran.rules), "{} on {}", machine, term);
+                    prop_assert!(it.peak_cells.zip(it.peak_space).is_none_or(|peaks| peaks == (ran.peak_cells, ran.peak_space)));
+                }
+            }
+        }
+    }
+
+    #[test]
     fn a_derivation_checks_and_weighs_the_iams_space_and_the_tiam_keeps_step(term in prop_oneof![closed(), lasting()]) {
         let iam = run("iam", &term, 0, 5000);
         if iam.status == Status::Ok && term.is_closed() && !term.has_substitutions() {
             let derivation = Derivation::infer(&term, 5000, &mut budget()).unwrap();
             prop_assert_eq!(check(&derivation), Ok(()));
             prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
+            prop_assert_eq!(&predict(&term, &options(0, 5000)).unwrap().peak_space, &iam.peak_space);
             prop_assert_eq!(walk(["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
             let tiam = run("tiam", &term, 0, 5000);
             prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));

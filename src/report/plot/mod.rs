@@ -127,6 +127,7 @@ impl Chart {
             @match evidence {
                 Evidence::Measured => use href={ "#" (id) } x=(x) y=(y) {},
                 Evidence::Predicted => use.predicted href={ "#" (id) } x=(x) y=(y) fill="white" stroke=(colour) stroke-width="1.3" {},
+                Evidence::Approximate => use.approximate href={ "#" (id) } x=(x) y=(y) fill="white" stroke=(colour) stroke-width="1.3" stroke-dasharray="1.5 1.5" {},
                 Evidence::LowerBound => {
                     use.lower-bound href={ "#" (id) } x=(x) y=(y) fill-opacity="0.25" stroke=(colour) stroke-width="0.6" {}
                     path d={ "M" (x) "," (y) (arrow) } fill="none" stroke=(colour) stroke-width="1.2" {}
@@ -175,7 +176,11 @@ impl Chart {
         }
 
         let has = |evidence| drawn.iter().flatten().any(|it| it.evidence == evidence);
-        let keys = [(Evidence::Predicted, "predicted"), (Evidence::LowerBound, "hit a limit: lower bound")];
+        let keys = [
+            (Evidence::Predicted, "predicted"),
+            (Evidence::Approximate, "predicted, approximate"),
+            (Evidence::LowerBound, "hit a limit: lower bound"),
+        ];
         let keys: Vec<_> = keys.into_iter().filter(|&(evidence, _)| has(evidence)).collect();
         let styles: Vec<_> = self.series.iter().map(|series| Style::of(&series.machine)).collect();
         let (right, bottom) = (LEFT + WIDTH, TOP + HEIGHT);

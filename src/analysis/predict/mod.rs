@@ -1,0 +1,151 @@
+//! The figures of four machines from one call-by-need run. `docs/prediction.md` explains the method.
+
+mod need;
+mod number;
+mod span;
+
+use dashu_int::IBig;
+
+use crate::engine::{Answer, Budget, Count, Limit, Rule};
+use crate::machine::environment::kam::KamRule;
+use crate::machine::strong::exam::ExamRule;
+use crate::machine::token::{iam::IamRule, jam::JamRule};
+use crate::term::Term;
+use need::evaluate;
+use number::{Int, Rough, Sum};
+use span::{Exam, Iam, Jam, Kam};
+
+/// The figures that the IAM would give at depth 0, if it ran to the end.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// Where it would stop.
+    pub answer: Answer,
+    /// Its transitions.
+    pub steps: Count,
+    /// The most cells in a state.
+    pub peak_cells: Count,
+    /// The most bits in a state.
+    pub peak_space: Count,
+}
+
+/// A predicted count. It is approximate only if that was asked for, and it does not fit in 64 bits.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Estimate {
+    /// The count.
+    Exact(Count),
+    /// The count, to about seven digits or more.
+    Approximate {
+        /// Its logarithm to base 10.
+        log10: f64,
+    },
+}
+
+impl Estimate {
+    /// The count, if it is exact.
+    pub fn exact(&self) -> Option<&Count> {
+        if let Self::Exact(count) = self { Some(count) } else { None }
+    }
+
+    /// The logarithm to base 10. It is −∞ for zero.
+    pub fn log10(&self) -> f64 {
+        match self {
+            Self::Exact(count) => count.log10(),
+            Self::Approximate { log10 } => *log10,
+        }
+    }
+}
+
+/// The figures that a machine would give at depth 0, if it ran to the end.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// Its result, unless that is a normal form whose size is only approximate.
+    pub answer: Option<Answer>,
+    /// Its transitions.
+    pub steps: Estimate,
+    /// The same by rule, without the rules that would never fire. It is empty where the IAM's steps are
+    /// approximate.
+    pub rules: Vec<(&'static str, Estimate)>,
+    /// The most cells in a state of the IAM or the JAM. It is always exact.
+    pub peak_cells: Option<Count>,
+    /// The most bits in one.
+    pub peak_space: Option<Count>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Model {
+    Iam,
+    Jam,
+    Kam,
+    Exam,
+}
+
+/// `counts` are in the order of the rules.
+fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Option<[Int; 2]>) -> Forecast {
+    let steps = counts.iter().fold(N::default(), |steps, &count| steps.plus(count)).estimate();
+    let rules = R::ALL.iter().zip(counts).map(|(rule, &count)| (rule.name(), count.clone().estimate()));
+    let (peak_cells, peak_space) = peaks.map(|[cells, space]| (cells.count(), space.count())).unzip();
+    Forecast {
+        answer,
+        steps,
+        rules: rules.filter(|(_, count)| count.log10() >= 0.0).collect(),
+        peak_cells,
+        peak_space,
+    }
+}
+
+fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
+    let (half, peaks) = (span.dots.clone().plus(&span.moves), Some([span.cells, span.space]));
+    let (Estimate::Exact(dots), Estimate::Exact(moves)) = (span.dots.estimate(), span.moves.estimate())
+    else {
+        // The arguments left on the stack are too few to show in so long a count.
+        return Forecast { rules: Vec::new(), ..forecast::<IamRule, N>(answer, &[&half, &half], peaks) };
+    };
+    let split = |sum: Count, difference: Int| {
+        let less = (IBig::from(sum.0) - difference.clone().big()) / 2u8;
+        [Int::of(less.clone()).plus(&difference), Int::of(less)]
+    };
+    let ([dot1, dot3], [var, bt]) = (split(dots, span.descent), split(moves, span.log));
+    let dot2 = Int::sum([(&dot1, 1), (&span.height, -1)]);
+    forecast::<IamRule, Int>(answer, &[&dot1, &dot2, &var, &bt, &dot3, &dot3, &var, &bt], peaks)
+}
+
+fn by<N: Sum>(model: Model, term: &Term, max_steps: u64, budget: &mut Budget) -> Result<Forecast, Limit> {
+    Ok(match model {
+        Model::Iam => iam(evaluate::<Iam<N>>(term, max_steps, budget)?),
+        Model::Jam => {
+            let (Jam::<N> { kam, ups, jmp, cells, space, .. }, answer) = evaluate(term, max_steps, budget)?;
+            forecast::<JamRule, N>(
+                answer,
+                &[&kam.sea, &kam.beta, &kam.sub, &ups, &ups, &kam.sub, &jmp],
+                Some([cells, space]),
+            )
+        }
+        Model::Kam => {
+            let (Kam::<N> { sea, beta, sub }, answer) = evaluate(term, max_steps, budget)?;
+            forecast::<KamRule, N>(answer, &[&sea, &beta, &sub], None)
+        }
+        Model::Exam => {
+            let (Exam::<N> { kam, sea_lam, sea_var }, _) = evaluate(term, max_steps, budget)?;
+            // Each head but the first is the argument of one application.
+            let nodes = sea_lam.clone().plus(&sea_var).plus(&sea_var).estimate();
+            let answer = nodes.exact().map(|nodes| Answer::normal(Count(&nodes.0 - 1u8)));
+            forecast::<ExamRule, N>(answer, &[&kam.sea, &kam.beta, &kam.sub, &sea_lam, &sea_var], None)
+        }
+    })
+}
+
+pub(crate) fn predict(
+    model: Model,
+    term: &Term,
+    is_rough: bool,
+    max_steps: u64,
+    budget: &mut Budget,
+) -> Result<Forecast, Limit> {
+    if is_rough {
+        by::<Rough>(model, term, max_steps, budget)
+    } else {
+        by::<Int>(model, term, max_steps, budget)
+    }
+}
