@@ -51,7 +51,7 @@ fn a_normal_form_of_exponential_size_ends_at_the_memory_limit() {
     assert_eq!(on("#60 #2", "eval --max-memory 4MiB").ok(), "-- memory-limit\n");
     assert_eq!(
         column(
-            &Desk::new().feed("predict - --max-memory 1MiB --csv -", r"#20 #2 (\x.x) (\x.x)").ok(),
+            &Desk::new().feed("predict - --max-memory 1MiB --csv -", r"#20 #2 (\k x.k x) (\x.x) (\x.x)").ok(),
             "status"
         ),
         ["memory-limit"]
@@ -135,4 +135,19 @@ fn a_million_definitions_or_substitutions_deep() {
     );
     let bits = format!("{}10\n", "00".repeat(MILLION));
     assert!(desk.feed("eval - --from blc --print blc", &bits).ok() == bits);
+}
+
+/// The counts double with each copy, and each closure keeps its own.
+#[test]
+fn an_exact_prediction_that_outgrows_memory_names_the_flag() {
+    let (desk, term) = (Desk::new(), r"#100000 (\f x.x f (x x) x) (\x.x) (\x.x)");
+    let ran = desk
+        .feed("predict - --max-memory 400MiB --timeout 5m --csv -", term)
+        .exits(0)
+        .says("try --approximate");
+    assert_eq!(column(&ran.out, "status"), ["memory-limit"]);
+    assert_eq!(
+        column(&desk.feed("predict - --max-memory 400MiB --approximate --csv -", term).ok(), "status"),
+        ["ok"]
+    );
 }

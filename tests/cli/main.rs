@@ -5,6 +5,7 @@ mod files;
 mod limits;
 mod notations;
 mod papers;
+mod predict;
 mod programs;
 mod reading;
 mod report;

@@ -135,7 +135,8 @@ fn the_table_marks_bounds_and_predictions_and_the_csv_holds_no_prediction() {
         .prints("≥1000")
         .prints("predicted: 2.54e30 steps");
     assert_eq!(column(&desk.read("r.csv"), "steps"), ["1000", "297", "299"]);
-    desk.run("predict t.lam").exits(0).prints("2535301200456458802993406410748");
+    desk.run("predict t.lam").exits(0).prints(" 2.54e30 ");
+    desk.run("predict t.lam --csv -").exits(0).prints("2535301200456458802993406410748");
 }
 
 #[test]
