@@ -25,6 +25,9 @@ plots() {
 run corpus corpus --machines iam,jam,kam,exam --runs 1
 plots corpus space-time space-time
 
+# The runs of these programs are in corpus.csv.
+run programs-predicted predict corpus/programs --machines iam,jam --approximate --max-steps 1e9 --max-memory 3GiB
+
 run chain scripts/studies/chain.lam --machines iam,kam --runs 1
 run chain-predicted predict scripts/studies/chain.lam
 plots chain family-chain.steps chain-steps family-chain.space chain-space
