@@ -121,14 +121,19 @@ fn odd_names_stay_text_and_still_match() {
 /// Results files of each format version must keep opening.
 #[test]
 fn the_first_format_of_results_opens_whole() {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/1.csv");
-    let mut again = Vec::new();
-    let mut writer = goibench::RowWriter::new(&mut again).unwrap();
-    goibench::RowReader::open(path).unwrap().for_each(|row| writer.write(&row.unwrap()).unwrap());
-    drop(writer);
-    let (old, new) = (rows(&std::fs::read_to_string(path).unwrap()), rows(str::from_utf8(&again).unwrap()));
-    assert!(
-        old.len() == new.len()
-            && old.iter().zip(&new).all(|(old, new)| old.iter().all(|(name, cell)| new[name] == *cell))
-    );
+    for format in [1, 2] {
+        let path = &format!("{}/tests/formats/{format}.csv", env!("CARGO_MANIFEST_DIR"));
+        let mut again = Vec::new();
+        let mut writer = goibench::RowWriter::new(&mut again).unwrap();
+        goibench::RowReader::open(std::path::Path::new(path))
+            .unwrap()
+            .for_each(|row| writer.write(&row.unwrap()).unwrap());
+        drop(writer);
+        let (old, new) =
+            (rows(&std::fs::read_to_string(path).unwrap()), rows(str::from_utf8(&again).unwrap()));
+        assert!(
+            old.len() == new.len()
+                && old.iter().zip(&new).all(|(old, new)| old.iter().all(|(name, cell)| new[name] == *cell))
+        );
+    }
 }
