@@ -7,12 +7,14 @@ mod dot;
 mod enumerate;
 mod eval;
 mod exec;
+mod figure;
 mod flags;
 mod init;
 mod lockstep;
 mod machines;
 mod merge;
 mod output;
+mod plot;
 mod profile;
 mod report;
 mod run;
@@ -63,6 +65,7 @@ enum Command {
     Dot(dot::Args),
     Blocks(blocks::Args),
     Report(report::Args),
+    Plot(plot::Args),
     Compare(compare::Args),
     Merge(merge::Args),
     Enumerate(enumerate::Args),
@@ -141,6 +144,7 @@ pub fn main() -> ExitCode {
         Some(Command::Dot(args)) => dot::run(args),
         Some(Command::Blocks(args)) => blocks::run(args),
         Some(Command::Report(args)) => report::run(args),
+        Some(Command::Plot(args)) => plot::run(args),
         Some(Command::Compare(args)) => compare::run(args),
         Some(Command::Merge(args)) => merge::run(args),
         Some(Command::Enumerate(args)) => enumerate::run(args),

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use super::figure::Figure;
 use super::flags::{self, Machines, Settings, Subject};
-use super::{Exit, Verdict, about, console, print};
+use super::{Exit, console};
 use crate::harness::profile::record;
 use crate::report::charts;
+use crate::report::plot::Format;
 use crate::term::NodeId;
 
-/// Plot space against step for one term, as an SVG
+/// Plot space against step for one term
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  goibench profile --file corpus/fixpoints/countdown-scott.lam --pick 8 --out profile.svg"
@@ -17,13 +19,15 @@ pub(super) struct Args {
     /// Names from `goibench machines`, or all
     #[arg(long, short, value_name = "LIST", value_parser = flags::machines, default_value = "iam,kam,exam")]
     machines: Machines,
-    /// Write to a file in place of standard output
+    /// A .svg, .pdf, .png or .tex file, in place of SVG on standard output
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
     subject: Subject,
     #[command(flatten)]
     settings: Settings,
+    #[command(flatten)]
+    figure: Figure,
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -34,10 +38,8 @@ pub(super) fn run(args: Args) -> Exit {
             .ok()
     });
     let name = if name == "term" { term.sketch(NodeId::ROOT, None, 40) } else { name };
-    let svg = charts::profiles(&name, &profiles.collect::<Vec<_>>())
-        .ok_or("no machine can run the term".to_owned())?;
-    match &args.out {
-        Some(path) => std::fs::write(path, svg).map(|()| Verdict::Passed).map_err(about(path)),
-        None => print(svg),
-    }
+    let chart =
+        Some(charts::profiles(&name, &profiles.collect::<Vec<_>>())).filter(|chart| !chart.is_empty());
+    let (chart, out) = (chart.ok_or("no machine can run the term".to_owned())?, args.out.as_deref());
+    args.figure.write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out)
 }

@@ -1,5 +1,6 @@
 //! `goibench report`
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -15,7 +16,7 @@ enum Format {
     /// Print the tables
     #[value(alias = "md")]
     Markdown,
-    /// Print the tables, for the longtable and amssymb packages
+    /// Print the tables, for the booktabs, longtable and amssymb packages
     Latex,
 }
 
@@ -25,14 +26,73 @@ enum Format {
     after_help = "Examples:\n  goibench report r.csv --out report\n  goibench report r.csv predicted.csv --format latex"
 )]
 pub(super) struct Args {
-    /// Results files, or - for standard input
-    #[arg(value_name = "CSV", required = true)]
-    files: Vec<PathBuf>,
+    #[command(flatten)]
+    rows: Rows,
     /// The folder for the page [default with html: report]
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
     #[arg(long, value_enum, default_value = "html")]
     format: Format,
+}
+
+/// The rows to show.
+#[derive(clap::Args)]
+pub(super) struct Rows {
+    /// Results files, or - for standard input
+    #[arg(value_name = "CSV", required = true)]
+    files: Vec<PathBuf>,
+    /// Only these families or folders, by their whole name or its last part
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub(super) family: Vec<String>,
+    /// Only these machines
+    #[arg(long, short, value_name = "LIST", value_delimiter = ',')]
+    machines: Vec<String>,
+    /// Draw ratios to this machine [default for a trade-off: kam]
+    #[arg(long, value_name = "MACHINE")]
+    pub(super) against: Option<String>,
+}
+
+impl Rows {
+    pub(super) fn load(&self) -> Result<Dataset, Failure> {
+        let (mut data, mut seen) = (Dataset::default(), [BTreeSet::new(), BTreeSet::new()]);
+        let is_family = |family: &str, name: &str| {
+            [family, family.split('#').next().unwrap_or(family)]
+                .iter()
+                .any(|family| format!("/{family}/").contains(&format!("/{}/", name.trim_end_matches('/'))))
+        };
+        let is_machine = |machine: &str, name: &str| name == "all" || name == machine;
+        for path in &self.files {
+            read(path, |row| {
+                seen[0]
+                    .extend((!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()));
+                seen[1].extend((!self.machines.is_empty()).then(|| row.machine.clone()));
+                if (self.family.is_empty() || self.family.iter().any(|name| is_family(&row.family, name)))
+                    && (self.machines.is_empty()
+                        || self
+                            .machines
+                            .iter()
+                            .chain(&self.against)
+                            .any(|name| is_machine(&row.machine, name)))
+                {
+                    data.add(row);
+                }
+                Ok(())
+            })?;
+        }
+        let files = self.files.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ");
+        type Fits = fn(&str, &str) -> bool;
+        let choices = [("family", &self.family, is_family as Fits), ("machine", &self.machines, is_machine)];
+        for ((kind, names, fits), seen) in choices.into_iter().zip(seen) {
+            if let Some(name) = names.iter().find(|name| !seen.iter().any(|known| fits(known, name))) {
+                let known = Vec::from_iter(seen.into_iter().take(40)).join(", ");
+                return Err(
+                    format!("{files}: no row is of the {kind} `{name}`; the rows have: {known}").into()
+                );
+            }
+        }
+        data.check().map_err(|cause| format!("{files}: {cause}"))?;
+        Ok(data)
+    }
 }
 
 /// Hands on each row of a results file.
@@ -52,17 +112,10 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let mut data = Dataset::default();
-    for path in &args.files {
-        read(path, |row| {
-            data.add(row);
-            Ok(())
-        })?;
-    }
-    let names: Vec<_> = args.files.iter().map(|path| path.display().to_string()).collect();
-    data.check().map_err(|cause| format!("{}: {cause}", names.join(", ")))?;
+    let data = args.rows.load()?;
     if let Some(folder) = args.out.or((args.format == Format::Html).then(|| "report".into())) {
-        let ((html, plots), index) = (page::build(&data), folder.join("index.html"));
+        let ((html, plots), index) =
+            (page::build(&data, data.base(args.rows.against.as_deref())?), folder.join("index.html"));
         fs::create_dir_all(&folder).map_err(about(&folder))?;
         for (path, text) in
             plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
@@ -76,7 +129,8 @@ pub(super) fn run(args: Args) -> Exit {
         Format::Markdown => Style::Markdown,
         Format::Latex => Style::Latex,
     };
-    let tables = [summary::ratios, summary::machines, summary::growths, summary::runs, summary::origins]
+    let runs = if style == Style::Latex { summary::narrow_runs } else { summary::runs };
+    let tables = [summary::ratios, summary::machines, summary::growths, runs, summary::origins]
         .map(|table| table(&data));
     print(
         tables

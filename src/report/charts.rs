@@ -2,38 +2,37 @@
 
 use std::collections::BTreeMap;
 
-use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, observations};
-use super::plot::{Chart, Kind, Point, Series, Unit};
+use super::dataset::{
+    Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
+};
+use super::plot::{Chart, Kind, Point, Series, Unit, Value};
 use super::timing::Timing;
 use crate::harness::profile::Profile;
 
-/// The most families that are plotted.
-pub(super) const MAX_FAMILIES: usize = 60;
-
-pub(crate) struct Plot {
-    /// A file name of letters, digits and dashes.
-    pub(crate) file: String,
-    pub(super) title: String,
-    pub(crate) svg: String,
-}
-
 impl Measure {
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
+        self.words().0
+    }
+
+    /// Its name, the title of its axis, and the words for less and for more of it.
+    fn words(self) -> (&'static str, &'static str, [&'static str; 2]) {
         match self {
-            Self::Steps => "steps",
-            Self::Time => "time",
-            Self::Cells => "cells",
-            Self::Space => "space",
+            Self::Steps => ("steps", "steps (transitions)", ["fewer steps", "more steps"]),
+            Self::Time => ("time", "time (seconds)", ["faster", "slower"]),
+            Self::Cells => ("cells", "peak cells (pointers)", ["fewer cells", "more cells"]),
+            Self::Space => ("space", "peak space (bits)", ["less space", "more space"]),
+            Self::Param => ("parameter", "parameter", [""; 2]),
+            Self::Size => ("size", "size (nodes)", [""; 2]),
         }
     }
 
-    fn axis(self) -> (&'static str, Unit) {
-        match self {
-            Self::Steps => ("steps (transitions)", Unit::Count),
-            Self::Time => ("time (seconds)", Unit::Nanoseconds),
-            Self::Cells => ("peak cells (pointers)", Unit::Count),
-            Self::Space => ("peak space (bits)", Unit::Count),
-        }
+    fn axis(self) -> (String, Unit) {
+        (self.words().1.into(), if self == Self::Time { Unit::Nanoseconds } else { Unit::Count })
+    }
+
+    /// Whether it is the term's, and so the same on all machines.
+    pub(crate) fn is_given(self) -> bool {
+        matches!(self, Self::Param | Self::Size)
     }
 }
 
@@ -41,93 +40,123 @@ impl Measure {
 fn series(runner: &Runner, points: impl Iterator<Item = (Timing, Point)>) -> Vec<Series> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     points.for_each(|(timing, point)| groups.entry(timing).or_default().push(point));
-    let series =
-        |(timing, points)| Series { machine: runner.machine.clone(), label: runner.label(), timing, points };
-    groups.into_iter().map(series).collect()
+    groups.into_iter().map(|(timing, points)| Series { runner: runner.clone(), timing, points }).collect()
 }
 
-/// A count is the same however it was timed.
-fn timing(measure: Measure, observation: &Observation) -> Timing {
-    if measure == Measure::Time { observation.timing } else { Timing::default() }
-}
-
-fn plot(file: String, chart: Chart) -> Option<Plot> {
-    Some(Plot { file: file + ".svg", title: chart.title.clone(), svg: chart.svg()? })
-}
-
-/// Space against time, and against steps, which predictions have too.
-pub(super) fn overview(data: &Dataset) -> Vec<Plot> {
-    let scatter = |against: Measure| {
-        let all = data.runners.iter().flat_map(|(runner, runs)| {
-            let terms = runs
-                .keys()
-                .filter(|&&(term, is_predicted)| !is_predicted || !runs.contains_key(&(term, false)));
-            let points = terms.flat_map(|&(term, _)| observations(runs, term)).filter_map(|it| {
-                let (x, evidence) = it.log(against)?;
-                Some((timing(against, it), Point { x, y: it.get(Measure::Space)?.log10(), evidence }))
-            });
-            series(runner, points)
-        });
-        let (title, x, y) =
-            (format!("Space against {}", against.name()), against.axis(), Measure::Space.axis());
-        plot(
-            format!("space-{}", against.name()),
-            Chart { title, kind: Kind::Scatter, x, y, series: all.collect() },
-        )
+/// The best that is known of both measures of a term. A count is the same however it was timed.
+fn best(runs: &Runs, term: TermId, measures: [Measure; 2]) -> Option<(Timing, Point)> {
+    let point = |it: &Observation| {
+        let [(x, first), (y, second)] = [it.value(measures[0])?, it.value(measures[1])?];
+        let timing = if measures.contains(&Measure::Time) { it.timing } else { Timing::default() };
+        Some((timing, Point { at: [x, y], evidence: first.min(second), term: Some(term), family: None }))
     };
-    [Measure::Time, Measure::Steps].into_iter().filter_map(scatter).collect()
+    observations(runs, term).filter_map(point).last()
 }
 
-/// For each family, its steps, time and space against the parameter.
-pub(super) fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
-    let mut taken = std::collections::HashSet::new();
-    let plots = data.families.iter().take(MAX_FAMILIES).map(|(family, members)| {
-        let plain = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '-' };
-        let mut stem = format!("family-{}", family.chars().take(60).map(plain).collect::<String>());
-        while !taken.insert(stem.clone()) {
-            stem.push('-');
+/// A zero counts as one.
+fn ratio(ours: Value, theirs: Value) -> Value {
+    let spread =
+        ours.spread.zip(theirs.spread).map(|(ours, theirs)| [ours[0] - theirs[1], ours[1] - theirs[0]]);
+    Value { log: ours.log.max(0.0) - theirs.log.max(0.0), spread }
+}
+
+/// One measure against another. Against the parameter or the size, a family's points are joined.
+pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize>) -> Chart<'_> {
+    let (kind, terms) =
+        (if measures[0].is_given() { Kind::Lines } else { Kind::Scatter }, data.ordered(family));
+    let all = data.runners.iter().flat_map(|(runner, runs)| {
+        let points = terms.iter().filter_map(|&(family, term)| {
+            let (timing, point) = best(runs, term, measures)?;
+            Some((timing, Point { family: family.filter(|_| kind == Kind::Lines), ..point }))
+        });
+        series(runner, points)
+    });
+    let axes = measures.map(Measure::axis);
+    Chart { title: String::new(), kind, axes, series: all.collect(), quadrants: None, data: Some(data) }
+}
+
+/// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is left out,
+/// as it would seem to save what it had not yet spent.
+pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: &Runner) -> Chart<'a> {
+    let (base, terms) = (&data.runners[against], data.ordered(None));
+    let all = data.runners.iter().filter(|(runner, _)| *runner != against).flat_map(|(runner, runs)| {
+        let is_mixed = is_strong(runs) != is_strong(base);
+        let points = terms.iter().filter(|(_, term)| !is_mixed || data.is_same_work(*term)).filter_map(
+            |&(family, term)| {
+                let finished =
+                    |runs| best(runs, term, measures).filter(|(_, it)| it.evidence != Evidence::LowerBound);
+                let (timing, ours) = finished(runs)?;
+                let (other, theirs) = finished(base)?;
+                let at = [0, 1].map(|it| {
+                    if measures[it].is_given() { ours.at[it] } else { ratio(ours.at[it], theirs.at[it]) }
+                });
+                Some((
+                    timing.or(other),
+                    Point { at, evidence: ours.evidence.min(theirs.evidence), family, ..ours },
+                ))
+            },
+        );
+        series(runner, points)
+    });
+    let axis = |it: Measure| {
+        if it.is_given() {
+            it.axis()
+        } else {
+            (format!("{} over {}'s", it.name(), against.label()), Unit::Ratio)
         }
-        let chart = |measure: Measure| {
-            let all = data.runners.iter().flat_map(|(runner, runs)| {
-                let seen = members
-                    .iter()
-                    .flat_map(|(&param, &term)| observations(runs, term).map(move |it| (param, it)));
-                series(
-                    runner,
-                    seen.filter_map(|(param, it)| {
-                        let (y, evidence) = it.log(measure)?;
-                        Some((timing(measure, it), Point { x: (param as f64).log10(), y, evidence }))
-                    }),
-                )
-            });
-            let (title, x) = (format!("{family}: {}", measure.name()), ("parameter", Unit::Count));
-            plot(
-                format!("{stem}.{}", measure.name()),
-                Chart { title, kind: Kind::Lines, x, y: measure.axis(), series: all.collect() },
-            )
-        };
-        (&family[..], [Measure::Steps, Measure::Time, Measure::Space].into_iter().filter_map(chart).collect())
-    });
-    plots.collect()
+    };
+    let is_both = !measures.into_iter().any(Measure::is_given);
+    Chart {
+        title: String::new(),
+        kind: if measures[0].is_given() { Kind::Lines } else { Kind::Scatter },
+        axes: measures.map(axis),
+        series: all.collect(),
+        quadrants: is_both.then(|| measures.map(|it| it.words().2)),
+        data: Some(data),
+    }
 }
 
-/// Space against step, as an SVG.
-pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Option<String> {
-    let all = profiles.iter().flat_map(|Profile { machine, status, buckets }| {
-        let point = |(index, bucket): (usize, &crate::harness::profile::Bucket)| {
-            let is_cut = status.is_limit() && index + 1 == buckets.len();
-            Point {
-                x: (bucket.step as f64).log10(),
-                y: bucket.peak.log10(),
-                evidence: if is_cut { Evidence::LowerBound } else { Evidence::Measured },
-            }
-        };
-        series(
-            &Runner { machine: machine.name().into(), depth: 0 },
-            buckets.iter().enumerate().map(|it| (Timing::default(), point(it))),
-        )
+/// For each run that was measured twice, the later figure over the earlier.
+pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
+    let all = data.earlier.iter().flat_map(|(runner, runs)| {
+        let points = runs.keys().filter_map(|&(term, _)| {
+            let [(timing, old), (other, new)] =
+                [best(runs, term, [measure; 2])?, best(&data.runners[runner], term, [measure; 2])?];
+            Some((timing.or(other), Point { at: [old.at[0].log.into(), ratio(new.at[1], old.at[1])], ..new }))
+        });
+        series(runner, points)
     });
-    let (x, y) = (("step (transitions)", Unit::Count), ("space (bits)", Unit::Count));
-    Chart { title: format!("{name}: space during the run"), kind: Kind::Profile, x, y, series: all.collect() }
-        .svg()
+    let (name, unit) = measure.axis();
+    let axes =
+        [(format!("earlier {name}"), unit), (format!("later {} over earlier", measure.name()), Unit::Ratio)];
+    Chart {
+        title: String::new(),
+        kind: Kind::Scatter,
+        axes,
+        series: all.collect(),
+        quadrants: None,
+        data: Some(data),
+    }
+}
+
+/// Space against step.
+pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Chart<'static> {
+    let all = profiles.iter().flat_map(|Profile { machine, status, buckets }| {
+        let points = buckets.iter().enumerate().map(|(index, bucket)| {
+            let is_cut = status.is_limit() && index + 1 == buckets.len();
+            let evidence = if is_cut { Evidence::LowerBound } else { Evidence::Measured };
+            let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
+            (Timing::default(), Point { at, evidence, term: None, family: None })
+        });
+        series(&Runner { machine: machine.name().into(), depth: 0 }, points)
+    });
+    let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
+    Chart {
+        title: format!("{name}: space during the run"),
+        kind: Kind::Profile,
+        axes,
+        series: all.collect(),
+        quadrants: None,
+        data: None,
+    }
 }

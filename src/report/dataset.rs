@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
+use super::plot::Value;
 use super::timing::Timing;
+use super::units;
 use crate::engine::{Answer, Count};
 use crate::results::Row;
 use crate::run::Status;
@@ -15,7 +17,7 @@ const MAX_LISTED: usize = 5000;
 
 /// A machine at a depth.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Runner {
+pub(crate) struct Runner {
     pub(super) machine: String,
     pub(super) depth: u32,
 }
@@ -41,19 +43,22 @@ pub(super) enum Evidence {
     Measured,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Measure {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Measure {
     Steps,
     Time,
     Cells,
     Space,
+    Param,
+    Size,
 }
 
 pub(super) struct Observation {
     pub(super) evidence: Evidence,
-    figures: [Option<Count>; 4],
+    figures: [Option<Count>; 6],
+    /// The least time, and the 90th percentile.
+    spread: Option<(u64, u64)>,
     rough_steps: Option<f64>,
-    size: Option<u64>,
     pub(super) timing: Timing,
     /// Whether it found a normal form.
     pub(super) is_strong: bool,
@@ -78,20 +83,28 @@ impl Observation {
     }
 
     /// The logarithm of a figure, even if that is approximate, and what it may be taken for.
-    pub(super) fn log(&self, measure: Measure) -> Option<(f64, Evidence)> {
-        let rough =
-            self.rough_steps.filter(|_| measure == Measure::Steps).map(|log| (log, Evidence::Approximate));
-        rough.or_else(|| Some((self.get(measure)?.log10(), self.evidence)))
+    pub(super) fn value(&self, measure: Measure) -> Option<(Value, Evidence)> {
+        let rough = self
+            .rough_steps
+            .filter(|_| measure == Measure::Steps)
+            .map(|log| (log.into(), Evidence::Approximate));
+        let spread = self
+            .spread
+            .filter(|_| measure == Measure::Time)
+            .map(|(least, most)| [least, most].map(|it| (it as f64).log10()));
+        rough.or_else(|| Some((Value { log: self.get(measure)?.log10(), spread }, self.evidence)))
     }
 
     /// The peak space in whole X.
     pub(super) fn pointers(&self) -> Option<Count> {
-        Some(Count(&self.get(Measure::Space)?.0 / crate::term::pointer_bits(self.size?)))
+        Some(Count(
+            &self.get(Measure::Space)?.0 / crate::term::pointer_bits(self.get(Measure::Size)?.to_u64()?),
+        ))
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct TermId(u32);
+pub(super) struct TermId(pub(super) u32);
 
 /// The runs of one machine: for each term what was run, and what was predicted.
 pub(super) type Runs = IndexMap<(TermId, bool), Observation, FxBuildHasher>;
@@ -101,6 +114,8 @@ pub(crate) struct Dataset {
     /// By name and hash, so that terms of one name from two studies stay apart.
     pub(super) terms: IndexSet<(String, String), FxBuildHasher>,
     pub(super) runners: IndexMap<Runner, Runs>,
+    /// The first measurement of each run that has a later one.
+    pub(super) earlier: IndexMap<Runner, Runs>,
     pub(super) families: IndexMap<String, BTreeMap<u64, TermId>>,
     /// The number of rows for each computer, release and flags.
     pub(super) origins: IndexMap<[String; 3], u64>,
@@ -122,22 +137,111 @@ impl Dataset {
         if let Some(param) = row.param.filter(|_| !row.family.is_empty()) {
             self.families.entry(row.family).or_default().insert(param, term);
         }
-        let runs = self.runners.entry(Runner { machine: row.machine, depth: row.depth }).or_default();
+        let runner = Runner { machine: row.machine, depth: row.depth };
+        let runs = self.runners.entry(runner.clone()).or_default();
         let evidence = match (row.status, is_predicted) {
             (Status::Ok, true) => Evidence::Predicted,
             (Status::Ok, false) => Evidence::Measured,
             (status, false) if status.is_limit() && row.steps.is_some() => Evidence::LowerBound,
             _ => return,
         };
-        let figures = [row.steps, row.time_ns.map(Count::from), row.peak_cells, row.peak_space];
+        let figures = [
+            row.steps,
+            row.time_ns.map(Count::from),
+            row.peak_cells,
+            row.peak_space,
+            row.param.map(Count::from),
+            row.size.map(Count::from),
+        ];
+        let spread = row.time_min_ns.zip(row.time_p90_ns).filter(|&(least, most)| 0 < least && least < most);
         let earlier = runs.get(&(term, is_predicted)).map(|earlier| earlier.evidence);
         self.repeats += u64::from(earlier.is_some());
         if earlier <= Some(evidence) {
-            runs.insert(
-                (term, is_predicted),
-                Observation { evidence, figures, rough_steps, size: row.size, timing, is_strong, betas },
+            let new = Observation { evidence, figures, rough_steps, spread, timing, is_strong, betas };
+            if let Some(old) =
+                runs.insert((term, is_predicted), new).filter(|old| old.evidence == Evidence::Measured)
+            {
+                self.earlier.entry(runner).or_default().entry((term, false)).or_insert(old);
+            }
+        }
+    }
+
+    pub(crate) fn has_times(&self) -> bool {
+        self.runners.values().flat_map(Runs::values).any(|it| it.get(Measure::Time).is_some())
+    }
+
+    /// The machine that the others are compared with: the named one, or else the KAM or the last.
+    pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<&Runner>, String> {
+        let named = |name: &str| self.runners.keys().find(|it| it.machine == name);
+        match name {
+            Some(name) => {
+                named(name).map(Some).ok_or(format!("--against {name}: no chosen row is of that machine"))
+            }
+            None => Ok(named("kam").or(self.runners.keys().last()).filter(|_| self.runners.len() > 1)),
+        }
+    }
+
+    /// The terms of one family or of all, by parameter and with their family. Those of none come last.
+    pub(super) fn ordered(&self, only: Option<usize>) -> Vec<(Option<usize>, TermId)> {
+        let families =
+            self.families.values().enumerate().filter(|(index, _)| only.is_none_or(|only| only == *index));
+        let mut terms: Vec<_> = families
+            .flat_map(|(index, members)| members.values().map(move |&term| (Some(index), term)))
+            .collect();
+        if only.is_none() {
+            let members: rustc_hash::FxHashSet<_> = terms.iter().map(|it| it.1).collect();
+            terms.extend(
+                (0..self.terms.len() as u32)
+                    .map(TermId)
+                    .filter(|it| !members.contains(it))
+                    .map(|it| (None, it)),
             );
         }
+        terms
+    }
+
+    /// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
+    pub(super) fn is_same_work(&self, term: TermId) -> bool {
+        let betas = |is_strong| {
+            let finished = self.runners.values().flat_map(|runs| observations(runs, term));
+            finished
+                .filter(|it| it.evidence != Evidence::LowerBound && it.is_strong == is_strong)
+                .find_map(|it| it.betas)
+        };
+        betas(false).is_some_and(|weak| Some(weak) == betas(true))
+    }
+
+    /// The figures behind a marker.
+    pub(super) fn describe(&self, runner: &Runner, term: TermId, evidence: Evidence) -> String {
+        let seen = observations(&self.runners[runner], term);
+        let figures = seen
+            .filter(|it| (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound))
+            .take(1)
+            .flat_map(|it| {
+                let count = |measure, unit| Some(format!("{} {unit}", units::count(it.get(measure)?)));
+                let time = it
+                    .get(Measure::Time)
+                    .map(|time| units::time(10f64.powf(time.log10())) + it.timing.marks());
+                let rough = it.rough_steps.map(|log| units::rough(log) + " steps");
+                let kind = match it.evidence {
+                    Evidence::Measured => None,
+                    Evidence::LowerBound => Some("hit a limit".into()),
+                    _ => Some("predicted".into()),
+                };
+                [
+                    count(Measure::Steps, "steps").or(rough),
+                    count(Measure::Cells, "cells"),
+                    count(Measure::Space, "bits"),
+                    time,
+                    kind,
+                ]
+            });
+        format!(
+            "{} on {}: {}",
+            self.terms[term.0 as usize].0,
+            runner.label(),
+            figures.flatten().collect::<Vec<_>>().join(", ")
+        )
     }
 
     /// Says why there is nothing to report, if there is not.
@@ -159,4 +263,8 @@ pub(super) fn observations(runs: &Runs, term: TermId) -> impl Iterator<Item = &O
     let run = runs.get(&(term, false));
     let finished = run.is_some_and(|run| run.evidence == Evidence::Measured);
     run.into_iter().chain(runs.get(&(term, true)).filter(|_| !finished))
+}
+
+pub(super) fn is_strong(runs: &Runs) -> bool {
+    runs.values().any(|it| it.is_strong)
 }

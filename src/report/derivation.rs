@@ -14,7 +14,7 @@ pub(crate) fn text(lines: &[Line]) -> String {
 
 /// A `prooftree` of the `ebproof` package, which takes premises before their conclusion.
 pub(crate) fn ebproof(lines: &[Line]) -> String {
-    let (mut out, mut open) = (String::from("\\begin{prooftree}\n"), Vec::<&Line>::new());
+    let (mut out, mut open) = (String::from("{\\sbox0{\\begin{prooftree}\n"), Vec::<&Line>::new());
     for next in lines.iter().map(Some).chain([None]) {
         while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth)) {
             let [rule, environment, subject, ty] =
@@ -26,5 +26,6 @@ pub(crate) fn ebproof(lines: &[Line]) -> String {
         }
         open.extend(next);
     }
-    out + "\\end{prooftree}\n"
+    // With `graphicx`, a tree that is wider than the text shrinks to fit.
+    out + "\\end{prooftree}}\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\\usebox0}%\n"
 }

@@ -51,6 +51,10 @@ pub(super) fn latex(text: &str) -> String {
             (_, '~') => out.push_str("\\textasciitilde{}"),
             // The `\\` that ends a row would take these for its own options.
             (_, '[' | ']' | '*') => out.extend(['{', c, '}']),
+            // pdfLaTeX stops at a character that its fonts lack.
+            (_, c) if !matches!(c, ' '..='~' | 'À'..='ÿ') || "ÐÞðþ".contains(c) => {
+                out += &format!("{{\\ifdefined\\Umathcode {c}\\else[U+{:04X}]\\fi}}", c as u32);
+            }
             _ => out.push(c),
         }
     }
@@ -62,7 +66,7 @@ const SYMBOLS: &[(char, &str)] = &[
     ('<', "<"), ('>', ">"), ('|', "|"), ('•', "\\bullet"), ('∘', "\\circ"), ('◇', "\\diamond"), ('□', "\\square"),
     ('·', "\\cdot"), ('…', "\\ldots"), ('★', "\\star"), ('→', "\\to"), ('←', "\\leftarrow"), ('↓', "\\downarrow"),
     ('↑', "\\uparrow"), ('⟨', "\\langle"), ('⟩', "\\rangle"), ('′', "'"), ('⊗', "\\otimes"), ('⅋', "\\wp"),
-    ('≥', "\\geq"), ('≈', "\\approx"), ('†', "\\dagger"), ('µ', "\\mu"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
+    ('≥', "\\geq"), ('≈', "\\approx"), ('†', "\\dagger"), ('µ', "\\mu"), ('−', "-"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
 ];
 
 #[cfg(test)]

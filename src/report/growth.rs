@@ -12,7 +12,19 @@ pub(super) enum Growth {
     Logarithmic,
     Polynomial(usize),
     Exponential(f64),
+    /// An exponential with a polynomial factor, whose base is an estimate.
+    NearlyExponential(f64),
+    Faster,
+    /// No name is shown to hold. These are of the last two points.
+    Slope(f64),
+    Rate(f64),
     Undecided,
+}
+
+impl Growth {
+    pub(super) fn is_named(self) -> bool {
+        !matches!(self, Self::Slope(_) | Self::Rate(_) | Self::Undecided)
+    }
 }
 
 impl fmt::Display for Growth {
@@ -31,6 +43,10 @@ impl fmt::Display for Growth {
                     format!("{base:.decimals$}").trim_end_matches('0').trim_end_matches('.')
                 )
             }
+            Self::NearlyExponential(base) => write!(f, "exponential, base about {base:.1}"),
+            Self::Faster => write!(f, "faster than exponential"),
+            Self::Slope(slope) => write!(f, "measured slope {slope:.2}"),
+            Self::Rate(log) => write!(f, "measured rate {}", super::units::factor(*log)),
             Self::Undecided => write!(f, "the points do not decide"),
         }
     }
@@ -61,9 +77,78 @@ pub(super) fn growth(points: &[Point]) -> Growth {
         [0, 1].map(|start| named(&points.iter().copied().skip(start).step_by(2).collect::<Vec<_>>()));
     match (even, odd) {
         (Growth::Exponential(a), Growth::Exponential(b)) if (a.ln() / b.ln() - 1.0).abs() < 0.02 => even,
-        _ if even == odd => even,
-        _ => Growth::Undecided,
+        _ if even == odd && even.is_named() => even,
+        _ => measured(&points).unwrap_or(Growth::Undecided),
     }
+}
+
+/// For each two neighbours: the middle of their parameters, the rate as a logarithm, and the slope.
+fn rates(points: &[Point]) -> Vec<(f64, f64, f64)> {
+    let rate = |pair: &[Point]| {
+        let ([a, b], rise) = ([pair[0].0 as f64, pair[1].0 as f64], pair[1].1.log10() - pair[0].1.log10());
+        // The logarithmic mean, at which a power of n has just this rate.
+        ((b - a) / (b / a).ln(), rise / (b - a), rise / (b / a).log10())
+    };
+    points.windows(2).map(rate).collect()
+}
+
+fn measured(points: &[Point]) -> Option<Growth> {
+    let rates = rates(points);
+    let [.., _, (_, earlier_rate, earlier_slope), (_, rate, slope)] = rates[..] else { return None };
+    // The rate of a sum of exponentials rises too, but by less and less.
+    let factors: Vec<_> = rates.iter().rev().take(4).map(|it| it.1).collect();
+    let gains: Vec<_> = factors
+        .windows(2)
+        .map(|pair| 10f64.powf(pair[0].min(300.0)) - 10f64.powf(pair[1].min(300.0)))
+        .collect();
+    if factors.len() == 4
+        && factors[3] > 0.0
+        && factors.windows(2).all(|pair| pair[0] - pair[1] > 1.1f64.log10())
+        && gains.windows(2).all(|pair| pair[0] >= 0.9 * pair[1])
+    {
+        return Some(Growth::Faster);
+    }
+    let is_power = (slope / earlier_slope).ln().abs() < (rate / earlier_rate).ln().abs();
+    (rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite()).then_some(if is_power {
+        Growth::Slope(slope)
+    } else {
+        Growth::Rate(rate)
+    })
+}
+
+/// The base of counts whose differences, of some order, are exactly geometric.
+fn geometric(points: &[Point]) -> Option<f64> {
+    let stride = points[1].0 - points[0].0;
+    let is_even = points.windows(2).all(|pair| pair[1].0 - pair[0].0 == stride);
+    let mut values: Vec<_> = points.iter().map(|(_, count)| IBig::from(count.0.clone())).collect();
+    while is_even && values.len() >= MIN_POINTS && values.len() + MAX_DEGREE > points.len() {
+        if IBig::ZERO < values[0]
+            && values[0] < values[1]
+            && values.windows(3).all(|it| &it[0] * &it[2] == &it[1] * &it[1])
+        {
+            let [first, second] = [0, 1].map(|at| Count(values[at].clone().into_parts().1).log10());
+            return Some(10f64.powf((second - first) / stride as f64));
+        }
+        values = values.windows(2).map(|pair| &pair[1] - &pair[0]).collect();
+    }
+    None
+}
+
+/// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the growth.
+fn limit_base(points: &[Point]) -> Option<f64> {
+    let rates = rates(points);
+    let fits: Vec<_> = rates
+        .windows(2)
+        .rev()
+        .take(3)
+        .map(|it| (it[1].0 * it[1].1 - it[0].0 * it[0].1) / (it[1].0 - it[0].0))
+        .collect();
+    let (&log, &(_, rate, _)) = (fits.first()?, rates.last()?);
+    (points.len() >= 8
+        && log > 0.1
+        && (0.6 * rate..=1.02 * rate).contains(&log)
+        && fits.iter().all(|fit| (fit / log - 1.0).abs() < 0.05))
+    .then(|| 10f64.powf(log))
 }
 
 fn named(points: &[Point]) -> Growth {
@@ -75,10 +160,14 @@ fn named(points: &[Point]) -> Growth {
     match degree(tail) {
         Some(0) => Growth::Constant,
         Some(degree) => Growth::Polynomial(degree),
-        None => base(tail)
-            .map(Growth::Exponential)
-            .or_else(|| power(tail).map(Growth::Polynomial))
-            .unwrap_or(Growth::Undecided),
+        None => match (geometric(points).or_else(|| geometric(tail)), base(tail), limit_base(points)) {
+            (Some(base), ..) => Growth::Exponential(base),
+            (_, Some(base), limit) if limit.is_none_or(|limit| (limit / base - 1.0).abs() < 0.02) => {
+                Growth::Exponential(base)
+            }
+            (_, _, Some(limit)) => Growth::NearlyExponential(limit),
+            _ => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
+        },
     }
 }
 
@@ -175,15 +264,25 @@ mod tests {
     }
 
     #[test]
+    fn sees_past_a_factor_and_past_exponentials() {
+        assert_eq!(name((1..=9).step_by(2), |n| exp(3, n) + 5u8), "exponential, base 3");
+        assert_eq!(name(1..=14, |n| exp(2, n) * n * n), "exponential, base about 2.0");
+        assert_eq!(name(1..=7, |n| (1..=n).map(UBig::from).product()), "faster than exponential");
+        assert_eq!(name(1..=8, |n| exp(2, 1 << n)), "faster than exponential");
+    }
+
+    #[test]
     fn does_not_guess() {
+        assert_eq!(
+            name((1..12).map(|k| 1 << k), |n| (n * u64::from(n.ilog2())).into()),
+            "measured slope 1.14"
+        );
+        assert_eq!(name((1..=20).map(|k| 100 * k), |n| (n * n * n).isqrt().into()), "measured slope 1.50");
+        assert!(name(1..=9, |n| (n + 10).pow(12).into()).starts_with("measured"));
         for name in [
             name(1..=3, |n| n.into()),
-            name(1..=20, |n| (1..=n).map(UBig::from).product()),
-            name(1..=8, |n| exp(2, 1 << n)),
             name(1..=20, |n| (n * 7919 % 13).into()),
             name(1..=10, |n| (100 - n).into()),
-            name((1..12).map(|k| 1 << k), |n| (n * u64::from(n.ilog2())).into()),
-            name((1..=20).map(|k| 100 * k), |n| (n * n * n).isqrt().into()),
         ] {
             assert_eq!(name, "the points do not decide");
         }

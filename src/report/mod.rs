@@ -8,12 +8,13 @@ pub(crate) mod escape;
 mod growth;
 pub(crate) mod live;
 pub(crate) mod page;
-mod plot;
+pub(crate) mod plot;
 pub(crate) mod summary;
 pub(crate) mod table;
+mod tabular;
 mod timing;
 pub(crate) mod trace;
 mod units;
 pub(crate) mod verdict;
 
-pub(crate) use dataset::Dataset;
+pub(crate) use dataset::{Dataset, Measure};

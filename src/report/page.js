@@ -40,3 +40,62 @@ for (const table of document.querySelectorAll("table")) {
     });
   }
 }
+
+const tip = document.getElementById("tip");
+
+/** @param {Element | null} marker */
+function point(marker) {
+  for (const lit of document.querySelectorAll(".lit")) lit.classList.remove("lit");
+  if (!tip) return;
+  tip.hidden = !marker;
+  if (!marker) return;
+  const term = marker.getAttribute("data-term");
+  for (const same of document.querySelectorAll(`[data-term="${term}"]`)) same.classList.add("lit");
+  tip.textContent = marker.getAttribute("data-tip");
+  const { left, bottom } = marker.getBoundingClientRect();
+  tip.style.left = "0";
+  tip.style.left = `${scrollX + Math.max(0, Math.min(left, document.documentElement.clientWidth - tip.offsetWidth - 4))}px`;
+  tip.style.top = `${scrollY + bottom + 10}px`;
+}
+
+/**
+ * Hides a machine in every plot, or shows it again.
+ * @param {Element} key
+ */
+function toggle(key) {
+  const hide = !key.classList.contains("off");
+  for (const part of document.querySelectorAll("[data-machine]")) {
+    if (part.getAttribute("data-machine") !== key.getAttribute("data-machine")) continue;
+    part.classList.toggle("off", hide);
+    if (part.classList.contains("key")) part.setAttribute("aria-pressed", String(!hide));
+  }
+}
+
+for (const plot of document.querySelectorAll("svg")) {
+  let chosen = -1;
+  plot.tabIndex = 0;
+  plot.addEventListener("pointerover", ({ target }) => point(target instanceof Element ? target.closest("[data-tip]") : null));
+  plot.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || point(null));
+  plot.addEventListener("keydown", (event) => {
+    const markers = plot.querySelectorAll(".series:not(.off) [data-tip]");
+    if (event.key === "ArrowRight" || event.key === "ArrowLeft") {
+      chosen = (event.key === "ArrowRight" ? chosen + 1 : Math.max(chosen, 0) + markers.length - 1) % (markers.length || 1);
+      point(markers[chosen] ?? null);
+      event.preventDefault();
+    } else if (event.key === "Escape" || event.key === "Tab") {
+      point(null);
+    }
+  });
+  for (const key of plot.querySelectorAll("g")) {
+    if (!key.matches(".key[data-machine]")) continue;
+    key.tabIndex = 0;
+    key.setAttribute("role", "button");
+    key.setAttribute("aria-pressed", "true");
+    key.addEventListener("click", () => toggle(key));
+    key.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      toggle(key);
+      event.preventDefault();
+    });
+  }
+}

@@ -1,11 +1,44 @@
-//! The report's page. It loads only the plots beside it.
+//! The report's page. It holds its plots, and loads nothing.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::charts::{self, MAX_FAMILIES, Plot};
+use super::dataset::Runner;
 use super::escape::visible;
+use super::plot::{Chart, Look};
 use super::table::Table;
-use super::{Dataset, summary};
+use super::{Dataset, Measure, charts, summary};
+
+/// The most families that are plotted.
+const MAX_FAMILIES: usize = 60;
+
+pub(crate) struct Plot {
+    /// A file name of letters, digits and dashes.
+    pub(crate) file: String,
+    pub(crate) svg: String,
+}
+
+fn plot(file: &str, title: String, chart: Chart, look: Look) -> Option<Plot> {
+    let chart = Some(chart.titled(title)).filter(|chart| !chart.is_empty())?;
+    Some(Plot { file: format!("{file}.svg"), svg: chart.svg(look).ok()? })
+}
+
+/// For each family, its steps, time and space against the parameter.
+fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
+    let mut taken = std::collections::HashSet::new();
+    let plots = data.families.keys().take(MAX_FAMILIES).enumerate().map(|(index, family)| {
+        let plain = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '-' };
+        let mut stem = format!("family-{}", family.chars().take(60).map(plain).collect::<String>());
+        while !taken.insert(stem.clone()) {
+            stem.push('-');
+        }
+        let plots = [Measure::Steps, Measure::Time, Measure::Space].into_iter().filter_map(|it| {
+            let chart = charts::plain(data, [Measure::Param, it], Some(index));
+            plot(&format!("{stem}.{}", it.name()), format!("{family}: {}", it.name()), chart, Look::PAGE)
+        });
+        (&family[..], plots.collect())
+    });
+    plots.collect()
+}
 
 /// `keys` has the numbers by which a row's figures sort, where their text would not do.
 fn table(id: &str, table: &Table, keys: impl Fn(usize) -> Vec<Option<f64>>) -> Markup {
@@ -32,12 +65,44 @@ fn table(id: &str, table: &Table, keys: impl Fn(usize) -> Vec<Option<f64>>) -> M
 }
 
 fn figures(plots: &[Plot]) -> Markup {
-    html! { .plots { @for plot in plots { a href=(plot.file) { img src=(plot.file) alt=(visible(&plot.title)); } } } }
+    html! { .plots { @for plot in plots { figure { (PreEscaped(plot.svg.replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1))) figcaption { a href=(plot.file) { (plot.file) } } } } } }
 }
 
 /// The text of `index.html`, and the plots that it shows.
-pub(crate) fn build(data: &Dataset) -> (String, Vec<Plot>) {
-    let (overview, families) = (charts::overview(data), charts::families(data));
+pub(crate) fn build(data: &Dataset, base: Option<&Runner>) -> (String, Vec<Plot>) {
+    // Predictions have steps, but no time.
+    let costs = [Measure::Time, Measure::Steps];
+    let trade_offs = base.into_iter().flat_map(|base| {
+        costs.map(|it| {
+            let (title, chart) = (
+                format!("Space and {} against {}", it.name(), base.label()),
+                charts::trade_off(data, [it, Measure::Space], base),
+            );
+            plot(&format!("trade-off-{}", it.name()), title, chart, Look::WIDE)
+        })
+    });
+    let overview = costs.map(|it| {
+        plot(
+            &format!("space-{}", it.name()),
+            format!("Space against {}", it.name()),
+            charts::plain(data, [it, Measure::Space], None),
+            Look::WIDE,
+        )
+    });
+    let changes = [Measure::Time, Measure::Steps, Measure::Space].map(|it| {
+        plot(
+            &format!("change-{}", it.name()),
+            format!("Change in {}", it.name()),
+            charts::change(data, it),
+            Look::PAGE,
+        )
+    });
+    let (trade_offs, overview, changes): (Vec<_>, Vec<_>, Vec<_>) = (
+        trade_offs.flatten().collect(),
+        overview.into_iter().flatten().collect(),
+        changes.into_iter().flatten().collect(),
+    );
+    let families = families(data);
     let keys = |index: usize| {
         summary::figures(&data.listed[index]).map(|it| it.map(|count| count.log10().max(-1.0))).into()
     };
@@ -56,6 +121,17 @@ pub(crate) fn build(data: &Dataset) -> (String, Vec<Plot>) {
                 nav { @for (id, name) in [("summary", "Summary"), ("overview", "Space against time"), ("families", "Families"), ("growth", "Growth"), ("runs", "Runs"), ("origins", "What was run")] {
                     @if !families.is_empty() || !matches!(id, "families" | "growth") { a href={ "#" (id) } { (name) } }
                 } }
+                p { "Point at a marker for its figures, or focus a plot and press ← or →. A click on a legend hides a machine." }
+                @if !trade_offs.is_empty() {
+                    h2 #trade-off { "What each machine pays, and what it saves" }
+                    p { "Each point is one term. A line joins the members of a family, in order." }
+                    (figures(&trade_offs))
+                }
+                @if !changes.is_empty() {
+                    h2 #change { "Change between runs" }
+                    p { "These runs were measured more than once. Each point is the last figure over the first, in the order of the files." }
+                    (figures(&changes))
+                }
                 (table("summary", &summary::ratios(data), |_| Vec::new()))
                 (table("machines", &summary::machines(data), |_| Vec::new()))
                 h2 #overview { "Space against time" }
@@ -69,12 +145,17 @@ pub(crate) fn build(data: &Dataset) -> (String, Vec<Plot>) {
                 }
                 (table("runs", &summary::runs(data), keys))
                 (table("origins", &summary::origins(data), |_| Vec::new()))
+                #tip role="status" hidden {}
                 script { (PreEscaped(include_str!("page.js"))) }
             }
         }
     };
     (
         page.into_string(),
-        overview.into_iter().chain(families.into_iter().flat_map(|(_, plots)| plots)).collect(),
+        [trade_offs, changes, overview]
+            .into_iter()
+            .flatten()
+            .chain(families.into_iter().flat_map(|(_, plots)| plots))
+            .collect(),
     )
 }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::dataset::{Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, observations};
-use super::growth::{Growth, growth};
+use super::dataset::{
+    Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
+};
+use super::growth::growth;
 use super::table::Table;
 use super::timing::Timing;
 use super::units;
@@ -15,10 +17,6 @@ const MAX_FAMILIES: usize = 1000;
 
 fn measured(runs: &Runs, term: TermId) -> Option<&Observation> {
     runs.get(&(term, false)).filter(|it| it.evidence == Evidence::Measured)
-}
-
-fn is_strong(runs: &Runs) -> bool {
-    runs.values().any(|it| it.is_strong)
 }
 
 /// How far each machine got, and how it was timed.
@@ -39,15 +37,6 @@ pub(crate) fn machines(data: &Dataset) -> Table {
     Table { note, ..Table::new("Machines", &header, 2, rows.collect()) }
 }
 
-/// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
-fn is_same_work(data: &Dataset, term: TermId) -> bool {
-    let betas = |is_strong| {
-        let finished = data.runners.values().filter_map(|runs| measured(runs, term));
-        finished.filter(|it| it.is_strong == is_strong).find_map(|it| it.betas)
-    };
-    betas(false).is_some_and(|weak| Some(weak) == betas(true))
-}
-
 /// Each machine against each earlier one, on the terms that both finished.
 pub(crate) fn ratios(data: &Dataset) -> Table {
     let (mut rows, mut all) = (Vec::new(), Timing::default());
@@ -56,7 +45,7 @@ pub(crate) fn ratios(data: &Dataset) -> Table {
             let is_mixed = is_strong(runs) != is_strong(others);
             let terms = runs
                 .keys()
-                .filter(|&&(term, is_predicted)| !is_predicted && (!is_mixed || is_same_work(data, term)));
+                .filter(|&&(term, is_predicted)| !is_predicted && (!is_mixed || data.is_same_work(term)));
             let pairs: Vec<_> = terms
                 .filter_map(|&(term, _)| Some([measured(runs, term)?, measured(others, term)?]))
                 .collect();
@@ -121,7 +110,7 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                 named(Measure::Space),
                 growth(&in_pointers.iter().map(|(n, count)| (*n, count)).collect::<Vec<_>>()),
             ) {
-                (Growth::Undecided, scaled) if scaled != Growth::Undecided => format!("{scaled}, times X"),
+                (plain, scaled) if !plain.is_named() && scaled.is_named() => format!("{scaled}, times X"),
                 (plain, _) => plain.to_string(),
             };
             let points = match exact.iter().filter(|(_, it)| it.evidence == Evidence::Predicted).count() {
@@ -142,10 +131,11 @@ pub(crate) fn growths(data: &Dataset) -> Table {
     let more = data.families.len().saturating_sub(MAX_FAMILIES);
     let more = if more > 0 { format!(" {more} more families are left out.") } else { String::new() };
     let note = format!(
-        "From the exact counts of finished runs. It describes these points, and proves nothing beyond them.{more}"
+        "From the exact counts of finished runs. It describes these points, and proves nothing beyond them. A measured slope (on log-log axes) or rate (for each unit of the parameter) is that of the last two points.{more}"
     );
     Table {
         note,
+        is_grouped: true,
         ..Table::new("Growth", &["family", "machine", "steps", "peak cells", "peak space", "points"], 5, rows)
     }
 }
@@ -173,6 +163,18 @@ pub(super) fn figures(row: &Row) -> [Option<Count>; 5] {
 
 /// One line for each row, with its counts whole unless they are very long.
 pub(crate) fn runs(data: &Dataset) -> Table {
+    listing(data, 15.0)
+}
+
+/// The same for the width of a page: with shorter counts, and no result or size.
+pub(crate) fn narrow_runs(data: &Dataset) -> Table {
+    let mut table = listing(data, 9.0);
+    table.header.drain(3..5);
+    table.rows.iter_mut().for_each(|row| drop(row.drain(3..5)));
+    Table { figures: 3, ..table }
+}
+
+fn listing(data: &Dataset, digits: f64) -> Table {
     let rows = data.listed.iter().map(|row| {
         let mark = |index| if index > 0 && row.status.is_limit() { "≥ " } else { "" };
         let figures = figures(row).into_iter().enumerate().map(|(index, figure)| match figure {
@@ -180,7 +182,9 @@ pub(crate) fn runs(data: &Dataset) -> Table {
             Some(time) if index == 4 => {
                 format!("{}{}{}", mark(index), units::time(10f64.powf(time.log10())), Timing::of(row).marks())
             }
-            Some(count) if count.log10() < 15.0 => format!("{}{count}", mark(index)),
+            Some(count) if count.log10() < digits => {
+                format!("{}{count}", mark(index))
+            }
             Some(count) => format!("{}{}", mark(index), units::count(&count)),
         });
         let status =
@@ -201,6 +205,7 @@ pub(crate) fn runs(data: &Dataset) -> Table {
             "{cut}≥ marks a run that hit a limit, and ≈ an approximate count.{}",
             data.listed.iter().map(Timing::of).fold(Timing::default(), Timing::or).legend()
         ),
+        is_grouped: true,
         ..Table::new("Runs", &header, 4, rows.collect())
     }
 }

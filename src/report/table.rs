@@ -17,13 +17,22 @@ pub(crate) struct Table {
     /// The columns from this one on hold figures, and align to the right.
     pub(crate) figures: usize,
     pub(crate) rows: Vec<Vec<String>>,
+    /// Whether LaTeX shows the first column as a heading over the rows that share it.
+    pub(crate) is_grouped: bool,
     /// What a reader must know to trust it.
     pub(crate) note: String,
 }
 
 impl Table {
     pub(crate) fn new(title: &str, header: &[&'static str], figures: usize, rows: Vec<Vec<String>>) -> Self {
-        Self { title: title.into(), header: header.into(), figures, rows, note: String::new() }
+        Self {
+            title: title.into(),
+            header: header.into(),
+            figures,
+            rows,
+            is_grouped: false,
+            note: String::new(),
+        }
     }
 
     pub(crate) fn render(&self, style: Style) -> String {
@@ -65,16 +74,7 @@ impl Table {
                     paragraph(note, "\n", "\n")
                 )
             }
-            Style::Latex => {
-                let row = |cells| format!("{} \\\\\n", line(cells, escape::latex, " & "));
-                let (title, note) = (escape::latex(&self.title), escape::latex(&self.note));
-                let (head, columns, body) =
-                    (row(&header), aligned("l", "r"), self.rows.iter().map(row).collect::<String>());
-                format!(
-                    "\\begin{{longtable}}{{{columns}}}\n\\caption{{{title}{}}} \\\\\n\\hline\n{head}\\hline\n\\endhead\n{body}\\hline\n\\end{{longtable}}\n",
-                    paragraph(note, ". ", "")
-                )
-            }
+            Style::Latex => super::tabular::render(self),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use super::escape;
+use super::{escape, tabular};
 use crate::engine::{Count, Direction, View};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -73,18 +73,29 @@ impl<W: Write> Trace<W> {
             state.cells().into_iter().map(|(name, cell)| (name.to_owned(), cell)).unzip();
         let is_first = !std::mem::replace(&mut self.started, true);
         if self.format == Format::Latex {
-            let row = |cells: &[String]| {
-                cells.iter().map(|cell| escape::latex(cell)).collect::<Vec<_>>().join(" & ")
-            };
+            // The term and the parts of the state share what the narrow columns leave.
+            let wraps = |name: &str| !matches!(name, "step" | "rule" | "dir" | "space");
             if is_first {
-                let columns = "l".repeat(names.len() - 2);
+                let part = 1.0 / names.iter().filter(|name| wraps(name)).count() as f64;
+                let kinds = names.iter().map(|name| match &name[..] {
+                    "step" | "space" => "r".into(),
+                    "rule" | "dir" => "l".into(),
+                    _ => tabular::share(part, 12.0 + 0.7 * names.len() as f64),
+                });
+                let (kinds, head) = (
+                    kinds.collect::<String>(),
+                    names.iter().map(|name| escape::latex(name)).collect::<Vec<_>>().join(" & "),
+                );
                 writeln!(
                     self.out,
-                    "\\begin{{longtable}}{{r{columns}r}}\n{} \\\\\n\\hline\n\\endhead",
-                    row(&names)
+                    "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \\\\\n\\midrule\n\\endhead",
+                    tabular::BEGIN
                 )?;
             }
-            return writeln!(self.out, "{} \\\\", row(&cells));
+            let cells = names.iter().zip(&cells).map(|(name, cell)| {
+                if wraps(name) { tabular::wrapped(cell, 10) } else { escape::latex(cell) }
+            });
+            return writeln!(self.out, "{} \\\\", cells.collect::<Vec<_>>().join(" & "));
         }
         self.held.extend(is_first.then_some(names).into_iter().chain([cells]));
         if self.held.len() > LOOKAHEAD || !self.widths.is_empty() { self.release() } else { Ok(()) }
@@ -110,7 +121,7 @@ impl<W: Write> Trace<W> {
         self.release()?;
         match self.format {
             Format::Text => writeln!(self.out, "-- {end}")?,
-            Format::Latex if self.started => writeln!(self.out, "\\end{{longtable}}\n% {end}")?,
+            Format::Latex if self.started => writeln!(self.out, "{}% {end}", tabular::END)?,
             Format::Latex | Format::Jsonl => {}
         }
         self.out.flush()

@@ -9,7 +9,7 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
         .run("t.lam --max-steps 1e4 --csv r.csv")
         .ok();
     desk.run("predict t.lam --csv p.csv").ok();
-    desk.run("report r.csv p.csv --out out").exits(0).says("5 plots");
+    desk.run("report r.csv p.csv --out out").exits(0).says("7 plots");
     let page = desk.read("out/index.html");
     // The IAM's limit on one term costs the other pair nothing.
     assert!(page.contains("--max-steps 10000"));
@@ -27,10 +27,10 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
     // The legend has one more of each kind that is drawn.
     assert_eq!(
         [counts("out/family-t.steps.svg"), counts("out/family-t.time.svg"), counts("out/space-time.svg")],
-        [[2, 2], [0, 2], [0, 2]]
+        [[2, 0], [0, 2], [0, 2]]
     );
     let svg = desk.read("out/family-t.steps.svg");
-    assert!(svg.contains(">350</tspan>") && !svg.contains("NaN") && !svg.contains("inf"));
+    assert!(svg.contains(">100</tspan>") && !svg.contains("NaN") && !svg.contains("inf"));
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn a_name_stays_text_in_every_format() {
         .unwrap()
         .map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap())
         .collect();
-    assert!(files.len() == 6 && files.iter().all(|text| !text.contains("<script>alert")));
+    assert!(files.len() == 8 && files.iter().all(|text| !text.contains("<script>alert")));
     assert_eq!(
         files.iter().filter(|text| text.contains("&lt;script&gt;alert(1)&lt;/script&gt;&amp;")).count(),
         4
@@ -89,4 +89,43 @@ fn nothing_to_report_is_said_clearly() {
 fn the_profile_of_a_long_run_is_small() {
     let svg = on(OMEGA, "profile -m iam,kam --max-steps 5e6 --timeout 10m").ok();
     assert!(svg.len() < 100_000 && svg.contains(">iam<") && svg.contains("lower bound"));
+}
+
+#[test]
+fn plot_writes_each_format_of_the_chosen_rows() {
+    let desk = Desk::new();
+    desk.write("c/chain.lam", CHAINS)
+        .write("c/other.lam", "@param n = 1..3\n#n #2")
+        .run("c --runs 1 --csv r.csv")
+        .ok();
+    for (file, start) in
+        [("f.pdf", &b"%PDF"[..]), ("f.png", b"\x89PNG"), ("f.svg", b"<svg"), ("f.tex", b"% Needs")]
+    {
+        desk.run(&format!("plot r.csv --out {file}")).ok();
+        assert!(std::fs::read(desk.path(file)).unwrap().starts_with(start));
+    }
+    assert!(desk.read("f.svg").contains("space over kam") && desk.read("f.svg").contains("less space"));
+    desk.run("plot r.csv --family chain -m iam --x param --y steps --width 4in --out f.svg").ok();
+    let svg = desk.read("f.svg");
+    assert!(
+        svg.contains("width=\"288pt\"")
+            && svg.contains("on iam: 4 steps")
+            && !svg.contains("other")
+            && !svg.contains("kam")
+    );
+    desk.run("plot r.csv --family chian --out f.svg").refuses("chain, other");
+    desk.run("plot r.csv --against jam --out f.svg").refuses("--against jam");
+    desk.run("plot r.csv --height 1cm --out f.svg").refuses("too small");
+    desk.run("plot r.csv --out f.gif").refuses(".png or .tex");
+}
+
+#[test]
+fn two_runs_are_plotted_side_by_side() {
+    let desk = Desk::new();
+    desk.write("t.lam", CHAINS).run("t.lam --runs 1 --csv a.csv").ok();
+    desk.run("report a.csv --out one").exits(0);
+    desk.run("report a.csv a.csv --out two").exits(0);
+    assert!(
+        !desk.path("one/change-time.svg").exists() && desk.read("two/change-time.svg").contains("on exam: ")
+    );
 }

@@ -2,6 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use super::Kind;
+use crate::report::dataset::Evidence;
+use crate::report::timing::Timing;
 use crate::run::Machine;
 
 /// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white.
@@ -21,30 +24,96 @@ const MARKERS: [Marker; 23] = [
     (5, 0.5, Some(0.45), 1.25, 1.25), (8, 0.0, Some(0.4), 1.25, 1.25), (5, 0.5, None, 1.05, 1.05),
 ];
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fill {
+    None,
+    White,
+    Faint,
+    Solid,
+}
+
+/// A part of a marker, in points around its centre, with y downwards. A filled one is closed.
+pub(super) struct Shape {
+    pub(super) corners: Vec<[f64; 2]>,
+    pub(super) fill: Fill,
+    pub(super) stroke: f64,
+    pub(super) is_dotted: bool,
+}
+
+#[derive(Clone, Copy)]
 pub(super) struct Style {
     pub(super) colour: &'static str,
-    /// An SVG path around the origin.
-    pub(super) marker: String,
+    marker: Marker,
+    pub(super) radius: f64,
+    /// The width of its lines.
+    pub(super) stroke: f64,
+    timing: Timing,
+}
+
+fn corners((points, turn, inner, width, height): Marker, radius: f64) -> Vec<[f64; 2]> {
+    let count = points as usize * (1 + usize::from(inner.is_some()));
+    let corner = |(index, reach): (usize, f64)| {
+        let angle = TAU * (turn + index as f64 / count as f64);
+        [radius * width * reach * angle.sin(), -radius * height * reach * angle.cos()]
+    };
+    [1.0].into_iter().chain(inner).cycle().take(count).enumerate().map(corner).collect()
 }
 
 impl Style {
-    pub(super) fn of(machine: &str) -> Self {
+    /// `covers` is how many series lie on top of this one. It is larger for each, so that its rim shows.
+    pub(super) fn of(machine: &str, timing: Timing, font_size: f64, covers: usize) -> Self {
         let index = machine.parse().map_or_else(|_| machine.bytes().map(usize::from).sum(), Machine::index);
-        let (points, turn, inner, width, height) = MARKERS[index % MARKERS.len()];
-        let radii: Vec<_> = [1.0]
-            .into_iter()
-            .chain(inner)
-            .cycle()
-            .take(points as usize * (1 + usize::from(inner.is_some())))
-            .collect();
-        let corners = radii.iter().enumerate().map(|(corner, radius)| {
-            let angle = TAU * (turn + corner as f64 / radii.len() as f64);
-            format!("{:.1},{:.1}", 4.4 * width * radius * angle.sin(), -4.4 * height * radius * angle.cos())
-        });
         Self {
             colour: COLOURS[index % COLOURS.len()],
-            marker: format!("M{}Z", corners.collect::<Vec<_>>().join(" ")),
+            marker: MARKERS[index % MARKERS.len()],
+            radius: font_size * 0.24 * (1.0 + 0.85 * covers as f64),
+            stroke: font_size * 0.07 * (1.0 + 1.6 * covers as f64),
+            timing,
         }
+    }
+
+    /// For what the legend says of all machines.
+    pub(super) fn key(font_size: f64) -> Self {
+        Self { colour: "#555555", marker: MARKERS[0], ..Self::of("", Timing::default(), font_size, 0) }
+    }
+
+    /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks an
+    /// interpreted time, and a broken square a cold one.
+    pub(super) fn shapes(&self, evidence: Evidence, kind: Kind) -> Vec<Shape> {
+        let (fill, stroke) = match evidence {
+            Evidence::Measured => (Fill::Solid, 0.0),
+            Evidence::Predicted | Evidence::Approximate => (Fill::White, 0.7),
+            Evidence::LowerBound => (Fill::Faint, 0.3),
+        };
+        let line = |corners, stroke, is_dotted| Shape { corners, fill: Fill::None, stroke, is_dotted };
+        let mut shapes = vec![Shape {
+            fill,
+            ..line(corners(self.marker, self.radius), stroke, evidence == Evidence::Approximate)
+        }];
+        if evidence == Evidence::LowerBound {
+            let (sin, cos) = (TAU
+                * match kind {
+                    Kind::Scatter => 0.125,
+                    Kind::Lines => 0.25,
+                    Kind::Profile => 0.0,
+                })
+            .sin_cos();
+            let turned =
+                |[x, y]: [f64; 2]| [(x + self.radius) * cos + y * sin, y * cos - (x + self.radius) * sin];
+            shapes.push(line(
+                [[0.0, 0.0], [4.0, 0.0], [2.6, 1.3], [4.0, 0.0], [2.6, -1.3]].map(turned).into(),
+                0.5,
+                false,
+            ));
+        }
+        for (is_shown, frame, is_dotted) in
+            [(self.timing.is_interpreted, 0, false), (self.timing.is_cold, 1, true)]
+        {
+            let mut around = corners(MARKERS[frame], 1.4 * self.radius + 1.8);
+            around.push(around[0]);
+            shapes.extend(is_shown.then(|| line(around, 0.4, is_dotted)));
+        }
+        shapes
     }
 }
 
@@ -54,8 +123,9 @@ mod tests {
 
     #[test]
     fn each_machine_has_a_marker_of_its_own() {
-        let markers: std::collections::HashSet<_> =
-            Machine::all().map(|machine| Style::of(machine.name()).marker).collect();
+        let markers: std::collections::HashSet<_> = Machine::all()
+            .map(|machine| format!("{:?}", Style::of(machine.name(), Timing::default(), 8.0, 0).marker))
+            .collect();
         assert_eq!(markers.len(), Machine::all().count());
     }
 }

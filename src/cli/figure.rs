@@ -1,0 +1,56 @@
+//! The flags of a figure.
+
+use std::path::Path;
+
+use super::{Exit, Verdict, about, print};
+use crate::report::plot::{Chart, Format, Look, Scale};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The figure")]
+pub(super) struct Figure {
+    /// In pt, mm, cm or in. The default is one column of two
+    #[arg(long, value_name = "LENGTH", value_parser = length, default_value = "84mm")]
+    width: f64,
+    /// [default: what suits the width and the legend]
+    #[arg(long, value_name = "LENGTH", value_parser = length)]
+    height: Option<f64>,
+    #[arg(long, value_name = "LENGTH", value_parser = length, default_value = "8pt")]
+    font_size: f64,
+    #[arg(long, value_name = "TEXT")]
+    title: Option<String>,
+    #[arg(long, value_name = "SCALE", value_enum, default_value = "auto")]
+    x_scale: Scale,
+    #[arg(long, value_name = "SCALE", value_enum, default_value = "auto")]
+    y_scale: Scale,
+}
+
+fn length(text: &str) -> Result<f64, String> {
+    let units = [("pt", 72.0 / 72.27), ("mm", 72.0 / 25.4), ("cm", 72.0 / 2.54), ("in", 72.0), ("", 1.0)];
+    let points = units
+        .iter()
+        .find_map(|(unit, points)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * points));
+    points
+        .filter(|it| (2.0..=2000.0).contains(it))
+        .ok_or("expected a length from 2pt to 70cm, such as 84mm or 3.3in".into())
+}
+
+impl Figure {
+    /// With no path, it goes to standard output.
+    pub(super) fn write(self, chart: Chart, format: Format, path: Option<&Path>) -> Exit {
+        let look = Look {
+            width: self.width,
+            height: self.height,
+            font_size: self.font_size,
+            scales: [self.x_scale, self.y_scale],
+        };
+        let bytes = match self.title {
+            Some(title) => chart.titled(title),
+            None => chart,
+        }
+        .render(format, look)?;
+        match path {
+            Some(path) => std::fs::write(path, bytes).map(|()| Verdict::Passed).map_err(about(path)),
+            None => print(bytes),
+        }
+    }
+}

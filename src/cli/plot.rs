@@ -1,0 +1,59 @@
+//! `goibench plot`
+
+use std::path::PathBuf;
+
+use super::Exit;
+use super::figure::Figure;
+use super::report::Rows;
+use crate::report::plot::Format;
+use crate::report::{Measure, charts};
+
+/// Draw one figure of results, as SVG, PDF, PNG or pgfplots
+#[derive(clap::Args)]
+#[command(
+    after_help = "Without --x and --y it draws the trade-off: space and time as ratios to one machine's.
+
+Examples:
+  goibench plot r.csv --out trade-off.pdf
+  goibench plot r.csv --family church/power --x param --y steps --out power.tex"
+)]
+pub(super) struct Args {
+    /// The figure: a .svg, .pdf, .png or .tex file
+    #[arg(long, short, value_name = "FILE")]
+    out: PathBuf,
+    /// [default: time, or steps if no row has a time; param if only --y and --family are given]
+    #[arg(long, value_enum)]
+    x: Option<Measure>,
+    /// [default: space]
+    #[arg(long, value_enum)]
+    y: Option<Measure>,
+    #[command(flatten)]
+    rows: Rows,
+    #[command(flatten)]
+    figure: Figure,
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let format = Format::of(&args.out)
+        .ok_or(format!("{}: name a .svg, .pdf, .png or .tex file", args.out.display()))?;
+    let data = args.rows.load()?;
+    let x = match (args.x, args.y) {
+        (Some(x), _) => x,
+        (None, Some(_)) if !args.rows.family.is_empty() => Measure::Param,
+        _ if data.has_times() => Measure::Time,
+        _ => Measure::Steps,
+    };
+    let (measures, is_plain) = ([x, args.y.unwrap_or(Measure::Space)], args.x.or(args.y).is_some());
+    let chart = match data.base(args.rows.against.as_deref())? {
+        Some(base) if !is_plain || args.rows.against.is_some() => charts::trade_off(&data, measures, base),
+        _ => charts::plain(&data, measures, None),
+    };
+    if chart.is_empty() {
+        let [x, y] = measures.map(Measure::name);
+        return Err(format!(
+            "the chosen rows give no point of {y} against {x}; choose others with --x and --y"
+        )
+        .into());
+    }
+    args.figure.write(chart, format, Some(&args.out))
+}

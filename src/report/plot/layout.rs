@@ -1,0 +1,324 @@
+//! Places each part of a chart, in points from the top left corner.
+
+use rustc_hash::FxHashSet;
+
+use super::axis::{Axis, extent};
+use super::legend::{self, Key};
+use super::style::Style;
+use super::{Chart, Kind, Look, Point, Unit, font};
+use crate::report::dataset::Evidence;
+
+/// A line of more points shows no more for them.
+const MAX_LINE_MARKERS: usize = 400;
+const MAX_COVERS: usize = 2;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Anchor {
+    Start,
+    Middle,
+    End,
+    /// In the middle, and turned to read upwards.
+    Upright,
+}
+
+/// `at` is on its baseline.
+pub(super) struct Text {
+    pub(super) text: String,
+    pub(super) at: [f64; 2],
+    pub(super) size: f64,
+    pub(super) anchor: Anchor,
+    pub(super) is_faint: bool,
+    /// The series that it names a part of.
+    pub(super) series: Option<usize>,
+}
+
+impl Text {
+    fn bounds(&self) -> [f64; 4] {
+        let width = font::width(&self.text, self.size);
+        let left = self.at[0]
+            - width
+                * match self.anchor {
+                    Anchor::Start => 0.0,
+                    Anchor::End => 1.0,
+                    _ => 0.5,
+                };
+        [left, self.at[1] - 0.8 * self.size, left + width, self.at[1] + 0.25 * self.size]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub(super) at: [f64; 2],
+    pub(super) point: Point,
+}
+
+/// What is drawn of a series.
+pub(super) struct Track {
+    pub(super) style: Style,
+    pub(super) marks: Vec<Mark>,
+    /// Each is dashed if it touches a prediction.
+    pub(super) lines: Vec<(bool, Vec<[f64; 2]>)>,
+    pub(super) whiskers: Vec<[[f64; 2]; 2]>,
+}
+
+pub(super) struct Frame {
+    pub(super) axes: [Axis; 2],
+    /// Where each axis starts, and where it ends.
+    pub(super) sides: [[f64; 2]; 2],
+}
+
+impl Frame {
+    pub(super) fn along(&self, axis: usize, coordinate: f64) -> f64 {
+        let [start, end] = self.sides[axis];
+        start + self.axes[axis].fraction(coordinate).clamp(0.0, 1.0) * (end - start)
+    }
+
+    fn at(&self, logs: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| self.along(axis, self.axes[axis].coordinate(logs[axis])))
+    }
+}
+
+pub(super) struct Layout {
+    pub(super) size: [f64; 2],
+    pub(super) font_size: f64,
+    pub(super) frame: Frame,
+    /// The lines where a ratio is 1.
+    pub(super) rules: Vec<[[f64; 2]; 2]>,
+    pub(super) tracks: Vec<Track>,
+    pub(super) texts: Vec<Text>,
+    pub(super) keys: Vec<Key>,
+}
+
+fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, String> {
+    let values = || chart.series.iter().flat_map(|it| &it.points).map(|it| it.at[which]);
+    let mut logs: Vec<_> = values().flat_map(|it| it.spread.into_iter().flatten().chain([it.log])).collect();
+    let is_wide = |(low, high): (f64, f64)| high - low > 1.5;
+    let is_wide = match (chart.kind, which) {
+        (Kind::Scatter, _) => true,
+        // Parameters that crowd at the low end are spaced by factors.
+        (Kind::Lines, 0) => {
+            logs.sort_by(f64::total_cmp);
+            logs.dedup();
+            is_wide(extent(logs.iter().copied())) && logs[logs.len() / 2] < logs[logs.len() - 1] - 0.6
+        }
+        (Kind::Lines, _) => is_wide(extent(logs.iter().copied())),
+        (Kind::Profile, _) => is_wide(extent(
+            chart.series.iter().map(|series| extent(series.points.iter().map(|it| it.at[which].log)).1),
+        )),
+    };
+    Axis::new(&logs, look.scales[which], is_wide, chart.axes[which].1, room.max(2.0))
+}
+
+fn square(mark: &Mark, side: f64) -> [i32; 2] {
+    mark.at.map(|at| (at / side).round() as i32)
+}
+
+/// Past `most` markers, those that all but cover one another are drawn as one.
+fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
+    let placed = |&point: &Point| Mark { at: frame.at(point.at.map(|it| it.log)), point };
+    let mut all: Vec<Vec<_>> =
+        chart.series.iter().map(|series| series.points.iter().map(placed).collect()).collect();
+    let (most, mut side) = (if chart.kind == Kind::Lines { MAX_LINE_MARKERS.min(most) } else { most }, 0.5);
+    while chart.kind != Kind::Profile && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
+        for marks in &mut all {
+            let mut seen = FxHashSet::default();
+            marks.retain(|mark| seen.insert((square(mark, side), mark.point.evidence)));
+        }
+        side *= 1.5;
+    }
+    all
+}
+
+/// For each series, how many later ones hide a good part of it, one over the other.
+fn covers(all: &[Vec<Mark>]) -> Vec<usize> {
+    let squares: Vec<FxHashSet<_>> =
+        all.iter().map(|marks| marks.iter().map(|mark| square(mark, 2.5)).collect()).collect();
+    let mut covers = vec![0; all.len()];
+    for below in (0..all.len()).rev() {
+        let hides =
+            |&above: &usize| 4 * squares[below].intersection(&squares[above]).count() > squares[below].len();
+        let over = (below + 1..all.len()).filter(hides).map(|above| covers[above] + 1).max();
+        covers[below] = over.unwrap_or(0).min(MAX_COVERS);
+    }
+    covers
+}
+
+fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>) -> Track {
+    let mut lines = Vec::<(bool, Vec<_>)>::new();
+    if kind == Kind::Profile {
+        let stairs = marks.windows(2).flat_map(|pair| [[pair[0].at[0], pair[1].at[1]], pair[1].at]);
+        lines.push((false, marks.iter().take(1).map(|it| it.at).chain(stairs).collect()));
+        marks.drain(..marks.len().saturating_sub(1));
+    }
+    // A bound is no point of the curve.
+    let exact: Vec<_> = marks.iter().filter(|it| it.point.evidence != Evidence::LowerBound).collect();
+    for pair in exact
+        .windows(2)
+        .filter(|pair| pair[0].point.family.is_some_and(|it| pair[1].point.family == Some(it)))
+    {
+        let is_dashed = pair.iter().any(|it| it.point.evidence != Evidence::Measured);
+        match lines.last_mut() {
+            Some((was_dashed, line)) if *was_dashed == is_dashed && line.last() == Some(&pair[0].at) => {
+                line.push(pair[1].at)
+            }
+            _ => lines.push((is_dashed, vec![pair[0].at, pair[1].at])),
+        }
+    }
+    let whiskers = marks.iter().flat_map(|mark| {
+        let [x, y] = mark.point.at;
+        [
+            x.spread.map(|ends| ends.map(|end| frame.at([end, y.log]))),
+            y.spread.map(|ends| ends.map(|end| frame.at([x.log, end]))),
+        ]
+    });
+    Track { style, lines, whiskers: whiskers.flatten().collect(), marks }
+}
+
+/// Names the quadrants, and each family at the end of its line, wherever the name covers nothing.
+fn annotate(chart: &Chart, layout: &mut Layout) {
+    let (size, [[left, right], [bottom, top]]) = (0.85 * layout.font_size, layout.frame.sides);
+    let around = |[x, y]: [f64; 2], reach: f64| [x - reach, y - reach, x + reach, y + reach];
+    let mut taken: Vec<_> = layout
+        .tracks
+        .iter()
+        .flat_map(|it| it.marks.iter().map(|mark| around(mark.at, it.style.radius)))
+        .collect();
+    let clashes = |taken: &[[f64; 4]], text: &Text| {
+        let it = text.bounds();
+        taken
+            .iter()
+            .filter(|other| it[0] < other[2] && other[0] < it[2] && it[1] < other[3] && other[1] < it[3])
+            .count()
+    };
+    let faint =
+        |text: &str, at, anchor, series| Text { text: text.into(), at, size, anchor, is_faint: true, series };
+    for (words, [across, up]) in
+        chart.quadrants.iter().flat_map(|words| [[0, 0], [0, 1], [1, 0], [1, 1]].map(|it| (words, it)))
+    {
+        let (x, anchor) = [(left + 2.0, Anchor::Start), (right - 2.0, Anchor::End)][across];
+        let is_short = (layout.frame.at([0.0; 2])[0] - x).abs()
+            < font::width(&format!("{}, {}", words[0][across], words[1][up]), size);
+        let lines = if is_short {
+            vec![format!("{},", words[0][across]), words[1][up].into()]
+        } else {
+            vec![format!("{}, {}", words[0][across], words[1][up])]
+        };
+        let block = |inset: f64| {
+            let first =
+                [bottom - 3.0 - (lines.len() as f64 - 1.0 + inset) * size, top + (1.0 + inset) * size + 1.0]
+                    [up];
+            lines
+                .iter()
+                .zip(0..)
+                .map(|(line, index)| faint(line, [x, first + f64::from(index) * size], anchor, None))
+                .collect::<Vec<_>>()
+        };
+        let best = [0.0, 1.0, 2.0]
+            .map(block)
+            .into_iter()
+            .min_by_key(|block| block.iter().map(|it| clashes(&taken, it)).sum::<usize>());
+        taken.extend(best.iter().flatten().map(Text::bounds));
+        layout.texts.extend(best.into_iter().flatten());
+    }
+    let Some(data) = chart.data.filter(|data| chart.quadrants.is_some() && data.families.len() > 1) else {
+        return;
+    };
+    for pair in layout.tracks.iter().flat_map(|it| &it.lines).flat_map(|(_, line)| line.windows(2)) {
+        let parts = (pair[0][0] - pair[1][0]).hypot(pair[0][1] - pair[1][1]) as u32 / 3 + 1;
+        let between = |part| {
+            [0, 1].map(|it| pair[0][it] + (pair[1][it] - pair[0][it]) * f64::from(part) / f64::from(parts))
+        };
+        taken.extend((0..parts).map(|part| around(between(part), 0.2)));
+    }
+    for (series, track) in layout.tracks.iter().enumerate() {
+        for family in track.marks.chunk_by(|a, b| a.point.family == b.point.family) {
+            let Some(end) = family.iter().rfind(|it| it.point.evidence != Evidence::LowerBound) else {
+                continue;
+            };
+            let Some((name, _)) = end.point.family.and_then(|family| data.families.get_index(family)) else {
+                continue;
+            };
+            let name = font::fitted(name.rsplit('/').next().unwrap_or(name), size, 10.0 * size);
+            let ([x, y], gap) = (end.at, track.style.radius + 1.5);
+            let places = [
+                ([x + gap, y + 0.3 * size], Anchor::Start),
+                ([x - gap, y + 0.3 * size], Anchor::End),
+                ([x, y - gap - 0.25 * size], Anchor::Middle),
+                ([x, y + gap + 0.8 * size], Anchor::Middle),
+            ];
+            let is_free = |text: &Text| {
+                let it = text.bounds();
+                it[0] > left && it[2] < right && it[1] > top && it[3] < bottom && clashes(&taken, text) == 0
+            };
+            let text =
+                places.into_iter().map(|(at, anchor)| faint(&name, at, anchor, Some(series))).find(is_free);
+            taken.extend(text.iter().map(Text::bounds));
+            layout.texts.extend(text);
+        }
+    }
+}
+
+pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, String> {
+    let (size, leading) = (look.font_size, 1.5 * look.font_size);
+    let drawn: FxHashSet<_> = chart.series.iter().flat_map(|it| &it.points).map(|it| it.evidence).collect();
+    let keys = legend::flow(chart, look, &Vec::from_iter(drawn));
+    let top = if chart.title.is_empty() { 0.6 * size } else { 2.0 * size };
+    let below = 3.2 * size + leading * keys.last().map_or(0.0, |(line, _)| *line as f64 + 1.0);
+    let height = look.height.unwrap_or(top + 0.64 * look.width + below);
+    let bottom = height - below;
+    let y = axis(chart, look, 1, (bottom - top) / (2.2 * size))?;
+    let left = 1.9 * size + y.ticks.iter().map(|tick| tick.width(size)).fold(0.0, f64::max);
+    let right = look.width - size;
+    if (right - left).min(bottom - top) < 5.0 * size {
+        return Err(
+            "the figure is too small for its labels and legend; make it larger, or its type smaller".into()
+        );
+    }
+    let frame = Frame {
+        axes: [axis(chart, look, 0, (right - left) / (4.0 * size))?, y],
+        sides: [[left, right], [bottom, top]],
+    };
+
+    let all = marks(chart, &frame, most);
+    let styles = chart
+        .series
+        .iter()
+        .zip(covers(&all))
+        .map(|(it, covers)| Style::of(&it.runner.machine, it.timing, size, covers));
+    let tracks: Vec<_> =
+        styles.zip(all).map(|(style, marks)| track(chart.kind, &frame, style, marks)).collect();
+    let [x, y] = frame.at([0.0; 2]);
+    let rules = [[[x, top], [x, bottom]], [[left, y], [right, y]]].into_iter().zip(&chart.axes);
+    let rules = rules.filter(|(_, (_, unit))| *unit == Unit::Ratio).map(|(rule, _)| rule).collect();
+
+    let text = |text: &str, at, size, anchor, room| Text {
+        text: font::fitted(text, size, room),
+        at,
+        size,
+        anchor,
+        is_faint: false,
+        series: None,
+    };
+    // Where there is no room to name the scale, the ticks show it.
+    let name = |which: usize, at, anchor, room| {
+        let long = frame.axes[which].title(&chart.axes[which].0);
+        text(
+            if font::width(&long, size) <= room { &long } else { &chart.axes[which].0 },
+            at,
+            size,
+            anchor,
+            room,
+        )
+    };
+    let mut texts = vec![
+        name(0, [(left + right) / 2.0, bottom + 2.7 * size], Anchor::Middle, right - left + 2.0 * size),
+        name(1, [0.95 * size, (top + bottom) / 2.0], Anchor::Upright, bottom + top),
+        text(&chart.title, [look.width / 2.0, 1.25 * size], 1.1 * size, Anchor::Middle, look.width - size),
+    ];
+    texts.retain(|it| !it.text.is_empty());
+    let keys = legend::settle(keys, bottom + 3.2 * size, leading, &tracks);
+    let mut layout =
+        Layout { size: [look.width, height], font_size: size, frame, rules, tracks, texts, keys };
+    annotate(chart, &mut layout);
+    Ok(layout)
+}

@@ -1,0 +1,75 @@
+//! The legend, which flows in lines below the frame.
+
+use super::layout::{Anchor, Text, Track};
+use super::style::Style;
+use super::{Chart, Look, font};
+use crate::report::dataset::Evidence;
+use crate::report::timing::Timing;
+
+pub(super) struct Key {
+    /// The series that it names, unless it explains a kind of marker.
+    pub(super) series: Option<usize>,
+    pub(super) style: Style,
+    pub(super) evidence: Evidence,
+    pub(super) at: [f64; 2],
+    pub(super) text: Text,
+}
+
+/// The name of a series.
+pub(super) fn label(chart: &Chart, series: usize) -> String {
+    let series = &chart.series[series];
+    let timing = Some(series.timing).filter(|&timing| timing != Timing::default());
+    series.runner.label() + &timing.map(|timing| format!(", {}", timing.name())).unwrap_or_default()
+}
+
+/// Each key's line, and the key with its place along that line. Its height is left at zero.
+pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize, Key)> {
+    let kinds = [
+        (Evidence::Predicted, "predicted"),
+        (Evidence::Approximate, "predicted, approximate"),
+        (Evidence::LowerBound, "hit a limit: lower bound"),
+    ];
+    let machines = (0..chart.series.len()).filter(|&index| !chart.series[index].points.is_empty());
+    let machines = machines.map(|index| (Some(index), Evidence::Measured, label(chart, index)));
+    let kinds = kinds.into_iter().filter(|(evidence, _)| drawn.contains(evidence));
+    let (size, mut lines, mut keys) = (look.font_size, vec![0.0], Vec::new());
+    for (series, evidence, name) in
+        machines.chain(kinds.map(|(evidence, name)| (None, evidence, name.into())))
+    {
+        let text = font::fitted(&name, size, look.width - 3.0 * size);
+        let width = font::width(&text, size) + 2.6 * size;
+        if lines[lines.len() - 1] + width > look.width && !keys.is_empty() {
+            lines.push(0.0);
+        }
+        let line = lines.len() - 1;
+        let text = Text {
+            text,
+            at: [lines[line] + 1.9 * size, 0.0],
+            size,
+            anchor: Anchor::Start,
+            is_faint: false,
+            series: None,
+        };
+        keys.push((
+            line,
+            Key { series, style: Style::key(size), evidence, at: [lines[line] + 0.9 * size, 0.0], text },
+        ));
+        lines[line] += width;
+    }
+    for (line, key) in &mut keys {
+        let indent = ((look.width - lines[*line]) / 2.0).max(0.0);
+        (key.at[0], key.text.at[0]) = (key.at[0] + indent, key.text.at[0] + indent);
+    }
+    keys
+}
+
+/// Puts the lines from `top` on, and gives each machine's key the style of its track.
+pub(super) fn settle(keys: Vec<(usize, Key)>, top: f64, leading: f64, tracks: &[Track]) -> Vec<Key> {
+    let settled = |(line, mut key): (usize, Key)| {
+        key.at[1] = top + (line as f64 + 0.5) * leading;
+        key.text.at[1] = key.at[1] + 0.33 * key.text.size;
+        key.style = key.series.map_or(key.style, |series| tracks[series].style);
+        key
+    };
+    keys.into_iter().map(settled).collect()
+}
