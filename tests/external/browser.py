@@ -34,7 +34,7 @@ def column(page: Page, number: int) -> list[str]:
 def use(page: Page, rows: list[dict[str, str]]) -> None:
     assert column(page, 1) == [row["term"] for row in rows]
     assert f"{HOSTILE}#n=1" in column(page, 1)
-    assert page.evaluate("document.images.length == 8 && [...document.images].every(i => i.naturalWidth > 0)")
+    assert page.locator("svg").count() == 10
 
     steps = sorted(int(row["steps"]) for row in rows)
     for expected in (steps, steps[::-1]):
@@ -44,6 +44,25 @@ def use(page: Page, rows: list[dict[str, str]]) -> None:
     page.locator("#runs-filter").fill("CHAIN kam")
     assert column(page, 2) == ["kam"] * 8
     assert page.locator("#runs-count").inner_text() == f"8 of {len(rows)} rows"
+
+
+def point_and_click(page: Page) -> None:
+    plot = page.locator("svg[aria-label='chain: steps']")
+    plot.locator("[data-machine=iam] [data-tip^='chain.lam#n=10 ']").hover()
+    assert page.locator("#tip").inner_text().startswith("chain.lam#n=10 on iam: 2044 steps")
+    assert plot.locator(".lit").count() == 3
+
+    key, series = plot.get_by_role("button", name="iam"), plot.locator(".series[data-machine=iam]")
+    key.locator("text").click()
+    assert not series.is_visible()
+    key.press("Enter")
+    assert series.is_visible()
+    plot.press("ArrowRight")
+    assert page.locator("#tip").inner_text().startswith("chain.lam#n=2 on iam")
+
+    plot.press("Escape")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def main(goibench: str) -> None:
@@ -60,9 +79,10 @@ def main(goibench: str) -> None:
         page.goto((Path(scratch) / "report" / "index.html").as_uri())
         with results.open(newline="") as file:
             use(page, list(csv.DictReader(file)))
+        point_and_click(page)
         assert not faults, faults
         assert requests and all(url.startswith("file:") for url in requests), requests
-    print("browser: the page sorts and filters, with no error and no network request")
+    print("browser: the page sorts, filters and answers the pointer, with no error and no network request")
 
 
 if __name__ == "__main__":
