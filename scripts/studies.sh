@@ -23,7 +23,7 @@ plots() {
 }
 
 run corpus corpus --machines iam,jam,kam,exam --runs 1
-plots corpus space-time space-time
+"$goibench" plot results/corpus.csv --machines iam,jam,kam --x steps --against kam --width 16cm --font-size 10 --out results/trade-off.svg
 
 # The runs of these programs are in corpus.csv.
 run programs-predicted predict corpus/programs --machines iam,jam --approximate --max-steps 1e9 --max-memory 3GiB
