@@ -232,8 +232,8 @@ impl Notation {
 fn name(text: &str, dialect: &Dialect, symbols: &mut Symbols) -> (Token, usize) {
     let length = match text.as_bytes()[0] {
         b'0'..=b'9' if dialect.letters && dialect.indices => 1,
-        _ if dialect.letters => letter_length(text),
         b'=' if text.starts_with("=?") => 2,
+        first if dialect.letters && first != b'=' => letter_length(text),
         _ => name_length(text),
     };
     // Where a letter is a name, `λin.in` binds two of them, so there are no keywords.
