@@ -9,7 +9,7 @@ fn the_bundled_corpus_gives_its_expected_results_on_every_machine() {
     let desk = Desk::new();
     desk.run("init corpus").ok();
     let small = "corpus/church corpus/fixpoints corpus/turing";
-    let all = rows(&desk.run(&format!("{small} --machines all --runs 1 --max-steps 2000 --csv -")).ok());
+    let all = rows(&desk.run(&format!("{small} --machines all --runs 1 --max-steps 4000 --csv -")).ok());
     let distinct =
         |name: &str| all.iter().map(|row| &row[name]).collect::<std::collections::BTreeSet<_>>().len();
     assert!(distinct("term") >= 120 && distinct("family") > 12 && distinct("machine") == 23);

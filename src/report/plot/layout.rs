@@ -147,7 +147,10 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>) -> Track
     let mut lines = Vec::<(bool, Vec<_>)>::new();
     if kind == Kind::Profile {
         let stairs = marks.windows(2).flat_map(|pair| [[pair[0].at[0], pair[1].at[1]], pair[1].at]);
-        lines.push((false, marks.iter().take(1).map(|it| it.at).chain(stairs).collect()));
+        let mut line: Vec<_> = marks.iter().take(1).map(|it| it.at).chain(stairs).collect();
+        // No print shows a step so small.
+        line.dedup_by(|next, kept| (next[0] - kept[0]).hypot(next[1] - kept[1]) < 0.2);
+        lines.push((false, line));
         marks.drain(..marks.len().saturating_sub(1));
     }
     // A bound is no point of the curve.
