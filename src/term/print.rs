@@ -140,7 +140,8 @@ impl<'a> Printer<'a> {
                 }
                 Kind::Var(_) | Kind::Free(_) => {
                     let name = term.label(id);
-                    self.out.extend((self.out.ends_with('\\') && name.starts_with('!')).then_some(' '));
+                    let is_latex = name.starts_with('!') || name.starts_with("lambda");
+                    self.out.extend((is_latex && self.out.ends_with('\\')).then_some(' '));
                     self.out += &name;
                 }
             }

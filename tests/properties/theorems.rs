@@ -169,6 +169,8 @@ proptest! {
     #[test]
     fn a_sign_as_a_name_reads_back(sign in r"!|!a|==|<=|=\?|\+|zero\?") {
         readers_hold(format!("\0fun {sign} a {sign} -> {sign} a").as_bytes());
+        readers_hold(b"\0fun a -> lambda y");
+        readers_hold(b"\0; Lisp\n=a->b");
         readers_hold(format!("\x04f {sign} x").as_bytes());
         readers_hold(format!("\x10fun a -> {sign}").as_bytes());
     }

@@ -145,7 +145,7 @@ impl Notation {
             (_, "lambda") if self.is_after_open => (Token::Lambda, 6),
             // These get names that can be printed and read again.
             (_, "=") => (Token::Name(symbols.intern("==")), 1),
-            (_, name) if name.len() > 2 && name.contains("->") && !name.contains('\\') => {
+            (_, name) if name.len() > 2 && name.contains("->") && !name.contains(['\\', '=']) => {
                 let plain = name.replace("->", "-to-");
                 (name_length(&plain) == plain.len())
                     .then(|| (Token::Name(symbols.intern(&plain)), name.len()))?
