@@ -1,0 +1,93 @@
+//! The order of a results file: by term, then by machine.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::Path;
+
+use super::{CsvError, Row, RowReader, replace};
+
+/// A row that comes fewer than so many rows too late is put in its place as the file is read.
+const WINDOW: usize = 1 << 13;
+
+/// A row's place in the file.
+pub(crate) type Rank = (Option<u64>, Option<usize>);
+
+/// The machines of a run, from its `flags` column.
+pub(super) fn machines(flags: &str) -> impl Iterator<Item = &str> {
+    flags.split(' ').skip_while(|&word| word != "--machines").nth(1).unwrap_or("iam").split(',')
+}
+
+pub(crate) fn rank(row: &Row) -> Rank {
+    (row.position, machines(&row.flags).position(|machine| machine == row.machine))
+}
+
+/// The first `count` rows of a file in order, each once. It reads the file twice, and holds only
+/// the rows of jobs that were overtaken by thousands.
+pub(crate) fn sorted(
+    path: &Path,
+    count: usize,
+) -> Result<impl Iterator<Item = Result<Row, CsvError>> + use<>, CsvError> {
+    let (mut window, mut late, mut passed) = (std::collections::BTreeSet::new(), BTreeMap::new(), None);
+    for row in RowReader::open(path)?.take(count) {
+        let row = row?;
+        let rank = rank(&row);
+        if Some(rank) <= passed {
+            late.entry(rank).or_insert_with(|| Box::new(row));
+        } else if window.insert(rank) && window.len() > WINDOW {
+            passed = window.pop_first();
+        }
+    }
+    let (mut rows, mut passed, room) = (RowReader::open(path)?.take(count), None, late.len() + WINDOW);
+    let mut held = late;
+    Ok(std::iter::from_fn(move || {
+        while held.len() <= room {
+            match rows.next() {
+                Some(Ok(row)) if Some(rank(&row)) <= passed => {}
+                Some(Ok(row)) => _ = held.entry(rank(&row)).or_insert_with(|| Box::new(row)),
+                Some(Err(error)) => return Some(Err(error)),
+                None => break,
+            }
+        }
+        let (rank, row) = held.pop_first()?;
+        passed = Some(rank);
+        Some(Ok(*row))
+    }))
+}
+
+/// Writes the first `count` rows of a file again, in order.
+pub(crate) fn sort(path: &Path, count: usize) -> io::Result<()> {
+    let mut rows = sorted(path, count).map_err(io::Error::other)?;
+    replace(
+        path,
+        |error| error,
+        |writer| rows.try_for_each(|row| writer.write(&row.map_err(io::Error::other)?)),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_order_is_sorted_and_no_row_comes_twice() {
+        let (file, count) = (tempfile::NamedTempFile::new().unwrap(), 3 * WINDOW as u64);
+        let orders: [Vec<u64>; 3] = [
+            (1..count).chain([0]).collect(),
+            (0..count).rev().collect(),
+            (0..count + 99).map(|n| n * 7919 % count).collect(),
+        ];
+        for order in orders {
+            let mut writer = super::super::RowWriter::new(std::fs::File::create(&file).unwrap()).unwrap();
+            for position in order.into_iter().map(Some) {
+                let (term, machine) = ("t".into(), "iam".into());
+                writer
+                    .write(&Row { term, machine, position, steps: Some(1u64.into()), ..Row::default() })
+                    .unwrap();
+            }
+            writer.flush().unwrap();
+            let positions =
+                sorted(file.path(), usize::MAX).unwrap().map(|row| row.unwrap().position.unwrap());
+            assert!(positions.eq(0..count));
+        }
+    }
+}
