@@ -1,0 +1,78 @@
+//! Writes each finished row to the results file soon, and in order if it can.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::measure::Measured;
+use super::parallel::{Number, WINDOW};
+use crate::results::{RowWriter, order};
+
+/// How long a row waits for those before it. A file that is out of order has to be written twice.
+const PATIENCE: Duration = Duration::from_millis(400);
+
+pub(super) struct Store {
+    path: PathBuf,
+    writer: RowWriter<File>,
+    /// Whether the file can be put in order later, as a pipe cannot.
+    is_regular: bool,
+    is_in_order: bool,
+    waiting: BTreeMap<Number, (Instant, Box<Measured>)>,
+    /// One more than the highest number written.
+    next: Number,
+}
+
+impl Store {
+    pub(super) fn new(path: PathBuf, writer: RowWriter<File>, is_in_order: bool) -> Self {
+        Self { is_regular: path.is_file(), path, writer, is_in_order, waiting: BTreeMap::new(), next: 0 }
+    }
+
+    fn fault(&self, cause: io::Error) -> String {
+        format!("{}: {cause}", self.path.display())
+    }
+
+    /// Whether jobs should wait, as nothing else bounds the rows that wait for a pipe.
+    pub(super) fn is_full(&self) -> bool {
+        self.waiting.len() > WINDOW
+    }
+
+    /// Takes finished rows, and gives back those that are now in the file.
+    pub(super) fn put(
+        &mut self,
+        rows: Vec<(Number, Box<Measured>)>,
+        is_over: bool,
+    ) -> Result<Vec<(Number, Box<Measured>)>, String> {
+        let (now, mut stored) = (Instant::now(), Vec::new());
+        self.waiting.extend(rows.into_iter().map(|(number, measured)| (number, (now, measured))));
+        self.write(false, &mut stored)?;
+        let is_late = || self.is_full() || self.waiting.values().any(|(since, _)| now - *since > PATIENCE);
+        if is_over || self.is_regular && is_late() {
+            self.write(true, &mut stored)?;
+        }
+        self.writer.flush().map_err(|cause| self.fault(cause)).map(|()| stored)
+    }
+
+    fn write(&mut self, all: bool, stored: &mut Vec<(Number, Box<Measured>)>) -> Result<(), String> {
+        while let Some(first) = self.waiting.first_entry().filter(|first| all || *first.key() <= self.next) {
+            let (number, (_, measured)) = first.remove_entry();
+            self.is_in_order &= number >= self.next;
+            self.next = self.next.max(number + 1);
+            if !measured.is_kept {
+                self.writer.write(&measured.row).map_err(|cause| self.fault(cause))?;
+            }
+            stored.push((number, measured));
+        }
+        Ok(())
+    }
+
+    /// Leaves the file of a finished run in the order of the input.
+    pub(super) fn close(self) -> Result<(), String> {
+        if self.is_in_order {
+            Ok(())
+        } else {
+            order::sort(&self.path, usize::MAX).map_err(|cause| self.fault(cause))
+        }
+    }
+}
