@@ -1,0 +1,133 @@
+//! A job is one term on one machine. The last job of a term to finish checks them all.
+
+use std::sync::{Arc, Mutex};
+
+use super::check::{Finding, mismatches, wrong_output};
+use super::measure::{Measured, measure, predicted};
+use super::parallel::lock;
+use super::{Study, StudyError, Task};
+use crate::corpus::Specimen;
+use crate::results::Row;
+use crate::results::shard::{Label, Shard};
+use crate::run::Machine;
+
+struct Case {
+    specimen: Specimen,
+    label: Option<Label>,
+    /// For each job that has finished, its place among the machines and any answer.
+    findings: Mutex<Vec<(usize, Option<Finding>)>>,
+}
+
+pub(super) struct Job {
+    case: Arc<Case>,
+    /// Its place among the machines.
+    place: usize,
+    /// The row that an earlier run left in the file.
+    pub(super) kept: Option<Box<Row>>,
+}
+
+/// The terms of a shard. It looks one ahead, so that the last can tell how many the run has.
+fn dealt(
+    mut terms: impl Iterator<Item = Specimen>,
+    shard: Option<Shard>,
+) -> impl Iterator<Item = (Specimen, Option<Label>)> {
+    let (mut held, mut seen) = (None, 0);
+    std::iter::from_fn(move || {
+        let Some(shard) = shard else { return Some((terms.next()?, None)) };
+        for specimen in terms.by_ref() {
+            seen = specimen.position;
+            if let Some(earlier) = shard.has(seen).then(|| held.replace(specimen)).flatten() {
+                return Some((earlier, Some(Label { shard, terms: None })));
+            }
+        }
+        Some((held.take()?, Some(Label { shard, terms: Some(seen) })))
+    })
+}
+
+pub(super) fn jobs(
+    terms: impl Iterator<Item = Specimen>,
+    shard: Option<Shard>,
+    machines: usize,
+) -> impl Iterator<Item = Job> {
+    dealt(terms, shard).flat_map(move |(specimen, label)| {
+        let case = Arc::new(Case { specimen, label, findings: Mutex::default() });
+        (0..machines).map(move |place| Job { case: case.clone(), place, kept: None })
+    })
+}
+
+impl Job {
+    pub(super) fn specimen(&self) -> &Specimen {
+        &self.case.specimen
+    }
+}
+
+/// A study, with the cells that all its rows share.
+pub(super) struct Worker {
+    pub(super) study: Study,
+    pub(super) flags: String,
+    pub(super) computer: String,
+}
+
+impl Worker {
+    fn machine(&self, job: &Job) -> Machine {
+        self.study.machines[job.place]
+    }
+
+    pub(super) fn blank(&self, job: &Job) -> Row {
+        let machine = self.machine(job);
+        Row {
+            shard: job.case.label.map(|label| label.to_string()).unwrap_or_default(),
+            computer: self.computer.clone(),
+            release: env!("CARGO_PKG_VERSION").into(),
+            flags: self.flags.clone(),
+            ..Row::of(&job.case.specimen, machine.name(), machine.depth(&self.study.options))
+        }
+    }
+
+    pub(super) fn perform(&self, mut job: Job) -> Measured {
+        let mut measured = match job.kept.take() {
+            Some(row) => Measured { is_kept: true, ..(*row).into() },
+            None => self.measure(&job),
+        };
+        self.check(&job, &mut measured);
+        measured
+    }
+
+    fn measure(&self, job: &Job) -> Measured {
+        let (row, machine, Study { options, machines, task, .. }) =
+            (self.blank(job), self.machine(job), &self.study);
+        let Ok(entry) = &job.case.specimen.entry else { return row.into() };
+        let &Task::Measure { runs } = task else { return predicted(row, &entry.term, machine, options) };
+        let is_checked = machines.len() > 1 || entry.expected.is_some();
+        let mut measured = measure(row, &entry.term, machine, options, runs, is_checked);
+        if job.place + 1 == machines.len() {
+            measured.faults.extend(wrong_output(entry, options).map(|cause| job.case.mismatch(cause)));
+        }
+        if self.study.foresees {
+            measured.foresee(&entry.term, machine, options);
+        }
+        measured
+    }
+
+    fn check(&self, job: &Job, Measured { row, normal, faults, .. }: &mut Measured) {
+        let (machine, normal) = (self.machine(job).name(), normal.take());
+        let finding = row.result.clone().map(|answer| Finding { machine, depth: row.depth, answer, normal });
+        let mut findings = lock(&job.case.findings);
+        findings.push((job.place, finding));
+        if findings.len() == self.study.machines.len() {
+            findings.sort_by_key(|&(place, _)| place);
+            let findings: Vec<_> = findings.drain(..).filter_map(|(_, finding)| finding).collect();
+            match &job.case.specimen.entry {
+                Ok(entry) => faults
+                    .extend(mismatches(entry, &findings).into_iter().map(|cause| job.case.mismatch(cause))),
+                Err(error) => faults.push(StudyError::Unreadable(error.clone())),
+            }
+        }
+    }
+}
+
+impl Case {
+    fn mismatch(&self, cause: String) -> StudyError {
+        StudyError::Mismatch { term: self.specimen.name.clone(), cause }
+    }
+}

@@ -1,0 +1,197 @@
+//! A configured run of some machines on many terms.
+
+use std::path::PathBuf;
+
+use super::job::{self, Job, Worker};
+use super::resume::Kept;
+use super::store::Store;
+use super::{Rows, host};
+use crate::corpus::{Format, NO_TERM, Terms};
+use crate::results::shard::Shard;
+use crate::run::{Machine, Options};
+use crate::syntax::ReadError;
+
+/// What is done for each row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// Run the machine, and time it.
+    Measure {
+        /// The number of timed runs, as `--runs`. One is the quick way to count, and its time is cold.
+        runs: Option<u64>,
+    },
+    /// [Predict](Machine::predict) its figures.
+    Predict,
+}
+
+/// Some machines, and how to run them on many terms. Start from [`Study::new`], and set fields.
+///
+/// ```
+/// use goibench::{Study, Task, Terms};
+///
+/// let mut study = Study::new(["iam".parse()?, "kam".parse()?]);
+/// study.task = Task::Measure { runs: Some(1) };
+/// let terms = Terms::named([("twice", r"(\x.x x) (\y.y)".parse()?)]);
+/// let rows = study.run(terms)?.collect::<Result<Vec<_>, _>>()?;
+/// assert_eq!((&rows[1].machine[..], &rows[1].steps), ("kam", &Some(7u64.into())));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Study {
+    /// Each term gets a row for each of these, in this order.
+    pub machines: Vec<Machine>,
+    /// The settings and limits of each run. The limit on memory is lowered to fit the computer,
+    /// unless it is changed.
+    pub options: Options,
+    /// By default, to measure with up to 25 timed runs.
+    pub task: Task,
+    /// The number of threads; by default, of cores.
+    pub jobs: usize,
+    /// A CSV file, in which each row is stored within a second of its finishing.
+    pub csv: Option<PathBuf>,
+    /// Whether to keep the rows that the file has, and to run and yield only the others.
+    pub resume: bool,
+    pub(crate) shard: Option<Shard>,
+    /// Whether the limit on memory was asked for, even if it is the default.
+    pub(crate) states_memory: bool,
+    /// Whether to predict the length of each run that a limit cuts.
+    pub(crate) foresees: bool,
+}
+
+/// What went wrong in a study. After the first two kinds it goes on.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StudyError {
+    /// A term could not be read. Its rows have the status `error`.
+    #[error(transparent)]
+    Unreadable(ReadError),
+    /// The machines disagree on a term, or one gives another result than the expected one.
+    #[error("{term}: mismatch: {cause}")]
+    Mismatch {
+        /// The term's name.
+        term: String,
+        /// What differs.
+        cause: String,
+    },
+    /// The study cannot start, or its file cannot be written.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl Study {
+    /// A study with the defaults of the `goibench` command.
+    pub fn new(machines: impl IntoIterator<Item = Machine>) -> Self {
+        Self {
+            machines: machines.into_iter().collect(),
+            options: Options::default(),
+            task: Task::Measure { runs: None },
+            jobs: host::cores(),
+            csv: None,
+            resume: false,
+            shard: None,
+            states_memory: false,
+            foresees: false,
+        }
+    }
+
+    /// Starts the threads. A study that is refused leaves its file as it was.
+    pub fn run(&self, terms: Terms) -> Result<Rows, StudyError> {
+        self.start(terms).map_err(StudyError::Failed)
+    }
+
+    /// The default depends on the computer, so only another limit is part of the flags.
+    fn stated_memory(&self) -> Option<u64> {
+        Some(self.options.max_memory)
+            .filter(|&limit| self.states_memory || limit != Options::default().max_memory)
+    }
+
+    /// The `flags` column, but for what concerns the terms.
+    fn flags(&self) -> String {
+        let Options { engine, depth, seed, max_steps, timeout, approximate, .. } = self.options;
+        let names = self.machines.iter().map(|machine| machine.name()).collect::<Vec<_>>().join(",");
+        let flag =
+            |name, value: Option<u64>| value.map(|value| format!(" --{name} {value}")).unwrap_or_default();
+        let timeout = humantime::format_duration(timeout).to_string().replace(' ', "");
+        let limits = format!(
+            "--max-steps {max_steps} --timeout {timeout}{}",
+            flag("max-memory", self.stated_memory())
+        );
+        match self.task {
+            Task::Measure { runs } => format!(
+                "goibench --machines {names} --engine {} --depth {depth} --seed {seed} {limits}{}",
+                engine.name(),
+                flag("runs", runs)
+            ),
+            // Without these two the flags read as in files of the first format, which can then be resumed.
+            Task::Predict => {
+                let machines = if names == "iam" { String::new() } else { format!(" --machines {names}") };
+                format!(
+                    "goibench predict{machines}{} {limits}",
+                    if approximate { " --approximate" } else { "" }
+                )
+            }
+        }
+    }
+
+    fn start(&self, Terms { specimens, flags, .. }: Terms) -> Result<Rows, String> {
+        let distinct: std::collections::HashSet<_> = self.machines.iter().collect();
+        if distinct.is_empty() || distinct.len() < self.machines.len() {
+            return Err("a study needs at least one machine, and each only once".into());
+        }
+        let mut worker =
+            Worker { study: self.clone(), flags: self.flags() + &flags, computer: host::description() };
+        worker.study.options.max_memory = host::fitted_memory(self.stated_memory(), self.jobs.max(1));
+        let mut kept = match &self.csv {
+            Some(path) if Format::of(path).is_some() => {
+                return Err(format!("--csv {} names a file of terms", path.display()));
+            }
+            Some(path) if self.resume => Kept::read(path, &worker.flags, self.shard)?,
+            None if self.resume => return Err("--resume needs --csv to name a file".into()),
+            _ => Kept::none(),
+        };
+        let mut terms = specimens.peekable();
+        terms.peek().ok_or(NO_TERM)?;
+        let mut jobs = job::jobs(terms, self.shard, self.machines.len());
+        let (mut left, mut store) = (Left::default(), None);
+        if let Some(path) = &self.csv {
+            left = Left::after(&mut kept, &mut jobs, &worker)
+                .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
+            let writer = kept.append(path).map_err(|cause| format!("{}: {cause}", path.display()))?;
+            store = Some(Store::new(path.clone(), writer, !left.has_gaps));
+        }
+        Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults)
+    }
+}
+
+/// What an earlier run has left to do among the terms that it reached.
+#[derive(Default)]
+struct Left {
+    jobs: Vec<Job>,
+    /// Whether a kept row comes after one that is still to run.
+    has_gaps: bool,
+    faults: Vec<StudyError>,
+}
+
+impl Left {
+    /// A term whose rows are all kept is only checked again.
+    fn after(kept: &mut Kept, jobs: &mut impl Iterator<Item = Job>, worker: &Worker) -> Result<Self, String> {
+        let mut left = Self::default();
+        while !kept.is_used_up() {
+            let mut term: Vec<_> = jobs.take(worker.study.machines.len()).collect();
+            if term.is_empty() {
+                return Err("it was made with other terms: it has more than the input".into());
+            }
+            for job in &mut term {
+                job.kept = kept.take(&worker.blank(job))?.map(Box::new);
+                left.has_gaps |= job.kept.is_none() && !kept.is_used_up();
+            }
+            if term.iter().all(|job| job.kept.is_some()) {
+                left.faults.extend(term.into_iter().flat_map(|job| worker.perform(job).faults));
+            } else {
+                left.jobs.extend(term);
+            }
+        }
+        Ok(left)
+    }
+}
