@@ -1,0 +1,175 @@
+//! A study under way. One thread stores the rows, so a caller who is slow to take them loses none.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TrySendError, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+
+use super::StudyError;
+use super::job::{Job, Worker};
+use super::line::Line;
+use super::measure::Measured;
+use super::parallel::{Pool, TICK, join, lock, spawn};
+use super::store::Store;
+use crate::engine::Halt;
+use crate::results::Row;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Progress {
+    /// The rows that this run has finished, in any order.
+    pub(crate) rows: usize,
+    /// The number of the last file reached.
+    pub(crate) file: usize,
+}
+
+/// The rows of a [study](super::Study), in the order of its input. An error about a term follows one of its rows.
+///
+/// Dropping it halts the study, and waits until what is finished is stored.
+pub struct Rows {
+    batches: Receiver<Vec<Measured>>,
+    keeper: Option<JoinHandle<Result<(), String>>>,
+    ready: VecDeque<Result<Row, StudyError>>,
+    halt: Halt,
+    kept: usize,
+    progress: Arc<Mutex<Progress>>,
+}
+
+/// Takes rows from the pool to the file, and then to the caller.
+struct Keeper {
+    pool: Pool<Job, (usize, Box<Measured>)>,
+    store: Option<Store>,
+    line: Line,
+    caller: SyncSender<Vec<Measured>>,
+    halt: Halt,
+    progress: Arc<Mutex<Progress>>,
+}
+
+impl Keeper {
+    /// Says whether the run is over.
+    fn gather(&mut self) -> Result<bool, String> {
+        let finished = self.pool.finished();
+        let (is_over, mut rows, mut progress) = (finished.is_none(), Vec::new(), lock(&self.progress));
+        for (number, (file, measured)) in finished.into_iter().flatten() {
+            *progress = Progress {
+                rows: progress.rows + usize::from(!measured.is_kept),
+                file: progress.file.max(file),
+            };
+            rows.push((number, measured));
+        }
+        drop(progress);
+        if let Some(store) = &mut self.store {
+            rows = store.put(rows, is_over)?;
+        }
+        rows.into_iter().for_each(|(number, measured)| self.line.put(number, measured));
+        Ok(is_over)
+    }
+
+    fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Measured>>, String> {
+        self.line.pop(is_over).map_err(|cause| format!("cannot read back a temporary file: {cause}"))
+    }
+
+    fn run(mut self) -> Result<(), String> {
+        let mut unsent = None;
+        while !self.gather()? {
+            while let Some(batch) = unsent.take().map_or_else(|| self.pop(false), |batch| Ok(Some(batch)))? {
+                if let Err(TrySendError::Full(batch)) = self.caller.try_send(batch) {
+                    unsent = Some(batch);
+                    break;
+                }
+            }
+            self.pool.hold(
+                unsent.is_some() && self.line.is_long() || self.store.as_ref().is_some_and(Store::is_full),
+            );
+        }
+        // A halted run must end soon, and resuming sorts the file.
+        let closed = self.store.take().filter(|_| !self.halt.is_set()).map_or(Ok(()), Store::close);
+        while let Some(batch) = unsent.take().map_or_else(|| self.pop(true), |batch| Ok(Some(batch)))? {
+            if self.caller.send(batch).is_err() {
+                break;
+            }
+        }
+        closed
+    }
+}
+
+impl Rows {
+    pub(super) fn start(
+        worker: Worker,
+        jobs: impl Iterator<Item = Job> + Send + 'static,
+        store: Option<Store>,
+        kept: usize,
+        faults: Vec<StudyError>,
+    ) -> Result<Self, String> {
+        let (halt, progress, (caller, batches)) =
+            (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
+        let (threads, jobs) = (worker.study.jobs, jobs.map(|job| (job.specimen().nodes(), job)));
+        let work = move |job: Job| (job.specimen().file, Box::new(worker.perform(job)));
+        let pool = Pool::start(threads, jobs, work, halt.clone())?;
+        let keeper = Keeper {
+            pool,
+            store,
+            line: Line::default(),
+            caller,
+            halt: halt.clone(),
+            progress: progress.clone(),
+        };
+        let keeper = Some(spawn(|| keeper.run())?);
+        Ok(Self { batches, keeper, ready: faults.into_iter().map(Err).collect(), halt, kept, progress })
+    }
+
+    /// The number of rows that the file had, if the study resumes one.
+    pub fn kept(&self) -> usize {
+        self.kept
+    }
+
+    /// The switch that ends this study early.
+    pub fn halt(&self) -> Halt {
+        self.halt.clone()
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        *lock(&self.progress)
+    }
+
+    /// The faults of the terms whose rows were all kept.
+    pub(crate) fn old_faults(&mut self) -> impl Iterator<Item = StudyError> {
+        self.ready.drain(..).filter_map(Result::err)
+    }
+
+    /// The next rows, after a wait of at most a tick; none once the study is over.
+    pub(crate) fn batch(&mut self) -> Result<Option<Vec<Measured>>, StudyError> {
+        match self.batches.recv_timeout(TICK) {
+            Err(RecvTimeoutError::Disconnected) => {
+                self.keeper.take().map_or(Ok(()), join).map(|()| None).map_err(StudyError::Failed)
+            }
+            batch => Ok(Some(batch.unwrap_or_default())),
+        }
+    }
+}
+
+impl Iterator for Rows {
+    type Item = Result<Row, StudyError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.ready.is_empty() {
+            match self.batch().transpose()? {
+                Ok(batch) => batch.into_iter().for_each(|Measured { row, faults, is_kept, .. }| {
+                    self.ready
+                        .extend((!is_kept).then_some(Ok(row)).into_iter().chain(faults.into_iter().map(Err)));
+                }),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.ready.pop_front()
+    }
+}
+
+impl Drop for Rows {
+    fn drop(&mut self) {
+        if let Some(keeper) = self.keeper.take() {
+            self.halt.set();
+            self.batches = sync_channel(0).1;
+            _ = keeper.join();
+        }
+    }
+}
