@@ -1,7 +1,8 @@
 //! Measures what abstract machines for the λ-calculus cost: exact steps and space, and time.
 //!
 //! Read a [`Term`], run a [`Machine`] on it, or [predict](Machine::predict) its figures without running it.
-//! [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
+//! A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and a [`Gate`] compares two
+//! sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
 //!
 //! ```
 //! use goibench::{Machine, Options, Status, Term};
@@ -53,7 +54,10 @@ pub mod properties;
 pub use analysis::{Estimate, Forecast, Prediction};
 #[doc(hidden)]
 pub use cli::main as cli_main;
-pub use engine::{Answer, Count};
+pub use corpus::Terms;
+pub use engine::{Answer, Count, Halt};
+pub use harness::{Rows, Study, StudyError, Task};
+pub use report::compare::{Comparison, Gate, Incomparable, Tolerance};
 pub use results::{CsvError, Row, RowReader, RowWriter, Warmth};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
 pub use syntax::ReadError;

@@ -26,7 +26,7 @@ fn percentage(text: &str) -> Result<Tolerance, String> {
         .and_then(|number| number.trim().parse::<f64>().ok());
     let number =
         number.filter(|number| (0.0..1e9).contains(number)).ok_or("expected a percentage, such as 25%")?;
-    Ok(Tolerance((number * 1e4).round() as u64))
+    Ok(Tolerance::percent(number))
 }
 
 /// Compare two results files, and exit with 1 if anything got worse
@@ -74,7 +74,7 @@ pub(super) fn run(args: Args) -> Exit {
     let comparison =
         comparison.map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
     let printed = print(match args.format {
-        Format::Table => verdict::table(&comparison, Style::Plain),
+        Format::Table => comparison.to_string(),
         Format::Markdown => verdict::table(&comparison, Style::Markdown),
         Format::Json => {
             console::note(&verdict::headline(&comparison));

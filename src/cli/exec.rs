@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
-use super::flags::{self, NO_TERM, ProgramFlags, Settings, Syntax};
+use super::flags::{self, ProgramFlags, Settings, Syntax};
 use super::{Exit, Failure, Verdict};
-use crate::corpus::Specimen;
+use crate::corpus::{NO_TERM, Specimen};
 use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, exec};
 use crate::syntax::program::{Feed, MAX_INPUT};
 

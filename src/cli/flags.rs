@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 
 use super::{Failure, console};
-use crate::corpus::{self, Corpus, Format, Source, Specimen};
+use crate::corpus::{self, Corpus, Format, NO_TERM, Source, Specimen, Terms};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
 use crate::syntax::lam::Dialect;
@@ -80,11 +80,13 @@ pub(super) struct Limits {
 }
 
 impl Limits {
+    pub(super) fn stated_memory(&self) -> Option<u64> {
+        self.max_memory.map(|size| size.0)
+    }
+
     pub(super) fn options(&self, jobs: usize) -> Options {
         let (default, share) = (Options::default(), host::address_space_share(jobs));
-        let max_memory =
-            self.max_memory.map_or_else(|| default.max_memory.min(host::memory_share(jobs)), |size| size.0);
-        if self.max_memory.is_some() && max_memory > share {
+        if self.stated_memory().is_some_and(|asked| asked > share) {
             console::warn(format!(
                 "--max-memory is lowered to {} to fit the limit on address space",
                 ByteSize(share)
@@ -94,7 +96,7 @@ impl Limits {
         Options {
             max_steps: self.max_steps.unwrap_or(default.max_steps),
             timeout,
-            max_memory: max_memory.min(share),
+            max_memory: host::fitted_memory(self.stated_memory(), jobs),
             ..default
         }
     }
@@ -102,18 +104,6 @@ impl Limits {
     /// The limit on memory for a run that has the computer to itself.
     pub(super) fn memory_alone(&self) -> u64 {
         self.max_memory.map_or_else(|| host::memory_share(1), |size| size.0).min(host::address_space_share(1))
-    }
-
-    /// The default for memory depends on the computer, so it is left out.
-    pub(super) fn describe(&self) -> String {
-        let timeout = humantime::format_duration(self.timeout.unwrap_or(Options::default().timeout))
-            .to_string()
-            .replace(' ', "");
-        let memory = self.max_memory.map(|size| format!(" --max-memory {}", size.0)).unwrap_or_default();
-        format!(
-            "--max-steps {} --timeout {timeout}{memory}",
-            self.max_steps.unwrap_or(Options::default().max_steps)
-        )
     }
 }
 
@@ -166,18 +156,6 @@ impl Settings {
         )?;
         Ok(Options { engine, depth: self.depth as u32, seed: self.seed, ..self.limits.options(jobs) })
     }
-
-    pub(super) fn describe(&self) -> String {
-        let engine =
-            clap::ValueEnum::to_possible_value(&self.engine).map(|value| value.get_name().to_owned());
-        format!(
-            "--engine {} --depth {} --seed {} {}",
-            engine.unwrap_or_default(),
-            self.depth,
-            self.seed,
-            self.limits.describe()
-        )
-    }
 }
 
 fn engine(
@@ -192,7 +170,7 @@ fn engine(
         (EngineName::Jit, Err(cause)) => Err(format!("Cranelift does not support this processor: {cause}")),
         (EngineName::Auto, Err(cause)) => {
             warn(format!("Cranelift does not support this processor ({cause}), so every run is interpreted"));
-            Ok(Engine::Interp)
+            Ok(Engine::Auto)
         }
     }
 }
@@ -220,22 +198,27 @@ pub(super) struct Syntax {
     from: Option<Format>,
 }
 
-pub(super) type Terms = Corpus<fn(String)>;
-
 impl Syntax {
     pub(super) fn find(&self, paths: &[PathBuf]) -> Result<Vec<Source>, Failure> {
-        Ok(corpus::find(paths, self.from)?)
+        corpus::find(paths, self.from).map_err(|error| error.to_string().into())
     }
 
-    pub(super) fn read(&self, sources: Vec<Source>, flags: Option<Feed>) -> Terms {
-        let dialect = Dialect {
+    pub(super) fn read(&self, sources: Vec<Source>, flags: Option<Feed>) -> Corpus<fn(String)> {
+        Corpus::new(sources, self.dialect(), flags, console::warn)
+    }
+
+    pub(super) fn terms(&self, paths: &[PathBuf], feed: Feed) -> Result<Terms, Failure> {
+        Ok(Terms::of(self.find(paths)?, self.dialect(), feed, console::warn))
+    }
+
+    fn dialect(&self) -> Dialect {
+        Dialect {
             letters: self.letters,
             indices: self.de_bruijn,
             first_index: self.first_index.map(|first| first as u32),
             long: self.long_names,
             imports: self.import.clone(),
-        };
-        Corpus::new(sources, dialect, flags, console::warn)
+        }
     }
 }
 
@@ -273,17 +256,10 @@ impl ProgramFlags {
             output: None,
         })
     }
-
-    /// The input is part of each term's hash, so its path is left out.
-    pub(super) fn describe(&self) -> String {
-        let io = self.io.or(self.input.as_ref().map(|_| Io::Bytes)).map(|io| format!(" --io {}", io.name()));
-        io.into_iter().chain(self.take.map(|take| format!(" --take {take}"))).collect()
-    }
 }
 
 pub(super) const SEVERAL: &str =
     "this command takes one term, and the input has several; choose one with --pick";
-pub(super) const NO_TERM: &str = "there is no term in the input";
 
 /// A term on the command line, or in a file.
 #[derive(clap::Args)]
@@ -345,13 +321,6 @@ impl Jobs {
     pub(super) fn count(&self) -> usize {
         self.jobs.map_or_else(host::cores, |jobs| jobs as usize)
     }
-
-    pub(super) fn pool(&self) -> Result<rayon::ThreadPool, Failure> {
-        Ok(rayon::ThreadPoolBuilder::new()
-            .num_threads(self.count())
-            .build()
-            .map_err(|cause| format!("cannot start the threads: {cause}"))?)
-    }
 }
 
 #[cfg(test)]
@@ -370,10 +339,7 @@ mod tests {
     #[test]
     fn auto_interprets_and_says_so_where_cranelift_cannot_compile() {
         let mut said = String::new();
-        assert_eq!(
-            engine(EngineName::Auto, Err("sparc".into()), |message| said = message),
-            Ok(Engine::Interp)
-        );
+        assert_eq!(engine(EngineName::Auto, Err("sparc".into()), |message| said = message), Ok(Engine::Auto));
         assert!(said.contains("sparc") && said.contains("interpreted"));
         assert!(engine(EngineName::Jit, Err("sparc".into()), drop).is_err());
     }

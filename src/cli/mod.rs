@@ -18,6 +18,7 @@ mod plot;
 mod profile;
 mod report;
 mod run;
+mod signals;
 mod trace;
 mod types;
 
@@ -103,6 +104,12 @@ impl From<String> for Failure {
 
 impl From<crate::results::CsvError> for Failure {
     fn from(error: crate::results::CsvError) -> Self {
+        Self::Message(error.to_string())
+    }
+}
+
+impl From<crate::harness::StudyError> for Failure {
+    fn from(error: crate::harness::StudyError) -> Self {
         Self::Message(error.to_string())
     }
 }

@@ -1,161 +1,140 @@
-//! Where finished rows go: the CSV, the checks, the table and the progress bar.
+//! Shows a study as it runs: the table or the CSV, its faults, hints and the progress bar.
 
 use std::collections::BTreeSet;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::io::{self, Stdout, Write};
 
 use super::console::{self, PROGRESS};
-use super::{Exit, Failure, Verdict, about};
-use crate::corpus::Specimen;
-use crate::harness::Sink;
-use crate::harness::check::{Finding, mismatches};
+use super::{Exit, Failure, Verdict};
 use crate::harness::measure::Measured;
+use crate::harness::{Rows, Study, StudyError, Task};
 use crate::report::escape::visible;
 use crate::report::live::Live;
 use crate::results::RowWriter;
 use crate::run::Status;
 
-pub(super) struct Done {
-    pub(super) specimen: Arc<Specimen>,
-    pub(super) measured: Measured,
-    /// Whether this run made the row, and did not find it in the file.
-    pub(super) is_new: bool,
-}
+const MANY_TERMS: usize = 2000;
 
-const MANY_TERMS: u64 = 2000;
-
-type Csv = RowWriter<Box<dyn Write + Send>>;
-
-pub(super) struct Output {
-    machines: usize,
-    /// With its path, unless it is standard output.
-    csv: Option<(Csv, Option<PathBuf>)>,
+pub(super) struct Output<'a> {
+    study: &'a Study,
+    files: &'a [String],
+    csv: Option<RowWriter<Stdout>>,
     table: Option<Live>,
     /// The lines of the table that are not printed yet.
     lines: String,
     /// The rows so far of the present term.
-    rows: Vec<Measured>,
-    has_new: bool,
+    term: Vec<Measured>,
     /// The machines that have said why they cannot run a term.
     explained: BTreeSet<(String, &'static str)>,
-    count: u64,
-    /// Whether a long run of timed terms is yet to be told of `--runs 1`.
-    may_suggest: bool,
-    last: Option<Arc<Specimen>>,
+    may_suggest_approximate: bool,
+    count: usize,
     verdict: Verdict,
 }
 
-impl Output {
-    pub(super) fn new(machines: usize, table: Option<Live>, may_suggest: bool) -> Self {
-        let lines = table.as_ref().map(Live::header).unwrap_or_default();
-        let (csv, rows, explained, last, verdict) = Default::default();
-        Self {
-            machines,
-            csv,
+impl<'a> Output<'a> {
+    pub(super) fn new(
+        study: &'a Study,
+        files: &'a [String],
+        is_piped: bool,
+        is_quiet: bool,
+    ) -> io::Result<Self> {
+        let (names, is_predicting) =
+            (study.machines.iter().map(|machine| machine.name()), study.task == Task::Predict);
+        let table = (!is_piped && !is_quiet)
+            .then(|| Live::new(names.collect(), files.iter().map(|name| &name[..]), is_predicting));
+        Ok(Self {
+            study,
+            files,
+            csv: is_piped.then(|| RowWriter::new(io::stdout())).transpose()?,
+            lines: table.as_ref().map(Live::header).unwrap_or_default(),
             table,
-            lines,
-            rows,
-            has_new: false,
-            explained,
+            term: Vec::new(),
+            explained: BTreeSet::new(),
+            may_suggest_approximate: is_predicting && !study.options.approximate,
             count: 0,
-            may_suggest,
-            last,
-            verdict,
-        }
+            verdict: Verdict::Passed,
+        })
     }
 
-    pub(super) fn write_to(&mut self, csv: Csv, path: Option<&Path>) {
-        self.csv = Some((csv, path.map(Path::to_owned)));
+    pub(super) fn show(mut self, rows: &mut Rows) -> Exit {
+        rows.old_faults().for_each(|fault| self.fault(fault));
+        console::start_progress(self.files.len());
+        let followed = self.follow(rows);
+        PROGRESS.finish_and_clear();
+        followed?;
+        self.lines += &self.table.as_ref().map(Live::footer).unwrap_or_default();
+        self.flush().map(|()| self.verdict)
     }
 
-    fn with_csv(&mut self, action: impl FnOnce(&mut Csv) -> io::Result<()>) -> Result<(), Failure> {
-        match &mut self.csv {
-            Some((csv, Some(path))) => action(csv).map_err(about(path)),
-            Some((csv, None)) => Ok(action(csv)?),
-            None => Ok(()),
+    fn follow(&mut self, rows: &mut Rows) -> Result<(), Failure> {
+        while let Some(batch) = rows.batch()? {
+            batch.into_iter().try_for_each(|measured| self.record(measured))?;
+            // A terminal shows the bar and the rows on one screen.
+            PROGRESS.suspend(|| self.flush())?;
+            let progress = rows.progress();
+            let name = self.files.get(progress.file).map_or("", |name| name);
+            PROGRESS.set_position(progress.file as u64);
+            PROGRESS.set_message(format!("{} rows  {}", rows.kept() + progress.rows, visible(name)));
         }
+        Ok(())
     }
 
-    pub(super) fn record(&mut self, Done { specimen, measured, is_new }: Done) -> Result<(), Failure> {
-        if is_new {
-            self.with_csv(|csv| csv.write(&measured.row))?;
+    fn fault(&mut self, fault: StudyError) {
+        self.verdict = self.verdict.max(match fault {
+            StudyError::Unreadable(error) => console::fault(&error),
+            mismatch => {
+                console::error(&mismatch.to_string());
+                Verdict::CheckFailed
+            }
+        });
+    }
+
+    fn hint(&mut self, Measured { row, reason, .. }: &Measured) {
+        if let Some(reason) = reason.filter(|&reason| self.explained.insert((row.machine.clone(), reason))) {
+            console::warn(format!("{} is unsupported on {}: {reason}", row.term, row.machine));
         }
-        if let Some(reason) =
-            measured.reason.filter(|&reason| self.explained.insert((measured.row.machine.clone(), reason)))
-        {
-            console::warn(format!("{} is unsupported on {}: {reason}", specimen.name, measured.row.machine));
-        }
-        let row = &measured.row;
-        if row.is_predicted()
-            && matches!(row.status, Status::MemoryLimit | Status::Timeout)
-            && !row.flags.contains("--approximate")
-            && self.explained.insert((String::new(), ""))
+        if matches!(row.status, Status::MemoryLimit | Status::Timeout)
+            && std::mem::take(&mut self.may_suggest_approximate)
         {
             console::warn(format!(
                 "{}: the exact prediction of {} ran out of room ({}); try --approximate",
-                specimen.name, row.machine, row.status
+                row.term, row.machine, row.status
             ));
         }
-        (self.count, self.has_new) = (self.count + 1, self.has_new || is_new);
-        if self.count == MANY_TERMS * self.machines as u64 && self.may_suggest {
+        self.count += 1;
+        let is_timing = matches!(self.study.task, Task::Measure { runs } if runs != Some(1));
+        if is_timing && self.count == MANY_TERMS * self.study.machines.len() {
             console::note(
                 "note: each row is compiled and timed; if you need only counts, --runs 1 is far quicker",
             );
         }
-        self.rows.push(measured);
-        if self.rows.len() == self.machines {
-            if let (Some(table), true) = (&mut self.table, std::mem::take(&mut self.has_new)) {
-                self.lines += &table.term(&self.rows);
-            }
-            self.check(&specimen);
+    }
+
+    fn record(&mut self, mut measured: Measured) -> io::Result<()> {
+        self.hint(&measured);
+        measured.faults.drain(..).for_each(|fault| self.fault(fault));
+        if let Some(csv) = &mut self.csv {
+            csv.write(&measured.row)?;
         }
-        self.last = Some(specimen);
+        let Some(table) = &mut self.table else { return Ok(()) };
+        // A halted run leaves terms that lack rows, and those get no line.
+        if self.term.first().is_some_and(|first| first.row.position != measured.row.position) {
+            self.term.clear();
+        }
+        self.term.push(measured);
+        if self.term.len() == self.study.machines.len() {
+            self.lines += &table.term(&self.term);
+            self.term.clear();
+        }
         Ok(())
     }
 
-    fn check(&mut self, specimen: &Specimen) {
-        let finding = |Measured { row, normal, .. }| {
-            Some(Finding { machine: row.machine, depth: row.depth, answer: row.result?, normal })
-        };
-        let wrong_output = self.rows.iter_mut().find_map(|measured| measured.wrong_output.take());
-        let findings: Vec<_> = self.rows.drain(..).filter_map(finding).collect();
-        match &specimen.entry {
-            Err(error) => self.verdict = console::fault(error),
-            Ok(entry) => mismatches(entry, &findings).into_iter().chain(wrong_output).for_each(|mismatch| {
-                console::error(&format!("{}: mismatch: {mismatch}", specimen.name));
-                self.verdict = self.verdict.max(Verdict::CheckFailed);
-            }),
+    fn flush(&mut self) -> Result<(), Failure> {
+        self.csv.as_mut().map_or(Ok(()), RowWriter::flush)?;
+        match io::stdout().write_all(std::mem::take(&mut self.lines).as_bytes()) {
+            // The file is still wanted when the table's reader has gone.
+            Err(_) if self.study.csv.is_some() => self.table = None,
+            written => written?,
         }
-    }
-
-    pub(super) fn finish(&mut self) -> Exit {
-        self.lines += &self.table.as_ref().map(Live::footer).unwrap_or_default();
-        self.tick().map(|()| self.verdict)
-    }
-}
-
-impl Sink<Done> for Output {
-    type Error = Failure;
-
-    fn take(&mut self, done: Done) -> Result<(), Failure> {
-        self.record(done)
-    }
-
-    fn tick(&mut self) -> Result<(), Failure> {
-        // A terminal shows the bar and the rows on one screen.
-        PROGRESS.suspend(|| {
-            self.with_csv(Csv::flush)?;
-            match io::stdout().write_all(std::mem::take(&mut self.lines).as_bytes()) {
-                // The file is still wanted when the table's reader has gone.
-                Err(_) if self.csv.is_some() => self.table = None,
-                written => written?,
-            }
-            Ok::<_, Failure>(())
-        })?;
-        let (file, name) = self.last.as_ref().map_or((0, ""), |last| (last.file, &last.name));
-        PROGRESS.set_position(file as u64);
-        PROGRESS.set_message(format!("{} rows  {}", self.count, visible(name)));
         Ok(())
     }
 }

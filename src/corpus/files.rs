@@ -152,7 +152,7 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
 }
 
 /// Lists the sources that `paths` stand for. `format` is that of the files named one by one.
-pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Source>, String> {
+pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Source>, ReadError> {
     let (mut sources, mut taken) = (Vec::new(), HashSet::new());
     for path in paths {
         if path.as_os_str() == "-" {
@@ -160,14 +160,15 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
             sources.push(Source { origin: Origin::StandardInput, format, name, shown, is_found: false });
             continue;
         }
-        let is_folder = path.metadata().map_err(|cause| format!("{}: {cause}", path.display()))?.is_dir();
+        let fault = |cause: String| ReadError::new(cause).in_file(&path.display().to_string());
+        let is_folder = path.metadata().map_err(|cause| fault(cause.to_string()))?.is_dir();
         let (base, files) = if is_folder {
-            (path.as_path(), walk(path)?)
+            (path.as_path(), walk(path).map_err(fault)?)
         } else {
             (path.parent().unwrap_or(path), vec![path.clone()])
         };
         if files.is_empty() {
-            return Err(format!("{}: the folder has no .lam, .lc, .blc, .blc8 or .tm file", path.display()));
+            return Err(fault("the folder has no .lam, .lc, .blc, .blc8 or .tm file".into()));
         }
         for file in files {
             // Rows are matched by name, so a name that is taken gives way to a longer one.

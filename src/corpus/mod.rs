@@ -2,8 +2,11 @@
 
 pub(crate) mod bundled;
 mod files;
+mod terms;
 
 pub(crate) use files::{Format, Source, find};
+pub(crate) use terms::NO_TERM;
+pub use terms::Terms;
 
 use std::collections::BTreeSet;
 
@@ -24,6 +27,10 @@ pub(crate) struct Specimen {
 }
 
 impl Specimen {
+    pub(crate) fn nodes(&self) -> usize {
+        self.entry.as_ref().map_or(0, |entry| entry.term.size())
+    }
+
     /// What `--pick` chooses it by.
     pub(crate) fn number(&self) -> u64 {
         self.family.as_ref().map_or(self.position, |&(_, param)| param)

@@ -1,5 +1,8 @@
 //! The time and memory that one run may use.
 
+use std::cell::OnceCell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// What ended a run before its final state.
@@ -8,6 +11,31 @@ pub(crate) enum Limit {
     Steps,
     Time,
     Memory,
+}
+
+/// Ends a study early, from any thread. Its clones are the same switch.
+#[derive(Clone, Debug, Default)]
+pub struct Halt(pub(crate) Arc<AtomicBool>);
+
+thread_local! {
+    static HALT: OnceCell<Halt> = const { OnceCell::new() };
+}
+
+impl Halt {
+    /// Stops the running jobs, and begins no more. The rows that are finished are still stored and yielded.
+    pub fn set(&self) {
+        self.0.store(true, Ordering::SeqCst);
+    }
+
+    /// Whether the study was ended early.
+    pub fn is_set(&self) -> bool {
+        self.0.load(Ordering::SeqCst)
+    }
+
+    /// Once the switch is set, time is up for every run on this thread.
+    pub(crate) fn govern_this_thread(&self) {
+        HALT.with(|halt| _ = halt.set(self.clone()));
+    }
 }
 
 pub(crate) struct Budget {
@@ -32,8 +60,14 @@ impl Budget {
             self.credit = credit;
             return Ok(());
         }
+        self.read_clock()
+    }
+
+    #[cold]
+    fn read_clock(&mut self) -> Result<(), Limit> {
         self.credit = WORK_PER_READING;
-        if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        if is_late || HALT.with(|halt| halt.get().is_some_and(Halt::is_set)) {
             Err(Limit::Time)
         } else {
             Ok(())

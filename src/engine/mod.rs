@@ -21,6 +21,7 @@ pub(crate) mod view;
 use std::time::Duration;
 
 pub use answer::Answer;
+pub use budget::Halt;
 pub(crate) use budget::{Budget, Limit};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::{Policy, Tiered};

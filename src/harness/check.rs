@@ -66,7 +66,7 @@ impl Normal {
 
 /// What one machine found.
 pub(crate) struct Finding {
-    pub(crate) machine: String,
+    pub(crate) machine: &'static str,
     pub(crate) depth: u32,
     pub(crate) answer: Answer,
     pub(crate) normal: Option<Normal>,
@@ -159,7 +159,7 @@ mod tests {
     fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
         let normal = normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
-        Finding { machine: "m".into(), depth, answer: answer.parse().unwrap(), normal }
+        Finding { machine: "m", depth, answer: answer.parse().unwrap(), normal }
     }
 
     #[test]

@@ -24,6 +24,12 @@ pub(crate) fn address_space_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
+/// The limit on memory for each of so many jobs: the one asked for, or else the default if the computer has that much.
+pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
+    let limit = asked.unwrap_or_else(|| crate::run::Options::default().max_memory.min(memory_share(jobs)));
+    limit.min(address_space_share(jobs))
+}
+
 /// A share of half the computer's memory, or of half the container's.
 pub(crate) fn memory_share(jobs: usize) -> u64 {
     let system = System::new_with_specifics(

@@ -1,8 +1,13 @@
 //! Runs two machines side by side, and compares them transition by transition.
 
-use crate::engine::{Budget, Direction, Position, Run};
+use std::collections::BTreeMap;
+
+use super::StudyError;
+use super::parallel::{Pool, WINDOW};
+use crate::corpus::{NO_TERM, Specimen, Terms};
+use crate::engine::{Budget, Direction, Halt, Position, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
-use crate::term::Term;
+use crate::term::{NodeId, Term};
 
 pub(crate) struct Walk {
     /// The transitions in which the machines agreed.
@@ -59,4 +64,46 @@ pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Wa
     };
     let end = attempt().unwrap_or_else(|why: Unfinished| Ok(why.status));
     Walk { steps, end }
+}
+
+#[derive(Default)]
+pub(crate) struct Totals {
+    /// How the terms ended on which the machines did not differ.
+    pub(crate) ends: BTreeMap<Status, u64>,
+    pub(crate) differences: u64,
+    pub(crate) steps: u64,
+}
+
+/// Walks many terms in parallel. `tell` gets each unreadable term and each difference, in order.
+pub(crate) fn walk_all<E: From<String>>(
+    machines: [Machine; 2],
+    terms: Terms,
+    (options, threads): (Options, usize),
+    mut tell: impl FnMut(StudyError) -> Result<(), E>,
+) -> Result<Totals, E> {
+    let compare = move |Specimen { name, entry, .. }| match entry {
+        Err(error) => (0, Err(StudyError::Unreadable(error))),
+        Ok(entry) => {
+            let Walk { steps, end } = walk(machines, &entry.term, &options);
+            let cause =
+                |it| format!("{}: after {steps} steps, {it}", entry.term.sketch(NodeId::ROOT, None, 200));
+            (steps, end.map_err(|it| StudyError::Mismatch { term: name, cause: cause(it) }))
+        }
+    };
+    let jobs = terms.specimens.map(|specimen| (specimen.nodes(), specimen));
+    let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
+    let (mut totals, mut waiting, mut next) = (Totals::default(), BTreeMap::new(), 0);
+    while let Some(finished) = pool.finished() {
+        waiting.extend(finished);
+        while let Some((steps, end)) = waiting.remove(&next) {
+            (next, totals.steps) = (next + 1, totals.steps + steps);
+            match &end {
+                Err(StudyError::Mismatch { .. }) => totals.differences += 1,
+                end => *totals.ends.entry(*end.as_ref().unwrap_or(&Status::Error)).or_default() += 1,
+            }
+            end.map_or_else(&mut tell, |_| Ok(()))?;
+        }
+        pool.hold(waiting.len() > WINDOW);
+    }
+    if next == 0 { Err(NO_TERM.to_owned().into()) } else { Ok(totals) }
 }

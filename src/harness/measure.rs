@@ -1,9 +1,9 @@
 //! Fills in one row: runs a machine on a term, as often as asked, and times it.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use hdrhistogram::Histogram;
-
+use super::StudyError;
 use super::check::Normal;
 use crate::engine::{Answer, Count};
 use crate::results::{Row, Warmth};
@@ -23,13 +23,15 @@ pub(crate) struct Measured {
     pub(crate) normal: Option<Normal>,
     /// The steps that the run would have taken, had no limit cut it.
     pub(crate) foreseen: Option<Count>,
-    /// How the term's output differs from the expected one. One row of each term may say.
-    pub(crate) wrong_output: Option<String>,
+    /// What is wrong with the term or its results. Any row of the term may say.
+    pub(crate) faults: Vec<StudyError>,
+    /// Whether the row was found in the file, and not made by this run.
+    pub(crate) is_kept: bool,
 }
 
 impl From<Row> for Measured {
     fn from(row: Row) -> Self {
-        Self { row, reason: None, normal: None, foreseen: None, wrong_output: None }
+        Self { row, reason: None, normal: None, foreseen: None, faults: Vec::new(), is_kept: false }
     }
 }
 
@@ -109,6 +111,15 @@ fn batch(loaded: &mut Loaded, options: &Options, count: u32) -> Option<Duration>
     Some(start.elapsed())
 }
 
+/// The least time that so many in a hundred runs do not exceed. Each time comes with its number of runs.
+fn percentile(times: &BTreeMap<u64, u64>, percent: u64) -> Option<u64> {
+    let (wanted, mut seen) = ((times.values().sum::<u64>() * percent).div_ceil(100), 0);
+    times.iter().find_map(|(&time, runs)| {
+        seen += runs;
+        (seen >= wanted).then_some(time)
+    })
+}
+
 /// Times more runs, after the `first` has warmed the memory and shown what to compile.
 fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
     loaded.run.settle();
@@ -123,20 +134,16 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
             count *= 2;
         }
     }
-    let mut times = Histogram::<u32>::new(3).expect("three digits are within the histogram's range");
-    let (mut least, mut most, mut spent) = (u64::MAX, 0, Duration::ZERO);
-    while runs.map_or(times.len() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.len() < runs) {
+    let (mut times, mut done, mut spent) = (BTreeMap::<u64, u64>::new(), 0, Duration::ZERO);
+    while runs.map_or(done < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| done < runs) {
         let Some(all) = batch(loaded, &options, count) else { break };
-        let time = nanoseconds(all).div_ceil(count.into());
-        if times.record(time).is_err() {
-            break;
-        }
-        (least, most, spent) = (least.min(time), most.max(time), spent + all);
+        *times.entry(nanoseconds(all).div_ceil(count.into())).or_default() += 1;
+        (done, spent) = (done + 1, spent + all);
     }
-    if !times.is_empty() {
-        let quantile = |fraction| Some(times.value_at_quantile(fraction).clamp(least, most));
-        (row.runs, row.time_min_ns, row.warmth) = (Some(times.len()), Some(least), Some(Warmth::Warm));
-        (row.time_ns, row.time_p90_ns) = (quantile(0.5), quantile(0.9));
+    if done > 0 {
+        (row.runs, row.warmth) = (Some(done), Some(Warmth::Warm));
+        [row.time_min_ns, row.time_ns, row.time_p90_ns] =
+            [0, 50, 90].map(|percent| percentile(&times, percent));
         let (method, time) = loaded.compilation();
         (row.engine, row.compile_ns) = (Some(method), Some(nanoseconds(time)));
     }
@@ -164,11 +171,28 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
 }
 
 impl Measured {
+    /// Whether the row says all.
+    pub(super) fn is_plain(&self) -> bool {
+        self.reason.is_none() && self.foreseen.is_none() && self.faults.is_empty() && !self.is_kept
+    }
+
     /// Predicts the length of a run that hit a limit, if that is cheap.
     pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
         if self.row.depth == 0 && self.row.status.is_limit() && !self.row.is_predicted() {
             let cheap = Options { max_steps: 1_000_000, timeout: Duration::from_millis(250), ..*options };
             self.foreseen = machine.predict(term, &cheap).ok().and_then(|it| it.steps.exact().cloned());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_percentile_is_the_time_of_its_nearest_rank() {
+        let times = [(7, 1), (8, 4), (20, 4), (1000, 1)].into();
+        assert_eq!(
+            [0, 50, 51, 90, 91].map(|percent| super::percentile(&times, percent)),
+            [7, 8, 20, 20, 1000].map(Some)
+        );
     }
 }

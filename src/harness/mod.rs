@@ -1,11 +1,17 @@
-//! Jobs, the parallel runner, timing, checks and resuming.
+//! A study: its jobs, the parallel runner, timing, checks, storing and resuming.
 
 pub(crate) mod check;
 pub(crate) mod host;
+mod job;
+mod line;
 pub(crate) mod lockstep;
 pub(crate) mod measure;
 mod parallel;
 pub(crate) mod profile;
-pub(crate) mod resume;
+mod resume;
+mod rows;
+mod store;
+mod study;
 
-pub(crate) use parallel::{Sink, in_order};
+pub use rows::Rows;
+pub use study::{Study, StudyError, Task};

@@ -5,12 +5,12 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::iter::Peekable;
 use std::path::Path;
 
-use crate::results::merge::machines;
+use crate::results::order::{self, rank};
 use crate::results::shard::{Label, Shard};
-use crate::results::{COLUMNS, Row, RowReader, RowWriter, replace};
+use crate::results::{COLUMNS, Row, RowReader, RowWriter};
 
 /// The rows that a file already has.
-pub(crate) struct Kept {
+pub(super) struct Kept {
     rows: Peekable<Box<dyn Iterator<Item = Row> + Send>>,
     repair: Repair,
     count: usize,
@@ -26,11 +26,6 @@ enum Repair {
     Rewrite,
 }
 
-/// A row's place in the file.
-fn rank(row: &Row) -> (Option<u64>, Option<usize>) {
-    (row.position, machines(&row.flags).iter().position(|&machine| machine == row.machine))
-}
-
 fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
     let mut last = [0];
     file.seek(SeekFrom::Start(length - 1))?;
@@ -38,7 +33,7 @@ fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
 }
 
 impl Kept {
-    pub(crate) fn none() -> Self {
+    pub(super) fn none() -> Self {
         Self {
             rows: (Box::new(std::iter::empty()) as Box<dyn Iterator<Item = _> + Send>).peekable(),
             repair: Repair::Create,
@@ -47,7 +42,7 @@ impl Kept {
     }
 
     /// Reads the file, if there is one, and refuses it if it was made otherwise. It changes nothing.
-    pub(crate) fn read(path: &Path, flags: &str, shard: Option<Shard>) -> Result<Self, String> {
+    pub(super) fn read(path: &Path, flags: &str, shard: Option<Shard>) -> Result<Self, String> {
         let fault = |cause: String| format!("{}: cannot resume: {cause}", path.display());
         let (header, mut start) = (COLUMNS.join(",") + "\n", Vec::new());
         let mut file = match File::open(path) {
@@ -83,9 +78,11 @@ impl Kept {
             sorted &= last.replace(rank(&row)) < last;
             (length, count) = (reader.offset(), count + 1);
         }
-        let rows = open()?.flatten().take(count);
-        let rows: Box<dyn Iterator<Item = Row> + Send> =
-            if sorted { Box::new(rows) } else { Box::new(in_order(rows.collect())) };
+        let rows: Box<dyn Iterator<Item = Row> + Send> = if sorted {
+            Box::new(open()?.flatten().take(count))
+        } else {
+            Box::new(order::sorted(path, count).map_err(|error| error.to_string())?.flatten())
+        };
         Ok(Self {
             rows: rows.peekable(),
             repair: if is_ours && sorted { Repair::CutAt(length) } else { Repair::Rewrite },
@@ -93,16 +90,16 @@ impl Kept {
         })
     }
 
-    pub(crate) fn count(&self) -> usize {
+    pub(super) fn count(&self) -> usize {
         self.count
     }
 
-    pub(crate) fn is_used_up(&mut self) -> bool {
+    pub(super) fn is_used_up(&mut self) -> bool {
         self.rows.peek().is_none()
     }
 
     /// The kept row for a job, if there is one. Jobs must come in order.
-    pub(crate) fn take(&mut self, job: &Row) -> Result<Option<Row>, String> {
+    pub(super) fn take(&mut self, job: &Row) -> Result<Option<Row>, String> {
         let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else { return Ok(None) };
         if rank(&row) == rank(job) && (&row.term, &row.hash) == (&job.term, &job.hash) {
             return Ok(Some(row));
@@ -116,24 +113,12 @@ impl Kept {
     }
 
     /// Opens the file for more rows, without its torn line.
-    pub(crate) fn append(&self, path: &Path) -> io::Result<RowWriter<Box<dyn io::Write + Send>>> {
+    pub(super) fn append(&self, path: &Path) -> io::Result<RowWriter<File>> {
         match self.repair {
-            Repair::Create => return RowWriter::new(Box::new(File::create(path)?)),
-            Repair::Rewrite => sort(path, self.count)?,
+            Repair::Create => return RowWriter::new(File::create(path)?),
+            Repair::Rewrite => order::sort(path, self.count)?,
             Repair::CutAt(length) => OpenOptions::new().write(true).open(path)?.set_len(length)?,
         }
-        Ok(RowWriter::appending(Box::new(OpenOptions::new().append(true).open(path)?)))
+        Ok(RowWriter::appending(OpenOptions::new().append(true).open(path)?))
     }
-}
-
-fn in_order(mut rows: Vec<Row>) -> impl Iterator<Item = Row> {
-    rows.sort_by_cached_key(rank);
-    rows.dedup_by_key(|row| rank(row));
-    rows.into_iter()
-}
-
-/// Writes the first `count` rows of a file again, in order.
-pub(crate) fn sort(path: &Path, count: usize) -> io::Result<()> {
-    let rows = RowReader::open(path).and_then(|rows| rows.take(count).collect()).map_err(io::Error::other)?;
-    replace(path, |error| error, |writer| in_order(rows).try_for_each(|row| writer.write(&row)))
 }

@@ -20,27 +20,61 @@ fn shown(count: &Count) -> String {
     if count.log10() < 40.0 { count.to_string() } else { units::count(count) }
 }
 
-/// A share by which a figure may grow, in millionths.
+/// A share by which a figure may grow. The default is none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tolerance(pub(crate) u64);
+pub struct Tolerance {
+    millionths: u64,
+}
 
 impl Tolerance {
+    /// So many hundredths. A negative number counts as 0.
+    pub fn percent(percent: f64) -> Self {
+        Self { millionths: (percent * 1e4).round() as u64 }
+    }
+
     fn allows(self, old: &Count, new: &Count) -> bool {
-        &new.0 * 1_000_000u32 <= &old.0 * (UBig::from(self.0) + 1_000_000u32)
+        &new.0 * 1_000_000u32 <= &old.0 * (UBig::from(self.millionths) + 1_000_000u32)
     }
 
     fn factor(self) -> f64 {
-        1.0 + self.0 as f64 / 1e6
+        1.0 + self.millionths as f64 / 1e6
     }
 }
 
+/// What counts as a regression, as in `goibench compare`. By default: any growth of an exact
+/// figure, another result, a worse status, or a missing row.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Gate {
-    pub(crate) steps: Tolerance,
-    pub(crate) space: Tolerance,
-    pub(crate) time: Option<Tolerance>,
-    pub(crate) allow_missing: bool,
-    pub(crate) across_computers: bool,
+#[non_exhaustive]
+pub struct Gate {
+    /// How much steps may grow.
+    pub steps: Tolerance,
+    /// How much peak cells and peak space may grow.
+    pub space: Tolerance,
+    /// How much time may grow, if it is judged.
+    pub time: Option<Tolerance>,
+    /// Whether the new rows may lack some of the old.
+    pub allow_missing: bool,
+    /// Whether to compare times that were taken on different computers.
+    pub across_computers: bool,
+}
+
+/// Why two sets of rows cannot be compared.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Incomparable(String);
+
+impl Gate {
+    /// Matches rows by term, machine and depth. Several rows for one run are taken as rounds of it.
+    pub fn compare(
+        &self,
+        old: impl IntoIterator<Item = Row>,
+        new: impl IntoIterator<Item = Row>,
+    ) -> Result<Comparison, Incomparable> {
+        let [mut before, mut after] = <[Results; 2]>::default();
+        old.into_iter().try_for_each(|row| before.add(row)).map_err(Incomparable)?;
+        new.into_iter().try_for_each(|row| after.add(row)).map_err(Incomparable)?;
+        compare(&before, &after, self).map_err(Incomparable)
+    }
 }
 
 /// The rows of a file by term, machine, depth and whether they are predicted.
@@ -91,7 +125,8 @@ pub(super) struct Change {
     pub(super) ratio: Option<f64>,
 }
 
-pub(crate) struct Comparison {
+/// What changed between two sets of rows. It prints as the table of `goibench compare`.
+pub struct Comparison {
     pub(super) changes: Vec<Change>,
     pub(super) common: usize,
     pub(super) added: usize,
@@ -100,7 +135,8 @@ pub(crate) struct Comparison {
 }
 
 impl Comparison {
-    pub(crate) fn regressions(&self) -> usize {
+    /// The number of changes that the gate does not allow.
+    pub fn regressions(&self) -> usize {
         self.changes.iter().filter(|change| change.severity == Severity::Regression).count()
     }
 

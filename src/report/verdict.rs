@@ -32,6 +32,12 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
     format!("{verdict} in {common} rows compared{added}.{}", time.unwrap_or_default())
 }
 
+impl std::fmt::Display for Comparison {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&table(self, Style::Plain))
+    }
+}
+
 pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
     if comparison.changes.is_empty() {
         return escape::visible(&headline(comparison)) + "\n";

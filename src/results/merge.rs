@@ -3,14 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::order::machines;
 use super::shard::{Label, Shard};
 use super::{Row, RowReader};
-
-/// The machines of a run, from its `flags` column.
-pub(crate) fn machines(flags: &str) -> Vec<&str> {
-    let list = flags.split(' ').skip_while(|&word| word != "--machines").nth(1);
-    list.unwrap_or("iam").split(',').collect()
-}
 
 struct Part {
     name: String,
@@ -67,7 +62,7 @@ impl Merge {
         mut out: impl FnMut(&Row) -> Result<(), E>,
     ) -> Result<(), E> {
         let flags = self.flags.clone();
-        let (machines, mut terms) = (machines(&flags), None);
+        let (machines, mut terms) = (machines(&flags).collect::<Vec<_>>(), None);
         for position in 1.. {
             if terms.is_some_and(|terms| position > terms) {
                 break;

@@ -1,6 +1,7 @@
 //! The row and its CSV: reading, writing and merging.
 
 pub(crate) mod merge;
+pub(crate) mod order;
 mod reader;
 mod row;
 pub(crate) mod shard;

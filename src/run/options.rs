@@ -15,6 +15,17 @@ pub enum Engine {
     Interp,
 }
 
+impl Engine {
+    /// As `--engine` takes it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Jit => "jit",
+            Self::Interp => "interp",
+        }
+    }
+}
+
 /// What a run is wanted for, which decides how it is compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
