@@ -48,6 +48,51 @@ fn a_killed_run_resumes_to_the_rows_of_an_unbroken_one() {
 }
 
 #[test]
+#[cfg(unix)]
+fn rows_behind_an_endless_job_survive_each_signal() {
+    use std::os::unix::process::ExitStatusExt;
+    let (desk, words) = (Desk::new(), "c -m space-kam --jobs 2 --runs 1 --max-steps 1e18 --timeout 4s --csv");
+    desk.write("c/a.lam", OMEGA).write("c/b.lam", "@param n = 1..300\n#n");
+    // The clock cuts the first row at no fixed point.
+    let settled = |csv: &str| (column(csv, "term"), column(csv, "status"), exact(csv).split_off(1));
+    let whole = desk.command(words, &["-"]).spawn().unwrap();
+    let resumed = [("KILL", 9), ("TERM", 15), ("INT", 2)].map(|(signal, number)| {
+        let child = desk.command(words, &[signal]).spawn().unwrap();
+        while std::fs::read_to_string(desk.path(signal)).map_or(0, |csv| csv.matches('\n').count()) < 301 {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{signal} {}", child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.signal(), rows(&desk.read(signal)).len()), (Some(number), 300));
+        if signal != "KILL" {
+            Ran::from(output)
+                .says("has 300 rows: to go on, run the same command with --resume")
+                .prints("b.lam#n=300");
+        }
+        (signal, desk.command(words, &[signal, "--resume"]).spawn().unwrap())
+    });
+    let whole = settled(&Ran::from(whole.wait_with_output().unwrap()).ok());
+    for (file, child) in resumed {
+        Ran::from(child.wait_with_output().unwrap()).exits(0).says("kept 300 rows");
+        assert_eq!(settled(&desk.read(file)), whole);
+    }
+}
+
+#[test]
+fn a_file_that_was_written_out_of_order_ends_in_order() {
+    let desk = Desk::new();
+    desk.write("t.lam", format!("{OMEGA}\n#1\n#2\n"));
+    desk.run("t.lam -m space-kam --jobs 2 --runs 1 --max-steps 1e18 --timeout 1s --csv r.csv").ok();
+    assert_eq!(column(&desk.read("r.csv"), "position"), ["1", "2", "3"]);
+}
+
+#[test]
 fn a_file_cut_at_any_point_resumes_and_keeps_its_whole_rows() {
     let desk = Desk::new();
     let whole = desk.write("t.lam", CHAINS).run("t.lam --runs 1 --csv -").ok();
