@@ -25,6 +25,10 @@ pub(crate) struct Parts {
     pub(crate) heap: Heap,
     /// Whether it has a place for looking up from each node.
     pub(crate) goes_up: bool,
+    /// Whether its states have marks. With lists, such a machine must release nothing.
+    pub(crate) has_marks: bool,
+    /// Whether a token's log has an entry for each abstraction around it, and not for each argument.
+    pub(crate) logs_binders: bool,
     /// Whether it writes a normal form.
     pub(crate) has_output: bool,
     /// Whether it takes chains at once. Their steps count as its [`Packed::LINK`].
@@ -36,11 +40,16 @@ pub(crate) struct Parts {
 impl Parts {
     /// The least that goes with a kind of heap.
     pub(crate) const fn of(heap: Heap) -> Self {
-        Self { heap, goes_up: !matches!(heap, Heap::Lists), has_output: false, has_chains: false, cells: 0 }
-    }
-
-    pub(super) const fn has_marks(self) -> bool {
-        !matches!(self.heap, Heap::Lists)
+        let is_token = !matches!(heap, Heap::Lists);
+        Self {
+            heap,
+            goes_up: is_token,
+            has_marks: is_token,
+            logs_binders: false,
+            has_output: false,
+            has_chains: false,
+            cells: 0,
+        }
     }
 }
 

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use crate::engine::{Budget, Detail, Packed, Policy, Run, Tiered};
-use crate::machine::environment::kam::Kam;
+use crate::machine::environment::{bjam::Bjam, kam::Kam};
 use crate::machine::strong::{exam::Exam, rknl::Rknl};
-use crate::machine::token::{iam::Iam, jam::Jam, pam::Pam};
+use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
 use crate::term::{Digest, Term};
 
 /// How many machines have a compiler.
-pub const MACHINES: u8 = 6;
+pub const MACHINES: u8 = 8;
 
 /// The exact figures and the state, after two runs: the second starts with the first one's code, and
 /// pauses on its way.
@@ -66,7 +66,9 @@ pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
         2 => compare::<Pam>(term, depth, max_steps),
         3 => compare::<Kam>(term, 0, max_steps),
         4 => compare::<Exam>(term, 0, max_steps),
-        _ => compare::<Rknl>(term, 0, max_steps),
+        5 => compare::<Rknl>(term, 0, max_steps),
+        6 => compare::<Biam>(term, 0, max_steps),
+        _ => compare::<Bjam>(term, 0, max_steps),
     }
 }
 

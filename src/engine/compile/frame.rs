@@ -56,8 +56,8 @@ impl Slot {
         use Slot::{CellRoom, Fuel, Register as R, SpaceRoom, Top};
         match parts.heap {
             // The routine that frees entries keeps the free list and the room in the frame.
-            Heap::Lists if parts.has_chains => &[Fuel, R(List), Top, R(Below)],
-            Heap::Lists => &[Fuel, R(List), Top, R(Hand)],
+            Heap::Lists if parts.goes_up => &[Fuel, R(List), Top, R(Hand)],
+            Heap::Lists => &[Fuel, R(List), Top, R(Below)],
             Heap::History => &[Fuel, R(List), R(Above), SpaceRoom, R(Below), Self::FREE],
             Heap::Token => &[Fuel, Top, Self::FREE, SpaceRoom, CellRoom],
         }

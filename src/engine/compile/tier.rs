@@ -350,12 +350,13 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn reverse(&mut self) -> bool {
-        if M::PARTS.heap == Heap::Token {
+        let is_reversible = M::PARTS.heap == Heap::Token && !M::PARTS.logs_binders;
+        if is_reversible {
             self.policy = Policy::Interpret;
             self.settle();
             self.engine.reverse();
         }
-        M::PARTS.heap == Heap::Token
+        is_reversible
     }
 
     fn compilation(&self) -> Compilation {

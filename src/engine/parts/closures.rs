@@ -17,15 +17,15 @@ use crate::term::NodeId;
 #[must_use]
 pub(crate) struct Closure<W> {
     /// Where it leads, or a place that says what kind of thing it is.
-    code: W,
+    pub(super) code: W,
     /// The environment at the end of its chain, or a part of the normal form.
     pub(crate) word: W,
-    list: W,
+    pub(super) list: W,
 }
 
 /// An entry of a list that the state holds.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry<W>(W);
+pub(crate) struct Entry<W>(pub(super) W);
 
 /// The code of a variable of the normal form, at which a chain ends.
 const VARIABLE: u32 = u32::MAX - 1;

@@ -1,14 +1,18 @@
 //! The data structures that packed machines are made of. Each is written once, on [`Words`], and
 //! tells the meter what it adds and removes.
 
+mod boring_token;
 mod closures;
 mod history;
+mod logged_closures;
 mod normal_form;
 mod shared_form;
 mod token;
 
+pub(crate) use boring_token::{BoringToken, Mark};
 pub(crate) use closures::{Closures, Frame};
 pub(crate) use history::History;
+pub(crate) use logged_closures::LoggedClosures;
 pub(crate) use normal_form::{Preorder, Reading};
 pub(crate) use shared_form::{SharedForm, Unfolding};
 pub(crate) use token::Token;

@@ -255,7 +255,7 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
     fn fire(&mut self, rule: M::Rule) -> Option<M::Rule> {
         self.counts[rule.index()] += 1;
         self.fuel -= 1;
-        self.meter.add(&mut self.rooms, self.growth, M::PARTS.has_marks());
+        self.meter.add(&mut self.rooms, self.growth, M::PARTS.has_marks);
         Some(rule)
     }
 

@@ -10,7 +10,7 @@ pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher};
 pub(super) use lists::{ENTRY, NIL};
 pub(super) use meter::{Meter, Size};
 pub(crate) use token::DOT;
-pub(super) use token::{BOTTOM, Layout, Tag};
+pub(super) use token::{BOTTOM, DIAMOND, Layout, Tag};
 
 use std::rc::Rc;
 
@@ -74,19 +74,23 @@ impl<'t> Memory<'t> {
     }
 
     pub(super) fn restart(&mut self) {
-        let (parts, depth) = (self.program.parts, self.depth as usize);
+        let (parts, depth) =
+            (self.program.parts, self.depth as usize + usize::from(self.program.parts.logs_binders));
         (self.pc, self.top, self.registers, self.counts) =
             (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
         (self.drained, self.reading, self.owed) = (0, None, 0);
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
-            Heap::Lists => self.heap.clear_records::<ENTRY>(),
+            Heap::Lists => {
+                self.heap.clear_records::<ENTRY>();
+                self.stack.words_mut()[2] = NIL;
+            }
             Heap::History => self.registers[Register::Below as usize] = depth as i64,
             Heap::Token => {
                 self.heap.clear_records::<2>();
                 self.stack.reserve(1 + depth, 4 * depth as u64).expect("the depth is small");
-                self.stack.words_mut()[1..][..depth].fill(DOT);
-                self.top += self.depth;
+                self.stack.words_mut()[1..][..depth].fill(if parts.logs_binders { DIAMOND } else { DOT });
+                self.top += depth as u32;
             }
         }
         let initial = Size { cells: parts.cells, marks: depth as i64 };
@@ -114,7 +118,7 @@ impl<'t> Memory<'t> {
             }
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
             Heap::Token => {
-                self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap).map(|()| 1)
+                self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap).map(|()| 2)
             }
         }?;
         self.stack.reserve(self.top as usize + pushed * steps, share(self, &self.stack))?;
@@ -152,7 +156,7 @@ impl<'t> Memory<'t> {
         if let Some(link) = M::LINK {
             counts[link.index()] -= u64::from(self.owed);
         }
-        let (space, peak_space) = match M::PARTS.has_marks() {
+        let (space, peak_space) = match M::PARTS.has_marks {
             true => (space.level(), space.peak),
             false => (cells.level() * pointer_bits, cells.peak * pointer_bits),
         };

@@ -7,6 +7,8 @@
 //! *slots* whose addresses are known from the term. A variable cuts the log only at the level of a
 //! binder, so the entries between two binders share a slot, as a chain of pairs. Thus packing moves
 //! one word for all the `f`s of a numeral, however deep it stands.
+//!
+//! A log with an entry for each abstraction has a slot for each.
 
 use super::Memory;
 use super::buffer::record;
@@ -19,6 +21,8 @@ use crate::term::{Kind, NodeId, Role, Term};
 pub(crate) const DOT: u32 = 0;
 /// What lies under the tape. Pairs have even offsets above it.
 pub(crate) const BOTTOM: u32 = 1;
+/// ◇, as a constant pair that belongs to no occurrence.
+pub(crate) const DIAMOND: u32 = 2;
 
 /// A variable occurrence, with the number of slots that its log fills if that is small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +65,7 @@ pub(crate) struct Layout {
     first: u32,
     end: u32,
     pub(super) most_lifted: u32,
+    logs_binders: bool,
 }
 
 impl Layout {
@@ -71,6 +76,7 @@ impl Layout {
         let mut cut: Vec<bool> = Vec::with_capacity(term.size());
         for id in term.ids() {
             let (top, is_cut) = match term.role(id) {
+                _ if parts.logs_binders => (first + term[id].depth, true),
                 Role::Root => (first, true),
                 Role::Body(parent) | Role::Scope(parent) => (tops[parent.index()], true),
                 Role::Function(parent) => (tops[parent.index()], cut[parent.index()]),
@@ -82,7 +88,7 @@ impl Layout {
             cut.push(is_cut);
         }
         let end = tops.iter().copied().max().unwrap_or(first);
-        let layout = Self { tops, first, end, most_lifted: 0 };
+        let layout = Self { tops, first, end, most_lifted: 0, logs_binders: parts.logs_binders };
         Self { most_lifted: term.ids().map(|id| layout.lifted(term, id)).fold(0, u32::max), ..layout }
     }
 
@@ -120,6 +126,8 @@ impl Layout {
             (Site::Var | Site::SubstitutedVar, Kind::Var(binder)) => {
                 [self.top(binder), self.tag(term, node).0]
             }
+            (Site::Body, _) if self.logs_binders => [self.top(node) - 1, 0],
+            _ if self.logs_binders => [self.top(node), 0],
             (Site::Function, _) => entry(term.argument(term[node].parent)),
             (Site::Argument | Site::Substituted, _) => entry(node),
             _ => [self.top(node), 0],
@@ -133,19 +141,22 @@ impl Layout {
         header
     }
 
-    /// The entries of the log at `node`, innermost first, down to `level`.
+    /// The entries of the log at `node`, innermost first, down to those of the node `outer`.
     /// `slots` gives the words of the slots, innermost first.
     fn entries(
         &self,
         term: &Term,
         heap: &[u32],
         mut node: NodeId,
-        level: u32,
+        outer: NodeId,
         mut slots: impl FnMut() -> u32,
     ) -> impl Iterator<Item = u32> {
-        let mut chain = None;
+        let (mut chain, mut binders) = (None, term[outer].depth..term[node].depth);
         std::iter::from_fn(move || {
-            if term[node].level == level {
+            if self.logs_binders {
+                return binders.next().map(|_| slots());
+            }
+            if term[node].level == term[outer].level {
                 return None;
             }
             while term[node].level == term[term[node].parent].level {
@@ -165,7 +176,7 @@ impl Program<'_> {
     pub(crate) fn log_slot(&self, op: Op) -> (u32, bool) {
         let [slot, joins] =
             if op.site == Site::SubstitutedVar { self.op(Pc(op.target.0 + 1)) } else { op }.operands;
-        (slot, joins != 0)
+        (slot, joins != 0 && op.site != Site::Var)
     }
 
     /// The first slot that a site packs or unpacks.
@@ -244,20 +255,24 @@ impl Pairs<'_> {
 }
 
 impl Memory<'_> {
-    /// The log and the tape, as parts of a view.
-    pub(crate) fn show_token(&self, width: usize) -> Vec<(&'static str, String)> {
+    pub(crate) fn show_log(&self, width: usize) -> String {
         let (program, heap, node) = (&self.program, self.heap.words(), self.program.node(self.pc));
         let mut slot = program.layout.top(node) as usize;
-        let log = program.layout.entries(program.term, heap, node, 0, || {
+        let log = program.layout.entries(program.term, heap, node, NodeId::ROOT, || {
             slot -= 1;
             heap[slot]
         });
-        let (tape, show) =
-            (self.stack_words().iter().rev().copied(), |word, width| self.show_logged(word, width));
-        vec![("log", view::list(log, width, show)), ("tape", view::list(tape, width, show))]
+        view::list(log, width, |word, width| self.show_logged(word, width))
     }
 
-    fn show_logged(&self, word: u32, width: usize) -> String {
+    /// The log and the tape, as parts of a view.
+    pub(crate) fn show_token(&self, width: usize) -> Vec<(&'static str, String)> {
+        let tape =
+            view::list(self.stack_words().iter().rev(), width, |&word, width| self.show_logged(word, width));
+        vec![("log", self.show_log(width)), ("tape", tape)]
+    }
+
+    pub(crate) fn show_logged(&self, word: u32, width: usize) -> String {
         let (Program { term, layout, .. }, heap) = (&*self.program, self.heap.words());
         let tag = Tag(heap[word as usize]);
         let node = self.program.node(tag.pc());
@@ -267,7 +282,7 @@ impl Memory<'_> {
             _ => return "◇".into(),
         };
         let (mut left, mut rest) = (layout.lifted(term, node), heap[word as usize + 1]);
-        let log = layout.entries(term, heap, node, term[binder].level, || {
+        let log = layout.entries(term, heap, node, binder, || {
             left -= 1;
             if left == 0 {
                 return rest;

@@ -1,32 +1,20 @@
 //! The Pointer Abstract Machine: the JAM with one history H and an index i in place of its logs.
+//!
+//! The JAM's heap already is that history, so the two differ only in how they show a state.
 
-use super::jam::JamRule::{self, *};
-use crate::engine::parts::{History, Moves};
-use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words, view};
+use super::jam::{Jam, JamRule};
+use crate::engine::{Answer, Memory, Packed, Parts, View, Words, view};
 
 pub(crate) struct Pam;
 
 impl Packed for Pam {
     type Rule = JamRule;
-    const PARTS: Parts = Parts { has_chains: true, ..Parts::of(Heap::History) };
-    const LINK: Option<JamRule> = Some(Jmp);
+    const PARTS: Parts = Jam::PARTS;
+    const LINK: Option<JamRule> = Jam::LINK;
 
     #[inline(always)]
-    #[rustfmt::skip]
     fn step(m: &mut impl Words<Rule = JamRule>) -> Option<JamRule> {
-        match m.site() {
-            Site::App                      => { m.push_mark(); m.descend(); m.fire(Dot1) }
-            Site::Lam if m.has_mark()      => { m.pop_mark(); m.descend(); m.fire(Dot2) }
-            // Pushes x, and sets i to H[i].index as many times as the lift.
-            Site::Var                      => { m.push_position(); m.lift(); m.cross(); m.fire(Var) }
-            Site::Function if m.has_mark() => { m.pop_mark(); m.ascend(); m.fire(Dot3) }
-            Site::Body                     => { m.push_mark(); m.ascend(); m.fire(Dot4) }
-            // Appends (the position, i) to H, and sets i to its index.
-            Site::Function                 => { m.append(); m.cross(); m.fire(Arg) }
-            // Goes up from H[i].position, and sets i to i - 1.
-            Site::Argument                 => { m.go_back(); m.fire(Jmp) }
-            _ => None,
-        }
+        Jam::step(m)
     }
 
     fn answer(state: &Memory) -> Option<Answer> {

@@ -340,7 +340,8 @@ impl<M: Packed> Words for Symbolic<'_, M> {
         if M::PARTS.heap == Heap::Lists {
             lists.own(self.exprs.make(Form::Stack(-1 - *popped)), self.exprs);
         }
-        *popped += count as i32;
+        *popped += (count - pushed.len()) as i32;
+        pushed.clear();
     }
 
     fn write_words<const N: usize>(&mut self, words: [Expr; N]) {

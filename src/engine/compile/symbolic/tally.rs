@@ -54,7 +54,7 @@ impl Tally {
     /// What it takes from the two rooms. A history only grows, so it never has room for cells.
     pub(super) fn growth(&self) -> [i64; 2] {
         let cells = if self.parts.heap == Heap::History { 0 } else { self.size.cells };
-        [cells, if self.parts.has_marks() { self.size.space(self.pointer_bits) } else { 0 }]
+        [cells, if self.parts.has_marks { self.size.space(self.pointer_bits) } else { 0 }]
     }
 
     pub(super) fn take_peaks(&mut self) -> Peaks {

@@ -1,0 +1,78 @@
+//! Closures that are wrapped in each variable that was looked up while they were on top of the stack.
+//!
+//! Each closure, wrapper and entry is a cell, and all stay reachable. So no reference is counted. A frame or an
+//! entry has the closure's code and environment, and the list of its wrappers, the outermost first.
+
+use super::closures::{Closure, Closures, Entry, Frame};
+use super::count;
+use crate::engine::packed::{Field, Register, Words};
+use crate::engine::program::Pc;
+use crate::engine::{Memory, view};
+use crate::term::Kind;
+
+pub(crate) trait LoggedClosures: Closures {
+    /// Pushes • and the closure of the present application's argument.
+    #[inline(always)]
+    fn push_closure(&mut self) {
+        let (code, word, list) =
+            (self.constant(self.op().target.0), self.get(Register::List), self.constant(0));
+        self.push_words([code, word, list]);
+        count(self, Register::Below, 1);
+        self.grow(1, 1);
+    }
+
+    /// Moves the top closure into a new entry of the environment, and pops •.
+    #[inline(always)]
+    fn bind_top(&mut self) {
+        let closure = self.pop_argument();
+        self.bind(closure);
+        self.grow(1, -1);
+    }
+
+    /// Wraps the top closure in the present variable and its environment, and goes on with an entry's closure.
+    #[inline(always)]
+    fn wrap_and_enter(&mut self, Entry(entry): Entry<Self::Word>) {
+        let (target, environment) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
+        let (Closure { code, word, list }, none) = (self.pop(), self.constant(0));
+        let (variable, saved) = (self.constant(self.place().0), self.get(Register::List));
+        let list = self.make_entry([variable, list, none, none, saved]);
+        self.push(Closure { code, word, list });
+        self.grow(1, 0);
+        self.set(Register::List, environment);
+        self.jump(target, false);
+    }
+}
+
+impl<M: Words> LoggedClosures for M {}
+
+impl Memory<'_> {
+    fn show_wrapped(&self, closure: Frame, width: usize) -> String {
+        let (term, mut wrappers) = (self.program.term, self.entries(closure.list));
+        let contents = |list| self.entries(list).map(|(_, contents)| contents);
+        let show = |closure, width| self.show_wrapped(closure, width);
+        let Some((_, wrapper)) = wrappers.next() else {
+            if closure.code == Pc::BOTTOM {
+                return "c₀".into();
+            }
+            let environment = |width| view::list(contents(closure.word), width, show);
+            return view::closure(term, self.program.node(closure.code), width, environment);
+        };
+        let occurrence = self.program.node(wrapper.code);
+        let Kind::Var(binder) = term[occurrence].kind else { unreachable!("only a variable is logged") };
+        let inner = Frame { list: wrappers.next().map_or(0, |(entry, _)| entry), ..closure };
+        let log = contents(wrapper.list).take(term.de_bruijn(occurrence, binder) as usize).chain([inner]);
+        view::logged(term, occurrence, &view::list(log, width, show))
+    }
+
+    /// The environment and the stack, as parts of a view.
+    pub(crate) fn show_logged_closures(&self, width: usize) -> Vec<(&'static str, String)> {
+        let entries = self.entries(self.get(Register::List) as u32);
+        let environment = view::list(entries, width, |(_, closure), width| self.show_wrapped(closure, width));
+        let bottom = Frame { code: Pc::BOTTOM, word: 0, list: self.stack.words()[2] };
+        let stack =
+            view::list(self.frames().rev().chain([bottom]).enumerate(), width, |(at, closure), width| {
+                format!("{}{}", if at == 0 { "" } else { "•·" }, self.show_wrapped(closure, width))
+            });
+        vec![("environment", environment), ("stack", stack)]
+    }
+}
