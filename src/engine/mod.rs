@@ -27,7 +27,7 @@ pub(crate) use chunks::Chunks;
 pub(crate) use compile::{Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, Rule, rules};
-pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Words};
+pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template, Words};
 pub(crate) use program::{Pc, Site};
 pub(crate) use real::{DOT, Memory};
 pub(crate) use stepper::{Rules, Stepper};

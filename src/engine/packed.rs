@@ -19,6 +19,17 @@ pub(crate) enum Heap {
     Token,
 }
 
+/// How the jobs of a pool take turns. New jobs go to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Template {
+    /// A job runs until it ends.
+    Level,
+    /// A job goes to the end after each step.
+    Fair,
+    /// A job is drawn at random for each step.
+    Set,
+}
+
 /// What the engine must provide for a machine.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Parts {
@@ -29,6 +40,8 @@ pub(crate) struct Parts {
     pub(crate) has_marks: bool,
     /// Whether a token's log has an entry for each abstraction around it, and not for each argument.
     pub(crate) logs_binders: bool,
+    /// If its stack is a pool of waiting jobs, their order.
+    pub(crate) pool: Option<Template>,
     /// Whether it writes a normal form.
     pub(crate) has_output: bool,
     /// Whether it takes chains at once. Their steps count as its [`Packed::LINK`].
@@ -46,6 +59,7 @@ impl Parts {
             goes_up: is_token,
             has_marks: is_token,
             logs_binders: false,
+            pool: None,
             has_output: false,
             has_chains: false,
             cells: 0,
@@ -196,6 +210,10 @@ pub(crate) trait Words {
     fn hold(&mut self, list: Self::Word) -> Self::Word;
     /// Gives up a reference, and tells the meter of all that only it kept.
     fn release(&mut self, list: Self::Word);
+
+    /// Hands over to the pool's next job, as the last act of a transition. The arguments of a job that
+    /// `has_ended` become jobs.
+    fn switch(&mut self, has_ended: bool);
 
     /// Makes the logged position of the present variable, from the entries that it lifts off the log.
     fn pack(&mut self) -> Self::Word;

@@ -15,12 +15,14 @@ use super::emitter::{Emitter, cell, slot, word};
 use super::expr::Guard;
 use super::frame::Slot;
 use super::plan::{NodeIndex, Plan};
-use super::symbolic::{Path, Place, Tally, cascade};
+use super::symbolic::{Path, Place, Tally, cascade, switch};
 use crate::engine::packed::{Heap, Parts};
 use crate::engine::program::Pc;
 
 /// The function that stores the state and returns. The first one is what calls the others.
 pub(super) const EXIT: usize = 1;
+/// With a pool, the functions that switch from a job that goes on, and from one that has ended.
+const SWITCH: usize = 2;
 
 pub(super) struct Emitted {
     pub(super) functions: Vec<Function>,
@@ -43,6 +45,7 @@ impl fmt::Display for Emitted {
             match index {
                 0 => writeln!(f, "f0, which enters:"),
                 EXIT => writeln!(f, "\nf{index}, which leaves:"),
+                _ if places.clone().next().is_none() => writeln!(f, "\nf{index}, which switches jobs:"),
                 _ => writeln!(f, "\nf{index}, for places{}:", places.collect::<String>()),
             }?;
             function.fmt(f)?;
@@ -93,14 +96,22 @@ pub(super) fn emit(mut plan: Plan) -> Emitted {
 
     let [group, others] = plan.grouped();
     let mut functions = vec![entrance, exit.function];
+    for (template, has_ended) in
+        parts.pool.into_iter().flat_map(|template| [(template, false), (template, true)])
+    {
+        let mut emitter = Emitter::new(Default::default(), passed);
+        let pc = switch(&mut emitter, template, has_ended);
+        let code = code_for(&mut emitter.function, emitter.frame, pc);
+        emitter.tail_call(code, passed);
+        functions.push(emitter.function);
+    }
+    let first = functions.len();
     let units = || [&group[..]].into_iter().filter(|group| !group.is_empty()).chain(others.chunks(1));
-    let entries: Vec<_> = units()
-        .zip(EXIT + 1..)
-        .flat_map(|(unit, index)| unit.iter().map(move |&(pc, _)| (pc, index)))
-        .collect();
+    let entries: Vec<_> =
+        units().zip(first..).flat_map(|(unit, index)| unit.iter().map(move |&(pc, _)| (pc, index))).collect();
     let (alone, mut commits) = (entries[group.len()..].iter().copied().collect(), Vec::new());
     for unit in units() {
-        let is_shared = !group.is_empty() && functions.len() == EXIT + 1;
+        let is_shared = !group.is_empty() && functions.len() == first;
         let (emitter, registers) = (Emitter::new(exprs, passed), if is_shared { busiest } else { passed });
         let (labels, passed) = Default::default();
         let mut trees = Trees {
@@ -161,13 +172,12 @@ impl Trees<'_> {
     fn leave(&mut self, pc: Operand, function: Option<usize>) {
         let (emitter, (passed, others)) = (&mut self.emitter, self.registers.split_at(Slot::PASSED));
         emitter.spill(others);
-        if function.is_none_or(|function| function == EXIT) {
+        if function.is_none_or(|function| function == EXIT || self.parts.pool.is_some()) {
             emitter.set(Slot::Pc, pc);
         }
         let callee =
             function.map_or_else(|| code_for(&mut emitter.function, emitter.frame, pc), Callee::Function);
-        let args = [vec![emitter.frame, emitter.heap], emitter.get_all(passed)].concat();
-        emitter.function.tail_call(callee, &args);
+        emitter.tail_call(callee, passed);
     }
 
     fn tree(&mut self, pc: Pc, root: NodeIndex) {
@@ -250,6 +260,9 @@ impl Trees<'_> {
             + self.commits.len();
         emitter.function.bump(Width::I64, cell(emitter.frame, Operand::Const(0), counter), Operand::Const(1));
         self.commits.push(path.tally.clone());
+        if let Some(has_ended) = path.switch {
+            return self.leave(pc, Some(SWITCH + usize::from(has_ended)));
+        }
         let mut state = emitter.get_all(self.registers);
         match (path.place, self.dispatch) {
             (Place::Known(place), _) if self.labels.contains_key(&place) => {

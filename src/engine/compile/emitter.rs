@@ -1,6 +1,6 @@
 //! Turns expressions and slots into the instructions of one function.
 
-use goibench_jit::{Address, BinOp, Function, Label, Operand, Width};
+use goibench_jit::{Address, BinOp, Callee, Function, Label, Operand, Width};
 
 use super::expr::{Expr, Exprs, Form};
 use super::frame::Slot;
@@ -151,6 +151,12 @@ impl Emitter {
             }
             None => self.function.bump(Width::I64, slot(self.frame, name), Operand::Const(by)),
         }
+    }
+
+    /// Hands the frame, the heap and the `passed` slots to another function.
+    pub(super) fn tail_call(&mut self, callee: Callee, passed: &[Slot]) {
+        let args = [vec![self.frame, self.heap], self.get_all(passed)].concat();
+        self.function.tail_call(callee, &args);
     }
 
     /// Stores these slots, which are in registers.

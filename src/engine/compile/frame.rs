@@ -20,6 +20,8 @@ pub(super) enum Slot {
     Output,
     /// The address of each place's number within the function of the hottest trees.
     Numbers,
+    /// The address of the random numbers.
+    Draws,
 }
 
 impl From<Register> for Slot {
@@ -29,7 +31,7 @@ impl From<Register> for Slot {
 }
 
 impl Slot {
-    pub(super) const COUNT: usize = 15;
+    pub(super) const COUNT: usize = 16;
     pub(super) const FREE: Self = Self::Register(Register::Free);
 
     /// How many slots are passed from function to function, beside the frame and the heap.
@@ -47,6 +49,7 @@ impl Slot {
             Self::Top => 12,
             Self::Output => 13,
             Self::Numbers => 14,
+            Self::Draws => 15,
         }
     }
 

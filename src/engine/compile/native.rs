@@ -12,12 +12,12 @@ use super::plan::{Plan, Traffic};
 use super::symbolic::{Tally, step};
 use crate::engine::packed::{Detail, Packed, Register};
 use crate::engine::program::{Pc, Program, Spot};
-use crate::engine::real::Watcher;
+use crate::engine::real::{Draws, Watcher};
 use crate::engine::{Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
 /// The address of an array, for compiled code to read and write through.
-fn address(words: &mut [u32]) -> i64 {
+fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
 
@@ -80,6 +80,10 @@ impl<'t, M: Packed> Engine<'t, M> {
 
     pub(super) fn program(&self) -> Rc<Program<'t>> {
         self.state.program.clone()
+    }
+
+    pub(super) fn seed(&mut self, seed: u64) {
+        (self.state.draws, self.room) = (Draws::new(seed), 0);
     }
 
     /// Drops the code, and turns the token round.
@@ -237,6 +241,7 @@ impl<'t, M: Packed> Engine<'t, M> {
             (Slot::Top, stack + 4 * i64::from(state.top)),
             (Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64),
             (Slot::Numbers, address(numbers)),
+            (Slot::Draws, address(&mut state.draws.words)),
         ] {
             frame[slot.index()] = value;
         }

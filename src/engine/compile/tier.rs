@@ -122,6 +122,12 @@ impl<'t, M: Packed> Tiered<'t, M> {
         tiered
     }
 
+    /// Sets the seed of a machine that draws at random.
+    pub(crate) fn seeded(mut self, seed: u64) -> Self {
+        self.engine.seed(seed);
+        self
+    }
+
     /// If Cranelift fails, the run goes on as it was, and the row says on which engine.
     fn compiling(&mut self, plan: impl for<'a> FnOnce(&mut Self, &'a Program<'a>) -> Option<Planned<'a, M>>) {
         let (start, program) = (Instant::now(), self.engine.program());

@@ -271,13 +271,21 @@ impl Memory<'_> {
         })
     }
 
+    /// The name in a frame that stands for a variable of the normal form.
+    pub(crate) fn variable_in(frame: Frame) -> Option<u32> {
+        (frame.code.0 == VARIABLE).then_some(frame.word)
+    }
+
+    pub(super) fn show_closure(&self, frame: Frame, width: usize) -> String {
+        let (term, environment) = (self.program.term, |width| self.show_list(frame.list, width));
+        match Self::variable_in(frame) {
+            Some(name) => term.label(self.binder_named(name)),
+            None => view::closure(term, self.program.node(frame.code), width, environment),
+        }
+    }
+
     pub(crate) fn show_closures(&self, closures: impl Iterator<Item = Frame>, width: usize) -> String {
-        view::list(closures, width, |Frame { code, word, list }, width| match code.0 {
-            VARIABLE => self.program.term.label(self.binder_named(word)),
-            _ => view::closure(self.program.term, self.program.node(code), width, |width| {
-                self.show_list(list, width)
-            }),
-        })
+        view::list(closures, width, |frame, width| self.show_closure(frame, width))
     }
 
     pub(crate) fn show_list(&self, list: u32, width: usize) -> String {

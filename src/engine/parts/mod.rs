@@ -4,6 +4,7 @@
 mod boring_token;
 mod closures;
 mod history;
+mod jobs;
 mod logged_closures;
 mod normal_form;
 mod shared_form;
@@ -12,6 +13,7 @@ mod token;
 pub(crate) use boring_token::{BoringToken, Mark};
 pub(crate) use closures::{Closures, Frame};
 pub(crate) use history::History;
+pub(crate) use jobs::{ARGUMENTS, JOB, Jobs, NAME, WAITING};
 pub(crate) use logged_closures::LoggedClosures;
 pub(crate) use normal_form::{Preorder, Reading};
 pub(crate) use shared_form::{SharedForm, Unfolding};

@@ -8,9 +8,9 @@ use crate::engine::{HOLE, Memory};
 use crate::term::{NodeId, Shape};
 
 /// Marks a variable of the normal form. The other bits are the low ones of its binder's offset.
-const BOUND: u32 = 1 << 31;
+pub(super) const BOUND: u32 = 1 << 31;
 /// Marks a free variable. The other bits are its place.
-const FREE: u32 = 1 << 30;
+pub(super) const FREE: u32 = 1 << 30;
 
 pub(crate) trait Preorder: Words {
     /// Writes the present abstraction, and gives the name of its variable.

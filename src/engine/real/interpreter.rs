@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::buffer::record;
 use super::lists::{self, ENTRY};
+use super::pool::Pool;
 use super::token::Pairs;
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
@@ -85,6 +86,7 @@ struct Real<'a, M, W> {
     heap: &'a mut [u32],
     stack: &'a mut [u32],
     output: &'a mut [u32],
+    draws: &'a mut [u64],
     counts: &'a mut RuleCounts,
     drained: i64,
     pc: Pc,
@@ -175,6 +177,7 @@ impl Memory<'_> {
             heap: self.heap.words_mut(),
             stack: self.stack.words_mut(),
             output: self.output.words_mut(),
+            draws: &mut self.draws.words,
             counts: &mut self.counts,
             drained: self.drained as i64,
             pc: self.pc,
@@ -390,6 +393,14 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
     #[inline(always)]
     fn release(&mut self, list: i64) {
         self.rooms[0] += lists::release(self.heap, &mut self.registers[Register::Free as usize], list as u32);
+    }
+
+    #[inline(always)]
+    fn switch(&mut self, has_ended: bool) {
+        let Self { heap, stack, output, draws, top, registers, .. } = self;
+        let template = M::PARTS.pool.expect("only a pool has jobs to switch");
+        let place = Pool { heap, stack, output, draws, top, registers }.switch(template, self.pc, has_ended);
+        self.jump(place.0.into(), false);
     }
 
     #[inline(always)]

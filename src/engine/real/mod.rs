@@ -4,19 +4,21 @@ mod buffer;
 mod interpreter;
 mod lists;
 mod meter;
+mod pool;
 mod token;
 
 pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher};
 pub(super) use lists::{ENTRY, NIL};
 pub(super) use meter::{Meter, Size};
+pub(super) use pool::Draws;
 pub(crate) use token::DOT;
 pub(super) use token::{BOTTOM, DIAMOND, Layout, Tag};
 
 use std::rc::Rc;
 
 use super::figures::RuleCounts;
-use super::packed::{Detail, Field, Heap, Packed, Parts, Register};
-use super::parts::Reading;
+use super::packed::{Detail, Field, Heap, Packed, Parts, Register, Template};
+use super::parts::{JOB, Reading, WAITING};
 use super::program::{Pc, Program};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::Term;
@@ -36,6 +38,7 @@ pub(crate) struct Memory<'t> {
     /// The words of output that have been given away, and how far they have been read.
     drained: u64,
     pub(super) reading: Option<Reading>,
+    pub(super) draws: Draws,
     pub(super) registers: [i64; 6],
     pub(super) meter: Meter,
     pub(super) counts: RuleCounts,
@@ -64,6 +67,7 @@ impl<'t> Memory<'t> {
             output,
             drained: 0,
             reading: None,
+            draws: Draws::default(),
             registers,
             meter,
             counts,
@@ -79,6 +83,7 @@ impl<'t> Memory<'t> {
         (self.pc, self.top, self.registers, self.counts) =
             (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
         (self.drained, self.reading, self.owed) = (0, None, 0);
+        self.draws.restart();
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
             Heap::Lists => {
@@ -121,9 +126,26 @@ impl<'t> Memory<'t> {
                 self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap).map(|()| 2)
             }
         }?;
-        self.stack.reserve(self.top as usize + pushed * steps, share(self, &self.stack))?;
-        let written = self.output_words().len() + if parts.has_output { 2 * steps } else { 0 };
-        self.output.reserve(written, share(self, &self.output))
+        let (mut pushed, mut written) = (pushed * steps, if parts.has_output { 2 * steps } else { 0 });
+        if let Some(template) = parts.pool {
+            self.rewind_queue();
+            self.draws.reserve(if template == Template::Set { steps } else { 0 });
+            // Any entry may be an argument, and become a job. The output is read with a table as long as itself.
+            let jobs = self.heap.used::<ENTRY>() / ENTRY + steps;
+            (pushed, written) = (JOB * (jobs + steps), written + jobs);
+            (limit >= self.bytes() + self.output.bytes()).then_some(()).ok_or(Limit::Memory)?;
+        }
+        self.stack.reserve(self.top as usize + pushed, share(self, &self.stack))?;
+        self.output.reserve(self.output_words().len() + written, share(self, &self.output))
+    }
+
+    /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below them.
+    fn rewind_queue(&mut self) {
+        let (start, length, top) = (self.stack.header(), JOB * self.get(WAITING) as usize, self.top as usize);
+        if top - start > 2 * length {
+            self.stack.words_mut().copy_within(top - length..top, start);
+            self.top = (start + length) as u32;
+        }
     }
 
     /// A bound on the work of one transition, in words moved.

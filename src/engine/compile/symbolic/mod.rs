@@ -6,10 +6,12 @@
 mod commit;
 mod facts;
 mod lists;
+mod pool;
 mod tally;
 mod token;
 
 pub(super) use lists::cascade;
+pub(super) use pool::switch;
 pub(super) use tally::{Peaks, Tally};
 pub(super) use token::Occurrences;
 
@@ -20,7 +22,7 @@ use goibench_jit::Cond;
 use super::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::Rule;
 use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
-use crate::engine::parts::{HOP_LIMIT, MAX_HOPS};
+use crate::engine::parts::{ARGUMENTS, HOP_LIMIT, MAX_HOPS};
 use crate::engine::program::{Op, Pc, Program, Site};
 use crate::engine::real::Size;
 use facts::Facts;
@@ -44,6 +46,8 @@ pub(super) enum Place {
 #[derive(Clone)]
 pub(super) struct Path {
     pub(super) place: Place,
+    /// Whether its job has ended, if it hands over to another. Nothing follows that.
+    pub(super) switch: Option<bool>,
     pub(super) tally: Tally,
     facts: Facts,
     registers: [Expr; 6],
@@ -66,9 +70,13 @@ impl Path {
         if context.program.parts.heap == Heap::Lists {
             lists.own(registers[Register::List as usize], &context.exprs);
         }
+        if context.program.parts.pool.is_some() {
+            lists.own(registers[ARGUMENTS as usize], &context.exprs);
+        }
         let tally = Tally::new(context.program.term.pointer_bits() as i64, context.program.parts);
         Self {
             place: Place::Known(pc),
+            switch: None,
             tally,
             facts,
             registers,
@@ -390,6 +398,13 @@ impl<M: Packed> Words for Symbolic<'_, M> {
 
     fn release(&mut self, list: Expr) {
         self.growth.cells -= self.path.lists.release(list, self.exprs);
+    }
+
+    fn switch(&mut self, has_ended: bool) {
+        if let Place::Known(pc) = self.path.place {
+            self.path.place = Place::Computed(self.exprs.constant(pc.0));
+        }
+        self.path.switch = Some(has_ended);
     }
 
     fn pack(&mut self) -> Expr {

@@ -1,0 +1,125 @@
+//! A pool of jobs on real words. Its queue moves up the stack, and is moved back between stretches.
+
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::buffer::record;
+use super::lists::{ENTRY, NIL};
+use crate::engine::packed::{Field, Register, Template};
+use crate::engine::parts::{ARGUMENTS, JOB, NAME, WAITING};
+use crate::engine::program::Pc;
+
+/// Random numbers, drawn ahead so that compiled code only reads them.
+#[derive(Clone, Default)]
+pub(crate) struct Draws {
+    /// The index of the next number, and then the numbers.
+    pub(crate) words: Vec<u64>,
+    seed: u64,
+    random: Option<Box<Pcg64>>,
+    /// Whether the first numbers are gone. Until then a run that starts again draws nothing anew.
+    has_forgotten: bool,
+}
+
+impl Draws {
+    pub(crate) fn new(seed: u64) -> Self {
+        Self { seed, ..Self::default() }
+    }
+
+    pub(super) fn restart(&mut self) {
+        if self.has_forgotten {
+            *self = Self::new(self.seed);
+        }
+        self.words.iter_mut().take(1).for_each(|next| *next = 1);
+    }
+
+    pub(super) fn reserve(&mut self, count: usize) {
+        self.words.resize(self.words.len().max(1), 1);
+        if self.words[0] > 4 * count.max(16) as u64 {
+            let used = std::mem::replace(&mut self.words[0], 1) as usize;
+            self.words.drain(1..used);
+            self.has_forgotten = true;
+        }
+        let random = self.random.get_or_insert_with(|| Box::new(Pcg64::seed_from_u64(self.seed)));
+        self.words.resize_with(self.words.len().max(self.words[0] as usize + count), || random.next_u64());
+    }
+}
+
+/// The parts of a state that change when jobs take turns.
+pub(super) struct Pool<'a> {
+    pub(super) heap: &'a mut [u32],
+    pub(super) stack: &'a mut [u32],
+    pub(super) output: &'a mut [u32],
+    pub(super) draws: &'a mut [u64],
+    pub(super) top: &'a mut u32,
+    pub(super) registers: &'a mut [i64; 6],
+}
+
+impl Pool<'_> {
+    #[inline(always)]
+    fn get(&self, register: Register) -> u32 {
+        self.registers[register as usize] as u32
+    }
+
+    #[inline(always)]
+    fn set(&mut self, register: Register, word: u32) {
+        self.registers[register as usize] = word.into();
+    }
+
+    #[inline(always)]
+    fn push(&mut self, job: [u32; JOB]) {
+        *record(self.stack, *self.top) = job;
+        *self.top += JOB as u32;
+        self.registers[WAITING as usize] += 1;
+    }
+
+    /// A waiting job, by its place in the queue.
+    #[inline(always)]
+    fn waiting(&mut self, place: u32) -> &mut [u32; JOB] {
+        let from_top = JOB as u32 * (self.get(WAITING) - place);
+        record(self.stack, *self.top - from_top)
+    }
+
+    /// An argument becomes a job, so no cell is made or freed.
+    #[inline(always)]
+    fn spawn(&mut self, mut argument: u32) {
+        while argument != NIL {
+            let (free, hole) = (self.get(Register::Free), self.get(Register::Written));
+            let entry = record::<ENTRY>(self.heap, argument);
+            let job = [entry[Field::Code as usize], entry[Field::List as usize], NIL, hole];
+            let next = std::mem::replace(&mut entry[Field::Next as usize], free);
+            self.push(job);
+            self.output[hole as usize] = 0;
+            self.set(Register::Written, hole + 1);
+            self.set(Register::Free, std::mem::replace(&mut argument, next));
+        }
+    }
+
+    /// See [`crate::engine::Words::switch`]. Gives the next job's place.
+    #[inline(always)]
+    pub(super) fn switch(&mut self, template: Template, place: Pc, has_ended: bool) -> Pc {
+        let mut job = [place.0, self.get(Register::List), self.get(ARGUMENTS), self.get(NAME)];
+        if has_ended {
+            self.spawn(job[2]);
+            job = [Pc::BOTTOM.0, NIL, NIL, 0];
+        } else if template == Template::Fair {
+            self.push(job);
+        }
+        if (has_ended || template == Template::Fair) && self.get(WAITING) > 0 {
+            job = *self.waiting(0);
+            self.registers[WAITING as usize] -= 1;
+        }
+        if template == Template::Set && self.get(WAITING) > 0 {
+            let drawn = self.draws[self.draws[0] as usize];
+            self.draws[0] += 1;
+            let chosen = (u128::from(drawn) * u128::from(self.get(WAITING) + 1)) >> 64;
+            if let Some(place) = (chosen as u32).checked_sub(1) {
+                std::mem::swap(self.waiting(place), &mut job);
+            }
+        }
+        [Register::List, ARGUMENTS, NAME]
+            .into_iter()
+            .zip(&job[1..])
+            .for_each(|(it, &word)| self.set(it, word));
+        Pc(job[0])
+    }
+}
