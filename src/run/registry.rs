@@ -10,8 +10,7 @@ use crate::machine::environment::{bjam::Bjam, kam, mam::Mam, space_kam::SpaceKam
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
 use crate::machine::rewrite::{Lhe, Reducer};
-use crate::machine::strong::pools::{Exam, Fair, Global, Leftmost, Level, Local, Set};
-use crate::machine::strong::{exam, rknl};
+use crate::machine::strong::{exam, exam_global::ExamGlobal, pools, rknl};
 use crate::machine::token::{biam::Biam, iam, iam_nf::IamNf, jam, pam};
 use crate::term::Term;
 use Strength::*;
@@ -34,10 +33,10 @@ static MACHINES: &[Spec] = &[
     packed::<Biam>("biam", Weak, "Boring", "logged positions, nested ones included; • ∘ ◇"),
     packed::<Bjam>("bjam", Weak, "Boring", "reachable closures, logged closures and entries; •"),
     spec("mam", Weak, "Diamond", "stack, environment, nodes copied", |t, _| stepped(t, Mam::new(t))),
-    spec("exam-level", Strong, "Diamond", JOBS, |t, _| stepped(t, Exam::<_, Local>::new(t, Level))),
-    spec("exam-fair", Strong, "Diamond", JOBS, |t, _| stepped(t, Exam::<_, Local>::new(t, Fair))),
-    spec("exam-set", Strong, "Diamond", JOBS, |t, o| stepped(t, Exam::<_, Local>::new(t, Set::new(o.seed)))),
-    spec("exam-global", Strong, "Diamond", "jobs, their stacks, environment, nodes copied", |t, _| stepped(t, Exam::<_, Global>::new(t, Leftmost))),
+    packed::<pools::Level>("exam-level", Strong, "Diamond", JOBS),
+    packed::<pools::Fair>("exam-fair", Strong, "Diamond", JOBS),
+    packed::<pools::Set>("exam-set", Strong, "Diamond", JOBS),
+    spec("exam-global", Strong, "Diamond", "jobs, their stacks, environment, nodes copied", |t, _| stepped(t, ExamGlobal::new(t))),
     spec("lhe", Incremental, "Machinery", NODES, |t, o| stepped(t, Lhe::new(t, o.depth))).with_substitutions(),
     spec("leftmost", Strong, "Diamond", NODES, |t, _| stepped(t, Reducer::leftmost(t))),
     spec("external", Strong, "Diamond", NODES, |t, o| stepped(t, Reducer::external(t, o.seed))),
@@ -135,7 +134,7 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
         _ => Policy::WhenHot,
     };
     let detail = if options.purpose == Purpose::Watching { Detail::EveryState } else { Detail::Figures };
-    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy, detail)))
+    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy, detail).seeded(options.seed)))
 }
 
 fn stepped<'t>(term: &'t Term, initial: impl Rules + 't) -> Loading<'t> {

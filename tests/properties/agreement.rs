@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use crate::engine::{Budget, Detail, Packed, Policy, Run, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam::Kam};
-use crate::machine::strong::{exam::Exam, rknl::Rknl};
+use crate::machine::strong::{exam::Exam, pools, rknl::Rknl};
 use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
 use crate::term::{Digest, Term};
 
 /// How many machines have a compiler.
-pub const MACHINES: u8 = 8;
+pub const MACHINES: u8 = 11;
 
 /// The exact figures and the state, after two runs: the second starts with the first one's code, and
 /// pauses on its way.
@@ -30,7 +30,7 @@ fn observe<M: Packed>(
         }
         let (figures, answer, mut digest) = (machine.figures(), machine.answer(), Digest::new());
         if answer.as_ref().is_none_or(|answer| answer.is_buildable())
-            && (answer.is_some() || M::PARTS.has_chains)
+            && (answer.is_some() || M::PARTS.has_chains || M::PARTS.pool.is_some())
         {
             machine.approximant(&mut |shape| digest.push(shape));
         }
@@ -68,7 +68,10 @@ pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
         4 => compare::<Exam>(term, 0, max_steps),
         5 => compare::<Rknl>(term, 0, max_steps),
         6 => compare::<Biam>(term, 0, max_steps),
-        _ => compare::<Bjam>(term, 0, max_steps),
+        7 => compare::<Bjam>(term, 0, max_steps),
+        8 => compare::<pools::Level>(term, 0, max_steps),
+        9 => compare::<pools::Fair>(term, 0, max_steps),
+        _ => compare::<pools::Set>(term, 0, max_steps),
     }
 }
 

@@ -8,15 +8,19 @@ use super::agreement::{MACHINES, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form};
 use crate::engine::{Detail, Packed, Policy, Register, Run, Tiered};
 use crate::machine::environment::kam::Kam;
-use crate::machine::strong::{exam::Exam, rknl::Rknl};
+use crate::machine::strong::{exam::Exam, pools::Fair, rknl::Rknl};
 use crate::machine::token::{iam::Iam, jam::Jam, pam::Pam};
 use crate::term::{Builder, Shape, Term};
 
-/// The frames and the reachable entries, by a plain search.
+/// The frames and the reachable entries.
 fn recount(state: &crate::engine::Memory) -> u64 {
-    let mut pending: Vec<_> = state.frames().map(|frame| frame.list).collect();
-    let (frames, mut seen) = (pending.len(), HashSet::new());
-    pending.push(state.get(Register::List) as u32);
+    let lists = state.frames().map(|frame| frame.list).chain([state.get(Register::List) as u32]);
+    state.frames().count() as u64 + reachable(state, lists.collect())
+}
+
+/// The entries that some lists reach, by a plain search.
+pub(super) fn reachable(state: &crate::engine::Memory, mut pending: Vec<u32>) -> u64 {
+    let mut seen = HashSet::new();
     while let Some(list) = pending.pop() {
         pending.extend(
             state
@@ -25,7 +29,7 @@ fn recount(state: &crate::engine::Memory) -> u64 {
                 .map(|(_, contents)| contents.list),
         );
     }
-    (frames + seen.len()) as u64
+    seen.len() as u64
 }
 
 /// The normal form as it is drained every so many steps. Names and far binders may be forgotten.
@@ -71,7 +75,7 @@ proptest! {
         let Some(normal) = normal_form("exam", &term, 3000) else { return Ok(()) };
         prop_assert_eq!(normal_form("rknl", &term, 30_000), Some(normal.clone()));
         let kinds: Vec<_> = normal.ids().map(|id| kind(normal.shape(id))).collect();
-        prop_assert_eq!([drained::<Exam>(&term, stride), drained::<Rknl>(&term, stride)], [kinds.clone(), kinds]);
+        prop_assert_eq!([drained::<Exam>, drained::<Rknl>, drained::<Fair>].map(|drained| drained(&term, stride) == kinds), [true; 3]);
         let mut cut = Tiered::<Rknl>::new(&term, 0, Policy::Interpret, Detail::Figures);
         cut.advance(stride, &mut budget()).unwrap();
         prop_assert!(Builder::collect(|out| cut.approximant(out)).unwrap().size() <= normal.size());

@@ -4,4 +4,6 @@ pub mod agreement;
 #[cfg(test)]
 mod engine;
 #[cfg(test)]
+mod pools;
+#[cfg(test)]
 pub(crate) mod theorems;

@@ -7,9 +7,8 @@ use rand_pcg::Pcg64;
 
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
-use crate::engine::{Budget, Direction, Rules, Run};
+use crate::engine::{Budget, Direction, Run};
 use crate::harness::lockstep::walk;
-use crate::machine::strong::pools::{Exam, Fair, Leftmost, Local};
 use crate::properties::agreement::{engines_agree, readers_hold};
 use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
@@ -27,7 +26,7 @@ pub(crate) fn budget() -> Budget {
     options(0, 0).budget()
 }
 
-fn options(depth: u32, max_steps: u64) -> Options {
+pub(super) fn options(depth: u32, max_steps: u64) -> Options {
     Options { depth, max_steps, timeout: std::time::Duration::MAX, max_memory: 1 << 26, ..Options::default() }
 }
 
@@ -70,7 +69,7 @@ pub(crate) fn closed() -> impl Strategy<Value = Term> {
     terms(false, false)
 }
 
-fn pure() -> impl Strategy<Value = Term> {
+pub(super) fn pure() -> impl Strategy<Value = Term> {
     terms(true, false)
 }
 
@@ -133,33 +132,6 @@ fn occurrences(name: &str, term: &Term) -> Vec<NodeId> {
         if seen.len() == 60 || run.step(&mut budget).unwrap().is_none() {
             return seen;
         }
-    }
-}
-
-/// Checks that each state's read-back is the last one's, or after `beta` a reduct of it.
-fn reads_back<T>(term: &Term, mut exam: T, read_back: fn(&T) -> Term, is_leftmost: bool)
-where
-    T: Rules<Rule = crate::machine::strong::exam::ExamRule>,
-{
-    let (mut before, mut budget) = (read_back(&exam), budget());
-    assert_eq!(before, *term);
-    for _ in 0..120 {
-        if exam.answer().is_some() || before.size() > 600 {
-            break;
-        }
-        let is_beta = exam.step(&mut budget).unwrap() == crate::machine::strong::exam::ExamRule::Beta;
-        let after = read_back(&exam);
-        let reduct = |seed| {
-            let name = if is_leftmost { "leftmost" } else { "external" };
-            let mut reducer = machine(name).load(&before, &Options { seed, ..options(0, 1) }).unwrap().run;
-            reducer.step(&mut self::budget()).unwrap();
-            Builder::collect(|out| reducer.approximant(out)).unwrap()
-        };
-        assert!(
-            if is_beta { (0..500).any(|seed| reduct(seed) == after) } else { after == before },
-            "{before} to {after}"
-        );
-        before = after;
     }
 }
 
@@ -239,20 +211,13 @@ proptest! {
     }
 
     #[test]
-    fn the_packed_exam_is_the_leftmost_pool(term in pure(), max_steps in 0..300u64) {
-        let (mut packed, mut pooled) = (load("exam", &term, 0), crate::engine::Stepper::new(&term, Exam::<_, Local>::new(&term, Leftmost)));
-        let observe = |run: &mut dyn Run| {
+    fn the_local_exam_keeps_step_with_the_global_one(term in pure(), max_steps in 0..300u64) {
+        let [local, global] = ["exam", "exam-global"].map(|name| {
+            let mut run = load(name, &term, 0);
             run.advance(max_steps, &mut budget()).unwrap();
-            let figures = run.figures();
-            (figures.rules, figures.peak_cells, Builder::collect(|out| run.approximant(out)).unwrap())
-        };
-        prop_assert_eq!(observe(&mut *packed), observe(&mut pooled));
-    }
-
-    #[test]
-    fn each_state_of_the_exam_reads_back_to_a_reduct(term in pure()) {
-        reads_back(&term, Exam::<_, Local>::new(&term, Leftmost), Exam::read_back, true);
-        reads_back(&term, Exam::<_, Local>::new(&term, Fair), Exam::read_back, false);
+            (run.figures().rules, Builder::collect(|out| run.approximant(out)).unwrap())
+        });
+        prop_assert_eq!(local, global);
     }
 
     #[test]

@@ -1,18 +1,16 @@
 //! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
 
 use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::machine::environment::kam::KamRule::{self, *};
-use crate::machine::strong::pools::{Environments, Global};
 use crate::term::{Kind, Term};
-
-type Code<'t> = <Global<'t> as Environments<'t>>::Code;
 
 #[derive(Clone)]
 pub(crate) struct Mam<'t> {
     term: &'t Term,
     environment: Global<'t>,
-    active: Code<'t>,
-    stack: Chunks<Code<'t>>,
+    active: Location,
+    stack: Chunks<Location>,
 }
 
 impl<'t> Mam<'t> {
@@ -38,7 +36,10 @@ impl Rules for Mam<'_> {
                 self.stack.push(argument);
                 (Sea, function)
             }
-            Kind::Var(_) => (Sub, self.environment.substitute(self.active, budget)?),
+            Kind::Var(_) => match self.environment.meaning(self.active) {
+                Meaning::Value(value) => (Sub, self.environment.copy(value, budget)?),
+                _ => unreachable!("a weak machine has a value for each bound variable that it meets"),
+            },
             _ => {
                 let argument = self.stack.pop().expect("an abstraction with no argument is final");
                 (Beta, self.environment.bind(self.active, argument))
@@ -62,8 +63,7 @@ impl Rules for Mam<'_> {
     fn view(&self, width: usize) -> View {
         let stack =
             view::list(self.stack.iter().rev(), width, |&code, width| self.environment.show(code, width));
-        let parts =
-            vec![("environment", self.environment.show_environment(self.active, width)), ("stack", stack)];
+        let parts = vec![("environment", self.environment.show_entries(width)), ("stack", stack)];
         View::of_job(self.term, self.position(), width, parts)
     }
 }

@@ -1,6 +1,7 @@
 //! Weak machines with an environment and a stack.
 
 pub(crate) mod bjam;
+pub(crate) mod global;
 pub(crate) mod kam;
 pub(crate) mod mam;
 pub(crate) mod space_kam;

@@ -6,9 +6,9 @@
 //! and the token is turned round: it retraces its way to the head, and ◇ takes it into the argument.
 
 use super::iam::{Iam, IamRule};
-use crate::engine::{Answer, Budget, HOLE, Limit, Position, Rule, Rules, View, view};
+use crate::engine::{Answer, Budget, Limit, Position, Rule, Rules, View, view};
 use crate::engine::{DOT, Detail, Memory, Packed};
-use crate::machine::strong::pools::{Approximant, Head, Hole};
+use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
 
 /// A transition of the IAM, or a new question.
@@ -175,6 +175,6 @@ impl Rules for IamNf<'_> {
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        self.approximant.nodes(self.term, out, |_, out| out(Shape::Free(HOLE)));
+        self.approximant.nodes(self.term, out);
     }
 }

@@ -1,11 +1,11 @@
 //! The part of a normal form that is known, with holes that can be filled in any order.
 
-use crate::engine::Chunks;
+use crate::engine::{Chunks, HOLE};
 use crate::term::{NodeId, Shape, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Hole {
-    pub(crate) name: u32,
+    name: u32,
     /// The number of abstractions around it.
     pub(crate) depth: u32,
 }
@@ -66,7 +66,7 @@ impl Approximant {
         hole: Hole,
         head: Head,
         arity: u32,
-    ) -> impl Iterator<Item = Hole> + use<> {
+    ) -> impl DoubleEndedIterator<Item = Hole> + use<> {
         let first = self.pieces.len() as u32;
         (0..arity).for_each(|_| _ = self.pieces.push(Piece::Hole));
         self.pieces[hole.name as usize] = Piece::Head { head, first, arity };
@@ -74,17 +74,12 @@ impl Approximant {
         (first..first + arity).map(move |name| Hole { name, depth: hole.depth })
     }
 
-    /// Gives the nodes in preorder, and has `fill` give those of each hole.
-    pub(crate) fn nodes(
-        &self,
-        term: &Term,
-        out: &mut dyn FnMut(Shape),
-        fill: impl Fn(Hole, &mut dyn FnMut(Shape)),
-    ) {
+    /// Gives the nodes in preorder.
+    pub(crate) fn nodes(&self, term: &Term, out: &mut dyn FnMut(Shape)) {
         let mut holes = vec![Hole { name: 0, depth: 0 }];
-        while let Some(hole @ Hole { name, depth }) = holes.pop() {
+        while let Some(Hole { name, depth }) = holes.pop() {
             match self.pieces[name as usize] {
-                Piece::Hole => fill(hole, out),
+                Piece::Hole => out(Shape::Free(HOLE)),
                 Piece::Abstraction { node, body } => {
                     out(term.shape(node));
                     holes.push(Hole { name: body, depth: depth + 1 });

@@ -1,6 +1,5 @@
 //! The global environment of the MAM: variables are memory locations, and `sub` copies code.
 
-use super::{Environments, Head};
 use crate::engine::{Budget, Chunks, Limit, view};
 use crate::term::{Kind, NodeId, Term};
 
@@ -9,7 +8,7 @@ use crate::term::{Kind, NodeId, Term};
 pub(crate) struct Location(u32);
 
 #[derive(Clone, Copy)]
-enum Pointer {
+pub(crate) enum Meaning {
     None,
     /// From a variable to its abstraction.
     Binder(Location),
@@ -23,77 +22,68 @@ enum Pointer {
 pub(crate) struct Global<'t> {
     term: &'t Term,
     /// The term, then every copy made.
-    store: Chunks<(NodeId, Pointer)>,
+    store: Chunks<(NodeId, Meaning)>,
     /// The abstractions that have a value, oldest first.
     entries: Chunks<Location>,
 }
 
-impl Global<'_> {
-    fn pointer(&self, location: Location) -> Pointer {
+impl<'t> Global<'t> {
+    fn pointer(&self, location: Location) -> Meaning {
         self.store[location.0 as usize].1
     }
 
     /// What the abstraction of a variable points to.
-    fn meaning(&self, variable: Location) -> Pointer {
-        if let Pointer::Binder(binder) = self.pointer(variable) {
+    pub(crate) fn meaning(&self, variable: Location) -> Meaning {
+        if let Meaning::Binder(binder) = self.pointer(variable) {
             self.pointer(binder)
         } else {
-            Pointer::None
+            Meaning::None
         }
     }
-}
 
-impl<'t> Environments<'t> for Global<'t> {
-    type Code = Location;
-
-    fn new(term: &'t Term) -> (Self, Location) {
+    /// The empty environment, and the whole term.
+    pub(crate) fn new(term: &'t Term) -> (Self, Location) {
         let store = term.ids().map(|id| match term[id].kind {
-            Kind::Var(binder) => (id, Pointer::Binder(Location(binder.0))),
-            _ => (id, Pointer::None),
+            Kind::Var(binder) => (id, Meaning::Binder(Location(binder.0))),
+            _ => (id, Meaning::None),
         });
         (Self { term, store: store.collect(), entries: Chunks::default() }, Location(0))
     }
 
-    fn node(&self, code: Location) -> NodeId {
+    /// The node of the term that some code is a copy of.
+    pub(crate) fn node(&self, code: Location) -> NodeId {
         self.store[code.0 as usize].0
     }
 
-    fn split(&mut self, code: Location) -> (Location, Location) {
+    /// The function and the argument of an application.
+    pub(crate) fn split(&self, code: Location) -> (Location, Location) {
         let node = self.node(code);
         (Location(code.0 + 1), Location(code.0 + (self.term.argument(node).0 - node.0)))
     }
 
-    fn bind(&mut self, code: Location, argument: Location) -> Location {
-        self.store[code.0 as usize].1 = Pointer::Value(argument);
+    /// The body of an abstraction, with `[x ← argument]`.
+    pub(crate) fn bind(&mut self, code: Location, argument: Location) -> Location {
+        self.store[code.0 as usize].1 = Meaning::Value(argument);
         self.entries.push(code);
         Location(code.0 + 1)
     }
 
-    fn enter(&mut self, code: Location, depth: u32) -> Location {
-        self.store[code.0 as usize].1 = Pointer::Entered(depth);
+    /// The body of an abstraction that goes into the approximant, under `depth` others.
+    pub(crate) fn enter(&mut self, code: Location, depth: u32) -> Location {
+        self.store[code.0 as usize].1 = Meaning::Entered(depth);
         Location(code.0 + 1)
     }
 
-    fn head(&self, code: Location) -> Option<Head> {
-        match self.meaning(code) {
-            Pointer::Value(_) => None,
-            Pointer::Entered(depth) => Some(Head::Bound(depth)),
-            _ => Some(Head::Free(self.node(code))),
-        }
-    }
-
-    fn substitute(&mut self, code: Location, budget: &mut Budget) -> Result<Location, Limit> {
-        let Pointer::Value(value) = self.meaning(code) else {
-            unreachable!("a variable with no value is a head")
-        };
+    /// A copy of some code, with fresh binders.
+    pub(crate) fn copy(&mut self, value: Location, budget: &mut Budget) -> Result<Location, Limit> {
         let (node, copy) = (self.node(value), self.store.len() as u32);
         let size = self.term[node].end.0 - node.0;
         budget.spend(size.into())?;
-        budget.fit(self.bytes() + u64::from(size) * size_of::<(NodeId, Pointer)>() as u64)?;
+        budget.fit(self.bytes() + u64::from(size) * size_of::<(NodeId, Meaning)>() as u64)?;
         for from in value.0..value.0 + size {
             self.store.push(match self.store[from as usize] {
-                (node, Pointer::Binder(inside)) if inside >= value => {
-                    (node, Pointer::Binder(Location(inside.0 - value.0 + copy)))
+                (node, Meaning::Binder(inside)) if inside >= value => {
+                    (node, Meaning::Binder(Location(inside.0 - value.0 + copy)))
                 }
                 unchanged => unchanged,
             });
@@ -101,23 +91,21 @@ impl<'t> Environments<'t> for Global<'t> {
         Ok(Location(copy))
     }
 
-    fn discard(&mut self, _: Location) {}
-
-    fn cells(&self) -> u64 {
+    pub(crate) fn cells(&self) -> u64 {
         (self.entries.len() + self.store.len() - self.term.size()) as u64
     }
 
-    fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.store.bytes() + self.entries.bytes()
     }
 
-    fn show(&self, code: Location, width: usize) -> String {
+    pub(crate) fn show(&self, code: Location, width: usize) -> String {
         self.term.sketch(self.node(code), None, width.max(12))
     }
 
-    fn show_environment(&self, _: Location, width: usize) -> String {
+    pub(crate) fn show_entries(&self, width: usize) -> String {
         view::list(self.entries.iter().rev(), width, |&binder, width| {
-            let Pointer::Value(value) = self.pointer(binder) else { unreachable!("an entry has a value") };
+            let Meaning::Value(value) = self.pointer(binder) else { unreachable!("an entry has a value") };
             format!("[{}←{}]", self.term.label(self.node(binder)), self.show(value, width))
         })
     }

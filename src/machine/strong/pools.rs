@@ -1,0 +1,63 @@
+//! The EXAM of *A Diamond Machine for Strong Evaluation* on its other pools, with local environments.
+
+use super::exam::Exam;
+use super::exam::ExamRule::{self, *};
+use crate::engine::parts::{Closures, Jobs, Moves, Preorder};
+use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, Template, View, Words, view};
+use crate::term::Shape;
+
+pub(crate) struct Pooled<const TEMPLATE: usize>;
+
+pub(crate) type Level = Pooled<0>;
+pub(crate) type Fair = Pooled<1>;
+pub(crate) type Set = Pooled<2>;
+
+impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
+    type Rule = ExamRule;
+    const PARTS: Parts = Parts {
+        pool: Some([Template::Level, Template::Fair, Template::Set][TEMPLATE]),
+        has_output: true,
+        cells: 1,
+        ..Parts::of(Heap::Lists)
+    };
+
+    #[inline(always)]
+    #[rustfmt::skip]
+    fn step(m: &mut impl Words<Rule = ExamRule>) -> Option<ExamRule> {
+        match m.site() {
+            Site::App                     => { let c = m.close(); m.list_argument(c); m.descend(); m.drop_back(); m.fire(SeaApp) }
+            Site::Lam if m.has_argument() => { let c = m.unlist_argument(); m.bind(c); m.descend(); m.drop_back(); m.fire(Beta) }
+            Site::Lam                     => {
+                let name = m.plug_abstraction();
+                let x = m.variable(name); m.bind(x); m.descend(); m.drop_back(); m.fire(SeaLam)
+            }
+            Site::Var => {
+                let x = m.look_up();
+                match m.as_variable(x) {
+                    None                  => { m.substitute(x); m.drop_back(); m.fire(Sub) }
+                    Some(name)            => { m.plug_head(name); m.fire(SeaVar) }
+                }
+            }
+            Site::Free                    => { let name = m.free_name(); m.plug_head(name); m.fire(SeaVar) }
+            _ => None,
+        }
+    }
+
+    fn answer(state: &Memory) -> Option<Answer> {
+        Exam::answer(state)
+    }
+
+    fn view(state: &Memory, width: usize) -> View {
+        let mut parts = state.show_jobs(width);
+        parts.push(("approximant", view::approximant(width, |out| state.read_approximant(out))));
+        View::of_job(state.program.term, state.position(), width, parts)
+    }
+
+    fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
+        state.read_approximant(out);
+    }
+
+    fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
+        state.drain_approximant(out);
+    }
+}
