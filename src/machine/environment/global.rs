@@ -4,8 +4,14 @@ use crate::engine::{Budget, Chunks, Limit, view};
 use crate::term::{Kind, NodeId, Term};
 
 /// The place of a node in the store. A copy is in preorder, like the term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Location(u32);
+
+impl Location {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(crate) enum Meaning {
@@ -32,13 +38,32 @@ impl<'t> Global<'t> {
         self.store[location.0 as usize].1
     }
 
+    pub(crate) fn binder(&self, variable: Location) -> Option<Location> {
+        if let Meaning::Binder(binder) = self.pointer(variable) { Some(binder) } else { None }
+    }
+
+    pub(crate) fn value(&self, binder: Location) -> Option<Location> {
+        if let Meaning::Value(value) = self.pointer(binder) { Some(value) } else { None }
+    }
+
     /// What the abstraction of a variable points to.
     pub(crate) fn meaning(&self, variable: Location) -> Meaning {
-        if let Meaning::Binder(binder) = self.pointer(variable) {
-            self.pointer(binder)
-        } else {
-            Meaning::None
-        }
+        self.binder(variable).map_or(Meaning::None, |binder| self.pointer(binder))
+    }
+
+    /// The nodes of some code, in preorder.
+    pub(crate) fn extent(&self, code: Location) -> impl ExactSizeIterator<Item = Location> + use<> {
+        let node = self.node(code);
+        (code.0..code.0 + (self.term[node].end.0 - node.0)).map(Location)
+    }
+
+    /// The binder of each occurrence in some code that is bound outside it.
+    pub(crate) fn free_in(&self, code: Location) -> impl Iterator<Item = Location> {
+        self.extent(code).filter_map(|it| self.binder(it)).filter(move |&binder| binder < code)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.store.len()
     }
 
     /// The empty environment, and the whole term.
@@ -76,8 +101,7 @@ impl<'t> Global<'t> {
 
     /// A copy of some code, with fresh binders.
     pub(crate) fn copy(&mut self, value: Location, budget: &mut Budget) -> Result<Location, Limit> {
-        let (node, copy) = (self.node(value), self.store.len() as u32);
-        let size = self.term[node].end.0 - node.0;
+        let (size, copy) = (self.extent(value).len() as u32, self.store.len() as u32);
         budget.spend(size.into())?;
         budget.fit(self.bytes() + u64::from(size) * size_of::<(NodeId, Meaning)>() as u64)?;
         for from in value.0..value.0 + size {
@@ -105,7 +129,7 @@ impl<'t> Global<'t> {
 
     pub(crate) fn show_entries(&self, width: usize) -> String {
         view::list(self.entries.iter().rev(), width, |&binder, width| {
-            let Meaning::Value(value) = self.pointer(binder) else { unreachable!("an entry has a value") };
+            let value = self.value(binder).expect("an entry has a value");
             format!("[{}←{}]", self.term.label(self.node(binder)), self.show(value, width))
         })
     }

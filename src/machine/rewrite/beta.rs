@@ -1,22 +1,31 @@
 //! Leftmost and external β-reduction: Section 2 of *A Diamond Machine for Strong Evaluation*.
+//!
+//! Contracting an external redex changes no other, so they are listed, and only each reduct is searched.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::{Piece, Pieces};
+use super::graph::{Graph, Id, Node};
 use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules};
 use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });
 
+/// The list of redexes is cut into runs of about this length, so that a change moves few.
+const RUN: usize = 512;
+
 #[derive(Clone)]
 pub(crate) struct Reducer<'t> {
-    term: Pieces<'t>,
+    term: Graph<'t>,
     /// Draws among the external redexes. Without it, the leftmost is taken.
     random: Option<Pcg64>,
-    /// No redex starts before this piece.
-    normal: usize,
-    redex: Option<usize>,
+    /// The external redexes from right to left, and their number.
+    runs: Vec<Vec<Id>>,
+    count: usize,
+    /// The run of the next redex, and its place there.
+    chosen: Option<(usize, usize)>,
+    /// The arguments that are still to be searched.
+    pending: Vec<Id>,
 }
 
 impl<'t> Reducer<'t> {
@@ -29,33 +38,58 @@ impl<'t> Reducer<'t> {
     }
 
     fn new(term: &'t Term, random: Option<Pcg64>) -> Self {
-        let mut reducer = Self { term: Pieces::new(term), random, normal: 0, redex: None };
-        reducer.choose();
+        let (runs, pending) = (vec![Vec::new()], Vec::new());
+        let mut reducer = Self { term: Graph::new(term), random, runs, count: 0, chosen: None, pending };
+        reducer.search(Id::ROOT, None, (0, 0));
         reducer
     }
 
-    /// The first redex from `start` on.
-    fn find(&self, start: usize) -> Option<usize> {
-        let mut pairs = self.term.all[start..].windows(2);
-        pairs.position(|pair| matches!(pair, [Piece::App, Piece::Lam(_)])).map(|offset| start + offset)
+    fn redex(&self) -> Option<Id> {
+        self.chosen.map(|(run, at)| self.runs[run][at])
     }
 
-    /// No redex is external in the applications that have an external redex as their head.
-    fn after(&self, redex: usize) -> Option<usize> {
-        let applications =
-            self.term.all[..redex].iter().rev().take_while(|&&piece| piece == Piece::App).count();
-        self.find(self.term.subterm(redex - applications).end)
+    /// The application whose function is this one.
+    fn outer(&self, application: Id) -> Option<Id> {
+        if let Node::App { outer, .. } = self.term[application] {
+            Some(outer).filter(|&it| it != application)
+        } else {
+            None
+        }
     }
 
-    fn choose(&mut self) {
-        self.redex = self.find(self.normal);
-        self.normal = self.redex.unwrap_or(0).saturating_sub(1);
-        if self.random.is_some() {
-            let external: Vec<_> = std::iter::successors(self.redex, |&redex| self.after(redex)).collect();
-            if let (Some(random), 2..) = (&mut self.random, external.len()) {
-                self.redex = Some(external[random.random_range(0..external.len() as u64) as usize]);
+    /// Lists the external redexes of a subterm, which may be the function of `outer`, and chooses the next.
+    fn search(&mut self, root: Id, mut outer: Option<Id>, (run, at): (usize, usize)) {
+        let (before, mut next) = (self.runs[run].len(), Some(root));
+        // The rightmost argument is on top, so the redexes come from right to left.
+        while let Some(id) = next.take().or_else(|| self.pending.pop()) {
+            match (&mut self.term[id], outer.take()) {
+                (Node::App { function, outer: link, .. }, around) => {
+                    (*link, outer, next) = (around.unwrap_or(id), Some(id), Some(*function));
+                }
+                (Node::Lam { .. }, Some(redex)) => self.runs[run].push(redex),
+                (Node::Lam { body, .. }, None) => next = Some(*body),
+                (_, mut around) => {
+                    while let Some((id, Node::App { argument, .. })) = around.map(|id| (id, self.term[id])) {
+                        self.pending.push(argument);
+                        around = self.outer(id);
+                    }
+                }
             }
         }
+        let found = self.runs[run].len() - before;
+        self.runs[run][at..].rotate_right(found);
+        self.count += found;
+        if !(1..2 * RUN).contains(&self.runs[run].len()) {
+            let pieces: Vec<_> = self.runs[run].chunks(RUN).map(Vec::from).collect();
+            self.runs.splice(run..=run, pieces);
+        }
+        let random = self.random.as_mut().filter(|_| self.count > 1);
+        let mut skipped = random.map_or(0, |random| random.random_range(0..self.count as u64) as usize);
+        self.chosen = self.runs.iter().enumerate().rev().find_map(|(run, redexes)| {
+            let at = redexes.len().checked_sub(skipped + 1);
+            skipped = skipped.saturating_sub(redexes.len());
+            Some((run, at?))
+        });
     }
 }
 
@@ -64,38 +98,25 @@ impl Rules for Reducer<'_> {
     type Cells = u64;
 
     fn answer(&self) -> Option<Answer> {
-        self.redex.is_none().then(|| Answer::Normal(self.cells()))
+        self.chosen.is_none().then(|| Answer::Normal(self.cells()))
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<BetaRule, Limit> {
-        let (term, redex) = (&self.term, self.redex.expect("a normal form is final"));
-        let body = term.subterm(redex + 2);
-        let argument = term.subterm(body.end);
-        let uses =
-            term.with_depths(body.clone()).filter(|&(piece, depth)| piece == Piece::Var(depth)).count();
-        let size = body.len() + uses * (argument.len() - 1);
-        term.afford(size, budget)?;
-        let mut reduct = Vec::with_capacity(size);
-        for (piece, depth) in term.with_depths(body) {
-            match piece {
-                Piece::Var(index) if index == depth => {
-                    reduct.extend(term.shifted(argument.clone(), depth as i32))
-                }
-                Piece::Var(index) if index > depth => reduct.push(Piece::Var(index - 1)),
-                _ => reduct.push(piece),
-            }
-        }
-        self.term.all.splice(redex..argument.end, reduct);
-        self.choose();
+        let (run, at) = self.chosen.expect("a normal form is final");
+        let (redex, outer) = (self.runs[run][at], self.outer(self.runs[run][at]));
+        self.term.contract(redex, budget)?;
+        self.runs[run].remove(at);
+        self.count -= 1;
+        self.search(redex, outer, (run, at));
         Ok(BetaRule::Beta)
     }
 
     fn cells(&self) -> u64 {
-        self.term.all.len() as u64
+        self.term.size()
     }
 
     fn bytes(&self) -> u64 {
-        self.term.bytes()
+        self.term.bytes() + 4 * (2 * self.count + self.pending.capacity()) as u64
     }
 
     fn position(&self) -> Option<Position> {
@@ -103,10 +124,10 @@ impl Rules for Reducer<'_> {
     }
 
     fn view(&self, width: usize) -> View {
-        self.term.view(self.redex, width)
+        super::view(width, |out| self.term.nodes(self.redex(), out))
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        self.term.nodes(out);
+        self.term.nodes(None, out);
     }
 }

@@ -1,70 +1,158 @@
 //! Linear head evaluation: Figure 2 of *The Abstract Machinery of Interaction*.
 //!
-//! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`.
+//! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`. So all
+//! `gc` come last. The term is a head context and the subterm in its hole, and only `ls` copies any of it.
 
-use super::{Piece, Pieces};
-use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules};
-use crate::term::{Shape, Term};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
+
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules};
+use crate::machine::environment::global::{Global, Location, Meaning};
+use crate::term::{Kind, Shape, Term};
+use LheRule::*;
 
 rules!(LheRule { Db "dB", Ls "ls", Gc "gc" });
 
+/// A layer of the head context.
+#[derive(Clone, Copy)]
+enum Layer {
+    /// `⟨·⟩ u`
+    Applied(Location),
+    /// `λx.⟨·⟩` or `⟨·⟩[x←u]`, as the binder's meaning says.
+    Binder(Location),
+    /// An application that `dB` has taken.
+    Gone,
+}
+
+/// In place of a number of uses: the substitution is gone.
+const COLLECTED: u32 = u32::MAX;
+
 #[derive(Clone)]
 pub(crate) struct Lhe<'t> {
-    term: Pieces<'t>,
+    term: &'t Term,
     depth: u32,
-    /// The next rule, and the application or substitution that it works on.
-    redex: Option<(LheRule, usize)>,
+    store: Global<'t>,
+    /// The outermost first, with the places of its applications, and its abstractions.
+    context: Chunks<Layer>,
+    applications: Vec<u32>,
+    abstractions: Vec<Location>,
+    head: Location,
+    size: u64,
+    next: Option<LheRule>,
+    /// Once only `gc` is left: the uses of each binder, and the substitutions that have none.
+    uses: Vec<u32>,
+    unused: BinaryHeap<Reverse<Location>>,
 }
 
 impl<'t> Lhe<'t> {
     pub(crate) fn new(term: &'t Term, depth: u32) -> Self {
-        let mut lhe = Self { term: Pieces::new(term), depth, redex: None };
-        lhe.redex = lhe.find();
+        let ((store, head), size) = (Global::new(term), term.size() as u64);
+        let (context, applications, abstractions, uses, unused) = Default::default();
+        let mut lhe = Self {
+            term,
+            depth,
+            store,
+            context,
+            applications,
+            abstractions,
+            head,
+            size,
+            next: None,
+            uses,
+            unused,
+        };
+        lhe.descend();
         lhe
     }
 
-    /// In preorder, the head context comes first: these are its pieces. The head follows them.
-    fn spine(&self) -> &[Piece] {
-        let head = self.term.all.iter().position(|piece| matches!(piece, Piece::Var(_) | Piece::Free(_)));
-        &self.term.all[..head.unwrap_or(0)]
+    /// Moves the hole down to the next `dB` or `ls`.
+    fn descend(&mut self) {
+        loop {
+            let (layer, inside) = match self.term[self.store.node(self.head)].kind {
+                Kind::App => {
+                    let (function, argument) = self.store.split(self.head);
+                    self.applications.push(self.context.len() as u32);
+                    (Layer::Applied(argument), function)
+                }
+                Kind::Sub(_) => {
+                    (Layer::Binder(self.head), self.store.bind(self.head, self.store.split(self.head).1))
+                }
+                Kind::Lam(_) if self.applications.is_empty() => {
+                    self.abstractions.push(self.head);
+                    (
+                        Layer::Binder(self.head),
+                        self.store.enter(self.head, self.abstractions.len() as u32 - 1),
+                    )
+                }
+                Kind::Lam(_) => return self.next = Some(Db),
+                _ if matches!(self.store.meaning(self.head), Meaning::Value(_)) => {
+                    return self.next = Some(Ls);
+                }
+                _ => return self.count_uses(),
+            };
+            self.context.push(layer);
+            self.head = inside;
+        }
     }
 
-    /// The places of the binders on the spine, outermost first.
-    fn binders(&self) -> Vec<usize> {
-        self.spine().iter().enumerate().filter(|(_, piece)| **piece != Piece::App).map(|(at, _)| at).collect()
+    /// The `u` of a layer that has one.
+    fn beside(&self, layer: Layer) -> Option<Location> {
+        match layer {
+            Layer::Applied(argument) => Some(argument),
+            Layer::Binder(binder) => self.store.value(binder),
+            Layer::Gone => None,
+        }
     }
 
-    fn find(&self) -> Option<(LheRule, usize)> {
-        let (spine, mut application) = (self.spine(), None);
-        for (at, piece) in spine.iter().enumerate() {
-            match (piece, application) {
-                (Piece::App, _) => application = Some(at),
-                (Piece::Lam(_), Some(at)) => return Some((LheRule::Db, at)),
-                _ => {}
+    fn count_uses(&mut self) {
+        let mut uses = vec![0; self.store.len()];
+        for subterm in self.context.iter().filter_map(|&layer| self.beside(layer)) {
+            self.store.free_in(subterm).for_each(|binder| uses[binder.index()] += 1);
+        }
+        let substitutions = self.context.iter().filter_map(|&layer| match layer {
+            Layer::Binder(binder) => self.store.value(binder).map(|_| binder),
+            _ => None,
+        });
+        self.unused = substitutions.filter(|binder| uses[binder.index()] == 0).map(Reverse).collect();
+        (self.uses, self.next) = (uses, self.unused.peek().map(|_| Gc));
+    }
+
+    /// Gives the nodes in preorder, and the place of the next redex among them.
+    fn nodes(&self, out: &mut dyn FnMut(Shape)) -> Option<u32> {
+        let (mut depths, mut subterms, mut focus, mut count) = (FxHashMap::default(), Vec::new(), None, 0);
+        for (&layer, at) in self.context.iter().zip(0..) {
+            let (depth, beside) = (depths.len() as u32, self.beside(layer));
+            let is_redex = match layer {
+                Layer::Applied(_) => {
+                    out(Shape::App);
+                    self.next == Some(Db) && self.applications.last() == Some(&at)
+                }
+                Layer::Binder(binder) if self.uses.get(binder.index()) != Some(&COLLECTED) => {
+                    out(match self.term.shape(self.store.node(binder)) {
+                        Shape::Lam(name) if beside.is_some() => Shape::Sub(name),
+                        shape => shape,
+                    });
+                    depths.insert(binder, depth);
+                    self.unused.peek() == Some(&Reverse(binder))
+                }
+                _ => continue,
+            };
+            subterms.extend(beside.map(|subterm| (subterm, depth)));
+            (focus, count) = (focus.or(is_redex.then_some(count)), count + 1);
+        }
+        for (root, depth) in subterms.into_iter().chain([(self.head, depths.len() as u32)]).rev() {
+            for code in self.store.extent(root) {
+                let node = self.store.node(code);
+                let inside = self.term[node].depth - self.term[self.store.node(root)].depth;
+                let outer = self.store.binder(code).filter(|&binder| binder < root);
+                out(outer.map_or(self.term.shape(node), |binder| {
+                    Shape::Var(depth + inside - 1 - depths[&binder])
+                }));
             }
         }
-        let binders = self.binders();
-        let is_substitution = |at: &usize| matches!(spine[*at], Piece::Sub(_));
-        if let Piece::Var(index) = self.term.all[spine.len()]
-            && let Some(&at) = binders.iter().rev().nth(index as usize).filter(|at| is_substitution(at))
-        {
-            return Some((LheRule::Ls, at));
-        }
-        // `outer` binders of the spine are in scope. Each argument off it has fewer than the last.
-        let (mut used, mut outer) = (vec![false; binders.len()], binders.len());
-        for (piece, depth) in self.term.with_depths(0..self.term.all.len()).skip(spine.len()) {
-            outer = outer.min(depth as usize);
-            if let Piece::Var(index) = piece
-                && let Some(used) = used[..outer].get_mut((depth - 1 - index) as usize)
-            {
-                *used = true;
-            }
-        }
-        binders
-            .into_iter()
-            .zip(used)
-            .find(|(at, used)| !used && is_substitution(at))
-            .map(|(at, _)| (LheRule::Gc, at))
+        focus.or((self.next == Some(Ls)).then_some(count))
     }
 }
 
@@ -73,69 +161,73 @@ impl Rules for Lhe<'_> {
     type Cells = u64;
 
     /// What the IAM would say of the linear head normal form.
+    #[inline]
     fn answer(&self) -> Option<Answer> {
-        if self.redex.is_some() {
+        if self.next.is_some() {
             return None;
         }
-        let (spine, depth) = (self.spine(), self.depth as usize);
-        let abstraction = |piece: &Piece| if let Piece::Lam(node) = *piece { Some(node) } else { None };
-        if let Some(node) = spine.iter().filter_map(abstraction).nth(depth) {
-            return Some(Answer::Lambda(node.0));
+        if let Some(&abstraction) = self.abstractions.get(self.depth as usize) {
+            return Some(Answer::Lambda(self.store.node(abstraction).0));
         }
-        let applications = spine.iter().filter(|&&piece| piece == Piece::App).count();
-        let arguments = (applications + depth - spine.iter().filter_map(abstraction).count()) as u64;
-        match self.term.all[spine.len()] {
-            Piece::Var(index) => {
-                let binder = self.binders().into_iter().rev().nth(index as usize)?;
-                Some(Answer::Bound {
-                    abstraction: spine[..binder].iter().filter_map(abstraction).count() as u64,
-                    arguments,
-                })
+        let arguments = (self.applications.len() + self.depth as usize - self.abstractions.len()) as u64;
+        match self.store.meaning(self.head) {
+            Meaning::Entered(abstraction) => {
+                Some(Answer::Bound { abstraction: abstraction.into(), arguments })
             }
-            Piece::Free(node) => Answer::weak(self.term.original, node, arguments),
-            _ => None,
+            _ => Answer::weak(self.term, self.store.node(self.head), arguments),
         }
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<LheRule, Limit> {
-        let (term, (rule, at)) = (&self.term, self.redex.expect("a linear head normal form is final"));
-        let left = term.subterm(at + 1);
-        let right = term.subterm(left.end);
-        term.afford(right.end - at, budget)?;
-        let (replaced, pieces): (_, Vec<_>) = match rule {
+        let rule = self.next.expect("a linear head normal form is final");
+        match rule {
             // ⟨λx.t⟩S u  ⊸  ⟨t[x←u]⟩S
-            LheRule::Db => {
-                let count =
-                    term.all[left.clone()].iter().take_while(|piece| matches!(piece, Piece::Sub(_))).count();
-                let abstraction = term.subterm(left.start + count);
-                let mut pieces = term.all[left.start..abstraction.end].to_vec();
-                if let Piece::Lam(node) = pieces[count] {
-                    pieces[count] = Piece::Sub(node);
-                }
-                pieces.extend(term.shifted(right.clone(), count as i32));
-                pieces.extend(&term.all[abstraction.end..left.end]);
-                (at..right.end, pieces)
+            Db => {
+                let at = self.applications.pop().expect("a dB has its application") as usize;
+                let layer = std::mem::replace(&mut self.context[at], Layer::Gone);
+                let argument = self.beside(layer).expect("an application has its argument");
+                self.context.push(Layer::Binder(self.head));
+                (self.head, self.size) = (self.store.bind(self.head, argument), self.size - 1);
+                self.descend();
             }
             // H⟨x⟩[x←t]  ⊸  H⟨t⟩[x←t]
-            LheRule::Ls => {
-                let head = self.spine().len();
-                let crossed = term.all[at..head].iter().filter(|&&piece| piece != Piece::App).count();
-                (head..head + 1, term.shifted(right, crossed as i32).collect())
+            Ls => {
+                let Meaning::Value(value) = self.store.meaning(self.head) else {
+                    unreachable!("an ls has its value")
+                };
+                self.head = self.store.copy(value, budget)?;
+                self.size += self.store.extent(value).len() as u64 - 1;
+                self.descend();
             }
             // t[x←u]  ⊸  t
-            LheRule::Gc => (at..right.end, term.shifted(left, -1).collect()),
-        };
-        self.term.all.splice(replaced, pieces);
-        self.redex = self.find();
+            Gc => {
+                let Reverse(binder) = self.unused.pop().expect("a gc has its substitution");
+                let value = self.store.value(binder).expect("a substitution has its value");
+                for used in self.store.free_in(value) {
+                    self.uses[used.index()] -= 1;
+                    if self.uses[used.index()] == 0 && self.store.value(used).is_some() {
+                        self.unused.push(Reverse(used));
+                    }
+                }
+                self.uses[binder.index()] = COLLECTED;
+                self.size -= self.store.extent(value).len() as u64 + 1;
+                self.next = self.unused.peek().map(|_| Gc);
+            }
+        }
         Ok(rule)
     }
 
     fn cells(&self) -> u64 {
-        self.term.all.len() as u64
+        self.size
     }
 
+    /// It includes the counts for `gc` before they are made.
     fn bytes(&self) -> u64 {
-        self.term.bytes()
+        let words = self.store.len()
+            + self.context.len()
+            + self.applications.capacity()
+            + self.abstractions.capacity();
+        self.store.bytes() + self.context.bytes() + 4 * words as u64
     }
 
     fn position(&self) -> Option<Position> {
@@ -143,11 +235,10 @@ impl Rules for Lhe<'_> {
     }
 
     fn view(&self, width: usize) -> View {
-        let focus = self.redex.map(|(rule, at)| if rule == LheRule::Ls { self.spine().len() } else { at });
-        self.term.view(focus, width)
+        super::view(width, |out| self.nodes(out))
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        self.term.nodes(out);
+        self.nodes(out);
     }
 }
