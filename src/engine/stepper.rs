@@ -11,7 +11,7 @@ use crate::term::{Shape, Term};
 /// A state with its transition rules. Cloning an initial state is cheap.
 pub(crate) trait Rules: Clone {
     type Rule: Rule;
-    /// `u64`, or `UBig` where the count can pass 64 bits.
+    /// `u64`, unless the count can pass 64 bits.
     type Cells: Clone + Ord + Into<UBig> + Mul<u64, Output = Self::Cells> + Add<u64, Output = Self::Cells>;
 
     /// The result, if the state is final.

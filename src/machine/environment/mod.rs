@@ -5,3 +5,4 @@ pub(crate) mod global;
 pub(crate) mod kam;
 pub(crate) mod mam;
 pub(crate) mod space_kam;
+mod total;

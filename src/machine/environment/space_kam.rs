@@ -1,12 +1,12 @@
 //! The Space KAM: a KAM that keeps only what it can still use, and builds no chain of variables.
 //!
-//! Closures are shared here, but each knows how many it would hold if they were not.
+//! Closures are shared here, but each knows how many it would hold if they were not. An environment has
+//! exactly the free variables of its code, so what a cut keeps is worked out once for each node.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use dashu_int::UBig;
-use dashu_int::ops::BitTest;
-
+use super::total::Total;
 use crate::engine::shared::{Link, Shared};
 use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, rules, view};
 use crate::term::{Kind, NodeId, Term};
@@ -20,66 +20,102 @@ struct Entry {
     binder: NodeId,
     code: NodeId,
     /// The closures in the environment that starts here, nested ones included.
-    total: UBig,
+    total: Total,
+}
+
+/// What is known of the term. Runs share it.
+struct Code {
+    /// Each binder with each of its occurrences, sorted.
+    occurrences: Vec<(NodeId, NodeId)>,
+    /// For each abstraction, whether its variable occurs.
+    is_used: Vec<bool>,
+    /// For a function or an argument: whether `e|t` keeps each entry, up to the last that it drops.
+    cuts: Vec<OnceCell<Box<[bool]>>>,
+    cut_bytes: std::cell::Cell<u64>,
 }
 
 #[derive(Clone)]
 pub(crate) struct SpaceKam<'t> {
     term: &'t Term,
-    /// Each binder with each of its occurrences, sorted.
-    occurrences: Rc<[(NodeId, NodeId)]>,
+    code: Rc<Code>,
     node: NodeId,
     heap: Shared<Entry>,
     environment: Link,
     stack: Chunks<(NodeId, Link)>,
-    on_stack: UBig,
+    on_stack: Total,
     /// The bytes of the longest count so far, beyond those that an entry has in itself.
     count_bytes: u64,
+    /// Scratch for a cut.
+    kept: Vec<(NodeId, (NodeId, Link))>,
 }
 
 impl<'t> SpaceKam<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let (occurrences, (heap, stack, on_stack)) = (term.occurrences().into(), Default::default());
+        let (occurrences, mut is_used) = (term.occurrences(), vec![false; term.size()]);
+        occurrences.iter().for_each(|(binder, _)| is_used[binder.index()] = true);
+        let code = Rc::new(Code {
+            occurrences,
+            is_used,
+            cuts: vec![OnceCell::new(); term.size()],
+            cut_bytes: 0.into(),
+        });
+        let (heap, environment, stack, kept) = Default::default();
         Self {
             term,
-            occurrences,
+            code,
             node: NodeId::ROOT,
             heap,
-            environment: None,
+            environment,
             stack,
-            on_stack,
+            on_stack: Total::ZERO,
             count_bytes: 0,
+            kept,
         }
     }
 
-    fn occurs(&self, binder: NodeId, within: NodeId) -> bool {
-        let first = self.occurrences.partition_point(|&pair| pair < (binder, within));
-        self.occurrences.get(first).is_some_and(|&pair| pair < (binder, self.term[within].end))
+    #[inline]
+    fn total(&self, environment: Link) -> &Total {
+        environment.map_or(&Total::ZERO, |id| &self.heap[id].data.total)
     }
 
-    fn total(&self, environment: Link) -> &UBig {
-        static ZERO: UBig = UBig::ZERO;
-        environment.map_or(&ZERO, |id| &self.heap[id].data.total)
-    }
-
+    #[inline]
     fn bind(&mut self, binder: NodeId, (code, inner): (NodeId, Link), next: Link) -> Link {
-        let total = self.total(inner) + self.total(next) + 1u8;
-        self.count_bytes = self.count_bytes.max(total.bit_len() as u64 / 128 * 32);
+        let total = self.total(inner) + self.total(next) + 1;
+        self.count_bytes = self.count_bytes.max(total.bytes());
         self.heap.make(Entry { binder, code, total }, inner, next)
     }
 
-    /// `e|t`, as a new reference.
+    #[cold]
+    fn cut(&self, within: NodeId) -> Box<[bool]> {
+        let Code { occurrences, cut_bytes, .. } = &*self.code;
+        let occurs = |binder| {
+            let first = occurrences.partition_point(|&pair| pair < (binder, within));
+            occurrences.get(first).is_some_and(|&pair| pair < (binder, self.term[within].end))
+        };
+        let mut keeps: Vec<_> =
+            self.heap.list(self.environment).map(|cell| occurs(cell.data.binder)).collect();
+        while keeps.pop_if(|keeps| *keeps).is_some() {}
+        cut_bytes.set(cut_bytes.get() + keeps.len() as u64);
+        keeps.into()
+    }
+
+    /// `e|t`, as a new reference. It shares what follows the last entry that it drops.
+    #[inline]
     fn restricted(&mut self, within: NodeId) -> Link {
-        let entries = || self.heap.list(self.environment);
-        if entries().all(|cell| self.occurs(cell.data.binder, within)) {
-            return self.heap.hold(self.environment);
+        let mut rest = self.environment;
+        for &keeps in self.code.cuts[within.index()].get_or_init(|| self.cut(within)) {
+            let cell = &self.heap[rest.expect("a node always has the same variables")];
+            if keeps {
+                self.kept.push((cell.data.binder, (cell.data.code, cell.inner)));
+            }
+            rest = cell.next;
         }
-        let kept = entries().filter(|cell| self.occurs(cell.data.binder, within));
-        let kept: Vec<_> = kept.map(|cell| (cell.data.binder, cell.data.code, cell.inner)).collect();
-        kept.into_iter().rev().fold(None, |next, (binder, code, inner)| {
-            self.heap.hold(inner);
-            self.bind(binder, (code, inner), next)
-        })
+        self.heap.hold(rest);
+        while let Some((binder, closure)) = self.kept.pop() {
+            self.heap.hold(closure.1);
+            rest = self.bind(binder, closure, rest);
+        }
+        rest
     }
 
     /// `e(x)`, as a new reference, if `node` is a bound variable.
@@ -98,7 +134,7 @@ impl<'t> SpaceKam<'t> {
 
 impl Rules for SpaceKam<'_> {
     type Rule = SpaceRule;
-    type Cells = UBig;
+    type Cells = Total;
 
     fn answer(&self) -> Option<Answer> {
         Answer::weak(self.term, self.node, self.stack.len() as u64)
@@ -117,16 +153,16 @@ impl Rules for SpaceKam<'_> {
                 Some(closure) => (SeaV, closure),
                 None => (SeaNv, (argument, self.restricted(argument))),
             };
-            self.on_stack += self.total(closure.1) + 1u8;
+            self.on_stack = &self.on_stack + self.total(closure.1) + 1;
             self.stack.push(closure);
             let environment = self.restricted(node.child());
             self.go((node.child(), environment));
             return Ok(rule);
         }
         let closure = self.stack.pop().expect("an abstraction with no argument is final");
-        self.on_stack -= self.total(closure.1) + 1u8;
+        self.on_stack = &self.on_stack - &(self.total(closure.1).clone() + 1);
         self.node = node.child();
-        if self.occurs(node, node.child()) {
+        if self.code.is_used[node.index()] {
             self.environment = self.bind(node, closure, self.environment);
             Ok(Beta)
         } else {
@@ -135,12 +171,15 @@ impl Rules for SpaceKam<'_> {
         }
     }
 
-    fn cells(&self) -> UBig {
+    fn cells(&self) -> Total {
         self.total(self.environment) + &self.on_stack
     }
 
     fn bytes(&self) -> u64 {
-        self.heap.bytes() + self.stack.bytes() + self.heap.live() * self.count_bytes
+        self.heap.bytes()
+            + self.stack.bytes()
+            + self.heap.live() * self.count_bytes
+            + self.code.cut_bytes.get()
     }
 
     fn position(&self) -> Option<Position> {
