@@ -71,7 +71,9 @@ pub(super) fn verify(
         let ty = match ty {
             Type::Star => Type::Star,
             Type::Arrow(tree, result) => Type::Arrow(part(tree)?, part(result)?),
-            Type::Tree(parts) => Type::Tree(parts.iter().map(part).collect::<Result<_, _>>()?),
+            Type::Tree(parts) => {
+                Type::Tree(parts.range().map(|at| part(&derivation.parts[at])).collect::<Result<_, _>>()?)
+            }
         };
         ids.push(canon.intern(ty, x));
     }
@@ -84,10 +86,10 @@ pub(super) fn verify(
                 return Err(format!("judgment {} is used twice", id.0));
             }
             tasks.push((id, true));
-            tasks.extend(judgment.premises.iter().rev().map(|&premise| (premise, false)));
+            tasks.extend(derivation.premises(id).iter().rev().map(|&premise| (premise, false)));
             continue;
         }
-        let premises = done.split_off(done.len() - judgment.premises.len());
+        let premises = done.split_off(done.len() - derivation.premises(id).len());
         let conclusion = conclude(derivation, id, ids[judgment.ty.0 as usize], premises, &mut canon)
             .filter(|it| it.ty == ids[judgment.ty.0 as usize] && it.weight == judgment.weight.bits(x))
             .ok_or_else(|| format!("judgment {} does not follow by the rule {:?}", id.0, judgment.rule))?;
@@ -113,7 +115,7 @@ fn conclude(
 ) -> Option<Conclusion> {
     let (term, judgment) = (derivation.term, &derivation[id]);
     let (node, x) = (judgment.node, term.pointer_bits());
-    let subjects: Vec<_> = judgment.premises.iter().map(|&premise| derivation[premise].node).collect();
+    let subjects: Vec<_> = derivation.premises(id).iter().map(|&premise| derivation[premise].node).collect();
     let is_linear = |ty| !matches!(canon.get(ty), Type::Tree(_));
     let weight = premises.iter().map(|premise| premise.weight).max().unwrap_or(0);
     let types: Vec<_> = premises.iter().map(|premise| premise.ty).collect();
@@ -173,9 +175,12 @@ mod tests {
             let id = JudgmentId(at.index(derivation.judgments.len()) as u32);
             match damage {
                 0 => derivation[id].weight.marks += 1,
-                1 => derivation[id].ty = TypeId(derivation.types.push(Type::Tree(vec![derivation[id].ty])) as u32),
+                1 => {
+                    let parts = super::super::derivation::Span { start: derivation.parts.push(derivation[id].ty) as u32, len: 1 };
+                    derivation[id].ty = TypeId(derivation.types.push(Type::Tree(parts)) as u32);
+                }
                 2 => derivation[id].node = NodeId((derivation[id].node.0 + 1) % term.size() as u32),
-                3 if derivation[id].premises.pop().is_some() => {}
+                3 if derivation[id].premises.len > 0 => derivation[id].premises.len -= 1,
                 _ if derivation[id].rule == TypingRule::Many => derivation[id].rule = TypingRule::None,
                 _ => derivation[id].rule = TypingRule::Many,
             }
@@ -187,8 +192,8 @@ mod tests {
     fn the_order_within_a_tree_matters() {
         let term = r"(\x.x x) (\y.y)".parse().unwrap();
         let mut derivation = Derivation::infer(&term, 100, &mut budget()).unwrap();
-        let many = derivation[JudgmentId::ROOT].premises[1];
-        derivation[many].premises.reverse();
+        let many = derivation[derivation.premises(JudgmentId::ROOT)[1]].premises;
+        derivation.premises[many.range()].reverse();
         assert!(check(&derivation).unwrap_err().contains("Many"));
     }
 }

@@ -11,10 +11,23 @@ pub(super) struct TypeId(pub(super) u32);
 
 /// The parts of a type come before it in the derivation's table.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Type {
+pub(super) enum Type<Parts = Vec<TypeId>> {
     Star,
     Arrow(TypeId, TypeId),
-    Tree(Vec<TypeId>),
+    Tree(Parts),
+}
+
+/// Some consecutive items of a table.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Span {
+    pub(super) start: u32,
+    pub(super) len: u32,
+}
+
+impl Span {
+    pub(super) fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..(self.start + self.len) as usize
+    }
 }
 
 /// So many X, and so many ones.
@@ -69,18 +82,24 @@ pub(super) struct Judgment {
     pub(super) node: NodeId,
     pub(super) ty: TypeId,
     pub(super) weight: Weight,
-    pub(super) premises: Vec<JudgmentId>,
+    pub(super) premises: Span,
 }
 
 /// A derivation of `⊢ t : ★`.
 #[derive(Clone)]
 pub(crate) struct Derivation<'t> {
     pub(super) term: &'t Term,
-    pub(super) types: Chunks<Type>,
+    pub(super) types: Chunks<Type<Span>>,
+    pub(super) parts: Chunks<TypeId>,
     pub(super) judgments: Chunks<Judgment>,
+    pub(super) premises: Vec<JudgmentId>,
 }
 
 impl Derivation<'_> {
+    pub(super) fn premises(&self, id: JudgmentId) -> &[JudgmentId] {
+        &self.premises[self[id].premises.range()]
+    }
+
     pub(crate) fn weight(&self) -> Weight {
         self[JudgmentId::ROOT].weight
     }

@@ -64,13 +64,13 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
             TypingRule::Many => "T-many",
             TypingRule::None => "T-none",
         };
-        let (premises, weight) = (judgment.premises.len(), judgment.weight.to_string());
+        let (premises, weight) = (derivation.premises(id).len(), judgment.weight.to_string());
         lines[id.index()] = Some(Line { depth: 0, premises, rule, environment, weight, subject, ty });
     })?;
     let (mut ordered, mut tasks) = (Vec::new(), vec![(JudgmentId::ROOT, 0)]);
     while let Some((id, depth)) = tasks.pop() {
         ordered.extend(lines[id.index()].take().map(|line| Line { depth, ..line }));
-        tasks.extend(derivation[id].premises.iter().rev().map(|&premise| (premise, depth + 1)));
+        tasks.extend(derivation.premises(id).iter().rev().map(|&premise| (premise, depth + 1)));
     }
     Ok((left > 0).then_some(ordered))
 }

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use super::derivation::{Derivation, JudgmentId, TypingRule};
+use super::derivation::{Derivation, JudgmentId, Span, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};
 use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, view};
@@ -23,7 +23,7 @@ struct Joints {
     /// For a leaf of a tree of T-many rules: its T-@ rule, and its number among the leaves.
     leaf_of: (JudgmentId, u32),
     /// The axioms of a T-λ rule, or the leaves of a T-@ rule, from left to right.
-    members: Vec<JudgmentId>,
+    members: Span,
 }
 
 /// One layer of a type context, around the ★.
@@ -37,7 +37,7 @@ enum Layer {
 
 #[derive(Clone)]
 pub(crate) struct Tiam<'t> {
-    code: Rc<(Derivation<'t>, Vec<Joints>)>,
+    code: Rc<(Derivation<'t>, Vec<Joints>, Vec<JudgmentId>)>,
     judgment: JudgmentId,
     direction: Direction,
     /// The innermost layer comes first.
@@ -46,7 +46,8 @@ pub(crate) struct Tiam<'t> {
     results: u64,
 }
 
-fn joints(derivation: &Derivation) -> Vec<Joints> {
+/// The joints of each judgment, and the table of their members.
+fn joints(derivation: &Derivation) -> (Vec<Joints>, Vec<JudgmentId>) {
     let mut all = vec![Joints::default(); derivation.judgments.len()];
     let mut binders = vec![JudgmentId::ROOT; derivation.term.size()];
     // Each judgment with the T-@ rule nearest below it.
@@ -54,8 +55,8 @@ fn joints(derivation: &Derivation) -> Vec<Joints> {
     while let Some((id, application)) = tasks.pop() {
         let judgment = &derivation[id];
         let enlist = |all: &mut [Joints], owner: JudgmentId| {
-            all[owner.index()].members.push(id);
-            (owner, all[owner.index()].members.len() as u32 - 1)
+            all[owner.index()].members.len += 1;
+            (owner, all[owner.index()].members.len - 1)
         };
         if judgment.rule != TypingRule::Many && derivation[all[id.index()].parent].rule == TypingRule::Many {
             all[id.index()].leaf_of = enlist(&mut all, application);
@@ -68,18 +69,31 @@ fn joints(derivation: &Derivation) -> Vec<Joints> {
             _ => {}
         }
         let nesting = all[id.index()].nesting + u32::from(judgment.rule == TypingRule::Many);
-        for &premise in judgment.premises.iter().rev() {
+        for &premise in derivation.premises(id).iter().rev() {
             (all[premise.index()].parent, all[premise.index()].nesting) = (id, nesting);
             tasks.push((premise, if judgment.rule == TypingRule::App { id } else { application }));
         }
     }
-    all
+    let mut end = 0;
+    for Joints { members, .. } in &mut all {
+        (members.start, end) = (end, end + members.len);
+    }
+    let mut members = vec![JudgmentId::ROOT; end as usize];
+    for (joints, id) in all.iter().zip((0..).map(JudgmentId)) {
+        let is_leaf =
+            derivation[id].rule != TypingRule::Many && derivation[joints.parent].rule == TypingRule::Many;
+        let places = [(derivation[id].rule == TypingRule::Var, joints.axiom_of), (is_leaf, joints.leaf_of)];
+        for (_, (owner, number)) in places.into_iter().filter(|&(is_member, _)| is_member) {
+            members[(all[owner.index()].members.start + number) as usize] = id;
+        }
+    }
+    (all, members)
 }
 
 impl<'t> Tiam<'t> {
     pub(crate) fn new(derivation: Derivation<'t>) -> Self {
-        let joints = joints(&derivation);
-        let (code, context) = (Rc::new((derivation, joints)), Chunks::default());
+        let (joints, members) = joints(&derivation);
+        let (code, context) = (Rc::new((derivation, joints, members)), Chunks::default());
         Self { code, judgment: JudgmentId::ROOT, direction: Down, context, heights: 0, results: 0 }
     }
 }
@@ -94,7 +108,9 @@ impl Rules for Tiam<'_> {
     }
 
     fn step(&mut self, _: &mut Budget) -> Result<IamRule, Limit> {
-        let (derivation, all) = &*self.code;
+        let (derivation, all, members) = &*self.code;
+        let first = |id| derivation.premises(id)[0];
+        let member = |owner: &Joints, number| members[(owner.members.start + number) as usize];
         let (judgment, joints) = (&derivation[self.judgment], &all[self.judgment.index()]);
         let leaf = |(owner, number): (JudgmentId, u32), extra| {
             Some(Layer::Leaf { number, height: joints.nesting - all[owner.index()].nesting + extra })
@@ -103,18 +119,16 @@ impl Rules for Tiam<'_> {
         let pops = matches!((self.direction, seen), (Down, TypingRule::Lam) | (Up, TypingRule::App));
         let popped = pops.then(|| self.context.pop()).flatten();
         let (rule, next, direction, pushed) = match (self.direction, seen, popped) {
-            (Down, TypingRule::App, _) => (Dot1, judgment.premises[0], Down, Some(Layer::Result)),
-            (Down, TypingRule::Lam, Some(Layer::Result)) => (Dot2, judgment.premises[0], Down, None),
+            (Down, TypingRule::App, _) => (Dot1, first(self.judgment), Down, Some(Layer::Result)),
+            (Down, TypingRule::Lam, Some(Layer::Result)) => (Dot2, first(self.judgment), Down, None),
             (Down, TypingRule::Var, _) => (Var, joints.axiom_of.0, Up, leaf(joints.axiom_of, 1)),
-            (Down, _, Some(Layer::Leaf { number, .. })) => (Bt2, joints.members[number as usize], Up, None),
+            (Down, _, Some(Layer::Leaf { number, .. })) => (Bt2, member(joints, number), Up, None),
             (Up, TypingRule::App, Some(Layer::Result)) => (Dot3, joints.parent, Up, None),
             (Up, TypingRule::Lam, _) => (Dot4, joints.parent, Up, Some(Layer::Result)),
             (Up, _, Some(Layer::Leaf { number, .. })) => {
-                (Arg, all[joints.parent.index()].members[number as usize], Down, None)
+                (Arg, member(&all[joints.parent.index()], number), Down, None)
             }
-            (Up, TypingRule::Many, _) => {
-                (Bt1, derivation[joints.leaf_of.0].premises[0], Down, leaf(joints.leaf_of, 0))
-            }
+            (Up, TypingRule::Many, _) => (Bt1, first(joints.leaf_of.0), Down, leaf(joints.leaf_of, 0)),
             _ => unreachable!("the context has the shape of the judgment's type"),
         };
         for (layer, sign) in [(popped, -1), (pushed, 1)] {
@@ -140,7 +154,7 @@ impl Rules for Tiam<'_> {
     }
 
     fn bytes(&self) -> u64 {
-        self.code.1.len() as u64 * JUDGMENT_BYTES / 2 + self.context.bytes()
+        self.code.1.len() as u64 * JUDGMENT_BYTES + self.context.bytes()
     }
 
     fn position(&self) -> Option<Position> {
