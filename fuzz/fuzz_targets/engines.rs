@@ -1,6 +1,10 @@
 //! Compiled code gives what the interpreter does.
 #![no_main]
 
+use std::hash::{BuildHasherDefault, DefaultHasher};
+
+use goibench::properties::agreement::{blocks_agree, engines_agree};
+
 /// Each byte is a node in preorder, so that any bytes are a term and a small change stays small.
 fn term(bytes: &mut impl Iterator<Item = u8>, depth: u8) -> String {
     let byte = bytes.next().unwrap_or(0);
@@ -20,6 +24,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let [machine, low, high, nodes @ ..] = bytes {
         let term = term(&mut nodes.iter().copied().take(60), 0).parse().unwrap();
         let max_steps = u64::from(u16::from_le_bytes([*low, *high])) / 8;
-        goibench::properties::agreement::engines_agree(&term, machine % 64, (machine / 64).into(), max_steps);
+        // Cranelift takes a hundred times as long. Going by a hash keeps the fuzzer from favouring it.
+        let is_native =
+            std::hash::BuildHasher::hash_one(&BuildHasherDefault::<DefaultHasher>::new(), bytes) % 256 == 0;
+        let agree = if is_native { engines_agree } else { blocks_agree };
+        agree(&term, machine % 64, (machine / 64).into(), max_steps);
     }
 });

@@ -8,6 +8,7 @@ use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::Module;
 
+use crate::interpret::{self, Blocks};
 use crate::ir::Function;
 use crate::lower::{lower, signature};
 
@@ -42,6 +43,8 @@ pub fn host_support() -> Result<(), Error> {
 /// Native code. Dropping it frees its memory.
 pub struct Code {
     module: Option<JITModule>,
+    /// What stands in for the module, if the code is interpreted.
+    blocks: Option<Blocks>,
     entries: Vec<usize>,
 }
 
@@ -56,7 +59,7 @@ impl Code {
         let room =
             (1 << 18) + 128 * functions.iter().map(Function::size).sum::<usize>().next_multiple_of(1 << 9);
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(room).map_err(error)?));
-        let mut code = Self { module: None, entries: Vec::new() };
+        let mut code = Self { module: None, blocks: None, entries: Vec::new() };
         let module = code.module.insert(JITModule::new(builder));
         let conventions =
             [module.isa().default_call_conv()].into_iter().chain(std::iter::repeat(CallConv::Tail));
@@ -80,6 +83,12 @@ impl Code {
         Ok(code)
     }
 
+    /// The same as [`Self::new`], but the blocks are interpreted. Such code may call only its own kind.
+    pub fn interpreted(functions: Vec<Function>, routine: Option<Function>) -> Self {
+        let blocks = Blocks::new(functions.into_iter().chain(routine).collect());
+        Self { module: None, entries: blocks.addresses(), blocks: Some(blocks) }
+    }
+
     /// The address of a function, for [`Callee::At`](crate::Callee::At).
     pub fn address(&self, function: usize) -> i64 {
         self.entries[function] as i64
@@ -93,6 +102,10 @@ impl Code {
     /// memory that the caller may read and write. Every call must be to one of the functions, with its
     /// number of parameters.
     pub unsafe fn call(&self, frame: *mut i64) {
+        if self.blocks.is_some() {
+            // SAFETY: the first entry is that of the blocks, which live as long as `self`.
+            return unsafe { interpret::run(self.entries[0], vec![frame.expose_provenance() as i64]) };
+        }
         let entry = std::ptr::with_exposed_provenance::<u8>(self.entries[0]);
         // SAFETY: the first entry is a finalised function of one pointer parameter in the host's calling
         // convention, and it lives as long as `self`. The caller answers for its accesses.
@@ -140,9 +153,13 @@ mod tests {
         main.begin(done);
         main.ret();
 
-        let mut frame = [100, 0];
-        // SAFETY: the functions touch the two slots of the frame and nothing else.
-        unsafe { Code::new(&[main], Some(&routine)).unwrap().call(frame.as_mut_ptr()) };
-        assert_eq!(frame[1], 5050);
+        let functions = [main];
+        let compiled = Code::new(&functions, Some(&routine)).unwrap();
+        for code in [compiled, Code::interpreted(functions.into(), Some(routine))] {
+            let mut frame = [100, 0];
+            // SAFETY: the functions touch the two slots of the frame and nothing else.
+            unsafe { code.call(frame.as_mut_ptr()) };
+            assert_eq!(frame[1], 5050);
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! and branches on 64-bit integers, and [`Code`] is its native form.
 
 mod code;
+mod interpret;
 mod ir;
 mod lower;
 

@@ -24,6 +24,8 @@ pub use answer::Answer;
 pub use budget::Halt;
 pub(crate) use budget::{Budget, Limit};
 pub(crate) use chunks::Chunks;
+#[cfg(any(test, fuzzing))]
+pub(crate) use compile::Backend;
 pub(crate) use compile::{Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, Rule, rules};

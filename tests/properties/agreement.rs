@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::{Budget, Detail, Packed, Policy, Run, Tiered};
+use crate::engine::{Backend, Budget, Detail, Packed, Policy, Run, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam::Kam};
 use crate::machine::strong::{exam::Exam, pools, rknl::Rknl};
 use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
@@ -11,16 +11,22 @@ use crate::term::{Digest, Term};
 /// How many machines have a compiler.
 pub const MACHINES: u8 = 11;
 
+#[derive(Clone, Copy)]
+struct Case<'t> {
+    term: &'t Term,
+    depth: u32,
+    max_steps: u64,
+    backend: Backend,
+}
+
 /// The exact figures and the state, after two runs: the second starts with the first one's code, and
 /// pauses on its way.
 fn observe<M: Packed>(
-    term: &Term,
-    depth: u32,
-    max_steps: u64,
+    &Case { term, depth, max_steps, backend }: &Case,
     policy: Policy,
     detail: Detail,
 ) -> [(String, String); 2] {
-    let mut machine = Tiered::<M>::new(term, depth, policy, detail);
+    let mut machine = Tiered::<M>::on(backend, term, depth, policy, detail);
     [0, max_steps / 7].map(|pause| {
         machine.restart();
         for steps in [pause, max_steps - pause] {
@@ -44,9 +50,9 @@ fn observe<M: Packed>(
     })
 }
 
-fn compare<M: Packed>(term: &Term, depth: u32, max_steps: u64) {
+fn compare<M: Packed>(case @ Case { term, max_steps, .. }: Case) {
     let (observe, machine) =
-        (|policy, detail| observe::<M>(term, depth, max_steps, policy, detail), std::any::type_name::<M>());
+        (|policy, detail| observe::<M>(&case, policy, detail), std::any::type_name::<M>());
     let [plain, chained] =
         [Detail::EveryState, Detail::Figures].map(|detail| observe(Policy::Interpret, detail));
     assert_eq!([&plain[1].0, &chained[0].0, &chained[1].0], [&plain[0].0; 3], "{machine} on {term}");
@@ -60,18 +66,28 @@ fn compare<M: Packed>(term: &Term, depth: u32, max_steps: u64) {
 
 /// Panics unless each way of running a machine gives what its plain interpreter does.
 pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
+    agree(machine, Case { term, depth, max_steps, backend: Backend::Cranelift });
+}
+
+/// The same with the blocks interpreted, which tests all but Cranelift and is far quicker.
+pub fn blocks_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
+    agree(machine, Case { term, depth, max_steps, backend: Backend::Interpreted });
+}
+
+fn agree(machine: u8, case: Case) {
+    let (term, shallow) = (case.term, Case { depth: 0, ..case });
     match machine % MACHINES {
-        index if index == 0 || term.has_substitutions() => compare::<Iam>(term, depth, max_steps),
-        1 => compare::<Jam>(term, depth, max_steps),
-        2 => compare::<Pam>(term, depth, max_steps),
-        3 => compare::<Kam>(term, 0, max_steps),
-        4 => compare::<Exam>(term, 0, max_steps),
-        5 => compare::<Rknl>(term, 0, max_steps),
-        6 => compare::<Biam>(term, 0, max_steps),
-        7 => compare::<Bjam>(term, 0, max_steps),
-        8 => compare::<pools::Level>(term, 0, max_steps),
-        9 => compare::<pools::Fair>(term, 0, max_steps),
-        _ => compare::<pools::Set>(term, 0, max_steps),
+        index if index == 0 || term.has_substitutions() => compare::<Iam>(case),
+        1 => compare::<Jam>(case),
+        2 => compare::<Pam>(case),
+        3 => compare::<Kam>(shallow),
+        4 => compare::<Exam>(shallow),
+        5 => compare::<Rknl>(shallow),
+        6 => compare::<Biam>(shallow),
+        7 => compare::<Bjam>(shallow),
+        8 => compare::<pools::Level>(shallow),
+        9 => compare::<pools::Fair>(shallow),
+        _ => compare::<pools::Set>(shallow),
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use proptest::prelude::*;
 
-use super::agreement::{MACHINES, engines_agree};
+use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form};
 use crate::engine::{Detail, Packed, Policy, Register, Run, Tiered};
 use crate::machine::environment::kam::Kam;
@@ -55,6 +55,11 @@ proptest! {
     #[test]
     fn the_engines_agree(term in lasting(), machine in 0..MACHINES, depth in 0..4u32, max_steps in prop_oneof![0..200u64, 0..20_000u64]) {
         engines_agree(&term, machine, depth, max_steps);
+    }
+
+    #[test]
+    fn the_blocks_agree(terms in prop::collection::vec(lasting(), 3), machine in 0..MACHINES, depth in 0..4u32, max_steps in 0..5000u64) {
+        terms.iter().for_each(|term| blocks_agree(term, machine, depth, max_steps));
     }
 
     #[test]

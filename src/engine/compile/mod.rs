@@ -15,4 +15,6 @@ mod profile;
 mod symbolic;
 mod tier;
 
+#[cfg(any(test, fuzzing))]
+pub(crate) use native::Backend;
 pub(crate) use tier::{Policy, Tiered};

@@ -34,14 +34,29 @@ struct Native {
 
 type Compiled = Result<(Code, Emitted), goibench_jit::Error>;
 
-fn compiled(mut emitted: Emitted) -> Compiled {
-    Ok((Code::new(&std::mem::take(&mut emitted.functions), emitted.routine.as_ref())?, emitted))
+/// What runs the blocks. A state keeps to one, as the two kinds of code cannot call each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Backend {
+    Cranelift,
+    #[cfg(any(test, fuzzing))]
+    Interpreted,
+}
+
+fn compiled(mut emitted: Emitted, backend: Backend) -> Compiled {
+    let (functions, routine) = (std::mem::take(&mut emitted.functions), emitted.routine.take());
+    let code = match backend {
+        Backend::Cranelift => Code::new(&functions, routine.as_ref())?,
+        #[cfg(any(test, fuzzing))]
+        Backend::Interpreted => Code::interpreted(functions, routine),
+    };
+    Ok((code, emitted))
 }
 
 /// A machine's state with the code compiled for it. Keeping both private is what makes entering sound:
 /// the state changes only by the machine's own rules, and no code meets another term's state.
 pub(super) struct Engine<'t, M> {
     state: Memory<'t>,
+    backend: Backend,
     native: Option<Native>,
     pending: Option<JoinHandle<Compiled>>,
     /// For how many more transitions the state has room.
@@ -61,10 +76,11 @@ impl<'a, M: Packed> Planned<'a, M> {
 }
 
 impl<'t, M: Packed> Engine<'t, M> {
-    pub(super) fn new(term: &'t Term, depth: u32, detail: Detail) -> Self {
+    pub(super) fn new(term: &'t Term, depth: u32, detail: Detail, backend: Backend) -> Self {
         let state = Memory::new(term, M::PARTS, depth, detail);
         Self {
             state,
+            backend,
             native: None,
             pending: None,
             room: 0,
@@ -203,13 +219,13 @@ impl<'t, M: Packed> Engine<'t, M> {
         meanwhile: bool,
     ) -> Result<(), goibench_jit::Error> {
         assert!(std::ptr::addr_eq(plan.context.program, &*self.state.program), "the plan is for this term");
-        let emitted = emit(plan);
+        let (emitted, backend) = (emit(plan), self.backend);
         self.pending = None;
         if meanwhile {
-            self.pending = std::thread::Builder::new().spawn(move || compiled(emitted)).ok();
+            self.pending = std::thread::Builder::new().spawn(move || compiled(emitted, backend)).ok();
             return Ok(());
         }
-        compiled(emitted).map(|(code, emitted)| self.install(code, emitted))
+        compiled(emitted, backend).map(|(code, emitted)| self.install(code, emitted))
     }
 
     pub(super) fn is_compiling(&mut self) -> bool {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::emit::emit;
-use super::native::{Engine, Planned};
+use super::native::{Backend, Engine, Planned};
 use super::plan::{Bar, Traffic};
 use super::profile::{Profile, reached};
 use super::symbolic::MAX_COST;
@@ -91,6 +91,10 @@ impl<'t, M: Packed> Tiered<'t, M> {
     const MAX_STRETCH: u64 = if matches!(M::PARTS.heap, Heap::Token) { 1 << 18 } else { 1 << 15 };
 
     pub(crate) fn new(term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
+        Self::on(Backend::Cranelift, term, depth, policy, detail)
+    }
+
+    pub(crate) fn on(backend: Backend, term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
         let (length, interval, due, review_due, often) = match policy {
             Policy::Interpret => (0, 0, u64::MAX, u64::MAX, u16::MAX),
             Policy::WhenHot => (1500, MS / 4, MS / 4, 8 * MS, 8000),
@@ -100,7 +104,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
             Policy::Restless => (300, MS / 1000, 0, MS / 200, 20),
         };
         let mut tiered = Self {
-            engine: Engine::new(term, depth, detail),
+            engine: Engine::new(term, depth, detail, backend),
             policy,
             profile: Profile::new(length, interval, due),
             stretch: if due == 0 { 4 * u64::from(MAX_COST) } else { 32 },
