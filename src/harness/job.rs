@@ -89,6 +89,9 @@ impl Worker {
             Some(row) => Measured { is_kept: true, ..(*row).into() },
             None => self.measure(&job),
         };
+        if self.study.csv.is_some() && !measured.is_kept {
+            measured.line = measured.row.line();
+        }
         self.check(&job, &mut measured);
         measured
     }

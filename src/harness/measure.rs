@@ -1,6 +1,7 @@
 //! Fills in one row: runs a machine on a term, as often as asked, and times it.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 use std::time::{Duration, Instant};
 
 use super::StudyError;
@@ -27,11 +28,21 @@ pub(crate) struct Measured {
     pub(crate) faults: Vec<StudyError>,
     /// Whether the row was found in the file, and not made by this run.
     pub(crate) is_kept: bool,
+    /// What is yet to be written to the file. The worker makes it, while the row is in its cache.
+    pub(super) line: Vec<u8>,
 }
 
 impl From<Row> for Measured {
     fn from(row: Row) -> Self {
-        Self { row, reason: None, normal: None, foreseen: None, faults: Vec::new(), is_kept: false }
+        Self {
+            row,
+            reason: None,
+            normal: None,
+            foreseen: None,
+            faults: Vec::new(),
+            is_kept: false,
+            line: Vec::new(),
+        }
     }
 }
 
@@ -40,7 +51,12 @@ fn unfinished(row: Row, Unfinished { status, reason }: Unfinished) -> Measured {
 }
 
 fn rules(counts: impl IntoIterator<Item = (&'static str, impl std::fmt::Display)>) -> String {
-    counts.into_iter().map(|(rule, count)| format!("{rule}={count}")).collect::<Vec<_>>().join(" ")
+    let mut text = String::with_capacity(64);
+    counts.into_iter().for_each(|(rule, count)| {
+        text.extend([if text.is_empty() { "" } else { " " }, rule, "="]);
+        _ = write!(text, "{count}");
+    });
+    text
 }
 
 fn nanoseconds(time: Duration) -> u64 {
@@ -179,7 +195,12 @@ impl Measured {
     /// Predicts the length of a run that hit a limit, if that is cheap.
     pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
         if self.row.depth == 0 && self.row.status.is_limit() && !self.row.is_predicted() {
-            let cheap = Options { max_steps: 1_000_000, timeout: Duration::from_millis(250), ..*options };
+            // A low limit is set for many terms, of which most that reach it never end.
+            let cheap = Options {
+                max_steps: options.max_steps.clamp(2_000, 1_000_000),
+                timeout: Duration::from_millis(250),
+                ..*options
+            };
             self.foreseen = machine.predict(term, &cheap).ok().and_then(|it| it.steps.exact().cloned());
         }
     }

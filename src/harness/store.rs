@@ -56,12 +56,10 @@ impl Store {
 
     fn write(&mut self, all: bool, stored: &mut Vec<(Number, Box<Measured>)>) -> Result<(), String> {
         while let Some(first) = self.waiting.first_entry().filter(|first| all || *first.key() <= self.next) {
-            let (number, (_, measured)) = first.remove_entry();
+            let (number, (_, mut measured)) = first.remove_entry();
             self.is_in_order &= number >= self.next;
             self.next = self.next.max(number + 1);
-            if !measured.is_kept {
-                self.writer.write(&measured.row).map_err(|cause| self.fault(cause))?;
-            }
+            self.writer.write_line(&std::mem::take(&mut measured.line)).map_err(|cause| self.fault(cause))?;
             stored.push((number, measured));
         }
         Ok(())

@@ -1,55 +1,77 @@
 //! Writes results files.
 
-use std::fmt::{Display, Write as _};
+use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use super::row::{COLUMNS, Row, columns, needs_mark};
-use crate::run::Status;
+use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
+use crate::engine::{Answer, Count};
+use crate::run::{Method, Status};
 
 /// Writes rows as CSV. It buffers them, so flush it to see a failure.
-pub struct RowWriter<W: Write> {
-    csv: csv::Writer<W>,
-    cell: String,
-}
+pub struct RowWriter<W: Write>(BufWriter<W>);
 
+/// The `csv` crate takes longer for a row than a tiny term takes to run, so cells are written here.
 trait Cell {
-    fn write(&self, out: &mut String);
+    fn write(&self, out: &mut Vec<u8>);
 }
 
-impl Cell for String {
-    fn write(&self, out: &mut String) {
-        out.extend(needs_mark(self).then_some('\''));
-        out.push_str(self);
+fn quoted(mark: &str, text: &str, out: &mut Vec<u8>) {
+    if text.bytes().fold(false, |any, byte| any | matches!(byte, b',' | b'"' | b'\n' | b'\r')) {
+        ["\"", mark, &text.replace('"', "\"\""), "\""].iter().for_each(|part| out.extend(part.as_bytes()));
+    } else {
+        [mark, text].iter().for_each(|part| out.extend(part.as_bytes()));
     }
 }
 
-impl<T: Display> Cell for Option<T> {
-    fn write(&self, out: &mut String) {
-        if let Some(value) = self {
-            write!(out, "{value}").expect("a string takes any text");
+fn shown(value: &impl Display, out: &mut Vec<u8>) {
+    quoted("", &value.to_string(), out);
+}
+
+fn digits(number: u64, out: &mut Vec<u8>) {
+    out.extend(itoa::Buffer::new().format(number).as_bytes());
+}
+
+macro_rules! cells {
+    ($($type:ty: |$it:ident, $out:ident| $write:expr),*) => {$(
+        impl Cell for $type {
+            fn write(&self, $out: &mut Vec<u8>) {
+                let $it = self;
+                $write
+            }
         }
+    )*};
+}
+cells! {
+    String: |text, out| quoted(if needs_mark(text) { "'" } else { "" }, text, out),
+    u64: |number, out| digits(*number, out),
+    u32: |number, out| digits((*number).into(), out),
+    Count: |count, out| match count.to_u64() { Some(small) => digits(small, out), None => shown(count, out) },
+    f64: |number, out| shown(number, out),
+    Answer: |answer, out| shown(answer, out),
+    Status: |it, out| out.extend(it.name().as_bytes()),
+    Method: |it, out| out.extend(it.name().as_bytes()),
+    Warmth: |it, out| out.extend(it.name().as_bytes())
+}
+
+impl<T: Cell> Cell for Option<T> {
+    fn write(&self, out: &mut Vec<u8>) {
+        self.iter().for_each(|value| value.write(out));
     }
 }
 
-impl Cell for u32 {
-    fn write(&self, out: &mut String) {
-        Some(self).write(out);
-    }
-}
-
-impl Cell for Status {
-    fn write(&self, out: &mut String) {
-        out.push_str(self.name());
-    }
-}
-
-/// Keeps the kind of an I/O error, which tells a closed pipe from a full disk.
-fn plain(error: csv::Error) -> io::Error {
-    match error.into_kind() {
-        csv::ErrorKind::Io(error) => error,
-        other => io::Error::other(format!("{other:?}")),
+impl Row {
+    /// Its line in a file.
+    pub(crate) fn line(&self) -> Vec<u8> {
+        let mut line = Vec::with_capacity(384);
+        macro_rules! write_all {
+            ($($column:ident),*) => { $(self.$column.write(&mut line); line.push(b',');)* };
+        }
+        columns!(write_all);
+        line.pop();
+        line.push(b'\n');
+        line
     }
 }
 
@@ -57,34 +79,26 @@ impl<W: Write> RowWriter<W> {
     /// Starts a file with its header.
     pub fn new(output: W) -> io::Result<Self> {
         let mut writer = Self::appending(output);
-        writer.csv.write_record(COLUMNS).map_err(plain)?;
-        Ok(writer)
+        writeln!(writer.0, "{}", COLUMNS.join(",")).map(|()| writer)
     }
 
     /// Goes on with a file that has the header.
     pub(crate) fn appending(output: W) -> Self {
-        Self {
-            csv: csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(output),
-            cell: String::new(),
-        }
+        Self(BufWriter::with_capacity(1 << 16, output))
     }
 
     /// Writes one row.
     pub fn write(&mut self, row: &Row) -> io::Result<()> {
-        macro_rules! cells {
-            ($($column:ident),*) => { [$(&row.$column as &dyn Cell),*] };
-        }
-        for cell in columns!(cells) {
-            self.cell.clear();
-            cell.write(&mut self.cell);
-            self.csv.write_field(&self.cell).map_err(plain)?;
-        }
-        self.csv.write_record(None::<&[u8]>).map_err(plain)
+        self.write_line(&row.line())
+    }
+
+    pub(crate) fn write_line(&mut self, line: &[u8]) -> io::Result<()> {
+        self.0.write_all(line)
     }
 
     /// Hands all rows so far to the output.
     pub fn flush(&mut self) -> io::Result<()> {
-        self.csv.flush()
+        self.0.flush()
     }
 }
 
