@@ -153,7 +153,7 @@ impl Expander<'_> {
             /// The end of a definition, with its copies and the total that was set aside.
             Close(AstId, u64, u64),
         }
-        let (mut tasks, mut total) = (vec![Task::Add(root, 1)], 0u64);
+        let (mut tasks, mut total) = (super::stack_of(Task::Add(root, 1)), 0u64);
         // A definition that is being measured has no size yet.
         let mut sizes = FxHashMap::<AstId, Option<u64>>::default();
         while let Some(task) = tasks.pop() {
@@ -208,7 +208,7 @@ impl Expander<'_> {
         }
         let mut builder = Builder::new(size);
         let depths = &self.tree.depths;
-        let mut tasks = vec![Task::Term(root)];
+        let mut tasks = super::stack_of(Task::Term(root));
         let text = |name: Binder| name.map_or("", |name| self.lexer.text(name));
         while let Some(task) = tasks.pop() {
             let depth = builder.depth();

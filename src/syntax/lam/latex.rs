@@ -100,6 +100,7 @@ impl Mode {
     }
 
     /// The first piece of `text`, if it is one of LaTeX.
+    #[inline]
     pub(super) fn piece(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
         let is_on = self.is_sure || self.is_on_line;
         let token = |token, length| Some(Ok((Piece::Token(token), length)));

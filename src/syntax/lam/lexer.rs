@@ -110,7 +110,16 @@ impl Lexer {
     }
 
     /// The token that comes after `skip` others, or `None` for a fault.
+    #[inline]
     pub(super) fn peek(&mut self, skip: usize) -> (Option<Token>, Place) {
+        if self.source.ahead.len() <= skip {
+            self.scan_ahead(skip);
+        }
+        let (token, place) = &self.source.ahead[skip];
+        (token.as_ref().ok().copied(), *place)
+    }
+
+    fn scan_ahead(&mut self, skip: usize) {
         while self.source.ahead.len() <= skip {
             let mut next = self.scan();
             if self.source.ahead.len() >= MAX_NODES {
@@ -118,12 +127,12 @@ impl Lexer {
             }
             self.source.ahead.push_back(next);
         }
-        let (token, place) = &self.source.ahead[skip];
-        (token.as_ref().ok().copied(), *place)
     }
 
+    #[inline]
     pub(super) fn next(&mut self) -> Result<(Token, Place), ReadError> {
-        let (token, place) = self.source.ahead.pop_front().unwrap_or_else(|| self.scan());
+        self.peek(0);
+        let (token, place) = self.source.ahead.pop_front().expect("it was just scanned");
         self.source.taken += 1;
         Ok((token?, place))
     }
@@ -209,6 +218,7 @@ impl Lexer {
         Ok(true)
     }
 
+    #[inline(always)]
     fn scan(&mut self) -> (Result<Token, ReadError>, Place) {
         let mut is_break = false;
         loop {

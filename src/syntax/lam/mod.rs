@@ -69,6 +69,13 @@ impl Home {
     }
 }
 
+/// A stack with room for a small term.
+fn stack_of<T>(first: T) -> Vec<T> {
+    let mut stack = Vec::with_capacity(32);
+    stack.push(first);
+    stack
+}
+
 /// A term as written, which stands for each member of the family.
 struct Written {
     term: AstId,

@@ -55,7 +55,7 @@ pub(super) fn resolve(
         free,
         misspelt,
     };
-    let mut tasks = vec![Task::Visit(root)];
+    let mut tasks = super::stack_of(Task::Visit(root));
     while let Some(task) = tasks.pop() {
         let id = match task {
             Task::Visit(id) => id,

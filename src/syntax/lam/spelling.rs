@@ -37,7 +37,7 @@ pub(super) struct Notation {
 const COMMENTS: [[&str; 2]; 3] = [["{-", "-}"], ["/*", "*/"], ["#|", "|#"]];
 
 pub(super) fn is_word_char(c: char) -> bool {
-    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || is_combining_mark(c))
+    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
 }
 
 fn is_sign(c: char) -> bool {
@@ -57,6 +57,9 @@ pub(super) fn letter_length(text: &str) -> usize {
 /// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
 fn name_length(text: &str) -> usize {
     let mut length = word_length(text);
+    if text[length..].starts_with([' ', '.', ')']) {
+        return length;
+    }
     let mut is_comparison = length == 0;
     for c in text[length..].chars() {
         let is_taken =
@@ -107,6 +110,7 @@ impl Notation {
     }
 
     /// The first piece of `text`, which starts with no space. `is_first` says that it starts its line.
+    #[inline]
     pub(super) fn piece(
         &mut self,
         text: &str,
@@ -155,6 +159,7 @@ impl Notation {
         Some((Piece::Token(token), length))
     }
 
+    #[inline]
     fn plain(&self, text: &str, is_first: bool, dialect: &Dialect, symbols: &mut Symbols) -> Spelt {
         let first = text.chars().next().unwrap_or_default();
         let (rest, one) = (&text[first.len_utf8()..], first.len_utf8());
