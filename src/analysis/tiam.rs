@@ -102,11 +102,13 @@ impl Rules for Tiam<'_> {
     type Rule = IamRule;
     type Cells = u64;
 
+    #[inline]
     fn answer(&self) -> Option<Answer> {
         let judgment = &self.code.0[self.judgment];
         (judgment.rule == TypingRule::LamStar).then_some(Answer::Lambda(judgment.node.0))
     }
 
+    #[inline]
     fn step(&mut self, _: &mut Budget) -> Result<IamRule, Limit> {
         let (derivation, all, members) = &*self.code;
         let first = |id| derivation.premises(id)[0];

@@ -6,46 +6,63 @@ const CHUNK: usize = 1 << 14;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Chunks<T> {
-    chunks: Vec<Vec<T>>,
-    len: usize,
+    /// Most stacks are only this, and as quick as it.
+    first: Vec<T>,
+    others: Vec<Vec<T>>,
+    /// The items in the others.
+    more: usize,
 }
 
 impl<T> Default for Chunks<T> {
     fn default() -> Self {
-        Self { chunks: Vec::new(), len: 0 }
+        Self { first: Vec::new(), others: Vec::new(), more: 0 }
     }
 }
 
 impl<T> Chunks<T> {
+    #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.len
+        self.first.len() + self.more
     }
 
     /// Adds an item, and gives its index.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, item: T) -> usize {
-        if self.len / CHUNK == self.chunks.len() {
-            self.chunks.push(Vec::with_capacity(if self.len == 0 { 0 } else { CHUNK }));
+        let index = self.len();
+        if index < CHUNK {
+            self.first.push(item);
+            return index;
         }
-        self.chunks[self.len / CHUNK].push(item);
-        self.len += 1;
-        self.len - 1
+        if self.more / CHUNK == self.others.len() {
+            self.add_chunk();
+        }
+        self.others[self.more / CHUNK].push(item);
+        self.more += 1;
+        index
     }
 
-    #[inline]
+    #[cold]
+    fn add_chunk(&mut self) {
+        self.others.push(Vec::with_capacity(CHUNK));
+    }
+
+    #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
-        self.len = self.len.checked_sub(1)?;
-        self.chunks[self.len / CHUNK].pop()
+        if self.more == 0 {
+            return self.first.pop();
+        }
+        self.more -= 1;
+        self.others[self.more / CHUNK].pop()
     }
 
     pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = &T> {
-        self.chunks.iter().flatten()
+        self.first.iter().chain(self.others.iter().flatten())
     }
 
-    /// The memory held, which includes chunks that were emptied again.
+    /// The memory held, which includes what was emptied again.
     #[inline]
     pub(crate) fn bytes(&self) -> u64 {
-        (self.len.max(self.chunks.len().saturating_sub(1) * CHUNK) * size_of::<T>()) as u64
+        (self.len().max(self.first.capacity() / 2).max(self.others.len() * CHUNK) * size_of::<T>()) as u64
     }
 }
 
@@ -60,15 +77,23 @@ impl<T> FromIterator<T> for Chunks<T> {
 impl<T> Index<usize> for Chunks<T> {
     type Output = T;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, index: usize) -> &T {
-        &self.chunks[index / CHUNK][index % CHUNK]
+        if index < self.first.len() {
+            &self.first[index]
+        } else {
+            &self.others[index / CHUNK - 1][index % CHUNK]
+        }
     }
 }
 
 impl<T> IndexMut<usize> for Chunks<T> {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, index: usize) -> &mut T {
-        &mut self.chunks[index / CHUNK][index % CHUNK]
+        if index < self.first.len() {
+            &mut self.first[index]
+        } else {
+            &mut self.others[index / CHUNK - 1][index % CHUNK]
+        }
     }
 }

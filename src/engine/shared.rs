@@ -43,6 +43,7 @@ impl CellId {
 impl<T> Index<CellId> for Shared<T> {
     type Output = Cell<T>;
 
+    #[inline]
     fn index(&self, id: CellId) -> &Cell<T> {
         &self.cells[id.index()]
     }
@@ -59,6 +60,7 @@ impl<T> Shared<T> {
     }
 
     /// Makes a cell, which takes over the caller's references to `inner` and `next`.
+    #[inline]
     pub(crate) fn make(&mut self, data: T, inner: Link, next: Link) -> Link {
         let cell = Cell { data, inner, next, count: 1 };
         self.live += 1;
@@ -71,6 +73,7 @@ impl<T> Shared<T> {
     }
 
     /// Frees a cell that nobody shares, and hands its contents to the caller.
+    #[inline]
     pub(crate) fn take(&mut self, id: CellId) -> (T, Link, Link)
     where
         T: Copy,
@@ -80,6 +83,7 @@ impl<T> Shared<T> {
         (data, inner, next)
     }
 
+    #[inline]
     fn unlink(&mut self, id: CellId) -> (Link, Link) {
         let cell = &mut self.cells[id.index()];
         self.live -= 1;
@@ -87,6 +91,7 @@ impl<T> Shared<T> {
     }
 
     /// Gives one more reference to a list.
+    #[inline]
     pub(crate) fn hold(&mut self, link: Link) -> Link {
         if let Some(id) = link {
             self.cells[id.index()].count += 1;
@@ -95,6 +100,7 @@ impl<T> Shared<T> {
     }
 
     /// Gives up a reference, and frees all that only it kept.
+    #[inline]
     pub(crate) fn release(&mut self, mut link: Link) {
         while let Some(id) = link.take().or_else(|| self.pending.pop()) {
             self.cells[id.index()].count -= 1;

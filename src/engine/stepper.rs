@@ -8,6 +8,9 @@ use super::figures::RuleCounts;
 use super::{Answer, Budget, Count, Figures, Limit, Position, Rule, Run, View};
 use crate::term::{Shape, Term};
 
+/// The limits are checked after so many transitions. One that may take much checks them itself.
+const STRETCH: u64 = 64;
+
 /// A state with its transition rules. Cloning an initial state is cheap.
 pub(crate) trait Rules: Clone {
     type Rule: Rule;
@@ -16,6 +19,12 @@ pub(crate) trait Rules: Clone {
 
     /// The result, if the state is final.
     fn answer(&self) -> Option<Answer>;
+
+    /// Whether it has a result. It is asked at each step.
+    #[inline]
+    fn is_final(&self) -> bool {
+        self.answer().is_some()
+    }
 
     /// Takes a transition from a state that is not final. Failing leaves the state as it was.
     fn step(&mut self, budget: &mut Budget) -> Result<Self::Rule, Limit>;
@@ -60,27 +69,36 @@ impl<M: Rules> Stepper<M> {
         Self { initial, state, pointer_bits, counts, peak_cells, peak_space, peak_bytes, drained: 0 }
     }
 
+    #[inline]
     fn space(&self) -> M::Cells {
         self.state.cells() * self.pointer_bits + self.state.marks()
     }
 
-    #[inline]
-    fn transition(&mut self, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
-        if self.state.answer().is_some() {
-            return Ok(None);
+    /// Takes up to so many transitions, and gives the rule of the last, unless a final state came first.
+    fn stretch(&mut self, steps: u64, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
+        let mut last = None;
+        for _ in 0..steps {
+            if self.state.is_final() {
+                return Ok(None);
+            }
+            let rule = self.state.step(budget)?;
+            self.counts[rule.index()] += 1;
+            let (cells, space) = (self.state.cells(), self.space());
+            if cells > self.peak_cells {
+                self.peak_cells = cells;
+            }
+            if space > self.peak_space {
+                self.peak_space = space;
+            }
+            last = Some(rule);
         }
-        budget.spend(1)?;
-        let rule = self.state.step(budget)?;
-        self.counts[rule.index()] += 1;
-        let (cells, space) = (self.state.cells(), self.space());
-        if cells > self.peak_cells {
-            self.peak_cells = cells;
-        }
-        if space > self.peak_space {
-            self.peak_space = space;
-        }
+        budget.spend(steps)?;
+        budget.fit(self.weigh()).map(|()| last)
+    }
+
+    fn weigh(&mut self) -> u64 {
         self.peak_bytes = self.peak_bytes.max(self.state.bytes());
-        budget.fit(self.peak_bytes).map(|()| Some(rule))
+        self.peak_bytes
     }
 }
 
@@ -90,16 +108,15 @@ impl<M: Rules> Run for Stepper<M> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        for _ in 0..steps {
-            if self.transition(budget)?.is_none() {
-                break;
-            }
+        let mut left = steps;
+        while left > 0 && self.stretch(left.min(STRETCH), budget)?.is_some() {
+            left = left.saturating_sub(STRETCH);
         }
         Ok(())
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
-        Ok(self.transition(budget)?.map(Rule::name))
+        Ok(self.stretch(1, budget)?.map(Rule::name))
     }
 
     fn answer(&mut self) -> Option<Answer> {
@@ -111,7 +128,7 @@ impl<M: Rules> Run for Stepper<M> {
             space: Count(self.space().into()),
             peak_cells: Count(self.peak_cells.clone().into()),
             peak_space: Count(self.peak_space.clone().into()),
-            peak_bytes: self.peak_bytes,
+            peak_bytes: self.weigh(),
             ..Figures::counting::<M::Rule>(&self.counts)
         }
     }

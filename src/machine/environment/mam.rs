@@ -24,10 +24,12 @@ impl Rules for Mam<'_> {
     type Rule = KamRule;
     type Cells = u64;
 
+    #[inline]
     fn answer(&self) -> Option<Answer> {
         Answer::weak(self.term, self.environment.node(self.active), self.stack.len() as u64)
     }
 
+    #[inline]
     fn step(&mut self, budget: &mut Budget) -> Result<KamRule, Limit> {
         let rule;
         (rule, self.active) = match self.term[self.environment.node(self.active)].kind {

@@ -136,10 +136,12 @@ impl Rules for SpaceKam<'_> {
     type Rule = SpaceRule;
     type Cells = Total;
 
+    #[inline]
     fn answer(&self) -> Option<Answer> {
         Answer::weak(self.term, self.node, self.stack.len() as u64)
     }
 
+    #[inline]
     fn step(&mut self, budget: &mut Budget) -> Result<SpaceRule, Limit> {
         let node = self.node;
         budget.spend(u64::from(self.term[node].depth) + self.count_bytes)?;

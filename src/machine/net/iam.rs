@@ -26,7 +26,7 @@ pub(crate) struct NetIam<'t> {
 
 impl<'t> NetIam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let (place, stack) = (Place(net.output, Up), Stack::initial(&net));
+        let (place, stack) = (Place::new(net.output, Up), Stack::initial(&net));
         Self { net: Rc::new(net), place, heap: Shared::default(), boxes: Chunks::default(), stack }
     }
 
@@ -51,55 +51,61 @@ impl Rules for NetIam<'_> {
         self.net.answer(self.place, self.stack.constants)
     }
 
+    #[inline]
+    fn is_final(&self) -> bool {
+        self.net.stops(self.place, self.stack.constants)
+    }
+
+    #[inline]
     fn step(&mut self, _: &mut Budget) -> Result<NetRule, Limit> {
-        let place @ Place(edge, direction) = self.place;
+        let place = self.place;
         let Self { net, heap, boxes, stack, .. } = self;
-        let link = net.near(place);
+        let link = net.crossing(place);
         let mut unbox = || boxes.pop().expect("B has a signature for each box around the token");
         let mut open =
             |signature: Signature| heap.take(signature.expect("a signature follows its exponential branch"));
         let rule;
-        (rule, self.place) = match (link.kind, direction) {
-            (Axiom, _) => (NetRule::Ax, link.bounce(edge)),
-            (Cut, _) => (NetRule::Cut, link.bounce(edge)),
-            (Par, _) => (NetRule::Par, stack.multiplicative(link, place)),
-            (Tensor, _) => (NetRule::Tensor, stack.multiplicative(link, place)),
+        (rule, self.place) = match (link.kind, link.direction) {
+            (Axiom, _) => (NetRule::Ax, link.to[0]),
+            (Cut, _) => (NetRule::Cut, link.to[0]),
+            (Par, _) => (NetRule::Par, stack.multiplicative(link)),
+            (Tensor, _) => (NetRule::Tensor, stack.multiplicative(link)),
             (Dereliction, Down) => {
                 stack.push(None);
-                (NetRule::Der, link.down())
+                (NetRule::Der, link.to[0])
             }
             (Dereliction, Up) => {
                 stack.pop();
-                (NetRule::Der, link.up(Side::P))
+                (NetRule::Der, link.to[0])
             }
             (Contraction, Down) => {
                 let signature = stack.pop();
-                stack.push(heap.make(Some(link.side(edge)), signature, None));
-                (NetRule::Contr, link.down())
+                stack.push(heap.make(Some(link.side), signature, None));
+                (NetRule::Contr, link.to[0])
             }
             (Contraction, Up) => {
                 let (side, signature, _) = open(stack.pop());
                 stack.push(signature);
-                (NetRule::Contr, link.up(side.expect("a contraction left its side")))
+                (NetRule::Contr, link.to[side.expect("a contraction left its side") as usize])
             }
             (OfCourse, Down) => {
                 stack.push(unbox());
-                (NetRule::Pai, link.down())
+                (NetRule::Pai, link.to[0])
             }
             (OfCourse, Up) => {
                 boxes.push(stack.pop());
-                (NetRule::Pai, link.up(Side::P))
+                (NetRule::Pai, link.to[0])
             }
             (Pax, Down) => {
                 let signature = stack.pop();
                 stack.push(heap.make(None, unbox(), signature));
-                (NetRule::Pax, link.down())
+                (NetRule::Pax, link.to[0])
             }
             (Pax, Up) => {
                 let (_, entry, signature) = open(stack.pop());
                 boxes.push(entry);
                 stack.push(signature);
-                (NetRule::Pax, link.up(Side::P))
+                (NetRule::Pax, link.to[0])
             }
             (Weakening, _) => unreachable!("no signature leads to a weakening"),
         };

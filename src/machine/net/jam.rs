@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::LinkKind::*;
 use super::stack::Stack;
-use super::{LinkId, Net, Place, Side};
+use super::{LinkId, Net, Place};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{Link as Closure, Shared};
 use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules, view};
@@ -29,7 +29,7 @@ pub(crate) struct NetJam<'t> {
 
 impl<'t> NetJam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let (place, stack) = (Place(net.output, Up), Stack::initial(&net));
+        let (place, stack) = (Place::new(net.output, Up), Stack::initial(&net));
         Self { net: Rc::new(net), place, heap: Shared::default(), boxes: None, stack }
     }
 
@@ -49,32 +49,38 @@ impl Rules for NetJam<'_> {
         self.net.answer(self.place, self.stack.constants)
     }
 
+    #[inline]
+    fn is_final(&self) -> bool {
+        self.net.stops(self.place, self.stack.constants)
+    }
+
+    #[inline]
     fn step(&mut self, _: &mut Budget) -> Result<JumpRule, Limit> {
-        let place @ Place(edge, direction) = self.place;
+        let place = self.place;
         let Self { net, heap, boxes, stack, .. } = self;
-        let link = net.near(place);
+        let link = net.crossing(place);
         let rule;
-        (rule, self.place) = match (link.kind, direction) {
-            (Axiom, _) => (JumpRule::Ax, link.bounce(edge)),
-            (Cut, _) => (JumpRule::Cut, link.bounce(edge)),
-            (Par, _) => (JumpRule::Par, stack.multiplicative(link, place)),
-            (Tensor, _) => (JumpRule::Tensor, stack.multiplicative(link, place)),
+        (rule, self.place) = match (link.kind, link.direction) {
+            (Axiom, _) => (JumpRule::Ax, link.to[0]),
+            (Cut, _) => (JumpRule::Cut, link.to[0]),
+            (Par, _) => (JumpRule::Par, stack.multiplicative(link)),
+            (Tensor, _) => (JumpRule::Tensor, stack.multiplicative(link)),
             (Dereliction, Down) => {
                 heap.hold(*boxes);
                 stack.push(heap.make(net.ahead(place), *boxes, None));
-                (JumpRule::Setjump, link.down())
+                (JumpRule::Setjump, link.to[0])
             }
-            (Contraction, Down) => (JumpRule::Contr, link.down()),
+            (Contraction, Down) => (JumpRule::Contr, link.to[0]),
             (Pax, Down) => {
                 let rest = heap.hold(heap.entry(*boxes, 0).next);
                 heap.release(std::mem::replace(boxes, rest));
-                (JumpRule::Pax, link.down())
+                (JumpRule::Pax, link.to[0])
             }
             (OfCourse, Up) => {
                 let (dereliction, inner, _) =
                     stack.pop().map_or((None, None, None), |closure| heap.take(closure));
                 *boxes = heap.make(dereliction, inner, *boxes);
-                (JumpRule::Pai, link.up(Side::P))
+                (JumpRule::Pai, link.to[0])
             }
             (OfCourse, Down) => {
                 let closure = heap.entry(*boxes, 0);
@@ -82,7 +88,7 @@ impl Rules for NetJam<'_> {
                     (closure.data.expect("the run ends inside the first box"), closure.inner);
                 heap.hold(inner);
                 heap.release(std::mem::replace(boxes, inner));
-                (JumpRule::Longjump, net[dereliction].up(Side::P))
+                (JumpRule::Longjump, Place::new(net[dereliction].premises[0], Up))
             }
             (Dereliction | Contraction | Pax | Weakening, _) => {
                 unreachable!("the JAM never climbs an exponential branch")

@@ -66,6 +66,8 @@ pub(crate) struct Net<'t> {
     boxes: Vec<Range<u32>>,
     /// The conclusion that stands for the whole term.
     output: EdgeId,
+    /// For each place, what the token does there.
+    crossings: Vec<Crossing>,
 }
 
 impl Index<LinkId> for Net<'_> {
@@ -78,7 +80,41 @@ impl Index<LinkId> for Net<'_> {
 
 /// A token's place on a net. It goes *up* an edge towards the link that concludes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Place(EdgeId, Direction);
+struct Place(u32);
+
+impl Place {
+    fn new(edge: EdgeId, direction: Direction) -> Self {
+        Self(2 * edge.0 + u32::from(direction == Direction::Up))
+    }
+
+    fn edge(self) -> EdgeId {
+        EdgeId(self.0 / 2)
+    }
+
+    fn direction(self) -> Direction {
+        if self.0 % 2 == 1 { Direction::Up } else { Direction::Down }
+    }
+}
+
+/// The link ahead of a place, as the token meets it.
+#[derive(Clone, Copy)]
+struct Crossing {
+    kind: LinkKind,
+    direction: Direction,
+    /// The premise by which it comes, if it comes down.
+    side: Side,
+    /// Whether the token stops before the link.
+    stop: Stop,
+    /// Where it comes out; by which side, if it goes up a link with two.
+    to: [Place; 2],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stop {
+    Never,
+    WithoutConstants,
+    Always,
+}
 
 /// A multiplicative constant, for the left or the right premise; or the like for a contraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,53 +123,68 @@ enum Side {
     Q,
 }
 
-impl Link {
-    fn side(&self, premise: EdgeId) -> Side {
-        if premise == self.premises[0] { Side::P } else { Side::Q }
-    }
-
-    fn up(&self, side: Side) -> Place {
-        Place(self.premises[side as usize], Direction::Up)
-    }
-
-    fn down(&self) -> Place {
-        Place(self.conclusions[0], Direction::Down)
-    }
-
-    /// Where an axiom or a cut sends a token that arrives by `edge`.
-    fn bounce(&self, edge: EdgeId) -> Place {
-        let (ends, direction) = match self.kind {
-            LinkKind::Axiom => (self.conclusions, Direction::Down),
-            _ => (self.premises, Direction::Up),
-        };
-        Place(ends[usize::from(ends[0] == edge)], direction)
-    }
-}
-
 impl Net<'_> {
     fn bytes(&self) -> u64 {
-        self.links.bytes() + self.edges.bytes()
+        self.links.bytes() + self.edges.bytes() + (2 * self.edges.len() * size_of::<Crossing>()) as u64
+    }
+
+    /// Works out each crossing, once the net is whole.
+    fn with_crossings(self) -> Self {
+        use Direction::{Down, Up};
+        let crossing = |place: Place| {
+            let (link, edge, direction) = (self.near(place), place.edge(), place.direction());
+            let other = |ends: [EdgeId; 2]| ends[usize::from(ends[0] == edge)];
+            let to = match (link.kind, direction) {
+                (LinkKind::Axiom, _) => [Place::new(other(link.conclusions), Down); 2],
+                (LinkKind::Cut, _) => [Place::new(other(link.premises), Up); 2],
+                (_, Down) => [Place::new(link.conclusions[0], Down); 2],
+                (_, Up) => link.premises.map(|premise| Place::new(premise, Up)),
+            };
+            let stop = match (self.ahead(place), link.kind, direction) {
+                (None, ..) => Stop::Always,
+                (_, LinkKind::Par, Up) => Stop::WithoutConstants,
+                _ => Stop::Never,
+            };
+            Crossing {
+                kind: link.kind,
+                direction,
+                side: if edge == link.premises[0] { Side::P } else { Side::Q },
+                stop,
+                to,
+            }
+        };
+        Self { crossings: (0..2 * self.edges.len() as u32).map(Place).map(crossing).collect(), ..self }
+    }
+
+    #[inline]
+    fn crossing(&self, place: Place) -> &Crossing {
+        &self.crossings[place.0 as usize]
+    }
+
+    /// Whether a token with so many P and Q on its stack stops here.
+    #[inline]
+    fn stops(&self, place: Place, constants: u64) -> bool {
+        self.crossing(place).stop as u64 > constants.min(1)
     }
 
     /// The link that the token crosses next, unless it is leaving the net.
-    fn ahead(&self, Place(edge, direction): Place) -> Option<LinkId> {
-        let edge = &self.edges[edge.0 as usize];
-        if direction == Direction::Up { Some(edge.source) } else { edge.target }
+    fn ahead(&self, place: Place) -> Option<LinkId> {
+        let edge = &self.edges[place.edge().0 as usize];
+        if place.direction() == Direction::Up { Some(edge.source) } else { edge.target }
     }
 
     /// The link that the token crosses next, or else the one it has just crossed.
     fn near(&self, place: Place) -> &Link {
-        &self[self.ahead(place).unwrap_or(self.edges[place.0.0 as usize].source)]
+        &self[self.ahead(place).unwrap_or(self.edges[place.edge().0 as usize].source)]
     }
 
     /// The result, if a token stops here with so many P and Q on its stack.
     fn answer(&self, place: Place, constants: u64) -> Option<Answer> {
         let link = self.near(place);
-        match (self.ahead(place), link.kind, place.1) {
-            (Some(_), LinkKind::Par, Direction::Up) if constants == 0 => Some(Answer::Lambda(link.node.0)),
+        match self.ahead(place) {
+            Some(_) => self.stops(place, constants).then_some(Answer::Lambda(link.node.0)),
             // The links of a variable's exponential tree carry one of its occurrences.
-            (None, ..) => Answer::weak(self.term, link.node, constants),
-            _ => None,
+            None => Answer::weak(self.term, link.node, constants),
         }
     }
 
@@ -141,8 +192,9 @@ impl Net<'_> {
     fn position(&self, place: Place) -> Position {
         let link = self.near(place);
         let is_variable = matches!(self.term[link.node].kind, Kind::Var(_) | Kind::Free(_));
-        let asks =
-            link.kind == LinkKind::Axiom && is_variable && place == Place(link.conclusions[0], Direction::Up);
+        let asks = link.kind == LinkKind::Axiom
+            && is_variable
+            && place == Place::new(link.conclusions[0], Direction::Up);
         (link.node, if asks { Direction::Down } else { Direction::Up })
     }
 
@@ -151,7 +203,7 @@ impl Net<'_> {
             .ahead(place)
             .map_or("conclusion".into(), |id| format!("{} {}", self[id].kind.symbol(), id.0));
         let parts = vec![("link", link), ("boxes", boxes), ("stack", stack)];
-        View::token(self.term, (self.near(place).node, place.1), width, parts)
+        View::token(self.term, (self.near(place).node, place.direction()), width, parts)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The balancing stack S, which the IAM and the JAM on nets use alike.
 
-use super::{Link, Net, Place, Side, Translation};
+use super::{Crossing, Net, Place, Side, Translation};
 use crate::engine::Direction::Down;
 use crate::engine::{Chunks, shared, view};
 
@@ -24,10 +24,12 @@ impl Stack {
         Self { items: items.into_iter().collect(), constants: 0 }
     }
 
+    #[inline(always)]
     pub(super) fn push(&mut self, exponential: shared::Link) {
         self.items.push(Item::Exponential(exponential));
     }
 
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> shared::Link {
         let Some(Item::Exponential(top)) = self.items.pop() else {
             unreachable!("the stack follows the edge's type")
@@ -36,17 +38,18 @@ impl Stack {
     }
 
     /// Crosses a par or a tensor.
-    pub(super) fn multiplicative(&mut self, link: &Link, Place(edge, direction): Place) -> Place {
-        if direction == Down {
-            self.items.push(Item::Constant(link.side(edge)));
+    #[inline(always)]
+    pub(super) fn multiplicative(&mut self, link: &Crossing) -> Place {
+        if link.direction == Down {
+            self.items.push(Item::Constant(link.side));
             self.constants += 1;
-            return link.down();
+            return link.to[0];
         }
         let Some(Item::Constant(side)) = self.items.pop() else {
             unreachable!("the stack follows the edge's type")
         };
         self.constants -= 1;
-        link.up(side)
+        link.to[side as usize]
     }
 
     pub(super) fn show(&self, width: usize, exponential: impl Fn(shared::Link, usize) -> String) -> String {

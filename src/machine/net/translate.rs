@@ -28,7 +28,7 @@ impl<'t> Net<'t> {
     /// A net can be quadratic in its term, as a box has a door for each free variable.
     pub(crate) fn new(term: &'t Term, translation: Translation, budget: &mut Budget) -> Result<Self, Limit> {
         let (links, edges, boxes, output) = Default::default();
-        let mut net = Self { term, translation, links, edges, boxes, output };
+        let mut net = Self { term, translation, links, edges, boxes, output, crossings: Vec::new() };
         let mut parts: Vec<Part> = Vec::new();
         for node in term.ids().rev() {
             let mut child = || parts.pop().expect("children come before their parent");
@@ -44,7 +44,7 @@ impl<'t> Net<'t> {
             budget.fit(net.bytes() + PART_BYTES * parts.len() as u64)?;
         }
         net.output = parts[0].output;
-        Ok(net)
+        Ok(net.with_crossings())
     }
 
     /// Adds a link, and gives its conclusions.

@@ -178,6 +178,7 @@ impl Rules for Lhe<'_> {
         }
     }
 
+    #[inline]
     fn step(&mut self, budget: &mut Budget) -> Result<LheRule, Limit> {
         let rule = self.next.expect("a linear head normal form is final");
         match rule {

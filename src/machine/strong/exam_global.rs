@@ -47,6 +47,7 @@ impl Rules for ExamGlobal<'_> {
     type Rule = ExamRule;
     type Cells = u64;
 
+    #[inline]
     fn answer(&self) -> Option<Answer> {
         self.job.is_none().then(|| Answer::Normal(self.approximant.size()))
     }
