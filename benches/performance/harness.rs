@@ -26,6 +26,25 @@ pub(crate) fn harness(bench: &Bench) {
         .map(|file| file.unwrap().metadata().unwrap().len())
         .sum();
     println!("| a report of those 1200000 rows | {seconds:.1} s, {:.1} MB of files |", bytes as f64 / 1e6);
+    let terms = tiny(200_000);
+    for (machines, rows) in [("iam,kam,exam", 600_000.0), ("kam", 200_000.0)] {
+        let mut command = goibench(&format!("--runs 1 --max-steps 1000 -m {machines} --csv"));
+        command.arg(bench.path("rows.csv")).arg(&terms);
+        let [seconds] = bench.best(|| [timed(&mut command).0]);
+        println!(
+            "| 200000 on `{machines}`, with the table to a pipe | {:.0} rows a second |",
+            rows / seconds
+        );
+    }
+    let quick = "#2 #2 (\\x.x)\n".repeat(5_000);
+    let lumpy =
+        bench.file("lumpy.lam", &[&quick[..], &"#7 #10 (\\x.x) (\\x.x)\n".repeat(8), &quick].concat());
+    let words = |jobs| format!("-m kam -j {jobs} --runs 1 --engine interp --max-steps 1e8");
+    let [one, two] = bench.best(|| [1, 2].map(|jobs| bench.run(&words(jobs), &lumpy).0));
+    println!(
+        "| 8 slow terms in a row among 10000 quick, `--jobs 2` against `--jobs 1` | {:.2}x |",
+        one / two
+    );
     for count in [2_000, 20_000] {
         let (_, megabytes) =
             watched(&mut bench.command("-m kam --engine jit --runs 1 --max-steps 1000", &tiny(count)));

@@ -1,8 +1,41 @@
-//! What the whole process costs, by the length of a run and by the size of a term.
+//! What a step costs, and what the whole process does by the length of a run and by the size of a term.
 
-use crate::process::{Bench, table, watched};
+use goibench::{Machine, Method, Row};
+
+use crate::process::{Bench, ROOT, geometric_mean, table, timed, watched};
 
 const MACHINES: [&str; 4] = ["iam", "jam", "kam", "exam"];
+
+pub(crate) fn steps(bench: &Bench) {
+    let corpus = std::path::Path::new(ROOT).join("corpus");
+    let cost = |row: &Row| {
+        Some(row.time_min_ns? as f64 / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64)
+    };
+    let mean = |machine: Machine, engine| {
+        let words =
+            format!("-m {machine} -j 1 --runs 2 --max-steps 3e5 --max-memory 256MiB --engine {engine}");
+        timed(&mut bench.command(&words, &corpus));
+        let rows = bench.rows();
+        let costs: Vec<_> = rows.iter().filter_map(cost).collect();
+        (
+            geometric_mean(costs.iter().copied()),
+            costs.len(),
+            rows.iter().any(|row| row.engine == Some(Method::Jit)),
+        )
+    };
+    table("Nanoseconds a step, over the corpus", "machine | terms | `interp` | over the KAM's | `jit`");
+    for machine in Machine::all() {
+        let (mut terms, kam) = (0, "kam".parse().unwrap());
+        let [ours, kam] = bench.best(|| {
+            let (ours, kam) = (mean(machine, "interp"), mean(kam, "interp"));
+            terms = ours.1;
+            [ours.0, kam.0]
+        });
+        let (compiled, _, is_compiled) = mean(machine, "auto");
+        let compiled = if is_compiled { format!("{compiled:.2}") } else { String::new() };
+        println!("| `{machine}` | {terms} | {ours:.1} | {:.1}x | {compiled} |", ours / kam);
+    }
+}
 
 pub(crate) fn tiers(bench: &Bench) {
     // It runs for as long as it is let, in little memory.

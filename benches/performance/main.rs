@@ -22,6 +22,8 @@ enum Section {
     Small,
     /// The IAM against baseline.c, and on any --programs
     Iam,
+    /// The cost of a step on every machine
+    Steps,
     /// `auto` against the better engine, by length of run
     Tiers,
     /// Terms of up to a million nodes
@@ -86,6 +88,7 @@ fn main() {
                 yardsticks::against(&bench, "The IAM", "baseline", &process::small(), &["iam"]);
                 args.programs.iter().for_each(|suite| yardsticks::endless(&bench, suite));
             }
+            Section::Steps => machines::steps(&bench),
             Section::Tiers => machines::tiers(&bench),
             Section::Sizes => machines::sizes(&bench),
             Section::Harness => harness::harness(&bench),

@@ -50,7 +50,11 @@ pub(crate) type Position = (NodeId, Direction);
 pub(crate) const HOLE: &str = "_";
 
 /// Gives the nodes of an approximant up to its first hole or redex, but for those `given` before.
-fn drain(approximant: impl FnOnce(&mut dyn FnMut(Shape)), given: &mut u64, out: &mut dyn FnMut(Shape)) {
+pub(crate) fn drain(
+    approximant: impl FnOnce(&mut dyn FnMut(Shape)),
+    given: &mut u64,
+    out: &mut dyn FnMut(Shape),
+) {
     let (mut seen, mut applications, mut is_normal) = (0, 0, true);
     approximant(&mut |shape| match shape {
         _ if !is_normal => {}

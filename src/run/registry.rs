@@ -45,7 +45,7 @@ static MACHINES: &[Spec] = &[
     spec("net-jam-cbn", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByName)?))).prepared(),
     spec("net-jam-cbv", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByValue)?))).prepared(),
     spec("tiam", Weak, "Space", "branch size of the judgment and the type context", |t, o| stepped(t, Tiam::new(derivation(t, o)?))).prepared(),
-    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| stepped(t, IamNf::new(t))),
+    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| Ok(Box::new(IamNf::new(t)))),
     packed::<rknl::Rknl>("rknl", Strong, "Call by Need", "stack, reachable locations"),
 ];
 

@@ -148,9 +148,7 @@ impl<'t, M: Packed> Engine<'t, M> {
 
     pub(super) fn forget_peaks(&mut self) {
         self.tally();
-        for gauge in [&mut self.state.meter.cells, &mut self.state.meter.space] {
-            (gauge.peak, gauge.room) = (gauge.level(), 0);
-        }
+        self.state.forget_peaks();
     }
 
     pub(super) fn drain(&mut self, out: &mut dyn FnMut(Shape)) {

@@ -173,7 +173,7 @@ impl<'t> Memory<'t> {
         4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64
     }
 
-    pub(super) fn figures<M: Packed>(&mut self) -> Figures {
+    pub(crate) fn figures<M: Packed>(&mut self) -> Figures {
         let (Meter { cells, space, pointer_bits }, mut counts) = (self.meter, self.counts);
         if let Some(link) = M::LINK {
             counts[link.index()] -= u64::from(self.owed);
@@ -193,10 +193,28 @@ impl<'t> Memory<'t> {
         }
     }
 
-    /// The cells and the marks of a state that compiled code has not touched.
-    pub(crate) fn size(&self) -> (u64, u64) {
-        let cells = self.meter.cells.level();
-        (cells as u64, (self.meter.space.level() - cells * self.meter.pointer_bits) as u64)
+    /// Takes up to so many transitions, for which there is room, and says how many.
+    pub(crate) fn advance<M: Packed>(&mut self, steps: u32) -> u32 {
+        steps - self.interpret::<M, _>(steps, &mut Unwatched).left
+    }
+
+    pub(crate) fn forget_peaks(&mut self) {
+        for gauge in [&mut self.meter.cells, &mut self.meter.space] {
+            (gauge.peak, gauge.room) = (gauge.level(), 0);
+        }
+    }
+
+    /// Takes up an earlier state of this run again, and keeps the counts and the peaks.
+    pub(crate) fn go_back_to(&mut self, earlier: &Self) {
+        let Self { counts, meter, .. } = std::mem::replace(self, earlier.clone());
+        self.counts = counts;
+        for (gauge, peak) in
+            [(&mut self.meter.cells, meter.cells.peak), (&mut self.meter.space, meter.space.peak)]
+        {
+            let level = gauge.level();
+            gauge.peak = peak.max(level);
+            gauge.room = gauge.peak - level;
+        }
     }
 
     pub(crate) fn fired(&self, rule: impl Rule) -> u64 {

@@ -5,39 +5,17 @@
 //! bottom of its tape, the head has j arguments. To ask for argument i, that `•ʲ` becomes `•ⁱ·◇`
 //! and the token is turned round: it retraces its way to the head, and ◇ takes it into the argument.
 
-use super::iam::{Iam, IamRule};
-use crate::engine::{Answer, Budget, Limit, Position, Rule, Rules, View, view};
-use crate::engine::{DOT, Detail, Memory, Packed};
+use super::iam::Iam;
+use crate::engine::{
+    Answer, Budget, DOT, Detail, Figures, Limit, Memory, Packed, Position, Rule, Run, View, view,
+};
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
 
-/// A transition of the IAM, or a new question.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct NfRule(Option<IamRule>);
-
-const ASK: NfRule = NfRule(None);
-
-impl Rule for NfRule {
-    const ALL: &'static [Self] = &{
-        let (mut all, mut index) = ([ASK; IamRule::ALL.len() + 1], 0);
-        while index < IamRule::ALL.len() {
-            all[index] = Self(Some(IamRule::ALL[index]));
-            index += 1;
-        }
-        all
-    };
-
-    fn name(self) -> &'static str {
-        self.0.map_or("ask", Rule::name)
-    }
-
-    fn index(self) -> usize {
-        self.0.map_or(IamRule::ALL.len(), Rule::index)
-    }
-}
+/// The rule that is taken whenever the IAM stops.
+const ASK: &str = "ask";
 
 /// A head of which some arguments are still to be asked for.
-#[derive(Clone)]
 struct Pending<'t> {
     /// The token that found the head, without its `•ʲ`.
     token: Memory<'t>,
@@ -45,7 +23,6 @@ struct Pending<'t> {
     arguments: Vec<Hole>,
 }
 
-#[derive(Clone)]
 pub(crate) struct IamNf<'t> {
     term: &'t Term,
     token: Memory<'t>,
@@ -56,9 +33,12 @@ pub(crate) struct IamNf<'t> {
     hole: Option<Hole>,
     pending: Vec<Pending<'t>>,
     pending_bytes: u64,
+    asked: u64,
+    peak_bytes: u64,
+    drained: u64,
 }
 
-const STRETCH: u32 = 64;
+const STRETCH: u32 = 256;
 
 /// The number of • at the bottom of the tape.
 fn arity(token: &Memory) -> u32 {
@@ -72,9 +52,49 @@ fn bytes(token: &Memory) -> u64 {
 
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let (token, (approximant, hole)) =
-            (Memory::new(term, Iam::PARTS, 0, Detail::EveryState), Approximant::new());
-        Self { term, token, room: 0, approximant, hole: Some(hole), pending: Vec::new(), pending_bytes: 0 }
+        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState);
+        let ((approximant, hole), (room, pending, pending_bytes, asked, peak_bytes, drained)) =
+            (Approximant::new(), Default::default());
+        Self {
+            term,
+            token,
+            room,
+            approximant,
+            hole: Some(hole),
+            pending,
+            pending_bytes,
+            asked,
+            peak_bytes,
+            drained,
+        }
+    }
+
+    fn bytes(&self) -> u64 {
+        bytes(&self.token) + self.pending_bytes + self.approximant.bytes()
+    }
+
+    fn make_room(&mut self, budget: &mut Budget) -> Result<(), Limit> {
+        if self.room == 0 {
+            budget.spend(u64::from(STRETCH) * u64::from(self.token.step_cost()))?;
+            self.token.reserve(STRETCH, budget.memory)?;
+            (self.room, self.peak_bytes) = (STRETCH, self.peak_bytes.max(self.bytes()));
+            budget.fit(self.peak_bytes)?;
+        }
+        Ok(())
+    }
+
+    /// Takes an `ask`, for which there is room.
+    fn stopped(&mut self, hole: Hole, budget: &mut Budget) -> Result<(), Limit> {
+        let node = self.token.program.node(self.token.place());
+        if let Some(Answer::Lambda(_)) = Iam::answer(&self.token) {
+            self.token.replace_bottom(0, None, 1);
+            (self.hole, self.room) = (Some(self.approximant.plug_abstraction(hole, node)), self.room - 1);
+        } else {
+            self.room = 0;
+            self.ask(hole, node, budget)?;
+        }
+        self.asked += 1;
+        Ok(())
     }
 
     /// Reads the head from a final state. The lowest position on the tape is the head. Above it is
@@ -106,7 +126,8 @@ impl<'t> IamNf<'t> {
             self.pending.push(Pending { token: self.token.clone(), next: 1, arguments });
             self.pending_bytes += bytes(&self.token);
         } else if let (None, Some(pending)) = (self.hole, self.pending.last_mut()) {
-            (self.token, self.hole, index) = (pending.token.clone(), pending.arguments.pop(), pending.next);
+            self.token.go_back_to(&pending.token);
+            (self.hole, index) = (pending.arguments.pop(), pending.next);
             pending.next += 1;
             self.pending_bytes -= self
                 .pending
@@ -122,46 +143,55 @@ impl<'t> IamNf<'t> {
     }
 }
 
-impl Rules for IamNf<'_> {
-    type Rule = NfRule;
-    type Cells = u64;
+impl Run for IamNf<'_> {
+    fn restart(&mut self) {
+        *self = Self::new(self.term);
+    }
 
-    fn answer(&self) -> Option<Answer> {
+    fn advance(&mut self, mut steps: u64, budget: &mut Budget) -> Result<(), Limit> {
+        while let Some(hole) = self.hole.filter(|_| steps > 0) {
+            self.make_room(budget)?;
+            let allowed = steps.min(self.room.into()) as u32;
+            let taken = self.token.advance::<Iam>(allowed);
+            (steps, self.room) = (steps - u64::from(taken), self.room - taken);
+            if taken < allowed {
+                self.stopped(hole, budget)?;
+                steps -= 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
+        let Some(hole) = self.hole else { return Ok(None) };
+        self.make_room(budget)?;
+        let Some(rule) = self.token.step::<Iam>() else {
+            return self.stopped(hole, budget).map(|()| Some(ASK));
+        };
+        self.room -= 1;
+        Ok(Some(rule.name()))
+    }
+
+    fn answer(&mut self) -> Option<Answer> {
         self.hole.is_none().then(|| Answer::Normal(self.approximant.size()))
     }
 
-    fn step(&mut self, budget: &mut Budget) -> Result<NfRule, Limit> {
-        if self.room == 0 {
-            budget.spend(self.token.step_cost().into())?;
-            self.token.reserve(STRETCH, budget.memory)?;
-            self.room = STRETCH;
+    fn figures(&mut self) -> Figures {
+        let mut figures = self.token.figures::<Iam>();
+        figures.rules.extend((self.asked > 0).then_some((ASK, self.asked)));
+        Figures {
+            steps: figures.steps + self.asked,
+            peak_bytes: self.peak_bytes.max(self.bytes()),
+            ..figures
         }
-        let (token, hole) = (&mut self.token, self.hole.expect("a full normal form is final"));
-        self.room -= 1;
-        if let Some(rule) = token.step::<Iam>() {
-            return Ok(NfRule(Some(rule)));
-        }
-        let node = token.program.node(token.place());
-        if let Some(Answer::Lambda(_)) = Iam::answer(token) {
-            token.replace_bottom(0, None, 1);
-            self.hole = Some(self.approximant.plug_abstraction(hole, node));
-        } else {
-            self.room = 0;
-            self.ask(hole, node, budget)?;
-        }
-        Ok(ASK)
     }
 
-    fn cells(&self) -> u64 {
-        self.token.size().0
+    fn forget_peaks(&mut self) {
+        self.token.forget_peaks();
     }
 
-    fn marks(&self) -> u64 {
-        self.token.size().1
-    }
-
-    fn bytes(&self) -> u64 {
-        bytes(&self.token) + self.pending_bytes + self.approximant.bytes()
+    fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
+        crate::engine::drain(|out| self.approximant.nodes(self.term, out), &mut self.drained, out);
     }
 
     fn position(&self) -> Option<Position> {
