@@ -82,3 +82,19 @@ fn the_gate_fails_on_growth_past_its_tolerance() {
     assert_eq!(gate.compare(measured(10), measured(11)).unwrap().regressions(), 0);
     assert!(gate.compare(measured(1), []).is_err());
 }
+
+#[test]
+fn every_machine_stops_within_its_memory() {
+    // Its stack, its log and the term itself all grow without end.
+    let greedy = r"#64 #2 (\k.k (\x.x)) (#64 #2 (\k.\a.k (a a)) (\x.x))".parse().unwrap();
+    let mut options = goibench::Options::default();
+    (options.max_steps, options.timeout, options.max_memory) =
+        (3_000_000, std::time::Duration::MAX, 256 << 10);
+    for machine in goibench::Machine::all().filter(|machine| machine.name() != "tiam") {
+        let outcome = machine.run(&greedy, &options);
+        assert!(
+            outcome.status == Status::MemoryLimit && outcome.peak_bytes < 64 << 10,
+            "{machine}: {outcome:?}"
+        );
+    }
+}

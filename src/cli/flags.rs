@@ -51,6 +51,17 @@ fn duration(text: &str) -> Result<Duration, String> {
     )
 }
 
+fn memory(text: &str) -> Result<ByteSize, String> {
+    let size: ByteSize = text.parse()?;
+    if size.0 < Options::MIN_MEMORY {
+        return Err(
+            "the process itself needs about that much or more; the least limit that can be kept is 48MiB"
+                .into(),
+        );
+    }
+    Ok(size)
+}
+
 #[derive(Clone)]
 pub(super) struct Machines(pub(super) Vec<Machine>);
 
@@ -75,7 +86,7 @@ pub(super) struct Limits {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub(super) timeout: Option<Duration>,
     /// Stop before the run takes this much memory [default: 1GiB, or less to fit the computer]
-    #[arg(long, value_name = "SIZE")]
+    #[arg(long, value_name = "SIZE", value_parser = memory)]
     max_memory: Option<ByteSize>,
 }
 

@@ -40,7 +40,9 @@ impl Halt {
 
 pub(crate) struct Budget {
     deadline: Option<Instant>,
+    /// The bytes for the state, and for compiling.
     pub(crate) memory: u64,
+    pub(crate) spare: u64,
     /// The work left until the clock is next read.
     credit: u64,
 }
@@ -48,9 +50,19 @@ pub(crate) struct Budget {
 /// Under a millisecond of work, in units of about one transition.
 const WORK_PER_READING: u64 = 1 << 15;
 
+/// What the process takes with its code loaded, Cranelift's too.
+const PROCESS: u64 = 32 << 20;
+
 impl Budget {
     pub(crate) fn new(time: Duration, memory: u64) -> Self {
-        Self { deadline: Instant::now().checked_add(time), memory, credit: WORK_PER_READING }
+        Self { deadline: Instant::now().checked_add(time), memory, spare: u64::MAX, credit: WORK_PER_READING }
+    }
+
+    /// Shares a limit among the state, the compiler and the process itself.
+    pub(crate) fn within(time: Duration, limit: u64) -> Self {
+        let own = limit.saturating_sub(PROCESS);
+        let memory = (limit / 4 * 3).saturating_sub(32 << 20).max(own / 2).max(limit / 8);
+        Self { spare: own.saturating_sub(memory), ..Self::new(time, memory) }
     }
 
     /// Accounts for work. A transition whose cost is not constant calls this with its cost.

@@ -110,10 +110,8 @@ impl Loaded<'_> {
 }
 
 impl Options {
-    /// The state gets less than the limit, as the allocator's waste and the compiler take memory too.
     pub(crate) fn budget(&self) -> Budget {
-        let limit = self.max_memory.min(Self::MAX_MEMORY);
-        Budget::new(self.timeout, (limit / 4 * 3).saturating_sub(32 << 20).max(limit / 2))
+        Budget::within(self.timeout, self.max_memory.min(Self::MAX_MEMORY))
     }
 }
 

@@ -53,7 +53,8 @@ pub struct Options {
     pub max_steps: u64,
     /// The most time.
     pub timeout: Duration,
-    /// The most bytes for the run, of which the state may take a half to three quarters. More than 16 GiB counts as that.
+    /// The most bytes for the run, of which the state may take up to three quarters. More than 16 GiB counts as
+    /// that. Below 48 MiB it bounds only the state, as the process itself takes nearly so much.
     pub max_memory: u64,
     /// Whether a prediction may round the counts that do not fit in 64 bits.
     pub approximate: bool,
@@ -62,6 +63,7 @@ pub struct Options {
 
 impl Options {
     pub(crate) const MAX_DEPTH: u32 = 1_000_000;
+    pub(crate) const MIN_MEMORY: u64 = 48 << 20;
     /// Within it, every index of a state fits in 32 bits.
     pub(crate) const MAX_MEMORY: u64 = 16 << 30;
 }

@@ -31,27 +31,16 @@ fn every_machine_stops_when_its_time_is_up() {
 }
 
 #[test]
-fn every_machine_stops_within_its_memory() {
-    // Its stack, its log and the term itself all grow without end.
-    let greedy = r"#64 #2 (\k.k (\x.x)) (#64 #2 (\k.\a.k (a a)) (\x.x))";
-    for row in statuses(greedy, "-m all --max-steps 3e6 --timeout 10m --max-memory 64KiB") {
-        assert!(row["status"] == "memory-limit" || row["machine"] == "tiam", "{row:?}");
-        assert!(
-            row["peak_bytes"].is_empty() || row["peak_bytes"].parse::<u32>().unwrap() < (64 << 10),
-            "{row:?}"
-        );
-    }
-}
-
-#[test]
 fn a_normal_form_of_exponential_size_ends_at_the_memory_limit() {
     let flags =
-        "-m exam,exam-level,exam-global,leftmost,external --max-steps 1e12 --timeout 10m --max-memory 1MiB";
+        "-m exam,exam-level,exam-global,leftmost,external --max-steps 1e12 --timeout 10m --max-memory 48MiB";
     assert!(statuses(r"#60 (\t.\c.c t t) a", flags).iter().all(|row| row["status"] == "memory-limit"));
-    assert_eq!(on("#60 #2", "eval --max-memory 4MiB").ok(), "-- memory-limit\n");
+    assert_eq!(on("#60 #2", "eval --max-memory 48MiB").ok(), "-- memory-limit\n");
     assert_eq!(
         column(
-            &Desk::new().feed("predict - --max-memory 1MiB --csv -", r"#20 #2 (\k x.k x) (\x.x) (\x.x)").ok(),
+            &Desk::new()
+                .feed("predict - --max-memory 48MiB --csv -", r"#20 #2 (\k x.k x) (\x.x) (\x.x)")
+                .ok(),
             "status"
         ),
         ["memory-limit"]
@@ -74,6 +63,7 @@ fn input_past_a_limit_is_refused_before_it_is_built() {
     desk.write("t.lam", "#{2^64}").run("t.lam").refuses("64 bits");
     std::fs::File::create(desk.path("huge.lam")).unwrap().set_len((1 << 30) + 1).unwrap();
     desk.run("huge.lam").refuses("limit of 1 GiB");
+    desk.run("t.lam --max-memory 47MiB").refuses("the least limit that can be kept is 48MiB");
     desk.run("enumerate --bits 1001").refuses("0 to 1000");
     desk.run("t.lam --depth 1e9").refuses("0 to 1000000");
 }

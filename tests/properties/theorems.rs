@@ -27,7 +27,13 @@ pub(crate) fn budget() -> Budget {
 }
 
 pub(super) fn options(depth: u32, max_steps: u64) -> Options {
-    Options { depth, max_steps, timeout: std::time::Duration::MAX, max_memory: 1 << 26, ..Options::default() }
+    Options {
+        depth,
+        max_steps,
+        timeout: std::time::Duration::MAX,
+        max_memory: 96 << 20,
+        ..Options::default()
+    }
 }
 
 /// A random term, rich in redexes.

@@ -70,8 +70,8 @@ pub(super) struct Engine<'t, M> {
 pub(super) struct Planned<'a, M>(pub(super) Plan<'a>, PhantomData<M>);
 
 impl<'a, M: Packed> Planned<'a, M> {
-    pub(super) fn new(program: &'a Program<'a>, is_blind: bool) -> Self {
-        Self(Plan::new(program, step::<M>, is_blind), PhantomData)
+    pub(super) fn new(program: &'a Program<'a>, is_blind: bool, spare: u64) -> Self {
+        Self(Plan::new(program, step::<M>, is_blind, spare), PhantomData)
     }
 }
 

@@ -21,8 +21,12 @@ const BASE_STEPS: u32 = 48;
 /// The samples grow a plan to at most so many nodes.
 const MAX_NODES: usize = 20_000;
 
+/// The most instructions in a plan, and about the bytes that the largest plan takes to compile.
+const MAX_SIZE: usize = 300_000;
+const MAX_BYTES: u64 = 64 << 20;
+
 /// Register allocation is far from linear on a larger function.
-const MAX_GROUP: usize = 40_000;
+const MAX_GROUP: usize = 14_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct NodeIndex(u32);
@@ -107,6 +111,8 @@ pub(super) struct Plan<'a> {
     is_blind: bool,
     /// If it adds to the code that there is, how many commits that has.
     pub(super) after: Option<usize>,
+    /// The bytes that compiling may take.
+    spare: u64,
     nodes: Vec<Node>,
     /// `None` where compiled code can do nothing.
     roots: IndexMap<Pc, Option<NodeIndex>, FxBuildHasher>,
@@ -121,15 +127,20 @@ impl std::ops::Index<NodeIndex> for Plan<'_> {
 }
 
 impl<'a> Plan<'a> {
-    pub(super) fn new(program: &'a Program<'a>, step: Step, is_blind: bool) -> Self {
+    pub(super) fn new(program: &'a Program<'a>, step: Step, is_blind: bool, spare: u64) -> Self {
         let context = Context { program, exprs: Default::default(), occurrences: Default::default() };
-        Self { context, step, is_blind, after: None, nodes: Vec::new(), roots: IndexMap::default() }
+        Self { context, step, is_blind, after: None, spare, nodes: Vec::new(), roots: IndexMap::default() }
+    }
+
+    /// A bound, lowered to fit the memory.
+    fn fitted(&self, bound: usize) -> usize {
+        (bound as u64 * self.spare.min(MAX_BYTES) / MAX_BYTES) as usize
     }
 
     /// Adds bases for the places that the trees lead to, and then for `places`, as far as `budget` goes.
     pub(super) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
         let mut next: Vec<_> = self.entries().flat_map(|(_, root)| self.successors(root)).collect();
-        let mut size = self.size();
+        let (mut size, budget) = (self.size(), budget.min(self.fitted(MAX_SIZE)));
         while let Some(pc) = next.pop().or_else(|| places.next()) {
             if size > budget {
                 return;
@@ -174,7 +185,7 @@ impl<'a> Plan<'a> {
         let mut size = 0;
         let fitting = entries.iter().take_while(|&&(_, root)| {
             size += self.tree_size(root);
-            size <= MAX_GROUP
+            size <= self.fitted(MAX_GROUP)
         });
         let (count, visits) =
             fitting.fold((0, 0), |(count, visits), &(_, root)| (count + 1, visits + self[root].visits));
@@ -311,7 +322,8 @@ impl<'a> Plan<'a> {
         for sample in samples {
             let (mut at, mut was_compiled) = (1, false);
             while at < sample.len() {
-                let (bar, pc) = (bar.filter(|_| self.nodes.len() < MAX_NODES), sample[at - 1].to);
+                let (bar, pc) =
+                    (bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES)), sample[at - 1].to);
                 let root = self.roots.get(&pc).copied().unwrap_or_else(|| {
                     let times = wanted.entry(pc).or_default();
                     *times += 1;

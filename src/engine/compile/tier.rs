@@ -37,9 +37,9 @@ const GUESS_USES: u64 = 400;
 /// After an hour the code stays as it is, long before the clock could overflow.
 const LAST_REVIEW: u64 = 3_600_000 * MS;
 
-/// The size of the code compiled before anything is known of the run, and of the largest.
+/// The size of the code compiled before anything is known of the run, and of an addition.
 const BLIND_SIZE: usize = 4000;
-const MAX_SIZE: usize = 300_000;
+const ADDED_SIZE: usize = 30_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Policy {
@@ -72,6 +72,8 @@ pub(crate) struct Tiered<'t, M> {
     reviewed: Traffic,
     review_due: u64,
     compilation: Compilation,
+    /// The bytes that compiling may take.
+    spare: u64,
 }
 
 /// The modelled time of a stretch of a run. Following pointers is most of what is left in a path.
@@ -98,7 +100,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
         let (length, interval, due, review_due, often) = match policy {
             Policy::Interpret => (0, 0, u64::MAX, u64::MAX, u16::MAX),
             Policy::WhenHot => (1500, MS / 4, MS / 4, 8 * MS, 8000),
-            Policy::Meanwhile => (1500, MS / 4, MS / 4, 8 * MS, 1000),
+            Policy::Meanwhile => (1500, MS / 4, 15 * MS, 24 * MS, 1000),
             Policy::Profile | Policy::AtOnce => (1500, MS / 200, 0, 8 * MS, 16_000),
             #[cfg(any(test, fuzzing))]
             Policy::Restless => (300, MS / 1000, 0, MS / 200, 20),
@@ -114,11 +116,12 @@ impl<'t, M: Packed> Tiered<'t, M> {
             clock: 0,
             reviewed: Traffic::default(),
             review_due,
+            spare: u64::MAX,
             compilation: Compilation::default(),
         };
         if policy == Policy::AtOnce {
             tiered.compiling(|_, program| {
-                let mut planned = Planned::new(program, true);
+                let mut planned = Planned::new(program, true, u64::MAX);
                 planned.0.cover((Pc::START.0..program.spots.len() as u32).map(Pc), BLIND_SIZE);
                 Some(planned)
             });
@@ -170,7 +173,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
             guess: times(GUESS_SIZE, COMMIT),
         };
         self.compiling(|tiered, program| {
-            let mut planned = Planned::new(program, false);
+            let mut planned = Planned::new(program, false, tiered.spare);
             let traffic = planned.0.guide(&tiered.profile.samples, bar);
             let (rate, cost) = (rate(traffic, M::PARTS.heap), planned.0.size() as u64 * price);
             let saving = 1.0 - rate / present;
@@ -192,9 +195,9 @@ impl<'t, M: Packed> Tiered<'t, M> {
         });
         if !hot.is_empty() {
             self.compiling(|tiered, program| {
-                let mut planned = Planned::new(program, false);
+                let mut planned = Planned::new(program, false, tiered.spare);
                 planned.0.after = Some(tiered.engine.commits());
-                planned.0.cover(hot.into_iter(), MAX_SIZE / 10);
+                planned.0.cover(hot.into_iter(), ADDED_SIZE);
                 (planned.0.size() > 0).then_some(planned)
             });
         }
@@ -204,7 +207,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
 
     /// The plan for all that the run has reached, whatever it costs to compile.
     fn whole<'a>(&self, program: &'a Program<'a>) -> Planned<'a, M> {
-        let mut planned = Planned::new(program, false);
+        let mut planned = Planned::new(program, false, self.spare);
         let (sampled, traffic) = (self.profile.transitions(), self.engine.traffic);
         let guess = GUESS_USES * sampled / (traffic.compiled + traffic.interpreted).max(1);
         #[cfg(any(test, fuzzing))]
@@ -213,7 +216,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
             &self.profile.samples,
             Bar { entry: if sampled < 1000 { 1 } else { 2 }, guess: guess as u32 },
         );
-        planned.0.cover([Pc::START].into_iter().chain(reached(program)), MAX_SIZE);
+        planned.0.cover([Pc::START].into_iter().chain(reached(program)), usize::MAX);
         planned
     }
 
@@ -280,6 +283,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
         let (mut taken, work) = (0, u64::from(self.engine.state().step_cost()));
         let most = Self::MAX_STRETCH.min((1 << 24) / work).min(budget.memory >> 9).max(1);
+        self.spare = self.spare.min(budget.spare);
         while taken < steps {
             let room = self.stretch.min(most).min(steps - taken);
             self.engine.reserve(room as u32, budget.memory)?;
