@@ -8,6 +8,7 @@ mod papers;
 mod predict;
 mod programs;
 mod reading;
+mod release;
 mod report;
 mod resume;
 mod run;
