@@ -1,6 +1,6 @@
 //! A table that is whole before it is printed.
 
-use comfy_table::{CellAlignment, presets};
+use unicode_width::UnicodeWidthStr;
 
 use super::escape;
 
@@ -47,19 +47,24 @@ impl Table {
             |left: &str, right: &str| left.repeat(self.figures) + &right.repeat(header.len() - self.figures);
         match style {
             Style::Plain => {
-                let mut table = comfy_table::Table::new();
-                table.load_style(presets::NOTHING).set_header(header);
-                table.add_rows(self.rows.iter().map(|row| row.iter().map(|cell| escape::visible(cell))));
-                table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-                table
-                    .column_iter_mut()
-                    .skip(self.figures)
-                    .for_each(|column| column.set_cell_alignment(CellAlignment::Right));
+                let rows = [&header].into_iter().chain(&self.rows);
+                let rows: Vec<Vec<_>> =
+                    rows.map(|row| row.iter().map(|cell| escape::visible(cell)).collect()).collect();
+                let widths =
+                    (0..header.len()).map(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
+                let widths: Vec<_> = widths.collect();
+                let padded = |(at, cell): (usize, &String)| {
+                    let room = " ".repeat(widths[at] - cell.width());
+                    if at < self.figures { format!("{cell}{room}  ") } else { format!("{room}{cell}  ") }
+                };
+                let line = |row: &Vec<String>| {
+                    row.iter().enumerate().map(padded).collect::<String>().trim_end().to_owned()
+                };
                 let (title, note) = (escape::visible(&self.title), escape::visible(&self.note));
                 format!(
                     "{}{}\n{}",
                     paragraph(title, "", "\n\n"),
-                    table.trim_fmt(),
+                    rows.iter().map(line).collect::<Vec<_>>().join("\n"),
                     paragraph(note, "\n", "\n")
                 )
             }
