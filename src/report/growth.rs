@@ -12,7 +12,7 @@ pub(super) enum Growth {
     Logarithmic,
     Polynomial(usize),
     Exponential(f64),
-    /// An exponential with a polynomial factor, whose base is an estimate.
+    /// An exponential whose rate has not settled, so that its base is an estimate.
     NearlyExponential(f64),
     Faster,
     /// No name is shown to hold. These are of the last two points.
@@ -78,23 +78,30 @@ pub(super) fn growth(points: &[Point]) -> Growth {
     match (even, odd) {
         (Growth::Exponential(a), Growth::Exponential(b)) if (a.ln() / b.ln() - 1.0).abs() < 0.02 => even,
         _ if even == odd && even.is_named() => even,
-        _ => measured(&points).unwrap_or(Growth::Undecided),
+        _ => measured(&logs(&points)),
     }
 }
 
+fn logs(points: &[Point]) -> Vec<(u64, f64)> {
+    points.iter().map(|&(n, count)| (n, count.log10())).collect()
+}
+
 /// For each two neighbours: the middle of their parameters, the rate as a logarithm, and the slope.
-fn rates(points: &[Point]) -> Vec<(f64, f64, f64)> {
-    let rate = |pair: &[Point]| {
-        let ([a, b], rise) = ([pair[0].0 as f64, pair[1].0 as f64], pair[1].1.log10() - pair[0].1.log10());
+fn rates(logs: &[(u64, f64)]) -> Vec<(f64, f64, f64)> {
+    let rate = |pair: &[(u64, f64)]| {
+        let ([a, b], rise) = ([pair[0].0 as f64, pair[1].0 as f64], pair[1].1 - pair[0].1);
         // The logarithmic mean, at which a power of n has just this rate.
         ((b - a) / (b / a).ln(), rise / (b - a), rise / (b / a).log10())
     };
-    points.windows(2).map(rate).collect()
+    logs.windows(2).map(rate).collect()
 }
 
-fn measured(points: &[Point]) -> Option<Growth> {
-    let rates = rates(points);
-    let [.., _, (_, earlier_rate, earlier_slope), (_, rate, slope)] = rates[..] else { return None };
+/// What can be said from the logarithms of the counts alone.
+pub(super) fn measured(logs: &[(u64, f64)]) -> Growth {
+    let rates = rates(logs);
+    let [.., _, (_, earlier_rate, earlier_slope), (_, rate, slope)] = rates[..] else {
+        return Growth::Undecided;
+    };
     // The rate of a sum of exponentials rises too, but by less and less.
     let factors: Vec<_> = rates.iter().rev().take(4).map(|it| it.1).collect();
     let gains: Vec<_> = factors
@@ -106,14 +113,32 @@ fn measured(points: &[Point]) -> Option<Growth> {
         && factors.windows(2).all(|pair| pair[0] - pair[1] > 1.1f64.log10())
         && gains.windows(2).all(|pair| pair[0] >= 0.9 * pair[1])
     {
-        return Some(Growth::Faster);
+        return Growth::Faster;
     }
     let is_power = (slope / earlier_slope).ln().abs() < (rate / earlier_rate).ln().abs();
-    (rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite()).then_some(if is_power {
-        Growth::Slope(slope)
-    } else {
-        Growth::Rate(rate)
-    })
+    match (rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite(), is_power) {
+        (false, _) => Growth::Undecided,
+        (true, true) => Growth::Slope(slope),
+        (true, false) => Growth::Rate(rate),
+    }
+}
+
+/// The larger base of a sum of two exponentials, by Prony's method on each four of the last six points.
+/// The rate of such a sum rises towards it. Where the fits rise too, the growth may be faster still.
+fn larger_base(points: &[Point]) -> Option<f64> {
+    let last = logs(points.last_chunk::<6>()?);
+    let stride = last[1].0 - last[0].0;
+    let ratios: Vec<_> = last.windows(2).map(|pair| 10f64.powf(pair[1].1 - pair[0].1)).collect();
+    let fit = |at: usize| {
+        let [a, b, c] = [ratios[at], ratios[at + 1], ratios[at + 2]];
+        let (sum, product) = (b * (c - a) / (b - a), a * b * (c - b) / (b - a));
+        ((sum + (sum * sum - 4.0 * product).sqrt()) / 2.0).ln()
+    };
+    let [first, second, third] = [0, 1, 2].map(fit);
+    let is_even = last.windows(2).all(|pair| pair[1].0 - pair[0].0 == stride);
+    let is_rising = ratios[0] > 1.0 && ratios.windows(2).all(|pair| pair[0] < pair[1]);
+    let agree = [first, second].iter().all(|&earlier| (0.995..1.05).contains(&(earlier / third)));
+    (is_even && is_rising && agree).then(|| (third / stride as f64).exp())
 }
 
 /// The base of counts whose differences, of some order, are exactly geometric.
@@ -136,7 +161,7 @@ fn geometric(points: &[Point]) -> Option<f64> {
 
 /// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the growth.
 fn limit_base(points: &[Point]) -> Option<f64> {
-    let rates = rates(points);
+    let rates = rates(&logs(points));
     let fits: Vec<_> = rates
         .windows(2)
         .rev()
@@ -157,16 +182,16 @@ fn named(points: &[Point]) -> Growth {
     }
     // The first few members of a family are often special cases.
     let tail = &points[(points.len() / 4).min(points.len() - MIN_POINTS)..];
-    match degree(tail) {
+    // A high degree may need all the points.
+    match degree(tail).or_else(|| degree(&points[1..])).or_else(|| degree(points)) {
         Some(0) => Growth::Constant,
         Some(degree) => Growth::Polynomial(degree),
-        None => match (geometric(points).or_else(|| geometric(tail)), base(tail), limit_base(points)) {
-            (Some(base), ..) => Growth::Exponential(base),
-            (_, Some(base), limit) if limit.is_none_or(|limit| (limit / base - 1.0).abs() < 0.02) => {
-                Growth::Exponential(base)
-            }
-            (_, _, Some(limit)) => Growth::NearlyExponential(limit),
-            _ => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
+        None => match (geometric(points).or_else(|| geometric(tail)), base(tail)) {
+            (Some(base), _) | (_, Some((base, true))) => Growth::Exponential(base),
+            (_, rough) => match larger_base(points).or_else(|| limit_base(points)).or(rough.map(|it| it.0)) {
+                Some(base) => Growth::NearlyExponential(base),
+                None => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
+            },
         },
     }
 }
@@ -198,8 +223,9 @@ fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
     logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && degree(&logs) == Some(1)
 }
 
-/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could.
-fn base(points: &[Point]) -> Option<f64> {
+/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could; and
+/// whether the rate has settled to the digits that are shown.
+fn base(points: &[Point]) -> Option<(f64, bool)> {
     let is_even = points.windows(3).all(|three| three[1].0 - three[0].0 == three[2].0 - three[1].0);
     // Differences grow with the same base, and are rid of any constant term.
     let logs = points.windows(2).map(|pair| {
@@ -215,7 +241,7 @@ fn base(points: &[Point]) -> Option<f64> {
     let ((first, _), (last, rate)) = (later[0], later[later.len() - 1]);
     let tolerance = (0.12 * (last / first - 1.0)).min(0.06);
     (rate > 0.0 && later.iter().all(|(_, other)| (other / rate - 1.0).abs() <= tolerance))
-        .then(|| 10f64.powf(rate))
+        .then(|| (10f64.powf(rate), later.iter().all(|(_, other)| (other / rate - 1.0).abs() < 0.002)))
 }
 
 /// The whole slope that the counts keep on log-log axes, over more than a factor of three.
@@ -267,6 +293,15 @@ mod tests {
     fn sees_past_a_factor_and_past_exponentials() {
         assert_eq!(name((1..=9).step_by(2), |n| exp(3, n) + 5u8), "exponential, base 3");
         assert_eq!(name(1..=14, |n| exp(2, n) * n * n), "exponential, base about 2.0");
+        assert_eq!(name(1..=12, |n| exp(2, n) * 500u32 + exp(3, n) * 7u8 + n), "exponential, base about 3.0");
+        assert_eq!(name((1..=8).chain([12, 18]), |n| exp(2, n) * (3 * n + 7)), "exponential, base about 2.0");
+        assert_eq!(name(0..=7, |n| (4 * n.pow(4) + 300 * n + 144).into()), "polynomial, degree 4");
+        for last in [9, 15, 25, 40] {
+            assert!(
+                !name(1..=last, |n| (1..=n).map(UBig::from).product()).starts_with("exponential"),
+                "{last}!"
+            );
+        }
         assert_eq!(name(1..=7, |n| (1..=n).map(UBig::from).product()), "faster than exponential");
         assert_eq!(name(1..=8, |n| exp(2, 1 << n)), "faster than exponential");
     }

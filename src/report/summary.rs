@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::dataset::{
     Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
 };
-use super::growth::growth;
+use super::growth::{self, growth};
 use super::table::Table;
 use super::timing::Timing;
 use super::units;
@@ -113,6 +113,11 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                 (plain, scaled) if !plain.is_named() && scaled.is_named() => format!("{scaled}, times X"),
                 (plain, _) => plain.to_string(),
             };
+            // Approximate steps prove no formula, but they do show a rate.
+            let logs = exact.iter().filter_map(|&(param, it)| Some((param, it.value(Measure::Steps)?.0.log)));
+            let is_rough = exact.iter().any(|(_, it)| it.get(Measure::Steps).is_none());
+            let steps = Some(named(Measure::Steps)).filter(|steps| steps.is_named() || !is_rough);
+            let steps = steps.unwrap_or_else(|| growth::measured(&logs.collect::<Vec<_>>()));
             let points = match exact.iter().filter(|(_, it)| it.evidence == Evidence::Predicted).count() {
                 0 if exact.is_empty() => continue,
                 0 => exact.len().to_string(),
@@ -121,7 +126,7 @@ pub(crate) fn growths(data: &Dataset) -> Table {
             rows.push(vec![
                 family.clone(),
                 runner.label(),
-                named(Measure::Steps).to_string(),
+                steps.to_string(),
                 named(Measure::Cells).to_string(),
                 space,
                 points,
