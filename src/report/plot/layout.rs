@@ -32,20 +32,6 @@ pub(super) struct Text {
     pub(super) series: Option<usize>,
 }
 
-impl Text {
-    fn bounds(&self) -> [f64; 4] {
-        let width = font::width(&self.text, self.size);
-        let left = self.at[0]
-            - width
-                * match self.anchor {
-                    Anchor::Start => 0.0,
-                    Anchor::End => 1.0,
-                    _ => 0.5,
-                };
-        [left, self.at[1] - 0.8 * self.size, left + width, self.at[1] + 0.25 * self.size]
-    }
-}
-
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     pub(super) at: [f64; 2],
@@ -73,7 +59,7 @@ impl Frame {
         start + self.axes[axis].fraction(coordinate).clamp(0.0, 1.0) * (end - start)
     }
 
-    fn at(&self, logs: [f64; 2]) -> [f64; 2] {
+    pub(super) fn at(&self, logs: [f64; 2]) -> [f64; 2] {
         [0, 1].map(|axis| self.along(axis, self.axes[axis].coordinate(logs[axis])))
     }
 }
@@ -177,90 +163,6 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>) -> Track
     Track { style, lines, whiskers: whiskers.flatten().collect(), marks }
 }
 
-/// Names the quadrants, and each family at the end of its line, wherever the name covers nothing.
-fn annotate(chart: &Chart, layout: &mut Layout) {
-    let (size, [[left, right], [bottom, top]]) = (0.85 * layout.font_size, layout.frame.sides);
-    let around = |[x, y]: [f64; 2], reach: f64| [x - reach, y - reach, x + reach, y + reach];
-    let mut taken: Vec<_> = layout
-        .tracks
-        .iter()
-        .flat_map(|it| it.marks.iter().map(|mark| around(mark.at, it.style.radius)))
-        .collect();
-    let clashes = |taken: &[[f64; 4]], text: &Text| {
-        let it = text.bounds();
-        taken
-            .iter()
-            .filter(|other| it[0] < other[2] && other[0] < it[2] && it[1] < other[3] && other[1] < it[3])
-            .count()
-    };
-    let faint =
-        |text: &str, at, anchor, series| Text { text: text.into(), at, size, anchor, is_faint: true, series };
-    for (words, [across, up]) in
-        chart.quadrants.iter().flat_map(|words| [[0, 0], [0, 1], [1, 0], [1, 1]].map(|it| (words, it)))
-    {
-        let (x, anchor) = [(left + 2.0, Anchor::Start), (right - 2.0, Anchor::End)][across];
-        let is_short = (layout.frame.at([0.0; 2])[0] - x).abs()
-            < font::width(&format!("{}, {}", words[0][across], words[1][up]), size);
-        let lines = if is_short {
-            vec![format!("{},", words[0][across]), words[1][up].into()]
-        } else {
-            vec![format!("{}, {}", words[0][across], words[1][up])]
-        };
-        let block = |inset: f64| {
-            let first =
-                [bottom - 3.0 - (lines.len() as f64 - 1.0 + inset) * size, top + (1.0 + inset) * size + 1.0]
-                    [up];
-            lines
-                .iter()
-                .zip(0..)
-                .map(|(line, index)| faint(line, [x, first + f64::from(index) * size], anchor, None))
-                .collect::<Vec<_>>()
-        };
-        let best = [0.0, 1.0, 2.0]
-            .map(block)
-            .into_iter()
-            .min_by_key(|block| block.iter().map(|it| clashes(&taken, it)).sum::<usize>());
-        taken.extend(best.iter().flatten().map(Text::bounds));
-        layout.texts.extend(best.into_iter().flatten());
-    }
-    let Some(data) = chart.data.filter(|data| chart.quadrants.is_some() && data.families.len() > 1) else {
-        return;
-    };
-    for pair in layout.tracks.iter().flat_map(|it| &it.lines).flat_map(|(_, line)| line.windows(2)) {
-        let parts = (pair[0][0] - pair[1][0]).hypot(pair[0][1] - pair[1][1]) as u32 / 3 + 1;
-        let between = |part| {
-            [0, 1].map(|it| pair[0][it] + (pair[1][it] - pair[0][it]) * f64::from(part) / f64::from(parts))
-        };
-        taken.extend((0..parts).map(|part| around(between(part), 0.2)));
-    }
-    for (series, track) in layout.tracks.iter().enumerate() {
-        for family in track.marks.chunk_by(|a, b| a.point.family == b.point.family) {
-            let Some(end) = family.iter().rfind(|it| it.point.evidence != Evidence::LowerBound) else {
-                continue;
-            };
-            let Some((name, _)) = end.point.family.and_then(|family| data.families.get_index(family)) else {
-                continue;
-            };
-            let name = font::fitted(name.rsplit('/').next().unwrap_or(name), size, 10.0 * size);
-            let ([x, y], gap) = (end.at, track.style.radius + 1.5);
-            let places = [
-                ([x + gap, y + 0.3 * size], Anchor::Start),
-                ([x - gap, y + 0.3 * size], Anchor::End),
-                ([x, y - gap - 0.25 * size], Anchor::Middle),
-                ([x, y + gap + 0.8 * size], Anchor::Middle),
-            ];
-            let is_free = |text: &Text| {
-                let it = text.bounds();
-                it[0] > left && it[2] < right && it[1] > top && it[3] < bottom && clashes(&taken, text) == 0
-            };
-            let text =
-                places.into_iter().map(|(at, anchor)| faint(&name, at, anchor, Some(series))).find(is_free);
-            taken.extend(text.iter().map(Text::bounds));
-            layout.texts.extend(text);
-        }
-    }
-}
-
 pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, String> {
     let (size, leading) = (look.font_size, 1.5 * look.font_size);
     let drawn: FxHashSet<_> = chart.series.iter().flat_map(|it| &it.points).map(|it| it.evidence).collect();
@@ -322,6 +224,6 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     let keys = legend::settle(keys, bottom + 3.2 * size, leading, &tracks);
     let mut layout =
         Layout { size: [look.width, height], font_size: size, frame, rules, tracks, texts, keys };
-    annotate(chart, &mut layout);
+    super::labels::annotate(chart, &mut layout);
     Ok(layout)
 }

@@ -2,6 +2,7 @@
 
 mod axis;
 mod font;
+mod labels;
 mod layout;
 mod legend;
 mod pgf;

@@ -6,7 +6,7 @@ use super::layout::{Anchor, Layout, Text};
 use super::style::{Fill, Style};
 use super::{Chart, Kind, legend};
 use crate::report::dataset::Evidence;
-use crate::report::escape::{latex, visible};
+use crate::report::escape::latex;
 
 /// More would pass the memory of TeX.
 pub(super) const MAX_MARKERS: usize = 2000;
@@ -122,7 +122,7 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
         .iter()
         .for_each(|rule| plot(&mut out, "black!66, line width=0.5bp", &mut rule.iter().copied()));
     for (index, track) in layout.tracks.iter().enumerate() {
-        _ = writeln!(out, "% {}", latex(&visible(&legend::label(chart, index))));
+        _ = writeln!(out, "% {}", latex(&legend::label(chart, index)));
         let pen = format!(
             "{}{}, line width={:.2}bp",
             colour(&track.style),

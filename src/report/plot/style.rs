@@ -77,6 +77,11 @@ impl Style {
         Self { colour: "#555555", marker: MARKERS[0], ..Self::of("", Timing::default(), font_size, 0) }
     }
 
+    /// How far a marker reaches from its centre, with any ring around it.
+    pub(super) fn reach(&self) -> f64 {
+        if self.timing == Timing::default() { 1.15 * self.radius } else { 1.4 * self.radius + 1.8 }
+    }
+
     /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks an
     /// interpreted time, and a broken square a cold one.
     pub(super) fn shapes(&self, evidence: Evidence, kind: Kind) -> Vec<Shape> {
@@ -109,7 +114,7 @@ impl Style {
         for (is_shown, frame, is_dotted) in
             [(self.timing.is_interpreted, 0, false), (self.timing.is_cold, 1, true)]
         {
-            let mut around = corners(MARKERS[frame], 1.4 * self.radius + 1.8);
+            let mut around = corners(MARKERS[frame], self.reach());
             around.push(around[0]);
             shapes.extend(is_shown.then(|| line(around, 0.4, is_dotted)));
         }
