@@ -18,7 +18,7 @@ pub(super) struct Args {
     /// Names from `goibench machines`, or all
     #[arg(long, short, value_name = "LIST", value_parser = flags::machines, default_value = "iam,kam,exam")]
     machines: Machines,
-    /// Timed runs for each row [default: up to 25, within 150ms]; 1 is for counting, and its times are cold
+    /// Timed runs for each row [default: up to 25, within 100ms]; 1 is for counting, and its times are cold
     #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
     runs: Option<u64>,
     #[command(flatten)]

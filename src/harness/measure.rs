@@ -13,7 +13,7 @@ use crate::term::Term;
 
 /// With no `--runs`, a row is timed so often, or for so long, whichever comes first.
 const ENOUGH_RUNS: u64 = 25;
-const ENOUGH_TIME: Duration = Duration::from_millis(150);
+const ENOUGH_TIME: Duration = Duration::from_millis(100);
 /// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
 const BATCH: Duration = Duration::from_micros(20);
 
