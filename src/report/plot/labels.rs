@@ -6,7 +6,8 @@ use crate::report::dataset::{Dataset, Evidence};
 
 impl Text {
     fn bounds(&self) -> [f64; 4] {
-        let width = font::width(&self.text, self.size);
+        // A document's own font is often wider than ours.
+        let width = 1.12 * font::width(&self.text, self.size);
         let left = self.at[0]
             - width
                 * match self.anchor {
