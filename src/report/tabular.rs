@@ -37,11 +37,14 @@ pub(super) fn share(part: f64, fixed: f64) -> String {
 
 pub(super) fn render(table: &Table) -> String {
     let columns = usize::from(table.is_grouped)..table.header.len();
-    // A heading takes a line for each word.
-    let ems = |column: usize| {
-        let cells = table.rows.iter().map(|row| &row[column][..]).chain(table.header[column].split(' '));
+    let width = |column: usize, is_stacked: bool| {
+        let heading = table.header[column].split(|c| is_stacked && c == ' ');
+        let cells = table.rows.iter().map(|row| &row[column][..]).chain(heading);
         0.55 * cells.map(|cell| cell.width()).max().unwrap_or(0) as f64 + 0.3
     };
+    // Where room is short, a heading takes a line for each word.
+    let is_stacked = columns.clone().map(|column| width(column, false) + GAP).sum::<f64>() > LINE;
+    let ems = |column: usize| width(column, is_stacked);
     let is_tight = columns.clone().map(|column| ems(column) + GAP).sum::<f64>() > LINE;
     let wraps: Vec<_> =
         (0..columns.end).map(|column| is_tight && column < table.figures && ems(column) > 5.0).collect();
@@ -54,7 +57,7 @@ pub(super) fn render(table: &Table) -> String {
         false => "r".into(),
     });
     let heading = |column: usize| match table.header[column] {
-        name if !name.contains(' ') || wraps[column] => latex(name),
+        name if !is_stacked || !name.contains(' ') || wraps[column] => latex(name),
         name => format!(
             "\\shortstack[{}]{{{}}}",
             if column < table.figures { 'l' } else { 'r' },
