@@ -23,7 +23,8 @@ fn term(bytes: &mut impl Iterator<Item = u8>, depth: u8) -> String {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let [machine, low, high, nodes @ ..] = bytes {
         let term = term(&mut nodes.iter().copied().take(60), 0).parse().unwrap();
-        let max_steps = u64::from(u16::from_le_bytes([*low, *high])) / 8;
+        // Most runs are short, and some have 8,000 steps.
+        let max_steps = u64::from(u16::from_le_bytes([*low, *high])) >> (3 + low % 6);
         // Cranelift takes a hundred times as long. Going by a hash keeps the fuzzer from favouring it.
         let is_native =
             std::hash::BuildHasher::hash_one(&BuildHasherDefault::<DefaultHasher>::new(), bytes) % 256 == 0;
