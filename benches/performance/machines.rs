@@ -12,8 +12,9 @@ pub(crate) fn steps(bench: &Bench) {
         Some(row.time_min_ns? as f64 / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64)
     };
     let mean = |machine: Machine, engine| {
-        let words =
-            format!("-m {machine} -j 1 --runs 2 --max-steps 3e5 --max-memory 256MiB --engine {engine}");
+        let words = format!(
+            "-m {machine} -j 1 --runs 2 --max-steps 3e5 --timeout 1s --max-memory 256MiB --engine {engine}"
+        );
         timed(&mut bench.command(&words, &corpus));
         let rows = bench.rows();
         let costs: Vec<_> = rows.iter().filter_map(cost).collect();
