@@ -108,6 +108,7 @@ impl Batch {
             shard: self.shard,
             states_memory: limits.stated_memory().is_some(),
             foresees: !is_piped && !self.quiet,
+            is_brief: !is_piped,
             ..study
         };
         let files = terms.files.clone();

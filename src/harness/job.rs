@@ -92,6 +92,13 @@ impl Worker {
         if self.study.csv.is_some() && !measured.is_kept {
             measured.line = measured.row.line();
         }
+        if self.study.is_brief {
+            // Freeing them on another thread would cost a tiny job a tenth of its time.
+            let Row { family, hash, rules, computer, release, flags, .. } = &mut measured.row;
+            [family, hash, rules, computer, release, flags]
+                .into_iter()
+                .for_each(|cell| *cell = String::new());
+        }
         self.check(&job, &mut measured);
         measured
     }

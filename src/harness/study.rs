@@ -57,6 +57,8 @@ pub struct Study {
     pub(crate) states_memory: bool,
     /// Whether to predict the length of each run that a limit cuts.
     pub(crate) foresees: bool,
+    /// Whether the caller needs only what a table shows of each row.
+    pub(crate) is_brief: bool,
 }
 
 /// What went wrong in a study. After the first two kinds it goes on.
@@ -92,6 +94,7 @@ impl Study {
             shard: None,
             states_memory: false,
             foresees: false,
+            is_brief: false,
         }
     }
 
