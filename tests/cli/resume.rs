@@ -11,13 +11,19 @@ fn desk() -> (Desk, String) {
     (desk, whole)
 }
 
+#[cfg(unix)]
+fn kill(child: &std::process::Child, signal: &str) {
+    let command = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
+}
+
 #[test]
 #[cfg(unix)]
 fn a_killed_run_resumes_to_the_rows_of_an_unbroken_one() {
     let (desk, whole) = (Desk::new(), format!("@param n = 1..3\n{}", format!("{OMEGA} #n\n").repeat(12)));
     let words = "- --runs 1 --max-steps 1e4 --csv r.csv --resume";
     let mut kept = 0;
-    for (signal, lines) in [("-KILL", 4), ("-TERM", 7), ("-INT", 10)] {
+    for (signal, lines) in [("KILL", 4), ("TERM", 7), ("INT", 10)] {
         // The input stays open, so the run cannot end before the signal comes.
         let mut child = desk.command(words, &[]).stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
         let part: String = whole.split_inclusive('\n').take(lines).collect();
@@ -26,13 +32,7 @@ fn a_killed_run_resumes_to_the_rows_of_an_unbroken_one() {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill {signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        kill(&child, signal);
         child.wait().unwrap();
         let before = std::mem::replace(
             &mut kept,
@@ -61,13 +61,7 @@ fn rows_behind_an_endless_job_survive_each_signal() {
         while std::fs::read_to_string(desk.path(signal)).map_or(0, |csv| csv.matches('\n').count()) < 301 {
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        kill(&child, signal);
         let output = child.wait_with_output().unwrap();
         assert_eq!((output.status.signal(), rows(&desk.read(signal)).len()), (Some(number), 300));
         if signal != "KILL" {
