@@ -221,8 +221,8 @@ impl<'t> Program<'t> {
         };
         let layout = if parts.heap == Heap::Token { Layout::new(term, parts) } else { Layout::default() };
         let has_chains = parts.has_chains && detail != Detail::EveryState;
-        let twins = if parts.heap == Heap::Lists && detail == Detail::Figures {
-            Twins::of(term)
+        let twins = if parts.heap != Heap::Token && detail == Detail::Figures {
+            Twins::of(term, parts.heap == Heap::History, route)
         } else {
             Twins::default()
         };
@@ -259,7 +259,7 @@ impl<'t> Program<'t> {
             }
             let (site, target) = match role {
                 Role::Body(_) => (Site::Body, here),
-                Role::Function(app) => (Site::Function, parts.down(term.argument(app))),
+                Role::Function(app) => (Site::Function, parts.down(twins.of_argument(term.argument(app)))),
                 Role::Argument(app) => (Site::Argument, parts.down(app.child())),
                 Role::Scope(_) => (Site::Scope, here),
                 Role::Substituted(binder) => (Site::Substituted, parts.down(binder)),

@@ -115,6 +115,12 @@ impl<'t, M: Packed> Engine<'t, M> {
         self.room = 0;
     }
 
+    /// Restarts both, each in the other's memory.
+    pub(super) fn swap_arrays(&mut self, other: &mut Self) {
+        self.state.swap_arrays(&mut other.state);
+        [self, other].into_iter().for_each(Self::restart);
+    }
+
     /// Allows so many transitions from now on.
     pub(super) fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
         self.room = 0;

@@ -74,6 +74,8 @@ pub(crate) struct Tiered<'t, M> {
     compilation: Compilation,
     /// The bytes that compiling may take.
     spare: u64,
+    /// The run that this one repeats to name its result. The timed runs are that one's.
+    with_twins: Option<Box<Self>>,
 }
 
 /// The modelled time of a stretch of a run. Following pointers is most of what is left in a path.
@@ -117,6 +119,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
             reviewed: Traffic::default(),
             review_due,
             spare: u64::MAX,
+            with_twins: None,
             compilation: Compilation::default(),
         };
         if policy == Policy::AtOnce {
@@ -312,6 +315,10 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn settle(&mut self) {
+        if let Some(mut first) = self.with_twins.take() {
+            first.engine.swap_arrays(&mut self.engine);
+            *self = *first;
+        }
         if self.is_watched() && self.profile.due < u64::MAX {
             self.compiling(|tiered, program| Some(tiered.whole(program)));
         }
@@ -320,7 +327,8 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn blocks(&self) -> Option<String> {
-        Some(emit(self.whole(&self.engine.program()).0).to_string())
+        let timed = self.with_twins.as_deref().unwrap_or(self);
+        Some(emit(timed.whole(&timed.engine.program()).0).to_string())
     }
 
     fn answer(&mut self) -> Option<Answer> {
@@ -329,9 +337,10 @@ impl<M: Packed> Run for Tiered<'_, M> {
         match M::answer(state).filter(|_| state.owed == 0)? {
             // Only a run that tells the copies apart can say at which of them this one ended.
             Answer::Lambda(node) if state.program.is_ambiguous(NodeId(node)) => {
-                let spent = self.compilation.time;
-                *self = Self::new(state.program.term, state.depth, self.policy, Detail::Places);
-                self.compilation.time += spent;
+                let policy = if self.is_watched() { Policy::WhenHot } else { self.policy };
+                let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
+                apart.engine.swap_arrays(&mut self.engine);
+                self.with_twins = Some(Box::new(std::mem::replace(self, apart)));
                 self.advance(u64::MAX, &mut Budget::new(Duration::MAX, u64::MAX)).ok()?;
                 self.answer()
             }
@@ -374,7 +383,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn compilation(&self) -> Compilation {
-        self.compilation
+        self.with_twins.as_deref().unwrap_or(self).compilation
     }
 }
 

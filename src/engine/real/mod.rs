@@ -102,6 +102,13 @@ impl<'t> Memory<'t> {
         self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
     }
 
+    /// Both must then restart. A token's heap has a header of its own term, and so cannot be swapped.
+    pub(super) fn swap_arrays(&mut self, other: &mut Self) {
+        assert!(self.heap.header() == other.heap.header(), "the heaps are of one kind");
+        std::mem::swap(&mut self.heap, &mut other.heap);
+        std::mem::swap(&mut self.stack, &mut other.stack);
+    }
+
     /// The bytes that its arrays have taken.
     pub(crate) fn bytes(&self) -> u64 {
         self.heap.bytes() + self.stack.bytes() + self.output.bytes()
