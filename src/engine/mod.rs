@@ -26,6 +26,8 @@ pub(crate) use budget::{Budget, Limit};
 pub(crate) use chunks::Chunks;
 #[cfg(any(test, fuzzing))]
 pub(crate) use compile::Backend;
+#[cfg(test)]
+pub(crate) use compile::Traffic;
 pub(crate) use compile::{Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, Rule, rules};
@@ -80,6 +82,22 @@ pub(crate) struct Compilation {
     pub(crate) happened: bool,
 }
 
+/// A run that has been made before: its limit, and the steps that it took.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lap {
+    pub(crate) max_steps: u64,
+    pub(crate) steps: u64,
+}
+
+impl Lap {
+    fn repeat(self, run: &mut (impl Run + ?Sized), times: u32, budget: &mut Budget) -> Result<(), Limit> {
+        (0..times).try_for_each(|_| {
+            run.restart();
+            run.advance(self.max_steps, budget)
+        })
+    }
+}
+
 /// A machine loaded with a term.
 pub(crate) trait Run {
     /// Goes back to the initial state.
@@ -87,6 +105,11 @@ pub(crate) trait Run {
 
     /// Takes exactly `steps` transitions, or fewer if it comes to a final state or fails.
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
+
+    /// Makes a run so many times, with as little as possible between them. A restart must follow.
+    fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
+        lap.repeat(self, times, budget)
+    }
 
     /// The result, if the state is final.
     fn answer(&mut self) -> Option<Answer>;

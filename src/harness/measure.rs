@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::StudyError;
 use super::check::Normal;
-use crate::engine::{Answer, Count};
+use crate::engine::{Answer, Count, Lap};
 use crate::results::{Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::Term;
@@ -115,14 +115,13 @@ pub(crate) fn measure(
 }
 
 /// The time of so many runs in a row, unless one of them fails.
-fn batch(loaded: &mut Loaded, options: &Options, count: u32) -> Option<Duration> {
+fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
     let start = Instant::now();
-    loaded.run.advance(options.max_steps, &mut budget).ok()?;
-    for _ in 1..count {
-        loaded.run.restart();
-        loaded.run.advance(options.max_steps, &mut budget).ok()?;
+    match count {
+        1 => loaded.run.advance(lap.max_steps, &mut budget).ok()?,
+        _ => loaded.run.repeat(count, lap, &mut budget).ok()?,
     }
     Some(start.elapsed())
 }
@@ -141,18 +140,19 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
     loaded.run.settle();
     // The first run has shown that so many steps fit, also where time or memory then cut it.
     let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
-    let options = Options { max_steps, timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
+    let options = Options { timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
+    let lap = Lap { max_steps, steps: first.steps };
     let mut count = 1;
     // Fresh code is slow on its first run, which a short run would feel.
     if first.time < ENOUGH_TIME / 50 {
-        batch(loaded, &options, 1);
-        while batch(loaded, &options, count).is_some_and(|time| time < BATCH) {
+        batch(loaded, &options, lap, 1);
+        while batch(loaded, &options, lap, count).is_some_and(|time| time < BATCH) {
             count *= 2;
         }
     }
     let (mut times, mut done, mut spent) = (BTreeMap::<u64, u64>::new(), 0, Duration::ZERO);
     while runs.map_or(done < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| done < runs) {
-        let Some(all) = batch(loaded, &options, count) else { break };
+        let Some(all) = batch(loaded, &options, lap, count) else { break };
         *times.entry(nanoseconds(all).div_ceil(count.into())).or_default() += 1;
         (done, spent) = (done + 1, spent + all);
     }

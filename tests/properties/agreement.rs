@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::{Backend, Budget, Detail, Packed, Policy, Run, Tiered};
+use crate::engine::{Backend, Budget, Detail, Lap, Packed, Policy, Run, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam::Kam};
 use crate::machine::strong::{exam::Exam, pools, rknl::Rknl};
 use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
@@ -40,12 +40,16 @@ fn observe<M: Packed>(
         {
             machine.approximant(&mut |shape| digest.push(shape));
         }
+        let lap = Lap { max_steps, steps: figures.steps };
         let exact =
             (figures.steps, figures.rules, figures.peak_cells, figures.peak_space, answer, digest.finish());
         // A state with chains in it cannot be shown.
         let parts = (detail == Detail::EveryState).then(|| machine.view(300).parts);
         let state = (figures.space, machine.position(), parts);
         machine.settle();
+        if pause == 0 && lap.steps < 1000 {
+            machine.repeat(2, lap, &mut Budget::new(Duration::MAX, 1 << 30)).expect("it has fitted before");
+        }
         (format!("{exact:?}"), format!("{state:?}"))
     })
 }

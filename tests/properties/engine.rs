@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use proptest::prelude::*;
 
 use super::agreement::{MACHINES, blocks_agree, engines_agree};
-use super::theorems::{budget, config, lasting, normal_form};
-use crate::engine::{Detail, Packed, Policy, Register, Run, Tiered};
+use super::theorems::{budget, config, lasting, normal_form, pure};
+use crate::engine::{Backend, Detail, Lap, Packed, Policy, Register, Run, Tiered, Traffic};
 use crate::machine::environment::kam::Kam;
-use crate::machine::strong::{exam::Exam, pools::Fair, rknl::Rknl};
-use crate::machine::token::{iam::Iam, jam::Jam, pam::Pam};
+use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};
+use crate::machine::token::{biam::Biam, iam::Iam, jam::Jam, pam::Pam};
 use crate::term::{Builder, Shape, Term};
 
 /// The frames and the reachable entries.
@@ -49,6 +49,16 @@ fn kind(shape: Shape) -> u8 {
     u8::from(shape == Shape::App) + 2 * u8::from(matches!(shape, Shape::Lam(_)))
 }
 
+fn repeats<M: Packed>(term: &Term, policy: Policy, max_steps: u64) {
+    let mut run = Tiered::<M>::on(Backend::Interpreted, term, 0, policy, Detail::Figures);
+    run.advance(max_steps, &mut budget()).unwrap();
+    let (steps, once) = (run.figures().steps, run.traffic());
+    run.settle();
+    run.repeat(3, Lap { max_steps, steps }, &mut budget()).unwrap();
+    let thrice = run.traffic();
+    assert_eq!(thrice.compiled + thrice.interpreted, 3 * (once.compiled + once.interpreted), "{term}");
+}
+
 proptest! {
     #![proptest_config(config(600))]
 
@@ -60,6 +70,24 @@ proptest! {
     #[test]
     fn the_blocks_agree(terms in prop::collection::vec(lasting(), 3), machine in 0..MACHINES, depth in 0..4u32, max_steps in 0..5000u64) {
         terms.iter().for_each(|term| blocks_agree(term, machine, depth, max_steps));
+    }
+
+    #[test]
+    fn one_copy_stands_for_many(terms in [pure(), pure()], cons in 0..3usize, machine in 1..MACHINES, depth in 0..3u32) {
+        let [a, b] = terms;
+        let list = format!(r"c ({a}) (c (\u.({b}) u c) (").repeat(15) + "c" + &"))".repeat(15);
+        let cons = [r"\h t.h t", r"\h t.t h", r"\h t k.t (h k) h"][cons];
+        blocks_agree(&format!(r"(\c.{list}) ({cons}) (\x.x)").parse().unwrap(), machine, depth, 3000);
+    }
+
+    #[test]
+    fn a_repeated_run_takes_the_same_transitions(term in lasting(), max_steps in 0..3000u64, is_compiled: bool) {
+        let policy = if is_compiled { Policy::Profile } else { Policy::Interpret };
+        repeats::<Iam>(&term, policy, max_steps);
+        if !term.has_substitutions() {
+            let machines = [repeats::<Jam>, repeats::<Exam>, repeats::<Rknl>, repeats::<Biam>, repeats::<Set>];
+            machines.iter().for_each(|repeats| repeats(&term, policy, max_steps));
+        }
     }
 
     #[test]
@@ -104,7 +132,7 @@ fn fused<M: Packed>(term: &Term) -> u64 {
     run.restart();
     run.traffic();
     run.advance(100_000, &mut budget()).unwrap();
-    let (interpreted, commits) = run.traffic();
+    let Traffic { interpreted, commits, .. } = run.traffic();
     assert!(interpreted < 2000, "{interpreted} steps were interpreted");
     100_000 / commits
 }
@@ -136,9 +164,11 @@ fn the_blocks_are_those_of_the_snapshot() {
 #[test]
 fn a_result_among_many_copies_has_its_own_node() {
     let term: Term = format!(r"(\{}y.y){}", "x ".repeat(99), r" (\a b.a)".repeat(100)).parse().unwrap();
-    (3..MACHINES).for_each(|machine| engines_agree(&term, machine, 0, 1000));
-    let answer = "kam".parse::<crate::Machine>().unwrap().run(&term, &Default::default()).answer;
-    assert_eq!(answer, Some(crate::Answer::Lambda(term.size() as u32 - 3)));
+    (1..MACHINES).for_each(|machine| engines_agree(&term, machine, 0, 1000));
+    for name in ["kam", "jam"] {
+        let answer = name.parse::<crate::Machine>().unwrap().run(&term, &Default::default()).answer;
+        assert_eq!(answer, Some(crate::Answer::Lambda(term.size() as u32 - 3)));
+    }
 }
 
 #[test]

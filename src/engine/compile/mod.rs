@@ -17,4 +17,6 @@ mod tier;
 
 #[cfg(any(test, fuzzing))]
 pub(crate) use native::Backend;
+#[cfg(test)]
+pub(crate) use plan::Traffic;
 pub(crate) use tier::{Policy, Tiered};

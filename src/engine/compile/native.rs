@@ -12,7 +12,7 @@ use super::plan::{Plan, Traffic};
 use super::symbolic::{Tally, step};
 use crate::engine::packed::{Detail, Packed, Register};
 use crate::engine::program::{Pc, Program, Spot};
-use crate::engine::real::{Draws, Watcher};
+use crate::engine::real::{Draws, Watcher, Yielding};
 use crate::engine::{Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
@@ -30,6 +30,42 @@ struct Native {
     commits: Vec<Tally>,
     /// The fuel that it has taken since its counters were last read.
     spent: u64,
+}
+
+/// The start of a frame. It is good for as long as the state's arrays hold what they held when it was made.
+struct Slots([i64; Slot::COUNT]);
+
+impl Native {
+    /// Runs the code, and says how much room is left.
+    #[inline]
+    fn enter(&mut self, Slots(slots): &Slots) -> u32 {
+        self.frame[..Slot::COUNT].copy_from_slice(slots);
+        // SAFETY: the code was compiled from this machine's rules for this term, and the frame holds a
+        // state that those rules reached, the address of code for each place, and a counter for each
+        // commit. The code makes the accesses that the rules make in the interpreter, and takes at most
+        // `Fuel` transitions, for which `reserve` has sized every array. Nothing else touches the arrays
+        // meanwhile.
+        unsafe { self.code[0].call(self.frame.as_mut_ptr()) };
+        let room = self.frame[Slot::Fuel.index()];
+        self.spent += (slots[Slot::Fuel.index()] - room) as u64;
+        room as u32
+    }
+
+    /// Makes the state the one that the code has left in the frame.
+    #[inline]
+    fn leave(&self, state: &mut Memory) {
+        let slots = &self.frame[..Slot::COUNT];
+        let get = |slot: Slot| slots[slot.index()];
+        // A wide load of words that were just stored one by one would stall.
+        state.registers = Register::ALL.map(|register| std::hint::black_box(get(register.into())));
+        state.pc = Pc(get(Slot::Pc) as u32);
+        state.top = ((get(Slot::Top) - address(state.stack.words_mut())) / 4) as u32;
+        // A peak is the size and the room. The counters have the rest of the change in size.
+        let (cells, space) = (&mut state.meter.cells, &mut state.meter.space);
+        cells.peak += get(Slot::CellRoom) - cells.room - get(Slot::Freed);
+        space.peak += get(Slot::SpaceRoom) - space.room;
+        (cells.room, space.room) = (get(Slot::CellRoom), get(Slot::SpaceRoom));
+    }
 }
 
 type Compiled = Result<(Code, Emitted), goibench_jit::Error>;
@@ -113,6 +149,34 @@ impl<'t, M: Packed> Engine<'t, M> {
         self.tally();
         self.state.restart();
         self.room = 0;
+    }
+
+    /// Takes the first `steps` transitions so many times, with `room` for more. Between them it resets only what
+    /// a rule reads. It ends in the initial state.
+    pub(super) fn repeat(&mut self, times: u32, steps: u32, room: u32, limit: u64) -> Result<(), Limit> {
+        self.restart();
+        self.reserve(room, limit)?;
+        let (spare, registers, top) = (room.saturating_sub(steps), self.state.registers, self.state.top);
+        let start = self.slots();
+        for _ in 0..times {
+            self.state.empty_arrays();
+            self.room = room;
+            if let Some((native, start)) = self.native.as_mut().zip(start.as_ref()) {
+                self.room = native.enter(start);
+                if self.room <= spare {
+                    continue;
+                }
+                native.leave(&mut self.state);
+            } else {
+                (self.state.pc, self.state.registers, self.state.top) = (Pc::START, registers, top);
+            }
+            while self.room > spare && self.interpret(self.room - spare, &mut Yielding) {
+                self.run();
+            }
+            self.state.owed = 0;
+        }
+        self.restart();
+        Ok(())
     }
 
     /// Restarts both, each in the other's memory.
@@ -241,45 +305,34 @@ impl<'t, M: Packed> Engine<'t, M> {
         self.pending.is_some()
     }
 
-    /// Runs compiled code, if there is any for this place, until it has no path or too little room.
-    pub(super) fn run(&mut self) {
+    /// The state as compiled code takes it, if there is any for this place.
+    #[inline]
+    fn slots(&mut self) -> Option<Slots> {
         let state = &mut self.state;
         let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(Spot::COMPILED);
-        let Some(Native { code, frame, numbers, spent, .. }) = self.native.as_mut().filter(|_| is_ready)
-        else {
-            return;
-        };
-        let (stack, before) = (address(state.stack.words_mut()), state.meter);
-        frame[..Register::ALL.len()].copy_from_slice(&state.registers);
+        let (native, mut slots) = (self.native.as_mut().filter(|_| is_ready)?, [0; Slot::COUNT]);
+        slots[..Register::ALL.len()].copy_from_slice(&state.registers);
         for (slot, value) in [
             (Slot::Pc, state.pc.0.into()),
             (Slot::Fuel, self.room.into()),
-            (Slot::CellRoom, before.cells.room),
-            (Slot::SpaceRoom, before.space.room),
-            (Slot::Freed, 0),
+            (Slot::CellRoom, state.meter.cells.room),
+            (Slot::SpaceRoom, state.meter.space.room),
             (Slot::Heap, address(state.heap.words_mut())),
-            (Slot::Top, stack + 4 * i64::from(state.top)),
+            (Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top)),
             (Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64),
-            (Slot::Numbers, address(numbers)),
+            (Slot::Numbers, address(&mut native.numbers)),
             (Slot::Draws, address(&mut state.draws.words)),
         ] {
-            frame[slot.index()] = value;
+            slots[slot.index()] = value;
         }
-        // SAFETY: the code was compiled from this machine's rules for this term, and the frame holds a
-        // state that those rules reached, the address of code for each place, and a counter for each
-        // commit. The code makes the accesses that the rules make in the interpreter, and takes at most
-        // `room` transitions, for which `reserve` has sized every array. Nothing else touches the arrays
-        // meanwhile.
-        unsafe { code[0].call(frame.as_mut_ptr()) };
-        let get = |slot: Slot| frame[slot.index()];
-        state.registers.copy_from_slice(&frame[..Register::ALL.len()]);
-        (state.pc, state.top) = (Pc(get(Slot::Pc) as u32), ((get(Slot::Top) - stack) / 4) as u32);
-        // A peak is the size and the room. The counters have the rest of the change in size.
-        let (cells, space) = (&mut state.meter.cells, &mut state.meter.space);
-        (cells.room, space.room) = (get(Slot::CellRoom), get(Slot::SpaceRoom));
-        cells.peak += cells.room - before.cells.room - get(Slot::Freed);
-        space.peak += space.room - before.space.room;
-        *spent += u64::from(self.room) - get(Slot::Fuel) as u64;
-        self.room = get(Slot::Fuel) as u32;
+        Some(Slots(slots))
+    }
+
+    /// Runs compiled code, if there is any for this place, until it has no path or too little room.
+    pub(super) fn run(&mut self) {
+        if let Some((slots, native)) = self.slots().zip(self.native.as_mut()) {
+            self.room = native.enter(&slots);
+            native.leave(&mut self.state);
+        }
     }
 }

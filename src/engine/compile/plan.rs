@@ -78,12 +78,12 @@ pub(super) struct Node {
 
 /// What a run or a replay met.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Traffic {
-    pub(super) commits: u64,
+pub(crate) struct Traffic {
+    pub(crate) commits: u64,
     /// The transitions of compiled code and of the interpreter, without the links of chains.
-    pub(super) compiled: u64,
-    pub(super) interpreted: u64,
-    pub(super) exits: u64,
+    pub(crate) compiled: u64,
+    pub(crate) interpreted: u64,
+    pub(crate) exits: u64,
 }
 
 impl Traffic {

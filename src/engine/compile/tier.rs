@@ -15,7 +15,7 @@ use super::symbolic::MAX_COST;
 use crate::engine::packed::{Detail, Heap, Packed};
 use crate::engine::program::{Pc, Program};
 use crate::engine::real::{Transition, UntilCompiled, Unwatched};
-use crate::engine::{Answer, Budget, Compilation, Figures, Limit, Position, Rule, Run, View};
+use crate::engine::{Answer, Budget, Compilation, Figures, Lap, Limit, Position, Rule, Run, View};
 use crate::term::{NodeId, Shape, Term};
 
 /// A millisecond of the clock, which counts picoseconds.
@@ -235,6 +235,11 @@ impl<'t, M: Packed> Tiered<'t, M> {
         goes_on
     }
 
+    fn longest_stretch(&self, budget: &Budget) -> u64 {
+        let work = u64::from(self.engine.state().step_cost());
+        Self::MAX_STRETCH.min((1 << 24) / work).min(budget.memory >> 9).max(1)
+    }
+
     fn is_watched(&self) -> bool {
         !matches!(self.policy, Policy::Interpret | Policy::WhenHot | Policy::Meanwhile)
     }
@@ -285,7 +290,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
         let (mut taken, work) = (0, u64::from(self.engine.state().step_cost()));
-        let most = Self::MAX_STRETCH.min((1 << 24) / work).min(budget.memory >> 9).max(1);
+        let most = self.longest_stretch(budget);
         self.spare = self.spare.min(budget.spare);
         while taken < steps {
             let room = self.stretch.min(most).min(steps - taken);
@@ -304,6 +309,15 @@ impl<M: Packed> Run for Tiered<'_, M> {
             budget.spend(done * work)?;
         }
         Ok(())
+    }
+
+    fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
+        // A path starts only if there is room for the longest of its tree.
+        let room = lap.max_steps.min(lap.steps.saturating_add(MAX_COST.into()));
+        if room > self.longest_stretch(budget) {
+            return lap.repeat(self, times, budget);
+        }
+        self.engine.repeat(times, lap.steps as u32, room as u32, budget.memory)
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
@@ -393,10 +407,9 @@ impl<M: Packed> Tiered<'_, M> {
         self.engine.state()
     }
 
-    /// The transitions that were interpreted since the last call, and the commits of compiled code.
-    pub(crate) fn traffic(&mut self) -> (u64, u64) {
+    /// What the runs have met since the last call.
+    pub(crate) fn traffic(&mut self) -> Traffic {
         self.engine.tally();
-        let traffic = std::mem::take(&mut self.engine.traffic);
-        (traffic.interpreted, traffic.commits)
+        std::mem::take(&mut self.engine.traffic)
     }
 }

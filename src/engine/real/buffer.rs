@@ -107,15 +107,6 @@ impl Buffer {
         self.used
     }
 
-    /// An unused record is linked to the next by its second word. So the unused records of a heap are
-    /// the tail of its free list, and allocating is always a pop.
-    fn link<const WORDS: usize>(&mut self, from: usize, to: usize) {
-        let (records, _) = self.words_mut()[from..to].as_chunks_mut::<WORDS>();
-        for (record, next) in records.iter_mut().zip((from + WORDS..).step_by(WORDS)) {
-            (record[0], record[1]) = (UNUSED, next as u32);
-        }
-    }
-
     /// Makes sure of so many unused records in a heap.
     pub(super) fn reserve_records<const WORDS: usize>(
         &mut self,
@@ -124,20 +115,33 @@ impl Buffer {
     ) -> Result<(), Limit> {
         let (old, len) = (self.len, self.used::<WORDS>() + WORDS * records);
         self.reserve(len, limit)?;
-        self.link::<WORDS>(old, self.len);
+        link(self.words_mut()[old..].as_chunks_mut::<WORDS>().0.iter_mut(), old);
         Ok(())
     }
 
-    /// Frees all records of a heap, but keeps their memory.
-    pub(super) fn clear_records<const WORDS: usize>(&mut self) {
-        let used = self.used::<WORDS>();
-        // A long run links its records as it goes, while they are in the cache.
-        if used - self.header > 1 << 12 {
-            self.len = self.header
-        } else {
-            self.link::<WORDS>(self.header, used)
+    /// Forgets the records of a long run, which is quicker to link them as it goes, while they are in the cache.
+    pub(super) fn shrink_if_long<const WORDS: usize>(&mut self) {
+        if self.used::<WORDS>() - self.header > 1 << 12 {
+            (self.len, self.used) = (self.header, self.header);
         }
-        self.used = self.header;
+    }
+
+    /// Frees all records of a heap, but keeps their memory.
+    #[inline]
+    pub(super) fn clear_records<const WORDS: usize>(&mut self) {
+        let header = self.header;
+        let (records, _) = self.words_mut()[header..].as_chunks_mut::<WORDS>();
+        link(records.iter_mut().take_while(|record| record[0] != UNUSED), header);
+        self.used = header;
+    }
+}
+
+/// An unused record is linked to the next by its second word. So the unused records of a heap are
+/// the tail of its free list, and allocating is always a pop.
+#[inline]
+fn link<'a, const WORDS: usize>(records: impl Iterator<Item = &'a mut [u32; WORDS]>, from: usize) {
+    for (record, next) in records.zip((from + WORDS..).step_by(WORDS)) {
+        (record[0], record[1]) = (UNUSED, next as u32);
     }
 }
 

@@ -43,6 +43,14 @@ impl Watcher for Unwatched {
     const NOTES: bool = false;
 }
 
+/// It only stops where there is compiled code.
+pub(crate) struct Yielding;
+
+impl Watcher for Yielding {
+    const NOTES: bool = false;
+    const YIELDS: bool = true;
+}
+
 /// It lists each place that it has come to often enough for code to repay itself.
 pub(crate) struct UntilCompiled {
     pub(crate) often: u16,
@@ -126,9 +134,9 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
                 watcher.arrive(self.pc, to);
             }
             watcher.saw(Transition { rule: rule.index() as u8, hops: self.hops as u8, to: self.pc });
-            if W::YIELDS && to.has(Spot::COMPILED) {
-                return Some(false);
-            }
+        }
+        if W::YIELDS && self.spots[self.pc.index()].has(Spot::COMPILED) {
+            return Some(false);
         }
         Some(self.fuel > 0)
     }

@@ -7,7 +7,7 @@ mod meter;
 mod pool;
 mod token;
 
-pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher};
+pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
 pub(super) use lists::{ENTRY, NIL};
 pub(super) use meter::{Meter, Size};
 pub(super) use pool::Draws;
@@ -77,29 +77,55 @@ impl<'t> Memory<'t> {
         state
     }
 
+    /// The marks of the initial state.
+    fn first_marks(&self) -> usize {
+        self.depth as usize + usize::from(self.program.parts.logs_binders)
+    }
+
     pub(super) fn restart(&mut self) {
-        let (parts, depth) =
-            (self.program.parts, self.depth as usize + usize::from(self.program.parts.logs_binders));
+        let (parts, marks) = (self.program.parts, self.first_marks());
         (self.pc, self.top, self.registers, self.counts) =
             (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
         (self.drained, self.reading, self.owed) = (0, None, 0);
-        self.draws.restart();
         self.registers[Register::Free as usize] = self.heap.header() as i64;
+        match parts.heap {
+            Heap::Lists => self.heap.shrink_if_long::<ENTRY>(),
+            Heap::History => self.registers[Register::Below as usize] = marks as i64,
+            Heap::Token => {
+                self.heap.shrink_if_long::<2>();
+                self.stack.reserve(1 + marks, 4 * marks as u64).expect("the depth is small");
+                self.top += marks as u32;
+            }
+        }
+        self.draws.restart();
+        self.empty_arrays();
+        let initial = Size { cells: parts.cells, marks: marks as i64 };
+        self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
+    }
+
+    /// Makes the arrays those of the initial state. They keep their place and their room.
+    #[inline]
+    pub(super) fn empty_arrays(&mut self) {
+        let (parts, marks) = (self.program.parts, self.first_marks());
+        self.draws.rewind();
         match parts.heap {
             Heap::Lists => {
                 self.heap.clear_records::<ENTRY>();
                 self.stack.words_mut()[2] = NIL;
+                self.pin_nil();
             }
-            Heap::History => self.registers[Register::Below as usize] = depth as i64,
+            Heap::History => {}
             Heap::Token => {
                 self.heap.clear_records::<2>();
-                self.stack.reserve(1 + depth, 4 * depth as u64).expect("the depth is small");
-                self.stack.words_mut()[1..][..depth].fill(if parts.logs_binders { DIAMOND } else { DOT });
-                self.top += depth as u32;
+                self.stack.words_mut()[1..][..marks].fill(if parts.logs_binders { DIAMOND } else { DOT });
             }
         }
-        let initial = Size { cells: parts.cells, marks: depth as i64 };
-        self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
+    }
+
+    /// Compiled code does not count the references that it knows to be to the empty list.
+    #[inline]
+    fn pin_nil(&mut self) {
+        self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
     }
 
     /// Both must then restart. A token's heap has a header of its own term, and so cannot be swapped.
@@ -121,8 +147,7 @@ impl<'t> Memory<'t> {
         let heap = share(self, &self.heap);
         let pushed = match parts.heap {
             Heap::Lists => {
-                // Compiled code does not count the references that it knows to be to the empty list.
-                self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
+                self.pin_nil();
                 self.heap.reserve_records::<ENTRY>(steps, heap).map(|()| 6)
             }
             Heap::History => {

@@ -29,6 +29,11 @@ impl Draws {
         if self.has_forgotten {
             *self = Self::new(self.seed);
         }
+    }
+
+    /// Goes back to the first number that it still has.
+    #[inline]
+    pub(super) fn rewind(&mut self) {
         self.words.iter_mut().take(1).for_each(|next| *next = 1);
     }
 
