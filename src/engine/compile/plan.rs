@@ -8,7 +8,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::expr::Guard;
-use super::symbolic::{Context, Path, Place, Script, Step};
+use super::symbolic::{Aim, Context, Path, Place, Script, Step};
+use crate::engine::packed::Heap;
 use crate::engine::program::{Pc, Program, Spot};
 use crate::engine::real::Transition;
 
@@ -17,6 +18,9 @@ pub(super) type Sample = Vec<Transition>;
 
 /// A base that is so long ends at its next fork.
 const BASE_STEPS: u32 = 48;
+
+/// In a history the next load waits for a chain's length, unless that is guessed. Longer chains vary too much.
+const SHORT_CHAIN: u8 = 16;
 
 /// The samples grow a plan to at most so many nodes.
 const MAX_NODES: usize = 20_000;
@@ -37,20 +41,25 @@ struct Way {
     rule: u8,
     /// `None` for wherever it leads.
     to: Option<Pc>,
-    may_hop: bool,
+    /// The links of the chain that follows, or `None` for any number.
+    hops: Option<u8>,
 }
 
 impl Way {
     fn of(transition: Transition) -> Self {
-        Self { rule: transition.rule, to: Some(transition.to), may_hop: transition.hops > 0 }
+        Self { rule: transition.rule, to: Some(transition.to), hops: Some(transition.hops) }
     }
 
     /// Whether it serves a way that a run took, and if so how loosely.
     fn serves(self, taken: Self) -> Option<(bool, bool)> {
         let serves = self.rule == taken.rule
             && (self.to.is_none() || self.to == taken.to)
-            && self.may_hop >= taken.may_hop;
-        serves.then_some((self.to.is_none(), self.may_hop))
+            && (self.hops.is_none() || self.hops == taken.hops);
+        serves.then_some(self.looseness())
+    }
+
+    fn looseness(self) -> (bool, bool) {
+        (self.to.is_none(), self.hops.is_none())
     }
 }
 
@@ -229,7 +238,7 @@ impl<'a> Plan<'a> {
     }
 
     /// The ways on from a node that can be compiled.
-    fn branches(&mut self, index: NodeIndex, aim: Option<Pc>) -> Vec<Branch> {
+    fn branches(&mut self, index: NodeIndex, aim: Aim) -> Vec<Branch> {
         let (mut branches, mut next) = (Vec::new(), Some(Script::aimed(aim)));
         while let Some(mut script) = next {
             let mut path = self[index].path.clone();
@@ -237,7 +246,7 @@ impl<'a> Plan<'a> {
             let to = if let Place::Known(pc) = path.place { Some(pc) } else { None };
             next = script.next();
             branches.extend(rule.map(|rule| Branch {
-                way: Way { rule, to, may_hop: script.may_hop },
+                way: Way { rule, to, hops: script.hops },
                 path,
                 script,
             }));
@@ -275,7 +284,7 @@ impl<'a> Plan<'a> {
         let Place::Known(pc) = self[index].path.place else { return };
         let (spot, steps, is_blind) =
             (&self.context.program.spots[pc.index()], self[index].path.tally.steps, self.is_blind);
-        let mut branches = self.branches(index, None);
+        let mut branches = self.branches(index, Aim::default());
         branches.retain(|branch| !branch.script.is_rare && (is_blind || spot.has(1 << branch.way.rule)));
         let is_fork = branches.len() > 1;
         if steps > 0
@@ -294,7 +303,7 @@ impl<'a> Plan<'a> {
         if let Some(&root) = self.roots.get(&pc) {
             return root;
         }
-        let (path, way) = (Path::new(pc, &mut self.context), Way { rule: 0, to: None, may_hop: false });
+        let (path, way) = (Path::new(pc, &mut self.context), Way { rule: 0, to: None, hops: None });
         let root = self.add(Branch { way, path, script: Script::default() }, true);
         self.extend(root, 1);
         let root = (self[root].path.tally.steps > 0 || !self[root].children.is_empty()).then_some(root);
@@ -302,10 +311,16 @@ impl<'a> Plan<'a> {
         root
     }
 
+    /// What to guess of a way that the run took.
+    fn aim(&self, taken: Way) -> Aim {
+        let is_history = self.context.program.parts.heap == Heap::History;
+        Aim { to: taken.to, hops: taken.hops.filter(|&hops| is_history && hops < SHORT_CHAIN) }
+    }
+
     /// Adds the guess that a node goes on by a way that the run took.
     fn guess(&mut self, parent: NodeIndex, taken: Way) {
         let branches =
-            self.branches(parent, taken.to).into_iter().filter_map(|it| Some((it.way.serves(taken)?, it)));
+            self.branches(parent, self.aim(taken)).into_iter().filter_map(|it| Some((it.way.serves(taken)?, it)));
         let best = branches.min_by_key(|&(looseness, _)| looseness).map(|(_, branch)| branch);
         if let Some(branch) =
             best.filter(|it| self[parent].children.iter().all(|&child| self[child].way != it.way))
@@ -362,12 +377,15 @@ impl<'a> Plan<'a> {
             let serving =
                 node.children.iter().filter_map(|&child| Some((self[child].way.serves(taken)?, child)));
             let child = serving.min_by_key(|&(looseness, _)| looseness).map(|(_, child)| child);
+            let aim = self.aim(taken);
+            let is_loose = |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
             let is_open = matches!(node.path.place, Place::Known(_))
-                && child.is_none_or(|child| self[child].way.to.is_none());
+                && child.is_none_or(|child| is_loose(self[child].way));
             if let (true, Some(threshold)) = (is_open, threshold) {
                 let wanted = &mut self.nodes[index.0 as usize].wanted;
-                let at = wanted.iter().position(|(known, _)| *known == taken).unwrap_or(wanted.len());
-                wanted.extend((at == wanted.len()).then_some((taken, 0)));
+                let way = Way { hops: aim.hops, ..taken };
+                let at = wanted.iter().position(|(known, _)| *known == way).unwrap_or(wanted.len());
+                wanted.extend((at == wanted.len()).then_some((way, 0)));
                 wanted[at].1 += 1;
                 if wanted[at].1 == threshold {
                     self.guess(index, taken);
@@ -387,7 +405,7 @@ impl<'a> Plan<'a> {
             let mut children = std::mem::take(&mut self.nodes[index].children);
             children.retain(|&child| self[child].base || self[child].visits > 0);
             children
-                .sort_by_key(|&child| (self[child].way.to.is_none(), std::cmp::Reverse(self[child].visits)));
+                .sort_by_key(|&child| (self[child].way.looseness(), std::cmp::Reverse(self[child].visits)));
             self.nodes[index].children = children;
         }
     }

@@ -96,6 +96,13 @@ impl Path {
     }
 }
 
+/// Where a jump is guessed to lead, and by how many links of a chain.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Aim {
+    pub(super) to: Option<Pc>,
+    pub(super) hops: Option<u8>,
+}
+
 /// The answers for one run of `step`, and what that run gave.
 #[derive(Default)]
 pub(super) struct Script {
@@ -104,20 +111,19 @@ pub(super) struct Script {
     asked: usize,
     /// Each choice made so far, with its outcome.
     decided: Vec<(Expr, Expr)>,
-    /// Where a jump is guessed to lead.
-    aim: Option<Pc>,
+    aim: Aim,
     pub(super) guards: Vec<Guard>,
     /// Whether the way is seldom taken, though its rule may be common.
     pub(super) is_rare: bool,
-    /// Whether the way may take links of a chain.
-    pub(super) may_hop: bool,
+    /// The links of a chain that the way takes, if their number is known.
+    pub(super) hops: Option<u8>,
     /// Whether it cannot be compiled.
     is_refused: bool,
 }
 
 impl Script {
-    pub(super) fn aimed(aim: Option<Pc>) -> Self {
-        Self { aim, ..Self::default() }
+    pub(super) fn aimed(aim: Aim) -> Self {
+        Self { aim, hops: Some(0), ..Self::default() }
     }
 
     pub(super) fn has_forked(&self) -> bool {
@@ -198,6 +204,17 @@ impl<M: Packed> Symbolic<'_, M> {
         })
     }
 
+    /// Makes one test of the last two, if they are of the links and the place in one code.
+    fn join_tests_of_code(&mut self) {
+        if let [.., Guard(high, Cond::Eq, hops), Guard(low, Cond::Eq, place)] = self.script.guards[..]
+            && let Form::By(code, By::Shr, shift) = self.exprs.form(high)
+            && self.exprs.form(low) == Form::By(code, By::And, (1 << shift) - 1)
+        {
+            self.script.guards.truncate(self.script.guards.len() - 2);
+            self.assume(Guard(code, Cond::Eq, hops << shift | place));
+        }
+    }
+
     /// The word as a constant, if the tests so far leave it one value.
     fn resolve(&mut self, word: Expr) -> Expr {
         self.path.facts.value(word, self.exprs).map_or(word, |value| self.exprs.constant(value))
@@ -244,7 +261,7 @@ impl<M: Packed> Words for Symbolic<'_, M> {
             return self.go(Pc((scale * word + up) as u32));
         }
         self.script.choose(1);
-        let Some(aim) = self.script.aim else {
+        let Some(aim) = self.script.aim.to else {
             let place = if is_halved { self.exprs.by(word, By::Mul, scale) } else { word };
             return self.path.place = Place::Computed(self.exprs.by(place, By::Add, up));
         };
@@ -254,15 +271,22 @@ impl<M: Packed> Words for Symbolic<'_, M> {
         let direction = self.exprs.by(word, By::And, 1);
         self.script.guards.retain(|&guard| !Guard(direction, Cond::Eq, guess.2 & 1).implies(guard));
         self.assume(guess);
+        self.join_tests_of_code();
         self.go(aim);
     }
 
     fn hop(&mut self, links: Expr) {
-        let (unknown, known) = match (self.exprs.form(links), self.exprs.split(links)) {
-            (Form::Const(known), _) => (None, known),
+        if let (Some(aim), None) = (self.script.aim.hops, self.path.facts.value(links, self.exprs)) {
+            let (unknown, known) = self.exprs.split(links);
+            let guess = Guard(unknown, Cond::Eq, i64::from(aim) - known);
+            self.script.is_refused |= self.path.facts.holds(guess, self.exprs) == Some(false);
+            self.assume(guess);
+        }
+        let (unknown, known) = match (self.path.facts.value(links, self.exprs), self.exprs.split(links)) {
+            (Some(known), _) => (None, known),
             (_, (unknown, known)) => (Some(unknown), known),
         };
-        self.script.may_hop = unknown.is_some() || known > 0;
+        self.script.hops = unknown.is_none().then_some(known as u8);
         self.path.hops.extend(unknown);
         self.path.tally.hops += known as u32;
     }

@@ -170,7 +170,7 @@ impl<M: Packed> Symbolic<'_, M> {
         let first = self.exprs.heap(position, HALVES[0]);
         let only = if let [(_, only)] = uses { Some(program.parts.up(*only)) } else { None };
         let known = self.occurrence(position).or(only);
-        let (lifted, tag) = if let Some(pc) = known.or(self.script.aim) {
+        let (lifted, tag) = if let Some(pc) = known.or(self.script.aim.to) {
             if known.is_none() {
                 self.script.choose(1);
                 self.script.is_refused |= term[program.node(pc)].kind != Kind::Var(binder);
