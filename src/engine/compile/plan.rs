@@ -319,8 +319,10 @@ impl<'a> Plan<'a> {
 
     /// Adds the guess that a node goes on by a way that the run took.
     fn guess(&mut self, parent: NodeIndex, taken: Way) {
-        let branches =
-            self.branches(parent, self.aim(taken)).into_iter().filter_map(|it| Some((it.way.serves(taken)?, it)));
+        let branches = self
+            .branches(parent, self.aim(taken))
+            .into_iter()
+            .filter_map(|it| Some((it.way.serves(taken)?, it)));
         let best = branches.min_by_key(|&(looseness, _)| looseness).map(|(_, branch)| branch);
         if let Some(branch) =
             best.filter(|it| self[parent].children.iter().all(|&child| self[child].way != it.way))

@@ -214,6 +214,7 @@ pub(crate) trait Closures: Words {
     }
 
     /// Takes the contents out of an entry. Only a machine without chains may change an entry.
+    /// It must not have entered this one, nor read it again before it fills it.
     #[inline(always)]
     fn empty(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
         let (nothing, nil) = (self.constant(Pc::BOTTOM.0), self.constant(0));
@@ -223,7 +224,7 @@ pub(crate) trait Closures: Words {
         Closure { code, word, list }
     }
 
-    /// Fills the entry that `pointer` points to, which holds no list.
+    /// Fills the entry that `pointer` points to, which holds no list and no code of the term.
     #[inline(always)]
     fn fill(&mut self, pointer: Closure<Self::Word>, Closure { code, word, list }: Closure<Self::Word>) {
         self.set_contents(pointer.list, [code, word, list]);

@@ -45,6 +45,11 @@ impl Facts {
         (least == most).then_some(least)
     }
 
+    pub(super) fn are_apart(&self, words: [Expr; 2], exprs: &Exprs) -> bool {
+        let [a, b] = words.map(|word| self.range(word, exprs));
+        a.1 < b.0 || b.1 < a.0
+    }
+
     /// Whether a test holds, if that is known.
     pub(super) fn holds(&self, Guard(expr, cond, constant): Guard, exprs: &Exprs) -> Option<bool> {
         let (least, most) = self.range(expr, exprs);

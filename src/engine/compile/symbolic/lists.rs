@@ -11,6 +11,7 @@ use crate::engine::compile::emitter::{slot, word};
 use crate::engine::compile::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::compile::frame::Slot;
 use crate::engine::packed::{Field, Packed};
+use crate::engine::program::Pc;
 use crate::engine::real::NIL;
 
 pub(super) const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
@@ -137,10 +138,15 @@ impl Lists {
         self.writes.push((entry, contents));
     }
 
+    pub(super) fn is_written(&self, entry: Expr) -> bool {
+        self.writes.iter().any(|&(written, _)| written == entry)
+    }
+
     /// Whether a real list is reached through one that the path still holds.
     fn is_anchored(&self, list: Expr, exprs: &Exprs) -> bool {
         let outer = |&list: &Expr| match exprs.form(list) {
-            Form::Heap(entry, field) if self.writes.is_empty() || !CONTENTS.contains(&field) => Some(entry),
+            // Contents that were read and not taken are those of an entry that will not change.
+            Form::Heap(entry, field) if !CONTENTS.contains(&field) || !self.is_written(entry) => Some(entry),
             _ => None,
         };
         std::iter::successors(outer(&list), outer)
@@ -178,8 +184,9 @@ impl<M: Packed> Symbolic<'_, M> {
                 if written == entry {
                     return contents[part];
                 }
-                // Two ways may lead to one entry. The path takes it that they do not.
-                if is_real(self.exprs, written) && is_real(self.exprs, entry) {
+                // Two ways may lead to one entry, unless it is empty. The path takes it that they do not.
+                let is_empty = self.exprs.form(contents[0]) == Form::Const(Pc::BOTTOM.0.into());
+                if !is_empty && is_real(self.exprs, written) && is_real(self.exprs, entry) {
                     let gap = self.exprs.make(Form::Difference(entry, written));
                     let apart = Guard(gap, Cond::Ne, 0);
                     if self.path.facts.holds(apart, self.exprs).is_none() {
@@ -193,6 +200,18 @@ impl<M: Packed> Symbolic<'_, M> {
             Form::Made(index) => self.path.lists.made[index].fields[field as usize],
             _ => self.exprs.heap(entry, field),
         }
+    }
+
+    /// Drops each test that two entries are apart, if their codes have turned out to differ.
+    pub(super) fn drop_needless_tests(&mut self) {
+        let (facts, exprs) = (&self.path.facts, &mut *self.exprs);
+        self.script.guards.retain(|&Guard(gap, cond, constant)| {
+            let (Form::Difference(a, b), Cond::Ne, 0) = (exprs.form(gap), cond, constant) else {
+                return true;
+            };
+            let codes = [a, b].map(|entry| exprs.heap(entry, Field::Code));
+            !facts.are_apart(codes, exprs)
+        });
     }
 }
 

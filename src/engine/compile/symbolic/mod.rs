@@ -167,6 +167,9 @@ pub(super) fn step<M: Packed>(path: &mut Path, context: &mut Context, script: &m
     let mut words =
         Symbolic::<M> { path, program, exprs, occurrences, script, pc, op, growth, machine: PhantomData };
     let rule = M::step(&mut words)?;
+    if M::PARTS.heap == Heap::Lists {
+        words.drop_needless_tests();
+    }
     let fits = path.tally.steps + path.tally.hops <= MAX_PATH && path.hops.len() <= MAX_CHAINS;
     // A place that no run reaches may lead off the term.
     let is_within = !matches!(path.place, Place::Known(pc) if pc.index() >= program.spots.len());
@@ -412,6 +415,13 @@ impl<M: Packed> Words for Symbolic<'_, M> {
     }
 
     fn set_contents(&mut self, entry: Expr, contents: [Expr; 3]) {
+        // An entry that the path has not emptied, and now fills, holds no code of the term.
+        if self.exprs.form(contents[0]) != Form::Const(Pc::BOTTOM.0.into())
+            && !self.path.lists.is_written(entry)
+        {
+            let code = self.exprs.heap(entry, Field::Code);
+            self.path.facts.learn(Guard(code, Cond::Lt, Pc::START.0.into()));
+        }
         self.path.lists.set_contents(entry, contents, self.exprs);
     }
 
