@@ -63,7 +63,7 @@ pub(crate) struct Route {
 
 impl Route {
     /// The longest way that takes no shortcut.
-    pub(super) const NEAR: u32 = 12;
+    pub(super) const NEAR: u32 = 8;
     const STRIDE: u32 = 4;
 
     /// Where the shortcut of the entry that makes a list this long leads, if it can have one.
