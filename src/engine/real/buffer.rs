@@ -11,7 +11,7 @@ const UNUSED: u32 = u32::MAX;
 const MAX_WORDS: usize = 1 << 30;
 
 /// A larger array gets address space for all that it may grow to, so it is never copied again.
-const MAX_SMALL: usize = 1 << 19;
+const MAX_SMALL: usize = 1 << 16;
 
 enum Storage {
     Small(Vec<u32>),
