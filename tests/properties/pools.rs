@@ -5,7 +5,8 @@ use proptest::prelude::*;
 use super::engine::reachable;
 use super::theorems::{budget, config, options, pure};
 use crate::engine::parts::Frame;
-use crate::engine::{Detail, Memory, Packed, Policy, Run, Tiered};
+use crate::engine::{Detail, HOLE, Memory, Packed, Policy, Register, Run, Tiered};
+use crate::machine::strong::exam::Exam;
 use crate::machine::strong::pools::{Fair, Level, Set};
 use crate::term::{Builder, Shape, Term};
 use crate::{Machine, Options};
@@ -34,8 +35,8 @@ fn read_closure(
     }
 }
 
-/// Definition 7 of the Diamond paper: the approximant with each job plugged into its hole.
-fn read_back(state: &Memory) -> Term {
+/// Definition 7 of the Diamond paper: the approximant with each job plugged into its hole. Then the cells.
+fn read_back(state: &Memory) -> (Term, u64) {
     let nodes = |out: &mut dyn FnMut(Shape)| {
         state.read_plugged(out, |hole, out| {
             let job = state.jobs().find(|job| job.closure.word == hole.name).unwrap();
@@ -45,7 +46,40 @@ fn read_back(state: &Memory) -> Term {
             }
         });
     };
-    Builder::collect(nodes).unwrap()
+    let lists = state.jobs().flat_map(|job| [job.closure.list, job.arguments]).collect();
+    (Builder::collect(nodes).unwrap(), state.jobs().count() as u64 + reachable(state, lists))
+}
+
+/// The same for the leftmost pool. The first hole is the running job's, and the others follow down the stack.
+fn read_back_leftmost(state: &Memory) -> (Term, u64) {
+    let running =
+        state.node().map(|_| Frame { code: state.place(), word: 0, list: state.get(Register::List) as u32 });
+    let closures: Vec<_> = running.into_iter().chain(state.frames().rev()).collect();
+    let nodes = |out: &mut dyn FnMut(Shape)| {
+        let (mut waiting, mut arguments) = (closures.iter(), state.get(Register::Below) as usize);
+        // A variable is named after the offset at which its abstraction was written.
+        let (mut scopes, mut name) = (vec![Vec::new()], 1 << 31);
+        state.read_preorder(&mut |shape| {
+            let scope = scopes.pop().unwrap();
+            match shape {
+                Shape::Free(HOLE) => {
+                    let index = |variable| scope.iter().rev().position(|&it| it == variable).unwrap() as u32;
+                    (0..arguments).for_each(|_| out(Shape::App));
+                    let job = waiting.by_ref().take(1 + std::mem::take(&mut arguments));
+                    return job.for_each(|&closure| read_closure(state, closure, &index, 0, out));
+                }
+                Shape::App => scopes.extend([scope.clone(), scope]),
+                Shape::Lam(_) => {
+                    scopes.push([scope, vec![name]].concat());
+                    name += 1;
+                }
+                _ => name += 2,
+            }
+            out(shape);
+        });
+    };
+    let lists = closures.iter().map(|closure| closure.list).collect();
+    (Builder::collect(nodes).unwrap(), closures.len() as u64 + reachable(state, lists))
 }
 
 fn reduct(term: &Term, seed: u64) -> Term {
@@ -56,21 +90,21 @@ fn reduct(term: &Term, seed: u64) -> Term {
 }
 
 fn holds<M: Packed>(term: &Term) {
+    let read_back = if M::PARTS.pool.is_some() { read_back } else { read_back_leftmost };
     let mut exam = Tiered::<M>::new(term, 0, Policy::Interpret, Detail::EveryState);
-    let mut before = read_back(exam.state());
+    let (mut before, mut peak) = read_back(exam.state());
     assert_eq!(before, *term);
     for _ in 0..120 {
         let Some(rule) = exam.step(&mut budget()).unwrap().filter(|_| before.size() <= 600) else { return };
-        let (state, after) = (exam.state(), read_back(exam.state()));
+        let ((after, cells), figures) = (read_back(exam.state()), exam.figures());
         let is_right = if rule == "beta" {
             (0..500).any(|seed| reduct(&before, seed) == after)
         } else {
             after == before
         };
         assert!(is_right, "{before} to {after}");
-        let lists = state.jobs().flat_map(|job| [job.closure.list, job.arguments]).collect();
-        let cells = state.jobs().count() as u64 + reachable(state, lists);
-        assert_eq!(exam.figures().space, (cells * term.pointer_bits()).into());
+        peak = peak.max(cells);
+        assert_eq!((figures.space, figures.peak_cells), ((cells * term.pointer_bits()).into(), peak.into()));
         before = after;
     }
 }
@@ -80,6 +114,6 @@ proptest! {
 
     #[test]
     fn each_state_reads_back_to_a_reduct_and_is_metered_exactly(term in pure()) {
-        [holds::<Level>, holds::<Fair>, holds::<Set>].iter().for_each(|holds| holds(&term));
+        [holds::<Exam>, holds::<Level>, holds::<Fair>, holds::<Set>].iter().for_each(|holds| holds(&term));
     }
 }
