@@ -227,6 +227,17 @@ proptest! {
     }
 
     #[test]
+    fn a_restart_gives_the_same_run(term in closed(), index in 0..Machine::all().count(), max_steps in 0..300u64) {
+        let Ok(mut loaded) = Machine::all().nth(index).unwrap().load(&term, &options(0, 3000)) else { return Ok(()) };
+        let [first, second] = [(); 2].map(|()| {
+            let Outcome { answer, rules, peak_cells, peak_space, .. } = loaded.run(&options(0, max_steps));
+            loaded.run.restart();
+            (answer, rules, peak_cells, peak_space)
+        });
+        prop_assert_eq!(first, second);
+    }
+
+    #[test]
     fn on_nets_the_jam_is_the_kam_or_the_pam_and_the_iam_ends_where_it_does(term in pure()) {
         prop_assert_eq!(occurrences("net-jam-cbv", &term), occurrences("kam", &term));
         prop_assert_eq!(occurrences("net-jam-cbn", &term), occurrences("pam", &term));

@@ -82,7 +82,7 @@ impl<'t> Memory<'t> {
         self.depth as usize + usize::from(self.program.parts.logs_binders)
     }
 
-    pub(super) fn restart(&mut self) {
+    pub(crate) fn restart(&mut self) {
         let (parts, marks) = (self.program.parts, self.first_marks());
         (self.pc, self.top, self.registers, self.counts) =
             (Pc::START, self.stack.header() as u32, [0; 6], Default::default());

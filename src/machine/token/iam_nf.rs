@@ -145,7 +145,11 @@ impl<'t> IamNf<'t> {
 
 impl Run for IamNf<'_> {
     fn restart(&mut self) {
-        *self = Self::new(self.term);
+        self.token.restart();
+        self.pending.clear();
+        let (approximant, hole) = Approximant::new();
+        (self.approximant, self.hole) = (approximant, Some(hole));
+        (self.room, self.pending_bytes, self.asked, self.peak_bytes, self.drained) = Default::default();
     }
 
     fn advance(&mut self, mut steps: u64, budget: &mut Budget) -> Result<(), Limit> {
