@@ -54,10 +54,10 @@ fn duration(text: &str) -> Result<Duration, String> {
 fn memory(text: &str) -> Result<ByteSize, String> {
     let size: ByteSize = text.parse()?;
     if size.0 < Options::MIN_MEMORY {
-        return Err(
-            "the process itself needs about that much or more; the least limit that can be kept is 48MiB"
-                .into(),
-        );
+        let least = Options::MIN_MEMORY >> 20;
+        return Err(format!(
+            "the process itself needs about that much or more; the least limit that can be kept is {least}MiB"
+        ));
     }
     Ok(size)
 }

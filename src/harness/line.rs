@@ -62,7 +62,7 @@ impl Line {
         if start + count == PAGE {
             self.pages.pop_front();
         }
-        if !self.is_long() && self.pages.iter().all(|page| page.spooled.is_none()) {
+        if self.pages.iter().all(|page| page.spooled.is_none()) {
             self.spool = None;
         }
         Ok((count > 0).then_some(rows))

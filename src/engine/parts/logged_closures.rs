@@ -4,7 +4,6 @@
 //! entry has the closure's code and environment, and the list of its wrappers, the outermost first.
 
 use super::closures::{Closure, Closures, Entry, Frame};
-use super::count;
 use crate::engine::packed::{Field, Register, Words};
 use crate::engine::program::Pc;
 use crate::engine::{Memory, view};
@@ -16,9 +15,8 @@ pub(crate) trait LoggedClosures: Closures {
     fn push_closure(&mut self) {
         let (code, word, list) =
             (self.constant(self.op().target.0), self.get(Register::List), self.constant(0));
-        self.push_words([code, word, list]);
-        count(self, Register::Below, 1);
-        self.grow(1, 1);
+        self.push_argument(Closure { code, word, list });
+        self.grow(0, 1);
     }
 
     /// Moves the top closure into a new entry of the environment, and pops •.
