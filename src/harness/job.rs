@@ -1,10 +1,14 @@
 //! A job is one term on one machine. The last job of a term to finish checks them all.
 
+use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxBuildHasher;
 
 use super::check::{Finding, mismatches, wrong_output};
 use super::measure::{Measured, measure, predicted};
 use super::parallel::lock;
+use super::queue::{Series, Ticket};
 use super::{Study, StudyError, Task};
 use crate::corpus::Specimen;
 use crate::results::Row;
@@ -58,6 +62,13 @@ pub(super) fn jobs(
 impl Job {
     pub(super) fn specimen(&self) -> &Specimen {
         &self.case.specimen
+    }
+
+    /// The members of a family on one machine are a series, if the run `is_timed`.
+    pub(super) fn ticket(self, is_timed: bool) -> Ticket<Self> {
+        let family = self.specimen().family.as_ref().filter(|_| is_timed);
+        let series = family.map(|(name, _)| Series(FxBuildHasher.hash_one((name, self.place))));
+        Ticket { nodes: self.specimen().nodes(), series, job: self }
     }
 }
 

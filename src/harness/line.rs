@@ -5,7 +5,8 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 
 use super::measure::Measured;
-use super::parallel::{Number, WINDOW};
+use super::parallel::WINDOW;
+use super::queue::Number;
 use crate::results::{RowReader, RowWriter};
 
 const PAGE: usize = 1 << 10;

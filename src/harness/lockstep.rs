@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::StudyError;
 use super::parallel::{Pool, WINDOW};
+use super::queue::Ticket;
 use crate::corpus::{NO_TERM, Specimen, Terms};
 use crate::engine::{Budget, Direction, Halt, Position, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
@@ -90,7 +91,8 @@ pub(crate) fn walk_all<E: From<String>>(
             (steps, end.map_err(|it| StudyError::Mismatch { term: name, cause: cause(it) }))
         }
     };
-    let jobs = terms.specimens.map(|specimen| (specimen.nodes(), specimen));
+    let jobs =
+        terms.specimens.map(|specimen| Ticket { nodes: specimen.nodes(), series: None, job: specimen });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
     let (mut totals, mut waiting, mut next) = (Totals::default(), BTreeMap::new(), 0);
     while let Some(finished) = pool.finished() {

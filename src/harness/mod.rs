@@ -8,6 +8,7 @@ pub(crate) mod lockstep;
 pub(crate) mod measure;
 mod parallel;
 pub(crate) mod profile;
+mod queue;
 mod resume;
 mod rows;
 mod store;

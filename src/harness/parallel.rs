@@ -1,13 +1,10 @@
 //! Runs jobs on several threads, and gives each result as it comes.
-//!
-//! Waking a thread, or passing a lock between cores, costs more than a tiny job. So a worker whose jobs are
-//! quick takes several to its desk, and leaves results there. Jobs that stay on a desk go back to the queue.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::queue::{Desk, Number, Queue, Ticket};
 use crate::engine::Halt;
 
 /// How many results may wait in memory for an earlier one.
@@ -20,33 +17,6 @@ pub(super) const TICK: Duration = Duration::from_millis(20);
 /// Terms are read ahead up to about so many nodes. The reader then sleeps until half are taken.
 const READ_AHEAD: usize = 1 << 16;
 const MAX_BATCH: usize = 96;
-
-/// A job's place among all, from 0.
-pub(super) type Number = u64;
-
-/// A job, with its number and its weight in nodes.
-type Jobs<J> = VecDeque<(Number, usize, J)>;
-
-struct Queue<J> {
-    jobs: Jobs<J>,
-    weight: usize,
-    /// The jobs that have left it, and whose results are not yet gathered.
-    away: usize,
-    is_complete: bool,
-    is_held: bool,
-    is_closed: bool,
-    /// Who sleeps, as waking nobody costs a system call too.
-    idle_workers: usize,
-    is_reader_idle: bool,
-}
-
-#[repr(align(128))]
-struct Desk<J, T> {
-    jobs: Jobs<J>,
-    results: Vec<(Number, T)>,
-    /// The next job at the last round.
-    next: Option<Number>,
-}
 
 struct Shared<J, T> {
     queue: Mutex<Queue<J>>,
@@ -66,11 +36,10 @@ fn wait<'a, T>(signal: &Condvar, guard: MutexGuard<'a, T>, most: Duration) -> Mu
 }
 
 impl<J, T> Shared<J, T> {
-    fn read(&self, jobs: impl Iterator<Item = (usize, J)>) {
-        for (number, (nodes, job)) in (0..).zip(jobs) {
-            let (mut queue, weight) = (lock(&self.queue), nodes + 16);
-            queue.jobs.push_back((number, weight, job));
-            queue.weight += weight;
+    fn read(&self, jobs: impl Iterator<Item = Ticket<J>>) {
+        for (number, ticket) in (0..).zip(jobs) {
+            let mut queue = lock(&self.queue);
+            queue.push(number, ticket);
             if queue.idle_workers > 0 {
                 self.has_job.notify_one();
             }
@@ -98,10 +67,7 @@ impl<J, T> Shared<J, T> {
             queue = wait(&self.has_job, queue, if has_napped { Duration::MAX } else { NAP });
             queue.idle_workers -= usize::from(std::mem::replace(&mut has_napped, true));
         }
-        let (count, mut desk) = (most.min(queue.jobs.len()), lock(desk));
-        desk.jobs.extend(queue.jobs.drain(..count));
-        queue.weight -= desk.jobs.iter().map(|&(_, weight, _)| weight).sum::<usize>();
-        queue.away += count;
+        queue.deal(most, &mut lock(desk).jobs);
         if queue.weight < READ_AHEAD / 2 && std::mem::take(&mut queue.is_reader_idle) {
             self.has_room.notify_one();
         }
@@ -113,7 +79,7 @@ impl<J, T> Shared<J, T> {
         let mut batch = 1;
         while self.take(batch, desk) {
             let (start, mut next) = (Instant::now(), lock(desk).jobs.pop_front());
-            while let Some((number, _, job)) = next {
+            while let Some((number, Ticket { job, .. })) = next {
                 let result = work(job);
                 // A job that the halt has cut would pass for a timeout.
                 if self.halt.is_set() {
@@ -148,30 +114,16 @@ pub(super) struct Pool<J, T> {
 }
 
 impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
-    /// Each job comes after the number of nodes that it holds.
     pub(super) fn start(
         workers: usize,
-        jobs: impl Iterator<Item = (usize, J)> + Send + 'static,
+        jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
         work: impl Fn(J) -> T + Send + Sync + 'static,
         halt: Halt,
     ) -> Result<Self, String> {
-        let (weight, away, is_complete, is_held, is_closed, idle_workers, is_reader_idle) =
-            Default::default();
-        let queue = Queue {
-            jobs: Jobs::new(),
-            weight,
-            away,
-            is_complete,
-            is_held,
-            is_closed,
-            idle_workers,
-            is_reader_idle,
-        };
-        let desks = (0..workers.max(1))
-            .map(|_| Mutex::new(Desk { jobs: Jobs::new(), results: Vec::new(), next: None }));
+        let desks = (0..workers.max(1)).map(|_| Mutex::new(Desk::new()));
         let (has_job, has_room, is_drained) = Default::default();
         let shared = Arc::new(Shared {
-            queue: Mutex::new(queue),
+            queue: Mutex::default(),
             desks: desks.collect(),
             has_job,
             has_room,
@@ -198,15 +150,11 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
         self.threads.extract_if(.., |thread| thread.is_finished()).for_each(join);
         let Shared { queue, desks, has_job, is_drained, halt, .. } = &*self.shared;
         let (mut queue, mut results) = (wait(is_drained, lock(queue), self.pause), Vec::new());
-        let is_halted = halt.is_set();
+        let (is_halted, now) = (halt.is_set(), Instant::now());
         for mut desk in desks.iter().map(lock) {
             results.append(&mut desk.results);
-            let next = desk.jobs.front().map(|&(number, ..)| number);
-            if std::mem::replace(&mut desk.next, next) == next {
-                for job in desk.jobs.drain(..).rev() {
-                    (queue.weight, queue.away) = (queue.weight + job.1, queue.away - 1);
-                    queue.jobs.push_front(job);
-                }
+            if desk.is_stalled(now) {
+                queue.take_back(&mut desk.jobs);
             }
         }
         queue.away -= results.len();
@@ -240,19 +188,30 @@ mod tests {
     use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
     use super::*;
+    use crate::harness::queue::Series;
 
-    /// One job in the middle of a batch ends only when all others have.
+    fn results<T: Send + 'static>(
+        count: u64,
+        series: fn(u64) -> Option<Series>,
+        work: impl Fn(u64) -> T + Send + Sync + 'static,
+    ) -> Vec<(Number, T)> {
+        let jobs = (0..count).map(move |job| Ticket { job, nodes: 0, series: series(job) });
+        let mut pool = Pool::start(2, jobs, work, Halt::default()).unwrap();
+        std::iter::from_fn(|| pool.finished()).flatten().collect()
+    }
+
+    /// One job in the middle ends only when all others have.
     #[test]
-    fn a_slow_job_holds_back_none_of_its_batch() {
-        let (done, count) = (AtomicU64::new(0), 5000);
-        let work = move |job| {
-            while job == 1234 && done.load(SeqCst) < count - 1 {
-                thread::sleep(NAP);
-            }
-            done.fetch_add(1, SeqCst)
-        };
-        let mut pool = Pool::start(2, (0..count).map(|job| (0, job)), work, Halt::default()).unwrap();
-        let results: Vec<_> = std::iter::from_fn(|| pool.finished()).flatten().collect();
-        assert!(results.len() as u64 == count && results.contains(&(1234, count - 1)));
+    fn a_slow_job_holds_back_none_of_its_batch_or_series() {
+        for series in [|_| None, |job| Some(Series(job % 3))] {
+            let (done, count) = (AtomicU64::new(0), 5000);
+            let results = results(count, series, move |job| {
+                while job == 1234 && done.load(SeqCst) < count - 1 {
+                    thread::sleep(NAP);
+                }
+                done.fetch_add(1, SeqCst)
+            });
+            assert!(results.len() as u64 == count && results.contains(&(1234, count - 1)));
+        }
     }
 }

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::measure::Measured;
-use super::parallel::{Number, WINDOW};
+use super::parallel::WINDOW;
+use super::queue::Number;
 use crate::results::{RowWriter, order};
 
 /// How long a row waits for those before it. A file that is out of order has to be written twice.
