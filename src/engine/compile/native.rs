@@ -32,13 +32,18 @@ struct Native {
     spent: u64,
 }
 
-/// The start of a frame. It is good for as long as the state's arrays hold what they held when it was made.
+/// The start of a frame.
 struct Slots([i64; Slot::COUNT]);
 
 impl Native {
     /// Runs the code, and says how much room is left.
+    ///
+    /// # Safety
+    ///
+    /// The slots must come from [`Engine::slots`] of this code's engine. Its arrays must lie where they did then,
+    /// and hold the same state.
     #[inline]
-    fn enter(&mut self, Slots(slots): &Slots) -> u32 {
+    unsafe fn enter(&mut self, Slots(slots): &Slots) -> u32 {
         self.frame[..Slot::COUNT].copy_from_slice(slots);
         // SAFETY: the code was compiled from this machine's rules for this term, and the frame holds a
         // state that those rules reached, the address of code for each place, and a counter for each
@@ -162,7 +167,8 @@ impl<'t, M: Packed> Engine<'t, M> {
             self.state.empty_arrays();
             self.room = room;
             if let Some((native, start)) = self.native.as_mut().zip(start.as_ref()) {
-                self.room = native.enter(start);
+                // SAFETY: the slots are those of the initial state, to which the arrays have gone back in place.
+                self.room = unsafe { native.enter(start) };
                 if self.room <= spare {
                     continue;
                 }
@@ -331,7 +337,8 @@ impl<'t, M: Packed> Engine<'t, M> {
     /// Runs compiled code, if there is any for this place, until it has no path or too little room.
     pub(super) fn run(&mut self) {
         if let Some((slots, native)) = self.slots().zip(self.native.as_mut()) {
-            self.room = native.enter(&slots);
+            // SAFETY: the slots have just been made.
+            self.room = unsafe { native.enter(&slots) };
             native.leave(&mut self.state);
         }
     }
