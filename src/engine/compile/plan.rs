@@ -10,6 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::expr::Guard;
 use super::symbolic::{Aim, Context, Path, Place, Script, Step};
 use crate::engine::packed::Heap;
+use crate::engine::parts::MAX_HOPS;
 use crate::engine::program::{Pc, Program, Spot};
 use crate::engine::real::Transition;
 
@@ -19,8 +20,12 @@ pub(super) type Sample = Vec<Transition>;
 /// A base that is so long ends at its next fork.
 const BASE_STEPS: u32 = 48;
 
-/// In a history the next load waits for a chain's length, unless that is guessed. Longer chains vary too much.
+/// In a history the next load waits for a chain's length, unless that is guessed. Longer chains vary too much,
+/// but for those that have reached the limit.
 const SHORT_CHAIN: u8 = 16;
+
+/// A guess that is right less often than once in so many tries costs the other ways more than it saves.
+const RARITY: u32 = 32;
 
 /// The samples grow a plan to at most so many nodes.
 const MAX_NODES: usize = 20_000;
@@ -178,8 +183,10 @@ impl<'a> Plan<'a> {
                 break;
             }
         }
+        self.replay(None, samples);
+        self.prune(RARITY);
         let traffic = self.replay(None, samples);
-        self.prune();
+        self.prune(u32::MAX);
         traffic
     }
 
@@ -314,7 +321,12 @@ impl<'a> Plan<'a> {
     /// What to guess of a way that the run took.
     fn aim(&self, taken: Way) -> Aim {
         let is_history = self.context.program.parts.heap == Heap::History;
-        Aim { to: taken.to, hops: taken.hops.filter(|&hops| is_history && hops < SHORT_CHAIN) }
+        Aim {
+            to: taken.to,
+            hops: taken
+                .hops
+                .filter(|&hops| is_history && (hops < SHORT_CHAIN || u32::from(hops) == MAX_HOPS)),
+        }
     }
 
     /// Adds the guess that a node goes on by a way that the run took.
@@ -401,11 +413,12 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Removes the guesses that were never right, and puts the busiest way of each fork first.
-    fn prune(&mut self) {
+    /// Removes the guesses that are right at most once in so many tries, and puts the busiest way of each fork first.
+    fn prune(&mut self, rarity: u32) {
         for index in 0..self.nodes.len() {
             let mut children = std::mem::take(&mut self.nodes[index].children);
-            children.retain(|&child| self[child].base || self[child].visits > 0);
+            children
+                .retain(|&child| self[child].base || self[child].visits > self.nodes[index].visits / rarity);
             children
                 .sort_by_key(|&child| (self[child].way.looseness(), std::cmp::Reverse(self[child].visits)));
             self.nodes[index].children = children;

@@ -290,6 +290,10 @@ impl<M: Packed> Words for Symbolic<'_, M> {
             (_, (unknown, known)) => (Some(unknown), known),
         };
         self.script.hops = unknown.is_none().then_some(known as u8);
+        // A full chain is a unit of work by itself, as one of unknown length is.
+        if unknown.is_none() && known == i64::from(MAX_HOPS) {
+            return self.path.hops.push(self.exprs.constant(known));
+        }
         self.path.hops.extend(unknown);
         self.path.tally.hops += known as u32;
     }
