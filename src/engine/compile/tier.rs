@@ -111,7 +111,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
             engine: Engine::new(term, depth, detail, backend),
             policy,
             profile: Profile::new(length, interval, due),
-            stretch: if due == 0 { 4 * u64::from(MAX_COST) } else { 32 },
+            stretch: if due == 0 { 4 * u64::from(MAX_COST) } else { 16 },
             watcher: UntilCompiled { often, hot: Vec::new() },
             added: FxHashMap::default(),
             addition_due: 0,

@@ -34,8 +34,11 @@ impl Clone for Buffer {
 }
 
 impl Buffer {
-    pub(super) fn new(header: Vec<u32>) -> Self {
-        Self { len: header.len(), header: header.len(), used: header.len(), storage: Storage::Small(header) }
+    /// It starts with room for a run's first stretch, as most runs of a large corpus take no more.
+    pub(super) fn new(header: &[u32]) -> Self {
+        let mut words = vec![0; header.len() + 128];
+        words[..header.len()].copy_from_slice(header);
+        Self { len: header.len(), header: header.len(), used: header.len(), storage: Storage::Small(words) }
     }
 
     #[inline]
@@ -73,7 +76,8 @@ impl Buffer {
         let most = (self.header as u64 + limit / 4).min(MAX_WORDS as u64) as usize;
         match &mut self.storage {
             _ if len > most => return Err(Limit::Memory),
-            Storage::Small(words) if len <= MAX_SMALL => words.resize(len.max(words.len()), 0),
+            Storage::Small(words) if len <= words.len() => {}
+            Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
                 let map = |words: usize| MmapOptions::new().len(4 * words).no_reserve_swap().map_anon();
@@ -91,7 +95,11 @@ impl Buffer {
 
     /// The length up to the last word that is not zero, which is about the most that was ever used.
     pub(super) fn high_water(&mut self) -> usize {
-        self.used += self.words()[self.used..].iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        let mut words = &self.words()[self.used..];
+        while let Some((rest, _)) = words.split_last_chunk().filter(|&(_, last)| *last == [0; 16]) {
+            words = rest;
+        }
+        self.used += words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
         self.used
     }
 

@@ -50,12 +50,11 @@ pub(crate) struct Memory<'t> {
 impl<'t> Memory<'t> {
     pub(crate) fn new(term: &'t Term, parts: Parts, depth: u32, detail: Detail) -> Self {
         let program = Rc::new(Program::new(term, parts, detail));
-        let (heap, stack) = match parts.heap {
-            Heap::Lists => (vec![0; ENTRY], vec![Pc::BOTTOM.0, NIL, NIL]),
-            Heap::History => (vec![0; 3], Vec::new()),
-            Heap::Token => (program.layout.header(term, parts), vec![BOTTOM]),
+        let [heap, stack, output] = match parts.heap {
+            Heap::Lists => [&[0; ENTRY][..], &[Pc::BOTTOM.0, NIL, NIL], &[]].map(Buffer::new),
+            Heap::History => [&[0; 3][..], &[], &[]].map(Buffer::new),
+            Heap::Token => [&program.layout.header(term, parts)[..], &[BOTTOM], &[]].map(Buffer::new),
         };
-        let [heap, stack, output] = [heap, stack, Vec::new()].map(Buffer::new);
         let (registers, counts, meter) = ([0; 6], RuleCounts::default(), Meter::new(Size::default(), 0));
         let mut state = Self {
             program,
