@@ -36,11 +36,11 @@ impl Builder {
     pub(crate) fn new(capacity: usize) -> Self {
         let term = Term {
             nodes: Vec::with_capacity(capacity),
-            names: Default::default(),
+            names: indexmap::IndexSet::with_capacity_and_hasher(14, Default::default()),
             has_substitutions: false,
             hash: Default::default(),
         };
-        Self { term, open: None, binders: Vec::new(), level: 0, recent: [Name(0); 32] }
+        Self { term, open: None, binders: Vec::with_capacity(16), level: 0, recent: [Name(0); 32] }
     }
 
     /// Builds the term whose nodes `nodes` gives. They must make one whole term.

@@ -224,7 +224,10 @@ impl Lexer {
         loop {
             let text = &mut self.source;
             let (number, line) = text.kept.back().map_or((0, ""), |(number, line)| (*number, line));
-            let rest = line.get(text.byte..).unwrap_or_default().trim_start();
+            let mut rest = line.get(text.byte..).unwrap_or_default().trim_ascii_start();
+            if !rest.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
+                rest = rest.trim_start();
+            }
             if rest.is_empty() {
                 match self.next_line() {
                     Ok(true) => continue,
@@ -248,12 +251,11 @@ impl Lexer {
             let place = Place { line: number as u32, byte: text.byte as u32, lead };
             let spelt = text.notation.piece(rest, text.lead > Lead::Token, &self.dialect, &mut self.symbols);
             // A line of the C preprocessor is one fault, whatever is on it.
-            let spoilt = if rest.starts_with('#') && text.lead > Lead::Token {
-                rest.len()
-            } else {
-                rest.ceil_char_boundary(1)
+            text.byte += match spelt {
+                Ok((_, length)) => length,
+                Err(_) if rest.starts_with('#') && text.lead > Lead::Token => rest.len(),
+                Err(_) => rest.ceil_char_boundary(1),
             };
-            text.byte += spelt.as_ref().map_or(spoilt, |&(_, length)| length);
             let token = match spelt.map(|(piece, _)| piece) {
                 Ok(Piece::Token(token)) => Ok(token),
                 Err(cause) => Err(cause),

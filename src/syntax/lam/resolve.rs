@@ -44,13 +44,13 @@ pub(super) fn resolve(
     lexer: &mut Lexer,
     abbreviations: &Abbreviations,
 ) -> Result<Option<(String, String)>, ReadError> {
-    let (scope, visible, letters, free, misspelt) = Default::default();
+    let (letters, free, misspelt) = Default::default();
     let mut resolver = Resolver {
         first_index: lexer.first_index() as usize,
         lexer,
         abbreviations,
-        scope,
-        visible,
+        scope: Vec::with_capacity(16),
+        visible: FxHashMap::with_capacity_and_hasher(14, Default::default()),
         letters,
         free,
         misspelt,
