@@ -101,8 +101,7 @@ impl<'a> Output<'a> {
             ));
         }
         self.count += 1;
-        let is_timing = matches!(self.study.task, Task::Measure { runs } if runs != Some(1));
-        if is_timing && self.count == MANY_TERMS * self.study.machines.len() {
+        if self.study.task.is_timed() && self.count == MANY_TERMS * self.study.machines.len() {
             console::note(
                 "note: each row is compiled and timed; if you need only counts, --runs 1 is far quicker",
             );

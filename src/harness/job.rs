@@ -85,13 +85,18 @@ impl Worker {
     }
 
     pub(super) fn blank(&self, job: &Job) -> Row {
-        let machine = self.machine(job);
+        let (machine, specimen) = (self.machine(job), job.specimen());
+        let row = Row::of(specimen, machine.name(), machine.depth(&self.study.options));
+        if self.study.is_brief && self.study.csv.is_none() {
+            return row;
+        }
         Row {
+            hash: specimen.entry.as_ref().map(|entry| Row::hash_of(&entry.term)).unwrap_or_default(),
             shard: job.case.label.map(|label| label.to_string()).unwrap_or_default(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
-            ..Row::of(&job.case.specimen, machine.name(), machine.depth(&self.study.options))
+            ..row
         }
     }
 

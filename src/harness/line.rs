@@ -58,7 +58,8 @@ impl Line {
         let rest = page.slots.get_mut(start..).unwrap_or_default();
         let count =
             if is_over { PAGE - start } else { rest.iter().take_while(|slot| slot.is_some()).count() };
-        let rows = rest.iter_mut().take(count).filter_map(|slot| Some(*slot.take()?)).collect();
+        let mut rows = Vec::with_capacity(count);
+        rows.extend(rest.iter_mut().take(count).filter_map(|slot| Some(*slot.take()?)));
         self.next += count as u64;
         if start + count == PAGE {
             self.pages.pop_front();

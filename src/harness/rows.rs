@@ -5,12 +5,12 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TrySendError, sync
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
+use super::StudyError;
 use super::job::{Job, Worker};
 use super::line::Line;
 use super::measure::Measured;
 use super::parallel::{Pool, TICK, join, lock, spawn};
 use super::store::Store;
-use super::{StudyError, Task};
 use crate::engine::Halt;
 use crate::results::Row;
 
@@ -102,7 +102,7 @@ impl Rows {
     ) -> Result<Self, String> {
         let (halt, progress, (caller, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
-        let is_timed = matches!(worker.study.task, Task::Measure { runs } if runs != Some(1));
+        let is_timed = worker.study.task.is_timed();
         let (threads, jobs) = (worker.study.jobs, jobs.map(move |job| job.ticket(is_timed)));
         let work = move |job: Job| (job.specimen().file, Box::new(worker.perform(job)));
         let pool = Pool::start(threads, jobs, work, halt.clone())?;

@@ -24,6 +24,12 @@ pub enum Task {
     Predict,
 }
 
+impl Task {
+    pub(crate) fn is_timed(self) -> bool {
+        matches!(self, Self::Measure { runs } if runs != Some(1))
+    }
+}
+
 /// Some machines, and how to run them on many terms. Start from [`Study::new`], and set fields.
 ///
 /// ```

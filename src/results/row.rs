@@ -3,6 +3,7 @@
 use crate::corpus::Specimen;
 use crate::engine::{Answer, Count};
 use crate::run::{Method, Status, named};
+use crate::term::Term;
 
 /// Whether a row's times can be compared with others. It prints as in the CSV's `warmth` column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,7 +127,7 @@ pub(super) fn needs_mark(text: &str) -> bool {
 }
 
 impl Row {
-    /// A row that names a term and a machine, and has no figures yet.
+    /// A row that names a term and a machine, and has no hash or figures yet.
     pub(crate) fn of(specimen: &Specimen, machine: &str, depth: u32) -> Self {
         let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
         Self {
@@ -134,14 +135,20 @@ impl Row {
             family: specimen.family.as_ref().map(|(family, _)| family.clone()).unwrap_or_default(),
             param: specimen.family.as_ref().map(|&(_, value)| value),
             size: term.map(|term| term.size() as u64),
-            // The letter keeps a spreadsheet from reading the digits as a number.
-            hash: term.map(|term| format!("h{:016x}", term.hash())).unwrap_or_default(),
             machine: machine.into(),
             depth,
             status: Status::Error,
             position: Some(specimen.position),
             ..Self::default()
         }
+    }
+
+    /// The letter keeps a spreadsheet from reading the digits as a number. `format!` would be felt by a tiny job.
+    pub(crate) fn hash_of(term: &Term) -> String {
+        let (hash, mut cell) = (term.hash(), String::with_capacity(17));
+        let digit = |at: u32| char::from(b"0123456789abcdef"[(hash >> (4 * at)) as usize % 16]);
+        cell.extend(std::iter::once('h').chain((0..16).rev().map(digit)));
+        cell
     }
 
     /// A file with no `warmth` tells by its runs: a single one was the first.

@@ -18,10 +18,19 @@ trait Cell {
 }
 
 fn quoted(mark: &str, text: &str, out: &mut Vec<u8>) {
-    if text.bytes().fold(false, |any, byte| any | matches!(byte, b',' | b'"' | b'\n' | b'\r')) {
+    const IS_SPECIAL: [bool; 256] = {
+        let mut table = [false; 256];
+        [table[b',' as usize], table[b'"' as usize], table[b'\n' as usize], table[b'\r' as usize]] =
+            [true; 4];
+        table
+    };
+    if text.bytes().fold(false, |any, byte| any | IS_SPECIAL[usize::from(byte)]) {
         ["\"", mark, &text.replace('"', "\"\""), "\""].iter().for_each(|part| out.extend(part.as_bytes()));
     } else {
-        [mark, text].iter().for_each(|part| out.extend(part.as_bytes()));
+        if !mark.is_empty() {
+            out.extend(mark.bytes());
+        }
+        out.extend_from_slice(text.as_bytes());
     }
 }
 
