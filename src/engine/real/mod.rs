@@ -305,11 +305,10 @@ impl<'t> Memory<'t> {
 
     /// Drops closures from the bottom of the stack.
     pub(super) fn drop_frames(&mut self, count: usize) {
+        self.pin_nil();
         let (start, free) = (self.stack.header(), &mut self.registers[Register::Free as usize]);
         let words = &mut self.stack.words_mut()[start..self.top as usize];
         for &[_, _, list] in &words.as_chunks().0[..count] {
-            // It stands for a frame that compiled code has not counted, too.
-            self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
             self.meter.cells.room += 1 + lists::release(self.heap.words_mut(), free, list);
         }
         words.copy_within(3 * count.., 0);
