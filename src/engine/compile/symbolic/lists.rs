@@ -16,6 +16,11 @@ use crate::engine::real::NIL;
 
 pub(super) const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
 
+/// Whether these are the contents of an entry that has been emptied.
+pub(super) fn is_empty([code, ..]: [Expr; 3], exprs: &Exprs) -> bool {
+    exprs.form(code) == Form::Const(Pc::BOTTOM.0.into())
+}
+
 #[derive(Clone)]
 pub(super) struct Made {
     pub(super) fields: [Expr; 5],
@@ -185,8 +190,10 @@ impl<M: Packed> Symbolic<'_, M> {
                     return contents[part];
                 }
                 // Two ways may lead to one entry, unless it is empty. The path takes it that they do not.
-                let is_empty = self.exprs.form(contents[0]) == Form::Const(Pc::BOTTOM.0.into());
-                if !is_empty && is_real(self.exprs, written) && is_real(self.exprs, entry) {
+                if !is_empty(contents, self.exprs)
+                    && is_real(self.exprs, written)
+                    && is_real(self.exprs, entry)
+                {
                     let gap = self.exprs.make(Form::Difference(entry, written));
                     let apart = Guard(gap, Cond::Ne, 0);
                     if self.path.facts.holds(apart, self.exprs).is_none() {

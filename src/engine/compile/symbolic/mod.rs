@@ -420,9 +420,7 @@ impl<M: Packed> Words for Symbolic<'_, M> {
 
     fn set_contents(&mut self, entry: Expr, contents: [Expr; 3]) {
         // An entry that the path has not emptied, and now fills, holds no code of the term.
-        if self.exprs.form(contents[0]) != Form::Const(Pc::BOTTOM.0.into())
-            && !self.path.lists.is_written(entry)
-        {
+        if !lists::is_empty(contents, self.exprs) && !self.path.lists.is_written(entry) {
             let code = self.exprs.heap(entry, Field::Code);
             self.path.facts.learn(Guard(code, Cond::Lt, Pc::START.0.into()));
         }
