@@ -188,7 +188,7 @@ impl Parts {
 /// For each node, the shortest list that a far variable below it looks for. It is empty if none is far.
 fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
     let far = |id| route(id).filter(|route| route.distance > Route::NEAR).map(|it| it.length - it.distance);
-    if !term.ids().any(|id| term[id].depth.max(term[id].level) > Route::NEAR && far(id).is_some()) {
+    if !term.ids().any(|id| far(id).is_some()) {
         return Vec::new();
     }
     let mut reaches: Vec<_> = term.ids().map(|id| far(id).unwrap_or(u32::MAX)).collect();
