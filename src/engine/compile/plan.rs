@@ -24,7 +24,8 @@ const BASE_STEPS: u32 = 48;
 /// but for those that have reached the limit.
 const SHORT_CHAIN: u8 = 16;
 
-/// A guess that is right less often than once in so many tries costs the other ways more than it saves.
+/// In a history, a guess that is right less often than once in so many tries costs the other ways more than
+/// it saves. The IAM needs its rare guesses: without them some runs take ten times as long.
 const RARITY: u32 = 32;
 
 /// The samples grow a plan to at most so many nodes.
@@ -183,8 +184,10 @@ impl<'a> Plan<'a> {
                 break;
             }
         }
-        self.replay(None, samples);
-        self.prune(RARITY);
+        if self.context.program.parts.heap == Heap::History {
+            self.replay(None, samples);
+            self.prune(RARITY);
+        }
         let traffic = self.replay(None, samples);
         self.prune(u32::MAX);
         traffic
