@@ -124,26 +124,35 @@ fn a_cut_within_a_long_chain_is_exact() {
     }
 }
 
-/// The transitions for each commit of compiled code, once the code is settled.
-fn fused<M: Packed>(term: &Term) -> u64 {
-    let mut run = Tiered::<M>::new(term, 0, Policy::Profile, Detail::Figures);
-    run.advance(2_000_000, &mut budget()).unwrap();
+/// The steps for each commit of compiled code, once the code is settled.
+fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
+    let mut run = Tiered::<M>::new(term, 0, policy, Detail::Figures);
+    run.advance(max_steps, &mut budget()).unwrap();
     run.settle();
     run.restart();
     run.traffic();
-    run.advance(100_000, &mut budget()).unwrap();
-    let Traffic { interpreted, commits, .. } = run.traffic();
-    assert!(interpreted < 2000, "{interpreted} steps were interpreted");
-    100_000 / commits
+    run.advance(max_steps, &mut budget()).unwrap();
+    let (Traffic { interpreted, commits, .. }, steps) = (run.traffic(), run.figures().steps);
+    assert!(interpreted < steps / 50, "{interpreted} of {steps} steps were interpreted");
+    steps / commits
 }
 
 #[test]
 fn compiled_code_takes_nearly_every_step_and_fuses_them() {
     let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
-    let lengths =
-        [fused::<Iam>, fused::<Jam>, fused::<Pam>, fused::<Kam>, fused::<Exam>].map(|fused| fused(&term));
-    let by_need = fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap());
+    let lengths = [fused::<Iam>, fused::<Jam>, fused::<Pam>, fused::<Kam>, fused::<Exam>]
+        .map(|fused| fused(&term, Policy::Profile, 2_000_000));
+    let by_need =
+        fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap(), Policy::Profile, 2_000_000);
     assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
+}
+
+/// The last phase of these runs is too short for a sample, so only the first code sees it.
+#[test]
+fn compiling_at_once_hides_nothing_from_the_settled_code() {
+    for term in ["#9 #3", r"#9 #3 (\b x y.b y x) (\x y.x)"] {
+        fused::<Rknl>(&term.parse().unwrap(), Policy::AtOnce, 2_000_000);
+    }
 }
 
 /// The snapshot shows what a change does to the code. `UPDATE_SNAPSHOTS=1` writes it again.

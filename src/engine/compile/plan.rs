@@ -122,8 +122,6 @@ pub(super) struct Bar {
 pub(super) struct Plan<'a> {
     pub(super) context: Context<'a>,
     step: Step,
-    /// Whether nothing has been seen of the run.
-    is_blind: bool,
     /// If it adds to the code that there is, how many commits that has.
     pub(super) after: Option<usize>,
     /// The bytes that compiling may take.
@@ -143,8 +141,9 @@ impl std::ops::Index<NodeIndex> for Plan<'_> {
 
 impl<'a> Plan<'a> {
     pub(super) fn new(program: &'a Program<'a>, step: Step, is_blind: bool, spare: u64) -> Self {
-        let context = Context { program, exprs: Default::default(), occurrences: Default::default() };
-        Self { context, step, is_blind, after: None, spare, nodes: Vec::new(), roots: IndexMap::default() }
+        let context =
+            Context { program, exprs: Default::default(), occurrences: Default::default(), is_blind };
+        Self { context, step, after: None, spare, nodes: Vec::new(), roots: IndexMap::default() }
     }
 
     /// A bound, lowered to fit the memory.
@@ -293,7 +292,7 @@ impl<'a> Plan<'a> {
     fn extend(&mut self, index: NodeIndex, forks: u32) {
         let Place::Known(pc) = self[index].path.place else { return };
         let (spot, steps, is_blind) =
-            (&self.context.program.spots[pc.index()], self[index].path.tally.steps, self.is_blind);
+            (&self.context.program.spots[pc.index()], self[index].path.tally.steps, self.context.is_blind);
         let mut branches = self.branches(index, Aim::default());
         branches.retain(|branch| !branch.script.is_rare && (is_blind || spot.has(1 << branch.way.rule)));
         let is_fork = branches.len() > 1;

@@ -155,6 +155,8 @@ pub(super) struct Context<'a> {
     pub(super) program: &'a Program<'a>,
     pub(super) exprs: Exprs,
     pub(super) occurrences: Occurrences,
+    /// Whether nothing has been seen of the run.
+    pub(super) is_blind: bool,
 }
 
 /// Takes a transition on a path at a known place, and gives its rule's index. After `None`, the path is spoilt.
@@ -162,7 +164,7 @@ pub(super) type Step = fn(&mut Path, &mut Context, &mut Script) -> Option<u8>;
 
 pub(super) fn step<M: Packed>(path: &mut Path, context: &mut Context, script: &mut Script) -> Option<u8> {
     let Place::Known(pc) = path.place else { return None };
-    let Context { program, exprs, occurrences } = context;
+    let Context { program, exprs, occurrences, is_blind } = context;
     let (op, growth) = (program.op(pc), Size::default());
     let mut words =
         Symbolic::<M> { path, program, exprs, occurrences, script, pc, op, growth, machine: PhantomData };
@@ -170,6 +172,7 @@ pub(super) fn step<M: Packed>(path: &mut Path, context: &mut Context, script: &m
     if M::PARTS.heap == Heap::Lists {
         words.drop_needless_tests();
     }
+    path.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
     let fits = path.tally.steps + path.tally.hops <= MAX_PATH && path.hops.len() <= MAX_CHAINS;
     // A place that no run reaches may lead off the term.
     let is_within = !matches!(path.place, Place::Known(pc) if pc.index() >= program.spots.len());

@@ -2,6 +2,7 @@
 
 use crate::engine::Memory;
 use crate::engine::packed::{Heap, Parts};
+use crate::engine::program::Pc;
 use crate::engine::real::Size;
 
 /// Peaks relative to the start of a path. A measure has none where it set no new record.
@@ -25,12 +26,25 @@ pub(crate) struct Tally {
     most_space: i64,
     /// The records set since they were last taken.
     peaks: Peaks,
+    /// In a blind plan, the place and the rule of each transition. The interpreter may never see them.
+    pub(super) trail: Vec<(Pc, u8)>,
 }
 
 impl Tally {
     pub(super) fn new(pointer_bits: i64, parts: Parts) -> Self {
-        let (counts, size, peaks) = Default::default();
-        Self { steps: 0, hops: 0, counts, size, pointer_bits, parts, most_cells: 0, most_space: 0, peaks }
+        let (counts, size, peaks, trail) = Default::default();
+        Self {
+            steps: 0,
+            hops: 0,
+            counts,
+            size,
+            pointer_bits,
+            parts,
+            most_cells: 0,
+            most_space: 0,
+            peaks,
+            trail,
+        }
     }
 
     /// Whether the growth would give the state more cells than any earlier one on the path.
@@ -68,5 +82,11 @@ impl Tally {
         }
         state.meter.cells.peak += self.size.cells * times;
         state.meter.space.peak += self.growth()[1] * times;
+        let spots = &state.program.spots;
+        self.trail.iter().for_each(|&(pc, rule)| spots[pc.index()].set(1 << rule));
+        if let Some(&(entry, _)) = self.trail.first() {
+            // That is enough for a later plan to cover it, and too little to have it compiled again at once.
+            spots[entry.index()].heat.update(|heat| heat.max(times.min(255) as u16));
+        }
     }
 }
