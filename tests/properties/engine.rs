@@ -147,6 +147,18 @@ fn compiled_code_takes_nearly_every_step_and_fuses_them() {
     assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
 }
 
+/// The token has phases that outlast a sample. Each cut gives other samples, and no plan may leave it in a
+/// loop of short paths.
+#[test]
+fn no_choice_of_samples_loses_a_long_loop() {
+    let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
+    for policy in [Policy::Profile, Policy::AtOnce] {
+        let lengths: Vec<_> =
+            (1..=24).map(|millions| fused::<Iam>(&omega, policy, millions * 1_000_000)).collect();
+        assert!(lengths.iter().all(|&steps| steps >= 64), "{policy:?}: {lengths:?}");
+    }
+}
+
 /// The last phase of these runs is too short for a sample, so only the first code sees it.
 #[test]
 fn compiling_at_once_hides_nothing_from_the_settled_code() {

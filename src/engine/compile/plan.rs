@@ -24,9 +24,11 @@ const BASE_STEPS: u32 = 48;
 /// but for those that have reached the limit.
 const SHORT_CHAIN: u8 = 16;
 
-/// In a history, a guess that is right less often than once in so many tries costs the other ways more than
-/// it saves. The IAM needs its rare guesses: without them some runs take ten times as long.
+/// A guess that is right less often than once in so many tries costs the other ways more than it saves.
 const RARITY: u32 = 32;
+
+/// The replays of the samples start at so many offsets in turn.
+const STARTS: usize = 16;
 
 /// The samples grow a plan to at most so many nodes.
 const MAX_NODES: usize = 20_000;
@@ -84,6 +86,8 @@ pub(super) struct Node {
     pub(super) children: Vec<NodeIndex>,
     /// Whether it is part of a tree's base, which is compiled whatever the samples say.
     pub(super) base: bool,
+    /// Whether it is a rare guess. A replay counts how often it is right, but goes on without it.
+    is_suspended: bool,
     /// How often the replay came here, and how often it went no further.
     visits: u32,
     ends: u32,
@@ -183,13 +187,30 @@ impl<'a> Plan<'a> {
                 break;
             }
         }
-        if self.context.program.parts.heap == Heap::History {
-            self.replay(None, samples);
-            self.prune(RARITY);
+        self.replay(None, samples);
+        for (guess, is_rare) in self.rarities() {
+            self.nodes[guess.0 as usize].is_suspended = is_rare;
         }
-        let traffic = self.replay(None, samples);
-        self.prune(u32::MAX);
-        traffic
+        // A guess may be rare only because it takes many turns of a loop at once. Without it, it is wanted often.
+        loop {
+            let (traffic, mut is_settled) = (self.replay(None, samples), true);
+            for (guess, is_rare) in self.rarities() {
+                if !is_rare && self[guess].is_suspended {
+                    (self.nodes[guess.0 as usize].is_suspended, is_settled) = (false, false);
+                }
+            }
+            if is_settled {
+                self.prune();
+                return traffic;
+            }
+        }
+    }
+
+    /// Each guess, and whether the last replay found it rare.
+    fn rarities(&self) -> Vec<(NodeIndex, bool)> {
+        let ways = self.nodes.iter().flat_map(|node| node.children.iter().map(|&child| (child, node.visits)));
+        let guesses = ways.filter(|&(child, _)| !self[child].base);
+        guesses.map(|(guess, tries)| (guess, self[guess].visits <= tries / RARITY)).collect()
     }
 
     fn entries(&self) -> impl Iterator<Item = (Pc, NodeIndex)> {
@@ -281,6 +302,7 @@ impl<'a> Plan<'a> {
             guards: script.guards,
             children,
             base,
+            is_suspended: false,
             visits: 0,
             ends: 0,
             wanted,
@@ -346,12 +368,19 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// Where to start a sample. They tend to begin where the earlier code ended its paths, and from there
+    /// a replay may never come to entries among which the run itself goes round for good.
+    fn start(&self, sample: &Sample, index: usize) -> usize {
+        let mut places = sample.iter().zip(1..).take(BASE_STEPS as usize).skip(index % STARTS);
+        places.find(|(step, _)| self.roots.contains_key(&step.to)).map_or(1, |(_, at)| at)
+    }
+
     /// Runs the samples through the trees, and counts. With a bar, it adds what is wanted so often.
     fn replay(&mut self, bar: Option<Bar>, samples: &[Sample]) -> Traffic {
         self.nodes.iter_mut().for_each(|node| (node.visits, node.ends, node.wanted) = (0, 0, Vec::new()));
         let (mut traffic, mut wanted) = (Traffic::default(), FxHashMap::<Pc, u32>::default());
-        for sample in samples {
-            let (mut at, mut was_compiled) = (1, false);
+        for (index, sample) in samples.iter().enumerate() {
+            let (mut at, mut was_compiled) = (self.start(sample, index), false);
             while at < sample.len() {
                 let (bar, pc) =
                     (bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES)), sample[at - 1].to);
@@ -390,9 +419,13 @@ impl<'a> Plan<'a> {
                 self.nodes[index.0 as usize].ends += u32::from(transitions.len() == steps);
                 return None;
             };
-            let serving =
-                node.children.iter().filter_map(|&child| Some((self[child].way.serves(taken)?, child)));
-            let child = serving.min_by_key(|&(looseness, _)| looseness).map(|(_, child)| child);
+            let serving = |is_suspended| {
+                let children =
+                    node.children.iter().filter(|&&child| self[child].is_suspended == is_suspended);
+                let serving = children.filter_map(|&child| Some((self[child].way.serves(taken)?, child)));
+                serving.min_by_key(|&(looseness, _)| looseness).map(|(_, child)| child)
+            };
+            let (child, suspended) = (serving(false), serving(true));
             let aim = self.aim(taken);
             let is_loose = |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
             let is_open = matches!(node.path.place, Place::Known(_))
@@ -407,6 +440,9 @@ impl<'a> Plan<'a> {
                     self.guess(index, taken);
                 }
             }
+            if let Some(suspended) = suspended {
+                self.nodes[suspended.0 as usize].visits += 1;
+            }
             let Some(child) = child else {
                 self.nodes[index.0 as usize].ends += 1;
                 return Some(steps);
@@ -415,12 +451,11 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Removes the guesses that are right at most once in so many tries, and puts the busiest way of each fork first.
-    fn prune(&mut self, rarity: u32) {
+    /// Removes the guesses that the last replay did not take, and puts the busiest way of each fork first.
+    fn prune(&mut self) {
         for index in 0..self.nodes.len() {
             let mut children = std::mem::take(&mut self.nodes[index].children);
-            children
-                .retain(|&child| self[child].base || self[child].visits > self.nodes[index].visits / rarity);
+            children.retain(|&child| self[child].base || self[child].visits > 0 && !self[child].is_suspended);
             children
                 .sort_by_key(|&child| (self[child].way.looseness(), std::cmp::Reverse(self[child].visits)));
             self.nodes[index].children = children;
