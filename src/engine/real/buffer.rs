@@ -13,6 +13,9 @@ const MAX_WORDS: usize = 1 << 30;
 /// A larger array gets address space for all that it may grow to, so it is never copied again.
 const MAX_SMALL: usize = 1 << 16;
 
+/// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
+const HUGE_PAGE: usize = 2 << 20;
+
 enum Storage {
     Small(Vec<u32>),
     Mapped(MmapMut),
@@ -80,7 +83,7 @@ impl Buffer {
             Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
-                let map = |words: usize| MmapOptions::new().len(4 * words).no_reserve_swap().map_anon();
+                let map = |words: usize| MmapOptions::new().len((4 * words).next_multiple_of(HUGE_PAGE)).no_reserve_swap().map_anon();
                 let mut bytes = map(most).or_else(|_| map(most.min(2 * len))).map_err(|_| Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]
