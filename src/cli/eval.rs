@@ -4,6 +4,7 @@ use std::io::Write;
 
 use super::flags::{Settings, Subject};
 use super::{Exit, Verdict, console};
+use crate::engine::Answer;
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::term::print::Notation;
 use crate::term::{Builder, MAX_NODES, Term, TooLarge};
@@ -40,13 +41,13 @@ impl Args {
         };
         let (outcome, is_strong) = (loaded.run(options), self.machine.spec().strength == Strength::Strong);
         let built = || {
-            let is_too_large = outcome.answer.as_ref().is_some_and(|answer| !answer.is_buildable());
-            if is_too_large { Err(TooLarge) } else { Builder::collect(|out| loaded.run.approximant(out)) }
-                .inspect_err(|_| {
-                    console::warn(format!(
-                        "the result has more than {MAX_NODES} nodes, which is the limit for printing"
-                    ));
-                })
+            let size = outcome.answer.as_ref().map_or(Some(0), Answer::buildable_size).ok_or(TooLarge);
+            let built = size.and_then(|size| Builder::collect_about(size, |out| loaded.run.approximant(out)));
+            built.inspect_err(|_| {
+                console::warn(format!(
+                    "the result has more than {MAX_NODES} nodes, which is the limit for printing"
+                ));
+            })
         };
         match &outcome.answer {
             Some(_) if is_strong => {

@@ -41,9 +41,12 @@ impl Answer {
         matches!(self, Self::Normal(_) | Self::LargeNormal(_))
     }
 
-    /// Whether it is a normal form that can be built as a term.
-    pub(crate) fn is_buildable(&self) -> bool {
-        matches!(self, &Self::Normal(size) if size <= MAX_NODES as u64)
+    /// The size of a normal form that can be built as a term.
+    pub(crate) fn buildable_size(&self) -> Option<usize> {
+        match self {
+            &Self::Normal(size) if size <= MAX_NODES as u64 => Some(size as usize),
+            _ => None,
+        }
     }
 
     /// The result of a weak machine that looks down at `node` with so many arguments, if it stops.

@@ -79,7 +79,7 @@ pub(crate) fn measure(
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let normal = (is_checked && first.answer.as_ref().is_some_and(Answer::is_buildable))
+    let normal = (is_checked && first.answer.as_ref().and_then(Answer::buildable_size).is_some())
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
     let (warmth, compile_ns) = (Some(Warmth::Cold), Some(nanoseconds(first.compile_time)));

@@ -17,7 +17,7 @@ pub use registry::{Machine, UnknownMachine};
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Estimate, Forecast, Prediction};
-use crate::engine::{Budget, Figures, Limit, Run};
+use crate::engine::{Answer, Budget, Figures, Limit, Run};
 use crate::term::{Builder, Term};
 
 /// A machine loaded with a term.
@@ -40,11 +40,10 @@ impl Machine {
         }
         let mut loaded = self.load(term, options)?;
         let outcome = loaded.run(options);
-        match outcome.answer {
-            Some(answer) if answer.is_buildable() => {
-                Builder::collect(|out| loaded.run.approximant(out)).map_err(|_| Limit::Memory.into())
-            }
-            Some(_) => Err(Limit::Memory.into()),
+        match outcome.answer.as_ref().map(Answer::buildable_size) {
+            Some(Some(size)) => Builder::collect_about(size, |out| loaded.run.approximant(out))
+                .map_err(|_| Limit::Memory.into()),
+            Some(None) => Err(Limit::Memory.into()),
             None => Err(Unfinished { status: outcome.status, reason: None }),
         }
     }

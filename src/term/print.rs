@@ -113,7 +113,9 @@ struct Printer<'a> {
 
 impl<'a> Printer<'a> {
     fn new(term: &'a Term, indices: bool, lambda: char, focus: Option<NodeId>) -> Self {
-        let taken = (lambda == '\\' && !indices).then(|| term.free_names().map(String::from).collect());
+        // Binders without a name are called by their depth, so they clash only with a name.
+        let may_clash = lambda == '\\' && !indices && term.names.iter().any(|name| !name.is_empty());
+        let taken = may_clash.then(|| term.free_names().map(String::from).collect());
         Self { term, indices, lambda, focus, scope: Vec::new(), taken, out: String::new() }
     }
 

@@ -35,7 +35,7 @@ fn observe<M: Packed>(
                 .expect("the run is within its limits");
         }
         let (figures, answer, mut digest) = (machine.figures(), machine.answer(), Digest::new());
-        if answer.as_ref().is_none_or(|answer| answer.is_buildable())
+        if answer.as_ref().is_none_or(|answer| answer.buildable_size().is_some())
             && (answer.is_some() || M::PARTS.has_chains || M::PARTS.pool.is_some())
         {
             machine.approximant(&mut |shape| digest.push(shape));
