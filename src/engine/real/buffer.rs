@@ -83,7 +83,8 @@ impl Buffer {
             Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
-                let map = |words: usize| MmapOptions::new().len((4 * words).next_multiple_of(HUGE_PAGE)).no_reserve_swap().map_anon();
+                let whole_pages = |words: usize| (4 * words).next_multiple_of(HUGE_PAGE);
+                let map = |words| MmapOptions::new().len(whole_pages(words)).no_reserve_swap().map_anon();
                 let mut bytes = map(most).or_else(|_| map(most.min(2 * len))).map_err(|_| Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]
@@ -159,5 +160,7 @@ fn link<'a, const WORDS: usize>(records: impl Iterator<Item = &'a mut [u32; WORD
 /// The record at an offset, for the price of one bounds check.
 #[inline(always)]
 pub(super) fn record<const WORDS: usize>(words: &mut [u32], at: u32) -> &mut [u32; WORDS] {
+    // This bound is the same for each record, so a loop keeps it and drops the check below.
+    assert!(words.len() >= WORDS && at as usize <= words.len() - WORDS);
     (&mut words[at as usize..at as usize + WORDS]).try_into().expect("the range has that length")
 }

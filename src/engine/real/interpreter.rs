@@ -8,7 +8,7 @@ use super::pool::Pool;
 use super::token::Pairs;
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
-use crate::engine::packed::{By, Field, Packed, Parts, Register, Words};
+use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
 use crate::engine::program::{Op, Pc, Program, Site, Spot};
 use crate::engine::{Direction, Rule};
 
@@ -203,6 +203,12 @@ impl Memory<'_> {
             has_jumped: false,
             machine: PhantomData,
         };
+        // The headers make this so. Said here, it leaves one comparison in each check of a record.
+        match M::PARTS.heap {
+            Heap::Lists => assert!(real.heap.len() >= ENTRY && real.stack.len() >= 3),
+            Heap::History => assert!(real.heap.len() >= 3),
+            Heap::Token => assert!(real.heap.len() >= 2 && !real.stack.is_empty()),
+        }
         let is_final = fuel > 0 && real.run(watcher).is_none();
         let (left, links) = (real.fuel, real.links);
         (self.pc, self.top, self.registers) = (real.pc, real.top, real.registers);
@@ -360,8 +366,11 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
     }
 
     #[inline(always)]
-    fn field(&mut self, record: i64, field: Field) -> i64 {
-        self.heap[record as u32 as usize + field as usize].into()
+    fn field(&mut self, at: i64, field: Field) -> i64 {
+        match M::PARTS.heap {
+            Heap::Lists => record::<ENTRY>(self.heap, at as u32)[field as usize].into(),
+            Heap::History | Heap::Token => record::<3>(self.heap, at as u32)[field as usize].into(),
+        }
     }
 
     #[inline(always)]
@@ -394,7 +403,7 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
 
     #[inline(always)]
     fn hold(&mut self, list: i64) -> i64 {
-        self.heap[list as u32 as usize + Field::Count as usize] += 1;
+        record::<ENTRY>(self.heap, list as u32)[Field::Count as usize] += 1;
         list
     }
 

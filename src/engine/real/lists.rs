@@ -12,7 +12,7 @@ pub(crate) const NIL: u32 = 0;
 /// Takes one from a count, and says whether that was its last.
 #[inline(always)]
 fn unhold(heap: &mut [u32], list: u32) -> bool {
-    let count = &mut heap[list as usize + Count as usize];
+    let count = &mut record::<ENTRY>(heap, list)[Count as usize];
     *count = count.wrapping_sub(1);
     *count == 0
 }
@@ -32,14 +32,14 @@ pub(super) fn release(heap: &mut [u32], free: &mut i64, mut dead: u32) -> i64 {
         freed += 1;
         dead = match (unhold(heap, next), unhold(heap, inner)) {
             (true, true) => {
-                heap[inner as usize + Count as usize] = std::mem::replace(&mut waiting, inner);
+                record::<ENTRY>(heap, inner)[Count as usize] = std::mem::replace(&mut waiting, inner);
                 next
             }
             (true, false) => next,
             (false, true) => inner,
             (false, false) if waiting == NIL => return freed,
             (false, false) => {
-                let earlier = std::mem::take(&mut heap[waiting as usize + Count as usize]);
+                let earlier = std::mem::take(&mut record::<ENTRY>(heap, waiting)[Count as usize]);
                 std::mem::replace(&mut waiting, earlier)
             }
         };
