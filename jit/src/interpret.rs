@@ -155,10 +155,6 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>) {
                 Inst::Require(cond, a, b, _) if holds(cond, values.get(a), values.get(b)) => {}
                 Inst::Require(.., otherwise) => at = values.enter(prepared, otherwise, &[]),
                 Inst::Jump(label, ref args) => at = values.enter(prepared, label, &values.all(args)),
-                Inst::Table(index, ref targets, otherwise) => {
-                    let label = targets.get(values.get(index) as u32 as usize).unwrap_or(&otherwise);
-                    at = values.enter(prepared, *label, &[]);
-                }
                 // SAFETY: the caller answers for the functions' calls.
                 Inst::CallRoutine(ref args) => unsafe {
                     run(address(Callee::Function(prepared.count - 1), &values), values.all(args))

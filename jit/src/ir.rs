@@ -88,7 +88,6 @@ pub(crate) enum Inst {
     Bump(Width, Address, Operand),
     Require(Cond, Operand, Operand, Label),
     Jump(Label, Vec<Operand>),
-    Table(Operand, Vec<Label>, Label),
     CallRoutine(Vec<Operand>),
     Call(Callee, Vec<Operand>),
     TailCall(Callee, Vec<Operand>),
@@ -101,7 +100,7 @@ pub(crate) struct Block {
     pub(crate) cold: bool,
 }
 
-/// A function under construction. Each block ends with a jump, a table, a tail call or a return.
+/// A function under construction. Each block ends with a jump, a tail call or a return.
 #[derive(Debug)]
 pub struct Function {
     pub(crate) insts: Vec<Inst>,
@@ -193,11 +192,6 @@ impl Function {
         self.insts.push(Inst::Jump(to, args.to_vec()));
     }
 
-    /// Ends a block with a jump to `targets[index]`, or past their end to `otherwise`.
-    pub fn table(&mut self, index: Operand, targets: Vec<Label>, otherwise: Label) {
-        self.insts.push(Inst::Table(index, targets, otherwise));
-    }
-
     /// Calls the routine that is compiled with this function. The call keeps every register.
     pub fn call_routine(&mut self, args: &[Operand]) {
         self.insts.push(Inst::CallRoutine(args.to_vec()));
@@ -273,9 +267,6 @@ impl fmt::Display for Function {
             Inst::Bump(width, address, by) => writeln!(f, "  {width:?}{address} += {by}"),
             Inst::Require(cond, a, b, label) => writeln!(f, "  require {a} {cond:?} {b} else {label}"),
             Inst::Jump(label, args) => writeln!(f, "  jump {label}({})", list(args)),
-            Inst::Table(index, targets, label) => {
-                writeln!(f, "  table {index} [{}] else {label}", list(targets))
-            }
             Inst::CallRoutine(args) => writeln!(f, "  call routine({})", list(args)),
             Inst::Select(value, word, bound, [a, b]) => {
                 writeln!(f, "  {value} = if {word} Lt {bound} then {a} else {b}")

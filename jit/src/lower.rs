@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, JumpTableData, MemFlagsData};
+use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, MemFlagsData};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::JITModule;
@@ -185,16 +185,6 @@ impl Lower<'_> {
                 let args: Vec<BlockArg> = args.iter().map(|&arg| self.operand(arg).into()).collect();
                 let block = self.block(label);
                 self.builder.ins().jump(block, &args);
-            }
-            Inst::Table(index, ref targets, otherwise) => {
-                let index = self.operand(index);
-                let index = self.builder.ins().ireduce(I32, index);
-                let mut call =
-                    |label: Label| self.builder.func.dfg.block_call(self.blocks[label.0 as usize], &[]);
-                let targets: Vec<_> = targets.iter().map(|&label| call(label)).collect();
-                let table = JumpTableData::new(call(otherwise), &targets);
-                let table = self.builder.create_jump_table(table);
-                self.builder.ins().br_table(index, table);
             }
             Inst::Select(value, word, bound, choices) => {
                 let (word, bound, [a, b]) = (

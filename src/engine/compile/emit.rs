@@ -1,7 +1,7 @@
 //! Turns a plan into functions that hand the state to each other by tail calls.
 //!
-//! The hottest trees may share one function, in which more of the state stays in registers. Each other
-//! tree is a function of its own, so compiling takes time linear in their number.
+//! Each tree is a function of its own. So compiling takes time linear in their number, and a path that is
+//! short of registers does not drive the state out of them for all others.
 //!
 //! Nothing is written until a path commits. So a test that fails deep in a tree has nothing to undo:
 //! it falls back on the tree's base, and the base on the interpreter.
@@ -11,7 +11,7 @@ use std::fmt;
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
 use rustc_hash::FxHashMap;
 
-use super::emitter::{Emitter, cell, slot, word};
+use super::emitter::{Emitter, cell, slot};
 use super::expr::Guard;
 use super::frame::Slot;
 use super::plan::{NodeIndex, Plan};
@@ -29,8 +29,6 @@ pub(super) struct Emitted {
     pub(super) routine: Option<Function>,
     /// Each place that has code, with its function.
     pub(super) entries: Vec<(Pc, usize)>,
-    /// The places that share a function. It knows them by their numbers here, from 1.
-    pub(super) group: Vec<Pc>,
     /// The path that each counter in the frame counts.
     pub(super) commits: Vec<Tally>,
     /// As in the plan.
@@ -40,13 +38,11 @@ pub(super) struct Emitted {
 impl fmt::Display for Emitted {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         for (index, function) in self.functions.iter().enumerate() {
-            let places =
-                self.entries.iter().filter(|entry| entry.1 == index).map(|(pc, _)| format!(" {}", pc.0));
-            match index {
-                0 => writeln!(f, "f0, which enters:"),
-                EXIT => writeln!(f, "\nf{index}, which leaves:"),
-                _ if places.clone().next().is_none() => writeln!(f, "\nf{index}, which switches jobs:"),
-                _ => writeln!(f, "\nf{index}, for places{}:", places.collect::<String>()),
+            match (index, self.entries.iter().find(|entry| entry.1 == index)) {
+                (0, _) => writeln!(f, "f0, which enters:"),
+                (EXIT, _) => writeln!(f, "\nf{index}, which leaves:"),
+                (_, None) => writeln!(f, "\nf{index}, which switches jobs:"),
+                (_, Some((pc, _))) => writeln!(f, "\nf{index}, for place {}:", pc.0),
             }?;
             function.fmt(f)?;
         }
@@ -56,18 +52,15 @@ impl fmt::Display for Emitted {
     }
 }
 
-/// Emits the trees of one function.
-struct Trees<'a> {
+/// Emits the function of one tree.
+struct Tree<'a> {
     plan: &'a Plan<'a>,
     parts: Parts,
     emitter: Emitter,
-    /// The slots that stay in registers within the function.
-    registers: &'static [Slot],
-    labels: FxHashMap<Pc, Label>,
-    /// Where a shared function finds its trees by their place.
-    dispatch: Option<Label>,
-    /// The function of each tree that has one to itself.
-    alone: &'a FxHashMap<Pc, usize>,
+    /// Its place, and the block to which a path that ends there goes back.
+    start: (Pc, Label),
+    /// The function of each tree of the plan.
+    functions: &'a FxHashMap<Pc, usize>,
     commits: &'a mut Vec<Tally>,
     /// The tests that have passed on the way here.
     passed: Vec<Guard>,
@@ -79,22 +72,20 @@ fn code_for(function: &mut Function, frame: Operand, pc: Operand) -> Callee {
 
 pub(super) fn emit(mut plan: Plan) -> Emitted {
     let parts = plan.context.program.parts;
-    let (busiest, mut exprs) = (Slot::busiest(parts), std::mem::take(&mut plan.context.exprs));
-    let passed = &busiest[..Slot::PASSED];
+    let (passed, mut exprs) = (Slot::passed(parts), std::mem::take(&mut plan.context.exprs));
 
     let (mut entrance, args) = Function::new(1);
     let mut load = |name| entrance.load(Width::I64, slot(args[0], name));
-    let (pc, state) = (load(Slot::Pc), [Slot::Heap].iter().chain(passed).map(|&name| load(name)));
+    let (pc, state) = (load(Slot::Pc), [Slot::Heap].iter().chain(&passed).map(|&name| load(name)));
     let state: Vec<_> = args.iter().copied().chain(state).collect();
     let code = code_for(&mut entrance, args[0], pc);
     entrance.call(code, &state);
     entrance.ret();
 
     let mut exit = Emitter::new(Default::default(), passed);
-    exit.spill(passed);
+    exit.spill();
     exit.function.ret();
 
-    let [group, others] = plan.grouped();
     let mut functions = vec![entrance, exit.function];
     for (template, has_ended) in
         parts.pool.into_iter().flat_map(|template| [(template, false), (template, true)])
@@ -102,86 +93,45 @@ pub(super) fn emit(mut plan: Plan) -> Emitted {
         let mut emitter = Emitter::new(Default::default(), passed);
         let pc = switch(&mut emitter, template, has_ended);
         let code = code_for(&mut emitter.function, emitter.frame, pc);
-        emitter.tail_call(code, passed);
+        emitter.tail_call(code);
         functions.push(emitter.function);
     }
-    let first = functions.len();
-    let units = || [&group[..]].into_iter().filter(|group| !group.is_empty()).chain(others.chunks(1));
-    let entries: Vec<_> =
-        units().zip(first..).flat_map(|(unit, index)| unit.iter().map(move |&(pc, _)| (pc, index))).collect();
-    let (alone, mut commits) = (entries[group.len()..].iter().copied().collect(), Vec::new());
-    for unit in units() {
-        let is_shared = !group.is_empty() && functions.len() == first;
-        let (emitter, registers) = (Emitter::new(exprs, passed), if is_shared { busiest } else { passed });
-        let (labels, passed) = Default::default();
-        let mut trees = Trees {
+    let trees = plan.busiest_first();
+    let entries: Vec<_> = trees.iter().map(|&(pc, _)| pc).zip(functions.len()..).collect();
+    let (by_place, mut commits) = (entries.iter().copied().collect(), Vec::new());
+    for (pc, root) in trees {
+        let mut emitter = Emitter::new(exprs, passed);
+        let start = (pc, emitter.begin_loop());
+        let mut tree = Tree {
             plan: &plan,
             parts,
             emitter,
-            registers,
-            labels,
-            dispatch: None,
-            alone: &alone,
+            start,
+            functions: &by_place,
             commits: &mut commits,
-            passed,
+            passed: Vec::new(),
         };
-        trees.function(unit, is_shared);
-        exprs = trees.emitter.exprs;
-        functions.push(trees.emitter.function);
+        tree.root(root);
+        exprs = tree.emitter.exprs;
+        functions.push(tree.emitter.function);
     }
     let routine = (parts.heap == Heap::Lists).then(cascade);
-    Emitted {
-        functions,
-        routine,
-        entries,
-        group: group.iter().map(|&(pc, _)| pc).collect(),
-        commits,
-        after: plan.after,
-    }
+    Emitted { functions, routine, entries, commits, after: plan.after }
 }
 
-impl Trees<'_> {
-    fn function(&mut self, trees: &[(Pc, NodeIndex)], is_shared: bool) {
-        let (emitter, registers) = (&mut self.emitter, self.registers);
-        self.labels = trees.iter().map(|&(pc, _)| (pc, emitter.function.label(registers.len()))).collect();
-        let mut state = emitter.get_all(registers);
-        if is_shared {
-            let dispatch = *self.dispatch.insert(emitter.function.label(registers.len() + 1));
-            state.push(emitter.get(Slot::Pc));
-            emitter.function.jump(dispatch, &state);
-            let pc = emitter.begin(dispatch, registers)[0];
-            let (numbers, state) = (emitter.get(Slot::Numbers), emitter.get_all(registers));
-            let number = emitter.function.load(Width::U32, word(numbers, pc, 0));
-            let cases: Vec<_> = (0..=trees.len()).map(|_| emitter.function.label(0)).collect();
-            emitter.function.table(number, cases.clone(), cases[0]);
-            for (&case, (pc, _)) in cases[1..].iter().zip(trees) {
-                emitter.function.begin(case);
-                emitter.function.jump(self.labels[pc], &state);
-            }
-            emitter.function.begin(cases[0]);
-            self.leave(pc, None);
-        } else {
-            emitter.function.jump(self.labels[&trees[0].0], &state);
-        }
-        for &(pc, root) in trees {
-            self.tree(pc, root);
-        }
-    }
-
+impl Tree<'_> {
     /// Hands the state to a function: the one given, or else the one for the place.
     fn leave(&mut self, pc: Operand, function: Option<usize>) {
-        let (emitter, (passed, others)) = (&mut self.emitter, self.registers.split_at(Slot::PASSED));
-        emitter.spill(others);
+        let emitter = &mut self.emitter;
         if function.is_none_or(|function| function == EXIT || self.parts.pool.is_some()) {
             emitter.set(Slot::Pc, pc);
         }
         let callee =
             function.map_or_else(|| code_for(&mut emitter.function, emitter.frame, pc), Callee::Function);
-        emitter.tail_call(callee, passed);
+        emitter.tail_call(callee);
     }
 
-    fn tree(&mut self, pc: Pc, root: NodeIndex) {
-        self.emitter.begin(self.labels[&pc], self.registers);
+    fn root(&mut self, root: NodeIndex) {
         let give_up = self.emitter.function.label(0);
         self.emitter.function.set_cold(give_up);
         let longest = self.plan.tree(root).map(|node| node.path.cost()).max().unwrap_or(0);
@@ -190,7 +140,7 @@ impl Trees<'_> {
         self.node(root, give_up);
         self.emitter.function.begin(give_up);
         self.emitter.undo();
-        self.leave(Operand::Const(pc.0.into()), Some(EXIT));
+        self.leave(Operand::Const(self.start.0.0.into()), Some(EXIT));
     }
 
     /// Emits a node, whose tests have passed. If it finds no way on, it goes to `fallback`.
@@ -263,17 +213,10 @@ impl Trees<'_> {
         if let Some(has_ended) = path.switch {
             return self.leave(pc, Some(SWITCH + usize::from(has_ended)));
         }
-        let mut state = emitter.get_all(self.registers);
-        match (path.place, self.dispatch) {
-            (Place::Known(place), _) if self.labels.contains_key(&place) => {
-                emitter.function.jump(self.labels[&place], &state)
-            }
-            (Place::Known(place), _) => self.leave(pc, self.alone.get(&place).copied()),
-            (Place::Computed(_), Some(dispatch)) => {
-                state.push(pc);
-                emitter.function.jump(dispatch, &state);
-            }
-            (Place::Computed(_), None) => self.leave(pc, None),
+        match path.place {
+            Place::Known(place) if place == self.start.0 => emitter.repeat(self.start.1),
+            Place::Known(place) => self.leave(pc, self.functions.get(&place).copied()),
+            Place::Computed(_) => self.leave(pc, None),
         }
     }
 }

@@ -39,9 +39,9 @@ fn register(registers: &[(Slot, Operand)], slot: Slot) -> Option<Operand> {
 
 impl Emitter {
     /// Starts a function that takes the frame, the heap, and the `passed` slots.
-    pub(super) fn new(exprs: Exprs, passed: &[Slot]) -> Self {
+    pub(super) fn new(exprs: Exprs, passed: [Slot; 4]) -> Self {
         let (function, args) = Function::new(2 + passed.len());
-        let first: Vec<_> = passed.iter().copied().zip(args[2..].iter().copied()).collect();
+        let first: Vec<_> = passed.into_iter().zip(args[2..].iter().copied()).collect();
         Self {
             function,
             exprs,
@@ -54,13 +54,19 @@ impl Emitter {
         }
     }
 
-    /// Starts a block that takes these slots, and gives any further parameters.
-    pub(super) fn begin(&mut self, label: Label, names: &[Slot]) -> Vec<Operand> {
-        let mut params = self.function.begin(label);
-        self.first = names.iter().copied().zip(params.drain(..names.len())).collect();
-        self.computed.clear();
+    /// Goes on in a block that takes the slots in registers, to which [`Self::repeat`] may go back.
+    pub(super) fn begin_loop(&mut self) -> Label {
+        let label = self.function.label(self.now.len());
+        self.repeat(label);
+        let params = self.function.begin(label);
+        self.first.iter_mut().zip(params).for_each(|((_, register), param)| *register = param);
         self.undo();
-        params
+        label
+    }
+
+    pub(super) fn repeat(&mut self, label: Label) {
+        let registers: Vec<_> = self.now.iter().map(|&(_, value)| value).collect();
+        self.function.jump(label, &registers);
     }
 
     /// Goes back to the registers at the start of the path.
@@ -131,10 +137,6 @@ impl Emitter {
         register(&self.now, name).unwrap_or_else(|| self.function.load(Width::I64, slot(self.frame, name)))
     }
 
-    pub(super) fn get_all(&mut self, names: &[Slot]) -> Vec<Operand> {
-        names.iter().map(|&name| self.get(name)).collect()
-    }
-
     pub(super) fn set(&mut self, name: Slot, value: Operand) {
         match self.now.iter_mut().find(|(known, _)| *known == name) {
             Some((_, register)) => *register = value,
@@ -153,15 +155,16 @@ impl Emitter {
         }
     }
 
-    /// Hands the frame, the heap and the `passed` slots to another function.
-    pub(super) fn tail_call(&mut self, callee: Callee, passed: &[Slot]) {
-        let args = [vec![self.frame, self.heap], self.get_all(passed)].concat();
+    /// Hands the frame, the heap and the slots in registers to another function.
+    pub(super) fn tail_call(&mut self, callee: Callee) {
+        let registers = self.now.iter().map(|&(_, value)| value);
+        let args: Vec<_> = [self.frame, self.heap].into_iter().chain(registers).collect();
         self.function.tail_call(callee, &args);
     }
 
-    /// Stores these slots, which are in registers.
-    pub(super) fn spill(&mut self, names: &[Slot]) {
-        for (&name, value) in names.iter().zip(self.get_all(names)) {
+    /// Stores the slots that are in registers.
+    pub(super) fn spill(&mut self) {
+        for &(name, value) in &self.now {
             self.function.store(Width::I64, slot(self.frame, name), value);
         }
     }

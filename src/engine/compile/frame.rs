@@ -18,8 +18,6 @@ pub(super) enum Slot {
     Heap,
     Top,
     Output,
-    /// The address of each place's number within the function of the hottest trees.
-    Numbers,
     /// The address of the random numbers.
     Draws,
 }
@@ -31,11 +29,8 @@ impl From<Register> for Slot {
 }
 
 impl Slot {
-    pub(super) const COUNT: usize = 16;
+    pub(super) const COUNT: usize = 15;
     pub(super) const FREE: Self = Self::Register(Register::Free);
-
-    /// How many slots are passed from function to function, beside the frame and the heap.
-    pub(super) const PASSED: usize = 4;
 
     pub(super) fn index(self) -> usize {
         match self {
@@ -48,21 +43,20 @@ impl Slot {
             Self::Heap => 11,
             Self::Top => 12,
             Self::Output => 13,
-            Self::Numbers => 14,
-            Self::Draws => 15,
+            Self::Draws => 14,
         }
     }
 
-    /// The slots that are best kept in registers, the busiest first.
-    pub(super) fn busiest(parts: Parts) -> &'static [Self] {
+    /// The busiest slots. With the frame and the heap, they fill the registers that a call can pass.
+    pub(super) fn passed(parts: Parts) -> [Self; 4] {
         use Register::{Above, Below, Hand, List};
-        use Slot::{CellRoom, Fuel, Register as R, SpaceRoom, Top};
+        use Slot::{Fuel, Register as R, SpaceRoom, Top};
         match parts.heap {
             // The routine that frees entries keeps the free list and the room in the frame.
-            Heap::Lists if parts.goes_up => &[Fuel, R(List), Top, R(Hand)],
-            Heap::Lists => &[Fuel, R(List), Top, R(Below)],
-            Heap::History => &[Fuel, R(List), R(Above), SpaceRoom, R(Below), Self::FREE],
-            Heap::Token => &[Fuel, Top, Self::FREE, SpaceRoom, CellRoom],
+            Heap::Lists if parts.goes_up => [Fuel, R(List), Top, R(Hand)],
+            Heap::Lists => [Fuel, R(List), Top, R(Below)],
+            Heap::History => [Fuel, R(List), R(Above), SpaceRoom],
+            Heap::Token => [Fuel, Top, Self::FREE, SpaceRoom],
         }
     }
 }

@@ -25,7 +25,6 @@ struct Native {
     /// The first enters and leaves. Each later one has added trees.
     code: Vec<Code>,
     frame: Vec<i64>,
-    numbers: Vec<u32>,
     entries: Vec<Pc>,
     commits: Vec<Tally>,
     /// The fuel that it has taken since its counters were last read.
@@ -258,16 +257,14 @@ impl<'t, M: Packed> Engine<'t, M> {
         }
     }
 
-    fn install(&mut self, code: Code, Emitted { entries, group, commits, after, .. }: Emitted) {
+    fn install(&mut self, code: Code, Emitted { entries, commits, after, .. }: Emitted) {
         if after.is_none() {
             self.drop_code();
         }
         let spots = &self.state.program.spots;
         let native = self.native.get_or_insert_with(|| {
-            let (frame, mut numbers) = (vec![code.address(EXIT); Slot::COUNT + spots.len()], Vec::new());
-            numbers.resize(if group.is_empty() { 0 } else { spots.len() }, 0);
-            group.iter().zip(1..).for_each(|(pc, number)| numbers[pc.index()] = number);
-            Native { code: Vec::new(), frame, numbers, entries: Vec::new(), commits: Vec::new(), spent: 0 }
+            let frame = vec![code.address(EXIT); Slot::COUNT + spots.len()];
+            Native { code: Vec::new(), frame, entries: Vec::new(), commits: Vec::new(), spent: 0 }
         });
         assert!(native.commits.len() == after.unwrap_or(0), "the new counters follow the old");
         for (pc, function) in entries {
@@ -316,7 +313,7 @@ impl<'t, M: Packed> Engine<'t, M> {
     fn slots(&mut self) -> Option<Slots> {
         let state = &mut self.state;
         let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(Spot::COMPILED);
-        let (native, mut slots) = (self.native.as_mut().filter(|_| is_ready)?, [0; Slot::COUNT]);
+        let mut slots = (is_ready && self.native.is_some()).then_some([0; Slot::COUNT])?;
         slots[..Register::ALL.len()].copy_from_slice(&state.registers);
         for (slot, value) in [
             (Slot::Pc, state.pc.0.into()),
@@ -326,7 +323,6 @@ impl<'t, M: Packed> Engine<'t, M> {
             (Slot::Heap, address(state.heap.words_mut())),
             (Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top)),
             (Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64),
-            (Slot::Numbers, address(&mut native.numbers)),
             (Slot::Draws, address(&mut state.draws.words)),
         ] {
             slots[slot.index()] = value;

@@ -37,9 +37,6 @@ const MAX_NODES: usize = 20_000;
 const MAX_SIZE: usize = 300_000;
 const MAX_BYTES: u64 = 64 << 20;
 
-/// Register allocation is far from linear on a larger function.
-const MAX_GROUP: usize = 14_000;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct NodeIndex(u32);
 
@@ -217,21 +214,11 @@ impl<'a> Plan<'a> {
         self.roots.iter().filter_map(|(&pc, root)| Some((pc, (*root)?)))
     }
 
-    /// The entries that share a function, and the others. Where the profile is flat, none do.
-    pub(super) fn grouped(&self) -> [Vec<(Pc, NodeIndex)>; 2] {
+    /// The entries, in the order that keeps the hot code together.
+    pub(super) fn busiest_first(&self) -> Vec<(Pc, NodeIndex)> {
         let mut entries: Vec<_> = self.entries().collect();
         entries.sort_by_key(|&(_, root)| std::cmp::Reverse(self[root].visits));
-        let mut size = 0;
-        let fitting = entries.iter().take_while(|&&(_, root)| {
-            size += self.tree_size(root);
-            size <= self.fitted(MAX_GROUP)
-        });
-        let (count, visits) =
-            fitting.fold((0, 0), |(count, visits), &(_, root)| (count + 1, visits + self[root].visits));
-        let is_flat = u64::from(visits) * 100
-            < entries.iter().map(|&(_, root)| u64::from(self[root].visits)).sum::<u64>() * 97;
-        let others = entries.split_off(if is_flat || self.after.is_some() { 0 } else { count });
-        [entries, others]
+        entries
     }
 
     fn indices(&self, root: NodeIndex) -> impl Iterator<Item = NodeIndex> {

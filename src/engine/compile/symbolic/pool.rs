@@ -32,8 +32,8 @@ fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
 /// Makes a job of each argument, and gives the new top and the number of jobs.
 fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     let (again, done) = (emitter.function.label(5), emitter.function.label(0));
-    let state =
-        emitter.get_all(&[ARGUMENTS.into(), Slot::Top, WAITING.into(), Slot::FREE, Register::Written.into()]);
+    let state = [ARGUMENTS.into(), Slot::Top, WAITING.into(), Slot::FREE, Register::Written.into()]
+        .map(|name| emitter.get(name));
     let (output, Emitter { function, heap, .. }) = (emitter.get(Slot::Output), &mut *emitter);
     function.jump(again, &state);
     let [argument, top, waiting, free, hole] = function.begin(again)[..] else {
