@@ -55,7 +55,7 @@ impl Slot {
             // The routine that frees entries keeps the free list and the room in the frame.
             Heap::Lists if parts.goes_up => [Fuel, R(List), Top, R(Hand)],
             Heap::Lists => [Fuel, R(List), Top, R(Below)],
-            Heap::History => [Fuel, R(List), R(Above), SpaceRoom],
+            Heap::History => [Fuel, R(List), R(Above), Self::FREE],
             Heap::Token => [Fuel, Top, Self::FREE, SpaceRoom],
         }
     }
