@@ -170,6 +170,10 @@ pub(crate) trait Words {
     fn shift(&mut self, places: i32) {
         self.go(Pc(self.place().0.wrapping_add_signed(places)));
     }
+    /// To the same node, in the other direction.
+    fn turn(&mut self) {
+        self.go(Pc(self.place().0 ^ 1));
+    }
     /// Tells the meter.
     fn grow(&mut self, cells: i64, marks: i64);
     /// Goes to the place in a word, or to twice that and one.

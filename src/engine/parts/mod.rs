@@ -44,12 +44,6 @@ pub(crate) trait Moves: Words {
         self.shift(-2);
     }
 
-    /// To the same node, in the other direction.
-    #[inline(always)]
-    fn turn(&mut self) {
-        self.go(Pc(self.place().0 ^ 1));
-    }
-
     /// From a variable up to its binder or down into its substituted term, from a function down into
     /// the argument, or from an argument down into the function.
     #[inline(always)]

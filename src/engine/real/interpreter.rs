@@ -263,6 +263,13 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
         (self.pc, self.direction) = (place, Self::direction(place));
     }
 
+    /// The optimiser then knows the direction, which it would not from the place.
+    #[inline(always)]
+    fn turn(&mut self) {
+        self.pc.0 ^= 1;
+        self.direction = if self.direction == Direction::Down { Direction::Up } else { Direction::Down };
+    }
+
     #[inline(always)]
     fn shift(&mut self, places: i32) {
         self.pc.0 = self.pc.0.wrapping_add_signed(places);
