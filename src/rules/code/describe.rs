@@ -23,6 +23,7 @@ impl Code {
                     words(storage.words)
                 ),
                 (_, true) => format!("counted records of {}{tag}", words(storage.words)),
+                _ if storage.is_moved => "moves: within its holder, with a tag that has its cost".into(),
                 _ if sort == machine.state => format!("inline: in registers{tag}"),
                 _ => format!("inline: within its holder{tag}"),
             };

@@ -188,17 +188,19 @@ impl<'a> Draft<'a> {
     /// Tests that an inline value has a constructor, and gives the slots of its fields.
     fn inline_fields(&mut self, id: ConstructorId, value: &[Register], misfit: Misfit<'a>) -> Value {
         let (constructor, places) = (&self.machine.grammar[id], self.layout.places(id));
-        match value.first().filter(|_| self.layout[constructor.sort].has_tag) {
-            Some(&tag) if self.keys.tag == Some(tag) => self.head.tag = Some(constructor.tag),
-            Some(&word) => self.test(
-                Op::Is { word, value: constructor.tag as i64, is_only_constant: false, otherwise: LATER },
-                misfit,
-            ),
+        let storage = &self.layout[constructor.sort];
+        let tag = if storage.is_moved { self.layout.address(id).into() } else { constructor.tag as i64 };
+        match value.first().filter(|_| storage.has_tag || storage.is_moved) {
+            Some(&word) if self.keys.tag == Some(word) => self.head.tag = Some(constructor.tag),
+            Some(&word) => {
+                self.test(Op::Is { word, value: tag, is_only_constant: false, otherwise: LATER }, misfit)
+            }
             None => {}
         }
         if !self.is_negated {
-            self.uncounted
-                .extend((0..value.len()).filter(|place| !places.contains(place)).map(|place| value[place]));
+            let first_free = usize::from(storage.is_moved && !constructor.cost.is_free());
+            let unused = (first_free..value.len()).filter(|place| !places.contains(place));
+            self.uncounted.extend(unused.map(|place| value[place]));
         }
         places.iter().map(|&place| value[place]).collect()
     }
@@ -356,15 +358,23 @@ impl<'a> Draft<'a> {
         }
     }
 
+    /// A reference to a constructor's constant.
+    fn constant_of(&mut self, id: ConstructorId, slot: Slot) -> Register {
+        let constant = self.constant(slot, self.layout.address(id).into());
+        self.uncounted.extend(self.machine.grammar[id].cost.is_free().then_some(constant));
+        constant
+    }
+
     fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);
         if storage.is_boxed && constructor.fields.is_empty() {
-            let constant = self.constant(layout.held(sort)[0], layout.address(id).into());
-            self.uncounted.extend(constructor.cost.is_free().then_some(constant));
-            return vec![constant];
+            return vec![self.constant_of(id, layout.held(sort)[0])];
         }
         let mut slots: Vec<_> = layout.places(id).iter().copied().zip(fields).collect();
+        if storage.is_moved {
+            slots.push((0, self.constant_of(id, Slot::Pointer(sort))));
+        }
         if storage.has_tag {
             slots.push((0, self.constant(Slot::Tag, constructor.tag as i64)));
         }

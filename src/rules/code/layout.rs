@@ -2,7 +2,8 @@
 //!
 //! A value is a few *slots*. Where nothing can tell its copies apart, it lies *inline*: its slots are those of its
 //! fields, within whatever holds it. Any other is *boxed*: one slot points to a record in the heap, which has a
-//! count of references and then those slots. A list may also be a [stack](super::stacks).
+//! count of references and then those slots. A list may also be a [stack](super::stacks), and a value
+//! that costs may be [moved](super::moves).
 
 use rustc_hash::FxHashMap;
 
@@ -71,6 +72,8 @@ pub(crate) struct Storage {
     pub(crate) stack: Option<StackId>,
     /// Whether its first slot is a tag.
     pub(crate) has_tag: bool,
+    /// Whether it is inline though it costs. Its first slot then points to its constructor's [`Constant`].
+    pub(crate) is_moved: bool,
     /// Its constructors share those of one kind.
     pub(crate) slots: Vec<Slot>,
     /// The rest is for a boxed one: each slot's place in a record, and the record's length.
@@ -89,13 +92,20 @@ pub(crate) struct Storage {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Pool(pub(crate) usize);
 
-/// The one record of a constructor with no fields, in a boxed sort. After its tag it has its cells and its marks.
-/// Its count of references means nothing.
+/// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After its tag it has its
+/// cells and its marks. Its count of references means nothing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Constant {
     pub(crate) address: Address,
     pub(crate) constructor: ConstructorId,
     pub(crate) cost: Cost,
+}
+
+/// What the analyses of a machine's operations have found.
+#[derive(Default)]
+pub(crate) struct Choices {
+    pub(crate) stacks: Vec<SortId>,
+    pub(crate) moved: Vec<SortId>,
 }
 
 #[derive(Debug)]
@@ -141,6 +151,7 @@ struct Chooser<'a> {
     /// The sort of the state, unless some constructor holds one.
     lone_state: Option<SortId>,
     may_inline: bool,
+    moved: &'a [SortId],
 }
 
 impl Chooser<'_> {
@@ -163,7 +174,7 @@ impl Chooser<'_> {
             !self.may_inline && Some(sort) != self.lone_state && !grammar[sort].constructors.is_empty();
         if progress == Progress::Begun
             || is_refused
-            || costs
+            || costs && !self.moved.contains(&sort)
             || grammar[sort].kind == Kind::Location
             || depth > MAX_INLINE_DEPTH
         {
@@ -177,7 +188,7 @@ impl Chooser<'_> {
             // Copies of a holder would pay for such a constructor twice. No rule can copy the state.
             let is_paid = self.layout.weights == 0
                 && Some(sort) != self.lone_state
-                && slots.iter().any(|&slot| self.may_cost(slot));
+                && slots.iter().any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
             self.layout.sorts[sort.0].is_boxed |= is_paid || is_wide;
         }
@@ -188,12 +199,14 @@ impl Chooser<'_> {
     fn assign_slots(&mut self, sort: SortId) {
         let (grammar, is_boxed) = (self.grammar, self.layout[sort].is_boxed);
         let constructors = &grammar[sort].constructors;
+        let is_moved = !is_boxed && self.moved.contains(&sort);
         // A constant is told by its address.
-        let has_tag =
-            constructors.iter().filter(|&&id| !is_boxed || !grammar[id].fields.is_empty()).count() > 1;
+        let has_tag = !is_moved
+            && constructors.iter().filter(|&&id| !is_boxed || !grammar[id].fields.is_empty()).count() > 1;
         let mut slots = match grammar[sort].kind {
             Kind::Term | Kind::Variable => vec![Slot::Node],
             Kind::Number | Kind::Name => vec![Slot::Number],
+            _ if is_moved => vec![Slot::Pointer(sort)],
             _ => has_tag.then_some(Slot::Tag).into_iter().collect(),
         };
         let mut by_kind = FxHashMap::<Slot, Vec<usize>>::default();
@@ -210,8 +223,15 @@ impl Chooser<'_> {
             }
             self.layout.places[id.0] = places;
         }
-        self.layout.sorts[sort.0] =
-            Storage { is_boxed, has_tag, slots, stack: self.layout[sort].stack, ..Storage::default() };
+        self.layout.sorts[sort.0] = Storage {
+            is_boxed,
+            has_tag,
+            is_moved,
+            may_cost: is_moved,
+            slots,
+            stack: self.layout[sort].stack,
+            ..Storage::default()
+        };
     }
 
     fn lay_out_record(&mut self, sort: SortId) {
@@ -239,7 +259,6 @@ impl Chooser<'_> {
             .collect();
         storage.may_cost = layout.weights == 0
             && constructors.filter(|it| it.fields.is_empty()).any(|it| !it.cost.is_free());
-        layout.has_fees |= storage.may_cost;
     }
 
     fn share_pools(&mut self) {
@@ -254,10 +273,12 @@ impl Chooser<'_> {
         let header = 1 + 2 * layout.weights;
         layout.no_record = layout.sorts.iter().map(|storage| storage.words).fold(header, u32::max);
         layout.first_record = layout.no_record + 1;
-        for (sort, storage) in grammar.sorts.iter().zip(&layout.sorts).filter(|(_, storage)| storage.is_boxed)
-        {
+        for (sort, storage) in grammar.sorts.iter().zip(&layout.sorts) {
+            layout.has_fees |= storage.may_cost;
+            let is_constant =
+                |&&id: &&ConstructorId| storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty();
             let mut is_nothing_free = !storage.has_tag;
-            for &constructor in sort.constructors.iter().filter(|&&id| grammar[id].fields.is_empty()) {
+            for &constructor in sort.constructors.iter().filter(is_constant) {
                 let cost = grammar[constructor].cost;
                 if !(cost.is_free() && std::mem::take(&mut is_nothing_free)) {
                     layout.addresses[constructor.0] = layout.first_record;
@@ -270,7 +291,7 @@ impl Chooser<'_> {
 }
 
 impl Layout {
-    pub(crate) fn of(machine: &Machine, analyses: Analyses, stacks: &[SortId]) -> Self {
+    pub(crate) fn of(machine: &Machine, analyses: Analyses, Choices { stacks, moved }: &Choices) -> Self {
         let grammar = &machine.grammar;
         let has_marks = grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0);
         let weights = if machine.is_unshared { 1 + u32::from(has_marks) } else { 0 };
@@ -280,7 +301,7 @@ impl Layout {
             addresses: vec![NOTHING; grammar.constructors.len()],
             constants: Vec::new(),
             has_fees: false,
-            stacks: stacks.into(),
+            stacks: stacks.clone(),
             no_record: 0,
             first_record: 0,
             weights,
@@ -293,6 +314,7 @@ impl Layout {
             layout,
             lone_state,
             may_inline: analyses.inline,
+            moved,
             progress: vec![Progress::Open; grammar.sorts.len()],
         };
         let sorts = (0..grammar.sorts.len()).map(SortId);
@@ -346,7 +368,7 @@ impl Layout {
         Field { offset: self[sort].offsets[place], is_wide: self[sort].slots[place] == Slot::Number }
     }
 
-    /// Where the record of a constructor with no fields is, if its sort is boxed.
+    /// Where a constructor's [`Constant`] is.
     pub(crate) fn address(&self, constructor: ConstructorId) -> Address {
         self.addresses[constructor.0]
     }

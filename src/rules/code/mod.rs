@@ -4,6 +4,7 @@ mod describe;
 mod draft;
 mod finish;
 pub(super) mod layout;
+mod moves;
 pub(super) mod op;
 pub(super) mod stacks;
 
@@ -13,7 +14,7 @@ use super::check::typed::{Action, Case, Function, Machine, Operation, Rule, Shap
 pub(super) use draft::Keys;
 use draft::{Draft, Head, Misfit};
 use finish::{Body, End};
-use layout::{Layout, Slot, StackId};
+use layout::{Choices, Layout, Slot, StackId};
 use op::{Classes, Label, Op, Register};
 
 /// A table by the state's constructor lists the rules for any constructor under each. Past so many of those
@@ -27,12 +28,14 @@ pub(crate) struct Analyses {
     pub(crate) inline: bool,
     /// See [`stacks`].
     pub(crate) stacks: bool,
+    /// See [`moves`].
+    pub(crate) moves: bool,
     /// A path may take it that a record which rules take apart has no other holder, and use it again.
     pub(crate) reuse: bool,
 }
 
 impl Analyses {
-    pub(crate) const ALL: Self = Self { inline: true, stacks: true, reuse: true };
+    pub(crate) const ALL: Self = Self { inline: true, stacks: true, moves: true, reuse: true };
 }
 
 /// The place of a rule in [`Code::candidates`].
@@ -92,9 +95,18 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
 
 impl Code {
     pub(super) fn of(machine: &Machine, analyses: Analyses) -> Self {
-        let linked = Self::lowered(machine, analyses, &[]);
-        let stacks = if analyses.stacks { stacks::find(machine, &linked) } else { Vec::new() };
-        if stacks.is_empty() { linked } else { Self::lowered(machine, analyses, &stacks) }
+        let mut choices = Choices::default();
+        let mut code = Self::lowered(machine, analyses, &choices);
+        if analyses.stacks {
+            choices.stacks = stacks::find(machine, &code);
+        }
+        if !choices.stacks.is_empty() {
+            code = Self::lowered(machine, analyses, &choices);
+        }
+        if analyses.moves {
+            choices.moved = moves::find(machine, analyses, &code);
+        }
+        if choices.moved.is_empty() { code } else { Self::lowered(machine, analyses, &choices) }
     }
 
     /// The rules that a state may fit, by its keys.
@@ -114,8 +126,8 @@ impl Code {
         self.entries.partition_point(|entry| entry.start.0 <= op) - 1
     }
 
-    fn lowered(machine: &Machine, analyses: Analyses, stacks: &[SortId]) -> Self {
-        let layout = Layout::of(machine, analyses, stacks);
+    fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
+        let layout = Layout::of(machine, analyses, choices);
         let (keys, state) = (keys(machine, &layout), layout.held(machine.state));
         let mut ops = Assembler { ops: vec![Op::Stuck], frame: state.len().max(1), ..Assembler::default() };
         let functions =
@@ -133,7 +145,8 @@ impl Code {
         };
         let most =
             |sort| ops.split(|op| matches!(op, Op::Next)).map(|rule| pushed(rule, sort)).max().unwrap_or(0);
-        let most_pushed = stacks.iter().map(|&sort| most(sort) * layout[sort].words as usize).collect();
+        let most_pushed =
+            choices.stacks.iter().map(|&sort| most(sort) * layout[sort].words as usize).collect();
         let (candidates, probes, table, starts) = Default::default();
         let mut code = Self {
             layout,

@@ -81,6 +81,12 @@ struct Progress {
     space: Operand,
 }
 
+/// A tag, and the size of what has it.
+struct Case {
+    tag: i64,
+    size: Size,
+}
+
 struct Routine<'a> {
     ground: &'a Ground<'a>,
     function: Function,
@@ -135,30 +141,45 @@ impl Routine<'_> {
         }
     }
 
-    fn pay(&mut self, record: Operand, sort: SortId, progress: Progress) -> Progress {
-        let (ground, storage) = (self.ground, &self.ground.code().layout[sort]);
-        let sizes: Vec<_> = storage.costs.iter().map(|&cost| ground.size(cost)).collect();
-        let usual = sizes.first().copied().unwrap_or_default();
-        if ground.rules.machine.is_unshared {
-            return progress;
-        }
-        if sizes.iter().all(|&size| size == usual) {
-            return self.add(progress, usual);
-        }
-        let (tag, paid) = (
-            self.function.load(Width::U32, word(self.bases.heap, record, storage.offsets[0].into())),
-            self.function.label(3),
-        );
-        for (own, &size) in sizes.iter().enumerate().filter(|(_, size)| **size != usual) {
+    /// Adds what a tag stands for: one of `cases`, or else the `usual` size.
+    fn add_by_tag(&mut self, progress: Progress, tag: Operand, cases: &[Case], usual: Size) -> Progress {
+        let paid = self.function.label(3);
+        for case in cases.iter().filter(|case| case.size != usual) {
             let other = self.function.label(0);
-            self.function.require(Cond::Eq, tag, Operand::Const(own as i64), other);
-            let progress = self.add(progress, size);
+            self.function.require(Cond::Eq, tag, Operand::Const(case.tag), other);
+            let progress = self.add(progress, case.size);
             self.jump(paid, None, progress);
             self.function.begin(other);
         }
         let progress = self.add(progress, usual);
         self.jump(paid, None, progress);
         self.begin(paid).1
+    }
+
+    fn pay(&mut self, record: Operand, sort: SortId, progress: Progress) -> Progress {
+        let (ground, storage) = (self.ground, &self.ground.code().layout[sort]);
+        let cases: Vec<_> =
+            (0..).zip(&storage.costs).map(|(tag, &cost)| Case { tag, size: ground.size(cost) }).collect();
+        let usual = cases.first().map(|case| case.size).unwrap_or_default();
+        if ground.rules.machine.is_unshared {
+            return progress;
+        }
+        if cases.iter().all(|case| case.size == usual) {
+            return self.add(progress, usual);
+        }
+        let tag = self.function.load(Width::U32, word(self.bases.heap, record, storage.offsets[0].into()));
+        self.add_by_tag(progress, tag, &cases, usual)
+    }
+
+    /// Pays for a moved value within a record.
+    fn pay_moved(&mut self, tag: Operand, sort: SortId, progress: Progress) -> Progress {
+        let (ground, grammar) = (self.ground, &self.ground.rules.machine.grammar);
+        // A record is more likely to hold a constructor with fields, and those tend to be written last.
+        let cases = grammar[sort].constructors.iter().rev().map(|&id| Case {
+            tag: ground.code().layout.address(id).into(),
+            size: ground.size(grammar[id].cost),
+        });
+        self.add_by_tag(progress, tag, &cases.collect::<Vec<_>>(), Size::default())
     }
 
     /// The last link is followed at once. What dies by the others waits, unless the last one lives.
@@ -172,6 +193,11 @@ impl Routine<'_> {
         let mut progress = self.pay(record, sort, progress);
         self.enlist(record, self.ground.free(sort));
         let mut held: Vec<_> = held.into_iter().zip(links.iter().map(|link| link.sort)).collect();
+        for (tag, sort) in
+            held.extract_if(.., |(_, sort)| self.ground.code().layout[*sort].is_moved).collect::<Vec<_>>()
+        {
+            progress = self.pay_moved(tag, sort, progress);
+        }
         let (last, before) = (held.pop(), held.pop());
         for (record, sort) in held {
             let [lives, joined] = [0, 3].map(|arity| self.function.label(arity));
@@ -246,7 +272,9 @@ pub(super) fn mortal_sorts(ground: &Ground) -> IndexSet<SortId> {
     }
     let mut done = 0;
     while let Some(&sort) = sorts.get_index(done) {
-        sorts.extend(code.layout[sort].links.iter().map(|link| link.sort));
+        sorts.extend(
+            code.layout[sort].links.iter().map(|link| link.sort).filter(|&it| !code.layout[it].is_moved),
+        );
         done += 1;
     }
     sorts

@@ -40,6 +40,10 @@ impl Reader<'_> {
             constant => grammar[id].fields.is_empty() && layout.address(id) == constant,
         };
         match (storage.is_boxed, storage.has_tag) {
+            _ if storage.is_moved => *all
+                .iter()
+                .find(|&&id| i64::from(layout.address(id)) == slots[0])
+                .expect("a value has a constructor"),
             (false, false) => all[0],
             (false, true) => all[slots[0] as usize],
             (true, true) => all[self.slot(slots[0] as Address, *sort, 0) as usize],

@@ -93,8 +93,8 @@ pub fn random_rules_hold(seed: u64, term: &Term) -> u64 {
 /// The rules of a text. The `choice` turns one analysis off, or none.
 fn with_analyses(text: &str, choice: u64) -> Rules {
     let mut rules = Rules::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
-    let [inline, stacks, reuse] = [0, 1, 2].map(|which| choice % 6 != which);
-    rules.code = Code::of(&rules.machine, Analyses { inline, stacks, reuse });
+    let [inline, stacks, moves, reuse] = [0, 1, 2, 3].map(|which| choice % 8 != which);
+    rules.code = Code::of(&rules.machine, Analyses { inline, stacks, moves, reuse });
     rules
 }
 
@@ -204,6 +204,24 @@ mod tests {
         let steps: Vec<_> =
             (0..2000).map(|seed| random_rules_hold(seed, &terms[seed as usize % 2])).collect();
         assert!(steps.iter().filter(|&&steps| steps >= 50).count() > 500, "{steps:?}");
+    }
+
+    #[test]
+    fn a_value_is_moved_only_if_no_rule_copies_it() {
+        let jam = FILES.iter().find(|(name, _)| *name == "jam.rules").unwrap().1;
+        let term = r"#2 #2 (\x.x) (\x.x)".parse().unwrap();
+        let edits = [
+            ("down(u, p : L, T)", "down(u, p : L, T)", true),
+            ("down(u, p : L, T)", "down(u, p : L, p : T)", false),
+            ("pos(x, L) : T", "pos(x, take(lift(x), L) ++ drop(lift(x), L)) : T", false),
+            ("pos(x, L') : L, T) -> up(x, L', T)", "p : L, T) -> down(t, L, p : T)", false),
+        ];
+        for (old, new, is_moved) in edits {
+            assert!(jam.contains(old), "{old}");
+            let rules = Rules::read(jam.replace(old, new).as_bytes()).unwrap();
+            assert_eq!(rules.code.layouts(&rules.machine).contains("moves:"), is_moved, "{new}");
+            engines_agree(&rules, &term, follows_the_reference(&rules, &term, 200), Backend::Cranelift);
+        }
     }
 
     #[test]

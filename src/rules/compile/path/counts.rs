@@ -147,7 +147,7 @@ impl Step<'_, '_> {
 
     /// Finds out whether a pointer is to a record or to a constant, and counts it so.
     fn resolve(&mut self, Unsure { pointer, sort, change }: Unsure) -> Option<()> {
-        if self.is_record(pointer)? {
+        if !self.ground.code().layout[sort].is_moved && self.is_record(pointer)? {
             self.path.records.references(pointer, sort, self.exprs)?.held += change;
             return Some(());
         }
