@@ -7,7 +7,7 @@ use super::{Exit, Verdict, console};
 use crate::engine::Answer;
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::term::print::Notation;
-use crate::term::{Builder, MAX_NODES, Term, TooLarge};
+use crate::term::{Builder, MAX_RESULT, Term, TooLarge};
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
@@ -55,7 +55,7 @@ impl Args {
             let built = size.and_then(|size| Builder::collect_about(size, |out| loaded.run.approximant(out)));
             built.inspect_err(|_| {
                 console::warn(format!(
-                    "the result has more than {MAX_NODES} nodes, which is the limit for printing"
+                    "the result has more than {MAX_RESULT} nodes, which is the limit for printing"
                 ));
             })
         };

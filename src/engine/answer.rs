@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::Count;
-use crate::term::{Kind, MAX_NODES, NodeId, Term};
+use crate::term::{Kind, MAX_RESULT, NodeId, Term};
 
 /// The result of a run that finished. It prints as in the CSV's `result` column.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,7 +44,7 @@ impl Answer {
     /// The size of a normal form that can be built as a term.
     pub(crate) fn buildable_size(&self) -> Option<usize> {
         match self {
-            &Self::Normal(size) if size <= MAX_NODES as u64 => Some(size as usize),
+            &Self::Normal(size) if size <= MAX_RESULT as u64 => Some(size as usize),
             _ => None,
         }
     }

@@ -6,6 +6,7 @@
 
 mod answer;
 mod budget;
+mod chains;
 mod chunks;
 pub(crate) mod compile;
 mod figures;

@@ -4,6 +4,7 @@
 //! are built on [`Words`], which exists twice: on real words for the interpreter, and on symbolic ones
 //! for the compiler.
 
+use super::chains::Chains;
 use super::program::{Op, Pc, Site};
 use super::{Answer, Memory, Rule, View};
 use crate::term::Shape;
@@ -164,6 +165,7 @@ pub(crate) trait Words {
     /// Ends a transition: counts it, and meters the new state.
     fn fire(&mut self, rule: Self::Rule) -> Option<Self::Rule>;
 
+    fn chains(&self) -> Chains;
     /// What [`Self::site`] saw.
     fn op(&self) -> Op;
     /// Goes to another node, and keeps the direction.

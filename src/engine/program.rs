@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::chains::Chains;
 use super::real::Layout;
 use super::twins::Twins;
 use super::{Detail, Direction, Heap, Parts, Position};
@@ -176,6 +177,7 @@ impl Spot {
 pub(crate) struct Program<'t> {
     pub(crate) term: &'t Term,
     pub(super) parts: Parts,
+    pub(super) chains: Chains,
     pub(super) spots: Vec<Spot>,
     /// The interpreter waits for a site at each step, so they lie close together.
     pub(super) sites: Vec<Site>,
@@ -298,7 +300,15 @@ impl<'t> Program<'t> {
                 spots[here.index()].operands[0] |= Op::IS_LINK;
             }
         }
-        Self { term, parts, sites, spots, layout, standing: twins.standing() }
+        Self {
+            term,
+            parts,
+            chains: Chains::new(term.size()),
+            sites,
+            spots,
+            layout,
+            standing: twins.standing(),
+        }
     }
 
     /// Whether a machine that stands at this node may be at a copy of it.

@@ -4,8 +4,11 @@ use xxhash_rust::xxh64::Xxh64;
 
 use super::graph::{Kind, Name, Node, NodeId, Term};
 
-/// The most nodes that a term may have. The packed machines keep a node number in 24 bits.
-pub(crate) const MAX_NODES: usize = 1 << 24;
+/// The most nodes that a term may have. They take 24 bytes each.
+pub(crate) const MAX_NODES: usize = 1 << 26;
+
+/// The most nodes of a normal form that is built as a term, to be printed or compared.
+pub(crate) const MAX_RESULT: usize = 1 << 24;
 
 #[derive(Debug, thiserror::Error)]
 #[error("the term has more than {MAX_NODES} nodes, which is the limit")]
@@ -67,6 +70,11 @@ impl Builder {
         self.binders.len() as u32
     }
 
+    /// The number that the next node gets.
+    pub(crate) fn next(&self) -> NodeId {
+        NodeId(self.term.size() as u32)
+    }
+
     pub(crate) fn is_whole(&self) -> bool {
         self.open.is_none() && !self.term.nodes.is_empty()
     }
@@ -89,7 +97,7 @@ impl Builder {
         if self.term.size() == MAX_NODES {
             return Err(TooLarge);
         }
-        let (id, depth) = (NodeId(self.term.size() as u32), self.depth());
+        let (id, depth) = (self.next(), self.depth());
         let kind = match shape {
             Shape::Var(index) => Kind::Var(self.binders[(depth - 1 - index) as usize]),
             Shape::Free(name) => Kind::Free(self.name(name)),

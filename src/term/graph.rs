@@ -117,6 +117,11 @@ impl Term {
         pointer_bits(self.size() as u64)
     }
 
+    /// What the nodes take in memory.
+    pub(crate) fn bytes(&self) -> u64 {
+        size_of_val(&self.nodes[..]) as u64
+    }
+
     pub(crate) fn has_substitutions(&self) -> bool {
         self.has_substitutions
     }

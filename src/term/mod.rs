@@ -6,6 +6,6 @@ pub(crate) mod enumerate;
 mod graph;
 pub(crate) mod print;
 
-pub(crate) use build::{Builder, Digest, MAX_NODES, Shape, TooLarge};
+pub(crate) use build::{Builder, Digest, MAX_NODES, MAX_RESULT, Shape, TooLarge};
 pub use graph::Term;
 pub(crate) use graph::{Kind, Name, NodeId, Role, pointer_bits};

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::paths::{Aim, Paths, Progress, Script};
-use crate::engine::parts::MAX_HOPS;
+use crate::engine::chains::MAX_HOPS;
 use crate::engine::program::{Pc, Spot};
 use crate::engine::real::Transition;
 

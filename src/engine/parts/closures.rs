@@ -7,7 +7,7 @@
 //! the environment at which that ends. It still keeps its own environment alive, as the machine's does.
 //! A chain never grows the state, so passing over its links changes no peak.
 
-use super::{HOP_LIMIT, ONE_HOP, count, follow, is_zero, links, take_chain};
+use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::packed::{By, Field, Register, Words};
 use crate::engine::program::Pc;
 use crate::engine::{Memory, view};
@@ -57,10 +57,11 @@ pub(crate) trait Closures: Words {
         let Some(route) = self.op().chain() else { return Closure { code: argument, word: list, list } };
         let entry = follow(self, route);
         let (code, end) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
-        let (longer, link) = (self.compute(code, By::Add, ONE_HOP), self.constant(Pc::LINK.0));
+        let (longer, link) =
+            (self.compute(code, By::Add, self.chains().one_hop.into()), self.constant(Pc::LINK.0));
         Closure {
-            code: self.select(code, HOP_LIMIT, longer, link),
-            word: self.select(code, HOP_LIMIT, end, entry),
+            code: self.select(code, self.chains().limit, longer, link),
+            word: self.select(code, self.chains().limit, end, entry),
             list,
         }
     }

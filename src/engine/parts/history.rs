@@ -4,7 +4,7 @@
 //! Each position is a cell. Going back to a position that is an argument leads to going back again at
 //! once. With chains, an entry notes at once where that ends.
 
-use super::{HOP_LIMIT, ONE_HOP, count, follow, is_zero, links, take_chain};
+use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::packed::{By, Field, Register, Words};
 use crate::engine::program::Pc;
 use crate::engine::{Answer, Direction, Memory, view};
@@ -62,8 +62,9 @@ pub(crate) trait History: Words {
             let end = self.get(Register::Free);
             let last = self.compute(end, By::Add, -WORDS);
             let before = self.field(last, Field::Code);
-            let (longer, link) = (self.compute(before, By::Add, ONE_HOP), self.constant(Pc::LINK.0 / 2));
-            let chain = self.select(before, HOP_LIMIT, longer, link);
+            let (longer, link) =
+                (self.compute(before, By::Add, self.chains().one_hop.into()), self.constant(Pc::LINK.0 / 2));
+            let chain = self.select(before, self.chains().limit, longer, link);
             code = self.select(code, Pc::LINK.0 / 2 + 1, chain, code);
         }
         let entry = self.append_record([code, next, shortcut]);
@@ -94,7 +95,7 @@ impl Memory<'_> {
     /// An entry's position, and the entry that it points to.
     pub(crate) fn history(&self, index: u32) -> (NodeId, u32) {
         let [code, next] = [Field::Code, Field::Next].map(|field| self.field(index * WORDS as u32, field));
-        (self.program.node(Pc(2 * (code % ONE_HOP as u32))), next / WORDS as u32)
+        (self.program.node(Pc(2 * (code % self.program.chains.one_hop))), next / WORDS as u32)
     }
 
     /// The tape, with its position as `show` gives it.

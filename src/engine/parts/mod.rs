@@ -20,15 +20,7 @@ pub(crate) use shared_form::{SharedForm, Unfolding};
 pub(crate) use token::Token;
 
 use super::packed::{By, Field, Register, Words};
-use super::program::{Pc, Route};
-
-/// The code of a closure or a position has a place in its low bits, and above them how many links of a
-/// chain lead there. So one unit of work stands for at most 128 transitions.
-const HOP_SHIFT: i64 = 25;
-const ONE_HOP: i64 = 1 << HOP_SHIFT;
-/// A code below this can take one more hop.
-pub(super) const HOP_LIMIT: u32 = (126 << HOP_SHIFT) + (1 << 24) + Pc::START.0;
-pub(super) const MAX_HOPS: u32 = 127;
+use super::program::Route;
 
 /// Moving about the term.
 pub(crate) trait Moves: Words {
@@ -105,7 +97,8 @@ fn take_chain<M: Words + ?Sized>(m: &mut M, code: M::Word) -> [M::Word; 2] {
         return [code, m.constant(0)];
     }
     let code = m.decide(code);
-    let hops = m.compute(code, By::Shr, HOP_SHIFT);
+    let chains = m.chains();
+    let hops = m.compute(code, By::Shr, chains.shift.into());
     m.hop(hops);
-    [m.compute(code, By::And, ONE_HOP - 1), hops]
+    [m.compute(code, By::And, (chains.one_hop - 1).into()), hops]
 }

@@ -7,6 +7,7 @@ use super::lists::{self, ENTRY};
 use super::pool::Pool;
 use super::token::Pairs;
 use super::{Memory, Meter, Size};
+use crate::engine::chains::Chains;
 use crate::engine::figures::RuleCounts;
 use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
 use crate::engine::program::{Op, Pc, Program, Site, Spot};
@@ -281,6 +282,11 @@ impl<M: Packed, W: Watcher> Words for Real<'_, M, W> {
         self.fuel -= 1;
         self.meter.add(&mut self.rooms, self.growth, M::PARTS.has_marks);
         Some(rule)
+    }
+
+    #[inline(always)]
+    fn chains(&self) -> Chains {
+        self.program.chains
     }
 
     #[inline(always)]

@@ -7,10 +7,10 @@ use super::value::Reader;
 use crate::engine::Count;
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::Address;
-use crate::term::{MAX_NODES, NodeId, Shape, Term};
+use crate::term::{MAX_RESULT, NodeId, Shape, Term};
 
 /// A normal form is unfolded no further.
-const MAX_UNFOLDED: usize = 8 * MAX_NODES;
+const MAX_UNFOLDED: usize = 8 * MAX_RESULT;
 
 enum Part {
     Var { name: i64 },

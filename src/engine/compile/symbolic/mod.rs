@@ -23,8 +23,9 @@ use goibench_jit::Cond;
 use super::expr::{Expr, Exprs, Form, Guard};
 use super::paths::{Paths, Progress, Script, Test};
 use crate::engine::Rule;
+use crate::engine::chains::{Chains, MAX_HOPS};
 use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
-use crate::engine::parts::{ARGUMENTS, HOP_LIMIT, MAX_HOPS};
+use crate::engine::parts::ARGUMENTS;
 use crate::engine::program::{Op, Pc, Program, Site, Spot};
 use crate::engine::real::Size;
 use facts::Facts;
@@ -251,6 +252,10 @@ impl<M: Packed> Words for Symbolic<'_, M> {
         Some(rule)
     }
 
+    fn chains(&self) -> Chains {
+        self.program.chains
+    }
+
     fn op(&self) -> Op {
         self.op
     }
@@ -331,7 +336,8 @@ impl<M: Packed> Words for Symbolic<'_, M> {
                 }
                 let (tested, asked) = (self.decide(tested), self.script.asked);
                 let holds = self.ask(tested, Cond::Lt, bound);
-                self.script.is_rare |= !holds && bound == HOP_LIMIT && self.script.asked > asked;
+                self.script.is_rare |=
+                    !holds && bound == self.program.chains.limit && self.script.asked > asked;
                 let decided = self.decide(if holds { then } else { otherwise });
                 self.decided.push((word, decided));
                 decided
