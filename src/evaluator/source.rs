@@ -1,0 +1,235 @@
+//! What the specialiser needs to know of the term. Most is found out when it is first asked for, as a large program
+//! runs only a part of its text.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use crate::term::{Kind, NodeId, Term};
+
+/// About one subterm in so many has its free variables listed at the start. No node is then read often.
+const LARGE: u32 = 64;
+
+/// A function that passes some *fields* to one of its parameters, and does nothing else: `\x1 … xn.xk a1 … aj`. Bits,
+/// pairs and the constructors of Scott's encoding are such. All data of one shape share their code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Data {
+    pub(super) arity: u32,
+    /// The place of that parameter. If it has been given already, the first field stands in for it.
+    pub(super) chosen: Option<u32>,
+    pub(super) fields: u32,
+}
+
+impl Data {
+    pub(super) const PAIR: Self = Self { arity: 1, chosen: Some(0), fields: 2 };
+    pub(super) const TRUE: Self = Self { arity: 2, chosen: Some(0), fields: 0 };
+    pub(super) const FALSE: Self = Self { arity: 2, chosen: Some(1), fields: 0 };
+}
+
+/// The abstractions in a row from a node.
+#[derive(Clone, Copy)]
+struct Chain {
+    length: u32,
+    /// How many come before the part that is [`Data`], if there is such a part.
+    before_data: Option<u32>,
+}
+
+pub(super) struct Source<'t> {
+    pub(super) term: &'t Term,
+    /// Whether a subterm has no variable that is bound outside it. Most of a large program is such data.
+    is_closed: Vec<bool>,
+    nothing: Rc<[NodeId]>,
+    /// The binders, in order, of the variables that are free in a subterm.
+    free: FxHashMap<NodeId, Rc<[NodeId]>>,
+    chains: FxHashMap<NodeId, Chain>,
+}
+
+fn closed_subterms(term: &Term) -> Vec<bool> {
+    let mut is_closed = vec![false; term.size()];
+    // For each subterm whose parent is still to come, the outermost binder that it refers to.
+    let mut outermost = Vec::new();
+    for node in term.ids().rev() {
+        let (own, parts) = match term[node].kind {
+            Kind::Var(binder) => (binder, 0),
+            Kind::Free(_) => (node, 0),
+            Kind::Lam(_) => (node, 1),
+            Kind::App | Kind::Sub(_) => (node, 2),
+        };
+        let binder = outermost.drain(outermost.len() - parts..).fold(own, NodeId::min);
+        is_closed[node.index()] = binder == node;
+        outermost.push(binder);
+    }
+    is_closed
+}
+
+impl<'t> Source<'t> {
+    pub(super) fn new(term: &'t Term) -> Self {
+        let mut source = Self {
+            term,
+            is_closed: closed_subterms(term),
+            nothing: Rc::new([]),
+            free: FxHashMap::default(),
+            chains: FxHashMap::default(),
+        };
+        for node in term.ids().rev() {
+            if !source.is_closed[node.index()] && source.is_landmark(node) {
+                source.free(node);
+            }
+        }
+        source
+    }
+
+    pub(super) fn size(&self, node: NodeId) -> u32 {
+        self.term[node].end.0 - node.0
+    }
+
+    /// Whether a subterm has more multiples of [`LARGE`] nodes than each of its parts.
+    fn is_landmark(&self, node: NodeId) -> bool {
+        let size = self.size(node);
+        size >= LARGE && {
+            let first = self.size(node.child());
+            size / LARGE > first.max(size - 1 - first) / LARGE
+        }
+    }
+
+    pub(super) fn is_abstraction(&self, node: NodeId) -> bool {
+        matches!(self.term[node].kind, Kind::Lam(_))
+    }
+
+    pub(super) fn free(&mut self, root: NodeId) -> Rc<[NodeId]> {
+        if self.is_closed[root.index()] {
+            return self.nothing.clone();
+        } else if let Some(known) = self.free.get(&root) {
+            return known.clone();
+        }
+        let (mut binders, mut node) = (Vec::new(), root);
+        while node < self.term[root].end {
+            if self.is_closed[node.index()] {
+                node = self.term[node].end;
+                continue;
+            }
+            if let Some(inner) = self.is_landmark(node).then(|| self.free.get(&node)).flatten() {
+                binders.extend(inner.iter().take_while(|&&binder| binder < root));
+                node = self.term[node].end;
+                continue;
+            }
+            match self.term[node].kind {
+                Kind::Var(binder) if binder < root && binders.last() != Some(&binder) => binders.push(binder),
+                _ => {}
+            }
+            node = node.child();
+        }
+        binders.sort_unstable();
+        binders.dedup();
+        self.free.entry(root).or_insert(binders.into()).clone()
+    }
+
+    /// The innermost binder outside a subterm that it refers to.
+    fn last_binder(&mut self, node: NodeId) -> Option<NodeId> {
+        match self.term[node].kind {
+            Kind::Var(binder) => Some(binder),
+            _ => self.free(node).last().copied(),
+        }
+    }
+
+    /// The node after the abstractions in a row.
+    fn body(&self, mut node: NodeId) -> NodeId {
+        while self.is_abstraction(node) {
+            node = node.child();
+        }
+        node
+    }
+
+    /// The applications in a row from a node, which is the last first, and what they apply.
+    fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
+        let mut head = start;
+        while self.term[head].kind == Kind::App {
+            head = head.child();
+        }
+        ((start.0..head.0).map(NodeId), head)
+    }
+
+    /// The first abstraction of a chain from which on it only passes arguments to a parameter.
+    fn data_start(&mut self, first: NodeId) -> Option<NodeId> {
+        let (applications, head) = self.spine(self.body(first));
+        let Kind::Var(chosen) = self.term[head].kind else { return None };
+        let last = applications.filter_map(|it| self.last_binder(self.term.argument(it))).max();
+        Some(last.map_or(first, |last| last.child().max(first))).filter(|&start| start <= chosen)
+    }
+
+    fn chain(&mut self, first: NodeId) -> Chain {
+        if let Some(&known) = self.chains.get(&first) {
+            return known;
+        }
+        let body = self.body(first);
+        // A function that is passed to a parameter is a case of a match, which is best left where it stands.
+        let is_match = self.spine(body).0.any(|application| {
+            let argument = self.term.argument(application);
+            self.is_abstraction(argument) && self.data_start(argument) != Some(argument)
+        });
+        let start = self.data_start(first).filter(|_| !is_match);
+        let chain = Chain { length: body.0 - first.0, before_data: start.map(|start| start.0 - first.0) };
+        // A short one is as quickly read again.
+        if self.spine(body).1.0 - first.0 > 8 {
+            self.chains.insert(first, chain);
+        }
+        chain
+    }
+
+    /// How many arguments an abstraction takes at once.
+    pub(super) fn arity(&mut self, node: NodeId) -> u32 {
+        let chain = self.chain(node);
+        chain.before_data.filter(|&before| before > 0).unwrap_or(chain.length)
+    }
+
+    /// The shape of an abstraction that is data, and the nodes of its fields.
+    pub(super) fn data(&mut self, node: NodeId) -> Option<(Data, Vec<NodeId>)> {
+        let chain = Some(self.chain(node)).filter(|chain| chain.before_data == Some(0))?;
+        let (applications, head) = self.spine(NodeId(node.0 + chain.length));
+        let Kind::Var(binder) = self.term[head].kind else { return None };
+        let fields: Vec<_> = applications.rev().map(|it| self.term.argument(it)).collect();
+        Some((
+            Data { arity: chain.length, chosen: Some(binder.0 - node.0), fields: fields.len() as u32 },
+            fields,
+        ))
+    }
+
+    /// If an abstraction is `\x1 … xn.b a1 … ak`, where n > 1 and each `a` is an `x` but `b` is none, which each is.
+    pub(super) fn wrapper(&self, node: NodeId) -> Option<Vec<u32>> {
+        let body = self.body(node);
+        let (applications, head) = self.spine(body);
+        let place = |node_within: NodeId| match self.term[node_within].kind {
+            Kind::Var(binder) => Some(binder.0.checked_sub(node.0)),
+            _ => None,
+        };
+        let fits = body.0 - node.0 > 1 && head != body && place(head) == Some(None);
+        fits.then(|| applications.rev().map(|it| place(self.term.argument(it))?).collect())?
+    }
+
+    /// Whether a node is `x x`.
+    fn is_self_application(&self, node: NodeId, x: NodeId) -> bool {
+        let is_x = |node: NodeId| self.term[node].kind == Kind::Var(x);
+        self.term[node].kind == Kind::App && is_x(node.child()) && is_x(node.child().child())
+    }
+
+    /// The `f` of `\x.f (x x)`, if it does not use `x`.
+    fn unfolder(&mut self, x: NodeId) -> Option<NodeId> {
+        let body =
+            Some(x.child()).filter(|&body| self.is_abstraction(x) && self.term[body].kind == Kind::App)?;
+        let fits = self.is_self_application(self.term.argument(body), x)
+            && self.last_binder(body.child()) != Some(x);
+        fits.then_some(body.child())
+    }
+
+    /// The `f` of an application that is its fixed point: `(\x.f (x x)) (\x.f (x x))` or `(\x.x x) (\x.f (x x))`.
+    pub(super) fn fixed_point(&mut self, application: NodeId) -> Option<NodeId> {
+        let left = Some(application.child()).filter(|&left| self.is_abstraction(left))?;
+        let f = self.unfolder(self.term.argument(application))?;
+        let is_same = |source: &Self, other: NodeId| {
+            matches!(source.term[f].kind, Kind::Var(_)) && source.term[other].kind == source.term[f].kind
+        };
+        let fits = self.is_self_application(left.child(), left)
+            || self.unfolder(left).is_some_and(|other| is_same(self, other));
+        fits.then_some(f)
+    }
+}
