@@ -1,0 +1,110 @@
+//! Decides how large the nursery is and when old objects are collected, and keeps a run within its memory.
+
+use super::catalogue::Catalogue;
+use super::collect::{Ends, collect};
+use super::memory::{Address, Cell, Memory, Registers, STACK_PER_WORD};
+use crate::engine::Limit;
+
+/// The words of the nursery at first. It fits in a core's own cache.
+const SMALL_NURSERY: u32 = 1 << 16;
+const LARGE_NURSERY: u32 = 1 << 21;
+
+/// Old objects are collected when they have so many words, and so many times as many as after the last time.
+const LEAST_OLD: u64 = 1 << 20;
+const GROWTH: u64 = 3;
+
+pub(super) struct Heap {
+    /// The words that the run may touch.
+    allowed: u64,
+    is_cramped: bool,
+    nursery: u32,
+    ends: Ends,
+    /// The words at which the old objects are next collected.
+    old_limit: u64,
+    /// The words that were alive after that was last done, if it has just been.
+    alive: Option<u64>,
+    /// The most words that each region has had. A page that was touched once stays in memory.
+    nursery_peak: u64,
+    stack_peak: u64,
+    old_peak: u64,
+}
+
+impl Heap {
+    pub(super) fn new(memory: &mut Memory, bytes: u64, is_cramped: bool) -> Self {
+        let nursery = if is_cramped { 16 } else { SMALL_NURSERY.min(memory.regions.nursery_room()) };
+        memory.words_mut()[Cell::Limit as usize] = memory.regions.nursery.start + nursery;
+        Self {
+            allowed: bytes / 4,
+            is_cramped,
+            nursery,
+            ends: Ends { old: memory.regions.old.start, top: memory.regions.stack.start },
+            old_limit: 0,
+            alive: Some(0),
+            nursery_peak: nursery.into(),
+            stack_peak: 0,
+            old_peak: 0,
+        }
+    }
+
+    pub(super) fn nursery_words(&self) -> u32 {
+        self.nursery
+    }
+
+    /// Empties the nursery.
+    pub(super) fn collect(
+        &mut self,
+        memory: &mut Memory,
+        catalogue: &Catalogue,
+        now: &mut Registers,
+        roots: &mut [Address],
+    ) {
+        let (start, before) = (memory.regions.old.start, self.ends.old);
+        self.stack_peak = self.stack_peak.max((now.top - memory.regions.stack.start).into());
+        if self.alive.is_none() && u64::from(before - start) >= self.old_limit {
+            self.ends = collect::<true>(memory, catalogue, now, roots, self.ends);
+            self.alive = Some((self.ends.old - start).into());
+            self.old_peak = self.old_peak.max(u64::from(before - start) + u64::from(self.ends.old - start));
+            return;
+        }
+        self.ends = collect::<false>(memory, catalogue, now, roots, self.ends);
+        self.old_peak = self.old_peak.max((self.ends.old - start).into());
+        // A larger nursery misses the cache, but gives its objects more time to die.
+        self.nursery = match self.ends.old - before {
+            _ if self.is_cramped => self.nursery,
+            kept if kept > self.nursery / 16 => (2 * self.nursery).min(LARGE_NURSERY),
+            kept if kept < self.nursery / 128 => (self.nursery / 2).max(SMALL_NURSERY),
+            _ => self.nursery,
+        };
+        self.nursery = self
+            .nursery
+            .min(memory.regions.nursery_room())
+            .min((self.allowed / 32).max(16).min(u32::MAX.into()) as u32);
+    }
+
+    /// Lets the run fill the empty nursery, with at least so many words, if all that it can then do fits in the memory.
+    pub(super) fn renew(&mut self, memory: &mut Memory, wanted: u32, other_bytes: u64) -> Result<(), Limit> {
+        let regions = &memory.regions;
+        let nursery = u64::from(self.nursery.max(wanted));
+        self.nursery_peak = self.nursery_peak.max(nursery);
+        let stack = self.stack_peak + u64::from(STACK_PER_WORD) * nursery;
+        let room =
+            self.allowed.saturating_sub(other_bytes / 4 + self.nursery_peak + stack).min(regions.old_room());
+        // A collection needs room for a copy of all old objects, and of the nursery.
+        let most = (room / 2).saturating_sub(2 * nursery);
+        if let Some(alive) = self.alive.take() {
+            // Any nearer to the limit, a run would do little else but collect.
+            if alive + alive / 8 > most {
+                return Err(Limit::Memory);
+            }
+            self.old_limit =
+                (GROWTH * alive + self.stack_peak).max(if self.is_cramped { 64 } else { LEAST_OLD });
+        }
+        self.old_limit = self.old_limit.min(most);
+        let next_peak = self.old_peak.max(2 * u64::from(self.ends.old - regions.old.start) + nursery);
+        if nursery > regions.nursery_room().into() || stack > regions.stack_room() || next_peak > room {
+            return Err(Limit::Memory);
+        }
+        memory.words_mut()[Cell::Limit as usize] = memory.regions.nursery.start + nursery as u32;
+        Ok(())
+    }
+}
