@@ -21,6 +21,16 @@ pub(crate) enum Backend {
     Interpreted,
 }
 
+impl Backend {
+    pub(crate) fn compile(self, functions: Vec<Function>, routine: Option<Function>) -> Result<Code, Error> {
+        match self {
+            Self::Cranelift => Code::new(&functions, routine.as_ref()),
+            #[cfg(any(test, fuzzing))]
+            Self::Interpreted => Ok(Code::interpreted(functions, routine)),
+        }
+    }
+}
+
 /// The functions of a plan. `C` is what a counter says of its path.
 pub(crate) struct Emitted<C> {
     pub(crate) functions: Vec<Function>,
@@ -52,12 +62,7 @@ type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
 fn compiled<C>(mut emitted: Emitted<C>, backend: Backend) -> Compiled<C> {
     let (functions, routine) = (std::mem::take(&mut emitted.functions), emitted.routine.take());
-    let code = match backend {
-        Backend::Cranelift => Code::new(&functions, routine.as_ref())?,
-        #[cfg(any(test, fuzzing))]
-        Backend::Interpreted => Code::interpreted(functions, routine),
-    };
-    Ok((code, emitted))
+    Ok((backend.compile(functions, routine)?, emitted))
 }
 
 pub(crate) struct Installed<C> {
