@@ -36,6 +36,8 @@ mod machine;
 
 mod analysis;
 
+mod evaluator;
+
 mod run;
 
 mod corpus;

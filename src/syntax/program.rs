@@ -22,6 +22,34 @@ const ZERO: [Shape; 3] = [Lam("x"), Lam("y"), Var(1)];
 const ONE: [Shape; 3] = [Lam("x"), Lam("y"), Var(0)];
 const NIL: [Shape; 3] = ONE;
 
+/// Some nodes in a row, of which lists are made. The empty list is the same term as the bit 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Part {
+    /// What comes before an element and the rest of its list.
+    Cons,
+    Zero,
+    One,
+    Byte(u8),
+}
+
+impl Part {
+    fn bit(byte: u8) -> Self {
+        if byte & 1 == 0 { Self::Zero } else { Self::One }
+    }
+
+    pub(crate) fn nodes(self, out: &mut dyn FnMut(Shape)) {
+        match self {
+            Self::Cons => CONS.into_iter().for_each(out),
+            Self::Zero => ZERO.into_iter().for_each(out),
+            Self::One => ONE.into_iter().for_each(out),
+            Self::Byte(byte) => {
+                let bits = (0..8).rev().flat_map(|shift| [Self::Cons, Self::bit(byte >> shift)]);
+                bits.chain([Self::One]).for_each(|part| part.nodes(out));
+            }
+        }
+    }
+}
+
 /// The free variable that ends an input of which more may come. No text can spell it.
 pub(crate) const MORE: &str = "<more input>";
 
@@ -68,17 +96,24 @@ impl Io {
     }
 
     /// The elements that a text stands for, a byte each.
-    pub(crate) fn elements(self, mut text: Vec<u8>) -> Result<Vec<u8>, String> {
+    pub(crate) fn elements(self, text: Vec<u8>) -> Result<Vec<u8>, String> {
+        self.elements_after(text, &mut 0)
+    }
+
+    /// The same for the next piece of a text, of which so many lines have been read.
+    pub(crate) fn elements_after(self, mut text: Vec<u8>, lines: &mut usize) -> Result<Vec<u8>, String> {
+        let breaks = |text: &[u8]| text.iter().filter(|&&byte| byte == b'\n').count();
         if self == Self::Bits {
             if let Some(at) =
                 text.iter().position(|byte| !b"01".contains(byte) && !byte.is_ascii_whitespace())
             {
-                let line = 1 + text[..at].iter().filter(|&&byte| byte == b'\n').count();
+                let line = 1 + *lines + breaks(&text[..at]);
                 return Err(format!(
                     "bits are 0 and 1, but line {line} of the data has `{}`",
                     text[at].escape_ascii()
                 ));
             }
+            *lines += breaks(&text);
             text.retain(|byte| !byte.is_ascii_whitespace());
         }
         Ok(text)
@@ -96,21 +131,11 @@ impl Io {
 
     /// The nodes of a list. One that `is_open` ends in [`MORE`].
     pub(super) fn list(self, elements: &[u8], is_open: bool, out: &mut dyn FnMut(Shape)) {
-        let mut put = |shapes: &[Shape]| shapes.iter().copied().for_each(&mut *out);
-        let bit = |byte: u8| if byte & 1 == 0 { &ZERO } else { &ONE };
         for &element in elements {
-            put(&CONS);
-            if self == Self::Bits {
-                put(bit(element));
-                continue;
-            }
-            for shift in (0..8).rev() {
-                put(&CONS);
-                put(bit(element >> shift));
-            }
-            put(&NIL);
+            Part::Cons.nodes(out);
+            if self == Self::Bits { Part::bit(element) } else { Part::Byte(element) }.nodes(out);
         }
-        put(if is_open { &[Shape::Free(MORE)] } else { &NIL });
+        if is_open { out(Shape::Free(MORE)) } else { NIL.into_iter().for_each(out) }
     }
 
     /// `program input`, with the nodes of `before` in front. It refuses before it builds.
