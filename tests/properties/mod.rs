@@ -4,6 +4,8 @@ pub mod agreement;
 #[cfg(test)]
 mod engine;
 #[cfg(test)]
+mod evaluator;
+#[cfg(test)]
 mod pools;
 #[cfg(test)]
 pub(crate) mod theorems;

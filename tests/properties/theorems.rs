@@ -62,7 +62,7 @@ fn grow(random: &mut Pcg64, size: u32, depth: u32, kinds: [bool; 2], out: &mut d
     grow(random, size - left, depth, kinds, out);
 }
 
-fn terms(open: bool, substitutions: bool) -> impl Strategy<Value = Term> {
+pub(super) fn terms(open: bool, substitutions: bool) -> impl Strategy<Value = Term> {
     (any::<u64>(), 2..45u32, any::<[bool; 2]>()).prop_map(
         move |(seed, size, [is_open, has_substitutions])| {
             let kinds = [open && is_open, substitutions && has_substitutions];
