@@ -8,7 +8,7 @@ use crate::syntax::program::Io;
 use crate::term::Term;
 
 /// About how long output may wait.
-const PAUSE: Duration = Duration::from_millis(4);
+pub(super) const PAUSE: Duration = Duration::from_millis(4);
 
 /// Why a program's output stopped.
 #[derive(Debug, PartialEq, Eq)]
@@ -21,6 +21,8 @@ pub(crate) enum Stop {
     Wrong(String),
     /// The rules of a file have failed, with this message.
     Stuck(String),
+    /// The program needs a value in order to find that same value.
+    Endless,
     Unfinished(super::Unfinished),
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::syntax::program::{Io, MORE};
+use crate::syntax::program::{Io, MORE, Part};
 use crate::term::{Builder, NodeId, Shape};
 
 /// How many nodes of a wrong subterm are kept to show it.
@@ -97,6 +97,28 @@ impl Listener {
         self.expect(Due::List);
     }
 
+    fn bit(&mut self, bit: u8) {
+        if self.io == Io::Bits {
+            return self.element(b'0' + bit);
+        }
+        self.byte = (self.byte.0 << 1 | bit, self.byte.1 + 1);
+        self.expect(Due::Byte);
+    }
+
+    /// The same as to hear each node of the part.
+    #[inline]
+    pub(super) fn hear_part(&mut self, part: Part) {
+        let is_at_start = self.nodes.is_empty() && self.end.is_none();
+        match (self.due, part, self.byte.1) {
+            (Due::List, Part::Cons, _) if is_at_start && self.io == Io::Bytes => self.expect(Due::Byte),
+            (Due::List, Part::Cons, _) | (Due::Byte, Part::Cons, ..8) if is_at_start => self.expect(Due::Bit),
+            (Due::Byte, Part::Byte(byte), 0) if is_at_start => self.element(byte),
+            (Due::Byte, Part::One, 8) if is_at_start => self.element(self.byte.0),
+            (Due::Bit, Part::Zero | Part::One, _) if is_at_start => self.bit((part == Part::One).into()),
+            _ => part.nodes(&mut |shape| self.hear(shape)),
+        }
+    }
+
     pub(super) fn hear(&mut self, shape: Shape) {
         use Node::{App, Lam, Var};
         let (node, children) = match shape {
@@ -120,13 +142,7 @@ impl Listener {
             (Due::List, [Lam(_), Lam(_), Var(0)]) => self.end = Some(End::Done),
             (Due::Byte, [Lam(_), App, App, Var(0)]) if self.byte.1 < 8 => self.expect(Due::Bit),
             (Due::Byte, [Lam(_), Lam(_), Var(0)]) if self.byte.1 == 8 => self.element(self.byte.0),
-            (Due::Bit, &[Lam(_), Lam(_), Var(index @ ..2)]) if self.io == Io::Bits => {
-                self.element(b'1' - index as u8)
-            }
-            (Due::Bit, &[Lam(_), Lam(_), Var(index @ ..2)]) => {
-                self.byte = (self.byte.0 << 1 | (1 - index as u8), self.byte.1 + 1);
-                self.expect(Due::Byte);
-            }
+            (Due::Bit, &[Lam(_), Lam(_), Var(index @ ..2)]) => self.bit(1 - index as u8),
             _ => self.is_wrong = true,
         }
         if self.is_wrong && children == 0 && (self.missing == 0 || self.nodes.len() == SHOWN) {

@@ -1,5 +1,6 @@
 //! Runs a machine, chosen by name, on a term under limits.
 
+mod evaluate;
 mod exec;
 mod listener;
 mod options;
@@ -7,6 +8,7 @@ mod outcome;
 mod registry;
 mod rule_file;
 
+pub(crate) use evaluate::{Streams, evaluate};
 pub(crate) use exec::{Stop, exec};
 pub(crate) use options::Purpose;
 pub use options::{Engine, Options};

@@ -56,9 +56,9 @@ fn input_past_a_limit_is_refused_before_it_is_built() {
         "#1000000000000".into(),
         "#nest{10^12}(f, #chain{10^18}(x))".into(),
     ] {
-        desk.write("t.lam", text).run("t.lam").refuses("more than 16777216 nodes");
+        desk.write("t.lam", text).run("t.lam").refuses("more than 67108864 nodes");
     }
-    desk.write("t.tm", "1RB1LB_1LA1RZ 1^10^12").run("t.tm").refuses("more than 16777216 nodes");
+    desk.write("t.tm", "1RB1LB_1LA1RZ 1^10^12").run("t.tm").refuses("more than 67108864 nodes");
     desk.write("t.lam", "@param n = 0..10^15\n#n").run("t.lam").refuses("at most 100000 values");
     desk.write("t.lam", "#{2^64}").run("t.lam").refuses("64 bits");
     std::fs::File::create(desk.path("huge.lam")).unwrap().set_len((1 << 30) + 1).unwrap();
@@ -140,4 +140,57 @@ fn an_exact_prediction_that_outgrows_memory_names_the_flag() {
         column(&desk.feed("predict - --max-memory 400MiB --approximate --csv -", term).ok(), "status"),
         ["ok"]
     );
+}
+
+#[test]
+fn exec_keeps_its_output_and_names_the_limit() {
+    let desk = Desk::new();
+    let after_ok = |rest: &str| format!(r#"\l z.z #bits{{01101111}} (\z.z #bits{{01101011}} ({rest}))"#);
+    desk.write(
+        "grows.lam",
+        after_ok(r"let grow = \kept.kept (\h t _.grow (\z.z kept kept)) l in grow (\z.z l l)"),
+    );
+    desk.write("deep.lam", after_ok(r"let deep = \x.deep x x in deep l"));
+    desk.write("spins.lam", after_ok(r"let spin = \x.spin x in spin l"));
+    desk.write("omega.lam", after_ok(OMEGA));
+    for engine in ["interp", "jit"] {
+        for file in ["grows.lam", "deep.lam"] {
+            let ran = desk.run(&format!("exec {file} --engine {engine} --max-memory 64MiB"));
+            assert_eq!(ran.says("cut short after 2 bytes: memory-limit, at 64.0 MiB").ok(), "ok");
+        }
+        let ran = desk.run(&format!("exec spins.lam --engine {engine} --timeout 300ms --max-memory 48MiB"));
+        assert_eq!(ran.says("cut short after 2 bytes: timeout").ok(), "ok");
+    }
+    desk.write("knot.lam", after_ok(r"let knot = knot l in knot").replace("knot l", "knot #0"));
+    desk.run("exec omega.lam --timeout 50ms").exits(0).prints("ok").says("cut short after 2 bytes");
+    desk.run("exec knot.lam --timeout 1m").exits(0).prints("ok").says("cut short after 2 bytes");
+}
+
+/// Under `ulimit -v` the default limit is low enough to be met.
+#[cfg(target_os = "linux")]
+#[test]
+fn exec_fails_at_a_limit_that_was_not_asked_for() {
+    let desk = Desk::new();
+    desk.write("deep.lam", r"let deep = \x.deep x x in deep");
+    for how in ["", "-m exam"] {
+        let script = format!("ulimit -v 2000000; exec \"$0\" exec deep.lam {how}");
+        let mut shell = Command::new("sh");
+        shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_goibench")])
+            .current_dir(desk.path(""))
+            .stdin(Stdio::null());
+        Ran::from(shell.output().unwrap()).exits(1).says("memory-limit");
+    }
+}
+
+#[test]
+fn a_filter_keeps_neither_its_input_nor_its_output() {
+    let desk = Desk::new();
+    desk.write("in", "ab".repeat(2_000_000) + &"b".repeat(2_000_000));
+    desk.write(
+        "odd.lam",
+        r"let last = \b.b (\h t _.t (\_ _ _.last t) h) #0;
+        odd = \l z.l (\h t _.last h (odd t z) (z h (odd t))) (\y.y) in odd",
+    );
+    assert!(desk.run("exec odd.lam --input in --max-memory 48MiB").ok() == "a".repeat(2_000_000));
 }

@@ -23,6 +23,9 @@ fn exec_gives_the_same_output_on_every_strong_machine() {
         assert_eq!(desk.run(&format!("exec one.lam --input in -m {machine}")).ok(), "\0A");
     }
     desk.run("exec reverse.lam -m kam").refuses("weak machine");
+    assert_eq!(desk.feed("exec reverse.lam --io bits", "0 1\n1").ok(), "110");
+    desk.feed("exec reverse.lam --io bits", &("0\n".repeat(100_000) + "2"))
+        .refuses("<stdin>: bits are 0 and 1, but line 100001");
     desk.feed("exec reverse.lam --io bits", "01\n2").refuses("line 2 of the data has `2`");
 }
 
@@ -37,15 +40,17 @@ fn exec_writes_as_it_goes_and_waits_only_for_input_that_is_needed() {
     assert_eq!(desk.run("exec ones.lam --io bits --take 3").ok(), "111");
     desk.run("exec ones.lam --io bits --max-steps 1000").exits(0).prints("111").says("step-limit");
 
-    let mut child = desk.command("exec cat.lam", &[]).stdin(Stdio::piped()).spawn().unwrap();
-    let (mut stdin, mut lines) =
-        (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
-    for word in ["one", "two", "three"] {
-        writeln!(stdin, "{word}").unwrap();
-        assert_eq!(lines.next().unwrap().unwrap(), word);
+    for command in ["exec cat.lam", "exec cat.lam -m exam", "exec cat.lam --input -"] {
+        let mut child = desk.command(command, &[]).stdin(Stdio::piped()).spawn().unwrap();
+        let (mut stdin, mut lines) =
+            (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+        for word in ["one", "two", "three"] {
+            writeln!(stdin, "{word}").unwrap();
+            assert_eq!(lines.next().unwrap().unwrap(), word);
+        }
+        drop(stdin);
+        assert!(lines.next().is_none() && child.wait().unwrap().success());
     }
-    drop(stdin);
-    assert!(lines.next().is_none() && child.wait().unwrap().success());
 }
 
 #[test]
@@ -66,15 +71,39 @@ fn exec_says_which_element_is_wrong() {
             "element 2 of the output is not a bit: it is `λf.λx.f (f (f x))`",
         ),
         (r"\z.z #0 (\x.x)", "bits", "1", "`λx.x` where element 2 or the end"),
+        (r"\z.z #0 (tial input)", "bits", "1", "`tial (λx.λy.y)` where element 2"),
         ("#bits{01}", "bytes", "", "pass --io bits"),
         (r"\a b c.(\x.x x) (\x.x x)", "bits", "", "it is `λa.λb.λc.…`"),
     ] {
-        for machine in ["exam", "exam-level", "rknl"] {
+        for how in ["", "--engine jit", "-m exam", "-m exam-level", "-m rknl"] {
             let desk = Desk::new();
-            let ran = desk
-                .write("p.lam", format!(r"\input.{result}"))
-                .run(&format!("exec p.lam --io {io} -m {machine}"));
+            let ran =
+                desk.write("p.lam", format!(r"\input.{result}")).run(&format!("exec p.lam --io {io} {how}"));
             assert_eq!(ran.refuses(message).out, out);
+        }
+    }
+}
+
+#[test]
+fn the_evaluator_gives_the_output_of_rknl_on_the_bundled_programs() {
+    let desk = Desk::new();
+    desk.run("init corpus").ok();
+    let members = rows(&desk.run("corpus/programs -m kam --max-steps 3e6 --runs 1 --csv -").ok());
+    let members: Vec<_> = members.iter().filter(|row| row["status"] == "ok").collect();
+    assert!(members.len() >= 18);
+    for row in members {
+        let command = format!(
+            "exec corpus/programs/{}.lam --pick {}",
+            row["family"].rsplit('/').next().unwrap(),
+            row["param"]
+        );
+        let expected = desk.run(&format!("{command} -m rknl")).ok();
+        for engine in ["auto", "jit", "interp"] {
+            assert_eq!(
+                desk.run(&format!("{command} --engine {engine}")).ok(),
+                expected,
+                "{command} on {engine}"
+            );
         }
     }
 }
@@ -135,11 +164,12 @@ fn an_expected_output_is_checked() {
 }
 
 #[test]
-fn an_input_past_the_limit_on_nodes_is_refused() {
-    let desk = Desk::new();
-    desk.write("cat.lam", r"\l.l").write("in", "a".repeat(267_000));
-    desk.run("cat.lam --input in").refuses("the input is too large: with this program, 266");
-    desk.run("exec cat.lam --input in").refuses("266304 bytes fit");
+fn an_input_past_the_limit_on_nodes_is_refused_by_a_machine_only() {
+    let (desk, input) = (Desk::new(), "a".repeat(1_066_000));
+    desk.write("cat.lam", r"\l.l").write("in", &input);
+    desk.run("cat.lam --input in").refuses("the input is too large: with this program, 1065");
+    desk.run("exec cat.lam --input in -m exam").refuses("1065219 bytes fit");
+    assert!(desk.run("exec cat.lam --input in").ok() == input);
 }
 
 #[test]

@@ -1,0 +1,101 @@
+//! Runs a program on the evaluator, between a stream of input and one of output.
+
+use std::time::Instant;
+
+use super::exec::PAUSE;
+use super::listener::{End, Listener};
+use super::{Engine, Options, Stop};
+use crate::engine::{Backend, Limit};
+use crate::evaluator::{Compiling, Event, Fault, Readback, Settings};
+use crate::syntax::program::Io;
+use crate::term::Term;
+
+/// What a program reads and writes: elements, a byte each.
+pub(crate) trait Streams {
+    type Error;
+
+    /// Waits for some elements. `None` is the end of the input.
+    fn read(&mut self) -> Result<Option<Vec<u8>>, Self::Error>;
+
+    fn write(&mut self, elements: &[u8]) -> Result<(), Self::Error>;
+}
+
+/// What the process takes beside the evaluator, with Cranelift at work.
+const PROCESS: u64 = 32 << 20;
+
+/// The clock is read after so many pieces of the output.
+const PIECES_PER_READING: u32 = 1 << 12;
+
+/// A wrong element may have no normal form, so it gets only so many turns to show itself.
+const PATIENCE: u32 = 8;
+
+fn settings(options: &Options) -> Settings {
+    let has_spare_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+    let compiling = match options.engine {
+        Engine::Interp => Compiling::Never,
+        Engine::Jit => Compiling::After(1, Backend::Cranelift),
+        Engine::Auto => Compiling::Meanwhile(if has_spare_core { 300 } else { 5000 }),
+    };
+    let limit = options.max_memory.min(Options::MAX_MEMORY);
+    Settings { memory: limit.saturating_sub(PROCESS).max(limit / 4), compiling, is_cramped: false }
+}
+
+/// Applies a program to its input. The time that it waits for input does not count towards the timeout.
+pub(crate) fn evaluate<S: Streams>(
+    program: &Term,
+    (io, take): (Io, Option<u64>),
+    options: &Options,
+    streams: &mut S,
+) -> Result<Stop, S::Error> {
+    let mut flushed = Instant::now();
+    let mut deadline = flushed.checked_add(options.timeout);
+    let Ok(mut readback) = Readback::new(program, Some(io), settings(options)) else {
+        return Ok(Stop::Unfinished(Limit::Memory.into()));
+    };
+    let mut listener = Listener::new(io, take);
+    let (mut pieces, mut patience) = (0, PATIENCE);
+    let cut = loop {
+        if listener.end().is_some() {
+            break None;
+        }
+        pieces += 1;
+        match readback.next() {
+            Ok(Event::Part(part)) => listener.hear_part(part),
+            Ok(Event::Node(shape)) => listener.hear(shape),
+            Ok(Event::Done) => break None,
+            Err(Fault::Memory) => break Some(Stop::Unfinished(Limit::Memory.into())),
+            Err(Fault::Endless) => break Some(Stop::Endless),
+            Ok(Event::Busy) if patience == 0 => break None,
+            Ok(Event::Busy) => {
+                patience -= u32::from(listener.is_wrong());
+                pieces = PIECES_PER_READING;
+            }
+            Ok(Event::Hungry) => {
+                streams.write(&listener.elements())?;
+                let asked = Instant::now();
+                match streams.read()? {
+                    Some(elements) => readback.feed(&elements),
+                    None => readback.close(),
+                }
+                deadline = deadline.and_then(|deadline| deadline.checked_add(asked.elapsed()));
+            }
+        }
+        if pieces >= PIECES_PER_READING {
+            pieces = 0;
+            let now = Instant::now();
+            if deadline.is_some_and(|deadline| now >= deadline) {
+                break Some(Stop::Unfinished(Limit::Time.into()));
+            }
+            if now - flushed >= PAUSE {
+                streams.write(&listener.elements())?;
+                flushed = now;
+            }
+        }
+    };
+    streams.write(&listener.elements())?;
+    Ok(match cut {
+        _ if listener.end() == Some(End::Done) => Stop::Done,
+        Some(cut) if !listener.is_wrong() => cut,
+        _ => Stop::Wrong(listener.complaint()),
+    })
+}
