@@ -9,7 +9,9 @@ use super::{Failure, console};
 use crate::corpus::{self, Corpus, Format, NO_TERM, Source, Specimen, Terms};
 use crate::harness::host;
 use crate::run::{Engine, Machine, Options};
+use crate::syntax::Entry;
 use crate::syntax::lam::Dialect;
+use crate::syntax::outline::Outline;
 use crate::syntax::program::{Feed, Io, read_input};
 use crate::term::Term;
 
@@ -193,6 +195,8 @@ pub(super) struct Syntax {
     /// The format of standard input, and of files named one by one [default: by extension and content, else lam]
     #[arg(long, value_name = "FORMAT", value_enum)]
     from: Option<Format>,
+    #[arg(skip)]
+    is_outlined: bool,
 }
 
 impl Syntax {
@@ -215,6 +219,7 @@ impl Syntax {
             first_index: self.first_index.map(|first| first as u32),
             long: self.long_names,
             imports: self.import.clone(),
+            is_outlined: self.is_outlined,
         }
     }
 }
@@ -224,13 +229,13 @@ impl Syntax {
 pub(super) struct ProgramFlags {
     /// The program's input, or - for standard input
     #[arg(long, value_name = "FILE")]
-    input: Option<PathBuf>,
+    pub(super) input: Option<PathBuf>,
     /// What the program reads and writes [default: bytes]
     #[arg(long, value_enum)]
-    io: Option<Io>,
+    pub(super) io: Option<Io>,
     /// Stop after N elements of the output
     #[arg(long, value_name = "N", value_parser = count::<u64>)]
-    take: Option<u64>,
+    pub(super) take: Option<u64>,
 }
 
 impl ProgramFlags {
@@ -295,15 +300,27 @@ impl Subject {
         }
     }
 
-    /// The one term, and its name.
-    pub(super) fn one(&self) -> Result<(Term, String), Failure> {
+    fn one_entry(&self) -> Result<(Entry, String), Failure> {
         let mut terms = self.all()?;
         let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
-        let term = entry.map_err(Failure::Input)?.term;
+        let entry = entry.map_err(Failure::Input)?;
         if terms.next().is_some() {
             return Err(SEVERAL.to_owned().into());
         }
-        Ok((term, name))
+        Ok((entry, name))
+    }
+
+    /// The one term, and its name.
+    pub(super) fn one(&self) -> Result<(Term, String), Failure> {
+        self.one_entry().map(|(entry, name)| (entry.term, name))
+    }
+
+    /// The same with the term's outline.
+    pub(super) fn outlined(mut self) -> Result<(Term, Outline, String), Failure> {
+        self.syntax.is_outlined = true;
+        let (mut entry, name) = self.one_entry()?;
+        let outline = entry.whole_outline();
+        Ok((entry.term, outline, name))
     }
 }
 

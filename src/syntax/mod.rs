@@ -6,13 +6,15 @@ mod data;
 mod error;
 pub(crate) mod lam;
 pub(crate) mod lines;
+pub(crate) mod outline;
 mod parameter;
 pub(crate) mod program;
 pub(crate) mod turing;
 
 pub use error::ReadError;
 
-use crate::term::Term;
+use crate::term::{NodeId, Term};
+use outline::Outline;
 use program::{Feed, Program};
 
 /// A term as a file gives it.
@@ -29,6 +31,8 @@ pub(crate) struct Entry {
     pub(crate) packed_input: Vec<u8>,
     /// If the term is a program under its driver, that program.
     pub(crate) program: Option<Box<Program>>,
+    /// That of the term without its driver. Only the named syntax gives one, and only if the dialect asks.
+    pub(crate) outline: Option<Outline>,
 }
 
 /// What a file says that a term evaluates to.
@@ -60,6 +64,19 @@ impl Entry {
             feed: Feed::default(),
             packed_input: Vec::new(),
             program: None,
+            outline: None,
+        }
+    }
+
+    /// The outline of the term, with any driver and input.
+    pub(crate) fn whole_outline(&mut self) -> Outline {
+        let outline = self.outline.take().unwrap_or_else(Outline::new);
+        match self.program {
+            Some(_) => {
+                let program = self.term.argument(NodeId::ROOT).child();
+                outline.driven(program, self.term[program].end)
+            }
+            None => outline,
         }
     }
 }

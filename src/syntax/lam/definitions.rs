@@ -39,7 +39,8 @@ impl Reader {
         else {
             return Err(self.lexer.error(place, "expected `@def name = term`"));
         };
-        let (term, _) = self.term(Ending::Term)?;
+        let (value, _) = self.term(Ending::Term)?;
+        let term = self.tree.add(Ast::Defined { name, value, recursive: false });
         self.name(name, term, place);
         Ok(())
     }

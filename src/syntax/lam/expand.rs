@@ -1,6 +1,7 @@
 //! Expands abbreviations, `let` and templates into a graph.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -8,6 +9,7 @@ use super::ast::{Ast, AstId, Binder, Tree};
 use super::lexer::Lexer;
 use super::token::{Symbol, Template};
 use crate::syntax::data::{Scope, open};
+use crate::syntax::outline::{Origin, Outline, Section};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::program::Io;
 use crate::syntax::{Entry, ReadError, blc};
@@ -49,8 +51,8 @@ fn numeral(template: Template, number: u64) -> (Numeral, u64) {
 
 enum Task {
     Term(AstId),
-    /// The value of a recursive `let`, under its fixed point.
-    Recursive(AstId),
+    /// The value of a definition or a `let`, under a fixed point if it is recursive.
+    Value(AstId),
     /// So many copies of a term, each in an application of its own if `applied`.
     Copies {
         term: AstId,
@@ -201,28 +203,36 @@ impl Expander<'_> {
         Ok(total)
     }
 
-    pub(super) fn expand(&self, root: AstId) -> Result<Term, String> {
+    pub(super) fn expand(&self, root: AstId, mut outline: Option<&mut Outline>) -> Result<Term, String> {
         let size = self.size(root)?.min(MAX_NODES as u64 + 1) as usize;
         if size > MAX_NODES {
             return Err(TooLarge.to_string());
         }
         let mut builder = Builder::new(size);
-        let depths = &self.tree.depths;
+        let (depths, mut names) = (&self.tree.depths, FxHashMap::<AstId, Arc<str>>::default());
         let mut tasks = super::stack_of(Task::Term(root));
         let text = |name: Binder| name.map_or("", |name| self.lexer.text(name));
         while let Some(task) = tasks.pop() {
-            let depth = builder.depth();
+            let (mut depth, next) = (builder.depth(), builder.next());
             let mut put = |shapes: &[Shape]| {
                 shapes.iter().try_for_each(|&shape| builder.push(shape)).map_err(|cause| cause.to_string())
             };
             let id = match task {
                 Task::Term(id) => id,
-                Task::Recursive(id) => {
-                    let (Ast::Let { name, value, .. } | Ast::Defined { name, value, .. }) = self.tree[id]
+                Task::Value(id) => {
+                    let (Ast::Let { name, value, recursive, .. } | Ast::Defined { name, value, recursive }) =
+                        self.tree[id]
                     else {
-                        unreachable!("only a definition recurs")
+                        unreachable!("only a definition has a value")
                     };
-                    put(&[App]).and_then(|()| put(&FIX)).and_then(|()| put(&[Lam(text(Some(name)))]))?;
+                    if let Some(outline) = &mut outline {
+                        let name = names.entry(id).or_insert_with(|| Arc::from(text(Some(name)))).clone();
+                        outline.0.push(Section { root: next, origin: Origin::Definition(name, id.0) });
+                    }
+                    if recursive {
+                        put(&[App]).and_then(|()| put(&FIX)).and_then(|()| put(&[Lam(text(Some(name)))]))?;
+                        depth += 1;
+                    }
                     value
                 }
                 Task::Copies { count: 0, .. } => continue,
@@ -232,15 +242,12 @@ impl Expander<'_> {
                     term
                 }
             };
-            let depth = if matches!(task, Task::Recursive(_)) { depth + 1 } else { depth };
             depths[id.0 as usize].set(depth);
             match self.tree[id] {
                 Ast::Name(name, _) => put(&[Shape::Free(self.lexer.text(name))])?,
                 Ast::Bound(binder) => put(&[Var(depth - depths[binder.0 as usize].get() - 1)])?,
                 Ast::Abbreviation(term) => tasks.push(Task::Term(term)),
-                Ast::Defined { value, recursive, .. } => {
-                    tasks.push(if recursive { Task::Recursive(id) } else { Task::Term(value) })
-                }
+                Ast::Defined { .. } => tasks.push(Task::Value(id)),
                 Ast::Lam(name, body) => {
                     put(&[Lam(text(name))])?;
                     tasks.push(Task::Term(body));
@@ -253,12 +260,9 @@ impl Expander<'_> {
                     put(&[Shape::Sub(text(name))])?;
                     tasks.extend([Task::Term(value), Task::Term(scope)]);
                 }
-                Ast::Let { name, value, body, recursive } => {
+                Ast::Let { name, body, .. } => {
                     put(&[App, Lam(text(Some(name)))])?;
-                    tasks.extend([
-                        if recursive { Task::Recursive(id) } else { Task::Term(value) },
-                        Task::Term(body),
-                    ]);
+                    tasks.extend([Task::Value(id), Task::Term(body)]);
                 }
                 Ast::Template { template: Template::List(io), number, .. } => {
                     let mut fits = Ok(());

@@ -17,6 +17,7 @@ use std::str::FromStr;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lines::Lines;
+use super::outline::Outline;
 use super::parameter::Parameters;
 use super::program::{Feed, Io};
 use super::{Entry, Expected, Item, ReadError};
@@ -41,6 +42,8 @@ pub(crate) struct Dialect {
     pub(crate) long: bool,
     /// Files whose definitions each term knows.
     pub(crate) imports: Vec<PathBuf>,
+    /// Whether to note which definition each node is from.
+    pub(crate) is_outlined: bool,
 }
 
 impl Dialect {
@@ -262,10 +265,12 @@ impl Reader {
     fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
         let Self { tree, lexer, parameters, member, .. } = self;
         let expander = Expander { tree, lexer, parameters, member: *member, folders: &self.folders };
-        let expand = |root| expander.expand(root).map_err(|cause| lexer.error(written.place, cause));
-        let term = expand(written.term)?;
+        let expand =
+            |root, outline| expander.expand(root, outline).map_err(|cause| lexer.error(written.place, cause));
+        let mut outline = lexer.dialect.is_outlined.then(Outline::new);
+        let term = expand(written.term, outline.as_mut())?;
         let expected = match written.expected {
-            Some(Expectation::NormalForm(root)) => Some(expand(root)?),
+            Some(Expectation::NormalForm(root)) => Some(expand(root, None)?),
             _ => None,
         };
         if expected.as_ref().is_some_and(|term| !term.is_normal_by_itself(NodeId::ROOT)) {
@@ -294,6 +299,7 @@ impl Reader {
             expander.packed_input(written.term).map_err(|cause| lexer.error(written.place, cause))?;
         Ok(Entry {
             program: None,
+            outline,
             term,
             line: lexer.line(written.place),
             expected,
