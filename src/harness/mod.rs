@@ -1,6 +1,7 @@
 //! A study: its jobs, the parallel runner, timing, checks, storing and resuming.
 
 pub(crate) mod check;
+pub(crate) mod costs;
 pub(crate) mod host;
 mod job;
 mod line;

@@ -3,6 +3,7 @@
 pub(crate) mod charts;
 pub(crate) mod compare;
 pub(crate) mod conclusion;
+pub(crate) mod costs;
 mod dataset;
 pub(crate) mod derivation;
 pub(crate) mod escape;

@@ -13,4 +13,4 @@ pub use reader::{CsvError, RowReader};
 pub(crate) use row::COLUMNS;
 pub use row::{Row, Warmth};
 pub use writer::RowWriter;
-pub(crate) use writer::replace;
+pub(crate) use writer::{replace, text_line};

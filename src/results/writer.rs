@@ -71,6 +71,16 @@ impl<T: Cell> Cell for Option<T> {
     }
 }
 
+/// A line of another table than that of results.
+pub(crate) fn text_line(cells: &[&str]) -> String {
+    let cell = |text: &&str| {
+        let mut bytes = Vec::new();
+        text.to_string().write(&mut bytes);
+        String::from_utf8_lossy(&bytes).into_owned()
+    };
+    cells.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
+}
+
 impl Row {
     /// Its line in a file.
     pub(crate) fn line(&self) -> Vec<u8> {

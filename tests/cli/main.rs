@@ -1,6 +1,7 @@
 //! Runs the real binary, end to end.
 
 mod compare;
+mod costs;
 mod files;
 mod limits;
 mod notations;

@@ -1,0 +1,143 @@
+//! Charges each step of a run to the definition whose text holds the machine's node.
+
+use indexmap::IndexMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::engine::Limit;
+use crate::run::{Machine, Options, Purpose, Status, Unfinished};
+use crate::syntax::outline::{Origin, Outline};
+use crate::term::Term;
+
+/// A section of an outline, by its place there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct SectionId(u32);
+
+/// An outline, with the section of each node and the one around each section.
+pub(crate) struct Nesting<'a> {
+    outline: &'a Outline,
+    innermost: Vec<SectionId>,
+    parents: Vec<Option<SectionId>>,
+    /// What each text is called, in the order of the term.
+    labels: IndexMap<&'a Origin, String>,
+}
+
+pub(crate) struct Costs {
+    pub(crate) machine: Machine,
+    pub(crate) status: Status,
+    /// How its rules have failed, if they have.
+    pub(crate) fault: Option<String>,
+    /// For each section, the steps at its own nodes.
+    steps: Vec<u64>,
+}
+
+/// The steps of a definition, or of a nesting of definitions.
+pub(crate) struct Charge<Name> {
+    pub(crate) name: Name,
+    pub(crate) steps: u64,
+}
+
+impl<'a> Nesting<'a> {
+    pub(crate) fn new(term: &Term, outline: &'a Outline) -> Self {
+        let (mut innermost, mut parents) = (Vec::with_capacity(term.size()), Vec::new());
+        let mut open = None;
+        for node in term.ids() {
+            while let Some(SectionId(ended)) =
+                open.filter(|id: &SectionId| term[outline.0[id.0 as usize].root].end <= node)
+            {
+                open = parents[ended as usize];
+            }
+            while outline.0.get(parents.len()).is_some_and(|section| section.root == node) {
+                parents.push(open.replace(SectionId(parents.len() as u32)));
+            }
+            innermost.push(open.expect("the first section is the whole term"));
+        }
+        let mut nesting = Self { outline, innermost, parents, labels: IndexMap::new() };
+        nesting.label();
+        nesting
+    }
+
+    fn origin(&self, id: SectionId) -> &'a Origin {
+        &self.outline.0[id.0 as usize].origin
+    }
+
+    /// Where several texts have one name, each gets that of the definition around it, and if need be a number.
+    fn label(&mut self) {
+        let mut firsts = IndexMap::new();
+        for (section, parent) in self.outline.0.iter().zip(&self.parents) {
+            firsts.entry(&section.origin).or_insert(*parent);
+        }
+        let mut namesakes = FxHashMap::<&str, u32>::default();
+        firsts.keys().for_each(|origin| *namesakes.entry(origin.name()).or_default() += 1);
+        let (mut taken, mut repeats) = (FxHashSet::default(), FxHashMap::<String, u32>::default());
+        for (origin, parent) in firsts {
+            let mut label = match parent.map(|parent| self.origin(parent)) {
+                Some(Origin::Definition(outer, _)) if namesakes[origin.name()] > 1 => {
+                    format!("{outer}.{}", origin.name())
+                }
+                _ => origin.name().to_owned(),
+            };
+            if !taken.insert(label.clone()) {
+                let count = repeats.entry(label.clone()).or_insert(1);
+                *count += 1;
+                label = format!("{label}({count})");
+            }
+            self.labels.insert(origin, label);
+        }
+    }
+
+    /// Runs a machine a step at a time. A state with no node in hand counts for the last node that there was.
+    pub(crate) fn record(
+        &self,
+        machine: Machine,
+        term: &Term,
+        options: &Options,
+    ) -> Result<Costs, Unfinished> {
+        let (mut run, mut budget) =
+            (machine.load_for(Purpose::Watching, term, options)?.run, options.budget());
+        let (mut steps, mut section, mut taken) = (vec![0; self.parents.len()], None, 0);
+        let stopped = loop {
+            section = run.position().map(|(node, _)| self.innermost[node.index()]).or(section);
+            if taken == options.max_steps {
+                break Ok(());
+            }
+            match budget.spend(1).and_then(|()| run.step(&mut budget)) {
+                Ok(Some(_)) => steps[section.map_or(0, |id| id.0 as usize)] += 1,
+                other => break other.map(drop),
+            }
+            taken += 1;
+        };
+        if section.is_none() && taken > 0 {
+            return Err(Unfinished::unsupported("it has no node of the term in hand"));
+        }
+        let status =
+            if run.answer().is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() };
+        Ok(Costs { machine, status, fault: run.fault(), steps })
+    }
+
+    fn charged(&self, costs: &Costs) -> impl Iterator<Item = (SectionId, u64)> {
+        (0..).map(SectionId).zip(costs.steps.iter().copied()).filter(|&(_, steps)| steps > 0)
+    }
+
+    /// The steps of all copies of each text, the most first. A definition that took none is left out.
+    pub(crate) fn by_definition(&self, costs: &Costs) -> Vec<Charge<&str>> {
+        let mut totals: IndexMap<_, _> = self.labels.keys().map(|&origin| (origin, 0)).collect();
+        self.charged(costs).for_each(|(id, steps)| totals[self.origin(id)] += steps);
+        totals.retain(|origin, steps| *steps > 0 || !matches!(origin, Origin::Definition(..)));
+        totals.sort_by(|_, a, _, b| b.cmp(a));
+        totals.into_iter().map(|(origin, steps)| Charge { name: &self.labels[origin][..], steps }).collect()
+    }
+
+    /// The steps of each nesting of texts, from the outermost. The driver is not taken to be around the program.
+    pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Vec<&str>>> {
+        let mut totals = IndexMap::<Vec<&str>, u64>::new();
+        for (id, steps) in self.charged(costs) {
+            let parent =
+                |id: &SectionId| self.parents[id.0 as usize].filter(|&it| *self.origin(it) != Origin::Driver);
+            let mut names: Vec<_> =
+                std::iter::successors(Some(id), parent).map(|id| &self.labels[self.origin(id)][..]).collect();
+            names.reverse();
+            *totals.entry(names).or_default() += steps;
+        }
+        totals.into_iter().map(|(name, steps)| Charge { name, steps }).collect()
+    }
+}
