@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH] [--nf PATH] [--release PATH]`
 
+mod exec;
 mod harness;
 mod machines;
 mod peers;
@@ -18,7 +19,7 @@ use clap::{Parser, ValueEnum};
 enum Section {
     /// Real programs against tuned.c; it needs --programs
     Programs,
-    /// `exec` against uni; it needs --programs and --uni
+    /// `exec` against uni and flat.c; it needs --programs and --uni
     Exec,
     /// Small terms against tuned.c
     Small,
@@ -53,7 +54,7 @@ struct Args {
     /// Each side is timed so often, and its best time counts
     #[arg(long, default_value_t = 3)]
     rounds: usize,
-    /// A folder with checkouts of woodrush/lambdalisp and melvinzhang/binary-lambda-calculus
+    /// A folder with checkouts of woodrush/lambdalisp and melvinzhang/binary-lambda-calculus, and perhaps woodrush/lambda-8cc
     #[arg(long, value_name = "DIR")]
     programs: Option<PathBuf>,
     /// The binary of John Tromp's uni.c
@@ -87,7 +88,8 @@ fn main() {
                 yardsticks::memory(&bench, suite);
             }
             Section::Exec if let (Some(programs), Some(uni)) = (&programs, &args.uni) => {
-                peers::exec(&bench, programs, uni)
+                exec::against_peers(&bench, programs, uni);
+                exec::extremes(&bench, args.programs.as_deref().and_then(programs::compiler));
             }
             Section::Release if let Some(release) = &args.release => harness::against(&bench, release),
             Section::Programs | Section::Exec | Section::Release => {

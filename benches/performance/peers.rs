@@ -1,4 +1,4 @@
-//! goibench against other normalisers and runners of programs, whole process.
+//! goibench against other normalisers, whole process.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use lambda_calculus::NOR;
 
-use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, input, table, timed};
-use crate::programs::Program;
+use crate::process::{self, Bench, NO_LIMITS, goibench, input, table};
 
 /// A normaliser that takes longer is stopped.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -34,7 +33,7 @@ pub(crate) fn normalise(path: &Path) {
 }
 
 /// The seconds that a command takes, or why it gives no result.
-fn within_patience(command: &mut Command) -> Result<f64, String> {
+pub(crate) fn within_patience(command: &mut Command) -> Result<f64, String> {
     let (start, mut child) =
         (Instant::now(), command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
     while start.elapsed() < PATIENCE {
@@ -77,40 +76,4 @@ pub(crate) fn normalisers(bench: &Bench, nf: Option<&Path>) {
             cell(by_the_crate(&path))
         );
     }
-}
-
-/// Each `-x` doubles the first heap of `uni`, which is 4 MB. It is tried with up to so many.
-const MAX_DOUBLINGS: usize = 8;
-
-/// `uni` reads a packed program and then its input.
-pub(crate) fn exec(bench: &Bench, programs: &[Program], uni: &Path) {
-    table("`exec` against `uni`", "program | `uni`'s best heap, MB | `uni`, s | `exec`");
-    let mut all = Vec::new();
-    for program in programs.iter().filter(|program| program.is_long()) {
-        let (term, [data, packed]) =
-            (bench.file("program.blc", &program.bits), ["input", "packed"].map(|it| bench.path(it)));
-        let byte = |bits: &[u8]| bits.iter().fold(0u8, |byte, bit| byte << 1 | bit & 1) << (8 - bits.len());
-        let bytes: Vec<_> =
-            program.bits.as_bytes().chunks(8).map(byte).chain(program.input.clone()).collect();
-        std::fs::write(&packed, bytes).unwrap();
-        std::fs::write(&data, &program.input).unwrap();
-        let peer = |doublings| {
-            let mut command = Command::new(uni);
-            command.args(vec!["-x"; doublings]).stdin(input(&packed));
-            command
-        };
-        // It crashes on a program that is large for its heap.
-        let time = |doublings| within_patience(&mut peer(doublings)).unwrap_or(f64::MAX);
-        let heaps: [f64; MAX_DOUBLINGS + 1] = bench.best(|| std::array::from_fn(time));
-        let best = (0..heaps.len()).min_by(|&a, &b| heaps[a].total_cmp(&heaps[b])).unwrap();
-        let [theirs, ours] = bench.best(|| {
-            let (theirs, ours) =
-                (timed(&mut peer(best)), timed(goibench("exec").arg(&term).stdin(input(&data))));
-            assert_eq!(ours.1, theirs.1);
-            [theirs.0, ours.0]
-        });
-        println!("| {} | {} | {theirs:.3} | {:.2}x |", program.name, 4 << best, theirs / ours);
-        all.push(theirs / ours);
-    }
-    println!("| **geometric mean** | | | **{:.2}x** |", geometric_mean(all.into_iter()));
 }

@@ -71,19 +71,31 @@ pub(crate) fn all(checkouts: &Path) -> Vec<Program> {
     let curve = |order: usize| [&glyphs, &b"12345678"[..order]].concat();
     let program =
         |name, machines, bits: &str, input| Program { name, machines, bits: bits.trim().into(), input };
+    let example = |name: &str| std::fs::read(checkouts.join("lambdalisp/examples").join(name)).unwrap();
+    let loops = format!("{0}[>{0}[>{0}[>+<-]<-]<-]>>>.]", "+".repeat(24));
     let environments = &["kam", "exam", "rknl"];
     vec![
         program("brainfuck", &["jam"], &brainfuck, std::fs::read(tromp.join("hw.bf")).unwrap()),
+        program("brainfuck-loops", &[], &brainfuck, loops.into()),
         program("hilbert-5", &["jam"], &hilbert, curve(5)),
         program("hilbert-7", environments, &hilbert, curve(7)),
         program("hilbert-8", &[], &hilbert, curve(8)),
         program("lisp-add", environments, &lisp, b"(print (+ 1 2))\n".into()),
         program("lisp-fib-12", environments, &lisp, fibonacci(12).into()),
         program("lisp-fib-15", &[], &lisp, fibonacci(15).into()),
+        program("lisp-metacircular", &[], &lisp, example("metacircular.lisp")),
+        program("lisp-objects", &[], &lisp, example("object-oriented.lisp")),
         program("sort-300", &["jam"], &sort, noise(300)),
         program("sort-12000", environments, &sort, noise(12_000)),
         program("sort-60000", &[], &sort, noise(60_000)),
     ]
+}
+
+/// A compiler of C, if `checkouts` has `lambda-8cc` with `bin/lambda-8cc.blc.zip` unpacked where it lies.
+pub(crate) fn compiler(checkouts: &Path) -> Option<Program> {
+    let bits = std::fs::read_to_string(checkouts.join("lambda-8cc/bin/out/lambda-8cc.blc")).ok()?;
+    let input = std::fs::read(checkouts.join("lambda-8cc/examples/putchar.c")).ok()?;
+    Some(Program { name: "lambda-8cc on `putchar.c`", machines: &[], bits: bits.trim().into(), input })
 }
 
 impl Program {
