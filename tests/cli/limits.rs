@@ -171,7 +171,7 @@ fn exec_keeps_its_output_and_names_the_limit() {
 #[test]
 fn exec_fails_at_a_limit_that_was_not_asked_for() {
     let desk = Desk::new();
-    desk.write("deep.lam", r"let deep = \x.deep x x in deep");
+    desk.write("deep.lam", r"\l.#40 #2 (\k.k l) l");
     for how in ["", "-m exam"] {
         let script = format!("ulimit -v 2000000; exec \"$0\" exec deep.lam {how}");
         let mut shell = Command::new("sh");
