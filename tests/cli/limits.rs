@@ -161,9 +161,9 @@ fn exec_keeps_its_output_and_names_the_limit() {
         let ran = desk.run(&format!("exec spins.lam --engine {engine} --timeout 300ms --max-memory 48MiB"));
         assert_eq!(ran.says("cut short after 2 bytes: timeout").ok(), "ok");
     }
-    desk.write("knot.lam", after_ok(r"let knot = knot l in knot").replace("knot l", "knot #0"));
+    desk.write("knot.lam", after_ok(r"let knot = #30 (\x.x) knot in knot"));
     desk.run("exec omega.lam --timeout 50ms").exits(0).prints("ok").says("cut short after 2 bytes");
-    desk.run("exec knot.lam --timeout 1m").exits(0).prints("ok").says("cut short after 2 bytes");
+    desk.run("exec knot.lam").exits(1).prints("ok").says("a value depends on itself");
 }
 
 /// Under `ulimit -v` the default limit is low enough to be met.
