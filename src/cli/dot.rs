@@ -2,10 +2,13 @@
 
 use std::io::{self, BufWriter, Write};
 
-use super::flags::{Limits, Subject};
-use super::{Exit, Verdict};
+use super::flags::{Limits, Subject, count};
+use super::{Exit, Verdict, console};
+use crate::engine::{Budget, Limit, Rules};
 use crate::machine::net::{self, Net, Translation};
+use crate::machine::optimal::{self, Optimal};
 use crate::run::Status;
+use crate::term::Term;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum NetKind {
@@ -15,25 +18,60 @@ enum NetKind {
     Cbv,
 }
 
-/// Print a term's graph or its proof net, in Graphviz's DOT
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Reducer {
+    Optimal,
+}
+
+/// Print a term's graph, its proof net or its sharing graph, in Graphviz's DOT
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  goibench dot '(\\x.x x) (\\y.y)' --net cbn | dot -Tsvg > net.svg")]
+#[command(
+    after_help = "Examples:\n  goibench dot '(\\x.x x) (\\y.y)' --net cbn | dot -Tsvg > net.svg\n  goibench dot '#2 #2' --machine optimal --step 3 | dot -Tsvg > graph.svg"
+)]
 pub(super) struct Args {
     /// Print the proof net of this translation
     #[arg(long, value_enum)]
     net: Option<NetKind>,
+    /// Print the sharing graph of this machine
+    #[arg(long, short, value_enum, conflicts_with = "net")]
+    machine: Option<Reducer>,
+    /// Print it after N steps, or at the end if that comes first [default: 0, or --max-steps]
+    #[arg(long, value_name = "N", value_parser = count::<u64>, conflicts_with = "net")]
+    step: Option<u64>,
     #[command(flatten)]
     subject: Subject,
     #[command(flatten)]
     limits: Limits,
 }
 
+fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Optimal<'t>, Limit> {
+    let mut state = Optimal::new(term, budget)?;
+    for taken in 0..steps {
+        if state.is_final() {
+            console::warn(format!("the run ends after {taken} steps, when all of the graph has been read"));
+            break;
+        }
+        state.step(budget)?;
+        budget.spend(1)?;
+        budget.fit(state.bytes())?;
+    }
+    Ok(state)
+}
+
 pub(super) fn run(args: Args) -> Exit {
     let ((term, _), mut out) = (args.subject.one()?, BufWriter::new(io::stdout().lock()));
+    let is_sharing = args.machine.is_some() || args.step.is_some();
     match args.net {
-        None => crate::term::dot::write(&term, &mut out)?,
-        Some(_) if term.has_substitutions() => {
+        None if !is_sharing => crate::term::dot::write(&term, &mut out)?,
+        _ if term.has_substitutions() => {
             return Err("unsupported: the nets have no explicit substitutions".to_owned().into());
+        }
+        None => {
+            let steps = args.step.or(args.limits.max_steps).unwrap_or(0);
+            let state = after_steps(&term, steps, &mut args.limits.options(1).budget());
+            let state =
+                state.map_err(|limit| format!("step {steps} is not reached: {}", Status::from(limit)))?;
+            optimal::dot::write(&state, &mut out)?;
         }
         Some(kind) => {
             let translation =

@@ -2,6 +2,7 @@
 
 pub(crate) mod environment;
 pub(crate) mod net;
+pub(crate) mod optimal;
 pub(crate) mod rewrite;
 pub(crate) mod strong;
 pub(crate) mod token;

@@ -12,6 +12,7 @@ use crate::engine::{Detail, Packed, Policy, Rules, Run, Stepper, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
+use crate::machine::optimal::Optimal;
 use crate::machine::rewrite::{Lhe, Reducer};
 use crate::machine::strong::{exam, exam_global::ExamGlobal, pools, rknl};
 use crate::machine::token::{biam::Biam, iam, iam_nf::IamNf, jam, pam};
@@ -67,6 +68,7 @@ static MACHINES: &[Spec] = &[
     Spec::new("lazy-kam", Weak, "Sestoft", "frames, reachable entries and locations", bundled!(LAZY_KAM)),
     Spec::new("kn", Strong, "Crégut", "frames, reachable environment entries", bundled!(KN)),
     Spec::new("knv", Strong, "Call by Value", "frames, reachable entries and inert applications", bundled!(KNV)),
+    spec("optimal", Strong, "Lamping", "agents in the graph", |t, o| stepped(t, Optimal::new(t, &o.budget())?)).prepared(),
 ];
 
 /// How far a machine evaluates.

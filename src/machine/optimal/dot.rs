@@ -1,0 +1,52 @@
+//! Writes a sharing graph in Graphviz's DOT language.
+
+use std::io::{self, Write};
+
+use super::Optimal;
+use super::graph::{Atom, Kind, Slot};
+use crate::term::dot::quoted;
+
+/// A dot marks a principal port, and a number the first or second of the others. The token's way is bold.
+pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "digraph sharing {{\n  node [margin=0.03];\n  edge [dir=both, labelfontsize=9];")?;
+    let way: std::collections::HashSet<_> =
+        state.way.iter().copied().chain(state.jobs.last().map(|job| job.root)).map(|id| id.0).collect();
+    let mark = |side: &str, slot: Slot| match slot {
+        Slot::Principal => format!("arrow{side}=dot"),
+        _ => format!("arrow{side}=none, {side}label={}", slot as u8),
+    };
+    for (id, agent) in state.graph.agents() {
+        let shape = match agent.kind {
+            Kind::Fan | Kind::Bracket => "box",
+            Kind::Root => "plaintext",
+            _ => "ellipse",
+        };
+        let style = if way.contains(&id.0) { ", style=bold" } else { "" };
+        writeln!(out, "  a{} [shape={shape}, label={}{style}];", id.0, quoted(&state.label(agent)))?;
+        for &slot in [Slot::Principal].iter().chain(agent.kind.others()) {
+            let tail = mark("tail", slot);
+            match agent.end(slot).port() {
+                // Each wire is written from one of its ends.
+                Ok(far) if (far.agent().0, far.slot() as u8) < (id.0, slot as u8) => {}
+                Ok(far) => writeln!(
+                    out,
+                    "  a{} -> a{} [{tail}, {}];",
+                    id.0,
+                    far.agent().0,
+                    mark("head", far.slot())
+                )?,
+                Err(atom) => {
+                    let label = match atom {
+                        Atom::Bound(depth) => format!("variable {depth}"),
+                        Atom::Free(node) => state.term.label(node),
+                        Atom::Eraser | Atom::Void => "⊗".into(),
+                    };
+                    let name = format!("a{}_{}", id.0, slot as u8);
+                    writeln!(out, "  {name} [shape=plaintext, label={}];", quoted(&label))?;
+                    writeln!(out, "  a{} -> {name} [{tail}, arrowhead=none];", id.0)?;
+                }
+            }
+        }
+    }
+    writeln!(out, "}}")
+}
