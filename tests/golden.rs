@@ -147,3 +147,28 @@ fn the_prediction_matches_also_where_no_run_could_finish() {
         assert_eq!((rough.peak_cells, rough.peak_space), (it.peak_cells, it.peak_space));
     }
 }
+
+#[test]
+fn optimal_takes_one_beta_step_for_each_family() {
+    let rows = golden("families");
+    assert!(rows.len() > 90);
+    for (term, row) in rows {
+        let outcome = machine("optimal").run(&term, &Options::default());
+        let betas = outcome.rules.iter().find(|rule| rule.0 == "beta").map_or(0, |rule| rule.1);
+        assert_eq!(
+            [outcome.answer.unwrap().to_string(), betas.to_string()],
+            [&row["result"][..], &row["beta"]],
+            "{row:?}"
+        );
+    }
+}
+
+/// Without the safe rules its other steps would be exponential.
+#[test]
+fn optimal_is_linear_on_a_power_of_two() {
+    for n in [20, 1000] {
+        let outcome =
+            machine("optimal").run(&format!(r"#{n} #2 (\x.x) (\x.x)").parse().unwrap(), &Options::default());
+        assert_eq!((outcome.rules[0], outcome.steps), (("beta", 3 * n + 3), 17 * n + 1));
+    }
+}

@@ -6,7 +6,7 @@ set -euo pipefail
 goibench=$1 lams=$2
 normal_forms() { "$goibench" eval --file "$1" --machine "$2" --print debruijn "${@:3}"; }
 
-count=0 by_value=0 terms=0
+count=0 by_value=0 optimal=0 terms=0
 for expected in "$lams"/*.nf.lam; do
   theirs=$(normal_forms "$expected" exam)
   for machine in exam rknl kn; do
@@ -16,20 +16,23 @@ for expected in "$lams"/*.nf.lam; do
       exit 1
     fi
   done
-  # Call by value does not end on every term that has a normal form.
-  while IFS=$'\t' read -r ours normal; do
-    terms=$((terms + 1))
-    [[ $ours != *-limit ]] || continue
-    if [ "$ours" != "$normal" ]; then
-      echo "a normal form of knv differs from $expected" >&2
-      exit 1
-    fi
-    by_value=$((by_value + 1))
-  done < <(paste <(normal_forms "${expected%.nf.lam}.lam" knv --max-steps 3e6) <(echo "$theirs"))
+  # Call by value does not end on every term that has a normal form, and the optimal machine can be slow.
+  for machine in knv optimal; do
+    while IFS=$'\t' read -r ours normal; do
+      [[ $ours != *-limit ]] || continue
+      if [ "$ours" != "$normal" ]; then
+        echo "a normal form of $machine differs from $expected" >&2
+        exit 1
+      fi
+      if [ $machine = knv ]; then by_value=$((by_value + 1)); else optimal=$((optimal + 1)); fi
+    done < <(paste <(normal_forms "${expected%.nf.lam}.lam" $machine --max-steps 3e6) <(echo "$theirs"))
+  done
+  terms=$((terms + $(wc -l <<<"$theirs")))
   count=$((count + 1))
 done
 
 [ $((2 * by_value)) -gt "$terms" ]
+[ $((2 * optimal)) -gt "$terms" ]
 
 # The header of lennart.lam records its substitutions.
 betas=$(sed -n 's/^-- num substs: *//p' "$lams/lennart.lam")
@@ -38,4 +41,4 @@ betas=$(sed -n 's/^-- num substs: *//p' "$lams/lennart.lam")
 # The definition on line 4 of fact5.lam lacks its semicolon, which shows on the next.
 if message=$("$goibench" "$lams/fact5.lam" 2>&1); then exit 1; fi
 [[ $message == *'fact5.lam:5:'*'Succ = '* ]]
-echo "lambda-n-ways: $count files give their normal forms, knv finishes $by_value of their $terms terms, and lennart.lam takes $betas beta steps"
+echo "lambda-n-ways: $count files give their normal forms, knv finishes $by_value and optimal $optimal of their $terms terms, and lennart.lam takes $betas beta steps"

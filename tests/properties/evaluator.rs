@@ -56,7 +56,7 @@ fn program(random: &mut Pcg64, size: u32, depth: u32) -> String {
     }
 }
 
-fn programs() -> impl Strategy<Value = Term> {
+pub(super) fn programs() -> impl Strategy<Value = Term> {
     (any::<u64>(), 2..30u32)
         .prop_map(|(seed, size)| program(&mut Pcg64::seed_from_u64(seed), size, 0).parse().unwrap())
 }

@@ -6,6 +6,8 @@ mod engine;
 #[cfg(test)]
 mod evaluator;
 #[cfg(test)]
+mod optimal;
+#[cfg(test)]
 mod pools;
 #[cfg(test)]
 pub(crate) mod theorems;
