@@ -6,7 +6,7 @@ use crate::process::{Bench, ROOT, geometric_mean, table, timed, watched};
 
 const MACHINES: [&str; 4] = ["iam", "jam", "kam", "exam"];
 
-pub(crate) fn steps(bench: &Bench) {
+pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
     let corpus = std::path::Path::new(ROOT).join("corpus");
     let cost = |row: &Row| {
         Some(row.time_min_ns? as f64 / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64)
@@ -25,7 +25,7 @@ pub(crate) fn steps(bench: &Bench) {
         )
     };
     table("Nanoseconds a step, over the corpus", "machine | terms | `interp` | over the KAM's | `jit`");
-    for machine in Machine::all() {
+    for machine in Machine::all().filter(|machine| only.is_empty() || only.contains(machine)) {
         let (mut terms, kam) = (0, "kam".parse().unwrap());
         let [ours, kam] = bench.best(|| {
             let (ours, kam) = (mean(machine, "interp"), mean(kam, "interp"));

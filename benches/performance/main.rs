@@ -54,6 +54,9 @@ struct Args {
     /// Each side is timed so often, and its best time counts
     #[arg(long, default_value_t = 3)]
     rounds: usize,
+    /// Only these machines, in the section `steps`
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    machines: Vec<goibench::Machine>,
     /// A folder with checkouts of woodrush/lambdalisp and melvinzhang/binary-lambda-calculus, and perhaps woodrush/lambda-8cc
     #[arg(long, value_name = "DIR")]
     programs: Option<PathBuf>,
@@ -114,7 +117,7 @@ fn main() {
             }
             Section::Bundled => rules::bundled(&bench),
             Section::Interpreted => rules::interpreter(&bench),
-            Section::Steps => machines::steps(&bench),
+            Section::Steps => machines::steps(&bench, &args.machines),
             Section::Tiers => machines::tiers(&bench),
             Section::Sizes => machines::sizes(&bench),
             Section::Harness => harness::harness(&bench),

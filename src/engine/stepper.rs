@@ -59,10 +59,7 @@ pub(crate) struct Stepper<M: Rules> {
 
 impl<M: Rules> Stepper<M> {
     pub(crate) fn new(term: &Term, initial: M) -> Self {
-        Self::starting(initial, term.pointer_bits())
-    }
-
-    fn starting(initial: M, pointer_bits: u64) -> Self {
+        let pointer_bits = term.pointer_bits();
         let (peak_cells, peak_bytes) = (initial.cells(), initial.bytes());
         let peak_space = peak_cells.clone() * pointer_bits + initial.marks();
         let (state, counts) = (initial.clone(), RuleCounts::default());
@@ -104,7 +101,10 @@ impl<M: Rules> Stepper<M> {
 
 impl<M: Rules> Run for Stepper<M> {
     fn restart(&mut self) {
-        *self = Self::starting(self.initial.clone(), self.pointer_bits);
+        // A state that keeps its memory then runs warm.
+        self.state.clone_from(&self.initial);
+        (self.counts, self.drained, self.peak_bytes) = (RuleCounts::default(), 0, self.initial.bytes());
+        self.forget_peaks();
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {

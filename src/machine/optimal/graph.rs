@@ -135,7 +135,7 @@ pub(super) struct Agent {
     /// The node of the term that it is a copy of, or for a sharer its binder.
     pub(super) origin: NodeId,
     pub(super) kind: Kind,
-    /// Whether it is known that a sharer has no partner: no other that it could annihilate with.
+    /// Whether it is a sharer that is known to have no partner: no other that it could annihilate with.
     pub(super) is_safe: bool,
     /// Of a sharer. One of a higher level that passes through a branch has that branch's offset added to its level.
     pub(super) level: i32,
@@ -144,7 +144,7 @@ pub(super) struct Agent {
 
 impl Agent {
     pub(super) fn new(kind: Kind, origin: NodeId) -> Self {
-        Self { ends: [End::ERASER; 3], origin, kind, is_safe: true, level: 0, offsets: [0; 2] }
+        Self { ends: [End::ERASER; 3], origin, kind, is_safe: kind.is_sharer(), level: 0, offsets: [0; 2] }
     }
 
     #[inline(always)]
@@ -170,11 +170,11 @@ impl Agent {
 /// A port has 29 bits for its agent.
 const MAX_AGENTS: usize = 1 << 29;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Graph {
     agents: Vec<Agent>,
     /// The first place on the free list. Each has the next at its principal port.
-    unused: Option<AgentId>,
+    unused: End,
     size: u64,
     /// Ports that have been wired to an eraser. Some may be gone since.
     pub(super) doomed: Vec<Port>,
@@ -197,6 +197,17 @@ impl std::ops::IndexMut<AgentId> for Graph {
 }
 
 impl Graph {
+    pub(super) fn new() -> Self {
+        Self { agents: Vec::new(), unused: End::VOID, size: 0, doomed: Vec::new() }
+    }
+
+    /// Becomes a copy of another graph, and keeps its own memory.
+    pub(super) fn reset(&mut self, other: &Self) {
+        self.agents.clone_from(&other.agents);
+        self.doomed.clone_from(&other.doomed);
+        (self.unused, self.size) = (other.unused, other.size);
+    }
+
     /// The number of agents.
     pub(super) fn size(&self) -> u64 {
         self.size
@@ -240,20 +251,28 @@ impl Graph {
     #[inline(always)]
     pub(super) fn add(&mut self, agent: Agent) -> AgentId {
         self.size += 1;
-        let Some(id) = self.unused else {
+        let Ok(id) = self.unused.port().map(Port::agent) else {
             self.agents.push(agent);
             return AgentId(self.agents.len() as u32 - 1);
         };
-        self.unused = self[id].end(Slot::Principal).port().ok().map(Port::agent);
+        self.unused = self[id].end(Slot::Principal);
         self[id] = agent;
         id
+    }
+
+    /// Adds an agent like another, and leaves its ports as they happen to be. A copy of the whole agent would have to
+    /// wait for the last writes to it.
+    #[inline(always)]
+    pub(super) fn add_like(&mut self, model: AgentId, level: i32, is_safe: bool) -> AgentId {
+        let Agent { origin, kind, offsets, .. } = self[model];
+        self.add(Agent { ends: [End::VOID; 3], origin, kind, is_safe, level, offsets })
     }
 
     #[inline(always)]
     pub(super) fn remove(&mut self, id: AgentId) {
         self.size -= 1;
         self[id].kind = Kind::Unused;
-        self[id].ends[0] = self.unused.replace(id).map_or(End::VOID, |next| next.at(Slot::Principal));
+        self[id].ends[0] = std::mem::replace(&mut self.unused, id.at(Slot::Principal));
     }
 
     /// One half of [`Self::wire`].
@@ -270,6 +289,17 @@ impl Graph {
     pub(super) fn wire(&mut self, one: End, other: End) {
         self.point(one, other);
         self.point(other, one);
+    }
+
+    /// The same as [`Self::wire`], where one end is known to be a port.
+    #[inline(always)]
+    pub(super) fn wire_port(&mut self, id: AgentId, slot: Slot, other: End) {
+        self[id].ends[slot as usize] = other;
+        match other.port() {
+            Ok(port) => self[port.agent()].ends[port.slot() as usize] = id.at(slot),
+            Err(Atom::Eraser) => self.doomed.push(Port(id.at(slot).0)),
+            Err(_) => {}
+        }
     }
 
     /// Wires an end to what a port is wired to now. That may have changed, if its agent was wired to itself.

@@ -1,5 +1,7 @@
 //! The rules that rewrite the graph.
 
+use std::hint::select_unpredictable;
+
 use super::Rule;
 use super::graph::{Agent, AgentId, End, Graph, Kind, Port, Slot};
 use crate::engine::Limit;
@@ -18,47 +20,55 @@ impl Graph {
     pub(super) fn interact(&mut self, upper: AgentId) -> Result<Rule, Limit> {
         let facing = self[upper].end(Slot::Principal);
         let lower = facing.port().ok().map(Port::agent);
-        Ok(match (self[upper].kind, lower.map(|lower| (lower, self[lower].kind))) {
-            (Kind::Application, Some((lower, Kind::Abstraction))) => {
-                self.join(upper, lower);
-                Rule::Beta
+        let kind = self[upper].kind;
+        let Some(lower) = lower else { return Ok(self.meet_variable(upper, facing)) };
+        let other = self[lower].kind;
+        if kind.is_sharer() & other.is_sharer() & (self[upper].level == self[lower].level) {
+            debug_assert!(
+                self[upper].offsets == self[lower].offsets && !self[upper].is_safe && !self[lower].is_safe
+            );
+            self.join(upper, lower);
+            return Ok(Rule::Annihilate);
+        }
+        if !(kind.is_sharer() | other.is_sharer()) {
+            if other == Kind::Stuck {
+                return Ok(self.stick(upper, facing));
             }
-            (Kind::Application, None | Some((_, Kind::Stuck))) => {
-                let result = self[upper].end(Slot::First);
-                self[upper].kind = Kind::Stuck;
-                self.wire(upper.at(Slot::First), facing);
-                self.wire(upper.at(Slot::Principal), result);
-                Rule::Stick
-            }
-            (Kind::Application, Some((lower, _))) => self.pass(lower, upper).map(|()| Rule::Copy)?,
-            (kind, None) => {
-                kind.others().iter().for_each(|&slot| self.take_over(facing, upper, slot));
-                self.remove(upper);
-                Rule::Copy
-            }
-            (_, Some((lower, kind))) if !kind.is_sharer() => self.pass(upper, lower).map(|()| Rule::Copy)?,
-            (_, Some((lower, _))) if self[upper].level == self[lower].level => {
-                debug_assert!(
-                    self[upper].offsets == self[lower].offsets
-                        && !self[upper].is_safe
-                        && !self[lower].is_safe
-                );
-                self.join(upper, lower);
-                Rule::Annihilate
-            }
-            (_, Some((lower, _))) => {
-                let is_upper_outer = self[upper].level < self[lower].level;
-                let (outer, inner) = if is_upper_outer { (upper, lower) } else { (lower, upper) };
-                self.pass(outer, inner).map(|()| Rule::Commute)?
-            }
-        })
+            self.join(upper, lower);
+            return Ok(Rule::Beta);
+        }
+        // Of two sharers, the one of the lower level passes the other. Which that is cannot be foreseen, so no branch asks.
+        let is_upper_outer =
+            kind.is_sharer() & (!other.is_sharer() | (self[upper].level < self[lower].level));
+        let (outer, inner) = select_unpredictable(is_upper_outer, (upper, lower), (lower, upper));
+        self.pass(outer, inner)?;
+        Ok(select_unpredictable(kind.is_sharer() & other.is_sharer(), Rule::Commute, Rule::Copy))
+    }
+
+    /// Turns round an application whose function is a variable or is stuck.
+    fn stick(&mut self, application: AgentId, function: End) -> Rule {
+        let result = self[application].end(Slot::First);
+        self[application].kind = Kind::Stuck;
+        self.wire(application.at(Slot::First), function);
+        self.wire(application.at(Slot::Principal), result);
+        Rule::Stick
+    }
+
+    fn meet_variable(&mut self, upper: AgentId, variable: End) -> Rule {
+        if self[upper].kind == Kind::Application {
+            return self.stick(upper, variable);
+        }
+        self[upper].kind.others().iter().for_each(|&slot| self.take_over(variable, upper, slot));
+        self.remove(upper);
+        Rule::Copy
     }
 
     /// Removes two agents, and wires together what their matching ports led to.
     #[inline(always)]
     fn join(&mut self, one: AgentId, other: AgentId) {
-        for &slot in self[one].kind.others() {
-            self.take_over(self[one].end(slot), other, slot);
+        self.take_over(self[one].end(Slot::First), other, Slot::First);
+        if self[one].kind != Kind::Bracket {
+            self.take_over(self[one].end(Slot::Second), other, Slot::Second);
         }
         self.remove(one);
         self.remove(other);
@@ -84,13 +94,23 @@ impl Graph {
         passed: AgentId,
     ) -> Result<(), Limit> {
         const OTHERS: [Slot; 2] = [Slot::First, Slot::Second];
-        let (mut moved, copied) = (self[sharer], self[passed]);
+        let others = |id: AgentId| [self[id].end(Slot::First), self[id].end(Slot::Second)];
+        let (moved, copied) = (others(sharer), others(passed));
         // Past an abstraction, its copies on the body and on the variable are partners.
-        moved.is_safe &= copied.kind != Kind::Abstraction;
-        let offsets = if copied.kind.is_sharer() { moved.offsets } else { [0; 2] };
-        let levels = [sum(copied.level, offsets[0])?, sum(copied.level, offsets[1])?];
-        let sharers = [sharer, if PORTS > 1 { self.add(moved) } else { sharer }];
-        let copies = [passed, if BRANCHES > 1 { self.add(copied) } else { passed }];
+        let is_safe = self[sharer].is_safe & (self[passed].kind != Kind::Abstraction);
+        // Only a sharer has a level.
+        let shifted = |branch: usize| {
+            sum(self[passed].level, self[sharer].offsets[branch] * i32::from(self[passed].kind.is_sharer()))
+        };
+        let levels = [shifted(0)?, if BRANCHES > 1 { shifted(1)? } else { 0 }];
+        let sharers =
+            [sharer, if PORTS > 1 { self.add_like(sharer, self[sharer].level, is_safe) } else { sharer }];
+        let copies = [
+            passed,
+            if BRANCHES > 1 { self.add_like(passed, levels[1], self[passed].is_safe) } else { passed },
+        ];
+        self[sharer].is_safe = is_safe;
+        self[passed].level = levels[0];
         // A wire between two ports of the pair now joins the copies that take their places.
         let outside = |end: End| match end.port() {
             Ok(port) if port.agent() == passed => {
@@ -101,19 +121,15 @@ impl Graph {
             }
             _ => end,
         };
-        for (id, port) in sharers.into_iter().zip(OTHERS).take(PORTS) {
-            self[id].is_safe = moved.is_safe;
-            self[id].ends = [End::VOID, copies[0].at(port), copies[1].at(port)];
+        for port in 0..PORTS {
+            for branch in 0..BRANCHES {
+                self[sharers[port]].ends[1 + branch] = copies[branch].at(OTHERS[port]);
+                self[copies[branch]].ends[1 + port] = sharers[port].at(OTHERS[branch]);
+            }
+            self.wire_port(sharers[port], Slot::Principal, outside(copied[port]));
         }
-        for ((id, branch), level) in copies.into_iter().zip(OTHERS).zip(levels).take(BRANCHES) {
-            self[id].level = level;
-            self[id].ends = [End::VOID, sharers[0].at(branch), sharers[1].at(branch)];
-        }
-        for (id, port) in sharers.into_iter().zip(OTHERS).take(PORTS) {
-            self.wire(id.at(Slot::Principal), outside(copied.end(port)));
-        }
-        for (id, branch) in copies.into_iter().zip(OTHERS).take(BRANCHES) {
-            self.wire(id.at(Slot::Principal), outside(moved.end(branch)));
+        for branch in 0..BRANCHES {
+            self.wire_port(copies[branch], Slot::Principal, outside(moved[branch]));
         }
         Ok(())
     }
@@ -123,7 +139,7 @@ impl Graph {
     #[inline(always)]
     pub(super) fn merge(&mut self, upper: AgentId, branch: Port) -> Result<bool, Limit> {
         let (lower, slot) = (branch.agent(), branch.slot());
-        if !(self[lower].kind.is_sharer() && self[lower].is_safe) {
+        if !self[lower].is_safe {
             return Ok(false);
         }
         let (kind, level, offset) = (self[lower].kind, self[lower].level, *self[lower].offset(slot));
@@ -172,11 +188,19 @@ impl Graph {
                 continue;
             }
             let kind = self[id].kind;
-            for &other in kind.others().iter().rev().chain(&[Slot::Principal]).filter(|&&other| other != slot)
-            {
-                let is_variable = (kind, other) == (Kind::Abstraction, Slot::Second);
-                self.take_over(if is_variable { End::VOID } else { End::ERASER }, id, other);
+            if slot != Slot::Second && kind != Kind::Bracket {
+                self.take_over(
+                    if kind == Kind::Abstraction { End::VOID } else { End::ERASER },
+                    id,
+                    Slot::Second,
+                );
             }
+            // It came by one of these two, or else by a fan's second branch, whose first has an eraser already.
+            self.take_over(
+                End::ERASER,
+                id,
+                if slot == Slot::Principal { Slot::First } else { Slot::Principal },
+            );
             self.remove(id);
             return true;
         }

@@ -34,7 +34,6 @@ enum Piece {
     Index(u32),
 }
 
-#[derive(Clone)]
 pub(crate) struct Optimal<'t> {
     term: &'t Term,
     graph: Graph,
@@ -44,6 +43,22 @@ pub(crate) struct Optimal<'t> {
     way: Vec<AgentId>,
     /// The normal form so far, in preorder.
     pieces: Chunks<Piece>,
+}
+
+impl Clone for Optimal<'_> {
+    fn clone(&self) -> Self {
+        let (graph, jobs, way, pieces) =
+            (self.graph.clone(), self.jobs.clone(), self.way.clone(), self.pieces.clone());
+        Self { term: self.term, graph, jobs, way, pieces }
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.term = other.term;
+        self.graph.reset(&other.graph);
+        self.jobs.clone_from(&other.jobs);
+        self.way.clone_from(&other.way);
+        self.pieces.clone_from(&other.pieces);
+    }
 }
 
 impl<'t> Optimal<'t> {

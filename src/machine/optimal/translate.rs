@@ -10,7 +10,7 @@ use crate::term::{self, NodeId, Term};
 
 /// The graph, and its root. The term has no explicit substitutions.
 pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId), Limit> {
-    let mut graph = Graph::default();
+    let mut graph = Graph::new();
     graph.reserve(term.size() + 1, || 0, budget)?;
     let root = graph.add(Agent::new(Kind::Root, NodeId::ROOT));
     // For each node, the port that it hangs from.
