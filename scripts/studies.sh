@@ -54,6 +54,12 @@ for plot in reuse-and-discard:steps replay:space; do
     --width 12cm --font-size 9 --out "results/strategies-${plot#*:}.svg"
 done
 
+# The optimal machine has no compiler, so all five are interpreted.
+run optimal corpus/church/power.lam scripts/studies/towers.lam scripts/studies/bookkeeping.lam corpus/programs \
+  --machines optimal,rknl,exam,jam,iam --engine interp --max-steps 2e7 --max-memory 4GiB --jobs 1
+"$goibench" plot results/optimal.csv --family bookkeeping --machines optimal,rknl,exam --x param --y steps \
+  --width 12cm --font-size 9 --out results/optimal-steps.svg
+
 {
   echo "All closed terms of 4 to 32 bits, up to 1000 steps each:"
   for bits in $(seq 4 32); do "$goibench" enumerate --bits "$bits"; done |
