@@ -35,25 +35,50 @@ impl Format {
         Self::from_str(path.extension()?.to_str()?, true).ok()
     }
 
-    pub(crate) fn items(
-        self,
-        input: Input,
-        dialect: &Dialect,
-        home: Home,
-    ) -> Box<dyn Iterator<Item = Item> + Send> {
+    pub(crate) fn items(self, input: Input, dialect: &Dialect, home: Home) -> Items {
         if self == Self::Blc8 {
             return alone(blc::packed(input));
         }
-        match (Lines::new(input), self) {
-            (Err(error), _) => alone(Err(error)),
-            (Ok(lines), Self::Blc) => Box::new(blc::ascii(lines)),
-            (Ok(lines), Self::Tm) => Box::new(turing::Reader::new(lines)),
-            (Ok(lines), _) => Box::new(lam::Reader::new(lines, dialect, home)),
+        Lines::new(input)
+            .map_or_else(|error| alone(Err(error)), |lines| self.items_of_text(lines, dialect, home))
+    }
+
+    fn items_of_text(self, lines: Lines, dialect: &Dialect, home: Home) -> Items {
+        match self {
+            Self::Blc => Box::new(blc::ascii(lines)),
+            Self::Tm => Box::new(turing::Reader::new(lines)),
+            _ => Box::new(lam::Reader::new(lines, dialect, home)),
         }
+    }
+
+    /// The format of a text that nothing names one for.
+    fn of_text(lines: &mut Lines) -> Result<Self, ReadError> {
+        let is_turing = |line| turing::notation::is_table(line) || turing::notation::foreign(line).is_some();
+        Ok(if lines.first()?.filter(|line| line.len() < MAX_TABLE).is_some_and(is_turing) {
+            Self::Tm
+        } else {
+            Self::Lam
+        })
     }
 }
 
-fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Box<dyn Iterator<Item = Item> + Send> {
+type Items = Box<dyn Iterator<Item = Item> + Send>;
+
+/// A longer first line is not looked at for a Turing machine.
+const MAX_TABLE: usize = 1 << 12;
+
+/// The format that an extension stands for, if it is one that is not read.
+fn unread(path: &Path) -> Option<&'static str> {
+    match &path.extension()?.to_str()?.to_lowercase()[..] {
+        "lazy" => Some("Lazy K"),
+        "unl" => Some("Unlambda"),
+        "lamb" | "ulamb" => Some("Universal Lambda, whose input and output are lists of Church numerals,"),
+        "yaml" | "yml" => Some("YAML, as for a Turing machine,"),
+        _ => None,
+    }
+}
+
+fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
     Box::new(std::iter::once(Item { ordinal: 1, several: false, parameter: None, entry }))
 }
 
@@ -87,8 +112,9 @@ impl Source {
         }
     }
 
-    fn open(&self) -> io::Result<(Input, Format)> {
-        let format = self.format.unwrap_or(Format::Lam);
+    /// Its bytes, and their format if something other than their text tells that.
+    fn open(&self) -> io::Result<(Input, Option<Format>)> {
+        let format = self.format;
         let path = match &self.origin {
             Origin::StandardInput => return Ok((Box::new(io::stdin()), format)),
             Origin::Text(text) => return Ok((Box::new(Cursor::new(text.clone())), format)),
@@ -102,19 +128,27 @@ impl Source {
             ));
         }
         let format = match (self.format, Format::of(path)) {
-            (None, None | Some(Format::Blc)) if about.is_file() && blc::is_packed(path, &mut file)? => {
-                Format::Blc8
+            (None, None) if let Some(name) = unread(path) => {
+                return Err(io::Error::other(format!(
+                    "{name} is not read; if the file is in another format, name that with --from"
+                )));
             }
-            (None, Some(named)) => named,
-            _ => format,
+            (None, None | Some(Format::Blc)) if about.is_file() && blc::is_packed(path, &mut file)? => {
+                Some(Format::Blc8)
+            }
+            (_, named) => format.or(named),
         };
         Ok((Box::new(file), format))
     }
 
-    pub(super) fn items(&self, dialect: &Dialect) -> Box<dyn Iterator<Item = Item> + Send> {
+    pub(super) fn items(&self, dialect: &Dialect) -> Items {
         let home = if let Origin::File(path) = &self.origin { Home::File(path.clone()) } else { Home::Here };
         match self.open() {
-            Ok((input, format)) => format.items(input, dialect, home),
+            Ok((input, Some(format))) => format.items(input, dialect, home),
+            Ok((input, None)) => {
+                let read = |mut lines| Ok(Format::of_text(&mut lines)?.items_of_text(lines, dialect, home));
+                Lines::new(input).and_then(read).unwrap_or_else(|error| alone(Err(error)))
+            }
             Err(cause) => alone(Err(ReadError::new(cause))),
         }
     }

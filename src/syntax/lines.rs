@@ -1,5 +1,6 @@
 //! Reads text as people save it. Every text format goes through here.
 
+use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -42,17 +43,62 @@ pub(crate) struct Lines {
     failed: bool,
     /// The code page that a λ has revealed.
     code_page: Option<&'static Encoding>,
+    /// Lines that have been looked at, and are still to be read.
+    ahead: VecDeque<String>,
+    /// The bytes of the last line if they are not its text, and the first byte of its end.
+    raw: Option<Vec<u8>>,
+    ending: Option<u8>,
 }
+
+/// So many lines are searched for the first that says something.
+const MAX_AHEAD: usize = 1000;
 
 impl Lines {
     pub(crate) fn new(input: Input) -> Result<Self, ReadError> {
-        let input = BufReader::new(decoded(input).map_err(ReadError::new)?);
-        Ok(Self { input, number: 0, after_return: false, failed: false, code_page: None })
+        Ok(Self::of_decoded(decoded(input).map_err(ReadError::new)?))
     }
 
     pub(crate) fn of_text(text: &str) -> Self {
-        let input: Input = Box::new(Cursor::new(text.to_owned()));
-        Self { input: BufReader::new(input), number: 0, after_return: false, failed: false, code_page: None }
+        Self::of_decoded(Box::new(Cursor::new(text.to_owned())))
+    }
+
+    fn of_decoded(input: Input) -> Self {
+        Self {
+            input: BufReader::new(input),
+            number: 0,
+            after_return: false,
+            failed: false,
+            code_page: None,
+            ahead: VecDeque::new(),
+            raw: None,
+            ending: None,
+        }
+    }
+
+    /// The first line that is not blank, a comment or a directive. It is still to be read. No line may have been.
+    pub(crate) fn first(&mut self) -> Result<Option<&str>, ReadError> {
+        let is_telling = |line: &str| {
+            let is_aside = ["#", ";", "//", "@param", "@with"].iter().any(|mark| line.starts_with(mark));
+            !(line.is_empty()
+                || is_aside
+                || is_fence(line)
+                || line == "---"
+                || line.starts_with("--") && !line.starts_with("---"))
+        };
+        let mut seen = VecDeque::<String>::new();
+        while seen.len() < MAX_AHEAD && !seen.back().is_some_and(|line| is_telling(line.trim())) {
+            let Some(line) = self.read()? else { break };
+            seen.push_back(line);
+        }
+        (self.ahead, self.number) = (seen, 0);
+        Ok(self.ahead.back().map(|line| line.trim()).filter(|line| is_telling(line)))
+    }
+
+    /// All that follows a place in the line last read, as it is in the file.
+    pub(crate) fn rest(&mut self, line: &str, at: usize) -> impl Read {
+        let raw = self.raw.take().filter(|raw| raw.starts_with(&line.as_bytes()[..at]));
+        let own = [&raw.as_deref().unwrap_or(line.as_bytes())[at..], self.ending.as_slice()].concat();
+        Cursor::new(own).chain(&mut self.input)
     }
 
     /// The number of the line last read, from 1.
@@ -62,7 +108,10 @@ impl Lines {
 
     /// After a fault there are no more lines.
     pub(crate) fn read(&mut self) -> Result<Option<String>, ReadError> {
-        if self.failed {
+        if let Some(line) = self.ahead.pop_front() {
+            self.number += 1;
+            return Ok(Some(line));
+        } else if self.failed {
             return Ok(None);
         }
         let line = self.bytes().map_err(|cause| {
@@ -70,6 +119,7 @@ impl Lines {
             ReadError::new(cause).on_line(self.number + 1)
         })?;
         self.number += u64::from(line.is_some());
+        self.raw = line.as_ref().filter(|bytes| !bytes.is_ascii()).cloned();
         Ok(line.map(|bytes| plain(self.decode(bytes))))
     }
 
@@ -90,6 +140,7 @@ impl Lines {
         loop {
             let buffer = self.input.fill_buf()?;
             if buffer.is_empty() {
+                self.ending = None;
                 return Ok((!line.is_empty()).then_some(line));
             }
             if std::mem::take(&mut self.after_return) && buffer[0] == b'\n' {
@@ -105,7 +156,8 @@ impl Lines {
                 )));
             }
             line.extend_from_slice(&buffer[..length]);
-            self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            self.ending = end.map(|end| buffer[end]);
+            self.after_return = self.ending == Some(b'\r');
             self.input.consume(length + usize::from(end.is_some()));
             if end.is_some() {
                 return Ok(Some(line));
@@ -135,6 +187,14 @@ fn plain(mut line: String) -> String {
         }
     }
     folded.nfc().collect()
+}
+
+/// Whether a line opens or closes a block of code in Markdown. A program in Lazy K may start so too.
+pub(crate) fn is_fence(line: &str) -> bool {
+    let language = line.trim().strip_prefix("```");
+    language.is_some_and(|it| {
+        it.chars().all(char::is_alphanumeric) && (it.is_empty() || it.contains(|c| !"skiSKI".contains(c)))
+    })
 }
 
 /// The line up to its `--` comment.

@@ -1,7 +1,9 @@
 //! Reads Turing machines, and encodes them as the Space paper describes: Scott-encoded states and
 //! tapes, and a transition function that Θ iterates.
 
-use crate::syntax::lines::Lines;
+pub(crate) mod notation;
+
+use crate::syntax::lines::{Lines, is_fence};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::{Entry, Expected, Item, ReadError};
 use crate::term::{MAX_NODES, Term, TooLarge};
@@ -144,11 +146,14 @@ impl Reader {
     fn line(&mut self) -> Result<Option<Line>, ReadError> {
         while let Some(line) = self.lines.read()? {
             // `---` is an undefined transition, so it starts no comment.
-            let is_comment =
-                |word: &&str| word.starts_with('#') || word.starts_with("--") && !word.starts_with("---");
-            let text =
-                line.split_whitespace().take_while(|word| !is_comment(word)).collect::<Vec<_>>().join(" ");
-            if !text.is_empty() {
+            let is_comment = |word: &&str| {
+                word.starts_with(['#', ';'])
+                    || word.starts_with("//")
+                    || word.starts_with("--") && !word.starts_with("---")
+            };
+            let words = line.split(char::is_whitespace).take_while(|word| !is_comment(word));
+            let text = words.collect::<Vec<_>>().join(" ").trim().to_owned();
+            if !text.is_empty() && !is_fence(&text) && (text != "---" || self.lines.number() > 1) {
                 return Ok(Some(Line { number: self.lines.number(), text }));
             }
         }
@@ -166,7 +171,10 @@ impl Reader {
                 !symbols.is_empty() && symbols.iter().all(|&symbol| symbol < table.symbols())
             });
             let symbols = symbols.ok_or_else(|| {
-                format!("`{piece}` is not a word of the symbols 0 to {}", table.symbols() - 1)
+                format!(
+                    "`{piece}` is not a word of the symbols 0 to {}; if it is a remark, put `--` before it",
+                    table.symbols() - 1
+                )
             })?;
             let length = self.parameters.evaluate(times, self.member)?.saturating_mul(symbols.len() as u64);
             if length > (MAX_NODES / (6 + table.symbols()) - word.len()) as u64 {
@@ -180,8 +188,8 @@ impl Reader {
     fn entry(&self, line: &Line) -> Result<Entry, String> {
         let (machine, expected) =
             line.text.split_once("=>").map_or((&line.text[..], None), |(a, b)| (a, Some(b)));
-        let (table, word) = machine.split_once(' ').unwrap_or((machine, ""));
-        let table = Table::parse(table)?;
+        let notation::Written { table, word } = notation::written(machine);
+        let table = Table::parse(&table).map_err(|cause| notation::foreign(&line.text).unwrap_or(cause))?;
         let read = |text: String| text.parse::<Term>().map_err(|error| error.cause().to_owned());
         let expected =
             match expected.map(|symbol| self.parameters.evaluate(symbol, self.member)).transpose()? {
@@ -195,7 +203,7 @@ impl Reader {
             };
         Ok(Entry {
             expected,
-            ..Entry::bare(read(table.encode(&self.word(word, &table)?, "a"))?, line.number)
+            ..Entry::bare(read(table.encode(&self.word(&word, &table)?, "a"))?, line.number)
         })
     }
 
@@ -240,6 +248,8 @@ impl Iterator for Reader {
         let entry = self
             .entry(line)
             .map_err(|cause| ReadError::new(cause).on_line(line.number).showing(&line.text, 0));
+        // The other lines of a format that is not read would only say the same.
+        self.ahead.take_if(|_| entry.is_err() && notation::foreign(&line.text).is_some());
         let parameter = self.parameters.of(self.member);
         self.member += 1;
         Some(Item {
@@ -308,7 +318,7 @@ mod tests {
     #[test]
     fn the_four_state_beaver_is_the_golden_term() {
         let table = Table::parse("1RB1LB_1LA0LC_1RZ1LD_1RD0RA").unwrap();
-        let golden = include_str!("../../tests/golden/far.lam").lines().last().unwrap();
+        let golden = include_str!("../../../tests/golden/far.lam").lines().last().unwrap();
         assert_eq!(table.encode(&[], "a").parse::<Term>().unwrap(), golden.parse().unwrap());
     }
 

@@ -1,0 +1,100 @@
+//! The ways in which a table is written down, and those that are only recognised.
+
+/// A line, taken apart.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Written {
+    /// In the standard form, such as `1RB1LB_1LA1RZ`.
+    pub(super) table: String,
+    pub(super) word: String,
+}
+
+/// A transition in the standard order. Older collections put the state first, as in `B1R`.
+fn transition(cell: &[u8; 3]) -> Option<[u8; 3]> {
+    match cell.map(|byte| byte.to_ascii_uppercase()) {
+        [write @ b'0'..=b'9', to @ (b'L' | b'R'), state @ b'A'..=b'Z']
+        | [state @ b'A'..=b'Z', write @ b'0'..=b'9', to @ (b'L' | b'R')] => Some([write, to, state]),
+        undefined => (&undefined == b"---").then_some(undefined),
+    }
+}
+
+/// The transitions of a piece of a table, if it is nothing else.
+fn transitions(piece: &str) -> Option<Vec<[u8; 3]>> {
+    let (cells, rest) = piece.as_bytes().as_chunks();
+    (rest.is_empty() && !cells.is_empty()).then(|| cells.iter().map(transition).collect())?
+}
+
+/// Splits a line, without its `=>`, into a table and a word. What follows them is a remark.
+pub(super) fn written(line: &str) -> Written {
+    let pieces: Vec<_> = line.split([' ', ',', ';']).collect();
+    let is_table = |piece: &&&str| {
+        piece.split('_').all(|part| part.is_empty() || transitions(part).is_some()) || **piece == "|"
+    };
+    let (table, rest) = pieces.split_at(pieces.iter().take_while(is_table).count().max(1));
+    // A word is not set off by a comma, as the columns of a collection are.
+    let is_listed = line[table.join(" ").trim_end().len()..].trim_start().starts_with([',', ';']);
+    let is_word = |piece: &&&str| {
+        !is_listed
+            && (piece.is_empty() || piece.starts_with(|c: char| c.is_ascii_digit()) || piece.contains('^'))
+    };
+    let word = rest.iter().take_while(is_word).copied().collect::<Vec<_>>().join(" ");
+    Written { table: standard(table.join(" ").trim()), word }
+}
+
+/// States are parted by `_`, `|` or the widest gaps. With one gap between all transitions, the symbols tell.
+fn standard(text: &str) -> String {
+    let cells = |row: &str| {
+        row.split_whitespace().map(transitions).collect::<Option<Vec<_>>>().map(|all| all.concat())
+    };
+    let is_packed = text.split_whitespace().all(|piece| piece.len() > 3);
+    let gap = ["_", "|", "  "].into_iter().find(|gap| text.contains(gap)).unwrap_or(if is_packed {
+        " "
+    } else {
+        "_"
+    });
+    let rows = text.split(gap).filter(|row| gap != "  " || !row.trim().is_empty());
+    let Some(mut rows) = rows.map(cells).collect::<Option<Vec<_>>>() else { return text.into() };
+    let is_spaced = text.contains(' ') && (rows.len() == 1 || rows.iter().all(|row| row.len() == 1));
+    if is_spaced {
+        let all = rows.concat();
+        let symbols = all
+            .iter()
+            .filter(|cell| cell[0] != b'-')
+            .map(|cell| usize::from(cell[0] - b'0') + 1)
+            .fold(2, usize::max);
+        rows = all.chunks(symbols).map(Vec::from).collect();
+    }
+    rows.iter()
+        .map(|row| String::from_utf8_lossy(row.as_flattened()).into_owned())
+        .collect::<Vec<_>>()
+        .join("_")
+}
+
+/// Whether a line starts with at least two transitions, which no term does in earnest.
+pub(crate) fn is_table(line: &str) -> bool {
+    let table = written(&line.trim().replace('\t', " ")).table;
+    table.len() >= 6 && table.split('_').all(|row| transitions(row).is_some())
+}
+
+/// What to say of a line that is from a table in a format that is not read.
+pub(crate) fn foreign(line: &str) -> Option<String> {
+    let code = line.split(';').next().unwrap_or(line);
+    let fields: Vec<_> = code.split([' ', '\t', ',']).filter(|field| !field.is_empty()).collect();
+    let is_move = |field: &str| ["l", "r", "L", "R", "*", "<", ">", "left", "right"].contains(&field);
+    let is_unlike_term = code.contains(',')
+        || fields.iter().any(|field| field.starts_with(|c: char| c.is_ascii_digit() || c == '_'));
+    let keys = ["blank:", "start state:", "table:", "input:", "name:", "source code:"];
+    let format = match fields[..] {
+        [_, read, third, fourth, fifth] | [_, read, third, fourth, fifth, "!"]
+            if read.chars().count() == 1
+                && is_unlike_term
+                && [third, fourth, fifth].into_iter().skip(1).any(is_move) =>
+        {
+            "five columns, a transition on each line"
+        }
+        _ if keys.iter().any(|key| line.trim_start().starts_with(key)) => "YAML",
+        _ => return None,
+    };
+    Some(format!(
+        "this is a Turing machine in {format}, which is not read; write it as one line, such as 1RB1LB_1LA1RZ"
+    ))
+}
