@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
-use super::lines::{Input, Lines, uncommented};
+use super::lines::{Input, Lines, is_fence, uncommented};
 use super::program::read_input;
 use super::{Entry, Item, ReadError};
 use crate::term::{Builder, Shape, Term};
@@ -56,28 +56,51 @@ fn cut_short(bits: u64) -> ReadError {
     ReadError::new(format!("the term is cut short: it is not whole after {bits} bits"))
 }
 
-/// A term may run over lines, and ends at the end of one.
-fn ascii_term(lines: &mut Lines) -> Result<Option<Entry>, ReadError> {
+/// What a file has next.
+enum Next {
+    Term(Box<Entry>),
+    /// Text that follows the file's first term, and so is its input.
+    Input(Vec<u8>),
+}
+
+/// A term may run over lines, and ends at the end of one. Only the first may have input after it.
+fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError> {
     let (mut decoder, mut first) = (Decoder::new(), None);
+    let input = |lines: &mut Lines, line: &str, at| read_input(lines.rest(line, at)).map_err(ReadError::new);
     while let Some(line) = lines.read()? {
         let number = lines.number();
-        let mut bits = uncommented(&line).char_indices().filter(|(_, c)| !c.is_whitespace());
+        let code = if is_fence(&line) { "" } else { uncommented(&line) };
+        let mut bits = code.char_indices().filter(|(_, c)| !c.is_whitespace());
         while let Some((at, c)) = bits.next() {
             let place = |error: ReadError, at| error.on_line(number).showing(&line, at);
-            if !matches!(c, '0' | '1') {
-                let cause =
-                    format!("expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from blc8");
-                return Err(place(ReadError::new(cause), at));
+            match c {
+                '0' | '1' => {}
+                _ if ordinal == 2 && first.is_none() => {
+                    return input(lines, &line, 0).map(|it| Some(Next::Input(it)));
+                }
+                _ => {
+                    let cause = format!(
+                        "expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from blc8"
+                    );
+                    return Err(place(ReadError::new(cause), at));
+                }
             }
             let first = *first.get_or_insert(number);
-            if let Some(term) = decoder.push(c == '1').map_err(|error| place(error, at))? {
-                return match bits.next() {
-                    Some((at, _)) => {
-                        Err(place(ReadError::new("text is left over after the end of the term"), at))
-                    }
-                    None => Ok(Some(Entry::bare(term, first))),
-                };
-            }
+            let Some(term) = decoder.push(c == '1').map_err(|error| place(error, at))? else { continue };
+            let packed_input = match bits.next() {
+                None => Vec::new(),
+                Some((_, next))
+                    if ordinal == 1
+                        && (!matches!(next, '0' | '1') || bits.any(|(_, c)| !matches!(c, '0' | '1'))) =>
+                {
+                    input(lines, &line, at + 1)?
+                }
+                Some((at, _)) => {
+                    let cause = "text is left over after the end of the term; if these bits are its input, put them in a file of their own, and pass --input with --io bits";
+                    return Err(place(ReadError::new(cause), at));
+                }
+            };
+            return Ok(Some(Next::Term(Entry { packed_input, ..Entry::bare(term, first) }.into())));
         }
     }
     first.map_or(Ok(None), |_| Err(cut_short(decoder.bits).on_line(lines.number())))
@@ -86,16 +109,21 @@ fn ascii_term(lines: &mut Lines) -> Result<Option<Entry>, ReadError> {
 /// The terms of a `.blc` file. A fault ends it, as nothing shows where the next term starts.
 pub(crate) fn ascii(mut lines: Lines) -> impl Iterator<Item = Item> + Send {
     let mut failed = false;
-    let mut entries = std::iter::from_fn(move || {
-        let entry = if failed { None } else { ascii_term(&mut lines).transpose() };
-        failed = matches!(entry, Some(Err(_)));
-        entry
-    })
-    .zip(1..)
-    .peekable();
+    let read = move |ordinal| {
+        let next = if failed { None } else { ascii_term(&mut lines, ordinal).transpose() };
+        failed = matches!(next, Some(Err(_)));
+        Some((next?, ordinal))
+    };
+    let mut all = (1..).map_while(read).peekable();
     std::iter::from_fn(move || {
-        let (entry, ordinal) = entries.next()?;
-        Some(Item { ordinal, several: ordinal > 1 || entries.peek().is_some(), parameter: None, entry })
+        let (next, ordinal) = all.next()?;
+        let input = all.next_if(|(next, _)| matches!(next, Ok(Next::Input(_))));
+        let entry = next.map(|next| match (next, input) {
+            (Next::Term(entry), Some((Ok(Next::Input(packed_input)), _))) => Entry { packed_input, ..*entry },
+            (Next::Term(entry), _) => *entry,
+            (Next::Input(_), _) => unreachable!("it is taken with the term before it"),
+        });
+        Some(Item { ordinal, several: ordinal > 1 || all.peek().is_some(), parameter: None, entry })
     })
 }
 
@@ -149,12 +177,27 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
     if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
-    super::lam::only(ascii(Lines::new(Box::new(file))?)).map(|term| Entry::bare(term, 1))
+    let mut items: Vec<_> = ascii(Lines::new(Box::new(file))?).take(2).collect();
+    let packed_input = items
+        .first_mut()
+        .and_then(|item| item.entry.as_mut().ok())
+        .map(|entry| std::mem::take(&mut entry.packed_input));
+    Ok(Entry {
+        packed_input: packed_input.unwrap_or_default(),
+        ..Entry::bare(super::lam::only(items.into_iter())?, 1)
+    })
 }
 
 impl Term {
     /// Reads one closed term in binary lambda calculus, written as ASCII bits.
     pub fn from_blc(text: &str) -> Result<Self, ReadError> {
-        super::lam::only(ascii(Lines::of_text(text)))
+        let alone = |item: Item| match item.entry {
+            Ok(entry) if !entry.packed_input.is_empty() => Item {
+                entry: Err(ReadError::new("text is left over after the end of the term").on_line(entry.line)),
+                ..item
+            },
+            _ => item,
+        };
+        super::lam::only(ascii(Lines::of_text(text)).map(alone))
     }
 }
