@@ -86,6 +86,8 @@ impl OpenFile {
             entry.misspelt.as_ref().map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
         let number = new.iter().find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
         let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`")).or(hint);
+        let is_table = new.iter().any(|name| crate::syntax::turing::notation::is_table(name));
+        let hint = is_table.then(|| "; for a Turing machine, pass --from tm".to_owned()).or(hint);
         self.free.extend(new.into_iter().map(String::from));
         self.warnings += 1;
         let (path, names) = (&self.source.shown, shown.join(", "));
@@ -138,6 +140,9 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
             file.is_empty = false;
             if file.source.is_found && item.entry.as_ref().is_err_and(ReadError::is_library) {
                 continue;
+            }
+            for warning in item.entry.iter_mut().flat_map(|entry| std::mem::take(&mut entry.warnings)) {
+                (self.warn)(format!("{}:{warning}", file.source.shown));
             }
             item.entry.as_ref().ok().and_then(|entry| file.free_variables(entry)).map(&mut self.warn);
             if let Some(flags) = &self.flags {

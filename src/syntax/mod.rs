@@ -26,8 +26,10 @@ pub(crate) struct Entry {
     pub(crate) expected: Option<Expected>,
     /// A free name, and the bound one that was probably meant.
     pub(crate) misspelt: Option<(String, String)>,
+    /// What else is odd about the text up to here, each as `line: what`.
+    pub(crate) warnings: Vec<String>,
     pub(crate) feed: Feed,
-    /// The bytes after the term in a packed file, which start its input.
+    /// The bytes after the term in a file of bits, which start its input.
     pub(crate) packed_input: Vec<u8>,
     /// If the term is a program under its driver, that program.
     pub(crate) program: Option<Box<Program>>,
@@ -61,6 +63,7 @@ impl Entry {
             line,
             expected: None,
             misspelt: None,
+            warnings: Vec::new(),
             feed: Feed::default(),
             packed_input: Vec::new(),
             program: None,

@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 
 use super::token::{Place, Symbol, Template};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct AstId(pub(super) u32);
 
 /// A binder of the de Bruijn syntax has no name.

@@ -3,17 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use super::ast::{Ast, AstId};
+use super::header::{self, Header};
 use super::lexer::Text;
 use super::parser::{self, Ending};
 use super::resolve::resolve;
 use super::token::{Place, Symbol, Token};
-use super::{Home, Reader};
+use super::{Home, Reader, Written};
 use crate::syntax::ReadError;
 use crate::syntax::data::Scope;
 use crate::syntax::lines::Lines;
 
 /// Bounds the recursion of imports.
 const MAX_CHAIN: usize = 64;
+
+/// For one term.
+const MAX_WARNINGS: usize = 10;
 
 impl Reader {
     pub(super) fn term(&mut self, ending: Ending) -> Result<(AstId, Option<(String, String)>), ReadError> {
@@ -26,10 +30,23 @@ impl Reader {
         for id in self.awaited.remove(&name).into_iter().flatten() {
             self.tree[id] = Ast::Abbreviation(term);
         }
-        if self.lexer.text(name) == "main" && self.chain.len() == 1 {
-            self.main = Some((term, self.lexer.line(place)));
+        let (text, line) = (self.lexer.text(name), self.lexer.line(place));
+        let is_main = matches!(text, "main" | "Main");
+        // Each file may have a `main` of its own.
+        let is_first_main = is_main && self.main.is_none();
+        if is_main && self.chain.len() == 1 {
+            self.main = Some(Written { term, place, ..Written::default() });
         }
-        self.abbreviations.insert(name, term);
+        if self.abbreviations.insert(name, term).is_some()
+            && !is_first_main
+            && self.warnings.len() < MAX_WARNINGS
+        {
+            let file =
+                self.chain[1..].last().and_then(Home::file).map(|file| format!(" of {}", file.display()));
+            let at = file.map_or(format!("{line}: "), |file| format!(" on line {line}{file}, "));
+            self.warnings
+                .push(format!("{at}`{text}` is defined again; what follows uses the new definition"));
+        }
         self.kept = self.tree.len();
     }
 
@@ -45,23 +62,42 @@ impl Reader {
         Ok(())
     }
 
-    /// Reads `name x y = t`, with any `let` before it, or `(define (name x y) t)`.
-    pub(super) fn definition(&mut self, place: Place) -> Result<(), ReadError> {
-        let (lexer, start) = (&mut self.lexer, self.tree.len());
-        let is_lisp = lexer.eat(Token::Define);
-        let is_listed = !is_lisp || lexer.eat(Token::Punctuation('('));
-        lexer.eat(Token::Let);
-        let mut names = Vec::new();
-        while let (Some(Token::Name(name)), true) = (lexer.peek(0).0, is_listed || names.is_empty()) {
-            lexer.next()?;
+    /// Reads what follows `(define`, up to its term, and gives the name and the parameters.
+    fn lisp_header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
+        let (is_listed, mut names) = (self.lexer.eat(Token::Punctuation('(')), Vec::new());
+        while let (Some(Token::Name(name)), true) = (self.lexer.peek(0).0, is_listed || names.is_empty()) {
+            self.lexer.next()?;
             names.push(name);
         }
-        let names = match &names[..] {
-            [first, rest @ ..] if !rest.is_empty() && !is_lisp && lexer.text(*first) == "rec" => rest,
-            names => names,
-        };
-        let is_headed = !is_listed || lexer.eat(Token::Punctuation(if is_lisp { ')' } else { '=' }));
-        let (Some((&name, parameters)), true) = (names.split_first(), is_headed) else {
+        Ok((!is_listed || self.lexer.eat(Token::Punctuation(')'))).then_some(names))
+    }
+
+    /// Whether the first name of a header is the keyword of some language, which the file does not use as a name.
+    fn starts_with_keyword(&mut self, names: &[Symbol]) -> bool {
+        let word = names[0];
+        let is_known = self.abbreviations.contains_key(&word) || self.awaited.contains_key(&word);
+        !is_known && header::may_lead(&mut self.lexer, names) && !self.lexer.is_used_ahead(word)
+    }
+
+    /// Reads a header, and gives the name and the parameters.
+    fn header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
+        let is_let = self.lexer.eat(Token::Let);
+        let Some(Header { mut names, length }) = header::header(&mut self.lexer, 0) else { return Ok(None) };
+        (0..length).try_for_each(|_| self.lexer.next().map(drop))?;
+        while names.len() > 1
+            && (self.lexer.text(names[0]) == "rec" || !is_let && self.starts_with_keyword(&names))
+        {
+            names.remove(0);
+        }
+        Ok(Some(names))
+    }
+
+    /// Reads `name x y = t` in any of its forms, or `(define (name x y) t)`.
+    pub(super) fn definition(&mut self, place: Place) -> Result<(), ReadError> {
+        let (is_lisp, start) = (self.lexer.eat(Token::Define), self.tree.len());
+        let names = if is_lisp { self.lisp_header()? } else { self.header()? };
+        let lexer = &mut self.lexer;
+        let Some((&name, parameters)) = names.as_deref().and_then(<[_]>::split_first) else {
             let place = lexer.peek(0).1;
             lexer.next()?;
             return Err(lexer.error(
@@ -69,6 +105,12 @@ impl Reader {
                 if is_lisp { "expected `(define name term)`" } else { "expected `name = term`" },
             ));
         };
+        if lexer.text(name) == "where" && !place.in_column_one() && !lexer.is_used_ahead(name) {
+            return Err(lexer.error(
+                place,
+                "`where` is not read; use `let … in`, or give the definition a line of its own",
+            ));
+        }
         let body = parser::parse(
             lexer,
             &mut self.tree,
@@ -109,7 +151,13 @@ impl Reader {
             .collect::<Vec<_>>()
             .join(" imports ");
         let fault = |cause: &dyn std::fmt::Display| Ok(format!("cannot import: {chain}: {cause}"));
-        let real = path.canonicalize().map_err(|cause| fault(&cause))?;
+        let is_prelude = path.file_name().is_some_and(|name| name == "prelude.lam");
+        let hint = if is_prelude {
+            "; `goibench init FOLDER` writes the bundled corpus, with its prelude.lam"
+        } else {
+            ""
+        };
+        let real = path.canonicalize().map_err(|cause| fault(&format!("{cause}{hint}")))?;
         if files().any(|file| file.canonicalize().is_ok_and(|file| file == real)) {
             return Err(fault(&"the imports form a cycle"));
         } else if self.chain.len() > MAX_CHAIN {

@@ -4,7 +4,9 @@
 mod ast;
 mod definitions;
 mod expand;
+mod header;
 mod latex;
+mod letters;
 mod lexer;
 mod parser;
 mod resolve;
@@ -80,6 +82,7 @@ fn stack_of<T>(first: T) -> Vec<T> {
 }
 
 /// A term as written, which stands for each member of the family.
+#[derive(Default)]
 struct Written {
     term: AstId,
     place: Place,
@@ -105,8 +108,10 @@ pub(crate) struct Reader {
     abbreviations: Abbreviations,
     /// Where definitions use names that have no definition yet.
     awaited: FxHashMap<Symbol, Vec<AstId>>,
-    /// The file's own definition of `main`, with its line.
-    main: Option<(AstId, u64)>,
+    /// The file's own definition of `main`.
+    main: Option<Written>,
+    /// What is to be said with the next term.
+    warnings: Vec<String>,
     /// The text itself, and the imports that are being read.
     chain: Vec<Home>,
     imported: FxHashSet<PathBuf>,
@@ -123,7 +128,12 @@ impl Reader {
     pub(crate) fn new(lines: Lines, dialect: &Dialect, home: Home) -> Self {
         let (tree, abbreviations, awaited, main, imported, folders, parameters, current) = Default::default();
         let (lexer, chain) = (
-            Lexer { source: Text::new(lines), dialect: dialect.clone(), symbols: Default::default() },
+            Lexer {
+                source: Text::new(lines),
+                dialect: dialect.clone(),
+                symbols: Default::default(),
+                words: Default::default(),
+            },
             vec![home],
         );
         let mut reader = Self {
@@ -133,6 +143,7 @@ impl Reader {
             abbreviations,
             awaited,
             main,
+            warnings: Vec::new(),
             chain,
             imported,
             folders,
@@ -163,7 +174,7 @@ impl Reader {
                 self.lexer.text(text),
                 Directive::NAMES.map(|known| known.0).join(", ")
             ),
-            _ => format!("`@{}` must follow a term", directive.name()),
+            _ => format!("`@{}` must follow a term, or the definition of `main`", directive.name()),
         };
         Err(self.lexer.error(place, cause))
     }
@@ -220,10 +231,20 @@ impl Reader {
         while self.more() {
             self.lexer.forget();
             let (token, place) = self.lexer.peek(0);
-            if let Some(Token::Directive(directive, text)) = token {
+            if let Some(Token::Directive(directive, _)) = token
+                && directive.follows_term()
+                && (self.main.is_some() || self.chain.len() > 1)
+            {
+                let (expected, feed) = (self.expectation()?, self.feed());
+                self.kept = self.tree.len();
+                if let Some(main) = self.main.as_mut().filter(|_| self.chain.len() == 1) {
+                    main.expected = expected.or(main.expected);
+                    main.feed.extend(feed);
+                }
+            } else if let Some(Token::Directive(directive, text)) = token {
                 self.lexer.next()?;
                 self.directive(directive, text, place).inspect_err(|_| self.stopped = true)?;
-            } else if parser::is_at_definition(&mut self.lexer) {
+            } else if header::is_at_definition(&mut self.lexer) {
                 self.definition(place).inspect_err(|_| self.stopped = true)?;
             } else {
                 let term =
@@ -245,18 +266,8 @@ impl Reader {
             imported.inspect_err(|_| self.stopped = true)?;
         }
         let imported = self.kept;
-        match (self.read()?, self.main) {
-            (None, Some((term, line))) if self.ordinal == 0 => {
-                let place = Place { line: line as u32, ..Place::default() };
-                Ok(Some(Written {
-                    term,
-                    place,
-                    expected: None,
-                    feed: Vec::new(),
-                    misspelt: None,
-                    several: false,
-                }))
-            }
+        match (self.read()?, &self.main) {
+            (None, Some(_)) if self.ordinal == 0 => Ok(self.main.take()),
             (None, None) if self.ordinal == 0 && self.kept > imported => Err(ReadError::library()),
             (written, _) => Ok(written),
         }
@@ -304,6 +315,7 @@ impl Reader {
             line: lexer.line(written.place),
             expected,
             misspelt: written.misspelt.clone(),
+            warnings: Vec::new(),
             feed,
             packed_input,
         })
@@ -328,6 +340,7 @@ impl Iterator for Reader {
         }
         let written = self.current.as_ref()?;
         let (parameter, entry) = (self.parameters.of(self.member), self.entry(written));
+        let entry = entry.map(|entry| Entry { warnings: std::mem::take(&mut self.warnings), ..entry });
         self.member += 1;
         Some(Item { ordinal: self.ordinal, several: written.several, parameter, entry })
     }

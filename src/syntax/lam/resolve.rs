@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ast::{Ast, AstId, Binder, Tree};
+use super::letters::letters;
 use super::lexer::Lexer;
-use super::spelling::letter_length;
 use super::token::{Place, Symbol};
 use crate::syntax::ReadError;
 
@@ -92,14 +92,6 @@ pub(super) fn resolve(
         }
     }
     Ok(resolver.misspelt)
-}
-
-fn letters(mut name: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let letter;
-        (letter, name) = name.split_at(letter_length(name));
-        (!letter.is_empty()).then_some(letter)
-    })
 }
 
 impl<'a> Resolver<'a> {

@@ -1,0 +1,89 @@
+//! Where each letter is a name, the names that are defined still stay whole.
+
+use rustc_hash::FxHashSet;
+
+use super::header::is_keyword;
+use super::spelling::{is_word_char, letter_length, word_length};
+
+/// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than this.
+const LONGEST_PREFIX: usize = 32;
+
+/// The words of more than one letter that are one name.
+#[derive(Default)]
+pub(super) struct Words(FxHashSet<Box<str>>);
+
+pub(super) fn letters(mut name: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let letter;
+        (letter, name) = name.split_at(letter_length(name));
+        (!letter.is_empty()).then_some(letter)
+    })
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c| !is_word_char(c)).filter(|word| !word.is_empty())
+}
+
+impl Words {
+    /// Whether a word is a letter with its parameters, as in `Kxy = x`: the body then uses one of them freely.
+    fn has_parameters(&self, word: &str, body: &str) -> bool {
+        let binders: Vec<_> = body
+            .split(['λ', '\\'])
+            .skip(1)
+            .flat_map(|rest| words(rest.split('.').next().unwrap_or(rest)))
+            .flat_map(letters)
+            .collect();
+        let used: Vec<_> =
+            words(body).filter(|&it| it != word && !self.0.contains(it)).flat_map(letters).collect();
+        let is_parameter = |letter: &str| letter.starts_with(char::is_lowercase);
+        letters(word).skip(1).all(is_parameter)
+            && letters(word).skip(1).any(|letter| used.contains(&letter) && !binders.contains(&letter))
+    }
+
+    /// Takes note of the names that a line defines.
+    pub(super) fn note(&mut self, line: &str) {
+        for statement in crate::syntax::lines::uncommented(line).split(';') {
+            let signs = ["=", "≡", "≔", "≜", "≝", r"\equiv", r"\coloneqq", r"\triangleq"];
+            let Some((at, sign)) = signs.iter().filter_map(|sign| Some((statement.find(sign)?, sign))).min()
+            else {
+                continue;
+            };
+            let (head, body) = (statement[..at].replace(r"\displaystyle", ""), &statement[at + sign.len()..]);
+            if head.contains(['λ', '\\', '.']) || body.starts_with('>') {
+                continue;
+            }
+            let mut head = words(&head).peekable();
+            while let Some(word) = head.next() {
+                let is_leading = (word == "let" || is_keyword(word)) && head.peek().is_some();
+                if letter_length(word) < word.len() && (is_leading || !self.has_parameters(word, body)) {
+                    self.0.insert(word.into());
+                    self.0.extend((word == "let").then(|| "in".into()));
+                }
+                if !is_leading {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// The length of the first name of a text. A binder is a letter, unless it is a whole word that is defined.
+    pub(super) fn name_length(&self, text: &str, is_binder: bool) -> usize {
+        if self.0.is_empty() || !text.starts_with(is_word_char) {
+            return letter_length(text);
+        }
+        let whole = word_length(&text[..text.floor_char_boundary(8 * LONGEST_PREFIX)]);
+        let is_known =
+            |word: &str| self.0.contains(word) && !(is_binder && word.starts_with(char::is_lowercase));
+        if is_known(&text[..whole]) {
+            return whole;
+        }
+        // Lower-case letters in a row are more likely variables than a name that has run into one.
+        let ends = letters(&text[..whole]).scan(0, |end, letter| {
+            *end += letter.len();
+            Some(*end)
+        });
+        let prefixes = ends
+            .take_while(|&end| end <= LONGEST_PREFIX && !is_binder && text.starts_with(char::is_uppercase));
+        prefixes.filter(|&end| is_known(&text[..end])).last().unwrap_or_else(|| letter_length(text))
+    }
+}
