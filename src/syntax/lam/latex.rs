@@ -2,11 +2,19 @@
 //! shows that it is LaTeX.
 
 use super::Dialect;
-use super::spelling::{Piece, Spelt, is_word_char, letter_length, word_length};
+use super::spelling::{Piece, Spelt, is_word_char, letter_length, name_length, word_length};
 use super::token::{Symbols, Token};
 
 /// What no plain term has.
-const MARKS: [&str; 14] = [
+const MARKS: &[&str] = &[
+    r"{\displaystyle",
+    r"{\textstyle",
+    r"\operatorname{",
+    r"\operatorname {",
+    r"\mathrm{",
+    r"\mathsf{",
+    r"\mathbf{",
+    r"\mathtt{",
     "$",
     r"\[",
     r"\]",
@@ -22,6 +30,21 @@ const MARKS: [&str; 14] = [
     r"\lambda~",
     r"\begin{",
 ];
+/// The ways to write "is defined as".
+const DEFINERS: &[&str] = &[
+    r"\equiv",
+    r"\coloneqq",
+    r"\triangleq",
+    r"\mathrel{:=}",
+    r"\stackrel{def}{=}",
+    r"\stackrel{\text{def}}{=}",
+    r"\stackrel{\mathrm{def}}{=}",
+    r"\overset{\text{def}}{=}",
+    r"\overset{\mathrm{def}}{=}",
+];
+/// The environments in which each row is a formula of its own.
+const ALIGNED: [&str; 9] =
+    ["align", "aligned", "alignat", "alignedat", "flalign", "gather", "gathered", "eqnarray", "array"];
 const SIZES: [&str; 14] = [
     "left", "right", "big", "Big", "bigg", "Bigg", "bigl", "bigr", "Bigl", "Bigr", "biggl", "biggr", "Biggl",
     "Biggr",
@@ -40,10 +63,30 @@ pub(super) struct Mode {
     is_after_math: bool,
     /// The parentheses that a `\left` has opened.
     lefts: usize,
+    /// How many braces are open within a `{\displaystyle`, with its own, which is no parenthesis.
+    braces: usize,
+    wrappers: usize,
+    is_aligned: bool,
 }
 
 fn command(text: &str) -> &str {
     &text[..text.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(text.len())]
+}
+
+/// The length of a sign that defines, if the text starts with one. `\equiv x.t` is a plain abstraction.
+fn definer(text: &str) -> Option<usize> {
+    let is_whole = |sign: &str| sign.ends_with('}') || command(&text[1..]).len() + 1 == sign.len();
+    DEFINERS
+        .iter()
+        .find(|&&sign| text.starts_with(sign) && is_whole(sign) && !has_binders(&text[1..]))
+        .map(|sign| sign.len())
+}
+
+/// The text in the braces that follow, if it has no others and no command, and the length up to their end.
+fn group(text: &str) -> Option<(&str, usize)> {
+    let open = text.trim_start().strip_prefix('{')?;
+    let inner = &open[..open.find(['}', '{', '\\'])?];
+    open[inner.len()..].starts_with('}').then(|| (inner.trim(), text.len() - open.len() + inner.len() + 1))
 }
 
 /// Whether the text starts with names and then a dot.
@@ -80,14 +123,15 @@ impl Mode {
     pub(super) fn begin_line(&mut self, line: &str, is_outermost: bool) {
         (self.is_on_line, self.has_inline, self.is_after_math) = (false, false, false);
         // Most lines have no sign of it.
-        if !line.contains(['$', '{', 'l', 'r', '[', ']', ',', ';', '!', ':']) && !line.contains(r"\)") {
+        if !line.contains(['$', '{', 'l', 'r', 'q', '[', ']', ',', ';', '!', ':']) && !line.contains(r"\)") {
             return;
         }
-        let code = ["--", "//", "# ", "\"", "/*", "{-"]
+        let code = ["--", "//", "# ", "\"", "/*", "{-", "(*", "/-"]
             .iter()
             .fold(line, |code, mark| code.split(mark).next().unwrap_or(code));
-        let is_marked =
-            MARKS.iter().any(|mark| code.contains(mark)) && !code.trim_start().starts_with([';', '#']);
+        let defines = code.match_indices(" \\").any(|(at, _)| definer(&code[at + 1..]).is_some());
+        let is_marked = (defines || MARKS.iter().any(|mark| code.contains(mark)))
+            && !code.trim_start().starts_with([';', '#']);
         let mut uses = code.match_indices("lambda").map(|(at, _)| (&code[..at], &code[at + 6..]));
         let is_pasted = |(before, after): (&str, &str)| {
             before.ends_with('\\') && after.starts_with(' ') && has_binders(after)
@@ -107,12 +151,42 @@ impl Mode {
         let space = |length| Some(Ok((Piece::Space, length)));
         let Some(rest) = text.strip_prefix('\\') else {
             let was_after_math = std::mem::replace(&mut self.is_after_math, text.starts_with('$'));
-            let ends_math = || [r"\]", r"\)", "$"].iter().any(|end| text[1..].trim_start().starts_with(end));
+            let is_shut = self.braces == 1;
+            let ends_math = || {
+                let rest = text[1..].trim_start();
+                [r"\]", r"\)", "$", r"\end", r"\label", r"\nonumber", r"\notag", r"\tag"]
+                    .iter()
+                    .any(|end| rest.starts_with(end))
+                    || is_shut && rest.starts_with('}')
+                    || self.is_aligned && rest.starts_with(r"\\")
+            };
             return match text.chars().next().filter(|_| is_on)? {
                 '$' => Some(Ok((Piece::Break, 1))),
+                '&' if text[1..].trim_start().starts_with(r"\q") => Some(Ok((Piece::Indent, 1))),
                 '&' => space(1),
                 '%' => space(text.len()),
                 '{' if text.starts_with("{}") => space(2),
+                '{' if let Some(style) = [r"{\displaystyle", r"{\textstyle"]
+                    .iter()
+                    .find(|it| self.braces == 0 && text.starts_with(**it)) =>
+                {
+                    self.braces = 1;
+                    Some(Ok((Piece::Break, style.len())))
+                }
+                // It holds a whole environment, and so is no parenthesis either.
+                '{' if self.braces == 1 && text.starts_with(r"{\begin") => {
+                    self.wrappers += 1;
+                    space(1)
+                }
+                '}' if self.braces == 1 && self.wrappers > 0 => {
+                    self.wrappers -= 1;
+                    space(1)
+                }
+                brace @ ('{' | '}') if self.braces > 0 => {
+                    self.braces = if brace == '{' { self.braces + 1 } else { self.braces - 1 };
+                    self.is_after_math = self.braces == 0;
+                    space(1).filter(|_| self.braces == 0)
+                }
                 // It ends the sentence around the term.
                 '.' | ',' if was_after_math || ends_math() => space(1),
                 c if is_word_char(c) && !(dialect.indices && c.is_ascii_digit()) => {
@@ -138,11 +212,12 @@ impl Mode {
             return None;
         }
         self.is_after_math = after.starts_with([']', ')']) && word.is_empty();
-        let group = after.strip_prefix('{').and_then(|group| Some(&group[..group.find(['}', '{', '\\'])?]));
-        let group = group.filter(|inner| after[1 + inner.len()..].starts_with('}'));
+        if let Some(length) = definer(text) {
+            return token(Token::Punctuation('='), length);
+        }
         let bracket = after.trim_start().chars().next().filter(|_| SIZES.contains(&word));
         let with_bracket = text.len() - after.trim_start().len() + 1;
-        match (word, after.chars().next(), group) {
+        match (word, after.chars().next(), group(after)) {
             _ if matches!(bracket, Some('(' | '[')) => {
                 self.lefts += usize::from(word == "left");
                 token(Token::Punctuation('('), with_bracket)
@@ -157,23 +232,38 @@ impl Mode {
             _ if has_binders(rest) && (word.is_empty() || !self.is_on_line || !self.is_sure) => None,
             ("", Some('['), _) => Some(Ok((Piece::Break, 2))),
             ("", Some('('), _) if self.has_inline => Some(Ok((Piece::Break, 2))),
+            ("", Some('\\'), _) if self.is_aligned => {
+                let gap =
+                    after[1..].strip_prefix('[').and_then(|gap| gap.find(']')).map_or(0, |length| length + 2);
+                Some(Ok((Piece::Row, 2 + gap)))
+            }
             ("", Some('\\'), _) if !dialect.indices => space(2),
             ("", Some(']' | ')' | ',' | ';' | '!' | ':' | ' '), _) => space(2),
             ("", None, _) => space(1),
             ("", Some('{'), _) => token(Token::Punctuation('('), 2),
             ("", Some('}'), _) => token(Token::Punctuation(')'), 2),
-            ("quad" | "qquad" | "enspace" | "thinspace" | "displaystyle", ..) => space(length),
-            ("begin" | "end", _, Some(inner)) => Some(Ok((Piece::Break, length + inner.len() + 2))),
+            (
+                "quad" | "qquad" | "enspace" | "thinspace" | "displaystyle" | "textstyle" | "nonumber"
+                | "notag",
+                ..,
+            ) => space(length),
+            ("label" | "tag" | "hspace", _, Some((_, more))) => space(length + more),
+            ("begin" | "end", _, Some((name, more))) => {
+                let is_aligned = ALIGNED.contains(&name.trim_end_matches('*'));
+                self.is_aligned = if is_aligned { word == "begin" } else { self.is_aligned };
+                let has_columns = word == "begin"
+                    && (name.starts_with("alignat") || ["array", "alignedat"].contains(&name));
+                let columns = group(&after[more..]).filter(|_| has_columns).map_or(0, |columns| columns.1);
+                Some(Ok((if is_aligned { Piece::Row } else { Piece::Break }, length + more + columns)))
+            }
             ("to" | "mapsto" | "rightarrow" | "Rightarrow", ..) => token(Token::To, length),
             ("cdot" | "ldotp", ..) => token(Token::Punctuation('.'), length),
-            ("equiv" | "coloneqq" | "triangleq", ..) => token(Token::Punctuation('='), length),
-            (_, _, Some(name))
-                if FONTS.contains(&word)
-                    && !name.is_empty()
-                    && word_length(name) == name.len()
-                    && !["let", "in"].contains(&name) =>
+            (_, _, Some(("let", more))) if FONTS.contains(&word) => token(Token::Let, length + more),
+            (_, _, Some(("in", more))) if FONTS.contains(&word) => token(Token::In, length + more),
+            (_, _, Some((name, more)))
+                if FONTS.contains(&word) && !name.is_empty() && name_length(name) == name.len() =>
             {
-                token(Token::Name(symbols.intern(name)), length + name.len() + 2)
+                token(Token::Name(symbols.intern(name)), length + more)
             }
             _ if let Some(entry) = GREEK.split(' ').find(|entry| &entry[2..] == word) => {
                 token(Token::Name(symbols.intern(&entry[..2])), length)

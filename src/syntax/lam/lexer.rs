@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Dialect;
+use super::header::{header, is_keyword};
+use super::letters::Words;
 use super::spelling::{Notation, Piece};
 use super::token::{Lead, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
@@ -24,6 +26,10 @@ pub(super) struct Text {
     /// How much of the last kept line is read, and what leads its next token.
     byte: usize,
     lead: Lead,
+    /// How far the first line with a token is indented, or 0 once one is not. Lines at this margin start terms.
+    margin: Option<usize>,
+    /// Whether a row of LaTeX has ended since the last token.
+    is_new_row: bool,
     /// Just past the last token.
     end: Place,
     /// An open comment's marks, depth and start.
@@ -36,6 +42,8 @@ pub(super) struct Text {
     runs: [(usize, usize); 2],
     lets: (usize, FxHashSet<usize>),
     first_index: Option<u32>,
+    /// The keywords of other languages that have been searched for, and whether each is used as a name.
+    keywords: FxHashMap<Symbol, bool>,
 }
 
 impl Text {
@@ -48,6 +56,9 @@ impl Text {
             kept_bytes: 0,
             byte: 0,
             lead,
+            margin: None,
+            is_new_row: false,
+            keywords: FxHashMap::default(),
             end,
             comment,
             ahead,
@@ -64,6 +75,7 @@ pub(super) struct Lexer {
     pub(super) source: Text,
     pub(super) dialect: Dialect,
     pub(super) symbols: Symbols,
+    pub(super) words: Words,
 }
 
 impl Lexer {
@@ -177,6 +189,29 @@ impl Lexer {
         self.source.lets.1.contains(&self.source.taken)
     }
 
+    /// Whether the rest of the text has a word anywhere but in front of the name of a definition.
+    pub(super) fn is_used_ahead(&mut self, word: Symbol) -> bool {
+        if let Some(&known) = self.source.keywords.get(&word) {
+            return known;
+        }
+        let (mut is_used, mut is_at_start) = (false, false);
+        for skip in 0..SEARCHED {
+            let (token, place) = self.peek(skip);
+            is_at_start |= place.starts_line();
+            if token == Some(Token::Name(word)) {
+                is_used = !is_at_start || header(self, skip).is_none_or(|header| header.names.len() < 2);
+            }
+            if is_used || token == Some(Token::End) {
+                break;
+            }
+            is_at_start = match token {
+                Some(Token::Name(name)) => is_at_start && is_keyword(self.text(name)),
+                _ => matches!(token, Some(Token::Punctuation(';') | Token::Let)),
+            };
+        }
+        *self.source.keywords.entry(word).or_insert(is_used)
+    }
+
     /// The index of the nearest binder. It must first be asked for at the start of the text.
     pub(super) fn first_index(&mut self) -> u32 {
         if let Some(first) =
@@ -205,6 +240,9 @@ impl Lexer {
             text.kept.pop_back_if(|last| last.0 as u32 != text.end.line).map_or(0, |last| last.1.len());
         if text.comment.is_none() {
             text.notation.begin_line(&line, &self.dialect);
+            if self.dialect.letters {
+                self.words.note(&line);
+            }
         }
         let is_indented = line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
         (text.byte, text.lead) = (0, if is_indented { Lead::Space } else { Lead::Nothing });
@@ -247,9 +285,24 @@ impl Lexer {
                 text.comment.take_if(|comment| comment.1 == 0);
                 continue;
             }
-            let lead = if is_break || text.notation.is_between_forms() { Lead::Nothing } else { text.lead };
+            let is_leftmost = text.lead > Lead::Token && line[..text.byte].trim_start().is_empty();
+            let is_at_margin = is_leftmost && text.margin.is_none_or(|margin| margin == text.byte);
+            let is_new = is_break || is_at_margin || text.is_new_row || text.notation.is_between_forms();
+            let lead = if is_new { Lead::Nothing } else { text.lead };
             let place = Place { line: number as u32, byte: text.byte as u32, lead };
-            let spelt = text.notation.piece(rest, text.lead > Lead::Token, &self.dialect, &mut self.symbols);
+            let spelt = text.notation.piece(
+                rest,
+                text.lead > Lead::Token,
+                &self.dialect,
+                &mut self.symbols,
+                &self.words,
+            );
+            if is_leftmost
+                && (place.byte == 0 || text.margin.is_none())
+                && matches!(spelt, Ok((Piece::Token(_) | Piece::Break | Piece::Row, _)))
+            {
+                text.margin = Some(text.byte);
+            }
             // A line of the C preprocessor is one fault, whatever is on it.
             text.byte += match spelt {
                 Ok((_, length)) => length,
@@ -261,11 +314,14 @@ impl Lexer {
                 Err(cause) => Err(cause),
                 Ok(other) => {
                     is_break |= matches!(other, Piece::Break) && text.lead > Lead::Token;
+                    text.is_new_row =
+                        matches!(other, Piece::Row) || text.is_new_row && !matches!(other, Piece::Indent);
                     text.comment =
                         if let Piece::Comment(marks) = other { Some((marks, 1, number)) } else { None };
                     continue;
                 }
             };
+            text.is_new_row = false;
             (text.lead, text.end) =
                 (Lead::Token, Place { byte: text.byte as u32, lead: Lead::Token, ..place });
             return (token.map_err(|cause| self.error(place, cause)), place);

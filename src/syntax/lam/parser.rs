@@ -1,9 +1,10 @@
 //! Reads one term into a syntax tree, with an explicit stack.
 
 use super::ast::{Ast, AstId, Binder, Tree};
+use super::header::is_at_definition;
 use super::lexer::Lexer;
 use super::resolve::Abbreviations;
-use super::token::{Place, Symbol, Template, Token};
+use super::token::{Place, Scoping, Symbol, Template, Token};
 use crate::syntax::ReadError;
 use crate::term::{MAX_NODES, TooLarge};
 
@@ -14,6 +15,9 @@ enum Frame {
     Pasted(Symbol),
     LetBody(Symbol, AstId),
     LetValue(Symbol),
+    /// In Scheme's `let`: the value of a name, after some others; and the body.
+    Binding(Scoping, Vec<(Symbol, AstId)>, Symbol),
+    Bound(Scoping, Vec<(Symbol, AstId)>),
     Parenthesis,
     Sub(Binder, AstId),
     /// With its first argument, once that is read.
@@ -49,6 +53,8 @@ pub(super) struct Parser<'a> {
     pasted: Vec<AstId>,
     uses_lambda: bool,
 }
+
+const BRACKETS: &str = "`[…]` as an abstraction is not read. For de Bruijn's `[[1 0]]`, write `λλ1 0` and pass --de-bruijn; for `[x]t`, write `λx.t`";
 
 const PUNCTUATION: fn(char) -> Option<Token> = |c| Some(Token::Punctuation(c));
 
@@ -100,22 +106,25 @@ pub(super) fn skip_term(lexer: &mut Lexer, mut lets: usize) {
     }
 }
 
-/// Whether the next tokens are `name x y =`, with or without `let`, or `(define`.
-pub(super) fn is_at_definition(lexer: &mut Lexer) -> bool {
-    match lexer.peek(0).0 {
-        Some(Token::Name(_)) => {
-            let more = lexer.names(1, false);
-            lexer.peek(1 + more).0 == PUNCTUATION('=')
-        }
-        token => token == Some(Token::Define) || lexer.is_at_lone_let(),
-    }
-}
-
 /// Whether the next tokens are the `eval name :` or `conf name :` of Elsa.
 pub(super) fn is_at_block(lexer: &mut Lexer) -> bool {
     matches!(lexer.peek(0).0, Some(Token::Name(word)) if matches!(lexer.text(word), "eval" | "conf"))
         && matches!(lexer.peek(1).0, Some(Token::Name(_)))
         && lexer.peek(2).0 == PUNCTUATION(':')
+}
+
+/// The term of Scheme's `let`.
+fn bound(tree: &mut Tree, scoping: Scoping, bindings: &[(Symbol, AstId)], body: AstId) -> AstId {
+    let inner = bindings.iter().rfold(body, |body, &(name, value)| match scoping {
+        Scoping::Outside => tree.add(Ast::Lam(Some(name), body)),
+        Scoping::Earlier => {
+            let function = tree.add(Ast::Lam(Some(name), body));
+            tree.add(Ast::App(function, value))
+        }
+        Scoping::EarlierAndItself => tree.add(Ast::Let { name, value, body, recursive: false }),
+    });
+    let arguments = bindings.iter().filter(|_| scoping == Scoping::Outside);
+    arguments.fold(inner, |function, &(_, value)| tree.add(Ast::App(function, value)))
 }
 
 fn is_dot(token: Option<Token>) -> bool {
@@ -148,6 +157,13 @@ impl Parser<'_> {
                 Token::Name(name) => self.word(name, place)?,
                 Token::Lambda => self.abstraction(place)?,
                 Token::Let => self.definition(place)?,
+                Token::Bindings(scoping) => {
+                    self.expect(Token::Punctuation('('), "the bindings, as in `(let ((x t)) u)`")?;
+                    self.binding(scoping, Vec::new(), place)?;
+                }
+                Token::Punctuation('[') if self.spine.is_none() => {
+                    return Err(self.lexer.error(place, BRACKETS));
+                }
                 Token::Punctuation('(')
                     if let Some(count) =
                         self.listed(0).filter(|&count| self.lexer.peek(count + 1).0 == Some(Token::To)) =>
@@ -177,7 +193,10 @@ impl Parser<'_> {
     }
 
     fn open(&mut self, frame: Frame, place: Place) {
-        self.unclosed += usize::from(!matches!(frame, Frame::Lam(_) | Frame::Pasted(_) | Frame::LetBody(..)));
+        self.unclosed += usize::from(!matches!(
+            frame,
+            Frame::Lam(_) | Frame::Pasted(_) | Frame::LetBody(..) | Frame::Bound(..)
+        ));
         self.frames.push((frame, place, self.spine.take()));
     }
 
@@ -267,8 +286,11 @@ impl Parser<'_> {
         let place = self.lexer.peek(0).1;
         if self.lexer.eat(Token::Punctuation('[')) {
             let indices = self.lexer.dialect.indices;
+            if self.lexer.peek(usize::from(!indices)).0 != Some(Token::From) {
+                return Err(self.lexer.error(place, format!("expected `<-`, as in `t[x <- u]`; {BRACKETS}")));
+            }
             let name = if indices { None } else { Some(self.name("a name after `[`")?) };
-            self.expect(Token::From, "`<-`, as in `t[x <- u]`")?;
+            self.lexer.next()?;
             self.open(Frame::Sub(name, atom), place);
         } else {
             self.apply(atom);
@@ -331,7 +353,7 @@ impl Parser<'_> {
         if !self.lexer.eat(Token::In) {
             if self.lexer.peek(0).0 == PUNCTUATION('(') {
                 return Err(self.expected(
-                    "a name to define; the `let` of Lisp is not read, so use `define` or `lambda`",
+                    "a name to define; the `let` of Scheme is read only where all is written as S-expressions",
                 ));
             }
             let mut name = self.name("a name to define, or `in`")?;
@@ -345,6 +367,24 @@ impl Parser<'_> {
             }
             self.binders(parameters + 1, place)?;
         }
+        Ok(())
+    }
+
+    /// Reads the `(name` of the next binding of Scheme's `let`, or the `)` that ends them.
+    fn binding(
+        &mut self,
+        scoping: Scoping,
+        earlier: Vec<(Symbol, AstId)>,
+        place: Place,
+    ) -> Result<(), ReadError> {
+        self.clearly_named = true;
+        let frame = if self.lexer.eat(Token::Punctuation(')')) {
+            Frame::Bound(scoping, earlier)
+        } else {
+            self.expect(Token::Punctuation('('), "a binding such as `(x t)`, or `)`")?;
+            Frame::Binding(scoping, earlier, self.name("a name to define")?)
+        };
+        self.open(frame, place);
         Ok(())
     }
 
@@ -366,6 +406,10 @@ impl Parser<'_> {
                 Some(&(Frame::LetBody(name, value), ..)) => {
                     Ast::Let { name, value, body: term, recursive: false }
                 }
+                Some((Frame::Bound(scoping, bindings), ..)) => {
+                    let whole = bound(self.tree, *scoping, bindings, term);
+                    self.tree[whole]
+                }
                 _ => return Ok(term),
             };
             term = self.tree.add(ast);
@@ -386,7 +430,7 @@ impl Parser<'_> {
         }
         let fits = match (self.frames.last().map(|(frame, ..)| frame), token) {
             (Some(Frame::LetValue(_)), Token::In | Token::Punctuation(';'))
-            | (Some(Frame::Parenthesis), Token::Punctuation(')'))
+            | (Some(Frame::Parenthesis | Frame::Binding(..)), Token::Punctuation(')'))
             | (Some(Frame::Sub(..)), Token::Punctuation(']')) => true,
             (Some(Frame::Template(template, _, first)), Token::Punctuation(c)) => {
                 c == if template.arity() == 2 && first.is_none() { ',' } else { ')' }
@@ -401,6 +445,10 @@ impl Parser<'_> {
             Frame::LetValue(name) => {
                 self.open(Frame::LetBody(name, term), start);
                 if token == Token::In { Ok(()) } else { self.definition(start) }
+            }
+            Frame::Binding(scoping, mut bindings, name) => {
+                bindings.push((name, term));
+                self.binding(scoping, bindings, start)
             }
             Frame::Sub(name, scope) => {
                 let atom = self.tree.add(Ast::Sub { name, scope, value: term });
@@ -431,7 +479,7 @@ impl Parser<'_> {
                 "; the definition before this one lacks its `;`".into()
             }
             (None, Token::Punctuation('=')) => {
-                "; a definition `name = term` starts a line, or follows a `;`".into()
+                "; a definition `name = term` starts a line, or follows a `;`, and its parameters are names, not patterns".into()
             }
             (_, Token::Punctuation('.')) if self.lexer.is_on_line(place, 'ë') => {
                 "; if `ë` is a λ saved in Windows-1253, save the file as UTF-8".into()

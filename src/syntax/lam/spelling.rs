@@ -4,8 +4,10 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::Dialect;
 use super::latex;
-use super::token::{Directive, Symbols, Template, Token};
+use super::letters::Words;
+use super::token::{Directive, Scoping, Symbols, Template, Token};
 use crate::syntax::data::find_unquoted;
+use crate::syntax::lines::is_fence;
 use crate::syntax::program::Io;
 
 pub(super) enum Piece {
@@ -13,6 +15,9 @@ pub(super) enum Piece {
     Space,
     /// Space after which a new term may start.
     Break,
+    /// The end of a row of LaTeX, after which one does; and an indent, which takes that back.
+    Row,
+    Indent,
     /// The start of a comment that has an end, with both.
     Comment([&'static str; 2]),
 }
@@ -32,9 +37,11 @@ pub(super) struct Notation {
     has_keywords: bool,
     has_parameters: bool,
     is_after_open: bool,
+    /// Whether a λ has had no dot yet.
+    is_in_binders: bool,
 }
 
-const COMMENTS: [[&str; 2]; 3] = [["{-", "-}"], ["/*", "*/"], ["#|", "|#"]];
+const COMMENTS: [[&str; 2]; 4] = [["{-", "-}"], ["/-", "-/"], ["/*", "*/"], ["#|", "|#"]];
 
 pub(super) fn is_word_char(c: char) -> bool {
     c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
@@ -55,7 +62,7 @@ pub(super) fn letter_length(text: &str) -> usize {
 }
 
 /// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
-fn name_length(text: &str) -> usize {
+pub(super) fn name_length(text: &str) -> usize {
     let mut length = word_length(text);
     if text[length..].starts_with([' ', '.', ')']) {
         return length;
@@ -73,6 +80,24 @@ fn name_length(text: &str) -> usize {
     length
 }
 
+/// Whether a text that starts with `(*` is a comment of ML. Else `*` is a name, as in `(* m n)`.
+fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
+    let mut depth = 0;
+    let closing = text.bytes().position(|byte| {
+        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        depth == 0
+    });
+    match closing {
+        Some(2) => false,
+        Some(at) if text[..at].ends_with('*') => {
+            !symbols.has("*")
+                || text[..at].ends_with(" *") && text[2..at].split_whitespace().any(|word| !symbols.has(word))
+        }
+        Some(_) => !symbols.has("*") && text[3..].contains("*)"),
+        None => !symbols.has("*"),
+    }
+}
+
 /// The length of a step of Elsa, such as `=b>`, `=~:w>` or `<n*=`.
 fn step_length(text: &str) -> Option<usize> {
     let end = if text.starts_with('=') { '>' } else { '=' };
@@ -84,9 +109,14 @@ fn step_length(text: &str) -> Option<usize> {
 fn is_lisp(line: &str) -> bool {
     let code = line.split(';').next().unwrap_or_default().trim();
     let heads = || code.split('(').skip(1).map(str::trim);
-    let is_keyword =
-        |head: &str| head == "λ" || matches!(head.split_whitespace().next(), Some("lambda" | "define"));
+    let is_keyword = |head: &str| {
+        let first = head.split_whitespace().next();
+        head == "λ"
+            || matches!(first, Some("lambda" | "define"))
+            || matches!(head, "let" | "let*" | "letrec") && code.len() > 5
+    };
     code.starts_with('(')
+        && !code.starts_with("(*")
         && !code.contains(['\\', '.', ':', ',', '←', '→'])
         && heads().any(is_keyword)
         && code.matches('λ').count() == heads().filter(|&head| head == "λ").count()
@@ -117,12 +147,15 @@ impl Notation {
         is_first: bool,
         dialect: &Dialect,
         symbols: &mut Symbols,
+        words: &Words,
     ) -> Spelt {
         let lisp = if self.is_lisp { self.lisp(text, symbols) } else { None };
         let spelt = lisp.map(Ok).or_else(|| self.latex.piece(text, dialect, symbols));
-        let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols))?;
+        let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols, words))?;
         if let Piece::Token(token) = piece {
             self.is_after_open = token == Token::Punctuation('(');
+            self.is_in_binders =
+                token == Token::Lambda || self.is_in_binders && matches!(token, Token::Name(_));
             self.has_begun |= !matches!(token, Token::Directive(..));
             match token {
                 Token::Punctuation('(') | Token::Define => self.depth += 1,
@@ -146,6 +179,16 @@ impl Notation {
             }
             (b'[', _) => (Token::Punctuation('('), 1),
             (b']', _) => (Token::Punctuation(')'), 1),
+            (_, word @ ("let" | "let*" | "letrec" | "letrec*"))
+                if self.is_after_open && !text[word.len()..].trim_start().starts_with(is_word_char) =>
+            {
+                let scoping = match word {
+                    "let" => Scoping::Outside,
+                    "let*" => Scoping::Earlier,
+                    _ => Scoping::EarlierAndItself,
+                };
+                (Token::Bindings(scoping), word.len())
+            }
             (_, "lambda") if self.is_after_open => (Token::Lambda, 6),
             // These get names that can be printed and read again.
             (_, "=") => (Token::Name(symbols.intern("==")), 1),
@@ -160,12 +203,38 @@ impl Notation {
     }
 
     #[inline]
-    fn plain(&self, text: &str, is_first: bool, dialect: &Dialect, symbols: &mut Symbols) -> Spelt {
+    fn plain(
+        &self,
+        text: &str,
+        is_first: bool,
+        dialect: &Dialect,
+        symbols: &mut Symbols,
+        words: &Words,
+    ) -> Spelt {
         let first = text.chars().next().unwrap_or_default();
         let (rest, one) = (&text[first.len_utf8()..], first.len_utf8());
         let (token, length) = match first {
-            _ if is_word_char(first) => name(text, dialect, symbols),
+            // Haskell's line with a type, and the prompt of its interpreter.
+            _ if is_first && text[word_length(text)..].trim_start().starts_with("::") => {
+                return Ok((Piece::Space, text.len()));
+            }
+            'λ' if is_first
+                && rest.starts_with("> ")
+                && !rest[1..]
+                    .trim_start_matches(|c| is_word_char(c) || is_sign(c) || c == ' ')
+                    .starts_with('.') =>
+            {
+                return Ok((Piece::Space, one + 1));
+            }
+            _ if is_word_char(first) => self.name(text, dialect, symbols, words),
             '\\' | 'λ' => (Token::Lambda, one),
+            '(' if rest.starts_with('*') && !self.is_lisp && is_ml_comment(text, symbols) => {
+                return Ok((Piece::Comment(["(*", "*)"]), 2));
+            }
+            '`' if is_first && is_fence(text) => return Ok((Piece::Space, text.len())),
+            '`' if rest.trim_start().starts_with(|c| "`skiSKI".contains(c)) => {
+                return Err("a ` applies in Lazy K and Unlambda, which are not read; define S, K and I, and apply them with parentheses".into());
+            }
             '.' | '(' | ')' | '[' | ']' | ';' | ',' => (Token::Punctuation(first), 1),
             _ if text.starts_with("--") || text.starts_with("//") => return Ok((Piece::Space, text.len())),
             _ if let Some(&marks) = COMMENTS.iter().find(|marks| text.starts_with(marks[0])) => {
@@ -181,11 +250,11 @@ impl Notation {
             '=' | '<' if let Some(length) = step_length(text) => (Token::Step, length),
             ':' if rest.starts_with('=') => (Token::Punctuation('='), 2),
             ':' => (Token::Punctuation(':'), 1),
-            '=' if rest.starts_with(['=', '?']) => name(text, dialect, symbols),
+            '=' if rest.starts_with(['=', '?']) => self.name(text, dialect, symbols, words),
             '=' | '≡' | '≔' | '≜' | '≝' => (Token::Punctuation('='), one),
             '@' => directive(rest, symbols),
             '#' => return self.hash(rest, is_first, symbols),
-            _ if is_sign(first) => name(text, dialect, symbols),
+            _ if is_sign(first) => self.name(text, dialect, symbols, words),
             '\u{80}'..='\u{FF}' => {
                 return Err(format!(
                     "unexpected character {first:?}; if the file is in a code page such as GBK or Shift JIS, save it as UTF-8"
@@ -232,20 +301,22 @@ impl Notation {
         };
         Ok((Piece::Token(Token::Template(template, symbols.intern(inner))), word.len() + inner.len() + 3))
     }
-}
 
-fn name(text: &str, dialect: &Dialect, symbols: &mut Symbols) -> (Token, usize) {
-    let length = match text.as_bytes()[0] {
-        b'0'..=b'9' if dialect.letters && dialect.indices => 1,
-        b'=' if text.starts_with("=?") => 2,
-        first if dialect.letters && first != b'=' => letter_length(text),
-        _ => name_length(text),
-    };
-    // Where a letter is a name, `λin.in` binds two of them, so there are no keywords.
-    match &text[..length] {
-        "let" => (Token::Let, length),
-        "in" => (Token::In, length),
-        name => (Token::Name(symbols.intern(name)), length),
+    fn name(&self, text: &str, dialect: &Dialect, symbols: &mut Symbols, words: &Words) -> (Token, usize) {
+        let length = match text.as_bytes()[0] {
+            b'0'..=b'9' if dialect.letters && dialect.indices => 1,
+            b'=' if text.starts_with("=?") => 2,
+            first if dialect.letters && first != b'=' => {
+                words.name_length(text, self.is_in_binders && !dialect.indices)
+            }
+            _ => name_length(text),
+        };
+        // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a line starts with one.
+        match &text[..length] {
+            "let" => (Token::Let, length),
+            "in" => (Token::In, length),
+            name => (Token::Name(symbols.intern(name)), length),
+        }
     }
 }
 

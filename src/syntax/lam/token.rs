@@ -17,6 +17,11 @@ impl Symbols {
         Symbol(self.0.get_index_of(text).unwrap_or_else(|| self.0.insert_full(text.into()).0) as u32)
     }
 
+    /// Whether a text has been met as a name.
+    pub(super) fn has(&self, text: &str) -> bool {
+        self.0.contains(text)
+    }
+
     pub(super) fn text(&self, symbol: Symbol) -> &str {
         &self.0[symbol.0 as usize]
     }
@@ -94,9 +99,22 @@ impl Directive {
         ("output", Self::Output),
     ];
 
+    /// Whether it says something of the term before it.
+    pub(super) fn follows_term(self) -> bool {
+        matches!(self, Self::Expect | Self::Abstraction | Self::Io | Self::Input | Self::Take | Self::Output)
+    }
+
     pub(super) fn name(self) -> &'static str {
         Self::NAMES.iter().find(|known| known.1 == self).map_or("", |known| known.0)
     }
+}
+
+/// What the value of a name sees, in Scheme's `let`, `let*` and `letrec`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scoping {
+    Outside,
+    Earlier,
+    EarlierAndItself,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +134,8 @@ pub(super) enum Token {
     Directive(Directive, Symbol),
     /// The `(define` of an S-expression.
     Define,
+    /// The `let` of an S-expression.
+    Bindings(Scoping),
     /// A step of one of Elsa's blocks, such as `=b>`.
     Step,
     End,
