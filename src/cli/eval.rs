@@ -28,6 +28,22 @@ pub(super) struct Args {
     settings: Settings,
 }
 
+/// The line for a normal form that has been found, and has too many nodes to print.
+const TOO_LARGE: &str = "-- too-large-to-print";
+
+/// What to do about a line that names a limit.
+fn cure(line: &str) -> Option<&'static str> {
+    let cures = [
+        (Status::StepLimit, "the limit on steps was reached; --max-steps raises it"),
+        (Status::Timeout, "the time ran out; --timeout gives more"),
+        (Status::MemoryLimit, "the limit on memory was reached; --max-memory raises it"),
+    ];
+    let (_, status) = line.rsplit_once("-- ")?;
+    cures.into_iter().find(|cure| cure.0.name() == status).map(|cure| cure.1)
+}
+
+const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \\x.x; `goibench exec` prints the output";
+
 impl Args {
     /// If it has no line, it has said why.
     fn line(&self, name: &str, term: &Term, options: &Options) -> Result<String, Verdict> {
@@ -60,7 +76,7 @@ impl Args {
             })
         };
         match &outcome.answer {
-            Some(_) if is_strong => built().map_or(Ok(format!("-- {}", Status::MemoryLimit)), print),
+            Some(_) if is_strong => built().map_or(Ok(TOO_LARGE.into()), print),
             Some(answer) => Ok(answer.to_string()),
             None => {
                 let known = (is_strong && self.approximant).then(built).and_then(Result::ok);
@@ -73,13 +89,22 @@ impl Args {
 
 pub(super) fn run(args: Args) -> Exit {
     let (options, mut verdict) = (args.settings.options(&[args.machine], 1)?, Verdict::Passed);
+    let mut said = Vec::new();
     for specimen in args.subject.all()? {
+        let is_driven = specimen.entry.as_ref().is_ok_and(|entry| entry.program.is_some());
         let line = match specimen.entry {
             Ok(entry) => args.line(&specimen.name, &entry.term, &options),
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
-        writeln!(std::io::stdout(), "{}", line.unwrap_or_else(|_| format!("-- {}", Status::Error)))?;
+        let line = line.unwrap_or_else(|_| format!("-- {}", Status::Error));
+        writeln!(std::io::stdout(), "{line}")?;
+        for hint in cure(&line).into_iter().chain(is_driven.then_some(DRIVEN)) {
+            if !said.contains(&hint) {
+                console::note(hint);
+                said.push(hint);
+            }
+        }
     }
     Ok(verdict)
 }
