@@ -6,6 +6,7 @@ mod files;
 mod limits;
 mod notations;
 mod papers;
+mod pasted;
 mod predict;
 mod programs;
 mod reading;

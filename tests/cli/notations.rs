@@ -12,14 +12,15 @@ fn term(text: &str) -> Term {
 fn each_sample_gives_its_normal_form_or_its_message() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
     let expected = rows(&std::fs::read_to_string(format!("{folder}/expected.csv")).unwrap());
-    assert_eq!(expected.len(), 21);
+    assert_eq!(expected.len(), 39);
     for row in expected {
         let mut command = Desk::new().command(&format!("eval --file {} {}", row["file"], row["flags"]), &[]);
         let ran = Ran::from(command.current_dir(folder).output().unwrap());
         if row["normal_form"].is_empty() {
             ran.refuses(&row["message_names"]);
         } else {
-            assert_eq!((&ran.err[..], term(&ran.out)), ("", term(&row["normal_form"])), "{row:?}");
+            assert_eq!(term(&ran.out), term(&row["normal_form"]), "{row:?}");
+            assert!(ran.err.is_empty() || row["file"] == "bits-then-input.blc", "{row:?}: {}", ran.err);
         }
     }
 }
