@@ -136,7 +136,17 @@ impl Axis {
         Ok(axis)
     }
 
-    fn log(&self, coordinate: f64) -> f64 {
+    /// Drops each tick whose label would touch the one before, on an axis of this length.
+    pub(super) fn thin(&mut self, length: f64, extent: impl Fn(&Tick) -> f64) {
+        let scale = length / (self.ends[1] - self.ends[0]);
+        self.ticks.sort_by(|a, b| a.coordinate.total_cmp(&b.coordinate));
+        self.ticks.dedup_by(|next, kept| {
+            (next.coordinate - kept.coordinate) * scale < (extent(next) + extent(kept)) / 2.0
+        });
+    }
+
+    /// The logarithm of the value at a coordinate, unless the scale is linear.
+    pub(super) fn log(&self, coordinate: f64) -> f64 {
         if self.scale == Scale::LogLog { KNEE * coordinate.sinh() } else { coordinate }
     }
 

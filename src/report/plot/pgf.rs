@@ -1,32 +1,27 @@
-//! Writes a figure as pgfplots source, in the type of the document.
+//! Writes a figure as pgfplots source, in the type of the document. Its axes and coordinates are the real ones, so that
+//! an author can edit it.
 
 use std::fmt::Write;
 
-use super::layout::{Anchor, Layout, Text};
+use indexmap::IndexSet;
+
+use super::axis::{Axis, Scale};
+use super::layout::{Anchor, Frame, Layout, Role, Text, Track};
 use super::style::{Fill, Style};
-use super::{Chart, Kind, legend};
+use super::{Chart, Kind, font, legend};
 use crate::report::dataset::Evidence;
 use crate::report::escape::latex;
 
 /// More would pass the memory of TeX.
 pub(super) const MAX_MARKERS: usize = 2000;
 
-const HEAD: &str =
-    "% Needs \\usepackage{pgfplots}. Each coordinate runs from 0 to 1 along its axis, as counts can pass
-% the range of TeX's numbers.
-\\begin{tikzpicture}
-";
+/// TeX cannot take the logarithm of a number of many more digits.
+const MAX_DIGITS: f64 = 1000.0;
+
+const NAMES: [&str; 2] = ["x", "y"];
 
 fn colour(style: &Style) -> String {
     format!("goibench{}", &style.colour[1..])
-}
-
-fn place([x, y]: [f64; 2]) -> String {
-    format!("({x:.2}bp,{:.2}bp)", -y)
-}
-
-fn line(corners: &[[f64; 2]]) -> String {
-    corners.iter().copied().map(place).collect::<Vec<_>>().join(" -- ")
 }
 
 fn font(size: f64) -> String {
@@ -34,20 +29,37 @@ fn font(size: f64) -> String {
     format!("font=\\fontsize{{{0}}}{{{0}}}\\selectfont", size.round())
 }
 
-fn text(it: &Text) -> String {
-    let anchor = match it.anchor {
-        Anchor::Start => "base west",
-        Anchor::Middle => "base",
-        Anchor::End => "base east",
-        Anchor::Upright => "base, rotate=90",
-    };
-    let shade = if it.is_faint { ", black!60" } else { "" };
-    format!(
-        "\\node[inner sep=0, anchor={anchor}, {}{shade}] at {} {{{}}};\n",
-        font(it.size),
-        place(it.at),
-        latex(&it.text)
-    )
+/// A whole number in full, and any other to six digits.
+fn number(value: f64) -> String {
+    let whole = value.round();
+    if (value - whole).abs() <= 1e-11 * whole.abs().max(1e-3) && whole.abs() < 1e11 {
+        return format!("{}", whole + 0.0);
+    }
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if (1e-3..1e6).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+/// Whether pgfplots has an axis of this kind. On another, a point stands at the coordinate that [`Axis`] gives it.
+fn is_native(axis: &Axis) -> bool {
+    axis.scale == Scale::Linear
+        || axis.scale == Scale::Log && axis.ends.iter().all(|end| end.abs() < MAX_DIGITS)
+}
+
+/// The value at a coordinate, which may be past the range of `f64`.
+fn value(axis: &Axis, coordinate: f64) -> String {
+    match axis.log(coordinate) {
+        _ if axis.scale == Scale::Linear => number(coordinate),
+        log if log.abs() < 300.0 => number(10f64.powf(log)),
+        log => format!("{:.5}e{}", 10f64.powf(log - log.floor()), log.floor()),
+    }
+}
+
+fn plotted(axis: &Axis, coordinate: f64) -> String {
+    if is_native(axis) { value(axis, coordinate) } else { number(coordinate) }
+}
+
+fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String {
+    [0, 1].map(|which| show(&frame.axes[which], frame.coordinate(which, at[which]))).join(",")
 }
 
 fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
@@ -69,103 +81,205 @@ fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
     format!("\\pgfdeclareplotmark{{{name}}}{{%\n{}}}\n", shapes.collect::<String>())
 }
 
-pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
-    let (frame, [[left, right], [bottom, top]]) = (&layout.frame, layout.frame.sides);
-    let within = |[x, y]: [f64; 2]| {
-        format!("({:.4},{:.4})", (x - left) / (right - left), (y - bottom) / (top - bottom))
-    };
-    let (mut head, mut out) = (indexmap::IndexSet::new(), String::new());
-    let mut mark = |series: Option<usize>, style: &Style, evidence: Evidence| {
+struct Writer<'a> {
+    chart: &'a Chart<'a>,
+    layout: &'a Layout,
+    /// The colours and markers, which come before the axis.
+    definitions: IndexSet<String>,
+    out: String,
+}
+
+impl Writer<'_> {
+    fn line(&mut self, text: impl AsRef<str>) {
+        _ = writeln!(self.out, "{}", text.as_ref());
+    }
+
+    /// The name of a marker, which it defines.
+    fn mark(&mut self, series: Option<usize>, style: &Style, evidence: Evidence) -> String {
         let name = format!("goibench{}{evidence:?}", series.map(|it| it.to_string()).unwrap_or_default());
-        head.insert(format!("\\definecolor{{{}}}{{HTML}}{{{}}}\n", colour(style), &style.colour[1..]));
-        head.insert(marker(&name, style, evidence, chart.kind));
+        self.definitions.insert(format!(
+            "\\definecolor{{{}}}{{HTML}}{{{}}}\n",
+            colour(style),
+            &style.colour[1..]
+        ));
+        self.definitions.insert(marker(&name, style, evidence, self.chart.kind));
         name
-    };
-    _ = writeln!(
-        out,
-        "\\begin{{axis}}[at={{{}}}, anchor=south west, scale only axis, width={:.2}bp, height={:.2}bp,",
-        place([left, bottom]),
-        right - left,
-        bottom - top
-    );
-    for (name, axis) in ["x", "y"].into_iter().zip(&frame.axes) {
-        let ticks = axis.ticks.iter().map(|tick| {
-            let power = if tick.exponent.is_empty() {
-                String::new()
-            } else {
-                format!("$^{{{}}}$", tick.exponent.replace('−', "-"))
-            };
-            (format!("{:.4}", axis.fraction(tick.coordinate)), format!("{{{}{power}}}", latex(&tick.text)))
-        });
-        let (places, labels): (Vec<_>, Vec<_>) = ticks.unzip();
-        _ = writeln!(
-            out,
-            "  {name}min=0, {name}max=1, {name}tick={{{}}}, {name}ticklabels={{{}}},",
+    }
+
+    fn axis(&mut self, which: usize) {
+        let (name, axis) = (NAMES[which], &self.layout.frame.axes[which]);
+        if !is_native(axis) {
+            let formula = if axis.scale == Scale::LogLog { "asinh(log10(v) / 3)" } else { "log10(v)" };
+            self.line(format!(
+                "  % A value v stands at {name} = {formula}. The values follow each point, as a comment."
+            ));
+        } else if axis.scale == Scale::Log {
+            self.line(format!("  {name}mode=log,"));
+        }
+        if let Some(zero) = axis.ticks.iter().find(|tick| axis.scale != Scale::Linear && tick.text == "0") {
+            self.line(format!(
+                "  % This scale has no zero, so zero stands at {name} = {}.",
+                plotted(axis, zero.coordinate)
+            ));
+        }
+        let label = |tick: &super::axis::Tick| match &tick.exponent[..] {
+            "" => format!("{{{}}}", latex(&tick.text)),
+            exponent => format!("{{${}^{{{}}}$}}", tick.text, exponent.replace('−', "-")),
+        };
+        let places: Vec<_> = axis.ticks.iter().map(|tick| plotted(axis, tick.coordinate)).collect();
+        let labels: Vec<_> = axis.ticks.iter().map(label).collect();
+        let [least, most] = axis.ends.map(|end| plotted(axis, end));
+        self.line(format!(
+            "  {name}min={least}, {name}max={most}, {name}tick={{{}}}, {name}ticklabels={{{}}},",
             places.join(","),
             labels.join(",")
-        );
+        ));
     }
-    _ = writeln!(
-        out,
-        "  grid=major, grid style={{black!11, thin}}, tick style={{draw=none}}, tick label style={{{}, inner sep=2.5pt}}]",
-        font(layout.font_size)
-    );
-    let plot = |out: &mut String, options: &str, corners: &mut dyn Iterator<Item = [f64; 2]>| {
-        _ = writeln!(
-            out,
-            "\\addplot[{options}] coordinates {{{}}};",
-            corners.map(within).collect::<Vec<_>>().join(" ")
-        );
-    };
-    layout
-        .rules
-        .iter()
-        .for_each(|rule| plot(&mut out, "black!66, line width=0.5bp", &mut rule.iter().copied()));
-    for (index, track) in layout.tracks.iter().enumerate() {
-        _ = writeln!(out, "% {}", latex(&legend::label(chart, index)));
+
+    fn options(&mut self) {
+        let Layout { size: [width, _], font_size: size, ref frame, ref texts, ref keys, .. } = *self.layout;
+        let [[left, right], [bottom, top]] = frame.sides;
+        self.line(format!(
+            "\\begin{{axis}}[at={{({left:.2}bp,0bp)}}, scale only axis, width={:.2}bp, height={:.2}bp,",
+            right - left,
+            bottom - top
+        ));
+        (0..2).for_each(|which| self.axis(which));
+        for text in texts {
+            let (key, place) = match text.role {
+                Role::Axis(0) => (
+                    "xlabel",
+                    format!("every axis x label/.style={{at={{(0.5,0)}}, yshift={:.1}bp", -2.7 * size),
+                ),
+                Role::Axis(_) => (
+                    "ylabel",
+                    format!(
+                        "every axis y label/.style={{at={{(0,0.5)}}, xshift={:.1}bp, rotate=90",
+                        text.at[0] - left
+                    ),
+                ),
+                Role::Title => (
+                    "title",
+                    format!(
+                        "every axis title/.style={{at={{(0.5,1)}}, xshift={:.1}bp, yshift={:.1}bp",
+                        (width - left - right) / 2.0,
+                        top - text.at[1]
+                    ),
+                ),
+                Role::Remark => continue,
+            };
+            self.line(format!(
+                "  {key}={{{}}},\n  {place}, anchor=base, inner sep=0, {}}},",
+                latex(&text.text),
+                font(text.size)
+            ));
+        }
+        // A document's own font is often wider than ours.
+        let widest = keys.iter().map(|key| 1.12 * font::width(&key.text.text, size)).fold(0.0, f64::max);
+        let columns = (width / (widest + 3.0 * size)).max(1.0) as usize;
+        self.line(format!(
+            "  legend columns={columns}, legend cell align=left, legend style={{at={{(0.5,0)}}, anchor=north, xshift={:.1}bp, yshift={:.1}bp,\n    \
+             draw=none, fill=none, inner sep=1pt, column sep=4pt, {}}},",
+            (width - left - right) / 2.0,
+            -3.3 * size,
+            font(size)
+        ));
+        self.line(format!(
+            "  scaled ticks=false, grid=major, grid style={{black!11, thin}}, tick style={{draw=none}}, tick label style={{{}, inner sep=2.5pt}}]",
+            font(size)
+        ));
+    }
+
+    fn plot(&mut self, options: &str, corners: &[[f64; 2]]) {
+        let frame = &self.layout.frame;
+        let show = |&at: &[f64; 2]| match frame.axes.iter().all(is_native) {
+            true => format!("({}) ", point(frame, at, plotted)),
+            false => format!("\n  ({}) % {}\n", point(frame, at, plotted), point(frame, at, value)),
+        };
+        let points = corners.iter().map(show).collect::<String>().replace("\n\n", "\n");
+        self.line(format!(
+            "\\addplot[{options}, forget plot] coordinates {{{}}};",
+            points.trim_end_matches(' ')
+        ));
+    }
+
+    fn track(&mut self, index: usize, track: &Track) {
+        let (kind, style) = (self.chart.kind, &track.style);
+        self.line(format!("% {}", latex(&legend::label(self.chart, index))));
         let pen = format!(
             "{}{}, line width={:.2}bp",
-            colour(&track.style),
-            if chart.kind == Kind::Scatter { "!55" } else { "" },
-            track.style.stroke
+            colour(style),
+            if kind == Kind::Scatter { "!55" } else { "" },
+            style.stroke
         );
+        let measured = self.mark(Some(index), style, Evidence::Measured);
+        // Points that a solid line joins are written once, with it.
+        let mut joined: Vec<[f64; 2]> = Vec::new();
         for (is_dashed, line) in &track.lines {
-            plot(
-                &mut out,
-                &format!("{pen}{}", if *is_dashed { ", densely dashed" } else { "" }),
-                &mut line.iter().copied(),
-            );
+            let ending = match is_dashed {
+                true => "densely dashed".into(),
+                false if kind == Kind::Profile => "no marks".into(),
+                false => {
+                    joined.extend(line);
+                    format!("mark={measured}")
+                }
+            };
+            self.plot(&format!("{pen}, {ending}"), line);
         }
         for ends in &track.whiskers {
-            let [from, to] = ends.map(|end| within(end).replace('(', "(axis cs:"));
-            _ = writeln!(out, "\\draw[{}, line width=0.9bp] {from} -- {to};", colour(&track.style));
+            let [from, to] = ends.map(|end| point(&self.layout.frame, end, plotted));
+            self.line(format!(
+                "\\draw[{}, line width=0.9bp] (axis cs:{from}) -- (axis cs:{to});",
+                colour(style)
+            ));
         }
         for evidence in [Evidence::LowerBound, Evidence::Approximate, Evidence::Predicted, Evidence::Measured]
         {
-            let mut marks =
-                track.marks.iter().filter(|it| it.point.evidence == evidence).map(|it| it.at).peekable();
-            if marks.peek().is_some() {
-                plot(
-                    &mut out,
-                    &format!("only marks, mark={}", mark(Some(index), &track.style, evidence)),
-                    &mut marks,
-                );
+            let marks = track.marks.iter().filter(|it| it.point.evidence == evidence).map(|it| it.at);
+            let marks: Vec<_> =
+                marks.filter(|at| evidence != Evidence::Measured || !joined.contains(at)).collect();
+            if !marks.is_empty() {
+                let mark = self.mark(Some(index), style, evidence);
+                self.plot(&format!("only marks, mark={mark}"), &marks);
             }
         }
     }
-    out += "\\end{axis}\n";
-    for key in &layout.keys {
-        _ = writeln!(
-            out,
-            "\\path plot[mark={}] coordinates {{{}}};",
-            mark(key.series, &key.style, key.evidence),
-            place(key.at)
-        );
+
+    fn remark(&mut self, text: &Text) {
+        let anchor = match text.anchor {
+            Anchor::Start => "base west",
+            Anchor::End => "base east",
+            Anchor::Middle | Anchor::Upright => "base",
+        };
+        let at = point(&self.layout.frame, text.at, plotted);
+        self.line(format!(
+            "\\node[inner sep=0, anchor={anchor}, {}, black!60] at (axis cs:{at}) {{{}}};",
+            font(text.size),
+            latex(&text.text)
+        ));
     }
-    out.extend(layout.texts.iter().chain(layout.keys.iter().map(|key| &key.text)).map(text));
-    let bounds = line(&[[0.0; 2], layout.size]);
+}
+
+pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
+    let mut it = Writer { chart, layout, definitions: IndexSet::new(), out: String::new() };
+    it.options();
+    for rule in &layout.rules {
+        let [from, to] = rule.map(|end| point(&layout.frame, end, plotted));
+        it.line(format!("\\draw[black!66, line width=0.5bp] (axis cs:{from}) -- (axis cs:{to});"));
+    }
+    layout.tracks.iter().enumerate().for_each(|(index, track)| it.track(index, track));
+    layout.texts.iter().filter(|text| text.role == Role::Remark).for_each(|text| it.remark(text));
+    for key in &layout.keys {
+        let mark = it.mark(key.series, &key.style, key.evidence);
+        it.line(format!(
+            "\\addlegendimage{{only marks, mark={mark}}}\\addlegendentry{{{}}}",
+            latex(&key.text.text)
+        ));
+    }
     format!(
-        "{HEAD}{}{out}\\pgfresetboundingbox\n\\path {bounds};\n\\end{{tikzpicture}}%\n",
-        head.into_iter().collect::<String>()
+        "% Needs \\usepackage{{pgfplots}}.\n\\begin{{tikzpicture}}[trim left=0bp, trim right={:.2}bp]\n{}{}\\end{{axis}}\n\\end{{tikzpicture}}%\n",
+        layout.size[0],
+        it.definitions.into_iter().collect::<String>(),
+        it.out
     )
 }
