@@ -18,6 +18,12 @@ pub(super) struct Figure {
     font_size: f64,
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
+    /// The name of the horizontal axis
+    #[arg(long, value_name = "TEXT")]
+    x_label: Option<String>,
+    /// The name of the vertical axis
+    #[arg(long, value_name = "TEXT")]
+    y_label: Option<String>,
     #[arg(long, value_name = "SCALE", value_enum, default_value = "auto")]
     x_scale: Scale,
     #[arg(long, value_name = "SCALE", value_enum, default_value = "auto")]
@@ -36,13 +42,14 @@ fn length(text: &str) -> Result<f64, String> {
 
 impl Figure {
     /// With no path, it goes to standard output.
-    pub(super) fn write(self, chart: Chart, format: Format, path: Option<&Path>) -> Exit {
+    pub(super) fn write(self, mut chart: Chart, format: Format, path: Option<&Path>) -> Exit {
         let look = Look {
             width: self.width,
             height: self.height,
             font_size: self.font_size,
             scales: [self.x_scale, self.y_scale],
         };
+        chart.labels = [self.x_label, self.y_label];
         let bytes = match self.title {
             Some(title) => chart.titled(title),
             None => chart,

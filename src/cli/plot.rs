@@ -11,17 +11,18 @@ use crate::report::{Measure, charts};
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
 #[derive(clap::Args)]
 #[command(
-    after_help = "Without --x and --y it draws the trade-off: space and time as ratios to one machine's.
+    after_help = "Without --x and --y it draws the trade-off: space and steps as ratios to one machine's.
 
 Examples:
   goibench plot r.csv --out trade-off.pdf
+  goibench plot r.csv --x time --against kam --out trade-off-by-time.pdf
   goibench plot r.csv --family church/power --x param --y steps --out power.tex"
 )]
 pub(super) struct Args {
     /// The figure: a .svg, .pdf, .png or .tex file
     #[arg(long, short, value_name = "FILE")]
     out: PathBuf,
-    /// [default: time, or steps if no row has a time; param if only --y and --family are given]
+    /// [default: steps; param if only --y and --family are given]
     #[arg(long, value_enum)]
     x: Option<Measure>,
     /// [default: space]
@@ -40,7 +41,6 @@ pub(super) fn run(args: Args) -> Exit {
     let x = match (args.x, args.y) {
         (Some(x), _) => x,
         (None, Some(_)) if !args.rows.family.is_empty() => Measure::Param,
-        _ if data.has_times() => Measure::Time,
         _ => Measure::Steps,
     };
     let (measures, is_plain) = ([x, args.y.unwrap_or(Measure::Space)], args.x.or(args.y).is_some());

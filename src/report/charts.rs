@@ -72,7 +72,15 @@ pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize
         series(runner, points)
     });
     let axes = measures.map(Measure::axis);
-    Chart { title: String::new(), kind, axes, series: all.collect(), quadrants: None, data: Some(data) }
+    Chart {
+        title: String::new(),
+        labels: [None, None],
+        kind,
+        axes,
+        series: all.collect(),
+        quadrants: None,
+        data: Some(data),
+    }
 }
 
 /// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is left out,
@@ -108,6 +116,7 @@ pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: 
     let is_both = !measures.into_iter().any(Measure::is_given);
     Chart {
         title: String::new(),
+        labels: [None, None],
         kind: if measures[0].is_given() { Kind::Lines } else { Kind::Scatter },
         axes: measures.map(axis),
         series: all.collect(),
@@ -131,6 +140,7 @@ pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
         [(format!("earlier {name}"), unit), (format!("later {} over earlier", measure.name()), Unit::Ratio)];
     Chart {
         title: String::new(),
+        labels: [None, None],
         kind: Kind::Scatter,
         axes,
         series: all.collect(),
@@ -153,6 +163,7 @@ pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Chart<'static> {
     let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
     Chart {
         title: format!("{name}: space during the run"),
+        labels: [None, None],
         kind: Kind::Profile,
         axes,
         series: all.collect(),

@@ -71,7 +71,7 @@ fn figures(plots: &[Plot]) -> Markup {
 /// The text of `index.html`, and the plots that it shows.
 pub(crate) fn build(data: &Dataset, base: Option<&Runner>) -> (String, Vec<Plot>) {
     // Predictions have steps, but no time.
-    let costs = [Measure::Time, Measure::Steps];
+    let costs = [Measure::Steps, Measure::Time];
     let trade_offs = base.into_iter().flat_map(|base| {
         costs.map(|it| {
             let (title, chart) = (

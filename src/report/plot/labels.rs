@@ -1,6 +1,6 @@
 //! Names the quadrants, and each family at the end of its line, where the names cover nothing.
 
-use super::layout::{Anchor, Frame, Layout, Text};
+use super::layout::{Anchor, Frame, Layout, Role, Text};
 use super::{Chart, font};
 use crate::report::dataset::{Dataset, Evidence};
 
@@ -44,10 +44,10 @@ impl Taken {
 }
 
 fn faint(text: &str, at: [f64; 2], size: f64, anchor: Anchor, series: Option<usize>) -> Text {
-    Text { text: text.into(), at, size, anchor, is_faint: true, series }
+    Text { text: text.into(), at, size, anchor, role: Role::Remark, is_faint: true, series }
 }
 
-/// The name of a quadrant, as near its corner as there is room.
+/// The name of a quadrant, as near its corner as there is room. With no room it is left out.
 fn quadrant(
     words: [&str; 2],
     [across, up]: [usize; 2],
@@ -67,8 +67,14 @@ fn quadrant(
         };
         lines.iter().zip(0..).map(placed).collect::<Vec<_>>()
     };
-    let clashes = |block: &Vec<Text>| block.iter().map(|it| taken.clashes(it)).sum::<usize>();
-    [0.0, 1.0, 2.0].map(block).into_iter().min_by_key(clashes).unwrap_or_default()
+    let is_free = |block: &Vec<Text>| block.iter().all(|it| taken.clashes(it) == 0);
+    let half = (frame.at([0.0; 2])[1] - [bottom, top][up]).abs() / size - lines.len() as f64;
+    (0..)
+        .map(|step| 0.5 * f64::from(step))
+        .take_while(|&inset| inset <= half)
+        .map(block)
+        .find(is_free)
+        .unwrap_or_default()
 }
 
 fn name_families(data: &Dataset, layout: &mut Layout, size: f64, taken: &mut Taken) {
@@ -111,12 +117,12 @@ pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
         let segments = track.lines.iter().flat_map(|(_, line)| line.array_windows());
         segments.chain(&track.whiskers).for_each(|&segment| taken.add_line(segment));
     }
+    layout.rules.iter().for_each(|&rule| taken.add_line(rule));
     for corner @ [across, up] in [[0, 0], [0, 1], [1, 0], [1, 1]] {
         let name = quadrant([words[0][across], words[1][up]], corner, &layout.frame, size, &taken);
         taken.0.extend(name.iter().map(Text::bounds));
         layout.texts.extend(name);
     }
-    layout.rules.iter().for_each(|&rule| taken.add_line(rule));
     if let Some(data) = chart.data.filter(|data| data.families.len() > 1) {
         name_families(data, layout, size, &mut taken);
     }

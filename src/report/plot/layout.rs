@@ -11,6 +11,7 @@ use crate::report::dataset::Evidence;
 /// A line of more points shows no more for them.
 const MAX_LINE_MARKERS: usize = 400;
 const MAX_COVERS: usize = 2;
+const PROFILE_MARKERS: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Anchor {
@@ -21,12 +22,22 @@ pub(super) enum Anchor {
     Upright,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// The name of the horizontal axis, 0, or of the vertical one.
+    Axis(usize),
+    Title,
+    /// Any other text. Within the frame it is faint.
+    Remark,
+}
+
 /// `at` is on its baseline.
 pub(super) struct Text {
     pub(super) text: String,
     pub(super) at: [f64; 2],
     pub(super) size: f64,
     pub(super) anchor: Anchor,
+    pub(super) role: Role,
     pub(super) is_faint: bool,
     /// The series that it names a part of.
     pub(super) series: Option<usize>,
@@ -57,6 +68,12 @@ impl Frame {
     pub(super) fn along(&self, axis: usize, coordinate: f64) -> f64 {
         let [start, end] = self.sides[axis];
         start + self.axes[axis].fraction(coordinate).clamp(0.0, 1.0) * (end - start)
+    }
+
+    /// The inverse of [`Self::along`].
+    pub(super) fn coordinate(&self, axis: usize, place: f64) -> f64 {
+        let ([start, end], [least, most]) = (self.sides[axis], self.axes[axis].ends);
+        least + (place - start) / (end - start) * (most - least)
     }
 
     pub(super) fn at(&self, logs: [f64; 2]) -> [f64; 2] {
@@ -129,7 +146,19 @@ fn covers(all: &[Vec<Mark>]) -> Vec<usize> {
     covers
 }
 
-fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>) -> Track {
+/// A few points of a profile, and its last. Each series has them at places of its own, by its `share` from 0 to 1.
+fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
+    let [left, right] = frame.sides[0];
+    let places = (0..PROFILE_MARKERS)
+        .map(|part| left + (right - left) * (f64::from(part) + share) / f64::from(PROFILE_MARKERS));
+    let mut chosen: Vec<_> =
+        places.filter_map(|place| marks.iter().position(|mark| mark.at[0] >= place)).collect();
+    chosen.extend(marks.len().checked_sub(1));
+    chosen.dedup();
+    chosen.into_iter().map(|index| marks[index]).collect()
+}
+
+fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f64) -> Track {
     let mut lines = Vec::<(bool, Vec<_>)>::new();
     if kind == Kind::Profile {
         let stairs = marks.windows(2).flat_map(|pair| [[pair[0].at[0], pair[1].at[1]], pair[1].at]);
@@ -137,7 +166,7 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>) -> Track
         // No print shows a step so small.
         line.dedup_by(|next, kept| (next[0] - kept[0]).hypot(next[1] - kept[1]) < 0.2);
         lines.push((false, line));
-        marks.drain(..marks.len().saturating_sub(1));
+        marks = spaced(&marks, frame, share);
     }
     // A bound is no point of the curve.
     let exact: Vec<_> = marks.iter().filter(|it| it.point.evidence != Evidence::LowerBound).collect();
@@ -179,46 +208,51 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
             "the figure is too small for its labels and legend; make it larger, or its type smaller".into()
         );
     }
-    let frame = Frame {
+    let mut frame = Frame {
         axes: [axis(chart, look, 0, (right - left) / (4.0 * size))?, y],
         sides: [[left, right], [bottom, top]],
     };
+    frame.axes[0].thin(right - left, |tick| 1.12 * tick.width(size) + 0.4 * size);
+    frame.axes[1].thin(bottom - top, |_| 1.2 * size);
 
     let all = marks(chart, &frame, most);
-    let styles = chart
-        .series
-        .iter()
-        .zip(covers(&all))
-        .map(|(it, covers)| Style::of(&it.runner.machine, it.timing, size, covers));
-    let tracks: Vec<_> =
-        styles.zip(all).map(|(style, marks)| track(chart.kind, &frame, style, marks)).collect();
+    let (covers, badges) = (covers(&all), chart.badges());
+    let tracks = all.into_iter().enumerate().map(|(index, marks)| {
+        let style = Style::of(badges[index], chart.series[index].timing, size, covers[index]);
+        let style = if chart.kind == Kind::Profile { style.with_small_markers(size) } else { style };
+        track(chart.kind, &frame, style, marks, (index as f64 + 0.5) / badges.len() as f64)
+    });
+    let tracks: Vec<_> = tracks.collect();
     let [x, y] = frame.at([0.0; 2]);
     let rules = [[[x, top], [x, bottom]], [[left, y], [right, y]]].into_iter().zip(&chart.axes);
     let rules = rules.filter(|(_, (_, unit))| *unit == Unit::Ratio).map(|(rule, _)| rule).collect();
 
-    let text = |text: &str, at, size, anchor, room| Text {
+    let text = |text: &str, role, at, size, anchor, room| Text {
         text: font::fitted(text, size, room),
         at,
         size,
         anchor,
+        role,
         is_faint: false,
         series: None,
     };
     // Where there is no room to name the scale, the ticks show it.
     let name = |which: usize, at, anchor, room| {
         let long = frame.axes[which].title(&chart.axes[which].0);
-        text(
-            if font::width(&long, size) <= room { &long } else { &chart.axes[which].0 },
-            at,
-            size,
-            anchor,
-            room,
-        )
+        let own = if font::width(&long, size) <= room { &long } else { &chart.axes[which].0 };
+        text(chart.labels[which].as_ref().unwrap_or(own), Role::Axis(which), at, size, anchor, room)
     };
     let mut texts = vec![
         name(0, [(left + right) / 2.0, bottom + 2.7 * size], Anchor::Middle, right - left + 2.0 * size),
         name(1, [0.95 * size, (top + bottom) / 2.0], Anchor::Upright, bottom + top),
-        text(&chart.title, [look.width / 2.0, 1.25 * size], 1.1 * size, Anchor::Middle, look.width - size),
+        text(
+            &chart.title,
+            Role::Title,
+            [look.width / 2.0, 1.25 * size],
+            1.1 * size,
+            Anchor::Middle,
+            look.width - size,
+        ),
     ];
     texts.retain(|it| !it.text.is_empty());
     let keys = legend::settle(keys, bottom + 3.2 * size, leading, &tracks);

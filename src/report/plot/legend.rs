@@ -1,6 +1,6 @@
 //! The legend, which flows in lines below the frame.
 
-use super::layout::{Anchor, Text, Track};
+use super::layout::{Anchor, Role, Text, Track};
 use super::style::Style;
 use super::{Chart, Look, font};
 use crate::report::dataset::Evidence;
@@ -47,6 +47,7 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
             at: [lines[line] + 1.9 * size, 0.0],
             size,
             anchor: Anchor::Start,
+            role: Role::Remark,
             is_faint: false,
             series: None,
         };

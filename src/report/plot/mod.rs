@@ -5,6 +5,7 @@ mod font;
 mod labels;
 mod layout;
 mod legend;
+mod markers;
 mod pgf;
 mod style;
 mod svg;
@@ -55,6 +56,8 @@ pub(super) struct Series {
 
 pub(crate) struct Chart<'a> {
     pub(crate) title: String,
+    /// What the user calls the axes, in place of their own names.
+    pub(crate) labels: [Option<String>; 2],
     pub(super) kind: Kind,
     pub(super) axes: [(String, Unit); 2],
     pub(super) series: Vec<Series>,
@@ -102,6 +105,15 @@ impl Format {
 impl Chart<'_> {
     pub(crate) fn titled(self, title: String) -> Self {
         Self { title, ..self }
+    }
+
+    /// The badge of each series. The plots of one report deal them among all its machines, and so agree.
+    fn badges(&self) -> Vec<markers::Badge> {
+        let mut runners: indexmap::IndexSet<_> =
+            self.data.iter().flat_map(|data| data.runners.keys()).collect();
+        let places: Vec<_> = self.series.iter().map(|series| runners.insert_full(&series.runner).0).collect();
+        let badges = markers::Badge::deal(&Vec::from_iter(runners));
+        places.into_iter().map(|place| badges[place]).collect()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
