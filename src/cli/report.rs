@@ -4,9 +4,11 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use clap::ValueEnum;
+
 use super::{Exit, Failure, Verdict, about, console, print};
-use crate::report::table::Style;
-use crate::report::{Dataset, page, summary};
+use crate::report::table::{Style, Table};
+use crate::report::{Dataset, Measure, page, side_by_side, summary};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -16,23 +18,59 @@ enum Format {
     /// Print the tables
     #[value(alias = "md")]
     Markdown,
-    /// Print the tables, for the booktabs, longtable and amssymb packages
+    /// Print the tables, for the booktabs, graphicx, longtable and amssymb packages
     Latex,
+}
+
+impl Format {
+    /// That of a file of tables.
+    fn of(path: &Path) -> Option<Self> {
+        match &path.extension().filter(|_| !path.is_dir())?.to_str()?.to_ascii_lowercase()[..] {
+            "tex" => Some(Self::Latex),
+            "md" => Some(Self::Markdown),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Which {
+    /// A line for each term, with the machines side by side under each of --measures
+    SideBySide,
+    /// The mean ratios of each pair of machines
+    Summary,
+    /// How many runs of each machine finished
+    Machines,
+    /// Percentiles, for a machine with 500 runs or more
+    Distributions,
+    /// How each family's figures grow
+    Growth,
+    /// A line for each row
+    Runs,
+    /// The computers, releases and flags
+    Origins,
 }
 
 /// Turn results into a page of plots, or into tables
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  goibench report r.csv --out report\n  goibench report r.csv predicted.csv --format latex"
+    after_help = "Examples:\n  goibench report r.csv --out report\n  goibench report r.csv predicted.csv --format latex\n  goibench report r.csv --family sort --machines kam,exam --measures steps,space --out table.tex"
 )]
 pub(super) struct Args {
     #[command(flatten)]
     rows: Rows,
-    /// The folder for the page [default with html: report]
-    #[arg(long, short, value_name = "DIR")]
+    /// The folder for the page, or a .tex or .md file for the tables [default with html: report]
+    #[arg(long, short, value_name = "PATH")]
     out: Option<PathBuf>,
-    #[arg(long, value_enum, default_value = "html")]
-    format: Format,
+    /// [default: by --out; markdown with --table or --measures; else html]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Only these tables [default: side-by-side with --measures, else all the others]
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    table: Vec<Which>,
+    /// The columns of the side-by-side table [default: steps,space]
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    measures: Vec<Measure>,
 }
 
 /// The rows to show.
@@ -44,6 +82,12 @@ pub(super) struct Rows {
     /// Only these families or folders, by their whole name or its last part
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub(super) family: Vec<String>,
+    /// Only the members of a family that have one of these parameters
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = super::flags::count::<u64>)]
+    param: Vec<u64>,
+    /// Only the terms whose names fit one of these patterns, such as 'church/*#n=4'
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    term: Vec<glob::Pattern>,
     /// Only these machines
     #[arg(long, short, value_name = "LIST", value_delimiter = ',')]
     machines: Vec<String>,
@@ -67,6 +111,12 @@ impl Rows {
                     .extend((!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()));
                 seen[1].extend((!self.machines.is_empty()).then(|| row.machine.clone()));
                 if (self.family.is_empty() || self.family.iter().any(|name| is_family(&row.family, name)))
+                    && (self.param.is_empty() || row.param.is_some_and(|param| self.param.contains(&param)))
+                    && (self.term.is_empty()
+                        || self
+                            .term
+                            .iter()
+                            .any(|pattern| pattern.matches(&row.term) || pattern.as_str() == row.term))
                     && (self.machines.is_empty()
                         || self
                             .machines
@@ -90,6 +140,9 @@ impl Rows {
                 );
             }
         }
+        if data.is_empty() && !(self.param.is_empty() && self.term.is_empty()) {
+            return Err(format!("{files}: no chosen row fits --param and --term").into());
+        }
         data.check().map_err(|cause| format!("{files}: {cause}"))?;
         Ok(data)
     }
@@ -111,40 +164,90 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
     Ok(())
 }
 
-pub(super) fn run(args: Args) -> Exit {
-    let data = args.rows.load()?;
-    if let Some(folder) = args.out.or((args.format == Format::Html).then(|| "report".into())) {
-        let ((html, plots), index) =
-            (page::build(&data, data.base(args.rows.against.as_deref())?), folder.join("index.html"));
-        fs::create_dir_all(&folder).map_err(about(&folder))?;
-        for (path, text) in
-            plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
-        {
-            fs::write(&path, text).map_err(about(&path))?;
-        }
-        console::note(&format!("wrote {} and {} plots", index.display(), plots.len()));
+fn write_page(data: &Dataset, against: Option<&str>, folder: &Path) -> Result<(), Failure> {
+    let ((html, plots), index) = (page::build(data, data.base(against)?), folder.join("index.html"));
+    fs::create_dir_all(folder).map_err(about(folder))?;
+    for (path, text) in
+        plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
+    {
+        fs::write(&path, text).map_err(about(&path))?;
     }
-    let style = match args.format {
+    console::note(&format!("wrote {} and {} plots", index.display(), plots.len()));
+    Ok(())
+}
+
+impl Args {
+    fn is_choosy(&self) -> bool {
+        !(self.table.is_empty() && self.measures.is_empty())
+    }
+
+    fn tables(&self, data: &Dataset, format: Format) -> Vec<Table> {
+        let chosen = match &self.table[..] {
+            [] if self.measures.is_empty() => &Which::value_variants()[1..],
+            [] => &[Which::SideBySide],
+            chosen => chosen,
+        };
+        let table = |which: &Which| match which {
+            Which::SideBySide if self.measures.is_empty() => {
+                side_by_side::table(data, &[Measure::Steps, Measure::Space])
+            }
+            Which::SideBySide => side_by_side::table(data, &self.measures),
+            Which::Summary => summary::ratios(data),
+            Which::Machines => summary::machines(data),
+            Which::Distributions => summary::distributions(data),
+            Which::Growth => summary::growths(data),
+            Which::Runs if format == Format::Latex => summary::narrow_runs(data),
+            Which::Runs => summary::runs(data),
+            Which::Origins => summary::origins(data),
+        };
+        chosen.iter().map(table).filter(|table| !table.rows.is_empty()).collect()
+    }
+}
+
+pub(super) fn run(args: Args) -> Exit {
+    let of_file = args.out.as_deref().and_then(Format::of);
+    let format =
+        args.format.or(of_file).unwrap_or(if args.is_choosy() { Format::Markdown } else { Format::Html });
+    if format == Format::Html && args.is_choosy() {
+        return Err("the page has all tables; --table and --measures go with --format latex or markdown"
+            .to_owned()
+            .into());
+    } else if !(args.measures.is_empty() || args.table.is_empty() || args.table.contains(&Which::SideBySide))
+    {
+        return Err("--measures chooses the columns of --table side-by-side".to_owned().into());
+    }
+    let mut data = args.rows.load()?;
+    if args.is_choosy() {
+        data.sort_machines(&args.rows.machines);
+    }
+    let file = args.out.as_deref().filter(|_| of_file.is_some() && format != Format::Html);
+    if let Some(folder) = args
+        .out
+        .as_deref()
+        .or((format == Format::Html).then_some("report".as_ref()))
+        .filter(|_| file.is_none())
+    {
+        write_page(&data, args.rows.against.as_deref(), folder)?;
+    }
+    let tables = match format {
         Format::Html => return Ok(Verdict::Passed),
-        Format::Markdown => Style::Markdown,
-        Format::Latex => Style::Latex,
+        _ => args.tables(&data, format),
     };
-    let runs = if style == Style::Latex { summary::narrow_runs } else { summary::runs };
-    let tables = [
-        summary::ratios,
-        summary::machines,
-        summary::distributions,
-        summary::growths,
-        runs,
-        summary::origins,
-    ]
-    .map(|table| table(&data));
-    print(
-        tables
-            .iter()
-            .filter(|table| !table.rows.is_empty())
-            .map(|table| table.render(style))
-            .collect::<Vec<_>>()
-            .join("\n"),
-    )
+    let style = match (format, &tables[..]) {
+        (_, []) => return Err("the chosen rows give that table no line".to_owned().into()),
+        (Format::Latex, [_]) => Style::BareLatex,
+        (Format::Latex, _) => Style::Latex,
+        _ => Style::Markdown,
+    };
+    for table in tables.iter().filter(|table| format == Format::Latex && table.is_long()) {
+        console::note(&format!(
+            "\"{}\" is longer than a page, so it is a longtable, which cannot stand in two columns; --table, --family, --param and --term choose less",
+            table.title
+        ));
+    }
+    let text = tables.iter().map(|table| table.render(style)).collect::<Vec<_>>().join("\n");
+    match file {
+        Some(path) => fs::write(path, text).map(|()| Verdict::Passed).map_err(about(path)),
+        None => print(text),
+    }
 }

@@ -155,8 +155,15 @@ impl Dataset {
         }
     }
 
-    pub(crate) fn has_times(&self) -> bool {
-        self.runners.values().flat_map(Runs::values).any(|it| it.get(Measure::Time).is_some())
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rows == 0
+    }
+
+    /// Puts the machines in this order, and any others after them.
+    pub(crate) fn sort_machines(&mut self, names: &[String]) {
+        let place =
+            |runner: &Runner| names.iter().position(|name| *name == runner.machine).unwrap_or(names.len());
+        self.runners.sort_by(|one, _, other, _| place(one).cmp(&place(other)));
     }
 
     /// The machine that the others are compared with: the named one, or else the KAM or the last.

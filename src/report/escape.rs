@@ -47,6 +47,8 @@ pub(super) fn latex(text: &str) -> String {
             (Some(math), _) => out += &format!("\\ensuremath{{{math}}}"),
             (_, '#' | '$' | '%' | '&' | '_' | '{' | '}') => out.extend(['\\', c]),
             (_, '\\') => out.push_str("\\textbackslash{}"),
+            // Two would be joined into a dash.
+            (_, '-') if out.ends_with('-') => out.push_str("{}-"),
             (_, '^') => out.push_str("\\textasciicircum{}"),
             (_, '~') => out.push_str("\\textasciitilde{}"),
             // The `\\` that ends a row would take these for its own options.

@@ -11,12 +11,22 @@ const LEAST_NAME_WIDTH: usize = 8;
 pub(crate) enum Style {
     Plain,
     Markdown,
+    /// With its title, or for an author to give it a caption.
     Latex,
+    BareLatex,
+}
+
+/// A heading over some columns.
+pub(crate) struct Span {
+    pub(super) heading: &'static str,
+    pub(super) columns: usize,
 }
 
 pub(crate) struct Table {
     pub(crate) title: String,
-    pub(crate) header: Vec<&'static str>,
+    pub(crate) header: Vec<String>,
+    /// They cover the last columns.
+    pub(crate) spans: Vec<Span>,
     /// The columns from this one on hold figures, and align to the right.
     pub(crate) figures: usize,
     pub(crate) rows: Vec<Vec<String>>,
@@ -30,7 +40,8 @@ impl Table {
     pub(crate) fn new(title: &str, header: &[&'static str], figures: usize, rows: Vec<Vec<String>>) -> Self {
         Self {
             title: title.into(),
-            header: header.into(),
+            header: header.iter().map(|&name| name.into()).collect(),
+            spans: Vec::new(),
             figures,
             rows,
             is_grouped: false,
@@ -77,7 +88,14 @@ impl Table {
         let paragraph = |text: String, before: &str, after: &str| {
             if text.is_empty() { text } else { format!("{before}{text}{after}") }
         };
-        let header: Vec<_> = self.header.iter().map(|&name| name.to_owned()).collect();
+        // Only LaTeX has headings over several columns.
+        let mut header = self.header.clone();
+        let spanned = self.spans.iter().flat_map(|span| std::iter::repeat_n(span.heading, span.columns));
+        header
+            .iter_mut()
+            .rev()
+            .zip(spanned.rev())
+            .for_each(|(name, heading)| *name = format!("{name} {heading}"));
         let line = |cells: &Vec<String>, escape: fn(&str) -> String, between| {
             cells.iter().map(|cell| escape(cell)).collect::<Vec<_>>().join(between)
         };
@@ -117,7 +135,7 @@ impl Table {
                     paragraph(note, "\n", "\n")
                 )
             }
-            Style::Latex => super::tabular::render(self),
+            Style::Latex | Style::BareLatex => super::tabular::render(self, style == Style::Latex),
         }
     }
 }

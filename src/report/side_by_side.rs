@@ -1,0 +1,87 @@
+//! A table for a paper: a line for each term, with the machines side by side under each measure.
+
+use super::dataset::{Dataset, Evidence, Measure, Observation, TermId, observations};
+use super::table::Table;
+use super::timing::Timing;
+use super::units;
+
+/// A count of more digits is rounded.
+const MAX_DIGITS: f64 = 9.0;
+
+fn heading(measure: Measure) -> &'static str {
+    match measure {
+        Measure::Cells => "peak cells",
+        Measure::Space => "peak space (bits)",
+        other => other.name(),
+    }
+}
+
+fn cell(seen: &Observation, measure: Measure) -> Option<String> {
+    let (value, evidence) = seen.value(measure)?;
+    let figure = match seen.get(measure) {
+        Some(_) if measure == Measure::Time => units::time(10f64.powf(value.log)) + &seen.timing.marks(),
+        Some(count) if value.log < MAX_DIGITS => count.to_string(),
+        Some(count) => units::count(count),
+        None => units::rough(value.log),
+    };
+    Some(match evidence {
+        _ if measure.is_given() => figure,
+        Evidence::LowerBound => format!("≥ {figure}"),
+        Evidence::Measured => figure,
+        Evidence::Approximate | Evidence::Predicted => format!("({figure})"),
+    })
+}
+
+/// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
+fn name(data: &Dataset, family: Option<usize>, term: TermId) -> String {
+    let whole = &data.terms[term.0 as usize].0;
+    match family.and_then(|family| data.families.get_index(family)).zip(whole.rsplit_once('#')) {
+        Some((_, (_, member))) if data.families.len() == 1 => member.replace('=', " = "),
+        Some(((family, _), (_, member))) => {
+            let short = |family: &str| family.rsplit('/').next().unwrap_or(family).to_owned();
+            let is_alone = data.families.keys().filter(|other| short(other) == short(family)).count() == 1;
+            format!(
+                "{}, {}",
+                if is_alone { short(family) } else { family.clone() },
+                member.replace('=', " = ")
+            )
+        }
+        None => whole.clone(),
+    }
+}
+
+pub(crate) fn table(data: &Dataset, measures: &[Measure]) -> Table {
+    let (given, measured): (Vec<Measure>, Vec<Measure>) =
+        measures.iter().partition(|measure| measure.is_given());
+    let (mut timing, mut rows) = (Timing::default(), Vec::new());
+    for (family, term) in data.ordered(None) {
+        let seen = || data.runners.values().map(|runs| observations(runs, term));
+        let mut row = vec![name(data, family, term)];
+        row.extend(
+            given
+                .iter()
+                .map(|&measure| seen().flatten().find_map(|it| cell(it, measure)).unwrap_or("-".into())),
+        );
+        for &measure in &measured {
+            row.extend(seen().map(|all| all.filter_map(|it| cell(it, measure)).last().unwrap_or("-".into())));
+        }
+        rows.push(row);
+        let timed = seen().flatten().filter(|_| measured.contains(&Measure::Time));
+        timing = timed.fold(timing, |timing, it| timing.or(it.timing));
+    }
+    let marks = [
+        ('≥', " ≥ marks a run that hit a limit."),
+        ('(', " Brackets mark a prediction."),
+        ('≈', " ≈ marks an approximate count."),
+    ];
+    let is_used = |mark: char| rows.iter().any(|row| row[1..].iter().any(|cell| cell.contains(mark)));
+    let note: String = marks.into_iter().filter(|mark| is_used(mark.0)).map(|mark| mark.1).collect();
+    let mut table = Table::new("Machines side by side", &["term"], 1, rows);
+    table.note = (note + &timing.legend()).trim().into();
+    table.header.extend(given.iter().map(|&measure| heading(measure).into()));
+    for &measure in &measured {
+        table.spans.push(super::table::Span { heading: heading(measure), columns: data.runners.len() });
+        table.header.extend(data.runners.keys().map(|runner| runner.label()));
+    }
+    table
+}
