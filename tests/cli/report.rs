@@ -129,3 +129,45 @@ fn two_runs_are_plotted_side_by_side() {
         !desk.path("one/change-time.svg").exists() && desk.read("two/change-time.svg").contains("on exam: ")
     );
 }
+
+#[test]
+fn a_table_for_a_paper_has_the_chosen_rows_with_machines_side_by_side() {
+    let desk = Desk::new();
+    desk.write("a_b.lam", "@param n = 2, 3, 30\n#chain{n}(\\x.x)")
+        .run("a_b.lam -m iam,kam --max-steps 99 -q --csv r.csv")
+        .ok();
+    let table = desk.run("report r.csv --machines kam,iam --param 2,30 --measures size,steps").ok();
+    assert!(
+        table.contains("| term | size | kam steps | iam steps |") && table.contains("| n = 2 | 5 | 3 | 4 |"),
+        "{table}"
+    );
+    assert!(table.contains("| 87 | ≥ 99 |") && !table.contains("n = 3 "), "{table}");
+    assert_eq!(desk.run("report r.csv --term *=3 --table side-by-side --out t.tex").ok(), "");
+    let latex = desk.read("t.tex");
+    assert!(
+        latex.contains(r"\begin{tabular}")
+            && latex.contains(r"\multicolumn{2}{c}{steps}")
+            && !latex.contains("longtable")
+    );
+    assert_eq!(
+        desk.run("report r.csv --table machines,growth --format latex")
+            .ok()
+            .matches("begin{tabular}")
+            .count(),
+        2
+    );
+    desk.run("report r.csv --param 4 --measures steps").refuses("no chosen row fits --param");
+}
+
+#[test]
+fn a_tex_figure_has_the_real_data_and_the_trade_off_is_by_steps() {
+    let desk = Desk::new();
+    desk.write("t.lam", "@param n = 2, 3, 12\n#chain{n}(\\x.x)").run("t.lam -m iam,kam -q --csv r.csv").ok();
+    desk.run("plot r.csv --x param --y steps --x-label n_% --out f.tex").ok();
+    let figure = desk.read("f.tex");
+    for part in ["ymode=log", "(2,4) (3,12) (12,8188)", r"xlabel={n\_\%}", r"\addlegendentry{kam}"] {
+        assert!(figure.contains(part), "{part} in {figure}");
+    }
+    desk.run("plot r.csv --out f.svg").ok();
+    assert!(desk.read("f.svg").contains("steps over kam") && !desk.read("f.svg").contains("slower"));
+}

@@ -41,6 +41,36 @@ for _ in 1 2; do
   pdflatex -interaction=nonstopmode -halt-on-error paper.tex >/dev/null || { tail -n 30 paper.log; exit 1; }
 done
 if grep -A 2 Overfull paper.log; then exit 1; fi
+
+# The same in two columns, with the tables and figures that an author would choose.
+"$goibench" report "$results" --family programs/sort --machines kam,jam,exam --measures steps,space --out table.tex
+"$goibench" report r.csv p.csv --measures size,steps,time --param 2,12,400 --out narrow.tex
+"$goibench" report r.csv --out all.tex
+"$goibench" plot "$results" --family programs --machines jam,kam,exam --x param --y steps \
+  --x-label 'size of the input' --y-label "$name" --out real.tex
+"$goibench" plot p.csv --x param --y steps --out huge.tex
+"$goibench" profile '#5 #2 (\x.x) (\x.x)' --out twelve.tex \
+  --machines iam,kam,exam,exam-level,jam,pam,rknl,cek,kn,optimal,greek.rules,secd
+grep -q 'ymode=log' real.tex
+grep -q '(64,286725)' real.tex
+cat >columns.tex <<'END'
+\documentclass[twocolumn]{article}
+\usepackage{amssymb,booktabs,graphicx,pgfplots}
+\setlength{\textwidth}{175mm}\setlength{\oddsidemargin}{-8mm}\setlength{\columnsep}{6mm}
+\begin{document}
+\begin{table}\caption{Sorting}\input{table}\end{table}
+\begin{table}\caption{Chains}\input{narrow}\end{table}
+\begin{figure}\centering\input{real}\caption{Programs}\end{figure}
+\begin{figure}\centering\input{trade-off}\caption{The trade-off}\end{figure}
+\begin{figure}\centering\input{huge}\caption{Predictions}\end{figure}
+\begin{figure}\centering\input{twelve}\caption{Twelve machines}\end{figure}
+\input{all}
+\end{document}
+END
+pdflatex -interaction=nonstopmode -halt-on-error columns.tex >/dev/null || { tail -n 30 columns.log; exit 1; }
+if grep -A 2 Overfull columns.log; then exit 1; fi
+pdftotext columns.pdf - | grep -q 286725
+
 pdffonts trade-off.pdf | grep -q 'DejaVu.* yes  *yes'
 pdftotext steps.pdf - | grep -qF "$name"
-echo "paper: it compiles, with no overfull box"
+echo "paper: it compiles in one column and in two, with no overfull box"
