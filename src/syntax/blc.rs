@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::lines::{Input, Lines, is_fence, uncommented};
 use super::program::read_input;
-use super::{Entry, Item, ReadError};
+use super::{Entry, Item, ReadError, only};
 use crate::term::{Builder, Shape, Term};
 
 struct Decoder {
@@ -182,10 +182,7 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())
         .map(|entry| std::mem::take(&mut entry.packed_input));
-    Ok(Entry {
-        packed_input: packed_input.unwrap_or_default(),
-        ..Entry::bare(super::lam::only(items.into_iter())?, 1)
-    })
+    Ok(Entry { packed_input: packed_input.unwrap_or_default(), ..Entry::bare(only(items.into_iter())?, 1) })
 }
 
 impl Term {
@@ -198,6 +195,6 @@ impl Term {
             },
             _ => item,
         };
-        super::lam::only(ascii(Lines::of_text(text)).map(alone))
+        only(ascii(Lines::of_text(text)).map(alone))
     }
 }

@@ -56,6 +56,15 @@ pub(crate) struct Item {
     pub(crate) entry: Result<Entry, ReadError>,
 }
 
+/// The one term among `items`.
+pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
+    let first = items.next().ok_or_else(|| ReadError::new("there is no term"))?.entry?;
+    match items.next() {
+        None => Ok(first.term),
+        Some(second) => Err(ReadError::new("expected one term, found several").on_line(second.entry?.line)),
+    }
+}
+
 impl Entry {
     pub(crate) fn bare(term: Term, line: u64) -> Self {
         Self {

@@ -98,8 +98,9 @@ fn agree(machine: u8, case: Case) {
 /// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
 pub fn readers_hold(bytes: &[u8]) {
     use crate::corpus::Format;
-    use crate::syntax::lam::{Dialect, Home, Reader, only};
+    use crate::syntax::lam::{Dialect, Home, Reader};
     use crate::syntax::lines::Lines;
+    use crate::syntax::only;
     use crate::term::print::Notation;
 
     let Some((&choice, bytes)) = bytes.split_first() else { return };

@@ -76,7 +76,7 @@ impl Reader {
     fn starts_with_keyword(&mut self, names: &[Symbol]) -> bool {
         let word = names[0];
         let is_known = self.abbreviations.contains_key(&word) || self.awaited.contains_key(&word);
-        !is_known && header::may_lead(&mut self.lexer, names) && !self.lexer.is_used_ahead(word)
+        !is_known && header::may_lead(&mut self.lexer, names) && !header::is_used_ahead(&mut self.lexer, word)
     }
 
     /// Reads a header, and gives the name and the parameters.
@@ -105,7 +105,7 @@ impl Reader {
                 if is_lisp { "expected `(define name term)`" } else { "expected `name = term`" },
             ));
         };
-        if lexer.text(name) == "where" && !place.in_column_one() && !lexer.is_used_ahead(name) {
+        if lexer.text(name) == "where" && !place.in_column_one() && !header::is_used_ahead(lexer, name) {
             return Err(lexer.error(
                 place,
                 "`where` is not read; use `let … in`, or give the definition a line of its own",

@@ -1,32 +1,8 @@
 //! What comes before the term of a definition, as other languages and papers write it.
 
-use super::lexer::Lexer;
+use super::lexer::{Lexer, SEARCHED};
+use super::names::{OTHER_WORDS, VALUE_WORDS, is_keyword};
 use super::token::{Symbol, Token};
-
-/// Words that start a definition elsewhere. Those of the first kind define only values, with no parameters.
-const VALUE_WORDS: [&str; 3] = ["const", "val", "var"];
-const OTHER_WORDS: [&str; 16] = [
-    "def",
-    "define",
-    "defn",
-    "definition",
-    "Definition",
-    "abbrev",
-    "fun",
-    "func",
-    "function",
-    "fn",
-    "export",
-    "local",
-    "static",
-    "final",
-    "auto",
-    "rec",
-];
-
-pub(super) fn is_keyword(word: &str) -> bool {
-    VALUE_WORDS.contains(&word) || OTHER_WORDS.contains(&word)
-}
 
 /// The names of `f x y =`, `f(x, y) =`, `(f x y) =` or `def f(x, y): return`, and how many tokens that is.
 pub(super) struct Header {
@@ -80,4 +56,27 @@ pub(super) fn may_lead(lexer: &mut Lexer, names: &[Symbol]) -> bool {
         .map(|skip| lexer.peek(skip))
         .take_while(|(token, place)| !place.starts_line() && *token != Some(Token::End));
     !line.any(|(token, _)| token == Some(Token::Name(next)))
+}
+
+/// Whether the rest of the text has a word anywhere but in front of the name of a definition.
+pub(super) fn is_used_ahead(lexer: &mut Lexer, word: Symbol) -> bool {
+    if let Some(&known) = lexer.source.keywords.get(&word) {
+        return known;
+    }
+    let (mut is_used, mut is_at_start) = (false, false);
+    for skip in 0..SEARCHED {
+        let (token, place) = lexer.peek(skip);
+        is_at_start |= place.starts_line();
+        if token == Some(Token::Name(word)) {
+            is_used = !is_at_start || header(lexer, skip).is_none_or(|header| header.names.len() < 2);
+        }
+        if is_used || token == Some(Token::End) {
+            break;
+        }
+        is_at_start = match token {
+            Some(Token::Name(name)) => is_at_start && is_keyword(lexer.text(name)),
+            _ => matches!(token, Some(Token::Punctuation(';') | Token::Let)),
+        };
+    }
+    *lexer.source.keywords.entry(word).or_insert(is_used)
 }

@@ -2,8 +2,8 @@
 //! shows that it is LaTeX.
 
 use super::Dialect;
-use super::spelling::{Piece, Spelt, is_word_char, letter_length, name_length, word_length};
-use super::token::{Symbols, Token};
+use super::names::{is_word_char, letter_length, name_length, word_length};
+use super::token::{Piece, Spelt, Symbols, Token};
 
 /// What no plain term has.
 const MARKS: &[&str] = &[

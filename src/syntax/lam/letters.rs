@@ -2,8 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::header::is_keyword;
-use super::spelling::{is_word_char, letter_length, word_length};
+use super::names::{is_keyword, is_word_char, letter_length, word_length};
 
 /// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than this.
 const LONGEST_PREFIX: usize = 32;

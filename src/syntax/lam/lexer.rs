@@ -5,16 +5,15 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Dialect;
-use super::header::{header, is_keyword};
 use super::letters::Words;
-use super::spelling::{Notation, Piece};
-use super::token::{Lead, Place, Symbol, Symbols, Token};
+use super::spelling::Notation;
+use super::token::{Lead, Piece, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT};
 use crate::term::{MAX_NODES, TooLarge};
 
-/// So many tokens are searched for an index 0, which shows that indices count from there.
-const SEARCHED: usize = 1 << 20;
+/// So many tokens are searched for a use of a keyword, or for an index 0, which shows that indices count from there.
+pub(super) const SEARCHED: usize = 1 << 20;
 
 /// One file, as far as it has been read.
 pub(super) struct Text {
@@ -43,7 +42,7 @@ pub(super) struct Text {
     lets: (usize, FxHashSet<usize>),
     first_index: Option<u32>,
     /// The keywords of other languages that have been searched for, and whether each is used as a name.
-    keywords: FxHashMap<Symbol, bool>,
+    pub(super) keywords: FxHashMap<Symbol, bool>,
 }
 
 impl Text {
@@ -187,29 +186,6 @@ impl Lexer {
             self.source.lets = (self.source.taken + skip, open.into_iter().collect());
         }
         self.source.lets.1.contains(&self.source.taken)
-    }
-
-    /// Whether the rest of the text has a word anywhere but in front of the name of a definition.
-    pub(super) fn is_used_ahead(&mut self, word: Symbol) -> bool {
-        if let Some(&known) = self.source.keywords.get(&word) {
-            return known;
-        }
-        let (mut is_used, mut is_at_start) = (false, false);
-        for skip in 0..SEARCHED {
-            let (token, place) = self.peek(skip);
-            is_at_start |= place.starts_line();
-            if token == Some(Token::Name(word)) {
-                is_used = !is_at_start || header(self, skip).is_none_or(|header| header.names.len() < 2);
-            }
-            if is_used || token == Some(Token::End) {
-                break;
-            }
-            is_at_start = match token {
-                Some(Token::Name(name)) => is_at_start && is_keyword(self.text(name)),
-                _ => matches!(token, Some(Token::Punctuation(';') | Token::Let)),
-            };
-        }
-        *self.source.keywords.entry(word).or_insert(is_used)
     }
 
     /// The index of the nearest binder. It must first be asked for at the start of the text.

@@ -8,6 +8,7 @@ mod header;
 mod latex;
 mod letters;
 mod lexer;
+mod names;
 mod parser;
 mod resolve;
 mod spelling;
@@ -22,7 +23,7 @@ use super::lines::Lines;
 use super::outline::Outline;
 use super::parameter::Parameters;
 use super::program::{Feed, Io};
-use super::{Entry, Expected, Item, ReadError};
+use super::{Entry, Expected, Item, ReadError, only};
 use crate::term::{NodeId, Term};
 use ast::{AstId, Tree};
 use expand::Expander;
@@ -343,15 +344,6 @@ impl Iterator for Reader {
         let entry = entry.map(|entry| Entry { warnings: std::mem::take(&mut self.warnings), ..entry });
         self.member += 1;
         Some(Item { ordinal: self.ordinal, several: written.several, parameter, entry })
-    }
-}
-
-/// The one term among `items`.
-pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
-    let first = items.next().ok_or_else(|| ReadError::new("there is no term"))?.entry?;
-    match items.next() {
-        None => Ok(first.term),
-        Some(second) => Err(ReadError::new("expected one term, found several").on_line(second.entry?.line)),
     }
 }
 

@@ -1,29 +1,13 @@
 //! Maps each spelling to its token, one piece of a line at a time.
 
-use unicode_normalization::char::is_combining_mark;
-
 use super::Dialect;
 use super::latex;
 use super::letters::Words;
-use super::token::{Directive, Scoping, Symbols, Template, Token};
+use super::names::{is_sign, is_word_char, name_length, word_length};
+use super::token::{Directive, Piece, Scoping, Spelt, Symbols, Template, Token};
 use crate::syntax::data::find_unquoted;
 use crate::syntax::lines::is_fence;
 use crate::syntax::program::Io;
-
-pub(super) enum Piece {
-    Token(Token),
-    Space,
-    /// Space after which a new term may start.
-    Break,
-    /// The end of a row of LaTeX, after which one does; and an indent, which takes that back.
-    Row,
-    Indent,
-    /// The start of a comment that has an end, with both.
-    Comment([&'static str; 2]),
-}
-
-/// A piece, and its length.
-pub(super) type Spelt = Result<(Piece, usize), String>;
 
 /// What the text so far has shown of its notation.
 #[derive(Default)]
@@ -42,43 +26,6 @@ pub(super) struct Notation {
 }
 
 const COMMENTS: [[&str; 2]; 4] = [["{-", "-}"], ["/-", "-/"], ["/*", "*/"], ["#|", "|#"]];
-
-pub(super) fn is_word_char(c: char) -> bool {
-    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
-}
-
-fn is_sign(c: char) -> bool {
-    "+-*/?!&|^<>%¬×÷".contains(c) || ('∀'..='⋿').contains(&c) && !"≡≔≜≝".contains(c)
-}
-
-pub(super) fn word_length(text: &str) -> usize {
-    text.find(|c| !is_word_char(c)).unwrap_or(text.len())
-}
-
-/// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
-pub(super) fn letter_length(text: &str) -> usize {
-    let ends = |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
-    text.char_indices().skip(1).find(ends).map_or(text.len(), |(at, _)| at)
-}
-
-/// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
-pub(super) fn name_length(text: &str) -> usize {
-    let mut length = word_length(text);
-    if text[length..].starts_with([' ', '.', ')']) {
-        return length;
-    }
-    let mut is_comparison = length == 0;
-    for c in text[length..].chars() {
-        let is_taken =
-            ["--", "->", "=>", "<-", "//", "/*"].iter().any(|mark| text[length..].starts_with(mark));
-        is_comparison &= "<>=!/".contains(c);
-        if is_taken || !(is_word_char(c) || is_sign(c) || is_comparison) {
-            break;
-        }
-        length += c.len_utf8();
-    }
-    length
-}
 
 /// Whether a text that starts with `(*` is a comment of ML. Else `*` is a name, as in `(* m n)`.
 fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {

@@ -140,3 +140,19 @@ pub(super) enum Token {
     Step,
     End,
 }
+
+/// What some characters of a line spell.
+pub(super) enum Piece {
+    Token(Token),
+    Space,
+    /// Space after which a new term may start.
+    Break,
+    /// The end of a row of LaTeX, after which one does; and an indent, which takes that back.
+    Row,
+    Indent,
+    /// The start of a comment that has an end, with both.
+    Comment([&'static str; 2]),
+}
+
+/// A piece, and its length.
+pub(super) type Spelt = Result<(Piece, usize), String>;

@@ -1,0 +1,65 @@
+//! Where a name ends, and which names other languages take for keywords.
+
+use unicode_normalization::char::is_combining_mark;
+
+/// Words that start a definition elsewhere. Those of the first kind define only values, with no parameters.
+pub(super) const VALUE_WORDS: [&str; 3] = ["const", "val", "var"];
+pub(super) const OTHER_WORDS: [&str; 16] = [
+    "def",
+    "define",
+    "defn",
+    "definition",
+    "Definition",
+    "abbrev",
+    "fun",
+    "func",
+    "function",
+    "fn",
+    "export",
+    "local",
+    "static",
+    "final",
+    "auto",
+    "rec",
+];
+
+pub(super) fn is_keyword(word: &str) -> bool {
+    VALUE_WORDS.contains(&word) || OTHER_WORDS.contains(&word)
+}
+
+pub(super) fn is_word_char(c: char) -> bool {
+    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
+}
+
+pub(super) fn is_sign(c: char) -> bool {
+    "+-*/?!&|^<>%¬×÷".contains(c) || ('∀'..='⋿').contains(&c) && !"≡≔≜≝".contains(c)
+}
+
+pub(super) fn word_length(text: &str) -> usize {
+    text.find(|c| !is_word_char(c)).unwrap_or(text.len())
+}
+
+/// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
+pub(super) fn letter_length(text: &str) -> usize {
+    let ends = |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
+    text.char_indices().skip(1).find(ends).map_or(text.len(), |(at, _)| at)
+}
+
+/// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
+pub(super) fn name_length(text: &str) -> usize {
+    let mut length = word_length(text);
+    if text[length..].starts_with([' ', '.', ')']) {
+        return length;
+    }
+    let mut is_comparison = length == 0;
+    for c in text[length..].chars() {
+        let is_taken =
+            ["--", "->", "=>", "<-", "//", "/*"].iter().any(|mark| text[length..].starts_with(mark));
+        is_comparison &= "<>=!/".contains(c);
+        if is_taken || !(is_word_char(c) || is_sign(c) || is_comparison) {
+            break;
+        }
+        length += c.len_utf8();
+    }
+    length
+}
