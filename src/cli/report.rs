@@ -8,7 +8,7 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::report::table::{Style, Table};
-use crate::report::{Dataset, Measure, page, side_by_side, summary};
+use crate::report::{Dataset, Measure, page, side_by_side, summary, tabular};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -233,11 +233,13 @@ pub(super) fn run(args: Args) -> Exit {
         Format::Html => return Ok(Verdict::Passed),
         _ => args.tables(&data, format),
     };
-    let style = match (format, &tables[..]) {
-        (_, []) => return Err("the chosen rows give that table no line".to_owned().into()),
-        (Format::Latex, [_]) => Style::BareLatex,
-        (Format::Latex, _) => Style::Latex,
-        _ => Style::Markdown,
+    if tables.is_empty() {
+        return Err("the chosen rows give that table no line".to_owned().into());
+    }
+    // One table alone gets its caption from the author.
+    let render = |table: &Table| match format {
+        Format::Latex => tabular::render(table, tables.len() > 1),
+        _ => table.render(Style::Markdown),
     };
     for table in tables.iter().filter(|table| format == Format::Latex && table.is_long()) {
         console::note(&format!(
@@ -245,7 +247,7 @@ pub(super) fn run(args: Args) -> Exit {
             table.title
         ));
     }
-    let text = tables.iter().map(|table| table.render(style)).collect::<Vec<_>>().join("\n");
+    let text = tables.iter().map(render).collect::<Vec<_>>().join("\n");
     match file {
         Some(path) => fs::write(path, text).map(|()| Verdict::Passed).map_err(about(path)),
         None => print(text),

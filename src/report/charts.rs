@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::dataset::{
-    Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
+    Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, Value, is_strong, observations,
 };
-use super::plot::{Chart, Kind, Point, Series, Unit, Value};
+use super::plot::{Chart, Kind, Point, Series, Unit};
 use super::timing::Timing;
 use crate::harness::profile::Profile;
 

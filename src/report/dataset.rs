@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
-use super::plot::Value;
 use super::timing::Timing;
 use super::units;
 use crate::engine::{Answer, Count};
@@ -51,6 +50,19 @@ pub(crate) enum Measure {
     Space,
     Param,
     Size,
+}
+
+/// The logarithm of a value, and those of the ends of its spread.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Value {
+    pub(super) log: f64,
+    pub(super) spread: Option<[f64; 2]>,
+}
+
+impl From<f64> for Value {
+    fn from(log: f64) -> Self {
+        Self { log, spread: None }
+    }
 }
 
 pub(super) struct Observation {

@@ -19,7 +19,7 @@ pub(crate) mod side_by_side;
 mod spread;
 pub(crate) mod summary;
 pub(crate) mod table;
-mod tabular;
+pub(crate) mod tabular;
 mod timing;
 pub(crate) mod trace;
 mod units;

@@ -11,9 +11,6 @@ const LEAST_NAME_WIDTH: usize = 8;
 pub(crate) enum Style {
     Plain,
     Markdown,
-    /// With its title, or for an author to give it a caption.
-    Latex,
-    BareLatex,
 }
 
 /// A heading over some columns.
@@ -135,7 +132,6 @@ impl Table {
                     paragraph(note, "\n", "\n")
                 )
             }
-            Style::Latex | Style::BareLatex => super::tabular::render(self, style == Style::Latex),
         }
     }
 }

@@ -161,7 +161,7 @@ const FITTED: &str =
     "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
 /// A table that fits a page is no float, so that it can stand in the author's own.
-pub(super) fn render(table: &Table, is_titled: bool) -> String {
+pub(crate) fn render(table: &Table, is_titled: bool) -> String {
     let columns = Columns::new(table);
     let (kinds, head, body) = (columns.kinds(), columns.head(), columns.body());
     let [title, note] = [&table.title, &table.note].map(|text| latex(text));

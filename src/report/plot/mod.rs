@@ -15,7 +15,7 @@ use std::path::Path;
 pub(crate) use axis::Scale;
 pub(super) use axis::Unit;
 
-use super::dataset::{Dataset, Evidence, Runner, TermId};
+use super::dataset::{Dataset, Evidence, Runner, TermId, Value};
 use super::timing::Timing;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,19 +24,6 @@ pub(super) enum Kind {
     Lines,
     /// Each point gives the height of the stretch that ends at it.
     Profile,
-}
-
-/// The logarithm of a value, and those of the ends of its spread.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Value {
-    pub(super) log: f64,
-    pub(super) spread: Option<[f64; 2]>,
-}
-
-impl From<f64> for Value {
-    fn from(log: f64) -> Self {
-        Self { log, spread: None }
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
