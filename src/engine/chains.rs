@@ -1,6 +1,6 @@
 //! How a *code* is packed in a word: a place in the low bits, and above them how many links of a chain lead there.
 
-use super::program::Pc;
+use super::place::Pc;
 use crate::term::{MAX_NODES, pointer_bits};
 
 /// The bits for a place, unless the term needs more.

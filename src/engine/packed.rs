@@ -5,7 +5,7 @@
 //! for the compiler.
 
 use super::chains::Chains;
-use super::program::{Op, Pc, Site};
+use super::place::{Op, Pc, Site};
 use super::{Answer, Memory, Rule, View};
 use crate::term::Shape;
 
@@ -230,3 +230,11 @@ pub(crate) trait Words {
     /// Pops the entry of the present argument.
     fn pop_log(&mut self) -> Self::Word;
 }
+
+/// The running job's arguments and the name of its hole, and the number of the other jobs.
+pub(crate) const ARGUMENTS: Register = Register::Below;
+pub(crate) const NAME: Register = Register::Hand;
+pub(crate) const WAITING: Register = Register::Above;
+
+/// The words of a waiting job: its place, its environment, its arguments and its hole.
+pub(crate) const JOB: usize = 4;

@@ -8,7 +8,7 @@ use std::num::NonZeroU32;
 
 use rustc_hash::FxHashMap;
 
-use super::program::Route;
+use super::place::Route;
 use crate::term::{Kind, NodeId, Role, Term};
 
 /// The largest subterm that is compared, which is a little more than a byte.

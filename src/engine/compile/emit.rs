@@ -14,7 +14,7 @@ use super::plan::Plan;
 use super::symbolic::{Context, Path, Place, Tally, cascade, switch};
 use super::tree::{Comparison, Writer, write_tree};
 use crate::engine::packed::{Heap, Packed, Parts};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 
 /// The function that stores the state and returns, for the interpreter to go on.
 const EXIT: usize = FALLBACK;

@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 
 use goibench_jit::{Code, Error, Function};
 
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 
 /// The function for a place that has no tree. The first one is what calls the others.
 pub(crate) const FALLBACK: usize = 1;

@@ -10,7 +10,7 @@ use super::plan::{Plan, Traffic};
 use super::symbolic::{Context, Tally};
 use super::tiers::{Costs, Engine};
 use crate::engine::packed::{Detail, Heap, Packed, Register};
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding};
 use crate::engine::{Budget, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};

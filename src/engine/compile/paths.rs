@@ -1,6 +1,6 @@
 //! What the planner asks of a kind of machine: to take transitions on a state that is only partly known.
 
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 
 /// A test that only reads the state in which a path began.
 pub(crate) trait Test: Copy {

@@ -9,7 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::paths::{Aim, Paths, Progress, Script};
 use crate::engine::chains::MAX_HOPS;
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 use crate::engine::real::Transition;
 
 /// Consecutive transitions of a run.

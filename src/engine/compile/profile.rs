@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::plan::Sample;
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 
 /// Samples spread evenly over the run so far.
 pub(super) struct Profile {

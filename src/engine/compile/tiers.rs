@@ -11,7 +11,7 @@ use super::paths::Paths;
 use super::plan::{Bar, Plan, Traffic};
 use super::profile::{Profile, reached};
 use super::symbolic::MAX_COST;
-use crate::engine::program::{Pc, Spot};
+use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Transition, UntilCompiled, Unwatched, Watcher};
 use crate::engine::{Budget, Compilation, Limit};
 

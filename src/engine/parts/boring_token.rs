@@ -3,8 +3,8 @@
 //! Its tape alternates: a logged position or ◇ in front, then a mark, • or ∘, and so on. Each logged position
 //! is a cell, and each ◇ is a mark too.
 
+use crate::engine::layout::{BOTTOM, DIAMOND, DOT};
 use crate::engine::packed::Words;
-use crate::engine::real::{BOTTOM, DIAMOND, DOT};
 use crate::engine::{Memory, view};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,7 +6,7 @@
 
 use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::packed::{By, Field, Register, Words};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 use crate::engine::{Answer, Direction, Memory, view};
 use crate::term::NodeId;
 

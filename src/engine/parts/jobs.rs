@@ -9,18 +9,10 @@
 use super::closures::{Closure, Closures, Entry, Frame};
 use super::is_zero;
 use super::normal_form::{BOUND, FREE, Preorder};
-use crate::engine::packed::{By, Field, Register, Template};
-use crate::engine::program::Pc;
+use crate::engine::packed::{ARGUMENTS, By, Field, JOB, NAME, Register, Template, WAITING};
+use crate::engine::place::Pc;
 use crate::engine::{HOLE, Memory, view};
 use crate::term::Shape;
-
-/// The running job's arguments and the name of its hole, and the number of the other jobs.
-pub(crate) const ARGUMENTS: Register = Register::Below;
-pub(crate) const NAME: Register = Register::Hand;
-pub(crate) const WAITING: Register = Register::Above;
-
-/// The words of a waiting job: its place, its environment, its arguments and its hole.
-pub(crate) const JOB: usize = 4;
 
 pub(crate) trait Jobs: Closures + Preorder {
     #[inline(always)]

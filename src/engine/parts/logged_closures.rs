@@ -5,7 +5,7 @@
 
 use super::closures::{Closure, Closures, Entry, Frame};
 use crate::engine::packed::{Field, Register, Words};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 use crate::engine::{Memory, view};
 use crate::term::Kind;
 

@@ -13,14 +13,14 @@ mod token;
 pub(crate) use boring_token::{BoringToken, Mark};
 pub(crate) use closures::{Closures, Frame};
 pub(crate) use history::History;
-pub(crate) use jobs::{ARGUMENTS, JOB, Jobs, NAME, WAITING};
+pub(crate) use jobs::Jobs;
 pub(crate) use logged_closures::LoggedClosures;
-pub(crate) use normal_form::{Preorder, Reading};
+pub(crate) use normal_form::Preorder;
 pub(crate) use shared_form::{SharedForm, Unfolding};
 pub(crate) use token::Token;
 
 use super::packed::{By, Field, Register, Words};
-use super::program::Route;
+use super::place::Route;
 
 /// Moving about the term.
 pub(crate) trait Moves: Words {

@@ -3,7 +3,8 @@
 //! An abstraction is one word, its place in the term. A head is two: the variable, and its arity.
 
 use crate::engine::packed::{By, Register, Words};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
+use crate::engine::real::Reading;
 use crate::engine::{HOLE, Memory};
 use crate::term::{NodeId, Shape};
 
@@ -35,25 +36,6 @@ pub(crate) trait Preorder: Words {
 }
 
 impl<M: Words> Preorder for M {}
-
-/// How far the output has been read.
-#[derive(Clone, Debug)]
-pub(crate) struct Reading {
-    /// The offsets of the binders in scope, but for the outermost `forgotten`.
-    binders: Vec<u64>,
-    forgotten: u64,
-    /// The subterms still to come, as runs of equal depth.
-    pending: Vec<(u64, u32)>,
-    /// For a shared form: the nodes given of what is on the stack, and the words that were last alive.
-    pub(super) given: u64,
-    pub(super) alive: usize,
-}
-
-impl Default for Reading {
-    fn default() -> Self {
-        Self { binders: Vec::new(), forgotten: 0, pending: vec![(0, 1)], given: 0, alive: 0 }
-    }
-}
 
 impl Reading {
     /// A drained normal form keeps so many binders. A variable that reaches further shows as free.

@@ -6,7 +6,7 @@ use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 
 use crate::engine::packed::{By, Register, Words};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 use crate::engine::{Answer, Count, Memory};
 use crate::term::Shape;
 

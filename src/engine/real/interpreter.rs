@@ -10,7 +10,8 @@ use super::{Memory, Meter, Size};
 use crate::engine::chains::Chains;
 use crate::engine::figures::RuleCounts;
 use crate::engine::packed::{By, Field, Heap, Packed, Parts, Register, Words};
-use crate::engine::program::{Op, Pc, Program, Site, Spot};
+use crate::engine::place::{Op, Pc, Site, Spot};
+use crate::engine::program::Program;
 use crate::engine::{Direction, Rule};
 
 /// A transition of a run, with any chain that followed it.

@@ -5,21 +5,23 @@ mod interpreter;
 mod lists;
 mod meter;
 mod pool;
+mod reading;
 mod token;
 
 pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
 pub(super) use lists::{ENTRY, NIL};
 pub(super) use meter::{Meter, Size};
 pub(super) use pool::Draws;
-pub(crate) use token::DOT;
-pub(super) use token::{BOTTOM, DIAMOND, Layout, Tag};
+pub(super) use reading::Reading;
 
 use std::rc::Rc;
 
 use super::figures::RuleCounts;
+use super::layout::{BOTTOM, DIAMOND, DOT};
 use super::packed::{Detail, Field, Heap, Packed, Parts, Register, Template};
-use super::parts::{JOB, Reading, WAITING};
-use super::program::{Pc, Program};
+use super::packed::{JOB, WAITING};
+use super::place::Pc;
+use super::program::Program;
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::Term;
 pub(crate) use buffer::Buffer;

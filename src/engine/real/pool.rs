@@ -5,9 +5,9 @@ use rand_pcg::Pcg64;
 
 use super::buffer::record;
 use super::lists::{ENTRY, NIL};
+use crate::engine::packed::{ARGUMENTS, JOB, NAME, WAITING};
 use crate::engine::packed::{Field, Register, Template};
-use crate::engine::parts::{ARGUMENTS, JOB, NAME, WAITING};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 
 /// Random numbers, drawn ahead so that compiled code only reads them.
 #[derive(Clone, Default)]

@@ -11,7 +11,7 @@ use crate::engine::compile::emitter::{slot, word};
 use crate::engine::compile::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::compile::frame::Slot;
 use crate::engine::packed::{Field, Packed};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 use crate::engine::real::NIL;
 
 pub(super) const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];

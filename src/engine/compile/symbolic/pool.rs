@@ -4,9 +4,9 @@ use goibench_jit::{Address, BinOp, Cond, Function, Operand, Width};
 
 use crate::engine::compile::emitter::{Emitter, cell, word};
 use crate::engine::compile::frame::Slot;
+use crate::engine::packed::{ARGUMENTS, JOB, NAME, WAITING};
 use crate::engine::packed::{Field, Register, Template};
-use crate::engine::parts::{ARGUMENTS, JOB, NAME, WAITING};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 
 type Job = [Operand; JOB];
 

@@ -2,7 +2,7 @@
 
 use crate::engine::Memory;
 use crate::engine::packed::{Heap, Parts};
-use crate::engine::program::Pc;
+use crate::engine::place::Pc;
 use crate::engine::real::Size;
 
 /// Peaks relative to the start of a path. A measure has none where it set no new record.

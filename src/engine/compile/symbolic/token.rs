@@ -7,9 +7,9 @@ use goibench_jit::Cond;
 use super::{Place, Symbolic};
 use crate::engine::compile::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::compile::frame::Slot;
+use crate::engine::layout::{BOTTOM, Tag};
 use crate::engine::packed::{By, Field, Packed, Words};
-use crate::engine::program::{Pc, Site};
-use crate::engine::real::{BOTTOM, Tag};
+use crate::engine::place::{Pc, Site};
 use crate::term::{Kind, NodeId, Term};
 
 /// The most slots that compiled code packs or unpacks.
