@@ -36,6 +36,9 @@ impl Tag {
     }
 }
 
+/// The most nodes of a term for which a [`Tag`] has room.
+pub(crate) const MAX_TOKEN_NODES: usize = (Tag::PC_MASK - Pc::START.0) as usize / 2;
+
 /// Which slots hold the log at each node.
 #[derive(Default)]
 pub(crate) struct Layout {

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use super::{Engine, Options, Purpose, Unfinished};
 use crate::analysis::{Derivation, Model, Tiam};
-use crate::engine::{Detail, Packed, Policy, Rules, Run, Stepper, Tiered};
+use crate::engine::{Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Rules, Run, Stepper, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
@@ -60,7 +60,7 @@ static MACHINES: &[Spec] = &[
     spec("net-jam-cbn", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByName)?))).prepared(),
     spec("net-jam-cbv", Weak, "Reversible", CLOSURES, |t, o| stepped(t, NetJam::new(net(t, o, ByValue)?))).prepared(),
     spec("tiam", Weak, "Space", "branch size of the judgment and the type context", |t, o| stepped(t, Tiam::new(derivation(t, o)?))).prepared(),
-    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| Ok(Box::new(IamNf::new(t)))),
+    spec("iam-nf", Strong, "Machinery", TOKEN, |t, _| fits_a_token(t).map(|()| Box::new(IamNf::new(t)) as _)),
     packed::<rknl::Rknl>("rknl", Strong, "Call by Need", "stack, reachable locations"),
     Spec::new("cek", Weak, "Felleisen", "frames, reachable environment entries", bundled!(CEK)),
     Spec::new("lam", Weak, "Distilling", "frames, reachable environment entries", bundled!(LAM)),
@@ -195,7 +195,15 @@ fn policy(options: &Options) -> Policy {
     }
 }
 
+fn fits_a_token(term: &Term) -> Result<(), Unfinished> {
+    let too_large = Unfinished::unsupported("it takes terms of up to 33 million nodes");
+    if term.size() > MAX_TOKEN_NODES { Err(too_large) } else { Ok(()) }
+}
+
 fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
+    if M::PARTS.heap == Heap::Token {
+        fits_a_token(term)?;
+    }
     let detail = if options.purpose == Purpose::Watching { Detail::EveryState } else { Detail::Figures };
     Ok(Box::new(Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed)))
 }

@@ -257,10 +257,11 @@ fn graphs_and_nets_are_exported() {
 fn a_term_of_over_16_million_nodes_takes_the_same_steps() {
     let steps = |ballast: u32| {
         let term = format!(r"(\ballast rest.rest) #{ballast} (#300 (\f x.f x) (\x.#9 #2 x x) (\y.y))");
-        let flags = "- -m jam,kam --runs 1 --timeout 10m --max-memory 4GiB --csv -";
+        let flags = "- -m iam,jam,kam --runs 1 --timeout 10m --max-memory 4GiB --csv -";
         let csv = Desk::new().feed(flags, &term).ok();
-        assert_eq!(column(&csv, "status"), ["ok"; 2]);
+        assert_eq!(column(&csv, "status"), ["ok"; 3]);
         [column(&csv, "steps"), column(&csv, "peak_cells")]
     };
     assert_eq!(steps(8_400_000), steps(1));
+    assert_eq!(on("#16777211", "eval -m iam").says("33 million").ok(), "-- unsupported\n");
 }
