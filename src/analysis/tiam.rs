@@ -8,7 +8,7 @@ use std::rc::Rc;
 use super::derivation::{Derivation, JudgmentId, Span, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, view};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, view};
 use crate::machine::token::iam::IamRule::{self, *};
 use crate::term::Kind;
 
@@ -98,7 +98,7 @@ impl<'t> Tiam<'t> {
     }
 }
 
-impl Rules for Tiam<'_> {
+impl Stepped for Tiam<'_> {
     type Rule = IamRule;
     type Cells = u64;
 

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use super::flags::{Limits, Subject, count};
 use super::{Exit, Verdict, console};
-use crate::engine::{Budget, Limit, Rules};
+use crate::engine::{Budget, Limit, Stepped};
 use crate::machine::net::{self, Net, Translation};
 use crate::machine::optimal::{self, Optimal};
 use crate::run::Status;

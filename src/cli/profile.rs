@@ -7,7 +7,7 @@ use super::figure::Figure;
 use super::flags::{Settings, Subject};
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::harness::costs::{Costs, Nesting};
-use crate::harness::profile::{Profile, record};
+use crate::harness::profile::{SpaceCurve, record};
 use crate::report::plot::Format;
 use crate::report::{charts, costs};
 use crate::run::{Machine, Status, Unfinished};
@@ -98,7 +98,7 @@ pub(super) fn run(args: Args) -> Exit {
     let profiles = recorded(&args.machines, |machine| record(machine, &term, &options))?;
     let name = if name == "term" { term.sketch(NodeId::ROOT, None, 40) } else { name };
     let mut verdict = Verdict::Passed;
-    for Profile { machine, fault, .. } in &profiles {
+    for SpaceCurve { machine, fault, .. } in &profiles {
         verdict = fault.as_ref().map_or(verdict, |cause| console::stuck(&name, *machine, cause));
     }
     let chart = Some(charts::profiles(&name, &profiles)).filter(|chart| !chart.is_empty());

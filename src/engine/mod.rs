@@ -1,7 +1,7 @@
 //! What runs a machine, and knows none by name: data structures, the meter, limits, the interpreter's
 //! loop and the compiler.
 //!
-//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements [`Rules`], and
+//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements [`Stepped`], and
 //! [`Stepper`] meters it.
 
 mod answer;
@@ -37,7 +37,7 @@ pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template, Words};
 pub(crate) use place::{Pc, Site, Spot};
 pub(crate) use real::{Buffer, Memory, Transition, Watcher};
-pub(crate) use stepper::{Rules, Stepper};
+pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use view::View;
 
 use crate::term::{NodeId, Shape};

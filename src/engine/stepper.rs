@@ -12,7 +12,7 @@ use crate::term::{Shape, Term};
 const STRETCH: u64 = 64;
 
 /// A state with its transition rules. Cloning an initial state is cheap.
-pub(crate) trait Rules: Clone {
+pub(crate) trait Stepped: Clone {
     type Rule: Rule;
     /// `u64`, unless the count can pass 64 bits.
     type Cells: Clone + Ord + Into<UBig> + Mul<u64, Output = Self::Cells> + Add<u64, Output = Self::Cells>;
@@ -46,7 +46,7 @@ pub(crate) trait Rules: Clone {
     fn approximant(&self, _out: &mut dyn FnMut(Shape)) {}
 }
 
-pub(crate) struct Stepper<M: Rules> {
+pub(crate) struct Stepper<M: Stepped> {
     initial: M,
     state: M,
     pointer_bits: u64,
@@ -57,7 +57,7 @@ pub(crate) struct Stepper<M: Rules> {
     drained: u64,
 }
 
-impl<M: Rules> Stepper<M> {
+impl<M: Stepped> Stepper<M> {
     pub(crate) fn new(term: &Term, initial: M) -> Self {
         let pointer_bits = term.pointer_bits();
         let (peak_cells, peak_bytes) = (initial.cells(), initial.bytes());
@@ -99,7 +99,7 @@ impl<M: Rules> Stepper<M> {
     }
 }
 
-impl<M: Rules> Run for Stepper<M> {
+impl<M: Stepped> Run for Stepper<M> {
     fn restart(&mut self) {
         // A state that keeps its memory then runs warm.
         self.state.clone_from(&self.initial);

@@ -15,7 +15,7 @@ pub(crate) struct Bucket {
     pub(crate) peak: Count,
 }
 
-pub(crate) struct Profile {
+pub(crate) struct SpaceCurve {
     pub(crate) machine: Machine,
     pub(crate) status: Status,
     /// How its rules have failed, if they have.
@@ -25,7 +25,7 @@ pub(crate) struct Profile {
 }
 
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
-pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<Profile, Unfinished> {
+pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<SpaceCurve, Unfinished> {
     let (mut run, mut budget) = (machine.load_for(Purpose::Watching, term, options)?.run, options.budget());
     let (mut buckets, mut step) = (vec![Bucket { step: 0, peak: run.figures().peak_space }], 0);
     let mut stopped = Ok(());
@@ -41,7 +41,7 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
     }
     let status =
         if run.answer().is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() };
-    Ok(Profile { machine, status, fault: run.fault(), buckets })
+    Ok(SpaceCurve { machine, status, fault: run.fault(), buckets })
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use super::dataset::{
 };
 use super::plot::{Chart, Kind, Point, Series, Unit};
 use super::timing::Timing;
-use crate::harness::profile::Profile;
+use crate::harness::profile::SpaceCurve;
 
 impl Measure {
     pub(crate) fn name(self) -> &'static str {
@@ -150,8 +150,8 @@ pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
 }
 
 /// Space against step.
-pub(crate) fn profiles(name: &str, profiles: &[Profile]) -> Chart<'static> {
-    let all = profiles.iter().flat_map(|Profile { machine, status, buckets, .. }| {
+pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
+    let all = profiles.iter().flat_map(|SpaceCurve { machine, status, buckets, .. }| {
         let points = buckets.iter().enumerate().map(|(index, bucket)| {
             let is_cut = status.is_limit() && index + 1 == buckets.len();
             let evidence = if is_cut { Evidence::LowerBound } else { Evidence::Measured };

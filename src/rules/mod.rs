@@ -32,7 +32,7 @@ pub(crate) use read::syntax;
 pub(crate) use runner::Runner;
 
 /// A rule file that has passed its checks.
-pub(crate) struct Rules {
+pub(crate) struct RuleFile {
     pub(crate) syntax: syntax::File,
     /// Of its plain text, so it ignores comments and layout.
     pub(crate) hash: u64,
@@ -55,7 +55,7 @@ fn kept(name: &str) -> &'static str {
     name
 }
 
-impl Rules {
+impl RuleFile {
     pub(crate) fn with_parts(self, parts: &'static [&'static str]) -> Self {
         Self { parts, ..self }
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Rules;
+use super::RuleFile;
 use super::check::typed::Ending;
 use super::code::layout::Address;
 use super::code::op::Register;
@@ -22,7 +22,7 @@ pub(crate) struct Runner<'t> {
 
 impl<'t> Runner<'t> {
     pub(crate) fn new(
-        rules: &'t Rules,
+        rules: &'t RuleFile,
         term: &'t Term,
         policy: Policy,
         budget: &mut Budget,
@@ -32,7 +32,7 @@ impl<'t> Runner<'t> {
 
     pub(crate) fn on(
         backend: Backend,
-        rules: &'t Rules,
+        rules: &'t RuleFile,
         term: &'t Term,
         policy: Policy,
         budget: &mut Budget,

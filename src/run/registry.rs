@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use super::{Engine, Options, Purpose, Unfinished};
 use crate::analysis::{Derivation, Model, Tiam};
-use crate::engine::{Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Rules, Run, Stepper, Tiered};
+use crate::engine::{Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered};
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
@@ -16,7 +16,7 @@ use crate::machine::optimal::Optimal;
 use crate::machine::rewrite::{Lhe, Reducer};
 use crate::machine::strong::{exam, exam_global::ExamGlobal, pools, rknl};
 use crate::machine::token::{biam::Biam, iam, iam_nf::IamNf, jam, pam};
-use crate::rules::{Rules as RuleFile, Runner, bundled};
+use crate::rules::{RuleFile, Runner, bundled};
 use crate::term::Term;
 use Strength::*;
 
@@ -185,7 +185,7 @@ fn policy(options: &Options) -> Policy {
         (Engine::Jit, _) => Policy::AtOnce,
         (Engine::Interp, _) => Policy::Interpret,
         _ if goibench_jit::host_support().is_err() => Policy::Interpret,
-        (_, Purpose::Timing) => Policy::Profile,
+        (_, Purpose::Timing) => Policy::Watch,
         (_, Purpose::Answering)
             if std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) =>
         {
@@ -208,7 +208,7 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
     Ok(Box::new(Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed)))
 }
 
-fn stepped<'t>(term: &'t Term, initial: impl Rules + 't) -> Loading<'t> {
+fn stepped<'t>(term: &'t Term, initial: impl Stepped + 't) -> Loading<'t> {
     Ok(Box::new(Stepper::new(term, initial)))
 }
 

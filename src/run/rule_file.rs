@@ -8,7 +8,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use super::registry::{Definition, Spec};
 use super::{Machine, Strength};
-use crate::rules::{Rules, bundled};
+use crate::rules::{RuleFile, bundled};
 use crate::syntax::ReadError;
 
 /// What makes two loaded machines the same.
@@ -71,10 +71,10 @@ impl Machine {
         }
         let mut text = Vec::new();
         input
-            .take(Rules::MAX_BYTES + 1)
+            .take(RuleFile::MAX_BYTES + 1)
             .read_to_end(&mut text)
             .map_err(|cause| ReadError::new(cause).in_file(shown))?;
-        let mut rules = Rules::read(&text).map_err(|error| error.in_file(shown))?;
+        let mut rules = RuleFile::read(&text).map_err(|error| error.in_file(shown))?;
         rules.warnings = rules.warnings.into_iter().map(|warning| warning.in_file(shown)).collect();
         let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         let number = Self::all().count() + loaded.len();
@@ -94,7 +94,7 @@ impl Machine {
         twin.map_or(Ok(()), |twin| Err(format!("two machines are named {twin}; rename one of the files")))
     }
 
-    pub(crate) fn rules(self) -> Option<&'static Rules> {
+    pub(crate) fn rules(self) -> Option<&'static RuleFile> {
         match self.spec.definition {
             Definition::Bundled(read) => Some(read()),
             Definition::Loaded(rules) => Some(rules),

@@ -64,7 +64,7 @@ fn compare<M: Packed>(case @ Case { term, max_steps, .. }: Case) {
         assert_eq!(observe(policy, Detail::Figures), chained, "{machine} {policy:?} on {term}");
     }
     if M::PARTS.has_chains || max_steps.is_multiple_of(2) {
-        assert_eq!(observe(Policy::Profile, Detail::EveryState), plain, "{machine} in every state on {term}");
+        assert_eq!(observe(Policy::Watch, Detail::EveryState), plain, "{machine} in every state on {term}");
     }
 }
 

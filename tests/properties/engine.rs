@@ -84,7 +84,7 @@ proptest! {
 
     #[test]
     fn a_repeated_run_takes_the_same_transitions(term in lasting(), max_steps in 0..3000u64, is_compiled: bool) {
-        let policy = if is_compiled { Policy::Profile } else { Policy::Interpret };
+        let policy = if is_compiled { Policy::Watch } else { Policy::Interpret };
         repeats::<Iam>(&term, policy, max_steps);
         if !term.has_substitutions() {
             let machines = [repeats::<Jam>, repeats::<Exam>, repeats::<Rknl>, repeats::<Biam>, repeats::<Set>];
@@ -143,9 +143,9 @@ fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
 fn compiled_code_takes_nearly_every_step_and_fuses_them() {
     let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
     let lengths = [fused::<Iam>, fused::<Jam>, fused::<Pam>, fused::<Kam>, fused::<Exam>]
-        .map(|fused| fused(&term, Policy::Profile, 2_000_000));
+        .map(|fused| fused(&term, Policy::Watch, 2_000_000));
     let by_need =
-        fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap(), Policy::Profile, 2_000_000);
+        fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap(), Policy::Watch, 2_000_000);
     assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
 }
 
@@ -153,14 +153,14 @@ fn compiled_code_takes_nearly_every_step_and_fuses_them() {
 #[test]
 fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
     fn longest<M: Packed>(term: &Term) -> u32 {
-        let mut run = Tiered::<M>::new(term, 0, Policy::Profile, Detail::Figures);
+        let mut run = Tiered::<M>::new(term, 0, Policy::Watch, Detail::Figures);
         run.advance(3_000_000, &mut budget()).unwrap();
         run.longest_path()
     }
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
     let planned = [longest::<Iam>, longest::<Jam>, longest::<Kam>, longest::<Exam>].map(|it| it(&omega));
     assert!(planned.iter().all(|&steps| steps <= MAX_COST), "{planned:?}");
-    let measured = [fused::<Jam>, fused::<Kam>].map(|it| it(&omega, Policy::Profile, 3_000_000));
+    let measured = [fused::<Jam>, fused::<Kam>].map(|it| it(&omega, Policy::Watch, 3_000_000));
     assert!(measured.iter().all(|&steps| steps <= MAX_COST.into()), "{measured:?}");
     assert!(measured.iter().any(|&steps| steps > MAX_PATH.into()), "{measured:?}");
     let bound = format!("at most {},{:03} transitions", MAX_COST / 1000, MAX_COST % 1000);
@@ -172,7 +172,7 @@ fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
 #[test]
 fn no_choice_of_samples_loses_a_long_loop() {
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
-    for policy in [Policy::Profile, Policy::AtOnce] {
+    for policy in [Policy::Watch, Policy::AtOnce] {
         let lengths: Vec<_> =
             (1..=24).map(|millions| fused::<Iam>(&omega, policy, millions * 1_000_000)).collect();
         assert!(lengths.iter().all(|&steps| steps >= 64), "{policy:?}: {lengths:?}");
@@ -191,7 +191,7 @@ fn compiling_at_once_hides_nothing_from_the_settled_code() {
 #[test]
 fn the_blocks_are_those_of_the_snapshot() {
     let term = r"(\x.x x) (\y.y)".parse().unwrap();
-    let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Profile, Detail::Figures);
+    let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Watch, Detail::Figures);
     kam.advance(100, &mut budget()).unwrap();
     let (blocks, path) =
         (kam.blocks().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));

@@ -47,21 +47,28 @@ struct Way {
     hops: Option<u8>,
 }
 
+/// What a way leaves open. Of those that serve a run, the least is the best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Looseness {
+    leads_anywhere: bool,
+    has_any_length: bool,
+}
+
 impl Way {
     fn of(transition: Transition) -> Self {
         Self { rule: transition.rule, to: Some(transition.to), hops: Some(transition.hops) }
     }
 
     /// Whether it serves a way that a run took, and if so how loosely.
-    fn serves(self, taken: Self) -> Option<(bool, bool)> {
+    fn serves(self, taken: Self) -> Option<Looseness> {
         let serves = self.rule == taken.rule
             && (self.to.is_none() || self.to == taken.to)
             && (self.hops.is_none() || self.hops == taken.hops);
         serves.then_some(self.looseness())
     }
 
-    fn looseness(self) -> (bool, bool) {
-        (self.to.is_none(), self.hops.is_none())
+    fn looseness(self) -> Looseness {
+        Looseness { leads_anywhere: self.to.is_none(), has_any_length: self.hops.is_none() }
     }
 }
 

@@ -45,12 +45,42 @@ pub(crate) enum Policy {
     /// The same, but on another thread while the run goes on. So its time means nothing.
     Meanwhile,
     /// As [`Self::WhenHot`], but watch the run from its start, so that [`Tiers::settle`] can compile all of it.
-    Profile,
+    Watch,
     /// The same, and compile before the first step.
     AtOnce,
     /// Sample and compile as early and as often as possible, to test that on short runs.
     #[cfg(any(test, fuzzing))]
     Restless,
+}
+
+/// When a run is sampled and compiled, in modelled time.
+struct Pace {
+    /// The transitions of a sample, the time between two samples, and that of the first.
+    length: u32,
+    interval: u64,
+    due: u64,
+    /// When the code is first planned anew.
+    review_due: u64,
+    /// How often the interpreter must reach a place before that is compiled.
+    often: u16,
+}
+
+impl Policy {
+    fn pace(self) -> Pace {
+        let when_hot = Pace { length: 1500, interval: MS / 4, due: MS / 4, review_due: 8 * MS, often: 8000 };
+        match self {
+            Self::Interpret => {
+                Pace { length: 0, interval: 0, due: u64::MAX, review_due: u64::MAX, often: u16::MAX }
+            }
+            Self::WhenHot => when_hot,
+            Self::Meanwhile => Pace { due: 15 * MS, review_due: 24 * MS, often: 1000, ..when_hot },
+            Self::Watch | Self::AtOnce => Pace { interval: MS / 200, due: 0, often: 16_000, ..when_hot },
+            #[cfg(any(test, fuzzing))]
+            Self::Restless => {
+                Pace { length: 300, interval: MS / 1000, due: 0, review_due: MS / 200, often: 20 }
+            }
+        }
+    }
 }
 
 /// What the steps of a kind of machine cost, roughly.
@@ -141,14 +171,7 @@ pub(crate) struct Tiers {
 
 impl Tiers {
     pub(crate) fn new<E: Engine>(policy: Policy, engine: &mut E) -> Self {
-        let (length, interval, due, review_due, often) = match policy {
-            Policy::Interpret => (0, 0, u64::MAX, u64::MAX, u16::MAX),
-            Policy::WhenHot => (1500, MS / 4, MS / 4, 8 * MS, 8000),
-            Policy::Meanwhile => (1500, MS / 4, 15 * MS, 24 * MS, 1000),
-            Policy::Profile | Policy::AtOnce => (1500, MS / 200, 0, 8 * MS, 16_000),
-            #[cfg(any(test, fuzzing))]
-            Policy::Restless => (300, MS / 1000, 0, MS / 200, 20),
-        };
+        let Pace { length, interval, due, review_due, often } = policy.pace();
         // With general code, the first hot place repays the compiling of all.
         let often = if E::COSTS.has_general_code { often.div_ceil(8) } else { often };
         let mut tiers = Self {

@@ -1,6 +1,6 @@
 //! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
 
-use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Stepped, View, view};
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::machine::environment::kam::KamRule::{self, *};
 use crate::term::{Kind, Term};
@@ -20,7 +20,7 @@ impl<'t> Mam<'t> {
     }
 }
 
-impl Rules for Mam<'_> {
+impl Stepped for Mam<'_> {
     type Rule = KamRule;
     type Cells = u64;
 

@@ -7,7 +7,7 @@ use super::stack::Stack;
 use super::{Net, Place, Side};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{self, Shared};
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules, view};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules, view};
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
 
@@ -43,7 +43,7 @@ impl<'t> NetIam<'t> {
     }
 }
 
-impl Rules for NetIam<'_> {
+impl Stepped for NetIam<'_> {
     type Rule = NetRule;
     type Cells = u64;
 

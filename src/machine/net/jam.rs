@@ -10,7 +10,7 @@ use super::stack::Stack;
 use super::{LinkId, Net, Place};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{Link as Closure, Shared};
-use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules, view};
+use crate::engine::{Answer, Budget, Limit, Position, Stepped, View, rules, view};
 
 rules!(JumpRule {
     Ax "ax", Cut "cut", Par "par", Tensor "tensor", Setjump "setjump", Contr "contr", Pai "pai", Pax "pax",
@@ -41,7 +41,7 @@ impl<'t> NetJam<'t> {
     }
 }
 
-impl Rules for NetJam<'_> {
+impl Stepped for NetJam<'_> {
     type Rule = JumpRule;
     type Cells = u64;
 

@@ -11,7 +11,7 @@ mod translate;
 
 use graph::{Agent, AgentId, Atom, End, Graph, Kind, Slot};
 
-use crate::engine::{Answer, Budget, Chunks, Direction, HOLE, Limit, Position, Rules, View, rules, view};
+use crate::engine::{Answer, Budget, Chunks, Direction, HOLE, Limit, Position, Stepped, View, rules, view};
 use crate::term::{NodeId, Shape, Term};
 
 rules!(Rule {
@@ -129,7 +129,7 @@ impl<'t> Optimal<'t> {
     }
 }
 
-impl Rules for Optimal<'_> {
+impl Stepped for Optimal<'_> {
     type Rule = Rule;
     type Cells = u64;
 

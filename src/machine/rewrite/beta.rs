@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::graph::{Graph, Id, Node};
-use crate::engine::{Answer, Budget, Limit, Position, Rules, View, rules};
+use crate::engine::{Answer, Budget, Limit, Position, Stepped, View, rules};
 use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });
@@ -93,7 +93,7 @@ impl<'t> Reducer<'t> {
     }
 }
 
-impl Rules for Reducer<'_> {
+impl Stepped for Reducer<'_> {
     type Rule = BetaRule;
     type Cells = u64;
 

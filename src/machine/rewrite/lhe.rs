@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Rules, View, rules};
+use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules};
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::term::{Kind, Shape, Term};
 use LheRule::*;
@@ -156,7 +156,7 @@ impl<'t> Lhe<'t> {
     }
 }
 
-impl Rules for Lhe<'_> {
+impl Stepped for Lhe<'_> {
     type Rule = LheRule;
     type Cells = u64;
 

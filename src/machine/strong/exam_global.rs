@@ -3,7 +3,7 @@
 
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
-use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Rules, View, view};
+use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Stepped, View, view};
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::term::{Kind, Shape, Term};
 
@@ -43,7 +43,7 @@ impl<'t> ExamGlobal<'t> {
     }
 }
 
-impl Rules for ExamGlobal<'_> {
+impl Stepped for ExamGlobal<'_> {
     type Rule = ExamRule;
     type Cells = u64;
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use goibench_jit::{Address, BinOp, Callee, Function, Operand, Width};
 
 use crate::engine::{Pc, Spot};
-use crate::rules::Rules;
+use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Field, Pool, StackId};
 use crate::rules::code::op::Register;
@@ -77,7 +77,7 @@ impl Size {
 
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct Ground<'t> {
-    pub(super) rules: &'t Rules,
+    pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
     /// The registers that a place is made of: a node, and below that the bits of a tag.
     pub(super) keys: Keys,
@@ -106,7 +106,7 @@ pub(super) fn width(field: Field) -> Width {
 pub(super) const ZERO: Operand = Operand::Const(0);
 
 impl<'t> Ground<'t> {
-    pub(super) fn new(rules: &'t Rules, nodes: Rc<Nodes<'t>>, may_compile: bool) -> Self {
+    pub(super) fn new(rules: &'t RuleFile, nodes: Rc<Nodes<'t>>, may_compile: bool) -> Self {
         let (machine, code) = (&rules.machine, &rules.code);
         let tags = code
             .keys

@@ -10,7 +10,7 @@ use crate::engine::compile::installed::Installed;
 use crate::engine::compile::plan::{Plan, Traffic};
 use crate::engine::compile::tiers::{Costs, Engine};
 use crate::engine::{Backend, Budget, Limit, Pc, Spot, Transition, Watcher};
-use crate::rules::Rules;
+use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Address, StackId};
 use crate::rules::code::op::Label;
@@ -44,7 +44,7 @@ pub(crate) struct Native<'t> {
 }
 
 impl<'t> Native<'t> {
-    pub(crate) fn new(rules: &'t Rules, term: &'t Term, backend: Backend, may_compile: bool) -> Self {
+    pub(crate) fn new(rules: &'t RuleFile, term: &'t Term, backend: Backend, may_compile: bool) -> Self {
         let interpreter = Interpreter::new(rules, term);
         let ground = Rc::new(Ground::new(rules, interpreter.nodes.clone(), may_compile));
         let (code, sorts) = (Installed::new(backend, ground.slot_count()), Vec::new());

@@ -12,7 +12,7 @@ pub(super) mod weights;
 
 use std::rc::Rc;
 
-use super::Rules;
+use super::RuleFile;
 use super::check::typed::{Ending, SortId};
 use super::code::op::{Label, Register};
 use crate::engine::{Budget, Limit};
@@ -45,7 +45,7 @@ pub(super) struct Fired {
 }
 
 pub(super) struct Interpreter<'t> {
-    pub(super) rules: &'t Rules,
+    pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
     pub(super) state: State,
     pub(super) has_started: bool,
@@ -53,7 +53,7 @@ pub(super) struct Interpreter<'t> {
 }
 
 impl<'t> Interpreter<'t> {
-    pub(super) fn new(rules: &'t Rules, term: &'t Term) -> Self {
+    pub(super) fn new(rules: &'t RuleFile, term: &'t Term) -> Self {
         let code = &rules.code;
         let state = State {
             control: Control::default(),

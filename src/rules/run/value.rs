@@ -1,7 +1,7 @@
 //! Reads the values of a state back out of their slots.
 
 use super::heap::{Heap, read};
-use crate::rules::Rules;
+use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::{Address, StackId};
 
@@ -14,7 +14,7 @@ pub(super) struct Value {
 /// The heap of a state, to look at.
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a> {
-    pub(super) rules: &'a Rules,
+    pub(super) rules: &'a RuleFile,
     pub(super) heap: &'a Heap,
 }
 

@@ -8,14 +8,14 @@ use std::time::Duration;
 use dashu_int::UBig;
 
 use super::code::{Analyses, Code};
-use super::{Rules, Runner};
+use super::{RuleFile, Runner};
 use crate::engine::{Backend, Budget, Count, Limit, Policy, Run};
 use crate::term::Term;
 use reference::{Abort, Event, Reference};
 
 /// Panics unless each state of a run has the rule, the space and the result that the reference gives. Says how many
 /// steps were compared.
-fn follows_the_reference(rules: &Rules, term: &Term, steps: u64) -> u64 {
+fn follows_the_reference(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     // The reference recurses on the length of a list.
     let thread = std::thread::Builder::new().stack_size(256 << 20);
     std::thread::scope(|scope| {
@@ -23,7 +23,7 @@ fn follows_the_reference(rules: &Rules, term: &Term, steps: u64) -> u64 {
     })
 }
 
-fn compare(rules: &Rules, term: &Term, steps: u64) -> u64 {
+fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     let (mut reference, text) = (Reference::new(&rules.machine, term), &rules.syntax);
     // The run looks one rule ahead, so the reference must be known to get through that.
     let (mut events, mut costs) = (Vec::new(), Vec::new());
@@ -91,15 +91,15 @@ pub fn random_rules_hold(seed: u64, term: &Term) -> u64 {
 }
 
 /// The rules of a text. The `choice` turns one analysis off, or none.
-fn with_analyses(text: &str, choice: u64) -> Rules {
-    let mut rules = Rules::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
+fn with_analyses(text: &str, choice: u64) -> RuleFile {
+    let mut rules = RuleFile::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
     let [inline, stacks, moves, reuse] = [0, 1, 2, 3].map(|which| choice % 8 != which);
     rules.code = Code::of(&rules.machine, Analyses { inline, stacks, moves, reuse });
     rules
 }
 
 /// All that is exact of a run that pauses on its way, and of a second one with the code that the first has settled on.
-fn observed(rules: &Rules, term: &Term, steps: u64, policy: Policy, backend: Backend) -> [String; 2] {
+fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: Backend) -> [String; 2] {
     let budget = || Budget::new(Duration::MAX, 1 << 28);
     let mut run = Runner::on(backend, rules, term, policy, &mut budget()).unwrap();
     [steps / 7, 0].map(|pause| {
@@ -115,7 +115,7 @@ fn observed(rules: &Rules, term: &Term, steps: u64, policy: Policy, backend: Bac
     })
 }
 
-fn has_numbers(rules: &Rules) -> bool {
+fn has_numbers(rules: &RuleFile) -> bool {
     use super::check::typed::{Kind, SortId};
     let grammar = &rules.machine.grammar;
     let mut fields = grammar.constructors.iter().skip(4).flat_map(|constructor| &constructor.fields);
@@ -123,7 +123,7 @@ fn has_numbers(rules: &Rules) -> bool {
 }
 
 /// Panics unless compiled code gives what the interpreter does. The rules must get through so many steps.
-fn engines_agree(rules: &Rules, term: &Term, steps: u64, backend: Backend) {
+fn engines_agree(rules: &RuleFile, term: &Term, steps: u64, backend: Backend) {
     if steps == 0 {
         return;
     }
@@ -141,7 +141,7 @@ fn engines_agree(rules: &Rules, term: &Term, steps: u64, backend: Backend) {
 /// Panics if reading any bytes does, or if a file that passes does not print, read back and run within its limits.
 /// Says whether it passed.
 pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
-    let rules = match Rules::read(bytes) {
+    let rules = match RuleFile::read(bytes) {
         Ok(rules) => rules,
         Err(error) => {
             assert!(!error.render().is_empty() && error.line().is_some(), "{error}");
@@ -149,7 +149,7 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
         }
     };
     let printed = rules.syntax.to_string();
-    let again = Rules::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
+    let again = RuleFile::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
     assert_eq!(again.hash, rules.hash, "{printed}");
     assert!(!crate::report::rules::figure(&rules.syntax).is_empty());
     engines_agree(&rules, term, follows_the_reference(&rules, term, 60), Backend::Interpreted);
@@ -179,7 +179,7 @@ mod tests {
         #[test]
         fn the_meters_of_the_bundled_files_are_a_plain_recount(file in 0..FILES.len(), term in lasting()) {
             if !term.has_substitutions() {
-                follows_the_reference(&Rules::read(FILES[file].1.as_bytes()).unwrap(), &term, 200);
+                follows_the_reference(&RuleFile::read(FILES[file].1.as_bytes()).unwrap(), &term, 200);
             }
         }
 
@@ -218,7 +218,7 @@ mod tests {
         ];
         for (old, new, is_moved) in edits {
             assert!(jam.contains(old), "{old}");
-            let rules = Rules::read(jam.replace(old, new).as_bytes()).unwrap();
+            let rules = RuleFile::read(jam.replace(old, new).as_bytes()).unwrap();
             assert_eq!(rules.code.layouts(&rules.machine).contains("moves:"), is_moved, "{new}");
             engines_agree(&rules, &term, follows_the_reference(&rules, &term, 200), Backend::Cranelift);
         }
@@ -230,8 +230,8 @@ mod tests {
         for (name, text) in FILES.iter().filter(|(name, _)| !["space-kam.rules", "secd.rules"].contains(name))
         {
             let (rules, mut budget) =
-                (Rules::read(text.as_bytes()).unwrap(), Budget::new(Duration::MAX, 1 << 30));
-            let mut run = Runner::new(&rules, &term, Policy::Profile, &mut budget).unwrap();
+                (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::MAX, 1 << 30));
+            let mut run = Runner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
             run.advance(500_000, &mut budget).unwrap();
             run.settle();
             run.restart();
@@ -255,7 +255,7 @@ mod tests {
             words[at] = if other % 4 == 0 { "" } else { words[other] };
             words.concat()
         };
-        let plain = FILES.iter().map(|(_, text)| Rules::read(text.as_bytes()).unwrap().syntax.to_string());
+        let plain = FILES.iter().map(|(_, text)| RuleFile::read(text.as_bytes()).unwrap().syntax.to_string());
         let texts: Vec<_> = plain.collect();
         let passed = texts
             .iter()
