@@ -31,39 +31,107 @@ impl Packed for Rknl {
     const PARTS: Parts = Parts { goes_up: true, has_output: true, ..Parts::of(Heap::Lists) };
 
     #[inline(always)]
-    #[rustfmt::skip]
     fn step(m: &mut impl Words<Rule = RknlRule>) -> Option<RknlRule> {
         match m.site() {
             // ↓ a closure
-            Site::App => { let c = m.close(); m.push(c); m.descend(); m.fire(App) }
-            Site::Lam => { let none = m.constant(0); let a = m.tagged(TERM, none); m.bind(a); m.turn(); m.fire(Lam) }
-            Site::Var => {
-                let l = m.look_up();
-                if !m.looks_down(l) { m.enter(l); return m.fire(Get); }
-                let (frame, c) = (m.pointing(UPDATE, l), m.empty(l));
-                m.push(frame); m.resume(c); m.fire(Force)
+            Site::App => {
+                let argument = m.close();
+                m.push(argument);
+                m.descend();
+                m.fire(App)
             }
-            Site::Free => { let x = m.free_variable(); let n = m.tagged(TERM, x); m.resume(n); m.fire(Get) }
+            Site::Lam => {
+                let none = m.constant(0);
+                let abstraction = m.tagged(TERM, none);
+                m.bind(abstraction);
+                m.turn();
+                m.fire(Lam)
+            }
+            Site::Var => {
+                let location = m.look_up();
+                if !m.looks_down(location) {
+                    m.enter(location);
+                    return m.fire(Get);
+                }
+                let frame = m.pointing(UPDATE, location);
+                let closure = m.empty(location);
+                m.push(frame);
+                m.resume(closure);
+                m.fire(Force)
+            }
+            Site::Free => {
+                let variable = m.free_variable();
+                let term = m.tagged(TERM, variable);
+                m.resume(term);
+                m.fire(Get)
+            }
 
             // ↑ a term
             Site::Aside if m.top_is_closure() => {
-                let (argument, n) = (m.pop(), m.hand());
-                let frame = m.tagged(FUN, n); m.push(frame); m.resume(argument); m.fire(Next)
+                let argument = m.pop();
+                let function = m.hand();
+                let frame = m.tagged(FUN, function);
+                m.push(frame);
+                m.resume(argument);
+                m.fire(Next)
             }
-            Site::Aside if m.top_is(FUN) => { let (f, n) = (m.pop().word, m.hand()); let n = m.application(f, n); m.set_hand(n); m.fire(MakeApp) }
-            Site::Aside if m.top_is(LAM) => { let (y, n) = (m.pop().word, m.hand()); let n = m.abstraction(y, n); m.set_hand(n); m.fire(MakeLam) }
+            Site::Aside if m.top_is(FUN) => {
+                let function = m.pop().word;
+                let argument = m.hand();
+                let application = m.application(function, argument);
+                m.set_hand(application);
+                m.fire(MakeApp)
+            }
+            Site::Aside if m.top_is(LAM) => {
+                let variable = m.pop().word;
+                let body = m.hand();
+                let abstraction = m.abstraction(variable, body);
+                m.set_hand(abstraction);
+                m.fire(MakeLam)
+            }
             Site::Aside if m.top_is(Pc::BOTTOM) => None,
-            Site::Aside => { let (l, n) = (m.pop(), m.hand()); let n = m.tagged(TERM, n); m.fill(l, n); m.fire(Update) }
+            Site::Aside => {
+                let location = m.pop();
+                let word = m.hand();
+                let term = m.tagged(TERM, word);
+                m.fill(location, term);
+                m.fire(Update)
+            }
 
             // ↑ an abstraction
-            _ if m.top_is_closure() => { let c = m.pop(); m.unbind(); m.bind(c); m.turn(); m.descend(); m.fire(Beta) }
-            _ if m.top_is(UPDATE) => { let (l, a) = (m.pop(), m.first()); let v = m.pointing(m.place(), a); m.fill(l, v); m.fire(Update) }
+            _ if m.top_is_closure() => {
+                let argument = m.pop();
+                m.unbind();
+                m.bind(argument);
+                m.turn();
+                m.descend();
+                m.fire(Beta)
+            }
+            _ if m.top_is(UPDATE) => {
+                let location = m.pop();
+                let abstraction = m.first();
+                let value = m.pointing(m.place(), abstraction);
+                m.fill(location, value);
+                m.fire(Update)
+            }
             _ => {
-                let a = m.first();
-                if let Some(n) = m.word_in(a) { let n = m.tagged(TERM, n); m.resume(n); return m.fire(Reuse); }
-                let y = m.fresh_variable();
-                let (cache, lam, y) = (m.pointing(CACHE, a), m.tagged(LAM, y), m.tagged(TERM, y));
-                m.push(cache); m.push(lam); m.unbind(); m.bind(y); m.turn(); m.descend(); m.fire(Enter)
+                let abstraction = m.first();
+                if let Some(normal_form) = m.word_in(abstraction) {
+                    let term = m.tagged(TERM, normal_form);
+                    m.resume(term);
+                    return m.fire(Reuse);
+                }
+                let variable = m.fresh_variable();
+                let cache = m.pointing(CACHE, abstraction);
+                let frame = m.tagged(LAM, variable);
+                let term = m.tagged(TERM, variable);
+                m.push(cache);
+                m.push(frame);
+                m.unbind();
+                m.bind(term);
+                m.turn();
+                m.descend();
+                m.fire(Enter)
             }
         }
     }
