@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use dashu_int::UBig;
 
+use super::place::Spot;
+
 /// An exact whole number of any length.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Count(pub(crate) UBig);
@@ -52,14 +54,19 @@ pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
     fn index(self) -> usize;
 }
 
+/// The most rules of a machine in Rust. A place notes each rule that fired there in a bit of its own.
+pub(crate) const MAX_RULES: usize = Spot::RULE_BITS as usize;
+
 /// How often each rule has fired, by [`Rule::index`].
-pub(crate) type RuleCounts = [u64; 13];
+pub(crate) type RuleCounts = [u64; MAX_RULES];
 
 /// Declares the enum of a machine's rules, each with its name in the papers.
 macro_rules! rules {
     ($name:ident { $($rule:ident $text:literal),* $(,)? }) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum $name { $($rule),* }
+
+        const _: () = assert!([$($text),*].len() <= $crate::engine::MAX_RULES, "the machine has too many rules");
 
         impl $crate::engine::Rule for $name {
             const ALL: &'static [Self] = &[$(Self::$rule),*];

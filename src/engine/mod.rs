@@ -32,7 +32,7 @@ pub(crate) use compile::Backend;
 pub(crate) use compile::{MAX_COST, Traffic};
 pub(crate) use compile::{MAX_PATH, Policy, Tiered};
 pub use figures::Count;
-pub(crate) use figures::{Figures, Rule, rules};
+pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template, Words};
 pub(crate) use place::{Pc, Site, Spot};

@@ -127,7 +127,9 @@ pub(crate) struct Spot {
 }
 
 impl Spot {
-    pub(super) const COMPILED: u16 = 1 << 15;
+    /// Of the bits of `seen`, all but the last are for rules.
+    pub(super) const RULE_BITS: u8 = u16::BITS as u8 - 1;
+    pub(super) const COMPILED: u16 = 1 << Self::RULE_BITS;
 
     /// One that only has what was seen.
     pub(crate) fn blank() -> Self {
@@ -136,7 +138,7 @@ impl Spot {
 
     /// The rules past the last bit share that.
     fn bit(rule: u8) -> u16 {
-        1 << rule.min(14)
+        1 << rule.min(Self::RULE_BITS - 1)
     }
 
     pub(crate) fn note(&self, rule: u8) {

@@ -17,7 +17,7 @@ pub(crate) struct Tally {
     /// Its transitions, and apart from those the links of chains that it knows of.
     pub(crate) steps: u32,
     pub(super) hops: u32,
-    counts: [u8; 13],
+    counts: [u8; crate::engine::MAX_RULES],
     /// It leaves out the real cells that the path frees.
     size: Size,
     pointer_bits: i64,
