@@ -68,6 +68,27 @@ impl Parts {
     }
 }
 
+/// What a transition adds to a state.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Growth {
+    pub(super) records: usize,
+    /// Words of the stack, less those that it pops; and words of the output.
+    pub(super) pushed: usize,
+    pub(super) written: usize,
+}
+
+impl Parts {
+    /// The most for one transition. A state is given room for that, and compiled code checks no bounds.
+    pub(super) const fn allowance(self) -> Growth {
+        let pushed = match self.heap {
+            Heap::Lists => 6,
+            Heap::History => 0,
+            Heap::Token => 2,
+        };
+        Growth { records: 1, pushed, written: if self.has_output { 2 } else { 0 } }
+    }
+}
+
 /// How much of a run is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Detail {

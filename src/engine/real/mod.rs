@@ -146,20 +146,16 @@ impl<'t> Memory<'t> {
         let (parts, steps) = (self.program.parts, steps as usize);
         let share = |state: &Self, own: &Buffer| limit.saturating_sub(state.bytes() - own.bytes());
         let heap = share(self, &self.heap);
-        let pushed = match parts.heap {
+        match parts.heap {
             Heap::Lists => {
                 self.pin_nil();
-                self.heap.reserve_records::<ENTRY>(steps, heap).map(|()| 6)
+                self.heap.reserve_records::<ENTRY>(steps, heap)
             }
-            Heap::History => {
-                self.heap.reserve(self.get(Register::Free) as usize + 3 * steps, heap).map(|()| 0)
-            }
+            Heap::History => self.heap.reserve(self.get(Register::Free) as usize + 3 * steps, heap),
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
-            Heap::Token => {
-                self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap).map(|()| 2)
-            }
+            Heap::Token => self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap),
         }?;
-        let (mut pushed, mut written) = (pushed * steps, if parts.has_output { 2 * steps } else { 0 });
+        let (mut pushed, mut written) = (parts.allowance().pushed * steps, parts.allowance().written * steps);
         if let Some(template) = parts.pool {
             self.rewind_queue();
             self.draws.reserve(if template == Template::Set { steps } else { 0 });

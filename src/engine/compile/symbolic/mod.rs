@@ -94,6 +94,13 @@ impl Path {
     }
 }
 
+impl Path {
+    /// How many words it has pushed, less those that it has popped.
+    fn height(&self) -> i64 {
+        self.pushed.len() as i64 - i64::from(self.popped)
+    }
+}
+
 impl Progress for Path {
     fn place(&self) -> Option<Pc> {
         if let Place::Known(pc) = self.place { Some(pc) } else { None }
@@ -149,6 +156,7 @@ impl<M: Packed> Paths for Context<'_, M> {
 
     fn step(&mut self, path: &mut Path, script: &mut Script<Guard>) -> Option<u8> {
         let (pc, Self { program, exprs, occurrences, is_blind, .. }) = (path.place()?, self);
+        let (height, written) = (path.height(), path.written.len());
         let mut words = Symbolic::<M> {
             path,
             program,
@@ -157,6 +165,7 @@ impl<M: Packed> Paths for Context<'_, M> {
             script,
             decided: Vec::new(),
             is_refused: false,
+            records: 0,
             pc,
             op: program.op(pc),
             growth: Size::default(),
@@ -166,7 +175,13 @@ impl<M: Packed> Paths for Context<'_, M> {
         if M::PARTS.heap == Heap::Lists {
             words.drop_needless_tests();
         }
-        let is_refused = words.is_refused;
+        // A step that takes more than it is given room for is left to the interpreter, which checks each access.
+        let most = M::PARTS.allowance();
+        let is_dutiful = words.records <= most.records
+            && words.path.height() - height <= most.pushed as i64
+            && words.path.written.len() - written <= most.written;
+        debug_assert!(is_dutiful, "`{}` breaks a duty of `Packed::step`", rule.name());
+        let is_refused = words.is_refused || !is_dutiful;
         path.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
         let fits = path.tally.steps + path.tally.hops <= MAX_PATH && path.hops.len() <= MAX_CHAINS;
         // A place that no run reaches may lead off the term.
@@ -185,6 +200,8 @@ struct Symbolic<'a, M> {
     decided: Vec<(Expr, Expr)>,
     /// Whether the step cannot be compiled.
     is_refused: bool,
+    /// How many records of the heap it has made.
+    records: usize,
     pc: Pc,
     op: Op,
     growth: Size,
@@ -411,12 +428,14 @@ impl<M: Packed> Words for Symbolic<'_, M> {
     }
 
     fn append_record(&mut self, fields: [Expr; 3]) -> Expr {
+        self.records += 1;
         self.path.appended.push(fields);
         let end = &mut self.path.registers[Register::Free as usize];
         std::mem::replace(end, self.exprs.by(*end, By::Add, 3))
     }
 
     fn make_entry(&mut self, fields: [Expr; 5]) -> Expr {
+        self.records += 1;
         self.path.lists.make(fields, self.exprs)
     }
 
