@@ -25,11 +25,15 @@ fn machine(name: &str) -> Machine {
 
 fn check(name: &str, engine: Engine) {
     let mut rows = golden(name);
-    rows.retain(|(_, row)| {
-        engine == Engine::Interp
-            || name.ends_with("-rules")
-            || ["iam", "jam", "pam", "kam", "exam", "rknl"].contains(&&row["machine"][..])
-    });
+    let is_compiled = |name: &str| {
+        let mut options = Options::default();
+        options.engine = Engine::Jit;
+        machine(name).run(&r"\x.x".parse().unwrap(), &options).method == Method::Jit
+    };
+    let mut compiled: BTreeSet<_> = rows.iter().map(|(_, row)| row["machine"].clone()).collect();
+    compiled.retain(|name| engine == Engine::Interp || is_compiled(name));
+    assert!(name != "closed" || compiled.len() >= 9, "{compiled:?}");
+    rows.retain(|(_, row)| compiled.contains(&row["machine"]));
     assert!(rows.len() > 25);
     for (term, row) in rows {
         let (machine, mut options) = (machine(&row["machine"]), Options::default());

@@ -77,6 +77,19 @@ impl Desk {
     }
 }
 
+/// Waits until a condition holds. It fails if the process that should bring that about ends first, or takes minutes.
+fn wait_until(child: &mut std::process::Child, holds: impl Fn() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(child.try_wait().unwrap().is_none() || holds(), "the process has ended");
+        if start.elapsed().as_secs() > 300 {
+            child.kill().unwrap();
+            panic!("the process gets no further");
+        }
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+}
+
 /// Runs a subcommand on a term.
 fn on(term: &str, words: &str) -> Ran {
     Desk::new().command(words, &[term]).output().unwrap().into()

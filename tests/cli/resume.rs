@@ -28,10 +28,9 @@ fn a_killed_run_resumes_to_the_rows_of_an_unbroken_one() {
         let mut child = desk.command(words, &[]).stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
         let part: String = whole.split_inclusive('\n').take(lines).collect();
         child.stdin.as_mut().unwrap().write_all(part.as_bytes()).unwrap();
-        while std::fs::read_to_string(desk.path("r.csv")).map_or(0, |csv| csv.lines().count()) <= kept + 1 {
-            assert!(child.try_wait().unwrap().is_none());
-            std::thread::sleep(std::time::Duration::from_millis(5));
-        }
+        wait_until(&mut child, || {
+            std::fs::read_to_string(desk.path("r.csv")).map_or(0, |csv| csv.lines().count()) > kept + 1
+        });
         kill(&child, signal);
         child.wait().unwrap();
         let before = std::mem::replace(
@@ -57,10 +56,10 @@ fn rows_behind_an_endless_job_survive_each_signal() {
     let settled = |csv: &str| (column(csv, "term"), column(csv, "status"), exact(csv).split_off(1));
     let whole = desk.command(words, &["-"]).spawn().unwrap();
     let resumed = [("KILL", 9), ("TERM", 15), ("INT", 2)].map(|(signal, number)| {
-        let child = desk.command(words, &[signal]).spawn().unwrap();
-        while std::fs::read_to_string(desk.path(signal)).map_or(0, |csv| csv.matches('\n').count()) < 301 {
-            std::thread::sleep(std::time::Duration::from_millis(5));
-        }
+        let mut child = desk.command(words, &[signal]).spawn().unwrap();
+        wait_until(&mut child, || {
+            std::fs::read_to_string(desk.path(signal)).map_or(0, |csv| csv.matches('\n').count()) >= 301
+        });
         kill(&child, signal);
         let output = child.wait_with_output().unwrap();
         assert_eq!((output.status.signal(), rows(&desk.read(signal)).len()), (Some(number), 300));

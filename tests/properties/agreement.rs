@@ -95,28 +95,30 @@ fn agree(machine: u8, case: Case) {
     }
 }
 
-/// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
-pub fn readers_hold(bytes: &[u8]) {
+/// Panics if a reader does, or if a term that it accepts does not read back from its printed forms. It gives the number of terms or rows that it has checked.
+pub fn readers_hold(bytes: &[u8]) -> usize {
     use crate::corpus::Format;
     use crate::syntax::lam::{Dialect, Home, Reader};
     use crate::syntax::lines::Lines;
     use crate::syntax::only;
     use crate::term::print::Notation;
 
-    let Some((&choice, bytes)) = bytes.split_first() else { return };
+    let Some((&choice, bytes)) = bytes.split_first() else { return 0 };
     let format = [Format::Lam, Format::Blc, Format::Blc8, Format::Tm][usize::from(choice % 4)];
     let [letters, indices, long] = [4, 8, 16].map(|bit| choice & bit != 0);
     let dialect = Dialect { letters, indices, long, ..Dialect::default() };
     if choice >= 128 {
         let rows = crate::RowReader::new(std::io::Cursor::new(bytes.to_vec()), "fuzz");
-        return rows.into_iter().flatten().take(100).for_each(drop);
+        return rows.into_iter().flatten().take(100).filter(Result::is_ok).count();
     }
+    let mut terms = 0;
     for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), &dialect, Home::Nowhere).take(8)
     {
         match item.entry {
             Err(error) => assert!(!error.render().is_empty()),
             Ok(entry) if entry.term.size() > 10_000 => {}
             Ok(entry) => {
+                terms += 1;
                 let read = |text: &str, indices: bool| {
                     only(Reader::new(
                         Lines::of_text(text),
@@ -139,4 +141,5 @@ pub fn readers_hold(bytes: &[u8]) {
             }
         }
     }
+    terms
 }

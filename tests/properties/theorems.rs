@@ -146,17 +146,16 @@ proptest! {
 
     #[test]
     fn a_sign_as_a_name_reads_back(sign in r"!|!a|==|<=|=\?|\+|zero\?") {
-        readers_hold(format!("\0fun {sign} a {sign} -> {sign} a").as_bytes());
-        readers_hold(b"\0fun a -> lambda y");
-        readers_hold(b"\0; Lisp\n=a->b");
-        readers_hold(format!("\x04f {sign} x").as_bytes());
-        readers_hold(format!("\x10fun a -> {sign}").as_bytes());
+        let signed = [format!("\0fun {sign} a {sign} -> {sign} a"), format!("\x04f {sign} x"), format!("\x10fun a -> {sign}")];
+        for text in signed.iter().map(String::as_str).chain(["\0fun a -> lambda y", "\0; Lisp\n(lambda (a->b) (= a->b))"]) {
+            prop_assert_eq!(readers_hold(text.as_bytes()), 1, "{}", text);
+        }
     }
 
     #[test]
     fn whatever_is_printed_reads_back(term in terms(true, true)) {
         prop_assert_eq!(&term.to_string().parse::<Term>().unwrap(), &term);
-        readers_hold(format!("\0{term}").as_bytes());
+        prop_assert_eq!(readers_hold(format!("\0{term}").as_bytes()), 1);
     }
 
     #[test]
