@@ -1,5 +1,7 @@
 //! What is known of the computer.
 
+use std::path::Path;
+
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
 
 pub(crate) fn cores() -> usize {
@@ -30,12 +32,57 @@ pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     limit.min(address_space_share(jobs))
 }
 
-/// A share of half the computer's memory, or of half the container's.
+/// The least limit on memory among a process's control groups and those above them, as Slurm, systemd and containers
+/// set it. `groups` is the text of `/proc/self/cgroup`, and `root` is where they are mounted.
+fn group_limit(groups: &str, root: &Path) -> Option<u64> {
+    let limits = |line: &str| {
+        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { return None };
+        let (folder, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                (root.join("memory"), "memory.limit_in_bytes")
+            }
+            _ => return None,
+        };
+        let limit = |group: &Path| {
+            std::fs::read_to_string(folder.join(group).join(file)).ok()?.trim().parse::<u64>().ok()
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
+    };
+    groups.lines().filter_map(limits).min()
+}
+
+/// A share of half the computer's memory, or of half of what the process is allowed.
 pub(crate) fn memory_share(jobs: usize) -> u64 {
     let system = System::new_with_specifics(
         RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
     );
-    let total = system
-        .map(|system| system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory));
-    total.ok().filter(|&total| total > 0).map_or(u64::MAX, |total| total / 2 / jobs as u64)
+    let total = system.ok().map(|system| system.total_memory()).filter(|&total| total > 0);
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let allowed = total.into_iter().chain(group_limit(&groups, "/sys/fs/cgroup".as_ref())).min();
+    allowed.map_or(u64::MAX, |allowed| allowed / 2 / jobs as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_limit_is_the_least_on_the_way_to_the_own_group() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("slurm/memory.max", "9000"),
+            ("slurm/job/memory.max", "4000\n"),
+            ("slurm/job/step/memory.max", "max"),
+            ("other/memory.max", "1"),
+            ("memory/job/memory.limit_in_bytes", "7000"),
+            ("memory/memory.limit_in_bytes", "8000"),
+        ] {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        let groups =
+            ["0::/slurm/job/step\n", "5:cpu:/other\n4:memory:/job\n", "4:memory:/docker/unseen", "0::/"];
+        assert_eq!(groups.map(|it| group_limit(it, root.path())), [Some(4000), Some(7000), Some(8000), None]);
+    }
 }
