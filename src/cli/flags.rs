@@ -53,17 +53,6 @@ fn duration(text: &str) -> Result<Duration, String> {
     )
 }
 
-fn memory(text: &str) -> Result<ByteSize, String> {
-    let size: ByteSize = text.parse()?;
-    if size.0 < Options::MIN_MEMORY {
-        let least = Options::MIN_MEMORY >> 20;
-        return Err(format!(
-            "the process itself needs about that much or more; the least limit that can be kept is {least}MiB"
-        ));
-    }
-    Ok(size)
-}
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits for one run")]
 pub(super) struct Limits {
@@ -74,7 +63,7 @@ pub(super) struct Limits {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub(super) timeout: Option<Duration>,
     /// Stop before the run takes this much memory [default: 1GiB, or less to fit the computer]
-    #[arg(long, value_name = "SIZE", value_parser = memory)]
+    #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
 }
 
@@ -89,6 +78,12 @@ impl Limits {
             console::warn(format!(
                 "--max-memory is lowered to {} to fit the limit on address space",
                 ByteSize(share)
+            ));
+        }
+        if self.stated_memory().is_some_and(|asked| asked < Options::MIN_MEMORY) {
+            let least = Options::MIN_MEMORY >> 20;
+            console::warn(format!(
+                "below {least}MiB, --max-memory bounds only the machine's state, as the process itself needs about that much"
             ));
         }
         let timeout = self.timeout.unwrap_or(default.timeout);

@@ -114,7 +114,14 @@ impl Batch {
         };
         let files = terms.files.clone();
         let mut rows = study.run(terms)?;
-        let watch = signals::Watch::new(&rows.halt());
+        let hint = match &study.csv {
+            Some(path) => format!(
+                "stopped; {} has the finished rows: to go on, run the same command with --resume",
+                path.display()
+            ),
+            None => "stopped; with --csv FILE, --resume could go on from there".into(),
+        };
+        let watch = signals::Watch::new(&rows.halt(), hint);
         if study.resume {
             console::note(&format!("kept {} rows", rows.kept()));
         }

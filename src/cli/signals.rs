@@ -17,7 +17,8 @@ const GRACE: Duration = Duration::from_secs(3);
 pub(super) struct Watch(Arc<AtomicUsize>);
 
 impl Watch {
-    pub(super) fn new(halt: &Halt) -> Self {
+    /// `hint` is said if the process has to be ended from here.
+    pub(super) fn new(halt: &Halt, hint: String) -> Self {
         let watch = Self(Arc::default());
         for signal in [SIGINT, SIGTERM] {
             // Without a handler the signal ends the process, and the file has all but the last half second.
@@ -30,6 +31,9 @@ impl Watch {
                 std::thread::sleep(GRACE / 10);
             }
             std::thread::sleep(GRACE);
+            // The same reader may block the message too.
+            _ = std::thread::Builder::new().spawn(move || super::console::note(&hint));
+            std::thread::sleep(GRACE / 10);
             late.die();
         });
         watch

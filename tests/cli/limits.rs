@@ -63,7 +63,6 @@ fn input_past_a_limit_is_refused_before_it_is_built() {
     desk.write("t.lam", "#{2^64}").run("t.lam").refuses("64 bits");
     std::fs::File::create(desk.path("huge.lam")).unwrap().set_len((1 << 30) + 1).unwrap();
     desk.run("huge.lam").refuses("limit of 1 GiB");
-    desk.run("t.lam --max-memory 47MiB").refuses("the least limit that can be kept is 48MiB");
     desk.run("enumerate --bits 1001").refuses("0 to 1000");
     desk.run("t.lam --depth 1e9").refuses("0 to 1000000");
 }
@@ -193,4 +192,18 @@ fn a_filter_keeps_neither_its_input_nor_its_output() {
         odd = \l z.l (\h t _.last h (odd t z) (z h (odd t))) (\y.y) in odd",
     );
     assert!(desk.run("exec odd.lam --input in --max-memory 48MiB").ok() == "a".repeat(2_000_000));
+}
+
+#[test]
+fn a_small_limit_on_memory_bounds_the_state() {
+    for limit in ["0", "1KiB", "8MiB"] {
+        let ran = on("#60 #2", &format!("eval --max-memory {limit}"));
+        assert_eq!(ran.says("bounds only the machine's state").ok(), "-- memory-limit\n");
+        Desk::new()
+            .write("p.lam", r"\l.#40 #2 (\k.k l) l")
+            .run(&format!("exec p.lam --max-memory {limit}"))
+            .exits(0)
+            .says("memory-limit");
+    }
+    assert_eq!(on("#2 #2", "eval --max-memory 8MiB --print debruijn").ok(), "\\\\2 (2 (2 (2 1)))\n");
 }
