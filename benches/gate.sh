@@ -13,13 +13,14 @@ cargo build --release --quiet
 cp target/release/goibench "$scratch/fast"
 
 # The slow build really is slower: it spins for half as long again inside each timed run.
-git ls-files -z | xargs -0 cp --parents --target-directory "$scratch"
-sed -i '/let stopped = self.run.advance(/a\
-let spin = start.elapsed().mul_f64(1.5); while start.elapsed() < spin {}' "$scratch/src/run/mod.rs"
+git ls-files -z | tar -c -f - --null -T - | tar -x -f - -C "$scratch"
+awk '{ print } /let stopped = self.run.advance\(/ {
+  print "let spin = start.elapsed().mul_f64(1.5); while start.elapsed() < spin {}" }' src/run/mod.rs >"$scratch/src/run/mod.rs"
 grep -q 'let spin' "$scratch/src/run/mod.rs"
 cargo build --release --quiet --manifest-path "$scratch/Cargo.toml" --target-dir target
 cp target/release/goibench "$scratch/slow"
-cp --remove-destination "$scratch/fast" target/release/goibench
+rm target/release/goibench
+cp "$scratch/fast" target/release/goibench
 
 while :; do :; done &
 busy=$!

@@ -11,7 +11,7 @@ if [ $# -lt 3 ]; then
   sed -n '5,8s/^# //p' "$0" >&2
   exit 2
 fi
-declare -A binary=([old]=$1 [new]=$2)
+old=$1 new=$2
 shift 2
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -19,9 +19,10 @@ trap 'rm -rf "$scratch"' EXIT
 order=(old new)
 for _ in $(seq "${ROUNDS:-5}"); do
   for side in "${order[@]}"; do
-    "${binary[$side]}" "$@" --jobs 1 --runs 3 --csv - >>"$scratch/$side.csv"
+    if [ "$side" = old ]; then binary=$old; else binary=$new; fi
+    "$binary" "$@" --jobs 1 --runs 3 --csv - >>"$scratch/$side.csv"
   done
   order=("${order[1]}" "${order[0]}")
 done
-"${binary[new]}" compare "$scratch/old.csv" "$scratch/new.csv" \
+"$new" compare "$scratch/old.csv" "$scratch/new.csv" \
   --time-threshold "${THRESHOLD:-25%}" --format "${FORMAT:-table}"

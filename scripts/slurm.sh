@@ -11,13 +11,15 @@ if [ $# -lt 3 ] || ! [[ $1 =~ ^[1-9][0-9]*$ ]]; then
   exit 2
 fi
 shards=$1
-out=$(realpath -m -- "$2")
+# The jobs may start in another folder.
+absolute() { case $1 in /*) printf '%s\n' "$1" ;; *) printf '%s\n' "$PWD/$1" ;; esac; }
+out=$(absolute "$2")
 shift 2
 if ! goibench=$(command -v "${GOIBENCH:-goibench}"); then
   echo "slurm.sh: cannot find ${GOIBENCH:-goibench}; set GOIBENCH" >&2
   exit 2
 fi
-goibench=$(realpath "$goibench")
+goibench=$(absolute "$goibench")
 parts=$out.shards
 mkdir -p "$parts"
 # Slurm would read a % in the name of a log as a pattern.
