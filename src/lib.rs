@@ -23,6 +23,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// Much of the crate serves only the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 // Data flows down this list, and no module imports from one below it.
 mod term;
 
@@ -48,6 +51,7 @@ mod harness;
 
 mod report;
 
+#[cfg(feature = "cli")]
 mod cli;
 
 #[cfg(any(test, fuzzing))]
@@ -56,6 +60,7 @@ mod cli;
 pub mod properties;
 
 pub use analysis::{Estimate, Forecast, Prediction};
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use corpus::Terms;

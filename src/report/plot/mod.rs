@@ -7,6 +7,8 @@ mod layout;
 mod legend;
 mod markers;
 mod pgf;
+#[cfg(feature = "figures")]
+mod picture;
 mod style;
 mod svg;
 
@@ -114,8 +116,14 @@ impl Chart<'_> {
     pub(crate) fn render(&self, format: Format, look: Look) -> Result<Vec<u8>, String> {
         match format {
             Format::Svg => self.svg(look).map(String::into_bytes),
-            Format::Pdf => font::pdf(&self.svg(look)?),
-            Format::Png => font::png(&self.svg(look)?),
+            #[cfg(feature = "figures")]
+            Format::Pdf => picture::pdf(&self.svg(look)?),
+            #[cfg(feature = "figures")]
+            Format::Png => picture::png(&self.svg(look)?),
+            #[cfg(not(feature = "figures"))]
+            Format::Pdf | Format::Png => {
+                Err("this build lacks the feature `figures`, and writes only .svg and .tex".into())
+            }
             Format::Pgfplots => {
                 Ok(pgf::write(self, &layout::place(self, look, pgf::MAX_MARKERS)?).into_bytes())
             }

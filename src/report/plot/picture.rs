@@ -1,0 +1,43 @@
+//! Turns SVG into PDF and PNG, with the font that is built in.
+
+use resvg::{tiny_skia, usvg};
+
+use super::font::FACE;
+
+const DOTS_PER_INCH: f32 = 300.0;
+
+/// One unit of the tree is a point.
+fn tree(svg: &str) -> Result<usvg::Tree, String> {
+    let mut options = usvg::Options { dpi: 72.0, ..usvg::Options::default() };
+    let fonts = options.fontdb_mut();
+    fonts.load_font_data(dejavu::sans_condensed::regular().into());
+    let family = fonts.faces().flat_map(|face| &face.families).map(|(name, _)| name.clone()).next();
+    fonts.set_sans_serif_family(family.unwrap_or_default());
+    let mut drawable = String::new();
+    for c in svg.trim_end().chars() {
+        match FACE.glyph_index(c) {
+            Some(_) => drawable.push(c),
+            None => drawable += &format!("[U+{:04X}]", c as u32),
+        }
+    }
+    usvg::Tree::from_str(&drawable, &options).map_err(|error| error.to_string())
+}
+
+pub(super) fn pdf(svg: &str) -> Result<Vec<u8>, String> {
+    let mut pdf = svg2pdf::to_pdf(&tree(svg)?, Default::default(), Default::default())
+        .map_err(|error| error.to_string())?;
+    // It uses nothing later than 1.5, and pdfLaTeX warns of a version later than its own.
+    if pdf.starts_with(b"%PDF-1.7") {
+        pdf[7] = b'5';
+    }
+    Ok(pdf)
+}
+
+pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
+    let (tree, scale) = (tree(svg)?, DOTS_PER_INCH / 72.0);
+    let [width, height] =
+        [tree.size().width(), tree.size().height()].map(|side| (side * scale).round() as u32);
+    let mut pixels = tiny_skia::Pixmap::new(width, height).ok_or("the figure has no area")?;
+    resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
+    pixels.encode_png().map_err(|error| error.to_string())
+}
