@@ -67,6 +67,8 @@ pub(super) struct Mode {
     braces: usize,
     wrappers: usize,
     is_aligned: bool,
+    /// Whether a λ has had no dot yet.
+    pub(super) is_in_binders: bool,
 }
 
 fn command(text: &str) -> &str {
@@ -158,7 +160,7 @@ impl Mode {
                     .iter()
                     .any(|end| rest.starts_with(end))
                     || is_shut && rest.starts_with('}')
-                    || self.is_aligned && rest.starts_with(r"\\")
+                    || self.is_aligned && (rest.is_empty() || rest.starts_with(r"\\"))
             };
             return match text.chars().next().filter(|_| is_on)? {
                 '$' => Some(Ok((Piece::Break, 1))),
@@ -188,7 +190,7 @@ impl Mode {
                     space(1).filter(|_| self.braces == 0)
                 }
                 // It ends the sentence around the term.
-                '.' | ',' if was_after_math || ends_math() => space(1),
+                '.' | ',' if !self.is_in_binders && (was_after_math || ends_math()) => space(1),
                 c if is_word_char(c) && !(dialect.indices && c.is_ascii_digit()) => {
                     let (name, length) = subscripted(text, dialect.letters);
                     if !name.contains(['_', '\'']) {

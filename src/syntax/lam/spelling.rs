@@ -21,8 +21,6 @@ pub(super) struct Notation {
     has_keywords: bool,
     has_parameters: bool,
     is_after_open: bool,
-    /// Whether a λ has had no dot yet.
-    is_in_binders: bool,
 }
 
 const COMMENTS: [[&str; 2]; 4] = [["{-", "-}"], ["/-", "-/"], ["/*", "*/"], ["#|", "|#"]];
@@ -101,8 +99,8 @@ impl Notation {
         let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols, words))?;
         if let Piece::Token(token) = piece {
             self.is_after_open = token == Token::Punctuation('(');
-            self.is_in_binders =
-                token == Token::Lambda || self.is_in_binders && matches!(token, Token::Name(_));
+            self.latex.is_in_binders =
+                token == Token::Lambda || self.latex.is_in_binders && matches!(token, Token::Name(_));
             self.has_begun |= !matches!(token, Token::Directive(..));
             match token {
                 Token::Punctuation('(') | Token::Define => self.depth += 1,
@@ -253,9 +251,7 @@ impl Notation {
         let length = match text.as_bytes()[0] {
             b'0'..=b'9' if dialect.letters && dialect.indices => 1,
             b'=' if text.starts_with("=?") => 2,
-            first if dialect.letters && first != b'=' => {
-                words.name_length(text, self.is_in_binders && !dialect.indices)
-            }
+            first if dialect.letters && first != b'=' => words.name_length(text, self.latex.is_in_binders),
             _ => name_length(text),
         };
         // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a line starts with one.
