@@ -4,6 +4,7 @@ mod compare;
 mod costs;
 mod files;
 mod limits;
+mod manual;
 mod notations;
 mod papers;
 mod pasted;
