@@ -99,8 +99,8 @@ impl Notation {
         let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols, words))?;
         if let Piece::Token(token) = piece {
             self.is_after_open = token == Token::Punctuation('(');
-            self.latex.is_in_binders =
-                token == Token::Lambda || self.latex.is_in_binders && matches!(token, Token::Name(_));
+            self.latex.is_in_binders = token == Token::Lambda && !dialect.indices
+                || self.latex.is_in_binders && matches!(token, Token::Name(_));
             self.has_begun |= !matches!(token, Token::Directive(..));
             match token {
                 Token::Punctuation('(') | Token::Define => self.depth += 1,
