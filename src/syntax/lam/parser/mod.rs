@@ -1,5 +1,7 @@
 //! Reads one term into a syntax tree, with an explicit stack.
 
+mod scheme;
+
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::header::is_at_definition;
 use super::lexer::Lexer;
@@ -111,20 +113,6 @@ pub(super) fn is_at_block(lexer: &mut Lexer) -> bool {
     matches!(lexer.peek(0).0, Some(Token::Name(word)) if matches!(lexer.text(word), "eval" | "conf"))
         && matches!(lexer.peek(1).0, Some(Token::Name(_)))
         && lexer.peek(2).0 == PUNCTUATION(':')
-}
-
-/// The term of Scheme's `let`.
-fn bound(tree: &mut Tree, scoping: Scoping, bindings: &[(Symbol, AstId)], body: AstId) -> AstId {
-    let inner = bindings.iter().rfold(body, |body, &(name, value)| match scoping {
-        Scoping::Outside => tree.add(Ast::Lam(Some(name), body)),
-        Scoping::Earlier => {
-            let function = tree.add(Ast::Lam(Some(name), body));
-            tree.add(Ast::App(function, value))
-        }
-        Scoping::EarlierAndItself => tree.add(Ast::Let { name, value, body, recursive: false }),
-    });
-    let arguments = bindings.iter().filter(|_| scoping == Scoping::Outside);
-    arguments.fold(inner, |function, &(_, value)| tree.add(Ast::App(function, value)))
 }
 
 fn is_dot(token: Option<Token>) -> bool {
@@ -370,24 +358,6 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Reads the `(name` of the next binding of Scheme's `let`, or the `)` that ends them.
-    fn binding(
-        &mut self,
-        scoping: Scoping,
-        earlier: Vec<(Symbol, AstId)>,
-        place: Place,
-    ) -> Result<(), ReadError> {
-        self.clearly_named = true;
-        let frame = if self.lexer.eat(Token::Punctuation(')')) {
-            Frame::Bound(scoping, earlier)
-        } else {
-            self.expect(Token::Punctuation('('), "a binding such as `(x t)`, or `)`")?;
-            Frame::Binding(scoping, earlier, self.name("a name to define")?)
-        };
-        self.open(frame, place);
-        Ok(())
-    }
-
     /// Ends the constructs that reach as far right as they can.
     fn reduce(&mut self, place: Place) -> Result<AstId, ReadError> {
         let Some(mut term) = self.spine.take() else {
@@ -407,7 +377,7 @@ impl Parser<'_> {
                     Ast::Let { name, value, body: term, recursive: false }
                 }
                 Some((Frame::Bound(scoping, bindings), ..)) => {
-                    let whole = bound(self.tree, *scoping, bindings, term);
+                    let whole = scheme::bound(self.tree, *scoping, bindings, term);
                     self.tree[whole]
                 }
                 _ => return Ok(term),
