@@ -231,7 +231,12 @@ impl Mode {
                 self.lefts -= usize::from(word == "right");
                 token(Token::Punctuation(')'), with_bracket)
             }
-            _ if has_binders(rest) && (word.is_empty() || !self.is_on_line || !self.is_sure) => None,
+            _ if has_binders(rest)
+                && !rest.starts_with(',')
+                && (word.is_empty() || !self.is_on_line || !self.is_sure) =>
+            {
+                None
+            }
             ("", Some('['), _) => Some(Ok((Piece::Break, 2))),
             ("", Some('('), _) if self.has_inline => Some(Ok((Piece::Break, 2))),
             ("", Some('\\'), _) if self.is_aligned => {
