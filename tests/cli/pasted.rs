@@ -47,6 +47,7 @@ fn each_pasted_form_is_the_same_term() {
         "/-- doc\n /- more -/ -/\ndef k x y := y\nk",
         "export const k = (x, y) => y;\nvar j = k;\nj",
         "fun k x y = y\nk",
+        r"$\lambda x.\lambda y.(\lambda z.z)\ y.$",
         "k :: a -> b -> b\nk x y = y\nλ> (k)",
         "def k(x, y): return y\nk",
         "k(x)(y) = y\nk",

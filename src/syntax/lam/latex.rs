@@ -193,7 +193,7 @@ impl Mode {
                 '.' | ',' if !self.is_in_binders && (was_after_math || ends_math()) => space(1),
                 c if is_word_char(c) && !(dialect.indices && c.is_ascii_digit()) => {
                     let (name, length) = subscripted(text, dialect.letters);
-                    if !name.contains(['_', '\'']) {
+                    if !name.contains(['_', '\'']) && !text[length..].starts_with('&') {
                         None
                     } else {
                         token(Token::Name(symbols.intern(&name)), length)
@@ -231,12 +231,16 @@ impl Mode {
                 self.lefts -= usize::from(word == "right");
                 token(Token::Punctuation(')'), with_bracket)
             }
-            _ if has_binders(rest)
-                && !rest.starts_with(',')
-                && (word.is_empty() || !self.is_on_line || !self.is_sure) =>
+            ("", Some(','), _) => space(2),
+            // Where all is mathematics, the dot of `f\ x.` ends a sentence.
+            ("", Some(' '), _)
+                if self.is_aligned
+                    || self.braces > 0
+                    || after.split_once('.').is_some_and(|(_, end)| end.starts_with('$')) =>
             {
-                None
+                space(2)
             }
+            _ if has_binders(rest) && (word.is_empty() || !self.is_on_line || !self.is_sure) => None,
             ("", Some('['), _) => Some(Ok((Piece::Break, 2))),
             ("", Some('('), _) if self.has_inline => Some(Ok((Piece::Break, 2))),
             ("", Some('\\'), _) if self.is_aligned => {
@@ -245,7 +249,7 @@ impl Mode {
                 Some(Ok((Piece::Row, 2 + gap)))
             }
             ("", Some('\\'), _) if !dialect.indices => space(2),
-            ("", Some(']' | ')' | ',' | ';' | '!' | ':' | ' '), _) => space(2),
+            ("", Some(']' | ')' | ';' | '!' | ':' | ' '), _) => space(2),
             ("", None, _) => space(1),
             ("", Some('{'), _) => token(Token::Punctuation('('), 2),
             ("", Some('}'), _) => token(Token::Punctuation(')'), 2),
