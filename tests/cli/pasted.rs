@@ -38,6 +38,13 @@ fn a_name_that_is_defined_twice_gets_a_warning() {
 }
 
 #[test]
+fn the_bundled_corpus_gives_no_warning() {
+    let desk = Desk::new();
+    desk.run("init corpus").ok();
+    assert!(!desk.run("corpus -m kam --max-steps 1 --runs 1 -q").exits(0).err.contains("warning"));
+}
+
+#[test]
 fn each_pasted_form_is_the_same_term() {
     for text in [
         "\tk = \\x y.x\n\tk\n\t  (\\x.x)",
