@@ -29,7 +29,7 @@ enum Piece {
     /// Takes a step from where a tree could start.
     Step,
     /// Tries the rules from this one on that the state may fit. Its constructor may be known.
-    RuleFile {
+    Rules {
         from: usize,
         tag: Option<usize>,
     },
@@ -171,7 +171,7 @@ impl Writer<'_> {
         let tags = 0..machine.grammar[machine.state].constructors.len();
         self.switch(
             tag,
-            &tags.map(|tag| (tag as i64, Piece::RuleFile { from: 0, tag: Some(tag) })).collect::<Vec<_>>(),
+            &tags.map(|tag| (tag as i64, Piece::Rules { from: 0, tag: Some(tag) })).collect::<Vec<_>>(),
             self.call,
         );
     }
@@ -192,7 +192,7 @@ impl Writer<'_> {
                 continue;
             }
             if tests == MAX_TESTS {
-                return self.go(Piece::RuleFile { from: index, tag }, self.call);
+                return self.go(Piece::Rules { from: index, tag }, self.call);
             }
             let tag_test = own_tag.zip(entry.head.tag);
             let class_test = class.filter(|_| !classes.without(entry.head.classes).is_empty());
@@ -295,14 +295,14 @@ pub(super) fn emit(ground: &Ground) -> General {
         let mut writer = Writer { ground, pieces: &mut pieces, function, bases, call, known, blocks, exits };
         general.titles.push(match piece {
             Piece::Step => "which takes a step at any place".into(),
-            Piece::RuleFile { .. } => "which chooses a rule".into(),
+            Piece::Rules { .. } => "which chooses a rule".into(),
             Piece::Ops(Label(at)) => format!("for the operations from {at}"),
             Piece::Return { .. } => "which finds the caller".into(),
             Piece::Returned(Label(at)) => format!("for what follows the call at {at}"),
         });
         match piece {
             Piece::Step => writer.step(&args[2..]),
-            Piece::RuleFile { from, tag } => writer.rules(from, tag, Classes::ALL),
+            Piece::Rules { from, tag } => writer.rules(from, tag, Classes::ALL),
             Piece::Ops(label) => writer.ops(label),
             Piece::Return { sort, has_value } => writer.return_to_caller(sort, has_value),
             Piece::Returned(site) => writer.returned(site),
