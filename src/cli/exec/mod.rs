@@ -85,7 +85,7 @@ impl Job {
 
 /// The machine that the flags ask for. Steps can be counted only on one.
 fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
-    let counting = args.settings.limits.max_steps.and_then(|_| "exam".parse().ok());
+    let counting = args.settings.limits.max_steps.map(|_| Machine::EXAM);
     let is_strong = |machine: &Machine| machine.spec().strength == Strength::Strong;
     match args.machine.or(counting) {
         Some(weak) if !is_strong(&weak) => {
