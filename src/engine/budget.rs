@@ -53,7 +53,7 @@ pub(crate) struct Budget {
 const WORK_PER_READING: u64 = 1 << 15;
 
 /// What the process takes with its code loaded, Cranelift's too.
-const PROCESS: u64 = 32 << 20;
+pub(crate) const PROCESS: u64 = 32 << 20;
 
 impl Budget {
     pub(crate) fn new(time: Duration, memory: u64) -> Self {

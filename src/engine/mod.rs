@@ -25,7 +25,7 @@ use std::time::Duration;
 
 pub use answer::Answer;
 pub use budget::Halt;
-pub(crate) use budget::{Budget, Limit};
+pub(crate) use budget::{Budget, Limit, PROCESS};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]

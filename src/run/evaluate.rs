@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::exec::PAUSE;
 use super::listener::{End, Listener};
 use super::{Engine, Options, Stop};
-use crate::engine::{Backend, Limit};
+use crate::engine::{Backend, Limit, PROCESS};
 use crate::evaluator::{Compiling, Event, Fault, Readback, Settings};
 use crate::syntax::program::Io;
 use crate::term::Term;
@@ -19,9 +19,6 @@ pub(crate) trait Streams {
 
     fn write(&mut self, elements: &[u8]) -> Result<(), Self::Error>;
 }
-
-/// What the process takes beside the evaluator, with Cranelift at work.
-const PROCESS: u64 = 32 << 20;
 
 /// The clock is read after so many pieces of the output.
 const PIECES_PER_READING: u32 = 1 << 12;
