@@ -84,10 +84,8 @@ pub(crate) fn foreign(line: &str) -> Option<String> {
         || fields.iter().any(|field| field.starts_with(|c: char| c.is_ascii_digit() || c == '_'));
     let keys = ["blank:", "start state:", "table:", "input:", "name:", "source code:"];
     let format = match fields[..] {
-        [_, read, third, fourth, fifth] | [_, read, third, fourth, fifth, "!"]
-            if read.chars().count() == 1
-                && is_unlike_term
-                && [third, fourth, fifth].into_iter().skip(1).any(is_move) =>
+        [_, read, _, fourth, fifth] | [_, read, _, fourth, fifth, "!"]
+            if read.chars().count() == 1 && is_unlike_term && (is_move(fourth) || is_move(fifth)) =>
         {
             "five columns, a transition on each line"
         }
