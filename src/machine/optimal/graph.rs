@@ -260,7 +260,7 @@ impl Graph {
         id
     }
 
-    /// Adds an agent like another, and leaves its ports as they happen to be. A copy of the whole agent would have to
+    /// Adds an agent like another, with its ports not yet linked. A copy of the whole agent would have to
     /// wait for the last writes to it.
     #[inline(always)]
     pub(super) fn add_like(&mut self, model: AgentId, level: i32, is_safe: bool) -> AgentId {
