@@ -20,6 +20,7 @@ pub(crate) mod shared;
 mod stepper;
 mod twins;
 pub(crate) mod view;
+mod words;
 
 use std::time::Duration;
 
@@ -34,11 +35,12 @@ pub(crate) use compile::{MAX_PATH, Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
-pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template, Words};
+pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template};
 pub(crate) use place::{Pc, Site, Spot};
 pub(crate) use real::{Buffer, Memory, Transition, Watcher};
 pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use view::View;
+pub(crate) use words::Words;
 
 use crate::term::{NodeId, Shape};
 

@@ -113,6 +113,15 @@ impl Op {
     pub(super) fn shortcut(self) -> Option<Route> {
         (self.operands[0] != 0).then(|| Route::for_shortcut(self.operands[0]))
     }
+
+    /// In a history's length: the variable is an argument, so a jump to it leads to another at once.
+    pub(super) const IS_LINK: u32 = 1 << 31;
+
+    #[inline(always)]
+    pub(super) fn lift(self) -> (Route, bool) {
+        let [length, distance] = self.operands;
+        (Route { length: length & !Self::IS_LINK, distance }, length & Self::IS_LINK != 0)
+    }
 }
 
 /// An [`Op`] but for its site, with what the interpreter has seen there, in one quarter of a cache line.
@@ -192,16 +201,5 @@ impl Parts {
         let offset = pc.0.checked_sub(Pc::START.0)?;
         let direction = if offset.is_multiple_of(self.stride()) { Direction::Down } else { Direction::Up };
         Some((NodeId(offset / self.stride()), direction))
-    }
-}
-
-impl Op {
-    /// In a history's length: the variable is an argument, so a jump to it leads to another at once.
-    pub(super) const IS_LINK: u32 = 1 << 31;
-
-    #[inline(always)]
-    pub(super) fn lift(self) -> (Route, bool) {
-        let [length, distance] = self.operands;
-        (Route { length: length & !Self::IS_LINK, distance }, length & Self::IS_LINK != 0)
     }
 }

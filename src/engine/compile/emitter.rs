@@ -4,7 +4,8 @@ use goibench_jit::{Address, BinOp, Callee, Function, Label, Operand, Width};
 
 use super::expr::{Expr, Exprs, Form};
 use super::frame::Slot;
-use crate::engine::packed::{By, Field};
+use crate::engine::packed::Field;
+use crate::engine::words::By;
 
 pub(super) struct Emitter {
     pub(super) function: Function,

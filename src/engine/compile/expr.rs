@@ -6,7 +6,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::frame::Slot;
 use super::paths::Test;
-use crate::engine::packed::{By, Field};
+use crate::engine::packed::Field;
+use crate::engine::words::By;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Expr(u32);

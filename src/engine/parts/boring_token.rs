@@ -4,7 +4,7 @@
 //! is a cell, and each ◇ is a mark too.
 
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT};
-use crate::engine::packed::Words;
+use crate::engine::words::Words;
 use crate::engine::{Memory, view};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -8,8 +8,9 @@
 //! A chain never grows the state, so passing over its links changes no peak.
 
 use super::{count, follow, is_zero, links, take_chain};
-use crate::engine::packed::{By, Field, Register, Words};
+use crate::engine::packed::{Field, Register};
 use crate::engine::place::Pc;
+use crate::engine::words::{By, Words};
 use crate::engine::{Memory, view};
 use crate::term::NodeId;
 
@@ -70,6 +71,13 @@ pub(crate) trait Closures: Words {
     #[inline(always)]
     fn tagged(&mut self, kind: Pc, word: Self::Word) -> Closure<Self::Word> {
         Closure { code: self.constant(kind.0), word, list: self.constant(0) }
+    }
+
+    /// A kind, with no word yet.
+    #[inline(always)]
+    fn blank(&mut self, kind: Pc) -> Closure<Self::Word> {
+        let none = self.constant(0);
+        self.tagged(kind, none)
     }
 
     /// A kind with an entry, which it keeps alive.

@@ -19,8 +19,9 @@ pub(crate) use normal_form::Preorder;
 pub(crate) use shared_form::{SharedForm, Unfolding};
 pub(crate) use token::Token;
 
-use super::packed::{By, Field, Register, Words};
+use super::packed::{Field, Register};
 use super::place::Route;
+use super::words::{By, Words};
 
 /// Moving about the term.
 pub(crate) trait Moves: Words {

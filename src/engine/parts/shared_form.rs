@@ -5,8 +5,9 @@
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 
-use crate::engine::packed::{By, Register, Words};
+use crate::engine::packed::Register;
 use crate::engine::place::Pc;
+use crate::engine::words::{By, Words};
 use crate::engine::{Answer, Count, Memory};
 use crate::term::Shape;
 

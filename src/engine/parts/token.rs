@@ -3,7 +3,7 @@
 //! Each logged position is a cell, nested ones included. `real/token.rs` has the layout.
 
 use crate::engine::layout::{BOTTOM, DOT};
-use crate::engine::packed::Words;
+use crate::engine::words::Words;
 
 #[must_use]
 pub(crate) struct Logged<W>(W);

@@ -7,19 +7,19 @@ mod meter;
 mod pool;
 mod reading;
 mod token;
+mod watcher;
 
-pub(crate) use interpreter::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
 pub(super) use lists::{ENTRY, NIL};
 pub(super) use meter::{Meter, Size};
 pub(super) use pool::Draws;
 pub(super) use reading::Reading;
+pub(crate) use watcher::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
 
 use std::rc::Rc;
 
 use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
-use super::packed::{Detail, Field, Heap, Packed, Parts, Register, Template};
-use super::packed::{JOB, WAITING};
+use super::packed::{Detail, Field, Heap, JOB, Packed, Parts, Register, Template, WAITING};
 use super::place::Pc;
 use super::program::Program;
 use super::{Count, Figures, Limit, Position, Rule};

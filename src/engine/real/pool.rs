@@ -5,8 +5,7 @@ use rand_pcg::Pcg64;
 
 use super::buffer::record;
 use super::lists::{ENTRY, NIL};
-use crate::engine::packed::{ARGUMENTS, JOB, NAME, WAITING};
-use crate::engine::packed::{Field, Register, Template};
+use crate::engine::packed::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 use crate::engine::place::Pc;
 
 /// Random numbers, drawn ahead so that compiled code only reads them.
@@ -99,7 +98,7 @@ impl Pool<'_> {
         }
     }
 
-    /// See [`crate::engine::Words::switch`]. Gives the next job's place.
+    /// See [`crate::engine::words::Control::switch`]. Gives the next job's place.
     #[inline(always)]
     pub(super) fn switch(&mut self, template: Template, place: Pc, has_ended: bool) -> Pc {
         let mut job = [place.0, self.get(Register::List), self.get(ARGUMENTS), self.get(NAME)];

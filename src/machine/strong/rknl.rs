@@ -41,8 +41,7 @@ impl Packed for Rknl {
                 m.fire(App)
             }
             Site::Lam => {
-                let none = m.constant(0);
-                let abstraction = m.tagged(TERM, none);
+                let abstraction = m.blank(TERM);
                 m.bind(abstraction);
                 m.turn();
                 m.fire(Lam)

@@ -95,7 +95,7 @@ impl Path {
         emitter.end_allocation();
         for (fields, offset) in self.appended.iter().zip((0..).step_by(3)) {
             let end = emitter.exprs.slot(Slot::FREE);
-            let record = emitter.exprs.by(end, crate::engine::packed::By::Add, offset);
+            let record = emitter.exprs.by(end, crate::engine::words::By::Add, offset);
             fill(emitter, record, fields);
         }
         for (&value, offset) in self.written.iter().zip(0..) {

@@ -4,7 +4,7 @@ use goibench_jit::Cond;
 
 use crate::engine::compile::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::compile::paths::Test;
-use crate::engine::packed::By;
+use crate::engine::words::By;
 
 #[derive(Clone, Default)]
 pub(super) struct Facts(Vec<Guard>);

@@ -8,8 +8,9 @@ use super::{Place, Symbolic};
 use crate::engine::compile::expr::{Expr, Exprs, Form, Guard};
 use crate::engine::compile::frame::Slot;
 use crate::engine::layout::{BOTTOM, Tag};
-use crate::engine::packed::{By, Field, Packed, Words};
+use crate::engine::packed::{Field, Packed};
 use crate::engine::place::{Pc, Site};
+use crate::engine::words::{By, Control};
 use crate::term::{Kind, NodeId, Term};
 
 /// The most slots that compiled code packs or unpacks.
