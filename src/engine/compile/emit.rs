@@ -13,7 +13,7 @@ use super::installed::{Emitted, FALLBACK};
 use super::plan::Plan;
 use super::symbolic::{Context, Path, Place, Tally, cascade, switch};
 use super::tree::{Comparison, Writer, write_tree};
-use crate::engine::packed::{Heap, Packed, Parts};
+use crate::engine::packed::{Heap, Parts};
 use crate::engine::place::Pc;
 
 /// The function that stores the state and returns, for the interpreter to go on.
@@ -38,8 +38,8 @@ fn code_for(function: &mut Function, frame: Operand, pc: Operand) -> Callee {
     Callee::At(function.load(Width::I64, cell(frame, pc, Slot::COUNT)))
 }
 
-pub(super) fn emit<M: Packed>(mut plan: Plan<Context<M>>) -> Emitted<Tally> {
-    let parts = M::PARTS;
+pub(super) fn emit(mut plan: Plan<Context>) -> Emitted<Tally> {
+    let parts = plan.paths.program.parts;
     let (passed, mut exprs) = (Slot::passed(parts), std::mem::take(&mut plan.paths.exprs));
 
     let (mut entrance, args) = Function::new(1);
@@ -96,7 +96,7 @@ impl Tree<'_> {
     }
 }
 
-impl<M: Packed> Writer<Context<'_, M>> for Tree<'_> {
+impl Writer<Context<'_>> for Tree<'_> {
     fn function(&mut self) -> &mut Function {
         &mut self.emitter.function
     }

@@ -183,7 +183,7 @@ impl<'t, M: Packed> Native<'t, M> {
 }
 
 impl<'t, M: Packed> Engine for Native<'t, M> {
-    type Paths = Context<'t, M>;
+    type Paths = Context<'t>;
 
     /// A token's transitions are quickest and take least room. Following pointers is most of what is left of the others.
     const COSTS: Costs = Costs {
@@ -195,7 +195,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     };
 
     fn paths(&self, is_blind: bool) -> Self::Paths {
-        Context::new(self.state.program.clone(), is_blind)
+        Context::new::<M>(self.state.program.clone(), is_blind)
     }
 
     fn spots(&self) -> &[Spot] {

@@ -64,10 +64,9 @@ pub(crate) struct Path {
 }
 
 impl Path {
-    fn new<M>(pc: Pc, context: &mut Context<M>) -> Self {
+    fn new(pc: Pc, context: &mut Context) -> Self {
         let registers = Register::ALL.map(|register| context.exprs.slot(register));
-        let (facts, pushed, written, hops, appended, mut lists, pairs) =
-            <(_, _, _, _, _, Lists, _)>::default();
+        let mut lists = Lists::default();
         if context.program.parts.heap == Heap::Lists {
             lists.own(registers[Register::List as usize], &context.exprs);
         }
@@ -79,15 +78,15 @@ impl Path {
             place: Place::Known(pc),
             switch: None,
             tally,
-            facts,
+            facts: Facts::default(),
             registers,
             popped: 0,
-            pushed,
-            written,
-            hops,
-            appended,
+            pushed: Vec::new(),
+            written: Vec::new(),
+            hops: Vec::new(),
+            appended: Vec::new(),
             lists,
-            pairs,
+            pairs: Pairs::default(),
         }
     }
 
@@ -112,47 +111,32 @@ impl Progress for Path {
 }
 
 /// What the paths of one plan share.
-pub(crate) struct Context<'t, M> {
+pub(crate) struct Context<'t> {
     pub(super) program: Rc<Program<'t>>,
     pub(super) exprs: Exprs,
     occurrences: Occurrences,
     /// Whether nothing has been seen of the run.
     is_blind: bool,
-    machine: PhantomData<M>,
+    /// The machine is a value and not a type here, so that one copy of the planner serves all machines.
+    step: fn(&mut Self, &mut Path, &mut Script<Guard>) -> Option<u8>,
 }
 
-impl<'t, M> Context<'t, M> {
-    pub(super) fn new(program: Rc<Program<'t>>, is_blind: bool) -> Self {
+impl<'t> Context<'t> {
+    pub(super) fn new<M: Packed>(program: Rc<Program<'t>>, is_blind: bool) -> Self {
         Self {
             program,
             exprs: Exprs::default(),
             occurrences: Occurrences::default(),
             is_blind,
-            machine: PhantomData,
+            step: Self::step_of::<M>,
         }
     }
-}
 
-impl<M: Packed> Paths for Context<'_, M> {
-    type Path = Path;
-    type Guard = Guard;
-
-    fn spots(&self) -> &[Spot] {
-        &self.program.spots
-    }
-
-    /// In a history the next load waits for a chain's length, unless that is guessed.
-    fn guesses_hops(&self) -> bool {
-        M::PARTS.heap == Heap::History
-    }
-
-    fn start(&mut self, place: Pc) -> Path {
-        Path::new(place, self)
-    }
-
-    fn step(&mut self, path: &mut Path, script: &mut Script<Guard>) -> Option<u8> {
-        let (pc, Self { program, exprs, occurrences, is_blind, .. }) = (path.place()?, self);
-        let (height, written) = (path.height(), path.written.len());
+    fn step_of<M: Packed>(&mut self, path: &mut Path, script: &mut Script<Guard>) -> Option<u8> {
+        let Self { program, exprs, occurrences, is_blind, .. } = self;
+        let pc = path.place()?;
+        let height = path.height();
+        let written = path.written.len();
         let mut words = Symbolic::<M> {
             path,
             program,
@@ -183,6 +167,28 @@ impl<M: Packed> Paths for Context<'_, M> {
         // A place that no run reaches may lead off the term.
         let is_within = path.place().is_none_or(|pc| pc.index() < program.spots.len());
         (fits && is_within && !is_refused).then_some(rule.index() as u8)
+    }
+}
+
+impl Paths for Context<'_> {
+    type Path = Path;
+    type Guard = Guard;
+
+    fn spots(&self) -> &[Spot] {
+        &self.program.spots
+    }
+
+    /// In a history the next load waits for a chain's length, unless that is guessed.
+    fn guesses_hops(&self) -> bool {
+        self.program.parts.heap == Heap::History
+    }
+
+    fn start(&mut self, place: Pc) -> Path {
+        Path::new(place, self)
+    }
+
+    fn step(&mut self, path: &mut Path, script: &mut Script<Guard>) -> Option<u8> {
+        (self.step)(self, path, script)
     }
 }
 
