@@ -40,6 +40,8 @@ pub(crate) struct Parts {
     pub(crate) has_marks: bool,
     /// Whether a token's log has an entry for each abstraction around it, and not for each argument.
     pub(crate) logs_binders: bool,
+    /// With lists, whether it keeps count of the arguments at the top of its stack.
+    pub(crate) counts_arguments: bool,
     /// If its stack is a pool of waiting jobs, their order.
     pub(crate) pool: Option<Template>,
     /// Whether it writes a normal form.
@@ -59,6 +61,7 @@ impl Parts {
             goes_up: is_token,
             has_marks: is_token,
             logs_binders: false,
+            counts_arguments: !is_token,
             pool: None,
             has_output: false,
             has_chains: false,
@@ -105,7 +108,8 @@ pub(crate) trait Packed: 'static {
     const LINK: Option<Self::Rule> = None;
 
     /// Takes a transition, unless the state is final. It may make one entry, push two closures and
-    /// write two words, and must not pop what it has not seen to be there.
+    /// write two words, and must not pop what it has not seen to be there. Planning a step that breaks one of
+    /// these duties panics, so no such step is compiled.
     fn step(m: &mut impl Words<Rule = Self::Rule>) -> Option<Self::Rule>;
 
     /// The result, if the state is final.

@@ -104,6 +104,15 @@ pub(crate) trait Closures: Words {
         }
     }
 
+    /// Gives up the present code and environment, which were a cell, and goes to [`Pc::BOTTOM`].
+    #[inline(always)]
+    fn end_last_job(&mut self) {
+        let place = self.constant(Pc::BOTTOM.0);
+        let nil = self.constant(0);
+        arrive(self, place, nil);
+        self.grow(-1, 0);
+    }
+
     /// Goes on with the closure in an entry.
     #[inline(always)]
     fn enter(&mut self, Entry(entry): Entry<Self::Word>) {

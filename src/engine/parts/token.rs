@@ -15,7 +15,6 @@ pub(crate) trait Token: Words {
         self.is_below(top, DOT + 1)
     }
 
-    /// For a tape that has no • on top.
     #[inline(always)]
     fn has_position(&mut self) -> bool {
         let [top] = self.peek_words();

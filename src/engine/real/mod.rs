@@ -279,7 +279,7 @@ impl<'t> Memory<'t> {
 
     /// The words of the stack, from the bottom.
     pub(crate) fn stack_words(&self) -> &[u32] {
-        self.stack.words().get(self.stack.header()..self.top as usize).unwrap_or_default()
+        &self.stack.words()[self.stack.header()..self.top as usize]
     }
 
     /// The output that has not been given away.

@@ -16,9 +16,12 @@ pub(crate) struct Exam;
 fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRule> {
     let arity = m.take_arguments();
     m.write_head(head, arity);
-    // Under the last job lies one that leads to the bottom.
-    let job = m.pop();
-    m.resume(job);
+    if m.top_is(Pc::BOTTOM) {
+        m.end_last_job();
+    } else {
+        let job = m.pop();
+        m.resume(job);
+    }
     m.fire(SeaVar)
 }
 

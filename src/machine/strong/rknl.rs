@@ -28,7 +28,8 @@ pub(crate) struct Rknl;
 
 impl Packed for Rknl {
     type Rule = RknlRule;
-    const PARTS: Parts = Parts { goes_up: true, has_output: true, ..Parts::of(Heap::Lists) };
+    const PARTS: Parts =
+        Parts { goes_up: true, counts_arguments: false, has_output: true, ..Parts::of(Heap::Lists) };
 
     #[inline(always)]
     fn step(m: &mut impl Words<Rule = RknlRule>) -> Option<RknlRule> {

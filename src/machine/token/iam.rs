@@ -20,19 +20,19 @@ impl Packed for Iam {
     #[rustfmt::skip]
     fn step(m: &mut impl Words<Rule = IamRule>) -> Option<IamRule> {
         match m.site() {
-            Site::App                      => { m.push_dot(); m.descend(); m.fire(Dot1) }
-            Site::Lam if m.has_dot()       => { m.pop_dot(); m.descend(); m.fire(Dot2) }
-            Site::Var                      => { let l = m.lift(); m.push(l); m.cross(); m.fire(Var) }
-            Site::Lam if m.has_position()  => { let l = m.pop(); m.restore(l); m.fire(Bt2) }
-            Site::Function if m.has_dot()  => { m.pop_dot(); m.ascend(); m.fire(Dot3) }
-            Site::Body                     => { m.push_dot(); m.ascend(); m.fire(Dot4) }
-            Site::Function                 => { let l = m.pop(); m.log(l); m.cross(); m.fire(Arg) }
-            Site::Argument                 => { let l = m.unlog(); m.push(l); m.cross(); m.fire(Bt1) }
-            Site::Substitution             => { m.descend(); m.fire(Es) }
-            Site::Scope                    => { m.ascend(); m.fire(Es2) }
-            Site::SubstitutedVar           => { let l = m.lift(); m.log(l); m.cross(); m.fire(Var2) }
-            Site::Substituted              => { let l = m.unlog(); m.restore(l); m.fire(Var3) }
-            Site::Lam | Site::Free | Site::Root | Site::Aside => None,
+            Site::App                          => { m.push_dot(); m.descend(); m.fire(Dot1) }
+            Site::Lam if m.has_dot()           => { m.pop_dot(); m.descend(); m.fire(Dot2) }
+            Site::Var                          => { let l = m.lift(); m.push(l); m.cross(); m.fire(Var) }
+            Site::Lam if m.has_position()      => { let l = m.pop(); m.restore(l); m.fire(Bt2) }
+            Site::Function if m.has_dot()      => { m.pop_dot(); m.ascend(); m.fire(Dot3) }
+            Site::Body                         => { m.push_dot(); m.ascend(); m.fire(Dot4) }
+            Site::Function if m.has_position() => { let l = m.pop(); m.log(l); m.cross(); m.fire(Arg) }
+            Site::Argument                     => { let l = m.unlog(); m.push(l); m.cross(); m.fire(Bt1) }
+            Site::Substitution                 => { m.descend(); m.fire(Es) }
+            Site::Scope                        => { m.ascend(); m.fire(Es2) }
+            Site::SubstitutedVar               => { let l = m.lift(); m.log(l); m.cross(); m.fire(Var2) }
+            Site::Substituted                  => { let l = m.unlog(); m.restore(l); m.fire(Var3) }
+            Site::Lam | Site::Function | Site::Free | Site::Root | Site::Aside => None,
         }
     }
 

@@ -8,6 +8,7 @@ use crate::engine::compile::emitter::{Emitter, word};
 use crate::engine::compile::expr::{Expr, Form};
 use crate::engine::compile::frame::Slot;
 use crate::engine::packed::{Field, Heap, Parts, Register};
+use crate::engine::words::By;
 
 const FIELDS: [Field; 5] = [Field::Code, Field::Next, Field::Shortcut, Field::Word, Field::List];
 
@@ -95,7 +96,7 @@ impl Path {
         emitter.end_allocation();
         for (fields, offset) in self.appended.iter().zip((0..).step_by(3)) {
             let end = emitter.exprs.slot(Slot::FREE);
-            let record = emitter.exprs.by(end, crate::engine::words::By::Add, offset);
+            let record = emitter.exprs.by(end, By::Add, offset);
             fill(emitter, record, fields);
         }
         for (&value, offset) in self.written.iter().zip(0..) {

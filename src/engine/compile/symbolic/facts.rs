@@ -41,6 +41,10 @@ impl Facts {
         })
     }
 
+    pub(super) fn least(&self, expr: Expr, exprs: &Exprs) -> i64 {
+        self.range(expr, exprs).0
+    }
+
     pub(super) fn value(&self, expr: Expr, exprs: &Exprs) -> Option<i64> {
         let (least, most) = self.range(expr, exprs);
         (least == most).then_some(least)

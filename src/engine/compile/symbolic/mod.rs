@@ -4,6 +4,7 @@
 //! answer and the path records a guard. Running `step` again with the other answer gives the other way.
 
 mod commit;
+mod duties;
 mod facts;
 mod lists;
 mod pool;
@@ -23,10 +24,11 @@ use super::expr::{Expr, Exprs, Guard};
 use super::paths::{Paths, Progress, Script};
 use crate::engine::Rule;
 use crate::engine::chains::MAX_HOPS;
-use crate::engine::packed::{ARGUMENTS, Heap, Packed, Register};
+use crate::engine::packed::{ARGUMENTS, Growth, Heap, Packed, Register};
 use crate::engine::place::{Op, Pc, Spot};
 use crate::engine::program::Program;
 use crate::engine::real::Size;
+use duties::Breach;
 use facts::Facts;
 use lists::Lists;
 use token::Pairs;
@@ -146,6 +148,7 @@ impl<'t> Context<'t> {
             decided: Vec::new(),
             is_refused: false,
             records: 0,
+            duties: Ok(()),
             pc,
             op: program.op(pc),
             growth: Size::default(),
@@ -155,13 +158,18 @@ impl<'t> Context<'t> {
         if M::PARTS.heap == Heap::Lists {
             words.drop_needless_tests();
         }
-        // A step that takes more than it is given room for is left to the interpreter, which checks each access.
-        let most = M::PARTS.allowance();
-        let is_dutiful = words.records <= most.records
-            && words.path.height() - height <= most.pushed as i64
-            && words.path.written.len() - written <= most.written;
-        debug_assert!(is_dutiful, "`{}` breaks a duty of `Packed::step`", rule.name());
-        let is_refused = words.is_refused || !is_dutiful;
+        let Symbolic { is_refused, records, duties, .. } = words;
+        let growth = Growth {
+            records,
+            pushed: (path.height() - height).max(0) as usize,
+            written: path.written.len() - written,
+        };
+        // A fault in the machine, which no input can cause. The interpreter may have spoilt the state by now.
+        if let Err(breach) = duties.and_then(|()| path.check_step(growth, M::PARTS, exprs))
+            && !is_refused
+        {
+            panic!("the rule `{}` {breach}", rule.name());
+        }
         path.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
         let fits = path.tally.steps + path.tally.hops <= MAX_PATH && path.hops.len() <= MAX_CHAINS;
         // A place that no run reaches may lead off the term.
@@ -204,6 +212,8 @@ struct Symbolic<'a, M> {
     is_refused: bool,
     /// How many records of the heap it has made.
     records: usize,
+    /// The first duty that it has broken, if any.
+    duties: Result<(), Breach>,
     pc: Pc,
     op: Op,
     growth: Size,

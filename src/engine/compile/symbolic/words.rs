@@ -210,6 +210,7 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
     }
 
     fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
+        self.duties = self.duties.and_then(|()| self.path.check_read(N, M::PARTS, self.exprs));
         let Path { pushed, popped, .. } = &*self.path;
         std::array::from_fn(|index| match (pushed.len() + index).checked_sub(N) {
             Some(at) => pushed[at],
