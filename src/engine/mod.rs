@@ -37,7 +37,7 @@ pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Heap, Packed, Parts, Register, Template};
 pub(crate) use place::{Pc, Site, Spot};
-pub(crate) use real::{Buffer, Memory, Transition, Watcher};
+pub(crate) use real::{Buffer, Memory, Transition, Watcher, replace_bottom};
 pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use view::View;
 pub(crate) use words::Words;

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 
 use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure};
+use crate::engine::parts::ClosureReader;
 use crate::engine::{
     Backend, Detail, Lap, MAX_COST, MAX_PATH, Packed, Policy, Register, Run, Tiered, Traffic,
 };
@@ -16,8 +17,9 @@ use crate::term::{Builder, Shape, Term};
 
 /// The frames and the reachable entries.
 fn recount(state: &crate::engine::Memory) -> u64 {
-    let lists = state.frames().map(|frame| frame.list).chain([state.get(Register::List) as u32]);
-    state.frames().count() as u64 + reachable(state, lists.collect())
+    let lists =
+        ClosureReader(state).frames().map(|frame| frame.list).chain([state.get(Register::List) as u32]);
+    ClosureReader(state).frames().count() as u64 + reachable(state, lists.collect())
 }
 
 /// The entries that some lists reach, by a plain search.
@@ -25,7 +27,7 @@ pub(super) fn reachable(state: &crate::engine::Memory, mut pending: Vec<u32>) ->
     let mut seen = HashSet::new();
     while let Some(list) = pending.pop() {
         pending.extend(
-            state
+            ClosureReader(state)
                 .entries(list)
                 .take_while(|&(entry, _)| seen.insert(entry))
                 .map(|(_, contents)| contents.list),

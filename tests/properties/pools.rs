@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::engine::reachable;
 use super::theorems::{budget, config, options, pure};
-use crate::engine::parts::Frame;
+use crate::engine::parts::{ClosureReader, Frame, JobReader, PreorderReader};
 use crate::engine::{Detail, HOLE, Memory, Packed, Policy, Register, Run, Tiered};
 use crate::machine::strong::exam::Exam;
 use crate::machine::strong::pools::{Fair, Level, Set};
@@ -19,7 +19,7 @@ fn read_closure(
     extra: u32,
     out: &mut dyn FnMut(Shape),
 ) {
-    if let Some(variable) = Memory::variable_in(closure) {
+    if let Some(variable) = closure.variable() {
         return out(Shape::Var(index(variable) + extra));
     }
     let (term, root) = (state.program.term, state.program.node(closure.code));
@@ -27,7 +27,8 @@ fn read_closure(
         let inside = term[id].depth - term[root].depth;
         match term.shape(id) {
             Shape::Var(distance) if distance >= inside => {
-                let (_, value) = state.entries(closure.list).nth((distance - inside) as usize).unwrap();
+                let (_, value) =
+                    ClosureReader(state).entries(closure.list).nth((distance - inside) as usize).unwrap();
                 read_closure(state, value, index, extra + inside, out);
             }
             shape => out(shape),
@@ -38,28 +39,30 @@ fn read_closure(
 /// Definition 7 of the Diamond paper: the approximant with each job plugged into its hole. Then the cells.
 fn read_back(state: &Memory) -> (Term, u64) {
     let nodes = |out: &mut dyn FnMut(Shape)| {
-        state.read_plugged(out, |hole, out| {
-            let job = state.jobs().find(|job| job.closure.word == hole.name).unwrap();
-            state.entries(job.arguments).for_each(|_| out(Shape::App));
-            for closure in [job.closure].into_iter().chain(state.entries(job.arguments).map(|(_, it)| it)) {
+        JobReader(state).read_plugged(out, |hole, out| {
+            let job = JobReader(state).jobs().find(|job| job.closure.word == hole.name).unwrap();
+            ClosureReader(state).entries(job.arguments).for_each(|_| out(Shape::App));
+            for closure in
+                [job.closure].into_iter().chain(ClosureReader(state).entries(job.arguments).map(|(_, it)| it))
+            {
                 read_closure(state, closure, &|variable| hole.index(variable), 0, out);
             }
         });
     };
-    let lists = state.jobs().flat_map(|job| [job.closure.list, job.arguments]).collect();
-    (Builder::collect(nodes).unwrap(), state.jobs().count() as u64 + reachable(state, lists))
+    let lists = JobReader(state).jobs().flat_map(|job| [job.closure.list, job.arguments]).collect();
+    (Builder::collect(nodes).unwrap(), JobReader(state).jobs().count() as u64 + reachable(state, lists))
 }
 
 /// The same for the leftmost pool. The first hole is the running job's, and the others follow down the stack.
 fn read_back_leftmost(state: &Memory) -> (Term, u64) {
     let running =
         state.node().map(|_| Frame { code: state.place(), word: 0, list: state.get(Register::List) as u32 });
-    let closures: Vec<_> = running.into_iter().chain(state.frames().rev()).collect();
+    let closures: Vec<_> = running.into_iter().chain(ClosureReader(state).frames().rev()).collect();
     let nodes = |out: &mut dyn FnMut(Shape)| {
         let (mut waiting, mut arguments) = (closures.iter(), state.get(Register::Below) as usize);
         // A variable is named after the offset at which its abstraction was written.
         let (mut scopes, mut name) = (vec![Vec::new()], 1 << 31);
-        state.read_preorder(&mut |shape| {
+        PreorderReader(state).read(&mut |shape| {
             let scope = scopes.pop().unwrap();
             match shape {
                 Shape::Free(HOLE) => {

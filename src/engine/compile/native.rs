@@ -11,7 +11,7 @@ use super::symbolic::{Context, Tally};
 use super::tiers::{Costs, Engine};
 use crate::engine::packed::{Detail, Heap, Packed, Register};
 use crate::engine::place::{Pc, Spot};
-use crate::engine::real::{Draws, Watcher, Yielding};
+use crate::engine::real::{Draws, Watcher, Yielding, interpret};
 use crate::engine::{Budget, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
@@ -225,7 +225,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
 
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, _: &mut Budget) -> bool {
         let steps = steps.min(self.room);
-        let done = self.state.interpret::<M, _>(steps, watcher);
+        let done = interpret::<M, _>(&mut self.state, steps, watcher);
         self.room -= steps - done.left;
         self.traffic.interpreted += done.transitions;
         !done.is_final

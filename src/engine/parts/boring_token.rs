@@ -3,6 +3,7 @@
 //! Its tape alternates: a logged position or ◇ in front, then a mark, • or ∘, and so on. Each logged position
 //! is a cell, and each ◇ is a mark too.
 
+use super::TokenReader;
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT};
 use crate::engine::words::Words;
 use crate::engine::{Memory, view};
@@ -81,15 +82,13 @@ pub(crate) trait BoringToken: Words {
 
 impl<M: Words> BoringToken for M {}
 
-impl Memory<'_> {
-    /// The log and the tape, as parts of a view.
-    pub(crate) fn show_boring_token(&self, width: usize) -> Vec<(&'static str, String)> {
-        let tape = self.stack_words();
-        let items = (0..tape.len()).rev().step_by(2).map(|at| (tape.get(at + 1), tape[at]));
-        let tape = view::list(items, width, |(mark, word), width| {
-            let mark = mark.map_or("", |&mark| if mark == DOT { "•·" } else { "∘·" });
-            format!("{mark}{}", self.show_logged(word, width))
-        });
-        vec![("log", self.show_log(width)), ("tape", tape)]
-    }
+/// The log and the tape, as parts of a view.
+pub(crate) fn show_boring_token(state: &Memory, width: usize) -> Vec<(&'static str, String)> {
+    let tape = state.stack_words();
+    let items = (0..tape.len()).rev().step_by(2).map(|at| (tape.get(at + 1), tape[at]));
+    let tape = view::list(items, width, |(mark, word), width| {
+        let mark = mark.map_or("", |&mark| if mark == DOT { "•·" } else { "∘·" });
+        format!("{mark}{}", TokenReader(state).show_logged(word, width))
+    });
+    vec![("log", TokenReader(state).show_log(width)), ("tape", tape)]
 }

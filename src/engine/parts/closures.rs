@@ -7,12 +7,13 @@
 //! the environment at which that ends. It still keeps its own environment alive, as the machine's does.
 //! A chain never grows the state, so passing over its links changes no peak.
 
+use super::normal_form::PreorderReader;
 use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::packed::{Field, Register};
 use crate::engine::place::Pc;
+use crate::engine::real::NIL;
 use crate::engine::words::{By, Words};
 use crate::engine::{Memory, view};
-use crate::term::NodeId;
 
 /// A closure, a frame of the stack, or the contents of an entry. It owns a reference to its `list`.
 #[must_use]
@@ -271,10 +272,21 @@ pub(crate) struct Frame {
     pub(crate) list: u32,
 }
 
-impl Memory<'_> {
+impl Frame {
+    /// Its name, if it stands for a variable of the normal form.
+    pub(crate) fn variable(self) -> Option<u32> {
+        (self.code.0 == VARIABLE).then_some(self.word)
+    }
+}
+
+/// Reads the stack and the environments of a state at rest.
+#[derive(Clone, Copy)]
+pub(crate) struct ClosureReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl ClosureReader<'_> {
     /// The closures on the stack, from the bottom.
-    pub(crate) fn frames(&self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
-        self.stack_words().as_chunks().0.iter().map(|&[code, word, list]| Frame {
+    pub(crate) fn frames(self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
+        self.0.stack_words().as_chunks().0.iter().map(|&[code, word, list]| Frame {
             code: Pc(code),
             word,
             list,
@@ -282,44 +294,35 @@ impl Memory<'_> {
     }
 
     /// The contents of each entry of a list, with the entry.
-    pub(crate) fn entries(&self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
-        self.records(list).map(|entry| {
+    pub(crate) fn entries(self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
+        let next = move |&entry: &u32| Some(self.0.field(entry, Field::Next));
+        std::iter::successors(Some(list), next).take_while(|&entry| entry != NIL).map(move |entry| {
             let [code, word, list] =
-                [Field::Code, Field::Word, Field::List].map(|field| self.field(entry, field));
+                [Field::Code, Field::Word, Field::List].map(|field| self.0.field(entry, field));
             (entry, Frame { code: Pc(code), word, list })
         })
     }
 
-    /// The name in a frame that stands for a variable of the normal form.
-    pub(crate) fn variable_in(frame: Frame) -> Option<u32> {
-        (frame.code.0 == VARIABLE).then_some(frame.word)
-    }
-
-    pub(super) fn show_closure(&self, frame: Frame, width: usize) -> String {
-        let (term, environment) = (self.program.term, |width| self.show_list(frame.list, width));
-        match Self::variable_in(frame) {
-            Some(name) => term.label(self.binder_named(name)),
-            None => view::closure(term, self.program.node(frame.code), width, environment),
+    pub(super) fn show_closure(self, frame: Frame, width: usize) -> String {
+        let (term, environment) = (self.0.program.term, |width| self.show_list(frame.list, width));
+        match frame.variable() {
+            Some(name) => term.label(PreorderReader(self.0).binder_named(name)),
+            None => view::closure(term, self.0.program.node(frame.code), width, environment),
         }
     }
 
-    pub(crate) fn show_closures(&self, closures: impl Iterator<Item = Frame>, width: usize) -> String {
+    pub(crate) fn show_closures(self, closures: impl Iterator<Item = Frame>, width: usize) -> String {
         view::list(closures, width, |frame, width| self.show_closure(frame, width))
     }
 
-    pub(crate) fn show_list(&self, list: u32, width: usize) -> String {
+    pub(crate) fn show_list(self, list: u32, width: usize) -> String {
         self.show_closures(self.entries(list).map(|(_, contents)| contents), width)
     }
 
     /// The environment and the arguments, as parts of a view.
-    pub(crate) fn show_job(&self, width: usize) -> Vec<(&'static str, String)> {
-        let arguments = self.frames().rev().take(self.get(Register::Below) as usize);
-        let environment = self.show_list(self.get(Register::List) as u32, width);
+    pub(crate) fn show_job(self, width: usize) -> Vec<(&'static str, String)> {
+        let arguments = self.frames().rev().take(self.0.get(Register::Below) as usize);
+        let environment = self.show_list(self.0.get(Register::List) as u32, width);
         vec![("environment", environment), ("stack", self.show_closures(arguments, width))]
-    }
-
-    /// The node at which the machine stands.
-    pub(crate) fn node(&self) -> Option<NodeId> {
-        self.position().map(|(node, _)| node)
     }
 }

@@ -87,31 +87,36 @@ pub(crate) trait History: Words {
 
 impl<M: Words> History for M {}
 
-impl Memory<'_> {
+/// Reads the history and the tape of a state at rest.
+#[derive(Clone, Copy)]
+pub(crate) struct HistoryReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl HistoryReader<'_> {
     /// The present entry and the last one, by their numbers from 1.
-    pub(crate) fn indices(&self) -> (u32, u32) {
-        ((self.get(Register::List) / WORDS) as u32, (self.get(Register::Free) / WORDS - 1) as u32)
+    pub(crate) fn indices(self) -> (u32, u32) {
+        ((self.0.get(Register::List) / WORDS) as u32, (self.0.get(Register::Free) / WORDS - 1) as u32)
     }
 
     /// An entry's position, and the entry that it points to.
-    pub(crate) fn history(&self, index: u32) -> (NodeId, u32) {
-        let [code, next] = [Field::Code, Field::Next].map(|field| self.field(index * WORDS as u32, field));
-        (self.program.node(Pc(2 * (code % self.program.chains.one_hop))), next / WORDS as u32)
+    pub(crate) fn entry(self, index: u32) -> (NodeId, u32) {
+        let [code, next] = [Field::Code, Field::Next].map(|field| self.0.field(index * WORDS as u32, field));
+        (self.0.program.node(Pc(2 * (code % self.0.program.chains.one_hop))), next / WORDS as u32)
     }
 
     /// The tape, with its position as `show` gives it.
-    pub(crate) fn show_marks(&self, width: usize, show: impl FnOnce(NodeId) -> String) -> String {
-        let is_up = matches!(self.position(), Some((_, Direction::Up)));
-        let position = is_up.then(|| show(self.program.node(Pc(2 * self.get(Register::Hand) as u32))));
-        let dots = |register| (0..self.get(register)).map(|_| view::DOT.to_string());
+    pub(crate) fn show_marks(self, width: usize, show: impl FnOnce(NodeId) -> String) -> String {
+        let is_up = matches!(self.0.position(), Some((_, Direction::Up)));
+        let position = is_up.then(|| show(self.0.program.node(Pc(2 * self.0.get(Register::Hand) as u32))));
+        let dots = |register| (0..self.0.get(register)).map(|_| view::DOT.to_string());
         view::list(dots(Register::Above).chain(position).chain(dots(Register::Below)), width, |item, _| item)
     }
 
     /// The result of a machine with such a tape, if it stops here.
-    pub(crate) fn answer_by_marks(&self) -> Option<Answer> {
-        let [abstraction, arguments] = [Register::Above, Register::Below].map(|marks| self.get(marks) as u64);
-        match self.position()? {
-            (node, Direction::Down) => Answer::weak(self.program.term, node, arguments),
+    pub(crate) fn answer(self) -> Option<Answer> {
+        let [abstraction, arguments] =
+            [Register::Above, Register::Below].map(|marks| self.0.get(marks) as u64);
+        match self.0.position()? {
+            (node, Direction::Down) => Answer::weak(self.0.program.term, node, arguments),
             (NodeId::ROOT, Direction::Up) => Some(Answer::Bound { abstraction, arguments }),
             _ => None,
         }

@@ -6,7 +6,7 @@
 //! and that hole. A head is its variable, that hole, and a zero for each argument. A hole is named by the offset of
 //! its abstraction's second word, or of its zero.
 
-use super::closures::{Closure, Closures, Entry, Frame};
+use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use super::is_zero;
 use super::normal_form::{BOUND, FREE, Preorder};
 use crate::engine::packed::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
@@ -100,13 +100,17 @@ impl Hole<'_> {
     }
 }
 
-impl Memory<'_> {
+/// Reads the jobs of a state at rest, and the normal form around them.
+#[derive(Clone, Copy)]
+pub(crate) struct JobReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl JobReader<'_> {
     /// The running job, unless there is none, and then those that wait.
-    pub(crate) fn jobs(&self) -> impl Iterator<Item = Job> {
+    pub(crate) fn jobs(self) -> impl Iterator<Item = Job> {
         let [list, arguments, hole, waiting] =
-            [Register::List, ARGUMENTS, NAME, WAITING].map(|it| self.get(it) as u32);
-        let running = (self.place() != Pc::BOTTOM).then_some([self.place().0, list, arguments, hole]);
-        let queue = &self.stack_words()[self.stack_words().len() - JOB * waiting as usize..];
+            [Register::List, ARGUMENTS, NAME, WAITING].map(|it| self.0.get(it) as u32);
+        let running = (self.0.place() != Pc::BOTTOM).then_some([self.0.place().0, list, arguments, hole]);
+        let queue = &self.0.stack_words()[self.0.stack_words().len() - JOB * waiting as usize..];
         let jobs = running.into_iter().chain(queue.as_chunks::<JOB>().0.iter().copied());
         jobs.map(|[code, list, arguments, word]| Job {
             closure: Frame { code: Pc(code), word, list },
@@ -115,26 +119,23 @@ impl Memory<'_> {
     }
 
     /// The running job's environment and arguments, and the other jobs, as parts of a view.
-    pub(crate) fn show_jobs(&self, width: usize) -> Vec<(&'static str, String)> {
-        let pool = view::list(self.jobs().skip(1), width, |Job { closure, arguments }, width| {
-            match self.show_closure(closure, width) {
-                code if arguments == 0 => code,
-                code => format!("({code} | {})", self.show_list(arguments, width.saturating_sub(code.len()))),
-            }
+    pub(crate) fn show_jobs(self, width: usize) -> Vec<(&'static str, String)> {
+        let closures = ClosureReader(self.0);
+        let pool = view::list(self.jobs().skip(1), width, |Job { closure, arguments }, width| match closures
+            .show_closure(closure, width)
+        {
+            code if arguments == 0 => code,
+            code => format!("({code} | {})", closures.show_list(arguments, width.saturating_sub(code.len()))),
         });
         let [environment, stack] =
-            [Register::List, ARGUMENTS].map(|it| self.show_list(self.get(it) as u32, width));
+            [Register::List, ARGUMENTS].map(|it| closures.show_list(self.0.get(it) as u32, width));
         vec![("environment", environment), ("stack", stack), ("pool", pool)]
     }
 
     /// Gives the nodes written so far in preorder, and has `fill` give those of each hole.
-    pub(crate) fn read_plugged(
-        &self,
-        out: &mut dyn FnMut(Shape),
-        fill: impl Fn(Hole, &mut dyn FnMut(Shape)),
-    ) {
+    pub(crate) fn read_plugged(self, out: &mut dyn FnMut(Shape), fill: impl Fn(Hole, &mut dyn FnMut(Shape))) {
         let (words, shape) =
-            (self.output_words(), |place| self.program.term.shape(self.program.node(Pc(place))));
+            (self.0.output_words(), |place| self.0.program.term.shape(self.0.program.node(Pc(place))));
         // At the name of each hole, the offset of what fills it. Only the root is at offset 0.
         let (mut links, mut offset) = (vec![0; words.len().max(1)], 0);
         while offset < words.len() {
@@ -169,13 +170,14 @@ impl Memory<'_> {
         }
     }
 
-    pub(crate) fn read_approximant(&self, out: &mut dyn FnMut(Shape)) {
+    pub(crate) fn read_approximant(self, out: &mut dyn FnMut(Shape)) {
         self.read_plugged(out, |_, out| out(Shape::Free(HOLE)));
     }
+}
 
-    pub(crate) fn drain_approximant(&mut self, out: &mut dyn FnMut(Shape)) {
-        let mut reading = self.reading.take().unwrap_or_default();
-        crate::engine::drain(|out| self.read_approximant(out), &mut reading.given, out);
-        self.reading = Some(reading);
-    }
+/// Gives the nodes of the normal form that have become known since the last call.
+pub(crate) fn drain_jobs(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
+    let mut reading = state.reading.take().unwrap_or_default();
+    crate::engine::drain(|out| JobReader(state).read_approximant(out), &mut reading.given, out);
+    state.reading = Some(reading);
 }

@@ -3,7 +3,7 @@
 //! Each closure, wrapper and entry is a cell, and all stay reachable. So no reference is counted. A frame or an
 //! entry has the closure's code and environment, and the list of its wrappers, the outermost first.
 
-use super::closures::{Closure, Closures, Entry, Frame};
+use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use crate::engine::packed::{Field, Register};
 use crate::engine::place::Pc;
 use crate::engine::words::Words;
@@ -44,19 +44,23 @@ pub(crate) trait LoggedClosures: Closures {
 
 impl<M: Words> LoggedClosures for M {}
 
-impl Memory<'_> {
-    fn show_wrapped(&self, closure: Frame, width: usize) -> String {
-        let (term, mut wrappers) = (self.program.term, self.entries(closure.list));
-        let contents = |list| self.entries(list).map(|(_, contents)| contents);
+/// Shows the wrapped closures of a state at rest.
+#[derive(Clone, Copy)]
+pub(crate) struct LoggedClosureReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl LoggedClosureReader<'_> {
+    fn show_wrapped(self, closure: Frame, width: usize) -> String {
+        let (term, mut wrappers) = (self.0.program.term, ClosureReader(self.0).entries(closure.list));
+        let contents = |list| ClosureReader(self.0).entries(list).map(|(_, contents)| contents);
         let show = |closure, width| self.show_wrapped(closure, width);
         let Some((_, wrapper)) = wrappers.next() else {
             if closure.code == Pc::BOTTOM {
                 return "c₀".into();
             }
             let environment = |width| view::list(contents(closure.word), width, show);
-            return view::closure(term, self.program.node(closure.code), width, environment);
+            return view::closure(term, self.0.program.node(closure.code), width, environment);
         };
-        let occurrence = self.program.node(wrapper.code);
+        let occurrence = self.0.program.node(wrapper.code);
         let Kind::Var(binder) = term[occurrence].kind else { unreachable!("only a variable is logged") };
         let inner = Frame { list: wrappers.next().map_or(0, |(entry, _)| entry), ..closure };
         let log = contents(wrapper.list).take(term.de_bruijn(occurrence, binder) as usize).chain([inner]);
@@ -64,14 +68,17 @@ impl Memory<'_> {
     }
 
     /// The environment and the stack, as parts of a view.
-    pub(crate) fn show_logged_closures(&self, width: usize) -> Vec<(&'static str, String)> {
-        let entries = self.entries(self.get(Register::List) as u32);
+    pub(crate) fn show(self, width: usize) -> Vec<(&'static str, String)> {
+        let entries = ClosureReader(self.0).entries(self.0.get(Register::List) as u32);
         let environment = view::list(entries, width, |(_, closure), width| self.show_wrapped(closure, width));
-        let bottom = Frame { code: Pc::BOTTOM, word: 0, list: self.stack.words()[2] };
-        let stack =
-            view::list(self.frames().rev().chain([bottom]).enumerate(), width, |(at, closure), width| {
+        let bottom = Frame { code: Pc::BOTTOM, word: 0, list: self.0.stack.words()[2] };
+        let stack = view::list(
+            ClosureReader(self.0).frames().rev().chain([bottom]).enumerate(),
+            width,
+            |(at, closure), width| {
                 format!("{}{}", if at == 0 { "" } else { "•·" }, self.show_wrapped(closure, width))
-            });
+            },
+        );
         vec![("environment", environment), ("stack", stack)]
     }
 }

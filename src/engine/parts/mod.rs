@@ -1,5 +1,5 @@
 //! The data structures that packed machines are made of. Each is written once, on [`Words`], and
-//! tells the meter what it adds and removes.
+//! tells the meter what it adds and removes. Beside each stands its *reader*, for a state between two steps.
 
 mod boring_token;
 mod closures;
@@ -10,14 +10,14 @@ mod normal_form;
 mod shared_form;
 mod token;
 
-pub(crate) use boring_token::{BoringToken, Mark};
-pub(crate) use closures::{Closures, Frame};
-pub(crate) use history::History;
-pub(crate) use jobs::Jobs;
-pub(crate) use logged_closures::LoggedClosures;
-pub(crate) use normal_form::Preorder;
-pub(crate) use shared_form::{SharedForm, Unfolding};
-pub(crate) use token::Token;
+pub(crate) use boring_token::{BoringToken, Mark, show_boring_token};
+pub(crate) use closures::{ClosureReader, Closures, Frame};
+pub(crate) use history::{History, HistoryReader};
+pub(crate) use jobs::{JobReader, Jobs, drain_jobs};
+pub(crate) use logged_closures::{LoggedClosureReader, LoggedClosures};
+pub(crate) use normal_form::{Preorder, PreorderReader, drain_preorder};
+pub(crate) use shared_form::{SharedForm, Unfolding, drained_shared, given_shared, shared_answer};
+pub(crate) use token::{Token, TokenReader};
 
 use super::packed::{Field, Register};
 use super::place::Route;

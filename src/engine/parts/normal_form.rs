@@ -73,25 +73,30 @@ impl Reading {
     }
 }
 
-impl Memory<'_> {
+/// Reads the normal form that a state at rest has written.
+#[derive(Clone, Copy)]
+pub(crate) struct PreorderReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl PreorderReader<'_> {
     /// The abstraction whose variable has this name.
-    pub(super) fn binder_named(&self, name: u32) -> NodeId {
-        self.program.node(Pc(self.output_words()[(name - BOUND) as usize]))
+    pub(super) fn binder_named(self, name: u32) -> NodeId {
+        self.0.program.node(Pc(self.0.output_words()[(name - BOUND) as usize]))
     }
 
     /// Gives the nodes written so far, and a hole for each subterm that they lack.
-    pub(crate) fn read_preorder(&self, out: &mut dyn FnMut(Shape)) {
+    pub(crate) fn read(self, out: &mut dyn FnMut(Shape)) {
         let mut reading = Reading::default();
-        reading.read(self, out);
+        reading.read(self.0, out);
         reading.pending.iter().flat_map(|&(_, count)| 0..count).for_each(|_| out(Shape::Free(HOLE)));
     }
+}
 
-    pub(crate) fn drain_preorder(&mut self, out: &mut dyn FnMut(Shape)) {
-        let mut reading = self.reading.take().unwrap_or_default();
-        reading.read(self, out);
-        let surplus = reading.binders.len().saturating_sub(Reading::KEPT);
-        reading.forgotten += reading.binders.drain(..surplus).count() as u64;
-        self.reading = Some(reading);
-        self.forget_output();
-    }
+/// Gives the nodes written since the last call, and forgets them.
+pub(crate) fn drain_preorder(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
+    let mut reading = state.reading.take().unwrap_or_default();
+    reading.read(state, out);
+    let surplus = reading.binders.len().saturating_sub(Reading::KEPT);
+    reading.forgotten += reading.binders.drain(..surplus).count() as u64;
+    state.reading = Some(reading);
+    state.forget_output();
 }

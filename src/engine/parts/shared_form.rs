@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::engine::packed::Register;
 use crate::engine::place::Pc;
+use crate::engine::real::ListsMut;
 use crate::engine::words::{By, Words};
 use crate::engine::{Answer, Count, Memory};
 use crate::term::Shape;
@@ -87,7 +88,7 @@ impl<'a, 't> Unfolding<'a, 't> {
     }
 
     pub(crate) fn cut_at(state: &'a Memory<'t>, most: u64, out: &'a mut dyn FnMut(Shape)) -> Self {
-        Self { state, out, depths: vec![0; state.records_written().len()], depth: 0, count: 0, skip: 0, most }
+        Self { state, out, depths: vec![0; records_written(state).len()], depth: 0, count: 0, skip: 0, most }
     }
 
     pub(crate) fn put(&mut self, shape: Shape) {
@@ -100,13 +101,13 @@ impl<'a, 't> Unfolding<'a, 't> {
     /// Starts an abstraction.
     pub(crate) fn bind(&mut self, variable: u32) {
         let (program, variable) = (&self.state.program, number(variable).unwrap_or(0));
-        self.put(program.term.shape(program.node(Pc(self.state.records_written()[variable][1]))));
+        self.put(program.term.shape(program.node(Pc(records_written(self.state)[variable][1]))));
         self.depth += 1;
         self.depths[variable] = self.depth;
     }
 
     pub(crate) fn term(&mut self, term: u32) {
-        let (program, records) = (&self.state.program, self.state.records_written());
+        let (program, records) = (&self.state.program, records_written(self.state));
         let (outer, mut pending) = (self.depth, vec![(term, self.depth)]);
         while let Some((term, depth)) = pending.pop() {
             self.depth = depth;
@@ -132,86 +133,82 @@ impl<'a, 't> Unfolding<'a, 't> {
     }
 }
 
-impl Memory<'_> {
-    fn records_written(&self) -> &[[u32; 2]] {
-        self.output_words().as_chunks().0
-    }
+fn records_written<'a>(state: &'a Memory) -> &'a [[u32; 2]] {
+    state.output_words().as_chunks().0
+}
 
-    /// The result that a term is. Its nodes are counted record by record, and never unfolded.
-    pub(crate) fn shared_answer(&self, term: u32) -> Answer {
-        let Some(root) = number(term) else { return Answer::Normal(1) };
-        let records = &self.records_written()[..=root];
-        let leaves = |&[first, second]: &[u32; 2]| {
-            1 + u64::from(first / FREE == 1) + u64::from(first != VARIABLE && second >= FREE)
-        };
-        let mut sizes: Vec<u64> = Vec::with_capacity(records.len());
-        for record in records {
-            let parts = subterms(*record).into_iter().flatten();
-            sizes.push(parts.fold(leaves(record), |size, part| size.saturating_add(sizes[part])));
-        }
-        if sizes[root] < u64::MAX {
-            return Answer::Normal(sizes[root]);
-        }
-        // A long number is kept only until the last record that needs it.
-        let mut last_use = FxHashMap::from_iter([(root, usize::MAX)]);
-        for at in (0..=root).rev() {
-            if last_use.contains_key(&at) {
-                let parts = subterms(records[at]).into_iter().flatten();
-                parts
-                    .filter(|&part| sizes[part] == u64::MAX)
-                    .for_each(|part| _ = last_use.entry(part).or_insert(at));
-            }
-        }
-        let mut long = FxHashMap::<usize, UBig>::default();
-        for at in (0..=root).filter(|at| last_use.contains_key(at)) {
-            let parts = || subterms(records[at]).into_iter().flatten();
-            let add = |size, part| long.get(&part).map_or_else(|| &size + sizes[part], |long| &size + long);
-            let size = parts().fold(UBig::from(leaves(&records[at])), add);
-            parts().filter(|part| last_use.get(part) == Some(&at)).for_each(|part| _ = long.remove(&part));
-            long.insert(at, size);
-        }
-        Answer::normal(Count(long.remove(&root).unwrap_or_default()))
+/// The result that a term is. Its nodes are counted record by record, and never unfolded.
+pub(crate) fn shared_answer(state: &Memory, term: u32) -> Answer {
+    let Some(root) = number(term) else { return Answer::Normal(1) };
+    let records = &records_written(state)[..=root];
+    let leaves = |&[first, second]: &[u32; 2]| {
+        1 + u64::from(first / FREE == 1) + u64::from(first != VARIABLE && second >= FREE)
+    };
+    let mut sizes: Vec<u64> = Vec::with_capacity(records.len());
+    for record in records {
+        let parts = subterms(*record).into_iter().flatten();
+        sizes.push(parts.fold(leaves(record), |size, part| size.saturating_add(sizes[part])));
     }
+    if sizes[root] < u64::MAX {
+        return Answer::Normal(sizes[root]);
+    }
+    // A long number is kept only until the last record that needs it.
+    let mut last_use = FxHashMap::from_iter([(root, usize::MAX)]);
+    for at in (0..=root).rev() {
+        if last_use.contains_key(&at) {
+            let parts = subterms(records[at]).into_iter().flatten();
+            parts
+                .filter(|&part| sizes[part] == u64::MAX)
+                .for_each(|part| _ = last_use.entry(part).or_insert(at));
+        }
+    }
+    let mut long = FxHashMap::<usize, UBig>::default();
+    for at in (0..=root).filter(|at| last_use.contains_key(at)) {
+        let parts = || subterms(records[at]).into_iter().flatten();
+        let add = |size, part| long.get(&part).map_or_else(|| &size + sizes[part], |long| &size + long);
+        let size = parts().fold(UBig::from(leaves(&records[at])), add);
+        parts().filter(|part| last_use.get(part) == Some(&at)).for_each(|part| _ = long.remove(&part));
+        long.insert(at, size);
+    }
+    Answer::normal(Count(long.remove(&root).unwrap_or_default()))
+}
 
-    /// How many nodes [`Self::drained_shared`] was last told of.
-    pub(crate) fn given(&self) -> u64 {
-        self.reading.as_ref().map_or(0, |reading| reading.given)
-    }
+/// How many nodes [`drained_shared`] was last told of.
+pub(crate) fn given_shared(state: &Memory) -> u64 {
+    state.reading.as_ref().map_or(0, |reading| reading.given)
+}
 
-    /// Drops so many frames from the bottom of the stack, and notes how many nodes of the rest have been
-    /// given. Now and then it frees the records that no closure's word leads to.
-    pub(crate) fn drained_shared(&mut self, frames: usize, given: u64) {
-        self.drop_frames(frames);
-        let mut reading = self.reading.take().unwrap_or_default();
-        if self.output_words().len() > 2 * reading.alive + self.words_in_use() {
-            reading.alive = self.collect();
-        }
-        reading.given = given;
-        self.reading = Some(reading);
+/// Drops so many frames from the bottom of the stack, and notes how many nodes of the rest have been
+/// given. Now and then it frees the records that no closure's word leads to.
+pub(crate) fn drained_shared(state: &mut Memory, frames: usize, given: u64) {
+    ListsMut(state).drop_frames(frames);
+    let mut reading = state.reading.take().unwrap_or_default();
+    if state.output_words().len() > 2 * reading.alive + ListsMut(state).words_in_use() {
+        reading.alive = collect(state);
     }
+    reading.given = given;
+    state.reading = Some(reading);
+}
 
-    fn collect(&mut self) -> usize {
-        let mut records = self.records_written().to_vec();
-        let mut moved = vec![0; records.len()];
-        self.for_each_word(|&mut word| number(word).into_iter().for_each(|at| moved[at] = 1));
-        let parts =
-            |[first, second]: [u32; 2]| if first == VARIABLE { [0; 2] } else { [first & !BINDS, second] };
-        for at in (0..records.len()).rev() {
-            if moved[at] != 0 {
-                parts(records[at]).into_iter().filter_map(number).for_each(|part| moved[part] = 1);
-            }
+fn collect(state: &mut Memory) -> usize {
+    let mut records = records_written(state).to_vec();
+    let mut moved = vec![0; records.len()];
+    ListsMut(state).for_each_word(|&mut word| number(word).into_iter().for_each(|at| moved[at] = 1));
+    let parts = |[first, second]: [u32; 2]| if first == VARIABLE { [0; 2] } else { [first & !BINDS, second] };
+    for at in (0..records.len()).rev() {
+        if moved[at] != 0 {
+            parts(records[at]).into_iter().filter_map(number).for_each(|part| moved[part] = 1);
         }
-        let mut length = 0;
-        for at in 0..records.len() {
-            if moved[at] != 0 {
-                let shift =
-                    parts(records[at]).map(|part| number(part).map_or(0, |number| part - moved[number]));
-                records[length] = [records[at][0] - shift[0], records[at][1] - shift[1]];
-                (moved[at], length) = (FIRST + 2 * length as u32, length + 1);
-            }
-        }
-        self.for_each_word(|word| *word = number(*word).map_or(*word, |at| moved[at]));
-        self.replace_output(records[..length].as_flattened());
-        2 * length
     }
+    let mut length = 0;
+    for at in 0..records.len() {
+        if moved[at] != 0 {
+            let shift = parts(records[at]).map(|part| number(part).map_or(0, |number| part - moved[number]));
+            records[length] = [records[at][0] - shift[0], records[at][1] - shift[1]];
+            (moved[at], length) = (FIRST + 2 * length as u32, length + 1);
+        }
+    }
+    ListsMut(state).for_each_word(|word| *word = number(*word).map_or(*word, |at| moved[at]));
+    state.replace_output(records[..length].as_flattened());
+    2 * length
 }

@@ -2,8 +2,11 @@
 //!
 //! Each logged position is a cell, nested ones included. `real/token.rs` has the layout.
 
-use crate::engine::layout::{BOTTOM, DOT};
+use crate::engine::layout::{BOTTOM, DOT, Tag};
+use crate::engine::program::Program;
 use crate::engine::words::Words;
+use crate::engine::{Memory, view};
+use crate::term::{Kind, NodeId};
 
 #[must_use]
 pub(crate) struct Logged<W>(W);
@@ -72,3 +75,57 @@ pub(crate) trait Token: Words {
 }
 
 impl<M: Words> Token for M {}
+
+/// Reads the token of a state at rest.
+#[derive(Clone, Copy)]
+pub(crate) struct TokenReader<'a>(pub(crate) &'a Memory<'a>);
+
+impl TokenReader<'_> {
+    pub(crate) fn show_log(self, width: usize) -> String {
+        let program = &self.0.program;
+        let heap = self.0.heap.words();
+        let node = program.node(self.0.place());
+        let mut slot = program.layout.top(node) as usize;
+        let log = program.layout.entries(program.term, heap, node, NodeId::ROOT, || {
+            slot -= 1;
+            heap[slot]
+        });
+        view::list(log, width, |word, width| self.show_logged(word, width))
+    }
+
+    /// The log and the tape, as parts of a view.
+    pub(crate) fn show_token(self, width: usize) -> Vec<(&'static str, String)> {
+        let tape = view::list(self.0.stack_words().iter().rev(), width, |&word, width| {
+            self.show_logged(word, width)
+        });
+        vec![("log", self.show_log(width)), ("tape", tape)]
+    }
+
+    pub(crate) fn show_logged(self, word: u32, width: usize) -> String {
+        let Program { term, layout, .. } = &*self.0.program;
+        let heap = self.0.heap.words();
+        let tag = Tag(heap[word as usize]);
+        let node = self.0.program.node(tag.pc());
+        let binder = match term[node].kind {
+            _ if word == DOT => return view::DOT.into(),
+            Kind::Var(binder) if tag != Tag::QUESTION => binder,
+            _ => return "◇".into(),
+        };
+        let (mut left, mut rest) = (layout.lifted(term, node), heap[word as usize + 1]);
+        let log = layout.entries(term, heap, node, binder, || {
+            left -= 1;
+            if left == 0 {
+                return rest;
+            }
+            let slot;
+            [slot, rest] = [heap[rest as usize], heap[rest as usize + 1]];
+            slot
+        });
+        view::logged(term, node, &view::list(log, width, |word, width| self.show_logged(word, width)))
+    }
+
+    /// The number that a ◇ carries.
+    pub(crate) fn question(self, word: u32) -> u32 {
+        self.0.heap.words()[word as usize + 1]
+    }
+}

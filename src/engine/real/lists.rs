@@ -1,7 +1,9 @@
 //! Shared lists on real words.
 
+use super::Memory;
 use super::buffer::record;
-use crate::engine::packed::Field::{Count, List, Next};
+use crate::engine::packed::Field::{Count, List, Next, Word};
+use crate::engine::packed::Register;
 
 /// The words of an entry.
 pub(crate) const ENTRY: usize = 6;
@@ -43,5 +45,41 @@ pub(super) fn release(heap: &mut [u32], free: &mut i64, mut dead: u32) -> i64 {
                 std::mem::replace(&mut waiting, earlier)
             }
         };
+    }
+}
+
+/// Changes the lists of a state at rest, to forget what has been read of its normal form.
+pub(crate) struct ListsMut<'a, 't>(pub(crate) &'a mut Memory<'t>);
+
+impl ListsMut<'_, '_> {
+    /// Drops closures from the bottom of the stack.
+    pub(crate) fn drop_frames(self, count: usize) {
+        self.0.pin_nil();
+        let (start, free) = (self.0.stack.header(), &mut self.0.registers[Register::Free as usize]);
+        let words = &mut self.0.stack.words_mut()[start..self.0.top as usize];
+        for &[_, _, list] in &words.as_chunks().0[..count] {
+            self.0.meter.cells.room += 1 + release(self.0.heap.words_mut(), free, list);
+        }
+        words.copy_within(3 * count.., 0);
+        self.0.top -= 3 * count as u32;
+    }
+
+    pub(crate) fn words_in_use(self) -> usize {
+        self.0.heap.used::<ENTRY>() + self.0.top as usize
+    }
+
+    /// Visits the word in hand, and that of each closure and each reachable entry.
+    pub(crate) fn for_each_word(self, mut visit: impl FnMut(&mut u32)) {
+        let (used, mut hand) = (self.0.heap.used::<ENTRY>(), self.0.get(Register::Hand) as u32);
+        let entries = self.0.heap.words_mut()[ENTRY..used].as_chunks_mut::<ENTRY>().0.iter_mut();
+        let entries =
+            entries.filter(|entry| entry[Count as usize] > 0).map(|entry| &mut entry[Word as usize]);
+        let frames = self.0.stack.words_mut()[..self.0.top as usize]
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .map(|[_, word, _]| word);
+        entries.chain(frames).chain([&mut hand]).for_each(&mut visit);
+        self.0.registers[Register::Hand as usize] = hand.into();
     }
 }

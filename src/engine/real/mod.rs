@@ -9,10 +9,12 @@ mod reading;
 mod token;
 mod watcher;
 
-pub(super) use lists::{ENTRY, NIL};
+pub(super) use interpreter::interpret;
+pub(super) use lists::{ENTRY, ListsMut, NIL};
 pub(super) use meter::{Meter, Size};
 pub(super) use pool::Draws;
 pub(super) use reading::Reading;
+pub(crate) use token::replace_bottom;
 pub(crate) use watcher::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
 
 use std::rc::Rc;
@@ -23,7 +25,7 @@ use super::packed::{Detail, Field, Heap, JOB, Packed, Parts, Register, Template,
 use super::place::Pc;
 use super::program::Program;
 use super::{Count, Figures, Limit, Position, Rule};
-use crate::term::Term;
+use crate::term::{NodeId, Term};
 pub(crate) use buffer::Buffer;
 
 /// The state of a packed machine, at rest.
@@ -186,7 +188,7 @@ impl<'t> Memory<'t> {
     pub(crate) fn step<M: Packed>(&mut self) -> Option<M::Rule> {
         let before = self.counts;
         let is_owed = self.owed > 0;
-        self.interpret::<M, _>(1, &mut Unwatched);
+        interpret::<M, _>(self, 1, &mut Unwatched);
         let fired =
             M::Rule::ALL.iter().copied().filter(|rule| self.counts[rule.index()] != before[rule.index()]);
         if is_owed { M::LINK } else { fired.min_by_key(|&rule| Some(rule) == M::LINK) }
@@ -224,7 +226,7 @@ impl<'t> Memory<'t> {
 
     /// Takes up to so many transitions, for which there is room, and says how many.
     pub(crate) fn advance<M: Packed>(&mut self, steps: u32) -> u32 {
-        steps - self.interpret::<M, _>(steps, &mut Unwatched).left
+        steps - interpret::<M, _>(self, steps, &mut Unwatched).left
     }
 
     pub(crate) fn forget_peaks(&mut self) {
@@ -258,6 +260,11 @@ impl<'t> Memory<'t> {
         self.program.parts.position(self.pc)
     }
 
+    /// The node at which the machine stands.
+    pub(crate) fn node(&self) -> Option<NodeId> {
+        self.position().map(|(node, _)| node)
+    }
+
     /// Turns the token round.
     pub(crate) fn turn(&mut self) {
         self.pc.0 ^= 1;
@@ -269,12 +276,6 @@ impl<'t> Memory<'t> {
 
     pub(super) fn field(&self, record: u32, field: Field) -> u32 {
         self.heap.words()[record as usize + field as usize]
-    }
-
-    /// The records of a list.
-    pub(super) fn records(&self, list: u32) -> impl Iterator<Item = u32> {
-        std::iter::successors(Some(list), |&record| Some(self.field(record, Field::Next)))
-            .take_while(|&record| record != NIL)
     }
 
     /// The words of the stack, from the bottom.
@@ -299,34 +300,5 @@ impl<'t> Memory<'t> {
     pub(super) fn replace_output(&mut self, words: &[u32]) {
         self.output.words_mut()[..words.len()].copy_from_slice(words);
         self.registers[Register::Written as usize] = self.drained as i64 + words.len() as i64;
-    }
-
-    /// Drops closures from the bottom of the stack.
-    pub(super) fn drop_frames(&mut self, count: usize) {
-        self.pin_nil();
-        let (start, free) = (self.stack.header(), &mut self.registers[Register::Free as usize]);
-        let words = &mut self.stack.words_mut()[start..self.top as usize];
-        for &[_, _, list] in &words.as_chunks().0[..count] {
-            self.meter.cells.room += 1 + lists::release(self.heap.words_mut(), free, list);
-        }
-        words.copy_within(3 * count.., 0);
-        self.top -= 3 * count as u32;
-    }
-
-    pub(super) fn words_in_use(&mut self) -> usize {
-        self.heap.used::<ENTRY>() + self.top as usize
-    }
-
-    /// Visits the word in hand, and that of each closure and each reachable entry.
-    pub(super) fn for_each_word(&mut self, mut visit: impl FnMut(&mut u32)) {
-        let (used, mut hand) = (self.heap.used::<ENTRY>(), self.get(Register::Hand) as u32);
-        let entries = self.heap.words_mut()[ENTRY..used].as_chunks_mut::<ENTRY>().0.iter_mut();
-        let entries = entries
-            .filter(|entry| entry[Field::Count as usize] > 0)
-            .map(|entry| &mut entry[Field::Word as usize]);
-        let frames =
-            self.stack.words_mut()[..self.top as usize].as_chunks_mut().0.iter_mut().map(|[_, word, _]| word);
-        entries.chain(frames).chain([&mut hand]).for_each(&mut visit);
-        self.registers[Register::Hand as usize] = hand.into();
     }
 }

@@ -16,8 +16,6 @@ use crate::engine::layout::{DOT, Tag};
 use crate::engine::packed::Register;
 use crate::engine::place::{Op, Pc, Site};
 use crate::engine::program::Program;
-use crate::engine::view;
-use crate::term::{Kind, NodeId};
 
 impl Program<'_> {
     /// The slot of the log's entry that a site pushes or pops, and whether it joins others there.
@@ -103,66 +101,19 @@ impl Pairs<'_> {
     }
 }
 
-impl Memory<'_> {
-    pub(crate) fn show_log(&self, width: usize) -> String {
-        let (program, heap, node) = (&self.program, self.heap.words(), self.program.node(self.pc));
-        let mut slot = program.layout.top(node) as usize;
-        let log = program.layout.entries(program.term, heap, node, NodeId::ROOT, || {
-            slot -= 1;
-            heap[slot]
-        });
-        view::list(log, width, |word, width| self.show_logged(word, width))
-    }
-
-    /// The log and the tape, as parts of a view.
-    pub(crate) fn show_token(&self, width: usize) -> Vec<(&'static str, String)> {
-        let tape =
-            view::list(self.stack_words().iter().rev(), width, |&word, width| self.show_logged(word, width));
-        vec![("log", self.show_log(width)), ("tape", tape)]
-    }
-
-    pub(crate) fn show_logged(&self, word: u32, width: usize) -> String {
-        let (Program { term, layout, .. }, heap) = (&*self.program, self.heap.words());
-        let tag = Tag(heap[word as usize]);
-        let node = self.program.node(tag.pc());
-        let binder = match term[node].kind {
-            _ if word == DOT => return view::DOT.into(),
-            Kind::Var(binder) if tag != Tag::QUESTION => binder,
-            _ => return "◇".into(),
-        };
-        let (mut left, mut rest) = (layout.lifted(term, node), heap[word as usize + 1]);
-        let log = layout.entries(term, heap, node, binder, || {
-            left -= 1;
-            if left == 0 {
-                return rest;
-            }
-            let slot;
-            [slot, rest] = [heap[rest as usize], heap[rest as usize + 1]];
-            slot
-        });
-        view::logged(term, node, &view::list(log, width, |word, width| self.show_logged(word, width)))
-    }
-
-    /// Replaces so many • at the bottom of the tape by a ◇ that carries a number, if one is given, under
-    /// `dots` marks. There must be room for a transition, and for the longer tape.
-    pub(crate) fn replace_bottom(&mut self, old: u32, question: Option<u32>, dots: u32) {
-        let free = &mut self.registers[Register::Free as usize];
-        let mut pairs = Pairs { words: self.heap.words_mut(), free, program: &self.program };
-        let question = question.map(|number| pairs.pair(Tag::QUESTION.0, number));
-        let new: Vec<_> = question.into_iter().chain((0..dots).map(|_| DOT)).collect();
-        let tape = &mut self.stack.words_mut()[1..];
-        tape.copy_within(old as usize..self.top as usize - 1, new.len());
-        tape[..new.len()].copy_from_slice(&new);
-        self.top = self.top - old + new.len() as u32;
-        let growth =
-            super::Size { cells: question.is_some().into(), marks: i64::from(dots) - i64::from(old) };
-        let mut rooms = [self.meter.cells.room, self.meter.space.room];
-        self.meter.add(&mut rooms, growth, true);
-        [self.meter.cells.room, self.meter.space.room] = rooms;
-    }
-
-    /// The number that a ◇ carries.
-    pub(crate) fn question(&self, word: u32) -> u32 {
-        self.heap.words()[word as usize + 1]
-    }
+/// Replaces so many • at the bottom of the tape by a ◇ that carries a number, if one is given, under
+/// `dots` marks. There must be room for a transition, and for the longer tape.
+pub(crate) fn replace_bottom(state: &mut Memory, old: u32, question: Option<u32>, dots: u32) {
+    let free = &mut state.registers[Register::Free as usize];
+    let mut pairs = Pairs { words: state.heap.words_mut(), free, program: &state.program };
+    let question = question.map(|number| pairs.pair(Tag::QUESTION.0, number));
+    let new: Vec<_> = question.into_iter().chain((0..dots).map(|_| DOT)).collect();
+    let tape = &mut state.stack.words_mut()[1..];
+    tape.copy_within(old as usize..state.top as usize - 1, new.len());
+    tape[..new.len()].copy_from_slice(&new);
+    state.top = state.top - old + new.len() as u32;
+    let growth = super::Size { cells: question.is_some().into(), marks: i64::from(dots) - i64::from(old) };
+    let mut rooms = [state.meter.cells.room, state.meter.space.room];
+    state.meter.add(&mut rooms, growth, true);
+    [state.meter.cells.room, state.meter.space.room] = rooms;
 }

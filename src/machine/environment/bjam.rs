@@ -4,7 +4,7 @@
 
 use super::kam::Kam;
 use super::kam::KamRule::{self, *};
-use crate::engine::parts::{Closures, LoggedClosures, Moves};
+use crate::engine::parts::{Closures, LoggedClosureReader, LoggedClosures, Moves};
 use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words};
 
 pub(crate) struct Bjam;
@@ -29,6 +29,6 @@ impl Packed for Bjam {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_job(state.program.term, state.position(), width, state.show_logged_closures(width))
+        View::of_job(state.program.term, state.position(), width, LoggedClosureReader(state).show(width))
     }
 }

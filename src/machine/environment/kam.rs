@@ -1,6 +1,6 @@
 //! Krivine's machine: Figure 1 of *(Not So) Boring Abstract Machines*.
 
-use crate::engine::parts::{Closures, Moves};
+use crate::engine::parts::{ClosureReader, Closures, Moves};
 use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words, rules};
 use KamRule::*;
 
@@ -25,10 +25,10 @@ impl Packed for Kam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        Answer::weak(state.program.term, state.node()?, state.frames().count() as u64)
+        Answer::weak(state.program.term, state.node()?, ClosureReader(state).frames().count() as u64)
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_job(state.program.term, state.position(), width, state.show_job(width))
+        View::of_job(state.program.term, state.position(), width, ClosureReader(state).show_job(width))
     }
 }

@@ -3,7 +3,7 @@
 //! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's arguments,
 //! so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
 
-use crate::engine::parts::{Closures, Moves, Preorder};
+use crate::engine::parts::{ClosureReader, Closures, Moves, Preorder, PreorderReader, drain_preorder};
 use crate::engine::{Answer, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view};
 use crate::term::Shape;
 use ExamRule::*;
@@ -59,20 +59,23 @@ impl Packed for Exam {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        let mut parts = state.show_job(width);
+        let mut parts = ClosureReader(state).show_job(width);
         parts.push((
             "pool",
-            state.show_closures(state.frames().rev().skip(state.get(Register::Below) as usize), width),
+            ClosureReader(state).show_closures(
+                ClosureReader(state).frames().rev().skip(state.get(Register::Below) as usize),
+                width,
+            ),
         ));
-        parts.push(("approximant", view::approximant(width, |out| state.read_preorder(out))));
+        parts.push(("approximant", view::approximant(width, |out| PreorderReader(state).read(out))));
         View::of_job(state.program.term, state.position(), width, parts)
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
-        state.read_preorder(out);
+        PreorderReader(state).read(out);
     }
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-        state.drain_preorder(out);
+        drain_preorder(state, out);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::exam::Exam;
 use super::exam::ExamRule::{self, *};
-use crate::engine::parts::{Closures, Jobs, Moves, Preorder};
+use crate::engine::parts::{Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
 use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, Template, View, Words, view};
 use crate::term::Shape;
 
@@ -48,16 +48,16 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        let mut parts = state.show_jobs(width);
-        parts.push(("approximant", view::approximant(width, |out| state.read_approximant(out))));
+        let mut parts = JobReader(state).show_jobs(width);
+        parts.push(("approximant", view::approximant(width, |out| JobReader(state).read_approximant(out))));
         View::of_job(state.program.term, state.position(), width, parts)
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
-        state.read_approximant(out);
+        JobReader(state).read_approximant(out);
     }
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-        state.drain_approximant(out);
+        drain_jobs(state, out);
     }
 }

@@ -4,7 +4,9 @@
 //! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e, whose
 //! word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
 
-use crate::engine::parts::{Closures, Frame, Moves, SharedForm, Unfolding};
+use crate::engine::parts::{
+    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared, shared_answer,
+};
 use crate::engine::{
     Answer, Direction, HOLE, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view,
 };
@@ -137,7 +139,7 @@ impl Packed for Rknl {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        finished(state).map(|term| state.shared_answer(term))
+        finished(state).map(|term| shared_answer(state, term))
     }
 
     fn view(state: &Memory, width: usize) -> View {
@@ -147,7 +149,8 @@ impl Packed for Rknl {
             Some(_) => (Direction::Up, show(state, Frame { code: state.place(), word: 0, list }, width)),
             None => (Direction::Up, show(state, Frame { code: TERM, word: hand, list }, width)),
         };
-        let stack = view::list(state.frames().rev(), width, |frame, width| show(state, frame, width));
+        let stack =
+            view::list(ClosureReader(state).frames().rev(), width, |frame, width| show(state, frame, width));
         let job = View::of_job(
             state.program.term,
             state.position(),
@@ -163,15 +166,16 @@ impl Packed for Rknl {
     }
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-        let mut unfolding = Unfolding::new(state, state.given(), out);
+        let mut unfolding = Unfolding::new(state, given_shared(state), out);
         let Read { done: (frames, nodes), .. } = read(state, &mut unfolding);
-        let given = unfolding.count.max(state.given()) - nodes;
-        state.drained_shared(frames, given);
+        let given = unfolding.count.max(given_shared(state)) - nodes;
+        drained_shared(state, frames, given);
     }
 }
 
 fn finished(state: &Memory) -> Option<u32> {
-    (state.place() == TERM && state.frames().next().is_none()).then(|| state.get(Register::Hand) as u32)
+    (state.place() == TERM && ClosureReader(state).frames().next().is_none())
+        .then(|| state.get(Register::Hand) as u32)
 }
 
 struct Read {
@@ -188,7 +192,7 @@ fn read(state: &Memory, out: &mut Unfolding) -> Read {
         return Read { holes: 0, done: (0, 0) };
     }
     let (mut read, mut arguments) = (Read { holes: 1, done: (0, 0) }, 0);
-    for (Frame { code, word, .. }, height) in state.frames().zip(1..) {
+    for (Frame { code, word, .. }, height) in ClosureReader(state).frames().zip(1..) {
         match code {
             UPDATE | CACHE => {}
             LAM => out.bind(word),
@@ -205,7 +209,9 @@ fn read(state: &Memory, out: &mut Unfolding) -> Read {
 }
 
 fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> String {
-    view::list(state.entries(list).skip(skip), width, |(_, contents), width| show(state, contents, width))
+    view::list(ClosureReader(state).entries(list).skip(skip), width, |(_, contents), width| {
+        show(state, contents, width)
+    })
 }
 
 /// Shows a frame, or what a location holds.

@@ -2,7 +2,7 @@
 
 use super::iam::IamRule::{self, *};
 use crate::engine::parts::Mark::{Circle, Dot};
-use crate::engine::parts::{BoringToken, Moves};
+use crate::engine::parts::{BoringToken, Moves, show_boring_token};
 use crate::engine::{Answer, Direction, Heap, Memory, Packed, Parts, Site, View, Words};
 
 pub(crate) struct Biam;
@@ -37,6 +37,6 @@ impl Packed for Biam {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_token(state, width, state.show_boring_token(width))
+        View::of_token(state, width, show_boring_token(state, width))
     }
 }

@@ -1,6 +1,6 @@
 //! The Interaction Abstract Machine: Figures 1 and 3 of *The Abstract Machinery of Interaction*.
 
-use crate::engine::parts::{Moves, Token};
+use crate::engine::parts::{Moves, Token, TokenReader};
 use crate::engine::{Answer, DOT, Direction, Heap, Memory, Packed, Parts, Site, View, Words, rules};
 use crate::term::NodeId;
 use IamRule::*;
@@ -52,6 +52,6 @@ impl Packed for Iam {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_token(state, width, state.show_token(width))
+        View::of_token(state, width, TokenReader(state).show_token(width))
     }
 }

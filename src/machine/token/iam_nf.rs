@@ -6,8 +6,10 @@
 //! and the token is turned round: it retraces its way to the head, and ◇ takes it into the argument.
 
 use super::iam::Iam;
+use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, DOT, Detail, Figures, Limit, Memory, Packed, Position, Rule, Run, View, view,
+    Answer, Budget, DOT, Detail, Figures, Limit, Memory, Packed, Position, Rule, Run, View, replace_bottom,
+    view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -87,7 +89,7 @@ impl<'t> IamNf<'t> {
     fn stopped(&mut self, hole: Hole, budget: &mut Budget) -> Result<(), Limit> {
         let node = self.token.program.node(self.token.place());
         if let Some(Answer::Lambda(_)) = Iam::answer(&self.token) {
-            self.token.replace_bottom(0, None, 1);
+            replace_bottom(&mut self.token, 0, None, 1);
             (self.hole, self.room) = (Some(self.approximant.plug_abstraction(hole, node)), self.room - 1);
         } else {
             self.room = 0;
@@ -109,7 +111,7 @@ impl<'t> IamNf<'t> {
             abstractions += u32::from(word == DOT);
             word != DOT
         });
-        Head::Bound(abstractions + question.map_or(0, |word| self.token.question(word)))
+        Head::Bound(abstractions + question.map_or(0, |word| TokenReader(&self.token).question(word)))
     }
 
     /// Records the head that the IAM has found, and puts the next question if there is one.
@@ -118,7 +120,7 @@ impl<'t> IamNf<'t> {
         budget.spend(if arity == 1 { self.token.stack_words().len() as u64 } else { size / 16 })?;
         budget.fit(self.bytes() + 2 * size)?;
         let mut arguments: Vec<_> = self.approximant.plug_head(hole, self.head(node), arity).collect();
-        self.token.replace_bottom(arity, None, 0);
+        replace_bottom(&mut self.token, arity, None, 0);
         arguments.reverse();
         let mut index = 0;
         self.hole = arguments.pop();
@@ -137,7 +139,7 @@ impl<'t> IamNf<'t> {
         let Some(hole) = self.hole else { return Ok(()) };
         self.token.reserve(STRETCH, budget.memory)?;
         // The tape once held the head's arity in marks, so it has room for fewer.
-        self.token.replace_bottom(0, Some(hole.depth), index);
+        replace_bottom(&mut self.token, 0, Some(hole.depth), index);
         self.token.turn();
         Ok(())
     }

@@ -3,7 +3,7 @@
 //! Its log is a shared list, and a logged position saves the whole log. What it saves is always the
 //! entry that was made just before its own. So nothing is ever freed, and the heap is a history.
 
-use crate::engine::parts::{History, Moves};
+use crate::engine::parts::{History, HistoryReader, Moves};
 use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words, rules, view};
 use crate::term::NodeId;
 use JamRule::*;
@@ -33,12 +33,12 @@ impl Packed for Jam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        state.answer_by_marks()
+        HistoryReader(state).answer()
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        let (log, last) = state.indices();
-        let tape = state.show_marks(width, |node| show_logged(state, node, last, width));
+        let (log, last) = HistoryReader(state).indices();
+        let tape = HistoryReader(state).show_marks(width, |node| show_logged(state, node, last, width));
         View::of_token(state, width, vec![("log", show_log(state, log, width)), ("tape", tape)])
     }
 }
@@ -48,7 +48,9 @@ fn show_logged(state: &Memory, node: NodeId, log: u32, width: usize) -> String {
 }
 
 fn show_log(state: &Memory, log: u32, width: usize) -> String {
-    let entries = std::iter::successors(Some(log), |&entry| Some(state.history(entry).1))
+    let entries = std::iter::successors(Some(log), |&entry| Some(HistoryReader(state).entry(entry).1))
         .take_while(|&entry| entry > 0);
-    view::list(entries, width, |entry, width| show_logged(state, state.history(entry).0, entry - 1, width))
+    view::list(entries, width, |entry, width| {
+        show_logged(state, HistoryReader(state).entry(entry).0, entry - 1, width)
+    })
 }

@@ -3,6 +3,7 @@
 //! The JAM's heap already is that history, so the two differ only in how they show a state.
 
 use super::jam::{Jam, JamRule};
+use crate::engine::parts::HistoryReader;
 use crate::engine::{Answer, Memory, Packed, Parts, View, Words, view};
 
 pub(crate) struct Pam;
@@ -18,15 +19,15 @@ impl Packed for Pam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        state.answer_by_marks()
+        HistoryReader(state).answer()
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        let (term, (index, last)) = (state.program.term, state.indices());
-        let entries = (1..=last).rev().map(|entry| state.history(entry));
+        let (term, (index, last)) = (state.program.term, HistoryReader(state).indices());
+        let entries = (1..=last).rev().map(|entry| HistoryReader(state).entry(entry));
         let history =
             view::list(entries, width, |(node, index), _| view::logged(term, node, &index.to_string()));
-        let tape = state.show_marks(width, |node| view::occurrence(term, node));
+        let tape = HistoryReader(state).show_marks(width, |node| view::occurrence(term, node));
         View::of_token(state, width, vec![("history", history), ("index", index.to_string()), ("tape", tape)])
     }
 }

@@ -100,50 +100,52 @@ pub(crate) struct Interpreted {
     pub(crate) is_final: bool,
 }
 
-impl Memory<'_> {
-    /// Takes `fuel` transitions, at least one, for which there is room. It takes fewer if it comes to a
-    /// final state or the watcher stops it.
-    pub(crate) fn interpret<M: Packed, W: Watcher>(&mut self, fuel: u32, watcher: &mut W) -> Interpreted {
-        let (program, fuel) = (&*self.program, i64::from(fuel) - i64::from(self.owed));
-        let mut real = Real::<M, W> {
-            program,
-            spots: &program.spots,
-            sites: &program.sites[..program.spots.len()],
-            heap: self.heap.words_mut(),
-            stack: self.stack.words_mut(),
-            output: self.output.words_mut(),
-            draws: &mut self.draws.words,
-            counts: &mut self.counts,
-            drained: self.drained as i64,
-            pc: self.pc,
-            top: self.top,
-            registers: self.registers,
-            rooms: [self.meter.cells.room, self.meter.space.room],
-            meter: &mut self.meter,
-            fuel,
-            links: 0,
-            direction: Real::<M, W>::direction(self.pc),
-            spot: &program.spots[0],
-            site: Site::Aside,
-            growth: Size::default(),
-            hops: 0,
-            has_jumped: false,
-            machine: PhantomData,
-        };
-        // The headers make this so. Said here, it leaves one comparison in each check of a record.
-        match M::PARTS.heap {
-            Heap::Lists => assert!(real.heap.len() >= ENTRY && real.stack.len() >= 3),
-            Heap::History => assert!(real.heap.len() >= 3),
-            Heap::Token => assert!(real.heap.len() >= 2 && !real.stack.is_empty()),
-        }
-        let is_final = fuel > 0 && real.run(watcher).is_none();
-        let (left, links) = (real.fuel, real.links);
-        (self.pc, self.top, self.registers) = (real.pc, real.top, real.registers);
-        [self.meter.cells.room, self.meter.space.room] = real.rooms;
-        if let Some(rule) = M::LINK {
-            self.counts[rule.index()] += links as u64;
-        }
-        self.owed = (-left).max(0) as u32;
-        Interpreted { left: left.max(0) as u32, transitions: (fuel - left - links) as u64, is_final }
+/// Takes `fuel` transitions, at least one, for which there is room. It takes fewer if it comes to a
+/// final state or the watcher stops it.
+pub(crate) fn interpret<M: Packed, W: Watcher>(
+    state: &mut Memory,
+    fuel: u32,
+    watcher: &mut W,
+) -> Interpreted {
+    let (program, fuel) = (&*state.program, i64::from(fuel) - i64::from(state.owed));
+    let mut real = Real::<M, W> {
+        program,
+        spots: &program.spots,
+        sites: &program.sites[..program.spots.len()],
+        heap: state.heap.words_mut(),
+        stack: state.stack.words_mut(),
+        output: state.output.words_mut(),
+        draws: &mut state.draws.words,
+        counts: &mut state.counts,
+        drained: state.drained as i64,
+        pc: state.pc,
+        top: state.top,
+        registers: state.registers,
+        rooms: [state.meter.cells.room, state.meter.space.room],
+        meter: &mut state.meter,
+        fuel,
+        links: 0,
+        direction: Real::<M, W>::direction(state.pc),
+        spot: &program.spots[0],
+        site: Site::Aside,
+        growth: Size::default(),
+        hops: 0,
+        has_jumped: false,
+        machine: PhantomData,
+    };
+    // The headers make this so. Said here, it leaves one comparison in each check of a record.
+    match M::PARTS.heap {
+        Heap::Lists => assert!(real.heap.len() >= ENTRY && real.stack.len() >= 3),
+        Heap::History => assert!(real.heap.len() >= 3),
+        Heap::Token => assert!(real.heap.len() >= 2 && !real.stack.is_empty()),
     }
+    let is_final = fuel > 0 && real.run(watcher).is_none();
+    let (left, links) = (real.fuel, real.links);
+    (state.pc, state.top, state.registers) = (real.pc, real.top, real.registers);
+    [state.meter.cells.room, state.meter.space.room] = real.rooms;
+    if let Some(rule) = M::LINK {
+        state.counts[rule.index()] += links as u64;
+    }
+    state.owed = (-left).max(0) as u32;
+    Interpreted { left: left.max(0) as u32, transitions: (fuel - left - links) as u64, is_final }
 }
