@@ -116,8 +116,13 @@ pub(crate) trait Run {
         lap.repeat(self, times, budget)
     }
 
-    /// The result, if the state is final.
+    /// The result, if the state is final. With [`Detail::Figures`] it may name another copy of the right node.
     fn answer(&mut self) -> Option<Answer>;
+
+    /// The same with the right node. To find that, the run may have to be made again, within `budget`.
+    fn conclude(&mut self, _budget: &mut Budget) -> Result<Option<Answer>, Limit> {
+        Ok(self.answer())
+    }
 
     /// The message that goes with [`Limit::Stuck`], in several lines.
     fn fault(&self) -> Option<String> {

@@ -3,7 +3,6 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::engine::Limit;
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::syntax::outline::{Origin, Outline};
 use crate::term::Term;
@@ -109,8 +108,7 @@ impl<'a> Nesting<'a> {
         if section.is_none() && taken > 0 {
             return Err(Unfinished::unsupported("it has no node of the term in hand"));
         }
-        let status =
-            if run.answer().is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() };
+        let status = Status::of_run(run.answer().is_some(), stopped);
         Ok(Costs { machine, status, fault: run.fault(), steps })
     }
 

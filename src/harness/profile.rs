@@ -1,6 +1,6 @@
 //! Records space against step, in bounded memory for a run of any length.
 
-use crate::engine::{Count, Limit};
+use crate::engine::Count;
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
@@ -39,8 +39,7 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
         step = figures.steps;
         buckets.push(Bucket { step, peak: figures.peak_space });
     }
-    let status =
-        if run.answer().is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() };
+    let status = Status::of_run(run.answer().is_some(), stopped);
     Ok(SpaceCurve { machine, status, fault: run.fault(), buckets })
 }
 

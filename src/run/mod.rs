@@ -93,13 +93,20 @@ impl Loaded<'_> {
 
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.
     pub(crate) fn run(&mut self, options: &Options) -> Outcome {
-        let (mut budget, before, start) = (options.budget(), self.run.compilation().time, Instant::now());
+        let mut budget = options.budget();
+        let compiling_before = self.run.compilation().time;
+        let start = Instant::now();
         let stopped = self.run.advance(options.max_steps, &mut budget);
-        let (elapsed, compilation) = (start.elapsed(), self.run.compilation());
-        let (answer, (method, compile_time)) = (self.run.answer(), self.compilation());
+        let elapsed = start.elapsed();
+        let compiling = self.run.compilation().time - compiling_before;
+        let (method, compile_time) = self.compilation();
         let Figures { steps, rules, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
+        // Naming the result is no part of the run, so it gets the limits anew.
+        let concluded = self.run.conclude(&mut options.budget());
+        let stopped = concluded.as_ref().map_or_else(|&limit| Err(limit), |_| stopped);
+        let answer = concluded.ok().flatten();
         Outcome {
-            status: if answer.is_some() { Status::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() },
+            status: Status::of_run(answer.is_some(), stopped),
             reason: None,
             fault: self.run.fault(),
             answer,
@@ -109,7 +116,7 @@ impl Loaded<'_> {
             peak_space,
             peak_bytes,
             method,
-            time: elapsed.saturating_sub(compilation.time - before),
+            time: elapsed.saturating_sub(compiling),
             compile_time,
         }
     }

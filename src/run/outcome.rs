@@ -64,6 +64,13 @@ impl Status {
     }
 }
 
+impl Status {
+    /// That of a run which was allowed some steps. If it is not final and met no other limit, they ran out.
+    pub(crate) fn of_run(is_final: bool, stopped: Result<(), Limit>) -> Self {
+        if is_final { Self::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() }
+    }
+}
+
 impl From<Limit> for Status {
     fn from(limit: Limit) -> Self {
         match limit {

@@ -34,7 +34,10 @@ fn observe<M: Packed>(
                 .advance(steps, &mut Budget::new(Duration::MAX, 1 << 30))
                 .expect("the run is within its limits");
         }
-        let (figures, answer, mut digest) = (machine.figures(), machine.answer(), Digest::new());
+        let figures = machine.figures();
+        let answer =
+            machine.conclude(&mut Budget::new(Duration::MAX, 1 << 30)).expect("it has fitted before");
+        let mut digest = Digest::new();
         if answer.as_ref().is_none_or(|answer| answer.buildable_size().is_some())
             && (answer.is_some() || M::PARTS.has_chains || M::PARTS.pool.is_some())
         {

@@ -1,6 +1,7 @@
 //! The engine keeps its promises: exact counts, exact cuts, and code that takes the steps.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use proptest::prelude::*;
 
@@ -8,7 +9,7 @@ use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
-    Backend, Detail, Lap, MAX_COST, MAX_PATH, Packed, Policy, Register, Run, Tiered, Traffic,
+    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_PATH, Packed, Policy, Register, Run, Tiered, Traffic,
 };
 use crate::machine::environment::kam::Kam;
 use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};
@@ -223,4 +224,17 @@ fn the_manual_quotes_the_kam_as_it_is() {
     assert!(
         quoted.len() == 4 && quoted.iter().all(|code| sources.iter().any(|source| source.contains(code)))
     );
+}
+
+#[test]
+fn the_run_that_names_the_copy_keeps_to_its_limits() {
+    let text = format!(r"(\a k.#17 #2 (\x.x) a) (\y.y) (\f.f{})", r" (\y.y)".repeat(150));
+    let term: Term = text.parse().unwrap();
+    let conclude = |time| {
+        let mut run = Tiered::<Kam>::new(&term, 0, Policy::Interpret, Detail::Figures);
+        run.advance(u64::MAX, &mut budget()).unwrap();
+        run.conclude(&mut Budget::new(time, 1 << 30)).map(|answer| answer.is_some())
+    };
+    assert_eq!(conclude(Duration::MAX), Ok(true));
+    assert_eq!(conclude(Duration::ZERO), Err(Limit::Time));
 }

@@ -1,7 +1,5 @@
 //! The run of a packed machine.
 
-use std::time::Duration;
-
 use super::emit::emit;
 use super::installed::Backend;
 use super::native::Native;
@@ -78,18 +76,23 @@ impl<M: Packed> Run for Tiered<'_, M> {
     fn answer(&mut self) -> Option<Answer> {
         self.engine.tally();
         let state = self.engine.state();
-        match M::answer(state).filter(|_| state.owed == 0)? {
-            // Only a run that tells the copies apart can say at which of them this one ended.
-            Answer::Lambda(node) if state.program.is_ambiguous(NodeId(node)) => {
-                let policy = if self.tiers.is_watched() { Policy::WhenHot } else { self.tiers.policy };
-                let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
-                apart.engine.swap_arrays(&mut self.engine);
-                self.with_twins = Some(Box::new(std::mem::replace(self, apart)));
-                self.advance(u64::MAX, &mut Budget::new(Duration::MAX, u64::MAX)).ok()?;
-                self.answer()
-            }
-            answer => Some(answer),
+        M::answer(state).filter(|_| state.owed == 0)
+    }
+
+    fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
+        let answer = self.answer();
+        let state = self.engine.state();
+        if !matches!(answer, Some(Answer::Lambda(node)) if state.program.is_ambiguous(NodeId(node))) {
+            return Ok(answer);
         }
+        // Only a run that tells the copies apart can say at which of them this one ended. It takes the same steps.
+        let policy = if self.tiers.is_watched() { Policy::WhenHot } else { self.tiers.policy };
+        let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
+        let steps = self.figures().steps;
+        apart.engine.swap_arrays(&mut self.engine);
+        self.with_twins = Some(Box::new(std::mem::replace(self, apart)));
+        self.advance(steps, budget)?;
+        Ok(self.answer())
     }
 
     fn figures(&mut self) -> Figures {
