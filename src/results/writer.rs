@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::sync::LazyLock;
 
 use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
@@ -12,30 +13,30 @@ use crate::run::{Method, Status};
 /// Writes rows as CSV. It buffers them, so flush it to see a failure.
 pub struct RowWriter<W: Write>(BufWriter<W>);
 
-/// The `csv` crate takes longer for a row than a tiny term takes to run, so cells are written here.
+/// A `csv::Writer` takes longer for a row than a tiny term takes to run. So numbers are written directly,
+/// and only text goes through that crate's core.
 trait Cell {
     fn write(&self, out: &mut Vec<u8>);
 }
 
-fn quoted(mark: &str, text: &str, out: &mut Vec<u8>) {
-    const IS_SPECIAL: [bool; 256] = {
-        let mut table = [false; 256];
-        [table[b',' as usize], table[b'"' as usize], table[b'\n' as usize], table[b'\r' as usize]] =
-            [true; 4];
-        table
-    };
-    if text.bytes().fold(false, |any, byte| any | IS_SPECIAL[usize::from(byte)]) {
-        ["\"", mark, &text.replace('"', "\"\""), "\""].iter().for_each(|part| out.extend(part.as_bytes()));
-    } else {
-        if !mark.is_empty() {
-            out.extend(mark.bytes());
-        }
-        out.extend_from_slice(text.as_bytes());
+static QUOTING: LazyLock<csv_core::Writer> = LazyLock::new(csv_core::Writer::new);
+
+fn field(text: &str, out: &mut Vec<u8>) {
+    if !QUOTING.should_quote(text.as_bytes()) {
+        return out.extend_from_slice(text.as_bytes());
     }
+    let quote = QUOTING.get_quote();
+    out.push(quote);
+    let start = out.len();
+    // At worst each byte is doubled.
+    out.resize(start + 2 * text.len(), 0);
+    let (_, _, written) = csv_core::quote(text.as_bytes(), &mut out[start..], quote, quote, true);
+    out.truncate(start + written);
+    out.push(quote);
 }
 
 fn shown(value: &impl Display, out: &mut Vec<u8>) {
-    quoted("", &value.to_string(), out);
+    field(&value.to_string(), out);
 }
 
 fn digits(number: u64, out: &mut Vec<u8>) {
@@ -53,7 +54,7 @@ macro_rules! cells {
     )*};
 }
 cells! {
-    String: |text, out| quoted(if needs_mark(text) { "'" } else { "" }, text, out),
+    String: |text, out| if needs_mark(text) { field(&format!("'{text}"), out) } else { field(text, out) },
     u64: |number, out| digits(*number, out),
     u32: |number, out| digits((*number).into(), out),
     Count: |count, out| match count.to_u64() { Some(small) => digits(small, out), None => shown(count, out) },
