@@ -97,7 +97,9 @@ impl Limits {
 
     /// The limit on memory for a run that has the computer to itself.
     pub(super) fn memory_alone(&self) -> u64 {
-        self.max_memory.map_or_else(|| host::memory_share(1), |size| size.0).min(host::address_space_share(1))
+        // The evaluator maps about three times its limit, and Windows charges all of that at once.
+        let default = || host::memory_share(if cfg!(windows) { 4 } else { 1 });
+        self.stated_memory().unwrap_or_else(default).min(host::address_space_share(1))
     }
 }
 

@@ -13,6 +13,9 @@ const MAX_WORDS: usize = 1 << 30;
 /// A larger array gets address space for all that it may grow to, so it is never copied again.
 const MAX_SMALL: usize = 1 << 16;
 
+/// Windows charges all of a mapping to its limit on memory at once. So there an array doubles, and is copied.
+const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
+
 /// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -85,7 +88,8 @@ impl Buffer {
             _ => {
                 let whole_pages = |words: usize| (4 * words).next_multiple_of(HUGE_PAGE);
                 let map = |words| MmapOptions::new().len(whole_pages(words)).no_reserve_swap().map_anon();
-                let mut bytes = map(most).or_else(|_| map(most.min(2 * len))).map_err(|_| Limit::Memory)?;
+                let whole = IS_ADDRESS_SPACE_FREE.then(|| map(most).ok()).flatten();
+                let mut bytes = whole.or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]
                 let _ = bytes.advise(memmap2::Advice::HugePage);
