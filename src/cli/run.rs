@@ -97,6 +97,16 @@ pub(super) fn predict(args: PredictArgs) -> Exit {
     args.batch.run(study, &args.limits, args.syntax.terms(&args.paths, args.program.feed()?)?)
 }
 
+/// What to say when a signal has stopped a study.
+fn resume_hint(study: &Study, rows: &str) -> String {
+    match &study.csv {
+        Some(path) => {
+            format!("stopped; {} has {rows}: to go on, run the same command with --resume", path.display())
+        }
+        None => format!("stopped after {rows}; with --csv FILE, --resume could go on from there"),
+    }
+}
+
 impl Batch {
     fn run(self, study: Study, limits: &Limits, terms: Terms) -> Exit {
         let is_piped = self.csv.as_ref().is_some_and(|path| path.as_os_str() == "-");
@@ -114,14 +124,7 @@ impl Batch {
         };
         let files = terms.files.clone();
         let mut rows = study.run(terms)?;
-        let hint = match &study.csv {
-            Some(path) => format!(
-                "stopped; {} has the finished rows: to go on, run the same command with --resume",
-                path.display()
-            ),
-            None => "stopped; with --csv FILE, --resume could go on from there".into(),
-        };
-        let watch = signals::Watch::new(&rows.halt(), hint);
+        let watch = signals::Watch::new(&rows.halt(), resume_hint(&study, "the finished rows"));
         if study.resume {
             console::note(&format!("kept {} rows", rows.kept()));
         }
@@ -129,15 +132,7 @@ impl Batch {
         let count = rows.kept() + rows.progress().rows;
         drop(rows);
         if watch.has_fired() && !matches!(exit, Err(super::Failure::Message(_))) {
-            console::note(&match &study.csv {
-                Some(path) => format!(
-                    "stopped; {} has {count} rows: to go on, run the same command with --resume",
-                    path.display()
-                ),
-                None => {
-                    format!("stopped after {count} rows; with --csv FILE, --resume could go on from there")
-                }
-            });
+            console::note(&resume_hint(&study, &format!("{count} rows")));
             watch.die();
         }
         exit

@@ -78,6 +78,21 @@ fn rows_behind_an_endless_job_survive_each_signal() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_signal_says_how_to_resume_though_nobody_reads_the_table() {
+    let desk = Desk::new();
+    desk.write("t.lam", "(\\x.x) (\\y.y)\n".repeat(100_000));
+    let mut child = desk.command("t.lam --runs 1 --csv r.csv", &[]).spawn().unwrap();
+    // The table of so many rows is more than a pipe holds, so its writer is blocked.
+    let _unread = child.stdout.take();
+    wait_until(&mut child, || {
+        std::fs::read_to_string(desk.path("r.csv")).is_ok_and(|csv| csv.lines().count() > 3000)
+    });
+    kill(&child, "TERM");
+    Ran::from(child.wait_with_output().unwrap()).says("to go on, run the same command with --resume");
+}
+
+#[test]
 fn a_file_that_was_written_out_of_order_ends_in_order() {
     let desk = Desk::new();
     desk.write("t.lam", format!("{OMEGA}\n#1\n#2\n"));
