@@ -31,29 +31,34 @@ pub(super) struct Args {
 /// The line for a normal form that has been found, and has too many nodes to print.
 const TOO_LARGE: &str = "-- too-large-to-print";
 
-/// What to do about a line that names a limit.
-fn cure(line: &str) -> Option<&'static str> {
-    let cures = [
-        (Status::StepLimit, "the limit on steps was reached; --max-steps raises it"),
-        (Status::Timeout, "the time ran out; --timeout gives more"),
-        (Status::MemoryLimit, "the limit on memory was reached; --max-memory raises it"),
-    ];
-    let (_, status) = line.rsplit_once("-- ")?;
-    cures.into_iter().find(|cure| cure.0.name() == status).map(|cure| cure.1)
+/// What is printed for a term.
+struct Line {
+    text: String,
+    status: Status,
+}
+
+/// What to do about a limit.
+fn cure(status: Status) -> Option<&'static str> {
+    match status {
+        Status::StepLimit => Some("the limit on steps was reached; --max-steps raises it"),
+        Status::Timeout => Some("the time ran out; --timeout gives more"),
+        Status::MemoryLimit => Some("the limit on memory was reached; --max-memory raises it"),
+        _ => None,
+    }
 }
 
 const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \\x.x; `goibench exec` prints the output";
 
 impl Args {
     /// If it has no line, it has said why.
-    fn line(&self, name: &str, term: &Term, options: &Options) -> Result<String, Verdict> {
+    fn line(&self, name: &str, term: &Term, options: &Options) -> Result<Line, Verdict> {
         let mut loaded = match self.machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
             Err(why) => {
                 if let Some(reason) = why.reason {
                     console::warn(format!("{}: {reason}", self.machine));
                 }
-                return Ok(format!("-- {}", why.status));
+                return Ok(Line { text: format!("-- {}", why.status), status: why.status });
             }
         };
         let (outcome, is_strong) = (loaded.run(options), self.machine.spec().strength == Strength::Strong);
@@ -75,15 +80,16 @@ impl Args {
                 ));
             })
         };
-        match &outcome.answer {
-            Some(_) if is_strong => built().map_or(Ok(TOO_LARGE.into()), print),
-            Some(answer) => Ok(answer.to_string()),
+        let text = match &outcome.answer {
+            Some(_) if is_strong => built().map_or(Ok(TOO_LARGE.into()), print)?,
+            Some(answer) => answer.to_string(),
             None => {
                 let known = (is_strong && self.approximant).then(built).and_then(Result::ok);
                 let known = known.map(|known| print(known).map(|text| text + " ")).transpose()?;
-                Ok(format!("{}-- {}", known.unwrap_or_default(), outcome.status))
+                format!("{}-- {}", known.unwrap_or_default(), outcome.status)
             }
-        }
+        };
+        Ok(Line { text, status: outcome.status })
     }
 }
 
@@ -97,9 +103,10 @@ pub(super) fn run(args: Args) -> Exit {
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
-        let line = line.unwrap_or_else(|_| format!("-- {}", Status::Error));
-        writeln!(std::io::stdout(), "{line}")?;
-        for hint in cure(&line).into_iter().chain(is_driven.then_some(DRIVEN)) {
+        let line =
+            line.unwrap_or_else(|_| Line { text: format!("-- {}", Status::Error), status: Status::Error });
+        writeln!(std::io::stdout(), "{}", line.text)?;
+        for hint in cure(line.status).into_iter().chain(is_driven.then_some(DRIVEN)) {
             if !said.contains(&hint) {
                 console::note(hint);
                 said.push(hint);

@@ -11,7 +11,7 @@ use crate::term::{Shape, Term};
 /// The limits are checked after so many transitions. One that may take much checks them itself.
 const STRETCH: u64 = 64;
 
-/// A state with its transition rules. Cloning an initial state is cheap.
+/// A state with its transition rules. Each run starts from a clone of the initial state.
 pub(crate) trait Stepped: Clone {
     type Rule: Rule;
     /// `u64`, unless the count can pass 64 bits.

@@ -1,7 +1,7 @@
 //! Charges each step of a run to the definition whose text holds the machine's node.
 
 use indexmap::IndexMap;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::syntax::outline::{Origin, Outline};
@@ -67,7 +67,7 @@ impl<'a> Nesting<'a> {
         }
         let mut namesakes = FxHashMap::<&str, u32>::default();
         firsts.keys().for_each(|origin| *namesakes.entry(origin.name()).or_default() += 1);
-        let (mut taken, mut repeats) = (FxHashSet::default(), FxHashMap::<String, u32>::default());
+        let mut uses = FxHashMap::<String, u32>::default();
         for (origin, parent) in firsts {
             let mut label = match parent.map(|parent| self.origin(parent)) {
                 Some(Origin::Definition(outer, _)) if namesakes[origin.name()] > 1 => {
@@ -75,9 +75,9 @@ impl<'a> Nesting<'a> {
                 }
                 _ => origin.name().to_owned(),
             };
-            if !taken.insert(label.clone()) {
-                let count = repeats.entry(label.clone()).or_insert(1);
-                *count += 1;
+            let count = uses.entry(label.clone()).or_default();
+            *count += 1;
+            if *count > 1 {
                 label = format!("{label}({count})");
             }
             self.labels.insert(origin, label);

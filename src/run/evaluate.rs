@@ -27,11 +27,10 @@ const PIECES_PER_READING: u32 = 1 << 12;
 const PATIENCE: u32 = 8;
 
 fn settings(options: &Options) -> Settings {
-    let has_spare_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
     let compiling = match options.engine {
         Engine::Interp => Compiling::Never,
         Engine::Jit => Compiling::After(1, Backend::Cranelift),
-        Engine::Auto => Compiling::Meanwhile(if has_spare_core { 300 } else { 5000 }),
+        Engine::Auto => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
     };
     let limit = options.max_memory.min(Options::MAX_MEMORY);
     Settings { memory: limit.saturating_sub(PROCESS).max(limit / 4), compiling, is_cramped: false }

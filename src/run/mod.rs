@@ -82,6 +82,11 @@ impl Machine {
     }
 }
 
+/// Whether another thread can compile while a run goes on.
+fn has_spare_core() -> bool {
+    std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+}
+
 const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
 
 impl Loaded<'_> {

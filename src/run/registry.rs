@@ -186,11 +186,7 @@ fn policy(options: &Options) -> Policy {
         (Engine::Interp, _) => Policy::Interpret,
         _ if goibench_jit::host_support().is_err() => Policy::Interpret,
         (_, Purpose::Timing) => Policy::Watch,
-        (_, Purpose::Answering)
-            if std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) =>
-        {
-            Policy::Meanwhile
-        }
+        (_, Purpose::Answering) if super::has_spare_core() => Policy::Meanwhile,
         _ => Policy::WhenHot,
     }
 }

@@ -65,6 +65,7 @@ pub(super) struct Mode {
     lefts: usize,
     /// How many braces are open within a `{\displaystyle`, with its own, which is no parenthesis.
     braces: usize,
+    /// How many of those hold a whole environment.
     wrappers: usize,
     is_aligned: bool,
     /// Whether a λ has had no dot yet.
