@@ -1,6 +1,6 @@
 //! Messages and progress, on standard error. Colour follows `NO_COLOR` and the terminal.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::sync::LazyLock;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -34,6 +34,13 @@ fn line(text: &str) {
 
 pub(super) fn note(message: &str) {
     line(&visible(message));
+}
+
+/// A note that does not wait for the progress bar, which a blocked table keeps locked.
+pub(super) fn last_note(message: &str) {
+    let mut stderr = std::io::stderr();
+    let past_the_bar = if stderr.is_terminal() { "\n" } else { "" };
+    _ = writeln!(stderr, "{past_the_bar}{}", visible(message));
 }
 
 pub(super) fn warn(message: impl AsRef<str>) {

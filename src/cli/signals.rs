@@ -32,7 +32,7 @@ impl Watch {
             }
             std::thread::sleep(GRACE);
             // The same reader may block the message too.
-            _ = std::thread::Builder::new().spawn(move || super::console::note(&hint));
+            _ = std::thread::Builder::new().spawn(move || super::console::last_note(&hint));
             std::thread::sleep(GRACE / 10);
             late.die();
         });
