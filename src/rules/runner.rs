@@ -162,7 +162,7 @@ impl Run for Runner<'_> {
     }
 
     fn blocks(&self) -> Option<String> {
-        Some(super::compile::emit(&self.tiers.whole(&self.engine)).to_string())
+        Some(super::compile::emit(&self.tiers.whole(&self.engine)).listing(|_| None))
     }
 
     fn compilation(&self) -> Compilation {

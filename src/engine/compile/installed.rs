@@ -3,12 +3,12 @@
 //! A frame is an array of 64-bit words. A machine's own slots come first. Then comes the address of the code for
 //! each place, and then a counter for each commit.
 
-use std::fmt;
 use std::thread::JoinHandle;
 
 use goibench_jit::{Code, Error, Function};
 
 use crate::engine::place::{Pc, Spot};
+use crate::engine::{Direction, Position};
 
 /// The function for a place that has no tree. The first one is what calls the others.
 pub(crate) const FALLBACK: usize = 1;
@@ -45,16 +45,23 @@ pub(crate) struct Emitted<C> {
     pub(crate) after: Option<usize>,
 }
 
-impl<C> fmt::Display for Emitted<C> {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let places = self.entries.iter().map(|(place, _)| format!("for place {}", place.0));
-        let titles = self.titles.iter().cloned().chain(places);
+impl<C> Emitted<C> {
+    /// The functions as text. `position` says where in the term a place is, if it knows.
+    pub(crate) fn listing(&self, position: impl Fn(Pc) -> Option<Position>) -> String {
+        let title = |place: Pc| match position(place) {
+            Some((node, Direction::Down)) => format!("for place {}, at node {}", place.0, node.0),
+            Some((node, Direction::Up)) => format!("for place {}, going up from node {}", place.0, node.0),
+            None => format!("for place {}", place.0),
+        };
+        let titles = self.titles.iter().cloned().chain(self.entries.iter().map(|&(place, _)| title(place)));
+        let mut parts = Vec::new();
         for (index, (function, title)) in self.functions.iter().zip(titles).enumerate() {
-            write!(f, "{}f{index}, {title}:\n{function}", if index == 0 { "" } else { "\n" })?;
+            parts.push(format!("f{index}, {title}:\n{function}"));
         }
-        self.routine
-            .iter()
-            .try_for_each(|routine| write!(f, "\nthe routine, which frees entries:\n{routine}"))
+        if let Some(routine) = &self.routine {
+            parts.push(format!("the routine, which frees entries:\n{routine}"));
+        }
+        parts.join("\n")
     }
 }
 

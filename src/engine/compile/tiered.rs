@@ -70,7 +70,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn blocks(&self) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(emit(timed.tiers.whole(&timed.engine)).to_string())
+        Some(emit(timed.tiers.whole(&timed.engine)).listing(|place| M::PARTS.position(place)))
     }
 
     fn answer(&mut self) -> Option<Answer> {
