@@ -14,6 +14,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
     desk.run("init corpus").ok();
     let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
     for name in [
+        "architecture",
         "csv",
         "gate",
         "input",
@@ -24,6 +25,9 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "prediction",
         "programs",
         "reports",
+        "rules",
+        "rust-machines",
+        "studies",
     ] {
         let page = std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR"))).unwrap();
         let [("sh", commands), ("", output)] = blocks(&page).take(2).collect::<Vec<_>>()[..] else {
