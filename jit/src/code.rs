@@ -71,7 +71,8 @@ impl Code {
         let ids =
             all.iter().map(|(_, signature)| module.declare_anonymous_function(signature).map_err(error));
         let ids = ids.collect::<Result<Vec<_>, _>>()?;
-        let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
+        let mut context = module.make_context();
+        let mut scratch = FunctionBuilderContext::new();
         for ((function, signature), &id) in all.into_iter().zip(&ids) {
             context.clear();
             context.func.signature = signature;

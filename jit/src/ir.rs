@@ -283,7 +283,9 @@ impl fmt::Display for Operand {
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (base, stride, bytes) = (self.base, self.stride.bytes(), self.bytes);
+        let base = self.base;
+        let stride = self.stride.bytes();
+        let bytes = self.bytes;
         match self.index {
             Operand::Const(index) => write!(f, "[{base}{:+}]", stride * index + i64::from(bytes)),
             index => write!(f, "[{base}+{stride}*{index}{bytes:+}]"),

@@ -31,7 +31,8 @@ pub(crate) fn lower(
     module: &mut JITModule,
     ids: &[FuncId],
 ) {
-    let (mut builder, config) = (FunctionBuilder::new(target, context), module.target_config());
+    let mut builder = FunctionBuilder::new(target, context);
+    let config = module.target_config();
     let mut values = vec![None; source.values as usize];
     let mut blocks = Vec::new();
     for block in &source.blocks {
@@ -70,8 +71,8 @@ impl Lower<'_> {
         {
             return (base, bytes);
         }
-        let (index, shift) =
-            (self.operand(address.index), self.operand(Operand::Const(stride.ilog2().into())));
+        let index = self.operand(address.index);
+        let shift = self.operand(Operand::Const(stride.ilog2().into()));
         let scaled = self.builder.ins().ishl(index, shift);
         (self.builder.ins().iadd(base, scaled), address.bytes)
     }
@@ -106,10 +107,8 @@ impl Lower<'_> {
                 }
             }
             Callee::At(address) => {
-                let (address, signature) = (
-                    self.operand(address),
-                    self.builder.import_signature(signature(CallConv::Tail, args.len())),
-                );
+                let address = self.operand(address);
+                let signature = self.builder.import_signature(signature(CallConv::Tail, args.len()));
                 let ins = self.builder.ins();
                 if is_tail {
                     ins.return_call_indirect(signature, address, &args)
@@ -179,7 +178,8 @@ impl Lower<'_> {
                 };
                 let (a, b) = (self.operand(a), self.operand(b));
                 let holds = self.builder.ins().icmp(cond, a, b);
-                let (next, otherwise) = (self.builder.create_block(), self.block(otherwise));
+                let next = self.builder.create_block();
+                let otherwise = self.block(otherwise);
                 self.builder.ins().brif(holds, next, &[], otherwise, &[]);
                 self.builder.switch_to_block(next);
             }

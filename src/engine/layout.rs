@@ -134,7 +134,8 @@ impl Layout {
         outer: NodeId,
         mut slots: impl FnMut() -> u32,
     ) -> impl Iterator<Item = u32> {
-        let (mut chain, mut binders) = (None, term[outer].depth..term[node].depth);
+        let mut chain = None;
+        let mut binders = term[outer].depth..term[node].depth;
         std::iter::from_fn(move || {
             if self.logs_binders {
                 return binders.next().map(|_| slots());
@@ -145,7 +146,8 @@ impl Layout {
             while term[node].level == term[term[node].parent].level {
                 node = term[node].parent;
             }
-            let (word, joins) = (chain.take().unwrap_or_else(&mut slots), self.joins(term, node));
+            let word = chain.take().unwrap_or_else(&mut slots);
+            let joins = self.joins(term, node);
             node = term[node].parent;
             chain = joins.then(|| heap[word as usize + 1]);
             Some(if joins { heap[word as usize] } else { word })

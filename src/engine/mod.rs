@@ -62,7 +62,9 @@ pub(crate) fn drain(
     given: &mut u64,
     out: &mut dyn FnMut(Shape),
 ) {
-    let (mut seen, mut applications, mut is_normal) = (0, 0, true);
+    let mut seen = 0;
+    let mut applications = 0;
+    let mut is_normal = true;
     approximant(&mut |shape| match shape {
         _ if !is_normal => {}
         Shape::App => applications += 1,

@@ -40,11 +40,13 @@ fn code_for(function: &mut Function, frame: Operand, pc: Operand) -> Callee {
 
 pub(super) fn emit(mut plan: Plan<Context>) -> Emitted<Tally> {
     let parts = plan.paths.program.parts;
-    let (passed, mut exprs) = (Slot::passed(parts), std::mem::take(&mut plan.paths.exprs));
+    let passed = Slot::passed(parts);
+    let mut exprs = std::mem::take(&mut plan.paths.exprs);
 
     let (mut entrance, args) = Function::new(1);
     let mut load = |name| entrance.load(Width::I64, slot(args[0], name));
-    let (pc, state) = (load(Slot::Pc), [Slot::Heap].iter().chain(&passed).map(|&name| load(name)));
+    let pc = load(Slot::Pc);
+    let state = [Slot::Heap].iter().chain(&passed).map(|&name| load(name));
     let state: Vec<_> = args.iter().copied().chain(state).collect();
     let code = code_for(&mut entrance, args[0], pc);
     entrance.call(code, &state);
@@ -69,7 +71,8 @@ pub(super) fn emit(mut plan: Plan<Context>) -> Emitted<Tally> {
     let first_counter = Slot::COUNT + plan.paths.program.spots.len() + plan.after.unwrap_or(0);
     let trees = plan.busiest_first();
     let entries: Vec<_> = trees.iter().map(|&(pc, _)| pc).zip(functions.len()..).collect();
-    let (by_place, mut commits) = (entries.iter().copied().collect(), Vec::new());
+    let by_place = entries.iter().copied().collect();
+    let mut commits = Vec::new();
     for (pc, root) in trees {
         let mut emitter = Emitter::new(exprs, passed);
         let start = (pc, emitter.begin_loop());

@@ -113,7 +113,8 @@ impl Emitter {
                 self.function.binary(BinOp::Sub, a, b)
             }
             Form::Select(tested, bound, choices) => {
-                let (tested, choices) = (self.value(tested), choices.map(|expr| self.value(expr)));
+                let tested = self.value(tested);
+                let choices = choices.map(|expr| self.value(expr));
                 self.function.select_below(tested, bound, choices)
             }
         };

@@ -68,7 +68,8 @@ impl<C> Emitted<C> {
 type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
 fn compiled<C>(mut emitted: Emitted<C>, backend: Backend) -> Compiled<C> {
-    let (functions, routine) = (std::mem::take(&mut emitted.functions), emitted.routine.take());
+    let functions = std::mem::take(&mut emitted.functions);
+    let routine = emitted.routine.take();
     Ok((backend.compile(functions, routine)?, emitted))
 }
 

@@ -38,8 +38,8 @@ pub(super) struct Native<'t, M> {
 
 impl<'t, M: Packed> Native<'t, M> {
     pub(super) fn new(term: &'t Term, depth: u32, detail: Detail, backend: Backend) -> Self {
-        let (state, code) =
-            (Memory::new(term, M::PARTS, depth, detail), Installed::new(backend, Slot::COUNT));
+        let state = Memory::new(term, M::PARTS, depth, detail);
+        let code = Installed::new(backend, Slot::COUNT);
         Self { state, code, spent: 0, room: 0, traffic: Traffic::default(), machine: PhantomData }
     }
 
@@ -63,7 +63,8 @@ impl<'t, M: Packed> Native<'t, M> {
     /// Makes the state the one that the code has left in the frame.
     #[inline]
     fn leave(&mut self) {
-        let (slots, state) = (&self.code.frame[..Slot::COUNT], &mut self.state);
+        let slots = &self.code.frame[..Slot::COUNT];
+        let state = &mut self.state;
         let get = |slot: Slot| slots[slot.index()];
         // A wide load of words that were just stored one by one would stall.
         state.registers = Register::ALL.map(|register| std::hint::black_box(get(register.into())));
@@ -73,7 +74,8 @@ impl<'t, M: Packed> Native<'t, M> {
         let (cells, space) = (&mut state.meter.cells, &mut state.meter.space);
         cells.peak += get(Slot::CellRoom) - cells.room - get(Slot::Freed);
         space.peak += get(Slot::SpaceRoom) - space.room;
-        (cells.room, space.room) = (get(Slot::CellRoom), get(Slot::SpaceRoom));
+        cells.room = get(Slot::CellRoom);
+        space.room = get(Slot::SpaceRoom);
     }
 
     /// Its counts and peaks lack what compiled code has done since [`Self::tally`].
@@ -109,7 +111,9 @@ impl<'t, M: Packed> Native<'t, M> {
     ) -> Result<(), Limit> {
         self.restart();
         self.reserve(room, budget.memory)?;
-        let (spare, registers, top) = (room.saturating_sub(steps), self.state.registers, self.state.top);
+        let spare = room.saturating_sub(steps);
+        let registers = self.state.registers;
+        let top = self.state.top;
         let start = self.slots();
         for _ in 0..times {
             self.state.empty_arrays();
@@ -122,7 +126,9 @@ impl<'t, M: Packed> Native<'t, M> {
                 }
                 self.leave();
             } else {
-                (self.state.pc, self.state.registers, self.state.top) = (Pc::START, registers, top);
+                self.state.pc = Pc::START;
+                self.state.registers = registers;
+                self.state.top = top;
             }
             while self.room > spare && self.interpret(self.room - spare, &mut Yielding, budget) {
                 self.run(budget);

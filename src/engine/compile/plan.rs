@@ -158,7 +158,8 @@ impl<P: Paths> Plan<P> {
     /// Adds bases for the places that the trees lead to, and then for `places`, as far as `budget` goes.
     pub(super) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
         let mut next: Vec<_> = self.entries().flat_map(|(_, root)| self.successors(root)).collect();
-        let (mut size, budget) = (self.size(), budget.min(self.fitted(MAX_SIZE)));
+        let mut size = self.size();
+        let budget = budget.min(self.fitted(MAX_SIZE));
         while let Some(pc) = next.pop().or_else(|| places.next()) {
             if size > budget {
                 return;
@@ -320,7 +321,8 @@ impl<P: Paths> Plan<P> {
         if let Some(&root) = self.roots.get(&pc) {
             return root;
         }
-        let (path, way) = (self.paths.start(pc), Way { rule: 0, to: None, hops: None });
+        let path = self.paths.start(pc);
+        let way = Way { rule: 0, to: None, hops: None };
         let root = self.add(Branch { way, path, script: Script::default() }, true);
         self.extend(root, 1);
         let root = (self[root].path.steps() > 0 || !self[root].children.is_empty()).then_some(root);
@@ -368,8 +370,8 @@ impl<P: Paths> Plan<P> {
         for (index, sample) in samples.iter().enumerate() {
             let (mut at, mut was_compiled) = (self.start(sample, index), false);
             while at < sample.len() {
-                let (bar, pc) =
-                    (bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES)), sample[at - 1].to);
+                let bar = bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES));
+                let pc = sample[at - 1].to;
                 let root = self.roots.get(&pc).copied().unwrap_or_else(|| {
                     let times = wanted.entry(pc).or_default();
                     *times += 1;

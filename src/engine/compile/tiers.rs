@@ -242,7 +242,8 @@ impl Tiers {
         self.compiling(engine, |tiers, engine| {
             let mut plan = tiers.plan(engine);
             let traffic = plan.guide(&tiers.profile.samples, bar);
-            let (rate, cost) = (E::COSTS.rate(traffic), plan.size() as u64 * price);
+            let rate = E::COSTS.rate(traffic);
+            let cost = plan.size() as u64 * price;
             let saving = 1.0 - rate / present;
             let is_worth_it = traffic.commits > 0 && saving > 0.15 && saving * horizon as f64 > cost as f64;
             is_worth_it.then_some(plan)
@@ -274,7 +275,9 @@ impl Tiers {
 
     /// The plan for all that the run has reached, whatever it costs to compile.
     pub(crate) fn whole<E: Engine>(&self, engine: &E) -> Plan<E::Paths> {
-        let (mut plan, sampled, traffic) = (self.plan(engine), self.profile.transitions(), engine.traffic());
+        let mut plan = self.plan(engine);
+        let sampled = self.profile.transitions();
+        let traffic = engine.traffic();
         let guess = GUESS_USES * sampled / (traffic.compiled + traffic.interpreted).max(1);
         #[cfg(any(test, fuzzing))]
         let guess = if self.policy == Policy::Restless { 0 } else { guess };
@@ -289,7 +292,8 @@ impl Tiers {
     /// Interprets and records some transitions. Says whether the run goes on.
     fn sample(&mut self, engine: &mut impl Engine, budget: &mut Budget) -> bool {
         // The first one only says where the sample starts.
-        let (mut sample, mut goes_on) = (vec![Transition { rule: 0, hops: 0, to: engine.place() }], true);
+        let mut sample = vec![Transition { rule: 0, hops: 0, to: engine.place() }];
+        let mut goes_on = true;
         while goes_on && engine.room() > 0 && sample.len() < self.profile.length as usize {
             goes_on = engine.interpret(self.profile.length, &mut sample, budget);
         }
@@ -349,7 +353,9 @@ impl Tiers {
         steps: u64,
         budget: &mut Budget,
     ) -> Result<(), Limit> {
-        let (mut taken, work, most) = (0, engine.step_cost(), engine.longest_stretch(budget));
+        let mut taken = 0;
+        let work = engine.step_cost();
+        let most = engine.longest_stretch(budget);
         self.spare = self.spare.min(budget.spare);
         while taken < steps {
             let room = self.stretch.min(most).min(steps - taken);

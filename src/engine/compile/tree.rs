@@ -86,7 +86,9 @@ impl<P: Paths, W: Writer<P>> Tree<'_, P, W> {
 
     /// Emits a child. If its tests can fail, it begins the block that runs then, and says so.
     fn child(&mut self, index: NodeIndex, fallback: Label) -> bool {
-        let (mut otherwise, mut known, passed) = (None, None, self.passed.len());
+        let mut otherwise = None;
+        let mut known = None;
+        let passed = self.passed.len();
         for &guard in &self.plan[index].guards {
             if !self.passed.iter().any(|earlier| earlier.implies(guard)) {
                 let guard = self.strengthened(index, guard);

@@ -52,15 +52,17 @@ pub(crate) trait Closures: Words {
     #[inline(always)]
     fn close(&mut self) -> Closure<Self::Word> {
         let environment = self.get(Register::List);
-        let (list, argument) = (self.hold(environment), self.constant(self.op().target.0));
+        let list = self.hold(environment);
+        let argument = self.constant(self.op().target.0);
         if !Self::PARTS.has_chains {
             return Closure { code: argument, word: self.constant(0), list };
         }
         let Some(route) = self.op().chain() else { return Closure { code: argument, word: list, list } };
         let entry = follow(self, route);
-        let (code, end) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
-        let (longer, link) =
-            (self.compute(code, By::Add, self.chains().one_hop.into()), self.constant(Pc::LINK.0));
+        let code = self.field(entry, Field::Code);
+        let end = self.field(entry, Field::Word);
+        let longer = self.compute(code, By::Add, self.chains().one_hop.into());
+        let link = self.constant(Pc::LINK.0);
         Closure {
             code: self.select(code, self.chains().limit, longer, link),
             word: self.select(code, self.chains().limit, end, entry),
@@ -117,7 +119,8 @@ pub(crate) trait Closures: Words {
     /// Goes on with the closure in an entry.
     #[inline(always)]
     fn enter(&mut self, Entry(entry): Entry<Self::Word>) {
-        let (code, word) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
+        let code = self.field(entry, Field::Code);
+        let word = self.field(entry, Field::Word);
         if Self::PARTS.has_chains {
             return arrive_by_chain(self, code, word);
         }
@@ -237,8 +240,9 @@ pub(crate) trait Closures: Words {
     #[inline(always)]
     fn empty(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
         let (nothing, nil) = (self.constant(Pc::BOTTOM.0), self.constant(0));
-        let (code, word, list) =
-            (self.field(entry, Field::Code), self.field(entry, Field::Word), self.take_list(entry));
+        let code = self.field(entry, Field::Code);
+        let word = self.field(entry, Field::Word);
+        let list = self.take_list(entry);
         self.set_contents(entry, [nothing, nil, nil]);
         Closure { code, word, list }
     }
@@ -304,7 +308,8 @@ impl ClosureReader<'_> {
     }
 
     pub(super) fn show_closure(self, frame: Frame, width: usize) -> String {
-        let (term, environment) = (self.0.program.term, |width| self.show_list(frame.list, width));
+        let term = self.0.program.term;
+        let environment = |width| self.show_list(frame.list, width);
         match frame.variable() {
             Some(name) => term.label(PreorderReader(self.0).binder_named(name)),
             None => view::closure(term, self.0.program.node(frame.code), width, environment),

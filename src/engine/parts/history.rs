@@ -63,8 +63,8 @@ pub(crate) trait History: Words {
             let end = self.get(Register::Free);
             let last = self.compute(end, By::Add, -WORDS);
             let before = self.field(last, Field::Code);
-            let (longer, link) =
-                (self.compute(before, By::Add, self.chains().one_hop.into()), self.constant(Pc::LINK.0 / 2));
+            let longer = self.compute(before, By::Add, self.chains().one_hop.into());
+            let link = self.constant(Pc::LINK.0 / 2);
             let chain = self.select(before, self.chains().limit, longer, link);
             code = self.select(code, Pc::LINK.0 / 2 + 1, chain, code);
         }
@@ -78,7 +78,8 @@ pub(crate) trait History: Words {
         let entry = self.get(Register::List);
         let code = self.field(entry, Field::Code);
         let [position, hops] = take_chain(self, code);
-        let (before, passed) = (self.compute(entry, By::Add, -WORDS), self.compute(hops, By::Mul, WORDS));
+        let before = self.compute(entry, By::Add, -WORDS);
+        let passed = self.compute(hops, By::Mul, WORDS);
         let entry = self.subtract(before, passed);
         self.set(Register::List, entry);
         self.jump(position, true);

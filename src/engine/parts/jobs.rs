@@ -29,7 +29,8 @@ pub(crate) trait Jobs: Closures + Preorder {
     fn unlist_argument(&mut self) -> Closure<Self::Word> {
         let entry = self.get(ARGUMENTS);
         let (code, word) = (self.field(entry, Field::Code), self.constant(0));
-        let (list, others) = (self.field(entry, Field::List), self.field(entry, Field::Next));
+        let list = self.field(entry, Field::List);
+        let others = self.field(entry, Field::Next);
         let (list, others) = (self.hold(list), self.hold(others));
         self.set(ARGUMENTS, others);
         self.release(entry);
@@ -48,7 +49,8 @@ pub(crate) trait Jobs: Closures + Preorder {
     #[inline(always)]
     fn plug_abstraction(&mut self) -> Self::Word {
         let (hole, offset) = (self.get(NAME), self.get(Register::Written));
-        let (name, body) = (self.write_abstraction(), self.compute(offset, By::Add, 1));
+        let name = self.write_abstraction();
+        let body = self.compute(offset, By::Add, 1);
         self.write_words([hole]);
         self.set(NAME, body);
         name
@@ -57,7 +59,9 @@ pub(crate) trait Jobs: Closures + Preorder {
     /// Fills the job's hole with a head, and ends the job.
     #[inline(always)]
     fn plug_head(&mut self, name: Self::Word) {
-        let (hole, environment, none) = (self.get(NAME), self.get(Register::List), self.constant(0));
+        let hole = self.get(NAME);
+        let environment = self.get(Register::List);
+        let none = self.constant(0);
         self.write_words([name, hole]);
         self.set(Register::List, none);
         self.release(environment);
@@ -134,8 +138,8 @@ impl JobReader<'_> {
 
     /// Gives the nodes written so far in preorder, and has `fill` give those of each hole.
     pub(crate) fn read_plugged(self, out: &mut dyn FnMut(Shape), fill: impl Fn(Hole, &mut dyn FnMut(Shape))) {
-        let (words, shape) =
-            (self.0.output_words(), |place| self.0.program.term.shape(self.0.program.node(Pc(place))));
+        let words = self.0.output_words();
+        let shape = |place| self.0.program.term.shape(self.0.program.node(Pc(place)));
         // At the name of each hole, the offset of what fills it. Only the root is at offset 0.
         let (mut links, mut offset) = (vec![0; words.len().max(1)], 0);
         while offset < words.len() {

@@ -14,8 +14,9 @@ pub(crate) trait LoggedClosures: Closures {
     /// Pushes • and the closure of the present application's argument.
     #[inline(always)]
     fn push_closure(&mut self) {
-        let (code, word, list) =
-            (self.constant(self.op().target.0), self.get(Register::List), self.constant(0));
+        let code = self.constant(self.op().target.0);
+        let word = self.get(Register::List);
+        let list = self.constant(0);
         self.push_argument(Closure { code, word, list });
         self.grow(0, 1);
     }
@@ -31,9 +32,11 @@ pub(crate) trait LoggedClosures: Closures {
     /// Wraps the top closure in the present variable and its environment, and goes on with an entry's closure.
     #[inline(always)]
     fn wrap_and_enter(&mut self, Entry(entry): Entry<Self::Word>) {
-        let (target, environment) = (self.field(entry, Field::Code), self.field(entry, Field::Word));
+        let target = self.field(entry, Field::Code);
+        let environment = self.field(entry, Field::Word);
         let (Closure { code, word, list }, none) = (self.pop(), self.constant(0));
-        let (variable, saved) = (self.constant(self.place().0), self.get(Register::List));
+        let variable = self.constant(self.place().0);
+        let saved = self.get(Register::List);
         let list = self.make_entry([variable, list, none, none, saved]);
         self.push(Closure { code, word, list });
         self.grow(1, 0);
@@ -50,7 +53,8 @@ pub(crate) struct LoggedClosureReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl LoggedClosureReader<'_> {
     fn show_wrapped(self, closure: Frame, width: usize) -> String {
-        let (term, mut wrappers) = (self.0.program.term, ClosureReader(self.0).entries(closure.list));
+        let term = self.0.program.term;
+        let mut wrappers = ClosureReader(self.0).entries(closure.list);
         let contents = |list| ClosureReader(self.0).entries(list).map(|(_, contents)| contents);
         let show = |closure, width| self.show_wrapped(closure, width);
         let Some((_, wrapper)) = wrappers.next() else {

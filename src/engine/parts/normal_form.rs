@@ -18,7 +18,8 @@ pub(crate) trait Preorder: Words {
     /// Writes the present abstraction, and gives the name of its variable.
     #[inline(always)]
     fn write_abstraction(&mut self) -> Self::Word {
-        let (offset, place) = (self.get(Register::Written), self.constant(self.place().0));
+        let offset = self.get(Register::Written);
+        let place = self.constant(self.place().0);
         self.write_words([place]);
         let name = self.compute(offset, By::And, (BOUND - 1).into());
         self.compute(name, By::Add, BOUND.into())

@@ -100,14 +100,16 @@ impl<'a, 't> Unfolding<'a, 't> {
 
     /// Starts an abstraction.
     pub(crate) fn bind(&mut self, variable: u32) {
-        let (program, variable) = (&self.state.program, number(variable).unwrap_or(0));
+        let program = &self.state.program;
+        let variable = number(variable).unwrap_or(0);
         self.put(program.term.shape(program.node(Pc(records_written(self.state)[variable][1]))));
         self.depth += 1;
         self.depths[variable] = self.depth;
     }
 
     pub(crate) fn term(&mut self, term: u32) {
-        let (program, records) = (&self.state.program, records_written(self.state));
+        let program = &self.state.program;
+        let records = records_written(self.state);
         let (outer, mut pending) = (self.depth, vec![(term, self.depth)]);
         while let Some((term, depth)) = pending.pop() {
             self.depth = depth;

@@ -111,7 +111,8 @@ impl TokenReader<'_> {
             Kind::Var(binder) if tag != Tag::QUESTION => binder,
             _ => return "◇".into(),
         };
-        let (mut left, mut rest) = (layout.lifted(term, node), heap[word as usize + 1]);
+        let mut left = layout.lifted(term, node);
+        let mut rest = heap[word as usize + 1];
         let log = layout.entries(term, heap, node, binder, || {
             left -= 1;
             if left == 0 {

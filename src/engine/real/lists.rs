@@ -55,7 +55,8 @@ impl ListsMut<'_, '_> {
     /// Drops closures from the bottom of the stack.
     pub(crate) fn drop_frames(self, count: usize) {
         self.0.pin_nil();
-        let (start, free) = (self.0.stack.header(), &mut self.0.registers[Register::Free as usize]);
+        let start = self.0.stack.header();
+        let free = &mut self.0.registers[Register::Free as usize];
         let words = &mut self.0.stack.words_mut()[start..self.0.top as usize];
         for &[_, _, list] in &words.as_chunks().0[..count] {
             self.0.meter.cells.room += 1 + release(self.0.heap.words_mut(), free, list);
@@ -70,7 +71,8 @@ impl ListsMut<'_, '_> {
 
     /// Visits the word in hand, and that of each closure and each reachable entry.
     pub(crate) fn for_each_word(self, mut visit: impl FnMut(&mut u32)) {
-        let (used, mut hand) = (self.0.heap.used::<ENTRY>(), self.0.get(Register::Hand) as u32);
+        let used = self.0.heap.used::<ENTRY>();
+        let mut hand = self.0.get(Register::Hand) as u32;
         let entries = self.0.heap.words_mut()[ENTRY..used].as_chunks_mut::<ENTRY>().0.iter_mut();
         let entries =
             entries.filter(|entry| entry[Count as usize] > 0).map(|entry| &mut entry[Word as usize]);

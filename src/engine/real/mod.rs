@@ -89,7 +89,9 @@ impl<'t> Memory<'t> {
         let (parts, marks) = (self.program.parts, self.first_marks());
         (self.pc, self.top, self.registers, self.counts) =
             (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
-        (self.drained, self.reading, self.owed) = (0, None, 0);
+        self.drained = 0;
+        self.reading = None;
+        self.owed = 0;
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
             Heap::Lists => self.heap.shrink_if_long::<ENTRY>(),
@@ -157,7 +159,8 @@ impl<'t> Memory<'t> {
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
             Heap::Token => self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap),
         }?;
-        let (mut pushed, mut written) = (parts.allowance().pushed * steps, parts.allowance().written * steps);
+        let mut pushed = parts.allowance().pushed * steps;
+        let mut written = parts.allowance().written * steps;
         if let Some(template) = parts.pool {
             self.rewind_queue();
             self.draws.reserve(if template == Template::Set { steps } else { 0 });
@@ -172,7 +175,9 @@ impl<'t> Memory<'t> {
 
     /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below them.
     fn rewind_queue(&mut self) {
-        let (start, length, top) = (self.stack.header(), JOB * self.get(WAITING) as usize, self.top as usize);
+        let start = self.stack.header();
+        let length = JOB * self.get(WAITING) as usize;
+        let top = self.top as usize;
         if top - start > 2 * length {
             self.stack.words_mut().copy_within(top - length..top, start);
             self.top = (start + length) as u32;

@@ -87,7 +87,8 @@ impl Pool<'_> {
     #[inline(always)]
     fn spawn(&mut self, mut argument: u32) {
         while argument != NIL {
-            let (free, hole) = (self.get(Register::Free), self.get(Register::Written));
+            let free = self.get(Register::Free);
+            let hole = self.get(Register::Written);
             let entry = record::<ENTRY>(self.heap, argument);
             let job = [entry[Field::Code as usize], entry[Field::List as usize], NIL, hole];
             let next = std::mem::replace(&mut entry[Field::Next as usize], free);

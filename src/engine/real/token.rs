@@ -70,7 +70,8 @@ impl Pairs<'_> {
     /// Puts a logged position's log back in the slots, and gives where it stands.
     #[inline(always)]
     pub(super) fn unpack(&mut self, position: u32, op: Op) -> Pc {
-        let (low, tag) = (self.program.low_slot(op), Tag(self.words[position as usize]));
+        let low = self.program.low_slot(op);
+        let tag = Tag(self.words[position as usize]);
         if tag.constant().is_none() {
             let [_, mut log] = self.open(position);
             let mut slot = low + tag.lifted(self.program) - 1;

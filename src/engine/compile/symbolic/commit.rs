@@ -26,8 +26,10 @@ impl Path {
     /// Gives the place at which the path ends. An expression reads the state as it was, so the stores
     /// that overwrite nothing come first, then all other loads, and then the rest.
     pub(crate) fn commit(&self, emitter: &mut Emitter, parts: Parts) -> Operand {
-        let (mut tally, mut lists, mut pushed, mut registers) =
-            (self.tally.clone(), self.lists.clone(), self.pushed.clone(), self.registers);
+        let mut tally = self.tally.clone();
+        let mut lists = self.lists.clone();
+        let mut pushed = self.pushed.clone();
+        let mut registers = self.registers;
         lists.settle(&mut tally, true, &emitter.exprs);
         let mut stores = Vec::new();
         if parts.heap == Heap::Token {
@@ -42,7 +44,8 @@ impl Path {
         let mut overwrites = Vec::new();
         for (value, distance) in pushed.iter().copied().zip(-self.popped..) {
             if emitter.exprs.form(value) != Form::Stack(distance) {
-                let (address, value) = (emitter.stack(distance), emitter.value(value));
+                let address = emitter.stack(distance);
+                let value = emitter.value(value);
                 if distance < 0 {
                     overwrites.push((address, value))
                 } else {
@@ -102,8 +105,8 @@ impl Path {
         for (&value, offset) in self.written.iter().zip(0..) {
             let [output, length] =
                 [Slot::Output, Register::Written.into()].map(|name| emitter.exprs.slot(name));
-            let (address, value) =
-                (word(emitter.value(output), emitter.value(length), offset), emitter.value(value));
+            let address = word(emitter.value(output), emitter.value(length), offset);
+            let value = emitter.value(value);
             emitter.function.store(Width::U32, address, value);
         }
     }
@@ -140,7 +143,8 @@ fn effects(effects: &[Effect], growth: [i64; 2], emitter: &mut Emitter) {
             }
             Effect::Release(list, by) => {
                 let (list, function) = (emitter.value(list), &mut emitter.function);
-                let (left, done) = (unhold(function, emitter.heap, list, by), function.label(0));
+                let left = unhold(function, emitter.heap, list, by);
+                let done = function.label(0);
                 function.require(Cond::Eq, left, Operand::Const(0), done);
                 function.call_routine(&[emitter.frame, emitter.heap, list]);
                 function.jump(done, &[]);

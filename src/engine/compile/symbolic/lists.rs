@@ -235,7 +235,9 @@ pub(super) fn unhold(function: &mut Function, heap: Operand, list: Operand, by: 
 /// It is the loop of the interpreter's `release`.
 pub(crate) fn cascade() -> Function {
     let (mut function, args) = Function::new(3);
-    let (frame, heap, nil) = (args[0], args[1], Operand::Const(NIL.into()));
+    let frame = args[0];
+    let heap = args[1];
+    let nil = Operand::Const(NIL.into());
     let field = |entry, field: Field| word(heap, entry, field as i32);
     // It takes an entry, the chain of those that wait, the free list and the number freed.
     let dead = function.label(4);

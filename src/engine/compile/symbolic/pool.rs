@@ -31,7 +31,8 @@ fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
 
 /// Makes a job of each argument, and gives the new top and the number of jobs.
 fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
-    let (again, done) = (emitter.function.label(5), emitter.function.label(0));
+    let again = emitter.function.label(5);
+    let done = emitter.function.label(0);
     let state = [ARGUMENTS.into(), Slot::Top, WAITING.into(), Slot::FREE, Register::Written.into()]
         .map(|name| emitter.get(name));
     let (output, Emitter { function, heap, .. }) = (emitter.get(Slot::Output), &mut *emitter);
@@ -78,7 +79,8 @@ pub(crate) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
     let mut job = RUNNING.map(|name| emitter.get(name));
     let [mut top, mut waiting] =
         if has_ended { spawn(emitter) } else { [emitter.get(Slot::Top), emitter.get(WAITING.into())] };
-    let (draws, function) = (emitter.get(Slot::Draws), &mut emitter.function);
+    let draws = emitter.get(Slot::Draws);
+    let function = &mut emitter.function;
     // It takes the job that runs, and the number of those that wait.
     let chosen = function.label(JOB + 1);
     let choose_unless = |function: &mut Function, test: Operand, job: Job, waiting| {

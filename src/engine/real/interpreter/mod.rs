@@ -51,11 +51,15 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
     /// Says whether to go on, or `None` in a final state.
     #[inline(always)]
     fn transition(&mut self, direction: Direction, watcher: &mut W) -> Option<bool> {
-        (self.direction, self.growth, self.hops, self.has_jumped) = (direction, Size::default(), 0, false);
+        self.direction = direction;
+        self.growth = Size::default();
+        self.hops = 0;
+        self.has_jumped = false;
         let from = self.pc;
         let rule = M::step(self)?;
         if W::NOTES {
-            let (from, to) = (&self.spots[from.index()], &self.spots[self.pc.index()]);
+            let from = &self.spots[from.index()];
+            let to = &self.spots[self.pc.index()];
             from.set(1 << rule.index());
             if self.has_jumped {
                 watcher.arrive(self.pc, to);
@@ -107,7 +111,8 @@ pub(crate) fn interpret<M: Packed, W: Watcher>(
     fuel: u32,
     watcher: &mut W,
 ) -> Interpreted {
-    let (program, fuel) = (&*state.program, i64::from(fuel) - i64::from(state.owed));
+    let program = &*state.program;
+    let fuel = i64::from(fuel) - i64::from(state.owed);
     let mut real = Real::<M, W> {
         program,
         spots: &program.spots,
@@ -141,7 +146,9 @@ pub(crate) fn interpret<M: Packed, W: Watcher>(
     }
     let is_final = fuel > 0 && real.run(watcher).is_none();
     let (left, links) = (real.fuel, real.links);
-    (state.pc, state.top, state.registers) = (real.pc, real.top, real.registers);
+    state.pc = real.pc;
+    state.top = real.top;
+    state.registers = real.registers;
     [state.meter.cells.room, state.meter.space.room] = real.rooms;
     if let Some(rule) = M::LINK {
         state.counts[rule.index()] += links as u64;

@@ -241,8 +241,9 @@ impl<M: Packed, W: Watcher> Log for Real<'_, M, W> {
     #[inline(always)]
     fn unpack(&mut self, position: i64) {
         let op = self.op();
-        (self.pc, self.direction, self.has_jumped) =
-            (self.pairs().unpack(position as u32, op), Direction::Up, true);
+        self.pc = self.pairs().unpack(position as u32, op);
+        self.direction = Direction::Up;
+        self.has_jumped = true;
     }
 
     #[inline(always)]
