@@ -145,7 +145,9 @@ impl Search<'_> {
         &mut self,
         cases: impl Iterator<Item = (&'a syntax::Case, &'a Case)>,
     ) -> Vec<&'a syntax::Name> {
-        let (mut certain, mut texts, mut hidden) = (Vec::new(), FxHashSet::default(), Vec::new());
+        let mut certain = Vec::new();
+        let mut texts = FxHashSet::default();
+        let mut hidden = Vec::new();
         for (written, case) in cases {
             let row: Row = case.patterns.iter().rev().map(|pattern| tree(self.grammar, pattern)).collect();
             // A copy is hidden whatever its clauses are.
@@ -191,7 +193,8 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
 }
 
 pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
-    let (mut search, mut warnings) = (Search { grammar: &machine.grammar, work: 0 }, Vec::new());
+    let mut search = Search { grammar: &machine.grammar, work: 0 };
+    let mut warnings = Vec::new();
     let mut warn = |names: Vec<&syntax::Name>, what: &str| {
         let fix = "move it above them, or make them more specific";
         let warning = |name: &&syntax::Name| {

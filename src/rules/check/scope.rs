@@ -86,7 +86,8 @@ impl<'a> Scope<'a> {
             return Err(self.misplaced(phrase, &self.sorts.described(known.sort), wanted));
         }
         if known.fields.len() != given {
-            let (given, spelt) = (plural(given, "field"), self.sorts.spelt(constructor));
+            let given = plural(given, "field");
+            let spelt = self.sorts.spelt(constructor);
             let count = known.fields.len();
             return Err(phrase
                 .place

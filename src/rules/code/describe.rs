@@ -13,7 +13,8 @@ impl Code {
         let own = (SortId::NORMAL.0 + 1..machine.grammar.sorts.len()).map(SortId);
         let width = own.clone().map(|sort| machine.grammar[sort].name.chars().count()).max().unwrap_or(0);
         let line = |sort: SortId| {
-            let (storage, name) = (&self.layout[sort], &machine.grammar[sort].name);
+            let storage = &self.layout[sort];
+            let name = &machine.grammar[sort].name;
             let tag = if storage.has_tag { ", with a tag" } else { "" };
             let layout = match (storage.stack, storage.is_boxed) {
                 (Some(_), _) => format!("stacks: an array with no counts, {} an entry", words(storage.words)),

@@ -187,7 +187,8 @@ impl<'a> Draft<'a> {
 
     /// Tests that an inline value has a constructor, and gives the slots of its fields.
     fn inline_fields(&mut self, id: ConstructorId, value: &[Register], misfit: Misfit<'a>) -> Value {
-        let (constructor, places) = (&self.machine.grammar[id], self.layout.places(id));
+        let constructor = &self.machine.grammar[id];
+        let places = self.layout.places(id);
         let storage = &self.layout[constructor.sort];
         let tag = if storage.is_moved { self.layout.address(id).into() } else { constructor.tag as i64 };
         match value.first().filter(|_| storage.has_tag || storage.is_moved) {
@@ -219,8 +220,10 @@ impl<'a> Draft<'a> {
             self.uncounted.extend((!self.is_negated).then_some(top));
             return Vec::new();
         }
-        let (sort, storage) = (constructor.sort, &self.layout[constructor.sort]);
-        let (loads, rest) = (self.loads(sort, 0..storage.slots.len()), self.register(Slot::Top(sort)));
+        let sort = constructor.sort;
+        let storage = &self.layout[constructor.sort];
+        let loads = self.loads(sort, 0..storage.slots.len());
+        let rest = self.register(Slot::Top(sort));
         let held: Value = loads.iter().map(|load| load.to).chain([rest]).collect();
         self.test(
             Op::Peek {
@@ -242,7 +245,8 @@ impl<'a> Draft<'a> {
         let (constructor, sort) = (&grammar[id], grammar[id].sort);
         if constructor.fields.is_empty() {
             let constants = grammar[sort].constructors.iter().filter(|&&it| grammar[it].fields.is_empty());
-            let (value, is_only_constant) = (layout.address(id).into(), constants.count() == 1);
+            let value = layout.address(id).into();
+            let is_only_constant = constants.count() == 1;
             self.test(Op::Is { word: record, value, is_only_constant, otherwise: LATER }, misfit);
             self.uncounted.extend((!self.is_negated && constructor.cost.is_free()).then_some(record));
             return Vec::new();
@@ -411,11 +415,13 @@ impl<'a> Draft<'a> {
     }
 
     fn value(&mut self, expr: &'a Expr) -> Value {
-        let (words, sort, otherwise) = (self.values(&expr.arguments), expr.sort, LATER);
+        let words = self.values(&expr.arguments);
+        let sort = expr.sort;
+        let otherwise = LATER;
         let subject = words.first().copied().unwrap_or(Register(0));
         let attribute = |attribute| move |to| Op::Attribute { to, node: subject, attribute, otherwise };
-        let (first, pointer) =
-            (expr.arguments.first().map_or(sort, |argument| argument.sort), Slot::Pointer(sort));
+        let first = expr.arguments.first().map_or(sort, |argument| argument.sort);
+        let pointer = Slot::Pointer(sort);
         vec![match expr.operation {
             Operation::Get(variable) => return self.variables[&variable].clone(),
             Operation::Make(constructor) => return self.make(constructor, words),

@@ -154,7 +154,8 @@ impl<'a> Draft<'a> {
         releases: &mut Vec<Op>,
     ) {
         for (place, from) in value.into_iter().enumerate() {
-            let (field, slot) = (self.layout.field(sort, place), self.layout[sort].slots[place]);
+            let field = self.layout.field(sort, place);
+            let slot = self.layout[sort].slots[place];
             if matches!(slot, Slot::Pointer(_)) {
                 let to = self.register(slot);
                 stores.push(Op::Load { record, sort, loads: vec![Load { to, field }] });
@@ -213,7 +214,9 @@ impl<'a> Draft<'a> {
             owned: usize,
         }
         let (mut ops, mut misfits) = (Vec::<Op>::new(), Vec::new());
-        let (mut exits, mut negated, mut owned) = (Vec::new(), Vec::new(), Vec::new());
+        let mut exits = Vec::new();
+        let mut negated = Vec::new();
+        let mut owned = Vec::new();
         let aim = |op: &mut Op, target: usize| {
             op.otherwise().into_iter().for_each(|label| *label = Label(target as u32))
         };

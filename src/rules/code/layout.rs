@@ -213,7 +213,8 @@ impl Chooser<'_> {
         for &id in constructors {
             let (mut used, mut places) = (FxHashMap::<Slot, usize>::default(), Vec::new());
             for slot in grammar[id].fields.iter().flat_map(|&field| self.layout.held(field)) {
-                let (known, used) = (by_kind.entry(slot).or_default(), used.entry(slot).or_default());
+                let known = by_kind.entry(slot).or_default();
+                let used = used.entry(slot).or_default();
                 if *used == known.len() {
                     known.push(slots.len());
                     slots.push(slot);
@@ -237,7 +238,8 @@ impl Chooser<'_> {
     fn lay_out_record(&mut self, sort: SortId) {
         self.assign_slots(sort);
         let (grammar, layout) = (self.grammar, &mut self.layout);
-        let (header, storage) = (1 + 2 * layout.weights, &mut layout.sorts[sort.0]);
+        let header = 1 + 2 * layout.weights;
+        let storage = &mut layout.sorts[sort.0];
         if storage.stack.is_some() {
             storage.slots.pop();
         } else {

@@ -80,7 +80,8 @@ pub(super) struct Code {
 const STUCK: Label = Label(0);
 
 fn keys(machine: &Machine, layout: &Layout) -> Keys {
-    let (storage, constructors) = (&layout[machine.state], machine.grammar[machine.state].constructors.len());
+    let storage = &layout[machine.state];
+    let constructors = machine.grammar[machine.state].constructors.len();
     if storage.is_boxed {
         return Keys::default();
     }
@@ -128,7 +129,8 @@ impl Code {
 
     fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
-        let (keys, state) = (keys(machine, &layout), layout.held(machine.state));
+        let keys = keys(machine, &layout);
+        let state = layout.held(machine.state);
         let mut ops = Assembler { ops: vec![Op::Stuck], frame: state.len().max(1), ..Assembler::default() };
         let functions =
             machine.functions.iter().map(|function| ops.function(machine, &layout, function)).collect();

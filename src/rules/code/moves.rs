@@ -51,7 +51,8 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
     if machine.is_unshared {
         return Vec::new();
     }
-    let (grammar, sorts) = (&machine.grammar, (0..code.layout.sort_count()).map(SortId));
+    let grammar = &machine.grammar;
+    let sorts = (0..code.layout.sort_count()).map(SortId);
     let is_candidate = |&sort: &SortId| {
         let mut constructors = grammar[sort].constructors.iter().map(|&id| &grammar[id]);
         sort != machine.state

@@ -31,7 +31,8 @@ pub(super) fn release(
     sort: SortId,
     by: i64,
 ) {
-    let (left, done) = (lower(function, heap, record, by), function.label(0));
+    let left = lower(function, heap, record, by);
+    let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
     function.call_routine(&[frame, heap, record, Operand::Const(sort.0 as i64)]);
     function.jump(done, &[]);
@@ -157,7 +158,8 @@ impl Routine<'_> {
     }
 
     fn pay(&mut self, record: Operand, sort: SortId, progress: Progress) -> Progress {
-        let (ground, storage) = (self.ground, &self.ground.code().layout[sort]);
+        let ground = self.ground;
+        let storage = &self.ground.code().layout[sort];
         let cases: Vec<_> =
             (0..).zip(&storage.costs).map(|(tag, &cost)| Case { tag, size: ground.size(cost) }).collect();
         let usual = cases.first().map(|case| case.size).unwrap_or_default();
@@ -173,7 +175,8 @@ impl Routine<'_> {
 
     /// Pays for a moved value within a record.
     fn pay_moved(&mut self, tag: Operand, sort: SortId, progress: Progress) -> Progress {
-        let (ground, grammar) = (self.ground, &self.ground.rules.machine.grammar);
+        let ground = self.ground;
+        let grammar = &self.ground.rules.machine.grammar;
         // A record is more likely to hold a constructor with fields, and those tend to be written last.
         let cases = grammar[sort].constructors.iter().rev().map(|&id| Case {
             tag: ground.code().layout.address(id).into(),
@@ -184,7 +187,8 @@ impl Routine<'_> {
 
     /// The last link is followed at once. What dies by the others waits, unless the last one lives.
     fn free(&mut self, sort: SortId) {
-        let (links, heap) = (&self.ground.code().layout[sort].links, self.bases.heap);
+        let links = &self.ground.code().layout[sort].links;
+        let heap = self.bases.heap;
         let (record, progress) = self.begin(self.block(sort));
         let held: Vec<_> = links
             .iter()
@@ -238,8 +242,8 @@ impl Routine<'_> {
         let progress = self.begin(self.next).1;
         self.function.require(Cond::Ne, progress.waiting, ZERO, done);
         for sort in self.sorts.clone() {
-            let (record, other) =
-                (ground.load(&mut self.function, frame, Slot::Dead(sort)), self.function.label(0));
+            let record = ground.load(&mut self.function, frame, Slot::Dead(sort));
+            let other = self.function.label(0);
             self.function.require(Cond::Ne, record, ZERO, other);
             let rest = self.function.load(Width::U32, word(heap, record, 0));
             ground.store(&mut self.function, frame, Slot::Dead(sort), rest);
@@ -283,8 +287,9 @@ pub(super) fn mortal_sorts(ground: &Ground) -> IndexSet<SortId> {
 /// It takes the frame, the heap, a record whose count has come to zero, and its sort.
 pub(super) fn routine(ground: &Ground) -> Function {
     let ((mut function, args), sorts) = (Function::new(4), mortal_sorts(ground));
-    let (blocks, next, constant) =
-        (sorts.iter().map(|_| function.label(4)).collect(), function.label(3), function.label(0));
+    let blocks = sorts.iter().map(|_| function.label(4)).collect();
+    let next = function.label(3);
+    let constant = function.label(0);
     let mut it =
         Routine { ground, function, bases: Bases { frame: args[0], heap: args[1] }, sorts, blocks, next };
     let nothing = Progress { waiting: ZERO, cells: ZERO, space: ZERO };

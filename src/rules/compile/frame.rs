@@ -172,8 +172,9 @@ impl<'t> Ground<'t> {
     }
 
     pub(super) fn index(&self, slot: Slot) -> usize {
-        let (state, stacks, sorts) =
-            (self.code().state.len(), self.code().layout.stacks.len(), self.code().layout.sort_count());
+        let state = self.code().state.len();
+        let stacks = self.code().layout.stacks.len();
+        let sorts = self.code().layout.sort_count();
         match slot {
             Slot::Fuel => 0,
             Slot::Credit => 1,

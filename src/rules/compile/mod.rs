@@ -40,7 +40,8 @@ fn entrance(ground: &Ground) -> Function {
 
 pub(super) fn emit(plan: &Plan<Context>) -> Emitted<Counted> {
     let ground = &*plan.paths.ground;
-    let (mut functions, mut titles) = (vec![entrance(ground)], vec!["which enters".to_owned()]);
+    let mut functions = vec![entrance(ground)];
+    let mut titles = vec!["which enters".to_owned()];
     // An addition uses the general code that there is.
     if plan.after.is_none() {
         let general = general::emit(ground);

@@ -47,7 +47,8 @@ impl<'t> Native<'t> {
     pub(crate) fn new(rules: &'t RuleFile, term: &'t Term, backend: Backend, may_compile: bool) -> Self {
         let interpreter = Interpreter::new(rules, term);
         let ground = Rc::new(Ground::new(rules, interpreter.nodes.clone(), may_compile));
-        let (code, sorts) = (Installed::new(backend, ground.slot_count()), Vec::new());
+        let code = Installed::new(backend, ground.slot_count());
+        let sorts = Vec::new();
         Self {
             interpreter,
             ground,
@@ -97,9 +98,13 @@ impl<'t> Native<'t> {
     }
 
     fn fill_frame(&mut self) {
-        let (ground, place, general) = (&*self.ground, self.place(), self.code.fallback());
-        let (state, frame) = (&mut self.interpreter.state, &mut self.code.frame);
-        let (size, registers) = (ground.size(state.heap.books.live), address(&mut state.registers));
+        let ground = &*self.ground;
+        let place = self.place();
+        let general = self.code.fallback();
+        let state = &mut self.interpreter.state;
+        let frame = &mut self.code.frame;
+        let size = ground.size(state.heap.books.live);
+        let registers = address(&mut state.registers);
         let mut set = |slot, value| frame[ground.index(slot)] = value;
         set(Slot::Fuel, self.room.into());
         set(Slot::Credit, CREDIT);
@@ -137,8 +142,11 @@ impl<'t> Native<'t> {
 
     /// Makes the state the one that the code has left in the frame.
     fn read_frame(&mut self) {
-        let (ground, state, frame) = (&*self.ground, &mut self.interpreter.state, &self.code.frame);
-        let (get, bits) = (|slot| frame[ground.index(slot)], ground.nodes.term.pointer_bits());
+        let ground = &*self.ground;
+        let state = &mut self.interpreter.state;
+        let frame = &self.code.frame;
+        let get = |slot| frame[ground.index(slot)];
+        let bits = ground.nodes.term.pointer_bits();
         let size = |cells, space| {
             let cells = get(cells) as u64;
             Size {
@@ -151,7 +159,8 @@ impl<'t> Native<'t> {
             state.heap.books.live = Cost { cells: now.cells, marks: now.space - now.cells * bits };
         }
         if std::mem::replace(&mut self.room, get(Slot::Fuel) as u32) > self.room {
-            let (old, new) = (&state.meter.peak, size(Slot::PeakCells, Slot::PeakSpace));
+            let old = &state.meter.peak;
+            let new = size(Slot::PeakCells, Slot::PeakSpace);
             let cells = new.cells.max(old.cells);
             // Without marks the code has seen only the cells, which at a peak of its own cannot be many.
             let space =
@@ -264,7 +273,8 @@ impl<'t> Engine for Native<'t> {
             let from = self.place();
             let Some(fired) = self.interpreter.take(1, budget) else { return false };
             self.interpreted(1);
-            let (rule, to) = (fired.candidate.try_into().unwrap_or(u8::MAX), self.place());
+            let rule = fired.candidate.try_into().unwrap_or(u8::MAX);
+            let to = self.place();
             self.ground.spots[from.index()].note(rule);
             if fired.is_jump {
                 watcher.arrive(to, &self.ground.spots[to.index()]);

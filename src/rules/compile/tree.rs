@@ -57,7 +57,8 @@ impl<'a> TreeWriter<'a> {
     ) -> Self {
         let (ground, exprs) = (&*context.ground, &context.exprs);
         let (mut function, args) = Function::new(2 + ground.passed.len());
-        let (bases, start) = (Bases { frame: args[0], heap: args[1] }, function.label(ground.passed.len()));
+        let bases = Bases { frame: args[0], heap: args[1] };
+        let start = function.label(ground.passed.len());
         function.jump(start, &args[2..]);
         let passed = function.begin(start);
         Self {
@@ -163,7 +164,8 @@ impl<'a> TreeWriter<'a> {
         let (mut last, mut rest) = (ZERO, self.slot(self.ground.free(sort)));
         for &index in indices {
             self.known.push((Known::Form(Form::Made(index)), rest));
-            (last, rest) = (rest, self.function.load(Width::U32, word(self.bases.heap, rest, 0)));
+            last = rest;
+            rest = self.function.load(Width::U32, word(self.bases.heap, rest, 0));
         }
         self.function.set_cold(short);
         self.function.require(
@@ -236,11 +238,9 @@ impl<'a> TreeWriter<'a> {
                     if self.exprs.form(value) == (Form::Entry { stack, start, field }) {
                         continue;
                     }
-                    let (width, address, value) = (
-                        width(field),
-                        self.entry(stack, i64::from(start) + i64::from(field.offset)),
-                        self.value(value),
-                    );
+                    let width = width(field);
+                    let address = self.entry(stack, i64::from(start) + i64::from(field.offset));
+                    let value = self.value(value);
                     if start < 0 {
                         later.push(Overwrite { width, address, value })
                     } else {
@@ -331,7 +331,9 @@ impl<'t> Writer<Context<'t>> for TreeWriter<'_> {
     /// An expression reads the state as it was. So the stores that overwrite nothing come first, then all other
     /// loads, and then the rest.
     fn commit(&mut self, path: &Path<'t>, give_up: Label) {
-        let (ground, mut records, mut later) = (self.ground, path.records.clone(), Vec::new());
+        let ground = self.ground;
+        let mut records = path.records.clone();
+        let mut later = Vec::new();
         records.settle(true, self.exprs);
         self.place_records(&records, give_up, &mut later);
         self.place_entries(path, &mut later);
@@ -355,7 +357,8 @@ impl<'t> Writer<Context<'t>> for TreeWriter<'_> {
         );
         let mut passed = vec![self.function.add(self.passed[0], -i64::from(path.steps()))];
         for register in ground.others() {
-            let (slot, form) = (Slot::State(register), self.exprs.form(path.state[register.0 as usize]));
+            let slot = Slot::State(register);
+            let form = self.exprs.form(path.state[register.0 as usize]);
             if ground.passed.contains(&slot) {
                 passed.push(state(self, register));
             } else if form != Form::State(register) && !matches!(form, Form::Top(_, 0)) {

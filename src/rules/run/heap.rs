@@ -136,10 +136,11 @@ impl Heap {
 
     /// Puts records that were never used on a sort's list of free ones, as compiled code takes none from elsewhere.
     pub(super) fn stock(&mut self, sort: SortId, layout: &Layout) {
-        let (start, words, length) =
-            (self.books.end, self.stock_words(sort, layout), layout[sort].words as usize);
-        let (records, free) =
-            (&mut self.buffer.words_mut()[start..start + words], &mut self.books.free[layout[sort].pool.0]);
+        let start = self.books.end;
+        let words = self.stock_words(sort, layout);
+        let length = layout[sort].words as usize;
+        let records = &mut self.buffer.words_mut()[start..start + words];
+        let free = &mut self.books.free[layout[sort].pool.0];
         for (record, next) in records.chunks_exact_mut(length).zip((start + length..).step_by(length)) {
             record[0] = next as Address;
         }
@@ -301,9 +302,11 @@ impl Records<'_> {
         sort: SortId,
     ) -> Result<Address, Full> {
         let storage = &self.layout[sort];
-        let (length, next) = (storage.words as usize, storage.words as usize - 1);
+        let length = storage.words as usize;
+        let next = storage.words as usize - 1;
         // The free entries may not be enough, and the copy must not stop halfway.
-        let (mut missing, mut free) = (count as usize, self.books.free[storage.pool.0]);
+        let mut missing = count as usize;
+        let mut free = self.books.free[storage.pool.0];
         while missing > 0 && free != self.layout.no_record {
             (missing, free) = (missing - 1, self.words[free as usize]);
         }

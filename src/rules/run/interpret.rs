@@ -118,7 +118,8 @@ impl State {
         let Self { control, registers, heap, meter, counts, last, names } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
-        let (mut at, mut frame) = (control.next.0 as usize, Frame(&mut registers[control.base..]));
+        let mut at = control.next.0 as usize;
+        let mut frame = Frame(&mut registers[control.base..]);
         let exit = loop {
             let op = &ops[at];
             at += 1;
@@ -204,7 +205,8 @@ impl State {
                     None => fail!(otherwise),
                 },
                 Op::Push { to, top, stack, ref record } => {
-                    let (words, top) = (&mut *records.stacks[usize::from(stack.0)], frame.pointer(top));
+                    let words = &mut *records.stacks[usize::from(stack.0)];
+                    let top = frame.pointer(top);
                     let end = top + code.layout[record.sort].words;
                     if end as usize > words.len() {
                         again!(Exit::Full(Full::Stack(stack, end as usize)));

@@ -70,7 +70,9 @@ impl Meter {
 
     /// Takes the sizes from compiled code that has made steps, and so has seen no long one.
     pub(crate) fn set(&mut self, now: Size<u64>, peak: Size<u64>) {
-        (self.now, self.peak, self.long_now) = (now, peak, None);
+        self.now = now;
+        self.peak = peak;
+        self.long_now = None;
     }
 
     pub(crate) fn forget_peaks(&mut self) {

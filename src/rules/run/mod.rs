@@ -138,7 +138,8 @@ impl<'t> Interpreter<'t> {
 
     /// Goes on from where it stands, until its fuel or the run is at an end. It says which rule fired last.
     fn go_on(&mut self, budget: &mut Budget) -> Option<Exit> {
-        let (is_probe, exit) = (self.state.control.fuel == 0, self.resume(budget));
+        let is_probe = self.state.control.fuel == 0;
+        let exit = self.resume(budget);
         let fuel = self.state.control.fuel;
         self.end = Some(match exit {
             Err(limit) => End::Cut(limit),
@@ -172,10 +173,8 @@ impl<'t> Interpreter<'t> {
     pub(super) fn finish_rule(&mut self, next: Label, base: usize, budget: &mut Budget) {
         let (code, state) = (&self.rules.code, &mut self.state);
         let outermost = if base == 0 { next } else { Label(state.registers[code.frame] as u32) };
-        let (start, mut cursor) = (
-            code.entries[code.rule_at(outermost)].start,
-            interpret::candidates(code, &self.nodes, &state.registers),
-        );
+        let start = code.entries[code.rule_at(outermost)].start;
+        let mut cursor = interpret::candidates(code, &self.nodes, &state.registers);
         while code.candidates[cursor.0 as usize] != start {
             cursor.0 += 1;
         }

@@ -98,7 +98,8 @@ impl<'t> Nodes<'t> {
 
     /// Whether a variable is free in a subterm.
     pub(crate) fn occurs(&self, variable: i64, within: i64) -> bool {
-        let (identity, table) = (self.known(variable, Attribute::Identity) as usize, &self.occurrences);
+        let identity = self.known(variable, Attribute::Identity) as usize;
+        let table = &self.occurrences;
         let subterm = within as u32..table[self.first_end() + within as usize];
         let own = &table[table[identity] as usize..table[identity + 1] as usize];
         let first = own.get(own.partition_point(|&node| node < subterm.start));

@@ -67,7 +67,8 @@ impl Reader<'_> {
             size: UBig,
             uses: u32,
         }
-        let (mut tasks, mut sizes) = (vec![Counting::Visit(root)], Vec::<UBig>::new());
+        let mut tasks = vec![Counting::Visit(root)];
+        let mut sizes = Vec::<UBig>::new();
         let mut shared = FxHashMap::<Address, Shared>::default();
         while let Some(task) = tasks.pop() {
             match task {

@@ -19,7 +19,8 @@ pub(super) struct Printer<'a> {
 impl Printer<'_> {
     /// In about so many characters.
     pub(super) fn show(&self, value: &Value, width: usize, depth: usize) -> String {
-        let (grammar, node) = (&self.reader.rules.machine.grammar, || NodeId(value.slots[0] as u32));
+        let grammar = &self.reader.rules.machine.grammar;
+        let node = || NodeId(value.slots[0] as u32);
         match grammar[value.sort].kind {
             Kind::Term => self.term.sketch(node(), None, width.max(12)),
             Kind::Variable => occurrence(self.term, node()),
@@ -56,7 +57,8 @@ impl Printer<'_> {
     }
 
     fn list(&self, mut list: Value, mut width: usize, depth: usize) -> String {
-        let (grammar, mut text) = (&self.reader.rules.machine.grammar, String::new());
+        let grammar = &self.reader.rules.machine.grammar;
+        let mut text = String::new();
         while let Ok([entry, rest]) = <[Value; 2]>::try_from(self.reader.parts(&list).1) {
             if width < LEAST_WIDTH || depth > MAX_DEPTH {
                 return text + CUT;

@@ -37,7 +37,8 @@ impl Interpreter<'_> {
     pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> String {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let key = |register: Option<_>| register.filter(|_| self.has_started).map(|it| self.register(it));
-        let (tag, class) = (key(code.keys.tag), key(code.keys.node).map(|node| self.nodes.class(node)));
+        let tag = key(code.keys.tag);
+        let class = key(code.keys.node).map(|node| self.nodes.class(node));
         let is_tried = |entry: &Entry| class.is_none_or(|class| entry.head.classes.has(class));
         let rules = machine.rules.iter().zip(&code.entries);
         let mut close: Vec<_> =

@@ -26,14 +26,16 @@ impl Reader<'_> {
 
     /// The slots of a stack's top entry, and the rest of the stack; none if it is empty.
     fn pop(self, Value { sort, slots }: &Value, StackId(stack): StackId) -> Option<Vec<i64>> {
-        let (layout, words) = (&self.rules.code.layout, self.heap.stacks[usize::from(stack)].words());
+        let layout = &self.rules.code.layout;
+        let words = self.heap.stacks[usize::from(stack)].words();
         let rest = (slots[0] as Address).checked_sub(layout[*sort].words)?;
         let entry = (0..layout[*sort].slots.len()).map(|place| read(words, rest, layout.field(*sort, place)));
         Some(entry.chain([rest.into()]).collect())
     }
 
     fn constructor(self, Value { sort, slots }: &Value) -> ConstructorId {
-        let (grammar, layout) = (&self.rules.machine.grammar, &self.rules.code.layout);
+        let grammar = &self.rules.machine.grammar;
+        let layout = &self.rules.code.layout;
         let (storage, all) = (&layout[*sort], &grammar[*sort].constructors);
         let is_it = |&&id: &&ConstructorId| match slots[0] as Address {
             record if record >= layout.first_record => !grammar[id].fields.is_empty(),
@@ -53,13 +55,15 @@ impl Reader<'_> {
 
     /// The constructor and the fields of a value whose sort has constructors.
     pub(super) fn parts(self, value: &Value) -> (ConstructorId, Vec<Value>) {
-        let (grammar, layout) = (&self.rules.machine.grammar, &self.rules.code.layout);
+        let grammar = &self.rules.machine.grammar;
+        let layout = &self.rules.code.layout;
         let (constructor, slots) = match layout[value.sort].stack.map(|stack| self.pop(value, stack)) {
             Some(entry) => {
                 (grammar[value.sort].constructors[usize::from(entry.is_some())], entry.unwrap_or_default())
             }
             None => {
-                let (constructor, is_boxed) = (self.constructor(value), layout[value.sort].is_boxed);
+                let constructor = self.constructor(value);
+                let is_boxed = layout[value.sort].is_boxed;
                 let slot = |&place: &usize| {
                     if is_boxed {
                         self.slot(value.slots[0] as Address, value.sort, place)

@@ -99,7 +99,8 @@ impl Records<'_> {
 
     #[cold]
     fn set_heavy(&mut self, record: Address, own: Cost, held: &[Address]) -> Cost {
-        let (weight, weights) = (self.long_sum(own, held), &mut self.books.weights);
+        let weight = self.long_sum(own, held);
+        let weights = &mut self.books.weights;
         weights.bytes += weight.bytes();
         weights.bytes -= weights.heavy.insert(record, weight).map_or(0, |old| old.bytes());
         Cost { cells: HEAVY, marks: HEAVY }

@@ -29,7 +29,9 @@ impl Writer<'_> {
         at: Label,
         otherwise: Label,
     ) -> Operand {
-        let (list, otherwise, done) = (self.get(list), self.at(otherwise), self.function.label(0));
+        let list = self.get(list);
+        let otherwise = self.at(otherwise);
+        let done = self.function.label(0);
         self.function.require(Cond::Ge, count, ZERO, otherwise);
         self.spend(count, at);
         let (again, [list, left]) = self.begin_loop([list, count]);
@@ -42,7 +44,8 @@ impl Writer<'_> {
     }
 
     pub(super) fn length(&mut self, list: Register, sort: SortId, at: Label) -> Operand {
-        let (list, storage) = (self.get(list), &self.ground.code().layout[sort]);
+        let list = self.get(list);
+        let storage = &self.ground.code().layout[sort];
         if storage.stack.is_some() {
             return self.function.binary(BinOp::Div, list, Operand::Const(storage.words.into()));
         }
@@ -64,11 +67,14 @@ impl Writer<'_> {
         sort: SortId,
         at: Label,
     ) -> Operand {
-        let (layout, heap, list) = (&self.ground.code().layout, self.bases.heap, self.get(list));
+        let layout = &self.ground.code().layout;
+        let heap = self.bases.heap;
+        let list = self.get(list);
         let (storage, next) = (&layout[sort], i64::from(layout.next(sort)));
         let [enough, empty, last] = [(); 3].map(|()| self.function.label(0));
-        let (done, first, exit) =
-            (self.function.label(1), self.load(self.ground.free(sort)), self.exit(at.0.into(), Some(sort)));
+        let done = self.function.label(1);
+        let first = self.load(self.ground.free(sort));
+        let exit = self.exit(at.0.into(), Some(sort));
         // The copy must not stop halfway.
         let (again, [free, left]) = self.begin_loop([first, count]);
         self.function.require(Cond::Ne, left, ZERO, enough);
@@ -105,7 +111,9 @@ impl Writer<'_> {
 
     /// Searches the occurrences of a variable for one in a subterm that its binder is not in.
     pub(super) fn occurs(&mut self, identity: Operand, term: Register, otherwise: Label) {
-        let (start, table, otherwise) = (self.get(term), self.load(Slot::Occurrences), self.at(otherwise));
+        let start = self.get(term);
+        let table = self.load(Slot::Occurrences);
+        let otherwise = self.at(otherwise);
         let [outside, earlier, later, found] = [(); 4].map(|()| self.function.label(0));
         let end = self.function.load(Width::U32, word(table, start, self.ground.nodes.first_end() as i64));
         self.function.require(Cond::Ge, identity, start, outside);

@@ -148,7 +148,8 @@ impl Writer<'_> {
         for (&slot, &value) in ground.passed.iter().zip(passed) {
             self.store(slot, value);
         }
-        let (wanted, place) = (self.load(Slot::Wanted), self.load(Slot::Place));
+        let wanted = self.load(Slot::Wanted);
+        let place = self.load(Slot::Place);
         self.function.require(Cond::Ne, passed[0], ZERO, between);
         self.function.require(Cond::Eq, wanted, ZERO, between);
         for register in ground.others() {
@@ -178,7 +179,9 @@ impl Writer<'_> {
 
     /// The state's node is known to be of these `classes`.
     fn rules(&mut self, from: usize, tag: Option<usize>, mut classes: Classes) {
-        let (code, machine, mut tests) = (self.ground.code(), &self.ground.rules.machine, 0);
+        let code = self.ground.code();
+        let machine = &self.ground.rules.machine;
+        let mut tests = 0;
         let class = code
             .keys
             .node
@@ -225,13 +228,14 @@ impl Writer<'_> {
         if at.0 < code.entries[0].start.0 {
             return true;
         }
-        let (rule, entry) =
-            (&self.ground.rules.machine.rules[code.rule_at(at)], &code.entries[code.rule_at(at)]);
+        let rule = &self.ground.rules.machine.rules[code.rule_at(at)];
+        let entry = &code.entries[code.rule_at(at)];
         rule.action != Action::Start && (entry.probe == entry.start || at.0 < entry.probe.0)
     }
 
     fn return_to_caller(&mut self, sort: SortId, has_value: bool) {
-        let (code, functions) = (self.ground.code(), &self.ground.rules.machine.functions);
+        let code = self.ground.code();
+        let functions = &self.ground.rules.machine.functions;
         let site = self.function.load(Width::I64, cell(self.call, ZERO, -1));
         let caller = self.function.add(self.call, -8 * self.stride());
         // A call in tail position keeps the sort of the value, so these are all that can wait for it.
@@ -281,7 +285,8 @@ impl Writer<'_> {
 
 /// Its first function is the engine's [`FALLBACK`].
 pub(super) fn emit(ground: &Ground) -> General {
-    let (mut pieces, mut general) = (IndexSet::from([Piece::Step]), General::default());
+    let mut pieces = IndexSet::from([Piece::Step]);
+    let mut general = General::default();
     while let Some(&piece) = pieces.get_index(general.functions.len()) {
         let (mut function, args) =
             Function::new(if piece == Piece::Step { 2 + ground.passed.len() } else { 3 });

@@ -107,10 +107,8 @@ impl Writer<'_> {
             records.iter().fold(Operand::Const(own as i64), |sum, &record| {
                 let weight =
                     self.function.load(Width::I64, word(self.bases.heap, record, field.offset.into()));
-                let (high, exit) = (
-                    self.function.binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS)),
-                    self.exit(at.0.into(), None),
-                );
+                let high = self.function.binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS));
+                let exit = self.exit(at.0.into(), None);
                 self.function.require(Cond::Eq, high, ZERO, exit);
                 self.function.binary(BinOp::Add, weight, sum)
             })
@@ -128,8 +126,8 @@ impl Writer<'_> {
             .map(|&(_, from)| self.get(from))
             .collect();
         let weights = self.weigh(record.cost, &held, at);
-        let (made, exit) =
-            (self.load(self.ground.free(record.sort)), self.exit(at.0.into(), Some(record.sort)));
+        let made = self.load(self.ground.free(record.sort));
+        let exit = self.exit(at.0.into(), Some(record.sort));
         self.function.require(Cond::Ne, made, Operand::Const(layout.no_record.into()), exit);
         let rest = self.function.load(Width::U32, word(heap, made, 0));
         self.store(self.ground.free(record.sort), rest);
@@ -169,7 +167,8 @@ impl Writer<'_> {
 
     /// Leaves the operation to the interpreter if it is time to look at the limits.
     pub(super) fn spend(&mut self, work: Operand, at: Label) {
-        let (credit, exit) = (self.load(Slot::Credit), self.exit(at.0.into(), None));
+        let credit = self.load(Slot::Credit);
+        let exit = self.exit(at.0.into(), None);
         let left = self.function.binary(BinOp::Sub, credit, work);
         self.store(Slot::Credit, left);
         self.function.require(Cond::Ge, left, ZERO, exit);
@@ -182,7 +181,8 @@ impl Writer<'_> {
     fn call(&mut self, Call { function, arguments, .. }: &Call, at: Label) {
         self.spend(Operand::Const(1), at);
         let (stride, exit) = (self.stride(), self.exit(at.0.into(), None));
-        let (last, end) = (self.function.add(self.call, 16 * stride - 8), self.load(Slot::RegistersEnd));
+        let last = self.function.add(self.call, 16 * stride - 8);
+        let end = self.load(Slot::RegistersEnd);
         self.function.require(Cond::Ge, end, last, exit);
         let values: Vec<_> = [Operand::Const(at.0.into())]
             .into_iter()
@@ -323,8 +323,8 @@ impl Writer<'_> {
             Op::Peek { ref peek, otherwise } => {
                 let top = self.get(peek.top);
                 self.require(Cond::Ne, [top, ZERO], otherwise);
-                let (array, rest) =
-                    (self.load(Slot::Stack(peek.stack)), self.function.add(top, -i64::from(peek.words)));
+                let array = self.load(Slot::Stack(peek.stack));
+                let rest = self.function.add(top, -i64::from(peek.words));
                 self.read(array, rest, &peek.loads);
                 (peek.rest, rest)
             }
@@ -375,7 +375,8 @@ impl Writer<'_> {
                 self.require(Cond::Eq, [top, ZERO], otherwise);
             }
             Op::IsOf { node, classes, otherwise } => {
-                let (class, otherwise) = (self.attribute(node, CLASS), self.at(otherwise));
+                let class = self.attribute(node, CLASS);
+                let otherwise = self.at(otherwise);
                 self.require_class(class, classes, otherwise);
             }
             Op::Equal { left, right, otherwise } => {

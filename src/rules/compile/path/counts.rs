@@ -151,7 +151,8 @@ impl Step<'_, '_> {
             self.path.records.references(pointer, sort, self.exprs)?.held += change;
             return Some(());
         }
-        let (grammar, layout) = (&self.ground.rules.machine.grammar, &self.ground.code().layout);
+        let grammar = &self.ground.rules.machine.grammar;
+        let layout = &self.ground.code().layout;
         for constant in
             layout.constants.iter().filter(|it| grammar[it.constructor].sort == sort && !it.cost.is_free())
         {
@@ -197,8 +198,9 @@ impl Step<'_, '_> {
                 self.resolve(unsure)?;
             }
         }
-        let (path, exprs, bound) =
-            (&mut *self.path, &*self.exprs, Bound::Const(self.ground.code().layout.first_record.into()));
+        let path = &mut *self.path;
+        let exprs = &*self.exprs;
+        let bound = Bound::Const(self.ground.code().layout.first_record.into());
         let is_constant =
             |left| path.facts.holds(Guard { left, cond: Cond::Lt, right: bound }, exprs) == Some(true);
         path.records.references.retain(|known| !is_constant(known.record));

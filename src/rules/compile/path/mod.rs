@@ -121,7 +121,9 @@ impl<'t> Paths for Context<'t> {
     }
 
     fn start(&mut self, place: Pc) -> Path<'t> {
-        let (code, exprs, mut records) = (self.ground.code(), &mut self.exprs, Records::default());
+        let code = self.ground.code();
+        let exprs = &mut self.exprs;
+        let mut records = Records::default();
         let mut state = Vec::new();
         for (&slot, register) in code.state.iter().zip((0..).map(Register)) {
             let stack = if let Slot::Top(sort) = slot { code.layout[sort].stack } else { None };

@@ -101,7 +101,8 @@ impl<'t> Step<'_, 't> {
     }
 
     fn peek(&mut self, Peek { stack, words, top, rest, loads }: &Peek) -> Option<Flow> {
-        let (start, index) = (self.position(*top, *stack) - *words as i32, usize::from(stack.0));
+        let start = self.position(*top, *stack) - *words as i32;
+        let index = usize::from(stack.0);
         self.lowest[index] = self.lowest[index].min(start);
         let offsets = &self.ground.code().layout[self.stack_sort(*stack)].offsets;
         for load in loads {
@@ -120,8 +121,9 @@ impl<'t> Step<'_, 't> {
 
     /// Takes the entries above a position off a stack. The path then has the references of the real ones.
     fn cut(&mut self, stack: StackId, position: i32) {
-        let (layout, sort, words) =
-            (&self.ground.code().layout, self.stack_sort(stack), self.entry_words(stack));
+        let layout = &self.ground.code().layout;
+        let sort = self.stack_sort(stack);
+        let words = self.entry_words(stack);
         let own = &mut self.path.stacks[usize::from(stack.0)];
         own.entries.truncate(((position - own.low).max(0) / words) as usize);
         while own.low > position {
@@ -151,7 +153,8 @@ impl<'t> Step<'_, 't> {
     /// entry is needed to know that they all are entries.
     fn tails(&mut self, list: Expr, count: i64, sort: SortId) -> Option<Vec<Expr>> {
         let layout = &self.ground.code().layout;
-        let (next, mut tails) = (layout.field(sort, layout[sort].slots.len() - 1), vec![list]);
+        let next = layout.field(sort, layout[sort].slots.len() - 1);
+        let mut tails = vec![list];
         for _ in 0..Some(count).filter(|count| (0..=MAX_WALK).contains(count))? {
             let last = tails[tails.len() - 1];
             tails.push(if self.value(last) == Some(0) { last } else { self.load(last, sort, next)? });
@@ -306,8 +309,8 @@ impl<'t> Step<'_, 't> {
             Op::Subtract { to, left, right } => (to, self.arithmetic(BinOp::Sub, [left, right])?),
             Op::Fresh { to } => {
                 self.path.fresh_names += 1;
-                let (before, since) =
-                    (self.exprs.make(Form::Names), self.exprs.constant(self.path.fresh_names));
+                let before = self.exprs.make(Form::Names);
+                let since = self.exprs.constant(self.path.fresh_names);
                 (to, self.exprs.make(Form::Binary(BinOp::Add, before, since)))
             }
             Op::Make { to, ref record } => {
