@@ -37,9 +37,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let (census, shard) =
-        (Census::new(args.bits as usize), args.shard.unwrap_or(Shard { index: 0, count: 1 }));
-    let (total, mut random) = (census.total(), Pcg64::seed_from_u64(args.seed));
+    let census = Census::new(args.bits as usize);
+    let shard = args.shard.unwrap_or(Shard { index: 0, count: 1 });
+    let total = census.total();
+    let mut random = Pcg64::seed_from_u64(args.seed);
     let ranks: Box<dyn Iterator<Item = UBig>> = match args.random {
         _ if args.count => return print(format!("{total}\n")),
         Some(_) if total.is_zero() => return Err(format!("no closed term has {} bits", args.bits).into()),

@@ -61,7 +61,8 @@ impl Args {
                 return Ok(Line { text: format!("-- {}", why.status), status: why.status });
             }
         };
-        let (outcome, is_strong) = (loaded.run(options), self.machine.spec().strength == Strength::Strong);
+        let outcome = loaded.run(options);
+        let is_strong = self.machine.spec().strength == Strength::Strong;
         if let Some(cause) = &outcome.fault {
             return Err(console::stuck(name, self.machine, cause));
         }
@@ -94,7 +95,8 @@ impl Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let (options, mut verdict) = (args.settings.options(&[args.machine], 1)?, Verdict::Passed);
+    let options = args.settings.options(&[args.machine], 1)?;
+    let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
     for specimen in args.subject.all()? {
         let is_driven = specimen.entry.as_ref().is_ok_and(|entry| entry.program.is_some());

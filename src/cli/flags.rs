@@ -73,7 +73,8 @@ impl Limits {
     }
 
     pub(super) fn options(&self, jobs: usize) -> Options {
-        let (default, share) = (Options::default(), host::address_space_share(jobs));
+        let default = Options::default();
+        let share = host::address_space_share(jobs);
         if self.stated_memory().is_some_and(|asked| asked > share) {
             console::warn(format!(
                 "--max-memory is lowered to {} to fit the limit on address space",

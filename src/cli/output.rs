@@ -46,7 +46,8 @@ impl<'a> Output<'a> {
         is_quiet: bool,
     ) -> io::Result<Self> {
         let names: Vec<_> = study.machines.iter().map(|machine| machine.name()).collect();
-        let (is_predicting, width) = (study.task == Task::Predict, console::columns());
+        let is_predicting = study.task == Task::Predict;
+        let width = console::columns();
         let table = (!is_piped && !is_quiet)
             .then(|| Live::new(names.clone(), files.iter().map(|name| &name[..]), is_predicting, width));
         Ok(Self {

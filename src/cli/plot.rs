@@ -43,7 +43,8 @@ pub(super) fn run(args: Args) -> Exit {
         (None, Some(_)) if !args.rows.family.is_empty() => Measure::Param,
         _ => Measure::Steps,
     };
-    let (measures, is_plain) = ([x, args.y.unwrap_or(Measure::Space)], args.x.or(args.y).is_some());
+    let measures = [x, args.y.unwrap_or(Measure::Space)];
+    let is_plain = args.x.or(args.y).is_some();
     let chart = match data.base(args.rows.against.as_deref())? {
         Some(base) if !is_plain || args.rows.against.is_some() => charts::trade_off(&data, measures, base),
         _ => charts::plain(&data, measures, None),

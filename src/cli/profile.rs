@@ -102,6 +102,7 @@ pub(super) fn run(args: Args) -> Exit {
         verdict = fault.as_ref().map_or(verdict, |cause| console::stuck(&name, *machine, cause));
     }
     let chart = Some(charts::profiles(&name, &profiles)).filter(|chart| !chart.is_empty());
-    let (chart, out) = (chart.ok_or(NO_MACHINE.to_owned())?, args.out.as_deref());
+    let chart = chart.ok_or(NO_MACHINE.to_owned())?;
+    let out = args.out.as_deref();
     args.figure.write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out).map(|_| verdict)
 }

@@ -98,7 +98,8 @@ pub(super) struct Rows {
 
 impl Rows {
     pub(super) fn load(&self) -> Result<Dataset, Failure> {
-        let (mut data, mut seen) = (Dataset::default(), [BTreeSet::new(), BTreeSet::new()]);
+        let mut data = Dataset::default();
+        let mut seen = [BTreeSet::new(), BTreeSet::new()];
         let is_family = |family: &str, name: &str| {
             [family, family.split('#').next().unwrap_or(family)]
                 .iter()

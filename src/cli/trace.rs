@@ -50,14 +50,16 @@ pub(super) fn run(args: Args) -> Exit {
     // A pager may hold the output for as long as it likes, unless a timeout was asked for.
     let mut budget =
         Options { timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX), ..options }.budget();
-    let (run, mut rule, mut limit) = (&mut *loaded.run, None, Limit::Steps);
+    let run = &mut *loaded.run;
+    let mut rule = None;
+    let mut limit = Limit::Steps;
     if args.reverse {
         run.reverse();
     }
     let mut taken = 0;
     loop {
-        let (step, node) =
-            (if args.reverse { steps - taken } else { taken }, run.position().map(|(node, _)| node.0));
+        let step = if args.reverse { steps - taken } else { taken };
+        let node = run.position().map(|(node, _)| node.0);
         trace.state(State {
             step,
             rule,

@@ -37,7 +37,8 @@ pub(crate) struct Charge<Name> {
 
 impl<'a> Nesting<'a> {
     pub(crate) fn new(term: &Term, outline: &'a Outline) -> Self {
-        let (mut innermost, mut parents) = (Vec::with_capacity(term.size()), Vec::new());
+        let mut innermost = Vec::with_capacity(term.size());
+        let mut parents = Vec::new();
         let mut open = None;
         for node in term.ids() {
             while let Some(SectionId(ended)) =
@@ -91,8 +92,8 @@ impl<'a> Nesting<'a> {
         term: &Term,
         options: &Options,
     ) -> Result<Costs, Unfinished> {
-        let (mut run, mut budget) =
-            (machine.load_for(Purpose::Watching, term, options)?.run, options.budget());
+        let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
+        let mut budget = options.budget();
         let (mut steps, mut section, mut taken) = (vec![0; self.parents.len()], None, 0);
         let stopped = loop {
             section = run.position().map(|(node, _)| self.innermost[node.index()]).or(section);

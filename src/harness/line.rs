@@ -117,7 +117,9 @@ mod tests {
                 Row { term: format!("={n}"), machine: "m".into(), steps: Some(n.into()), ..Row::default() };
             Box::new(Measured { reason: (n % 5000 == 7).then_some("why"), ..row.into() })
         };
-        let (mut line, count, slow) = (Line::default(), 50_000, [3, 30_000]);
+        let mut line = Line::default();
+        let count = 50_000;
+        let slow = [3, 30_000];
         (0..count).filter(|n| !slow.contains(n)).for_each(|n| line.put(n, row(n)));
         assert!(line.pages.iter().flat_map(|page| &page.slots).flatten().count() < WINDOW);
         let mut rows: Vec<_> = std::iter::from_fn(|| line.pop(false).unwrap()).flatten().collect();

@@ -44,13 +44,12 @@ fn describe(machine: Machine, (rule, position): (Option<&str>, Option<Position>)
 pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Walk {
     let mut steps = 0;
     let mut attempt = || {
-        let (mut a, mut b, mut budget) = (
-            machines[0].load_for(Purpose::Watching, term, options)?.run,
-            machines[1].load_for(Purpose::Watching, term, options)?.run,
-            options.budget(),
-        );
+        let mut a = machines[0].load_for(Purpose::Watching, term, options)?.run;
+        let mut b = machines[1].load_for(Purpose::Watching, term, options)?.run;
+        let mut budget = options.budget();
         while steps < options.max_steps || a.answer().is_some() {
-            let (ours, theirs) = (transition(&mut *a, &mut budget)?, transition(&mut *b, &mut budget)?);
+            let ours = transition(&mut *a, &mut budget)?;
+            let theirs = transition(&mut *b, &mut budget)?;
             if ours != theirs || ours.0 == Some(STUCK) {
                 return Ok(Err(format!(
                     "{}, but {}",
@@ -100,7 +99,9 @@ pub(crate) fn walk_all<E: From<String>>(
     let jobs =
         terms.specimens.map(|specimen| Ticket { nodes: specimen.nodes(), series: None, job: specimen });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
-    let (mut totals, mut waiting, mut next) = (Totals::default(), BTreeMap::new(), 0);
+    let mut totals = Totals::default();
+    let mut waiting = BTreeMap::new();
+    let mut next = 0;
     while let Some(finished) = pool.finished() {
         waiting.extend(finished);
         while let Some((steps, end)) = waiting.remove(&next) {

@@ -81,7 +81,8 @@ pub(crate) fn measure(
     let normal = (is_read && first.answer.as_ref().and_then(Answer::buildable_size).is_some())
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
-    let (warmth, compile_ns) = (Some(Warmth::Cold), Some(nanoseconds(first.compile_time)));
+    let warmth = Some(Warmth::Cold);
+    let compile_ns = Some(nanoseconds(first.compile_time));
     let mut row = Row {
         engine: Some(first.method),
         runs: Some(1),
@@ -142,7 +143,8 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
             count *= 2;
         }
     }
-    let (mut times, mut spent) = (Distribution::default(), Duration::ZERO);
+    let mut times = Distribution::default();
+    let mut spent = Duration::ZERO;
     while runs.map_or(times.count() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.count() < runs) {
         let Some(all) = batch(loaded, &options, lap, count) else { break };
         times.add(nanoseconds(all).div_ceil(count.into()));
@@ -153,7 +155,8 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
         [row.time_min_ns, row.time_ns, row.time_p90_ns] =
             [0, 50, 90].map(|percent| times.percentile(percent));
         let (method, time) = loaded.compilation();
-        (row.engine, row.compile_ns) = (Some(method), Some(nanoseconds(time)));
+        row.engine = Some(method);
+        row.compile_ns = Some(nanoseconds(time));
     }
 }
 

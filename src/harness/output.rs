@@ -40,7 +40,8 @@ fn excerpt(bytes: &[u8]) -> String {
 
 impl Comparer<'_> {
     fn differ(&mut self, found: &[u8]) {
-        let (found, expected) = (excerpt(found), excerpt(&self.expected[self.at..]));
+        let found = excerpt(found);
+        let expected = excerpt(&self.expected[self.at..]);
         self.fault =
             Some(format!("at element {} the output has {found}, and {expected} is expected", self.at + 1));
     }

@@ -179,7 +179,8 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
             std::panic::resume_unwind(panic);
         }
         let Shared { queue, desks, is_drained, halt, .. } = &*self.shared;
-        let (mut queue, mut results) = (wait(is_drained, lock(queue), self.pause), Vec::new());
+        let mut queue = wait(is_drained, lock(queue), self.pause);
+        let mut results = Vec::new();
         let (is_halted, now) = (halt.is_set(), Instant::now());
         for mut desk in desks.iter().map(lock) {
             results.append(&mut desk.results);

@@ -26,8 +26,10 @@ pub(crate) struct SpaceCurve {
 
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
 pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<SpaceCurve, Unfinished> {
-    let (mut run, mut budget) = (machine.load_for(Purpose::Watching, term, options)?.run, options.budget());
-    let (mut buckets, mut step) = (vec![Bucket { step: 0, peak: run.figures().peak_space }], 0);
+    let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
+    let mut budget = options.budget();
+    let mut buckets = vec![Bucket { step: 0, peak: run.figures().peak_space }];
+    let mut step = 0;
     let mut stopped = Ok(());
     while run.answer().is_none() && stopped.is_ok() && step < options.max_steps {
         let length = 1 + step / RESOLUTION;
@@ -51,10 +53,8 @@ mod tests {
     fn each_bucket_has_the_peak_of_its_own_states() {
         let (term, options) = (r"#9 #2 (\x.x) (\x.x)".parse().unwrap(), Options::default());
         for machine in ["iam", "kam", "biam"].map(|name| name.parse::<Machine>().unwrap()) {
-            let (profile, mut run) = (
-                record(machine, &term, &options).unwrap(),
-                machine.load_for(Purpose::Watching, &term, &options).unwrap().run,
-            );
+            let profile = record(machine, &term, &options).unwrap();
+            let mut run = machine.load_for(Purpose::Watching, &term, &options).unwrap().run;
             let mut spaces = vec![run.figures().space];
             while run.step(&mut options.budget()).unwrap().is_some() {
                 spaces.push(run.figures().space);

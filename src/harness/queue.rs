@@ -126,7 +126,8 @@ mod tests {
         let ticket =
             |number| Ticket { job: (), nodes: 0, series: (number < 6).then_some(Series(number % 2)) };
         let jobs = (0..9).map(|number| (number, ticket(number))).collect();
-        let (mut queue, mut desk) = (Queue { jobs, weight: 9 * 16, ..Queue::default() }, Jobs::new());
+        let mut queue = Queue { jobs, weight: 9 * 16, ..Queue::default() };
+        let mut desk = Jobs::new();
         let numbers = |jobs: &Jobs<()>| jobs.iter().map(|&(number, _)| number).collect::<Vec<_>>();
         queue.deal(1, &mut desk);
         assert_eq!(numbers(&desk), [0, 2, 4]);

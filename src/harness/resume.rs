@@ -34,7 +34,8 @@ fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
 
 /// Whether a file starts with the header of an earlier format, which has some of today's columns in their order.
 fn is_earlier_header(start: &[u8]) -> bool {
-    let (line, mut columns) = (start.split(|&byte| byte == b'\n').next().unwrap_or_default(), COLUMNS.iter());
+    let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let mut columns = COLUMNS.iter();
     line.split(|&byte| byte == b',').all(|name| columns.any(|column| column.as_bytes() == name))
 }
 
@@ -67,8 +68,11 @@ impl Kept {
         let may_be_torn = is_ours || is_earlier_header(&start);
         let size = file.metadata().map_err(|cause| fault(cause.to_string()))?.len();
         let open = || RowReader::open(path).map_err(|error| error.to_string());
-        let (mut reader, mut length, mut count, mut last, mut sorted) =
-            (open()?, header.len() as u64, 0, None, true);
+        let mut reader = open()?;
+        let mut length = header.len() as u64;
+        let mut count = 0;
+        let mut last = None;
+        let mut sorted = true;
         while let Some(row) = reader.next() {
             if may_be_torn
                 && reader.offset() == size

@@ -48,7 +48,9 @@ impl Keeper {
     /// Says whether the run is over.
     fn gather(&mut self) -> Result<bool, String> {
         let finished = self.pool.finished();
-        let (is_over, mut rows, mut progress) = (finished.is_none(), Vec::new(), lock(&self.progress));
+        let is_over = finished.is_none();
+        let mut rows = Vec::new();
+        let mut progress = lock(&self.progress);
         for (number, (file, measured)) in finished.into_iter().flatten() {
             *progress = Progress {
                 rows: progress.rows + usize::from(!measured.is_kept),
@@ -103,7 +105,8 @@ impl Rows {
         let (halt, progress, (caller, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
         let is_timed = worker.study.task.is_timed();
-        let (threads, jobs) = (worker.study.jobs, jobs.map(move |job| job.ticket(is_timed)));
+        let threads = worker.study.jobs;
+        let jobs = jobs.map(move |job| job.ticket(is_timed));
         let work = move |job: Job| (job.specimen().file, Box::new(worker.perform(job)));
         let pool = Pool::start(threads, jobs, work, halt.clone())?;
         let keeper = Keeper {

@@ -62,8 +62,8 @@ fn ratio(ours: Value, theirs: Value) -> Value {
 
 /// One measure against another. Against the parameter or the size, a family's points are joined.
 pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize>) -> Chart<'_> {
-    let (kind, terms) =
-        (if measures[0].is_given() { Kind::Lines } else { Kind::Scatter }, data.ordered(family));
+    let kind = if measures[0].is_given() { Kind::Lines } else { Kind::Scatter };
+    let terms = data.ordered(family);
     let all = data.runners.iter().flat_map(|(runner, runs)| {
         let points = terms.iter().filter_map(|&(family, term)| {
             let (timing, point) = best(runs, term, measures)?;

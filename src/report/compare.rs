@@ -264,7 +264,10 @@ impl Comparison {
                     .map(|ns| ns.max(1) as f64),
             )
         };
-        let (mut least, mut median, mut count, mut folded) = (0.0, 0.0, 0, 0);
+        let mut least = 0.0;
+        let mut median = 0.0;
+        let mut count = 0;
+        let mut folded = 0;
         for &(old, new) in pairs.iter().filter(|(old, new)| is_same_work(old, new)) {
             let (Some(before), Some(after)) = (times(old), times(new)) else { continue };
             if old.computer != new.computer && !gate.across_computers {
@@ -277,8 +280,9 @@ impl Comparison {
                 folded += 1;
                 continue;
             }
-            (least, median, count) =
-                (least + (after[0] / before[0]).ln(), median + (after[1] / before[1]).ln(), count + 1);
+            least = least + (after[0] / before[0]).ln();
+            median = median + (after[1] / before[1]).ln();
+            count = count + 1;
             // Even the best new run must be well behind nearly all the old ones.
             let is_judged = after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
             if is_judged && after[0] > before[2] * threshold {

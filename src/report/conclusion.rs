@@ -154,8 +154,9 @@ impl Conclusion {
             for (place, totals) in all.iter().enumerate() {
                 let names = [if place == 0 { folder } else { "" }, self.machines[place]].map(String::from);
                 let counts = [totals.runs, totals.cut].map(|count| count.to_string());
-                let (steps, space, time) =
-                    (totals.steps.show(""), totals.space.show(""), totals.time.show(&totals.timing.marks()));
+                let steps = totals.steps.show("");
+                let space = totals.space.show("");
+                let time = totals.time.show(&totals.timing.marks());
                 let means = [totals.steps.count.to_string(), steps, space, time];
                 let means = if place == self.base { Default::default() } else { means };
                 rows.push(names.into_iter().chain(counts).chain(means).collect::<Vec<_>>());

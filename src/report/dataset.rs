@@ -130,7 +130,9 @@ impl Dataset {
     pub(crate) fn add(&mut self, row: Row) {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
-        let (is_predicted, timing, betas) = (row.is_predicted(), Timing::of(&row), row.betas());
+        let is_predicted = row.is_predicted();
+        let timing = Timing::of(&row);
+        let betas = row.betas();
         let rough_steps = row.rough_steps();
         let is_strong = row.result.as_ref().is_some_and(Answer::is_normal);
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;

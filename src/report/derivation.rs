@@ -14,12 +14,14 @@ pub(crate) fn text(lines: &[Line]) -> String {
 
 /// A `prooftree` of the `ebproof` package, which takes premises before their conclusion.
 pub(crate) fn ebproof(lines: &[Line]) -> String {
-    let (mut out, mut open) = (String::from("{\\sbox0{\\begin{prooftree}\n"), Vec::<&Line>::new());
+    let mut out = String::from("{\\sbox0{\\begin{prooftree}\n");
+    let mut open = Vec::<&Line>::new();
     for next in lines.iter().map(Some).chain([None]) {
         while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth)) {
             let [rule, environment, subject, ty] =
                 [line.rule, &line.environment, &line.subject, &line.ty].map(latex);
-            let (premises, weight) = (line.premises, line.weight.replace('X', "\\mathsf{X}"));
+            let premises = line.premises;
+            let weight = line.weight.replace('X', "\\mathsf{X}");
             out += &format!(
                 "\\infer{premises}[{rule}]{{\\mbox{{{environment}}} \\vdash^{{{weight}}} \\mbox{{{subject} : {ty}}}}}\n"
             );

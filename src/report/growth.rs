@@ -131,7 +131,8 @@ fn larger_base(points: &[Point]) -> Option<f64> {
     let ratios: Vec<_> = last.windows(2).map(|pair| 10f64.powf(pair[1].1 - pair[0].1)).collect();
     let fit = |at: usize| {
         let [a, b, c] = [ratios[at], ratios[at + 1], ratios[at + 2]];
-        let (sum, product) = (b * (c - a) / (b - a), a * b * (c - b) / (b - a));
+        let sum = b * (c - a) / (b - a);
+        let product = a * b * (c - b) / (b - a);
         ((sum + (sum * sum - 4.0 * product).sqrt()) / 2.0).ln()
     };
     let [first, second, third] = [0, 1, 2].map(fit);

@@ -74,10 +74,8 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>) -> (String, Vec<Plot>
     let costs = [Measure::Steps, Measure::Time];
     let trade_offs = base.into_iter().flat_map(|base| {
         costs.map(|it| {
-            let (title, chart) = (
-                format!("Space and {} against {}", it.name(), base.label()),
-                charts::trade_off(data, [it, Measure::Space], base),
-            );
+            let title = format!("Space and {} against {}", it.name(), base.label());
+            let chart = charts::trade_off(data, [it, Measure::Space], base);
             plot(&format!("trade-off-{}", it.name()), title, chart, Look::WIDE)
         })
     });
@@ -102,7 +100,8 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>) -> (String, Vec<Plot>
         overview.into_iter().flatten().collect(),
         changes.into_iter().flatten().collect(),
     );
-    let (families, distributions) = (families(data), summary::distributions(data));
+    let families = families(data);
+    let distributions = summary::distributions(data);
     let keys = |index: usize| {
         summary::figures(&data.listed[index]).map(|it| it.map(|count| count.log10().max(-1.0))).into()
     };

@@ -113,7 +113,8 @@ impl Table {
                 let line = |row: &Vec<String>| {
                     row.iter().enumerate().map(padded).collect::<String>().trim_end().to_owned()
                 };
-                let (title, note) = (escape::visible(&self.title), escape::visible(&self.note));
+                let title = escape::visible(&self.title);
+                let note = escape::visible(&self.note);
                 format!(
                     "{}{}\n{}",
                     paragraph(title, "", "\n\n"),
@@ -123,9 +124,11 @@ impl Table {
             }
             Style::Markdown => {
                 let row = |cells| format!("| {} |\n", line(cells, escape::markdown, " | "));
-                let (title, note) = (escape::markdown(&self.title), escape::markdown(&self.note));
-                let (head, rule, body) =
-                    (row(&header), aligned("---|", "--:|"), self.rows.iter().map(row).collect::<String>());
+                let title = escape::markdown(&self.title);
+                let note = escape::markdown(&self.note);
+                let head = row(&header);
+                let rule = aligned("---|", "--:|");
+                let body = self.rows.iter().map(row).collect::<String>();
                 format!(
                     "{}{head}|{rule}\n{body}{}",
                     paragraph(title, "### ", "\n\n"),

@@ -18,7 +18,8 @@ pub(super) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
 
 /// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few characters.
 pub(super) fn wrapped(text: &str, longest: usize) -> String {
-    let (mut out, mut piece) = (String::from("\\raggedright "), String::new());
+    let mut out = String::from("\\raggedright ");
+    let mut piece = String::new();
     for word in text.replace("<-", "←").split_inclusive(' ') {
         let is_long = word.width() > longest;
         for c in word.chars() {
@@ -163,7 +164,9 @@ const FITTED: &str =
 /// A table that fits a page is no float, so that it can stand in the author's own.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
     let columns = Columns::new(table);
-    let (kinds, head, body) = (columns.kinds(), columns.head(), columns.body());
+    let kinds = columns.kinds();
+    let head = columns.head();
+    let body = columns.body();
     let [title, note] = [&table.title, &table.note].map(|text| latex(text));
     let begin = if table.spans.is_empty() {
         BEGIN.into()

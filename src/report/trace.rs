@@ -44,7 +44,8 @@ impl State {
         let direction =
             self.view.direction.map(|way| ("dir", if way == Direction::Down { "↓" } else { "↑" }.into()));
         let start = [("step", self.step.to_string()), ("rule", self.rule.unwrap_or_default().into())];
-        let (term, space) = (("term", self.view.term), ("space", self.space.to_string()));
+        let term = ("term", self.view.term);
+        let space = ("space", self.space.to_string());
         start.into_iter().chain(direction).chain([term]).chain(self.view.parts).chain([space]).collect()
     }
 
@@ -82,10 +83,8 @@ impl<W: Write> Trace<W> {
                     "rule" | "dir" => "l".into(),
                     _ => tabular::share(part, 12.0 + 0.7 * names.len() as f64),
                 });
-                let (kinds, head) = (
-                    kinds.collect::<String>(),
-                    names.iter().map(|name| escape::latex(name)).collect::<Vec<_>>().join(" & "),
-                );
+                let kinds = kinds.collect::<String>();
+                let head = names.iter().map(|name| escape::latex(name)).collect::<Vec<_>>().join(" & ");
                 writeln!(
                     self.out,
                     "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \\\\\n\\midrule\n\\endhead",

@@ -62,7 +62,8 @@ impl Merge {
         mut out: impl FnMut(&Row) -> Result<(), E>,
     ) -> Result<(), E> {
         let flags = self.flags.clone();
-        let (machines, mut terms) = (machines(&flags).collect::<Vec<_>>(), None);
+        let machines = machines(&flags).collect::<Vec<_>>();
+        let mut terms = None;
         let mut versions = vec![String::new(); machines.len()];
         for position in 1.. {
             if terms.is_some_and(|terms| position > terms) {

@@ -37,7 +37,9 @@ pub(crate) fn sorted(
     path: &Path,
     count: usize,
 ) -> Result<impl Iterator<Item = Result<Row, CsvError>> + use<>, CsvError> {
-    let (mut window, mut late, mut passed) = (std::collections::BTreeSet::new(), BTreeMap::new(), None);
+    let mut window = std::collections::BTreeSet::new();
+    let mut late = BTreeMap::new();
+    let mut passed = None;
     for row in RowReader::open(path)?.take(count) {
         let row = row?;
         let rank = rank(&row);
@@ -47,7 +49,9 @@ pub(crate) fn sorted(
             passed = window.pop_first();
         }
     }
-    let (mut rows, mut passed, room) = (RowReader::open(path)?.take(count), None, late.len() + WINDOW);
+    let mut rows = RowReader::open(path)?.take(count);
+    let mut passed = None;
+    let room = late.len() + WINDOW;
     let mut held = late;
     Ok(std::iter::from_fn(move || {
         while held.len() <= room {
@@ -80,7 +84,8 @@ mod tests {
 
     #[test]
     fn any_order_is_sorted_and_no_row_comes_twice() {
-        let (file, count) = (tempfile::NamedTempFile::new().unwrap(), 3 * WINDOW as u64);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let count = 3 * WINDOW as u64;
         let orders: [Vec<u64>; 3] = [
             (1..count).chain([0]).collect(),
             (0..count).rev().collect(),

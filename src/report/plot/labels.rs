@@ -57,7 +57,8 @@ fn quadrant(
 ) -> Vec<Text> {
     let [[left, right], [bottom, top]] = frame.sides;
     let (x, anchor) = [(left + 2.0, Anchor::Start), (right - 2.0, Anchor::End)][across];
-    let (one, two) = (vec![words.join(", ")], vec![format!("{},", words[0]), words[1].into()]);
+    let one = vec![words.join(", ")];
+    let two = vec![format!("{},", words[0]), words[1].into()];
     let lines = if (frame.at([0.0; 2])[0] - x).abs() < font::width(&one[0], size) + size { two } else { one };
     let block = |inset: f64| {
         let first =

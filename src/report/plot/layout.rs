@@ -121,7 +121,8 @@ fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
     let placed = |&point: &Point| Mark { at: frame.at(point.at.map(|it| it.log)), point };
     let mut all: Vec<Vec<_>> =
         chart.series.iter().map(|series| series.points.iter().map(placed).collect()).collect();
-    let (most, mut side) = (if chart.kind == Kind::Lines { MAX_LINE_MARKERS.min(most) } else { most }, 0.5);
+    let most = if chart.kind == Kind::Lines { MAX_LINE_MARKERS.min(most) } else { most };
+    let mut side = 0.5;
     while chart.kind != Kind::Profile && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
         for marks in &mut all {
             let mut seen = FxHashSet::default();

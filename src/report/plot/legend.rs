@@ -32,7 +32,9 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
     let machines = (0..chart.series.len()).filter(|&index| !chart.series[index].points.is_empty());
     let machines = machines.map(|index| (Some(index), Evidence::Measured, label(chart, index)));
     let kinds = kinds.into_iter().filter(|(evidence, _)| drawn.contains(evidence));
-    let (size, mut lines, mut keys) = (look.font_size, vec![0.0], Vec::new());
+    let size = look.font_size;
+    let mut lines = vec![0.0];
+    let mut keys = Vec::new();
     for (series, evidence, name) in
         machines.chain(kinds.map(|(evidence, name)| (None, evidence, name.into())))
     {
