@@ -64,7 +64,9 @@ pub(super) fn verify(
     derivation: &Derivation,
     mut visit: impl FnMut(JudgmentId, &Conclusion, &Canon),
 ) -> Result<(), String> {
-    let (x, mut canon, mut ids) = (derivation.term.pointer_bits(), Canon::default(), Vec::<TypeId>::new());
+    let x = derivation.term.pointer_bits();
+    let mut canon = Canon::default();
+    let mut ids = Vec::<TypeId>::new();
     for ty in derivation.types.iter() {
         let part =
             |id: &TypeId| ids.get(id.0 as usize).copied().ok_or("a type comes before one of its parts");

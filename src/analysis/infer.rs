@@ -94,7 +94,8 @@ impl Inference<'_> {
         let (mut copies, mut missing) =
             (FxHashMap::<(ClosureId, JudgmentId), JudgmentId>::default(), Vec::new());
         for (&(node, transition), state) in record.transitions.iter().zip((0..).map(JudgmentId)) {
-            let (next, site) = (JudgmentId(state.0 + 1), self.sites[state.index()]);
+            let next = JudgmentId(state.0 + 1);
+            let site = self.sites[state.index()];
             self.sites[next.index()] = site;
             match transition {
                 Transition::Sea => {
@@ -187,7 +188,8 @@ impl Inference<'_> {
 
     fn assign_many(&mut self, many: JudgmentId) {
         let Derivation { judgments, premises, parts, .. } = &mut self.derivation;
-        let (span, start) = (judgments[many.index()].premises, parts.len() as u32);
+        let span = judgments[many.index()].premises;
+        let start = parts.len() as u32;
         premises[span.range()].iter().for_each(|premise| _ = parts.push(judgments[premise.index()].ty));
         let weight = self.nested(self.derivation.premises(many).iter().map(|&it| self.derivation[it].weight));
         (self.derivation[many].ty, self.derivation[many].weight) =

@@ -44,8 +44,9 @@ impl Record {
         let steps = kam.answer().map(|_| kam.figures().steps).ok_or(Limit::Steps)?;
         drop(kam);
 
-        let (mut transitions, mut closures, mut stack) =
-            (Chunks::default(), Chunks::default(), Chunks::default());
+        let mut transitions = Chunks::default();
+        let mut closures = Chunks::default();
+        let mut stack = Chunks::default();
         let (mut node, mut environment) = (NodeId::ROOT, None);
         for _ in 0..steps {
             budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;

@@ -43,7 +43,9 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
     let (term, mut left) = (derivation.term, MAX_BYTES);
     let mut lines: Vec<_> = derivation.judgments.iter().map(|_| None).collect();
     verify(derivation, |id, conclusion, canon| {
-        let (judgment, mut environment, mut ty) = (&derivation[id], String::new(), String::new());
+        let judgment = &derivation[id];
+        let mut environment = String::new();
+        let mut ty = String::new();
         for (&binder, parts) in &conclusion.environment {
             environment +=
                 &format!("{}{} : [", if environment.is_empty() { "" } else { ", " }, term.label(binder));
@@ -64,10 +66,12 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
             TypingRule::Many => "T-many",
             TypingRule::None => "T-none",
         };
-        let (premises, weight) = (derivation.premises(id).len(), judgment.weight.to_string());
+        let premises = derivation.premises(id).len();
+        let weight = judgment.weight.to_string();
         lines[id.index()] = Some(Line { depth: 0, premises, rule, environment, weight, subject, ty });
     })?;
-    let (mut ordered, mut tasks) = (Vec::new(), vec![(JudgmentId::ROOT, 0)]);
+    let mut ordered = Vec::new();
+    let mut tasks = vec![(JudgmentId::ROOT, 0)];
     while let Some((id, depth)) = tasks.pop() {
         ordered.extend(lines[id.index()].take().map(|line| Line { depth, ..line }));
         tasks.extend(derivation.premises(id).iter().rev().map(|&premise| (premise, depth + 1)));

@@ -93,7 +93,8 @@ fn joints(derivation: &Derivation) -> (Vec<Joints>, Vec<JudgmentId>) {
 impl<'t> Tiam<'t> {
     pub(crate) fn new(derivation: Derivation<'t>) -> Self {
         let (joints, members) = joints(&derivation);
-        let (code, context) = (Rc::new((derivation, joints, members)), Chunks::default());
+        let code = Rc::new((derivation, joints, members));
+        let context = Chunks::default();
         Self { code, judgment: JudgmentId::ROOT, direction: Down, context, heights: 0, results: 0 }
     }
 }
@@ -113,7 +114,8 @@ impl Stepped for Tiam<'_> {
         let (derivation, all, members) = &*self.code;
         let first = |id| derivation.premises(id)[0];
         let member = |owner: &Joints, number| members[(owner.members.start + number) as usize];
-        let (judgment, joints) = (&derivation[self.judgment], &all[self.judgment.index()]);
+        let judgment = &derivation[self.judgment];
+        let joints = &all[self.judgment.index()];
         let leaf = |(owner, number): (JudgmentId, u32), extra| {
             Some(Layer::Leaf { number, height: joints.nesting - all[owner.index()].nesting + extra })
         };

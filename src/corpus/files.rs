@@ -206,7 +206,8 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
         }
         for file in files {
             // Rows are matched by name, so a name that is taken gives way to a longer one.
-            let (short, long) = (name(file.strip_prefix(base).unwrap_or(&file)), name(&file));
+            let short = name(file.strip_prefix(base).unwrap_or(&file));
+            let long = name(&file);
             let numbered = (2..).map(|number| format!("{long} ({number})"));
             let name =
                 [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));

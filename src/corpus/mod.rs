@@ -99,7 +99,8 @@ impl OpenFile {
     }
 
     fn specimen(&self, Item { ordinal, several, parameter, entry }: Item, position: u64) -> Specimen {
-        let (file, number) = (&self.source.name, if several { format!("#{ordinal}") } else { String::new() });
+        let file = &self.source.name;
+        let number = if several { format!("#{ordinal}") } else { String::new() };
         let (name, family) = match parameter {
             Some((key, value)) => {
                 let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);

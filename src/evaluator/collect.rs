@@ -104,7 +104,8 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
             self.words[(end - frame::SITE) as usize] |= frame::SEEN;
             self.meet_site(SiteId(site & !frame::SEEN));
             self.mend(end - frame::THUNK);
-            (top, end) = (end - frame::WORDS, self.words[(end - frame::OUTER) as usize]);
+            top = end - frame::WORDS;
+            end = self.words[(end - frame::OUTER) as usize];
         }
     }
 

@@ -280,9 +280,9 @@ impl Comparison {
                 folded += 1;
                 continue;
             }
-            least = least + (after[0] / before[0]).ln();
-            median = median + (after[1] / before[1]).ln();
-            count = count + 1;
+            least += (after[0] / before[0]).ln();
+            median += (after[1] / before[1]).ln();
+            count += 1;
             // Even the best new run must be well behind nearly all the old ones.
             let is_judged = after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
             if is_judged && after[0] > before[2] * threshold {

@@ -38,19 +38,21 @@ pub(crate) fn exec<E>(
         Ok(loaded) => loaded.run,
         Err(why) => return Ok(Stop::Unfinished(why)),
     };
-    let (mut listener, mut budget) = (Listener::new(io, take), options.budget());
+    let mut listener = Listener::new(io, take);
+    let mut budget = options.budget();
     let (mut taken, mut stride) = (0, 1024u64);
     // A wrong element may have no normal form, so it gets only so many steps to show itself.
     let mut patience = None;
     while listener.end().is_none() {
-        let (start, steps) = (Instant::now(), stride.min(options.max_steps - taken));
+        let start = Instant::now();
+        let steps = stride.min(options.max_steps - taken);
         let stopped = run.advance(steps, &mut budget);
         let (ran, is_final) = (start.elapsed(), run.answer().is_some());
         run.drain(&mut |shape| listener.hear(shape));
         // Some machines are read from the start each time, so reading is kept to a share of the time.
         let is_short = ran < PAUSE.max(2 * (start.elapsed() - ran));
-        (taken, stride) =
-            (taken + steps, if is_short { stride.saturating_mul(2) } else { stride - stride / 4 });
+        taken += steps;
+        stride = if is_short { stride.saturating_mul(2) } else { stride - stride / 4 };
         out(&listener.elements())?;
         let is_over = is_final || stopped.is_err() || taken == options.max_steps;
         if listener.is_wrong() && (is_over || taken > *patience.get_or_insert(taken.saturating_add(100_000)))

@@ -50,7 +50,9 @@ pub(super) struct Listener {
 
 impl Listener {
     pub(super) fn new(io: Io, take: Option<u64>) -> Self {
-        let (nodes, elements, end) = (Vec::new(), Vec::new(), (take == Some(0)).then_some(End::Done));
+        let nodes = Vec::new();
+        let elements = Vec::new();
+        let end = (take == Some(0)).then_some(End::Done);
         Self {
             io,
             take,
@@ -169,7 +171,9 @@ impl Listener {
 
     /// Says which element is wrong, and what it is.
     pub(super) fn complaint(&self) -> String {
-        let (number, bits, it) = (self.count + 1, self.byte.1, self.sketch());
+        let number = self.count + 1;
+        let bits = self.byte.1;
+        let it = self.sketch();
         let element = format!("element {number} of the output is not a");
         match (self.due, self.io) {
             (Due::List, _) if number == 1 => format!("the output is not a list: it is `{it}`"),

@@ -80,8 +80,8 @@ impl Machine {
         let number = Self::all().count() + loaded.len();
         Ok(*loaded.entry(Identity { shown: shown.into(), text }).or_insert_with(|| {
             let strength = if rules.is_strong() { Strength::Strong } else { Strength::Weak };
-            let (compiled, definition) =
-                (rules.is_compiled(), Definition::Loaded(Box::leak(Box::new(rules))));
+            let compiled = rules.is_compiled();
+            let definition = Definition::Loaded(Box::leak(Box::new(rules)));
             let spec = Spec { compiled, ..Spec::new(name.to_owned().leak(), strength, "", "", definition) };
             Self { number, spec: Box::leak(Box::new(spec)) }
         }))

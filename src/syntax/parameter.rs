@@ -69,7 +69,9 @@ fn list(text: &str) -> Result<Vec<u64>, String> {
     for part in text.split(',') {
         let (range, step) = part.split_once("by").unwrap_or((part, "1"));
         let (first, last) = range.split_once("..").unwrap_or((range, range));
-        let (first, last, step) = (number(first)?, number(last)?, number(step)?);
+        let first = number(first)?;
+        let last = number(last)?;
+        let step = number(step)?;
         if first > last || step == 0 {
             return Err(format!("the range `{}` is empty", part.trim()));
         }

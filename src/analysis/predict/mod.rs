@@ -96,7 +96,8 @@ fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Optio
 }
 
 fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
-    let (half, peaks) = (span.dots.clone().plus(&span.moves), Some([span.cells, span.space]));
+    let half = span.dots.clone().plus(&span.moves);
+    let peaks = Some([span.cells, span.space]);
     let (Estimate::Exact(dots), Estimate::Exact(moves)) = (span.dots.estimate(), span.moves.estimate())
     else {
         // The arguments left on the stack are too few to show in so long a count.

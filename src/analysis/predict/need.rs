@@ -101,7 +101,8 @@ impl<S: Span> Heap<S> {
     /// The cell takes over the references to `inner` and `next`.
     #[inline(always)]
     fn make(&mut self, state: State, inner: List, next: List, span: S) -> List {
-        let (list, cell) = (self.free, Cell { state, inner, next, count: 1, span });
+        let list = self.free;
+        let cell = Cell { state, inner, next, count: 1, span };
         if list == NIL {
             return List(self.cells.push(cell) as u32);
         }
@@ -139,16 +140,17 @@ pub(super) fn evaluate<S: Span>(
     max_steps: u64,
     budget: &mut Budget,
 ) -> Result<(S, Option<Answer>), Limit> {
-    let (x, cells) =
-        (term.pointer_bits() as i64, [Cell { count: 1, ..Cell::default() }].into_iter().collect());
-    let (mut heap, mut stack) = (
-        Heap::<S> { cells, free: NIL, dying: Vec::new() },
-        Stack { frames: Vec::new(), spans: vec![S::default()], x },
-    );
+    let x = term.pointer_bits() as i64;
+    let cells = [Cell { count: 1, ..Cell::default() }].into_iter().collect();
+    let mut heap = Heap::<S> { cells, free: NIL, dying: Vec::new() };
+    let mut stack = Stack { frames: Vec::new(), spans: vec![S::default()], x };
     let (mut state, mut list) = (State::Code(NodeId::ROOT), NIL);
-    let (mut head, mut arguments, mut steps, mut turns) = (NodeId::ROOT, 0, 0, 0u8);
+    let mut head = NodeId::ROOT;
+    let mut arguments = 0;
+    let mut steps = 0;
+    let mut turns = 0u8;
     loop {
-        if turns % 16 == 0 {
+        if turns.is_multiple_of(16) {
             let (held, work) = ledger();
             budget.fit(held + heap.cells.bytes() + stack.bytes())?;
             budget.spend(64 + work)?;
@@ -207,7 +209,9 @@ pub(super) fn evaluate<S: Span>(
                 (_, Some((Wait::Update, held))) => {
                     let inner = heap.hold(list);
                     let cell = heap.at(held);
-                    (cell.state, cell.inner, cell.span) = (value, inner, stack.span().clone());
+                    cell.state = value;
+                    cell.inner = inner;
+                    cell.span = stack.span().clone();
                     heap.release(held);
                     stack.pop();
                     value

@@ -121,8 +121,9 @@ impl<N: Sum> Span for Jam<N> {
     /// It runs the KAM's own steps of the span backwards.
     #[inline(always)]
     fn sub(&self, x: i64) -> Self {
-        let (ups, jmp, space) =
-            (self.kam.sea.clone(), self.kam.sub.clone(), self.top.clone().plus(&Int::Small(x)));
+        let ups = self.kam.sea.clone();
+        let jmp = self.kam.sub.clone();
+        let space = self.top.clone().plus(&Int::Small(x));
         Self { kam: self.kam.sub(x), ups, jmp, cells: 1.into(), space, ..Self::default() }
     }
 

@@ -246,7 +246,8 @@ impl Emitter<'_> {
             if path.is_floor_exact {
                 continue;
             }
-            let (floor, is_floor_exact) = (below - branch.key as i32, branch.key < arity);
+            let floor = below - branch.key as i32;
+            let is_floor_exact = branch.key < arity;
             let lowest = self.f.add(path.given.top, floor.into());
             let other =
                 self.require(lowest, if is_floor_exact { Cond::Eq } else { Cond::Ge }, path.given.frame);

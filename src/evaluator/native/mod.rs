@@ -113,8 +113,9 @@ impl Native {
         if self.batches.is_empty() {
             wanted.splice(..0, [SiteId::STOP, SiteId::ENTER, SiteId::RETURN]);
         }
-        let (mut sites, mut functions, mut absorbed) =
-            (Vec::new(), vec![emit::entrance(&memory.regions)], Vec::new());
+        let mut sites = Vec::new();
+        let mut functions = vec![emit::entrance(&memory.regions)];
+        let mut absorbed = Vec::new();
         for site in wanted {
             if absorbed.contains(&site) {
                 // It is requested again if the run comes to it by another way.

@@ -82,7 +82,8 @@ pub(super) fn branch(
     site: SiteId,
     key: u32,
 ) -> Result<(), Limit> {
-    let (question, slots) = (catalogue.code[site].question, catalogue.code[site].slots);
+    let question = catalogue.code[site].question;
+    let slots = catalogue.code[site].slots;
     let meaning = catalogue.meaning(site).clone();
     let mut it = Specialiser {
         catalogue,

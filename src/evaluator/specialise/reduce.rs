@@ -161,8 +161,10 @@ impl Specialiser<'_, '_> {
         if !self.is_thunk(id) || self[id].made.is_some() || generation >= MAX_GENERATION {
             return Ok(false);
         }
-        let (fuel, origin, first_private, outer) =
-            (self.fuel, self.origin, self.first_private, self.generation);
+        let fuel = self.fuel;
+        let origin = self.origin;
+        let first_private = self.first_private;
+        let outer = self.generation;
         self[id].generation = MAX_GENERATION;
         self.fuel = EARLY_FUEL;
         self.first_private = self.objects.len() as u32;
@@ -173,7 +175,9 @@ impl Specialiser<'_, '_> {
         let is_done =
             now.arguments.is_empty() && self.unmade(now.head).is_none_or(|value| !self.is_thunk(value));
         self[id].value = is_done.then_some(now.head);
-        (self.fuel, self.origin, self.generation) = (fuel, origin, outer);
+        self.fuel = fuel;
+        self.origin = origin;
+        self.generation = outer;
         // The value is held by a thunk that the outer evaluation may not see.
         self.first_private =
             if is_done && id.0 < first_private { self.objects.len() as u32 } else { first_private };

@@ -114,7 +114,8 @@ impl Specialiser<'_, '_> {
     fn kept(&mut self, roots: &[Value], head: Option<Value>, detail: Detail) -> Set<Unmade> {
         let (mut kept, mut seen) = (Set::default(), Set::default());
         seen.extend(roots.iter().rev().filter_map(|&root| self.unmade(root)));
-        let (direct, mut made) = (seen.len(), Vec::from_iter(head.and_then(|head| self.unmade(head))));
+        let direct = seen.len();
+        let mut made = Vec::from_iter(head.and_then(|head| self.unmade(head)));
         let mut at = 0;
         while let Some(&id) = seen.get_index(at) {
             let is_wanted = match self[id].object.form {
@@ -187,10 +188,8 @@ impl Specialiser<'_, '_> {
         };
         let state = State { origin, objects, head: own_head, arguments };
         let site = self.catalogue.site(state, Site::new(question, slots.len() as u32, 0), detail as u8)?;
-        let (head, pushed) = (
-            in_hand.unwrap_or(Value::Constant(self.memory.regions.constants.start)),
-            slots.into_iter().collect(),
-        );
+        let head = in_hand.unwrap_or(Value::Constant(self.memory.regions.constants.start));
+        let pushed = slots.into_iter().collect();
         Ok(site.map(|site| Next { site, head, pushed }))
     }
 
@@ -239,7 +238,8 @@ impl Specialiser<'_, '_> {
 
     /// The branch for a key that takes so many arguments, and goes on so.
     pub(super) fn residue(mut self, Next { site, head, pushed }: Next, key: u32, taken: u32) -> Branch {
-        let (made, mut popped) = (self.words.len() as u32, self.slots + taken);
+        let made = self.words.len() as u32;
+        let mut popped = self.slots + taken;
         let mut pushed: Vec<_> = pushed.into_iter().map(|value| self.word(value)).collect();
         let slot = |depth: u32| Word { base: Base::Stack, offset: depth.wrapping_neg() };
         let in_place =

@@ -101,7 +101,8 @@ impl<'t> Global<'t> {
 
     /// A copy of some code, with fresh binders.
     pub(crate) fn copy(&mut self, value: Location, budget: &mut Budget) -> Result<Location, Limit> {
-        let (size, copy) = (self.extent(value).len() as u32, self.store.len() as u32);
+        let size = self.extent(value).len() as u32;
+        let copy = self.store.len() as u32;
         budget.spend(size.into())?;
         budget.fit(self.bytes() + u64::from(size) * size_of::<(NodeId, Meaning)>() as u64)?;
         for from in value.0..value.0 + size {

@@ -11,7 +11,8 @@ pub(crate) fn write(net: &Net, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "digraph net {{\n  node [shape=circle, margin=0.03];")?;
     let mut boxes = net.boxes.clone();
     boxes.sort_by_key(|links| (links.start, Reverse(links.end)));
-    let (mut boxes, mut ends) = (boxes.into_iter().enumerate().peekable(), Vec::new());
+    let mut boxes = boxes.into_iter().enumerate().peekable();
+    let mut ends = Vec::new();
     for (link, id) in net.links.iter().zip(0..) {
         while let Some((number, links)) = boxes.next_if(|(_, links)| links.start == id) {
             writeln!(out, "  subgraph cluster_{number} {{")?;

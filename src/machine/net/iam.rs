@@ -26,7 +26,8 @@ pub(crate) struct NetIam<'t> {
 
 impl<'t> NetIam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let (place, stack) = (Place::new(net.output, Up), Stack::initial(&net));
+        let place = Place::new(net.output, Up);
+        let stack = Stack::initial(&net);
         Self { net: Rc::new(net), place, heap: Shared::default(), boxes: Chunks::default(), stack }
     }
 

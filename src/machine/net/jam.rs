@@ -29,7 +29,8 @@ pub(crate) struct NetJam<'t> {
 
 impl<'t> NetJam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let (place, stack) = (Place::new(net.output, Up), Stack::initial(&net));
+        let place = Place::new(net.output, Up);
+        let stack = Stack::initial(&net);
         Self { net: Rc::new(net), place, heap: Shared::default(), boxes: None, stack }
     }
 
@@ -84,8 +85,8 @@ impl Stepped for NetJam<'_> {
             }
             (OfCourse, Down) => {
                 let closure = heap.entry(*boxes, 0);
-                let (dereliction, inner) =
-                    (closure.data.expect("the run ends inside the first box"), closure.inner);
+                let dereliction = closure.data.expect("the run ends inside the first box");
+                let inner = closure.inner;
                 heap.hold(inner);
                 heap.release(std::mem::replace(boxes, inner));
                 (JumpRule::Longjump, Place::new(net[dereliction].premises[0], Up))

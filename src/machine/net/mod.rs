@@ -132,7 +132,9 @@ impl Net<'_> {
     fn with_crossings(self) -> Self {
         use Direction::{Down, Up};
         let crossing = |place: Place| {
-            let (link, edge, direction) = (self.near(place), place.edge(), place.direction());
+            let link = self.near(place);
+            let edge = place.edge();
+            let direction = place.direction();
             let other = |ends: [EdgeId; 2]| ends[usize::from(ends[0] == edge)];
             let to = match (link.kind, direction) {
                 (LinkKind::Axiom, _) => [Place::new(other(link.conclusions), Down); 2],

@@ -142,7 +142,9 @@ impl Graph {
         if !self[lower].is_safe {
             return Ok(false);
         }
-        let (kind, level, offset) = (self[lower].kind, self[lower].level, *self[lower].offset(slot));
+        let kind = self[lower].kind;
+        let level = self[lower].level;
+        let offset = *self[lower].offset(slot);
         let is_within =
             |upper: &Agent| upper.level.checked_sub(level).is_some_and(|above| (0..=offset).contains(&above));
         match (self[upper].kind, kind) {

@@ -47,8 +47,10 @@ pub(crate) struct Optimal<'t> {
 
 impl Clone for Optimal<'_> {
     fn clone(&self) -> Self {
-        let (graph, jobs, way, pieces) =
-            (self.graph.clone(), self.jobs.clone(), self.way.clone(), self.pieces.clone());
+        let graph = self.graph.clone();
+        let jobs = self.jobs.clone();
+        let way = self.way.clone();
+        let pieces = self.pieces.clone();
         Self { term: self.term, graph, jobs, way, pieces }
     }
 

@@ -64,7 +64,9 @@ impl<'t> Reducer<'t> {
         while let Some(id) = next.take().or_else(|| self.pending.pop()) {
             match (&mut self.term[id], outer.take()) {
                 (Node::App { function, outer: link, .. }, around) => {
-                    (*link, outer, next) = (around.unwrap_or(id), Some(id), Some(*function));
+                    *link = around.unwrap_or(id);
+                    outer = Some(id);
+                    next = Some(*function);
                 }
                 (Node::Lam { .. }, Some(redex)) => self.runs[run].push(redex),
                 (Node::Lam { body, .. }, None) => next = Some(*body),
@@ -103,7 +105,8 @@ impl Stepped for Reducer<'_> {
 
     fn step(&mut self, budget: &mut Budget) -> Result<BetaRule, Limit> {
         let (run, at) = self.chosen.expect("a normal form is final");
-        let (redex, outer) = (self.runs[run][at], self.outer(self.runs[run][at]));
+        let redex = self.runs[run][at];
+        let outer = self.outer(self.runs[run][at]);
         self.term.contract(redex, budget)?;
         self.runs[run].remove(at);
         self.count -= 1;

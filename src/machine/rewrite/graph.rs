@@ -67,7 +67,8 @@ impl std::ops::IndexMut<Id> for Graph<'_> {
 
 impl<'t> Graph<'t> {
     pub(super) fn new(original: &'t Term) -> Self {
-        let (nodes, size) = (original.ids().map(|_| Node::Vacant(None)).collect(), original.size() as u64);
+        let nodes = original.ids().map(|_| Node::Vacant(None)).collect();
+        let size = original.size() as u64;
         let mut graph = Self { original, nodes, vacant: None, size, pending: Vec::new(), copied: Vec::new() };
         for node in original.ids() {
             let (id, child) = (Id(node.0), Id(node.0 + 1));
@@ -244,7 +245,9 @@ impl<'t> Graph<'t> {
 
     /// Gives the nodes in preorder, and the place of `focus` among them.
     pub(super) fn nodes(&self, focus: Option<Id>, out: &mut dyn FnMut(Shape)) -> Option<u32> {
-        let (mut pending, mut depths, mut found) = (vec![(Id::ROOT, 0)], FxHashMap::default(), None);
+        let mut pending = vec![(Id::ROOT, 0)];
+        let mut depths = FxHashMap::default();
+        let mut found = None;
         for place in 0.. {
             let Some((id, depth)) = pending.pop() else { break };
             found = found.or((Some(id) == focus).then_some(place));

@@ -121,7 +121,10 @@ impl<'t> Lhe<'t> {
 
     /// Gives the nodes in preorder, and the place of the next redex among them.
     fn nodes(&self, out: &mut dyn FnMut(Shape)) -> Option<u32> {
-        let (mut depths, mut subterms, mut focus, mut count) = (FxHashMap::default(), Vec::new(), None, 0);
+        let mut depths = FxHashMap::default();
+        let mut subterms = Vec::new();
+        let mut focus = None;
+        let mut count = 0;
         for (&layer, at) in self.context.iter().zip(0..) {
             let (depth, beside) = (depths.len() as u32, self.beside(layer));
             let is_redex = match layer {

@@ -143,7 +143,8 @@ impl Packed for Rknl {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        let (list, hand) = (state.get(Register::List) as u32, state.get(Register::Hand) as u32);
+        let list = state.get(Register::List) as u32;
+        let hand = state.get(Register::Hand) as u32;
         let (direction, holding) = match state.position() {
             Some((_, Direction::Down)) => (Direction::Down, show_locations(state, list, 0, width)),
             Some(_) => (Direction::Up, show(state, Frame { code: state.place(), word: 0, list }, width)),

@@ -64,7 +64,8 @@ impl Reader {
 
     /// Reads what follows `(define`, up to its term, and gives the name and the parameters.
     fn lisp_header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
-        let (is_listed, mut names) = (self.lexer.eat(Token::Punctuation('(')), Vec::new());
+        let is_listed = self.lexer.eat(Token::Punctuation('('));
+        let mut names = Vec::new();
         while let (Some(Token::Name(name)), true) = (self.lexer.peek(0).0, is_listed || names.is_empty()) {
             self.lexer.next()?;
             names.push(name);
@@ -94,7 +95,8 @@ impl Reader {
 
     /// Reads `name x y = t` in any of its forms, or `(define (name x y) t)`.
     pub(super) fn definition(&mut self, place: Place) -> Result<(), ReadError> {
-        let (is_lisp, start) = (self.lexer.eat(Token::Define), self.tree.len());
+        let is_lisp = self.lexer.eat(Token::Define);
+        let start = self.tree.len();
         let names = if is_lisp { self.lisp_header()? } else { self.header()? };
         let lexer = &mut self.lexer;
         let Some((&name, parameters)) = names.as_deref().and_then(<[_]>::split_first) else {

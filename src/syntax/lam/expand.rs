@@ -113,7 +113,8 @@ impl Expander<'_> {
     /// What a node adds by itself, and its subterms with how often each is copied. A number that cannot
     /// be computed is reported only when it is expanded.
     fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
-        let (none, fix) = ((id, 0), |recursive| if recursive { 2 + FIX.len() as u64 } else { 0 });
+        let none = (id, 0);
+        let fix = |recursive| if recursive { 2 + FIX.len() as u64 } else { 0 };
         match self.tree[id] {
             Ast::Name(..) | Ast::Bound(_) => (1, [none; 2]),
             Ast::Abbreviation(term) => (0, [(term, 1), none]),
@@ -155,7 +156,8 @@ impl Expander<'_> {
             /// The end of a definition, with its copies and the total that was set aside.
             Close(AstId, u64, u64),
         }
-        let (mut tasks, mut total) = (super::stack_of(Task::Add(root, 1)), 0u64);
+        let mut tasks = super::stack_of(Task::Add(root, 1));
+        let mut total = 0u64;
         // A definition that is being measured has no size yet.
         let mut sizes = FxHashMap::<AstId, Option<u64>>::default();
         while let Some(task) = tasks.pop() {

@@ -124,7 +124,9 @@ fn subscripted(text: &str, by_letter: bool) -> (String, usize) {
 
 impl Mode {
     pub(super) fn begin_line(&mut self, line: &str, is_outermost: bool) {
-        (self.is_on_line, self.has_inline, self.is_after_math) = (false, false, false);
+        self.is_on_line = false;
+        self.has_inline = false;
+        self.is_after_math = false;
         // Most lines have no sign of it.
         if !line.contains(['$', '{', 'l', 'r', 'q', '[', ']', ',', ';', '!', ':']) && !line.contains(r"\)") {
             return;

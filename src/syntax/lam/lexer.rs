@@ -154,7 +154,8 @@ impl Lexer {
 
     /// How many names follow `skip` tokens on their line, with any commas among them if those count.
     pub(super) fn names(&mut self, skip: usize, commas: bool) -> usize {
-        let (start, known) = (self.source.taken + skip, self.source.runs[usize::from(commas)]);
+        let start = self.source.taken + skip;
+        let known = self.source.runs[usize::from(commas)];
         if (known.0..known.1).contains(&start) {
             return known.1 - start;
         }
@@ -221,7 +222,8 @@ impl Lexer {
             }
         }
         let is_indented = line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
-        (text.byte, text.lead) = (0, if is_indented { Lead::Space } else { Lead::Nothing });
+        text.byte = 0;
+        text.lead = if is_indented { Lead::Space } else { Lead::Nothing };
         text.kept_bytes += line.len();
         text.kept.push_back((text.lines.number(), line));
         if text.kept_bytes > MAX_TEXT {

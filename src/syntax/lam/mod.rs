@@ -128,15 +128,13 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn new(lines: Lines, dialect: &Dialect, home: Home) -> Self {
         let (tree, abbreviations, awaited, main, imported, folders, parameters, current) = Default::default();
-        let (lexer, chain) = (
-            Lexer {
-                source: Text::new(lines),
-                dialect: dialect.clone(),
-                symbols: Default::default(),
-                words: Default::default(),
-            },
-            vec![home],
-        );
+        let lexer = Lexer {
+            source: Text::new(lines),
+            dialect: dialect.clone(),
+            symbols: Default::default(),
+            words: Default::default(),
+        };
+        let chain = vec![home];
         let mut reader = Self {
             lexer,
             tree,
@@ -334,13 +332,15 @@ impl Iterator for Reader {
             match written {
                 Ok(written) => self.current = Some(written),
                 Err(error) => {
-                    let (ordinal, several) = (self.ordinal, self.ordinal > 1 || self.more());
+                    let ordinal = self.ordinal;
+                    let several = self.ordinal > 1 || self.more();
                     return Some(Item { ordinal, several, parameter: None, entry: Err(error) });
                 }
             }
         }
         let written = self.current.as_ref()?;
-        let (parameter, entry) = (self.parameters.of(self.member), self.entry(written));
+        let parameter = self.parameters.of(self.member);
+        let entry = self.entry(written);
         let entry = entry.map(|entry| Entry { warnings: std::mem::take(&mut self.warnings), ..entry });
         self.member += 1;
         Some(Item { ordinal: self.ordinal, several: written.several, parameter, entry })

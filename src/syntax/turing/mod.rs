@@ -43,7 +43,8 @@ impl Table {
                     Err(format!("`{shown}` is not a transition such as 1RB, or ---"))
                 };
             };
-            let (write, next) = (usize::from(write - b'0'), usize::from(state - b'A'));
+            let write = usize::from(write - b'0');
+            let next = usize::from(state - b'A');
             if write >= symbols {
                 return Err(format!(
                     "`{shown}` writes {write}, but the table's symbols end at {}",
@@ -51,7 +52,8 @@ impl Table {
                 ));
             }
             if next >= states && !matches!(state, b'H' | b'Z') {
-                let (state, last) = (char::from(state), char::from(b'A' + states as u8 - 1));
+                let state = char::from(state);
+                let last = char::from(b'A' + states as u8 - 1);
                 return Err(format!(
                     "`{shown}` names the missing state {state}: the states end at {last}, and Z halts"
                 ));
@@ -81,7 +83,8 @@ impl Table {
     /// a term over `l`, `a` and `r`, which are the tape left of the head, under it and right of it.
     fn encode(&self, word: &[usize], output: &str) -> String {
         const NIL: &str = r"(\n.\c.n)";
-        let (state, blank) = (|state| selector('q', state, self.0.len() + 1), self.symbol(0));
+        let state = |state| selector('q', state, self.0.len() + 1);
+        let blank = self.symbol(0);
         let branch = |transition: &Option<Transition>| {
             let Some(Transition { write, to, next }) = *transition else { return format!(" {output}") };
             let (next, written) = (state(next), |side| format!(r"(\n.\c.c {} {side})", self.symbol(write)));
