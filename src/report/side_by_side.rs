@@ -1,5 +1,7 @@
 //! A table for a paper: a line for each term, with the machines side by side under each measure.
 
+use std::collections::HashMap;
+
 use super::dataset::{Dataset, Evidence, Measure, Observation, TermId, observations};
 use super::table::Table;
 use super::timing::Timing;
@@ -32,31 +34,38 @@ fn cell(seen: &Observation, measure: Measure) -> Option<String> {
     })
 }
 
-/// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
-fn name(data: &Dataset, family: Option<usize>, term: TermId) -> String {
-    let whole = &data.terms[term.0 as usize].0;
-    match family.and_then(|family| data.families.get_index(family)).zip(whole.rsplit_once('#')) {
-        Some((_, (_, member))) if data.families.len() == 1 => member.replace('=', " = "),
-        Some(((family, _), (_, member))) => {
-            let short = |family: &str| family.rsplit('/').next().unwrap_or(family).to_owned();
-            let is_alone = data.families.keys().filter(|other| short(other) == short(family)).count() == 1;
-            format!(
-                "{}, {}",
-                if is_alone { short(family) } else { family.clone() },
-                member.replace('=', " = ")
-            )
-        }
-        None => whole.clone(),
+/// What each family is called: its name without its folders, unless another one ends in the same.
+fn family_names(data: &Dataset) -> Vec<&str> {
+    fn short(family: &str) -> &str {
+        family.rsplit('/').next().unwrap_or(family)
     }
+    let mut uses = HashMap::<&str, usize>::new();
+    for family in data.families.keys() {
+        *uses.entry(short(family)).or_default() += 1;
+    }
+    data.families.keys().map(|family| if uses[short(family)] == 1 { short(family) } else { family }).collect()
+}
+
+/// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
+fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
+    let whole = &data.terms[term.0 as usize].0;
+    let Some((family, (_, member))) =
+        family.and_then(|index| families.get(index)).zip(whole.rsplit_once('#'))
+    else {
+        return whole.clone();
+    };
+    let member = member.replace('=', " = ");
+    if families.len() == 1 { member } else { format!("{family}, {member}") }
 }
 
 pub(crate) fn table(data: &Dataset, measures: &[Measure]) -> Table {
     let (given, measured): (Vec<Measure>, Vec<Measure>) =
         measures.iter().partition(|measure| measure.is_given());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
+    let families = family_names(data);
     for (family, term) in data.ordered(None) {
         let seen = || data.runners.values().map(|runs| observations(runs, term));
-        let mut row = vec![name(data, family, term)];
+        let mut row = vec![name(data, &families, family, term)];
         row.extend(
             given
                 .iter()
