@@ -4,6 +4,7 @@ mod compare;
 mod costs;
 mod files;
 mod limits;
+#[cfg(unix)]
 mod manual;
 mod notations;
 mod papers;
@@ -79,6 +80,7 @@ impl Desk {
 }
 
 /// Waits until a condition holds. It fails if the process that should bring that about ends first, or takes minutes.
+#[cfg(unix)]
 fn wait_until(child: &mut std::process::Child, holds: impl Fn() -> bool) {
     let start = std::time::Instant::now();
     while !holds() {

@@ -7,7 +7,6 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
     page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
 }
 
-#[cfg(unix)]
 #[test]
 fn the_first_command_of_each_page_prints_what_the_page_says() {
     let (desk, binary) = (Desk::new(), PathBuf::from(env!("CARGO_BIN_EXE_goibench")));
