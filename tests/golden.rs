@@ -17,6 +17,13 @@ fn golden(name: &str) -> Vec<(Term, Record)> {
         .collect()
 }
 
+/// The default options, but with no timeout that a slow computer could meet.
+fn patient() -> Options {
+    let mut options = Options::default();
+    options.timeout = std::time::Duration::from_secs(3600);
+    options
+}
+
 /// A machine by its name, or by that of its rule file.
 fn machine(name: &str) -> Machine {
     let file = format!("{}/src/rules/bundled/{name}", env!("CARGO_MANIFEST_DIR"));
@@ -26,7 +33,7 @@ fn machine(name: &str) -> Machine {
 fn check(name: &str, engine: Engine) {
     let mut rows = golden(name);
     let is_compiled = |name: &str| {
-        let mut options = Options::default();
+        let mut options = patient();
         options.engine = Engine::Jit;
         machine(name).run(&r"\x.x".parse().unwrap(), &options).method == Method::Jit
     };
@@ -35,8 +42,12 @@ fn check(name: &str, engine: Engine) {
     assert!(name != "closed" || compiled.len() >= 9, "{compiled:?}");
     rows.retain(|(_, row)| compiled.contains(&row["machine"]));
     assert!(rows.len() > 25);
+    // Compiling is slow on an emulated processor, so a run there may keep to every so many terms.
+    let every: usize = std::env::var("GOLDEN_EVERY").map_or(1, |every| every.parse().unwrap());
+    rows.retain(|(_, row)| (row["index"].parse::<usize>().unwrap() - 1).is_multiple_of(every));
+    assert!(!rows.is_empty());
     for (term, row) in rows {
-        let (machine, mut options) = (machine(&row["machine"]), Options::default());
+        let (machine, mut options) = (machine(&row["machine"]), patient());
         (options.engine, options.depth, options.max_steps) = (engine, row["depth"].parse().unwrap(), 3000);
         let outcome = machine.run(&term, &options);
         for (column, ours) in [
@@ -94,7 +105,7 @@ fn the_rule_files_match_when_compiled() {
 /// The two families of the RKNL paper.
 #[test]
 fn rknl_takes_the_steps_of_its_paper_and_counts_a_normal_form_without_unfolding_it() {
-    let (rknl, mut options) = ("rknl".parse::<Machine>().unwrap(), Options::default());
+    let (rknl, mut options) = ("rknl".parse::<Machine>().unwrap(), patient());
     for engine in [Engine::Interp, Engine::Jit] {
         options.engine = engine;
         let run = |n: u64, step| rknl.run(&format!(r"#{n} {step} (\x.x)").parse().unwrap(), &options);
@@ -122,7 +133,7 @@ fn the_prediction_matches_also_where_no_run_could_finish() {
     };
     let near = golden("closed").into_iter().chain(golden("open")).filter(|(_, row)| is_predicted(row));
     for (term, row) in near.chain(golden("far")).chain(golden("beyond")) {
-        let (machine, mut options) = (row.get("machine").map_or("iam", String::as_str), Options::default());
+        let (machine, mut options) = (row.get("machine").map_or("iam", String::as_str), patient());
         let it = machine.parse::<Machine>().unwrap().predict(&term, &options).unwrap();
         let mut rules: Vec<_> =
             it.rules.iter().map(|(rule, count)| format!("{rule}={}", count.exact().unwrap())).collect();
@@ -157,7 +168,7 @@ fn optimal_takes_one_beta_step_for_each_family() {
     let rows = golden("families");
     assert!(rows.len() > 90);
     for (term, row) in rows {
-        let outcome = machine("optimal").run(&term, &Options::default());
+        let outcome = machine("optimal").run(&term, &patient());
         let betas = outcome.rules.iter().find(|rule| rule.0 == "beta").map_or(0, |rule| rule.1);
         assert_eq!(
             [outcome.answer.unwrap().to_string(), betas.to_string()],
@@ -171,8 +182,7 @@ fn optimal_takes_one_beta_step_for_each_family() {
 #[test]
 fn optimal_is_linear_on_a_power_of_two() {
     for n in [20, 1000] {
-        let outcome =
-            machine("optimal").run(&format!(r"#{n} #2 (\x.x) (\x.x)").parse().unwrap(), &Options::default());
+        let outcome = machine("optimal").run(&format!(r"#{n} #2 (\x.x) (\x.x)").parse().unwrap(), &patient());
         assert_eq!((outcome.rules[0], outcome.steps), (("beta", 3 * n + 3), 17 * n + 1));
     }
 }
