@@ -6,7 +6,7 @@ use crate::term::{MAX_NODES, pointer_bits};
 /// The bits for a place, unless the term needs more.
 const LEAST_SHIFT: u32 = 25;
 
-/// The most links that a code can count. So one unit of work stands for at most 128 transitions.
+/// The most links that a code can count. So one turn of the interpreter stands for at most 128 transitions.
 pub(crate) const MAX_HOPS: u32 = u32::MAX >> LEAST_SHIFT;
 
 const _: () = assert!(MAX_NODES <= 1 << 29, "a code has room for a place and some links");

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::Rule;
+use super::OptimalRule;
 use super::graph::{Agent, AgentId, End, Graph, Kind, Port, Slot};
 use crate::engine::Limit;
 
@@ -17,7 +17,7 @@ impl Graph {
 
     /// Fires an agent against what its principal port faces: another principal port, or a variable.
     #[inline(always)]
-    pub(super) fn interact(&mut self, upper: AgentId) -> Result<Rule, Limit> {
+    pub(super) fn interact(&mut self, upper: AgentId) -> Result<OptimalRule, Limit> {
         let facing = self[upper].end(Slot::Principal);
         let lower = facing.port().ok().map(Port::agent);
         let kind = self[upper].kind;
@@ -28,39 +28,43 @@ impl Graph {
                 self[upper].offsets == self[lower].offsets && !self[upper].is_safe && !self[lower].is_safe
             );
             self.join(upper, lower);
-            return Ok(Rule::Annihilate);
+            return Ok(OptimalRule::Annihilate);
         }
         if !(kind.is_sharer() | other.is_sharer()) {
             if other == Kind::Stuck {
                 return Ok(self.stick(upper, facing));
             }
             self.join(upper, lower);
-            return Ok(Rule::Beta);
+            return Ok(OptimalRule::Beta);
         }
         // Of two sharers, the one of the lower level passes the other. Which that is cannot be foreseen, so no branch asks.
         let is_upper_outer =
             kind.is_sharer() & (!other.is_sharer() | (self[upper].level < self[lower].level));
         let (outer, inner) = select_unpredictable(is_upper_outer, (upper, lower), (lower, upper));
         self.pass(outer, inner)?;
-        Ok(select_unpredictable(kind.is_sharer() & other.is_sharer(), Rule::Commute, Rule::Copy))
+        Ok(select_unpredictable(
+            kind.is_sharer() & other.is_sharer(),
+            OptimalRule::Commute,
+            OptimalRule::Copy,
+        ))
     }
 
     /// Turns round an application whose function is a variable or is stuck.
-    fn stick(&mut self, application: AgentId, function: End) -> Rule {
+    fn stick(&mut self, application: AgentId, function: End) -> OptimalRule {
         let result = self[application].end(Slot::First);
         self[application].kind = Kind::Stuck;
         self.wire(application.at(Slot::First), function);
         self.wire(application.at(Slot::Principal), result);
-        Rule::Stick
+        OptimalRule::Stick
     }
 
-    fn meet_variable(&mut self, upper: AgentId, variable: End) -> Rule {
+    fn meet_variable(&mut self, upper: AgentId, variable: End) -> OptimalRule {
         if self[upper].kind == Kind::Application {
             return self.stick(upper, variable);
         }
         self[upper].kind.others().iter().for_each(|&slot| self.take_over(variable, upper, slot));
         self.remove(upper);
-        Rule::Copy
+        OptimalRule::Copy
     }
 
     /// Removes two agents, and wires together what their matching ports led to.

@@ -14,7 +14,7 @@ use graph::{Agent, AgentId, Atom, End, Graph, Kind, Slot};
 use crate::engine::{Answer, Budget, Chunks, Direction, HOLE, Limit, Position, Stepped, View, rules, view};
 use crate::term::{NodeId, Shape, Term};
 
-rules!(Rule {
+rules!(OptimalRule {
     Beta "beta", Copy "copy", Commute "commute", Annihilate "annihilate", Merge "merge", Erase "erase", Stick "stick",
     Read "read",
 });
@@ -82,7 +82,7 @@ impl<'t> Optimal<'t> {
     }
 
     /// Takes what the root of the job in hand faces off the graph, and writes it down.
-    fn read(&mut self) -> Result<Rule, Limit> {
+    fn read(&mut self) -> Result<OptimalRule, Limit> {
         let Job { root, depth } = *self.jobs.last().expect("the state is not final");
         if depth == End::MAX_DEPTH {
             return Err(Limit::Memory);
@@ -97,7 +97,7 @@ impl<'t> Optimal<'t> {
                     Atom::Eraser | Atom::Void => unreachable!("the token meets no garbage"),
                 });
                 self.graph.remove(root);
-                return Ok(Rule::Read);
+                return Ok(OptimalRule::Read);
             }
         };
         let Agent { kind, origin, .. } = self.graph[id];
@@ -113,7 +113,7 @@ impl<'t> Optimal<'t> {
         self.graph.take_over(root.at(Slot::Principal), id, Slot::First);
         self.graph.remove(id);
         self.pieces.push(Piece::Copy(origin));
-        Ok(Rule::Read)
+        Ok(OptimalRule::Read)
     }
 
     /// An agent as a trace and a drawing show it.
@@ -132,7 +132,7 @@ impl<'t> Optimal<'t> {
 }
 
 impl Stepped for Optimal<'_> {
-    type Rule = Rule;
+    type Rule = OptimalRule;
     type Cells = u64;
 
     fn answer(&self) -> Option<Answer> {
@@ -146,9 +146,9 @@ impl Stepped for Optimal<'_> {
 
     /// The token's moves are no steps. Each agent that it passes takes part in a later one.
     #[inline(always)]
-    fn step(&mut self, budget: &mut Budget) -> Result<Rule, Limit> {
+    fn step(&mut self, budget: &mut Budget) -> Result<OptimalRule, Limit> {
         if self.graph.erase() {
-            return Ok(Rule::Erase);
+            return Ok(OptimalRule::Erase);
         }
         self.graph.reserve(Graph::GROWTH, || self.pieces.bytes(), budget)?;
         let mut upper = self.in_hand().expect("the state is not final");
@@ -157,7 +157,7 @@ impl Stepped for Optimal<'_> {
         {
             if self.graph.merge(upper, port)? {
                 self.way.pop_if(|_| self.graph[upper].kind == Kind::Unused);
-                return Ok(Rule::Merge);
+                return Ok(OptimalRule::Merge);
             }
             upper = port.agent();
             self.way.push(upper);

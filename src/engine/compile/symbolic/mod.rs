@@ -36,7 +36,7 @@ use token::Pairs;
 /// The most transitions that one path fuses, and the most chains of unknown length that it takes between them.
 pub(crate) const MAX_PATH: u32 = 128;
 const MAX_CHAINS: usize = 12;
-/// The most fuel that a path needs, and so the most transitions that one unit of work stands for.
+/// The most fuel that a path needs, and so the most transitions that one path stands for.
 pub(crate) const MAX_COST: u32 = MAX_PATH + MAX_CHAINS as u32 * MAX_HOPS;
 
 /// Where a path stands.

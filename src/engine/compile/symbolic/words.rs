@@ -127,7 +127,7 @@ impl<M: Packed> Control for Symbolic<'_, M> {
             (_, (unknown, known)) => (Some(unknown), known),
         };
         self.script.hops = unknown.is_none().then_some(known as u8);
-        // A full chain is a unit of work by itself, as one of unknown length is.
+        // A full chain counts towards the path's limit on chains, as one of unknown length does.
         if unknown.is_none() && known == i64::from(MAX_HOPS) {
             return self.path.hops.push(self.exprs.constant(known));
         }
