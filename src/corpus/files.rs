@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::{self, Cursor};
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
@@ -17,10 +16,11 @@ use crate::syntax::{Item, ReadError, blc};
 /// The largest file. Standard input is a stream, and has no such limit.
 const MAX_FILE: u64 = 1 << 30;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
     /// Named terms
-    #[value(alias = "lc")]
+    #[cfg_attr(feature = "cli", value(alias = "lc"))]
     Lam,
     /// Binary lambda calculus, as ASCII bits
     Blc,
@@ -32,7 +32,13 @@ pub(crate) enum Format {
 
 impl Format {
     pub(crate) fn of(path: &Path) -> Option<Self> {
-        Self::from_str(path.extension()?.to_str()?, true).ok()
+        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "lam" | "lc" => Some(Self::Lam),
+            "blc" => Some(Self::Blc),
+            "blc8" => Some(Self::Blc8),
+            "tm" => Some(Self::Tm),
+            _ => None,
+        }
     }
 
     pub(crate) fn items(self, input: Input, dialect: &Dialect, home: Home) -> Items {

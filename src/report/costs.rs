@@ -6,7 +6,8 @@ use crate::harness::costs::{Charge, Costs, Nesting};
 use crate::results::text_line;
 use crate::run::Status;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
     /// For each machine, the definitions with the most steps first
     Table,

@@ -7,13 +7,14 @@ use unicode_width::UnicodeWidthStr;
 use super::{escape, tabular};
 use crate::engine::{Count, Direction, View};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
     /// An aligned table
     #[default]
     Text,
     /// One JSON object a line
-    #[value(alias = "json")]
+    #[cfg_attr(feature = "cli", value(alias = "json"))]
     Jsonl,
     /// A longtable
     Latex,

@@ -8,7 +8,8 @@ use crate::term::Shape::{self, App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Term};
 
 /// What the elements of a program's input and output are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Io {
     /// Lists of 8 bits, the highest first
     #[default]

@@ -9,7 +9,8 @@ use super::{Kind, NodeId, Role, Term};
 /// The most bytes that one printed term may take.
 const MAX_PRINTED: usize = 256 << 20;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Notation {
     /// \f.\x.f (f x)
     #[default]

@@ -11,7 +11,8 @@ pub(crate) enum Unit {
     Ratio,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Scale {
     /// The one that suits the values
     Auto,

@@ -292,9 +292,11 @@ impl Reader {
             let text = lexer.text(*text);
             let is_twice = match line {
                 _ if expected.is_some() => Err("a program has `@output` in place of `@expect`".into()),
-                Directive::Io => <Io as clap::ValueEnum>::from_str(text.trim(), true)
-                    .map(|io| feed.io.replace(io).is_some())
-                    .map_err(|_| "expected `@io bytes` or `@io bits`".into()),
+                Directive::Io => match text.trim().to_ascii_lowercase().as_str() {
+                    "bytes" => Ok(feed.io.replace(Io::Bytes).is_some()),
+                    "bits" => Ok(feed.io.replace(Io::Bits).is_some()),
+                    _ => Err("expected `@io bytes` or `@io bits`".into()),
+                },
                 Directive::Input => expander.data(text, None).map(|data| feed.input.replace(data).is_some()),
                 Directive::Take => expander.number(text).map(|count| feed.take.replace(count).is_some()),
                 _ => {
