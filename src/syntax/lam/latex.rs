@@ -148,8 +148,17 @@ impl Mode {
         self.has_inline = code.contains(r"\)");
     }
 
-    /// The first piece of `text`, if it is one of LaTeX.
+    /// A quick test that spares most tokens of a plain file the call of [`Self::piece`].
     #[inline]
+    pub(super) fn may_start(&self, text: &str) -> bool {
+        self.is_sure
+            || self.is_on_line
+            || self.is_after_math
+            || text.starts_with(r"\lambda")
+            || text.starts_with('$')
+    }
+
+    /// The first piece of `text`, if it is one of LaTeX.
     pub(super) fn piece(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
         let is_on = self.is_sure || self.is_on_line;
         let token = |token, length| Some(Ok((Piece::Token(token), length)));

@@ -85,7 +85,8 @@ impl Notation {
     }
 
     /// The first piece of `text`, which starts with no space. `is_first` says that it starts its line.
-    #[inline]
+    // It has one caller, which runs it for each token.
+    #[inline(always)]
     pub(super) fn piece(
         &mut self,
         text: &str,
@@ -95,8 +96,15 @@ impl Notation {
         words: &Words,
     ) -> Spelt {
         let lisp = if self.is_lisp { self.lisp(text, symbols) } else { None };
-        let spelt = lisp.map(Ok).or_else(|| self.latex.piece(text, dialect, symbols));
-        let (piece, length) = spelt.unwrap_or_else(|| self.plain(text, is_first, dialect, symbols, words))?;
+        let (piece, length) = if let Some(spelt) = lisp {
+            spelt
+        } else if self.latex.may_start(text)
+            && let Some(spelt) = self.latex.piece(text, dialect, symbols)
+        {
+            spelt?
+        } else {
+            self.plain(text, is_first, dialect, symbols, words)?
+        };
         if let Piece::Token(token) = piece {
             self.is_after_open = token == Token::Punctuation('(');
             self.latex.is_in_binders = token == Token::Lambda && !dialect.indices
@@ -147,7 +155,7 @@ impl Notation {
         Some((Piece::Token(token), length))
     }
 
-    #[inline]
+    #[inline(always)]
     fn plain(
         &self,
         text: &str,
