@@ -35,6 +35,11 @@ fn field(text: &str, out: &mut Vec<u8>) {
     out.push(quote);
 }
 
+/// A user's text, which no spreadsheet may take for a formula.
+fn marked(text: &str, out: &mut Vec<u8>) {
+    if needs_mark(text) { field(&format!("'{text}"), out) } else { field(text, out) }
+}
+
 fn shown(value: &impl Display, out: &mut Vec<u8>) {
     field(&value.to_string(), out);
 }
@@ -54,7 +59,7 @@ macro_rules! cells {
     )*};
 }
 cells! {
-    String: |text, out| if needs_mark(text) { field(&format!("'{text}"), out) } else { field(text, out) },
+    String: |text, out| if !text.is_empty() { marked(text, out) },
     u64: |number, out| digits(*number, out),
     u32: |number, out| digits((*number).into(), out),
     Count: |count, out| match count.to_u64() { Some(small) => digits(small, out), None => shown(count, out) },
