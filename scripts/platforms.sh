@@ -1,12 +1,11 @@
 #!/usr/bin/env bash
 # Checks goibench for other computers, from a Linux one.
 #
-# usage: platforms.sh [aarch64] [macos] [windows]    (these three if none is named)
-#   aarch64         runs the golden vectors on an emulated ARM processor;
-#                   it needs Debian's qemu-user, gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
-#   aarch64-sample  runs only those of the compiled machines, on every sixth term
-#   macos           checks that the code and its tests compile for an ARM Mac
-#   windows         checks the same for x86-64 Windows
+# usage: platforms.sh [aarch64] [macos] [windows]    (all three if none is named)
+#   aarch64  runs the golden vectors, on compiled and interpreted machines, on an emulated ARM processor;
+#            it needs Debian's qemu-user, gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
+#   macos    checks that the code and its tests compile for an ARM Mac
+#   windows  checks the same for x86-64 Windows
 # Each needs its standard library (rustup target add), or else that library's source (rustup component add rust-src).
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -28,22 +27,18 @@ check() {
   cargo_for "$1" clippy --config "target.$1.mimalloc.rustc-link-lib=[]" --workspace --all-targets -- --deny warnings
 }
 
-# golden_on_arm [PART OF A TEST'S NAME]...
-golden_on_arm() {
-  CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
-    CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu" \
-    cargo_for aarch64-unknown-linux-gnu test --no-default-features --test golden -- "$@"
-}
-
 [ $# -gt 0 ] || set -- aarch64 macos windows
 for platform in "$@"; do
   case $platform in
-    aarch64) golden_on_arm ;;
-    aarch64-sample) GOLDEN_EVERY=6 golden_on_arm compiled both_engines ;;
+    aarch64)
+      CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
+        CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu" \
+        cargo_for aarch64-unknown-linux-gnu test --no-default-features --test golden
+      ;;
     macos) check aarch64-apple-darwin ;;
     windows) check x86_64-pc-windows-msvc ;;
     *)
-      sed -n '4,10s/^# //p' "$0" >&2
+      sed -n '4,9s/^# //p' "$0" >&2
       exit 2
       ;;
   esac

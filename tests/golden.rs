@@ -42,10 +42,6 @@ fn check(name: &str, engine: Engine) {
     assert!(name != "closed" || compiled.len() >= 9, "{compiled:?}");
     rows.retain(|(_, row)| compiled.contains(&row["machine"]));
     assert!(rows.len() > 25);
-    // Compiling is slow on an emulated processor, so a run there may keep to every so many terms.
-    let every: usize = std::env::var("GOLDEN_EVERY").map_or(1, |every| every.parse().unwrap());
-    rows.retain(|(_, row)| (row["index"].parse::<usize>().unwrap() - 1).is_multiple_of(every));
-    assert!(!rows.is_empty());
     for (term, row) in rows {
         let (machine, mut options) = (machine(&row["machine"]), patient());
         (options.engine, options.depth, options.max_steps) = (engine, row["depth"].parse().unwrap(), 3000);
