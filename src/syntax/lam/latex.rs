@@ -148,19 +148,22 @@ impl Mode {
         self.has_inline = code.contains(r"\)");
     }
 
-    /// A quick test that spares most tokens of a plain file the call of [`Self::piece`].
-    #[inline]
-    pub(super) fn may_start(&self, text: &str) -> bool {
-        self.is_sure
-            || self.is_on_line
-            || self.is_after_math
-            || text.starts_with(r"\lambda")
-            || text.starts_with('$')
+    fn is_on(&self) -> bool {
+        self.is_sure || self.is_on_line
     }
 
     /// The first piece of `text`, if it is one of LaTeX.
+    // This test is inlined and the rest is not, so a token of a plain file costs no call.
+    #[inline]
     pub(super) fn piece(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
-        let is_on = self.is_sure || self.is_on_line;
+        if self.is_on() || text.starts_with(r"\lambda") {
+            self.spelling(text, dialect, symbols)
+        } else {
+            None
+        }
+    }
+
+    fn spelling(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
         let token = |token, length| Some(Ok((Piece::Token(token), length)));
         let space = |length| Some(Ok((Piece::Space, length)));
         let Some(rest) = text.strip_prefix('\\') else {
@@ -174,7 +177,7 @@ impl Mode {
                     || is_shut && rest.starts_with('}')
                     || self.is_aligned && (rest.is_empty() || rest.starts_with(r"\\"))
             };
-            return match text.chars().next().filter(|_| is_on)? {
+            return match text.chars().next()? {
                 '$' => Some(Ok((Piece::Break, 1))),
                 '&' if text[1..].trim_start().starts_with(r"\q") => Some(Ok((Piece::Indent, 1))),
                 '&' => space(1),
@@ -222,7 +225,7 @@ impl Mode {
             return (is_sure && !after.starts_with(['.', '_']))
                 .then_some(Ok((Piece::Token(Token::Lambda), length)));
         }
-        if !is_on {
+        if !self.is_on() {
             return None;
         }
         self.is_after_math = after.starts_with([']', ')']) && word.is_empty();

@@ -98,9 +98,7 @@ impl Notation {
         let lisp = if self.is_lisp { self.lisp(text, symbols) } else { None };
         let (piece, length) = if let Some(spelt) = lisp {
             spelt
-        } else if self.latex.may_start(text)
-            && let Some(spelt) = self.latex.piece(text, dialect, symbols)
-        {
+        } else if let Some(spelt) = self.latex.piece(text, dialect, symbols) {
             spelt?
         } else {
             self.plain(text, is_first, dialect, symbols, words)?
