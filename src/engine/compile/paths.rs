@@ -95,8 +95,11 @@ impl<G: Test> Script<G> {
         self.answers[self.asked - 1].given.into()
     }
 
+    /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests between them may load
+    /// what only that one has shown to be there.
     pub(crate) fn require(&mut self, guard: G) {
+        let place = self.guards.iter().position(|&earlier| guard.implies(earlier));
         self.guards.retain(|&earlier| !guard.implies(earlier));
-        self.guards.push(guard);
+        self.guards.insert(place.unwrap_or(self.guards.len()), guard);
     }
 }
