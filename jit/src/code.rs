@@ -5,37 +5,69 @@ use std::sync::LazyLock;
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::Module;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, ModuleError};
 
+use crate::arena::Arena;
+use crate::bounds::Bounds;
 use crate::interpret::{self, Blocks};
 use crate::ir::Function;
 use crate::lower::{lower, signature};
 
 /// Why there is no native code.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+pub enum Error {
+    /// Cranelift cannot generate code for this processor.
+    #[error("Cranelift does not support this processor ({0})")]
+    Unsupported(String),
+    /// The process may not run code that it has made.
+    #[error("the system refuses executable memory ({0})")]
+    Refused(String),
+    /// Compiling has failed.
+    #[error("Cranelift has failed ({0})")]
+    Failed(String),
+    /// The caller has run out of time.
+    #[error("compiling was interrupted")]
+    Interrupted,
+}
 
-fn error(cause: impl ToString) -> Error {
-    Error(cause.to_string())
+/// The text of an error, with that of its causes.
+pub(crate) fn describe(error: ModuleError) -> String {
+    match error {
+        ModuleError::Backend(cause) => format!("{cause:#}"),
+        ModuleError::Compilation(cause) => format!("{cause:?}"),
+        other => other.to_string(),
+    }
+}
+
+fn failed(error: ModuleError) -> Error {
+    Error::Failed(describe(error))
+}
+
+fn unsupported(cause: impl ToString) -> Error {
+    Error::Unsupported(cause.to_string())
 }
 
 static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
     if cfg!(not(target_pointer_width = "64")) {
-        return Err(error("pointers are not 64 bits wide"));
+        return Err(unsupported("pointers are not 64 bits wide"));
     }
     let mut flags = settings::builder();
     // The blocks arrive optimised: Cranelift's own passes would only add compile time.
-    flags.set("opt_level", "none").map_err(error)?;
-    flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).map_err(error)?;
-    flags.set("unwind_info", "false").map_err(error)?;
+    flags.set("opt_level", "none").map_err(unsupported)?;
+    flags
+        .set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" })
+        .map_err(unsupported)?;
+    flags.set("unwind_info", "false").map_err(unsupported)?;
     // Tail calls need them.
-    flags.set("preserve_frame_pointers", "true").map_err(error)?;
-    cranelift_native::builder().map_err(error)?.finish(settings::Flags::new(flags)).map_err(error)
+    flags.set("preserve_frame_pointers", "true").map_err(unsupported)?;
+    let host = cranelift_native::builder().map_err(unsupported)?;
+    let isa = host.finish(settings::Flags::new(flags)).map_err(unsupported)?;
+    Arena::probe().map_err(Error::Refused)?;
+    Ok(isa)
 });
 
-/// Says whether Cranelift can generate code for this processor.
+/// Says whether Cranelift can generate code for this processor, and the system lets that run.
 pub fn host_support() -> Result<(), Error> {
     ISA.as_ref().map(drop).map_err(Error::clone)
 }
@@ -50,15 +82,19 @@ pub struct Code {
 
 impl Code {
     /// Compiles functions, and the routine that they call, if any. The first has one parameter.
-    pub fn new(functions: &[Function], routine: Option<&Function>) -> Result<Self, Error> {
+    /// Before each function it asks whether it `is_late`, and gives up if so.
+    pub fn new(
+        functions: &[Function],
+        routine: Option<&Function>,
+        is_late: &dyn Fn() -> bool,
+    ) -> Result<Self, Error> {
         if functions.first().is_none_or(|first| first.blocks[0].params.len() != 1) {
-            return Err(error("the first function must have one parameter"));
+            return Err(Error::Failed("the first function must have one parameter".into()));
         }
         let mut builder = JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
-        // One arena keeps all functions within reach of a 32-bit call.
-        let room =
-            (1 << 18) + 128 * functions.iter().map(Function::size).sum::<usize>().next_multiple_of(1 << 9);
-        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(room).map_err(error)?));
+        let room = (1 << 12) + 128 * functions.iter().chain(routine).map(Function::size).sum::<usize>();
+        let arena = Arena::new(room).map_err(|cause| Error::Refused(cause.to_string()))?;
+        builder.memory_provider(Box::new(arena));
         let mut code = Self { module: None, blocks: None, entries: Vec::new() };
         let module = code.module.insert(JITModule::new(builder));
         let conventions =
@@ -69,17 +105,20 @@ impl Code {
             .map(|(function, convention)| (function, signature(convention, function.blocks[0].params.len())))
             .collect();
         let ids =
-            all.iter().map(|(_, signature)| module.declare_anonymous_function(signature).map_err(error));
+            all.iter().map(|(_, signature)| module.declare_anonymous_function(signature).map_err(failed));
         let ids = ids.collect::<Result<Vec<_>, _>>()?;
         let mut context = module.make_context();
         let mut scratch = FunctionBuilderContext::new();
         for ((function, signature), &id) in all.into_iter().zip(&ids) {
+            if is_late() {
+                return Err(Error::Interrupted);
+            }
             context.clear();
             context.func.signature = signature;
             lower(function, &mut context.func, &mut scratch, module, &ids);
-            module.define_function(id, &mut context).map_err(|cause| error(format!("{cause:?}")))?;
+            module.define_function(id, &mut context).map_err(failed)?;
         }
-        module.finalize_definitions().map_err(error)?;
+        module.finalize_definitions().map_err(|cause| Error::Refused(describe(cause)))?;
         code.entries = ids.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
         Ok(code)
     }
@@ -90,22 +129,29 @@ impl Code {
         Self { module: None, entries: blocks.addresses(), blocks: Some(blocks) }
     }
 
+    /// Where its functions lie, if they are interpreted.
+    pub(crate) fn interpreted_range(&self) -> Option<std::ops::Range<usize>> {
+        self.blocks.as_ref().map(Blocks::range)
+    }
+
     /// The address of a function, for [`Callee::At`](crate::Callee::At).
     pub fn address(&self, function: usize) -> i64 {
         self.entries[function] as i64
     }
 
-    /// Runs the first function on `frame`.
+    /// Runs the first function on `frame`. Interpreted code asks for its `bounds`, and panics at an access outside them.
     ///
     /// # Safety
     ///
-    /// Every load and store that the functions make, given this frame, must be aligned and within
-    /// memory that the caller may read and write. Every call must be to one of the functions, with its
-    /// number of parameters.
-    pub unsafe fn call(&self, frame: *mut i64) {
+    /// The bounds must be of memory that the caller may use as they say. In native code, every load and store that the
+    /// functions make, given this frame, must be aligned and within those bounds, and every call must be to one of
+    /// their functions, with its number of parameters.
+    #[inline]
+    pub unsafe fn call(&self, frame: *mut i64, bounds: impl FnOnce() -> Bounds) {
         if self.blocks.is_some() {
+            let args = vec![frame.expose_provenance() as i64];
             // SAFETY: the first entry is that of the blocks, which live as long as `self`.
-            return unsafe { interpret::run(self.entries[0], vec![frame.expose_provenance() as i64]) };
+            return unsafe { interpret::run(self.entries[0], args, &mut bounds()) };
         }
         let entry = std::ptr::with_exposed_provenance::<u8>(self.entries[0]);
         // SAFETY: the first entry is a finalised function of one pointer parameter in the host's calling
@@ -126,7 +172,7 @@ impl Drop for Code {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Address, BinOp, Cond, Operand, Width};
+    use crate::{Address, BinOp, Cond, Operand, Region, Width};
 
     #[test]
     fn a_loop_calls_its_routine() {
@@ -155,11 +201,12 @@ mod tests {
         main.ret();
 
         let functions = [main];
-        let compiled = Code::new(&functions, Some(&routine)).unwrap();
+        let compiled = Code::new(&functions, Some(&routine), &|| false).unwrap();
         for code in [compiled, Code::interpreted(functions.into(), Some(routine))] {
             let mut frame = [100, 0];
+            let bounds = Bounds::new(vec![Region::of("frame", &frame)], [&code]);
             // SAFETY: the functions touch the two slots of the frame and nothing else.
-            unsafe { code.call(frame.as_mut_ptr()) };
+            unsafe { code.call(frame.as_mut_ptr(), || bounds) };
             assert_eq!(frame[1], 5050);
         }
     }

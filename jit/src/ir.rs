@@ -20,7 +20,7 @@ pub enum Operand {
 }
 
 /// The size of a memory access. A 32-bit load is zero-extended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Width {
     /// Four bytes.
     U32,
@@ -87,7 +87,7 @@ impl BinOp {
 }
 
 /// A signed comparison.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "the names say it all")]
 pub enum Cond {
     Eq,
@@ -126,6 +126,8 @@ pub(crate) enum Inst {
     Binary(Value, BinOp, Operand, Operand),
     Load(Value, Width, Address),
     Store(Width, Address, Operand),
+    Allocate(Value, Address),
+    Free(Address, Operand),
     Select(Value, Operand, u32, [Operand; 2]),
     Bump(Width, Address, Operand),
     Require(Cond, Operand, Operand, Label),
@@ -215,6 +217,18 @@ impl Function {
         self.insts.push(Inst::Store(width, address, value));
     }
 
+    /// Reads the 32-bit link of a record that is taken off a free list. The record is the index of the address.
+    ///
+    /// In native code it is a plain load. The interpreter learns from it that the record may now be used.
+    pub fn allocate(&mut self, link: Address) -> Operand {
+        self.define(|value| Inst::Allocate(value, link))
+    }
+
+    /// Writes the link of a record that is put on a free list, and so may no longer be used.
+    pub fn free(&mut self, link: Address, next: Operand) {
+        self.insts.push(Inst::Free(link, next));
+    }
+
     /// Gives the first choice if `word`, which has 32 bits, is below `bound`. It does not branch.
     pub fn select_below(&mut self, word: Operand, bound: u32, choices: [Operand; 2]) -> Operand {
         self.define(|value| Inst::Select(value, word, bound, choices))
@@ -302,23 +316,32 @@ impl fmt::Display for Callee {
     }
 }
 
+impl Function {
+    /// The text of one instruction.
+    pub(crate) fn show(&self, inst: usize) -> String {
+        match &self.insts[inst] {
+            Inst::Begin(label) => format!("{label}({}):", list(&self.blocks[label.0 as usize].params)),
+            Inst::Binary(value, op, a, b) => format!("  {value} = {op:?} {a}, {b}"),
+            Inst::Load(value, width, address) => format!("  {value} = {width:?}{address}"),
+            Inst::Store(width, address, value) => format!("  {width:?}{address} = {value}"),
+            Inst::Allocate(value, link) => format!("  {value} = allocate U32{link}"),
+            Inst::Free(link, next) => format!("  free U32{link} = {next}"),
+            Inst::Bump(width, address, by) => format!("  {width:?}{address} += {by}"),
+            Inst::Require(cond, a, b, label) => format!("  require {a} {cond:?} {b} else {label}"),
+            Inst::Jump(label, args) => format!("  jump {label}({})", list(args)),
+            Inst::CallRoutine(args) => format!("  call routine({})", list(args)),
+            Inst::Select(value, word, bound, [a, b]) => {
+                format!("  {value} = if {word} Lt {bound} then {a} else {b}")
+            }
+            Inst::Call(callee, args) => format!("  call {callee}({})", list(args)),
+            Inst::TailCall(callee, args) => format!("  jump {callee}({})", list(args)),
+            Inst::Return => "  return".into(),
+        }
+    }
+}
+
 impl fmt::Display for Function {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.insts.iter().try_for_each(|inst| match inst {
-            Inst::Begin(label) => writeln!(f, "{label}({}):", list(&self.blocks[label.0 as usize].params)),
-            Inst::Binary(value, op, a, b) => writeln!(f, "  {value} = {op:?} {a}, {b}"),
-            Inst::Load(value, width, address) => writeln!(f, "  {value} = {width:?}{address}"),
-            Inst::Store(width, address, value) => writeln!(f, "  {width:?}{address} = {value}"),
-            Inst::Bump(width, address, by) => writeln!(f, "  {width:?}{address} += {by}"),
-            Inst::Require(cond, a, b, label) => writeln!(f, "  require {a} {cond:?} {b} else {label}"),
-            Inst::Jump(label, args) => writeln!(f, "  jump {label}({})", list(args)),
-            Inst::CallRoutine(args) => writeln!(f, "  call routine({})", list(args)),
-            Inst::Select(value, word, bound, [a, b]) => {
-                writeln!(f, "  {value} = if {word} Lt {bound} then {a} else {b}")
-            }
-            Inst::Call(callee, args) => writeln!(f, "  call {callee}({})", list(args)),
-            Inst::TailCall(callee, args) => writeln!(f, "  jump {callee}({})", list(args)),
-            Inst::Return => writeln!(f, "  return"),
-        })
+        (0..self.insts.len()).try_for_each(|inst| writeln!(f, "{}", self.show(inst)))
     }
 }

@@ -4,10 +4,13 @@
 //! interface. It knows nothing of terms or machines: a [`Function`] is loads, stores, arithmetic
 //! and branches on 64-bit integers, and [`Code`] is its native form.
 
+mod arena;
+mod bounds;
 mod code;
 mod interpret;
 mod ir;
 mod lower;
 
+pub use bounds::{Bounds, Region};
 pub use code::{Code, Error, host_support};
 pub use ir::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};

@@ -161,6 +161,8 @@ impl Lower<'_> {
                     }
                 };
             }
+            Inst::Allocate(value, link) => self.inst(&Inst::Load(value, Width::U32, link)),
+            Inst::Free(link, next) => self.inst(&Inst::Store(Width::U32, link, next)),
             Inst::Bump(width, address, by) => {
                 let (pointer, bytes) = self.address(address);
                 let (ty, by) =
