@@ -4,6 +4,8 @@
 //! A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and a [`Gate`] compares two
 //! sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
 //!
+//! If the system makes a run slower than it could be, as by refusing executable memory, the [`log`] crate gets a warning.
+//!
 //! ```
 //! use goibench::{Machine, Options, Status, Term};
 //!

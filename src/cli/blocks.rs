@@ -26,5 +26,5 @@ pub(super) fn run(Args { machine, subject, settings }: Args) -> Exit {
     let mut loaded =
         machine.load_for(Purpose::Timing, &term, &options).map_err(|why| format!("{machine}: {why}"))?;
     loaded.run(&options);
-    print(loaded.run.blocks().ok_or_else(interpreted)?)
+    print(loaded.run.blocks(&options.budget()).ok_or_else(interpreted)?)
 }

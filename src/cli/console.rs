@@ -1,7 +1,7 @@
 //! Messages and progress, on standard error. Colour follows `NO_COLOR` and the terminal.
 
 use std::io::{IsTerminal, Write};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
@@ -45,6 +45,33 @@ pub(super) fn last_note(message: &str) {
 
 pub(super) fn warn(message: impl AsRef<str>) {
     line(&format!("\x1b[1;33mwarning\x1b[0m: {}", visible(message.as_ref())));
+}
+
+/// The warnings that the library has logged. Many runs may give the same one, which is printed once.
+struct Warnings(Mutex<Vec<String>>);
+
+impl log::Log for Warnings {
+    fn enabled(&self, metadata: &log::Metadata) -> bool {
+        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+    }
+
+    fn log(&self, record: &log::Record) {
+        let mut said = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let message = record.args().to_string();
+        if self.enabled(record.metadata()) && !said.contains(&message) {
+            warn(&message);
+            said.push(message);
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+pub(super) fn print_logged_warnings() {
+    static WARNINGS: Warnings = Warnings(Mutex::new(Vec::new()));
+    if log::set_logger(&WARNINGS).is_ok() {
+        log::set_max_level(log::LevelFilter::Warn);
+    }
 }
 
 pub(super) fn error(message: &str) {

@@ -146,29 +146,18 @@ impl Settings {
         {
             console::warn("--depth has no effect on these machines");
         }
-        let engine = engine(
-            self.engine,
-            goibench_jit::host_support().map_err(|cause| cause.to_string()),
-            console::warn,
-        )?;
+        let engine = engine(self.engine, goibench_jit::host_support())?;
         Ok(Options { engine, depth: self.depth as u32, seed: self.seed, ..self.limits.options(jobs) })
     }
 }
 
-fn engine(
-    asked: EngineName,
-    support: Result<(), String>,
-    warn: impl FnOnce(String),
-) -> Result<Engine, String> {
+/// Wherever else there can be no native code, the run is interpreted and says so.
+fn engine(asked: EngineName, support: Result<(), goibench_jit::Error>) -> Result<Engine, String> {
     match (asked, support) {
+        (EngineName::Jit, Err(cause @ goibench_jit::Error::Unsupported(_))) => Err(cause.to_string()),
+        (EngineName::Jit, _) => Ok(Engine::Jit),
+        (EngineName::Auto, _) => Ok(Engine::Auto),
         (EngineName::Interp, _) => Ok(Engine::Interp),
-        (EngineName::Auto, Ok(())) => Ok(Engine::Auto),
-        (EngineName::Jit, Ok(())) => Ok(Engine::Jit),
-        (EngineName::Jit, Err(cause)) => Err(format!("Cranelift does not support this processor: {cause}")),
-        (EngineName::Auto, Err(cause)) => {
-            warn(format!("Cranelift does not support this processor ({cause}), so every run is interpreted"));
-            Ok(Engine::Auto)
-        }
     }
 }
 
@@ -349,10 +338,9 @@ mod tests {
     }
 
     #[test]
-    fn auto_interprets_and_says_so_where_cranelift_cannot_compile() {
-        let mut said = String::new();
-        assert_eq!(engine(EngineName::Auto, Err("sparc".into()), |message| said = message), Ok(Engine::Auto));
-        assert!(said.contains("sparc") && said.contains("interpreted"));
-        assert!(engine(EngineName::Jit, Err("sparc".into()), drop).is_err());
+    fn only_jit_is_refused_on_a_processor_that_cranelift_does_not_support() {
+        let sparc = || Err(goibench_jit::Error::Unsupported("sparc".into()));
+        assert_eq!(engine(EngineName::Auto, sparc()), Ok(Engine::Auto));
+        assert!(engine(EngineName::Jit, sparc()).is_err_and(|message| message.contains("sparc")));
     }
 }

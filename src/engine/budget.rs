@@ -40,6 +40,19 @@ impl Halt {
     }
 }
 
+/// When a run's time is up. Another thread may ask too.
+#[derive(Clone, Debug)]
+pub(crate) struct Deadline {
+    time: Option<Instant>,
+    halt: Option<Halt>,
+}
+
+impl Deadline {
+    pub(crate) fn is_past(&self) -> bool {
+        self.time.is_some_and(|time| Instant::now() >= time) || self.halt.as_ref().is_some_and(Halt::is_set)
+    }
+}
+
 pub(crate) struct Budget {
     deadline: Option<Instant>,
     /// The bytes for the state, and for compiling.
@@ -80,12 +93,16 @@ impl Budget {
     #[cold]
     fn read_clock(&mut self) -> Result<(), Limit> {
         self.credit = WORK_PER_READING;
-        let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        if is_late || HALT.with(|halt| halt.get().is_some_and(Halt::is_set)) {
-            Err(Limit::Time)
-        } else {
-            Ok(())
-        }
+        if self.deadline().is_past() { Err(Limit::Time) } else { Ok(()) }
+    }
+
+    pub(crate) fn deadline(&self) -> Deadline {
+        Deadline { time: self.deadline, halt: HALT.with(|halt| halt.get().cloned()) }
+    }
+
+    /// Gives back time that the run has spent waiting.
+    pub(crate) fn extend(&mut self, time: Duration) {
+        self.deadline = self.deadline.and_then(|deadline| deadline.checked_add(time));
     }
 
     #[inline]

@@ -26,7 +26,7 @@ use std::time::Duration;
 
 pub use answer::Answer;
 pub use budget::Halt;
-pub(crate) use budget::{Budget, Limit, PROCESS};
+pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]
@@ -156,10 +156,10 @@ pub(crate) trait Run {
     }
 
     /// Makes the last choice of code, so that the runs that follow are alike.
-    fn settle(&mut self) {}
+    fn settle(&mut self, _budget: &Budget) {}
 
     /// The text of the blocks that [`Self::settle`] would compile.
-    fn blocks(&self) -> Option<String> {
+    fn blocks(&self, _budget: &Budget) -> Option<String> {
         None
     }
 

@@ -136,23 +136,16 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
     }
 }
 
-/// Where the old objects and the stack ended after a collection.
-#[derive(Clone, Copy)]
-pub(super) struct Ends {
-    pub(super) old: Address,
-    pub(super) top: Address,
-}
-
 /// Empties the nursery, and with `ALL` also drops the old objects that are dead. There must be room behind the old
-/// objects for a copy of all that it looks at.
+/// objects for a copy of all that it looks at. `last_top` is where the stack ended at the last collection.
 pub(super) fn collect<const ALL: bool>(
     memory: &mut Memory,
     catalogue: &Catalogue,
     now: &mut Registers,
     roots: &mut [Address],
-    last: Ends,
-) -> Ends {
-    let old_end = last.old;
+    last_top: Address,
+) {
+    let old_end = memory.old_end;
     let regions = memory.regions.clone();
     let [sites, constants] =
         [catalogue.code.sites.len(), (memory.constants_end - regions.constants.start) as usize];
@@ -167,7 +160,7 @@ pub(super) fn collect<const ALL: bool>(
         met_constants: vec![false; if ALL { constants } else { 0 }],
         pending: Vec::new(),
     };
-    copier.run(now, roots, last.top);
+    copier.run(now, roots, last_top);
     let Copier { words, end, shift, met_constants, .. } = copier;
     if ALL {
         words.copy_within(old_end as usize..end as usize, regions.old.start as usize);
@@ -184,5 +177,5 @@ pub(super) fn collect<const ALL: bool>(
             }
         }
     }
-    Ends { old: end - shift, top: now.top }
+    memory.old_end = end - shift;
 }

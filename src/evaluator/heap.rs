@@ -1,7 +1,7 @@
 //! Decides how large the nursery is and when old objects are collected, and keeps a run within its memory.
 
 use super::catalogue::Catalogue;
-use super::collect::{Ends, collect};
+use super::collect::collect;
 use super::memory::{Address, Cell, Memory, Registers, STACK_PER_WORD};
 use crate::engine::Limit;
 
@@ -18,7 +18,8 @@ pub(super) struct Heap {
     allowed: u64,
     is_cramped: bool,
     nursery: u32,
-    ends: Ends,
+    /// Where the stack ended at the last collection.
+    last_top: Address,
     /// The words at which the old objects are next collected.
     old_limit: u64,
     /// The words that were alive after that was last done, if it has just been.
@@ -37,7 +38,7 @@ impl Heap {
             allowed: bytes / 4,
             is_cramped,
             nursery,
-            ends: Ends { old: memory.regions.old.start, top: memory.regions.stack.start },
+            last_top: memory.regions.stack.start,
             old_limit: 0,
             alive: Some(0),
             nursery_peak: nursery.into(),
@@ -58,18 +59,19 @@ impl Heap {
         now: &mut Registers,
         roots: &mut [Address],
     ) {
-        let (start, before) = (memory.regions.old.start, self.ends.old);
+        let (start, before) = (memory.regions.old.start, memory.old_end);
+        let last_top = std::mem::replace(&mut self.last_top, now.top);
         self.stack_peak = self.stack_peak.max((now.top - memory.regions.stack.start).into());
         if self.alive.is_none() && u64::from(before - start) >= self.old_limit {
-            self.ends = collect::<true>(memory, catalogue, now, roots, self.ends);
-            self.alive = Some((self.ends.old - start).into());
-            self.old_peak = self.old_peak.max(u64::from(before - start) + u64::from(self.ends.old - start));
+            collect::<true>(memory, catalogue, now, roots, last_top);
+            self.alive = Some((memory.old_end - start).into());
+            self.old_peak = self.old_peak.max(u64::from(before - start) + u64::from(memory.old_end - start));
             return;
         }
-        self.ends = collect::<false>(memory, catalogue, now, roots, self.ends);
-        self.old_peak = self.old_peak.max((self.ends.old - start).into());
+        collect::<false>(memory, catalogue, now, roots, last_top);
+        self.old_peak = self.old_peak.max((memory.old_end - start).into());
         // A larger nursery misses the cache, but gives its objects more time to die.
-        self.nursery = match self.ends.old - before {
+        self.nursery = match memory.old_end - before {
             _ if self.is_cramped => self.nursery,
             kept if kept > self.nursery / 16 => (2 * self.nursery).min(LARGE_NURSERY),
             kept if kept < self.nursery / 128 => (self.nursery / 2).max(SMALL_NURSERY),
@@ -100,7 +102,7 @@ impl Heap {
                 (GROWTH * alive + self.stack_peak).max(if self.is_cramped { 64 } else { LEAST_OLD });
         }
         self.old_limit = self.old_limit.min(most);
-        let next_peak = self.old_peak.max(2 * u64::from(self.ends.old - regions.old.start) + nursery);
+        let next_peak = self.old_peak.max(2 * u64::from(memory.old_end - regions.old.start) + nursery);
         if nursery > regions.nursery_room().into() || stack > regions.stack_room() || next_peak > room {
             return Err(Limit::Memory);
         }

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use goibench_jit::Region;
 use memmap2::{MmapMut, MmapOptions};
 
 use crate::engine::Limit;
@@ -199,6 +200,8 @@ pub(super) struct Memory {
     pub(super) regions: Regions,
     /// The end of the constants so far.
     pub(super) constants_end: Address,
+    /// The same for the old objects.
+    pub(super) old_end: Address,
 }
 
 impl Memory {
@@ -215,7 +218,8 @@ impl Memory {
                 4 * region.len() - (1 << 18),
             );
         }
-        let mut memory = Self { map, constants_end: regions.constants.start, regions };
+        let mut memory =
+            Self { map, constants_end: regions.constants.start, old_end: regions.old.start, regions };
         memory.words_mut()[Cell::Changed as usize] = memory.regions.changed.start;
         Ok(memory)
     }
@@ -228,6 +232,27 @@ impl Memory {
     #[inline]
     pub(super) fn words_mut(&mut self) -> &mut [u32] {
         bytemuck::cast_slice_mut(&mut self.map)
+    }
+
+    /// What compiled code may touch, if it starts in this state and the table has so many sites. What lay in the
+    /// nursery before it was last emptied counts as freed.
+    pub(super) fn regions_in_use(&self, now: &Registers, sites: usize) -> Vec<Region> {
+        let Regions { nursery, table, constants, changed, stack, old } = &self.regions;
+        let words = self.words();
+        let region = |name, range: Range<Address>, end: Address| {
+            let region = Region::of(name, &words[range.start as usize..range.end as usize]);
+            region.based_at(words.as_ptr().addr() as i64).filled((end - range.start) as usize)
+        };
+        let nursery_end = words[Cell::Limit as usize] + SLACK;
+        vec![
+            region("registers", 1..nursery.start, nursery.start),
+            region("nursery", nursery.start..nursery_end, now.free),
+            region("table of code", table.clone(), table.start + 2 * sites as u32).read_only(),
+            region("constants", constants.start..self.constants_end, self.constants_end),
+            region("changed thunks", changed.clone(), words[Cell::Changed as usize]),
+            region("stack", stack.clone(), now.top),
+            region("old objects", old.start..self.old_end, self.old_end),
+        ]
     }
 
     #[inline]

@@ -29,7 +29,7 @@ use memory::{Address, Cell, Header, Memory, Registers, SiteId, update};
 use native::Native;
 use source::Source;
 
-use crate::engine::Limit;
+use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
 
 /// How to evaluate. No result depends on it.
@@ -187,17 +187,17 @@ impl<'t> Evaluator<'t> {
     }
 
     /// Goes on with what has been started, for about a nursery's worth of work at most.
-    fn run(&mut self) -> Result<Progress, Fault> {
+    fn run(&mut self, budget: &mut Budget) -> Result<Progress, Fault> {
         loop {
             let code = &mut self.catalogue.code;
             match interpret(code, &mut self.memory, &mut self.now, self.native.threshold()) {
                 Pause::Native => self.native.run(code, &mut self.memory, &mut self.now),
-                Pause::Hot => self.native.request(self.now.site, code, &mut self.memory),
+                Pause::Hot => self.native.request(self.now.site, code, &mut self.memory, budget),
                 Pause::Missing(key) => {
                     specialise::branch(&mut self.catalogue, &mut self.memory, self.now.site, key)?
                 }
                 Pause::Full(words) => {
-                    self.native.attend(code, &mut self.memory);
+                    self.native.attend(code, &mut self.memory, budget);
                     self.make_room(words)?;
                     return Ok(Progress::Busy);
                 }

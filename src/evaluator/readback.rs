@@ -3,6 +3,7 @@
 use super::catalogue::{Form, Meaning};
 use super::memory::{Address, Header};
 use super::{Evaluator, Fault, Progress, Settings};
+use crate::engine::Budget;
 use crate::syntax::program::{Io, Part};
 use crate::term::{NodeId, Shape, Term};
 
@@ -50,7 +51,7 @@ impl<'t> Readback<'t> {
     }
 
     #[inline]
-    pub(crate) fn next(&mut self) -> Result<Event<'t>, Fault> {
+    pub(crate) fn next(&mut self, budget: &mut Budget) -> Result<Event<'t>, Fault> {
         let depth = match self.running {
             Some(depth) => depth,
             None => {
@@ -65,7 +66,7 @@ impl<'t> Readback<'t> {
                 *self.running.insert(depth)
             }
         };
-        match self.evaluator.run()? {
+        match self.evaluator.run(budget)? {
             Progress::Hungry => Ok(Event::Hungry),
             Progress::Busy => Ok(Event::Busy),
             Progress::Value(value) => {

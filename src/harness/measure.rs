@@ -130,7 +130,7 @@ fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option
 
 /// Times more runs, after the `first` has warmed the memory and shown what to compile.
 fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
-    loaded.run.settle();
+    loaded.run.settle(&options.budget());
     // The first run has shown that so many steps fit, also where time or memory then cut it.
     let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
     let options = Options { timeout: Duration::MAX, max_memory: u64::MAX, ..*options };

@@ -45,7 +45,7 @@ impl<'t> Runner<'t> {
         if let Some(End::Cut(limit)) = engine.interpreter().end {
             return Err(limit);
         }
-        Ok(Self { tiers: Tiers::new(policy, &mut engine), engine, is_drained: false })
+        Ok(Self { tiers: Tiers::new::<Native>(policy), engine, is_drained: false })
     }
 
     #[cfg(test)]
@@ -157,12 +157,12 @@ impl Run for Runner<'_> {
         }
     }
 
-    fn settle(&mut self) {
-        self.tiers.settle(&mut self.engine);
+    fn settle(&mut self, budget: &Budget) {
+        self.tiers.settle(&mut self.engine, budget);
     }
 
-    fn blocks(&self) -> Option<String> {
-        Some(super::compile::emit(&self.tiers.whole(&self.engine)).listing(|_| None))
+    fn blocks(&self, budget: &Budget) -> Option<String> {
+        Some(super::compile::emit(&self.tiers.whole(&self.engine, budget)).listing(|_| None))
     }
 
     fn compilation(&self) -> Compilation {

@@ -28,9 +28,9 @@ const PATIENCE: u32 = 8;
 
 fn settings(options: &Options) -> Settings {
     let compiling = match options.engine {
-        Engine::Interp => Compiling::Never,
+        _ if !options.may_compile() => Compiling::Never,
         Engine::Jit => Compiling::After(1, Backend::Cranelift),
-        Engine::Auto => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
+        _ => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
     };
     let limit = options.max_memory.min(Options::MAX_MEMORY);
     Settings { memory: limit.saturating_sub(PROCESS).max(limit / 4), compiling, is_cramped: false }
@@ -44,7 +44,7 @@ pub(crate) fn evaluate<S: Streams>(
     streams: &mut S,
 ) -> Result<Stop, S::Error> {
     let mut flushed = Instant::now();
-    let mut deadline = flushed.checked_add(options.timeout);
+    let mut budget = options.budget();
     let Ok(mut readback) = Readback::new(program, Some(io), settings(options)) else {
         return Ok(Stop::Unfinished(Limit::Memory.into()));
     };
@@ -55,7 +55,7 @@ pub(crate) fn evaluate<S: Streams>(
             break None;
         }
         pieces += 1;
-        match readback.next() {
+        match readback.next(&mut budget) {
             Ok(Event::Part(part)) => listener.hear_part(part),
             Ok(Event::Node(shape)) => listener.hear(shape),
             Ok(Event::Done) => break None,
@@ -73,13 +73,13 @@ pub(crate) fn evaluate<S: Streams>(
                     Some(elements) => readback.feed(&elements),
                     None => readback.close(),
                 }
-                deadline = deadline.and_then(|deadline| deadline.checked_add(asked.elapsed()));
+                budget.extend(asked.elapsed());
             }
         }
         if pieces >= PIECES_PER_READING {
             pieces = 0;
             let now = Instant::now();
-            if deadline.is_some_and(|deadline| now >= deadline) {
+            if budget.deadline().is_past() {
                 break Some(Stop::Unfinished(Limit::Time.into()));
             }
             if now - flushed >= PAUSE {

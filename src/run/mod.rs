@@ -20,6 +20,7 @@ pub use registry::{Machine, UnknownMachine};
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Estimate, Forecast, Prediction};
+use crate::engine::compile::installed::warn;
 use crate::engine::{Answer, Budget, Figures, Limit, Run};
 use crate::term::{Builder, Term};
 
@@ -65,7 +66,9 @@ impl Machine {
         if term.has_substitutions() && !spec.substitutions {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
         }
-        if options.engine == Engine::Jit && !(spec.compiled && goibench_jit::host_support().is_ok()) {
+        let is_unsupported =
+            || matches!(goibench_jit::host_support(), Err(goibench_jit::Error::Unsupported(_)));
+        if options.engine == Engine::Jit && (!spec.compiled || is_unsupported()) {
             return Err(Unfinished::unsupported("it cannot be compiled"));
         }
         let start = Instant::now();
@@ -128,6 +131,11 @@ impl Loaded<'_> {
 }
 
 impl Options {
+    /// Whether the engine and the computer allow compiling. If only the engine does, the user is told.
+    fn may_compile(&self) -> bool {
+        self.engine != Engine::Interp && goibench_jit::host_support().inspect_err(warn).is_ok()
+    }
+
     pub(crate) fn budget(&self) -> Budget {
         Budget::within(self.timeout, self.max_memory.min(Self::MAX_MEMORY))
     }

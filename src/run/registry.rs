@@ -182,9 +182,8 @@ impl Spec {
 
 fn policy(options: &Options) -> Policy {
     match (options.engine, options.purpose) {
+        _ if !options.may_compile() => Policy::Interpret,
         (Engine::Jit, _) => Policy::AtOnce,
-        (Engine::Interp, _) => Policy::Interpret,
-        _ if goibench_jit::host_support().is_err() => Policy::Interpret,
         (_, Purpose::Timing) => Policy::Watch,
         (_, Purpose::Answering) if super::has_spare_core() => Policy::Meanwhile,
         _ => Policy::WhenHot,

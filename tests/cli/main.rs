@@ -2,6 +2,7 @@
 
 mod compare;
 mod costs;
+mod faults;
 mod files;
 mod limits;
 #[cfg(unix)]

@@ -49,7 +49,7 @@ fn observe<M: Packed>(
         // A state with chains in it cannot be shown.
         let parts = (detail == Detail::EveryState).then(|| machine.view(300).parts);
         let state = (figures.space, machine.position(), parts);
-        machine.settle();
+        machine.settle(&Budget::new(Duration::MAX, 1 << 30));
         if pause == 0 && lap.steps < 1000 {
             machine.repeat(2, lap, &mut Budget::new(Duration::MAX, 1 << 30)).expect("it has fitted before");
         }

@@ -2,7 +2,7 @@
 
 use crate::engine::parts::{Closures, Moves, Token};
 use crate::engine::{
-    Answer, Backend, Detail, Heap, Memory, Packed, Parts, Policy, Site, Tiered, View, Words, rules,
+    Answer, Backend, Detail, Heap, Memory, Packed, Parts, Policy, Run, Site, Tiered, View, Words, rules,
 };
 
 rules!(OnlyRule { Only "only" });
@@ -33,7 +33,8 @@ macro_rules! plan {
         }
 
         let term = "f a b c".parse().unwrap();
-        Tiered::<Faulty>::on(Backend::Interpreted, &term, 0, Policy::AtOnce, Detail::Figures);
+        let mut run = Tiered::<Faulty>::on(Backend::Interpreted, &term, 0, Policy::AtOnce, Detail::Figures);
+        run.advance(0, &mut super::theorems::budget()).unwrap();
     }};
 }
 

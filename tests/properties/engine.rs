@@ -58,7 +58,7 @@ fn repeats<M: Packed>(term: &Term, policy: Policy, max_steps: u64) {
     let mut run = Tiered::<M>::on(Backend::Interpreted, term, 0, policy, Detail::Figures);
     run.advance(max_steps, &mut budget()).unwrap();
     let (steps, once) = (run.figures().steps, run.traffic());
-    run.settle();
+    run.settle(&budget());
     run.repeat(3, Lap { max_steps, steps }, &mut budget()).unwrap();
     let thrice = run.traffic();
     assert_eq!(thrice.compiled + thrice.interpreted, 3 * (once.compiled + once.interpreted), "{term}");
@@ -133,7 +133,7 @@ fn a_cut_within_a_long_chain_is_exact() {
 fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
     let mut run = Tiered::<M>::new(term, 0, policy, Detail::Figures);
     run.advance(max_steps, &mut budget()).unwrap();
-    run.settle();
+    run.settle(&budget());
     run.restart();
     run.traffic();
     run.advance(max_steps, &mut budget()).unwrap();
@@ -158,7 +158,7 @@ fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
     fn longest<M: Packed>(term: &Term) -> u32 {
         let mut run = Tiered::<M>::new(term, 0, Policy::Watch, Detail::Figures);
         run.advance(3_000_000, &mut budget()).unwrap();
-        run.longest_path()
+        run.longest_path(&budget())
     }
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
     let planned = [longest::<Iam>, longest::<Jam>, longest::<Kam>, longest::<Exam>].map(|it| it(&omega));
@@ -197,7 +197,7 @@ fn the_blocks_are_those_of_the_snapshot() {
     let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Watch, Detail::Figures);
     kam.advance(100, &mut budget()).unwrap();
     let (blocks, path) =
-        (kam.blocks().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));
+        (kam.blocks(&budget()).unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));
     if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
         std::fs::write(path, &blocks).unwrap();
     }

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::theorems::{config, options, terms};
+use super::theorems::{budget, config, options, terms};
 use crate::engine::Backend;
 use crate::evaluator::{Compiling, Event, Readback, Settings};
 use crate::syntax::program::Io;
@@ -68,7 +68,7 @@ fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
     let mut rest = input.unwrap_or_default().chunks(1);
     let read = Builder::collect(|out| {
         for _ in 0..2_000_000 {
-            match readback.next().unwrap() {
+            match readback.next(&mut budget()).unwrap() {
                 Event::Node(shape) => out(shape),
                 Event::Part(part) => part.nodes(out),
                 Event::Hungry if let Some(bit) = rest.next() => readback.feed(bit),

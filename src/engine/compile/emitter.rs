@@ -95,7 +95,7 @@ impl Emitter {
             }
             Form::Made(_) => {
                 let entry = self.free.unwrap_or_else(|| self.get(Slot::FREE));
-                self.free = Some(self.function.load(Width::U32, word(self.heap, entry, Field::Next as i32)));
+                self.free = Some(self.function.allocate(word(self.heap, entry, Field::Next as i32)));
                 entry
             }
             Form::By(expr, by, constant) => {

@@ -5,10 +5,10 @@
 
 use std::thread::JoinHandle;
 
-use goibench_jit::{Code, Error, Function};
+use goibench_jit::{Bounds, Code, Error, Function, Region};
 
 use crate::engine::place::{Pc, Spot};
-use crate::engine::{Direction, Position};
+use crate::engine::{Deadline, Direction, Position};
 
 /// The function for a place that has no tree. The first one is what calls the others.
 pub(crate) const FALLBACK: usize = 1;
@@ -22,12 +22,27 @@ pub(crate) enum Backend {
 }
 
 impl Backend {
-    pub(crate) fn compile(self, functions: Vec<Function>, routine: Option<Function>) -> Result<Code, Error> {
-        match self {
-            Self::Cranelift => Code::new(&functions, routine.as_ref()),
+    /// If that fails, the caller goes on without the code, and the user is told why.
+    pub(crate) fn compile(
+        self,
+        functions: Vec<Function>,
+        routine: Option<Function>,
+        deadline: &Deadline,
+    ) -> Result<Code, Error> {
+        let code = match self {
+            Self::Cranelift => Code::new(&functions, routine.as_ref(), &|| deadline.is_past()),
             #[cfg(any(test, fuzzing))]
             Self::Interpreted => Ok(Code::interpreted(functions, routine)),
-        }
+        };
+        code.inspect_err(warn)
+    }
+}
+
+/// Says why a run is slower than it could be.
+pub(crate) fn warn(cause: &Error) {
+    debug_assert!(!matches!(cause, Error::Failed(_)), "{cause}");
+    if !matches!(cause, Error::Interrupted) {
+        log::warn!("{cause}, so the run is interpreted, which is slower");
     }
 }
 
@@ -67,10 +82,10 @@ impl<C> Emitted<C> {
 
 type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
-fn compiled<C>(mut emitted: Emitted<C>, backend: Backend) -> Compiled<C> {
+fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
     let functions = std::mem::take(&mut emitted.functions);
     let routine = emitted.routine.take();
-    Ok((backend.compile(functions, routine)?, emitted))
+    Ok((backend.compile(functions, routine, deadline)?, emitted))
 }
 
 pub(crate) struct Installed<C> {
@@ -141,14 +156,16 @@ impl<C: Send + 'static> Installed<C> {
         emitted: Emitted<C>,
         meanwhile: bool,
         spots: &[Spot],
+        deadline: Deadline,
     ) -> Result<(), Error> {
         let backend = self.backend;
         self.pending = None;
         if meanwhile {
-            self.pending = std::thread::Builder::new().spawn(move || compiled(emitted, backend)).ok();
+            self.pending =
+                std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline)).ok();
             return Ok(());
         }
-        compiled(emitted, backend).map(|(code, emitted)| self.install(code, emitted, spots))
+        compiled(emitted, backend, &deadline).map(|(code, emitted)| self.install(code, emitted, spots))
     }
 
     pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> bool {
@@ -160,16 +177,27 @@ impl<C: Send + 'static> Installed<C> {
         self.pending.is_some()
     }
 
-    /// Runs the code on the frame.
+    /// Runs the code on the frame. `arrays` gives the rest of what it may touch, from the frame's slots.
     ///
     /// # Safety
     ///
-    /// The frame's slots must hold a state that the code was compiled for, in arrays that nothing else touches
-    /// meanwhile and that have room for all that its fuel allows.
+    /// The frame's slots must hold a state that the code was compiled for, in those arrays. Nothing else may touch
+    /// them meanwhile, and they must have room for all that its fuel allows.
     #[inline]
-    pub(crate) unsafe fn enter(&mut self) {
+    pub(crate) unsafe fn enter(&mut self, arrays: impl FnOnce(&[i64]) -> Vec<Region>) {
+        let start = self.frame.as_mut_ptr();
+        let bounds = || {
+            let (slots, rest) = self.frame.split_at(self.slots);
+            let (table, counters) = rest.split_at(rest.len() - self.commits.len());
+            let base = slots.as_ptr().addr() as i64;
+            let mut regions = arrays(slots);
+            regions.push(Region::of("frame", slots));
+            regions.push(Region::of("table of code", table).read_only().based_at(base));
+            regions.push(Region::of("counters", counters).based_at(base));
+            Bounds::new(regions, &self.code)
+        };
         // SAFETY: the frame has the address of code for each place, and a counter for each commit. The caller
         // answers for its slots.
-        unsafe { self.code[0].call(self.frame.as_mut_ptr()) }
+        unsafe { self.code[0].call(start, bounds) }
     }
 }

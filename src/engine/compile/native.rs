@@ -51,10 +51,15 @@ impl<'t, M: Packed> Native<'t, M> {
     #[inline]
     unsafe fn enter(&mut self, Slots(slots): &Slots) {
         self.code.frame[..Slot::COUNT].copy_from_slice(slots);
+        let state = &mut self.state;
+        let arrays = |slots: &[i64]| {
+            let top = (slots[Slot::Top.index()] - state.stack.words().as_ptr().addr() as i64) / 4;
+            state.regions(slots, top as usize)
+        };
         // SAFETY: the code was compiled from this machine's rules for this term, and the frame holds a state that
         // those rules reached. The code makes the accesses that the rules make in the interpreter, and takes at most
         // `Fuel` transitions, for which `reserve` has sized every array. Nothing else touches the arrays meanwhile.
-        unsafe { self.code.enter() };
+        unsafe { self.code.enter(arrays) };
         let room = self.code.frame[Slot::Fuel.index()];
         self.spent += (slots[Slot::Fuel.index()] - room) as u64;
         self.room = room as u32;
@@ -272,9 +277,10 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     }
 
     fn compile(&mut self, plan: Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
+        let deadline = plan.deadline.clone();
         assert!(Rc::ptr_eq(&plan.paths.program, &self.state.program), "the plan is for this term");
         self.tally();
-        self.code.compile(emit(plan), meanwhile, &self.state.program.spots)
+        self.code.compile(emit(plan), meanwhile, &self.state.program.spots, deadline)
     }
 
     fn is_compiling(&mut self) -> bool {

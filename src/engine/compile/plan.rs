@@ -11,6 +11,7 @@ use super::paths::{Aim, Paths, Progress, Script};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::Transition;
+use crate::engine::{Budget, Deadline};
 
 /// Consecutive transitions of a run.
 pub(super) type Sample = Vec<Transition>;
@@ -132,6 +133,8 @@ pub(crate) struct Plan<P: Paths> {
     pub(crate) after: Option<usize>,
     /// The bytes that compiling may take.
     spare: u64,
+    /// Once it is past, the plan grows no more.
+    pub(crate) deadline: Deadline,
     nodes: Vec<Node<P>>,
     /// `None` where compiled code can do nothing.
     roots: IndexMap<Pc, Option<NodeIndex>, FxBuildHasher>,
@@ -146,8 +149,16 @@ impl<P: Paths> std::ops::Index<NodeIndex> for Plan<P> {
 }
 
 impl<P: Paths> Plan<P> {
-    pub(super) fn new(paths: P, is_blind: bool, spare: u64) -> Self {
-        Self { paths, is_blind, after: None, spare, nodes: Vec::new(), roots: IndexMap::default() }
+    pub(super) fn new(paths: P, is_blind: bool, budget: &Budget) -> Self {
+        Self {
+            paths,
+            is_blind,
+            after: None,
+            spare: budget.spare,
+            deadline: budget.deadline(),
+            nodes: Vec::new(),
+            roots: IndexMap::default(),
+        }
     }
 
     /// A bound, lowered to fit the memory.
@@ -161,7 +172,7 @@ impl<P: Paths> Plan<P> {
         let mut size = self.size();
         let budget = budget.min(self.fitted(MAX_SIZE));
         while let Some(pc) = next.pop().or_else(|| places.next()) {
-            if size > budget {
+            if size > budget || self.deadline.is_past() {
                 return;
             }
             if let (false, Some(root)) = (self.roots.contains_key(&pc), self.root(pc)) {
@@ -368,6 +379,7 @@ impl<P: Paths> Plan<P> {
         self.nodes.iter_mut().for_each(|node| (node.visits, node.ends, node.wanted) = (0, 0, Vec::new()));
         let (mut traffic, mut wanted) = (Traffic::default(), FxHashMap::<Pc, u32>::default());
         for (index, sample) in samples.iter().enumerate() {
+            let bar = bar.filter(|_| !self.deadline.is_past());
             let (mut at, mut was_compiled) = (self.start(sample, index), false);
             while at < sample.len() {
                 let bar = bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES));

@@ -22,8 +22,8 @@ impl<'t, M: Packed> Tiered<'t, M> {
     }
 
     pub(crate) fn on(backend: Backend, term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
-        let mut engine = Native::new(term, depth, detail, backend);
-        Self { tiers: Tiers::new(policy, &mut engine), engine, with_twins: None }
+        let engine = Native::new(term, depth, detail, backend);
+        Self { tiers: Tiers::new::<Native<M>>(policy), engine, with_twins: None }
     }
 
     /// Sets the seed of a machine that draws at random.
@@ -60,17 +60,17 @@ impl<M: Packed> Run for Tiered<'_, M> {
         Ok(self.engine.step().map(Rule::name))
     }
 
-    fn settle(&mut self) {
+    fn settle(&mut self, budget: &Budget) {
         if let Some(mut first) = self.with_twins.take() {
             first.engine.swap_arrays(&mut self.engine);
             *self = *first;
         }
-        self.tiers.settle(&mut self.engine);
+        self.tiers.settle(&mut self.engine, budget);
     }
 
-    fn blocks(&self) -> Option<String> {
+    fn blocks(&self, budget: &Budget) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(emit(timed.tiers.whole(&timed.engine)).listing(|place| M::PARTS.position(place)))
+        Some(emit(timed.tiers.whole(&timed.engine, budget)).listing(|place| M::PARTS.position(place)))
     }
 
     fn answer(&mut self) -> Option<Answer> {
@@ -123,7 +123,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
         let is_reversible = M::PARTS.heap == Heap::Token && !M::PARTS.logs_binders;
         if is_reversible {
             self.tiers.policy = Policy::Interpret;
-            self.settle();
+            self.tiers.stop_watching();
             self.engine.reverse();
         }
         is_reversible
@@ -141,8 +141,8 @@ impl<M: Packed> Tiered<'_, M> {
     }
 
     /// The most transitions that a path of the settled code would take.
-    pub(crate) fn longest_path(&self) -> u32 {
-        let plan = self.tiers.whole(&self.engine);
+    pub(crate) fn longest_path(&self, budget: &Budget) -> u32 {
+        let plan = self.tiers.whole(&self.engine, budget);
         let paths = plan.busiest_first().into_iter().flat_map(|(_, root)| plan.tree(root));
         paths.map(|node| super::paths::Progress::cost(&node.path)).max().unwrap_or(0)
     }

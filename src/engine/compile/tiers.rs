@@ -165,16 +165,16 @@ pub(crate) struct Tiers {
     reviewed: Traffic,
     review_due: u64,
     pub(crate) compilation: Compilation,
-    /// The bytes that compiling may take.
-    spare: u64,
+    /// Whether code is to be compiled before the next step, with nothing known of the run.
+    is_blind_code_due: bool,
 }
 
 impl Tiers {
-    pub(crate) fn new<E: Engine>(policy: Policy, engine: &mut E) -> Self {
+    pub(crate) fn new<E: Engine>(policy: Policy) -> Self {
         let Pace { length, interval, due, review_due, often } = policy.pace();
         // With general code, the first hot place repays the compiling of all.
         let often = if E::COSTS.has_general_code { often.div_ceil(8) } else { often };
-        let mut tiers = Self {
+        Self {
             policy,
             profile: Profile::new(length, interval, due),
             stretch: if due == 0 { 4 * u64::from(MAX_COST) } else { 16 },
@@ -184,33 +184,33 @@ impl Tiers {
             clock: 0,
             reviewed: Traffic::default(),
             review_due,
-            spare: u64::MAX,
+            is_blind_code_due: policy == Policy::AtOnce,
             compilation: Compilation::default(),
-        };
-        if policy == Policy::AtOnce {
-            tiers.compiling(engine, |_, engine| {
-                let mut plan = Plan::new(engine.paths(true), true, u64::MAX);
-                plan.cover((engine.first_place().0..engine.spots().len() as u32).map(Pc), BLIND_SIZE);
-                Some(plan)
-            });
         }
-        tiers
     }
 
-    fn plan<E: Engine>(&self, engine: &E) -> Plan<E::Paths> {
-        Plan::new(engine.paths(false), false, self.spare)
+    fn compile_blindly(&mut self, engine: &mut impl Engine, budget: &Budget) {
+        self.compiling(engine, |_, engine| {
+            let mut plan = Plan::new(engine.paths(true), true, budget);
+            plan.cover((engine.first_place().0..engine.spots().len() as u32).map(Pc), BLIND_SIZE);
+            Some(plan)
+        });
     }
 
-    /// If Cranelift fails, the run goes on as it was, and the row says on which engine.
+    fn plan<E: Engine>(engine: &E, budget: &Budget) -> Plan<E::Paths> {
+        Plan::new(engine.paths(false), false, budget)
+    }
+
+    /// If compiling fails, the run goes on as it was and compiles no more, and the row says on which engine.
     fn compiling<E: Engine>(
         &mut self,
         engine: &mut E,
         plan: impl FnOnce(&Self, &E) -> Option<Plan<E::Paths>>,
     ) {
         let start = Instant::now();
-        if let Some(plan) = plan(self, engine) {
-            let compiled = engine.compile(plan, self.policy == Policy::Meanwhile);
-            debug_assert!(compiled.is_ok(), "{compiled:?}");
+        let plan = plan(self, engine).filter(|plan| !plan.deadline.is_past());
+        if plan.is_some_and(|plan| engine.compile(plan, self.policy == Policy::Meanwhile).is_err()) {
+            self.stop_watching();
         }
         self.compilation = Compilation {
             time: self.compilation.time + start.elapsed(),
@@ -219,7 +219,7 @@ impl Tiers {
     }
 
     /// Compiles anew if that would repay itself within `horizon` more of the clock.
-    fn review<E: Engine>(&mut self, engine: &mut E, horizon: u64) {
+    fn review<E: Engine>(&mut self, engine: &mut E, horizon: u64, budget: &Budget) {
         let present =
             E::COSTS.rate(engine.traffic().since(std::mem::replace(&mut self.reviewed, engine.traffic())));
         #[cfg(any(test, fuzzing))]
@@ -240,7 +240,7 @@ impl Tiers {
             guess: times(GUESS_SIZE, COMMIT),
         };
         self.compiling(engine, |tiers, engine| {
-            let mut plan = tiers.plan(engine);
+            let mut plan = Self::plan(engine, budget);
             let traffic = plan.guide(&tiers.profile.samples, bar);
             let rate = E::COSTS.rate(traffic);
             let cost = plan.size() as u64 * price;
@@ -252,7 +252,7 @@ impl Tiers {
 
     /// Adds a base for each place that has become hot. A base that is often left is made again, as the
     /// interpreter has by then seen what it lacks.
-    fn add_hot<E: Engine>(&mut self, engine: &mut E) {
+    fn add_hot<E: Engine>(&mut self, engine: &mut E, budget: &Budget) {
         let mut hot = std::mem::take(&mut self.watcher.hot);
         hot.sort_unstable();
         hot.dedup();
@@ -262,8 +262,8 @@ impl Tiers {
             *times <= 3
         });
         if !hot.is_empty() {
-            self.compiling(engine, |tiers, engine| {
-                let mut plan = tiers.plan(engine);
+            self.compiling(engine, |_, engine| {
+                let mut plan = Self::plan(engine, budget);
                 plan.after = engine.commits();
                 plan.cover(hot.into_iter(), ADDED_SIZE);
                 (plan.size() > 0 || E::COSTS.has_general_code && plan.after.is_none()).then_some(plan)
@@ -274,8 +274,8 @@ impl Tiers {
     }
 
     /// The plan for all that the run has reached, whatever it costs to compile.
-    pub(crate) fn whole<E: Engine>(&self, engine: &E) -> Plan<E::Paths> {
-        let mut plan = self.plan(engine);
+    pub(crate) fn whole<E: Engine>(&self, engine: &E, budget: &Budget) -> Plan<E::Paths> {
+        let mut plan = Self::plan(engine, budget);
         let sampled = self.profile.transitions();
         let traffic = engine.traffic();
         let guess = GUESS_USES * sampled / (traffic.compiled + traffic.interpreted).max(1);
@@ -306,17 +306,17 @@ impl Tiers {
     }
 
     /// Moves the clock on, and reviews the code if that is due.
-    fn tick<E: Engine>(&mut self, engine: &mut E) {
+    fn tick<E: Engine>(&mut self, engine: &mut E, budget: &Budget) {
         engine.tally();
         self.clock = E::COSTS.of(engine.traffic()) as u64;
         if engine.is_compiling() {
             self.reviewed = engine.traffic();
         } else if self.clock >= self.review_due {
-            // A run that has lasted so long is taken to last some times as long again.
-            self.review(engine, self.clock.saturating_mul(3));
             self.review_due = if self.clock < LAST_REVIEW { 2 * self.clock } else { u64::MAX };
+            // A run that has lasted so long is taken to last some times as long again.
+            self.review(engine, self.clock.saturating_mul(3), budget);
         } else if self.clock >= self.addition_due && !self.watcher.hot.is_empty() {
-            self.add_hot(engine);
+            self.add_hot(engine, budget);
         }
     }
 
@@ -356,7 +356,9 @@ impl Tiers {
         let mut taken = 0;
         let work = engine.step_cost();
         let most = engine.longest_stretch(budget);
-        self.spare = self.spare.min(budget.spare);
+        if std::mem::take(&mut self.is_blind_code_due) {
+            self.compile_blindly(engine, budget);
+        }
         while taken < steps {
             let room = self.stretch.min(most).min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
@@ -373,7 +375,7 @@ impl Tiers {
                 break;
             }
             if self.review_due < u64::MAX {
-                self.tick(engine);
+                self.tick(engine, budget);
             }
             budget.spend(done * work)?;
         }
@@ -381,11 +383,18 @@ impl Tiers {
     }
 
     /// Makes the last choice of code, so that the runs that follow are alike.
-    pub(crate) fn settle(&mut self, engine: &mut impl Engine) {
+    pub(crate) fn settle(&mut self, engine: &mut impl Engine, budget: &Budget) {
         if self.is_watched() && self.profile.due < u64::MAX {
-            self.compiling(engine, |tiers, engine| Some(tiers.whole(engine)));
+            self.compiling(engine, |tiers, engine| Some(tiers.whole(engine, budget)));
         }
+        self.stop_watching();
+    }
+
+    /// From now on the code stays as it is.
+    pub(crate) fn stop_watching(&mut self) {
         self.profile.stop();
-        (self.review_due, self.watcher.often) = (u64::MAX, u16::MAX);
+        self.review_due = u64::MAX;
+        self.watcher.often = u16::MAX;
+        self.is_blind_code_due = false;
     }
 }

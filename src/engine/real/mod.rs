@@ -6,6 +6,7 @@ mod lists;
 mod meter;
 mod pool;
 mod reading;
+mod regions;
 mod token;
 mod watcher;
 

@@ -9,11 +9,11 @@ mod path;
 use std::cmp::Reverse;
 use std::thread::JoinHandle;
 
-use goibench_jit::{Error, Function};
+use goibench_jit::{Bounds, Error, Function};
 
 use super::code::Code;
 use super::memory::{Memory, Registers, SiteId};
-use crate::engine::Backend;
+use crate::engine::{Backend, Budget};
 
 /// When sites are compiled.
 #[derive(Clone, Copy, Debug)]
@@ -70,20 +70,20 @@ impl Native {
         self.bytes
     }
 
-    pub(super) fn request(&mut self, site: SiteId, code: &mut Code, memory: &mut Memory) {
+    pub(super) fn request(&mut self, site: SiteId, code: &mut Code, memory: &mut Memory, budget: &Budget) {
         code.sort(site);
         match self.compiling {
             Compiling::Never => {}
             Compiling::Meanwhile(_) => self.requested.push(site),
             Compiling::After(_, backend) => {
                 let (sites, functions) = self.emit(vec![site], code, memory);
-                self.install(&sites, backend.compile(functions, None), code, memory);
+                self.install(&sites, backend.compile(functions, None, &budget.deadline()), code, memory);
             }
         }
     }
 
     /// Installs what another thread has compiled, and gives it more to do.
-    pub(super) fn attend(&mut self, code: &mut Code, memory: &mut Memory) {
+    pub(super) fn attend(&mut self, code: &mut Code, memory: &mut Memory, budget: &Budget) {
         if let Some(Batch { sites, thread }) = self.pending.take_if(|batch| batch.thread.is_finished())
             && let Ok(compiled) = thread.join()
         {
@@ -95,7 +95,9 @@ impl Native {
         self.requested.sort_unstable_by_key(|&site| Reverse(code[site].heat));
         let busiest = self.requested.drain(..BATCH.min(self.requested.len())).collect();
         let (sites, functions) = self.emit(busiest, code, memory);
-        let thread = std::thread::Builder::new().spawn(|| Backend::Cranelift.compile(functions, None));
+        let deadline = budget.deadline();
+        let thread =
+            std::thread::Builder::new().spawn(move || Backend::Cranelift.compile(functions, None, &deadline));
         self.pending = thread.ok().map(|thread| Batch { sites, thread });
     }
 
@@ -138,7 +140,12 @@ impl Native {
         code: &mut Code,
         memory: &mut Memory,
     ) {
-        let Ok(compiled) = compiled else { return self.compiling = Compiling::Never };
+        let compiled = match compiled {
+            Ok(compiled) => compiled,
+            // The run has waited for input meanwhile, and so has more time than the compiler knew.
+            Err(Error::Interrupted) => return sites.iter().for_each(|&site| code[site].has_changed = true),
+            Err(_) => return self.compiling = Compiling::Never,
+        };
         self.batches.push(compiled);
         self.list(code, memory);
         for (function, &site) in (1..).zip(sites) {
@@ -160,13 +167,14 @@ impl Native {
     #[inline]
     pub(super) fn run(&mut self, code: &Code, memory: &mut Memory, now: &mut Registers) {
         self.list(code, memory);
-        let words = memory.words_mut();
-        now.store(words);
+        now.store(memory.words_mut());
+        let start = memory.words_mut().as_mut_ptr();
+        let bounds = || Bounds::new(memory.regions_in_use(now, self.listed), &self.batches);
         // SAFETY: the functions do what `interpret` does with the same branches, where each access is checked. Every
         // address that they follow is one of an object or a frame that a branch or the collector wrote, and every site
         // is in the table, whose code lives as long as `self`. They stop within `SLACK` words of the limit, and the
         // regions have that much room. The array starts on a page, and nothing else touches it meanwhile.
-        unsafe { self.batches[0].call(words.as_mut_ptr().cast()) };
-        *now = Registers::load(words);
+        unsafe { self.batches[0].call(start.cast(), bounds) };
+        *now = Registers::load(memory.words());
     }
 }

@@ -127,10 +127,11 @@ impl Routine<'_> {
         );
     }
 
-    /// Puts a record on the list in a slot of the frame.
-    fn enlist(&mut self, record: Operand, list: Slot) {
+    /// Puts a record on the free list of its sort.
+    fn recycle(&mut self, record: Operand, sort: SortId) {
+        let list = self.ground.free(sort);
         let first = self.ground.load(&mut self.function, self.bases.frame, list);
-        self.function.store(Width::U32, word(self.bases.heap, record, 0), first);
+        self.function.free(word(self.bases.heap, record, 0), first);
         self.ground.store(&mut self.function, self.bases.frame, list, record);
     }
 
@@ -195,7 +196,7 @@ impl Routine<'_> {
             .map(|link| self.function.load(Width::U32, word(heap, record, link.offset.into())))
             .collect();
         let mut progress = self.pay(record, sort, progress);
-        self.enlist(record, self.ground.free(sort));
+        self.recycle(record, sort);
         let mut held: Vec<_> = held.into_iter().zip(links.iter().map(|link| link.sort)).collect();
         for (tag, sort) in
             held.extract_if(.., |(_, sort)| self.ground.code().layout[*sort].is_moved).collect::<Vec<_>>()
@@ -233,7 +234,9 @@ impl Routine<'_> {
     }
 
     fn wait(&mut self, record: Operand, sort: SortId, progress: Progress) -> Progress {
-        self.enlist(record, Slot::Dead(sort));
+        let first = self.ground.load(&mut self.function, self.bases.frame, Slot::Dead(sort));
+        self.function.store(Width::U32, word(self.bases.heap, record, 0), first);
+        self.ground.store(&mut self.function, self.bases.frame, Slot::Dead(sort), record);
         Progress { waiting: self.function.add(progress.waiting, 1), ..progress }
     }
 

@@ -194,7 +194,7 @@ impl<'t> Native<'t> {
         // filled from a state that those reached. The code makes the accesses that the interpreter would. It takes
         // records only from the lists of free ones and checks the room for calls, and the stacks have room for all
         // that its fuel allows. Nothing else touches the arrays meanwhile.
-        unsafe { self.code.enter() };
+        unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();
         let wanted = self.slot(Slot::Wanted).checked_sub(1).and_then(|sort| usize::try_from(sort).ok());
         let is_stocked =
@@ -324,7 +324,7 @@ impl<'t> Engine for Native<'t> {
         assert!(Rc::ptr_eq(&plan.paths.ground, &self.ground), "the plan is for this term");
         self.tally();
         self.sorts = mortal_sorts(&self.ground).into_iter().collect();
-        self.code.compile(emit(&plan), meanwhile, &self.ground.spots)
+        self.code.compile(emit(&plan), meanwhile, &self.ground.spots, plan.deadline)
     }
 
     fn is_compiling(&mut self) -> bool {

@@ -165,7 +165,7 @@ impl<'a> TreeWriter<'a> {
         for &index in indices {
             self.known.push((Known::Form(Form::Made(index)), rest));
             last = rest;
-            rest = self.function.load(Width::U32, word(self.bases.heap, rest, 0));
+            rest = self.function.allocate(word(self.bases.heap, rest, 0));
         }
         self.function.set_cold(short);
         self.function.require(

@@ -13,7 +13,7 @@ use crate::rules::code::stacks::MAX_STACKS;
 pub(crate) struct Books {
     /// The first free record of each sort, and the end of all that were ever made.
     pub(crate) free: Vec<Address>,
-    end: usize,
+    pub(super) end: usize,
     /// The cost of the live records and entries, and of the references to constants.
     pub(crate) live: Cost,
     /// For each sort, whether a record had another holder when a rule took it apart.

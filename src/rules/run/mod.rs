@@ -5,6 +5,7 @@ pub(super) mod interpret;
 pub(super) mod meter;
 pub(super) mod nodes;
 mod normal;
+mod regions;
 mod show;
 mod stuck;
 mod value;

@@ -110,7 +110,7 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
         let state = run.view(60).parts.remove(0).1;
         let state = (end.is_ok() && answer.is_none())
             .then(|| (it.space, Some(state).filter(|_| !has_numbers(rules))));
-        run.settle();
+        run.settle(&budget());
         format!("{:?}", (end, it.steps, it.rules, it.peak_cells, it.peak_space, answer, state))
     })
 }
@@ -224,6 +224,19 @@ mod tests {
         }
     }
 
+    /// Each of these rules reads a stack under a test that a later one makes stronger.
+    #[test]
+    fn a_rule_that_looks_deep_into_a_stack_stays_within_it() {
+        let cases = [
+            (include_str!("../../faults/two-deep.rules"), include_str!("../../faults/two-deep.lam")),
+            (include_str!("../../faults/one-then-nil.rules"), include_str!("../../faults/one-then-nil.lam")),
+        ];
+        for (text, term) in cases {
+            let rules = RuleFile::read(text.as_bytes()).unwrap();
+            engines_agree(&rules, &term.parse().unwrap(), 20_000, Backend::Interpreted);
+        }
+    }
+
     #[test]
     fn paths_take_nearly_every_step_and_fuse_them() {
         let term = r"#6 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap();
@@ -233,7 +246,7 @@ mod tests {
                 (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::MAX, 1 << 30));
             let mut run = Runner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
             run.advance(500_000, &mut budget).unwrap();
-            run.settle();
+            run.settle(&budget);
             run.restart();
             run.traffic();
             run.advance(500_000, &mut budget).unwrap();

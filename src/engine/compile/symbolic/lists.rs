@@ -249,7 +249,7 @@ pub(crate) fn cascade() -> Function {
         unreachable!("the label has four parameters")
     };
     let [next, inner] = [Field::Next, Field::List].map(|name| function.load(Width::U32, field(entry, name)));
-    function.store(Width::U32, field(entry, Field::Next), free);
+    function.free(field(entry, Field::Next), free);
     let (free, freed) = (entry, function.add(freed, 1));
     let [next_count, inner_count] = [next, inner].map(|list| unhold(&mut function, heap, list, 1));
     function.require(Cond::Eq, next_count, Operand::Const(0), next_lives);

@@ -44,7 +44,7 @@ fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     let field = |name: Field| word(*heap, argument, name as i32);
     let [code, list, next] =
         [Field::Code, Field::List, Field::Next].map(|name| function.load(Width::U32, field(name)));
-    function.store(Width::U32, field(Field::Next), free);
+    function.free(field(Field::Next), free);
     function.store(Width::U32, word(output, hole, 0), ZERO);
     let state = [
         next,

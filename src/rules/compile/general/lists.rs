@@ -79,7 +79,7 @@ impl Writer<'_> {
         let (again, [free, left]) = self.begin_loop([first, count]);
         self.function.require(Cond::Ne, left, ZERO, enough);
         self.function.require(Cond::Ne, free, Operand::Const(layout.no_record.into()), exit);
-        let following = [self.function.load(Width::U32, word(heap, free, 0)), self.function.add(left, -1)];
+        let following = [self.function.allocate(word(heap, free, 0)), self.function.add(left, -1)];
         self.function.jump(again, &following);
         self.function.begin(enough);
         self.store(self.ground.free(sort), free);

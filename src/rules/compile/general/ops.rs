@@ -129,7 +129,7 @@ impl Writer<'_> {
         let made = self.load(self.ground.free(record.sort));
         let exit = self.exit(at.0.into(), Some(record.sort));
         self.function.require(Cond::Ne, made, Operand::Const(layout.no_record.into()), exit);
-        let rest = self.function.load(Width::U32, word(heap, made, 0));
+        let rest = self.function.allocate(word(heap, made, 0));
         self.store(self.ground.free(record.sort), rest);
         self.function.store(Width::U32, word(heap, made, 0), Operand::Const(1));
         for link in &layout[record.sort].links {
@@ -150,7 +150,7 @@ impl Writer<'_> {
         let count = self.function.load(Width::U32, word(heap, record, 0));
         self.function.require(Cond::Eq, count, Operand::Const(1), shared);
         let rest = self.load(self.ground.free(*sort));
-        self.function.store(Width::U32, word(heap, record, 0), rest);
+        self.function.free(word(heap, record, 0), rest);
         self.store(self.ground.free(*sort), record);
         self.meter(*cost, Operand::Const(-1));
         self.function.jump(done, &[]);

@@ -1,0 +1,28 @@
+//! What compiled code may touch of a rule file's state. The interpreter of blocks holds it to that.
+
+use goibench_jit::Region;
+
+use super::Interpreter;
+use crate::rules::code::layout::{Address, StackId};
+
+impl Interpreter<'_> {
+    pub(crate) fn regions(&self) -> Vec<Region> {
+        let code = &self.rules.code;
+        let heap = &self.state.heap;
+        let words = heap.buffer.words();
+        let is_record = |record: &Address| *record != code.layout.no_record;
+        let next = |&record: &Address| Some(words[record as usize]).filter(is_record);
+        let free_list = |&first: &Address| std::iter::successors(Some(first).filter(is_record), next);
+        let mut regions = vec![
+            Region::of("heap", &words[..heap.books.end])
+                .with_freed(heap.books.free.iter().flat_map(free_list)),
+            Region::of("registers", &self.state.registers),
+            Region::of("table of nodes", &self.nodes.nodes).read_only(),
+            Region::of("table of occurrences", &self.nodes.occurrences).read_only(),
+        ];
+        for (array, stack) in heap.stacks.iter().zip((0..).map(StackId)) {
+            regions.push(Region::of("stack", array.words()).filled(self.register(code.top(stack)) as usize));
+        }
+        regions
+    }
+}
