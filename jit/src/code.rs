@@ -24,7 +24,7 @@ pub enum Error {
     #[error("the system refuses executable memory ({0})")]
     Refused(String),
     /// Compiling has failed.
-    #[error("Cranelift has failed ({0})")]
+    #[error("compiling has failed ({0})")]
     Failed(String),
     /// The caller has run out of time.
     #[error("compiling was interrupted")]
@@ -41,7 +41,7 @@ pub(crate) fn describe(error: ModuleError) -> String {
 }
 
 fn failed(error: ModuleError) -> Error {
-    Error::Failed(describe(error))
+    Error::Failed(format!("Cranelift says: {}", describe(error)))
 }
 
 fn unsupported(cause: impl ToString) -> Error {

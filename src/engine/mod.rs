@@ -30,7 +30,9 @@ pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]
-pub(crate) use compile::{MAX_COST, Traffic};
+pub(crate) use compile::MAX_COST;
+#[cfg(any(test, fuzzing))]
+pub(crate) use compile::Traffic;
 pub(crate) use compile::{MAX_PATH, Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};

@@ -155,6 +155,9 @@ pub(crate) enum Field {
     Count,
 }
 
+/// The code of a variable of the normal form, at which a chain ends.
+pub(super) const VARIABLE: u32 = u32::MAX - 1;
+
 /// The running job's arguments and the name of its hole, and the number of the other jobs.
 pub(crate) const ARGUMENTS: Register = Register::Below;
 pub(crate) const NAME: Register = Register::Hand;

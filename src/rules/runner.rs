@@ -8,6 +8,7 @@ use super::code::layout::Address;
 use super::code::op::Register;
 use super::compile::Native;
 use super::run::End;
+use crate::engine::compile::emit::emit;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
     Answer, Backend, Budget, Compilation, Direction, Figures, HOLE, Limit, Policy, Position, Run, View,
@@ -48,7 +49,13 @@ impl<'t> Runner<'t> {
         Ok(Self { tiers: Tiers::new::<Native>(policy), engine, is_drained: false })
     }
 
-    #[cfg(test)]
+    /// How many guesses the settled code would have.
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn guesses(&self, budget: &Budget) -> usize {
+        self.tiers.whole(&self.engine, budget).guesses()
+    }
+
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
         self.engine.tally();
         std::mem::take(self.engine.traffic_mut())
@@ -162,7 +169,7 @@ impl Run for Runner<'_> {
     }
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
-        Some(super::compile::emit(&self.tiers.whole(&self.engine, budget)).listing(|_| None))
+        Some(emit(self.tiers.whole(&self.engine, budget)).listing(|_| None))
     }
 
     fn compilation(&self) -> Compilation {

@@ -1,17 +1,14 @@
 //! The compiled code of a run, and the frame that it works on.
-//!
-//! A frame is an array of 64-bit words. A machine's own slots come first. Then comes the address of the code for
-//! each place, and then a counter for each commit.
 
 use std::thread::JoinHandle;
 
 use goibench_jit::{Bounds, Code, Error, Function, Region};
 
+use super::emit::{Emitted, FALLBACK, emit};
+use super::paths::Paths;
+use super::plan::Plan;
+use crate::engine::Deadline;
 use crate::engine::place::{Pc, Spot};
-use crate::engine::{Deadline, Direction, Position};
-
-/// The function for a place that has no tree. The first one is what calls the others.
-pub(crate) const FALLBACK: usize = 1;
 
 /// What runs the blocks. A state keeps to one, as the two kinds of code cannot call each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +16,9 @@ pub(crate) enum Backend {
     Cranelift,
     #[cfg(any(test, fuzzing))]
     Interpreted,
+    /// The same, but it runs a plan that fails its check, to test what the interpreter of blocks sees by itself.
+    #[cfg(test)]
+    Unverified,
 }
 
 impl Backend {
@@ -32,7 +32,7 @@ impl Backend {
         let code = match self {
             Self::Cranelift => Code::new(&functions, routine.as_ref(), &|| deadline.is_past()),
             #[cfg(any(test, fuzzing))]
-            Self::Interpreted => Ok(Code::interpreted(functions, routine)),
+            _ => Ok(Code::interpreted(functions, routine)),
         };
         code.inspect_err(warn)
     }
@@ -46,43 +46,15 @@ pub(crate) fn warn(cause: &Error) {
     }
 }
 
-/// The functions of a plan. `C` is what a counter says of its path.
-pub(crate) struct Emitted<C> {
-    pub(crate) functions: Vec<Function>,
-    /// What each function before the trees does.
-    pub(crate) titles: Vec<String>,
-    pub(crate) routine: Option<Function>,
-    /// Each place that has code, with its function.
-    pub(crate) entries: Vec<(Pc, usize)>,
-    /// The path that each counter in the frame counts.
-    pub(crate) commits: Vec<C>,
-    /// If it adds to the code that there is, how many commits that has.
-    pub(crate) after: Option<usize>,
-}
-
-impl<C> Emitted<C> {
-    /// The functions as text. `position` says where in the term a place is, if it knows.
-    pub(crate) fn listing(&self, position: impl Fn(Pc) -> Option<Position>) -> String {
-        let title = |place: Pc| match position(place) {
-            Some((node, Direction::Down)) => format!("for place {}, at node {}", place.0, node.0),
-            Some((node, Direction::Up)) => format!("for place {}, going up from node {}", place.0, node.0),
-            None => format!("for place {}", place.0),
-        };
-        let titles = self.titles.iter().cloned().chain(self.entries.iter().map(|&(place, _)| title(place)));
-        let mut parts = Vec::new();
-        for (index, (function, title)) in self.functions.iter().zip(titles).enumerate() {
-            parts.push(format!("f{index}, {title}:\n{function}"));
-        }
-        if let Some(routine) = &self.routine {
-            parts.push(format!("the routine, which frees entries:\n{routine}"));
-        }
-        parts.join("\n")
-    }
-}
-
 type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
 fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
+    #[cfg(test)]
+    emitted.unguarded.take_if(|_| backend == Backend::Unverified);
+    if let Some(Pc(place)) = emitted.unguarded {
+        return Err(Error::Failed(format!("a stray load: one at place {place} is ahead of its guard")))
+            .inspect_err(warn);
+    }
     let functions = std::mem::take(&mut emitted.functions);
     let routine = emitted.routine.take();
     Ok((backend.compile(functions, routine, deadline)?, emitted))
@@ -153,12 +125,13 @@ impl<C: Send + 'static> Installed<C> {
     /// [`Self::is_compiling`] sees that. The counts must have been taken before either.
     pub(crate) fn compile(
         &mut self,
-        emitted: Emitted<C>,
+        plan: Plan<impl Paths<Tally = C>>,
         meanwhile: bool,
         spots: &[Spot],
-        deadline: Deadline,
     ) -> Result<(), Error> {
         let backend = self.backend;
+        let deadline = plan.deadline.clone();
+        let emitted = emit(plan);
         self.pending = None;
         if meanwhile {
             self.pending =

@@ -1,30 +1,26 @@
 //! Specialises a machine to one term.
 //!
-//! A path runs a machine's rules on a state that is only partly known ([`paths`]). [`plan`] grows paths into a tree
-//! at each entry point, along the ways that the run was seen to go. [`tree`] turns that into tests that only read
-//! the state, and at each leaf one commit of all that its path did. [`tiers`] decides when that is worth its cost.
+//! A path runs a machine's rules on a state that is only partly known ([`paths`], [`symbolic`]). [`plan`] grows paths
+//! into a tree at each entry point, along the ways that the run was seen to go. [`emit`] turns that into tests that only
+//! read the state, and at each leaf one commit of all that its path did. [`tiers`] decides when that is worth its cost.
 //!
-//! Those four serve rule files too. The rest is for packed machines.
+//! All of that serves rule files too. [`packed`] is what only packed machines need.
 
-mod emit;
-mod emitter;
-mod expr;
-mod frame;
+pub(crate) mod emit;
+pub(crate) mod frame;
 pub(crate) mod installed;
-mod native;
+mod packed;
 pub(crate) mod paths;
 pub(crate) mod plan;
 mod profile;
-mod symbolic;
-mod tiered;
+pub(crate) mod symbolic;
 pub(crate) mod tiers;
-pub(crate) mod tree;
 
 pub(crate) use installed::Backend;
+pub(crate) use packed::Tiered;
 #[cfg(test)]
+pub(crate) use paths::MAX_COST;
+pub(crate) use paths::MAX_PATH;
+#[cfg(any(test, fuzzing))]
 pub(crate) use plan::Traffic;
-#[cfg(test)]
-pub(crate) use symbolic::MAX_COST;
-pub(crate) use symbolic::MAX_PATH;
-pub(crate) use tiered::Tiered;
 pub(crate) use tiers::Policy;

@@ -1,12 +1,16 @@
 //! What the planner asks of a kind of machine: to take transitions on a state that is only partly known.
 
+use super::emit::Runtime;
+use super::frame::FrameLayout;
+use super::symbolic::{Commit, Exprs, Facts, Guard};
+use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 
-/// A test that only reads the state in which a path began.
-pub(crate) trait Test: Copy {
-    /// Whether the other one must pass where this one does.
-    fn implies(self, other: Self) -> bool;
-}
+/// The most transitions that one path fuses, and the most chains of unknown length that it takes between them.
+pub(crate) const MAX_PATH: u32 = 128;
+pub(super) const MAX_CHAINS: usize = 12;
+/// The most fuel that a path needs, and so the most transitions that one path stands for.
+pub(crate) const MAX_COST: u32 = MAX_PATH + MAX_CHAINS as u32 * MAX_HOPS;
 
 /// A machine's state after some transitions, in terms of the state in which they began.
 pub(crate) trait Progress: Clone {
@@ -17,17 +21,22 @@ pub(crate) trait Progress: Clone {
     fn cost(&self) -> u32;
 }
 
-/// A machine with a term, and what the paths of one plan share.
+/// A machine with a term.
 pub(crate) trait Paths {
     type Path: Progress;
-    type Guard: Test;
+    /// What the counter of a commit says of its path.
+    type Tally: Send + 'static;
 
     fn spots(&self) -> &[Spot];
+    fn layout(&self) -> &FrameLayout;
+    /// The code that goes with the trees. An addition may count on that of the code to which it is added.
+    fn runtime(&self, is_addition: bool) -> Runtime;
     /// Whether [`Aim::hops`] is worth guessing.
     fn guesses_hops(&self) -> bool;
-    fn start(&mut self, place: Pc) -> Self::Path;
+    fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Path;
     /// Takes a transition on a path at a known place, and gives its rule's index. After `None`, the path is spoilt.
-    fn step(&mut self, path: &mut Self::Path, script: &mut Script<Self::Guard>) -> Option<u8>;
+    fn step(&self, path: &mut Self::Path, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
+    fn commit(&self, path: &Self::Path, exprs: &mut Exprs) -> (Commit, Self::Tally);
 }
 
 /// Where a jump is guessed to lead, and by how many links of a chain.
@@ -46,38 +55,27 @@ struct Answer {
 
 /// The answers for one run of [`Paths::step`], and what that run gave. Running it again with other answers
 /// gives the other ways.
-pub(crate) struct Script<G> {
+#[derive(Default)]
+pub(crate) struct Script {
     /// Past its end the answers are 0.
     answers: Vec<Answer>,
     pub(crate) asked: usize,
     pub(crate) aim: Aim,
-    pub(crate) guards: Vec<G>,
+    pub(crate) guards: Vec<Guard>,
     /// Whether the way is seldom taken, though its rule may be common.
     pub(crate) is_rare: bool,
     /// The links of a chain that the way takes, if their number is known.
     pub(crate) hops: Option<u8>,
 }
 
-impl<G> Default for Script<G> {
-    fn default() -> Self {
-        Self {
-            answers: Vec::new(),
-            asked: 0,
-            aim: Aim::default(),
-            guards: Vec::new(),
-            is_rare: false,
-            hops: None,
-        }
-    }
-}
-
-impl<G: Test> Script<G> {
+impl Script {
     pub(super) fn aimed(aim: Aim) -> Self {
         Self { aim, hops: Some(0), ..Self::default() }
     }
 
+    /// Whether the transition depends on anything that its path did not know.
     pub(super) fn has_forked(&self) -> bool {
-        self.asked > 0
+        self.asked > 0 || !self.guards.is_empty()
     }
 
     /// The script of the next way, if there is one.
@@ -97,9 +95,31 @@ impl<G: Test> Script<G> {
 
     /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests between them may load
     /// what only that one has shown to be there.
-    pub(crate) fn require(&mut self, guard: G) {
+    fn require(&mut self, guard: Guard) {
         let place = self.guards.iter().position(|&earlier| guard.implies(earlier));
         self.guards.retain(|&earlier| !guard.implies(earlier));
         self.guards.insert(place.unwrap_or(self.guards.len()), guard);
+    }
+
+    /// Takes it that a test passes: where it does not, the path is not taken. Says whether it may pass.
+    pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
+        let guard = facts.simplified(guard, exprs);
+        facts.holds(guard, exprs).unwrap_or_else(|| {
+            facts.learn(guard);
+            self.require(guard);
+            true
+        })
+    }
+
+    /// Whether a test passes. The path forks, unless it knows.
+    pub(crate) fn ask(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
+        let guard = facts.simplified(guard, exprs);
+        facts.holds(guard, exprs).unwrap_or_else(|| {
+            let holds = self.choose(2) == 0;
+            let guard = if holds { guard } else { guard.opposite() };
+            facts.learn(guard);
+            self.require(guard);
+            holds
+        })
     }
 }

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::paths::{Aim, Paths, Progress, Script};
+use super::symbolic::{Exprs, Guard};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::Transition;
@@ -18,6 +19,9 @@ pub(super) type Sample = Vec<Transition>;
 
 /// A base that is so long ends at its next fork.
 const BASE_STEPS: u32 = 48;
+
+/// The most nodes of a base. Rules with deep patterns may fork in a hundred ways at each step.
+const BASE_NODES: usize = 64;
 
 /// The length of a longer chain varies too much to be guessed, unless it has reached the limit.
 const SHORT_CHAIN: u8 = 16;
@@ -76,7 +80,7 @@ impl Way {
 struct Branch<P: Paths> {
     way: Way,
     path: P::Path,
-    script: Script<P::Guard>,
+    script: Script,
 }
 
 /// A path as far as a fork.
@@ -84,7 +88,7 @@ pub(crate) struct Node<P: Paths> {
     pub(super) path: P::Path,
     /// The way from the parent, and the tests for it.
     way: Way,
-    pub(super) guards: Vec<P::Guard>,
+    pub(super) guards: Vec<Guard>,
     pub(super) children: Vec<NodeIndex>,
     /// Whether it is part of a tree's base, which is compiled whatever the samples say.
     pub(super) base: bool,
@@ -127,6 +131,7 @@ pub(super) struct Bar {
 
 pub(crate) struct Plan<P: Paths> {
     pub(crate) paths: P,
+    pub(super) exprs: Exprs,
     /// Whether nothing has been seen of the run.
     is_blind: bool,
     /// If it adds to the code that there is, how many commits that has.
@@ -152,6 +157,7 @@ impl<P: Paths> Plan<P> {
     pub(super) fn new(paths: P, is_blind: bool, budget: &Budget) -> Self {
         Self {
             paths,
+            exprs: Exprs::default(),
             is_blind,
             after: None,
             spare: budget.spare,
@@ -260,6 +266,11 @@ impl<P: Paths> Plan<P> {
         self.indices(root).map(size).sum()
     }
 
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn guesses(&self) -> usize {
+        self.entries().flat_map(|(_, root)| self.tree(root)).filter(|node| !node.base).count()
+    }
+
     /// About how many instructions it takes.
     pub(super) fn size(&self) -> usize {
         self.entries().map(|(_, root)| self.tree_size(root)).sum()
@@ -270,7 +281,7 @@ impl<P: Paths> Plan<P> {
         let (mut branches, mut next) = (Vec::new(), Some(Script::aimed(aim)));
         while let Some(mut script) = next {
             let mut path = self[index].path.clone();
-            let rule = self.paths.step(&mut path, &mut script);
+            let rule = self.paths.step(&mut path, &mut script, &mut self.exprs);
             let to = path.place();
             next = script.next();
             branches.extend(rule.map(|rule| Branch {
@@ -287,7 +298,7 @@ impl<P: Paths> Plan<P> {
         // A transition shows that it forks only once it has spoilt its path, so a copy goes ahead.
         let mut take = |path: &mut P::Path| {
             let mut script = Script::default();
-            self.paths.step(path, &mut script).is_some() && !script.has_forked()
+            self.paths.step(path, &mut script, &mut self.exprs).is_some() && !script.has_forked()
         };
         let mut scout = path.clone();
         while take(&mut scout) {
@@ -308,8 +319,12 @@ impl<P: Paths> Plan<P> {
         NodeIndex(self.nodes.len() as u32 - 1)
     }
 
-    /// Grows a base. It may branch so many more times. The recursion is as deep as a path has forks.
-    fn extend(&mut self, index: NodeIndex, forks: u32) {
+    /// Grows a base. Each of its paths may fork `forks` more times, and the plan may grow to `most` nodes.
+    /// The recursion is as deep as a path has forks.
+    fn extend(&mut self, index: NodeIndex, forks: u32, most: usize) {
+        if self.nodes.len() >= most {
+            return;
+        }
         let (Some(pc), steps) = (self[index].path.place(), self[index].path.steps()) else { return };
         let mut branches = self.branches(index, Aim::default());
         let spot = &self.paths.spots()[pc.index()];
@@ -321,21 +336,22 @@ impl<P: Paths> Plan<P> {
         {
             return;
         }
-        for branch in branches {
-            let child = self.add(branch, true);
-            self.nodes[index.0 as usize].children.push(child);
-            self.extend(child, forks.saturating_sub(is_fork.into()));
+        branches.truncate(BASE_NODES / 4);
+        let children: Vec<_> = branches.into_iter().map(|branch| self.add(branch, true)).collect();
+        for &child in &children {
+            self.extend(child, forks.saturating_sub(is_fork.into()), most);
         }
+        self.nodes[index.0 as usize].children = children;
     }
 
     fn root(&mut self, pc: Pc) -> Option<NodeIndex> {
         if let Some(&root) = self.roots.get(&pc) {
             return root;
         }
-        let path = self.paths.start(pc);
+        let path = self.paths.start(pc, &mut self.exprs);
         let way = Way { rule: 0, to: None, hops: None };
         let root = self.add(Branch { way, path, script: Script::default() }, true);
-        self.extend(root, 1);
+        self.extend(root, 1, self.nodes.len() + BASE_NODES);
         let root = (self[root].path.steps() > 0 || !self[root].children.is_empty()).then_some(root);
         self.roots.insert(pc, root);
         root
@@ -379,7 +395,6 @@ impl<P: Paths> Plan<P> {
         self.nodes.iter_mut().for_each(|node| (node.visits, node.ends, node.wanted) = (0, 0, Vec::new()));
         let (mut traffic, mut wanted) = (Traffic::default(), FxHashMap::<Pc, u32>::default());
         for (index, sample) in samples.iter().enumerate() {
-            let bar = bar.filter(|_| !self.deadline.is_past());
             let (mut at, mut was_compiled) = (self.start(sample, index), false);
             while at < sample.len() {
                 let bar = bar.filter(|_| self.nodes.len() < self.fitted(MAX_NODES));
@@ -387,7 +402,8 @@ impl<P: Paths> Plan<P> {
                 let root = self.roots.get(&pc).copied().unwrap_or_else(|| {
                     let times = wanted.entry(pc).or_default();
                     *times += 1;
-                    bar.filter(|bar| *times >= bar.entry).and_then(|_| self.root(pc))
+                    bar.filter(|bar| *times >= bar.entry && !self.deadline.is_past())
+                        .and_then(|_| self.root(pc))
                 });
                 let threshold = bar.map(|bar| bar.guess).filter(|&guess| guess < u32::MAX);
                 let Some(steps) = root.map_or(Some(0), |root| self.descend(root, &sample[at..], threshold))
@@ -435,7 +451,7 @@ impl<P: Paths> Plan<P> {
                 let at = wanted.iter().position(|(known, _)| *known == way).unwrap_or(wanted.len());
                 wanted.extend((at == wanted.len()).then_some((way, 0)));
                 wanted[at].1 += 1;
-                if wanted[at].1 == threshold {
+                if wanted[at].1 == threshold && !self.deadline.is_past() {
                     self.guess(index, taken);
                 }
             }

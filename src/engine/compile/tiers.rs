@@ -7,10 +7,9 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
-use super::paths::Paths;
+use super::paths::{MAX_COST, Paths};
 use super::plan::{Bar, Plan, Traffic};
 use super::profile::{Profile, reached};
-use super::symbolic::MAX_COST;
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Transition, UntilCompiled, Unwatched, Watcher};
 use crate::engine::{Budget, Compilation, Limit};
@@ -63,22 +62,47 @@ struct Pace {
     review_due: u64,
     /// How often the interpreter must reach a place before that is compiled.
     often: u16,
+    /// The transitions for which room is made at first.
+    stretch: u64,
 }
 
 impl Policy {
     fn pace(self) -> Pace {
-        let when_hot = Pace { length: 1500, interval: MS / 4, due: MS / 4, review_due: 8 * MS, often: 8000 };
+        let when_hot = Pace {
+            length: 1500,
+            interval: MS / 4,
+            due: MS / 4,
+            review_due: 8 * MS,
+            often: 8000,
+            stretch: 16,
+        };
         match self {
-            Self::Interpret => {
-                Pace { length: 0, interval: 0, due: u64::MAX, review_due: u64::MAX, often: u16::MAX }
-            }
+            Self::Interpret => Pace {
+                length: 0,
+                interval: 0,
+                due: u64::MAX,
+                review_due: u64::MAX,
+                often: u16::MAX,
+                ..when_hot
+            },
             Self::WhenHot => when_hot,
             Self::Meanwhile => Pace { due: 15 * MS, review_due: 24 * MS, often: 1000, ..when_hot },
-            Self::Watch | Self::AtOnce => Pace { interval: MS / 200, due: 0, often: 16_000, ..when_hot },
+            Self::Watch | Self::AtOnce => Pace {
+                interval: MS / 200,
+                due: 0,
+                often: 16_000,
+                stretch: 4 * u64::from(MAX_COST),
+                ..when_hot
+            },
             #[cfg(any(test, fuzzing))]
-            Self::Restless => {
-                Pace { length: 300, interval: MS / 1000, due: 0, review_due: MS / 200, often: 20 }
-            }
+            Self::Restless => Pace {
+                length: 300,
+                interval: MS / 200,
+                due: 0,
+                review_due: MS / 400,
+                often: 20,
+                stretch: 300,
+            },
         }
     }
 }
@@ -171,13 +195,13 @@ pub(crate) struct Tiers {
 
 impl Tiers {
     pub(crate) fn new<E: Engine>(policy: Policy) -> Self {
-        let Pace { length, interval, due, review_due, often } = policy.pace();
+        let Pace { length, interval, due, review_due, often, stretch } = policy.pace();
         // With general code, the first hot place repays the compiling of all.
         let often = if E::COSTS.has_general_code { often.div_ceil(8) } else { often };
         Self {
             policy,
             profile: Profile::new(length, interval, due),
-            stretch: if due == 0 { 4 * u64::from(MAX_COST) } else { 16 },
+            stretch,
             watcher: UntilCompiled { often, hot: Vec::new() },
             added: FxHashMap::default(),
             addition_due: 0,

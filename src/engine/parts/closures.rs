@@ -9,7 +9,7 @@
 
 use super::normal_form::PreorderReader;
 use super::{count, follow, is_zero, links, take_chain};
-use crate::engine::packed::{Field, Register};
+use crate::engine::packed::{Field, Register, VARIABLE};
 use crate::engine::place::Pc;
 use crate::engine::real::NIL;
 use crate::engine::words::{By, Words};
@@ -28,9 +28,6 @@ pub(crate) struct Closure<W> {
 /// An entry of a list that the state holds.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<W>(pub(super) W);
-
-/// The code of a variable of the normal form, at which a chain ends.
-const VARIABLE: u32 = u32::MAX - 1;
 
 #[inline(always)]
 fn arrive<M: Words + ?Sized>(m: &mut M, place: M::Word, environment: M::Word) {

@@ -19,9 +19,6 @@ impl Memory<'_> {
         let is_used = |record: &u32| (*record as usize) < used;
         let next = |&record: &u32| Some(self.field(record, Field::Next)).filter(is_used);
         let freed = std::iter::successors(Some(free as u32).filter(is_used), next);
-        let is_token = self.program.parts.heap == Heap::Token;
-        let (freed, used) =
-            (freed.filter(|_| !is_token), if is_token { self.heap.words().len() } else { used });
         let output = self.output.words();
         vec![
             Region::of("heap", self.heap.words()).filled(used).with_freed(freed),

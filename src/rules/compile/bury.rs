@@ -3,7 +3,10 @@
 use goibench_jit::{BinOp, Cond, Function, Label, Operand, Width};
 use indexmap::IndexSet;
 
-use super::frame::{Ground, Size, Slot, ZERO, word};
+use super::frame::{Ground, Slot};
+use crate::engine::compile::emit::lower_count;
+use crate::engine::compile::frame::{ZERO, word};
+use crate::engine::compile::symbolic::Size;
 use crate::rules::check::typed::SortId;
 use crate::rules::code::op::Op;
 
@@ -14,24 +17,9 @@ pub(super) struct Bases {
     pub(super) heap: Operand,
 }
 
-/// Lowers a record's count, and gives what is left of it. That of a constant may wrap.
-fn lower(function: &mut Function, heap: Operand, record: Operand, by: i64) -> Operand {
-    let count = word(heap, record, 0);
-    let old = function.load(Width::U32, count);
-    let new = function.add(old, -by);
-    function.store(Width::U32, count, new);
-    new
-}
-
-/// Gives up so many references to something that is no constant with a cost.
-pub(super) fn release(
-    function: &mut Function,
-    Bases { frame, heap }: Bases,
-    record: Operand,
-    sort: SortId,
-    by: i64,
-) {
-    let left = lower(function, heap, record, by);
+/// Gives up a reference to something that is no constant with a cost.
+pub(super) fn release(function: &mut Function, Bases { frame, heap }: Bases, record: Operand, sort: SortId) {
+    let left = lower_count(function, word(heap, record, 0), 1);
     let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
     function.call_routine(&[frame, heap, record, Operand::Const(sort.0 as i64)]);
@@ -117,7 +105,7 @@ impl Routine<'_> {
     /// Gives up a reference, and goes to `lives` unless it was the last.
     fn require_dead(&mut self, record: Operand, sort: SortId, lives: Label) {
         charge(self.ground, &mut self.function, self.bases, record, sort, -1);
-        let left = lower(&mut self.function, self.bases.heap, record, 1);
+        let left = lower_count(&mut self.function, word(self.bases.heap, record, 0), 1);
         self.function.require(Cond::Eq, left, ZERO, lives);
         self.function.require(
             Cond::Ge,
@@ -170,7 +158,7 @@ impl Routine<'_> {
         if cases.iter().all(|case| case.size == usual) {
             return self.add(progress, usual);
         }
-        let tag = self.function.load(Width::U32, word(self.bases.heap, record, storage.offsets[0].into()));
+        let tag = self.function.load(Width::U32, word(self.bases.heap, record, storage.offsets[0]));
         self.add_by_tag(progress, tag, &cases, usual)
     }
 
@@ -193,7 +181,7 @@ impl Routine<'_> {
         let (record, progress) = self.begin(self.block(sort));
         let held: Vec<_> = links
             .iter()
-            .map(|link| self.function.load(Width::U32, word(heap, record, link.offset.into())))
+            .map(|link| self.function.load(Width::U32, word(heap, record, link.offset)))
             .collect();
         let mut progress = self.pay(record, sort, progress);
         self.recycle(record, sort);

@@ -2,15 +2,20 @@
 
 use std::rc::Rc;
 
-use goibench_jit::{Address, BinOp, Callee, Function, Operand, Width};
+use cranelift_entity::EntityRef;
+use goibench_jit::{Address, BinOp, Function, Operand, Width};
 
+use crate::engine::compile::frame::{
+    FrameLayout, Gauge, RecordLayout, Refill, SlotId, Sort, ZERO, slot, word,
+};
+use crate::engine::compile::symbolic::{self, Size};
 use crate::engine::{Pc, Spot};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Field, Pool, StackId};
 use crate::rules::code::op::Register;
 use crate::rules::code::{Code, Keys};
-use crate::rules::run::nodes::Nodes;
+use crate::rules::run::nodes::{NODE_SHIFT, Nodes};
 
 /// A machine and a term with more places get no paths.
 const MAX_PLACES: usize = 1 << 24;
@@ -61,20 +66,6 @@ pub(super) enum Slot {
 
 const FIXED: usize = 17;
 
-/// A size, or a change of it, in the two measures that have peaks.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Size {
-    pub(super) cells: i64,
-    pub(super) space: i64,
-}
-
-impl Size {
-    pub(super) fn add(&mut self, other: Self, times: i64) {
-        self.cells += other.cells * times;
-        self.space += other.space * times;
-    }
-}
-
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct Ground<'t> {
     pub(super) rules: &'t RuleFile,
@@ -89,21 +80,27 @@ pub(crate) struct Ground<'t> {
     pub(super) passed: Vec<Slot>,
 }
 
-/// A word of an array of them.
-pub(super) fn word(base: Operand, index: Operand, offset: i64) -> Address {
-    Address { base, index, stride: Width::U32, bytes: 4 * offset as i32 }
-}
-
-/// The same in an array of 64-bit words.
-pub(super) fn cell(base: Operand, index: Operand, offset: i64) -> Address {
-    Address { base, index, stride: Width::I64, bytes: 8 * offset as i32 }
-}
-
 pub(super) fn width(field: Field) -> Width {
     if field.is_wide { Width::I64 } else { Width::U32 }
 }
 
-pub(super) const ZERO: Operand = Operand::Const(0);
+impl From<Field> for symbolic::Field {
+    fn from(field: Field) -> Self {
+        Self { offset: field.offset as i32, width: width(field) }
+    }
+}
+
+impl From<SortId> for Sort {
+    fn from(sort: SortId) -> Self {
+        Self::new(sort.0)
+    }
+}
+
+impl From<Sort> for SortId {
+    fn from(sort: Sort) -> Self {
+        Self(sort.index())
+    }
+}
 
 impl<'t> Ground<'t> {
     pub(super) fn new(rules: &'t RuleFile, nodes: Rc<Nodes<'t>>, may_compile: bool) -> Self {
@@ -210,8 +207,34 @@ impl<'t> Ground<'t> {
         self.index(Slot::Count(self.rules.names.len() as u32))
     }
 
-    pub(super) fn address(&self, frame: Operand, slot: Slot) -> Address {
-        cell(frame, ZERO, self.index(slot) as i64)
+    pub(super) fn id(&self, slot: Slot) -> SlotId {
+        SlotId::new(self.index(slot))
+    }
+
+    pub(super) fn frame_layout(&self) -> FrameLayout {
+        let layout = &self.code().layout;
+        let gauge = |size, peak| Gauge::Peak { size: self.id(size), peak: self.id(peak) };
+        FrameLayout {
+            slots: self.slot_count(),
+            places: self.spots.len(),
+            heap: self.id(Slot::Heap),
+            fallback: self.id(Slot::General),
+            place: self.id(Slot::Place),
+            fuel: self.id(Slot::Fuel),
+            passed: self.passed.iter().map(|&slot| self.id(slot)).collect(),
+            cells: Some(gauge(Slot::Cells, Slot::PeakCells)),
+            space: self.has_marks.then(|| gauge(Slot::Space, Slot::PeakSpace)),
+            records: RecordLayout {
+                count: Some(0),
+                link: 0,
+                free_lists: (0..layout.sort_count()).map(|sort| self.id(self.free(SortId(sort)))).collect(),
+                refill: Some(Refill { end: layout.no_record, wanted: self.id(Slot::Wanted) }),
+            },
+        }
+    }
+
+    fn address(&self, frame: Operand, name: Slot) -> Address {
+        slot(frame, self.id(name))
     }
 
     pub(super) fn load(&self, function: &mut Function, frame: Operand, slot: Slot) -> Operand {
@@ -226,11 +249,6 @@ impl<'t> Ground<'t> {
         if by != ZERO {
             function.bump(Width::I64, self.address(frame, slot), by);
         }
-    }
-
-    /// The code that the frame has for a place.
-    pub(super) fn code_for(&self, function: &mut Function, frame: Operand, place: Operand) -> Callee {
-        Callee::At(function.load(Width::I64, cell(frame, place, self.slot_count() as i64)))
     }
 
     /// The place of a node and a tag.
@@ -248,7 +266,7 @@ impl<'t> Ground<'t> {
         index: usize,
     ) -> Operand {
         let nodes = self.load(function, frame, Slot::Nodes);
-        let start = function.binary(BinOp::Shl, node, Operand::Const(3));
+        let start = function.binary(BinOp::Shl, node, Operand::Const(NODE_SHIFT));
         function.load(Width::U32, word(nodes, start, index as i64))
     }
 }

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use super::bury::mortal_sorts;
-use super::emit;
 use super::frame::{BETWEEN_STEPS, Ground, Slot};
 use super::path::{Context, Counted};
 use crate::engine::compile::installed::Installed;
@@ -324,7 +323,7 @@ impl<'t> Engine for Native<'t> {
         assert!(Rc::ptr_eq(&plan.paths.ground, &self.ground), "the plan is for this term");
         self.tally();
         self.sorts = mortal_sorts(&self.ground).into_iter().collect();
-        self.code.compile(emit(&plan), meanwhile, &self.ground.spots, plan.deadline)
+        self.code.compile(plan, meanwhile, &self.ground.spots)
     }
 
     fn is_compiling(&mut self) -> bool {

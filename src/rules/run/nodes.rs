@@ -9,7 +9,8 @@ use crate::term::{Kind, NodeId, Role, Term};
 pub(crate) const NONE: u32 = u32::MAX;
 
 /// Each [`Attribute`] of a node, and last its class.
-pub(crate) type Node = [u32; 8];
+pub(crate) type Node = [u32; 1 << NODE_SHIFT];
+pub(crate) const NODE_SHIFT: i64 = 3;
 pub(crate) const CLASS: usize = 7;
 
 pub(crate) struct Nodes<'t> {
@@ -24,7 +25,9 @@ fn node(term: &Term, id: NodeId) -> Node {
     let mut attributes = [NONE; 8];
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
     set(Attribute::Parent, term[id].parent.0);
-    set(Attribute::Child, id.child().0);
+    // A node that lacks a part is its own, so that no order of tests can lead compiled code off the term.
+    set(Attribute::Child, id.child().0.min(term[id].end.0 - 1));
+    set(Attribute::Argument, id.0);
     let kind = match term[id].kind {
         Kind::Var(binder) => {
             set(Attribute::Index, term.de_bruijn(id, binder));

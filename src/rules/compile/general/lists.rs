@@ -3,9 +3,10 @@
 use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::Writer;
+use crate::engine::compile::frame::{ZERO, word};
 use crate::rules::check::typed::SortId;
 use crate::rules::code::op::{Label, Register};
-use crate::rules::compile::frame::{Slot, ZERO, word};
+use crate::rules::compile::frame::Slot;
 
 impl Writer<'_> {
     /// Begins a loop with these values, and gives its variables.
@@ -16,8 +17,7 @@ impl Writer<'_> {
     }
 
     fn rest(&mut self, list: Operand, sort: SortId) -> Operand {
-        self.function
-            .load(Width::U32, word(self.bases.heap, list, self.ground.code().layout.next(sort).into()))
+        self.function.load(Width::U32, word(self.bases.heap, list, self.ground.code().layout.next(sort)))
     }
 
     /// The list after so many entries.

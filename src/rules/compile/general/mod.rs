@@ -13,8 +13,9 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::bury::Bases;
-use super::frame::{BETWEEN_STEPS, Ground, Slot, ZERO, cell};
-use crate::engine::compile::installed::FALLBACK;
+use super::frame::{BETWEEN_STEPS, Ground, Slot};
+use crate::engine::compile::emit::{FALLBACK, Runtime};
+use crate::engine::compile::frame::{FrameLayout, ZERO, cell};
 use crate::rules::check::typed::{Action, SortId};
 use crate::rules::code::op::{Classes, Label, Op, Register};
 use crate::rules::run::nodes::CLASS;
@@ -43,14 +44,9 @@ enum Piece {
     Returned(Label),
 }
 
-#[derive(Default)]
-pub(super) struct General {
-    pub(super) functions: Vec<Function>,
-    pub(super) titles: Vec<String>,
-}
-
 struct Writer<'a> {
     ground: &'a Ground<'a>,
+    layout: &'a FrameLayout,
     /// All that are called so far.
     pieces: &'a mut IndexSet<Piece>,
     function: Function,
@@ -284,9 +280,9 @@ impl Writer<'_> {
 }
 
 /// Its first function is the engine's [`FALLBACK`].
-pub(super) fn emit(ground: &Ground) -> General {
+pub(super) fn emit(ground: &Ground, layout: &FrameLayout) -> Runtime {
     let mut pieces = IndexSet::from([Piece::Step]);
-    let mut general = General::default();
+    let mut general = Runtime::default();
     while let Some(&piece) = pieces.get_index(general.functions.len()) {
         let (mut function, args) =
             Function::new(if piece == Piece::Step { 2 + ground.passed.len() } else { 3 });
@@ -297,7 +293,8 @@ pub(super) fn emit(ground: &Ground) -> General {
             args[2]
         };
         let (known, blocks, exits) = Default::default();
-        let mut writer = Writer { ground, pieces: &mut pieces, function, bases, call, known, blocks, exits };
+        let mut writer =
+            Writer { ground, layout, pieces: &mut pieces, function, bases, call, known, blocks, exits };
         general.titles.push(match piece {
             Piece::Step => "which takes a step at any place".into(),
             Piece::Rules { .. } => "which chooses a rule".into(),

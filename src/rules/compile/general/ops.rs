@@ -3,11 +3,12 @@
 use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Piece, Writer};
+use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::{Cost, FunctionId, SortId};
 use crate::rules::code::layout::{Field, Slot as Kind};
 use crate::rules::code::op::{Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register};
 use crate::rules::compile::bury::{charge, release};
-use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, ZERO, cell, width, word};
+use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
 use crate::rules::run::nodes::{CLASS, NONE};
 use crate::rules::run::weights::{CELLS, MARKS};
 
@@ -60,7 +61,7 @@ impl Writer<'_> {
 
     fn read(&mut self, array: Operand, record: Operand, loads: &[Load]) {
         for &Load { to, field } in loads {
-            let value = self.function.load(width(field), word(array, record, field.offset.into()));
+            let value = self.function.load(width(field), word(array, record, field.offset));
             self.set(to, value);
         }
     }
@@ -68,7 +69,7 @@ impl Writer<'_> {
     fn write(&mut self, array: Operand, at: Operand, record: &Record) {
         for &(field, from) in &record.fields {
             let value = self.get(from);
-            self.function.store(width(field), word(array, at, field.offset.into()), value);
+            self.function.store(width(field), word(array, at, field.offset), value);
         }
     }
 
@@ -105,8 +106,7 @@ impl Writer<'_> {
             .take(self.ground.code().layout.weights as usize);
         let mut sum = |(field, own): (Field, u64)| {
             records.iter().fold(Operand::Const(own as i64), |sum, &record| {
-                let weight =
-                    self.function.load(Width::I64, word(self.bases.heap, record, field.offset.into()));
+                let weight = self.function.load(Width::I64, word(self.bases.heap, record, field.offset));
                 let high = self.function.binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS));
                 let exit = self.exit(at.0.into(), None);
                 self.function.require(Cond::Eq, high, ZERO, exit);
@@ -134,12 +134,12 @@ impl Writer<'_> {
         self.function.store(Width::U32, word(heap, made, 0), Operand::Const(1));
         for link in &layout[record.sort].links {
             if !record.fields.iter().any(|(field, _)| field.offset == link.offset) {
-                self.function.store(Width::U32, word(heap, made, link.offset.into()), ZERO);
+                self.function.store(Width::U32, word(heap, made, link.offset), ZERO);
             }
         }
         self.write(heap, made, record);
         for (weight, field) in weights.into_iter().zip([CELLS, MARKS]) {
-            self.function.store(Width::I64, word(heap, made, field.offset.into()), weight);
+            self.function.store(Width::I64, word(heap, made, field.offset), weight);
         }
         self.meter(record.cost, Operand::Const(1));
         made
@@ -158,7 +158,7 @@ impl Writer<'_> {
         let fewer = self.function.add(count, -1);
         self.function.store(Width::U32, word(heap, record, 0), fewer);
         for link in links {
-            let held = self.function.load(Width::U32, word(heap, record, link.offset.into()));
+            let held = self.function.load(Width::U32, word(heap, record, link.offset));
             self.retain(held, link.sort);
         }
         self.function.jump(done, &[]);
@@ -252,7 +252,7 @@ impl Writer<'_> {
             [ground.keys.tag, ground.keys.node].map(|key| key.map_or(ZERO, |key| state[key.0 as usize]));
         let place = ground.place_of(&mut self.function, keys);
         self.store(Slot::Place, place);
-        let code = ground.code_for(&mut self.function, self.bases.frame, place);
+        let code = self.layout.code_for(&mut self.function, self.bases.frame, place);
         self.function.tail_call(code, &args);
     }
 
@@ -398,7 +398,7 @@ impl Writer<'_> {
             Op::Release { record, sort } => {
                 let record = self.get(record);
                 charge(self.ground, &mut self.function, self.bases, record, sort, -1);
-                release(&mut self.function, self.bases, record, sort, 1);
+                release(&mut self.function, self.bases, record, sort);
             }
             Op::Open { record, ref opened } => {
                 let record = self.get(record);
@@ -406,7 +406,7 @@ impl Writer<'_> {
             }
             Op::Store { record, field, from, .. } => {
                 let (record, value) = (self.get(record), self.get(from));
-                self.function.store(width(field), word(heap, record, field.offset.into()), value);
+                self.function.store(width(field), word(heap, record, field.offset), value);
             }
             _ => {
                 self.last_op(at);

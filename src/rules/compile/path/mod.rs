@@ -3,33 +3,26 @@
 //! A test is answered from what the path knows. Where it does not know, the planner's script gives the answer and the
 //! path records a guard. What cannot be done so, such as a call, is left to the general code.
 
+mod commit;
 mod counts;
-pub(super) mod expr;
 mod ops;
-pub(super) mod records;
+mod stacks;
 
 use std::rc::Rc;
 
-use super::frame::{Ground, Size};
+use super::frame::{Ground, Slot};
+use super::{bury, general};
+use crate::engine::compile::emit::Runtime;
+use crate::engine::compile::frame::FrameLayout;
 use crate::engine::compile::paths::{Paths, Progress, Script};
+use crate::engine::compile::symbolic::{Commit, Expr, Exprs, Facts, Records, Stack};
 use crate::engine::{Pc, Spot};
 use crate::rules::check::typed::{Cost, SortId};
-use crate::rules::code::layout::{Link, Slot};
+use crate::rules::code::layout::{self, Link};
 use crate::rules::code::op::Register;
-use expr::{Expr, Exprs, Facts, Form, Guard};
-use records::Records;
 
 /// What a counter of the frame says of its path: the name of each of its transitions.
 pub(crate) struct Counted(pub(super) Vec<u32>);
-
-/// A stack after a path has popped some of its real entries and pushed its own.
-#[derive(Clone, Default)]
-pub(super) struct Stack {
-    /// Where the real entries that are left end, in words from its first top.
-    pub(super) low: i32,
-    /// The slots of each entry above those.
-    pub(super) entries: Vec<Vec<Expr>>,
-}
 
 /// A real record that a path knows the constructor of.
 #[derive(Clone, Copy)]
@@ -42,17 +35,14 @@ struct Inspected<'t> {
 #[derive(Clone)]
 pub(crate) struct Path<'t> {
     place: Option<Pc>,
-    pub(super) state: Vec<Expr>,
-    pub(super) stacks: Vec<Stack>,
-    pub(super) records: Records,
+    state: Vec<Expr>,
+    stacks: Vec<Stack>,
+    records: Records,
     facts: Facts,
     inspected: Vec<Inspected<'t>>,
     /// The name of each transition.
-    pub(super) fired: Vec<u32>,
-    pub(super) fresh_names: i64,
-    /// What it has added to the state, but for what its real releases free; and the most of that so far.
-    pub(super) size: Size,
-    most: Size,
+    fired: Vec<u32>,
+    fresh_names: i64,
     /// The slots that it has read and the records that it has made, which bound its code.
     work: usize,
 }
@@ -73,14 +63,14 @@ impl Progress for Path<'_> {
 
 pub(crate) struct Context<'t> {
     pub(super) ground: Rc<Ground<'t>>,
-    pub(super) exprs: Exprs,
+    layout: FrameLayout,
     /// For each sort, whether a path takes it that a record which it lets go of has no other holder.
     is_unique: Vec<bool>,
 }
 
 impl<'t> Context<'t> {
     pub(super) fn new(ground: Rc<Ground<'t>>, is_unique: Vec<bool>) -> Self {
-        Self { ground, exprs: Exprs::default(), is_unique }
+        Self { layout: ground.frame_layout(), ground, is_unique }
     }
 }
 
@@ -90,11 +80,10 @@ struct Step<'a, 't> {
     is_unique: &'a [bool],
     exprs: &'a mut Exprs,
     path: &'a mut Path<'t>,
-    script: &'a mut Script<Guard>,
+    script: &'a mut Script,
     registers: Vec<Expr>,
     /// For each stack, the lowest top that the present rule has seen.
     lowest: Vec<i32>,
-    growth: Size,
     /// The references that have come and gone to what may be a constant that costs.
     unsure: Vec<Unsure>,
     /// The entries that `++` has copied.
@@ -109,10 +98,21 @@ struct Unsure {
 
 impl<'t> Paths for Context<'t> {
     type Path = Path<'t>;
-    type Guard = Guard;
+    type Tally = Counted;
 
     fn spots(&self) -> &[Spot] {
         &self.ground.spots
+    }
+
+    fn layout(&self) -> &FrameLayout {
+        &self.layout
+    }
+
+    /// An addition uses the general code that there is.
+    fn runtime(&self, is_addition: bool) -> Runtime {
+        let general =
+            if is_addition { Runtime::default() } else { general::emit(&self.ground, &self.layout) };
+        Runtime { routine: Some(bury::routine(&self.ground)), ..general }
     }
 
     /// A rule file has no chains. What is guessed in their place is how many entries `++` copies.
@@ -120,45 +120,36 @@ impl<'t> Paths for Context<'t> {
         true
     }
 
-    fn start(&mut self, place: Pc) -> Path<'t> {
+    fn start(&self, place: Pc, exprs: &mut Exprs) -> Path<'t> {
         let code = self.ground.code();
-        let exprs = &mut self.exprs;
         let mut records = Records::default();
         let mut state = Vec::new();
-        for (&slot, register) in code.state.iter().zip((0..).map(Register)) {
-            let stack = if let Slot::Top(sort) = slot { code.layout[sort].stack } else { None };
-            let value = exprs.make(stack.map_or(Form::State(register), |stack| Form::Top(stack, 0)));
-            if let Slot::Pointer(sort) = slot {
-                records.own(value, sort, exprs);
+        for (&kind, register) in code.state.iter().zip((0..).map(Register)) {
+            let slot = self.ground.id(Slot::State(register));
+            let value = if kind == layout::Slot::Number { exprs.signed_slot(slot) } else { exprs.slot(slot) };
+            if let layout::Slot::Pointer(sort) = kind {
+                records.own(value, sort.into(), exprs);
             }
             state.push(value);
         }
         for (register, value) in self.ground.parts(place) {
             state[register.0 as usize] = exprs.constant(value);
         }
-        let (facts, inspected, fired, fresh_names, size, most, work) = Default::default();
+        let (facts, inspected, fired, fresh_names, work) = Default::default();
         let stacks = vec![Stack::default(); code.layout.stacks.len()];
-        Path {
-            place: Some(place),
-            state,
-            stacks,
-            records,
-            facts,
-            inspected,
-            fired,
-            fresh_names,
-            size,
-            most,
-            work,
-        }
+        Path { place: Some(place), state, stacks, records, facts, inspected, fired, fresh_names, work }
     }
 
-    fn step(&mut self, path: &mut Path<'t>, script: &mut Script<Guard>) -> Option<u8> {
+    fn step(&self, path: &mut Path<'t>, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
         path.place.filter(|&place| self.ground.has_paths && self.ground.is_place(place))?;
         let mut registers = path.state.clone();
-        registers.resize(self.ground.code().frame, self.exprs.constant(0));
-        let (lowest, growth, unsure) = Default::default();
-        let Self { ground, exprs, is_unique } = self;
-        Step { ground, is_unique, exprs, path, script, registers, lowest, growth, unsure, appended: 0 }.take()
+        registers.resize(self.ground.code().frame, exprs.constant(0));
+        let (lowest, unsure) = Default::default();
+        let Self { ground, is_unique, .. } = self;
+        Step { ground, is_unique, exprs, path, script, registers, lowest, unsure, appended: 0 }.take()
+    }
+
+    fn commit(&self, path: &Path<'t>, exprs: &mut Exprs) -> (Commit, Counted) {
+        (path.commit(&self.ground, exprs), Counted(path.fired.clone()))
     }
 }

@@ -2,14 +2,15 @@
 
 use goibench_jit::{BinOp, Cond};
 
-use super::expr::{Bound, Expr, Form, Guard};
 use super::{Inspected, Step};
+use crate::engine::compile::symbolic::{Bound, Expr, Field, Form, Guard, Location};
 use crate::engine::{MAX_PATH, Pc};
 use crate::rules::check::typed::SortId;
-use crate::rules::code::layout::{Slot, StackId};
-use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Peek, Record, Register};
+use crate::rules::code::layout::Slot;
+use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
+use crate::rules::compile::frame;
 use crate::rules::compile::general::SMALL;
-use crate::rules::run::nodes::{CLASS, NONE};
+use crate::rules::run::nodes::{CLASS, NODE_SHIFT, NONE};
 
 /// The most entries that one operation walks, and the most slots that a path reads and makes.
 const MAX_WALK: i64 = 64;
@@ -35,8 +36,7 @@ impl<'t> Step<'_, 't> {
         let first =
             code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| self.ground.nodes.class(node)));
         for (candidate, &start) in (0..u8::MAX).zip(&code.candidates[first.0 as usize..]) {
-            self.lowest =
-                (0..self.path.stacks.len() as u8).map(|stack| self.height(StackId(stack))).collect();
+            self.lowest = self.path.stacks.iter().map(|stack| stack.height()).collect();
             let mut at = start;
             loop {
                 at = match self.op(&code.ops[at.0 as usize]).filter(|_| self.path.work <= MAX_WORK)? {
@@ -50,103 +50,41 @@ impl<'t> Step<'_, 't> {
         None
     }
 
-    fn get(&self, register: Register) -> Expr {
+    pub(super) fn get(&self, register: Register) -> Expr {
         self.registers[register.0 as usize]
     }
 
-    fn set(&mut self, register: Register, value: Expr) -> Option<Flow> {
+    pub(super) fn set(&mut self, register: Register, value: Expr) {
         self.registers[register.0 as usize] = value;
-        Some(Flow::On)
     }
 
     fn attribute(&mut self, node: Register, index: usize) -> Expr {
         let node = self.get(node);
-        match self.value(node).map(|node| self.ground.nodes.nodes.get(node as usize)) {
+        if let Some(node) = self.value(node) {
             // A way that no run takes may lead off the term.
-            Some(known) => self.exprs.constant(known.map_or(0, |known| known[index])),
-            None => self.exprs.make(Form::Attribute(node, index)),
+            return self
+                .exprs
+                .constant(self.ground.nodes.nodes.get(node as usize).map_or(0, |known| known[index]));
         }
+        let needs = self.is_binder(node).then(|| self.exprs.needing(Guard::new(node, Cond::Ne, NONE)));
+        let start = self.exprs.by(node, BinOp::Shl, NODE_SHIFT);
+        let from = Location {
+            array: self.ground.id(frame::Slot::Nodes),
+            index: start,
+            field: Field::word(index as i32),
+        };
+        self.exprs.load(from, needs)
     }
 
-    fn stack_sort(&self, stack: StackId) -> SortId {
-        self.ground.code().layout.stacks[usize::from(stack.0)]
+    /// The node and the index of an attribute that is read when the code runs.
+    fn as_attribute(&self, expr: Expr) -> Option<(Expr, usize)> {
+        let from = self.exprs.origin(expr).filter(|from| from.array == self.ground.id(frame::Slot::Nodes))?;
+        Some((self.exprs.as_by(from.index)?.1, from.field.offset as usize))
     }
 
-    fn entry_words(&self, stack: StackId) -> i32 {
-        self.ground.code().layout[self.stack_sort(stack)].words as i32
-    }
-
-    /// Where the entries of a stack end.
-    fn height(&self, stack: StackId) -> i32 {
-        let own = &self.path.stacks[usize::from(stack.0)];
-        own.low + own.entries.len() as i32 * self.entry_words(stack)
-    }
-
-    /// Where a top is. A rule that makes the stack `[]` has seen its bottom.
-    fn position(&self, top: Register, stack: StackId) -> i32 {
-        if let Form::Top(_, position) = self.exprs.form(self.get(top)) {
-            position
-        } else {
-            self.lowest[usize::from(stack.0)]
-        }
-    }
-
-    fn has_entry(&mut self, top: Register, stack: StackId) -> Option<bool> {
-        let position = self.position(top, stack);
-        if position > self.path.stacks[usize::from(stack.0)].low {
-            return Some(true);
-        }
-        let first = self.exprs.make(Form::Top(stack, 0));
-        self.compare(first, Cond::Ge, (self.entry_words(stack) - position).into())
-    }
-
-    fn peek(&mut self, Peek { stack, words, top, rest, loads }: &Peek) -> Option<Flow> {
-        let start = self.position(*top, *stack) - *words as i32;
-        let index = usize::from(stack.0);
-        self.lowest[index] = self.lowest[index].min(start);
-        let offsets = &self.ground.code().layout[self.stack_sort(*stack)].offsets;
-        for load in loads {
-            let own = &self.path.stacks[index];
-            let value = match usize::try_from(start - own.low) {
-                Ok(above) => {
-                    own.entries[above / *words as usize][offsets.binary_search(&load.field.offset).ok()?]
-                }
-                Err(_) => self.exprs.make(Form::Entry { stack: *stack, start, field: load.field }),
-            };
-            self.set(load.to, value);
-        }
-        let below = self.exprs.make(Form::Top(*stack, start));
-        self.set(*rest, below)
-    }
-
-    /// Takes the entries above a position off a stack. The path then has the references of the real ones.
-    fn cut(&mut self, stack: StackId, position: i32) {
-        let layout = &self.ground.code().layout;
-        let sort = self.stack_sort(stack);
-        let words = self.entry_words(stack);
-        let own = &mut self.path.stacks[usize::from(stack.0)];
-        own.entries.truncate(((position - own.low).max(0) / words) as usize);
-        while own.low > position {
-            own.low -= words;
-            for (place, &slot) in layout[sort].slots.iter().enumerate() {
-                if let Slot::Pointer(target) = slot {
-                    let held = self.exprs.make(Form::Entry {
-                        stack,
-                        start: own.low,
-                        field: layout.field(sort, place),
-                    });
-                    self.path.records.own(held, target, self.exprs);
-                }
-            }
-        }
-    }
-
-    fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
-        self.cut(stack, self.position(top, stack));
-        let entry = record.fields.iter().map(|&(_, from)| self.get(from)).collect();
-        self.path.stacks[usize::from(stack.0)].entries.push(entry);
-        self.grow(record.cost, 1);
-        self.exprs.make(Form::Top(stack, self.height(stack)))
+    /// A binder is the one node that an attribute may lack.
+    fn is_binder(&self, node: Expr) -> bool {
+        self.as_attribute(node).is_some_and(|(_, index)| index == Attribute::Binder as usize)
     }
 
     /// A list and the lists after its first `count` entries. The empty one is its own rest, so only a test of the last
@@ -218,10 +156,9 @@ impl<'t> Step<'_, 't> {
             self.assume(operand, Cond::Ge, -SMALL)?;
         }
         self.path.work += 1;
-        Some(match (self.value(left), self.value(right)) {
-            (Some(left), Some(right)) => self.exprs.constant(op.apply(left, right)),
-            _ => self.exprs.make(Form::Binary(op, left, right)),
-        })
+        let [left, right] =
+            [left, right].map(|operand| self.value(operand).map_or(operand, |it| self.exprs.constant(it)));
+        Some(self.exprs.binary(op, left, right))
     }
 
     fn relate(&mut self, cond: Cond, [left, right]: [Register; 2]) -> Option<bool> {
@@ -234,9 +171,9 @@ impl<'t> Step<'_, 't> {
         if let Some(class) = self.value(class) {
             return Some(classes.has(class as u32));
         }
-        let [bits, one] = [classes.bits(), 1].map(|value| self.exprs.constant(value));
-        let shifted = self.exprs.make(Form::Binary(BinOp::Shr, bits, class));
-        let bit = self.exprs.make(Form::Binary(BinOp::And, shifted, one));
+        let bits = self.exprs.constant(classes.bits());
+        let shifted = self.exprs.binary(BinOp::Shr, bits, class);
+        let bit = self.exprs.by(shifted, BinOp::And, 1);
         self.compare(bit, Cond::Ne, 0)
     }
 
@@ -260,7 +197,7 @@ impl<'t> Step<'_, 't> {
         match self.exprs.form(expr) {
             _ if expr == unknown => Some(node),
             Form::Const(value) => Some(value),
-            Form::Attribute(of, index) => {
+            _ if let Some((of, index)) = self.as_attribute(expr) => {
                 Some(self.ground.nodes.nodes.get(at_node(of)? as usize)?[index].into())
             }
             Form::Binary(op, left, right) => Some(op.apply(at_node(left)?, at_node(right)?)),
@@ -274,7 +211,10 @@ impl<'t> Step<'_, 't> {
             let Guard { left, cond, right: Bound::Const(bound) } = self.script.guards[at] else { continue };
             if let Some(value) = self.at_node(left, unknown, node) {
                 Cond::Eq.implies(value, cond, bound).then_some(())?;
-                self.script.guards[at] = Guard { left: unknown, cond: Cond::Eq, right: Bound::Const(node) };
+                // Later loads may need the test that there is a binder.
+                if !self.is_binder(left) {
+                    self.script.guards[at] = Guard::new(unknown, Cond::Eq, node);
+                }
             }
         }
         Some(())
@@ -282,12 +222,10 @@ impl<'t> Step<'_, 't> {
 
     fn fire(&mut self, firing: &Firing) -> Option<Flow> {
         let code = self.ground.code();
-        firing.moves.iter().for_each(|&Move { to, from }| _ = self.set(to, self.get(from)));
+        firing.moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
         for (&slot, register) in code.state.iter().zip((0..).map(Register)) {
             if let Slot::Top(sort) = slot {
-                let stack = code.layout[sort].stack?;
-                self.cut(stack, self.position(register, stack));
-                let top = self.exprs.make(Form::Top(stack, self.height(stack)));
+                let top = self.cut(register, code.layout[sort].stack?);
                 self.set(register, top);
             }
         }
@@ -309,9 +247,8 @@ impl<'t> Step<'_, 't> {
             Op::Subtract { to, left, right } => (to, self.arithmetic(BinOp::Sub, [left, right])?),
             Op::Fresh { to } => {
                 self.path.fresh_names += 1;
-                let before = self.exprs.make(Form::Names);
-                let since = self.exprs.constant(self.path.fresh_names);
-                (to, self.exprs.make(Form::Binary(BinOp::Add, before, since)))
+                let before = self.exprs.slot(self.ground.id(frame::Slot::Names));
+                (to, self.exprs.add(before, self.path.fresh_names))
             }
             Op::Make { to, ref record } => {
                 let fields = record.fields.iter().map(|&(field, from)| (field, self.get(from))).collect();
@@ -325,7 +262,8 @@ impl<'t> Step<'_, 't> {
             }
             _ => return None,
         };
-        self.set(to, value)
+        self.set(to, value);
+        Some(Flow::On)
     }
 
     fn op(&mut self, op: &'t Op) -> Option<Flow> {
@@ -360,11 +298,10 @@ impl<'t> Step<'_, 't> {
                 return Some(unless(self.are_entries(&entries, sort)?, otherwise));
             }
             Op::Peek { ref peek, otherwise } => {
-                return if self.has_entry(peek.top, peek.stack)? {
-                    self.peek(peek)
-                } else {
-                    Some(Flow::To(otherwise))
-                };
+                if !self.has_entry(peek.top, peek.stack)? {
+                    return Some(Flow::To(otherwise));
+                }
+                self.peek(peek);
             }
             Op::IsEmpty { top, stack, otherwise } => {
                 return Some(unless(!self.has_entry(top, stack)?, otherwise));
@@ -376,11 +313,7 @@ impl<'t> Step<'_, 't> {
                 if self.is_record(self.get(word))? {
                     return Some(Flow::To(otherwise));
                 }
-                self.path.facts.learn(Guard {
-                    left: self.get(word),
-                    cond: Cond::Eq,
-                    right: Bound::Const(value),
-                });
+                self.path.facts.learn(Guard::new(self.get(word), Cond::Eq, value));
             }
             Op::Is { word, value, otherwise, .. } => {
                 return Some(unless(self.compare(self.get(word), Cond::Eq, value)?, otherwise));

@@ -3,12 +3,11 @@
 use std::marker::PhantomData;
 use std::rc::Rc;
 
-use super::emit::emit;
 use super::frame::Slot;
-use super::installed::{Backend, Installed};
-use super::plan::{Plan, Traffic};
-use super::symbolic::{Context, Tally};
-use super::tiers::{Costs, Engine};
+use super::{Context, Tally};
+use crate::engine::compile::installed::{Backend, Installed};
+use crate::engine::compile::plan::{Plan, Traffic};
+use crate::engine::compile::tiers::{Costs, Engine};
 use crate::engine::packed::{Detail, Heap, Packed, Register};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding, interpret};
@@ -186,6 +185,7 @@ impl<'t, M: Packed> Native<'t, M> {
             (Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top)),
             (Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64),
             (Slot::Draws, address(&mut state.draws.words)),
+            (Slot::Fallback, self.code.fallback()),
         ] {
             slots[slot.index()] = value;
         }
@@ -277,10 +277,9 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     }
 
     fn compile(&mut self, plan: Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
-        let deadline = plan.deadline.clone();
         assert!(Rc::ptr_eq(&plan.paths.program, &self.state.program), "the plan is for this term");
         self.tally();
-        self.code.compile(emit(plan), meanwhile, &self.state.program.spots, deadline)
+        self.code.compile(plan, meanwhile, &self.state.program.spots)
     }
 
     fn is_compiling(&mut self) -> bool {

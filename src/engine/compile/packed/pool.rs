@@ -2,15 +2,15 @@
 
 use goibench_jit::{Address, BinOp, Cond, Function, Operand, Width};
 
-use crate::engine::compile::emitter::{Emitter, cell, word};
-use crate::engine::compile::frame::Slot;
+use super::frame::Slot;
+use crate::engine::compile::emit::Emitter;
+use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::engine::packed::{ARGUMENTS, JOB, NAME, WAITING};
 use crate::engine::packed::{Field, Register, Template};
 use crate::engine::place::Pc;
 
 type Job = [Operand; JOB];
 
-const ZERO: Operand = Operand::Const(0);
 const JOB_BYTES: i64 = 4 * JOB as i64;
 const RUNNING: [Slot; JOB] =
     [Slot::Pc, Slot::Register(Register::List), Slot::Register(ARGUMENTS), Slot::Register(NAME)];
@@ -56,7 +56,7 @@ fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     function.jump(again, &state);
     function.begin(done);
     emitter.set(Slot::FREE, free);
-    emitter.set(Register::Written.into(), hole);
+    emitter.set(Register::Written, hole);
     [top, waiting]
 }
 
@@ -75,10 +75,10 @@ fn draw(function: &mut Function, draws: Operand, count: Operand) -> Operand {
 }
 
 /// Gives the next job's place.
-pub(crate) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool) -> Operand {
+pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool) -> Operand {
     let mut job = RUNNING.map(|name| emitter.get(name));
     let [mut top, mut waiting] =
-        if has_ended { spawn(emitter) } else { [emitter.get(Slot::Top), emitter.get(WAITING.into())] };
+        if has_ended { spawn(emitter) } else { [emitter.get(Slot::Top), emitter.get(WAITING)] };
     let draws = emitter.get(Slot::Draws);
     let function = &mut emitter.function;
     // It takes the job that runs, and the number of those that wait.

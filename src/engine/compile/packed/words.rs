@@ -1,44 +1,32 @@
 //! The operations of a packed state, on symbolic words.
 
-use goibench_jit::Cond;
+use goibench_jit::{BinOp, Cond};
 
-use super::{Path, Place, Symbolic, lists, token};
+use super::frame::{Slot, record};
+use super::{Place, Symbolic, in_heap, token};
 use crate::engine::Rule;
 use crate::engine::chains::{Chains, MAX_HOPS};
-use crate::engine::compile::expr::{Expr, Form, Guard};
-use crate::engine::compile::paths::Test;
+use crate::engine::compile::symbolic::{self, Bound, Expr, Form, Guard, Location, Size, Store};
 use crate::engine::packed::{Field, Heap, Packed, Parts, Register};
 use crate::engine::place::{Op, Pc, Site};
-use crate::engine::real::Size;
 use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
 
 impl<M: Packed> Symbolic<'_, M> {
-    pub(super) fn assume(&mut self, guard: Guard) {
-        self.path.facts.learn(guard);
-        self.script.require(guard);
-    }
-
-    /// `cond` is `Lt` or `Eq`.
     fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
         let word = self.decide(word);
-        let (base, added) = self.exprs.split(word);
-        let constant = i64::from(constant) - added;
-        self.path.facts.holds(Guard(base, cond, constant), self.exprs).unwrap_or_else(|| {
-            let holds = self.script.choose(2) == 0;
-            let opposite = if cond == Cond::Lt { Cond::Ge } else { Cond::Ne };
-            self.assume(Guard(base, if holds { cond } else { opposite }, constant));
-            holds
-        })
+        self.script.ask(Guard::new(word, cond, constant), &mut self.path.facts, self.exprs)
     }
 
     /// Makes one test of the last two, if they are of the links and the place in one code.
     fn join_tests_of_code(&mut self) {
-        if let [.., Guard(high, Cond::Eq, hops), Guard(low, Cond::Eq, place)] = self.script.guards[..]
-            && let Form::By(code, By::Shr, shift) = self.exprs.form(high)
-            && self.exprs.form(low) == Form::By(code, By::And, (1 << shift) - 1)
+        if let [.., high, low] = self.script.guards[..]
+            && let (Cond::Eq, Bound::Const(hops), Cond::Eq, Bound::Const(place)) =
+                (high.cond, high.right, low.cond, low.right)
+            && let Some((BinOp::Shr, code, shift)) = self.exprs.as_by(high.left)
+            && self.exprs.as_by(low.left) == Some((BinOp::And, code, (1 << shift) - 1))
         {
             self.script.guards.truncate(self.script.guards.len() - 2);
-            self.assume(Guard(code, Cond::Eq, hops << shift | place));
+            self.assume(Guard::new(code, Cond::Eq, hops << shift | place));
         }
     }
 
@@ -66,11 +54,8 @@ impl<M: Packed> Steps for Symbolic<'_, M> {
     }
 
     fn fire(&mut self, rule: M::Rule) -> Option<M::Rule> {
-        let Path { tally, lists, .. } = self.path;
-        if tally.would_peak(self.growth) {
-            lists.settle(tally, false, self.exprs);
-        }
-        tally.fire(rule.index(), self.growth);
+        self.path.records.end_step(self.exprs);
+        self.path.tally.fire(rule.index());
         Some(rule)
     }
 }
@@ -95,15 +80,14 @@ impl<M: Packed> Control for Symbolic<'_, M> {
         }
         self.script.choose(1);
         let Some(aim) = self.script.aim.to else {
-            let place = if is_halved { self.exprs.by(word, By::Mul, scale) } else { word };
-            return self.path.place = Place::Computed(self.exprs.by(place, By::Add, up));
+            let place = if is_halved { self.exprs.by(word, BinOp::Mul, scale) } else { word };
+            return self.path.place = Place::Computed(self.exprs.add(place, up));
         };
-        let guess = Guard(word, Cond::Eq, i64::from(aim.0) / scale);
-        self.is_refused |= self.path.facts.holds(guess, self.exprs) == Some(false);
+        let guess = i64::from(aim.0) / scale;
         // A test of the word's direction adds nothing to this one, if the two agree.
-        let direction = self.exprs.by(word, By::And, 1);
-        self.script.guards.retain(|&guard| !Guard(direction, Cond::Eq, guess.2 & 1).implies(guard));
-        self.assume(guess);
+        let direction = Guard::new(self.exprs.by(word, BinOp::And, 1), Cond::Eq, guess & 1);
+        self.script.guards.retain(|&guard| !direction.implies(guard));
+        self.assume(Guard::new(word, Cond::Eq, guess));
         self.join_tests_of_code();
         self.go(aim);
     }
@@ -117,26 +101,25 @@ impl<M: Packed> Control for Symbolic<'_, M> {
 
     fn hop(&mut self, links: Expr) {
         if let (Some(aim), None) = (self.script.aim.hops, self.path.facts.value(links, self.exprs)) {
-            let (unknown, known) = self.exprs.split(links);
-            let guess = Guard(unknown, Cond::Eq, i64::from(aim) - known);
-            self.is_refused |= self.path.facts.holds(guess, self.exprs) == Some(false);
-            self.assume(guess);
+            self.assume(Guard::new(links, Cond::Eq, aim));
         }
         let (unknown, known) = match (self.path.facts.value(links, self.exprs), self.exprs.split(links)) {
             (Some(known), _) => (None, known),
-            (_, (unknown, known)) => (Some(unknown), known),
+            (_, sum) => (Some(sum.base), sum.added),
         };
         self.script.hops = unknown.is_none().then_some(known as u8);
         // A full chain counts towards the path's limit on chains, as one of unknown length does.
         if unknown.is_none() && known == i64::from(MAX_HOPS) {
-            return self.path.hops.push(self.exprs.constant(known));
+            return self.path.chains.push(self.exprs.constant(known));
         }
-        self.path.hops.extend(unknown);
-        self.path.tally.hops += known as u32;
+        self.path.chains.extend(unknown);
+        self.path.hops += known as u32;
     }
 
     fn grow(&mut self, cells: i64, marks: i64) {
-        self.growth = Size { cells: self.growth.cells + cells, marks: self.growth.marks + marks };
+        let space =
+            if M::PARTS.has_marks { cells * self.program.term.pointer_bits() as i64 + marks } else { 0 };
+        self.path.records.size.add(Size { cells, space }, 1);
     }
 }
 
@@ -147,20 +130,25 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
 
     fn compute(&mut self, word: Expr, by: By, constant: i64) -> Expr {
         let word = self.resolve(word);
-        let result = self.exprs.by(word, by, constant);
+        let op = match by {
+            By::Add => BinOp::Add,
+            By::Mul => BinOp::Mul,
+            By::And => BinOp::And,
+            By::Shr => BinOp::Shr,
+        };
+        let result = self.exprs.by(word, op, constant);
         self.resolve(result)
     }
 
     fn subtract(&mut self, word: Expr, other: Expr) -> Expr {
-        self.exprs.make(Form::Difference(word, other))
+        self.exprs.binary(BinOp::Sub, word, other)
     }
 
     fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
-        let (base, added) = self.exprs.split(word);
-        match self.path.facts.holds(Guard(base, Cond::Lt, i64::from(bound) - added), self.exprs) {
+        match self.path.facts.holds(Guard::new(word, Cond::Lt, bound), self.exprs) {
             Some(true) => then,
             Some(false) => otherwise,
-            None => self.exprs.make(Form::Select(word, bound, [then, otherwise])),
+            None => self.exprs.select(word, bound, [then, otherwise]),
         }
     }
 
@@ -179,9 +167,9 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
                 self.decided.push((word, decided));
                 decided
             }
-            Form::By(inner, by, constant) => {
-                let inner = self.decide(inner);
-                self.exprs.by(inner, by, constant)
+            _ if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
+                let decided = self.decide(inner);
+                if decided == inner { word } else { self.exprs.by(decided, op, constant) }
             }
             _ => word,
         }
@@ -206,34 +194,35 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
     }
 
     fn push_words<const N: usize>(&mut self, words: [Expr; N]) {
-        self.path.pushed.extend(words);
+        self.path.stack.push(N, (0..).map(symbolic::Field::word).zip(words));
     }
 
     fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
-        self.duties = self.duties.and_then(|()| self.path.check_read(N, M::PARTS, self.exprs));
-        let Path { pushed, popped, .. } = &*self.path;
-        std::array::from_fn(|index| match (pushed.len() + index).checked_sub(N) {
-            Some(at) => pushed[at],
-            None => self.exprs.make(Form::Stack((pushed.len() + index) as i32 - N as i32 - popped)),
+        let start = self.path.stack.height() - N as i32;
+        self.duties = self.duties.and_then(|()| self.real_stack.check_read(self.path, start, self.exprs));
+        std::array::from_fn(|index| {
+            let position = start + index as i32;
+            self.path.stack.own(position).unwrap_or_else(|| self.real_stack.word(position, self.exprs))
         })
     }
 
     fn drop_words(&mut self, count: usize) {
-        let Path { pushed, popped, lists, .. } = self.path;
-        if let Some(length) = pushed.len().checked_sub(count) {
-            return pushed.truncate(length);
+        let real = self.path.stack.cut(self.path.stack.height() - count as i32);
+        // The last word of a closure is its list.
+        if let (Heap::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
+            let list = self.real_stack.word(last, self.exprs);
+            self.path.records.own(list, record(), self.exprs);
         }
-        if M::PARTS.heap == Heap::Lists {
-            lists.own(self.exprs.make(Form::Stack(-1 - *popped)), self.exprs);
-        }
-        *popped += (count - pushed.len()) as i32;
-        pushed.clear();
     }
 
     fn write_words<const N: usize>(&mut self, words: [Expr; N]) {
-        self.path.written.extend(words);
-        let written = &mut self.path.registers[Register::Written as usize];
-        *written = self.exprs.by(*written, By::Add, N as i64);
+        self.growth.written += N;
+        let index = self.get(Register::Written);
+        for (field, value) in (0..).map(symbolic::Field::word).zip(words) {
+            let to = Location { array: Slot::Output.into(), index, field };
+            self.path.appended.push(Store { to, value, overwrites: false });
+        }
+        self.path.registers[Register::Written as usize] = self.exprs.add(index, N as i64);
     }
 }
 
@@ -243,48 +232,47 @@ impl<M: Packed> Records for Symbolic<'_, M> {
             return self.entry_field(record, field);
         }
         // A record that is reached through a real one is real too, as it is older.
-        match self.exprs.split(record) {
-            (base, offset @ 0..) if base == self.exprs.slot(Register::Free) => {
-                self.path.appended[offset as usize / 3][field as usize]
-            }
-            _ => self.exprs.heap(record, field),
+        let sum = self.exprs.split(record);
+        if sum.added < 0 || sum.base != self.exprs.slot(Register::Free) {
+            return self.exprs.load(in_heap(record, field), None);
         }
+        let own = self.path.appended.iter().find(|store| store.to == in_heap(record, field));
+        own.map(|store| store.value).unwrap_or_else(|| self.exprs.constant(0))
     }
 
     fn append_record(&mut self, fields: [Expr; 3]) -> Expr {
-        self.records += 1;
-        self.path.appended.push(fields);
-        let end = &mut self.path.registers[Register::Free as usize];
-        std::mem::replace(end, self.exprs.by(*end, By::Add, 3))
+        self.growth.records += 1;
+        let index = self.get(Register::Free);
+        for held in self.stored(fields) {
+            let to = Location { array: Slot::Heap.into(), index, field: held.field };
+            self.path.appended.push(Store { to, value: held.value, overwrites: false });
+        }
+        self.path.registers[Register::Free as usize] = self.exprs.add(index, 3);
+        index
     }
 
     fn make_entry(&mut self, fields: [Expr; 5]) -> Expr {
-        self.records += 1;
-        self.path.lists.make(fields, self.exprs)
+        self.growth.records += 1;
+        self.new_entry(fields)
     }
 
     fn take_list(&mut self, entry: Expr) -> Expr {
         let list = self.entry_field(entry, Field::List);
-        self.path.lists.take_from(entry, list, self.exprs);
+        self.path.records.take(entry, list, record(), self.exprs);
         list
     }
 
     fn set_contents(&mut self, entry: Expr, contents: [Expr; 3]) {
-        // An entry that the path has not emptied, and now fills, holds no code of the term.
-        if !lists::is_empty(contents, self.exprs) && !self.path.lists.is_written(entry) {
-            let code = self.exprs.heap(entry, Field::Code);
-            self.path.facts.learn(Guard(code, Cond::Lt, Pc::START.0.into()));
-        }
-        self.path.lists.set_contents(entry, contents, self.exprs);
+        self.overwrite_entry(entry, contents);
     }
 
     fn hold(&mut self, list: Expr) -> Expr {
-        self.path.lists.hold(list, self.exprs);
+        self.path.records.count(list, record(), 1, self.exprs);
         list
     }
 
     fn release(&mut self, list: Expr) {
-        self.growth.cells -= self.path.lists.release(list, self.exprs);
+        self.path.records.count(list, record(), -1, self.exprs);
     }
 }
 
@@ -298,11 +286,11 @@ impl<M: Packed> Log for Symbolic<'_, M> {
     }
 
     fn push_log(&mut self, position: Expr) {
-        self.path.pairs.log(position, self.program.log_slot(self.op), self.exprs);
+        self.log(position);
     }
 
     fn pop_log(&mut self) -> Expr {
-        let position = self.path.pairs.unlog(self.program.log_slot(self.op), self.exprs);
+        let position = self.unlog();
         self.path.facts.learn(token::is_position(position));
         position
     }

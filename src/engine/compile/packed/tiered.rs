@@ -1,10 +1,10 @@
 //! The run of a packed machine.
 
-use super::emit::emit;
-use super::installed::Backend;
 use super::native::Native;
-use super::symbolic::MAX_COST;
-use super::tiers::{Engine, Policy, Tiers};
+use crate::engine::compile::emit::emit;
+use crate::engine::compile::installed::Backend;
+use crate::engine::compile::paths::MAX_COST;
+use crate::engine::compile::tiers::{Engine, Policy, Tiers};
 use crate::engine::packed::{Detail, Heap, Packed};
 use crate::engine::{Answer, Budget, Compilation, Figures, Lap, Limit, Position, Rule, Run, View};
 use crate::term::{NodeId, Shape, Term};
@@ -144,11 +144,11 @@ impl<M: Packed> Tiered<'_, M> {
     pub(crate) fn longest_path(&self, budget: &Budget) -> u32 {
         let plan = self.tiers.whole(&self.engine, budget);
         let paths = plan.busiest_first().into_iter().flat_map(|(_, root)| plan.tree(root));
-        paths.map(|node| super::paths::Progress::cost(&node.path)).max().unwrap_or(0)
+        paths.map(|node| crate::engine::compile::paths::Progress::cost(&node.path)).max().unwrap_or(0)
     }
 
     /// What the runs have met since the last call.
-    pub(crate) fn traffic(&mut self) -> super::plan::Traffic {
+    pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
         self.engine.tally();
         std::mem::take(self.engine.traffic_mut())
     }

@@ -1,0 +1,307 @@
+//! Emits the code that makes the real state that of a path.
+//!
+//! An expression reads the state as it was. So the stores that overwrite nothing come first, then all other loads, then
+//! the rest of the stores, and last the effects on counts and peaks.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use goibench_jit::{Address, BinOp, Cond, Label, Operand, Width};
+
+use super::values::Values;
+use super::{Emitter, lower_count};
+use crate::engine::compile::frame::{Gauge, Refill, SlotId, Sort, ZERO, word};
+use crate::engine::compile::symbolic::{
+    Assignment, Commit, Effect, Expr, Field, Form, Freed, Location, MadeId, Next, Peaks, Records, Size, Store,
+};
+
+/// A change that must wait until all has been read.
+enum Overwrite {
+    Store { width: Width, address: Address, value: Operand },
+    Free { link: Address, next: Operand },
+    Set { slot: SlotId, value: Operand },
+    Adjust { slot: SlotId, by: i64 },
+}
+
+struct Writer<'a, 'b> {
+    records: &'a Records,
+    values: &'a mut Values,
+    emitter: &'a mut Emitter<'b>,
+    /// For each new record, the freed one whose place it takes; and the freed ones that are left.
+    reused: SecondaryMap<MadeId, Option<Freed>>,
+    freed: Vec<Freed>,
+    /// The first record of each free list that has changed.
+    heads: Vec<(SlotId, Operand)>,
+    overwrites: Vec<Overwrite>,
+}
+
+/// Gives the place at which the path ends. If a free list is too short, the code goes to `give_up` with nothing written.
+pub(super) fn write_commit(
+    commit: &Commit,
+    values: &mut Values,
+    emitter: &mut Emitter,
+    give_up: Label,
+) -> Operand {
+    let records = &commit.records;
+    let (reused, heads, overwrites) = Default::default();
+    let mut writer =
+        Writer { records, values, emitter, reused, freed: records.freed.clone(), heads, overwrites };
+    let live: Vec<_> = records.made.iter().filter(|(_, made)| made.count > 0).map(|(id, _)| id).collect();
+    live.iter().for_each(|&made| writer.reuse(made));
+    if let Some(refill) = writer.emitter.layout.records.refill {
+        writer.allocate_all(&live, refill, give_up);
+    }
+    live.iter().for_each(|&made| writer.fill(made));
+    writer.free_the_rest();
+    // Two of these may be to one record, so each is made even if it writes what was there.
+    for written in &records.writes {
+        let to = writer.location(written.record, written.field);
+        writer.store(Store { to, value: written.value, overwrites: true });
+    }
+    for &store in &commit.stores {
+        if !writer.has(store.to, store.value) {
+            writer.store(store);
+        }
+    }
+    commit.assignments.iter().for_each(|&assignment| writer.assign(assignment));
+    for effect in &records.effects {
+        if let Effect::Adjust { record, .. } | Effect::Release { record, .. } = *effect {
+            writer.value(record);
+        }
+    }
+    let place = match commit.next {
+        Next::Known(place) => Operand::Const(place.0.into()),
+        Next::Computed(place) | Next::Runtime { place, .. } => writer.value(place),
+    };
+    writer.overwrite();
+    writer.effects();
+    place
+}
+
+impl Writer<'_, '_> {
+    fn location(&self, record: Expr, field: Field) -> Location {
+        Location { array: self.emitter.layout.heap, index: record, field }
+    }
+
+    /// The same expression, or for a new record the freed one whose place it takes.
+    fn placed(&self, expr: Expr) -> Expr {
+        self.values.exprs.as_made(expr).and_then(|made| self.reused[made]).map_or(expr, |freed| freed.record)
+    }
+
+    /// The value of an expression. A new record is taken off its free list when its address is first asked for.
+    fn value(&mut self, expr: Expr) -> Operand {
+        let expr = self.placed(expr);
+        if let (Some(made), None) = (self.values.exprs.as_made(expr), self.values.known(expr)) {
+            let record = self.allocate(self.records.made[made].sort);
+            self.values.define(expr, record);
+        }
+        if let Form::Select(tested, _, choices) = self.values.exprs.form(expr)
+            && self.values.known(expr).is_none()
+        {
+            // It may choose a new record.
+            [tested, choices[0], choices[1]].into_iter().for_each(|part| _ = self.value(part));
+        }
+        self.values.get(expr, self.emitter)
+    }
+
+    /// The first record of a sort's free list, which the caller may replace.
+    fn head(&mut self, sort: Sort) -> &mut Operand {
+        let list = self.emitter.layout.records.free_lists[sort];
+        let at = self.heads.iter().position(|&(known, _)| known == list).unwrap_or_else(|| {
+            self.heads.push((list, self.values.slot(list, self.emitter)));
+            self.heads.len() - 1
+        });
+        &mut self.heads[at].1
+    }
+
+    fn link(&self, record: Operand) -> Address {
+        word(self.emitter.heap, record, self.emitter.layout.records.link)
+    }
+
+    fn allocate(&mut self, sort: Sort) -> Operand {
+        let record = *self.head(sort);
+        *self.head(sort) = self.emitter.function.allocate(self.link(record));
+        record
+    }
+
+    /// Gives each new record its address before anything is written, as a free list may be too short.
+    fn allocate_all(&mut self, live: &[MadeId], Refill { end, wanted }: Refill, give_up: Label) {
+        let lists = &self.emitter.layout.records.free_lists;
+        let mut new: Vec<_> = live.iter().copied().filter(|&made| self.reused[made].is_none()).collect();
+        let records = self.records;
+        let list = |&made: &MadeId| lists[records.made[made].sort].index();
+        new.sort_by_key(list);
+        for group in new.chunk_by(|one, other| list(one) == list(other)) {
+            let mut last = ZERO;
+            for &made in group {
+                let record = self.values.exprs.made(made);
+                last = self.value(record);
+            }
+            let [short, enough] = [(); 2].map(|()| self.emitter.function.label(0));
+            self.emitter.function.set_cold(short);
+            // The end is linked to itself, so the last record tells for all.
+            self.emitter.function.require(Cond::Ne, last, Operand::Const(end.into()), short);
+            self.emitter.function.jump(enough, &[]);
+            self.emitter.function.begin(short);
+            self.emitter.set(wanted, Operand::Const(records.made[group[0]].sort.index() as i64 + 1));
+            self.emitter.function.jump(give_up, &[]);
+            self.emitter.function.begin(enough);
+        }
+    }
+
+    /// Whether a location has a value already.
+    fn has(&self, location: Location, value: Expr) -> bool {
+        self.values.exprs.origin(self.placed(value)) == Some(location)
+    }
+
+    /// The same for a field of a freed record.
+    fn is_in_place(&self, freed: Freed, field: Field, value: Expr) -> bool {
+        let is_known =
+            |(known, constant)| known == field && self.values.exprs.as_constant(value) == Some(constant);
+        freed.known.is_some_and(is_known) || self.has(self.location(freed.record, field), value)
+    }
+
+    /// Puts a new record in the place of the freed one of its sort that it is most like, if there is any.
+    fn reuse(&mut self, made: MadeId) {
+        let likeness = |&at: &usize| {
+            let fields = self.records.fields(made).iter();
+            fields.filter(|held| self.is_in_place(self.freed[at], held.field, held.value)).count()
+        };
+        let candidates =
+            (0..self.freed.len()).filter(|&at| self.freed[at].sort == self.records.made[made].sort);
+        if let Some(best) = candidates.rev().max_by_key(likeness) {
+            self.reused[made] = Some(self.freed.remove(best));
+        }
+    }
+
+    /// Stores the fields and the count of a new record.
+    fn fill(&mut self, made: MadeId) {
+        let record = self.values.exprs.made(made);
+        let count = self.values.exprs.constant(self.records.made[made].count);
+        let count = self.emitter.layout.records.count.map(|offset| (Field::word(offset), count));
+        let reused = self.reused[made];
+        for (field, value) in
+            self.records.fields(made).iter().map(|held| (held.field, held.value)).chain(count)
+        {
+            if !reused.is_some_and(|freed| self.is_in_place(freed, field, value)) {
+                self.store(Store { to: self.location(record, field), value, overwrites: reused.is_some() });
+            }
+        }
+    }
+
+    fn free_the_rest(&mut self) {
+        for Freed { record, sort, .. } in std::mem::take(&mut self.freed) {
+            let record = self.value(record);
+            let next = std::mem::replace(self.head(sort), record);
+            self.overwrites.push(Overwrite::Free { link: self.link(record), next });
+        }
+        self.overwrites.extend(self.heads.iter().map(|&(slot, value)| Overwrite::Set { slot, value }));
+    }
+
+    fn store(&mut self, Store { to, value, overwrites }: Store) {
+        self.value(self.values.exprs.split(to.index).base);
+        let address = self.values.address(Location { index: self.placed(to.index), ..to }, self.emitter);
+        let value = self.value(value);
+        if overwrites {
+            self.overwrites.push(Overwrite::Store { width: to.field.width, address, value });
+        } else {
+            self.emitter.function.store(to.field.width, address, value);
+        }
+    }
+
+    fn assign(&mut self, Assignment { slot, value }: Assignment) {
+        let sum = self.values.exprs.split(self.placed(value));
+        let is_relative =
+            matches!(self.values.exprs.form(sum.base), Form::Slot { slot: own, .. } if own == slot);
+        // A slot that has been loaded for a test is not loaded again.
+        let is_loaded = !self.emitter.is_passed(slot) && self.values.known(sum.base).is_some();
+        let overwrite = if is_relative && (sum.added == 0 || !is_loaded) {
+            Overwrite::Adjust { slot, by: sum.added }
+        } else {
+            Overwrite::Set { slot, value: self.value(value) }
+        };
+        self.overwrites.push(overwrite);
+    }
+
+    fn overwrite(&mut self) {
+        for overwrite in std::mem::take(&mut self.overwrites) {
+            match overwrite {
+                Overwrite::Store { width, address, value } => {
+                    self.emitter.function.store(width, address, value)
+                }
+                Overwrite::Free { link, next } => self.emitter.function.free(link, next),
+                Overwrite::Set { slot, value } => self.emitter.set(slot, value),
+                Overwrite::Adjust { slot, by } => self.emitter.adjust(slot, by),
+            }
+        }
+    }
+
+    /// Raises a peak to what the path has `reached` above the size, and then adds its `growth` to the size.
+    fn gauge(&mut self, gauge: Option<Gauge>, reached: Option<i64>, growth: i64) {
+        let emitter = &mut *self.emitter;
+        match (gauge, reached) {
+            (None, _) => {}
+            (Some(Gauge::Room(room)), None) => emitter.adjust(room, -growth),
+            (Some(Gauge::Peak { size, .. }), None) => emitter.adjust(size, growth),
+            (Some(Gauge::Room(room)), Some(reached)) => {
+                let old = emitter.get(room);
+                let widened = emitter.function.binary(BinOp::Max, old, Operand::Const(reached));
+                let new = emitter.function.add(widened, -growth);
+                emitter.set(room, new);
+            }
+            (Some(Gauge::Peak { size, peak }), Some(reached)) => {
+                let now = emitter.get(size);
+                let old = emitter.get(peak);
+                let reached = emitter.function.add(now, reached);
+                let new = emitter.function.binary(BinOp::Max, old, reached);
+                emitter.set(peak, new);
+                if growth != 0 {
+                    let now = emitter.function.add(now, growth);
+                    emitter.set(size, now);
+                }
+            }
+        }
+    }
+
+    /// The address of the count of a record whose own address is known by now.
+    fn count(&self, record: Expr) -> Address {
+        let record = self.values.known(self.placed(record)).expect("it was read before the stores");
+        word(
+            self.emitter.heap,
+            record,
+            self.emitter.layout.records.count.expect("a shared record has a count"),
+        )
+    }
+
+    fn release(&mut self, record: Expr, sort: Sort, by: i64) {
+        let count = self.count(record);
+        let Emitter { layout, function, frame, heap, .. } = self.emitter;
+        let left = lower_count(function, count, by);
+        let done = function.label(0);
+        function.require(Cond::Eq, left, ZERO, done);
+        let mut args = vec![*frame, *heap, count.index];
+        args.extend((layout.records.free_lists.len() > 1).then_some(Operand::Const(sort.index() as i64)));
+        function.call_routine(&args);
+        function.jump(done, &[]);
+        function.begin(done);
+    }
+
+    /// Peaks are relative to the start of the path, so its growth is added with the last of them.
+    fn effects(&mut self) {
+        let effects = &self.records.effects;
+        let has_peak = |effect: &Effect| matches!(effect, Effect::Meter(peaks) if *peaks != Peaks::default());
+        let first = effects.iter().position(|effect| matches!(effect, Effect::Meter(_)));
+        let last = effects.iter().rposition(has_peak).or(first);
+        for (index, &effect) in effects.iter().enumerate() {
+            match effect {
+                Effect::Meter(peaks) => {
+                    let growth = if last == Some(index) { self.records.size } else { Size::default() };
+                    self.gauge(self.emitter.layout.cells, peaks.cells, growth.cells);
+                    self.gauge(self.emitter.layout.space, peaks.space, growth.space);
+                }
+                Effect::Adjust { record, by } => {
+                    self.emitter.function.bump(Width::U32, self.count(record), Operand::Const(by));
+                }
+                Effect::Release { record, sort, by } => self.release(record, sort, by),
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! Turns one tree of a plan into tests and commits.
+//!
+//! Nothing is written until a path commits. So a test that fails deep in a tree has nothing to undo:
+//! it falls back on the tree's base, and the base on whatever takes one step at a time.
+
+use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
+use rustc_hash::FxHashMap;
+
+use super::commit::write_commit;
+use super::values::Values;
+use super::{Emitter, FALLBACK};
+use crate::engine::Pc;
+use crate::engine::compile::paths::{Paths, Progress};
+use crate::engine::compile::plan::{NodeIndex, Plan};
+use crate::engine::compile::symbolic::{Bound, Exprs, Guard, Next};
+
+/// What the trees of one plan share.
+pub(super) struct Batch<'a, P: Paths> {
+    plan: &'a Plan<P>,
+    values: Values,
+    /// The function of each tree.
+    functions: &'a FxHashMap<Pc, usize>,
+    pub(super) commits: Vec<P::Tally>,
+    pub(super) unguarded: Option<Pc>,
+}
+
+struct Tree<'a, 'b, P: Paths> {
+    batch: &'b mut Batch<'a, P>,
+    emitter: Emitter<'a>,
+    /// Its place, and the block to which a path that ends there goes back.
+    place: Pc,
+    start: Label,
+    /// The block that hands on the state as it was.
+    give_up: Label,
+}
+
+impl<'a, P: Paths> Batch<'a, P> {
+    pub(super) fn new(plan: &'a Plan<P>, exprs: Exprs, functions: &'a FxHashMap<Pc, usize>) -> Self {
+        Self { plan, values: Values::new(exprs), functions, commits: Vec::new(), unguarded: None }
+    }
+
+    pub(super) fn tree(&mut self, place: Pc, root: NodeIndex) -> Function {
+        let layout = self.plan.paths.layout();
+        let mut emitter = Emitter::new(layout);
+        let start = emitter.begin_loop();
+        let give_up = emitter.function.label(0);
+        emitter.function.set_cold(give_up);
+        let longest = self.plan.tree(root).map(|node| node.path.cost()).max().unwrap_or(0);
+        let fuel = emitter.get(layout.fuel);
+        emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), give_up);
+
+        let mut tree = Tree { batch: self, emitter, place, start, give_up };
+        tree.node(root, give_up);
+        let mut emitter = tree.emitter;
+        emitter.function.begin(give_up);
+        emitter.set(layout.place, Operand::Const(place.0.into()));
+        let fallback = emitter.get(layout.fallback);
+        emitter.tail_call(Callee::At(fallback));
+        self.values.forget(0);
+        self.unguarded = self.unguarded.or(self.values.has_unguarded_load.then_some(place));
+        emitter.function
+    }
+}
+
+impl<P: Paths> Tree<'_, '_, P> {
+    /// Emits a node, whose tests have passed. If it finds no way on, it goes to `fallback`.
+    /// The recursion is as deep as a path has forks.
+    fn node(&mut self, index: NodeIndex, fallback: Label) {
+        let plan = self.batch.plan;
+        let node = &plan[index];
+        // Within a base, the guesses come first and fall back on what follows them.
+        let (guesses, base): (Vec<_>, Vec<_>) = node.children.iter().partition(|&&child| !plan[child].base);
+        let known = self.batch.values.count();
+        let rest = (node.base && !guesses.is_empty()).then(|| self.emitter.function.label(0));
+        let is_open = guesses.into_iter().all(|child| self.child(child, rest.unwrap_or(fallback)));
+        if let Some(rest) = rest {
+            if is_open {
+                self.emitter.function.jump(rest, &[]);
+            }
+            self.emitter.function.begin(rest);
+            self.batch.values.forget(known);
+        } else if !is_open {
+            return;
+        }
+        match base.into_iter().all(|child| self.child(child, fallback)) {
+            false => {}
+            true if plan.commits(index) => self.commit(&node.path),
+            true => self.emitter.function.jump(fallback, &[]),
+        }
+    }
+
+    /// The strongest test of the same word that must pass further down, before anything is committed.
+    fn strengthened(&self, mut index: NodeIndex, mut guard: Guard) -> Guard {
+        let plan = self.batch.plan;
+        while let (&[only], false) = (&plan[index].children[..], plan.commits(index)) {
+            guard = plan[only].guards.iter().copied().find(|later| later.implies(guard)).unwrap_or(guard);
+            index = only;
+        }
+        guard
+    }
+
+    /// Emits a child. If its tests can fail, it begins the block that runs then, and says so.
+    fn child(&mut self, index: NodeIndex, fallback: Label) -> bool {
+        // That block, and how many values it knows: those of the first test.
+        let mut failure = None;
+        let passed = self.batch.values.passed.count();
+        for &guard in &self.batch.plan[index].guards {
+            if self.batch.values.passed.holds(guard, &self.batch.values.exprs) == Some(true) {
+                continue;
+            }
+            let guard = self.strengthened(index, guard);
+            let values = &mut self.batch.values;
+            let left = values.get(guard.left, &mut self.emitter);
+            let right = match guard.right {
+                Bound::Const(constant) => Operand::Const(constant),
+                Bound::Value(expr) => values.get(expr, &mut self.emitter),
+            };
+            let (otherwise, _) =
+                *failure.get_or_insert_with(|| (self.emitter.function.label(0), values.count()));
+            self.emitter.function.require(guard.cond, left, right, otherwise);
+            values.passed.learn(guard);
+        }
+        self.node(index, fallback);
+        self.batch.values.passed.forget(passed);
+        let Some((otherwise, known)) = failure else { return false };
+        self.emitter.function.begin(otherwise);
+        self.batch.values.forget(known);
+        true
+    }
+
+    /// Makes the real state that of a path, counts the path, and hands the state on.
+    fn commit(&mut self, path: &P::Path) {
+        let Self { batch, emitter, .. } = self;
+        let (commit, tally) = batch.plan.paths.commit(path, &mut batch.values.exprs);
+        let place = write_commit(&commit, &mut batch.values, emitter, self.give_up);
+        let counter =
+            emitter.layout.counter(emitter.frame, batch.plan.after.unwrap_or(0) + batch.commits.len());
+        emitter.function.bump(Width::I64, counter, Operand::Const(1));
+        batch.commits.push(tally);
+        match commit.next {
+            Next::Known(next) if next == self.place => emitter.repeat(self.start),
+            Next::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
+                emitter.tail_call(Callee::Function(tree));
+            }
+            Next::Runtime { function, .. } => {
+                emitter.set(emitter.layout.place, place);
+                emitter.tail_call(Callee::Function(FALLBACK + function));
+            }
+            Next::Known(_) | Next::Computed(_) => {
+                emitter.set(emitter.layout.place, place);
+                emitter.go_to(place);
+            }
+        }
+        emitter.undo();
+    }
+}

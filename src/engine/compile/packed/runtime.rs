@@ -1,0 +1,85 @@
+//! The code of a packed machine that is no tree: it leaves for the interpreter, switches jobs, and frees entries.
+
+use goibench_jit::{Cond, Function, Operand, Width};
+
+use super::frame::Slot;
+use super::pool::switch;
+use crate::engine::compile::emit::{Emitter, Runtime, lower_count};
+use crate::engine::compile::frame::{FrameLayout, ZERO, slot, word};
+use crate::engine::packed::{Field, Heap, Parts};
+use crate::engine::real::NIL;
+
+/// The function of the runtime that switches from a job.
+pub(super) fn switching(has_ended: bool) -> usize {
+    1 + usize::from(has_ended)
+}
+
+pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
+    let mut exit = Emitter::new(layout);
+    exit.spill();
+    exit.function.ret();
+    let mut runtime = Runtime {
+        functions: vec![exit.function],
+        titles: vec!["which leaves".into()],
+        routine: (parts.heap == Heap::Lists).then(cascade),
+    };
+    if let Some(template) = parts.pool {
+        for has_ended in [false, true] {
+            let mut emitter = Emitter::new(layout);
+            let place = switch(&mut emitter, template, has_ended);
+            emitter.go_to(place);
+            runtime.functions.push(emitter.function);
+            runtime.titles.push("which switches jobs".into());
+        }
+    }
+    runtime
+}
+
+/// The routine that frees an entry whose count has reached zero, and all that only it kept.
+/// It is the loop of the interpreter's `release`.
+fn cascade() -> Function {
+    let (mut function, args) = Function::new(3);
+    let frame = args[0];
+    let heap = args[1];
+    let nil = Operand::Const(NIL.into());
+    let field = |entry, field: Field| word(heap, entry, field as i32);
+    // It takes an entry, the chain of those that wait, the free list and the number freed.
+    let dead = function.label(4);
+    let [next_lives, only_next_dies, both_live, done] = [(); 4].map(|()| function.label(0));
+    let free = function.load(Width::I64, slot(frame, Slot::FREE));
+    function.jump(dead, &[args[2], nil, free, ZERO]);
+
+    let [entry, waiting, free, freed] = function.begin(dead)[..] else {
+        unreachable!("the label has four parameters")
+    };
+    let [next, inner] = [Field::Next, Field::List].map(|name| function.load(Width::U32, field(entry, name)));
+    function.free(field(entry, Field::Next), free);
+    let (free, freed) = (entry, function.add(freed, 1));
+    let [next_count, inner_count] =
+        [next, inner].map(|list| lower_count(&mut function, field(list, Field::Count), 1));
+    function.require(Cond::Eq, next_count, ZERO, next_lives);
+    function.require(Cond::Eq, inner_count, ZERO, only_next_dies);
+    function.store(Width::U32, field(inner, Field::Count), waiting);
+    function.jump(dead, &[next, inner, free, freed]);
+
+    function.begin(only_next_dies);
+    function.jump(dead, &[next, waiting, free, freed]);
+
+    function.begin(next_lives);
+    function.require(Cond::Eq, inner_count, ZERO, both_live);
+    function.jump(dead, &[inner, waiting, free, freed]);
+
+    function.begin(both_live);
+    function.require(Cond::Ne, waiting, nil, done);
+    let earlier = function.load(Width::U32, field(waiting, Field::Count));
+    function.store(Width::U32, field(waiting, Field::Count), ZERO);
+    function.jump(dead, &[waiting, earlier, free, freed]);
+
+    function.begin(done);
+    function.store(Width::I64, slot(frame, Slot::FREE), free);
+    [Slot::Freed, Slot::CellRoom]
+        .into_iter()
+        .for_each(|name| function.bump(Width::I64, slot(frame, name), freed));
+    function.ret();
+    function
+}

@@ -1,0 +1,164 @@
+//! The token on a symbolic state. A pair that a path makes and opens never reaches memory.
+
+use std::cell::OnceCell;
+
+use goibench_jit::{BinOp, Cond};
+
+use super::frame::record;
+use super::{Place, Symbolic, field_of, in_heap};
+use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Size};
+use crate::engine::layout::{BOTTOM, Tag};
+use crate::engine::packed::{Field, Packed};
+use crate::engine::place::{Pc, Site};
+use crate::engine::words::Control;
+use crate::term::{Kind, NodeId, Term};
+
+/// The most slots that compiled code packs or unpacks.
+const MAX_LIFTED: u32 = 24;
+/// For so many numbers of slots, a binder has code that serves any occurrence.
+const MAX_CASES: usize = 6;
+
+const HALVES: [Field; 2] = [Field::Code, Field::Next];
+
+pub(super) fn is_position(word: Expr) -> Guard {
+    Guard::new(word, Cond::Ge, BOTTOM + 1)
+}
+
+/// Each binder with each of its occurrences, sorted.
+#[derive(Default)]
+pub(super) struct Occurrences(OnceCell<Vec<(NodeId, NodeId)>>);
+
+impl Occurrences {
+    fn of(&self, term: &Term, binder: NodeId) -> &[(NodeId, NodeId)] {
+        let all = self.0.get_or_init(|| term.occurrences());
+        &all[all.partition_point(|pair| pair.0 < binder)..all.partition_point(|pair| pair.0 <= binder)]
+    }
+}
+
+impl<M: Packed> Symbolic<'_, M> {
+    /// Takes the word out of a slot of the log, which then needs no store.
+    fn empty_slot(&mut self, slot: u32) -> Expr {
+        let written = self.path.log.iter().rfind(|(known, _)| *known == slot).map(|&(_, word)| word);
+        self.path.log.retain(|(known, _)| *known != slot);
+        written.unwrap_or_else(|| {
+            let offset = self.exprs.constant(slot);
+            self.exprs.load(in_heap(offset, HALVES[0]), None)
+        })
+    }
+
+    fn pair(&mut self, words: [Expr; 2]) -> Expr {
+        let held = |(half, value)| Held { field: field_of(half), value, link: None };
+        self.path.records.make(record(), Size::default(), HALVES.into_iter().zip(words).map(held), self.exprs)
+    }
+
+    /// Frees a pair, and gives its words. A test may have shown the `tag` in it, and `shown` that it is a pair at all.
+    fn open(&mut self, pair: Expr, tag: Option<Tag>, shown: Option<Guard>) -> [Expr; 2] {
+        if let Some(made) = self.exprs.as_made(pair) {
+            self.path.records.count(pair, record(), -1, self.exprs);
+            return [0, 1].map(|half| self.path.records.fields(made)[half].value);
+        }
+        let known = tag.map(|Tag(tag)| (field_of(HALVES[0]), tag.into()));
+        self.path.records.free(Freed { record: pair, sort: record(), known });
+        let needs = shown.map(|guard| self.exprs.needing(guard));
+        [self.exprs.load(in_heap(pair, HALVES[0]), None), self.exprs.load(in_heap(pair, HALVES[1]), needs)]
+    }
+
+    pub(super) fn log(&mut self, position: Expr) {
+        let (slot, joins) = self.program.log_slot(self.op);
+        let chain = joins.then(|| self.empty_slot(slot));
+        let word = chain.map_or(position, |chain| self.pair([position, chain]));
+        self.path.log.push((slot, word));
+    }
+
+    pub(super) fn unlog(&mut self) -> Expr {
+        let (slot, joins) = self.program.log_slot(self.op);
+        let word = self.empty_slot(slot);
+        if !joins {
+            return word;
+        }
+        let [position, chain] = self.open(word, None, None);
+        self.path.log.push((slot, chain));
+        position
+    }
+
+    pub(super) fn pack_position(&mut self) -> Expr {
+        let [low, tag] = self.op.operands;
+        let lifted = Tag(tag).lifted(self.program);
+        self.is_refused |= lifted > MAX_LIFTED;
+        if lifted == 0 {
+            return self.exprs.constant(tag & !1);
+        }
+        let mut log = self.empty_slot(low);
+        for slot in low + 1..low + lifted.min(MAX_LIFTED) {
+            let entry = self.empty_slot(slot);
+            log = self.pair([entry, log]);
+        }
+        let tag = self.exprs.constant(tag);
+        self.pair([tag, log])
+    }
+
+    /// The place that looks up from a position's occurrence, if the path knows it.
+    fn occurrence(&self, position: Expr) -> Option<Pc> {
+        let value = |word| self.path.facts.value(word, self.exprs).map(|word| word as u32);
+        match self.exprs.as_made(position) {
+            Some(made) => value(self.path.records.fields(made)[0].value).map(|tag| Tag(tag).pc()),
+            None => value(position).map(|constant| Pc(constant + 1)),
+        }
+    }
+
+    pub(super) fn unpack_position(&mut self, position: Expr) {
+        let (program, term) = (self.program, self.program.term);
+        let binder = program.node(if self.op.site == Site::Substituted { self.op.target } else { self.pc });
+        let uses = self.occurrences.of(term, binder);
+        let tag = |pc| program.layout.tag(term, program.node(pc));
+        // The constant pairs make any word of the tape safe to read a tag from.
+        let first = self.exprs.load(in_heap(position, HALVES[0]), None);
+        // The test that has shown it to be a position with a log. What comes from the log needs none.
+        let mut shown = Some(is_position(position)).filter(|guard| self.script.guards.contains(guard));
+        let only = if let [(_, only)] = uses { Some(program.parts.up(*only)) } else { None };
+        let known = self.occurrence(position).or(only);
+        let (lifted, tag) = if let Some(pc) = known.or(self.script.aim.to) {
+            if known.is_none() {
+                self.script.choose(1);
+                self.is_refused |= term[program.node(pc)].kind != Kind::Var(binder);
+                self.script.guards.retain(|&guard| guard != is_position(position));
+                self.assume(*shown.insert(match tag(pc).constant() {
+                    Some(constant) => Guard::new(position, Cond::Eq, constant),
+                    None => Guard::new(first, Cond::Eq, tag(pc).0),
+                }));
+            }
+            self.go(pc);
+            (tag(pc).lifted(program), Some(tag(pc)))
+        } else {
+            // Without a profile, no occurrence has been seen.
+            let is_seen =
+                |&&(_, it): &&(_, NodeId)| program.spots[program.parts.down(it).index()].seen.get() != 0;
+            let is_blind = !uses.iter().any(|it| is_seen(&it));
+            let mask = uses
+                .iter()
+                .filter(|it| is_blind || is_seen(it))
+                .map(|&(_, it)| program.layout.lifted(term, it));
+            let mask = mask.fold(0u32, |mask, lifted| mask | 1 << lifted.min(MAX_LIFTED + 1));
+            let cases: Vec<_> =
+                (0..=MAX_LIFTED).filter(|case| mask >> case & 1 == 1).take(MAX_CASES).collect();
+            let Some(&case) = cases.get(self.script.choose(cases.len())) else {
+                return self.is_refused = true;
+            };
+            let slots = self.exprs.by(first, BinOp::Shr, Tag::SHIFT.into());
+            self.assume(*shown.insert(Guard::new(slots, Cond::Eq, case)));
+            self.path.place = Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
+            (case, None)
+        };
+        self.is_refused |= lifted > MAX_LIFTED;
+        if (1..=MAX_LIFTED).contains(&lifted) {
+            let low = program.low_slot(self.op);
+            let [_, mut log] = self.open(position, tag, shown);
+            for slot in (low + 1..low + lifted).rev() {
+                let entry;
+                [entry, log] = self.open(log, None, None);
+                self.path.log.push((slot, entry));
+            }
+            self.path.log.push((low, log));
+        }
+    }
+}

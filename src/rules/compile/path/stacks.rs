@@ -1,0 +1,97 @@
+//! The operations on stacks, within one transition of a path.
+
+use goibench_jit::Cond;
+
+use super::Step;
+use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location};
+use crate::rules::code::layout::{Field, StackId, Storage};
+use crate::rules::code::op::{Peek, Record, Register};
+use crate::rules::compile::frame::{Ground, Slot};
+
+impl Ground<'_> {
+    /// The words that a stack had when the path began.
+    pub(super) fn first_top(&self, stack: StackId, exprs: &mut Exprs) -> Expr {
+        exprs.slot(self.id(Slot::State(self.code().top(stack))))
+    }
+}
+
+impl<'t> Step<'_, 't> {
+    fn storage(&self, stack: StackId) -> &'t Storage {
+        let layout = &self.ground.code().layout;
+        &layout[layout.stacks[usize::from(stack.0)]]
+    }
+
+    /// A stack whose top is at a position.
+    fn top_at(&mut self, stack: StackId, position: i32) -> Expr {
+        let first = self.ground.first_top(stack, self.exprs);
+        self.exprs.add(first, position)
+    }
+
+    /// Where a top is. A rule that makes the stack `[]` has seen its bottom.
+    fn position(&self, top: Register, stack: StackId) -> i32 {
+        match self.exprs.as_constant(self.get(top)) {
+            Some(_) => self.lowest[usize::from(stack.0)],
+            None => self.exprs.split(self.get(top)).added as i32,
+        }
+    }
+
+    /// The test that a real entry starts at a position.
+    fn reaches(&mut self, stack: StackId, start: i32) -> Guard {
+        Guard::new(self.top_at(stack, 0), Cond::Ge, -start)
+    }
+
+    /// A slot of the real entry that starts at a position.
+    fn real_slot(&mut self, stack: StackId, start: i32, field: Field) -> Expr {
+        let guard = self.reaches(stack, start);
+        let field = symbolic::Field { offset: start + field.offset as i32, ..field.into() };
+        let from = Location { array: self.ground.id(Slot::Stack(stack)), index: guard.left, field };
+        let needs = self.exprs.needing(guard);
+        self.exprs.load(from, Some(needs))
+    }
+
+    pub(super) fn has_entry(&mut self, top: Register, stack: StackId) -> Option<bool> {
+        let position = self.position(top, stack);
+        if position > self.path.stacks[usize::from(stack.0)].low() {
+            return Some(true);
+        }
+        let guard = self.reaches(stack, position - self.storage(stack).words as i32);
+        self.ask(guard)
+    }
+
+    /// For a stack that has an entry.
+    pub(super) fn peek(&mut self, &Peek { stack, words, top, rest, ref loads }: &Peek) {
+        let start = self.position(top, stack) - words as i32;
+        let index = usize::from(stack.0);
+        self.lowest[index] = self.lowest[index].min(start);
+        for load in loads {
+            let own = self.path.stacks[index].own(start + load.field.offset as i32);
+            let value = own.unwrap_or_else(|| self.real_slot(stack, start, load.field));
+            self.set(load.to, value);
+        }
+        let below = self.top_at(stack, start);
+        self.set(rest, below);
+    }
+
+    /// Takes the entries above a top off its stack, and gives that top. The path then has the references of the real ones.
+    pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
+        let storage = self.storage(stack);
+        let position = self.position(top, stack);
+        for start in self.path.stacks[usize::from(stack.0)].cut(position).step_by(storage.words as usize) {
+            for link in &storage.links {
+                let held = self.real_slot(stack, start, link.field());
+                self.path.records.own(held, link.sort.into(), self.exprs);
+            }
+        }
+        self.top_at(stack, position)
+    }
+
+    pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
+        let below = self.cut(top, stack);
+        let words = self.storage(stack).words;
+        let fields =
+            record.fields.iter().map(|&(field, from)| (field.into(), self.registers[from.0 as usize]));
+        self.path.stacks[usize::from(stack.0)].push(words as usize, fields);
+        self.grow(record.cost, 1);
+        self.exprs.add(below, words)
+    }
+}
