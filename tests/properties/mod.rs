@@ -14,4 +14,4 @@ mod pools;
 #[cfg(test)]
 pub(crate) mod theorems;
 
-pub use crate::rules::properties::{any_rules_hold, random_rules_hold};
+pub use crate::rules::properties::{any_rules_hold, decorated_rules_hold, random_rules_hold};

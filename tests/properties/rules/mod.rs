@@ -1,5 +1,6 @@
 //! Rule files mean what the manual says, whatever is in them. The tests and the fuzzer share these checks.
 
+mod decorated;
 mod random;
 mod reference;
 
@@ -88,6 +89,40 @@ pub fn random_rules_hold(seed: u64, term: &Term) -> u64 {
         if seed.is_multiple_of(61) { Backend::Cranelift } else { Backend::Interpreted },
     );
     steps
+}
+
+/// Terms on which each of the machines in `decorated` takes thousands of steps, by many ways.
+const LASTING: [&str; 4] = [
+    r"(\i.#500 (\k.k k k k) i) (\y.y)",
+    r"(\x.x x (\y.y)) (\x.(\a b.b a) (\z.z) (x x))",
+    r"#4 #6 (\b x y.b y x) (\x y.x) (\x.x) (\y.y y)",
+    r"#40 (\n f x.n (\g h.h (g f)) (\u.x) (\u.u)) #45 (\x.x) (\x.x)",
+];
+
+/// Panics unless the decorated machine of a seed follows the reference, and then gives the same figures on all engines
+/// for thousands of steps. Says whether its code had paths and guesses.
+pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
+    let rules = with_analyses(&decorated::rule_file(seed), seed >> 2);
+    let term = LASTING[seed as usize % LASTING.len()].parse().unwrap();
+    follows_the_reference(&rules, &term, 40);
+    // Its further fields may grow fast. The engines meet a limit on memory at different steps, so they must stop before.
+    let mut budget = Budget::new(Duration::MAX, 1 << 18);
+    let mut run = Runner::on(Backend::Interpreted, &rules, &term, Policy::Watch, &mut budget).unwrap();
+    _ = run.advance(1500 + seed % 1500, &mut budget);
+    let steps = run.figures().steps;
+    // A stray access is better seen by the interpreter of blocks than by a signal.
+    engines_agree(&rules, &term, steps, Backend::Interpreted);
+    if is_native {
+        engines_agree(&rules, &term, steps, Backend::Cranelift);
+    }
+    steps >= 1000 && has_paths_and_guesses(&rules, &term, steps - 1)
+}
+
+fn has_paths_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
+    let mut budget = Budget::new(Duration::MAX, 1 << 28);
+    let mut run = Runner::on(Backend::Interpreted, rules, term, Policy::Restless, &mut budget).unwrap();
+    run.advance(steps, &mut budget).unwrap();
+    run.traffic().commits > 0 && run.guesses(&budget) > 0
 }
 
 /// The rules of a text. The `choice` turns one analysis off, or none.
@@ -206,6 +241,17 @@ mod tests {
         assert!(steps.iter().filter(|&&steps| steps >= 50).count() > 500, "{steps:?}");
     }
 
+    /// One in ten also runs as native code. `GOIBENCH_CASES` sets their number.
+    #[test]
+    fn decorated_machines_agree_on_paths_and_guesses() {
+        let cases = std::env::var("GOIBENCH_CASES").map_or(100, |cases| cases.parse().unwrap());
+        let mut seeds = 0..2 * cases;
+        for case in 0..cases {
+            let found = seeds.any(|seed| decorated_rules_hold(seed, case % 10 == 0));
+            assert!(found, "only {case} files had paths and guesses");
+        }
+    }
+
     #[test]
     fn a_value_is_moved_only_if_no_rule_copies_it() {
         let jam = FILES.iter().find(|(name, _)| *name == "jam.rules").unwrap().1;
@@ -233,7 +279,9 @@ mod tests {
         ];
         for (text, term) in cases {
             let rules = RuleFile::read(text.as_bytes()).unwrap();
-            engines_agree(&rules, &term.parse().unwrap(), 20_000, Backend::Interpreted);
+            for backend in [Backend::Unverified, Backend::Interpreted] {
+                engines_agree(&rules, &term.parse().unwrap(), 20_000, backend);
+            }
         }
     }
 

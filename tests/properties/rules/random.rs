@@ -4,13 +4,13 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 /// A sort, by its metavariable.
-type Sort = char;
+pub(super) type Sort = char;
 
-const OWN: [Sort; 6] = ['a', 'b', 'c', 'd', 'e', 's'];
+pub(super) const OWN: [Sort; 6] = ['a', 'b', 'c', 'd', 'e', 's'];
 const STATE: Sort = 's';
 
 #[derive(Clone)]
-enum Definition {
+pub(super) enum Definition {
     Tuple(Vec<Sort>),
     List(Sort),
     /// The first has no fields.
@@ -18,27 +18,40 @@ enum Definition {
     Location(Sort),
 }
 
-struct Writer {
+pub(super) struct Writer {
     random: Pcg64,
-    definitions: Vec<Definition>,
+    pub(super) definitions: Vec<Definition>,
+    /// How many of the file's sorts its other sorts and its clauses may use.
+    usable: usize,
     /// The sorts of each function's parameters, and last of its value.
     functions: Vec<Vec<Sort>>,
     /// The metavariables and nodes that the present rule has bound.
-    bound: Vec<(Sort, String)>,
+    pub(super) bound: Vec<(Sort, String)>,
     names: usize,
 }
 
 impl Writer {
-    fn below(&mut self, count: usize) -> usize {
+    pub(super) fn new(seed: u64, usable: usize) -> Self {
+        let (definitions, functions, bound) = Default::default();
+        Self { random: Pcg64::seed_from_u64(seed), definitions, usable, functions, bound, names: 0 }
+    }
+
+    /// A number that no metavariable has had.
+    pub(super) fn number(&mut self) -> usize {
+        self.names += 1;
+        self.names
+    }
+
+    pub(super) fn below(&mut self, count: usize) -> usize {
         self.random.random_range(0..count)
     }
 
-    fn pick<T: Clone>(&mut self, items: &[T]) -> Option<T> {
+    pub(super) fn pick<T: Clone>(&mut self, items: &[T]) -> Option<T> {
         (!items.is_empty()).then(|| items[self.below(items.len())].clone())
     }
 
     /// A built-in sort, or one of the first so many of the file's.
-    fn sort(&mut self, own: usize) -> Sort {
+    pub(super) fn sort(&mut self, own: usize) -> Sort {
         if own == 0 || self.below(4) == 0 {
             ['t', 't', 'k', 'k', 'x', 'y', 'n'][self.below(7)]
         } else {
@@ -50,13 +63,13 @@ impl Writer {
         (0..least + self.below(3)).map(|_| self.sort(own)).collect()
     }
 
-    fn definition(&self, sort: Sort) -> Option<Definition> {
+    pub(super) fn definition(&self, sort: Sort) -> Option<Definition> {
         OWN.iter().position(|&own| own == sort).map(|place| self.definitions[place].clone())
     }
 
     /// A tuple or a location holds only earlier sorts, so that each sort has a value.
-    fn define(&mut self, place: usize, is_unshared: bool) -> Definition {
-        let any = OWN.len() - usize::from(self.below(4) > 0);
+    pub(super) fn define(&mut self, place: usize, is_unshared: bool) -> Definition {
+        let any = self.usable - usize::from(self.below(4) > 0);
         match self.below(if OWN[place] == STATE { 2 } else { 6 }) {
             0 if OWN[place] == STATE => Definition::Tuple([vec!['t'], self.sorts(2, place)].concat()),
             0 => Definition::Tuple(self.sorts(2, place)),
@@ -74,12 +87,12 @@ impl Writer {
     }
 
     fn bind(&mut self, sort: Sort) -> String {
-        self.names += 1;
-        self.bound.push((sort, format!("{sort}{}", self.names)));
-        format!("{sort}{}", self.names)
+        let name = format!("{sort}{}", self.number());
+        self.bound.push((sort, name.clone()));
+        name
     }
 
-    fn patterns(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
+    pub(super) fn patterns(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
         sorts.iter().map(|&sort| self.pattern(sort, depth)).collect()
     }
 
@@ -101,7 +114,7 @@ impl Writer {
         format!("({text})")
     }
 
-    fn pattern(&mut self, sort: Sort, depth: usize) -> String {
+    pub(super) fn pattern(&mut self, sort: Sort, depth: usize) -> String {
         match self.definition(sort) {
             _ if depth == 0 || sort != STATE && self.below(5) < 2 => self.bind(sort),
             Some(Definition::Tuple(fields)) => format!("({})", self.patterns(&fields, depth - 1).join(", ")),
@@ -119,7 +132,7 @@ impl Writer {
         }
     }
 
-    fn values(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
+    pub(super) fn values(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
         sorts.iter().map(|&sort| self.value(sort, depth)).collect()
     }
 
@@ -152,7 +165,7 @@ impl Writer {
         Some(format!("f{number}({})", self.values(&sorts[..sorts.len() - 1], depth).join(", ")))
     }
 
-    fn value(&mut self, sort: Sort, depth: usize) -> String {
+    pub(super) fn value(&mut self, sort: Sort, depth: usize) -> String {
         let (known, below) =
             (self.known(|_, own| own == sort).map(|(_, name)| name), depth.saturating_sub(1));
         if let Some(name) = known.clone().filter(|_| depth == 0 || self.below(5) < 2) {
@@ -207,7 +220,7 @@ impl Writer {
         }
     }
 
-    fn clause(&mut self, may_write: bool) -> String {
+    pub(super) fn clause(&mut self, may_write: bool) -> String {
         let not = ["", "", "not "][self.below(3)];
         let location = self.known(|it, own| matches!(it.definition(own), Some(Definition::Location(_))));
         match (self.below(8), location.filter(|_| may_write)) {
@@ -221,7 +234,7 @@ impl Writer {
             }
             (2, _) => format!("{not}occurs({})", self.values(&['x', 't'], 1).join(", ")),
             _ => {
-                let sort = OWN[self.below(OWN.len())];
+                let sort = OWN[self.below(self.usable)];
                 // The metavariable tells the sort of the value, unless the value tells another by itself.
                 let (value, name) = (self.value(sort, 2), self.bind(sort));
                 let before = self.bound.len();
@@ -242,8 +255,9 @@ impl Writer {
         [patterns, clauses, self.values(right, 3).join(", ")]
     }
 
-    fn grammar(&mut self) -> String {
-        let mut text = String::from("t ::= term\nx ::= variable\nk ::= number\ny ::= name\nn ::= normal\n");
+    pub(super) fn grammar(&mut self) -> String {
+        let mut text =
+            String::from("t, u ::= term\nx ::= variable\nk ::= number\ny ::= name\nn ::= normal\n");
         let names = |sorts: &[Sort]| sorts.iter().map(Sort::to_string).collect::<Vec<_>>();
         for (sort, definition) in OWN.into_iter().zip(self.definitions.clone()) {
             let mut charged = vec![sort.to_string()];
@@ -269,7 +283,7 @@ impl Writer {
     }
 }
 
-const HELPERS: &str = r"function none() -> t
+pub(super) const HELPERS: &str = r"function none() -> t
 function head(t) -> x
 head(x) = x
 head(\x.t) = head(t)
@@ -277,8 +291,7 @@ head(t t1) = head(t)
 ";
 
 pub(super) fn rule_file(seed: u64) -> String {
-    let (definitions, functions, bound) = Default::default();
-    let mut it = Writer { random: Pcg64::seed_from_u64(seed), definitions, functions, bound, names: 0 };
+    let mut it = Writer::new(seed, OWN.len());
     let (is_strong, is_unshared) = (it.below(3) == 0, it.below(3) == 0);
     it.definitions = (0..OWN.len()).map(|place| it.define(place, is_unshared)).collect();
     it.functions = (0..it.below(4)).map(|_| it.sorts(2, OWN.len())).collect();
