@@ -69,8 +69,10 @@ impl<J> Queue<J> {
         !self.is_closed && !self.is_held && !self.jobs.is_empty() && self.away <= window
     }
 
-    /// Moves the first series to an empty desk, or else up to `most` jobs that are in none.
+    /// Moves the first series to a desk, or else up to `most` jobs that are in none.
     pub(super) fn deal(&mut self, most: usize, desk: &mut Jobs<J>) {
+        // A job that has panicked leaves the rest of its batch there.
+        let left = desk.len();
         let series = self.jobs.front().and_then(|(_, ticket)| ticket.series);
         if series.is_none() {
             let count = self.jobs.iter().take(most).take_while(|(_, ticket)| ticket.series.is_none()).count();
@@ -81,8 +83,8 @@ impl<J> Queue<J> {
                 if self.jobs[at].1.series == series { desk.extend(self.jobs.remove(at)) } else { at += 1 }
             }
         }
-        self.weight -= desk.iter().map(|(_, ticket)| ticket.weight()).sum::<usize>();
-        self.away += desk.len();
+        self.weight -= desk.iter().skip(left).map(|(_, ticket)| ticket.weight()).sum::<usize>();
+        self.away += desk.len() - left;
     }
 
     /// Puts a desk's jobs back in their places, for any worker to take.
