@@ -74,7 +74,7 @@ impl Limits {
 
     pub(super) fn options(&self, jobs: usize) -> Options {
         let default = Options::default();
-        let share = host::address_space_share(jobs);
+        let share = host::address_space_share(jobs).min(host::data_share(jobs));
         if self.stated_memory().is_some_and(|asked| asked > share) {
             console::warn(format!(
                 "--max-memory is lowered to {} to fit the limit on address space",
@@ -184,6 +184,8 @@ pub(super) struct Syntax {
     from: Option<Format>,
     #[arg(skip)]
     is_outlined: bool,
+    #[arg(skip)]
+    pub(super) memory: Option<u64>,
 }
 
 impl Syntax {
@@ -207,6 +209,7 @@ impl Syntax {
             long: self.long_names,
             imports: self.import.clone(),
             is_outlined: self.is_outlined,
+            memory: self.memory,
         }
     }
 }

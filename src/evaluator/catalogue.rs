@@ -45,6 +45,8 @@ pub(super) enum Form {
     Thunk(NodeId),
     /// A function that is stored as a thunk; see `specialise/wrapper.rs`.
     Wrapper(NodeId),
+    /// A thunk for an occurrence whose variable has a cell. Its one value is the cell from which to look.
+    LookUp(NodeId),
     /// This has one for each field.
     Data(Data),
 }
@@ -128,7 +130,7 @@ impl<'t> Catalogue<'t> {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        self.bytes + 2 * self.code.bytes()
+        self.bytes + 2 * self.code.bytes() + self.source.bytes()
     }
 
     pub(super) fn meaning(&self, site: SiteId) -> &Meaning {
@@ -162,7 +164,7 @@ impl<'t> Catalogue<'t> {
             Form::Function(node) => {
                 self.source.size(node) <= SMALL && !object.values.contains(&Value::Itself)
             }
-            Form::Thunk(_) | Form::Wrapper(_) => false,
+            Form::Thunk(_) | Form::Wrapper(_) | Form::LookUp(_) => false,
         }
     }
 
@@ -197,6 +199,7 @@ impl<'t> Catalogue<'t> {
         }
         let (question, flags) = match code.form {
             Form::Thunk(_) | Form::Wrapper(_) => (Question::Thunk, Header::THUNK),
+            Form::LookUp(_) => (Question::LookUp, Header::THUNK),
             Form::Function(node) => (Question::Arguments(self.source.arity(node)), 0),
             Form::Data(data) => (Question::Arguments(data.arity), 0),
         };

@@ -11,6 +11,8 @@ pub(super) enum Question {
     Arguments(u32),
     /// None: the object in hand is a thunk, whose frame has been made.
     Thunk,
+    /// None, and the evaluator finds the value of that thunk itself.
+    LookUp,
     /// The sites that every run has.
     Enter,
     Return,

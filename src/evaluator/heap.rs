@@ -51,6 +51,12 @@ impl Heap {
         self.nursery
     }
 
+    /// The bytes of the limit that objects and the stack have not touched.
+    pub(super) fn untouched_bytes(&self) -> u64 {
+        let stack = self.stack_peak + u64::from(STACK_PER_WORD) * self.nursery_peak;
+        4 * self.allowed.saturating_sub(self.nursery_peak + stack + self.old_peak)
+    }
+
     /// Empties the nursery.
     pub(super) fn collect(
         &mut self,

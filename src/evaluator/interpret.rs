@@ -1,7 +1,7 @@
 //! Runs sites and their branches, for as long as nothing else is needed.
 
 use super::code::{Base, Code, OTHER, Question, Word};
-use super::memory::{Cell, Header, Memory, Registers, SiteId, frame, update};
+use super::memory::{Address, Cell, Header, Memory, Registers, SiteId, frame, update};
 
 /// Why the interpreter has come back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +31,15 @@ pub(super) fn push_frame(words: &mut [u32], now: &mut Registers) {
     words[now.top as usize..][..frame::WORDS as usize].copy_from_slice(&[now.site.0, now.head, now.frame]);
     now.top += frame::WORDS;
     now.frame = now.top;
+}
+
+/// Marks the thunk in hand as entered. Its fields are not needed any more, and must keep nothing alive.
+#[inline(always)]
+pub(super) fn claim(words: &mut [u32], nursery_end: Address, now: &Registers) {
+    match words[(now.frame - frame::THUNK) as usize] {
+        owner if owner == now.head => words[owner as usize] = Header::HOLE.0,
+        owner => update(words, nursery_end, now.head, owner),
+    }
 }
 
 /// The first site is interpreted even if it has native code, as that may have just given up on it.
@@ -70,7 +79,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
                     now.frame = outer;
                     SiteId(waiting & !frame::SEEN)
                 }
-                Question::Stop | Question::Hole | Question::Input | Question::Neutral => {
+                Question::LookUp | Question::Stop | Question::Hole | Question::Input | Question::Neutral => {
                     break 'run Pause::Special;
                 }
             };
@@ -108,11 +117,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
                 words[at] = value(words, &bases, word);
             }
             if site.question == Question::Thunk {
-                // Its fields are not needed any more, and must keep nothing alive.
-                match words[(now.frame - frame::THUNK) as usize] {
-                    owner if owner == now.head => words[owner as usize] = Header::HOLE.0,
-                    owner => update(words, nursery_end, now.head, owner),
-                }
+                claim(words, nursery_end, &now);
             }
             now.top += branch.pushed;
             now.free += branch.cost;

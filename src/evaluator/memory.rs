@@ -204,11 +204,24 @@ pub(super) struct Memory {
     pub(super) old_end: Address,
 }
 
+/// Reserves addresses, which take no memory until they are touched.
+fn map(bytes: u64) -> Result<MmapMut, Limit> {
+    let length = usize::try_from(bytes).map_err(|_| Limit::Memory)?;
+    MmapOptions::new().len(length).no_reserve_swap().map_anon().map_err(|_| Limit::Memory)
+}
+
 impl Memory {
+    /// The largest limit, up to so many bytes, for which the system gives the addresses. As much again must be left for
+    /// the code and the tables.
+    pub(super) fn obtainable(bytes: u64) -> u64 {
+        let is_obtainable = |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
+        let smaller = |&bytes: &u64| Some(bytes / 2).filter(|&half| half > 0);
+        std::iter::successors(Some(bytes), smaller).find(is_obtainable).unwrap_or(0)
+    }
+
     pub(super) fn new(bytes: u64) -> Result<Self, Limit> {
         let regions = Regions::within(bytes);
-        let length = usize::try_from(4 * u64::from(regions.old.end)).map_err(|_| Limit::Memory)?;
-        let map = MmapOptions::new().len(length).no_reserve_swap().map_anon().map_err(|_| Limit::Memory)?;
+        let map = map(4 * u64::from(regions.old.end))?;
         // Old objects are read all over, so small pages would miss the TLB. A short run stays below these.
         #[cfg(target_os = "linux")]
         for region in [&regions.old, &regions.stack].into_iter().filter(|region| region.len() > 1 << 24) {
@@ -221,6 +234,7 @@ impl Memory {
         let mut memory =
             Self { map, constants_end: regions.constants.start, old_end: regions.old.start, regions };
         memory.words_mut()[Cell::Changed as usize] = memory.regions.changed.start;
+        memory.constant(Header::VARIABLE, &[])?;
         Ok(memory)
     }
 
@@ -255,6 +269,11 @@ impl Memory {
         ]
     }
 
+    /// The first constant. It is in hand, or in a field, whenever nothing else is.
+    pub(super) fn nothing(&self) -> Address {
+        self.regions.constants.start
+    }
+
     #[inline]
     pub(super) fn header(&self, object: Address) -> Header {
         Header(self.words()[object as usize])
@@ -272,6 +291,11 @@ impl Memory {
             object = self.field(object, 0);
         }
         object
+    }
+
+    /// The bytes that the constants take.
+    pub(super) fn constant_bytes(&self) -> u64 {
+        4 * u64::from(self.constants_end - self.regions.constants.start)
     }
 
     /// Adds a constant. It has room for a link, and for that a field of zero if it has no other.

@@ -11,6 +11,7 @@ mod collect;
 mod heap;
 mod input;
 mod interpret;
+mod look_up;
 mod memory;
 mod native;
 mod readback;
@@ -20,11 +21,11 @@ mod specialise;
 pub(crate) use native::Compiling;
 pub(crate) use readback::{Event, Readback};
 
-use catalogue::{Catalogue, Form, Object};
+use catalogue::{Catalogue, Form, Meaning, Object, Value};
 use code::Question;
 use heap::Heap;
 use input::Input;
-use interpret::{Pause, interpret, push_frame};
+use interpret::{Pause, claim, interpret, push_frame};
 use memory::{Address, Cell, Header, Memory, Registers, SiteId, update};
 use native::Native;
 use source::Source;
@@ -38,21 +39,28 @@ pub(crate) struct Settings {
     /// The bytes for the term, its code and its objects.
     pub(crate) memory: u64,
     pub(crate) compiling: Compiling,
-    /// Whether to collect every few objects, as a test wants.
+    /// Whether to collect every few objects and to give cells to a small term, as a test wants.
     pub(crate) is_cramped: bool,
+}
+
+impl Settings {
+    /// The most `memory`, up to so many bytes, for which the system gives the addresses.
+    pub(crate) fn obtainable(bytes: u64) -> u64 {
+        Memory::obtainable(bytes)
+    }
 }
 
 /// Why an evaluation cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
-    Memory,
+    Limit(Limit),
     /// A value is needed in order to find that same value.
     Endless,
 }
 
 impl From<Limit> for Fault {
-    fn from(_: Limit) -> Self {
-        Self::Memory
+    fn from(limit: Limit) -> Self {
+        Self::Limit(limit)
     }
 }
 
@@ -80,15 +88,13 @@ struct Evaluator<'t> {
 impl<'t> Evaluator<'t> {
     fn new(term: &'t Term, settings: Settings) -> Result<Self, Limit> {
         let mut memory = Memory::new(settings.memory)?;
-        // The first constant is in hand whenever nothing else is.
-        let head = memory.constant(Header::VARIABLE, &[])?;
-        let mut catalogue = Catalogue::new(Source::new(term), &memory);
+        let mut catalogue = Catalogue::new(Source::new(term, settings.is_cramped), &memory);
         let input = Input::new(&mut catalogue, &mut memory)?;
         let heap = Heap::new(&mut memory, settings.memory.saturating_sub(term.bytes()), settings.is_cramped);
         let bottom = memory.regions.stack.start;
         let now = Registers {
             site: SiteId::STOP,
-            head,
+            head: memory.nothing(),
             top: bottom,
             frame: bottom,
             free: memory.regions.nursery.start,
@@ -111,12 +117,17 @@ impl<'t> Evaluator<'t> {
         self.catalogue.constant(header, &[], &mut self.memory)
     }
 
+    /// What the run takes beside the heap and the catalogue.
+    fn other_bytes(&self) -> u64 {
+        self.memory.constant_bytes() + self.native.bytes() + 16 * self.roots.capacity() as u64
+    }
+
     /// Collects, unless so many words may still be written. It may move every object that is not a constant.
     fn make_room(&mut self, words: u32) -> Result<(), Limit> {
         if self.now.free + words <= self.memory.words()[Cell::Limit as usize] {
             return Ok(());
         }
-        let other_bytes = self.catalogue.bytes() + self.native.bytes() + 16 * self.roots.capacity() as u64;
+        let other_bytes = self.catalogue.bytes() + self.other_bytes();
         self.heap.collect(&mut self.memory, &self.catalogue, &mut self.now, &mut self.roots);
         self.heap.renew(&mut self.memory, words, other_bytes)
     }
@@ -169,6 +180,28 @@ impl<'t> Evaluator<'t> {
         Ok(())
     }
 
+    /// Goes on with the variable that the thunk in hand stands for.
+    fn look_up(&mut self) -> Result<(), Limit> {
+        // As a branch does, it takes a word for the thunk that it changes and the frame that may follow.
+        self.make_room(1)?;
+        self.now.free += 1;
+        let Meaning::Object(thunk) = self.catalogue.meaning(self.now.site) else {
+            unreachable!("a thunk is an object")
+        };
+        let Form::LookUp(occurrence) = thunk.form else { unreachable!("its site looks up") };
+        let route = self.catalogue.source.route(occurrence).expect("its variable has a cell");
+        let cell = if let Value::Constant(cell) = thunk.values[0] {
+            cell
+        } else {
+            self.memory.field(self.now.head, 0)
+        };
+        let nursery_end = self.memory.regions.nursery.end;
+        claim(self.memory.words_mut(), nursery_end, &self.now);
+        self.now.head = look_up::look_up(&mut self.memory, cell, route);
+        self.now.site = SiteId::ENTER;
+        Ok(())
+    }
+
     /// Gives the thunk of the input its value: a list of some elements that ends in a new such thunk.
     fn read(&mut self) -> Result<(), Limit> {
         let count = self.input.ready().min(self.heap.nursery_words() as usize / 16 + 1);
@@ -194,7 +227,9 @@ impl<'t> Evaluator<'t> {
                 Pause::Native => self.native.run(code, &mut self.memory, &mut self.now),
                 Pause::Hot => self.native.request(self.now.site, code, &mut self.memory, budget),
                 Pause::Missing(key) => {
-                    specialise::branch(&mut self.catalogue, &mut self.memory, self.now.site, key)?
+                    let room = self.heap.untouched_bytes().saturating_sub(self.other_bytes());
+                    let limits = specialise::Limits { budget, room };
+                    specialise::branch(&mut self.catalogue, &mut self.memory, self.now.site, key, limits)?
                 }
                 Pause::Full(words) => {
                     self.native.attend(code, &mut self.memory, budget);
@@ -206,6 +241,7 @@ impl<'t> Evaluator<'t> {
                     Question::Hole => return Err(Fault::Endless),
                     Question::Input if self.input.is_awaited() => return Ok(Progress::Hungry),
                     Question::Input => self.read()?,
+                    Question::LookUp => self.look_up()?,
                     _ => self.apply_neutral()?,
                 },
             }

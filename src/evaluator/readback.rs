@@ -103,7 +103,9 @@ impl<'t> Readback<'t> {
         let term = catalogue.source.term;
         let shape = match catalogue.meaning(header.site()) {
             Meaning::Object(object) => match object.form {
-                Form::Function(node) | Form::Thunk(node) | Form::Wrapper(node) => term.shape(node),
+                Form::Function(node) | Form::Thunk(node) | Form::Wrapper(node) | Form::LookUp(node) => {
+                    term.shape(node)
+                }
                 // Data has lost its names.
                 Form::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
                 Form::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),

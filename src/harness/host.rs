@@ -26,10 +26,19 @@ pub(crate) fn address_space_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
+/// The same under `ulimit -d`, which counts all that is reserved for writing.
+pub(crate) fn data_share(jobs: usize) -> u64 {
+    #[cfg(unix)]
+    let limit = rlimit::Resource::DATA.get_soft().unwrap_or(u64::MAX);
+    #[cfg(not(unix))]
+    let limit = u64::MAX;
+    limit / 5 / jobs as u64
+}
+
 /// The limit on memory for each of so many jobs: the one asked for, or else the default if the computer has that much.
 pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     let limit = asked.unwrap_or_else(|| crate::run::Options::default().max_memory.min(memory_share(jobs)));
-    limit.min(address_space_share(jobs))
+    limit.min(address_space_share(jobs)).min(data_share(jobs))
 }
 
 /// The least limit on memory among a process's control groups and those above them, as Slurm, systemd and containers

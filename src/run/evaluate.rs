@@ -32,8 +32,19 @@ fn settings(options: &Options) -> Settings {
         Engine::Jit => Compiling::After(1, Backend::Cranelift),
         _ => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
     };
-    let limit = options.max_memory.min(Options::MAX_MEMORY);
-    Settings { memory: limit.saturating_sub(PROCESS).max(limit / 4), compiling, is_cramped: false }
+    Settings { memory: own_memory(options.max_memory), compiling, is_cramped: false }
+}
+
+/// What a limit leaves for a program: its term, its code and its objects.
+pub(super) fn own_memory(limit: u64) -> u64 {
+    let limit = limit.min(Options::MAX_MEMORY);
+    limit.saturating_sub(PROCESS).max(limit / 4)
+}
+
+/// The limit, lowered if the system will not reserve the addresses that the evaluator takes for it.
+pub(crate) fn obtainable_limit(limit: u64) -> u64 {
+    let obtainable = Settings::obtainable(own_memory(limit));
+    if obtainable < own_memory(limit) { obtainable } else { limit }
 }
 
 /// Applies a program to its input. The time that it waits for input does not count towards the timeout.
@@ -59,7 +70,7 @@ pub(crate) fn evaluate<S: Streams>(
             Ok(Event::Part(part)) => listener.hear_part(part),
             Ok(Event::Node(shape)) => listener.hear(shape),
             Ok(Event::Done) => break None,
-            Err(Fault::Memory) => break Some(Stop::Unfinished(Limit::Memory.into())),
+            Err(Fault::Limit(limit)) => break Some(Stop::Unfinished(limit.into())),
             Err(Fault::Endless) => break Some(Stop::Endless),
             Ok(Event::Busy) if patience == 0 => break None,
             Ok(Event::Busy) => {

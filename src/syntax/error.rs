@@ -13,6 +13,7 @@ struct Fault {
     cause: String,
     file: Option<String>,
     is_library: bool,
+    is_past_memory: bool,
     line: Option<u64>,
     /// The column, from 1.
     column: usize,
@@ -64,6 +65,16 @@ impl ReadError {
         );
         error.0.is_library = true;
         error
+    }
+
+    /// Says that the term is sound, but larger than the limit on memory allows.
+    pub(super) fn past_memory(mut self) -> Self {
+        self.0.is_past_memory = true;
+        self
+    }
+
+    pub(crate) fn is_past_memory(&self) -> bool {
+        self.0.is_past_memory
     }
 
     pub(crate) fn is_library(&self) -> bool {

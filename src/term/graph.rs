@@ -117,6 +117,8 @@ impl Term {
         pointer_bits(self.size() as u64)
     }
 
+    pub(crate) const NODE_BYTES: u64 = size_of::<Node>() as u64;
+
     /// What the nodes take in memory.
     pub(crate) fn bytes(&self) -> u64 {
         size_of_val(&self.nodes[..]) as u64

@@ -12,7 +12,8 @@ use streams::{Lazy, Output, Source};
 use super::flags::{self, Limits, ProgramFlags, Settings, Syntax};
 use super::{Exit, Failure, Verdict, console};
 use crate::corpus::{NO_TERM, Specimen};
-use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, evaluate};
+use crate::harness::host;
+use crate::run::{Machine, Options, Purpose, Status, Stop, Strength, evaluate, obtainable_limit};
 use crate::syntax::program::{Feed, Io};
 use crate::term::Term;
 
@@ -106,17 +107,43 @@ fn cut_short(message: String, is_asked_for: bool) -> Verdict {
     Verdict::CheckFailed
 }
 
-pub(super) fn run(args: Args) -> Exit {
+/// The limit on memory, lowered to what the system will reserve.
+fn memory(limits: &Limits, machine: Option<Machine>) -> u64 {
+    let wanted = limits.memory_alone();
+    let limit = if machine.is_some() { wanted.min(host::data_share(1)) } else { obtainable_limit(wanted) };
+    if limit < wanted {
+        let [wanted, limit] = [wanted, limit].map(ByteSize);
+        console::warn(format!(
+            "the system refuses to reserve addresses for {wanted}, so --max-memory is {limit}"
+        ));
+    }
+    limit
+}
+
+fn out_of_memory(cut: &str, limit: u64, limits: &Limits) -> Verdict {
+    let limit = limit.min(Options::MAX_MEMORY);
+    let message = format!("{cut}: {}, at {}; --max-memory sets it", Status::MemoryLimit, ByteSize(limit));
+    cut_short(message, limits.stated_memory() == Some(limit))
+}
+
+pub(super) fn run(mut args: Args) -> Exit {
     let machine = machine(&args)?;
     let limits @ Limits { max_steps, timeout, .. } = &args.settings.limits;
     let options = Options {
         max_steps: max_steps.unwrap_or(u64::MAX),
         timeout: timeout.unwrap_or(Duration::MAX),
         purpose: Purpose::Answering,
-        max_memory: limits.memory_alone(),
+        max_memory: memory(limits, machine),
         ..args.settings.options(machine.as_slice(), 1)?
     };
-    let (job, mut output) = (Job::read(&args)?, Output::default());
+    args.syntax.memory = machine.is_none().then(|| options.room_for_results());
+    let job = match Job::read(&args) {
+        Err(Failure::Input(error)) if error.is_past_memory() => {
+            return Ok(out_of_memory(&error.to_string(), options.max_memory, limits));
+        }
+        job => job?,
+    };
+    let mut output = Output::default();
     let stop = match machine {
         Some(machine) => metered::run(&job, machine, &options, &mut output)?,
         None => evaluate(&job.term, (job.io, job.take), &options, &mut Lazy::new(&job, &mut output)?)?,
@@ -132,9 +159,7 @@ pub(super) fn run(args: Args) -> Exit {
         ),
         Stop::Unfinished(why) if why.status == Status::Unsupported => return Err(job.fault(why.to_string())),
         Stop::Unfinished(why) if why.status == Status::MemoryLimit => {
-            let limit = options.max_memory.min(Options::MAX_MEMORY);
-            let message = format!("{cut}: {why}, at {}; --max-memory sets it", ByteSize(limit));
-            cut_short(message, limits.stated_memory() == Some(limit))
+            out_of_memory(&cut, options.max_memory, limits)
         }
         Stop::Unfinished(why) => cut_short(format!("{cut}: {why}"), true),
     })

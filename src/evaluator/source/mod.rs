@@ -1,14 +1,25 @@
 //! What the specialiser needs to know of the term. Most is found out when it is first asked for, as a large program
 //! runs only a part of its text.
 
+mod cells;
+
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::look_up::Route;
 use crate::term::{Kind, NodeId, Term};
+use cells::{CROWD, Cell, Cells};
 
-/// About one subterm in so many has its free variables listed at the start. No node is then read often.
-const LARGE: u32 = 64;
+/// About one subterm in so many, a *landmark*, has its free variables listed at the start. No node is then read often.
+const LANDMARK: u32 = 64;
+
+/// For so many other subterms they are remembered.
+const RECENT: usize = 1 << 10;
+
+/// The most abstractions in a row that are looked at together, and the most applications. A longer row is taken in
+/// pieces, so that to read it from each of its nodes does not take a time that grows as the square of its length.
+const MAX_ROW: u32 = 64;
 
 /// A function that passes some *fields* to one of its parameters, and does nothing else: `\x1 … xn.xk a1 … aj`. Bits,
 /// pairs and the constructors of Scott's encoding are such. All data of one shape share their code.
@@ -39,9 +50,14 @@ pub(super) struct Source<'t> {
     /// Whether a subterm has no variable that is bound outside it. Most of a large program is such data.
     is_closed: Vec<bool>,
     nothing: Rc<[NodeId]>,
-    /// The binders, in order, of the variables that are free in a subterm.
+    /// For each landmark, the binders whose values a closure of it needs, in order.
     free: FxHashMap<NodeId, Rc<[NodeId]>>,
+    /// The same for some other subterms, by the low bits of their nodes. To keep all would take more than their code.
+    recent: Vec<Option<(NodeId, Rc<[NodeId]>)>>,
+    /// How many binders the landmarks have in all.
+    listed: usize,
     chains: FxHashMap<NodeId, Chain>,
+    cells: Cells,
 }
 
 fn closed_subterms(term: &Term) -> Vec<bool> {
@@ -62,34 +78,86 @@ fn closed_subterms(term: &Term) -> Vec<bool> {
     is_closed
 }
 
+fn size(term: &Term, node: NodeId) -> u32 {
+    term[node].end.0 - node.0
+}
+
+/// Whether a subterm has more multiples of [`LANDMARK`] nodes than each of its parts.
+fn is_landmark(term: &Term, node: NodeId) -> bool {
+    let whole = size(term, node);
+    whole >= LANDMARK && {
+        let first = size(term, node.child());
+        whole / LANDMARK > first.max(whole - 1 - first) / LANDMARK
+    }
+}
+
 impl<'t> Source<'t> {
-    pub(super) fn new(term: &'t Term) -> Self {
+    /// If it `is_cramped`, as a test wants, some binders of any term get a cell.
+    pub(super) fn new(term: &'t Term, is_cramped: bool) -> Self {
+        let (free, chains, cells) = Default::default();
         let mut source = Self {
             term,
             is_closed: closed_subterms(term),
             nothing: Rc::new([]),
-            free: FxHashMap::default(),
-            chains: FxHashMap::default(),
+            free,
+            recent: vec![None; RECENT],
+            listed: 0,
+            chains,
+            cells,
         };
-        for node in term.ids().rev() {
-            if !source.is_closed[node.index()] && source.is_landmark(node) {
-                source.free(node);
-            }
+        if is_cramped && term.size().is_multiple_of(2) {
+            let has_cell =
+                |node: NodeId| matches!(term[node].kind, Kind::Lam(_) | Kind::Sub(_)) && node.0 % 5 < 3;
+            source.cells = Cells::for_binders(term, &term.ids().map(has_cell).collect::<Vec<_>>());
+        }
+        // Choosing cells takes several passes over the term, which a program with few crowded landmarks is spared.
+        if !source.list_landmarks(term.size() / 8 + (1 << 12)) {
+            source.cells = Cells::of(term);
+            source.free = FxHashMap::default();
+            source.listed = 0;
+            source.list_landmarks(usize::MAX);
         }
         source
     }
 
-    pub(super) fn size(&self, node: NodeId) -> u32 {
-        self.term[node].end.0 - node.0
+    /// Gives up, and says so, once the crowded ones have more than so many free variables in all.
+    fn list_landmarks(&mut self, most: usize) -> bool {
+        let mut crowded = 0;
+        for node in self.term.ids().rev() {
+            if !self.is_closed[node.index()] && is_landmark(self.term, node) {
+                crowded += Some(self.free(node).len()).filter(|&count| count > CROWD).unwrap_or(0);
+                if crowded > most {
+                    return false;
+                }
+            }
+        }
+        true
     }
 
-    /// Whether a subterm has more multiples of [`LARGE`] nodes than each of its parts.
-    fn is_landmark(&self, node: NodeId) -> bool {
-        let size = self.size(node);
-        size >= LARGE && {
-            let first = self.size(node.child());
-            size / LARGE > first.max(size - 1 - first) / LARGE
-        }
+    /// About what it takes beside the term.
+    pub(super) fn bytes(&self) -> u64 {
+        let tables = 64 * self.free.capacity() + 24 * self.chains.capacity();
+        (self.is_closed.len() + tables + 4 * self.listed) as u64 + self.cells.bytes()
+    }
+
+    pub(super) fn size(&self, node: NodeId) -> u32 {
+        size(self.term, node)
+    }
+
+    pub(super) fn cell(&self, binder: NodeId) -> Option<Cell> {
+        self.cells.get(binder)
+    }
+
+    /// The binder whose value a closure needs for an occurrence.
+    pub(super) fn needed(&self, occurrence: NodeId, binder: NodeId) -> NodeId {
+        self.cells.needed(occurrence, binder)
+    }
+
+    /// The way from that binder's cell to the variable's own, if it has one.
+    pub(super) fn route(&self, occurrence: NodeId) -> Option<Route> {
+        let Kind::Var(binder) = self.term[occurrence].kind else { return None };
+        let to = self.cell(binder)?.length;
+        Some(Route { from: self.cell(self.needed(occurrence, binder))?.length, to })
     }
 
     pub(super) fn is_abstraction(&self, node: NodeId) -> bool {
@@ -99,8 +167,12 @@ impl<'t> Source<'t> {
     pub(super) fn free(&mut self, root: NodeId) -> Rc<[NodeId]> {
         if self.is_closed[root.index()] {
             return self.nothing.clone();
-        } else if let Some(known) = self.free.get(&root) {
-            return known.clone();
+        }
+        let is_kept = is_landmark(self.term, root);
+        match &self.recent[root.index() % RECENT] {
+            Some((node, known)) if *node == root => return known.clone(),
+            _ if is_kept && let Some(known) = self.free.get(&root) => return known.clone(),
+            _ => {}
         }
         let (mut binders, mut node) = (Vec::new(), root);
         while node < self.term[root].end {
@@ -108,45 +180,51 @@ impl<'t> Source<'t> {
                 node = self.term[node].end;
                 continue;
             }
-            if let Some(inner) = self.is_landmark(node).then(|| self.free.get(&node)).flatten() {
+            if let Some(inner) = is_landmark(self.term, node).then(|| self.free.get(&node)).flatten() {
                 binders.extend(inner.iter().take_while(|&&binder| binder < root));
                 node = self.term[node].end;
                 continue;
             }
-            match self.term[node].kind {
-                Kind::Var(binder) if binder < root && binders.last() != Some(&binder) => binders.push(binder),
-                _ => {}
-            }
+            let needed = match self.term[node].kind {
+                Kind::Var(binder) => Some(self.needed(node, binder)),
+                Kind::Lam(_) | Kind::Sub(_) => self.cell(node).and_then(|cell| cell.next),
+                _ => None,
+            };
+            binders.extend(needed.filter(|&binder| binder < root && binders.last() != Some(&binder)));
             node = node.child();
         }
         binders.sort_unstable();
         binders.dedup();
-        self.free.entry(root).or_insert(binders.into()).clone()
+        let binders: Rc<[NodeId]> = binders.into();
+        if is_kept {
+            self.listed += binders.len();
+            self.free.insert(root, binders.clone());
+        } else {
+            self.recent[root.index() % RECENT] = Some((root, binders.clone()));
+        }
+        binders
     }
 
     /// The innermost binder outside a subterm that it refers to.
     fn last_binder(&mut self, node: NodeId) -> Option<NodeId> {
         match self.term[node].kind {
-            Kind::Var(binder) => Some(binder),
+            Kind::Var(binder) => Some(self.needed(node, binder)),
             _ => self.free(node).last().copied(),
         }
     }
 
-    /// The node after the abstractions in a row.
-    fn body(&self, mut node: NodeId) -> NodeId {
-        while self.is_abstraction(node) {
-            node = node.child();
-        }
-        node
+    /// The node after the abstractions in a row, or after [`MAX_ROW`] of them.
+    fn body(&self, first: NodeId) -> NodeId {
+        let end = first.0 + MAX_ROW;
+        NodeId((first.0..end).find(|&node| !self.is_abstraction(NodeId(node))).unwrap_or(end))
     }
 
-    /// The applications in a row from a node, which is the last first, and what they apply.
+    /// The applications in a row from a node, which is the last first, and what they apply. After [`MAX_ROW`] of them,
+    /// that is the next one.
     fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
-        let mut head = start;
-        while self.term[head].kind == Kind::App {
-            head = head.child();
-        }
-        ((start.0..head.0).map(NodeId), head)
+        let end = start.0 + MAX_ROW;
+        let head = (start.0..end).find(|&node| self.term[NodeId(node)].kind != Kind::App).unwrap_or(end);
+        ((start.0..head).map(NodeId), NodeId(head))
     }
 
     /// The first abstraction of a chain from which on it only passes arguments to a parameter.
@@ -199,7 +277,7 @@ impl<'t> Source<'t> {
         let body = self.body(node);
         let (applications, head) = self.spine(body);
         let place = |node_within: NodeId| match self.term[node_within].kind {
-            Kind::Var(binder) => Some(binder.0.checked_sub(node.0)),
+            Kind::Var(binder) if self.cell(binder).is_none() => Some(binder.0.checked_sub(node.0)),
             _ => None,
         };
         let fits = body.0 - node.0 > 1 && head != body && place(head) == Some(None);

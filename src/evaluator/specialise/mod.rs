@@ -4,6 +4,7 @@
 //! enters each thunk that nothing else holds, until it needs something that only the run can tell. [`reduce`] does
 //! that. [`residue`] then makes the objects that are left over, and finds the site that asks the next question.
 
+mod cells;
 mod reduce;
 mod residue;
 mod wrapper;
@@ -13,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::catalogue::{Catalogue, Form, Meaning, Object, Unmade, Value};
 use super::code::{OTHER, Question, Word};
 use super::memory::{Header, Memory, SiteId};
-use crate::engine::Limit;
+use crate::engine::{Budget, Chunks, Limit};
 use crate::term::NodeId;
 
 /// The most headers that have a branch of their own at one site.
@@ -41,10 +42,20 @@ struct Application {
     arguments: Vec<Value>,
 }
 
+/// What one branch may take. It can be as large as the program.
+pub(super) struct Limits<'a> {
+    pub(super) budget: &'a mut Budget,
+    /// The bytes for the catalogue and for the specialiser itself.
+    pub(super) room: u64,
+}
+
 struct Specialiser<'a, 't> {
+    limits: Limits<'a>,
     catalogue: &'a mut Catalogue<'t>,
     memory: &'a mut Memory,
-    objects: Vec<Imagined>,
+    objects: Chunks<Imagined>,
+    /// How many values those have.
+    values: usize,
     /// The value of each binder around the node in hand.
     environment: FxHashMap<NodeId, Value>,
     /// The header of the object in hand, if the branch knows it.
@@ -81,14 +92,17 @@ pub(super) fn branch(
     memory: &mut Memory,
     site: SiteId,
     key: u32,
+    limits: Limits,
 ) -> Result<(), Limit> {
     let question = catalogue.code[site].question;
     let slots = catalogue.code[site].slots;
     let meaning = catalogue.meaning(site).clone();
     let mut it = Specialiser {
+        limits,
         catalogue,
         memory,
-        objects: Vec::new(),
+        objects: Chunks::default(),
+        values: 0,
         environment: FxHashMap::default(),
         header: None,
         origin: None,
@@ -116,6 +130,7 @@ pub(super) fn branch(
         }
         _ => it.answer(Application { head: Value::Head, arguments: Vec::new() }, question, key)?,
     };
+    it.spend()?;
     let branch = it.residue(next, key, taken);
     catalogue.code.add(site, branch);
     catalogue.code[site].is_full = catalogue.code.branches(site).count() >= MAX_CASES;
@@ -138,7 +153,22 @@ impl Specialiser<'_, '_> {
         self.next(now, &residue::Ending { has_no_more, may_ask })
     }
 
+    /// Accounts for a node that it has read or an object that it has made.
+    fn spend(&mut self) -> Result<(), Limit> {
+        /// About so many transitions of a machine take as long.
+        const WORK: u64 = 64;
+        // Beside each object lie a list of values and a place in some lists of work, which may be half empty.
+        let own = 128 * self.objects.len()
+            + 8 * self.values
+            + 32 * (self.environment.capacity() + self.words.len());
+        if self.catalogue.bytes() + own as u64 > self.limits.room {
+            return Err(Limit::Memory);
+        }
+        self.limits.budget.spend(WORK)
+    }
+
     fn imagine(&mut self, object: Object) -> Value {
+        self.values += object.values.len();
         self.objects.push(Imagined {
             object,
             value: None,
@@ -196,10 +226,15 @@ impl Specialiser<'_, '_> {
     }
 
     /// All objects from `first` on that these reach.
-    fn reached(&mut self, mut pending: Vec<Unmade>, first: u32) -> Vec<Unmade> {
+    fn reached(&mut self, roots: Vec<Unmade>, first: u32) -> Vec<Unmade> {
+        self.some_reached(roots, first, usize::MAX)
+    }
+
+    /// The same, but at most so many.
+    fn some_reached(&mut self, mut pending: Vec<Unmade>, first: u32, most: usize) -> Vec<Unmade> {
         let mut found = Vec::new();
         self.visits += 1;
-        while let Some(id) = pending.pop() {
+        while let Some(id) = pending.pop().filter(|_| found.len() < most) {
             if id.0 >= first && self[id].visit != self.visits {
                 self[id].visit = self.visits;
                 pending.extend(self.held(id));

@@ -24,8 +24,9 @@ impl Specialiser<'_, '_> {
     ///
     /// The fields of data become thunks outside it. So they are evaluated once, however often it is taken apart.
     fn delay(&mut self, node: NodeId, nesting: u32) -> Result<Value, Limit> {
+        self.spend()?;
         Ok(match self.catalogue.source.term[node].kind {
-            Kind::Var(binder) => self.environment[&binder],
+            Kind::Var(binder) => self.variable(node, binder),
             Kind::Free(name) => Value::Constant(self.catalogue.free_variable(name, node, self.memory)?),
             Kind::Lam(_) if nesting < MAX_NESTING || self.catalogue.source.size(node) <= FEW_NODES => {
                 match self.catalogue.source.data(node) {
@@ -55,7 +56,7 @@ impl Specialiser<'_, '_> {
         let Some(f) = self.catalogue.source.fixed_point(application) else { return Ok(None) };
         let f = self.delay(f, 0).map(|f| self.resolved(f))?;
         let Some(Object { form: Form::Function(node), values }) = self.known(f) else { return Ok(None) };
-        if !self.catalogue.source.is_abstraction(node.child()) {
+        if !self.catalogue.source.is_abstraction(node.child()) || self.catalogue.source.cell(node).is_some() {
             return Ok(None);
         }
         self.open(node, &values, f);
@@ -73,12 +74,12 @@ impl Specialiser<'_, '_> {
                     None => arguments.push(self.delay(term.argument(node), 0)?),
                 },
                 Kind::Lam(_) => match arguments.pop() {
-                    Some(argument) => _ = self.environment.insert(node, argument),
+                    Some(argument) => self.bind(node, argument),
                     None => return self.delay(node, 0),
                 },
                 Kind::Sub(_) => {
                     let value = self.delay(term.argument(node), 0)?;
-                    self.environment.insert(node, value);
+                    self.bind(node, value);
                 }
                 Kind::Var(_) | Kind::Free(_) => {
                     self.origin = Some(node);
@@ -118,6 +119,7 @@ impl Specialiser<'_, '_> {
                 self.open(node, &values, now.head);
                 self.descend(node, &mut now.arguments)?
             }
+            Form::LookUp(_) => unreachable!("only the run can look so far"),
         };
         Ok(())
     }
@@ -136,6 +138,7 @@ impl Specialiser<'_, '_> {
             let Some(object) = self.known(now.head).filter(|_| self.fuel > 0) else { return Ok(()) };
             let may_enter = match object.form {
                 Form::Thunk(_) | Form::Wrapper(_) => self.is_used_once(now),
+                Form::LookUp(_) => false,
                 _ if now.arguments.is_empty() => false,
                 Form::Data(_) => true,
                 Form::Function(node) => {

@@ -12,6 +12,12 @@ use crate::evaluator::memory::{Header, SLACK, STACK_PER_WORD, SiteId, frame};
 /// The most objects that stay unmade from one site to the next.
 const MAX_UNMADE: usize = 10;
 
+/// The most arguments that a site knows of. With more, each site along a long application would list all that are left.
+const MAX_ARGUMENTS: usize = 64;
+
+/// An object is taken to be closed if so many that it reaches are.
+const MAX_SEARCHED: usize = 256;
+
 /// What a branch knows beside its last state.
 pub(super) struct Ending {
     /// Whether it has taken all arguments off the stack.
@@ -86,6 +92,7 @@ impl Specialiser<'_, '_> {
                 pending.pop();
                 continue;
             };
+            self.spend()?;
             if self.evaluate_early(id)? {
                 continue;
             }
@@ -106,7 +113,7 @@ impl Specialiser<'_, '_> {
         let is_fixed = |it: &Self, value| {
             matches!(it.resolved(value), Value::Constant(_) | Value::Unmade(_) | Value::Itself)
         };
-        let reached = self.reached(vec![id], 0);
+        let reached = self.some_reached(vec![id], 0, MAX_SEARCHED);
         reached.iter().all(|&id| self[id].object.values.iter().all(|&value| is_fixed(self, value)))
     }
 
@@ -119,6 +126,7 @@ impl Specialiser<'_, '_> {
         let mut at = 0;
         while let Some(&id) = seen.get_index(at) {
             let is_wanted = match self[id].object.form {
+                Form::LookUp(_) => false,
                 _ if self[id].made.is_some() || kept.len() == MAX_UNMADE => false,
                 Form::Function(_) | Form::Thunk(_) if at < direct => true,
                 _ => detail == Detail::All && !self.is_closed(id),
@@ -188,7 +196,7 @@ impl Specialiser<'_, '_> {
         };
         let state = State { origin, objects, head: own_head, arguments };
         let site = self.catalogue.site(state, Site::new(question, slots.len() as u32, 0), detail as u8)?;
-        let head = in_hand.unwrap_or(Value::Constant(self.memory.regions.constants.start));
+        let head = in_hand.unwrap_or(Value::Constant(self.memory.nothing()));
         let pushed = slots.into_iter().collect();
         Ok(site.map(|site| Next { site, head, pushed }))
     }
@@ -198,7 +206,8 @@ impl Specialiser<'_, '_> {
         Application { head, arguments }: Application,
         ending: &Ending,
     ) -> Result<Next, Limit> {
-        let known = self.known(head).filter(|object| !matches!(object.form, Form::Thunk(_)));
+        let known =
+            self.known(head).filter(|object| !matches!(object.form, Form::Thunk(_) | Form::LookUp(_)));
         let is_waiting = match (&known, head) {
             (Some(Object { form: Form::Function(_), values }), Value::Unmade(id)) => {
                 arguments.is_empty()
@@ -210,7 +219,7 @@ impl Specialiser<'_, '_> {
         };
         for detail in [Detail::All, Detail::Little] {
             let next = match known {
-                None if ending.may_ask && !arguments.is_empty() => {
+                None if ending.may_ask && (1..=MAX_ARGUMENTS).contains(&arguments.len()) => {
                     self.site(&arguments, Some(head), detail)?
                 }
                 _ if is_waiting => self.site(&[head], None, detail)?,

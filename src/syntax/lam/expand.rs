@@ -149,7 +149,7 @@ impl Expander<'_> {
     }
 
     /// The size once expanded, so that a huge term is refused before it is built.
-    fn size(&self, root: AstId) -> Result<u64, String> {
+    pub(super) fn size(&self, root: AstId) -> Result<u64, String> {
         enum Task {
             /// A subterm, and how often it is copied within its definition.
             Add(AstId, u64),

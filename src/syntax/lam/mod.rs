@@ -24,7 +24,7 @@ use super::outline::Outline;
 use super::parameter::Parameters;
 use super::program::{Feed, Io};
 use super::{Entry, Expected, Item, ReadError, only};
-use crate::term::{NodeId, Term};
+use crate::term::{MAX_NODES, NodeId, Term};
 use ast::{AstId, Tree};
 use expand::Expander;
 use lexer::{Lexer, Text};
@@ -47,6 +47,8 @@ pub(crate) struct Dialect {
     pub(crate) imports: Vec<PathBuf>,
     /// Whether to note which definition each node is from.
     pub(crate) is_outlined: bool,
+    /// The most bytes for a term, if they count towards a limit. A few characters can stand for millions of nodes.
+    pub(crate) memory: Option<u64>,
 }
 
 impl Dialect {
@@ -277,6 +279,15 @@ impl Reader {
         let expander = Expander { tree, lexer, parameters, member: *member, folders: &self.folders };
         let expand =
             |root, outline| expander.expand(root, outline).map_err(|cause| lexer.error(written.place, cause));
+        if let Some(memory) = lexer.dialect.memory
+            && expander
+                .size(written.term)
+                .is_ok_and(|size| size <= MAX_NODES as u64 && size * Term::NODE_BYTES > memory)
+        {
+            return Err(lexer
+                .error(written.place, "the term is larger than the limit on memory")
+                .past_memory());
+        }
         let mut outline = lexer.dialect.is_outlined.then(Outline::new);
         let term = expand(written.term, outline.as_mut())?;
         let expected = match written.expected {
