@@ -1,11 +1,13 @@
 //! `goibench profile`
 
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use super::choice::Machines;
 use super::figure::Figure;
 use super::flags::{Settings, Subject};
-use super::{Exit, Failure, Verdict, about, console, print};
+use super::{Exit, Failure, Verdict, about, console};
 use crate::harness::costs::{Costs, Nesting};
 use crate::harness::profile::{SpaceCurve, record};
 use crate::report::plot::Format;
@@ -79,11 +81,13 @@ fn by_definition(args: Args) -> Exit {
     }
     let format =
         args.csv.as_ref().map(|_| costs::Format::Csv).or(args.format).unwrap_or(costs::Format::Table);
-    let text = costs::render(&nesting, &runs, format);
+    costs::check(&nesting, &runs, format)?;
+    let write = |out: &mut dyn Write| costs::write(&nesting, &runs, format, &mut BufWriter::new(out));
     match args.csv.or(args.out).filter(|path| path.as_os_str() != "-") {
-        Some(path) => std::fs::write(&path, text).map(|()| verdict).map_err(about(&path)),
-        None => print(text).map(|_| verdict),
+        Some(path) => File::create(&path).and_then(|mut file| write(&mut file)).map_err(about(&path))?,
+        None => write(&mut io::stdout().lock())?,
     }
+    Ok(verdict)
 }
 
 pub(super) fn run(args: Args) -> Exit {

@@ -35,6 +35,14 @@ pub(crate) struct Charge<Name> {
     pub(crate) steps: u64,
 }
 
+/// A text within a nesting of others.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Nested<'a> {
+    /// The place of that nesting in the same list.
+    pub(crate) outer: Option<usize>,
+    pub(crate) label: &'a str,
+}
+
 impl<'a> Nesting<'a> {
     pub(crate) fn new(term: &Term, outline: &'a Outline) -> Self {
         let mut innermost = Vec::with_capacity(term.size());
@@ -109,7 +117,7 @@ impl<'a> Nesting<'a> {
         if section.is_none() && taken > 0 {
             return Err(Unfinished::unsupported("it has no node of the term in hand"));
         }
-        let status = Status::of_run(run.answer().is_some(), stopped);
+        let status = Status::of_run(run.is_final(), stopped);
         Ok(Costs { machine, status, fault: run.fault(), steps })
     }
 
@@ -126,16 +134,21 @@ impl<'a> Nesting<'a> {
         totals.into_iter().map(|(origin, steps)| Charge { name: &self.labels[origin][..], steps }).collect()
     }
 
-    /// The steps of each nesting of texts, from the outermost. The driver is not taken to be around the program.
-    pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Vec<&str>>> {
-        let mut totals = IndexMap::<Vec<&str>, u64>::new();
-        for (id, steps) in self.charged(costs) {
-            let parent =
-                |id: &SectionId| self.parents[id.0 as usize].filter(|&it| *self.origin(it) != Origin::Driver);
-            let mut names: Vec<_> =
-                std::iter::successors(Some(id), parent).map(|id| &self.labels[self.origin(id)][..]).collect();
-            names.reverse();
-            *totals.entry(names).or_default() += steps;
+    /// The steps of each nesting of texts. Each comes after the one around it, and the driver is not taken to be around
+    /// the program.
+    pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Nested<'_>>> {
+        let mut totals = IndexMap::<Nested, u64>::new();
+        // For each section, the place of its nesting among those.
+        let mut places = Vec::new();
+        for (id, &steps) in (0..).map(SectionId).zip(&costs.steps) {
+            let parent = self.parents[id.0 as usize].filter(|&it| *self.origin(it) != Origin::Driver);
+            let nested = Nested {
+                outer: parent.map(|it| places[it.0 as usize]),
+                label: &self.labels[self.origin(id)],
+            };
+            let total = totals.entry(nested);
+            places.push(total.index());
+            *total.or_default() += steps;
         }
         totals.into_iter().map(|(name, steps)| Charge { name, steps }).collect()
     }

@@ -1,10 +1,15 @@
 //! Shows the steps of each definition: as a table, as CSV, or folded for a flame graph.
 
+use std::io::{self, Write};
+
 use super::escape::visible;
 use super::table::{Style, Table};
 use crate::harness::costs::{Charge, Costs, Nesting};
 use crate::results::text_line;
 use crate::run::Status;
+
+/// The most bytes of a folded profile. No viewer opens one that is larger.
+const MAX_FOLDED: u64 = 64 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -39,25 +44,63 @@ fn csv(nesting: &Nesting, costs: &Costs) -> String {
     nesting.by_definition(costs).into_iter().map(line).collect()
 }
 
-/// A line for each nesting: the machine and the names with `;` between them, and then the steps.
-fn folded(nesting: &Nesting, costs: &Costs) -> String {
-    let line = |Charge { name, steps }: Charge<Vec<&str>>| {
-        let frames = [costs.machine.name()]
-            .into_iter()
-            .chain(name)
-            .map(|frame| visible(frame).replace([';', ' '], "_"));
-        format!("{} {steps}\n", frames.collect::<Vec<_>>().join(";"))
-    };
-    nesting.by_nesting(costs).into_iter().map(line).collect()
+fn frame(name: &str) -> String {
+    visible(name).replace([';', ' '], "_")
 }
 
-pub(crate) fn render(nesting: &Nesting, runs: &[Costs], format: Format) -> String {
-    let each = |show: fn(&Nesting, &Costs) -> String| {
-        runs.iter().map(|costs| show(nesting, costs)).collect::<Vec<_>>()
-    };
-    match format {
-        Format::Table => each(table).join("\n"),
-        Format::Csv => text_line(&["machine", "definition", "steps"]) + &each(csv).concat(),
-        Format::Folded => each(folded).concat(),
+/// The bytes of the names in the lines of [`folded`]. They grow as the square of the depth of the definitions.
+fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
+    let mut lengths = Vec::new();
+    let mut total = 0;
+    for Charge { name, steps } in nesting.by_nesting(costs) {
+        let length = name.outer.map_or(0, |outer| lengths[outer]) + 1 + name.label.len() as u64;
+        lengths.push(length);
+        total += if steps > 0 { length } else { 0 };
     }
+    total
+}
+
+/// A line for each nesting: the machine and the names with `;` between them, and then the steps.
+fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<()> {
+    let charges = nesting.by_nesting(costs);
+    let frames: Vec<_> = charges.iter().map(|charge| format!(";{}", frame(charge.name.label))).collect();
+    for (place, charge) in charges.iter().enumerate().filter(|(_, charge)| charge.steps > 0) {
+        let places: Vec<_> = std::iter::successors(Some(place), |&inner| charges[inner].name.outer).collect();
+        let names: String = places.into_iter().rev().map(|place| &frames[place][..]).collect();
+        writeln!(out, "{}{names} {}", frame(costs.machine.name()), charge.steps)?;
+    }
+    Ok(())
+}
+
+/// Refuses an output that would be too large.
+pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result<(), String> {
+    if format == Format::Folded
+        && runs.iter().map(|costs| folded_bytes(nesting, costs)).sum::<u64>() > MAX_FOLDED
+    {
+        let limit = MAX_FOLDED >> 20;
+        return Err(format!(
+            "the definitions are nested so deep that the folded profile would pass the limit of {limit} MiB; \
+             --format table and --format csv name each only once"
+        ));
+    }
+    Ok(())
+}
+
+pub(crate) fn write(
+    nesting: &Nesting,
+    runs: &[Costs],
+    format: Format,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    if format == Format::Csv {
+        out.write_all(text_line(&["machine", "definition", "steps"]).as_bytes())?;
+    }
+    for (place, costs) in runs.iter().enumerate() {
+        match format {
+            Format::Table => write!(out, "{}{}", if place > 0 { "\n" } else { "" }, table(nesting, costs))?,
+            Format::Csv => out.write_all(csv(nesting, costs).as_bytes())?,
+            Format::Folded => folded(nesting, costs, out)?,
+        }
+    }
+    out.flush()
 }
