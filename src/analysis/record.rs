@@ -41,7 +41,7 @@ impl Record {
         // A first run that keeps nothing finds out cheaply whether there is an end to record.
         let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot, crate::engine::Detail::Figures);
         kam.advance(max_steps, budget)?;
-        let steps = kam.answer().map(|_| kam.figures().steps).ok_or(Limit::Steps)?;
+        let steps = kam.is_final().then(|| kam.figures().steps).ok_or(Limit::Steps)?;
         drop(kam);
 
         let mut transitions = Chunks::default();

@@ -4,10 +4,9 @@ use std::io::Write;
 
 use super::flags::{Settings, Subject};
 use super::{Exit, Verdict, console};
-use crate::engine::Answer;
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::term::print::Notation;
-use crate::term::{Builder, MAX_RESULT, Term, TooLarge};
+use crate::term::{MAX_RESULT, Term};
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
@@ -37,6 +36,12 @@ struct Line {
     status: Status,
 }
 
+impl Line {
+    fn without_result(status: Status) -> Self {
+        Self { text: format!("-- {status}"), status }
+    }
+}
+
 /// What to do about a limit.
 fn cure(status: Status) -> Option<&'static str> {
     match status {
@@ -58,7 +63,7 @@ impl Args {
                 if let Some(reason) = why.reason {
                     console::warn(format!("{}: {reason}", self.machine));
                 }
-                return Ok(Line { text: format!("-- {}", why.status), status: why.status });
+                return Ok(Line::without_result(why.status));
             }
         };
         let outcome = loaded.run(options);
@@ -66,31 +71,34 @@ impl Args {
         if let Some(cause) = &outcome.fault {
             return Err(console::stuck(name, self.machine, cause));
         }
-        let print = |term: Term| {
-            term.print(self.print).map_err(|cause| {
-                console::error(&format!("{name}: {cause}"));
-                Verdict::BadInput
-            })
-        };
-        let built = || {
-            let size = outcome.answer.as_ref().map_or(Some(0), Answer::buildable_size).ok_or(TooLarge);
-            let built = size.and_then(|size| Builder::collect_about(size, |out| loaded.run.approximant(out)));
-            built.inspect_err(|_| {
+        let status = outcome.status;
+        match &outcome.answer {
+            Some(answer) if !is_strong => return Ok(Line { text: answer.to_string(), status }),
+            Some(answer) if answer.buildable_size().is_none() => {
                 console::warn(format!(
                     "the result has more than {MAX_RESULT} nodes, which is the limit for printing"
                 ));
-            })
-        };
-        let text = match &outcome.answer {
-            Some(_) if is_strong => built().map_or(Ok(TOO_LARGE.into()), print)?,
-            Some(answer) => answer.to_string(),
-            None => {
-                let known = (is_strong && self.approximant).then(built).and_then(Result::ok);
-                let known = known.map(|known| print(known).map(|text| text + " ")).transpose()?;
-                format!("{}-- {}", known.unwrap_or_default(), outcome.status)
+                return Ok(Line { text: TOO_LARGE.into(), status });
             }
-        };
-        Ok(Line { text, status: outcome.status })
+            None if !(is_strong && self.approximant) => return Ok(Line::without_result(status)),
+            _ => {}
+        }
+        let result = loaded.result(&outcome, options);
+        drop(loaded);
+        let printed = result.and_then(|term| term.print_within(self.print, options.room_for_results()));
+        let text = printed.transpose().map_err(|cause| {
+            console::error(&format!("{name}: {cause}"));
+            Verdict::BadInput
+        })?;
+        Ok(match (text, status) {
+            (Some(text), Status::Ok) => Line { text, status },
+            (Some(text), _) => Line { text: format!("{text} -- {status}"), status },
+            (None, Status::Ok) => Line::without_result(Status::MemoryLimit),
+            (None, _) => {
+                console::warn("what is known of the normal form is too large to print");
+                Line::without_result(status)
+            }
+        })
     }
 }
 
@@ -105,8 +113,7 @@ pub(super) fn run(args: Args) -> Exit {
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
-        let line =
-            line.unwrap_or_else(|_| Line { text: format!("-- {}", Status::Error), status: Status::Error });
+        let line = line.unwrap_or_else(|_| Line::without_result(Status::Error));
         writeln!(std::io::stdout(), "{}", line.text)?;
         for hint in cure(line.status).into_iter().chain(is_driven.then_some(DRIVEN)) {
             if !said.contains(&hint) {

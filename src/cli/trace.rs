@@ -46,10 +46,10 @@ pub(super) fn run(args: Args) -> Exit {
         }
         Err(why) => return Ok(trace.finish(why.status.name()).map(|()| Verdict::Passed)?),
     };
-    let steps = if args.reverse { loaded.run(&options).steps } else { options.max_steps };
     // A pager may hold the output for as long as it likes, unless a timeout was asked for.
     let mut budget =
         Options { timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX), ..options }.budget();
+    let steps = if args.reverse { loaded.run(&options).steps } else { options.max_steps };
     let run = &mut *loaded.run;
     let mut rule = None;
     let mut limit = Limit::Steps;
@@ -78,10 +78,10 @@ pub(super) fn run(args: Args) -> Exit {
         }
     }
     let limit = if run.fault().is_some() { Limit::Stuck } else { limit };
-    let end = run
-        .answer()
-        .filter(|_| !args.reverse)
-        .map_or(Status::from(limit).to_string(), |answer| answer.to_string());
+    let end = match if args.reverse { Ok(None) } else { run.conclude(&mut budget) } {
+        Ok(Some(answer)) => answer.to_string(),
+        unfinished => Status::from(unfinished.err().unwrap_or(limit)).to_string(),
+    };
     trace.finish(if args.reverse && taken == steps { "the initial state, turned round" } else { &end })?;
     Ok(run.fault().map_or(Verdict::Passed, |cause| super::console::stuck(&name, args.machine, &cause)))
 }

@@ -54,6 +54,7 @@ impl Deadline {
 }
 
 pub(crate) struct Budget {
+    time: Duration,
     deadline: Option<Instant>,
     /// The bytes for the state, and for compiling.
     pub(crate) memory: u64,
@@ -70,7 +71,13 @@ pub(crate) const PROCESS: u64 = 32 << 20;
 
 impl Budget {
     pub(crate) fn new(time: Duration, memory: u64) -> Self {
-        Self { deadline: Instant::now().checked_add(time), memory, spare: u64::MAX, credit: WORK_PER_READING }
+        Self {
+            time,
+            deadline: Instant::now().checked_add(time),
+            memory,
+            spare: u64::MAX,
+            credit: WORK_PER_READING,
+        }
     }
 
     /// Shares a limit among the state, the compiler and the process itself.
@@ -78,6 +85,11 @@ impl Budget {
         let own = limit.saturating_sub(PROCESS);
         let memory = (limit / 4 * 3).saturating_sub(32 << 20).max(own / 2).max(limit / 8);
         Self { spare: own.saturating_sub(memory), ..Self::new(time, memory) }
+    }
+
+    /// The same limits for a run that starts now.
+    pub(crate) fn renewed(&self) -> Self {
+        Self { spare: self.spare, ..Self::new(self.time, self.memory) }
     }
 
     /// Accounts for work. A transition whose cost is not constant calls this with its cost.
@@ -108,5 +120,10 @@ impl Budget {
     #[inline]
     pub(crate) fn fit(&self, bytes: u64) -> Result<(), Limit> {
         if bytes > self.memory { Err(Limit::Memory) } else { Ok(()) }
+    }
+
+    /// The same for a state and what is read off it at its end, which may take the compiler's share.
+    pub(crate) fn fit_result(&self, bytes: u64) -> Result<(), Limit> {
+        self.fit(bytes.saturating_sub(self.spare))
     }
 }

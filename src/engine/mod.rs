@@ -120,12 +120,15 @@ pub(crate) trait Run {
         lap.repeat(self, times, budget)
     }
 
-    /// The result, if the state is final. With [`Detail::Figures`] it may name another copy of the right node.
-    fn answer(&mut self) -> Option<Answer>;
+    fn is_final(&mut self) -> bool;
 
-    /// The same with the right node. To find that, the run may have to be made again, within `budget`.
-    fn conclude(&mut self, _budget: &mut Budget) -> Result<Option<Answer>, Limit> {
-        Ok(self.answer())
+    /// The result, if the state is final. To count a shared normal form may take far longer than the run, and to name
+    /// a node the run may have to be made again.
+    fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit>;
+
+    #[cfg(any(test, fuzzing))]
+    fn answer(&mut self) -> Option<Answer> {
+        self.conclude(&mut Budget::new(Duration::MAX, 1 << 30)).expect("it is within the limits")
     }
 
     /// The message that goes with [`Limit::Stuck`], in several lines.

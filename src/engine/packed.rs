@@ -5,7 +5,7 @@
 //! for the compiler.
 
 use super::words::Words;
-use super::{Answer, Memory, Rule, View};
+use super::{Answer, Budget, Limit, Memory, Rule, View};
 use crate::term::Shape;
 
 /// What a machine keeps in its heap.
@@ -113,7 +113,18 @@ pub(crate) trait Packed: 'static {
     fn step(m: &mut impl Words<Rule = Self::Rule>) -> Option<Self::Rule>;
 
     /// The result, if the state is final.
-    fn answer(state: &Memory) -> Option<Answer>;
+    fn answer(_state: &Memory) -> Option<Answer> {
+        None
+    }
+
+    /// A machine whose result takes long to work out has these two in place of that.
+    fn is_final(state: &Memory) -> bool {
+        Self::answer(state).is_some()
+    }
+
+    fn conclude(state: &Memory, _budget: &mut Budget) -> Result<Option<Answer>, Limit> {
+        Ok(Self::answer(state))
+    }
 
     fn view(state: &Memory, width: usize) -> View;
 

@@ -119,8 +119,12 @@ impl<M: Stepped> Run for Stepper<M> {
         Ok(self.stretch(1, budget)?.map(Rule::name))
     }
 
-    fn answer(&mut self) -> Option<Answer> {
-        self.state.answer()
+    fn is_final(&mut self) -> bool {
+        self.state.is_final()
+    }
+
+    fn conclude(&mut self, _: &mut Budget) -> Result<Option<Answer>, Limit> {
+        Ok(self.state.answer())
     }
 
     fn figures(&mut self) -> Figures {

@@ -83,6 +83,11 @@ pub(crate) fn closure(
     format!("({code}, {})", environment(width.saturating_sub(code.chars().count())))
 }
 
+/// As much of a term as a view can show. All of it might take more memory than the state.
+pub(crate) fn start_of(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
+    Builder::collect_start(1 << 16, CUT, nodes)
+}
+
 pub(crate) fn approximant(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> String {
-    Builder::collect(nodes).map_or_else(|_| CUT.into(), |term| term.sketch(NodeId::ROOT, None, width))
+    start_of(nodes).sketch(NodeId::ROOT, None, width)
 }

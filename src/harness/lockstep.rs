@@ -42,12 +42,14 @@ fn describe(machine: Machine, (rule, position): (Option<&str>, Option<Position>)
 
 /// The end is a status if the machines agreed all the way, and else their first difference.
 pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Walk {
+    // The two states share the memory.
+    let options = &Options { max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2, ..*options };
     let mut steps = 0;
     let mut attempt = || {
         let mut a = machines[0].load_for(Purpose::Watching, term, options)?.run;
         let mut b = machines[1].load_for(Purpose::Watching, term, options)?.run;
         let mut budget = options.budget();
-        while steps < options.max_steps || a.answer().is_some() {
+        while steps < options.max_steps || a.is_final() {
             let ours = transition(&mut *a, &mut budget)?;
             let theirs = transition(&mut *b, &mut budget)?;
             if ours != theirs || ours.0 == Some(STUCK) {
@@ -58,7 +60,7 @@ pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Wa
                 )));
             }
             if ours.0.is_none() {
-                return Ok(if a.answer() == b.answer() {
+                return Ok(if a.conclude(&mut budget)? == b.conclude(&mut budget)? {
                     Ok(Status::Ok)
                 } else {
                     Err("the results differ".into())

@@ -13,6 +13,8 @@ use crate::term::Term;
 /// With no `--runs`, a row is timed so often, or for so long, whichever comes first.
 const ENOUGH_RUNS: u64 = 25;
 const ENOUGH_TIME: Duration = Duration::from_millis(100);
+/// The time for a run that repeats one which a short timeout has cut. With that same timeout, half of them would fail.
+const GRACE: Duration = Duration::from_millis(350);
 /// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
 const BATCH: Duration = Duration::from_micros(20);
 
@@ -93,12 +95,15 @@ pub(crate) fn measure(
         compile_ns,
         ..row
     };
-    // A long run that is only interpreted would be no quicker the second time.
-    let is_worth_it = runs.is_some() || machine.spec().compiled || first.time < ENOUGH_TIME;
-    if purpose == Purpose::Timing
-        && is_worth_it
-        && (machine.spec().compiled || matches!(first.status, Status::Ok | Status::StepLimit))
-    {
+    let is_compiled = machine.spec().compiled;
+    let is_repeated = match first.status {
+        // A long run that is only interpreted would be no quicker the second time.
+        Status::Ok | Status::StepLimit => is_compiled || runs.is_some() || first.time < ENOUGH_TIME,
+        // To make a long one again would take the row far past its time.
+        Status::Timeout => is_compiled && options.timeout <= ENOUGH_TIME,
+        _ => is_compiled,
+    };
+    if purpose == Purpose::Timing && is_repeated {
         repeat(&mut loaded, &first, options, runs, &mut row);
     }
     let row = Row {
@@ -116,7 +121,7 @@ pub(crate) fn measure(
     Measured { normal, faults: stuck.into_iter().collect(), ..row.into() }
 }
 
-/// The time of so many runs in a row, unless one of them fails.
+/// The time of so many runs in a row, unless they meet a limit or fail.
 fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
@@ -130,23 +135,26 @@ fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option
 
 /// Times more runs, after the `first` has warmed the memory and shown what to compile.
 fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
+    let timeout = if first.status == Status::Timeout { GRACE } else { options.timeout };
+    let options = &Options { timeout, ..*options };
     loaded.run.settle(&options.budget());
     // The first run has shown that so many steps fit, also where time or memory then cut it.
     let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
-    let options = Options { timeout: Duration::MAX, max_memory: u64::MAX, ..*options };
     let lap = Lap { max_steps, steps: first.steps };
     let mut count = 1;
     // Fresh code is slow on its first run, which a short run would feel.
     if first.time < ENOUGH_TIME / 50 {
-        batch(loaded, &options, lap, 1);
-        while batch(loaded, &options, lap, count).is_some_and(|time| time < BATCH) {
+        if batch(loaded, options, lap, 1).is_none() {
+            return;
+        }
+        while batch(loaded, options, lap, count).is_some_and(|time| time < BATCH) {
             count *= 2;
         }
     }
     let mut times = Distribution::default();
     let mut spent = Duration::ZERO;
     while runs.map_or(times.count() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.count() < runs) {
-        let Some(all) = batch(loaded, &options, lap, count) else { break };
+        let Some(all) = batch(loaded, options, lap, count) else { break };
         times.add(nanoseconds(all).div_ceil(count.into()));
         spent += all;
     }

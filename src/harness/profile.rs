@@ -31,7 +31,7 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
     let mut buckets = vec![Bucket { step: 0, peak: run.figures().peak_space }];
     let mut step = 0;
     let mut stopped = Ok(());
-    while run.answer().is_none() && stopped.is_ok() && step < options.max_steps {
+    while !run.is_final() && stopped.is_ok() && step < options.max_steps {
         let length = 1 + step / RESOLUTION;
         // A bucket's peak is of the states that its transitions lead to.
         stopped = run.advance(1, &mut budget);
@@ -41,7 +41,7 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
         step = figures.steps;
         buckets.push(Bucket { step, peak: figures.peak_space });
     }
-    let status = Status::of_run(run.answer().is_some(), stopped);
+    let status = Status::of_run(run.is_final(), stopped);
     Ok(SpaceCurve { machine, status, fault: run.fault(), buckets })
 }
 

@@ -76,7 +76,11 @@ impl Run for Runner<'_> {
         self.engine.probe(budget);
         match self.engine.interpreter().end {
             Some(End::Cut(limit)) => Err(limit),
-            Some(End::Failed(_)) => Err(Limit::Stuck),
+            Some(End::Failed(_)) => {
+                // The message counts the steps.
+                self.engine.tally();
+                Err(Limit::Stuck)
+            }
             _ => Ok(()),
         }
     }
@@ -90,24 +94,24 @@ impl Run for Runner<'_> {
         }
     }
 
-    fn answer(&mut self) -> Option<Answer> {
+    fn is_final(&mut self) -> bool {
+        matches!(self.engine.interpreter().end, Some(End::Stopped(..)))
+    }
+
+    fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
         let it = self.engine.interpreter();
-        let Some(End::Stopped(ending, [first, last])) = it.end else { return None };
-        Some(match ending {
+        let Some(End::Stopped(ending, [first, last])) = it.end else { return Ok(None) };
+        Ok(Some(match ending {
             Ending::Lambda => Answer::Lambda(first as u32),
             Ending::Free => {
                 Answer::Free { name: it.nodes.term.label(NodeId(first as u32)), arguments: last as u64 }
             }
-            Ending::Normal => Answer::normal(it.reader().normal_size(first as Address)),
-        })
+            Ending::Normal => Answer::normal(it.reader().normal_size(first as Address, budget)?),
+        }))
     }
 
     fn fault(&self) -> Option<String> {
-        if let Some(End::Failed(message)) = &self.engine.interpreter().end {
-            Some(message.clone())
-        } else {
-            None
-        }
+        self.engine.interpreter().fault()
     }
 
     fn figures(&mut self) -> Figures {
@@ -157,9 +161,7 @@ impl Run for Runner<'_> {
     }
 
     fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
-        if matches!(self.engine.interpreter().end, Some(End::Stopped(..)))
-            && !std::mem::replace(&mut self.is_drained, true)
-        {
+        if self.is_final() && !std::mem::replace(&mut self.is_drained, true) {
             self.approximant(out);
         }
     }

@@ -4,11 +4,15 @@ use std::time::{Duration, Instant};
 
 use super::listener::{End, Listener};
 use super::{Machine, Options, Status};
+use crate::engine::Limit;
 use crate::syntax::program::Io;
 use crate::term::Term;
 
 /// About how long output may wait.
 pub(super) const PAUSE: Duration = Duration::from_millis(4);
+
+/// Once the time is up, a normal form that takes longer than this is not read again.
+const LATE: Duration = Duration::from_millis(100);
 
 /// Why a program's output stopped.
 #[derive(Debug, PartialEq, Eq)]
@@ -43,14 +47,19 @@ pub(crate) fn exec<E>(
     let (mut taken, mut stride) = (0, 1024u64);
     // A wrong element may have no normal form, so it gets only so many steps to show itself.
     let mut patience = None;
+    // How long the normal form took to read the last time.
+    let mut reading = Duration::ZERO;
     while listener.end().is_none() {
         let start = Instant::now();
         let steps = stride.min(options.max_steps - taken);
         let stopped = run.advance(steps, &mut budget);
-        let (ran, is_final) = (start.elapsed(), run.answer().is_some());
-        run.drain(&mut |shape| listener.hear(shape));
+        let (ran, is_final) = (start.elapsed(), run.is_final());
+        if stopped != Err(Limit::Time) || reading < LATE {
+            run.drain(&mut |shape| listener.hear(shape));
+        }
+        reading = start.elapsed() - ran;
         // Some machines are read from the start each time, so reading is kept to a share of the time.
-        let is_short = ran < PAUSE.max(2 * (start.elapsed() - ran));
+        let is_short = ran < PAUSE.max(2 * reading);
         taken += steps;
         stride = if is_short { stride.saturating_mul(2) } else { stride - stride / 4 };
         out(&listener.elements())?;

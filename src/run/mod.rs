@@ -8,7 +8,7 @@ mod outcome;
 mod registry;
 mod rule_file;
 
-pub(crate) use evaluate::{Streams, evaluate};
+pub(crate) use evaluate::{Streams, evaluate, obtainable_limit};
 pub(crate) use exec::{Stop, exec};
 pub(crate) use options::Purpose;
 pub use options::{Engine, Options};
@@ -22,7 +22,8 @@ use std::time::{Duration, Instant};
 use crate::analysis::{self, Estimate, Forecast, Prediction};
 use crate::engine::compile::installed::warn;
 use crate::engine::{Answer, Budget, Figures, Limit, Run};
-use crate::term::{Builder, Term};
+use crate::term::{Builder, MAX_RESULT, Term};
+use evaluate::own_memory;
 
 /// A machine loaded with a term.
 pub(crate) struct Loaded<'t> {
@@ -44,10 +45,8 @@ impl Machine {
         }
         let mut loaded = self.load(term, options)?;
         let outcome = loaded.run(options);
-        match outcome.answer.as_ref().map(Answer::buildable_size) {
-            Some(Some(size)) => Builder::collect_about(size, |out| loaded.run.approximant(out))
-                .map_err(|_| Limit::Memory.into()),
-            Some(None) => Err(Limit::Memory.into()),
+        match outcome.answer {
+            Some(_) => loaded.result(&outcome, options).ok_or(Limit::Memory.into()),
             None => Err(Unfinished { status: outcome.status, reason: None }),
         }
     }
@@ -99,6 +98,16 @@ impl Loaded<'_> {
         (if compilation.happened { Method::Jit } else { Method::Interp }, compilation.time + self.prepared)
     }
 
+    /// The normal form, or what is known of it, unless it has too many nodes for a result or for the memory that the
+    /// state leaves.
+    pub(crate) fn result(&self, outcome: &Outcome, options: &Options) -> Option<Term> {
+        // A builder also lists the binders around each node.
+        let room = options.room_for_results().saturating_sub(outcome.peak_bytes) / (Term::NODE_BYTES + 8);
+        let most = MAX_RESULT.min(room as usize);
+        let size = outcome.answer.as_ref().map_or(Some(most), Answer::buildable_size)?;
+        (size <= most).then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?
+    }
+
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.
     pub(crate) fn run(&mut self, options: &Options) -> Outcome {
         let mut budget = options.budget();
@@ -109,8 +118,7 @@ impl Loaded<'_> {
         let compiling = self.run.compilation().time - compiling_before;
         let (method, compile_time) = self.compilation();
         let Figures { steps, rules, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
-        // Naming the result is no part of the run, so it gets the limits anew.
-        let concluded = self.run.conclude(&mut options.budget());
+        let concluded = self.run.conclude(&mut budget);
         let stopped = concluded.as_ref().map_or_else(|&limit| Err(limit), |_| stopped);
         let answer = concluded.ok().flatten();
         Outcome {
@@ -134,6 +142,11 @@ impl Options {
     /// Whether the engine and the computer allow compiling. If only the engine does, the user is told.
     fn may_compile(&self) -> bool {
         self.engine != Engine::Interp && goibench_jit::host_support().inspect_err(warn).is_ok()
+    }
+
+    /// The bytes for a state and what is read off it. A very small limit bounds only the state.
+    pub(crate) fn room_for_results(&self) -> u64 {
+        own_memory(self.max_memory.max(Self::MIN_MEMORY))
     }
 
     pub(crate) fn budget(&self) -> Budget {

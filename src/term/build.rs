@@ -65,6 +65,29 @@ impl Builder {
         fits.map(|()| builder.finish())
     }
 
+    /// Builds at most about so many nodes of a term, with a free variable of this name for each subterm that is left out.
+    pub(crate) fn collect_start(most: usize, rest: &str, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
+        let mut builder = Self::new(0);
+        nodes(&mut |shape| {
+            if builder.term.size() < most {
+                builder.push(shape).expect("few nodes are kept");
+            }
+        });
+        while !builder.is_whole() {
+            builder.push(Shape::Free(rest)).expect("few nodes are kept");
+        }
+        builder.finish()
+    }
+
+    /// Builds a term of at most so many nodes. It takes memory only for those that it has.
+    pub(crate) fn collect_within(most: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Option<Term> {
+        let mut builder = Self::new(0);
+        builder.term.nodes.try_reserve_exact(most).ok()?;
+        let mut fits = true;
+        nodes(&mut |shape| fits = fits && builder.term.size() < most && builder.push(shape).is_ok());
+        fits.then(|| builder.finish())
+    }
+
     /// The number of binders around the next node.
     pub(crate) fn depth(&self) -> u32 {
         self.binders.len() as u32

@@ -36,20 +36,40 @@ impl Term {
     }
 
     pub(crate) fn print(&self, notation: Notation) -> Result<String, String> {
+        self.print_within(notation, u64::MAX).expect("there is no limit")
+    }
+
+    /// None if that would take more than so many bytes, with the term itself.
+    pub(crate) fn print_within(&self, notation: Notation, memory: u64) -> Option<Result<String, String>> {
+        /// What the printer keeps for each binder in scope: its name, twice.
+        const BINDER_BYTES: u64 = 160;
+        let depth =
+            self.ids().map(|id| self[id].depth).max().filter(|_| notation != Notation::Blc).unwrap_or(0);
+        // A text is copied as it grows.
+        let room = memory.checked_sub(self.bytes() + BINDER_BYTES * u64::from(depth))? / 2;
+        let limit = room.min(MAX_PRINTED as u64) as usize;
+        match self.text(notation, limit) {
+            Ok(text) if text.len() > MAX_PRINTED => {
+                Some(Err(format!("the printed term would pass the limit of {} MiB", MAX_PRINTED >> 20)))
+            }
+            Ok(text) if text.len() > limit => None,
+            text => Some(text),
+        }
+    }
+
+    /// Stops soon after `limit` bytes.
+    fn text(&self, notation: Notation, limit: usize) -> Result<String, String> {
         if let (Notation::Debruijn, Some(name)) =
             (notation, self.free_names().find(|name| name.bytes().all(|byte| byte.is_ascii_digit())))
         {
             return Err(format!("the free variable `{name}` would read as an index"));
         }
-        let text = match notation {
-            Notation::Blc => self.bits()?,
-            _ => Printer::new(self, notation == Notation::Debruijn, '\\', None)
-                .print(NodeId::ROOT, MAX_PRINTED),
-        };
-        if text.len() > MAX_PRINTED {
-            return Err(format!("the printed term would pass the limit of {} MiB", MAX_PRINTED >> 20));
+        match notation {
+            Notation::Blc => self.bits(limit),
+            _ => {
+                Ok(Printer::new(self, notation == Notation::Debruijn, '\\', None).print(NodeId::ROOT, limit))
+            }
         }
-        Ok(text)
     }
 
     /// A subterm as the papers write it, cut at about `width` bytes, with `focus` in brackets.
@@ -70,11 +90,11 @@ impl Term {
         format!("…{}", from(near.unwrap_or(focus)))
     }
 
-    fn bits(&self) -> Result<String, String> {
+    fn bits(&self, limit: usize) -> Result<String, String> {
         let mut bits = String::new();
         for id in self.ids() {
             match self[id].kind {
-                _ if bits.len() > MAX_PRINTED => break,
+                _ if bits.len() > limit => break,
                 Kind::Lam(_) => bits.push_str("00"),
                 Kind::App => bits.push_str("01"),
                 Kind::Var(binder) => bits.extend((0..=self.de_bruijn(id, binder)).map(|_| '1').chain(['0'])),

@@ -3,13 +3,14 @@
 //! A term is the offset of a record of two words, or a free variable. Records come after their parts.
 
 use dashu_int::UBig;
+use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
 use crate::engine::packed::Register;
 use crate::engine::place::Pc;
 use crate::engine::real::ListsMut;
 use crate::engine::words::{By, Words};
-use crate::engine::{Answer, Count, Memory};
+use crate::engine::{Answer, Budget, Count, Limit, Memory};
 use crate::term::Shape;
 
 /// In a term: it is the free variable at the place in the other bits.
@@ -140,8 +141,8 @@ fn records_written<'a>(state: &'a Memory) -> &'a [[u32; 2]] {
 }
 
 /// The result that a term is. Its nodes are counted record by record, and never unfolded.
-pub(crate) fn shared_answer(state: &Memory, term: u32) -> Answer {
-    let Some(root) = number(term) else { return Answer::Normal(1) };
+pub(crate) fn shared_answer(state: &Memory, term: u32, budget: &mut Budget) -> Result<Answer, Limit> {
+    let Some(root) = number(term) else { return Ok(Answer::Normal(1)) };
     let records = &records_written(state)[..=root];
     let leaves = |&[first, second]: &[u32; 2]| {
         1 + u64::from(first / FREE == 1) + u64::from(first != VARIABLE && second >= FREE)
@@ -152,27 +153,34 @@ pub(crate) fn shared_answer(state: &Memory, term: u32) -> Answer {
         sizes.push(parts.fold(leaves(record), |size, part| size.saturating_add(sizes[part])));
     }
     if sizes[root] < u64::MAX {
-        return Answer::Normal(sizes[root]);
+        return Ok(Answer::Normal(sizes[root]));
     }
-    // A long number is kept only until the last record that needs it.
-    let mut last_use = FxHashMap::from_iter([(root, usize::MAX)]);
+    // A long number is kept only until the last record that needs it. A record that the root does not reach has none.
+    let mut last_use = vec![None; records.len()];
+    let mut bytes = state.bytes() + (size_of_val(&sizes[..]) + size_of_val(&last_use[..])) as u64;
+    budget.fit_result(bytes)?;
+    last_use[root] = Some(u32::MAX);
     for at in (0..=root).rev() {
-        if last_use.contains_key(&at) {
-            let parts = subterms(records[at]).into_iter().flatten();
-            parts
-                .filter(|&part| sizes[part] == u64::MAX)
-                .for_each(|part| _ = last_use.entry(part).or_insert(at));
+        for part in subterms(records[at]).into_iter().flatten() {
+            if last_use[at].is_some() && sizes[part] == u64::MAX {
+                last_use[part].get_or_insert(at as u32);
+            }
         }
     }
+    // The table may be half empty, and is copied as it grows.
+    let weight = |size: &UBig| 128 + size.bit_len() as u64 / 8;
     let mut long = FxHashMap::<usize, UBig>::default();
-    for at in (0..=root).filter(|at| last_use.contains_key(at)) {
+    for at in (0..=root).filter(|&at| last_use[at].is_some()) {
         let parts = || subterms(records[at]).into_iter().flatten();
         let add = |size, part| long.get(&part).map_or_else(|| &size + sizes[part], |long| &size + long);
         let size = parts().fold(UBig::from(leaves(&records[at])), add);
-        parts().filter(|part| last_use.get(part) == Some(&at)).for_each(|part| _ = long.remove(&part));
+        let done = parts().filter(|&part| last_use[part] == Some(at as u32));
+        bytes -= done.filter_map(|part| long.remove(&part)).map(|size| weight(&size)).sum::<u64>();
+        bytes += weight(&size);
+        budget.spend(weight(&size) / 16).and_then(|()| budget.fit_result(bytes))?;
         long.insert(at, size);
     }
-    Answer::normal(Count(long.remove(&root).unwrap_or_default()))
+    Ok(Answer::normal(Count(long.remove(&root).unwrap_or_default())))
 }
 
 /// How many nodes [`drained_shared`] was last told of.

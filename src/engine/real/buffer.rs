@@ -88,7 +88,12 @@ impl Buffer {
             _ => {
                 let whole_pages = |words: usize| (4 * words).next_multiple_of(HUGE_PAGE);
                 let map = |words| MmapOptions::new().len(whole_pages(words)).no_reserve_swap().map_anon();
-                let whole = IS_ADDRESS_SPACE_FREE.then(|| map(most).ok()).flatten();
+                let refused = |cause: &std::io::Error| {
+                    log::warn!(
+                        "the system refuses to reserve addresses ({cause}), so arrays are copied as they grow, which is slower"
+                    )
+                };
+                let whole = IS_ADDRESS_SPACE_FREE.then(|| map(most).inspect_err(refused).ok()).flatten();
                 let mut bytes = whole.or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]

@@ -165,10 +165,13 @@ impl<'t> Memory<'t> {
         if let Some(template) = parts.pool {
             self.rewind_queue();
             self.draws.reserve(if template == Template::Set { steps } else { 0 });
-            // Any entry may be an argument, and become a job. The output is read with a table as long as itself.
+            // Any entry may be an argument, and become a job.
             let jobs = self.heap.used::<ENTRY>() / ENTRY + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);
-            (limit >= self.bytes() + self.output.bytes()).then_some(()).ok_or(Limit::Memory)?;
+        }
+        // Unless the output is in preorder, it is read with a table as long as itself.
+        if (parts.pool.is_some() || parts.goes_up) && self.bytes() + self.output.bytes() > limit {
+            return Err(Limit::Memory);
         }
         self.stack.reserve(self.top as usize + pushed, share(self, &self.stack))?;
         self.output.reserve(self.output_words().len() + written, share(self, &self.output))

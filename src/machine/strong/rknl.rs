@@ -8,7 +8,8 @@ use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared, shared_answer,
 };
 use crate::engine::{
-    Answer, Direction, HOLE, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view,
+    Answer, Budget, Direction, HOLE, Heap, Limit, Memory, Packed, Parts, Pc, Register, Site, View, Words,
+    rules, view,
 };
 use crate::term::Shape;
 use RknlRule::*;
@@ -138,8 +139,12 @@ impl Packed for Rknl {
         }
     }
 
-    fn answer(state: &Memory) -> Option<Answer> {
-        finished(state).map(|term| shared_answer(state, term))
+    fn is_final(state: &Memory) -> bool {
+        finished(state).is_some()
+    }
+
+    fn conclude(state: &Memory, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
+        finished(state).map(|term| shared_answer(state, term, budget)).transpose()
     }
 
     fn view(state: &Memory, width: usize) -> View {

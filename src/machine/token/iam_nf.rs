@@ -178,8 +178,12 @@ impl Run for IamNf<'_> {
         Ok(Some(rule.name()))
     }
 
-    fn answer(&mut self) -> Option<Answer> {
-        self.hole.is_none().then(|| Answer::Normal(self.approximant.size()))
+    fn is_final(&mut self) -> bool {
+        self.hole.is_none()
+    }
+
+    fn conclude(&mut self, _: &mut Budget) -> Result<Option<Answer>, Limit> {
+        Ok(self.is_final().then(|| Answer::Normal(self.approximant.size())))
     }
 
     fn figures(&mut self) -> Figures {

@@ -3,7 +3,7 @@
 //! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
 
 use super::weights::Weights;
-use crate::engine::{Buffer, Limit};
+use crate::engine::{Budget, Buffer, Limit};
 use crate::rules::check::typed::{Cost, Grammar, SortId};
 use crate::rules::code::layout::{Address, Constant, Field, Layout, NOTHING, StackId};
 use crate::rules::code::op::Opened;
@@ -293,14 +293,15 @@ impl Records<'_> {
         entries.count() as i64 - 1
     }
 
-    /// New entries for the first `count` of a list, in front of `back`.
+    /// New entries for the first `count` of a list, in front of `back`. If the time is up halfway, the heap is spoilt.
     pub(super) fn copy(
         &mut self,
         list: Address,
         count: i64,
         back: Address,
         sort: SortId,
-    ) -> Result<Address, Full> {
+        budget: &mut Budget,
+    ) -> Result<Result<Address, Limit>, Full> {
         let storage = &self.layout[sort];
         let length = storage.words as usize;
         let next = storage.words as usize - 1;
@@ -316,6 +317,9 @@ impl Records<'_> {
         // The copies are linked backwards at first, as a weight needs those of the entries behind it.
         let (mut from, mut backwards) = (list as usize, NOTHING);
         for _ in 0..count {
+            if let Err(limit) = budget.spend(1) {
+                return Ok(Err(limit));
+            }
             let entry = self.allocate(sort, storage.costs[0])? as usize;
             (1..next).for_each(|offset| self.words[entry + offset] = self.words[from + offset]);
             for link in &storage.links[..storage.links.len() - 1] {
@@ -332,6 +336,6 @@ impl Records<'_> {
             self.set_weight(entry, storage.costs[0], &storage.links);
             rest = entry;
         }
-        Ok(rest)
+        Ok(Ok(rest))
     }
 }

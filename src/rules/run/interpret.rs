@@ -3,6 +3,7 @@
 use super::heap::{Full, Heap, read, write};
 use super::meter::Meter;
 use super::nodes::Nodes;
+use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Ending;
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
@@ -42,6 +43,8 @@ pub(crate) enum Exit {
     Stopped(Ending, [i64; 2]),
     Stuck,
     Overflow,
+    /// A limit has cut one long operation short.
+    Cut(Limit),
 }
 
 /// All that a run changes.
@@ -114,7 +117,13 @@ impl Control {
 
 impl State {
     /// Runs until about `credit` rules, calls or entries of lists have been gone through.
-    pub(crate) fn interpret(&mut self, code: &Code, nodes: &Nodes, mut credit: i64) -> Exit {
+    pub(crate) fn interpret(
+        &mut self,
+        code: &Code,
+        nodes: &Nodes,
+        mut credit: i64,
+        budget: &mut Budget,
+    ) -> Exit {
         let Self { control, registers, heap, meter, counts, last, names } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
@@ -246,8 +255,9 @@ impl State {
                 Op::Take { to, list, count, sort, otherwise } => {
                     let (list, count) = (frame.pointer(list), frame.get(count));
                     let rest = records.after(list, count, sort);
-                    match rest.map(|_| records.copy(list, count, NOTHING, sort)) {
-                        Some(Ok(copy)) => frame.set(to, copy),
+                    match rest.map(|_| records.copy(list, count, NOTHING, sort, budget)) {
+                        Some(Ok(Ok(copy))) => frame.set(to, copy),
+                        Some(Ok(Err(limit))) => break Exit::Cut(limit),
                         Some(Err(full)) => again!(Exit::Full(full)),
                         None => fail!(otherwise),
                     }
@@ -255,8 +265,9 @@ impl State {
                 }
                 Op::Append { to, front, back, sort } => {
                     let count = records.length(frame.pointer(front), sort);
-                    match records.copy(frame.pointer(front), count, frame.pointer(back), sort) {
-                        Ok(copy) => frame.set(to, copy),
+                    match records.copy(frame.pointer(front), count, frame.pointer(back), sort, budget) {
+                        Ok(Ok(copy)) => frame.set(to, copy),
+                        Ok(Err(limit)) => break Exit::Cut(limit),
                         Err(full) => again!(Exit::Full(full)),
                     }
                     control.appended += count;

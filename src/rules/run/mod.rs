@@ -23,6 +23,7 @@ use interpret::{Control, Exit, State};
 use meter::Meter;
 use nodes::Nodes;
 use show::Printer;
+use stuck::Failure;
 use value::{Reader, Value};
 
 /// About so many operations are performed between two looks at the limits.
@@ -34,8 +35,7 @@ pub(super) enum End {
     Stopped(Ending, [i64; 2]),
     /// A limit has cut it, perhaps within a rule. So it cannot go on.
     Cut(Limit),
-    /// With this message.
-    Failed(String),
+    Failed(Failure),
 }
 
 /// The last step that the interpreter was allowed.
@@ -112,7 +112,7 @@ impl<'t> Interpreter<'t> {
     fn resume(&mut self, budget: &mut Budget) -> Result<Exit, Limit> {
         let code = &self.rules.code;
         loop {
-            match self.state.interpret(code, &self.nodes, (STRETCH / code.longest.max(1)) as i64) {
+            match self.state.interpret(code, &self.nodes, (STRETCH / code.longest.max(1)) as i64, budget) {
                 Exit::Worked => budget.spend(STRETCH as u64).and_then(|()| budget.fit(self.bytes()))?,
                 Exit::Full(full) => self.grow(full, budget.memory)?,
                 Exit::CallsFull => {
@@ -122,15 +122,16 @@ impl<'t> Interpreter<'t> {
                     self.state.registers.try_reserve_exact(more).map_err(|_| Limit::Memory)?;
                     self.state.registers.resize(self.state.registers.len() + more, 0);
                 }
+                Exit::Cut(limit) => return Err(limit),
                 exit => return Ok(exit),
             }
         }
     }
 
-    fn overflow(&self) -> String {
+    fn overflow(&self) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.0 as usize])];
-        self.complaint(&format!(
+        Failure::new(format!(
             "a number overflows 64 bits in `{}`, on line {}",
             machine.name_of(rule),
             rule.case.line
@@ -145,7 +146,7 @@ impl<'t> Interpreter<'t> {
         self.end = Some(match exit {
             Err(limit) => End::Cut(limit),
             Ok(Exit::Stopped(Ending::Free, [_, ..0])) => {
-                End::Failed(self.complaint("`free` is given fewer than no arguments"))
+                End::Failed(Failure::new("`free` is given fewer than no arguments"))
             }
             Ok(Exit::Stopped(ending, parts)) => End::Stopped(ending, parts),
             Ok(Exit::Stuck) => End::Failed(self.why_stuck(budget)),

@@ -1,10 +1,11 @@
 //! The normal form that a strong machine has built. Its parts may be shared, to any depth.
 
 use dashu_int::UBig;
+use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
 use super::value::Reader;
-use crate::engine::Count;
+use crate::engine::{Budget, Chunks, Count, Limit};
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{MAX_RESULT, NodeId, Shape, Term};
@@ -61,40 +62,56 @@ impl Reader<'_> {
     }
 
     /// Its nodes, as if none were shared.
-    pub(crate) fn normal_size(self, root: Address) -> Count {
+    pub(crate) fn normal_size(self, root: Address, budget: &mut Budget) -> Result<Count, Limit> {
         /// The size of a part with several references, and how many of them are still to come.
         struct Shared {
             size: UBig,
             uses: u32,
         }
-        let mut tasks = vec![Counting::Visit(root)];
-        let mut sizes = Vec::<UBig>::new();
+        let mut tasks = Chunks::from_iter([Counting::Visit(root)]);
+        let mut sizes = Chunks::<UBig>::default();
         let mut shared = FxHashMap::<Address, Shared>::default();
+        // The bytes of the long numbers in those two.
+        let mut digits = 0;
+        let bytes = |size: &UBig| size.bit_len() as u64 / 8;
+        let state = self.heap.bytes(&self.rules.code.layout);
         while let Some(task) = tasks.pop() {
-            match task {
+            let size = match task {
                 Counting::Visit(record) if let Some(known) = shared.get_mut(&record) => {
-                    sizes.push(known.size.clone());
                     known.uses -= 1;
+                    let size = known.size.clone();
                     // A long number is kept only while a reference may still lead to it.
                     if known.uses == 0 {
                         shared.remove(&record);
+                        digits -= bytes(&size);
                     }
+                    size
                 }
                 Counting::Visit(record) => {
                     tasks.push(Counting::Leave(record));
-                    tasks.extend(self.subterms(record).map(Counting::Visit));
+                    self.subterms(record).for_each(|part| _ = tasks.push(Counting::Visit(part)));
+                    continue;
                 }
                 Counting::Leave(record) => {
-                    let first = sizes.len() - self.subterms(record).count();
-                    let size = sizes.drain(first..).fold(UBig::ONE, |sum, size| sum + size);
+                    let parts = self.subterms(record).filter_map(|_| sizes.pop());
+                    let size =
+                        parts.inspect(|part| digits -= bytes(part)).fold(UBig::ONE, |sum, part| sum + part);
                     if let uses @ 1.. = self.heap.buffer.words()[record as usize] - 1 {
                         shared.insert(record, Shared { size: size.clone(), uses });
+                        digits += bytes(&size);
                     }
-                    sizes.push(size);
+                    size
                 }
-            }
+            };
+            digits += bytes(&size);
+            budget.spend(8 + bytes(&size) / 16)?;
+            // The table is copied as it grows.
+            budget.fit_result(
+                state + digits + tasks.bytes() + sizes.bytes() + 128 * shared.capacity() as u64,
+            )?;
+            sizes.push(size);
         }
-        Count(sizes.pop().unwrap_or_default())
+        Ok(Count(sizes.pop().unwrap_or_default()))
     }
 
     /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.

@@ -1,7 +1,7 @@
 //! Says why no rule fits a state.
 
-use super::Interpreter;
 use super::interpret::Exit;
+use super::{End, Interpreter};
 use crate::engine::Budget;
 use crate::rules::check::typed::Action;
 use crate::rules::code::Entry;
@@ -9,6 +9,19 @@ use crate::rules::code::Entry;
 /// The most rules that are named, and the width of the state.
 const MAX_RULES: usize = 8;
 const WIDTH: usize = 240;
+
+/// How the rules have failed.
+pub(crate) struct Failure {
+    what: String,
+    /// Further lines, each after a line break.
+    details: String,
+}
+
+impl Failure {
+    pub(super) fn new(what: impl Into<String>) -> Self {
+        Self { what: what.into(), details: String::new() }
+    }
+}
 
 impl Interpreter<'_> {
     /// Tries one rule alone, and says what did not fit.
@@ -20,21 +33,19 @@ impl Interpreter<'_> {
         self.rules.code.misfits.get(&self.state.control.failed).map(String::as_str)
     }
 
-    /// What has gone wrong, and in which state.
-    pub(super) fn complaint(&self, what: &str) -> String {
+    /// What has gone wrong, if anything has, and in which state. The counts must include compiled code's.
+    pub(crate) fn fault(&self) -> Option<String> {
+        let Some(End::Failed(Failure { what, details })) = &self.end else { return None };
         if !self.has_started {
-            return format!("{what}, before the first state");
+            return Some(format!("{what}, before the first state{details}"));
         }
         let steps: u64 = self.state.counts.iter().sum();
-        format!(
-            "{what}, after {steps} step{}, in the state\n  {}",
-            if steps == 1 { "" } else { "s" },
-            self.shown(WIDTH)
-        )
+        let plural = if steps == 1 { "" } else { "s" };
+        Some(format!("{what}, after {steps} step{plural}, in the state\n  {}{details}", self.shown(WIDTH)))
     }
 
     /// The rules that come closest are those for the state's constructor and its kind of node.
-    pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> String {
+    pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let key = |register: Option<_>| register.filter(|_| self.has_started).map(|it| self.register(it));
         let tag = key(code.keys.tag);
@@ -47,17 +58,18 @@ impl Interpreter<'_> {
         if close.iter().any(|(_, entry)| is_tried(entry)) {
             close.retain(|(_, entry)| is_tried(entry));
         }
-        let mut message = self.complaint("no rule fits");
+        let mut details = String::new();
         for (rule, entry) in close.iter().take(MAX_RULES) {
             let misfit = is_tried(entry).then(|| self.misfit(entry, budget).map(String::from)).flatten();
             let misfit =
                 misfit.unwrap_or_else(|| format!("`{}` does not match its code", rule.case.patterns[0].text));
-            message += &format!("\n  `{}`, on line {}: {misfit}", machine.name_of(rule), rule.case.line);
+            details += &format!("\n  `{}`, on line {}: {misfit}", machine.name_of(rule), rule.case.line);
         }
         match close.len() {
-            0 => message + "\n  no rule is for a state with that constructor",
-            1..=MAX_RULES => message,
-            count => format!("{message}\n  and {} more rules", count - MAX_RULES),
+            0 => details += "\n  no rule is for a state with that constructor",
+            1..=MAX_RULES => {}
+            count => details += &format!("\n  and {} more rules", count - MAX_RULES),
         }
+        Failure { details, ..Failure::new("no rule fits") }
     }
 }

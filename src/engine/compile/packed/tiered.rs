@@ -73,26 +73,30 @@ impl<M: Packed> Run for Tiered<'_, M> {
         Some(emit(timed.tiers.whole(&timed.engine, budget)).listing(|place| M::PARTS.position(place)))
     }
 
-    fn answer(&mut self) -> Option<Answer> {
+    fn is_final(&mut self) -> bool {
         self.engine.tally();
         let state = self.engine.state();
-        M::answer(state).filter(|_| state.owed == 0)
+        state.owed == 0 && M::is_final(state)
     }
 
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
-        let answer = self.answer();
+        if !self.is_final() {
+            return Ok(None);
+        }
         let state = self.engine.state();
+        let answer = M::conclude(state, budget)?;
         if !matches!(answer, Some(Answer::Lambda(node)) if state.program.is_ambiguous(NodeId(node))) {
             return Ok(answer);
         }
-        // Only a run that tells the copies apart can say at which of them this one ended. It takes the same steps.
+        // Only a run that tells the copies apart can say at which of them this one ended. It takes the same steps,
+        // and gets the limits anew.
         let policy = if self.tiers.is_watched() { Policy::WhenHot } else { self.tiers.policy };
         let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
         let steps = self.figures().steps;
         apart.engine.swap_arrays(&mut self.engine);
         self.with_twins = Some(Box::new(std::mem::replace(self, apart)));
-        self.advance(steps, budget)?;
-        Ok(self.answer())
+        self.advance(steps, &mut budget.renewed())?;
+        self.conclude(budget)
     }
 
     fn figures(&mut self) -> Figures {
