@@ -42,7 +42,7 @@ fn drained<M: Packed>(term: &Term, stride: u64) -> Vec<u8> {
     let (mut run, mut kinds) = (Tiered::<M>::new(term, 0, Policy::Interpret, Detail::Figures), Vec::new());
     loop {
         run.advance(stride, &mut budget()).unwrap();
-        let is_final = run.answer().is_some();
+        let is_final = run.is_final();
         run.drain(&mut |shape| kinds.push(kind(shape)));
         if is_final {
             return kinds;

@@ -146,7 +146,8 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
         let state = (end.is_ok() && answer.is_none())
             .then(|| (it.space, Some(state).filter(|_| !has_numbers(rules))));
         run.settle(&budget());
-        format!("{:?}", (end, it.steps, it.rules, it.peak_cells, it.peak_space, answer, state))
+        let fault = run.fault().filter(|_| !has_numbers(rules));
+        format!("{:?}", (end, fault, it.steps, it.rules, it.peak_cells, it.peak_space, answer, state))
     })
 }
 
