@@ -151,6 +151,11 @@ pub(crate) trait Run {
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
 
+    /// About the most memory that [`Self::approximant`] takes beside the state, for the binders in scope.
+    fn reading_bytes(&self) -> u64 {
+        0
+    }
+
     /// Gives the nodes of the normal form that have become known since the last call, in preorder.
     /// The machine may forget them, and is then good only for going on and for this.
     fn drain(&mut self, out: &mut dyn FnMut(Shape));

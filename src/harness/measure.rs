@@ -80,7 +80,8 @@ pub(crate) fn measure(
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let normal = (is_read && first.answer.as_ref().and_then(Answer::buildable_size).is_some())
+    let has_normal_form = first.answer.as_ref().and_then(Answer::buildable_size).is_some();
+    let normal = (is_read && has_normal_form && loaded.room_while_reading(&first, options).is_some())
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));
     let warmth = Some(Warmth::Cold);

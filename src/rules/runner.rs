@@ -160,6 +160,11 @@ impl Run for Runner<'_> {
         }
     }
 
+    fn reading_bytes(&self) -> u64 {
+        let it = self.engine.interpreter();
+        if matches!(it.end, Some(End::Stopped(Ending::Normal, _))) { 3 * it.bytes() } else { 0 }
+    }
+
     fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
         if self.is_final() && !std::mem::replace(&mut self.is_drained, true) {
             self.approximant(out);

@@ -98,11 +98,18 @@ impl Loaded<'_> {
         (if compilation.happened { Method::Jit } else { Method::Interp }, compilation.time + self.prepared)
     }
 
-    /// The normal form, or what is known of it, unless it has too many nodes for a result or for the memory that the
-    /// state leaves.
+    /// The memory that is left while the normal form is read. None if reading it would pass the limit.
+    pub(crate) fn room_while_reading(&self, outcome: &Outcome, options: &Options) -> Option<u64> {
+        // No reader keeps more than this for one node.
+        let by_size = outcome.answer.as_ref().and_then(Answer::buildable_size).map(|size| 64 * size as u64);
+        let reading = self.run.reading_bytes().min(by_size.unwrap_or(u64::MAX));
+        options.room_for_results().checked_sub(outcome.peak_bytes + reading)
+    }
+
+    /// The normal form, or what is known of it, unless it has too many nodes for a result or for the memory.
     pub(crate) fn result(&self, outcome: &Outcome, options: &Options) -> Option<Term> {
         // A builder also lists the binders around each node.
-        let room = options.room_for_results().saturating_sub(outcome.peak_bytes) / (Term::NODE_BYTES + 8);
+        let room = self.room_while_reading(outcome, options)? / (Term::NODE_BYTES + 8);
         let most = MAX_RESULT.min(room as usize);
         let size = outcome.answer.as_ref().map_or(Some(most), Answer::buildable_size)?;
         (size <= most).then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?

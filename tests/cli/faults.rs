@@ -175,6 +175,18 @@ fn a_result_is_built_only_within_the_limit_on_memory() {
     assert!(on(term, "eval -m rknl --max-memory 100MiB").ok().len() > 2_000_000);
 }
 
+/// The state is 8 MB, but to read the normal form takes a table of its two million binders.
+#[test]
+fn a_normal_form_is_hashed_only_within_the_limit_on_memory() {
+    let desk = Desk::new();
+    desk.write("deep.lam", r"#21 #2 (\t x.t) (\y.y)");
+    let run = |limit| {
+        cells(&desk, &format!("deep.lam -m exam --runs 1 --max-memory {limit}"), ["status", "output"])
+    };
+    assert_eq!(run("64MiB"), ["ok", ""]);
+    assert!(run("256MiB")[1].starts_with('h'));
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_system_that_refuses_a_large_reserve_gets_a_smaller_one() {

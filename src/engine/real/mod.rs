@@ -293,7 +293,7 @@ impl<'t> Memory<'t> {
     }
 
     /// The output that has not been given away.
-    pub(super) fn output_words(&self) -> &[u32] {
+    pub(crate) fn output_words(&self) -> &[u32] {
         &self.output.words()[..(self.get(Register::Written) as u64 - self.drained) as usize]
     }
 

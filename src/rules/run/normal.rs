@@ -116,7 +116,8 @@ impl Reader<'_> {
 
     /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.
     pub(crate) fn unfold(self, root: Address, term: &Term, out: &mut dyn FnMut(Shape)) {
-        let (mut tasks, mut depths) = (vec![Task::Visit(root)], FxHashMap::<i64, u32>::default());
+        let (mut tasks, mut depths) =
+            (Chunks::from_iter([Task::Visit(root)]), FxHashMap::<i64, u32>::default());
         let (mut depth, mut nodes) = (0, 0);
         while let Some(task) = tasks.pop() {
             let record = match task {
@@ -140,15 +141,14 @@ impl Reader<'_> {
                 Part::Free(node) => out(Shape::Free(&term.label(node))),
                 Part::Lam { name, body } => {
                     out(Shape::Lam(""));
-                    tasks.extend([
-                        Task::Unbind { name, outer: depths.insert(name, depth) },
-                        Task::Visit(body),
-                    ]);
+                    tasks.push(Task::Unbind { name, outer: depths.insert(name, depth) });
+                    tasks.push(Task::Visit(body));
                     depth += 1;
                 }
                 Part::App([function, argument]) => {
                     out(Shape::App);
-                    tasks.extend([argument, function].map(Task::Visit));
+                    tasks.push(Task::Visit(argument));
+                    tasks.push(Task::Visit(function));
                 }
             }
         }

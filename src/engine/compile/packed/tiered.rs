@@ -119,6 +119,10 @@ impl<M: Packed> Run for Tiered<'_, M> {
         M::approximant(self.engine.state(), out);
     }
 
+    fn reading_bytes(&self) -> u64 {
+        4 * size_of_val(self.engine.state().output_words()) as u64
+    }
+
     fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
         self.engine.drain(out);
     }
