@@ -11,7 +11,8 @@ use super::run::End;
 use crate::engine::compile::emit::emit;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Compilation, Direction, Figures, HOLE, Limit, Policy, Position, Run, View,
+    Answer, Backend, Budget, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy, Position, Run,
+    View,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -177,6 +178,11 @@ impl Run for Runner<'_> {
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
         Some(emit(self.tiers.whole(&self.engine, budget)).listing(|_| None))
+    }
+
+    fn effort(&mut self) -> Effort {
+        self.engine.tally();
+        *self.engine.effort()
     }
 
     fn compilation(&self) -> Compilation {

@@ -4,7 +4,8 @@ use std::thread::JoinHandle;
 
 use goibench_jit::{Bounds, Code, Error, Function, Region};
 
-use super::emit::{Emitted, FALLBACK, emit};
+use super::effort::{Effort, timed};
+use super::emit::{Counter, Emitted, FALLBACK, emit};
 use super::paths::Paths;
 use super::plan::Plan;
 use crate::engine::Deadline;
@@ -68,14 +69,15 @@ pub(crate) struct Installed<C> {
     code: Vec<Code>,
     pub(crate) frame: Vec<i64>,
     entries: Vec<Pc>,
-    commits: Vec<C>,
+    commits: Vec<Counter<C>>,
     pending: Option<JoinHandle<Compiled<C>>>,
+    pub(crate) effort: Effort,
 }
 
 impl<C: Send + 'static> Installed<C> {
     pub(crate) fn new(backend: Backend, slots: usize) -> Self {
         let (code, frame, entries, commits) = Default::default();
-        Self { backend, slots, code, frame, entries, commits, pending: None }
+        Self { backend, slots, code, frame, entries, commits, pending: None, effort: Effort::default() }
     }
 
     pub(crate) fn has_code(&self) -> bool {
@@ -93,14 +95,17 @@ impl<C: Send + 'static> Installed<C> {
     /// Each path that has been taken since the last call, with how often.
     pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (&C, i64)> {
         let first = self.frame.len() - self.commits.len();
-        let counters = self.commits.iter().zip(&mut self.frame[first..]);
-        counters.filter(|(_, times)| **times > 0).map(|(commit, times)| (commit, std::mem::take(times)))
+        let counters = self.commits.iter_mut().zip(&mut self.frame[first..]);
+        counters.filter(|(_, times)| **times > 0).map(|(counter, times)| {
+            self.effort.instructions_run += std::mem::take(&mut counter.unrun);
+            (&counter.tally, std::mem::take(times))
+        })
     }
 
     /// Its counts must have been taken.
     pub(crate) fn clear(&mut self, spots: &[Spot]) {
         self.entries.iter().for_each(|place| spots[place.index()].clear(Spot::COMPILED));
-        *self = Self::new(self.backend, self.slots);
+        *self = Self { effort: self.effort, ..Self::new(self.backend, self.slots) };
     }
 
     fn install(&mut self, code: Code, Emitted { entries, commits, after, .. }: Emitted<C>, spots: &[Spot]) {
@@ -131,14 +136,17 @@ impl<C: Send + 'static> Installed<C> {
     ) -> Result<(), Error> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
-        let emitted = emit(plan);
+        let emitted = timed(&mut self.effort.lowering, || emit(plan));
+        self.effort.instructions += emitted.commits.iter().map(|counter| counter.unrun).sum::<u64>();
         self.pending = None;
         if meanwhile {
             self.pending =
                 std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline)).ok();
             return Ok(());
         }
-        compiled(emitted, backend, &deadline).map(|(code, emitted)| self.install(code, emitted, spots))
+        let (code, emitted) = timed(&mut self.effort.cranelift, || compiled(emitted, backend, &deadline))?;
+        self.install(code, emitted, spots);
+        Ok(())
     }
 
     pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> bool {

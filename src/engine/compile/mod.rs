@@ -6,6 +6,7 @@
 //!
 //! All of that serves rule files too. [`packed`] is what only packed machines need.
 
+mod effort;
 pub(crate) mod emit;
 pub(crate) mod frame;
 pub(crate) mod installed;
@@ -16,6 +17,7 @@ mod profile;
 pub(crate) mod symbolic;
 pub(crate) mod tiers;
 
+pub(crate) use effort::Effort;
 pub(crate) use installed::Backend;
 pub(crate) use packed::Tiered;
 #[cfg(test)]

@@ -3,10 +3,11 @@
 //! The clock that decides is a model, made of counts. So a run compiles at the same steps on every
 //! computer, and its `engine` column can be reproduced.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
+use super::effort::{Effort, timed};
 use super::paths::{MAX_COST, Paths};
 use super::plan::{Bar, Plan, Traffic};
 use super::profile::{Profile, reached};
@@ -168,6 +169,7 @@ pub(crate) trait Engine {
     /// [`Self::is_compiling`] sees that.
     fn compile(&mut self, plan: Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error>;
     fn is_compiling(&mut self) -> bool;
+    fn effort(&mut self) -> &mut Effort;
 
     fn longest_stretch(&self, budget: &Budget) -> u64 {
         Self::COSTS.longest_stretch.min((1 << 24) / self.step_cost()).min(budget.memory >> 9).max(1)
@@ -233,6 +235,7 @@ impl Tiers {
     ) {
         let start = Instant::now();
         let plan = plan(self, engine).filter(|plan| !plan.deadline.is_past());
+        engine.effort().planning += start.elapsed();
         if plan.is_some_and(|plan| engine.compile(plan, self.policy == Policy::Meanwhile).is_err()) {
             self.stop_watching();
         }
@@ -388,7 +391,10 @@ impl Tiers {
             engine.reserve(room as u32, budget.memory)?;
             let spare = if room < steps - taken && room > MAX_COST.into() { MAX_COST } else { 0 };
             let goes_on = if self.clock >= self.profile.due {
-                self.sample(engine, budget)
+                let mut time = Duration::ZERO;
+                let goes_on = timed(&mut time, || self.sample(engine, budget));
+                engine.effort().sampling += time;
+                goes_on
             } else {
                 self.stretch(engine, spare, budget)
             };

@@ -8,7 +8,7 @@ use super::path::{Context, Counted};
 use crate::engine::compile::installed::Installed;
 use crate::engine::compile::plan::{Plan, Traffic};
 use crate::engine::compile::tiers::{Costs, Engine};
-use crate::engine::{Backend, Budget, Limit, Pc, Spot, Transition, Watcher};
+use crate::engine::{Backend, Budget, Effort, Limit, Pc, Spot, Transition, Watcher};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Address, StackId};
@@ -324,6 +324,10 @@ impl<'t> Engine for Native<'t> {
         self.tally();
         self.sorts = mortal_sorts(&self.ground).into_iter().collect();
         self.code.compile(plan, meanwhile, &self.ground.spots)
+    }
+
+    fn effort(&mut self) -> &mut Effort {
+        &mut self.code.effort
     }
 
     fn is_compiling(&mut self) -> bool {

@@ -34,6 +34,13 @@ pub(crate) struct Runtime {
     pub(crate) routine: Option<Function>,
 }
 
+/// What a counter in the frame counts.
+pub(super) struct Counter<T> {
+    pub(super) tally: T,
+    /// The instructions that were written since the commit before, until this one is first taken.
+    pub(super) unrun: u64,
+}
+
 /// The functions of a plan. `T` is what a counter says of its path.
 pub(crate) struct Emitted<T> {
     pub(super) functions: Vec<Function>,
@@ -43,7 +50,7 @@ pub(crate) struct Emitted<T> {
     /// Each place that has code, with its function.
     pub(super) entries: Vec<(Pc, usize)>,
     /// The path that each counter in the frame counts.
-    pub(super) commits: Vec<T>,
+    pub(super) commits: Vec<Counter<T>>,
     /// If it adds to the code that there is, how many commits that has.
     pub(super) after: Option<usize>,
     /// The first place whose tree makes a load ahead of the guard that it needs. Such code must not run.

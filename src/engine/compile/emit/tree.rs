@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::commit::write_commit;
 use super::values::Values;
-use super::{Emitter, FALLBACK};
+use super::{Counter, Emitter, FALLBACK};
 use crate::engine::Pc;
 use crate::engine::compile::paths::{Paths, Progress};
 use crate::engine::compile::plan::{NodeIndex, Plan};
@@ -20,7 +20,7 @@ pub(super) struct Batch<'a, P: Paths> {
     values: Values,
     /// The function of each tree.
     functions: &'a FxHashMap<Pc, usize>,
-    pub(super) commits: Vec<P::Tally>,
+    pub(super) commits: Vec<Counter<P::Tally>>,
     pub(super) unguarded: Option<Pc>,
 }
 
@@ -32,6 +32,8 @@ struct Tree<'a, 'b, P: Paths> {
     start: Label,
     /// The block that hands on the state as it was.
     give_up: Label,
+    /// The size of the function at its last commit.
+    counted: usize,
 }
 
 impl<'a, P: Paths> Batch<'a, P> {
@@ -49,7 +51,7 @@ impl<'a, P: Paths> Batch<'a, P> {
         let fuel = emitter.get(layout.fuel);
         emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), give_up);
 
-        let mut tree = Tree { batch: self, emitter, place, start, give_up };
+        let mut tree = Tree { batch: self, emitter, place, start, give_up, counted: 0 };
         tree.node(root, give_up);
         let mut emitter = tree.emitter;
         emitter.function.begin(give_up);
@@ -136,7 +138,6 @@ impl<P: Paths> Tree<'_, '_, P> {
         let counter =
             emitter.layout.counter(emitter.frame, batch.plan.after.unwrap_or(0) + batch.commits.len());
         emitter.function.bump(Width::I64, counter, Operand::Const(1));
-        batch.commits.push(tally);
         match commit.next {
             Next::Known(next) if next == self.place => emitter.repeat(self.start),
             Next::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
@@ -152,5 +153,8 @@ impl<P: Paths> Tree<'_, '_, P> {
             }
         }
         emitter.undo();
+        let size = emitter.function.size();
+        let unrun = (size - std::mem::replace(&mut self.counted, size)) as u64;
+        batch.commits.push(Counter { tally, unrun });
     }
 }

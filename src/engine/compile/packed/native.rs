@@ -11,7 +11,7 @@ use crate::engine::compile::tiers::{Costs, Engine};
 use crate::engine::packed::{Detail, Heap, Packed, Register};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding, interpret};
-use crate::engine::{Budget, Figures, Limit, Memory, Rule};
+use crate::engine::{Budget, Effort, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
 /// The address of an array, for compiled code to read and write through.
@@ -280,6 +280,10 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         assert!(Rc::ptr_eq(&plan.paths.program, &self.state.program), "the plan is for this term");
         self.tally();
         self.code.compile(plan, meanwhile, &self.state.program.spots)
+    }
+
+    fn effort(&mut self) -> &mut Effort {
+        &mut self.code.effort
     }
 
     fn is_compiling(&mut self) -> bool {

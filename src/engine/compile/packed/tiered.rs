@@ -6,7 +6,7 @@ use crate::engine::compile::installed::Backend;
 use crate::engine::compile::paths::MAX_COST;
 use crate::engine::compile::tiers::{Engine, Policy, Tiers};
 use crate::engine::packed::{Detail, Heap, Packed};
-use crate::engine::{Answer, Budget, Compilation, Figures, Lap, Limit, Position, Rule, Run, View};
+use crate::engine::{Answer, Budget, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View};
 use crate::term::{NodeId, Shape, Term};
 
 pub(crate) struct Tiered<'t, M> {
@@ -135,6 +135,11 @@ impl<M: Packed> Run for Tiered<'_, M> {
             self.engine.reverse();
         }
         is_reversible
+    }
+
+    fn effort(&mut self) -> Effort {
+        self.engine.tally();
+        *self.engine.effort()
     }
 
     fn compilation(&self) -> Compilation {
