@@ -68,7 +68,8 @@ impl Twins {
                 Kind::Sub(_) => None,
             };
             let Some((key, needs)) = found else { continue };
-            let class = *known.entry(key).or_insert_with(|| {
+            let class = known.get(&key).copied().unwrap_or_else(|| {
+                known.insert(key, members.len() as u32);
                 members.push(Members { count: 0, first: id, needs });
                 members.len() as u32 - 1
             });

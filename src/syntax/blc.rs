@@ -28,27 +28,34 @@ impl Decoder {
         Self { builder: Builder::new(0), prefix: Prefix::Empty, bits: 0 }
     }
 
-    /// Takes one bit, and gives the term if that was its last.
-    fn push(&mut self, bit: bool) -> Result<Option<Term>, ReadError> {
+    /// Takes one bit, and says whether it was the term's last.
+    #[inline]
+    fn push(&mut self, bit: bool) -> Result<bool, ReadError> {
         self.bits += 1;
-        let depth = self.builder.depth();
-        let (prefix, shape) = match (self.prefix, bit) {
-            (Prefix::Empty, false) => (Prefix::Zero, None),
-            (Prefix::Empty, true) => (Prefix::Ones(1), None),
-            (Prefix::Ones(index), true) => (Prefix::Ones(index.saturating_add(1)), None),
-            (Prefix::Zero, false) => (Prefix::Empty, Some(Shape::Lam(""))),
-            (Prefix::Zero, true) => (Prefix::Empty, Some(Shape::App)),
-            (Prefix::Ones(index), false) if index <= depth => (Prefix::Empty, Some(Shape::Var(index - 1))),
-            (Prefix::Ones(index), false) => {
-                let bit = self.bits;
-                return Err(ReadError::new(format!(
-                    "the index {index} at bit {bit} is unbound: the abstractions around it number {depth}"
-                )));
+        let shape = match (std::mem::replace(&mut self.prefix, Prefix::Empty), bit) {
+            (Prefix::Zero, false) => Shape::Lam(""),
+            (Prefix::Zero, true) => Shape::App,
+            (Prefix::Ones(index), false) if index <= self.builder.depth() => Shape::Var(index - 1),
+            (Prefix::Ones(index), false) => return Err(self.unbound(index)),
+            (prefix, _) => {
+                self.prefix = match prefix {
+                    Prefix::Ones(index) => Prefix::Ones(index.saturating_add(1)),
+                    _ if bit => Prefix::Ones(1),
+                    _ => Prefix::Zero,
+                };
+                return Ok(false);
             }
         };
-        self.prefix = prefix;
-        shape.map(|shape| self.builder.push(shape)).transpose().map_err(ReadError::new)?;
-        Ok(self.builder.is_whole().then(|| std::mem::replace(self, Self::new()).builder.finish()))
+        self.builder.push(shape).map_err(ReadError::new)?;
+        Ok(self.builder.is_whole())
+    }
+
+    #[cold]
+    fn unbound(&self, index: u32) -> ReadError {
+        let (bit, depth) = (self.bits, self.builder.depth());
+        ReadError::new(format!(
+            "the index {index} at bit {bit} is unbound: the abstractions around it number {depth}"
+        ))
     }
 }
 
@@ -70,7 +77,9 @@ fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError
     while let Some(line) = lines.read()? {
         let number = lines.number();
         let code = if is_fence(&line) { "" } else { uncommented(&line) };
-        let mut bits = code.char_indices().filter(|(_, c)| !c.is_whitespace());
+        // A node takes two bits or more.
+        decoder.builder.expect(code.len() / 2);
+        let mut bits = code.char_indices().filter(|&(_, c)| c == '0' || c == '1' || !c.is_whitespace());
         while let Some((at, c)) = bits.next() {
             let place = |error: ReadError, at| error.on_line(number).showing(&line, at);
             match c {
@@ -86,7 +95,10 @@ fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError
                 }
             }
             let first = *first.get_or_insert(number);
-            let Some(term) = decoder.push(c == '1').map_err(|error| place(error, at))? else { continue };
+            if !decoder.push(c == '1').map_err(|error| place(error, at))? {
+                continue;
+            }
+            let term = decoder.builder.finish();
             let packed_input = match bits.next() {
                 None => Vec::new(),
                 Some((_, next))
@@ -134,8 +146,8 @@ fn packed_term(bytes: impl Iterator<Item = std::io::Result<u8>>) -> Result<Optio
     for (byte, length) in bytes.zip(1..) {
         let byte = byte.map_err(ReadError::new)?;
         for shift in (0..8).rev() {
-            if let Some(term) = decoder.push(byte >> shift & 1 == 1)? {
-                return Ok(Some((term, length)));
+            if decoder.push(byte >> shift & 1 == 1)? {
+                return Ok(Some((decoder.builder.finish(), length)));
             }
         }
     }

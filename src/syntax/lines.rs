@@ -147,7 +147,7 @@ impl Lines {
                 self.input.consume(1);
                 continue;
             }
-            let end = buffer.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
             let length = end.unwrap_or(buffer.len());
             if line.len() + length > MAX_TEXT {
                 return Err(io::Error::other(format!(
@@ -199,5 +199,7 @@ pub(crate) fn is_fence(line: &str) -> bool {
 
 /// The line up to its `--` comment.
 pub(crate) fn uncommented(line: &str) -> &str {
-    line.split_once("--").map_or(line, |(code, _)| code)
+    // One character is found far sooner than two.
+    let Some(dash) = line.find('-') else { return line };
+    line[dash..].find("--").map_or(line, |comment| &line[..dash + comment])
 }

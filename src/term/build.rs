@@ -88,6 +88,11 @@ impl Builder {
         fits.then(|| builder.finish())
     }
 
+    /// Makes room for so many more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
+    pub(crate) fn expect(&mut self, nodes: usize) {
+        _ = self.term.nodes.try_reserve(nodes.min(MAX_NODES - self.term.size()));
+    }
+
     /// The number of binders around the next node.
     pub(crate) fn depth(&self) -> u32 {
         self.binders.len() as u32
@@ -116,6 +121,7 @@ impl Builder {
     }
 
     /// Adds the next node. An index must be below [`Self::depth`].
+    #[inline]
     pub(crate) fn push(&mut self, shape: Shape) -> Result<(), TooLarge> {
         if self.term.size() == MAX_NODES {
             return Err(TooLarge);
@@ -174,31 +180,50 @@ impl Builder {
 }
 
 /// The hash of a term. Stored results depend on it, so its bytes may never change.
-pub(crate) struct Digest(Xxh64);
+pub(crate) struct Digest {
+    hasher: Xxh64,
+    /// Bytes that it has not been given yet. It takes many at once far sooner than one by one.
+    waiting: [u8; 64],
+    length: usize,
+}
 
 impl Digest {
     pub(crate) fn new() -> Self {
-        Self(Xxh64::new(0))
+        Self { hasher: Xxh64::new(0), waiting: [0; 64], length: 0 }
     }
 
+    fn flush(&mut self) {
+        self.hasher.update(&self.waiting[..std::mem::take(&mut self.length)]);
+    }
+
+    #[inline]
+    fn write<const N: usize>(&mut self, bytes: [u8; N]) {
+        if self.length + N > self.waiting.len() {
+            self.flush();
+        }
+        self.waiting[self.length..][..N].copy_from_slice(&bytes);
+        self.length += N;
+    }
+
+    #[inline]
     pub(crate) fn push(&mut self, shape: Shape) {
         match shape {
-            Shape::Lam(_) => self.0.update(b"L"),
-            Shape::App => self.0.update(b"A"),
-            Shape::Sub(_) => self.0.update(b"S"),
+            Shape::Lam(_) => self.write(*b"L"),
+            Shape::App => self.write(*b"A"),
+            Shape::Sub(_) => self.write(*b"S"),
             Shape::Var(index) => {
                 let [a, b, c, d] = index.to_le_bytes();
-                self.0.update(&[b'V', a, b, c, d]);
+                self.write([b'V', a, b, c, d]);
             }
             Shape::Free(name) => {
-                self.0.update(b"F");
-                self.0.update(name.as_bytes());
-                self.0.update(&[0]);
+                self.write(*b"F");
+                name.bytes().chain([0]).for_each(|byte| self.write([byte]));
             }
         }
     }
 
-    pub(crate) fn finish(&self) -> u64 {
-        self.0.digest()
+    pub(crate) fn finish(mut self) -> u64 {
+        self.flush();
+        self.hasher.digest()
     }
 }

@@ -183,6 +183,7 @@ impl Term {
         }
     }
 
+    #[inline]
     pub(crate) fn shape(&self, id: NodeId) -> Shape<'_> {
         match self[id].kind {
             Kind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
