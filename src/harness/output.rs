@@ -6,11 +6,14 @@ use std::convert::Infallible;
 
 use xxhash_rust::xxh64::Xxh64;
 
-use crate::run::{Engine, Machine, Options, Status, Stop, exec};
+use crate::run::{Engine, Machine, Options, Status, Stop, Streams, evaluate, exec};
 use crate::syntax::program::Program;
 
 /// RKNL repeats no work, so it needs at most about so many steps for each one of any other machine.
 const STEPS_FACTOR: u64 = 4;
+
+/// So many steps of RKNL take about as long as the evaluator takes to start.
+const SHORT: u64 = 200_000;
 
 /// Ends what is hashed of an output that goes wrong, so that it differs from the list of its first elements.
 const NO_LIST: &[u8] = b"\0and then no list";
@@ -69,33 +72,76 @@ impl Comparer<'_> {
     }
 }
 
+/// Takes in an output as it comes, and gives a program its input.
+struct Hearer<'a> {
+    input: Option<&'a [u8]>,
+    hasher: Xxh64,
+    comparer: Option<Comparer<'a>>,
+}
+
+impl<'a> Hearer<'a> {
+    fn of(program: &'a Program) -> Self {
+        let comparer = program.expected.as_deref().map(|expected| Comparer { expected, at: 0, fault: None });
+        Self { input: Some(&program.input), hasher: Xxh64::new(0), comparer }
+    }
+
+    fn finish(mut self, stop: &Stop) -> Output {
+        if matches!(stop, Stop::Wrong(_)) {
+            self.hasher.update(NO_LIST);
+        }
+        let hash = matches!(stop, Stop::Done | Stop::Wrong(_)).then(|| self.hasher.digest());
+        Output { hash, fault: self.comparer.and_then(|comparer| comparer.finish(stop)) }
+    }
+}
+
+impl Streams for Hearer<'_> {
+    type Error = Infallible;
+
+    fn read(&mut self) -> Result<Option<Vec<u8>>, Infallible> {
+        Ok(self.input.take().filter(|input| !input.is_empty()).map(Vec::from))
+    }
+
+    fn write(&mut self, elements: &[u8]) -> Result<(), Infallible> {
+        self.hasher.update(elements);
+        self.comparer.iter_mut().for_each(|comparer| comparer.hear(elements));
+        Ok(())
+    }
+}
+
 impl Output {
     pub(super) fn of(program: &Program, options: &Options) -> Self {
         let Ok(term) = program.io.applied(&program.term, &program.input, false) else {
             return Self::default();
         };
         let max_steps = options.max_steps.saturating_mul(STEPS_FACTOR);
-        let options = Options { engine: Engine::Auto, max_steps, ..*options };
-        let mut output = Self::default();
+        let on = |machine, max_steps| {
+            let options = Options { engine: Engine::Auto, max_steps, ..*options };
+            let mut hearer = Hearer::of(program);
+            let Ok(stop) = exec(machine, &term, (program.io, program.take), &options, |it| hearer.write(it));
+            let limit = if let Stop::Unfinished(why) = &stop { Some(why.status) } else { None };
+            (hearer.finish(&stop), limit)
+        };
+        let (mut output, mut limit) = on(Machine::RKNL, max_steps.min(SHORT));
+        if limit == Some(Status::StepLimit) && max_steps > SHORT {
+            if let Some(whole) = Self::evaluated(program, options) {
+                return whole;
+            }
+            (output, limit) = on(Machine::RKNL, max_steps);
+        }
         // Call by need may keep far more than call by name.
-        for machine in [Machine::RKNL, Machine::EXAM] {
-            let mut hasher = Xxh64::new(0);
-            let mut comparer =
-                program.expected.as_deref().map(|expected| Comparer { expected, at: 0, fault: None });
-            let Ok(stop) = exec(machine, &term, (program.io, program.take), &options, |elements| {
-                hasher.update(elements);
-                comparer.iter_mut().for_each(|comparer| comparer.hear(elements));
-                Ok::<_, Infallible>(())
-            });
-            if matches!(stop, Stop::Wrong(_)) {
-                hasher.update(NO_LIST);
-            }
-            output.hash = matches!(stop, Stop::Done | Stop::Wrong(_)).then(|| hasher.digest());
-            output.fault = output.fault.or(comparer.and_then(|comparer| comparer.finish(&stop)));
-            if !matches!(stop, Stop::Unfinished(why) if why.status == Status::MemoryLimit) {
-                break;
-            }
+        if limit == Some(Status::MemoryLimit) {
+            let (by_name, _) = on(Machine::EXAM, max_steps);
+            return Self { fault: output.fault.or(by_name.fault), ..by_name };
         }
         output
+    }
+
+    /// The output, if the evaluator finds all of it. That takes a tenth of RKNL's time. It is interpreted, so that it
+    /// keeps to one core, and meets the limit on steps at the same point on every computer.
+    fn evaluated(program: &Program, options: &Options) -> Option<Self> {
+        let options = Options { engine: Engine::Interp, ..*options };
+        let mut hearer = Hearer::of(program);
+        let Ok(stop) = evaluate(&program.term, (program.io, program.take), &options, &mut hearer);
+        matches!(stop, Stop::Done).then(|| hearer.finish(&stop))
     }
 }

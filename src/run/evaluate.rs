@@ -47,7 +47,11 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     if obtainable < own_memory(limit) { obtainable } else { limit }
 }
 
-/// Applies a program to its input. The time that it waits for input does not count towards the timeout.
+/// The evaluator counts no steps. But a turn that gives no output has done the work of about so many steps of a machine.
+const STEPS_PER_TURN: u64 = 1 << 16;
+
+/// Applies a program to its input. The time that it waits for input does not count towards the timeout, and the limit
+/// on steps holds only roughly.
 pub(crate) fn evaluate<S: Streams>(
     program: &Term,
     (io, take): (Io, Option<u64>),
@@ -61,12 +65,19 @@ pub(crate) fn evaluate<S: Streams>(
     };
     let mut listener = Listener::new(io, take);
     let (mut pieces, mut patience) = (0, PATIENCE);
+    let mut steps_left = options.max_steps;
     let cut = loop {
         if listener.end().is_some() {
             break None;
         }
         pieces += 1;
-        match readback.next(&mut budget) {
+        let event = readback.next(&mut budget);
+        let steps = if matches!(event, Ok(Event::Busy)) { STEPS_PER_TURN } else { 1 };
+        match steps_left.checked_sub(steps) {
+            Some(left) => steps_left = left,
+            None => break Some(Stop::Unfinished(Limit::Steps.into())),
+        }
+        match event {
             Ok(Event::Part(part)) => listener.hear_part(part),
             Ok(Event::Node(shape)) => listener.hear(shape),
             Ok(Event::Done) => break None,

@@ -188,3 +188,16 @@ fn timed_rows_are_warm_and_compiled_and_others_are_marked() {
     let ran = desk.feed("- -m mam -q --runs 2", &many.repeat(4001)).exits(0);
     assert_eq!(ran.err.matches("--runs 1").count(), 1);
 }
+
+/// A long program's output comes from the evaluator, and a short one's from RKNL.
+#[test]
+fn an_output_has_one_hash_however_long_it_takes() {
+    let desk = Desk::new();
+    let run = |turns: &str, expected: &str| {
+        desk.write("p.lam", format!("\\l.{turns} #10 (\\x.x) l\n@input \"hi\"\n@output \"{expected}\""));
+        desk.run("p.lam -m kam --runs 1 --csv -")
+    };
+    let [short, long] = ["#1", "#6"].map(|turns| column(&run(turns, "hi").ok(), "output").remove(0));
+    assert!(short.starts_with('h') && short == long);
+    run("#6", "ho").exits(1).says("at element 2 the output has");
+}
