@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use super::StudyError;
 use super::check::Normal;
-use crate::engine::{Answer, Count, Lap};
+use super::stopping::is_median_known;
+use crate::analysis::Estimate;
+use crate::engine::{Answer, Lap};
 use crate::results::{Distribution, Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::Term;
 
-/// With no `--runs`, a row is timed so often, or for so long, whichever comes first.
-const ENOUGH_RUNS: u64 = 25;
+/// A first run that is only interpreted, or is cut by its timeout, is not made again if it has taken so long.
 const ENOUGH_TIME: Duration = Duration::from_millis(100);
 /// The time for a run that repeats one which a short timeout has cut. With that same timeout, half of them would fail.
 const GRACE: Duration = Duration::from_millis(350);
@@ -24,7 +25,7 @@ pub(crate) struct Measured {
     pub(crate) reason: Option<&'static str>,
     pub(crate) normal: Option<Normal>,
     /// The steps that the run would have taken, had no limit cut it.
-    pub(crate) foreseen: Option<Count>,
+    pub(crate) foreseen: Option<Estimate>,
     /// What is wrong with the term or its results. Any row of the term may say.
     pub(crate) faults: Vec<StudyError>,
     /// Whether the row was found in the file, and not made by this run.
@@ -154,7 +155,7 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
     }
     let mut times = Distribution::default();
     let mut spent = Duration::ZERO;
-    while runs.map_or(times.count() < ENOUGH_RUNS && spent < ENOUGH_TIME, |runs| times.count() < runs) {
+    while runs.map_or_else(|| !is_median_known(&times, spent), |runs| times.count() < runs) {
         let Some(all) = batch(loaded, options, lap, count) else { break };
         times.add(nanoseconds(all).div_ceil(count.into()));
         spent += all;
@@ -203,9 +204,10 @@ impl Measured {
             let cheap = Options {
                 max_steps: options.max_steps.clamp(2_000, 1_000_000),
                 timeout: Duration::from_millis(250),
+                approximate: true,
                 ..*options
             };
-            self.foreseen = machine.predict(term, &cheap).ok().and_then(|it| it.steps.exact().cloned());
+            self.foreseen = machine.predict(term, &cheap).ok().map(|it| it.steps);
         }
     }
 }

@@ -215,7 +215,8 @@ impl Live {
         }
         let mut remark = format!(" on {}: {}", escape::visible(&row.machine), row.status);
         if let Some(steps) = foreseen {
-            _ = write!(remark, " (predicted: {} steps)", units::count(steps));
+            let steps = steps.exact().map_or_else(|| units::magnitude(steps.log10()), units::count);
+            _ = write!(remark, " (predicted: {steps} steps)");
         }
         let room = |width: usize| width.saturating_sub(remark.width() + 2).max(LEAST_NAME_WIDTH);
         let name = escape::visible(&row.term);
