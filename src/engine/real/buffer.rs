@@ -2,6 +2,7 @@
 
 use memmap2::{MmapMut, MmapOptions};
 
+use super::spare;
 use crate::engine::Limit;
 
 /// The first word of a record that was never used. No rule writes it.
@@ -31,6 +32,16 @@ pub(crate) struct Buffer {
     header: usize,
     /// In a heap with a free list, no more than the length of the part that was ever used.
     used: usize,
+    /// The most that `len` has been.
+    longest: usize,
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        if let Storage::Mapped(mapping) = std::mem::replace(&mut self.storage, Storage::Small(Vec::new())) {
+            spare::keep(mapping, 4 * self.longest);
+        }
+    }
 }
 
 impl Clone for Buffer {
@@ -44,7 +55,8 @@ impl Buffer {
     pub(crate) fn new(header: &[u32]) -> Self {
         let mut words = vec![0; header.len() + 128];
         words[..header.len()].copy_from_slice(header);
-        Self { len: header.len(), header: header.len(), used: header.len(), storage: Storage::Small(words) }
+        let len = header.len();
+        Self { len, header: len, used: len, longest: len, storage: Storage::Small(words) }
     }
 
     #[inline]
@@ -93,8 +105,10 @@ impl Buffer {
                         "the system refuses to reserve addresses ({cause}), so arrays are copied as they grow, which is slower"
                     )
                 };
-                let whole = IS_ADDRESS_SPACE_FREE.then(|| map(most).inspect_err(refused).ok()).flatten();
-                let mut bytes = whole.or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;
+                let kept = spare::take(4 * most).filter(|kept| 4 * len <= kept.len());
+                let whole = || IS_ADDRESS_SPACE_FREE.then(|| map(most).inspect_err(refused).ok()).flatten();
+                let mut bytes =
+                    kept.or_else(whole).or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]
                 let _ = bytes.advise(memmap2::Advice::HugePage);
@@ -103,6 +117,7 @@ impl Buffer {
             }
         }
         self.len = len;
+        self.longest = self.longest.max(len);
         Ok(())
     }
 

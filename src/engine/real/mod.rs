@@ -7,6 +7,7 @@ mod meter;
 mod pool;
 mod reading;
 mod regions;
+mod spare;
 mod token;
 mod watcher;
 

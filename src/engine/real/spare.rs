@@ -1,0 +1,38 @@
+//! Mappings that a thread keeps from one run for the next. The system takes longer to hand out fresh pages than a run of
+//! a million steps takes to use them.
+
+use std::cell::RefCell;
+
+use memmap2::MmapMut;
+
+/// A thread keeps so many: those of one state.
+const MOST: usize = 3;
+
+/// A mapping is kept if at most so many of its bytes were used, and at most one in so many. It is as long as its run's
+/// limit on memory, so what is kept takes little of that.
+const MOST_USED: usize = 8 << 20;
+const SHARE: usize = 64;
+
+thread_local! {
+    static SPARE: RefCell<Vec<MmapMut>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Keeps a mapping of which so many bytes have been used, or frees it.
+pub(super) fn keep(mut mapping: MmapMut, used: usize) {
+    if used <= MOST_USED.min(mapping.len() / SHARE) {
+        _ = SPARE.try_with(|spare| {
+            if spare.borrow().len() < MOST {
+                mapping[..used].fill(0);
+                spare.borrow_mut().push(mapping);
+            }
+        });
+    }
+}
+
+/// A mapping of zeros that was made under about this limit. Those of other limits are freed.
+pub(super) fn take(bytes: usize) -> Option<MmapMut> {
+    SPARE.with_borrow_mut(|spare| {
+        spare.retain(|mapping| mapping.len().abs_diff(bytes) <= bytes / 8);
+        spare.pop()
+    })
+}
