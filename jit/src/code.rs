@@ -1,8 +1,10 @@
 //! Owns native code, and frees it.
 
+use std::cell::Cell;
 use std::sync::LazyLock;
 
-use cranelift_codegen::isa::{CallConv, OwnedTargetIsa};
+use cranelift_codegen::Context;
+use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
@@ -11,8 +13,8 @@ use cranelift_module::{Module, ModuleError};
 use crate::arena::Arena;
 use crate::bounds::Bounds;
 use crate::interpret::{self, Blocks};
-use crate::ir::Function;
-use crate::lower::{lower, signature};
+use crate::ir::{Convention, Function};
+use crate::lower::{lower, signature_of};
 
 /// Why there is no native code.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -72,61 +74,67 @@ pub fn host_support() -> Result<(), Error> {
     ISA.as_ref().map(drop).map_err(Error::clone)
 }
 
+/// What Cranelift works in. To grow it anew for each small batch of functions would cost more than compiling them.
+struct Scratch {
+    context: Context,
+    builder: FunctionBuilderContext,
+}
+
+thread_local! {
+    static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+}
+
 /// Native code. Dropping it frees its memory.
 pub struct Code {
     module: Option<JITModule>,
     /// What stands in for the module, if the code is interpreted.
     blocks: Option<Blocks>,
     entries: Vec<usize>,
+    /// Whether its first function is an entrance.
+    has_entrance: bool,
+}
+
+fn has_entrance(functions: &[Function]) -> bool {
+    functions.first().is_some_and(|first| first.convention == Convention::Entrance)
 }
 
 impl Code {
-    /// Compiles functions, and the routine that they call, if any. The first has one parameter.
-    /// Before each function it asks whether it `is_late`, and gives up if so.
-    pub fn new(
-        functions: &[Function],
-        routine: Option<&Function>,
-        is_late: &dyn Fn() -> bool,
-    ) -> Result<Self, Error> {
-        if functions.first().is_none_or(|first| first.blocks[0].params.len() != 1) {
-            return Err(Error::Failed("the first function must have one parameter".into()));
-        }
+    /// Compiles functions. Before each it asks whether it `is_late`, and gives up if so.
+    pub fn new(functions: &[Function], is_late: &dyn Fn() -> bool) -> Result<Self, Error> {
         let mut builder = JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
-        let room = (1 << 12) + 128 * functions.iter().chain(routine).map(Function::size).sum::<usize>();
+        let room = (1 << 12) + 128 * functions.iter().map(Function::size).sum::<usize>();
         let arena = Arena::new(room).map_err(|cause| Error::Refused(cause.to_string()))?;
         builder.memory_provider(Box::new(arena));
-        let mut code = Self { module: None, blocks: None, entries: Vec::new() };
+        let has_entrance = has_entrance(functions);
+        let mut code = Self { module: None, blocks: None, entries: Vec::new(), has_entrance };
         let module = code.module.insert(JITModule::new(builder));
-        let conventions =
-            [module.isa().default_call_conv()].into_iter().chain(std::iter::repeat(CallConv::Tail));
-        let all =
-            functions.iter().zip(conventions).chain(routine.map(|routine| (routine, CallConv::PreserveAll)));
-        let all: Vec<_> = all
-            .map(|(function, convention)| (function, signature(convention, function.blocks[0].params.len())))
-            .collect();
-        let ids =
-            all.iter().map(|(_, signature)| module.declare_anonymous_function(signature).map_err(failed));
-        let ids = ids.collect::<Result<Vec<_>, _>>()?;
-        let mut context = module.make_context();
-        let mut scratch = FunctionBuilderContext::new();
-        for ((function, signature), &id) in all.into_iter().zip(&ids) {
+        let mut ids = Vec::new();
+        for function in functions {
+            ids.push(module.declare_anonymous_function(&signature_of(function, module)).map_err(failed)?);
+        }
+        let new = || Box::new(Scratch { context: Context::new(), builder: FunctionBuilderContext::new() });
+        let mut scratch = SCRATCH.take().unwrap_or_else(new);
+        let Scratch { context, builder } = &mut *scratch;
+        for (function, &id) in functions.iter().zip(&ids) {
             if is_late() {
                 return Err(Error::Interrupted);
             }
             context.clear();
-            context.func.signature = signature;
-            lower(function, &mut context.func, &mut scratch, module, &ids);
-            module.define_function(id, &mut context).map_err(failed)?;
+            context.func.signature = signature_of(function, module);
+            lower(function, &mut context.func, builder, module, &ids);
+            module.define_function(id, context).map_err(failed)?;
         }
+        SCRATCH.set(Some(scratch));
         module.finalize_definitions().map_err(|cause| Error::Refused(describe(cause)))?;
         code.entries = ids.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
         Ok(code)
     }
 
     /// The same as [`Self::new`], but the blocks are interpreted. Such code may call only its own kind.
-    pub fn interpreted(functions: Vec<Function>, routine: Option<Function>) -> Self {
-        let blocks = Blocks::new(functions.into_iter().chain(routine).collect());
-        Self { module: None, entries: blocks.addresses(), blocks: Some(blocks) }
+    pub fn interpreted(functions: Vec<Function>) -> Self {
+        let has_entrance = has_entrance(&functions);
+        let blocks = Blocks::new(functions);
+        Self { module: None, entries: blocks.addresses(), blocks: Some(blocks), has_entrance }
     }
 
     /// Where its functions lie, if they are interpreted.
@@ -139,15 +147,16 @@ impl Code {
         self.entries[function] as i64
     }
 
-    /// Runs the first function on `frame`. Interpreted code asks for its `bounds`, and panics at an access outside them.
+    /// Runs the first function, which must be an entrance, on `frame`. Interpreted code asks for its `bounds`, and panics at an access outside them.
     ///
     /// # Safety
     ///
     /// The bounds must be of memory that the caller may use as they say. In native code, every load and store that the
-    /// functions make, given this frame, must be aligned and within those bounds, and every call must be to one of
-    /// their functions, with its number of parameters.
+    /// functions make, given this frame, must be aligned and within those bounds, and every call must be to a live
+    /// function of the kind that it expects, with its number of parameters.
     #[inline]
     pub unsafe fn call(&self, frame: *mut i64, bounds: impl FnOnce() -> Bounds) {
+        assert!(self.has_entrance, "code is entered by its entrance");
         if self.blocks.is_some() {
             let args = vec![frame.expose_provenance() as i64];
             // SAFETY: the first entry is that of the blocks, which live as long as `self`.
@@ -182,30 +191,31 @@ mod tests {
             stride: Width::I64,
             bytes: 8 * index,
         };
-        let (mut routine, args) = Function::new(2);
+        let (mut routine, args) = Function::routine(2);
         let sum = routine.load(Width::I64, slot(args[0], 1));
         let sum = routine.binary(BinOp::Add, sum, args[1]);
         routine.store(Width::I64, slot(args[0], 1), sum);
         routine.ret();
 
-        let (mut main, args) = Function::new(1);
+        let (mut main, args) = Function::entrance();
         let (again, done) = (main.label(1), main.label(0));
         let count = main.load(Width::I64, slot(args[0], 0));
         main.jump(again, &[count]);
         let count = main.begin(again)[0];
         main.require(Cond::Ne, count, Operand::Const(0), done);
-        main.call_routine(&[args[0], count]);
+        let address = main.load(Width::I64, slot(args[0], 2));
+        main.call_routine(address, &[args[0], count]);
         let count = main.add(count, -1);
         main.jump(again, &[count]);
         main.begin(done);
         main.ret();
 
-        let functions = [main];
-        let compiled = Code::new(&functions, Some(&routine), &|| false).unwrap();
-        for code in [compiled, Code::interpreted(functions.into(), Some(routine))] {
-            let mut frame = [100, 0];
+        let functions = [main, routine];
+        let compiled = Code::new(&functions, &|| false).unwrap();
+        for code in [compiled, Code::interpreted(functions.into())] {
+            let mut frame = [100, 0, code.address(1)];
             let bounds = Bounds::new(vec![Region::of("frame", &frame)], [&code]);
-            // SAFETY: the functions touch the two slots of the frame and nothing else.
+            // SAFETY: the functions touch the three slots of the frame and nothing else.
             unsafe { code.call(frame.as_mut_ptr(), || bounds) };
             assert_eq!(frame[1], 5050);
         }

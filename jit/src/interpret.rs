@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::bounds::{Access, Bounds, Intent};
-use crate::ir::{Address, Callee, Cond, Function, Inst, Label, Operand, Width};
+use crate::ir::{Address, Callee, Cond, Convention, Function, Inst, Label, Operand, Width};
 
 struct Prepared {
     function: Function,
@@ -15,7 +15,6 @@ struct Prepared {
     count: usize,
 }
 
-/// Some functions, and last any routine.
 pub(crate) struct Blocks(Box<[Prepared]>);
 
 impl Blocks {
@@ -122,7 +121,7 @@ impl Activation<'_> {
     }
 
     /// The address of a function. It panics unless there is one.
-    fn callee(&self, bounds: &Bounds, callee: Callee) -> usize {
+    fn address(&self, bounds: &Bounds, callee: Callee) -> usize {
         let size = size_of::<Prepared>();
         let first = std::ptr::from_ref(self.prepared).addr() - self.prepared.index * size;
         let address = match callee {
@@ -134,6 +133,21 @@ impl Activation<'_> {
             |code: &Range<usize>| code.contains(&address) && (address - code.start).is_multiple_of(size);
         if !bounds.code.iter().any(has_it) {
             self.fail("call", "leads to no function");
+        }
+        address
+    }
+
+    /// The same, and the function must be called in this way.
+    ///
+    /// # Safety
+    ///
+    /// The bounds must be of live code.
+    unsafe fn callee(&self, bounds: &Bounds, callee: Callee, convention: Convention) -> usize {
+        let address = self.address(bounds, callee);
+        // SAFETY: it is the address of a function, in this code or in that of the bounds.
+        let prepared = unsafe { &*std::ptr::with_exposed_provenance::<Prepared>(address) };
+        if prepared.function.convention != convention {
+            self.fail("call", "leads to a function of another kind");
         }
         address
     }
@@ -192,11 +206,19 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
                     Inst::Require(cond, a, b, _) if holds(cond, it.get(a), it.get(b)) => {}
                     Inst::Require(.., otherwise) => it.enter(otherwise, &[]),
                     Inst::Jump(label, ref args) => it.enter(label, &it.all(args)),
-                    Inst::CallRoutine(ref args) => {
-                        run(it.callee(bounds, Callee::Function(prepared.count - 1)), it.all(args), bounds);
+                    Inst::CallRoutine(address, ref args) => {
+                        run(
+                            it.callee(bounds, Callee::At(address), Convention::Routine),
+                            it.all(args),
+                            bounds,
+                        );
                     }
-                    Inst::Call(callee, ref args) => run(it.callee(bounds, callee), it.all(args), bounds),
-                    Inst::TailCall(callee, ref args) => break (it.callee(bounds, callee), it.all(args)),
+                    Inst::Call(callee, ref args) => {
+                        run(it.callee(bounds, callee, Convention::Tail), it.all(args), bounds)
+                    }
+                    Inst::TailCall(callee, ref args) => {
+                        break (it.callee(bounds, callee, Convention::Tail), it.all(args));
+                    }
                     Inst::Return => return,
                 }
             }
@@ -211,12 +233,12 @@ mod tests {
 
     /// Runs some instructions on a heap of eight words. Six hold something, and the record at 2 is free.
     fn run(write: impl FnOnce(&mut Function, &dyn Fn(i64) -> Address)) {
-        let (mut function, args) = Function::new(1);
+        let (mut function, args) = Function::entrance();
         let record =
             |index| Address { base: args[0], index: Operand::Const(index), stride: Width::U32, bytes: 0 };
         write(&mut function, &record);
         function.ret();
-        let code = Code::interpreted(vec![function], None);
+        let code = Code::interpreted(vec![function]);
         let mut words = [0_i64; 8];
         let heap = Region::of("heap", &words[..4]).filled(6).with_freed([2]);
         // SAFETY: the code is interpreted, and its bounds are of `words`.

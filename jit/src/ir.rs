@@ -29,7 +29,7 @@ pub enum Width {
 }
 
 /// The address `base + index * stride + bytes`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address {
     /// A pointer.
     pub base: Operand,
@@ -47,10 +47,10 @@ impl Width {
     }
 }
 
-/// One of the functions that are compiled together, other than the first.
-#[derive(Clone, Copy, Debug)]
+/// A function that is called. It may not be an [entrance](Function::entrance).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Callee {
-    /// By its index.
+    /// By its index among those that are compiled together.
     Function(usize),
     /// By its [address](crate::Code::address).
     At(Operand),
@@ -120,7 +120,7 @@ impl Cond {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Inst {
     Begin(Label),
     Binary(Value, BinOp, Operand, Operand),
@@ -132,21 +132,30 @@ pub(crate) enum Inst {
     Bump(Width, Address, Operand),
     Require(Cond, Operand, Operand, Label),
     Jump(Label, Vec<Operand>),
-    CallRoutine(Vec<Operand>),
+    CallRoutine(Operand, Vec<Operand>),
     Call(Callee, Vec<Operand>),
     TailCall(Callee, Vec<Operand>),
     Return,
 }
 
-#[derive(Debug)]
+/// How a function is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Convention {
+    Entrance,
+    Tail,
+    Routine,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Block {
     pub(crate) params: Vec<Value>,
     pub(crate) cold: bool,
 }
 
 /// A function under construction. Each block ends with a jump, a tail call or a return.
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Function {
+    pub(crate) convention: Convention,
     pub(crate) insts: Vec<Inst>,
     pub(crate) blocks: Vec<Block>,
     pub(crate) values: u32,
@@ -155,7 +164,21 @@ pub struct Function {
 impl Function {
     /// Starts a function of `arity` parameters and no result, and gives the parameters.
     pub fn new(arity: usize) -> (Self, Vec<Operand>) {
-        let mut function = Self { insts: Vec::new(), blocks: Vec::new(), values: 0 };
+        Self::called_by(Convention::Tail, arity)
+    }
+
+    /// The same for one that Rust [calls](crate::Code::call), with one parameter. It can make no tail call.
+    pub fn entrance() -> (Self, Vec<Operand>) {
+        Self::called_by(Convention::Entrance, 1)
+    }
+
+    /// The same for a *routine*, which keeps every register of [its caller](Self::call_routine), and makes no call.
+    pub fn routine(arity: usize) -> (Self, Vec<Operand>) {
+        Self::called_by(Convention::Routine, arity)
+    }
+
+    fn called_by(convention: Convention, arity: usize) -> (Self, Vec<Operand>) {
+        let mut function = Self { convention, insts: Vec::new(), blocks: Vec::new(), values: 0 };
         let entry = function.label(arity);
         let params = function.begin(entry);
         (function, params)
@@ -249,9 +272,9 @@ impl Function {
         self.insts.push(Inst::Jump(to, args.to_vec()));
     }
 
-    /// Calls the routine that is compiled with this function. The call keeps every register.
-    pub fn call_routine(&mut self, args: &[Operand]) {
-        self.insts.push(Inst::CallRoutine(args.to_vec()));
+    /// Calls the routine at an address.
+    pub fn call_routine(&mut self, address: Operand, args: &[Operand]) {
+        self.insts.push(Inst::CallRoutine(address, args.to_vec()));
     }
 
     /// Calls a function, and goes on when it or one that it jumped to returns.
@@ -259,7 +282,7 @@ impl Function {
         self.insts.push(Inst::Call(callee, args.to_vec()));
     }
 
-    /// Ends a block with a jump to a function. The first function cannot do that.
+    /// Ends a block with a jump to a function.
     pub fn tail_call(&mut self, callee: Callee, args: &[Operand]) {
         self.insts.push(Inst::TailCall(callee, args.to_vec()));
     }
@@ -329,7 +352,7 @@ impl Function {
             Inst::Bump(width, address, by) => format!("  {width:?}{address} += {by}"),
             Inst::Require(cond, a, b, label) => format!("  require {a} {cond:?} {b} else {label}"),
             Inst::Jump(label, args) => format!("  jump {label}({})", list(args)),
-            Inst::CallRoutine(args) => format!("  call routine({})", list(args)),
+            Inst::CallRoutine(address, args) => format!("  call routine {address}({})", list(args)),
             Inst::Select(value, word, bound, [a, b]) => {
                 format!("  {value} = if {word} Lt {bound} then {a} else {b}")
             }

@@ -2,25 +2,40 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, MemFlagsData};
+use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, MemFlagsData, SigRef};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 
-use crate::ir::{Address, BinOp, Callee, Cond, Function, Inst, Label, Operand, Width};
+use crate::ir::{Address, BinOp, Callee, Cond, Convention, Function, Inst, Label, Operand, Width};
+
+/// A pointer is looked for among so many of the last.
+const RECALLED: usize = 32;
 
 struct Lower<'a> {
     builder: FunctionBuilder<'a>,
     blocks: Vec<ir::Block>,
     values: Vec<Option<ir::Value>>,
     module: &'a mut JITModule,
-    /// The functions, and last any routine.
     ids: &'a [FuncId],
     imported: Vec<(FuncId, FuncRef)>,
+    /// The pointers that have been computed since the last block of ours began. Cranelift's time goes by the
+    /// instructions that it is given, also by those that it folds into an address.
+    pointers: Vec<(Address, ir::Value)>,
+    signatures: Vec<(CallConv, usize, SigRef)>,
 }
 
-pub(crate) fn signature(convention: CallConv, arity: usize) -> ir::Signature {
+pub(crate) fn signature_of(function: &Function, module: &JITModule) -> ir::Signature {
+    let convention = match function.convention {
+        Convention::Entrance => module.isa().default_call_conv(),
+        Convention::Tail => CallConv::Tail,
+        Convention::Routine => CallConv::PreserveAll,
+    };
+    signature(convention, function.blocks[0].params.len())
+}
+
+fn signature(convention: CallConv, arity: usize) -> ir::Signature {
     ir::Signature { params: vec![ir::AbiParam::new(I64); arity], ..ir::Signature::new(convention) }
 }
 
@@ -45,7 +60,8 @@ pub(crate) fn lower(
         }
         blocks.push(made);
     }
-    let mut lower = Lower { builder, blocks, values, module, ids, imported: Vec::new() };
+    let (imported, pointers, signatures) = Default::default();
+    let mut lower = Lower { builder, blocks, values, module, ids, imported, pointers, signatures };
     source.insts.iter().for_each(|inst| lower.inst(inst));
     lower.builder.seal_all_blocks();
     lower.builder.finalize(config);
@@ -71,10 +87,27 @@ impl Lower<'_> {
         {
             return (base, bytes);
         }
+        let start = Address { bytes: 0, ..address };
+        if let Some(&(_, pointer)) =
+            self.pointers.iter().rev().take(RECALLED).find(|(known, _)| *known == start)
+        {
+            return (pointer, address.bytes);
+        }
         let index = self.operand(address.index);
         let shift = self.operand(Operand::Const(stride.ilog2().into()));
         let scaled = self.builder.ins().ishl(index, shift);
-        (self.builder.ins().iadd(base, scaled), address.bytes)
+        let pointer = self.builder.ins().iadd(base, scaled);
+        self.pointers.push((start, pointer));
+        (pointer, address.bytes)
+    }
+
+    fn import_signature(&mut self, convention: CallConv, arity: usize) -> SigRef {
+        let known = self.signatures.iter().find(|known| (known.0, known.1) == (convention, arity));
+        known.map(|known| known.2).unwrap_or_else(|| {
+            let imported = self.builder.import_signature(signature(convention, arity));
+            self.signatures.push((convention, arity, imported));
+            imported
+        })
     }
 
     fn import(&mut self, id: FuncId) -> FuncRef {
@@ -108,7 +141,7 @@ impl Lower<'_> {
             }
             Callee::At(address) => {
                 let address = self.operand(address);
-                let signature = self.builder.import_signature(signature(CallConv::Tail, args.len()));
+                let signature = self.import_signature(CallConv::Tail, args.len());
                 let ins = self.builder.ins();
                 if is_tail {
                     ins.return_call_indirect(signature, address, &args)
@@ -122,7 +155,10 @@ impl Lower<'_> {
     fn inst(&mut self, inst: &Inst) {
         let flags = MemFlagsData::new().with_notrap();
         match *inst {
-            Inst::Begin(label) => self.builder.switch_to_block(self.block(label)),
+            Inst::Begin(label) => {
+                self.pointers.clear();
+                self.builder.switch_to_block(self.block(label));
+            }
             Inst::Binary(value, op, a, b) => {
                 let (a, b) = (self.operand(a), self.operand(b));
                 let ins = self.builder.ins();
@@ -172,17 +208,18 @@ impl Lower<'_> {
                 self.builder.ins().store(flags, new, pointer, bytes);
             }
             Inst::Require(cond, a, b, otherwise) => {
-                let cond = match cond {
+                let fails = match cond.opposite() {
                     Cond::Eq => IntCC::Equal,
                     Cond::Ne => IntCC::NotEqual,
                     Cond::Lt => IntCC::SignedLessThan,
                     Cond::Ge => IntCC::SignedGreaterThanOrEqual,
                 };
                 let (a, b) = (self.operand(a), self.operand(b));
-                let holds = self.builder.ins().icmp(cond, a, b);
+                let fails = self.builder.ins().icmp(fails, a, b);
                 let next = self.builder.create_block();
                 let otherwise = self.block(otherwise);
-                self.builder.ins().brif(holds, next, &[], otherwise, &[]);
+                // Cranelift lays out the second block first. So code whose tests pass takes no branch.
+                self.builder.ins().brif(fails, otherwise, &[], next, &[]);
                 self.builder.switch_to_block(next);
             }
             Inst::Jump(label, ref args) => {
@@ -199,7 +236,12 @@ impl Lower<'_> {
                 let is_below = self.builder.ins().icmp(IntCC::UnsignedLessThan, word, bound);
                 self.values[value.0 as usize] = Some(self.builder.ins().select(is_below, a, b));
             }
-            Inst::CallRoutine(ref args) => self.call(Callee::Function(self.ids.len() - 1), args, false),
+            Inst::CallRoutine(address, ref args) => {
+                let args: Vec<_> = args.iter().map(|&arg| self.operand(arg)).collect();
+                let address = self.operand(address);
+                let signature = self.import_signature(CallConv::PreserveAll, args.len());
+                self.builder.ins().call_indirect(signature, address, &args);
+            }
             Inst::Call(callee, ref args) => self.call(callee, args, false),
             Inst::TailCall(callee, ref args) => self.call(callee, args, true),
             Inst::Return => {

@@ -154,6 +154,11 @@ impl Spot {
         self.set(Self::bit(rule));
     }
 
+    #[inline(always)]
+    pub(super) fn warm(&self) {
+        self.heat.set(self.heat.get().saturating_add(1));
+    }
+
     pub(super) fn has_fired(&self, rule: u8) -> bool {
         self.has(Self::bit(rule))
     }

@@ -8,7 +8,7 @@ use super::code::layout::Address;
 use super::code::op::Register;
 use super::compile::Native;
 use super::run::End;
-use crate::engine::compile::emit::emit;
+use crate::engine::compile::emit::listing;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
     Answer, Backend, Budget, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy, Position, Run,
@@ -18,7 +18,7 @@ use crate::term::{NodeId, Shape, Term};
 
 pub(crate) struct Runner<'t> {
     engine: Native<'t>,
-    tiers: Tiers,
+    tiers: Tiers<Native<'t>>,
     is_drained: bool,
 }
 
@@ -47,7 +47,7 @@ impl<'t> Runner<'t> {
         if let Some(End::Cut(limit)) = engine.interpreter().end {
             return Err(limit);
         }
-        Ok(Self { tiers: Tiers::new::<Native>(policy), engine, is_drained: false })
+        Ok(Self { tiers: Tiers::new(policy), engine, is_drained: false })
     }
 
     /// How many guesses the settled code would have.
@@ -67,7 +67,6 @@ impl Run for Runner<'_> {
     /// It has made its first state within the limits before.
     fn restart(&mut self) {
         self.engine.start(&mut Budget::new(Duration::MAX, u64::MAX));
-        self.tiers.restart();
         self.is_drained = false;
     }
 
@@ -177,7 +176,7 @@ impl Run for Runner<'_> {
     }
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
-        Some(emit(self.tiers.whole(&self.engine, budget)).listing(|_| None))
+        Some(listing(self.tiers.whole(&self.engine, budget), |_| None))
     }
 
     fn effort(&mut self) -> Effort {

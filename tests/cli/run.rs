@@ -68,7 +68,7 @@ fn the_hash_ignores_bound_names_and_never_changes() {
 fn auto_compiles_a_long_run_and_not_a_short_one() {
     let input = format!("\\x.x\n{OMEGA}\n");
     let [auto, interp] = ["auto", "interp"].map(|engine| {
-        rows(&Desk::new().feed(&format!("- -m iam,jam,kam,exam --runs 1 --max-steps 1e7 --timeout 10m --csv - --engine {engine}"), &input).ok())
+        rows(&Desk::new().feed(&format!("- -m iam,jam,kam,exam --runs 1 --max-steps 1e8 --timeout 10m --csv - --engine {engine}"), &input).ok())
     });
     assert_eq!(
         auto.iter().map(|row| &row["engine"][..]).collect::<Vec<_>>(),
@@ -264,4 +264,17 @@ fn a_term_of_over_16_million_nodes_takes_the_same_steps() {
     };
     assert_eq!(steps(8_400_000), steps(1));
     assert_eq!(on("#16777211", "eval -m iam").says("33 million").ok(), "-- unsupported\n");
+}
+
+#[test]
+fn blocks_says_what_compiling_has_cost() {
+    let cost = rows(&on(r"#6 #10 (\x.x) (\x.x)", "blocks --cost -m iam").ok()).remove(0);
+    let figure = |name: &str| cost[name].parse::<u64>().unwrap();
+    assert!(
+        ["sampling_ns", "planning_ns", "lowering_ns", "cranelift_ns"]
+            .map(figure)
+            .iter()
+            .all(|&time| time > 0)
+    );
+    assert!((1..=figure("instructions")).contains(&figure("instructions_run")));
 }

@@ -190,6 +190,45 @@ fn compiling_at_once_hides_nothing_from_the_settled_code() {
     }
 }
 
+/// Else the properties above would not test code that is compiled during a run.
+#[test]
+fn a_restless_run_is_compiled_within_its_first_steps() {
+    let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
+    let mut run = Tiered::<Iam>::new(&term, 0, Policy::Restless, Detail::Figures);
+    run.advance(3000, &mut budget()).unwrap();
+    assert!(run.traffic().compiled > 500);
+}
+
+/// The run keeps to a few short loops, so later reviews find nothing new.
+#[test]
+fn a_tree_that_has_not_changed_is_not_compiled_again() {
+    let term = r"(\x.x x) (\x.x x)".parse().unwrap();
+    let mut run = Tiered::<Iam>::new(&term, 0, Policy::WhenHot, Detail::Figures);
+    let [early, late] = [100_000_000, 700_000_000].map(|steps| {
+        run.advance(steps, &mut budget()).unwrap();
+        run.effort()
+    });
+    assert!(early.instructions_run > 0 && late.planning > early.planning, "{early:?} {late:?}");
+    assert!(late.instructions < 2 * early.instructions, "{early:?} {late:?}");
+}
+
+/// The first run leaves a deep stack and a long history in the arrays that the later ones take over.
+#[test]
+fn a_run_finds_nothing_of_an_earlier_one_in_its_arrays() {
+    fn figures<M: Packed>(term: &str) -> String {
+        let term = term.parse().unwrap();
+        let mut run = Tiered::<M>::new(&term, 0, Policy::Interpret, Detail::Figures);
+        run.advance(400_000, &mut Budget::new(Duration::MAX, 1 << 30)).unwrap();
+        let it = run.figures();
+        format!("{:?}", (it.rules, it.peak_cells, it.peak_bytes))
+    }
+    let shallow = r"#6 #10 (\x.x) (\x.x)";
+    let all = || [figures::<Kam>, figures::<Jam>, figures::<Iam>].map(|figures| figures(shallow));
+    let fresh = std::thread::spawn(all).join().unwrap();
+    figures::<Rknl>(r"(\x.x x x) (\x.x x x)");
+    assert_eq!(all(), fresh);
+}
+
 /// The snapshot shows what a change does to the code. `UPDATE_SNAPSHOTS=1` writes it again.
 #[test]
 fn the_blocks_are_those_of_the_snapshot() {

@@ -52,9 +52,10 @@ pub(crate) struct FrameLayout {
     /// How many slots there are, and how many places.
     pub(crate) slots: usize,
     pub(crate) places: usize,
-    /// The address of the heap, and that of the function for a place that has no tree.
+    /// The addresses of the heap, of the function for a place that has no tree, and of the routine that frees records.
     pub(crate) heap: SlotId,
     pub(crate) fallback: SlotId,
+    pub(crate) routine: SlotId,
     /// The place. It is stored only for a function that does not know it.
     pub(crate) place: SlotId,
     /// How many more transitions are allowed.

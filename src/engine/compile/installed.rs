@@ -1,11 +1,16 @@
 //! The compiled code of a run, and the frame that it works on.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
 use std::thread::JoinHandle;
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{Bounds, Code, Error, Function, Region};
 
 use super::effort::{Effort, timed};
-use super::emit::{Counter, Emitted, FALLBACK, emit};
+use super::emit::{Counter, Emitted, FALLBACK, Runtime, emit};
+use super::frame::SlotId;
 use super::paths::Paths;
 use super::plan::Plan;
 use crate::engine::Deadline;
@@ -24,19 +29,48 @@ pub(crate) enum Backend {
 
 impl Backend {
     /// If that fails, the caller goes on without the code, and the user is told why.
-    pub(crate) fn compile(
-        self,
-        functions: Vec<Function>,
-        routine: Option<Function>,
-        deadline: &Deadline,
-    ) -> Result<Code, Error> {
+    pub(crate) fn compile(self, functions: Vec<Function>, deadline: &Deadline) -> Result<Code, Error> {
         let code = match self {
-            Self::Cranelift => Code::new(&functions, routine.as_ref(), &|| deadline.is_past()),
+            Self::Cranelift => Code::new(&functions, &|| deadline.is_past()),
             #[cfg(any(test, fuzzing))]
-            _ => Ok(Code::interpreted(functions, routine)),
+            _ => Ok(Code::interpreted(functions)),
         };
         code.inspect_err(warn)
     }
+}
+
+/// A runtime that this thread has compiled.
+struct Recalled {
+    backend: Backend,
+    functions: Vec<Function>,
+    code: Rc<Code>,
+}
+
+thread_local! {
+    /// The last used comes first.
+    static RUNTIMES: RefCell<VecDeque<Recalled>> = const { RefCell::new(VecDeque::new()) };
+}
+
+/// The most instructions in the runtimes that a thread keeps. That is about 2 MB, and enough for all bundled machines.
+const MAX_RECALLED: usize = 20_000;
+
+/// Compiles the functions of a runtime, unless an earlier run had the same ones.
+fn runtime_code(backend: Backend, functions: Vec<Function>, deadline: &Deadline) -> Result<Rc<Code>, Error> {
+    RUNTIMES.with_borrow_mut(|recalled| {
+        let known = recalled.iter().position(|it| it.backend == backend && it.functions == functions);
+        let runtime = match known.and_then(|at| recalled.remove(at)) {
+            Some(runtime) => runtime,
+            None => {
+                Recalled { backend, code: backend.compile(functions.clone(), deadline)?.into(), functions }
+            }
+        };
+        let code = runtime.code.clone();
+        recalled.push_front(runtime);
+        while recalled.iter().flat_map(|it| &it.functions).map(Function::size).sum::<usize>() > MAX_RECALLED {
+            recalled.pop_back();
+        }
+        Ok(code)
+    })
 }
 
 /// Says why a run is slower than it could be.
@@ -57,15 +91,17 @@ fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -
             .inspect_err(warn);
     }
     let functions = std::mem::take(&mut emitted.functions);
-    let routine = emitted.routine.take();
-    Ok((backend.compile(functions, routine, deadline)?, emitted))
+    Ok((backend.compile(functions, deadline)?, emitted))
 }
 
 pub(crate) struct Installed<C> {
     backend: Backend,
     /// How many of the frame's words are the machine's own.
     slots: usize,
-    /// The first enters and leaves. Each later one has added trees.
+    /// The code that is no tree, and which of its functions belongs in which slot.
+    runtime: Option<Rc<Code>>,
+    exports: Vec<(usize, SlotId)>,
+    /// Each has added trees, or replaced some.
     code: Vec<Code>,
     pub(crate) frame: Vec<i64>,
     entries: Vec<Pc>,
@@ -76,20 +112,23 @@ pub(crate) struct Installed<C> {
 
 impl<C: Send + 'static> Installed<C> {
     pub(crate) fn new(backend: Backend, slots: usize) -> Self {
-        let (code, frame, entries, commits) = Default::default();
-        Self { backend, slots, code, frame, entries, commits, pending: None, effort: Effort::default() }
+        let (runtime, exports, code, frame, entries, commits) = Default::default();
+        Self {
+            backend,
+            slots,
+            runtime,
+            exports,
+            code,
+            frame,
+            entries,
+            commits,
+            pending: None,
+            effort: Effort::default(),
+        }
     }
 
     pub(crate) fn has_code(&self) -> bool {
         !self.code.is_empty()
-    }
-
-    pub(crate) fn commits(&self) -> usize {
-        self.commits.len()
-    }
-
-    pub(crate) fn fallback(&self) -> i64 {
-        self.code[0].address(FALLBACK)
     }
 
     /// Each path that has been taken since the last call, with how often.
@@ -105,18 +144,26 @@ impl<C: Send + 'static> Installed<C> {
     /// Its counts must have been taken.
     pub(crate) fn clear(&mut self, spots: &[Spot]) {
         self.entries.iter().for_each(|place| spots[place.index()].clear(Spot::COMPILED));
-        *self = Self { effort: self.effort, ..Self::new(self.backend, self.slots) };
+        self.code.clear();
+        self.frame.clear();
+        self.entries.clear();
+        self.commits.clear();
+        self.pending = None;
     }
 
-    fn install(&mut self, code: Code, Emitted { entries, commits, after, .. }: Emitted<C>, spots: &[Spot]) {
+    fn install(&mut self, code: Code, Emitted { places, commits, after, .. }: Emitted<C>, spots: &[Spot]) {
         if after.is_none() {
             self.clear(spots);
         }
         if !self.has_code() {
-            self.frame = vec![code.address(FALLBACK); self.slots + spots.len()];
+            let runtime = self.runtime.as_ref().expect("it is compiled before any tree");
+            self.frame = vec![runtime.address(FALLBACK); self.slots + spots.len()];
+            for &(function, slot) in &self.exports {
+                self.frame[slot.index()] = runtime.address(function);
+            }
         }
         assert!(self.commits.len() == after.unwrap_or(0), "the new counters follow the old");
-        for (place, function) in entries {
+        for (function, place) in places.into_iter().enumerate() {
             self.frame[self.slots + place.index()] = code.address(function);
             spots[place.index()].set(Spot::COMPILED);
             self.entries.push(place);
@@ -126,22 +173,28 @@ impl<C: Send + 'static> Installed<C> {
         self.code.push(code);
     }
 
-    /// Replaces the code or adds to it: now, or else when another thread has compiled it and
+    /// Compiles the trees that are due: now, or else when another thread has compiled it and
     /// [`Self::is_compiling`] sees that. The counts must have been taken before either.
     pub(crate) fn compile(
         &mut self,
-        plan: Plan<impl Paths<Tally = C>>,
+        plan: &mut Plan<impl Paths<Tally = C>>,
         meanwhile: bool,
         spots: &[Spot],
     ) -> Result<(), Error> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
+        if self.runtime.is_none() {
+            let Runtime { functions, exports, .. } =
+                timed(&mut self.effort.lowering, || plan.paths.runtime());
+            self.runtime =
+                Some(timed(&mut self.effort.cranelift, || runtime_code(backend, functions, &deadline))?);
+            self.exports = exports;
+        }
         let emitted = timed(&mut self.effort.lowering, || emit(plan));
         self.effort.instructions += emitted.commits.iter().map(|counter| counter.unrun).sum::<u64>();
-        self.pending = None;
         if meanwhile {
-            self.pending =
-                std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline)).ok();
+            let thread = std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline));
+            self.pending = Some(thread.map_err(|_| Error::Interrupted)?);
             return Ok(());
         }
         let (code, emitted) = timed(&mut self.effort.cranelift, || compiled(emitted, backend, &deadline))?;
@@ -149,24 +202,26 @@ impl<C: Send + 'static> Installed<C> {
         Ok(())
     }
 
-    pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> bool {
-        if let Some(Ok(Ok((code, emitted)))) =
-            self.pending.take_if(|thread| thread.is_finished()).map(JoinHandle::join)
-        {
+    /// After an error the plan is ahead of the code, and so of no more use.
+    pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> Result<bool, Error> {
+        if let Some(thread) = self.pending.take_if(|thread| thread.is_finished()) {
+            let (code, emitted) = thread.join().map_err(|_| Error::Interrupted)??;
             self.install(code, emitted, spots);
         }
-        self.pending.is_some()
+        Ok(self.pending.is_some())
     }
 
     /// Runs the code on the frame. `arrays` gives the rest of what it may touch, from the frame's slots.
     ///
     /// # Safety
     ///
-    /// The frame's slots must hold a state that the code was compiled for, in those arrays. Nothing else may touch
+    /// The frame's slots must hold a state that the code was compiled for, in those arrays, and those with the addresses
+    /// of the runtime must be as they were. Nothing else may touch
     /// them meanwhile, and they must have room for all that its fuel allows.
     #[inline]
     pub(crate) unsafe fn enter(&mut self, arrays: impl FnOnce(&[i64]) -> Vec<Region>) {
         let start = self.frame.as_mut_ptr();
+        let runtime = self.runtime.as_deref().expect("a frame comes with code");
         let bounds = || {
             let (slots, rest) = self.frame.split_at(self.slots);
             let (table, counters) = rest.split_at(rest.len() - self.commits.len());
@@ -175,10 +230,10 @@ impl<C: Send + 'static> Installed<C> {
             regions.push(Region::of("frame", slots));
             regions.push(Region::of("table of code", table).read_only().based_at(base));
             regions.push(Region::of("counters", counters).based_at(base));
-            Bounds::new(regions, &self.code)
+            Bounds::new(regions, self.code.iter().chain([runtime]))
         };
         // SAFETY: the frame has the address of code for each place, and a counter for each commit. The caller
         // answers for its slots.
-        unsafe { self.code[0].call(start, bounds) }
+        unsafe { runtime.call(start, bounds) }
     }
 }

@@ -13,9 +13,13 @@ pub(crate) mod installed;
 mod packed;
 pub(crate) mod paths;
 pub(crate) mod plan;
+mod policy;
+mod pricing;
 mod profile;
+mod schedule;
 pub(crate) mod symbolic;
 pub(crate) mod tiers;
+pub(crate) mod traffic;
 
 pub(crate) use effort::Effort;
 pub(crate) use installed::Backend;
@@ -23,6 +27,6 @@ pub(crate) use packed::Tiered;
 #[cfg(test)]
 pub(crate) use paths::MAX_COST;
 pub(crate) use paths::MAX_PATH;
+pub(crate) use policy::Policy;
 #[cfg(any(test, fuzzing))]
-pub(crate) use plan::Traffic;
-pub(crate) use tiers::Policy;
+pub(crate) use traffic::Traffic;

@@ -29,8 +29,8 @@ pub(crate) trait Paths {
 
     fn spots(&self) -> &[Spot];
     fn layout(&self) -> &FrameLayout;
-    /// The code that goes with the trees. An addition may count on that of the code to which it is added.
-    fn runtime(&self, is_addition: bool) -> Runtime;
+    /// The code that goes with the trees.
+    fn runtime(&self) -> Runtime;
     /// Whether [`Aim::hops`] is worth guessing.
     fn guesses_hops(&self) -> bool;
     fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Path;

@@ -1,29 +1,40 @@
 //! What is known of where a run goes.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
-use super::plan::Sample;
 use crate::engine::place::{Pc, Spot};
+use crate::engine::real::Transition;
 
-/// Samples spread evenly over the run so far.
+/// Consecutive transitions of a run. The first one only says where it starts.
+pub(super) type Sample = Vec<Transition>;
+
+/// Samples that are spread evenly by some clock.
 pub(super) struct Profile {
     pub(super) samples: Vec<Sample>,
-    /// The transitions in each.
-    pub(super) length: u32,
-    /// The modelled time between two, and when the next is due.
+    /// The time between two, and when the next is due.
     interval: u64,
     pub(super) due: u64,
 }
 
 impl Profile {
-    const MOST: usize = 64;
+    /// At so many samples, it drops every other one.
+    const MOST: usize = 128;
 
-    pub(super) fn new(length: u32, interval: u64, due: u64) -> Self {
-        Self { samples: Vec::new(), length, interval, due }
+    pub(super) fn new(interval: u64, due: u64) -> Self {
+        Self { samples: Vec::new(), interval, due }
     }
 
-    pub(super) fn add(&mut self, sample: Sample, clock: u64) {
-        self.samples.push(sample);
+    /// One that takes no samples.
+    pub(super) fn off() -> Self {
+        Self::new(0, u64::MAX)
+    }
+
+    /// Keeps a sample, if one is due.
+    pub(super) fn offer(&mut self, sample: &Sample, clock: u64) {
+        if clock < self.due {
+            return;
+        }
+        self.samples.push(sample.clone());
         if self.samples.len() == Self::MOST {
             self.samples = std::mem::take(&mut self.samples).into_iter().skip(1).step_by(2).collect();
             self.interval *= 2;
@@ -35,18 +46,20 @@ impl Profile {
         self.samples.iter().map(|sample| sample.len() as u64).sum()
     }
 
-    /// How many places the samples pass.
-    pub(super) fn width(&self) -> usize {
-        self.samples.iter().flatten().map(|transition| transition.to).collect::<FxHashSet<_>>().len()
-    }
-
-    pub(super) fn stop(&mut self) {
-        (self.due, self.samples) = (u64::MAX, Vec::new());
+    /// The share of the transitions that lead to places which the samples pass at least so often.
+    pub(super) fn share_of_places_passed(&self, least: u32) -> f64 {
+        let mut passes = FxHashMap::<Pc, u32>::default();
+        for transition in self.samples.iter().flatten() {
+            *passes.entry(transition.to).or_default() += 1;
+        }
+        let often: u32 = passes.into_values().filter(|&times| times >= least).sum();
+        f64::from(often) / self.transitions().max(1) as f64
     }
 }
 
-/// The places that the interpreter came to and that are worth code, the hottest first.
-pub(super) fn reached(spots: &[Spot]) -> impl Iterator<Item = Pc> + use<> {
+/// The places that the interpreter came to and that are worth code, the hottest first. The coldest are left out, as long
+/// as it came to them at most `spared` times in all.
+pub(super) fn reached(spots: &[Spot], mut spared: u64) -> impl Iterator<Item = Pc> + use<> {
     /// Code that runs less often than this is out of the cache each time, unless there is little of it.
     const OFTEN: u16 = 16;
     const FEW: usize = 400;
@@ -56,5 +69,9 @@ pub(super) fn reached(spots: &[Spot]) -> impl Iterator<Item = Pc> + use<> {
         places.retain(|(heat, _)| heat.0 >= OFTEN);
     }
     places.sort_unstable();
+    while let Some(left) = places.last().and_then(|(heat, _)| spared.checked_sub(heat.0.into())) {
+        spared = left;
+        places.pop();
+    }
     places.into_iter().map(|(_, pc)| pc)
 }

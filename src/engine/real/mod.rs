@@ -17,7 +17,7 @@ pub(super) use meter::{Meter, Size};
 pub(super) use pool::Draws;
 pub(super) use reading::Reading;
 pub(crate) use token::replace_bottom;
-pub(crate) use watcher::{Transition, UntilCompiled, Unwatched, Watcher, Yielding};
+pub(crate) use watcher::{Noting, Transition, Unwatched, Watcher, Yielding};
 
 use std::rc::Rc;
 

@@ -22,8 +22,8 @@ pub(crate) trait Watcher {
     fn saw(&mut self, _transition: Transition) {}
 
     #[inline(always)]
-    fn arrive(&mut self, _pc: Pc, spot: &Spot) {
-        spot.heat.set(spot.heat.get().saturating_add(1));
+    fn arrive(&mut self, spot: &Spot) {
+        spot.warm();
     }
 }
 
@@ -41,31 +41,16 @@ impl Watcher for Yielding {
     const YIELDS: bool = true;
 }
 
-/// It lists each place that it has come to often enough for code to repay itself.
-pub(crate) struct UntilCompiled {
-    pub(crate) often: u16,
-    pub(crate) hot: Vec<Pc>,
-}
+/// The same, and it notes where else it has been.
+pub(crate) struct Noting;
 
-impl Watcher for UntilCompiled {
+impl Watcher for Noting {
     const YIELDS: bool = true;
 
     #[inline(always)]
-    fn arrive(&mut self, pc: Pc, spot: &Spot) {
+    fn arrive(&mut self, spot: &Spot) {
         if !spot.has(Spot::COMPILED) {
-            self.warm(pc, spot);
-        }
-    }
-}
-
-impl UntilCompiled {
-    #[inline(always)]
-    pub(crate) fn warm(&mut self, pc: Pc, spot: &Spot) {
-        spot.heat.set(spot.heat.get().saturating_add(1));
-        if spot.heat.get() >= self.often {
-            std::hint::cold_path();
-            spot.heat.set(self.often / 2);
-            self.hot.push(pc);
+            spot.warm();
         }
     }
 }

@@ -28,7 +28,7 @@ fn entry(f: &mut Function, regions: &Regions, base: Operand, site: Operand) -> C
 
 /// The function that the interpreter calls.
 pub(super) fn entrance(regions: &Regions) -> Function {
-    let (mut f, given) = Function::new(1);
+    let (mut f, given) = Function::entrance();
     let base = given[0];
     let [site, top, frame, free, head] = [Cell::Site, Cell::Top, Cell::Frame, Cell::Free, Cell::Head]
         .map(|it| f.load(Width::U32, cell(base, it)));

@@ -77,7 +77,7 @@ impl Native {
             Compiling::Meanwhile(_) => self.requested.push(site),
             Compiling::After(_, backend) => {
                 let (sites, functions) = self.emit(vec![site], code, memory);
-                self.install(&sites, backend.compile(functions, None, &budget.deadline()), code, memory);
+                self.install(&sites, backend.compile(functions, &budget.deadline()), code, memory);
             }
         }
     }
@@ -97,7 +97,7 @@ impl Native {
         let (sites, functions) = self.emit(busiest, code, memory);
         let deadline = budget.deadline();
         let thread =
-            std::thread::Builder::new().spawn(move || Backend::Cranelift.compile(functions, None, &deadline));
+            std::thread::Builder::new().spawn(move || Backend::Cranelift.compile(functions, &deadline));
         self.pending = thread.ok().map(|thread| Batch { sites, thread });
     }
 

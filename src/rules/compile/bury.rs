@@ -18,11 +18,18 @@ pub(super) struct Bases {
 }
 
 /// Gives up a reference to something that is no constant with a cost.
-pub(super) fn release(function: &mut Function, Bases { frame, heap }: Bases, record: Operand, sort: SortId) {
+pub(super) fn release(
+    ground: &Ground,
+    function: &mut Function,
+    Bases { frame, heap }: Bases,
+    record: Operand,
+    sort: SortId,
+) {
     let left = lower_count(function, word(heap, record, 0), 1);
     let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
-    function.call_routine(&[frame, heap, record, Operand::Const(sort.0 as i64)]);
+    let routine = ground.load(function, frame, Slot::Routine);
+    function.call_routine(routine, &[frame, heap, record, Operand::Const(sort.0 as i64)]);
     function.jump(done, &[]);
     function.begin(done);
 }
@@ -277,7 +284,7 @@ pub(super) fn mortal_sorts(ground: &Ground) -> IndexSet<SortId> {
 
 /// It takes the frame, the heap, a record whose count has come to zero, and its sort.
 pub(super) fn routine(ground: &Ground) -> Function {
-    let ((mut function, args), sorts) = (Function::new(4), mortal_sorts(ground));
+    let ((mut function, args), sorts) = (Function::routine(4), mortal_sorts(ground));
     let blocks = sorts.iter().map(|_| function.label(4)).collect();
     let next = function.label(3);
     let constant = function.label(0);

@@ -45,14 +45,15 @@ pub(super) enum Slot {
     /// The operation at which the interpreter is to go on, and the address of the registers of its call.
     Resume,
     Call,
-    /// Addresses: of the heap, of the interpreter's registers and their end, of the tables of the term, and of the
-    /// general code.
+    /// Addresses: of the heap, of the interpreter's registers and their end, of the tables of the term, of the
+    /// general code, and of the routine that frees records.
     Heap,
     Registers,
     RegistersEnd,
     Nodes,
     Occurrences,
     General,
+    Routine,
     /// A slot of the state that is not part of the place.
     State(Register),
     /// The address of a stack's array.
@@ -64,7 +65,7 @@ pub(super) enum Slot {
     Count(u32),
 }
 
-const FIXED: usize = 17;
+const FIXED: usize = 18;
 
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct Ground<'t> {
@@ -144,7 +145,12 @@ impl<'t> Ground<'t> {
     /// The place of a state, if `value` knows the registers that it is made of.
     pub(super) fn place(&self, value: impl Fn(Register) -> Option<i64>) -> Option<Pc> {
         let [tag, node] = [self.keys.tag, self.keys.node].map(|key| key.map_or(Some(0), &value));
-        Some(Pc((node? << self.tag_bits | tag?) as u32))
+        Some(self.place_at(tag?, node?))
+    }
+
+    /// The place of a state with this constructor and this node. Without paths there is only one.
+    pub(super) fn place_at(&self, tag: i64, node: i64) -> Pc {
+        Pc(if self.has_paths { (node << self.tag_bits | tag) as u32 } else { 0 })
     }
 
     /// Whether some constructor has its tag: the bits of a tag have room for more.
@@ -190,6 +196,7 @@ impl<'t> Ground<'t> {
             Slot::Nodes => 14,
             Slot::Occurrences => 15,
             Slot::General => 16,
+            Slot::Routine => 17,
             Slot::State(register) => FIXED + register.0 as usize,
             Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
             Slot::Free(pool) => FIXED + state + stacks + pool.0,
@@ -219,6 +226,7 @@ impl<'t> Ground<'t> {
             places: self.spots.len(),
             heap: self.id(Slot::Heap),
             fallback: self.id(Slot::General),
+            routine: self.id(Slot::Routine),
             place: self.id(Slot::Place),
             fuel: self.id(Slot::Fuel),
             passed: self.passed.iter().map(|&slot| self.id(slot)).collect(),

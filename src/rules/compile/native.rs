@@ -6,8 +6,9 @@ use super::bury::mortal_sorts;
 use super::frame::{BETWEEN_STEPS, Ground, Slot};
 use super::path::{Context, Counted};
 use crate::engine::compile::installed::Installed;
-use crate::engine::compile::plan::{Plan, Traffic};
-use crate::engine::compile::tiers::{Costs, Engine};
+use crate::engine::compile::plan::Plan;
+use crate::engine::compile::tiers::Engine;
+use crate::engine::compile::traffic::{Costs, Traffic};
 use crate::engine::{Backend, Budget, Effort, Limit, Pc, Spot, Transition, Watcher};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
@@ -78,12 +79,18 @@ impl<'t> Native<'t> {
 
     /// Takes one transition and names its rule, unless the run ends.
     pub(crate) fn step(&mut self, budget: &mut Budget) -> Option<&'static str> {
-        self.interpreter.take(1, budget)?;
+        self.interpreter.take(1, budget).then_some(())?;
         Some(self.ground.rules.names[self.interpreter.state.last? as usize])
     }
 
     pub(crate) fn forget_peaks(&mut self) {
         self.interpreter.state.meter.forget_peaks();
+    }
+
+    /// For each sort, whether paths may take its records to be unique: they have never been seen shared.
+    fn uniqueness(&self) -> impl Iterator<Item = bool> {
+        let sorts = self.ground.code().reused.iter().zip(&self.interpreter.state.heap.books.was_shared);
+        sorts.map(|(&is_reused, &was_shared)| is_reused && !was_shared)
     }
 
     /// Gives each stack room for all that the allowed transitions may push.
@@ -99,7 +106,6 @@ impl<'t> Native<'t> {
     fn fill_frame(&mut self) {
         let ground = &*self.ground;
         let place = self.place();
-        let general = self.code.fallback();
         let state = &mut self.interpreter.state;
         let frame = &mut self.code.frame;
         let size = ground.size(state.heap.books.live);
@@ -120,7 +126,6 @@ impl<'t> Native<'t> {
         set(Slot::RegistersEnd, registers + 8 * state.registers.len() as i64);
         set(Slot::Nodes, ground.nodes.nodes.as_ptr().expose_provenance() as i64);
         set(Slot::Occurrences, ground.nodes.occurrences.as_ptr().expose_provenance() as i64);
-        set(Slot::General, general);
         ground.others().for_each(|register| set(Slot::State(register), state.registers[register.0 as usize]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
@@ -219,17 +224,18 @@ impl<'t> Engine for Native<'t> {
         unfused: 12_000,
         fused: 1200,
         steps_saved: 3,
+        patience: 1.5,
+        rarest_guess: 12_000,
         longest_stretch: 1 << 15,
         has_general_code: true,
     };
 
-    /// What has never been seen shared is taken to be unique, once anything has been seen.
     fn paths(&self, is_blind: bool) -> Context<'t> {
-        let sorts = self.ground.code().reused.iter().zip(&self.interpreter.state.heap.books.was_shared);
-        Context::new(
-            self.ground.clone(),
-            sorts.map(|(&is_reused, &was_shared)| is_reused && !was_shared && !is_blind).collect(),
-        )
+        Context::new(self.ground.clone(), self.uniqueness().map(|is_unique| is_unique && !is_blind).collect())
+    }
+
+    fn bears_out(&self, paths: &Context<'t>) -> bool {
+        self.uniqueness().eq(paths.is_unique.iter().copied())
     }
 
     fn spots(&self) -> &[Spot] {
@@ -263,28 +269,23 @@ impl<'t> Engine for Native<'t> {
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool {
         // Where there is any code, there is code for every place.
         let steps = steps.min(self.room).min(if W::YIELDS && self.code.has_code() { 1 } else { u32::MAX });
-        if !W::NOTES {
-            self.interpreter.take(steps.into(), budget);
-            self.interpreted(steps);
-            return self.interpreter.end.is_none();
-        }
-        for _ in 0..steps {
-            let from = self.place();
-            let Some(fired) = self.interpreter.take(1, budget) else { return false };
-            self.interpreted(1);
-            let rule = fired.candidate.try_into().unwrap_or(u8::MAX);
-            let to = self.place();
-            self.ground.spots[from.index()].note(rule);
+        let mut from = self.place();
+        self.interpreter.state.trail = W::NOTES.then(|| Vec::with_capacity(steps as usize));
+        self.interpreter.take(steps.into(), budget);
+        self.interpreted(steps);
+        let spots = &self.ground.spots;
+        for fired in self.interpreter.state.trail.take().into_iter().flatten() {
+            let [rule, hops] =
+                [fired.candidate.into(), fired.appended].map(|it| it.try_into().unwrap_or(u8::MAX));
+            let to = self.ground.place_at(fired.tag, fired.node);
+            spots[from.index()].note(rule);
             if fired.is_jump {
-                watcher.arrive(to, &self.ground.spots[to.index()]);
+                watcher.arrive(&spots[to.index()]);
             }
-            watcher.saw(Transition {
-                rule,
-                hops: self.interpreter.state.control.appended.try_into().unwrap_or(u8::MAX),
-                to,
-            });
+            watcher.saw(Transition { rule, hops, to });
+            from = to;
         }
-        true
+        self.interpreter.end.is_none()
     }
 
     fn run(&mut self, budget: &mut Budget) {
@@ -315,11 +316,11 @@ impl<'t> Engine for Native<'t> {
         &mut self.traffic
     }
 
-    fn commits(&self) -> Option<usize> {
-        self.code.has_code().then(|| self.code.commits())
+    fn has_code(&self) -> bool {
+        self.code.has_code()
     }
 
-    fn compile(&mut self, plan: Plan<Context<'t>>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
+    fn compile(&mut self, plan: &mut Plan<Context<'t>>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
         assert!(Rc::ptr_eq(&plan.paths.ground, &self.ground), "the plan is for this term");
         self.tally();
         self.sorts = mortal_sorts(&self.ground).into_iter().collect();
@@ -330,7 +331,7 @@ impl<'t> Engine for Native<'t> {
         &mut self.code.effort
     }
 
-    fn is_compiling(&mut self) -> bool {
+    fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
         self.code.is_compiling(&self.ground.spots)
     }

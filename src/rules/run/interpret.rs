@@ -33,11 +33,8 @@ pub(crate) enum Exit {
     Worked,
     Full(Full),
     CallsFull,
-    /// It has taken its last step, by the rule at this place among the candidates, or has made the first state.
-    Fired {
-        cursor: Cursor,
-        is_jump: bool,
-    },
+    /// It has taken its last step, or has made the first state.
+    Fired,
     /// It is at the end of a rule that has not fired.
     Tried,
     Stopped(Ending, [i64; 2]),
@@ -45,6 +42,18 @@ pub(crate) enum Exit {
     Overflow,
     /// A limit has cut one long operation short.
     Cut(Limit),
+}
+
+/// A step, as the compiler wants to know it.
+pub(crate) struct Fired {
+    /// The place of its rule among those that the state before might have fitted.
+    pub(crate) candidate: u32,
+    pub(crate) is_jump: bool,
+    /// The entries that `++` has copied.
+    pub(crate) appended: i64,
+    /// The constructor and the node of the state that it has led to, or 0 if it has none.
+    pub(crate) tag: i64,
+    pub(crate) node: i64,
 }
 
 /// All that a run changes.
@@ -58,6 +67,8 @@ pub(crate) struct State {
     pub(crate) last: Option<u32>,
     /// The fresh names so far.
     pub(crate) names: i64,
+    /// The steps, while they are recorded.
+    pub(crate) trail: Option<Vec<Fired>>,
 }
 
 /// The registers of one call.
@@ -124,7 +135,7 @@ impl State {
         mut credit: i64,
         budget: &mut Budget,
     ) -> Exit {
-        let Self { control, registers, heap, meter, counts, last, names } = self;
+        let Self { control, registers, heap, meter, counts, last, names, trail } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
         let mut at = control.next.0 as usize;
@@ -319,7 +330,15 @@ impl State {
                     fail!(otherwise);
                 }
                 Op::Fire { ref firing } => {
+                    let first = trail.is_some().then(|| candidates(code, nodes, frame.0));
                     frame.apply(&firing.moves);
+                    if let (Some(trail), Some(first)) = (trail.as_mut(), first) {
+                        let [tag, node] =
+                            [code.keys.tag, code.keys.node].map(|key| key.map_or(0, |key| frame.get(key)));
+                        let candidate = control.cursor.0 - first.0;
+                        let appended = std::mem::take(&mut control.appended);
+                        trail.push(Fired { candidate, is_jump: firing.is_jump, appended, tag, node });
+                    }
                     records.refund(firing.popped);
                     meter.measure(&mut records, frame.0);
                     *last = firing.name;
@@ -328,7 +347,7 @@ impl State {
                     }
                     control.fuel -= 1;
                     if control.fuel == 0 {
-                        break Exit::Fired { cursor: control.cursor, is_jump: firing.is_jump };
+                        break Exit::Fired;
                     }
                     control.cursor = candidates(code, nodes, frame.0);
                     at = lists[control.cursor.0 as usize].0 as usize;

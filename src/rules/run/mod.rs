@@ -38,13 +38,6 @@ pub(super) enum End {
     Failed(Failure),
 }
 
-/// The last step that the interpreter was allowed.
-pub(super) struct Fired {
-    /// The place of its rule among those that the state before might have fitted.
-    pub(super) candidate: u32,
-    pub(super) is_jump: bool,
-}
-
 pub(super) struct Interpreter<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
@@ -64,6 +57,7 @@ impl<'t> Interpreter<'t> {
             counts: vec![0; rules.machine.names.len()],
             last: None,
             names: 0,
+            trail: None,
         };
         Self { rules, nodes: Nodes::of(term, code).into(), state, has_started: false, end: None }
     }
@@ -138,7 +132,7 @@ impl<'t> Interpreter<'t> {
         ))
     }
 
-    /// Goes on from where it stands, until its fuel or the run is at an end. It says which rule fired last.
+    /// Goes on from where it stands, until its fuel or the run is at an end. Unless the run is, it says why it has stopped.
     fn go_on(&mut self, budget: &mut Budget) -> Option<Exit> {
         let is_probe = self.state.control.fuel == 0;
         let exit = self.resume(budget);
@@ -158,17 +152,17 @@ impl<'t> Interpreter<'t> {
         None
     }
 
-    /// Takes so many steps, unless the run ends. With none, it finds out whether the state is final.
-    pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> Option<Fired> {
+    /// Takes so many steps, and says whether the run has not ended before. With none, it finds out whether the state
+    /// is final.
+    pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.control.fuel = steps;
         if self.end.is_some() {
-            return None;
+            return false;
         }
         let first = interpret::candidates(code, &self.nodes, &state.registers);
         state.control.begin(code, first, steps);
-        let Some(Exit::Fired { cursor, is_jump }) = self.go_on(budget) else { return None };
-        Some(Fired { candidate: cursor.0.wrapping_sub(first.0), is_jump })
+        matches!(self.go_on(budget), Some(Exit::Fired))
     }
 
     /// Takes over a step that compiled code has begun, at an operation of the call whose registers start at `base`.

@@ -122,7 +122,8 @@ fn has_paths_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
     let mut run = Runner::on(Backend::Interpreted, rules, term, Policy::Restless, &mut budget).unwrap();
     run.advance(steps, &mut budget).unwrap();
-    run.traffic().commits > 0 && run.guesses(&budget) > 0
+    let guesses = run.guesses(&budget);
+    guesses > 0 && run.traffic().commits > 0
 }
 
 /// The rules of a text. The `choice` turns one analysis off, or none.
@@ -282,6 +283,20 @@ mod tests {
             let rules = RuleFile::read(text.as_bytes()).unwrap();
             for backend in [Backend::Unverified, Backend::Interpreted] {
                 engines_agree(&rules, &term.parse().unwrap(), 20_000, backend);
+            }
+        }
+    }
+
+    /// The entries of the first chain lie evenly apart, and those of the second do not.
+    #[test]
+    fn a_long_walk_along_a_list_is_exact() {
+        for file in ["kam.rules", "jam.rules"] {
+            let (_, text) = FILES.iter().find(|(name, _)| *name == file).unwrap();
+            let rules = RuleFile::read(text.as_bytes()).unwrap();
+            for term in [r"(\x.x x) (\x.x x)", r"(\x.x x #0) (\x n.n (\y.y) (x x) (\f a.f (n f a)))"] {
+                for backend in [Backend::Interpreted, Backend::Cranelift] {
+                    engines_agree(&rules, &term.parse().unwrap(), 60_000, backend);
+                }
             }
         }
     }

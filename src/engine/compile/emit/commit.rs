@@ -4,11 +4,11 @@
 //! the rest of the stores, and last the effects on counts and peaks.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use goibench_jit::{Address, BinOp, Cond, Label, Operand, Width};
+use goibench_jit::{Address, BinOp, Cond, Operand, Width};
 
 use super::values::Values;
 use super::{Emitter, lower_count};
-use crate::engine::compile::frame::{Gauge, Refill, SlotId, Sort, ZERO, word};
+use crate::engine::compile::frame::{Gauge, Refill, SlotId, Sort, ZERO, slot, word};
 use crate::engine::compile::symbolic::{
     Assignment, Commit, Effect, Expr, Field, Form, Freed, Location, MadeId, Next, Peaks, Records, Size, Store,
 };
@@ -33,13 +33,8 @@ struct Writer<'a, 'b> {
     overwrites: Vec<Overwrite>,
 }
 
-/// Gives the place at which the path ends. If a free list is too short, the code goes to `give_up` with nothing written.
-pub(super) fn write_commit(
-    commit: &Commit,
-    values: &mut Values,
-    emitter: &mut Emitter,
-    give_up: Label,
-) -> Operand {
+/// Gives the place at which the path ends. If a free list is too short, the code gives up with nothing written.
+pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
     let mut writer =
@@ -47,7 +42,7 @@ pub(super) fn write_commit(
     let live: Vec<_> = records.made.iter().filter(|(_, made)| made.count > 0).map(|(id, _)| id).collect();
     live.iter().for_each(|&made| writer.reuse(made));
     if let Some(refill) = writer.emitter.layout.records.refill {
-        writer.allocate_all(&live, refill, give_up);
+        writer.allocate_all(&live, refill);
     }
     live.iter().for_each(|&made| writer.fill(made));
     writer.free_the_rest();
@@ -123,7 +118,7 @@ impl Writer<'_, '_> {
     }
 
     /// Gives each new record its address before anything is written, as a free list may be too short.
-    fn allocate_all(&mut self, live: &[MadeId], Refill { end, wanted }: Refill, give_up: Label) {
+    fn allocate_all(&mut self, live: &[MadeId], Refill { end, .. }: Refill) {
         let lists = &self.emitter.layout.records.free_lists;
         let mut new: Vec<_> = live.iter().copied().filter(|&made| self.reused[made].is_none()).collect();
         let records = self.records;
@@ -135,15 +130,9 @@ impl Writer<'_, '_> {
                 let record = self.values.exprs.made(made);
                 last = self.value(record);
             }
-            let [short, enough] = [(); 2].map(|()| self.emitter.function.label(0));
-            self.emitter.function.set_cold(short);
+            let short = self.emitter.shortage(records.made[group[0]].sort);
             // The end is linked to itself, so the last record tells for all.
             self.emitter.function.require(Cond::Ne, last, Operand::Const(end.into()), short);
-            self.emitter.function.jump(enough, &[]);
-            self.emitter.function.begin(short);
-            self.emitter.set(wanted, Operand::Const(records.made[group[0]].sort.index() as i64 + 1));
-            self.emitter.function.jump(give_up, &[]);
-            self.emitter.function.begin(enough);
         }
     }
 
@@ -279,7 +268,8 @@ impl Writer<'_, '_> {
         function.require(Cond::Eq, left, ZERO, done);
         let mut args = vec![*frame, *heap, count.index];
         args.extend((layout.records.free_lists.len() > 1).then_some(Operand::Const(sort.index() as i64)));
-        function.call_routine(&args);
+        let routine = function.load(Width::I64, slot(*frame, layout.routine));
+        function.call_routine(routine, &args);
         function.jump(done, &[]);
         function.begin(done);
     }

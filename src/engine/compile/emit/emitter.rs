@@ -1,8 +1,9 @@
 //! A function that takes a machine's state: the frame, the heap, and the slots that are passed in registers.
 
-use goibench_jit::{Address, Callee, Function, Label, Operand, Width};
+use cranelift_entity::EntityRef;
+use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
 
-use crate::engine::compile::frame::{FrameLayout, SlotId, slot};
+use crate::engine::compile::frame::{FrameLayout, SlotId, Sort, ZERO, slot};
 
 pub(crate) struct Emitter<'a> {
     pub(crate) layout: &'a FrameLayout,
@@ -12,6 +13,10 @@ pub(crate) struct Emitter<'a> {
     /// The passed slots: as the function got them, and as they have been set.
     first: Vec<Operand>,
     now: Vec<Operand>,
+    /// In a loop that walks along a list, how far its last step went.
+    stride: Option<Operand>,
+    /// The block for each sort whose free list may be too short.
+    shortages: Vec<(Sort, Label)>,
 }
 
 /// Lowers the count of references at an address, and gives what is left of it.
@@ -32,25 +37,73 @@ impl<'a> Emitter<'a> {
             heap: args[1],
             first: args[2..].into(),
             now: args[2..].into(),
+            stride: None,
+            shortages: Vec::new(),
         }
     }
 
-    /// Goes on in a block that takes the passed slots, to which [`Self::repeat`] may go back.
-    pub(super) fn begin_loop(&mut self) -> Label {
-        let label = self.function.label(self.now.len());
+    /// Goes on in a block that takes the passed slots, to which [`Self::repeat`] may go back. A loop that `walks` along a
+    /// list also keeps how far its last step went.
+    pub(super) fn begin_loop(&mut self, walks: bool) -> Label {
+        let label = self.function.label(self.now.len() + usize::from(walks));
+        self.stride = walks.then_some(ZERO);
         self.repeat(label);
         self.first = self.function.begin(label);
+        self.stride = self.first.pop_if(|_| walks);
         self.undo();
         label
     }
 
     pub(super) fn repeat(&mut self, label: Label) {
-        self.function.jump(label, &self.now);
+        let args: Vec<_> = self.now.iter().copied().chain(self.stride).collect();
+        self.function.jump(label, &args);
+    }
+
+    /// The same after a step that has loaded a pointer into a passed slot. Records that were made in turn often lie
+    /// evenly apart. If this one does, the loop goes on with the sum that equals it, and so need not wait for the load.
+    pub(super) fn repeat_walk(&mut self, label: Label, pointer: SlotId) {
+        let Some((register, stride)) = self.register(pointer).zip(self.stride) else {
+            return self.repeat(label);
+        };
+        let (old, loaded) = (self.first[register], self.now[register]);
+        let expected = self.function.binary(BinOp::Add, old, stride);
+        let uneven = self.function.label(0);
+        self.function.require(Cond::Eq, loaded, expected, uneven);
+        self.now[register] = expected;
+        self.repeat(label);
+
+        self.function.begin(uneven);
+        self.now[register] = loaded;
+        self.stride = Some(self.function.binary(BinOp::Sub, loaded, old));
+        self.repeat(label);
+        self.stride = Some(stride);
     }
 
     /// Goes back to the passed slots as the function got them.
     pub(super) fn undo(&mut self) {
         self.now.clone_from(&self.first);
+    }
+
+    /// The block that asks for more free records of a sort.
+    pub(super) fn shortage(&mut self, sort: Sort) -> Label {
+        self.shortages.iter().find(|(known, _)| *known == sort).map(|&(_, label)| label).unwrap_or_else(
+            || {
+                let label = self.function.label(0);
+                self.function.set_cold(label);
+                self.shortages.push((sort, label));
+                label
+            },
+        )
+    }
+
+    /// Writes those blocks. They go on at `give_up`.
+    pub(super) fn write_shortages(&mut self, give_up: Label) {
+        let Some(refill) = self.layout.records.refill else { return };
+        for (sort, label) in std::mem::take(&mut self.shortages) {
+            self.function.begin(label);
+            self.set(refill.wanted, Operand::Const(sort.index() as i64 + 1));
+            self.function.jump(give_up, &[]);
+        }
     }
 
     fn register(&self, name: SlotId) -> Option<usize> {

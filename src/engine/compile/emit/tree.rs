@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::commit::write_commit;
 use super::values::Values;
-use super::{Counter, Emitter, FALLBACK};
+use super::{Counter, Emitter};
 use crate::engine::Pc;
 use crate::engine::compile::paths::{Paths, Progress};
 use crate::engine::compile::plan::{NodeIndex, Plan};
@@ -17,8 +17,8 @@ use crate::engine::compile::symbolic::{Bound, Exprs, Guard, Next};
 /// What the trees of one plan share.
 pub(super) struct Batch<'a, P: Paths> {
     plan: &'a Plan<P>,
-    values: Values,
-    /// The function of each tree.
+    pub(super) values: Values,
+    /// The function of each tree that may be called directly.
     functions: &'a FxHashMap<Pc, usize>,
     pub(super) commits: Vec<Counter<P::Tally>>,
     pub(super) unguarded: Option<Pc>,
@@ -27,11 +27,9 @@ pub(super) struct Batch<'a, P: Paths> {
 struct Tree<'a, 'b, P: Paths> {
     batch: &'b mut Batch<'a, P>,
     emitter: Emitter<'a>,
-    /// Its place, and the block to which a path that ends there goes back.
+    /// Its place, and the block to which a path that ends there goes back, if any does.
     place: Pc,
-    start: Label,
-    /// The block that hands on the state as it was.
-    give_up: Label,
+    start: Option<Label>,
     /// The size of the function at its last commit.
     counted: usize,
 }
@@ -44,16 +42,19 @@ impl<'a, P: Paths> Batch<'a, P> {
     pub(super) fn tree(&mut self, place: Pc, root: NodeIndex) -> Function {
         let layout = self.plan.paths.layout();
         let mut emitter = Emitter::new(layout);
-        let start = emitter.begin_loop();
+        let walks = self.plan.below(root).any(|index| self.plan[index].is_walk);
+        let start = self.plan.successors(root).any(|next| next == place).then(|| emitter.begin_loop(walks));
+        // This block hands on the state as it was.
         let give_up = emitter.function.label(0);
         emitter.function.set_cold(give_up);
-        let longest = self.plan.tree(root).map(|node| node.path.cost()).max().unwrap_or(0);
+        let longest = self.plan.below(root).map(|index| self.plan.body(index).path.cost()).max().unwrap_or(0);
         let fuel = emitter.get(layout.fuel);
         emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), give_up);
 
-        let mut tree = Tree { batch: self, emitter, place, start, give_up, counted: 0 };
+        let mut tree = Tree { batch: self, emitter, place, start, counted: 0 };
         tree.node(root, give_up);
         let mut emitter = tree.emitter;
+        emitter.write_shortages(give_up);
         emitter.function.begin(give_up);
         emitter.set(layout.place, Operand::Const(place.0.into()));
         let fallback = emitter.get(layout.fallback);
@@ -71,9 +72,10 @@ impl<P: Paths> Tree<'_, '_, P> {
         let plan = self.batch.plan;
         let node = &plan[index];
         // Within a base, the guesses come first and fall back on what follows them.
-        let (guesses, base): (Vec<_>, Vec<_>) = node.children.iter().partition(|&&child| !plan[child].base);
+        let (guesses, base): (Vec<_>, Vec<_>) =
+            node.children.iter().partition(|&&child| !plan[child].is_base);
         let known = self.batch.values.count();
-        let rest = (node.base && !guesses.is_empty()).then(|| self.emitter.function.label(0));
+        let rest = (node.is_base && !guesses.is_empty()).then(|| self.emitter.function.label(0));
         let is_open = guesses.into_iter().all(|child| self.child(child, rest.unwrap_or(fallback)));
         if let Some(rest) = rest {
             if is_open {
@@ -86,7 +88,7 @@ impl<P: Paths> Tree<'_, '_, P> {
         }
         match base.into_iter().all(|child| self.child(child, fallback)) {
             false => {}
-            true if plan.commits(index) => self.commit(&node.path),
+            true if plan.commits_at(index) => self.commit(index),
             true => self.emitter.function.jump(fallback, &[]),
         }
     }
@@ -94,8 +96,9 @@ impl<P: Paths> Tree<'_, '_, P> {
     /// The strongest test of the same word that must pass further down, before anything is committed.
     fn strengthened(&self, mut index: NodeIndex, mut guard: Guard) -> Guard {
         let plan = self.batch.plan;
-        while let (&[only], false) = (&plan[index].children[..], plan.commits(index)) {
-            guard = plan[only].guards.iter().copied().find(|later| later.implies(guard)).unwrap_or(guard);
+        while let (&[only], false) = (&plan[index].children[..], plan.commits_at(index)) {
+            guard =
+                plan.body(only).guards.iter().copied().find(|later| later.implies(guard)).unwrap_or(guard);
             index = only;
         }
         guard
@@ -106,7 +109,7 @@ impl<P: Paths> Tree<'_, '_, P> {
         // That block, and how many values it knows: those of the first test.
         let mut failure = None;
         let passed = self.batch.values.passed.count();
-        for &guard in &self.batch.plan[index].guards {
+        for &guard in &self.batch.plan.body(index).guards {
             if self.batch.values.passed.holds(guard, &self.batch.values.exprs) == Some(true) {
                 continue;
             }
@@ -131,21 +134,31 @@ impl<P: Paths> Tree<'_, '_, P> {
     }
 
     /// Makes the real state that of a path, counts the path, and hands the state on.
-    fn commit(&mut self, path: &P::Path) {
+    fn commit(&mut self, index: NodeIndex) {
         let Self { batch, emitter, .. } = self;
-        let (commit, tally) = batch.plan.paths.commit(path, &mut batch.values.exprs);
-        let place = write_commit(&commit, &mut batch.values, emitter, self.give_up);
+        let (commit, tally) = batch.plan.paths.commit(&batch.plan.body(index).path, &mut batch.values.exprs);
+        let place = write_commit(&commit, &mut batch.values, emitter);
         let counter =
-            emitter.layout.counter(emitter.frame, batch.plan.after.unwrap_or(0) + batch.commits.len());
+            emitter.layout.counter(emitter.frame, batch.plan.commits.unwrap_or(0) + batch.commits.len());
         emitter.function.bump(Width::I64, counter, Operand::Const(1));
         match commit.next {
-            Next::Known(next) if next == self.place => emitter.repeat(self.start),
+            Next::Known(next) if let Some(start) = self.start.filter(|_| next == self.place) => {
+                let loaded =
+                    commit.assignments.iter().find(|it| batch.values.exprs.origin(it.value).is_some());
+                match loaded.filter(|_| batch.plan[index].is_walk) {
+                    Some(pointer) => emitter.repeat_walk(start, pointer.slot),
+                    None => emitter.repeat(start),
+                }
+            }
             Next::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
                 emitter.tail_call(Callee::Function(tree));
             }
+            // A tree knows its own place.
+            Next::Known(next) if batch.plan.has_code(next) => emitter.go_to(place),
             Next::Runtime { function, .. } => {
                 emitter.set(emitter.layout.place, place);
-                emitter.tail_call(Callee::Function(FALLBACK + function));
+                let address = emitter.get(function);
+                emitter.tail_call(Callee::At(address));
             }
             Next::Known(_) | Next::Computed(_) => {
                 emitter.set(emitter.layout.place, place);

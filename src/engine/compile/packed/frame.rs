@@ -20,9 +20,14 @@ pub(super) enum Slot {
     Heap,
     Top,
     Output,
-    /// The address of the random numbers, and that of the function which leaves.
+    /// The address of the random numbers.
     Draws,
+    /// The addresses of the runtime's functions: the one that leaves, the one that frees entries, and those that
+    /// switch from a job that goes on and from one that has ended.
     Fallback,
+    Routine,
+    Switch,
+    SwitchFromEnded,
 }
 
 impl From<Register> for Slot {
@@ -44,7 +49,9 @@ impl From<Register> for SlotId {
 }
 
 impl Slot {
-    pub(super) const COUNT: usize = 16;
+    /// How many there are, and how many of the first hold the state.
+    pub(super) const COUNT: usize = 19;
+    pub(super) const OF_STATE: usize = 15;
     pub(super) const FREE: Self = Self::Register(Register::Free);
 
     pub(super) fn index(self) -> usize {
@@ -60,6 +67,9 @@ impl Slot {
             Self::Output => 13,
             Self::Draws => 14,
             Self::Fallback => 15,
+            Self::Routine => 16,
+            Self::Switch => 17,
+            Self::SwitchFromEnded => 18,
         }
     }
 
@@ -89,6 +99,7 @@ pub(super) fn layout(program: &Program) -> FrameLayout {
         places: program.spots.len(),
         heap: Slot::Heap.into(),
         fallback: Slot::Fallback.into(),
+        routine: Slot::Routine.into(),
         place: Slot::Pc.into(),
         fuel: Slot::Fuel.into(),
         passed: Slot::passed(parts).map(SlotId::from).into(),

@@ -147,7 +147,7 @@ impl Paths for Context<'_> {
         &self.layout
     }
 
-    fn runtime(&self, _: bool) -> Runtime {
+    fn runtime(&self) -> Runtime {
         runtime::runtime(&self.layout, self.program.parts)
     }
 

@@ -6,9 +6,10 @@ use std::rc::Rc;
 use super::frame::Slot;
 use super::{Context, Tally};
 use crate::engine::compile::installed::{Backend, Installed};
-use crate::engine::compile::plan::{Plan, Traffic};
-use crate::engine::compile::tiers::{Costs, Engine};
-use crate::engine::packed::{Detail, Heap, Packed, Register};
+use crate::engine::compile::plan::Plan;
+use crate::engine::compile::tiers::Engine;
+use crate::engine::compile::traffic::{Costs, Traffic};
+use crate::engine::packed::{Detail, Heap, Packed};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding, interpret};
 use crate::engine::{Budget, Effort, Figures, Limit, Memory, Rule};
@@ -18,9 +19,6 @@ use crate::term::{Shape, Term};
 fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
-
-/// The start of a frame.
-struct Slots([i64; Slot::COUNT]);
 
 /// Keeping the state and the code private is what makes entering sound: the state changes only by the machine's
 /// own rules, and no code meets another term's state.
@@ -46,10 +44,9 @@ impl<'t, M: Packed> Native<'t, M> {
     ///
     /// # Safety
     ///
-    /// The slots must come from [`Self::slots`]. The arrays must lie where they did then, and hold the same state.
+    /// The frame must be as [`Self::fill_frame`] left it. The arrays and the room must be as they were then.
     #[inline]
-    unsafe fn enter(&mut self, Slots(slots): &Slots) {
-        self.code.frame[..Slot::COUNT].copy_from_slice(slots);
+    unsafe fn enter(&mut self) {
         let state = &mut self.state;
         let arrays = |slots: &[i64]| {
             let top = (slots[Slot::Top.index()] - state.stack.words().as_ptr().addr() as i64) / 4;
@@ -60,7 +57,7 @@ impl<'t, M: Packed> Native<'t, M> {
         // `Fuel` transitions, for which `reserve` has sized every array. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(arrays) };
         let room = self.code.frame[Slot::Fuel.index()];
-        self.spent += (slots[Slot::Fuel.index()] - room) as u64;
+        self.spent += (i64::from(self.room) - room) as u64;
         self.room = room as u32;
     }
 
@@ -71,7 +68,9 @@ impl<'t, M: Packed> Native<'t, M> {
         let state = &mut self.state;
         let get = |slot: Slot| slots[slot.index()];
         // A wide load of words that were just stored one by one would stall.
-        state.registers = Register::ALL.map(|register| std::hint::black_box(get(register.into())));
+        for (register, &value) in state.registers.iter_mut().zip(slots) {
+            *register = std::hint::black_box(value);
+        }
         state.pc = Pc(get(Slot::Pc) as u32);
         state.top = ((get(Slot::Top) - address(state.stack.words_mut())) / 4) as u32;
         // A peak is the size and the room. The counters have the rest of the change in size.
@@ -118,13 +117,15 @@ impl<'t, M: Packed> Native<'t, M> {
         let spare = room.saturating_sub(steps);
         let registers = self.state.registers;
         let top = self.state.top;
-        let start = self.slots();
+        let start =
+            self.fill_frame().then(|| self.code.frame.first_chunk::<{ Slot::OF_STATE }>().copied()).flatten();
         for _ in 0..times {
             self.state.empty_arrays();
             self.room = room;
             if let Some(start) = &start {
+                self.code.frame[..Slot::OF_STATE].copy_from_slice(start);
                 // SAFETY: the slots are those of the initial state, to which the arrays have gone back in place.
-                unsafe { self.enter(start) };
+                unsafe { self.enter() };
                 if self.room <= spare {
                     continue;
                 }
@@ -169,27 +170,28 @@ impl<'t, M: Packed> Native<'t, M> {
         self.state.step::<M>()
     }
 
-    /// The state as compiled code takes it, if there is any for this place.
+    /// Puts the state in the frame, if there is code for this place, and says whether there is.
     #[inline]
-    fn slots(&mut self) -> Option<Slots> {
+    fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
         let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(Spot::COMPILED);
-        let mut slots = (is_ready && self.code.has_code()).then_some([0; Slot::COUNT])?;
-        slots[..Register::ALL.len()].copy_from_slice(&state.registers);
-        for (slot, value) in [
-            (Slot::Pc, state.pc.0.into()),
-            (Slot::Fuel, self.room.into()),
-            (Slot::CellRoom, state.meter.cells.room),
-            (Slot::SpaceRoom, state.meter.space.room),
-            (Slot::Heap, address(state.heap.words_mut())),
-            (Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top)),
-            (Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64),
-            (Slot::Draws, address(&mut state.draws.words)),
-            (Slot::Fallback, self.code.fallback()),
-        ] {
-            slots[slot.index()] = value;
+        let Some(slots) = self.code.frame.first_chunk_mut::<{ Slot::OF_STATE }>().filter(|_| is_ready) else {
+            return false;
+        };
+        for (slot, &value) in slots.iter_mut().zip(&state.registers) {
+            *slot = std::hint::black_box(value);
         }
-        Some(Slots(slots))
+        let mut set = |slot: Slot, value| slots[slot.index()] = value;
+        set(Slot::Pc, state.pc.0.into());
+        set(Slot::Fuel, self.room.into());
+        set(Slot::CellRoom, state.meter.cells.room);
+        set(Slot::SpaceRoom, state.meter.space.room);
+        set(Slot::Freed, 0);
+        set(Slot::Heap, address(state.heap.words_mut()));
+        set(Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top));
+        set(Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64);
+        set(Slot::Draws, address(&mut state.draws.words));
+        true
     }
 }
 
@@ -198,9 +200,11 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
 
     /// A token's transitions are quickest and take least room. Following pointers is most of what is left of the others.
     const COSTS: Costs = Costs {
-        unfused: 5000,
+        unfused: if matches!(M::PARTS.heap, Heap::History) { 2500 } else { 5000 },
         fused: if matches!(M::PARTS.heap, Heap::Lists) { 1200 } else { 200 },
         steps_saved: if matches!(M::PARTS.heap, Heap::Token) { 8 } else { 3 },
+        patience: if matches!(M::PARTS.heap, Heap::Token) { 4.0 } else { 1.0 },
+        rarest_guess: if matches!(M::PARTS.heap, Heap::Lists) { 3000 } else { 12_000 },
         longest_stretch: if matches!(M::PARTS.heap, Heap::Token) { 1 << 18 } else { 1 << 15 },
         has_general_code: false,
     };
@@ -242,10 +246,11 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         !done.is_final
     }
 
+    #[inline]
     fn run(&mut self, _: &mut Budget) {
-        if let Some(slots) = self.slots() {
-            // SAFETY: the slots have just been made.
-            unsafe { self.enter(&slots) };
+        if self.fill_frame() {
+            // SAFETY: the frame has just been filled.
+            unsafe { self.enter() };
             self.leave();
         }
     }
@@ -272,11 +277,11 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         &mut self.traffic
     }
 
-    fn commits(&self) -> Option<usize> {
-        self.code.has_code().then(|| self.code.commits())
+    fn has_code(&self) -> bool {
+        self.code.has_code()
     }
 
-    fn compile(&mut self, plan: Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
+    fn compile(&mut self, plan: &mut Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
         assert!(Rc::ptr_eq(&plan.paths.program, &self.state.program), "the plan is for this term");
         self.tally();
         self.code.compile(plan, meanwhile, &self.state.program.spots)
@@ -286,7 +291,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         &mut self.code.effort
     }
 
-    fn is_compiling(&mut self) -> bool {
+    fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
         self.code.is_compiling(&self.state.program.spots)
     }

@@ -5,31 +5,30 @@ use goibench_jit::{Cond, Function, Operand, Width};
 use super::frame::Slot;
 use super::pool::switch;
 use crate::engine::compile::emit::{Emitter, Runtime, lower_count};
-use crate::engine::compile::frame::{FrameLayout, ZERO, slot, word};
+use crate::engine::compile::frame::{FrameLayout, SlotId, ZERO, slot, word};
 use crate::engine::packed::{Field, Heap, Parts};
 use crate::engine::real::NIL;
 
-/// The function of the runtime that switches from a job.
-pub(super) fn switching(has_ended: bool) -> usize {
-    1 + usize::from(has_ended)
+/// The slot of the function that switches from a job.
+pub(super) fn switching(has_ended: bool) -> SlotId {
+    if has_ended { Slot::SwitchFromEnded } else { Slot::Switch }.into()
 }
 
 pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
     let mut exit = Emitter::new(layout);
     exit.spill();
     exit.function.ret();
-    let mut runtime = Runtime {
-        functions: vec![exit.function],
-        titles: vec!["which leaves".into()],
-        routine: (parts.heap == Heap::Lists).then(cascade),
-    };
+    let mut runtime = Runtime::new(layout);
+    runtime.add(exit.function, "which leaves");
+    if parts.heap == Heap::Lists {
+        runtime.export(layout.routine, cascade(), "which frees entries");
+    }
     if let Some(template) = parts.pool {
         for has_ended in [false, true] {
             let mut emitter = Emitter::new(layout);
             let place = switch(&mut emitter, template, has_ended);
             emitter.go_to(place);
-            runtime.functions.push(emitter.function);
-            runtime.titles.push("which switches jobs".into());
+            runtime.export(switching(has_ended), emitter.function, "which switches jobs");
         }
     }
     runtime
@@ -38,7 +37,7 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
 /// The routine that frees an entry whose count has reached zero, and all that only it kept.
 /// It is the loop of the interpreter's `release`.
 fn cascade() -> Function {
-    let (mut function, args) = Function::new(3);
+    let (mut function, args) = Function::routine(3);
     let frame = args[0];
     let heap = args[1];
     let nil = Operand::Const(NIL.into());

@@ -1,17 +1,18 @@
 //! The run of a packed machine.
 
 use super::native::Native;
-use crate::engine::compile::emit::emit;
+use crate::engine::compile::emit::listing;
 use crate::engine::compile::installed::Backend;
 use crate::engine::compile::paths::MAX_COST;
-use crate::engine::compile::tiers::{Engine, Policy, Tiers};
+use crate::engine::compile::policy::Policy;
+use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::packed::{Detail, Heap, Packed};
 use crate::engine::{Answer, Budget, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View};
 use crate::term::{NodeId, Shape, Term};
 
-pub(crate) struct Tiered<'t, M> {
+pub(crate) struct Tiered<'t, M: Packed> {
     engine: Native<'t, M>,
-    tiers: Tiers,
+    tiers: Tiers<Native<'t, M>>,
     /// The run that this one repeats to name its result. The timed runs are that one's.
     with_twins: Option<Box<Self>>,
 }
@@ -23,7 +24,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
 
     pub(crate) fn on(backend: Backend, term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
         let engine = Native::new(term, depth, detail, backend);
-        Self { tiers: Tiers::new::<Native<M>>(policy), engine, with_twins: None }
+        Self { tiers: Tiers::new(policy), engine, with_twins: None }
     }
 
     /// Sets the seed of a machine that draws at random.
@@ -36,7 +37,6 @@ impl<'t, M: Packed> Tiered<'t, M> {
 impl<M: Packed> Run for Tiered<'_, M> {
     fn restart(&mut self) {
         self.engine.restart();
-        self.tiers.restart();
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
@@ -70,7 +70,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(emit(timed.tiers.whole(&timed.engine, budget)).listing(|place| M::PARTS.position(place)))
+        Some(listing(timed.tiers.whole(&timed.engine, budget), |place| M::PARTS.position(place)))
     }
 
     fn is_final(&mut self) -> bool {
@@ -156,8 +156,11 @@ impl<M: Packed> Tiered<'_, M> {
     /// The most transitions that a path of the settled code would take.
     pub(crate) fn longest_path(&self, budget: &Budget) -> u32 {
         let plan = self.tiers.whole(&self.engine, budget);
-        let paths = plan.busiest_first().into_iter().flat_map(|(_, root)| plan.tree(root));
-        paths.map(|node| crate::engine::compile::paths::Progress::cost(&node.path)).max().unwrap_or(0)
+        let paths = plan.due().into_iter().flat_map(|(_, root)| plan.below(root));
+        paths
+            .map(|node| crate::engine::compile::paths::Progress::cost(&plan.body(node).path))
+            .max()
+            .unwrap_or(0)
     }
 
     /// What the runs have met since the last call.

@@ -38,9 +38,9 @@ pub(crate) struct Assignment {
 pub(crate) enum Next {
     Known(Pc),
     Computed(Expr),
-    /// In a function of the machine's runtime, which is given the place.
+    /// In a function of the machine's runtime, whose address is in a slot, and which is given the place.
     Runtime {
-        function: usize,
+        function: SlotId,
         place: Expr,
     },
 }

@@ -62,7 +62,7 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
             let to = &self.spots[self.pc.index()];
             from.set(1 << rule.index());
             if self.has_jumped {
-                watcher.arrive(self.pc, to);
+                watcher.arrive(to);
             }
             watcher.saw(Transition { rule: rule.index() as u8, hops: self.hops as u8, to: self.pc });
         }

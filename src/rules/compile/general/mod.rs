@@ -279,11 +279,11 @@ impl Writer<'_> {
     }
 }
 
-/// Its first function is the engine's [`FALLBACK`].
+/// The engine's [`FALLBACK`] is the first piece.
 pub(super) fn emit(ground: &Ground, layout: &FrameLayout) -> Runtime {
     let mut pieces = IndexSet::from([Piece::Step]);
-    let mut general = Runtime::default();
-    while let Some(&piece) = pieces.get_index(general.functions.len()) {
+    let mut general = Runtime::new(layout);
+    while let Some(&piece) = pieces.get_index(general.functions.len() - FALLBACK) {
         let (mut function, args) =
             Function::new(if piece == Piece::Step { 2 + ground.passed.len() } else { 3 });
         let bases = Bases { frame: args[0], heap: args[1] };
@@ -295,13 +295,13 @@ pub(super) fn emit(ground: &Ground, layout: &FrameLayout) -> Runtime {
         let (known, blocks, exits) = Default::default();
         let mut writer =
             Writer { ground, layout, pieces: &mut pieces, function, bases, call, known, blocks, exits };
-        general.titles.push(match piece {
+        let title = match piece {
             Piece::Step => "which takes a step at any place".into(),
             Piece::Rules { .. } => "which chooses a rule".into(),
             Piece::Ops(Label(at)) => format!("for the operations from {at}"),
             Piece::Return { .. } => "which finds the caller".into(),
             Piece::Returned(Label(at)) => format!("for what follows the call at {at}"),
-        });
+        };
         match piece {
             Piece::Step => writer.step(&args[2..]),
             Piece::Rules { from, tag } => writer.rules(from, tag, Classes::ALL),
@@ -309,7 +309,7 @@ pub(super) fn emit(ground: &Ground, layout: &FrameLayout) -> Runtime {
             Piece::Return { sort, has_value } => writer.return_to_caller(sort, has_value),
             Piece::Returned(site) => writer.returned(site),
         }
-        general.functions.push(writer.finish());
+        general.add(writer.finish(), title);
     }
     general
 }

@@ -398,7 +398,7 @@ impl Writer<'_> {
             Op::Release { record, sort } => {
                 let record = self.get(record);
                 charge(self.ground, &mut self.function, self.bases, record, sort, -1);
-                release(&mut self.function, self.bases, record, sort);
+                release(self.ground, &mut self.function, self.bases, record, sort);
             }
             Op::Open { record, ref opened } => {
                 let record = self.get(record);

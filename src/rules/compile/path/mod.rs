@@ -65,7 +65,7 @@ pub(crate) struct Context<'t> {
     pub(super) ground: Rc<Ground<'t>>,
     layout: FrameLayout,
     /// For each sort, whether a path takes it that a record which it lets go of has no other holder.
-    is_unique: Vec<bool>,
+    pub(super) is_unique: Vec<bool>,
 }
 
 impl<'t> Context<'t> {
@@ -108,11 +108,10 @@ impl<'t> Paths for Context<'t> {
         &self.layout
     }
 
-    /// An addition uses the general code that there is.
-    fn runtime(&self, is_addition: bool) -> Runtime {
-        let general =
-            if is_addition { Runtime::default() } else { general::emit(&self.ground, &self.layout) };
-        Runtime { routine: Some(bury::routine(&self.ground)), ..general }
+    fn runtime(&self) -> Runtime {
+        let mut runtime = general::emit(&self.ground, &self.layout);
+        runtime.export(self.layout.routine, bury::routine(&self.ground), "which frees records");
+        runtime
     }
 
     /// A rule file has no chains. What is guessed in their place is how many entries `++` copies.

@@ -1,0 +1,84 @@
+//! Decides which code is worth compiling: during a run, by what it would save; and for timed runs, by what they would miss.
+
+use super::plan::{Plan, Thresholds};
+use super::profile::{Profile, reached};
+use super::tiers::Engine;
+use super::traffic::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT};
+
+/// The instructions of a typical base, of one of its transitions, and of a typical guess.
+const ENTRY_SIZE: u64 = 40;
+const STEP_SIZE: u64 = 8;
+const GUESS_SIZE: u64 = 60;
+
+/// A guess that the samples want less often is chance.
+const LEAST_EVIDENCE: u32 = 3;
+
+/// A replay flatters a plan, which was made from the same samples. So a smaller saving is none.
+const LEAST_SAVING: f64 = 0.15;
+
+/// Timed runs may lose this share of their time at places that are too cold for code.
+const SPARED_SHARE: f64 = 0.004;
+
+/// A base that has no path once in so many transitions of a run is made anew.
+const OFTEN_MISSED: u64 = 20_000;
+
+/// What is expected of the rest of a run.
+#[derive(Clone, Copy)]
+pub(super) struct Outlook {
+    /// The modelled time of a transition with the present code, and that of the rest of the run.
+    pub(super) rate: f64,
+    pub(super) horizon: f64,
+    /// How many times less than usual compiling costs the run.
+    pub(super) discount: u64,
+}
+
+impl Outlook {
+    fn cost(self, instructions: u64) -> f64 {
+        (instructions * COMPILING_AN_INSTRUCTION / self.discount) as f64
+    }
+
+    /// How often the samples must use so many instructions, if each use saves so much.
+    fn break_even(self, recent: &Profile, instructions: u64, gain: u64) -> u32 {
+        // Each transition of the samples stands for so many to come.
+        let weight = self.horizon / (recent.transitions() as f64 * self.rate);
+        (self.cost(instructions) / (gain as f64 * weight)) as u32
+    }
+
+    /// Whether to plan at all. Where a run is spread over many places, code for some of them would be left so
+    /// often that it costs more than it gains.
+    pub(super) fn is_promising<E: Engine>(self, recent: &Profile) -> bool {
+        let least = self.break_even(recent, STEP_SIZE, E::COSTS.unfused - E::COSTS.fused);
+        // It costs little to go from a path to general code and back.
+        let needed = if E::COSTS.has_general_code { 0.5 } else { 0.9 };
+        recent.share_of_places_passed(least) > needed
+    }
+
+    /// Brings a plan up to date with recent samples, and says whether to compile what has changed.
+    pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Paths>, recent: &Profile) -> bool {
+        let thresholds = Thresholds {
+            entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
+            guess: self.break_even(recent, GUESS_SIZE, COMMIT).max(LEAST_EVIDENCE),
+        };
+        let traffic = plan.guide(&recent.samples, thresholds);
+        let saving = 1.0 - E::COSTS.rate(traffic) / self.rate;
+        let size = plan.due_size() as u64;
+        size > 0 && saving > LEAST_SAVING && saving * self.horizon > self.cost(size)
+    }
+}
+
+/// Makes a plan the one for runs like the last, of which there are these samples. A guess must be right `uses` times in each.
+pub(super) fn complete<E: Engine>(plan: &mut Plan<E::Paths>, engine: &E, whole: &Profile, uses: u64) {
+    let sampled = whole.transitions();
+    let transitions = engine.traffic().transitions().max(1);
+    let guess = (uses * sampled / transitions).max(sampled / E::COSTS.rarest_guess) as u32;
+    let thresholds =
+        Thresholds { entry: if sampled < 1000 { 1 } else { 2 }, guess: guess.max(LEAST_EVIDENCE) };
+    plan.is_last = true;
+    plan.forget_missed((transitions / OFTEN_MISSED).try_into().unwrap_or(u16::MAX));
+    let traffic = plan.guide(&whole.samples, thresholds);
+    let time = E::COSTS.rate(traffic) * transitions as f64;
+    let spared = (time * SPARED_SHARE) as u64 / EXIT;
+    // A sample of all the run has shown every entry.
+    let spared = if sampled > transitions && whole.samples.len() == 1 { u64::MAX } else { spared };
+    plan.cover([engine.first_place()].into_iter().chain(reached(engine.spots(), spared)), usize::MAX);
+}

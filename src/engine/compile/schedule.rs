@@ -1,0 +1,127 @@
+//! Says when a run is sampled, and when its code is reviewed: each time that the run has doubled in length.
+
+use super::paths::MAX_COST;
+use super::policy::Pace;
+use super::profile::{Profile, Sample};
+use super::traffic::{Costs, MS, Traffic};
+
+/// After an hour the code stays as it is, long before the clock could overflow.
+const LAST_REVIEW: u64 = 3_600_000 * MS;
+
+const NEVER: u64 = u64::MAX;
+
+/// A point of a run, by each of its clocks.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moment {
+    pub(super) steps: u64,
+    /// The steps without the links of chains.
+    pub(super) transitions: u64,
+    /// The modelled time.
+    pub(super) time: u64,
+}
+
+pub(super) struct Schedule {
+    pub(super) pace: Pace,
+    /// Samples since the last review, spread by time; and samples of the whole run, spread by transitions.
+    pub(super) recent: Profile,
+    pub(super) whole: Profile,
+    /// The steps of all runs so far.
+    steps: u64,
+    /// The last two *ticks*, at which the clocks were read, and the step of the next. A tick takes a time in proportion
+    /// to the code.
+    pub(super) now: Moment,
+    before: Moment,
+    tick_due: u64,
+    review_due: u64,
+}
+
+impl Schedule {
+    pub(super) fn new(pace: Pace, costs: &Costs) -> Self {
+        let mut schedule = Self {
+            pace,
+            recent: Profile::off(),
+            whole: pace.watched.map_or_else(Profile::off, |interval| Profile::new(interval, 0)),
+            steps: 0,
+            now: Moment::default(),
+            before: Moment::default(),
+            tick_due: NEVER,
+            review_due: NEVER,
+        };
+        if let Some(first) = pace.first_review {
+            // General code is worth having as soon as the run has lasted as long as it takes to compile.
+            let first = if costs.has_general_code { first / 2 } else { first };
+            schedule.await_review(first / 2, first);
+            schedule.tick_due = if pace.watched.is_some() { 0 } else { first / 2 / costs.unfused };
+        }
+        schedule
+    }
+
+    /// Samples the run from one time on, for a review at another.
+    fn await_review(&mut self, from: u64, due: u64) {
+        self.recent = Profile::new((due - from) / self.pace.samples, from);
+        self.review_due = due;
+    }
+
+    pub(super) fn is_watching(&self) -> bool {
+        self.whole.due < NEVER
+    }
+
+    pub(super) fn is_sample_due(&self) -> bool {
+        self.now.time >= self.recent.due || self.now.transitions >= self.whole.due
+    }
+
+    pub(super) fn keep(&mut self, sample: &Sample) {
+        self.recent.offer(sample, self.now.time);
+        self.whole.offer(sample, self.now.transitions);
+    }
+
+    /// The steps until the next tick.
+    pub(super) fn calm(&self) -> u64 {
+        self.tick_due.saturating_sub(self.steps).max(self.pace.least_calm)
+    }
+
+    /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a path.
+    pub(super) fn count(&mut self, steps: u64) -> bool {
+        self.steps += steps;
+        self.steps + u64::from(MAX_COST) >= self.tick_due
+    }
+
+    /// Reads the clocks, and says whether a review is due.
+    pub(super) fn tick(&mut self, traffic: Traffic, costs: &Costs) -> bool {
+        self.before = self.now;
+        self.now = Moment { steps: self.steps, transitions: traffic.transitions(), time: costs.of(traffic) };
+        self.set_next_tick();
+        self.now.time >= self.review_due
+    }
+
+    /// The run is taken to keep its pace until the next sample.
+    fn set_next_tick(&mut self) {
+        let (now, before) = (self.now, self.before);
+        let steps_until = |due: u64, clock: fn(Moment) -> u64| {
+            let pace =
+                (now.steps - before.steps) as f64 / clock(now).saturating_sub(clock(before)).max(1) as f64;
+            (due.saturating_sub(clock(now)) as f64 * pace) as u64
+        };
+        let recent = steps_until(self.recent.due, |it| it.time);
+        let whole = steps_until(self.whole.due, |it| it.transitions);
+        self.tick_due = now.steps + recent.min(whole).min(now.steps / 8).max(self.pace.least_calm);
+    }
+
+    /// Begins to sample for the next review.
+    pub(super) fn end_review(&mut self) {
+        if self.now.time > LAST_REVIEW {
+            self.recent = Profile::off();
+            self.review_due = NEVER;
+        } else if self.review_due < NEVER {
+            self.await_review(self.now.time, 2 * self.now.time);
+        }
+    }
+
+    /// From now on nothing is due.
+    pub(super) fn stop(&mut self) {
+        self.recent = Profile::off();
+        self.whole = Profile::off();
+        self.tick_due = NEVER;
+        self.review_due = NEVER;
+    }
+}
