@@ -76,10 +76,11 @@ pub(crate) fn against_peers(bench: &Bench, programs: &[Program], uni: &Path) {
             uni / ours,
             flat / ours
         );
-        all.push([uni / ours, flat / ours]);
+        // One rule of ours favours it, so it is in no mean.
+        all.extend((program.name != "brainfuck-loops").then_some([uni / ours, flat / ours]));
     }
     let [uni, flat] = [0, 1].map(|peer| geometric_mean(all.iter().map(|ratios| ratios[peer])));
-    println!("| **geometric mean** | | | **{uni:.2}x** | **{flat:.2}x** |");
+    println!("| **geometric mean, without Brainfuck** | | | **{uni:.2}x** | **{flat:.2}x** |");
 }
 
 /// The smallest run, a long stream, and the largest program if there is one.

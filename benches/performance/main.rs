@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH] [--nf PATH] [--release PATH]`
 
+mod compiling;
 mod exec;
 mod harness;
 mod machines;
@@ -27,6 +28,10 @@ enum Section {
     Iam,
     /// Compiled rule files against baseline.c, and on any --programs
     Rules,
+    /// The stages of compiling, on the small terms and on any --programs
+    Compiling,
+    /// The main job against an earlier goibench; it needs --release
+    Job,
     /// The bundled rule files on both engines
     Bundled,
     /// The interpreter of rule files against baseline.c
@@ -95,7 +100,8 @@ fn main() {
                 exec::extremes(&bench, args.programs.as_deref().and_then(programs::compiler));
             }
             Section::Release if let Some(release) = &args.release => harness::against(&bench, release),
-            Section::Programs | Section::Exec | Section::Release => {
+            Section::Job if let Some(release) = &args.release => compiling::main_job(&bench, release),
+            Section::Programs | Section::Exec | Section::Release | Section::Job => {
                 eprintln!("a section is left out, as it needs --programs, --uni or --release")
             }
             Section::Small => yardsticks::against(
@@ -110,10 +116,28 @@ fn main() {
                 suite.iter().for_each(|suite| yardsticks::endless(&bench, suite));
             }
             Section::Rules => {
-                rules::compiled(&bench, "Rule files", &process::small(), &["iam", "jam", "kam"]);
-                suite.iter().for_each(|suite| {
-                    rules::compiled(&bench, "`kam.rules` on real programs", suite, &["kam"])
-                });
+                let files = ["iam.rules", "jam.rules", "kam.rules"];
+                yardsticks::against(&bench, "Rule files", "baseline", &process::small(), &files);
+                if let Some(suite) = &suite {
+                    yardsticks::against(
+                        &bench,
+                        "Rule files on real programs",
+                        "baseline",
+                        suite,
+                        &["kam.rules"],
+                    );
+                }
+            }
+            Section::Compiling => {
+                compiling::stages(
+                    &bench,
+                    "Compiling small terms",
+                    &process::small(),
+                    &["iam", "kam", "kam.rules"],
+                );
+                if let Some(suite) = &suite {
+                    compiling::stages(&bench, "Compiling real programs", suite, &["jam", "kam"]);
+                }
             }
             Section::Bundled => rules::bundled(&bench),
             Section::Interpreted => rules::interpreter(&bench),

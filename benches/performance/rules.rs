@@ -37,41 +37,6 @@ pub(crate) fn interpreter(bench: &Bench) {
     }
 }
 
-/// The rule files of some machines against `baseline.c`, and their compiling against that of the built-in ones.
-pub(crate) fn compiled(bench: &Bench, title: &str, suite: &Path, machines: &[&str]) {
-    let binary = yardstick(bench, "baseline");
-    table(
-        title,
-        "term | nodes | `baseline.c`, ms | its time over ours | compiling, ms | over the built-in machine's",
-    );
-    for machine in machines {
-        let mut all = Vec::new();
-        for (name, path) in process::suite(&suite.join(machine)) {
-            let [theirs, ours, compiling, built_in, nodes] = bench.best(|| {
-                let theirs = Reading::take(&binary, machine, &path);
-                let [ours, built_in] = [".rules", ""].map(|ending| {
-                    bench.run(&format!("-m {machine}{ending} -j 1 {NO_LIMITS} --runs 2"), &path).1
-                });
-                theirs.assert_same_figures(&ours);
-                let [time, compiling, built_in] =
-                    [ours.time_min_ns, ours.compile_ns, built_in.compile_ns].map(|time| time.unwrap() as f64);
-                [theirs.nanoseconds, time, compiling, built_in, ours.size.unwrap() as f64]
-            });
-            let ratios = [theirs / ours, compiling / built_in];
-            println!(
-                "| {machine} {name} | {nodes} | {:.1} | {:.2}x | {:.0} | {:.2}x |",
-                theirs / 1e6,
-                ratios[0],
-                compiling / 1e6,
-                ratios[1]
-            );
-            all.push(ratios);
-        }
-        let [speed, compiling] = [0, 1].map(|at| geometric_mean(all.iter().map(|ratios| ratios[at])));
-        println!("| **{machine}, geometric mean** | | | **{speed:.2}x** | | **{compiling:.2}x** |");
-    }
-}
-
 /// Each bundled file on both engines, on terms that are long under every strategy.
 pub(crate) fn bundled(bench: &Bench) {
     table(

@@ -34,73 +34,58 @@ impl Reading {
         Self { figures: lines[0][..3].iter().map(|&word| word.into()).collect(), nanoseconds }
     }
 
-    pub(crate) fn assert_same_figures(&self, row: &Row) {
+    fn assert_same_figures(&self, row: &Row) {
         let ours = [&row.steps, &row.peak_cells, &row.peak_space].map(|it| it.as_ref().unwrap().to_string());
         assert_eq!(ours, self.figures[..]);
     }
 }
 
-/// The best times of one term, in nanoseconds.
+/// The best times of one term, in nanoseconds. In each pair the C comes first.
 struct Times {
     steps: f64,
-    theirs: f64,
-    compiled: f64,
-    interpreted: f64,
+    /// Of a whole process that makes one run, and our compiling within that.
+    whole: [f64; 2],
     compiling: f64,
+    warm: [f64; 2],
 }
 
 impl Times {
     fn take(bench: &Bench, yardstick: &Path, machine: &str, term: &Path) -> Self {
-        let [steps, theirs, compiled, interpreted, compiling] = bench.best(|| {
-            let theirs = Reading::take(yardstick, machine, term);
-            let [compiled, interpreted] = ["auto", "interp"].map(|engine| {
-                let (_, row) = bench
-                    .run(&format!("-m {machine} -j 1 {NO_LIMITS} --runs {RUNS} --engine {engine}"), term);
-                theirs.assert_same_figures(&row);
-                row
-            });
-            let [compiled, interpreted, compiling] =
-                [compiled.time_min_ns, interpreted.time_min_ns, compiled.compile_ns]
-                    .map(|time| time.unwrap() as f64);
-            [theirs.figures[0].parse().unwrap(), theirs.nanoseconds, compiled, interpreted, compiling]
+        let name = machine.trim_end_matches(".rules");
+        let run = |runs| bench.run(&format!("-m {machine} -j 1 {NO_LIMITS} --runs {runs}"), term);
+        let [steps, their_whole, our_whole, compiling, their_warm, our_warm] = bench.best(|| {
+            let (their_whole, _) = timed(Command::new(yardstick).args([name, "cold"]).stdin(input(term)));
+            let (our_whole, cold) = run(1);
+            let theirs = Reading::take(yardstick, name, term);
+            let (_, warm) = run(RUNS);
+            theirs.assert_same_figures(&cold);
+            theirs.assert_same_figures(&warm);
+            let [compiling, our_warm] = [cold.compile_ns, warm.time_min_ns].map(|time| time.unwrap() as f64);
+            let steps = theirs.figures[0].parse().unwrap();
+            [steps, 1e9 * their_whole, 1e9 * our_whole, compiling, theirs.nanoseconds, our_warm]
         });
-        Self { steps, theirs, compiled, interpreted, compiling }
-    }
-
-    /// The C's time over ours: warm, with compiling, and interpreted. Then the length of run from which
-    /// compiling costs less than it saves the interpreter.
-    fn figures(&self) -> [f64; 4] {
-        let saved = (self.interpreted - self.compiled).max(0.0) / self.steps;
-        let ours = [self.compiled, self.compiled + self.compiling, self.interpreted];
-        let [warm, in_all, interpreted] = ours.map(|ours| self.theirs / ours);
-        [warm, in_all, interpreted, self.compiling / saved]
+        Self { steps, whole: [their_whole, our_whole], compiling, warm: [their_warm, our_warm] }
     }
 }
 
+/// A machine such as `kam.rules` runs the terms of `kam`.
 pub(crate) fn against(bench: &Bench, title: &str, name: &str, suite: &Path, machines: &[&str]) {
     let binary = yardstick(bench, name);
-    table(
-        title,
-        &format!(
-            "term | steps | `{name}.c`, ms | compiling, ms | warm | with compiling | interpreted | repaid from"
-        ),
-    );
-    let millions = |steps: f64| format!("{:.0}M", steps / 1e6);
-    let cells = |[warm, in_all, interpreted, repaid]: [f64; 4]| {
-        [format!("{warm:.2}x"), format!("{in_all:.2}x"), format!("{interpreted:.2}x"), millions(repaid)]
-    };
+    table(title, &format!("term | steps | `{name}.c`, ms | our compiling, ms | whole process | warm"));
     for machine in machines {
         let mut all = Vec::new();
-        for (term, path) in process::suite(&suite.join(machine)) {
+        for (term, path) in process::suite(&suite.join(machine.trim_end_matches(".rules"))) {
             let times = Times::take(bench, &binary, machine, &path);
-            let (steps, theirs, compiling) =
-                (millions(times.steps), times.theirs / 1e6, times.compiling / 1e6);
-            let figures = cells(times.figures()).join(" | ");
-            println!("| {machine} {term} | {steps} | {theirs:.1} | {compiling:.0} | {figures} |");
-            all.push(times.figures());
+            let [steps, theirs, compiling] =
+                [times.steps, times.whole[0], times.compiling].map(|it| it / 1e6);
+            let [whole, warm] = [times.whole, times.warm].map(|[theirs, ours]| theirs / ours);
+            println!(
+                "| {machine} {term} | {steps:.0}M | {theirs:.0} | {compiling:.0} | {whole:.2}x | {warm:.2}x |"
+            );
+            all.push([whole, warm]);
         }
-        let means = std::array::from_fn(|at| geometric_mean(all.iter().map(|figures| figures[at])));
-        println!("| **{machine}, geometric mean** | | | | **{}** |", cells(means).join("** | **"));
+        let [whole, warm] = [0, 1].map(|at| geometric_mean(all.iter().map(|ratios| ratios[at])));
+        println!("| **{machine}, geometric mean** | | | | **{whole:.2}x** | **{warm:.2}x** |");
     }
 }
 
