@@ -18,7 +18,7 @@ const MAX_SMALL: usize = 1 << 16;
 const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
 
 /// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 enum Storage {
     Small(Vec<u32>),

@@ -5,6 +5,8 @@ use std::cell::RefCell;
 
 use memmap2::MmapMut;
 
+use super::buffer::HUGE_PAGE;
+
 /// A thread keeps so many: those of one state.
 const MOST: usize = 3;
 
@@ -19,7 +21,7 @@ thread_local! {
 
 /// Keeps a mapping of which so many bytes have been used, or frees it.
 pub(super) fn keep(mut mapping: MmapMut, used: usize) {
-    if used <= MOST_USED.min(mapping.len() / SHARE) {
+    if used.next_multiple_of(HUGE_PAGE) <= MOST_USED.min(mapping.len() / SHARE) {
         _ = SPARE.try_with(|spare| {
             if spare.borrow().len() < MOST {
                 mapping[..used].fill(0);
