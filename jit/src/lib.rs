@@ -4,6 +4,8 @@
 //! interface. It knows nothing of terms or machines: a [`Function`] is loads, stores, arithmetic
 //! and branches on 64-bit integers, and [`Code`] is its native form.
 
+#[cfg(feature = "mimalloc")]
+mod allocator;
 mod arena;
 mod bounds;
 mod code;
@@ -11,6 +13,8 @@ mod interpret;
 mod ir;
 mod lower;
 
+#[cfg(feature = "mimalloc")]
+pub use allocator::give_back_freed_memory;
 pub use bounds::{Bounds, Region};
 pub use code::{Code, Error, host_support};
 pub use ir::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};

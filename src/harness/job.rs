@@ -111,7 +111,7 @@ impl Worker {
     pub(super) fn perform(&self, mut job: Job) -> Measured {
         let mut measured = match job.kept.take() {
             Some(row) => Measured { is_kept: true, ..(*row).into() },
-            None => self.measure(&job),
+            None => self.measure_and_clear(&job),
         };
         if self.study.csv.is_some() && !measured.is_kept {
             measured.line = measured.row.line();
@@ -128,6 +128,19 @@ impl Worker {
             }
         }
         self.check(&job, &mut measured);
+        measured
+    }
+
+    /// The arrays of a compiled machine come from the system. So they would lie on top of what the allocator has kept of
+    /// an earlier job, and pass the limit.
+    fn measure_and_clear(&self, job: &Job) -> Measured {
+        let measured = self.measure(job);
+        #[cfg(feature = "cli")]
+        if measured.row.status == crate::run::Status::MemoryLimit
+            || measured.row.peak_bytes.is_some_and(|bytes| bytes > self.study.options.max_memory / 16)
+        {
+            goibench_jit::give_back_freed_memory();
+        }
         measured
     }
 
