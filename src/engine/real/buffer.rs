@@ -105,7 +105,7 @@ impl Buffer {
                         "the system refuses to reserve addresses ({cause}), so arrays are copied as they grow, which is slower"
                     )
                 };
-                let kept = spare::take(4 * most).filter(|kept| 4 * len <= kept.len());
+                let kept = spare::take(4 * most);
                 let whole = || IS_ADDRESS_SPACE_FREE.then(|| map(most).inspect_err(refused).ok()).flatten();
                 let mut bytes =
                     kept.or_else(whole).or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;

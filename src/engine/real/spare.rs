@@ -31,10 +31,26 @@ pub(super) fn keep(mut mapping: MmapMut, used: usize) {
     }
 }
 
-/// A mapping of zeros that was made under about this limit. Those of other limits are freed.
+/// A mapping of zeros of at least so many bytes: an array that outgrew it would be copied, and take twice its memory.
+/// Those that were made under another limit are freed.
 pub(super) fn take(bytes: usize) -> Option<MmapMut> {
     SPARE.with_borrow_mut(|spare| {
         spare.retain(|mapping| mapping.len().abs_diff(bytes) <= bytes / 8);
-        spare.pop()
+        let at = spare.iter().position(|mapping| mapping.len() >= bytes)?;
+        Some(spare.swap_remove(at))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mapping_is_taken_again_only_if_it_is_long_enough() {
+        let mut mapping = MmapMut::map_anon(256 << 20).unwrap();
+        mapping[7] = 1;
+        keep(mapping, 8);
+        assert!(take(260 << 20).is_none());
+        assert_eq!(take(250 << 20).map(|mapping| mapping[7]), Some(0));
+    }
 }
