@@ -94,22 +94,26 @@ impl<E: Engine> Tiers<E> {
     }
 
     /// Has `prepare` work on the run's plan, and compiles what is due if it says so.
-    /// If that fails, the run goes on as it was and compiles no more, and the row says on which engine.
+    /// If that fails, the plan is ahead of the code and is dropped. The run goes on as it was, and its row says on
+    /// which engine.
     fn compiling(
         &mut self,
         engine: &mut E,
         mut plan: Box<Plan<E::Paths>>,
         prepare: impl FnOnce(&Self, &E, &mut Plan<E::Paths>) -> bool,
-    ) -> Box<Plan<E::Paths>> {
+    ) -> Option<Box<Plan<E::Paths>>> {
         let start = Instant::now();
         let is_wanted = prepare(self, engine, &mut plan) && !plan.deadline.is_past();
         engine.effort().planning += start.elapsed();
-        if is_wanted && engine.compile(&mut plan, self.policy == Policy::Meanwhile).is_err() {
+        let compiled =
+            if is_wanted { engine.compile(&mut plan, self.policy == Policy::Meanwhile) } else { Ok(()) };
+        // A run whose time is up may still be compiled for timed runs, which have their own.
+        if compiled.as_ref().is_err_and(|cause| !matches!(cause, goibench_jit::Error::Interrupted)) {
             self.stop_watching();
         }
         self.compilation.time += start.elapsed();
         self.compilation.happened = engine.has_code();
-        plan
+        compiled.ok().map(|()| plan)
     }
 
     /// Takes the run's plan, or starts a new one if that is of no more use.
@@ -152,7 +156,7 @@ impl<E: Engine> Tiers<E> {
             let review = |tiers: &Self, _: &E, plan: &mut _| {
                 is_promising && outlook.review::<E>(plan, &tiers.schedule.recent) || is_first
             };
-            self.plan = Some(self.compiling(engine, plan, review));
+            self.plan = self.compiling(engine, plan, review);
         }
     }
 
