@@ -27,10 +27,9 @@ pub(super) struct Schedule {
     pub(super) whole: Profile,
     /// The steps of all runs so far.
     steps: u64,
-    /// The last two *ticks*, at which the clocks were read, and the step of the next. A tick takes a time in proportion
-    /// to the code.
+    /// The last *tick*, at which the clocks were read, and the step of the next. A tick takes a time in proportion to
+    /// the code.
     pub(super) now: Moment,
-    before: Moment,
     tick_due: u64,
     review_due: u64,
 }
@@ -43,7 +42,6 @@ impl Schedule {
             whole: pace.watched.map_or_else(Profile::off, |interval| Profile::new(interval, 0)),
             steps: 0,
             now: Moment::default(),
-            before: Moment::default(),
             tick_due: NEVER,
             review_due: NEVER,
         };
@@ -88,15 +86,15 @@ impl Schedule {
 
     /// Reads the clocks, and says whether a review is due.
     pub(super) fn tick(&mut self, traffic: Traffic, costs: &Costs) -> bool {
-        self.before = self.now;
+        let before = self.now;
         self.now = Moment { steps: self.steps, transitions: traffic.transitions(), time: costs.of(traffic) };
-        self.set_next_tick();
+        self.set_next_tick(before);
         self.now.time >= self.review_due
     }
 
     /// The run is taken to keep its pace until the next sample.
-    fn set_next_tick(&mut self) {
-        let (now, before) = (self.now, self.before);
+    fn set_next_tick(&mut self, before: Moment) {
+        let now = self.now;
         let steps_until = |due: u64, clock: fn(Moment) -> u64| {
             let pace =
                 (now.steps - before.steps) as f64 / clock(now).saturating_sub(clock(before)).max(1) as f64;

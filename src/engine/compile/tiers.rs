@@ -136,9 +136,11 @@ impl<E: Engine> Tiers<E> {
     fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
         let Moment { steps, transitions, time } = self.schedule.now;
         let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
-        let allowed = rate * steps_left as f64 * transitions as f64 / steps as f64;
         let horizon = match self.schedule.pace.watched {
-            Some(_) => (WATCHED_PATIENCE * time as f64).min(2.0 * allowed),
+            Some(_) => {
+                let allowed = rate * steps_left as f64 * transitions as f64 / steps as f64;
+                (WATCHED_PATIENCE * time as f64).min(2.0 * allowed)
+            }
             None => E::COSTS.patience * time as f64,
         };
         let outlook = Outlook { rate, horizon, discount: self.schedule.pace.discount };
