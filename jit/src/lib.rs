@@ -12,9 +12,11 @@ mod code;
 mod interpret;
 mod ir;
 mod lower;
+mod pages;
 
 #[cfg(feature = "mimalloc")]
 pub use allocator::give_back_freed_memory;
 pub use bounds::{Bounds, Region};
 pub use code::{Code, Error, host_support};
 pub use ir::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
+pub use pages::prefer_huge_pages;

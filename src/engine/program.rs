@@ -1,5 +1,7 @@
 //! The table of all places of a term.
 
+use goibench_jit::prefer_huge_pages;
+
 use super::chains::Chains;
 use super::layout::{Layout, Tag};
 use super::place::{Op, Pc, Route, Site, Spot};
@@ -63,6 +65,7 @@ impl<'t> Program<'t> {
         };
 
         let mut spots = Vec::with_capacity(parts.down(NodeId(term.size() as u32)).index());
+        prefer_huge_pages(&mut spots);
         let mut sites = Vec::with_capacity(spots.capacity());
         sites.resize(Pc::START.index(), Site::Aside);
         spots.extend((0..Pc::START.0).map(|pc| Spot::new(Pc(pc), [0; 2])));

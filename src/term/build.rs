@@ -1,5 +1,6 @@
 //! Builds a graph, or its hash, from nodes given in preorder.
 
+use goibench_jit::prefer_huge_pages;
 use xxhash_rust::xxh64::Xxh64;
 
 use super::graph::{Kind, Name, Node, NodeId, Term};
@@ -37,8 +38,10 @@ pub(crate) struct Builder {
 
 impl Builder {
     pub(crate) fn new(capacity: usize) -> Self {
+        let mut nodes = Vec::with_capacity(capacity);
+        prefer_huge_pages(&mut nodes);
         let term = Term {
-            nodes: Vec::with_capacity(capacity),
+            nodes,
             names: indexmap::IndexSet::with_capacity_and_hasher(14, Default::default()),
             has_substitutions: false,
             hash: Default::default(),
@@ -91,6 +94,7 @@ impl Builder {
     /// Makes room for so many more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
     pub(crate) fn expect(&mut self, nodes: usize) {
         _ = self.term.nodes.try_reserve(nodes.min(MAX_NODES - self.term.size()));
+        prefer_huge_pages(&mut self.term.nodes);
     }
 
     /// The number of binders around the next node.
