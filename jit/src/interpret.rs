@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::bounds::{Access, Bounds, Intent};
-use crate::ir::{Address, Callee, Cond, Convention, Function, Inst, Label, Operand, Width};
+use crate::ir::{Address, Callee, Convention, Function, Inst, Label, Operand, Width};
 
 struct Prepared {
     function: Function,
@@ -153,15 +153,6 @@ impl Activation<'_> {
     }
 }
 
-fn holds(cond: Cond, a: i64, b: i64) -> bool {
-    match cond {
-        Cond::Eq => a == b,
-        Cond::Ne => a != b,
-        Cond::Lt => a < b,
-        Cond::Ge => a >= b,
-    }
-}
-
 /// Runs a function, and those that it jumps to. It panics at an access that the bounds do not allow.
 ///
 /// # Safety
@@ -203,7 +194,7 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
                         let sum = it.load(bounds, Intent::Load, width, to).wrapping_add(it.get(by));
                         it.store(bounds, Intent::Store, width, to, sum);
                     }
-                    Inst::Require(cond, a, b, _) if holds(cond, it.get(a), it.get(b)) => {}
+                    Inst::Require(cond, a, b, _) if cond.holds(it.get(a), it.get(b)) => {}
                     Inst::Require(.., otherwise) => it.enter(otherwise, &[]),
                     Inst::Jump(label, ref args) => it.enter(label, &it.all(args)),
                     Inst::CallRoutine(address, ref args) => {

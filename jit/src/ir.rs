@@ -68,6 +68,13 @@ pub enum BinOp {
     Shl,
     Shr,
     Max,
+    /// A shift that keeps the sign.
+    Sar,
+    /// The upper 64 bits of the signed product.
+    MulHigh,
+    /// Signed division that rounds down, and what it leaves. Both are 0 if the divisor is.
+    Quotient,
+    Remainder,
 }
 
 impl BinOp {
@@ -82,6 +89,14 @@ impl BinOp {
             Self::Shl => a.wrapping_shl(b as u32),
             Self::Shr => (a as u64).wrapping_shr(b as u32) as i64,
             Self::Max => a.max(b),
+            Self::Sar => a.wrapping_shr(b as u32),
+            Self::MulHigh => ((i128::from(a) * i128::from(b)) >> 64) as i64,
+            Self::Quotient | Self::Remainder if b == 0 => 0,
+            Self::Quotient => {
+                let is_rounded_up = a.wrapping_rem(b) != 0 && (a < 0) != (b < 0);
+                a.wrapping_div(b) - i64::from(is_rounded_up)
+            }
+            Self::Remainder => a.wrapping_sub(Self::Quotient.apply(a, b).wrapping_mul(b)),
         }
     }
 }
@@ -97,6 +112,17 @@ pub enum Cond {
 }
 
 impl Cond {
+    /// Whether two numbers compare so.
+    #[inline]
+    pub fn holds(self, a: i64, b: i64) -> bool {
+        match self {
+            Self::Eq => a == b,
+            Self::Ne => a != b,
+            Self::Lt => a < b,
+            Self::Ge => a >= b,
+        }
+    }
+
     /// The one that holds where this one does not.
     pub fn opposite(self) -> Self {
         match self {

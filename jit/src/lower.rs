@@ -152,6 +152,30 @@ impl Lower<'_> {
         };
     }
 
+    /// The processor rounds towards zero, and traps on a divisor of 0, or of -1 with the least number.
+    fn divide(&mut self, op: BinOp, dividend: ir::Value, divisor: ir::Value) -> ir::Value {
+        let [zero, one] = [0, 1].map(|constant| self.operand(Operand::Const(constant)));
+        let builder = &mut self.builder;
+        let successor = builder.ins().iadd(divisor, one);
+        let may_trap = builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, successor, one);
+        let safe = builder.ins().select(may_trap, one, divisor);
+        let truncated = builder.ins().sdiv(dividend, safe);
+        let multiple = builder.ins().imul(truncated, safe);
+        let rest = builder.ins().isub(dividend, multiple);
+        // This is -1 if something is left whose sign is not the divisor's, and else 0.
+        let signs = builder.ins().bxor(rest, safe);
+        let signs = builder.ins().select(rest, signs, zero);
+        let last_bit = builder.ins().iconst(I64, 63);
+        let correction = builder.ins().sshr(signs, last_bit);
+        if op == BinOp::Remainder {
+            let added = builder.ins().band(correction, safe);
+            return builder.ins().iadd(rest, added);
+        }
+        let quotient = builder.ins().iadd(truncated, correction);
+        let product = builder.ins().imul(dividend, divisor);
+        builder.ins().select(may_trap, product, quotient)
+    }
+
     fn inst(&mut self, inst: &Inst) {
         let flags = MemFlagsData::new().with_notrap();
         match *inst {
@@ -171,6 +195,9 @@ impl Lower<'_> {
                     BinOp::Shl => ins.ishl(a, b),
                     BinOp::Shr => ins.ushr(a, b),
                     BinOp::Max => ins.smax(a, b),
+                    BinOp::Sar => ins.sshr(a, b),
+                    BinOp::MulHigh => ins.smulhi(a, b),
+                    BinOp::Quotient | BinOp::Remainder => self.divide(op, a, b),
                 });
             }
             Inst::Load(value, width, address) => {

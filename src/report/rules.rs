@@ -1,7 +1,9 @@
 //! A rule file as a paper's figure: its grammar, its functions, and its table of transitions.
 
 use super::escape::latex;
-use crate::rules::syntax::{Case, Clause, File, Form, Name, Operator, Phrase, Relation, Tightness};
+use crate::rules::syntax::{
+    Arithmetic, Case, Clause, Comparison, File, Form, Name, Operator, Phrase, Relation, Tightness,
+};
 
 /// A table cannot break across pages, so a long one comes in parts.
 const MAX_ROWS: usize = 30;
@@ -73,8 +75,9 @@ impl Printer<'_> {
                 let sign = match operator {
                     Operator::Cons => r"\cdot",
                     Operator::Append => r"\mathbin{+\!\!+}",
-                    Operator::Add => "+",
-                    Operator::Subtract => "-",
+                    Operator::Arithmetic(Arithmetic::Multiply) => r"\times",
+                    Operator::Arithmetic(Arithmetic::Remainder) => r"\bmod",
+                    Operator::Arithmetic(_) => operator.sign(),
                 };
                 format!(
                     "{} {sign} {}",
@@ -89,10 +92,11 @@ impl Printer<'_> {
     fn clause(&self, Clause { negations, left, right, .. }: &Clause) -> String {
         let right = right.as_ref().map(|(relation, right)| {
             let sign = match relation {
-                Relation::Matches => "=",
-                Relation::Equal => r"\equiv",
-                Relation::Less => "<",
-                Relation::Becomes => ":=",
+                Relation::Compares(Comparison::Equal) => r"\equiv",
+                Relation::Compares(Comparison::Unequal) => r"\neq",
+                Relation::Compares(Comparison::AtMost) => r"\leq",
+                Relation::Compares(Comparison::AtLeast) => r"\geq",
+                _ => relation.sign(),
             };
             format!(" {sign} {}", self.phrase(right, Tightness::List))
         });

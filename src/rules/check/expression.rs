@@ -5,12 +5,12 @@ use super::scope::{Scope, plural};
 use super::typed::{ConstructorId, Expr, FunctionId, Kind, Operation, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
-pub(super) const BUILT_IN: [&str; 7] = ["index", "lift", "binder", "take", "drop", "length", "new"];
+pub(super) const BUILT_IN: [&str; 8] = ["index", "lift", "binder", "take", "drop", "length", "size", "new"];
 
 /// What a phrase is by its form alone, for a message.
 pub(super) fn looks(phrase: &Phrase) -> &'static str {
     match &phrase.form {
-        Form::Number(_) | Form::Binary(Operator::Add | Operator::Subtract, ..) => "a number",
+        Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => "a number",
         Form::Tuple(_) => "a tuple",
         Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => "a term",
         Form::List(_) | Form::Binary(..) => "a list",
@@ -79,7 +79,7 @@ impl Scope<'_> {
                 Some(constructor) => Some(grammar[constructor].sort),
                 None => self.sorts.of_metavariable(name).or((name == "fresh").then_some(SortId::NAME)),
             },
-            Form::Number(_) | Form::Binary(Operator::Add | Operator::Subtract, ..) => Some(SortId::NUMBER),
+            Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
             Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => Some(SortId::TERM),
             Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
             Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
@@ -203,6 +203,7 @@ impl Scope<'_> {
             ("index", ..) => self.applied(phrase, Operation::Index, &[SortId::VARIABLE], SortId::NUMBER),
             ("lift", ..) => self.applied(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER),
             ("binder", ..) => self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM),
+            ("size", ..) => self.applied(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER),
             ("take", Kind::List, _) => {
                 self.applied(phrase, Operation::Take, &[SortId::NUMBER, wanted], wanted)
             }
@@ -270,11 +271,8 @@ impl Scope<'_> {
                 let content = grammar.content(location.sort);
                 Ok(made(phrase, Operation::Read, vec![location], content))
             }
-            (Form::Binary(Operator::Add, ..), _) => {
-                self.applied(phrase, Operation::Add, &[SortId::NUMBER; 2], SortId::NUMBER)
-            }
-            (Form::Binary(Operator::Subtract, ..), _) => {
-                self.applied(phrase, Operation::Subtract, &[SortId::NUMBER; 2], SortId::NUMBER)
+            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => {
+                self.applied(phrase, Operation::Arithmetic(arithmetic), &[SortId::NUMBER; 2], SortId::NUMBER)
             }
             (Form::Binary(Operator::Append, ..), Kind::List) => {
                 self.applied(phrase, Operation::Append, &[wanted; 2], wanted)

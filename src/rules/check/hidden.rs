@@ -186,7 +186,8 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
     match expr.operation {
         Occurrence => matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable)),
         Call(_) | Index | Lift | Binder | Entry | Take | Drop => false,
-        Get(_) | Number(_) | Make(_) | Append | Length | Add | Subtract | Read | Fresh => {
+        Arithmetic(arithmetic) if arithmetic.divides() => false,
+        Get(_) | Number(_) | Make(_) | Append | Length | Size | Arithmetic(_) | Read | Fresh => {
             expr.arguments.iter().all(|argument| has_value(argument, occurrences))
         }
     }

@@ -51,7 +51,7 @@ impl Scope<'_> {
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Variable) => {
                 Shape::All(vec![written(phrase, Shape::Occurrence), self.code(phrase, anything())?])
             }
-            (Form::Read(_) | Form::Binary(Operator::Append | Operator::Add | Operator::Subtract, ..), _) => {
+            (Form::Read(_) | Form::Binary(Operator::Append | Operator::Arithmetic(_), ..), _) => {
                 return Err(no_pattern(phrase));
             }
             _ => return Err(self.misplaced(phrase, super::expression::looks(phrase), sort)),

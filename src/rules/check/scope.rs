@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::sorts::Sorts;
-use super::typed::{Clause, Condition, ConstructorId, Expr, Function, Kind, SortId, Variable};
+use super::typed::{Clause, Comparison, Condition, ConstructorId, Expr, Function, Kind, SortId, Variable};
 use super::{Checked, suggestion};
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, Form, Phrase, Relation};
@@ -120,16 +120,22 @@ impl<'a> Scope<'a> {
                         .fault("`occurs` takes a variable and a term, as in `occurs(x, t)`"));
                 }
             },
-            Some((Relation::Less, right)) => Condition::Less(self.pair([left, right], [SortId::NUMBER; 2])?),
-            Some((Relation::Equal, right)) => {
+            &Some((
+                relation @ Relation::Compares(comparison @ (Comparison::Equal | Comparison::Unequal)),
+                ref right,
+            )) => {
                 let sort = self.sort_of(left)?;
                 if !matches!(self.kind(sort), Kind::Number | Kind::Name | Kind::Variable) {
                     return Err(left.place.fault(format!(
-                        "`==` compares numbers, names or variables, but `{left}` is {}; to match a pattern, write `=`",
+                        "`{}` compares numbers, names or variables, but `{left}` is {}; to match a pattern, write `=`",
+                        relation.sign(),
                         self.sorts.described(sort)
                     )));
                 }
-                Condition::Equal(self.pair([left, right], [sort; 2])?)
+                Condition::Compares(comparison, self.pair([left, right], [sort; 2])?)
+            }
+            Some((Relation::Compares(comparison), right)) => {
+                Condition::Compares(*comparison, self.pair([left, right], [SortId::NUMBER; 2])?)
             }
             Some((_, right)) => {
                 let sort = self.infer(right).or_else(|| self.infer(left));

@@ -2,6 +2,8 @@
 
 use std::ops::Index;
 
+pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SortId(pub(crate) usize);
 
@@ -185,8 +187,9 @@ pub(crate) enum Operation {
     Drop,
     Append,
     Length,
-    Add,
-    Subtract,
+    /// The nodes of a term.
+    Size,
+    Arithmetic(Arithmetic),
     Read,
     Fresh,
 }
@@ -194,8 +197,8 @@ pub(crate) enum Operation {
 #[derive(Debug)]
 pub(crate) enum Condition {
     Matches(Pattern, Expr),
-    Equal([Expr; 2]),
-    Less([Expr; 2]),
+    /// Of numbers. Names and variables can only be equal or not.
+    Compares(Comparison, [Expr; 2]),
     Occurs([Expr; 2]),
 }
 

@@ -2,12 +2,14 @@
 //!
 //! Here every value is only borrowed, and each register is set once. [`super::finish`] adds the counting of references.
 
+use goibench_jit::Cond;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::layout::{Layout, Link, Slot, StackId};
 use super::op::{Attribute, Call, Classes, Label, Load, Op, Opened, Peek, Record, Register};
 use crate::rules::check::typed::{
-    Case, Clause, Condition, ConstructorId, Expr, Machine, Operation, Pattern, Shape, SortId, Variable,
+    Case, Clause, Comparison, Condition, ConstructorId, Expr, Machine, Operation, Pattern, Shape, SortId,
+    Variable,
 };
 
 /// A register for each of its slots.
@@ -323,6 +325,18 @@ impl<'a> Draft<'a> {
         }
     }
 
+    fn compare(&mut self, left: Register, comparison: Comparison, right: Register, misfit: Misfit<'a>) {
+        let (left, cond, right) = match comparison {
+            Comparison::Equal => (left, Cond::Eq, right),
+            Comparison::Unequal => (left, Cond::Ne, right),
+            Comparison::Less => (left, Cond::Lt, right),
+            Comparison::AtLeast => (left, Cond::Ge, right),
+            Comparison::Greater => (right, Cond::Lt, left),
+            Comparison::AtMost => (right, Cond::Ge, left),
+        };
+        self.test(Op::Compare { left, cond, right, otherwise: LATER }, misfit);
+    }
+
     fn clause(&mut self, clause: &'a Clause) {
         let (condition, is_negated, misfit) = match clause {
             Clause::Test { condition, is_negated, text } => (condition, *is_negated, Misfit::Clause(text)),
@@ -335,24 +349,19 @@ impl<'a> Draft<'a> {
         // An expression with no value fails the rule, also under a `not`. So all come before the tests.
         let operands = match condition {
             Condition::Matches(_, value) => self.value(value),
-            Condition::Equal(pair) if pair[0].sort == SortId::VARIABLE => pair
+            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => pair
                 .each_ref()
                 .map(|it| self.word(it))
                 .map(|node| self.known(node, Attribute::Identity))
                 .into(),
-            Condition::Equal(pair) | Condition::Less(pair) | Condition::Occurs(pair) => {
+            Condition::Compares(_, pair) | Condition::Occurs(pair) => {
                 pair.each_ref().map(|it| self.word(it)).into()
             }
         };
         self.is_negated = is_negated;
         match condition {
             Condition::Matches(pattern, _) => self.pattern(pattern, &operands),
-            Condition::Equal(_) => {
-                self.test(Op::Equal { left: operands[0], right: operands[1], otherwise: LATER }, misfit)
-            }
-            Condition::Less(_) => {
-                self.test(Op::Less { left: operands[0], right: operands[1], otherwise: LATER }, misfit)
-            }
+            &Condition::Compares(comparison, _) => self.compare(operands[0], comparison, operands[1], misfit),
             Condition::Occurs(_) => {
                 self.test(Op::Occurs { variable: operands[0], term: operands[1], otherwise: LATER }, misfit)
             }
@@ -446,9 +455,14 @@ impl<'a> Draft<'a> {
             Operation::Index => self.try_set(Slot::Number, expr, attribute(Attribute::Index)),
             Operation::Lift => self.try_set(Slot::Number, expr, attribute(Attribute::Lift)),
             Operation::Binder => self.try_set(Slot::Node, expr, attribute(Attribute::Binder)),
-            Operation::Add => self.set(Slot::Number, |to| Op::Add { to, left: words[0], right: words[1] }),
-            Operation::Subtract => {
-                self.set(Slot::Number, |to| Op::Subtract { to, left: words[0], right: words[1] })
+            Operation::Size => {
+                self.set(Slot::Number, |to| Op::Known { to, node: subject, attribute: Attribute::Size })
+            }
+            Operation::Arithmetic(arithmetic) => {
+                if arithmetic.divides() {
+                    self.test(Op::IsDivisor { word: words[1], otherwise }, Misfit::Value(&expr.text));
+                }
+                self.set(Slot::Number, |to| Op::Compute { to, arithmetic, left: words[0], right: words[1] })
             }
             Operation::Append => {
                 self.set(pointer, |to| Op::Append { to, front: words[0], back: words[1], sort })

@@ -3,10 +3,11 @@
 //! The code of a rule has two halves. The first finds out whether it fits, and changes nothing that the state
 //! reaches. The second cannot fail but by a limit.
 
+use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
 use super::layout::{Field, Link, StackId};
-use crate::rules::check::typed::{Cost, Ending, FunctionId, Side, SortId};
+use crate::rules::check::typed::{Arithmetic, Cost, Ending, FunctionId, Side, SortId};
 
 /// A register of the present call. The first ones hold the state, or a function's arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -28,6 +29,43 @@ pub(crate) enum Attribute {
     Binder,
     /// A number that is the same for the variables of one binder, or of one free name.
     Identity,
+    /// Its place among the [`Classes`].
+    Class,
+    /// Only a machine that asks for one of the rest has room for them.
+    Size,
+}
+
+impl Attribute {
+    /// Where the table of nodes has it.
+    #[inline(always)]
+    pub(crate) fn field(self) -> Field {
+        Field { offset: self as u32, is_wide: false }
+    }
+}
+
+impl Arithmetic {
+    /// What it is as long as nothing overflows.
+    pub(crate) fn wrapping(self) -> BinOp {
+        match self {
+            Self::Add => BinOp::Add,
+            Self::Subtract => BinOp::Sub,
+            Self::Multiply => BinOp::Mul,
+            Self::Divide => BinOp::Quotient,
+            Self::Remainder => BinOp::Remainder,
+        }
+    }
+
+    /// None if it overflows.
+    #[inline(always)]
+    pub(crate) fn checked(self, left: i64, right: i64) -> Option<i64> {
+        match self {
+            Self::Add => left.checked_add(right),
+            Self::Subtract => left.checked_sub(right),
+            Self::Multiply => left.checked_mul(right),
+            Self::Divide if (left, right) == (i64::MIN, -1) => None,
+            Self::Divide | Self::Remainder => Some(self.wrapping().apply(left, right)),
+        }
+    }
 }
 
 /// A set of classes of nodes. A node's class is its kind together with its side of its parent.
@@ -148,8 +186,8 @@ pub(crate) enum Op {
     Load { record: Register, sort: SortId, loads: Vec<Load> },
     Length { to: Register, list: Register, sort: SortId },
     Fresh { to: Register },
-    Add { to: Register, left: Register, right: Register },
-    Subtract { to: Register, left: Register, right: Register },
+    /// A divisor has passed [`Op::IsDivisor`].
+    Compute { to: Register, arithmetic: Arithmetic, left: Register, right: Register },
 
     Attribute { to: Register, node: Register, attribute: Attribute, otherwise: Label },
     /// The list after so many entries.
@@ -163,8 +201,9 @@ pub(crate) enum Op {
     IsRecord { word: Register, otherwise: Label },
     IsEmpty { top: Register, stack: StackId, otherwise: Label },
     IsOf { node: Register, classes: Classes, otherwise: Label },
-    Equal { left: Register, right: Register, otherwise: Label },
-    Less { left: Register, right: Register, otherwise: Label },
+    Compare { left: Register, cond: Cond, right: Register, otherwise: Label },
+    /// Whether a number is not 0.
+    IsDivisor { word: Register, otherwise: Label },
     Occurs { variable: Register, term: Register, otherwise: Label },
     /// Fails in any case: the clause under a `not` has held.
     Fail { otherwise: Label },
@@ -240,9 +279,9 @@ impl Op {
             &Length { list: word, .. }
             | &Is { word, .. }
             | &IsRecord { word, .. }
+            | &IsDivisor { word, .. }
             | &IsEmpty { top: word, .. } => vec![word],
-            &Add { left, right, .. } | &Subtract { left, right, .. } => vec![left, right],
-            &Equal { left, right, .. } | &Less { left, right, .. } => vec![left, right],
+            &Compute { left, right, .. } | &Compare { left, right, .. } => vec![left, right],
             &Drop { list, count, .. } | &Take { list, count, .. } => vec![list, count],
             &Entry { list, variable, .. } => vec![list, variable],
             &Occurs { variable, term, .. } => vec![variable, term],
@@ -269,8 +308,8 @@ impl Op {
             | IsRecord { otherwise, .. }
             | IsEmpty { otherwise, .. }
             | IsOf { otherwise, .. }
-            | Equal { otherwise, .. }
-            | Less { otherwise, .. }
+            | Compare { otherwise, .. }
+            | IsDivisor { otherwise, .. }
             | Occurs { otherwise, .. }
             | Fail { otherwise }
             | Take { otherwise, .. }

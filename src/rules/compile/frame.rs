@@ -13,9 +13,9 @@ use crate::engine::{Pc, Spot};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Field, Pool, StackId};
-use crate::rules::code::op::Register;
+use crate::rules::code::op::{Attribute, Register};
 use crate::rules::code::{Code, Keys};
-use crate::rules::run::nodes::{NODE_SHIFT, Nodes};
+use crate::rules::run::nodes::Nodes;
 
 /// A machine and a term with more places get no paths.
 const MAX_PLACES: usize = 1 << 24;
@@ -111,7 +111,7 @@ impl<'t> Ground<'t> {
             .tag
             .map_or(1, |_| machine.grammar[machine.state].constructors.len())
             .next_power_of_two();
-        let places = code.keys.node.map_or(1, |_| nodes.nodes.len()).saturating_mul(tags);
+        let places = code.keys.node.map_or(1, |_| nodes.count()).saturating_mul(tags);
         // A path would have to add up the weights of all that it makes.
         let has_paths = may_compile && places <= MAX_PLACES && !machine.is_unshared;
         let keys = if has_paths { code.keys } else { Keys::default() };
@@ -271,10 +271,10 @@ impl<'t> Ground<'t> {
         function: &mut Function,
         frame: Operand,
         node: Operand,
-        index: usize,
+        attribute: Attribute,
     ) -> Operand {
         let nodes = self.load(function, frame, Slot::Nodes);
-        let start = function.binary(BinOp::Shl, node, Operand::Const(NODE_SHIFT));
-        function.load(Width::U32, word(nodes, start, index as i64))
+        let start = function.binary(BinOp::Shl, node, Operand::Const(self.nodes.shift.into()));
+        function.load(width(attribute.field()), word(nodes, start, attribute.field().offset))
     }
 }

@@ -124,7 +124,7 @@ impl<'t> Native<'t> {
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
         set(Slot::RegistersEnd, registers + 8 * state.registers.len() as i64);
-        set(Slot::Nodes, ground.nodes.nodes.as_ptr().expose_provenance() as i64);
+        set(Slot::Nodes, ground.nodes.table.as_ptr().expose_provenance() as i64);
         set(Slot::Occurrences, ground.nodes.occurrences.as_ptr().expose_provenance() as i64);
         ground.others().for_each(|register| set(Slot::State(register), state.registers[register.0 as usize]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {

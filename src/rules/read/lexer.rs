@@ -26,13 +26,16 @@ pub(super) struct Item {
     pub(super) end: Place,
 }
 
-/// Each spelling with its plain form. A longer one comes before any that it starts with.
+/// Each spelling with its plain form. A longer one comes before any that it starts with. `>=` is two tokens, as its
+/// `>` may close a bracket.
 #[rustfmt::skip]
 const SIGNS: &[(&str, &str)] = &[
     ("::=", "::="), ("∷=", "::="), ("⩴", "::="), (":=", ":="), ("≔", ":="),
     ("::", ":"), (":", ":"), ("∷", ":"), ("·", ":"), ("⋅", ":"), ("∙", ":"),
     ("->", "->"), ("→", "->"), ("⟶", "->"), ("↦", "->"), ("⇒", "->"), ("⇝", "->"),
     ("==", "=="), ("=", "="), ("++", "++"), ("⧺", "++"), ("+", "+"), ("-", "-"), ("−", "-"),
+    ("*", "*"), ("×", "*"), ("∗", "*"), ("/", "/"), ("÷", "/"), ("%", "%"),
+    ("!=", "!="), ("≠", "!="), ("<=", "<="), ("≤", "<="), ("⩽", "<="), ("≥", ">="), ("⩾", ">="),
     ("\\", "\\"), ("λ", "\\"), (".", "."), (",", ","), ("|", "|"), ("∣", "|"), ("!", "!"),
     ("(", "("), (")", ")"), ("[", "["), ("]", "]"), ("<", "<"), (">", ">"),
     ("⟨", "⟨"), ("〈", "⟨"), ("⟩", ">"), ("〉", ">"), ("¬", "¬"),
@@ -98,7 +101,7 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
         while let Some(next) = text[byte..].chars().next() {
             let place = Place { line, byte };
             let (kind, plain, length) = token(&text[byte..]).ok_or_else(|| {
-                let hint = if "#/;%{".contains(next) { "; a comment starts with `--`" } else { "" };
+                let hint = if "#;{".contains(next) { "; a comment starts with `--`" } else { "" };
                 place.fault(format!("`{}` has no meaning in a rule file{hint}", next.escape_debug()))
             })?;
             tokens.push(Token { kind, text: plain, place, is_joined });

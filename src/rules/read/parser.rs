@@ -3,7 +3,8 @@
 use super::Fault;
 use super::lexer::{Item, Kind, Token};
 use super::syntax::{
-    Case, Clause, Declaration, Evaluates, File, Form, Name, Operator, Phrase, Place, Relation, Signature,
+    Case, Clause, Comparison, Declaration, Evaluates, File, Form, Name, Operator, Phrase, Place, Relation,
+    Signature, Tightness,
 };
 
 /// How deep a phrase may nest. Each later stage recurses on that.
@@ -36,13 +37,7 @@ fn phrase(place: Place, form: Form) -> Parsed<Phrase> {
 }
 
 fn relation(token: &Token) -> Option<Relation> {
-    match &token.text[..] {
-        "=" => Some(Relation::Matches),
-        "==" => Some(Relation::Equal),
-        "<" => Some(Relation::Less),
-        ":=" => Some(Relation::Becomes),
-        _ => None,
-    }
+    Relation::ALL.iter().find(|(sign, _)| token.text == *sign).map(|&(_, relation)| relation)
 }
 
 impl<'a> Parser<'a> {
@@ -170,7 +165,7 @@ impl<'a> Parser<'a> {
 
     /// Whether the `<` that comes next is closed, and so is no comparison.
     fn sees_bracket(&self) -> bool {
-        let ends = |token: &&Token| relation(token).is_some() || [">", ",", "->"].contains(&&token.text[..]);
+        let ends = |token: &&Token| relation(token).is_some() || [",", "->"].contains(&&token.text[..]);
         self.sees("<") && self.tokens[1..].iter().find(ends).is_some_and(|token| token.text == ">")
     }
 
@@ -188,23 +183,29 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    fn operator(&mut self, choices: [(&str, Operator); 2]) -> Option<Operator> {
-        choices.into_iter().find(|(sign, _)| self.take(sign)).map(|(_, operator)| operator)
+    fn operator(&mut self, tightness: Tightness) -> Option<Operator> {
+        let mut all = Operator::ALL.into_iter().filter(|(_, operator)| operator.tightness() == tightness);
+        all.find(|(sign, _)| self.take(sign)).map(|(_, operator)| operator)
+    }
+
+    /// Operands with operators of one tightness between them, grouped to the left.
+    fn chain(&mut self, tightness: Tightness, operand: fn(&mut Self) -> Parsed<Phrase>) -> Parsed<Phrase> {
+        let mut left = operand(self)?;
+        while let Some(operator) = self.operator(tightness) {
+            left = phrase(left.place, Form::Binary(operator, left.into(), operand(self)?.into()))?;
+        }
+        Ok(left)
     }
 
     fn sum(&mut self) -> Parsed<Phrase> {
-        let mut left = self.application()?;
-        while let Some(operator) = self.operator([("+", Operator::Add), ("-", Operator::Subtract)]) {
-            left = phrase(left.place, Form::Binary(operator, left.into(), self.application()?.into()))?;
-        }
-        Ok(left)
+        self.chain(Tightness::Sum, |parser| parser.chain(Tightness::Product, Self::application))
     }
 
     /// Any phrase.
     fn list(&mut self) -> Parsed<Phrase> {
         self.nested(|parser| {
             let left = parser.sum()?;
-            match parser.operator([(":", Operator::Cons), ("++", Operator::Append)]) {
+            match parser.operator(Tightness::List) {
                 Some(operator) => {
                     phrase(left.place, Form::Binary(operator, left.into(), parser.list()?.into()))
                 }
@@ -216,20 +217,33 @@ impl<'a> Parser<'a> {
     /// Whether these tokens start with a whole clause in parentheses.
     fn is_enclosed_clause(tokens: &[Token]) -> bool {
         let mut depth = 0;
+        // How many more `<` than `>` there have been. In a phrase they pair up.
+        let mut angles = 0;
         for token in tokens {
             match &token.text[..] {
                 "(" => depth += 1,
                 _ if depth == 0 => return false,
-                ")" if depth == 1 => return false,
+                ")" if depth == 1 => return angles != 0,
                 ")" => depth -= 1,
-                "=" | "==" | "occurs" => return true,
-                "<" if depth == 1 => {
-                    return tokens.iter().take_while(|it| it.text != "=").all(|it| it.text != ">");
-                }
+                "<" | "⟨" => angles += 1,
+                ">" => angles -= 1,
+                "occurs" => return true,
+                _ if relation(token).is_some() => return true,
                 _ => {}
             }
         }
         false
+    }
+
+    fn relation(&mut self) -> Option<Relation> {
+        let found = relation(self.tokens.split_off_first_if(|token| relation(token).is_some())?)?;
+        let is_greater = found == Relation::Compares(Comparison::Greater);
+        if is_greater
+            && self.tokens.split_off_first_if(|token| token.is_joined && token.text == "=").is_some()
+        {
+            return Some(Relation::Compares(Comparison::AtLeast));
+        }
+        Some(found)
     }
 
     fn take_not(&mut self) -> bool {
@@ -244,11 +258,10 @@ impl<'a> Parser<'a> {
         }
         let is_enclosed = Self::is_enclosed_clause(self.tokens) && self.take("(");
         let left = self.list()?;
-        let right = match self.tokens.split_off_first_if(|token| relation(token).is_some()).and_then(relation)
-        {
+        let right = match self.relation() {
             Some(relation) => Some((relation, self.list()?)),
             None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
-            None => return Err(self.unexpected("`=`, `==`, `<` or `:=`")),
+            None => return Err(self.unexpected("`=`, `:=`, or a comparison such as `==` or `<`")),
         };
         if is_enclosed {
             self.expect(")")?;
@@ -327,6 +340,7 @@ impl<'a> Parser<'a> {
         } else {
             return Err(place.fault(match &tokens[0].text[..] {
                 "where" | "|" | "->" => "this goes on from the line before, so indent it",
+                "/" | "%" => "this is no item; a comment starts with `--`",
                 _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
                 _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
                 _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `cells`, `marks` or `function`",

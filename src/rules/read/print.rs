@@ -3,7 +3,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::syntax::{Case, Clause, File, Form, Name, Operator, Phrase, Relation, Tightness};
+use super::syntax::{Case, Clause, File, Form, Name, Phrase, Tightness};
 
 /// Columns are aligned up to this width.
 const MAX_ALIGNED: usize = 60;
@@ -34,12 +34,7 @@ impl Phrase {
             Form::Focus(inner) => return part(inner, least),
             Form::Read(location) => format!("!{}", part(location, Tightness::Atom)),
             Form::Binary(operator, left, right) => {
-                let sign = match operator {
-                    Operator::Cons => ":",
-                    Operator::Append => "++",
-                    Operator::Add => "+",
-                    Operator::Subtract => "-",
-                };
+                let sign = operator.sign();
                 format!("{} {sign} {}", part(left, operator.sides()[0]), part(right, operator.sides()[1]))
             }
         };
@@ -62,13 +57,7 @@ impl Display for Clause {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         write!(f, "{}{}", "not ".repeat(self.negations), self.left)?;
         let Some((relation, right)) = &self.right else { return Ok(()) };
-        let sign = match relation {
-            Relation::Matches => "=",
-            Relation::Equal => "==",
-            Relation::Less => "<",
-            Relation::Becomes => ":=",
-        };
-        write!(f, " {sign} {right}")
+        write!(f, " {} {right}", relation.sign())
     }
 }
 

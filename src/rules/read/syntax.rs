@@ -48,16 +48,34 @@ pub(crate) enum Form {
 pub(crate) enum Operator {
     Cons,
     Append,
+    Arithmetic(Arithmetic),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
     Add,
     Subtract,
+    Multiply,
+    /// It rounds down, and so the remainder has the divisor's sign.
+    Divide,
+    Remainder,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Relation {
     /// `P = E`
     Matches,
-    Equal,
-    Less,
+    Compares(Comparison),
     /// `l := E`
     Becomes,
 }
@@ -121,17 +139,64 @@ pub(crate) struct File {
 pub(crate) enum Tightness {
     List,
     Sum,
+    Product,
     Abstraction,
     Application,
     Atom,
 }
 
+impl Arithmetic {
+    pub(crate) fn divides(self) -> bool {
+        matches!(self, Self::Divide | Self::Remainder)
+    }
+}
+
+impl Relation {
+    pub(super) const ALL: [(&str, Self); 8] = [
+        ("=", Self::Matches),
+        ("==", Self::Compares(Comparison::Equal)),
+        ("!=", Self::Compares(Comparison::Unequal)),
+        ("<", Self::Compares(Comparison::Less)),
+        ("<=", Self::Compares(Comparison::AtMost)),
+        (">", Self::Compares(Comparison::Greater)),
+        (">=", Self::Compares(Comparison::AtLeast)),
+        (":=", Self::Becomes),
+    ];
+
+    pub(crate) fn sign(self) -> &'static str {
+        Self::ALL.iter().find(|(_, relation)| *relation == self).map_or("", |(sign, _)| sign)
+    }
+}
+
 impl Operator {
+    pub(super) const ALL: [(&str, Self); 7] = [
+        (":", Self::Cons),
+        ("++", Self::Append),
+        ("+", Self::Arithmetic(Arithmetic::Add)),
+        ("-", Self::Arithmetic(Arithmetic::Subtract)),
+        ("*", Self::Arithmetic(Arithmetic::Multiply)),
+        ("/", Self::Arithmetic(Arithmetic::Divide)),
+        ("%", Self::Arithmetic(Arithmetic::Remainder)),
+    ];
+
+    pub(crate) fn sign(self) -> &'static str {
+        Self::ALL.iter().find(|(_, operator)| *operator == self).map_or("", |(sign, _)| sign)
+    }
+
+    pub(super) fn tightness(self) -> Tightness {
+        match self {
+            Self::Cons | Self::Append => Tightness::List,
+            Self::Arithmetic(Arithmetic::Add | Arithmetic::Subtract) => Tightness::Sum,
+            Self::Arithmetic(_) => Tightness::Product,
+        }
+    }
+
     /// How tight its left and its right side must be to need no parentheses.
     pub(crate) fn sides(self) -> [Tightness; 2] {
-        match self {
-            Self::Cons | Self::Append => [Tightness::Sum, Tightness::List],
-            Self::Add | Self::Subtract => [Tightness::Sum, Tightness::Abstraction],
+        match self.tightness() {
+            Tightness::List => [Tightness::Sum, Tightness::List],
+            Tightness::Sum => [Tightness::Sum, Tightness::Product],
+            _ => [Tightness::Product, Tightness::Abstraction],
         }
     }
 }
@@ -150,8 +215,8 @@ impl Form {
 
     pub(crate) fn tightness(&self) -> Tightness {
         match self {
-            Self::Binary(Operator::Cons | Operator::Append, ..) => Tightness::List,
-            Self::Binary(..) | Self::Number(..0) => Tightness::Sum,
+            Self::Binary(operator, ..) => operator.tightness(),
+            Self::Number(..0) => Tightness::Sum,
             Self::Lambda(..) => Tightness::Abstraction,
             Self::Apply(..) => Tightness::Application,
             _ => Tightness::Atom,

@@ -47,7 +47,7 @@ pub(crate) enum Full {
 }
 
 #[inline(always)]
-pub(super) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Field) -> i64 {
+pub(crate) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Field) -> i64 {
     let at = record as usize + offset as usize;
     if is_wide { bytemuck::cast([words[at], words[at + 1]]) } else { words[at].into() }
 }

@@ -19,6 +19,7 @@ pub(crate) struct Control {
     pub(crate) base: usize,
     /// The operation that failed last.
     pub(crate) failed: Label,
+    pub(crate) has_divided_by_zero: bool,
     /// The steps that it may still take. With none, it only finds out whether the state is final.
     pub(crate) fuel: u64,
     /// Whether to come back at the end of the rule that is being tried.
@@ -183,14 +184,12 @@ impl State {
                     *names += 1;
                     frame.set(to, *names);
                 }
-                Op::Add { to, left, right } => match frame.get(left).checked_add(frame.get(right)) {
-                    Some(sum) => frame.set(to, sum),
-                    None => break Exit::Overflow,
-                },
-                Op::Subtract { to, left, right } => match frame.get(left).checked_sub(frame.get(right)) {
-                    Some(difference) => frame.set(to, difference),
-                    None => break Exit::Overflow,
-                },
+                Op::Compute { to, arithmetic, left, right } => {
+                    match arithmetic.checked(frame.get(left), frame.get(right)) {
+                        Some(number) => frame.set(to, number),
+                        None => break Exit::Overflow,
+                    }
+                }
                 Op::Attribute { to, node, attribute, otherwise } => {
                     match nodes.get(frame.get(node), attribute) {
                         Some(value) => frame.set(to, value),
@@ -238,11 +237,12 @@ impl State {
                 Op::IsOf { node, classes, otherwise } => {
                     require!(classes.has(nodes.class(frame.get(node))), otherwise)
                 }
-                Op::Equal { left, right, otherwise } => {
-                    require!(frame.get(left) == frame.get(right), otherwise)
+                Op::Compare { left, cond, right, otherwise } => {
+                    require!(cond.holds(frame.get(left), frame.get(right)), otherwise)
                 }
-                Op::Less { left, right, otherwise } => {
-                    require!(frame.get(left) < frame.get(right), otherwise)
+                Op::IsDivisor { word, otherwise } => {
+                    control.has_divided_by_zero |= frame.get(word) == 0;
+                    require!(frame.get(word) != 0, otherwise)
                 }
                 Op::Occurs { variable, term, otherwise } => {
                     require!(nodes.occurs(frame.get(variable), frame.get(term)), otherwise)

@@ -1,5 +1,6 @@
 //! What rules can ask of the term's nodes.
 
+use super::heap::read;
 use crate::rules::check::typed::Side;
 use crate::rules::code::Code;
 use crate::rules::code::op::{Attribute, Classes, Op};
@@ -8,21 +9,21 @@ use crate::term::{Kind, NodeId, Role, Term};
 /// An attribute that a node lacks.
 pub(crate) const NONE: u32 = u32::MAX;
 
-/// Each [`Attribute`] of a node, and last its class.
-pub(crate) type Node = [u32; 1 << NODE_SHIFT];
-pub(crate) const NODE_SHIFT: i64 = 3;
-pub(crate) const CLASS: usize = 7;
+/// The attributes of one node. A table may keep only the first half of each.
+type Row = [u32; 16];
 
 pub(crate) struct Nodes<'t> {
     pub(crate) term: &'t Term,
-    pub(crate) nodes: Vec<Node>,
+    /// The row of a node starts at its number, shifted so far.
+    pub(crate) table: Vec<u32>,
+    pub(crate) shift: u32,
     /// For each identity of a variable, where this same array has its first occurrence; then the end of the last
     /// one's; then the occurrences, in order; and then where each node's subterm ends. It is empty if no rule asks.
     pub(crate) occurrences: Vec<u32>,
 }
 
-fn node(term: &Term, id: NodeId) -> Node {
-    let mut attributes = [NONE; 8];
+fn node(term: &Term, id: NodeId) -> Row {
+    let mut attributes = [NONE; 16];
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
     set(Attribute::Parent, term[id].parent.0);
     // A node that lacks a part is its own, so that no order of tests can lead compiled code off the term.
@@ -57,14 +58,16 @@ fn node(term: &Term, id: NodeId) -> Node {
         Role::Argument(_) => Some(Side::Argument),
         _ => None,
     };
-    attributes[CLASS] = kind.and(Classes::on(side)).first();
+    set(Attribute::Class, kind.and(Classes::on(side)).first());
+    set(Attribute::Size, term[id].end.0 - id.0);
     attributes
 }
 
-fn occurrences(term: &Term, nodes: &[Node]) -> Vec<u32> {
-    let identity = |id: &NodeId| nodes[id.index()][Attribute::Identity as usize];
+fn occurrences(nodes: &Nodes) -> Vec<u32> {
+    let term = nodes.term;
+    let identity = |id: &NodeId| nodes.known(id.0.into(), Attribute::Identity) as u32;
     let mut sorted: Vec<_> =
-        term.ids().filter(|id| Classes::OCCURRENCE.has(nodes[id.index()][CLASS])).collect();
+        term.ids().filter(|id| Classes::OCCURRENCE.has(nodes.class(id.0.into()))).collect();
     sorted.sort_by_key(identity);
     let identities = sorted.last().map_or(0, identity).max(term.size() as u32) + 2;
     let starts =
@@ -74,19 +77,32 @@ fn occurrences(term: &Term, nodes: &[Node]) -> Vec<u32> {
 
 impl<'t> Nodes<'t> {
     pub(crate) fn of(term: &'t Term, code: &Code) -> Self {
-        let nodes: Vec<_> = term.ids().map(|id| node(term, id)).collect();
-        let is_asked = code.ops.iter().any(|op| matches!(op, Op::Occurs { .. }));
-        Self { term, occurrences: if is_asked { occurrences(term, &nodes) } else { Vec::new() }, nodes }
+        let is_extra = |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
+        let shift = if code.ops.iter().any(is_extra) { 4 } else { 3 };
+        let mut table = Vec::with_capacity(term.size() << shift);
+        for id in term.ids() {
+            table.extend_from_slice(&node(term, id)[..1 << shift]);
+        }
+        let mut nodes = Self { term, table, shift, occurrences: Vec::new() };
+        if code.ops.iter().any(|op| matches!(op, Op::Occurs { .. })) {
+            nodes.occurrences = occurrences(&nodes);
+        }
+        nodes
+    }
+
+    /// The rows of its table.
+    pub(crate) fn count(&self) -> usize {
+        self.table.len() >> self.shift
     }
 
     #[inline]
     pub(crate) fn class(&self, node: i64) -> u32 {
-        self.nodes[node as usize][CLASS]
+        self.known(node, Attribute::Class) as u32
     }
 
     #[inline]
     pub(crate) fn known(&self, node: i64, attribute: Attribute) -> i64 {
-        self.nodes[node as usize][attribute as usize].into()
+        read(&self.table, (node as u32) << self.shift, attribute.field())
     }
 
     #[inline]
@@ -96,7 +112,7 @@ impl<'t> Nodes<'t> {
 
     /// Where [`Self::occurrences`] has the end of the first node.
     pub(crate) fn first_end(&self) -> usize {
-        self.occurrences.len().saturating_sub(self.nodes.len())
+        self.occurrences.len().saturating_sub(self.term.size())
     }
 
     /// Whether a variable is free in a subterm.

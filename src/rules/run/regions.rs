@@ -17,7 +17,7 @@ impl Interpreter<'_> {
             Region::of("heap", &words[..heap.books.end])
                 .with_freed(heap.books.free.iter().flat_map(free_list)),
             Region::of("registers", &self.state.registers),
-            Region::of("table of nodes", &self.nodes.nodes).read_only(),
+            Region::of("table of nodes", &self.nodes.table).read_only(),
             Region::of("table of occurrences", &self.nodes.occurrences).read_only(),
         ];
         for (array, stack) in heap.stacks.iter().zip((0..).map(StackId)) {

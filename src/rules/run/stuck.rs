@@ -25,12 +25,14 @@ impl Failure {
 
 impl Interpreter<'_> {
     /// Tries one rule alone, and says what did not fit.
-    fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<&str> {
+    fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<String> {
         self.state.control.begin(&self.rules.code, self.rules.code.starts, 1);
         self.state.control.next = entry.start;
         self.state.control.is_single = true;
         let Ok(Exit::Tried) = self.resume(budget) else { return None };
-        self.rules.code.misfits.get(&self.state.control.failed).map(String::as_str)
+        let misfit = self.rules.code.misfits.get(&self.state.control.failed)?;
+        let cause = if self.state.control.has_divided_by_zero { ", after a division by zero" } else { "" };
+        Some(format!("{misfit}{cause}"))
     }
 
     /// What has gone wrong, if anything has, and in which state. The counts must include compiled code's.
@@ -60,7 +62,7 @@ impl Interpreter<'_> {
         }
         let mut details = String::new();
         for (rule, entry) in close.iter().take(MAX_RULES) {
-            let misfit = is_tried(entry).then(|| self.misfit(entry, budget).map(String::from)).flatten();
+            let misfit = is_tried(entry).then(|| self.misfit(entry, budget)).flatten();
             let misfit =
                 misfit.unwrap_or_else(|| format!("`{}` does not match its code", rule.case.patterns[0].text));
             details += &format!("\n  `{}`, on line {}: {misfit}", machine.name_of(rule), rule.case.line);

@@ -9,6 +9,9 @@ pub(super) type Sort = char;
 pub(super) const OWN: [Sort; 6] = ['a', 'b', 'c', 'd', 'e', 's'];
 const STATE: Sort = 's';
 
+/// Numbers at which arithmetic rounds, or overflows.
+const EDGES: [i64; 8] = [-1, -1, -7, 1000003, 1 << 32, 1 << 61, i64::MAX, i64::MIN];
+
 #[derive(Clone)]
 pub(super) enum Definition {
     Tuple(Vec<Sort>),
@@ -199,7 +202,12 @@ impl Writer {
                 Self::constructor(sort, tag, self.values(&all[tag], below))
             }
             (_, 'k', 1) => format!("({})", self.values(&['k', 'k'], below).join(" + ")),
-            (_, 'k', 2) => format!("({})", self.values(&['k', 'k'], below).join(" - ")),
+            (_, 'k', 2) => {
+                let sign = [" - ", " - ", " * ", " / ", " % "][self.below(5)];
+                format!("({})", self.values(&['k', 'k'], below).join(sign))
+            }
+            (_, 'k', 5) if self.below(2) == 0 => format!("size({})", self.value('t', 0)),
+            (_, 'k', 6) if self.below(4) == 0 => EDGES[self.below(EDGES.len())].to_string(),
             (_, 'k', 3) => format!("{}({})", ["index", "lift"][self.below(2)], self.value('x', below)),
             (_, 'k', 4)
                 if let Some((_, list)) =
@@ -227,10 +235,14 @@ impl Writer {
             (0..4, Some((sort, name))) if let Some(Definition::Location(content)) = self.definition(sort) => {
                 format!("{name} := {}", self.value(content, 2))
             }
-            (0, _) => format!("{not}{} < {}", self.value('k', 1), self.value('k', 1)),
+            (0, _) => {
+                let sign = [" < ", " <= ", " > ", " >= "][self.below(4)];
+                format!("{not}{}", self.values(&['k', 'k'], 1).join(sign))
+            }
             (1, _) => {
                 let sort = ['k', 'x', 'y'][self.below(3)];
-                format!("{not}{} == {}", self.value(sort, 1), self.value(sort, 1))
+                let sign = [" == ", " != "][self.below(2)];
+                format!("{not}{}", self.values(&[sort, sort], 1).join(sign))
             }
             (2, _) => format!("{not}occurs({})", self.values(&['x', 't'], 1).join(", ")),
             _ => {

@@ -75,6 +75,19 @@ fn make(constructor: ConstructorId, fields: Vec<Value>) -> Value {
     Value::Object(Rc::new(Object { constructor, fields: fields.into() }))
 }
 
+fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> {
+    let (left, right) = (i128::from(left), i128::from(right));
+    let quotient = || (left * right.signum()).checked_div_euclid(right.abs()).ok_or(Abort::NoValue);
+    let exact = match arithmetic {
+        Arithmetic::Add => left + right,
+        Arithmetic::Subtract => left - right,
+        Arithmetic::Multiply => left * right,
+        Arithmetic::Divide => quotient()?,
+        Arithmetic::Remainder => left - quotient()? * right,
+    };
+    exact.try_into().map_err(|_| Abort::Overflow)
+}
+
 impl<'a> Reference<'a> {
     pub(super) fn new(machine: &'a Machine, term: &'a Term) -> Self {
         let (names, work, depth) = Default::default();
@@ -172,11 +185,9 @@ impl<'a> Reference<'a> {
                 self.copy(expr.sort, it[0].tails().split_last().unwrap().1, it[1].clone())?
             }
             Operation::Length => Value::Number(it[0].tails().len() as i64 - 1),
-            Operation::Add => {
-                Value::Number(it[0].number().checked_add(it[1].number()).ok_or(Abort::Overflow)?)
-            }
-            Operation::Subtract => {
-                Value::Number(it[0].number().checked_sub(it[1].number()).ok_or(Abort::Overflow)?)
+            Operation::Size => Value::Number(term.subterm(it[0].node()).count() as i64),
+            Operation::Arithmetic(arithmetic) => {
+                Value::Number(compute(arithmetic, it[0].number(), it[1].number())?)
             }
             Operation::Read => it[0].fields().remove(0),
             Operation::Fresh => Value::Number(self.names.replace(self.names.get() + 1)),
@@ -196,14 +207,23 @@ impl<'a> Reference<'a> {
             Condition::Matches(pattern, value) => {
                 return Ok(self.matches(pattern, &self.value(value, bound)?, bound));
             }
-            Condition::Equal(pair) | Condition::Less(pair) | Condition::Occurs(pair) => {
-                self.values(pair, bound)?
-            }
+            Condition::Compares(_, pair) | Condition::Occurs(pair) => self.values(pair, bound)?,
         };
         Ok(match (condition, &it[0]) {
-            (Condition::Less(_), left) => left.number() < it[1].number(),
-            (Condition::Equal(_), &Value::Node(left)) => self.identity(left) == self.identity(it[1].node()),
-            (Condition::Equal(_), left) => left.number() == it[1].number(),
+            (&Condition::Compares(comparison, _), &Value::Node(left)) => {
+                (self.identity(left) == self.identity(it[1].node())) == (comparison == Comparison::Equal)
+            }
+            (Condition::Compares(comparison, _), left) => {
+                let order = left.number().cmp(&it[1].number());
+                match comparison {
+                    Comparison::Equal => order.is_eq(),
+                    Comparison::Unequal => order.is_ne(),
+                    Comparison::Less => order.is_lt(),
+                    Comparison::AtMost => order.is_le(),
+                    Comparison::Greater => order.is_gt(),
+                    Comparison::AtLeast => order.is_ge(),
+                }
+            }
             (_, variable) => {
                 let (identity, root) = (self.identity(variable.node()), it[1].node());
                 let occurs = self

@@ -17,8 +17,7 @@ use super::frame::{BETWEEN_STEPS, Ground, Slot};
 use crate::engine::compile::emit::{FALLBACK, Runtime};
 use crate::engine::compile::frame::{FrameLayout, ZERO, cell};
 use crate::rules::check::typed::{Action, SortId};
-use crate::rules::code::op::{Classes, Label, Op, Register};
-use crate::rules::run::nodes::CLASS;
+use crate::rules::code::op::{Attribute, Classes, Label, Op, Register};
 
 /// So many rules are told apart by tests in one function.
 const MAX_TESTS: usize = 8;
@@ -178,11 +177,10 @@ impl Writer<'_> {
         let code = self.ground.code();
         let machine = &self.ground.rules.machine;
         let mut tests = 0;
-        let class = code
-            .keys
-            .node
-            .map(|node| self.get(node))
-            .map(|node| self.ground.attribute(&mut self.function, self.bases.frame, node, CLASS));
+        let class =
+            code.keys.node.map(|node| self.get(node)).map(|node| {
+                self.ground.attribute(&mut self.function, self.bases.frame, node, Attribute::Class)
+            });
         let own_tag = code.keys.tag.filter(|_| tag.is_none()).map(|tag| self.get(tag));
         for (index, entry) in code.entries.iter().enumerate().skip(from) {
             let is_other = entry.head.tag.zip(tag).is_some_and(|(own, tag)| own != tag)

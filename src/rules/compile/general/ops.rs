@@ -4,12 +4,12 @@ use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Piece, Writer};
 use crate::engine::compile::frame::{ZERO, cell, word};
-use crate::rules::check::typed::{Cost, FunctionId, SortId};
+use crate::rules::check::typed::{Arithmetic, Cost, FunctionId, SortId};
 use crate::rules::code::layout::{Field, Slot as Kind};
 use crate::rules::code::op::{Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register};
 use crate::rules::compile::bury::{charge, release};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
-use crate::rules::run::nodes::{CLASS, NONE};
+use crate::rules::run::nodes::NONE;
 use crate::rules::run::weights::{CELLS, MARKS};
 
 /// One function has at most so many operations in a row.
@@ -43,9 +43,9 @@ impl Writer<'_> {
         self.function.require(cond, left, right, block);
     }
 
-    fn attribute(&mut self, node: Register, index: usize) -> Operand {
+    fn attribute(&mut self, node: Register, attribute: Attribute) -> Operand {
         let node = self.get(node);
-        self.ground.attribute(&mut self.function, self.bases.frame, node, index)
+        self.ground.attribute(&mut self.function, self.bases.frame, node, attribute)
     }
 
     pub(super) fn try_attribute(
@@ -54,7 +54,7 @@ impl Writer<'_> {
         attribute: Attribute,
         otherwise: Label,
     ) -> Operand {
-        let value = self.attribute(node, attribute as usize);
+        let value = self.attribute(node, attribute);
         self.require(Cond::Ne, [value, Operand::Const(NONE.into())], otherwise);
         value
     }
@@ -89,14 +89,27 @@ impl Writer<'_> {
         self.function.bump(Width::U32, word(self.bases.heap, record, 0), Operand::Const(1));
     }
 
-    fn arithmetic(&mut self, op: BinOp, operands: [Register; 2], at: Label) -> Operand {
-        let (exit, [left, right]) =
-            (self.exit(at.0.into(), None), operands.map(|register| self.get(register)));
-        for operand in [left, right] {
-            self.function.require(Cond::Lt, operand, Operand::Const(SMALL), exit);
-            self.function.require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
+    /// What may overflow is left to the interpreter.
+    fn arithmetic(&mut self, arithmetic: Arithmetic, [left, right]: [Operand; 2], at: Label) -> Operand {
+        let exit = self.exit(at.0.into(), None);
+        let result = self.function.binary(arithmetic.wrapping(), left, right);
+        match arithmetic {
+            Arithmetic::Add | Arithmetic::Subtract => {
+                for operand in [left, right] {
+                    self.function.require(Cond::Lt, operand, Operand::Const(SMALL), exit);
+                    self.function.require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
+                }
+            }
+            Arithmetic::Multiply => {
+                let high = self.function.binary(BinOp::MulHigh, left, right);
+                let sign = self.function.binary(BinOp::Sar, result, Operand::Const(63));
+                self.function.require(Cond::Eq, high, sign, exit);
+            }
+            Arithmetic::Divide | Arithmetic::Remainder => {
+                self.function.require(Cond::Ne, left, Operand::Const(i64::MIN), exit);
+            }
         }
-        self.function.binary(op, left, right)
+        result
     }
 
     /// A cost with the weights of some records: its cells, and any marks.
@@ -303,12 +316,14 @@ impl Writer<'_> {
         let (layout, heap) = (&self.ground.code().layout, self.bases.heap);
         let (to, value) = match self.ground.code().ops[at.0 as usize] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
-            Op::Known { to, node, attribute } => (to, self.attribute(node, attribute as usize)),
+            Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
             Op::Attribute { to, node, attribute, otherwise } => {
                 (to, self.try_attribute(node, attribute, otherwise))
             }
-            Op::Add { to, left, right } => (to, self.arithmetic(BinOp::Add, [left, right], at)),
-            Op::Subtract { to, left, right } => (to, self.arithmetic(BinOp::Sub, [left, right], at)),
+            Op::Compute { to, arithmetic, left, right } => {
+                let operands = [self.get(left), self.get(right)];
+                (to, self.arithmetic(arithmetic, operands, at))
+            }
             Op::Fresh { to } => {
                 self.bump(Slot::Names, Operand::Const(1));
                 (to, self.load(Slot::Names))
@@ -375,20 +390,20 @@ impl Writer<'_> {
                 self.require(Cond::Eq, [top, ZERO], otherwise);
             }
             Op::IsOf { node, classes, otherwise } => {
-                let class = self.attribute(node, CLASS);
+                let class = self.attribute(node, Attribute::Class);
                 let otherwise = self.at(otherwise);
                 self.require_class(class, classes, otherwise);
             }
-            Op::Equal { left, right, otherwise } => {
+            Op::Compare { left, cond, right, otherwise } => {
                 let operands = [self.get(left), self.get(right)];
-                self.require(Cond::Eq, operands, otherwise);
+                self.require(cond, operands, otherwise);
             }
-            Op::Less { left, right, otherwise } => {
-                let operands = [self.get(left), self.get(right)];
-                self.require(Cond::Lt, operands, otherwise);
+            Op::IsDivisor { word, otherwise } => {
+                let divisor = self.get(word);
+                self.require(Cond::Ne, [divisor, ZERO], otherwise);
             }
             Op::Occurs { variable, term, otherwise } => {
-                let identity = self.attribute(variable, Attribute::Identity as usize);
+                let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
             }
             Op::Retain { record, sort } => {

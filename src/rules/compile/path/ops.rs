@@ -1,16 +1,17 @@
 //! Each operation, on a path. `None` says that the transition cannot be part of one.
 
-use goibench_jit::{BinOp, Cond};
+use goibench_jit::{BinOp, Cond, Width};
 
 use super::{Inspected, Step};
-use crate::engine::compile::symbolic::{Bound, Expr, Field, Form, Guard, Location};
+use crate::engine::compile::symbolic::{Bound, Expr, Form, Guard, Location};
 use crate::engine::{MAX_PATH, Pc};
-use crate::rules::check::typed::SortId;
-use crate::rules::code::layout::Slot;
+use crate::rules::check::typed::{Arithmetic, SortId};
+use crate::rules::code::layout::{Field, Slot};
 use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
 use crate::rules::compile::frame;
 use crate::rules::compile::general::SMALL;
-use crate::rules::run::nodes::{CLASS, NODE_SHIFT, NONE};
+use crate::rules::run::heap::read;
+use crate::rules::run::nodes::NONE;
 
 /// The most entries that one operation walks, and the most slots that a path reads and makes.
 const MAX_WALK: i64 = 64;
@@ -58,33 +59,38 @@ impl<'t> Step<'_, 't> {
         self.registers[register.0 as usize] = value;
     }
 
-    fn attribute(&mut self, node: Register, index: usize) -> Expr {
+    /// What the table has for a node. A way that no run takes may lead off the term.
+    fn look_up(&self, node: i64, field: Field) -> Option<i64> {
+        let nodes = &self.ground.nodes;
+        ((node as usize) < nodes.count()).then(|| read(&nodes.table, (node as u32) << nodes.shift, field))
+    }
+
+    fn attribute(&mut self, node: Register, attribute: Attribute) -> Expr {
         let node = self.get(node);
         if let Some(node) = self.value(node) {
-            // A way that no run takes may lead off the term.
-            return self
-                .exprs
-                .constant(self.ground.nodes.nodes.get(node as usize).map_or(0, |known| known[index]));
+            let known = self.look_up(node, attribute.field());
+            return self.exprs.constant(known.unwrap_or(0));
         }
         let needs = self.is_binder(node).then(|| self.exprs.needing(Guard::new(node, Cond::Ne, NONE)));
-        let start = self.exprs.by(node, BinOp::Shl, NODE_SHIFT);
+        let start = self.exprs.by(node, BinOp::Shl, self.ground.nodes.shift.into());
         let from = Location {
             array: self.ground.id(frame::Slot::Nodes),
             index: start,
-            field: Field::word(index as i32),
+            field: attribute.field().into(),
         };
         self.exprs.load(from, needs)
     }
 
-    /// The node and the index of an attribute that is read when the code runs.
-    fn as_attribute(&self, expr: Expr) -> Option<(Expr, usize)> {
+    /// The node and the field of an attribute that is read when the code runs.
+    fn as_attribute(&self, expr: Expr) -> Option<(Expr, Field)> {
         let from = self.exprs.origin(expr).filter(|from| from.array == self.ground.id(frame::Slot::Nodes))?;
-        Some((self.exprs.as_by(from.index)?.1, from.field.offset as usize))
+        let field = Field { offset: from.field.offset as u32, is_wide: from.field.width == Width::I64 };
+        Some((self.exprs.as_by(from.index)?.1, field))
     }
 
     /// A binder is the one node that an attribute may lack.
     fn is_binder(&self, node: Expr) -> bool {
-        self.as_attribute(node).is_some_and(|(_, index)| index == Attribute::Binder as usize)
+        self.as_attribute(node).is_some_and(|(_, field)| field == Attribute::Binder.field())
     }
 
     /// A list and the lists after its first `count` entries. The empty one is its own rest, so only a test of the last
@@ -149,16 +155,38 @@ impl<'t> Step<'_, 't> {
         Some(tails)
     }
 
-    fn arithmetic(&mut self, op: BinOp, operands: [Register; 2]) -> Option<Expr> {
-        let [left, right] = operands.map(|register| self.get(register));
-        for operand in [left, right] {
-            self.assume(operand, Cond::Lt, SMALL)?;
-            self.assume(operand, Cond::Ge, -SMALL)?;
+    /// An expression, as a constant if it can have only one value.
+    fn folded(&mut self, expr: Expr) -> Expr {
+        self.value(expr).map_or(expr, |value| self.exprs.constant(value))
+    }
+
+    /// The path is taken only where nothing overflows.
+    fn arithmetic(&mut self, arithmetic: Arithmetic, operands: [Expr; 2]) -> Option<Expr> {
+        let [left, right] = operands.map(|operand| self.folded(operand));
+        if let Some((left, right)) = self.value(left).zip(self.value(right)) {
+            return Some(self.exprs.constant(arithmetic.checked(left, right)?));
         }
         self.path.work += 1;
-        let [left, right] =
-            [left, right].map(|operand| self.value(operand).map_or(operand, |it| self.exprs.constant(it)));
-        Some(self.exprs.binary(op, left, right))
+        let result = self.exprs.binary(arithmetic.wrapping(), left, right);
+        match arithmetic {
+            Arithmetic::Add | Arithmetic::Subtract => {
+                for operand in [left, right] {
+                    self.assume(operand, Cond::Lt, SMALL)?;
+                    self.assume(operand, Cond::Ge, -SMALL)?;
+                }
+            }
+            Arithmetic::Multiply => {
+                let high = self.exprs.binary(BinOp::MulHigh, left, right);
+                let sign = self.exprs.by(result, BinOp::Sar, 63);
+                let fits = Guard { left: high, cond: Cond::Eq, right: Bound::Value(sign) };
+                self.script.assume(fits, &mut self.path.facts, self.exprs).then_some(())?;
+            }
+            Arithmetic::Divide if self.value(right).is_none_or(|divisor| divisor == -1) => {
+                self.assume(left, Cond::Ne, i64::MIN)?;
+            }
+            Arithmetic::Divide | Arithmetic::Remainder => {}
+        }
+        Some(result)
     }
 
     fn relate(&mut self, cond: Cond, [left, right]: [Register; 2]) -> Option<bool> {
@@ -167,7 +195,7 @@ impl<'t> Step<'_, 't> {
     }
 
     fn is_of(&mut self, node: Register, classes: Classes) -> Option<bool> {
-        let class = self.attribute(node, CLASS);
+        let class = self.attribute(node, Attribute::Class);
         if let Some(class) = self.value(class) {
             return Some(classes.has(class as u32));
         }
@@ -197,9 +225,7 @@ impl<'t> Step<'_, 't> {
         match self.exprs.form(expr) {
             _ if expr == unknown => Some(node),
             Form::Const(value) => Some(value),
-            _ if let Some((of, index)) = self.as_attribute(expr) => {
-                Some(self.ground.nodes.nodes.get(at_node(of)? as usize)?[index].into())
-            }
+            _ if let Some((of, field)) = self.as_attribute(expr) => self.look_up(at_node(of)?, field),
             Form::Binary(op, left, right) => Some(op.apply(at_node(left)?, at_node(right)?)),
             _ => None,
         }
@@ -242,9 +268,10 @@ impl<'t> Step<'_, 't> {
     fn computed(&mut self, op: &'t Op) -> Option<Flow> {
         let (to, value) = match *op {
             Op::Constant { to, value } => (to, self.exprs.constant(value)),
-            Op::Known { to, node, attribute } => (to, self.attribute(node, attribute as usize)),
-            Op::Add { to, left, right } => (to, self.arithmetic(BinOp::Add, [left, right])?),
-            Op::Subtract { to, left, right } => (to, self.arithmetic(BinOp::Sub, [left, right])?),
+            Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
+            Op::Compute { to, arithmetic, left, right } => {
+                (to, self.arithmetic(arithmetic, [self.get(left), self.get(right)])?)
+            }
             Op::Fresh { to } => {
                 self.path.fresh_names += 1;
                 let before = self.exprs.slot(self.ground.id(frame::Slot::Names));
@@ -275,7 +302,7 @@ impl<'t> Step<'_, 't> {
                 }
             }
             Op::Attribute { to, node, attribute, otherwise } => {
-                let value = self.attribute(node, attribute as usize);
+                let value = self.attribute(node, attribute);
                 self.set(to, value);
                 return Some(unless(self.compare(value, Cond::Ne, NONE.into())?, otherwise));
             }
@@ -289,7 +316,7 @@ impl<'t> Step<'_, 't> {
                 self.set(to, list);
             }
             Op::Entry { to, list, variable, sort, otherwise } => {
-                let index = self.attribute(variable, Attribute::Index as usize);
+                let index = self.attribute(variable, Attribute::Index);
                 let Some(index) = Some(self.value(index)?).filter(|&index| index != i64::from(NONE)) else {
                     return Some(Flow::To(otherwise));
                 };
@@ -324,16 +351,15 @@ impl<'t> Step<'_, 't> {
             Op::IsOf { node, classes, otherwise } => {
                 return Some(unless(self.is_of(node, classes)?, otherwise));
             }
-            Op::Equal { left, right, otherwise } => {
-                return Some(unless(self.relate(Cond::Eq, [left, right])?, otherwise));
+            Op::Compare { left, cond, right, otherwise } => {
+                return Some(unless(self.relate(cond, [left, right])?, otherwise));
             }
-            Op::Less { left, right, otherwise } => {
-                return Some(unless(self.relate(Cond::Lt, [left, right])?, otherwise));
-            }
+            // A division by zero is rare, and is left to the general code.
+            Op::IsDivisor { word, .. } => self.assume(self.get(word), Cond::Ne, 0)?,
             Op::Occurs { variable, term, otherwise } => {
                 let node = |register| {
                     self.value(self.get(register))
-                        .filter(|&node| (node as usize) < self.ground.nodes.nodes.len())
+                        .filter(|&node| (node as usize) < self.ground.nodes.term.size())
                 };
                 let variable = node(variable)
                     .filter(|&node| self.ground.nodes.get(node, Attribute::Identity).is_some())?;
