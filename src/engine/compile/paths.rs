@@ -66,6 +66,8 @@ pub(crate) struct Script {
     pub(crate) is_rare: bool,
     /// The links of a chain that the way takes, if their number is known.
     pub(crate) hops: Option<u8>,
+    /// As in a [`Transition`](crate::engine::Transition).
+    pub(crate) variant: u16,
 }
 
 impl Script {

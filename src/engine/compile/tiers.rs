@@ -173,7 +173,7 @@ impl<E: Engine> Tiers<E> {
     fn sample(&mut self, engine: &mut E, budget: &mut Budget) -> bool {
         let length = self.schedule.pace.length;
         let mut sample = Vec::with_capacity(length as usize + 1);
-        sample.push(Transition { rule: 0, hops: 0, to: engine.place() });
+        sample.push(Transition { rule: 0, hops: 0, variant: 0, to: engine.place() });
         let mut goes_on = true;
         while goes_on && engine.room() > 0 && sample.len() < length as usize {
             // The links of chains are steps, but are not recorded.

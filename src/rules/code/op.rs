@@ -17,6 +17,14 @@ pub(crate) struct Register(pub(crate) u32);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub(crate) u32);
 
+impl Label {
+    /// The variant of a transition, after a call has come back from here.
+    #[inline(always)]
+    pub(crate) fn mixed_into(self, variant: u16) -> u16 {
+        variant.wrapping_mul(257).wrapping_add(self.0 as u16)
+    }
+}
+
 /// What is known of a node from the term alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Attribute {

@@ -282,7 +282,7 @@ impl<'t> Engine for Native<'t> {
             if fired.is_jump {
                 watcher.arrive(&spots[to.index()]);
             }
-            watcher.saw(Transition { rule, hops, to });
+            watcher.saw(Transition { rule, hops, variant: fired.variant, to });
             from = to;
         }
         self.interpreter.end.is_none()

@@ -26,6 +26,8 @@ pub(crate) struct Control {
     pub(crate) is_single: bool,
     /// The entries that `++` has copied.
     pub(crate) appended: i64,
+    /// A hash of where the calls of this step have come back from.
+    pub(crate) variant: u16,
 }
 
 /// Why the interpreter has come back. After the first three it can go on where it was.
@@ -52,6 +54,7 @@ pub(crate) struct Fired {
     pub(crate) is_jump: bool,
     /// The entries that `++` has copied.
     pub(crate) appended: i64,
+    pub(crate) variant: u16,
     /// The constructor and the node of the state that it has led to, or 0 if it has none.
     pub(crate) tag: i64,
     pub(crate) node: i64,
@@ -303,6 +306,7 @@ impl State {
                     spend!(1);
                 }
                 Op::Return { .. } | Op::ReturnNothing => {
+                    control.variant = Label(at as u32 - 1).mixed_into(control.variant);
                     control.base -= code.frame + 1;
                     frame = Frame(&mut registers[control.base..]);
                     at = frame.0[code.frame] as usize + 1;
@@ -337,7 +341,15 @@ impl State {
                             [code.keys.tag, code.keys.node].map(|key| key.map_or(0, |key| frame.get(key)));
                         let candidate = control.cursor.0 - first.0;
                         let appended = std::mem::take(&mut control.appended);
-                        trail.push(Fired { candidate, is_jump: firing.is_jump, appended, tag, node });
+                        let variant = std::mem::take(&mut control.variant);
+                        trail.push(Fired {
+                            candidate,
+                            is_jump: firing.is_jump,
+                            appended,
+                            variant,
+                            tag,
+                            node,
+                        });
                     }
                     records.refund(firing.popped);
                     meter.measure(&mut records, frame.0);

@@ -12,6 +12,9 @@ const BASE_STEPS: u32 = 48;
 /// The most nodes of a base. Rules with deep patterns may fork in a hundred ways at each step.
 const BASE_NODES: usize = 64;
 
+/// So many ways on from one node are tried.
+const MAX_WAYS: usize = 200;
+
 struct Branch<P: Paths> {
     way: Way,
     path: P::Path,
@@ -58,13 +61,14 @@ impl<P: Paths> Plan<P> {
     fn branches(&mut self, index: NodeIndex, aim: Aim) -> Vec<Branch<P>> {
         let mut branches = Vec::new();
         let mut next = Some(Script::aimed(aim));
-        while let Some(mut script) = next {
+        for _ in 0..MAX_WAYS {
+            let Some(mut script) = next else { break };
             let mut path = self.body(index).path.clone();
             let rule = self.paths.step(&mut path, &mut script, &mut self.exprs);
             next = script.next();
             if let Some(rule) = rule {
                 branches.push(Branch {
-                    way: Way { rule, to: path.place(), hops: script.hops },
+                    way: Way { rule, variant: script.variant, to: path.place(), hops: script.hops },
                     path,
                     script,
                 });

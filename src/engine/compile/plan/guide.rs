@@ -247,7 +247,7 @@ impl<P: Paths> Replay<'_, P> {
     fn want(&mut self, parent: NodeIndex, transitions: &[Transition], aim: Aim) {
         let taken = transitions[0];
         let node = &mut self.plan.nodes[parent];
-        let way = Way { rule: taken.rule, to: aim.to, hops: aim.hops };
+        let way = Way { rule: taken.rule, variant: taken.variant, to: aim.to, hops: aim.hops };
         let at = node.wanted.iter().position(|wanted| wanted.way == way).unwrap_or(node.wanted.len());
         node.wanted.extend((at == node.wanted.len()).then_some(Wanted {
             way,

@@ -7,6 +7,7 @@ use crate::engine::real::Transition;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Way {
     pub(super) rule: u8,
+    pub(super) variant: u16,
     /// `None` for wherever it leads.
     pub(super) to: Option<Pc>,
     /// The links of the chain that follows, or `None` for any number.
@@ -22,12 +23,13 @@ pub(super) struct Looseness {
 
 impl Way {
     /// That of a tree's root, which has no parent.
-    pub(super) const NONE: Self = Self { rule: 0, to: None, hops: None };
+    pub(super) const NONE: Self = Self { rule: 0, variant: 0, to: None, hops: None };
 
     /// Whether a transition that a run took is one of its kind.
     #[inline]
     pub(super) fn serves(self, taken: Transition) -> bool {
         self.rule == taken.rule
+            && self.variant == taken.variant
             && self.to.is_none_or(|to| to == taken.to)
             && self.hops.is_none_or(|hops| hops == taken.hops)
     }

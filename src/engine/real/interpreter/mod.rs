@@ -64,7 +64,12 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
             if self.has_jumped {
                 watcher.arrive(to);
             }
-            watcher.saw(Transition { rule: rule.index() as u8, hops: self.hops as u8, to: self.pc });
+            watcher.saw(Transition {
+                rule: rule.index() as u8,
+                hops: self.hops as u8,
+                variant: 0,
+                to: self.pc,
+            });
         }
         if W::YIELDS && self.spots[self.pc.index()].has(Spot::COMPILED) {
             return Some(false);

@@ -9,9 +9,6 @@ use crate::rules::check::typed::{Cost, Kind, SortId};
 use crate::rules::code::layout::Field;
 use crate::rules::compile::frame::Slot;
 
-/// The most questions of one transition. Each may double the ways that the planner tries.
-const MAX_QUESTIONS: usize = 7;
-
 const COUNT: Field = Field { offset: 0, is_wide: false };
 
 impl Step<'_, '_> {
@@ -26,10 +23,13 @@ impl Step<'_, '_> {
 
     /// Forks, unless the answer is known.
     pub(super) fn ask(&mut self, guard: Guard) -> Option<bool> {
-        if self.script.asked == MAX_QUESTIONS {
+        if !self.calls.may_ask(self.script.asked) {
             return self.path.facts.holds(guard, self.exprs);
         }
-        Some(self.script.ask(guard, &mut self.path.facts, self.exprs))
+        let before = self.script.asked;
+        let holds = self.script.ask(guard, &mut self.path.facts, self.exprs);
+        self.calls.note_questions(self.script.asked - before);
+        Some(holds)
     }
 
     pub(super) fn compare(&mut self, left: Expr, cond: Cond, right: i64) -> Option<bool> {

@@ -1,14 +1,17 @@
 //! Performs a machine's operations on a state that is only partly known.
 //!
 //! A test is answered from what the path knows. Where it does not know, the planner's script gives the answer and the
-//! path records a guard. What cannot be done so, such as a call, is left to the general code.
+//! path records a guard. What cannot be done so, such as a walk along a list of unknown length, is left to the general code.
 
+mod calls;
 mod commit;
 mod counts;
 mod ops;
 mod stacks;
 
 use std::rc::Rc;
+
+use calls::Calls;
 
 use super::frame::{Ground, Slot};
 use super::{bury, general};
@@ -88,6 +91,7 @@ struct Step<'a, 't> {
     unsure: Vec<Unsure>,
     /// The entries that `++` has copied.
     appended: u8,
+    calls: Calls,
 }
 
 struct Unsure {
@@ -143,9 +147,9 @@ impl<'t> Paths for Context<'t> {
         path.place.filter(|&place| self.ground.has_paths && self.ground.is_place(place))?;
         let mut registers = path.state.clone();
         registers.resize(self.ground.code().frame, exprs.constant(0));
-        let (lowest, unsure) = Default::default();
+        let (lowest, unsure, calls) = Default::default();
         let Self { ground, is_unique, .. } = self;
-        Step { ground, is_unique, exprs, path, script, registers, lowest, unsure, appended: 0 }.take()
+        Step { ground, is_unique, exprs, path, script, registers, lowest, unsure, appended: 0, calls }.take()
     }
 
     fn commit(&self, path: &Path<'t>, exprs: &mut Exprs) -> (Commit, Counted) {

@@ -15,10 +15,10 @@ use crate::rules::run::nodes::NONE;
 
 /// The most entries that one operation walks, and the most slots that a path reads and makes.
 const MAX_WALK: i64 = 64;
-const MAX_WORK: usize = 900;
+pub(super) const MAX_WORK: usize = 900;
 
 /// What follows an operation.
-enum Flow {
+pub(super) enum Flow {
     On,
     To(Label),
     NextRule,
@@ -293,7 +293,7 @@ impl<'t> Step<'_, 't> {
         Some(Flow::On)
     }
 
-    fn op(&mut self, op: &'t Op) -> Option<Flow> {
+    pub(super) fn op(&mut self, op: &'t Op) -> Option<Flow> {
         match *op {
             Op::Load { record, sort, ref loads } => {
                 for load in loads {
@@ -384,6 +384,7 @@ impl<'t> Step<'_, 't> {
             Op::Store { record, sort, field, from } => {
                 self.store(self.get(record), sort, field, self.get(from))?
             }
+            Op::Call { ref call, otherwise } => return Some(unless(self.call(call)?, otherwise)),
             Op::Fire { ref firing } => return self.fire(firing),
             Op::Next => return Some(Flow::NextRule),
             _ => return self.computed(op),

@@ -1,0 +1,81 @@
+//! Calls within a path. The equation that fits is performed in place, so the call costs nothing.
+
+use super::Step;
+use super::ops::{Flow, MAX_WORK};
+use crate::rules::check::typed::FunctionId;
+use crate::rules::code::op::{Call, Label, Move, Op};
+
+/// The most questions of a transition outside its calls. Each may double the ways that the planner tries.
+const MAX_OWN_QUESTIONS: usize = 7;
+
+/// The same within them. Most of those choose one equation of many, and so add only one way each.
+const MAX_QUESTIONS_IN_CALLS: usize = 40;
+
+const MAX_CALLS: usize = 32;
+
+/// The calls of one transition.
+#[derive(Default)]
+pub(super) struct Calls {
+    /// The functions that have been entered and have not come back.
+    active: Vec<FunctionId>,
+    entered: usize,
+    questions: usize,
+}
+
+impl Calls {
+    /// Whether the path may fork, after so many questions. A recursion must be decided by what the path knows, or it
+    /// would be unrolled in every way.
+    pub(super) fn may_ask(&self, asked: usize) -> bool {
+        if self.active.is_empty() {
+            return asked - self.questions < MAX_OWN_QUESTIONS;
+        }
+        let is_recursive = (1..self.active.len()).any(|at| self.active[..at].contains(&self.active[at]));
+        !is_recursive && self.questions < MAX_QUESTIONS_IN_CALLS
+    }
+
+    pub(super) fn note_questions(&mut self, count: usize) {
+        if !self.active.is_empty() {
+            self.questions += count;
+        }
+    }
+}
+
+impl Step<'_, '_> {
+    fn enter(&mut self, function: FunctionId) -> Option<Label> {
+        self.calls.active.push(function);
+        self.calls.entered += 1;
+        (self.calls.entered <= MAX_CALLS).then(|| self.ground.code().functions[function.0])
+    }
+
+    /// Says whether the call has a value.
+    pub(super) fn call(&mut self, Call { function, arguments, results }: &Call) -> Option<bool> {
+        let code = self.ground.code();
+        let mut frame: Vec<_> = arguments.iter().map(|&argument| self.get(argument)).collect();
+        frame.resize(code.frame, self.exprs.constant(0));
+        let caller = std::mem::replace(&mut self.registers, frame);
+        let depth = self.calls.active.len();
+        let mut at = self.enter(*function)?;
+        let values: Option<Vec<_>> = loop {
+            at = match &code.ops[at.0 as usize] {
+                Op::Return { values } => break Some(values.iter().map(|&value| self.get(value)).collect()),
+                Op::ReturnNothing => break None,
+                Op::TailCall { function, moves } => {
+                    moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
+                    self.enter(*function)?
+                }
+                op => match self.op(op).filter(|_| self.path.work <= MAX_WORK)? {
+                    Flow::On => Label(at.0 + 1),
+                    Flow::To(label) => label,
+                    Flow::NextRule | Flow::Fired => unreachable!("only a rule ends so"),
+                },
+            };
+        };
+        self.script.variant = at.mixed_into(self.script.variant);
+        self.calls.active.truncate(depth);
+        self.registers = caller;
+        for (&to, &value) in results.iter().zip(values.iter().flatten()) {
+            self.set(to, value);
+        }
+        Some(values.is_some())
+    }
+}
