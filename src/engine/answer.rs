@@ -30,6 +30,8 @@ pub enum Answer {
     Normal(u64),
     /// `normal:N` too, where N does not fit in 64 bits. Only a machine that shares its normal form gives it.
     LargeNormal(Count),
+    /// `value:N`: a machine with constants has computed the number N.
+    Value(i64),
 }
 
 impl Answer {
@@ -45,6 +47,7 @@ impl Answer {
     pub(crate) fn buildable_size(&self) -> Option<usize> {
         match self {
             &Self::Normal(size) if size <= MAX_RESULT as u64 => Some(size as usize),
+            Self::Value(_) => Some(1),
             _ => None,
         }
     }
@@ -66,6 +69,7 @@ impl fmt::Display for Answer {
             Self::Free { name, arguments } => write!(f, "free:{name}/{arguments}"),
             Self::Bound { abstraction, arguments } => write!(f, "bound:{abstraction}/{arguments}"),
             Self::Normal(size) => write!(f, "normal:{size}"),
+            Self::Value(number) => write!(f, "value:{number}"),
             Self::LargeNormal(size) => write!(f, "normal:{size}"),
         }
     }
@@ -79,6 +83,7 @@ impl FromStr for Answer {
             let (kind, rest) = text.split_once(':')?;
             Some(match (kind, rest.rsplit_once('/')) {
                 ("lambda", None) => Self::Lambda(rest.parse().ok()?),
+                ("value", None) => Self::Value(rest.parse().ok()?),
                 ("normal", None) => Self::normal(rest.parse().ok()?),
                 ("free", Some((name, j))) => Self::Free { name: name.into(), arguments: j.parse().ok()? },
                 ("bound", Some((m, j))) => {

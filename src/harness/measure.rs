@@ -7,7 +7,7 @@ use super::StudyError;
 use super::check::Normal;
 use super::stopping::is_median_known;
 use crate::analysis::Estimate;
-use crate::engine::{Answer, Lap};
+use crate::engine::Lap;
 use crate::results::{Distribution, Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::Term;
@@ -81,7 +81,8 @@ pub(crate) fn measure(
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let has_normal_form = first.answer.as_ref().and_then(Answer::buildable_size).is_some();
+    let has_normal_form =
+        first.answer.as_ref().is_some_and(|it| it.is_normal() && it.buildable_size().is_some());
     let normal = (is_read && has_normal_form && loaded.room_while_reading(&first, options).is_some())
         .then(|| Normal::of(|out| loaded.run.approximant(out)));
     let time = Some(nanoseconds(first.time));

@@ -54,6 +54,7 @@ impl Printer<'_> {
             Form::Name(name) => metavariable(name),
             Form::Wildcard => r"\_".into(),
             Form::Number(number) => number.to_string(),
+            Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
             Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
             Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
             Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),

@@ -98,8 +98,13 @@ impl RuleFile {
         self.machine.is_strong
     }
 
+    pub(crate) fn has_constant(&self, name: &str) -> bool {
+        self.machine.constants.find(name).is_some()
+    }
+
     /// Why it cannot run a term, if it cannot.
     pub(crate) fn refusal(&self, term: &Term) -> Option<&'static str> {
-        (self.machine.is_closed && !term.is_closed()).then_some("its rules are for closed terms only")
+        let is_refused = self.machine.is_closed && !term.free_names().all(|name| self.has_constant(name));
+        is_refused.then_some("its rules are for closed terms only")
     }
 }

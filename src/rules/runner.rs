@@ -106,6 +106,7 @@ impl Run for Runner<'_> {
             Ending::Free => {
                 Answer::Free { name: it.nodes.term.label(NodeId(first as u32)), arguments: last as u64 }
             }
+            Ending::Value => Answer::Value(first),
             Ending::Normal => Answer::normal(it.reader().normal_size(first as Address, budget)?),
         }))
     }
@@ -140,7 +141,8 @@ impl Run for Runner<'_> {
         let tag = if code.layout[machine.state].has_tag { it.register(Register(0)) } else { 0 };
         let constructor = machine.grammar[machine.state].constructors.get(tag as usize);
         let has_node = constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.0 as usize)));
-        has_node.then(|| (NodeId(it.register(register) as u32), Direction::Down))
+        let node = NodeId(it.register(register) as u32);
+        (has_node && node.index() < it.nodes.term.size()).then_some((node, Direction::Down))
     }
 
     fn view(&self, width: usize) -> View {
@@ -155,8 +157,9 @@ impl Run for Runner<'_> {
             Some(End::Stopped(Ending::Normal, [root, _])) => {
                 it.reader().unfold(root as Address, it.nodes.term, out)
             }
-            _ if it.rules.is_strong() => out(Shape::Free(HOLE)),
-            _ => {}
+            _ if !it.rules.is_strong() => {}
+            Some(End::Stopped(Ending::Value, [number, _])) => out(Shape::Free(&number.to_string())),
+            _ => out(Shape::Free(HOLE)),
         }
     }
 

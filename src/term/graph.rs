@@ -88,6 +88,11 @@ pub(crate) fn pointer_bits(size: u64) -> u64 {
     size.saturating_sub(1).max(1).ilog2() as u64 + 1
 }
 
+/// The number of a *numeral*: a free variable with a name such as `42`, `0` or `-7`.
+pub(crate) fn numeral(name: &str) -> Option<i64> {
+    name.parse().ok().filter(|number: &i64| itoa::Buffer::new().format(*number) == name)
+}
+
 impl Index<NodeId> for Term {
     type Output = Node;
 

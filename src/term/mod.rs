@@ -8,4 +8,4 @@ pub(crate) mod print;
 
 pub(crate) use build::{Builder, Digest, MAX_NODES, MAX_RESULT, Shape, TooLarge};
 pub use graph::Term;
-pub(crate) use graph::{Kind, Name, NodeId, Role, pointer_bits};
+pub(crate) use graph::{Kind, Name, NodeId, Role, numeral, pointer_bits};

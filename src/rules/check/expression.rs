@@ -11,6 +11,7 @@ pub(super) const BUILT_IN: [&str; 8] = ["index", "lift", "binder", "take", "drop
 pub(super) fn looks(phrase: &Phrase) -> &'static str {
     match &phrase.form {
         Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => "a number",
+        Form::Quoted(_) => "a constant",
         Form::Tuple(_) => "a tuple",
         Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => "a term",
         Form::List(_) | Form::Binary(..) => "a list",
@@ -56,7 +57,9 @@ impl Scope<'_> {
         let fits = |&sort: &SortId| {
             let own = || &grammar[grammar.entry(sort)].fields;
             let agrees = |(found, own): (&Option<SortId>, &SortId)| {
-                found.is_none_or(|found| found == *own || found.0.max(own.0) <= SortId::VARIABLE.0)
+                found.is_none_or(|found| {
+                    found == *own || self.sorts.is_of_nodes(found) && self.sorts.is_of_nodes(*own)
+                })
             };
             grammar[sort].kind == kind
                 && (kind != Kind::Tuple || own().len() == fields.len())
@@ -80,7 +83,7 @@ impl Scope<'_> {
                 None => self.sorts.of_metavariable(name).or((name == "fresh").then_some(SortId::NAME)),
             },
             Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
-            Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => Some(SortId::TERM),
+            Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Quoted(_) => Some(SortId::TERM),
             Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
             Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
             Form::Binary(Operator::Cons, ..) => parts[1].or_else(|| self.only_sort(Kind::List, &parts[..1])),
@@ -136,7 +139,14 @@ impl Scope<'_> {
         let expr = self.uncoerced(phrase, wanted)?;
         match (expr.sort, wanted) {
             (found, _) if found == wanted => Ok(expr),
-            (SortId::VARIABLE, SortId::TERM) => Ok(made(phrase, Operation::Occurrence, vec![expr], wanted)),
+            (found, SortId::TERM | SortId::VARIABLE)
+                if found != SortId::TERM && self.sorts.is_of_nodes(found) =>
+            {
+                Ok(made(phrase, Operation::Occurrence, vec![expr], wanted))
+            }
+            (SortId::NUMBER, SortId::TERM) if self.nodes.contains_key(&phrase.words()) => {
+                self.node(phrase, wanted)
+            }
             (found, _) => Err(self.misplaced(phrase, &self.sorts.described(found), wanted)),
         }
     }
@@ -185,6 +195,17 @@ impl Scope<'_> {
                 )))
             }
         }
+    }
+
+    /// Which constant a node is, to compare it with another.
+    pub(super) fn which_constant(&mut self, phrase: &Phrase) -> Checked<Expr> {
+        if let Form::Quoted(_) = phrase.form {
+            let constant = Operation::Number(self.sorts.constant(phrase)?.0.into());
+            return Ok(made(phrase, constant, Vec::new(), SortId::NUMBER));
+        }
+        let sort = Some(self.sort_of(phrase)?).filter(|&sort| self.sorts.is_of_nodes(sort));
+        let node = self.expression(phrase, sort.unwrap_or(SortId::TERM))?;
+        Ok(made(phrase, Operation::WhichConstant, vec![node], SortId::NUMBER))
     }
 
     fn node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
@@ -243,9 +264,9 @@ impl Scope<'_> {
             None if self.sorts.of_metavariable(name).is_some() => Err(phrase.place.fault(format!(
                 "`{name}` is no list, so `{phrase}` cannot look into it; for code, write a space before `(`"
             ))),
-            None if ["lambda", "free", "normal"].contains(&name) => Err(phrase.place.fault(format!(
-                "`{phrase}` is a result, so it can only be the right side of a rule named `stop`"
-            ))),
+            None if ["lambda", "free", "normal", "value"].contains(&name) => Err(phrase.place.fault(
+                format!("`{phrase}` is a result, so it can only be the right side of a rule named `stop`"),
+            )),
             None => Err(self.unknown(phrase, name)),
         }
     }
@@ -265,7 +286,14 @@ impl Scope<'_> {
                 Ok(made(phrase, Operation::Number(number), Vec::new(), SortId::NUMBER))
             }
             (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
-            (Form::Apply(..) | Form::Lambda(..), _) => self.node(phrase, wanted),
+            (Form::Quoted(_), Kind::Constant) => {
+                let constant = self.sorts.member(phrase, wanted)?;
+                match self.nodes.get(&phrase.words()) {
+                    Some(&Some(matched)) => Ok(made(phrase, Operation::Get(matched), Vec::new(), wanted)),
+                    _ => Ok(made(phrase, Operation::Constant(constant), Vec::new(), wanted)),
+                }
+            }
+            (Form::Apply(..) | Form::Lambda(..) | Form::Quoted(_), _) => self.node(phrase, wanted),
             (Form::Read(location), _) => {
                 let location = self.of_kind(location, Kind::Location)?;
                 let content = grammar.content(location.sort);

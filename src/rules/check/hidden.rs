@@ -3,9 +3,10 @@
 //! It is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007). An earlier rule
 //! counts only if nothing but its pattern can keep it from fitting.
 
+use std::hash::BuildHasher;
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::typed::{
     Action, Case, Clause, Condition, Expr, Grammar, Machine, Operation, Pattern, Shape, Side,
@@ -38,6 +39,11 @@ fn node(kind: Tree, side: Tree) -> Tree {
     choice(0, 1, [kind, side])
 }
 
+/// An occurrence of one of endlessly many kinds.
+fn constant(which: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
+    node(choice(0, 3, [choice(which as usize, usize::MAX, fields)]), Tree::Any)
+}
+
 /// What both match. They come from one pattern of code, so if they make different choices, it matches nothing.
 fn both(first: Tree, second: Tree) -> Tree {
     match (first, second) {
@@ -58,7 +64,10 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
         Shape::Record(id, fields) => {
             choice(grammar[*id].tag, grammar[grammar[*id].sort].constructors.len(), trees(fields))
         }
-        Shape::Occurrence => node(choice(0, 3, []), Tree::Any),
+        Shape::Occurrence => node(choice(0, 3, [Tree::Any]), Tree::Any),
+        // A set is a choice of its own. So it hides only the same set, and not its members.
+        Shape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
+        Shape::Numeral(number) => constant(0, [tree(grammar, number)]),
         Shape::Application(parts) => node(choice(1, 3, trees(&parts[..])), Tree::Any),
         Shape::Abstraction(parts) => node(choice(2, 3, trees(&parts[..])), Tree::Any),
         Shape::Within(side, parent) => {
@@ -187,7 +196,8 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
         Occurrence => matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable)),
         Call(_) | Index | Lift | Binder | Entry | Take | Drop => false,
         Arithmetic(arithmetic) if arithmetic.divides() => false,
-        Get(_) | Number(_) | Make(_) | Append | Length | Size | Arithmetic(_) | Read | Fresh => {
+        Get(_) | Number(_) | Constant(_) | WhichConstant | Make(_) | Append | Length | Size
+        | Arithmetic(_) | Read | Fresh => {
             expr.arguments.iter().all(|argument| has_value(argument, occurrences))
         }
     }

@@ -1,5 +1,6 @@
 //! Checks the names and sorts of a rule file, and gives its [`typed`] form.
 
+mod constants;
 mod expression;
 mod hidden;
 mod pattern;
@@ -97,10 +98,13 @@ impl Checker {
             ("lambda", false) => Ok((Ending::Lambda, &[SortId::TERM])),
             ("free", false) => Ok((Ending::Free, &[SortId::VARIABLE, SortId::NUMBER])),
             ("normal", true) => Ok((Ending::Normal, &[SortId::NORMAL])),
+            ("value", _) => Ok((Ending::Value, &[SortId::NUMBER])),
             (_, false) => Err(result
                 .place
-                .fault("a machine that `evaluates weak` stops with `lambda(t)` or `free(x, j)`")),
-            (_, true) => Err(result.place.fault("a machine that `evaluates strong` stops with `normal(n)`")),
+                .fault("a machine that `evaluates weak` stops with `lambda(t)`, `free(x, j)` or `value(n)`")),
+            (_, true) => Err(result
+                .place
+                .fault("a machine that `evaluates strong` stops with `normal(n)` or `value(n)`")),
         }
     }
 
@@ -166,6 +170,7 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         is_strong: evaluates.is_strong,
         is_closed: evaluates.is_closed,
         is_unshared: file.is_unshared,
+        constants: checker.sorts.constants,
         grammar: checker.sorts.grammar,
         state,
         functions: checker.functions.into_values().collect(),

@@ -13,6 +13,10 @@ fn written(phrase: &Phrase, shape: Shape) -> Pattern {
     Pattern { shape, text: phrase.to_string() }
 }
 
+fn all<const N: usize>(phrase: &Phrase, shapes: [Shape; N]) -> Shape {
+    Shape::All(shapes.map(|shape| written(phrase, shape)).into())
+}
+
 fn has_brackets(phrase: &Phrase) -> bool {
     matches!(phrase.form, Form::Focus(_)) || phrase.form.parts().into_iter().any(has_brackets)
 }
@@ -34,6 +38,13 @@ impl Scope<'_> {
                 None => return Err(self.unknown(phrase, name)),
             },
             (&Form::Number(number), Kind::Number) => Shape::Number(number),
+            (&Form::Number(number), Kind::Term | Kind::Variable) => {
+                self.numeral(phrase, Shape::Number(number))?
+            }
+            (Form::Quoted(_), Kind::Constant) => Shape::Constant(vec![self.sorts.member(phrase, sort)?]),
+            (Form::Quoted(_), Kind::Term | Kind::Variable) => {
+                self.occurrence(phrase, Shape::Constant(vec![self.sorts.constant(phrase)?]))
+            }
             (Form::Tuple(_), Kind::Tuple) | (Form::Binary(Operator::Cons, ..), Kind::List) => {
                 self.record(phrase, grammar.entry(sort), sort)?
             }
@@ -66,14 +77,48 @@ impl Scope<'_> {
         Ok(Shape::Record(constructor, fields.collect::<Checked<_>>()?))
     }
 
+    /// An occurrence that has a shape. An expression can name it by the same words.
+    fn occurrence(&mut self, phrase: &Phrase, shape: Shape) -> Shape {
+        let node = self.name_node(phrase);
+        all(phrase, [Shape::Occurrence, shape, node])
+    }
+
+    fn numeral(&mut self, phrase: &Phrase, number: Shape) -> Checked<Shape> {
+        if !self.sorts.constants.has_numerals {
+            return Err(phrase.place.fault(format!(
+                "`{phrase}` is a number, but what stands here must be a term; to match numerals, add the line `constants number`"
+            )));
+        }
+        Ok(self.occurrence(phrase, Shape::Numeral(written(phrase, number).into())))
+    }
+
+    /// Binds a node to the words of its pattern.
+    fn name_node(&mut self, phrase: &Phrase) -> Shape {
+        let variable = self.fresh_variable();
+        self.nodes.entry(phrase.words()).and_modify(|twin| *twin = None).or_insert(Some(variable));
+        Shape::Bind(variable)
+    }
+
     fn bind(&mut self, phrase: &Phrase, name: &str, sort: SortId) -> Checked<Shape> {
         let own = self.sorts.of_metavariable(name).ok_or_else(|| self.unknown(phrase, name))?;
         let variable = self.fresh_variable();
         let shape = match (own, sort) {
             _ if own == sort => Shape::Bind(variable),
-            (SortId::VARIABLE, SortId::TERM) | (SortId::TERM, SortId::VARIABLE) => Shape::All(
-                [Shape::Occurrence, Shape::Bind(variable)].map(|shape| written(phrase, shape)).into(),
-            ),
+            (SortId::NUMBER, SortId::TERM | SortId::VARIABLE) => {
+                self.numeral(phrase, Shape::Bind(variable))?
+            }
+            (SortId::TERM | SortId::VARIABLE, _) if self.sorts.is_of_nodes(sort) => {
+                all(phrase, [Shape::Occurrence, Shape::Bind(variable)])
+            }
+            _ if self.sorts.is_of_nodes(own) && self.sorts.is_of_nodes(sort) => {
+                let constant = Shape::Constant(self.sorts.members[&own].clone());
+                let shape = all(phrase, [constant, Shape::Bind(variable)]);
+                if self.kind(sort) == Kind::Constant {
+                    shape
+                } else {
+                    all(phrase, [Shape::Occurrence, shape])
+                }
+            }
             _ => return Err(self.misplaced(phrase, &self.sorts.described(own), sort)),
         };
         if self.bound.insert(name.into(), variable).is_some() {
@@ -111,9 +156,7 @@ impl Scope<'_> {
         let first = part(left, if is_application { SortId::TERM } else { SortId::VARIABLE })?;
         let parts = Box::new([first, part(right, SortId::TERM)?]);
         let shape = if is_application { Shape::Application(parts) } else { Shape::Abstraction(parts) };
-        let variable = self.fresh_variable();
-        self.nodes.entry(phrase.words()).and_modify(|twin| *twin = None).or_insert(Some(variable));
-        let node = Shape::All(vec![around, written(phrase, shape), written(phrase, Shape::Bind(variable))]);
+        let node = Shape::All(vec![around, written(phrase, shape), written(phrase, self.name_node(phrase))]);
         let node = written(phrase, node);
         match inner {
             Some((side, inner)) => self.code(inner, written(phrase, Shape::Within(side, node.into()))),

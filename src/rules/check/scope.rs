@@ -107,6 +107,11 @@ impl<'a> Scope<'a> {
         Ok([self.expression(left, first)?, self.expression(right, second)?])
     }
 
+    fn is_constant(&mut self, phrase: &Phrase) -> bool {
+        matches!(phrase.form, Form::Quoted(_))
+            || self.infer(phrase).is_some_and(|it| self.kind(it) == Kind::Constant)
+    }
+
     fn condition(&mut self, clause: &syntax::Clause) -> Checked<Condition> {
         let left = &clause.left;
         Ok(match &clause.right {
@@ -124,10 +129,14 @@ impl<'a> Scope<'a> {
                 relation @ Relation::Compares(comparison @ (Comparison::Equal | Comparison::Unequal)),
                 ref right,
             )) => {
+                if self.is_constant(left) || self.is_constant(right) {
+                    let pair = [self.which_constant(left)?, self.which_constant(right)?];
+                    return Ok(Condition::Compares(comparison, pair));
+                }
                 let sort = self.sort_of(left)?;
                 if !matches!(self.kind(sort), Kind::Number | Kind::Name | Kind::Variable) {
                     return Err(left.place.fault(format!(
-                        "`{}` compares numbers, names or variables, but `{left}` is {}; to match a pattern, write `=`",
+                        "`{}` compares numbers, names, variables or constants, but `{left}` is {}; to match a pattern, write `=`",
                         relation.sign(),
                         self.sorts.described(sort)
                     )));

@@ -2,7 +2,8 @@
 
 use indexmap::IndexMap;
 
-use super::typed::{Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId};
+use super::constants::Definition;
+use super::typed::{ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId};
 use super::{Checked, suggestion};
 use crate::rules::read::syntax::{Declaration, File, Form, Name, Phrase, Place};
 
@@ -30,6 +31,9 @@ pub(super) struct Sorts {
     pub(super) metavariables: IndexMap<String, SortId>,
     /// Those that the file declares.
     pub(super) constructors: IndexMap<String, ConstructorId>,
+    pub(super) constants: Constants,
+    /// Those of each sort of constants.
+    pub(super) members: IndexMap<SortId, Vec<ConstantId>>,
     is_unshared: bool,
 }
 
@@ -43,6 +47,11 @@ fn renamed(declaration: &Declaration) -> Option<SortId> {
         [Phrase { form: Form::Name(name), .. }] => built_in(name),
         _ => None,
     }
+}
+
+fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
+    let more = (alternatives.len() > 4).then(|| "…".into());
+    alternatives.take(4).chain(more).collect::<Vec<_>>().join(" | ")
 }
 
 impl Sorts {
@@ -61,7 +70,7 @@ impl Sorts {
                 Some(sort) => sort,
                 None => {
                     let sort = sorts.add_sort(&names[0].text, names[0].place)?;
-                    defined.push((sort, alternatives));
+                    defined.push(Definition { sort, alternatives });
                     sort
                 }
             };
@@ -73,7 +82,9 @@ impl Sorts {
                 }
             }
         }
-        for (sort, alternatives) in defined {
+        let (of_constants, others): (Vec<_>, _) = defined.into_iter().partition(Definition::is_of_constants);
+        sorts.declare_constants(&file.constants, &of_constants)?;
+        for Definition { sort, alternatives } in others {
             sorts.define(sort, alternatives)?;
         }
         Ok(sorts)
@@ -238,10 +249,10 @@ impl Sorts {
             Kind::Term | Kind::Variable | Kind::Number | Kind::Name => return format!("a {name}"),
             Kind::List => format!("[{}]", content()),
             Kind::Location => format!("ref {}", content()),
-            Kind::Tuple | Kind::Choice => {
-                let first = constructors.iter().take(4).map(|&constructor| self.spelt(constructor));
-                first.chain((constructors.len() > 4).then(|| "…".into())).collect::<Vec<_>>().join(" | ")
-            }
+            Kind::Tuple | Kind::Choice => first_few(constructors.iter().map(|&it| self.spelt(it))),
+            Kind::Constant => first_few(
+                self.members[&sort].iter().map(|it| format!("\"{}\"", self.constants.names[it.place()])),
+            ),
         };
         format!("of the sort `{name} ::= {definition}`")
     }

@@ -2,7 +2,10 @@
 
 use std::ops::Index;
 
+use indexmap::IndexSet;
+
 pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
+use crate::term::numeral;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SortId(pub(crate) usize);
@@ -38,6 +41,8 @@ pub(crate) enum Kind {
     Variable,
     Number,
     Name,
+    /// Occurrences of some constants.
+    Constant,
     /// It has one constructor.
     Tuple,
     /// Its constructors are `[]` and `:`.
@@ -54,6 +59,39 @@ pub(crate) struct Sort {
     pub(crate) name: String,
     pub(crate) kind: Kind,
     pub(crate) constructors: Vec<ConstructorId>,
+}
+
+/// Which constant a node is. All numerals are one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ConstantId(pub(crate) u32);
+
+impl ConstantId {
+    /// That of any other node.
+    pub(crate) const NONE: Self = Self(0);
+    pub(crate) const NUMERAL: Self = Self(1);
+    const FIRST_NAME: u32 = 2;
+
+    /// The place of its name in [`Constants::names`].
+    pub(crate) fn place(self) -> usize {
+        (self.0 - Self::FIRST_NAME) as usize
+    }
+}
+
+/// The free variables that a machine has rules for.
+#[derive(Debug, Default)]
+pub(crate) struct Constants {
+    pub(crate) has_numerals: bool,
+    pub(crate) names: IndexSet<String>,
+}
+
+impl Constants {
+    /// None if a free variable of this name is no constant.
+    pub(crate) fn find(&self, name: &str) -> Option<ConstantId> {
+        if self.has_numerals && numeral(name).is_some() {
+            return Some(ConstantId::NUMERAL);
+        }
+        self.names.get_index_of(name).map(|place| ConstantId(ConstantId::FIRST_NAME + place as u32))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -153,6 +191,10 @@ pub(crate) enum Shape {
     Number(i64),
     Record(ConstructorId, Vec<Pattern>),
     Occurrence,
+    /// One of these constants, which are sorted.
+    Constant(Vec<ConstantId>),
+    /// A numeral whose number matches.
+    Numeral(Box<Pattern>),
     Application(Box<[Pattern; 2]>),
     /// Its variable and its body.
     Abstraction(Box<[Pattern; 2]>),
@@ -176,8 +218,12 @@ pub(crate) enum Operation {
     /// A tuple, a constructor, an entry of a list, or a location.
     Make(ConstructorId),
     Call(FunctionId),
-    /// A variable as a term, if it is an occurrence.
+    /// A variable or a constant as a term, if it is an occurrence.
     Occurrence,
+    /// A constant that the rule names, and has not matched. It is no occurrence.
+    Constant(ConstantId),
+    /// The [`ConstantId`] of a node, as a number.
+    WhichConstant,
     Index,
     Lift,
     Binder,
@@ -224,6 +270,7 @@ pub(crate) enum Ending {
     Lambda,
     Free,
     Normal,
+    Value,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -253,6 +300,7 @@ pub(crate) struct Machine {
     /// Whether it takes only closed terms.
     pub(crate) is_closed: bool,
     pub(crate) is_unshared: bool,
+    pub(crate) constants: Constants,
     pub(crate) grammar: Grammar,
     pub(crate) state: SortId,
     pub(crate) functions: Vec<Function>,

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::layout::{Layout, Link, Slot, StackId};
 use super::op::{Attribute, Call, Classes, Label, Load, Op, Opened, Peek, Record, Register};
 use crate::rules::check::typed::{
-    Case, Clause, Comparison, Condition, ConstructorId, Expr, Machine, Operation, Pattern, Shape, SortId,
-    Variable,
+    Case, Clause, Comparison, Condition, ConstantId, ConstructorId, Expr, Machine, Operation, Pattern, Shape,
+    SortId, Variable,
 };
 
 /// A register for each of its slots.
@@ -148,6 +148,11 @@ impl<'a> Draft<'a> {
         self.set(Slot::Node, |to| Op::Known { to, node, attribute })
     }
 
+    /// The same for an attribute that is no node.
+    fn number(&mut self, node: Register, attribute: Attribute) -> Register {
+        self.set(Slot::Number, |to| Op::Known { to, node, attribute })
+    }
+
     /// A new register for each of some slots of a sort.
     fn loads(&mut self, sort: SortId, places: impl IntoIterator<Item = usize>) -> Vec<Load> {
         let layout = self.layout;
@@ -184,6 +189,24 @@ impl<'a> Draft<'a> {
         if !self.occurrences.contains(&node) {
             self.require_class(node, Classes::OCCURRENCE, misfit);
             self.occurrences.extend((!self.is_negated).then_some(node));
+        }
+    }
+
+    /// Tests that a node is one of some constants: from the first to the last, and none of the others between them.
+    fn require_constant(&mut self, node: Register, set: &[ConstantId], misfit: Misfit<'a>) {
+        let which = self.number(node, Attribute::Constant);
+        let (first, last) = (set[0].0, set[set.len() - 1].0);
+        let mut compare = |comparison, constant: u32| {
+            let constant = self.constant(Slot::Number, constant.into());
+            self.compare(which, comparison, constant, misfit);
+        };
+        if first == last {
+            return compare(Comparison::Equal, first);
+        }
+        compare(Comparison::AtLeast, first);
+        compare(Comparison::Less, last + 1);
+        for gap in set.windows(2).flat_map(|pair| pair[0].0 + 1..pair[1].0) {
+            compare(Comparison::Unequal, gap);
         }
     }
 
@@ -304,6 +327,12 @@ impl<'a> Draft<'a> {
                 }
             }
             Shape::Occurrence => self.require_occurrence(value[0], misfit),
+            Shape::Constant(set) => self.require_constant(value[0], set, misfit),
+            Shape::Numeral(number) => {
+                self.require_constant(value[0], &[ConstantId::NUMERAL], misfit);
+                let word = self.number(value[0], Attribute::Numeral);
+                self.pattern(number, &[word]);
+            }
             Shape::Application(parts) => {
                 self.require_class(value[0], Classes::APPLICATION, misfit);
                 for (part, attribute) in parts.iter().zip([Attribute::Child, Attribute::Argument]) {
@@ -455,9 +484,9 @@ impl<'a> Draft<'a> {
             Operation::Index => self.try_set(Slot::Number, expr, attribute(Attribute::Index)),
             Operation::Lift => self.try_set(Slot::Number, expr, attribute(Attribute::Lift)),
             Operation::Binder => self.try_set(Slot::Node, expr, attribute(Attribute::Binder)),
-            Operation::Size => {
-                self.set(Slot::Number, |to| Op::Known { to, node: subject, attribute: Attribute::Size })
-            }
+            Operation::Size => self.number(subject, Attribute::Size),
+            Operation::WhichConstant => self.number(subject, Attribute::Constant),
+            Operation::Constant(constant) => self.set(Slot::Node, |to| Op::StandIn { to, constant }),
             Operation::Arithmetic(arithmetic) => {
                 if arithmetic.divides() {
                     self.test(Op::IsDivisor { word: words[1], otherwise }, Misfit::Value(&expr.text));

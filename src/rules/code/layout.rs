@@ -204,7 +204,7 @@ impl Chooser<'_> {
         let has_tag = !is_moved
             && constructors.iter().filter(|&&id| !is_boxed || !grammar[id].fields.is_empty()).count() > 1;
         let mut slots = match grammar[sort].kind {
-            Kind::Term | Kind::Variable => vec![Slot::Node],
+            Kind::Term | Kind::Variable | Kind::Constant => vec![Slot::Node],
             Kind::Number | Kind::Name => vec![Slot::Number],
             _ if is_moved => vec![Slot::Pointer(sort)],
             _ => has_tag.then_some(Slot::Tag).into_iter().collect(),

@@ -7,7 +7,7 @@ use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
 use super::layout::{Field, Link, StackId};
-use crate::rules::check::typed::{Arithmetic, Cost, Ending, FunctionId, Side, SortId};
+use crate::rules::check::typed::{Arithmetic, ConstantId, Cost, Ending, FunctionId, Side, SortId};
 
 /// A register of the present call. The first ones hold the state, or a function's arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,13 +41,17 @@ pub(crate) enum Attribute {
     Class,
     /// Only a machine that asks for one of the rest has room for them.
     Size,
+    /// Its [`ConstantId`].
+    Constant,
+    /// The number of a numeral. It takes two words.
+    Numeral,
 }
 
 impl Attribute {
     /// Where the table of nodes has it.
     #[inline(always)]
     pub(crate) fn field(self) -> Field {
-        Field { offset: self as u32, is_wide: false }
+        Field { offset: self as u32, is_wide: self == Self::Numeral }
     }
 }
 
@@ -189,6 +193,8 @@ pub(crate) struct Firing {
 #[rustfmt::skip]
 pub(crate) enum Op {
     Constant { to: Register, value: i64 },
+    /// The node that stands for a constant with no occurrence.
+    StandIn { to: Register, constant: ConstantId },
     /// An attribute that the node is known to have.
     Known { to: Register, node: Register, attribute: Attribute },
     Load { record: Register, sort: SortId, loads: Vec<Load> },
@@ -250,6 +256,7 @@ impl Op {
         use Op::*;
         match *self {
             Constant { to, .. }
+            | StandIn { to, .. }
             | Known { to, .. }
             | Length { to, .. }
             | Fresh { to }
@@ -276,9 +283,14 @@ impl Op {
         use Op::*;
         let fields = |record: &Record| record.fields.iter().map(|&(_, from)| from).collect::<Vec<_>>();
         match self {
-            Constant { .. } | Fresh { .. } | Fail { .. } | ReturnNothing | Fits { .. } | Next | Stuck => {
-                Vec::new()
-            }
+            Constant { .. }
+            | StandIn { .. }
+            | Fresh { .. }
+            | Fail { .. }
+            | ReturnNothing
+            | Fits { .. }
+            | Next
+            | Stuck => Vec::new(),
             &Known { node, .. } | &Attribute { node, .. } | &IsOf { node, .. } => vec![node],
             &Load { record, .. }
             | &Retain { record, .. }

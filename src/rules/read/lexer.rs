@@ -9,6 +9,8 @@ pub(super) enum Kind {
     Number,
     /// In its plain spelling.
     Sign,
+    /// With its quotes, so that it is no sign or name.
+    Quoted,
 }
 
 #[derive(Clone, Debug)]
@@ -44,6 +46,8 @@ const SIGNS: &[(&str, &str)] = &[
 /// Signs that papers use as constructors.
 const MARKS: &str = "•∘◇□★⋆↓↑⊥⊤";
 
+const QUOTES: [char; 4] = ['"', '“', '”', '„'];
+
 fn starts_name(c: char) -> bool {
     c != 'λ' && (c.is_alphabetic() || c == '_' || MARKS.contains(c))
 }
@@ -71,6 +75,11 @@ fn name(text: &str) -> (String, usize) {
 fn token(text: &str) -> Option<(Kind, String, usize)> {
     if let Some((spelling, plain)) = SIGNS.iter().find(|(spelling, _)| text.starts_with(spelling)) {
         return Some((Kind::Sign, (*plain).into(), spelling.len()));
+    }
+    if let Some(rest) = text.strip_prefix(QUOTES) {
+        let (inner, _) = rest.split_once(QUOTES)?;
+        let length = text.len() - rest.len() + rest.ceil_char_boundary(inner.len() + 1);
+        return Some((Kind::Quoted, format!("\"{inner}\""), length));
     }
     let digits = text.bytes().take_while(u8::is_ascii_digit).count();
     if digits > 0 {
@@ -101,6 +110,9 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
         while let Some(next) = text[byte..].chars().next() {
             let place = Place { line, byte };
             let (kind, plain, length) = token(&text[byte..]).ok_or_else(|| {
+                if QUOTES.contains(&next) {
+                    return place.fault("this quote is not closed on its line");
+                }
                 let hint = if "#;{".contains(next) { "; a comment starts with `--`" } else { "" };
                 place.fault(format!("`{}` has no meaning in a rule file{hint}", next.escape_debug()))
             })?;

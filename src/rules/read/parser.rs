@@ -111,6 +111,13 @@ impl<'a> Parser<'a> {
         phrase(place, Form::Number(number))
     }
 
+    /// What stands between the quotes that come next.
+    fn quoted(&mut self) -> Parsed<String> {
+        let token = self.tokens.split_off_first_if(|token| token.kind == Kind::Quoted);
+        let token = token.ok_or_else(|| self.unexpected("a text in quotes"))?;
+        Ok(token.text.trim_matches('"').into())
+    }
+
     fn named(&mut self) -> Parsed<Phrase> {
         let Name { place, text } = self.name()?;
         let is_call = self.tokens.split_off_first_if(|token| token.is_joined && token.text == "(").is_some();
@@ -145,6 +152,7 @@ impl<'a> Parser<'a> {
         let (place, before) = (self.place(), self.tokens);
         match self.tokens.first() {
             Some(token) if token.kind == Kind::Number => return self.number(place, ""),
+            Some(token) if token.kind == Kind::Quoted => return phrase(place, Form::Quoted(self.quoted()?)),
             Some(token) if token.kind == Kind::Name && token.text != "where" => return self.named(),
             _ => {}
         }
@@ -170,9 +178,9 @@ impl<'a> Parser<'a> {
     }
 
     fn sees_argument(&self) -> bool {
-        let is_name =
-            self.tokens.first().is_some_and(|token| token.kind == Kind::Name && token.text != "where");
-        is_name || self.sees_bracket() || ["(", "[", "⟨", "\\"].iter().any(|sign| self.sees(sign))
+        let is_word =
+            self.tokens.first().is_some_and(|token| token.kind != Kind::Sign && token.text != "where");
+        is_word || self.sees_bracket() || ["(", "[", "⟨", "\\"].iter().any(|sign| self.sees(sign))
     }
 
     fn application(&mut self) -> Parsed<Phrase> {
@@ -281,8 +289,10 @@ impl<'a> Parser<'a> {
     fn rule_name(&mut self) -> Option<Name> {
         let length = self.tokens.iter().position(|token| token.text == ":").filter(|&length| length > 0)?;
         let word = &self.tokens[..length];
-        let is_part =
-            |token: &Token| token.kind != Kind::Sign || ["-", ".", "+", "\\", "ε"].contains(&&token.text[..]);
+        let is_part = |token: &Token| {
+            matches!(token.kind, Kind::Name | Kind::Number)
+                || ["-", ".", "+", "\\", "ε"].contains(&&token.text[..])
+        };
         if !word.iter().all(is_part) || !word[1..].iter().all(|token| token.is_joined) {
             return None;
         }
@@ -331,6 +341,8 @@ impl<'a> Parser<'a> {
             }
         } else if self.take("space") {
             file.is_unshared = self.either("shared", "unshared")?;
+        } else if self.take("constants") {
+            file.constants.extend(self.separated(",", Self::atom)?);
         } else if self.take("cells") {
             file.cells.extend(self.separated(",", Self::name)?);
         } else if self.take("marks") {
@@ -343,7 +355,7 @@ impl<'a> Parser<'a> {
                 "/" | "%" => "this is no item; a comment starts with `--`",
                 _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
                 _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
-                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `cells`, `marks` or `function`",
+                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `cells`, `marks` or `function`",
             }));
         }
         if self.tokens.is_empty() { Ok(()) } else { Err(self.unexpected("the end of the item")) }

@@ -12,6 +12,11 @@ fn joined<T: Display>(items: &[T], between: &str) -> String {
     items.iter().map(T::to_string).collect::<Vec<_>>().join(between)
 }
 
+/// A word and a list, unless that is empty.
+fn line<T: Display>(word: &str, items: &[T]) -> String {
+    if items.is_empty() { String::new() } else { format!("{word} {}\n", joined(items, ", ")) }
+}
+
 impl Display for Name {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         f.write_str(&self.text)
@@ -25,6 +30,7 @@ impl Phrase {
             Form::Name(name) => name.clone(),
             Form::Wildcard => "_".into(),
             Form::Number(number) => number.to_string(),
+            Form::Quoted(name) => format!("\"{name}\""),
             Form::List(parts) => format!("[{}]", joined(parts, ", ")),
             Form::Tuple(parts) => format!("({})", joined(parts, ", ")),
             Form::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
@@ -106,7 +112,8 @@ impl File {
             let strength = if it.is_strong { "strong" } else { "weak" };
             format!("evaluates {strength}{}\n", if it.is_closed { " closed" } else { "" })
         });
-        evaluates.unwrap_or_default() + if self.is_unshared { "space unshared\n" } else { "" }
+        let space = if self.is_unshared { "space unshared\n" } else { "" };
+        evaluates.unwrap_or_default() + space + &line("constants", &self.constants)
     }
 
     fn grammar(&self) -> String {
@@ -114,11 +121,7 @@ impl File {
             .declarations
             .iter()
             .map(|it| [joined(&it.names, ", "), format!("::= {}", joined(&it.alternatives, " | "))]);
-        let costs = [("cells", &self.cells), ("marks", &self.marks)]
-            .into_iter()
-            .filter(|(_, names)| !names.is_empty());
-        aligned(sorts)
-            + &costs.map(|(word, names)| format!("{word} {}\n", joined(names, ", "))).collect::<String>()
+        aligned(sorts) + &line("cells", &self.cells) + &line("marks", &self.marks)
     }
 }
 

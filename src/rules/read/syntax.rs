@@ -28,6 +28,8 @@ pub(crate) enum Form {
     Name(String),
     Wildcard,
     Number(i64),
+    /// `"if"`
+    Quoted(String),
     /// `[]`, `[c]`
     List(Vec<Phrase>),
     Tuple(Vec<Phrase>),
@@ -125,6 +127,8 @@ pub(crate) struct Evaluates {
 pub(crate) struct File {
     pub(crate) evaluates: Option<Evaluates>,
     pub(crate) is_unshared: bool,
+    /// What follows `constants`.
+    pub(crate) constants: Vec<Phrase>,
     pub(crate) declarations: Vec<Declaration>,
     pub(crate) cells: Vec<Name>,
     pub(crate) marks: Vec<Name>,
@@ -204,7 +208,7 @@ impl Operator {
 impl Form {
     pub(crate) fn parts(&self) -> Vec<&Phrase> {
         match self {
-            Self::Name(_) | Self::Wildcard | Self::Number(_) => Vec::new(),
+            Self::Name(_) | Self::Wildcard | Self::Number(_) | Self::Quoted(_) => Vec::new(),
             Self::List(parts) | Self::Tuple(parts) | Self::Call(_, parts) => parts.iter().collect(),
             Self::Focus(part) | Self::Read(part) => vec![part],
             Self::Apply(left, right) | Self::Lambda(left, right) | Self::Binary(_, left, right) => {

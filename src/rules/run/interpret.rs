@@ -177,6 +177,7 @@ impl State {
             }
             match *op {
                 Op::Constant { to, value } => frame.set(to, value),
+                Op::StandIn { to, constant } => frame.set(to, nodes.stand_in(constant)),
                 Op::Known { to, node, attribute } => frame.set(to, nodes.known(frame.get(node), attribute)),
                 Op::Load { record, ref loads, .. } => frame.load(records.words, frame.pointer(record), loads),
                 Op::Length { to, list, sort } => {

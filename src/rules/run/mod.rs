@@ -59,7 +59,7 @@ impl<'t> Interpreter<'t> {
             names: 0,
             trail: None,
         };
-        Self { rules, nodes: Nodes::of(term, code).into(), state, has_started: false, end: None }
+        Self { rules, nodes: Nodes::of(term, rules).into(), state, has_started: false, end: None }
     }
 
     /// Makes the first state, which is work like any rule's.

@@ -1,10 +1,10 @@
 //! What rules can ask of the term's nodes.
 
-use super::heap::read;
-use crate::rules::check::typed::Side;
-use crate::rules::code::Code;
+use super::heap::{read, write};
+use crate::rules::RuleFile;
+use crate::rules::check::typed::{ConstantId, Constants, Side};
 use crate::rules::code::op::{Attribute, Classes, Op};
-use crate::term::{Kind, NodeId, Role, Term};
+use crate::term::{Kind, NodeId, Role, Term, numeral};
 
 /// An attribute that a node lacks.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -22,9 +22,11 @@ pub(crate) struct Nodes<'t> {
     pub(crate) occurrences: Vec<u32>,
 }
 
-fn node(term: &Term, id: NodeId) -> Row {
+fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
     let mut attributes = [NONE; 16];
+    let mut number = 0;
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
+    set(Attribute::Constant, ConstantId::NONE.0);
     set(Attribute::Parent, term[id].parent.0);
     // A node that lacks a part is its own, so that no order of tests can lead compiled code off the term.
     set(Attribute::Child, id.child().0.min(term[id].end.0 - 1));
@@ -39,6 +41,10 @@ fn node(term: &Term, id: NodeId) -> Row {
         }
         Kind::Free(name) => {
             set(Attribute::Identity, term.size() as u32 + name.number());
+            if let Some(constant) = constants.find(term.name(name)) {
+                set(Attribute::Constant, constant.0);
+                number = numeral(term.name(name)).unwrap_or(0);
+            }
             Classes::OCCURRENCE
         }
         // A term with a substitution is never loaded.
@@ -60,6 +66,16 @@ fn node(term: &Term, id: NodeId) -> Row {
     };
     set(Attribute::Class, kind.and(Classes::on(side)).first());
     set(Attribute::Size, term[id].end.0 - id.0);
+    write(&mut attributes, 0, Attribute::Numeral.field(), number);
+    attributes
+}
+
+/// The row of a constant that a rule names, and has not found in the term. Its class is no occurrence's, so it
+/// never stands as a term.
+fn stand_in(constant: ConstantId) -> Row {
+    let mut attributes = [0; 16];
+    attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();
+    attributes[Attribute::Constant as usize] = constant.0;
     attributes
 }
 
@@ -76,18 +92,25 @@ fn occurrences(nodes: &Nodes) -> Vec<u32> {
 }
 
 impl<'t> Nodes<'t> {
-    pub(crate) fn of(term: &'t Term, code: &Code) -> Self {
+    pub(crate) fn of(term: &'t Term, RuleFile { machine, code, .. }: &RuleFile) -> Self {
+        let constants = &machine.constants;
         let is_extra = |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
-        let shift = if code.ops.iter().any(is_extra) { 4 } else { 3 };
+        let shift = if code.ops.iter().any(is_extra) || !constants.names.is_empty() { 4 } else { 3 };
         let mut table = Vec::with_capacity(term.size() << shift);
         for id in term.ids() {
-            table.extend_from_slice(&node(term, id)[..1 << shift]);
+            table.extend_from_slice(&node(term, id, constants)[..1 << shift]);
         }
+        table.extend(constants.names.iter().filter_map(|name| constants.find(name)).flat_map(stand_in));
         let mut nodes = Self { term, table, shift, occurrences: Vec::new() };
         if code.ops.iter().any(|op| matches!(op, Op::Occurs { .. })) {
             nodes.occurrences = occurrences(&nodes);
         }
         nodes
+    }
+
+    /// The rows of these follow those of the term.
+    pub(crate) fn stand_in(&self, constant: ConstantId) -> i64 {
+        (self.term.size() + constant.place()) as i64
     }
 
     /// The rows of its table.

@@ -24,6 +24,10 @@ impl Printer<'_> {
         match grammar[value.sort].kind {
             Kind::Term => self.term.sketch(node(), None, width.max(12)),
             Kind::Variable => occurrence(self.term, node()),
+            Kind::Constant => match node().index().checked_sub(self.term.size()) {
+                Some(stand_in) => format!("\"{}\"", self.reader.rules.machine.constants.names[stand_in]),
+                None => format!("\"{}\"", self.term.label(node())),
+            },
             Kind::Number => value.slots[0].to_string(),
             Kind::Name => format!("#{}", value.slots[0]),
             Kind::List => self.list(value.clone(), width, depth),

@@ -18,6 +18,8 @@ pub(super) struct Object {
 pub(super) enum Value {
     Node(NodeId),
     Number(i64),
+    /// A constant that is no occurrence.
+    Constant(ConstantId),
     Object(Rc<Object>),
 }
 
@@ -112,6 +114,16 @@ impl<'a> Reference<'a> {
         }
     }
 
+    fn constant(&self, value: &Value) -> ConstantId {
+        match *value {
+            Value::Constant(constant) => constant,
+            _ => {
+                let name = self.identity(value.node()).err();
+                name.and_then(|name| self.machine.constants.find(&name)).unwrap_or(ConstantId::NONE)
+            }
+        }
+    }
+
     fn matches(&self, pattern: &Pattern, value: &Value, bound: &mut Bindings) -> bool {
         let mut all = |patterns: &[Pattern], values: Vec<Value>| {
             patterns.iter().zip(&values).all(|(pattern, value)| self.matches(pattern, value, bound))
@@ -124,7 +136,16 @@ impl<'a> Reference<'a> {
             Shape::Record(constructor, fields) => {
                 value.object().constructor == *constructor && all(fields, value.fields())
             }
-            Shape::Occurrence => self.is_occurrence(value.node()),
+            Shape::Occurrence => matches!(value, &Value::Node(node) if self.is_occurrence(node)),
+            Shape::Constant(set) => set.contains(&self.constant(value)),
+            Shape::Numeral(number) => {
+                self.constant(value) == ConstantId::NUMERAL
+                    && self.matches(
+                        number,
+                        &Value::Number(self.term.label(value.node()).parse().unwrap()),
+                        bound,
+                    )
+            }
             Shape::Application(parts) => {
                 let node = value.node();
                 self.term[node].kind == NodeKind::App
@@ -166,7 +187,11 @@ impl<'a> Reference<'a> {
             Operation::Number(number) => Value::Number(number),
             Operation::Make(constructor) => make(constructor, it),
             Operation::Call(function) => self.call(&self.machine.functions[function.0], &it)?,
-            Operation::Occurrence if self.is_occurrence(it[0].node()) => it[0].clone(),
+            Operation::Constant(constant) => Value::Constant(constant),
+            Operation::WhichConstant => Value::Number(self.constant(&it[0]).0.into()),
+            Operation::Occurrence if matches!(it[0], Value::Node(node) if self.is_occurrence(node)) => {
+                it[0].clone()
+            }
             Operation::Occurrence => return Err(Abort::NoValue),
             Operation::Index => Value::Number(term.de_bruijn(it[0].node(), binder(&it[0])?).into()),
             Operation::Lift => Value::Number(term.lift(it[0].node(), binder(&it[0])?).into()),
@@ -288,6 +313,7 @@ impl<'a> Reference<'a> {
                     self.term.label(results[0].node()),
                     results[1].number()
                 )),
+                Action::Stop(Ending::Value) => Event::Stop(format!("value:{}", results[0].number())),
                 Action::Stop(Ending::Normal) => {
                     Event::Stop(format!("normal:{}", self.normal_size(&results[0])?))
                 }

@@ -316,6 +316,7 @@ impl Writer<'_> {
         let (layout, heap) = (&self.ground.code().layout, self.bases.heap);
         let (to, value) = match self.ground.code().ops[at.0 as usize] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
+            Op::StandIn { to, constant } => (to, Operand::Const(self.ground.nodes.stand_in(constant))),
             Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
             Op::Attribute { to, node, attribute, otherwise } => {
                 (to, self.try_attribute(node, attribute, otherwise))

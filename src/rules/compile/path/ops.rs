@@ -268,6 +268,7 @@ impl<'t> Step<'_, 't> {
     fn computed(&mut self, op: &'t Op) -> Option<Flow> {
         let (to, value) = match *op {
             Op::Constant { to, value } => (to, self.exprs.constant(value)),
+            Op::StandIn { to, constant } => (to, self.exprs.constant(self.ground.nodes.stand_in(constant))),
             Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
             Op::Compute { to, arithmetic, left, right } => {
                 (to, self.arithmetic(arithmetic, [self.get(left), self.get(right)])?)

@@ -1,0 +1,88 @@
+//! Finds a machine's constants, and the sorts that are made of them.
+
+use super::sorts::Sorts;
+use super::typed::{ConstantId, Kind, SortId};
+use super::{Checked, suggestion};
+use crate::rules::read::syntax::{Form, Phrase};
+use crate::term::numeral;
+
+/// The name in a phrase that is one in quotes.
+fn name(phrase: &Phrase) -> Checked<&str> {
+    let cause = match &phrase.form {
+        Form::Quoted(name) if numeral(name).is_some() => "a numeral is written with no quotes",
+        Form::Quoted(name) if name.is_empty() || name.contains(char::is_whitespace) => {
+            "a constant is the name of a free variable, which is not empty and has no space"
+        }
+        Form::Quoted(name) => return Ok(name),
+        _ => "a sort of constants has only names in quotes; give the others a sort of their own",
+    };
+    Err(phrase.place.fault(cause))
+}
+
+/// A sort as it is declared.
+pub(super) struct Definition<'a> {
+    pub(super) sort: SortId,
+    pub(super) alternatives: &'a [Phrase],
+}
+
+impl Definition<'_> {
+    pub(super) fn is_of_constants(&self) -> bool {
+        self.alternatives.iter().any(|it| matches!(it.form, Form::Quoted(_)))
+    }
+}
+
+impl Sorts {
+    /// `listed` is what follows `constants`, and `sorts` are those of constants.
+    pub(super) fn declare_constants(&mut self, listed: &[Phrase], sorts: &[Definition]) -> Checked<()> {
+        for phrase in listed {
+            let sort = if let Form::Name(_) = phrase.form { Some(self.named(phrase)?) } else { None };
+            let quoted = match sorts.iter().find(|it| Some(it.sort) == sort) {
+                Some(definition) => definition.alternatives,
+                None if sort == Some(SortId::NUMBER) => &[],
+                None if matches!(phrase.form, Form::Quoted(_)) => std::slice::from_ref(phrase),
+                None => {
+                    return Err(phrase.place.fault(format!(
+                        "`{phrase}` is no constant; list a name in quotes, a sort of such names, or a sort of numbers"
+                    )));
+                }
+            };
+            self.constants.has_numerals |= sort == Some(SortId::NUMBER);
+            for phrase in quoted {
+                self.constants.names.insert(name(phrase)?.into());
+            }
+        }
+        for &Definition { sort, alternatives } in sorts {
+            let mut members = alternatives.iter().map(|it| self.constant(it)).collect::<Checked<Vec<_>>>()?;
+            members.sort_unstable();
+            members.dedup();
+            self.grammar.sorts[sort.0].kind = Kind::Constant;
+            self.members.insert(sort, members);
+        }
+        Ok(())
+    }
+
+    /// The constant that a name in quotes stands for.
+    pub(super) fn constant(&self, phrase: &Phrase) -> Checked<ConstantId> {
+        let name = name(phrase)?;
+        self.constants.find(name).ok_or_else(|| {
+            let nearest = suggestion(name, self.constants.names.iter().map(String::as_str));
+            let fix =
+                nearest.unwrap_or("list it, or its sort, on a line that starts with `constants`".into());
+            phrase.place.fault(format!("`{phrase}` is not among the machine's constants; {fix}"))
+        })
+    }
+
+    /// The same where a value of a sort of constants must stand.
+    pub(super) fn member(&self, phrase: &Phrase, sort: SortId) -> Checked<ConstantId> {
+        let constant = self.constant(phrase)?;
+        if self.members[&sort].contains(&constant) {
+            return Ok(constant);
+        }
+        Err(phrase.place.fault(format!("`{phrase}` is not {}", self.described(sort))))
+    }
+
+    /// Whether the values of a sort are nodes of the term.
+    pub(super) fn is_of_nodes(&self, sort: SortId) -> bool {
+        matches!(self.grammar[sort].kind, Kind::Term | Kind::Variable | Kind::Constant)
+    }
+}
