@@ -80,7 +80,11 @@ impl<'a> Output<'a> {
                 _ => self.conclusion.render(table.legend(), self.study.csv.as_deref(), self.width),
             };
         }
-        self.flush().map(|()| self.verdict)
+        self.flush()?;
+        if let Some(passed_over) = rows.passed_over() {
+            console::note(&format!("note: {}", visible(&passed_over.to_string())));
+        }
+        Ok(self.verdict)
     }
 
     fn follow(&mut self, rows: &mut Rows) -> Result<(), Failure> {

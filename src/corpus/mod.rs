@@ -20,6 +20,8 @@ pub(crate) struct Specimen {
     pub(crate) position: u64,
     /// The number of its file, from 0.
     pub(crate) file: usize,
+    /// Whether that was found in a folder, and not asked for by name.
+    pub(crate) is_found: bool,
     pub(crate) name: String,
     /// Its family, and its parameter's value.
     pub(crate) family: Option<(String, u64)>,
@@ -72,7 +74,9 @@ impl OpenFile {
         if self.warnings == MAX_WARNINGS {
             return None;
         }
-        let new: BTreeSet<_> = entry.term.free_names().filter(|name| !self.free.contains(*name)).collect();
+        let mut new: BTreeSet<_> =
+            entry.term.free_names().filter(|name| !self.free.contains(*name)).collect();
+        entry.term.constants().for_each(|constant| _ = new.remove(constant));
         let shown: Vec<_> = new.iter().take(5).map(|name| format!("`{name}`")).collect();
         if shown.is_empty() {
             return None;
@@ -85,7 +89,7 @@ impl OpenFile {
         let hint =
             entry.misspelt.as_ref().map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
         let number = new.iter().find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
-        let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`")).or(hint);
+        let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`, or for constants, list them after `@constants`")).or(hint);
         let is_table = new.iter().any(|name| crate::syntax::turing::notation::is_table(name));
         let hint = is_table.then(|| "; for a Turing machine, pass --from tm".to_owned()).or(hint);
         self.free.extend(new.into_iter().map(String::from));
@@ -109,7 +113,7 @@ impl OpenFile {
             None => (format!("{file}{number}"), None),
         };
         let entry = entry.map_err(|error| error.in_file(&self.source.shown));
-        Specimen { position, file: self.number, name, family, entry }
+        Specimen { position, file: self.number, is_found: self.source.is_found, name, family, entry }
     }
 }
 

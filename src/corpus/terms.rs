@@ -54,6 +54,7 @@ impl Terms {
         let specimens = (1..).zip(terms).map(|(position, (name, family, term))| Specimen {
             position,
             file: 0,
+            is_found: false,
             name,
             family,
             entry: Ok(Entry::bare(term, position)),

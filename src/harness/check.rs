@@ -1,6 +1,9 @@
 //! Holds each result against the term's expected one, and against the other machines'.
 
+use std::borrow::Cow;
+
 use crate::engine::Answer;
+use crate::run::Machine;
 use crate::syntax::{Entry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
 
@@ -41,7 +44,7 @@ impl Normal {
     fn allows(&self, finding: &Finding, term: &Term) -> bool {
         let depth = u64::from(finding.depth);
         let arguments = (self.arguments + depth).checked_sub(self.abstractions);
-        match (&finding.answer, &self.head) {
+        match (&*finding.plain_answer(), &self.head) {
             (Answer::Normal(size), _) => {
                 *size == self.size && finding.normal.as_ref().is_none_or(|normal| normal == self)
             }
@@ -65,13 +68,29 @@ impl Normal {
 
 /// What one machine found.
 pub(crate) struct Finding {
-    pub(crate) machine: &'static str,
+    pub(crate) machine: Machine,
     pub(crate) depth: u32,
     pub(crate) answer: Answer,
     pub(crate) normal: Option<Normal>,
 }
 
 impl Finding {
+    /// A number is the free variable that is its numeral.
+    fn plain_answer(&self) -> Cow<'_, Answer> {
+        match self.answer {
+            Answer::Value(number) => Cow::Owned(Answer::Free { name: number.to_string(), arguments: 0 }),
+            _ => Cow::Borrowed(&self.answer),
+        }
+    }
+
+    /// Machines are held to each other only if the same names of the term are constants to both.
+    fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
+        !self.agrees_with(other, term)
+            && term
+                .free_names()
+                .all(|name| self.machine.has_constant(name) == other.machine.has_constant(name))
+    }
+
     fn agrees_with(&self, other: &Self, term: &Term) -> bool {
         let is_strong = |finding: &Self| finding.answer.is_normal();
         match (&self.normal, &other.normal) {
@@ -80,7 +99,7 @@ impl Finding {
             _ => {
                 self.depth != other.depth
                     || is_strong(self) != is_strong(other)
-                    || self.answer == other.answer
+                    || self.plain_answer() == other.plain_answer()
             }
         }
     }
@@ -102,7 +121,7 @@ pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Vec<String> {
         Some(Expected::Abstraction) => {
             let differing = findings.iter().filter(|finding| match (&finding.answer, &finding.normal) {
                 (_, Some(normal)) => normal.abstractions == 0,
-                (Answer::Free { .. }, _) => finding.depth == 0,
+                (Answer::Free { .. } | Answer::Value(_), _) => finding.depth == 0,
                 _ => false,
             });
             messages.extend(differing.map(|finding| wrong(finding, "abstraction")));
@@ -110,7 +129,7 @@ pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Vec<String> {
         None => {}
     }
     for (index, later) in findings.iter().enumerate() {
-        if let Some(earlier) = findings[..index].iter().find(|earlier| !earlier.agrees_with(later, term)) {
+        if let Some(earlier) = findings[..index].iter().find(|earlier| earlier.disagrees_with(later, term)) {
             let (a, b) = (earlier, later);
             messages.push(format!(
                 "the machines disagree: {} gives {}, and {} gives {}",
@@ -128,7 +147,7 @@ mod tests {
     fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
         let normal = normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
-        Finding { machine: "m", depth, answer: answer.parse().unwrap(), normal }
+        Finding { machine: Machine::IAM, depth, answer: answer.parse().unwrap(), normal }
     }
 
     #[test]

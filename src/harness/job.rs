@@ -169,7 +169,7 @@ impl Worker {
     }
 
     fn check(&self, job: &Job, Measured { row, normal, faults, .. }: &mut Measured) {
-        let (machine, normal) = (self.machine(job).name(), normal.take());
+        let (machine, normal) = (self.machine(job), normal.take());
         let finding = row.result.clone().map(|answer| Finding { machine, depth: row.depth, answer, normal });
         let mut findings = lock(&job.case.findings);
         findings.push((job.place, finding));

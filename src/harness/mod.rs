@@ -13,6 +13,7 @@ pub(crate) mod profile;
 mod queue;
 mod resume;
 mod rows;
+mod sieve;
 mod stopping;
 mod store;
 mod study;

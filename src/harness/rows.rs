@@ -10,6 +10,7 @@ use super::job::{Job, Worker};
 use super::line::Line;
 use super::measure::Measured;
 use super::parallel::{Pool, TICK, join, lock, spawn};
+use super::sieve::{PassedOver, Sieve};
 use super::store::Store;
 use crate::engine::Halt;
 use crate::results::Row;
@@ -32,6 +33,7 @@ pub struct Rows {
     halt: Halt,
     kept: usize,
     progress: Arc<Mutex<Progress>>,
+    sieve: Sieve,
 }
 
 /// Takes rows from the pool to the file, and then to the caller.
@@ -101,6 +103,7 @@ impl Rows {
         store: Option<Store>,
         kept: usize,
         faults: Vec<StudyError>,
+        sieve: Sieve,
     ) -> Result<Self, String> {
         let (halt, progress, (caller, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
@@ -118,7 +121,15 @@ impl Rows {
             progress: progress.clone(),
         };
         let keeper = Some(spawn(|| keeper.run())?);
-        Ok(Self { batches, keeper, ready: faults.into_iter().map(Err).collect(), halt, kept, progress })
+        Ok(Self {
+            batches,
+            keeper,
+            ready: faults.into_iter().map(Err).collect(),
+            halt,
+            kept,
+            progress,
+            sieve,
+        })
     }
 
     /// The number of rows that the file had, if the study resumes one.
@@ -133,6 +144,10 @@ impl Rows {
 
     pub(crate) fn progress(&self) -> Progress {
         *lock(&self.progress)
+    }
+
+    pub(crate) fn passed_over(&self) -> Option<PassedOver> {
+        self.sieve.passed_over()
     }
 
     /// The faults of the terms whose rows were all kept.

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::job::{self, Job, Worker};
 use super::resume::Kept;
+use super::sieve::Sieve;
 use super::store::Store;
 use super::{Rows, host};
 use crate::corpus::{Format, NO_TERM, Terms};
@@ -171,8 +172,13 @@ impl Study {
             None if self.resume => return Err("--resume needs --csv to name a file".into()),
             _ => Kept::none(),
         };
-        let mut terms = specimens.peekable();
-        terms.peek().ok_or(NO_TERM)?;
+        let sieve = Sieve::default();
+        let mut terms = sieve.clone().sift(specimens, self.machines.clone()).peekable();
+        if terms.peek().is_none() {
+            return Err(sieve
+                .passed_over()
+                .map_or(NO_TERM.into(), |all| format!("nothing is left to run: {all}")));
+        }
         let mut jobs = job::jobs(terms, self.shard, self.machines.len());
         let (mut left, mut store) = (Left::default(), None);
         if let Some(path) = &self.csv {
@@ -181,7 +187,7 @@ impl Study {
             let writer = kept.append(path).map_err(|cause| format!("{}: {cause}", path.display()))?;
             store = Some(Store::new(path.clone(), writer, !left.has_gaps));
         }
-        Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults)
+        Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults, sieve)
     }
 }
 

@@ -65,6 +65,9 @@ impl Machine {
         if term.has_substitutions() && !spec.substitutions {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
         }
+        if self.lacks_a_constant_of(term) {
+            return Err(Unfinished::unsupported(NO_CONSTANT));
+        }
         let is_unsupported =
             || matches!(goibench_jit::host_support(), Err(goibench_jit::Error::Unsupported(_)));
         if options.engine == Engine::Jit && (!spec.compiled || is_unsupported()) {
@@ -73,6 +76,14 @@ impl Machine {
         let start = Instant::now();
         let run = spec.load(term, &Options { depth: self.depth(options), purpose, ..*options })?;
         Ok(Loaded { run, prepared: if spec.prepares { start.elapsed() } else { Duration::ZERO } })
+    }
+
+    pub(crate) fn has_constant(self, name: &str) -> bool {
+        self.rules().is_some_and(|rules| rules.has_constant(name))
+    }
+
+    pub(crate) fn lacks_a_constant_of(self, term: &Term) -> bool {
+        !term.constants().all(|name| self.has_constant(name))
     }
 
     /// The depth at which the machine runs: 0 if it has no such notion.
@@ -90,6 +101,7 @@ fn has_spare_core() -> bool {
 }
 
 const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
+const NO_CONSTANT: &str = "it has no rules for a constant that the term uses";
 
 impl Loaded<'_> {
     /// The engine of the next run, and the time spent so far on making it ready.
@@ -168,6 +180,9 @@ impl Machine {
         let model = self.spec().model.ok_or(Unfinished::unsupported("it cannot be predicted"))?;
         if term.has_substitutions() {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
+        }
+        if self.lacks_a_constant_of(term) {
+            return Err(Unfinished::unsupported(NO_CONSTANT));
         }
         Ok(analysis::predict(model, term, options.approximate, options.max_steps, &mut options.budget())?)
     }

@@ -1,6 +1,6 @@
 //! The `@param` and `@with` lines, which make a file a family.
 
-use super::arithmetic::evaluate;
+use super::arithmetic::{evaluate, evaluate_signed};
 
 /// The most members that a family may have.
 const MAX_MEMBERS: u64 = 100_000;
@@ -59,6 +59,10 @@ impl Parameters {
 
     pub(crate) fn evaluate(&self, expression: &str, member: usize) -> Result<u64, String> {
         evaluate(expression, &|name| self.value(name, member))
+    }
+
+    pub(crate) fn evaluate_signed(&self, expression: &str, member: usize) -> Result<i64, String> {
+        evaluate_signed(expression, &|name| self.value(name, member))
     }
 }
 

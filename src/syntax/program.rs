@@ -1,5 +1,6 @@
 //! Programs: terms that map a list to a list, their input, and the driver that forces their output.
 
+use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::sync::LazyLock;
 
@@ -157,7 +158,12 @@ impl Io {
                 nodes(program, out);
                 self.list(input, is_open, out);
             });
-        built.map_err(|_| too_large())
+        let mut term = built.map_err(|_| too_large())?;
+        let constants: BTreeSet<_> = program.constants().collect();
+        if !constants.is_empty() {
+            term.declare_constants(|name| constants.contains(name));
+        }
+        Ok(term)
     }
 
     /// The term whose normal form is the program's output.

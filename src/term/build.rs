@@ -44,6 +44,7 @@ impl Builder {
             nodes,
             names: indexmap::IndexSet::with_capacity_and_hasher(14, Default::default()),
             has_substitutions: false,
+            constants: Vec::new(),
             hash: Default::default(),
         };
         Self { term, open: None, binders: Vec::with_capacity(16), level: 0, recent: [Name(0); 32] }

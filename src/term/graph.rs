@@ -1,5 +1,6 @@
 //! The term graph: one array of nodes in preorder, in which variables point to their binders.
 
+use std::collections::BTreeSet;
 use std::ops::Index;
 use std::sync::OnceLock;
 
@@ -80,6 +81,8 @@ pub struct Term {
     pub(super) nodes: Vec<Node>,
     pub(super) names: IndexSet<Box<str>, FxBuildHasher>,
     pub(super) has_substitutions: bool,
+    /// The free names that its file has declared to be constants. A machine needs rules for each.
+    pub(super) constants: Vec<Name>,
     pub(super) hash: OnceLock<u64>,
 }
 
@@ -151,6 +154,19 @@ impl Term {
             Kind::Free(name) => Some(self.name(name)),
             _ => None,
         })
+    }
+
+    pub(crate) fn constants(&self) -> impl Iterator<Item = &str> {
+        self.constants.iter().map(|&name| self.name(name))
+    }
+
+    pub(crate) fn declare_constants(&mut self, is_constant: impl Fn(&str) -> bool) {
+        let free = self
+            .nodes
+            .iter()
+            .filter_map(|node| if let Kind::Free(name) = node.kind { Some(name) } else { None });
+        let free: BTreeSet<_> = free.collect();
+        self.constants = free.into_iter().filter(|&name| is_constant(self.name(name))).collect();
     }
 
     /// The argument of an application, or the `u` of `t[x <- u]`.

@@ -89,7 +89,7 @@ impl Template {
     /// The number of terms that it takes.
     pub(super) fn arity(self) -> usize {
         match self {
-            Self::Church | Self::Scott | Self::Binary | Self::List(_) | Self::Program => 0,
+            Self::Church | Self::Scott | Self::Binary | Self::Int | Self::List(_) | Self::Program => 0,
             Self::Chain => 1,
             Self::Nest | Self::If => 2,
         }

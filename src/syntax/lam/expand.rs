@@ -131,6 +131,7 @@ impl Expander<'_> {
                     (Template::Program, _) => {
                         (self.program(id, number).map_or(1, |entry| entry.term.size() as u64), [none; 2])
                     }
+                    (Template::Int, _) => (1, [none; 2]),
                     (Template::If, count) => (0, [(if count != 0 { a } else { b }, 1), none]),
                     (Template::Chain, count) => (count.saturating_sub(1), [(a, count), none]),
                     (Template::Nest, count) => (count, [(a, count), (b, 1)]),
@@ -270,6 +271,10 @@ impl Expander<'_> {
                     let mut fits = Ok(());
                     io.list(&self.list(id, io, number)?, false, &mut |shape| fits = put(&[shape]));
                     fits?;
+                }
+                Ast::Template { template: Template::Int, number, .. } => {
+                    let value = self.parameters.evaluate_signed(self.lexer.text(number), self.member)?;
+                    put(&[Shape::Free(&value.to_string())])?;
                 }
                 Ast::Template { template: Template::Program, number, .. } => {
                     let term = self.program(id, number)?.term;

@@ -10,7 +10,7 @@ use super::spelling::Notation;
 use super::token::{Lead, Piece, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT};
-use crate::term::{MAX_NODES, TooLarge};
+use crate::term::{MAX_NODES, TooLarge, numeral};
 
 /// So many tokens are searched for a use of a keyword, or for an index 0, which shows that indices count from there.
 pub(super) const SEARCHED: usize = 1 << 20;
@@ -75,11 +75,17 @@ pub(super) struct Lexer {
     pub(super) dialect: Dialect,
     pub(super) symbols: Symbols,
     pub(super) words: Words,
+    /// The names after `@constants`, once there has been such a line.
+    pub(super) constants: Option<FxHashSet<String>>,
 }
 
 impl Lexer {
     pub(super) fn text(&self, symbol: Symbol) -> &str {
         self.symbols.text(symbol)
+    }
+
+    pub(super) fn is_constant(&self, name: &str) -> bool {
+        self.constants.as_ref().is_some_and(|names| names.contains(name) || numeral(name).is_some())
     }
 
     pub(super) fn line(&self, place: Place) -> u64 {

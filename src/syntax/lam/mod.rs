@@ -135,6 +135,7 @@ impl Reader {
             dialect: dialect.clone(),
             symbols: Default::default(),
             words: Default::default(),
+            constants: None,
         };
         let chain = vec![home];
         let mut reader = Self {
@@ -162,6 +163,12 @@ impl Reader {
         let cause = match directive {
             Directive::Def => return self.abbreviation(place),
             Directive::Import => return self.import_line(text, place),
+            Directive::Constants => {
+                let names = self.lexer.text(text).split(|c: char| c.is_whitespace() || c == ',');
+                let names: Vec<_> = names.filter(|name| !name.is_empty()).map(String::from).collect();
+                self.lexer.constants.get_or_insert_default().extend(names);
+                return Ok(());
+            }
             // An imported file's family is its own.
             Directive::Param | Directive::With if self.chain.len() > 1 => return Ok(()),
             Directive::Param | Directive::With => {
@@ -289,7 +296,10 @@ impl Reader {
                 .past_memory());
         }
         let mut outline = lexer.dialect.is_outlined.then(Outline::new);
-        let term = expand(written.term, outline.as_mut())?;
+        let mut term = expand(written.term, outline.as_mut())?;
+        if lexer.constants.is_some() {
+            term.declare_constants(|name| lexer.is_constant(name));
+        }
         let expected = match written.expected {
             Some(Expectation::NormalForm(root)) => Some(expand(root, None)?),
             _ => None,

@@ -152,6 +152,9 @@ impl<'a> Resolver<'a> {
         if let Some(&term) = self.abbreviations.get(&name) {
             return Ok(Ast::Abbreviation(term));
         }
+        if self.lexer.is_constant(text) {
+            return Ok(Ast::Name(name, place));
+        }
         if dialect.is_checked() && self.splits(tree, text) {
             let cause = format!(
                 "`{text}` is free here, but bound if each letter is a name: pass --letters to read it so \

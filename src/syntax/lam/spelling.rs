@@ -238,6 +238,7 @@ impl Notation {
             "" | "church" => Template::Church,
             "scott" => Template::Scott,
             "binary" => Template::Binary,
+            "int" => Template::Int,
             "chain" => Template::Chain,
             "nest" => Template::Nest,
             "if" => Template::If,
@@ -246,7 +247,7 @@ impl Notation {
             "program" => Template::Program,
             _ => {
                 return Err(format!(
-                    "unknown `#{word}`: use church, scott, binary, chain, nest, if, bytes, bits or program"
+                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, if, bytes, bits or program"
                 ));
             }
         };

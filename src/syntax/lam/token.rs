@@ -62,6 +62,8 @@ pub(super) enum Template {
     Church,
     Scott,
     Binary,
+    /// A numeral that is a constant.
+    Int,
     Chain,
     Nest,
     If,
@@ -78,6 +80,7 @@ pub(super) enum Directive {
     Import,
     Param,
     With,
+    Constants,
     Io,
     Input,
     Take,
@@ -86,11 +89,12 @@ pub(super) enum Directive {
 }
 
 impl Directive {
-    pub(super) const NAMES: [(&str, Self); 10] = [
+    pub(super) const NAMES: [(&str, Self); 11] = [
         ("def", Self::Def),
         ("import", Self::Import),
         ("param", Self::Param),
         ("with", Self::With),
+        ("constants", Self::Constants),
         ("expect", Self::Expect),
         ("abstraction", Self::Abstraction),
         ("io", Self::Io),

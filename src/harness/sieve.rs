@@ -1,0 +1,57 @@
+//! Passes over the terms of a folder that have constants which no machine of the study has rules for.
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use super::parallel::lock;
+use crate::corpus::Specimen;
+use crate::run::Machine;
+
+#[derive(Clone)]
+pub(crate) struct PassedOver {
+    count: u64,
+    first: String,
+}
+
+impl fmt::Display for PassedOver {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.count {
+            1 => write!(f, "passed over {}, as no machine of this run has its constants", self.first),
+            count => write!(
+                f,
+                "passed over {count} terms, such as {}, as no machine of this run has their constants",
+                self.first
+            ),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
+
+impl Sieve {
+    /// The other terms, with the positions that they would have alone.
+    pub(super) fn sift<I: Iterator<Item = Specimen>>(
+        self,
+        specimens: I,
+        machines: Vec<Machine>,
+    ) -> impl Iterator<Item = Specimen> {
+        let is_kept = move |specimen: &Specimen| {
+            let Ok(entry) = &specimen.entry else { return true };
+            if !specimen.is_found || machines.iter().any(|machine| !machine.lacks_a_constant_of(&entry.term))
+            {
+                return true;
+            }
+            lock(&self.0)
+                .get_or_insert_with(|| PassedOver { count: 0, first: specimen.name.clone() })
+                .count += 1;
+            false
+        };
+        specimens.filter(is_kept).zip(1..).map(|(specimen, position)| Specimen { position, ..specimen })
+    }
+
+    /// Of the terms that have been read so far.
+    pub(super) fn passed_over(&self) -> Option<PassedOver> {
+        lock(&self.0).clone()
+    }
+}
