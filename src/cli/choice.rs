@@ -1,6 +1,7 @@
-//! Chooses machines: by name, or by the path of a rule file.
+//! Chooses machines: by name, or by the path of a rule file, and with values for their parameters.
 
 use std::error::Error;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::console;
@@ -11,7 +12,10 @@ pub(super) type Refusal = Box<dyn Error + Send + Sync>;
 #[derive(Clone)]
 pub(super) struct Machines(pub(super) Vec<Machine>);
 
-pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
+/// The most machines that the ranges of one name may give.
+const MAX_VARIANTS: u64 = 1000;
+
+fn plain(text: &str) -> Result<Machine, Refusal> {
     let (text, named) = (text.trim(), text.parse::<Machine>());
     let path = Path::new(text);
     let is_path = path.extension().is_some() || path.components().count() > 1 || path.is_file();
@@ -27,12 +31,50 @@ pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
     Ok(machine)
 }
 
+/// Reads `3` or `0..4`.
+fn values(text: &str) -> Result<RangeInclusive<i64>, Refusal> {
+    let (first, last) = text.split_once("..").unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err(format!(
+            "`{text}` is no value for a parameter; write a whole number, or a range such as 0..4"
+        )
+        .into()),
+    }
+}
+
+/// The machines of a text such as `f.rules:k=0..4:depth=2`.
+fn variants(text: &str) -> Result<Vec<Machine>, Refusal> {
+    let setting = text.rsplit_once(':').and_then(|(rest, last)| Some((rest, last.split_once('=')?)));
+    let Some((rest, (parameter, range))) = setting.filter(|_| !Path::new(text).is_file()) else {
+        return Ok(vec![plain(text)?]);
+    };
+    let (parameter, range, machines) = (parameter.trim(), values(range)?, variants(rest)?);
+    if rest.contains(&format!(":{parameter}=")) {
+        return Err(format!("the parameter `{parameter}` is set twice").into());
+    }
+    if range.end().abs_diff(*range.start()) >= MAX_VARIANTS / machines.len() as u64 {
+        return Err(format!("the ranges give more than {MAX_VARIANTS} machines, which is the limit").into());
+    }
+    let all = machines
+        .into_iter()
+        .flat_map(|it| range.clone().map(move |value| it.with_parameter(parameter, value)));
+    Ok(all.collect::<Result<_, _>>()?)
+}
+
+pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
+    match variants(text.trim())?[..] {
+        [only] => Ok(only),
+        _ => Err("this takes one machine, so give each parameter one value".into()),
+    }
+}
+
 pub(super) fn machines(text: &str) -> Result<Machines, Refusal> {
     let mut list = indexmap::IndexSet::new();
     for name in text.split(',') {
         match name.trim() {
             "all" => list.extend(Machine::all()),
-            name => list.extend([machine(name)?]),
+            name => list.extend(variants(name)?),
         }
     }
     let list: Vec<_> = list.into_iter().collect();

@@ -74,15 +74,28 @@ impl RuleFile {
         let source = Source::read(bytes)?;
         let syntax = source.parse().map_err(|fault| source.error(fault))?;
         let (machine, warnings) = check::check(&syntax).map_err(|fault| source.error(fault))?;
-        Ok(Self {
+        Ok(Self::of(syntax, machine, warnings.into_iter().map(|warning| source.error(warning)).collect()))
+    }
+
+    /// The same rules with another value for a parameter. None if they have none of that name.
+    pub(crate) fn with_parameter(&self, name: &str, value: i64) -> Option<Self> {
+        let mut syntax = self.syntax.clone();
+        syntax.parameters.iter_mut().find(|it| it.name.text == name)?.value = value;
+        // No check depends on the value.
+        let (machine, _) = check::check(&syntax).ok()?;
+        Some(Self::of(syntax, machine, self.warnings.clone()))
+    }
+
+    fn of(syntax: syntax::File, machine: Machine, warnings: Vec<ReadError>) -> Self {
+        Self {
             parts: &[],
             hash: xxhash_rust::xxh64::xxh64(syntax.to_string().as_bytes(), 0),
-            warnings: warnings.into_iter().map(|warning| source.error(warning)).collect(),
+            warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
             code: Code::of(&machine, Analyses::ALL),
             syntax,
             machine,
-        })
+        }
     }
 
     /// How each sort is stored, as comments.

@@ -13,10 +13,14 @@ use crate::syntax::ReadError;
 
 /// What makes two loaded machines the same.
 #[derive(PartialEq, Eq, Hash)]
-struct Identity {
-    /// Its path, which ends in its name.
-    shown: String,
-    text: Vec<u8>,
+enum Identity {
+    File {
+        /// Its path, which ends in its name.
+        shown: String,
+        text: Vec<u8>,
+    },
+    /// Another machine, with a parameter set.
+    Variant { of: Machine, parameter: String, value: i64 },
 }
 
 /// A [`Machine`] is `Copy`, so what it points to lives as long as the process. Each is kept once.
@@ -76,15 +80,41 @@ impl Machine {
             .map_err(|cause| ReadError::new(cause).in_file(shown))?;
         let mut rules = RuleFile::read(&text).map_err(|error| error.in_file(shown))?;
         rules.warnings = rules.warnings.into_iter().map(|warning| warning.in_file(shown)).collect();
+        Ok(Self::keep(Identity::File { shown: shown.into(), text }, name, rules))
+    }
+
+    fn keep(identity: Identity, name: &str, rules: RuleFile) -> Self {
         let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         let number = Self::all().count() + loaded.len();
-        Ok(*loaded.entry(Identity { shown: shown.into(), text }).or_insert_with(|| {
+        *loaded.entry(identity).or_insert_with(|| {
             let strength = if rules.is_strong() { Strength::Strong } else { Strength::Weak };
             let compiled = rules.is_compiled();
             let definition = Definition::Loaded(Box::leak(Box::new(rules)));
             let spec = Spec { compiled, ..Spec::new(name.to_owned().leak(), strength, "", "", definition) };
             Self { number, spec: Box::leak(Box::new(spec)) }
-        }))
+        })
+    }
+
+    /// The same machine with a value for a `parameter` of its rule file. Its name ends in that, as in `f.rules:k=3`.
+    ///
+    /// ```
+    /// let machine = "bounded-iam".parse::<goibench::Machine>()?.with_parameter("k", 3)?;
+    /// assert_eq!(machine.name(), "bounded-iam:k=3");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_parameter(self, parameter: &str, value: i64) -> Result<Self, ReadError> {
+        let Some(rules) = self.rules().and_then(|rules| rules.with_parameter(parameter, value)) else {
+            let known = self
+                .rules()
+                .into_iter()
+                .flat_map(|it| &it.syntax.parameters)
+                .map(|it| format!("`{}`", it.name));
+            let known = known.reduce(|all, next| format!("{all}, {next}")).unwrap_or("none".into());
+            return Err(ReadError::new(format!("it has no parameter `{parameter}`; it has {known}"))
+                .in_file(self.name()));
+        };
+        let identity = Identity::Variant { of: self, parameter: parameter.into(), value };
+        Ok(Self::keep(identity, &format!("{self}:{parameter}={value}"), rules))
     }
 
     /// Refuses two machines of one name, whose rows could not be told apart.

@@ -78,6 +78,7 @@ impl Scope<'_> {
         let grammar = &self.sorts.grammar;
         let sort = match &phrase.form {
             Form::Wildcard => None,
+            Form::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
             Form::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => Some(grammar[constructor].sort),
                 None => self.sorts.of_metavariable(name).or((name == "fresh").then_some(SortId::NAME)),
@@ -276,6 +277,9 @@ impl Scope<'_> {
         match (&phrase.form, self.kind(wanted)) {
             (Form::Wildcard, _) => {
                 Err(phrase.place.fault("`_` has no value; bind a metavariable, and name it here"))
+            }
+            (Form::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => {
+                Ok(made(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER))
             }
             (Form::Name(name), _) => match self.bare_constructor(name) {
                 Some(constructor) => self.constructed(phrase, constructor, wanted),

@@ -26,6 +26,11 @@ impl Scope<'_> {
         let (kind, grammar) = (self.kind(sort), &self.sorts.grammar);
         let shape = match (&phrase.form, kind) {
             (Form::Wildcard, _) => return Ok(anything()),
+            (Form::Name(name), _) if self.sorts.parameters.contains_key(name) => {
+                return Err(phrase.place.fault(format!(
+                    "`{name}` is a parameter, so it cannot be bound; put a metavariable here, and compare the two after `where`"
+                )));
+            }
             (Form::Name(name), _) => match self.bare_constructor(name) {
                 Some(constructor) => self.record(phrase, constructor, sort)?,
                 None => self.bind(phrase, name, sort)?,

@@ -66,7 +66,12 @@ impl<'a> Scope<'a> {
             suggestion(name, known)
                 .unwrap_or("declare it as a constructor of a sort, or with `function`".into())
         } else {
-            let known = self.bound.keys().chain(sorts.metavariables.keys()).chain(sorts.constructors.keys());
+            let known = self
+                .bound
+                .keys()
+                .chain(sorts.metavariables.keys())
+                .chain(sorts.constructors.keys())
+                .chain(sorts.parameters.keys());
             let nearest = suggestion(name, known.map(String::as_str).chain(["fresh"]));
             nearest.unwrap_or(format!("declare it as a sort's metavariable, as in `{name} ::= …`"))
         };

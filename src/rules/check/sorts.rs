@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::constants::Definition;
 use super::typed::{ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId};
 use super::{Checked, suggestion};
-use crate::rules::read::syntax::{Declaration, File, Form, Name, Phrase, Place};
+use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, Place};
 
 const MAX_SORTS: usize = 1000;
 
@@ -34,6 +34,7 @@ pub(super) struct Sorts {
     pub(super) constants: Constants,
     /// Those of each sort of constants.
     pub(super) members: IndexMap<SortId, Vec<ConstantId>>,
+    pub(super) parameters: IndexMap<String, i64>,
     is_unshared: bool,
 }
 
@@ -87,7 +88,19 @@ impl Sorts {
         for Definition { sort, alternatives } in others {
             sorts.define(sort, alternatives)?;
         }
+        file.parameters.iter().try_for_each(|parameter| sorts.declare_parameter(parameter))?;
         Ok(sorts)
+    }
+
+    fn declare_parameter(&mut self, Parameter { name, value }: &Parameter) -> Checked<()> {
+        let is_taken = self.metavariables.get(&name.text).is_some_and(|&sort| sort != SortId::NUMBER)
+            || self.constructors.contains_key(&name.text);
+        if is_taken || self.parameters.insert(name.text.clone(), *value).is_some() {
+            return Err(name
+                .place
+                .fault(format!("`{name}` is declared twice; give this parameter another name")));
+        }
+        Ok(())
     }
 
     fn add_sort(&mut self, name: &str, place: Place) -> Checked<SortId> {

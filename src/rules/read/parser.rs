@@ -3,8 +3,8 @@
 use super::Fault;
 use super::lexer::{Item, Kind, Token};
 use super::syntax::{
-    Case, Clause, Comparison, Declaration, Evaluates, File, Form, Name, Operator, Phrase, Place, Relation,
-    Signature, Tightness,
+    Case, Clause, Comparison, Declaration, Evaluates, File, Form, Name, Operator, Parameter, Phrase, Place,
+    Relation, Signature, Tightness,
 };
 
 /// How deep a phrase may nest. Each later stage recurses on that.
@@ -102,13 +102,13 @@ impl<'a> Parser<'a> {
         inner
     }
 
-    fn number(&mut self, place: Place, sign: &str) -> Parsed<Phrase> {
+    /// The number that comes next, with any minus.
+    fn number(&mut self) -> Parsed<i64> {
+        let place = self.place();
+        let sign = if self.take("-") { "-" } else { "" };
         let token = self.tokens.split_off_first_if(|token| token.kind == Kind::Number);
         let text = format!("{sign}{}", token.ok_or_else(|| self.unexpected("a number"))?.text);
-        let number = text
-            .parse()
-            .map_err(|_| place.fault(format!("{text} does not fit in a signed 64-bit number")))?;
-        phrase(place, Form::Number(number))
+        text.parse().map_err(|_| place.fault(format!("{text} does not fit in a signed 64-bit number")))
     }
 
     /// What stands between the quotes that come next.
@@ -151,13 +151,14 @@ impl<'a> Parser<'a> {
     fn atom(&mut self) -> Parsed<Phrase> {
         let (place, before) = (self.place(), self.tokens);
         match self.tokens.first() {
-            Some(token) if token.kind == Kind::Number => return self.number(place, ""),
+            Some(token) if token.kind == Kind::Number || token.text == "-" => {
+                return phrase(place, Form::Number(self.number()?));
+            }
             Some(token) if token.kind == Kind::Quoted => return phrase(place, Form::Quoted(self.quoted()?)),
             Some(token) if token.kind == Kind::Name && token.text != "where" => return self.named(),
             _ => {}
         }
         match self.tokens.split_off_first().map_or("", |token| &token.text) {
-            "-" => self.number(place, "-"),
             "ε" => phrase(place, Form::List(Vec::new())),
             "[" => phrase(place, Form::List(self.parts("]")?)),
             "(" => self.bracketed(place, ")"),
@@ -308,6 +309,12 @@ impl<'a> Parser<'a> {
         if is_yes || self.take(no) { Ok(is_yes) } else { Err(self.unexpected(&format!("`{no}` or `{yes}`"))) }
     }
 
+    fn parameter(&mut self) -> Parsed<Parameter> {
+        let name = self.name()?;
+        self.expect("=")?;
+        Ok(Parameter { name, value: self.number()? })
+    }
+
     fn signature(&mut self) -> Parsed<Signature> {
         let name = self.name()?;
         self.expect("(")?;
@@ -343,6 +350,8 @@ impl<'a> Parser<'a> {
             file.is_unshared = self.either("shared", "unshared")?;
         } else if self.take("constants") {
             file.constants.extend(self.separated(",", Self::atom)?);
+        } else if self.take("parameter") {
+            file.parameters.extend(self.separated(",", Self::parameter)?);
         } else if self.take("cells") {
             file.cells.extend(self.separated(",", Self::name)?);
         } else if self.take("marks") {
@@ -355,7 +364,7 @@ impl<'a> Parser<'a> {
                 "/" | "%" => "this is no item; a comment starts with `--`",
                 _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
                 _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
-                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `cells`, `marks` or `function`",
+                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `parameter`, `cells`, `marks` or `function`",
             }));
         }
         if self.tokens.is_empty() { Ok(()) } else { Err(self.unexpected("the end of the item")) }

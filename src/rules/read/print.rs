@@ -113,7 +113,11 @@ impl File {
             format!("evaluates {strength}{}\n", if it.is_closed { " closed" } else { "" })
         });
         let space = if self.is_unshared { "space unshared\n" } else { "" };
-        evaluates.unwrap_or_default() + space + &line("constants", &self.constants)
+        let parameters = self.parameters.iter().map(|it| format!("parameter {} = {}\n", it.name, it.value));
+        evaluates.unwrap_or_default()
+            + space
+            + &line("constants", &self.constants)
+            + &parameters.collect::<String>()
     }
 
     fn grammar(&self) -> String {

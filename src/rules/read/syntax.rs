@@ -116,6 +116,13 @@ pub(crate) struct Signature {
     pub(crate) result: Phrase,
 }
 
+/// `parameter k = 1`
+#[derive(Clone, Debug)]
+pub(crate) struct Parameter {
+    pub(crate) name: Name,
+    pub(crate) value: i64,
+}
+
 /// `evaluates weak closed`
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Evaluates {
@@ -129,6 +136,7 @@ pub(crate) struct File {
     pub(crate) is_unshared: bool,
     /// What follows `constants`.
     pub(crate) constants: Vec<Phrase>,
+    pub(crate) parameters: Vec<Parameter>,
     pub(crate) declarations: Vec<Declaration>,
     pub(crate) cells: Vec<Name>,
     pub(crate) marks: Vec<Name>,
