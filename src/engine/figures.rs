@@ -88,6 +88,8 @@ pub(crate) struct Figures {
     pub(crate) steps: u64,
     /// The rules that fired, in the machine's order.
     pub(crate) rules: Vec<(&'static str, u64)>,
+    /// A rule file's counters, without those at 0.
+    pub(crate) counts: Vec<(&'static str, i64)>,
     /// The space of the present state.
     pub(crate) space: Count,
     pub(crate) peak_cells: Count,

@@ -117,6 +117,7 @@ pub(crate) fn measure(
         peak_space: Some(first.peak_space),
         peak_bytes: Some(first.peak_bytes),
         rules: rules(first.rules),
+        counts: if first.counts.is_empty() { String::new() } else { rules(first.counts) },
         ..row
     };
     let row = Row { folded: Some(row.is_folded()), ..row };

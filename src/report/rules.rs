@@ -97,6 +97,7 @@ impl Printer<'_> {
                 Relation::Compares(Comparison::Unequal) => r"\neq",
                 Relation::Compares(Comparison::AtMost) => r"\leq",
                 Relation::Compares(Comparison::AtLeast) => r"\geq",
+                Relation::Adds => r"\mathrel{+\!\!=}",
                 _ => relation.sign(),
             };
             format!(" {sign} {}", self.phrase(right, Tightness::List))
@@ -130,7 +131,12 @@ impl Printer<'_> {
             .filter(|(_, it)| !it.is_empty());
         let sharing = if self.file.is_unshared { r"\textrm{, unshared}" } else { "" };
         let costs = costs.map(|(what, it)| format!("\\textrm{{{what}}} & : & {}{sharing} \\\\\n", names(it)));
-        tables("rcl", "", &sorts.chain(costs).collect::<Vec<_>>(), "")
+        let parameters = self
+            .file
+            .parameters
+            .iter()
+            .map(|it| format!("{} & = & {} \\\\\n", metavariable(&it.name.text), it.value));
+        tables("rcl", "", &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(), "")
     }
 
     fn is_sort(&self, name: &str) -> bool {
@@ -193,6 +199,9 @@ pub(crate) fn figure(file: &File) -> String {
     let alternatives = file.declarations.iter().flat_map(|declaration| &declaration.alternatives);
     let bare =
         alternatives.filter_map(|it| if let Form::Name(name) = &it.form { Some(&name[..]) } else { None });
-    let printer = Printer { file, constants: bare.chain(["fresh", "ref"]).collect() };
+    let printer = Printer {
+        file,
+        constants: bare.chain(["fresh", "ref"]).chain(file.counters.iter().map(|it| &it.text[..])).collect(),
+    };
     format!("{BEGIN}{}{}{}\\endgroup\n", printer.grammar(), printer.functions(), printer.transitions())
 }

@@ -55,6 +55,8 @@ pub struct Row {
     pub peak_bytes: Option<u64>,
     /// The transitions by rule, as in `dot1=3 var=2`.
     pub rules: String,
+    /// A rule file's counters, written in the same way.
+    pub counts: String,
     /// The number of timed runs.
     pub runs: Option<u64>,
     /// Their median time.
@@ -114,6 +116,7 @@ macro_rules! columns {
             steps_log10,
             output,
             rules_hash,
+            counts,
             position,
             shard,
             computer,

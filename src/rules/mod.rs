@@ -38,8 +38,9 @@ pub(crate) struct RuleFile {
     pub(crate) hash: u64,
     /// What is probably a mistake.
     pub(crate) warnings: Vec<ReadError>,
-    /// The names of its transitions.
+    /// The names of its transitions, and of its counters.
     names: Vec<&'static str>,
+    counters: Vec<&'static str>,
     /// What a trace calls the fields of a state after its first. With none, it shows the state whole.
     parts: &'static [&'static str],
     machine: Machine,
@@ -47,7 +48,7 @@ pub(crate) struct RuleFile {
 }
 
 /// A run's figures outlive it, and name its rules. So each name is kept for good, once.
-fn kept(name: &str) -> &'static str {
+pub(crate) fn kept(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
     let name = names.get(name).copied().unwrap_or_else(|| name.to_owned().leak());
@@ -92,6 +93,7 @@ impl RuleFile {
             hash: xxhash_rust::xxh64::xxh64(syntax.to_string().as_bytes(), 0),
             warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
+            counters: machine.counters.iter().map(|name| kept(name)).collect(),
             code: Code::of(&machine, Analyses::ALL),
             syntax,
             machine,

@@ -120,9 +120,11 @@ impl Run for Runner<'_> {
         let it = self.engine.interpreter();
         let (counts, meter) = (&it.state.counts, &it.state.meter);
         let named = it.rules.names.iter().copied().zip(counts.iter().copied());
+        let counters = it.rules.counters.iter().copied().zip(it.state.counters.iter().copied());
         Figures {
             steps: counts.iter().sum(),
             rules: named.filter(|&(_, count)| count > 0).collect(),
+            counts: counters.filter(|&(_, total)| total != 0).collect(),
             space: meter.space(),
             peak_cells: meter.peak_cells(),
             peak_space: meter.peak_space(),

@@ -136,7 +136,7 @@ impl Loaded<'_> {
         let elapsed = start.elapsed();
         let compiling = self.run.compilation().time - compiling_before;
         let (method, compile_time) = self.compilation();
-        let Figures { steps, rules, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
+        let Figures { steps, rules, counts, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
         let concluded = self.run.conclude(&mut budget);
         let stopped = concluded.as_ref().map_or_else(|&limit| Err(limit), |_| stopped);
         let answer = concluded.ok().flatten();
@@ -147,6 +147,7 @@ impl Loaded<'_> {
             answer,
             steps,
             rules,
+            counts,
             peak_cells,
             peak_space,
             peak_bytes,

@@ -113,6 +113,8 @@ pub struct Outcome {
     pub steps: u64,
     /// The same by rule, without the rules that never fired.
     pub rules: Vec<(&'static str, u64)>,
+    /// A rule file's counters, without those at 0.
+    pub counts: Vec<(&'static str, i64)>,
     /// The most cells in a state.
     pub peak_cells: Count,
     /// The most bits in a state.

@@ -144,6 +144,7 @@ impl Search<'_> {
             Clause::Test { condition: Condition::Matches(pattern, value), is_negated: false, .. } => {
                 has_value(value) && self.always_matches(pattern)
             }
+            Clause::Count { amount, .. } => has_value(amount),
             Clause::Test { .. } => false,
         };
         case.clauses.iter().all(&mut holds) && case.results.iter().all(has_value)

@@ -1,12 +1,15 @@
 //! Checks the names and sorts of a rule file, and gives its [`typed`] form.
 
 mod constants;
+mod counters;
 mod expression;
 mod hidden;
 mod pattern;
 mod scope;
 mod sorts;
 pub(super) mod typed;
+
+use std::collections::BTreeSet;
 
 use indexmap::{IndexMap, IndexSet};
 
@@ -43,8 +46,12 @@ impl Checker {
     fn declare(&mut self, signature: &syntax::Signature) -> Checked<()> {
         let Name { place, text } = &signature.name;
         let parameters = self.sorts.all_named(&signature.parameters)?;
-        let function =
-            Function { parameters, result: self.sorts.named(&signature.result)?, equations: Vec::new() };
+        let function = Function {
+            parameters,
+            result: self.sorts.named(&signature.result)?,
+            equations: Vec::new(),
+            counters: BTreeSet::new(),
+        };
         if self.sorts.constructors.contains_key(text)
             || self.functions.insert(text.clone(), function).is_some()
         {
@@ -166,6 +173,8 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     if !rules.iter().any(|rule| matches!(rule.action, Action::Stop(_))) {
         warnings.push(missing("there is no rule `stop`, so no run can finish"));
     }
+    let mut functions: Vec<_> = checker.functions.into_values().collect();
+    counters::spread(&mut functions);
     let machine = Machine {
         is_strong: evaluates.is_strong,
         is_closed: evaluates.is_closed,
@@ -173,7 +182,8 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         constants: checker.sorts.constants,
         grammar: checker.sorts.grammar,
         state,
-        functions: checker.functions.into_values().collect(),
+        functions,
+        counters: checker.sorts.counters.into_iter().collect(),
         rules,
         names: checker.names.into_iter().collect(),
     };

@@ -4,7 +4,9 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::sorts::Sorts;
-use super::typed::{Clause, Comparison, Condition, ConstructorId, Expr, Function, Kind, SortId, Variable};
+use super::typed::{
+    Clause, Comparison, Condition, ConstructorId, CounterId, Expr, Function, Kind, SortId, Variable,
+};
 use super::{Checked, suggestion};
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, Form, Phrase, Relation};
@@ -60,7 +62,9 @@ impl<'a> Scope<'a> {
 
     pub(super) fn unknown(&self, phrase: &Phrase, name: &str) -> Fault {
         let sorts = self.sorts;
-        let fix = if let Form::Call(..) = phrase.form {
+        let fix = if sorts.counters.contains(name) {
+            format!("a counter cannot be read, but only added to, as in `{name} += 1`")
+        } else if let Form::Call(..) = phrase.form {
             let known = sorts.constructors.keys().chain(self.functions.keys()).map(String::as_str);
             let known = known.chain(super::expression::BUILT_IN).chain(["Var", "Free", "Lam", "App"]);
             suggestion(name, known)
@@ -166,7 +170,23 @@ impl<'a> Scope<'a> {
         Ok(Clause::Write { location, value })
     }
 
+    fn count(&mut self, counter: &Phrase, amount: &Phrase) -> Checked<Clause> {
+        let name = counter.to_string();
+        let Some(index) = self.sorts.counters.get_index_of(&name) else {
+            let nearest = suggestion(&name, self.sorts.counters.iter().map(String::as_str));
+            let fix = nearest.unwrap_or("declare one on a line such as `counts copied`".into());
+            return Err(counter.place.fault(format!("`{name}` is no counter; {fix}")));
+        };
+        Ok(Clause::Count { counter: CounterId(index), amount: self.expression(amount, SortId::NUMBER)? })
+    }
+
     pub(super) fn clause(&mut self, clause: &syntax::Clause, is_in_function: bool) -> Checked<Clause> {
+        if let Some((Relation::Adds, amount)) = &clause.right {
+            return match clause.negations {
+                0 => self.count(&clause.left, amount),
+                _ => Err(clause.place.fault("counting is no test, so `not` cannot stand before it")),
+            };
+        }
         if let Some((Relation::Becomes, value)) = &clause.right {
             return match (clause.negations, is_in_function) {
                 (0, false) => self.write(&clause.left, value),

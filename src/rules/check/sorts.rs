@@ -1,6 +1,6 @@
 //! Builds the grammar from a file's declarations, and knows what each name in it means.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::constants::Definition;
 use super::typed::{ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId};
@@ -8,6 +8,7 @@ use super::{Checked, suggestion};
 use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, Place};
 
 const MAX_SORTS: usize = 1000;
+const MAX_COUNTERS: usize = 256;
 
 /// In the order of their [`SortId`]s.
 const BUILT_IN: [(&str, Kind); 5] = [
@@ -35,6 +36,7 @@ pub(super) struct Sorts {
     /// Those of each sort of constants.
     pub(super) members: IndexMap<SortId, Vec<ConstantId>>,
     pub(super) parameters: IndexMap<String, i64>,
+    pub(super) counters: IndexSet<String>,
     is_unshared: bool,
 }
 
@@ -89,6 +91,14 @@ impl Sorts {
             sorts.define(sort, alternatives)?;
         }
         file.parameters.iter().try_for_each(|parameter| sorts.declare_parameter(parameter))?;
+        for name in &file.counters {
+            if !sorts.counters.insert(name.text.clone()) {
+                return Err(name.place.fault(format!("the counter `{name}` is declared twice")));
+            }
+            if sorts.counters.len() > MAX_COUNTERS {
+                return Err(name.place.fault(format!("a file may have at most {MAX_COUNTERS} counters")));
+            }
+        }
         Ok(sorts)
     }
 

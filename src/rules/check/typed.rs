@@ -1,5 +1,6 @@
 //! The checked form of a machine, in which each name is resolved and each value has its sort.
 
+use std::collections::BTreeSet;
 use std::ops::Index;
 
 use indexmap::IndexSet;
@@ -30,6 +31,9 @@ impl ConstructorId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FunctionId(pub(crate) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct CounterId(pub(crate) usize);
 
 /// A metavariable of one rule or equation, or a node that it has matched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -252,6 +256,7 @@ pub(crate) enum Condition {
 pub(crate) enum Clause {
     Test { condition: Condition, is_negated: bool, text: String },
     Write { location: Expr, value: Expr },
+    Count { counter: CounterId, amount: Expr },
 }
 
 /// A rule, or an equation of a function.
@@ -292,6 +297,8 @@ pub(crate) struct Function {
     pub(crate) parameters: Vec<SortId>,
     pub(crate) result: SortId,
     pub(crate) equations: Vec<Case>,
+    /// The counters that a call may add to.
+    pub(crate) counters: BTreeSet<CounterId>,
 }
 
 #[derive(Debug)]
@@ -308,6 +315,7 @@ pub(crate) struct Machine {
     pub(crate) rules: Vec<Rule>,
     /// The names of its transitions, each once.
     pub(crate) names: Vec<String>,
+    pub(crate) counters: Vec<String>,
 }
 
 impl Machine {

@@ -2,14 +2,16 @@
 //!
 //! Here every value is only borrowed, and each register is set once. [`super::finish`] adds the counting of references.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use goibench_jit::Cond;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::layout::{Layout, Link, Slot, StackId};
 use super::op::{Attribute, Call, Classes, Label, Load, Op, Opened, Peek, Record, Register};
 use crate::rules::check::typed::{
-    Case, Clause, Comparison, Condition, ConstantId, ConstructorId, Expr, Machine, Operation, Pattern, Shape,
-    SortId, Variable,
+    Arithmetic, Case, Clause, Comparison, Condition, ConstantId, ConstructorId, CounterId, Expr, FunctionId,
+    Machine, Operation, Pattern, Shape, SortId, Variable,
 };
 
 /// A register for each of its slots.
@@ -69,6 +71,8 @@ pub(super) struct Draft<'a> {
     pub(super) uncounted: FxHashSet<Register>,
     pub(super) matched: Vec<Matched>,
     pub(super) writes: Vec<Write>,
+    /// What it and its calls have added to counters. Only a rule that fits changes those, so nothing is ever taken back.
+    pub(super) added: BTreeMap<CounterId, Register>,
     pub(super) head: Head,
     /// They are set only while the patterns of a rule are lowered.
     keys: Keys,
@@ -97,6 +101,7 @@ impl<'a> Draft<'a> {
             uncounted: FxHashSet::default(),
             matched: Vec::new(),
             writes: Vec::new(),
+            added: BTreeMap::new(),
             head: Head { tag: None, classes: Classes::ALL },
             keys,
             variables: FxHashMap::default(),
@@ -366,6 +371,45 @@ impl<'a> Draft<'a> {
         self.test(Op::Compare { left, cond, right, otherwise: LATER }, misfit);
     }
 
+    fn count(&mut self, counter: CounterId, amount: Register) {
+        let sum = match self.added.get(&counter) {
+            Some(&left) => self.set(Slot::Number, |to| Op::Compute {
+                to,
+                arithmetic: Arithmetic::Add,
+                left,
+                right: amount,
+            }),
+            None => amount,
+        };
+        self.added.insert(counter, sum);
+    }
+
+    /// What an equation has added to each of these counters, for its caller.
+    pub(super) fn amounts(&mut self, counters: &BTreeSet<CounterId>) -> Value {
+        let amount = |counter| self.added.remove(counter).unwrap_or_else(|| self.constant(Slot::Number, 0));
+        counters.iter().map(amount).collect()
+    }
+
+    /// Works out the new counts of a rule that fits, which may overflow, and gives the operations that set them.
+    pub(super) fn totals(&mut self) -> Vec<Op> {
+        let added = std::mem::take(&mut self.added);
+        let set = |(counter, amount)| {
+            let from = self.set(Slot::Number, |to| Op::Total { to, counter, amount });
+            Op::SetCounter { counter, from }
+        };
+        added.into_iter().map(set).collect()
+    }
+
+    fn call(&mut self, function: FunctionId, arguments: Value, expr: &'a Expr) -> Value {
+        let counters = &self.machine.functions[function.0].counters;
+        let value = self.registers(expr.sort);
+        let amounts: Value = counters.iter().map(|_| self.register(Slot::Number)).collect();
+        let call = Box::new(Call { function, arguments, results: [&value[..], &amounts].concat() });
+        self.test(Op::Call { call, otherwise: LATER }, Misfit::Value(&expr.text));
+        counters.iter().zip(amounts).for_each(|(&counter, amount)| self.count(counter, amount));
+        value
+    }
+
     fn clause(&mut self, clause: &'a Clause) {
         let (condition, is_negated, misfit) = match clause {
             Clause::Test { condition, is_negated, text } => (condition, *is_negated, Misfit::Clause(text)),
@@ -373,6 +417,10 @@ impl<'a> Draft<'a> {
                 let write =
                     Write { location: self.word(location), sort: location.sort, value: self.value(value) };
                 return self.writes.push(write);
+            }
+            Clause::Count { counter, amount } => {
+                let amount = self.word(amount);
+                return self.count(*counter, amount);
             }
         };
         // An expression with no value fails the rule, also under a `not`. So all come before the tests.
@@ -469,12 +517,7 @@ impl<'a> Draft<'a> {
                 let entry = self.try_set(Slot::Pointer(first), expr, entry);
                 return self.content(entry, first);
             }
-            Operation::Call(function) => {
-                let results = self.registers(sort);
-                let call = Box::new(Call { function, arguments: words, results: results.clone() });
-                self.test(Op::Call { call, otherwise }, Misfit::Value(&expr.text));
-                return results;
-            }
+            Operation::Call(function) => return self.call(function, words, expr),
             Operation::Occurrence => {
                 self.require_occurrence(words[0], Misfit::Value(&expr.text));
                 words[0]

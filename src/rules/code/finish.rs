@@ -263,6 +263,7 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn finish(mut self, results: Value, end: End) -> Body<'a> {
+        let totals = if matches!(end, End::Probe) { Vec::new() } else { self.totals() };
         // A reference that only a test or the counting needs must still be read, so loads are pruned last.
         let writes = self.writes.iter().flat_map(|write| write.value.iter().chain([&write.location]));
         let held = self.matched.iter().flat_map(|matched| &matched.held);
@@ -276,6 +277,7 @@ impl<'a> Draft<'a> {
             End::TailCall(_) => SecondHalf { ops: late, ..SecondHalf::default() },
             End::Probe => SecondHalf::default(),
         };
+        ops.extend(totals);
         match end {
             End::Fire { name, .. } => ops.push(Op::Fire {
                 firing: Box::new(Firing { name, moves: self.moves(&results), popped, is_jump }),

@@ -265,11 +265,13 @@ impl Assembler {
         for (place, equation) in function.equations.iter().enumerate() {
             let draft = || Draft::new(machine, layout, equation, &function.parameters, Keys::default());
             // If a call in any other equation has no value, the next one must be tried.
-            let tail_call =
-                (place + 1 == function.equations.len()).then(|| tail_call(draft(), equation)).flatten();
+            let tail_call = (place + 1 == function.equations.len())
+                .then(|| tail_call(draft(), function, equation))
+                .flatten();
             self.add(tail_call.unwrap_or_else(|| {
                 let mut draft = draft();
-                let results = draft.values(&equation.results);
+                let mut results = draft.values(&equation.results);
+                results.extend(draft.amounts(&function.counters));
                 draft.finish(results, End::Return)
             }));
         }
@@ -279,9 +281,11 @@ impl Assembler {
     }
 }
 
-/// An equation as a jump, if its value is that of a call and it has nothing to give up afterwards.
-fn tail_call<'a>(mut draft: Draft<'a>, equation: &'a Case) -> Option<Body<'a>> {
+/// An equation as a jump, if its value is that of a call and it has nothing to give up or to count afterwards.
+fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
     let Operation::Call(function) = equation.results[0].operation else { return None };
     let arguments = draft.values(&equation.results[0].arguments);
-    draft.owns_nothing().then(|| draft.finish(arguments, End::TailCall(function)))
+    let counts_nothing =
+        draft.added.is_empty() && draft.machine.functions[function.0].counters == own.counters;
+    (draft.owns_nothing() && counts_nothing).then(|| draft.finish(arguments, End::TailCall(function)))
 }

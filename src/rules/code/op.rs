@@ -7,7 +7,7 @@ use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
 use super::layout::{Field, Link, StackId};
-use crate::rules::check::typed::{Arithmetic, ConstantId, Cost, Ending, FunctionId, Side, SortId};
+use crate::rules::check::typed::{Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId};
 
 /// A register of the present call. The first ones hold the state, or a function's arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -160,7 +160,7 @@ pub(crate) struct Call {
     pub(crate) function: FunctionId,
     /// The function only borrows them.
     pub(crate) arguments: Vec<Register>,
-    /// The caller owns them.
+    /// The caller owns them. After the value comes what the call has added to each counter of its function.
     pub(crate) results: Vec<Register>,
 }
 
@@ -200,6 +200,8 @@ pub(crate) enum Op {
     Load { record: Register, sort: SortId, loads: Vec<Load> },
     Length { to: Register, list: Register, sort: SortId },
     Fresh { to: Register },
+    /// What a counter would be with so much more.
+    Total { to: Register, counter: CounterId, amount: Register },
     /// A divisor has passed [`Op::IsDivisor`].
     Compute { to: Register, arithmetic: Arithmetic, left: Register, right: Register },
 
@@ -239,6 +241,7 @@ pub(crate) enum Op {
     /// Trades a reference to a record for references to what it holds.
     Open { record: Register, opened: Box<Opened> },
     Store { record: Register, sort: SortId, field: Field, from: Register },
+    SetCounter { counter: CounterId, from: Register },
 
     Fire { firing: Box<Firing> },
     /// In place of a second half: the rule fits, but is not to fire. It gives up what it has made.
@@ -300,6 +303,8 @@ impl Op {
             | &Is { word, .. }
             | &IsRecord { word, .. }
             | &IsDivisor { word, .. }
+            | &Total { amount: word, .. }
+            | &SetCounter { from: word, .. }
             | &IsEmpty { top: word, .. } => vec![word],
             &Compute { left, right, .. } | &Compare { left, right, .. } => vec![left, right],
             &Drop { list, count, .. } | &Take { list, count, .. } => vec![list, count],

@@ -11,7 +11,7 @@ use crate::engine::compile::frame::{
 use crate::engine::compile::symbolic::{self, Size};
 use crate::engine::{Pc, Spot};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{Cost, CounterId, SortId};
 use crate::rules::code::layout::{Field, Pool, StackId};
 use crate::rules::code::op::{Attribute, Register};
 use crate::rules::code::{Code, Keys};
@@ -61,6 +61,7 @@ pub(super) enum Slot {
     /// The first free record of a pool, and the first of a sort that is dead but still has its references.
     Free(Pool),
     Dead(SortId),
+    Counter(CounterId),
     /// How often general code has fired the rules of a name.
     Count(u32),
 }
@@ -178,6 +179,7 @@ impl<'t> Ground<'t> {
         let state = self.code().state.len();
         let stacks = self.code().layout.stacks.len();
         let sorts = self.code().layout.sort_count();
+        let counters = self.rules.machine.counters.len();
         match slot {
             Slot::Fuel => 0,
             Slot::Credit => 1,
@@ -201,7 +203,8 @@ impl<'t> Ground<'t> {
             Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
             Slot::Free(pool) => FIXED + state + stacks + pool.0,
             Slot::Dead(sort) => FIXED + state + stacks + sorts + sort.0,
-            Slot::Count(name) => FIXED + state + stacks + 2 * sorts + name as usize,
+            Slot::Counter(counter) => FIXED + state + stacks + 2 * sorts + counter.0,
+            Slot::Count(name) => FIXED + state + stacks + 2 * sorts + counters + name as usize,
         }
     }
 

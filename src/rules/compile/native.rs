@@ -11,7 +11,7 @@ use crate::engine::compile::tiers::Engine;
 use crate::engine::compile::traffic::{Costs, Traffic};
 use crate::engine::{Backend, Budget, Effort, Limit, Pc, Spot, Transition, Watcher};
 use crate::rules::RuleFile;
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{Cost, CounterId, SortId};
 use crate::rules::code::layout::{Address, StackId};
 use crate::rules::code::op::Label;
 use crate::rules::run::heap::Full;
@@ -120,6 +120,10 @@ impl<'t> Native<'t> {
         set(Slot::PeakCells, state.meter.peak.cells.try_into().unwrap_or(i64::MAX));
         set(Slot::PeakSpace, state.meter.peak.space.try_into().unwrap_or(i64::MAX));
         set(Slot::Names, state.names);
+        (0..)
+            .map(CounterId)
+            .zip(&state.counters)
+            .for_each(|(counter, &total)| set(Slot::Counter(counter), total));
         set(Slot::Wanted, 0);
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
@@ -172,6 +176,10 @@ impl<'t> Native<'t> {
             state.meter.set(now, Size { cells, space });
         }
         state.names = get(Slot::Names);
+        (0..)
+            .map(CounterId)
+            .zip(&mut state.counters)
+            .for_each(|(counter, total)| *total = get(Slot::Counter(counter)));
         let others = ground.others().map(|register| (register, get(Slot::State(register))));
         for (register, value) in others.chain(ground.parts(Pc(get(Slot::Place) as u32))) {
             state.registers[register.0 as usize] = value;

@@ -270,7 +270,7 @@ impl<'a> Parser<'a> {
         let right = match self.relation() {
             Some(relation) => Some((relation, self.list()?)),
             None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
-            None => return Err(self.unexpected("`=`, `:=`, or a comparison such as `==` or `<`")),
+            None => return Err(self.unexpected("`=`, `:=`, `+=`, or a comparison such as `==` or `<`")),
         };
         if is_enclosed {
             self.expect(")")?;
@@ -356,6 +356,8 @@ impl<'a> Parser<'a> {
             file.cells.extend(self.separated(",", Self::name)?);
         } else if self.take("marks") {
             file.marks.extend(self.separated(",", Self::name)?);
+        } else if self.take("counts") {
+            file.counters.extend(self.separated(",", Self::name)?);
         } else if self.take("function") {
             file.signatures.push(self.signature()?);
         } else {
@@ -364,7 +366,7 @@ impl<'a> Parser<'a> {
                 "/" | "%" => "this is no item; a comment starts with `--`",
                 _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
                 _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
-                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `parameter`, `cells`, `marks` or `function`",
+                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or `function`",
             }));
         }
         if self.tokens.is_empty() { Ok(()) } else { Err(self.unexpected("the end of the item")) }

@@ -125,7 +125,10 @@ impl File {
             .declarations
             .iter()
             .map(|it| [joined(&it.names, ", "), format!("::= {}", joined(&it.alternatives, " | "))]);
-        aligned(sorts) + &line("cells", &self.cells) + &line("marks", &self.marks)
+        aligned(sorts)
+            + &line("cells", &self.cells)
+            + &line("marks", &self.marks)
+            + &line("counts", &self.counters)
     }
 }
 

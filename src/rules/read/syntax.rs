@@ -80,6 +80,8 @@ pub(crate) enum Relation {
     Compares(Comparison),
     /// `l := E`
     Becomes,
+    /// `copied += E`
+    Adds,
 }
 
 #[derive(Clone, Debug)]
@@ -140,6 +142,7 @@ pub(crate) struct File {
     pub(crate) declarations: Vec<Declaration>,
     pub(crate) cells: Vec<Name>,
     pub(crate) marks: Vec<Name>,
+    pub(crate) counters: Vec<Name>,
     pub(crate) signatures: Vec<Signature>,
     pub(crate) equations: Vec<Case>,
     /// With `start` and `stop`.
@@ -164,7 +167,7 @@ impl Arithmetic {
 }
 
 impl Relation {
-    pub(super) const ALL: [(&str, Self); 8] = [
+    pub(super) const ALL: [(&str, Self); 9] = [
         ("=", Self::Matches),
         ("==", Self::Compares(Comparison::Equal)),
         ("!=", Self::Compares(Comparison::Unequal)),
@@ -173,6 +176,7 @@ impl Relation {
         (">", Self::Compares(Comparison::Greater)),
         (">=", Self::Compares(Comparison::AtLeast)),
         (":=", Self::Becomes),
+        ("+=", Self::Adds),
     ];
 
     pub(crate) fn sign(self) -> &'static str {

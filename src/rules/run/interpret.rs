@@ -69,6 +69,7 @@ pub(crate) struct State {
     /// How often the rules of each name have fired, and which did last.
     pub(crate) counts: Vec<u64>,
     pub(crate) last: Option<u32>,
+    pub(crate) counters: Vec<i64>,
     /// The fresh names so far.
     pub(crate) names: i64,
     /// The steps, while they are recorded.
@@ -139,7 +140,7 @@ impl State {
         mut credit: i64,
         budget: &mut Budget,
     ) -> Exit {
-        let Self { control, registers, heap, meter, counts, last, names, trail } = self;
+        let Self { control, registers, heap, meter, counts, last, counters, names, trail } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
         let mut at = control.next.0 as usize;
@@ -194,6 +195,12 @@ impl State {
                         None => break Exit::Overflow,
                     }
                 }
+                Op::Total { to, counter, amount } => match counters[counter.0].checked_add(frame.get(amount))
+                {
+                    Some(total) => frame.set(to, total),
+                    None => break Exit::Overflow,
+                },
+                Op::SetCounter { counter, from } => counters[counter.0] = frame.get(from),
                 Op::Attribute { to, node, attribute, otherwise } => {
                     match nodes.get(frame.get(node), attribute) {
                         Some(value) => frame.set(to, value),

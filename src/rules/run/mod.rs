@@ -15,7 +15,7 @@ use std::rc::Rc;
 
 use super::RuleFile;
 use super::check::typed::{Ending, SortId};
-use super::code::op::{Label, Register};
+use super::code::op::{Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
 use heap::{Full, Heap};
@@ -56,6 +56,7 @@ impl<'t> Interpreter<'t> {
             meter: Meter::new(code, term.pointer_bits()),
             counts: vec![0; rules.machine.names.len()],
             last: None,
+            counters: vec![0; rules.machine.counters.len()],
             names: 0,
             trail: None,
         };
@@ -68,6 +69,7 @@ impl<'t> Interpreter<'t> {
         state.heap.clear(&self.rules.machine.grammar, &code.layout);
         state.meter.clear();
         state.counts.fill(0);
+        state.counters.fill(0);
         state.names = 0;
         state.registers[0] = NodeId::ROOT.0.into();
         state.control.begin(code, code.starts, 1);
@@ -125,8 +127,12 @@ impl<'t> Interpreter<'t> {
     fn overflow(&self) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.0 as usize])];
+        let what = match code.ops[self.state.control.next.0 as usize - 1] {
+            Op::Total { counter, .. } => format!("the counter `{}`", machine.counters[counter.0]),
+            _ => "a number".into(),
+        };
         Failure::new(format!(
-            "a number overflows 64 bits in `{}`, on line {}",
+            "{what} overflows 64 bits in `{}`, on line {}",
             machine.name_of(rule),
             rule.case.line
         ))

@@ -37,6 +37,12 @@ pub(super) enum Event {
     Stuck,
 }
 
+/// What a case gives if it fits, and what it has added to each counter.
+struct Fit {
+    results: Vec<Value>,
+    added: Vec<i64>,
+}
+
 type Bindings = HashMap<Variable, Value>;
 
 pub(super) struct Reference<'a> {
@@ -44,6 +50,9 @@ pub(super) struct Reference<'a> {
     term: &'a Term,
     state: Option<Value>,
     names: Cell<i64>,
+    pub(super) counters: Vec<i64>,
+    /// What the cases that are under way, and the calls that they have made, have added to each counter.
+    added: RefCell<Vec<Vec<i64>>>,
     work: Cell<u32>,
     depth: Cell<u32>,
     /// Whether a write has tied a cycle, which the state may have lost within the same rule.
@@ -92,8 +101,18 @@ fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> 
 
 impl<'a> Reference<'a> {
     pub(super) fn new(machine: &'a Machine, term: &'a Term) -> Self {
-        let (names, work, depth) = Default::default();
-        Self { machine, term, state: None, names, work, depth, has_cycle: Cell::new(false) }
+        let (names, added, work, depth) = Default::default();
+        Self {
+            machine,
+            term,
+            state: None,
+            names,
+            counters: vec![0; machine.counters.len()],
+            added,
+            work,
+            depth,
+            has_cycle: Cell::new(false),
+        }
     }
 
     fn spend(&self, work: usize) -> Result<(), Abort> {
@@ -224,7 +243,16 @@ impl<'a> Reference<'a> {
         let mut results = function.equations.iter().map(|equation| self.apply(equation, arguments));
         let result = results.find(|result| !matches!(result, Err(Abort::NoValue)));
         self.depth.update(|depth| depth - 1);
-        Ok(result.ok_or(Abort::NoValue)??.remove(0))
+        let Fit { mut results, added } = result.ok_or(Abort::NoValue)??;
+        (0..).map(CounterId).zip(added).try_for_each(|(counter, amount)| self.count(counter, amount))?;
+        Ok(results.remove(0))
+    }
+
+    fn count(&self, CounterId(counter): CounterId, amount: i64) -> Result<(), Abort> {
+        let mut added = self.added.borrow_mut();
+        let sum = &mut added.last_mut().unwrap()[counter];
+        *sum = compute(Arithmetic::Add, *sum, amount)?;
+        Ok(())
     }
 
     fn holds(&self, condition: &Condition, bound: &mut Bindings) -> Result<bool, Abort> {
@@ -260,8 +288,15 @@ impl<'a> Reference<'a> {
         })
     }
 
+    fn apply(&self, case: &Case, values: &[Value]) -> Result<Fit, Abort> {
+        self.added.borrow_mut().push(vec![0; self.counters.len()]);
+        let results = self.results(case, values);
+        let added = self.added.borrow_mut().pop().unwrap();
+        Ok(Fit { results: results?, added })
+    }
+
     /// The results of a case that fits, whose writes it has then made.
-    fn apply(&self, case: &Case, values: &[Value]) -> Result<Vec<Value>, Abort> {
+    fn results(&self, case: &Case, values: &[Value]) -> Result<Vec<Value>, Abort> {
         let (mut bound, mut writes) = (Bindings::new(), Vec::new());
         if !case.patterns.iter().zip(values).all(|(pattern, value)| self.matches(pattern, value, &mut bound))
         {
@@ -275,6 +310,9 @@ impl<'a> Reference<'a> {
                     return Err(Abort::NoValue);
                 }
                 Clause::Test { .. } => {}
+                Clause::Count { counter, amount } => {
+                    self.count(*counter, self.value(amount, &bound)?.number())?
+                }
                 Clause::Write { location, value } => {
                     writes.push((self.value(location, &bound)?, self.value(value, &bound)?))
                 }
@@ -301,10 +339,13 @@ impl<'a> Reference<'a> {
         let (subject, is_start) =
             (self.state.clone().unwrap_or(Value::Node(NodeId::ROOT)), self.state.is_none());
         for rule in self.machine.rules.iter().filter(|rule| (rule.action == Action::Start) == is_start) {
-            let mut results = match self.apply(&rule.case, std::slice::from_ref(&subject)) {
+            let Fit { mut results, added } = match self.apply(&rule.case, std::slice::from_ref(&subject)) {
                 Err(Abort::NoValue) => continue,
                 results => results?,
             };
+            let totals =
+                self.counters.iter().zip(added).map(|(&total, more)| compute(Arithmetic::Add, total, more));
+            self.counters = totals.collect::<Result<_, _>>()?;
             return Ok(match rule.action {
                 Action::Stop(Ending::Lambda) => Event::Stop(format!("lambda:{}", results[0].node().0)),
                 Action::Stop(Ending::Free) if results[1].number() < 0 => Event::Stuck,

@@ -325,6 +325,10 @@ impl Writer<'_> {
                 let operands = [self.get(left), self.get(right)];
                 (to, self.arithmetic(arithmetic, operands, at))
             }
+            Op::Total { to, counter, amount } => {
+                let operands = [self.load(Slot::Counter(counter)), self.get(amount)];
+                (to, self.arithmetic(Arithmetic::Add, operands, at))
+            }
             Op::Fresh { to } => {
                 self.bump(Slot::Names, Operand::Const(1));
                 (to, self.load(Slot::Names))
@@ -406,6 +410,10 @@ impl Writer<'_> {
             Op::Occurs { variable, term, otherwise } => {
                 let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
+            }
+            Op::SetCounter { counter, from } => {
+                let total = self.get(from);
+                self.store(Slot::Counter(counter), total);
             }
             Op::Retain { record, sort } => {
                 let record = self.get(record);

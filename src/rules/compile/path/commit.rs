@@ -4,6 +4,7 @@ use goibench_jit::BinOp;
 
 use super::Path;
 use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next};
+use crate::rules::check::typed::CounterId;
 use crate::rules::code::layout::StackId;
 use crate::rules::compile::frame::{Ground, Slot};
 
@@ -23,6 +24,9 @@ impl Path<'_> {
         for register in ground.others() {
             let slot = ground.id(Slot::State(register));
             assignments.push(Assignment { slot, value: self.state[register.0 as usize] });
+        }
+        for (&value, counter) in self.counters.iter().zip((0..).map(CounterId)) {
+            assignments.push(Assignment { slot: ground.id(Slot::Counter(counter)), value });
         }
 
         let next = self.place.map(Next::Known).unwrap_or_else(|| {

@@ -20,7 +20,7 @@ use crate::engine::compile::frame::FrameLayout;
 use crate::engine::compile::paths::{Paths, Progress, Script};
 use crate::engine::compile::symbolic::{Commit, Expr, Exprs, Facts, Records, Stack};
 use crate::engine::{Pc, Spot};
-use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::check::typed::{Cost, CounterId, SortId};
 use crate::rules::code::layout::{self, Link};
 use crate::rules::code::op::Register;
 
@@ -46,6 +46,7 @@ pub(crate) struct Path<'t> {
     /// The name of each transition.
     fired: Vec<u32>,
     fresh_names: i64,
+    counters: Vec<Expr>,
     /// The slots that it has read and the records that it has made, which bound its code.
     work: usize,
 }
@@ -140,7 +141,21 @@ impl<'t> Paths for Context<'t> {
         }
         let (facts, inspected, fired, fresh_names, work) = Default::default();
         let stacks = vec![Stack::default(); code.layout.stacks.len()];
-        Path { place: Some(place), state, stacks, records, facts, inspected, fired, fresh_names, work }
+        let counters = (0..self.ground.rules.machine.counters.len()).map(CounterId);
+        let counters =
+            counters.map(|counter| exprs.signed_slot(self.ground.id(Slot::Counter(counter)))).collect();
+        Path {
+            place: Some(place),
+            state,
+            stacks,
+            records,
+            facts,
+            inspected,
+            fired,
+            fresh_names,
+            counters,
+            work,
+        }
     }
 
     fn step(&self, path: &mut Path<'t>, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {

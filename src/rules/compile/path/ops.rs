@@ -273,6 +273,9 @@ impl<'t> Step<'_, 't> {
             Op::Compute { to, arithmetic, left, right } => {
                 (to, self.arithmetic(arithmetic, [self.get(left), self.get(right)])?)
             }
+            Op::Total { to, counter, amount } => {
+                (to, self.arithmetic(Arithmetic::Add, [self.path.counters[counter.0], self.get(amount)])?)
+            }
             Op::Fresh { to } => {
                 self.path.fresh_names += 1;
                 let before = self.exprs.slot(self.ground.id(frame::Slot::Names));
@@ -367,6 +370,7 @@ impl<'t> Step<'_, 't> {
                 return Some(unless(self.ground.nodes.occurs(variable, node(term)?), otherwise));
             }
             Op::Fail { otherwise } => return Some(Flow::To(otherwise)),
+            Op::SetCounter { counter, from } => self.path.counters[counter.0] = self.get(from),
             Op::Retain { record, sort } => self.count(self.get(record), sort, 1),
             Op::Release { record, sort } => self.count(self.get(record), sort, -1),
             Op::Open { record, ref opened } => {

@@ -1,0 +1,47 @@
+//! Finds the counters that a call of each function may add to.
+
+use super::typed::{Case, Clause, Condition, Expr, Function, FunctionId, Operation};
+
+/// The functions that a case calls.
+fn callees(case: &Case) -> Vec<FunctionId> {
+    let mut pending: Vec<&Expr> = case.results.iter().collect();
+    for clause in &case.clauses {
+        match clause {
+            Clause::Test { condition: Condition::Matches(_, value), .. } => pending.push(value),
+            Clause::Test { condition: Condition::Compares(_, pair) | Condition::Occurs(pair), .. } => {
+                pending.extend(pair)
+            }
+            Clause::Write { location, value } => pending.extend([location, value]),
+            Clause::Count { amount, .. } => pending.push(amount),
+        }
+    }
+    let mut callees = Vec::new();
+    while let Some(expr) = pending.pop() {
+        pending.extend(&expr.arguments);
+        if let Operation::Call(function) = expr.operation {
+            callees.push(function);
+        }
+    }
+    callees
+}
+
+/// Fills in [`Function::counters`]. Each counter spreads from the equations that name it to their callers.
+pub(super) fn spread(functions: &mut [Function]) {
+    let mut callers = vec![Vec::new(); functions.len()];
+    let mut pending = Vec::new();
+    for (function, id) in functions.iter().zip((0..).map(FunctionId)) {
+        for equation in &function.equations {
+            callees(equation).into_iter().for_each(|callee| callers[callee.0].push(id));
+            for clause in &equation.clauses {
+                if let Clause::Count { counter, .. } = clause {
+                    pending.push((id, *counter));
+                }
+            }
+        }
+    }
+    while let Some((function, counter)) = pending.pop() {
+        if functions[function.0].counters.insert(counter) {
+            pending.extend(callers[function.0].iter().map(|&caller| (caller, counter)));
+        }
+    }
+}
