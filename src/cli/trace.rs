@@ -58,6 +58,9 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let mut taken = 0;
     loop {
+        if let Err(hit) = run.make_exact(&budget) {
+            break limit = hit;
+        }
         let step = if args.reverse { steps - taken } else { taken };
         let node = run.position().map(|(node, _)| node.0);
         trace.state(State {

@@ -136,6 +136,12 @@ pub(crate) trait Run {
         None
     }
 
+    /// Sees to it that [`Self::figures`] counts no cycle that the state has lost. If the meter has, the run is made again
+    /// in a slower way, under the same limits, and it says so. It stays in that way until [`Self::settle`].
+    fn make_exact(&mut self, _budget: &Budget) -> Result<bool, Limit> {
+        Ok(false)
+    }
+
     fn figures(&mut self) -> Figures;
 
     /// Lowers the peaks of cells and space to the present state's.

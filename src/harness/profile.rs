@@ -1,6 +1,6 @@
 //! Records space against step, in bounded memory for a run of any length.
 
-use crate::engine::Count;
+use crate::engine::{Count, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
@@ -27,10 +27,20 @@ pub(crate) struct SpaceCurve {
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
 pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<SpaceCurve, Unfinished> {
     let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
+    let mut curve = follow(&mut *run, machine, options);
+    // A run that has lost a cycle is exact only the second time.
+    if run.make_exact(&options.budget()) != Ok(false) {
+        run.restart();
+        curve = follow(&mut *run, machine, options);
+    }
+    Ok(curve)
+}
+
+fn follow(run: &mut dyn Run, machine: Machine, options: &Options) -> SpaceCurve {
     let mut budget = options.budget();
+    let mut stopped = run.advance(0, &mut budget);
     let mut buckets = vec![Bucket { step: 0, peak: run.figures().peak_space }];
     let mut step = 0;
-    let mut stopped = Ok(());
     while !run.is_final() && stopped.is_ok() && step < options.max_steps {
         let length = 1 + step / RESOLUTION;
         // A bucket's peak is of the states that its transitions lead to.
@@ -42,7 +52,7 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
         buckets.push(Bucket { step, peak: figures.peak_space });
     }
     let status = Status::of_run(run.is_final(), stopped);
-    Ok(SpaceCurve { machine, status, fault: run.fault(), buckets })
+    SpaceCurve { machine, status, fault: run.fault(), buckets }
 }
 
 #[cfg(test)]

@@ -71,7 +71,11 @@ impl Run for Runner<'_> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        self.tiers.advance(&mut self.engine, steps, budget)?;
+        if !self.engine.interpreter().has_lifetimes() {
+            self.tiers.advance(&mut self.engine, steps, budget)?;
+        } else if steps > 0 {
+            self.engine.take(steps, budget);
+        }
         // A `stop` is no step, so the rules are tried once more.
         self.engine.probe(budget);
         match self.engine.interpreter().end {
@@ -115,8 +119,12 @@ impl Run for Runner<'_> {
         self.engine.interpreter().fault()
     }
 
+    fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+        self.engine.make_exact(budget)
+    }
+
     fn figures(&mut self) -> Figures {
-        self.engine.tally();
+        self.engine.update();
         let it = self.engine.interpreter();
         let (counts, meter) = (&it.state.counts, &it.state.meter);
         let named = it.rules.names.iter().copied().zip(counts.iter().copied());
@@ -128,7 +136,7 @@ impl Run for Runner<'_> {
             space: meter.space(),
             peak_cells: meter.peak_cells(),
             peak_space: meter.peak_space(),
-            peak_bytes: it.bytes(),
+            peak_bytes: it.peak_bytes(),
         }
     }
 
@@ -159,9 +167,9 @@ impl Run for Runner<'_> {
             Some(End::Stopped(Ending::Normal, [root, _])) => {
                 it.reader().unfold(root as Address, it.nodes.term, out)
             }
-            _ if !it.rules.is_strong() => {}
             Some(End::Stopped(Ending::Value, [number, _])) => out(Shape::Free(&number.to_string())),
-            _ => out(Shape::Free(HOLE)),
+            _ if it.rules.is_strong() => out(Shape::Free(HOLE)),
+            _ => {}
         }
     }
 
@@ -177,6 +185,7 @@ impl Run for Runner<'_> {
     }
 
     fn settle(&mut self, budget: &Budget) {
+        self.engine.settle();
         self.tiers.settle(&mut self.engine, budget);
     }
 

@@ -136,6 +136,9 @@ impl Loaded<'_> {
         let elapsed = start.elapsed();
         let compiling = self.run.compilation().time - compiling_before;
         let (method, compile_time) = self.compilation();
+        let remaking = Instant::now();
+        let stopped = self.run.make_exact(&budget).and(stopped);
+        budget.extend(remaking.elapsed());
         let Figures { steps, rules, counts, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
         let concluded = self.run.conclude(&mut budget);
         let stopped = concluded.as_ref().map_or_else(|&limit| Err(limit), |_| stopped);

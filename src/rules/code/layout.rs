@@ -342,6 +342,17 @@ impl Layout {
         self.sorts.len()
     }
 
+    /// Whether links can lead from a record of a sort to another of that sort.
+    pub(crate) fn reaches_itself(&self, sort: SortId) -> bool {
+        let mut is_reached = vec![false; self.sorts.len()];
+        let mut pending = vec![sort];
+        while let Some(holder) = pending.pop() {
+            let held = self[holder].links.iter().map(|link| link.sort);
+            pending.extend(held.filter(|held| !std::mem::replace(&mut is_reached[held.0], true)));
+        }
+        is_reached[sort.0]
+    }
+
     /// The slots that a value of a sort takes in what holds it.
     pub(crate) fn held(&self, sort: SortId) -> Vec<Slot> {
         match &self[sort] {

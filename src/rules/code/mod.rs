@@ -8,7 +8,7 @@ mod moves;
 pub(super) mod op;
 pub(super) mod stacks;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::typed::{Action, Case, Function, Machine, Operation, Rule, Shape, SortId};
 pub(super) use draft::Keys;
@@ -67,6 +67,8 @@ pub(super) struct Code {
     pub(super) most_pushed: Vec<usize>,
     /// For each sort, whether the analysis `reuse` holds of it.
     pub(super) reused: Vec<bool>,
+    /// Whether a rule writes to a location that might then reach itself.
+    pub(super) may_cycle: bool,
     /// The list for each constructor of the state and each class of its node, and that of the `start` rules.
     pub(super) table: Vec<Cursor>,
     pub(super) starts: Cursor,
@@ -150,7 +152,12 @@ impl Code {
         let most_pushed =
             choices.stacks.iter().map(|&sort| most(sort) * layout[sort].words as usize).collect();
         let (candidates, probes, table, starts) = Default::default();
+        let written: FxHashSet<_> = ops
+            .iter()
+            .filter_map(|op| if let Op::Store { sort, .. } = op { Some(*sort) } else { None })
+            .collect();
         let mut code = Self {
+            may_cycle: written.into_iter().any(|sort| layout.reaches_itself(sort)),
             layout,
             ops,
             entries,

@@ -79,12 +79,41 @@ impl<'t> Native<'t> {
 
     /// Takes one transition and names its rule, unless the run ends.
     pub(crate) fn step(&mut self, budget: &mut Budget) -> Option<&'static str> {
+        self.collect_if_due(budget.memory);
         self.interpreter.take(1, budget).then_some(())?;
         Some(self.ground.rules.names[self.interpreter.state.last? as usize])
     }
 
+    /// Takes steps without compiled code, which stamps no records.
+    pub(crate) fn take(&mut self, steps: u64, budget: &mut Budget) {
+        self.interpreter.take(steps, budget);
+    }
+
+    /// Brings the counts and the meter up to date.
+    pub(crate) fn update(&mut self) {
+        self.tally();
+        self.interpreter.end_window();
+    }
+
+    pub(crate) fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+        self.tally();
+        self.interpreter.make_exact(budget)
+    }
+
+    pub(crate) fn settle(&mut self) {
+        self.interpreter.settle();
+    }
+
     pub(crate) fn forget_peaks(&mut self) {
+        self.update();
         self.interpreter.state.meter.forget_peaks();
+    }
+
+    fn collect_if_due(&mut self, limit: u64) {
+        if self.interpreter.is_collection_due(limit) {
+            self.tally();
+            self.interpreter.collect(limit);
+        }
     }
 
     /// For each sort, whether paths may take its records to be unique: they have never been seen shared.
@@ -265,7 +294,8 @@ impl<'t> Engine for Native<'t> {
     }
 
     /// The arrays grow as they are needed.
-    fn reserve(&mut self, steps: u32, _: u64) -> Result<(), Limit> {
+    fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
+        self.collect_if_due(limit);
         self.room = steps;
         Ok(())
     }

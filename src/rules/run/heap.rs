@@ -2,6 +2,7 @@
 //!
 //! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
 
+use super::lifetimes::Lifetimes;
 use super::weights::Weights;
 use crate::engine::{Budget, Buffer, Limit};
 use crate::rules::check::typed::{Cost, Grammar, SortId};
@@ -22,6 +23,8 @@ pub(crate) struct Books {
     dead: Vec<Address>,
     sorts_with_dead: Vec<SortId>,
     pub(super) weights: Weights,
+    /// Only for a run that is known to lose cycles.
+    pub(super) lifetimes: Option<Box<Lifetimes>>,
 }
 
 pub(crate) struct Heap {
@@ -77,6 +80,7 @@ impl Heap {
                 dead: lists,
                 sorts_with_dead,
                 weights,
+                lifetimes: None,
             },
         }
     }
@@ -87,6 +91,7 @@ impl Heap {
         self.books.end = layout.first_record as usize;
         self.books.live = Cost::default();
         self.books.weights = Weights::default();
+        self.books.lifetimes.iter_mut().for_each(|it| **it = Lifetimes::default());
         let mut records = self.records(layout);
         records.words[layout.no_record as usize] = layout.no_record;
         for &Constant { address, constructor, cost } in &layout.constants {
@@ -105,7 +110,8 @@ impl Heap {
     /// The memory of the most records and entries that it has had room for.
     pub(super) fn bytes(&self, layout: &Layout) -> u64 {
         let records = 4 * (self.books.end as u64 - u64::from(layout.first_record));
-        records + self.stacks.iter().map(Buffer::bytes).sum::<u64>() + self.books.weights.bytes()
+        let lifetimes = self.books.lifetimes.as_ref().map_or(0, |it| it.bytes());
+        records + lifetimes + self.stacks.iter().map(Buffer::bytes).sum::<u64>() + self.books.weights.bytes()
     }
 
     /// Makes room, if that takes at most `spare` more bytes.
@@ -171,7 +177,10 @@ impl Records<'_> {
     }
 
     #[inline(always)]
-    fn free(&mut self, record: Address, sort: SortId, cost: Cost) {
+    pub(super) fn free(&mut self, record: Address, sort: SortId, cost: Cost) {
+        if let Some(lifetimes) = &mut self.books.lifetimes {
+            lifetimes.forget(record);
+        }
         self.words[record as usize] =
             std::mem::replace(&mut self.books.free[self.layout[sort].pool.0], record);
         self.refund(cost);
@@ -185,9 +194,25 @@ impl Records<'_> {
         }
     }
 
+    /// What a record costs by itself.
+    #[inline(always)]
+    pub(super) fn cost(&self, record: Address, sort: SortId) -> Cost {
+        let storage = &self.layout[sort];
+        let tag = if storage.has_tag { self.words[(record + storage.offsets[0]) as usize] } else { 0 };
+        storage.costs[tag as usize]
+    }
+
+    /// Notes that a record has lost a reference, or has been written to.
+    #[inline(always)]
+    pub(super) fn stamp(&mut self, record: Address, sort: SortId) {
+        if let Some(lifetimes) = &mut self.books.lifetimes {
+            lifetimes.stamp(record, sort);
+        }
+    }
+
     /// What a reference costs by itself: something only if it is to a constant.
     #[inline(always)]
-    fn fee(&self, record: Address, sort: SortId) -> Option<Cost> {
+    pub(super) fn fee(&self, record: Address, sort: SortId) -> Option<Cost> {
         let is_paid = self.layout.has_fees
             && self.layout[sort].may_cost
             && (1..self.layout.first_record).contains(&record);
@@ -204,16 +229,25 @@ impl Records<'_> {
         *count = count.wrapping_add(1);
     }
 
-    /// Gives up a reference, and says whether it was the last. A constant is not always counted, so its count may
-    /// be anything.
+    /// Gives what is left. A constant is not always counted, so its count may be anything.
     #[inline(always)]
-    fn dies(&mut self, record: Address, sort: SortId) -> bool {
+    pub(super) fn lower_count(&mut self, record: Address, sort: SortId) -> u32 {
         if let Some(fee) = self.fee(record, sort) {
             self.books.live = self.books.live - fee;
         }
         let count = &mut self.words[record as usize];
         *count = count.wrapping_sub(1);
-        *count == 0 && record >= self.layout.first_record
+        *count
+    }
+
+    /// Gives up a reference, and says whether it was the last.
+    #[inline(always)]
+    fn dies(&mut self, record: Address, sort: SortId) -> bool {
+        let dies = self.lower_count(record, sort) == 0 && record >= self.layout.first_record;
+        if !dies {
+            self.stamp(record, sort);
+        }
+        dies
     }
 
     #[inline(always)]
@@ -237,8 +271,7 @@ impl Records<'_> {
                     self.books.sorts_with_dead.extend((first == NOTHING).then_some(sort));
                 }
             }
-            let tag = if storage.has_tag { self.words[(record + storage.offsets[0]) as usize] } else { 0 };
-            self.free(record, sort, storage.costs[tag as usize]);
+            self.free(record, sort, self.cost(record, sort));
             (record, sort) = match next.or_else(|| self.next_dead()) {
                 Some(next) => next,
                 None => return,
@@ -264,6 +297,7 @@ impl Records<'_> {
         }
         self.words[record as usize] -= 1;
         self.books.was_shared[sort.0] = true;
+        self.stamp(record, *sort);
         for link in links {
             self.retain(self.words[(record + link.offset) as usize], link.sort);
         }

@@ -334,8 +334,9 @@ impl State {
                 Op::Retain { record, sort } => records.retain(frame.pointer(record), sort),
                 Op::Release { record, sort } => records.release(frame.pointer(record), sort),
                 Op::Open { record, ref opened } => records.open(frame.pointer(record), opened),
-                Op::Store { record, field, from, .. } => {
-                    write(records.words, frame.pointer(record), field, frame.get(from))
+                Op::Store { record, sort, field, from } => {
+                    write(records.words, frame.pointer(record), field, frame.get(from));
+                    records.stamp(frame.pointer(record), sort);
                 }
                 Op::Fits { otherwise } => {
                     control.is_single = true;

@@ -16,6 +16,7 @@ pub(crate) struct Size<N> {
     pub(crate) space: N,
 }
 
+#[derive(Clone)]
 pub(crate) struct Meter {
     pointer_bits: u64,
     /// The registers of the state that point to records.
@@ -41,7 +42,14 @@ impl Meter {
         if records.layout.weights > 0 {
             return self.weigh(records, registers);
         }
-        let Cost { cells, marks } = records.books.live;
+        match &mut records.books.lifetimes {
+            Some(lifetimes) => lifetimes.costs.push(records.books.live),
+            None => self.see_cost(records.books.live),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn see_cost(&mut self, Cost { cells, marks }: Cost) {
         self.see(Size { cells, space: cells * self.pointer_bits + marks });
     }
 

@@ -1,7 +1,10 @@
 //! The state of a rule file on a term, with exact meters, and its interpreter.
 
+mod cycles;
 pub(super) mod heap;
 pub(super) mod interpret;
+mod lifetimes;
+mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
 mod normal;
@@ -18,6 +21,7 @@ use super::check::typed::{Ending, SortId};
 use super::code::op::{Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
+use cycles::Collector;
 use heap::{Full, Heap};
 use interpret::{Control, Exit, State};
 use meter::Meter;
@@ -44,6 +48,7 @@ pub(super) struct Interpreter<'t> {
     pub(super) state: State,
     pub(super) has_started: bool,
     pub(super) end: Option<End>,
+    collector: Collector,
 }
 
 impl<'t> Interpreter<'t> {
@@ -60,7 +65,14 @@ impl<'t> Interpreter<'t> {
             names: 0,
             trail: None,
         };
-        Self { rules, nodes: Nodes::of(term, rules).into(), state, has_started: false, end: None }
+        Self {
+            rules,
+            nodes: Nodes::of(term, rules).into(),
+            state,
+            has_started: false,
+            end: None,
+            collector: Collector::default(),
+        }
     }
 
     /// Makes the first state, which is work like any rule's.
@@ -74,6 +86,7 @@ impl<'t> Interpreter<'t> {
         state.registers[0] = NodeId::ROOT.0.into();
         state.control.begin(code, code.starts, 1);
         (self.has_started, self.end) = (false, None);
+        self.collector.restart();
         self.go_on(budget);
         self.has_started = self.end.is_none();
     }
@@ -89,6 +102,10 @@ impl<'t> Interpreter<'t> {
 
     pub(super) fn bytes(&self) -> u64 {
         self.state.heap.bytes(&self.rules.code.layout) + self.call_bytes()
+    }
+
+    pub(super) fn peak_bytes(&self) -> u64 {
+        self.bytes().max(self.collector.most_bytes)
     }
 
     /// Gives an array more room, within a limit for all.
@@ -161,6 +178,14 @@ impl<'t> Interpreter<'t> {
     /// Takes so many steps, and says whether the run has not ended before. With none, it finds out whether the state
     /// is final.
     pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
+        if self.has_lifetimes() && steps > 0 {
+            self.take_in_windows(steps, budget)
+        } else {
+            self.take_at_once(steps, budget)
+        }
+    }
+
+    fn take_at_once(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.control.fuel = steps;
         if self.end.is_some() {

@@ -1,0 +1,200 @@
+//! Keeps memory bounded, and space exact, when a run loses cycles, which counts of references never free.
+//!
+//! A run goes at full speed, and its heap is collected now and then. A lost cycle never comes back. So if marking
+//! finds all that the meter has counted, the peaks are exact. If not, the run is made again with [`Lifetimes`].
+
+use super::lifetimes::{Lifetimes, MAX_WINDOW};
+use super::mark::{Pointer, Reached};
+use super::meter::Meter;
+use super::{End, Interpreter};
+use crate::engine::{Budget, Limit};
+use crate::rules::check::typed::{Ending, SortId};
+use crate::rules::code::layout::Address;
+use crate::rules::code::op::Op;
+
+/// Tests are short, and must still collect and have several windows.
+const IS_EAGER: bool = cfg!(any(test, fuzzing));
+
+/// The bytes at which the heap is first collected. Once that has paid, it is kept small enough for the cache.
+const FIRST_COLLECTION: u64 = if IS_EAGER { 1 << 9 } else { 8 << 20 };
+const LEAST_COLLECTED: u64 = if IS_EAGER { 1 << 9 } else { 1 << 19 };
+
+const LEAST_WINDOW: usize = if IS_EAGER { 20 } else { 2000 };
+
+/// The figures after some step, when they were known to be exact.
+struct Checkpoint {
+    counts: Vec<u64>,
+    counters: Vec<i64>,
+    meter: Meter,
+}
+
+#[derive(Default)]
+pub(super) struct Collector {
+    /// Whether a collection has ever freed much, and whether there are to be no more.
+    has_paid: bool,
+    is_off: bool,
+    /// The rest is of the present run. The next collection is at so many bytes.
+    due: Option<u64>,
+    /// Whether the meter has counted a lost cycle.
+    has_lost: bool,
+    /// None before the first step.
+    checkpoint: Option<Checkpoint>,
+    /// With lifetimes, the states of the present window.
+    window: usize,
+    /// The most that the run has taken before a collection.
+    pub(super) most_bytes: u64,
+}
+
+impl Collector {
+    pub(super) fn restart(&mut self) {
+        *self =
+            Self { has_paid: self.has_paid, is_off: self.is_off, window: LEAST_WINDOW, ..Self::default() };
+    }
+}
+
+impl Interpreter<'_> {
+    pub(crate) fn has_lifetimes(&self) -> bool {
+        self.state.heap.books.lifetimes.is_some()
+    }
+
+    /// The runs that follow are like the last, and are made for their time alone.
+    pub(crate) fn settle(&mut self) {
+        self.end_window();
+        self.state.heap.books.lifetimes = None;
+        self.collector.is_off = !self.collector.has_paid;
+    }
+
+    fn mark(&mut self) -> Reached {
+        let code = &self.rules.code;
+        self.state.heap.records(&code.layout).mark(code, &mut self.state.registers)
+    }
+
+    fn save_checkpoint(&mut self) {
+        let state = &self.state;
+        let (counts, counters) = (state.counts.clone(), state.counters.clone());
+        self.collector.checkpoint = Some(Checkpoint { counts, counters, meter: state.meter.clone() });
+    }
+
+    /// Whether memory has run out in the second half of a rule, so that there is no state to mark.
+    fn is_torn(&self) -> bool {
+        let control = &self.state.control;
+        let is_late = match self.rules.code.ops.get(control.next.0 as usize) {
+            Some(Op::Make { record, .. } | Op::Push { record, .. }) => !record.is_early,
+            _ => false,
+        };
+        is_late && control.base == 0 && matches!(self.end, Some(End::Cut(Limit::Memory)))
+    }
+
+    /// Takes the figures of a torn run back to where they were last known to be exact.
+    fn restore_checkpoint(&mut self) {
+        let (counts, counters, meter) = match &self.collector.checkpoint {
+            Some(it) => (it.counts.clone(), it.counters.clone(), it.meter.clone()),
+            None => {
+                let mut first = Interpreter::new(self.rules, self.nodes.term);
+                first.state.heap.books.lifetimes = Some(Lifetimes::default().into());
+                // It has made its first state within the limits before.
+                first.start(&mut Budget::new(std::time::Duration::MAX, u64::MAX));
+                first.end_window();
+                (first.state.counts, first.state.counters, first.state.meter)
+            }
+        };
+        self.state.counts = counts;
+        self.state.counters = counters;
+        self.state.meter = meter;
+    }
+
+    pub(crate) fn is_collection_due(&self, limit: u64) -> bool {
+        let Collector { has_paid, is_off, due, .. } = self.collector;
+        let first = if has_paid { LEAST_COLLECTED } else { FIRST_COLLECTION };
+        self.rules.code.may_cycle
+            && !(is_off || self.has_lifetimes() || self.end.is_some())
+            && self.bytes() >= due.unwrap_or(first.min(limit / 2))
+    }
+
+    /// It must be between two steps, and its counts must include compiled code's.
+    pub(crate) fn collect(&mut self, limit: u64) {
+        let code = &self.rules.code;
+        let reached = self.mark();
+        self.collector.most_bytes = self.collector.most_bytes.max(self.bytes());
+        self.collector.has_lost |= reached.cost != self.state.heap.books.live;
+        if !self.collector.has_lost {
+            self.save_checkpoint();
+        }
+        let used = self.state.heap.books.end - code.layout.first_record as usize;
+        if reached.marks.count() < used / 4 * 3 {
+            self.state.heap.records(&code.layout).compact(code, &mut self.state.registers, reached);
+            self.collector.has_paid = true;
+        }
+        let bytes = self.bytes();
+        let growth = if self.collector.has_paid { bytes.max(LEAST_COLLECTED) } else { 3 * bytes };
+        let near_the_limit = (limit.saturating_sub(bytes) / 2).max(bytes / 16);
+        self.collector.due = Some(bytes + growth.min(near_the_limit));
+    }
+
+    /// With lifetimes, brings the meter up to date and frees the lost cycles.
+    pub(crate) fn end_window(&mut self) {
+        if !self.has_lifetimes() || !self.has_started {
+            return;
+        }
+        if self.is_torn() {
+            return self.restore_checkpoint();
+        }
+        let Reached { mut marks, .. } = self.mark();
+        let mut records = self.state.heap.records(&self.rules.code.layout);
+        if let Some(End::Stopped(Ending::Normal, [result, _])) = self.end {
+            records.reach(Pointer::new(result as Address, SortId::NORMAL), &mut marks, |_, _| ());
+        }
+        // Each step then pays for marking a few words, and for reading a few stamps.
+        let stacked: usize = records.stacks.iter().map(|stack| stack.len()).sum();
+        let window = ((marks.count() + stacked) / 4).max(records.books.end / 256);
+        self.collector.window = window.clamp(LEAST_WINDOW, MAX_WINDOW);
+        records.end_window(marks).into_iter().for_each(|cost| self.state.meter.see_cost(cost));
+        self.save_checkpoint();
+    }
+
+    /// [`Self::take`] with lifetimes.
+    pub(super) fn take_in_windows(&mut self, mut steps: u64, budget: &mut Budget) -> bool {
+        while steps > 0 {
+            let taken = self.state.heap.books.lifetimes.as_ref().map_or(0, |it| it.costs.len());
+            let room = steps.min(self.collector.window.saturating_sub(taken) as u64);
+            if room == 0 {
+                self.end_window();
+            } else if !self.take_at_once(room, budget) {
+                return false;
+            }
+            steps -= room;
+        }
+        true
+    }
+
+    /// If the meter has counted a lost cycle, makes the run again with lifetimes, and says so. Its counts must include
+    /// compiled code's.
+    pub(crate) fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+        if !self.rules.code.may_cycle || !self.has_started || self.has_lifetimes() {
+            return Ok(false);
+        }
+        if !self.collector.has_lost && self.is_torn() {
+            self.restore_checkpoint();
+            return Ok(false);
+        }
+        if !self.collector.has_lost && self.mark().cost == self.state.heap.books.live {
+            return Ok(false);
+        }
+        let steps: u64 = self.state.counts.iter().sum();
+        let end = self.end.take();
+        let most_bytes = self.collector.most_bytes.max(self.bytes());
+        let budget = &mut budget.renewed();
+        self.state.heap.books.lifetimes = Some(Lifetimes::default().into());
+        self.start(budget);
+        self.collector.most_bytes = most_bytes;
+        // One step more meets the same `stop`, or the same fault.
+        let has_ended = matches!(end, Some(End::Stopped(..) | End::Failed(_)));
+        self.take(steps + u64::from(has_ended), budget);
+        match self.end {
+            Some(End::Cut(limit)) => return Err(limit),
+            Some(_) => {}
+            None => self.end = end,
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,179 @@
+//! Finds the records that a state reaches, and slides them together. Counts of references do that by themselves
+//! unless there are cycles.
+
+use super::heap::Records;
+use crate::rules::check::typed::{Cost, SortId};
+use crate::rules::code::Code;
+use crate::rules::code::layout::{Address, Slot};
+
+#[derive(Clone, Copy)]
+pub(super) struct Pointer {
+    pub(super) record: Address,
+    /// A [`SortId`], in less room, as millions of these may wait.
+    sort: u32,
+}
+
+impl Pointer {
+    pub(super) fn new(record: Address, SortId(sort): SortId) -> Self {
+        Self { record, sort: sort as u32 }
+    }
+
+    pub(super) fn sort(self) -> SortId {
+        SortId(self.sort as usize)
+    }
+}
+
+/// A bit for each word of the heap.
+pub(super) struct Marks {
+    bits: Vec<u64>,
+    /// The records that are marked, but whose links have not been followed.
+    pending: Vec<Pointer>,
+}
+
+impl Marks {
+    fn new(words: usize) -> Self {
+        Self { bits: vec![0; words.div_ceil(64)], pending: Vec::new() }
+    }
+
+    pub(super) fn has(&self, word: Address) -> bool {
+        self.bits[word as usize / 64] >> (word % 64) & 1 == 1
+    }
+
+    fn set(&mut self, word: Address) {
+        self.bits[word as usize / 64] |= 1 << (word % 64);
+    }
+
+    /// The words that are marked.
+    pub(super) fn count(&self) -> usize {
+        self.bits.iter().map(|bits| bits.count_ones() as usize).sum()
+    }
+}
+
+/// What a state reaches.
+pub(super) struct Reached {
+    pub(super) marks: Marks,
+    pub(super) cost: Cost,
+}
+
+impl Records<'_> {
+    /// Replaces each pointer in the state and on its stacks by what `update` gives for it.
+    fn update_roots(
+        &mut self,
+        code: &Code,
+        registers: &mut [i64],
+        mut update: impl FnMut(&mut Self, Pointer) -> Address,
+    ) {
+        for (&slot, register) in code.state.iter().zip(registers) {
+            match slot {
+                Slot::Pointer(sort) => {
+                    *register = update(self, Pointer::new(*register as Address, sort)).into()
+                }
+                Slot::Top(sort) => {
+                    let storage = &code.layout[sort];
+                    let stack = usize::from(storage.stack.expect("it has a top").0);
+                    for entry in (0..*register as usize).step_by(storage.words as usize) {
+                        for link in &storage.links {
+                            let at = entry + link.offset as usize;
+                            self.stacks[stack][at] =
+                                update(self, Pointer::new(self.stacks[stack][at], link.sort));
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn discover(&self, pointer: Pointer, marks: &mut Marks) {
+        if pointer.record >= self.layout.first_record && !marks.has(pointer.record) {
+            (0..self.layout[pointer.sort()].words).for_each(|offset| marks.set(pointer.record + offset));
+            marks.pending.push(pointer);
+        }
+    }
+
+    /// Marks the records that a pointer reaches and that have no mark yet, and gives their cost. Each is shown to
+    /// `visit` once its links have been read.
+    pub(super) fn reach(
+        &mut self,
+        from: Pointer,
+        marks: &mut Marks,
+        mut visit: impl FnMut(&mut Self, Pointer),
+    ) -> Cost {
+        let mut cost = Cost::default();
+        self.discover(from, marks);
+        while let Some(pointer) = marks.pending.pop() {
+            cost = cost + self.cost(pointer.record, pointer.sort());
+            // The rest of a list is the last link. It waits, so that its entries need not all do so.
+            for link in self.layout[pointer.sort()].links.iter().rev() {
+                let held = self.words[(pointer.record + link.offset) as usize];
+                cost = cost + self.fee(held, link.sort).unwrap_or_default();
+                self.discover(Pointer::new(held, link.sort), marks);
+            }
+            visit(self, pointer);
+        }
+        cost
+    }
+
+    /// Marks all that the state in the first registers reaches.
+    pub(super) fn mark(&mut self, code: &Code, registers: &mut [i64]) -> Reached {
+        let mut marks = Marks::new(self.books.end);
+        let mut cost = Cost::default();
+        self.update_roots(code, registers, |records, root| {
+            cost = cost + records.fee(root.record, root.sort()).unwrap_or_default();
+            cost = cost + records.reach(root, &mut marks, |_, _| ());
+            root.record
+        });
+        for (&slot, &top) in code.state.iter().zip(&*registers) {
+            if let Slot::Top(sort) = slot {
+                let entries = self.length(top as Address, sort) as u64;
+                let each = code.layout[sort].costs[0];
+                cost = cost + Cost { cells: entries * each.cells, marks: entries * each.marks };
+            }
+        }
+        Reached { marks, cost }
+    }
+
+    /// Moves the records that the state reaches to the start of the heap, and drops all others. Their counts are made
+    /// anew, without the references from those.
+    pub(super) fn compact(&mut self, code: &Code, registers: &mut [i64], Reached { marks, cost }: Reached) {
+        let first_record = self.layout.first_record;
+        let mut end = first_record;
+        let mut starts = Vec::with_capacity(marks.bits.len());
+        for bits in &marks.bits {
+            starts.push(end);
+            end += bits.count_ones();
+        }
+        let mut counted = Marks::new(self.books.end);
+        // Counts a reference, and gives the address that its record will have.
+        let mut forward = |records: &mut Self, record: Address| {
+            if record < first_record {
+                return record;
+            }
+            let count = &mut records.words[record as usize];
+            *count = if counted.has(record) { *count + 1 } else { 1 };
+            counted.set(record);
+            let before = marks.bits[record as usize / 64] & ((1 << (record % 64)) - 1);
+            starts[record as usize / 64] + before.count_ones()
+        };
+        let mut visited = Marks::new(self.books.end);
+        self.update_roots(code, registers, |records, root| {
+            records.reach(root, &mut visited, |records, pointer| {
+                for link in &code.layout[pointer.sort()].links {
+                    let at = (pointer.record + link.offset) as usize;
+                    records.words[at] = forward(records, records.words[at]);
+                }
+            });
+            forward(records, root.record)
+        });
+        for (index, (&(mut bits), &start)) in marks.bits.iter().zip(&starts).enumerate() {
+            for to in start..start + bits.count_ones() {
+                self.words[to as usize] = self.words[64 * index + bits.trailing_zeros() as usize];
+                bits &= bits - 1;
+            }
+        }
+        self.books.free.fill(self.layout.no_record);
+        self.books.end = end as usize;
+        self.books.live = cost;
+    }
+}
