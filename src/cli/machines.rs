@@ -21,6 +21,8 @@ Felleisen         Felleisen, Friedman: Control Operators, the SECD-Machine, and 
 Landin            Landin: The Mechanical Evaluation of Expressions (1964)
 Crégut            Crégut: An Abstract Machine for Lambda-Terms Normalization (1990)
 Sestoft           Sestoft: Deriving a Lazy Abstract Machine (1997)
+Plotkin           Plotkin: LCF Considered as a Programming Language (1977)
+Mackie            Mackie: The Geometry of Interaction Machine (1995)
 
 The path of a rule file is a machine too; `goibench rules kam` shows one.
 ";

@@ -10,6 +10,7 @@ macro_rules! files {
 }
 
 files!(
+    BOUNDED_IAM "bounded-iam.rules",
     CEK "cek.rules",
     IAM "iam.rules",
     JAM "jam.rules",
@@ -18,6 +19,11 @@ files!(
     KNV "knv.rules",
     LAM "lam.rules",
     LAZY_KAM "lazy-kam.rules",
+    PCF_CEK "pcf-cek.rules",
+    PCF_IAM "pcf-iam.rules",
+    PCF_JAM "pcf-jam.rules",
+    PCF_KAM "pcf-kam.rules",
+    PCF_LAZY "pcf-lazy.rules",
     SECD "secd.rules",
     SPACE_KAM "space-kam.rules"
 );

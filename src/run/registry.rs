@@ -69,6 +69,12 @@ static MACHINES: &[Spec] = &[
     Spec::new("kn", Strong, "Crégut", "frames, reachable environment entries", bundled!(KN)),
     Spec::new("knv", Strong, "Call by Value", "frames, reachable entries and inert applications", bundled!(KNV)),
     spec("optimal", Strong, "Lamping", "agents in the graph", |t, o| stepped(t, Optimal::new(t, &o.budget())?)).prepared(),
+    Spec::new("pcf-kam", Weak, "Plotkin", "frames, reachable environment entries", bundled!(PCF_KAM)),
+    Spec::new("pcf-cek", Weak, "Felleisen", "frames, reachable environment entries", bundled!(PCF_CEK)),
+    Spec::new("pcf-lazy", Weak, "Sestoft", "frames, reachable entries and locations", bundled!(PCF_LAZY)),
+    Spec::new("pcf-iam", Weak, "Mackie", "logged positions, calls and numbers, nested ones included; •, inside", bundled!(PCF_IAM)),
+    Spec::new("pcf-jam", Weak, "Mackie", "reachable logged positions, calls and numbers; •, inside", bundled!(PCF_JAM)),
+    Spec::new("bounded-iam", Weak, "Reversible", "reachable logged positions; •", bundled!(BOUNDED_IAM)),
 ];
 
 /// How far a machine evaluates.
