@@ -64,6 +64,21 @@ const SKELETONS: &[Skeleton] = &[
         ],
         entries: &[("env", &["loc#"]), ("stk", &["frm#", "arg(t#, env#)", "update(loc#)"])],
     },
+    // Each location that has been updated points to itself, so this one loses a cycle whenever it drops one.
+    Skeleton {
+        grammar: "thk ::= clo(t, env) | val(t, env, loc) | busy\nloc ::= ref thk\nenv ::= [loc]\n\
+            frm ::= arg(t, env) | update(loc)\nstk ::= [frm]\nstate ::= (t, env, stk%)\ncells loc, env, stk\n\
+            marks busy\nstart: t -> (t, [], []%)",
+        rules: &[
+            r"sea: (t u, $env, $stk%) -> (t, $env, arg(u, $env) : $stk%)",
+            r"beta: (\x.t, $env, arg(u, env') : $stk%) -> (t, new(clo(u, env')) : $env, $stk%)",
+            r"get: (x, env, $stk%) -> (u, env', $stk%) where val(u, env', _) = !env(x)",
+            r"force: (x, env, $stk%) -> (u, env', update(loc) : $stk%) where loc = env(x), clo(u, env') = !loc, loc := busy",
+            r"update: (\x.t, env, update(loc) : $stk%) -> (\x.t, env, $stk%) where loc := val(\x.t, env, loc)",
+        ],
+        fused: &[r"beta: ((\x.t) (\x'.u), env, $stk%) -> (t, loc : env, $stk%) where loc = new(busy), loc := val(\x'.u, env, loc)"],
+        entries: &[("env", &["loc#"]), ("stk", &["frm#", "arg(t#, env#)", "update(loc#)"])],
+    },
     Skeleton {
         grammar: "pos ::= dot | at(x, log)\nlog ::= [pos]\ntape ::= [pos]\n\
             state ::= down(t, log, tape%) | up(t, log, tape%)\ncells at\nmarks dot\nstart: t -> down(t, [], []%)",

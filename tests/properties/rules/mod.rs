@@ -27,53 +27,57 @@ fn follows_the_reference(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
 fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     let (mut reference, text) = (Reference::new(&rules.machine, term), &rules.syntax);
     // The run looks one rule ahead, so the reference must be known to get through that.
-    let (mut events, mut costs) = (Vec::new(), Vec::new());
+    let (mut events, mut costs, mut counters) = (Vec::new(), Vec::new(), Vec::new());
     while events.len() as u64 <= steps
         && events.last().is_none_or(|event| matches!(event, Ok(Event::Step(_))))
     {
         events.push(reference.next());
         costs.push(reference.recount());
+        counters.push(reference.counters.clone());
     }
     let known = events.iter().take_while(|event| !matches!(event, Err(Abort::TooLong))).count();
     if known < 2 {
         return 0;
     }
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
-    let (mut run, mut peaks) =
-        (Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap(), Some([UBig::ZERO, UBig::ZERO]));
+    let mut run = Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
+    let mut peaks = [UBig::ZERO, UBig::ZERO];
     let is_open = matches!(events[known - 1], Ok(Event::Step(_)));
     for (taken, (event, cost)) in events.iter().zip(costs).take(known - usize::from(is_open)).enumerate() {
         let stepped = if taken == 0 { Ok(None) } else { run.step(&mut budget) };
+        run.make_exact(&budget).unwrap();
+        let context = || format!("step {taken} on {term}:\n{text}");
         match event {
             Ok(Event::Step(name)) => {
-                assert!(
-                    taken == 0 || stepped == Ok(Some(&rules.machine.names[*name][..])),
-                    "step {taken} on {term}:\n{text}"
-                );
-                // What a cycle reaches may stay counted.
-                let now = cost.map(|[cells, marks]| [cells.clone(), cells * term.pointer_bits() + marks]);
-                peaks = peaks
-                    .zip(now.clone())
-                    .map(|([cells, space], now)| [cells.max(now[0].clone()), space.max(now[1].clone())]);
-                if let Some(([cells, peak], [_, space])) = peaks.clone().zip(now) {
-                    let ours = run.figures();
-                    assert_eq!(
-                        [ours.peak_cells, ours.peak_space, ours.space],
-                        [cells, peak, space].map(Count),
-                        "step {taken} on {term}:\n{text}"
-                    );
-                }
+                assert!(taken == 0 || stepped == Ok(Some(&rules.machine.names[*name][..])), "{}", context());
+                let [cells, marks] = cost.unwrap();
+                let space = &cells * term.pointer_bits() + marks;
+                peaks = [peaks[0].clone().max(cells), peaks[1].clone().max(space.clone())];
+                let ours = run.figures();
+                assert_eq!(ours.space, Count(space), "{}", context());
+                assert_eq!([ours.peak_cells, ours.peak_space], peaks.clone().map(Count), "{}", context());
+                // The run has looked ahead to a `stop`, which counts too.
+                let is_final = matches!(events[taken + 1], Ok(Event::Stop(_)));
+                let theirs =
+                    rules.counters.iter().copied().zip(counters[taken + usize::from(is_final)].clone());
+                // A `stop` whose result is at fault has counted as well.
+                let is_stuck = matches!(events[taken + 1], Ok(Event::Stuck));
+                assert!(is_stuck || theirs.filter(|it| it.1 != 0).eq(ours.counts), "{}", context());
                 assert!(!run.view(80).parts[0].1.is_empty());
             }
             Ok(Event::Stop(result)) => {
-                assert_eq!(run.answer().map(|it| it.to_string()).as_ref(), Some(result), "{term}:\n{text}")
+                assert_eq!(run.answer().map(|it| it.to_string()).as_ref(), Some(result), "{}", context())
             }
-            _ => assert!(
-                stepped == Err(Limit::Stuck) && run.fault().is_some(),
-                "step {taken} on {term}:\n{text}"
-            ),
+            _ => assert!(stepped == Err(Limit::Stuck) && run.fault().is_some(), "{}", context()),
         }
     }
+    // The same steps in one go, so that any lost cycles are found long after they have died.
+    let steps = run.figures().steps;
+    let mut run = Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
+    _ = run.advance(steps, &mut budget);
+    run.make_exact(&budget).unwrap();
+    let ours = run.figures();
+    assert_eq!([ours.peak_cells, ours.peak_space], peaks.map(Count), "{steps} steps on {term}:\n{text}");
     known as u64 - 1
 }
 
@@ -141,6 +145,7 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
     [steps / 7, 0].map(|pause| {
         run.restart();
         let end = run.advance(pause, &mut budget()).and_then(|()| run.advance(steps - pause, &mut budget()));
+        run.make_exact(&budget()).unwrap();
         let (it, answer) = (run.figures(), run.answer());
         // Names and locations are shown by numbers that the engines may deal out differently.
         let state = run.view(60).parts.remove(0).1;
@@ -148,7 +153,10 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
             .then(|| (it.space, Some(state).filter(|_| !has_numbers(rules))));
         run.settle(&budget());
         let fault = run.fault().filter(|_| !has_numbers(rules));
-        format!("{:?}", (end, fault, it.steps, it.rules, it.peak_cells, it.peak_space, answer, state))
+        format!(
+            "{:?}",
+            (end, fault, it.steps, it.rules, it.counts, it.peak_cells, it.peak_space, answer, state)
+        )
     })
 }
 
@@ -236,11 +244,46 @@ mod tests {
 
     #[test]
     fn the_meters_of_random_files_are_a_plain_recount() {
-        let terms =
-            [r"(\x.x x) (\y.\z.y (z a))", r"\f.\x.f (f ((\y.y) x))"].map(|text| text.parse().unwrap());
+        let terms = [r"(\x.x x) (\y.\z.y (z a))", r"\f.\x.f (f ((\y.y) x))", r"+ 2 (b (-7) 0) (a 1 +)"]
+            .map(|text| text.parse().unwrap());
         let steps: Vec<_> =
-            (0..2000).map(|seed| random_rules_hold(seed, &terms[seed as usize % 2])).collect();
+            (0..2000).map(|seed| random_rules_hold(seed, &terms[seed as usize % 3])).collect();
         assert!(steps.iter().filter(|&&steps| steps >= 50).count() > 500, "{steps:?}");
+    }
+
+    #[test]
+    fn some_random_files_lose_cycles() {
+        let term = LASTING[0].parse().unwrap();
+        let loses_a_cycle = |text: String| {
+            let (rules, mut budget) =
+                (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::from_millis(200), 1 << 20));
+            Runner::new(&rules, &term, Policy::Interpret, &mut budget).is_ok_and(|mut run| {
+                _ = run.advance(150, &mut budget);
+                run.make_exact(&budget) == Ok(true)
+            })
+        };
+        assert!((0..2000).map(random::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
+        assert!((0..100).map(decorated::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
+    }
+
+    /// The first two lose a cycle in each turn on the lazy machine. The last overflows after many products.
+    #[test]
+    fn the_machines_for_pcf_follow_the_reference_on_all_engines() {
+        let terms = [
+            r"fix (\f n.if n (if (fix (\g m.if m (g (- m 1)) 1) 2) (f (- n 1)) 7) 0) 300",
+            r"fix (\f n.if n (+ (fix (\g m.if (< m 1) n (g (/ m 2))) n) (f (- n 1))) 0) 40",
+            r"fix (\f n.if (< n 2) n (+ (f (- n 1)) (% (f (- n 2)) -7))) 12",
+            r"fix (\f a n.if (== a 0) n (f (* a -3) (+ n 1))) 1 0",
+        ];
+        for (choice, (_, text)) in (0..).zip(FILES.iter().filter(|(name, _)| name.starts_with("pcf"))) {
+            for (more, term) in (0..).zip(terms.map(|text| text.parse().unwrap())) {
+                let rules = with_analyses(text, choice + 2 * more);
+                assert!(follows_the_reference(&rules, &term, 400) > 100);
+                for backend in [Backend::Interpreted, Backend::Cranelift] {
+                    engines_agree(&rules, &term, 12_000, backend);
+                }
+            }
+        }
     }
 
     /// One in ten also runs as native code. `GOIBENCH_CASES` sets their number.

@@ -56,7 +56,7 @@ impl Writer {
     /// A built-in sort, or one of the first so many of the file's.
     pub(super) fn sort(&mut self, own: usize) -> Sort {
         if own == 0 || self.below(4) == 0 {
-            ['t', 't', 'k', 'k', 'x', 'y', 'n'][self.below(7)]
+            ['t', 't', 'k', 'k', 'x', 'y', 'n', 'o'][self.below(8)]
         } else {
             OWN[self.below(own)]
         }
@@ -99,10 +99,28 @@ impl Writer {
         sorts.iter().map(|&sort| self.pattern(sort, depth)).collect()
     }
 
+    /// A pattern of a constant, where a term stands.
+    fn constant(&mut self) -> String {
+        match self.below(6) {
+            0 => self.bind('o'),
+            1 => self.bind('w'),
+            2 => self.bind('k'),
+            3 => self.below(3).to_string(),
+            _ => format!("\"{}\"", ["+", "a", "b"][self.below(3)]),
+        }
+    }
+
+    fn operator(&mut self) -> String {
+        format!("\"{}\"", ["+", "b"][self.below(2)])
+    }
+
     fn code(&mut self) -> String {
-        let choice = self.below(7);
-        if choice == 0 {
-            return self.bind('x');
+        let choice = self.below(9);
+        match choice {
+            0 => return self.bind('x'),
+            7 => return self.constant(),
+            8 => return format!("({} {})", self.constant(), self.bind('t')),
+            _ => {}
         }
         let (left, right) =
             (self.bind(if choice < 3 { 'x' } else { 't' }), self.bind(if choice == 6 { 'x' } else { 't' }));
@@ -130,6 +148,7 @@ impl Writer {
                 Self::constructor(sort, tag, self.patterns(&all[tag], depth - 1))
             }
             None if sort == 't' => self.code(),
+            None if sort == 'o' && self.below(2) == 0 => self.operator(),
             None if sort == 'k' && self.below(2) == 0 => self.below(3).to_string(),
             _ => self.bind(sort),
         }
@@ -215,10 +234,13 @@ impl Writer {
             {
                 format!("length({list})")
             }
+            (_, 'k', 6) => "par".into(),
             (_, 'k', _) => self.below(3).to_string(),
             (_, 'n', 1 | 2) => format!("App({})", self.values(&['n', 'n'], below).join(", ")),
             (_, 'n', 3) => format!("Lam({})", self.values(&['y', 'n'], below).join(", ")),
             (_, 'n', _) => format!("Var({})", self.value('y', below)),
+            (_, 'o', _) => self.operator(),
+            (_, 't', 3) if let Some((_, name)) = self.known(|_, own| own == 'o' || own == 'w') => name,
             (_, 'y', _) => "fresh".into(),
             (_, 't', 1) => format!("binder({})", self.value('x', below)),
             (_, 't', 2) => self.value('x', below),
@@ -231,7 +253,7 @@ impl Writer {
     pub(super) fn clause(&mut self, may_write: bool) -> String {
         let not = ["", "", "not "][self.below(3)];
         let location = self.known(|it, own| matches!(it.definition(own), Some(Definition::Location(_))));
-        match (self.below(8), location.filter(|_| may_write)) {
+        match (self.below(10), location.filter(|_| may_write)) {
             (0..4, Some((sort, name))) if let Some(Definition::Location(content)) = self.definition(sort) => {
                 format!("{name} := {}", self.value(content, 2))
             }
@@ -240,11 +262,12 @@ impl Writer {
                 format!("{not}{}", self.values(&['k', 'k'], 1).join(sign))
             }
             (1, _) => {
-                let sort = ['k', 'x', 'y'][self.below(3)];
+                let sort = ['k', 'x', 'y', 'o'][self.below(4)];
                 let sign = [" == ", " != "][self.below(2)];
                 format!("{not}{}", self.values(&[sort, sort], 1).join(sign))
             }
             (2, _) => format!("{not}occurs({})", self.values(&['x', 't'], 1).join(", ")),
+            (8 | 9, _) => format!("{} += {}", ["one", "two"][self.below(2)], self.value('k', 1)),
             _ => {
                 let sort = OWN[self.below(self.usable)];
                 // The metavariable tells the sort of the value, unless the value tells another by itself.
@@ -270,6 +293,7 @@ impl Writer {
     pub(super) fn grammar(&mut self) -> String {
         let mut text =
             String::from("t, u ::= term\nx ::= variable\nk ::= number\ny ::= name\nn ::= normal\n");
+        text += "o ::= \"+\" | \"b\"\nw ::= \"a\" | \"+\"\nconstants k, o, w\nparameter par = 2\ncounts one, two\n";
         let names = |sorts: &[Sort]| sorts.iter().map(Sort::to_string).collect::<Vec<_>>();
         for (sort, definition) in OWN.into_iter().zip(self.definitions.clone()) {
             let mut charged = vec![sort.to_string()];
@@ -306,6 +330,12 @@ pub(super) fn rule_file(seed: u64) -> String {
     let mut it = Writer::new(seed, OWN.len());
     let (is_strong, is_unshared) = (it.below(3) == 0, it.below(3) == 0);
     it.definitions = (0..OWN.len()).map(|place| it.define(place, is_unshared)).collect();
+    // A location that may hold itself, so that there are cycles.
+    if !is_unshared && it.below(2) == 0 {
+        it.definitions[0] =
+            Definition::Choice(vec![Vec::new(), [vec!['b'], it.sorts(0, OWN.len())].concat(), vec!['b']]);
+        it.definitions[1] = Definition::Location('a');
+    }
     it.functions = (0..it.below(4)).map(|_| it.sorts(2, OWN.len())).collect();
     let mut text =
         format!("evaluates {}\n{}{HELPERS}", if is_strong { "strong" } else { "weak" }, it.grammar());
@@ -324,8 +354,9 @@ pub(super) fn rule_file(seed: u64) -> String {
         text += &format!("start: {pattern} -> {state}{clauses}\n");
     }
     for depth in [3, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 0] {
-        let (name, result, sorts) = match (it.below(8 * depth + 1) == 8, is_strong, it.below(2)) {
+        let (name, result, sorts) = match (it.below(8 * depth + 1) == 8, is_strong, it.below(3)) {
             (false, ..) => (["p", "q", "r"][it.below(3)], "", &[STATE][..]),
+            (.., 2) => ("stop", "value", &['k'][..]),
             (_, true, _) => ("stop", "normal", &['n'][..]),
             (.., 0) => ("stop", "lambda", &['t'][..]),
             _ => ("stop", "free", &['x', 'k'][..]),

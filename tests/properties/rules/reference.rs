@@ -55,8 +55,6 @@ pub(super) struct Reference<'a> {
     added: RefCell<Vec<Vec<i64>>>,
     work: Cell<u32>,
     depth: Cell<u32>,
-    /// Whether a write has tied a cycle, which the state may have lost within the same rule.
-    has_cycle: Cell<bool>,
 }
 
 impl Value {
@@ -111,7 +109,6 @@ impl<'a> Reference<'a> {
             added,
             work,
             depth,
-            has_cycle: Cell::new(false),
         }
     }
 
@@ -322,9 +319,6 @@ impl<'a> Reference<'a> {
         for (location, value) in &writes {
             location.object().fields.replace(vec![value.clone()]);
         }
-        if writes.iter().any(|(location, _)| self.cost(location, &mut BTreeMap::new()).is_none()) {
-            self.has_cycle.set(true);
-        }
         Ok(results)
     }
 
@@ -367,34 +361,30 @@ impl<'a> Reference<'a> {
         Ok(Event::Stuck)
     }
 
-    /// The cells and the marks of the state; none once there has been a cycle.
+    /// The cells and the marks of the state, if there is one.
     pub(super) fn recount(&self) -> Option<[UBig; 2]> {
-        self.cost(self.state.as_ref().filter(|_| !self.has_cycle.get())?, &mut BTreeMap::new())
+        Some(self.cost(self.state.as_ref()?, &mut BTreeMap::new()))
     }
 
-    /// `seen` has the cost of each object that is done, and none for one that is under way.
-    fn cost(
-        &self,
-        value: &Value,
-        seen: &mut BTreeMap<*const Object, Option<[UBig; 2]>>,
-    ) -> Option<[UBig; 2]> {
-        let Value::Object(object) = value else { return Some(Default::default()) };
+    /// `seen` has what each object that has been met costs when it is met again.
+    fn cost(&self, value: &Value, seen: &mut BTreeMap<*const Object, [UBig; 2]>) -> [UBig; 2] {
+        let Value::Object(object) = value else { return Default::default() };
         let own = self.machine.grammar[object.constructor].cost;
         let mut total = [own.cells, own.marks].map(UBig::from);
         if value.fields().is_empty() {
-            return Some(total);
+            return total;
         }
         if let Some(known) = seen.get(&Rc::as_ptr(object)) {
-            return known
-                .clone()
-                .map(|known| if self.machine.is_unshared { known } else { Default::default() });
+            return known.clone();
         }
-        seen.insert(Rc::as_ptr(object), None);
+        seen.insert(Rc::as_ptr(object), Default::default());
         for field in value.fields() {
-            let [cells, marks] = self.cost(&field, seen)?;
+            let [cells, marks] = self.cost(&field, seen);
             total = [&total[0] + cells, &total[1] + marks];
         }
-        seen.insert(Rc::as_ptr(object), Some(total.clone()));
-        Some(total)
+        if self.machine.is_unshared {
+            seen.insert(Rc::as_ptr(object), total.clone());
+        }
+        total
     }
 }
