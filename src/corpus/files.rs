@@ -85,7 +85,7 @@ fn unread(path: &Path) -> Option<&'static str> {
 }
 
 fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
-    Box::new(std::iter::once(Item { ordinal: 1, several: false, parameter: None, entry }))
+    Box::new(std::iter::once(Item { ordinal: 1, several: false, parameters: Vec::new(), entry }))
 }
 
 enum Origin {

@@ -102,16 +102,16 @@ impl OpenFile {
         ))
     }
 
-    fn specimen(&self, Item { ordinal, several, parameter, entry }: Item, position: u64) -> Specimen {
+    fn specimen(&self, Item { ordinal, several, parameters, entry }: Item, position: u64) -> Specimen {
         let file = &self.source.name;
         let number = if several { format!("#{ordinal}") } else { String::new() };
-        let (name, family) = match parameter {
-            Some((key, value)) => {
-                let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);
-                (format!("{file}{number}#{key}={value}"), Some((format!("{stem}{number}"), value)))
-            }
-            None => (format!("{file}{number}"), None),
-        };
+        let settings = parameters.iter().map(|it| format!("#{}={}", it.name, it.value));
+        let name = format!("{file}{number}{}", settings.clone().collect::<String>());
+        // There is a family for each value of a second parameter.
+        let family = parameters.first().map(|first| {
+            let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);
+            (format!("{stem}{number}{}", settings.skip(1).collect::<String>()), first.value)
+        });
         let entry = entry.map_err(|error| error.in_file(&self.source.shown));
         Specimen { position, file: self.number, is_found: self.source.is_found, name, family, entry }
     }

@@ -37,7 +37,7 @@ impl Results {
         };
         let exact = |row: &Row| {
             (row.status == Status::Ok)
-                .then(|| (row.result.clone(), row.steps.clone(), row.peak_space.clone()))
+                .then(|| (row.result.clone(), row.steps.clone(), row.peak_space.clone(), row.counts.clone()))
         };
         if Row::are_other_rules(&known.rules_hash, &row.rules_hash) {
             return Err(format!("`{}` on {} has two rows from different rules", row.term, row.machine));
@@ -67,18 +67,22 @@ pub(super) struct Name<'a> {
     pub(super) file: &'a str,
     /// The only term of a file is its first.
     ordinal: &'a str,
-    parameter: &'a str,
+    /// Each parameter after a `#`.
+    pub(super) parameters: &'a str,
 }
 
 impl<'a> Name<'a> {
     pub(super) fn of(term: &'a str) -> Self {
         let is_number = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
         let is_parameter = |text: &str| text.split_once('=').is_some_and(|(_, value)| is_number(value));
-        let (rest, parameter) =
-            term.rsplit_once('#').filter(|(_, last)| is_parameter(last)).unwrap_or((term, ""));
+        let mut rest = term;
+        while let Some((before, _)) = rest.rsplit_once('#').filter(|(_, last)| is_parameter(last)) {
+            rest = before;
+        }
+        let parameters = &term[rest.len()..];
         let (file, ordinal) =
             rest.rsplit_once('#').filter(|(_, last)| is_number(last)).unwrap_or((rest, "1"));
-        Self { file, ordinal, parameter }
+        Self { file, ordinal, parameters }
     }
 
     pub(super) fn folder(&self) -> &'a str {

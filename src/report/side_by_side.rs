@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::dataset::{Dataset, Evidence, Measure, Observation, TermId, observations};
+use super::matching::Name;
 use super::table::Table;
 use super::timing::Timing;
 use super::units;
@@ -49,9 +50,9 @@ fn family_names(data: &Dataset) -> Vec<&str> {
 /// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
     let whole = &data.terms[term.0 as usize].0;
-    let Some((family, (_, member))) =
-        family.and_then(|index| families.get(index)).zip(whole.rsplit_once('#'))
-    else {
+    let first_parameter = Name::of(whole).parameters.split('#').nth(1);
+    let member = first_parameter.or_else(|| Some(whole.rsplit_once('#')?.1));
+    let Some((family, member)) = family.and_then(|index| families.get(index)).zip(member) else {
         return whole.clone();
     };
     let member = member.replace('=', " = ");

@@ -135,7 +135,7 @@ pub(crate) fn ascii(mut lines: Lines) -> impl Iterator<Item = Item> + Send {
             (Next::Term(entry), _) => *entry,
             (Next::Input(_), _) => unreachable!("it is taken with the term before it"),
         });
-        Some(Item { ordinal, several: ordinal > 1 || all.peek().is_some(), parameter: None, entry })
+        Some(Item { ordinal, several: ordinal > 1 || all.peek().is_some(), parameters: Vec::new(), entry })
     })
 }
 

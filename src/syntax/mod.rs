@@ -15,6 +15,7 @@ pub use error::ReadError;
 
 use crate::term::{NodeId, Term};
 use outline::Outline;
+use parameter::Setting;
 use program::{Feed, Program};
 
 /// A term as a file gives it.
@@ -52,7 +53,7 @@ pub(crate) struct Item {
     pub(crate) ordinal: u64,
     /// Whether the file has other terms as written.
     pub(crate) several: bool,
-    pub(crate) parameter: Option<(String, u64)>,
+    pub(crate) parameters: Vec<Setting>,
     pub(crate) entry: Result<Entry, ReadError>,
 }
 

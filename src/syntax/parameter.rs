@@ -5,9 +5,23 @@ use super::arithmetic::{evaluate, evaluate_signed};
 /// The most members that a family may have.
 const MAX_MEMBERS: u64 = 100_000;
 
-/// The parameter first, then the names that `@with` ties to it. Each has a value for each member.
+/// A name, and the values that it takes in turn.
+struct Variable {
+    name: String,
+    values: Vec<u64>,
+}
+
+/// A parameter of a family, and its value in one member.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Setting {
+    pub(crate) name: String,
+    pub(crate) value: u64,
+}
+
+/// For each `@param`: its parameter, and then the names that `@with` ties to it. There is a member for each choice
+/// of their values, and the first parameter changes fastest.
 #[derive(Default)]
-pub(crate) struct Parameters(Vec<(String, Vec<u64>)>);
+pub(crate) struct Parameters(Vec<Vec<Variable>>);
 
 impl Parameters {
     /// Reads the `NAME = VALUES` that follows `@param` or `@with`.
@@ -18,43 +32,64 @@ impl Parameters {
         if !name.starts_with(char::is_alphabetic) || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
             return Err(format!("`{name}` cannot name a parameter: use a letter, then letters or digits"));
         }
-        match (directive, self.0.first()) {
-            ("param", Some(_)) => {
-                return Err("a file has one `@param`; tie more values to it with `@with`".into());
-            }
-            ("param", None) => {
-                let mut seen = rustc_hash::FxHashSet::default();
-                if let Some(twice) = values.iter().find(|&&value| !seen.insert(value)) {
-                    return Err(format!("the parameter takes the value {twice} twice"));
-                }
-            }
-            (_, None) => return Err("`@with` needs a `@param` before it".into()),
-            (_, Some((first, members))) if members.len() != values.len() => {
-                return Err(format!(
-                    "`{name}` has {} values, but `{first}` has {}",
-                    values.len(),
-                    members.len()
-                ));
-            }
-            _ if self.value(name, 0).is_some() => return Err(format!("`{name}` is declared twice")),
-            _ => {}
+        if self.value(name, 0).is_some() {
+            return Err(format!("`{name}` is declared twice"));
         }
-        self.0.push((name.into(), values));
+        let variable = Variable { name: name.into(), values };
+        if directive == "param" { self.add(variable) } else { self.tie(variable) }
+    }
+
+    fn add(&mut self, parameter: Variable) -> Result<(), String> {
+        if self.0.len() == 2 {
+            return Err("a file has at most two `@param`s; tie more values to one with `@with`".into());
+        }
+        let mut seen = rustc_hash::FxHashSet::default();
+        if let Some(twice) = parameter.values.iter().find(|&&value| !seen.insert(value)) {
+            return Err(format!("the parameter takes the value {twice} twice"));
+        }
+        if self.members() as u64 * parameter.values.len() as u64 > MAX_MEMBERS {
+            return Err(format!("a family may have at most {MAX_MEMBERS} members, which is the limit"));
+        }
+        self.0.push(vec![parameter]);
+        Ok(())
+    }
+
+    /// Ties a name to the last parameter.
+    fn tie(&mut self, variable: Variable) -> Result<(), String> {
+        let tied = self.0.last_mut().ok_or("`@with` needs a `@param` before it")?;
+        let [theirs, ours] = [&tied[0], &variable].map(|it| it.values.len());
+        if ours != theirs {
+            return Err(format!(
+                "`{}` has {ours} values, but `{}` has {theirs}",
+                variable.name, tied[0].name
+            ));
+        }
+        tied.push(variable);
         Ok(())
     }
 
     /// How many terms each term as written stands for.
     pub(crate) fn members(&self) -> usize {
-        self.0.first().map_or(1, |(_, values)| values.len())
+        self.0.iter().map(|tied| tied[0].values.len()).product()
     }
 
-    /// The parameter's name, and its value in a member.
-    pub(crate) fn of(&self, member: usize) -> Option<(String, u64)> {
-        self.0.first().map(|(name, values)| (name.clone(), values[member]))
+    /// Each parameter with the names that are tied to it, and the place of their values in a member.
+    fn places(&self, mut member: usize) -> impl Iterator<Item = (&[Variable], usize)> {
+        self.0.iter().map(move |tied| {
+            let place = member % tied[0].values.len();
+            member /= tied[0].values.len();
+            (&tied[..], place)
+        })
+    }
+
+    pub(crate) fn of(&self, member: usize) -> Vec<Setting> {
+        self.places(member)
+            .map(|(tied, at)| Setting { name: tied[0].name.clone(), value: tied[0].values[at] })
+            .collect()
     }
 
     fn value(&self, name: &str, member: usize) -> Option<u64> {
-        self.0.iter().find(|(known, _)| known == name).map(|(_, values)| values[member])
+        self.places(member).find_map(|(tied, at)| Some(tied.iter().find(|it| it.name == name)?.values[at]))
     }
 
     pub(crate) fn evaluate(&self, expression: &str, member: usize) -> Result<u64, String> {

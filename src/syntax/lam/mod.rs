@@ -357,16 +357,16 @@ impl Iterator for Reader {
                 Err(error) => {
                     let ordinal = self.ordinal;
                     let several = self.ordinal > 1 || self.more();
-                    return Some(Item { ordinal, several, parameter: None, entry: Err(error) });
+                    return Some(Item { ordinal, several, parameters: Vec::new(), entry: Err(error) });
                 }
             }
         }
         let written = self.current.as_ref()?;
-        let parameter = self.parameters.of(self.member);
+        let parameters = self.parameters.of(self.member);
         let entry = self.entry(written);
         let entry = entry.map(|entry| Entry { warnings: std::mem::take(&mut self.warnings), ..entry });
         self.member += 1;
-        Some(Item { ordinal: self.ordinal, several: written.several, parameter, entry })
+        Some(Item { ordinal: self.ordinal, several: written.several, parameters, entry })
     }
 }
 

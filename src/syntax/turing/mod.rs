@@ -242,7 +242,7 @@ impl Iterator for Reader {
                 return Some(Item {
                     ordinal: self.ordinal,
                     several: self.ordinal > 1,
-                    parameter: None,
+                    parameters: Vec::new(),
                     entry: Err(error),
                 });
             }
@@ -253,12 +253,12 @@ impl Iterator for Reader {
             .map_err(|cause| ReadError::new(cause).on_line(line.number).showing(&line.text, 0));
         // The other lines of a format that is not read would only say the same.
         self.ahead.take_if(|_| entry.is_err() && notation::foreign(&line.text).is_some());
-        let parameter = self.parameters.of(self.member);
+        let parameters = self.parameters.of(self.member);
         self.member += 1;
         Some(Item {
             ordinal: self.ordinal,
             several: self.ordinal > 1 || self.ahead.is_some(),
-            parameter,
+            parameters,
             entry,
         })
     }
