@@ -73,8 +73,8 @@ impl RuleFile {
             )));
         }
         let source = Source::read(bytes)?;
-        let syntax = source.parse().map_err(|fault| source.error(fault))?;
-        let (machine, warnings) = check::check(&syntax).map_err(|fault| source.error(fault))?;
+        let syntax = source.parse().map_err(|fault| source.hinted_error(fault))?;
+        let (machine, warnings) = check::check(&syntax).map_err(|fault| source.hinted_error(fault))?;
         Ok(Self::of(syntax, machine, warnings.into_iter().map(|warning| source.error(warning)).collect()))
     }
 

@@ -93,7 +93,7 @@ fn token(text: &str) -> Option<(Kind, String, usize)> {
 }
 
 /// The line up to its comment, which a word processor may have started with a long dash.
-fn code(line: &str) -> &str {
+pub(super) fn code(line: &str) -> &str {
     let line = crate::syntax::lines::uncommented(line);
     line.split(['—', '–']).next().unwrap_or(line).trim_end()
 }

@@ -1,5 +1,6 @@
 //! Reads the text of a rule file into its [`syntax`], and prints that again.
 
+mod hints;
 mod lexer;
 mod parser;
 mod print;
@@ -34,6 +35,17 @@ impl Source {
 
     pub(super) fn parse(&self) -> Result<File, Fault> {
         parser::parse(lexer::items(&self.0)?)
+    }
+
+    /// The same with what to write instead, if its item has a notation from elsewhere.
+    pub(super) fn hinted_error(&self, Fault { place, cause }: Fault) -> ReadError {
+        let hint = place.and_then(|place| hints::hint(&self.0, place.line - 1));
+        // The fault's own guess at a fix would mislead.
+        let cause = match hint {
+            Some(hint) => format!("{}; {hint}", cause.split("; ").next().unwrap_or(&cause)),
+            None => cause,
+        };
+        self.error(Fault { place, cause })
     }
 
     /// The fault with its line shown. Something that is missing is missed at the end.
