@@ -10,7 +10,9 @@ use crate::harness::{Rows, Study, StudyError, Task};
 use crate::report::conclusion::Conclusion;
 use crate::report::escape::visible;
 use crate::report::live::Live;
+use crate::report::settings;
 use crate::results::RowWriter;
+use crate::rules::kept;
 use crate::run::{Machine, Status};
 
 const MANY_TERMS: usize = 2000;
@@ -45,7 +47,9 @@ impl<'a> Output<'a> {
         is_piped: bool,
         is_quiet: bool,
     ) -> io::Result<Self> {
-        let names: Vec<_> = study.machines.iter().map(|machine| machine.name()).collect();
+        let title =
+            |machine: &Machine| kept(&settings::title(machine.name(), machine.label().unwrap_or_default()));
+        let names: Vec<_> = study.machines.iter().map(title).collect();
         let is_predicting = study.task == Task::Predict;
         let width = console::columns();
         let table = (!is_piped && !is_quiet)

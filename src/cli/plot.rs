@@ -16,18 +16,19 @@ use crate::report::{Measure, charts};
 Examples:
   goibench plot r.csv --out trade-off.pdf
   goibench plot r.csv --x time --against kam --out trade-off-by-time.pdf
-  goibench plot r.csv --family church/power --x param --y steps --out power.tex"
+  goibench plot r.csv --family church/power --x param --y steps --out power.tex
+  goibench plot r.csv --x k --y cells --out bounded.svg"
 )]
 pub(super) struct Args {
     /// The figure: a .svg, .pdf, .png or .tex file
     #[arg(long, short, value_name = "FILE")]
     out: PathBuf,
-    /// [default: steps; param if only --y and --family are given]
-    #[arg(long, value_enum)]
-    x: Option<Measure>,
-    /// [default: space]
-    #[arg(long, value_enum)]
-    y: Option<Measure>,
+    /// As --y, or the name of a parameter, such as k [default: steps; param if only --y and --family are given]
+    #[arg(long, value_name = "MEASURE")]
+    x: Option<String>,
+    /// steps, time, cells, space, param, size, or a counter of a rule file [default: space]
+    #[arg(long, value_name = "MEASURE")]
+    y: Option<String>,
     #[command(flatten)]
     rows: Rows,
     #[command(flatten)]
@@ -37,14 +38,16 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Exit {
     let format = Format::of(&args.out)
         .ok_or(format!("{}: name a .svg, .pdf, .png or .tex file", args.out.display()))?;
-    let data = args.rows.load()?;
-    let x = match (args.x, args.y) {
-        (Some(x), _) => x,
+    let along = args.x.as_deref().filter(|&name| Measure::NAMES.iter().all(|(known, _)| *known != name));
+    let data = args.rows.load(along)?;
+    let x = match (&args.x, &args.y) {
+        _ if data.parameter.is_some() => Measure::Param,
+        (Some(x), _) => data.measure(x)?,
         (None, Some(_)) if !args.rows.family.is_empty() => Measure::Param,
         _ => Measure::Steps,
     };
-    let measures = [x, args.y.unwrap_or(Measure::Space)];
-    let is_plain = args.x.or(args.y).is_some();
+    let measures = [x, data.measure(args.y.as_deref().unwrap_or("space"))?];
+    let is_plain = args.x.is_some() || args.y.is_some();
     let chart = match data.base(args.rows.against.as_deref())? {
         Some(base) if !is_plain || args.rows.against.is_some() => charts::trade_off(&data, measures, base),
         _ => charts::plain(&data, measures, None),

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::report::table::{Style, Table};
-use crate::report::{Dataset, Measure, page, side_by_side, summary, tabular};
+use crate::report::{Dataset, Measure, page, settings, side_by_side, summary, tabular};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -68,9 +68,12 @@ pub(super) struct Args {
     /// Only these tables [default: side-by-side with --measures, else all the others]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
     table: Vec<Which>,
-    /// The columns of the side-by-side table [default: steps,space]
-    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
-    measures: Vec<Measure>,
+    /// The columns of the side-by-side table [default: steps,space]: any of steps, time, cells, space, param, size and the counters of a rule file
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    measures: Vec<String>,
+    /// Take growth and plots along this parameter: of a machine, such as k, or the second of a family
+    #[arg(long, value_name = "PARAMETER")]
+    along: Option<String>,
 }
 
 /// The rows to show.
@@ -97,7 +100,8 @@ pub(super) struct Rows {
 }
 
 impl Rows {
-    pub(super) fn load(&self) -> Result<Dataset, Failure> {
+    /// If any row has a parameter of the name `along`, the families are over that.
+    pub(super) fn load(&self, along: Option<&str>) -> Result<Dataset, Failure> {
         let mut data = Dataset::default();
         let mut seen = [BTreeSet::new(), BTreeSet::new()];
         let is_family = |family: &str, name: &str| {
@@ -105,9 +109,10 @@ impl Rows {
                 .iter()
                 .any(|family| format!("/{family}/").contains(&format!("/{}/", name.trim_end_matches('/'))))
         };
-        let is_machine = |machine: &str, name: &str| name == "all" || name == machine;
+        let is_machine =
+            |machine: &str, name: &str| ["all", machine, settings::split_machine(machine).0].contains(&name);
         for path in &self.files {
-            read(path, |row| {
+            read(path, |mut row| {
                 seen[0]
                     .extend((!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()));
                 seen[1].extend((!self.machines.is_empty()).then(|| row.machine.clone()));
@@ -125,6 +130,13 @@ impl Rows {
                             .chain(&self.against)
                             .any(|name| is_machine(&row.machine, name)))
                 {
+                    match along {
+                        Some(name) if settings::put_along(&mut row, name) => {
+                            data.parameter = Some(name.into())
+                        }
+                        Some(_) => row.param = None,
+                        None => {}
+                    }
                     data.add(row);
                 }
                 Ok(())
@@ -145,6 +157,7 @@ impl Rows {
             return Err(format!("{files}: no chosen row fits --param and --term").into());
         }
         data.check().map_err(|cause| format!("{files}: {cause}"))?;
+        data.fill_counters();
         Ok(data)
     }
 }
@@ -182,7 +195,8 @@ impl Args {
         !(self.table.is_empty() && self.measures.is_empty())
     }
 
-    fn tables(&self, data: &Dataset, format: Format) -> Vec<Table> {
+    fn tables(&self, data: &Dataset, format: Format) -> Result<Vec<Table>, String> {
+        let measures = self.measures.iter().map(|name| data.measure(name)).collect::<Result<Vec<_>, _>>()?;
         let chosen = match &self.table[..] {
             [] if self.measures.is_empty() => &Which::value_variants()[1..],
             [] => &[Which::SideBySide],
@@ -192,7 +206,7 @@ impl Args {
             Which::SideBySide if self.measures.is_empty() => {
                 side_by_side::table(data, &[Measure::Steps, Measure::Space])
             }
-            Which::SideBySide => side_by_side::table(data, &self.measures),
+            Which::SideBySide => side_by_side::table(data, &measures),
             Which::Summary => summary::ratios(data),
             Which::Machines => summary::machines(data),
             Which::Distributions => summary::distributions(data),
@@ -201,7 +215,7 @@ impl Args {
             Which::Runs => summary::runs(data),
             Which::Origins => summary::origins(data),
         };
-        chosen.iter().map(table).filter(|table| !table.rows.is_empty()).collect()
+        Ok(chosen.iter().map(table).filter(|table| !table.rows.is_empty()).collect())
     }
 }
 
@@ -217,7 +231,10 @@ pub(super) fn run(args: Args) -> Exit {
     {
         return Err("--measures chooses the columns of --table side-by-side".to_owned().into());
     }
-    let mut data = args.rows.load()?;
+    let mut data = args.rows.load(args.along.as_deref())?;
+    if let Some(name) = args.along.as_ref().filter(|_| data.parameter.is_none()) {
+        return Err(format!("--along {name}: no chosen row has a parameter of that name").into());
+    }
     if args.is_choosy() {
         data.sort_machines(&args.rows.machines);
     }
@@ -232,7 +249,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let tables = match format {
         Format::Html => return Ok(Verdict::Passed),
-        _ => args.tables(&data, format),
+        _ => args.tables(&data, format)?,
     };
     if tables.is_empty() {
         return Err("the chosen rows give that table no line".to_owned().into());

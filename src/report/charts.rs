@@ -23,6 +23,7 @@ impl Measure {
             Self::Space => ("space", "peak space (bits)", ["less space", "more space"]),
             Self::Param => ("parameter", "parameter", [""; 2]),
             Self::Size => ("size", "size (nodes)", [""; 2]),
+            Self::Counter(name) => (name, name, ["less", "more"]),
         }
     }
 
@@ -33,6 +34,13 @@ impl Measure {
     /// Whether it is the term's, and so the same on all machines.
     pub(crate) fn is_given(self) -> bool {
         matches!(self, Self::Param | Self::Size)
+    }
+}
+
+impl Dataset {
+    fn axis(&self, measure: Measure) -> (String, Unit) {
+        let named = self.parameter.clone().filter(|_| measure == Measure::Param);
+        named.map_or_else(|| measure.axis(), |name| (name, Unit::Count))
     }
 }
 
@@ -71,7 +79,7 @@ pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize
         });
         series(runner, points)
     });
-    let axes = measures.map(Measure::axis);
+    let axes = measures.map(|it| data.axis(it));
     Chart {
         title: String::new(),
         labels: [None, None],
@@ -108,7 +116,7 @@ pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: 
     });
     let axis = |it: Measure| {
         if it.is_given() {
-            it.axis()
+            data.axis(it)
         } else {
             (format!("{} over {}'s", it.name(), against.label()), Unit::Ratio)
         }
@@ -158,7 +166,14 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
             let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
             (Timing::default(), Point { at, evidence, term: None, family: None })
         });
-        series(&Runner { machine: machine.name().into(), depth: 0 }, points)
+        series(
+            &Runner {
+                machine: machine.name().into(),
+                depth: 0,
+                label: machine.label().unwrap_or_default().into(),
+            },
+            points,
+        )
     });
     let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
     Chart {

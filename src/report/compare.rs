@@ -8,6 +8,7 @@ use super::matching::{Results, matched};
 use super::units;
 use crate::engine::{Answer, Count};
 use crate::results::Row;
+use crate::rules::kept;
 use crate::run::Status;
 
 /// A single row is judged on time only if it is this long, and was timed this often.
@@ -48,7 +49,7 @@ impl Tolerance {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Gate {
-    /// How much steps may grow.
+    /// How much steps, and the counters of a rule file, may grow.
     pub steps: Tolerance,
     /// How much peak cells and peak space may grow.
     pub space: Tolerance,
@@ -142,7 +143,7 @@ impl Comparison {
         [old, new]: [String; 2],
         ratio: Option<f64>,
     ) {
-        let machine = super::dataset::Runner { machine: row.machine.clone(), depth: row.depth }.label();
+        let machine = super::dataset::Runner::of(row).label();
         self.changes.push(Change { severity, term: row.term.clone(), machine, what, old, new, ratio });
     }
 
@@ -221,6 +222,9 @@ impl Comparison {
         if is_rough {
             self.rough(old, new, gate);
         }
+        if is_same_work(old, new) {
+            self.counters(old, new, gate);
+        }
         for (what, before, after, tolerance) in figures
             .into_iter()
             .skip(is_rough.into())
@@ -240,6 +244,29 @@ impl Comparison {
                 [shown(before), after.as_ref().map_or("missing".into(), shown)],
                 ratio,
             );
+        }
+    }
+
+    fn counters(&mut self, old: &Row, new: &Row, gate: &Gate) {
+        let names: IndexSet<_> = old.counters().chain(new.counters()).map(|(name, _)| name).collect();
+        for name in names {
+            let [before, after] =
+                [old, new].map(|row| row.counters().find(|it| it.0 == name).map_or(0, |it| it.1));
+            let sizes = u64::try_from(before).ok().zip(u64::try_from(after).ok());
+            let severity = match after.cmp(&before) {
+                std::cmp::Ordering::Equal => continue,
+                // The other rules may not have had this counter.
+                _ if has_other_rules(old, new) && (before == 0 || after == 0) => Severity::Note,
+                std::cmp::Ordering::Less => Severity::Improvement,
+                _ if sizes
+                    .is_some_and(|(before, after)| gate.steps.allows(&before.into(), &after.into())) =>
+                {
+                    Severity::Note
+                }
+                _ => Severity::Regression,
+            };
+            let ratio = (before > 0 && after > 0).then(|| after as f64 / before as f64);
+            self.note(severity, old, kept(name), [before, after].map(|it| it.to_string()), ratio);
         }
     }
 

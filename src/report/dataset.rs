@@ -6,28 +6,32 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 use super::timing::Timing;
-use super::units;
+use super::{settings, units};
 use crate::engine::{Answer, Count};
 use crate::results::Row;
+use crate::rules::kept;
 use crate::run::Status;
 
 /// The most rows that a report lists one by one.
 const MAX_LISTED: usize = 5000;
 
 /// A machine at a depth.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Runner {
     pub(super) machine: String,
     pub(super) depth: u32,
+    /// That of its rule file, or empty.
+    pub(super) label: String,
 }
 
 impl Runner {
+    pub(super) fn of(row: &Row) -> Self {
+        Self { machine: row.machine.clone(), depth: row.depth, label: row.label.clone() }
+    }
+
     pub(super) fn label(&self) -> String {
-        if self.depth == 0 {
-            self.machine.clone()
-        } else {
-            format!("{} (depth {})", self.machine, self.depth)
-        }
+        let title = settings::title(&self.machine, &self.label);
+        if self.depth == 0 { title } else { format!("{title} (depth {})", self.depth) }
     }
 }
 
@@ -43,7 +47,6 @@ pub(super) enum Evidence {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Measure {
     Steps,
     Time,
@@ -51,6 +54,20 @@ pub(crate) enum Measure {
     Space,
     Param,
     Size,
+    /// One of a rule file.
+    Counter(&'static str),
+}
+
+impl Measure {
+    /// As the flags take them.
+    pub(crate) const NAMES: [(&str, Self); 6] = [
+        ("steps", Self::Steps),
+        ("time", Self::Time),
+        ("cells", Self::Cells),
+        ("space", Self::Space),
+        ("param", Self::Param),
+        ("size", Self::Size),
+    ];
 }
 
 /// The logarithm of a value, and those of the ends of its spread.
@@ -69,6 +86,8 @@ impl From<f64> for Value {
 pub(super) struct Observation {
     pub(super) evidence: Evidence,
     figures: [Option<Count>; 6],
+    /// A counter that is negative has no figure.
+    counters: Vec<(&'static str, Option<Count>)>,
     /// The least time, and the 90th percentile.
     spread: Option<(u64, u64)>,
     rough_steps: Option<f64>,
@@ -81,7 +100,17 @@ pub(super) struct Observation {
 
 impl Observation {
     pub(super) fn get(&self, measure: Measure) -> Option<&Count> {
-        self.figures[measure as usize].as_ref()
+        let [steps, time, cells, space, param, size] = &self.figures;
+        match measure {
+            Measure::Steps => steps,
+            Measure::Time => time,
+            Measure::Cells => cells,
+            Measure::Space => space,
+            Measure::Param => param,
+            Measure::Size => size,
+            Measure::Counter(name) => &self.counters.iter().find(|(own, _)| *own == name)?.1,
+        }
+        .as_ref()
     }
 
     /// The logarithm of a figure, even if that is approximate, and what it may be taken for.
@@ -119,6 +148,9 @@ pub(crate) struct Dataset {
     /// The first measurement of each run that has a later one.
     pub(super) earlier: IndexMap<Runner, Runs>,
     pub(super) families: IndexMap<String, BTreeMap<u64, TermId>>,
+    pub(super) counters: IndexSet<&'static str>,
+    /// What the families' parameter is called, if one was asked for.
+    pub(crate) parameter: Option<String>,
     /// The number of rows for each computer, release and flags.
     pub(super) origins: IndexMap<[String; 3], u64>,
     pub(super) listed: Vec<Row>,
@@ -136,12 +168,17 @@ impl Dataset {
         let betas = row.betas();
         let rough_steps = row.rough_steps();
         let is_strong = row.result.as_ref().is_some_and(Answer::is_normal);
+        let runner = Runner::of(&row);
+        let counters: Vec<_> = row
+            .counters()
+            .map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)))
+            .collect();
+        self.counters.extend(counters.iter().map(|(name, _)| name));
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
         let term = TermId(self.terms.insert_full((row.term, row.hash)).0 as u32);
         if let Some(param) = row.param.filter(|_| !row.family.is_empty()) {
             self.families.entry(row.family).or_default().insert(param, term);
         }
-        let runner = Runner { machine: row.machine, depth: row.depth };
         let runs = self.runners.entry(runner.clone()).or_default();
         let evidence = match (row.status, is_predicted) {
             (Status::Ok, true) => Evidence::Predicted,
@@ -161,13 +198,37 @@ impl Dataset {
         let earlier = runs.get(&(term, is_predicted)).map(|earlier| earlier.evidence);
         self.repeats += u64::from(earlier.is_some());
         if earlier <= Some(evidence) {
-            let new = Observation { evidence, figures, rough_steps, spread, timing, is_strong, betas };
+            let new =
+                Observation { evidence, figures, counters, rough_steps, spread, timing, is_strong, betas };
             if let Some(old) =
                 runs.insert((term, is_predicted), new).filter(|old| old.evidence == Evidence::Measured)
             {
                 self.earlier.entry(runner).or_default().entry((term, false)).or_insert(old);
             }
         }
+    }
+
+    /// A row leaves out the counters that are at 0. This puts in those that other rows of its machine have.
+    pub(crate) fn fill_counters(&mut self) {
+        for runs in self.runners.values_mut().filter(|_| !self.counters.is_empty()) {
+            let names: IndexSet<_> =
+                runs.values().flat_map(|it| &it.counters).map(|&(name, _)| name).collect();
+            for run in runs.values_mut() {
+                let missing: Vec<_> =
+                    names.iter().filter(|&name| run.counters.iter().all(|(own, _)| own != name)).collect();
+                run.counters.extend(missing.into_iter().map(|&name| (name, Some(Count::default()))));
+            }
+        }
+    }
+
+    /// The measure of a name.
+    pub(crate) fn measure(&self, name: &str) -> Result<Measure, String> {
+        let counters = self.counters.iter().map(|&name| (name, Measure::Counter(name)));
+        let all = Measure::NAMES.into_iter().chain(counters);
+        all.clone().find(|(known, _)| *known == name).map(|(_, measure)| measure).ok_or_else(|| {
+            let names: Vec<_> = all.map(|(known, _)| known).collect();
+            format!("`{name}` is no measure of the chosen rows; they have {}", names.join(", "))
+        })
     }
 
     pub(crate) fn is_empty(&self) -> bool {

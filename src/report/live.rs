@@ -233,15 +233,21 @@ impl Live {
             self.header(out);
         }
         let mut cells = Vec::with_capacity(rows.len());
-        for measured @ Measured { row, .. } in rows {
+        for (place, measured @ Measured { row, .. }) in rows.iter().enumerate() {
             cells.push((
-                &row.machine[..],
+                self.machines[place],
                 if self.predicting { self.predicted(row) } else { self.measured(row) },
             ));
             self.remark(measured);
         }
         let size = first.size.map_or(String::new(), |size| units::count(&size.into()));
         self.lines(out, &escape::visible(&first.term), &size, &cells);
+        for (machine, Measured { row, .. }) in
+            self.machines.iter().zip(rows).filter(|(_, it)| !it.row.counts.is_empty())
+        {
+            let counts = escape::visible(&format!("  {machine}: {}", row.counts));
+            *out += &fit::paragraph(&counts, self.width);
+        }
         let (_, lines) = self.group.get_or_insert_with(|| (group.into(), 0));
         *lines += if self.layout == Layout::SideBySide { 1 } else { rows.len() };
     }

@@ -15,6 +15,7 @@ pub(crate) mod matching;
 pub(crate) mod page;
 pub(crate) mod plot;
 pub(crate) mod rules;
+pub(crate) mod settings;
 pub(crate) mod side_by_side;
 mod spread;
 pub(crate) mod summary;

@@ -22,7 +22,7 @@ fn plot(file: &str, title: String, chart: Chart, look: Look) -> Option<Plot> {
     Some(Plot { file: format!("{file}.svg"), svg: chart.svg(look).ok()? })
 }
 
-/// For each family, its steps, time and space against the parameter.
+/// For each family, its steps, time, space and counters against the parameter.
 fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
     let mut taken = std::collections::HashSet::new();
     let plots = data.families.keys().take(MAX_FAMILIES).enumerate().map(|(index, family)| {
@@ -31,10 +31,17 @@ fn families(data: &Dataset) -> Vec<(&str, Vec<Plot>)> {
         while !taken.insert(stem.clone()) {
             stem.push('-');
         }
-        let plots = [Measure::Steps, Measure::Time, Measure::Space].into_iter().filter_map(|it| {
-            let chart = charts::plain(data, [Measure::Param, it], Some(index));
-            plot(&format!("{stem}.{}", it.name()), format!("{family}: {}", it.name()), chart, Look::PAGE)
-        });
+        let counters = data.counters.iter().map(|&name| Measure::Counter(name));
+        let plots =
+            [Measure::Steps, Measure::Time, Measure::Space].into_iter().chain(counters).filter_map(|it| {
+                let chart = charts::plain(data, [Measure::Param, it], Some(index));
+                let mut file =
+                    format!("{stem}.{}", it.name().chars().take(60).map(plain).collect::<String>());
+                while !taken.insert(file.clone()) {
+                    file.push('-');
+                }
+                plot(&file, format!("{family}: {}", it.name()), chart, Look::PAGE)
+            });
         (&family[..], plots.collect())
     });
     plots.collect()

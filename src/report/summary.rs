@@ -147,14 +147,13 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                 0 => exact.len().to_string(),
                 predicted => format!("{} ({predicted} predicted)", exact.len()),
             };
-            rows.push(vec![
-                family.clone(),
-                runner.label(),
-                steps.to_string(),
-                named(Measure::Cells).to_string(),
-                space,
-                points,
-            ]);
+            let counters = data.counters.iter().map(|&name| Measure::Counter(name)).map(|counter| {
+                let is_counted = exact.iter().any(|(_, it)| it.get(counter).is_some());
+                if is_counted { named(counter).to_string() } else { String::new() }
+            });
+            let first =
+                [family.clone(), runner.label(), steps.to_string(), named(Measure::Cells).to_string(), space];
+            rows.push(first.into_iter().chain(counters).chain([points]).collect());
         }
     }
     let more = data.families.len().saturating_sub(MAX_FAMILIES);
@@ -162,11 +161,9 @@ pub(crate) fn growths(data: &Dataset) -> Table {
     let note = format!(
         "From the exact counts of finished runs. It describes these points, and proves nothing beyond them. A measured slope (on log-log axes) or rate (for each unit of the parameter) is that of the last two points.{more}"
     );
-    Table {
-        note,
-        is_grouped: true,
-        ..Table::new("Growth", &["family", "machine", "steps", "peak cells", "peak space", "points"], 5, rows)
-    }
+    let mut header = vec!["family", "machine", "steps", "peak cells", "peak space"];
+    header.extend(data.counters.iter().chain(&["points"]));
+    Table { note, is_grouped: true, ..Table::new("Growth", &header, header.len() - 1, rows) }
 }
 
 pub(crate) fn origins(data: &Dataset) -> Table {
@@ -215,12 +212,31 @@ fn listing(data: &Dataset, digits: f64) -> Table {
         });
         let status =
             if row.is_predicted() { format!("{} (predicted)", row.status) } else { row.status.to_string() };
-        let runner = Runner { machine: row.machine.clone(), depth: row.depth };
+        let counters = data.counters.iter().map(|&name| {
+            row.counters()
+                .find(|(own, _)| *own == name)
+                .map(|(_, total)| total.to_string())
+                .unwrap_or_default()
+        });
         let result = row.result.as_ref().map(ToString::to_string).unwrap_or_default();
-        [row.term.clone(), runner.label(), status, result].into_iter().chain(figures).collect()
+        [row.term.clone(), Runner::of(row).label(), status, result]
+            .into_iter()
+            .chain(figures)
+            .chain(counters)
+            .collect()
     });
-    let header =
-        ["term", "machine", "status", "result", "size", "steps", "peak cells", "peak space (bits)", "time"];
+    let mut header = vec![
+        "term",
+        "machine",
+        "status",
+        "result",
+        "size",
+        "steps",
+        "peak cells",
+        "peak space (bits)",
+        "time",
+    ];
+    header.extend(&data.counters);
     let cut = if data.rows > data.listed.len() as u64 {
         format!("The first {} of {} rows; the CSV has them all. ", data.listed.len(), data.rows)
     } else {

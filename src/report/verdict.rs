@@ -92,7 +92,7 @@ pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
             [row.steps.clone(), row.peak_space.clone(), time.map(Into::into)]
         };
         let before = before.filter(|row| row.status == Status::Ok).map(figures).unwrap_or_default();
-        let machine = super::dataset::Runner { machine: row.machine.clone(), depth: row.depth }.label();
+        let machine = super::dataset::Runner::of(row).label();
         for (((what, unit), value), before) in [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
             .into_iter()
             .zip(figures(row))

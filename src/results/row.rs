@@ -33,6 +33,8 @@ pub struct Row {
     pub hash: String,
     /// The machine's name.
     pub machine: String,
+    /// What legends and tables call it, if its rule file says.
+    pub label: String,
     /// For a rule file, a hash of its rules that ignores comments and layout.
     pub rules_hash: String,
     /// The depth at which it ran.
@@ -117,6 +119,7 @@ macro_rules! columns {
             output,
             rules_hash,
             counts,
+            label,
             position,
             shard,
             computer,
@@ -153,6 +156,7 @@ impl Row {
             param: specimen.family.as_ref().map(|&(_, value)| value),
             size: term.map(|term| term.size() as u64),
             machine: machine.name().into(),
+            label: machine.label().unwrap_or_default().into(),
             rules_hash: machine.rules().map(|rules| Self::hash_cell(rules.hash)).unwrap_or_default(),
             depth,
             status: Status::Error,
@@ -197,6 +201,12 @@ impl Row {
         count
             .map_or((!self.rules.is_empty()).then_some(0), |count| count.parse().ok())
             .filter(|_| self.depth == 0)
+    }
+
+    /// The counters that are not 0.
+    pub(crate) fn counters(&self) -> impl Iterator<Item = (&str, i64)> {
+        let counters = self.counts.split_whitespace().filter_map(|count| count.split_once('='));
+        counters.filter_map(|(name, total)| Some((name, total.parse().ok()?)))
     }
 
     pub(crate) fn is_predicted(&self) -> bool {

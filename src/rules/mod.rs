@@ -34,7 +34,7 @@ pub(crate) use runner::Runner;
 /// A rule file that has passed its checks.
 pub(crate) struct RuleFile {
     pub(crate) syntax: syntax::File,
-    /// Of its plain text, so it ignores comments and layout.
+    /// Of its plain text, so it ignores comments, layout and its label.
     pub(crate) hash: u64,
     /// What is probably a mistake.
     pub(crate) warnings: Vec<ReadError>,
@@ -88,9 +88,10 @@ impl RuleFile {
     }
 
     fn of(syntax: syntax::File, machine: Machine, warnings: Vec<ReadError>) -> Self {
+        let unlabelled = syntax::File { label: None, ..syntax.clone() };
         Self {
             parts: &[],
-            hash: xxhash_rust::xxh64::xxh64(syntax.to_string().as_bytes(), 0),
+            hash: xxhash_rust::xxh64::xxh64(unlabelled.to_string().as_bytes(), 0),
             warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
             counters: machine.counters.iter().map(|name| kept(name)).collect(),

@@ -132,6 +132,13 @@ impl Machine {
         }
     }
 
+    /// The `label` of its rule file, if it has one.
+    pub(crate) fn label(self) -> Option<&'static str> {
+        // No bundled file has one, and those are read only when they are run.
+        let Definition::Loaded(rules) = self.spec.definition else { return None };
+        rules.syntax.label.as_deref()
+    }
+
     /// What is probably a mistake in its rule file, such as a rule that earlier ones hide.
     pub fn warnings(self) -> &'static [ReadError] {
         self.rules().map_or(&[], |rules| &rules.warnings)

@@ -125,8 +125,9 @@ mod tests {
     #[test]
     fn any_twelve_machines_differ_in_colour_and_in_marker() {
         let names = Machine::all().map(Machine::name).chain(["ab.rules", "ba.rules"]);
-        let all: Vec<_> =
-            names.flat_map(|name| [0, 1].map(|depth| Runner { machine: name.into(), depth })).collect();
+        let all: Vec<_> = names
+            .flat_map(|name| [0, 1].map(|depth| Runner { machine: name.into(), depth, ..Runner::default() }))
+            .collect();
         for (start, stride) in (0..all.len()).flat_map(|start| [1, 2, 3, 5].map(|stride| (start, stride))) {
             let chosen: Vec<_> = all.iter().cycle().skip(start).step_by(stride).take(12).collect();
             let badges = Badge::deal(&chosen);

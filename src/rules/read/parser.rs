@@ -346,6 +346,11 @@ impl<'a> Parser<'a> {
             if file.evaluates.replace(evaluates).is_some() {
                 return Err(place.fault("the file says twice how it evaluates; keep one of the lines"));
             }
+        } else if self.take("label") {
+            let label = self.quoted()?;
+            if label.trim().is_empty() || file.label.replace(label.trim().into()).is_some() {
+                return Err(place.fault("a file has at most one label, which is not empty"));
+            }
         } else if self.take("space") {
             file.is_unshared = self.either("shared", "unshared")?;
         } else if self.take("constants") {
@@ -366,7 +371,7 @@ impl<'a> Parser<'a> {
                 "/" | "%" => "this is no item; a comment starts with `--`",
                 _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
                 _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
-                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or `function`",
+                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `label`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or `function`",
             }));
         }
         if self.tokens.is_empty() { Ok(()) } else { Err(self.unexpected("the end of the item")) }

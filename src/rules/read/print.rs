@@ -114,7 +114,9 @@ impl File {
         });
         let space = if self.is_unshared { "space unshared\n" } else { "" };
         let parameters = self.parameters.iter().map(|it| format!("parameter {} = {}\n", it.name, it.value));
-        evaluates.unwrap_or_default()
+        let label = self.label.iter().map(|label| format!("label \"{label}\"\n"));
+        label.collect::<String>()
+            + &evaluates.unwrap_or_default()
             + space
             + &line("constants", &self.constants)
             + &parameters.collect::<String>()

@@ -134,6 +134,8 @@ pub(crate) struct Evaluates {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct File {
+    /// What legends and tables call the machine.
+    pub(crate) label: Option<String>,
     pub(crate) evaluates: Option<Evaluates>,
     pub(crate) is_unshared: bool,
     /// What follows `constants`.
