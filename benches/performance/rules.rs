@@ -52,7 +52,7 @@ pub(crate) fn bundled(bench: &Bench) {
         });
         bench.file(&format!("{name}.lam"), &lines.collect::<String>())
     });
-    let step = |machine: &str, engine: &str| {
+    let step = |machine: &str, engine: &str, terms: &[PathBuf]| {
         let time = |path: &PathBuf| {
             let row =
                 bench.run(&format!("-m {machine} -j 1 --runs 2 --max-steps 1e7 --engine {engine}"), path).1;
@@ -63,8 +63,28 @@ pub(crate) fn bundled(bench: &Bench) {
     let mut kam = None;
     for name in ["kam", "cek", "lazy-kam", "lam", "secd", "kn", "knv", "iam", "jam", "space-kam"] {
         let [interpreted, compiled] =
-            bench.best(|| ["interp", "auto"].map(|engine| step(&format!("{name}.rules"), engine)));
+            bench.best(|| ["interp", "auto"].map(|engine| step(&format!("{name}.rules"), engine, &terms)));
         let (gain, over) = (interpreted / compiled, compiled / *kam.get_or_insert(compiled));
         println!("| `{name}.rules` | {interpreted:.1} | {compiled:.2} | {gain:.1}x | {over:.2}x |");
+    }
+
+    table(
+        "A step with numbers, on Fibonacci",
+        "machine | `interp`, ns | `jit`, ns | beside | `jit` over that one's above",
+    );
+    let fibonacci = r"@constants + - < if fix
+fix (\f n.if (< n 2) n (+ (f (- n 1)) (f (- n 2)))) 30";
+    let fibonacci = [bench.file("numbers.lam", fibonacci)];
+    for (name, pure) in [("kam", "kam"), ("cek", "cek"), ("lazy", "lazy-kam"), ("iam", "iam"), ("jam", "jam")]
+    {
+        let (machine, pure) = (format!("pcf-{name}"), format!("{pure}.rules"));
+        let [interpreted, compiled, theirs] = bench.best(|| {
+            [
+                step(&machine, "interp", &fibonacci),
+                step(&machine, "auto", &fibonacci),
+                step(&pure, "auto", &terms),
+            ]
+        });
+        println!("| `{machine}` | {interpreted:.1} | {compiled:.2} | `{pure}` | {:.2}x |", compiled / theirs);
     }
 }
