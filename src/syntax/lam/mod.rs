@@ -196,7 +196,7 @@ impl Reader {
         };
         self.lexer.next()?;
         Ok(Some(if directive == Directive::Expect {
-            Expectation::NormalForm(self.term(Ending::Term)?.0)
+            Expectation::NormalForm(self.term(Ending::Expectation)?.0)
         } else {
             Expectation::Abstraction
         }))

@@ -31,6 +31,8 @@ enum Frame {
 pub(super) enum Ending {
     /// A `;`, a token in column one, or a definition on a new line.
     Term,
+    /// The same, after `@expect`.
+    Expectation,
     /// The `)` of a `(define`.
     Form,
     /// The first step of a block of Elsa's.
@@ -125,8 +127,8 @@ impl Parser<'_> {
             (Some(Token::End | Token::Directive(..)), _) => true,
             _ if self.unclosed > 0 || self.spine.is_none() => false,
             (Some(Token::Punctuation(')')), Ending::Form) | (Some(Token::Step), Ending::Block) => true,
-            (Some(Token::Punctuation(';')), Ending::Term) => true,
-            (_, Ending::Term) if place.in_column_one() => true,
+            (Some(Token::Punctuation(';')), Ending::Term | Ending::Expectation) => true,
+            (_, Ending::Term | Ending::Expectation) if place.in_column_one() => true,
             _ => place.starts_line() && (is_at_block(self.lexer) || is_at_definition(self.lexer)),
         }
     }
@@ -470,7 +472,9 @@ impl Parser<'_> {
         if let Some((frame, start, _)) = self.frames.last() {
             return Err(self.lexer.error(*start, format!("this {} is never closed", frame.opener())));
         }
-        if !self.clearly_named && !self.lexer.dialect.indices && !self.lexer.dialect.long {
+        let is_number = self.ending == Ending::Expectation && matches!(self.tree[term], Ast::Name(..));
+        let has_numerals = is_number || self.lexer.constants.is_some();
+        if !self.clearly_named && !has_numerals && !self.lexer.dialect.indices && !self.lexer.dialect.long {
             let bits = matches!(self.tree[term], Ast::Name(name, _) if self.lexer.text(name).len() > 3);
             let hint = if bits { "; if these are bits, pass --from blc" } else { "" };
             let cause = format!(
