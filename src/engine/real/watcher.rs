@@ -8,7 +8,7 @@ pub(crate) struct Transition {
     /// The index of its rule.
     pub(crate) rule: u8,
     pub(crate) hops: u8,
-    /// It tells apart the ways of one rule through the functions that it calls.
+    /// It tells apart the ways in which one rule of a file comes to fire.
     pub(crate) variant: u16,
     pub(crate) to: Pc,
 }

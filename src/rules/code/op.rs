@@ -18,7 +18,7 @@ pub(crate) struct Register(pub(crate) u32);
 pub(crate) struct Label(pub(crate) u32);
 
 impl Label {
-    /// The variant of a transition, after a call has come back from here.
+    /// The variant of a transition, after a call has come back from here, or an earlier rule has failed here.
     #[inline(always)]
     pub(crate) fn mixed_into(self, variant: u16) -> u16 {
         variant.wrapping_mul(257).wrapping_add(self.0 as u16)

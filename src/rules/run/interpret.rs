@@ -26,7 +26,7 @@ pub(crate) struct Control {
     pub(crate) is_single: bool,
     /// The entries that `++` has copied.
     pub(crate) appended: i64,
-    /// A hash of where the calls of this step have come back from.
+    /// A hash of where the calls of this step have come back from, and of where earlier rules have failed.
     pub(crate) variant: u16,
 }
 
@@ -379,6 +379,7 @@ impl State {
                 }
                 Op::Next if control.is_single => break Exit::Tried,
                 Op::Next => {
+                    control.variant = control.failed.mixed_into(control.variant);
                     control.cursor.0 += 1;
                     at = lists[control.cursor.0 as usize].0 as usize;
                     spend!(1);

@@ -38,12 +38,15 @@ impl<'t> Step<'_, 't> {
             code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| self.ground.nodes.class(node)));
         for (candidate, &start) in (0..u8::MAX).zip(&code.candidates[first.0 as usize..]) {
             self.lowest = self.path.stacks.iter().map(|stack| stack.height()).collect();
-            let mut at = start;
+            let (mut at, mut failed) = (start, start);
             loop {
                 at = match self.op(&code.ops[at.0 as usize]).filter(|_| self.path.work <= MAX_WORK)? {
                     Flow::On => Label(at.0 + 1),
-                    Flow::To(label) => label,
-                    Flow::NextRule => break,
+                    Flow::To(label) => {
+                        failed = at;
+                        label
+                    }
+                    Flow::NextRule => break self.script.variant = failed.mixed_into(self.script.variant),
                     Flow::Fired => return (self.path.fired.len() <= MAX_PATH as usize).then_some(candidate),
                 };
             }
