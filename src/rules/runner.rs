@@ -19,6 +19,8 @@ use crate::term::{NodeId, Shape, Term};
 pub(crate) struct Runner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
+    /// The usual ones, while the run keeps the lifetimes of records.
+    shelved: Option<Tiers<Native<'t>>>,
     is_drained: bool,
 }
 
@@ -47,7 +49,7 @@ impl<'t> Runner<'t> {
         if let Some(End::Cut(limit)) = engine.interpreter().end {
             return Err(limit);
         }
-        Ok(Self { tiers: Tiers::new(policy), engine, is_drained: false })
+        Ok(Self { tiers: Tiers::new(policy), engine, shelved: None, is_drained: false })
     }
 
     /// How many guesses the settled code would have.
@@ -71,11 +73,7 @@ impl Run for Runner<'_> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        if !self.engine.interpreter().has_lifetimes() {
-            self.tiers.advance(&mut self.engine, steps, budget)?;
-        } else if steps > 0 {
-            self.engine.take(steps, budget);
-        }
+        self.tiers.advance(&mut self.engine, steps, budget)?;
         // A `stop` is no step, so the rules are tried once more.
         self.engine.probe(budget);
         match self.engine.interpreter().end {
@@ -120,7 +118,23 @@ impl Run for Runner<'_> {
     }
 
     fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
-        self.engine.make_exact(budget)
+        if !self.engine.is_inexact() {
+            return Ok(false);
+        }
+        let it = self.engine.interpreter();
+        // An overflow shows only in the step that it keeps from being taken.
+        let steps = it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))));
+        let policy = match self.tiers.policy {
+            Policy::Watch | Policy::Meanwhile => Policy::WhenHot,
+            same => same,
+        };
+        self.shelved = Some(std::mem::replace(&mut self.tiers, Tiers::new(policy)));
+        let budget = &mut budget.renewed();
+        self.engine.start_with_lifetimes(budget);
+        match self.advance(steps, budget) {
+            Ok(()) | Err(Limit::Stuck) => Ok(true),
+            Err(limit) => Err(limit),
+        }
     }
 
     fn figures(&mut self) -> Figures {
@@ -186,6 +200,9 @@ impl Run for Runner<'_> {
 
     fn settle(&mut self, budget: &Budget) {
         self.engine.settle();
+        if let Some(usual) = self.shelved.take() {
+            self.tiers = usual;
+        }
         self.tiers.settle(&mut self.engine, budget);
     }
 
@@ -199,6 +216,6 @@ impl Run for Runner<'_> {
     }
 
     fn compilation(&self) -> Compilation {
-        self.tiers.compilation
+        self.shelved.as_ref().unwrap_or(&self.tiers).compilation
     }
 }

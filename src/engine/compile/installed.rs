@@ -95,7 +95,7 @@ fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -
 }
 
 pub(crate) struct Installed<C> {
-    backend: Backend,
+    pub(crate) backend: Backend,
     /// How many of the frame's words are the machine's own.
     slots: usize,
     /// The code that is no tree, and which of its functions belongs in which slot.

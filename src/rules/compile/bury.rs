@@ -25,6 +25,7 @@ pub(super) fn release(
     record: Operand,
     sort: SortId,
 ) {
+    ground.stamp(function, frame, record, sort);
     let left = lower_count(function, word(heap, record, 0), 1);
     let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
@@ -112,6 +113,7 @@ impl Routine<'_> {
     /// Gives up a reference, and goes to `lives` unless it was the last.
     fn require_dead(&mut self, record: Operand, sort: SortId, lives: Label) {
         charge(self.ground, &mut self.function, self.bases, record, sort, -1);
+        self.ground.stamp(&mut self.function, self.bases.frame, record, sort);
         let left = lower_count(&mut self.function, word(self.bases.heap, record, 0), 1);
         self.function.require(Cond::Eq, left, ZERO, lives);
         self.function.require(
@@ -124,6 +126,7 @@ impl Routine<'_> {
 
     /// Puts a record on the free list of its sort.
     fn recycle(&mut self, record: Operand, sort: SortId) {
+        self.ground.unstamp(&mut self.function, self.bases.frame, record);
         let list = self.ground.free(sort);
         let first = self.ground.load(&mut self.function, self.bases.frame, list);
         self.function.free(word(self.bases.heap, record, 0), first);

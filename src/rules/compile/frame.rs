@@ -54,6 +54,10 @@ pub(super) enum Slot {
     Occurrences,
     General,
     Routine,
+    /// With [lifetimes](crate::rules::run::lifetimes): the addresses of the stamps and of the costs, and the states so far.
+    Stamps,
+    Costs,
+    States,
     /// A slot of the state that is not part of the place.
     State(Register),
     /// The address of a stack's array.
@@ -66,7 +70,7 @@ pub(super) enum Slot {
     Count(u32),
 }
 
-const FIXED: usize = 18;
+const FIXED: usize = 21;
 
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct Ground<'t> {
@@ -77,6 +81,8 @@ pub(crate) struct Ground<'t> {
     pub(super) tag_bits: u32,
     pub(super) has_paths: bool,
     pub(super) has_marks: bool,
+    /// Whether its code stamps records. Only general code can.
+    pub(super) has_lifetimes: bool,
     pub(super) spots: Vec<Spot>,
     /// The slots that stay in registers from one tree to the next.
     pub(super) passed: Vec<Slot>,
@@ -123,12 +129,17 @@ impl<'t> Ground<'t> {
             tag_bits: if has_paths { tags.ilog2() } else { 0 },
             has_paths,
             has_marks: machine.grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0),
+            has_lifetimes: false,
             spots: (0..if has_paths { places } else { 1 }).map(|_| Spot::blank()).collect(),
             passed: Vec::new(),
         };
         ground.passed =
             [Slot::Fuel].into_iter().chain(ground.others().map(Slot::State)).take(PASSED).collect();
         ground
+    }
+
+    pub(super) fn with_lifetimes(&self) -> Self {
+        Self { has_lifetimes: true, ..Self::new(self.rules, self.nodes.clone(), false) }
     }
 
     pub(super) fn code(&self) -> &'t Code {
@@ -199,6 +210,9 @@ impl<'t> Ground<'t> {
             Slot::Occurrences => 15,
             Slot::General => 16,
             Slot::Routine => 17,
+            Slot::Stamps => 18,
+            Slot::Costs => 19,
+            Slot::States => 20,
             Slot::State(register) => FIXED + register.0 as usize,
             Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
             Slot::Free(pool) => FIXED + state + stacks + pool.0,

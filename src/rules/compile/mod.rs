@@ -9,6 +9,7 @@ mod frame;
 mod general;
 mod native;
 mod path;
+mod stamps;
 
 pub(super) use native::Native;
 

@@ -41,6 +41,14 @@ pub(crate) struct Native<'t> {
     traffic: Traffic,
     /// Whether the code has counted anything since its counters were last read.
     has_counted: bool,
+    shelved: Option<Shelved<'t>>,
+}
+
+/// The usual code, and what it has met, while the run keeps lifetimes.
+struct Shelved<'t> {
+    ground: Rc<Ground<'t>>,
+    code: Installed<Counted>,
+    traffic: Traffic,
 }
 
 impl<'t> Native<'t> {
@@ -58,6 +66,7 @@ impl<'t> Native<'t> {
             room: 0,
             traffic: Traffic::default(),
             has_counted: false,
+            shelved: None,
         }
     }
 
@@ -69,7 +78,9 @@ impl<'t> Native<'t> {
     pub(crate) fn start(&mut self, budget: &mut Budget) {
         self.tally();
         self.interpreter.start(budget);
-        self.first_place = self.place();
+        if self.shelved.is_none() {
+            self.first_place = self.place();
+        }
     }
 
     /// Ends the run if its state is final.
@@ -84,24 +95,42 @@ impl<'t> Native<'t> {
         Some(self.ground.rules.names[self.interpreter.state.last? as usize])
     }
 
-    /// Takes steps without compiled code, which stamps no records.
-    pub(crate) fn take(&mut self, steps: u64, budget: &mut Budget) {
-        self.interpreter.take(steps, budget);
-    }
-
     /// Brings the counts and the meter up to date.
     pub(crate) fn update(&mut self) {
         self.tally();
         self.interpreter.end_window();
     }
 
-    pub(crate) fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+    /// Whether the meter has counted a lost cycle.
+    pub(crate) fn is_inexact(&mut self) -> bool {
         self.tally();
-        self.interpreter.make_exact(budget)
+        self.interpreter.is_inexact()
     }
 
+    /// Starts again, to keep the lifetimes of records until [`Self::settle`]. That takes other code.
+    pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
+        assert!(self.shelved.is_none(), "it keeps none yet");
+        self.tally();
+        let ground = Rc::new(self.ground.with_lifetimes());
+        let code = Installed::new(self.code.backend, ground.slot_count());
+        self.shelved = Some(Shelved {
+            ground: std::mem::replace(&mut self.ground, ground),
+            code: std::mem::replace(&mut self.code, code),
+            traffic: std::mem::take(&mut self.traffic),
+        });
+        self.interpreter.keep_lifetimes();
+        self.start(budget);
+    }
+
+    /// The runs that follow are like the last, and are made for their time alone.
     pub(crate) fn settle(&mut self) {
+        self.tally();
         self.interpreter.settle();
+        if let Some(Shelved { ground, code, traffic }) = self.shelved.take() {
+            self.ground = ground;
+            self.code = code;
+            self.traffic = traffic;
+        }
     }
 
     pub(crate) fn forget_peaks(&mut self) {
@@ -163,6 +192,12 @@ impl<'t> Native<'t> {
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
         }
+        if let Some(lifetimes) = &mut state.heap.books.lifetimes {
+            lifetimes.reserve(state.heap.buffer.words().len(), self.room as usize);
+            set(Slot::Stamps, address(&mut lifetimes.stamps));
+            set(Slot::Costs, address(&mut lifetimes.costs));
+            set(Slot::States, lifetimes.states as i64);
+        }
         for &sort in &self.sorts {
             let pool = ground.code().layout[sort].pool;
             set(Slot::Free(pool), state.heap.books.free[pool.0].into());
@@ -195,7 +230,10 @@ impl<'t> Native<'t> {
         if !ground.rules.machine.is_unshared {
             state.heap.books.live = Cost { cells: now.cells, marks: now.space - now.cells * bits };
         }
-        if std::mem::replace(&mut self.room, get(Slot::Fuel) as u32) > self.room {
+        let has_stepped = std::mem::replace(&mut self.room, get(Slot::Fuel) as u32) > self.room;
+        if let Some(lifetimes) = &mut state.heap.books.lifetimes {
+            lifetimes.states = get(Slot::States) as usize;
+        } else if has_stepped {
             let old = &state.meter.peak;
             let new = size(Slot::PeakCells, Slot::PeakSpace);
             let cells = new.cells.max(old.cells);
@@ -233,8 +271,8 @@ impl<'t> Native<'t> {
         self.fill_frame();
         // SAFETY: the code was compiled from this machine's operations for this term, and the frame has just been
         // filled from a state that those reached. The code makes the accesses that the interpreter would. It takes
-        // records only from the lists of free ones and checks the room for calls, and the stacks have room for all
-        // that its fuel allows. Nothing else touches the arrays meanwhile.
+        // records only from the lists of free ones and checks the room for calls, and the stacks and any
+        // lifetimes have room for all that its fuel allows. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();
         let wanted = self.slot(Slot::Wanted).checked_sub(1).and_then(|sort| usize::try_from(sort).ok());
@@ -280,7 +318,7 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn first_place(&self) -> Pc {
-        self.first_place
+        if self.ground.has_paths { self.first_place } else { Pc(0) }
     }
 
     /// A run that has ended within `start` has none.

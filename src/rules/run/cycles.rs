@@ -33,6 +33,8 @@ pub(super) struct Collector {
     /// Whether a collection has ever freed much, and whether there are to be no more.
     has_paid: bool,
     is_off: bool,
+    /// The most that a run has taken before its heap shrank.
+    pub(super) most_bytes: u64,
     /// The rest is of the present run. The next collection is at so many bytes.
     due: Option<u64>,
     /// Whether the meter has counted a lost cycle.
@@ -41,14 +43,14 @@ pub(super) struct Collector {
     checkpoint: Option<Checkpoint>,
     /// With lifetimes, the states of the present window.
     window: usize,
-    /// The most that the run has taken before a collection.
-    pub(super) most_bytes: u64,
 }
 
 impl Collector {
     pub(super) fn restart(&mut self) {
-        *self =
-            Self { has_paid: self.has_paid, is_off: self.is_off, window: LEAST_WINDOW, ..Self::default() };
+        self.due = None;
+        self.has_lost = false;
+        self.checkpoint = None;
+        self.window = LEAST_WINDOW;
     }
 }
 
@@ -91,7 +93,7 @@ impl Interpreter<'_> {
             Some(it) => (it.counts.clone(), it.counters.clone(), it.meter.clone()),
             None => {
                 let mut first = Interpreter::new(self.rules, self.nodes.term);
-                first.state.heap.books.lifetimes = Some(Lifetimes::default().into());
+                first.keep_lifetimes();
                 // It has made its first state within the limits before.
                 first.start(&mut Budget::new(std::time::Duration::MAX, u64::MAX));
                 first.end_window();
@@ -104,18 +106,24 @@ impl Interpreter<'_> {
     }
 
     pub(crate) fn is_collection_due(&self, limit: u64) -> bool {
-        let Collector { has_paid, is_off, due, .. } = self.collector;
+        let Collector { has_paid, is_off, due, window, .. } = self.collector;
+        if let Some(lifetimes) = &self.state.heap.books.lifetimes {
+            return lifetimes.states >= window;
+        }
         let first = if has_paid { LEAST_COLLECTED } else { FIRST_COLLECTION };
         self.rules.code.may_cycle
-            && !(is_off || self.has_lifetimes() || self.end.is_some())
+            && !(is_off || self.end.is_some())
             && self.bytes() >= due.unwrap_or(first.min(limit / 2))
     }
 
     /// It must be between two steps, and its counts must include compiled code's.
     pub(crate) fn collect(&mut self, limit: u64) {
+        if self.has_lifetimes() {
+            return self.end_window();
+        }
         let code = &self.rules.code;
         let reached = self.mark();
-        self.collector.most_bytes = self.collector.most_bytes.max(self.bytes());
+        self.collector.most_bytes = self.peak_bytes();
         self.collector.has_lost |= reached.cost != self.state.heap.books.live;
         if !self.collector.has_lost {
             self.save_checkpoint();
@@ -152,49 +160,21 @@ impl Interpreter<'_> {
         self.save_checkpoint();
     }
 
-    /// [`Self::take`] with lifetimes.
-    pub(super) fn take_in_windows(&mut self, mut steps: u64, budget: &mut Budget) -> bool {
-        while steps > 0 {
-            let taken = self.state.heap.books.lifetimes.as_ref().map_or(0, |it| it.costs.len());
-            let room = steps.min(self.collector.window.saturating_sub(taken) as u64);
-            if room == 0 {
-                self.end_window();
-            } else if !self.take_at_once(room, budget) {
-                return false;
-            }
-            steps -= room;
-        }
-        true
-    }
-
-    /// If the meter has counted a lost cycle, makes the run again with lifetimes, and says so. Its counts must include
-    /// compiled code's.
-    pub(crate) fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+    /// Whether the meter has counted a lost cycle. The counts must include compiled code's.
+    pub(crate) fn is_inexact(&mut self) -> bool {
         if !self.rules.code.may_cycle || !self.has_started || self.has_lifetimes() {
-            return Ok(false);
+            return false;
         }
         if !self.collector.has_lost && self.is_torn() {
             self.restore_checkpoint();
-            return Ok(false);
+            return false;
         }
-        if !self.collector.has_lost && self.mark().cost == self.state.heap.books.live {
-            return Ok(false);
-        }
-        let steps: u64 = self.state.counts.iter().sum();
-        let end = self.end.take();
-        let most_bytes = self.collector.most_bytes.max(self.bytes());
-        let budget = &mut budget.renewed();
+        self.collector.has_lost || self.mark().cost != self.state.heap.books.live
+    }
+
+    /// It must be started again.
+    pub(crate) fn keep_lifetimes(&mut self) {
+        self.collector.most_bytes = self.peak_bytes();
         self.state.heap.books.lifetimes = Some(Lifetimes::default().into());
-        self.start(budget);
-        self.collector.most_bytes = most_bytes;
-        // One step more meets the same `stop`, or the same fault.
-        let has_ended = matches!(end, Some(End::Stopped(..) | End::Failed(_)));
-        self.take(steps + u64::from(has_ended), budget);
-        match self.end {
-            Some(End::Cut(limit)) => return Err(limit),
-            Some(_) => {}
-            None => self.end = end,
-        }
-        Ok(true)
     }
 }

@@ -24,7 +24,7 @@ pub(crate) struct Books {
     sorts_with_dead: Vec<SortId>,
     pub(super) weights: Weights,
     /// Only for a run that is known to lose cycles.
-    pub(super) lifetimes: Option<Box<Lifetimes>>,
+    pub(crate) lifetimes: Option<Box<Lifetimes>>,
 }
 
 pub(crate) struct Heap {

@@ -12,17 +12,19 @@ use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::Address;
 
 /// A stamp has the sort of its record in its lowest bits.
-const SORT_BITS: u32 = 10;
+pub(crate) const SORT_BITS: u32 = 10;
 
-/// The most states of a window. The other bits of a stamp count them.
+/// A window ends soon after so many states. The other bits of a stamp count them.
 pub(super) const MAX_WINDOW: usize = 1 << (31 - SORT_BITS);
 
 #[derive(Default)]
-pub(super) struct Lifetimes {
+pub(crate) struct Lifetimes {
     /// For each word of the heap. It is 0 unless a record starts there that has been stamped in this window.
-    stamps: Vec<u32>,
-    /// What the counts of references have given for each state of the window, with the lost cycles.
-    pub(super) costs: Vec<Cost>,
+    pub(crate) stamps: Vec<u32>,
+    /// What the counts of references have given for each state of the window, with the lost cycles: its cells and
+    /// its marks. There is room for more states than there are.
+    pub(crate) costs: Vec<[u64; 2]>,
+    pub(crate) states: usize,
 }
 
 impl Lifetimes {
@@ -30,7 +32,19 @@ impl Lifetimes {
         if self.stamps.len() <= record as usize {
             self.stamps.resize(record as usize + 1, 0);
         }
-        self.stamps[record as usize] = (self.costs.len() as u32 + 1) << SORT_BITS | sort as u32;
+        self.stamps[record as usize] = (self.states as u32 + 1) << SORT_BITS | sort as u32;
+    }
+
+    /// Makes room for a heap of so many words, and for so many more states.
+    pub(crate) fn reserve(&mut self, words: usize, states: usize) {
+        self.stamps.resize(self.stamps.len().max(words), 0);
+        self.costs.resize(self.costs.len().max(self.states + states), [0; 2]);
+    }
+
+    pub(super) fn add_state(&mut self, Cost { cells, marks }: Cost) {
+        self.reserve(0, 1);
+        self.costs[self.states] = [cells, marks];
+        self.states += 1;
     }
 
     pub(super) fn forget(&mut self, record: Address) {
@@ -69,7 +83,8 @@ impl Records<'_> {
     pub(super) fn end_window(&mut self, mut marks: Marks) -> Vec<Cost> {
         let Some(lifetimes) = &mut self.books.lifetimes else { return Vec::new() };
         let lost = lifetimes.take_lost(&marks, self.layout.first_record);
-        let mut costs = std::mem::take(&mut lifetimes.costs);
+        let counted = &lifetimes.costs[..std::mem::take(&mut lifetimes.states)];
+        let mut costs: Vec<_> = counted.iter().map(|&[cells, marks]| Cost { cells, marks }).collect();
         let mut garbage = Vec::new();
         // What died after the last state, as in a `stop`, changes none of them.
         let mut deaths = vec![Cost::default(); costs.len() + 1];

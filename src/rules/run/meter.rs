@@ -43,7 +43,7 @@ impl Meter {
             return self.weigh(records, registers);
         }
         match &mut records.books.lifetimes {
-            Some(lifetimes) => lifetimes.costs.push(records.books.live),
+            Some(lifetimes) => lifetimes.add_state(records.books.live),
             None => self.see_cost(records.books.live),
         }
     }

@@ -3,7 +3,7 @@
 mod cycles;
 pub(super) mod heap;
 pub(super) mod interpret;
-mod lifetimes;
+pub(super) mod lifetimes;
 mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
@@ -178,14 +178,6 @@ impl<'t> Interpreter<'t> {
     /// Takes so many steps, and says whether the run has not ended before. With none, it finds out whether the state
     /// is final.
     pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
-        if self.has_lifetimes() && steps > 0 {
-            self.take_in_windows(steps, budget)
-        } else {
-            self.take_at_once(steps, budget)
-        }
-    }
-
-    fn take_at_once(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.control.fuel = steps;
         if self.end.is_some() {

@@ -20,6 +20,9 @@ impl Interpreter<'_> {
             Region::of("table of nodes", &self.nodes.table).read_only(),
             Region::of("table of occurrences", &self.nodes.occurrences).read_only(),
         ];
+        if let Some(lifetimes) = &heap.books.lifetimes {
+            regions.extend([Region::of("stamps", &lifetimes.stamps), Region::of("costs", &lifetimes.costs)]);
+        }
         for (array, stack) in heap.stacks.iter().zip((0..).map(StackId)) {
             regions.push(Region::of("stack", array.words()).filled(self.register(code.top(stack)) as usize));
         }

@@ -162,12 +162,14 @@ impl Writer<'_> {
         let (heap, [shared, done]) = (self.bases.heap, [(); 2].map(|()| self.function.label(0)));
         let count = self.function.load(Width::U32, word(heap, record, 0));
         self.function.require(Cond::Eq, count, Operand::Const(1), shared);
+        self.ground.unstamp(&mut self.function, self.bases.frame, record);
         let rest = self.load(self.ground.free(*sort));
         self.function.free(word(heap, record, 0), rest);
         self.store(self.ground.free(*sort), record);
         self.meter(*cost, Operand::Const(-1));
         self.function.jump(done, &[]);
         self.function.begin(shared);
+        self.ground.stamp(&mut self.function, self.bases.frame, record, *sort);
         let fewer = self.function.add(count, -1);
         self.function.store(Width::U32, word(heap, record, 0), fewer);
         for link in links {
@@ -208,7 +210,8 @@ impl Writer<'_> {
         self.enter(*function, callee);
     }
 
-    fn see(&mut self, peak: Slot, now: Operand) {
+    fn see(&mut self, size: Slot, peak: Slot) {
+        let now = self.load(size);
         let old = self.load(peak);
         let new = self.function.binary(BinOp::Max, old, now);
         self.store(peak, new);
@@ -243,12 +246,13 @@ impl Writer<'_> {
             }
         }
         self.meter(firing.popped, Operand::Const(-1));
-        for (size, peak) in [(Slot::Cells, Slot::PeakCells), (Slot::Space, Slot::PeakSpace)]
-            .into_iter()
-            .take(1 + usize::from(ground.has_marks))
-        {
-            let now = self.load(size);
-            self.see(peak, now);
+        if ground.has_lifetimes {
+            ground.add_state(&mut self.function, self.bases.frame);
+        } else {
+            self.see(Slot::Cells, Slot::PeakCells);
+            if ground.has_marks {
+                self.see(Slot::Space, Slot::PeakSpace);
+            }
         }
         self.bump(Slot::Count(firing.name.expect("`start` is interpreted")), Operand::Const(1));
         let mut args = vec![self.bases.frame, self.bases.heap, self.load(Slot::Fuel)];
@@ -428,9 +432,10 @@ impl Writer<'_> {
                 let record = self.get(record);
                 self.open(record, opened);
             }
-            Op::Store { record, field, from, .. } => {
+            Op::Store { record, sort, field, from } => {
                 let (record, value) = (self.get(record), self.get(from));
                 self.function.store(width(field), word(heap, record, field.offset), value);
+                self.ground.stamp(&mut self.function, self.bases.frame, record, sort);
             }
             _ => {
                 self.last_op(at);
