@@ -33,7 +33,7 @@ pub(super) fn run(args: Args) -> Exit {
         args.machines.0.try_into().map_err(|_| "--machines must name two machines".to_owned())?;
     let options = Options { engine: Engine::Interp, ..args.settings.options(&machines, args.jobs.count())? };
     let terms = args.syntax.terms(&args.paths, Default::default())?;
-    let Totals { ends, differences, steps } =
+    let Totals { ends, differences, steps, passed_over } =
         walk_all(machines, terms, (options, args.jobs.count()), |fault| match fault {
             StudyError::Mismatch { term, cause } => {
                 print(visible(&format!("{term}: {cause}")) + "\n").map(drop)
@@ -52,5 +52,8 @@ pub(super) fn run(args: Args) -> Exit {
         "{} and {} on {terms} terms: {ends}{differences} differ; {steps} transitions agree\n",
         machines[0], machines[1]
     ))?;
+    if let Some(passed_over) = passed_over {
+        console::note(&format!("note: {}", visible(&passed_over.to_string())));
+    }
     Ok(verdict)
 }

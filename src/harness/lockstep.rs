@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::StudyError;
 use super::parallel::{Pool, WINDOW};
 use super::queue::Ticket;
-use crate::corpus::{NO_TERM, Specimen, Terms};
+use super::sieve::{PassedOver, Sieve};
+use crate::corpus::{Specimen, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Position, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
@@ -80,6 +81,7 @@ pub(crate) struct Totals {
     pub(crate) ends: BTreeMap<Status, u64>,
     pub(crate) differences: u64,
     pub(crate) steps: u64,
+    pub(crate) passed_over: Option<PassedOver>,
 }
 
 /// Walks many terms in parallel. `tell` gets each unreadable term and each difference, in order.
@@ -98,8 +100,9 @@ pub(crate) fn walk_all<E: From<String>>(
             (steps, end.map_err(|it| StudyError::Mismatch { term: name, cause: cause(it) }))
         }
     };
-    let jobs =
-        terms.specimens.map(|specimen| Ticket { nodes: specimen.nodes(), series: None, job: specimen });
+    let sieve = Sieve::default();
+    let specimens = sieve.clone().sift(terms.specimens, machines.into());
+    let jobs = specimens.map(|specimen| Ticket { nodes: specimen.nodes(), series: None, job: specimen });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
     let mut totals = Totals::default();
     let mut waiting = BTreeMap::new();
@@ -116,5 +119,6 @@ pub(crate) fn walk_all<E: From<String>>(
         }
         pool.hold(waiting.len() > WINDOW);
     }
-    if next == 0 { Err(NO_TERM.to_owned().into()) } else { Ok(totals) }
+    totals.passed_over = sieve.passed_over();
+    if next == 0 { Err(sieve.why_no_term().into()) } else { Ok(totals) }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::parallel::lock;
-use crate::corpus::Specimen;
+use crate::corpus::{NO_TERM, Specimen};
 use crate::run::Machine;
 
 #[derive(Clone)]
@@ -48,6 +48,10 @@ impl Sieve {
             false
         };
         specimens.filter(is_kept).zip(1..).map(|(specimen, position)| Specimen { position, ..specimen })
+    }
+
+    pub(super) fn why_no_term(&self) -> String {
+        self.passed_over().map_or(NO_TERM.into(), |all| format!("nothing is left to run: {all}"))
     }
 
     /// Of the terms that have been read so far.

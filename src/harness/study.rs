@@ -7,7 +7,7 @@ use super::resume::Kept;
 use super::sieve::Sieve;
 use super::store::Store;
 use super::{Rows, host};
-use crate::corpus::{Format, NO_TERM, Terms};
+use crate::corpus::{Format, Terms};
 use crate::results::order::listed;
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
@@ -174,11 +174,7 @@ impl Study {
         };
         let sieve = Sieve::default();
         let mut terms = sieve.clone().sift(specimens, self.machines.clone()).peekable();
-        if terms.peek().is_none() {
-            return Err(sieve
-                .passed_over()
-                .map_or(NO_TERM.into(), |all| format!("nothing is left to run: {all}")));
-        }
+        terms.peek().ok_or_else(|| sieve.why_no_term())?;
         let mut jobs = job::jobs(terms, self.shard, self.machines.len());
         let (mut left, mut store) = (Left::default(), None);
         if let Some(path) = &self.csv {
