@@ -121,7 +121,7 @@ fn odd_names_stay_text_and_still_match() {
 /// Results files of each format version must keep opening.
 #[test]
 fn each_format_of_results_opens_whole() {
-    for format in [1, 2, 3] {
+    for format in [1, 2, 3, 4] {
         let path = &format!("{}/tests/formats/{format}.csv", env!("CARGO_MANIFEST_DIR"));
         let mut again = Vec::new();
         let mut writer = goibench::RowWriter::new(&mut again).unwrap();

@@ -1,6 +1,7 @@
 //! Runs the real binary, end to end.
 
 mod compare;
+mod constants;
 mod costs;
 mod faults;
 mod files;

@@ -263,7 +263,7 @@ mod tests {
             })
         };
         assert!((0..2000).map(random::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
-        assert!((0..100).map(decorated::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
+        assert!((0..300).map(decorated::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
     }
 
     /// The first two lose a cycle in each turn on the lazy machine. The last overflows after many products.

@@ -250,6 +250,11 @@ impl Writer {
         }
     }
 
+    /// Whether a location of the sort `b` can hold itself.
+    fn has_knots(&self) -> bool {
+        matches!(&self.definitions[..2], [Definition::Choice(all), Definition::Location('a')] if all.get(2) == Some(&vec!['b']))
+    }
+
     pub(super) fn clause(&mut self, may_write: bool) -> String {
         let not = ["", "", "not "][self.below(3)];
         let location = self.known(|it, own| matches!(it.definition(own), Some(Definition::Location(_))));
@@ -267,6 +272,10 @@ impl Writer {
                 format!("{not}{}", self.values(&[sort, sort], 1).join(sign))
             }
             (2, _) => format!("{not}occurs({})", self.values(&['x', 't'], 1).join(", ")),
+            (7, _) if may_write && self.has_knots() => {
+                let knot = self.bind('b');
+                format!("{knot} = new(A0), {knot} := A2({knot})")
+            }
             (8 | 9, _) => format!("{} += {}", ["one", "two"][self.below(2)], self.value('k', 1)),
             _ => {
                 let sort = OWN[self.below(self.usable)];
