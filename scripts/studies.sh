@@ -28,6 +28,14 @@ run corpus corpus --machines iam,jam,kam,exam --runs 1
 # The runs of these programs are in corpus.csv.
 run programs-predicted predict corpus/programs --machines iam,jam --approximate --max-steps 1e9 --max-memory 3GiB
 
+run pcf corpus/pcf --machines pcf-kam,pcf-cek,pcf-lazy,pcf-iam,pcf-jam --runs 3 --jobs 1
+"$goibench" plot results/pcf.csv --against pcf-kam --width 16cm --font-size 10 --out results/pcf-trade-off.svg
+
+run bounded corpus/church/{identities,parity,power,predecessor}.lam corpus/fixpoints/{countdown-scott,factorial-church}.lam \
+  --machines iam,jam,bounded-iam:k=0..8 --runs 1 --max-steps 2e7
+"$goibench" plot results/bounded.csv --term 'identities.lam#n=22,predecessor.lam#n=10,countdown-scott.lam#n=16' --x k --y steps \
+  --width 12cm --font-size 9 --out results/bounded-steps.svg
+
 run chain scripts/studies/chain.lam --machines iam,kam --runs 1
 run chain-predicted predict scripts/studies/chain.lam
 plots chain family-chain.steps chain-steps family-chain.space chain-space
