@@ -43,8 +43,11 @@ impl Printer<'_> {
 
     fn is_list(&self, name: &str) -> bool {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
-        let mut lists =
-            self.file.declarations.iter().filter(|it| matches!(it.alternatives[0].form, Form::List(_)));
+        let mut lists = self
+            .file
+            .declarations
+            .iter()
+            .filter(|it| matches!(it.alternatives[0].form, Form::List(_) | Form::Store(_)));
         lists.any(|list| list.names.iter().any(|own| own.text == name || own.text == stem))
     }
 
@@ -57,6 +60,23 @@ impl Printer<'_> {
             Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
             Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
             Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
+            Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
+            Form::Store(parts) => format!("\\{{{}\\}}", self.all(parts, r" \mapsto ")),
+            // The newest entry stands in front.
+            Form::Update(parts) => {
+                format!(
+                    "{{[}}{}{{]}} \\cdot {}",
+                    self.all(&parts[1..], r" \leftarrow "),
+                    self.phrase(&parts[0], Tightness::List)
+                )
+            }
+            Form::Call(name, parts)
+                if name == "rename"
+                    && parts.len() == 1
+                    && self.file.signatures.iter().all(|it| it.name.text != *name) =>
+            {
+                format!("{{{}}}^{{\\alpha}}", self.phrase(&parts[0], Tightness::Atom))
+            }
             Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),
             Form::Call(name, parts) if self.is_list(name) => {
                 format!("{}({})", metavariable(name), self.all(parts, ", "))
@@ -98,6 +118,7 @@ impl Printer<'_> {
                 Relation::Compares(Comparison::AtMost) => r"\leq",
                 Relation::Compares(Comparison::AtLeast) => r"\geq",
                 Relation::Adds => r"\mathrel{+\!\!=}",
+                Relation::In => r"\in",
                 _ => relation.sign(),
             };
             format!(" {sign} {}", self.phrase(right, Tightness::List))

@@ -1,20 +1,11 @@
 //! Finds the counters that a call of each function may add to.
 
-use super::typed::{Case, Clause, Condition, Expr, Function, FunctionId, Operation};
+use super::typed::{Case, Clause, Function, FunctionId, Operation};
 
 /// The functions that a case calls.
 fn callees(case: &Case) -> Vec<FunctionId> {
-    let mut pending: Vec<&Expr> = case.results.iter().collect();
-    for clause in &case.clauses {
-        match clause {
-            Clause::Test { condition: Condition::Matches(_, value), .. } => pending.push(value),
-            Clause::Test { condition: Condition::Compares(_, pair) | Condition::Occurs(pair), .. } => {
-                pending.extend(pair)
-            }
-            Clause::Write { location, value } => pending.extend([location, value]),
-            Clause::Count { amount, .. } => pending.push(amount),
-        }
-    }
+    let mut pending: Vec<_> =
+        case.results.iter().chain(case.clauses.iter().flat_map(Clause::exprs)).collect();
     let mut callees = Vec::new();
     while let Some(expr) = pending.pop() {
         pending.extend(&expr.arguments);

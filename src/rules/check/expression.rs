@@ -1,17 +1,20 @@
 //! Checks expressions. A sort is handed down where it is known, and else found from the expression.
 
 use super::Checked;
+use super::code::no_places;
 use super::scope::{Scope, plural};
-use super::typed::{ConstructorId, Expr, FunctionId, Kind, Operation, SortId};
+use super::typed::{ConstructorId, Ending, Expr, FunctionId, Kind, Operation, Part, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
-pub(super) const BUILT_IN: [&str; 8] = ["index", "lift", "binder", "take", "drop", "length", "size", "new"];
+pub(super) const BUILT_IN: [&str; 10] =
+    ["index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without"];
 
 /// What a phrase is by its form alone, for a message.
 pub(super) fn looks(phrase: &Phrase) -> &'static str {
     match &phrase.form {
         Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => "a number",
         Form::Quoted(_) => "a constant",
+        Form::Store(_) | Form::Update(_) => "a store",
         Form::Tuple(_) => "a tuple",
         Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => "a term",
         Form::List(_) | Form::Binary(..) => "a list",
@@ -26,7 +29,7 @@ pub(super) fn looks(phrase: &Phrase) -> &'static str {
 enum Callee {
     Constructor(ConstructorId),
     Function(FunctionId),
-    /// `e(x)`
+    /// `e(x)`, of a list or a store.
     List(SortId),
     BuiltIn,
 }
@@ -37,8 +40,11 @@ fn made(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortI
 
 impl Scope<'_> {
     fn callee(&self, name: &str, wanted: Option<SortId>) -> Option<Callee> {
-        let list =
-            self.sorts.of_metavariable(name).filter(|&sort| self.kind(sort) == Kind::List).map(Callee::List);
+        let list = self
+            .sorts
+            .of_metavariable(name)
+            .filter(|&sort| matches!(self.kind(sort), Kind::List | Kind::Store))
+            .map(Callee::List);
         let function = || self.functions.get_index_of(name).map(|index| Callee::Function(FunctionId(index)));
         let constructor = self.sorts.constructor(name, wanted).map(Callee::Constructor);
         let own = if wanted == Some(SortId::NORMAL) {
@@ -78,6 +84,8 @@ impl Scope<'_> {
         let grammar = &self.sorts.grammar;
         let sort = match &phrase.form {
             Form::Wildcard => None,
+            Form::Store(_) => grammar.stores.keys().next().copied().filter(|_| grammar.stores.len() == 1),
+            Form::Update(_) => parts[0],
             Form::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
             Form::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => Some(grammar[constructor].sort),
@@ -95,8 +103,11 @@ impl Scope<'_> {
             Form::Call(name, _) => self.callee(name, None).and_then(|callee| match (callee, &name[..]) {
                 (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
                 (Callee::Function(function), _) => Some(self.functions[function.0].result),
-                (Callee::List(list), _) => Some(grammar.content(list)),
-                (Callee::BuiltIn, "binder") => Some(SortId::TERM),
+                (Callee::List(list), _) => {
+                    Some(grammar.stores.get(&list).map_or_else(|| grammar.content(list), |it| it.value))
+                }
+                (Callee::BuiltIn, "without") => *parts.first()?,
+                (Callee::BuiltIn, "binder" | "rename") => Some(SortId::TERM),
                 (Callee::BuiltIn, "take" | "drop") => *parts.get(1)?,
                 (Callee::BuiltIn, "new") => self.only_sort(Kind::Location, &parts),
                 (Callee::BuiltIn, _) => Some(SortId::NUMBER),
@@ -123,11 +134,15 @@ impl Scope<'_> {
         )))
     }
 
-    /// An expression that must be a list, or a location, of any sort.
+    /// An expression that must be a list, a store or a location, of any sort.
     pub(super) fn of_kind(&mut self, phrase: &Phrase, kind: Kind) -> Checked<Expr> {
         let sort = self.sort_of(phrase)?;
         if self.kind(sort) != kind {
-            let wanted = if kind == Kind::List { "a list" } else { "a location, of a sort `l ::= ref …`" };
+            let wanted = match kind {
+                Kind::List => "a list",
+                Kind::Store => "a store, of a sort `E ::= {x -> t}`",
+                _ => "a location, of a sort `l ::= ref …`",
+            };
             let found = self.sorts.described(sort);
             return Err(phrase
                 .place
@@ -144,6 +159,19 @@ impl Scope<'_> {
                 if found != SortId::TERM && self.sorts.is_of_nodes(found) =>
             {
                 Ok(made(phrase, Operation::Occurrence, vec![expr], wanted))
+            }
+            (SortId::NUMBER, SortId::TERM) if self.sorts.has_code() => {
+                if !self.sorts.constants.has_numerals {
+                    return Err(phrase.place.fault(format!(
+                        "`{phrase}` is a number; to make a numeral of it, add the line `constants number`"
+                    )));
+                }
+                Ok(made(phrase, Operation::Numeral, vec![expr], wanted))
+            }
+            (SortId::NAME, SortId::TERM | SortId::VARIABLE)
+                if self.sorts.has_code() && expr.operation == Operation::Fresh =>
+            {
+                Ok(made(phrase, Operation::FreshVariable, Vec::new(), wanted))
             }
             (SortId::NUMBER, SortId::TERM) if self.nodes.contains_key(&phrase.words()) => {
                 self.node(phrase, wanted)
@@ -166,7 +194,30 @@ impl Scope<'_> {
         parts.into_iter().zip(sorts).map(|(part, &sort)| self.expression(part, sort)).collect()
     }
 
-    fn applied(
+    /// The parts of the result of a `stop`. Those of code are read in their own way.
+    pub(super) fn result(
+        &mut self,
+        phrase: &Phrase,
+        ending: &mut Ending,
+        sorts: &[SortId],
+    ) -> Checked<Vec<Expr>> {
+        let Some(code) = self.sorts.grammar.code else { return self.arguments(phrase, sorts) };
+        let is_normal =
+            phrase.form.parts().first().is_some_and(|part| self.infer(part) == Some(SortId::NORMAL));
+        match ending {
+            Ending::Lambda => {
+                let node = self.sorts.grammar[code.abstraction].fields[Part::Origin as usize];
+                Ok(vec![self.applied(phrase, Operation::Stem, sorts, node)?])
+            }
+            Ending::Normal if !is_normal => {
+                *ending = Ending::Code;
+                self.arguments(phrase, &[SortId::TERM])
+            }
+            _ => self.arguments(phrase, sorts),
+        }
+    }
+
+    pub(super) fn applied(
         &mut self,
         phrase: &Phrase,
         operation: Operation,
@@ -215,13 +266,26 @@ impl Scope<'_> {
             Some(&Some(variable)) => Ok(made(phrase, Operation::Get(variable), Vec::new(), SortId::TERM)),
             Some(None) => Err(phrase.place.fault(format!("`{phrase}` is matched twice; put a metavariable for `_` in one"))),
             None => Err(phrase.place.fault(format!(
-                "`{phrase}` is not matched by this rule, and code is never built; write it as a pattern of the rule does"
+                "`{phrase}` is not matched by this rule, and a term is never built; write it as a pattern of the rule does, or declare `code` in place of `term`"
             ))),
         }
     }
 
     fn built_in(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
         match (name, self.kind(wanted), &phrase.form.parts()[..]) {
+            ("index" | "lift" | "binder", ..) if self.sorts.has_code() => Err(no_places(phrase)),
+            ("rename", ..) if self.sorts.has_code() => {
+                self.applied(phrase, Operation::Rename, &[SortId::TERM], SortId::TERM)
+            }
+            ("rename", ..) => Err(phrase
+                .place
+                .fault("a term is never copied; to rename, declare `code` in place of `term`")),
+            ("without", Kind::Store, _) => self.applied(
+                phrase,
+                Operation::Without,
+                &[wanted, self.sorts.grammar.stores[&wanted].key],
+                wanted,
+            ),
             ("index", ..) => self.applied(phrase, Operation::Index, &[SortId::VARIABLE], SortId::NUMBER),
             ("lift", ..) => self.applied(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER),
             ("binder", ..) => self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM),
@@ -256,6 +320,12 @@ impl Scope<'_> {
                 let function = &self.functions[id.0];
                 self.applied(phrase, Operation::Call(id), &function.parameters, function.result)
             }
+            Some(Callee::List(sort)) if let Some(store) = self.sorts.grammar.stores.get(&sort) => {
+                let mut arguments = vec![self.metavariable(phrase, name)?];
+                arguments.extend(self.arguments(phrase, &[store.key])?);
+                Ok(made(phrase, Operation::Lookup, arguments, store.value))
+            }
+            Some(Callee::List(_)) if self.sorts.has_code() => Err(no_places(phrase)),
             Some(Callee::List(sort)) => {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[SortId::VARIABLE])?);
@@ -288,6 +358,23 @@ impl Scope<'_> {
             (Form::Call(name, _), _) => self.call(phrase, name, wanted),
             (&Form::Number(number), _) => {
                 Ok(made(phrase, Operation::Number(number), Vec::new(), SortId::NUMBER))
+            }
+            (Form::Store(parts), Kind::Store) if parts.is_empty() => {
+                Ok(made(phrase, Operation::EmptyStore, Vec::new(), wanted))
+            }
+            (Form::Update(_), Kind::Store) => {
+                let store = grammar.stores[&wanted];
+                self.applied(phrase, Operation::Update, &[wanted, store.key, store.value], wanted)
+            }
+            (Form::Focus(_), _) if self.sorts.has_code() => Err(no_places(phrase)),
+            (Form::Apply(..), Kind::Term) if self.sorts.has_code() => {
+                self.applied(phrase, Operation::Apply, &[wanted; 2], wanted)
+            }
+            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => {
+                self.applied(phrase, Operation::Abstract, &[SortId::VARIABLE, wanted], wanted)
+            }
+            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => {
+                Ok(made(phrase, Operation::Constant(self.sorts.constant(phrase)?), Vec::new(), wanted))
             }
             (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
             (Form::Quoted(_), Kind::Constant) => {

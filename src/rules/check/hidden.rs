@@ -195,7 +195,10 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
     use Operation::*;
     match expr.operation {
         Occurrence => matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable)),
-        Call(_) | Index | Lift | Binder | Entry | Take | Drop => false,
+        Call(_) | Index | Lift | Binder | Entry | Take | Drop | Lookup | Stem => false,
+        Apply | Abstract | FreshVariable | Numeral | Rename | EmptyStore | Update | Without => {
+            expr.arguments.iter().all(|argument| has_value(argument, occurrences))
+        }
         Arithmetic(arithmetic) if arithmetic.divides() => false,
         Get(_) | Number(_) | Constant(_) | WhichConstant | Make(_) | Append | Length | Size
         | Arithmetic(_) | Read | Fresh => {

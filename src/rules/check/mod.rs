@@ -1,5 +1,6 @@
 //! Checks the names and sorts of a rule file, and gives its [`typed`] form.
 
+mod code;
 mod constants;
 mod counters;
 mod expression;
@@ -7,6 +8,7 @@ mod hidden;
 mod pattern;
 mod scope;
 mod sorts;
+mod stores;
 pub(super) mod typed;
 
 use std::collections::BTreeSet;
@@ -52,6 +54,13 @@ impl Checker {
             equations: Vec::new(),
             counters: BTreeSet::new(),
         };
+        let takes_state =
+            function.parameters.contains(&self.state) && self.sorts.holds_store(self.state, self.state);
+        if takes_state || self.sorts.holds_store(function.result, self.state) {
+            return Err(place.fault(format!(
+                "`{text}` would copy a store, as a function may only read one; change the store in the rule that calls it"
+            )));
+        }
         if self.sorts.constructors.contains_key(text)
             || self.functions.insert(text.clone(), function).is_some()
         {
@@ -73,7 +82,12 @@ impl Checker {
             parameters.iter().map(|&(phrase, sort)| scope.pattern(phrase, sort)).collect::<Checked<_>>()?;
         let clauses =
             case.clauses.iter().map(|clause| scope.clause(clause, is_equation)).collect::<Checked<_>>()?;
-        Ok(Case { line: case.name.place.line, patterns, clauses, results: results(&mut scope)? })
+        let place = case.name.place;
+        let case = Case { line: place.line, patterns, clauses, results: results(&mut scope)? };
+        if self.sorts.holds_store(self.state, self.state) {
+            stores::check_case(&self.sorts.grammar, self.state, &case, place)?;
+        }
+        Ok(case)
     }
 
     fn equation(&mut self, case: &syntax::Case) -> Checked<()> {
@@ -119,8 +133,9 @@ impl Checker {
         let (name, state) = (&case.name.text, self.state);
         let left = [(&case.left, if name == "start" { SortId::TERM } else { state })];
         if name == "stop" {
-            let (ending, sorts) = self.ending(&case.right)?;
-            let case = self.case(case, &left, false, |scope| scope.arguments(&case.right, sorts))?;
+            let (mut ending, sorts) = self.ending(&case.right)?;
+            let case =
+                self.case(case, &left, false, |scope| scope.result(&case.right, &mut ending, sorts))?;
             return Ok(Rule { action: Action::Stop(ending), case });
         }
         let action = if name == "start" {
@@ -139,10 +154,14 @@ impl Checker {
 pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     let evaluates =
         file.evaluates.ok_or_else(|| missing("the file must say `evaluates weak` or `evaluates strong`"))?;
-    let mut sorts = Sorts::declare(file)?;
+    let has_code = code::has_code(file);
+    let with_prelude = has_code.then(|| code::with_prelude(file));
+    let (written, file) = (file, with_prelude.as_ref().unwrap_or(file));
+    let mut sorts = Sorts::declare(file, has_code)?;
     let state = sorts.metavariables.get("state").copied();
     let state = state
         .ok_or_else(|| missing("the sort `state` is missing; declare it, as in `state ::= (t, e, s)`"))?;
+    sorts.check_holders(file, state)?;
     let mut warnings = Vec::new();
     let cells: fn(&mut Cost) -> &mut u64 = |cost| &mut cost.cells;
     for (names, count) in [(&file.cells, cells), (&file.marks, |cost| &mut cost.marks)] {
@@ -187,6 +206,6 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         rules,
         names: checker.names.into_iter().collect(),
     };
-    warnings.extend(hidden::warnings(file, &machine));
+    warnings.extend(hidden::warnings(written, &machine));
     Ok((machine, warnings))
 }

@@ -1,6 +1,7 @@
 //! Checks patterns.
 
 use super::Checked;
+use super::code::no_places;
 use super::scope::Scope;
 use super::typed::{ConstructorId, Kind, Pattern, Shape, Side, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
@@ -61,6 +62,8 @@ impl Scope<'_> {
                 }
                 list
             }
+            _ if self.sorts.has_code() && has_brackets(phrase) => return Err(no_places(phrase)),
+            (Form::Store(_) | Form::Update(_), _) => return Err(no_pattern(phrase)),
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Term) => {
                 return self.code(phrase, anything());
             }

@@ -3,9 +3,11 @@
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
+use super::code::OCCURS;
 use super::sorts::Sorts;
 use super::typed::{
-    Clause, Comparison, Condition, ConstructorId, CounterId, Expr, Function, Kind, SortId, Variable,
+    Clause, Comparison, Condition, ConstructorId, CounterId, Expr, Function, FunctionId, Kind, Operation,
+    Pattern, Shape, SortId, Variable,
 };
 use super::{Checked, suggestion};
 use crate::rules::read::Fault;
@@ -125,6 +127,15 @@ impl<'a> Scope<'a> {
         let left = &clause.left;
         Ok(match &clause.right {
             None => match &left.form.parts()[..] {
+                &[_, _]
+                    if let Some(function) =
+                        self.functions.get_index_of(OCCURS).filter(|_| self.sorts.has_code()) =>
+                {
+                    let call = Operation::Call(FunctionId(function));
+                    let occurs =
+                        self.applied(left, call, &[SortId::VARIABLE, SortId::TERM], SortId::NUMBER)?;
+                    Condition::Matches(Pattern { shape: Shape::Number(1), text: left.to_string() }, occurs)
+                }
                 &[variable, term] => {
                     Condition::Occurs(self.pair([variable, term], [SortId::VARIABLE, SortId::TERM])?)
                 }
@@ -155,8 +166,19 @@ impl<'a> Scope<'a> {
             Some((Relation::Compares(comparison), right)) => {
                 Condition::Compares(*comparison, self.pair([left, right], [SortId::NUMBER; 2])?)
             }
+            Some((Relation::In, store)) => {
+                let store = self.of_kind(store, Kind::Store)?;
+                let key = self.expression(left, self.sorts.grammar.stores[&store.sort].key)?;
+                Condition::Holds([store, key])
+            }
             Some((_, right)) => {
-                let sort = self.infer(right).or_else(|| self.infer(left));
+                let (theirs, ours) = (self.infer(right), self.infer(left));
+                // These may be of several sorts.
+                let is_open = matches!(&right.form, Form::Quoted(_))
+                    || self.sorts.has_code()
+                        && ours.is_some_and(|it| self.sorts.is_of_nodes(it))
+                        && matches!(theirs, Some(SortId::NAME | SortId::NUMBER));
+                let sort = if is_open { ours.or(theirs) } else { theirs.or(ours) };
                 let sort = sort.map_or_else(|| self.sort_of(right), Ok)?;
                 let value = self.expression(right, sort)?;
                 Condition::Matches(self.pattern(left, sort)?, value)

@@ -40,14 +40,15 @@ pub(super) struct Sorts {
     is_unshared: bool,
 }
 
-fn built_in(name: &str) -> Option<SortId> {
+fn built_in(name: &str, has_code: bool) -> Option<SortId> {
+    let name = if has_code && name == "code" { "term" } else { name };
     BUILT_IN.iter().position(|(known, _)| *known == name).map(SortId)
 }
 
 /// The sort that a declaration only gives more names to.
-fn renamed(declaration: &Declaration) -> Option<SortId> {
+fn renamed(declaration: &Declaration, has_code: bool) -> Option<SortId> {
     match &declaration.alternatives[..] {
-        [Phrase { form: Form::Name(name), .. }] => built_in(name),
+        [Phrase { form: Form::Name(name), .. }] => built_in(name, has_code),
         _ => None,
     }
 }
@@ -58,7 +59,7 @@ fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
 }
 
 impl Sorts {
-    pub(super) fn declare(file: &File) -> Checked<Self> {
+    pub(super) fn declare(file: &File, has_code: bool) -> Checked<Self> {
         let mut sorts = Self { is_unshared: file.is_unshared, ..Self::default() };
         for (name, kind) in BUILT_IN {
             sorts.grammar.sorts.push(Sort { name: name.into(), kind, constructors: Vec::new() });
@@ -66,10 +67,13 @@ impl Sorts {
         for (name, fields) in NORMAL_PARTS {
             sorts.add_constructor(name, SortId::NORMAL, fields.into());
         }
+        if has_code {
+            sorts.declare_code(file.declarations[0].names[0].place)?;
+        }
         // Sorts may name each other in any order, so all get their names first.
         let mut defined = Vec::new();
         for declaration @ Declaration { names, alternatives } in &file.declarations {
-            let sort = match renamed(declaration) {
+            let sort = match renamed(declaration, has_code) {
                 Some(sort) => sort,
                 None => {
                     let sort = sorts.add_sort(&names[0].text, names[0].place)?;
@@ -113,7 +117,7 @@ impl Sorts {
         Ok(())
     }
 
-    fn add_sort(&mut self, name: &str, place: Place) -> Checked<SortId> {
+    pub(super) fn add_sort(&mut self, name: &str, place: Place) -> Checked<SortId> {
         if self.grammar.sorts.len() == BUILT_IN.len() + MAX_SORTS {
             return Err(place.fault(format!("a file may have at most {MAX_SORTS} sorts")));
         }
@@ -121,7 +125,7 @@ impl Sorts {
         Ok(SortId(self.grammar.sorts.len() - 1))
     }
 
-    fn add_constructor(&mut self, name: &str, sort: SortId, fields: Vec<SortId>) -> ConstructorId {
+    pub(super) fn add_constructor(&mut self, name: &str, sort: SortId, fields: Vec<SortId>) -> ConstructorId {
         let id = ConstructorId(self.grammar.constructors.len());
         let siblings = &mut self.grammar.sorts[sort.0].constructors;
         let tag = siblings.len();
@@ -140,6 +144,7 @@ impl Sorts {
         let [only] = alternatives else { return self.define_choice(sort, alternatives) };
         let (kind, fields) = match &only.form {
             Form::Tuple(fields) => (Kind::Tuple, self.all_named(fields)?),
+            Form::Store(parts) if parts.len() == 2 => return self.define_store(sort, &parts[0], &parts[1]),
             Form::List(entries) if entries.len() == 1 => {
                 self.add_constructor("[]", sort, Vec::new());
                 (Kind::List, vec![self.named(&entries[0])?, sort])
@@ -194,13 +199,15 @@ impl Sorts {
     /// The sort of a field or a parameter. One that is written out in place is a new sort.
     pub(super) fn named(&mut self, phrase: &Phrase) -> Checked<SortId> {
         match &phrase.form {
-            Form::Name(name) => self.of_metavariable(name).or(built_in(name)).ok_or_else(|| {
-                let known =
-                    self.metavariables.keys().map(String::as_str).chain(BUILT_IN.map(|(name, _)| name));
-                let fix = suggestion(name, known).unwrap_or(format!("declare it with `{name} ::= …`"));
-                phrase.place.fault(format!("there is no sort `{name}`; {fix}"))
-            }),
-            Form::Tuple(_) | Form::List(_) | Form::Apply(..) => {
+            Form::Name(name) => {
+                self.of_metavariable(name).or(built_in(name, self.has_code())).ok_or_else(|| {
+                    let known =
+                        self.metavariables.keys().map(String::as_str).chain(BUILT_IN.map(|(name, _)| name));
+                    let fix = suggestion(name, known).unwrap_or(format!("declare it with `{name} ::= …`"));
+                    phrase.place.fault(format!("there is no sort `{name}`; {fix}"))
+                })
+            }
+            Form::Tuple(_) | Form::List(_) | Form::Store(_) | Form::Apply(..) => {
                 let sort = self.add_sort(&phrase.to_string(), phrase.place)?;
                 self.define(sort, std::slice::from_ref(phrase)).map(|()| sort)
             }
@@ -235,6 +242,10 @@ impl Sorts {
         let charged = match (constructor, self.of_metavariable(text)) {
             (Some(&constructor), _) => vec![constructor],
             (_, Some(SortId::NORMAL)) => Vec::new(),
+            (_, Some(SortId::TERM)) if let Some(code) = self.grammar.code => {
+                vec![code.application, code.abstraction]
+            }
+            (_, Some(sort)) if let Some(store) = self.grammar.stores.get(&sort) => vec![store.entry],
             (_, Some(sort)) if self.grammar[sort].kind == Kind::List => vec![self.grammar.entry(sort)],
             (_, Some(sort)) => self.grammar[sort].constructors.clone(),
             (None, None) => {
@@ -270,6 +281,7 @@ impl Sorts {
         let definition = match kind {
             _ if sort == SortId::NORMAL => return "a normal form".into(),
             Kind::Term | Kind::Variable | Kind::Number | Kind::Name => return format!("a {name}"),
+            Kind::Store | Kind::Entry => return format!("a store of the sort `{name}`"),
             Kind::List => format!("[{}]", content()),
             Kind::Location => format!("ref {}", content()),
             Kind::Tuple | Kind::Choice => first_few(constructors.iter().map(|&it| self.spelt(it))),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Index;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 
 pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
 use crate::term::numeral;
@@ -55,6 +55,10 @@ pub(crate) enum Kind {
     Choice,
     /// It has one constructor, whose field may be overwritten.
     Location,
+    /// A finite map. [`Grammar::stores`] has more.
+    Store,
+    /// An entry of one. It has one constructor.
+    Entry,
 }
 
 #[derive(Debug)]
@@ -75,7 +79,7 @@ impl ConstantId {
     pub(crate) const NUMERAL: Self = Self(1);
     const FIRST_NAME: u32 = 2;
 
-    /// The place of its name in [`Constants::names`].
+    /// The place of its name in [`Constants::names`]. It must have one.
     pub(crate) fn place(self) -> usize {
         (self.0 - Self::FIRST_NAME) as usize
     }
@@ -89,6 +93,11 @@ pub(crate) struct Constants {
 }
 
 impl Constants {
+    /// With [`ConstantId::NONE`].
+    pub(crate) fn ids(&self) -> impl Iterator<Item = ConstantId> + use<> {
+        (0..ConstantId::FIRST_NAME + self.names.len() as u32).map(ConstantId)
+    }
+
     /// None if a free variable of this name is no constant.
     pub(crate) fn find(&self, name: &str) -> Option<ConstantId> {
         if self.has_numerals && numeral(name).is_some() {
@@ -138,8 +147,42 @@ pub(crate) struct Constructor {
     pub(crate) cost: Cost,
 }
 
+/// In a file with `code`, the sort of terms has these constructors. All have the fields that [`Part`] names, as far as
+/// they need them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CodeConstructors {
+    pub(crate) variable: ConstructorId,
+    pub(crate) application: ConstructorId,
+    pub(crate) abstraction: ConstructorId,
+}
+
+/// A field of a node of code.
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    /// A function, or an abstraction's variable. An occurrence may point to the record that all of its variable's do.
+    First,
+    /// An argument, or a body. A variable has one only while it is being renamed.
+    Second,
+    /// The node of the term that it stems from.
+    Origin,
+    /// Its nodes, as a tree.
+    Size,
+    /// It tells variables apart. A numeral has its number here.
+    Identity,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Store {
+    pub(crate) key: SortId,
+    pub(crate) value: SortId,
+    /// Its fields are the key as a number, the next entry with the same hash, the key, and the value.
+    pub(crate) entry: ConstructorId,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Grammar {
+    pub(crate) code: Option<CodeConstructors>,
+    pub(crate) stores: IndexMap<SortId, Store>,
     pub(crate) sorts: Vec<Sort>,
     pub(crate) constructors: Vec<Constructor>,
 }
@@ -242,6 +285,19 @@ pub(crate) enum Operation {
     Arithmetic(Arithmetic),
     Read,
     Fresh,
+    /// New code.
+    Apply,
+    Abstract,
+    FreshVariable,
+    Numeral,
+    Rename,
+    /// The abstraction of the term that the variable of an abstraction of code stems from.
+    Stem,
+    EmptyStore,
+    /// Each of these has a store and a key first.
+    Lookup,
+    Update,
+    Without,
 }
 
 #[derive(Debug)]
@@ -250,6 +306,8 @@ pub(crate) enum Condition {
     /// Of numbers. Names and variables can only be equal or not.
     Compares(Comparison, [Expr; 2]),
     Occurs([Expr; 2]),
+    /// A store, and a key.
+    Holds([Expr; 2]),
 }
 
 #[derive(Debug)]
@@ -257,6 +315,20 @@ pub(crate) enum Clause {
     Test { condition: Condition, is_negated: bool, text: String },
     Write { location: Expr, value: Expr },
     Count { counter: CounterId, amount: Expr },
+}
+
+impl Clause {
+    pub(crate) fn exprs(&self) -> Vec<&Expr> {
+        match self {
+            Self::Test { condition: Condition::Matches(_, value), .. }
+            | Self::Count { amount: value, .. } => vec![value],
+            Self::Test {
+                condition: Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair),
+                ..
+            } => pair.iter().collect(),
+            Self::Write { location, value } => vec![location, value],
+        }
+    }
 }
 
 /// A rule, or an equation of a function.
@@ -275,6 +347,8 @@ pub(crate) enum Ending {
     Lambda,
     Free,
     Normal,
+    /// A normal form that is code.
+    Code,
     Value,
 }
 
@@ -319,6 +393,15 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
+    /// The sort of the record that is the first part of a result, if that is one.
+    pub(crate) fn record_of(&self, ending: Ending) -> Option<SortId> {
+        match ending {
+            Ending::Normal => Some(SortId::NORMAL),
+            Ending::Code | Ending::Free => self.grammar.code.map(|_| SortId::TERM),
+            Ending::Lambda | Ending::Value => None,
+        }
+    }
+
     pub(crate) fn name_of(&self, rule: &Rule) -> &str {
         match rule.action {
             Action::Start => "start",

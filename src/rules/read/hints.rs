@@ -22,7 +22,7 @@ fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static
     let rest = lines[1..].iter().take_while(|line| indent(line) > indent(&lines[0]));
     let text = lines[..1].iter().chain(rest).map(|line| code(line)).collect::<Vec<_>>().join(" ");
     let uses = |word: &str| has_word(&text, word) && !declared(word);
-    let is_rule = ARROWS.iter().any(|arrow| text.contains(arrow));
+    let is_rule = ARROWS.iter().any(|arrow| text.contains(arrow)) && !text.contains("::=");
     // With constructors, a bar parts the kinds of state.
     let has_constructor = text.match_indices('(').any(|(at, _)| text[..at].ends_with(char::is_alphanumeric));
     let is_flat_state = has_word(&text, "state") && !has_constructor;
@@ -30,7 +30,7 @@ fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static
     Some(if ARROWS.iter().any(|arrow| text.contains(&format!("{arrow}_"))) {
         "a rule's name stands in front of it, as in `sea: STATE -> STATE`"
     } else if subscripts(&text).any(is_update) {
-        "an environment is a list: `c : e` binds the nearest variable to c, and `e(x)` looks one up"
+        "an environment is a list: `c : e` binds the nearest variable to c, and `e(x)` looks one up; a store is set by `E[x <- u]`"
     } else if (is_rule || is_flat_state) && text.contains(['|', '∣']) {
         "commas part the fields of a state, as in `(t, e, s)`"
     } else if uses("let") {

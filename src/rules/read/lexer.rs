@@ -29,7 +29,7 @@ pub(super) struct Item {
 }
 
 /// Each spelling with its plain form. A longer one comes before any that it starts with. `>=` is two tokens, as its
-/// `>` may close a bracket.
+/// `>` may close a bracket, and so is `<-`, which may compare with a negative number.
 #[rustfmt::skip]
 const SIGNS: &[(&str, &str)] = &[
     ("::=", "::="), ("∷=", "::="), ("⩴", "::="), (":=", ":="), ("≔", ":="),
@@ -41,6 +41,7 @@ const SIGNS: &[(&str, &str)] = &[
     ("\\", "\\"), ("λ", "\\"), (".", "."), (",", ","), ("|", "|"), ("∣", "|"), ("!", "!"),
     ("(", "("), (")", ")"), ("[", "["), ("]", "]"), ("<", "<"), (">", ">"),
     ("⟨", "⟨"), ("〈", "⟨"), ("⟩", ">"), ("〉", ">"), ("¬", "¬"),
+    ("{", "{"), ("}", "}"), ("←", "←"), ("∈", "∈"),
 ];
 
 /// Signs that papers use as constructors.
@@ -113,7 +114,7 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
                 if QUOTES.contains(&next) {
                     return place.fault("this quote is not closed on its line");
                 }
-                let hint = if "#;{".contains(next) { "; a comment starts with `--`" } else { "" };
+                let hint = if "#;".contains(next) { "; a comment starts with `--`" } else { "" };
                 place.fault(format!("`{}` has no meaning in a rule file{hint}", next.escape_debug()))
             })?;
             tokens.push(Token { kind, text: plain, place, is_joined });

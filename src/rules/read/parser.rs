@@ -21,6 +21,8 @@ struct Parser<'a> {
     end: Place,
     /// The phrases that have begun and not ended.
     open: usize,
+    /// How many tokens are left at the `in` of the present clause, if it has one.
+    left_at_in: Option<usize>,
 }
 
 fn too_deep(place: Place) -> Fault {
@@ -38,6 +40,32 @@ fn phrase(place: Place, form: Form) -> Parsed<Phrase> {
 
 fn relation(token: &Token) -> Option<Relation> {
     Relation::ALL.iter().find(|(sign, _)| token.text == *sign).map(|&(_, relation)| relation)
+}
+
+/// The tokens of the `<-` that these start with, if they do.
+fn arrow_length(tokens: &[Token]) -> Option<usize> {
+    match tokens {
+        [first, ..] if first.text == "←" => Some(1),
+        [first, second, ..] if first.text == "<" && second.text == "-" && second.is_joined => Some(2),
+        _ => None,
+    }
+}
+
+/// Where the clause that these tokens start with has its `in`. If it has a sign such as `=`, that word is a name.
+fn find_in(tokens: &[Token]) -> Option<usize> {
+    let (mut depth, mut found) = (0, None);
+    for (at, token) in tokens.iter().enumerate() {
+        match &token.text[..] {
+            "(" | "[" => depth += 1,
+            ")" | "]" | "," if depth == 0 => break,
+            ")" | "]" => depth -= 1,
+            _ if depth > 0 => {}
+            "in" | "∈" if at > 0 => found = found.or(Some(at)),
+            _ if relation(token).is_some() => return None,
+            _ => {}
+        }
+    }
+    found
 }
 
 impl<'a> Parser<'a> {
@@ -148,7 +176,48 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// What follows `{`.
+    fn store(&mut self, place: Place) -> Parsed<Phrase> {
+        if self.take("}") {
+            return phrase(place, Form::Store(Vec::new()));
+        }
+        let key = self.list()?;
+        self.expect("->")?;
+        let value = self.list()?;
+        self.expect("}")?;
+        phrase(place, Form::Store(vec![key, value]))
+    }
+
+    /// Whether `[… <- …]` comes next.
+    fn sees_update(&self) -> bool {
+        let mut depth = 0;
+        for (at, token) in self.tokens.iter().enumerate() {
+            match &token.text[..] {
+                "[" => depth += 1,
+                _ if depth == 0 => break,
+                "]" if depth == 1 => break,
+                "]" => depth -= 1,
+                _ if depth == 1 && arrow_length(&self.tokens[at..]).is_some() => return true,
+                _ => {}
+            }
+        }
+        false
+    }
+
     fn atom(&mut self) -> Parsed<Phrase> {
+        let mut left = self.simple()?;
+        while self.sees_update() {
+            self.expect("[")?;
+            let key = self.list()?;
+            self.tokens = &self.tokens[arrow_length(self.tokens).ok_or_else(|| self.unexpected("`<-`"))?..];
+            let value = self.list()?;
+            self.expect("]")?;
+            left = phrase(left.place, Form::Update([left, key, value].into()))?;
+        }
+        Ok(left)
+    }
+
+    fn simple(&mut self) -> Parsed<Phrase> {
         let (place, before) = (self.place(), self.tokens);
         match self.tokens.first() {
             Some(token) if token.kind == Kind::Number || token.text == "-" => {
@@ -161,6 +230,8 @@ impl<'a> Parser<'a> {
         match self.tokens.split_off_first().map_or("", |token| &token.text) {
             "ε" => phrase(place, Form::List(Vec::new())),
             "[" => phrase(place, Form::List(self.parts("]")?)),
+            "{" if !self.tokens.first().is_some_and(|it| it.is_joined && it.text == "-") => self.store(place),
+            "{" => Err(place.fault("`{-` has no meaning in a rule file; a comment starts with `--`")),
             "(" => self.bracketed(place, ")"),
             "<" | "⟨" => self.bracketed(place, ">"),
             "!" => phrase(place, Form::Read(self.nested(Self::atom)?.into())),
@@ -175,13 +246,17 @@ impl<'a> Parser<'a> {
     /// Whether the `<` that comes next is closed, and so is no comparison.
     fn sees_bracket(&self) -> bool {
         let ends = |token: &&Token| relation(token).is_some() || [",", "->"].contains(&&token.text[..]);
-        self.sees("<") && self.tokens[1..].iter().find(ends).is_some_and(|token| token.text == ">")
+        self.sees("<")
+            && arrow_length(self.tokens).is_none()
+            && self.tokens[1..].iter().find(ends).is_some_and(|token| token.text == ">")
     }
 
     fn sees_argument(&self) -> bool {
         let is_word =
             self.tokens.first().is_some_and(|token| token.kind != Kind::Sign && token.text != "where");
-        is_word || self.sees_bracket() || ["(", "[", "⟨", "\\"].iter().any(|sign| self.sees(sign))
+        is_word && self.left_at_in != Some(self.tokens.len())
+            || self.sees_bracket()
+            || ["(", "[", "⟨", "\\"].iter().any(|sign| self.sees(sign))
     }
 
     fn application(&mut self) -> Parsed<Phrase> {
@@ -223,8 +298,17 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// Whether these tokens start with `(x in E)`, and no sign follows that would make it a pattern.
+    fn is_enclosed_in(tokens: &[Token]) -> bool {
+        let rest_of_clause = || tokens.iter().take_while(|it| it.text != ",");
+        find_in(&tokens[1..]).is_some() && rest_of_clause().all(|it| relation(it).is_none())
+    }
+
     /// Whether these tokens start with a whole clause in parentheses.
     fn is_enclosed_clause(tokens: &[Token]) -> bool {
+        if tokens.first().is_some_and(|it| it.text == "(") && Self::is_enclosed_in(tokens) {
+            return true;
+        }
         let mut depth = 0;
         // How many more `<` than `>` there have been. In a phrase they pair up.
         let mut angles = 0;
@@ -266,8 +350,10 @@ impl<'a> Parser<'a> {
             negations += 1;
         }
         let is_enclosed = Self::is_enclosed_clause(self.tokens) && self.take("(");
+        self.left_at_in = find_in(self.tokens).map(|at| self.tokens.len() - at);
         let left = self.list()?;
-        let right = match self.relation() {
+        let is_in = self.left_at_in.take().is_some() && (self.take("in") || self.take("∈"));
+        let right = match is_in.then_some(Relation::In).or_else(|| self.relation()) {
             Some(relation) => Some((relation, self.list()?)),
             None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
             None => return Err(self.unexpected("`=`, `:=`, `+=`, or a comparison such as `==` or `<`")),
@@ -392,7 +478,7 @@ impl<'a> Tokens<'a> for &'a [Token] {
 pub(super) fn parse(items: Vec<Item>) -> Parsed<File> {
     let mut file = File::default();
     for Item { tokens, end } in items {
-        Parser { tokens: &tokens, end, open: 0 }.item(&mut file)?;
+        Parser { tokens: &tokens, end, open: 0, left_at_in: None }.item(&mut file)?;
     }
     Ok(file)
 }

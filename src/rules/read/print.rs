@@ -32,6 +32,10 @@ impl Phrase {
             Form::Number(number) => number.to_string(),
             Form::Quoted(name) => format!("\"{name}\""),
             Form::List(parts) => format!("[{}]", joined(parts, ", ")),
+            Form::Store(parts) => format!("{{{}}}", joined(parts, " -> ")),
+            Form::Update(parts) => {
+                format!("{}[{} <- {}]", part(&parts[0], Tightness::Atom), parts[1], parts[2])
+            }
             Form::Tuple(parts) => format!("({})", joined(parts, ", ")),
             Form::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
             Form::Apply(t, u) => format!("{} {}", part(t, Tightness::Application), part(u, Tightness::Atom)),

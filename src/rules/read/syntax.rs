@@ -41,6 +41,10 @@ pub(crate) enum Form {
     Lambda(Box<Phrase>, Box<Phrase>),
     /// `<t>`
     Focus(Box<Phrase>),
+    /// `{}`, `{x -> t}`
+    Store(Vec<Phrase>),
+    /// `E[x <- u]`
+    Update(Box<[Phrase; 3]>),
     /// `!l`
     Read(Box<Phrase>),
     Binary(Operator, Box<Phrase>, Box<Phrase>),
@@ -61,6 +65,8 @@ pub(crate) enum Arithmetic {
     /// It rounds down, and so the remainder has the divisor's sign.
     Divide,
     Remainder,
+    /// It has no sign, and is for the sizes of code. It stops at the largest number.
+    SaturatingAdd,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,6 +88,8 @@ pub(crate) enum Relation {
     Becomes,
     /// `copied += E`
     Adds,
+    /// `x in E`
+    In,
 }
 
 #[derive(Clone, Debug)]
@@ -169,6 +177,7 @@ impl Arithmetic {
 }
 
 impl Relation {
+    /// All but `in`, which may be a name.
     pub(super) const ALL: [(&str, Self); 9] = [
         ("=", Self::Matches),
         ("==", Self::Compares(Comparison::Equal)),
@@ -182,7 +191,7 @@ impl Relation {
     ];
 
     pub(crate) fn sign(self) -> &'static str {
-        Self::ALL.iter().find(|(_, relation)| *relation == self).map_or("", |(sign, _)| sign)
+        Self::ALL.iter().find(|(_, relation)| *relation == self).map_or("in", |(sign, _)| sign)
     }
 }
 
@@ -223,7 +232,10 @@ impl Form {
     pub(crate) fn parts(&self) -> Vec<&Phrase> {
         match self {
             Self::Name(_) | Self::Wildcard | Self::Number(_) | Self::Quoted(_) => Vec::new(),
-            Self::List(parts) | Self::Tuple(parts) | Self::Call(_, parts) => parts.iter().collect(),
+            Self::List(parts) | Self::Store(parts) | Self::Tuple(parts) | Self::Call(_, parts) => {
+                parts.iter().collect()
+            }
+            Self::Update(parts) => parts.iter().collect(),
             Self::Focus(part) | Self::Read(part) => vec![part],
             Self::Apply(left, right) | Self::Lambda(left, right) | Self::Binary(_, left, right) => {
                 vec![left, right]
