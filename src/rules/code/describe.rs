@@ -1,7 +1,7 @@
 //! Says in words which layout each sort got.
 
 use super::Code;
-use crate::rules::check::typed::{Machine, SortId};
+use crate::rules::check::typed::{Kind, Machine, SortId};
 
 fn words(count: u32) -> String {
     format!("{count} word{}", if count == 1 { "" } else { "s" })
@@ -11,12 +11,18 @@ impl Code {
     /// A comment for each sort of the file's own.
     pub(crate) fn layouts(&self, machine: &Machine) -> String {
         let own = (SortId::NORMAL.0 + 1..machine.grammar.sorts.len()).map(SortId);
-        let width = own.clone().map(|sort| machine.grammar[sort].name.chars().count()).max().unwrap_or(0);
+        let own = own.filter(|&sort| !matches!(machine.grammar[sort].kind, Kind::Term | Kind::Entry));
+        let own = machine.grammar.code.map(|_| SortId::TERM).into_iter().chain(own);
+        let name = |sort: SortId| if sort == SortId::TERM { "code" } else { &machine.grammar[sort].name };
+        let width = own.clone().map(|sort| name(sort).chars().count()).max().unwrap_or(0);
         let line = |sort: SortId| {
             let storage = &self.layout[sort];
-            let name = &machine.grammar[sort].name;
+            let name = name(sort);
             let tag = if storage.has_tag { ", with a tag" } else { "" };
             let layout = match (storage.stack, storage.is_boxed) {
+                _ if machine.grammar[sort].kind == Kind::Store => {
+                    "a hash table of counted records, changed in place".into()
+                }
                 (Some(_), _) => format!("stacks: an array with no counts, {} an entry", words(storage.words)),
                 (_, true) if storage.slots.is_empty() => "constants, which are told by their address".into(),
                 (_, true) if self.reused[sort.0] => format!(

@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use goibench_jit::Cond;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::draft_stores::Stores;
 use super::layout::{Layout, Link, Slot, StackId};
 use super::op::{Attribute, Call, Classes, Label, Load, Op, Opened, Peek, Record, Register};
 use crate::rules::check::typed::{
     Arithmetic, Case, Clause, Comparison, Condition, ConstantId, ConstructorId, CounterId, Expr, FunctionId,
-    Machine, Operation, Pattern, Shape, SortId, Variable,
+    Machine, Operation, Part, Pattern, Shape, SortId, Variable,
 };
 
 /// A register for each of its slots.
@@ -73,6 +74,7 @@ pub(super) struct Draft<'a> {
     pub(super) writes: Vec<Write>,
     /// What it and its calls have added to counters. Only a rule that fits changes those, so nothing is ever taken back.
     pub(super) added: BTreeMap<CounterId, Register>,
+    pub(super) stores: Stores,
     pub(super) head: Head,
     /// They are set only while the patterns of a rule are lowered.
     keys: Keys,
@@ -82,7 +84,7 @@ pub(super) struct Draft<'a> {
 }
 
 /// [`super::finish`] sets each label.
-const LATER: Label = Label(0);
+pub(super) const LATER: Label = Label(0);
 
 impl<'a> Draft<'a> {
     /// Lowers the patterns and clauses of a case. Its first registers have the slots of `parameters`.
@@ -102,6 +104,7 @@ impl<'a> Draft<'a> {
             matched: Vec::new(),
             writes: Vec::new(),
             added: BTreeMap::new(),
+            stores: Stores::default(),
             head: Head { tag: None, classes: Classes::ALL },
             keys,
             variables: FxHashMap::default(),
@@ -128,24 +131,29 @@ impl<'a> Draft<'a> {
         self.steps.push(Step { op, misfit: None, is_negated: false });
     }
 
-    fn test(&mut self, op: Op, misfit: Misfit<'a>) {
+    pub(super) fn test(&mut self, op: Op, misfit: Misfit<'a>) {
         self.steps.push(Step { op, misfit: Some(misfit), is_negated: self.is_negated });
     }
 
-    fn set(&mut self, slot: Slot, op: impl FnOnce(Register) -> Op) -> Register {
+    pub(super) fn set(&mut self, slot: Slot, op: impl FnOnce(Register) -> Op) -> Register {
         let to = self.register(slot);
         self.push(op(to));
         to
     }
 
     /// The same for an operation that may give the expression no value.
-    fn try_set(&mut self, slot: Slot, expr: &'a Expr, op: impl FnOnce(Register) -> Op) -> Register {
+    pub(super) fn try_set(
+        &mut self,
+        slot: Slot,
+        expr: &'a Expr,
+        op: impl FnOnce(Register) -> Op,
+    ) -> Register {
         let to = self.register(slot);
         self.test(op(to), Misfit::Value(&expr.text));
         to
     }
 
-    fn constant(&mut self, slot: Slot, value: i64) -> Register {
+    pub(super) fn constant(&mut self, slot: Slot, value: i64) -> Register {
         self.set(slot, |to| Op::Constant { to, value })
     }
 
@@ -154,8 +162,16 @@ impl<'a> Draft<'a> {
     }
 
     /// The same for an attribute that is no node.
-    fn number(&mut self, node: Register, attribute: Attribute) -> Register {
+    pub(super) fn number(&mut self, node: Register, attribute: Attribute) -> Register {
         self.set(Slot::Number, |to| Op::Known { to, node, attribute })
+    }
+
+    /// A number that tells variables apart.
+    pub(super) fn identity(&mut self, variable: Register) -> Register {
+        match self.machine.grammar.code {
+            Some(_) => self.part(variable, Part::Identity),
+            None => self.number(variable, Attribute::Identity),
+        }
     }
 
     /// A new register for each of some slots of a sort.
@@ -170,7 +186,12 @@ impl<'a> Draft<'a> {
             .collect()
     }
 
-    fn load(&mut self, record: Register, sort: SortId, places: impl IntoIterator<Item = usize>) -> Value {
+    pub(super) fn load(
+        &mut self,
+        record: Register,
+        sort: SortId,
+        places: impl IntoIterator<Item = usize>,
+    ) -> Value {
         let loads = self.loads(sort, places);
         let value = loads.iter().map(|load| load.to).collect();
         self.push(Op::Load { record, sort, loads });
@@ -198,7 +219,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Tests that a node is one of some constants: from the first to the last, and none of the others between them.
-    fn require_constant(&mut self, node: Register, set: &[ConstantId], misfit: Misfit<'a>) {
+    pub(super) fn require_constant(&mut self, node: Register, set: &[ConstantId], misfit: Misfit<'a>) {
         let which = self.number(node, Attribute::Constant);
         let (first, last) = (set[0].0, set[set.len() - 1].0);
         let mut compare = |comparison, constant: u32| {
@@ -270,7 +291,7 @@ impl<'a> Draft<'a> {
     }
 
     /// The same for a boxed one.
-    fn boxed_fields(&mut self, id: ConstructorId, record: Register, misfit: Misfit<'a>) -> Value {
+    pub(super) fn boxed_fields(&mut self, id: ConstructorId, record: Register, misfit: Misfit<'a>) -> Value {
         let (grammar, layout) = (&self.machine.grammar, self.layout);
         let (constructor, sort) = (&grammar[id], grammar[id].sort);
         if constructor.fields.is_empty() {
@@ -310,7 +331,10 @@ impl<'a> Draft<'a> {
         slots
     }
 
-    fn pattern(&mut self, pattern: &'a Pattern, value: &[Register]) {
+    pub(super) fn pattern(&mut self, pattern: &'a Pattern, value: &[Register]) {
+        if self.machine.grammar.code.is_some_and(|kinds| self.code_pattern(kinds, pattern, value)) {
+            return;
+        }
         let misfit = Misfit::Pattern(&pattern.text);
         match &pattern.shape {
             &Shape::Bind(variable) => _ = self.variables.insert(variable, value.into()),
@@ -426,12 +450,10 @@ impl<'a> Draft<'a> {
         // An expression with no value fails the rule, also under a `not`. So all come before the tests.
         let operands = match condition {
             Condition::Matches(_, value) => self.value(value),
-            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => pair
-                .each_ref()
-                .map(|it| self.word(it))
-                .map(|node| self.known(node, Attribute::Identity))
-                .into(),
-            Condition::Compares(_, pair) | Condition::Occurs(pair) => {
+            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => {
+                pair.each_ref().map(|it| self.word(it)).map(|variable| self.identity(variable)).into()
+            }
+            Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair) => {
                 pair.each_ref().map(|it| self.word(it)).into()
             }
         };
@@ -439,6 +461,7 @@ impl<'a> Draft<'a> {
         match condition {
             Condition::Matches(pattern, _) => self.pattern(pattern, &operands),
             &Condition::Compares(comparison, _) => self.compare(operands[0], comparison, operands[1], misfit),
+            Condition::Holds([store, _]) => _ = self.find(store.sort, &operands, misfit),
             Condition::Occurs(_) => {
                 self.test(Op::Occurs { variable: operands[0], term: operands[1], otherwise: LATER }, misfit)
             }
@@ -455,7 +478,7 @@ impl<'a> Draft<'a> {
         constant
     }
 
-    fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
+    pub(super) fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);
         if storage.is_boxed && constructor.fields.is_empty() {
@@ -502,6 +525,10 @@ impl<'a> Draft<'a> {
 
     fn value(&mut self, expr: &'a Expr) -> Value {
         let words = self.values(&expr.arguments);
+        let of_code = self.machine.grammar.code.and_then(|kinds| self.code_value(kinds, expr, &words));
+        if let Some(value) = of_code.or_else(|| self.store_value(expr, &words)) {
+            return value;
+        }
         let sort = expr.sort;
         let otherwise = LATER;
         let subject = words.first().copied().unwrap_or(Register(0));
@@ -510,7 +537,13 @@ impl<'a> Draft<'a> {
         let pointer = Slot::Pointer(sort);
         vec![match expr.operation {
             Operation::Get(variable) => return self.variables[&variable].clone(),
-            Operation::Make(constructor) => return self.make(constructor, words),
+            Operation::Make(constructor) => {
+                let passed = |word: Register| {
+                    if self.slots[word.0 as usize] == Slot::Store { self.pass_on(word) } else { word }
+                };
+                let fields = words.into_iter().map(passed).collect();
+                return self.make(constructor, fields);
+            }
             Operation::Read => return self.content(words[0], first),
             Operation::Entry => {
                 let entry = |to| Op::Entry { to, list: words[0], variable: words[1], sort: first, otherwise };
@@ -554,6 +587,7 @@ impl<'a> Draft<'a> {
                 otherwise,
             }),
             Operation::Length => self.set(Slot::Number, |to| Op::Length { to, list: words[0], sort: first }),
+            _ => unreachable!("code and stores are lowered above"),
         }]
     }
 }

@@ -41,9 +41,11 @@ pub(super) struct Body<'a> {
 /// The registers that an operation gives a reference of their own.
 fn made(op: &Op) -> &[Register] {
     match op {
-        Op::Make { to, .. } | Op::Push { to, .. } | Op::Take { to, .. } | Op::Append { to, .. } => {
-            std::slice::from_ref(to)
-        }
+        Op::Make { to, .. }
+        | Op::Push { to, .. }
+        | Op::Take { to, .. }
+        | Op::Append { to, .. }
+        | Op::Rename { to, .. } => std::slice::from_ref(to),
         Op::Call { call, .. } => &call.results,
         _ => &[],
     }
@@ -174,7 +176,8 @@ impl<'a> Draft<'a> {
         let fields =
             late.iter().filter(|op| matches!(op, Op::Make { .. } | Op::Push { .. })).flat_map(Op::reads);
         let written = self.writes.iter().flat_map(|write| write.value.clone());
-        balance.add(self, results.iter().copied().chain(fields).chain(written), 1);
+        let stored = self.stores.ops.iter().flat_map(Op::reads);
+        balance.add(self, results.iter().copied().chain(fields).chain(written).chain(stored), 1);
         for Matched { record, mut opened, held } in std::mem::take(&mut self.matched) {
             if balance.has_spare(record) {
                 let mut is_counted = held.iter().map(|&register| self.is_counted(register));
@@ -202,6 +205,7 @@ impl<'a> Draft<'a> {
         for write in std::mem::take(&mut self.writes) {
             self.write(write, &mut ops, &mut releases);
         }
+        ops.append(&mut self.stores.ops);
         ops.append(&mut releases);
         SecondHalf { ops, popped }
     }
@@ -267,7 +271,8 @@ impl<'a> Draft<'a> {
         // A reference that only a test or the counting needs must still be read, so loads are pruned last.
         let writes = self.writes.iter().flat_map(|write| write.value.iter().chain([&write.location]));
         let held = self.matched.iter().flat_map(|matched| &matched.held);
-        let mut needed = results.iter().chain(writes).chain(held).copied().collect();
+        let mut needed = results.iter().chain(writes).chain(held).copied().collect::<FxHashSet<_>>();
+        needed.extend(self.stores.ops.iter().flat_map(Op::reads));
         prune(&mut self.steps, &mut needed);
         let is_jump = matches!(end, End::Fire { node, .. } if !self.is_local(node, &results));
         let late = self.postponed();

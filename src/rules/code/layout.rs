@@ -8,7 +8,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
-use crate::rules::check::typed::{ConstructorId, Cost, Grammar, Kind, Machine, SortId};
+use crate::rules::check::typed::{ConstructorId, Cost, Grammar, Kind, Machine, Part, SortId};
 
 /// A value with more slots, or one that lies within more others, is boxed.
 const MAX_INLINE_SLOTS: usize = 12;
@@ -32,6 +32,8 @@ pub(crate) enum Slot {
     Pointer(SortId),
     /// The words in the array of a sort that is a stack.
     Top(SortId),
+    /// A store, by the number of its table. In an entry, it is the address of the next one with the same hash.
+    Store,
 }
 
 impl Slot {
@@ -175,7 +177,7 @@ impl Chooser<'_> {
         if progress == Progress::Begun
             || is_refused
             || costs && !self.moved.contains(&sort)
-            || grammar[sort].kind == Kind::Location
+            || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
             || depth > MAX_INLINE_DEPTH
         {
             self.layout.sorts[sort.0].is_boxed = true;
@@ -204,7 +206,10 @@ impl Chooser<'_> {
         let has_tag = !is_moved
             && constructors.iter().filter(|&&id| !is_boxed || !grammar[id].fields.is_empty()).count() > 1;
         let mut slots = match grammar[sort].kind {
+            Kind::Term if has_tag => vec![Slot::Tag],
+            Kind::Variable | Kind::Constant if grammar.code.is_some() => vec![Slot::Pointer(SortId::TERM)],
             Kind::Term | Kind::Variable | Kind::Constant => vec![Slot::Node],
+            Kind::Store => vec![Slot::Store],
             Kind::Number | Kind::Name => vec![Slot::Number],
             _ if is_moved => vec![Slot::Pointer(sort)],
             _ => has_tag.then_some(Slot::Tag).into_iter().collect(),
@@ -327,6 +332,10 @@ impl Layout {
                 stacks.iter().position(|&it| it == list).map(|it| StackId(it as u8));
             chooser.progress[list.0] = Progress::Done;
         }
+        if grammar.code.is_some() {
+            chooser.layout.sorts[SortId::TERM.0].is_boxed = true;
+            chooser.progress[SortId::TERM.0] = Progress::Done;
+        }
         [machine.state].into_iter().chain(sorts.clone()).for_each(|sort| chooser.choose(sort, 0));
         for sort in sorts {
             if chooser.layout[sort].is_boxed {
@@ -379,6 +388,20 @@ impl Layout {
 
     pub(crate) fn field(&self, sort: SortId, place: usize) -> Field {
         Field { offset: self[sort].offsets[place], is_wide: self[sort].slots[place] == Slot::Number }
+    }
+
+    /// Where a node of code has a part. Its tag comes before them.
+    pub(crate) fn part(&self, part: Part) -> Field {
+        self.field(SortId::TERM, 1 + part as usize)
+    }
+
+    /// Where the entry of a store has its key as a number, and the next entry with the same hash.
+    pub(crate) fn key(&self, entries: SortId) -> Field {
+        self.field(entries, 0)
+    }
+
+    pub(crate) fn chain(&self, entries: SortId) -> Field {
+        self.field(entries, 1)
     }
 
     /// Where a constructor's [`Constant`] is.

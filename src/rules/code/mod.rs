@@ -2,6 +2,8 @@
 
 mod describe;
 mod draft;
+mod draft_code;
+mod draft_stores;
 mod finish;
 pub(super) mod layout;
 mod moves;
@@ -236,7 +238,7 @@ impl Assembler {
     ) -> Entry {
         let old = layout.held(machine.state).len();
         let (parameter, keys, end) = match *action {
-            Action::Start => (SortId::TERM, Keys::default(), End::Fire { name: None, old: 0, node: None }),
+            Action::Start => (SortId::TERM, Keys::default(), End::Fire { name: None, old: 1, node: None }),
             Action::Step(name) => {
                 (machine.state, keys, End::Fire { name: Some(name as u32), old, node: keys.node })
             }
@@ -245,6 +247,9 @@ impl Assembler {
         let lower = |end| {
             let mut draft = Draft::new(machine, layout, case, &[parameter], keys);
             let (head, results) = (draft.head, draft.values(&case.results));
+            if let Action::Step(_) = action {
+                draft.drop_other_stores(case);
+            }
             (head, draft.finish(results, end))
         };
         let (head, body) = lower(end);

@@ -56,7 +56,7 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
     let is_candidate = |&sort: &SortId| {
         let mut constructors = grammar[sort].constructors.iter().map(|&id| &grammar[id]);
         sort != machine.state
-            && !matches!(grammar[sort].kind, Kind::List | Kind::Location)
+            && !matches!(grammar[sort].kind, Kind::List | Kind::Location | Kind::Term | Kind::Entry)
             && constructors.any(|it| !it.fields.is_empty() && !it.cost.is_free())
     };
     let mut choices = Choices { stacks: code.layout.stacks.clone(), moved: Vec::new() };

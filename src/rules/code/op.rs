@@ -25,6 +25,12 @@ impl Label {
     }
 }
 
+/// The identities of the variables of code start here: those of the term, by their [`Attribute::Identity`]; those of
+/// the constants; and the fresh ones. A numeral has its number for one, so they lie where no program computes.
+pub(crate) const FIRST_IDENTITY: i64 = 0x0D1A_3C5B << 32;
+pub(crate) const FIRST_CONSTANT: i64 = FIRST_IDENTITY + (1 << 28);
+pub(crate) const FIRST_FRESH: i64 = FIRST_IDENTITY + (1 << 29);
+
 /// What is known of a node from the term alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Attribute {
@@ -59,7 +65,7 @@ impl Arithmetic {
     /// What it is as long as nothing overflows.
     pub(crate) fn wrapping(self) -> BinOp {
         match self {
-            Self::Add => BinOp::Add,
+            Self::Add | Self::SaturatingAdd => BinOp::Add,
             Self::Subtract => BinOp::Sub,
             Self::Multiply => BinOp::Mul,
             Self::Divide => BinOp::Quotient,
@@ -72,6 +78,7 @@ impl Arithmetic {
     pub(crate) fn checked(self, left: i64, right: i64) -> Option<i64> {
         match self {
             Self::Add => left.checked_add(right),
+            Self::SaturatingAdd => Some(left.saturating_add(right)),
             Self::Subtract => left.checked_sub(right),
             Self::Multiply => left.checked_mul(right),
             Self::Divide if (left, right) == (i64::MIN, -1) => None,
@@ -221,6 +228,8 @@ pub(crate) enum Op {
     /// Whether a number is not 0.
     IsDivisor { word: Register, otherwise: Label },
     Occurs { variable: Register, term: Register, otherwise: Label },
+    /// The entry of a store for a key. `sort` is that of its entries.
+    Find { to: Register, store: Register, key: Register, sort: SortId, otherwise: Label },
     /// Fails in any case: the clause under a `not` has held.
     Fail { otherwise: Label },
 
@@ -229,6 +238,7 @@ pub(crate) enum Op {
     Push { to: Register, top: Register, stack: StackId, record: Box<Record> },
     Take { to: Register, list: Register, count: Register, sort: SortId, otherwise: Label },
     Append { to: Register, front: Register, back: Register, sort: SortId },
+    Rename { to: Register, code: Register },
     Call { call: Box<Call>, otherwise: Label },
     /// A call whose value, or lack of one, is the caller's.
     TailCall { function: FunctionId, moves: Box<[Move]> },
@@ -241,6 +251,13 @@ pub(crate) enum Op {
     /// Trades a reference to a record for references to what it holds.
     Open { record: Register, opened: Box<Opened> },
     Store { record: Register, sort: SortId, field: Field, from: Register },
+    NewStore { to: Register, sort: SortId },
+    /// Takes any entry for a key out of a store, and gives it up.
+    Remove { store: Register, key: Register, sort: SortId },
+    /// Puts an entry in a store that has none for its key.
+    Insert { store: Register, entry: Register, sort: SortId },
+    /// Gives up all other stores.
+    KeepStores { stores: Box<[Register]> },
     SetCounter { counter: CounterId, from: Register },
 
     Fire { firing: Box<Firing> },
@@ -260,6 +277,7 @@ impl Op {
         match *self {
             Constant { to, .. }
             | StandIn { to, .. }
+            | NewStore { to, .. }
             | Known { to, .. }
             | Length { to, .. }
             | Fresh { to }
@@ -288,6 +306,7 @@ impl Op {
         match self {
             Constant { .. }
             | StandIn { .. }
+            | NewStore { .. }
             | Fresh { .. }
             | Fail { .. }
             | ReturnNothing
@@ -303,6 +322,7 @@ impl Op {
             | &Is { word, .. }
             | &IsRecord { word, .. }
             | &IsDivisor { word, .. }
+            | &Rename { code: word, .. }
             | &Total { amount: word, .. }
             | &SetCounter { from: word, .. }
             | &IsEmpty { top: word, .. } => vec![word],
@@ -310,13 +330,15 @@ impl Op {
             &Drop { list, count, .. } | &Take { list, count, .. } => vec![list, count],
             &Entry { list, variable, .. } => vec![list, variable],
             &Occurs { variable, term, .. } => vec![variable, term],
+            &Find { store, key, .. } | &Remove { store, key, .. } => vec![store, key],
+            &Insert { store, entry, .. } => vec![store, entry],
             &Append { front, back, .. } => vec![front, back],
             &Store { record, from, .. } => vec![record, from],
             Peek { peek, .. } => vec![peek.top],
             Make { record, .. } => fields(record),
             Push { top, record, .. } => [vec![*top], fields(record)].concat(),
             Call { call, .. } => call.arguments.clone(),
-            Return { values } | Stop { parts: values, .. } => values.to_vec(),
+            Return { values } | KeepStores { stores: values } | Stop { parts: values, .. } => values.to_vec(),
             TailCall { moves, .. } => moves.iter().map(|it| it.from).collect(),
             Fire { firing } => firing.moves.iter().map(|it| it.from).collect(),
         }
@@ -336,6 +358,7 @@ impl Op {
             | Compare { otherwise, .. }
             | IsDivisor { otherwise, .. }
             | Occurs { otherwise, .. }
+            | Find { otherwise, .. }
             | Fail { otherwise }
             | Take { otherwise, .. }
             | Call { otherwise, .. }

@@ -1,0 +1,122 @@
+//! Lowers the patterns and expressions of code, whose nodes are records like any others.
+
+use super::draft::{Draft, LATER, Misfit, Value};
+use super::layout::{NOTHING, Slot};
+use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
+use crate::rules::check::typed::{
+    Arithmetic, CodeConstructors, ConstantId, ConstructorId, Expr, Operation, Part, Pattern, Shape, SortId,
+};
+
+impl<'a> Draft<'a> {
+    pub(super) fn part(&mut self, code: Register, part: Part) -> Register {
+        self.load(code, SortId::TERM, [1 + part as usize])[0]
+    }
+
+    fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Misfit<'a>) {
+        let word = self.load(code, SortId::TERM, [0])[0];
+        let value = self.machine.grammar[id].tag as i64;
+        self.test(Op::Is { word, value, is_only_constant: false, otherwise: LATER }, misfit);
+    }
+
+    /// Says whether it is a pattern that looks into code, which it has then lowered.
+    pub(super) fn code_pattern(
+        &mut self,
+        kinds: CodeConstructors,
+        pattern: &'a Pattern,
+        value: &[Register],
+    ) -> bool {
+        let misfit = Misfit::Pattern(&pattern.text);
+        match &pattern.shape {
+            Shape::Occurrence => self.require_tag(value[0], kinds.variable, misfit),
+            Shape::Constant(set) => {
+                let origin = self.part(value[0], Part::Origin);
+                self.require_constant(origin, set, misfit);
+            }
+            Shape::Numeral(number) => {
+                let origin = self.part(value[0], Part::Origin);
+                self.require_constant(origin, &[ConstantId::NUMERAL], misfit);
+                let identity = self.part(value[0], Part::Identity);
+                self.pattern(number, &[identity]);
+            }
+            Shape::Application(parts) | Shape::Abstraction(parts) => {
+                let is_application = matches!(pattern.shape, Shape::Application(_));
+                let kind = if is_application { kinds.application } else { kinds.abstraction };
+                let fields = self.boxed_fields(kind, value[0], misfit);
+                parts.iter().zip(fields).for_each(|(part, field)| self.pattern(part, &[field]));
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    fn stand_in(&mut self, constant: ConstantId) -> Register {
+        self.set(Slot::Node, |to| Op::StandIn { to, constant })
+    }
+
+    fn make_variable(&mut self, kinds: CodeConstructors, constant: ConstantId, identity: Register) -> Value {
+        let nothing = self.constant(Slot::Pointer(SortId::TERM), NOTHING.into());
+        self.uncounted.insert(nothing);
+        let fields =
+            vec![nothing, nothing, self.stand_in(constant), self.constant(Slot::Number, 1), identity];
+        self.make(kinds.variable, fields)
+    }
+
+    fn compute(&mut self, left: Register, arithmetic: Arithmetic, right: Register) -> Register {
+        self.set(Slot::Number, |to| Op::Compute { to, arithmetic, left, right })
+    }
+
+    /// An application or an abstraction, of whose two parts those in `counted` add to its size.
+    fn make_node(&mut self, kind: ConstructorId, parts: &[Register], counted: &[Register]) -> Value {
+        let mut size = self.constant(Slot::Number, 1);
+        for &part in counted {
+            let more = self.part(part, Part::Size);
+            size = self.compute(size, Arithmetic::SaturatingAdd, more);
+        }
+        let origin = self.stand_in(ConstantId::NONE);
+        self.make(kind, vec![parts[0], parts[1], origin, size])
+    }
+
+    /// None unless the expression is one of code. `words` are its arguments.
+    pub(super) fn code_value(
+        &mut self,
+        kinds: CodeConstructors,
+        expr: &'a Expr,
+        words: &[Register],
+    ) -> Option<Value> {
+        Some(match expr.operation {
+            Operation::Occurrence => words.into(),
+            Operation::Apply => self.make_node(kinds.application, words, words),
+            Operation::Abstract => self.make_node(kinds.abstraction, words, &words[1..]),
+            Operation::Numeral => self.make_variable(kinds, ConstantId::NUMERAL, words[0]),
+            Operation::FreshVariable => {
+                let identity = self.set(Slot::Number, |to| Op::Fresh { to });
+                self.make_variable(kinds, ConstantId::NONE, identity)
+            }
+            Operation::Constant(constant) => {
+                let identity = self.constant(Slot::Number, FIRST_CONSTANT + i64::from(constant.0));
+                self.make_variable(kinds, constant, identity)
+            }
+            Operation::WhichConstant => {
+                let origin = self.part(words[0], Part::Origin);
+                vec![self.number(origin, Attribute::Constant)]
+            }
+            Operation::Size => {
+                // A size that has stopped at the largest number overflows here.
+                let (size, one) = (self.part(words[0], Part::Size), self.constant(Slot::Number, 1));
+                self.compute(size, Arithmetic::Add, one);
+                vec![size]
+            }
+            Operation::Rename => {
+                vec![self.set(Slot::Pointer(SortId::TERM), |to| Op::Rename { to, code: words[0] })]
+            }
+            Operation::Stem => {
+                self.require_tag(words[0], kinds.abstraction, Misfit::Value(&expr.text));
+                let variable = self.part(words[0], Part::First);
+                let node = self.part(variable, Part::Origin);
+                let binder = |to| Op::Attribute { to, node, attribute: Attribute::Binder, otherwise: LATER };
+                vec![self.try_set(Slot::Node, expr, binder)]
+            }
+            _ => return None,
+        })
+    }
+}
