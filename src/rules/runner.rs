@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::RuleFile;
-use super::check::typed::Ending;
+use super::check::typed::{Ending, SortId};
 use super::code::layout::Address;
 use super::code::op::Register;
 use super::compile::Native;
@@ -105,11 +105,14 @@ impl Run for Runner<'_> {
         let Some(End::Stopped(ending, [first, last])) = it.end else { return Ok(None) };
         Ok(Some(match ending {
             Ending::Lambda => Answer::Lambda(first as u32),
-            Ending::Free => {
-                Answer::Free { name: it.nodes.term.label(NodeId(first as u32)), arguments: last as u64 }
-            }
+            Ending::Free => Answer::Free { name: it.reader().variable_name(first), arguments: last as u64 },
             Ending::Value => Answer::Value(first),
-            Ending::Normal => Answer::normal(it.reader().normal_size(first as Address, budget)?),
+            Ending::Normal => {
+                Answer::normal(it.reader().normal_size(first as Address, SortId::NORMAL, budget)?)
+            }
+            Ending::Code => {
+                Answer::normal(it.reader().normal_size(first as Address, SortId::TERM, budget)?)
+            }
         }))
     }
 
@@ -161,6 +164,9 @@ impl Run for Runner<'_> {
     fn position(&self) -> Option<Position> {
         let it = self.engine.interpreter();
         let (code, machine) = (&it.rules.code, &it.rules.machine);
+        if machine.grammar.code.is_some() {
+            return Some((it.origin()?, Direction::Down));
+        }
         let register = code.keys.node.filter(|_| it.has_started)?;
         let tag = if code.layout[machine.state].has_tag { it.register(Register(0)) } else { 0 };
         let constructor = machine.grammar[machine.state].constructors.get(tag as usize);
@@ -179,7 +185,10 @@ impl Run for Runner<'_> {
         let it = self.engine.interpreter();
         match it.end {
             Some(End::Stopped(Ending::Normal, [root, _])) => {
-                it.reader().unfold(root as Address, it.nodes.term, out)
+                it.reader().unfold(root as Address, SortId::NORMAL, out)
+            }
+            Some(End::Stopped(Ending::Code, [root, _])) => {
+                it.reader().unfold(root as Address, SortId::TERM, out)
             }
             Some(End::Stopped(Ending::Value, [number, _])) => out(Shape::Free(&number.to_string())),
             _ if it.rules.is_strong() => out(Shape::Free(HOLE)),
@@ -189,7 +198,11 @@ impl Run for Runner<'_> {
 
     fn reading_bytes(&self) -> u64 {
         let it = self.engine.interpreter();
-        if matches!(it.end, Some(End::Stopped(Ending::Normal, _))) { 3 * it.bytes() } else { 0 }
+        if matches!(it.end, Some(End::Stopped(Ending::Normal | Ending::Code, _))) {
+            3 * it.bytes()
+        } else {
+            0
+        }
     }
 
     fn drain(&mut self, out: &mut dyn FnMut(Shape)) {

@@ -8,7 +8,6 @@ use super::mark::{Pointer, Reached};
 use super::meter::Meter;
 use super::{End, Interpreter};
 use crate::engine::{Budget, Limit};
-use crate::rules::check::typed::{Ending, SortId};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::Op;
 
@@ -66,9 +65,18 @@ impl Interpreter<'_> {
         self.collector.is_off = !self.collector.has_paid;
     }
 
+    /// The result of a run that has stopped is alive too.
     fn mark(&mut self) -> Reached {
         let code = &self.rules.code;
-        self.state.heap.records(&code.layout).mark(code, &mut self.state.registers)
+        let mut records = self.state.heap.records(&code.layout);
+        let mut reached = records.mark(code, &mut self.state.registers);
+        if let Some(End::Stopped(ending, [result, _])) = self.end
+            && let Some(sort) = self.rules.machine.record_of(ending)
+        {
+            let result = Pointer::new(result as Address, sort);
+            reached.cost = reached.cost + records.reach(result, &mut reached.marks, |_, _| ());
+        }
+        reached
     }
 
     fn save_checkpoint(&mut self) {
@@ -82,6 +90,7 @@ impl Interpreter<'_> {
         let control = &self.state.control;
         let is_late = match self.rules.code.ops.get(control.next.0 as usize) {
             Some(Op::Make { record, .. } | Op::Push { record, .. }) => !record.is_early,
+            Some(Op::Insert { .. }) => true,
             _ => false,
         };
         is_late && control.base == 0 && matches!(self.end, Some(End::Cut(Limit::Memory)))
@@ -147,11 +156,8 @@ impl Interpreter<'_> {
         if self.is_torn() {
             return self.restore_checkpoint();
         }
-        let Reached { mut marks, .. } = self.mark();
+        let Reached { marks, .. } = self.mark();
         let mut records = self.state.heap.records(&self.rules.code.layout);
-        if let Some(End::Stopped(Ending::Normal, [result, _])) = self.end {
-            records.reach(Pointer::new(result as Address, SortId::NORMAL), &mut marks, |_, _| ());
-        }
         // Each step then pays for marking a few words, and for reading a few stamps.
         let stacked: usize = records.stacks.iter().map(|stack| stack.len()).sum();
         let window = ((marks.count() + stacked) / 4).max(records.books.end / 256);

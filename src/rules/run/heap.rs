@@ -3,6 +3,7 @@
 //! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
 
 use super::lifetimes::Lifetimes;
+use super::stores::Tables;
 use super::weights::Weights;
 use crate::engine::{Budget, Buffer, Limit};
 use crate::rules::check::typed::{Cost, Grammar, SortId};
@@ -14,7 +15,7 @@ use crate::rules::code::stacks::MAX_STACKS;
 pub(crate) struct Books {
     /// The first free record of each sort, and the end of all that were ever made.
     pub(crate) free: Vec<Address>,
-    pub(super) end: usize,
+    pub(crate) end: usize,
     /// The cost of the live records and entries, and of the references to constants.
     pub(crate) live: Cost,
     /// For each sort, whether a record had another holder when a rule took it apart.
@@ -23,6 +24,7 @@ pub(crate) struct Books {
     dead: Vec<Address>,
     sorts_with_dead: Vec<SortId>,
     pub(super) weights: Weights,
+    pub(crate) stores: Tables,
     /// Only for a run that is known to lose cycles.
     pub(crate) lifetimes: Option<Box<Lifetimes>>,
 }
@@ -47,6 +49,8 @@ pub(crate) enum Full {
     Heap(usize),
     /// To so many.
     Stack(StackId, usize),
+    /// The buckets of a store.
+    Store(usize),
 }
 
 #[inline(always)]
@@ -80,6 +84,7 @@ impl Heap {
                 dead: lists,
                 sorts_with_dead,
                 weights,
+                stores: Tables::default(),
                 lifetimes: None,
             },
         }
@@ -91,6 +96,7 @@ impl Heap {
         self.books.end = layout.first_record as usize;
         self.books.live = Cost::default();
         self.books.weights = Weights::default();
+        self.books.stores = Tables::default();
         self.books.lifetimes.iter_mut().for_each(|it| **it = Lifetimes::default());
         let mut records = self.records(layout);
         records.words[layout.no_record as usize] = layout.no_record;
@@ -111,12 +117,23 @@ impl Heap {
     pub(super) fn bytes(&self, layout: &Layout) -> u64 {
         let records = 4 * (self.books.end as u64 - u64::from(layout.first_record));
         let lifetimes = self.books.lifetimes.as_ref().map_or(0, |it| it.bytes());
-        records + lifetimes + self.stacks.iter().map(Buffer::bytes).sum::<u64>() + self.books.weights.bytes()
+        records
+            + lifetimes
+            + self.books.stores.bytes()
+            + self.stacks.iter().map(Buffer::bytes).sum::<u64>()
+            + self.books.weights.bytes()
     }
 
     /// Makes room, if that takes at most `spare` more bytes.
     pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
         let (used, buffer, needed) = match full {
+            Full::Store(store) if 8 * self.books.stores.tables[store].buckets.len() as u64 > spare => {
+                return Err(Limit::Memory);
+            }
+            Full::Store(store) => {
+                self.records(layout).rehash(store);
+                return Ok(());
+            }
             Full::Heap(words) => {
                 (self.books.end - layout.first_record as usize, &mut self.buffer, self.books.end + words)
             }

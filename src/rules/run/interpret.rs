@@ -4,7 +4,7 @@ use super::heap::{Full, Heap, read, write};
 use super::meter::Meter;
 use super::nodes::Nodes;
 use crate::engine::{Budget, Limit};
-use crate::rules::check::typed::Ending;
+use crate::rules::check::typed::{Ending, Part};
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
 use crate::rules::code::{Code, Cursor};
@@ -88,6 +88,11 @@ impl Frame<'_> {
     #[inline(always)]
     fn pointer(&self, register: Register) -> Address {
         self.get(register) as Address
+    }
+
+    #[inline(always)]
+    fn store_at(&self, register: Register) -> usize {
+        self.get(register) as usize
     }
 
     #[inline(always)]
@@ -330,6 +335,32 @@ impl State {
                         frame.set(to, frame.0[code.frame + 1 + from.0 as usize]);
                     }
                     spend!(1);
+                }
+                Op::Rename { to, code: old } => {
+                    let copy = match records.rename(frame.pointer(old), names) {
+                        Ok(copy) => copy,
+                        Err(full) => again!(Exit::Full(full)),
+                    };
+                    frame.set(to, copy);
+                    spend!(read(records.words, copy, code.layout.part(Part::Size)));
+                }
+                Op::Find { to, store, key, sort, otherwise } => {
+                    match records.find(frame.store_at(store), frame.get(key), sort) {
+                        [NOTHING, _] => fail!(otherwise),
+                        [entry, _] => frame.set(to, entry),
+                    }
+                }
+                Op::NewStore { to, sort } => frame.set(to, records.new_store(sort) as i64),
+                Op::Remove { store, key, sort } => {
+                    records.remove(frame.store_at(store), frame.get(key), sort)
+                }
+                Op::Insert { store, entry, sort } => {
+                    if let Err(full) = records.insert(frame.store_at(store), frame.pointer(entry), sort) {
+                        again!(Exit::Full(full));
+                    }
+                }
+                Op::KeepStores { ref stores } => {
+                    records.keep_stores(|store| stores.iter().any(|&it| frame.store_at(it) == store))
                 }
                 Op::Retain { record, sort } => records.retain(frame.pointer(record), sort),
                 Op::Release { record, sort } => records.release(frame.pointer(record), sort),

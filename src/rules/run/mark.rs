@@ -56,13 +56,14 @@ pub(super) struct Reached {
 }
 
 impl Records<'_> {
-    /// Replaces each pointer in the state and on its stacks by what `update` gives for it.
+    /// Replaces each pointer in the state, on its stacks and in its stores by what `update` gives for it.
     fn update_roots(
         &mut self,
         code: &Code,
         registers: &mut [i64],
         mut update: impl FnMut(&mut Self, Pointer) -> Address,
     ) {
+        self.update_entries(|records, entry, sort| update(records, Pointer::new(entry, sort)));
         for (&slot, register) in code.state.iter().zip(registers) {
             match slot {
                 Slot::Pointer(sort) => {

@@ -65,11 +65,13 @@ impl Meter {
         let size = records.sum(Cost::default(), roots.clone()).and_then(|Cost { cells, marks }| {
             Some(Size { cells, space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)? })
         });
-        if let Some(size) = size {
+        if let Some(size) = size.filter(|_| records.books.stores.tables.is_empty()) {
             self.long_now = None;
             return self.see(size);
         }
-        let LongCost { cells, marks } = records.long_sum(Cost::default(), &roots.collect::<Vec<_>>());
+        let mut sum = records.long_sum(Cost::default(), &roots.collect::<Vec<_>>());
+        records.books.stores.tables.iter().for_each(|table| sum += &table.weight);
+        let LongCost { cells, marks } = sum;
         let now = Size { space: &cells * self.pointer_bits + marks, cells };
         self.long_peak.cells = std::mem::take(&mut self.long_peak.cells).max(now.cells.clone());
         self.long_peak.space = std::mem::take(&mut self.long_peak.space).max(now.space.clone());

@@ -1,5 +1,6 @@
 //! The state of a rule file on a term, with exact meters, and its interpreter.
 
+pub(super) mod code;
 mod cycles;
 pub(super) mod heap;
 pub(super) mod interpret;
@@ -8,8 +9,10 @@ mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
 mod normal;
+mod read_code;
 mod regions;
 mod show;
+pub(super) mod stores;
 mod stuck;
 mod value;
 pub(super) mod weights;
@@ -18,7 +21,7 @@ use std::rc::Rc;
 
 use super::RuleFile;
 use super::check::typed::{Ending, SortId};
-use super::code::op::{Label, Op, Register};
+use super::code::op::{FIRST_FRESH, Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
 use cycles::Collector;
@@ -82,13 +85,30 @@ impl<'t> Interpreter<'t> {
         state.meter.clear();
         state.counts.fill(0);
         state.counters.fill(0);
-        state.names = 0;
-        state.registers[0] = NodeId::ROOT.0.into();
+        state.names = self.rules.machine.grammar.code.map_or(0, |_| FIRST_FRESH);
         state.control.begin(code, code.starts, 1);
         (self.has_started, self.end) = (false, None);
         self.collector.restart();
-        self.go_on(budget);
+        match self.whole_term(budget) {
+            Ok(root) => {
+                self.state.registers[0] = root.into();
+                self.go_on(budget);
+            }
+            Err(limit) => self.end = Some(End::Cut(limit)),
+        }
         self.has_started = self.end.is_none();
+    }
+
+    /// What `start` is given: the root of the term, or the term as code.
+    fn whole_term(&mut self, budget: &Budget) -> Result<u32, Limit> {
+        let RuleFile { machine, code, .. } = self.rules;
+        let Some(kinds) = machine.grammar.code else { return Ok(NodeId::ROOT.0) };
+        loop {
+            match self.state.heap.records(&code.layout).code_of(&self.nodes, &machine.grammar, kinds) {
+                Ok(root) => return Ok(root),
+                Err(full) => self.grow(full, budget.memory)?,
+            }
+        }
     }
 
     pub(super) fn register(&self, register: Register) -> i64 {
@@ -185,7 +205,13 @@ impl<'t> Interpreter<'t> {
         }
         let first = interpret::candidates(code, &self.nodes, &state.registers);
         state.control.begin(code, first, steps);
-        matches!(self.go_on(budget), Some(Exit::Fired))
+        let names = state.names;
+        let exit = self.go_on(budget);
+        // A rule that is only tried has kept none of its fresh names.
+        if steps == 0 && exit.is_some() {
+            self.state.names = names;
+        }
+        matches!(exit, Some(Exit::Fired))
     }
 
     /// Takes over a step that compiled code has begun, at an operation of the call whose registers start at `base`.
@@ -202,7 +228,7 @@ impl<'t> Interpreter<'t> {
     }
 
     pub(super) fn reader(&self) -> Reader<'_> {
-        Reader { rules: self.rules, heap: &self.state.heap }
+        Reader { rules: self.rules, heap: &self.state.heap, nodes: &self.nodes }
     }
 
     /// The present state, unless there is none.
@@ -212,8 +238,13 @@ impl<'t> Interpreter<'t> {
         is_whole.then_some(Value { sort: self.rules.machine.state, slots })
     }
 
+    /// With code, the node of the term that the first code in the state stems from.
+    pub(super) fn origin(&self) -> Option<NodeId> {
+        self.reader().first_origin(&self.present()?, 0)
+    }
+
     fn show(&self, value: Option<&Value>, width: usize) -> String {
-        let printer = Printer { reader: self.reader(), term: self.nodes.term };
+        let printer = Printer { reader: self.reader() };
         value.map(|value| printer.show(value, width, 0)).unwrap_or_default()
     }
 

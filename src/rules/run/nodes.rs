@@ -71,10 +71,11 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
 }
 
 /// The row of a constant that a rule names, and has not found in the term. Its class is no occurrence's, so it
-/// never stands as a term.
+/// never stands as a term. Code that a rule has made stems from such a row.
 fn stand_in(constant: ConstantId) -> Row {
     let mut attributes = [0; 16];
     attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();
+    attributes[Attribute::Binder as usize] = NONE;
     attributes[Attribute::Constant as usize] = constant.0;
     attributes
 }
@@ -94,13 +95,14 @@ fn occurrences(nodes: &Nodes) -> Vec<u32> {
 impl<'t> Nodes<'t> {
     pub(crate) fn of(term: &'t Term, RuleFile { machine, code, .. }: &RuleFile) -> Self {
         let constants = &machine.constants;
+        let has_stand_ins = machine.grammar.code.is_some() || !constants.names.is_empty();
         let is_extra = |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
-        let shift = if code.ops.iter().any(is_extra) || !constants.names.is_empty() { 4 } else { 3 };
+        let shift = if code.ops.iter().any(is_extra) || has_stand_ins { 4 } else { 3 };
         let mut table = Vec::with_capacity(term.size() << shift);
         for id in term.ids() {
             table.extend_from_slice(&node(term, id, constants)[..1 << shift]);
         }
-        table.extend(constants.names.iter().filter_map(|name| constants.find(name)).flat_map(stand_in));
+        table.extend(constants.ids().filter(|_| has_stand_ins).flat_map(stand_in));
         let mut nodes = Self { term, table, shift, occurrences: Vec::new() };
         if code.ops.iter().any(|op| matches!(op, Op::Occurs { .. })) {
             nodes.occurrences = occurrences(&nodes);
@@ -110,7 +112,7 @@ impl<'t> Nodes<'t> {
 
     /// The rows of these follow those of the term.
     pub(crate) fn stand_in(&self, constant: ConstantId) -> i64 {
-        (self.term.size() + constant.place()) as i64
+        (self.term.size() + constant.0 as usize) as i64
     }
 
     /// The rows of its table.

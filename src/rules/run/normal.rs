@@ -4,19 +4,26 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
+use super::read_code::CodeNode;
 use super::value::Reader;
 use crate::engine::{Budget, Chunks, Count, Limit};
-use crate::rules::check::typed::{ConstructorId, SortId};
+use crate::rules::check::typed::{self, ConstructorId, SortId};
 use crate::rules::code::layout::Address;
-use crate::term::{MAX_RESULT, NodeId, Shape, Term};
+use crate::term::{MAX_RESULT, Shape};
 
 /// A normal form is unfolded no further.
 const MAX_UNFOLDED: usize = 8 * MAX_RESULT;
 
 enum Part {
-    Var { name: i64 },
-    Free(NodeId),
-    Lam { name: i64, body: Address },
+    Var {
+        name: i64,
+    },
+    /// The slot of a variable.
+    Free(i64),
+    Lam {
+        name: i64,
+        body: Address,
+    },
     App([Address; 2]),
 }
 
@@ -38,7 +45,16 @@ enum Task {
 }
 
 impl Reader<'_> {
-    fn part(self, record: Address) -> Part {
+    /// `sort` is that of normal forms, or of code.
+    fn part(self, record: Address, sort: SortId) -> Part {
+        if sort == SortId::TERM {
+            let identity = |variable| self.code_part(variable, typed::Part::Identity);
+            return match self.code_node(record) {
+                CodeNode::Variable => Part::Var { name: identity(record) },
+                CodeNode::Abstraction { variable, body } => Part::Lam { name: identity(variable), body },
+                CodeNode::Application(parts) => Part::App(parts),
+            };
+        }
         // The parts of a normal form have their tags as their numbers.
         let constructor = ConstructorId(self.slot(record, SortId::NORMAL, 0) as usize);
         let field = |index: usize| {
@@ -46,14 +62,14 @@ impl Reader<'_> {
         };
         match constructor {
             ConstructorId::VAR => Part::Var { name: field(0) },
-            ConstructorId::FREE => Part::Free(NodeId(field(0) as u32)),
+            ConstructorId::FREE => Part::Free(field(0)),
             ConstructorId::LAM => Part::Lam { name: field(0), body: field(1) as Address },
             _ => Part::App([0, 1].map(|index| field(index) as Address)),
         }
     }
 
-    fn subterms(self, record: Address) -> impl Iterator<Item = Address> {
-        let subterms = match self.part(record) {
+    fn subterms(self, record: Address, sort: SortId) -> impl Iterator<Item = Address> {
+        let subterms = match self.part(record, sort) {
             Part::Lam { body, .. } => [Some(body), None],
             Part::App(parts) => parts.map(Some),
             _ => [None; 2],
@@ -62,7 +78,12 @@ impl Reader<'_> {
     }
 
     /// Its nodes, as if none were shared.
-    pub(crate) fn normal_size(self, root: Address, budget: &mut Budget) -> Result<Count, Limit> {
+    pub(crate) fn normal_size(
+        self,
+        root: Address,
+        sort: SortId,
+        budget: &mut Budget,
+    ) -> Result<Count, Limit> {
         /// The size of a part with several references, and how many of them are still to come.
         struct Shared {
             size: UBig,
@@ -89,11 +110,11 @@ impl Reader<'_> {
                 }
                 Counting::Visit(record) => {
                     tasks.push(Counting::Leave(record));
-                    self.subterms(record).for_each(|part| _ = tasks.push(Counting::Visit(part)));
+                    self.subterms(record, sort).for_each(|part| _ = tasks.push(Counting::Visit(part)));
                     continue;
                 }
                 Counting::Leave(record) => {
-                    let parts = self.subterms(record).filter_map(|_| sizes.pop());
+                    let parts = self.subterms(record, sort).filter_map(|_| sizes.pop());
                     let size =
                         parts.inspect(|part| digits -= bytes(part)).fold(UBig::ONE, |sum, part| sum + part);
                     if let uses @ 1.. = self.heap.buffer.words()[record as usize] - 1 {
@@ -115,7 +136,7 @@ impl Reader<'_> {
     }
 
     /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.
-    pub(crate) fn unfold(self, root: Address, term: &Term, out: &mut dyn FnMut(Shape)) {
+    pub(crate) fn unfold(self, root: Address, sort: SortId, out: &mut dyn FnMut(Shape)) {
         let (mut tasks, mut depths) =
             (Chunks::from_iter([Task::Visit(root)]), FxHashMap::<i64, u32>::default());
         let (mut depth, mut nodes) = (0, 0);
@@ -132,13 +153,14 @@ impl Reader<'_> {
                 }
             };
             nodes += 1;
-            match self.part(record) {
+            match self.part(record, sort) {
                 _ if nodes > MAX_UNFOLDED => out(Shape::Free(crate::engine::view::CUT)),
                 Part::Var { name } => match depths.get(&name) {
                     Some(binder) => out(Shape::Var(depth - binder - 1)),
+                    None if sort == SortId::TERM => out(Shape::Free(&self.variable_name(record.into()))),
                     None => out(Shape::Free(&format!("unbound{name}"))),
                 },
-                Part::Free(node) => out(Shape::Free(&term.label(node))),
+                Part::Free(variable) => out(Shape::Free(&self.variable_name(variable))),
                 Part::Lam { name, body } => {
                     out(Shape::Lam(""));
                     tasks.push(Task::Unbind { name, outer: depths.insert(name, depth) });

@@ -1,9 +1,12 @@
 //! Prints a value in the notation of its rule file.
 
+use super::read_code::CodeNode;
 use super::value::{Reader, Value};
 use crate::engine::view::{CUT, occurrence};
 use crate::rules::check::typed::Kind;
-use crate::term::{NodeId, Term};
+use crate::rules::code::layout::Address;
+use crate::rules::code::op::FIRST_FRESH;
+use crate::term::NodeId;
 
 /// Locations may form a cycle, and a great width must not mean a deep recursion.
 const MAX_DEPTH: usize = 100;
@@ -13,22 +16,24 @@ const LEAST_WIDTH: usize = 4;
 
 pub(super) struct Printer<'a> {
     pub(super) reader: Reader<'a>,
-    pub(super) term: &'a Term,
 }
 
 impl Printer<'_> {
     /// In about so many characters.
     pub(super) fn show(&self, value: &Value, width: usize, depth: usize) -> String {
         let grammar = &self.reader.rules.machine.grammar;
+        let term = self.reader.nodes.term;
         let node = || NodeId(value.slots[0] as u32);
         match grammar[value.sort].kind {
-            Kind::Term => self.term.sketch(node(), None, width.max(12)),
-            Kind::Variable => occurrence(self.term, node()),
-            Kind::Constant => match node().index().checked_sub(self.term.size()) {
-                Some(stand_in) => format!("\"{}\"", self.reader.rules.machine.constants.names[stand_in]),
-                None => format!("\"{}\"", self.term.label(node())),
-            },
+            Kind::Term | Kind::Variable if grammar.code.is_some() => {
+                self.code(node().0, width.max(12), depth)
+            }
+            Kind::Term => term.sketch(node(), None, width.max(12)),
+            Kind::Variable => occurrence(term, node()),
+            Kind::Store => self.store(value, width, depth),
+            Kind::Constant => format!("\"{}\"", self.reader.variable_name(value.slots[0])),
             Kind::Number => value.slots[0].to_string(),
+            Kind::Name if grammar.code.is_some() => format!("#{}", value.slots[0] - FIRST_FRESH),
             Kind::Name => format!("#{}", value.slots[0]),
             Kind::List => self.list(value.clone(), width, depth),
             kind => {
@@ -58,6 +63,47 @@ impl Printer<'_> {
             texts.push(text);
         }
         texts.join(", ")
+    }
+
+    fn code(&self, node: Address, width: usize, depth: usize) -> String {
+        let part = |part, width, is_bare: fn(CodeNode) -> bool| {
+            let text = self.code(part, width, depth + 1);
+            if is_bare(self.reader.code_node(part)) || text == CUT { text } else { format!("({text})") }
+        };
+        match self.reader.code_node(node) {
+            CodeNode::Variable => self.reader.variable_name(node.into()),
+            _ if width < LEAST_WIDTH || depth > MAX_DEPTH => CUT.into(),
+            CodeNode::Abstraction { variable, body } => {
+                let name = self.reader.variable_name(variable.into());
+                format!(
+                    "λ{name}.{}",
+                    self.code(body, width.saturating_sub(name.chars().count() + 2), depth + 1)
+                )
+            }
+            CodeNode::Application([function, argument]) => {
+                let function = part(function, width - 2, |it| !matches!(it, CodeNode::Abstraction { .. }));
+                let left = width.saturating_sub(function.chars().count() + 3);
+                format!("{function} {}", part(argument, left, |it| matches!(it, CodeNode::Variable)))
+            }
+        }
+    }
+
+    fn store(&self, store: &Value, mut width: usize, depth: usize) -> String {
+        let mut texts = Vec::new();
+        for [key, value] in self.reader.entries(store, width + 1) {
+            if width < 2 * LEAST_WIDTH {
+                texts.push(CUT.into());
+                break;
+            }
+            let key = self.show(&key, width, depth + 1);
+            let text = format!(
+                "{key} ← {}",
+                self.show(&value, width.saturating_sub(key.chars().count() + 3), depth + 1)
+            );
+            width = width.saturating_sub(text.chars().count() + 2);
+            texts.push(text);
+        }
+        format!("{{{}}}", texts.join(", "))
     }
 
     fn list(&self, mut list: Value, mut width: usize, depth: usize) -> String {

@@ -1,6 +1,7 @@
 //! Reads the values of a state back out of their slots.
 
 use super::heap::{Heap, read};
+use super::nodes::Nodes;
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::{Address, StackId};
@@ -16,6 +17,7 @@ pub(super) struct Value {
 pub(crate) struct Reader<'a> {
     pub(super) rules: &'a RuleFile,
     pub(super) heap: &'a Heap,
+    pub(super) nodes: &'a Nodes<'a>,
 }
 
 impl Reader<'_> {

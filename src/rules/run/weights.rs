@@ -28,6 +28,20 @@ impl LongCost {
     }
 }
 
+impl std::ops::AddAssign<&Self> for LongCost {
+    fn add_assign(&mut self, other: &Self) {
+        self.cells += &other.cells;
+        self.marks += &other.marks;
+    }
+}
+
+impl std::ops::SubAssign<&Self> for LongCost {
+    fn sub_assign(&mut self, other: &Self) {
+        self.cells -= &other.cells;
+        self.marks -= &other.marks;
+    }
+}
+
 impl From<Cost> for LongCost {
     fn from(Cost { cells, marks }: Cost) -> Self {
         Self { cells: cells.into(), marks: marks.into() }
@@ -73,8 +87,7 @@ impl Records<'_> {
         for &record in records {
             let (short, heavy) = (self.weight(record), &self.books.weights.heavy);
             let weight = if short.cells == HEAVY { &heavy[&record] } else { &short.into() };
-            sum.cells += &weight.cells;
-            sum.marks += &weight.marks;
+            sum += weight;
         }
         self.books.weights.work += sum.bytes();
         sum

@@ -1,0 +1,85 @@
+//! Reads code and stores back out of a state.
+
+use super::code::{APPLICATION, VARIABLE};
+use super::heap::read;
+use super::value::{Reader, Value};
+use crate::rules::check::typed::{ConstantId, Kind, Part, SortId};
+use crate::rules::code::layout::Address;
+use crate::rules::code::op::{Attribute, FIRST_FRESH};
+use crate::term::NodeId;
+
+/// The code in hand is looked for so deep in a state.
+const MAX_DEPTH: usize = 4;
+
+pub(super) enum CodeNode {
+    Variable,
+    Application([Address; 2]),
+    Abstraction { variable: Address, body: Address },
+}
+
+impl Reader<'_> {
+    pub(super) fn code_part(self, node: Address, part: Part) -> i64 {
+        read(self.heap.buffer.words(), node, self.rules.code.layout.part(part))
+    }
+
+    pub(super) fn code_node(self, node: Address) -> CodeNode {
+        let [first, second] = [Part::First, Part::Second].map(|part| self.code_part(node, part) as Address);
+        match self.slot(node, SortId::TERM, 0) as u32 {
+            VARIABLE => CodeNode::Variable,
+            APPLICATION => CodeNode::Application([first, second]),
+            _ => CodeNode::Abstraction { variable: first, body: second },
+        }
+    }
+
+    /// The name of a value that is a variable or a constant. A renamed variable has a number behind it.
+    pub(crate) fn variable_name(self, value: i64) -> String {
+        let has_code = self.rules.machine.grammar.code.is_some();
+        let origin = if has_code { self.code_part(value as Address, Part::Origin) } else { value };
+        let term = self.nodes.term;
+        let label = ((origin as usize) < term.size()).then(|| term.label(NodeId(origin as u32)));
+        if !has_code && let Some(label) = label {
+            return label;
+        }
+        let identity = || self.code_part(value as Address, Part::Identity);
+        match ConstantId(self.nodes.known(origin, Attribute::Constant) as u32) {
+            ConstantId::NUMERAL => identity().to_string(),
+            ConstantId::NONE if identity() <= FIRST_FRESH => label.unwrap_or_default(),
+            ConstantId::NONE => format!("{}_{}", label.as_deref().unwrap_or("v"), identity() - FIRST_FRESH),
+            named => self.rules.machine.constants.names[named.place()].clone(),
+        }
+    }
+
+    /// The node of the term that the first code in a value stems from. Only the first entry of a list counts.
+    pub(super) fn first_origin(self, value: &Value, depth: usize) -> Option<NodeId> {
+        let fields = match self.rules.machine.grammar[value.sort].kind {
+            Kind::Term => {
+                let origin = NodeId(self.code_part(value.slots[0] as Address, Part::Origin) as u32);
+                return Some(origin).filter(|origin| origin.index() < self.nodes.term.size());
+            }
+            Kind::Tuple | Kind::Choice if depth < MAX_DEPTH => usize::MAX,
+            Kind::List if depth < MAX_DEPTH => 1,
+            _ => return None,
+        };
+        self.parts(value).1.iter().take(fields).find_map(|field| self.first_origin(field, depth + 1))
+    }
+
+    /// The key and the value of each entry of a store, by falling key. So the newest variables come first.
+    pub(super) fn entries(self, store: &Value, most: usize) -> Vec<[Value; 2]> {
+        let grammar = &self.rules.machine.grammar;
+        let layout = &self.rules.code.layout;
+        let sort = grammar[grammar.stores[&store.sort].entry].sort;
+        let words = self.heap.buffer.words();
+        let mut entries: Vec<_> = self
+            .heap
+            .books
+            .stores
+            .entries(store.slots[0] as usize, words, layout.chain(sort).offset)
+            .collect();
+        entries.sort_unstable_by_key(|&entry| std::cmp::Reverse(read(words, entry, layout.key(sort))));
+        let parts = |entry: Address| {
+            let fields = self.parts(&Value { sort, slots: vec![entry.into()] }).1;
+            [fields[2].clone(), fields[3].clone()]
+        };
+        entries.into_iter().take(most).map(parts).collect()
+    }
+}
