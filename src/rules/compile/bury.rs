@@ -268,10 +268,11 @@ impl Routine<'_> {
 /// The sorts that have records, or that those have links to.
 pub(super) fn mortal_sorts(ground: &Ground) -> IndexSet<SortId> {
     let (code, mut sorts) = (ground.code(), IndexSet::new());
+    sorts.extend(ground.rules.machine.grammar.code.map(|_| SortId::TERM));
     for op in &code.ops {
         match *op {
             Op::Make { ref record, .. } => sorts.extend([record.sort]),
-            Op::Take { sort, .. } | Op::Append { sort, .. } => sorts.extend([sort]),
+            Op::Take { sort, .. } | Op::Append { sort, .. } | Op::Remove { sort, .. } => sorts.extend([sort]),
             _ => {}
         }
     }

@@ -58,6 +58,11 @@ pub(super) enum Slot {
     Stamps,
     Costs,
     States,
+    /// The address of the headers of the stores.
+    Stores,
+    /// The end of the records that were ever made, and of the room for more.
+    End,
+    Capacity,
     /// A slot of the state that is not part of the place.
     State(Register),
     /// The address of a stack's array.
@@ -70,7 +75,7 @@ pub(super) enum Slot {
     Count(u32),
 }
 
-const FIXED: usize = 21;
+const FIXED: usize = 24;
 
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct Ground<'t> {
@@ -213,6 +218,9 @@ impl<'t> Ground<'t> {
             Slot::Stamps => 18,
             Slot::Costs => 19,
             Slot::States => 20,
+            Slot::Stores => 21,
+            Slot::End => 22,
+            Slot::Capacity => 23,
             Slot::State(register) => FIXED + register.0 as usize,
             Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
             Slot::Free(pool) => FIXED + state + stacks + pool.0,

@@ -16,6 +16,7 @@ use crate::rules::code::layout::{Address, StackId};
 use crate::rules::code::op::Label;
 use crate::rules::run::heap::Full;
 use crate::rules::run::meter::Size;
+use crate::rules::run::stores::BUCKETS;
 use crate::rules::run::{End, Interpreter};
 use crate::term::Term;
 
@@ -192,6 +193,13 @@ impl<'t> Native<'t> {
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
         }
+        set(Slot::End, state.heap.books.end as i64);
+        set(Slot::Capacity, state.heap.buffer.words().len() as i64);
+        let stores = &mut state.heap.books.stores;
+        for (header, table) in stores.headers.iter_mut().zip(&mut stores.tables) {
+            header[BUCKETS] = address(&mut table.buckets);
+        }
+        set(Slot::Stores, address(&mut stores.headers));
         if let Some(lifetimes) = &mut state.heap.books.lifetimes {
             lifetimes.reserve(state.heap.buffer.words().len(), self.room as usize);
             set(Slot::Stamps, address(&mut lifetimes.stamps));
@@ -243,6 +251,7 @@ impl<'t> Native<'t> {
             state.meter.set(now, Size { cells, space });
         }
         state.names = get(Slot::Names);
+        state.heap.books.end = get(Slot::End) as usize;
         (0..)
             .map(CounterId)
             .zip(&mut state.counters)
@@ -271,7 +280,7 @@ impl<'t> Native<'t> {
         self.fill_frame();
         // SAFETY: the code was compiled from this machine's operations for this term, and the frame has just been
         // filled from a state that those reached. The code makes the accesses that the interpreter would. It takes
-        // records only from the lists of free ones and checks the room for calls, and the stacks and any
+        // records only from the lists of free ones or from room that it has checked, as for calls, and the stacks and any
         // lifetimes have room for all that its fuel allows. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();

@@ -10,7 +10,10 @@ use crate::rules::compile::frame::Slot;
 
 impl Writer<'_> {
     /// Begins a loop with these values, and gives its variables.
-    fn begin_loop<const N: usize>(&mut self, values: [Operand; N]) -> (goibench_jit::Label, [Operand; N]) {
+    pub(super) fn begin_loop<const N: usize>(
+        &mut self,
+        values: [Operand; N],
+    ) -> (goibench_jit::Label, [Operand; N]) {
         let again = self.function.label(N);
         self.function.jump(again, &values);
         (again, self.function.begin(again).try_into().expect("it has as many parameters"))

@@ -5,6 +5,8 @@
 
 mod lists;
 mod ops;
+mod rename;
+mod stores;
 
 pub(super) use ops::SMALL;
 

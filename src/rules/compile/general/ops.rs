@@ -94,7 +94,7 @@ impl Writer<'_> {
         let exit = self.exit(at.0.into(), None);
         let result = self.function.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            Arithmetic::Add | Arithmetic::Subtract => {
+            Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
                 for operand in [left, right] {
                     self.function.require(Cond::Lt, operand, Operand::Const(SMALL), exit);
                     self.function.require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
@@ -305,7 +305,7 @@ impl Writer<'_> {
             Op::ReturnNothing => {
                 self.go(Piece::Return { sort: self.result(at), has_value: false }, self.call)
             }
-            Op::Fire { firing } => self.fire(firing, at),
+            Op::Fire { firing } if !self.weighs_stores() => self.fire(firing, at),
             Op::Next => {
                 let rule = code.rule_at(at);
                 self.rules(rule + 1, code.entries[rule].head.tag, code.entries[rule].head.classes);
@@ -352,6 +352,8 @@ impl Writer<'_> {
                 self.read(array, rest, &peek.loads);
                 (peek.rest, rest)
             }
+            Op::Rename { to, code } => (to, self.rename(code, at)),
+            Op::Find { to, store, key, sort, otherwise } => (to, self.find(store, key, sort, otherwise)),
             Op::Length { to, list, sort } => (to, self.length(list, sort, at)),
             Op::Drop { to, list, count, sort, otherwise } => {
                 let count = self.get(count);
@@ -415,6 +417,8 @@ impl Writer<'_> {
                 let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
             }
+            Op::Remove { store, key, sort } if !self.weighs_stores() => self.remove(store, key, sort),
+            Op::Insert { store, entry, sort } if !self.weighs_stores() => self.insert(store, entry, sort, at),
             Op::SetCounter { counter, from } => {
                 let total = self.get(from);
                 self.store(Slot::Counter(counter), total);

@@ -61,7 +61,10 @@ impl Step<'_, '_> {
     fn need(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
         let layout = &self.ground.code().layout;
         let grammar = &self.ground.rules.machine.grammar;
-        let guard = if layout[sort].has_tag && field != layout.field(sort, 0) {
+        let guard = if sort == SortId::TERM {
+            // Each node of code has each part that is ever asked of it.
+            return Some(None);
+        } else if layout[sort].has_tag && field != layout.field(sort, 0) {
             let tag = self.exprs.load(self.location(record, layout.field(sort, 0)), None);
             Guard::new(tag, Cond::Eq, self.value(tag)?)
         } else if !layout[sort].has_tag

@@ -172,7 +172,7 @@ impl<'t> Step<'_, 't> {
         self.path.work += 1;
         let result = self.exprs.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
-            Arithmetic::Add | Arithmetic::Subtract => {
+            Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
                 for operand in [left, right] {
                     self.assume(operand, Cond::Lt, SMALL)?;
                     self.assume(operand, Cond::Ge, -SMALL)?;
