@@ -38,7 +38,6 @@ fn machine(name: &str) -> Machine {
 
 fn check(name: &str, engine: Engine) {
     let mut rows = golden(name);
-    rows.retain(|(_, row)| !["mam.rules", "exam-global.rules"].contains(&&row["machine"][..]));
     let is_compiled = |name: &str| {
         let mut options = patient();
         options.engine = Engine::Jit;
@@ -110,7 +109,7 @@ fn the_rule_files_match_when_compiled() {
 }
 
 #[test]
-fn the_rule_files_with_constants_and_parameters_match_on_both_engines() {
+fn the_rule_files_with_constants_parameters_and_code_match_on_both_engines() {
     for engine in [Engine::Interp, Engine::Jit] {
         ["pcf-rules", "closed-extended", "open-extended"].iter().for_each(|name| check(name, engine));
     }

@@ -12,6 +12,9 @@ macro_rules! files {
 files!(
     BOUNDED_IAM "bounded-iam.rules",
     CEK "cek.rules",
+    EXAM_CEK "exam-cek.rules",
+    EXAM_GLOBAL "exam-global.rules",
+    GLOBAL_CEK "global-cek.rules",
     IAM "iam.rules",
     JAM "jam.rules",
     KAM "kam.rules",
@@ -19,11 +22,13 @@ files!(
     KNV "knv.rules",
     LAM "lam.rules",
     LAZY_KAM "lazy-kam.rules",
+    MAM "mam.rules",
     PCF_CEK "pcf-cek.rules",
     PCF_IAM "pcf-iam.rules",
     PCF_JAM "pcf-jam.rules",
     PCF_KAM "pcf-kam.rules",
     PCF_LAZY "pcf-lazy.rules",
     SECD "secd.rules",
-    SPACE_KAM "space-kam.rules"
+    SPACE_KAM "space-kam.rules",
+    WAM "wam.rules"
 );

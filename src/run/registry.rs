@@ -75,6 +75,9 @@ static MACHINES: &[Spec] = &[
     Spec::new("pcf-iam", Weak, "Mackie", "logged positions, calls and numbers, nested ones included; •, inside", bundled!(PCF_IAM)),
     Spec::new("pcf-jam", Weak, "Mackie", "reachable logged positions, calls and numbers; •, inside", bundled!(PCF_JAM)),
     Spec::new("bounded-iam", Weak, "Reversible", "reachable logged positions; •", bundled!(BOUNDED_IAM)),
+    Spec::new("global-cek", Weak, "Distilling", "frames, environment, reachable code", bundled!(GLOBAL_CEK)),
+    Spec::new("wam", Weak, "Distilling", "frames, environment, reachable code", bundled!(WAM)),
+    Spec::new("exam-cek", Strong, "Diamond", "jobs, frames, reachable entries and inert applications", bundled!(EXAM_CEK)),
 ];
 
 /// How far a machine evaluates.

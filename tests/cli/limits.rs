@@ -84,7 +84,7 @@ fn is_read_run_printed_and_dropped(text: String) {
     let desk = Desk::new();
     desk.write("t.lam", text);
     let all = rows(&desk.run("t.lam -m all --runs 1 --jobs 1 --max-steps 20 --csv -").ok());
-    assert!(all.len() == 36 && all.iter().all(|row| row["size"].parse::<usize>().unwrap() > MILLION));
+    assert!(all.len() == 39 && all.iter().all(|row| row["size"].parse::<usize>().unwrap() > MILLION));
     let printed = desk.run("eval t.lam --timeout 10m").ok();
     assert!(!printed.starts_with("--") && desk.feed("eval - --timeout 10m", &printed).ok() == printed);
     desk.run("predict t.lam --max-steps 1e5").ok();

@@ -12,7 +12,7 @@ fn the_bundled_corpus_gives_its_expected_results_on_every_machine() {
     let all = rows(&desk.run(&format!("{small} --machines all --runs 1 --max-steps 4000 --csv -")).ok());
     let distinct =
         |name: &str| all.iter().map(|row| &row[name]).collect::<std::collections::BTreeSet<_>>().len();
-    assert!(distinct("term") >= 120 && distinct("family") > 12 && distinct("machine") == 36);
+    assert!(distinct("term") >= 120 && distinct("family") > 12 && distinct("machine") == 39);
     assert!(all.iter().filter(|row| row["status"] == "ok").count() * 2 > all.len());
     let programs = rows(&desk.run("corpus/programs -m kam --runs 1 --max-steps 1e6 --csv -").ok());
     assert!(programs.iter().filter(|row| row["status"] == "ok").count() >= 18);
