@@ -5,7 +5,7 @@ use crate::*;
 const PCF: &str = "@constants + - * / % == < if fix\n";
 
 /// A desk with a machine of `tests/machines`.
-fn desk_with(machine: &str) -> Desk {
+pub(crate) fn desk_with(machine: &str) -> Desk {
     let desk = Desk::new();
     desk.write(
         machine,
@@ -15,7 +15,7 @@ fn desk_with(machine: &str) -> Desk {
 }
 
 /// Some cells of each row, which must be the same on both engines.
-fn cells(desk: &Desk, words: &str, columns: &str) -> Vec<String> {
+pub(crate) fn cells(desk: &Desk, words: &str, columns: &str) -> Vec<String> {
     let [interpreted, compiled] = ["interp", "jit"].map(|engine| {
         let all = rows(&desk.run(&format!("{words} --engine {engine} --runs 2 --timeout 10m --csv -")).ok());
         let line = |row: &Row| columns.split(' ').map(|name| &row[name][..]).collect::<Vec<_>>().join(" ");

@@ -1,5 +1,6 @@
 //! Runs the real binary, end to end.
 
+mod code;
 mod compare;
 mod constants;
 mod costs;

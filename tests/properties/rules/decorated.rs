@@ -80,6 +80,18 @@ const SKELETONS: &[Skeleton] = &[
         entries: &[("env", &["loc#"]), ("stk", &["frm#", "arg(t#, env#)", "update(loc#)"])],
     },
     Skeleton {
+        grammar: "sto ::= {x -> t}\nfrm ::= arg(t) | update(x)\nstk ::= [frm]\nstate ::= (t, stk, sto%)\ncells stk, sto\n\
+            start: t -> (t, [], {}%)",
+        rules: &[
+            r"sea: (t u, $stk, sto%) -> (t, arg(u) : $stk, sto%)",
+            r"beta: (\x.t, arg(u) : $stk, sto%) -> (t, $stk, sto[x <- u]%)",
+            r"force: (x, $stk, sto%) -> (sto(x), update(x) : $stk, without(sto, x)%)",
+            r"sub: (t, update(x) : $stk, sto%) -> (rename(t), $stk, sto[x <- t]%) where \_._ = t",
+        ],
+        fused: &[r"beta: ((\x.t) u, $stk, sto%) -> (t, $stk, sto[x <- u]%)"],
+        entries: &[("stk", &["frm#", "arg(t#)", "update(x#)"])],
+    },
+    Skeleton {
         grammar: "pos ::= dot | at(x, log)\nlog ::= [pos]\ntape ::= [pos]\n\
             state ::= down(t, log, tape%) | up(t, log, tape%)\ncells at\nmarks dot\nstart: t -> down(t, [], []%)",
         rules: &[
@@ -183,6 +195,7 @@ impl Writer {
 pub(super) fn rule_file(seed: u64) -> String {
     let mut it = Writer::new(seed, FREE_SORTS);
     let skeleton = &SKELETONS[it.below(SKELETONS.len())];
+    it.has_code = skeleton.grammar.starts_with("sto ");
     it.definitions = (0..FREE_SORTS).map(|place| it.define(place, false)).collect();
     for _ in 0..2 {
         let entry = it.sort(FREE_SORTS);

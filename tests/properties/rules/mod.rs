@@ -164,7 +164,13 @@ fn has_numbers(rules: &RuleFile) -> bool {
     use super::check::typed::{Kind, SortId};
     let grammar = &rules.machine.grammar;
     let mut fields = grammar.constructors.iter().skip(4).flat_map(|constructor| &constructor.fields);
-    fields.any(|&sort| sort == SortId::NAME || sort == SortId::NORMAL || grammar[sort].kind == Kind::Location)
+    fields.any(|&sort| {
+        sort == SortId::NAME
+            || grammar.code.is_some()
+            || grammar[sort].kind == Kind::Store
+            || sort == SortId::NORMAL
+            || grammar[sort].kind == Kind::Location
+    })
 }
 
 /// Panics unless compiled code gives what the interpreter does. The rules must get through so many steps.
@@ -253,12 +259,12 @@ mod tests {
 
     #[test]
     fn some_random_files_lose_cycles() {
-        let term = LASTING[0].parse().unwrap();
+        let term = LASTING[2].parse().unwrap();
         let loses_a_cycle = |text: String| {
             let (rules, mut budget) =
                 (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::from_millis(200), 1 << 20));
             Runner::new(&rules, &term, Policy::Interpret, &mut budget).is_ok_and(|mut run| {
-                _ = run.advance(150, &mut budget);
+                _ = run.advance(1000, &mut budget);
                 run.make_exact(&budget) == Ok(true)
             })
         };
@@ -347,8 +353,9 @@ mod tests {
     #[test]
     fn paths_take_nearly_every_step_and_fuse_them() {
         let term = r"#6 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap();
-        for (name, text) in FILES.iter().filter(|(name, _)| !["space-kam.rules", "secd.rules"].contains(name))
-        {
+        for (name, text) in FILES.iter().filter(|(name, text)| {
+            !["space-kam.rules", "secd.rules"].contains(name) && !text.contains("::= code")
+        }) {
             let (rules, mut budget) =
                 (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::MAX, 1 << 30));
             let mut run = Runner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();

@@ -31,12 +31,24 @@ pub(super) struct Writer {
     /// The metavariables and nodes that the present rule has bound.
     pub(super) bound: Vec<(Sort, String)>,
     names: usize,
+    pub(super) has_code: bool,
+    /// The sorts of the keys and the values of the sort `m`, if the state has such stores.
+    store: Option<[Sort; 2]>,
 }
 
 impl Writer {
     pub(super) fn new(seed: u64, usable: usize) -> Self {
         let (definitions, functions, bound) = Default::default();
-        Self { random: Pcg64::seed_from_u64(seed), definitions, usable, functions, bound, names: 0 }
+        Self {
+            random: Pcg64::seed_from_u64(seed),
+            definitions,
+            usable,
+            functions,
+            bound,
+            names: 0,
+            has_code: false,
+            store: None,
+        }
     }
 
     /// A number that no metavariable has had.
@@ -116,6 +128,8 @@ impl Writer {
 
     fn code(&mut self) -> String {
         let choice = self.below(9);
+        // Code has no places.
+        let choice = if self.has_code && (2..5).contains(&choice) { 1 + 4 * (choice % 2) } else { choice };
         match choice {
             0 => return self.bind('x'),
             7 => return self.constant(),
@@ -154,8 +168,41 @@ impl Writer {
         }
     }
 
+    /// Each store is passed on at most once.
     pub(super) fn values(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
-        sorts.iter().map(|&sort| self.value(sort, depth)).collect()
+        let mut stores: Vec<_> = self.bound.iter().filter(|it| it.0 == 'm').map(|it| it.1.clone()).collect();
+        sorts
+            .iter()
+            .map(|&sort| if sort == 'm' { self.changed_store(&mut stores) } else { self.value(sort, depth) })
+            .collect()
+    }
+
+    fn changed_store(&mut self, stores: &mut Vec<String>) -> String {
+        let [key, value] = self.store.unwrap();
+        let is_new = stores.is_empty() || self.below(12) == 0;
+        let mut store = if is_new { "{}".into() } else { stores.swap_remove(self.below(stores.len())) };
+        for _ in 0..self.below(3) {
+            store = match self.below(4) {
+                0 => format!("without({store}, {})", self.value(key, 1)),
+                _ => format!("{store}[{} <- {}]", self.value(key, 1), self.value(value, 2)),
+            };
+        }
+        store
+    }
+
+    /// New code.
+    fn built(&mut self, depth: usize) -> String {
+        match self.below(6) {
+            0 => format!("({} ({}))", self.value('t', depth), self.value('t', depth)),
+            1 => format!(
+                r"(\{}.{})",
+                self.known(|_, own| own == 'x').map_or("fresh".into(), |it| it.1),
+                self.value('t', depth)
+            ),
+            2 => format!("({})", self.value('k', depth)),
+            3 => self.operator(),
+            _ => format!("rename({})", self.value('t', depth)),
+        }
     }
 
     fn known(&mut self, fits: impl Fn(&Self, Sort) -> bool) -> Option<(Sort, String)> {
@@ -166,8 +213,14 @@ impl Writer {
     /// A value that is had from another: out of a list or a location, or by a call.
     fn derived(&mut self, sort: Sort, depth: usize) -> Option<String> {
         let holds = |it: &Self, own| matches!(it.definition(own), Some(Definition::List(held) | Definition::Location(held)) if held == sort);
+        if let Some([key, _]) = self.store.filter(|[_, value]| *value == sort)
+            && let Some((_, store)) = self.known(|_, own| own == 'm')
+        {
+            return Some(format!("{store}({})", self.value(key, 0)));
+        }
         if self.below(3) > 0
             && let Some((holder, name)) = self.known(holds)
+            && !(self.has_code && matches!(self.definition(holder), Some(Definition::List(_))))
         {
             let is_list = matches!(self.definition(holder), Some(Definition::List(_)));
             return Some(if is_list {
@@ -227,7 +280,11 @@ impl Writer {
             }
             (_, 'k', 5) if self.below(2) == 0 => format!("size({})", self.value('t', 0)),
             (_, 'k', 6) if self.below(4) == 0 => EDGES[self.below(EDGES.len())].to_string(),
-            (_, 'k', 3) => format!("{}({})", ["index", "lift"][self.below(2)], self.value('x', below)),
+            (_, 't', 1 | 4 | 5) if self.has_code => self.built(below),
+            (_, 'x', 1) if self.has_code => "fresh".into(),
+            (_, 'k', 3) if !self.has_code => {
+                format!("{}({})", ["index", "lift"][self.below(2)], self.value('x', below))
+            }
             (_, 'k', 4)
                 if let Some((_, list)) =
                     self.known(|it, own| matches!(it.definition(own), Some(Definition::List(_)))) =>
@@ -269,12 +326,17 @@ impl Writer {
             (1, _) => {
                 let sort = ['k', 'x', 'y', 'o'][self.below(4)];
                 let sign = [" == ", " != "][self.below(2)];
-                format!("{not}{}", self.values(&[sort, sort], 1).join(sign))
+                // On the left, `fresh` would be a name.
+                let depth = usize::from(sort != 'x' || !self.has_code);
+                format!("{not}{}", self.values(&[sort, sort], depth).join(sign))
             }
             (2, _) => format!("{not}occurs({})", self.values(&['x', 't'], 1).join(", ")),
             (7, _) if may_write && self.has_knots() => {
                 let knot = self.bind('b');
                 format!("{knot} = new(A0), {knot} := A2({knot})")
+            }
+            (6, _) if let Some(([key, _], (_, store))) = self.store.zip(self.known(|_, own| own == 'm')) => {
+                format!("{not}{} in {store}", self.value(key, 1))
             }
             (8 | 9, _) => format!("{} += {}", ["one", "two"][self.below(2)], self.value('k', 1)),
             _ => {
@@ -303,6 +365,12 @@ impl Writer {
         let mut text =
             String::from("t, u ::= term\nx ::= variable\nk ::= number\ny ::= name\nn ::= normal\n");
         text += "o ::= \"+\" | \"b\"\nw ::= \"a\" | \"+\"\nconstants k, o, w\nparameter par = 2\ncounts one, two\n";
+        if self.has_code {
+            text = text.replace("term", "code") + ["", "cells t\n", "marks t\n"][self.below(3)];
+        }
+        if let Some([key, value]) = self.store {
+            text += &format!("m ::= {{{key} -> {value}}}\n{} m\n", ["cells", "marks"][self.below(2)]);
+        }
         let names = |sorts: &[Sort]| sorts.iter().map(Sort::to_string).collect::<Vec<_>>();
         for (sort, definition) in OWN.into_iter().zip(self.definitions.clone()) {
             let mut charged = vec![sort.to_string()];
@@ -338,14 +406,27 @@ head(t t1) = head(t)
 pub(super) fn rule_file(seed: u64) -> String {
     let mut it = Writer::new(seed, OWN.len());
     let (is_strong, is_unshared) = (it.below(3) == 0, it.below(3) == 0);
+    it.has_code = it.below(3) == 0;
+    let has_stores = it.below(3) == 0;
+    // Nothing may hold or compute a state that has stores.
+    it.usable -= usize::from(has_stores);
     it.definitions = (0..OWN.len()).map(|place| it.define(place, is_unshared)).collect();
+    if has_stores {
+        it.store = Some([['x', 'k', 'k', 'y'][it.below(4)], it.sort(it.usable)]);
+        let stores = vec!['m'; 1 + it.below(2)];
+        match it.definitions.last_mut().unwrap() {
+            Definition::Choice(all) => all.last_mut().unwrap().extend(stores),
+            Definition::Tuple(fields) => fields.extend(stores),
+            _ => unreachable!("a state is one of those"),
+        }
+    }
     // A location that may hold itself, so that there are cycles.
     if !is_unshared && it.below(2) == 0 {
         it.definitions[0] =
-            Definition::Choice(vec![Vec::new(), [vec!['b'], it.sorts(0, OWN.len())].concat(), vec!['b']]);
+            Definition::Choice(vec![Vec::new(), [vec!['b'], it.sorts(0, it.usable)].concat(), vec!['b']]);
         it.definitions[1] = Definition::Location('a');
     }
-    it.functions = (0..it.below(4)).map(|_| it.sorts(2, OWN.len())).collect();
+    it.functions = (0..it.below(4)).map(|_| it.sorts(2, it.usable)).collect();
     let mut text =
         format!("evaluates {}\n{}{HELPERS}", if is_strong { "strong" } else { "weak" }, it.grammar());
     text += if is_unshared { "space unshared\n" } else { "" };
@@ -366,6 +447,7 @@ pub(super) fn rule_file(seed: u64) -> String {
         let (name, result, sorts) = match (it.below(8 * depth + 1) == 8, is_strong, it.below(3)) {
             (false, ..) => (["p", "q", "r"][it.below(3)], "", &[STATE][..]),
             (.., 2) => ("stop", "value", &['k'][..]),
+            (_, true, 0) if it.has_code => ("stop", "normal", &['t'][..]),
             (_, true, _) => ("stop", "normal", &['n'][..]),
             (.., 0) => ("stop", "lambda", &['t'][..]),
             _ => ("stop", "free", &['x', 'k'][..]),

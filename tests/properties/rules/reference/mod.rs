@@ -1,10 +1,14 @@
 //! The meaning of a rule file, as plainly as it can be said: objects on Rust's heap, and a recount of each state.
 
+mod code;
+
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use dashu_int::UBig;
+
+use code::Name;
 
 use crate::rules::check::typed::*;
 use crate::term::{Kind as NodeKind, NodeId, Role, Term};
@@ -20,6 +24,9 @@ pub(super) enum Value {
     Number(i64),
     /// A constant that is no occurrence.
     Constant(ConstantId),
+    /// One of code.
+    Variable(Name),
+    Store(Rc<Vec<Value>>),
     Object(Rc<Object>),
 }
 
@@ -70,6 +77,10 @@ impl Value {
         if let Self::Object(object) = self { object } else { panic!("it is no object") }
     }
 
+    fn entries(&self) -> &[Self] {
+        if let Self::Store(entries) = self { entries } else { panic!("it is no store") }
+    }
+
     fn fields(&self) -> Vec<Self> {
         self.object().fields.borrow().clone()
     }
@@ -89,6 +100,7 @@ fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> 
     let quotient = || (left * right.signum()).checked_div_euclid(right.abs()).ok_or(Abort::NoValue);
     let exact = match arithmetic {
         Arithmetic::Add => left + right,
+        Arithmetic::SaturatingAdd => unreachable!("no file has it"),
         Arithmetic::Subtract => left - right,
         Arithmetic::Multiply => left * right,
         Arithmetic::Divide => quotient()?,
@@ -133,6 +145,10 @@ impl<'a> Reference<'a> {
     fn constant(&self, value: &Value) -> ConstantId {
         match *value {
             Value::Constant(constant) => constant,
+            Value::Variable(Name::Free(ref name)) => {
+                self.machine.constants.find(name).unwrap_or(ConstantId::NONE)
+            }
+            Value::Variable(_) | Value::Object(_) => ConstantId::NONE,
             _ => {
                 let name = self.identity(value.node()).err();
                 name.and_then(|name| self.machine.constants.find(&name)).unwrap_or(ConstantId::NONE)
@@ -141,6 +157,9 @@ impl<'a> Reference<'a> {
     }
 
     fn matches(&self, pattern: &Pattern, value: &Value, bound: &mut Bindings) -> bool {
+        if let Some(matches) = self.matches_code(pattern, value, bound) {
+            return matches;
+        }
         let mut all = |patterns: &[Pattern], values: Vec<Value>| {
             patterns.iter().zip(&values).all(|(pattern, value)| self.matches(pattern, value, bound))
         };
@@ -194,6 +213,9 @@ impl<'a> Reference<'a> {
     fn value(&self, expr: &Expr, bound: &Bindings) -> Result<Value, Abort> {
         self.spend(1)?;
         let (it, term) = (self.values(&expr.arguments, bound)?, self.term);
+        if let Some(value) = self.code_value(expr, &it)? {
+            return Ok(value);
+        }
         let binder = |value: &Value| {
             if let NodeKind::Var(binder) = term[value.node()].kind { Ok(binder) } else { Err(Abort::NoValue) }
         };
@@ -232,6 +254,7 @@ impl<'a> Reference<'a> {
             }
             Operation::Read => it[0].fields().remove(0),
             Operation::Fresh => Value::Number(self.names.replace(self.names.get() + 1)),
+            _ => unreachable!("code and stores are done above"),
         })
     }
 
@@ -257,11 +280,14 @@ impl<'a> Reference<'a> {
             Condition::Matches(pattern, value) => {
                 return Ok(self.matches(pattern, &self.value(value, bound)?, bound));
             }
-            Condition::Compares(_, pair) | Condition::Occurs(pair) => self.values(pair, bound)?,
+            Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair) => {
+                self.values(pair, bound)?
+            }
         };
         Ok(match (condition, &it[0]) {
-            (&Condition::Compares(comparison, _), &Value::Node(left)) => {
-                (self.identity(left) == self.identity(it[1].node())) == (comparison == Comparison::Equal)
+            (Condition::Holds(_), store) => self.look_up(store, &it[1]).is_some(),
+            (&Condition::Compares(comparison, _), left @ (Value::Node(_) | Value::Variable(_))) => {
+                self.are_same(left, &it[1]) == (comparison == Comparison::Equal)
             }
             (Condition::Compares(comparison, _), left) => {
                 let order = left.number().cmp(&it[1].number());
@@ -330,8 +356,14 @@ impl<'a> Reference<'a> {
 
     /// The first call makes the first state.
     pub(super) fn next(&mut self) -> Result<Event, Abort> {
-        let (subject, is_start) =
-            (self.state.clone().unwrap_or(Value::Node(NodeId::ROOT)), self.state.is_none());
+        let whole = || {
+            if self.machine.grammar.code.is_some() {
+                self.code_of(NodeId::ROOT)
+            } else {
+                Value::Node(NodeId::ROOT)
+            }
+        };
+        let (subject, is_start) = (self.state.clone().unwrap_or_else(whole), self.state.is_none());
         for rule in self.machine.rules.iter().filter(|rule| (rule.action == Action::Start) == is_start) {
             let Fit { mut results, added } = match self.apply(&rule.case, std::slice::from_ref(&subject)) {
                 Err(Abort::NoValue) => continue,
@@ -343,6 +375,12 @@ impl<'a> Reference<'a> {
             return Ok(match rule.action {
                 Action::Stop(Ending::Lambda) => Event::Stop(format!("lambda:{}", results[0].node().0)),
                 Action::Stop(Ending::Free) if results[1].number() < 0 => Event::Stuck,
+                Action::Stop(Ending::Code) => Event::Stop(format!("normal:{}", self.code_size(&results[0])?)),
+                Action::Stop(Ending::Free) if let Value::Variable(name) = &results[0] => match name {
+                    Name::Free(name) => Event::Stop(format!("free:{name}/{}", results[1].number())),
+                    // The number of a fresh variable is not specified.
+                    _ => return Err(Abort::TooLong),
+                },
                 Action::Stop(Ending::Free) => Event::Stop(format!(
                     "free:{}/{}",
                     self.term.label(results[0].node()),
@@ -368,6 +406,11 @@ impl<'a> Reference<'a> {
 
     /// `seen` has what each object that has been met costs when it is met again.
     fn cost(&self, value: &Value, seen: &mut BTreeMap<*const Object, [UBig; 2]>) -> [UBig; 2] {
+        if let Value::Store(entries) = value {
+            let costs = entries.iter().map(|entry| self.cost(entry, seen));
+            return costs
+                .fold(Default::default(), |[cells, marks], [more, others]| [cells + more, marks + others]);
+        }
         let Value::Object(object) = value else { return Default::default() };
         let own = self.machine.grammar[object.constructor].cost;
         let mut total = [own.cells, own.marks].map(UBig::from);
