@@ -65,11 +65,11 @@ impl Sorts {
     pub(super) fn declare_code(&mut self, place: Place) -> Checked<()> {
         let node = self.add_sort("node", place)?;
         self.grammar.sorts[node.0].kind = Kind::Term;
-        let parts = [SortId::TERM, SortId::TERM, node, SortId::NUMBER, SortId::NUMBER];
+        let parts = [SortId::TERM, SortId::TERM, node, SortId::NUMBER];
         self.grammar.code = Some(CodeConstructors {
             variable: self.add_constructor("", SortId::TERM, parts.into()),
-            application: self.add_constructor("", SortId::TERM, parts[..4].into()),
-            abstraction: self.add_constructor("", SortId::TERM, parts[..4].into()),
+            application: self.add_constructor("", SortId::TERM, parts.into()),
+            abstraction: self.add_constructor("", SortId::TERM, parts.into()),
         });
         Ok(())
     }

@@ -147,8 +147,7 @@ pub(crate) struct Constructor {
     pub(crate) cost: Cost,
 }
 
-/// In a file with `code`, the sort of terms has these constructors. All have the fields that [`Part`] names, as far as
-/// they need them.
+/// In a file with `code`, the sort of terms has these constructors. All have the fields that [`Part`] names.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CodeConstructors {
     pub(crate) variable: ConstructorId,
@@ -165,10 +164,9 @@ pub(crate) enum Part {
     Second,
     /// The node of the term that it stems from.
     Origin,
-    /// Its nodes, as a tree.
-    Size,
-    /// It tells variables apart. A numeral has its number here.
-    Identity,
+    /// The nodes of an application or an abstraction, as a tree. A variable has its *identity* here, which tells it from
+    /// others, and a numeral its number.
+    Number,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -169,7 +169,7 @@ impl<'a> Draft<'a> {
     /// A number that tells variables apart.
     pub(super) fn identity(&mut self, variable: Register) -> Register {
         match self.machine.grammar.code {
-            Some(_) => self.part(variable, Part::Identity),
+            Some(_) => self.part(variable, Part::Number),
             None => self.number(variable, Attribute::Identity),
         }
     }

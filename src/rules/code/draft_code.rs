@@ -35,7 +35,7 @@ impl<'a> Draft<'a> {
             Shape::Numeral(number) => {
                 let origin = self.part(value[0], Part::Origin);
                 self.require_constant(origin, &[ConstantId::NUMERAL], misfit);
-                let identity = self.part(value[0], Part::Identity);
+                let identity = self.part(value[0], Part::Number);
                 self.pattern(number, &[identity]);
             }
             Shape::Application(parts) | Shape::Abstraction(parts) => {
@@ -56,9 +56,12 @@ impl<'a> Draft<'a> {
     fn make_variable(&mut self, kinds: CodeConstructors, constant: ConstantId, identity: Register) -> Value {
         let nothing = self.constant(Slot::Pointer(SortId::TERM), NOTHING.into());
         self.uncounted.insert(nothing);
-        let fields =
-            vec![nothing, nothing, self.stand_in(constant), self.constant(Slot::Number, 1), identity];
+        let fields = vec![nothing, nothing, self.stand_in(constant), identity];
         self.make(kinds.variable, fields)
+    }
+
+    fn size(&mut self, code: Register) -> Register {
+        self.set(Slot::Number, |to| Op::Size { to, code })
     }
 
     fn compute(&mut self, left: Register, arithmetic: Arithmetic, right: Register) -> Register {
@@ -69,7 +72,7 @@ impl<'a> Draft<'a> {
     fn make_node(&mut self, kind: ConstructorId, parts: &[Register], counted: &[Register]) -> Value {
         let mut size = self.constant(Slot::Number, 1);
         for &part in counted {
-            let more = self.part(part, Part::Size);
+            let more = self.size(part);
             size = self.compute(size, Arithmetic::SaturatingAdd, more);
         }
         let origin = self.stand_in(ConstantId::NONE);
@@ -102,7 +105,7 @@ impl<'a> Draft<'a> {
             }
             Operation::Size => {
                 // A size that has stopped at the largest number overflows here.
-                let (size, one) = (self.part(words[0], Part::Size), self.constant(Slot::Number, 1));
+                let (size, one) = (self.size(words[0]), self.constant(Slot::Number, 1));
                 self.compute(size, Arithmetic::Add, one);
                 vec![size]
             }

@@ -206,6 +206,8 @@ pub(crate) enum Op {
     Known { to: Register, node: Register, attribute: Attribute },
     Load { record: Register, sort: SortId, loads: Vec<Load> },
     Length { to: Register, list: Register, sort: SortId },
+    /// The nodes of some code.
+    Size { to: Register, code: Register },
     Fresh { to: Register },
     /// What a counter would be with so much more.
     Total { to: Register, counter: CounterId, amount: Register },
@@ -323,6 +325,7 @@ impl Op {
             | &IsRecord { word, .. }
             | &IsDivisor { word, .. }
             | &Rename { code: word, .. }
+            | &Size { code: word, .. }
             | &Total { amount: word, .. }
             | &SetCounter { from: word, .. }
             | &IsEmpty { top: word, .. } => vec![word],

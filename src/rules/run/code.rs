@@ -18,8 +18,7 @@ struct Node {
     kind: ConstructorId,
     parts: [Address; 2],
     origin: NodeId,
-    size: u32,
-    identity: i64,
+    number: i64,
 }
 
 fn identity(nodes: &Nodes, NodeId(node): NodeId) -> i64 {
@@ -47,11 +46,15 @@ impl Records<'_> {
         self.words[(node + self.layout.field(SortId::TERM, 0).offset) as usize]
     }
 
+    pub(super) fn size(&self, code: Address) -> i64 {
+        if self.tag(code) == VARIABLE { 1 } else { read(self.words, code, self.layout.part(Part::Number)) }
+    }
+
     fn make_node(&mut self, grammar: &Grammar, node: Node) -> Result<Address, Full> {
         let (layout, kind) = (self.layout, &grammar[node.kind]);
         let record = self.allocate(SortId::TERM, kind.cost)?;
         let [first, second] = node.parts.map(i64::from);
-        let slots = [kind.tag as i64, first, second, node.origin.0.into(), node.size.into(), node.identity];
+        let slots = [kind.tag as i64, first, second, node.origin.0.into(), node.number];
         for (place, value) in slots.into_iter().enumerate() {
             write(self.words, record, layout.field(SortId::TERM, place), value);
         }
@@ -72,8 +75,7 @@ impl Records<'_> {
             kind: kinds.variable,
             parts: [shared, NOTHING],
             origin: id,
-            size: 1,
-            identity: identity(nodes, id),
+            number: identity(nodes, id),
         };
         // The record that the occurrences of each variable point to, and the subterms that wait for their parent.
         let mut variables = FxHashMap::<i64, Address>::default();
@@ -81,7 +83,7 @@ impl Records<'_> {
         for id in term.ids().rev() {
             let mut pop = || finished.pop().expect("its parts follow it");
             let compound =
-                |kind, parts| Node { kind, parts, origin: id, size: term[id].end.0 - id.0, identity: 0 };
+                |kind, parts| Node { kind, parts, origin: id, number: (term[id].end.0 - id.0).into() };
             let node = match term[id].kind {
                 Kind::App => compound(kinds.application, [pop(), pop()]),
                 Kind::Lam(_) | Kind::Sub(_) => {
@@ -136,7 +138,7 @@ impl Records<'_> {
         self.retain(new, SortId::TERM);
         self.words[self.at(copy, Part::First)] = new;
         self.words[self.at(copy, Part::Second)] = NOTHING;
-        let identity = self.layout.part(Part::Identity);
+        let identity = self.layout.part(Part::Number);
         write(self.words, copy, identity, read(self.words, new, identity));
         Ok(copy)
     }
@@ -146,7 +148,7 @@ impl Records<'_> {
     fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), Full> {
         let variable = self.words[self.at(copy, Part::First)];
         let (old, new) = (self.shared(variable), self.duplicate(variable)?);
-        write(self.words, new, self.layout.part(Part::Identity), identity);
+        write(self.words, new, self.layout.part(Part::Number), identity);
         self.words[self.at(new, Part::First)] = self.words[self.at(old, Part::Second)];
         self.words[self.at(new, Part::Second)] = old;
         self.words[self.at(old, Part::Second)] = new;
@@ -164,7 +166,7 @@ impl Records<'_> {
     /// A copy with a new variable for each abstraction. The copies that are not done wait on a list, which runs through
     /// their counts. `compile/general/rename.rs` does the same.
     pub(super) fn rename(&mut self, root: Address, names: &mut i64) -> Result<Address, Full> {
-        self.require_room(read(self.words, root, self.layout.part(Part::Size)))?;
+        self.require_room(self.size(root))?;
         // The word that holds the next node, which is to be replaced by its copy. The count of `NOTHING` means nothing.
         let mut hole = NOTHING as usize;
         let mut waiting = NOTHING;

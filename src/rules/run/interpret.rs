@@ -4,7 +4,7 @@ use super::heap::{Full, Heap, read, write};
 use super::meter::Meter;
 use super::nodes::Nodes;
 use crate::engine::{Budget, Limit};
-use crate::rules::check::typed::{Ending, Part};
+use crate::rules::check::typed::Ending;
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
 use crate::rules::code::{Code, Cursor};
@@ -190,6 +190,7 @@ impl State {
                     frame.set(to, records.length(frame.pointer(list), sort));
                     spend!(frame.get(to));
                 }
+                Op::Size { to, code } => frame.set(to, records.size(frame.pointer(code))),
                 Op::Fresh { to } => {
                     *names += 1;
                     frame.set(to, *names);
@@ -342,7 +343,7 @@ impl State {
                         Err(full) => again!(Exit::Full(full)),
                     };
                     frame.set(to, copy);
-                    spend!(read(records.words, copy, code.layout.part(Part::Size)));
+                    spend!(records.size(copy));
                 }
                 Op::Find { to, store, key, sort, otherwise } => {
                     match records.find(frame.store_at(store), frame.get(key), sort) {

@@ -48,7 +48,7 @@ impl Reader<'_> {
     /// `sort` is that of normal forms, or of code.
     fn part(self, record: Address, sort: SortId) -> Part {
         if sort == SortId::TERM {
-            let identity = |variable| self.code_part(variable, typed::Part::Identity);
+            let identity = |variable| self.code_part(variable, typed::Part::Number);
             return match self.code_node(record) {
                 CodeNode::Variable => Part::Var { name: identity(record) },
                 CodeNode::Abstraction { variable, body } => Part::Lam { name: identity(variable), body },

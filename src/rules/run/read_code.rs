@@ -40,7 +40,7 @@ impl Reader<'_> {
         if !has_code && let Some(label) = label {
             return label;
         }
-        let identity = || self.code_part(value as Address, Part::Identity);
+        let identity = || self.code_part(value as Address, Part::Number);
         match ConstantId(self.nodes.known(origin, Attribute::Constant) as u32) {
             ConstantId::NUMERAL => identity().to_string(),
             ConstantId::NONE if identity() <= FIRST_FRESH => label.unwrap_or_default(),

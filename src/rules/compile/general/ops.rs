@@ -352,6 +352,10 @@ impl Writer<'_> {
                 self.read(array, rest, &peek.loads);
                 (peek.rest, rest)
             }
+            Op::Size { to, code } => {
+                let code = self.get(code);
+                (to, self.size(code))
+            }
             Op::Rename { to, code } => (to, self.rename(code, at)),
             Op::Find { to, store, key, sort, otherwise } => (to, self.find(store, key, sort, otherwise)),
             Op::Length { to, list, sort } => (to, self.length(list, sort, at)),

@@ -50,7 +50,7 @@ impl Writer<'_> {
         self.function.store(Width::U32, word(self.bases.heap, at, 0), value);
     }
 
-    /// A new record with a node's weights, origin and size, and with this tag.
+    /// A new record with a node's weights and origin, and with this tag.
     fn duplicate(&mut self, node: Operand, tag: Operand, progress: &mut Progress) -> Operand {
         let layout = &self.ground.code().layout;
         let (unused, taken) = (self.function.label(0), self.function.label(2));
@@ -68,10 +68,8 @@ impl Writer<'_> {
             self.function.store(Width::I64, word(self.bases.heap, copy, offset), weight);
         }
         self.function.store(Width::U32, self.tag_of(copy), tag);
-        for part in [Part::Origin, Part::Size] {
-            let value = self.get_part(node, part);
-            self.set_part(copy, part, value);
-        }
+        let origin = self.get_part(node, Part::Origin);
+        self.set_part(copy, Part::Origin, origin);
         copy
     }
 
@@ -103,11 +101,11 @@ impl Writer<'_> {
 
         self.function.begin(is_bound);
         let copy = self.duplicate(variable, Operand::Const(VARIABLE.into()), &mut progress);
-        let identity = self.get_part(new, Part::Identity);
+        let identity = self.get_part(new, Part::Number);
         self.set_word(copy, Operand::Const(1));
         self.set_part(copy, Part::First, new);
         self.set_part(copy, Part::Second, ZERO);
-        self.set_part(copy, Part::Identity, identity);
+        self.set_part(copy, Part::Number, identity);
         self.retain(new, SortId::TERM);
         self.set_word(hole, copy);
         self.go_on(blocks.next, &[], progress);
@@ -120,7 +118,7 @@ impl Writer<'_> {
         self.bump(Slot::Names, Operand::Const(1));
         let (identity, outer) = (self.load(Slot::Names), self.get_part(old, Part::Second));
         self.set_word(new, Operand::Const(1));
-        self.set_part(new, Part::Identity, identity);
+        self.set_part(new, Part::Number, identity);
         self.set_part(new, Part::First, outer);
         self.set_part(new, Part::Second, old);
         self.set_part(old, Part::Second, new);
@@ -136,6 +134,8 @@ impl Writer<'_> {
         let tag = self.function.load(Width::U32, self.tag_of(node));
         self.function.require(Cond::Ne, tag, Operand::Const(VARIABLE.into()), is_variable);
         let copy = self.duplicate(node, tag, &mut progress);
+        let size = self.get_part(node, Part::Number);
+        self.set_part(copy, Part::Number, size);
         self.set_word(hole, copy);
         self.set_word(copy, waiting);
         progress.waiting = copy;
@@ -179,10 +179,16 @@ impl Writer<'_> {
         Progress { waiting: ZERO, free, objects }
     }
 
+    pub(super) fn size(&mut self, code: Operand) -> Operand {
+        let tag = self.function.load(Width::U32, self.tag_of(code));
+        let number = self.get_part(code, Part::Number);
+        self.function.select_below(tag, VARIABLE + 1, [Operand::Const(1), number])
+    }
+
     pub(super) fn rename(&mut self, code: Register, at: Label) -> Operand {
         let storage = &self.ground.code().layout[SortId::TERM];
         let root = self.get(code);
-        let size = self.get_part(root, Part::Size);
+        let size = self.size(root);
         let exit = self.exit(at.0.into(), None);
         self.function.require(Cond::Lt, size, Operand::Const(MAX_NODES), exit);
         let most = self.function.binary(BinOp::Mul, size, Operand::Const(2 * i64::from(storage.words)));
