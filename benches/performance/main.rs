@@ -34,6 +34,8 @@ enum Section {
     Job,
     /// The bundled rule files on both engines
     Bundled,
+    /// The rule files that copy code, against the same machines in Rust
+    Code,
     /// The interpreter of rule files against baseline.c
     Interpreted,
     /// The cost of a step on every machine
@@ -139,6 +141,7 @@ fn main() {
                     compiling::stages(&bench, "Compiling real programs", suite, &["jam", "kam"]);
                 }
             }
+            Section::Code => rules::code(&bench),
             Section::Bundled => rules::bundled(&bench),
             Section::Interpreted => rules::interpreter(&bench),
             Section::Steps => machines::steps(&bench, &args.machines),

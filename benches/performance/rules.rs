@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use goibench::Row;
+
 use crate::process::{self, Bench, NO_LIMITS, ROOT, geometric_mean, table};
 use crate::yardsticks::{Reading, yardstick};
 
@@ -34,6 +36,41 @@ pub(crate) fn interpreter(bench: &Bench) {
             row.peak_cells.unwrap(),
             time / row.steps.unwrap().to_u64().unwrap() as f64
         );
+    }
+}
+
+/// The files that copy code, against the same machines in Rust.
+pub(crate) fn code(bench: &Bench) {
+    table("A step that may copy code", "machine | terms | in Rust, ns | its file, ns | the file over Rust");
+    let corpus = PathBuf::from(format!("{ROOT}/corpus"));
+    for machine in ["mam", "exam-global"] {
+        let mut terms = 0;
+        let [theirs, ours] = bench.best(|| {
+            bench.run(&format!("-m {machine},{machine}.rules -j 1 --runs 2 --max-steps 3e5"), &corpus);
+            let rows = bench.rows();
+            let steps = |row: &Row| row.steps.as_ref().unwrap().to_u64().unwrap() as f64;
+            let long: Vec<_> = rows
+                .chunks(2)
+                .filter(|pair| pair[0].steps == pair[1].steps && steps(&pair[0]) >= 1e4)
+                .collect();
+            terms = long.len();
+            [0, 1].map(|side| {
+                geometric_mean(
+                    long.iter().map(|pair| pair[side].time_min_ns.unwrap() as f64 / steps(&pair[side])),
+                )
+            })
+        });
+        println!("| `{machine}` | {terms} | {theirs:.1} | {ours:.1} | {:.2}x |", ours / theirs);
+    }
+
+    table("The same for `mam.rules`, by the size of its store", "steps | peak cells | ns a step");
+    let term = bench.file("wrappers.lam", r"#7 #10 (\k x.k x) (\x.x) (\x.x)");
+    for steps in ["1e5", "1e6", "1e7"] {
+        let run = || bench.run(&format!("-m mam.rules -j 1 --runs 3 --max-steps {steps}"), &term).1;
+        let [time] = bench.best(|| [run().time_min_ns.unwrap() as f64]);
+        let row = bench.rows().remove(0);
+        let steps = row.steps.unwrap().to_u64().unwrap();
+        println!("| {steps} | {} | {:.1} |", row.peak_cells.unwrap(), time / steps as f64);
     }
 }
 
