@@ -126,8 +126,8 @@ impl<'a> Scope<'a> {
     fn condition(&mut self, clause: &syntax::Clause) -> Checked<Condition> {
         let left = &clause.left;
         Ok(match &clause.right {
-            None => match &left.form.parts()[..] {
-                &[_, _]
+            None => match left.form.parts()[..] {
+                [_, _]
                     if let Some(function) =
                         self.functions.get_index_of(OCCURS).filter(|_| self.sorts.has_code()) =>
                 {
@@ -136,7 +136,7 @@ impl<'a> Scope<'a> {
                         self.applied(left, call, &[SortId::VARIABLE, SortId::TERM], SortId::NUMBER)?;
                     Condition::Matches(Pattern { shape: Shape::Number(1), text: left.to_string() }, occurs)
                 }
-                &[variable, term] => {
+                [variable, term] => {
                     Condition::Occurs(self.pair([variable, term], [SortId::VARIABLE, SortId::TERM])?)
                 }
                 _ => {
