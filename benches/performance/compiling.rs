@@ -5,7 +5,7 @@ use std::process::Command;
 
 use goibench::Row;
 
-use crate::process::{self, Bench, NO_LIMITS, ROOT, geometric_mean, goibench, table, timed};
+use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, table, timed};
 
 /// Each stage, added up over the terms that each machine has in a suite.
 pub(crate) fn stages(bench: &Bench, title: &str, suite: &Path, machines: &[&str]) {
@@ -45,11 +45,7 @@ impl Job {
         // The last line of `times` is that of the shell's children, such as `0m26.94s 0m2.25s`.
         let script = r#""$0" "$1" --machines iam,kam,exam --csv "$2" >/dev/null && times"#;
         let mut shell = Command::new("sh");
-        shell
-            .args(["-c", script])
-            .arg(binary)
-            .arg(Path::new(ROOT).join("corpus"))
-            .arg(bench.path("rows.csv"));
+        shell.args(["-c", script]).arg(binary).arg(bench.path("corpus")).arg(bench.path("rows.csv"));
         let seconds = |time: &str| {
             let (minutes, seconds) = time.trim_end_matches('s').split_once('m').unwrap();
             60.0 * minutes.parse::<f64>().unwrap() + seconds.parse::<f64>().unwrap()
@@ -80,6 +76,8 @@ fn unsteadiness(jobs: &[Job], machine: &str) -> f64 {
 
 pub(crate) fn main_job(bench: &Bench, release: &Path) {
     table("The main job", "measure | the release | now | now over the release");
+    // Both run the release's corpus, as it may not be able to read a later one.
+    timed(Command::new(release).arg("init").arg(bench.path("corpus")));
     let (mut theirs, mut ours) = (Vec::new(), Vec::new());
     let seconds = bench.best(|| {
         theirs.push(Job::run(bench, release));
