@@ -19,7 +19,8 @@ fn exec_gives_the_same_output_on_every_strong_machine() {
         // By value, the fixed point of `let` never stops unfolding.
         let reversed =
             desk.feed(&format!("exec reverse.lam --io bits --max-steps 1e6 -m {machine}"), "0 1\n1");
-        assert_eq!(reversed.ok(), if machine == "knv" { "" } else { "110" }, "{machine}");
+        let by_value = ["knv", "exam-cek"].contains(&machine);
+        assert_eq!(reversed.ok(), if by_value { "" } else { "110" }, "{machine}");
         assert_eq!(desk.run(&format!("exec one.lam --input in -m {machine}")).ok(), "\0A");
     }
     desk.run("exec reverse.lam -m kam").refuses("weak machine");
