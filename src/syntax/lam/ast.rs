@@ -91,7 +91,7 @@ impl Template {
         match self {
             Self::Church | Self::Scott | Self::Binary | Self::Int | Self::List(_) | Self::Program => 0,
             Self::Chain => 1,
-            Self::Nest | Self::If => 2,
+            Self::Nest | Self::Iterate | Self::If => 2,
         }
     }
 }

@@ -1,11 +1,13 @@
 //! Expands abbreviations, `let` and templates into a graph.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Tree};
+use super::context::{self, Context};
 use super::lexer::Lexer;
 use super::token::{Symbol, Template};
 use crate::syntax::data::{Scope, open};
@@ -59,7 +61,26 @@ enum Task {
         count: u64,
         applied: bool,
     },
+    /// So many copies of a context, one within the other.
+    Iterate(Iteration),
+    /// Goes back from the hole of a context to its copy. The inner copies have overwritten the depths of its binders.
+    Resume {
+        context: Rc<Context>,
+        depths: Vec<u32>,
+    },
+    /// The end of a copy of the context that has this binder.
+    Leave(AstId),
 }
+
+struct Iteration {
+    context: Rc<Context>,
+    count: u64,
+    /// What the innermost hole gets.
+    base: AstId,
+}
+
+/// For the binder of each context that is being expanded, what its hole gets, until that has been put there.
+type Holes = FxHashMap<AstId, Option<Iteration>>;
 
 pub(super) struct Expander<'a> {
     pub(super) tree: &'a Tree,
@@ -135,6 +156,10 @@ impl Expander<'_> {
                     (Template::If, count) => (0, [(if count != 0 { a } else { b }, 1), none]),
                     (Template::Chain, count) => (count.saturating_sub(1), [(a, count), none]),
                     (Template::Nest, count) => (count, [(a, count), (b, 1)]),
+                    // Each hole counts as a node too.
+                    (Template::Iterate, count) => {
+                        (0, [(context::abstraction(self.tree, a).map_or(a, |[_, body]| body), count), (b, 1)])
+                    }
                     (_, count) => {
                         let (Numeral { start, digits, end }, count) = numeral(template, count);
                         (
@@ -214,6 +239,7 @@ impl Expander<'_> {
         let mut builder = Builder::new(size);
         let (depths, mut names) = (&self.tree.depths, FxHashMap::<AstId, Arc<str>>::default());
         let mut tasks = super::stack_of(Task::Term(root));
+        let mut holes = Holes::default();
         let text = |name: Binder| name.map_or("", |name| self.lexer.text(name));
         while let Some(task) = tasks.pop() {
             let (mut depth, next) = (builder.depth(), builder.next());
@@ -238,6 +264,22 @@ impl Expander<'_> {
                     }
                     value
                 }
+                Task::Iterate(Iteration { count: 0, base, .. }) => base,
+                Task::Iterate(Iteration { context, count, base }) => {
+                    let Context { binder, body, .. } = *context;
+                    holes.insert(binder, Some(Iteration { context, count: count - 1, base }));
+                    tasks.push(Task::Leave(binder));
+                    body
+                }
+                Task::Resume { context, depths: saved } => {
+                    context.nodes.iter().zip(saved).for_each(|(id, depth)| depths[id.0 as usize].set(depth));
+                    holes.insert(context.binder, None);
+                    continue;
+                }
+                Task::Leave(binder) => {
+                    holes.remove(&binder);
+                    continue;
+                }
                 Task::Copies { count: 0, .. } => continue,
                 Task::Copies { term, count, applied } => {
                     tasks.push(Task::Copies { term, count: count - 1, applied });
@@ -248,6 +290,15 @@ impl Expander<'_> {
             depths[id.0 as usize].set(depth);
             match self.tree[id] {
                 Ast::Name(name, _) => put(&[Shape::Free(self.lexer.text(name))])?,
+                Ast::Bound(binder)
+                    if !holes.is_empty()
+                        && let Some(inner) = holes.remove(&binder) =>
+                {
+                    let inner = inner.filter(|it| it.context.hole == id).ok_or(context::MISUSE)?;
+                    let context = inner.context.clone();
+                    let depths = context.nodes.iter().map(|id| depths[id.0 as usize].get()).collect();
+                    tasks.extend([Task::Resume { context, depths }, Task::Iterate(inner)]);
+                }
                 Ast::Bound(binder) => put(&[Var(depth - depths[binder.0 as usize].get() - 1)])?,
                 Ast::Abbreviation(term) => tasks.push(Task::Term(term)),
                 Ast::Defined { .. } => tasks.push(Task::Value(id)),
@@ -286,6 +337,10 @@ impl Expander<'_> {
                         Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
                         Template::Nest => {
                             tasks.extend([Task::Term(b), Task::Copies { term: a, count, applied: true }])
+                        }
+                        Template::Iterate => {
+                            let context = Context::of(self.tree, a).ok_or(context::MISUSE)?.into();
+                            tasks.push(Task::Iterate(Iteration { context, count, base: b }));
                         }
                         Template::Chain if count == 0 => {
                             return Err("a `#chain` needs at least one copy".into());

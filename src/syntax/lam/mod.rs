@@ -2,6 +2,7 @@
 //! then the graph.
 
 mod ast;
+mod context;
 mod definitions;
 mod expand;
 mod header;

@@ -241,13 +241,14 @@ impl Notation {
             "int" => Template::Int,
             "chain" => Template::Chain,
             "nest" => Template::Nest,
+            "iterate" => Template::Iterate,
             "if" => Template::If,
             "bytes" => Template::List(Io::Bytes),
             "bits" => Template::List(Io::Bits),
             "program" => Template::Program,
             _ => {
                 return Err(format!(
-                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, if, bytes, bits or program"
+                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, iterate, if, bytes, bits or program"
                 ));
             }
         };

@@ -66,6 +66,8 @@ pub(super) enum Template {
     Int,
     Chain,
     Nest,
+    /// A context, with a term put into it again and again.
+    Iterate,
     If,
     List(Io),
     Program,
