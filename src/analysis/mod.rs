@@ -1,7 +1,8 @@
-//! Tree types, from *The Space of Interaction*, and the prediction of machines without running them.
+//! Tree types, from *The Space of Interaction*, the prediction of machines without running them, and the growth of counts.
 
 pub(crate) mod check;
 mod derivation;
+pub(crate) mod growth;
 mod infer;
 mod predict;
 mod record;

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use super::dataset::{
     Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
 };
-use super::growth::{self, growth};
 use super::spread::{self, Spread};
 use super::table::Table;
 use super::timing::Timing;
 use super::units;
+use crate::analysis::growth::{self, growth};
 use crate::engine::Count;
 use crate::results::Row;
 
