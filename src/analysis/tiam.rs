@@ -8,7 +8,7 @@ use std::rc::Rc;
 use super::derivation::{Derivation, JudgmentId, Span, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, view};
+use crate::engine::{Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, view};
 use crate::machine::token::iam::IamRule::{self, *};
 use crate::term::Kind;
 
@@ -155,6 +155,14 @@ impl Stepped for Tiam<'_> {
 
     fn marks(&self) -> u64 {
         self.results
+    }
+
+    fn census(&self) -> Census {
+        let mut census = Census::of(&["judgment", "context"]);
+        census.add_cells(Object::of("judgment"), self.cells() - self.heights);
+        census.add_cells(Object::of("context"), self.heights);
+        census.add_marks(Object::of("context"), self.marks());
+        census
     }
 
     fn bytes(&self) -> u64 {

@@ -52,6 +52,10 @@ pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
 
     /// The rule's place in [`Self::ALL`].
     fn index(self) -> usize;
+
+    fn names() -> Vec<&'static str> {
+        Self::ALL.iter().map(|rule| rule.name()).collect()
+    }
 }
 
 /// The most rules of a machine in Rust. A place notes each rule that fired there in a bit of its own.

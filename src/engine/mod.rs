@@ -6,6 +6,7 @@
 
 mod answer;
 mod budget;
+mod census;
 mod chains;
 mod chunks;
 pub(crate) mod compile;
@@ -27,6 +28,7 @@ use std::time::Duration;
 pub use answer::Answer;
 pub use budget::Halt;
 pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
+pub(crate) use census::{Amount, Census, Object, START};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]
@@ -44,7 +46,7 @@ pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use view::View;
 pub(crate) use words::Words;
 
-use crate::term::{NodeId, Shape};
+use crate::term::{NodeId, Shape, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
@@ -107,6 +109,15 @@ impl Lap {
     }
 }
 
+/// Why the result of a weak machine has not been read back as a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unread {
+    /// The state is not made of closures that can be told.
+    NoClosures,
+    TooLarge,
+    Cut(Limit),
+}
+
 /// A machine loaded with a term.
 pub(crate) trait Run {
     /// Goes back to the initial state.
@@ -154,8 +165,19 @@ pub(crate) trait Run {
 
     fn view(&self, width: usize) -> View;
 
+    /// What the present state holds. The run must be one that passes through every state.
+    fn census(&mut self) -> Census;
+
+    /// The names of all the machine's rules.
+    fn rule_names(&self) -> Vec<&'static str>;
+
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
+
+    /// The term that the final state of a weak environment machine stands for, if it has at most so many nodes.
+    fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {
+        Err(Unread::NoClosures)
+    }
 
     /// About the most memory that [`Self::approximant`] takes beside the state, for the binders in scope.
     fn reading_bytes(&self) -> u64 {

@@ -5,7 +5,7 @@
 //! for the compiler.
 
 use super::words::Words;
-use super::{Answer, Budget, Limit, Memory, Rule, View};
+use super::{Answer, Budget, Census, Limit, Memory, Rule, View};
 use crate::term::Shape;
 
 /// What a machine keeps in its heap.
@@ -127,6 +127,9 @@ pub(crate) trait Packed: 'static {
     }
 
     fn view(state: &Memory, width: usize) -> View;
+
+    /// See [`super::Run::census`].
+    fn census(state: &Memory) -> Census;
 
     /// See [`super::Run::approximant`].
     fn approximant(_state: &Memory, _out: &mut dyn FnMut(Shape)) {}

@@ -5,7 +5,7 @@ use std::ops::{Add, Mul};
 use dashu_int::UBig;
 
 use super::figures::RuleCounts;
-use super::{Answer, Budget, Count, Figures, Limit, Position, Rule, Run, View};
+use super::{Answer, Budget, Census, Count, Figures, Limit, Object, Position, Rule, Run, View};
 use crate::term::{Shape, Term};
 
 /// The limits are checked after so many transitions. One that may take much checks them itself.
@@ -41,6 +41,13 @@ pub(crate) trait Stepped: Clone {
     fn position(&self) -> Option<Position>;
 
     fn view(&self, width: usize) -> View;
+
+    /// See [`Run::census`]. By default the state is one term, which is rewritten.
+    fn census(&self) -> Census {
+        let mut census = Census::of(&["term"]);
+        census.add_cells(Object::of("term"), self.cells());
+        census
+    }
 
     /// See [`Run::approximant`].
     fn approximant(&self, _out: &mut dyn FnMut(Shape)) {}
@@ -151,6 +158,14 @@ impl<M: Stepped> Run for Stepper<M> {
 
     fn view(&self, width: usize) -> View {
         self.state.view(width)
+    }
+
+    fn census(&mut self) -> Census {
+        self.state.census()
+    }
+
+    fn rule_names(&self) -> Vec<&'static str> {
+        M::Rule::names()
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {

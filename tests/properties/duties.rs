@@ -27,6 +27,10 @@ macro_rules! plan {
                 None
             }
 
+            fn census(state: &Memory) -> crate::engine::Census {
+                crate::machine::environment::kam::Kam::census(state)
+            }
+
             fn view(state: &Memory, width: usize) -> View {
                 View::of_token(state, width, Vec::new())
             }

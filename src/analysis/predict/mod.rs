@@ -81,6 +81,13 @@ pub(crate) enum Model {
     Exam,
 }
 
+impl Model {
+    /// Whether its forecast has the peaks.
+    pub(crate) fn has_peaks(self) -> bool {
+        matches!(self, Self::Iam | Self::Jam)
+    }
+}
+
 /// `counts` are in the order of the rules.
 fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Option<[Int; 2]>) -> Forecast {
     let steps = counts.iter().fold(N::default(), |steps, &count| steps.plus(count)).estimate();

@@ -11,9 +11,10 @@ use super::normal_form::PreorderReader;
 use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::packed::{Field, Register, VARIABLE};
 use crate::engine::place::Pc;
-use crate::engine::real::NIL;
+use crate::engine::real::{ENTRY, NIL};
 use crate::engine::words::{By, Words};
 use crate::engine::{Memory, view};
+use crate::term::NodeId;
 
 /// A closure, a frame of the stack, or the contents of an entry. It owns a reference to its `list`.
 #[must_use]
@@ -302,6 +303,36 @@ impl ClosureReader<'_> {
                 [Field::Code, Field::Word, Field::List].map(|field| self.0.field(entry, field));
             (entry, Frame { code: Pc(code), word, list })
         })
+    }
+
+    /// Visits the contents of each entry that some lists reach, once.
+    pub(crate) fn for_each_reachable(
+        self,
+        lists: impl IntoIterator<Item = u32>,
+        mut visit: impl FnMut(Frame),
+    ) {
+        let mut is_seen = vec![false; self.0.heap.words().len() / ENTRY + 1];
+        let mut pending: Vec<_> = lists.into_iter().collect();
+        while let Some(list) = pending.pop() {
+            for (entry, contents) in self.entries(list) {
+                if std::mem::replace(&mut is_seen[entry as usize / ENTRY], true) {
+                    break;
+                }
+                pending.push(contents.list);
+                visit(contents);
+            }
+        }
+    }
+
+    /// The environment in hand, and that of each closure on the stack.
+    pub(crate) fn roots(self) -> impl Iterator<Item = u32> {
+        self.frames().map(|frame| frame.list).chain([self.0.get(Register::List) as u32])
+    }
+
+    /// The node of a closure's code, unless it is no closure of the term.
+    pub(crate) fn node(self, frame: Frame) -> Option<NodeId> {
+        let position = frame.variable().is_none().then(|| self.0.program.parts.position(frame.code));
+        position.flatten().map(|(node, _)| node)
     }
 
     pub(super) fn show_closure(self, frame: Frame, width: usize) -> String {

@@ -104,10 +104,15 @@ impl HistoryReader<'_> {
         (self.0.program.node(Pc(2 * (code % self.0.program.chains.one_hop))), next / WORDS as u32)
     }
 
+    /// The position on the tape, which is there while the token goes up.
+    pub(crate) fn position(self) -> Option<NodeId> {
+        let is_up = matches!(self.0.position(), Some((_, Direction::Up)));
+        is_up.then(|| self.0.program.node(Pc(2 * self.0.get(Register::Hand) as u32)))
+    }
+
     /// The tape, with its position as `show` gives it.
     pub(crate) fn show_marks(self, width: usize, show: impl FnOnce(NodeId) -> String) -> String {
-        let is_up = matches!(self.0.position(), Some((_, Direction::Up)));
-        let position = is_up.then(|| show(self.0.program.node(Pc(2 * self.0.get(Register::Hand) as u32))));
+        let position = self.position().map(show);
         let dots = |register| (0..self.0.get(register)).map(|_| view::DOT.to_string());
         view::list(dots(Register::Above).chain(position).chain(dots(Register::Below)), width, |item, _| item)
     }

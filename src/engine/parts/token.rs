@@ -2,10 +2,10 @@
 //!
 //! Each logged position is a cell, nested ones included. `real/token.rs` has the layout.
 
-use crate::engine::layout::{BOTTOM, DOT, Tag};
+use crate::engine::layout::{BOTTOM, DIAMOND, DOT, Tag};
 use crate::engine::program::Program;
 use crate::engine::words::Words;
-use crate::engine::{Memory, view};
+use crate::engine::{Census, Memory, Object, view};
 use crate::term::{Kind, NodeId};
 
 #[must_use]
@@ -81,16 +81,67 @@ impl<M: Words> Token for M {}
 pub(crate) struct TokenReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl TokenReader<'_> {
-    pub(crate) fn show_log(self, width: usize) -> String {
+    /// The entries of the log, the innermost first.
+    fn log(self) -> impl Iterator<Item = u32> {
         let program = &self.0.program;
         let heap = self.0.heap.words();
         let node = program.node(self.0.place());
         let mut slot = program.layout.top(node) as usize;
-        let log = program.layout.entries(program.term, heap, node, NodeId::ROOT, || {
+        program.layout.entries(program.term, heap, node, NodeId::ROOT, move || {
             slot -= 1;
             heap[slot]
+        })
+    }
+
+    /// The occurrence of a logged position, and its log. A ◇ has neither.
+    fn open(self, word: u32) -> Option<(NodeId, impl Iterator<Item = u32>)> {
+        let Program { term, layout, .. } = &*self.0.program;
+        let heap = self.0.heap.words();
+        let tag = Tag(heap[word as usize]);
+        let node = self.0.program.node(tag.pc());
+        let binder = match term[node].kind {
+            Kind::Var(binder) if tag != Tag::QUESTION => binder,
+            _ => return None,
+        };
+        let mut left = layout.lifted(term, node);
+        let mut rest = heap[word as usize + 1];
+        let log = layout.entries(term, heap, node, binder, move || {
+            left -= 1;
+            if left == 0 {
+                return rest;
+            }
+            let slot;
+            [slot, rest] = [heap[rest as usize], heap[rest as usize + 1]];
+            slot
         });
-        view::list(log, width, |word, width| self.show_logged(word, width))
+        Some((node, log))
+    }
+
+    /// Counts the logged positions of the log and of `tape`. One that is nested lies in the part of the outermost.
+    /// `maker` gives the rule that logs an occurrence.
+    pub(crate) fn census(
+        self,
+        tape: impl Iterator<Item = u32>,
+        maker: impl Fn(NodeId) -> &'static str,
+    ) -> Census {
+        let mut census = Census::of(&["log", "tape"]);
+        for (part, mut pending) in [("log", Vec::from_iter(self.log())), ("tape", tape.collect())] {
+            while let Some(word) = pending.pop() {
+                match self.open(word) {
+                    Some((node, log)) => {
+                        census.add_cell(Object::of(part).made_by(maker(node)).naming(node));
+                        pending.extend(log);
+                    }
+                    None if word == DIAMOND => census.add_marks(Object::of(part), 1u8),
+                    None => census.add_cell(Object::of(part)),
+                }
+            }
+        }
+        census
+    }
+
+    pub(crate) fn show_log(self, width: usize) -> String {
+        view::list(self.log(), width, |word, width| self.show_logged(word, width))
     }
 
     /// The log and the tape, as parts of a view.
@@ -102,27 +153,12 @@ impl TokenReader<'_> {
     }
 
     pub(crate) fn show_logged(self, word: u32, width: usize) -> String {
-        let Program { term, layout, .. } = &*self.0.program;
-        let heap = self.0.heap.words();
-        let tag = Tag(heap[word as usize]);
-        let node = self.0.program.node(tag.pc());
-        let binder = match term[node].kind {
-            _ if word == DOT => return view::DOT.into(),
-            Kind::Var(binder) if tag != Tag::QUESTION => binder,
-            _ => return "◇".into(),
-        };
-        let mut left = layout.lifted(term, node);
-        let mut rest = heap[word as usize + 1];
-        let log = layout.entries(term, heap, node, binder, || {
-            left -= 1;
-            if left == 0 {
-                return rest;
-            }
-            let slot;
-            [slot, rest] = [heap[rest as usize], heap[rest as usize + 1]];
-            slot
-        });
-        view::logged(term, node, &view::list(log, width, |word, width| self.show_logged(word, width)))
+        if word == DOT {
+            return view::DOT.into();
+        }
+        let Some((node, log)) = self.open(word) else { return "◇".into() };
+        let log = view::list(log, width, |word, width| self.show_logged(word, width));
+        view::logged(self.0.program.term, node, &log)
     }
 
     /// The number that a ◇ carries.

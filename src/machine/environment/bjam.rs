@@ -5,7 +5,7 @@
 use super::kam::Kam;
 use super::kam::KamRule::{self, *};
 use crate::engine::parts::{Closures, LoggedClosureReader, LoggedClosures, Moves};
-use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words};
+use crate::engine::{Answer, Census, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words};
 
 pub(crate) struct Bjam;
 
@@ -30,5 +30,18 @@ impl Packed for Bjam {
 
     fn view(state: &Memory, width: usize) -> View {
         View::of_job(state.program.term, state.position(), width, LoggedClosureReader(state).show(width))
+    }
+
+    /// Nothing is ever freed, so the counts of the rules tell what there is.
+    fn census(state: &Memory) -> Census {
+        let mut census = Census::of(&["environment", "stack", "logs"]);
+        let bound = state.fired(Beta);
+        let stacked = state.fired(Sea) - bound;
+        census.add_cells(Object::of("environment").made_by(Beta.name()), bound);
+        census.add_cells(Object::of("environment").made_by(Sea.name()), bound);
+        census.add_cells(Object::of("stack").made_by(Sea.name()), stacked);
+        census.add_marks(Object::of("stack").made_by(Sea.name()), stacked);
+        census.add_cells(Object::of("logs").made_by(Sub.name()), state.fired(Sub));
+        census
     }
 }

@@ -1,6 +1,7 @@
 //! The global environment of the MAM: variables are memory locations, and `sub` copies code.
 
-use crate::engine::{Budget, Chunks, Limit, view};
+use crate::engine::{Budget, Census, Chunks, Limit, Object, Rule, view};
+use crate::machine::environment::kam::KamRule;
 use crate::term::{Kind, NodeId, Term};
 
 /// The place of a node in the store. A copy is in preorder, like the term.
@@ -118,6 +119,18 @@ impl<'t> Global<'t> {
 
     pub(crate) fn cells(&self) -> u64 {
         (self.entries.len() + self.store.len() - self.term.size()) as u64
+    }
+
+    /// Counts the entries and the copied nodes. `others` are the machine's further parts.
+    pub(crate) fn census(&self, others: &[&'static str]) -> Census {
+        let mut census = Census::of(&[&["environment", "copies"], others].concat());
+        let entry = Object::of("environment").made_by(KamRule::Beta.name());
+        for &binder in self.entries.iter() {
+            census.add_cell(entry.naming(self.value(binder).map(|value| self.node(value))));
+        }
+        let copy = Object::of("copies").made_by(KamRule::Sub.name());
+        self.store.iter().skip(self.term.size()).for_each(|&(node, _)| census.add_cell(copy.naming(node)));
+        census
     }
 
     pub(crate) fn bytes(&self) -> u64 {

@@ -1,6 +1,8 @@
 //! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
 
-use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Stepped, View, view};
+use crate::engine::{
+    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, Stepped, View, view,
+};
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::machine::environment::kam::KamRule::{self, *};
 use crate::term::{Kind, Term};
@@ -52,6 +54,13 @@ impl Stepped for Mam<'_> {
 
     fn cells(&self) -> u64 {
         self.stack.len() as u64 + self.environment.cells()
+    }
+
+    fn census(&self) -> Census {
+        let mut census = self.environment.census(&["stack"]);
+        let argument = Object::of("stack").made_by(Sea.name());
+        self.stack.iter().for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
+        census
     }
 
     fn bytes(&self) -> u64 {

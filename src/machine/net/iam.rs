@@ -7,7 +7,7 @@ use super::stack::Stack;
 use super::{Net, Place, Side};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{self, Shared};
-use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules, view};
+use crate::engine::{Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, rules, view};
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
 
@@ -121,6 +121,16 @@ impl Stepped for NetIam<'_> {
     /// Each P and Q, and the leaves of each signature, which are one more than its inner nodes.
     fn marks(&self) -> u64 {
         (self.stack.items.len() + self.boxes.len()) as u64 + self.heap.live()
+    }
+
+    /// A signature's first leaf counts for the stack that holds it.
+    fn census(&self) -> Census {
+        let mut census = Census::of(&["signatures", "boxes", "stack"]);
+        census.add_cells(Object::of("signatures"), self.heap.live());
+        census.add_marks(Object::of("signatures"), self.heap.live());
+        census.add_marks(Object::of("boxes"), self.boxes.len());
+        census.add_marks(Object::of("stack"), self.stack.items.len());
+        census
     }
 
     fn bytes(&self) -> u64 {

@@ -10,7 +10,7 @@ use super::stack::Stack;
 use super::{LinkId, Net, Place};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{Link as Closure, Shared};
-use crate::engine::{Answer, Budget, Limit, Position, Stepped, View, rules, view};
+use crate::engine::{Answer, Budget, Census, Limit, Object, Position, Stepped, View, rules, view};
 
 rules!(JumpRule {
     Ax "ax", Cut "cut", Par "par", Tensor "tensor", Setjump "setjump", Contr "contr", Pai "pai", Pax "pax",
@@ -104,6 +104,13 @@ impl Stepped for NetJam<'_> {
 
     fn marks(&self) -> u64 {
         self.stack.constants
+    }
+
+    fn census(&self) -> Census {
+        let mut census = Census::of(&["closures", "stack"]);
+        census.add_cells(Object::of("closures"), self.cells());
+        census.add_marks(Object::of("stack"), self.marks());
+        census
     }
 
     fn bytes(&self) -> u64 {

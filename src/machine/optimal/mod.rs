@@ -11,7 +11,9 @@ mod translate;
 
 use graph::{Agent, AgentId, Atom, End, Graph, Kind, Slot};
 
-use crate::engine::{Answer, Budget, Chunks, Direction, HOLE, Limit, Position, Stepped, View, rules, view};
+use crate::engine::{
+    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, Object, Position, Stepped, View, rules, view,
+};
 use crate::term::{NodeId, Shape, Term};
 
 rules!(OptimalRule {
@@ -173,6 +175,12 @@ impl Stepped for Optimal<'_> {
     #[inline(always)]
     fn cells(&self) -> u64 {
         self.graph.size()
+    }
+
+    fn census(&self) -> Census {
+        let mut census = Census::of(&["graph"]);
+        census.add_cells(Object::of("graph"), self.cells());
+        census
     }
 
     fn bytes(&self) -> u64 {

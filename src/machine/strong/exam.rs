@@ -3,8 +3,11 @@
 //! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's arguments,
 //! so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
 
-use crate::engine::parts::{ClosureReader, Closures, Moves, Preorder, PreorderReader, drain_preorder};
-use crate::engine::{Answer, Heap, Memory, Packed, Parts, Pc, Register, Site, View, Words, rules, view};
+use crate::engine::parts::{ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder};
+use crate::engine::{
+    Answer, Census, Heap, Memory, Object, Packed, Parts, Pc, Register, Rule, START, Site, View, Words, rules,
+    view,
+};
 use crate::term::Shape;
 use ExamRule::*;
 
@@ -23,6 +26,29 @@ fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRu
         m.resume(job);
     }
     m.fire(SeaVar)
+}
+
+/// Counts an EXAM's jobs that wait, the arguments of all jobs, and the entries that some environments reach.
+pub(super) fn census(
+    state: &Memory,
+    waiting: impl Iterator<Item = Frame>,
+    arguments: impl Iterator<Item = Frame>,
+    environments: impl IntoIterator<Item = u32>,
+) -> Census {
+    let closures = ClosureReader(state);
+    let mut census = Census::of(&["environment", "stack", "jobs"]);
+    let job = Object::of("jobs").made_by(if state.fired(SeaVar) == 0 { START } else { SeaVar.name() });
+    if state.place() != Pc::BOTTOM {
+        census.add_cell(job.naming(state.node()));
+    }
+    waiting.for_each(|it| census.add_cell(job.naming(closures.node(it))));
+    let argument = Object::of("stack").made_by(SeaApp.name());
+    arguments.for_each(|it| census.add_cell(argument.naming(closures.node(it))));
+    closures.for_each_reachable(environments, |it| {
+        let maker = if it.variable().is_some() { SeaLam } else { Beta };
+        census.add_cell(Object::of("environment").made_by(maker.name()).naming(closures.node(it)));
+    });
+    census
 }
 
 impl Packed for Exam {
@@ -69,6 +95,12 @@ impl Packed for Exam {
         ));
         parts.push(("approximant", view::approximant(width, |out| PreorderReader(state).read(out))));
         View::of_job(state.program.term, state.position(), width, parts)
+    }
+
+    fn census(state: &Memory) -> Census {
+        let frames = ClosureReader(state).frames().rev();
+        let arguments = state.get(Register::Below) as usize;
+        census(state, frames.clone().skip(arguments), frames.take(arguments), ClosureReader(state).roots())
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {

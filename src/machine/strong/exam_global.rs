@@ -3,7 +3,9 @@
 
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
-use crate::engine::{Answer, Budget, Chunks, Direction, Limit, Position, Stepped, View, view};
+use crate::engine::{
+    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, START, Stepped, View, view,
+};
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::term::{Kind, Shape, Term};
 
@@ -17,6 +19,8 @@ pub(crate) struct ExamGlobal<'t> {
     stack: Chunks<Location>,
     /// The jobs that wait, the next one last. None has taken a step, so none has a stack.
     pool: Chunks<(Location, Hole)>,
+    /// Whether the first job has ended.
+    has_head: bool,
 }
 
 impl<'t> ExamGlobal<'t> {
@@ -29,6 +33,7 @@ impl<'t> ExamGlobal<'t> {
             job: Some((code, hole)),
             stack: Chunks::default(),
             pool: Chunks::default(),
+            has_head: false,
         }
     }
 
@@ -39,6 +44,7 @@ impl<'t> ExamGlobal<'t> {
         self.stack.iter().zip(holes.rev()).for_each(|(&code, hole)| _ = self.pool.push((code, hole)));
         while self.stack.pop().is_some() {}
         self.job = self.pool.pop();
+        self.has_head = true;
         Ok(SeaVar)
     }
 }
@@ -83,6 +89,17 @@ impl Stepped for ExamGlobal<'_> {
     fn cells(&self) -> u64 {
         (usize::from(self.job.is_some()) + self.pool.len() + self.stack.len()) as u64
             + self.environment.cells()
+    }
+
+    fn census(&self) -> Census {
+        let mut census = self.environment.census(&["stack", "jobs"]);
+        let argument = Object::of("stack").made_by(SeaApp.name());
+        self.stack.iter().for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
+        let job = Object::of("jobs").made_by(if self.has_head { SeaVar.name() } else { START });
+        for &(code, _) in self.pool.iter().chain(&self.job) {
+            census.add_cell(job.naming(self.environment.node(code)));
+        }
+        census
     }
 
     fn bytes(&self) -> u64 {

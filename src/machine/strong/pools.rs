@@ -1,9 +1,9 @@
 //! The EXAM of *A Diamond Machine for Strong Evaluation* on its other pools, with local environments.
 
-use super::exam::Exam;
 use super::exam::ExamRule::{self, *};
-use crate::engine::parts::{Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
-use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, Template, View, Words, view};
+use super::exam::{Exam, census};
+use crate::engine::parts::{ClosureReader, Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
+use crate::engine::{Answer, Census, Heap, Memory, Packed, Parts, Site, Template, View, Words, view};
 use crate::term::Shape;
 
 pub(crate) struct Pooled<const TEMPLATE: usize>;
@@ -51,6 +51,15 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
         let mut parts = JobReader(state).show_jobs(width);
         parts.push(("approximant", view::approximant(width, |out| JobReader(state).read_approximant(out))));
         View::of_job(state.program.term, state.position(), width, parts)
+    }
+
+    fn census(state: &Memory) -> Census {
+        let jobs = || JobReader(state).jobs().map(|job| job.closure);
+        let arguments = || {
+            let lists = JobReader(state).jobs().map(|job| job.arguments);
+            lists.flat_map(|list| ClosureReader(state).entries(list)).map(|(_, closure)| closure)
+        };
+        census(state, jobs().skip(1), arguments(), jobs().chain(arguments()).map(|closure| closure.list))
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {

@@ -8,8 +8,8 @@ use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared, shared_answer,
 };
 use crate::engine::{
-    Answer, Budget, Direction, HOLE, Heap, Limit, Memory, Packed, Parts, Pc, Register, Site, View, Words,
-    rules, view,
+    Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc, Register, Rule,
+    Site, View, Words, rules, view,
 };
 use crate::term::Shape;
 use RknlRule::*;
@@ -164,6 +164,25 @@ impl Packed for Rknl {
             vec![("holding", holding), ("stack", stack)],
         );
         View { direction: Some(direction), ..job }
+    }
+
+    /// A location is overwritten, so it does not show which rule made it.
+    fn census(state: &Memory) -> Census {
+        let closures = ClosureReader(state);
+        let mut census = Census::of(&["locations", "stack"]);
+        for frame in closures.frames() {
+            let maker = match frame.code {
+                UPDATE => Force,
+                FUN => Next,
+                CACHE | LAM => Enter,
+                _ => App,
+            };
+            census.add_cell(Object::of("stack").made_by(maker.name()).naming(closures.node(frame)));
+        }
+        let location = Object::of("locations");
+        closures
+            .for_each_reachable(closures.roots(), |it| census.add_cell(location.naming(closures.node(it))));
+        census
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {

@@ -2,8 +2,10 @@
 
 use super::iam::IamRule::{self, *};
 use crate::engine::parts::Mark::{Circle, Dot};
-use crate::engine::parts::{BoringToken, Moves, show_boring_token};
-use crate::engine::{Answer, Direction, Heap, Memory, Packed, Parts, Site, View, Words};
+use crate::engine::parts::{BoringToken, Moves, TokenReader, show_boring_token};
+use crate::engine::{
+    Answer, Census, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words,
+};
 
 pub(crate) struct Biam;
 
@@ -38,5 +40,12 @@ impl Packed for Biam {
 
     fn view(state: &Memory, width: usize) -> View {
         View::of_token(state, width, show_boring_token(state, width))
+    }
+
+    fn census(state: &Memory) -> Census {
+        let tape = state.stack_words();
+        let mut census = TokenReader(state).census(tape.iter().copied().step_by(2), |_| Var.name());
+        census.add_marks(Object::of("tape"), tape.len() / 2);
+        census
     }
 }

@@ -1,8 +1,10 @@
 //! The Interaction Abstract Machine: Figures 1 and 3 of *The Abstract Machinery of Interaction*.
 
 use crate::engine::parts::{Moves, Token, TokenReader};
-use crate::engine::{Answer, DOT, Direction, Heap, Memory, Packed, Parts, Site, View, Words, rules};
-use crate::term::NodeId;
+use crate::engine::{
+    Answer, Census, DOT, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words, rules,
+};
+use crate::term::{Kind, NodeId};
 use IamRule::*;
 
 rules!(IamRule {
@@ -53,5 +55,25 @@ impl Packed for Iam {
 
     fn view(state: &Memory, width: usize) -> View {
         View::of_token(state, width, TokenReader(state).show_token(width))
+    }
+
+    fn census(state: &Memory) -> Census {
+        let term = state.program.term;
+        let is_substituted =
+            |node| matches!(term[node].kind, Kind::Var(it) if matches!(term[it].kind, Kind::Sub(_)));
+        let tape = state.stack_words().iter().copied();
+        let positions = tape.clone().filter(|&word| word != DOT);
+        let mut census =
+            TokenReader(state).census(positions, |node| if is_substituted(node) { Var2 } else { Var }.name());
+        // The token goes down just when its tape has an even number of positions. So those under a • tell its rule.
+        let mut is_down = true;
+        for word in tape {
+            if word == DOT {
+                census.add_marks(Object::of("tape").made_by(if is_down { Dot1 } else { Dot4 }.name()), 1u8);
+            } else {
+                is_down = !is_down;
+            }
+        }
+        census
     }
 }

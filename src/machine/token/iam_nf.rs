@@ -8,8 +8,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, DOT, Detail, Figures, Limit, Memory, Packed, Position, Rule, Run, View, replace_bottom,
-    view,
+    Answer, Budget, Census, DOT, Detail, Figures, Limit, Memory, Object, Packed, Position, Rule, Run, View,
+    replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -212,6 +212,20 @@ impl Run for IamNf<'_> {
         let mut view = Iam::view(&self.token, width);
         view.parts.push(("approximant", view::approximant(width, |out| self.approximant(out))));
         view
+    }
+
+    /// `ask` puts marks on the tape too, and those cannot be told from the others.
+    fn census(&mut self) -> Census {
+        let mut census = Iam::census(&self.token);
+        for (object, amount) in std::mem::take(&mut census.amounts) {
+            census.add_cells(object, amount.cells);
+            census.add_marks(Object::of(object.part), amount.marks);
+        }
+        census
+    }
+
+    fn rule_names(&self) -> Vec<&'static str> {
+        [<Iam as Packed>::Rule::names(), vec![ASK]].concat()
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {

@@ -4,7 +4,9 @@
 //! entry that was made just before its own. So nothing is ever freed, and the heap is a history.
 
 use crate::engine::parts::{History, HistoryReader, Moves};
-use crate::engine::{Answer, Heap, Memory, Packed, Parts, Site, View, Words, rules, view};
+use crate::engine::{
+    Answer, Census, Heap, Memory, Object, Packed, Parts, Register, Rule, Site, View, Words, rules, view,
+};
 use crate::term::NodeId;
 use JamRule::*;
 
@@ -41,6 +43,26 @@ impl Packed for Jam {
         let tape = HistoryReader(state).show_marks(width, |node| show_logged(state, node, last, width));
         View::of_token(state, width, vec![("log", show_log(state, log, width)), ("tape", tape)])
     }
+
+    fn census(state: &Memory) -> Census {
+        census(state, "log")
+    }
+}
+
+/// `heap` is what the machine calls the positions that are not on its tape.
+pub(super) fn census(state: &Memory, heap: &'static str) -> Census {
+    let history = HistoryReader(state);
+    let mut census = Census::of(&[heap, "tape"]);
+    for entry in 1..=history.indices().1 {
+        census.add_cell(Object::of(heap).made_by(Var.name()).naming(history.entry(entry).0));
+    }
+    let tape = Object::of("tape");
+    if let Some(position) = history.position() {
+        census.add_cell(tape.made_by(Var.name()).naming(position));
+    }
+    census.add_marks(tape.made_by(Dot1.name()), state.get(Register::Below) as u64);
+    census.add_marks(tape.made_by(Dot4.name()), state.get(Register::Above) as u64);
+    census
 }
 
 fn show_logged(state: &Memory, node: NodeId, log: u32, width: usize) -> String {

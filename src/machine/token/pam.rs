@@ -2,9 +2,9 @@
 //!
 //! The JAM's heap already is that history, so the two differ only in how they show a state.
 
-use super::jam::{Jam, JamRule};
+use super::jam::{Jam, JamRule, census};
 use crate::engine::parts::HistoryReader;
-use crate::engine::{Answer, Memory, Packed, Parts, View, Words, view};
+use crate::engine::{Answer, Census, Memory, Packed, Parts, View, Words, view};
 
 pub(crate) struct Pam;
 
@@ -29,5 +29,9 @@ impl Packed for Pam {
             view::list(entries, width, |(node, index), _| view::logged(term, node, &index.to_string()));
         let tape = HistoryReader(state).show_marks(width, |node| view::occurrence(term, node));
         View::of_token(state, width, vec![("history", history), ("index", index.to_string()), ("tape", tape)])
+    }
+
+    fn census(state: &Memory) -> Census {
+        census(state, "history")
     }
 }

@@ -7,7 +7,9 @@ use crate::engine::compile::paths::MAX_COST;
 use crate::engine::compile::policy::Policy;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::packed::{Detail, Heap, Packed};
-use crate::engine::{Answer, Budget, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View};
+use crate::engine::{
+    Answer, Budget, Census, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View,
+};
 use crate::term::{NodeId, Shape, Term};
 
 pub(crate) struct Tiered<'t, M: Packed> {
@@ -113,6 +115,15 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn view(&self, width: usize) -> View {
         M::view(self.engine.state(), width)
+    }
+
+    fn census(&mut self) -> Census {
+        self.engine.tally();
+        M::census(self.engine.state())
+    }
+
+    fn rule_names(&self) -> Vec<&'static str> {
+        M::Rule::names()
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
