@@ -21,7 +21,7 @@ mod runner;
 pub(crate) mod properties;
 
 use std::collections::BTreeSet;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::syntax::ReadError;
 use crate::term::Term;
@@ -39,12 +39,14 @@ pub(crate) struct RuleFile {
     /// What is probably a mistake.
     pub(crate) warnings: Vec<ReadError>,
     /// The names of its transitions, and of its counters.
-    names: Vec<&'static str>,
-    counters: Vec<&'static str>,
+    pub(crate) names: Vec<&'static str>,
+    pub(crate) counters: Vec<&'static str>,
     /// What a trace calls the fields of a state after its first. With none, it shows the state whole.
     parts: &'static [&'static str],
     machine: Machine,
     code: Code,
+    /// See [`Self::plain`].
+    plain: OnceLock<Box<Self>>,
 }
 
 /// A run's figures outlive it, and name its rules. So each name is kept for good, once.
@@ -91,6 +93,7 @@ impl RuleFile {
         let unlabelled = syntax::File { label: None, ..syntax.clone() };
         Self {
             parts: &[],
+            plain: OnceLock::new(),
             hash: xxhash_rust::xxh64::xxh64(unlabelled.to_string().as_bytes(), 0),
             warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
@@ -99,6 +102,15 @@ impl RuleFile {
             syntax,
             machine,
         }
+    }
+
+    /// The same rules, with each object in a record of its own.
+    fn plain(&self) -> &Self {
+        self.plain.get_or_init(|| {
+            let (machine, _) = check::check(&self.syntax).ok().expect("it has passed its checks");
+            let code = Code::of(&machine, Analyses::NONE);
+            Box::new(Self { code, ..Self::of(self.syntax.clone(), machine, Vec::new()) })
+        })
     }
 
     /// How each sort is stored, as comments.

@@ -163,10 +163,11 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         .ok_or_else(|| missing("the sort `state` is missing; declare it, as in `state ::= (t, e, s)`"))?;
     sorts.check_holders(file, state)?;
     let mut warnings = Vec::new();
-    let cells: fn(&mut Cost) -> &mut u64 = |cost| &mut cost.cells;
-    for (names, count) in [(&file.cells, cells), (&file.marks, |cost| &mut cost.marks)] {
+    for (names, cost) in
+        [(&file.cells, Cost { cells: 1, marks: 0 }), (&file.marks, Cost { cells: 0, marks: 1 })]
+    {
         for name in names {
-            if !sorts.charge(name, count)? {
+            if !sorts.charge(name, cost)? {
                 warnings.push(
                     name.place
                         .fault(format!("`{name}` has no objects, so it costs nothing; name what holds it")),

@@ -136,6 +136,7 @@ impl Sorts {
             tag,
             fields,
             cost: Cost::default(),
+            charges: Vec::new(),
         });
         id
     }
@@ -231,12 +232,8 @@ impl Sorts {
         if wanted == Some(SortId::NORMAL) { part.or(own) } else { own.or(part) }
     }
 
-    /// Makes what a name of `cells` or `marks` stands for cost one more. Says whether that is anything.
-    pub(super) fn charge(
-        &mut self,
-        Name { place, text }: &Name,
-        count: fn(&mut Cost) -> &mut u64,
-    ) -> Checked<bool> {
+    /// Makes what a name of `cells` or `marks` stands for cost so much more. Says whether that is anything.
+    pub(super) fn charge(&mut self, Name { place, text }: &Name, cost: Cost) -> Checked<bool> {
         let is_declared = self.metavariables.contains_key(text);
         let constructor = self.constructors.get(text).filter(|_| !is_declared);
         let charged = match (constructor, self.of_metavariable(text)) {
@@ -254,8 +251,11 @@ impl Sorts {
                 return Err(place.fault(format!("there is no sort or constructor `{text}`; {fix}")));
             }
         };
+        let (part, _) = self.grammar.parts.insert_full(text.clone());
         for constructor in &charged {
-            *count(&mut self.grammar.constructors[constructor.0].cost) += 1;
+            let constructor = &mut self.grammar.constructors[constructor.0];
+            constructor.cost = constructor.cost + cost;
+            constructor.charges.push((part, cost));
         }
         Ok(!charged.is_empty())
     }

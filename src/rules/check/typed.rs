@@ -145,6 +145,8 @@ pub(crate) struct Constructor {
     pub(crate) tag: usize,
     pub(crate) fields: Vec<SortId>,
     pub(crate) cost: Cost,
+    /// The same cost, by the place in [`Grammar::parts`] of each name that has charged it.
+    pub(crate) charges: Vec<(usize, Cost)>,
 }
 
 /// In a file with `code`, the sort of terms has these constructors. All have the fields that [`Part`] names.
@@ -181,6 +183,8 @@ pub(crate) struct Store {
 pub(crate) struct Grammar {
     pub(crate) code: Option<CodeConstructors>,
     pub(crate) stores: IndexMap<SortId, Store>,
+    /// The names after `cells` and `marks`.
+    pub(crate) parts: IndexSet<String>,
     pub(crate) sorts: Vec<Sort>,
     pub(crate) constructors: Vec<Constructor>,
 }

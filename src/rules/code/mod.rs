@@ -38,6 +38,7 @@ pub(crate) struct Analyses {
 
 impl Analyses {
     pub(crate) const ALL: Self = Self { inline: true, stacks: true, moves: true, reuse: true };
+    pub(crate) const NONE: Self = Self { inline: false, stacks: false, moves: false, reuse: false };
 }
 
 /// The place of a rule in [`Code::candidates`].

@@ -79,6 +79,7 @@ impl<'t> Native<'t> {
     pub(crate) fn start(&mut self, budget: &mut Budget) {
         self.tally();
         self.interpreter.start(budget);
+        self.credit_makers();
         if self.shelved.is_none() {
             self.first_place = self.place();
         }
@@ -93,7 +94,24 @@ impl<'t> Native<'t> {
     pub(crate) fn step(&mut self, budget: &mut Budget) -> Option<&'static str> {
         self.collect_if_due(budget.memory);
         self.interpreter.take(1, budget).then_some(())?;
+        self.credit_makers();
         Some(self.ground.rules.names[self.interpreter.state.last? as usize])
+    }
+
+    /// From its next start, it notes which rule makes each record. It must then go by [`Self::step`] alone.
+    pub(crate) fn keep_makers(&mut self) {
+        self.interpreter.state.heap.books.makers = Some(Box::default());
+        // Lost cycles are then freed where they lie, and no record moves.
+        if self.ground.code().may_cycle {
+            self.interpreter.keep_lifetimes();
+        }
+    }
+
+    fn credit_makers(&mut self) {
+        let state = &mut self.interpreter.state;
+        if let Some(makers) = &mut state.heap.books.makers {
+            makers.credit(state.last);
+        }
     }
 
     /// Brings the counts and the meter up to date.

@@ -2,6 +2,7 @@
 //!
 //! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
 
+use super::census::Makers;
 use super::lifetimes::Lifetimes;
 use super::stores::Tables;
 use super::weights::Weights;
@@ -27,6 +28,8 @@ pub(crate) struct Books {
     pub(crate) stores: Tables,
     /// Only for a run that is known to lose cycles.
     pub(crate) lifetimes: Option<Box<Lifetimes>>,
+    /// Only for a run that is interpreted a step at a time.
+    pub(crate) makers: Option<Box<Makers>>,
 }
 
 pub(crate) struct Heap {
@@ -86,6 +89,7 @@ impl Heap {
                 weights,
                 stores: Tables::default(),
                 lifetimes: None,
+                makers: None,
             },
         }
     }
@@ -190,6 +194,9 @@ impl Records<'_> {
         }
         self.words[record as usize] = 1;
         books.live = books.live + cost;
+        if let Some(makers) = &mut books.makers {
+            makers.newborn.push(record);
+        }
         Ok(record)
     }
 

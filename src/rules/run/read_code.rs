@@ -63,23 +63,26 @@ impl Reader<'_> {
         self.parts(value).1.iter().take(fields).find_map(|field| self.first_origin(field, depth + 1))
     }
 
+    /// The entries of a store, in no order.
+    pub(super) fn entry_records(self, store: &Value) -> Vec<Value> {
+        let grammar = &self.rules.machine.grammar;
+        let sort = grammar[grammar.stores[&store.sort].entry].sort;
+        let chain = self.rules.code.layout.chain(sort).offset;
+        let entries =
+            self.heap.books.stores.entries(store.slots[0] as usize, self.heap.buffer.words(), chain);
+        entries.map(|entry| Value { sort, slots: vec![entry.into()] }).collect()
+    }
+
     /// The key and the value of each entry of a store, by falling key. So the newest variables come first.
     pub(super) fn entries(self, store: &Value, most: usize) -> Vec<[Value; 2]> {
-        let grammar = &self.rules.machine.grammar;
-        let layout = &self.rules.code.layout;
-        let sort = grammar[grammar.stores[&store.sort].entry].sort;
-        let words = self.heap.buffer.words();
-        let mut entries: Vec<_> = self
-            .heap
-            .books
-            .stores
-            .entries(store.slots[0] as usize, words, layout.chain(sort).offset)
-            .collect();
-        entries.sort_unstable_by_key(|&entry| std::cmp::Reverse(read(words, entry, layout.key(sort))));
-        let parts = |entry: Address| {
-            let fields = self.parts(&Value { sort, slots: vec![entry.into()] }).1;
+        let mut entries = self.entry_records(store);
+        entries.sort_unstable_by_key(|entry| {
+            std::cmp::Reverse(self.slot(entry.slots[0] as Address, entry.sort, 0))
+        });
+        let parts = |entry: &Value| {
+            let fields = self.parts(entry).1;
             [fields[2].clone(), fields[3].clone()]
         };
-        entries.into_iter().take(most).map(parts).collect()
+        entries.iter().take(most).map(parts).collect()
     }
 }
