@@ -4,6 +4,7 @@ use std::io::Write;
 
 use super::flags::{Settings, Subject};
 use super::{Exit, Verdict, console};
+use crate::engine::Unread;
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::term::print::Notation;
 use crate::term::{MAX_RESULT, Term};
@@ -21,6 +22,9 @@ pub(super) struct Args {
     /// At a limit, first print what is known of the normal form, with _ for each unfinished job
     #[arg(long)]
     approximant: bool,
+    /// On a weak environment machine, print the result as a term, with each variable replaced by what it stands for
+    #[arg(long)]
+    read_back: bool,
     #[command(flatten)]
     subject: Subject,
     #[command(flatten)]
@@ -57,7 +61,8 @@ const DRIVEN: &str = "this is a program under its driver, which drops the output
 impl Args {
     /// If it has no line, it has said why.
     fn line(&self, name: &str, term: &Term, options: &Options) -> Result<Line, Verdict> {
-        let mut loaded = match self.machine.load_for(Purpose::Answering, term, options) {
+        let machine = if self.read_back { self.machine.for_reading_back() } else { self.machine };
+        let mut loaded = match machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
             Err(why) => {
                 if let Some(reason) = why.reason {
@@ -73,6 +78,7 @@ impl Args {
         }
         let status = outcome.status;
         match &outcome.answer {
+            Some(_) if !is_strong && self.read_back => {}
             Some(answer) if !is_strong => return Ok(Line { text: answer.to_string(), status }),
             Some(answer) if answer.buildable_size().is_none() => {
                 console::warn(format!(
@@ -83,7 +89,22 @@ impl Args {
             None if !(is_strong && self.approximant) => return Ok(Line::without_result(status)),
             _ => {}
         }
-        let result = loaded.result(&outcome, options);
+        let result = match (!is_strong).then(|| loaded.read_back(&outcome, options)) {
+            None => loaded.result(&outcome, options),
+            Some(Ok(term)) => Some(term),
+            Some(Err(Unread::Cut(limit))) => return Ok(Line::without_result(limit.into())),
+            Some(Err(Unread::TooLarge)) => {
+                console::warn("the result is too large to read back, or endless, as a cycle of closures is");
+                return Ok(Line { text: TOO_LARGE.into(), status });
+            }
+            Some(Err(Unread::NoClosures)) => {
+                console::error(&format!(
+                    "{name}: the last state of {} has no closure to read back; --read-back is for environment machines",
+                    self.machine
+                ));
+                return Err(Verdict::BadInput);
+            }
+        };
         drop(loaded);
         let printed = result.and_then(|term| term.print_within(self.print, options.room_for_results()));
         let text = printed.transpose().map_err(|cause| {

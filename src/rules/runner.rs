@@ -11,8 +11,8 @@ use super::run::End;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy, Position, Run,
-    View,
+    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy, Position,
+    Run, Unread, View,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -32,6 +32,18 @@ impl<'t> Runner<'t> {
         budget: &mut Budget,
     ) -> Result<Self, Limit> {
         Self::on(Backend::Cranelift, rules, term, policy, budget)
+    }
+
+    /// A slow run, whose census tells which rule made each object.
+    pub(crate) fn noting_makers(
+        rules: &'t RuleFile,
+        term: &'t Term,
+        budget: &mut Budget,
+    ) -> Result<Self, Limit> {
+        let mut runner = Self::new(rules.plain(), term, Policy::Interpret, budget)?;
+        runner.engine.keep_makers();
+        runner.restart();
+        Ok(runner)
     }
 
     pub(crate) fn on(
@@ -73,7 +85,15 @@ impl Run for Runner<'_> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        self.tiers.advance(&mut self.engine, steps, budget)?;
+        if self.engine.interpreter().state.heap.books.makers.is_none() {
+            self.tiers.advance(&mut self.engine, steps, budget)?;
+        } else {
+            let mut left = steps;
+            while left > 0 && self.engine.step(budget).is_some() {
+                budget.spend(1)?;
+                left -= 1;
+            }
+        }
         // A `stop` is no step, so the rules are tried once more.
         self.engine.probe(budget);
         match self.engine.interpreter().end {
@@ -180,6 +200,14 @@ impl Run for Runner<'_> {
         View::of_job(it.nodes.term, self.position(), width, it.parts(width))
     }
 
+    fn census(&mut self) -> Census {
+        self.engine.interpreter().census()
+    }
+
+    fn rule_names(&self) -> Vec<&'static str> {
+        self.engine.interpreter().rules.names.clone()
+    }
+
     /// Only the machine knows how its state holds an unfinished normal form.
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
         let it = self.engine.interpreter();
@@ -194,6 +222,10 @@ impl Run for Runner<'_> {
             _ if it.rules.is_strong() => out(Shape::Free(HOLE)),
             _ => {}
         }
+    }
+
+    fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
+        self.engine.interpreter().read_back(most, budget)
     }
 
     fn reading_bytes(&self) -> u64 {

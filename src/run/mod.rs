@@ -21,8 +21,8 @@ use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Estimate, Forecast, Prediction};
 use crate::engine::compile::installed::warn;
-use crate::engine::{Answer, Budget, Figures, Limit, Run};
-use crate::term::{Builder, MAX_RESULT, Term};
+use crate::engine::{Answer, Budget, Figures, Limit, Run, Unread};
+use crate::term::{Builder, MAX_RESULT, Shape, Term};
 use evaluate::own_memory;
 
 /// A machine loaded with a term.
@@ -78,6 +78,16 @@ impl Machine {
         Ok(Loaded { run, prepared: if spec.prepares { start.elapsed() } else { Duration::ZERO } })
     }
 
+    /// The names of its rules, in its own order.
+    pub(crate) fn rule_names(self) -> Vec<&'static str> {
+        if let Some(rules) = self.rules() {
+            return rules.names.clone();
+        }
+        let identity = Builder::collect(|out| [Shape::Lam(""), Shape::Var(0)].into_iter().for_each(out));
+        let names = |term| Some(self.load(&term, &Options::default()).ok()?.run.rule_names());
+        identity.ok().and_then(names).unwrap_or_default()
+    }
+
     pub(crate) fn has_constant(self, name: &str) -> bool {
         self.rules().is_some_and(|rules| rules.has_constant(name))
     }
@@ -125,6 +135,12 @@ impl Loaded<'_> {
         let most = MAX_RESULT.min(room as usize);
         let size = outcome.answer.as_ref().map_or(Some(most), Answer::buildable_size)?;
         (size <= most).then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?
+    }
+
+    /// The result of a weak environment machine that has finished, as a term.
+    pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, Unread> {
+        let room = options.room_for_results().saturating_sub(outcome.peak_bytes) / (Term::NODE_BYTES + 8) / 2;
+        self.run.read_back(MAX_RESULT.min(room as usize), &mut options.budget())
     }
 
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.

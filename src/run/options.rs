@@ -37,6 +37,8 @@ pub(crate) enum Purpose {
     Timing,
     /// Any of its states, also those within a chain.
     Watching,
+    /// The same, with the rule that made each object.
+    Attributing,
 }
 
 /// The settings and limits of one run. Start from the default, and set fields.

@@ -40,19 +40,19 @@ macro_rules! bundled {
 #[rustfmt::skip]
 static MACHINES: &[Spec] = &[
     packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions().predicted(Model::Iam),
-    packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries").predicted(Model::Kam),
+    packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries").predicted(Model::Kam).read_back_by("kam.rules"),
     packed::<exam::Exam>("exam", Strong, "Diamond", JOBS).predicted(Model::Exam),
-    packed::<jam::Jam>("jam", Incremental, "Reversible", "reachable logged positions; •").predicted(Model::Jam),
+    packed::<jam::Jam>("jam", Incremental, "Reversible", "reachable logged positions; •").predicted(Model::Jam).with_beta("dot2"),
     Spec::new("space-kam", Weak, "Reasonable Space", "closures, as if none were shared", bundled!(SPACE_KAM, "environment", "stack")).at_any_depth(),
-    packed::<pam::Pam>("pam", Incremental, "Reversible", "history, positions on the tape; •"),
+    packed::<pam::Pam>("pam", Incremental, "Reversible", "history, positions on the tape; •").with_beta("dot2"),
     packed::<Biam>("biam", Weak, "Boring", "logged positions, nested ones included; • ∘ ◇"),
-    packed::<Bjam>("bjam", Weak, "Boring", "reachable closures, logged closures and entries; •"),
-    spec("mam", Weak, "Diamond", "stack, environment, nodes copied", |t, _| stepped(t, Mam::new(t))),
+    packed::<Bjam>("bjam", Weak, "Boring", "reachable closures, logged closures and entries; •").read_back_by("kam.rules"),
+    spec("mam", Weak, "Diamond", "stack, environment, nodes copied", |t, _| stepped(t, Mam::new(t))).read_back_by("mam.rules"),
     packed::<pools::Level>("exam-level", Strong, "Diamond", JOBS),
     packed::<pools::Fair>("exam-fair", Strong, "Diamond", JOBS),
     packed::<pools::Set>("exam-set", Strong, "Diamond", JOBS),
     spec("exam-global", Strong, "Diamond", "jobs, their stacks, environment, nodes copied", |t, _| stepped(t, ExamGlobal::new(t))),
-    spec("lhe", Incremental, "Machinery", NODES, |t, o| stepped(t, Lhe::new(t, o.depth))).with_substitutions(),
+    spec("lhe", Incremental, "Machinery", NODES, |t, o| stepped(t, Lhe::new(t, o.depth))).with_substitutions().with_beta("dB"),
     spec("leftmost", Strong, "Diamond", NODES, |t, _| stepped(t, Reducer::leftmost(t))),
     spec("external", Strong, "Diamond", NODES, |t, o| stepped(t, Reducer::external(t, o.seed))),
     spec("net-iam-cbn", Weak, "Reversible", SIGNATURES, |t, o| stepped(t, NetIam::new(net(t, o, ByName)?))).prepared(),
@@ -114,6 +114,10 @@ pub(crate) struct Spec {
     pub(super) prepares: bool,
     /// How it is predicted, if it can be.
     pub(crate) model: Option<Model>,
+    /// The rule that is its β-step, if that is not named so.
+    pub(super) beta: Option<&'static str>,
+    /// The bundled rule file that takes the same steps to the same closure, if its own state cannot be read back.
+    pub(super) read_back_by: Option<&'static str>,
     pub(super) definition: Definition,
 }
 
@@ -155,6 +159,8 @@ impl Spec {
             ignores_depth: false,
             prepares: false,
             model: None,
+            beta: None,
+            read_back_by: None,
             definition,
         }
     }
@@ -169,7 +175,11 @@ impl Spec {
         if let Some(reason) = deep.or(rules.refusal(term)) {
             return Err(Unfinished::unsupported(reason));
         }
-        Ok(Box::new(Runner::new(rules, term, policy(options), &mut options.budget())?))
+        let budget = &mut options.budget();
+        Ok(Box::new(match options.purpose {
+            Purpose::Attributing => Runner::noting_makers(rules, term, budget)?,
+            _ => Runner::new(rules, term, policy(options), budget)?,
+        }))
     }
 
     const fn with_substitutions(self) -> Self {
@@ -182,6 +192,14 @@ impl Spec {
 
     const fn predicted(self, model: Model) -> Self {
         Self { model: Some(model), ..self }
+    }
+
+    const fn with_beta(self, rule: &'static str) -> Self {
+        Self { beta: Some(rule), ..self }
+    }
+
+    const fn read_back_by(self, file: &'static str) -> Self {
+        Self { read_back_by: Some(file), ..self }
     }
 
     const fn prepared(self) -> Self {
@@ -208,7 +226,10 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
     if M::PARTS.heap == Heap::Token {
         fits_a_token(term)?;
     }
-    let detail = if options.purpose == Purpose::Watching { Detail::EveryState } else { Detail::Figures };
+    let detail = match options.purpose {
+        Purpose::Watching | Purpose::Attributing => Detail::EveryState,
+        _ => Detail::Figures,
+    };
     Ok(Box::new(Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed)))
 }
 
@@ -283,6 +304,16 @@ impl Machine {
 
     pub(crate) fn spec(self) -> &'static Spec {
         self.spec
+    }
+
+    /// Whether it finds normal forms.
+    pub(crate) fn is_strong(self) -> bool {
+        self.spec.strength == Strength::Strong
+    }
+
+    /// Whether a rule of its own is a β-step.
+    pub(crate) fn is_beta(self, rule: &str) -> bool {
+        rule == "beta" || rule.starts_with("beta_") || self.spec.beta == Some(rule)
     }
 
     pub(crate) fn index(self) -> usize {

@@ -69,6 +69,11 @@ impl Machine {
         Self::from_rules(name, text).ok()
     }
 
+    /// The machine whose final state is read back for this one.
+    pub(crate) fn for_reading_back(self) -> Self {
+        self.spec.read_back_by.and_then(Self::from_bundled_file).unwrap_or(self)
+    }
+
     fn read(name: &str, shown: &str, input: impl Read) -> Result<Self, ReadError> {
         if name.trim().is_empty() {
             return Err(ReadError::new("a machine needs a name").in_file("<rules>"));

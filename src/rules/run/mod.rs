@@ -1,5 +1,6 @@
 //! The state of a rule file on a term, with exact meters, and its interpreter.
 
+pub(super) mod census;
 pub(super) mod code;
 mod cycles;
 pub(super) mod heap;
@@ -9,6 +10,7 @@ mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
 mod normal;
+mod read_back;
 mod read_code;
 mod regions;
 mod show;
