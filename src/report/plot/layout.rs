@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::axis::{Axis, extent};
 use super::legend::{self, Key};
 use super::style::Style;
-use super::{Chart, Kind, Look, Point, Unit, font};
+use super::{Chart, Kind, Look, Point, Scale, Unit, font};
 use crate::report::dataset::Evidence;
 
 /// A line of more points shows no more for them.
@@ -56,6 +56,8 @@ pub(super) struct Track {
     /// Each is dashed if it touches a prediction.
     pub(super) lines: Vec<(bool, Vec<[f64; 2]>)>,
     pub(super) whiskers: Vec<[[f64; 2]; 2]>,
+    /// The corners of its layer, in a stack.
+    pub(super) area: Vec<[f64; 2]>,
 }
 
 pub(super) struct Frame {
@@ -95,9 +97,14 @@ pub(super) struct Layout {
 fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, String> {
     let values = || chart.series.iter().flat_map(|it| &it.points).map(|it| it.at[which]);
     let mut logs: Vec<_> = values().flat_map(|it| it.spread.into_iter().flatten().chain([it.log])).collect();
+    // Layers add up, and only a linear axis from zero shows that.
+    if chart.kind == Kind::Stack {
+        logs.push(f64::NEG_INFINITY);
+    }
     let is_wide = |(low, high): (f64, f64)| high - low > 1.5;
     let is_wide = match (chart.kind, which) {
         (Kind::Scatter, _) => true,
+        (Kind::Stack, _) => false,
         // Parameters that crowd at the low end are spaced by factors.
         (Kind::Lines, 0) => {
             logs.sort_by(f64::total_cmp);
@@ -109,7 +116,10 @@ fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, Stri
             chart.series.iter().map(|series| extent(series.points.iter().map(|it| it.at[which].log)).1),
         )),
     };
-    Axis::new(&logs, look.scales[which], is_wide, chart.axes[which].1, room.max(2.0))
+    let is_linear =
+        chart.kind == Kind::Stack && look.scales[which] == Scale::Auto && logs.iter().all(|&log| log < 300.0);
+    let scale = if is_linear { Scale::Linear } else { look.scales[which] };
+    Axis::new(&logs, scale, is_wide, chart.axes[which].1, room.max(2.0))
 }
 
 fn square(mark: &Mark, side: f64) -> [i32; 2] {
@@ -123,7 +133,7 @@ fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
         chart.series.iter().map(|series| series.points.iter().map(placed).collect()).collect();
     let most = if chart.kind == Kind::Lines { MAX_LINE_MARKERS.min(most) } else { most };
     let mut side = 0.5;
-    while chart.kind != Kind::Profile && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
+    while !chart.kind.is_curve() && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
         for marks in &mut all {
             let mut seen = FxHashSet::default();
             marks.retain(|mark| seen.insert((square(mark, side), mark.point.evidence)));
@@ -161,8 +171,9 @@ fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
 
 fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f64) -> Track {
     let mut lines = Vec::<(bool, Vec<_>)>::new();
-    if kind == Kind::Profile {
-        let stairs = marks.windows(2).flat_map(|pair| [[pair[0].at[0], pair[1].at[1]], pair[1].at]);
+    if kind.is_curve() {
+        let corner = |pair: &[Mark]| (kind == Kind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
+        let stairs = marks.windows(2).flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
         let mut line: Vec<_> = marks.iter().take(1).map(|it| it.at).chain(stairs).collect();
         // No print shows a step so small.
         line.dedup_by(|next, kept| (next[0] - kept[0]).hypot(next[1] - kept[1]) < 0.2);
@@ -190,7 +201,19 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f
             y.spread.map(|ends| ends.map(|end| frame.at([x.log, end]))),
         ]
     });
-    Track { style, lines, whiskers: whiskers.flatten().collect(), marks }
+    Track { style, lines, whiskers: whiskers.flatten().collect(), marks, area: Vec::new() }
+}
+
+/// Gives each track the area between its line and the one before.
+fn fill_layers(tracks: &mut [Track], frame: &Frame) {
+    let floor = frame.at([f64::NEG_INFINITY; 2])[1];
+    let mut below = None;
+    for track in tracks {
+        let line = track.lines[0].1.clone();
+        let ends = || [line.first(), line.last()].into_iter().flatten().map(|&[x, _]| [x, floor]).collect();
+        let lower: Vec<_> = below.replace(line.clone()).unwrap_or_else(ends);
+        track.area = line.into_iter().chain(lower.into_iter().rev()).collect();
+    }
 }
 
 pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, String> {
@@ -217,13 +240,17 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     frame.axes[1].thin(bottom - top, |_| 1.2 * size);
 
     let all = marks(chart, &frame, most);
-    let (covers, badges) = (covers(&all), chart.badges());
+    let covers = if chart.kind == Kind::Stack { vec![0; all.len()] } else { covers(&all) };
+    let badges = chart.badges();
     let tracks = all.into_iter().enumerate().map(|(index, marks)| {
         let style = Style::of(badges[index], chart.series[index].timing, size, covers[index]);
-        let style = if chart.kind == Kind::Profile { style.with_small_markers(size) } else { style };
+        let style = if chart.kind.is_curve() { style.with_small_markers(size) } else { style };
         track(chart.kind, &frame, style, marks, (index as f64 + 0.5) / badges.len() as f64)
     });
-    let tracks: Vec<_> = tracks.collect();
+    let mut tracks: Vec<_> = tracks.collect();
+    if chart.kind == Kind::Stack {
+        fill_layers(&mut tracks, &frame);
+    }
     let [x, y] = frame.at([0.0; 2]);
     let rules = [[[x, top], [x, bottom]], [[left, y], [right, y]]].into_iter().zip(&chart.axes);
     let rules = rules.filter(|(_, (_, unit))| *unit == Unit::Ratio).map(|(rule, _)| rule).collect();

@@ -26,6 +26,15 @@ pub(super) enum Kind {
     Lines,
     /// Each point gives the height of the stretch that ends at it.
     Profile,
+    /// Each series is the upper edge of a layer that lies on the one before it.
+    Stack,
+}
+
+impl Kind {
+    /// Whether it follows one run, and so has far more points than markers.
+    fn is_curve(self) -> bool {
+        matches!(self, Self::Profile | Self::Stack)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

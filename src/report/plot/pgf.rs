@@ -213,12 +213,15 @@ impl Writer<'_> {
             style.stroke
         );
         let measured = self.mark(Some(index), style, Evidence::Measured);
+        if !track.area.is_empty() {
+            self.plot(&format!("draw=none, no marks, fill={}!35", colour(style)), &track.area);
+        }
         // Points that a solid line joins are written once, with it.
         let mut joined: Vec<[f64; 2]> = Vec::new();
         for (is_dashed, line) in &track.lines {
             let ending = match is_dashed {
                 true => "densely dashed".into(),
-                false if kind == Kind::Profile => "no marks".into(),
+                false if kind.is_curve() => "no marks".into(),
                 false => {
                     joined.extend(line);
                     format!("mark={measured}")

@@ -83,7 +83,7 @@ impl Style {
                 * match kind {
                     Kind::Scatter => 0.125,
                     Kind::Lines => 0.25,
-                    Kind::Profile => 0.0,
+                    Kind::Profile | Kind::Stack => 0.0,
                 })
             .sin_cos();
             let turned =

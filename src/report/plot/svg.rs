@@ -77,6 +77,9 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
         @for it in layout.texts.iter().filter(|it| it.series.is_none()) { (text(it)) }
         @for (index, (series, track)) in chart.series.iter().zip(&layout.tracks).enumerate() {
             g.series data-machine=(visible(&series.runner.label())) {
+                @if !track.area.is_empty() {
+                    path.layer d={ (path([&track.area[..]])) "Z" } fill=(track.style.colour) fill-opacity="0.35" {}
+                }
                 @for (is_dashed, line) in &track.lines {
                     path d=(path([&line[..]])) fill="none" stroke=(track.style.colour) stroke-width=(short(track.style.stroke))
                         stroke-opacity=[(chart.kind == Kind::Scatter).then_some(0.55)] stroke-linejoin="round" stroke-dasharray=[is_dashed.then_some("2.5 1.5")] {}
