@@ -8,37 +8,49 @@ use super::choice::Machines;
 use super::figure::Figure;
 use super::flags::{Settings, Subject};
 use super::{Exit, Failure, Verdict, about, console};
+use crate::explore::Grouping;
+use crate::explore::peak::{Extent, Groups, survey};
 use crate::harness::costs::{Costs, Nesting};
 use crate::harness::profile::{SpaceCurve, record};
 use crate::report::plot::Format;
-use crate::report::{charts, costs};
-use crate::run::{Machine, Status, Unfinished};
-use crate::term::NodeId;
+use crate::report::{charts, costs, holdings};
+use crate::run::{Machine, Options, Status, Unfinished};
+use crate::term::{NodeId, Term};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum By {
     /// Plot space against step
     Step,
-    /// Count the steps in the text of each definition
+    /// Count the steps in the text of each definition, or with --space what the peak holds of each
     Definition,
+    /// What each part of the state holds at the peak
+    Part,
+    /// What each rule has made of that which the peak holds
+    Rule,
 }
 
-/// Plot space against step for one term, or count the steps of each definition
+/// Show where one term's steps and space go
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  goibench profile corpus/fixpoints/countdown-scott.lam --pick 8 --out profile.svg\n  goibench profile corpus/programs/queens.lam --pick 5 --by definition --machines kam"
+    after_help = "Examples:\n  goibench profile corpus/fixpoints/countdown-scott.lam --pick 8 --out profile.svg\n  goibench profile corpus/programs/queens.lam --pick 5 --by definition --machines kam\n  goibench profile corpus/church/predecessor.lam --pick 4 --by part\n  goibench profile corpus/church/predecessor.lam --pick 4 --by rule --machines lazy-kam --out layers.svg"
 )]
 pub(super) struct Args {
     /// Names from `goibench machines`, paths of rule files, or all
     #[arg(long, short, value_name = "LIST", value_parser = super::choice::machines, default_value = "iam,kam,exam")]
     machines: Machines,
-    /// A .svg, .pdf, .png or .tex file, in place of SVG on standard output; with --by definition, any file
+    /// Write to a file. One that ends in .svg, .pdf, .png or .tex gets a plot of space over the run
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
     /// What to show
     #[arg(long, value_enum, default_value = "step")]
     by: By,
-    /// With --by definition, the form of the output [default: table]
+    /// With --by definition, show the space at the peak in place of the steps
+    #[arg(long)]
+    space: bool,
+    /// Give CSV for states all over the run, and not only for the peak
+    #[arg(long)]
+    curve: bool,
+    /// The form of the output, if it is no plot [default: table]
     #[arg(long, value_enum)]
     format: Option<costs::Format>,
     /// The same as --format csv, to FILE or to standard output
@@ -52,61 +64,139 @@ pub(super) struct Args {
     figure: Figure,
 }
 
-/// The runs of the machines that can run the term.
-fn recorded<T>(
-    machines: &Machines,
-    record: impl Fn(Machine) -> Result<T, Unfinished>,
-) -> Result<Vec<T>, Failure> {
-    let warned = |&machine| {
-        record(machine).inspect_err(|why| console::warn(format!("{machine} is left out: {why}"))).ok()
-    };
-    let runs: Vec<_> = machines.0.iter().filter_map(warned).collect();
-    if runs.is_empty() { Err(NO_MACHINE.to_owned().into()) } else { Ok(runs) }
-}
-
 const NO_MACHINE: &str = "no machine can run the term";
 
-fn by_definition(args: Args) -> Exit {
-    let options = args.settings.options(&args.machines.0, 1)?;
-    let (term, outline, name) = args.subject.outlined()?;
-    let nesting = Nesting::new(&term, &outline);
-    let runs = recorded(&args.machines, |machine| nesting.record(machine, &term, &options))?;
-    let mut verdict = Verdict::Passed;
-    for Costs { machine, status, fault, .. } in &runs {
+/// The flags that say what to run and where to write, with the term.
+struct Profiler<'a> {
+    machines: Vec<Machine>,
+    term: &'a Term,
+    name: String,
+    options: Options,
+    format: Option<costs::Format>,
+    extent: Extent,
+    /// None for standard output.
+    out: Option<PathBuf>,
+    figure: Figure,
+}
+
+impl Profiler<'_> {
+    /// The runs of the machines that can run the term.
+    fn recorded<T>(&self, record: impl Fn(Machine) -> Result<T, Unfinished>) -> Result<Vec<T>, Failure> {
+        let warned = |&machine| {
+            record(machine).inspect_err(|why| console::warn(format!("{machine} is left out: {why}"))).ok()
+        };
+        let runs: Vec<_> = self.machines.iter().filter_map(warned).collect();
+        if runs.is_empty() { Err(NO_MACHINE.to_owned().into()) } else { Ok(runs) }
+    }
+
+    /// Says so if a run has not come to its end.
+    fn judge(&self, machine: Machine, status: Status, fault: Option<&str>) -> Verdict {
         match fault {
-            Some(cause) => verdict = console::stuck(&name, *machine, cause),
-            None if *status != Status::Ok => console::warn(format!("{machine} has not finished: {status}")),
+            Some(cause) => return console::stuck(&self.name, machine, cause),
+            None if status != Status::Ok => console::warn(format!("{machine} has not finished: {status}")),
             None => {}
         }
+        Verdict::Passed
     }
-    let format =
-        args.csv.as_ref().map(|_| costs::Format::Csv).or(args.format).unwrap_or(costs::Format::Table);
-    costs::check(&nesting, &runs, format)?;
-    let write = |out: &mut dyn Write| costs::write(&nesting, &runs, format, &mut BufWriter::new(out));
-    match args.csv.or(args.out).filter(|path| path.as_os_str() != "-") {
-        Some(path) => File::create(&path).and_then(|mut file| write(&mut file)).map_err(about(&path))?,
-        None => write(&mut io::stdout().lock())?,
+
+    fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+        match &self.out {
+            Some(path) => File::create(path).and_then(|mut file| write(&mut file)).map_err(about(path)),
+            None => Ok(write(&mut io::stdout().lock())?),
+        }
     }
-    Ok(verdict)
+
+    fn title(&self) -> String {
+        if self.name == "term" { self.term.sketch(NodeId::ROOT, None, 40) } else { self.name.clone() }
+    }
+
+    fn steps_by_definition(self, nesting: &Nesting) -> Exit {
+        if self.extent == Extent::Curve {
+            return Err("--curve shows space; add --space".to_owned().into());
+        }
+        let runs = self.recorded(|machine| nesting.record(machine, self.term, &self.options))?;
+        let judge =
+            |Costs { machine, status, fault, .. }: &Costs| self.judge(*machine, *status, fault.as_deref());
+        let verdict = runs.iter().map(judge).max().unwrap_or_default();
+        let format = self.format.unwrap_or(costs::Format::Table);
+        costs::check(nesting, &runs, format)?;
+        self.write(|out| costs::write(nesting, &runs, format, &mut BufWriter::new(out)))?;
+        Ok(verdict)
+    }
+
+    fn space_by_step(self) -> Exit {
+        if self.format.is_some_and(|format| format != costs::Format::Csv) {
+            return Err("--by step gives a plot, whose format is that of --out, or else --csv"
+                .to_owned()
+                .into());
+        }
+        let curves = self.recorded(|machine| record(machine, self.term, &self.options))?;
+        let title = self.title();
+        let mut verdict = Verdict::Passed;
+        for SpaceCurve { machine, fault, .. } in &curves {
+            verdict = fault.as_ref().map_or(verdict, |cause| console::stuck(&title, *machine, cause));
+        }
+        if self.format.is_some() || self.extent == Extent::Curve {
+            return self
+                .write(|out| out.write_all(holdings::space_csv(&curves).as_bytes()))
+                .map(|()| verdict);
+        }
+        let chart = Some(charts::profiles(&title, &curves)).filter(|chart| !chart.is_empty());
+        let chart = chart.ok_or(NO_MACHINE.to_owned())?;
+        let out = self.out.as_deref();
+        self.figure.write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out).map(|_| verdict)
+    }
+
+    /// `group` names the column of the groups.
+    fn space_by(self, group: &'static str, groups: Groups) -> Exit {
+        let plot = self.out.as_deref().and_then(Format::of).filter(|_| self.format.is_none());
+        if plot.is_some() && self.machines.len() > 1 {
+            return Err("a stacked plot shows one machine; choose it with --machines".to_owned().into());
+        }
+        if self.format == Some(costs::Format::Folded) {
+            return Err("--format folded is for the steps of each definition".to_owned().into());
+        }
+        let extent = if plot.is_some() { Extent::Curve } else { self.extent };
+        let surveys = self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
+        let verdicts = surveys.iter().map(|it| self.judge(it.machine, it.peak.status, it.fault.as_deref()));
+        let verdict = verdicts.max().unwrap_or_default();
+        if let Some(format) = plot {
+            let chart = Some(charts::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
+            let chart = chart.ok_or("no state of the run holds anything".to_owned())?;
+            return self.figure.write(chart, format, self.out.as_deref()).map(|_| verdict);
+        }
+        let text = if self.format == Some(costs::Format::Csv) || extent == Extent::Curve {
+            holdings::csv(group, &surveys)
+        } else {
+            surveys.iter().map(|it| holdings::table(group, it)).collect::<Vec<_>>().join("\n")
+        };
+        self.write(|out| out.write_all(text.as_bytes())).map(|()| verdict)
+    }
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    if args.by == By::Definition {
-        return by_definition(args);
-    } else if args.format.is_some() || args.csv.is_some() {
-        return Err("--format and --csv go with --by definition; a plot's format is that of --out"
-            .to_owned()
-            .into());
+    let options = args.settings.options(&args.machines.0, 1)?;
+    let (term, outline, name) = if args.by == By::Definition {
+        args.subject.outlined().map(|(term, outline, name)| (term, Some(outline), name))?
+    } else {
+        args.subject.one().map(|(term, name)| (term, None, name))?
+    };
+    let profiler = Profiler {
+        machines: args.machines.0,
+        term: &term,
+        name,
+        options,
+        format: args.csv.as_ref().map(|_| costs::Format::Csv).or(args.format),
+        extent: if args.curve { Extent::Curve } else { Extent::Peak },
+        out: args.csv.or(args.out).filter(|path| path.as_os_str() != "-"),
+        figure: args.figure,
+    };
+    let nesting = outline.as_ref().map(|outline| Nesting::new(&term, outline));
+    match (&nesting, args.by) {
+        (Some(nesting), _) if args.space => profiler.space_by("definition", Groups::Definition(nesting)),
+        (Some(nesting), _) => profiler.steps_by_definition(nesting),
+        (None, By::Part) => profiler.space_by("part", Groups::Plain(Grouping::Part)),
+        (None, By::Rule) => profiler.space_by("rule", Groups::Plain(Grouping::Rule)),
+        (None, _) => profiler.space_by_step(),
     }
-    let (options, (term, name)) = (args.settings.options(&args.machines.0, 1)?, args.subject.one()?);
-    let profiles = recorded(&args.machines, |machine| record(machine, &term, &options))?;
-    let name = if name == "term" { term.sketch(NodeId::ROOT, None, 40) } else { name };
-    let mut verdict = Verdict::Passed;
-    for SpaceCurve { machine, fault, .. } in &profiles {
-        verdict = fault.as_ref().map_or(verdict, |cause| console::stuck(&name, *machine, cause));
-    }
-    let chart = Some(charts::profiles(&name, &profiles)).filter(|chart| !chart.is_empty());
-    let chart = chart.ok_or(NO_MACHINE.to_owned())?;
-    let out = args.out.as_deref();
-    args.figure.write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out).map(|_| verdict)
 }

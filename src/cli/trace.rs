@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::flags::{self, Settings, Subject};
 use super::{Exit, Verdict};
 use crate::engine::Limit;
+use crate::explore::peak::peak_step;
 use crate::report::trace::{Format, State, Trace};
 use crate::run::{Engine, Machine, Options, Purpose, Status};
 
@@ -23,6 +24,9 @@ pub(super) struct Args {
     /// Run the IAM back, from its last state to its first
     #[arg(long)]
     reverse: bool,
+    /// Start at the state after so many steps, or with `peak` at the first state of the most bits
+    #[arg(long, value_name = "STEP|peak", value_parser = start, conflicts_with = "reverse")]
+    from: Option<Start>,
     /// Cut each part of a state at about N characters
     #[arg(long, value_name = "N", value_parser = flags::within::<20, 10_000>, default_value = "120")]
     width: u64,
@@ -32,12 +36,27 @@ pub(super) struct Args {
     settings: Settings,
 }
 
+#[derive(Clone, Copy)]
+enum Start {
+    Step(u64),
+    Peak,
+}
+
+fn start(text: &str) -> Result<Start, String> {
+    if text == "peak" {
+        Ok(Start::Peak)
+    } else {
+        flags::count(text).map(Start::Step).map_err(|cause| cause + ", or peak")
+    }
+}
+
 pub(super) fn run(args: Args) -> Exit {
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
     }
     let (term, name) = args.subject.one()?;
-    let options = Options { engine: Engine::Interp, ..args.settings.options(&[args.machine], 1)? };
+    let asked = args.settings.options(&[args.machine], 1)?;
+    let options = Options { engine: Engine::Interp, ..asked };
     let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
     let mut loaded = match args.machine.load_for(Purpose::Watching, &term, &options) {
         Ok(loaded) => loaded,
@@ -56,7 +75,27 @@ pub(super) fn run(args: Args) -> Exit {
     if args.reverse {
         run.reverse();
     }
+    let first = match args.from {
+        Some(Start::Peak) => {
+            peak_step(args.machine, &term, &asked).map_err(|why| format!("{}: {why}", args.machine))?
+        }
+        Some(Start::Step(step)) => step,
+        None => 0,
+    };
     let mut taken = 0;
+    if first > 0 {
+        // The last of those steps is taken by itself, to learn its rule.
+        let skipped = run.advance(first.min(steps).saturating_sub(1), &mut budget);
+        rule = skipped
+            .and_then(|()| if steps > 0 { run.step(&mut budget) } else { Ok(None) })
+            .unwrap_or_default();
+        taken = run.figures().steps;
+        if taken < first {
+            super::console::warn(format!(
+                "the run does not reach step {first}, so the trace starts at step {taken}"
+            ));
+        }
+    }
     loop {
         if let Err(hit) = run.make_exact(&budget) {
             break limit = hit;

@@ -84,7 +84,7 @@ impl Finding {
     }
 
     /// Machines are held to each other only if the same names of the term are constants to both.
-    fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
+    pub(crate) fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
         !self.agrees_with(other, term)
             && term
                 .free_names()

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::syntax::outline::{Origin, Outline};
-use crate::term::Term;
+use crate::term::{NodeId, Term};
 
 /// A section of an outline, by its place there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +66,11 @@ impl<'a> Nesting<'a> {
 
     fn origin(&self, id: SectionId) -> &'a Origin {
         &self.outline.0[id.0 as usize].origin
+    }
+
+    /// What the innermost text around a node is called.
+    pub(crate) fn label_of(&self, node: NodeId) -> &str {
+        &self.labels[self.origin(self.innermost[node.index()])]
     }
 
     /// Where several texts have one name, each gets that of the definition around it, and if need be a number.

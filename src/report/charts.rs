@@ -2,11 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexMap;
+
 use super::dataset::{
     Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, Value, is_strong, observations,
 };
 use super::plot::{Chart, Kind, Point, Series, Unit};
 use super::timing::Timing;
+use crate::engine::Count;
+use crate::explore::Share;
+use crate::explore::peak::{Snapshot, Survey};
 use crate::harness::profile::SpaceCurve;
 
 impl Measure {
@@ -184,5 +189,36 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
         series: all.collect(),
         quadrants: None,
         data: None,
+    }
+}
+
+/// A stacked plot names so many groups, and puts the smaller ones together.
+const MAX_LAYERS: usize = 8;
+
+/// Space against step, with a layer for each group. The largest lies lowest.
+pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Chart<'static> {
+    let mut largest = IndexMap::<&str, &Count>::new();
+    for share in curve.iter().flat_map(|it| &it.shares) {
+        let most = largest.entry(&share.name).or_insert(&share.space);
+        *most = (*most).max(&share.space);
+    }
+    largest.sort_by(|_, a, _, b| b.cmp(a));
+    let layer = |place: usize| {
+        let is_rest = place + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
+        let is_below = |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(place);
+        let point = |Snapshot { step, shares }: &Snapshot| {
+            let height = Count(shares.iter().filter(is_below).map(|share| &share.space.0).sum());
+            let at = [(*step as f64).log10(), height.log10()].map(Value::from);
+            Point { at, evidence: Evidence::Measured, term: None, family: None }
+        };
+        let name = largest.get_index(place).filter(|_| !is_rest).map_or("(the rest)", |(name, _)| name);
+        let runner = Runner { machine: name.into(), ..Runner::default() };
+        Series { runner, timing: Timing::default(), points: curve.iter().map(point).collect() }
+    };
+    Chart {
+        title: format!("{name}: what {machine} holds"),
+        kind: Kind::Stack,
+        series: (0..largest.len().min(MAX_LAYERS)).map(layer).collect(),
+        ..profiles(name, &[])
     }
 }

@@ -14,9 +14,9 @@ const MAX_FOLDED: u64 = 64 << 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
-    /// For each machine, the definitions with the most steps first
+    /// A table for each machine
     Table,
-    /// The columns machine, definition and steps
+    /// One line for each machine and each row of its table
     Csv,
     /// The nesting of the definitions, for viewers of flame graphs
     Folded,
