@@ -1,0 +1,101 @@
+//! Makes terms of the pure λ-calculus: all of them in order of size, or random ones that have work to do.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::draft::{Draft, Node};
+
+/// The numbers for one term of a sequence. They do not depend on the thread that makes it.
+pub(super) fn random_for(seed: u64, index: u64) -> Pcg64 {
+    Pcg64::seed_from_u64(seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ index)
+}
+
+/// The terms of so many nodes under so many binders, whose other leaves are `free`.
+fn of_size(size: usize, depth: u32, free: &[Node]) -> Vec<Draft> {
+    if size == 1 {
+        return (0..depth).map(Node::Var).chain(free.iter().copied()).map(Draft::from).collect();
+    }
+    let mut all: Vec<_> = of_size(size - 1, depth + 1, free).into_iter().map(Draft::abstracted).collect();
+    for left in 1..size - 1 {
+        let arguments = of_size(size - 1 - left, depth, free);
+        for function in of_size(left, depth, free) {
+            all.extend(arguments.iter().map(|argument| function.clone().applied_to(argument.clone())));
+        }
+    }
+    all
+}
+
+/// All terms of at most so many nodes, the smallest first.
+pub(super) fn up_to(size: usize, free: &[Node]) -> impl Iterator<Item = Draft> {
+    (1..=size).flat_map(move |size| of_size(size, 0, free))
+}
+
+/// Draws terms. Most that are drawn uniformly are abstractions or stop at once, so these are rich in redexes.
+pub(super) struct Dice<'a> {
+    pub(super) random: &'a mut Pcg64,
+    pub(super) free: &'a [Node],
+}
+
+impl Dice<'_> {
+    fn leaf(&mut self, depth: u32) -> Draft {
+        if !self.free.is_empty() && (depth == 0 || self.random.random_ratio(1, 6)) {
+            return self.free[self.random.random_range(..self.free.len())].into();
+        }
+        if depth == 0 { Draft::identity() } else { Node::Var(self.random.random_range(..depth)).into() }
+    }
+
+    /// A term of about so many nodes.
+    pub(super) fn term(&mut self, size: usize, depth: u32) -> Draft {
+        match self.random.random_range(0..10) {
+            _ if size <= 1 => self.leaf(depth),
+            kind if size == 2 || kind < 4 => self.term(size - 1, depth + 1).abstracted(),
+            4..7 if size >= 5 => self.redex(size, depth),
+            _ => {
+                // Half of the functions are a variable.
+                let left = if self.random.random() { 1 } else { self.random.random_range(1..size - 1) };
+                self.term(left, depth).applied_to(self.term(size - 1 - left, depth))
+            }
+        }
+    }
+
+    /// Some abstractions, applied to about as many arguments.
+    pub(super) fn redex(&mut self, size: usize, depth: u32) -> Draft {
+        let arguments = self.random.random_range(1..=(size / 5).clamp(1, 4));
+        let binders = self.random.random_range(1..=arguments);
+        let share = (size.saturating_sub(arguments + binders) / (arguments + 1)).max(1);
+        let body = self.random.random_range(1..=2 * share);
+        let mut term = self.term(body, depth + binders as u32);
+        term = (0..binders).fold(term, |body, _| body.abstracted());
+        for _ in 0..arguments {
+            let size = self.random.random_range(1..=2 * share);
+            term = term.applied_to(self.term(size, depth));
+        }
+        term
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::run::{Machine, Options};
+
+    #[test]
+    fn counts_the_closed_terms_as_the_literature_does() {
+        // Sequence A135501 of the On-Line Encyclopedia of Integer Sequences.
+        assert_eq!(
+            Vec::from_iter((2..=9).map(|size| of_size(size, 0, &[]).len())),
+            [1, 2, 4, 13, 42, 139, 506, 1915]
+        );
+    }
+
+    #[test]
+    fn most_random_terms_take_several_steps() {
+        let options = Options { max_steps: 10, ..Options::default() };
+        let kam: Machine = "kam".parse().unwrap();
+        let steps = |index| {
+            let draft = Dice { random: &mut random_for(0, index), free: &[] }.redex(40, 0);
+            kam.run(&draft.term(), &options).steps
+        };
+        assert!((0..200).filter(|&index| steps(index) >= 5).count() > 140);
+    }
+}
