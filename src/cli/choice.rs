@@ -69,6 +69,17 @@ pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
     }
 }
 
+/// A machine, with the text that chose it, for a command that the user is to copy.
+#[derive(Clone)]
+pub(super) struct Chosen {
+    pub(super) machine: Machine,
+    pub(super) text: String,
+}
+
+pub(super) fn chosen(text: &str) -> Result<Chosen, Refusal> {
+    Ok(Chosen { machine: machine(text)?, text: text.into() })
+}
+
 pub(super) fn machines(text: &str) -> Result<Machines, Refusal> {
     let mut list = indexmap::IndexSet::new();
     for name in text.split(',') {

@@ -2,6 +2,7 @@
 
 use std::io::{IsTerminal, Write};
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
@@ -25,6 +26,18 @@ pub(super) fn start_progress(files: usize) {
     PROGRESS.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
     PROGRESS.set_length(files as u64);
     PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
+}
+
+/// The bar of a command that goes on for a given time.
+pub(super) fn show_time_used(used: Duration, time: Duration, message: String) {
+    if PROGRESS.length().is_none() {
+        let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:30}] {wide_msg}");
+        PROGRESS.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+        PROGRESS.set_length(time.as_millis().try_into().unwrap_or(u64::MAX));
+        PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
+    }
+    PROGRESS.set_position(used.as_millis() as u64);
+    PROGRESS.set_message(message);
 }
 
 /// There is nowhere to report that a message could not be written.

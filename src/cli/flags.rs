@@ -45,7 +45,7 @@ pub(super) fn within<const LEAST: u64, const MOST: u64>(text: &str) -> Result<u6
     })
 }
 
-fn duration(text: &str) -> Result<Duration, String> {
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.map_or_else(
         || humantime::parse_duration(text).map_err(|cause| format!("{cause}; write it as 10s, 500ms or 2m")),
@@ -262,9 +262,9 @@ pub(super) struct Subject {
     /// Read from a file, or with - from standard input
     #[arg(long, short, value_name = "FILE", conflicts_with = "term", help_heading = None::<&str>)]
     file: Option<PathBuf>,
-    /// Take only the member of a family that has this parameter, or else the Nth term
-    #[arg(long, value_name = "N", value_parser = count::<u64>, help_heading = None::<&str>)]
-    pick: Option<u64>,
+    /// Take only the member of a family that has this parameter, or two such as 3,5; or else the Nth term
+    #[arg(long, value_name = "N", value_parser = count::<u64>, value_delimiter = ',', help_heading = None::<&str>)]
+    pick: Vec<u64>,
     #[command(flatten)]
     program: ProgramFlags,
     #[command(flatten)]
@@ -281,9 +281,19 @@ impl Subject {
             }
             (None, text) => vec![Source::text(text, self.syntax.from)],
         };
-        let picked = move |specimen: &Specimen| self.pick.is_none_or(|pick| pick == specimen.number());
+        let picked = move |specimen: &Specimen| match self.pick[..] {
+            [] => true,
+            [first] => first == specimen.number(),
+            [first, second] => {
+                first == specimen.number()
+                    && specimen.name.matches('=').count() > 1
+                    && specimen.name.ends_with(&format!("={second}"))
+            }
+            _ => false,
+        };
         let mut terms = self.syntax.read(sources, Some(self.program.feed()?)).filter(picked).peekable();
-        match (terms.peek(), self.pick) {
+        match (terms.peek(), self.pick.iter().map(u64::to_string).reduce(|all, next| format!("{all},{next}")))
+        {
             (Some(_), _) => Ok(terms),
             (None, Some(pick)) => Err(format!("no term has the parameter or the number {pick}").into()),
             (None, None) => Err(NO_TERM.to_owned().into()),

@@ -1,0 +1,193 @@
+//! Decides whether one term shows a machine to be wrong.
+
+use std::time::Duration;
+
+use super::{Check, Flaw};
+use crate::explore::draft::{Draft, Node};
+use crate::explore::pcf::{NUMERALS, OPERATORS, is_program};
+use crate::harness::check::{Finding, Normal};
+use crate::run::{Engine, Machine, Options, Outcome, Status};
+use crate::term::Term;
+
+/// The limits of a run. No test can tell that a run never ends, so one that seems not to is given more and more.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    steps: u64,
+    time: Duration,
+}
+
+impl Patience {
+    /// For a run whose result no other machine knows, which can only show a stuck state.
+    const GLANCE: Self = Self { steps: 300, time: Duration::from_millis(50) };
+    /// For the machine that knows the result.
+    const REFERENCE: Self = Self { steps: 2000, time: Duration::from_secs(1) };
+    pub(super) const FIRST: Self = Self { steps: 10_000, time: Duration::from_millis(50) };
+    pub(super) const SHRINKING: Self = Self { steps: 100_000, time: Duration::from_millis(100) };
+    pub(super) const LAST: Self = Self { steps: 10_000_000, time: Duration::from_secs(2) };
+}
+
+/// A right machine may take exponentially more steps than another. So it is held to another's end only if that comes
+/// within so many steps.
+const SOON: u64 = 200;
+
+/// A normal form is compared node by node if it has at most so many, and else by its size.
+const MAX_COMPARED: usize = 100_000;
+
+/// One run of one machine.
+pub(super) struct Trial {
+    pub(super) machine: Machine,
+    pub(super) outcome: Outcome,
+    normal: Option<Normal>,
+}
+
+impl Trial {
+    fn of(machine: Machine, term: &Term, Patience { steps, time }: Patience) -> Self {
+        let engine = if steps > Patience::SHRINKING.steps { Engine::Auto } else { Engine::Interp };
+        let options =
+            Options { engine, max_steps: steps, timeout: time, max_memory: 256 << 20, ..Options::default() };
+        let mut loaded = match machine.load(term, &options) {
+            Ok(loaded) => loaded,
+            Err(why) => return Self { machine, outcome: Outcome::unstarted(why), normal: None },
+        };
+        let outcome = loaded.run(&options);
+        let size = outcome.answer.as_ref().filter(|it| it.is_normal()).and_then(|it| it.buildable_size());
+        let normal =
+            size.filter(|&size| size <= MAX_COMPARED).map(|_| Normal::of(|out| loaded.run.approximant(out)));
+        Self { machine, outcome, normal }
+    }
+
+    fn finding(&self) -> Option<Finding> {
+        let answer = self.outcome.answer.clone()?;
+        Some(Finding { machine: self.machine, depth: 0, answer, normal: self.normal.clone() })
+    }
+
+    fn has_ended(&self) -> bool {
+        self.outcome.status == Status::Ok
+    }
+
+    fn has_ended_soon(&self) -> bool {
+        self.has_ended() && self.outcome.steps <= SOON
+    }
+
+    fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
+        self.finding().zip(other.finding()).is_some_and(|(ours, theirs)| ours.disagrees_with(&theirs, term))
+    }
+
+    fn betas(&self) -> u64 {
+        self.outcome.rules.iter().filter(|(rule, _)| self.machine.is_beta(rule)).map(|(_, count)| count).sum()
+    }
+}
+
+/// What a term has shown.
+pub(super) struct Ruling {
+    pub(super) ours: Trial,
+    /// The flaw, with the run of the machine that shows it.
+    pub(super) flaw: Option<(Flaw, Trial)>,
+}
+
+/// The machines that the one under test is held to. Those in Rust and those in rule files share no code.
+#[derive(Clone, Copy)]
+struct Referees {
+    /// It ends wherever any machine does.
+    by_name: Machine,
+    /// Wherever it ends, so should any.
+    by_value: Machine,
+}
+
+pub(super) struct Judge<'a> {
+    check: &'a Check,
+    pure: Referees,
+    pcf: Referees,
+}
+
+fn built_in(name: &str) -> Machine {
+    name.parse().expect("it is built in")
+}
+
+pub(super) fn has_constants(draft: &Draft) -> bool {
+    let is_constant =
+        |name| NUMERALS.contains(name) || OPERATORS.contains(name) || ["if", "fix"].contains(name);
+    draft.0.iter().any(|node| matches!(node, Node::Free(name) if is_constant(name)))
+}
+
+impl<'a> Judge<'a> {
+    pub(super) fn new(check: &'a Check) -> Self {
+        let other = |[first, second]: [&str; 2]| {
+            built_in(if check.machine == built_in(first) { second } else { first })
+        };
+        let is_strong = check.machine.is_strong();
+        let pure = Referees {
+            by_name: other(if is_strong { ["exam", "kn"] } else { ["kam", "mam"] }),
+            by_value: other(["knv", "exam-cek"]),
+        };
+        let pcf = Referees { by_name: other(["pcf-kam", "pcf-lazy"]), by_value: built_in("pcf-cek") };
+        Self { check, pure, pcf }
+    }
+
+    /// Whether no token machine needs long on a term that a machine by name ends on.
+    fn is_tame(draft: &Draft, term: &Term) -> bool {
+        let token = if has_constants(draft) { built_in("pcf-iam") } else { Machine::IAM };
+        Trial::of(token, term, Patience::REFERENCE).has_ended()
+    }
+
+    /// None if the term is not one to judge by.
+    pub(super) fn rule(&self, draft: &Draft, patience: Patience) -> Option<Ruling> {
+        let term = &draft.term();
+        let is_pcf = has_constants(draft);
+        let Referees { by_name, by_value } = if is_pcf { self.pcf } else { self.pure };
+        if is_pcf && !is_program(draft) {
+            return None;
+        }
+        let reference = Trial::of(by_name, term, Patience::REFERENCE);
+        // Else the order of evaluation would decide between an overflow and an endless run.
+        if is_pcf && !(reference.has_ended() && Trial::of(by_value, term, Patience::REFERENCE).has_ended()) {
+            return None;
+        }
+        let patience = if reference.has_ended() { patience } else { Patience::GLANCE };
+        let ours = Trial::of(self.check.machine, term, patience);
+        let flaw = match ours.outcome.status {
+            Status::Unsupported => return None,
+            Status::Error => Some((Flaw::Stuck, reference)),
+            _ if ours.disagrees_with(&reference, term) => Some((Flaw::WrongResult, reference)),
+            _ if !reference.has_ended() => None,
+            _ if let Some(other) = self.check.against => {
+                self.against(&ours, Trial::of(other, term, patience), draft)
+            }
+            Status::Ok => None,
+            _ => self.endless(Trial::of(by_value, term, Patience::REFERENCE), draft),
+        };
+        Some(Ruling { ours, flaw })
+    }
+
+    fn against(&self, ours: &Trial, theirs: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
+        let term = &draft.term();
+        let outlasts = |a: &Trial, b: &Trial| {
+            a.outcome.status.is_limit() && b.has_ended_soon() && Self::is_tame(draft, term)
+        };
+        let flaw = if ours.disagrees_with(&theirs, term) {
+            Flaw::WrongResult
+        } else if outlasts(ours, &theirs) {
+            Flaw::Endless
+        } else if outlasts(&theirs, ours) {
+            Flaw::EndsAlone
+        } else if self.check.same_betas
+            && ours.has_ended()
+            && theirs.has_ended()
+            && ours.betas() != theirs.betas()
+        {
+            Flaw::OtherBetas
+        } else {
+            return None;
+        };
+        Some((flaw, theirs))
+    }
+
+    /// A weak machine of any strategy ends where one by value does. A strong one may go on in a part that another
+    /// drops, so it is held to that only where nothing is dropped, or where there is nothing to do.
+    fn endless(&self, by_value: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
+        let is_normal = !draft.0.windows(2).any(|pair| pair == [Node::App, Node::Lam]);
+        let must_end = !self.check.machine.is_strong() || is_normal || draft.never_erases();
+        (must_end && by_value.has_ended_soon() && Self::is_tame(draft, &draft.term()))
+            .then_some((Flaw::Endless, by_value))
+    }
+}

@@ -1,0 +1,234 @@
+//! Looks for a small term on which a machine is wrong. `docs/finding.md` has the method.
+
+mod judge;
+mod terms;
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::draft::{Draft, Node};
+use super::{Refusal, pool};
+use crate::harness::host;
+use crate::run::{Machine, Outcome};
+use crate::term::Term;
+use judge::{Judge, Patience, Ruling, has_constants};
+use terms::Sequence;
+
+/// So many terms are dealt to the threads at once.
+const ROUND: u64 = 1024;
+
+/// The most time for shrinking one term.
+const SHRINKING_TIME: Duration = Duration::from_secs(3);
+
+/// A term of more nodes is worth a dearer way of shrinking.
+const SMALL_ENOUGH: usize = 14;
+
+/// A test of one machine on many terms. Start from [`Check::new`], and set fields.
+///
+/// ```
+/// use goibench::{Check, Flaw};
+///
+/// // By value, an argument is evaluated even if it is never used.
+/// let mut check = Check::new("cek".parse()?);
+/// check.against = Some("kam".parse()?);
+/// check.same_betas = true;
+/// let found = check.run()?.counterexample.unwrap();
+/// assert_eq!((found.flaw, found.term.size()), (Flaw::OtherBetas, 9));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Check {
+    /// The machine under test.
+    pub machine: Machine,
+    /// A machine that must end on the same terms.
+    pub against: Option<Machine>,
+    /// Whether that machine must also take as many β-steps.
+    pub same_betas: bool,
+    /// How long to look; by default 10 seconds.
+    pub time: Duration,
+    /// The most terms to draw; by default, any number.
+    pub terms: u64,
+    /// The seed of the random terms.
+    pub seed: u64,
+    /// The number of threads; by default, of cores.
+    pub jobs: usize,
+}
+
+/// How a machine is wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Flaw {
+    /// It gives another result than the other machine.
+    WrongResult,
+    /// It comes to a state that is not final, and that no rule fits.
+    Stuck,
+    /// It does not end, and the other machine does.
+    Endless,
+    /// It ends, and the other machine does not.
+    EndsAlone,
+    /// It takes another number of β-steps.
+    OtherBetas,
+}
+
+/// A term on which a machine is wrong.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Counterexample {
+    /// The term. No smaller one that is like it shows the flaw.
+    pub term: Term,
+    /// What is wrong.
+    pub flaw: Flaw,
+    /// The run of the machine under test.
+    pub ours: Outcome,
+    /// The machine that it is held to.
+    pub other: Machine,
+    /// That machine's run.
+    pub theirs: Outcome,
+}
+
+/// What a check has found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Checked {
+    /// The terms on which the machine was run, and showed no flaw.
+    pub terms: u64,
+    /// Its transitions on those.
+    pub steps: u64,
+    /// Its rules that never fired on those, and so have not been tested.
+    pub unfired: Vec<&'static str>,
+    /// The first term that showed a flaw, made as small as could be.
+    pub counterexample: Option<Counterexample>,
+}
+
+enum Tried {
+    PassedOver,
+    Right(Outcome),
+    Wrong(Box<Counterexample>),
+}
+
+impl Check {
+    /// A check with the defaults of `goibench check`.
+    pub fn new(machine: Machine) -> Self {
+        Self {
+            machine,
+            against: None,
+            same_betas: false,
+            time: Duration::from_secs(10),
+            terms: u64::MAX,
+            seed: 0,
+            jobs: host::cores(),
+        }
+    }
+
+    /// Tries terms until one shows a flaw, or the time or the terms are used up. With one seed, the terms come in one
+    /// order on any number of threads.
+    pub fn run(&self) -> Result<Checked, Refusal> {
+        self.run_showing(|_| ())
+    }
+
+    /// The same, and `progress` gets what has been found so far, many times a second.
+    pub fn run_showing(&self, mut progress: impl FnMut(&Checked)) -> Result<Checked, Refusal> {
+        self.refuse_what_cannot_hold()?;
+        let start = Instant::now();
+        let threads = pool(self.jobs)?;
+        let sequence = Sequence::new(self);
+        let judge = Judge::new(self);
+        let mut checked = Checked::default();
+        let mut fired = BTreeSet::new();
+        let mut next = 0;
+        while next < self.terms && checked.counterexample.is_none() && start.elapsed() < self.time {
+            let round = next..self.terms.min(next.saturating_add(ROUND));
+            next = round.end;
+            let first_wrong = AtomicU64::new(u64::MAX);
+            let attempt = |index| {
+                if index > first_wrong.load(Ordering::Relaxed) || start.elapsed() >= self.time {
+                    return Tried::PassedOver;
+                }
+                let is_wanted = || index < first_wrong.load(Ordering::Relaxed);
+                let tried = try_one(&judge, sequence.get(index), &sequence.leaves(), is_wanted);
+                if matches!(tried, Tried::Wrong(_)) {
+                    first_wrong.fetch_min(index, Ordering::Relaxed);
+                }
+                tried
+            };
+            let all: Vec<_> = threads.install(|| round.into_par_iter().map(attempt).collect());
+            for tried in all {
+                match tried {
+                    Tried::PassedOver => {}
+                    Tried::Right(outcome) => {
+                        checked.terms += 1;
+                        checked.steps += outcome.steps;
+                        fired.extend(outcome.rules.into_iter().map(|(rule, _)| rule));
+                    }
+                    Tried::Wrong(found) => {
+                        checked.counterexample = Some(*found);
+                        break;
+                    }
+                }
+            }
+            progress(&checked);
+        }
+        checked.unfired =
+            self.machine.rule_names().into_iter().filter(|rule| !fired.contains(rule)).collect();
+        Ok(checked)
+    }
+
+    fn refuse_what_cannot_hold(&self) -> Result<(), Refusal> {
+        let Some(other) = self.against else {
+            return if self.same_betas {
+                Err(Refusal("equal β-steps need a machine to check against".into()))
+            } else {
+                Ok(())
+            };
+        };
+        if self.machine.is_strong() != other.is_strong() {
+            return Err(Refusal(format!(
+                "only one of {} and {other} finds normal forms, so they cannot end on the same terms",
+                self.machine
+            )));
+        }
+        let lacks_beta = |it: &Machine| !it.rule_names().iter().any(|rule| it.is_beta(rule));
+        match [self.machine, other].into_iter().find(|it| self.same_betas && lacks_beta(it)) {
+            Some(machine) => {
+                Err(Refusal(format!("{machine} has no β-steps to count; name such rules `beta` or `beta_…`")))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then judged with most patience.
+fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() -> bool) -> Tried {
+    let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else { return Tried::PassedOver };
+    if flaw.is_none() {
+        return Tried::Right(ours.outcome);
+    }
+    let start = Instant::now();
+    let is_flawed =
+        |it: &Draft| judge.rule(it, Patience::SHRINKING).is_some_and(|ruling| ruling.flaw.is_some());
+    if !is_flawed(&draft) {
+        return Tried::Right(ours.outcome);
+    }
+    // The user will paste it, and numerals alone can look like de Bruijn indices.
+    let reads_back = |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
+    let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME;
+    let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
+    let mut shrunk = draft.shrunk(leaves, holds);
+    if shrunk.size() > SMALL_ENOUGH {
+        shrunk = shrunk.shrunk_with_detours(leaves, holds);
+    }
+    match is_wanted().then(|| judge.rule(&shrunk, Patience::LAST)).flatten() {
+        Some(Ruling { ours, flaw: Some((flaw, theirs)) }) => Tried::Wrong(Box::new(Counterexample {
+            term: shrunk.term(),
+            flaw,
+            ours: ours.outcome,
+            other: theirs.machine,
+            theirs: theirs.outcome,
+        })),
+        _ => Tried::Right(ours.outcome),
+    }
+}
