@@ -4,6 +4,9 @@
 //! A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and a [`Gate`] compares two
 //! sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
 //!
+//! A [`Check`] looks for a term on which a machine is wrong, and a [`Search`] for families on which one machine costs
+//! more than another. [`Machine::peak`] says what fills a run's space.
+//!
 //! If the system makes a run slower than it could be, as by refusing executable memory, the [`log`] crate gets a warning.
 //!
 //! ```
@@ -51,6 +54,8 @@ mod results;
 
 mod harness;
 
+mod explore;
+
 mod report;
 
 #[cfg(feature = "cli")]
@@ -67,6 +72,10 @@ pub use analysis::{Estimate, Forecast, Prediction};
 pub use cli::main as cli_main;
 pub use corpus::Terms;
 pub use engine::{Answer, Count, Halt};
+pub use explore::{
+    Check, Checked, Counterexample, Figure, Flaw, Grouping, Member, Order, Peak, Refusal, Search, Searched,
+    Separation, Share,
+};
 pub use harness::{Rows, Study, StudyError, Task};
 pub use report::compare::{Comparison, Gate, Incomparable, Tolerance};
 pub use report::ignore::Ignore;

@@ -1,6 +1,7 @@
 //! The command line: one file for each subcommand.
 
 mod blocks;
+mod check;
 mod choice;
 mod compare;
 mod console;
@@ -20,6 +21,7 @@ mod profile;
 mod report;
 mod rules;
 mod run;
+mod search;
 mod signals;
 mod trace;
 mod types;
@@ -36,6 +38,8 @@ const EXAMPLES: &str = r"Examples:
   goibench report r.csv --out report            Plot them
   goibench compare old.csv r.csv                Fail if anything got worse
   goibench corpus/ --machines kam,mine.rules    Run a machine of your own
+  goibench check mine.rules                     Find a term on which it is wrong
+  goibench search mine.rules kam --by space     Find terms on which it loses
   goibench eval '(\x.x x) (\y.y)'               Print a normal form
   goibench exec sort.Blc < words.txt            Run a program
   goibench trace '(\x.x x) (\y.y)'              Watch the IAM's token
@@ -65,6 +69,8 @@ enum Command {
     Profile(profile::Args),
     Types(types::Args),
     Predict(run::PredictArgs),
+    Check(check::Args),
+    Search(search::Args),
     Lockstep(lockstep::Args),
     Dot(dot::Args),
     Blocks(blocks::Args),
@@ -118,6 +124,12 @@ impl From<crate::harness::StudyError> for Failure {
     }
 }
 
+impl From<crate::explore::Refusal> for Failure {
+    fn from(refusal: crate::explore::Refusal) -> Self {
+        Self::Message(refusal.to_string())
+    }
+}
+
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
         if error.kind() == io::ErrorKind::BrokenPipe {
@@ -159,6 +171,8 @@ pub fn main() -> ExitCode {
         Some(Command::Profile(args)) => profile::run(args),
         Some(Command::Types(args)) => types::run(args),
         Some(Command::Predict(args)) => run::predict(args),
+        Some(Command::Check(args)) => check::run(args),
+        Some(Command::Search(args)) => search::run(args),
         Some(Command::Lockstep(args)) => lockstep::run(args),
         Some(Command::Dot(args)) => dot::run(args),
         Some(Command::Blocks(args)) => blocks::run(args),

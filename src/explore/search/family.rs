@@ -1,0 +1,198 @@
+//! The families that a search tries: small ones in order, in turns with random ones.
+
+use std::fmt;
+
+use rand::RngExt;
+use rand_pcg::Pcg64;
+
+use crate::explore::draft::Node::{App, Lam, Var};
+use crate::explore::draft::{Draft, HOLE, Node};
+use crate::explore::generate::{Dice, random_for, up_to};
+use crate::term::Term;
+
+/// All contexts of at most so many nodes are tried.
+const CONTEXT_NODES: usize = 9;
+
+/// What grows with the parameter n.
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Core {
+    /// The Church numeral of n.
+    Numeral,
+    /// `base`, put into `context` n times.
+    Iterated { context: Draft, base: Draft },
+}
+
+/// A *context* is a closed term with one [`HOLE`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Family {
+    /// The context around the core.
+    outer: Draft,
+    core: Core,
+}
+
+fn numeral(n: u64) -> Draft {
+    let applications = std::iter::repeat_n([App, Var(1)], n as usize).flatten();
+    Draft([Lam, Lam].into_iter().chain(applications).chain([Var(0)]).collect())
+}
+
+fn is_context(draft: &Draft) -> bool {
+    draft.0.iter().filter(|&&node| node == HOLE).count() == 1
+}
+
+/// The nodes before the hole, and those after it.
+fn sides(context: &Draft) -> (&[Node], &[Node]) {
+    let hole = context.0.iter().position(|&node| node == HOLE).expect("a context has a hole");
+    (&context.0[..hole], &context.0[hole + 1..])
+}
+
+fn plugged(context: &Draft, times: u64, inner: &Draft) -> Draft {
+    let (before, after) = sides(context);
+    Draft([&before.repeat(times as usize)[..], &inner.0, &after.repeat(times as usize)].concat())
+}
+
+impl Family {
+    /// The nodes of its description.
+    pub(super) fn size(&self) -> usize {
+        match &self.core {
+            // As many as `\f x.h` and `f h` have.
+            Core::Numeral => self.outer.size() + 6,
+            Core::Iterated { context, base } => self.outer.size() + context.size() + base.size(),
+        }
+    }
+
+    pub(super) fn member(&self, n: u64) -> Term {
+        let core = match &self.core {
+            Core::Numeral => numeral(n),
+            Core::Iterated { context, base } => plugged(context, n, base),
+        };
+        plugged(&self.outer, 1, &core).term()
+    }
+
+    /// Shrinks each of its parts in turn, while the family `holds`.
+    pub(super) fn shrunk(mut self, mut holds: impl FnMut(&Self) -> bool) -> Self {
+        loop {
+            let size = self.size();
+            let with_outer = |outer: &Draft| Self { outer: outer.clone(), core: self.core.clone() };
+            self.outer = self.outer.clone().shrunk(&[], |it| is_context(it) && holds(&with_outer(it)));
+            if let Core::Iterated { context, base } = self.core.clone() {
+                let with = |context: &Draft, base: &Draft| Self {
+                    outer: self.outer.clone(),
+                    core: Core::Iterated { context: context.clone(), base: base.clone() },
+                };
+                let context = context.shrunk(&[], |it| is_context(it) && holds(&with(it, &base)));
+                let base = base.shrunk(&[], |it| holds(&with(&context, it)));
+                self.core = Core::Iterated { context, base };
+            }
+            if self.size() == size {
+                return self;
+            }
+        }
+    }
+}
+
+/// As a term file has it, with the parameter `n`.
+impl fmt::Display for Family {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let core = match &self.core {
+            Core::Numeral => "#n".into(),
+            Core::Iterated { context, base } => {
+                format!(r"#iterate{{n}}(\h.{}, {})", context.term(), base.term())
+            }
+        };
+        // No binder has this letter in its name.
+        f.write_str(&self.outer.term().to_string().replace('h', &core))
+    }
+}
+
+pub(super) struct Families {
+    seed: u64,
+    contexts: Vec<Draft>,
+    /// The textbook's smallest terms: I, true, false, `\x.x x`, and the numeral 2.
+    combinators: [Draft; 5],
+}
+
+impl Families {
+    /// A family in order is applied to fewer copies of I than this, which make a weak machine go into it.
+    const FORCINGS: u64 = 3;
+
+    pub(super) fn new(seed: u64) -> Self {
+        let contexts = up_to(CONTEXT_NODES, &[HOLE]).filter(|it| is_context(it) && it.size() > 1).collect();
+        let combinators = [
+            Draft::identity(),
+            Draft(vec![Lam, Lam, Var(1)]),
+            numeral(0),
+            Draft(vec![Lam, App, Var(0), Var(0)]),
+            numeral(2),
+        ];
+        Self { seed, contexts, combinators }
+    }
+
+    pub(super) fn get(&self, index: u64) -> Family {
+        // Runs of 61, so that any usual number of shards gets both kinds.
+        const RUN: u64 = 61;
+        let in_order =
+            (index / RUN).is_multiple_of(2).then(|| self.in_order(index / (2 * RUN) * RUN + index % RUN));
+        in_order.flatten().unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
+    }
+
+    fn in_order(&self, rank: u64) -> Option<Family> {
+        let bases = self.combinators.len() as u64;
+        let context = self.contexts.get((rank / Self::FORCINGS / bases) as usize)?.clone();
+        let base = self.combinators[(rank / Self::FORCINGS % bases) as usize].clone();
+        let outer =
+            (0..rank % Self::FORCINGS).fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()));
+        Some(Family { outer, core: Core::Iterated { context, base } })
+    }
+
+    fn closed(&self, random: &mut Pcg64) -> Draft {
+        if random.random() {
+            return self.combinators[random.random_range(..self.combinators.len())].clone();
+        }
+        let size = random.random_range(2..12);
+        Dice { random, free: &[] }.term(size, 1).abstracted()
+    }
+
+    /// A term in which one variable has been replaced by the hole.
+    fn context(random: &mut Pcg64) -> Draft {
+        let size = random.random_range(4..18);
+        let mut draft = Dice { random, free: &[] }.term(size, 0);
+        let leaves: Vec<_> = (0..draft.size()).filter(|&at| matches!(draft.0[at], Var(_))).collect();
+        draft.0[leaves[random.random_range(..leaves.len())]] = HOLE;
+        draft
+    }
+
+    fn drawn(&self, random: &mut Pcg64) -> Family {
+        let is_numeral = random.random_ratio(1, 3);
+        let core = if is_numeral {
+            Core::Numeral
+        } else {
+            Core::Iterated { context: Self::context(random), base: self.closed(random) }
+        };
+        let mut outer = match random.random_range(0..4) {
+            0 => Self::context(random),
+            1 => self.closed(random).applied_to(HOLE),
+            _ => HOLE.into(),
+        };
+        for _ in 0..random.random_range(0..3) + 2 * u32::from(is_numeral) {
+            outer = outer.applied_to(self.closed(random));
+        }
+        Family { outer, core }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_text_of_a_family_reads_as_its_members() {
+        let families = Families::new(0);
+        for family in (0..3000).step_by(7).map(|index| families.get(index)) {
+            for n in [0, 1, 5] {
+                let text =
+                    family.to_string().replace("{n}", &format!("{{{n}}}")).replace("#n", &format!("#{n}"));
+                assert_eq!(text.parse::<Term>().unwrap(), family.member(n), "{text}");
+            }
+        }
+    }
+}
