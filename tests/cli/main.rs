@@ -6,6 +6,7 @@ mod constants;
 mod costs;
 mod faults;
 mod files;
+mod finding;
 mod limits;
 #[cfg(unix)]
 mod manual;

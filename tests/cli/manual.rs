@@ -15,6 +15,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
     for name in [
         "architecture",
         "csv",
+        "finding",
         "gate",
         "input",
         "large-runs",
