@@ -28,6 +28,8 @@ run corpus corpus --machines iam,jam,kam,exam --runs 1
 # The runs of these programs are in corpus.csv.
 run programs-predicted predict corpus/programs --machines iam,jam --approximate --max-steps 1e9 --max-memory 3GiB
 
+scripts/separations.sh "$goibench" >results/separations.csv
+
 run pcf corpus/pcf --machines pcf-kam,pcf-cek,pcf-lazy,pcf-iam,pcf-jam --runs 3 --jobs 1
 "$goibench" plot results/pcf.csv --against pcf-kam --width 16cm --font-size 10 --out results/pcf-trade-off.svg
 
