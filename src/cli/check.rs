@@ -60,9 +60,7 @@ fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> Stri
                 }),
             };
             let betas =
-                outcome.rules.iter().filter(|(rule, _)| machine.is_beta(rule)).map(|(_, count)| count);
-            let betas =
-                (found.flaw == Flaw::OtherBetas).then(|| format!(", {} of them β,", betas.sum::<u64>()));
+                (found.flaw == Flaw::OtherBetas).then(|| format!(", {} of them β,", outcome.betas(machine)));
             format!("after {steps} steps{} gives {answer}{shown}", betas.unwrap_or_default())
         }
         (_, Some(fault)) => format!("is stuck: {fault}"),

@@ -62,6 +62,9 @@ struct Batch {
     /// Keep the rows that the CSV file has, and run only the others
     #[arg(long, requires = "csv")]
     resume: bool,
+    /// Fill the CSV's column `text` with each term
+    #[arg(long, requires = "csv")]
+    with_text: bool,
     /// Run part I of N, from 0
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -116,6 +119,7 @@ impl Batch {
             jobs: self.jobs.count(),
             csv: self.csv.filter(|_| !is_piped),
             resume: self.resume,
+            with_text: self.with_text,
             shard: self.shard,
             states_memory: limits.stated_memory().is_some(),
             has_table: !is_piped && !self.quiet,

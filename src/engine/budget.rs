@@ -61,6 +61,8 @@ pub(crate) struct Budget {
     pub(crate) spare: u64,
     /// The work left until the clock is next read.
     credit: u64,
+    /// The work left in all, but for that.
+    work: u64,
 }
 
 /// Under a millisecond of work, in units of about one transition.
@@ -77,6 +79,7 @@ impl Budget {
             memory,
             spare: u64::MAX,
             credit: WORK_PER_READING,
+            work: u64::MAX,
         }
     }
 
@@ -85,6 +88,11 @@ impl Budget {
         let own = limit.saturating_sub(PROCESS);
         let memory = (limit / 4 * 3).saturating_sub(32 << 20).max(own / 2).max(limit / 8);
         Self { spare: own.saturating_sub(memory), ..Self::new(time, memory) }
+    }
+
+    /// The same with a bound on work, which ends a run at the same point on every computer.
+    pub(crate) fn counted(self, work: u64) -> Self {
+        Self { work, ..self }
     }
 
     /// The same limits for a run that starts now.
@@ -99,11 +107,15 @@ impl Budget {
             self.credit = credit;
             return Ok(());
         }
-        self.read_clock()
+        self.read_clock(work)
     }
 
     #[cold]
-    fn read_clock(&mut self) -> Result<(), Limit> {
+    fn read_clock(&mut self, work: u64) -> Result<(), Limit> {
+        self.work = self
+            .work
+            .checked_sub(work.min(u64::MAX >> 16) + WORK_PER_READING - self.credit)
+            .ok_or(Limit::Steps)?;
         self.credit = WORK_PER_READING;
         if self.deadline().is_past() { Err(Limit::Time) } else { Ok(()) }
     }

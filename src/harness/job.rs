@@ -15,6 +15,10 @@ use crate::corpus::Specimen;
 use crate::results::Row;
 use crate::results::shard::{Label, Shard};
 use crate::run::Machine;
+use crate::syntax::Entry;
+
+/// A larger term gets no text in its rows.
+const MAX_TEXT_NODES: usize = 100_000;
 
 struct Case {
     specimen: Specimen,
@@ -80,6 +84,8 @@ pub(super) struct Worker {
     pub(super) study: Study,
     pub(super) flags: String,
     pub(super) computer: String,
+    /// For each machine, whether it has β-steps.
+    pub(super) has_beta: Vec<bool>,
 }
 
 impl Worker {
@@ -98,12 +104,20 @@ impl Worker {
         if !self.is_stored() {
             return row;
         }
+        let is_written = |entry: &&Entry| self.study.with_text && entry.term.size() <= MAX_TEXT_NODES;
         Row {
             hash: specimen.entry.as_ref().map(|entry| Row::hash_cell(entry.term.hash())).unwrap_or_default(),
             shard: job.case.label.map(|label| label.to_string()).unwrap_or_default(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
+            text: specimen
+                .entry
+                .as_ref()
+                .ok()
+                .filter(is_written)
+                .map(|it| it.term.to_string())
+                .unwrap_or_default(),
             ..row
         }
     }
@@ -118,14 +132,10 @@ impl Worker {
         }
         if self.study.is_brief {
             // Freeing them on another thread would cost a tiny job a tenth of its time.
-            let Row { family, hash, output, computer, release, flags, .. } = &mut measured.row;
-            [family, hash, output, computer, release, flags]
+            let Row { family, hash, output, computer, release, flags, rules, text, .. } = &mut measured.row;
+            [family, hash, output, computer, release, flags, rules, text]
                 .into_iter()
                 .for_each(|cell| *cell = String::new());
-            // The summary tells by the rules whether a strong machine did the work of a weak one.
-            if !self.study.has_table || self.study.machines.len() == 1 {
-                measured.row.rules = String::new();
-            }
         }
         self.check(&job, &mut measured);
         measured
@@ -134,7 +144,8 @@ impl Worker {
     /// The arrays of a compiled machine come from the system. So they would lie on top of what the allocator has kept of
     /// an earlier job, and pass the limit.
     fn measure_and_clear(&self, job: &Job) -> Measured {
-        let measured = self.measure(job);
+        let mut measured = self.measure(job);
+        measured.row.beta.take_if(|_| !self.has_beta[job.place]);
         #[cfg(feature = "cli")]
         if measured.row.status == crate::run::Status::MemoryLimit
             || measured.row.peak_bytes.is_some_and(|bytes| bytes > self.study.options.max_memory / 16)
@@ -162,7 +173,7 @@ impl Worker {
             _ => measured.normal.as_ref().map(|normal| normal.digest),
         };
         measured.row.output = hash.filter(|_| self.is_stored()).map(Row::hash_cell).unwrap_or_default();
-        if self.study.has_table {
+        if self.study.has_table || self.is_stored() {
             measured.foresee(&entry.term, machine, options);
         }
         measured

@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 use super::StudyError;
 use super::check::Normal;
 use super::stopping::is_median_known;
-use crate::analysis::Estimate;
-use crate::engine::Lap;
+use crate::engine::{Count, Lap};
 use crate::results::{Distribution, Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::Term;
@@ -19,13 +18,15 @@ const GRACE: Duration = Duration::from_millis(350);
 /// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
 const BATCH: Duration = Duration::from_micros(20);
 
+/// The most steps of the predictor for a cut run, and the most work for each, which long numbers and far variables take.
+const FORESEEN_STEPS: u64 = 2_000_000;
+const WORK_PER_STEP: u64 = 100;
+
 pub(crate) struct Measured {
     pub(crate) row: Row,
     /// Why the term is unsupported, if it is.
     pub(crate) reason: Option<&'static str>,
     pub(crate) normal: Option<Normal>,
-    /// The steps that the run would have taken, had no limit cut it.
-    pub(crate) foreseen: Option<Estimate>,
     /// What is wrong with the term or its results. Any row of the term may say.
     pub(crate) faults: Vec<StudyError>,
     /// Whether the row was found in the file, and not made by this run.
@@ -36,15 +37,7 @@ pub(crate) struct Measured {
 
 impl From<Row> for Measured {
     fn from(row: Row) -> Self {
-        Self {
-            row,
-            reason: None,
-            normal: None,
-            foreseen: None,
-            faults: Vec::new(),
-            is_kept: false,
-            line: Vec::new(),
-        }
+        Self { row, reason: None, normal: None, faults: Vec::new(), is_kept: false, line: Vec::new() }
     }
 }
 
@@ -111,6 +104,7 @@ pub(crate) fn measure(
     }
     let row = Row {
         status: first.status,
+        beta: Some(first.betas(machine).into()),
         result: first.answer,
         steps: Some(first.steps.into()),
         peak_cells: Some(first.peak_cells),
@@ -184,7 +178,10 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
         status: Status::Ok,
         result: it.answer,
         steps: it.steps.exact().cloned(),
-        steps_log10: Some(it.steps.log10()).filter(|log| options.approximate && log.is_finite()),
+        steps_log10: Some(it.steps.log10()).filter(|log| log.is_finite()),
+        beta: exact.as_ref().filter(|all| !all.is_empty() || it.steps.log10() < 0.0).map(|all| {
+            Count(all.iter().filter(|(rule, _)| machine.is_beta(rule)).map(|(_, count)| &count.0).sum())
+        }),
         rules: exact.map(rules).unwrap_or_default(),
         peak_cells: it.peak_cells,
         peak_space: it.peak_space,
@@ -196,20 +193,25 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
 impl Measured {
     /// Whether the row says all.
     pub(super) fn is_plain(&self) -> bool {
-        self.reason.is_none() && self.foreseen.is_none() && self.faults.is_empty() && !self.is_kept
+        self.reason.is_none() && self.faults.is_empty() && !self.is_kept
     }
 
-    /// Predicts the length of a run that hit a limit, if that is cheap.
+    /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so that the cells are the
+    /// same on every computer.
     pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
-        if self.row.depth == 0 && self.row.status.is_limit() && !self.row.is_predicted() {
-            // A low limit is set for many terms, of which most that reach it never end.
-            let cheap = Options {
-                max_steps: options.max_steps.clamp(2_000, 1_000_000),
-                timeout: Duration::from_millis(250),
-                approximate: true,
-                ..*options
-            };
-            self.foreseen = machine.predict(term, &cheap).ok().map(|it| it.steps);
+        let row = &mut self.row;
+        if row.depth > 0 || !row.status.is_limit() {
+            return;
+        }
+        // A low limit is set for many terms, of which most that reach it never end.
+        let max_steps = options.max_steps.saturating_mul(10).clamp(10_000, FORESEEN_STEPS);
+        let cheap = Options { max_steps, timeout: Duration::MAX, approximate: true, ..*options };
+        if let Ok(forecast) =
+            machine.predict_within(term, &cheap, cheap.budget().counted(WORK_PER_STEP * max_steps))
+        {
+            row.predicted_steps_log10 = Some(forecast.steps.log10()).filter(|log| log.is_finite());
+            row.predicted_peak_cells = forecast.peak_cells;
+            row.predicted_peak_space = forecast.peak_space;
         }
     }
 }

@@ -60,10 +60,12 @@ pub struct Study {
     pub csv: Option<PathBuf>,
     /// Whether to keep the rows that the file has, and to run and yield only the others.
     pub resume: bool,
+    /// Whether each row has the text of its term, if that has at most 100,000 nodes.
+    pub with_text: bool,
     pub(crate) shard: Option<Shard>,
     /// Whether the limit on memory was asked for, even if it is the default.
     pub(crate) states_memory: bool,
-    /// Whether a table is shown. It gives the predicted length of each run that a limit cuts.
+    /// Whether a table is shown.
     pub(crate) has_table: bool,
     /// Whether the caller needs only what a table shows of each row.
     pub(crate) is_brief: bool,
@@ -109,6 +111,7 @@ impl Study {
             jobs: host::cores(),
             csv: None,
             resume: false,
+            with_text: false,
             shard: None,
             states_memory: false,
             has_table: false,
@@ -161,8 +164,12 @@ impl Study {
         if distinct.is_empty() || distinct.len() < self.machines.len() {
             return Err("a study needs at least one machine, and each only once".into());
         }
-        let mut worker =
-            Worker { study: self.clone(), flags: self.flags() + &flags, computer: host::description() };
+        let mut worker = Worker {
+            study: self.clone(),
+            flags: self.flags() + &flags,
+            computer: host::description(),
+            has_beta: self.machines.iter().map(|machine| machine.has_beta()).collect(),
+        };
         worker.study.options.max_memory = host::fitted_memory(self.stated_memory(), self.jobs.max(1));
         let mut kept = match &self.csv {
             Some(path) if Format::of(path).is_some() => {

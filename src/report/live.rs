@@ -208,14 +208,15 @@ impl Live {
     }
 
     /// Notes why a run was cut. The step limit goes without saying, unless there is more to say.
-    fn remark(&mut self, Measured { row, foreseen, .. }: &Measured) {
+    fn remark(&mut self, Measured { row, .. }: &Measured) {
+        let foreseen = row.predicted_steps_log10;
         if !row.status.is_limit() || self.predicting || row.status == Status::StepLimit && foreseen.is_none()
         {
             return;
         }
         let mut remark = format!(" on {}: {}", escape::visible(&row.machine), row.status);
-        if let Some(steps) = foreseen {
-            let steps = steps.exact().map_or_else(|| units::magnitude(steps.log10()), units::count);
+        if let Some(log) = foreseen {
+            let steps = row.predicted_steps().map_or_else(|| units::magnitude(log), |it| units::count(&it));
             _ = write!(remark, " (predicted: {steps} steps)");
         }
         let room = |width: usize| width.saturating_sub(remark.width() + 2).max(LEAST_NAME_WIDTH);

@@ -4,12 +4,13 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use csv::ByteRecord;
 
 use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
-use crate::run::{Method, Status};
+use crate::run::{Machine, Method, Status};
 use crate::syntax::lines::{Input, decoded, text};
 
 /// A fault in a results file. It prints with the file, the line and the cause.
@@ -34,6 +35,7 @@ pub struct RowReader {
     header: ByteRecord,
     record: ByteRecord,
     torn: bool,
+    has_beta: bool,
 }
 
 const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
@@ -47,6 +49,20 @@ fn heading(cell: &[u8]) -> String {
 
 fn is_header<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
     cells.map(heading).filter(|name| name == "term" || name == "machine").count() >= 2
+}
+
+/// The cell `beta` of a row from before that column.
+fn beta_by_rules(row: &Row) -> Option<Count> {
+    static WITH_BETA: LazyLock<Vec<bool>> = LazyLock::new(|| Machine::all().map(Machine::has_beta).collect());
+    let machine = Machine::all().find(|machine| machine.name() == row.machine);
+    let is_beta = |rule| machine.map_or(Machine::is_named_beta(rule), |machine| machine.is_beta(rule));
+    let counts = row.rules.split_whitespace().filter_map(|count| count.split_once('='));
+    let betas =
+        counts.filter(|&(rule, _)| is_beta(rule)).filter_map(|(_, count)| count.parse::<Count>().ok());
+    let has_rules = !row.rules.is_empty() || row.steps == Some(Count::default());
+    let none_fired =
+        (has_rules && machine.is_some_and(|machine| WITH_BETA[machine.index()])).then(Count::default);
+    betas.reduce(|a, b| Count(a.0 + b.0)).or(none_fired)
 }
 
 trait Cell: Sized {
@@ -173,8 +189,18 @@ impl RowReader {
             return Err(fault(format!("it has no column `{missing}`")));
         }
         let places: Vec<_> = COLUMNS.iter().map(place).collect();
+        let has_beta = place(&"beta").is_some();
         let width = places.iter().flatten().max().map_or(0, |last| last + 1);
-        Ok(Self { file: name.into(), csv, places, width, header, record: ByteRecord::new(), torn: false })
+        Ok(Self {
+            file: name.into(),
+            csv,
+            places,
+            width,
+            header,
+            record: ByteRecord::new(),
+            torn: false,
+            has_beta,
+        })
     }
 
     /// Whether the last row was cut short and left out. That is known once all rows are read.
@@ -206,7 +232,10 @@ impl RowReader {
                     .map_err(|cause| self.fault(format!("in the column `{}`, {cause}", stringify!($column))))?),* }
             };
         }
-        let row = columns!(row);
+        let mut row = columns!(row);
+        if !self.has_beta {
+            row.beta = beta_by_rules(&row);
+        }
         if row.term.is_empty()
             || row.machine.is_empty()
             || row.status == Status::Ok && row.steps.is_none() && row.steps_log10.is_none()

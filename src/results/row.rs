@@ -74,8 +74,18 @@ pub struct Row {
     /// Whether the run was so short that compiled code may have taken it in one piece. Its time is then that of
     /// going back to the initial state, and says nothing of the machine.
     pub folded: Option<bool>,
-    /// In an approximate prediction, the logarithm of the steps to base 10.
+    /// In a prediction, the logarithm of the steps to base 10.
     pub steps_log10: Option<f64>,
+    /// If a limit has cut the run, the logarithm of the steps that the whole of it would take.
+    pub predicted_steps_log10: Option<f64>,
+    /// The most cells in a state of that whole run.
+    pub predicted_peak_cells: Option<Count>,
+    /// The most bits in one.
+    pub predicted_peak_space: Option<Count>,
+    /// Its β-steps, if the machine has any.
+    pub beta: Option<Count>,
+    /// The term in the named syntax, if that was asked for.
+    pub text: String,
     /// The term's place in the input, from 1.
     pub position: Option<u64>,
     /// The shard that the row is part of.
@@ -120,6 +130,11 @@ macro_rules! columns {
             rules_hash,
             counts,
             label,
+            beta,
+            predicted_steps_log10,
+            predicted_peak_cells,
+            predicted_peak_space,
+            text,
             position,
             shard,
             computer,
@@ -189,18 +204,15 @@ impl Row {
         self.steps_log10.filter(|_| self.steps.is_none())
     }
 
-    /// The β-steps of call by name that it took, if its rules tell.
-    pub(crate) fn betas(&self) -> Option<u64> {
-        let rule = match &self.machine[..] {
-            "jam" | "pam" => "dot2=",
-            "kam" | "mam" | "bjam" | "leftmost" | "external" | "kn" => "beta=",
-            name if name.starts_with("exam") && self.rules_hash.is_empty() => "beta=",
-            _ => return None,
-        };
-        let count = self.rules.split(' ').find_map(|count| count.strip_prefix(rule));
-        count
-            .map_or((!self.rules.is_empty()).then_some(0), |count| count.parse().ok())
-            .filter(|_| self.depth == 0)
+    /// The β-steps of a run that has finished at depth 0.
+    pub(crate) fn final_betas(&self) -> Option<u64> {
+        self.beta.as_ref().filter(|_| self.depth == 0 && self.status == Status::Ok)?.to_u64()
+    }
+
+    /// The steps of the whole of a cut run, if their logarithm is so small that it tells them exactly.
+    pub(crate) fn predicted_steps(&self) -> Option<Count> {
+        let log = self.predicted_steps_log10.filter(|&log| log < 12.0)?;
+        Some(Count::from(10f64.powf(log).round() as u64)).filter(|steps| (steps.log10() - log).abs() < 1e-14)
     }
 
     /// The counters that are not 0.

@@ -88,6 +88,10 @@ impl Machine {
         identity.ok().and_then(names).unwrap_or_default()
     }
 
+    pub(crate) fn has_beta(self) -> bool {
+        self.rule_names().iter().any(|rule| self.is_beta(rule))
+    }
+
     pub(crate) fn has_constant(self, name: &str) -> bool {
         self.rules().is_some_and(|rules| rules.has_constant(name))
     }
@@ -197,6 +201,15 @@ impl Machine {
     /// Gives the figures of `iam`, `jam`, `kam` or `exam` at depth 0 without running it, from one
     /// call-by-need run. The limits in `options` bound that run and the arithmetic.
     pub fn predict(self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
+        self.predict_within(term, options, options.budget())
+    }
+
+    pub(crate) fn predict_within(
+        self,
+        term: &Term,
+        options: &Options,
+        mut budget: Budget,
+    ) -> Result<Forecast, Unfinished> {
         let model = self.spec().model.ok_or(Unfinished::unsupported("it cannot be predicted"))?;
         if term.has_substitutions() {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
@@ -204,7 +217,7 @@ impl Machine {
         if self.lacks_a_constant_of(term) {
             return Err(Unfinished::unsupported(NO_CONSTANT));
         }
-        Ok(analysis::predict(model, term, options.approximate, options.max_steps, &mut options.budget())?)
+        Ok(analysis::predict(model, term, options.approximate, options.max_steps, &mut budget)?)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::Machine;
 use crate::engine::{Answer, Count, Limit};
 
 /// Gives an enum the names that it has in the CSV.
@@ -130,6 +131,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// The β-steps of a run of that machine.
+    pub(crate) fn betas(&self, machine: Machine) -> u64 {
+        self.rules.iter().filter(|(rule, _)| machine.is_beta(rule)).map(|(_, count)| count).sum()
+    }
+
     pub(crate) fn unstarted(Unfinished { status, reason }: Unfinished) -> Self {
         Self { status, reason, ..Self::default() }
     }

@@ -313,7 +313,12 @@ impl Machine {
 
     /// Whether a rule of its own is a β-step.
     pub(crate) fn is_beta(self, rule: &str) -> bool {
-        rule == "beta" || rule.starts_with("beta_") || self.spec.beta == Some(rule)
+        Self::is_named_beta(rule) || self.spec.beta == Some(rule)
+    }
+
+    /// Whether a rule is a β-step in any machine.
+    pub(crate) fn is_named_beta(rule: &str) -> bool {
+        rule == "beta" || rule.starts_with("beta_")
     }
 
     pub(crate) fn index(self) -> usize {

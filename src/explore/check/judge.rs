@@ -74,7 +74,7 @@ impl Trial {
     }
 
     fn betas(&self) -> u64 {
-        self.outcome.rules.iter().filter(|(rule, _)| self.machine.is_beta(rule)).map(|(_, count)| count).sum()
+        self.outcome.betas(self.machine)
     }
 }
 

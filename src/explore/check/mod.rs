@@ -191,8 +191,7 @@ impl Check {
                 self.machine
             )));
         }
-        let lacks_beta = |it: &Machine| !it.rule_names().iter().any(|rule| it.is_beta(rule));
-        match [self.machine, other].into_iter().find(|it| self.same_betas && lacks_beta(it)) {
+        match [self.machine, other].into_iter().find(|it| self.same_betas && !it.has_beta()) {
             Some(machine) => {
                 Err(Refusal(format!("{machine} has no β-steps to count; name such rules `beta` or `beta_…`")))
             }
