@@ -60,7 +60,7 @@ impl<'a> Output<'a> {
             csv: is_piped.then(|| RowWriter::new(io::stdout())).transpose()?,
             lines: String::new(),
             table,
-            conclusion: Conclusion::new(names),
+            conclusion: Conclusion::new(names, &study.machines),
             width,
             term: Vec::new(),
             explained: BTreeSet::new(),

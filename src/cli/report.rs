@@ -156,8 +156,8 @@ impl Rows {
         if data.is_empty() && !(self.param.is_empty() && self.term.is_empty()) {
             return Err(format!("{files}: no chosen row fits --param and --term").into());
         }
+        data.finish();
         data.check().map_err(|cause| format!("{files}: {cause}"))?;
-        data.fill_counters();
         Ok(data)
     }
 }

@@ -10,10 +10,10 @@ use super::spread::{self, Spread};
 use super::table::Table;
 use super::timing::Timing;
 use super::{escape, fit, units};
-use crate::engine::{Answer, Count};
+use crate::engine::Count;
 use crate::harness::measure::Measured;
 use crate::results::Row;
-use crate::run::Status;
+use crate::run::{Machine, Status};
 
 /// The most lines of the summary, with the legend of the table.
 const MAX_LINES: usize = 25;
@@ -42,11 +42,34 @@ impl Mean {
     }
 }
 
+/// The logarithms of the figures of a whole run: measured, or else predicted.
+struct Whole {
+    steps: f64,
+    space: Option<f64>,
+}
+
+impl Whole {
+    fn of(row: &Row) -> Option<Self> {
+        Some(match row.status {
+            Status::Ok => {
+                Self { steps: row.steps.as_ref()?.log10(), space: row.peak_space.as_ref().map(Count::log10) }
+            }
+            _ => Self {
+                steps: row.predicted_steps_log10?,
+                space: Some(row.predicted_peak_space.as_ref()?.log10()),
+            },
+        })
+    }
+}
+
 /// What one machine did on the terms of one folder.
 #[derive(Clone, Copy, Default)]
 struct Totals {
     runs: u64,
     cut: u64,
+    /// The terms that are compared by a prediction, and those that lack one and so are not.
+    predicted: u64,
+    left_out: u64,
     steps: Mean,
     space: Mean,
     time: Mean,
@@ -55,10 +78,16 @@ struct Totals {
 
 impl Totals {
     fn compare(&mut self, pair: [&Row; 2]) {
-        self.steps.add(pair.map(|row| row.steps.as_ref().map(Count::log10)));
-        self.space.add(pair.map(|row| row.peak_space.as_ref().map(Count::log10)));
+        let [Some(ours), Some(theirs)] = pair.map(Whole::of) else {
+            self.left_out += 1;
+            return;
+        };
+        self.steps.add([Some(ours.steps), Some(theirs.steps)]);
+        self.space.add([ours.space, theirs.space]);
         let timing = Timing::of(pair[0]).or(Timing::of(pair[1]));
-        if !timing.is_folded {
+        if pair.iter().any(|row| row.status != Status::Ok) {
+            self.predicted += 1;
+        } else if !timing.is_folded {
             self.time.add(pair.map(|row| row.time_ns.map(|time| (time as f64).log10())));
             self.timing = self.timing.or(timing);
         }
@@ -67,6 +96,8 @@ impl Totals {
     fn join(&mut self, other: &Self) {
         self.runs += other.runs;
         self.cut += other.cut;
+        self.predicted += other.predicted;
+        self.left_out += other.left_out;
         self.steps.join(other.steps);
         self.space.join(other.space);
         self.time.join(other.time);
@@ -76,15 +107,12 @@ impl Totals {
 
 pub(crate) struct Conclusion {
     machines: Vec<&'static str>,
+    is_strong: Vec<bool>,
     /// The place of the machine that the others are held against: the KAM, or else the last.
     base: usize,
     /// For each machine. The folders past the last that could be shown share one entry.
     folders: IndexMap<String, Vec<Totals>>,
     spreads: Vec<Spread>,
-}
-
-fn is_strong(row: &Row) -> bool {
-    row.result.as_ref().is_some_and(Answer::is_normal)
 }
 
 /// The command that plots a results file, after the words that lead to it.
@@ -100,9 +128,15 @@ fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
 }
 
 impl Conclusion {
-    pub(crate) fn new(machines: Vec<&'static str>) -> Self {
+    pub(crate) fn new(machines: Vec<&'static str>, kinds: &[Machine]) -> Self {
         let base = machines.iter().position(|&name| name == "kam").unwrap_or(machines.len() - 1);
-        Self { base, folders: IndexMap::new(), spreads: vec![Spread::default(); machines.len()], machines }
+        Self {
+            base,
+            folders: IndexMap::new(),
+            spreads: vec![Spread::default(); machines.len()],
+            machines,
+            is_strong: kinds.iter().map(|it| it.is_strong()).collect(),
+        }
     }
 
     /// Takes the rows of one term.
@@ -112,22 +146,33 @@ impl Conclusion {
             ..MAX_LINES => self.folders.insert_full(folder.into(), vec![Totals::default(); term.len()]).0,
             full => full - 1,
         });
-        let finished = || term.iter().map(|it| &it.row).filter(|row| row.status == Status::Ok);
-        let betas = |strong| finished().filter(|row| is_strong(row) == strong).find_map(Row::betas);
-        let is_same_work = LazyCell::new(|| betas(false).is_some_and(|weak| Some(weak) == betas(true)));
+        let betas = |strong| {
+            let rows = term.iter().zip(&self.is_strong).filter(move |&(_, &is_strong)| is_strong == strong);
+            rows.filter_map(|(it, _)| it.row.final_betas())
+        };
+        let is_same_work =
+            LazyCell::new(|| betas(false).any(|weak| betas(true).any(|strong| strong == weak)));
         let base = &term[self.base].row;
-        for ((Measured { row, .. }, totals), spread) in
-            term.iter().zip(&mut self.folders[place]).zip(&mut self.spreads)
-        {
+        let has_run = |row: &Row| row.status == Status::Ok || row.status.is_limit();
+        for (machine, Measured { row, .. }) in term.iter().enumerate() {
+            let totals = &mut self.folders[place][machine];
             totals.runs += u64::from(row.steps.is_some());
             totals.cut += u64::from(row.status.is_limit());
-            if row.status != Status::Ok {
+            if row.status == Status::Ok {
+                self.spreads[machine].add(
+                    row.steps.as_ref(),
+                    row.peak_space.as_ref(),
+                    row.time_ns,
+                    Timing::of(row),
+                );
+            }
+            if machine == self.base || !has_run(row) || !has_run(base) {
                 continue;
             }
-            spread.add(row.steps.as_ref(), row.peak_space.as_ref(), row.time_ns, Timing::of(row));
-            let is_other = !std::ptr::eq(row, base) && base.status == Status::Ok;
-            if is_other && (is_strong(row) == is_strong(base) || *is_same_work) {
+            if self.is_strong[machine] == self.is_strong[self.base] || *is_same_work {
                 totals.compare([row, base]);
+            } else if row.status.is_limit() || base.status.is_limit() {
+                totals.left_out += 1;
             }
         }
     }
@@ -154,8 +199,9 @@ impl Conclusion {
             for (place, totals) in all.iter().enumerate() {
                 let names = [if place == 0 { folder } else { "" }, self.machines[place]].map(String::from);
                 let counts = [totals.runs, totals.cut].map(|count| count.to_string());
-                let steps = totals.steps.show("");
-                let space = totals.space.show("");
+                let mark = if totals.predicted > 0 { "~" } else { "" };
+                let steps = totals.steps.show(mark);
+                let space = totals.space.show(mark);
                 let time = totals.time.show(&totals.timing.marks());
                 let means = [totals.steps.count.to_string(), steps, space, time];
                 let means = if place == self.base { Default::default() } else { means };
@@ -173,11 +219,20 @@ impl Conclusion {
 
     /// The summary, under the `legend` of the table.
     pub(crate) fn render(&self, legend: String, csv: Option<&Path>, width: Option<usize>) -> String {
+        let mut all = Totals::default();
+        self.folders.values().flatten().for_each(|totals| all.join(totals));
+        let cut = match (all.predicted, all.left_out) {
+            (0, 0) => String::new(),
+            (0, left_out) => format!(" {left_out} cut runs have no prediction, and are left out."),
+            (predicted, left_out) => {
+                format!(" ~ includes {predicted} cut runs as predicted; {left_out} more are left out.")
+            }
+        };
         let title = match self.machines.len() {
             1 => "Summary".into(),
             _ => format!(
-                "Summary: geometric means of the ratios to {}, over the terms on which both machines finish the same work. \
-                 Folded times are left out.",
+                "Summary: geometric means of the ratios to {}, over the terms on which both machines do the same work. \
+                 Folded times are left out.{cut}",
                 escape::visible(self.machines[self.base])
             ),
         };

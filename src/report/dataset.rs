@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::timing::Timing;
 use super::{settings, units};
 use crate::engine::{Answer, Count};
 use crate::results::Row;
 use crate::rules::kept;
-use crate::run::Status;
+use crate::run::{Method, Status};
 
 /// The most rows that a report lists one by one.
 const MAX_LISTED: usize = 5000;
@@ -94,7 +94,7 @@ pub(super) struct Observation {
     pub(super) timing: Timing,
     /// Whether it found a normal form.
     pub(super) is_strong: bool,
-    /// The β-steps of call-by-name that it took, if its rules tell.
+    /// Its β-steps, if it finished and has any.
     pub(super) betas: Option<u64>,
 }
 
@@ -134,6 +134,45 @@ impl Observation {
     }
 }
 
+impl Observation {
+    /// None if the row has no figures.
+    fn of(row: &Row) -> Option<Self> {
+        let evidence = match (row.status, row.is_predicted()) {
+            (Status::Ok, true) => Evidence::Predicted,
+            (Status::Ok, false) => Evidence::Measured,
+            (status, false) if status.is_limit() && row.steps.is_some() => Evidence::LowerBound,
+            _ => return None,
+        };
+        let [time, param, size] = [row.time_ns, row.param, row.size].map(|it| it.map(Count::from));
+        let counters =
+            row.counters().map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)));
+        Some(Self {
+            evidence,
+            figures: [row.steps.clone(), time, row.peak_cells.clone(), row.peak_space.clone(), param, size],
+            counters: counters.collect(),
+            spread: row.time_min_ns.zip(row.time_p90_ns).filter(|&(least, most)| 0 < least && least < most),
+            rough_steps: row.rough_steps(),
+            timing: Timing::of(row),
+            is_strong: row.result.as_ref().is_some_and(Answer::is_normal),
+            betas: row.final_betas(),
+        })
+    }
+
+    /// What the row of a cut run says of the whole run.
+    fn foreseen(row: &Row) -> Option<Self> {
+        Self::of(&Row {
+            engine: Some(Method::Predict),
+            steps_log10: Some(row.predicted_steps_log10?),
+            steps: row.predicted_steps(),
+            peak_cells: row.predicted_peak_cells.clone(),
+            peak_space: row.predicted_peak_space.clone(),
+            param: row.param,
+            size: row.size,
+            ..Row::default()
+        })
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct TermId(pub(super) u32);
 
@@ -157,59 +196,121 @@ pub(crate) struct Dataset {
     pub(super) rows: u64,
     /// The rows that took the place of an earlier one for the same run.
     pub(super) repeats: u64,
+    /// The rows of `predict`, until all runs are known that they may belong to.
+    predictions: Vec<Entry>,
+}
+
+/// What is kept of a row.
+struct Entry {
+    name: String,
+    hash: String,
+    /// Its family and its parameter.
+    member: Option<(String, u64)>,
+    runner: Runner,
+    observation: Option<Observation>,
 }
 
 impl Dataset {
     pub(crate) fn add(&mut self, row: Row) {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
+        let observation = Observation::of(&row);
+        let foreseen = Observation::foreseen(&row);
         let is_predicted = row.is_predicted();
-        let timing = Timing::of(&row);
-        let betas = row.betas();
-        let rough_steps = row.rough_steps();
-        let is_strong = row.result.as_ref().is_some_and(Answer::is_normal);
         let runner = Runner::of(&row);
-        let counters: Vec<_> = row
-            .counters()
-            .map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)))
-            .collect();
-        self.counters.extend(counters.iter().map(|(name, _)| name));
+        self.counters.extend(row.counters().map(|(name, _)| kept(name)));
+        self.runners.entry(runner.clone()).or_default();
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
-        let term = TermId(self.terms.insert_full((row.term, row.hash)).0 as u32);
-        if let Some(param) = row.param.filter(|_| !row.family.is_empty()) {
-            self.families.entry(row.family).or_default().insert(param, term);
+        let member = row.param.filter(|_| !row.family.is_empty()).map(|param| (row.family, param));
+        let entry = Entry { name: row.term, hash: row.hash, member, runner, observation };
+        if is_predicted {
+            return self.predictions.push(entry);
         }
-        let runs = self.runners.entry(runner.clone()).or_default();
-        let evidence = match (row.status, is_predicted) {
-            (Status::Ok, true) => Evidence::Predicted,
-            (Status::Ok, false) => Evidence::Measured,
-            (status, false) if status.is_limit() && row.steps.is_some() => Evidence::LowerBound,
-            _ => return,
-        };
-        let figures = [
-            row.steps,
-            row.time_ns.map(Count::from),
-            row.peak_cells,
-            row.peak_space,
-            row.param.map(Count::from),
-            row.size.map(Count::from),
-        ];
-        let spread = row.time_min_ns.zip(row.time_p90_ns).filter(|&(least, most)| 0 < least && least < most);
-        let earlier = runs.get(&(term, is_predicted)).map(|earlier| earlier.evidence);
-        self.repeats += u64::from(earlier.is_some());
-        if earlier <= Some(evidence) {
-            let new =
-                Observation { evidence, figures, counters, rough_steps, spread, timing, is_strong, betas };
-            if let Some(old) =
-                runs.insert((term, is_predicted), new).filter(|old| old.evidence == Evidence::Measured)
-            {
-                self.earlier.entry(runner).or_default().entry((term, false)).or_insert(old);
-            }
+        let runner = entry.runner.clone();
+        let term = self.enter(entry, None);
+        if let Some(foreseen) = foreseen {
+            self.runners[&runner].insert((term, true), foreseen);
         }
     }
 
+    /// Adds a row, to a `known` term or to the one that it names.
+    fn enter(
+        &mut self,
+        Entry { name, hash, member, runner, observation }: Entry,
+        known: Option<TermId>,
+    ) -> TermId {
+        let term = known.unwrap_or_else(|| TermId(self.terms.insert_full((name, hash)).0 as u32));
+        if let Some((family, param)) = member {
+            self.families.entry(family).or_default().insert(param, term);
+        }
+        let Some(new) = observation else { return term };
+        let runs = &mut self.runners[&runner];
+        let key = (term, new.evidence == Evidence::Predicted);
+        let earlier = runs.get(&key).map(|earlier| earlier.evidence);
+        self.repeats += u64::from(earlier.is_some() && !key.1);
+        if earlier <= Some(new.evidence)
+            && let Some(old) = runs.insert(key, new).filter(|old| old.evidence == Evidence::Measured)
+        {
+            self.earlier.entry(runner).or_default().entry(key).or_insert(old);
+        }
+        term
+    }
+
+    /// The family of runs that has the same terms as some predicted members, wherever both have the parameter.
+    /// One term in common may be chance, unless there could be no more.
+    fn family_like(&self, members: &BTreeMap<u64, &str>, name: &str) -> Option<String> {
+        let is_like = |family: &BTreeMap<u64, TermId>| {
+            let common = members.iter().filter_map(|(param, &hash)| Some((family.get(param)?, hash)));
+            let is_same =
+                |(term, hash): (&TermId, &str)| !hash.is_empty() && self.terms[term.0 as usize].1 == hash;
+            common.clone().all(is_same) && common.count() >= members.len().min(family.len()).min(2)
+        };
+        let mut families = self.families.iter().filter(|_| !self.families.contains_key(name));
+        families.find(|(_, family)| is_like(family)).map(|(name, _)| name.clone())
+    }
+
+    /// A term has another name if its file was named in another way, so predictions join the runs by hash.
+    fn join_predictions(&mut self) {
+        let predictions = std::mem::take(&mut self.predictions);
+        let mut families = FxHashMap::<&str, BTreeMap<u64, &str>>::default();
+        for Entry { hash, member, .. } in &predictions {
+            if let Some((family, param)) = member {
+                families.entry(family).or_default().insert(*param, hash);
+            }
+        }
+        let renamed = families
+            .iter()
+            .filter_map(|(&name, members)| Some((name.to_owned(), self.family_like(members, name)?)));
+        let renamed: FxHashMap<_, _> = renamed.collect();
+        let hashed = self
+            .terms
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, (_, hash))| !predictions.is_empty() && !hash.is_empty());
+        let by_hash: FxHashMap<_, _> =
+            hashed.map(|(place, (_, hash))| (hash.clone(), TermId(place as u32))).collect();
+        for mut entry in predictions {
+            let is_named = self.terms.contains(&(entry.name.clone(), entry.hash.clone()));
+            let known = match &mut entry.member {
+                Some((family, param)) => renamed.get(family).and_then(|joined| {
+                    family.clone_from(joined);
+                    self.families[joined].get(param).copied()
+                }),
+                None => by_hash.get(&entry.hash).copied(),
+            };
+            self.enter(entry, known.filter(|_| !is_named));
+        }
+    }
+
+    /// It must follow the last row.
+    pub(crate) fn finish(&mut self) {
+        self.join_predictions();
+        self.fill_counters();
+    }
+
     /// A row leaves out the counters that are at 0. This puts in those that other rows of its machine have.
-    pub(crate) fn fill_counters(&mut self) {
+    fn fill_counters(&mut self) {
         for runs in self.runners.values_mut().filter(|_| !self.counters.is_empty()) {
             let names: IndexSet<_> =
                 runs.values().flat_map(|it| &it.counters).map(|&(name, _)| name).collect();
@@ -275,12 +376,10 @@ impl Dataset {
     /// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
     pub(super) fn is_same_work(&self, term: TermId) -> bool {
         let betas = |is_strong| {
-            let finished = self.runners.values().flat_map(|runs| observations(runs, term));
-            finished
-                .filter(|it| it.evidence != Evidence::LowerBound && it.is_strong == is_strong)
-                .find_map(|it| it.betas)
+            let finished = self.runners.values().flat_map(move |runs| observations(runs, term));
+            finished.filter(move |it| it.is_strong == is_strong).filter_map(|it| it.betas)
         };
-        betas(false).is_some_and(|weak| Some(weak) == betas(true))
+        betas(false).any(|weak| betas(true).any(|strong| strong == weak))
     }
 
     /// The figures behind a marker.
