@@ -3,6 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::{escape, fit};
+use crate::results::text_line;
 
 /// A name is shortened no further.
 const LEAST_NAME_WIDTH: usize = 8;
@@ -11,6 +12,8 @@ const LEAST_NAME_WIDTH: usize = 8;
 pub(crate) enum Style {
     Plain,
     Markdown,
+    /// It has no title and no note.
+    Csv,
 }
 
 /// A heading over some columns.
@@ -121,6 +124,10 @@ impl Table {
                     rows.iter().map(line).collect::<Vec<_>>().join("\n"),
                     paragraph(note, "\n", "\n")
                 )
+            }
+            Style::Csv => {
+                let line = |cells: &Vec<String>| text_line(&Vec::from_iter(cells.iter().map(String::as_str)));
+                [&header].into_iter().chain(&self.rows).map(line).collect()
             }
             Style::Markdown => {
                 let row = |cells| format!("| {} |\n", line(cells, escape::markdown, " | "));

@@ -157,6 +157,25 @@ impl<'a> Columns<'a> {
     }
 }
 
+/// The size of `\footnotesize` in a document of 10 pt, and the least to which a table may shrink.
+const POINTS: f64 = 8.0;
+const LEAST_POINTS: f64 = 7.0;
+
+/// Refuses a table that could not be read once it fits the width of the text.
+pub(crate) fn check_width(table: &Table) -> Result<(), String> {
+    let Columns { shown, widths, wraps, .. } = Columns::new(table);
+    let least: f64 = shown.map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] }).sum();
+    let points = POINTS * LINE / (least - GAP);
+    if points >= LEAST_POINTS {
+        return Ok(());
+    }
+    Err(format!(
+        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; choose fewer --machines or \
+         --measures and make several tables, or take --format csv",
+        table.title
+    ))
+}
+
 /// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
 const FITTED: &str =
     "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";

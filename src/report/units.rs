@@ -53,6 +53,48 @@ pub(super) fn time(nanoseconds: f64) -> String {
     }
 }
 
+/// Who reads the figures of a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Digits {
+    /// People, who get units and marks.
+    Short,
+    /// A program, which gets bare numbers, with times in nanoseconds.
+    Bare,
+}
+
+/// The number whose logarithm is given, as a program reads it.
+fn scientific(log: f64) -> String {
+    format!("{:.6}e{}", 10f64.powf(log - log.floor()), log.floor())
+}
+
+impl Digits {
+    pub(super) fn factor(self, log: f64, marks: &str) -> String {
+        if self == Self::Bare { scientific(log) } else { factor(log) + marks }
+    }
+
+    pub(super) fn rough(self, log: f64) -> String {
+        if self == Self::Bare { scientific(log) } else { rough(log) }
+    }
+
+    /// People get it whole if it has at most so many digits.
+    pub(super) fn count(self, number: &Count, most_digits: f64) -> String {
+        if self == Self::Bare || number.log10() < most_digits { number.to_string() } else { count(number) }
+    }
+
+    pub(super) fn time(self, nanoseconds: &Count, marks: &str) -> String {
+        if self == Self::Bare {
+            nanoseconds.to_string()
+        } else {
+            time(10f64.powf(nanoseconds.log10())) + marks
+        }
+    }
+
+    /// What stands for a figure that there is not.
+    pub(super) fn none(self) -> String {
+        if self == Self::Bare { String::new() } else { "-".into() }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
