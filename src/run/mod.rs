@@ -7,6 +7,7 @@ mod options;
 mod outcome;
 mod registry;
 mod rule_file;
+mod titles;
 
 pub(crate) use evaluate::{Streams, evaluate, obtainable_limit};
 pub(crate) use exec::{Stop, exec};
