@@ -59,5 +59,8 @@ pub(super) fn run(args: Args) -> Exit {
         )
         .into());
     }
+    for omission in &chart.omissions {
+        super::console::note(&format!("note: not drawn: {omission}"));
+    }
     args.figure.write(chart, format, Some(&args.out))
 }

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::dataset::{
     Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, Value, is_strong, observations,
 };
-use super::plot::{Chart, Kind, Point, Series, Unit};
+use super::plot::{Chart, Kind, Omission, Point, Series, Unit};
 use super::timing::Timing;
 use crate::engine::Count;
 use crate::explore::Share;
@@ -66,6 +66,33 @@ fn best(runs: &Runs, term: TermId, measures: [Measure; 2]) -> Option<(Timing, Po
     observations(runs, term).filter_map(point).last()
 }
 
+const NO_RESULT: &str = "with no result";
+const NO_FIGURE: &str = "that lack this figure";
+const CUT: &str = "where a limit cut a run";
+const OTHER_WORK: &str = "where the strong machine does more work than the weak one";
+
+/// For each machine and each reason that `why` gives, the terms that get no point.
+fn omissions(
+    data: &Dataset,
+    terms: &[(Option<usize>, TermId)],
+    why: impl Fn(&Runner, &Runs, TermId) -> Option<&'static str>,
+) -> Vec<Omission> {
+    let mut all = Vec::new();
+    for (runner, runs) in &data.runners {
+        let mut counts = BTreeMap::<_, usize>::new();
+        terms
+            .iter()
+            .filter_map(|&(_, term)| why(runner, runs, term))
+            .for_each(|it| *counts.entry(it).or_default() += 1);
+        all.extend(counts.into_iter().map(|(reason, terms)| Omission {
+            runner: runner.clone(),
+            terms,
+            reason,
+        }));
+    }
+    all
+}
+
 /// A zero counts as one.
 fn ratio(ours: Value, theirs: Value) -> Value {
     let spread =
@@ -85,7 +112,13 @@ pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize
         series(runner, points)
     });
     let axes = measures.map(|it| data.axis(it));
+    let omissions = omissions(data, &terms, |_, runs, term| match best(runs, term, measures) {
+        None if observations(runs, term).next().is_some() => Some(NO_FIGURE),
+        None => Some(NO_RESULT),
+        Some(_) => None,
+    });
     Chart {
+        omissions,
         title: String::new(),
         labels: [None, None],
         kind,
@@ -126,6 +159,15 @@ pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: 
             (format!("{} over {}'s", it.name(), against.label()), Unit::Ratio)
         }
     };
+    let omissions = omissions(data, &terms, |runner, runs, term| {
+        let lack = |runs| match best(runs, term, measures) {
+            Some((_, point)) if point.evidence == Evidence::LowerBound => Some(CUT),
+            Some(_) => None,
+            None => Some(if observations(runs, term).next().is_some() { NO_FIGURE } else { NO_RESULT }),
+        };
+        let is_unfair = || is_strong(runs) != is_strong(base) && !data.is_same_work(term);
+        lack(runs).or(lack(base)).or_else(|| is_unfair().then_some(OTHER_WORK)).filter(|_| runner != against)
+    });
     let is_both = !measures.into_iter().any(Measure::is_given);
     Chart {
         title: String::new(),
@@ -133,6 +175,7 @@ pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: 
         kind: if measures[0].is_given() { Kind::Lines } else { Kind::Scatter },
         axes: measures.map(axis),
         series: all.collect(),
+        omissions,
         quadrants: is_both.then(|| measures.map(|it| it.words().2)),
         data: Some(data),
     }
@@ -155,6 +198,7 @@ pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
         title: String::new(),
         labels: [None, None],
         kind: Kind::Scatter,
+        omissions: Vec::new(),
         axes,
         series: all.collect(),
         quadrants: None,
@@ -185,6 +229,7 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
         title: format!("{name}: space during the run"),
         labels: [None, None],
         kind: Kind::Profile,
+        omissions: Vec::new(),
         axes,
         series: all.collect(),
         quadrants: None,

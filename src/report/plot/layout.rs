@@ -10,7 +10,6 @@ use crate::report::dataset::Evidence;
 
 /// A line of more points shows no more for them.
 const MAX_LINE_MARKERS: usize = 400;
-const MAX_COVERS: usize = 2;
 const PROFILE_MARKERS: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -143,20 +142,6 @@ fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
     all
 }
 
-/// For each series, how many later ones hide a good part of it, one over the other.
-fn covers(all: &[Vec<Mark>]) -> Vec<usize> {
-    let squares: Vec<FxHashSet<_>> =
-        all.iter().map(|marks| marks.iter().map(|mark| square(mark, 2.5)).collect()).collect();
-    let mut covers = vec![0; all.len()];
-    for below in (0..all.len()).rev() {
-        let hides =
-            |&above: &usize| 4 * squares[below].intersection(&squares[above]).count() > squares[below].len();
-        let over = (below + 1..all.len()).filter(hides).map(|above| covers[above] + 1).max();
-        covers[below] = over.unwrap_or(0).min(MAX_COVERS);
-    }
-    covers
-}
-
 /// A few points of a profile, and its last. Each series has them at places of its own, by its `share` from 0 to 1.
 fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
     let [left, right] = frame.sides[0];
@@ -240,10 +225,9 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     frame.axes[1].thin(bottom - top, |_| 1.2 * size);
 
     let all = marks(chart, &frame, most);
-    let covers = if chart.kind == Kind::Stack { vec![0; all.len()] } else { covers(&all) };
     let badges = chart.badges();
     let tracks = all.into_iter().enumerate().map(|(index, marks)| {
-        let style = Style::of(badges[index], chart.series[index].timing, size, covers[index]);
+        let style = Style::of(badges[index], chart.series[index].timing, size);
         let style = if chart.kind.is_curve() { style.with_small_markers(size) } else { style };
         track(chart.kind, &frame, style, marks, (index as f64 + 0.5) / badges.len() as f64)
     });

@@ -2,6 +2,7 @@
 
 mod axis;
 mod font;
+pub(super) mod json;
 mod labels;
 mod layout;
 mod legend;
@@ -62,6 +63,21 @@ pub(crate) struct Chart<'a> {
     /// The words for less and more along each axis, which name the quadrants.
     pub(super) quadrants: Option<[[&'static str; 2]; 2]>,
     pub(super) data: Option<&'a Dataset>,
+    pub(crate) omissions: Vec<Omission>,
+}
+
+/// The terms on which a machine has no point, for one reason.
+pub(crate) struct Omission {
+    pub(super) runner: Runner,
+    pub(super) terms: usize,
+    pub(super) reason: &'static str,
+}
+
+impl std::fmt::Display for Omission {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let plural = if self.terms == 1 { "" } else { "s" };
+        write!(f, "{} on {} term{plural} {}", self.runner.label(), self.terms, self.reason)
+    }
 }
 
 /// Lengths are in points of 1/72 inch.

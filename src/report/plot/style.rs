@@ -34,27 +34,22 @@ pub(super) struct Style {
 }
 
 impl Style {
-    /// `covers` is how many series lie on top of this one. It is larger for each, so that its rim shows.
-    pub(super) fn of(badge: Badge, timing: Timing, font_size: f64, covers: usize) -> Self {
-        Self { colour: badge.colour(), marker: badge.marker(), timing, ..Self::plain(font_size, covers) }
+    pub(super) fn of(badge: Badge, timing: Timing, font_size: f64) -> Self {
+        Self { colour: badge.colour(), marker: badge.marker(), timing, ..Self::key(font_size) }
     }
 
     /// For a profile, whose markers lie apart in any case.
     pub(super) fn with_small_markers(self, font_size: f64) -> Self {
-        Self { radius: 1.2 * Self::key(font_size).radius, ..self }
+        Self { radius: font_size * 0.29, ..self }
     }
 
     /// For what the legend says of all machines.
     pub(super) fn key(font_size: f64) -> Self {
-        Self::plain(font_size, 0)
-    }
-
-    fn plain(font_size: f64, covers: usize) -> Self {
         Self {
             colour: "#555555",
             marker: Marker::CIRCLE,
-            radius: font_size * 0.24 * (1.0 + 0.85 * covers as f64),
-            stroke: font_size * 0.07 * (1.0 + 1.6 * covers as f64),
+            radius: font_size * 0.28,
+            stroke: font_size * 0.09,
             timing: Timing::default(),
         }
     }

@@ -1,4 +1,4 @@
-//! Writes a figure as SVG. Its `data-` attributes are for the report's page.
+//! Writes a figure as SVG.
 
 use maud::{Markup, html};
 
@@ -35,7 +35,7 @@ fn text(it: &Text) -> Markup {
     html! { text x=(x) y=(y) font-size=(short(it.size)) text-anchor=[anchor] transform=[turn] fill=(if it.is_faint { "#666" } else { "#000" }) { (it.text) } }
 }
 
-fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
+pub(super) fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
     html! { @for shape in style.shapes(evidence, kind) {
         @let (fill, end) = match shape.fill { Fill::None => ("none", ""), Fill::White => ("white", "Z"), _ => (style.colour, "Z") };
         path d={ (path([&shape.corners[..]])) (end) } fill=(fill) fill-opacity=[(shape.fill == Fill::Faint).then_some(0.25)]
@@ -43,7 +43,7 @@ fn marker(style: &Style, evidence: Evidence, kind: Kind) -> Markup {
     } }
 }
 
-fn class(evidence: Evidence) -> &'static str {
+pub(super) fn class(evidence: Evidence) -> &'static str {
     match evidence {
         Evidence::Measured => "measured",
         Evidence::Predicted => "predicted",
@@ -90,8 +90,9 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
                 @for mark in &track.marks {
                     @let (term, evidence) = (mark.point.term, mark.point.evidence);
                     @let tip = chart.data.zip(term).map(|(data, term)| visible(&data.describe(&series.runner, term, evidence)));
-                    use class=(class(evidence)) href=(link(&track.style, evidence)) x=(short(mark.at[0])) y=(short(mark.at[1]))
-                        data-term=[term.map(|it| it.0)] data-tip=[tip] {}
+                    use class=(class(evidence)) href=(link(&track.style, evidence)) x=(short(mark.at[0])) y=(short(mark.at[1])) {
+                        @if let Some(tip) = tip { title { (tip) } }
+                    }
                 }
                 @for it in layout.texts.iter().filter(|it| it.series == Some(index)) { (text(it)) }
             }
@@ -106,6 +107,9 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
     let svg = html! {
         svg xmlns="http://www.w3.org/2000/svg" width={ (width) "pt" } height={ (height) "pt" } viewBox={ "0 0 " (width) " " (height) }
             font-family=(font::FAMILY) font-size=(size) aria-label=(visible(&chart.title)) {
+            @if !chart.omissions.is_empty() {
+                desc { "Not drawn:" @for omission in &chart.omissions { " " (visible(&omission.to_string())) "." } }
+            }
             defs { @for (id, drawing) in &markers { g id=(id) { (drawing) } } }
             rect width=(width) height=(height) fill="white" {}
             (body)
