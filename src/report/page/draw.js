@@ -1,0 +1,169 @@
+// Draws a plot of the chosen machines as SVG, one unit to a pixel.
+
+import { makeAxis } from "./axis.js";
+import { data } from "./data.js";
+
+/**
+ * @typedef {import("./types.js").Plot} DrawnPlot
+ * @typedef {import("./types.js").Series} DrawnSeries
+ * @typedef {{ left: number, right: number, top: number, bottom: number, axes: import("./axis.js").Axis[] }} Frame
+ */
+
+const TYPE = 12;
+const LEADING = 18;
+
+/** Markers are described in points. */
+const MARKER_SCALE = 1.45;
+
+/** @param {string} words */
+function escaped(words) {
+  return words.replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+}
+
+/**
+ * @param {string} words
+ * @param {number} x
+ * @param {number} y
+ * @param {string} more Further attributes.
+ */
+function label(words, x, y, more = "") {
+  return `<text x="${x.toFixed(1)}" y="${y.toFixed(1)}" ${more}>${escaped(words)}</text>`;
+}
+
+/**
+ * @param {string} words
+ * @param {number} width
+ */
+function fitted(words, width) {
+  const most = Math.floor(width / (0.56 * TYPE));
+  return words.length > most ? `${words.slice(0, most - 1)}…` : words;
+}
+
+/**
+ * @param {number} which
+ * @param {number[]} at
+ * @param {string} more
+ */
+function marker(which, at, more = "") {
+  return `<g transform="translate(${at.map((it) => it.toFixed(1))}) scale(${MARKER_SCALE})" ${more}>${data.markers[which]}</g>`;
+}
+
+/**
+ * @param {number[][]} corners
+ * @param {string} more
+ */
+function line(corners, more) {
+  return `<path d="M${corners.map((corner) => corner.map((it) => it.toFixed(1))).join(" ")}" fill="none" ${more}/>`;
+}
+
+/**
+ * @param {Frame} frame
+ * @param {import("./types.js").Log[]} logs
+ */
+function placed({ left, right, top, bottom, axes }, logs) {
+  return [left + axes[0].fraction(logs[0]) * (right - left), bottom - axes[1].fraction(logs[1]) * (bottom - top)];
+}
+
+/**
+ * The grid, its ticks, the names of the axes, and those of the quadrants.
+ * @param {DrawnPlot} plot
+ * @param {Frame} frame
+ */
+function backdrop(plot, frame) {
+  const { left, right, top, bottom, axes } = frame;
+  const parts = axes.flatMap((axis, which) =>
+    axis.ticks.map(({ log, text, exponent }) => {
+      const [x, y] = placed(frame, [log, log]);
+      const ends = which === 0 ? [[x, top], [x, bottom]] : [[left, y], [right, y]];
+      const place = which === 0 ? `x="${x}" y="${bottom + 16}" text-anchor="middle"` : `x="${left - 5}" y="${y + 4}" text-anchor="end"`;
+      const raised = exponent ? `<tspan dy="-5" font-size="9">${exponent}</tspan>` : "";
+      const colour = log === 0 && plot.axes[which].unit === "ratio" ? "#555" : "#e2e2e2";
+      return `${line(ends, `stroke="${colour}"`)}<text class="tick-${"xy"[which]}" ${place}>${text}${raised}</text>`;
+    }),
+  );
+  parts.push(line([[left, top], [right, top], [right, bottom], [left, bottom], [left, top]], 'stroke="#555"'));
+  parts.push(label(fitted(axes[0].title, right), (left + right) / 2, bottom + 34, 'text-anchor="middle"'));
+  parts.push(label(fitted(axes[1].title, bottom + top), -(top + bottom) / 2, 13, 'text-anchor="middle" transform="rotate(-90)"'));
+  const [across, up] = plot.quadrants ?? [[], []];
+  across.forEach((first, side) =>
+    up.forEach((second, level) => {
+      const style = `text-anchor="${side ? "end" : "start"}" font-size="10" fill="#666"`;
+      const y = level ? top + 12 : bottom - 16;
+      const x = side ? right - 4 : left + 4;
+      parts.push(label(`${first},`, x, y, style), label(second, x, y + 11, style));
+    }),
+  );
+  return parts.join("");
+}
+
+/**
+ * @param {DrawnSeries} series
+ * @param {Frame} frame
+ * @param {boolean} isFaint Whether its lines are.
+ */
+function track({ machine, colour, points }, frame, isFaint) {
+  const pen = `stroke="${colour}" stroke-width="1.1" stroke-opacity="${isFaint ? 0.5 : 1}"`;
+  // A bound is no point of the curve.
+  const exact = points.filter((point) => point.evidence !== "lower-bound");
+  const parts = exact.slice(1).map((point, before) => {
+    const pair = [exact[before], point];
+    if (point.family === null || pair[0].family !== point.family) return "";
+    const dashes = pair.some((it) => it.evidence !== "measured") ? ' stroke-dasharray="4 2"' : "";
+    return line(pair.map((it) => placed(frame, it.at)), pen + dashes);
+  });
+  for (const { at, spread, evidence, term, marker: which } of points) {
+    spread.forEach((ends, axis) => {
+      const corners = ends?.map((end) => placed(frame, axis === 0 ? [end, at[1]] : [at[0], end]));
+      if (corners) parts.push(line(corners, pen));
+    });
+    parts.push(marker(which, placed(frame, at), `class="${evidence}" data-term="${term}"`));
+  }
+  return `<g class="series" data-label="${escaped(data.machines[machine].label)}">${parts.join("")}</g>`;
+}
+
+/**
+ * @param {{ label: string, marker: number }[]} keys
+ * @param {number} width
+ * @param {number} top
+ */
+function legend(keys, width, top) {
+  let x = 8;
+  let y = top;
+  const parts = keys.map((key) => {
+    const words = fitted(key.label, width - 30);
+    const length = 30 + 0.55 * TYPE * words.length;
+    if (x + length > width && x > 8) [x, y] = [8, y + LEADING];
+    x += length;
+    return marker(key.marker, [x - length + 6, y - 4]) + label(words, x - length + 19, y);
+  });
+  return { markup: parts.join(""), bottom: y + 8 };
+}
+
+/**
+ * @param {DrawnPlot} plot
+ * @param {DrawnSeries[]} shown
+ * @param {number} width
+ */
+export function draw(plot, shown, width) {
+  const points = shown.flatMap((series) => series.points);
+  const top = 26;
+  const bottom = top + Math.min(0.62 * width, 330);
+  const axes = plot.axes.map((quantity, which) => {
+    const logs = points.flatMap((point) => [point.at[which], ...(point.spread[which] ?? [])]);
+    const logarithmic = plot.isScatter ? "always" : which === 0 ? "if crowded" : "if wide";
+    return makeAxis(quantity, logs, logarithmic, which === 0 ? width / 75 : (bottom - top) / 34);
+  });
+  const frame = { left: 66, right: width - 12, top, bottom, axes };
+  const kinds = plot.kinds.filter((kind) => points.some((point) => point.evidence === kind.evidence));
+  const keys = legend([...shown, ...kinds], width, bottom + 56);
+  const markup = `<svg viewBox="0 0 ${width} ${keys.bottom}" width="${width}" height="${keys.bottom}" tabindex="0" role="img"
+    aria-label="${escaped(plot.title)}" font-family="system-ui, sans-serif" font-size="${TYPE}">
+    <rect width="100%" height="100%" fill="white"/>
+    ${label(fitted(plot.title, width - 20), width / 2, 16, 'text-anchor="middle" font-weight="600"')}
+    ${backdrop(plot, frame)}${shown.map((series) => track(series, frame, plot.isScatter)).join("")}${keys.markup}</svg>`;
+  const spots = points.map(({ at, term }) => {
+    const [x, y] = placed(frame, at);
+    return { x, y, term };
+  });
+  return { markup, spots };
+}
