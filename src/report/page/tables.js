@@ -1,0 +1,78 @@
+// Sorts and filters the tables.
+
+import { chosenMachines, recalled, remember } from "./address.js";
+import { data, find } from "./data.js";
+
+const collator = new Intl.Collator("en", { numeric: true });
+
+/**
+ * Figures sort by their key, with empty cells first, and other cells by their text.
+ * @param {HTMLTableCellElement} a
+ * @param {HTMLTableCellElement} b
+ */
+function compareCells(a, b) {
+  if (a.dataset.key === undefined && b.dataset.key === undefined) {
+    return collator.compare(a.textContent ?? "", b.textContent ?? "");
+  }
+  return Number(a.dataset.key ?? -2) - Number(b.dataset.key ?? -2);
+}
+
+/**
+ * A word that is the name of a machine keeps just that machine. Any other must be somewhere in the row.
+ * @param {HTMLTableRowElement[]} rows
+ * @param {string} filter
+ */
+function filterRows(rows, filter) {
+  const chosen = chosenMachines();
+  const names = data.machines.map(({ name, label }) => [name.toLowerCase(), label.toLowerCase()]);
+  const words = filter.toLowerCase().split(/\s+/).filter(Boolean);
+  const named = words.filter((word) => names.flat().includes(word));
+  const others = words.filter((word) => !named.includes(word));
+  for (const row of rows) {
+    const machine = Number(row.dataset.machine);
+    const isNamed = named.length === 0 || named.some((word) => names[machine]?.includes(word));
+    const has = (/** @type {string} */ word) => [...row.cells].some((cell) => cell.textContent?.toLowerCase().includes(word));
+    row.hidden = !(chosen.has(machine) && isNamed && others.every(has));
+  }
+}
+
+/**
+ * Makes a table follow the address, and gives the function that applies it.
+ * @param {HTMLDetailsElement} section
+ */
+export function followAddress(section) {
+  const [table] = find("table", HTMLTableElement, section);
+  const [filter] = find("input", HTMLInputElement, section);
+  const [count] = find("output", HTMLOutputElement, section);
+  const headings = find("th", HTMLElement, table);
+  const rows = [...table.tBodies[0].rows];
+  const sortKey = `${section.id}-sort`;
+  let sorted = "";
+  const apply = () => {
+    const [sort = ""] = recalled(sortKey);
+    const sign = sort.startsWith("-") ? -1 : 1;
+    const column = headings.findIndex((heading) => heading.textContent === sort.replace(/^-/, ""));
+    if (sort !== sorted) {
+      headings.forEach((heading) => heading.removeAttribute("aria-sort"));
+      headings[column]?.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+      const order = [...rows].sort((a, b) => (column < 0 ? 0 : sign * compareCells(a.cells[column], b.cells[column])));
+      table.tBodies[0].replaceChildren(...order);
+      sorted = sort;
+    }
+    filter.value = recalled(section.id)[0] ?? "";
+    filterRows(rows, filter.value);
+    count.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
+  };
+  for (const heading of headings) {
+    heading.addEventListener("click", () => {
+      const name = heading.textContent ?? "";
+      remember(sortKey, [sorted === name ? `-${name}` : name], "push");
+      apply();
+    });
+  }
+  filter.addEventListener("input", () => {
+    remember(section.id, filter.value ? [filter.value] : [], "replace");
+    apply();
+  });
+  return apply;
+}
