@@ -8,7 +8,8 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::report::table::{Style, Table};
-use crate::report::{Dataset, Measure, page, settings, side_by_side, summary, tabular};
+use crate::report::units::Digits;
+use crate::report::{Dataset, Measure, answer, page, settings, side_by_side, summary, tabular};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -20,6 +21,8 @@ enum Format {
     Markdown,
     /// Print the tables, for the booktabs, graphicx, longtable and amssymb packages
     Latex,
+    /// Print one table, with bare numbers and times in nanoseconds
+    Csv,
 }
 
 impl Format {
@@ -28,6 +31,7 @@ impl Format {
         match &path.extension().filter(|_| !path.is_dir())?.to_str()?.to_ascii_lowercase()[..] {
             "tex" => Some(Self::Latex),
             "md" => Some(Self::Markdown),
+            "csv" => Some(Self::Csv),
             _ => None,
         }
     }
@@ -37,6 +41,8 @@ impl Format {
 enum Which {
     /// A line for each term, with the machines side by side under each of --measures
     SideBySide,
+    /// The best machine of each folder, and the others against it
+    Answer,
     /// The mean ratios of each pair of machines
     Summary,
     /// How many runs of each machine finished
@@ -59,7 +65,7 @@ enum Which {
 pub(super) struct Args {
     #[command(flatten)]
     rows: Rows,
-    /// The folder for the page, or a .tex or .md file for the tables [default with html: report]
+    /// The folder for the page, or a .tex, .md or .csv file for the tables [default with html: report]
     #[arg(long, short, value_name = "PATH")]
     out: Option<PathBuf>,
     /// [default: by --out; markdown with --table or --measures; else html]
@@ -178,13 +184,39 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
     Ok(())
 }
 
-fn write_page(data: &Dataset, against: Option<&str>, folder: &Path) -> Result<(), Failure> {
-    let ((html, plots), index) = (page::build(data, data.base(against)?), folder.join("index.html"));
+impl Rows {
+    /// The start of a `plot` command for the same rows. The page adds the machines and the family.
+    fn plot_command(&self) -> Vec<String> {
+        let file = |path: &PathBuf| match path.to_string_lossy() {
+            name if name == "-" => "results.csv".into(),
+            name if name.starts_with('-') => format!("./{name}"),
+            name => name.into_owned(),
+        };
+        let params = self.param.iter().map(|param| format!("--param={param}"));
+        let terms = self.term.iter().map(|pattern| format!("--term={pattern}"));
+        ["goibench".into(), "plot".into()]
+            .into_iter()
+            .chain(self.files.iter().map(file))
+            .chain(params)
+            .chain(terms)
+            .collect()
+    }
+}
+
+fn write_page(data: &Dataset, rows: &Rows, along: Option<&str>, folder: &Path) -> Result<(), Failure> {
+    let source = page::Source { command: rows.plot_command(), families: &rows.family, along };
+    let page::Report { html, plots } = page::build(data, data.base(rows.against.as_deref())?, &source);
+    let index = folder.join("index.html");
     fs::create_dir_all(folder).map_err(about(folder))?;
+    let earlier = fs::read_to_string(&index).unwrap_or_default();
     for (path, text) in
         plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
     {
         fs::write(&path, text).map_err(about(&path))?;
+    }
+    for stale in page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file)) {
+        // The user may have removed it.
+        _ = fs::remove_file(folder.join(stale));
     }
     console::note(&format!("wrote {} and {} plots", index.display(), plots.len()));
     Ok(())
@@ -202,17 +234,22 @@ impl Args {
             [] => &[Which::SideBySide],
             chosen => chosen,
         };
+        if format == Format::Csv && chosen.len() > 1 {
+            return Err("a CSV file holds one table; choose it with --table".into());
+        }
+        let digits = if format == Format::Csv { Digits::Bare } else { Digits::Short };
         let table = |which: &Which| match which {
+            Which::Answer => answer::table(data, digits),
             Which::SideBySide if self.measures.is_empty() => {
-                side_by_side::table(data, &[Measure::Steps, Measure::Space])
+                side_by_side::table(data, &[Measure::Steps, Measure::Space], digits)
             }
-            Which::SideBySide => side_by_side::table(data, &measures),
-            Which::Summary => summary::ratios(data),
+            Which::SideBySide => side_by_side::table(data, &measures, digits),
+            Which::Summary => summary::ratios(data, digits),
             Which::Machines => summary::machines(data),
-            Which::Distributions => summary::distributions(data),
+            Which::Distributions => summary::distributions(data, digits),
             Which::Growth => summary::growths(data),
             Which::Runs if format == Format::Latex => summary::narrow_runs(data),
-            Which::Runs => summary::runs(data),
+            Which::Runs => summary::runs(data, digits),
             Which::Origins => summary::origins(data),
         };
         Ok(chosen.iter().map(table).filter(|table| !table.rows.is_empty()).collect())
@@ -224,9 +261,11 @@ pub(super) fn run(args: Args) -> Exit {
     let format =
         args.format.or(of_file).unwrap_or(if args.is_choosy() { Format::Markdown } else { Format::Html });
     if format == Format::Html && args.is_choosy() {
-        return Err("the page has all tables; --table and --measures go with --format latex or markdown"
-            .to_owned()
-            .into());
+        return Err(
+            "the page has all tables; --table and --measures go with --format latex, markdown or csv"
+                .to_owned()
+                .into(),
+        );
     } else if !(args.measures.is_empty() || args.table.is_empty() || args.table.contains(&Which::SideBySide))
     {
         return Err("--measures chooses the columns of --table side-by-side".to_owned().into());
@@ -245,7 +284,7 @@ pub(super) fn run(args: Args) -> Exit {
         .or((format == Format::Html).then_some("report".as_ref()))
         .filter(|_| file.is_none())
     {
-        write_page(&data, args.rows.against.as_deref(), folder)?;
+        write_page(&data, &args.rows, args.along.as_deref(), folder)?;
     }
     let tables = match format {
         Format::Html => return Ok(Verdict::Passed),
@@ -257,8 +296,13 @@ pub(super) fn run(args: Args) -> Exit {
     // One table alone gets its caption from the author.
     let render = |table: &Table| match format {
         Format::Latex => tabular::render(table, tables.len() > 1),
+        Format::Csv => table.render(Style::Csv),
         _ => table.render(Style::Markdown),
     };
+    tables.iter().filter(|_| format == Format::Latex).try_for_each(tabular::check_width)?;
+    for table in tables.iter().filter(|table| format == Format::Csv && !table.note.is_empty()) {
+        console::note(&format!("note: {}", table.note));
+    }
     for table in tables.iter().filter(|table| format == Format::Latex && table.is_long()) {
         console::note(&format!(
             "\"{}\" is longer than a page, so it is a longtable, which cannot stand in two columns; --table, --family, --param and --term choose less",

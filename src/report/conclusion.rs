@@ -240,7 +240,8 @@ impl Conclusion {
         let end = format!("\n{}", advice(csv, width));
         // One more line is the header.
         let room = MAX_LINES.saturating_sub(start.lines().count() + end.lines().count() + 1).max(2);
-        let mut spreads = spread::table(self.machines.iter().copied().zip(&self.spreads));
+        let mut spreads =
+            spread::table(self.machines.iter().copied().zip(&self.spreads), units::Digits::Short);
         // The ratios of all folders together come first. A second table takes an empty line and a header.
         spreads.rows.truncate(room.saturating_sub(self.machines.len() + 2));
         let (spreads, taken) = match spreads.rows.len() {

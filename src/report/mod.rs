@@ -1,11 +1,13 @@
 //! Shows results: tables, traces, plots, the page, and the comparison. Nothing here runs a machine.
 
+pub(crate) mod answer;
 pub(crate) mod charts;
 pub(crate) mod compare;
 pub(crate) mod conclusion;
 pub(crate) mod costs;
 mod dataset;
 pub(crate) mod derivation;
+mod duel;
 pub(crate) mod escape;
 mod fit;
 mod growth;
@@ -25,7 +27,7 @@ pub(crate) mod table;
 pub(crate) mod tabular;
 mod timing;
 pub(crate) mod trace;
-mod units;
+pub(crate) mod units;
 pub(crate) mod verdict;
 
 pub(crate) use dataset::{Dataset, Measure};

@@ -6,7 +6,7 @@ use super::dataset::{Dataset, Evidence, Measure, Observation, TermId, observatio
 use super::matching::Name;
 use super::table::Table;
 use super::timing::Timing;
-use super::units;
+use super::units::Digits;
 
 /// A count of more digits is rounded.
 const MAX_DIGITS: f64 = 9.0;
@@ -19,16 +19,18 @@ fn heading(measure: Measure) -> &'static str {
     }
 }
 
-fn cell(seen: &Observation, measure: Measure) -> Option<String> {
+fn cell(seen: &Observation, measure: Measure, digits: Digits) -> Option<String> {
     let (value, evidence) = seen.value(measure)?;
     let figure = match seen.get(measure) {
-        Some(_) if measure == Measure::Time => units::time(10f64.powf(value.log)) + &seen.timing.marks(),
-        Some(count) if value.log < MAX_DIGITS => count.to_string(),
-        Some(count) => units::count(count),
-        None => units::rough(value.log),
+        Some(time) if measure == Measure::Time => digits.time(time, &seen.timing.marks()),
+        Some(count) => digits.count(count, MAX_DIGITS),
+        None => digits.rough(value.log),
     };
     Some(match evidence {
         _ if measure.is_given() => figure,
+        // A program would take a bound for the figure.
+        Evidence::LowerBound if digits == Digits::Bare => return None,
+        _ if digits == Digits::Bare => figure,
         Evidence::LowerBound => format!("≥ {figure}"),
         Evidence::Measured => figure,
         Evidence::Approximate | Evidence::Predicted => format!("({figure})"),
@@ -59,7 +61,7 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
     if families.len() == 1 { member } else { format!("{family}, {member}") }
 }
 
-pub(crate) fn table(data: &Dataset, measures: &[Measure]) -> Table {
+pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Table {
     let (given, measured): (Vec<Measure>, Vec<Measure>) =
         measures.iter().partition(|measure| measure.is_given());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
@@ -67,13 +69,15 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure]) -> Table {
     for (family, term) in data.ordered(None) {
         let seen = || data.runners.values().map(|runs| observations(runs, term));
         let mut row = vec![name(data, &families, family, term)];
-        row.extend(
-            given
-                .iter()
-                .map(|&measure| seen().flatten().find_map(|it| cell(it, measure)).unwrap_or("-".into())),
-        );
+        row.extend(given.iter().map(|&measure| {
+            seen().flatten().find_map(|it| cell(it, measure, digits)).unwrap_or(digits.none())
+        }));
         for &measure in &measured {
-            row.extend(seen().map(|all| all.filter_map(|it| cell(it, measure)).last().unwrap_or("-".into())));
+            row.extend(
+                seen().map(|all| {
+                    all.filter_map(|it| cell(it, measure, digits)).last().unwrap_or(digits.none())
+                }),
+            );
         }
         rows.push(row);
         let timed = seen().flatten().filter(|_| measured.contains(&Measure::Time));

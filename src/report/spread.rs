@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use super::timing::Timing;
-use super::units;
+use super::units::Digits;
 use crate::engine::Count;
 use crate::results::Distribution;
 
@@ -37,21 +37,21 @@ impl Spread {
         }
     }
 
-    fn rows(&self, machine: &str) -> Vec<Vec<String>> {
-        let count: fn(u64) -> String = |value| match value {
-            Distribution::HIGHEST.. => format!("≥{}", units::count(&Distribution::HIGHEST.into())),
-            _ => units::count(&value.into()),
+    fn rows(&self, machine: &str, digits: Digits) -> Vec<Vec<String>> {
+        let count: fn(Digits, u64) -> String = |digits, value| match value {
+            Distribution::HIGHEST.. => format!("≥{}", digits.count(&Distribution::HIGHEST.into(), 0.0)),
+            _ => digits.count(&value.into(), 0.0),
         };
-        let time: fn(u64) -> String = |value| units::time(value as f64);
+        let time: fn(Digits, u64) -> String = |digits, value| digits.time(&value.into(), "");
         let measures = [
             ("steps".to_owned(), &self.steps, count),
             ("space".to_owned(), &self.space, count),
             (format!("time{}", self.timing.marks()), &self.time, time),
         ];
-        let row = |(name, distribution, show): (String, &Distribution, fn(u64) -> String)| {
+        let row = |(name, distribution, show): (String, &Distribution, fn(Digits, u64) -> String)| {
             let mut row = vec![machine.to_owned(), name, distribution.count().to_string()];
             for percent in [0, 50, 90, 99, 100] {
-                row.push(show(distribution.percentile(percent)?));
+                row.push(show(digits, distribution.percentile(percent)?));
             }
             Some(row)
         };
@@ -60,10 +60,10 @@ impl Spread {
 }
 
 /// It has rows only for the machines that finished many runs.
-pub(super) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Spread)>) -> Table {
+pub(super) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Spread)>, digits: Digits) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());
     for (machine, spread) in machines.filter(|(_, spread)| spread.steps.count() >= LARGE) {
-        rows.extend(spread.rows(machine));
+        rows.extend(spread.rows(machine, digits));
         timing = timing.or(spread.timing);
     }
     let note = format!(

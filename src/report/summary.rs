@@ -2,23 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use super::dataset::{
-    Dataset, Evidence, Measure, Observation, Runner, Runs, TermId, is_strong, observations,
-};
+use super::dataset::{Dataset, Evidence, Measure, Runner, TermId, observations};
+use super::duel::{Arena, Duel};
 use super::spread::{self, Spread};
 use super::table::Table;
 use super::timing::Timing;
-use super::units;
+use super::units::Digits;
 use crate::analysis::growth::{self, growth};
 use crate::engine::Count;
 use crate::results::Row;
 
 /// The most families whose growth is named.
-const MAX_FAMILIES: usize = 1000;
-
-fn measured(runs: &Runs, term: TermId) -> Option<&Observation> {
-    runs.get(&(term, false)).filter(|it| it.evidence == Evidence::Measured)
-}
+pub(super) const MAX_FAMILIES: usize = 1000;
 
 /// How far each machine got, and how it was timed.
 pub(crate) fn machines(data: &Dataset) -> Table {
@@ -38,69 +33,56 @@ pub(crate) fn machines(data: &Dataset) -> Table {
     Table { note, ..Table::new("Machines", &header, 2, rows.collect()) }
 }
 
-/// Each machine against each earlier one, on the terms that both finished.
-pub(crate) fn ratios(data: &Dataset) -> Table {
-    let (mut rows, mut all) = (Vec::new(), Timing::default());
-    for (index, (runner, runs)) in data.runners.iter().enumerate() {
-        for (other, others) in data.runners.iter().take(index) {
-            let is_mixed = is_strong(runs) != is_strong(others);
-            let terms = runs
-                .keys()
-                .filter(|&&(term, is_predicted)| !is_predicted && (!is_mixed || data.is_same_work(term)));
-            let pairs: Vec<_> = terms
-                .filter_map(|&(term, _)| Some([measured(runs, term)?, measured(others, term)?]))
-                .collect();
-            // A zero counts as one, as it would make any mean zero.
-            let ratio = |measure, pairs: &[[&Observation; 2]], marks: &str| {
-                let log = |it: &Observation| Some(it.get(measure)?.log10().max(0.0));
-                let sum =
-                    pairs.iter().map(|[ours, theirs]| Some(log(ours)? - log(theirs)?)).sum::<Option<f64>>();
-                let mean = sum.filter(|_| !pairs.is_empty()).map(|sum| sum / pairs.len() as f64);
-                mean.map_or("-".into(), |mean| format!("{}{marks}", units::factor(mean)))
-            };
-            let mut timed = pairs.clone();
-            timed.retain(|pair| pair.iter().all(|it| !it.timing.is_folded));
-            let timing = timed.iter().flatten().fold(Timing::default(), |timing, it| timing.or(it.timing));
-            let work = if is_mixed {
-                "same β-steps"
-            } else if is_strong(runs) {
-                "strong"
-            } else {
-                "weak"
-            };
-            if !pairs.is_empty() {
-                all = all.or(timing);
-                let figures = [
-                    ratio(Measure::Time, &timed, &timing.marks()),
-                    ratio(Measure::Space, &pairs, ""),
-                    ratio(Measure::Steps, &pairs, ""),
-                    timed.len().to_string(),
-                ];
-                let names = [work.into(), runner.label(), other.label(), pairs.len().to_string()];
-                rows.push(names.into_iter().chain(figures).collect::<Vec<_>>());
-            }
+/// Each machine against each earlier one.
+pub(crate) fn ratios(data: &Dataset, digits: Digits) -> Table {
+    let arenas = [Measure::Time, Measure::Space, Measure::Steps].map(|measure| Arena::new(data, measure));
+    let terms: Vec<_> = (0..data.terms.len() as u32).map(TermId).collect();
+    let labels: Vec<_> = data.runners.keys().map(Runner::label).collect();
+    let mut rows = Vec::new();
+    let mut timing = Timing::default();
+    for pair in (0..labels.len()).flat_map(|later| (0..later).map(move |earlier| [later, earlier])) {
+        let duels @ [time, _, steps] = arenas.each_ref().map(|arena| arena.duel(pair, &terms));
+        let work = match pair.map(|machine| arenas[0].is_strong[machine]) {
+            [true, true] => "strong",
+            [false, false] => "weak",
+            _ => "same β-steps",
+        };
+        if steps.terms == 0 {
+            continue;
         }
+        timing = timing.or(time.timing);
+        let ratio = |duel: Duel| {
+            let marks = duel.timing.marks() + if duel.predicted > 0 { "~" } else { "" };
+            duel.mean().map_or(digits.none(), |mean| digits.factor(mean, &marks))
+        };
+        let names = [work.into(), labels[pair[0]].clone(), labels[pair[1]].clone(), steps.terms.to_string()];
+        let counts = [time.terms, steps.predicted, steps.left_out].map(|count| count.to_string());
+        rows.push(names.into_iter().chain(duels.map(ratio)).chain(counts).collect::<Vec<_>>());
     }
     rows.sort_by(|a, b| b[0].cmp(&a[0]));
     let note = format!(
-        "Geometric means of the ratios, over the terms that both machines finished. A weak and a strong machine \
-         are compared only on terms whose normal form is seen to take no further β-step. The mean \
-         of times leaves out the folded ones, of runs too short to time.{}",
-        all.legend()
+        "Geometric means of the ratios. ~ marks one in which cut runs count by their predictions; those that have none \
+         are left out. A weak and a strong machine are compared only on terms whose normal form is seen to take no \
+         further β-step. The mean of times leaves out the folded ones, of runs too short to time.{}",
+        timing.legend()
     );
-    Table {
-        note,
-        ..Table::new(
-            "Summary",
-            &["work", "machine", "against", "terms", "time", "space", "steps", "timed terms"],
-            3,
-            rows,
-        )
-    }
+    let header = [
+        "work",
+        "machine",
+        "against",
+        "terms",
+        "time",
+        "space",
+        "steps",
+        "timed terms",
+        "predicted",
+        "left out",
+    ];
+    Table { note, ..Table::new("Summary", &header, 3, rows) }
 }
 
 /// It has rows only in a large run.
-pub(crate) fn distributions(data: &Dataset) -> Table {
+pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
     let spreads = data.runners.iter().map(|(runner, runs)| {
         let mut spread = Spread::default();
         for it in runs.values().filter(|it| it.evidence == Evidence::Measured) {
@@ -109,7 +91,7 @@ pub(crate) fn distributions(data: &Dataset) -> Table {
         }
         (runner.label(), spread)
     });
-    spread::table(spreads.collect::<Vec<_>>().iter().map(|(label, spread)| (&label[..], spread)))
+    spread::table(spreads.collect::<Vec<_>>().iter().map(|(label, spread)| (&label[..], spread)), digits)
 }
 
 pub(crate) fn growths(data: &Dataset) -> Table {
@@ -118,6 +100,7 @@ pub(crate) fn growths(data: &Dataset) -> Table {
         for (runner, runs) in &data.runners {
             let exact =
                 members.iter().filter_map(|(&param, &term)| Some((param, observations(runs, term).last()?)));
+            let all = exact.clone().count();
             let exact: Vec<_> = exact.filter(|(_, it)| it.evidence != Evidence::LowerBound).collect();
             let named = |measure| {
                 growth(
@@ -147,6 +130,8 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                 0 => exact.len().to_string(),
                 predicted => format!("{} ({predicted} predicted)", exact.len()),
             };
+            let points =
+                if all > exact.len() { format!("{points}, {} left out", all - exact.len()) } else { points };
             let counters = data.counters.iter().map(|&name| Measure::Counter(name)).map(|counter| {
                 let is_counted = exact.iter().any(|(_, it)| it.get(counter).is_some());
                 if is_counted { named(counter).to_string() } else { String::new() }
@@ -159,7 +144,7 @@ pub(crate) fn growths(data: &Dataset) -> Table {
     let more = data.families.len().saturating_sub(MAX_FAMILIES);
     let more = if more > 0 { format!(" {more} more families are left out.") } else { String::new() };
     let note = format!(
-        "From the exact counts of finished runs. It describes these points, and proves nothing beyond them. A measured slope (on log-log axes) or rate (for each unit of the parameter) is that of the last two points.{more}"
+        "From the exact counts of finished and predicted runs; a cut run with no prediction is left out. It describes these points, and proves nothing beyond them. A measured slope (on log-log axes) or rate (for each unit of the parameter) is that of the last two points.{more}"
     );
     let mut header = vec!["family", "machine", "steps", "peak cells", "peak space"];
     header.extend(data.counters.iter().chain(&["points"]));
@@ -188,27 +173,25 @@ pub(super) fn figures(row: &Row) -> [Option<Count>; 5] {
 }
 
 /// One line for each row, with its counts whole unless they are very long.
-pub(crate) fn runs(data: &Dataset) -> Table {
-    listing(data, 15.0)
+pub(crate) fn runs(data: &Dataset, digits: Digits) -> Table {
+    listing(data, digits, 15.0)
 }
 
 /// The same for the width of a page: with shorter counts, and no result or size.
 pub(crate) fn narrow_runs(data: &Dataset) -> Table {
-    listing(data, 9.0).without(&["result", "size"])
+    listing(data, Digits::Short, 9.0).without(&["result", "size"])
 }
 
-fn listing(data: &Dataset, digits: f64) -> Table {
+fn listing(data: &Dataset, digits: Digits, most_digits: f64) -> Table {
     let rows = data.listed.iter().map(|row| {
-        let mark = |index| if index > 0 && row.status.is_limit() { "≥ " } else { "" };
+        let mark =
+            |index| if index > 0 && row.status.is_limit() && digits == Digits::Short { "≥ " } else { "" };
         let figures = figures(row).into_iter().enumerate().map(|(index, figure)| match figure {
-            None => row.rough_steps().filter(|_| index == 1).map(units::rough).unwrap_or_default(),
+            None => row.rough_steps().filter(|_| index == 1).map(|log| digits.rough(log)).unwrap_or_default(),
             Some(time) if index == 4 => {
-                format!("{}{}{}", mark(index), units::time(10f64.powf(time.log10())), Timing::of(row).marks())
+                format!("{}{}", mark(index), digits.time(&time, &Timing::of(row).marks()))
             }
-            Some(count) if count.log10() < digits => {
-                format!("{}{count}", mark(index))
-            }
-            Some(count) => format!("{}{}", mark(index), units::count(&count)),
+            Some(count) => format!("{}{}", mark(index), digits.count(&count, most_digits)),
         });
         let status =
             if row.is_predicted() { format!("{} (predicted)", row.status) } else { row.status.to_string() };

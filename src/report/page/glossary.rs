@@ -1,0 +1,29 @@
+//! The words and marks of the page, explained.
+
+use maud::{Markup, html};
+
+#[rustfmt::skip]
+const ENTRIES: &[(&str, &str)] = &[
+    ("steps", "The transitions of a machine: how often one of its rules fired. They are exact."),
+    ("cells, space, X", "A cell holds one pointer into the term, which takes X bits: the logarithm of the term's size, rounded up. Space is X bits for each cell and one for each mark, in the largest state of the run. “Linear, times X” is linear in pointers."),
+    ("time", "The median of several runs of compiled code, without the compiling. Two times within 5% count as a draw."),
+    ("a multiple, such as 2.50x", "The geometric mean of the ratios, over the terms for which both machines have the figure. k, M, G and T are 10³, 10⁶, 10⁹ and 10¹², and 1.00e40 is 10⁴⁰."),
+    ("the best machine", "The one that beats the most others in those means."),
+    ("weak, strong", "A weak machine stops at the first λ, and a strong one finds the whole normal form. The two kinds are compared only on terms where they take the same β-steps, which are the calls of functions."),
+    ("cut, ≥", "A limit stopped the run, so its figures are lower bounds. A plot draws it faint, with an arrow."),
+    ("predicted, ~", "Worked out without making the run. Peaks are exact. A plot draws it hollow, on a dashed line."),
+    ("≈", "Predicted steps that are right to about seven digits. A plot draws them dotted."),
+    ("left out", "A cut run that has no prediction of this figure. Time is never predicted."),
+    ("†", "A time of the interpreter. A plot draws a ring around it."),
+    ("*", "A cold time, of a first run: do not compare it. A plot draws a broken square around it."),
+    ("‡", "A folded time: the run was so short that compiled code took it in one piece. It is in no mean. A plot draws a slash through it."),
+    ("§", "A time of code compiled from a rule file. Set it beside that of other rule files."),
+    ("a bar through a point", "From the least time to the 90th percentile."),
+];
+
+pub(super) fn section() -> Markup {
+    html! {
+        h2 #glossary tabindex="-1" { "Words and marks" }
+        dl { @for (word, meaning) in ENTRIES { dt { (word) } dd { (meaning) } } }
+    }
+}
