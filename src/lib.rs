@@ -32,6 +32,8 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // Data flows down this list, and no module imports from one below it.
+mod files;
+
 mod term;
 
 mod syntax;

@@ -56,7 +56,7 @@ impl Figure {
         }
         .render(format, look)?;
         match path {
-            Some(path) => std::fs::write(path, bytes).map(|()| Verdict::Passed).map_err(about(path)),
+            Some(path) => crate::files::write(path, bytes).map(|()| Verdict::Passed).map_err(about(path)),
             None => print(bytes),
         }
     }

@@ -1,6 +1,6 @@
 //! The flags that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bytesize::ByteSize;
@@ -8,6 +8,7 @@ use bytesize::ByteSize;
 use super::{Failure, console};
 use crate::corpus::{self, Corpus, Format, NO_TERM, Source, Specimen, Terms};
 use crate::harness::host;
+use crate::results::RowReader;
 use crate::run::{Engine, Machine, Options};
 use crate::syntax::Entry;
 use crate::syntax::lam::Dialect;
@@ -197,8 +198,18 @@ impl Syntax {
         Corpus::new(sources, self.dialect(), flags, console::warn)
     }
 
-    pub(super) fn terms(&self, paths: &[PathBuf], feed: Feed) -> Result<Terms, Failure> {
-        Ok(Terms::of(self.find(paths)?, self.dialect(), feed, console::warn))
+    /// Terms are read as the run goes, and their `csv` is opened before that. So if that file holds anything which a
+    /// term might import or take as its input, they are read through first.
+    pub(super) fn terms(&self, paths: &[PathBuf], feed: Feed, csv: Option<&Path>) -> Result<Terms, Failure> {
+        let mut sources = self.find(paths)?;
+        let dialect = self.dialect();
+        if let Some(csv) = csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0)) {
+            let is_results = RowReader::open(csv).is_ok();
+            for source in sources.iter_mut().filter(|source| !is_results || source.mentions(csv)) {
+                source.rehearse(&dialect).map_err(|cause| format!("{}: {cause}", source.name))?;
+            }
+        }
+        Ok(Terms::of(sources, dialect, feed, console::warn))
     }
 
     fn dialect(&self) -> Dialect {
@@ -234,7 +245,7 @@ impl ProgramFlags {
             let text = if path.as_os_str() == "-" {
                 read_input(std::io::stdin())
             } else {
-                std::fs::File::open(path).and_then(read_input)
+                crate::files::open_input(path).and_then(read_input)
             };
             let elements = text
                 .map_err(|cause| cause.to_string())
@@ -276,7 +287,7 @@ impl Subject {
         let sources = match (&self.file, self.term.as_deref().unwrap_or_default()) {
             (Some(file), _) => self.syntax.find(std::slice::from_ref(file))?,
             (None, "-") => self.syntax.find(&["-".into()])?,
-            (None, text) if Format::of(text.as_ref()).is_some() && std::path::Path::new(text).is_file() => {
+            (None, text) if Format::of(text.as_ref()).is_some() && Path::new(text).is_file() => {
                 self.syntax.find(&[text.into()])?
             }
             (None, text) => vec![Source::text(text, self.syntax.from)],

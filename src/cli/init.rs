@@ -32,7 +32,7 @@ pub(super) fn run(Args { dir, force }: Args) -> Exit {
     }
     for (path, contents) in &files {
         fs::create_dir_all(path.parent().unwrap_or(&dir))
-            .and_then(|()| fs::write(path, contents))
+            .and_then(|()| crate::files::write(path, contents))
             .map_err(about(path))?;
     }
     console::note(&format!("wrote {} files to {}", files.len(), dir.display()));

@@ -32,7 +32,7 @@ pub(super) fn run(args: Args) -> Exit {
     let machines: [_; 2] =
         args.machines.0.try_into().map_err(|_| "--machines must name two machines".to_owned())?;
     let options = Options { engine: Engine::Interp, ..args.settings.options(&machines, args.jobs.count())? };
-    let terms = args.syntax.terms(&args.paths, Default::default())?;
+    let terms = args.syntax.terms(&args.paths, Default::default(), None)?;
     let Totals { ends, differences, steps, passed_over } =
         walk_all(machines, terms, (options, args.jobs.count()), |fault| match fault {
             StudyError::Mismatch { term, cause } => {

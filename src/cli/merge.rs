@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Exit, Failure, Verdict, about};
+use crate::files::Output;
 use crate::results::merge::Merge;
 use crate::results::{RowWriter, replace};
 
@@ -25,7 +26,8 @@ pub(super) fn run(Args { files, csv }: Args) -> Exit {
         merge.rows(|row| writer.write(row).map_err(Failure::from))?;
         writer.flush()?;
     } else {
-        replace(&csv, about(&csv), |writer| merge.rows(|row| writer.write(row).map_err(about(&csv))))?;
+        let mut file = Output::claim(&csv).map_err(about(&csv))?;
+        replace(&mut file, about(&csv), |writer| merge.rows(|row| writer.write(row).map_err(about(&csv))))?;
     }
     Ok(Verdict::Passed)
 }

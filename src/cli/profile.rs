@@ -1,6 +1,5 @@
 //! `goibench profile`
 
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
@@ -10,6 +9,7 @@ use super::flags::{Settings, Subject};
 use super::{Exit, Failure, Verdict, about, console};
 use crate::explore::Grouping;
 use crate::explore::peak::{Extent, Groups, survey};
+use crate::files::Output;
 use crate::harness::costs::{Costs, Nesting};
 use crate::harness::profile::{SpaceCurve, record};
 use crate::report::plot::Format;
@@ -101,7 +101,9 @@ impl Profiler<'_> {
 
     fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
         match &self.out {
-            Some(path) => File::create(path).and_then(|mut file| write(&mut file)).map_err(about(path)),
+            Some(path) => Output::claim(path)
+                .and_then(|mut file| file.replace(|error| error, write))
+                .map_err(about(path)),
             None => Ok(write(&mut io::stdout().lock())?),
         }
     }

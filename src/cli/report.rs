@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
+use crate::files;
 use crate::report::table::{Style, Table};
 use crate::report::units::Digits;
 use crate::report::{Dataset, Measure, answer, page, settings, side_by_side, summary, tabular};
@@ -173,6 +174,7 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
     let mut rows = if path.as_os_str() == "-" {
         RowReader::new(std::io::stdin(), "<stdin>")?
     } else {
+        files::note_input(path);
         RowReader::open(path)?
     };
     while let Some(row) = rows.next() {
@@ -212,11 +214,11 @@ fn write_page(data: &Dataset, rows: &Rows, along: Option<&str>, folder: &Path) -
     for (path, text) in
         plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
     {
-        fs::write(&path, text).map_err(about(&path))?;
+        files::write(&path, text).map_err(about(&path))?;
     }
     for stale in page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file)) {
         // The user may have removed it.
-        _ = fs::remove_file(folder.join(stale));
+        _ = files::remove(&folder.join(stale));
     }
     console::note(&format!("wrote {} and {} plots", index.display(), plots.len()));
     Ok(())
@@ -311,7 +313,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let text = tables.iter().map(render).collect::<Vec<_>>().join("\n");
     match file {
-        Some(path) => fs::write(path, text).map(|()| Verdict::Passed).map_err(about(path)),
+        Some(path) => files::write(path, text).map(|()| Verdict::Passed).map_err(about(path)),
         None => print(text),
     }
 }

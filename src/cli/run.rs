@@ -80,7 +80,8 @@ pub(super) fn run(
 ) -> Exit {
     let options = settings.options(&machines, batch.jobs.count())?;
     let study = Study { options, task: Task::Measure { runs }, ..Study::new(machines) };
-    batch.run(study, &settings.limits, syntax.terms(&paths, program.feed()?)?)
+    let terms = syntax.terms(&paths, program.feed()?, batch.csv.as_deref())?;
+    batch.run(study, &settings.limits, terms)
 }
 
 fn predictable(text: &str) -> Result<Machines, super::choice::Refusal> {
@@ -97,7 +98,8 @@ fn predictable(text: &str) -> Result<Machines, super::choice::Refusal> {
 pub(super) fn predict(args: PredictArgs) -> Exit {
     let options = Options { approximate: args.approximate, ..args.limits.options(args.batch.jobs.count()) };
     let study = Study { options, task: Task::Predict, ..Study::new(args.machines.0) };
-    args.batch.run(study, &args.limits, args.syntax.terms(&args.paths, args.program.feed()?)?)
+    let terms = args.syntax.terms(&args.paths, args.program.feed()?, args.batch.csv.as_deref())?;
+    args.batch.run(study, &args.limits, terms)
 }
 
 /// What to say when a signal has stopped a study.

@@ -9,6 +9,7 @@ use super::console::{self, PROGRESS};
 use super::flags::{self, Jobs};
 use super::{Exit, Failure, Verdict, about, choice, print};
 use crate::explore::{Figure, Search, Searched};
+use crate::files;
 use crate::report::separations;
 use crate::results::shard::Shard;
 use crate::run::Machine;
@@ -101,10 +102,10 @@ pub(super) fn run(args: Args) -> Exit {
     PROGRESS.finish_and_clear();
     let searched = searched?;
     if let Some(folder) = &args.out {
-        earlier.iter().flatten().try_for_each(|path| fs::remove_file(path).map_err(about(path)))?;
+        earlier.iter().flatten().try_for_each(|path| files::remove(path).map_err(about(path)))?;
         for (separation, number) in searched.separations.iter().zip(1..) {
             let path = folder.join(format!("{number}.lam"));
-            fs::write(&path, &separation.file).map_err(about(&path))?;
+            files::write(&path, &separation.file).map_err(about(&path))?;
         }
     }
     print(if args.csv {

@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, Cursor};
+use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
@@ -15,6 +16,9 @@ use crate::syntax::{Item, ReadError, blc};
 
 /// The largest file. Standard input is a stream, and has no such limit.
 const MAX_FILE: u64 = 1 << 30;
+
+/// A larger file is generated, and is not searched for the names of others.
+const MAX_SEARCHED: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -91,7 +95,8 @@ fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
 enum Origin {
     File(PathBuf),
     StandardInput,
-    Text(String),
+    /// Text from the command line, or what a pipe gave.
+    Bytes(Arc<[u8]>),
 }
 
 pub(crate) struct Source {
@@ -110,7 +115,7 @@ impl Source {
     /// Text from the command line.
     pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
         Self {
-            origin: Origin::Text(text.into()),
+            origin: Origin::Bytes(text.as_bytes().into()),
             format,
             name: "term".into(),
             shown: "<term>".into(),
@@ -123,7 +128,7 @@ impl Source {
         let format = self.format;
         let path = match &self.origin {
             Origin::StandardInput => return Ok((Box::new(io::stdin()), format)),
-            Origin::Text(text) => return Ok((Box::new(Cursor::new(text.clone())), format)),
+            Origin::Bytes(bytes) => return Ok((Box::new(Cursor::new(bytes.clone())), format)),
             Origin::File(path) => path,
         };
         let mut file = File::open(path)?;
@@ -145,6 +150,27 @@ impl Source {
             (_, named) => format.or(named),
         };
         Ok((Box::new(file), format))
+    }
+
+    /// Reads it through, to learn which other files it names. A pipe is kept in memory for the real reading.
+    pub(crate) fn rehearse(&mut self, dialect: &Dialect) -> io::Result<()> {
+        if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
+            let Ok((mut input, format)) = self.open() else { return Ok(()) };
+            let mut bytes = Vec::new();
+            input.read_to_end(&mut bytes)?;
+            self.origin = Origin::Bytes(bytes.into());
+            self.format = format;
+        }
+        self.items(dialect).for_each(drop);
+        Ok(())
+    }
+
+    /// Whether it is a file whose text has the last part of a path.
+    pub(crate) fn mentions(&self, path: &Path) -> bool {
+        let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else { return false };
+        let is_small = own.metadata().is_ok_and(|it| it.is_file() && it.len() < MAX_SEARCHED);
+        let has_name = |text: Vec<u8>| memchr::memmem::find(&text, name.as_encoded_bytes()).is_some();
+        is_small && std::fs::read(own).is_ok_and(has_name)
     }
 
     pub(super) fn items(&self, dialect: &Dialect) -> Items {
@@ -219,6 +245,7 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
                 [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
             let format = format.filter(|_| !is_folder);
             let shown = file.display().to_string();
+            crate::files::note_input(&file);
             sources.push(Source {
                 origin: Origin::File(file),
                 format,

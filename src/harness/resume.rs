@@ -1,10 +1,11 @@
 //! Takes up a results file where an interrupted run left it.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::iter::Peekable;
 use std::path::Path;
 
+use crate::files::Output;
 use crate::results::order::{self, rank};
 use crate::results::shard::{Label, Shard};
 use crate::results::{COLUMNS, Row, RowReader, RowWriter};
@@ -18,7 +19,7 @@ pub(super) struct Kept {
 
 /// What the file needs before rows can be added.
 enum Repair {
-    /// It is missing, or not even its header is whole.
+    /// It is new, or not even its header is whole.
     Create,
     /// Any torn last line starts here.
     CutAt(u64),
@@ -48,14 +49,11 @@ impl Kept {
         }
     }
 
-    /// Reads the file, if there is one, and refuses it if it was made otherwise. It changes nothing.
+    /// Reads the file, and refuses it if it was made otherwise. It changes nothing.
     pub(super) fn read(path: &Path, flags: &str, shard: Option<Shard>) -> Result<Self, String> {
         let fault = |cause: String| format!("{}: cannot resume: {cause}", path.display());
         let (header, mut start) = (COLUMNS.join(",") + "\n", Vec::new());
-        let mut file = match File::open(path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(Self::none()),
-            file => file.map_err(|cause| fault(cause.to_string()))?,
-        };
+        let mut file = File::open(path).map_err(|cause| fault(cause.to_string()))?;
         (&file)
             .take(header.len() as u64)
             .read_to_end(&mut start)
@@ -128,12 +126,15 @@ impl Kept {
     }
 
     /// Opens the file for more rows, without its torn line.
-    pub(super) fn append(&self, path: &Path) -> io::Result<RowWriter<File>> {
-        match self.repair {
-            Repair::Create => return RowWriter::new(File::create(path)?),
-            Repair::Rewrite => order::sort(path, self.count)?,
-            Repair::CutAt(length) => OpenOptions::new().write(true).open(path)?.set_len(length)?,
-        }
-        Ok(RowWriter::appending(OpenOptions::new().append(true).open(path)?))
+    pub(super) fn append(&self, file: &mut Output) -> io::Result<RowWriter<File>> {
+        let length = match self.repair {
+            Repair::Create => return RowWriter::new(file.append_at(0)?),
+            Repair::CutAt(length) => length,
+            Repair::Rewrite => {
+                order::sort(file, self.count)?;
+                file.path().metadata()?.len()
+            }
+        };
+        file.append_at(length).map(RowWriter::appending)
     }
 }

@@ -85,8 +85,7 @@ impl Keeper {
                 unsent.is_some() && self.line.is_long() || self.store.as_ref().is_some_and(Store::is_full),
             );
         }
-        // A halted run must end soon, and resuming sorts the file.
-        let closed = self.store.take().filter(|_| !self.halt.is_set()).map_or(Ok(()), Store::close);
+        let closed = self.store.take().map_or(Ok(()), |store| store.close(self.halt.is_set()));
         while let Some(batch) = unsent.take().map_or_else(|| self.pop(true), |batch| Ok(Some(batch)))? {
             if self.caller.send(batch).is_err() {
                 break;

@@ -9,16 +9,17 @@ use std::time::{Duration, Instant};
 use super::measure::Measured;
 use super::parallel::WINDOW;
 use super::queue::Number;
+use crate::files::Output;
 use crate::results::{RowWriter, order};
 
 /// How long a row waits for those before it. A file that is out of order has to be written twice.
 const PATIENCE: Duration = Duration::from_millis(400);
 
 pub(super) struct Store {
-    path: PathBuf,
+    /// The path as the user wrote it.
+    name: PathBuf,
+    file: Output,
     writer: RowWriter<File>,
-    /// Whether the file can be put in order later, as a pipe cannot.
-    is_regular: bool,
     is_in_order: bool,
     waiting: BTreeMap<Number, (Instant, Box<Measured>)>,
     /// One more than the highest number written.
@@ -26,12 +27,12 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub(super) fn new(path: PathBuf, writer: RowWriter<File>, is_in_order: bool) -> Self {
-        Self { is_regular: path.is_file(), path, writer, is_in_order, waiting: BTreeMap::new(), next: 0 }
+    pub(super) fn new(name: PathBuf, file: Output, writer: RowWriter<File>, is_in_order: bool) -> Self {
+        Self { name, file, writer, is_in_order, waiting: BTreeMap::new(), next: 0 }
     }
 
     fn fault(&self, cause: io::Error) -> String {
-        format!("{}: {cause}", self.path.display())
+        format!("{}: {cause}", self.name.display())
     }
 
     /// Whether jobs should wait, as nothing else bounds the rows that wait for a pipe.
@@ -49,7 +50,7 @@ impl Store {
         self.waiting.extend(rows.into_iter().map(|(number, measured)| (number, (now, measured))));
         self.write(false, &mut stored)?;
         let is_late = || self.is_full() || self.waiting.values().any(|(since, _)| now - *since > PATIENCE);
-        if is_over || self.is_regular && is_late() {
+        if is_over || self.file.is_plain() && is_late() {
             self.write(true, &mut stored)?;
         }
         self.writer.flush().map_err(|cause| self.fault(cause)).map(|()| stored)
@@ -66,12 +67,14 @@ impl Store {
         Ok(())
     }
 
-    /// Leaves the file of a finished run in the order of the input.
-    pub(super) fn close(self) -> Result<(), String> {
-        if self.is_in_order {
-            Ok(())
+    /// Puts the file on the disk: in the order of the input, unless the run `is_halted`. Such a run must end soon,
+    /// and resuming sorts the file.
+    pub(super) fn close(mut self, is_halted: bool) -> Result<(), String> {
+        let closed = if self.is_in_order || is_halted {
+            self.file.sync()
         } else {
-            order::sort(&self.path, usize::MAX).map_err(|cause| self.fault(cause))
-        }
+            order::sort(&mut self.file, usize::MAX)
+        };
+        closed.map_err(|cause| self.fault(cause))
     }
 }

@@ -8,6 +8,7 @@ use super::sieve::Sieve;
 use super::store::Store;
 use super::{Rows, host};
 use crate::corpus::{Format, Terms};
+use crate::files::Output;
 use crate::results::order::listed;
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
@@ -56,7 +57,8 @@ pub struct Study {
     pub task: Task,
     /// The number of threads; by default, of cores.
     pub jobs: usize,
-    /// A CSV file, in which each row is stored within a second of its finishing.
+    /// A CSV file, in which each row is stored within a second of its finishing. The study is refused while
+    /// another one writes that file.
     pub csv: Option<PathBuf>,
     /// Whether to keep the rows that the file has, and to run and yield only the others.
     pub resume: bool,
@@ -171,24 +173,30 @@ impl Study {
             has_beta: self.machines.iter().map(|machine| machine.has_beta()).collect(),
         };
         worker.study.options.max_memory = host::fitted_memory(self.stated_memory(), self.jobs.max(1));
-        let mut kept = match &self.csv {
+        match &self.csv {
             Some(path) if Format::of(path).is_some() => {
                 return Err(format!("--csv {} names a file of terms", path.display()));
             }
-            Some(path) if self.resume => Kept::read(path, &worker.flags, self.shard)?,
             None if self.resume => return Err("--resume needs --csv to name a file".into()),
-            _ => Kept::none(),
-        };
+            _ => {}
+        }
         let sieve = Sieve::default();
         let mut terms = sieve.clone().sift(specimens, self.machines.clone()).peekable();
         terms.peek().ok_or_else(|| sieve.why_no_term())?;
         let mut jobs = job::jobs(terms, self.shard, self.machines.len());
-        let (mut left, mut store) = (Left::default(), None);
+        let mut kept = Kept::none();
+        let mut left = Left::default();
+        let mut store = None;
         if let Some(path) = &self.csv {
+            let about = |cause| format!("{}: {cause}", path.display());
+            let mut file = Output::claim(path).map_err(about)?;
+            if self.resume && file.is_plain() {
+                kept = Kept::read(path, &worker.flags, self.shard)?;
+            }
             left = Left::after(&mut kept, &mut jobs, &worker)
                 .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
-            let writer = kept.append(path).map_err(|cause| format!("{}: {cause}", path.display()))?;
-            store = Some(Store::new(path.clone(), writer, !left.has_gaps));
+            let writer = kept.append(&mut file).map_err(about)?;
+            store = Some(Store::new(path.clone(), file, writer, !left.has_gaps));
         }
         Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults, sieve)
     }

@@ -26,6 +26,7 @@ impl Merge {
         _ = rlimit::increase_nofile_limit(paths.len() as u64 + 64);
         let (mut parts, mut first) = (BTreeMap::new(), None);
         for path in paths {
+            crate::files::note_input(path);
             let mut rows = RowReader::open(path).map_err(|error| error.to_string())?;
             let Some(row) = rows.next().transpose().map_err(|error| error.to_string())? else { continue };
             let name = path.display().to_string();

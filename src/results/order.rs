@@ -6,6 +6,7 @@ use std::io;
 use std::path::Path;
 
 use super::{CsvError, Row, RowReader, replace};
+use crate::files::Output;
 
 /// A row that comes fewer than so many rows too late is put in its place as the file is read.
 const WINDOW: usize = 1 << 13;
@@ -69,10 +70,10 @@ pub(crate) fn sorted(
 }
 
 /// Writes the first `count` rows of a file again, in order.
-pub(crate) fn sort(path: &Path, count: usize) -> io::Result<()> {
-    let mut rows = sorted(path, count).map_err(io::Error::other)?;
+pub(crate) fn sort(file: &mut Output, count: usize) -> io::Result<()> {
+    let mut rows = sorted(file.path(), count).map_err(io::Error::other)?;
     replace(
-        path,
+        file,
         |error| error,
         |writer| rows.try_for_each(|row| writer.write(&row.map_err(io::Error::other)?)),
     )

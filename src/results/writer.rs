@@ -1,13 +1,12 @@
 //! Writes results files.
 
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 use std::sync::LazyLock;
 
 use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
+use crate::files::Output;
 use crate::run::{Method, Status};
 
 /// Writes rows as CSV. It buffers them, so flush it to see a failure.
@@ -128,24 +127,15 @@ impl<W: Write> RowWriter<W> {
     }
 }
 
-/// Replaces a file all at once, so that a failure leaves it as it was. `fault` words an I/O error.
+/// Replaces a results file all at once. `fault` words an I/O error.
 pub(crate) fn replace<E>(
-    path: &Path,
+    output: &mut Output,
     fault: impl Fn(io::Error) -> E,
-    fill: impl FnOnce(&mut RowWriter<&File>) -> Result<(), E>,
+    fill: impl FnOnce(&mut RowWriter<&mut dyn Write>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let path = path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(&fault)?;
-    // A device or a pipe must be written to, not replaced.
-    let folder = path.parent().filter(|_| path.is_file() || !path.exists());
-    let temporary =
-        folder.map(|folder| tempfile::Builder::new().make_in(folder, |path| File::create_new(path)));
-    let temporary = temporary.transpose().map_err(&fault)?;
-    let file = temporary
-        .as_ref()
-        .map_or_else(|| File::create(&path), |it| it.as_file().try_clone())
-        .map_err(&fault)?;
-    let mut writer = RowWriter::new(&file).map_err(&fault)?;
-    fill(&mut writer)?;
-    writer.flush().map_err(&fault)?;
-    temporary.map_or(Ok(()), |it| it.persist(&path).map(drop).map_err(|failure| fault(failure.error)))
+    output.replace(&fault, |file| {
+        let mut writer = RowWriter::new(file).map_err(&fault)?;
+        fill(&mut writer)?;
+        writer.flush().map_err(&fault)
+    })
 }

@@ -1,7 +1,6 @@
 //! Machines that are given as rule files.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::sync::{LazyLock, Mutex, PoisonError};
@@ -59,7 +58,7 @@ impl Machine {
     /// The same for a file, in any encoding. The machine has the file's name, without its folder.
     pub fn from_rule_file(path: impl AsRef<Path>) -> Result<Self, ReadError> {
         let (path, shown) = (path.as_ref(), path.as_ref().display().to_string());
-        let file = File::open(path).map_err(|cause| ReadError::new(cause).in_file(&shown))?;
+        let file = crate::files::open_input(path).map_err(|cause| ReadError::new(cause).in_file(&shown))?;
         Self::read(&path.file_name().unwrap_or_default().to_string_lossy(), &shown, file)
     }
 

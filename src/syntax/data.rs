@@ -46,7 +46,7 @@ impl Scope<'_> {
 /// Opens a file that a text names. A pipe or a device could block for ever, so it is refused.
 pub(super) fn open(path: &Path) -> io::Result<File> {
     if path.metadata()?.is_file() {
-        File::open(path)
+        crate::files::open_input(path)
     } else {
         Err(io::Error::other("it is not a plain file"))
     }
