@@ -81,7 +81,7 @@ pub use explore::{
 pub use harness::{Rows, Study, StudyError, Task};
 pub use report::compare::{Comparison, Gate, Incomparable, Tolerance};
 pub use report::ignore::Ignore;
-pub use results::{CsvError, Row, RowReader, RowWriter, Warmth};
+pub use results::{CsvError, Judgment, Row, RowReader, RowWriter, Warmth};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
 pub use syntax::ReadError;
 pub use term::Term;

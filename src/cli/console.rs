@@ -7,8 +7,11 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::Verdict;
+use crate::harness::StudyError;
+use crate::harness::check::Finding;
 use crate::report::escape::visible;
 use crate::run::Machine;
+use crate::syntax::Entry;
 use crate::syntax::ReadError;
 
 /// Hidden until a run starts it. Everything printed goes around it.
@@ -102,4 +105,11 @@ pub(super) fn stuck(term: &str, machine: Machine, cause: &str) -> Verdict {
 pub(super) fn fault(error: &ReadError) -> Verdict {
     line(&error.render());
     Verdict::BadInput
+}
+
+/// Says so if a result is not the one that its file expects.
+pub(super) fn expectation(name: &str, entry: &Entry, finding: &Finding) -> Verdict {
+    let Some(cause) = finding.unmet(entry) else { return Verdict::Passed };
+    error(&StudyError::Mismatch { term: name.into(), cause }.to_string());
+    Verdict::CheckFailed
 }

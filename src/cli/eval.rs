@@ -5,9 +5,11 @@ use std::io::Write;
 use super::flags::{Settings, Subject};
 use super::{Exit, Verdict, console};
 use crate::engine::Unread;
+use crate::harness::check::{Finding, Normal};
 use crate::run::{Machine, Options, Purpose, Status, Strength};
+use crate::syntax::Entry;
+use crate::term::MAX_RESULT;
 use crate::term::print::Notation;
-use crate::term::{MAX_RESULT, Term};
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
@@ -59,8 +61,15 @@ fn cure(status: Status) -> Option<&'static str> {
 const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \\x.x; `goibench exec` prints the output";
 
 impl Args {
-    /// If it has no line, it has said why.
-    fn line(&self, name: &str, term: &Term, options: &Options) -> Result<Line, Verdict> {
+    /// If it has no line, it has said why. A result that is not the expected one has its line, and worsens the `verdict`.
+    fn line(
+        &self,
+        name: &str,
+        entry: &Entry,
+        options: &Options,
+        verdict: &mut Verdict,
+    ) -> Result<Line, Verdict> {
+        let term = &entry.term;
         let machine = if self.read_back { self.machine.for_reading_back() } else { self.machine };
         let mut loaded = match machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
@@ -75,6 +84,11 @@ impl Args {
         let is_strong = self.machine.spec().strength == Strength::Strong;
         if let Some(cause) = &outcome.fault {
             return Err(console::stuck(name, self.machine, cause));
+        }
+        if let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) {
+            let normal = Normal::of_run(&loaded, &outcome, options);
+            let finding = Finding { machine: self.machine, depth: machine.depth(options), answer, normal };
+            *verdict = console::expectation(name, entry, &finding).max(*verdict);
         }
         let status = outcome.status;
         match &outcome.answer {
@@ -130,7 +144,7 @@ pub(super) fn run(args: Args) -> Exit {
     for specimen in args.subject.all()? {
         let is_driven = specimen.entry.as_ref().is_ok_and(|entry| entry.program.is_some());
         let line = match specimen.entry {
-            Ok(entry) => args.line(&specimen.name, &entry.term, &options),
+            Ok(entry) => args.line(&specimen.name, &entry, &options, &mut verdict),
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());

@@ -311,7 +311,7 @@ impl Subject {
         }
     }
 
-    fn one_entry(&self) -> Result<(Entry, String), Failure> {
+    pub(super) fn one_entry(&self) -> Result<(Entry, String), Failure> {
         let mut terms = self.all()?;
         let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let entry = entry.map_err(Failure::Input)?;

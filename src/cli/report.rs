@@ -165,6 +165,7 @@ impl Rows {
         }
         data.finish();
         data.check().map_err(|cause| format!("{files}: {cause}"))?;
+        data.failures().into_iter().for_each(console::warn);
         Ok(data)
     }
 }

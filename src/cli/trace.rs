@@ -7,6 +7,7 @@ use super::flags::{self, Settings, Subject};
 use super::{Exit, Verdict};
 use crate::engine::Limit;
 use crate::explore::peak::peak_step;
+use crate::harness::check::{Finding, Normal};
 use crate::report::trace::{Format, State, Trace};
 use crate::run::{Engine, Machine, Options, Purpose, Status};
 
@@ -54,11 +55,12 @@ pub(super) fn run(args: Args) -> Exit {
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
     }
-    let (term, name) = args.subject.one()?;
+    let (entry, name) = args.subject.one_entry()?;
+    let term = &entry.term;
     let asked = args.settings.options(&[args.machine], 1)?;
     let options = Options { engine: Engine::Interp, ..asked };
     let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
-    let mut loaded = match args.machine.load_for(Purpose::Watching, &term, &options) {
+    let mut loaded = match args.machine.load_for(Purpose::Watching, term, &options) {
         Ok(loaded) => loaded,
         Err(why) if why.status == Status::Unsupported => {
             return Err(format!("{}: {why}", args.machine).into());
@@ -77,7 +79,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let first = match args.from {
         Some(Start::Peak) => {
-            peak_step(args.machine, &term, &asked).map_err(|why| format!("{}: {why}", args.machine))?
+            peak_step(args.machine, term, &asked).map_err(|why| format!("{}: {why}", args.machine))?
         }
         Some(Start::Step(step)) => step,
         None => 0,
@@ -120,10 +122,17 @@ pub(super) fn run(args: Args) -> Exit {
         }
     }
     let limit = if run.fault().is_some() { Limit::Stuck } else { limit };
+    let mut finding = None;
     let end = match if args.reverse { Ok(None) } else { run.conclude(&mut budget) } {
-        Ok(Some(answer)) => answer.to_string(),
+        Ok(Some(answer)) => {
+            let is_read = entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
+            let normal = is_read.then(|| Normal::of(|out| run.approximant(out)));
+            let depth = args.machine.depth(&options);
+            finding.insert(Finding { machine: args.machine, depth, answer, normal }).answer.to_string()
+        }
         unfinished => Status::from(unfinished.err().unwrap_or(limit)).to_string(),
     };
     trace.finish(if args.reverse && taken == steps { "the initial state, turned round" } else { &end })?;
-    Ok(run.fault().map_or(Verdict::Passed, |cause| super::console::stuck(&name, args.machine, &cause)))
+    let verdict = finding.map_or(Verdict::Passed, |it| super::console::expectation(&name, &entry, &it));
+    Ok(run.fault().map_or(verdict, |cause| super::console::stuck(&name, args.machine, &cause)))
 }

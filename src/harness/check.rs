@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::engine::Answer;
-use crate::run::Machine;
+use crate::run::{Loaded, Machine, Options, Outcome};
 use crate::syntax::{Entry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
 
@@ -38,6 +38,13 @@ impl Normal {
             }
         });
         Self { digest: digest.finish(), ..normal }
+    }
+
+    /// That of a strong machine's run, if there is room to read it.
+    pub(crate) fn of_run(loaded: &Loaded, outcome: &Outcome, options: &Options) -> Option<Self> {
+        outcome.answer.as_ref().filter(|it| it.is_normal())?.buildable_size()?;
+        loaded.room_while_reading(outcome, options)?;
+        Some(Self::of(|out| loaded.run.approximant(out)))
     }
 
     /// Whether a machine that gives this answer for `term` agrees with this normal form.
@@ -105,39 +112,61 @@ impl Finding {
     }
 }
 
-/// The mismatches among the findings for one term, as messages.
-pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Vec<String> {
-    let (term, mut messages) = (&entry.term, Vec::new());
-    let wrong = |finding: &Finding, expected: &str| {
-        format!("{} gives {}, which is not the expected {expected}", finding.machine, finding.answer)
-    };
-    match &entry.expected {
-        Some(Expected::NormalForm(expected)) => {
-            let normal = Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
-            let differing = findings.iter().filter(|finding| !normal.allows(finding, term));
-            messages
-                .extend(differing.map(|finding| wrong(finding, &expected.sketch(NodeId::ROOT, None, 60))));
-        }
-        Some(Expected::Abstraction) => {
-            let differing = findings.iter().filter(|finding| match (&finding.answer, &finding.normal) {
-                (_, Some(normal)) => normal.abstractions == 0,
-                (Answer::Free { .. } | Answer::Value(_), _) => finding.depth == 0,
-                _ => false,
-            });
-            messages.extend(differing.map(|finding| wrong(finding, "abstraction")));
-        }
-        None => {}
+/// What is wrong with the findings for one term.
+#[derive(Default)]
+pub(crate) struct Mismatches {
+    pub(crate) messages: Vec<String>,
+    /// The machines whose results cannot be trusted.
+    pub(crate) blamed: Vec<Machine>,
+}
+
+impl Finding {
+    /// What its file expects of the term, if this is against that.
+    pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
+        let expected = match entry.expected.as_ref()? {
+            Expected::NormalForm(expected) => {
+                let normal = Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
+                (!normal.allows(self, &entry.term)).then(|| expected.sketch(NodeId::ROOT, None, 60))?
+            }
+            Expected::Abstraction => {
+                let is_other = match (&self.answer, &self.normal) {
+                    (_, Some(normal)) => normal.abstractions == 0,
+                    (Answer::Free { .. } | Answer::Value(_), _) => self.depth == 0,
+                    _ => false,
+                };
+                is_other.then(|| "abstraction".to_owned())?
+            }
+        };
+        Some(format!("{} gives {}, which is not the expected {expected}", self.machine, self.answer))
     }
+}
+
+/// Of two machines that disagree both are blamed, unless the expected result tells against one.
+pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Mismatches {
+    let mut all = Mismatches::default();
+    for finding in findings {
+        if let Some(message) = finding.unmet(entry) {
+            all.messages.push(message);
+            all.blamed.push(finding.machine);
+        }
+    }
+    let refuted = all.blamed.len();
     for (index, later) in findings.iter().enumerate() {
-        if let Some(earlier) = findings[..index].iter().find(|earlier| earlier.disagrees_with(later, term)) {
-            let (a, b) = (earlier, later);
-            messages.push(format!(
-                "the machines disagree: {} gives {}, and {} gives {}",
-                a.machine, a.answer, b.machine, b.answer
-            ));
+        let others = findings[..index].iter().filter(|earlier| earlier.disagrees_with(later, &entry.term));
+        for (number, earlier) in others.enumerate() {
+            if number == 0 {
+                all.messages.push(format!(
+                    "the machines disagree: {} gives {}, and {} gives {}",
+                    earlier.machine, earlier.answer, later.machine, later.answer
+                ));
+            }
+            let pair = [earlier.machine, later.machine];
+            if !pair.iter().any(|machine| all.blamed[..refuted].contains(machine)) {
+                all.blamed.extend(pair);
+            }
         }
     }
-    messages
+    all
 }
 
 #[cfg(test)]
@@ -160,7 +189,7 @@ mod tests {
                 finding("normal:3", 0, Some(r"\a.\b.a")),
             ]
         };
-        assert_eq!(mismatches(&entry, &right()), [""; 0]);
+        assert_eq!(mismatches(&entry, &right()).messages, [""; 0]);
         for wrong in [
             finding("lambda:1", 0, None),
             finding("lambda:4", 2, None),
@@ -170,7 +199,7 @@ mod tests {
         ] {
             let mut findings = right();
             findings.push(wrong);
-            assert_eq!(mismatches(&entry, &findings).len(), 1, "{}", findings[3].answer);
+            assert_eq!(mismatches(&entry, &findings).messages.len(), 1, "{}", findings[3].answer);
         }
     }
 }

@@ -12,8 +12,8 @@ use super::parallel::lock;
 use super::queue::{Series, Ticket};
 use super::{Study, StudyError, Task};
 use crate::corpus::Specimen;
-use crate::results::Row;
 use crate::results::shard::{Label, Shard};
+use crate::results::{Judgment, Row};
 use crate::run::Machine;
 use crate::syntax::Entry;
 
@@ -127,6 +127,7 @@ impl Worker {
             Some(row) => Measured { is_kept: true, ..(*row).into() },
             None => self.measure_and_clear(&job),
         };
+        self.check(&job, &mut measured);
         if self.study.csv.is_some() && !measured.is_kept {
             measured.line = measured.row.line();
         }
@@ -137,7 +138,6 @@ impl Worker {
                 .into_iter()
                 .for_each(|cell| *cell = String::new());
         }
-        self.check(&job, &mut measured);
         measured
     }
 
@@ -159,7 +159,12 @@ impl Worker {
         let (row, machine, Study { options, machines, task, .. }) =
             (self.blank(job), self.machine(job), &self.study);
         let Ok(entry) = &job.case.specimen.entry else { return row.into() };
-        let &Task::Measure { runs } = task else { return predicted(row, &entry.term, machine, options) };
+        let &Task::Measure { runs } = task else {
+            let mut measured = predicted(row, &entry.term, machine, options);
+            let hash = measured.normal_form_hash(&entry.term).filter(|_| entry.program.is_none());
+            measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
+            return measured;
+        };
         let is_read = machines.len() > 1 || entry.expected.is_some() || self.is_stored();
         let mut measured = measure(row, &entry.term, machine, options, runs, is_read);
         let hash = match &entry.program {
@@ -168,9 +173,11 @@ impl Worker {
                 if job.place + 1 == machines.len() {
                     measured.faults.extend(output.fault.clone().map(|cause| job.case.mismatch(cause)));
                 }
+                measured.row.check = output.fault.as_ref().map(|_| Judgment::Failed);
                 output.hash
             }
-            _ => measured.normal.as_ref().map(|normal| normal.digest),
+            _ if self.is_stored() => measured.normal_form_hash(&entry.term),
+            _ => None,
         };
         measured.row.output = hash.filter(|_| self.is_stored()).map(Row::hash_cell).unwrap_or_default();
         if self.study.has_table || self.is_stored() {
@@ -179,19 +186,39 @@ impl Worker {
         measured
     }
 
-    fn check(&self, job: &Job, Measured { row, normal, faults, .. }: &mut Measured) {
-        let (machine, normal) = (self.machine(job), normal.take());
-        let finding = row.result.clone().map(|answer| Finding { machine, depth: row.depth, answer, normal });
+    /// A row is held to the expected result at once, as it may be stored long before the last of its term is known.
+    fn check(&self, job: &Job, measured: &mut Measured) {
+        let Measured { row, normal, faults, blamed, is_kept, .. } = measured;
+        let machines = &self.study.machines;
+        let machine = self.machine(job);
+        let entry = &job.case.specimen.entry;
+        let finding = row.result.clone().map(|answer| Finding {
+            machine,
+            depth: row.depth,
+            answer,
+            normal: normal.take(),
+        });
+        let is_unmet = |finding: &Finding| entry.as_ref().is_ok_and(|entry| finding.unmet(entry).is_some());
+        if finding.as_ref().is_some_and(is_unmet) {
+            row.check = Some(Judgment::Failed);
+        } else if *is_kept && row.has_failed() {
+            let cause = format!("{machine} has failed its check in the run that is resumed");
+            faults.push(job.case.mismatch(cause));
+        }
         let mut findings = lock(&job.case.findings);
         findings.push((job.place, finding));
-        if findings.len() == self.study.machines.len() {
-            findings.sort_by_key(|&(place, _)| place);
-            let findings: Vec<_> = findings.drain(..).filter_map(|(_, finding)| finding).collect();
-            match &job.case.specimen.entry {
-                Ok(entry) => faults
-                    .extend(mismatches(entry, &findings).into_iter().map(|cause| job.case.mismatch(cause))),
-                Err(error) => faults.push(StudyError::Unreadable(error.clone())),
+        if findings.len() < machines.len() {
+            return;
+        }
+        findings.sort_by_key(|&(place, _)| place);
+        let findings: Vec<_> = findings.drain(..).filter_map(|(_, finding)| finding).collect();
+        match entry {
+            Ok(entry) => {
+                let found = mismatches(entry, &findings);
+                faults.extend(found.messages.into_iter().map(|cause| job.case.mismatch(cause)));
+                blamed.extend((0..machines.len()).filter(|&place| found.blamed.contains(&machines[place])));
             }
+            Err(error) => faults.push(StudyError::Unreadable(error.clone())),
         }
     }
 }

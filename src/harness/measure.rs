@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use super::StudyError;
 use super::check::Normal;
 use super::stopping::is_median_known;
-use crate::engine::{Count, Lap};
+use crate::engine::{Answer, Count, Lap};
+use crate::results::order::Rank;
 use crate::results::{Distribution, Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
-use crate::term::Term;
+use crate::term::{Kind, NodeId, Term};
 
 /// A first run that is only interpreted, or is cut by its timeout, is not made again if it has taken so long.
 const ENOUGH_TIME: Duration = Duration::from_millis(100);
@@ -29,6 +30,8 @@ pub(crate) struct Measured {
     pub(crate) normal: Option<Normal>,
     /// What is wrong with the term or its results. Any row of the term may say.
     pub(crate) faults: Vec<StudyError>,
+    /// The places among the machines of the term's rows that have failed their check. Any row of the term may say.
+    pub(super) blamed: Vec<usize>,
     /// Whether the row was found in the file, and not made by this run.
     pub(crate) is_kept: bool,
     /// What is yet to be written to the file. The worker makes it, while the row is in its cache.
@@ -37,7 +40,15 @@ pub(crate) struct Measured {
 
 impl From<Row> for Measured {
     fn from(row: Row) -> Self {
-        Self { row, reason: None, normal: None, faults: Vec::new(), is_kept: false, line: Vec::new() }
+        Self {
+            row,
+            reason: None,
+            normal: None,
+            faults: Vec::new(),
+            blamed: Vec::new(),
+            is_kept: false,
+            line: Vec::new(),
+        }
     }
 }
 
@@ -74,10 +85,7 @@ pub(crate) fn measure(
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let has_normal_form =
-        first.answer.as_ref().is_some_and(|it| it.is_normal() && it.buildable_size().is_some());
-    let normal = (is_read && has_normal_form && loaded.room_while_reading(&first, options).is_some())
-        .then(|| Normal::of(|out| loaded.run.approximant(out)));
+    let normal = is_read.then(|| Normal::of_run(&loaded, &first, options)).flatten();
     let time = Some(nanoseconds(first.time));
     let warmth = Some(Warmth::Cold);
     let compile_ns = Some(nanoseconds(first.compile_time));
@@ -191,6 +199,19 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
 }
 
 impl Measured {
+    /// The hash of the term's normal form, if the run shows it. A weak machine's does if it ends at a closed one.
+    pub(super) fn normal_form_hash(&self, term: &Term) -> Option<u64> {
+        let Some(Answer::Lambda(node)) = self.row.result else { return Some(self.normal.as_ref()?.digest) };
+        let node = Some(NodeId(node)).filter(|node| self.row.depth == 0 && node.index() < term.size())?;
+        let is_bound = |id| !matches!(term[id].kind, Kind::Free(_));
+        (term.is_normal_by_itself(node) && term.subterm(node).all(is_bound)).then(|| term.digest(node))
+    }
+
+    /// The places in the file of the rows that it blames.
+    pub(super) fn blamed_ranks(&self) -> impl Iterator<Item = Rank> {
+        self.blamed.iter().map(|&place| (self.row.position, Some(place)))
+    }
+
     /// Whether the row says all.
     pub(super) fn is_plain(&self) -> bool {
         self.reason.is_none() && self.faults.is_empty() && !self.is_kept

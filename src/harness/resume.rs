@@ -131,7 +131,7 @@ impl Kept {
             Repair::Create => return RowWriter::new(file.append_at(0)?),
             Repair::CutAt(length) => length,
             Repair::Rewrite => {
-                order::sort(file, self.count)?;
+                order::sort(file, self.count, &Default::default())?;
                 file.path().metadata()?.len()
             }
         };

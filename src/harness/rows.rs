@@ -13,7 +13,7 @@ use super::parallel::{Pool, TICK, join, lock, spawn};
 use super::sieve::{PassedOver, Sieve};
 use super::store::Store;
 use crate::engine::Halt;
-use crate::results::Row;
+use crate::results::{Judgment, Row};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Progress {
@@ -41,6 +41,9 @@ struct Keeper {
     pool: Pool<Job, (usize, Box<Measured>)>,
     store: Option<Store>,
     line: Line,
+    /// The first rows of a term. They wait for its last, which may show one of them to be wrong.
+    begun: Vec<Measured>,
+    machines: usize,
     caller: SyncSender<Vec<Measured>>,
     halt: Halt,
     progress: Arc<Mutex<Progress>>,
@@ -68,8 +71,27 @@ impl Keeper {
         Ok(is_over)
     }
 
+    /// The next terms in order, with the marks of their checks.
     fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Measured>>, String> {
-        self.line.pop(is_over).map_err(|cause| format!("cannot read back a temporary file: {cause}"))
+        let next =
+            self.line.pop(is_over).map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
+        let Some(mut rows) = next else {
+            let has_rest = is_over && !self.begun.is_empty();
+            return Ok(has_rest.then(|| std::mem::take(&mut self.begun)));
+        };
+        rows.splice(..0, self.begun.drain(..));
+        let mut unfinished = 0;
+        for term in rows.chunk_by_mut(|one, next| one.row.position == next.row.position) {
+            unfinished = term.len() % self.machines;
+            let blamed: Vec<_> = term.iter().flat_map(|it| &it.blamed).copied().collect();
+            // Only a whole term has been checked.
+            blamed
+                .into_iter()
+                .filter(|_| unfinished == 0)
+                .for_each(|place| term[place].row.check = Some(Judgment::Failed));
+        }
+        self.begun.extend(rows.drain(rows.len() - unfinished..));
+        Ok(Some(rows))
     }
 
     fn run(mut self) -> Result<(), String> {
@@ -107,6 +129,7 @@ impl Rows {
         let (halt, progress, (caller, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
         let is_timed = worker.study.task.is_timed();
+        let machines = worker.study.machines.len();
         let threads = worker.study.jobs;
         let jobs = jobs.map(move |job| job.ticket(is_timed));
         let work = move |job: Job| (job.specimen().file, Box::new(worker.perform(job)));
@@ -115,6 +138,8 @@ impl Rows {
             pool,
             store,
             line: Line::default(),
+            begun: Vec::new(),
+            machines,
             caller,
             halt: halt.clone(),
             progress: progress.clone(),

@@ -1,6 +1,6 @@
 //! Writes each finished row to the results file soon, and in order if it can.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
@@ -10,7 +10,8 @@ use super::measure::Measured;
 use super::parallel::WINDOW;
 use super::queue::Number;
 use crate::files::Output;
-use crate::results::{RowWriter, order};
+use crate::results::RowWriter;
+use crate::results::order::{self, Rank};
 
 /// How long a row waits for those before it. A file that is out of order has to be written twice.
 const PATIENCE: Duration = Duration::from_millis(400);
@@ -21,6 +22,8 @@ pub(super) struct Store {
     file: Output,
     writer: RowWriter<File>,
     is_in_order: bool,
+    /// The rows that may be in the file without the mark of a failed check.
+    pub(super) failed: BTreeSet<Rank>,
     waiting: BTreeMap<Number, (Instant, Box<Measured>)>,
     /// One more than the highest number written.
     next: Number,
@@ -28,7 +31,7 @@ pub(super) struct Store {
 
 impl Store {
     pub(super) fn new(name: PathBuf, file: Output, writer: RowWriter<File>, is_in_order: bool) -> Self {
-        Self { name, file, writer, is_in_order, waiting: BTreeMap::new(), next: 0 }
+        Self { name, file, writer, is_in_order, failed: BTreeSet::new(), waiting: BTreeMap::new(), next: 0 }
     }
 
     fn fault(&self, cause: io::Error) -> String {
@@ -47,6 +50,7 @@ impl Store {
         is_over: bool,
     ) -> Result<Vec<(Number, Box<Measured>)>, String> {
         let (now, mut stored) = (Instant::now(), Vec::new());
+        self.failed.extend(rows.iter().flat_map(|(_, measured)| measured.blamed_ranks()));
         self.waiting.extend(rows.into_iter().map(|(number, measured)| (number, (now, measured))));
         self.write(false, &mut stored)?;
         let is_late = || self.is_full() || self.waiting.values().any(|(since, _)| now - *since > PATIENCE);
@@ -67,13 +71,14 @@ impl Store {
         Ok(())
     }
 
-    /// Puts the file on the disk: in the order of the input, unless the run `is_halted`. Such a run must end soon,
-    /// and resuming sorts the file.
+    /// Puts the file on the disk, with its marks. A run that `is_halted` must end soon, so it leaves the order to the
+    /// run that resumes it.
     pub(super) fn close(mut self, is_halted: bool) -> Result<(), String> {
-        let closed = if self.is_in_order || is_halted {
-            self.file.sync()
+        let needs_work = !self.failed.is_empty() || !self.is_in_order && !is_halted;
+        let closed = if needs_work && self.file.is_plain() {
+            order::sort(&mut self.file, usize::MAX, &self.failed)
         } else {
-            order::sort(&mut self.file, usize::MAX)
+            self.file.sync()
         };
         closed.map_err(|cause| self.fault(cause))
     }

@@ -9,7 +9,7 @@ use super::store::Store;
 use super::{Rows, host};
 use crate::corpus::{Format, Terms};
 use crate::files::Output;
-use crate::results::order::listed;
+use crate::results::order::{Rank, listed};
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
 use crate::syntax::ReadError;
@@ -196,7 +196,7 @@ impl Study {
             left = Left::after(&mut kept, &mut jobs, &worker)
                 .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
             let writer = kept.append(&mut file).map_err(about)?;
-            store = Some(Store::new(path.clone(), file, writer, !left.has_gaps));
+            store.insert(Store::new(path.clone(), file, writer, !left.has_gaps)).failed.extend(&left.failed);
         }
         Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults, sieve)
     }
@@ -209,6 +209,8 @@ struct Left {
     /// Whether a kept row comes after one that is still to run.
     has_gaps: bool,
     faults: Vec<StudyError>,
+    /// The kept rows that fail their check.
+    failed: Vec<Rank>,
 }
 
 impl Left {
@@ -225,7 +227,10 @@ impl Left {
                 left.has_gaps |= job.kept.is_none() && !kept.is_used_up();
             }
             if term.iter().all(|job| job.kept.is_some()) {
-                left.faults.extend(term.into_iter().flat_map(|job| worker.perform(job).faults));
+                for measured in term.into_iter().map(|job| worker.perform(job)) {
+                    left.failed.extend(measured.blamed_ranks());
+                    left.faults.extend(measured.faults);
+                }
             } else {
                 left.jobs.extend(term);
             }

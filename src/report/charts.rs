@@ -66,7 +66,7 @@ fn best(runs: &Runs, term: TermId, measures: [Measure; 2]) -> Option<(Timing, Po
     observations(runs, term).filter_map(point).last()
 }
 
-const NO_RESULT: &str = "with no result";
+const NO_RESULT: &str = "with no result, or one that failed its check";
 const NO_FIGURE: &str = "that lack this figure";
 const CUT: &str = "where a limit cut a run";
 const OTHER_WORK: &str = "where the strong machine does more work than the weak one";

@@ -153,12 +153,12 @@ impl Conclusion {
         let is_same_work =
             LazyCell::new(|| betas(false).any(|weak| betas(true).any(|strong| strong == weak)));
         let base = &term[self.base].row;
-        let has_run = |row: &Row| row.status == Status::Ok || row.status.is_limit();
+        let has_run = |row: &Row| (row.status == Status::Ok || row.status.is_limit()) && !row.has_failed();
         for (machine, Measured { row, .. }) in term.iter().enumerate() {
             let totals = &mut self.folders[place][machine];
             totals.runs += u64::from(row.steps.is_some());
             totals.cut += u64::from(row.status.is_limit());
-            if row.status == Status::Ok {
+            if row.status == Status::Ok && !row.has_failed() {
                 self.spreads[machine].add(
                     row.steps.as_ref(),
                     row.peak_space.as_ref(),

@@ -135,9 +135,10 @@ impl Observation {
 }
 
 impl Observation {
-    /// None if the row has no figures.
+    /// None if the row has no figures that can be trusted.
     fn of(row: &Row) -> Option<Self> {
         let evidence = match (row.status, row.is_predicted()) {
+            _ if row.has_failed() => return None,
             (Status::Ok, true) => Evidence::Predicted,
             (Status::Ok, false) => Evidence::Measured,
             (status, false) if status.is_limit() && row.steps.is_some() => Evidence::LowerBound,
@@ -168,6 +169,7 @@ impl Observation {
             peak_space: row.predicted_peak_space.clone(),
             param: row.param,
             size: row.size,
+            check: row.check,
             ..Row::default()
         })
     }
@@ -196,6 +198,8 @@ pub(crate) struct Dataset {
     pub(super) rows: u64,
     /// The rows that took the place of an earlier one for the same run.
     pub(super) repeats: u64,
+    /// For each machine that has any, the rows that have failed their check.
+    pub(super) failed: IndexMap<Runner, u64>,
     /// The rows of `predict`, until all runs are known that they may belong to.
     predictions: Vec<Entry>,
 }
@@ -219,6 +223,9 @@ impl Dataset {
         let is_predicted = row.is_predicted();
         let runner = Runner::of(&row);
         self.counters.extend(row.counters().map(|(name, _)| kept(name)));
+        if row.has_failed() {
+            *self.failed.entry(runner.clone()).or_default() += 1;
+        }
         self.runners.entry(runner.clone()).or_default();
         *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
         let member = row.param.filter(|_| !row.family.is_empty()).map(|param| (row.family, param));
@@ -415,12 +422,22 @@ impl Dataset {
         )
     }
 
+    /// Says which rows are left out for their results, if any are.
+    pub(crate) fn failures(&self) -> Option<String> {
+        let counts = self.failed.iter().map(|(runner, rows)| format!("{rows} of {}", runner.label()));
+        let counts = counts.reduce(|all, next| format!("{all}, {next}"))?;
+        Some(format!("Rows that have failed their check are in no mean and no plot: {counts}."))
+    }
+
     /// Says why there is nothing to report, if there is not.
     pub(crate) fn check(&self) -> Result<(), String> {
         let finished =
             self.runners.values().flat_map(Runs::values).any(|it| it.evidence != Evidence::LowerBound);
         match (self.rows, finished) {
             (0, _) => Err("there are no rows to report".into()),
+            (_, false) if let Some(failures) = self.failures() => {
+                Err(format!("there is nothing to report. {failures}"))
+            }
             (rows, false) => Err(format!(
                 "no run finished in the {rows} rows, so there is nothing to report; raise the limits"
             )),

@@ -207,14 +207,16 @@ impl Live {
         format!("{:>12}  {cells:>10}  {space:>10}", steps.unwrap_or(row.status.to_string()))
     }
 
-    /// Notes why a run was cut. The step limit goes without saying, unless there is more to say.
+    /// Notes a failed check, or why a run was cut. The step limit goes without saying, unless there is more to say.
     fn remark(&mut self, Measured { row, .. }: &Measured) {
         let foreseen = row.predicted_steps_log10;
-        if !row.status.is_limit() || self.predicting || row.status == Status::StepLimit && foreseen.is_none()
-        {
-            return;
-        }
-        let mut remark = format!(" on {}: {}", escape::visible(&row.machine), row.status);
+        let is_plain = !row.status.is_limit() || row.status == Status::StepLimit && foreseen.is_none();
+        let why = match row.has_failed() {
+            true => "check failed, so it is in no mean",
+            false if is_plain || self.predicting => return,
+            false => row.status.name(),
+        };
+        let mut remark = format!(" on {}: {why}", escape::visible(&row.machine));
         if let Some(log) = foreseen {
             let steps = row.predicted_steps().map_or_else(|| units::magnitude(log), |it| units::count(&it));
             _ = write!(remark, " (predicted: {steps} steps)");

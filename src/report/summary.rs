@@ -29,6 +29,7 @@ pub(crate) fn machines(data: &Dataset) -> Table {
         0 => String::new(),
         repeats => format!("{repeats} rows repeat a run; the last that finished counts."),
     };
+    let note = format!("{note} {}", data.failures().unwrap_or_default()).trim().into();
     let header = ["machine", "times", "finished", "hit a limit", "predicted"];
     Table { note, ..Table::new("Machines", &header, 2, rows.collect()) }
 }
@@ -195,6 +196,7 @@ fn listing(data: &Dataset, digits: Digits, most_digits: f64) -> Table {
         });
         let status =
             if row.is_predicted() { format!("{} (predicted)", row.status) } else { row.status.to_string() };
+        let status = if row.has_failed() { format!("{status}, check failed") } else { status };
         let counters = data.counters.iter().map(|&name| {
             row.counters()
                 .find(|(own, _)| *own == name)

@@ -11,6 +11,6 @@ mod writer;
 pub(crate) use distribution::Distribution;
 pub use reader::{CsvError, RowReader};
 pub(crate) use row::COLUMNS;
-pub use row::{Row, Warmth};
+pub use row::{Judgment, Row, Warmth};
 pub use writer::RowWriter;
 pub(crate) use writer::{replace, text_line};

@@ -1,11 +1,11 @@
 //! The order of a results file: by term, then by machine.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::Path;
 
-use super::{CsvError, Row, RowReader, replace};
+use super::{CsvError, Judgment, Row, RowReader, RowWriter, replace};
 use crate::files::Output;
 
 /// A row that comes fewer than so many rows too late is put in its place as the file is read.
@@ -38,7 +38,7 @@ pub(crate) fn sorted(
     path: &Path,
     count: usize,
 ) -> Result<impl Iterator<Item = Result<Row, CsvError>> + use<>, CsvError> {
-    let mut window = std::collections::BTreeSet::new();
+    let mut window = BTreeSet::new();
     let mut late = BTreeMap::new();
     let mut passed = None;
     for row in RowReader::open(path)?.take(count) {
@@ -69,14 +69,20 @@ pub(crate) fn sorted(
     }))
 }
 
-/// Writes the first `count` rows of a file again, in order.
-pub(crate) fn sort(file: &mut Output, count: usize) -> io::Result<()> {
-    let mut rows = sorted(file.path(), count).map_err(io::Error::other)?;
-    replace(
-        file,
-        |error| error,
-        |writer| rows.try_for_each(|row| writer.write(&row.map_err(io::Error::other)?)),
-    )
+/// Writes the first `count` rows of a file again, in order, with a mark on those that have `failed` their check.
+pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> io::Result<()> {
+    let rows = sorted(file.path(), count).map_err(io::Error::other)?;
+    let fill = |writer: &mut RowWriter<&mut dyn io::Write>| {
+        for row in rows {
+            let mut row = row.map_err(io::Error::other)?;
+            if !failed.is_empty() && failed.contains(&rank(&row)) {
+                row.check = Some(Judgment::Failed);
+            }
+            writer.write(&row)?;
+        }
+        Ok(())
+    };
+    replace(file, |error| error, fill)
 }
 
 #[cfg(test)]
@@ -93,7 +99,7 @@ mod tests {
             (0..count + 99).map(|n| n * 7919 % count).collect(),
         ];
         for order in orders {
-            let mut writer = super::super::RowWriter::new(std::fs::File::create(&file).unwrap()).unwrap();
+            let mut writer = RowWriter::new(std::fs::File::create(&file).unwrap()).unwrap();
             for position in order.into_iter().map(Some) {
                 let (term, machine) = ("t".into(), "iam".into());
                 writer

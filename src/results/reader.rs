@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use csv::ByteRecord;
 
-use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
+use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::run::{Machine, Method, Status};
 use crate::syntax::lines::{Input, decoded, text};
@@ -133,7 +133,7 @@ macro_rules! optional {
         }
     )*};
 }
-optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, f64: logarithm, bool: yes_or_no);
+optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, Judgment: str::parse, f64: logarithm, bool: yes_or_no);
 
 impl Cell for u32 {
     fn read(text: String) -> Result<Self, String> {

@@ -16,6 +16,16 @@ pub enum Warmth {
 
 named!(Warmth, "a warmth", Warm "warm", Cold "cold");
 
+/// What a check has found of a row's result. It prints as in the CSV's `check` column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Judgment {
+    /// The result is against the term's expected one, or against another machine's.
+    Failed,
+}
+
+named!(Judgment, "the outcome of a check", Failed "failed");
+
 /// The figures of one term on one machine. Each field is the CSV column of its name, and `None` or
 /// an empty string is an empty cell. `docs/csv.md` describes them.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -45,7 +55,10 @@ pub struct Row {
     pub status: Status,
     /// Its result.
     pub result: Option<Answer>,
-    /// A hash of a program's output, or else of the normal form that a strong machine found.
+    /// Whether that has failed a check.
+    pub check: Option<Judgment>,
+    /// A hash of a program's output, or else of the normal form: a strong machine's, or a weak one's result that is
+    /// closed and normal.
     pub output: String,
     /// Its transitions.
     pub steps: Option<Count>,
@@ -135,6 +148,7 @@ macro_rules! columns {
             predicted_peak_cells,
             predicted_peak_space,
             text,
+            check,
             position,
             shard,
             computer,
@@ -206,7 +220,10 @@ impl Row {
 
     /// The β-steps of a run that has finished at depth 0.
     pub(crate) fn final_betas(&self) -> Option<u64> {
-        self.beta.as_ref().filter(|_| self.depth == 0 && self.status == Status::Ok)?.to_u64()
+        self.beta
+            .as_ref()
+            .filter(|_| self.depth == 0 && self.status == Status::Ok && !self.has_failed())?
+            .to_u64()
     }
 
     /// The steps of the whole of a cut run, if their logarithm is so small that it tells them exactly.
@@ -219,6 +236,10 @@ impl Row {
     pub(crate) fn counters(&self) -> impl Iterator<Item = (&str, i64)> {
         let counters = self.counts.split_whitespace().filter_map(|count| count.split_once('='));
         counters.filter_map(|(name, total)| Some((name, total.parse().ok()?)))
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.check == Some(Judgment::Failed)
     }
 
     pub(crate) fn is_predicted(&self) -> bool {

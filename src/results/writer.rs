@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::sync::LazyLock;
 
-use super::row::{COLUMNS, Row, Warmth, columns, needs_mark};
+use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
 use crate::run::{Method, Status};
@@ -67,6 +67,7 @@ cells! {
     Answer: |answer, out| shown(answer, out),
     Status: |it, out| out.extend(it.name().as_bytes()),
     Method: |it, out| out.extend(it.name().as_bytes()),
+    Judgment: |it, out| out.extend(it.name().as_bytes()),
     Warmth: |it, out| out.extend(it.name().as_bytes())
 }
 

@@ -65,6 +65,7 @@ pub(super) fn section(data: &Dataset) -> Markup {
             "terms the best has won and lost against it. ~ includes runs that a limit cut, as predicted. "
             a href="#glossary" { "All words and marks" }
         }
+        @if let Some(failures) = data.failures() { p { strong { (visible(&failures)) } } }
         table #answer-table {
             thead { tr { th { "Folder" } @for heading in headings { th { (heading) } } } }
             tbody { @for folder in folders(data) { tr {
