@@ -81,7 +81,7 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
         Flaw::OtherBetas => "takes another number of β-steps",
     };
     let limit =
-        found.ours.status.is_limit().then(|| format!(" --max-steps {SHOWN_STEPS}")).unwrap_or_default();
+        if found.ours.status.is_limit() { format!(" --max-steps {SHOWN_STEPS}") } else { String::new() };
     let term = found.term.to_string();
     let quoted = |text: &str| shlex::try_quote(text).map_or_else(|_| text.into(), String::from);
     let dashes = if term.starts_with('-') { " --" } else { "" };

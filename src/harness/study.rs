@@ -162,7 +162,7 @@ impl Study {
 
     fn start(&self, Terms { specimens, flags, .. }: Terms) -> Result<Rows, String> {
         Machine::are_distinct(&self.machines)?;
-        let distinct: std::collections::HashSet<_> = self.machines.iter().collect();
+        let distinct: std::collections::HashSet<_> = self.machines.iter().map(|it| it.index()).collect();
         if distinct.is_empty() || distinct.len() < self.machines.len() {
             return Err("a study needs at least one machine, and each only once".into());
         }

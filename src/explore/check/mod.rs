@@ -106,7 +106,7 @@ pub struct Checked {
 
 enum Tried {
     PassedOver,
-    Right(Outcome),
+    Right(Box<Outcome>),
     Wrong(Box<Counterexample>),
 }
 
@@ -204,13 +204,13 @@ impl Check {
 fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() -> bool) -> Tried {
     let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else { return Tried::PassedOver };
     if flaw.is_none() {
-        return Tried::Right(ours.outcome);
+        return Tried::Right(Box::new(ours.outcome));
     }
     let start = Instant::now();
     let is_flawed =
         |it: &Draft| judge.rule(it, Patience::SHRINKING).is_some_and(|ruling| ruling.flaw.is_some());
     if !is_flawed(&draft) {
-        return Tried::Right(ours.outcome);
+        return Tried::Right(Box::new(ours.outcome));
     }
     // The user will paste it, and numerals alone can look like de Bruijn indices.
     let reads_back = |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
@@ -228,6 +228,6 @@ fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() ->
             other: theirs.machine,
             theirs: theirs.outcome,
         })),
-        _ => Tried::Right(ours.outcome),
+        _ => Tried::Right(Box::new(ours.outcome)),
     }
 }
