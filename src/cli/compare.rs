@@ -47,6 +47,9 @@ pub(super) struct Args {
     /// Allow peak cells and peak space to grow by this much
     #[arg(long, value_name = "PERCENT", value_parser = percentage, default_value = "0%")]
     space_tolerance: Tolerance,
+    /// Fail on any change of a count, also one for the better
+    #[arg(long, conflicts_with_all = ["steps_tolerance", "space_tolerance"])]
+    exact: bool,
     /// Also fail if time grows by more than this
     #[arg(long, value_name = "PERCENT", value_parser = percentage)]
     time_threshold: Option<Tolerance>,
@@ -80,7 +83,7 @@ pub(super) fn run(args: Args) -> Exit {
             console::warn(format!("--ignore {pattern} fits no term"));
         }
     }
-    let gate = Gate { steps, space, time, allow_missing, across_computers };
+    let gate = Gate { steps, space, exact: args.exact, time, allow_missing, across_computers };
     let comparison = compare(&old, &new, &gate, &args.ignore);
     let comparison =
         comparison.map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;

@@ -3,25 +3,17 @@
 use dashu_int::UBig;
 use indexmap::IndexSet;
 
+use super::changes::{Changes, Pair};
 use super::ignore::Ignore;
-use super::matching::{Results, matched};
+use super::matching::{Matched, Results, matched};
 use super::units;
-use crate::engine::{Answer, Count};
+use crate::engine::Count;
 use crate::results::Row;
-use crate::rules::kept;
 use crate::run::Status;
 
 /// A single row is judged on time only if it is this long, and was timed this often.
 const LONG_ENOUGH_NS: u64 = 10_000_000;
 const OFTEN_ENOUGH: u64 = 3;
-
-/// Approximate logarithms that differ by less are taken for equal.
-const ROUNDING: f64 = 1e-6;
-
-/// A count whole, unless it is very long.
-fn shown(count: &Count) -> String {
-    if count.log10() < 40.0 { count.to_string() } else { units::count(count) }
-}
 
 /// A share by which a figure may grow. The default is none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,17 +27,17 @@ impl Tolerance {
         Self { millionths: (percent * 1e4).round() as u64 }
     }
 
-    fn allows(self, old: &Count, new: &Count) -> bool {
+    pub(super) fn allows(self, old: &Count, new: &Count) -> bool {
         &new.0 * 1_000_000u32 <= &old.0 * (UBig::from(self.millionths) + 1_000_000u32)
     }
 
-    fn factor(self) -> f64 {
+    pub(super) fn factor(self) -> f64 {
         1.0 + self.millionths as f64 / 1e6
     }
 }
 
 /// What counts as a regression, as in `goibench compare`. By default: any growth of an exact
-/// figure, another result, a worse status, or a missing row.
+/// figure, another result, a worse status, a failed check, or a missing row.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Gate {
@@ -55,6 +47,8 @@ pub struct Gate {
     pub space: Tolerance,
     /// How much time may grow, if it is judged.
     pub time: Option<Tolerance>,
+    /// Whether any change of a count is a regression, also one for the better. The tolerances are then not used.
+    pub exact: bool,
     /// Whether the new rows may lack some of the old.
     pub allow_missing: bool,
     /// Whether to compare times that were taken on different computers.
@@ -114,6 +108,8 @@ pub(super) struct Change {
 pub struct Comparison {
     pub(super) changes: Vec<Change>,
     pub(super) common: usize,
+    /// Of those, the ones that limits have cut at points that cannot be compared.
+    pub(super) cut_apart: usize,
     pub(super) added: usize,
     /// The terms that were passed over.
     pub(super) ignored: IndexSet<String>,
@@ -135,7 +131,7 @@ impl Comparison {
         self.changes.iter().filter(|change| change.severity == Severity::Regression).count()
     }
 
-    fn note(
+    pub(super) fn note(
         &mut self,
         severity: Severity,
         row: &Row,
@@ -151,7 +147,9 @@ impl Comparison {
     fn other_rules(&mut self, pairs: &[(&Row, Option<&Row>)]) {
         let mut noted = IndexSet::new();
         for &(old, new) in pairs {
-            if let Some(new) = new.filter(|new| has_other_rules(old, new) && noted.insert(&old.machine)) {
+            if let Some(new) =
+                new.filter(|new| Pair { old, new }.has_other_rules() && noted.insert(&old.machine))
+            {
                 let all = Row { term: "(all rows)".into(), machine: old.machine.clone(), ..Row::default() };
                 self.note(
                     Severity::Note,
@@ -172,119 +170,7 @@ impl Comparison {
         }
     }
 
-    fn exact(&mut self, old: &Row, new: &Row, gate: &Gate) {
-        let is_other_term = is_other_term(old, new);
-        if is_other_term {
-            self.note(Severity::Note, old, "the term changed", [old.hash.clone(), new.hash.clone()], None);
-        }
-        if !old.output.is_empty() && old.output != new.output {
-            // A limit may hide it, and an earlier release did not write it.
-            let (severity, output) = match &new.output[..] {
-                "" => (Severity::Note, "unknown"),
-                other => (Severity::Regression, other),
-            };
-            self.note(severity, old, "output", [old.output.clone(), output.into()], None);
-        }
-        if old.status != new.status {
-            let class =
-                |status: Status| u8::from(status != Status::Ok) + u8::from(status >= Status::Unsupported);
-            let severity = match class(new.status).cmp(&class(old.status)) {
-                std::cmp::Ordering::Greater => Severity::Regression,
-                std::cmp::Ordering::Equal => Severity::Note,
-                std::cmp::Ordering::Less => Severity::Improvement,
-            };
-            return self.note(
-                severity,
-                old,
-                "status",
-                [old.status.to_string(), new.status.to_string()],
-                None,
-            );
-        }
-        // Node numbers mean nothing from one term to another.
-        let is_renumbered = is_other_term
-            && matches!((&old.result, &new.result), (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))));
-        // An approximate row lacks what it could not count exactly.
-        let is_rough = old.rough_steps().or(new.rough_steps()).is_some();
-        if old.result != new.result
-            && !is_renumbered
-            && !(is_rough && (old.result.is_none() || new.result.is_none()))
-        {
-            let results =
-                [old, new].map(|row| row.result.as_ref().map(ToString::to_string).unwrap_or_default());
-            self.note(Severity::Regression, old, "result", results, None);
-        }
-        let figures = [
-            ("steps", &old.steps, &new.steps, gate.steps),
-            ("peak cells", &old.peak_cells, &new.peak_cells, gate.space),
-            ("peak space", &old.peak_space, &new.peak_space, gate.space),
-        ];
-        if is_rough {
-            self.rough(old, new, gate);
-        }
-        if is_same_work(old, new) {
-            self.counters(old, new, gate);
-        }
-        for (what, before, after, tolerance) in figures
-            .into_iter()
-            .skip(is_rough.into())
-            .filter(|(_, before, after, _)| before != after && is_same_work(old, new))
-        {
-            let Some(before) = before else { continue };
-            let severity = match after {
-                Some(after) if after < before => Severity::Improvement,
-                Some(after) if tolerance.allows(before, after) => Severity::Note,
-                _ => Severity::Regression,
-            };
-            let ratio = after.as_ref().map(|after| 10f64.powf(after.log10() - before.log10()));
-            self.note(
-                severity,
-                old,
-                what,
-                [shown(before), after.as_ref().map_or("missing".into(), shown)],
-                ratio,
-            );
-        }
-    }
-
-    fn counters(&mut self, old: &Row, new: &Row, gate: &Gate) {
-        let names: IndexSet<_> = old.counters().chain(new.counters()).map(|(name, _)| name).collect();
-        for name in names {
-            let [before, after] =
-                [old, new].map(|row| row.counters().find(|it| it.0 == name).map_or(0, |it| it.1));
-            let sizes = u64::try_from(before).ok().zip(u64::try_from(after).ok());
-            let severity = match after.cmp(&before) {
-                std::cmp::Ordering::Equal => continue,
-                // The other rules may not have had this counter.
-                _ if has_other_rules(old, new) && (before == 0 || after == 0) => Severity::Note,
-                std::cmp::Ordering::Less => Severity::Improvement,
-                _ if sizes
-                    .is_some_and(|(before, after)| gate.steps.allows(&before.into(), &after.into())) =>
-                {
-                    Severity::Note
-                }
-                _ => Severity::Regression,
-            };
-            let ratio = (before > 0 && after > 0).then(|| after as f64 / before as f64);
-            self.note(severity, old, kept(name), [before, after].map(|it| it.to_string()), ratio);
-        }
-    }
-
-    /// Compares steps of which one side or both are approximate.
-    fn rough(&mut self, old: &Row, new: &Row, gate: &Gate) {
-        let log = |row: &Row| row.steps.as_ref().map(Count::log10).or(row.steps_log10);
-        let (Some(before), Some(after)) = (log(old), log(new)) else { return };
-        let (change, error) = (after - before, ROUNDING + before * 1e-14);
-        let severity = match change {
-            _ if change.abs() <= error => return,
-            ..0.0 => Severity::Improvement,
-            _ if change <= gate.steps.factor().log10() + error => Severity::Note,
-            _ => Severity::Regression,
-        };
-        self.note(severity, old, "steps", [before, after].map(units::rough), Some(10f64.powf(change)));
-    }
-
-    fn times(&mut self, pairs: &[(&Row, &Row)], threshold: f64, gate: &Gate) -> Result<(), String> {
+    fn times(&mut self, pairs: &[Pair], threshold: f64, gate: &Gate) -> Result<(), String> {
         let times = |row: &Row| {
             Some(
                 [row.time_min_ns.or(row.time_ns)?, row.time_ns?, row.time_p90_ns.or(row.time_ns)?]
@@ -295,7 +181,7 @@ impl Comparison {
         let mut median = 0.0;
         let mut count = 0;
         let mut folded = 0;
-        for &(old, new) in pairs.iter().filter(|(old, new)| is_same_work(old, new)) {
+        for &Pair { old, new } in pairs.iter().filter(|pair| pair.is_same_work()) {
             let (Some(before), Some(after)) = (times(old), times(new)) else { continue };
             if old.computer != new.computer && !gate.across_computers {
                 return Err(format!(
@@ -336,56 +222,53 @@ impl Comparison {
     }
 }
 
-fn is_other_term(old: &Row, new: &Row) -> bool {
-    old.hash != new.hash && !old.hash.is_empty() && !new.hash.is_empty()
-}
-
-fn has_other_rules(old: &Row, new: &Row) -> bool {
-    Row::are_other_rules(&old.rules_hash, &new.rules_hash)
-}
-
-/// Whether two runs did the same job, so that their costs can be compared. Within the same steps a better
-/// term or machine gets further, and may then hold more.
-fn is_same_work(old: &Row, new: &Row) -> bool {
-    match (old.status, new.status) {
-        (Status::Ok, Status::Ok) => true,
-        (Status::StepLimit, Status::StepLimit) => {
-            old.steps == new.steps && !is_other_term(old, new) && !has_other_rules(old, new)
-        }
-        _ => false,
-    }
-}
-
 pub(crate) fn compare(
     old: &Results,
     new: &Results,
     gate: &Gate,
     ignored: &[Ignore],
 ) -> Result<Comparison, String> {
-    let pairs = matched(old, new);
+    let Matched { pairs, added } = matched(old, new);
     let common = pairs.iter().filter(|(_, new)| new.is_some()).count();
     if common == 0 {
         return Err("the files have no row in common: rows are matched by term, machine and depth".into());
     }
-    let added = new.rows().len() - common;
-    let mut comparison =
-        Comparison { changes: Vec::new(), common, added, ignored: IndexSet::new(), time: None };
+    let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
+    let mut comparison = Comparison {
+        changes: Vec::new(),
+        common,
+        cut_apart: 0,
+        added: added.len(),
+        ignored: IndexSet::new(),
+        time: None,
+    };
     comparison.other_rules(&pairs);
     let mut judged = Vec::new();
     for (before, after) in pairs {
         let earlier = comparison.changes.len();
         match after {
-            Some(after) => comparison.exact(before, after, gate),
+            Some(after) => {
+                let pair = Pair { old: before, new: after };
+                comparison.cut_apart += usize::from(pair.is_cut_apart());
+                Changes { pair, gate, comparison: &mut comparison }.note_all();
+            }
             None => {
                 let severity = if gate.allow_missing { Severity::Note } else { Severity::Regression };
                 comparison.note(severity, before, "row", [before.status.to_string(), "missing".into()], None);
             }
         }
-        let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
         if is_named(before) || after.is_some_and(is_named) {
             comparison.pass_over(&before.term, earlier);
         } else {
-            judged.extend(after.map(|after| (before, after)));
+            judged.extend(after.map(|new| Pair { old: before, new }));
+        }
+    }
+    for row in added.into_iter().filter(|row| row.status == Status::Error || row.has_failed()) {
+        let earlier = comparison.changes.len();
+        let state = if row.has_failed() { "check failed" } else { row.status.name() };
+        comparison.note(Severity::Regression, row, "new row", [String::new(), state.into()], None);
+        if is_named(row) {
+            comparison.pass_over(&row.term, earlier);
         }
     }
     if let Some(threshold) = gate.time.filter(|_| !judged.is_empty()) {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::hash::Hash;
 
 use indexmap::IndexMap;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::results::Row;
 use crate::run::Status;
@@ -46,11 +46,12 @@ impl Results {
             return Err(format!("`{}` on {} has two rows with different figures", row.term, row.machine));
         }
         if known.status == row.status {
+            known.check = known.check.or(row.check);
             known.runs = known.runs.zip(row.runs).map(|(a, b)| a.saturating_add(b));
             (known.time_ns, known.time_min_ns) =
                 (known.time_ns.min(row.time_ns), known.time_min_ns.min(row.time_min_ns));
             known.time_p90_ns = known.time_p90_ns.min(row.time_p90_ns);
-        } else if known.status == Status::Ok {
+        } else if known.status < row.status {
             *known = row;
         }
         Ok(())
@@ -112,17 +113,51 @@ impl<'a> Matcher<'a> {
             *new = place.and_then(|place| self.free[place].take());
         }
     }
+
+    /// The files that have more terms without a match among the new rows than among the old. An old term there could have
+    /// become any of the new ones.
+    fn grown_files(&self) -> FxHashSet<&'a str> {
+        let old = self.pairs.iter().map(|&(row, new)| (row, new.is_some()));
+        let taken = self.pairs.iter().filter_map(|&(_, new)| Some((new?, true)));
+        let new = taken.chain(self.free.iter().flatten().map(|&row| (row, false)));
+        let [before, after] = [unmatched_terms(old), unmatched_terms(new)];
+        let grown = before.into_iter().filter(|(file, count)| after.get(file) > Some(count));
+        grown.map(|(file, _)| file).collect()
+    }
 }
 
-/// Each old row, with its new one. A term that is added to a file renumbers those below it, so within a
-/// file the hash decides first, and then the name.
-pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Vec<(&'a Row, Option<&'a Row>)> {
+/// For each file, how many of its terms as written have no row with a match.
+fn unmatched_terms<'a>(rows: impl Iterator<Item = (&'a Row, bool)>) -> FxHashMap<&'a str, usize> {
+    let mut terms = FxHashMap::<_, bool>::default();
+    for (row, is_matched) in rows {
+        let Name { file, ordinal, .. } = Name::of(&row.term);
+        *terms.entry((file, ordinal)).or_default() |= is_matched;
+    }
+    let mut files = FxHashMap::default();
+    for ((file, _), _) in terms.into_iter().filter(|&(_, is_matched)| !is_matched) {
+        *files.entry(file).or_default() += 1;
+    }
+    files
+}
+
+pub(super) struct Matched<'a> {
+    /// Each old row, with its new one.
+    pub(super) pairs: Vec<(&'a Row, Option<&'a Row>)>,
+    /// The new rows that continue none.
+    pub(super) added: Vec<&'a Row>,
+}
+
+/// A term that is added to a file renumbers those below it, so within a file the hash decides first, and then the name.
+pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     let pairs = old.rows().map(|row| (row, None)).collect();
     let mut matcher = Matcher { pairs, free: new.rows().map(Some).collect() };
     let hash = |row: &'a Row| Some(&row.hash).filter(|hash| !hash.is_empty());
     matcher.by(|row| Some((&row.term, &row.hash)));
     matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file, row.param)));
     matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file)));
-    matcher.by(|row| Some(Name::of(&row.term)));
-    matcher.pairs
+    // Without hashes there are only names to go by.
+    let has_hashes = [old, new].iter().all(|results| results.rows().any(|row| hash(row).is_some()));
+    let grown = if has_hashes { matcher.grown_files() } else { FxHashSet::default() };
+    matcher.by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
+    Matched { pairs: matcher.pairs, added: matcher.free.into_iter().flatten().collect() }
 }

@@ -1,6 +1,7 @@
 //! Shows results: tables, traces, plots, the page, and the comparison. Nothing here runs a machine.
 
 pub(crate) mod answer;
+mod changes;
 pub(crate) mod charts;
 pub(crate) mod compare;
 pub(crate) mod conclusion;

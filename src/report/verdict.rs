@@ -23,7 +23,7 @@ fn percent(ratio: f64) -> String {
 }
 
 pub(crate) fn headline(comparison: &Comparison) -> String {
-    let Comparison { common, added, ignored, time, .. } = comparison;
+    let Comparison { common, cut_apart, added, ignored, time, .. } = comparison;
     let verdict = match comparison.regressions() {
         0 => "No regression".into(),
         1 => "1 regression".into(),
@@ -44,7 +44,15 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
         1..=MAX_NAMED => format!(" Passed over: {names}."),
         count => format!(" Passed over: {names}, and {} more terms.", count - MAX_NAMED),
     };
-    format!("{verdict} in {common} rows compared{added}.{}{ignored}", time.unwrap_or_default())
+    let cut = match cut_apart {
+        0 => String::new(),
+        _ => format!(" {cut_apart} more were not compared, as limits cut their runs at different points."),
+    };
+    format!(
+        "{verdict} in {} rows compared{added}.{cut}{}{ignored}",
+        common - cut_apart,
+        time.unwrap_or_default()
+    )
 }
 
 impl std::fmt::Display for Comparison {
@@ -86,7 +94,9 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
 /// The finished runs, in the `customSmallerIsBetter` format of github-action-benchmark.
 pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
     let mut entries = Vec::new();
-    for (row, before) in matched(new, old).into_iter().filter(|(row, _)| row.status == Status::Ok) {
+    for (row, before) in
+        matched(new, old).pairs.into_iter().filter(|(row, _)| row.status == Status::Ok && !row.has_failed())
+    {
         let figures = |row: &crate::results::Row| {
             let time = row.time_ns.filter(|_| with_times && !row.is_folded());
             [row.steps.clone(), row.peak_space.clone(), time.map(Into::into)]
