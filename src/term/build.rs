@@ -46,6 +46,7 @@ impl Builder {
             has_substitutions: false,
             constants: Vec::new(),
             hash: Default::default(),
+            capturing: Default::default(),
         };
         Self { term, open: None, binders: Vec::with_capacity(16), level: 0, recent: [Name(0); 32] }
     }

@@ -5,7 +5,7 @@ use std::ops::Index;
 use std::sync::OnceLock;
 
 use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::{Digest, Shape};
 
@@ -84,6 +84,8 @@ pub struct Term {
     /// The free names that its file has declared to be constants. A machine needs rules for each.
     pub(super) constants: Vec<Name>,
     pub(super) hash: OnceLock<u64>,
+    /// The binders that cannot be printed with their own names.
+    pub(super) capturing: OnceLock<FxHashSet<NodeId>>,
 }
 
 /// The bits of a pointer into a term of so many nodes.

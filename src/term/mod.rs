@@ -4,6 +4,7 @@ mod build;
 pub(crate) mod dot;
 pub(crate) mod enumerate;
 mod graph;
+mod naming;
 pub(crate) mod print;
 
 pub(crate) use build::{Builder, Digest, MAX_NODES, MAX_RESULT, Shape, TooLarge};

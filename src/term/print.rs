@@ -25,16 +25,6 @@ pub(crate) enum Notation {
 pub(crate) const FOCUS: [char; 2] = ['⟨', '⟩'];
 
 impl Term {
-    /// The name of a binder or variable as it was written, which may be ambiguous.
-    pub(crate) fn label(&self, id: NodeId) -> String {
-        match self[id].kind {
-            Kind::Var(binder) => self.label(binder),
-            Kind::Lam(name) | Kind::Sub(name) if self.name(name).is_empty() => format!("x{}", self[id].depth),
-            Kind::Lam(name) | Kind::Sub(name) | Kind::Free(name) => self.name(name).into(),
-            Kind::App => "@".into(),
-        }
-    }
-
     pub(crate) fn print(&self, notation: Notation) -> Result<String, String> {
         self.print_within(notation, u64::MAX).expect("there is no limit")
     }
@@ -127,7 +117,8 @@ struct Printer<'a> {
     focus: Option<NodeId>,
     /// The printed names of the binders in scope, outermost first.
     scope: Vec<String>,
-    /// The names in scope and the free ones, which a new binder avoids. A sketch renames nothing.
+    /// The names in scope and the free ones, which a new binder avoids. So a whole term hides no name at all, which
+    /// is more than its labels ask for.
     taken: Option<FxHashSet<String>>,
     out: String,
 }
@@ -183,7 +174,11 @@ impl<'a> Printer<'a> {
     }
 
     fn bind(&mut self, binder: NodeId) {
-        let mut name = if self.indices { String::new() } else { self.term.label(binder) };
+        let mut name = match &self.taken {
+            _ if self.indices => String::new(),
+            Some(_) => self.term.written_name(binder).into(),
+            None => self.term.label(binder),
+        };
         if let Some(taken) = &mut self.taken {
             // `\!` is a space of LaTeX, and a comparison such as `==` takes no suffix.
             if name.starts_with('!') || name.contains('=') {

@@ -13,5 +13,7 @@ mod optimal;
 mod pools;
 #[cfg(test)]
 pub(crate) mod theorems;
+#[cfg(test)]
+mod traces;
 
 pub use crate::rules::properties::{any_rules_hold, decorated_rules_hold, random_rules_hold};

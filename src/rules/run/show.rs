@@ -2,11 +2,11 @@
 
 use super::read_code::CodeNode;
 use super::value::{Reader, Value};
-use crate::engine::view::{CUT, occurrence};
-use crate::rules::check::typed::Kind;
+use crate::engine::view::{self, CUT, occurrence};
+use crate::rules::check::typed::{Kind, Part};
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::FIRST_FRESH;
-use crate::term::NodeId;
+use crate::term::{NodeId, Shape};
 
 /// Locations may form a cycle, and a great width must not mean a deep recursion.
 const MAX_DEPTH: usize = 100;
@@ -25,9 +25,7 @@ impl Printer<'_> {
         let term = self.reader.nodes.term;
         let node = || NodeId(value.slots[0] as u32);
         match grammar[value.sort].kind {
-            Kind::Term | Kind::Variable if grammar.code.is_some() => {
-                self.code(node().0, width.max(12), depth)
-            }
+            Kind::Term | Kind::Variable if grammar.code.is_some() => self.code(node().0, width.max(12)),
             Kind::Term => term.sketch(node(), None, width.max(12)),
             Kind::Variable => occurrence(term, node()),
             Kind::Store => self.store(value, width, depth),
@@ -65,27 +63,35 @@ impl Printer<'_> {
         texts.join(", ")
     }
 
-    fn code(&self, node: Address, width: usize, depth: usize) -> String {
-        let part = |part, width, is_bare: fn(CodeNode) -> bool| {
-            let text = self.code(part, width, depth + 1);
-            if is_bare(self.reader.code_node(part)) || text == CUT { text } else { format!("({text})") }
+    /// Code is printed as a term, so that its names capture nothing.
+    fn code(&self, root: Address, width: usize) -> String {
+        let reader = self.reader;
+        let identity = |variable| reader.code_part(variable, Part::Number);
+        let nodes = |out: &mut dyn FnMut(Shape)| {
+            let mut binders = Vec::new();
+            let mut pending = vec![(root, 0)];
+            // Each node takes a character or more.
+            for _ in 0..width {
+                let Some((node, depth)) = pending.pop() else { break };
+                binders.truncate(depth);
+                match reader.code_node(node) {
+                    CodeNode::Variable => match binders.iter().rev().position(|&own| own == identity(node)) {
+                        Some(index) => out(Shape::Var(index as u32)),
+                        None => out(Shape::Free(&reader.variable_name(node.into()))),
+                    },
+                    CodeNode::Abstraction { variable, body } => {
+                        out(Shape::Lam(&reader.variable_name(variable.into())));
+                        binders.push(identity(variable));
+                        pending.push((body, depth + 1));
+                    }
+                    CodeNode::Application([function, argument]) => {
+                        out(Shape::App);
+                        pending.extend([(argument, depth), (function, depth)]);
+                    }
+                }
+            }
         };
-        match self.reader.code_node(node) {
-            CodeNode::Variable => self.reader.variable_name(node.into()),
-            _ if width < LEAST_WIDTH || depth > MAX_DEPTH => CUT.into(),
-            CodeNode::Abstraction { variable, body } => {
-                let name = self.reader.variable_name(variable.into());
-                format!(
-                    "λ{name}.{}",
-                    self.code(body, width.saturating_sub(name.chars().count() + 2), depth + 1)
-                )
-            }
-            CodeNode::Application([function, argument]) => {
-                let function = part(function, width - 2, |it| !matches!(it, CodeNode::Abstraction { .. }));
-                let left = width.saturating_sub(function.chars().count() + 3);
-                format!("{function} {}", part(argument, left, |it| matches!(it, CodeNode::Variable)))
-            }
-        }
+        view::approximant(width, nodes)
     }
 
     fn store(&self, store: &Value, mut width: usize, depth: usize) -> String {

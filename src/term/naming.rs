@@ -1,0 +1,107 @@
+//! Names the variables of a term, for every command that prints one. A binder keeps the name that it was written with,
+//! unless that would capture a variable that is not its own.
+
+use std::borrow::Cow;
+
+use rustc_hash::FxHashSet;
+
+use super::graph::Name;
+use super::{Kind, NodeId, Term};
+
+impl Term {
+    /// The name of a binder or a variable.
+    pub(crate) fn label(&self, id: NodeId) -> String {
+        let binder = match self[id].kind {
+            Kind::Var(binder) => binder,
+            Kind::Lam(_) | Kind::Sub(_) => id,
+            Kind::Free(name) => return self.name(name).into(),
+            Kind::App => return "@".into(),
+        };
+        let written = self.written_name(binder);
+        if self.capturing.get_or_init(|| self.capturing_binders()).contains(&binder) {
+            self.fresh_name(&written, self[binder].depth)
+        } else {
+            written.into()
+        }
+    }
+
+    /// A binder that was written with no name is called by its depth.
+    pub(super) fn written_name(&self, binder: NodeId) -> Cow<'_, str> {
+        match self[binder].kind {
+            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => self.name(name).into(),
+            _ => format!("x{}", self[binder].depth).into(),
+        }
+    }
+
+    /// A name that the term does not have. It tells the old name and the depth, so no two nested binders get the same.
+    fn fresh_name(&self, written: &str, depth: u32) -> String {
+        // A comparison such as `==` takes no suffix.
+        let stem = if written.contains('=') { "op" } else { written };
+        let gap = if stem.ends_with(|c: char| c.is_ascii_digit() || c == '_') { "_" } else { "" };
+        let mut name = format!("{stem}{gap}{depth}");
+        while self.names.contains(&name[..]) {
+            name.push('\'');
+        }
+        name
+    }
+
+    /// The entry of the table of names that a node is written with. A binder with no name may have none.
+    fn spelling(&self, id: NodeId) -> Option<Name> {
+        match self[id].kind {
+            Kind::Var(binder) => self.spelling(binder),
+            Kind::Free(name) => Some(name),
+            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => Some(name),
+            Kind::Lam(_) | Kind::Sub(_) => {
+                Some(Name(self.names.get_index_of(&*self.written_name(id))? as u32))
+            }
+            Kind::App => None,
+        }
+    }
+
+    fn capturing_binders(&self) -> FxHashSet<NodeId> {
+        let mut capturing = FxHashSet::default();
+        if self.names.iter().all(|name| name.is_empty()) {
+            return capturing;
+        }
+        let scope_end = |binder: NodeId| self[binder.child()].end;
+        // For each name, its binders in scope that have kept it, the innermost last.
+        let mut scopes = vec![Vec::new(); self.names.len()];
+        for id in self.ids() {
+            let Some(name) = self.spelling(id) else { continue };
+            let binders = &mut scopes[name.0 as usize];
+            while binders.pop_if(|binder| scope_end(*binder) <= id).is_some() {}
+            match self[id].kind {
+                Kind::Var(own) if capturing.contains(&own) => {}
+                Kind::Var(own) => {
+                    capturing.extend(std::iter::from_fn(|| binders.pop_if(|inner| *inner > own)))
+                }
+                Kind::Free(_) => capturing.extend(binders.drain(..)),
+                _ => binders.push(id),
+            }
+        }
+        capturing
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::term::{Builder, Shape};
+
+    #[test]
+    fn only_a_binder_that_would_capture_is_renamed() {
+        let sketch = |shapes: &[Shape]| {
+            let term = Builder::collect(|out| shapes.iter().for_each(|&shape| out(shape))).unwrap();
+            let text = term.sketch(NodeId::ROOT, None, 100);
+            assert_eq!(text.parse::<Term>().unwrap(), term, "{text}");
+            text
+        };
+        use Shape::{App, Free, Lam, Sub, Var};
+        assert_eq!(sketch(&[Lam("x"), Lam("x"), Var(0)]), "λx.λx.x");
+        assert_eq!(sketch(&[Lam("x"), Lam("x"), Var(1)]), "λx.λx1.x");
+        assert_eq!(sketch(&[Lam("q"), App, Free("q"), Free("q0")]), "λq0'.q q0");
+        assert_eq!(sketch(&[Lam("x1"), Lam(""), Var(1)]), "λx1.λx1_1.x1");
+        assert_eq!(sketch(&[Sub("x"), Var(0), Free("x")]), "x[x <- x]");
+        assert_eq!(sketch(&[Sub("x"), Free("x"), Free("y")]), "x[x0 <- y]");
+    }
+}
