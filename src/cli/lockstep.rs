@@ -10,7 +10,7 @@ use crate::harness::lockstep::{Totals, walk_all};
 use crate::report::escape::visible;
 use crate::run::{Engine, Options, Status};
 
-/// Compare two machines transition by transition: the rule, the place and the direction
+/// Compare two machines transition by transition: the rule, and the place and direction where both have one
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  goibench enumerate --bits 24 | goibench lockstep - --max-steps 1e4")]
 pub(super) struct Args {

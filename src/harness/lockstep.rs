@@ -7,7 +7,7 @@ use super::parallel::{Pool, WINDOW};
 use super::queue::Ticket;
 use super::sieve::{PassedOver, Sieve};
 use crate::corpus::{Specimen, Terms};
-use crate::engine::{Budget, Direction, Halt, Limit, Position, Run};
+use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
 
@@ -20,25 +20,44 @@ pub(crate) struct Walk {
 /// It stands for the rule where the rules of a file have failed. No rule has a space in its name.
 const STUCK: &str = "no rule";
 
-/// What a machine did in one transition: the rule, where that led, and any result.
-fn transition(
-    run: &mut dyn Run,
-    budget: &mut Budget,
-) -> Result<(Option<&'static str>, Option<Position>), Unfinished> {
-    match run.step(budget) {
-        Err(Limit::Stuck) => Ok((Some(STUCK), run.position())),
-        rule => Ok((rule?, run.position())),
-    }
+/// What a machine did in one transition. It has no node or no direction if its state has none.
+#[derive(Clone, Copy)]
+struct Transition {
+    rule: Option<&'static str>,
+    node: Option<NodeId>,
+    direction: Option<Direction>,
 }
 
-fn describe(machine: Machine, (rule, position): (Option<&str>, Option<Position>)) -> String {
-    let place = position
-        .map(|(node, way)| format!(" at node {} {}", node.0, if way == Direction::Down { '↓' } else { '↑' }));
-    format!(
-        "{machine} {}{}",
-        rule.map_or("stops".into(), |rule| format!("takes {rule} and is")),
-        place.unwrap_or_default()
-    )
+impl Transition {
+    fn take(run: &mut dyn Run, has_direction: bool, budget: &mut Budget) -> Result<Self, Unfinished> {
+        let rule = match run.step(budget) {
+            Err(Limit::Stuck) => Some(STUCK),
+            rule => rule?,
+        };
+        let (node, direction) = run.position().unzip();
+        Ok(Self { rule, node, direction: direction.filter(|_| has_direction) })
+    }
+
+    /// In what both have.
+    fn differs_from(self, other: Self) -> bool {
+        self.rule != other.rule
+            || self.node.zip(other.node).is_some_and(|(ours, theirs)| ours != theirs)
+            || self.direction.zip(other.direction).is_some_and(|(ours, theirs)| ours != theirs)
+    }
+
+    fn describe(self, machine: Machine) -> String {
+        let arrow = match self.direction {
+            Some(Direction::Down) => " ↓",
+            Some(Direction::Up) => " ↑",
+            None => "",
+        };
+        match (self.rule, self.node) {
+            (Some(rule), Some(node)) => format!("{machine} takes {rule} and is at node {}{arrow}", node.0),
+            (Some(rule), None) => format!("{machine} takes {rule}"),
+            (None, Some(node)) => format!("{machine} stops at node {}{arrow}", node.0),
+            (None, None) => format!("{machine} stops"),
+        }
+    }
 }
 
 /// The end is a status if the machines agreed all the way, and else their first difference.
@@ -50,17 +69,18 @@ pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Wa
         let mut a = machines[0].load_for(Purpose::Watching, term, options)?.run;
         let mut b = machines[1].load_for(Purpose::Watching, term, options)?.run;
         let mut budget = options.budget();
+        let have_directions = [&a, &b].map(|run| run.view(0).direction.is_some());
         while steps < options.max_steps || a.is_final() {
-            let ours = transition(&mut *a, &mut budget)?;
-            let theirs = transition(&mut *b, &mut budget)?;
-            if ours != theirs || ours.0 == Some(STUCK) {
+            let ours = Transition::take(&mut *a, have_directions[0], &mut budget)?;
+            let theirs = Transition::take(&mut *b, have_directions[1], &mut budget)?;
+            if ours.differs_from(theirs) || ours.rule == Some(STUCK) {
                 return Ok(Err(format!(
                     "{}, but {}",
-                    describe(machines[0], ours),
-                    describe(machines[1], theirs)
+                    ours.describe(machines[0]),
+                    theirs.describe(machines[1])
                 )));
             }
-            if ours.0.is_none() {
+            if ours.rule.is_none() {
                 return Ok(if a.conclude(&mut budget)? == b.conclude(&mut budget)? {
                     Ok(Status::Ok)
                 } else {
