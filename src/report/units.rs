@@ -22,12 +22,20 @@ pub(super) fn magnitude(log: f64) -> String {
     scaled(log, &["", "k", "M", "G", "T"])
 }
 
+/// A number's first digits, rounded to so many decimals, and its power of ten. 9.9996 rounds up to the next power.
+fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
+    let scale = 10f64.powi(decimals);
+    let mantissa = (10f64.powf(log - log.floor()) * scale).round() / scale;
+    if mantissa < 10.0 { (mantissa, log.floor()) } else { (1.0, log.floor() + 1.0) }
+}
+
 /// The ratio whose logarithm is given.
 pub(super) fn factor(log: f64) -> String {
-    match log {
-        0.0.. => format!("{}x", magnitude(log)),
-        -4.0.. => format!("{:.*}x", (2.0 - log.floor()) as usize, 10f64.powf(log)),
-        _ => format!("{:.2}e{}x", 10f64.powf(log - log.floor()), log.floor()),
+    let (mantissa, exponent) = mantissa_and_exponent(log, 2);
+    match exponent {
+        0.0.. => format!("{}x", magnitude(log.max(0.0))),
+        -4.0.. => format!("{:.*}x", (2.0 - exponent) as usize, mantissa * 10f64.powf(exponent)),
+        _ => format!("{mantissa:.2}e{exponent}x"),
     }
 }
 
@@ -64,7 +72,8 @@ pub(crate) enum Digits {
 
 /// The number whose logarithm is given, as a program reads it.
 fn scientific(log: f64) -> String {
-    format!("{:.6}e{}", 10f64.powf(log - log.floor()), log.floor())
+    let (mantissa, exponent) = mantissa_and_exponent(log, 6);
+    format!("{mantissa:.6}e{exponent}")
 }
 
 impl Digits {
@@ -98,6 +107,14 @@ impl Digits {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_ratio_that_rounds_up_keeps_three_digits() {
+        let ratios = [0.000_009_999_6, 0.000_099_996, 0.099_996, 0.999_96, 0.123_4, 9.999_6];
+        let expected = ["1.00e-5x", "0.000100x", "0.100x", "1.00x", "0.123x", "10.0x"];
+        assert_eq!(ratios.map(|ratio| factor(f64::log10(ratio))), expected);
+        assert_eq!(scientific(f64::log10(0.999_999_99)), "1.000000e0");
+    }
 
     #[test]
     fn rounds_to_three_digits() {
