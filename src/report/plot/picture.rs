@@ -30,7 +30,16 @@ pub(super) fn pdf(svg: &str) -> Result<Vec<u8>, String> {
     if pdf.starts_with(b"%PDF-1.7") {
         pdf[7] = b'5';
     }
-    Ok(pdf)
+    Ok(with_sorted_references(&pdf))
+}
+
+/// svg2pdf lists a page's resources in the order of a hash table, which changes from run to run. Each is a line such as
+/// `/g0 12 0 R` of a dictionary. To sort those changes no meaning, and no offset of an object.
+fn with_sorted_references(pdf: &[u8]) -> Vec<u8> {
+    let is_reference = |line: &[u8]| line.trim_ascii_start().starts_with(b"/") && line.ends_with(b" 0 R\n");
+    let mut lines: Vec<_> = pdf.split_inclusive(|&byte| byte == b'\n').collect();
+    lines.chunk_by_mut(|one, next| is_reference(one) && is_reference(next)).for_each(<[_]>::sort);
+    lines.concat()
 }
 
 pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
@@ -39,5 +48,23 @@ pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
         [tree.size().width(), tree.size().height()].map(|side| (side * scale).round() as u32);
     let mut pixels = tiny_skia::Pixmap::new(width, height).ok_or("the figure has no area")?;
     resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
-    pixels.encode_png().map_err(|error| error.to_string())
+    encoded(&pixels).map_err(|error| error.to_string())
+}
+
+/// The file says its resolution, so that LaTeX sets it at its true size.
+fn encoded(pixels: &tiny_skia::Pixmap) -> Result<Vec<u8>, png::EncodingError> {
+    let colours = pixels.pixels().iter().map(|pixel| pixel.demultiply());
+    let bytes: Vec<_> = colours.flat_map(|it| [it.red(), it.green(), it.blue(), it.alpha()]).collect();
+    let per_metre = (DOTS_PER_INCH / 0.0254).round() as u32;
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, pixels.width(), pixels.height());
+    encoder.set_color(png::ColorType::Rgba);
+    encoder.set_pixel_dims(Some(png::PixelDimensions {
+        xppu: per_metre,
+        yppu: per_metre,
+        unit: png::Unit::Meter,
+    }));
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(&bytes)?;
+    writer.finish().map(|()| file)
 }
