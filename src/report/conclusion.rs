@@ -108,6 +108,7 @@ impl Totals {
 pub(crate) struct Conclusion {
     machines: Vec<&'static str>,
     is_strong: Vec<bool>,
+    counts_space: Vec<bool>,
     /// The place of the machine that the others are held against: the KAM, or else the last.
     base: usize,
     /// For each machine. The folders past the last that could be shown share one entry.
@@ -135,6 +136,7 @@ impl Conclusion {
             folders: IndexMap::new(),
             spreads: vec![Spread::default(); machines.len()],
             machines,
+            counts_space: kinds.iter().map(|it| it.counts_space()).collect(),
             is_strong: kinds.iter().map(|it| it.is_strong()).collect(),
         }
     }
@@ -201,7 +203,8 @@ impl Conclusion {
                 let counts = [totals.runs, totals.cut].map(|count| count.to_string());
                 let mark = if totals.predicted > 0 { "~" } else { "" };
                 let steps = totals.steps.show(mark);
-                let space = totals.space.show(mark);
+                let has_space = self.counts_space[place] && self.counts_space[self.base];
+                let space = if has_space { totals.space } else { Mean::default() }.show(mark);
                 let time = totals.time.show(&totals.timing.marks());
                 let means = [totals.steps.count.to_string(), steps, space, time];
                 let means = if place == self.base { Default::default() } else { means };

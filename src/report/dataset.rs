@@ -200,6 +200,8 @@ pub(crate) struct Dataset {
     pub(super) repeats: u64,
     /// For each machine that has any, the rows that have failed their check.
     pub(super) failed: IndexMap<Runner, u64>,
+    /// The hashes of each rule file, in the order in which they came.
+    versions: FxHashMap<String, IndexSet<String>>,
     /// The rows of `predict`, until all runs are known that they may belong to.
     predictions: Vec<Entry>,
 }
@@ -215,7 +217,22 @@ struct Entry {
 }
 
 impl Dataset {
-    pub(crate) fn add(&mut self, row: Row) {
+    /// Rows from another version of a rule file are of another machine.
+    fn label_version(&mut self, row: &mut Row) {
+        if row.rules_hash.is_empty() {
+            return;
+        }
+        let hashes = self.versions.entry(row.machine.clone()).or_default();
+        let (earlier, _) = hashes.insert_full(row.rules_hash.clone());
+        if earlier > 0 {
+            let name =
+                if row.label.is_empty() { settings::split_machine(&row.machine).0 } else { &row.label };
+            row.label = format!("{name} (version {})", earlier + 1);
+        }
+    }
+
+    pub(crate) fn add(&mut self, mut row: Row) {
+        self.label_version(&mut row);
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let observation = Observation::of(&row);
@@ -314,6 +331,22 @@ impl Dataset {
     pub(crate) fn finish(&mut self) {
         self.join_predictions();
         self.fill_counters();
+        self.drop_uncounted_space();
+    }
+
+    /// A rule file with no `cells` or `marks` has space 0 in each row, however long it runs. That is no figure.
+    fn drop_uncounted_space(&mut self) {
+        let is_zero =
+            |it: &Observation, measure| it.get(measure).is_none_or(|count| *count == Count::default());
+        for (runner, runs) in &mut self.runners {
+            let has_moved = runs.values().any(|it| !is_zero(it, Measure::Steps));
+            let is_rule_file = self.versions.contains_key(&runner.machine);
+            if is_rule_file && has_moved && runs.values().all(|it| is_zero(it, Measure::Space)) {
+                for Observation { figures: [_, _, cells, space, ..], .. } in runs.values_mut() {
+                    (*cells, *space) = (None, None);
+                }
+            }
+        }
     }
 
     /// A row leaves out the counters that are at 0. This puts in those that other rows of its machine have.

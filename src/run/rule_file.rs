@@ -136,6 +136,12 @@ impl Machine {
         }
     }
 
+    /// A rule file may name nothing that costs.
+    pub(crate) fn counts_space(self) -> bool {
+        let Definition::Loaded(rules) = self.spec.definition else { return true };
+        !(rules.syntax.cells.is_empty() && rules.syntax.marks.is_empty())
+    }
+
     /// The `label` of its rule file, if it has one.
     pub(crate) fn label(self) -> Option<&'static str> {
         // No bundled file has one, and those are read only when they are run.

@@ -175,6 +175,11 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
             }
         }
     }
+    if file.cells.is_empty() && file.marks.is_empty() {
+        warnings.push(missing(
+            "there is no line `cells` or `marks`, so space is not counted; add one, as in `cells e, s`",
+        ));
+    }
     let mut checker = Checker {
         sorts,
         functions: IndexMap::new(),
