@@ -3,11 +3,12 @@
 # Prints the two job numbers. A task resumes its shard, so requeue it, or run this script again.
 #
 # usage: slurm.sh SHARDS OUT.csv PATH... [flags of a run]
+#   --jobs N  the cores of each task (1)
 #   GOIBENCH  the binary, on a file system that the nodes share (goibench)
 #   SBATCH_*  Slurm's own variables set the partition, account, time limit and so on
 set -euo pipefail
 if [ $# -lt 3 ] || ! [[ $1 =~ ^[1-9][0-9]*$ ]]; then
-  sed -n '5,7s/^# //p' "$0" >&2
+  sed -n '5,8s/^# //p' "$0" >&2
   exit 2
 fi
 shards=$1
@@ -20,13 +21,31 @@ if ! goibench=$(command -v "${GOIBENCH:-goibench}"); then
   exit 2
 fi
 goibench=$(absolute "$goibench")
+
+# Each task gets these flags from this script, so they are taken out of the user's.
+cores=${SBATCH_CPUS_PER_TASK:-1}
+words=()
+while [ $# -gt 0 ]; do
+  case $1 in
+    --jobs | -j) cores=${2-} && shift ;;
+    --jobs=* | -j=*) cores=${1#*=} ;;
+    -j*) cores=${1#-j} ;;
+    --quiet | -q | --resume) ;;
+    *) words+=("$1") ;;
+  esac
+  shift || true
+done
+set -- "${words[@]}"
+# A bad or doubled flag is refused now, and not by each task once it has waited in the queue.
+"$goibench" "$@" --quiet --resume --jobs "$cores" --shard 0/1 --csv "$out" --help >/dev/null
+
 parts=$out.shards
 mkdir -p "$parts"
 # Slurm would read a % in the name of a log as a pattern.
 logs=${parts//%/%%}
 
 # Users' words reach the jobs as arguments, never as part of a script.
-array=$(sbatch --parsable --job-name goibench --array "0-$((shards - 1))" --requeue --open-mode append \
+array=$(sbatch --parsable --job-name goibench --array "0-$((shards - 1))" --cpus-per-task "$cores" --requeue --open-mode append \
   --output "$logs/%a.log" /dev/stdin "$goibench" "$parts" "$shards" "$@" <<'TASK'
 #!/bin/sh
 goibench=$1 parts=$2 shards=$3

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs scripts/slurm.sh on a real Slurm, cancels one task midway, and runs it again.
+# Runs scripts/slurm.sh on a real Slurm, cancels one task midway, and runs it again. Then it starts a task twice.
 #
 # usage: slurm.sh GOIBENCH
 set -euo pipefail
@@ -39,4 +39,21 @@ wait_until is_idle
 grep -E 'kept ([2-9]|1[0-9]) rows' all.csv.shards/1.log
 "$GOIBENCH" "${run[@]}" --quiet --csv unbroken.csv
 diff <(exact unbroken.csv) <(exact all.csv)
-echo "slurm: the merged shards equal an unbroken run"
+
+# One task with two cores, and flags that the script passes too.
+if "$submit" 1 bad.csv "${run[@]}" --csv other.csv 2>refusal || ! is_idle; then exit 1; fi
+read -r array _ < <("$submit" 1 wide.csv "${run[@]}" --jobs 2 --quiet)
+wait_until has_rows wide.csv.shards/0.csv
+[ "$(squeue --noheader --jobs "${array}_0" --format %C)" = 2 ]
+pgrep -f -- '--jobs 2 --shard 0/1' >/dev/null
+wait_until is_idle
+diff <(exact unbroken.csv) <(exact wide.csv)
+
+# The same task is started while it still runs.
+"$submit" 1 twice.csv "${run[@]}" >/dev/null
+wait_until has_rows twice.csv.shards/0.csv
+"$submit" 1 twice.csv "${run[@]}" >/dev/null
+wait_until is_idle
+grep 'another run is writing it' twice.csv.shards/0.log
+diff <(exact unbroken.csv) <(exact twice.csv)
+echo "slurm: the merged shards equal an unbroken run, also on two cores and when a task is started twice"
