@@ -174,7 +174,7 @@ pub(super) struct Syntax {
     /// The index of the nearest binder [default: 0 if the file has a 0, else 1]
     #[arg(long, value_name = "0|1", value_parser = within::<0, 1>, requires = "de_bruijn")]
     first_index: Option<u64>,
-    /// Read names as they stand, even where letters or indices look intended
+    /// Read names as they stand, even where letters, indices or a keyword look intended
     #[arg(long, conflicts_with_all = ["letters", "de_bruijn"])]
     long_names: bool,
     /// Make the definitions of FILE known to each term; may be repeated

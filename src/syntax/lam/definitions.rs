@@ -56,7 +56,9 @@ impl Reader {
         else {
             return Err(self.lexer.error(place, "expected `@def name = term`"));
         };
+        let start = self.tree.len();
         let (value, _) = self.term(Ending::Term)?;
+        self.note_uses(start);
         let term = self.tree.add(Ast::Defined { name, value, recursive: false });
         self.name(name, term, place);
         Ok(())
@@ -126,6 +128,7 @@ impl Reader {
             parameters.iter().rfold(body, |body, &parameter| self.tree.add(Ast::Lam(Some(parameter), body)));
         let term = self.tree.add(Ast::Defined { name, value, recursive: false });
         resolve(&mut self.tree, term, lexer, &self.abbreviations)?;
+        self.examine(start, term, parameters.len(), place)?;
         for id in (start..self.tree.len()).map(|id| AstId(id as u32)) {
             if let Ast::Name(free, _) = self.tree[id] {
                 self.awaited.entry(free).or_default().push(id);

@@ -9,6 +9,7 @@ mod header;
 mod latex;
 mod letters;
 mod lexer;
+mod misread;
 mod names;
 mod parser;
 mod resolve;
@@ -42,7 +43,7 @@ pub(crate) struct Dialect {
     pub(crate) indices: bool,
     /// The index of the nearest binder, if the text is not to tell.
     pub(crate) first_index: Option<u32>,
-    /// Names stand as they are, even where one of the first two looks intended.
+    /// Names stand as they are, even where another notation looks intended.
     pub(crate) long: bool,
     /// Files whose definitions each term knows.
     pub(crate) imports: Vec<PathBuf>,
@@ -112,6 +113,7 @@ pub(crate) struct Reader {
     abbreviations: Abbreviations,
     /// Where definitions use names that have no definition yet.
     awaited: FxHashMap<Symbol, Vec<AstId>>,
+    doubts: Vec<misread::Doubt>,
     /// The file's own definition of `main`.
     main: Option<Written>,
     /// What is to be said with the next term.
@@ -145,6 +147,7 @@ impl Reader {
             kept: 0,
             abbreviations,
             awaited,
+            doubts: Vec::new(),
             main,
             warnings: Vec::new(),
             chain,
@@ -177,6 +180,11 @@ impl Reader {
                     Ok(()) => return Ok(()),
                     Err(cause) => cause,
                 }
+            }
+            Directive::Unknown if self.lexer.peek(0).0 == Some(Token::Punctuation('=')) => {
+                "`@name = …` is the notation of HVM, which is not read: there a λ does not reach as far right as it \
+                 can; write `name = …`"
+                    .into()
             }
             Directive::Unknown => format!(
                 "unknown `@{}`: use {}",
@@ -256,6 +264,7 @@ impl Reader {
             } else if header::is_at_definition(&mut self.lexer) {
                 self.definition(place).inspect_err(|_| self.stopped = true)?;
             } else {
+                self.refuse_other_equals().inspect_err(|_| self.stopped = true)?;
                 let term =
                     if parser::is_at_block(&mut self.lexer) { self.block() } else { self.term(Ending::Term) };
                 let (expected, feed) = (self.expectation(), self.feed());
@@ -275,7 +284,12 @@ impl Reader {
             imported.inspect_err(|_| self.stopped = true)?;
         }
         let imported = self.kept;
-        match (self.read()?, &self.main) {
+        let written = self.read()?;
+        let is_library = written.is_none() && self.main.is_none() && self.ordinal == 0;
+        if !is_library && !self.stopped {
+            self.settle_doubts()?;
+        }
+        match (written, &self.main) {
             (None, Some(_)) if self.ordinal == 0 => Ok(self.main.take()),
             (None, None) if self.ordinal == 0 && self.kept > imported => Err(ReadError::library()),
             (written, _) => Ok(written),

@@ -166,7 +166,12 @@ impl Notation {
         let (rest, one) = (&text[first.len_utf8()..], first.len_utf8());
         let (token, length) = match first {
             // Haskell's line with a type, and the prompt of its interpreter.
-            _ if is_first && text[word_length(text)..].trim_start().starts_with("::") => {
+            _ if is_first
+                && text[word_length(text)..]
+                    .trim_start()
+                    .strip_prefix("::")
+                    .is_some_and(|it| !it.starts_with('=')) =>
+            {
                 return Ok((Piece::Space, text.len()));
             }
             'λ' if is_first

@@ -217,6 +217,14 @@ impl Parser<'_> {
         matches!(token, Some(Token::Name(name)) if matches!(self.lexer.text(name), "lambda" | "fun" | "fn"))
     }
 
+    /// Whether the next tokens are `(x, y) {`, after a name or none.
+    fn is_at_block_body(&mut self) -> bool {
+        let open = self.lexer.names(0, false).min(1);
+        let Some(count) = self.listed(open + 1) else { return false };
+        let brace = self.lexer.peek(open + count + 2).1;
+        self.lexer.is_spelt(brace, "{")
+    }
+
     /// A name is a variable, unless a dot or an arrow after it shows that it starts an abstraction.
     fn word(&mut self, name: Symbol, place: Place) -> Result<(), ReadError> {
         if self.is_keyword(Some(Token::Name(name))) {
@@ -229,6 +237,10 @@ impl Parser<'_> {
             if count > 0 && self.lexer.peek(0).0 != PUNCTUATION(',') && is_dot(self.lexer.peek(count).0) {
                 return self.binders(count + 1, place);
             }
+        }
+        if self.lexer.text(name) == "function" && self.lexer.dialect.is_checked() && self.is_at_block_body() {
+            let cause = "JavaScript's `function (x) { … }` is not read; write `x => …`";
+            return Err(self.lexer.error(place, cause));
         }
         let count = if self.spine.is_none() { self.lexer.names(0, false) } else { 0 };
         if self.lexer.peek(count).0 == Some(Token::To)
