@@ -175,7 +175,12 @@ impl Source {
 
     pub(super) fn items(&self, dialect: &Dialect) -> Items {
         let home = if let Origin::File(path) = &self.origin { Home::File(path.clone()) } else { Home::Here };
+        let is_literate = matches!(&home, Home::File(path) if path.extension().is_some_and(|it| it == "lhs"));
         match self.open() {
+            Ok((input, None | Some(Format::Lam))) if is_literate => Lines::new(input).map_or_else(
+                |error| alone(Err(error)),
+                |it| Format::Lam.items_of_text(it.literate(), dialect, home),
+            ),
             Ok((input, Some(format))) => format.items(input, dialect, home),
             Ok((input, None)) => {
                 let read = |mut lines| Ok(Format::of_text(&mut lines)?.items_of_text(lines, dialect, home));

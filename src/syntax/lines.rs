@@ -48,6 +48,8 @@ pub(crate) struct Lines {
     /// The bytes of the last line if they are not its text, and the first byte of its end.
     raw: Option<Vec<u8>>,
     ending: Option<u8>,
+    /// In literate Haskell, whether the lines are between `\begin{code}` and `\end{code}`.
+    is_in_code: Option<bool>,
 }
 
 /// So many lines are searched for the first that says something.
@@ -72,7 +74,25 @@ impl Lines {
             ahead: VecDeque::new(),
             raw: None,
             ending: None,
+            is_in_code: None,
         }
+    }
+
+    /// Reads it as literate Haskell, where all but the code is blank.
+    pub(crate) fn literate(self) -> Self {
+        Self { is_in_code: Some(false), ..self }
+    }
+
+    fn code(&mut self, mut line: String) -> String {
+        let Some(is_in_code) = &mut self.is_in_code else { return line };
+        let was_in_code = *is_in_code;
+        *is_in_code = line.starts_with(r"\begin{code}") || was_in_code && !line.starts_with(r"\end{code}");
+        match line.starts_with('>') {
+            _ if was_in_code && *is_in_code => {}
+            true => line.replace_range(..1, " "),
+            false => line.clear(),
+        }
+        line
     }
 
     /// The first line that is not blank, a comment or a directive. It is still to be read. No line may have been.
@@ -120,7 +140,8 @@ impl Lines {
         })?;
         self.number += u64::from(line.is_some());
         self.raw = line.as_ref().filter(|bytes| !bytes.is_ascii()).cloned();
-        Ok(line.map(|bytes| plain(self.decode(bytes))))
+        let line = line.map(|bytes| plain(self.decode(bytes)));
+        Ok(line.map(|line| self.code(line)))
     }
 
     fn decode(&mut self, bytes: Vec<u8>) -> String {

@@ -56,7 +56,8 @@ fn is_lisp(line: &str) -> bool {
     let heads = || code.split('(').skip(1).map(str::trim);
     let is_keyword = |head: &str| {
         let first = head.split_whitespace().next();
-        head == "λ"
+        matches!(head, "λ" | "LAMBDA")
+            || first == Some("DEFINE") && code.starts_with("(DEFINE")
             || matches!(first, Some("lambda" | "define"))
             || matches!(head, "let" | "let*" | "letrec") && code.len() > 5
     };
@@ -111,7 +112,9 @@ impl Notation {
             match token {
                 Token::Punctuation('(') | Token::Define => self.depth += 1,
                 Token::Punctuation(')') => self.depth = self.depth.saturating_sub(1),
-                Token::Name(_) => self.has_keywords |= matches!(&text[..length], "lambda" | "define"),
+                Token::Name(_) => {
+                    self.has_keywords |= matches!(&text[..length], "lambda" | "define" | "LAMBDA" | "DEFINE")
+                }
                 Token::Directive(Directive::Param, _) => self.has_parameters = true,
                 _ => {}
             }
@@ -123,9 +126,16 @@ impl Notation {
         fn atom(text: &str) -> &str {
             &text[..text.find(|c: char| c.is_whitespace() || "()[];".contains(c)).unwrap_or(text.len())]
         }
-        let (token, length) = match (text.as_bytes()[0], atom(text)) {
+        // Early Lisp has its keywords in capitals. Elsewhere those are names, and then they have been met before.
+        let lowered = |word| match word {
+            _ if symbols.has(word) => word,
+            "LAMBDA" => "lambda",
+            "DEFINE" => "define",
+            _ => word,
+        };
+        let (token, length) = match (text.as_bytes()[0], lowered(atom(text))) {
             (b';', _) => return Some((Piece::Space, text.len())),
-            (b'(', _) if atom(text[1..].trim_start()) == "define" => {
+            (b'(', _) if lowered(atom(text[1..].trim_start())) == "define" => {
                 (Token::Define, text.len() - text[1..].trim_start().len() + 6)
             }
             (b'[', _) => (Token::Punctuation('('), 1),
