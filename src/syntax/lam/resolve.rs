@@ -1,6 +1,7 @@
 //! Finds what each name stands for, and refuses a term that was probably meant another way.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::letters::letters;
@@ -33,6 +34,9 @@ struct Resolver<'a> {
     visible: FxHashMap<Symbol, AstId>,
     /// How often each letter is in the name of an abstraction in scope. Only open terms need it.
     letters: Option<FxHashMap<&'a str, u32>>,
+    /// The free names that would be bound if each letter were a name, and whether there is any other.
+    splitting: IndexMap<Symbol, Place, FxBuildHasher>,
+    is_open_anyway: bool,
     free: FxHashSet<Symbol>,
     misspelt: Option<(String, String)>,
 }
@@ -52,6 +56,8 @@ pub(super) fn resolve(
         scope: Vec::with_capacity(16),
         visible: FxHashMap::with_capacity_and_hasher(14, Default::default()),
         letters,
+        splitting: IndexMap::default(),
+        is_open_anyway: false,
         free,
         misspelt,
     };
@@ -91,6 +97,7 @@ pub(super) fn resolve(
             Ast::Bound(_) | Ast::Abbreviation(_) => {}
         }
     }
+    resolver.refuse_letters(tree, root)?;
     Ok(resolver.misspelt)
 }
 
@@ -155,17 +162,68 @@ impl<'a> Resolver<'a> {
         if self.lexer.is_constant(text) {
             return Ok(Ast::Name(name, place));
         }
-        if dialect.is_checked() && self.splits(tree, text) {
-            let cause = format!(
-                "`{text}` is free here, but bound if each letter is a name: pass --letters to read it so \
-                 (or --long-names if it is meant to be free)"
-            );
-            return Err(self.lexer.error(place, cause));
+        if dialect.is_checked() {
+            if self.splits(tree, text) {
+                self.splitting.entry(name).or_insert(place);
+            } else {
+                self.is_open_anyway = true;
+            }
         }
         if self.misspelt.is_none() && self.free.len() < 20 && self.free.insert(name) {
             self.misspelt = self.resembling(text).map(|meant| (text.into(), meant.into()));
         }
         Ok(Ast::Name(name, place))
+    }
+
+    /// The letters of the binders under `root`, but for those that are clearly words. A word is applied by its whole
+    /// name, and either repeats a letter, as `callcc` does, or stands in a term that letters would not close.
+    fn binding_letters(&self, tree: &Tree, root: AstId) -> FxHashSet<&'a str> {
+        let mut binders = Vec::new();
+        let mut applied = FxHashSet::default();
+        let mut pending = vec![root];
+        while let Some(id) = pending.pop() {
+            match tree[id] {
+                Ast::Lam(name, body) => {
+                    binders.extend(name.map(|name| (id, self.lexer.text(name))));
+                    pending.push(body);
+                }
+                Ast::App(function, argument) => {
+                    if let Ast::Bound(binder) = tree[function] {
+                        applied.insert(binder);
+                    }
+                    pending.extend([function, argument]);
+                }
+                Ast::Sub { scope: body, value, .. } | Ast::Let { value, body, .. } => {
+                    pending.extend([value, body])
+                }
+                Ast::Defined { value, .. } => pending.push(value),
+                Ast::Template { template, arguments, .. } => pending.extend(&arguments[..template.arity()]),
+                Ast::Name(..) | Ast::Bound(_) | Ast::Abbreviation(_) => {}
+            }
+        }
+        let is_word = |&(id, name): &(AstId, &str)| {
+            let count = letters(name).count();
+            let has_repeats = letters(name).collect::<FxHashSet<_>>().len() < count;
+            applied.contains(&id) && (has_repeats || count > 2 && self.is_open_anyway)
+        };
+        binders.into_iter().filter(|binder| !is_word(binder)).flat_map(|(_, name)| letters(name)).collect()
+    }
+
+    /// Refuses a term that was probably written with a letter for each name.
+    fn refuse_letters(&self, tree: &Tree, root: AstId) -> Result<(), ReadError> {
+        if self.splitting.is_empty() {
+            return Ok(());
+        }
+        let bound = self.binding_letters(tree, root);
+        let mut names = self.splitting.iter().map(|(&name, &place)| (self.lexer.text(name), place));
+        let Some((name, place)) = names.find(|(name, _)| letters(name).all(|it| bound.contains(it))) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "`{name}` is free here, but bound if each letter is a name: pass --letters to read it so \
+             (or --long-names if it is meant to be free)"
+        );
+        Err(self.lexer.error(place, cause))
     }
 
     /// Whether each letter of a free name would be bound, were letters names.
