@@ -51,13 +51,6 @@ impl Table {
                     symbols - 1
                 ));
             }
-            if next >= states && !matches!(state, b'H' | b'Z') {
-                let state = char::from(state);
-                let last = char::from(b'A' + states as u8 - 1);
-                return Err(format!(
-                    "`{shown}` names the missing state {state}: the states end at {last}, and Z halts"
-                ));
-            }
             Ok(Some(Transition {
                 write,
                 to: if to == b'L' { Move::Left } else { Move::Right },
