@@ -186,6 +186,8 @@ pub(super) struct Syntax {
     #[arg(skip)]
     is_outlined: bool,
     #[arg(skip)]
+    pub(super) is_program: bool,
+    #[arg(skip)]
     pub(super) memory: Option<u64>,
 }
 
@@ -220,6 +222,7 @@ impl Syntax {
             long: self.long_names,
             imports: self.import.clone(),
             is_outlined: self.is_outlined,
+            is_program: self.is_program,
             memory: self.memory,
         }
     }

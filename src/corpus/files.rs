@@ -55,7 +55,7 @@ impl Format {
 
     fn items_of_text(self, lines: Lines, dialect: &Dialect, home: Home) -> Items {
         match self {
-            Self::Blc => Box::new(blc::ascii(lines)),
+            Self::Blc => Box::new(blc::ascii(lines, dialect.is_program)),
             Self::Tm => Box::new(turing::Reader::new(lines)),
             _ => Box::new(lam::Reader::new(lines, dialect, home)),
         }

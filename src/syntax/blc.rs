@@ -70,8 +70,9 @@ enum Next {
     Input(Vec<u8>),
 }
 
-/// A term may run over lines, and ends at the end of one. Only the first may have input after it.
-fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError> {
+/// A term may run over lines, and ends at the end of one. Only the first may have input after it, which is all
+/// that follows if it `is_program`, and else text that is not just bits.
+fn ascii_term(lines: &mut Lines, ordinal: u64, is_program: bool) -> Result<Option<Next>, ReadError> {
     let (mut decoder, mut first) = (Decoder::new(), None);
     let input = |lines: &mut Lines, line: &str, at| read_input(lines.rest(line, at)).map_err(ReadError::new);
     while let Some(line) = lines.read()? {
@@ -83,10 +84,10 @@ fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError
         while let Some((at, c)) = bits.next() {
             let place = |error: ReadError, at| error.on_line(number).showing(&line, at);
             match c {
-                '0' | '1' => {}
-                _ if ordinal == 2 && first.is_none() => {
+                _ if ordinal == 2 && first.is_none() && (is_program || !matches!(c, '0' | '1')) => {
                     return input(lines, &line, 0).map(|it| Some(Next::Input(it)));
                 }
+                '0' | '1' => {}
                 _ => {
                     let cause = format!(
                         "expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from blc8"
@@ -103,7 +104,9 @@ fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError
                 None => Vec::new(),
                 Some((_, next))
                     if ordinal == 1
-                        && (!matches!(next, '0' | '1') || bits.any(|(_, c)| !matches!(c, '0' | '1'))) =>
+                        && (is_program
+                            || !matches!(next, '0' | '1')
+                            || bits.any(|(_, c)| !matches!(c, '0' | '1'))) =>
                 {
                     input(lines, &line, at + 1)?
                 }
@@ -119,10 +122,10 @@ fn ascii_term(lines: &mut Lines, ordinal: u64) -> Result<Option<Next>, ReadError
 }
 
 /// The terms of a `.blc` file. A fault ends it, as nothing shows where the next term starts.
-pub(crate) fn ascii(mut lines: Lines) -> impl Iterator<Item = Item> + Send {
+pub(crate) fn ascii(mut lines: Lines, is_program: bool) -> impl Iterator<Item = Item> + Send {
     let mut failed = false;
     let read = move |ordinal| {
-        let next = if failed { None } else { ascii_term(&mut lines, ordinal).transpose() };
+        let next = if failed { None } else { ascii_term(&mut lines, ordinal, is_program).transpose() };
         failed = matches!(next, Some(Err(_)));
         Some((next?, ordinal))
     };
@@ -189,7 +192,7 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
     if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
-    let mut items: Vec<_> = ascii(Lines::new(Box::new(file))?).take(2).collect();
+    let mut items: Vec<_> = ascii(Lines::new(Box::new(file))?, false).take(2).collect();
     let packed_input = items
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())
@@ -207,6 +210,6 @@ impl Term {
             },
             _ => item,
         };
-        only(ascii(Lines::of_text(text)).map(alone))
+        only(ascii(Lines::of_text(text), false).map(alone))
     }
 }

@@ -136,6 +136,7 @@ pub(super) fn run(mut args: Args) -> Exit {
         max_memory: memory(limits, machine),
         ..args.settings.options(machine.as_slice(), 1)?
     };
+    args.syntax.is_program = args.pick.is_none();
     args.syntax.memory = machine.is_none().then(|| options.room_for_results());
     let job = match Job::read(&args) {
         Err(Failure::Input(error)) if error.is_past_memory() => {

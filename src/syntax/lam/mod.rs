@@ -49,6 +49,8 @@ pub(crate) struct Dialect {
     pub(crate) imports: Vec<PathBuf>,
     /// Whether to note which definition each node is from.
     pub(crate) is_outlined: bool,
+    /// Whether a file of bits has one term, so that further bits are its input.
+    pub(crate) is_program: bool,
     /// The most bytes for a term, if they count towards a limit. A few characters can stand for millions of nodes.
     pub(crate) memory: Option<u64>,
 }
