@@ -12,7 +12,7 @@ fn term(text: &str) -> Term {
 fn each_sample_gives_its_normal_form_or_its_message() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
     let expected = rows(&std::fs::read_to_string(format!("{folder}/expected.csv")).unwrap());
-    assert_eq!(expected.len(), 39);
+    assert_eq!(expected.len(), 46);
     for row in expected {
         let mut command = Desk::new().command(&format!("eval --file {} {}", row["file"], row["flags"]), &[]);
         let ran = Ran::from(command.current_dir(folder).output().unwrap());
