@@ -39,6 +39,8 @@ enum Binder {
     Plain(Type),
     /// The function of a fixed point. The next binder is its argument.
     Recursive(Type),
+    /// The same, where it may not be called.
+    Hidden,
 }
 
 pub(super) struct Programmer<'a> {
@@ -89,7 +91,7 @@ impl<'a> Programmer<'a> {
             let step = this.term(result, size);
             // The base calls nothing.
             let own = this.scope.len() - 2;
-            this.scope[own] = Binder::Recursive(Type::Functional);
+            this.scope[own] = Binder::Hidden;
             call("if", [Node::Var(0).into(), step, this.term(result, size / 4)])
         });
         call("fix", [function])
