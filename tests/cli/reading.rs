@@ -55,7 +55,7 @@ fn a_fault_names_its_file_line_and_cause() {
         ("t.lam", "@param n = 1, 1\nx", "the value 1 twice"),
         ("t.lam", "#m", "`m` is neither a number nor a parameter"),
         ("t.lam", "x\n@expect (\\y.y) x", "not a normal form"),
-        ("t.tm", "-- c\n1RB1LC_1LA1RZ", "t.tm:2:1: `1LC` names the missing state C"),
+        ("t.tm", "-- c\n1RB2LB_1LA1RZ", "t.tm:2:1: `2LB` writes 2"),
         ("t.tm", "1RB1LB_1LA", "should have 2 transitions"),
         ("t.tm", "1RB1LB_1LA1RZ 012", "symbols 0 to 1"),
         ("t.blc", "0001\n10", "t.blc:2: the term is cut short"),

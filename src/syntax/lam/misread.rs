@@ -1,7 +1,7 @@
 //! Refuses a definition in a notation that is not read, which would else pass for something that its author did not mean.
 
 use super::ast::{Ast, AstId};
-use super::names::is_sign;
+use super::names::{is_lambda_word, is_sign};
 use super::token::{Place, Symbol, Token};
 use super::{Home, Reader, header};
 use crate::syntax::ReadError;
@@ -30,9 +30,10 @@ impl Reader {
 
     /// Refuses a line such as `keep != t`, which would be read as an open term.
     pub(super) fn refuse_other_equals(&mut self) -> Result<(), ReadError> {
-        let (Some(Token::Name(_)), true) = (self.lexer.peek(0).0, self.lexer.dialect.is_checked()) else {
+        let Some(Token::Name(first)) = self.lexer.peek(0).0 else { return Ok(()) };
+        if !self.lexer.dialect.is_checked() || is_lambda_word(self.lexer.text(first)) {
             return Ok(());
-        };
+        }
         let (Some(Token::Name(sign)), place) = self.lexer.peek(1) else { return Ok(()) };
         let text = self.lexer.text(sign);
         let is_known = self.abbreviations.contains_key(&sign) || self.lexer.is_constant(text);

@@ -27,6 +27,11 @@ pub(super) fn is_keyword(word: &str) -> bool {
     VALUE_WORDS.contains(&word) || OTHER_WORDS.contains(&word)
 }
 
+/// Whether other languages start an abstraction with it.
+pub(super) fn is_lambda_word(word: &str) -> bool {
+    matches!(word, "lambda" | "fun" | "fn")
+}
+
 pub(super) fn is_word_char(c: char) -> bool {
     c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
 }

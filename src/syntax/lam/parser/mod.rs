@@ -5,6 +5,7 @@ mod scheme;
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::header::is_at_definition;
 use super::lexer::Lexer;
+use super::names::is_lambda_word;
 use super::resolve::Abbreviations;
 use super::token::{Place, Scoping, Symbol, Template, Token};
 use crate::syntax::ReadError;
@@ -214,7 +215,7 @@ impl Parser<'_> {
     }
 
     fn is_keyword(&self, token: Option<Token>) -> bool {
-        matches!(token, Some(Token::Name(name)) if matches!(self.lexer.text(name), "lambda" | "fun" | "fn"))
+        matches!(token, Some(Token::Name(name)) if is_lambda_word(self.lexer.text(name)))
     }
 
     /// Whether the next tokens are `(x, y) {`, after a name or none.
