@@ -228,9 +228,9 @@ pub(crate) fn compare(
     gate: &Gate,
     ignored: &[Ignore],
 ) -> Result<Comparison, String> {
-    let Matched { pairs, added } = matched(old, new);
+    let Matched { pairs, added, has_grown_file } = matched(old, new);
     let common = pairs.iter().filter(|(_, new)| new.is_some()).count();
-    if common == 0 {
+    if common == 0 && !has_grown_file {
         return Err("the files have no row in common: rows are matched by term, machine and depth".into());
     }
     let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));

@@ -145,6 +145,8 @@ pub(super) struct Matched<'a> {
     pub(super) pairs: Vec<(&'a Row, Option<&'a Row>)>,
     /// The new rows that continue none.
     pub(super) added: Vec<&'a Row>,
+    /// Whether both have a file in which the names could not be trusted.
+    pub(super) has_grown_file: bool,
 }
 
 /// A term that is added to a file renumbers those below it, so within a file the hash decides first, and then the name.
@@ -159,5 +161,9 @@ pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     let has_hashes = [old, new].iter().all(|results| results.rows().any(|row| hash(row).is_some()));
     let grown = if has_hashes { matcher.grown_files() } else { FxHashSet::default() };
     matcher.by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
-    Matched { pairs: matcher.pairs, added: matcher.free.into_iter().flatten().collect() }
+    Matched {
+        pairs: matcher.pairs,
+        added: matcher.free.into_iter().flatten().collect(),
+        has_grown_file: !grown.is_empty(),
+    }
 }

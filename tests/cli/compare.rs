@@ -194,7 +194,7 @@ fn terms_may_be_added_and_moved_within_their_file() {
     assert_eq!(passes(&[small, large, small], &[large, small, small]), "No regression in 6 rows compared.\n");
     assert_eq!(passes(&[CHAINS], &[large, CHAINS]), "No regression in 16 rows compared, with 2 new.\n");
     // An edited term has only its name.
-    edit(medium, &[large, small].concat(), "-m kam", "").exits(1).prints("the term changed").prints("steps");
+    edit(medium, large, "-m kam", "").exits(1).prints("the term changed").prints("steps");
     edit(&[small, medium].concat(), medium, "-m kam", "").exits(1).prints("missing").prints("1 regression");
 }
 
