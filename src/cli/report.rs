@@ -137,6 +137,7 @@ impl Rows {
                             .chain(&self.against)
                             .any(|name| is_machine(&row.machine, name)))
                 {
+                    data.label_version(&mut row);
                     match along {
                         Some(name) if settings::put_along(&mut row, name) => {
                             data.parameter = Some(name.into())

@@ -218,7 +218,7 @@ struct Entry {
 
 impl Dataset {
     /// Rows from another version of a rule file are of another machine.
-    fn label_version(&mut self, row: &mut Row) {
+    pub(crate) fn label_version(&mut self, row: &mut Row) {
         if row.rules_hash.is_empty() {
             return;
         }
@@ -231,8 +231,7 @@ impl Dataset {
         }
     }
 
-    pub(crate) fn add(&mut self, mut row: Row) {
-        self.label_version(&mut row);
+    pub(crate) fn add(&mut self, row: Row) {
         self.rows += 1;
         self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let observation = Observation::of(&row);
@@ -340,7 +339,8 @@ impl Dataset {
             |it: &Observation, measure| it.get(measure).is_none_or(|count| *count == Count::default());
         for (runner, runs) in &mut self.runners {
             let has_moved = runs.values().any(|it| !is_zero(it, Measure::Steps));
-            let is_rule_file = self.versions.contains_key(&runner.machine);
+            let stem = |machine| settings::split_machine(machine).0;
+            let is_rule_file = self.versions.keys().any(|file| stem(file) == stem(&runner.machine));
             if is_rule_file && has_moved && runs.values().all(|it| is_zero(it, Measure::Space)) {
                 for Observation { figures: [_, _, cells, space, ..], .. } in runs.values_mut() {
                     (*cells, *space) = (None, None);
