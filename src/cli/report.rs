@@ -248,6 +248,9 @@ impl Args {
                 side_by_side::table(data, &[Measure::Steps, Measure::Space], digits)
             }
             Which::SideBySide => side_by_side::table(data, &measures, digits),
+            Which::Summary if format == Format::Latex => {
+                summary::ratios(data, digits).without(&["timed terms"])
+            }
             Which::Summary => summary::ratios(data, digits),
             Which::Machines => summary::machines(data),
             Which::Distributions => summary::distributions(data, digits),
@@ -290,10 +293,17 @@ pub(super) fn run(args: Args) -> Exit {
     {
         write_page(&data, &args.rows, args.along.as_deref(), folder)?;
     }
-    let tables = match format {
+    let mut tables = match format {
         Format::Html => return Ok(Verdict::Passed),
         _ => args.tables(&data, format)?,
     };
+    if format == Format::Latex && args.is_choosy() {
+        tables.iter().try_for_each(tabular::check_width)?;
+    } else if format == Format::Latex {
+        // One table that nobody has asked for by name must not cost the user all the others.
+        let warn = |cause: &String| console::warn(format!("a table is left out: {cause}"));
+        tables.retain(|table| tabular::check_width(table).inspect_err(warn).is_ok());
+    }
     if tables.is_empty() {
         return Err("the chosen rows give that table no line".to_owned().into());
     }
@@ -303,7 +313,6 @@ pub(super) fn run(args: Args) -> Exit {
         Format::Csv => table.render(Style::Csv),
         _ => table.render(Style::Markdown),
     };
-    tables.iter().filter(|_| format == Format::Latex).try_for_each(tabular::check_width)?;
     for table in tables.iter().filter(|table| format == Format::Csv && !table.note.is_empty()) {
         console::note(&format!("note: {}", table.note));
     }

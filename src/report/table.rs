@@ -50,7 +50,7 @@ impl Table {
     }
 
     /// The same without the columns of these headings.
-    pub(super) fn without(mut self, headings: &[&str]) -> Self {
+    pub(crate) fn without(mut self, headings: &[&str]) -> Self {
         for heading in headings {
             let Some(column) = self.header.iter().position(|name| name == heading) else { continue };
             self.header.remove(column);

@@ -66,5 +66,5 @@ fn a_flame_graph_has_the_nesting() {
     );
     let total: u64 = lines.iter().map(|line| line.1.parse::<u64>().unwrap()).sum();
     assert!(table.starts_with(&format!("kam: {total} steps\n")), "{table}");
-    desk.run("profile p.lam --csv").refuses("--by definition");
+    desk.run("profile p.lam --format folded").refuses("--by step gives a plot");
 }

@@ -1,5 +1,6 @@
 //! Runs the real binary, end to end.
 
+mod answer;
 mod code;
 mod compare;
 mod constants;
@@ -7,13 +8,17 @@ mod costs;
 mod faults;
 mod files;
 mod finding;
+mod gate;
 mod limits;
 #[cfg(unix)]
 mod manual;
+mod misreads;
 mod notations;
+mod outputs;
 mod papers;
 mod pasted;
 mod predict;
+mod printed;
 mod programs;
 mod reading;
 mod release;

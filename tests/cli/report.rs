@@ -11,11 +11,11 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
     desk.run("predict t.lam --csv p.csv").ok();
     desk.run("report r.csv p.csv --out out").exits(0).says("7 plots");
     let page = desk.read("out/index.html");
-    // The IAM's limit on one term costs the other pair nothing.
+    // The IAM's cut run counts by its prediction.
     assert!(page.contains("--max-steps 10000"));
     desk.run("report r.csv --format markdown")
         .exits(0)
-        .prints("| weak | kam | iam | 7 |")
+        .prints("| weak | kam | iam | 8 |")
         .prints("| same β-steps | exam | kam | 8 |");
     desk.write("u.lam", r"\x.#2 #2 x").run("u.lam --runs 1 --csv u.csv").ok();
     let summary = desk.run("report u.csv --format markdown").exits(0).prints("| weak | kam | iam | 1 |").out;
@@ -141,7 +141,7 @@ fn a_table_for_a_paper_has_the_chosen_rows_with_machines_side_by_side() {
         table.contains("| term | size | kam steps | iam steps |") && table.contains("| n = 2 | 5 | 3 | 4 |"),
         "{table}"
     );
-    assert!(table.contains("| 87 | ≥ 99 |") && !table.contains("n = 3 "), "{table}");
+    assert!(table.contains("| 87 | (2.15G) |") && !table.contains("n = 3 "), "{table}");
     assert_eq!(desk.run("report r.csv --term *=3 --table side-by-side --out t.tex").ok(), "");
     let latex = desk.read("t.tex");
     assert!(

@@ -140,7 +140,7 @@ def there_is_a_way_around(page: Page, report: Report) -> None:
         assert box and 0 <= box["y"] < lowest, box
     page.locator("#index a").nth(1).click()
     plot(page, f"{families[1]}: steps").wait_for()
-    assert not page.locator(f"#{report.address}").is_visible()
+    page.locator(f"#{report.address}").wait_for(state="hidden")
 
 
 def values_are_exact(page: Page, report: Report) -> None:
