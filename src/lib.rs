@@ -56,6 +56,8 @@ mod results;
 
 mod harness;
 
+mod watch;
+
 mod explore;
 
 mod report;

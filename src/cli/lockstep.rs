@@ -6,9 +6,9 @@ use super::choice::Machines;
 use super::flags::{Jobs, Settings, Syntax};
 use super::{Exit, Verdict, console, print};
 use crate::harness::StudyError;
-use crate::harness::lockstep::{Totals, walk_all};
 use crate::report::escape::visible;
 use crate::run::{Engine, Options, Status};
+use crate::watch::lockstep::{Totals, walk_all};
 
 /// Compare two machines transition by transition: the rule, and the place and direction where both have one
 #[derive(clap::Args)]

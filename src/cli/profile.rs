@@ -10,12 +10,12 @@ use super::{Exit, Failure, Verdict, about, console};
 use crate::explore::Grouping;
 use crate::explore::peak::{Extent, Groups, survey};
 use crate::files::Output;
-use crate::harness::costs::{Costs, Nesting};
-use crate::harness::profile::{SpaceCurve, record};
 use crate::report::plot::Format;
 use crate::report::{charts, costs, holdings};
 use crate::run::{Machine, Options, Status, Unfinished};
 use crate::term::{NodeId, Term};
+use crate::watch::costs::{Costs, Nesting};
+use crate::watch::profile::{SpaceCurve, record};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum By {

@@ -5,9 +5,9 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use crate::engine::{Amount, Budget, Count, Limit, Object, Run};
-use crate::harness::costs::Nesting;
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
+use crate::watch::costs::Nesting;
 
 /// Each time that the run is made again, the peak is looked for in so many pieces of what is left.
 const PIECES: u64 = 128;

@@ -14,7 +14,7 @@ use super::queue::{Desk, Number, Queue, Ticket};
 use crate::engine::Halt;
 
 /// How many results may wait in memory for an earlier one.
-pub(super) const WINDOW: usize = 1 << 14;
+pub(crate) const WINDOW: usize = 1 << 14;
 
 /// The shortest and the longest time between two rounds of the desks.
 const NAP: Duration = Duration::from_millis(1);
@@ -131,7 +131,7 @@ pub(super) fn join<T>(thread: JoinHandle<T>) -> T {
 }
 
 /// The threads of a run. Dropping it ends them, and does not wait: the reader may be stuck on its input.
-pub(super) struct Pool<J, T> {
+pub(crate) struct Pool<J, T> {
     shared: Arc<Shared<J, T>>,
     reader: Option<JoinHandle<()>>,
     /// What a worker has panicked with, to be passed on.
@@ -141,7 +141,7 @@ pub(super) struct Pool<J, T> {
 }
 
 impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
-    pub(super) fn start(
+    pub(crate) fn start(
         workers: usize,
         jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
         work: impl Fn(J) -> T + Send + Sync + 'static,
@@ -170,7 +170,7 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
     }
 
     /// The results that have come, after a wait of at most a tick; none once the run is over.
-    pub(super) fn finished(&mut self) -> Option<Vec<(Number, T)>> {
+    pub(crate) fn finished(&mut self) -> Option<Vec<(Number, T)>> {
         if self.is_over {
             return None;
         }
@@ -198,7 +198,7 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
     }
 
     /// While the pool is held, no job leaves the queue.
-    pub(super) fn hold(&self, is_held: bool) {
+    pub(crate) fn hold(&self, is_held: bool) {
         lock(&self.shared.queue).is_held = is_held;
     }
 }

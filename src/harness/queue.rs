@@ -19,13 +19,13 @@ const PATIENCE: Duration = Duration::from_millis(60);
 
 /// Jobs whose times will be compared have the same.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Series(pub(super) u64);
+pub(crate) struct Series(pub(super) u64);
 
 /// A job, with what decides when and where it runs.
-pub(super) struct Ticket<J> {
-    pub(super) job: J,
-    pub(super) nodes: usize,
-    pub(super) series: Option<Series>,
+pub(crate) struct Ticket<J> {
+    pub(crate) job: J,
+    pub(crate) nodes: usize,
+    pub(crate) series: Option<Series>,
 }
 
 impl<J> Ticket<J> {

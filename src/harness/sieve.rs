@@ -27,11 +27,11 @@ impl fmt::Display for PassedOver {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
+pub(crate) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
 
 impl Sieve {
     /// The other terms, with the positions that they would have alone.
-    pub(super) fn sift<I: Iterator<Item = Specimen>>(
+    pub(crate) fn sift<I: Iterator<Item = Specimen>>(
         self,
         specimens: I,
         machines: Vec<Machine>,
@@ -50,12 +50,12 @@ impl Sieve {
         specimens.filter(is_kept).zip(1..).map(|(specimen, position)| Specimen { position, ..specimen })
     }
 
-    pub(super) fn why_no_term(&self) -> String {
+    pub(crate) fn why_no_term(&self) -> String {
         self.passed_over().map_or(NO_TERM.into(), |all| format!("nothing is left to run: {all}"))
     }
 
     /// Of the terms that have been read so far.
-    pub(super) fn passed_over(&self) -> Option<PassedOver> {
+    pub(crate) fn passed_over(&self) -> Option<PassedOver> {
         lock(&self.0).clone()
     }
 }

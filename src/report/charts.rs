@@ -12,7 +12,7 @@ use super::timing::Timing;
 use crate::engine::Count;
 use crate::explore::Share;
 use crate::explore::peak::{Snapshot, Survey};
-use crate::harness::profile::SpaceCurve;
+use crate::watch::profile::SpaceCurve;
 
 impl Measure {
     pub(crate) fn name(self) -> &'static str {

@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use super::escape::visible;
 use super::table::{Style, Table};
-use crate::harness::costs::{Charge, Costs, Nesting};
 use crate::results::text_line;
 use crate::run::Status;
+use crate::watch::costs::{Charge, Costs, Nesting};
 
 /// The most bytes of a folded profile. No viewer opens one that is larger.
 const MAX_FOLDED: u64 = 64 << 20;

@@ -3,9 +3,9 @@
 use super::table::{Style, Table};
 use crate::explore::Share;
 use crate::explore::peak::{Snapshot, Survey};
-use crate::harness::profile::SpaceCurve;
 use crate::results::text_line;
 use crate::run::Status;
+use crate::watch::profile::SpaceCurve;
 
 /// `group` is what the objects are grouped by, such as `part`.
 pub(crate) fn table(group: &'static str, Survey { machine, peak, .. }: &Survey) -> String {

@@ -5,12 +5,12 @@ use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
+use super::agreement::{engines_agree, readers_hold};
 use crate::analysis::Derivation;
 use crate::analysis::check::check;
 use crate::engine::{Budget, Direction, Run};
-use crate::harness::lockstep::walk;
-use crate::properties::agreement::{engines_agree, readers_hold};
 use crate::term::{Builder, Kind, NodeId, Shape};
+use crate::watch::lockstep::walk;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 
 pub(crate) fn config(cases: u32) -> ProptestConfig {

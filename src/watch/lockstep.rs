@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::StudyError;
-use super::parallel::{Pool, WINDOW};
-use super::queue::Ticket;
-use super::sieve::{PassedOver, Sieve};
 use crate::corpus::{Specimen, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Run};
+use crate::harness::StudyError;
+use crate::harness::parallel::{Pool, WINDOW};
+use crate::harness::queue::Ticket;
+use crate::harness::sieve::{PassedOver, Sieve};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
 
