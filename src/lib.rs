@@ -81,8 +81,10 @@ pub use explore::{
     Separation, Share,
 };
 pub use harness::{Rows, Study, StudyError, Task};
-pub use report::compare::{Comparison, Gate, Incomparable, Tolerance};
-pub use report::ignore::Ignore;
+pub use report::gate::compare::Incomparable;
+pub use report::gate::comparison::Comparison;
+pub use report::gate::criteria::{Gate, Tolerance};
+pub use report::gate::ignore::Ignore;
 pub use results::{CsvError, Judgment, Row, RowReader, RowWriter, Warmth};
 pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
 pub use syntax::ReadError;

@@ -7,7 +7,7 @@ use super::console::{self, PROGRESS};
 use super::flags::{self, Jobs};
 use super::{Exit, Verdict, print};
 use crate::explore::{Check, Checked, Counterexample, Flaw};
-use crate::report::escape::visible;
+use crate::report::text::escape::visible;
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::NodeId;
 

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use super::{Exit, Failure, Verdict, console, print, report};
-use crate::report::compare::{Gate, Tolerance, compare};
-use crate::report::ignore::Ignore;
-use crate::report::matching::Results;
-use crate::report::table::Style;
-use crate::report::verdict;
+use crate::report::gate::compare::compare;
+use crate::report::gate::criteria::{Gate, Tolerance};
+use crate::report::gate::ignore::Ignore;
+use crate::report::gate::matching::Results;
+use crate::report::gate::verdict;
+use crate::report::text::table::Style;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {

@@ -9,10 +9,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use super::Verdict;
 use crate::harness::StudyError;
 use crate::harness::check::Finding;
-use crate::report::escape::visible;
+use crate::report::text::escape::visible;
 use crate::run::Machine;
-use crate::syntax::Entry;
-use crate::syntax::ReadError;
+use crate::syntax::{Entry, ReadError};
 
 /// Hidden until a run starts it. Everything printed goes around it.
 pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);

@@ -6,7 +6,7 @@ use super::choice::Machines;
 use super::flags::{Jobs, Settings, Syntax};
 use super::{Exit, Verdict, console, print};
 use crate::harness::StudyError;
-use crate::report::escape::visible;
+use crate::report::text::escape::visible;
 use crate::run::{Engine, Options, Status};
 use crate::watch::lockstep::{Totals, walk_all};
 

@@ -1,7 +1,7 @@
 //! `goibench machines`
 
 use super::{Exit, print};
-use crate::report::table::{Style, Table};
+use crate::report::text::table::{Style, Table};
 use crate::run::{Machine, Strength};
 
 const NOTE: &str =

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::Exit;
 use super::figure::Figure;
 use super::report::Rows;
-use crate::report::plot::Format;
-use crate::report::{Measure, charts};
+use crate::report::Measure;
+use crate::report::plot::{Format, charts};
 
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
 #[derive(clap::Args)]

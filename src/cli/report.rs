@@ -8,9 +8,11 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::files;
-use crate::report::table::{Style, Table};
-use crate::report::units::Digits;
-use crate::report::{Dataset, Measure, answer, page, settings, side_by_side, summary, tabular};
+use crate::report::data::settings;
+use crate::report::tables::{answer, side_by_side, summary, tabular};
+use crate::report::text::table::{Style, Table};
+use crate::report::text::units::Digits;
+use crate::report::{Dataset, Measure, page};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]

@@ -33,6 +33,6 @@ pub(super) fn run(Args { machine, format }: Args) -> Exit {
     })?;
     print(match format {
         Format::Text => format!("{}\n{}", rules.syntax, rules.layouts()),
-        Format::Latex => crate::report::rules::figure(&rules.syntax),
+        Format::Latex => crate::report::tables::rules::figure(&rules.syntax),
     })
 }

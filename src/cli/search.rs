@@ -10,7 +10,7 @@ use super::flags::{self, Jobs};
 use super::{Exit, Failure, Verdict, about, choice, print};
 use crate::explore::{Figure, Search, Searched};
 use crate::files;
-use crate::report::separations;
+use crate::report::terminal::separations;
 use crate::results::shard::Shard;
 use crate::run::Machine;
 

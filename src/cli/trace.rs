@@ -8,7 +8,7 @@ use super::{Exit, Verdict};
 use crate::engine::Limit;
 use crate::explore::peak::peak_step;
 use crate::harness::check::{Finding, Normal};
-use crate::report::trace::{Format, State, Trace};
+use crate::report::terminal::trace::{Format, State, Trace};
 use crate::run::{Engine, Machine, Options, Purpose, Status};
 
 /// Print each state of a run

@@ -5,7 +5,7 @@ use super::{Exit, Verdict, console, print};
 use crate::analysis::Derivation;
 use crate::analysis::show::{self, MAX_BYTES, MAX_JUDGMENTS};
 use crate::engine::Limit;
-use crate::report::derivation;
+use crate::report::terminal::derivation;
 use crate::run::{Options, Status};
 
 #[derive(Clone, Copy, clap::ValueEnum)]

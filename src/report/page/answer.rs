@@ -2,11 +2,13 @@
 
 use maud::{Markup, html};
 
-use crate::report::answer::{Ranking, folders};
-use crate::report::dataset::Runner;
-use crate::report::duel::Duel;
-use crate::report::escape::visible;
-use crate::report::{Dataset, settings, units};
+use crate::report::Dataset;
+use crate::report::data::dataset::Runner;
+use crate::report::data::duel::Duel;
+use crate::report::data::settings;
+use crate::report::tables::answer::{Ranking, folders};
+use crate::report::text::escape::visible;
+use crate::report::text::units;
 use crate::run::Machine;
 
 /// With more machines, a cell at first shows only those next to the best.

@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use maud::{Markup, html};
 use serde_json::Value;
 
-use crate::report::dataset::Runner;
-use crate::report::escape::visible;
+use crate::report::data::dataset::Runner;
 use crate::report::plot::json::{Shared, describe};
-use crate::report::plot::{Chart, Look};
-use crate::report::{Dataset, Measure, charts};
+use crate::report::plot::{Chart, Look, charts};
+use crate::report::text::escape::visible;
+use crate::report::{Dataset, Measure};
 
 /// The most families that are plotted.
 pub(super) const MAX_FAMILIES: usize = 60;

@@ -10,9 +10,9 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde_json::json;
 
 use super::Dataset;
-use super::dataset::Runner;
-use super::escape::visible;
+use super::data::dataset::Runner;
 use super::plot::json::swatches;
+use super::text::escape::visible;
 use figures::{Family, Figures, MAX_FAMILIES};
 pub(crate) use figures::{Plot, Source};
 

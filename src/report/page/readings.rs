@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use serde_json::{Map, Value, json};
 
-use crate::report::dataset::{Dataset, Evidence, Measure, Observation, TermId, observations};
-use crate::report::escape::visible;
-use crate::report::units::Digits;
+use crate::report::data::dataset::{Dataset, TermId, observations};
+use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::text::escape::visible;
+use crate::report::text::units::Digits;
 
 /// A longer count is given by its first digits.
 const MAX_DIGITS: f64 = 60.0;

@@ -4,10 +4,11 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::figures::Family;
-use crate::report::escape::visible;
-use crate::report::table::Table;
-use crate::report::units::Digits;
-use crate::report::{Dataset, summary};
+use crate::report::Dataset;
+use crate::report::tables::summary;
+use crate::report::text::escape::visible;
+use crate::report::text::table::Table;
+use crate::report::text::units::Digits;
 
 /// How a table can be used.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::report::escape::visible;
+use crate::report::text::escape::visible;
 
 /// A browser may lack the first. The others are about as wide.
 pub(super) const FAMILY: &str = "'DejaVu Sans Condensed', Helvetica, Arial, 'Liberation Sans', sans-serif";

@@ -7,19 +7,20 @@ use serde_json::{Value, json};
 
 use super::layout::{self, Mark};
 use super::{Chart, Kind, Look, Unit, legend, svg};
-use crate::report::dataset::{Dataset, Evidence, Runner, TermId};
-use crate::report::escape::visible;
+use crate::report::data::dataset::{Dataset, Runner, TermId};
+use crate::report::data::observation::Evidence;
+use crate::report::text::escape::visible;
 
 /// With more, the page would be slow to follow a choice.
 const MAX_MARKERS: usize = 4000;
 
 /// What the charts of one page share.
 #[derive(Default)]
-pub(in crate::report) struct Shared {
+pub(crate) struct Shared {
     /// The drawing of each marker.
-    pub(in crate::report) markers: IndexSet<String>,
+    pub(crate) markers: IndexSet<String>,
     /// The terms that have a point.
-    pub(in crate::report) terms: BTreeSet<TermId>,
+    pub(crate) terms: BTreeSet<TermId>,
 }
 
 /// JSON has no −∞, so the logarithm of zero is `null`.
@@ -32,7 +33,7 @@ fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
 }
 
 /// `page/types.js` has the form.
-pub(in crate::report) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
+pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
     let layout = layout::place(chart, Look::WIDE, MAX_MARKERS).ok()?;
     let mut marker =
@@ -88,7 +89,7 @@ pub(in crate::report) fn describe(chart: &Chart, shared: &mut Shared) -> Option<
 }
 
 /// The colour and the marker of each machine, as a small picture.
-pub(in crate::report) fn swatches(data: &Dataset) -> Vec<String> {
+pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
     let badges = super::markers::Badge::deal(&Vec::from_iter(data.runners.keys()));
     let style = |badge| super::style::Style::of(badge, Default::default(), 12.0);
     badges.into_iter().map(|badge| svg::marker(&style(badge), Evidence::Measured, Kind::Scatter).0).collect()

@@ -2,7 +2,8 @@
 
 use super::layout::{Anchor, Frame, Layout, Role, Text};
 use super::{Chart, font};
-use crate::report::dataset::{Dataset, Evidence};
+use crate::report::data::dataset::Dataset;
+use crate::report::data::observation::Evidence;
 
 impl Text {
     fn bounds(&self) -> [f64; 4] {

@@ -6,7 +6,7 @@ use super::axis::{Axis, extent};
 use super::legend::{self, Key};
 use super::style::Style;
 use super::{Chart, Kind, Look, Point, Scale, Unit, font};
-use crate::report::dataset::Evidence;
+use crate::report::data::observation::Evidence;
 
 /// A line of more points shows no more for them.
 const MAX_LINE_MARKERS: usize = 400;

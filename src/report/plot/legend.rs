@@ -3,8 +3,8 @@
 use super::layout::{Anchor, Role, Text, Track};
 use super::style::Style;
 use super::{Chart, Look, font};
-use crate::report::dataset::Evidence;
-use crate::report::timing::Timing;
+use crate::report::data::observation::Evidence;
+use crate::report::data::timing::Timing;
 
 pub(super) struct Key {
     /// The series that it names, unless it explains a kind of marker.

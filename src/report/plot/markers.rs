@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::report::dataset::Runner;
+use crate::report::data::dataset::Runner;
 use crate::run::Machine;
 
 /// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white; then five darker ones.

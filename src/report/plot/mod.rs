@@ -1,6 +1,7 @@
 //! One description of a figure, and its formats. `layout` places a chart, and `svg` and `pgf` write the result.
 
 mod axis;
+pub(crate) mod charts;
 mod font;
 pub(super) mod json;
 mod labels;
@@ -18,8 +19,9 @@ use std::path::Path;
 pub(crate) use axis::Scale;
 pub(super) use axis::Unit;
 
-use super::dataset::{Dataset, Evidence, Runner, TermId, Value};
-use super::timing::Timing;
+use super::data::dataset::{Dataset, Runner, TermId};
+use super::data::observation::{Evidence, Value};
+use super::data::timing::Timing;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {

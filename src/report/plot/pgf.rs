@@ -9,8 +9,8 @@ use super::axis::{Axis, Scale};
 use super::layout::{Anchor, Frame, Layout, Role, Text, Track};
 use super::style::{Fill, Style};
 use super::{Chart, Kind, font, legend};
-use crate::report::dataset::Evidence;
-use crate::report::escape::latex;
+use crate::report::data::observation::Evidence;
+use crate::report::text::escape::latex;
 
 /// More would pass the memory of TeX.
 pub(super) const MAX_MARKERS: usize = 2000;

@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use super::Kind;
 use super::markers::{Badge, Marker};
-use crate::report::dataset::Evidence;
-use crate::report::timing::Timing;
+use crate::report::data::observation::Evidence;
+use crate::report::data::timing::Timing;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fill {

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 use super::layout::{Anchor, Layout, Text};
 use super::style::{Fill, Style};
 use super::{Chart, Kind, font};
-use crate::report::dataset::Evidence;
-use crate::report::escape::visible;
+use crate::report::data::observation::Evidence;
+use crate::report::text::escape::visible;
 
 pub(super) const MAX_MARKERS: usize = 10_000;
 

@@ -202,7 +202,7 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
     let printed = rules.syntax.to_string();
     let again = RuleFile::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
     assert_eq!(again.hash, rules.hash, "{printed}");
-    assert!(!crate::report::rules::figure(&rules.syntax).is_empty());
+    assert!(!crate::report::tables::rules::figure(&rules.syntax).is_empty());
     engines_agree(&rules, term, follows_the_reference(&rules, term, 60), Backend::Interpreted);
     let mut budget = Budget::new(Duration::from_millis(5), 1 << 20);
     if let Ok(mut run) = Runner::on(Backend::Interpreted, &rules, term, Policy::AtOnce, &mut budget) {

@@ -1,0 +1,9 @@
+//! The regression gate: what got worse between two results files.
+
+mod changes;
+pub(crate) mod compare;
+pub(crate) mod comparison;
+pub(crate) mod criteria;
+pub(crate) mod ignore;
+pub(crate) mod matching;
+pub(crate) mod verdict;

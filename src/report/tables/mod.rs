@@ -1,0 +1,9 @@
+//! The tables of a report, for the page and for papers.
+
+pub(crate) mod answer;
+mod growth;
+pub(crate) mod rules;
+pub(crate) mod side_by_side;
+pub(crate) mod spread;
+pub(crate) mod summary;
+pub(crate) mod tabular;

@@ -1,0 +1,228 @@
+//! A rule file as a paper's figure: its grammar, its functions, and its table of transitions.
+
+use crate::report::text::escape::latex;
+use crate::rules::syntax::{
+    Arithmetic, Case, Clause, Comparison, File, Form, Name, Operator, Phrase, Relation, Tightness,
+};
+
+/// A table cannot break across pages, so a long one comes in parts.
+const MAX_ROWS: usize = 30;
+
+/// It needs no package. With `booktabs` it has its rules, and with `graphicx` a wide table shrinks to fit.
+const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\renewcommand{\arraystretch}{1.15}
+\providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
+\providecommand{\resizebox}[3]{#3}
+\def\fitted#1{\par\medskip{\centering\sbox0{$#1$}\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\par}}
+";
+
+fn word(text: &str) -> String {
+    format!("\\textsf{{{}}}", latex(text))
+}
+
+/// A metavariable, with its digits below and its primes above.
+fn metavariable(name: &str) -> String {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
+    let (stem, suffix) = name.split_at(if stem.is_empty() { name.len() } else { stem.len() });
+    let digits: String = suffix.chars().filter(char::is_ascii_digit).collect();
+    let is_letter = stem.len() == 1 && stem.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let stem = if is_letter { stem.to_owned() } else { format!("\\textit{{{}}}", latex(stem)) };
+    let digits = if digits.is_empty() { digits } else { format!("_{{{digits}}}") };
+    format!("{stem}{digits}{}", "'".repeat(suffix.matches('\'').count()))
+}
+
+struct Printer<'a> {
+    file: &'a File,
+    /// The names that are written upright: constructors with no fields, and the words of the language.
+    constants: rustc_hash::FxHashSet<&'a str>,
+}
+
+impl Printer<'_> {
+    fn all(&self, phrases: &[Phrase], between: &str) -> String {
+        phrases.iter().map(|phrase| self.phrase(phrase, Tightness::List)).collect::<Vec<_>>().join(between)
+    }
+
+    fn is_list(&self, name: &str) -> bool {
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
+        let mut lists = self
+            .file
+            .declarations
+            .iter()
+            .filter(|it| matches!(it.alternatives[0].form, Form::List(_) | Form::Store(_)));
+        lists.any(|list| list.names.iter().any(|own| own.text == name || own.text == stem))
+    }
+
+    fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
+        let text = match &phrase.form {
+            Form::Name(name) if self.constants.contains(&name[..]) => word(name),
+            Form::Name(name) => metavariable(name),
+            Form::Wildcard => r"\_".into(),
+            Form::Number(number) => number.to_string(),
+            Form::Quoted(name) => format!("\\texttt{{{}}}", latex(name)),
+            Form::List(entries) if entries.is_empty() => r"\epsilon".into(),
+            Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
+            Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
+            Form::Store(parts) => format!("\\{{{}\\}}", self.all(parts, r" \mapsto ")),
+            // The newest entry stands in front.
+            Form::Update(parts) => {
+                format!(
+                    "{{[}}{}{{]}} \\cdot {}",
+                    self.all(&parts[1..], r" \leftarrow "),
+                    self.phrase(&parts[0], Tightness::List)
+                )
+            }
+            Form::Call(name, parts)
+                if name == "rename"
+                    && parts.len() == 1
+                    && self.file.signatures.iter().all(|it| it.name.text != *name) =>
+            {
+                format!("{{{}}}^{{\\alpha}}", self.phrase(&parts[0], Tightness::Atom))
+            }
+            Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),
+            Form::Call(name, parts) if self.is_list(name) => {
+                format!("{}({})", metavariable(name), self.all(parts, ", "))
+            }
+            Form::Call(name, parts) => format!("{}({})", word(name), self.all(parts, ", ")),
+            Form::Apply(t, u) => {
+                format!("{}\\,{}", self.phrase(t, Tightness::Application), self.phrase(u, Tightness::Atom))
+            }
+            Form::Lambda(x, t) => format!(
+                "\\lambda {}.{}",
+                self.phrase(x, Tightness::Atom),
+                self.phrase(t, Tightness::Abstraction)
+            ),
+            Form::Focus(inner) => format!("\\langle {}\\rangle ", self.phrase(inner, Tightness::List)),
+            Form::Read(location) => format!("{{!}}{}", self.phrase(location, Tightness::Atom)),
+            Form::Binary(operator, left, right) => {
+                let sign = match operator {
+                    Operator::Cons => r"\cdot",
+                    Operator::Append => r"\mathbin{+\!\!+}",
+                    Operator::Arithmetic(Arithmetic::Multiply) => r"\times",
+                    Operator::Arithmetic(Arithmetic::Remainder) => r"\bmod",
+                    Operator::Arithmetic(_) => operator.sign(),
+                };
+                format!(
+                    "{} {sign} {}",
+                    self.phrase(left, operator.sides()[0]),
+                    self.phrase(right, operator.sides()[1])
+                )
+            }
+        };
+        if phrase.form.tightness() < least { format!("({text})") } else { text }
+    }
+
+    fn clause(&self, Clause { negations, left, right, .. }: &Clause) -> String {
+        let right = right.as_ref().map(|(relation, right)| {
+            let sign = match relation {
+                Relation::Compares(Comparison::Equal) => r"\equiv",
+                Relation::Compares(Comparison::Unequal) => r"\neq",
+                Relation::Compares(Comparison::AtMost) => r"\leq",
+                Relation::Compares(Comparison::AtLeast) => r"\geq",
+                Relation::Adds => r"\mathrel{+\!\!=}",
+                Relation::In => r"\in",
+                _ => relation.sign(),
+            };
+            format!(" {sign} {}", self.phrase(right, Tightness::List))
+        });
+        r"\textrm{not }".repeat(*negations) + &self.phrase(left, Tightness::List) + &right.unwrap_or_default()
+    }
+
+    /// The line under a row that has its clauses, in the last `columns` of `all`.
+    fn clauses(&self, case: &Case, columns: usize, all: usize) -> String {
+        if case.clauses.is_empty() {
+            return String::new();
+        }
+        let clauses = case.clauses.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>().join(",\\ ");
+        format!(
+            "{}\\multicolumn{{{columns}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
+            "& ".repeat(all - columns)
+        )
+    }
+
+    fn grammar(&self) -> String {
+        let names = |names: &[Name]| {
+            let name =
+                |it: &Name| if self.is_sort(&it.text) { metavariable(&it.text) } else { word(&it.text) };
+            names.iter().map(name).collect::<Vec<_>>().join(", ")
+        };
+        let sorts = self.file.declarations.iter().map(|it| {
+            format!("{} & ::= & {} \\\\\n", names(&it.names), self.all(&it.alternatives, r" \mid "))
+        });
+        let costs = [("cells", &self.file.cells), ("marks", &self.file.marks)]
+            .into_iter()
+            .filter(|(_, it)| !it.is_empty());
+        let sharing = if self.file.is_unshared { r"\textrm{, unshared}" } else { "" };
+        let costs = costs.map(|(what, it)| format!("\\textrm{{{what}}} & : & {}{sharing} \\\\\n", names(it)));
+        let parameters = self
+            .file
+            .parameters
+            .iter()
+            .map(|it| format!("{} & = & {} \\\\\n", metavariable(&it.name.text), it.value));
+        tables("rcl", "", &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(), "")
+    }
+
+    fn is_sort(&self, name: &str) -> bool {
+        self.file.declarations.iter().flat_map(|it| &it.names).any(|own| own.text == name)
+    }
+
+    fn functions(&self) -> String {
+        let row = |it: &&Case| {
+            let [left, right] = [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
+            format!("{left} & = & {right} \\\\\n{}", self.clauses(it, 1, 3))
+        };
+        tables(
+            "lcl",
+            "",
+            &self.file.equations_by_function().iter().flatten().map(row).collect::<Vec<_>>(),
+            "",
+        )
+    }
+
+    /// A state that is a tuple gets a column for each of its parts.
+    fn transitions(&self) -> String {
+        let state = self.file.declarations.iter().find(|it| it.names.iter().any(|name| name.text == "state"));
+        let parts = match state.map(|state| &state.alternatives[..]) {
+            Some([Phrase { form: Form::Tuple(parts), .. }]) => &parts[..],
+            _ => &[],
+        };
+        let width = parts.len().max(1);
+        let cells = |phrase: &Phrase| match &phrase.form {
+            Form::Tuple(own) if own.len() == width => self.all(own, " & "),
+            _ => format!("\\multicolumn{{{width}}}{{l}}{{{}}}", self.phrase(phrase, Tightness::List)),
+        };
+        let row = |rule: &Case| {
+            let arrow = format!("\\to_{{\\mbox{{\\tiny{}}}}}", word(&rule.name.text));
+            format!(
+                "{} & {arrow} & {} \\\\\n{}",
+                cells(&rule.left),
+                cells(&rule.right),
+                self.clauses(rule, width, 2 * width + 1)
+            )
+        };
+        let heading = if parts.is_empty() { metavariable("state") } else { self.all(parts, " & ") };
+        let head = format!("\\toprule\n{heading} & & {heading} \\\\\n\\midrule\n");
+        tables(
+            &"l".repeat(2 * width + 1),
+            &head,
+            &self.file.rules.iter().map(row).collect::<Vec<_>>(),
+            "\\bottomrule\n",
+        )
+    }
+}
+
+fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
+    let table = |rows: &[String]| {
+        format!("\\fitted{{\\begin{{array}}{{{columns}}}\n{head}{}{foot}\\end{{array}}}}\n", rows.concat())
+    };
+    rows.chunks(MAX_ROWS).map(table).collect()
+}
+
+pub(crate) fn figure(file: &File) -> String {
+    let alternatives = file.declarations.iter().flat_map(|declaration| &declaration.alternatives);
+    let bare =
+        alternatives.filter_map(|it| if let Form::Name(name) = &it.form { Some(&name[..]) } else { None });
+    let printer = Printer {
+        file,
+        constants: bare.chain(["fresh", "ref"]).chain(file.counters.iter().map(|it| &it.text[..])).collect(),
+    };
+    format!("{BEGIN}{}{}{}\\endgroup\n", printer.grammar(), printer.functions(), printer.transitions())
+}

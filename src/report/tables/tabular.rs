@@ -1,0 +1,210 @@
+//! Tables for LaTeX, in the style of `booktabs`, that fit the width of the text.
+
+use std::ops::Range;
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::report::text::escape::latex;
+use crate::report::text::table::Table;
+
+/// The width of `article`'s text, in the ems of `\footnotesize`.
+const LINE: f64 = 40.5;
+const GAP: f64 = 0.7;
+
+/// A document without `booktabs` gets plain rules.
+pub(crate) const BEGIN: &str = "\\begingroup\\footnotesize\\setlength{\\tabcolsep}{0.35em}
+\\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\bottomrule}{\\hline}\n";
+pub(crate) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
+
+/// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few characters.
+pub(crate) fn wrapped(text: &str, longest: usize) -> String {
+    let mut out = String::from("\\raggedright ");
+    let mut piece = String::new();
+    for word in text.replace("<-", "←").split_inclusive(' ') {
+        let is_long = word.width() > longest;
+        for c in word.chars() {
+            piece.push(c);
+            if is_long && ("/-.,)]·".contains(c) || piece.width() >= 6) {
+                out += &(latex(&std::mem::take(&mut piece)) + "\\allowbreak{}");
+            }
+        }
+        out += &latex(&std::mem::take(&mut piece));
+    }
+    out
+}
+
+/// A column that takes its share of what the others, of `fixed` ems, leave of the line.
+pub(crate) fn share(part: f64, fixed: f64) -> String {
+    format!("p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}", part - 0.0005)
+}
+
+/// A table of at most so many lines fits a page.
+const PAGE_LINES: usize = 45;
+
+impl Table {
+    fn starts_group(&self, index: usize) -> bool {
+        self.is_grouped && (index == 0 || self.rows[index - 1][0] != self.rows[index][0])
+    }
+
+    /// Whether LaTeX needs a `longtable` for it.
+    pub(crate) fn is_long(&self) -> bool {
+        self.rows.len() + 3 * (0..self.rows.len()).filter(|&index| self.starts_group(index)).count() / 2
+            > PAGE_LINES
+    }
+}
+
+/// How the columns of a table share the line.
+struct Columns<'a> {
+    table: &'a Table,
+    shown: Range<usize>,
+    /// Where room is short, a heading takes a line for each word.
+    is_stacked: bool,
+    /// In ems, and whether the column wraps because that is too wide.
+    widths: Vec<f64>,
+    wraps: Vec<bool>,
+}
+
+impl<'a> Columns<'a> {
+    fn new(table: &'a Table) -> Self {
+        let shown = usize::from(table.is_grouped)..table.header.len();
+        let width = |column: usize, is_stacked: bool| {
+            let heading = table.header[column].split(|c| is_stacked && c == ' ');
+            let cells = table.rows.iter().map(|row| &row[column][..]).chain(heading);
+            0.55 * cells.map(|cell| cell.width()).max().unwrap_or(0) as f64 + 0.3
+        };
+        let is_stacked = shown.clone().map(|column| width(column, false) + GAP).sum::<f64>() > LINE;
+        let widths: Vec<_> = (0..shown.end).map(|column| width(column, is_stacked)).collect();
+        let is_tight = shown.clone().map(|column| widths[column] + GAP).sum::<f64>() > LINE;
+        let may_wrap = is_tight && table.spans.is_empty();
+        let wraps =
+            (0..shown.end).map(|column| may_wrap && column < table.figures && widths[column] > 5.0).collect();
+        Self { table, shown, is_stacked, widths, wraps }
+    }
+
+    fn total(&self) -> f64 {
+        self.shown.clone().map(|column| self.widths[column] + GAP).sum::<f64>().min(LINE) - GAP
+    }
+
+    /// The argument of `tabular`. A long table takes the width of the text, and a short one is shrunk to that.
+    fn kinds(&self) -> String {
+        let weight = |column: usize| if self.wraps[column] { self.widths[column].sqrt() } else { 0.0 };
+        let own = |column: usize| GAP + if self.wraps[column] { 0.0 } else { self.widths[column] };
+        let [total, fixed]: [f64; 2] =
+            [self.shown.clone().map(weight).sum(), self.shown.clone().map(own).sum()];
+        let kind = |column: usize| match (self.wraps[column], column < self.table.figures) {
+            (true, _) if self.table.is_long() => share(weight(column) / total, fixed - GAP),
+            (true, _) => format!("p{{{:.1}em}}", (weight(column) / total * (LINE - fixed)).max(5.0)),
+            (false, true) => "l".into(),
+            (false, false) => "r".into(),
+        };
+        format!("@{{}}{}@{{}}", self.shown.clone().map(kind).collect::<String>())
+    }
+
+    fn line(&self, cell: impl Fn(usize) -> String) -> String {
+        self.shown.clone().map(cell).collect::<Vec<_>>().join(" & ") + " \\\\\n"
+    }
+
+    /// The headings over several columns, each with a rule under it.
+    fn spans(&self) -> String {
+        let spans = &self.table.spans;
+        let mut end = self.shown.len() - spans.iter().map(|span| span.columns).sum::<usize>();
+        let (mut headings, mut rules) = (" &".repeat(end - 1), String::new());
+        for span in spans {
+            headings += &format!(" & \\multicolumn{{{}}}{{c}}{{{}}}", span.columns, latex(span.heading));
+            rules += &format!("\\cmidrule(l){{{}-{}}}", end + 1, end + span.columns);
+            end += span.columns;
+        }
+        if spans.is_empty() { String::new() } else { format!("{headings} \\\\\n{rules}\n") }
+    }
+
+    fn head(&self) -> String {
+        let heading = |column: usize| match &self.table.header[column] {
+            name if !self.is_stacked || !name.contains(' ') || self.wraps[column] => latex(name),
+            name => {
+                let side = if column < self.table.figures { 'l' } else { 'r' };
+                format!("\\shortstack[{side}]{{{}}}", latex(name).replace(' ', "\\strut\\\\"))
+            }
+        };
+        format!("\\toprule\n{}{}\\midrule\n", self.spans(), self.line(heading))
+    }
+
+    /// A line of text across all columns, which makes none of them wider.
+    fn across(&self, width: &str, text: &str) -> String {
+        format!(
+            "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \\\\*\n",
+            self.shown.len()
+        )
+    }
+
+    fn body(&self) -> String {
+        let width = if self.table.is_long() {
+            "0.95\\linewidth".into()
+        } else {
+            format!("{:.1}em", 0.8 * self.total())
+        };
+        let mut body = String::new();
+        for (index, row) in self.table.rows.iter().enumerate() {
+            if self.table.starts_group(index) {
+                body +=
+                    &self.across(&width, &format!("\\itshape\\rule{{0pt}}{{3ex}}{}", wrapped(&row[0], 50)));
+            }
+            body +=
+                &self.line(
+                    |column| if self.wraps[column] { wrapped(&row[column], 8) } else { latex(&row[column]) },
+                );
+        }
+        body
+    }
+}
+
+/// The size of `\footnotesize` in a document of 10 pt, and the least to which a table may shrink.
+const POINTS: f64 = 8.0;
+const LEAST_POINTS: f64 = 7.0;
+
+/// Refuses a table that could not be read once it fits the width of the text.
+pub(crate) fn check_width(table: &Table) -> Result<(), String> {
+    let Columns { shown, widths, wraps, .. } = Columns::new(table);
+    let least: f64 = shown.map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] }).sum();
+    let points = POINTS * LINE / (least - GAP);
+    if points >= LEAST_POINTS {
+        return Ok(());
+    }
+    Err(format!(
+        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; choose fewer --machines or \
+         --measures and make several tables, or take --format csv",
+        table.title
+    ))
+}
+
+/// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
+const FITTED: &str =
+    "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";
+
+/// A table that fits a page is no float, so that it can stand in the author's own.
+pub(crate) fn render(table: &Table, is_titled: bool) -> String {
+    let columns = Columns::new(table);
+    let kinds = columns.kinds();
+    let head = columns.head();
+    let body = columns.body();
+    let [title, note] = [&table.title, &table.note].map(|text| latex(text));
+    let begin = if table.spans.is_empty() {
+        BEGIN.into()
+    } else {
+        format!("{BEGIN}\\ifdefined\\cmidrule\\else\\def\\cmidrule(l){{\\cline}}\\fi\n")
+    };
+    if table.is_long() {
+        let caption = if note.is_empty() { title } else { format!("{title}. {note}") };
+        return format!(
+            "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
+        );
+    }
+    let title = if is_titled {
+        format!("\\par\\bigskip\\textbf{{{title}}}\\par\\nobreak\\smallskip\n")
+    } else {
+        String::new()
+    };
+    let note = if note.is_empty() { note } else { format!("\\nobreak\\smallskip {note}\\par\n") };
+    format!(
+        "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n{head}{body}\\bottomrule\n\\end{{tabular}}}}\n{FITTED}\\centering{title}\\usebox0\\par\n{note}\\endgroup\n"
+    )
+}

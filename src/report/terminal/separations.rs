@@ -1,0 +1,60 @@
+//! Shows what a search has found.
+
+use crate::explore::{Member, Search, Searched, Separation};
+use crate::report::text::escape::visible;
+use crate::report::text::table::{Style, Table};
+use crate::report::text::units;
+use crate::results::text_line;
+
+/// The members whose parameter is a power of two, and the last.
+fn figures(search: &Search, members: &[Member]) -> String {
+    let is_shown = |it: &&Member| it.n.is_power_of_two() && it.n > 1 || Some(*it) == members.last();
+    let row = |it: &Member| {
+        [it.n.to_string(), it.size.to_string()]
+            .into_iter()
+            .chain(it.figures.iter().map(units::count))
+            .collect()
+    };
+    let [first, second] = search.machines.map(|machine| machine.name());
+    let table =
+        Table::new("", &["n", "nodes", first, second], 0, members.iter().filter(is_shown).map(row).collect());
+    table.render(Style::Plain).lines().map(|line| format!("   {line}\n")).collect()
+}
+
+pub(crate) fn text(search: &Search, Searched { families, separations }: &Searched) -> String {
+    let [first, second] = search.machines.map(|machine| visible(machine.name()));
+    let by = visible(&search.by.to_string());
+    let entry = |(Separation { orders: [ours, theirs], family, members, .. }, number): (&Separation, u32)| {
+        format!(
+            "{number}. {by}: {ours} on {first}, {theirs} on {second}\n   {family}\n\n{}\n",
+            figures(search, members)
+        )
+    };
+    let ending = if separations.is_empty() {
+        format!(
+            "None of {families} families shows {first} to grow faster than {second} by {by}. That is no proof that none does."
+        )
+    } else {
+        format!(
+            "Of {families} families, these are the smallest for each kind of gap. They are evidence, and no proof."
+        )
+    };
+    separations.iter().zip(1..).map(entry).collect::<String>() + &ending + "\n"
+}
+
+/// A line for each family, with the figures of its largest member.
+pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
+    let mut text =
+        text_line(&["a", "b", "by", "growth_a", "growth_b", "family", "n", "size", "figure_a", "figure_b"]);
+    for Separation { orders, family, members, .. } in &searched.separations {
+        let mut cells = Vec::from(search.machines.map(|machine| machine.name().to_owned()));
+        cells.push(search.by.to_string());
+        cells.extend(orders.map(|order| order.to_string()));
+        cells.push(family.clone());
+        if let Some(Member { n, size, figures: [ours, theirs] }) = members.last() {
+            cells.extend([n.to_string(), size.to_string(), ours.to_string(), theirs.to_string()]);
+        }
+        text += &text_line(&Vec::from_iter(cells.iter().map(String::as_str)));
+    }
+    text
+}
