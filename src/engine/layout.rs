@@ -1,7 +1,7 @@
 //! Where the slots of a token's log lie, and the words that stand for its marks. `real/token.rs` explains both.
 
-use super::packed::Parts;
 use super::place::{Pc, Site};
+use super::storage::Parts;
 use crate::term::{Kind, NodeId, Role, Term};
 
 /// The mark •.

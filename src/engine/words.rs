@@ -4,8 +4,8 @@
 //! can call only [`Steps`]. The other groups take raw offsets, so they are kept for [`super::parts`].
 
 use super::chains::Chains;
-use super::packed::{Field, Parts, Register};
 use super::place::{Op, Pc, Site};
+use super::storage::{Field, Parts, Register};
 
 /// A state that has every operation.
 #[expect(private_bounds, reason = "a machine must not reach the raw operations")]

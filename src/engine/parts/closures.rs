@@ -9,9 +9,9 @@
 
 use super::normal_form::PreorderReader;
 use super::{count, follow, is_zero, links, take_chain};
-use crate::engine::packed::{Field, Register, VARIABLE};
 use crate::engine::place::Pc;
 use crate::engine::real::{ENTRY, NIL};
+use crate::engine::storage::{Field, Register, VARIABLE};
 use crate::engine::words::{By, Words};
 use crate::engine::{Memory, view};
 use crate::term::NodeId;

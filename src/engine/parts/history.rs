@@ -5,8 +5,8 @@
 //! once. With chains, an entry notes at once where that ends.
 
 use super::{count, follow, is_zero, links, take_chain};
-use crate::engine::packed::{Field, Register};
 use crate::engine::place::Pc;
+use crate::engine::storage::{Field, Register};
 use crate::engine::words::{By, Words};
 use crate::engine::{Answer, Direction, Memory, view};
 use crate::term::NodeId;

@@ -9,8 +9,8 @@
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use super::is_zero;
 use super::normal_form::{BOUND, FREE, Preorder};
-use crate::engine::packed::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 use crate::engine::place::Pc;
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 use crate::engine::words::By;
 use crate::engine::{HOLE, Memory, view};
 use crate::term::Shape;

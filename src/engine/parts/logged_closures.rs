@@ -4,8 +4,8 @@
 //! entry has the closure's code and environment, and the list of its wrappers, the outermost first.
 
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
-use crate::engine::packed::{Field, Register};
 use crate::engine::place::Pc;
+use crate::engine::storage::{Field, Register};
 use crate::engine::words::Words;
 use crate::engine::{Memory, view};
 use crate::term::Kind;

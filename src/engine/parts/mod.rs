@@ -19,8 +19,8 @@ pub(crate) use normal_form::{Preorder, PreorderReader, drain_preorder};
 pub(crate) use shared_form::{SharedForm, Unfolding, drained_shared, given_shared, shared_answer};
 pub(crate) use token::{Token, TokenReader};
 
-use super::packed::{Field, Register};
 use super::place::Route;
+use super::storage::{Field, Register};
 use super::words::{By, Words};
 
 /// Moving about the term.

@@ -2,9 +2,9 @@
 //!
 //! An abstraction is one word, its place in the term. A head is two: the variable, and its arity.
 
-use crate::engine::packed::Register;
 use crate::engine::place::Pc;
 use crate::engine::real::Reading;
+use crate::engine::storage::Register;
 use crate::engine::words::{By, Words};
 use crate::engine::{HOLE, Memory};
 use crate::term::{NodeId, Shape};

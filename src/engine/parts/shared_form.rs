@@ -6,9 +6,9 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
-use crate::engine::packed::Register;
 use crate::engine::place::Pc;
 use crate::engine::real::ListsMut;
+use crate::engine::storage::Register;
 use crate::engine::words::{By, Words};
 use crate::engine::{Answer, Budget, Count, Limit, Memory};
 use crate::term::Shape;

@@ -2,8 +2,8 @@
 
 use super::Memory;
 use super::buffer::record;
-use crate::engine::packed::Field::{Count, List, Next, Word};
-use crate::engine::packed::Register;
+use crate::engine::storage::Field::{Count, List, Next, Word};
+use crate::engine::storage::Register;
 
 /// The words of an entry.
 pub(crate) const ENTRY: usize = 6;

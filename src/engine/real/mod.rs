@@ -23,9 +23,10 @@ use std::rc::Rc;
 
 use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
-use super::packed::{Detail, Field, Heap, JOB, Packed, Parts, Register, Template, WAITING};
+use super::packed::{Detail, Packed};
 use super::place::Pc;
 use super::program::Program;
+use super::storage::{Field, Heap, JOB, Parts, Register, Template, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
 pub(crate) use buffer::Buffer;

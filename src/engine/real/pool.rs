@@ -5,8 +5,8 @@ use rand_pcg::Pcg64;
 
 use super::buffer::record;
 use super::lists::{ENTRY, NIL};
-use crate::engine::packed::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 use crate::engine::place::Pc;
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 
 /// Random numbers, drawn ahead so that compiled code only reads them.
 #[derive(Clone, Default)]

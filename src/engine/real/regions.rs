@@ -4,7 +4,7 @@ use goibench_jit::Region;
 
 use super::lists::ENTRY;
 use super::{Memory, Register};
-use crate::engine::packed::{Field, Heap};
+use crate::engine::storage::{Field, Heap};
 
 impl Memory<'_> {
     /// The arrays of a state that has these registers, and so many words on its stack.

@@ -13,9 +13,9 @@
 use super::Memory;
 use super::buffer::record;
 use crate::engine::layout::{DOT, Tag};
-use crate::engine::packed::Register;
 use crate::engine::place::{Op, Pc, Site};
 use crate::engine::program::Program;
+use crate::engine::storage::Register;
 
 impl Program<'_> {
     /// The slot of the log's entry that a site pushes or pops, and whether it joins others there.

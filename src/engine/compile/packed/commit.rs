@@ -7,7 +7,7 @@ use super::runtime::switching;
 use super::{Path, Place, in_heap};
 use crate::engine::compile::frame::SlotId;
 use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next, Store};
-use crate::engine::packed::{Field, Register};
+use crate::engine::storage::{Field, Register};
 
 impl Path {
     pub(super) fn commit(&self, exprs: &mut Exprs) -> Commit {

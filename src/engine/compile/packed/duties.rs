@@ -11,8 +11,8 @@ use super::frame::Slot;
 use super::{Path, in_heap};
 use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location, Need};
 use crate::engine::layout::BOTTOM;
-use crate::engine::packed::{Field, Growth, Heap, Parts, Register};
 use crate::engine::place::Pc;
+use crate::engine::storage::{Field, Growth, Heap, Parts, Register};
 
 /// A duty that a step has broken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -3,8 +3,8 @@
 use cranelift_entity::EntityRef;
 
 use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, SlotId, Sort};
-use crate::engine::packed::{Field, Heap, Parts, Register};
 use crate::engine::program::Program;
+use crate::engine::storage::{Field, Heap, Parts, Register};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Slot {

@@ -5,8 +5,9 @@ use goibench_jit::Cond;
 use super::frame::record;
 use super::{Symbolic, field_of, in_heap};
 use crate::engine::compile::symbolic::{Bound, Expr, Guard, Held, Need, Size};
-use crate::engine::packed::{Field, Packed, VARIABLE};
+use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
+use crate::engine::storage::{Field, VARIABLE};
 
 const FIELDS: [Field; 5] = [Field::Code, Field::Next, Field::Shortcut, Field::Word, Field::List];
 const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];

@@ -9,9 +9,10 @@ use crate::engine::compile::installed::{Backend, Installed};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::Engine;
 use crate::engine::compile::traffic::{Costs, Traffic};
-use crate::engine::packed::{Detail, Heap, Packed};
+use crate::engine::packed::{Detail, Packed};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding, interpret};
+use crate::engine::storage::Heap;
 use crate::engine::{Budget, Effort, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 

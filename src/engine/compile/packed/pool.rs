@@ -5,9 +5,8 @@ use goibench_jit::{Address, BinOp, Cond, Function, Operand, Width};
 use super::frame::Slot;
 use crate::engine::compile::emit::Emitter;
 use crate::engine::compile::frame::{ZERO, cell, word};
-use crate::engine::packed::{ARGUMENTS, JOB, NAME, WAITING};
-use crate::engine::packed::{Field, Register, Template};
 use crate::engine::place::Pc;
+use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WAITING};
 
 type Job = [Operand; JOB];
 

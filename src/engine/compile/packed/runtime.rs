@@ -6,8 +6,8 @@ use super::frame::Slot;
 use super::pool::switch;
 use crate::engine::compile::emit::{Emitter, Runtime, lower_count};
 use crate::engine::compile::frame::{FrameLayout, SlotId, ZERO, slot, word};
-use crate::engine::packed::{Field, Heap, Parts};
 use crate::engine::real::NIL;
+use crate::engine::storage::{Field, Heap, Parts};
 
 /// The slot of the function that switches from a job.
 pub(super) fn switching(has_ended: bool) -> SlotId {

@@ -6,7 +6,8 @@ use crate::engine::compile::installed::Backend;
 use crate::engine::compile::paths::MAX_COST;
 use crate::engine::compile::policy::Policy;
 use crate::engine::compile::tiers::{Engine, Tiers};
-use crate::engine::packed::{Detail, Heap, Packed};
+use crate::engine::packed::{Detail, Packed};
+use crate::engine::storage::Heap;
 use crate::engine::{
     Answer, Budget, Census, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View,
 };

@@ -8,8 +8,9 @@ use super::frame::record;
 use super::{Place, Symbolic, field_of, in_heap};
 use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Size};
 use crate::engine::layout::{BOTTOM, Tag};
-use crate::engine::packed::{Field, Packed};
+use crate::engine::packed::Packed;
 use crate::engine::place::{Pc, Site};
+use crate::engine::storage::Field;
 use crate::engine::words::Control;
 use crate::term::{Kind, NodeId, Term};
 

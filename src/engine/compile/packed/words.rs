@@ -7,8 +7,9 @@ use super::{Place, Symbolic, in_heap, token};
 use crate::engine::Rule;
 use crate::engine::chains::{Chains, MAX_HOPS};
 use crate::engine::compile::symbolic::{self, Bound, Expr, Form, Guard, Location, Size, Store};
-use crate::engine::packed::{Field, Heap, Packed, Parts, Register};
+use crate::engine::packed::Packed;
 use crate::engine::place::{Op, Pc, Site};
+use crate::engine::storage::{Field, Heap, Parts, Register};
 use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
 
 impl<M: Packed> Symbolic<'_, M> {

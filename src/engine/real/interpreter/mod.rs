@@ -9,9 +9,10 @@ use super::token::Pairs;
 use super::watcher::{Transition, Watcher};
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
-use crate::engine::packed::{Heap, Packed, Register};
+use crate::engine::packed::Packed;
 use crate::engine::place::{Pc, Site, Spot};
 use crate::engine::program::Program;
+use crate::engine::storage::{Heap, Register};
 use crate::engine::{Direction, Rule};
 
 struct Real<'a, M, W> {

@@ -2,12 +2,13 @@
 
 use super::Real;
 use crate::engine::chains::Chains;
-use crate::engine::packed::{Field, Heap, Packed, Parts, Register};
+use crate::engine::packed::Packed;
 use crate::engine::place::{Op, Pc, Site};
 use crate::engine::real::buffer::record;
 use crate::engine::real::lists::{self, ENTRY};
 use crate::engine::real::pool::Pool;
 use crate::engine::real::{Size, Watcher};
+use crate::engine::storage::{Field, Heap, Parts, Register};
 use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
 use crate::engine::{Direction, Rule};
 
