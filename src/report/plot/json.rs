@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use indexmap::IndexSet;
 use serde_json::{Value, json};
 
-use super::layout::{self, Mark};
-use super::{Chart, Kind, Look, Unit, legend, svg};
+use super::scene::Mark;
+use super::{Chart, Kind, Look, Unit, layout, legend, svg};
 use crate::report::data::dataset::{Dataset, Runner, TermId};
 use crate::report::data::observation::Evidence;
 use crate::report::text::escape::visible;

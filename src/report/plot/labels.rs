@@ -1,6 +1,6 @@
 //! Names the quadrants, and each family at the end of its line, where the names cover nothing.
 
-use super::layout::{Anchor, Frame, Layout, Role, Text};
+use super::scene::{Anchor, Frame, Layout, Role, Text};
 use super::{Chart, font};
 use crate::report::data::dataset::Dataset;
 use crate::report::data::observation::Evidence;

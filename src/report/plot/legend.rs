@@ -1,19 +1,10 @@
 //! The legend, which flows in lines below the frame.
 
-use super::layout::{Anchor, Role, Text, Track};
+use super::scene::{Anchor, Key, Role, Text, Track};
 use super::style::Style;
 use super::{Chart, Look, font};
 use crate::report::data::observation::Evidence;
 use crate::report::data::timing::Timing;
-
-pub(super) struct Key {
-    /// The series that it names, unless it explains a kind of marker.
-    pub(super) series: Option<usize>,
-    pub(super) style: Style,
-    pub(super) evidence: Evidence,
-    pub(super) at: [f64; 2],
-    pub(super) text: Text,
-}
 
 /// The name of a series.
 pub(super) fn label(chart: &Chart, series: usize) -> String {

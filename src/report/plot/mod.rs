@@ -11,6 +11,7 @@ mod markers;
 mod pgf;
 #[cfg(feature = "figures")]
 mod picture;
+mod scene;
 mod style;
 mod svg;
 

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use indexmap::IndexSet;
 
 use super::axis::{Axis, Scale};
-use super::layout::{Anchor, Frame, Layout, Role, Text, Track};
+use super::scene::{Anchor, Frame, Layout, Role, Text, Track};
 use super::style::{Fill, Style};
 use super::{Chart, Kind, font, legend};
 use crate::report::data::observation::Evidence;

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::layout::{Anchor, Layout, Text};
+use super::scene::{Anchor, Layout, Text};
 use super::style::{Fill, Style};
 use super::{Chart, Kind, font};
 use crate::report::data::observation::Evidence;
