@@ -2,12 +2,9 @@
 
 use super::Checked;
 use super::code::no_places;
-use super::scope::{Scope, plural};
+use super::scope::{BUILT_IN, Scope, plural};
 use super::typed::{ConstructorId, Ending, Expr, FunctionId, Kind, Operation, Part, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
-
-pub(super) const BUILT_IN: [&str; 10] =
-    ["index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without"];
 
 /// What a phrase is by its form alone, for a message.
 pub(super) fn looks(phrase: &Phrase) -> &'static str {

@@ -1,5 +1,6 @@
 //! Checks the names and sorts of a rule file, and gives its [`typed`] form.
 
+mod clause;
 mod code;
 mod constants;
 mod counters;
