@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::heap::{Full, Records, read, write};
+use super::fields::{read, write};
+use super::heap::{Full, Records};
 use super::nodes::Nodes;
 use crate::rules::check::typed::{CodeConstructors, ConstantId, ConstructorId, Grammar, Part, SortId};
 use crate::rules::code::layout::{Address, NOTHING};

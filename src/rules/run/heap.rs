@@ -5,10 +5,10 @@
 use super::census::Makers;
 use super::lifetimes::Lifetimes;
 use super::stores::Tables;
-use super::weights::Weights;
+use super::weights::{WeightedHeap, Weights};
 use crate::engine::{Budget, Buffer, Limit};
 use crate::rules::check::typed::{Cost, Grammar, SortId};
-use crate::rules::code::layout::{Address, Constant, Field, Layout, NOTHING, StackId};
+use crate::rules::code::layout::{Address, Constant, Layout, Link, NOTHING, StackId};
 use crate::rules::code::op::Opened;
 use crate::rules::code::stacks::MAX_STACKS;
 
@@ -54,22 +54,6 @@ pub(crate) enum Full {
     Stack(StackId, usize),
     /// The buckets of a store.
     Store(usize),
-}
-
-#[inline(always)]
-pub(crate) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Field) -> i64 {
-    let at = record as usize + offset as usize;
-    if is_wide { bytemuck::cast([words[at], words[at + 1]]) } else { words[at].into() }
-}
-
-#[inline(always)]
-pub(super) fn write(words: &mut [u32], record: Address, Field { offset, is_wide }: Field, value: i64) {
-    let at = record as usize + offset as usize;
-    if is_wide {
-        [words[at], words[at + 1]] = bytemuck::cast::<_, [u32; 2]>(value);
-    } else {
-        words[at] = value as u32;
-    }
 }
 
 impl Heap {
@@ -177,6 +161,23 @@ impl Heap {
 }
 
 impl Records<'_> {
+    #[inline(always)]
+    pub(super) fn weighted(&mut self) -> WeightedHeap<'_> {
+        WeightedHeap {
+            words: self.words,
+            weights: &mut self.books.weights,
+            has_marks: self.layout.weights > 1,
+        }
+    }
+
+    /// Weighs a new record, if records have weights.
+    #[inline(always)]
+    pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
+        if self.layout.weights > 0 {
+            self.weighted().set_weight(record, own, links);
+        }
+    }
+
     /// A record with one reference, and with what it held before in its slots.
     #[inline(always)]
     pub(super) fn allocate(&mut self, sort: SortId, cost: Cost) -> Result<Address, Full> {

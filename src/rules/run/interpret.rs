@@ -1,6 +1,7 @@
 //! Performs the operations of a machine. Calls have their frames among the registers, so it never recurses.
 
-use super::heap::{Full, Heap, read, write};
+use super::fields::{read, write};
+use super::heap::{Full, Heap};
 use super::meter::Meter;
 use super::nodes::Nodes;
 use crate::engine::{Budget, Limit};

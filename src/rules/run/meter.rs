@@ -62,14 +62,15 @@ impl Meter {
 
     fn weigh(&mut self, records: &mut Records, registers: &[i64]) {
         let roots = self.roots.iter().map(|&place| registers[place] as Address);
-        let size = records.sum(Cost::default(), roots.clone()).and_then(|Cost { cells, marks }| {
-            Some(Size { cells, space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)? })
-        });
+        let size =
+            records.weighted().sum(Cost::default(), roots.clone()).and_then(|Cost { cells, marks }| {
+                Some(Size { cells, space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)? })
+            });
         if let Some(size) = size.filter(|_| records.books.stores.tables.is_empty()) {
             self.long_now = None;
             return self.see(size);
         }
-        let mut sum = records.long_sum(Cost::default(), &roots.collect::<Vec<_>>());
+        let mut sum = records.weighted().long_sum(Cost::default(), &roots.collect::<Vec<_>>());
         records.books.stores.tables.iter().for_each(|table| sum += &table.weight);
         let LongCost { cells, marks } = sum;
         let now = Size { space: &cells * self.pointer_bits + marks, cells };

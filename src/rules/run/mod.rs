@@ -3,6 +3,7 @@
 pub(super) mod census;
 pub(super) mod code;
 mod cycles;
+pub(super) mod fields;
 pub(super) mod heap;
 pub(super) mod interpret;
 pub(super) mod lifetimes;

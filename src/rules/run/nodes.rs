@@ -1,6 +1,6 @@
 //! What rules can ask of the term's nodes.
 
-use super::heap::{read, write};
+use super::fields::{read, write};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstantId, Constants, Side};
 use crate::rules::code::op::{Attribute, Classes, Op};

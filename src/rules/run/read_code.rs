@@ -1,7 +1,7 @@
 //! Reads code and stores back out of a state.
 
 use super::code::{APPLICATION, VARIABLE};
-use super::heap::read;
+use super::fields::read;
 use super::value::{Reader, Value};
 use crate::rules::check::typed::{ConstantId, Kind, Part, SortId};
 use crate::rules::code::layout::Address;

@@ -1,6 +1,7 @@
 //! Stores: hash tables whose entries are records, chained by their hash.
 
-use super::heap::{Full, Records, read};
+use super::fields::read;
+use super::heap::{Full, Records};
 use super::weights::LongCost;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::{Address, NOTHING};
@@ -97,7 +98,7 @@ impl Records<'_> {
         }
         stores.headers[store][ENTRIES] -= 1;
         if self.layout.weights > 0 {
-            let weight = self.long_sum(Cost::default(), &[entry]);
+            let weight = self.weighted().long_sum(Cost::default(), &[entry]);
             self.books.stores.tables[store].weight -= &weight;
         }
         self.release(entry, sort);
@@ -119,7 +120,7 @@ impl Records<'_> {
         header[ENTRIES] += 1;
         self.link(store, entry, sort);
         if self.layout.weights > 0 {
-            let weight = self.long_sum(Cost::default(), &[entry]);
+            let weight = self.weighted().long_sum(Cost::default(), &[entry]);
             self.books.stores.tables[store].weight += &weight;
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! Reads the values of a state back out of their slots.
 
-use super::heap::{Heap, read};
+use super::fields::read;
+use super::heap::Heap;
 use super::nodes::Nodes;
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};

@@ -4,7 +4,7 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
-use super::heap::{Records, read, write};
+use super::fields::{read, write};
 use crate::rules::check::typed::Cost;
 use crate::rules::code::layout::{Address, Field, Link};
 
@@ -63,10 +63,17 @@ impl Weights {
     }
 }
 
-impl Records<'_> {
+/// The weights of the records of a heap.
+pub(super) struct WeightedHeap<'a> {
+    pub(super) words: &'a mut [u32],
+    pub(super) weights: &'a mut Weights,
+    pub(super) has_marks: bool,
+}
+
+impl WeightedHeap<'_> {
     #[inline(always)]
     fn weight(&self, record: Address) -> Cost {
-        let marks = if self.layout.weights > 1 { read(self.words, record, MARKS) } else { 0 };
+        let marks = if self.has_marks { read(self.words, record, MARKS) } else { 0 };
         Cost { cells: read(self.words, record, CELLS) as u64, marks: marks as u64 }
     }
 
@@ -85,27 +92,24 @@ impl Records<'_> {
     pub(super) fn long_sum(&mut self, own: Cost, records: &[Address]) -> LongCost {
         let mut sum = LongCost::from(own);
         for &record in records {
-            let (short, heavy) = (self.weight(record), &self.books.weights.heavy);
+            let (short, heavy) = (self.weight(record), &self.weights.heavy);
             let weight = if short.cells == HEAVY { &heavy[&record] } else { &short.into() };
             sum += weight;
         }
-        self.books.weights.work += sum.bytes();
+        self.weights.work += sum.bytes();
         sum
     }
 
-    /// Weighs a new record, if records have weights.
+    /// Weighs a new record.
     #[inline(always)]
     pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
-        if self.layout.weights == 0 {
-            return;
-        }
         let held = links.iter().map(|link| self.words[(record + link.offset) as usize]);
         let weight = match self.sum(own, held.clone()) {
             Some(weight) => weight,
             None => self.set_heavy(record, own, &held.collect::<Vec<_>>()),
         };
         write(self.words, record, CELLS, weight.cells as i64);
-        if self.layout.weights > 1 {
+        if self.has_marks {
             write(self.words, record, MARKS, weight.marks as i64);
         }
     }
@@ -113,7 +117,7 @@ impl Records<'_> {
     #[cold]
     fn set_heavy(&mut self, record: Address, own: Cost, held: &[Address]) -> Cost {
         let weight = self.long_sum(own, held);
-        let weights = &mut self.books.weights;
+        let weights = &mut *self.weights;
         weights.bytes += weight.bytes();
         weights.bytes -= weights.heavy.insert(record, weight).map_or(0, |old| old.bytes());
         Cost { cells: HEAVY, marks: HEAVY }

@@ -10,7 +10,7 @@ use crate::rules::code::layout::{Field, Slot};
 use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
 use crate::rules::compile::frame;
 use crate::rules::compile::general::SMALL;
-use crate::rules::run::heap::read;
+use crate::rules::run::fields::read;
 use crate::rules::run::nodes::NONE;
 
 /// The most entries that one operation walks, and the most slots that a path reads and makes.
