@@ -36,7 +36,7 @@ pub(crate) use compile::Backend;
 pub(crate) use compile::MAX_COST;
 #[cfg(any(test, fuzzing))]
 pub(crate) use compile::Traffic;
-pub(crate) use compile::{Effort, MAX_PATH, Policy, Tiered};
+pub(crate) use compile::{Effort, MAX_TRACE, Policy, Tiered};
 pub use figures::Count;
 pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};

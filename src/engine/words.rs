@@ -78,9 +78,9 @@ pub(super) trait Arithmetic: Steps {
     /// `then` if `word` is below `bound`, with no fork.
     fn select(&mut self, word: Self::Word, bound: u32, then: Self::Word, otherwise: Self::Word)
     -> Self::Word;
-    /// The same word. A path forks on each choice that made it.
+    /// The same word. A trace forks on each choice that made it.
     fn decide(&mut self, word: Self::Word) -> Self::Word;
-    /// A path forks on these two, unless it knows.
+    /// A trace forks on these two, unless it knows.
     fn is_below(&mut self, word: Self::Word, bound: u32) -> bool;
     fn is(&mut self, word: Self::Word, value: u32) -> bool;
 }

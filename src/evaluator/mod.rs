@@ -66,7 +66,7 @@ impl From<Limit> for Fault {
 
 /// Why [`Evaluator::run`] has come back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Progress {
+enum Yield {
     Value(Address),
     /// It needs input that has not come yet.
     Hungry,
@@ -220,7 +220,7 @@ impl<'t> Evaluator<'t> {
     }
 
     /// Goes on with what has been started, for about a nursery's worth of work at most.
-    fn run(&mut self, budget: &mut Budget) -> Result<Progress, Fault> {
+    fn run(&mut self, budget: &mut Budget) -> Result<Yield, Fault> {
         loop {
             let code = &mut self.catalogue.code;
             match interpret(code, &mut self.memory, &mut self.now, self.native.threshold()) {
@@ -234,12 +234,12 @@ impl<'t> Evaluator<'t> {
                 Pause::Full(words) => {
                     self.native.attend(code, &mut self.memory, budget);
                     self.make_room(words)?;
-                    return Ok(Progress::Busy);
+                    return Ok(Yield::Busy);
                 }
                 Pause::Special => match code[self.now.site].question {
-                    Question::Stop => return Ok(Progress::Value(self.now.head)),
+                    Question::Stop => return Ok(Yield::Value(self.now.head)),
                     Question::Hole => return Err(Fault::Endless),
-                    Question::Input if self.input.is_awaited() => return Ok(Progress::Hungry),
+                    Question::Input if self.input.is_awaited() => return Ok(Yield::Hungry),
                     Question::Input => self.read()?,
                     Question::LookUp => self.look_up()?,
                     _ => self.apply_neutral()?,

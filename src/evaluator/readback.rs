@@ -2,7 +2,7 @@
 
 use super::catalogue::{Form, Meaning};
 use super::memory::{Address, Header};
-use super::{Evaluator, Fault, Progress, Settings};
+use super::{Evaluator, Fault, Settings, Yield};
 use crate::engine::Budget;
 use crate::syntax::program::{Io, Part};
 use crate::term::{NodeId, Shape, Term};
@@ -67,9 +67,9 @@ impl<'t> Readback<'t> {
             }
         };
         match self.evaluator.run(budget)? {
-            Progress::Hungry => Ok(Event::Hungry),
-            Progress::Busy => Ok(Event::Busy),
-            Progress::Value(value) => {
+            Yield::Hungry => Ok(Event::Hungry),
+            Yield::Busy => Ok(Event::Busy),
+            Yield::Value(value) => {
                 self.running = None;
                 self.open(value, depth)
             }

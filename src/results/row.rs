@@ -1,7 +1,7 @@
 //! One line of a results file.
 
 use crate::corpus::Specimen;
-use crate::engine::{Answer, Count, MAX_PATH};
+use crate::engine::{Answer, Count, MAX_TRACE};
 use crate::run::{Machine, Method, Status, named};
 
 /// Whether a row's times can be compared with others. It prints as in the CSV's `warmth` column.
@@ -209,7 +209,7 @@ impl Row {
 
     /// A file with no `folded` tells by its engine and its steps.
     pub(crate) fn is_folded(&self) -> bool {
-        let is_short = || self.steps.as_ref().is_some_and(|steps| *steps <= u64::from(MAX_PATH).into());
+        let is_short = || self.steps.as_ref().is_some_and(|steps| *steps <= u64::from(MAX_TRACE).into());
         self.folded.unwrap_or_else(|| self.engine == Some(Method::Jit) && is_short())
     }
 

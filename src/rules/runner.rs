@@ -85,7 +85,7 @@ impl Run for Runner<'_> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        if self.engine.interpreter().state.heap.books.makers.is_none() {
+        if self.engine.interpreter().state.heap.metadata.makers.is_none() {
             self.tiers.advance(&mut self.engine, steps, budget)?;
         } else {
             let mut left = steps;

@@ -9,7 +9,7 @@ use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
-    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_PATH, Packed, Policy, Register, Run, Tiered, Traffic,
+    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run, Tiered, Traffic,
 };
 use crate::machine::environment::kam::Kam;
 use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};
@@ -152,26 +152,26 @@ fn compiled_code_takes_nearly_every_step_and_fuses_them() {
     assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
 }
 
-/// The chains of this term grow without end, so its paths hold as many full ones as they can.
+/// The chains of this term grow without end, so its traces hold as many full ones as they can.
 #[test]
 fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
     fn longest<M: Packed>(term: &Term) -> u32 {
         let mut run = Tiered::<M>::new(term, 0, Policy::Watch, Detail::Figures);
         run.advance(3_000_000, &mut budget()).unwrap();
-        run.longest_path(&budget())
+        run.longest_trace(&budget())
     }
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
     let planned = [longest::<Iam>, longest::<Jam>, longest::<Kam>, longest::<Exam>].map(|it| it(&omega));
     assert!(planned.iter().all(|&steps| steps <= MAX_COST), "{planned:?}");
     let measured = [fused::<Jam>, fused::<Kam>].map(|it| it(&omega, Policy::Watch, 3_000_000));
     assert!(measured.iter().all(|&steps| steps <= MAX_COST.into()), "{measured:?}");
-    assert!(measured.iter().any(|&steps| steps > MAX_PATH.into()), "{measured:?}");
+    assert!(measured.iter().any(|&steps| steps > MAX_TRACE.into()), "{measured:?}");
     let bound = format!("at most {},{:03} transitions", MAX_COST / 1000, MAX_COST % 1000);
     assert!(include_str!("../../docs/method.md").contains(&bound));
 }
 
 /// The token has phases that outlast a sample. Each cut gives other samples, and no plan may leave it in a
-/// loop of short paths.
+/// loop of short traces.
 #[test]
 fn no_choice_of_samples_loses_a_long_loop() {
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
@@ -235,12 +235,12 @@ fn the_blocks_are_those_of_the_snapshot() {
     let term = r"(\x.x x) (\y.y)".parse().unwrap();
     let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Watch, Detail::Figures);
     kam.advance(100, &mut budget()).unwrap();
-    let (blocks, path) =
+    let (blocks, trace) =
         (kam.blocks(&budget()).unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));
     if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
-        std::fs::write(path, &blocks).unwrap();
+        std::fs::write(trace, &blocks).unwrap();
     }
-    assert_eq!(blocks, std::fs::read_to_string(path).unwrap());
+    assert_eq!(blocks, std::fs::read_to_string(trace).unwrap());
 }
 
 /// The last argument is the result, and the first one stands for it.

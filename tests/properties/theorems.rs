@@ -79,7 +79,7 @@ pub(crate) fn pure() -> impl Strategy<Value = Term> {
     terms(true, false)
 }
 
-/// Most random terms stop soon. Iterating one makes paths hot, and heaps grow and shrink.
+/// Most random terms stop soon. Iterating one makes traces hot, and heaps grow and shrink.
 pub(crate) fn lasting() -> impl Strategy<Value = Term> {
     (terms(true, true), terms(true, false), 0..6).prop_map(|(a, b, wrap)| {
         let text = match wrap {

@@ -10,7 +10,7 @@ pub(crate) struct Effort {
     pub(crate) planning: Duration,
     pub(crate) lowering: Duration,
     pub(crate) cranelift: Duration,
-    /// The instructions of all trees that were compiled, and those among them on a path that was ever taken.
+    /// The instructions of all trees that were compiled, and those among them on a trace that was ever taken.
     pub(crate) instructions: u64,
     pub(crate) instructions_run: u64,
 }

@@ -11,8 +11,8 @@ use goibench_jit::{Bounds, Code, Error, Function, Region};
 use super::effort::{Effort, timed};
 use super::emit::{Counter, Emitted, FALLBACK, Runtime, emit};
 use super::frame::SlotId;
-use super::paths::Paths;
 use super::plan::Plan;
+use super::tracer::Tracer;
 use crate::engine::Deadline;
 use crate::engine::place::{Pc, Spot};
 
@@ -40,7 +40,7 @@ impl Backend {
 }
 
 /// A runtime that this thread has compiled.
-struct Recalled {
+struct CachedRuntime {
     backend: Backend,
     functions: Vec<Function>,
     code: Rc<Code>,
@@ -48,26 +48,28 @@ struct Recalled {
 
 thread_local! {
     /// The last used comes first.
-    static RUNTIMES: RefCell<VecDeque<Recalled>> = const { RefCell::new(VecDeque::new()) };
+    static RUNTIMES: RefCell<VecDeque<CachedRuntime>> = const { RefCell::new(VecDeque::new()) };
 }
 
 /// The most instructions in the runtimes that a thread keeps. That is about 2 MB, and enough for all bundled machines.
-const MAX_RECALLED: usize = 20_000;
+const MAX_CACHED: usize = 20_000;
 
 /// Compiles the functions of a runtime, unless an earlier run had the same ones.
 fn runtime_code(backend: Backend, functions: Vec<Function>, deadline: &Deadline) -> Result<Rc<Code>, Error> {
-    RUNTIMES.with_borrow_mut(|recalled| {
-        let known = recalled.iter().position(|it| it.backend == backend && it.functions == functions);
-        let runtime = match known.and_then(|at| recalled.remove(at)) {
+    RUNTIMES.with_borrow_mut(|cache| {
+        let known = cache.iter().position(|it| it.backend == backend && it.functions == functions);
+        let runtime = match known.and_then(|at| cache.remove(at)) {
             Some(runtime) => runtime,
-            None => {
-                Recalled { backend, code: backend.compile(functions.clone(), deadline)?.into(), functions }
-            }
+            None => CachedRuntime {
+                backend,
+                code: backend.compile(functions.clone(), deadline)?.into(),
+                functions,
+            },
         };
         let code = runtime.code.clone();
-        recalled.push_front(runtime);
-        while recalled.iter().flat_map(|it| &it.functions).map(Function::size).sum::<usize>() > MAX_RECALLED {
-            recalled.pop_back();
+        cache.push_front(runtime);
+        while cache.iter().flat_map(|it| &it.functions).map(Function::size).sum::<usize>() > MAX_CACHED {
+            cache.pop_back();
         }
         Ok(code)
     })
@@ -131,7 +133,7 @@ impl<C: Send + 'static> Installed<C> {
         !self.code.is_empty()
     }
 
-    /// Each path that has been taken since the last call, with how often.
+    /// Each trace that has been taken since the last call, with how often.
     pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (&C, i64)> {
         let first = self.frame.len() - self.commits.len();
         let counters = self.commits.iter_mut().zip(&mut self.frame[first..]);
@@ -177,7 +179,7 @@ impl<C: Send + 'static> Installed<C> {
     /// [`Self::is_compiling`] sees that. The counts must have been taken before either.
     pub(crate) fn compile(
         &mut self,
-        plan: &mut Plan<impl Paths<Tally = C>>,
+        plan: &mut Plan<impl Tracer<Tally = C>>,
         meanwhile: bool,
         spots: &[Spot],
     ) -> Result<(), Error> {
@@ -185,7 +187,7 @@ impl<C: Send + 'static> Installed<C> {
         let deadline = plan.deadline.clone();
         if self.runtime.is_none() {
             let Runtime { functions, exports, .. } =
-                timed(&mut self.effort.lowering, || plan.paths.runtime());
+                timed(&mut self.effort.lowering, || plan.tracer.runtime());
             self.runtime =
                 Some(timed(&mut self.effort.cranelift, || runtime_code(backend, functions, &deadline))?);
             self.exports = exports;

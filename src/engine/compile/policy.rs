@@ -32,7 +32,7 @@ pub(super) struct Pace {
     /// For timed runs, a guess must be right so often in each.
     pub(super) guess_uses: u64,
     /// The least steps between two readings of the clocks.
-    pub(super) least_calm: u64,
+    pub(super) least_tick_interval: u64,
 }
 
 impl Policy {
@@ -44,7 +44,7 @@ impl Policy {
             watched: None,
             discount: 1,
             guess_uses: 400,
-            least_calm: 4096,
+            least_tick_interval: 4096,
         };
         match self {
             Self::Interpret => Pace { first_review: None, ..when_hot },
@@ -62,7 +62,7 @@ impl Policy {
                 watched: Some(900),
                 discount: 1,
                 guess_uses: 0,
-                least_calm: 250,
+                least_tick_interval: 250,
             },
         }
     }

@@ -19,7 +19,7 @@ const LEAST_SAVING: f64 = 0.15;
 /// Timed runs may lose this share of their time at places that are too cold for code.
 const SPARED_SHARE: f64 = 0.004;
 
-/// A base that has no path once in so many transitions of a run is made anew.
+/// A base that has no trace once in so many transitions of a run is made anew.
 const OFTEN_MISSED: u64 = 20_000;
 
 /// What is expected of the rest of a run.
@@ -48,13 +48,13 @@ impl Outlook {
     /// often that it costs more than it gains.
     pub(super) fn is_promising<E: Engine>(self, recent: &Profile) -> bool {
         let least = self.break_even(recent, STEP_SIZE, E::COSTS.unfused - E::COSTS.fused);
-        // It costs little to go from a path to general code and back.
+        // It costs little to go from a trace to general code and back.
         let needed = if E::COSTS.has_general_code { 0.5 } else { 0.9 };
         recent.share_of_places_passed(least) > needed
     }
 
     /// Brings a plan up to date with recent samples, and says whether to compile what has changed.
-    pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Paths>, recent: &Profile) -> bool {
+    pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
         let thresholds = Thresholds {
             entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
             guess: self.break_even(recent, GUESS_SIZE, COMMIT).max(LEAST_EVIDENCE),
@@ -67,7 +67,7 @@ impl Outlook {
 }
 
 /// Makes a plan the one for runs like the last, of which there are these samples. A guess must be right `uses` times in each.
-pub(super) fn complete<E: Engine>(plan: &mut Plan<E::Paths>, engine: &E, whole: &Profile, uses: u64) {
+pub(super) fn complete<E: Engine>(plan: &mut Plan<E::Tracer>, engine: &E, whole: &Profile, uses: u64) {
     let sampled = whole.transitions();
     let transitions = engine.traffic().transitions().max(1);
     let guess = (uses * sampled / transitions).max(sampled / E::COSTS.rarest_guess) as u32;

@@ -1,8 +1,8 @@
 //! Says when a run is sampled, and when its code is reviewed: each time that the run has doubled in length.
 
-use super::paths::MAX_COST;
 use super::policy::Pace;
 use super::profile::{Profile, Sample};
+use super::tracer::MAX_COST;
 use super::traffic::{Costs, MS, Traffic};
 
 /// After an hour the code stays as it is, long before the clock could overflow.
@@ -74,11 +74,11 @@ impl Schedule {
     }
 
     /// The steps until the next tick.
-    pub(super) fn calm(&self) -> u64 {
-        self.tick_due.saturating_sub(self.steps).max(self.pace.least_calm)
+    pub(super) fn steps_to_tick(&self) -> u64 {
+        self.tick_due.saturating_sub(self.steps).max(self.pace.least_tick_interval)
     }
 
-    /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a path.
+    /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a trace.
     pub(super) fn count(&mut self, steps: u64) -> bool {
         self.steps += steps;
         self.steps + u64::from(MAX_COST) >= self.tick_due
@@ -102,7 +102,7 @@ impl Schedule {
         };
         let recent = steps_until(self.recent.due, |it| it.time);
         let whole = steps_until(self.whole.due, |it| it.transitions);
-        self.tick_due = now.steps + recent.min(whole).min(now.steps / 8).max(self.pace.least_calm);
+        self.tick_due = now.steps + recent.min(whole).min(now.steps / 8).max(self.pace.least_tick_interval);
     }
 
     /// Begins to sample for the next review.

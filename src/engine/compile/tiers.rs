@@ -6,11 +6,11 @@
 use std::time::{Duration, Instant};
 
 use super::effort::{Effort, timed};
-use super::paths::{MAX_COST, Paths};
 use super::plan::Plan;
 use super::policy::Policy;
 use super::pricing::{Outlook, complete};
 use super::schedule::{Moment, Schedule};
+use super::tracer::{MAX_COST, Tracer};
 use super::traffic::{Costs, Traffic};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Noting, Transition, Unwatched, Watcher, Yielding};
@@ -24,12 +24,12 @@ const BLIND_SIZE: usize = 4000;
 
 /// A machine's state, with its interpreter and any code that has been compiled for it.
 pub(crate) trait Engine {
-    type Paths: Paths;
+    type Tracer: Tracer;
     const COSTS: Costs;
 
-    fn paths(&self, is_blind: bool) -> Self::Paths;
-    /// Whether the run still bears out what earlier paths have taken for granted.
-    fn bears_out(&self, _paths: &Self::Paths) -> bool {
+    fn tracer(&self, is_blind: bool) -> Self::Tracer;
+    /// Whether the run still bears out what earlier traces have taken for granted.
+    fn bears_out(&self, _traces: &Self::Tracer) -> bool {
         true
     }
     fn spots(&self) -> &[Spot];
@@ -45,7 +45,7 @@ pub(crate) trait Engine {
     fn room(&self) -> u32;
     /// Interprets up to `steps` of them, and says whether the run goes on.
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool;
-    /// Runs compiled code, if there is any for this place, until it has no path or too little room.
+    /// Runs compiled code, if there is any for this place, until it has no trace or too little room.
     fn run(&mut self, budget: &mut Budget);
 
     /// Brings the counts and the traffic up to date with what compiled code has done.
@@ -56,7 +56,7 @@ pub(crate) trait Engine {
     fn has_code(&self) -> bool;
     /// Compiles the trees that are due: now, or else when another thread has compiled it and
     /// [`Self::is_compiling`] sees that.
-    fn compile(&mut self, plan: &mut Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error>;
+    fn compile(&mut self, plan: &mut Plan<Self::Tracer>, meanwhile: bool) -> Result<(), goibench_jit::Error>;
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
     fn effort(&mut self) -> &mut Effort;
 
@@ -69,7 +69,7 @@ pub(crate) trait Engine {
 pub(crate) struct Tiers<E: Engine> {
     pub(crate) policy: Policy,
     schedule: Schedule,
-    plan: Option<Box<Plan<E::Paths>>>,
+    plan: Option<Box<Plan<E::Tracer>>>,
     /// What the run had met at its last review.
     reviewed: Traffic,
     /// The transitions for which to make room at a time. A short run prepares little memory.
@@ -87,7 +87,7 @@ impl<E: Engine> Tiers<E> {
             schedule: Schedule::new(pace, &E::COSTS),
             plan: None,
             reviewed: Traffic::default(),
-            stretch: if pace.watched.is_some() { pace.least_calm } else { 16 },
+            stretch: if pace.watched.is_some() { pace.least_tick_interval } else { 16 },
             compilation: Compilation::default(),
             is_blind_code_due: policy == Policy::AtOnce,
         }
@@ -99,9 +99,9 @@ impl<E: Engine> Tiers<E> {
     fn compiling(
         &mut self,
         engine: &mut E,
-        mut plan: Box<Plan<E::Paths>>,
-        prepare: impl FnOnce(&Self, &E, &mut Plan<E::Paths>) -> bool,
-    ) -> Option<Box<Plan<E::Paths>>> {
+        mut plan: Box<Plan<E::Tracer>>,
+        prepare: impl FnOnce(&Self, &E, &mut Plan<E::Tracer>) -> bool,
+    ) -> Option<Box<Plan<E::Tracer>>> {
         let start = Instant::now();
         let is_wanted = prepare(self, engine, &mut plan) && !plan.deadline.is_past();
         engine.effort().planning += start.elapsed();
@@ -117,15 +117,15 @@ impl<E: Engine> Tiers<E> {
     }
 
     /// Takes the run's plan, or starts a new one if that is of no more use.
-    fn take_plan(&mut self, engine: &E, budget: &Budget) -> Box<Plan<E::Paths>> {
-        let kept = self.plan.take().filter(|plan| !plan.is_full() && engine.bears_out(&plan.paths));
-        let mut plan = kept.unwrap_or_else(|| Box::new(Plan::new(engine.paths(false), false, budget)));
+    fn take_plan(&mut self, engine: &E, budget: &Budget) -> Box<Plan<E::Tracer>> {
+        let kept = self.plan.take().filter(|plan| !plan.is_full() && engine.bears_out(&plan.tracer));
+        let mut plan = kept.unwrap_or_else(|| Box::new(Plan::new(engine.tracer(false), false, budget)));
         plan.deadline = budget.deadline();
         plan
     }
 
     fn compile_blindly(&mut self, engine: &mut E, budget: &Budget) {
-        let plan = Box::new(Plan::new(engine.paths(true), true, budget));
+        let plan = Box::new(Plan::new(engine.tracer(true), true, budget));
         self.compiling(engine, plan, |_, engine, plan| {
             plan.cover((engine.first_place().0..engine.spots().len() as u32).map(Pc), BLIND_SIZE);
             true
@@ -163,8 +163,8 @@ impl<E: Engine> Tiers<E> {
     }
 
     /// A new plan for all that the run has reached.
-    pub(crate) fn whole(&self, engine: &E, budget: &Budget) -> Plan<E::Paths> {
-        let mut plan = Plan::new(engine.paths(false), false, budget);
+    pub(crate) fn whole(&self, engine: &E, budget: &Budget) -> Plan<E::Tracer> {
+        let mut plan = Plan::new(engine.tracer(false), false, budget);
         complete(&mut plan, engine, &self.schedule.whole, self.schedule.pace.guess_uses);
         plan
     }
@@ -246,8 +246,8 @@ impl<E: Engine> Tiers<E> {
         }
         while taken < steps {
             let is_sampled = self.schedule.is_sample_due();
-            let calm = if is_sampled { u64::MAX } else { self.schedule.calm() };
-            let room = self.stretch.min(most).min(calm).min(steps - taken);
+            let steps_to_tick = if is_sampled { u64::MAX } else { self.schedule.steps_to_tick() };
+            let room = self.stretch.min(most).min(steps_to_tick).min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
             let spare = if room < steps - taken && room > MAX_COST.into() { MAX_COST } else { 0 };
             let goes_on = if is_sampled {

@@ -38,7 +38,7 @@ impl Traffic {
 
 /// What the steps of a kind of machine cost, roughly.
 pub(crate) struct Costs {
-    /// A transition outside a path, and one within.
+    /// A transition outside a trace, and one within.
     pub(crate) unfused: u64,
     pub(crate) fused: u64,
     /// The transitions of a typical base.

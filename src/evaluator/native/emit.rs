@@ -2,7 +2,7 @@
 
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Operand::Const, Width};
 
-use super::path::{Held, Parameters, Path};
+use super::trace::{Held, NativeTrace, Parameters};
 use crate::evaluator::code::{Branch, Code, OTHER, Question};
 use crate::evaluator::memory::{Cell, Header, Memory, Regions, SLACK, SiteId, frame};
 
@@ -112,9 +112,9 @@ impl Emitter<'_> {
     }
 
     /// Leaves a site to the interpreter, or to its own function if this is another's.
-    fn give_up(&mut self, path: Path, site: SiteId) {
-        let by = if path.sites.is_empty() { SiteId::STOP } else { site };
-        let now = path.finish(&mut self.f);
+    fn give_up(&mut self, trace: NativeTrace, site: SiteId) {
+        let by = if trace.sites.is_empty() { SiteId::STOP } else { site };
+        let now = trace.finish(&mut self.f);
         self.jump_by(now, Const(site.0.into()), Const(by.0.into()));
     }
 
@@ -189,45 +189,45 @@ impl Emitter<'_> {
     }
 
     fn root(&mut self, given: Parameters) {
-        let path = Path::new(given, self.code[self.root].slots);
+        let trace = NativeTrace::new(given, self.code[self.root].slots);
         let limit = self.f.load(Width::U32, cell(given.base, Cell::Limit));
         let is_full = self.require(given.free, Cond::Lt, limit);
-        self.site(path.clone(), self.root);
+        self.site(trace.clone(), self.root);
         self.begin_cold(is_full);
-        self.give_up(path, self.root);
+        self.give_up(trace, self.root);
     }
 
-    fn site(&mut self, path: Path, site: SiteId) {
+    fn site(&mut self, trace: NativeTrace, site: SiteId) {
         match self.code[site].question {
-            Question::Head => self.ask_head(path, site),
-            Question::Arguments(arity) => self.ask_arguments(path, site, arity),
+            Question::Head => self.ask_head(trace, site),
+            Question::Arguments(arity) => self.ask_arguments(trace, site, arity),
             _ => match self.code.branches(site).next() {
-                Some(branch) => self.branch(path.with_floor(0, true), site, branch),
-                None => self.give_up(path, site),
+                Some(branch) => self.branch(trace.with_floor(0, true), site, branch),
+                None => self.give_up(trace, site),
             },
         }
     }
 
-    fn ask_head(&mut self, mut path: Path, site: SiteId) {
-        let (code, given) = (self.code, path.given);
-        let head = path.head_operand(&mut self.f);
+    fn ask_head(&mut self, mut trace: NativeTrace, site: SiteId) {
+        let (code, given) = (self.code, trace.given);
+        let head = trace.head_operand(&mut self.f);
         let links @ (_, head, header) = self.follow(given, head);
-        path.head = Held::Ready(head);
+        trace.head = Held::Ready(head);
         self.unless_link(given, links);
         for branch in code.branches(site).filter(|branch| branch.key != OTHER) {
             let other = self.require(header, Cond::Eq, Const(branch.key.into()));
-            self.branch(path.clone(), site, branch);
+            self.branch(trace.clone(), site, branch);
             self.f.begin(other);
         }
         if let Some(branch) = code.branches(site).find(|branch| branch.key == OTHER) {
             let flags = if code[site].is_full { Header::THUNK } else { Header::THUNK | Header::SMALL };
             let flags = self.f.binary(BinOp::And, header, Const(flags.into()));
             let other = self.require(flags, Cond::Eq, Const(0));
-            self.branch(path.clone(), site, branch);
+            self.branch(trace.clone(), site, branch);
             self.f.begin(other);
         }
-        let by = if path.sites.is_empty() { SiteId::STOP } else { site };
-        let now = path.finish(&mut self.f);
+        let by = if trace.sites.is_empty() { SiteId::STOP } else { site };
+        let now = trace.finish(&mut self.f);
         let is_thunk = self.f.binary(BinOp::And, header, Const(Header::THUNK.into()));
         let is_new = self.require(is_thunk, Cond::Ne, Const(0));
         self.wait(now, site, header);
@@ -235,32 +235,32 @@ impl Emitter<'_> {
         self.jump_by(now, Const(site.0.into()), Const(by.0.into()));
     }
 
-    fn ask_arguments(&mut self, path: Path, site: SiteId, arity: u32) {
+    fn ask_arguments(&mut self, trace: NativeTrace, site: SiteId, arity: u32) {
         let code = self.code;
-        let below = path.top - code[site].slots as i32;
-        let known = (below - path.floor) as u32;
+        let below = trace.top - code[site].slots as i32;
+        let known = (below - trace.floor) as u32;
         for branch in code.branches(site).filter(|branch| branch.key >= known.min(arity)) {
-            if known >= arity || path.is_floor_exact && branch.key == known {
-                return self.branch(path, site, branch);
+            if known >= arity || trace.is_floor_exact && branch.key == known {
+                return self.branch(trace, site, branch);
             }
-            if path.is_floor_exact {
+            if trace.is_floor_exact {
                 continue;
             }
             let floor = below - branch.key as i32;
             let is_floor_exact = branch.key < arity;
-            let lowest = self.f.add(path.given.top, floor.into());
+            let lowest = self.f.add(trace.given.top, floor.into());
             let other =
-                self.require(lowest, if is_floor_exact { Cond::Eq } else { Cond::Ge }, path.given.frame);
-            self.branch(path.clone().with_floor(floor, is_floor_exact), site, branch);
+                self.require(lowest, if is_floor_exact { Cond::Eq } else { Cond::Ge }, trace.given.frame);
+            self.branch(trace.clone().with_floor(floor, is_floor_exact), site, branch);
             self.f.begin(other);
         }
-        self.give_up(path, site);
+        self.give_up(trace, site);
     }
 
     /// Marks the thunk in hand as entered, as the interpreter does.
-    fn claim(&mut self, path: &mut Path) {
-        let (now, done) = (path.given, self.f.label(0));
-        path.load_where(&mut self.f, |held| held == Held::Field(now.head, 1));
+    fn claim(&mut self, trace: &mut NativeTrace) {
+        let (now, done) = (trace.given, self.f.label(0));
+        trace.load_where(&mut self.f, |held| held == Held::Field(now.head, 1));
         let owner = self.load(now, now.frame, -(frame::THUNK as i32));
         let is_merged = self.require(owner, Cond::Eq, now.head);
         self.f.store(Width::U32, now.at(now.head, 0), Const(Header::HOLE.0.into()));
@@ -270,23 +270,23 @@ impl Emitter<'_> {
         self.f.begin(done);
     }
 
-    fn branch(&mut self, mut path: Path, site: SiteId, branch: &Branch) {
+    fn branch(&mut self, mut trace: NativeTrace, site: SiteId, branch: &Branch) {
         if branch.made + branch.pushed + branch.popped > MAX_BRANCH {
-            return self.give_up(path, site);
+            return self.give_up(trace, site);
         }
-        path.sites.push(site);
-        path.take(&mut self.f, branch, &self.code.words);
+        trace.sites.push(site);
+        trace.take(&mut self.f, branch, &self.code.words);
         if self.code[site].question == Question::Thunk {
-            self.claim(&mut path);
+            self.claim(&mut trace);
         }
-        if self.takes_in(&path, site, branch) {
+        if self.takes_in(&trace, site, branch) {
             let next = &self.code[branch.next];
             self.absorbed.extend(Some(branch.next).filter(|_| next.callers == 1 && !next.has_waited));
-            return self.site(path, branch.next);
+            return self.site(trace, branch.next);
         }
         let has_arguments =
-            if path.top > path.floor { Some(true) } else { path.is_floor_exact.then_some(false) };
-        let now = path.finish(&mut self.f);
+            if trace.top > trace.floor { Some(true) } else { trace.is_floor_exact.then_some(false) };
+        let now = trace.finish(&mut self.f);
         match branch.next {
             SiteId::ENTER => self.enter(now, has_arguments),
             SiteId::RETURN => self.give_back(now),
@@ -295,13 +295,13 @@ impl Emitter<'_> {
     }
 
     /// Whether the site after a branch is done in this function.
-    fn takes_in(&self, path: &Path, from: SiteId, branch: &Branch) -> bool {
+    fn takes_in(&self, trace: &NativeTrace, from: SiteId, branch: &Branch) -> bool {
         let next = &self.code[branch.next];
         let hits = |site| self.code.branches(site).map(|it| u64::from(it.hits)).sum::<u64>();
         matches!(next.question, Question::Head | Question::Arguments(_))
             && self.f.size() < MAX_SIZE
-            && path.sites.len() < MAX_SITES
-            && !path.sites.contains(&branch.next)
+            && trace.sites.len() < MAX_SITES
+            && !trace.sites.contains(&branch.next)
             && 8 * u64::from(branch.hits) >= hits(from)
             && hits(branch.next) > 0
             && (next.callers == 1 && !next.has_waited || next.question != Question::Head)

@@ -4,7 +4,7 @@
 //! interpreter. Functions jump to each other through that table, so a site can be compiled again at any time.
 
 mod emit;
-mod path;
+mod trace;
 
 use std::cmp::Reverse;
 use std::thread::JoinHandle;

@@ -1,7 +1,7 @@
 //! Times are comparable if they are of warm, compiled code that is not folded. Any other is marked wherever
 //! it is shown. So is the code of a rule file, which takes no chain of steps at once.
 
-use crate::engine::MAX_PATH;
+use crate::engine::MAX_TRACE;
 use crate::results::Row;
 use crate::run::Method;
 
@@ -54,8 +54,9 @@ impl Timing {
 
     /// The sentences that explain its marks, each after a space.
     pub(crate) fn legend(self) -> String {
-        let folded =
-            format!(" ‡ marks a folded time: a compiled run of up to {MAX_PATH} steps shows only its reset.");
+        let folded = format!(
+            " ‡ marks a folded time: a compiled run of up to {MAX_TRACE} steps shows only its reset."
+        );
         self.choose([
             " † marks a time of the interpreter.",
             " * marks a cold time, of a first run: do not compare it.",

@@ -81,7 +81,7 @@ pub(crate) struct Storage {
     /// The rest is for a boxed one: each slot's place in a record, and the record's length.
     pub(crate) offsets: Vec<u32>,
     pub(crate) words: u32,
-    pub(crate) pool: Pool,
+    pub(crate) free_list: FreeListId,
     pub(crate) links: Vec<Link>,
     /// What a record costs, by its tag if it has one.
     pub(crate) costs: Vec<Cost>,
@@ -92,7 +92,7 @@ pub(crate) struct Storage {
 /// A list of free records. Sorts whose records are of one length share it, so that records which are made together
 /// lie together. It is numbered as the first of those sorts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Pool(pub(crate) usize);
+pub(crate) struct FreeListId(pub(crate) usize);
 
 /// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After its tag it has its
 /// cells and its marks. Its count of references means nothing.
@@ -119,7 +119,7 @@ pub(crate) struct Layout {
     addresses: Vec<Address>,
     pub(crate) constants: Vec<Constant>,
     /// Whether any sort [may cost](Storage::may_cost).
-    pub(crate) has_fees: bool,
+    pub(crate) has_reference_costs: bool,
     /// The sorts that are stacks.
     pub(crate) stacks: Vec<SortId>,
     /// Each list of free records ends here, at a word that points to itself.
@@ -139,9 +139,10 @@ impl std::ops::Index<SortId> for Layout {
     }
 }
 
+/// How far the depth-first search over the sorts has come with one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Progress {
-    Open,
+enum Visit {
+    NotYet,
     Begun,
     Done,
 }
@@ -149,7 +150,7 @@ enum Progress {
 struct Chooser<'a> {
     grammar: &'a Grammar,
     layout: Layout,
-    progress: Vec<Progress>,
+    visits: Vec<Visit>,
     /// The sort of the state, unless some constructor holds one.
     lone_state: Option<SortId>,
     may_inline: bool,
@@ -166,15 +167,15 @@ impl Chooser<'_> {
 
     /// Decides whether a sort is boxed.
     fn choose(&mut self, sort: SortId, depth: usize) {
-        let (grammar, progress) = (self.grammar, self.progress[sort.0]);
-        if progress == Progress::Done {
+        let (grammar, visit) = (self.grammar, self.visits[sort.0]);
+        if visit == Visit::Done {
             return;
         }
         let costs = grammar[sort].constructors.iter().any(|&id| !grammar[id].cost.is_free());
         // A sort that is met again holds itself.
         let is_refused =
             !self.may_inline && Some(sort) != self.lone_state && !grammar[sort].constructors.is_empty();
-        if progress == Progress::Begun
+        if visit == Visit::Begun
             || is_refused
             || costs && !self.moved.contains(&sort)
             || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
@@ -182,7 +183,7 @@ impl Chooser<'_> {
         {
             self.layout.sorts[sort.0].is_boxed = true;
         } else {
-            self.progress[sort.0] = Progress::Begun;
+            self.visits[sort.0] = Visit::Begun;
             let fields = grammar[sort].constructors.iter().flat_map(|&id| &grammar[id].fields);
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
@@ -194,7 +195,7 @@ impl Chooser<'_> {
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
             self.layout.sorts[sort.0].is_boxed |= is_paid || is_wide;
         }
-        self.progress[sort.0] = Progress::Done;
+        self.visits[sort.0] = Visit::Done;
     }
 
     /// It needs to know which of the sort's fields are boxed.
@@ -268,10 +269,10 @@ impl Chooser<'_> {
             && constructors.filter(|it| it.fields.is_empty()).any(|it| !it.cost.is_free());
     }
 
-    fn share_pools(&mut self) {
-        let mut pools = FxHashMap::default();
+    fn share_free_lists(&mut self) {
+        let mut free_lists = FxHashMap::default();
         for (sort, storage) in self.layout.sorts.iter_mut().enumerate() {
-            storage.pool = *pools.entry(storage.words).or_insert(Pool(sort));
+            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId(sort));
         }
     }
 
@@ -281,7 +282,7 @@ impl Chooser<'_> {
         layout.no_record = layout.sorts.iter().map(|storage| storage.words).fold(header, u32::max);
         layout.first_record = layout.no_record + 1;
         for (sort, storage) in grammar.sorts.iter().zip(&layout.sorts) {
-            layout.has_fees |= storage.may_cost;
+            layout.has_reference_costs |= storage.may_cost;
             let is_constant =
                 |&&id: &&ConstructorId| storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty();
             let mut is_nothing_free = !storage.has_tag;
@@ -307,7 +308,7 @@ impl Layout {
             places: vec![Vec::new(); grammar.constructors.len()],
             addresses: vec![NOTHING; grammar.constructors.len()],
             constants: Vec::new(),
-            has_fees: false,
+            has_reference_costs: false,
             stacks: stacks.clone(),
             no_record: 0,
             first_record: 0,
@@ -322,7 +323,7 @@ impl Layout {
             lone_state,
             may_inline: analyses.inline,
             moved,
-            progress: vec![Progress::Open; grammar.sorts.len()],
+            visits: vec![Visit::NotYet; grammar.sorts.len()],
         };
         let sorts = (0..grammar.sorts.len()).map(SortId);
         // A cycle of sorts is best cut at a list, which is boxed anyway.
@@ -330,11 +331,11 @@ impl Layout {
             chooser.layout.sorts[list.0].is_boxed = true;
             chooser.layout.sorts[list.0].stack =
                 stacks.iter().position(|&it| it == list).map(|it| StackId(it as u8));
-            chooser.progress[list.0] = Progress::Done;
+            chooser.visits[list.0] = Visit::Done;
         }
         if grammar.code.is_some() {
             chooser.layout.sorts[SortId::TERM.0].is_boxed = true;
-            chooser.progress[SortId::TERM.0] = Progress::Done;
+            chooser.visits[SortId::TERM.0] = Visit::Done;
         }
         [machine.state].into_iter().chain(sorts.clone()).for_each(|sort| chooser.choose(sort, 0));
         for sort in sorts {
@@ -342,7 +343,7 @@ impl Layout {
                 chooser.lay_out_record(sort);
             }
         }
-        chooser.share_pools();
+        chooser.share_free_lists();
         chooser.place_constants();
         chooser.layout
     }

@@ -32,7 +32,7 @@ pub(crate) struct Analyses {
     pub(crate) stacks: bool,
     /// See [`moves`].
     pub(crate) moves: bool,
-    /// A path may take it that a record which rules take apart has no other holder, and use it again.
+    /// A trace may take it that a record which rules take apart has no other holder, and use it again.
     pub(crate) reuse: bool,
 }
 

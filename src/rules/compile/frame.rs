@@ -12,12 +12,12 @@ use crate::engine::compile::symbolic::{self, Size};
 use crate::engine::{Pc, Spot};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, CounterId, SortId};
-use crate::rules::code::layout::{Field, Pool, StackId};
+use crate::rules::code::layout::{Field, FreeListId, StackId};
 use crate::rules::code::op::{Attribute, Register};
 use crate::rules::code::{Code, Keys};
 use crate::rules::run::nodes::Nodes;
 
-/// A machine and a term with more places get no paths.
+/// A machine and a term with more places get no traces.
 const MAX_PLACES: usize = 1 << 24;
 
 /// With the frame and the heap, so many fill the registers that a call can pass.
@@ -67,8 +67,8 @@ pub(super) enum Slot {
     State(Register),
     /// The address of a stack's array.
     Stack(StackId),
-    /// The first free record of a pool, and the first of a sort that is dead but still has its references.
-    Free(Pool),
+    /// The first free record of a free list, and the first of a sort that is dead but still has its references.
+    Free(FreeListId),
     Dead(SortId),
     Counter(CounterId),
     /// How often general code has fired the rules of a name.
@@ -78,13 +78,13 @@ pub(super) enum Slot {
 const FIXED: usize = 24;
 
 /// A machine with a term: all that its compiled code depends on.
-pub(crate) struct Ground<'t> {
+pub(crate) struct CompilationUnit<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
     /// The registers that a place is made of: a node, and below that the bits of a tag.
     pub(super) keys: Keys,
     pub(super) tag_bits: u32,
-    pub(super) has_paths: bool,
+    pub(super) has_traces: bool,
     pub(super) has_marks: bool,
     /// Whether its code stamps records. Only general code can.
     pub(super) has_lifetimes: bool,
@@ -115,7 +115,7 @@ impl From<Sort> for SortId {
     }
 }
 
-impl<'t> Ground<'t> {
+impl<'t> CompilationUnit<'t> {
     pub(super) fn new(rules: &'t RuleFile, nodes: Rc<Nodes<'t>>, may_compile: bool) -> Self {
         let (machine, code) = (&rules.machine, &rules.code);
         let tags = code
@@ -124,23 +124,22 @@ impl<'t> Ground<'t> {
             .map_or(1, |_| machine.grammar[machine.state].constructors.len())
             .next_power_of_two();
         let places = code.keys.node.map_or(1, |_| nodes.count()).saturating_mul(tags);
-        // A path would have to add up the weights of all that it makes.
-        let has_paths = may_compile && places <= MAX_PLACES && !machine.is_unshared;
-        let keys = if has_paths { code.keys } else { Keys::default() };
-        let mut ground = Self {
+        // A trace would have to add up the weights of all that it makes.
+        let has_traces = may_compile && places <= MAX_PLACES && !machine.is_unshared;
+        let keys = if has_traces { code.keys } else { Keys::default() };
+        let mut unit = Self {
             rules,
             nodes,
             keys,
-            tag_bits: if has_paths { tags.ilog2() } else { 0 },
-            has_paths,
+            tag_bits: if has_traces { tags.ilog2() } else { 0 },
+            has_traces,
             has_marks: machine.grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0),
             has_lifetimes: false,
-            spots: (0..if has_paths { places } else { 1 }).map(|_| Spot::blank()).collect(),
+            spots: (0..if has_traces { places } else { 1 }).map(|_| Spot::blank()).collect(),
             passed: Vec::new(),
         };
-        ground.passed =
-            [Slot::Fuel].into_iter().chain(ground.others().map(Slot::State)).take(PASSED).collect();
-        ground
+        unit.passed = [Slot::Fuel].into_iter().chain(unit.others().map(Slot::State)).take(PASSED).collect();
+        unit
     }
 
     pub(super) fn with_lifetimes(&self) -> Self {
@@ -165,9 +164,9 @@ impl<'t> Ground<'t> {
         Some(self.place_at(tag?, node?))
     }
 
-    /// The place of a state with this constructor and this node. Without paths there is only one.
+    /// The place of a state with this constructor and this node. Without traces there is only one.
     pub(super) fn place_at(&self, tag: i64, node: i64) -> Pc {
-        Pc(if self.has_paths { (node << self.tag_bits | tag) as u32 } else { 0 })
+        Pc(if self.has_traces { (node << self.tag_bits | tag) as u32 } else { 0 })
     }
 
     /// Whether some constructor has its tag: the bits of a tag have room for more.
@@ -223,7 +222,7 @@ impl<'t> Ground<'t> {
             Slot::Capacity => 23,
             Slot::State(register) => FIXED + register.0 as usize,
             Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
-            Slot::Free(pool) => FIXED + state + stacks + pool.0,
+            Slot::Free(free_list) => FIXED + state + stacks + free_list.0,
             Slot::Dead(sort) => FIXED + state + stacks + sorts + sort.0,
             Slot::Counter(counter) => FIXED + state + stacks + 2 * sorts + counter.0,
             Slot::Count(name) => FIXED + state + stacks + 2 * sorts + counters + name as usize,
@@ -232,7 +231,7 @@ impl<'t> Ground<'t> {
 
     /// Where the free records of a sort are.
     pub(super) fn free(&self, sort: SortId) -> Slot {
-        Slot::Free(self.code().layout[sort].pool)
+        Slot::Free(self.code().layout[sort].free_list)
     }
 
     pub(super) fn slot_count(&self) -> usize {

@@ -1,15 +1,15 @@
 //! Compiles a rule file for one term.
 //!
 //! There are two kinds of code. [`general`] code performs the operations as they are, on any node: it is a faster
-//! interpreter. A [`path`] takes several steps from a known node, with what they make and take apart kept out of
-//! memory. The engine's planner chooses the paths, and each falls back on the general code.
+//! interpreter. A [`trace`] takes several steps from a known node, with what they make and take apart kept out of
+//! memory. The engine's planner chooses the traces, and each falls back on the general code.
 
-mod bury;
 mod frame;
 mod general;
 mod native;
-mod path;
+mod release;
 mod stamps;
+mod trace;
 
 pub(super) use native::Native;
 

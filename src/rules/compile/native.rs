@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::bury::mortal_sorts;
-use super::frame::{BETWEEN_STEPS, Ground, Slot};
-use super::path::{Context, Counted};
+use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
+use super::release::freeable_sorts;
+use super::trace::{Context, Counted};
 use crate::engine::compile::installed::Installed;
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::Engine;
@@ -32,7 +32,7 @@ fn address<T>(words: &mut [T]) -> i64 {
 /// own rules, and no code meets another term's state.
 pub(crate) struct Native<'t> {
     interpreter: Interpreter<'t>,
-    ground: Rc<Ground<'t>>,
+    unit: Rc<CompilationUnit<'t>>,
     code: Installed<Counted>,
     /// The sorts that have records.
     sorts: Vec<SortId>,
@@ -47,7 +47,7 @@ pub(crate) struct Native<'t> {
 
 /// The usual code, and what it has met, while the run keeps lifetimes.
 struct Shelved<'t> {
-    ground: Rc<Ground<'t>>,
+    unit: Rc<CompilationUnit<'t>>,
     code: Installed<Counted>,
     traffic: Traffic,
 }
@@ -55,12 +55,12 @@ struct Shelved<'t> {
 impl<'t> Native<'t> {
     pub(crate) fn new(rules: &'t RuleFile, term: &'t Term, backend: Backend, may_compile: bool) -> Self {
         let interpreter = Interpreter::new(rules, term);
-        let ground = Rc::new(Ground::new(rules, interpreter.nodes.clone(), may_compile));
-        let code = Installed::new(backend, ground.slot_count());
+        let unit = Rc::new(CompilationUnit::new(rules, interpreter.nodes.clone(), may_compile));
+        let code = Installed::new(backend, unit.slot_count());
         let sorts = Vec::new();
         Self {
             interpreter,
-            ground,
+            unit,
             code,
             sorts,
             first_place: Pc(0),
@@ -95,21 +95,21 @@ impl<'t> Native<'t> {
         self.collect_if_due(budget.memory);
         self.interpreter.take(1, budget).then_some(())?;
         self.credit_makers();
-        Some(self.ground.rules.names[self.interpreter.state.last? as usize])
+        Some(self.unit.rules.names[self.interpreter.state.last? as usize])
     }
 
     /// From its next start, it notes which rule makes each record. It must then go by [`Self::step`] alone.
     pub(crate) fn keep_makers(&mut self) {
-        self.interpreter.state.heap.books.makers = Some(Box::default());
+        self.interpreter.state.heap.metadata.makers = Some(Box::default());
         // Lost cycles are then freed where they lie, and no record moves.
-        if self.ground.code().may_cycle {
+        if self.unit.code().may_cycle {
             self.interpreter.keep_lifetimes();
         }
     }
 
     fn credit_makers(&mut self) {
         let state = &mut self.interpreter.state;
-        if let Some(makers) = &mut state.heap.books.makers {
+        if let Some(makers) = &mut state.heap.metadata.makers {
             makers.credit(state.last);
         }
     }
@@ -130,10 +130,10 @@ impl<'t> Native<'t> {
     pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
         assert!(self.shelved.is_none(), "it keeps none yet");
         self.tally();
-        let ground = Rc::new(self.ground.with_lifetimes());
-        let code = Installed::new(self.code.backend, ground.slot_count());
+        let unit = Rc::new(self.unit.with_lifetimes());
+        let code = Installed::new(self.code.backend, unit.slot_count());
         self.shelved = Some(Shelved {
-            ground: std::mem::replace(&mut self.ground, ground),
+            unit: std::mem::replace(&mut self.unit, unit),
             code: std::mem::replace(&mut self.code, code),
             traffic: std::mem::take(&mut self.traffic),
         });
@@ -145,8 +145,8 @@ impl<'t> Native<'t> {
     pub(crate) fn settle(&mut self) {
         self.tally();
         self.interpreter.settle();
-        if let Some(Shelved { ground, code, traffic }) = self.shelved.take() {
-            self.ground = ground;
+        if let Some(Shelved { unit, code, traffic }) = self.shelved.take() {
+            self.unit = unit;
             self.code = code;
             self.traffic = traffic;
         }
@@ -164,15 +164,15 @@ impl<'t> Native<'t> {
         }
     }
 
-    /// For each sort, whether paths may take its records to be unique: they have never been seen shared.
+    /// For each sort, whether traces may take its records to be unique: they have never been seen shared.
     fn uniqueness(&self) -> impl Iterator<Item = bool> {
-        let sorts = self.ground.code().reused.iter().zip(&self.interpreter.state.heap.books.was_shared);
+        let sorts = self.unit.code().reused.iter().zip(&self.interpreter.state.heap.metadata.was_shared);
         sorts.map(|(&is_reused, &was_shared)| is_reused && !was_shared)
     }
 
     /// Gives each stack room for all that the allowed transitions may push.
     fn reserve_stacks(&mut self, limit: u64) -> Result<(), Limit> {
-        let code = self.ground.code();
+        let code = self.unit.code();
         for (&pushed, stack) in code.most_pushed.iter().zip((0..).map(StackId)) {
             let words = self.interpreter.register(code.top(stack)) as usize + self.room as usize * pushed;
             self.interpreter.grow(Full::Stack(stack, words), limit)?;
@@ -181,13 +181,13 @@ impl<'t> Native<'t> {
     }
 
     fn fill_frame(&mut self) {
-        let ground = &*self.ground;
+        let unit = &*self.unit;
         let place = self.place();
         let state = &mut self.interpreter.state;
         let frame = &mut self.code.frame;
-        let size = ground.size(state.heap.books.live);
+        let size = unit.size(state.heap.metadata.live);
         let registers = address(&mut state.registers);
-        let mut set = |slot, value| frame[ground.index(slot)] = value;
+        let mut set = |slot, value| frame[unit.index(slot)] = value;
         set(Slot::Fuel, self.room.into());
         set(Slot::Credit, CREDIT);
         set(Slot::Place, place.0.into());
@@ -205,59 +205,56 @@ impl<'t> Native<'t> {
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
         set(Slot::RegistersEnd, registers + 8 * state.registers.len() as i64);
-        set(Slot::Nodes, ground.nodes.table.as_ptr().expose_provenance() as i64);
-        set(Slot::Occurrences, ground.nodes.occurrences.as_ptr().expose_provenance() as i64);
-        ground.others().for_each(|register| set(Slot::State(register), state.registers[register.0 as usize]));
+        set(Slot::Nodes, unit.nodes.table.as_ptr().expose_provenance() as i64);
+        set(Slot::Occurrences, unit.nodes.occurrences.as_ptr().expose_provenance() as i64);
+        unit.others().for_each(|register| set(Slot::State(register), state.registers[register.0 as usize]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
         }
-        set(Slot::End, state.heap.books.end as i64);
+        set(Slot::End, state.heap.metadata.end as i64);
         set(Slot::Capacity, state.heap.buffer.words().len() as i64);
-        let stores = &mut state.heap.books.stores;
+        let stores = &mut state.heap.metadata.stores;
         for (header, table) in stores.headers.iter_mut().zip(&mut stores.tables) {
             header[BUCKETS] = address(&mut table.buckets);
         }
         set(Slot::Stores, address(&mut stores.headers));
-        if let Some(lifetimes) = &mut state.heap.books.lifetimes {
+        if let Some(lifetimes) = &mut state.heap.metadata.lifetimes {
             lifetimes.reserve(state.heap.buffer.words().len(), self.room as usize);
             set(Slot::Stamps, address(&mut lifetimes.stamps));
             set(Slot::Costs, address(&mut lifetimes.costs));
             set(Slot::States, lifetimes.states as i64);
         }
         for &sort in &self.sorts {
-            let pool = ground.code().layout[sort].pool;
-            set(Slot::Free(pool), state.heap.books.free[pool.0].into());
+            let pool = unit.code().layout[sort].free_list;
+            set(Slot::Free(pool), state.heap.metadata.free[pool.0].into());
             set(Slot::Dead(sort), 0);
         }
         if !std::mem::replace(&mut self.has_counted, true) {
-            frame[ground.index(Slot::Count(0))..ground.slot_count()].fill(0);
+            frame[unit.index(Slot::Count(0))..unit.slot_count()].fill(0);
         }
     }
 
     fn slot(&self, slot: Slot) -> i64 {
-        self.code.frame[self.ground.index(slot)]
+        self.code.frame[self.unit.index(slot)]
     }
 
     /// Makes the state the one that the code has left in the frame.
     fn read_frame(&mut self) {
-        let ground = &*self.ground;
+        let unit = &*self.unit;
         let state = &mut self.interpreter.state;
         let frame = &self.code.frame;
-        let get = |slot| frame[ground.index(slot)];
-        let bits = ground.nodes.term.pointer_bits();
+        let get = |slot| frame[unit.index(slot)];
+        let bits = unit.nodes.term.pointer_bits();
         let size = |cells, space| {
             let cells = get(cells) as u64;
-            Size {
-                cells,
-                space: if ground.has_marks { get(space) as u64 } else { cells.saturating_mul(bits) },
-            }
+            Size { cells, space: if unit.has_marks { get(space) as u64 } else { cells.saturating_mul(bits) } }
         };
         let now = size(Slot::Cells, Slot::Space);
-        if !ground.rules.machine.is_unshared {
-            state.heap.books.live = Cost { cells: now.cells, marks: now.space - now.cells * bits };
+        if !unit.rules.machine.is_unshared {
+            state.heap.metadata.live = Cost { cells: now.cells, marks: now.space - now.cells * bits };
         }
         let has_stepped = std::mem::replace(&mut self.room, get(Slot::Fuel) as u32) > self.room;
-        if let Some(lifetimes) = &mut state.heap.books.lifetimes {
+        if let Some(lifetimes) = &mut state.heap.metadata.lifetimes {
             lifetimes.states = get(Slot::States) as usize;
         } else if has_stepped {
             let old = &state.meter.peak;
@@ -265,21 +262,21 @@ impl<'t> Native<'t> {
             let cells = new.cells.max(old.cells);
             // Without marks the code has seen only the cells, which at a peak of its own cannot be many.
             let space =
-                if ground.has_marks || cells > old.cells { new.space.max(old.space) } else { old.space };
+                if unit.has_marks || cells > old.cells { new.space.max(old.space) } else { old.space };
             state.meter.set(now, Size { cells, space });
         }
         state.names = get(Slot::Names);
-        state.heap.books.end = get(Slot::End) as usize;
+        state.heap.metadata.end = get(Slot::End) as usize;
         (0..)
             .map(CounterId)
             .zip(&mut state.counters)
             .for_each(|(counter, total)| *total = get(Slot::Counter(counter)));
-        let others = ground.others().map(|register| (register, get(Slot::State(register))));
-        for (register, value) in others.chain(ground.parts(Pc(get(Slot::Place) as u32))) {
+        let others = unit.others().map(|register| (register, get(Slot::State(register))));
+        for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
             state.registers[register.0 as usize] = value;
         }
-        for pool in self.sorts.iter().map(|&sort| ground.code().layout[sort].pool) {
-            state.heap.books.free[pool.0] = get(Slot::Free(pool)) as Address;
+        for pool in self.sorts.iter().map(|&sort| unit.code().layout[sort].free_list) {
+            state.heap.metadata.free[pool.0] = get(Slot::Free(pool)) as Address;
         }
     }
 
@@ -304,7 +301,7 @@ impl<'t> Native<'t> {
         self.read_frame();
         let wanted = self.slot(Slot::Wanted).checked_sub(1).and_then(|sort| usize::try_from(sort).ok());
         let is_stocked =
-            wanted.is_some_and(|sort| self.interpreter.stock(SortId(sort), budget.memory).is_ok());
+            wanted.is_some_and(|sort| self.interpreter.refill(SortId(sort), budget.memory).is_ok());
         if self.slot(Slot::Resume) != BETWEEN_STEPS {
             let base = (self.slot(Slot::Call) - self.slot(Slot::Registers)) as usize / 8;
             self.interpreter.finish_rule(Label(self.slot(Slot::Resume) as u32), base, budget);
@@ -320,7 +317,7 @@ impl<'t> Native<'t> {
 }
 
 impl<'t> Engine for Native<'t> {
-    type Paths = Context<'t>;
+    type Tracer = Context<'t>;
 
     const COSTS: Costs = Costs {
         unfused: 12_000,
@@ -332,30 +329,30 @@ impl<'t> Engine for Native<'t> {
         has_general_code: true,
     };
 
-    fn paths(&self, is_blind: bool) -> Context<'t> {
-        Context::new(self.ground.clone(), self.uniqueness().map(|is_unique| is_unique && !is_blind).collect())
+    fn tracer(&self, is_blind: bool) -> Context<'t> {
+        Context::new(self.unit.clone(), self.uniqueness().map(|is_unique| is_unique && !is_blind).collect())
     }
 
-    fn bears_out(&self, paths: &Context<'t>) -> bool {
-        self.uniqueness().eq(paths.is_unique.iter().copied())
+    fn bears_out(&self, traces: &Context<'t>) -> bool {
+        self.uniqueness().eq(traces.is_unique.iter().copied())
     }
 
     fn spots(&self) -> &[Spot] {
-        &self.ground.spots
+        &self.unit.spots
     }
 
     fn first_place(&self) -> Pc {
-        if self.ground.has_paths { self.first_place } else { Pc(0) }
+        if self.unit.has_traces { self.first_place } else { Pc(0) }
     }
 
     /// A run that has ended within `start` has none.
     fn place(&self) -> Pc {
-        let place = self.ground.place(|register| Some(self.interpreter.register(register)));
+        let place = self.unit.place(|register| Some(self.interpreter.register(register)));
         place.filter(|_| self.interpreter.has_started).unwrap_or(Pc(0))
     }
 
     fn step_cost(&self) -> u64 {
-        1 + self.ground.code().longest as u64 / 32
+        1 + self.unit.code().longest as u64 / 32
     }
 
     /// The arrays grow as they are needed.
@@ -376,11 +373,11 @@ impl<'t> Engine for Native<'t> {
         self.interpreter.state.trail = W::NOTES.then(|| Vec::with_capacity(steps as usize));
         self.interpreter.take(steps.into(), budget);
         self.interpreted(steps);
-        let spots = &self.ground.spots;
+        let spots = &self.unit.spots;
         for fired in self.interpreter.state.trail.take().into_iter().flatten() {
             let [rule, hops] =
                 [fired.candidate.into(), fired.appended].map(|it| it.try_into().unwrap_or(u8::MAX));
-            let to = self.ground.place_at(fired.tag, fired.node);
+            let to = self.unit.place_at(fired.tag, fired.node);
             spots[from.index()].note(rule);
             if fired.is_jump {
                 watcher.arrive(&spots[to.index()]);
@@ -400,7 +397,7 @@ impl<'t> Engine for Native<'t> {
             return;
         }
         let counts = &mut self.interpreter.state.counts;
-        for (count, &times) in counts.iter_mut().zip(&self.code.frame[self.ground.index(Slot::Count(0))..]) {
+        for (count, &times) in counts.iter_mut().zip(&self.code.frame[self.unit.index(Slot::Count(0))..]) {
             *count += times as u64;
             self.traffic.interpreted += times as u64;
         }
@@ -424,10 +421,10 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn compile(&mut self, plan: &mut Plan<Context<'t>>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
-        assert!(Rc::ptr_eq(&plan.paths.ground, &self.ground), "the plan is for this term");
+        assert!(Rc::ptr_eq(&plan.tracer.unit, &self.unit), "the plan is for this term");
         self.tally();
-        self.sorts = mortal_sorts(&self.ground).into_iter().collect();
-        self.code.compile(plan, meanwhile, &self.ground.spots)
+        self.sorts = freeable_sorts(&self.unit).into_iter().collect();
+        self.code.compile(plan, meanwhile, &self.unit.spots)
     }
 
     fn effort(&mut self) -> &mut Effort {
@@ -436,6 +433,6 @@ impl<'t> Engine for Native<'t> {
 
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
-        self.code.is_compiling(&self.ground.spots)
+        self.code.is_compiling(&self.unit.spots)
     }
 }

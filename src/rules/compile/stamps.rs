@@ -2,12 +2,12 @@
 
 use goibench_jit::{BinOp, Function, Operand, Width};
 
-use super::frame::{Ground, Slot};
+use super::frame::{CompilationUnit, Slot};
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::SortId;
 use crate::rules::run::lifetimes::SORT_BITS;
 
-impl Ground<'_> {
+impl CompilationUnit<'_> {
     fn set_stamp(&self, function: &mut Function, frame: Operand, record: Operand, stamp: Operand) {
         let stamps = self.load(function, frame, Slot::Stamps);
         function.store(Width::U32, word(stamps, record, 0), stamp);

@@ -124,7 +124,7 @@ struct Taker<'a> {
 impl Taker<'_> {
     /// The rule that made a record. What lies in the state itself is made anew by each step.
     fn maker(&self, record: Option<Address>) -> Option<&'static str> {
-        let makers = self.it.state.heap.books.makers.as_ref()?;
+        let makers = self.it.state.heap.metadata.makers.as_ref()?;
         let rule = record.map_or(self.it.state.last, |record| makers.rules[record as usize]);
         Some(rule.map_or(START, |rule| self.it.rules.names[rule as usize]))
     }
@@ -149,7 +149,7 @@ impl Taker<'_> {
 
     /// Each record counts once.
     fn count_shared(&mut self, state: Contents) {
-        let mut is_seen = vec![false; self.it.state.heap.books.end];
+        let mut is_seen = vec![false; self.it.state.heap.metadata.end];
         let mut pending = self.count(state, None, &UBig::ONE);
         while let Some(record) = pending.pop() {
             if !std::mem::replace(&mut is_seen[address(&record) as usize], true) {

@@ -35,7 +35,7 @@ impl Records<'_> {
     /// Makes sure of room for code of so many nodes. An abstraction takes a second record, for its variable.
     fn require_room(&self, nodes: i64) -> Result<(), Full> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
-        if self.books.end + words > self.words.len() { Err(Full::Heap(words)) } else { Ok(()) }
+        if self.metadata.end + words > self.words.len() { Err(Full::Heap(words)) } else { Ok(()) }
     }
 
     /// Where a node has a part of one word.

@@ -55,13 +55,13 @@ impl Collector {
 
 impl Interpreter<'_> {
     pub(crate) fn has_lifetimes(&self) -> bool {
-        self.state.heap.books.lifetimes.is_some()
+        self.state.heap.metadata.lifetimes.is_some()
     }
 
     /// The runs that follow are like the last, and are made for their time alone.
     pub(crate) fn settle(&mut self) {
         self.end_window();
-        self.state.heap.books.lifetimes = None;
+        self.state.heap.metadata.lifetimes = None;
         self.collector.is_off = !self.collector.has_paid;
     }
 
@@ -116,7 +116,7 @@ impl Interpreter<'_> {
 
     pub(crate) fn is_collection_due(&self, limit: u64) -> bool {
         let Collector { has_paid, is_off, due, window, .. } = self.collector;
-        if let Some(lifetimes) = &self.state.heap.books.lifetimes {
+        if let Some(lifetimes) = &self.state.heap.metadata.lifetimes {
             return lifetimes.states >= window;
         }
         let first = if has_paid { LEAST_COLLECTED } else { FIRST_COLLECTION };
@@ -133,11 +133,11 @@ impl Interpreter<'_> {
         let code = &self.rules.code;
         let reached = self.mark();
         self.collector.most_bytes = self.peak_bytes();
-        self.collector.has_lost |= reached.cost != self.state.heap.books.live;
+        self.collector.has_lost |= reached.cost != self.state.heap.metadata.live;
         if !self.collector.has_lost {
             self.save_checkpoint();
         }
-        let used = self.state.heap.books.end - code.layout.first_record as usize;
+        let used = self.state.heap.metadata.end - code.layout.first_record as usize;
         if reached.marks.count() < used / 4 * 3 {
             self.state.heap.records(&code.layout).compact(code, &mut self.state.registers, reached);
             self.collector.has_paid = true;
@@ -160,7 +160,7 @@ impl Interpreter<'_> {
         let mut records = self.state.heap.records(&self.rules.code.layout);
         // Each step then pays for marking a few words, and for reading a few stamps.
         let stacked: usize = records.stacks.iter().map(|stack| stack.len()).sum();
-        let window = ((marks.count() + stacked) / 4).max(records.books.end / 256);
+        let window = ((marks.count() + stacked) / 4).max(records.metadata.end / 256);
         self.collector.window = window.clamp(LEAST_WINDOW, MAX_WINDOW);
         records.end_window(marks).into_iter().for_each(|cost| self.state.meter.see_cost(cost));
         self.save_checkpoint();
@@ -175,12 +175,12 @@ impl Interpreter<'_> {
             self.restore_checkpoint();
             return false;
         }
-        self.collector.has_lost || self.mark().cost != self.state.heap.books.live
+        self.collector.has_lost || self.mark().cost != self.state.heap.metadata.live
     }
 
     /// It must be started again.
     pub(crate) fn keep_lifetimes(&mut self) {
         self.collector.most_bytes = self.peak_bytes();
-        self.state.heap.books.lifetimes = Some(Lifetimes::default().into());
+        self.state.heap.metadata.lifetimes = Some(Lifetimes::default().into());
     }
 }

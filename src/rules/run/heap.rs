@@ -13,7 +13,7 @@ use crate::rules::code::op::Opened;
 use crate::rules::code::stacks::MAX_STACKS;
 
 /// What is kept beside the words.
-pub(crate) struct Books {
+pub(crate) struct HeapMetadata {
     /// The first free record of each sort, and the end of all that were ever made.
     pub(crate) free: Vec<Address>,
     pub(crate) end: usize,
@@ -35,14 +35,14 @@ pub(crate) struct Books {
 pub(crate) struct Heap {
     pub(crate) buffer: Buffer,
     pub(crate) stacks: Vec<Buffer>,
-    pub(crate) books: Books,
+    pub(crate) metadata: HeapMetadata,
 }
 
 /// A heap in use. It cannot grow meanwhile.
 pub(super) struct Records<'a> {
     pub(super) words: &'a mut [u32],
     pub(super) stacks: [&'a mut [u32]; MAX_STACKS],
-    pub(super) books: &'a mut Books,
+    pub(super) metadata: &'a mut HeapMetadata,
     pub(super) layout: &'a Layout,
 }
 
@@ -63,7 +63,7 @@ impl Heap {
         Self {
             buffer: Buffer::new(&vec![0; layout.first_record as usize]),
             stacks: layout.stacks.iter().map(|_| Buffer::new(&[])).collect(),
-            books: Books {
+            metadata: HeapMetadata {
                 free: lists.clone(),
                 end: 0,
                 live,
@@ -80,12 +80,12 @@ impl Heap {
 
     /// Frees all records, but keeps their memory.
     pub(super) fn clear(&mut self, grammar: &Grammar, layout: &Layout) {
-        self.books.free.fill(layout.no_record);
-        self.books.end = layout.first_record as usize;
-        self.books.live = Cost::default();
-        self.books.weights = Weights::default();
-        self.books.stores = Tables::default();
-        self.books.lifetimes.iter_mut().for_each(|it| **it = Lifetimes::default());
+        self.metadata.free.fill(layout.no_record);
+        self.metadata.end = layout.first_record as usize;
+        self.metadata.live = Cost::default();
+        self.metadata.weights = Weights::default();
+        self.metadata.stores = Tables::default();
+        self.metadata.lifetimes.iter_mut().for_each(|it| **it = Lifetimes::default());
         let mut records = self.records(layout);
         records.words[layout.no_record as usize] = layout.no_record;
         for &Constant { address, constructor, cost } in &layout.constants {
@@ -98,33 +98,35 @@ impl Heap {
     pub(super) fn records<'a>(&'a mut self, layout: &'a Layout) -> Records<'a> {
         let mut stacks = self.stacks.iter_mut().map(Buffer::words_mut);
         let stacks = std::array::from_fn(|_| stacks.next().unwrap_or_default());
-        Records { words: self.buffer.words_mut(), stacks, books: &mut self.books, layout }
+        Records { words: self.buffer.words_mut(), stacks, metadata: &mut self.metadata, layout }
     }
 
     /// The memory of the most records and entries that it has had room for.
     pub(super) fn bytes(&self, layout: &Layout) -> u64 {
-        let records = 4 * (self.books.end as u64 - u64::from(layout.first_record));
-        let lifetimes = self.books.lifetimes.as_ref().map_or(0, |it| it.bytes());
+        let records = 4 * (self.metadata.end as u64 - u64::from(layout.first_record));
+        let lifetimes = self.metadata.lifetimes.as_ref().map_or(0, |it| it.bytes());
         records
             + lifetimes
-            + self.books.stores.bytes()
+            + self.metadata.stores.bytes()
             + self.stacks.iter().map(Buffer::bytes).sum::<u64>()
-            + self.books.weights.bytes()
+            + self.metadata.weights.bytes()
     }
 
     /// Makes room, if that takes at most `spare` more bytes.
     pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
         let (used, buffer, needed) = match full {
-            Full::Store(store) if 8 * self.books.stores.tables[store].buckets.len() as u64 > spare => {
+            Full::Store(store) if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > spare => {
                 return Err(Limit::Memory);
             }
             Full::Store(store) => {
                 self.records(layout).rehash(store);
                 return Ok(());
             }
-            Full::Heap(words) => {
-                (self.books.end - layout.first_record as usize, &mut self.buffer, self.books.end + words)
-            }
+            Full::Heap(words) => (
+                self.metadata.end - layout.first_record as usize,
+                &mut self.buffer,
+                self.metadata.end + words,
+            ),
             Full::Stack(StackId(stack), words) => {
                 let buffer = &mut self.stacks[usize::from(stack)];
                 (buffer.words().len(), buffer, words)
@@ -139,24 +141,24 @@ impl Heap {
             .or_else(|_| buffer.reserve(needed, limit))
     }
 
-    /// The words of the records that [`Self::stock`] would add: few for a short run, and never more than a cache holds.
-    pub(super) fn stock_words(&self, sort: SortId, layout: &Layout) -> usize {
+    /// The words of the records that [`Self::refill`] would add: few for a short run, and never more than a cache holds.
+    pub(super) fn refill_words(&self, sort: SortId, layout: &Layout) -> usize {
         let length = layout[sort].words as usize;
-        (self.books.end / 2).clamp(128, 1 << 13).div_ceil(length) * length
+        (self.metadata.end / 2).clamp(128, 1 << 13).div_ceil(length) * length
     }
 
     /// Puts records that were never used on a sort's list of free ones, as compiled code takes none from elsewhere.
-    pub(super) fn stock(&mut self, sort: SortId, layout: &Layout) {
-        let start = self.books.end;
-        let words = self.stock_words(sort, layout);
+    pub(super) fn refill(&mut self, sort: SortId, layout: &Layout) {
+        let start = self.metadata.end;
+        let words = self.refill_words(sort, layout);
         let length = layout[sort].words as usize;
         let records = &mut self.buffer.words_mut()[start..start + words];
-        let free = &mut self.books.free[layout[sort].pool.0];
+        let free = &mut self.metadata.free[layout[sort].free_list.0];
         for (record, next) in records.chunks_exact_mut(length).zip((start + length..).step_by(length)) {
             record[0] = next as Address;
         }
         records[words - length] = std::mem::replace(free, start as Address);
-        self.books.end += words;
+        self.metadata.end += words;
     }
 }
 
@@ -165,7 +167,7 @@ impl Records<'_> {
     pub(super) fn weighted(&mut self) -> WeightedHeap<'_> {
         WeightedHeap {
             words: self.words,
-            weights: &mut self.books.weights,
+            weights: &mut self.metadata.weights,
             has_marks: self.layout.weights > 1,
         }
     }
@@ -181,21 +183,21 @@ impl Records<'_> {
     /// A record with one reference, and with what it held before in its slots.
     #[inline(always)]
     pub(super) fn allocate(&mut self, sort: SortId, cost: Cost) -> Result<Address, Full> {
-        let (books, pool) = (&mut *self.books, self.layout[sort].pool);
-        let mut record = books.free[pool.0];
+        let (metadata, free_list) = (&mut *self.metadata, self.layout[sort].free_list);
+        let mut record = metadata.free[free_list.0];
         if record == self.layout.no_record {
             let length = self.layout[sort].words as usize;
-            if books.end + length > self.words.len() {
+            if metadata.end + length > self.words.len() {
                 return Err(Full::Heap(length));
             }
-            record = books.end as Address;
-            books.end += length;
+            record = metadata.end as Address;
+            metadata.end += length;
         } else {
-            books.free[pool.0] = self.words[record as usize];
+            metadata.free[free_list.0] = self.words[record as usize];
         }
         self.words[record as usize] = 1;
-        books.live = books.live + cost;
-        if let Some(makers) = &mut books.makers {
+        metadata.live = metadata.live + cost;
+        if let Some(makers) = &mut metadata.makers {
             makers.newborn.push(record);
         }
         Ok(record)
@@ -203,11 +205,11 @@ impl Records<'_> {
 
     #[inline(always)]
     pub(super) fn free(&mut self, record: Address, sort: SortId, cost: Cost) {
-        if let Some(lifetimes) = &mut self.books.lifetimes {
+        if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.forget(record);
         }
         self.words[record as usize] =
-            std::mem::replace(&mut self.books.free[self.layout[sort].pool.0], record);
+            std::mem::replace(&mut self.metadata.free[self.layout[sort].free_list.0], record);
         self.refund(cost);
     }
 
@@ -215,7 +217,7 @@ impl Records<'_> {
     #[inline(always)]
     pub(super) fn refund(&mut self, cost: Cost) {
         if self.layout.weights == 0 {
-            self.books.live = self.books.live - cost;
+            self.metadata.live = self.metadata.live - cost;
         }
     }
 
@@ -230,15 +232,15 @@ impl Records<'_> {
     /// Notes that a record has lost a reference, or has been written to.
     #[inline(always)]
     pub(super) fn stamp(&mut self, record: Address, sort: SortId) {
-        if let Some(lifetimes) = &mut self.books.lifetimes {
+        if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.stamp(record, sort);
         }
     }
 
     /// What a reference costs by itself: something only if it is to a constant.
     #[inline(always)]
-    pub(super) fn fee(&self, record: Address, sort: SortId) -> Option<Cost> {
-        let is_paid = self.layout.has_fees
+    pub(super) fn reference_cost(&self, record: Address, sort: SortId) -> Option<Cost> {
+        let is_paid = self.layout.has_reference_costs
             && self.layout[sort].may_cost
             && (1..self.layout.first_record).contains(&record);
         let at = (record + self.layout.cost_offset()) as usize;
@@ -247,8 +249,8 @@ impl Records<'_> {
 
     #[inline(always)]
     pub(super) fn retain(&mut self, record: Address, sort: SortId) {
-        if let Some(fee) = self.fee(record, sort) {
-            self.books.live = self.books.live + fee;
+        if let Some(cost) = self.reference_cost(record, sort) {
+            self.metadata.live = self.metadata.live + cost;
         }
         let count = &mut self.words[record as usize];
         *count = count.wrapping_add(1);
@@ -257,8 +259,8 @@ impl Records<'_> {
     /// Gives what is left. A constant is not always counted, so its count may be anything.
     #[inline(always)]
     pub(super) fn lower_count(&mut self, record: Address, sort: SortId) -> u32 {
-        if let Some(fee) = self.fee(record, sort) {
-            self.books.live = self.books.live - fee;
+        if let Some(cost) = self.reference_cost(record, sort) {
+            self.metadata.live = self.metadata.live - cost;
         }
         let count = &mut self.words[record as usize];
         *count = count.wrapping_sub(1);
@@ -278,12 +280,12 @@ impl Records<'_> {
     #[inline(always)]
     pub(super) fn release(&mut self, record: Address, sort: SortId) {
         if self.dies(record, sort) {
-            self.bury(record, sort);
+            self.free_unreachable(record, sort);
         }
     }
 
     /// Frees a record, and all that only it kept. Those that wait are linked by their counts, and take no memory.
-    fn bury(&mut self, mut record: Address, mut sort: SortId) {
+    fn free_unreachable(&mut self, mut record: Address, mut sort: SortId) {
         loop {
             let (storage, mut next) = (&self.layout[sort], None);
             for link in &storage.links {
@@ -291,9 +293,9 @@ impl Records<'_> {
                 if self.dies(held, link.sort)
                     && let Some((waiting, sort)) = next.replace((held, link.sort))
                 {
-                    let first = std::mem::replace(&mut self.books.dead[sort.0], waiting);
+                    let first = std::mem::replace(&mut self.metadata.dead[sort.0], waiting);
                     self.words[waiting as usize] = first;
-                    self.books.sorts_with_dead.extend((first == NOTHING).then_some(sort));
+                    self.metadata.sorts_with_dead.extend((first == NOTHING).then_some(sort));
                 }
             }
             self.free(record, sort, self.cost(record, sort));
@@ -306,11 +308,11 @@ impl Records<'_> {
 
     #[inline]
     fn next_dead(&mut self) -> Option<(Address, SortId)> {
-        let sort = *self.books.sorts_with_dead.last()?;
-        let record = self.books.dead[sort.0];
-        self.books.dead[sort.0] = self.words[record as usize];
-        if self.books.dead[sort.0] == NOTHING {
-            self.books.sorts_with_dead.pop();
+        let sort = *self.metadata.sorts_with_dead.last()?;
+        let record = self.metadata.dead[sort.0];
+        self.metadata.dead[sort.0] = self.words[record as usize];
+        if self.metadata.dead[sort.0] == NOTHING {
+            self.metadata.sorts_with_dead.pop();
         }
         Some((record, sort))
     }
@@ -321,7 +323,7 @@ impl Records<'_> {
             return self.free(record, *sort, *cost);
         }
         self.words[record as usize] -= 1;
-        self.books.was_shared[sort.0] = true;
+        self.metadata.was_shared[sort.0] = true;
         self.stamp(record, *sort);
         for link in links {
             self.retain(self.words[(record + link.offset) as usize], link.sort);
@@ -366,11 +368,11 @@ impl Records<'_> {
         let next = storage.words as usize - 1;
         // The free entries may not be enough, and the copy must not stop halfway.
         let mut missing = count as usize;
-        let mut free = self.books.free[storage.pool.0];
+        let mut free = self.metadata.free[storage.free_list.0];
         while missing > 0 && free != self.layout.no_record {
             (missing, free) = (missing - 1, self.words[free as usize]);
         }
-        if self.books.end + missing * length > self.words.len() {
+        if self.metadata.end + missing * length > self.words.len() {
             return Err(Full::Heap(missing * length));
         }
         // The copies are linked backwards at first, as a weight needs those of the entries behind it.

@@ -250,7 +250,7 @@ impl State {
                     }
                     frame.store(words, top, record);
                     frame.set(to, end);
-                    records.books.live = records.books.live + record.cost;
+                    records.metadata.live = records.metadata.live + record.cost;
                 }
                 Op::IsOf { node, classes, otherwise } => {
                     require!(classes.has(nodes.class(frame.get(node))), otherwise)
@@ -278,7 +278,7 @@ impl State {
                     frame.set(to, made);
                     if code.layout.weights > 0 {
                         records.set_weight(made, record.cost, &code.layout[record.sort].links);
-                        spend!(std::mem::take(&mut records.books.weights.work) as i64);
+                        spend!(std::mem::take(&mut records.metadata.weights.work) as i64);
                     }
                 }
                 Op::Take { to, list, count, sort, otherwise } => {

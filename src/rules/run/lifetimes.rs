@@ -81,7 +81,7 @@ struct Lost {
 impl Records<'_> {
     /// Frees what has no mark, and gives the exact cost of each state of the window, which it ends.
     pub(super) fn end_window(&mut self, mut marks: Marks) -> Vec<Cost> {
-        let Some(lifetimes) = &mut self.books.lifetimes else { return Vec::new() };
+        let Some(lifetimes) = &mut self.metadata.lifetimes else { return Vec::new() };
         let lost = lifetimes.take_lost(&marks, self.layout.first_record);
         let counted = &lifetimes.costs[..std::mem::take(&mut lifetimes.states)];
         let mut costs: Vec<_> = counted.iter().map(|&[cells, marks]| Cost { cells, marks }).collect();

@@ -108,7 +108,7 @@ impl Records<'_> {
             // The rest of a list is the last link. It waits, so that its entries need not all do so.
             for link in self.layout[pointer.sort()].links.iter().rev() {
                 let held = self.words[(pointer.record + link.offset) as usize];
-                cost = cost + self.fee(held, link.sort).unwrap_or_default();
+                cost = cost + self.reference_cost(held, link.sort).unwrap_or_default();
                 self.discover(Pointer::new(held, link.sort), marks);
             }
             visit(self, pointer);
@@ -118,10 +118,10 @@ impl Records<'_> {
 
     /// Marks all that the state in the first registers reaches.
     pub(super) fn mark(&mut self, code: &Code, registers: &mut [i64]) -> Reached {
-        let mut marks = Marks::new(self.books.end);
+        let mut marks = Marks::new(self.metadata.end);
         let mut cost = Cost::default();
         self.update_roots(code, registers, |records, root| {
-            cost = cost + records.fee(root.record, root.sort()).unwrap_or_default();
+            cost = cost + records.reference_cost(root.record, root.sort()).unwrap_or_default();
             cost = cost + records.reach(root, &mut marks, |_, _| ());
             root.record
         });
@@ -145,7 +145,7 @@ impl Records<'_> {
             starts.push(end);
             end += bits.count_ones();
         }
-        let mut counted = Marks::new(self.books.end);
+        let mut counted = Marks::new(self.metadata.end);
         // Counts a reference, and gives the address that its record will have.
         let mut forward = |records: &mut Self, record: Address| {
             if record < first_record {
@@ -157,7 +157,7 @@ impl Records<'_> {
             let before = marks.bits[record as usize / 64] & ((1 << (record % 64)) - 1);
             starts[record as usize / 64] + before.count_ones()
         };
-        let mut visited = Marks::new(self.books.end);
+        let mut visited = Marks::new(self.metadata.end);
         self.update_roots(code, registers, |records, root| {
             records.reach(root, &mut visited, |records, pointer| {
                 for link in &code.layout[pointer.sort()].links {
@@ -173,8 +173,8 @@ impl Records<'_> {
                 bits &= bits - 1;
             }
         }
-        self.books.free.fill(self.layout.no_record);
-        self.books.end = end as usize;
-        self.books.live = cost;
+        self.metadata.free.fill(self.layout.no_record);
+        self.metadata.end = end as usize;
+        self.metadata.live = cost;
     }
 }

@@ -42,9 +42,9 @@ impl Meter {
         if records.layout.weights > 0 {
             return self.weigh(records, registers);
         }
-        match &mut records.books.lifetimes {
-            Some(lifetimes) => lifetimes.add_state(records.books.live),
-            None => self.see_cost(records.books.live),
+        match &mut records.metadata.lifetimes {
+            Some(lifetimes) => lifetimes.add_state(records.metadata.live),
+            None => self.see_cost(records.metadata.live),
         }
     }
 
@@ -66,12 +66,12 @@ impl Meter {
             records.weighted().sum(Cost::default(), roots.clone()).and_then(|Cost { cells, marks }| {
                 Some(Size { cells, space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)? })
             });
-        if let Some(size) = size.filter(|_| records.books.stores.tables.is_empty()) {
+        if let Some(size) = size.filter(|_| records.metadata.stores.tables.is_empty()) {
             self.long_now = None;
             return self.see(size);
         }
         let mut sum = records.weighted().long_sum(Cost::default(), &roots.collect::<Vec<_>>());
-        records.books.stores.tables.iter().for_each(|table| sum += &table.weight);
+        records.metadata.stores.tables.iter().for_each(|table| sum += &table.weight);
         let LongCost { cells, marks } = sum;
         let now = Size { space: &cells * self.pointer_bits + marks, cells };
         self.long_peak.cells = std::mem::take(&mut self.long_peak.cells).max(now.cells.clone());

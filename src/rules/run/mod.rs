@@ -137,10 +137,10 @@ impl<'t> Interpreter<'t> {
     }
 
     /// Adds to the free records of a sort.
-    pub(super) fn stock(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
+    pub(super) fn refill(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
         let layout = &self.rules.code.layout;
-        self.grow(Full::Heap(self.state.heap.stock_words(sort, layout)), limit)?;
-        self.state.heap.stock(sort, layout);
+        self.grow(Full::Heap(self.state.heap.refill_words(sort, layout)), limit)?;
+        self.state.heap.refill(sort, layout);
         Ok(())
     }
 

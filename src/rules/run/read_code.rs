@@ -69,7 +69,7 @@ impl Reader<'_> {
         let sort = grammar[grammar.stores[&store.sort].entry].sort;
         let chain = self.rules.code.layout.chain(sort).offset;
         let entries =
-            self.heap.books.stores.entries(store.slots[0] as usize, self.heap.buffer.words(), chain);
+            self.heap.metadata.stores.entries(store.slots[0] as usize, self.heap.buffer.words(), chain);
         entries.map(|entry| Value { sort, slots: vec![entry.into()] }).collect()
     }
 

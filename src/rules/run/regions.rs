@@ -14,19 +14,19 @@ impl Interpreter<'_> {
         let next = |&record: &Address| Some(words[record as usize]).filter(is_record);
         let free_list = |&first: &Address| std::iter::successors(Some(first).filter(is_record), next);
         // Only renaming takes records that were never on a list of free ones.
-        let usable = if self.rules.machine.grammar.code.is_some() { words.len() } else { heap.books.end };
+        let usable = if self.rules.machine.grammar.code.is_some() { words.len() } else { heap.metadata.end };
         let mut regions = vec![
             Region::of("heap", &words[..usable])
-                .filled(heap.books.end)
-                .with_freed(heap.books.free.iter().flat_map(free_list)),
+                .filled(heap.metadata.end)
+                .with_freed(heap.metadata.free.iter().flat_map(free_list)),
             Region::of("registers", &self.state.registers),
             Region::of("table of nodes", &self.nodes.table).read_only(),
             Region::of("table of occurrences", &self.nodes.occurrences).read_only(),
         ];
-        let stores = &heap.books.stores;
+        let stores = &heap.metadata.stores;
         regions.push(Region::of("headers of stores", &stores.headers));
         regions.extend(stores.tables.iter().map(|table| Region::of("buckets", &table.buckets)));
-        if let Some(lifetimes) = &heap.books.lifetimes {
+        if let Some(lifetimes) = &heap.metadata.lifetimes {
             regions.extend([Region::of("stamps", &lifetimes.stamps), Region::of("costs", &lifetimes.costs)]);
         }
         for (array, stack) in heap.stacks.iter().zip((0..).map(StackId)) {

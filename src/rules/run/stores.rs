@@ -62,7 +62,7 @@ impl Tables {
 
 impl Records<'_> {
     pub(super) fn new_store(&mut self, sort: SortId) -> usize {
-        let Tables { headers, tables } = &mut self.books.stores;
+        let Tables { headers, tables } = &mut self.metadata.stores;
         let table = Table { buckets: vec![NOTHING; 1 << FIRST_BITS], sort, weight: LongCost::default() };
         let store = tables.iter().position(|table| table.buckets.is_empty()).unwrap_or(tables.len());
         tables.splice(store..tables.len().min(store + 1), [table]);
@@ -74,7 +74,7 @@ impl Records<'_> {
     /// The entry for a key, and the one before it in its bucket. Either may be [`NOTHING`].
     #[inline]
     pub(super) fn find(&self, store: usize, key: i64, sort: SortId) -> [Address; 2] {
-        let stores = &self.books.stores;
+        let stores = &self.metadata.stores;
         let (mut entry, mut before) = (stores.tables[store].buckets[stores.bucket(store, key)], NOTHING);
         while entry != NOTHING && read(self.words, entry, self.layout.key(sort)) != key {
             before = entry;
@@ -90,7 +90,7 @@ impl Records<'_> {
         }
         let chain = self.layout.chain(sort).offset;
         let next = self.words[(entry + chain) as usize];
-        let stores = &mut self.books.stores;
+        let stores = &mut self.metadata.stores;
         let bucket = stores.bucket(store, key);
         match before {
             NOTHING => stores.tables[store].buckets[bucket] = next,
@@ -99,21 +99,21 @@ impl Records<'_> {
         stores.headers[store][ENTRIES] -= 1;
         if self.layout.weights > 0 {
             let weight = self.weighted().long_sum(Cost::default(), &[entry]);
-            self.books.stores.tables[store].weight -= &weight;
+            self.metadata.stores.tables[store].weight -= &weight;
         }
         self.release(entry, sort);
     }
 
     /// Puts an entry first in its bucket.
     fn link(&mut self, store: usize, entry: Address, sort: SortId) {
-        let stores = &mut self.books.stores;
+        let stores = &mut self.metadata.stores;
         let bucket = stores.bucket(store, read(self.words, entry, self.layout.key(sort)));
         let next = std::mem::replace(&mut stores.tables[store].buckets[bucket], entry);
         self.words[(entry + self.layout.chain(sort).offset) as usize] = next;
     }
 
     pub(super) fn insert(&mut self, store: usize, entry: Address, sort: SortId) -> Result<(), Full> {
-        let header = &mut self.books.stores.headers[store];
+        let header = &mut self.metadata.stores.headers[store];
         if header[ENTRIES] >> header[BITS] > 0 {
             return Err(Full::Store(store));
         }
@@ -121,14 +121,14 @@ impl Records<'_> {
         self.link(store, entry, sort);
         if self.layout.weights > 0 {
             let weight = self.weighted().long_sum(Cost::default(), &[entry]);
-            self.books.stores.tables[store].weight += &weight;
+            self.metadata.stores.tables[store].weight += &weight;
         }
         Ok(())
     }
 
     /// Gives a store twice the buckets.
     pub(super) fn rehash(&mut self, store: usize) {
-        let stores = &mut self.books.stores;
+        let stores = &mut self.metadata.stores;
         stores.headers[store][BITS] += 1;
         let Table { buckets, sort, .. } = &mut stores.tables[store];
         let sort = *sort;
@@ -143,15 +143,15 @@ impl Records<'_> {
 
     /// Replaces the address of each entry of each store by what `update` gives for it. The records have not moved yet.
     pub(super) fn update_entries(&mut self, mut update: impl FnMut(&mut Self, Address, SortId) -> Address) {
-        for store in 0..self.books.stores.tables.len() {
-            let sort = self.books.stores.tables[store].sort;
-            for bucket in 0..self.books.stores.tables[store].buckets.len() {
-                let (mut entry, mut before) = (self.books.stores.tables[store].buckets[bucket], None);
+        for store in 0..self.metadata.stores.tables.len() {
+            let sort = self.metadata.stores.tables[store].sort;
+            for bucket in 0..self.metadata.stores.tables[store].buckets.len() {
+                let (mut entry, mut before) = (self.metadata.stores.tables[store].buckets[bucket], None);
                 while entry != NOTHING {
                     let updated = update(self, entry, sort);
                     match before.replace((entry + self.layout.chain(sort).offset) as usize) {
                         Some(link) => self.words[link] = updated,
-                        None => self.books.stores.tables[store].buckets[bucket] = updated,
+                        None => self.metadata.stores.tables[store].buckets[bucket] = updated,
                     }
                     entry = self.words[(entry + self.layout.chain(sort).offset) as usize];
                 }
@@ -161,8 +161,8 @@ impl Records<'_> {
 
     /// Gives up the other stores.
     pub(super) fn keep_stores(&mut self, is_kept: impl Fn(usize) -> bool) {
-        for store in (0..self.books.stores.tables.len()).filter(|&store| !is_kept(store)) {
-            let table = &mut self.books.stores.tables[store];
+        for store in (0..self.metadata.stores.tables.len()).filter(|&store| !is_kept(store)) {
+            let table = &mut self.metadata.stores.tables[store];
             let (sort, buckets) = (table.sort, std::mem::take(&mut table.buckets));
             table.weight = LongCost::default();
             for mut entry in buckets {

@@ -104,7 +104,7 @@ const LASTING: [&str; 4] = [
 ];
 
 /// Panics unless the decorated machine of a seed follows the reference, and then gives the same figures on all engines
-/// for thousands of steps. Says whether its code had paths and guesses.
+/// for thousands of steps. Says whether its code had traces and guesses.
 pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     let rules = with_analyses(&decorated::rule_file(seed), seed >> 2);
     let term = LASTING[seed as usize % LASTING.len()].parse().unwrap();
@@ -119,10 +119,10 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     if is_native {
         engines_agree(&rules, &term, steps, Backend::Cranelift);
     }
-    steps >= 1000 && has_paths_and_guesses(&rules, &term, steps - 1)
+    steps >= 1000 && has_traces_and_guesses(&rules, &term, steps - 1)
 }
 
-fn has_paths_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
+fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
     let mut run = Runner::on(Backend::Interpreted, rules, term, Policy::Restless, &mut budget).unwrap();
     run.advance(steps, &mut budget).unwrap();
@@ -294,12 +294,12 @@ mod tests {
 
     /// One in ten also runs as native code. `GOIBENCH_CASES` sets their number.
     #[test]
-    fn decorated_machines_agree_on_paths_and_guesses() {
+    fn decorated_machines_agree_on_traces_and_guesses() {
         let cases = std::env::var("GOIBENCH_CASES").map_or(100, |cases| cases.parse().unwrap());
         let mut seeds = 0..2 * cases;
         for case in 0..cases {
             let found = seeds.any(|seed| decorated_rules_hold(seed, case % 10 == 0));
-            assert!(found, "only {case} files had paths and guesses");
+            assert!(found, "only {case} files had traces and guesses");
         }
     }
 
@@ -351,7 +351,7 @@ mod tests {
     }
 
     #[test]
-    fn paths_take_nearly_every_step_and_fuse_them() {
+    fn traces_take_nearly_every_step_and_fuse_them() {
         let term = r"#6 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap();
         for (name, text) in FILES.iter().filter(|(name, text)| {
             !["space-kam.rules", "secd.rules"].contains(name) && !text.contains("::= code")

@@ -1,4 +1,4 @@
-//! Emits the code that makes the real state that of a path.
+//! Emits the code that makes the real state that of a trace.
 //!
 //! An expression reads the state as it was. So the stores that overwrite nothing come first, then all other loads, then
 //! the rest of the stores, and last the effects on counts and peaks.
@@ -33,7 +33,7 @@ struct Writer<'a, 'b> {
     overwrites: Vec<Overwrite>,
 }
 
-/// Gives the place at which the path ends. If a free list is too short, the code gives up with nothing written.
+/// Gives the place at which the trace ends. If a free list is too short, the code gives up with nothing written.
 pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
@@ -223,7 +223,7 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// Raises a peak to what the path has `reached` above the size, and then adds its `growth` to the size.
+    /// Raises a peak to what the trace has `reached` above the size, and then adds its `growth` to the size.
     fn gauge(&mut self, gauge: Option<Gauge>, reached: Option<i64>, growth: i64) {
         let emitter = &mut *self.emitter;
         match (gauge, reached) {
@@ -274,7 +274,7 @@ impl Writer<'_, '_> {
         function.begin(done);
     }
 
-    /// Peaks are relative to the start of the path, so its growth is added with the last of them.
+    /// Peaks are relative to the start of the trace, so its growth is added with the last of them.
     fn effects(&mut self) {
         let effects = &self.records.effects;
         let has_peak = |effect: &Effect| matches!(effect, Effect::Meter(peaks) if *peaks != Peaks::default());

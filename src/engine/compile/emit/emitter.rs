@@ -96,13 +96,13 @@ impl<'a> Emitter<'a> {
         )
     }
 
-    /// Writes those blocks. They go on at `give_up`.
-    pub(super) fn write_shortages(&mut self, give_up: Label) {
+    /// Writes those blocks. They go on at `side_exit`.
+    pub(super) fn write_shortages(&mut self, side_exit: Label) {
         let Some(refill) = self.layout.records.refill else { return };
         for (sort, label) in std::mem::take(&mut self.shortages) {
             self.function.begin(label);
             self.set(refill.wanted, Operand::Const(sort.index() as i64 + 1));
-            self.function.jump(give_up, &[]);
+            self.function.jump(side_exit, &[]);
         }
     }
 

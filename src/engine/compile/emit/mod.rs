@@ -1,6 +1,6 @@
 //! Turns a plan into functions that hand the state to each other by tail calls.
 //!
-//! Each tree is a function of its own. So compiling takes time linear in their number, and a path that is
+//! Each tree is a function of its own. So compiling takes time linear in their number, and a trace that is
 //! short of registers does not drive the state out of them for all others.
 
 mod commit;
@@ -15,8 +15,8 @@ use rustc_hash::FxHashMap;
 pub(crate) use emitter::{Emitter, lower_count};
 pub(crate) use runtime::{FALLBACK, Runtime};
 
-use super::paths::Paths;
 use super::plan::Plan;
+use super::tracer::Tracer;
 use crate::engine::{Direction, Pc, Position};
 use tree::Batch;
 
@@ -27,12 +27,12 @@ pub(super) struct Counter<T> {
     pub(super) unrun: u64,
 }
 
-/// The trees of a plan that were due. `T` is what a counter says of its path.
+/// The trees of a plan that were due. `T` is what a counter says of its trace.
 pub(crate) struct Emitted<T> {
     pub(super) functions: Vec<Function>,
     /// The place of each.
     pub(super) places: Vec<Pc>,
-    /// The path that each new counter in the frame counts.
+    /// The trace that each new counter in the frame counts.
     pub(super) commits: Vec<Counter<T>>,
     /// If it adds to the code that there is, how many commits that has.
     pub(super) after: Option<usize>,
@@ -40,7 +40,7 @@ pub(crate) struct Emitted<T> {
     pub(super) unguarded: Option<Pc>,
 }
 
-pub(super) fn emit<P: Paths>(plan: &mut Plan<P>) -> Emitted<P::Tally> {
+pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
     let exprs = std::mem::take(&mut plan.exprs);
     let trees = plan.due();
     let places: Vec<_> = trees.iter().map(|&(place, _)| place).collect();
@@ -56,13 +56,13 @@ pub(super) fn emit<P: Paths>(plan: &mut Plan<P>) -> Emitted<P::Tally> {
 }
 
 /// The code of a plan as text. `position` says where in the term a place is, if it knows.
-pub(crate) fn listing<P: Paths>(mut plan: Plan<P>, position: impl Fn(Pc) -> Option<Position>) -> String {
+pub(crate) fn listing<T: Tracer>(mut plan: Plan<T>, position: impl Fn(Pc) -> Option<Position>) -> String {
     let title = |place: Pc| match position(place) {
         Some((node, Direction::Down)) => format!("for place {}, at node {}", place.0, node.0),
         Some((node, Direction::Up)) => format!("for place {}, going up from node {}", place.0, node.0),
         None => format!("for place {}", place.0),
     };
-    let Runtime { functions, titles, .. } = plan.paths.runtime();
+    let Runtime { functions, titles, .. } = plan.tracer.runtime();
     let mut parts = Vec::new();
     for (index, (function, title)) in functions.iter().zip(titles).enumerate() {
         parts.push(format!("f{index} of the runtime, {title}:\n{function}"));

@@ -1,6 +1,6 @@
 //! Turns one tree of a plan into tests and commits.
 //!
-//! Nothing is written until a path commits. So a test that fails deep in a tree has nothing to undo:
+//! Nothing is written until a trace commits. So a test that fails deep in a tree has nothing to undo:
 //! it falls back on the tree's base, and the base on whatever takes one step at a time.
 
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
@@ -10,52 +10,53 @@ use super::commit::write_commit;
 use super::values::Values;
 use super::{Counter, Emitter};
 use crate::engine::Pc;
-use crate::engine::compile::paths::{Paths, Progress};
 use crate::engine::compile::plan::{NodeIndex, Plan};
 use crate::engine::compile::symbolic::{Bound, Exprs, Guard, Next};
+use crate::engine::compile::tracer::{Trace, Tracer};
 
 /// What the trees of one plan share.
-pub(super) struct Batch<'a, P: Paths> {
-    plan: &'a Plan<P>,
+pub(super) struct Batch<'a, T: Tracer> {
+    plan: &'a Plan<T>,
     pub(super) values: Values,
     /// The function of each tree that may be called directly.
     functions: &'a FxHashMap<Pc, usize>,
-    pub(super) commits: Vec<Counter<P::Tally>>,
+    pub(super) commits: Vec<Counter<T::Tally>>,
     pub(super) unguarded: Option<Pc>,
 }
 
-struct Tree<'a, 'b, P: Paths> {
-    batch: &'b mut Batch<'a, P>,
+struct Tree<'a, 'b, T: Tracer> {
+    batch: &'b mut Batch<'a, T>,
     emitter: Emitter<'a>,
-    /// Its place, and the block to which a path that ends there goes back, if any does.
+    /// Its place, and the block to which a trace that ends there goes back, if any does.
     place: Pc,
     start: Option<Label>,
     /// The size of the function at its last commit.
     counted: usize,
 }
 
-impl<'a, P: Paths> Batch<'a, P> {
-    pub(super) fn new(plan: &'a Plan<P>, exprs: Exprs, functions: &'a FxHashMap<Pc, usize>) -> Self {
+impl<'a, T: Tracer> Batch<'a, T> {
+    pub(super) fn new(plan: &'a Plan<T>, exprs: Exprs, functions: &'a FxHashMap<Pc, usize>) -> Self {
         Self { plan, values: Values::new(exprs), functions, commits: Vec::new(), unguarded: None }
     }
 
     pub(super) fn tree(&mut self, place: Pc, root: NodeIndex) -> Function {
-        let layout = self.plan.paths.layout();
+        let layout = self.plan.tracer.layout();
         let mut emitter = Emitter::new(layout);
         let walks = self.plan.below(root).any(|index| self.plan[index].is_walk);
         let start = self.plan.successors(root).any(|next| next == place).then(|| emitter.begin_loop(walks));
         // This block hands on the state as it was.
-        let give_up = emitter.function.label(0);
-        emitter.function.set_cold(give_up);
-        let longest = self.plan.below(root).map(|index| self.plan.body(index).path.cost()).max().unwrap_or(0);
+        let side_exit = emitter.function.label(0);
+        emitter.function.set_cold(side_exit);
+        let longest =
+            self.plan.below(root).map(|index| self.plan.body(index).trace.cost()).max().unwrap_or(0);
         let fuel = emitter.get(layout.fuel);
-        emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), give_up);
+        emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), side_exit);
 
         let mut tree = Tree { batch: self, emitter, place, start, counted: 0 };
-        tree.node(root, give_up);
+        tree.node(root, side_exit);
         let mut emitter = tree.emitter;
-        emitter.write_shortages(give_up);
-        emitter.function.begin(give_up);
+        emitter.write_shortages(side_exit);
+        emitter.function.begin(side_exit);
         emitter.set(layout.place, Operand::Const(place.0.into()));
         let fallback = emitter.get(layout.fallback);
         emitter.tail_call(Callee::At(fallback));
@@ -65,9 +66,9 @@ impl<'a, P: Paths> Batch<'a, P> {
     }
 }
 
-impl<P: Paths> Tree<'_, '_, P> {
+impl<T: Tracer> Tree<'_, '_, T> {
     /// Emits a node, whose tests have passed. If it finds no way on, it goes to `fallback`.
-    /// The recursion is as deep as a path has forks.
+    /// The recursion is as deep as a trace has forks.
     fn node(&mut self, index: NodeIndex, fallback: Label) {
         let plan = self.batch.plan;
         let node = &plan[index];
@@ -133,10 +134,11 @@ impl<P: Paths> Tree<'_, '_, P> {
         true
     }
 
-    /// Makes the real state that of a path, counts the path, and hands the state on.
+    /// Makes the real state that of a trace, counts the trace, and hands the state on.
     fn commit(&mut self, index: NodeIndex) {
         let Self { batch, emitter, .. } = self;
-        let (commit, tally) = batch.plan.paths.commit(&batch.plan.body(index).path, &mut batch.values.exprs);
+        let (commit, tally) =
+            batch.plan.tracer.commit(&batch.plan.body(index).trace, &mut batch.values.exprs);
         let place = write_commit(&commit, &mut batch.values, emitter);
         let counter =
             emitter.layout.counter(emitter.frame, batch.plan.commits.unwrap_or(0) + batch.commits.len());

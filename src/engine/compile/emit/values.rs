@@ -44,7 +44,7 @@ impl Values {
     }
 
     /// The value of an expression. It reads the state as it is, so it must be asked for before that is overwritten.
-    /// The recursion is as deep as a path has followed pointers.
+    /// The recursion is as deep as a trace has followed pointers.
     pub(super) fn get(&mut self, expr: Expr, emitter: &mut Emitter) -> Operand {
         if let Some(value) = self.known(expr) {
             return value;
@@ -83,7 +83,7 @@ impl Values {
         word(self.slot(array, emitter), self.get(index.base, emitter), index.added + i64::from(field.offset))
     }
 
-    /// Every load of a path is made here.
+    /// Every load of a trace is made here.
     fn load(&mut self, Load { from, needs, .. }: Load, emitter: &mut Emitter) -> Operand {
         let has_passed = |guard| self.passed.holds(guard, &self.exprs) == Some(true);
         self.has_unguarded_load |=

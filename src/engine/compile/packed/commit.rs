@@ -1,15 +1,15 @@
-//! Says what a path of a packed machine must write.
+//! Says what a trace of a packed machine must write.
 
 use goibench_jit::BinOp;
 
 use super::frame::Slot;
 use super::runtime::switching;
-use super::{Path, Place, in_heap};
+use super::{PackedTrace, Place, in_heap};
 use crate::engine::compile::frame::SlotId;
 use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next, Store};
 use crate::engine::storage::{Field, Register};
 
-impl Path {
+impl PackedTrace {
     pub(super) fn commit(&self, exprs: &mut Exprs) -> Commit {
         let mut stores = self.appended.clone();
         stores.extend(self.stack.stores(Slot::Top.into(), exprs.constant(0)));

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use goibench_jit::Cond;
 
 use super::frame::Slot;
-use super::{Path, in_heap};
+use super::{PackedTrace, in_heap};
 use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location, Need};
 use crate::engine::layout::BOTTOM;
 use crate::engine::place::Pc;
@@ -54,10 +54,10 @@ impl Frames {
     }
 }
 
-/// The stack as it was when a path began.
+/// The stack as it was when a trace began.
 pub(super) struct RealStack {
     parts: Parts,
-    /// Its words, from the top down, as far as any path has asked for them.
+    /// Its words, from the top down, as far as any trace has asked for them.
     words: RefCell<Vec<Expr>>,
 }
 
@@ -95,17 +95,17 @@ impl RealStack {
         words[(-position - 1) as usize]
     }
 
-    /// How many words a path knows to have lain above the floor, counted up to `wanted`.
-    fn words_seen(&self, path: &Path, frames: Frames, wanted: i32, exprs: &mut Exprs) -> i32 {
+    /// How many words a trace knows to have lain above the floor, counted up to `wanted`.
+    fn words_seen(&self, trace: &PackedTrace, frames: Frames, wanted: i32, exprs: &mut Exprs) -> i32 {
         let mut seen = 0;
         if frames.are_counted {
             let count = exprs.slot(Register::Below);
-            seen = frames.words * path.facts.least(count, exprs).min(wanted.into()) as i32;
+            seen = frames.words * trace.facts.least(count, exprs).min(wanted.into()) as i32;
         }
         let mut depth = wanted.max(0).cast_unsigned().next_multiple_of(frames.words as u32) as i32;
         while depth > seen {
             let first = self.word(-depth, exprs);
-            if path.facts.holds(Guard::new(first, Cond::Ne, frames.floor), exprs) == Some(true) {
+            if trace.facts.holds(Guard::new(first, Cond::Ne, frames.floor), exprs) == Some(true) {
                 return depth;
             }
             depth -= frames.words;
@@ -114,13 +114,18 @@ impl RealStack {
     }
 
     /// For a step that is about to read the words from a position up.
-    pub(super) fn check_read(&self, path: &Path, position: i32, exprs: &mut Exprs) -> Result<(), Breach> {
-        if position >= path.stack.low() {
+    pub(super) fn check_read(
+        &self,
+        trace: &PackedTrace,
+        position: i32,
+        exprs: &mut Exprs,
+    ) -> Result<(), Breach> {
+        if position >= trace.stack.low() {
             return Ok(());
         }
         let frames = Frames::of(self.parts).ok_or(Breach::Reads)?;
         let above_floor = -position - frames.words;
-        if self.words_seen(path, frames, above_floor, exprs) < above_floor {
+        if self.words_seen(trace, frames, above_floor, exprs) < above_floor {
             Err(Breach::Reads)
         } else {
             Ok(())
@@ -128,27 +133,32 @@ impl RealStack {
     }
 
     /// For a step that has ended, and has added `growth`.
-    pub(super) fn check_step(&self, path: &Path, growth: Growth, exprs: &mut Exprs) -> Result<(), Breach> {
+    pub(super) fn check_step(
+        &self,
+        trace: &PackedTrace,
+        growth: Growth,
+        exprs: &mut Exprs,
+    ) -> Result<(), Breach> {
         let most = self.parts.allowance();
         if growth.records > most.records || growth.pushed > most.pushed || growth.written > most.written {
             return Err(Breach::Grows);
         }
-        let popped = -path.stack.low();
+        let popped = -trace.stack.low();
         let Some(frames) = Frames::of(self.parts) else {
             return if popped > 0 { Err(Breach::Pops) } else { Ok(()) };
         };
-        let height = path.stack.height();
-        let seen = self.words_seen(path, frames, popped, exprs);
+        let height = trace.stack.height();
+        let seen = self.words_seen(trace, frames, popped, exprs);
         // The rest of the floor may be replaced, but its first word must stay.
         let keeps_floor = popped < seen + frames.words
             || popped == seen + frames.words
                 && height > -popped
-                && path.stack.own(-popped) == Some(self.word(-popped, exprs));
+                && trace.stack.own(-popped) == Some(self.word(-popped, exprs));
         if !keeps_floor || height < -seen || height % frames.words != 0 {
             return Err(Breach::Pops);
         }
         if frames.are_counted {
-            let count = path.registers[Register::Below as usize];
+            let count = trace.registers[Register::Below as usize];
             let fits = match exprs.as_constant(count) {
                 Some(count) => i64::from(frames.words) * count <= (seen + height).into(),
                 None => i64::from(frames.words) * exprs.split(count).added <= height.into(),

@@ -1,4 +1,4 @@
-//! The entries of shared lists, as records of a path.
+//! The entries of shared lists, as records of a trace.
 
 use goibench_jit::Cond;
 
@@ -26,12 +26,12 @@ impl<M: Packed> Symbolic<'_, M> {
     }
 
     pub(super) fn new_entry(&mut self, words: [Expr; 5]) -> Expr {
-        self.path.records.make(record(), Size { cells: 1, space: 0 }, self.stored(words), self.exprs)
+        self.trace.records.make(record(), Size { cells: 1, space: 0 }, self.stored(words), self.exprs)
     }
 
-    /// Whether the path has emptied a real entry.
+    /// Whether the trace has emptied a real entry.
     fn is_emptied(&self, entry: Expr) -> bool {
-        let mut writes = self.path.records.writes.iter();
+        let mut writes = self.trace.records.writes.iter();
         let code = writes.find(|it| it.record == entry && it.field == field_of(Field::Code));
         code.is_some_and(|code| self.exprs.as_constant(code.value) == Some(Pc::BOTTOM.0.into()))
     }
@@ -46,16 +46,16 @@ impl<M: Packed> Symbolic<'_, M> {
 
     pub(super) fn entry_field(&mut self, entry: Expr, field: Field) -> Expr {
         if let Some(made) = self.exprs.as_made(entry) {
-            return self.path.records.field(made, field_of(field)).unwrap_or_else(|| self.exprs.constant(0));
+            return self.trace.records.field(made, field_of(field)).unwrap_or_else(|| self.exprs.constant(0));
         }
-        for at in (0..self.path.records.writes.len()).rev() {
-            let written = self.path.records.writes[at];
+        for at in (0..self.trace.records.writes.len()).rev() {
+            let written = self.trace.records.writes[at];
             if written.field != field_of(field) {
                 continue;
             } else if written.record == entry {
                 return written.value;
             }
-            // Two ways may lead to one entry, unless it is empty. The path takes it that they do not.
+            // Two ways may lead to one entry, unless it is empty. The trace takes it that they do not.
             if !self.is_emptied(written.record) {
                 self.assume(Guard::apart(entry, written.record));
             }
@@ -67,18 +67,18 @@ impl<M: Packed> Symbolic<'_, M> {
     pub(super) fn overwrite_entry(&mut self, entry: Expr, contents: [Expr; 3]) {
         let is_filled = self.exprs.as_constant(contents[0]) != Some(Pc::BOTTOM.0.into());
         let is_untouched = self.exprs.as_made(entry).is_none()
-            && !self.path.records.is_written(entry, field_of(Field::Code));
-        // An entry that the path has not emptied, and now fills, holds no code of the term.
+            && !self.trace.records.is_written(entry, field_of(Field::Code));
+        // An entry that the trace has not emptied, and now fills, holds no code of the term.
         if is_filled && is_untouched {
             let code = self.real_code(entry);
-            self.path.facts.learn(Guard::new(code, Cond::Lt, Pc::START.0));
+            self.trace.facts.learn(Guard::new(code, Cond::Lt, Pc::START.0));
         }
         for (field, value) in CONTENTS.into_iter().zip(contents) {
-            self.path.records.store(entry, record(), held(field, value), self.exprs);
+            self.trace.records.store(entry, record(), held(field, value), self.exprs);
         }
     }
 
-    /// The code that an entry had when the path began. Only a machine without chains asks.
+    /// The code that an entry had when the trace began. Only a machine without chains asks.
     fn real_code(&mut self, entry: Expr) -> Expr {
         self.exprs.load(in_heap(entry, Field::Code), None)
     }
@@ -89,7 +89,7 @@ impl<M: Packed> Symbolic<'_, M> {
         guards.retain(|guard| {
             let Bound::Value(other) = guard.right else { return true };
             let codes = [guard.left, other].map(|entry| self.real_code(entry));
-            !self.path.facts.are_apart(codes, self.exprs)
+            !self.trace.facts.are_apart(codes, self.exprs)
         });
         self.script.guards = guards;
     }

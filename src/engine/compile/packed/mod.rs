@@ -1,7 +1,7 @@
 //! Runs a packed machine's `step` on symbolic words, and enters the code that this gives.
 //!
-//! A question is answered from what the path knows. Where it does not know, a [`Script`] supplies the
-//! answer and the path records a guard. Running `step` again with the other answer gives the other way.
+//! A question is answered from what the trace knows. Where it does not know, a [`Script`] supplies the
+//! answer and the trace records a guard. Running `step` again with the other answer gives the other way.
 
 mod commit;
 mod duties;
@@ -22,8 +22,8 @@ use std::rc::Rc;
 
 use super::emit::Runtime;
 use super::frame::FrameLayout;
-use super::paths::{MAX_CHAINS, MAX_PATH, Paths, Progress, Script};
 use super::symbolic::{self, Commit, Expr, Exprs, Facts, Guard, Location, Records, Stack, Store};
+use super::tracer::{MAX_CHAINS, MAX_TRACE, Script, Trace, Tracer};
 use crate::engine::Rule;
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::packed::Packed;
@@ -35,7 +35,7 @@ use frame::{Slot, record};
 use tally::Tally;
 use token::Occurrences;
 
-/// Where a path stands.
+/// Where a trace stands.
 #[derive(Clone, Copy, Debug)]
 enum Place {
     Known(Pc),
@@ -43,7 +43,7 @@ enum Place {
 }
 
 #[derive(Clone)]
-pub(crate) struct Path {
+pub(crate) struct PackedTrace {
     place: Place,
     /// Whether its job has ended, if it hands over to another. Nothing follows that.
     switch: Option<bool>,
@@ -61,7 +61,7 @@ pub(crate) struct Path {
     chains: Vec<Expr>,
 }
 
-impl Progress for Path {
+impl Trace for PackedTrace {
     fn place(&self) -> Option<Pc> {
         if let Place::Known(pc) = self.place { Some(pc) } else { None }
     }
@@ -75,7 +75,7 @@ impl Progress for Path {
     }
 }
 
-/// What the paths of one plan share.
+/// What the traces of one plan share.
 pub(crate) struct Context<'t> {
     program: Rc<Program<'t>>,
     layout: FrameLayout,
@@ -84,7 +84,7 @@ pub(crate) struct Context<'t> {
     /// Whether nothing has been seen of the run.
     is_blind: bool,
     /// The machine is a value and not a type here, so that one copy of the planner serves all machines.
-    step: fn(&Self, &mut Path, &mut Script, &mut Exprs) -> Option<u8>,
+    step: fn(&Self, &mut PackedTrace, &mut Script, &mut Exprs) -> Option<u8>,
 }
 
 impl<'t> Context<'t> {
@@ -99,12 +99,17 @@ impl<'t> Context<'t> {
         }
     }
 
-    fn step_of<M: Packed>(&self, path: &mut Path, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
+    fn step_of<M: Packed>(
+        &self,
+        trace: &mut PackedTrace,
+        script: &mut Script,
+        exprs: &mut Exprs,
+    ) -> Option<u8> {
         let Self { program, occurrences, real_stack, is_blind, .. } = self;
-        let pc = path.place()?;
-        let height = path.stack.height();
+        let pc = trace.place()?;
+        let height = trace.stack.height();
         let mut words = Symbolic::<M> {
-            path,
+            trace,
             program,
             exprs,
             occurrences,
@@ -121,23 +126,23 @@ impl<'t> Context<'t> {
         let rule = M::step(&mut words)?;
         words.drop_needless_tests();
         let Symbolic { is_refused, growth, duties, .. } = words;
-        let growth = Growth { pushed: (path.stack.height() - height).max(0) as usize, ..growth };
+        let growth = Growth { pushed: (trace.stack.height() - height).max(0) as usize, ..growth };
         // A fault in the machine, which no input can cause. The interpreter may have spoilt the state by now.
-        if let Err(breach) = duties.and_then(|()| real_stack.check_step(path, growth, exprs))
+        if let Err(breach) = duties.and_then(|()| real_stack.check_step(trace, growth, exprs))
             && !is_refused
         {
             panic!("the rule `{}` {breach}", rule.name());
         }
-        path.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
-        let fits = path.tally.steps + path.hops <= MAX_PATH && path.chains.len() <= MAX_CHAINS;
+        trace.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
+        let fits = trace.tally.steps + trace.hops <= MAX_TRACE && trace.chains.len() <= MAX_CHAINS;
         // A place that no run reaches may lead off the term.
-        let is_within = path.place().is_none_or(|pc| pc.index() < program.spots.len());
+        let is_within = trace.place().is_none_or(|pc| pc.index() < program.spots.len());
         (fits && is_within && !is_refused).then_some(rule.index() as u8)
     }
 }
 
-impl Paths for Context<'_> {
-    type Path = Path;
+impl Tracer for Context<'_> {
+    type Trace = PackedTrace;
     type Tally = Tally;
 
     fn spots(&self) -> &[Spot] {
@@ -157,7 +162,7 @@ impl Paths for Context<'_> {
         self.program.parts.heap == Heap::History
     }
 
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> Path {
+    fn start(&self, place: Pc, exprs: &mut Exprs) -> PackedTrace {
         let registers = Register::ALL.map(|register| exprs.slot(register));
         let mut records = Records::default();
         if self.program.parts.heap == Heap::Lists {
@@ -168,23 +173,35 @@ impl Paths for Context<'_> {
         }
         let (tally, facts, stack, appended, log, chains) = Default::default();
         let place = Place::Known(place);
-        Path { place, switch: None, tally, facts, registers, stack, records, appended, log, hops: 0, chains }
+        PackedTrace {
+            place,
+            switch: None,
+            tally,
+            facts,
+            registers,
+            stack,
+            records,
+            appended,
+            log,
+            hops: 0,
+            chains,
+        }
     }
 
-    fn step(&self, path: &mut Path, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
-        (self.step)(self, path, script, exprs)
+    fn step(&self, trace: &mut PackedTrace, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
+        (self.step)(self, trace, script, exprs)
     }
 
-    fn commit(&self, path: &Path, exprs: &mut Exprs) -> (Commit, Tally) {
-        let mut tally = path.tally.clone();
-        tally.size = path.records.size;
-        (path.commit(exprs), tally)
+    fn commit(&self, trace: &PackedTrace, exprs: &mut Exprs) -> (Commit, Tally) {
+        let mut tally = trace.tally.clone();
+        tally.size = trace.records.size;
+        (trace.commit(exprs), tally)
     }
 }
 
 /// One transition under way.
 struct Symbolic<'a, M> {
-    path: &'a mut Path,
+    trace: &'a mut PackedTrace,
     program: &'a Program<'a>,
     exprs: &'a mut Exprs,
     occurrences: &'a Occurrences,
@@ -214,6 +231,6 @@ fn in_heap(record: Expr, field: Field) -> Location {
 impl<M> Symbolic<'_, M> {
     /// Takes it that a test passes. If it cannot, the step is not compiled.
     fn assume(&mut self, guard: Guard) {
-        self.is_refused |= !self.script.assume(guard, &mut self.path.facts, self.exprs);
+        self.is_refused |= !self.script.assume(guard, &mut self.trace.facts, self.exprs);
     }
 }

@@ -197,7 +197,7 @@ impl<'t, M: Packed> Native<'t, M> {
 }
 
 impl<'t, M: Packed> Engine for Native<'t, M> {
-    type Paths = Context<'t>;
+    type Tracer = Context<'t>;
 
     /// A token's transitions are quickest and take least room. Following pointers is most of what is left of the others.
     const COSTS: Costs = Costs {
@@ -210,7 +210,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         has_general_code: false,
     };
 
-    fn paths(&self, is_blind: bool) -> Self::Paths {
+    fn tracer(&self, is_blind: bool) -> Self::Tracer {
         Context::new::<M>(self.state.program.clone(), is_blind)
     }
 
@@ -282,8 +282,8 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         self.code.has_code()
     }
 
-    fn compile(&mut self, plan: &mut Plan<Self::Paths>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
-        assert!(Rc::ptr_eq(&plan.paths.program, &self.state.program), "the plan is for this term");
+    fn compile(&mut self, plan: &mut Plan<Self::Tracer>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
+        assert!(Rc::ptr_eq(&plan.tracer.program, &self.state.program), "the plan is for this term");
         self.tally();
         self.code.compile(plan, meanwhile, &self.state.program.spots)
     }

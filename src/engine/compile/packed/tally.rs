@@ -1,4 +1,4 @@
-//! What one run of a path adds to the figures of a packed machine.
+//! What one run of a trace adds to the figures of a packed machine.
 
 use crate::engine::Memory;
 use crate::engine::compile::symbolic::Size;
@@ -9,7 +9,7 @@ pub(crate) struct Tally {
     /// Its transitions, without the links of chains.
     pub(super) steps: u32,
     counts: [u8; crate::engine::MAX_RULES],
-    /// It is set at the commit, and leaves out the real cells that the path frees.
+    /// It is set at the commit, and leaves out the real cells that the trace frees.
     pub(super) size: Size,
     /// In a blind plan, the place and the rule of each transition. The interpreter may never see them.
     pub(super) trail: Vec<(Pc, u8)>,
@@ -21,7 +21,7 @@ impl Tally {
         self.counts[rule] = self.counts[rule].saturating_add(1);
     }
 
-    /// Adds the counts and the growth of a path that ran so many times. Compiled code has kept the room.
+    /// Adds the counts and the growth of a trace that ran so many times. Compiled code has kept the room.
     pub(super) fn add_to(&self, state: &mut Memory, times: i64) {
         for (total, &count) in state.counts.iter_mut().zip(&self.counts) {
             *total += u64::from(count) * times as u64;

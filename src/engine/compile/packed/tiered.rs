@@ -3,9 +3,9 @@
 use super::native::Native;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::installed::Backend;
-use crate::engine::compile::paths::MAX_COST;
 use crate::engine::compile::policy::Policy;
 use crate::engine::compile::tiers::{Engine, Tiers};
+use crate::engine::compile::tracer::MAX_COST;
 use crate::engine::packed::{Detail, Packed};
 use crate::engine::storage::Heap;
 use crate::engine::{
@@ -47,7 +47,7 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
-        // A path starts only if there is room for the longest of its tree.
+        // A trace starts only if there is room for the longest of its tree.
         let room = lap.max_steps.min(lap.steps.saturating_add(MAX_COST.into()));
         if room > self.engine.longest_stretch(budget) {
             return lap.repeat(self, times, budget);
@@ -165,12 +165,12 @@ impl<M: Packed> Tiered<'_, M> {
         self.engine.state()
     }
 
-    /// The most transitions that a path of the settled code would take.
-    pub(crate) fn longest_path(&self, budget: &Budget) -> u32 {
+    /// The most transitions that a trace of the settled code would take.
+    pub(crate) fn longest_trace(&self, budget: &Budget) -> u32 {
         let plan = self.tiers.whole(&self.engine, budget);
-        let paths = plan.due().into_iter().flat_map(|(_, root)| plan.below(root));
-        paths
-            .map(|node| crate::engine::compile::paths::Progress::cost(&plan.body(node).path))
+        let traces = plan.due().into_iter().flat_map(|(_, root)| plan.below(root));
+        traces
+            .map(|node| crate::engine::compile::tracer::Trace::cost(&plan.body(node).trace))
             .max()
             .unwrap_or(0)
     }

@@ -1,4 +1,4 @@
-//! The token on a symbolic state. A pair that a path makes and opens never reaches memory.
+//! The token on a symbolic state. A pair that a trace makes and opens never reaches memory.
 
 use std::cell::OnceCell;
 
@@ -39,8 +39,8 @@ impl Occurrences {
 impl<M: Packed> Symbolic<'_, M> {
     /// Takes the word out of a slot of the log, which then needs no store.
     fn empty_slot(&mut self, slot: u32) -> Expr {
-        let written = self.path.log.iter().rfind(|(known, _)| *known == slot).map(|&(_, word)| word);
-        self.path.log.retain(|(known, _)| *known != slot);
+        let written = self.trace.log.iter().rfind(|(known, _)| *known == slot).map(|&(_, word)| word);
+        self.trace.log.retain(|(known, _)| *known != slot);
         written.unwrap_or_else(|| {
             let offset = self.exprs.constant(slot);
             self.exprs.load(in_heap(offset, HALVES[0]), None)
@@ -49,17 +49,22 @@ impl<M: Packed> Symbolic<'_, M> {
 
     fn pair(&mut self, words: [Expr; 2]) -> Expr {
         let held = |(half, value)| Held { field: field_of(half), value, link: None };
-        self.path.records.make(record(), Size::default(), HALVES.into_iter().zip(words).map(held), self.exprs)
+        self.trace.records.make(
+            record(),
+            Size::default(),
+            HALVES.into_iter().zip(words).map(held),
+            self.exprs,
+        )
     }
 
     /// Frees a pair, and gives its words. A test may have shown the `tag` in it, and `shown` that it is a pair at all.
     fn open(&mut self, pair: Expr, tag: Option<Tag>, shown: Option<Guard>) -> [Expr; 2] {
         if let Some(made) = self.exprs.as_made(pair) {
-            self.path.records.count(pair, record(), -1, self.exprs);
-            return [0, 1].map(|half| self.path.records.fields(made)[half].value);
+            self.trace.records.count(pair, record(), -1, self.exprs);
+            return [0, 1].map(|half| self.trace.records.fields(made)[half].value);
         }
         let known = tag.map(|Tag(tag)| (field_of(HALVES[0]), tag.into()));
-        self.path.records.free(Freed { record: pair, sort: record(), known });
+        self.trace.records.free(Freed { record: pair, sort: record(), known });
         let needs = shown.map(|guard| self.exprs.needing(guard));
         [self.exprs.load(in_heap(pair, HALVES[0]), None), self.exprs.load(in_heap(pair, HALVES[1]), needs)]
     }
@@ -68,7 +73,7 @@ impl<M: Packed> Symbolic<'_, M> {
         let (slot, joins) = self.program.log_slot(self.op);
         let chain = joins.then(|| self.empty_slot(slot));
         let word = chain.map_or(position, |chain| self.pair([position, chain]));
-        self.path.log.push((slot, word));
+        self.trace.log.push((slot, word));
     }
 
     pub(super) fn unlog(&mut self) -> Expr {
@@ -78,7 +83,7 @@ impl<M: Packed> Symbolic<'_, M> {
             return word;
         }
         let [position, chain] = self.open(word, None, None);
-        self.path.log.push((slot, chain));
+        self.trace.log.push((slot, chain));
         position
     }
 
@@ -98,11 +103,11 @@ impl<M: Packed> Symbolic<'_, M> {
         self.pair([tag, log])
     }
 
-    /// The place that looks up from a position's occurrence, if the path knows it.
+    /// The place that looks up from a position's occurrence, if the trace knows it.
     fn occurrence(&self, position: Expr) -> Option<Pc> {
-        let value = |word| self.path.facts.value(word, self.exprs).map(|word| word as u32);
+        let value = |word| self.trace.facts.value(word, self.exprs).map(|word| word as u32);
         match self.exprs.as_made(position) {
-            Some(made) => value(self.path.records.fields(made)[0].value).map(|tag| Tag(tag).pc()),
+            Some(made) => value(self.trace.records.fields(made)[0].value).map(|tag| Tag(tag).pc()),
             None => value(position).map(|constant| Pc(constant + 1)),
         }
     }
@@ -147,7 +152,7 @@ impl<M: Packed> Symbolic<'_, M> {
             };
             let slots = self.exprs.by(first, BinOp::Shr, Tag::SHIFT.into());
             self.assume(*shown.insert(Guard::new(slots, Cond::Eq, case)));
-            self.path.place = Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
+            self.trace.place = Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
             (case, None)
         };
         self.is_refused |= lifted > MAX_LIFTED;
@@ -157,9 +162,9 @@ impl<M: Packed> Symbolic<'_, M> {
             for slot in (low + 1..low + lifted).rev() {
                 let entry;
                 [entry, log] = self.open(log, None, None);
-                self.path.log.push((slot, entry));
+                self.trace.log.push((slot, entry));
             }
-            self.path.log.push((low, log));
+            self.trace.log.push((low, log));
         }
     }
 }

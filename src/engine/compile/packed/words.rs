@@ -15,7 +15,7 @@ use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps}
 impl<M: Packed> Symbolic<'_, M> {
     fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
         let word = self.decide(word);
-        self.script.ask(Guard::new(word, cond, constant), &mut self.path.facts, self.exprs)
+        self.script.ask(Guard::new(word, cond, constant), &mut self.trace.facts, self.exprs)
     }
 
     /// Makes one test of the last two, if they are of the links and the place in one code.
@@ -33,7 +33,7 @@ impl<M: Packed> Symbolic<'_, M> {
 
     /// The word as a constant, if the tests so far leave it one value.
     fn resolve(&mut self, word: Expr) -> Expr {
-        self.path.facts.value(word, self.exprs).map_or(word, |value| self.exprs.constant(value))
+        self.trace.facts.value(word, self.exprs).map_or(word, |value| self.exprs.constant(value))
     }
 }
 
@@ -55,8 +55,8 @@ impl<M: Packed> Steps for Symbolic<'_, M> {
     }
 
     fn fire(&mut self, rule: M::Rule) -> Option<M::Rule> {
-        self.path.records.end_step(self.exprs);
-        self.path.tally.fire(rule.index());
+        self.trace.records.end_step(self.exprs);
+        self.trace.tally.fire(rule.index());
         Some(rule)
     }
 }
@@ -71,18 +71,18 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 
     fn go(&mut self, place: Pc) {
-        (self.pc, self.path.place) = (place, Place::Known(place));
+        (self.pc, self.trace.place) = (place, Place::Known(place));
     }
 
     fn jump(&mut self, word: Expr, is_halved: bool) {
         let (scale, up) = if is_halved { (2, 1) } else { (1, 0) };
-        if let Some(word) = self.path.facts.value(word, self.exprs) {
+        if let Some(word) = self.trace.facts.value(word, self.exprs) {
             return self.go(Pc((scale * word + up) as u32));
         }
         self.script.choose(1);
         let Some(aim) = self.script.aim.to else {
             let place = if is_halved { self.exprs.by(word, BinOp::Mul, scale) } else { word };
-            return self.path.place = Place::Computed(self.exprs.add(place, up));
+            return self.trace.place = Place::Computed(self.exprs.add(place, up));
         };
         let guess = i64::from(aim.0) / scale;
         // A test of the word's direction adds nothing to this one, if the two agree.
@@ -94,33 +94,33 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 
     fn switch(&mut self, has_ended: bool) {
-        if let Place::Known(pc) = self.path.place {
-            self.path.place = Place::Computed(self.exprs.constant(pc.0));
+        if let Place::Known(pc) = self.trace.place {
+            self.trace.place = Place::Computed(self.exprs.constant(pc.0));
         }
-        self.path.switch = Some(has_ended);
+        self.trace.switch = Some(has_ended);
     }
 
     fn hop(&mut self, links: Expr) {
-        if let (Some(aim), None) = (self.script.aim.hops, self.path.facts.value(links, self.exprs)) {
+        if let (Some(aim), None) = (self.script.aim.hops, self.trace.facts.value(links, self.exprs)) {
             self.assume(Guard::new(links, Cond::Eq, aim));
         }
-        let (unknown, known) = match (self.path.facts.value(links, self.exprs), self.exprs.split(links)) {
+        let (unknown, known) = match (self.trace.facts.value(links, self.exprs), self.exprs.split(links)) {
             (Some(known), _) => (None, known),
             (_, sum) => (Some(sum.base), sum.added),
         };
         self.script.hops = unknown.is_none().then_some(known as u8);
-        // A full chain counts towards the path's limit on chains, as one of unknown length does.
+        // A full chain counts towards the trace's limit on chains, as one of unknown length does.
         if unknown.is_none() && known == i64::from(MAX_HOPS) {
-            return self.path.chains.push(self.exprs.constant(known));
+            return self.trace.chains.push(self.exprs.constant(known));
         }
-        self.path.chains.extend(unknown);
-        self.path.hops += known as u32;
+        self.trace.chains.extend(unknown);
+        self.trace.hops += known as u32;
     }
 
     fn grow(&mut self, cells: i64, marks: i64) {
         let space =
             if M::PARTS.has_marks { cells * self.program.term.pointer_bits() as i64 + marks } else { 0 };
-        self.path.records.size.add(Size { cells, space }, 1);
+        self.trace.records.size.add(Size { cells, space }, 1);
     }
 }
 
@@ -146,14 +146,14 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
     }
 
     fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
-        match self.path.facts.holds(Guard::new(word, Cond::Lt, bound), self.exprs) {
+        match self.trace.facts.holds(Guard::new(word, Cond::Lt, bound), self.exprs) {
             Some(true) => then,
             Some(false) => otherwise,
             None => self.exprs.select(word, bound, [then, otherwise]),
         }
     }
 
-    /// The recursion is as deep as a path has nested choices.
+    /// The recursion is as deep as a trace has nested choices.
     fn decide(&mut self, word: Expr) -> Expr {
         match self.exprs.form(word) {
             Form::Select(tested, bound, [then, otherwise]) => {
@@ -187,32 +187,32 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
 
 impl<M: Packed> Arrays for Symbolic<'_, M> {
     fn get(&mut self, register: Register) -> Expr {
-        self.path.registers[register as usize]
+        self.trace.registers[register as usize]
     }
 
     fn set(&mut self, register: Register, word: Expr) {
-        self.path.registers[register as usize] = word;
+        self.trace.registers[register as usize] = word;
     }
 
     fn push_words<const N: usize>(&mut self, words: [Expr; N]) {
-        self.path.stack.push(N, (0..).map(symbolic::Field::word).zip(words));
+        self.trace.stack.push(N, (0..).map(symbolic::Field::word).zip(words));
     }
 
     fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
-        let start = self.path.stack.height() - N as i32;
-        self.duties = self.duties.and_then(|()| self.real_stack.check_read(self.path, start, self.exprs));
+        let start = self.trace.stack.height() - N as i32;
+        self.duties = self.duties.and_then(|()| self.real_stack.check_read(self.trace, start, self.exprs));
         std::array::from_fn(|index| {
             let position = start + index as i32;
-            self.path.stack.own(position).unwrap_or_else(|| self.real_stack.word(position, self.exprs))
+            self.trace.stack.own(position).unwrap_or_else(|| self.real_stack.word(position, self.exprs))
         })
     }
 
     fn drop_words(&mut self, count: usize) {
-        let real = self.path.stack.cut(self.path.stack.height() - count as i32);
+        let real = self.trace.stack.cut(self.trace.stack.height() - count as i32);
         // The last word of a closure is its list.
         if let (Heap::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
             let list = self.real_stack.word(last, self.exprs);
-            self.path.records.own(list, record(), self.exprs);
+            self.trace.records.own(list, record(), self.exprs);
         }
     }
 
@@ -221,9 +221,9 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
         let index = self.get(Register::Written);
         for (field, value) in (0..).map(symbolic::Field::word).zip(words) {
             let to = Location { array: Slot::Output.into(), index, field };
-            self.path.appended.push(Store { to, value, overwrites: false });
+            self.trace.appended.push(Store { to, value, overwrites: false });
         }
-        self.path.registers[Register::Written as usize] = self.exprs.add(index, N as i64);
+        self.trace.registers[Register::Written as usize] = self.exprs.add(index, N as i64);
     }
 }
 
@@ -237,7 +237,7 @@ impl<M: Packed> Records for Symbolic<'_, M> {
         if sum.added < 0 || sum.base != self.exprs.slot(Register::Free) {
             return self.exprs.load(in_heap(record, field), None);
         }
-        let own = self.path.appended.iter().find(|store| store.to == in_heap(record, field));
+        let own = self.trace.appended.iter().find(|store| store.to == in_heap(record, field));
         own.map(|store| store.value).unwrap_or_else(|| self.exprs.constant(0))
     }
 
@@ -246,9 +246,9 @@ impl<M: Packed> Records for Symbolic<'_, M> {
         let index = self.get(Register::Free);
         for held in self.stored(fields) {
             let to = Location { array: Slot::Heap.into(), index, field: held.field };
-            self.path.appended.push(Store { to, value: held.value, overwrites: false });
+            self.trace.appended.push(Store { to, value: held.value, overwrites: false });
         }
-        self.path.registers[Register::Free as usize] = self.exprs.add(index, 3);
+        self.trace.registers[Register::Free as usize] = self.exprs.add(index, 3);
         index
     }
 
@@ -259,7 +259,7 @@ impl<M: Packed> Records for Symbolic<'_, M> {
 
     fn take_list(&mut self, entry: Expr) -> Expr {
         let list = self.entry_field(entry, Field::List);
-        self.path.records.take(entry, list, record(), self.exprs);
+        self.trace.records.take(entry, list, record(), self.exprs);
         list
     }
 
@@ -268,12 +268,12 @@ impl<M: Packed> Records for Symbolic<'_, M> {
     }
 
     fn hold(&mut self, list: Expr) -> Expr {
-        self.path.records.count(list, record(), 1, self.exprs);
+        self.trace.records.count(list, record(), 1, self.exprs);
         list
     }
 
     fn release(&mut self, list: Expr) {
-        self.path.records.count(list, record(), -1, self.exprs);
+        self.trace.records.count(list, record(), -1, self.exprs);
     }
 }
 
@@ -292,7 +292,7 @@ impl<M: Packed> Log for Symbolic<'_, M> {
 
     fn pop_log(&mut self) -> Expr {
         let position = self.unlog();
-        self.path.facts.learn(token::is_position(position));
+        self.trace.facts.learn(token::is_position(position));
         position
     }
 }

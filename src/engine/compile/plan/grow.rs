@@ -1,8 +1,8 @@
-//! Works out the nodes of a plan, by taking transitions on paths.
+//! Works out the nodes of a plan, by taking transitions on traces.
 
 use super::way::Way;
 use super::{Body, MAX_SIZE, Node, NodeIndex, Plan, Tree};
-use crate::engine::compile::paths::{Aim, Paths, Progress, Script};
+use crate::engine::compile::tracer::{Aim, Script, Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
@@ -15,13 +15,13 @@ const BASE_NODES: usize = 64;
 /// So many ways on from one node are tried.
 const MAX_WAYS: usize = 200;
 
-struct Branch<P: Paths> {
+struct Branch<T: Tracer> {
     way: Way,
-    path: P::Path,
+    trace: T::Trace,
     script: Script,
 }
 
-impl<P: Paths> Plan<P> {
+impl<T: Tracer> Plan<T> {
     /// Makes sure of trees for the places that those lead to which are due, and then for `places`, as far as `budget` goes.
     pub(crate) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
         let mut next: Vec<_> = self.due().into_iter().flat_map(|(_, root)| self.successors(root)).collect();
@@ -51,25 +51,25 @@ impl<P: Paths> Plan<P> {
     }
 
     fn base(&mut self, place: Pc) -> Option<NodeIndex> {
-        let path = self.paths.start(place, &mut self.exprs);
-        let root = self.add(Branch { way: Way::NONE, path, script: Script::default() }, true);
+        let trace = self.tracer.start(place, &mut self.exprs);
+        let root = self.add(Branch { way: Way::NONE, trace, script: Script::default() }, true);
         self.extend(root, 1, self.nodes.len() + BASE_NODES);
         (self[root].steps > 0 || !self[root].children.is_empty()).then_some(root)
     }
 
     /// The ways on from a node that can be compiled.
-    fn branches(&mut self, index: NodeIndex, aim: Aim) -> Vec<Branch<P>> {
+    fn branches(&mut self, index: NodeIndex, aim: Aim) -> Vec<Branch<T>> {
         let mut branches = Vec::new();
         let mut next = Some(Script::aimed(aim));
         for _ in 0..MAX_WAYS {
             let Some(mut script) = next else { break };
-            let mut path = self.body(index).path.clone();
-            let rule = self.paths.step(&mut path, &mut script, &mut self.exprs);
+            let mut trace = self.body(index).trace.clone();
+            let rule = self.tracer.step(&mut trace, &mut script, &mut self.exprs);
             next = script.next();
             if let Some(rule) = rule {
                 branches.push(Branch {
-                    way: Way { rule, variant: script.variant, to: path.place(), hops: script.hops },
-                    path,
+                    way: Way { rule, variant: script.variant, to: trace.place(), hops: script.hops },
+                    trace,
                     script,
                 });
             }
@@ -78,21 +78,21 @@ impl<P: Paths> Plan<P> {
     }
 
     /// Follows the transitions that need no test, and adds the node at their end.
-    fn add(&mut self, Branch { way, mut path, script }: Branch<P>, is_base: bool) -> NodeIndex {
-        // A transition shows that it forks only once it has spoilt its path, so a copy goes ahead.
-        let mut take = |path: &mut P::Path| {
+    fn add(&mut self, Branch { way, mut trace, script }: Branch<T>, is_base: bool) -> NodeIndex {
+        // A transition shows that it forks only once it has spoilt its trace, so a copy goes ahead.
+        let mut take = |trace: &mut T::Trace| {
             let mut script = Script::default();
-            self.paths.step(path, &mut script, &mut self.exprs).is_some() && !script.has_forked()
+            self.tracer.step(trace, &mut script, &mut self.exprs).is_some() && !script.has_forked()
         };
-        if let Some(mut scout) = path.place().map(|_| path.clone()) {
+        if let Some(mut scout) = trace.place().map(|_| trace.clone()) {
             while take(&mut scout) {
-                take(&mut path);
+                take(&mut trace);
             }
         }
         self.nodes.push(Node {
             way,
-            steps: path.steps(),
-            has_place: path.place().is_some(),
+            steps: trace.steps(),
+            has_place: trace.place().is_some(),
             is_walk: false,
             is_base,
             is_compiled: false,
@@ -102,15 +102,15 @@ impl<P: Paths> Plan<P> {
             children: Vec::new(),
             wanted: Vec::new(),
         });
-        self.bodies.push(Body { path, guards: script.guards })
+        self.bodies.push(Body { trace, guards: script.guards })
     }
 
-    /// Grows a base. Each of its paths may fork `forks` more times, and the plan may grow to `most` nodes.
-    /// The recursion is as deep as a path has forks.
+    /// Grows a base. Each of its traces may fork `forks` more times, and the plan may grow to `most` nodes.
+    /// The recursion is as deep as a trace has forks.
     fn extend(&mut self, index: NodeIndex, forks: u32, most: usize) {
-        let Some(place) = self.body(index).path.place().filter(|_| self.nodes.len() < most) else { return };
+        let Some(place) = self.body(index).trace.place().filter(|_| self.nodes.len() < most) else { return };
         let mut branches = self.branches(index, Aim::default());
-        let spot = &self.paths.spots()[place.index()];
+        let spot = &self.tracer.spots()[place.index()];
         branches
             .retain(|branch| !branch.script.is_rare && (self.is_blind || spot.has_fired(branch.way.rule)));
         let is_fork = branches.len() > 1;
@@ -124,14 +124,14 @@ impl<P: Paths> Plan<P> {
         for &child in &children {
             self.extend(child, forks.saturating_sub(is_fork.into()), most);
         }
-        children.sort_by_key(|&child| self[child].way.looseness());
+        children.sort_by_key(|&child| self[child].way.generality());
         self.nodes[index].children = children;
     }
 
     /// The guess that a node goes on by a transition that the run took, if that can be compiled. It is no child yet.
     pub(super) fn guess(&mut self, parent: NodeIndex, taken: Transition, aim: Aim) -> Option<NodeIndex> {
         let branches = self.branches(parent, aim).into_iter().filter(|branch| branch.way.serves(taken));
-        let best = branches.min_by_key(|branch| branch.way.looseness())?;
+        let best = branches.min_by_key(|branch| branch.way.generality())?;
         (!self.has_child(parent, best.way)).then(|| self.add(best, false))
     }
 

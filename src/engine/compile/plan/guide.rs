@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::way::Way;
 use super::{Guess, NodeIndex, Plan, Wanted};
 use crate::engine::chains::MAX_HOPS;
-use crate::engine::compile::paths::{Aim, Paths};
 use crate::engine::compile::profile::Sample;
+use crate::engine::compile::tracer::{Aim, Tracer};
 use crate::engine::compile::traffic::Traffic;
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
@@ -40,10 +40,10 @@ enum Adding {
     DueGuesses,
 }
 
-impl<P: Paths> Plan<P> {
+impl<T: Tracer> Plan<T> {
     /// Changes the trees to serve `samples` best, and says how they serve them.
     pub(crate) fn guide(&mut self, samples: &[Sample], thresholds: Thresholds) -> Traffic {
-        // A guess moves the end of a path, and so changes where the next one starts.
+        // A guess moves the end of a trace, and so changes where the next one starts.
         for _ in 0..ROUNDS {
             if !self.replay(samples, thresholds, Adding::AnyGuess).has_guessed {
                 break;
@@ -64,7 +64,7 @@ impl<P: Paths> Plan<P> {
                 self.retain_guesses(tree.root, |plan, _, guess| plan[guess].is_compiled);
             }
         }
-        // That has moved the ends of paths again. And a guess may be rare only because it takes many turns of a loop at once. Without it, it is wanted often.
+        // That has moved the ends of traces again. And a guess may be rare only because it takes many turns of a loop at once. Without it, it is wanted often.
         let mut last = self.replay(samples, thresholds, Adding::DueGuesses);
         if last.has_guessed {
             last = self.replay(samples, thresholds, Adding::NoGuess);
@@ -119,7 +119,7 @@ impl<P: Paths> Plan<P> {
         for parent in self.below(root).collect::<Vec<_>>() {
             let mut children = std::mem::take(&mut self.nodes[parent].children);
             children
-                .sort_by_key(|&child| (self[child].way.looseness(), std::cmp::Reverse(self[child].visits)));
+                .sort_by_key(|&child| (self[child].way.generality(), std::cmp::Reverse(self[child].visits)));
             self.nodes[parent].children = children;
         }
     }
@@ -131,7 +131,7 @@ impl<P: Paths> Plan<P> {
             node.ends = 0;
             node.wanted.iter_mut().for_each(|wanted| wanted.times = 0);
         }
-        let guesses_hops = self.paths.guesses_hops();
+        let guesses_hops = self.tracer.guesses_hops();
         let (entries, replayed) = Default::default();
         let mut replay = Replay { plan: self, thresholds, adding, guesses_hops, entries, replayed };
         for (number, sample) in samples.iter().enumerate() {
@@ -157,8 +157,8 @@ struct Replayed {
     has_guessed: bool,
 }
 
-struct Replay<'a, P: Paths> {
-    plan: &'a mut Plan<P>,
+struct Replay<'a, T: Tracer> {
+    plan: &'a mut Plan<T>,
     thresholds: Thresholds,
     adding: Adding,
     guesses_hops: bool,
@@ -167,8 +167,8 @@ struct Replay<'a, P: Paths> {
     replayed: Replayed,
 }
 
-impl<P: Paths> Replay<'_, P> {
-    /// Where to start a sample. They tend to begin where the present code ends its paths, and from there
+impl<T: Tracer> Replay<'_, T> {
+    /// Where to start a sample. They tend to begin where the present code ends its traces, and from there
     /// a replay may never come to entries among which the run itself goes round for good.
     fn start(&self, sample: &Sample, number: usize) -> usize {
         let mut places = sample.iter().zip(1..).take(LATEST_START).skip(number % STARTS);
@@ -230,8 +230,8 @@ impl<P: Paths> Replay<'_, P> {
                 let is_short = taken.hops < SHORT_CHAIN || u32::from(taken.hops) == MAX_HOPS;
                 let aim =
                     Aim { to: Some(taken.to), hops: (self.guesses_hops && is_short).then_some(taken.hops) };
-                let is_loose = |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
-                if child.is_none_or(|child| is_loose(nodes[child].way)) {
+                let is_general = |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
+                if child.is_none_or(|child| is_general(nodes[child].way)) {
                     self.want(index, &transitions[steps..], aim);
                 }
             }
@@ -272,9 +272,9 @@ impl<P: Paths> Replay<'_, P> {
         if let Guess::Made(child) = guess
             && !self.plan.has_child(parent, self.plan[child].way)
         {
-            let looseness = self.plan[child].way.looseness();
+            let generality = self.plan[child].way.generality();
             let at =
-                self.plan[parent].children.partition_point(|&it| self.plan[it].way.looseness() < looseness);
+                self.plan[parent].children.partition_point(|&it| self.plan[it].way.generality() < generality);
             self.plan.nodes[parent].children.insert(at, child);
             self.replayed.has_guessed = true;
         }

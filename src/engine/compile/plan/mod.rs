@@ -1,4 +1,4 @@
-//! Chooses the paths to compile.
+//! Chooses the traces to compile.
 //!
 //! Each entry point has a tree. Its base covers the rules that were seen to fire, up to the first jump ([`grow`]).
 //! Samples of the run are then replayed over the trees, and a tree grows a guess wherever the replay often leaves it
@@ -16,8 +16,8 @@ use rustc_hash::FxBuildHasher;
 
 pub(super) use guide::Thresholds;
 
-use super::paths::{Paths, Progress};
 use super::symbolic::{Exprs, Guard};
+use super::tracer::{Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::{Budget, Deadline};
 use way::Way;
@@ -36,12 +36,12 @@ const COMPILED_HEAT: u16 = 1000;
 pub(crate) struct NodeIndex(u32);
 entity_impl!(NodeIndex, "node");
 
-/// A path as far as a fork. It has only what a replay reads, so that many fit in the cache.
+/// A trace as far as a fork. It has only what a replay reads, so that many fit in the cache.
 pub(crate) struct Node {
     /// The way from the parent.
     way: Way,
     steps: u32,
-    /// Whether the path ends at a known place, and whether its last step is one of many along a list.
+    /// Whether the trace ends at a known place, and whether its last step is one of many along a list.
     has_place: bool,
     pub(super) is_walk: bool,
     /// Whether it is part of a tree's base, which is compiled whatever the samples say.
@@ -52,7 +52,7 @@ pub(crate) struct Node {
     /// How often the replay came here, and how often it went no further.
     visits: u32,
     ends: u32,
-    /// The tightest ways come first.
+    /// The least general ways come first.
     pub(super) children: Vec<NodeIndex>,
     wanted: Vec<Wanted>,
 }
@@ -73,8 +73,8 @@ enum Guess {
 }
 
 /// What a node's code is made from.
-pub(super) struct Body<P: Paths> {
-    pub(super) path: P::Path,
+pub(super) struct Body<T: Tracer> {
+    pub(super) trace: T::Trace,
     /// The tests for the way from its parent.
     pub(super) guards: Vec<Guard>,
 }
@@ -93,8 +93,8 @@ impl Tree {
     }
 }
 
-pub(crate) struct Plan<P: Paths> {
-    pub(crate) paths: P,
+pub(crate) struct Plan<T: Tracer> {
+    pub(crate) tracer: T,
     pub(super) exprs: Exprs,
     /// Whether nothing has been seen of the run.
     is_blind: bool,
@@ -109,12 +109,12 @@ pub(crate) struct Plan<P: Paths> {
     /// Once it is past, the plan grows no more.
     pub(crate) deadline: Deadline,
     nodes: PrimaryMap<NodeIndex, Node>,
-    bodies: PrimaryMap<NodeIndex, Body<P>>,
+    bodies: PrimaryMap<NodeIndex, Body<T>>,
     /// `None` where compiled code can do nothing.
     trees: IndexMap<Pc, Option<Tree>, FxBuildHasher>,
 }
 
-impl<P: Paths> std::ops::Index<NodeIndex> for Plan<P> {
+impl<T: Tracer> std::ops::Index<NodeIndex> for Plan<T> {
     type Output = Node;
 
     fn index(&self, index: NodeIndex) -> &Node {
@@ -122,10 +122,10 @@ impl<P: Paths> std::ops::Index<NodeIndex> for Plan<P> {
     }
 }
 
-impl<P: Paths> Plan<P> {
-    pub(super) fn new(paths: P, is_blind: bool, budget: &Budget) -> Self {
+impl<T: Tracer> Plan<T> {
+    pub(super) fn new(tracer: T, is_blind: bool, budget: &Budget) -> Self {
         Self {
-            paths,
+            tracer,
             exprs: Exprs::default(),
             is_blind,
             is_last: false,
@@ -153,7 +153,7 @@ impl<P: Paths> Plan<P> {
         !self.may_grow() || self.compiled_size > self.fitted(MAX_SIZE)
     }
 
-    pub(super) fn body(&self, index: NodeIndex) -> &Body<P> {
+    pub(super) fn body(&self, index: NodeIndex) -> &Body<T> {
         &self.bodies[index]
     }
 
@@ -190,18 +190,18 @@ impl<P: Paths> Plan<P> {
         std::iter::from_fn(move || pending.pop().inspect(|&index| pending.extend(&self[index].children)))
     }
 
-    /// Whether code is needed to commit a path as far as its node.
+    /// Whether code is needed to commit a trace as far as its node.
     pub(super) fn commits_at(&self, index: NodeIndex) -> bool {
         let node = &self[index];
         let is_last = node.children.iter().all(|&child| node.is_base && !self[child].is_base);
         node.steps > 0 && (is_last || node.ends > 0)
     }
 
-    /// The known places at which the paths of a tree end.
+    /// The known places at which the traces of a tree end.
     pub(super) fn successors(&self, root: NodeIndex) -> impl Iterator<Item = Pc> {
         self.below(root)
             .filter(|&index| self.commits_at(index))
-            .filter_map(|index| self.body(index).path.place())
+            .filter_map(|index| self.body(index).trace.place())
     }
 
     fn tree_size(&self, root: NodeIndex) -> usize {
@@ -230,13 +230,13 @@ impl<P: Paths> Plan<P> {
                 self.nodes[index].has_commit = self.commits_at(index);
             }
             self.trees[&place] = Some(Tree { root, is_compiled: true, is_due: false });
-            self.paths.spots()[place.index()].heat.update(|heat| heat.min(COMPILED_HEAT));
+            self.tracer.spots()[place.index()].heat.update(|heat| heat.min(COMPILED_HEAT));
         }
     }
 
-    /// Forgets each tree whose code has had no path so often. The interpreter has by now seen what its base lacks.
+    /// Forgets each tree whose code has had no trace so often. The interpreter has by now seen what its base lacks.
     pub(super) fn forget_missed(&mut self, misses: u16) {
-        let spots = self.paths.spots();
+        let spots = self.tracer.spots();
         let is_missed = |place: &Pc| spots[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
         self.trees.retain(|place, tree| !tree.is_some_and(|tree| tree.is_compiled && is_missed(place)));
     }

@@ -16,7 +16,7 @@ pub(super) struct Way {
 
 /// What a way leaves open. Of those that serve a run, the least is the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Looseness {
+pub(super) struct Generality {
     leads_anywhere: bool,
     has_any_length: bool,
 }
@@ -34,7 +34,7 @@ impl Way {
             && self.hops.is_none_or(|hops| hops == taken.hops)
     }
 
-    pub(super) fn looseness(self) -> Looseness {
-        Looseness { leads_anywhere: self.to.is_none(), has_any_length: self.hops.is_none() }
+    pub(super) fn generality(self) -> Generality {
+        Generality { leads_anywhere: self.to.is_none(), has_any_length: self.hops.is_none() }
     }
 }

@@ -1,4 +1,4 @@
-//! Values of the state in which a path began, and tests of them. Equal expressions are one [`Expr`].
+//! Values of the state in which a trace began, and tests of them. Equal expressions are one [`Expr`].
 
 use cranelift_entity::{EntityRef, entity_impl};
 use goibench_jit::{BinOp, Cond, Width};
@@ -11,7 +11,7 @@ use crate::engine::compile::frame::SlotId;
 pub(crate) struct Expr(u32);
 entity_impl!(Expr, "e");
 
-/// One of a path's own records, which has no address until the commit.
+/// One of a trace's own records, which has no address until the commit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct MadeId(u32);
 entity_impl!(MadeId, "made");
@@ -43,7 +43,7 @@ pub(crate) struct Location {
     pub(crate) field: Field,
 }
 
-/// What a location held when the path began.
+/// What a location held when the trace began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Load {
     pub(crate) from: Location,
@@ -76,7 +76,7 @@ pub(crate) enum Bound {
     Value(Expr),
 }
 
-/// A test that only reads the state in which a path began.
+/// A test that only reads the state in which a trace began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Guard {
     pub(crate) left: Expr,
@@ -117,7 +117,7 @@ pub(crate) struct Sum {
     pub(crate) added: i64,
 }
 
-/// The expressions of all paths of one plan.
+/// The expressions of all traces of one plan.
 #[derive(Default)]
 pub(crate) struct Exprs {
     forms: IndexSet<Form, FxBuildHasher>,

@@ -1,4 +1,4 @@
-//! What the tests on a path have shown.
+//! What the tests on a trace have shown.
 
 use goibench_jit::{BinOp, Cond, Width};
 

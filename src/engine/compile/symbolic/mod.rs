@@ -1,6 +1,6 @@
 //! A state that is only partly known: the core that packed machines and rule files are both compiled on.
 //!
-//! A path describes each value by an [`Expr`] over the state in which it began, and writes nothing. [`Facts`] has what
+//! A trace describes each value by an [`Expr`] over the state in which it began, and writes nothing. [`Facts`] has what
 //! its tests have shown of that state, [`Stack`] and [`Records`] what it has done to it. A [`Commit`] is all that must
 //! then be written.
 
@@ -22,7 +22,7 @@ use crate::engine::Pc;
 pub(crate) struct Store {
     pub(crate) to: Location,
     pub(crate) value: Expr,
-    /// Whether the word held anything when the path began, which an expression may still have to read.
+    /// Whether the word held anything when the trace began, which an expression may still have to read.
     pub(crate) overwrites: bool,
 }
 
@@ -45,7 +45,7 @@ pub(crate) enum Next {
     },
 }
 
-/// What makes the real state that of a path. What is already so is not written.
+/// What makes the real state that of a trace. What is already so is not written.
 pub(crate) struct Commit {
     pub(crate) records: Records,
     pub(crate) stores: Vec<Store>,

@@ -1,17 +1,17 @@
-//! The heap and the meter as a path sees them.
+//! The heap and the meter as a trace sees them.
 //!
-//! A record that a path makes and drops never reaches memory, and changes to one count of references cancel. To give
-//! up a reference to a real record, a *release*, may free any number of others, so a path puts that off as long as
+//! A record that a trace makes and drops never reaches memory, and changes to one count of references cancel. To give
+//! up a reference to a real record, a *release*, may free any number of others, so a trace puts that off as long as
 //! it can.
 //!
 //! # Why the peaks are exact
 //!
-//! Let s(i) be what the path knows to have added to the state by its step i, and f(i) what the releases up to there
+//! Let s(i) be what the trace knows to have added to the state by its step i, and f(i) what the releases up to there
 //! would have freed, had each been made at once. The real size after that step is that at the start, plus s(i), less
 //! f(i). The state at the start has been metered, and s(0) is 0.
 //!
 //! 1. f only grows. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger than that after j, and is no
-//!    new peak. Only a step at which s is higher than ever on the path needs to be metered.
+//!    new peak. Only a step at which s is higher than ever on the trace needs to be metered.
 //! 2. At such a step, [`Records::end_step`] first makes each release that may free anything. So the meter sees the
 //!    real size there.
 //! 3. Between two groups of releases f does not change, so of the steps there only the last one of that kind counts.
@@ -21,15 +21,15 @@
 //!
 //! # Why nothing is freed too early, or too late
 //!
-//! A real record's count in memory includes [`References::counted`] references that are now the path's, where the path
+//! A real record's count in memory includes [`References::counted`] references that are now the trace's, where the trace
 //! really has [`References::held`]. As long as both are above zero, the record lives either way. It also lives if it
-//! is *anchored*: reached, by links that stay as they are, from a record that the path still holds. Any other record
+//! is *anchored*: reached, by links that stay as they are, from a record that the trace still holds. Any other record
 //! whose two numbers differ is *exposed*, and its count is put right before anything is released. Two expressions may
 //! point to one record, so all counts are raised before any is lowered.
 //!
 //! A commit stores all links before it has any effect, so a release sees a record's last contents and not those of its
-//! own time. That is the same: a record that the path writes to later was still alive then, and the references that
-//! it held before each write have passed to the path.
+//! own time. That is the same: a record that the trace writes to later was still alive then, and the references that
+//! it held before each write have passed to the trace.
 
 use std::ops::Range;
 
@@ -52,7 +52,7 @@ impl Size {
     }
 }
 
-/// Peaks relative to the start of a path. A measure has none where it was not higher than before.
+/// Peaks relative to the start of a trace. A measure has none where it was not higher than before.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Peaks {
     pub(crate) cells: Option<i64>,
@@ -68,7 +68,7 @@ pub(crate) struct Held {
     pub(crate) link: Option<Sort>,
 }
 
-/// A record of the path's own.
+/// A record of the trace's own.
 #[derive(Clone)]
 pub(crate) struct Made {
     pub(crate) sort: Sort,
@@ -81,7 +81,7 @@ pub(crate) struct Made {
     has_escaped: bool,
 }
 
-/// The path's references to a real record.
+/// The trace's references to a real record.
 #[derive(Clone, Copy)]
 pub(crate) struct References {
     pub(crate) record: Expr,
@@ -94,7 +94,7 @@ pub(crate) struct References {
     is_touched: bool,
 }
 
-/// A real record that the path knows to have freed. The commit may put a new one in its place.
+/// A real record that the trace knows to have freed. The commit may put a new one in its place.
 #[derive(Clone, Copy)]
 pub(crate) struct Freed {
     pub(crate) record: Expr,
@@ -144,7 +144,7 @@ pub(crate) struct Records {
 }
 
 impl Records {
-    /// The path's own record that a pointer is to, if no real one has pointed to it.
+    /// The trace's own record that a pointer is to, if no real one has pointed to it.
     pub(crate) fn private(&self, record: Expr, exprs: &Exprs) -> Option<MadeId> {
         exprs.as_made(record).filter(|&made| !self.made[made].has_escaped)
     }
@@ -158,7 +158,7 @@ impl Records {
     }
 
     /// A record with one reference, which takes over those in its fields. The caller adds its `size` to the state's,
-    /// and it is taken off again if the record dies on the path.
+    /// and it is taken off again if the record dies on the trace.
     pub(crate) fn make(
         &mut self,
         sort: Sort,
@@ -197,8 +197,8 @@ impl Records {
         self.count_unless(record, sort, change, exprs, &mut |_, _, _| false);
     }
 
-    /// The same, but `intercept` is offered each change to a pointer that the path has not made, and may take it.
-    /// The recursion is as deep as the path has made records.
+    /// The same, but `intercept` is offered each change to a pointer that the trace has not made, and may take it.
+    /// The recursion is as deep as the trace has made records.
     pub(crate) fn count_unless(
         &mut self,
         record: Expr,
@@ -225,7 +225,7 @@ impl Records {
         }
     }
 
-    /// Hands one of the path's references to the real heap. The recursion is as deep as it has made records.
+    /// Hands one of the trace's references to the real heap. The recursion is as deep as it has made records.
     fn disown(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
         if let Some(made) = self.private(record, exprs) {
             self.made[made].has_escaped = true;
@@ -273,7 +273,7 @@ impl Records {
         self.writes.iter().any(|written| written.record == record && written.field == field)
     }
 
-    /// The real records that the path has let go of, and whose counts it has not changed.
+    /// The real records that the trace has let go of, and whose counts it has not changed.
     pub(crate) fn dropped(&self) -> impl Iterator<Item = References> {
         self.references.iter().copied().filter(|it| it.held == 0 && it.counted > 0 && !it.is_touched)
     }

@@ -1,4 +1,4 @@
-//! A stack as a path sees it. What the path pushes and pops again never reaches memory.
+//! A stack as a trace sees it. What the trace pushes and pops again never reaches memory.
 
 use goibench_jit::Width;
 
@@ -12,7 +12,7 @@ struct Pushed {
     width: Width,
 }
 
-/// A position on it is counted in words of 32 bits, from where its top was when the path began.
+/// A position on it is counted in words of 32 bits, from where its top was when the trace began.
 #[derive(Clone, Default)]
 pub(crate) struct Stack {
     /// Where the real words that are left end.
@@ -22,7 +22,7 @@ pub(crate) struct Stack {
 }
 
 impl Stack {
-    /// The position of the first word that the path has popped or pushed.
+    /// The position of the first word that the trace has popped or pushed.
     pub(crate) fn low(&self) -> i32 {
         self.low
     }
@@ -32,7 +32,7 @@ impl Stack {
         self.low + self.pushed.len() as i32
     }
 
-    /// What the path has pushed at a position. None if a real word is there.
+    /// What the trace has pushed at a position. None if a real word is there.
     pub(crate) fn own(&self, position: i32) -> Option<Expr> {
         let above = usize::try_from(position - self.low).ok()?;
         Some(self.pushed[above].expect("a value is read where it starts").value)
@@ -47,7 +47,7 @@ impl Stack {
         }
     }
 
-    /// Pops down to a position. Gives the positions of the real words that this takes, whose references are now the path's.
+    /// Pops down to a position. Gives the positions of the real words that this takes, whose references are now the trace's.
     pub(crate) fn cut(&mut self, position: i32) -> std::ops::Range<i32> {
         let real = position.min(self.low)..self.low;
         self.pushed.truncate((position - self.low).max(0) as usize);

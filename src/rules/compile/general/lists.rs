@@ -20,7 +20,7 @@ impl Writer<'_> {
     }
 
     fn rest(&mut self, list: Operand, sort: SortId) -> Operand {
-        self.function.load(Width::U32, word(self.bases.heap, list, self.ground.code().layout.next(sort)))
+        self.function.load(Width::U32, word(self.bases.heap, list, self.unit.code().layout.next(sort)))
     }
 
     /// The list after so many entries.
@@ -48,7 +48,7 @@ impl Writer<'_> {
 
     pub(super) fn length(&mut self, list: Register, sort: SortId, at: Label) -> Operand {
         let list = self.get(list);
-        let storage = &self.ground.code().layout[sort];
+        let storage = &self.unit.code().layout[sort];
         if storage.stack.is_some() {
             return self.function.binary(BinOp::Div, list, Operand::Const(storage.words.into()));
         }
@@ -70,13 +70,13 @@ impl Writer<'_> {
         sort: SortId,
         at: Label,
     ) -> Operand {
-        let layout = &self.ground.code().layout;
+        let layout = &self.unit.code().layout;
         let heap = self.bases.heap;
         let list = self.get(list);
         let (storage, next) = (&layout[sort], i64::from(layout.next(sort)));
         let [enough, empty, last] = [(); 3].map(|()| self.function.label(0));
         let done = self.function.label(1);
-        let first = self.load(self.ground.free(sort));
+        let first = self.load(self.unit.free(sort));
         let exit = self.exit(at.0.into(), Some(sort));
         // The copy must not stop halfway.
         let (again, [free, left]) = self.begin_loop([first, count]);
@@ -85,7 +85,7 @@ impl Writer<'_> {
         let following = [self.function.allocate(word(heap, free, 0)), self.function.add(left, -1)];
         self.function.jump(again, &following);
         self.function.begin(enough);
-        self.store(self.ground.free(sort), free);
+        self.store(self.unit.free(sort), free);
         self.meter(storage.costs[0], count);
         self.retain(back, sort);
         self.function.require(Cond::Ne, count, ZERO, empty);
@@ -118,7 +118,7 @@ impl Writer<'_> {
         let table = self.load(Slot::Occurrences);
         let otherwise = self.at(otherwise);
         let [outside, earlier, later, found] = [(); 4].map(|()| self.function.label(0));
-        let end = self.function.load(Width::U32, word(table, start, self.ground.nodes.first_end() as i64));
+        let end = self.function.load(Width::U32, word(table, start, self.unit.nodes.first_end() as i64));
         self.function.require(Cond::Ge, identity, start, outside);
         self.function.require(Cond::Ge, identity, end, otherwise);
         self.function.jump(outside, &[]);

@@ -14,8 +14,8 @@ use goibench_jit::{BinOp, Callee, Cond, Function, Label as Block, Operand, Width
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use super::bury::Bases;
-use super::frame::{BETWEEN_STEPS, Ground, Slot};
+use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
+use super::release::Bases;
 use crate::engine::compile::emit::{FALLBACK, Runtime};
 use crate::engine::compile::frame::{FrameLayout, ZERO, cell};
 use crate::rules::check::typed::{Action, SortId};
@@ -46,7 +46,7 @@ enum Piece {
 }
 
 struct Writer<'a> {
-    ground: &'a Ground<'a>,
+    unit: &'a CompilationUnit<'a>,
     layout: &'a FrameLayout,
     /// All that are called so far.
     pieces: &'a mut IndexSet<Piece>,
@@ -80,15 +80,15 @@ impl Writer<'_> {
     }
 
     fn load(&mut self, slot: Slot) -> Operand {
-        self.ground.load(&mut self.function, self.bases.frame, slot)
+        self.unit.load(&mut self.function, self.bases.frame, slot)
     }
 
     fn store(&mut self, slot: Slot, value: Operand) {
-        self.ground.store(&mut self.function, self.bases.frame, slot, value);
+        self.unit.store(&mut self.function, self.bases.frame, slot, value);
     }
 
     fn bump(&mut self, slot: Slot, by: Operand) {
-        self.ground.bump(&mut self.function, self.bases.frame, slot, by);
+        self.unit.bump(&mut self.function, self.bases.frame, slot, by);
     }
 
     /// The block that goes on at an operation.
@@ -141,22 +141,22 @@ impl Writer<'_> {
     }
 
     fn step(&mut self, passed: &[Operand]) {
-        let (ground, between) = (self.ground, self.exit(BETWEEN_STEPS, None));
-        for (&slot, &value) in ground.passed.iter().zip(passed) {
+        let (unit, between) = (self.unit, self.exit(BETWEEN_STEPS, None));
+        for (&slot, &value) in unit.passed.iter().zip(passed) {
             self.store(slot, value);
         }
         let wanted = self.load(Slot::Wanted);
         let place = self.load(Slot::Place);
         self.function.require(Cond::Ne, passed[0], ZERO, between);
         self.function.require(Cond::Eq, wanted, ZERO, between);
-        for register in ground.others() {
-            let at = ground.passed.iter().position(|&slot| slot == Slot::State(register));
+        for register in unit.others() {
+            let at = unit.passed.iter().position(|&slot| slot == Slot::State(register));
             let value = at.map_or_else(|| self.load(Slot::State(register)), |at| passed[at]);
             self.set(register, value);
         }
         let parts = [
-            (ground.keys.tag, BinOp::And, (1 << ground.tag_bits) - 1),
-            (ground.keys.node, BinOp::Shr, ground.tag_bits.into()),
+            (unit.keys.tag, BinOp::And, (1 << unit.tag_bits) - 1),
+            (unit.keys.node, BinOp::Shr, unit.tag_bits.into()),
         ];
         for (register, op, constant) in
             parts.into_iter().filter_map(|(key, op, constant)| Some((key?, op, constant)))
@@ -164,8 +164,8 @@ impl Writer<'_> {
             let value = self.function.binary(op, place, Operand::Const(constant));
             self.set(register, value);
         }
-        let Some(tag) = ground.code().keys.tag else { return self.rules(0, None, Classes::ALL) };
-        let (machine, tag) = (&ground.rules.machine, self.get(tag));
+        let Some(tag) = unit.code().keys.tag else { return self.rules(0, None, Classes::ALL) };
+        let (machine, tag) = (&unit.rules.machine, self.get(tag));
         let tags = 0..machine.grammar[machine.state].constructors.len();
         self.switch(
             tag,
@@ -176,12 +176,12 @@ impl Writer<'_> {
 
     /// The state's node is known to be of these `classes`.
     fn rules(&mut self, from: usize, tag: Option<usize>, mut classes: Classes) {
-        let code = self.ground.code();
-        let machine = &self.ground.rules.machine;
+        let code = self.unit.code();
+        let machine = &self.unit.rules.machine;
         let mut tests = 0;
         let class =
             code.keys.node.map(|node| self.get(node)).map(|node| {
-                self.ground.attribute(&mut self.function, self.bases.frame, node, Attribute::Class)
+                self.unit.attribute(&mut self.function, self.bases.frame, node, Attribute::Class)
             });
         let own_tag = code.keys.tag.filter(|_| tag.is_none()).map(|tag| self.get(tag));
         for (index, entry) in code.entries.iter().enumerate().skip(from) {
@@ -215,23 +215,23 @@ impl Writer<'_> {
 
     /// The distance from the registers of a call to those of the next, in words.
     fn stride(&self) -> i64 {
-        self.ground.code().frame as i64 + 1
+        self.unit.code().frame as i64 + 1
     }
 
     /// Whether an operation is not of `start` or of a probe, which are always interpreted.
     fn is_compiled(&self, at: Label) -> bool {
-        let code = self.ground.code();
+        let code = self.unit.code();
         if at.0 < code.entries[0].start.0 {
             return true;
         }
-        let rule = &self.ground.rules.machine.rules[code.rule_at(at)];
+        let rule = &self.unit.rules.machine.rules[code.rule_at(at)];
         let entry = &code.entries[code.rule_at(at)];
         rule.action != Action::Start && (entry.probe == entry.start || at.0 < entry.probe.0)
     }
 
     fn return_to_caller(&mut self, sort: SortId, has_value: bool) {
-        let code = self.ground.code();
-        let functions = &self.ground.rules.machine.functions;
+        let code = self.unit.code();
+        let functions = &self.unit.rules.machine.functions;
         let site = self.function.load(Width::I64, cell(self.call, ZERO, -1));
         let caller = self.function.add(self.call, -8 * self.stride());
         // A call in tail position keeps the sort of the value, so these are all that can wait for it.
@@ -247,7 +247,7 @@ impl Writer<'_> {
     }
 
     fn returned(&mut self, site: Label) {
-        let Op::Call { call, .. } = &self.ground.code().ops[site.0 as usize] else {
+        let Op::Call { call, .. } = &self.unit.code().ops[site.0 as usize] else {
             unreachable!("a call returns to a call")
         };
         for (&to, place) in call.results.iter().zip(self.stride()..) {
@@ -280,21 +280,21 @@ impl Writer<'_> {
 }
 
 /// The engine's [`FALLBACK`] is the first piece.
-pub(super) fn emit(ground: &Ground, layout: &FrameLayout) -> Runtime {
+pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
     let mut pieces = IndexSet::from([Piece::Step]);
     let mut general = Runtime::new(layout);
     while let Some(&piece) = pieces.get_index(general.functions.len() - FALLBACK) {
         let (mut function, args) =
-            Function::new(if piece == Piece::Step { 2 + ground.passed.len() } else { 3 });
+            Function::new(if piece == Piece::Step { 2 + unit.passed.len() } else { 3 });
         let bases = Bases { frame: args[0], heap: args[1] };
         let call = if piece == Piece::Step {
-            ground.load(&mut function, bases.frame, Slot::Registers)
+            unit.load(&mut function, bases.frame, Slot::Registers)
         } else {
             args[2]
         };
         let (known, blocks, exits) = Default::default();
         let mut writer =
-            Writer { ground, layout, pieces: &mut pieces, function, bases, call, known, blocks, exits };
+            Writer { unit, layout, pieces: &mut pieces, function, bases, call, known, blocks, exits };
         let title = match piece {
             Piece::Step => "which takes a step at any place".into(),
             Piece::Rules { .. } => "which chooses a rule".into(),

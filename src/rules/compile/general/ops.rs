@@ -7,8 +7,8 @@ use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::{Arithmetic, Cost, FunctionId, SortId};
 use crate::rules::code::layout::{Field, Slot as Kind};
 use crate::rules::code::op::{Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register};
-use crate::rules::compile::bury::{charge, release};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
+use crate::rules::compile::release::{charge, release};
 use crate::rules::run::nodes::NONE;
 use crate::rules::run::weights::{CELLS, MARKS};
 
@@ -45,7 +45,7 @@ impl Writer<'_> {
 
     fn attribute(&mut self, node: Register, attribute: Attribute) -> Operand {
         let node = self.get(node);
-        self.ground.attribute(&mut self.function, self.bases.frame, node, attribute)
+        self.unit.attribute(&mut self.function, self.bases.frame, node, attribute)
     }
 
     pub(super) fn try_attribute(
@@ -75,9 +75,9 @@ impl Writer<'_> {
 
     /// Tells the meter of so many things of one cost.
     pub(super) fn meter(&mut self, cost: Cost, times: Operand) {
-        let size = self.ground.size(cost);
+        let size = self.unit.size(cost);
         for (slot, each) in [(Slot::Cells, size.cells), (Slot::Space, size.space)] {
-            if each != 0 && !self.ground.rules.machine.is_unshared {
+            if each != 0 && !self.unit.rules.machine.is_unshared {
                 let change = self.function.binary(BinOp::Mul, times, Operand::Const(each));
                 self.bump(slot, change);
             }
@@ -85,7 +85,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn retain(&mut self, record: Operand, sort: SortId) {
-        charge(self.ground, &mut self.function, self.bases, record, sort, 1);
+        charge(self.unit, &mut self.function, self.bases, record, sort, 1);
         self.function.bump(Width::U32, word(self.bases.heap, record, 0), Operand::Const(1));
     }
 
@@ -116,7 +116,7 @@ impl Writer<'_> {
     fn weigh(&mut self, own: Cost, records: &[Operand], at: Label) -> Vec<Operand> {
         let measures = [(CELLS, own.cells), (MARKS, own.marks)]
             .into_iter()
-            .take(self.ground.code().layout.weights as usize);
+            .take(self.unit.code().layout.weights as usize);
         let mut sum = |(field, own): (Field, u64)| {
             records.iter().fold(Operand::Const(own as i64), |sum, &record| {
                 let weight = self.function.load(Width::I64, word(self.bases.heap, record, field.offset));
@@ -130,7 +130,7 @@ impl Writer<'_> {
     }
 
     fn make(&mut self, record: &Record, at: Label) -> Operand {
-        let (layout, heap) = (&self.ground.code().layout, self.bases.heap);
+        let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
         let is_link = |offset| layout[record.sort].links.iter().any(|link| link.offset == offset);
         let held: Vec<_> = record
             .fields
@@ -139,11 +139,11 @@ impl Writer<'_> {
             .map(|&(_, from)| self.get(from))
             .collect();
         let weights = self.weigh(record.cost, &held, at);
-        let made = self.load(self.ground.free(record.sort));
+        let made = self.load(self.unit.free(record.sort));
         let exit = self.exit(at.0.into(), Some(record.sort));
         self.function.require(Cond::Ne, made, Operand::Const(layout.no_record.into()), exit);
         let rest = self.function.allocate(word(heap, made, 0));
-        self.store(self.ground.free(record.sort), rest);
+        self.store(self.unit.free(record.sort), rest);
         self.function.store(Width::U32, word(heap, made, 0), Operand::Const(1));
         for link in &layout[record.sort].links {
             if !record.fields.iter().any(|(field, _)| field.offset == link.offset) {
@@ -162,14 +162,14 @@ impl Writer<'_> {
         let (heap, [shared, done]) = (self.bases.heap, [(); 2].map(|()| self.function.label(0)));
         let count = self.function.load(Width::U32, word(heap, record, 0));
         self.function.require(Cond::Eq, count, Operand::Const(1), shared);
-        self.ground.unstamp(&mut self.function, self.bases.frame, record);
-        let rest = self.load(self.ground.free(*sort));
+        self.unit.unstamp(&mut self.function, self.bases.frame, record);
+        let rest = self.load(self.unit.free(*sort));
         self.function.free(word(heap, record, 0), rest);
-        self.store(self.ground.free(*sort), record);
+        self.store(self.unit.free(*sort), record);
         self.meter(*cost, Operand::Const(-1));
         self.function.jump(done, &[]);
         self.function.begin(shared);
-        self.ground.stamp(&mut self.function, self.bases.frame, record, *sort);
+        self.unit.stamp(&mut self.function, self.bases.frame, record, *sort);
         let fewer = self.function.add(count, -1);
         self.function.store(Width::U32, word(heap, record, 0), fewer);
         for link in links {
@@ -190,7 +190,7 @@ impl Writer<'_> {
     }
 
     fn enter(&mut self, function: FunctionId, call: Operand) {
-        self.go(Piece::Ops(self.ground.code().functions[function.0]), call);
+        self.go(Piece::Ops(self.unit.code().functions[function.0]), call);
     }
 
     fn call(&mut self, Call { function, arguments, .. }: &Call, at: Label) {
@@ -219,13 +219,13 @@ impl Writer<'_> {
 
     /// The next state goes to the frame, and not to the registers.
     fn fire(&mut self, firing: &Firing, at: Label) {
-        let (ground, kinds) = (self.ground, &self.ground.code().state);
+        let (unit, kinds) = (self.unit, &self.unit.code().state);
         for &Move { to, from } in &firing.moves {
             let value = self.get(from);
             self.known.insert(to, value);
         }
         let state: Vec<_> = (0..kinds.len() as u32).map(|register| self.get(Register(register))).collect();
-        if ground.rules.machine.is_unshared {
+        if unit.rules.machine.is_unshared {
             let roots: Vec<_> = state
                 .iter()
                 .zip(kinds)
@@ -239,35 +239,34 @@ impl Writer<'_> {
                 let bits = self.function.binary(
                     BinOp::Mul,
                     cells,
-                    Operand::Const(ground.nodes.term.pointer_bits() as i64),
+                    Operand::Const(unit.nodes.term.pointer_bits() as i64),
                 );
                 let space = self.function.binary(BinOp::Add, bits, marks);
                 self.store(Slot::Space, space);
             }
         }
         self.meter(firing.popped, Operand::Const(-1));
-        if ground.has_lifetimes {
-            ground.add_state(&mut self.function, self.bases.frame);
+        if unit.has_lifetimes {
+            unit.add_state(&mut self.function, self.bases.frame);
         } else {
             self.see(Slot::Cells, Slot::PeakCells);
-            if ground.has_marks {
+            if unit.has_marks {
                 self.see(Slot::Space, Slot::PeakSpace);
             }
         }
         self.bump(Slot::Count(firing.name.expect("`start` is interpreted")), Operand::Const(1));
         let mut args = vec![self.bases.frame, self.bases.heap, self.load(Slot::Fuel)];
         args[2] = self.function.add(args[2], -1);
-        for register in ground.others() {
+        for register in unit.others() {
             let value = state[register.0 as usize];
-            if ground.passed.contains(&Slot::State(register)) {
+            if unit.passed.contains(&Slot::State(register)) {
                 args.push(value)
             } else {
                 self.store(Slot::State(register), value)
             }
         }
-        let keys =
-            [ground.keys.tag, ground.keys.node].map(|key| key.map_or(ZERO, |key| state[key.0 as usize]));
-        let place = ground.place_of(&mut self.function, keys);
+        let keys = [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.0 as usize]));
+        let place = unit.place_of(&mut self.function, keys);
         self.store(Slot::Place, place);
         let code = self.layout.code_for(&mut self.function, self.bases.frame, place);
         self.function.tail_call(code, &args);
@@ -275,14 +274,14 @@ impl Writer<'_> {
 
     /// The sort of the value of the function that an operation is in.
     fn result(&self, Label(at): Label) -> SortId {
-        self.ground.rules.machine.functions
-            [self.ground.code().functions.partition_point(|start| start.0 <= at) - 1]
+        self.unit.rules.machine.functions
+            [self.unit.code().functions.partition_point(|start| start.0 <= at) - 1]
             .result
     }
 
     /// Writes one that ends its block.
     fn last_op(&mut self, at: Label) {
-        let code = self.ground.code();
+        let code = self.unit.code();
         match &code.ops[at.0 as usize] {
             &Op::Fail { otherwise } => {
                 let block = self.at(otherwise);
@@ -317,10 +316,10 @@ impl Writer<'_> {
 
     /// Writes one operation, and says whether the next follows it.
     fn op(&mut self, at: Label) -> bool {
-        let (layout, heap) = (&self.ground.code().layout, self.bases.heap);
-        let (to, value) = match self.ground.code().ops[at.0 as usize] {
+        let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
+        let (to, value) = match self.unit.code().ops[at.0 as usize] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
-            Op::StandIn { to, constant } => (to, Operand::Const(self.ground.nodes.stand_in(constant))),
+            Op::StandIn { to, constant } => (to, Operand::Const(self.unit.nodes.stand_in(constant))),
             Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
             Op::Attribute { to, node, attribute, otherwise } => {
                 (to, self.try_attribute(node, attribute, otherwise))
@@ -386,7 +385,7 @@ impl Writer<'_> {
 
     /// The same for one that sets no one register.
     fn effect(&mut self, at: Label, heap: Operand) -> bool {
-        match self.ground.code().ops[at.0 as usize] {
+        match self.unit.code().ops[at.0 as usize] {
             Op::Load { record, ref loads, .. } => {
                 let record = self.get(record);
                 self.read(heap, record, loads);
@@ -396,8 +395,7 @@ impl Writer<'_> {
                 self.require(Cond::Eq, [word, Operand::Const(value)], otherwise);
             }
             Op::IsRecord { word, otherwise } => {
-                let operands =
-                    [self.get(word), Operand::Const(self.ground.code().layout.first_record.into())];
+                let operands = [self.get(word), Operand::Const(self.unit.code().layout.first_record.into())];
                 self.require(Cond::Ge, operands, otherwise);
             }
             Op::IsEmpty { top, otherwise, .. } => {
@@ -433,8 +431,8 @@ impl Writer<'_> {
             }
             Op::Release { record, sort } => {
                 let record = self.get(record);
-                charge(self.ground, &mut self.function, self.bases, record, sort, -1);
-                release(self.ground, &mut self.function, self.bases, record, sort);
+                charge(self.unit, &mut self.function, self.bases, record, sort, -1);
+                release(self.unit, &mut self.function, self.bases, record, sort);
             }
             Op::Open { record, ref opened } => {
                 let record = self.get(record);
@@ -443,7 +441,7 @@ impl Writer<'_> {
             Op::Store { record, sort, field, from } => {
                 let (record, value) = (self.get(record), self.get(from));
                 self.function.store(width(field), word(heap, record, field.offset), value);
-                self.ground.stamp(&mut self.function, self.bases.frame, record, sort);
+                self.unit.stamp(&mut self.function, self.bases.frame, record, sort);
             }
             _ => {
                 self.last_op(at);

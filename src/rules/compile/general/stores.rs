@@ -6,8 +6,8 @@ use super::Writer;
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::SortId;
 use crate::rules::code::op::{Label, Register};
-use crate::rules::compile::bury::release;
 use crate::rules::compile::frame::Slot;
+use crate::rules::compile::release::release;
 use crate::rules::run::stores::{BITS, BUCKETS, ENTRIES, Header, SCRAMBLE};
 
 /// An entry that a search has found, and the one before it in its bucket.
@@ -19,7 +19,7 @@ struct Found {
 impl Writer<'_> {
     /// Only the interpreter adds up the weights of entries.
     pub(super) fn weighs_stores(&self) -> bool {
-        let machine = &self.ground.rules.machine;
+        let machine = &self.unit.rules.machine;
         machine.is_unshared && !machine.grammar.stores.is_empty()
     }
 
@@ -45,12 +45,11 @@ impl Writer<'_> {
     }
 
     fn chain(&self, entry: Operand, sort: SortId) -> Address {
-        word(self.bases.heap, entry, self.ground.code().layout.chain(sort).offset)
+        word(self.bases.heap, entry, self.unit.code().layout.chain(sort).offset)
     }
 
     fn key_of(&mut self, entry: Operand, sort: SortId) -> Operand {
-        self.function
-            .load(Width::I64, word(self.bases.heap, entry, self.ground.code().layout.key(sort).offset))
+        self.function.load(Width::I64, word(self.bases.heap, entry, self.unit.code().layout.key(sort).offset))
     }
 
     fn search(&mut self, bucket: Address, key: Operand, sort: SortId, missing: Block) -> Found {
@@ -86,7 +85,7 @@ impl Writer<'_> {
         self.function.jump(unlinked, &[]);
         self.function.begin(unlinked);
         self.function.bump(Width::I64, entries, Operand::Const(-1));
-        release(self.ground, &mut self.function, self.bases, entry, sort);
+        release(self.unit, &mut self.function, self.bases, entry, sort);
         self.function.jump(done, &[]);
         self.function.begin(done);
     }

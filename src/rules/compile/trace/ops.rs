@@ -1,10 +1,10 @@
-//! Each operation, on a path. `None` says that the transition cannot be part of one.
+//! Each operation, on a trace. `None` says that the transition cannot be part of one.
 
 use goibench_jit::{BinOp, Cond, Width};
 
 use super::{Inspected, Step};
 use crate::engine::compile::symbolic::{Bound, Expr, Form, Guard, Location};
-use crate::engine::{MAX_PATH, Pc};
+use crate::engine::{MAX_TRACE, Pc};
 use crate::rules::check::typed::{Arithmetic, SortId};
 use crate::rules::code::layout::{Field, Slot};
 use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
@@ -13,7 +13,7 @@ use crate::rules::compile::general::SMALL;
 use crate::rules::run::fields::read;
 use crate::rules::run::nodes::NONE;
 
-/// The most entries that one operation walks, and the most slots that a path reads and makes.
+/// The most entries that one operation walks, and the most slots that a trace reads and makes.
 const MAX_WALK: i64 = 64;
 pub(super) const MAX_WORK: usize = 900;
 
@@ -32,22 +32,24 @@ fn unless(holds: bool, otherwise: Label) -> Flow {
 impl<'t> Step<'_, 't> {
     /// Gives the place of the rule that fires among those that the state may fit.
     pub(super) fn take(mut self) -> Option<u8> {
-        let code = self.ground.code();
+        let code = self.unit.code();
         let key = |key: Option<Register>| key.and_then(|key| self.value(self.get(key)));
         let first =
-            code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| self.ground.nodes.class(node)));
+            code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| self.unit.nodes.class(node)));
         for (candidate, &start) in (0..u8::MAX).zip(&code.candidates[first.0 as usize..]) {
-            self.lowest = self.path.stacks.iter().map(|stack| stack.height()).collect();
+            self.lowest = self.trace.stacks.iter().map(|stack| stack.height()).collect();
             let (mut at, mut failed) = (start, start);
             loop {
-                at = match self.op(&code.ops[at.0 as usize]).filter(|_| self.path.work <= MAX_WORK)? {
+                at = match self.op(&code.ops[at.0 as usize]).filter(|_| self.trace.work <= MAX_WORK)? {
                     Flow::On => Label(at.0 + 1),
                     Flow::To(label) => {
                         failed = at;
                         label
                     }
                     Flow::NextRule => break self.script.variant = failed.mixed_into(self.script.variant),
-                    Flow::Fired => return (self.path.fired.len() <= MAX_PATH as usize).then_some(candidate),
+                    Flow::Fired => {
+                        return (self.trace.fired.len() <= MAX_TRACE as usize).then_some(candidate);
+                    }
                 };
             }
         }
@@ -64,7 +66,7 @@ impl<'t> Step<'_, 't> {
 
     /// What the table has for a node. A way that no run takes may lead off the term.
     fn look_up(&self, node: i64, field: Field) -> Option<i64> {
-        let nodes = &self.ground.nodes;
+        let nodes = &self.unit.nodes;
         ((node as usize) < nodes.count()).then(|| read(&nodes.table, (node as u32) << nodes.shift, field))
     }
 
@@ -75,9 +77,9 @@ impl<'t> Step<'_, 't> {
             return self.exprs.constant(known.unwrap_or(0));
         }
         let needs = self.is_binder(node).then(|| self.exprs.needing(Guard::new(node, Cond::Ne, NONE)));
-        let start = self.exprs.by(node, BinOp::Shl, self.ground.nodes.shift.into());
+        let start = self.exprs.by(node, BinOp::Shl, self.unit.nodes.shift.into());
         let from = Location {
-            array: self.ground.id(frame::Slot::Nodes),
+            array: self.unit.id(frame::Slot::Nodes),
             index: start,
             field: attribute.field().into(),
         };
@@ -86,7 +88,7 @@ impl<'t> Step<'_, 't> {
 
     /// The node and the field of an attribute that is read when the code runs.
     fn as_attribute(&self, expr: Expr) -> Option<(Expr, Field)> {
-        let from = self.exprs.origin(expr).filter(|from| from.array == self.ground.id(frame::Slot::Nodes))?;
+        let from = self.exprs.origin(expr).filter(|from| from.array == self.unit.id(frame::Slot::Nodes))?;
         let field = Field { offset: from.field.offset as u32, is_wide: from.field.width == Width::I64 };
         Some((self.exprs.as_by(from.index)?.1, field))
     }
@@ -99,7 +101,7 @@ impl<'t> Step<'_, 't> {
     /// A list and the lists after its first `count` entries. The empty one is its own rest, so only a test of the last
     /// entry is needed to know that they all are entries.
     fn tails(&mut self, list: Expr, count: i64, sort: SortId) -> Option<Vec<Expr>> {
-        let layout = &self.ground.code().layout;
+        let layout = &self.unit.code().layout;
         let next = layout.field(sort, layout[sort].slots.len() - 1);
         let mut tails = vec![list];
         for _ in 0..Some(count).filter(|count| (0..=MAX_WALK).contains(count))? {
@@ -114,16 +116,16 @@ impl<'t> Step<'_, 't> {
         if !entries.last().map_or(Some(true), |&last| self.is_record(last))? {
             return Some(false);
         }
-        let storage = &self.ground.code().layout[sort];
+        let storage = &self.unit.code().layout[sort];
         for &record in entries.iter().filter(|_| self.is_unique[sort.0]) {
-            self.path.inspected.push(Inspected { record, cost: storage.costs[0], links: &storage.links });
+            self.trace.inspected.push(Inspected { record, cost: storage.costs[0], links: &storage.links });
         }
         Some(true)
     }
 
     /// New entries for these, in front of `back`.
     fn copy(&mut self, entries: &[Expr], back: Expr, sort: SortId) -> Option<Expr> {
-        let layout = &self.ground.code().layout;
+        let layout = &self.unit.code().layout;
         let (last, mut rest) = (layout[sort].slots.len() - 1, back);
         self.count(back, sort, 1);
         for &entry in entries.iter().rev() {
@@ -140,7 +142,7 @@ impl<'t> Step<'_, 't> {
         Some(rest)
     }
 
-    /// The entries of a whole list. If the path has not made them all, it needs a guess of how many `++` copies.
+    /// The entries of a whole list. If the trace has not made them all, it needs a guess of how many `++` copies.
     fn entries(&mut self, list: Expr, sort: SortId) -> Option<Vec<Expr>> {
         let mut tails = vec![list];
         while self.is_made(tails[tails.len() - 1]) {
@@ -163,13 +165,13 @@ impl<'t> Step<'_, 't> {
         self.value(expr).map_or(expr, |value| self.exprs.constant(value))
     }
 
-    /// The path is taken only where nothing overflows.
+    /// The trace is taken only where nothing overflows.
     fn arithmetic(&mut self, arithmetic: Arithmetic, operands: [Expr; 2]) -> Option<Expr> {
         let [left, right] = operands.map(|operand| self.folded(operand));
         if let Some((left, right)) = self.value(left).zip(self.value(right)) {
             return Some(self.exprs.constant(arithmetic.checked(left, right)?));
         }
-        self.path.work += 1;
+        self.trace.work += 1;
         let result = self.exprs.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
             Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
@@ -182,7 +184,7 @@ impl<'t> Step<'_, 't> {
                 let high = self.exprs.binary(BinOp::MulHigh, left, right);
                 let sign = self.exprs.by(result, BinOp::Sar, 63);
                 let fits = Guard { left: high, cond: Cond::Eq, right: Bound::Value(sign) };
-                self.script.assume(fits, &mut self.path.facts, self.exprs).then_some(())?;
+                self.script.assume(fits, &mut self.trace.facts, self.exprs).then_some(())?;
             }
             Arithmetic::Divide if self.value(right).is_none_or(|divisor| divisor == -1) => {
                 self.assume(left, Cond::Ne, i64::MIN)?;
@@ -210,12 +212,12 @@ impl<'t> Step<'_, 't> {
 
     /// Finds the place of the new state, or takes the planner's guess of it.
     fn arrive(&mut self) -> Option<Option<Pc>> {
-        let place = |step: &Self| step.ground.place(|register| step.value(step.get(register)));
+        let place = |step: &Self| step.unit.place(|register| step.value(step.get(register)));
         if let Some(known) = place(self) {
-            return (known.index() < self.ground.spots.len()).then_some(Some(known));
+            return (known.index() < self.unit.spots.len()).then_some(Some(known));
         }
         self.script.choose(1);
-        for (register, value) in self.script.aim.to.into_iter().flat_map(|aim| self.ground.parts(aim)) {
+        for (register, value) in self.script.aim.to.into_iter().flat_map(|aim| self.unit.parts(aim)) {
             self.assume(self.get(register), Cond::Eq, value)?;
             self.supersede(self.get(register), value)?;
         }
@@ -250,7 +252,7 @@ impl<'t> Step<'_, 't> {
     }
 
     fn fire(&mut self, firing: &Firing) -> Option<Flow> {
-        let code = self.ground.code();
+        let code = self.unit.code();
         firing.moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
         for (&slot, register) in code.state.iter().zip((0..).map(Register)) {
             if let Slot::Top(sort) = slot {
@@ -260,9 +262,9 @@ impl<'t> Step<'_, 't> {
         }
         self.grow(firing.popped, -1);
         self.meter()?;
-        self.path.place = self.arrive()?;
-        self.path.state.copy_from_slice(&self.registers[..code.state.len()]);
-        self.path.fired.push(firing.name?);
+        self.trace.place = self.arrive()?;
+        self.trace.state.copy_from_slice(&self.registers[..code.state.len()]);
+        self.trace.fired.push(firing.name?);
         self.script.hops = Some(self.appended);
         Some(Flow::Fired)
     }
@@ -271,18 +273,18 @@ impl<'t> Step<'_, 't> {
     fn computed(&mut self, op: &'t Op) -> Option<Flow> {
         let (to, value) = match *op {
             Op::Constant { to, value } => (to, self.exprs.constant(value)),
-            Op::StandIn { to, constant } => (to, self.exprs.constant(self.ground.nodes.stand_in(constant))),
+            Op::StandIn { to, constant } => (to, self.exprs.constant(self.unit.nodes.stand_in(constant))),
             Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
             Op::Compute { to, arithmetic, left, right } => {
                 (to, self.arithmetic(arithmetic, [self.get(left), self.get(right)])?)
             }
             Op::Total { to, counter, amount } => {
-                (to, self.arithmetic(Arithmetic::Add, [self.path.counters[counter.0], self.get(amount)])?)
+                (to, self.arithmetic(Arithmetic::Add, [self.trace.counters[counter.0], self.get(amount)])?)
             }
             Op::Fresh { to } => {
-                self.path.fresh_names += 1;
-                let before = self.exprs.slot(self.ground.id(frame::Slot::Names));
-                (to, self.exprs.add(before, self.path.fresh_names))
+                self.trace.fresh_names += 1;
+                let before = self.exprs.slot(self.unit.id(frame::Slot::Names));
+                (to, self.exprs.add(before, self.trace.fresh_names))
             }
             Op::Make { to, ref record } => {
                 let fields = record.fields.iter().map(|&(field, from)| (field, self.get(from))).collect();
@@ -347,7 +349,7 @@ impl<'t> Step<'_, 't> {
                 if self.is_record(self.get(word))? {
                     return Some(Flow::To(otherwise));
                 }
-                self.path.facts.learn(Guard::new(self.get(word), Cond::Eq, value));
+                self.trace.facts.learn(Guard::new(self.get(word), Cond::Eq, value));
             }
             Op::Is { word, value, otherwise, .. } => {
                 return Some(unless(self.compare(self.get(word), Cond::Eq, value)?, otherwise));
@@ -366,14 +368,14 @@ impl<'t> Step<'_, 't> {
             Op::Occurs { variable, term, otherwise } => {
                 let node = |register| {
                     self.value(self.get(register))
-                        .filter(|&node| (node as usize) < self.ground.nodes.term.size())
+                        .filter(|&node| (node as usize) < self.unit.nodes.term.size())
                 };
                 let variable = node(variable)
-                    .filter(|&node| self.ground.nodes.get(node, Attribute::Identity).is_some())?;
-                return Some(unless(self.ground.nodes.occurs(variable, node(term)?), otherwise));
+                    .filter(|&node| self.unit.nodes.get(node, Attribute::Identity).is_some())?;
+                return Some(unless(self.unit.nodes.occurs(variable, node(term)?), otherwise));
             }
             Op::Fail { otherwise } => return Some(Flow::To(otherwise)),
-            Op::SetCounter { counter, from } => self.path.counters[counter.0] = self.get(from),
+            Op::SetCounter { counter, from } => self.trace.counters[counter.0] = self.get(from),
             Op::Retain { record, sort } => self.count(self.get(record), sort, 1),
             Op::Release { record, sort } => self.count(self.get(record), sort, -1),
             Op::Open { record, ref opened } => {
@@ -382,7 +384,7 @@ impl<'t> Step<'_, 't> {
                     let held = self.load(record, sort, link.field())?;
                     self.count(held, link.sort, 1);
                 }
-                self.path.inspected.extend(self.is_unique[sort.0].then_some(Inspected {
+                self.trace.inspected.extend(self.is_unique[sort.0].then_some(Inspected {
                     record,
                     cost: opened.cost,
                     links: &opened.links,

@@ -1,7 +1,7 @@
 //! Performs a machine's operations on a state that is only partly known.
 //!
-//! A test is answered from what the path knows. Where it does not know, the planner's script gives the answer and the
-//! path records a guard. What cannot be done so, such as a walk along a list of unknown length, is left to the general code.
+//! A test is answered from what the trace knows. Where it does not know, the planner's script gives the answer and the
+//! trace records a guard. What cannot be done so, such as a walk along a list of unknown length, is left to the general code.
 
 mod calls;
 mod commit;
@@ -13,21 +13,21 @@ use std::rc::Rc;
 
 use calls::Calls;
 
-use super::frame::{Ground, Slot};
-use super::{bury, general};
+use super::frame::{CompilationUnit, Slot};
+use super::{general, release};
 use crate::engine::compile::emit::Runtime;
 use crate::engine::compile::frame::FrameLayout;
-use crate::engine::compile::paths::{Paths, Progress, Script};
 use crate::engine::compile::symbolic::{Commit, Expr, Exprs, Facts, Records, Stack};
+use crate::engine::compile::tracer::{Script, Trace, Tracer};
 use crate::engine::{Pc, Spot};
 use crate::rules::check::typed::{Cost, CounterId, SortId};
 use crate::rules::code::layout::{self, Link};
 use crate::rules::code::op::Register;
 
-/// What a counter of the frame says of its path: the name of each of its transitions.
+/// What a counter of the frame says of its trace: the name of each of its transitions.
 pub(crate) struct Counted(pub(super) Vec<u32>);
 
-/// A real record that a path knows the constructor of.
+/// A real record that a trace knows the constructor of.
 #[derive(Clone, Copy)]
 struct Inspected<'t> {
     record: Expr,
@@ -36,7 +36,7 @@ struct Inspected<'t> {
 }
 
 #[derive(Clone)]
-pub(crate) struct Path<'t> {
+pub(crate) struct RuleTrace<'t> {
     place: Option<Pc>,
     state: Vec<Expr>,
     stacks: Vec<Stack>,
@@ -51,7 +51,7 @@ pub(crate) struct Path<'t> {
     work: usize,
 }
 
-impl Progress for Path<'_> {
+impl Trace for RuleTrace<'_> {
     fn place(&self) -> Option<Pc> {
         self.place
     }
@@ -66,24 +66,24 @@ impl Progress for Path<'_> {
 }
 
 pub(crate) struct Context<'t> {
-    pub(super) ground: Rc<Ground<'t>>,
+    pub(super) unit: Rc<CompilationUnit<'t>>,
     layout: FrameLayout,
-    /// For each sort, whether a path takes it that a record which it lets go of has no other holder.
+    /// For each sort, whether a trace takes it that a record which it lets go of has no other holder.
     pub(super) is_unique: Vec<bool>,
 }
 
 impl<'t> Context<'t> {
-    pub(super) fn new(ground: Rc<Ground<'t>>, is_unique: Vec<bool>) -> Self {
-        Self { layout: ground.frame_layout(), ground, is_unique }
+    pub(super) fn new(unit: Rc<CompilationUnit<'t>>, is_unique: Vec<bool>) -> Self {
+        Self { layout: unit.frame_layout(), unit, is_unique }
     }
 }
 
 /// One transition under way.
 struct Step<'a, 't> {
-    ground: &'a Ground<'t>,
+    unit: &'a CompilationUnit<'t>,
     is_unique: &'a [bool],
     exprs: &'a mut Exprs,
-    path: &'a mut Path<'t>,
+    trace: &'a mut RuleTrace<'t>,
     script: &'a mut Script,
     registers: Vec<Expr>,
     /// For each stack, the lowest top that the present rule has seen.
@@ -101,12 +101,12 @@ struct Unsure {
     change: i64,
 }
 
-impl<'t> Paths for Context<'t> {
-    type Path = Path<'t>;
+impl<'t> Tracer for Context<'t> {
+    type Trace = RuleTrace<'t>;
     type Tally = Counted;
 
     fn spots(&self) -> &[Spot] {
-        &self.ground.spots
+        &self.unit.spots
     }
 
     fn layout(&self) -> &FrameLayout {
@@ -114,8 +114,8 @@ impl<'t> Paths for Context<'t> {
     }
 
     fn runtime(&self) -> Runtime {
-        let mut runtime = general::emit(&self.ground, &self.layout);
-        runtime.export(self.layout.routine, bury::routine(&self.ground), "which frees records");
+        let mut runtime = general::emit(&self.unit, &self.layout);
+        runtime.export(self.layout.routine, release::routine(&self.unit), "which frees records");
         runtime
     }
 
@@ -124,27 +124,27 @@ impl<'t> Paths for Context<'t> {
         true
     }
 
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> Path<'t> {
-        let code = self.ground.code();
+    fn start(&self, place: Pc, exprs: &mut Exprs) -> RuleTrace<'t> {
+        let code = self.unit.code();
         let mut records = Records::default();
         let mut state = Vec::new();
         for (&kind, register) in code.state.iter().zip((0..).map(Register)) {
-            let slot = self.ground.id(Slot::State(register));
+            let slot = self.unit.id(Slot::State(register));
             let value = if kind == layout::Slot::Number { exprs.signed_slot(slot) } else { exprs.slot(slot) };
             if let layout::Slot::Pointer(sort) = kind {
                 records.own(value, sort.into(), exprs);
             }
             state.push(value);
         }
-        for (register, value) in self.ground.parts(place) {
+        for (register, value) in self.unit.parts(place) {
             state[register.0 as usize] = exprs.constant(value);
         }
         let (facts, inspected, fired, fresh_names, work) = Default::default();
         let stacks = vec![Stack::default(); code.layout.stacks.len()];
-        let counters = (0..self.ground.rules.machine.counters.len()).map(CounterId);
+        let counters = (0..self.unit.rules.machine.counters.len()).map(CounterId);
         let counters =
-            counters.map(|counter| exprs.signed_slot(self.ground.id(Slot::Counter(counter)))).collect();
-        Path {
+            counters.map(|counter| exprs.signed_slot(self.unit.id(Slot::Counter(counter)))).collect();
+        RuleTrace {
             place: Some(place),
             state,
             stacks,
@@ -158,16 +158,16 @@ impl<'t> Paths for Context<'t> {
         }
     }
 
-    fn step(&self, path: &mut Path<'t>, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
-        path.place.filter(|&place| self.ground.has_paths && self.ground.is_place(place))?;
-        let mut registers = path.state.clone();
-        registers.resize(self.ground.code().frame, exprs.constant(0));
+    fn step(&self, trace: &mut RuleTrace<'t>, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
+        trace.place.filter(|&place| self.unit.has_traces && self.unit.is_place(place))?;
+        let mut registers = trace.state.clone();
+        registers.resize(self.unit.code().frame, exprs.constant(0));
         let (lowest, unsure, calls) = Default::default();
-        let Self { ground, is_unique, .. } = self;
-        Step { ground, is_unique, exprs, path, script, registers, lowest, unsure, appended: 0, calls }.take()
+        let Self { unit, is_unique, .. } = self;
+        Step { unit, is_unique, exprs, trace, script, registers, lowest, unsure, appended: 0, calls }.take()
     }
 
-    fn commit(&self, path: &Path<'t>, exprs: &mut Exprs) -> (Commit, Counted) {
-        (path.commit(&self.ground, exprs), Counted(path.fired.clone()))
+    fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut Exprs) -> (Commit, Counted) {
+        (trace.commit(&self.unit, exprs), Counted(trace.fired.clone()))
     }
 }

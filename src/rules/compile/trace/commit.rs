@@ -1,39 +1,39 @@
-//! Says what a path of a rule file must write.
+//! Says what a trace of a rule file must write.
 
 use goibench_jit::BinOp;
 
-use super::Path;
+use super::RuleTrace;
 use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next};
 use crate::rules::check::typed::CounterId;
 use crate::rules::code::layout::StackId;
-use crate::rules::compile::frame::{Ground, Slot};
+use crate::rules::compile::frame::{CompilationUnit, Slot};
 
-impl Path<'_> {
-    pub(super) fn commit(&self, ground: &Ground, exprs: &mut Exprs) -> Commit {
+impl RuleTrace<'_> {
+    pub(super) fn commit(&self, unit: &CompilationUnit, exprs: &mut Exprs) -> Commit {
         let mut stores = Vec::new();
         for (stack, id) in self.stacks.iter().zip((0..).map(StackId)) {
-            stores.extend(stack.stores(ground.id(Slot::Stack(id)), ground.first_top(id, exprs)));
+            stores.extend(stack.stores(unit.id(Slot::Stack(id)), unit.first_top(id, exprs)));
         }
 
         let mut assignments = Vec::new();
         for (slot, change) in [(Slot::Fuel, -(self.fired.len() as i64)), (Slot::Names, self.fresh_names)] {
-            let slot = ground.id(slot);
+            let slot = unit.id(slot);
             let first = exprs.slot(slot);
             assignments.push(Assignment { slot, value: exprs.add(first, change) });
         }
-        for register in ground.others() {
-            let slot = ground.id(Slot::State(register));
+        for register in unit.others() {
+            let slot = unit.id(Slot::State(register));
             assignments.push(Assignment { slot, value: self.state[register.0 as usize] });
         }
         for (&value, counter) in self.counters.iter().zip((0..).map(CounterId)) {
-            assignments.push(Assignment { slot: ground.id(Slot::Counter(counter)), value });
+            assignments.push(Assignment { slot: unit.id(Slot::Counter(counter)), value });
         }
 
         let next = self.place.map(Next::Known).unwrap_or_else(|| {
             let zero = exprs.constant(0);
-            let [tag, node] = [ground.keys.tag, ground.keys.node]
-                .map(|key| key.map_or(zero, |key| self.state[key.0 as usize]));
-            let shifted = exprs.by(node, BinOp::Shl, ground.tag_bits.into());
+            let [tag, node] =
+                [unit.keys.tag, unit.keys.node].map(|key| key.map_or(zero, |key| self.state[key.0 as usize]));
+            let shifted = exprs.by(node, BinOp::Shl, unit.tag_bits.into());
             Next::Computed(exprs.binary(BinOp::Add, shifted, tag))
         });
         Commit { records: self.records.settled(exprs), stores, assignments, next }

@@ -6,14 +6,14 @@ use super::symbolic::{Commit, Exprs, Facts, Guard};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 
-/// The most transitions that one path fuses, and the most chains of unknown length that it takes between them.
-pub(crate) const MAX_PATH: u32 = 128;
+/// The most transitions that one trace fuses, and the most chains of unknown length that it takes between them.
+pub(crate) const MAX_TRACE: u32 = 128;
 pub(super) const MAX_CHAINS: usize = 12;
-/// The most fuel that a path needs, and so the most transitions that one path stands for.
-pub(crate) const MAX_COST: u32 = MAX_PATH + MAX_CHAINS as u32 * MAX_HOPS;
+/// The most fuel that a trace needs, and so the most transitions that one trace stands for.
+pub(crate) const MAX_COST: u32 = MAX_TRACE + MAX_CHAINS as u32 * MAX_HOPS;
 
 /// A machine's state after some transitions, in terms of the state in which they began.
-pub(crate) trait Progress: Clone {
+pub(crate) trait Trace: Clone {
     /// Where it stands, if that is known.
     fn place(&self) -> Option<Pc>;
     fn steps(&self) -> u32;
@@ -22,9 +22,9 @@ pub(crate) trait Progress: Clone {
 }
 
 /// A machine with a term.
-pub(crate) trait Paths {
-    type Path: Progress;
-    /// What the counter of a commit says of its path.
+pub(crate) trait Tracer {
+    type Trace: Trace;
+    /// What the counter of a commit says of its trace.
     type Tally: Send + 'static;
 
     fn spots(&self) -> &[Spot];
@@ -33,10 +33,10 @@ pub(crate) trait Paths {
     fn runtime(&self) -> Runtime;
     /// Whether [`Aim::hops`] is worth guessing.
     fn guesses_hops(&self) -> bool;
-    fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Path;
-    /// Takes a transition on a path at a known place, and gives its rule's index. After `None`, the path is spoilt.
-    fn step(&self, path: &mut Self::Path, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
-    fn commit(&self, path: &Self::Path, exprs: &mut Exprs) -> (Commit, Self::Tally);
+    fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Trace;
+    /// Takes a transition on a trace at a known place, and gives its rule's index. After `None`, the trace is spoilt.
+    fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
+    fn commit(&self, trace: &Self::Trace, exprs: &mut Exprs) -> (Commit, Self::Tally);
 }
 
 /// Where a jump is guessed to lead, and by how many links of a chain.
@@ -53,7 +53,7 @@ struct Answer {
     count: u8,
 }
 
-/// The answers for one run of [`Paths::step`], and what that run gave. Running it again with other answers
+/// The answers for one run of [`Tracer::step`], and what that run gave. Running it again with other answers
 /// gives the other ways.
 #[derive(Default)]
 pub(crate) struct Script {
@@ -75,7 +75,7 @@ impl Script {
         Self { aim, hops: Some(0), ..Self::default() }
     }
 
-    /// Whether the transition depends on anything that its path did not know.
+    /// Whether the transition depends on anything that its trace did not know.
     pub(super) fn has_forked(&self) -> bool {
         self.asked > 0 || !self.guards.is_empty()
     }
@@ -103,7 +103,7 @@ impl Script {
         self.guards.insert(place.unwrap_or(self.guards.len()), guard);
     }
 
-    /// Takes it that a test passes: where it does not, the path is not taken. Says whether it may pass.
+    /// Takes it that a test passes: where it does not, the trace is not taken. Says whether it may pass.
     pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {
@@ -113,7 +113,7 @@ impl Script {
         })
     }
 
-    /// Whether a test passes. The path forks, unless it knows.
+    /// Whether a test passes. The trace forks, unless it knows.
     pub(crate) fn ask(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {

@@ -1,4 +1,4 @@
-//! The operations on stacks, within one transition of a path.
+//! The operations on stacks, within one transition of a trace.
 
 use goibench_jit::Cond;
 
@@ -6,10 +6,10 @@ use super::Step;
 use crate::engine::compile::symbolic::{self, Expr, Exprs, Guard, Location};
 use crate::rules::code::layout::{Field, StackId, Storage};
 use crate::rules::code::op::{Peek, Record, Register};
-use crate::rules::compile::frame::{Ground, Slot};
+use crate::rules::compile::frame::{CompilationUnit, Slot};
 
-impl Ground<'_> {
-    /// The words that a stack had when the path began.
+impl CompilationUnit<'_> {
+    /// The words that a stack had when the trace began.
     pub(super) fn first_top(&self, stack: StackId, exprs: &mut Exprs) -> Expr {
         exprs.slot(self.id(Slot::State(self.code().top(stack))))
     }
@@ -17,13 +17,13 @@ impl Ground<'_> {
 
 impl<'t> Step<'_, 't> {
     fn storage(&self, stack: StackId) -> &'t Storage {
-        let layout = &self.ground.code().layout;
+        let layout = &self.unit.code().layout;
         &layout[layout.stacks[usize::from(stack.0)]]
     }
 
     /// A stack whose top is at a position.
     fn top_at(&mut self, stack: StackId, position: i32) -> Expr {
-        let first = self.ground.first_top(stack, self.exprs);
+        let first = self.unit.first_top(stack, self.exprs);
         self.exprs.add(first, position)
     }
 
@@ -44,14 +44,14 @@ impl<'t> Step<'_, 't> {
     fn real_slot(&mut self, stack: StackId, start: i32, field: Field) -> Expr {
         let guard = self.reaches(stack, start);
         let field = symbolic::Field { offset: start + field.offset as i32, ..field.into() };
-        let from = Location { array: self.ground.id(Slot::Stack(stack)), index: guard.left, field };
+        let from = Location { array: self.unit.id(Slot::Stack(stack)), index: guard.left, field };
         let needs = self.exprs.needing(guard);
         self.exprs.load(from, Some(needs))
     }
 
     pub(super) fn has_entry(&mut self, top: Register, stack: StackId) -> Option<bool> {
         let position = self.position(top, stack);
-        if position > self.path.stacks[usize::from(stack.0)].low() {
+        if position > self.trace.stacks[usize::from(stack.0)].low() {
             return Some(true);
         }
         let guard = self.reaches(stack, position - self.storage(stack).words as i32);
@@ -64,7 +64,7 @@ impl<'t> Step<'_, 't> {
         let index = usize::from(stack.0);
         self.lowest[index] = self.lowest[index].min(start);
         for load in loads {
-            let own = self.path.stacks[index].own(start + load.field.offset as i32);
+            let own = self.trace.stacks[index].own(start + load.field.offset as i32);
             let value = own.unwrap_or_else(|| self.real_slot(stack, start, load.field));
             self.set(load.to, value);
         }
@@ -72,14 +72,14 @@ impl<'t> Step<'_, 't> {
         self.set(rest, below);
     }
 
-    /// Takes the entries above a top off its stack, and gives that top. The path then has the references of the real ones.
+    /// Takes the entries above a top off its stack, and gives that top. The trace then has the references of the real ones.
     pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);
-        for start in self.path.stacks[usize::from(stack.0)].cut(position).step_by(storage.words as usize) {
+        for start in self.trace.stacks[usize::from(stack.0)].cut(position).step_by(storage.words as usize) {
             for link in &storage.links {
                 let held = self.real_slot(stack, start, link.field());
-                self.path.records.own(held, link.sort.into(), self.exprs);
+                self.trace.records.own(held, link.sort.into(), self.exprs);
             }
         }
         self.top_at(stack, position)
@@ -90,7 +90,7 @@ impl<'t> Step<'_, 't> {
         let words = self.storage(stack).words;
         let fields =
             record.fields.iter().map(|&(field, from)| (field.into(), self.registers[from.0 as usize]));
-        self.path.stacks[usize::from(stack.0)].push(words as usize, fields);
+        self.trace.stacks[usize::from(stack.0)].push(words as usize, fields);
         self.grow(record.cost, 1);
         self.exprs.add(below, words)
     }

@@ -1,4 +1,4 @@
-//! Questions, records and the meter, within one transition of a path.
+//! Questions, records and the meter, within one transition of a trace.
 
 use goibench_jit::Cond;
 
@@ -13,21 +13,21 @@ const COUNT: Field = Field { offset: 0, is_wide: false };
 
 impl Step<'_, '_> {
     pub(super) fn value(&self, expr: Expr) -> Option<i64> {
-        self.path.facts.value(expr, self.exprs)
+        self.trace.facts.value(expr, self.exprs)
     }
 
-    /// Takes it that a test passes. Where it does not, the path is not taken.
+    /// Takes it that a test passes. Where it does not, the trace is not taken.
     pub(super) fn assume(&mut self, left: Expr, cond: Cond, right: i64) -> Option<()> {
-        self.script.assume(Guard::new(left, cond, right), &mut self.path.facts, self.exprs).then_some(())
+        self.script.assume(Guard::new(left, cond, right), &mut self.trace.facts, self.exprs).then_some(())
     }
 
     /// Forks, unless the answer is known.
     pub(super) fn ask(&mut self, guard: Guard) -> Option<bool> {
         if !self.calls.may_ask(self.script.asked) {
-            return self.path.facts.holds(guard, self.exprs);
+            return self.trace.facts.holds(guard, self.exprs);
         }
         let before = self.script.asked;
-        let holds = self.script.ask(guard, &mut self.path.facts, self.exprs);
+        let holds = self.script.ask(guard, &mut self.trace.facts, self.exprs);
         self.calls.note_questions(self.script.asked - before);
         Some(holds)
     }
@@ -37,7 +37,7 @@ impl Step<'_, '_> {
     }
 
     pub(super) fn first_record(&self) -> i64 {
-        self.ground.code().layout.first_record.into()
+        self.unit.code().layout.first_record.into()
     }
 
     pub(super) fn is_made(&self, pointer: Expr) -> bool {
@@ -49,18 +49,18 @@ impl Step<'_, '_> {
     }
 
     pub(super) fn grow(&mut self, cost: Cost, times: i64) {
-        self.path.records.size.add(self.ground.size(cost), times);
+        self.trace.records.size.add(self.unit.size(cost), times);
     }
 
     fn location(&self, record: Expr, field: Field) -> Location {
-        Location { array: self.ground.id(Slot::Heap), index: record, field: field.into() }
+        Location { array: self.unit.id(Slot::Heap), index: record, field: field.into() }
     }
 
     /// What shows that a real record has a slot. A constant has only a tag, and a constructor leaves the slots of the
     /// others as they were. Only the record of `[]` and its like is all zeros, and as long as any.
     fn need(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
-        let layout = &self.ground.code().layout;
-        let grammar = &self.ground.rules.machine.grammar;
+        let layout = &self.unit.code().layout;
+        let grammar = &self.unit.rules.machine.grammar;
         let guard = if sort == SortId::TERM {
             // Each node of code has each part that is ever asked of it.
             return Some(None);
@@ -79,17 +79,17 @@ impl Step<'_, '_> {
 
     /// What a slot of a record holds by now.
     pub(super) fn load(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Expr> {
-        self.path.work += 1;
+        self.trace.work += 1;
         if let Some(made) = self.exprs.as_made(record) {
-            return self.path.records.field(made, field.into());
+            return self.trace.records.field(made, field.into());
         }
-        if self.ground.rules.machine.grammar[sort].kind != Kind::Location {
+        if self.unit.rules.machine.grammar[sort].kind != Kind::Location {
             let needs = self.need(record, sort, field)?;
             return Some(self.exprs.load(self.location(record, field), needs));
         }
         // Two ways may lead to one location.
-        for at in (0..self.path.records.writes.len()).rev() {
-            let written = self.path.records.writes[at];
+        for at in (0..self.trace.records.writes.len()).rev() {
+            let written = self.trace.records.writes[at];
             let is_alike = written.sort == sort.into() && written.field == field.into();
             if is_alike && (written.record == record || !self.ask(Guard::apart(record, written.record))?) {
                 return Some(written.value);
@@ -99,7 +99,7 @@ impl Step<'_, '_> {
     }
 
     fn held(&self, sort: SortId, field: Field, value: Expr) -> Held {
-        let link = self.ground.code().layout[sort].links.iter().find(|link| link.offset == field.offset);
+        let link = self.unit.code().layout[sort].links.iter().find(|link| link.offset == field.offset);
         Held { field: field.into(), value, link: link.map(|link| link.sort.into()) }
     }
 
@@ -108,28 +108,28 @@ impl Step<'_, '_> {
         let new = self.held(sort, field, value);
         if let Some(target) = new.link {
             let old = self.load(location, sort, field)?;
-            self.path.records.take(location, old, target, self.exprs);
+            self.trace.records.take(location, old, target, self.exprs);
         }
-        self.path.records.store(location, sort.into(), new, self.exprs);
+        self.trace.records.store(location, sort.into(), new, self.exprs);
         Some(())
     }
 
-    /// A record of the path's own, which takes over the references in its fields.
+    /// A record of the trace's own, which takes over the references in its fields.
     pub(super) fn make(&mut self, sort: SortId, cost: Cost, mut fields: Vec<(Field, Expr)>) -> Expr {
-        for link in &self.ground.code().layout[sort].links {
+        for link in &self.unit.code().layout[sort].links {
             if !fields.iter().any(|&(field, _)| field == link.field()) {
                 fields.push((link.field(), self.exprs.constant(0)));
             }
         }
         let fields: Vec<_> = fields.into_iter().map(|(field, value)| self.held(sort, field, value)).collect();
         self.grow(cost, 1);
-        self.path.work += fields.len();
-        self.path.records.make(sort.into(), self.ground.size(cost), fields, self.exprs)
+        self.trace.work += fields.len();
+        self.trace.records.make(sort.into(), self.unit.size(cost), fields, self.exprs)
     }
 
     /// Takes a reference, or gives one up. If it may be to a constant that costs, that waits for the end of the step.
     pub(super) fn count(&mut self, pointer: Expr, sort: SortId, change: i64) {
-        let layout = &self.ground.code().layout;
+        let layout = &self.unit.code().layout;
         let mut put_off = |pointer, sort: Sort, change| {
             let may_cost = layout[sort.into()].may_cost;
             match self
@@ -142,17 +142,17 @@ impl Step<'_, '_> {
             }
             may_cost
         };
-        self.path.records.count_unless(pointer, sort.into(), change, self.exprs, &mut put_off);
+        self.trace.records.count_unless(pointer, sort.into(), change, self.exprs, &mut put_off);
     }
 
     /// Finds out whether a pointer is to a record or to a constant, and counts it so.
     fn resolve(&mut self, Unsure { pointer, sort, change }: Unsure) -> Option<()> {
-        if !self.ground.code().layout[sort].is_moved && self.is_record(pointer)? {
-            self.path.records.count(pointer, sort.into(), change, self.exprs);
+        if !self.unit.code().layout[sort].is_moved && self.is_record(pointer)? {
+            self.trace.records.count(pointer, sort.into(), change, self.exprs);
             return Some(());
         }
-        let grammar = &self.ground.rules.machine.grammar;
-        let layout = &self.ground.code().layout;
+        let grammar = &self.unit.rules.machine.grammar;
+        let layout = &self.unit.code().layout;
         for constant in
             layout.constants.iter().filter(|it| grammar[it.constructor].sort == sort && !it.cost.is_free())
         {
@@ -164,21 +164,21 @@ impl Step<'_, '_> {
         Some(())
     }
 
-    /// Frees a record that the path has let go of, if it may take it that nothing else holds it. Says whether there was one.
+    /// Frees a record that the trace has let go of, if it may take it that nothing else holds it. Says whether there was one.
     fn free_unique(&mut self) -> Option<bool> {
-        let dropped = self.path.records.dropped().find_map(|it| {
-            let inspected = self.path.inspected.iter().find(|known| known.record == it.record)?;
+        let dropped = self.trace.records.dropped().find_map(|it| {
+            let inspected = self.trace.inspected.iter().find(|known| known.record == it.record)?;
             self.is_unique[SortId::from(it.sort).0].then_some((it, *inspected))
         });
         let Some((dropped, Inspected { record, cost, links })) = dropped else { return Some(false) };
         let count = self.exprs.load_mutable(self.location(record, COUNT));
         self.assume(count, Cond::Eq, dropped.counted)?;
         let known = Some((COUNT.into(), dropped.counted));
-        self.path.records.free(Freed { record, sort: dropped.sort, known });
+        self.trace.records.free(Freed { record, sort: dropped.sort, known });
         self.grow(cost, -1);
         for link in links {
             let held = self.load(record, dropped.sort.into(), link.field())?;
-            self.path.records.own(held, link.sort.into(), self.exprs);
+            self.trace.records.own(held, link.sort.into(), self.exprs);
             self.count(held, link.sort, -1);
         }
         Some(true)
@@ -194,11 +194,11 @@ impl Step<'_, '_> {
             }
         }
         let first_record = self.first_record();
-        let facts = &self.path.facts;
+        let facts = &self.trace.facts;
         let is_constant =
             |pointer| facts.holds(Guard::new(pointer, Cond::Lt, first_record), self.exprs) == Some(true);
-        self.path.records.ignore(is_constant);
-        self.path.records.end_step(self.exprs);
+        self.trace.records.ignore(is_constant);
+        self.trace.records.end_step(self.exprs);
         Some(())
     }
 }

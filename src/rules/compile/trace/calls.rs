@@ -1,4 +1,4 @@
-//! Calls within a path. The equation that fits is performed in place, so the call costs nothing.
+//! Calls within a trace. The equation that fits is performed in place, so the call costs nothing.
 
 use super::Step;
 use super::ops::{Flow, MAX_WORK};
@@ -23,7 +23,7 @@ pub(super) struct Calls {
 }
 
 impl Calls {
-    /// Whether the path may fork, after so many questions. A recursion must be decided by what the path knows, or it
+    /// Whether the trace may fork, after so many questions. A recursion must be decided by what the trace knows, or it
     /// would be unrolled in every way.
     pub(super) fn may_ask(&self, asked: usize) -> bool {
         if self.active.is_empty() {
@@ -44,12 +44,12 @@ impl Step<'_, '_> {
     fn enter(&mut self, function: FunctionId) -> Option<Label> {
         self.calls.active.push(function);
         self.calls.entered += 1;
-        (self.calls.entered <= MAX_CALLS).then(|| self.ground.code().functions[function.0])
+        (self.calls.entered <= MAX_CALLS).then(|| self.unit.code().functions[function.0])
     }
 
     /// Says whether the call has a value.
     pub(super) fn call(&mut self, Call { function, arguments, results }: &Call) -> Option<bool> {
-        let code = self.ground.code();
+        let code = self.unit.code();
         let mut frame: Vec<_> = arguments.iter().map(|&argument| self.get(argument)).collect();
         frame.resize(code.frame, self.exprs.constant(0));
         let caller = std::mem::replace(&mut self.registers, frame);
@@ -63,7 +63,7 @@ impl Step<'_, '_> {
                     moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
                     self.enter(*function)?
                 }
-                op => match self.op(op).filter(|_| self.path.work <= MAX_WORK)? {
+                op => match self.op(op).filter(|_| self.trace.work <= MAX_WORK)? {
                     Flow::On => Label(at.0 + 1),
                     Flow::To(label) => label,
                     Flow::NextRule | Flow::Fired => unreachable!("only a rule ends so"),

@@ -47,7 +47,7 @@ pub(super) enum Held {
 }
 
 #[derive(Clone)]
-pub(super) struct Path {
+pub(super) struct NativeTrace {
     pub(super) given: Parameters,
     pub(super) head: Held,
     /// The top of the stack and its words that are not written yet, counted from the top at the start.
@@ -63,7 +63,7 @@ pub(super) struct Path {
     pub(super) sites: Vec<SiteId>,
 }
 
-impl Path {
+impl NativeTrace {
     /// Starts at a site that has so many words of its own on the stack.
     pub(super) fn new(given: Parameters, slots: u32) -> Self {
         Self {
