@@ -115,7 +115,7 @@ impl Output {
         self.lock.is_some()
     }
 
-    /// Keeps so many bytes, and gives the file to go on from there.
+    /// Keeps `length` bytes, and gives the file to go on from there.
     pub(crate) fn append_at(&mut self, length: u64) -> io::Result<File> {
         self.is_placeholder = false;
         if self.is_plain() {

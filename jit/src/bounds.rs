@@ -33,7 +33,7 @@ impl Region {
         Self { is_writable: false, ..self }
     }
 
-    /// Says that only so many 32-bit words at its start hold anything. The others must be written before they are read.
+    /// Says that only `words` 32-bit words at its start hold anything. The others must be written before they are read.
     pub fn filled(self, words: usize) -> Self {
         Self { filled: self.addresses.start + 4 * words, ..self }
     }

@@ -10,7 +10,7 @@ use cranelift_module::{FuncId, Module};
 
 use crate::ir::{Address, BinOp, Callee, Cond, Convention, Function, Inst, Label, Operand, Width};
 
-/// A pointer is looked for among so many of the last.
+/// A pointer is looked for among this many of the last.
 const RECALLED: usize = 32;
 
 struct Lower<'a> {

@@ -30,7 +30,7 @@ impl Span {
     }
 }
 
-/// So many X, and so many ones.
+/// This many X, and this many ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Weight {
     pub(super) cells: u32,

@@ -20,7 +20,7 @@ pub(super) struct Args {
     /// The size, in bits of binary lambda calculus
     #[arg(long, value_name = "N", value_parser = flags::within::<0, { MAX_BITS as u64 }>)]
     bits: u64,
-    /// Print so many terms, drawn uniformly and independently
+    /// Print this many terms, drawn uniformly and independently
     #[arg(long, value_name = "COUNT", value_parser = flags::count::<u64>)]
     random: Option<u64>,
     /// The seed of --random

@@ -17,7 +17,7 @@ use crate::run::{Machine, Status};
 
 const MANY_TERMS: usize = 2000;
 
-/// A machine that is stuck shows its state on so many terms.
+/// A machine that is stuck shows its state on this many terms.
 const SHOWN_STATES: usize = 3;
 
 pub(super) struct Output<'a> {

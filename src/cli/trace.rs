@@ -25,7 +25,7 @@ pub(super) struct Args {
     /// Run the IAM back, from its last state to its first
     #[arg(long)]
     reverse: bool,
-    /// Start at the state after so many steps, or with `peak` at the first state of the most bits
+    /// Start at the state after this many steps, or with `peak` at the first state of the most bits
     #[arg(long, value_name = "STEP|peak", value_parser = start, conflicts_with = "reverse")]
     from: Option<Start>,
     /// Cut each part of a state at about N characters

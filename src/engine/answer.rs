@@ -52,7 +52,7 @@ impl Answer {
         }
     }
 
-    /// The result of a weak machine that looks down at `node` with so many arguments, if it stops.
+    /// The result of a weak machine that looks down at `node` with `arguments` arguments, if it stops.
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
             Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),

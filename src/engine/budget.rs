@@ -83,10 +83,16 @@ impl Budget {
         }
     }
 
-    /// Shares a limit among the state, the compiler and the process itself.
+    /// Shares a limit among the state, the compiler and the process itself. The state gets the most of three shares:
+    ///
+    /// | Share | Decides | Why |
+    /// |---|---|---|
+    /// | `3/4 · limit − PROCESS` | From 64 MiB up | A quarter is left for the compiler, and for reading the result. |
+    /// | `(limit − PROCESS) / 2` | From 43 to 64 MiB | The first would leave the state less than the compiler. |
+    /// | `limit / 8` | Below that | The process alone may pass the limit, but a small run should still end. |
     pub(crate) fn within(time: Duration, limit: u64) -> Self {
         let own = limit.saturating_sub(PROCESS);
-        let memory = (limit / 4 * 3).saturating_sub(32 << 20).max(own / 2).max(limit / 8);
+        let memory = (limit / 4 * 3).saturating_sub(PROCESS).max(own / 2).max(limit / 8);
         Self { spare: own.saturating_sub(memory), ..Self::new(time, memory) }
     }
 
@@ -112,10 +118,11 @@ impl Budget {
 
     #[cold]
     fn read_clock(&mut self, work: u64) -> Result<(), Limit> {
-        self.work = self
-            .work
-            .checked_sub(work.min(u64::MAX >> 16) + WORK_PER_READING - self.credit)
-            .ok_or(Limit::Steps)?;
+        // The credit that was used since the last reading is due too.
+        let used = WORK_PER_READING - self.credit;
+        // A cost that has saturated must not use up a bound that was never set.
+        let due = work.min(u64::MAX >> 16) + used;
+        self.work = self.work.checked_sub(due).ok_or(Limit::Steps)?;
         self.credit = WORK_PER_READING;
         if self.deadline().is_past() { Err(Limit::Time) } else { Ok(()) }
     }

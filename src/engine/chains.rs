@@ -20,7 +20,7 @@ pub(crate) struct Chains {
 }
 
 impl Chains {
-    /// For a term of so many nodes.
+    /// For a term of `size` nodes.
     pub(super) fn new(size: usize) -> Self {
         let shift = LEAST_SHIFT.max(pointer_bits(size as u64) as u32 + 1);
         let (one_hop, most) = (1 << shift, u32::MAX >> shift);

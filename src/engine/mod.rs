@@ -128,7 +128,7 @@ pub(crate) trait Run {
     /// Takes exactly `steps` transitions, or fewer if it comes to a final state or fails.
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
 
-    /// Makes a run so many times, with as little as possible between them. A restart must follow.
+    /// Makes a run `times` times, with as little as possible between them. A restart must follow.
     fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
         lap.repeat(self, times, budget)
     }
@@ -176,7 +176,7 @@ pub(crate) trait Run {
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
 
-    /// The term that the final state of a weak environment machine stands for, if it has at most so many nodes.
+    /// The term that the final state of a weak environment machine stands for, if it has at most the given number of nodes.
     fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {
         Err(Unread::NoClosures)
     }

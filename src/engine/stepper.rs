@@ -8,7 +8,7 @@ use super::figures::RuleCounts;
 use super::{Answer, Budget, Census, Count, Figures, Limit, Object, Position, Rule, Run, View};
 use crate::term::{Shape, Term};
 
-/// The limits are checked after so many transitions. One that may take much checks them itself.
+/// The limits are checked after this many transitions. One that may take much checks them itself.
 const STRETCH: u64 = 64;
 
 /// A state with its transition rules. Each run starts from a clone of the initial state.
@@ -78,7 +78,7 @@ impl<M: Stepped> Stepper<M> {
         self.state.cells() * self.pointer_bits + self.state.marks()
     }
 
-    /// Takes up to so many transitions, and gives the rule of the last, unless a final state came first.
+    /// Takes up to `steps` transitions, and gives the rule of the last, unless a final state came first.
     fn stretch(&mut self, steps: u64, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
         let mut last = None;
         for _ in 0..steps {

@@ -43,7 +43,7 @@ pub(super) trait Control: Steps {
     /// Hands over to the pool's next job, as the last act of a transition. The arguments of a job that
     /// `has_ended` become jobs.
     fn switch(&mut self, has_ended: bool);
-    /// Counts so many links of a chain, which follow this transition.
+    /// Counts `links` links of a chain, which follow this transition.
     fn hop(&mut self, links: Self::Word);
     /// Tells the meter.
     fn grow(&mut self, cells: i64, marks: i64);

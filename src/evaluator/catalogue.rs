@@ -11,10 +11,10 @@ use super::source::{Data, Source};
 use crate::engine::Limit;
 use crate::term::{Name, NodeId};
 
-/// A function of at most so many nodes is copied into its callers.
+/// A function of at most this many nodes is copied into its callers.
 const SMALL: u32 = 40;
 
-/// A closure gets code of its own for so many choices of the constants in it. After that, only a constant that has
+/// A closure gets code of its own for this many choices of the constants in it. After that, only a constant that has
 /// always been the same is built in.
 const MAX_VERSIONS: u8 = 3;
 
@@ -253,7 +253,7 @@ impl<'t> Catalogue<'t> {
         self.add(Site::new(Question::Head, 0, 0), Meaning::Unwrapper(node), 0)
     }
 
-    /// The site of a state, unless it is new and its origin has so many already.
+    /// The site of a state, unless it is new and its origin has `most` already.
     pub(super) fn site(&mut self, state: State, site: Site, most: u8) -> Result<Option<SiteId>, Limit> {
         if let Some(&known) = self.states.get(&state) {
             return Ok(Some(known));

@@ -109,6 +109,7 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
         }
     }
 
+    /// Cheney's algorithm: it copies what the roots hold, and then scans the copies. Unless it collects `ALL`, the old thunks that have changed are roots too, and of the stack only what has been written since the last collection.
     fn run(&mut self, now: &mut Registers, roots: &mut [Address], last_top: Address) {
         let mut scanned = self.end;
         self.meet_site(now.site);

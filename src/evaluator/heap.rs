@@ -9,7 +9,7 @@ use crate::engine::Limit;
 const SMALL_NURSERY: u32 = 1 << 16;
 const LARGE_NURSERY: u32 = 1 << 21;
 
-/// Old objects are collected when they have so many words, and so many times as many as after the last time.
+/// Old objects are collected once they have `LEAST_OLD` words, and `GROWTH` times as many as after the last collection.
 const LEAST_OLD: u64 = 1 << 20;
 const GROWTH: u64 = 3;
 
@@ -85,11 +85,12 @@ impl Heap {
         };
         self.nursery = self
             .nursery
+            // Each word of the nursery also reserves some of the stack and of the old objects, so it gets a 32nd of the limit.
             .min(memory.regions.nursery_room())
             .min((self.allowed / 32).max(16).min(u32::MAX.into()) as u32);
     }
 
-    /// Lets the run fill the empty nursery, with at least so many words, if all that it can then do fits in the memory.
+    /// Lets the run fill the empty nursery, with at least `wanted` words, if all that it can then do fits in the memory.
     pub(super) fn renew(&mut self, memory: &mut Memory, wanted: u32, other_bytes: u64) -> Result<(), Limit> {
         let regions = &memory.regions;
         let nursery = u64::from(self.nursery.max(wanted));
@@ -108,6 +109,7 @@ impl Heap {
                 (GROWTH * alive + self.stack_peak).max(if self.is_cramped { 64 } else { LEAST_OLD });
         }
         self.old_limit = self.old_limit.min(most);
+        // If the next collection is of all objects, they and their copies are there at once.
         let next_peak = self.old_peak.max(2 * u64::from(memory.old_end - regions.old.start) + nursery);
         if nursery > regions.nursery_room().into() || stack > regions.stack_room() || next_peak > room {
             return Err(Limit::Memory);

@@ -8,7 +8,7 @@ use super::memory::{Address, Cell, Header, Memory, Registers, SiteId, frame, upd
 pub(super) enum Pause {
     /// The site has no branch for this key.
     Missing(u32),
-    /// The next branch takes so many words of the nursery, which is more than is left.
+    /// The next branch takes this many words of the nursery, which is more than is left.
     Full(u32),
     /// The site has native code, or has just been run often enough to deserve it.
     Native,

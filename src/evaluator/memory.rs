@@ -138,7 +138,7 @@ pub(super) enum Cell {
     Limit,
 }
 
-/// Each branch takes a word of the nursery, even if it makes nothing, and one for so many that it pushes or pops. So one
+/// Each branch takes a word of the nursery, even if it makes nothing, and one for each `STACK_PER_WORD` that it pushes or pops. So one
 /// comparison with [`Cell::Limit`] bounds the nursery, the stack, the changed thunks and the time between two looks.
 pub(super) const STACK_PER_WORD: u32 = 4;
 
@@ -162,9 +162,10 @@ pub(super) struct Regions {
 }
 
 impl Regions {
-    /// Any one of the large regions can take most of a limit of so many bytes.
+    /// Any one of the large regions can take most of a limit of `bytes` bytes.
     fn within(bytes: u64) -> Self {
         let words = (bytes / 4).clamp(1 << 16, 1 << 32);
+        // The first words are the cells. Each region starts on a cache line, of 16 words, and all must have 32-bit addresses.
         let mut end = 16;
         let mut next = |length: u64| {
             let start = end;
@@ -211,7 +212,7 @@ fn map(bytes: u64) -> Result<MmapMut, Limit> {
 }
 
 impl Memory {
-    /// The largest limit, up to so many bytes, for which the system gives the addresses. As much again must be left for
+    /// The largest limit, up to `bytes` bytes, for which the system gives the addresses. As much again must be left for
     /// the code and the tables.
     pub(super) fn obtainable(bytes: u64) -> u64 {
         let is_obtainable = |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
@@ -248,7 +249,7 @@ impl Memory {
         bytemuck::cast_slice_mut(&mut self.map)
     }
 
-    /// What compiled code may touch, if it starts in this state and the table has so many sites. What lay in the
+    /// What compiled code may touch, if it starts in this state and the table has `sites` sites. What lay in the
     /// nursery before it was last emptied counts as freed.
     pub(super) fn regions_in_use(&self, now: &Registers, sites: usize) -> Vec<Region> {
         let Regions { nursery, table, constants, changed, stack, old } = &self.regions;

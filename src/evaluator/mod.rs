@@ -44,7 +44,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    /// The most `memory`, up to so many bytes, for which the system gives the addresses.
+    /// The most `memory`, up to `bytes` bytes, for which the system gives the addresses.
     pub(crate) fn obtainable(bytes: u64) -> u64 {
         Memory::obtainable(bytes)
     }
@@ -122,7 +122,7 @@ impl<'t> Evaluator<'t> {
         self.memory.constant_bytes() + self.native.bytes() + 16 * self.roots.capacity() as u64
     }
 
-    /// Collects, unless so many words may still be written. It may move every object that is not a constant.
+    /// Collects, unless `words` words may still be written. It may move every object that is not a constant.
     fn make_room(&mut self, words: u32) -> Result<(), Limit> {
         if self.now.free + words <= self.memory.words()[Cell::Limit as usize] {
             return Ok(());

@@ -97,7 +97,7 @@ impl Draft {
         Some(Self(nodes))
     }
 
-    /// The same under so many more binders, or fewer. None if it uses one that is gone.
+    /// The same under `by` more binders, or fewer. None if it uses one that is gone.
     fn shifted(&self, by: i32) -> Option<Self> {
         self.map_loose(|index, depth| Some(Node::Var(index.checked_add_signed(by)? + depth).into()))
     }

@@ -10,7 +10,7 @@ pub(super) fn random_for(seed: u64, index: u64) -> Pcg64 {
     Pcg64::seed_from_u64(seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) ^ index)
 }
 
-/// The terms of so many nodes under so many binders, whose other leaves are `free`.
+/// The terms of `size` nodes under `depth` binders, whose other leaves are `free`.
 fn of_size(size: usize, depth: u32, free: &[Node]) -> Vec<Draft> {
     if size == 1 {
         return (0..depth).map(Node::Var).chain(free.iter().copied()).map(Draft::from).collect();
@@ -25,7 +25,7 @@ fn of_size(size: usize, depth: u32, free: &[Node]) -> Vec<Draft> {
     all
 }
 
-/// All terms of at most so many nodes, the smallest first.
+/// All terms of at most `size` nodes, the smallest first.
 pub(super) fn up_to(size: usize, free: &[Node]) -> impl Iterator<Item = Draft> {
     (1..=size).flat_map(move |size| of_size(size, 0, free))
 }
@@ -44,7 +44,7 @@ impl Dice<'_> {
         if depth == 0 { Draft::identity() } else { Node::Var(self.random.random_range(..depth)).into() }
     }
 
-    /// A term of about so many nodes.
+    /// A term of about `size` nodes.
     pub(super) fn term(&mut self, size: usize, depth: u32) -> Draft {
         match self.random.random_range(0..10) {
             _ if size <= 1 => self.leaf(depth),

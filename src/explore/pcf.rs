@@ -54,7 +54,7 @@ fn call(constant: &'static str, arguments: impl IntoIterator<Item = Draft>) -> D
 }
 
 impl<'a> Programmer<'a> {
-    /// A program of about so many nodes, which uses some of the `operators`.
+    /// A program of about `size` nodes, which uses some of the `operators`.
     pub(super) fn program(random: &'a mut Pcg64, operators: &'a [&'static str], size: usize) -> Draft {
         Self { random, operators, scope: Vec::new() }.term(Type::Number, size)
     }
@@ -193,7 +193,7 @@ impl Inference<'_> {
         arguments.iter().rfold(result, |result, &argument| self.add(Inferred::Function([argument, result])))
     }
 
-    /// The type of the subterm at `root`, which is applied to so many arguments.
+    /// The type of the subterm at `root`, which is applied to `arguments` arguments.
     fn infer(&mut self, root: usize, arguments: usize) -> Option<TypeId> {
         let any = self.add(Inferred::Unknown);
         match self.draft.0[root] {

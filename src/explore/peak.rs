@@ -9,7 +9,7 @@ use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 use crate::watch::costs::Nesting;
 
-/// Each time that the run is made again, the peak is looked for in so many pieces of what is left.
+/// Each time that the run is made again, the peak is looked for in this many pieces of what is left.
 const PIECES: u64 = 128;
 
 /// The states of a curve, beside the peak. Each is walked whole.

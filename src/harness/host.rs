@@ -16,7 +16,7 @@ pub(crate) fn description() -> String {
     format!("{processor} x{} {} {}", cpus.len(), std::env::consts::ARCH, std::env::consts::OS)
 }
 
-/// The most that each of so many jobs can have under `ulimit -v`. A state reserves some times the
+/// The most that each of `jobs` jobs can have under `ulimit -v`. A state reserves some times the
 /// address space that it uses.
 pub(crate) fn address_space_share(jobs: usize) -> u64 {
     #[cfg(unix)]
@@ -35,7 +35,7 @@ pub(crate) fn data_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
-/// The limit on memory for each of so many jobs: the one asked for, or else the default if the computer has that much.
+/// The limit on memory for each of `jobs` jobs: the one asked for, or else the default if the computer has that much.
 pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     let limit = asked.unwrap_or_else(|| crate::run::Options::default().max_memory.min(memory_share(jobs)));
     limit.min(address_space_share(jobs)).min(data_share(jobs))

@@ -127,7 +127,7 @@ pub(crate) fn measure(
     Measured { normal, faults: stuck.into_iter().collect(), ..row.into() }
 }
 
-/// The time of so many runs in a row, unless they meet a limit or fail.
+/// The time of `count` runs in a row, unless they meet a limit or fail.
 fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option<Duration> {
     let mut budget = options.budget();
     loaded.run.restart();
@@ -144,7 +144,7 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
     let timeout = if first.status == Status::Timeout { GRACE } else { options.timeout };
     let options = &Options { timeout, ..*options };
     loaded.run.settle(&options.budget());
-    // The first run has shown that so many steps fit, also where time or memory then cut it.
+    // The first run has shown that this many steps fit, also where time or memory then cut it.
     let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
     let lap = Lap { max_steps, steps: first.steps };
     let mut count = 1;

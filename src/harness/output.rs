@@ -9,10 +9,10 @@ use xxhash_rust::xxh64::Xxh64;
 use crate::run::{Engine, Machine, Options, Status, Stop, Streams, evaluate, exec};
 use crate::syntax::program::Program;
 
-/// RKNL repeats no work, so it needs at most about so many steps for each one of any other machine.
+/// RKNL repeats no work, so it needs at most about this many steps for each one of any other machine.
 const STEPS_FACTOR: u64 = 4;
 
-/// So many steps of RKNL take about as long as the evaluator takes to start.
+/// This many steps of RKNL take about as long as the evaluator takes to start.
 const SHORT: u64 = 200_000;
 
 /// Ends what is hashed of an output that goes wrong, so that it differs from the list of its first elements.

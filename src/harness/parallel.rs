@@ -20,7 +20,7 @@ pub(crate) const WINDOW: usize = 1 << 14;
 const NAP: Duration = Duration::from_millis(1);
 pub(super) const TICK: Duration = Duration::from_millis(20);
 
-/// Terms are read ahead up to about so many nodes. The reader then sleeps until half are taken.
+/// Terms are read ahead up to about this many nodes. The reader then sleeps until half are taken.
 const READ_AHEAD: usize = 1 << 16;
 const MAX_BATCH: usize = 96;
 
@@ -78,7 +78,7 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
         }
     }
 
-    /// Moves up to so many jobs to a desk. If there are none, it ends the shift and says so.
+    /// Moves up to `most` jobs to a desk. If there are none, it ends the shift and says so.
     fn take(&self, most: usize, desk: &Mutex<Desk<J, T>>) -> bool {
         let mut queue = lock(&self.queue);
         if !queue.can_deal(WINDOW) {

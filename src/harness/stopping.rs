@@ -14,7 +14,7 @@ const LONG: Duration = Duration::from_millis(50);
 const FEW_RUNS: u64 = 3;
 const SOME_TIME: Duration = Duration::from_millis(10);
 
-/// Five are enough if the middle half of their times lies within so many in a hundred. But for its first millisecond
+/// Five are enough if the middle half of their times lies within this many in a hundred. But for its first millisecond
 /// the processor is still learning the code.
 const STEADY_RUNS: u64 = 5;
 const CLOSE_PERCENT: u128 = 3;

@@ -2,7 +2,7 @@
 
 use hdrhistogram::Histogram;
 
-/// A percentile is right to so many digits.
+/// A percentile is right to this many digits.
 const DIGITS: u8 = 3;
 
 /// The least and the greatest value are exact, and the percentiles between them are within 0.1%.
@@ -34,7 +34,7 @@ impl Distribution {
         self.histogram.len()
     }
 
-    /// The least value that so many in a hundred do not exceed; none if there is no value.
+    /// The least value that `percent` in a hundred do not exceed; none if there is no value.
     pub(crate) fn percentile(&self, percent: u8) -> Option<u64> {
         match percent {
             _ if self.histogram.is_empty() => None,

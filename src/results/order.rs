@@ -8,7 +8,7 @@ use std::path::Path;
 use super::{CsvError, Judgment, Row, RowReader, RowWriter, replace};
 use crate::files::Output;
 
-/// A row that comes fewer than so many rows too late is put in its place as the file is read.
+/// A row that comes fewer than this many rows too late is put in its place as the file is read.
 const WINDOW: usize = 1 << 13;
 
 /// A row's place in the file.

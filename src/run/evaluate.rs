@@ -20,10 +20,10 @@ pub(crate) trait Streams {
     fn write(&mut self, elements: &[u8]) -> Result<(), Self::Error>;
 }
 
-/// The clock is read after so many pieces of the output.
+/// The clock is read after this many pieces of the output.
 const PIECES_PER_READING: u32 = 1 << 12;
 
-/// A wrong element may have no normal form, so it gets only so many turns to show itself.
+/// A wrong element may have no normal form, so it gets only this many turns to show itself.
 const PATIENCE: u32 = 8;
 
 fn settings(options: &Options) -> Settings {
@@ -47,7 +47,7 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     if obtainable < own_memory(limit) { obtainable } else { limit }
 }
 
-/// The evaluator counts no steps. But a turn that gives no output has done the work of about so many steps of a machine.
+/// The evaluator counts no steps. But a turn that gives no output has done the work of about this many steps of a machine.
 const STEPS_PER_TURN: u64 = 1 << 16;
 
 /// Applies a program to its input. The time that it waits for input does not count towards the timeout, and the limit

@@ -45,7 +45,7 @@ pub(crate) fn exec<E>(
     let mut listener = Listener::new(io, take);
     let mut budget = options.budget();
     let (mut taken, mut stride) = (0, 1024u64);
-    // A wrong element may have no normal form, so it gets only so many steps to show itself.
+    // A wrong element may have no normal form, so it gets only this many steps to show itself.
     let mut patience = None;
     // How long the normal form took to read the last time.
     let mut reading = Duration::ZERO;

@@ -52,7 +52,7 @@ pub(crate) struct Lines {
     is_in_code: Option<bool>,
 }
 
-/// So many lines are searched for the first that says something.
+/// This many lines are searched for the first that says something.
 const MAX_AHEAD: usize = 1000;
 
 impl Lines {

@@ -102,7 +102,7 @@ impl Io {
         self.elements_after(text, &mut 0)
     }
 
-    /// The same for the next piece of a text, of which so many lines have been read.
+    /// The same for the next piece of a text, of which `lines` lines have been read.
     pub(crate) fn elements_after(self, mut text: Vec<u8>, lines: &mut usize) -> Result<Vec<u8>, String> {
         let breaks = |text: &[u8]| text.iter().filter(|&&byte| byte == b'\n').count();
         if self == Self::Bits {
@@ -126,7 +126,7 @@ impl Io {
         if self == Self::Bits { bit } else { CONS.len() + 8 * bit + NIL.len() }
     }
 
-    /// The nodes of a list of so many elements.
+    /// The nodes of a list of `length` elements.
     pub(super) fn list_size(self, length: usize) -> usize {
         length * self.element_size() + NIL.len()
     }

@@ -56,7 +56,7 @@ impl Builder {
         Self::collect_about(0, nodes)
     }
 
-    /// The same, with room for so many nodes at first.
+    /// The same, with room for `size` nodes at first.
     pub(crate) fn collect_about(
         size: usize,
         nodes: impl FnOnce(&mut dyn FnMut(Shape)),
@@ -70,7 +70,7 @@ impl Builder {
         fits.map(|()| builder.finish())
     }
 
-    /// Builds at most about so many nodes of a term, with a free variable of this name for each subterm that is left out.
+    /// Builds at most about `most` nodes of a term, with a free variable of this name for each subterm that is left out.
     pub(crate) fn collect_start(most: usize, rest: &str, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
         let mut builder = Self::new(0);
         nodes(&mut |shape| {
@@ -84,7 +84,7 @@ impl Builder {
         builder.finish()
     }
 
-    /// Builds a term of at most so many nodes. It takes memory only for those that it has.
+    /// Builds a term of at most `most` nodes. It takes memory only for those that it has.
     pub(crate) fn collect_within(most: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Option<Term> {
         let mut builder = Self::new(0);
         builder.term.nodes.try_reserve_exact(most).ok()?;
@@ -93,7 +93,7 @@ impl Builder {
         fits.then(|| builder.finish())
     }
 
-    /// Makes room for so many more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
+    /// Makes room for `nodes` more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
     pub(crate) fn expect(&mut self, nodes: usize) {
         _ = self.term.nodes.try_reserve(nodes.min(MAX_NODES - self.term.size()));
         prefer_huge_pages(&mut self.term.nodes);

@@ -88,7 +88,7 @@ pub struct Term {
     pub(super) capturing: OnceLock<FxHashSet<NodeId>>,
 }
 
-/// The bits of a pointer into a term of so many nodes.
+/// The bits of a pointer into a term of `size` nodes.
 pub(crate) fn pointer_bits(size: u64) -> u64 {
     size.saturating_sub(1).max(1).ilog2() as u64 + 1
 }

@@ -29,7 +29,7 @@ impl Term {
         self.print_within(notation, u64::MAX).expect("there is no limit")
     }
 
-    /// None if that would take more than so many bytes, with the term itself.
+    /// None if that would take more than `memory` bytes, with the term itself.
     pub(crate) fn print_within(&self, notation: Notation, memory: u64) -> Option<Result<String, String>> {
         /// What the printer keeps for each binder in scope: its name, twice.
         const BINDER_BYTES: u64 = 160;

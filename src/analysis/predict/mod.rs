@@ -102,6 +102,7 @@ fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Optio
     }
 }
 
+/// Splits the sums of a span into rules: of `a + b` and `a − b`, `b` is half their difference. Each step down has one that answers it, which is why the steps are twice the sums, less the arguments that are left.
 fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     let half = span.dots.clone().plus(&span.moves);
     let peaks = Some([span.cells, span.space]);

@@ -150,6 +150,7 @@ pub(super) fn evaluate<S: Span>(
     let mut steps = 0;
     let mut turns = 0u8;
     loop {
+        // A turn is worth about four transitions of a machine, and long numbers report their own work.
         if turns.is_multiple_of(16) {
             let (held, work) = ledger();
             budget.fit(held + heap.cells.bytes() + stack.bytes())?;

@@ -19,7 +19,7 @@ const LEAST_SAVING: f64 = 0.15;
 /// Timed runs may lose this share of their time at places that are too cold for code.
 const SPARED_SHARE: f64 = 0.004;
 
-/// A base that has no trace once in so many transitions of a run is made anew.
+/// A base that has no trace once in this many transitions of a run is made anew.
 const OFTEN_MISSED: u64 = 20_000;
 
 /// What is expected of the rest of a run.
@@ -37,9 +37,9 @@ impl Outlook {
         (instructions * COMPILING_AN_INSTRUCTION / self.discount) as f64
     }
 
-    /// How often the samples must use so many instructions, if each use saves so much.
+    /// How often the samples must use code of this many `instructions` to repay compiling it, if each use saves `gain`.
     fn break_even(self, recent: &Profile, instructions: u64, gain: u64) -> u32 {
-        // Each transition of the samples stands for so many to come.
+        // The rest of the run has `horizon / rate` transitions, so each one of the samples stands for `weight` of them.
         let weight = self.horizon / (recent.transitions() as f64 * self.rate);
         (self.cost(instructions) / (gain as f64 * weight)) as u32
     }
@@ -70,6 +70,7 @@ impl Outlook {
 pub(super) fn complete<E: Engine>(plan: &mut Plan<E::Tracer>, engine: &E, whole: &Profile, uses: u64) {
     let sampled = whole.transitions();
     let transitions = engine.traffic().transitions().max(1);
+    // `uses` in the whole run are this many in the samples.
     let guess = (uses * sampled / transitions).max(sampled / E::COSTS.rarest_guess) as u32;
     let thresholds =
         Thresholds { entry: if sampled < 1000 { 1 } else { 2 }, guess: guess.max(LEAST_EVIDENCE) };

@@ -17,7 +17,7 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    /// At so many samples, it drops every other one.
+    /// At this many samples, it drops every other one.
     const MOST: usize = 128;
 
     pub(super) fn new(interval: u64, due: u64) -> Self {

@@ -102,6 +102,7 @@ impl Schedule {
         };
         let recent = steps_until(self.recent.due, |it| it.time);
         let whole = steps_until(self.whole.due, |it| it.transitions);
+        // The pace may change, so the clocks are also read whenever the run has grown by an eighth.
         self.tick_due = now.steps + recent.min(whole).min(now.steps / 8).max(self.pace.least_tick_interval);
     }
 

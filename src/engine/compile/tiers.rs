@@ -29,7 +29,7 @@ pub(crate) trait Engine {
 
     fn tracer(&self, is_blind: bool) -> Self::Tracer;
     /// Whether the run still bears out what earlier traces have taken for granted.
-    fn bears_out(&self, _traces: &Self::Tracer) -> bool {
+    fn bears_out(&self, _tracer: &Self::Tracer) -> bool {
         true
     }
     fn spots(&self) -> &[Spot];
@@ -39,7 +39,7 @@ pub(crate) trait Engine {
 
     /// The most work in one transition, in the units of a [`Budget`].
     fn step_cost(&self) -> u64;
-    /// Allows so many transitions from now on.
+    /// Makes room for `steps` transitions from now on, within `limit` bytes.
     fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit>;
     /// How many of those are left.
     fn room(&self) -> u32;
@@ -60,6 +60,7 @@ pub(crate) trait Engine {
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
     fn effort(&mut self) -> &mut Effort;
 
+    /// The most transitions between two checks of the limits. Their work is at most 2²⁴ units, or some tens of milliseconds, and the room that is reserved for them is a small share of the memory: 512 bytes of the limit for each.
     fn longest_stretch(&self, budget: &Budget) -> u64 {
         Self::COSTS.longest_stretch.min((1 << 24) / self.step_cost()).min(budget.memory >> 9).max(1)
     }
@@ -132,10 +133,11 @@ impl<E: Engine> Tiers<E> {
         });
     }
 
-    /// Compiles what would repay itself, if the run may take so many more steps.
+    /// Compiles what would repay itself, if the run may take `steps_left` more steps.
     fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
         let Moment { steps, transitions, time } = self.schedule.now;
         let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
+        // The modelled time that the run is taken to go on for. A watched run is made again to be timed, hence twice what its limit allows.
         let horizon = match self.schedule.pace.watched {
             Some(_) => {
                 let allowed = rate * steps_left as f64 * transitions as f64 / steps as f64;
@@ -249,6 +251,7 @@ impl<E: Engine> Tiers<E> {
             let steps_to_tick = if is_sampled { u64::MAX } else { self.schedule.steps_to_tick() };
             let room = self.stretch.min(most).min(steps_to_tick).min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
+            // A trace starts only if all its steps fit. What is too little for one is left to the next stretch, and not interpreted.
             let spare = if room < steps - taken && room > MAX_COST.into() { MAX_COST } else { 0 };
             let goes_on = if is_sampled {
                 let mut time = Duration::ZERO;

@@ -46,7 +46,7 @@ pub(crate) struct Aim {
     pub(crate) hops: Option<u8>,
 }
 
-/// One of so many answers to a question.
+/// One of this many answers to a question.
 #[derive(Clone, Copy)]
 struct Answer {
     given: u8,

@@ -43,10 +43,10 @@ pub(crate) struct Costs {
     pub(crate) fused: u64,
     /// The transitions of a typical base.
     pub(crate) steps_saved: u64,
-    /// A run is taken to go on so many times as long as it has lasted. The more that compiling can gain, the more it
+    /// A run is taken to go on this many times as long as it has lasted. The more that compiling can gain, the more it
     /// costs to wait.
     pub(crate) patience: f64,
-    /// For timed runs, a guess must be right once in so many transitions.
+    /// For timed runs, a guess must be right once in this many transitions.
     pub(crate) rarest_guess: u64,
     /// The most transitions between two checks of the limits.
     pub(crate) longest_stretch: u64,

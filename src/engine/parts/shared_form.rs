@@ -78,7 +78,7 @@ pub(crate) struct Unfolding<'a, 't> {
     /// The nodes so far. The first `skip` are not given.
     pub(crate) count: u64,
     skip: u64,
-    /// After so many, each subterm is a hole.
+    /// After this many, each subterm is a hole.
     most: u64,
 }
 
@@ -188,7 +188,7 @@ pub(crate) fn given_shared(state: &Memory) -> u64 {
     state.reading.as_ref().map_or(0, |reading| reading.given)
 }
 
-/// Drops so many frames from the bottom of the stack, and notes how many nodes of the rest have been
+/// Drops `frames` frames from the bottom of the stack, and notes how many nodes of the rest have been
 /// given. Now and then it frees the records that no closure's word leads to.
 pub(crate) fn drained_shared(state: &mut Memory, frames: usize, given: u64) {
     ListsMut(state).drop_frames(frames);

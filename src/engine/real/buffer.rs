@@ -143,7 +143,7 @@ impl Buffer {
         self.used
     }
 
-    /// Makes sure of so many unused records in a heap.
+    /// Makes sure of `records` unused records in a heap.
     pub(super) fn reserve_records<const WORDS: usize>(
         &mut self,
         records: usize,

@@ -235,7 +235,7 @@ impl<'t> Memory<'t> {
         }
     }
 
-    /// Takes up to so many transitions, for which there is room, and says how many.
+    /// Takes up to `steps` transitions, for which there is room, and says how many.
     pub(crate) fn advance<M: Packed>(&mut self, steps: u32) -> u32 {
         steps - interpret::<M, _>(self, steps, &mut Unwatched).left
     }

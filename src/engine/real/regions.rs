@@ -7,7 +7,7 @@ use super::{Memory, Register};
 use crate::engine::storage::{Field, Heap};
 
 impl Memory<'_> {
-    /// The arrays of a state that has these registers, and so many words on its stack.
+    /// The arrays of a state that has these registers, and `top` words on its stack.
     pub(crate) fn regions(&mut self, registers: &[i64], top: usize) -> Vec<Region> {
         let free = registers[Register::Free as usize] as usize;
         let used = match self.program.parts.heap {

@@ -7,10 +7,10 @@ use memmap2::MmapMut;
 
 use super::buffer::HUGE_PAGE;
 
-/// A thread keeps so many: those of one state.
+/// A thread keeps this many: those of one state.
 const MOST: usize = 3;
 
-/// A mapping is kept if at most so many of its bytes were used, and at most one in so many. It is as long as its run's
+/// A mapping is kept if at most this many of its bytes were used, and at most one in this many. It is as long as its run's
 /// limit on memory, so what is kept takes little of that.
 const MOST_USED: usize = 8 << 20;
 const SHARE: usize = 64;
@@ -19,7 +19,7 @@ thread_local! {
     static SPARE: RefCell<Vec<MmapMut>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Keeps a mapping of which so many bytes have been used, or frees it.
+/// Keeps a mapping of which `used` bytes have been used, or frees it.
 pub(super) fn keep(mut mapping: MmapMut, used: usize) {
     if used.next_multiple_of(HUGE_PAGE) <= MOST_USED.min(mapping.len() / SHARE) {
         _ = SPARE.try_with(|spare| {
@@ -31,7 +31,7 @@ pub(super) fn keep(mut mapping: MmapMut, used: usize) {
     }
 }
 
-/// A mapping of zeros of at least so many bytes: an array that outgrew it would be copied, and take twice its memory.
+/// A mapping of zeros of at least `bytes` bytes: an array that outgrew it would be copied, and take twice its memory.
 /// Those that were made under another limit are freed.
 pub(super) fn take(bytes: usize) -> Option<MmapMut> {
     SPARE.with_borrow_mut(|spare| {

@@ -102,7 +102,7 @@ impl Pairs<'_> {
     }
 }
 
-/// Replaces so many • at the bottom of the tape by a ◇ that carries a number, if one is given, under
+/// Replaces `old` • at the bottom of the tape by a ◇ that carries a number, if one is given, under
 /// `dots` marks. There must be room for a transition, and for the longer tape.
 pub(crate) fn replace_bottom(state: &mut Memory, old: u32, question: Option<u32>, dots: u32) {
     let free = &mut state.registers[Register::Free as usize];

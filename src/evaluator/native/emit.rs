@@ -6,7 +6,7 @@ use super::trace::{Held, NativeTrace, Parameters};
 use crate::evaluator::code::{Branch, Code, OTHER, Question};
 use crate::evaluator::memory::{Cell, Header, Memory, Regions, SLACK, SiteId, frame};
 
-/// A function takes in no more sites once it has so many instructions.
+/// A function takes in no more sites once it has this many instructions.
 const MAX_SIZE: usize = 300;
 
 /// A branch of more words is left to the interpreter.
@@ -208,6 +208,7 @@ impl Emitter<'_> {
         }
     }
 
+    /// Tests the header of the object in hand against each known branch. A thunk is evaluated first, and any other header is left to the interpreter.
     fn ask_head(&mut self, mut trace: NativeTrace, site: SiteId) {
         let (code, given) = (self.code, trace.given);
         let head = trace.head_operand(&mut self.f);

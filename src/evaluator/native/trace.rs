@@ -64,7 +64,7 @@ pub(super) struct NativeTrace {
 }
 
 impl NativeTrace {
-    /// Starts at a site that has so many words of its own on the stack.
+    /// Starts at a site that has `slots` words of its own on the stack.
     pub(super) fn new(given: Parameters, slots: u32) -> Self {
         Self {
             given,

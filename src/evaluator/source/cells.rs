@@ -12,7 +12,7 @@ use crate::term::{Kind, NodeId, Role, Term};
 /// A subterm with more free variables is *crowded*.
 pub(super) const CROWD: usize = 64;
 
-/// Crowded closures may hold so many variables in all, for each node of the term and besides.
+/// Crowded closures may hold this many variables in all, for each node of the term and besides.
 const HELD_PER_NODE: u64 = 8;
 const HELD_BESIDES: u64 = 1 << 18;
 

@@ -11,10 +11,10 @@ use super::look_up::Route;
 use crate::term::{Kind, NodeId, Term};
 use cells::{CROWD, Cell, Cells};
 
-/// About one subterm in so many, a *landmark*, has its free variables listed at the start. No node is then read often.
+/// About one subterm in this many, a *landmark*, has its free variables listed at the start. No node is then read often.
 const LANDMARK: u32 = 64;
 
-/// For so many other subterms they are remembered.
+/// For this many other subterms they are remembered.
 const RECENT: usize = 1 << 10;
 
 /// The most abstractions in a row that are looked at together, and the most applications. A longer row is taken in
@@ -120,7 +120,7 @@ impl<'t> Source<'t> {
         source
     }
 
-    /// Gives up, and says so, once the crowded ones have more than so many free variables in all.
+    /// Gives up, and says so, once the crowded ones have more than `most` free variables in all.
     fn list_landmarks(&mut self, most: usize) -> bool {
         let mut crowded = 0;
         for node in self.term.ids().rev() {
@@ -164,6 +164,7 @@ impl<'t> Source<'t> {
         matches!(self.term[node].kind, Kind::Lam(_))
     }
 
+    /// The binders whose values a subterm needs, in order. The walk skips closed subterms, and landmarks whose lists are known.
     pub(super) fn free(&mut self, root: NodeId) -> Rc<[NodeId]> {
         if self.is_closed[root.index()] {
             return self.nothing.clone();

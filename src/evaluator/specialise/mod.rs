@@ -155,7 +155,7 @@ impl Specialiser<'_, '_> {
 
     /// Accounts for a node that it has read or an object that it has made.
     fn spend(&mut self) -> Result<(), Limit> {
-        /// About so many transitions of a machine take as long.
+        /// About this many transitions of a machine take as long.
         const WORK: u64 = 64;
         // Beside each object lie a list of values and a place in some lists of work, which may be half empty.
         let own = 128 * self.objects.len()
@@ -230,7 +230,7 @@ impl Specialiser<'_, '_> {
         self.some_reached(roots, first, usize::MAX)
     }
 
-    /// The same, but at most so many.
+    /// The same, but at most `most` of them.
     fn some_reached(&mut self, mut pending: Vec<Unmade>, first: u32, most: usize) -> Vec<Unmade> {
         let mut found = Vec::new();
         self.visits += 1;

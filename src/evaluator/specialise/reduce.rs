@@ -10,7 +10,7 @@ use crate::term::{Kind, NodeId};
 const MAX_NESTING: u32 = 32;
 const FEW_NODES: u32 = 100;
 
-/// A thunk is evaluated early if that enters at most so many closures. So are the thunks that this gives, up to a point.
+/// A thunk is evaluated early if that enters at most this many closures. So are the thunks that this gives, up to a point.
 const EARLY_FUEL: u32 = 6;
 const MAX_GENERATION: u8 = 3;
 

@@ -15,7 +15,7 @@ const MAX_UNMADE: usize = 10;
 /// The most arguments that a site knows of. With more, each site along a long application would list all that are left.
 const MAX_ARGUMENTS: usize = 64;
 
-/// An object is taken to be closed if so many that it reaches are.
+/// An object is taken to be closed if this many that it reaches are.
 const MAX_SEARCHED: usize = 256;
 
 /// What a branch knows beside its last state.
@@ -201,6 +201,8 @@ impl Specialiser<'_, '_> {
         Ok(site.map(|site| Next { site, head, pushed }))
     }
 
+    /// How a branch ends: at a site that stands for the objects which are still unmade, if the catalogue allows one, or else
+    /// by making them and entering the head.
     pub(super) fn next(
         &mut self,
         Application { head, arguments }: Application,
@@ -245,7 +247,7 @@ impl Specialiser<'_, '_> {
         Ok(Next { site, head, pushed })
     }
 
-    /// The branch for a key that takes so many arguments, and goes on so.
+    /// The branch for a key that takes this many arguments, and goes on so.
     pub(super) fn residue(mut self, Next { site, head, pushed }: Next, key: u32, taken: u32) -> Branch {
         let made = self.words.len() as u32;
         let mut popped = self.slots + taken;

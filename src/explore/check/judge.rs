@@ -27,10 +27,10 @@ impl Patience {
 }
 
 /// A right machine may take exponentially more steps than another. So it is held to another's end only if that comes
-/// within so many steps.
+/// within this many steps.
 const SOON: u64 = 200;
 
-/// A normal form is compared node by node if it has at most so many, and else by its size.
+/// A normal form is compared node by node if it has at most this many, and else by its size.
 const MAX_COMPARED: usize = 100_000;
 
 /// One run of one machine.

@@ -17,7 +17,7 @@ use crate::term::Term;
 use judge::{Judge, Patience, Ruling, has_constants};
 use terms::Sequence;
 
-/// So many terms are dealt to the threads at once.
+/// This many terms are dealt to the threads at once.
 const ROUND: u64 = 1024;
 
 /// The most time for shrinking one term.

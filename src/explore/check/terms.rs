@@ -8,11 +8,11 @@ use crate::explore::generate::{Dice, random_for, up_to};
 use crate::explore::pcf::{OPERATORS, Programmer};
 use crate::run::{Machine, Options, Status};
 
-/// All terms of at most so many nodes are tried.
+/// All terms of at most this many nodes are tried.
 const CLOSED_NODES: usize = 10;
 const OPEN_NODES: usize = 7;
 
-/// Random terms get a node more for each so many that have been tried, up to the most.
+/// Random terms get a node more for each this many that have been tried, up to the most.
 const TERMS_PER_NODE: u64 = 200;
 const MAX_NODES: u64 = 90;
 

@@ -10,7 +10,7 @@ use crate::explore::draft::{Draft, HOLE, Node};
 use crate::explore::generate::{Dice, random_for, up_to};
 use crate::term::Term;
 
-/// All contexts of at most so many nodes are tried.
+/// All contexts of at most this many nodes are tried.
 const CONTEXT_NODES: usize = 9;
 
 /// What grows with the parameter n.

@@ -22,7 +22,7 @@ const SCREENED: [u64; 3] = [2, 4, 8];
 const LAST_SUGGESTING: u64 = 10;
 const LEAST_SUGGESTING: usize = 6;
 const LAST_CONFIRMING: u64 = 48;
-/// A confirmation needs at least so many members more than the suggestion had.
+/// A confirmation needs at least this many members more than the suggestion had.
 const LEAST_FURTHER: usize = 3;
 /// Where no member was cut, the gap must also have widened at these.
 const FAR: [u64; 2] = [255, 256];

@@ -17,13 +17,13 @@ use crate::run::Machine;
 use family::{Families, Family};
 use gap::{Gap, Gauge, Row};
 
-/// So many families are dealt to the threads at once.
+/// This many families are dealt to the threads at once.
 const ROUND: u64 = 2048;
 
-/// Of each gap's suggestions in a round, so many of the smallest are put to the dear test.
+/// Of each gap's suggestions in a round, this many of the smallest are put to the dear test.
 const ATTEMPTS: usize = 2;
 
-/// A file has the members up to this one that both machines run in a moment, and at least so many.
+/// A file has the members up to this one that both machines run in a moment, and at least this many.
 const LAST_IN_FILE: u64 = 32;
 const LEAST_IN_FILE: u64 = 6;
 
@@ -119,7 +119,7 @@ pub struct Search {
     pub seed: u64,
     /// The number of threads; by default, of cores.
     pub jobs: usize,
-    /// The families are dealt in turn to so many searches; by default one.
+    /// The families are dealt in turn to this many searches; by default one.
     pub shards: u64,
     /// Which of those this is, from 0.
     pub shard: u64,

@@ -21,7 +21,7 @@ pub(crate) enum Meaning {
     Binder(Location),
     /// From an abstraction to `E(x)`.
     Value(Location),
-    /// The abstraction is in the approximant, under so many others.
+    /// The abstraction is in the approximant, under this many others.
     Entered(u32),
 }
 

@@ -163,7 +163,7 @@ impl Net<'_> {
         &self.crossings[place.0 as usize]
     }
 
-    /// Whether a token with so many P and Q on its stack stops here.
+    /// Whether a token with `constants` P and Q on its stack stops here.
     #[inline]
     fn stops(&self, place: Place, constants: u64) -> bool {
         self.crossing(place).stop as u64 > constants.min(1)
@@ -180,7 +180,7 @@ impl Net<'_> {
         &self[self.ahead(place).unwrap_or(self.edges[place.edge().0 as usize].source)]
     }
 
-    /// The result, if a token stops here with so many P and Q on its stack.
+    /// The result, if a token stops here with `constants` P and Q on its stack.
     fn answer(&self, place: Place, constants: u64) -> Option<Answer> {
         let link = self.near(place);
         match self.ahead(place) {

@@ -63,7 +63,7 @@ pub(super) struct End(u32);
 /// An end that is no agent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Atom {
-    /// The variable of the abstraction of the normal form that has so many around it.
+    /// The variable of the abstraction of the normal form that has this many around it.
     Bound(u32),
     Free(NodeId),
     /// Nothing needs what is at the other end.
@@ -221,7 +221,7 @@ impl Graph {
         (0..).map(AgentId).zip(&self.agents).filter(|(_, agent)| agent.kind != Kind::Unused)
     }
 
-    /// Makes room for so many more agents, if the budget allows that beside `other_bytes`.
+    /// Makes room for `more` agents, if the budget allows that beside `other_bytes`.
     #[inline(always)]
     pub(super) fn reserve(
         &mut self,

@@ -89,7 +89,7 @@ impl Graph {
         }
     }
 
-    /// The same for a sharer of so many branches, and an agent of so many ports beside its principal one. Most steps
+    /// The same with the number of the sharer's branches, and of the agent's ports beside its principal one, as constants. Most steps
     /// are this, so each of the two stays in its place as its own first copy.
     #[inline(always)]
     fn pass_with<const BRANCHES: usize, const PORTS: usize>(

@@ -12,7 +12,7 @@ pub(crate) struct Hole {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Head {
-    /// Bound by the abstraction that has so many around it.
+    /// Bound by the abstraction that has this many around it.
     Bound(u32),
     Free(NodeId),
 }

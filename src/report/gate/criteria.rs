@@ -11,7 +11,7 @@ pub struct Tolerance {
 }
 
 impl Tolerance {
-    /// So many hundredths. A negative number counts as 0.
+    /// `percent` hundredths. A negative number counts as 0.
     pub fn percent(percent: f64) -> Self {
         Self { millionths: (percent * 1e4).round() as u64 }
     }

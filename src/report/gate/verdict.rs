@@ -8,7 +8,7 @@ use crate::report::text::table::{Style, Table};
 use crate::report::text::{escape, units};
 use crate::run::Status;
 
-/// A comment on a pull request has room for about so many lines.
+/// A comment on a pull request has room for about this many lines.
 const MAX_LINES: usize = 200;
 
 /// The most terms that the headline names.

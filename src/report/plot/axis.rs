@@ -22,7 +22,7 @@ pub(crate) enum Scale {
     LogLog,
 }
 
-/// A log-log axis is like a logarithmic one up to about so many decades.
+/// A log-log axis is like a logarithmic one up to about this many decades.
 const KNEE: f64 = 3.0;
 /// A logarithmic axis of more decades would crush all that can be run into a corner.
 const MAX_DECADES: f64 = 24.0;

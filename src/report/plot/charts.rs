@@ -236,7 +236,7 @@ pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
     }
 }
 
-/// A stacked plot names so many groups, and puts the smaller ones together.
+/// A stacked plot names this many groups, and puts the smaller ones together.
 const MAX_LAYERS: usize = 8;
 
 /// Space against step, with a layer for each group. The largest lies lowest.

@@ -38,7 +38,7 @@ pub(crate) fn share(part: f64, fixed: f64) -> String {
     format!("p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}", part - 0.0005)
 }
 
-/// A table of at most so many lines fits a page.
+/// A table of at most this many lines fits a page.
 const PAGE_LINES: usize = 45;
 
 impl Table {

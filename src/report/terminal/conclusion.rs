@@ -179,7 +179,7 @@ impl Conclusion {
         }
     }
 
-    /// At most so many groups. The last takes in the folders that have no room.
+    /// At most `most` groups. The last takes in the folders that have no room.
     fn groups(&self, most: usize) -> Vec<(&str, Vec<Totals>)> {
         let named = self
             .folders
@@ -194,7 +194,7 @@ impl Conclusion {
         groups
     }
 
-    /// A table of at most so many rows.
+    /// A table of at most `room` rows.
     fn ratios(&self, room: usize) -> Table {
         let mut rows = Vec::new();
         for (folder, all) in self.groups((room / self.machines.len()).max(1)) {

@@ -21,7 +21,7 @@ pub(crate) enum Format {
     Latex,
 }
 
-/// So many rows are held back to fix the widths of the columns.
+/// This many rows are held back to fix the widths of the columns.
 const LOOKAHEAD: usize = 64;
 
 pub(crate) struct State {

@@ -22,7 +22,7 @@ pub(crate) fn magnitude(log: f64) -> String {
     scaled(log, &["", "k", "M", "G", "T"])
 }
 
-/// A number's first digits, rounded to so many decimals, and its power of ten. 9.9996 rounds up to the next power.
+/// A number's first digits, rounded to `decimals` decimals, and its power of ten. 9.9996 rounds up to the next power.
 fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
     let scale = 10f64.powi(decimals);
     let mantissa = (10f64.powf(log - log.floor()) * scale).round() / scale;
@@ -85,7 +85,7 @@ impl Digits {
         if self == Self::Bare { scientific(log) } else { rough(log) }
     }
 
-    /// People get it whole if it has at most so many digits.
+    /// People get it whole if it has at most `most_digits` digits.
     pub(crate) fn count(self, number: &Count, most_digits: f64) -> String {
         if self == Self::Bare || number.log10() < most_digits { number.to_string() } else { count(number) }
     }

@@ -22,7 +22,7 @@ const MAX_DEPTH: usize = 300;
 #[derive(Clone)]
 enum Tree {
     Any,
-    /// One of so many choices, with its fields.
+    /// One of this many choices, with its fields.
     Choice {
         which: i64,
         of: usize,

@@ -331,6 +331,7 @@ impl<'a> Draft<'a> {
         slots
     }
 
+    /// Emits the tests and loads that match a value, which is in these registers, and binds the pattern's variables. A test that fails goes to [`LATER`].
     pub(super) fn pattern(&mut self, pattern: &'a Pattern, value: &[Register]) {
         if self.machine.grammar.code.is_some_and(|kinds| self.code_pattern(kinds, pattern, value)) {
             return;
@@ -478,6 +479,7 @@ impl<'a> Draft<'a> {
         constant
     }
 
+    /// The registers of a new value. A boxed one is a pointer to a new record or a new top of its stack. An inline one is its fields, with zero in the slots that only other constructors use.
     pub(super) fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);

@@ -15,7 +15,7 @@ use crate::rules::check::typed::{Cost, Ending, FunctionId};
 /// What a case does with its results.
 #[derive(Clone, Copy)]
 pub(super) enum End {
-    /// They are the next state. The old one is in so many registers.
+    /// They are the next state. The old one is in this many registers.
     Fire {
         name: Option<u32>,
         old: usize,

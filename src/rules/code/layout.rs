@@ -126,7 +126,7 @@ pub(crate) struct Layout {
     pub(crate) no_record: Address,
     /// Constants lie below this, and all other records from here on.
     pub(crate) first_record: Address,
-    /// With `space unshared`, a record has so many *weights* of two words after its count: the cells of all that
+    /// With `space unshared`, a record has this many *weights* of two words after its count: the cells of all that
     /// it reaches, and any marks.
     pub(crate) weights: u32,
 }

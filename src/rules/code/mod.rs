@@ -19,7 +19,7 @@ use finish::{Body, End};
 use layout::{Choices, Layout, Slot, StackId};
 use op::{Classes, Label, Op, Register};
 
-/// A table by the state's constructor lists the rules for any constructor under each. Past so many of those
+/// A table by the state's constructor lists the rules for any constructor under each. Past this many of those
 /// entries, each rule tests the constructor itself.
 const MAX_REPEATS: usize = 100_000;
 
@@ -132,6 +132,7 @@ impl Code {
         self.entries.partition_point(|entry| entry.start.0 <= op) - 1
     }
 
+    /// The code for one layout. An analysis reads the code of a plainer layout, so this runs up to three times.
     fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
@@ -181,6 +182,7 @@ impl Code {
         code
     }
 
+    /// Lists, for each constructor of the state and each class of node, the rules that could fit, in the order of the file.
     fn fill_table(&mut self, machine: &Machine) {
         let tags =
             if self.keys.tag.is_some() { machine.grammar[machine.state].constructors.len() } else { 1 };
@@ -230,6 +232,7 @@ impl Assembler {
         self.ops.append(&mut ops);
     }
 
+    /// Lowers a rule. A step gets a second copy that changes nothing, which tells a final state at the limit on steps.
     fn rule(
         &mut self,
         machine: &Machine,

@@ -215,7 +215,7 @@ pub(crate) enum Op {
     Compute { to: Register, arithmetic: Arithmetic, left: Register, right: Register },
 
     Attribute { to: Register, node: Register, attribute: Attribute, otherwise: Label },
-    /// The list after so many entries.
+    /// The list after this many entries.
     Drop { to: Register, list: Register, count: Register, sort: SortId, otherwise: Label },
     /// The entry of a list that a variable's index names.
     Entry { to: Register, list: Register, variable: Register, sort: SortId, otherwise: Label },

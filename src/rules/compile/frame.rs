@@ -20,7 +20,7 @@ use crate::rules::run::nodes::Nodes;
 /// A machine and a term with more places get no traces.
 const MAX_PLACES: usize = 1 << 24;
 
-/// With the frame and the heap, so many fill the registers that a call can pass.
+/// With the frame and the heap, this many fill the registers that a call can pass.
 const PASSED: usize = 4;
 
 /// In [`Slot::Resume`]: the code has come back between two steps.
@@ -75,6 +75,7 @@ pub(super) enum Slot {
     Count(u32),
 }
 
+/// The slots that every machine has. Those whose number depends on the machine follow them.
 const FIXED: usize = 24;
 
 /// A machine with a term: all that its compiled code depends on.

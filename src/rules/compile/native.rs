@@ -352,6 +352,7 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn step_cost(&self) -> u64 {
+        // About 32 operations take as long as one transition of a packed machine.
         1 + self.unit.code().longest as u64 / 32
     }
 

@@ -237,6 +237,7 @@ impl Routine<'_> {
         Totals { waiting: self.function.add(totals.waiting, 1), ..totals }
     }
 
+    /// Takes a dead record off one of the lists. Once there is none, it tells the meter of all that was freed, and returns.
     fn find_next(&mut self) {
         let (unit, Bases { frame, heap }, done) = (self.unit, self.bases, self.function.label(0));
         let totals = self.begin(self.next).1;

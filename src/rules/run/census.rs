@@ -129,7 +129,7 @@ impl Taker<'_> {
         Some(rule.map_or(START, |rule| self.it.rules.names[rule as usize]))
     }
 
-    /// Counts the objects of a record so many times, and gives its links.
+    /// Counts the objects of a record this many times, and gives its links.
     fn count(
         &mut self,
         Contents { objects, links }: Contents,

@@ -32,7 +32,7 @@ fn identity(nodes: &Nodes, NodeId(node): NodeId) -> i64 {
 }
 
 impl Records<'_> {
-    /// Makes sure of room for code of so many nodes. An abstraction takes a second record, for its variable.
+    /// Makes sure of room for code of `nodes` nodes. An abstraction takes a second record, for its variable.
     fn require_room(&self, nodes: i64) -> Result<(), Full> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
         if self.metadata.end + words > self.words.len() { Err(Full::Heap(words)) } else { Ok(()) }

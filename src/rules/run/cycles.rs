@@ -34,7 +34,7 @@ pub(super) struct Collector {
     is_off: bool,
     /// The most that a run has taken before its heap shrank.
     pub(super) most_bytes: u64,
-    /// The rest is of the present run. The next collection is at so many bytes.
+    /// The rest is of the present run. The next collection is at this many bytes.
     due: Option<u64>,
     /// Whether the meter has counted a lost cycle.
     has_lost: bool,

@@ -48,9 +48,9 @@ pub(super) struct Records<'a> {
 
 /// An array that must grow first.
 pub(crate) enum Full {
-    /// By so many words.
+    /// By this many words.
     Heap(usize),
-    /// To so many.
+    /// To this many.
     Stack(StackId, usize),
     /// The buckets of a store.
     Store(usize),
@@ -330,7 +330,7 @@ impl Records<'_> {
         }
     }
 
-    /// The list after so many entries, if it has them.
+    /// The list after `count` entries, if it has them.
     #[inline(always)]
     pub(super) fn after(&self, mut list: Address, count: i64, sort: SortId) -> Option<Address> {
         let next = self.layout.next(sort);

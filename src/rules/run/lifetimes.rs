@@ -14,7 +14,7 @@ use crate::rules::code::layout::Address;
 /// A stamp has the sort of its record in its lowest bits.
 pub(crate) const SORT_BITS: u32 = 10;
 
-/// A window ends soon after so many states. The other bits of a stamp count them.
+/// A window ends soon after this many states. The other bits of a stamp count them.
 pub(super) const MAX_WINDOW: usize = 1 << (31 - SORT_BITS);
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ impl Lifetimes {
         self.stamps[record as usize] = (self.states as u32 + 1) << SORT_BITS | sort as u32;
     }
 
-    /// Makes room for a heap of so many words, and for so many more states.
+    /// Makes room for a heap of `words` words, and for `states` more states.
     pub(crate) fn reserve(&mut self, words: usize, states: usize) {
         self.stamps.resize(self.stamps.len().max(words), 0);
         self.costs.resize(self.costs.len().max(self.states + states), [0; 2]);

@@ -36,7 +36,7 @@ use show::Printer;
 use stuck::Failure;
 use value::{Reader, Value};
 
-/// About so many operations are performed between two looks at the limits.
+/// About this many operations are performed between two looks at the limits.
 const STRETCH: usize = 1 << 17;
 
 /// How a run has ended.
@@ -198,7 +198,7 @@ impl<'t> Interpreter<'t> {
         None
     }
 
-    /// Takes so many steps, and says whether the run has not ended before. With none, it finds out whether the state
+    /// Takes `steps` steps, and says whether the run has not ended before. With none, it finds out whether the state
     /// is final.
     pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);

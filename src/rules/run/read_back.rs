@@ -185,7 +185,7 @@ impl Unfolder<'_> {
 }
 
 impl Interpreter<'_> {
-    /// The term that a final state stands for, if it has at most so many nodes.
+    /// The term that a final state stands for, if it has at most `most` nodes.
     pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
         let (Some(End::Stopped(ending, [first, arguments])), Some(state)) = (&self.end, self.present())
         else {

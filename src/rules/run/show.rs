@@ -19,7 +19,7 @@ pub(super) struct Printer<'a> {
 }
 
 impl Printer<'_> {
-    /// In about so many characters.
+    /// In about `width` characters.
     pub(super) fn show(&self, value: &Value, width: usize, depth: usize) -> String {
         let grammar = &self.reader.rules.machine.grammar;
         let term = self.reader.nodes.term;

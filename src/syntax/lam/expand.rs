@@ -55,13 +55,13 @@ enum Task {
     Term(AstId),
     /// The value of a definition or a `let`, under a fixed point if it is recursive.
     Value(AstId),
-    /// So many copies of a term, each in an application of its own if `applied`.
+    /// This many copies of a term, each in an application of its own if `applied`.
     Copies {
         term: AstId,
         count: u64,
         applied: bool,
     },
-    /// So many copies of a context, one within the other.
+    /// This many copies of a context, one within the other.
     Iterate(Iteration),
     /// Goes back from the hole of a context to its copy. The inner copies have overwritten the depths of its binders.
     Resume {

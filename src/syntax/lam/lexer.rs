@@ -12,7 +12,7 @@ use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
-/// So many tokens are searched for a use of a keyword, or for an index 0, which shows that indices count from there.
+/// This many tokens are searched for a use of a keyword, or for an index 0, which shows that indices count from there.
 pub(super) const SEARCHED: usize = 1 << 20;
 
 /// One file, as far as it has been read.

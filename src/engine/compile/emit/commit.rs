@@ -33,7 +33,7 @@ struct Writer<'a, 'b> {
     overwrites: Vec<Overwrite>,
 }
 
-/// Gives the place at which the trace ends. If a free list is too short, the code gives up with nothing written.
+/// Gives the place at which the trace ends. If a free list is too short, the code takes its side exit with nothing written.
 pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
@@ -81,7 +81,9 @@ impl Writer<'_, '_> {
         self.values.exprs.as_made(expr).and_then(|made| self.reused[made]).map_or(expr, |freed| freed.record)
     }
 
-    /// The value of an expression. A new record is taken off its free list when its address is first asked for.
+    /// The value of an expression. This may allocate: a new record is taken off its free list when its address is first
+    /// asked for. So it must not be called once [`Self::free_the_rest`] has fixed the lists' heads, unless each new
+    /// record has its address by then.
     fn value(&mut self, expr: Expr) -> Operand {
         let expr = self.placed(expr);
         if let (Some(made), None) = (self.values.exprs.as_made(expr), self.values.known(expr)) {

@@ -44,7 +44,7 @@ impl<'a, T: Tracer> Batch<'a, T> {
         let mut emitter = Emitter::new(layout);
         let walks = self.plan.below(root).any(|index| self.plan[index].is_walk);
         let start = self.plan.successors(root).any(|next| next == place).then(|| emitter.begin_loop(walks));
-        // This block hands on the state as it was.
+        // The side exit hands on the state as it was.
         let side_exit = emitter.function.label(0);
         emitter.function.set_cold(side_exit);
         let longest =

@@ -25,7 +25,7 @@ impl Values {
         Self { exprs, passed, computed, trail, has_unguarded_load: false }
     }
 
-    /// How many expressions have been computed. [`Self::forget`] goes back to so many.
+    /// How many expressions have been computed. [`Self::forget`] goes back to that count.
     pub(super) fn count(&self) -> usize {
         self.trail.len()
     }
@@ -43,7 +43,8 @@ impl Values {
         self.trail.push(expr);
     }
 
-    /// The value of an expression. It reads the state as it is, so it must be asked for before that is overwritten.
+    /// The value of an expression, with instructions for the parts that are not known yet. It allocates nothing, so a
+    /// new record must have been [defined](Self::define) before. It reads the state as it is, so it must be asked for before that is overwritten.
     /// The recursion is as deep as a trace has followed pointers.
     pub(super) fn get(&mut self, expr: Expr, emitter: &mut Emitter) -> Operand {
         if let Some(value) = self.known(expr) {

@@ -104,7 +104,7 @@ impl<'t, M: Packed> Native<'t, M> {
         self.room = 0;
     }
 
-    /// Takes the first `steps` transitions so many times, with `room` for more. Between them it resets only what
+    /// Takes the first `steps` transitions, `times` times over, with `room` for more. Between them it resets only what
     /// a rule reads. It ends in the initial state.
     pub(super) fn repeat(
         &mut self,

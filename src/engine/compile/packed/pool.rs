@@ -14,7 +14,7 @@ const JOB_BYTES: i64 = 4 * JOB as i64;
 const RUNNING: [Slot; JOB] =
     [Slot::Pc, Slot::Register(Register::List), Slot::Register(ARGUMENTS), Slot::Register(NAME)];
 
-/// The words of the job that lies so many below the top.
+/// The words of the job that lies `jobs` jobs below the top.
 fn below(function: &mut Function, top: Operand, jobs: Operand) -> [Address; JOB] {
     let index = function.binary(BinOp::Mul, jobs, Operand::Const(-(JOB as i64)));
     std::array::from_fn(|part| word(top, index, part as i32))

@@ -21,7 +21,7 @@ impl Tally {
         self.counts[rule] = self.counts[rule].saturating_add(1);
     }
 
-    /// Adds the counts and the growth of a trace that ran so many times. Compiled code has kept the room.
+    /// Adds the counts and the growth of a trace that ran `times` times. Compiled code has kept the room.
     pub(super) fn add_to(&self, state: &mut Memory, times: i64) {
         for (total, &count) in state.counts.iter_mut().zip(&self.counts) {
             *total += u64::from(count) * times as u64;

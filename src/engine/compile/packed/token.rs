@@ -16,7 +16,7 @@ use crate::term::{Kind, NodeId, Term};
 
 /// The most slots that compiled code packs or unpacks.
 const MAX_LIFTED: u32 = 24;
-/// For so many numbers of slots, a binder has code that serves any occurrence.
+/// For this many numbers of slots, a binder has code that serves any occurrence.
 const MAX_CASES: usize = 6;
 
 const HALVES: [Field; 2] = [Field::Code, Field::Next];

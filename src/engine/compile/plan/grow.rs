@@ -12,7 +12,7 @@ const BASE_STEPS: u32 = 48;
 /// The most nodes of a base. Rules with deep patterns may fork in a hundred ways at each step.
 const BASE_NODES: usize = 64;
 
-/// So many ways on from one node are tried.
+/// This many ways on from one node are tried.
 const MAX_WAYS: usize = 200;
 
 struct Branch<T: Tracer> {

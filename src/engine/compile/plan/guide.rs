@@ -14,13 +14,13 @@ use crate::engine::real::Transition;
 /// The length of a longer chain varies too much to be guessed, unless it has reached the limit.
 const SHORT_CHAIN: u8 = 16;
 
-/// A guess that is right less often than once in so many tries costs the other ways more than it saves.
+/// A guess that is right less often than once in this many tries costs the other ways more than it saves.
 const RARITY: u32 = 32;
 
-/// So many replays may add guesses.
+/// This many replays may add guesses.
 const ROUNDS: usize = 3;
 
-/// The replays of the samples start at so many offsets in turn, and look so far for a tree.
+/// The replays of the samples start at this many offsets in turn, and look so far for a tree.
 const STARTS: usize = 16;
 const LATEST_START: usize = 48;
 
@@ -92,6 +92,7 @@ impl<T: Tracer> Plan<T> {
         };
         let gain: u64 = self.below(root).map(|index| u64::from(gain(index))).sum();
         let kept = self.below(root).filter(|&index| self[index].has_commit && self[index].visits > 0).count();
+        // Each commit that is still in use must be compiled again, which costs as much as a new guess.
         let cost = u64::from(threshold) * kept as u64;
         // During a run, the tree may well gain more by the next review.
         if self.is_last { 2 * gain > cost } else { gain > 2 * cost }

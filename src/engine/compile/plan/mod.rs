@@ -22,7 +22,7 @@ use crate::engine::place::Pc;
 use crate::engine::{Budget, Deadline};
 use way::Way;
 
-/// The samples grow a plan to at most so many nodes.
+/// The samples grow a plan to at most this many nodes.
 const MAX_NODES: usize = 20_000;
 
 /// The most instructions in a plan, and about the bytes that the largest plan takes to compile.
@@ -204,6 +204,7 @@ impl<T: Tracer> Plan<T> {
             .filter_map(|index| self.body(index).trace.place())
     }
 
+    /// An estimate in instructions: 4 for the guards of a node, and for a commit 16 and one for each step. Steps past 32 mostly cancel.
     fn tree_size(&self, root: NodeIndex) -> usize {
         let size =
             |index| 4 + if self.commits_at(index) { 16 + self[index].steps.min(32) as usize } else { 0 };
@@ -220,7 +221,7 @@ impl<T: Tracer> Plan<T> {
         self.all_trees().filter(|(_, tree)| tree.is_due).map(|(_, tree)| self.tree_size(tree.root)).sum()
     }
 
-    /// Notes that the trees that were due now have code, with so many commits.
+    /// Notes that the trees that were due now have code, with `commits` commits.
     pub(super) fn mark_compiled(&mut self, commits: usize) {
         self.commits = Some(self.commits.unwrap_or(0) + commits);
         self.compiled_size += self.due_size();

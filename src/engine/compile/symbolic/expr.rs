@@ -206,10 +206,17 @@ impl Exprs {
         self.by(expr, BinOp::Add, constant.into())
     }
 
-    /// `expr op constant`. What is added to a word moves outwards, so that it is seen through what is done to the word.
+    /// `expr op constant`. A constant that is added to a word moves outwards, so that a later test or address can fold it.
+    /// With `expr = base + k`, each rewrite assumes this:
     ///
-    /// The rewrites hold for any wrapping numbers, but for that of `Shr`. It takes a word that is not negative and a
-    /// sum that does not wrap, which is so of all that machines shift: codes and tags, of 32 bits.
+    /// | Rewrite | Holds if |
+    /// |---|---|
+    /// | `expr + c = base + (k + c)` | Always, as all arithmetic wraps at 64 bits |
+    /// | `expr * c = base * c + k * c` | Always |
+    /// | `expr & c = base & c` | `c` is `2ⁿ − 1`, and `k` a multiple of `2ⁿ` |
+    /// | `expr >> n = (base >> n) + (k >> n)` | `k` is a positive multiple of `2ⁿ`, and `0 ≤ base ≤ expr < 2⁶³` |
+    ///
+    /// The last range is not checked. Machines shift only codes and tags, which have 32 bits.
     pub(crate) fn by(&mut self, expr: Expr, op: BinOp, constant: i64) -> Expr {
         if let Some(value) = self.as_constant(expr) {
             return self.constant(op.apply(value, constant));

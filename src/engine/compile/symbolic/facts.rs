@@ -39,7 +39,7 @@ impl Facts {
         self.0.push(fact);
     }
 
-    /// How many it has learnt. [`Self::forget`] goes back to so many.
+    /// How many it has learnt. [`Self::forget`] goes back to that count.
     pub(crate) fn count(&self) -> usize {
         self.0.len()
     }
@@ -60,6 +60,7 @@ impl Facts {
             _ => match exprs.as_by(expr) {
                 Some((BinOp::Add, base, added)) => self.range(base, exprs).plus(added).unwrap_or(Range::ANY),
                 Some((BinOp::And, _, mask @ 0..)) => Range { least: 0, most: mask },
+                // A logical shift by 3 or more leaves at most 61 bits.
                 Some((BinOp::Shr, _, 3..64)) => Range::COUNT,
                 _ => Range::ANY,
             },

@@ -38,7 +38,7 @@ impl Stack {
         Some(self.pushed[above].expect("a value is read where it starts").value)
     }
 
-    /// Pushes an entry of so many words.
+    /// Pushes an entry of `words` words.
     pub(crate) fn push(&mut self, words: usize, fields: impl IntoIterator<Item = (Field, Expr)>) {
         let start = self.pushed.len();
         self.pushed.resize(start + words, None);

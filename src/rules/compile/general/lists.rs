@@ -23,7 +23,7 @@ impl Writer<'_> {
         self.function.load(Width::U32, word(self.bases.heap, list, self.unit.code().layout.next(sort)))
     }
 
-    /// The list after so many entries.
+    /// The list after `count` entries.
     pub(super) fn after(
         &mut self,
         list: Register,

@@ -21,7 +21,7 @@ use crate::engine::compile::frame::{FrameLayout, ZERO, cell};
 use crate::rules::check::typed::{Action, SortId};
 use crate::rules::code::op::{Attribute, Classes, Label, Op, Register};
 
-/// So many rules are told apart by tests in one function.
+/// This many rules are told apart by tests in one function.
 const MAX_TESTS: usize = 8;
 
 /// What a function of the general code does. But for the first, each takes the frame, the heap, and the address
@@ -140,6 +140,7 @@ impl Writer<'_> {
         self.function.require(Cond::Ne, bit, ZERO, otherwise);
     }
 
+    /// The start of a step. It leaves for the interpreter if the fuel is used up or a free list is short. Else it takes the place apart into its tag and its node, and goes to the rules for that tag.
     fn step(&mut self, passed: &[Operand]) {
         let (unit, between) = (self.unit, self.exit(BETWEEN_STEPS, None));
         for (&slot, &value) in unit.passed.iter().zip(passed) {

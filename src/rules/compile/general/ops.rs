@@ -12,7 +12,7 @@ use crate::rules::compile::release::{charge, release};
 use crate::rules::run::nodes::NONE;
 use crate::rules::run::weights::{CELLS, MARKS};
 
-/// One function has at most so many operations in a row.
+/// One function has at most this many operations in a row.
 const MAX_OPS: usize = 200;
 
 /// A number of less than this size cannot overflow in one sum. The interpreter adds the others.
@@ -73,7 +73,7 @@ impl Writer<'_> {
         }
     }
 
-    /// Tells the meter of so many things of one cost.
+    /// Tells the meter of `times` things of one cost.
     pub(super) fn meter(&mut self, cost: Cost, times: Operand) {
         let size = self.unit.size(cost);
         for (slot, each) in [(Slot::Cells, size.cells), (Slot::Space, size.space)] {
@@ -129,6 +129,7 @@ impl Writer<'_> {
         measures.map(&mut sum).collect()
     }
 
+    /// Takes a record off its free list and fills it. If the list is empty, the interpreter goes on at the operation `at`.
     fn make(&mut self, record: &Record, at: Label) -> Operand {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
         let is_link = |offset| layout[record.sort].links.iter().any(|link| link.offset == offset);
@@ -196,6 +197,7 @@ impl Writer<'_> {
     fn call(&mut self, Call { function, arguments, .. }: &Call, at: Label) {
         self.spend(Operand::Const(1), at);
         let (stride, exit) = (self.stride(), self.exit(at.0.into(), None));
+        // A register has 8 bytes. This is the last one of the frame after the caller's.
         let last = self.function.add(self.call, 16 * stride - 8);
         let end = self.load(Slot::RegistersEnd);
         self.function.require(Cond::Ge, end, last, exit);

@@ -125,6 +125,7 @@ impl Writer<'_> {
         self.set_part(copy, Part::First, new);
     }
 
+    /// One turn of the copying loop. A copy whose children are still to come waits on a list that runs through its count, so the loop needs no stack.
     fn copy_node(&mut self, blocks: Loop) {
         let [node, hole, waiting, free, objects] = self.function.begin(blocks.copy)[..] else {
             unreachable!("it has five parameters")

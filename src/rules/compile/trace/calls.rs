@@ -11,6 +11,7 @@ const MAX_OWN_QUESTIONS: usize = 7;
 /// The same within them. Most of those choose one equation of many, and so add only one way each.
 const MAX_QUESTIONS_IN_CALLS: usize = 40;
 
+/// The most calls that one transition may inline.
 const MAX_CALLS: usize = 32;
 
 /// The calls of one transition.
@@ -23,7 +24,7 @@ pub(super) struct Calls {
 }
 
 impl Calls {
-    /// Whether the trace may fork, after so many questions. A recursion must be decided by what the trace knows, or it
+    /// Whether the trace may fork, after `asked` questions. A recursion must be decided by what the trace knows, or it
     /// would be unrolled in every way.
     pub(super) fn may_ask(&self, asked: usize) -> bool {
         if self.active.is_empty() {

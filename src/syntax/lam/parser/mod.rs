@@ -197,7 +197,7 @@ impl Parser<'_> {
         (count > 0 && self.lexer.peek(skip + count).0 == PUNCTUATION(')')).then_some(count)
     }
 
-    /// Takes so many tokens, and opens an abstraction for each name among them.
+    /// Takes `count` tokens, and opens an abstraction for each name among them.
     fn binders(&mut self, count: usize, place: Place) -> Result<(), ReadError> {
         for _ in 0..count {
             if let (Token::Name(name), _) = self.lexer.next()? {
