@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use cranelift_entity::EntityRef;
+
 use crate::bounds::{Access, Bounds, Intent};
 use crate::ir::{Address, Callee, Convention, Function, Inst, Label, Operand, Width};
 
@@ -24,7 +26,7 @@ impl Blocks {
             let mut starts = vec![0; function.blocks.len()];
             for (at, inst) in function.insts.iter().enumerate() {
                 if let Inst::Begin(label) = inst {
-                    starts[label.0 as usize] = at;
+                    starts[label.index()] = at;
                 }
             }
             Prepared { function, starts, index, count }
@@ -53,7 +55,7 @@ struct Activation<'a> {
 impl Activation<'_> {
     fn get(&self, operand: Operand) -> i64 {
         match operand {
-            Operand::Value(value) => self.values[value.0 as usize],
+            Operand::Value(value) => self.values[value.index()],
             Operand::Const(constant) => constant,
         }
     }
@@ -114,10 +116,10 @@ impl Activation<'_> {
 
     /// Binds a block's parameters, and goes to its first instruction.
     fn enter(&mut self, label: Label, args: &[i64]) {
-        let params = &self.prepared.function.blocks[label.0 as usize].params;
+        let params = &self.prepared.function.blocks[label.index()].params;
         assert_eq!(params.len(), args.len(), "a block gets an argument for each parameter");
-        params.iter().zip(args).for_each(|(param, &arg)| self.values[param.0 as usize] = arg);
-        self.at = self.prepared.starts[label.0 as usize] + 1;
+        params.iter().zip(args).for_each(|(param, &arg)| self.values[param.index()] = arg);
+        self.at = self.prepared.starts[label.index()] + 1;
     }
 
     /// The address of a function. It panics unless there is one.
@@ -174,17 +176,16 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
                 match prepared.function.insts[it.at - 1] {
                     Inst::Begin(_) => unreachable!("each block ends before the next begins"),
                     Inst::Binary(value, op, a, b) => {
-                        it.values[value.0 as usize] = op.apply(it.get(a), it.get(b))
+                        it.values[value.index()] = op.apply(it.get(a), it.get(b))
                     }
                     Inst::Select(value, word, bound, choices) => {
-                        it.values[value.0 as usize] =
-                            it.get(choices[usize::from(it.get(word) as u32 >= bound)]);
+                        it.values[value.index()] = it.get(choices[usize::from(it.get(word) as u32 >= bound)]);
                     }
                     Inst::Load(value, width, from) => {
-                        it.values[value.0 as usize] = it.load(bounds, Intent::Load, width, from);
+                        it.values[value.index()] = it.load(bounds, Intent::Load, width, from);
                     }
                     Inst::Allocate(value, link) => {
-                        it.values[value.0 as usize] = it.load(bounds, Intent::Allocate, Width::U32, link);
+                        it.values[value.index()] = it.load(bounds, Intent::Allocate, Width::U32, link);
                     }
                     Inst::Store(width, to, value) => {
                         it.store(bounds, Intent::Store, width, to, it.get(value))

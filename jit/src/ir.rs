@@ -1,14 +1,18 @@
 //! The blocks that `goibench` hands over, in SSA form, and their text.
 
+use cranelift_entity::{EntityRef, entity_impl};
+
 use std::fmt;
 
 /// The result of an instruction, or a parameter of a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Value(pub(crate) u32);
+entity_impl!(Value, "v");
 
 /// The name of a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Label(pub(crate) u32);
+entity_impl!(Label, "b");
 
 /// A 64-bit integer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -232,13 +236,13 @@ impl Function {
 
     /// Has a block laid out away from the others.
     pub fn set_cold(&mut self, label: Label) {
-        self.blocks[label.0 as usize].cold = true;
+        self.blocks[label.index()].cold = true;
     }
 
     /// Starts a block, and gives its parameters.
     pub fn begin(&mut self, label: Label) -> Vec<Operand> {
         self.insts.push(Inst::Begin(label));
-        self.blocks[label.0 as usize].params.iter().copied().map(Operand::Value).collect()
+        self.blocks[label.index()].params.iter().copied().map(Operand::Value).collect()
     }
 
     /// Computes `a op b`.
@@ -323,18 +327,6 @@ fn list<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "v{}", self.0)
-    }
-}
-
-impl fmt::Display for Label {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "b{}", self.0)
-    }
-}
-
 impl fmt::Display for Operand {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -369,7 +361,7 @@ impl Function {
     /// The text of one instruction.
     pub(crate) fn show(&self, inst: usize) -> String {
         match &self.insts[inst] {
-            Inst::Begin(label) => format!("{label}({}):", list(&self.blocks[label.0 as usize].params)),
+            Inst::Begin(label) => format!("{label}({}):", list(&self.blocks[label.index()].params)),
             Inst::Binary(value, op, a, b) => format!("  {value} = {op:?} {a}, {b}"),
             Inst::Load(value, width, address) => format!("  {value} = {width:?}{address}"),
             Inst::Store(width, address, value) => format!("  {width:?}{address} = {value}"),

@@ -4,6 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, BlockArg, FuncRef, InstBuilder, MemFlagsData, SigRef};
 use cranelift_codegen::isa::CallConv;
+use cranelift_entity::EntityRef;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
@@ -53,7 +54,7 @@ pub(crate) fn lower(
     for block in &source.blocks {
         let made = builder.create_block();
         for param in &block.params {
-            values[param.0 as usize] = Some(builder.append_block_param(made, I64));
+            values[param.index()] = Some(builder.append_block_param(made, I64));
         }
         if block.cold {
             builder.set_cold_block(made);
@@ -69,12 +70,12 @@ pub(crate) fn lower(
 
 impl Lower<'_> {
     fn block(&self, label: Label) -> ir::Block {
-        self.blocks[label.0 as usize]
+        self.blocks[label.index()]
     }
 
     fn operand(&mut self, operand: Operand) -> ir::Value {
         match operand {
-            Operand::Value(value) => self.values[value.0 as usize].expect("values are defined before use"),
+            Operand::Value(value) => self.values[value.index()].expect("values are defined before use"),
             Operand::Const(constant) => self.builder.ins().iconst(I64, constant),
         }
     }
@@ -186,7 +187,7 @@ impl Lower<'_> {
             Inst::Binary(value, op, a, b) => {
                 let (a, b) = (self.operand(a), self.operand(b));
                 let ins = self.builder.ins();
-                self.values[value.0 as usize] = Some(match op {
+                self.values[value.index()] = Some(match op {
                     BinOp::Add => ins.iadd(a, b),
                     BinOp::Sub => ins.isub(a, b),
                     BinOp::Mul => ins.imul(a, b),
@@ -202,7 +203,7 @@ impl Lower<'_> {
             }
             Inst::Load(value, width, address) => {
                 let (pointer, bytes) = self.address(address);
-                self.values[value.0 as usize] = Some(match width {
+                self.values[value.index()] = Some(match width {
                     Width::U32 => self.builder.ins().uload32(flags, pointer, bytes),
                     Width::I64 => self.builder.ins().load(I64, flags, pointer, bytes),
                 });
@@ -261,7 +262,7 @@ impl Lower<'_> {
                     choices.map(|it| self.operand(it)),
                 );
                 let is_below = self.builder.ins().icmp(IntCC::UnsignedLessThan, word, bound);
-                self.values[value.0 as usize] = Some(self.builder.ins().select(is_below, a, b));
+                self.values[value.index()] = Some(self.builder.ins().select(is_below, a, b));
             }
             Inst::CallRoutine(address, ref args) => {
                 let args: Vec<_> = args.iter().map(|&arg| self.operand(arg)).collect();

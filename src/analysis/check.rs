@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
 
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
@@ -20,11 +21,11 @@ pub(super) struct Canon {
 
 impl Canon {
     pub(super) fn get(&self, id: TypeId) -> &Type {
-        &self.types[id.0 as usize]
+        &self.types[id.index()]
     }
 
     fn weight(&self, id: TypeId) -> u64 {
-        self.weights[id.0 as usize]
+        self.weights[id.index()]
     }
 
     fn intern(&mut self, ty: Type, x: u64) -> TypeId {
@@ -35,7 +36,7 @@ impl Canon {
         };
         let (index, is_new) = self.types.insert_full(ty);
         self.weights.extend(is_new.then_some(weight));
-        TypeId(index as u32)
+        TypeId::new(index)
     }
 }
 
@@ -68,8 +69,7 @@ pub(super) fn verify(
     let mut canon = Canon::default();
     let mut ids = Vec::<TypeId>::new();
     for ty in derivation.types.iter() {
-        let part =
-            |id: &TypeId| ids.get(id.0 as usize).copied().ok_or("a type comes before one of its parts");
+        let part = |id: &TypeId| ids.get(id.index()).copied().ok_or("a type comes before one of its parts");
         let ty = match ty {
             Type::Star => Type::Star,
             Type::Arrow(tree, result) => Type::Arrow(part(tree)?, part(result)?),
@@ -92,8 +92,8 @@ pub(super) fn verify(
             continue;
         }
         let premises = done.split_off(done.len() - derivation.premises(id).len());
-        let conclusion = conclude(derivation, id, ids[judgment.ty.0 as usize], premises, &mut canon)
-            .filter(|it| it.ty == ids[judgment.ty.0 as usize] && it.weight == judgment.weight.bits(x))
+        let conclusion = conclude(derivation, id, ids[judgment.ty.index()], premises, &mut canon)
+            .filter(|it| it.ty == ids[judgment.ty.index()] && it.weight == judgment.weight.bits(x))
             .ok_or_else(|| format!("judgment {} does not follow by the rule {:?}", id.0, judgment.rule))?;
         visit(id, &conclusion, &canon);
         done.push(conclusion);

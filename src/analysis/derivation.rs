@@ -5,9 +5,11 @@ use std::ops::{Index, IndexMut};
 
 use crate::engine::Chunks;
 use crate::term::{NodeId, Term};
+use cranelift_entity::{EntityRef, entity_impl};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct TypeId(pub(super) u32);
+entity_impl!(TypeId, "type");
 
 /// The parts of a type come before it in the derivation's table.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -64,15 +66,12 @@ pub(super) enum TypingRule {
     None,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct JudgmentId(pub(super) u32);
+entity_impl!(JudgmentId, "judgment");
 
 impl JudgmentId {
     pub(super) const ROOT: Self = Self(0);
-
-    pub(super) fn index(self) -> usize {
-        self.0 as usize
-    }
 }
 
 /// Its type environment is not stored: the rules determine it.

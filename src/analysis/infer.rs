@@ -4,6 +4,7 @@
 //! tree of T-many rules. That tree has the shape of the bound variable's type: below its root it
 //! copies the T-many rules that stand between the abstraction and the variable's axioms.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::derivation::{Derivation, Judgment, JudgmentId, Span, Type, TypeId, TypingRule, Weight};
@@ -73,7 +74,7 @@ impl Inference<'_> {
     fn add(&mut self, rule: TypingRule, node: NodeId) -> JudgmentId {
         self.sites.push(Site::default());
         let (ty, weight, premises) = Default::default();
-        JudgmentId(self.derivation.judgments.push(Judgment { rule, node, ty, weight, premises }) as u32)
+        JudgmentId::new(self.derivation.judgments.push(Judgment { rule, node, ty, weight, premises }))
     }
 
     /// Makes `premise` a premise of a T-many rule, as the copy of `origin`.
@@ -150,7 +151,7 @@ impl Inference<'_> {
         for id in (1..judgments.len()).rev().filter(|&id| self.sites[id].premise.index() == id) {
             let span = &mut judgments[self.sites[id].many.index()].premises;
             span.start -= 1;
-            premises[span.start as usize] = JudgmentId(id as u32);
+            premises[span.start as usize] = JudgmentId::new(id);
         }
         let mut ranks = vec![0; judgments.len()];
         for many in states..judgments.len() {
@@ -174,7 +175,7 @@ impl Inference<'_> {
     }
 
     fn make(&mut self, ty: Type<Span>) -> TypeId {
-        let of = |part: TypeId| self.type_weights[part.0 as usize];
+        let of = |part: TypeId| self.type_weights[part.index()];
         let weight = match ty {
             Type::Star => None,
             Type::Arrow(tree, result) => {
@@ -183,7 +184,7 @@ impl Inference<'_> {
             Type::Tree(parts) => Some(self.nested(parts.range().map(|at| of(self.derivation.parts[at])))),
         };
         self.type_weights.push(weight.unwrap_or_default());
-        TypeId(self.derivation.types.push(ty) as u32)
+        TypeId::new(self.derivation.types.push(ty))
     }
 
     fn assign_many(&mut self, many: JudgmentId) {
@@ -201,7 +202,7 @@ impl Inference<'_> {
         let mut ty = self.make(Type::Star);
         let states = (0..record.transitions.len() as u32).rev().map(JudgmentId);
         for (&(_, transition), state) in record.transitions.iter().rev().zip(states) {
-            match (transition, &self.derivation.types[ty.0 as usize]) {
+            match (transition, &self.derivation.types[ty.index()]) {
                 (Transition::Sea, &Type::Arrow(_, result)) => ty = result,
                 (Transition::Beta(closure), _) => {
                     let Closure { root, mut last, .. } = self.closures[closure.index()];
@@ -216,8 +217,7 @@ impl Inference<'_> {
             }
             let premises =
                 self.derivation.premises(state).iter().map(|&premise| self.derivation[premise].weight);
-            let weight =
-                self.heaviest(premises.chain([self.type_weights[ty.0 as usize]])).unwrap_or_default();
+            let weight = self.heaviest(premises.chain([self.type_weights[ty.index()]])).unwrap_or_default();
             (self.derivation[state].ty, self.derivation[state].weight) = (ty, weight);
         }
     }

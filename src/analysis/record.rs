@@ -4,16 +4,12 @@ use crate::engine::{Budget, Chunks, Limit, Run};
 use crate::engine::{Policy, Tiered};
 use crate::machine::environment::kam::Kam;
 use crate::term::{Kind, NodeId, Term};
+use cranelift_entity::{EntityRef, entity_impl};
 
 /// Closures are numbered in the order that `sea` makes them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ClosureId(pub(super) u32);
-
-impl ClosureId {
-    pub(super) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
+entity_impl!(ClosureId, "closure");
 
 /// A transition, with the closure that it binds or enters.
 #[derive(Clone, Copy)]
@@ -53,7 +49,7 @@ impl Record {
             let (transition, next) = match term[node].kind {
                 Kind::App => {
                     let id = closures.push(Closure { node: term.argument(node), environment, next: None });
-                    stack.push(ClosureId(id as u32));
+                    stack.push(ClosureId::new(id));
                     (Transition::Sea, node.child())
                 }
                 Kind::Var(binder) => {

@@ -1,5 +1,7 @@
 //! The lines of a derivation, as text.
 
+use cranelift_entity::EntityRef;
+
 use super::check::{Canon, verify};
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
 

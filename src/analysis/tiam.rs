@@ -5,6 +5,8 @@
 
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
+
 use super::derivation::{Derivation, JudgmentId, Span, TypingRule};
 use super::infer::JUDGMENT_BYTES;
 use crate::engine::Direction::{self, Down, Up};

@@ -1,5 +1,7 @@
 //! Where the slots of a token's log lie, and the words that stand for its marks. `real/token.rs` explains both.
 
+use cranelift_entity::EntityRef;
+
 use super::place::{Pc, Site};
 use super::storage::Parts;
 use crate::term::{Kind, NodeId, Role, Term};
@@ -53,7 +55,7 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub(crate) fn new(term: &Term, parts: Parts) -> Self {
-        let first = parts.down(NodeId(term.size() as u32)).0;
+        let first = parts.down(NodeId::new(term.size())).0;
         let mut tops: Vec<u32> = Vec::with_capacity(term.size());
         // Whether a binder stands between a node and the innermost argument around it.
         let mut cut: Vec<bool> = Vec::with_capacity(term.size());

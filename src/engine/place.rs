@@ -4,10 +4,12 @@ use std::cell::Cell;
 
 use super::{Direction, Parts, Position};
 use crate::term::NodeId;
+use cranelift_entity::entity_impl;
 
 /// A place: a node with a direction, or one of a few that stand aside from the term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Pc(pub(crate) u32);
+entity_impl!(Pc, "place");
 
 impl Pc {
     /// The middle of a chain. It does what the links of that chain do.
@@ -21,10 +23,6 @@ impl Pc {
     pub(crate) const fn aside(number: u32) -> Self {
         assert!(number < 6);
         Self(5 + 2 * number)
-    }
-
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
     }
 }
 

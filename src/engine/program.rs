@@ -1,5 +1,6 @@
 //! The table of all places of a term.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 
 use super::chains::Chains;
@@ -64,7 +65,7 @@ impl<'t> Program<'t> {
             Twins::default()
         };
 
-        let mut spots = Vec::with_capacity(parts.down(NodeId(term.size() as u32)).index());
+        let mut spots = Vec::with_capacity(parts.down(NodeId::new(term.size())).index());
         prefer_huge_pages(&mut spots);
         let mut sites = Vec::with_capacity(spots.capacity());
         sites.resize(Pc::START.index(), Site::Aside);

@@ -6,6 +6,7 @@
 
 use std::num::NonZeroU32;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::place::Route;

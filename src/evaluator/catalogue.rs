@@ -3,6 +3,7 @@
 
 use std::rc::Rc;
 
+use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::code::{Code, Question, Site};
@@ -19,8 +20,9 @@ const SMALL: u32 = 40;
 const MAX_VERSIONS: u8 = 3;
 
 /// An object that the specialiser has made, and that is not in memory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Unmade(pub(super) u32);
+entity_impl!(Unmade, "unmade");
 
 /// What the specialiser knows of a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,6 +1,7 @@
 //! The code of a run: sites, each of which asks one question, and for each answer that has come up a branch.
 
 use super::memory::{Address, Header, SiteId};
+use cranelift_entity::{EntityRef, entity_impl};
 
 /// What a site asks. The answer is the *key* of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,8 +26,9 @@ pub(super) enum Question {
 /// The key for each function that has no branch of its own.
 pub(super) const OTHER: u32 = 0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct BranchId(pub(super) u32);
+entity_impl!(BranchId, "branch");
 
 impl BranchId {
     pub(super) const NONE: Self = Self(u32::MAX);
@@ -149,12 +151,12 @@ impl Code {
     }
 
     pub(super) fn branches(&self, site: SiteId) -> impl Iterator<Item = &Branch> {
-        let branch = |id: BranchId| self.branches.get(id.0 as usize);
+        let branch = |id: BranchId| self.branches.get(id.index());
         std::iter::successors(branch(self[site].first), move |it| branch(it.sibling))
     }
 
     pub(super) fn add(&mut self, site: SiteId, branch: Branch) {
-        let id = BranchId(self.branches.len() as u32);
+        let id = BranchId::new(self.branches.len());
         self[branch.next].callers = self[branch.next].callers.saturating_add(1);
         self[site].has_changed = true;
         let sibling = std::mem::replace(&mut self[site].first, id);
@@ -163,13 +165,13 @@ impl Code {
 
     /// Puts a site's busiest branches first.
     pub(super) fn sort(&mut self, site: SiteId) {
-        let next = |&id: &BranchId| self.branches.get(id.0 as usize).map(|branch| branch.sibling);
+        let next = |&id: &BranchId| self.branches.get(id.index()).map(|branch| branch.sibling);
         let mut ids: Vec<_> = std::iter::successors(Some(self[site].first), next).collect();
         ids.pop();
-        ids.sort_by_key(|id| self.branches[id.0 as usize].hits);
+        ids.sort_by_key(|id| self.branches[id.index()].hits);
         let mut first = BranchId::NONE;
         for id in ids {
-            self.branches[id.0 as usize].sibling = std::mem::replace(&mut first, id);
+            self.branches[id.index()].sibling = std::mem::replace(&mut first, id);
         }
         self[site].first = first;
     }

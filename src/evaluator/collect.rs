@@ -1,5 +1,7 @@
 //! The collector. It copies what is reachable: from the nursery to the old objects, and now and then all of those.
 
+use cranelift_entity::EntityRef;
+
 use super::catalogue::Catalogue;
 use super::code::Code;
 use super::memory::{Address, Cell, Header, Memory, Regions, Registers, STACK_PER_WORD, SiteId, frame};

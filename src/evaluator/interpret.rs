@@ -1,5 +1,7 @@
 //! Runs sites and their branches, for as long as nothing else is needed.
 
+use cranelift_entity::EntityRef;
+
 use super::code::{Base, Code, OTHER, Question, Word};
 use super::memory::{Address, Cell, Header, Memory, Registers, SiteId, frame, update};
 
@@ -88,7 +90,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
         if let Some(mut key) = key {
             let mut id = site.first;
             let branch = loop {
-                match branches.get_mut(id.0 as usize) {
+                match branches.get_mut(id.index()) {
                     Some(branch) if branch.key == key => break branch,
                     Some(branch) => id = branch.sibling,
                     None if site.is_full && site.question == Question::Head && key != OTHER => {

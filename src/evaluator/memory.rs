@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use cranelift_entity::entity_impl;
 use goibench_jit::Region;
 use memmap2::{MmapMut, MmapOptions};
 
@@ -13,8 +14,9 @@ use crate::engine::Limit;
 pub(super) type Address = u32;
 
 /// A point at which a run asks a question; see [`super::code::Site`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct SiteId(pub(super) u32);
+entity_impl!(SiteId, "site");
 
 impl SiteId {
     /// Applies the object in hand to the arguments on the stack.
@@ -30,10 +32,6 @@ impl SiteId {
     /// A variable with no value, or such a one applied to something.
     pub(super) const VARIABLE: Self = Self(5);
     pub(super) const APPLIED: Self = Self(6);
-
-    pub(super) fn index(self) -> usize {
-        self.0 as usize
-    }
 }
 
 /// The first word of an object: two flags, its length, and the site at which it is entered.

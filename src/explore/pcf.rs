@@ -3,6 +3,7 @@
 //! A program has the type of numbers. Each constant in it has all its arguments, and each fixed point is
 //! `fix (\f x.…)`, so that machines by name, by value and by need can all run it.
 
+use cranelift_entity::{EntityRef, entity_impl};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
@@ -142,7 +143,8 @@ impl<'a> Programmer<'a> {
 
 /// A type that is being inferred, by its place in a list.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct TypeId(usize);
+struct TypeId(u32);
+entity_impl!(TypeId, "type");
 
 #[derive(Clone, Copy)]
 enum Inferred {
@@ -163,24 +165,24 @@ impl Inference<'_> {
 
     fn add(&mut self, inferred: Inferred) -> TypeId {
         self.types.push(inferred);
-        TypeId(self.types.len() - 1)
+        TypeId::new(self.types.len() - 1)
     }
 
     fn resolved(&self, id: TypeId) -> TypeId {
-        if let Inferred::Same(other) = self.types[id.0] { self.resolved(other) } else { id }
+        if let Inferred::Same(other) = self.types[id.index()] { self.resolved(other) } else { id }
     }
 
     fn occurs(&self, variable: TypeId, within: TypeId) -> bool {
         let within = self.resolved(within);
         within == variable
-            || matches!(self.types[within.0], Inferred::Function(parts) if parts.iter().any(|&it| self.occurs(variable, it)))
+            || matches!(self.types[within.index()], Inferred::Function(parts) if parts.iter().any(|&it| self.occurs(variable, it)))
     }
 
     fn unify(&mut self, a: TypeId, b: TypeId) -> Option<()> {
         let [a, b] = [a, b].map(|it| self.resolved(it));
-        match (self.types[a.0], self.types[b.0]) {
+        match (self.types[a.index()], self.types[b.index()]) {
             _ if a == b => Some(()),
-            (Inferred::Unknown, _) => (!self.occurs(a, b)).then(|| self.types[a.0] = Inferred::Same(b)),
+            (Inferred::Unknown, _) => (!self.occurs(a, b)).then(|| self.types[a.index()] = Inferred::Same(b)),
             (_, Inferred::Unknown) => self.unify(b, a),
             (Inferred::Function(ours), Inferred::Function(theirs)) => {
                 ours.into_iter().zip(theirs).try_for_each(|(ours, theirs)| self.unify(ours, theirs))

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use cranelift_entity::EntityRef;
+
 use crate::engine::Answer;
 use crate::run::{Loaded, Machine, Options, Outcome};
 use crate::syntax::{Entry, Expected};

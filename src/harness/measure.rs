@@ -3,6 +3,8 @@
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
+use cranelift_entity::EntityRef;
+
 use super::StudyError;
 use super::check::Normal;
 use super::stopping::is_median_known;

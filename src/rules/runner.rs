@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use cranelift_entity::EntityRef;
+
 use super::RuleFile;
 use super::check::typed::{Ending, SortId};
 use super::code::layout::Address;
@@ -190,7 +192,7 @@ impl Run for Runner<'_> {
         let register = code.keys.node.filter(|_| it.has_started)?;
         let tag = if code.layout[machine.state].has_tag { it.register(Register(0)) } else { 0 };
         let constructor = machine.grammar[machine.state].constructors.get(tag as usize);
-        let has_node = constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.0 as usize)));
+        let has_node = constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.index())));
         let node = NodeId(it.register(register) as u32);
         (has_node && node.index() < it.nodes.term.size()).then_some((node, Direction::Down))
     }

@@ -1,5 +1,6 @@
 //! Builds a graph, or its hash, from nodes given in preorder.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 use xxhash_rust::xxh64::Xxh64;
 
@@ -106,7 +107,7 @@ impl Builder {
 
     /// The number that the next node gets.
     pub(crate) fn next(&self) -> NodeId {
-        NodeId(self.term.size() as u32)
+        NodeId::new(self.term.size())
     }
 
     pub(crate) fn is_whole(&self) -> bool {
@@ -116,8 +117,7 @@ impl Builder {
     fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
         // Data has millions of binders with a few short names, and hashing each would be most of the work.
-        let is_it =
-            |name: &Name| names.get_index(name.0 as usize).is_some_and(|it| it.bytes().eq(text.bytes()));
+        let is_it = |name: &Name| names.get_index(name.index()).is_some_and(|it| it.bytes().eq(text.bytes()));
         let recent = &mut self.recent[usize::from(text.bytes().next().unwrap_or(0) % 32)];
         if !is_it(recent) {
             *recent =

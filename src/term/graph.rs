@@ -4,21 +4,19 @@ use std::collections::BTreeSet;
 use std::ops::Index;
 use std::sync::OnceLock;
 
+use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::{Digest, Shape};
 
 /// A node's number in preorder.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(crate) u32);
+entity_impl!(NodeId, "node");
 
 impl NodeId {
     pub(crate) const ROOT: Self = Self(0);
-
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
-    }
 
     /// The body of an abstraction or substitution, or the function of an application.
     pub(crate) fn child(self) -> Self {
@@ -27,8 +25,9 @@ impl NodeId {
 }
 
 /// A name in a term's table of names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Name(pub(super) u32);
+entity_impl!(Name, "name");
 
 impl Name {
     pub(crate) fn number(self) -> u32 {
@@ -139,7 +138,7 @@ impl Term {
     }
 
     pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
-        (0..self.nodes.len() as u32).map(NodeId)
+        (0..self.nodes.len()).map(NodeId::new)
     }
 
     pub(crate) fn subterm(&self, root: NodeId) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
@@ -147,7 +146,7 @@ impl Term {
     }
 
     pub(crate) fn name(&self, name: Name) -> &str {
-        &self.names[name.0 as usize]
+        &self.names[name.index()]
     }
 
     /// The name of each free occurrence.

@@ -3,6 +3,7 @@
 
 use std::borrow::Cow;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
 use super::graph::Name;
@@ -68,7 +69,7 @@ impl Term {
         let mut scopes = vec![Vec::new(); self.names.len()];
         for id in self.ids() {
             let Some(name) = self.spelling(id) else { continue };
-            let binders = &mut scopes[name.0 as usize];
+            let binders = &mut scopes[name.index()];
             while binders.pop_if(|binder| scope_end(*binder) <= id).is_some() {}
             match self[id].kind {
                 Kind::Var(own) if capturing.contains(&own) => {}

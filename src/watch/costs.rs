@@ -1,5 +1,6 @@
 //! Charges each step of a run to the definition whose text holds the machine's node.
 
+use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
@@ -8,8 +9,9 @@ use crate::syntax::outline::{Origin, Outline};
 use crate::term::{NodeId, Term};
 
 /// A section of an outline, by its place there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct SectionId(u32);
+entity_impl!(SectionId, "section");
 
 /// An outline, with the section of each node and the one around each section.
 pub(crate) struct Nesting<'a> {
@@ -50,12 +52,12 @@ impl<'a> Nesting<'a> {
         let mut open = None;
         for node in term.ids() {
             while let Some(SectionId(ended)) =
-                open.filter(|id: &SectionId| term[outline.0[id.0 as usize].root].end <= node)
+                open.filter(|id: &SectionId| term[outline.0[id.index()].root].end <= node)
             {
                 open = parents[ended as usize];
             }
             while outline.0.get(parents.len()).is_some_and(|section| section.root == node) {
-                parents.push(open.replace(SectionId(parents.len() as u32)));
+                parents.push(open.replace(SectionId::new(parents.len())));
             }
             innermost.push(open.expect("the first section is the whole term"));
         }
@@ -65,7 +67,7 @@ impl<'a> Nesting<'a> {
     }
 
     fn origin(&self, id: SectionId) -> &'a Origin {
-        &self.outline.0[id.0 as usize].origin
+        &self.outline.0[id.index()].origin
     }
 
     /// What the innermost text around a node is called.
@@ -114,7 +116,7 @@ impl<'a> Nesting<'a> {
                 break Ok(());
             }
             match budget.spend(1).and_then(|()| run.step(&mut budget)) {
-                Ok(Some(_)) => steps[section.map_or(0, |id| id.0 as usize)] += 1,
+                Ok(Some(_)) => steps[section.map_or(0, |id| id.index())] += 1,
                 other => break other.map(drop),
             }
             taken += 1;
@@ -146,11 +148,9 @@ impl<'a> Nesting<'a> {
         // For each section, the place of its nesting among those.
         let mut places = Vec::new();
         for (id, &steps) in (0..).map(SectionId).zip(&costs.steps) {
-            let parent = self.parents[id.0 as usize].filter(|&it| *self.origin(it) != Origin::Driver);
-            let nested = Nested {
-                outer: parent.map(|it| places[it.0 as usize]),
-                label: &self.labels[self.origin(id)],
-            };
+            let parent = self.parents[id.index()].filter(|&it| *self.origin(it) != Origin::Driver);
+            let nested =
+                Nested { outer: parent.map(|it| places[it.index()]), label: &self.labels[self.origin(id)] };
             let total = totals.entry(nested);
             places.push(total.index());
             *total.or_default() += steps;

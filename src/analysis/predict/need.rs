@@ -6,10 +6,12 @@ use super::number::ledger;
 use super::span::Span;
 use crate::engine::{Answer, Budget, Chunks, Limit};
 use crate::term::{Kind, NodeId, Term};
+use cranelift_entity::{EntityRef, entity_impl};
 
 /// A list of cells. The first cell stands for the empty one.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct List(u32);
+entity_impl!(List, "cell");
 
 const NIL: List = List(0);
 
@@ -95,7 +97,7 @@ struct Heap<S> {
 impl<S: Span> Heap<S> {
     #[inline(always)]
     fn at(&mut self, list: List) -> &mut Cell<S> {
-        &mut self.cells[list.0 as usize]
+        &mut self.cells[list.index()]
     }
 
     /// The cell takes over the references to `inner` and `next`.
@@ -104,7 +106,7 @@ impl<S: Span> Heap<S> {
         let list = self.free;
         let cell = Cell { state, inner, next, count: 1, span };
         if list == NIL {
-            return List(self.cells.push(cell) as u32);
+            return List::new(self.cells.push(cell));
         }
         self.free = replace(self.at(list), cell).next;
         list
@@ -118,7 +120,7 @@ impl<S: Span> Heap<S> {
 
     fn release(&mut self, mut list: List) {
         loop {
-            let cell = &mut self.cells[list.0 as usize];
+            let cell = &mut self.cells[list.index()];
             cell.count -= u32::from(list != NIL);
             if cell.count == 0 {
                 cell.span = S::default();

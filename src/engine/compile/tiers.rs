@@ -5,6 +5,8 @@
 
 use std::time::{Duration, Instant};
 
+use cranelift_entity::EntityRef;
+
 use super::effort::{Effort, timed};
 use super::plan::Plan;
 use super::policy::Policy;

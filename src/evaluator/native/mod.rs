@@ -9,6 +9,7 @@ mod trace;
 use std::cmp::Reverse;
 use std::thread::JoinHandle;
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{Bounds, Error, Function};
 
 use super::code::Code;

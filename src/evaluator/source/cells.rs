@@ -4,6 +4,7 @@
 //! nested closures with n variables each would take n² words. There, a binder gets a *cell*: an object with the
 //! variable's value and the cell of the next such binder around it. A closure then holds only the innermost cell.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::{LANDMARK, is_landmark};

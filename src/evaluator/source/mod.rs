@@ -5,6 +5,7 @@ mod cells;
 
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::look_up::Route;

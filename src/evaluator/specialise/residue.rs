@@ -1,5 +1,6 @@
 //! Ends a branch: makes the objects that must be in memory, and finds the site at which the run goes on.
 
+use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -152,7 +153,7 @@ impl Specialiser<'_, '_> {
         let mut slots = Set::default();
         let mut abstracted = |it: &mut Self, value: Value, may_know: bool| {
             if let Some(index) = it.unmade(value).and_then(|id| kept.get_index_of(&id)) {
-                return Ok(Value::Unmade(Unmade(index as u32)));
+                return Ok(Value::Unmade(Unmade::new(index)));
             }
             Ok(match it.make(value)? {
                 value @ Value::Constant(_) if may_know => value,

@@ -3,16 +3,12 @@
 use crate::engine::{Budget, Census, Chunks, Limit, Object, Rule, view};
 use crate::machine::environment::kam::KamRule;
 use crate::term::{Kind, NodeId, Term};
+use cranelift_entity::{EntityRef, entity_impl};
 
 /// The place of a node in the store. A copy is in preorder, like the term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Location(u32);
-
-impl Location {
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
+entity_impl!(Location, "location");
 
 #[derive(Clone, Copy)]
 pub(crate) enum Meaning {
@@ -36,7 +32,7 @@ pub(crate) struct Global<'t> {
 
 impl<'t> Global<'t> {
     fn pointer(&self, location: Location) -> Meaning {
-        self.store[location.0 as usize].1
+        self.store[location.index()].1
     }
 
     pub(crate) fn binder(&self, variable: Location) -> Option<Location> {
@@ -78,7 +74,7 @@ impl<'t> Global<'t> {
 
     /// The node of the term that some code is a copy of.
     pub(crate) fn node(&self, code: Location) -> NodeId {
-        self.store[code.0 as usize].0
+        self.store[code.index()].0
     }
 
     /// The function and the argument of an application.
@@ -89,14 +85,14 @@ impl<'t> Global<'t> {
 
     /// The body of an abstraction, with `[x ← argument]`.
     pub(crate) fn bind(&mut self, code: Location, argument: Location) -> Location {
-        self.store[code.0 as usize].1 = Meaning::Value(argument);
+        self.store[code.index()].1 = Meaning::Value(argument);
         self.entries.push(code);
         Location(code.0 + 1)
     }
 
     /// The body of an abstraction that goes into the approximant, under `depth` others.
     pub(crate) fn enter(&mut self, code: Location, depth: u32) -> Location {
-        self.store[code.0 as usize].1 = Meaning::Entered(depth);
+        self.store[code.index()].1 = Meaning::Entered(depth);
         Location(code.0 + 1)
     }
 

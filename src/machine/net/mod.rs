@@ -13,6 +13,7 @@ use std::ops::{Index, Range};
 
 use crate::engine::{Answer, Chunks, Direction, Position, View};
 use crate::term::{Kind, NodeId, Term};
+use cranelift_entity::{EntityRef, entity_impl};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Translation {
@@ -35,11 +36,13 @@ enum LinkKind {
     Pax,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct LinkId(u32);
+entity_impl!(LinkId, "link");
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct EdgeId(u32);
+entity_impl!(EdgeId, "edge");
 
 /// A link uses as many premises and conclusions as its kind has.
 struct Link {
@@ -74,13 +77,14 @@ impl Index<LinkId> for Net<'_> {
     type Output = Link;
 
     fn index(&self, id: LinkId) -> &Link {
-        &self.links[id.0 as usize]
+        &self.links[id.index()]
     }
 }
 
 /// A token's place on a net. It goes *up* an edge towards the link that concludes it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Place(u32);
+entity_impl!(Place, "place");
 
 impl Place {
     fn new(edge: EdgeId, direction: Direction) -> Self {
@@ -160,7 +164,7 @@ impl Net<'_> {
 
     #[inline]
     fn crossing(&self, place: Place) -> &Crossing {
-        &self.crossings[place.0 as usize]
+        &self.crossings[place.index()]
     }
 
     /// Whether a token with `constants` P and Q on its stack stops here.
@@ -171,13 +175,13 @@ impl Net<'_> {
 
     /// The link that the token crosses next, unless it is leaving the net.
     fn ahead(&self, place: Place) -> Option<LinkId> {
-        let edge = &self.edges[place.edge().0 as usize];
+        let edge = &self.edges[place.edge().index()];
         if place.direction() == Direction::Up { Some(edge.source) } else { edge.target }
     }
 
     /// The link that the token crosses next, or else the one it has just crossed.
     fn near(&self, place: Place) -> &Link {
-        &self[self.ahead(place).unwrap_or(self.edges[place.edge().0 as usize].source)]
+        &self[self.ahead(place).unwrap_or(self.edges[place.edge().index()].source)]
     }
 
     /// The result, if a token stops here with `constants` P and Q on its stack.

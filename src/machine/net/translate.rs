@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::EntityRef;
+
 use super::LinkKind::{self, *};
 use super::{Edge, EdgeId, Link, LinkId, Net, Translation};
 use crate::engine::{Budget, Limit};
@@ -49,11 +51,11 @@ impl<'t> Net<'t> {
 
     /// Adds a link, and gives its conclusions.
     fn link(&mut self, kind: LinkKind, node: NodeId, premises: &[EdgeId]) -> [EdgeId; 2] {
-        let source = LinkId(self.links.len() as u32);
+        let source = LinkId::new(self.links.len());
         let mut link = Link { kind, node, premises: Default::default(), conclusions: Default::default() };
         for (slot, &premise) in link.premises.iter_mut().zip(premises) {
             *slot = premise;
-            self.edges[premise.0 as usize].target = Some(source);
+            self.edges[premise.index()].target = Some(source);
         }
         let conclusions = match kind {
             Axiom => 2,
@@ -61,7 +63,7 @@ impl<'t> Net<'t> {
             _ => 1,
         };
         for conclusion in &mut link.conclusions[..conclusions] {
-            *conclusion = EdgeId(self.edges.push(Edge { source, target: None }) as u32);
+            *conclusion = EdgeId::new(self.edges.push(Edge { source, target: None }));
         }
         self.links.push(link);
         self[source].conclusions

@@ -2,9 +2,11 @@
 
 use crate::engine::{Budget, Limit};
 use crate::term::NodeId;
+use cranelift_entity::{EntityRef, entity_impl};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct AgentId(pub(super) u32);
+entity_impl!(AgentId, "agent");
 
 /// The ports of an agent. Two agents interact when their principal ports are wired together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,14 +187,14 @@ impl std::ops::Index<AgentId> for Graph {
 
     #[inline(always)]
     fn index(&self, id: AgentId) -> &Agent {
-        &self.agents[id.0 as usize]
+        &self.agents[id.index()]
     }
 }
 
 impl std::ops::IndexMut<AgentId> for Graph {
     #[inline(always)]
     fn index_mut(&mut self, id: AgentId) -> &mut Agent {
-        &mut self.agents[id.0 as usize]
+        &mut self.agents[id.index()]
     }
 }
 

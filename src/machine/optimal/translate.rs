@@ -4,6 +4,8 @@
 //! level away, and a bracket for each argument between it and its binder, which adds one. Here these are summed into
 //! the offset of one branch of a sharer, which has the binder's level.
 
+use cranelift_entity::EntityRef;
+
 use super::graph::{Agent, AgentId, End, Graph, Kind, Slot};
 use crate::engine::{Budget, Limit};
 use crate::term::{self, NodeId, Term};

@@ -1,13 +1,15 @@
 //! A term that is rewritten in place. Each binder knows its occurrences, so a β-step touches only those,
 //! and what it copies or erases.
 
+use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Budget, Chunks, Limit};
 use crate::term::{Kind, NodeId, Shape, Term};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Id(u32);
+entity_impl!(Id, "node");
 
 impl Id {
     pub(super) const ROOT: Self = Self(0);
@@ -54,14 +56,14 @@ impl std::ops::Index<Id> for Graph<'_> {
 
     #[inline]
     fn index(&self, id: Id) -> &Node {
-        &self.nodes[id.0 as usize]
+        &self.nodes[id.index()]
     }
 }
 
 impl std::ops::IndexMut<Id> for Graph<'_> {
     #[inline]
     fn index_mut(&mut self, id: Id) -> &mut Node {
-        &mut self.nodes[id.0 as usize]
+        &mut self.nodes[id.index()]
     }
 }
 

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules};

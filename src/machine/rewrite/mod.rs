@@ -7,6 +7,8 @@ mod lhe;
 pub(crate) use beta::Reducer;
 pub(crate) use lhe::Lhe;
 
+use cranelift_entity::EntityRef;
+
 use crate::engine::{View, view};
 use crate::term::{NodeId, Shape};
 

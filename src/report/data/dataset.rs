@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -35,8 +36,9 @@ impl Runner {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TermId(pub(crate) u32);
+entity_impl!(TermId, "term");
 
 /// The runs of one machine: for each term what was run, and what was predicted.
 pub(crate) type Runs = IndexMap<(TermId, bool), Observation, FxBuildHasher>;
@@ -145,7 +147,7 @@ impl Dataset {
         let is_like = |family: &BTreeMap<u64, TermId>| {
             let common = members.iter().filter_map(|(param, &hash)| Some((family.get(param)?, hash)));
             let is_same =
-                |(term, hash): (&TermId, &str)| !hash.is_empty() && self.terms[term.0 as usize].1 == hash;
+                |(term, hash): (&TermId, &str)| !hash.is_empty() && self.terms[term.index()].1 == hash;
             common.clone().all(is_same) && common.count() >= members.len().min(family.len()).min(2)
         };
         let mut families = self.families.iter().filter(|_| !self.families.contains_key(name));
@@ -172,7 +174,7 @@ impl Dataset {
             .rev()
             .filter(|(_, (_, hash))| !predictions.is_empty() && !hash.is_empty());
         let by_hash: FxHashMap<_, _> =
-            hashed.map(|(place, (_, hash))| (hash.clone(), TermId(place as u32))).collect();
+            hashed.map(|(place, (_, hash))| (hash.clone(), TermId::new(place))).collect();
         for mut entry in predictions {
             let is_named = self.terms.contains(&(entry.name.clone(), entry.hash.clone()));
             let known = match &mut entry.member {
@@ -309,7 +311,7 @@ impl Dataset {
             });
         format!(
             "{} on {}: {}",
-            self.terms[term.0 as usize].0,
+            self.terms[term.index()].0,
             runner.label(),
             figures.flatten().collect::<Vec<_>>().join(", ")
         )

@@ -1,5 +1,7 @@
 //! Holds one machine against another, term by term. A run that a limit has cut counts by its prediction.
 
+use cranelift_entity::EntityRef;
+
 use super::dataset::{Dataset, Runs, TermId, is_strong, observations};
 use super::observation::{Evidence, Measure};
 use super::timing::Timing;
@@ -72,7 +74,7 @@ fn known(runs: &Runs, term: TermId, measure: Measure) -> Known {
 
 impl Arena {
     pub(crate) fn new(data: &Dataset, measure: Measure) -> Self {
-        let terms = || (0..data.terms.len() as u32).map(TermId);
+        let terms = || (0..data.terms.len()).map(TermId::new);
         let is_strong: Vec<_> = data.runners.values().map(is_strong).collect();
         let is_mixed = is_strong.contains(&true) && is_strong.contains(&false);
         let figures =
@@ -85,7 +87,7 @@ impl Arena {
     pub(crate) fn duel(&self, [first, second]: [usize; 2], terms: &[TermId]) -> Duel {
         let margin = if self.measure == Measure::Time { NOISE } else { 0.0 };
         let mut duel = Duel::default();
-        for term in terms.iter().map(|term| term.0 as usize) {
+        for term in terms.iter().map(|term| term.index()) {
             let is_fair = self.is_strong[first] == self.is_strong[second] || self.is_same_work[term];
             match (self.figures[first][term], self.figures[second][term]) {
                 (Known::Nothing, _) | (_, Known::Nothing) => {}

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use cranelift_entity::EntityRef;
 use serde_json::{Map, Value, json};
 
 use crate::report::data::dataset::{Dataset, TermId, observations};
@@ -38,7 +39,7 @@ pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
         let seen = data.runners.values().enumerate().flat_map(|(machine, runs)| {
             observations(runs, term).map(move |seen| reading(data, machine, seen))
         });
-        let name = visible(&data.terms[term.0 as usize].0);
+        let name = visible(&data.terms[term.index()].0);
         (term.0.to_string(), json!({ "name": name, "readings": Vec::from_iter(seen) }))
     };
     let columns = ["steps", "peak_cells", "peak_space", "time_ns"].iter().chain(&data.counters);

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 
 use crate::report::data::dataset::{Dataset, TermId};
@@ -58,8 +59,8 @@ pub(crate) fn folders(data: &Dataset) -> Vec<Folder<'_>> {
     let mut names: Vec<_> = data.terms.iter().map(|(name, _)| Name::of(name).folder()).collect();
     // A predicted member that has joined a family lies in that family's folder.
     for members in data.families.values() {
-        let first = members.values().min().map_or("", |term| names[term.0 as usize]);
-        members.values().for_each(|term| names[term.0 as usize] = first);
+        let first = members.values().min().map_or("", |term| names[term.index()]);
+        members.values().for_each(|term| names[term.index()] = first);
     }
     for (name, term) in names.into_iter().zip((0..).map(TermId)) {
         let name = if name.is_empty() { "." } else { name };
@@ -67,7 +68,7 @@ pub(crate) fn folders(data: &Dataset) -> Vec<Folder<'_>> {
         folders.entry(if has_room { name } else { "(others)" }).or_default().push(term);
     }
     if folders.len() > 1 {
-        folders.shift_insert(0, "(all)", (0..data.terms.len() as u32).map(TermId).collect());
+        folders.shift_insert(0, "(all)", (0..data.terms.len()).map(TermId::new).collect());
     }
     let arenas = MEASURES.map(|measure| Arena::new(data, measure));
     let folder = |(name, terms): (_, Vec<_>)| Folder {

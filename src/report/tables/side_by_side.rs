@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use cranelift_entity::EntityRef;
+
 use crate::report::data::dataset::{Dataset, TermId, observations};
 use crate::report::data::names::Name;
 use crate::report::data::observation::{Evidence, Measure, Observation};
@@ -52,7 +54,7 @@ fn family_names(data: &Dataset) -> Vec<&str> {
 
 /// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
-    let whole = &data.terms[term.0 as usize].0;
+    let whole = &data.terms[term.index()].0;
     let first_parameter = Name::of(whole).parameters.split('#').nth(1);
     let member = first_parameter.or_else(|| Some(whole.rsplit_once('#')?.1));
     let Some((family, member)) = family.and_then(|index| families.get(index)).zip(member) else {

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use cranelift_entity::EntityRef;
+
 use super::spread::{self, Spread};
 use crate::analysis::growth::{self, growth};
 use crate::engine::Count;
@@ -38,7 +40,7 @@ pub(crate) fn machines(data: &Dataset) -> Table {
 /// Each machine against each earlier one.
 pub(crate) fn ratios(data: &Dataset, digits: Digits) -> Table {
     let arenas = [Measure::Time, Measure::Space, Measure::Steps].map(|measure| Arena::new(data, measure));
-    let terms: Vec<_> = (0..data.terms.len() as u32).map(TermId).collect();
+    let terms: Vec<_> = (0..data.terms.len()).map(TermId::new).collect();
     let labels: Vec<_> = data.runners.keys().map(Runner::label).collect();
     let mut rows = Vec::new();
     let mut timing = Timing::default();

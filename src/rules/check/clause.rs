@@ -1,5 +1,7 @@
 //! Checks the clauses after `where`.
 
+use cranelift_entity::EntityRef;
+
 use super::code::OCCURS;
 use super::scope::Scope;
 use super::typed::{
@@ -26,7 +28,7 @@ impl Scope<'_> {
                     if let Some(function) =
                         self.functions.get_index_of(OCCURS).filter(|_| self.sorts.has_code()) =>
                 {
-                    let call = Operation::Call(FunctionId(function));
+                    let call = Operation::Call(FunctionId::new(function));
                     let occurs =
                         self.applied(left, call, &[SortId::VARIABLE, SortId::TERM], SortId::NUMBER)?;
                     Condition::Matches(Pattern { shape: Shape::Number(1), text: left.to_string() }, occurs)
@@ -94,7 +96,7 @@ impl Scope<'_> {
             let fix = nearest.unwrap_or("declare one on a line such as `counts copied`".into());
             return Err(counter.place.fault(format!("`{name}` is no counter; {fix}")));
         };
-        Ok(Clause::Count { counter: CounterId(index), amount: self.expression(amount, SortId::NUMBER)? })
+        Ok(Clause::Count { counter: CounterId::new(index), amount: self.expression(amount, SortId::NUMBER)? })
     }
 
     pub(super) fn clause(&mut self, clause: &syntax::Clause, is_in_function: bool) -> Checked<Clause> {

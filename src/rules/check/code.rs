@@ -1,5 +1,7 @@
 //! Finds out whether a file works on code, and gives it the sorts and the function that this takes.
 
+use cranelift_entity::EntityRef;
+
 use super::Checked;
 use super::sorts::Sorts;
 use super::typed::{CodeConstructors, Kind, SortId};
@@ -64,7 +66,7 @@ pub(super) fn no_places(phrase: &Phrase) -> Fault {
 impl Sorts {
     pub(super) fn declare_code(&mut self, place: Place) -> Checked<()> {
         let node = self.add_sort("node", place)?;
-        self.grammar.sorts[node.0].kind = Kind::Term;
+        self.grammar.sorts[node.index()].kind = Kind::Term;
         let parts = [SortId::TERM, SortId::TERM, node, SortId::NUMBER];
         self.grammar.code = Some(CodeConstructors {
             variable: self.add_constructor("", SortId::TERM, parts.into()),

@@ -1,5 +1,7 @@
 //! Finds a machine's constants, and the sorts that are made of them.
 
+use cranelift_entity::EntityRef;
+
 use super::sorts::Sorts;
 use super::typed::{ConstantId, Kind, SortId};
 use super::{Checked, suggestion};
@@ -55,7 +57,7 @@ impl Sorts {
             let mut members = alternatives.iter().map(|it| self.constant(it)).collect::<Checked<Vec<_>>>()?;
             members.sort_unstable();
             members.dedup();
-            self.grammar.sorts[sort.0].kind = Kind::Constant;
+            self.grammar.sorts[sort.index()].kind = Kind::Constant;
             self.members.insert(sort, members);
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! Finds the counters that a call of each function may add to.
 
+use cranelift_entity::EntityRef;
+
 use super::typed::{Case, Clause, Function, FunctionId, Operation};
 
 /// The functions that a case calls.
@@ -22,7 +24,7 @@ pub(super) fn spread(functions: &mut [Function]) {
     let mut pending = Vec::new();
     for (function, id) in functions.iter().zip((0..).map(FunctionId)) {
         for equation in &function.equations {
-            callees(equation).into_iter().for_each(|callee| callers[callee.0].push(id));
+            callees(equation).into_iter().for_each(|callee| callers[callee.index()].push(id));
             for clause in &equation.clauses {
                 if let Clause::Count { counter, .. } = clause {
                     pending.push((id, *counter));
@@ -31,8 +33,8 @@ pub(super) fn spread(functions: &mut [Function]) {
         }
     }
     while let Some((function, counter)) = pending.pop() {
-        if functions[function.0].counters.insert(counter) {
-            pending.extend(callers[function.0].iter().map(|&caller| (caller, counter)));
+        if functions[function.index()].counters.insert(counter) {
+            pending.extend(callers[function.index()].iter().map(|&caller| (caller, counter)));
         }
     }
 }

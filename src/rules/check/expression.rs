@@ -1,5 +1,7 @@
 //! Checks expressions. A sort is handed down where it is known, and else found from the expression.
 
+use cranelift_entity::EntityRef;
+
 use super::Checked;
 use super::code::no_places;
 use super::scope::{BUILT_IN, Scope, plural};
@@ -42,7 +44,8 @@ impl Scope<'_> {
             .of_metavariable(name)
             .filter(|&sort| matches!(self.kind(sort), Kind::List | Kind::Store))
             .map(Callee::List);
-        let function = || self.functions.get_index_of(name).map(|index| Callee::Function(FunctionId(index)));
+        let function =
+            || self.functions.get_index_of(name).map(|index| Callee::Function(FunctionId::new(index)));
         let constructor = self.sorts.constructor(name, wanted).map(Callee::Constructor);
         let own = if wanted == Some(SortId::NORMAL) {
             constructor.or_else(function)
@@ -68,7 +71,7 @@ impl Scope<'_> {
                 && (kind != Kind::Tuple || own().len() == fields.len())
                 && fields.iter().zip(own()).all(agrees)
         };
-        let mut candidates = (0..grammar.sorts.len()).map(SortId).filter(fits);
+        let mut candidates = (0..grammar.sorts.len()).map(SortId::new).filter(fits);
         candidates.next().filter(|_| candidates.next().is_none())
     }
 
@@ -99,7 +102,7 @@ impl Scope<'_> {
             }
             Form::Call(name, _) => self.callee(name, None).and_then(|callee| match (callee, &name[..]) {
                 (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
-                (Callee::Function(function), _) => Some(self.functions[function.0].result),
+                (Callee::Function(function), _) => Some(self.functions[function.index()].result),
                 (Callee::List(list), _) => {
                     Some(grammar.stores.get(&list).map_or_else(|| grammar.content(list), |it| it.value))
                 }
@@ -314,7 +317,7 @@ impl Scope<'_> {
         match self.callee(name, Some(wanted)) {
             Some(Callee::Constructor(constructor)) => self.constructed(phrase, constructor, wanted),
             Some(Callee::Function(id)) => {
-                let function = &self.functions[id.0];
+                let function = &self.functions[id.index()];
                 self.applied(phrase, Operation::Call(id), &function.parameters, function.result)
             }
             Some(Callee::List(sort)) if let Some(store) = self.sorts.grammar.stores.get(&sort) => {

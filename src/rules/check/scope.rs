@@ -1,5 +1,6 @@
 //! The names that one rule or equation can see, and the messages about them.
 
+use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
@@ -36,7 +37,7 @@ impl<'a> Scope<'a> {
 
     pub(super) fn fresh_variable(&mut self) -> Variable {
         self.variables += 1;
-        Variable(self.variables)
+        Variable::new(self.variables)
     }
 
     pub(super) fn kind(&self, sort: SortId) -> Kind {

@@ -1,5 +1,6 @@
 //! Builds the grammar from a file's declarations, and knows what each name in it means.
 
+use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 
 use super::constants::Definition;
@@ -42,7 +43,7 @@ pub(super) struct Sorts {
 
 fn built_in(name: &str, has_code: bool) -> Option<SortId> {
     let name = if has_code && name == "code" { "term" } else { name };
-    BUILT_IN.iter().position(|(known, _)| *known == name).map(SortId)
+    BUILT_IN.iter().position(|(known, _)| *known == name).map(SortId::new)
 }
 
 /// The sort that a declaration only gives more names to.
@@ -122,12 +123,12 @@ impl Sorts {
             return Err(place.fault(format!("a file may have at most {MAX_SORTS} sorts")));
         }
         self.grammar.sorts.push(Sort { name: name.into(), kind: Kind::Choice, constructors: Vec::new() });
-        Ok(SortId(self.grammar.sorts.len() - 1))
+        Ok(SortId::new(self.grammar.sorts.len() - 1))
     }
 
     pub(super) fn add_constructor(&mut self, name: &str, sort: SortId, fields: Vec<SortId>) -> ConstructorId {
-        let id = ConstructorId(self.grammar.constructors.len());
-        let siblings = &mut self.grammar.sorts[sort.0].constructors;
+        let id = ConstructorId::new(self.grammar.constructors.len());
+        let siblings = &mut self.grammar.sorts[sort.index()].constructors;
         let tag = siblings.len();
         siblings.push(id);
         self.grammar.constructors.push(Constructor {
@@ -160,7 +161,7 @@ impl Sorts {
             }
             _ => return self.define_choice(sort, alternatives),
         };
-        self.grammar.sorts[sort.0].kind = kind;
+        self.grammar.sorts[sort.index()].kind = kind;
         self.add_constructor("", sort, fields);
         Ok(())
     }
@@ -228,7 +229,7 @@ impl Sorts {
     /// One that the file declares, or a part of a normal form. If both have the name, the `wanted` sort decides.
     pub(super) fn constructor(&self, name: &str, wanted: Option<SortId>) -> Option<ConstructorId> {
         let own = self.constructors.get(name).copied();
-        let part = NORMAL_PARTS.iter().position(|(known, _)| *known == name).map(ConstructorId);
+        let part = NORMAL_PARTS.iter().position(|(known, _)| *known == name).map(ConstructorId::new);
         if wanted == Some(SortId::NORMAL) { part.or(own) } else { own.or(part) }
     }
 
@@ -253,7 +254,7 @@ impl Sorts {
         };
         let (part, _) = self.grammar.parts.insert_full(text.clone());
         for constructor in &charged {
-            let constructor = &mut self.grammar.constructors[constructor.0];
+            let constructor = &mut self.grammar.constructors[constructor.index()];
             constructor.cost = constructor.cost + cost;
             constructor.charges.push((part, cost));
         }

@@ -1,5 +1,6 @@
 //! Declares stores, and sees to it that none is ever copied, so that each can be changed in place.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::Checked;
@@ -15,8 +16,8 @@ impl Sorts {
             return Err(place.fault("the keys of a store are variables, names or numbers"));
         }
         let entries = self.add_sort("entry", place)?;
-        self.grammar.sorts[entries.0].kind = Kind::Entry;
-        self.grammar.sorts[sort.0].kind = Kind::Store;
+        self.grammar.sorts[entries.index()].kind = Kind::Entry;
+        self.grammar.sorts[sort.index()].kind = Kind::Store;
         let entry = self.add_constructor("", entries, vec![SortId::NUMBER, sort, key, value]);
         self.grammar.stores.insert(sort, Store { key, value, entry });
         Ok(())

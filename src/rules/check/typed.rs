@@ -3,13 +3,15 @@
 use std::collections::BTreeSet;
 use std::ops::Index;
 
+use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::{IndexMap, IndexSet};
 
 pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
 use crate::term::numeral;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct SortId(pub(crate) usize);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct SortId(pub(crate) u32);
+entity_impl!(SortId, "sort");
 
 impl SortId {
     pub(crate) const TERM: Self = Self(0);
@@ -19,8 +21,9 @@ impl SortId {
     pub(crate) const NORMAL: Self = Self(4);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ConstructorId(pub(crate) usize);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ConstructorId(pub(crate) u32);
+entity_impl!(ConstructorId, "constructor");
 
 /// The parts of a normal form are the first constructors of every machine. `App` is the fourth.
 impl ConstructorId {
@@ -29,15 +32,18 @@ impl ConstructorId {
     pub(crate) const LAM: Self = Self(2);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct FunctionId(pub(crate) usize);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct FunctionId(pub(crate) u32);
+entity_impl!(FunctionId, "function");
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct CounterId(pub(crate) usize);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct CounterId(pub(crate) u32);
+entity_impl!(CounterId, "counter");
 
 /// A metavariable of one rule or equation, or a node that it has matched.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Variable(pub(crate) usize);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Variable(pub(crate) u32);
+entity_impl!(Variable, "variable");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -70,8 +76,9 @@ pub(crate) struct Sort {
 }
 
 /// Which constant a node is. All numerals are one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ConstantId(pub(crate) u32);
+entity_impl!(ConstantId, "constant");
 
 impl ConstantId {
     /// That of any other node.
@@ -193,7 +200,7 @@ impl Index<SortId> for Grammar {
     type Output = Sort;
 
     fn index(&self, sort: SortId) -> &Sort {
-        &self.sorts[sort.0]
+        &self.sorts[sort.index()]
     }
 }
 
@@ -201,7 +208,7 @@ impl Index<ConstructorId> for Grammar {
     type Output = Constructor;
 
     fn index(&self, constructor: ConstructorId) -> &Constructor {
-        &self.constructors[constructor.0]
+        &self.constructors[constructor.index()]
     }
 }
 

@@ -1,5 +1,7 @@
 //! Says in words which layout each sort got.
 
+use cranelift_entity::EntityRef;
+
 use super::Code;
 use crate::rules::check::typed::{Kind, Machine, SortId};
 
@@ -10,7 +12,7 @@ fn words(count: u32) -> String {
 impl Code {
     /// A comment for each sort of the file's own.
     pub(crate) fn layouts(&self, machine: &Machine) -> String {
-        let own = (SortId::NORMAL.0 + 1..machine.grammar.sorts.len()).map(SortId);
+        let own = (SortId::NORMAL.index() + 1..machine.grammar.sorts.len()).map(SortId::new);
         let own = own.filter(|&sort| !matches!(machine.grammar[sort].kind, Kind::Term | Kind::Entry));
         let own = machine.grammar.code.map(|_| SortId::TERM).into_iter().chain(own);
         let name = |sort: SortId| if sort == SortId::TERM { "code" } else { &machine.grammar[sort].name };
@@ -25,7 +27,7 @@ impl Code {
                 }
                 (Some(_), _) => format!("stacks: an array with no counts, {} an entry", words(storage.words)),
                 (_, true) if storage.slots.is_empty() => "constants, which are told by their address".into(),
-                (_, true) if self.reused[sort.0] => format!(
+                (_, true) if self.reused[sort.index()] => format!(
                     "reuse: counted records of {}{tag}, used again where a rule frees one",
                     words(storage.words)
                 ),

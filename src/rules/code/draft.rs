@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -426,7 +427,7 @@ impl<'a> Draft<'a> {
     }
 
     fn call(&mut self, function: FunctionId, arguments: Value, expr: &'a Expr) -> Value {
-        let counters = &self.machine.functions[function.0].counters;
+        let counters = &self.machine.functions[function.index()].counters;
         let value = self.registers(expr.sort);
         let amounts: Value = counters.iter().map(|_| self.register(Slot::Number)).collect();
         let call = Box::new(Call { function, arguments, results: [&value[..], &amounts].concat() });
@@ -541,7 +542,7 @@ impl<'a> Draft<'a> {
             Operation::Get(variable) => return self.variables[&variable].clone(),
             Operation::Make(constructor) => {
                 let passed = |word: Register| {
-                    if self.slots[word.0 as usize] == Slot::Store { self.pass_on(word) } else { word }
+                    if self.slots[word.index()] == Slot::Store { self.pass_on(word) } else { word }
                 };
                 let fields = words.into_iter().map(passed).collect();
                 return self.make(constructor, fields);

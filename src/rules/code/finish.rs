@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
 use super::draft::{Draft, Matched, Misfit, Step, Value, Write};
@@ -93,17 +94,17 @@ struct SecondHalf {
 
 impl<'a> Draft<'a> {
     fn is_counted(&self, register: Register) -> bool {
-        matches!(self.slots[register.0 as usize], Slot::Pointer(_) | Slot::Top(_))
+        matches!(self.slots[register.index()], Slot::Pointer(_) | Slot::Top(_))
             && !self.uncounted.contains(&register)
     }
 
     fn retain(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.0 as usize] else { return None };
+        let Slot::Pointer(sort) = self.slots[record.index()] else { return None };
         Some(Op::Retain { record, sort })
     }
 
     fn release(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.0 as usize] else { return None };
+        let Slot::Pointer(sort) = self.slots[record.index()] else { return None };
         Some(Op::Release { record, sort })
     }
 
@@ -172,7 +173,7 @@ impl<'a> Draft<'a> {
         let mut popped = Cost::default();
         let (mut balance, mut opens) = (Balance::default(), Vec::new());
         let ops_that_make = self.steps.iter().map(|step| &step.op).chain(&late);
-        balance.add(self, (0..old as u32).map(Register).chain(ops_that_make.flat_map(made).copied()), -1);
+        balance.add(self, (0..old).map(Register::new).chain(ops_that_make.flat_map(made).copied()), -1);
         let fields =
             late.iter().filter(|op| matches!(op, Op::Make { .. } | Op::Push { .. })).flat_map(Op::reads);
         let written = self.writes.iter().flat_map(|write| write.value.clone());
@@ -222,7 +223,7 @@ impl<'a> Draft<'a> {
         let mut negated = Vec::new();
         let mut owned = Vec::new();
         let aim = |op: &mut Op, target: usize| {
-            op.otherwise().into_iter().for_each(|label| *label = Label(target as u32))
+            op.otherwise().into_iter().for_each(|label| *label = Label::new(target))
         };
         for Step { mut op, misfit, is_negated } in std::mem::take(&mut self.steps) {
             if let Op::Make { record, .. } = &mut op {
@@ -235,7 +236,7 @@ impl<'a> Draft<'a> {
                 negated.push(from);
             } else if op.otherwise().is_some() {
                 exits.push(Exit { from, owned: owned.len() });
-                misfits.extend(misfit.map(|misfit| (Label(from as u32), misfit)));
+                misfits.extend(misfit.map(|misfit| (Label::new(from), misfit)));
             }
             if matches!(op, Op::Fail { .. }) {
                 negated.drain(..).for_each(|test| aim(&mut ops[test], from + 1));
@@ -263,7 +264,7 @@ impl<'a> Draft<'a> {
                 _ => {}
             }
         }
-        node.is_some_and(|node| known.contains(&results[node.0 as usize]))
+        node.is_some_and(|node| known.contains(&results[node.index()]))
     }
 
     pub(super) fn finish(mut self, results: Value, end: End) -> Body<'a> {

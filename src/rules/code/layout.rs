@@ -5,6 +5,7 @@
 //! count of references and then those slots. A list may also be a [stack](super::stacks), and a value
 //! that costs may be [moved](super::moves).
 
+use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
@@ -64,8 +65,9 @@ impl Link {
 }
 
 /// The arrays of a machine are numbered from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct StackId(pub(crate) u8);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct StackId(pub(crate) u32);
+entity_impl!(StackId, "stack");
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Storage {
@@ -91,8 +93,9 @@ pub(crate) struct Storage {
 
 /// A list of free records. Sorts whose records are of one length share it, so that records which are made together
 /// lie together. It is numbered as the first of those sorts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct FreeListId(pub(crate) usize);
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct FreeListId(pub(crate) u32);
+entity_impl!(FreeListId, "list");
 
 /// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After its tag it has its
 /// cells and its marks. Its count of references means nothing.
@@ -135,7 +138,7 @@ impl std::ops::Index<SortId> for Layout {
     type Output = Storage;
 
     fn index(&self, sort: SortId) -> &Storage {
-        &self.sorts[sort.0]
+        &self.sorts[sort.index()]
     }
 }
 
@@ -167,7 +170,7 @@ impl Chooser<'_> {
 
     /// Decides whether a sort is boxed.
     fn choose(&mut self, sort: SortId, depth: usize) {
-        let (grammar, visit) = (self.grammar, self.visits[sort.0]);
+        let (grammar, visit) = (self.grammar, self.visits[sort.index()]);
         if visit == Visit::Done {
             return;
         }
@@ -181,9 +184,9 @@ impl Chooser<'_> {
             || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
             || depth > MAX_INLINE_DEPTH
         {
-            self.layout.sorts[sort.0].is_boxed = true;
+            self.layout.sorts[sort.index()].is_boxed = true;
         } else {
-            self.visits[sort.0] = Visit::Begun;
+            self.visits[sort.index()] = Visit::Begun;
             let fields = grammar[sort].constructors.iter().flat_map(|&id| &grammar[id].fields);
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
@@ -193,9 +196,9 @@ impl Chooser<'_> {
                 && Some(sort) != self.lone_state
                 && slots.iter().any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
-            self.layout.sorts[sort.0].is_boxed |= is_paid || is_wide;
+            self.layout.sorts[sort.index()].is_boxed |= is_paid || is_wide;
         }
-        self.visits[sort.0] = Visit::Done;
+        self.visits[sort.index()] = Visit::Done;
     }
 
     /// It needs to know which of the sort's fields are boxed.
@@ -228,9 +231,9 @@ impl Chooser<'_> {
                 places.push(known[*used]);
                 *used += 1;
             }
-            self.layout.places[id.0] = places;
+            self.layout.places[id.index()] = places;
         }
-        self.layout.sorts[sort.0] = Storage {
+        self.layout.sorts[sort.index()] = Storage {
             is_boxed,
             has_tag,
             is_moved,
@@ -245,7 +248,7 @@ impl Chooser<'_> {
         self.assign_slots(sort);
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
-        let storage = &mut layout.sorts[sort.0];
+        let storage = &mut layout.sorts[sort.index()];
         if storage.stack.is_some() {
             storage.slots.pop();
         } else {
@@ -272,7 +275,7 @@ impl Chooser<'_> {
     fn share_free_lists(&mut self) {
         let mut free_lists = FxHashMap::default();
         for (sort, storage) in self.layout.sorts.iter_mut().enumerate() {
-            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId(sort));
+            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId::new(sort));
         }
     }
 
@@ -289,7 +292,7 @@ impl Chooser<'_> {
             for &constructor in sort.constructors.iter().filter(is_constant) {
                 let cost = grammar[constructor].cost;
                 if !(cost.is_free() && std::mem::take(&mut is_nothing_free)) {
-                    layout.addresses[constructor.0] = layout.first_record;
+                    layout.addresses[constructor.index()] = layout.first_record;
                     layout.constants.push(Constant { address: layout.first_record, constructor, cost });
                     layout.first_record += header + 3;
                 }
@@ -325,17 +328,17 @@ impl Layout {
             moved,
             visits: vec![Visit::NotYet; grammar.sorts.len()],
         };
-        let sorts = (0..grammar.sorts.len()).map(SortId);
+        let sorts = (0..grammar.sorts.len()).map(SortId::new);
         // A cycle of sorts is best cut at a list, which is boxed anyway.
         for list in sorts.clone().filter(|&sort| grammar[sort].kind == Kind::List) {
-            chooser.layout.sorts[list.0].is_boxed = true;
-            chooser.layout.sorts[list.0].stack =
-                stacks.iter().position(|&it| it == list).map(|it| StackId(it as u8));
-            chooser.visits[list.0] = Visit::Done;
+            chooser.layout.sorts[list.index()].is_boxed = true;
+            chooser.layout.sorts[list.index()].stack =
+                stacks.iter().position(|&it| it == list).map(|it| StackId::new(it));
+            chooser.visits[list.index()] = Visit::Done;
         }
         if grammar.code.is_some() {
-            chooser.layout.sorts[SortId::TERM.0].is_boxed = true;
-            chooser.visits[SortId::TERM.0] = Visit::Done;
+            chooser.layout.sorts[SortId::TERM.index()].is_boxed = true;
+            chooser.visits[SortId::TERM.index()] = Visit::Done;
         }
         [machine.state].into_iter().chain(sorts.clone()).for_each(|sort| chooser.choose(sort, 0));
         for sort in sorts {
@@ -358,9 +361,9 @@ impl Layout {
         let mut pending = vec![sort];
         while let Some(holder) = pending.pop() {
             let held = self[holder].links.iter().map(|link| link.sort);
-            pending.extend(held.filter(|held| !std::mem::replace(&mut is_reached[held.0], true)));
+            pending.extend(held.filter(|held| !std::mem::replace(&mut is_reached[held.index()], true)));
         }
-        is_reached[sort.0]
+        is_reached[sort.index()]
     }
 
     /// The slots that a value of a sort takes in what holds it.
@@ -374,7 +377,7 @@ impl Layout {
 
     /// The slots of its sort that hold a constructor's fields, one field after the other.
     pub(crate) fn places(&self, constructor: ConstructorId) -> &[usize] {
-        &self.places[constructor.0]
+        &self.places[constructor.index()]
     }
 
     /// Where a linked list's entry has the rest of the list.
@@ -407,7 +410,7 @@ impl Layout {
 
     /// Where a constructor's [`Constant`] is.
     pub(crate) fn address(&self, constructor: ConstructorId) -> Address {
-        self.addresses[constructor.0]
+        self.addresses[constructor.index()]
     }
 
     /// Deals out what is in a constructor's [`Self::places`] to its fields.

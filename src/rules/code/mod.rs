@@ -10,6 +10,7 @@ mod moves;
 pub(super) mod op;
 pub(super) mod stacks;
 
+use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::check::typed::{Action, Case, Function, Machine, Operation, Rule, Shape, SortId};
@@ -42,8 +43,9 @@ impl Analyses {
 }
 
 /// The place of a rule in [`Code::candidates`].
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Cursor(pub(super) u32);
+entity_impl!(Cursor, "cursor");
 
 /// Where a rule's code is, and what a state must be for it to be tried.
 pub(super) struct Entry {
@@ -95,7 +97,7 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
     let node = storage.slots.iter().position(|&slot| slot == Slot::Node);
     Keys {
         tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS).then_some(Register(0)),
-        node: node.map(|place| Register(place as u32)),
+        node: node.map(|place| Register::new(place)),
     }
 }
 
@@ -122,9 +124,9 @@ impl Code {
     }
 
     /// The register of the state that has a stack's top.
-    pub(super) fn top(&self, StackId(stack): StackId) -> Register {
-        let top = Slot::Top(self.layout.stacks[usize::from(stack)]);
-        Register(self.state.iter().position(|&slot| slot == top).expect("the state holds each stack") as u32)
+    pub(super) fn top(&self, stack: StackId) -> Register {
+        let top = Slot::Top(self.layout.stacks[stack.index()]);
+        Register::new(self.state.iter().position(|&slot| slot == top).expect("the state holds each stack"))
     }
 
     /// The rule that an operation is part of. It must be in no function.
@@ -145,7 +147,7 @@ impl Code {
         let mut reused = vec![false; layout.sort_count()];
         for op in &ops {
             if let Op::Open { opened, .. } = op {
-                reused[opened.sort.0] = analyses.reuse;
+                reused[opened.sort.index()] = analyses.reuse;
             }
         }
         let pushed = |ops: &[Op], sort| {
@@ -195,7 +197,7 @@ impl Code {
             }
         }
         let mut list = |entries: &[&Entry]| {
-            let cursor = Cursor(self.candidates.len() as u32);
+            let cursor = Cursor::new(self.candidates.len());
             self.candidates.extend(entries.iter().map(|entry| entry.start).chain([STUCK]));
             self.probes.extend(entries.iter().map(|entry| entry.probe).chain([STUCK]));
             cursor
@@ -221,7 +223,7 @@ struct Assembler {
 
 impl Assembler {
     fn here(&self) -> Label {
-        Label(self.ops.len() as u32)
+        Label::new(self.ops.len())
     }
 
     fn add(&mut self, Body { mut ops, registers, .. }: Body) {
@@ -302,6 +304,6 @@ fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Op
     let Operation::Call(function) = equation.results[0].operation else { return None };
     let arguments = draft.values(&equation.results[0].arguments);
     let counts_nothing =
-        draft.added.is_empty() && draft.machine.functions[function.0].counters == own.counters;
+        draft.added.is_empty() && draft.machine.functions[function.index()].counters == own.counters;
     (draft.owns_nothing() && counts_nothing).then(|| draft.finish(arguments, End::TailCall(function)))
 }

@@ -3,6 +3,7 @@
 //! Its tag is then a pointer to a constant with its constructor's cost, which is paid once for each holder. That is
 //! exact, because such a value never has two. The analysis reads the operations that the rules get when it is a record.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
 use super::layout::{Choices, Layout, Slot};
@@ -41,7 +42,7 @@ fn is_copied(code: &Code, sort: SortId) -> bool {
         _ => false,
     };
     // A function owns nothing, so it retains whatever it keeps.
-    let mut rules = code.ops[code.entries.first().map_or(0, |entry| entry.start.0 as usize)..]
+    let mut rules = code.ops[code.entries.first().map_or(0, |entry| entry.start.index())..]
         .split(|op| matches!(op, Op::Next));
     code.ops.windows(2).any(copies) || rules.any(|rule| keeps_what_it_reads(&code.layout, rule, sort))
 }
@@ -52,7 +53,7 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
         return Vec::new();
     }
     let grammar = &machine.grammar;
-    let sorts = (0..code.layout.sort_count()).map(SortId);
+    let sorts = (0..code.layout.sort_count()).map(SortId::new);
     let is_candidate = |&sort: &SortId| {
         let mut constructors = grammar[sort].constructors.iter().map(|&id| &grammar[id]);
         sort != machine.state

@@ -3,6 +3,7 @@
 //! The code of a rule has two halves. The first finds out whether it fits, and changes nothing that the state
 //! reaches. The second cannot fail but by a limit.
 
+use cranelift_entity::entity_impl;
 use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
@@ -10,12 +11,14 @@ use super::layout::{Field, Link, StackId};
 use crate::rules::check::typed::{Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId};
 
 /// A register of the present call. The first ones hold the state, or a function's arguments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Register(pub(crate) u32);
+entity_impl!(Register, "r");
 
 /// The place of an operation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub(crate) u32);
+entity_impl!(Label, "op");
 
 impl Label {
     /// The variant of a transition, after a call has come back from here, or an earlier rule has failed here.

@@ -106,13 +106,13 @@ impl From<Field> for symbolic::Field {
 
 impl From<SortId> for Sort {
     fn from(sort: SortId) -> Self {
-        Self::new(sort.0)
+        Self::new(sort.index())
     }
 }
 
 impl From<Sort> for SortId {
     fn from(sort: Sort) -> Self {
-        Self(sort.index())
+        Self::new(sort.index())
     }
 }
 
@@ -221,11 +221,11 @@ impl<'t> CompilationUnit<'t> {
             Slot::Stores => 21,
             Slot::End => 22,
             Slot::Capacity => 23,
-            Slot::State(register) => FIXED + register.0 as usize,
-            Slot::Stack(stack) => FIXED + state + usize::from(stack.0),
-            Slot::Free(free_list) => FIXED + state + stacks + free_list.0,
-            Slot::Dead(sort) => FIXED + state + stacks + sorts + sort.0,
-            Slot::Counter(counter) => FIXED + state + stacks + 2 * sorts + counter.0,
+            Slot::State(register) => FIXED + register.index(),
+            Slot::Stack(stack) => FIXED + state + stack.index(),
+            Slot::Free(free_list) => FIXED + state + stacks + free_list.index(),
+            Slot::Dead(sort) => FIXED + state + stacks + sorts + sort.index(),
+            Slot::Counter(counter) => FIXED + state + stacks + 2 * sorts + counter.index(),
             Slot::Count(name) => FIXED + state + stacks + 2 * sorts + counters + name as usize,
         }
     }
@@ -260,7 +260,9 @@ impl<'t> CompilationUnit<'t> {
             records: RecordLayout {
                 count: Some(0),
                 link: 0,
-                free_lists: (0..layout.sort_count()).map(|sort| self.id(self.free(SortId(sort)))).collect(),
+                free_lists: (0..layout.sort_count())
+                    .map(|sort| self.id(self.free(SortId::new(sort))))
+                    .collect(),
                 refill: Some(Refill { end: layout.no_record, wanted: self.id(Slot::Wanted) }),
             },
         }

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
+
 use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
 use super::release::freeable_sorts;
 use super::trace::{Context, Counted};
@@ -207,7 +209,7 @@ impl<'t> Native<'t> {
         set(Slot::RegistersEnd, registers + 8 * state.registers.len() as i64);
         set(Slot::Nodes, unit.nodes.table.as_ptr().expose_provenance() as i64);
         set(Slot::Occurrences, unit.nodes.occurrences.as_ptr().expose_provenance() as i64);
-        unit.others().for_each(|register| set(Slot::State(register), state.registers[register.0 as usize]));
+        unit.others().for_each(|register| set(Slot::State(register), state.registers[register.index()]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
         }
@@ -226,7 +228,7 @@ impl<'t> Native<'t> {
         }
         for &sort in &self.sorts {
             let pool = unit.code().layout[sort].free_list;
-            set(Slot::Free(pool), state.heap.metadata.free[pool.0].into());
+            set(Slot::Free(pool), state.heap.metadata.free[pool.index()].into());
             set(Slot::Dead(sort), 0);
         }
         if !std::mem::replace(&mut self.has_counted, true) {
@@ -273,10 +275,10 @@ impl<'t> Native<'t> {
             .for_each(|(counter, total)| *total = get(Slot::Counter(counter)));
         let others = unit.others().map(|register| (register, get(Slot::State(register))));
         for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
-            state.registers[register.0 as usize] = value;
+            state.registers[register.index()] = value;
         }
         for pool in self.sorts.iter().map(|&sort| unit.code().layout[sort].free_list) {
-            state.heap.metadata.free[pool.0] = get(Slot::Free(pool)) as Address;
+            state.heap.metadata.free[pool.index()] = get(Slot::Free(pool)) as Address;
         }
     }
 
@@ -301,7 +303,7 @@ impl<'t> Native<'t> {
         self.read_frame();
         let wanted = self.slot(Slot::Wanted).checked_sub(1).and_then(|sort| usize::try_from(sort).ok());
         let is_stocked =
-            wanted.is_some_and(|sort| self.interpreter.refill(SortId(sort), budget.memory).is_ok());
+            wanted.is_some_and(|sort| self.interpreter.refill(SortId::new(sort), budget.memory).is_ok());
         if self.slot(Slot::Resume) != BETWEEN_STEPS {
             let base = (self.slot(Slot::Call) - self.slot(Slot::Registers)) as usize / 8;
             self.interpreter.finish_rule(Label(self.slot(Slot::Resume) as u32), base, budget);

@@ -1,5 +1,6 @@
 //! Counts what a state holds, by walking its values.
 
+use cranelift_entity::EntityRef;
 use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 

@@ -3,6 +3,8 @@
 //! A run goes at full speed, and its heap is collected now and then. A lost cycle never comes back. So if marking
 //! finds all that the meter has counted, the peaks are exact. If not, the run is made again with [`Lifetimes`].
 
+use cranelift_entity::EntityRef;
+
 use super::lifetimes::{Lifetimes, MAX_WINDOW};
 use super::mark::{Pointer, Reached};
 use super::meter::Meter;
@@ -88,7 +90,7 @@ impl Interpreter<'_> {
     /// Whether memory has run out in the second half of a rule, so that there is no state to mark.
     fn is_torn(&self) -> bool {
         let control = &self.state.control;
-        let is_late = match self.rules.code.ops.get(control.next.0 as usize) {
+        let is_late = match self.rules.code.ops.get(control.next.index()) {
             Some(Op::Make { record, .. } | Op::Push { record, .. }) => !record.is_early,
             Some(Op::Insert { .. }) => true,
             _ => false,

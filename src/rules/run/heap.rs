@@ -2,6 +2,8 @@
 //!
 //! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
 
+use cranelift_entity::EntityRef;
+
 use super::census::Makers;
 use super::lifetimes::Lifetimes;
 use super::stores::Tables;
@@ -127,8 +129,8 @@ impl Heap {
                 &mut self.buffer,
                 self.metadata.end + words,
             ),
-            Full::Stack(StackId(stack), words) => {
-                let buffer = &mut self.stacks[usize::from(stack)];
+            Full::Stack(stack, words) => {
+                let buffer = &mut self.stacks[stack.index()];
                 (buffer.words().len(), buffer, words)
             }
         };
@@ -153,7 +155,7 @@ impl Heap {
         let words = self.refill_words(sort, layout);
         let length = layout[sort].words as usize;
         let records = &mut self.buffer.words_mut()[start..start + words];
-        let free = &mut self.metadata.free[layout[sort].free_list.0];
+        let free = &mut self.metadata.free[layout[sort].free_list.index()];
         for (record, next) in records.chunks_exact_mut(length).zip((start + length..).step_by(length)) {
             record[0] = next as Address;
         }
@@ -184,7 +186,7 @@ impl Records<'_> {
     #[inline(always)]
     pub(super) fn allocate(&mut self, sort: SortId, cost: Cost) -> Result<Address, Full> {
         let (metadata, free_list) = (&mut *self.metadata, self.layout[sort].free_list);
-        let mut record = metadata.free[free_list.0];
+        let mut record = metadata.free[free_list.index()];
         if record == self.layout.no_record {
             let length = self.layout[sort].words as usize;
             if metadata.end + length > self.words.len() {
@@ -193,7 +195,7 @@ impl Records<'_> {
             record = metadata.end as Address;
             metadata.end += length;
         } else {
-            metadata.free[free_list.0] = self.words[record as usize];
+            metadata.free[free_list.index()] = self.words[record as usize];
         }
         self.words[record as usize] = 1;
         metadata.live = metadata.live + cost;
@@ -209,7 +211,7 @@ impl Records<'_> {
             lifetimes.forget(record);
         }
         self.words[record as usize] =
-            std::mem::replace(&mut self.metadata.free[self.layout[sort].free_list.0], record);
+            std::mem::replace(&mut self.metadata.free[self.layout[sort].free_list.index()], record);
         self.refund(cost);
     }
 
@@ -293,7 +295,7 @@ impl Records<'_> {
                 if self.dies(held, link.sort)
                     && let Some((waiting, sort)) = next.replace((held, link.sort))
                 {
-                    let first = std::mem::replace(&mut self.metadata.dead[sort.0], waiting);
+                    let first = std::mem::replace(&mut self.metadata.dead[sort.index()], waiting);
                     self.words[waiting as usize] = first;
                     self.metadata.sorts_with_dead.extend((first == NOTHING).then_some(sort));
                 }
@@ -309,9 +311,9 @@ impl Records<'_> {
     #[inline]
     fn next_dead(&mut self) -> Option<(Address, SortId)> {
         let sort = *self.metadata.sorts_with_dead.last()?;
-        let record = self.metadata.dead[sort.0];
-        self.metadata.dead[sort.0] = self.words[record as usize];
-        if self.metadata.dead[sort.0] == NOTHING {
+        let record = self.metadata.dead[sort.index()];
+        self.metadata.dead[sort.index()] = self.words[record as usize];
+        if self.metadata.dead[sort.index()] == NOTHING {
             self.metadata.sorts_with_dead.pop();
         }
         Some((record, sort))
@@ -323,7 +325,7 @@ impl Records<'_> {
             return self.free(record, *sort, *cost);
         }
         self.words[record as usize] -= 1;
-        self.metadata.was_shared[sort.0] = true;
+        self.metadata.was_shared[sort.index()] = true;
         self.stamp(record, *sort);
         for link in links {
             self.retain(self.words[(record + link.offset) as usize], link.sort);
@@ -368,7 +370,7 @@ impl Records<'_> {
         let next = storage.words as usize - 1;
         // The free entries may not be enough, and the copy must not stop halfway.
         let mut missing = count as usize;
-        let mut free = self.metadata.free[storage.free_list.0];
+        let mut free = self.metadata.free[storage.free_list.index()];
         while missing > 0 && free != self.layout.no_record {
             (missing, free) = (missing - 1, self.words[free as usize]);
         }

@@ -1,5 +1,7 @@
 //! Performs the operations of a machine. Calls have their frames among the registers, so it never recurses.
 
+use cranelift_entity::EntityRef;
+
 use super::fields::{read, write};
 use super::heap::{Full, Heap};
 use super::meter::Meter;
@@ -83,7 +85,7 @@ struct Frame<'a>(&'a mut [i64]);
 impl Frame<'_> {
     #[inline(always)]
     fn get(&self, register: Register) -> i64 {
-        self.0[register.0 as usize]
+        self.0[register.index()]
     }
 
     #[inline(always)]
@@ -98,7 +100,7 @@ impl Frame<'_> {
 
     #[inline(always)]
     fn set(&mut self, register: Register, value: impl Into<i64>) {
-        self.0[register.0 as usize] = value.into();
+        self.0[register.index()] = value.into();
     }
 
     #[inline(always)]
@@ -120,7 +122,7 @@ impl Frame<'_> {
 /// The first of the rules that the state in these registers may fit.
 #[inline(always)]
 pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Cursor {
-    let key = |key: Option<Register>| key.map(|key| registers[key.0 as usize]);
+    let key = |key: Option<Register>| key.map(|key| registers[key.index()]);
     code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| nodes.class(node)))
 }
 
@@ -133,7 +135,7 @@ impl Control {
     /// Makes it try a list of rules, with no call under way.
     pub(crate) fn begin(&mut self, code: &Code, cursor: Cursor, fuel: u64) {
         *self = Self { cursor, fuel, ..Self::default() };
-        self.next = self.lists(code)[cursor.0 as usize];
+        self.next = self.lists(code)[cursor.index()];
     }
 }
 
@@ -149,7 +151,7 @@ impl State {
         let Self { control, registers, heap, meter, counts, last, counters, names, trail } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
-        let mut at = control.next.0 as usize;
+        let mut at = control.next.index();
         let mut frame = Frame(&mut registers[control.base..]);
         let exit = loop {
             let op = &ops[at];
@@ -157,7 +159,7 @@ impl State {
             macro_rules! fail {
                 ($otherwise:expr) => {{
                     control.failed = Label(at as u32 - 1);
-                    at = $otherwise.0 as usize;
+                    at = $otherwise.index();
                 }};
             }
             macro_rules! require {
@@ -202,12 +204,13 @@ impl State {
                         None => break Exit::Overflow,
                     }
                 }
-                Op::Total { to, counter, amount } => match counters[counter.0].checked_add(frame.get(amount))
-                {
-                    Some(total) => frame.set(to, total),
-                    None => break Exit::Overflow,
-                },
-                Op::SetCounter { counter, from } => counters[counter.0] = frame.get(from),
+                Op::Total { to, counter, amount } => {
+                    match counters[counter.index()].checked_add(frame.get(amount)) {
+                        Some(total) => frame.set(to, total),
+                        None => break Exit::Overflow,
+                    }
+                }
+                Op::SetCounter { counter, from } => counters[counter.index()] = frame.get(from),
                 Op::Attribute { to, node, attribute, otherwise } => {
                     match nodes.get(frame.get(node), attribute) {
                         Some(value) => frame.set(to, value),
@@ -237,12 +240,12 @@ impl State {
                 Op::Peek { ref peek, otherwise } => match frame.pointer(peek.top).checked_sub(peek.words) {
                     Some(rest) => {
                         frame.set(peek.rest, rest);
-                        frame.load(records.stacks[usize::from(peek.stack.0)], rest, &peek.loads);
+                        frame.load(records.stacks[peek.stack.index()], rest, &peek.loads);
                     }
                     None => fail!(otherwise),
                 },
                 Op::Push { to, top, stack, ref record } => {
-                    let words = &mut *records.stacks[usize::from(stack.0)];
+                    let words = &mut *records.stacks[stack.index()];
                     let top = frame.pointer(top);
                     let end = top + code.layout[record.sort].words;
                     if end as usize > words.len() {
@@ -312,12 +315,12 @@ impl State {
                     }
                     control.base += code.frame + 1;
                     frame = Frame(&mut registers[control.base..]);
-                    at = code.functions[call.function.0].0 as usize;
+                    at = code.functions[call.function.index()].index();
                     spend!(1);
                 }
                 Op::TailCall { function, ref moves } => {
                     frame.apply(moves);
-                    at = code.functions[function.0].0 as usize;
+                    at = code.functions[function.index()].index();
                     spend!(1);
                 }
                 Op::Return { .. } | Op::ReturnNothing => {
@@ -334,7 +337,7 @@ impl State {
                         continue;
                     };
                     for (&to, from) in call.results.iter().zip(values) {
-                        frame.set(to, frame.0[code.frame + 1 + from.0 as usize]);
+                        frame.set(to, frame.0[code.frame + 1 + from.index()]);
                     }
                     spend!(1);
                 }
@@ -404,7 +407,7 @@ impl State {
                         break Exit::Fired;
                     }
                     control.cursor = candidates(code, nodes, frame.0);
-                    at = lists[control.cursor.0 as usize].0 as usize;
+                    at = lists[control.cursor.index()].index();
                     spend!(1);
                 }
                 Op::Stop { ending, ref parts } => {
@@ -414,13 +417,13 @@ impl State {
                 Op::Next => {
                     control.variant = control.failed.mixed_into(control.variant);
                     control.cursor.0 += 1;
-                    at = lists[control.cursor.0 as usize].0 as usize;
+                    at = lists[control.cursor.index()].index();
                     spend!(1);
                 }
                 Op::Stuck => break Exit::Stuck,
             }
         };
-        control.next = Label(at as u32);
+        control.next = Label::new(at);
         exit
     }
 }

@@ -6,6 +6,8 @@
 //! reference, or moves its last one into a location. So a lost record died at the latest stamp of those that reach it.
 //! That is worked out for a *window* of many steps at once, so that marking the heap costs little for each.
 
+use cranelift_entity::EntityRef;
+
 use super::heap::Records;
 use super::mark::{Marks, Pointer};
 use crate::rules::check::typed::{Cost, SortId};
@@ -63,7 +65,7 @@ impl Lifetimes {
         for (stamp, record) in self.stamps.iter_mut().zip(0..).filter(|(stamp, _)| **stamp != 0) {
             let stamp = std::mem::take(stamp);
             if record >= first_record && !marks.has(record) {
-                let sort = SortId(stamp as usize % (1 << SORT_BITS));
+                let sort = SortId::new(stamp as usize % (1 << SORT_BITS));
                 lost.push(Lost { state: (stamp >> SORT_BITS) - 1, pointer: Pointer::new(record, sort) });
             }
         }

@@ -1,6 +1,8 @@
 //! Finds the records that a state reaches, and slides them together. Counts of references do that by themselves
 //! unless there are cycles.
 
+use cranelift_entity::EntityRef;
+
 use super::heap::Records;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::Code;
@@ -19,7 +21,7 @@ impl Pointer {
     }
 
     pub(super) fn sort(self) -> SortId {
-        SortId(self.sort as usize)
+        SortId::new(self.sort as usize)
     }
 }
 
@@ -71,7 +73,7 @@ impl Records<'_> {
                 }
                 Slot::Top(sort) => {
                     let storage = &code.layout[sort];
-                    let stack = usize::from(storage.stack.expect("it has a top").0);
+                    let stack = storage.stack.expect("it has a top").index();
                     for entry in (0..*register as usize).step_by(storage.words as usize) {
                         for link in &storage.links {
                             let at = entry + link.offset as usize;

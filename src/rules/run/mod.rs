@@ -22,6 +22,8 @@ pub(super) mod weights;
 
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
+
 use super::RuleFile;
 use super::check::typed::{Ending, SortId};
 use super::code::op::{FIRST_FRESH, Label, Op, Register};
@@ -115,7 +117,7 @@ impl<'t> Interpreter<'t> {
     }
 
     pub(super) fn register(&self, register: Register) -> i64 {
-        self.state.registers[register.0 as usize]
+        self.state.registers[register.index()]
     }
 
     /// The memory of the calls that have been under way at one time.
@@ -166,9 +168,9 @@ impl<'t> Interpreter<'t> {
 
     fn overflow(&self) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
-        let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.0 as usize])];
-        let what = match code.ops[self.state.control.next.0 as usize - 1] {
-            Op::Total { counter, .. } => format!("the counter `{}`", machine.counters[counter.0]),
+        let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.index()])];
+        let what = match code.ops[self.state.control.next.index() - 1] {
+            Op::Total { counter, .. } => format!("the counter `{}`", machine.counters[counter.index()]),
             _ => "a number".into(),
         };
         Failure::new(format!(
@@ -223,7 +225,7 @@ impl<'t> Interpreter<'t> {
         let outermost = if base == 0 { next } else { Label(state.registers[code.frame] as u32) };
         let start = code.entries[code.rule_at(outermost)].start;
         let mut cursor = interpret::candidates(code, &self.nodes, &state.registers);
-        while code.candidates[cursor.0 as usize] != start {
+        while code.candidates[cursor.index()] != start {
             cursor.0 += 1;
         }
         state.control = Control { next, cursor, base, fuel: 1, ..Control::default() };

@@ -1,5 +1,7 @@
 //! What rules can ask of the term's nodes.
 
+use cranelift_entity::EntityRef;
+
 use super::fields::{read, write};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstantId, Constants, Side};
@@ -112,7 +114,7 @@ impl<'t> Nodes<'t> {
 
     /// The rows of these follow those of the term.
     pub(crate) fn stand_in(&self, constant: ConstantId) -> i64 {
-        (self.term.size() + constant.0 as usize) as i64
+        (self.term.size() + constant.index()) as i64
     }
 
     /// The rows of its table.

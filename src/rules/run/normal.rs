@@ -1,5 +1,6 @@
 //! The normal form that a strong machine has built. Its parts may be shared, to any depth.
 
+use cranelift_entity::EntityRef;
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
@@ -56,7 +57,7 @@ impl Reader<'_> {
             };
         }
         // The parts of a normal form have their tags as their numbers.
-        let constructor = ConstructorId(self.slot(record, SortId::NORMAL, 0) as usize);
+        let constructor = ConstructorId::new(self.slot(record, SortId::NORMAL, 0) as usize);
         let field = |index: usize| {
             self.slot(record, SortId::NORMAL, self.rules.code.layout.places(constructor)[index])
         };

@@ -4,6 +4,7 @@
 //! constructor with a term, and a list after it. That list must have an entry for each binder around the term, or else
 //! entries that each name their variable. With `code`, variables are looked up in the stores of the state.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::read_code::CodeNode;

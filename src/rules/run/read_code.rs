@@ -1,5 +1,7 @@
 //! Reads code and stores back out of a state.
 
+use cranelift_entity::EntityRef;
+
 use super::code::{APPLICATION, VARIABLE};
 use super::fields::read;
 use super::value::{Reader, Value};

@@ -1,5 +1,7 @@
 //! Reads the values of a state back out of their slots.
 
+use cranelift_entity::EntityRef;
+
 use super::fields::read;
 use super::heap::Heap;
 use super::nodes::Nodes;
@@ -28,9 +30,9 @@ impl Reader<'_> {
     }
 
     /// The slots of a stack's top entry, and the rest of the stack; none if it is empty.
-    fn pop(self, Value { sort, slots }: &Value, StackId(stack): StackId) -> Option<Vec<i64>> {
+    fn pop(self, Value { sort, slots }: &Value, stack: StackId) -> Option<Vec<i64>> {
         let layout = &self.rules.code.layout;
-        let words = self.heap.stacks[usize::from(stack)].words();
+        let words = self.heap.stacks[stack.index()].words();
         let rest = (slots[0] as Address).checked_sub(layout[*sort].words)?;
         let entry = (0..layout[*sort].slots.len()).map(|place| read(words, rest, layout.field(*sort, place)));
         Some(entry.chain([rest.into()]).collect())

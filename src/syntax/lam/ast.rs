@@ -5,9 +5,11 @@ use std::cell::Cell;
 use std::ops::{Index, IndexMut};
 
 use super::token::{Place, Symbol, Template};
+use cranelift_entity::{EntityRef, entity_impl};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct AstId(pub(super) u32);
+entity_impl!(AstId, "ast");
 
 /// A binder of the de Bruijn syntax has no name.
 pub(super) type Binder = Option<Symbol>;
@@ -75,13 +77,13 @@ impl Index<AstId> for Tree {
     type Output = Ast;
 
     fn index(&self, id: AstId) -> &Ast {
-        &self.nodes[id.0 as usize]
+        &self.nodes[id.index()]
     }
 }
 
 impl IndexMut<AstId> for Tree {
     fn index_mut(&mut self, id: AstId) -> &mut Ast {
-        &mut self.nodes[id.0 as usize]
+        &mut self.nodes[id.index()]
     }
 }
 

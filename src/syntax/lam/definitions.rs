@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use cranelift_entity::EntityRef;
+
 use super::ast::{Ast, AstId};
 use super::header::{self, Header};
 use super::lexer::Text;
@@ -129,7 +131,7 @@ impl Reader {
         let term = self.tree.add(Ast::Defined { name, value, recursive: false });
         resolve(&mut self.tree, term, lexer, &self.abbreviations)?;
         self.examine(start, term, parameters.len(), place)?;
-        for id in (start..self.tree.len()).map(|id| AstId(id as u32)) {
+        for id in (start..self.tree.len()).map(|id| AstId::new(id)) {
             if let Ast::Name(free, _) = self.tree[id] {
                 self.awaited.entry(free).or_default().push(id);
             }
@@ -186,9 +188,7 @@ impl Reader {
 
     /// From this node of the tree on, paths start at the present file.
     pub(super) fn note_folder(&mut self) {
-        self.folders.push((
-            AstId(self.tree.len() as u32),
-            self.chain.last().and_then(Home::folder).map(PathBuf::from),
-        ));
+        self.folders
+            .push((AstId::new(self.tree.len()), self.chain.last().and_then(Home::folder).map(PathBuf::from)));
     }
 }

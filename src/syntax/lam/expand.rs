@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Tree};
@@ -272,7 +273,7 @@ impl Expander<'_> {
                     body
                 }
                 Task::Resume { context, depths: saved } => {
-                    context.nodes.iter().zip(saved).for_each(|(id, depth)| depths[id.0 as usize].set(depth));
+                    context.nodes.iter().zip(saved).for_each(|(id, depth)| depths[id.index()].set(depth));
                     holes.insert(context.binder, None);
                     continue;
                 }
@@ -287,7 +288,7 @@ impl Expander<'_> {
                     term
                 }
             };
-            depths[id.0 as usize].set(depth);
+            depths[id.index()].set(depth);
             match self.tree[id] {
                 Ast::Name(name, _) => put(&[Shape::Free(self.lexer.text(name))])?,
                 Ast::Bound(binder)
@@ -296,10 +297,10 @@ impl Expander<'_> {
                 {
                     let inner = inner.filter(|it| it.context.hole == id).ok_or(context::MISUSE)?;
                     let context = inner.context.clone();
-                    let depths = context.nodes.iter().map(|id| depths[id.0 as usize].get()).collect();
+                    let depths = context.nodes.iter().map(|id| depths[id.index()].get()).collect();
                     tasks.extend([Task::Resume { context, depths }, Task::Iterate(inner)]);
                 }
-                Ast::Bound(binder) => put(&[Var(depth - depths[binder.0 as usize].get() - 1)])?,
+                Ast::Bound(binder) => put(&[Var(depth - depths[binder.index()].get() - 1)])?,
                 Ast::Abbreviation(term) => tasks.push(Task::Term(term)),
                 Ast::Defined { .. } => tasks.push(Task::Value(id)),
                 Ast::Lam(name, body) => {

@@ -1,5 +1,7 @@
 //! Refuses a definition in a notation that is not read, which would else pass for something that its author did not mean.
 
+use cranelift_entity::EntityRef;
+
 use super::ast::{Ast, AstId};
 use super::names::{is_lambda_word, is_sign};
 use super::token::{Place, Symbol, Token};
@@ -25,7 +27,7 @@ fn is_like_equals(name: &str) -> bool {
 impl Reader {
     /// The nodes of the tree from this one on.
     fn nodes_from(&self, start: usize) -> impl Iterator<Item = Ast> {
-        (start..self.tree.len()).map(|id| self.tree[AstId(id as u32)])
+        (start..self.tree.len()).map(|id| self.tree[AstId::new(id)])
     }
 
     /// Refuses a line such as `keep != t`, which would be read as an open term.

@@ -1,13 +1,15 @@
 //! The tokens that every notation is spelt in.
 
+use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use crate::syntax::program::Io;
 
 /// A piece of text, interned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Symbol(u32);
+entity_impl!(Symbol, "symbol");
 
 #[derive(Default)]
 pub(super) struct Symbols(IndexSet<Box<str>, FxBuildHasher>);
@@ -23,7 +25,7 @@ impl Symbols {
     }
 
     pub(super) fn text(&self, symbol: Symbol) -> &str {
-        &self.0[symbol.0 as usize]
+        &self.0[symbol.index()]
     }
 }
 

@@ -20,6 +20,8 @@ pub(crate) use tiered::Tiered;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
+
 use super::emit::Runtime;
 use super::frame::FrameLayout;
 use super::symbolic::{self, Commit, Expr, Exprs, Facts, Guard, Location, Records, Stack, Store};

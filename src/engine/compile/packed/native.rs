@@ -3,6 +3,8 @@
 use std::marker::PhantomData;
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
+
 use super::frame::Slot;
 use super::{Context, Tally};
 use crate::engine::compile::installed::{Backend, Installed};

@@ -1,5 +1,7 @@
 //! What one run of a trace adds to the figures of a packed machine.
 
+use cranelift_entity::EntityRef;
+
 use crate::engine::Memory;
 use crate::engine::compile::symbolic::Size;
 use crate::engine::place::Pc;

@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond};
 
 use super::frame::record;

@@ -1,5 +1,7 @@
 //! Works out the nodes of a plan, by taking transitions on traces.
 
+use cranelift_entity::EntityRef;
+
 use super::way::Way;
 use super::{Body, MAX_SIZE, Node, NodeIndex, Plan, Tree};
 use crate::engine::compile::tracer::{Aim, Script, Trace, Tracer};

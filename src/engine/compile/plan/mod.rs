@@ -10,7 +10,7 @@ mod grow;
 mod guide;
 mod way;
 
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 

@@ -4,6 +4,8 @@ mod words;
 
 use std::marker::PhantomData;
 
+use cranelift_entity::EntityRef;
+
 use super::lists::ENTRY;
 use super::token::Pairs;
 use super::watcher::{Transition, Watcher};

@@ -1,5 +1,7 @@
 //! The operations of a packed state, on real words. Each access is checked.
 
+use cranelift_entity::EntityRef;
+
 use super::Real;
 use crate::engine::chains::Chains;
 use crate::engine::packed::Packed;

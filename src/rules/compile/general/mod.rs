@@ -10,6 +10,7 @@ mod stores;
 
 pub(super) use ops::SMALL;
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Callee, Cond, Function, Label as Block, Operand, Width};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -238,7 +239,7 @@ impl Writer<'_> {
         // A call in tail position keeps the sort of the value, so these are all that can wait for it.
         let sites = code.ops.iter().zip(0..).filter_map(|(op, at)| match op {
             Op::Call { call, otherwise }
-                if functions[call.function.0].result == sort && self.is_compiled(Label(at)) =>
+                if functions[call.function.index()].result == sort && self.is_compiled(Label(at)) =>
             {
                 Some((at.into(), if has_value { Piece::Returned(Label(at)) } else { Piece::Ops(*otherwise) }))
             }
@@ -248,7 +249,7 @@ impl Writer<'_> {
     }
 
     fn returned(&mut self, site: Label) {
-        let Op::Call { call, .. } = &self.unit.code().ops[site.0 as usize] else {
+        let Op::Call { call, .. } = &self.unit.code().ops[site.index()] else {
             unreachable!("a call returns to a call")
         };
         for (&to, place) in call.results.iter().zip(self.stride()..) {

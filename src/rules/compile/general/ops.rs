@@ -1,5 +1,6 @@
 //! The general code of each operation.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Operand, Width};
 
 use super::{Piece, Writer};
@@ -191,7 +192,7 @@ impl Writer<'_> {
     }
 
     fn enter(&mut self, function: FunctionId, call: Operand) {
-        self.go(Piece::Ops(self.unit.code().functions[function.0]), call);
+        self.go(Piece::Ops(self.unit.code().functions[function.index()]), call);
     }
 
     fn call(&mut self, Call { function, arguments, .. }: &Call, at: Label) {
@@ -260,14 +261,14 @@ impl Writer<'_> {
         let mut args = vec![self.bases.frame, self.bases.heap, self.load(Slot::Fuel)];
         args[2] = self.function.add(args[2], -1);
         for register in unit.others() {
-            let value = state[register.0 as usize];
+            let value = state[register.index()];
             if unit.passed.contains(&Slot::State(register)) {
                 args.push(value)
             } else {
                 self.store(Slot::State(register), value)
             }
         }
-        let keys = [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.0 as usize]));
+        let keys = [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.index()]));
         let place = unit.place_of(&mut self.function, keys);
         self.store(Slot::Place, place);
         let code = self.layout.code_for(&mut self.function, self.bases.frame, place);
@@ -284,7 +285,7 @@ impl Writer<'_> {
     /// Writes one that ends its block.
     fn last_op(&mut self, at: Label) {
         let code = self.unit.code();
-        match &code.ops[at.0 as usize] {
+        match &code.ops[at.index()] {
             &Op::Fail { otherwise } => {
                 let block = self.at(otherwise);
                 self.function.jump(block, &[]);
@@ -319,7 +320,7 @@ impl Writer<'_> {
     /// Writes one operation, and says whether the next follows it.
     fn op(&mut self, at: Label) -> bool {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
-        let (to, value) = match self.unit.code().ops[at.0 as usize] {
+        let (to, value) = match self.unit.code().ops[at.index()] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
             Op::StandIn { to, constant } => (to, Operand::Const(self.unit.nodes.stand_in(constant))),
             Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
@@ -387,7 +388,7 @@ impl Writer<'_> {
 
     /// The same for one that sets no one register.
     fn effect(&mut self, at: Label, heap: Operand) -> bool {
-        match self.unit.code().ops[at.0 as usize] {
+        match self.unit.code().ops[at.index()] {
             Op::Load { record, ref loads, .. } => {
                 let record = self.get(record);
                 self.read(heap, record, loads);

@@ -1,5 +1,7 @@
 //! Calls within a trace. The equation that fits is performed in place, so the call costs nothing.
 
+use cranelift_entity::EntityRef;
+
 use super::Step;
 use super::ops::{Flow, MAX_WORK};
 use crate::rules::check::typed::FunctionId;
@@ -45,7 +47,7 @@ impl Step<'_, '_> {
     fn enter(&mut self, function: FunctionId) -> Option<Label> {
         self.calls.active.push(function);
         self.calls.entered += 1;
-        (self.calls.entered <= MAX_CALLS).then(|| self.unit.code().functions[function.0])
+        (self.calls.entered <= MAX_CALLS).then(|| self.unit.code().functions[function.index()])
     }
 
     /// Says whether the call has a value.
@@ -57,7 +59,7 @@ impl Step<'_, '_> {
         let depth = self.calls.active.len();
         let mut at = self.enter(*function)?;
         let values: Option<Vec<_>> = loop {
-            at = match &code.ops[at.0 as usize] {
+            at = match &code.ops[at.index()] {
                 Op::Return { values } => break Some(values.iter().map(|&value| self.get(value)).collect()),
                 Op::ReturnNothing => break None,
                 Op::TailCall { function, moves } => {

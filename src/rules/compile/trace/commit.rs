@@ -1,5 +1,6 @@
 //! Says what a trace of a rule file must write.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::BinOp;
 
 use super::RuleTrace;
@@ -23,7 +24,7 @@ impl RuleTrace<'_> {
         }
         for register in unit.others() {
             let slot = unit.id(Slot::State(register));
-            assignments.push(Assignment { slot, value: self.state[register.0 as usize] });
+            assignments.push(Assignment { slot, value: self.state[register.index()] });
         }
         for (&value, counter) in self.counters.iter().zip((0..).map(CounterId)) {
             assignments.push(Assignment { slot: unit.id(Slot::Counter(counter)), value });
@@ -32,7 +33,7 @@ impl RuleTrace<'_> {
         let next = self.place.map(Next::Known).unwrap_or_else(|| {
             let zero = exprs.constant(0);
             let [tag, node] =
-                [unit.keys.tag, unit.keys.node].map(|key| key.map_or(zero, |key| self.state[key.0 as usize]));
+                [unit.keys.tag, unit.keys.node].map(|key| key.map_or(zero, |key| self.state[key.index()]));
             let shifted = exprs.by(node, BinOp::Shl, unit.tag_bits.into());
             Next::Computed(exprs.binary(BinOp::Add, shifted, tag))
         });

@@ -1,5 +1,6 @@
 //! Questions, records and the meter, within one transition of a trace.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
 use super::{Inspected, Step, Unsure};
@@ -168,7 +169,7 @@ impl Step<'_, '_> {
     fn free_unique(&mut self) -> Option<bool> {
         let dropped = self.trace.records.dropped().find_map(|it| {
             let inspected = self.trace.inspected.iter().find(|known| known.record == it.record)?;
-            self.is_unique[SortId::from(it.sort).0].then_some((it, *inspected))
+            self.is_unique[SortId::from(it.sort).index()].then_some((it, *inspected))
         });
         let Some((dropped, Inspected { record, cost, links })) = dropped else { return Some(false) };
         let count = self.exprs.load_mutable(self.location(record, COUNT));

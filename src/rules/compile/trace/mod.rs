@@ -12,6 +12,7 @@ mod stacks;
 use std::rc::Rc;
 
 use calls::Calls;
+use cranelift_entity::EntityRef;
 
 use super::frame::{CompilationUnit, Slot};
 use super::{general, release};
@@ -137,11 +138,11 @@ impl<'t> Tracer for Context<'t> {
             state.push(value);
         }
         for (register, value) in self.unit.parts(place) {
-            state[register.0 as usize] = exprs.constant(value);
+            state[register.index()] = exprs.constant(value);
         }
         let (facts, inspected, fired, fresh_names, work) = Default::default();
         let stacks = vec![Stack::default(); code.layout.stacks.len()];
-        let counters = (0..self.unit.rules.machine.counters.len()).map(CounterId);
+        let counters = (0..self.unit.rules.machine.counters.len()).map(CounterId::new);
         let counters =
             counters.map(|counter| exprs.signed_slot(self.unit.id(Slot::Counter(counter)))).collect();
         RuleTrace {

@@ -1,5 +1,6 @@
 //! Each operation, on a trace. `None` says that the transition cannot be part of one.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Width};
 
 use super::{Inspected, Step};
@@ -36,11 +37,11 @@ impl<'t> Step<'_, 't> {
         let key = |key: Option<Register>| key.and_then(|key| self.value(self.get(key)));
         let first =
             code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| self.unit.nodes.class(node)));
-        for (candidate, &start) in (0..u8::MAX).zip(&code.candidates[first.0 as usize..]) {
+        for (candidate, &start) in (0..u8::MAX).zip(&code.candidates[first.index()..]) {
             self.lowest = self.trace.stacks.iter().map(|stack| stack.height()).collect();
             let (mut at, mut failed) = (start, start);
             loop {
-                at = match self.op(&code.ops[at.0 as usize]).filter(|_| self.trace.work <= MAX_WORK)? {
+                at = match self.op(&code.ops[at.index()]).filter(|_| self.trace.work <= MAX_WORK)? {
                     Flow::On => Label(at.0 + 1),
                     Flow::To(label) => {
                         failed = at;
@@ -57,11 +58,11 @@ impl<'t> Step<'_, 't> {
     }
 
     pub(super) fn get(&self, register: Register) -> Expr {
-        self.registers[register.0 as usize]
+        self.registers[register.index()]
     }
 
     pub(super) fn set(&mut self, register: Register, value: Expr) {
-        self.registers[register.0 as usize] = value;
+        self.registers[register.index()] = value;
     }
 
     /// What the table has for a node. A way that no run takes may lead off the term.
@@ -117,7 +118,7 @@ impl<'t> Step<'_, 't> {
             return Some(false);
         }
         let storage = &self.unit.code().layout[sort];
-        for &record in entries.iter().filter(|_| self.is_unique[sort.0]) {
+        for &record in entries.iter().filter(|_| self.is_unique[sort.index()]) {
             self.trace.inspected.push(Inspected { record, cost: storage.costs[0], links: &storage.links });
         }
         Some(true)
@@ -278,9 +279,10 @@ impl<'t> Step<'_, 't> {
             Op::Compute { to, arithmetic, left, right } => {
                 (to, self.arithmetic(arithmetic, [self.get(left), self.get(right)])?)
             }
-            Op::Total { to, counter, amount } => {
-                (to, self.arithmetic(Arithmetic::Add, [self.trace.counters[counter.0], self.get(amount)])?)
-            }
+            Op::Total { to, counter, amount } => (
+                to,
+                self.arithmetic(Arithmetic::Add, [self.trace.counters[counter.index()], self.get(amount)])?,
+            ),
             Op::Fresh { to } => {
                 self.trace.fresh_names += 1;
                 let before = self.exprs.slot(self.unit.id(frame::Slot::Names));
@@ -375,7 +377,7 @@ impl<'t> Step<'_, 't> {
                 return Some(unless(self.unit.nodes.occurs(variable, node(term)?), otherwise));
             }
             Op::Fail { otherwise } => return Some(Flow::To(otherwise)),
-            Op::SetCounter { counter, from } => self.trace.counters[counter.0] = self.get(from),
+            Op::SetCounter { counter, from } => self.trace.counters[counter.index()] = self.get(from),
             Op::Retain { record, sort } => self.count(self.get(record), sort, 1),
             Op::Release { record, sort } => self.count(self.get(record), sort, -1),
             Op::Open { record, ref opened } => {
@@ -384,7 +386,7 @@ impl<'t> Step<'_, 't> {
                     let held = self.load(record, sort, link.field())?;
                     self.count(held, link.sort, 1);
                 }
-                self.trace.inspected.extend(self.is_unique[sort.0].then_some(Inspected {
+                self.trace.inspected.extend(self.is_unique[sort.index()].then_some(Inspected {
                     record,
                     cost: opened.cost,
                     links: &opened.links,

@@ -1,5 +1,6 @@
 //! The operations on stacks, within one transition of a trace.
 
+use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
 use super::Step;
@@ -18,7 +19,7 @@ impl CompilationUnit<'_> {
 impl<'t> Step<'_, 't> {
     fn storage(&self, stack: StackId) -> &'t Storage {
         let layout = &self.unit.code().layout;
-        &layout[layout.stacks[usize::from(stack.0)]]
+        &layout[layout.stacks[stack.index()]]
     }
 
     /// A stack whose top is at a position.
@@ -30,7 +31,7 @@ impl<'t> Step<'_, 't> {
     /// Where a top is. A rule that makes the stack `[]` has seen its bottom.
     fn position(&self, top: Register, stack: StackId) -> i32 {
         match self.exprs.as_constant(self.get(top)) {
-            Some(_) => self.lowest[usize::from(stack.0)],
+            Some(_) => self.lowest[stack.index()],
             None => self.exprs.split(self.get(top)).added as i32,
         }
     }
@@ -51,7 +52,7 @@ impl<'t> Step<'_, 't> {
 
     pub(super) fn has_entry(&mut self, top: Register, stack: StackId) -> Option<bool> {
         let position = self.position(top, stack);
-        if position > self.trace.stacks[usize::from(stack.0)].low() {
+        if position > self.trace.stacks[stack.index()].low() {
             return Some(true);
         }
         let guard = self.reaches(stack, position - self.storage(stack).words as i32);
@@ -61,7 +62,7 @@ impl<'t> Step<'_, 't> {
     /// For a stack that has an entry.
     pub(super) fn peek(&mut self, &Peek { stack, words, top, rest, ref loads }: &Peek) {
         let start = self.position(top, stack) - words as i32;
-        let index = usize::from(stack.0);
+        let index = stack.index();
         self.lowest[index] = self.lowest[index].min(start);
         for load in loads {
             let own = self.trace.stacks[index].own(start + load.field.offset as i32);
@@ -76,7 +77,7 @@ impl<'t> Step<'_, 't> {
     pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);
-        for start in self.trace.stacks[usize::from(stack.0)].cut(position).step_by(storage.words as usize) {
+        for start in self.trace.stacks[stack.index()].cut(position).step_by(storage.words as usize) {
             for link in &storage.links {
                 let held = self.real_slot(stack, start, link.field());
                 self.trace.records.own(held, link.sort.into(), self.exprs);
@@ -88,9 +89,8 @@ impl<'t> Step<'_, 't> {
     pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
         let below = self.cut(top, stack);
         let words = self.storage(stack).words;
-        let fields =
-            record.fields.iter().map(|&(field, from)| (field.into(), self.registers[from.0 as usize]));
-        self.trace.stacks[usize::from(stack.0)].push(words as usize, fields);
+        let fields = record.fields.iter().map(|&(field, from)| (field.into(), self.registers[from.index()]));
+        self.trace.stacks[stack.index()].push(words as usize, fields);
         self.grow(record.cost, 1);
         self.exprs.add(below, words)
     }

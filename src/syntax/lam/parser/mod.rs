@@ -2,6 +2,8 @@
 
 mod scheme;
 
+use cranelift_entity::EntityRef;
+
 use super::ast::{Ast, AstId, Binder, Tree};
 use super::header::is_at_definition;
 use super::lexer::Lexer;
@@ -385,7 +387,7 @@ impl Parser<'_> {
             let ast = match self.frames.last() {
                 Some(&(Frame::Lam(name), ..)) => Ast::Lam(name, term),
                 Some(&(Frame::Pasted(name), ..)) => {
-                    self.pasted.push(AstId(self.tree.len() as u32));
+                    self.pasted.push(AstId::new(self.tree.len()));
                     Ast::Lam(Some(name), term)
                 }
                 Some(&(Frame::LetBody(name, value), ..)) => {

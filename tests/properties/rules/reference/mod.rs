@@ -6,6 +6,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
+use cranelift_entity::EntityRef;
 use dashu_int::UBig;
 
 use code::Name;
@@ -224,7 +225,7 @@ impl<'a> Reference<'a> {
             Operation::Get(variable) => bound[&variable].clone(),
             Operation::Number(number) => Value::Number(number),
             Operation::Make(constructor) => make(constructor, it),
-            Operation::Call(function) => self.call(&self.machine.functions[function.0], &it)?,
+            Operation::Call(function) => self.call(&self.machine.functions[function.index()], &it)?,
             Operation::Constant(constant) => Value::Constant(constant),
             Operation::WhichConstant => Value::Number(self.constant(&it[0]).0.into()),
             Operation::Occurrence if matches!(it[0], Value::Node(node) if self.is_occurrence(node)) => {
@@ -268,9 +269,9 @@ impl<'a> Reference<'a> {
         Ok(results.remove(0))
     }
 
-    fn count(&self, CounterId(counter): CounterId, amount: i64) -> Result<(), Abort> {
+    fn count(&self, counter: CounterId, amount: i64) -> Result<(), Abort> {
         let mut added = self.added.borrow_mut();
-        let sum = &mut added.last_mut().unwrap()[counter];
+        let sum = &mut added.last_mut().unwrap()[counter.index()];
         *sum = compute(Arithmetic::Add, *sum, amount)?;
         Ok(())
     }
