@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::code::{Code, Question, Site};
@@ -95,7 +95,7 @@ pub(super) struct Lazy {
 pub(super) struct Catalogue<'t> {
     pub(super) source: Source<'t>,
     pub(super) code: Code,
-    meanings: Vec<Meaning>,
+    meanings: PrimaryMap<SiteId, Meaning>,
     headers: FxHashMap<Rc<Object>, Header>,
     versions: FxHashMap<Form, Versions>,
     states: FxHashMap<Rc<State>, SiteId>,
@@ -117,7 +117,7 @@ impl<'t> Catalogue<'t> {
         let code = Code::new();
         Self {
             source,
-            meanings: vec![Meaning::Fixed; code.sites.len()],
+            meanings: vec![Meaning::Fixed; code.sites.len()].into(),
             code,
             headers: FxHashMap::default(),
             versions: FxHashMap::default(),
@@ -136,7 +136,7 @@ impl<'t> Catalogue<'t> {
     }
 
     pub(super) fn meaning(&self, site: SiteId) -> &Meaning {
-        &self.meanings[site.index()]
+        &self.meanings[site]
     }
 
     /// The constants that a site's code stands for, where a closure would have held them.
@@ -156,8 +156,7 @@ impl<'t> Catalogue<'t> {
         }
         self.bytes += ENTRY_BYTES + 24 * values as u64;
         self.code.sites.push(site);
-        self.meanings.push(meaning);
-        Ok(SiteId(self.meanings.len() as u32 - 1))
+        Ok(self.meanings.push(meaning))
     }
 
     pub(super) fn is_small(&self, object: &Object) -> bool {

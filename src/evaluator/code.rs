@@ -1,7 +1,7 @@
 //! The code of a run: sites, each of which asks one question, and for each answer that has come up a branch.
 
 use super::memory::{Address, Header, SiteId};
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::{PrimaryMap, entity_impl};
 
 /// What a site asks. The answer is the *key* of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,8 +120,8 @@ pub(super) struct Branch {
 }
 
 pub(super) struct Code {
-    pub(super) sites: Vec<Site>,
-    pub(super) branches: Vec<Branch>,
+    pub(super) sites: PrimaryMap<SiteId, Site>,
+    pub(super) branches: PrimaryMap<BranchId, Branch>,
     pub(super) words: Vec<Word>,
 }
 
@@ -129,13 +129,13 @@ impl std::ops::Index<SiteId> for Code {
     type Output = Site;
 
     fn index(&self, site: SiteId) -> &Site {
-        &self.sites[site.index()]
+        &self.sites[site]
     }
 }
 
 impl std::ops::IndexMut<SiteId> for Code {
     fn index_mut(&mut self, site: SiteId) -> &mut Site {
-        &mut self.sites[site.index()]
+        &mut self.sites[site]
     }
 }
 
@@ -144,19 +144,19 @@ impl Code {
         use Question::*;
         let questions = [Enter, Return, Stop, Hole, Input, Neutral, Neutral];
         Self {
-            sites: questions.map(|it| Site::new(it, 0, 0)).into(),
-            branches: Vec::new(),
+            sites: questions.into_iter().map(|it| Site::new(it, 0, 0)).collect(),
+            branches: PrimaryMap::new(),
             words: Vec::new(),
         }
     }
 
     pub(super) fn branches(&self, site: SiteId) -> impl Iterator<Item = &Branch> {
-        let branch = |id: BranchId| self.branches.get(id.index());
+        let branch = |id: BranchId| self.branches.get(id);
         std::iter::successors(branch(self[site].first), move |it| branch(it.sibling))
     }
 
     pub(super) fn add(&mut self, site: SiteId, branch: Branch) {
-        let id = BranchId::new(self.branches.len());
+        let id = self.branches.next_key();
         self[branch.next].callers = self[branch.next].callers.saturating_add(1);
         self[site].has_changed = true;
         let sibling = std::mem::replace(&mut self[site].first, id);
@@ -165,13 +165,13 @@ impl Code {
 
     /// Puts a site's busiest branches first.
     pub(super) fn sort(&mut self, site: SiteId) {
-        let next = |&id: &BranchId| self.branches.get(id.index()).map(|branch| branch.sibling);
+        let next = |&id: &BranchId| self.branches.get(id).map(|branch| branch.sibling);
         let mut ids: Vec<_> = std::iter::successors(Some(self[site].first), next).collect();
         ids.pop();
-        ids.sort_by_key(|id| self.branches[id.index()].hits);
+        ids.sort_by_key(|&id| self.branches[id].hits);
         let mut first = BranchId::NONE;
         for id in ids {
-            self.branches[id.index()].sibling = std::mem::replace(&mut first, id);
+            self.branches[id].sibling = std::mem::replace(&mut first, id);
         }
         self[site].first = first;
     }
@@ -183,6 +183,8 @@ impl Code {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (size_of_val(&self.sites[..]) + size_of_val(&self.branches[..]) + size_of_val(&self.words[..])) as u64
+        (size_of_val(self.sites.values().as_slice())
+            + size_of_val(self.branches.values().as_slice())
+            + size_of_val(&self.words[..])) as u64
     }
 }

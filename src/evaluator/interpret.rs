@@ -1,7 +1,5 @@
 //! Runs sites and their branches, for as long as nothing else is needed.
 
-use cranelift_entity::EntityRef;
-
 use super::code::{Base, Code, OTHER, Question, Word};
 use super::memory::{Address, Cell, Header, Memory, Registers, SiteId, frame, update};
 
@@ -49,7 +47,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
     let (mut now, nursery_end) = (*registers, memory.regions.nursery.end);
     let (words, Code { sites, branches, words: all }) = (memory.words_mut(), code);
     let limit = words[Cell::Limit as usize];
-    let mut site = &mut sites[now.site.index()];
+    let mut site = &mut sites[now.site];
     let pause = 'run: loop {
         // Gives the key, or else goes straight to another site.
         let key = 'asked: {
@@ -90,7 +88,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
         if let Some(mut key) = key {
             let mut id = site.first;
             let branch = loop {
-                match branches.get_mut(id.index()) {
+                match branches.get_mut(id) {
                     Some(branch) if branch.key == key => break branch,
                     Some(branch) => id = branch.sibling,
                     None if site.is_full && site.question == Question::Head && key != OTHER => {
@@ -126,7 +124,7 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
             now.head = head;
             now.site = branch.next;
         }
-        site = &mut sites[now.site.index()];
+        site = &mut sites[now.site];
         if site.is_native {
             break Pause::Native;
         }

@@ -3,7 +3,7 @@
 //! A program has the type of numbers. Each constant in it has all its arguments, and each fixed point is
 //! `fix (\f x.…)`, so that machines by name, by value and by need can all run it.
 
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::{PrimaryMap, entity_impl};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
@@ -156,7 +156,7 @@ enum Inferred {
 
 struct Inference<'a> {
     draft: &'a Draft,
-    types: Vec<Inferred>,
+    types: PrimaryMap<TypeId, Inferred>,
     scope: Vec<TypeId>,
 }
 
@@ -164,25 +164,24 @@ impl Inference<'_> {
     const NUMBER: TypeId = TypeId(0);
 
     fn add(&mut self, inferred: Inferred) -> TypeId {
-        self.types.push(inferred);
-        TypeId::new(self.types.len() - 1)
+        self.types.push(inferred)
     }
 
     fn resolved(&self, id: TypeId) -> TypeId {
-        if let Inferred::Same(other) = self.types[id.index()] { self.resolved(other) } else { id }
+        if let Inferred::Same(other) = self.types[id] { self.resolved(other) } else { id }
     }
 
     fn occurs(&self, variable: TypeId, within: TypeId) -> bool {
         let within = self.resolved(within);
         within == variable
-            || matches!(self.types[within.index()], Inferred::Function(parts) if parts.iter().any(|&it| self.occurs(variable, it)))
+            || matches!(self.types[within], Inferred::Function(parts) if parts.iter().any(|&it| self.occurs(variable, it)))
     }
 
     fn unify(&mut self, a: TypeId, b: TypeId) -> Option<()> {
         let [a, b] = [a, b].map(|it| self.resolved(it));
-        match (self.types[a.index()], self.types[b.index()]) {
+        match (self.types[a], self.types[b]) {
             _ if a == b => Some(()),
-            (Inferred::Unknown, _) => (!self.occurs(a, b)).then(|| self.types[a.index()] = Inferred::Same(b)),
+            (Inferred::Unknown, _) => (!self.occurs(a, b)).then(|| self.types[a] = Inferred::Same(b)),
             (_, Inferred::Unknown) => self.unify(b, a),
             (Inferred::Function(ours), Inferred::Function(theirs)) => {
                 ours.into_iter().zip(theirs).try_for_each(|(ours, theirs)| self.unify(ours, theirs))
@@ -230,7 +229,7 @@ impl Inference<'_> {
 }
 
 pub(super) fn is_program(draft: &Draft) -> bool {
-    let mut inference = Inference { draft, types: vec![Inferred::Number], scope: Vec::new() };
+    let mut inference = Inference { draft, types: vec![Inferred::Number].into(), scope: Vec::new() };
     inference.infer(0, 0).and_then(|whole| inference.unify(whole, Inference::NUMBER)).is_some()
 }
 

@@ -92,7 +92,7 @@ impl Emitter<'_> {
 
     /// Goes to a site by an entry of the table.
     fn jump_by(&mut self, now: Parameters, site: Operand, by: Operand) {
-        if !matches!(by, Const(known) if self.code.sites[known as usize].is_native) {
+        if !matches!(by, Const(known) if self.code[SiteId(known as u32)].is_native) {
             self.f.store(Width::U32, cell(now.base, Cell::Site), site);
         }
         let callee = entry(&mut self.f, &self.memory.regions, now.base, by);

@@ -5,7 +5,7 @@
 //! count of references and then those slots. A list may also be a [stack](super::stacks), and a value
 //! that costs may be [moved](super::moves).
 
-use cranelift_entity::{EntityRef, entity_impl};
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::Analyses;
@@ -115,11 +115,11 @@ pub(crate) struct Choices {
 
 #[derive(Debug)]
 pub(crate) struct Layout {
-    sorts: Vec<Storage>,
+    sorts: PrimaryMap<SortId, Storage>,
     /// For each constructor, the slots of its sort that hold its fields, in their order.
-    places: Vec<Vec<usize>>,
+    places: PrimaryMap<ConstructorId, Vec<usize>>,
     /// For each constructor, its [`Constant`]'s address if it has one.
-    addresses: Vec<Address>,
+    addresses: PrimaryMap<ConstructorId, Address>,
     pub(crate) constants: Vec<Constant>,
     /// Whether any sort [may cost](Storage::may_cost).
     pub(crate) has_reference_costs: bool,
@@ -138,7 +138,7 @@ impl std::ops::Index<SortId> for Layout {
     type Output = Storage;
 
     fn index(&self, sort: SortId) -> &Storage {
-        &self.sorts[sort.index()]
+        &self.sorts[sort]
     }
 }
 
@@ -153,7 +153,7 @@ enum Visit {
 struct Chooser<'a> {
     grammar: &'a Grammar,
     layout: Layout,
-    visits: Vec<Visit>,
+    visits: PrimaryMap<SortId, Visit>,
     /// The sort of the state, unless some constructor holds one.
     lone_state: Option<SortId>,
     may_inline: bool,
@@ -170,7 +170,7 @@ impl Chooser<'_> {
 
     /// Decides whether a sort is boxed.
     fn choose(&mut self, sort: SortId, depth: usize) {
-        let (grammar, visit) = (self.grammar, self.visits[sort.index()]);
+        let (grammar, visit) = (self.grammar, self.visits[sort]);
         if visit == Visit::Done {
             return;
         }
@@ -184,9 +184,9 @@ impl Chooser<'_> {
             || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
             || depth > MAX_INLINE_DEPTH
         {
-            self.layout.sorts[sort.index()].is_boxed = true;
+            self.layout.sorts[sort].is_boxed = true;
         } else {
-            self.visits[sort.index()] = Visit::Begun;
+            self.visits[sort] = Visit::Begun;
             let fields = grammar[sort].constructors.iter().flat_map(|&id| &grammar[id].fields);
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
@@ -196,9 +196,9 @@ impl Chooser<'_> {
                 && Some(sort) != self.lone_state
                 && slots.iter().any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
-            self.layout.sorts[sort.index()].is_boxed |= is_paid || is_wide;
+            self.layout.sorts[sort].is_boxed |= is_paid || is_wide;
         }
-        self.visits[sort.index()] = Visit::Done;
+        self.visits[sort] = Visit::Done;
     }
 
     /// It needs to know which of the sort's fields are boxed.
@@ -231,9 +231,9 @@ impl Chooser<'_> {
                 places.push(known[*used]);
                 *used += 1;
             }
-            self.layout.places[id.index()] = places;
+            self.layout.places[id] = places;
         }
-        self.layout.sorts[sort.index()] = Storage {
+        self.layout.sorts[sort] = Storage {
             is_boxed,
             has_tag,
             is_moved,
@@ -248,7 +248,7 @@ impl Chooser<'_> {
         self.assign_slots(sort);
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
-        let storage = &mut layout.sorts[sort.index()];
+        let storage = &mut layout.sorts[sort];
         if storage.stack.is_some() {
             storage.slots.pop();
         } else {
@@ -274,17 +274,17 @@ impl Chooser<'_> {
 
     fn share_free_lists(&mut self) {
         let mut free_lists = FxHashMap::default();
-        for (sort, storage) in self.layout.sorts.iter_mut().enumerate() {
-            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId::new(sort));
+        for (sort, storage) in self.layout.sorts.iter_mut() {
+            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId::new(sort.index()));
         }
     }
 
     fn place_constants(&mut self) {
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
-        layout.no_record = layout.sorts.iter().map(|storage| storage.words).fold(header, u32::max);
+        layout.no_record = layout.sorts.values().map(|storage| storage.words).fold(header, u32::max);
         layout.first_record = layout.no_record + 1;
-        for (sort, storage) in grammar.sorts.iter().zip(&layout.sorts) {
+        for (sort, storage) in grammar.sorts.iter().zip(layout.sorts.values()) {
             layout.has_reference_costs |= storage.may_cost;
             let is_constant =
                 |&&id: &&ConstructorId| storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty();
@@ -292,7 +292,7 @@ impl Chooser<'_> {
             for &constructor in sort.constructors.iter().filter(is_constant) {
                 let cost = grammar[constructor].cost;
                 if !(cost.is_free() && std::mem::take(&mut is_nothing_free)) {
-                    layout.addresses[constructor.index()] = layout.first_record;
+                    layout.addresses[constructor] = layout.first_record;
                     layout.constants.push(Constant { address: layout.first_record, constructor, cost });
                     layout.first_record += header + 3;
                 }
@@ -307,9 +307,9 @@ impl Layout {
         let has_marks = grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0);
         let weights = if machine.is_unshared { 1 + u32::from(has_marks) } else { 0 };
         let layout = Self {
-            sorts: vec![Storage::default(); grammar.sorts.len()],
-            places: vec![Vec::new(); grammar.constructors.len()],
-            addresses: vec![NOTHING; grammar.constructors.len()],
+            sorts: vec![Storage::default(); grammar.sorts.len()].into(),
+            places: vec![Vec::new(); grammar.constructors.len()].into(),
+            addresses: vec![NOTHING; grammar.constructors.len()].into(),
             constants: Vec::new(),
             has_reference_costs: false,
             stacks: stacks.clone(),
@@ -326,19 +326,19 @@ impl Layout {
             lone_state,
             may_inline: analyses.inline,
             moved,
-            visits: vec![Visit::NotYet; grammar.sorts.len()],
+            visits: vec![Visit::NotYet; grammar.sorts.len()].into(),
         };
         let sorts = (0..grammar.sorts.len()).map(SortId::new);
         // A cycle of sorts is best cut at a list, which is boxed anyway.
         for list in sorts.clone().filter(|&sort| grammar[sort].kind == Kind::List) {
-            chooser.layout.sorts[list.index()].is_boxed = true;
-            chooser.layout.sorts[list.index()].stack =
+            chooser.layout.sorts[list].is_boxed = true;
+            chooser.layout.sorts[list].stack =
                 stacks.iter().position(|&it| it == list).map(|it| StackId::new(it));
-            chooser.visits[list.index()] = Visit::Done;
+            chooser.visits[list] = Visit::Done;
         }
         if grammar.code.is_some() {
-            chooser.layout.sorts[SortId::TERM.index()].is_boxed = true;
-            chooser.visits[SortId::TERM.index()] = Visit::Done;
+            chooser.layout.sorts[SortId::TERM].is_boxed = true;
+            chooser.visits[SortId::TERM] = Visit::Done;
         }
         [machine.state].into_iter().chain(sorts.clone()).for_each(|sort| chooser.choose(sort, 0));
         for sort in sorts {
@@ -377,7 +377,7 @@ impl Layout {
 
     /// The slots of its sort that hold a constructor's fields, one field after the other.
     pub(crate) fn places(&self, constructor: ConstructorId) -> &[usize] {
-        &self.places[constructor.index()]
+        &self.places[constructor]
     }
 
     /// Where a linked list's entry has the rest of the list.
@@ -410,7 +410,7 @@ impl Layout {
 
     /// Where a constructor's [`Constant`] is.
     pub(crate) fn address(&self, constructor: ConstructorId) -> Address {
-        self.addresses[constructor.index()]
+        self.addresses[constructor]
     }
 
     /// Deals out what is in a constructor's [`Self::places`] to its fields.
