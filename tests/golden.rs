@@ -4,6 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use goibench::{Engine, Machine, Method, Options, Term};
 
+/// Every other machine must give compiled code on each row.
+const ONLY_INTERPRETED: [&str; 5] = ["mam", "exam-global", "lhe", "leftmost", "external"];
+
 type Record = HashMap<String, String>;
 
 /// Each row of a golden file, with its term.
@@ -38,15 +41,7 @@ fn machine(name: &str) -> Machine {
 
 fn check(name: &str, engine: Engine) {
     let mut rows = golden(name);
-    let is_compiled = |name: &str| {
-        let mut options = patient();
-        options.engine = Engine::Jit;
-        machine(name).run(&r"\x.x".parse().unwrap(), &options).method == Method::Jit
-    };
-    let mut compiled: BTreeSet<_> = rows.iter().map(|(_, row)| row["machine"].clone()).collect();
-    compiled.retain(|name| engine == Engine::Interp || is_compiled(name));
-    assert!(name != "closed" || compiled.len() >= 9, "{compiled:?}");
-    rows.retain(|(_, row)| compiled.contains(&row["machine"]));
+    rows.retain(|(_, row)| engine == Engine::Interp || !ONLY_INTERPRETED.contains(&&row["machine"][..]));
     assert!(rows.len() > 25);
     let max_steps = if rows[0].1.contains_key("counts") { 1000 } else { 3000 };
     for (term, row) in rows {

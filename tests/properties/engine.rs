@@ -6,7 +6,7 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use super::agreement::{MACHINES, blocks_agree, engines_agree};
-use super::theorems::{budget, config, lasting, normal_form, pure};
+use super::theorems::{budget, config, lasting, normal_form, pure, unjudged};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
     Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run, Tiered, Traffic,
@@ -110,7 +110,7 @@ proptest! {
 
     #[test]
     fn rknl_finds_the_normal_form_and_draining_loses_no_node(term in lasting(), stride in 1..40u64) {
-        let Some(normal) = normal_form("exam", &term, 3000) else { return Ok(()) };
+        let Some(normal) = normal_form("exam", &term, 3000) else { return unjudged() };
         prop_assert_eq!(normal_form("rknl", &term, 30_000), Some(normal.clone()));
         let kinds: Vec<_> = normal.ids().map(|id| kind(normal.shape(id))).collect();
         prop_assert_eq!([drained::<Exam>, drained::<Rknl>, drained::<Fair>].map(|drained| drained(&term, stride) == kinds), [true; 3]);

@@ -13,9 +13,15 @@ use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::watch::lockstep::walk;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 
+/// Ends a case of which a property says nothing, such as a term that does not finish. It does not count among the `cases` of [`config`], so a test passes only once it has judged that many, and fails if nine in ten are like this.
+pub(super) fn unjudged() -> Result<(), TestCaseError> {
+    Err(TestCaseError::reject("the property says nothing of this case"))
+}
+
 pub(crate) fn config(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
+        max_global_rejects: 9 * cases,
         rng_seed: RngSeed::Fixed(2021),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -180,7 +186,7 @@ proptest! {
 
     #[test]
     fn linear_head_evaluation_keeps_the_result_of_the_iam(term in terms(true, true), depth in 0..4u32) {
-        let Some(answer) = run("iam", &term, depth, 20_000).answer else { return Ok(()) };
+        let Some(answer) = run("iam", &term, depth, 20_000).answer else { return unjudged() };
         let (mut lhe, mut budget) = (load("lhe", &term, depth), budget());
         for _ in 0..60 {
             if lhe.step(&mut budget).unwrap().is_none() {
@@ -206,7 +212,7 @@ proptest! {
     #[test]
     fn every_pool_and_strategy_takes_as_many_betas_to_one_normal_form(term in pure(), seed: u64) {
         let (exam, options) = (run("exam", &term, 0, 2000), Options { seed, ..options(0, 2000) });
-        let Some(normal) = normal_form("exam", &term, 2000) else { return Ok(()) };
+        let Some(normal) = normal_form("exam", &term, 2000) else { return unjudged() };
         for machine in ["exam-level", "exam-fair", "exam-set", "exam-global", "leftmost", "external"].map(machine) {
             let outcome = machine.run(&term, &options);
             prop_assert_eq!(machine.normal_form(&term, &options), Ok(normal.clone()));
@@ -227,7 +233,7 @@ proptest! {
 
     #[test]
     fn a_restart_gives_the_same_run(term in closed(), index in 0..Machine::all().count(), max_steps in 0..300u64) {
-        let Ok(mut loaded) = Machine::all().nth(index).unwrap().load(&term, &options(0, 3000)) else { return Ok(()) };
+        let Ok(mut loaded) = Machine::all().nth(index).unwrap().load(&term, &options(0, 3000)) else { return unjudged() };
         let [first, second] = [(); 2].map(|()| {
             let Outcome { answer, rules, peak_cells, peak_space, .. } = loaded.run(&options(0, max_steps));
             loaded.run.restart();
@@ -240,7 +246,7 @@ proptest! {
     fn on_nets_the_jam_is_the_kam_or_the_pam_and_the_iam_ends_where_it_does(term in pure()) {
         prop_assert_eq!(occurrences("net-jam-cbv", &term), occurrences("kam", &term));
         prop_assert_eq!(occurrences("net-jam-cbn", &term), occurrences("pam", &term));
-        let Some(answer) = run("iam", &term, 0, 2000).answer else { return Ok(()) };
+        let Some(answer) = run("iam", &term, 0, 2000).answer else { return unjudged() };
         for name in ["net-iam-cbn", "net-iam-cbv", "net-jam-cbn", "net-jam-cbv"] {
             prop_assert_eq!(run(name, &term, 0, 1_000_000).answer, Some(answer.clone()), "{}", name);
         }
@@ -249,18 +255,20 @@ proptest! {
     #[test]
     fn the_prediction_is_what_the_iam_measures(term in prop_oneof![pure(), lasting()]) {
         let iam = run("iam", &term, 0, 50_000);
-        if let (Some(answer), false) = (iam.answer, term.has_substitutions()) {
-            let it = predict(&term, &options(0, 50_000)).unwrap();
-            prop_assert_eq!((it.answer, it.steps, it.peak_cells, it.peak_space), (answer, iam.steps.into(), iam.peak_cells, iam.peak_space));
-        }
+        let (Some(answer), false) = (iam.answer, term.has_substitutions()) else { return unjudged() };
+        let it = predict(&term, &options(0, 50_000)).unwrap();
+        prop_assert_eq!((it.answer, it.steps), (answer, iam.steps.into()));
+        prop_assert_eq!((it.peak_cells, it.peak_space), (iam.peak_cells, iam.peak_space));
     }
 
     #[test]
     fn four_machines_are_predicted_rule_by_rule(terms in prop::collection::vec(pure(), 100), long in lasting()) {
+        let mut judged = 0;
         for term in terms.iter().chain([&long]).filter(|term| !term.has_substitutions()) {
             for machine in ["iam", "jam", "kam", "exam"].map(machine) {
                 let ran = machine.run(term, &options(0, 3000));
                 if ran.status == Status::Ok {
+                    judged += 1;
                     let it = machine.predict(term, &options(0, ran.steps)).unwrap();
                     let rules: Vec<_> = it.rules.iter().map(|(rule, count)| (*rule, count.exact().unwrap().to_u64().unwrap())).collect();
                     prop_assert_eq!((it.answer, rules), (ran.answer, ran.rules), "{} on {}", machine, term);
@@ -268,31 +276,32 @@ proptest! {
                 }
             }
         }
+        prop_assert!(judged >= 250, "only {} of 404 runs have ended", judged);
     }
 
     #[test]
     fn a_derivation_checks_and_weighs_the_iams_space_and_the_tiam_keeps_step(term in prop_oneof![closed(), lasting()]) {
         let iam = run("iam", &term, 0, 5000);
-        if iam.status == Status::Ok && term.is_closed() && !term.has_substitutions() {
-            let derivation = Derivation::infer(&term, 5000, &mut budget()).unwrap();
-            prop_assert_eq!(check(&derivation), Ok(()));
-            prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
-            prop_assert_eq!(&predict(&term, &options(0, 5000)).unwrap().peak_space, &iam.peak_space);
-            prop_assert_eq!(walk(["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
-            let tiam = run("tiam", &term, 0, 5000);
-            prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));
+        if iam.status != Status::Ok || !term.is_closed() || term.has_substitutions() {
+            return unjudged();
         }
+        let derivation = Derivation::infer(&term, 5000, &mut budget()).unwrap();
+        prop_assert_eq!(check(&derivation), Ok(()));
+        prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
+        prop_assert_eq!(&predict(&term, &options(0, 5000)).unwrap().peak_space, &iam.peak_space);
+        prop_assert_eq!(walk(["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
+        let tiam = run("tiam", &term, 0, 5000);
+        prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));
     }
 
     #[test]
     fn interaction_alone_finds_the_normal_form(term in pure()) {
-        if let Some(normal) = normal_form("exam", &term, 150) {
-            prop_assert_eq!(normal_form("iam-nf", &term, 5_000_000), Some(normal));
-        }
+        let Some(normal) = normal_form("exam", &term, 150) else { return unjudged() };
+        prop_assert_eq!(normal_form("iam-nf", &term, 5_000_000), Some(normal));
     }
 }
 
-/// The tests above skip terms that do not finish, and need long runs and short ones.
+/// The tests above need long runs and short ones.
 #[test]
 fn the_random_terms_are_varied() {
     use proptest::strategy::ValueTree;
