@@ -14,6 +14,8 @@ Reasonable Space  Accattoli, Dal Lago, Vanoni: Reasonable Space for the λ-Calcu
 Boring            Dal Lago, Vanoni: (Not So) Boring Abstract Machines
 Diamond           Accattoli, Barenbaum: A Diamond Machine for Strong Evaluation
 Reversible        Danos, Regnier: Reversible, irreversible and optimal λ-machines
+Inefficiency      Accattoli, Dal Lago, Vanoni: The (In)Efficiency of Interaction (2021)
+Games             Danos, Herbelin, Regnier: Game Semantics and Abstract Machines (1996)
 Call by Need      Biernacka, Charatonik, Drab: A Simple and Efficient Implementation of Strong Call by Need by an Abstract Machine
 Call by Value     Biernacka, Biernacki, Charatonik, Drab: An Abstract Machine for Strong Call by Value (2020)
 Distilling        Accattoli, Barenbaum, Mazza: Distilling Abstract Machines (2014)

@@ -127,6 +127,7 @@ fn the_manual_credits_the_right_papers_and_has_current_actions() {
     let listed = Desk::new().run("machines").ok();
     for (machine, paper) in [("jam ", "Inefficiency"), ("pam ", "Games")] {
         assert!(listed.lines().any(|line| line.starts_with(machine) && line.contains(paper)), "{listed}");
+        assert!(listed.contains(&format!("\n{paper} ")));
         assert!(include_str!("../../docs/machines.md").contains(&format!("\n| {paper} |")));
     }
     assert!(!include_str!("../../docs/gate.md").contains("@v4"));
