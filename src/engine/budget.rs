@@ -85,11 +85,9 @@ impl Budget {
 
     /// Shares a limit among the state, the compiler and the process itself. The state gets the most of three shares:
     ///
-    /// | Share | Decides | Why |
-    /// |---|---|---|
-    /// | `3/4 · limit − PROCESS` | From 64 MiB up | A quarter is left for the compiler, and for reading the result. |
-    /// | `(limit − PROCESS) / 2` | From 43 to 64 MiB | The first would leave the state less than the compiler. |
-    /// | `limit / 8` | Below that | The process alone may pass the limit, but a small run should still end. |
+    /// - From 64 MiB up, `3/4 · limit − PROCESS`. A quarter is left for the compiler, and for reading the result.
+    /// - From 43 to 64 MiB, `(limit − PROCESS) / 2`, as the first would leave the state less than the compiler.
+    /// - Below that, `limit / 8`. The process alone may pass such a limit, but a small run should still end.
     pub(crate) fn within(time: Duration, limit: u64) -> Self {
         let own = limit.saturating_sub(PROCESS);
         let memory = (limit / 4 * 3).saturating_sub(PROCESS).max(own / 2).max(limit / 8);

@@ -209,12 +209,9 @@ impl Exprs {
     /// `expr op constant`. A constant that is added to a word moves outwards, so that a later test or address can fold it.
     /// With `expr = base + k`, each rewrite assumes this:
     ///
-    /// | Rewrite | Holds if |
-    /// |---|---|
-    /// | `expr + c = base + (k + c)` | Always, as all arithmetic wraps at 64 bits |
-    /// | `expr * c = base * c + k * c` | Always |
-    /// | `expr & c = base & c` | `c` is `2ⁿ − 1`, and `k` a multiple of `2ⁿ` |
-    /// | `expr >> n = (base >> n) + (k >> n)` | `k` is a positive multiple of `2ⁿ`, and `0 ≤ base ≤ expr < 2⁶³` |
+    /// - `expr + c = base + (k + c)` and `expr * c = base * c + k * c` always hold, as arithmetic wraps at 64 bits.
+    /// - `expr & c = base & c` needs `c = 2ⁿ − 1`, and that `k` is a multiple of `2ⁿ`.
+    /// - `expr >> n = (base >> n) + (k >> n)` needs that too, and `0 ≤ base < expr < 2⁶³`.
     ///
     /// The last range is not checked. Machines shift only codes and tags, which have 32 bits.
     pub(crate) fn by(&mut self, expr: Expr, op: BinOp, constant: i64) -> Expr {
