@@ -20,7 +20,10 @@ fn measure(csv: Option<&str>) -> Result<Vec<Row>, Box<dyn Error>> {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("wrote {} rows to {BASELINE}", measure(Some(BASELINE))?.len());
+    println!(
+        "wrote {} rows to {BASELINE}",
+        measure(Some(BASELINE))?.len()
+    );
     Ok(())
 }
 

@@ -36,12 +36,25 @@ pub(crate) fn open_input(path: &Path) -> io::Result<File> {
 /// Files are compared, and not names, so a link or another spelling of the path is refused too.
 fn refuse_input(path: &Path) -> io::Result<()> {
     let inputs = inputs();
-    let Some(inputs) = inputs.as_ref().filter(|_| path.is_file()) else { return Ok(()) };
-    let Ok(output) = Handle::from_path(path) else { return Ok(()) };
+    let Some(inputs) = inputs.as_ref().filter(|_| path.is_file()) else {
+        return Ok(());
+    };
+    let Ok(output) = Handle::from_path(path) else {
+        return Ok(());
+    };
     // To open a pipe could block.
-    let files = inputs.iter().filter(|input| input.is_file()).map(Handle::from_path);
-    if files.chain([Handle::stdin()]).flatten().any(|input| input == output) {
-        return Err(io::Error::other("it is an input of this command, so it is not overwritten"));
+    let files = inputs
+        .iter()
+        .filter(|input| input.is_file())
+        .map(Handle::from_path);
+    if files
+        .chain([Handle::stdin()])
+        .flatten()
+        .any(|input| input == output)
+    {
+        return Err(io::Error::other(
+            "it is an input of this command, so it is not overwritten",
+        ));
     }
     Ok(())
 }
@@ -61,9 +74,13 @@ impl Lock {
             file.try_clone()?
         };
         match file.try_lock() {
-            Err(TryLockError::WouldBlock) => return Err(io::Error::other("another run is writing it")),
+            Err(TryLockError::WouldBlock) => {
+                return Err(io::Error::other("another run is writing it"));
+            }
             // Some file systems of clusters have no locks.
-            Err(TryLockError::Error(cause)) => log::warn!("{}: it cannot be locked: {cause}", path.display()),
+            Err(TryLockError::Error(cause)) => {
+                log::warn!("{}: it cannot be locked: {cause}", path.display())
+            }
             Ok(()) => {}
         }
         Ok(Self { _file: file })
@@ -87,9 +104,18 @@ impl Output {
         refuse_input(path)?;
         loop {
             let is_new = !path.exists();
-            let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
+            let file = OpenOptions::new()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(path)?;
             if !file.metadata()?.is_file() {
-                return Ok(Self { path: path.into(), file, lock: None, is_placeholder: false });
+                return Ok(Self {
+                    path: path.into(),
+                    file,
+                    lock: None,
+                    is_placeholder: false,
+                });
             }
             // Standard output may be a file that has no name any more.
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
@@ -101,7 +127,12 @@ impl Output {
             };
             if !is_gone {
                 let is_placeholder = is_new && file.metadata()?.len() == 0;
-                return Ok(Self { path: real, file, lock, is_placeholder });
+                return Ok(Self {
+                    path: real,
+                    file,
+                    lock,
+                    is_placeholder,
+                });
             }
         }
     }
@@ -127,7 +158,11 @@ impl Output {
 
     /// Waits until what was written is on the disk.
     pub(crate) fn sync(&self) -> io::Result<()> {
-        if self.is_plain() { self.file.sync_data() } else { Ok(()) }
+        if self.is_plain() {
+            self.file.sync_data()
+        } else {
+            Ok(())
+        }
     }
 
     /// Replaces the file all at once, so that a failure leaves it as it was. `fault` words an I/O error.
@@ -167,7 +202,11 @@ impl Output {
         new.as_file().set_permissions(old.permissions())?;
         new.as_file().sync_all()?;
         // The new file is locked before it has the name.
-        let lock = if cfg!(windows) { None } else { Some(Lock::take(new.as_file(), &self.path)?) };
+        let lock = if cfg!(windows) {
+            None
+        } else {
+            Some(Lock::take(new.as_file(), &self.path)?)
+        };
         match new.persist(&self.path) {
             Ok(file) => self.file = file,
             // A file that is mounted into a container by itself cannot be renamed over.
@@ -176,7 +215,10 @@ impl Output {
         self.lock = lock.or(self.lock.take());
         self.is_placeholder = false;
         // The name is on the disk once its folder is. Not every system can sync one.
-        _ = self.path.parent().map(|folder| File::open(folder)?.sync_all());
+        _ = self
+            .path
+            .parent()
+            .map(|folder| File::open(folder)?.sync_all());
         Ok(())
     }
 }

@@ -77,8 +77,8 @@ pub use cli::main as cli_main;
 pub use corpus::Terms;
 pub use engine::{Answer, Count, Halt};
 pub use explore::{
-    Check, Checked, Counterexample, Figure, Flaw, Grouping, Member, Order, Peak, Refusal, Search, Searched,
-    Separation, Share,
+    Check, Checked, Counterexample, Figure, Flaw, Grouping, Member, Order, Peak, Refusal, Search,
+    Searched, Separation, Share,
 };
 pub use harness::{Rows, Study, StudyError, Task};
 pub use report::gate::compare::Incomparable;
@@ -86,6 +86,8 @@ pub use report::gate::comparison::Comparison;
 pub use report::gate::criteria::{Gate, Tolerance};
 pub use report::gate::ignore::Ignore;
 pub use results::{CsvError, Judgment, Row, RowReader, RowWriter, Warmth};
-pub use run::{Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict};
+pub use run::{
+    Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict,
+};
 pub use syntax::ReadError;
 pub use term::Term;

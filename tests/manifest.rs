@@ -14,10 +14,19 @@ fn the_required_packages_are_in_use() {
     ] {
         let read = |file: &str| std::fs::read_to_string(root.join(folder).join(file)).unwrap();
         let manifest = read("Cargo.toml");
-        let section = manifest.lines().skip_while(|&line| line != "[dependencies]").skip(1);
+        let section = manifest
+            .lines()
+            .skip_while(|&line| line != "[dependencies]")
+            .skip(1);
         let mut dependencies = section.take_while(|line| !line.starts_with('['));
         let entry = dependencies.find(|line| line.starts_with(&format!("{package} = ")));
-        assert!(entry.is_some_and(|entry| !entry.contains("optional")), "{package} is not a dependency");
-        assert!(read(user).contains(&format!("{}::", package.replace('-', "_"))), "{user} lacks {package}");
+        assert!(
+            entry.is_some_and(|entry| !entry.contains("optional")),
+            "{package} is not a dependency"
+        );
+        assert!(
+            read(user).contains(&format!("{}::", package.replace('-', "_"))),
+            "{user} lacks {package}"
+        );
     }
 }

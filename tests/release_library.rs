@@ -21,8 +21,14 @@ fn terms_machines_and_predictions() -> Result<(), Box<dyn Error>> {
 
     let mut options = Options::default();
     (options.engine, options.depth, options.seed) = (Engine::Interp, 0u32, 1u64);
-    (options.max_steps, options.timeout, options.max_memory) = (100u64, Duration::from_secs(60), 1u64 << 20);
-    let (copy, iam) = (options, Machine::all().find(|machine| machine.name() == "iam").unwrap());
+    (options.max_steps, options.timeout, options.max_memory) =
+        (100u64, Duration::from_secs(60), 1u64 << 20);
+    let (copy, iam) = (
+        options,
+        Machine::all()
+            .find(|machine| machine.name() == "iam")
+            .unwrap(),
+    );
     let Outcome {
         status,
         reason,
@@ -41,15 +47,31 @@ fn terms_machines_and_predictions() -> Result<(), Box<dyn Error>> {
         (status, reason, method, status.is_limit()),
         (Status::Ok, None::<&'static str>, Method::Interp, false)
     );
-    assert_eq!((rules.iter().map(|&(_, count)| count).sum::<u64>(), steps), (12, 12));
+    assert_eq!(
+        (rules.iter().map(|&(_, count)| count).sum::<u64>(), steps),
+        (12, 12)
+    );
     let _: (u64, Duration, Duration) = (peak_bytes, time, compile_time);
-    assert_eq!((&answer, "lambda:5".parse::<Answer>()?), (&Some(Answer::Lambda(5u32)), Answer::Lambda(5)));
+    assert_eq!(
+        (&answer, "lambda:5".parse::<Answer>()?),
+        (&Some(Answer::Lambda(5u32)), Answer::Lambda(5))
+    );
 
-    let Prediction { answer: foreseen, steps: count, peak_cells: cells, peak_space: space, .. } =
-        predict(&term, &options)?;
-    assert_eq!((Some(foreseen), &count, cells, space), (answer, &Count::from(12u64), peak_cells, peak_space));
+    let Prediction {
+        answer: foreseen,
+        steps: count,
+        peak_cells: cells,
+        peak_space: space,
+        ..
+    } = predict(&term, &options)?;
+    assert_eq!(
+        (Some(foreseen), &count, cells, space),
+        (answer, &Count::from(12u64), peak_cells, peak_space)
+    );
     assert!(
-        count.to_u64() == Some(12) && count.log10() > 1.0 && count.to_string().parse::<Count>()? == count
+        count.to_u64() == Some(12)
+            && count.log10() > 1.0
+            && count.to_string().parse::<Count>()? == count
     );
 
     let exam: Machine = "exam".parse()?;
@@ -61,19 +83,43 @@ fn terms_machines_and_predictions() -> Result<(), Box<dyn Error>> {
     let _ = [Engine::Auto, Engine::Jit];
     let _ = (
         [Method::Jit, Method::Predict],
-        [Status::StepLimit, Status::Timeout, Status::MemoryLimit, Status::Error],
+        [
+            Status::StepLimit,
+            Status::Timeout,
+            Status::MemoryLimit,
+            Status::Error,
+        ],
     );
     let _ = [
-        Answer::Free { name: "a".into(), arguments: 0u64 },
-        Answer::Bound { abstraction: 0u64, arguments: 0u64 },
+        Answer::Free {
+            name: "a".into(),
+            arguments: 0u64,
+        },
+        Answer::Bound {
+            abstraction: 0u64,
+            arguments: 0u64,
+        },
     ];
-    is_shareable::<(Term, Machine, Options, Outcome, Prediction, Row, Unfinished, ReadError, CsvError)>();
+    is_shareable::<(
+        Term,
+        Machine,
+        Options,
+        Outcome,
+        Prediction,
+        Row,
+        Unfinished,
+        ReadError,
+        CsvError,
+    )>();
     Ok(())
 }
 
 #[test]
 fn rows() -> Result<(), Box<dyn Error>> {
-    let mut reader = RowReader::open(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release/results.csv"))?;
+    let mut reader = RowReader::open(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/release/results.csv"
+    ))?;
     let row: Row = reader.next().unwrap()?;
     let _: [&String; 9] = [
         &row.term,
@@ -97,7 +143,8 @@ fn rows() -> Result<(), Box<dyn Error>> {
         row.position,
     ];
     let _: [&Option<Count>; 3] = [&row.steps, &row.peak_cells, &row.peak_space];
-    let _: (u32, Option<Method>, Status, &Option<Answer>) = (row.depth, row.engine, row.status, &row.result);
+    let _: (u32, Option<Method>, Status, &Option<Answer>) =
+        (row.depth, row.engine, row.status, &row.result);
 
     let mut text = Vec::new();
     let mut writer = RowWriter::new(&mut text)?;

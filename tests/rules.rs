@@ -18,18 +18,35 @@ fn figures(machine: Machine, term: &Term, engine: Engine) -> String {
     options.engine = engine;
     options.timeout = Duration::from_secs(3600);
     let outcome = machine.run(term, &options);
-    let rules = outcome.rules.iter().map(|(rule, count)| format!("{rule}={count}"));
+    let rules = outcome
+        .rules
+        .iter()
+        .map(|(rule, count)| format!("{rule}={count}"));
     let lines = [
         ("status", Some(outcome.status.to_string())),
         ("result", outcome.answer.map(|answer| answer.to_string())),
-        ("normal form", machine.normal_form(term, &options).ok().map(|term| term.to_string())),
+        (
+            "normal form",
+            machine
+                .normal_form(term, &options)
+                .ok()
+                .map(|term| term.to_string()),
+        ),
         ("steps", Some(outcome.steps.to_string())),
         ("rules", rules.reduce(|all, next| format!("{all} {next}"))),
         ("peak cells", Some(outcome.peak_cells.to_string())),
         ("peak space", Some(outcome.peak_space.to_string())),
-        ("fault", outcome.fault.and_then(|fault| fault.lines().next().map(String::from))),
+        (
+            "fault",
+            outcome
+                .fault
+                .and_then(|fault| fault.lines().next().map(String::from)),
+        ),
     ];
-    lines.into_iter().filter_map(|(name, value)| Some(format!("{name}: {}\n", value?))).collect()
+    lines
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!("{name}: {}\n", value?)))
+        .collect()
 }
 
 /// All that goibench has to say of a file. Both engines must say the same.
@@ -52,7 +69,10 @@ fn outcome_of(path: &Path) -> String {
 }
 
 fn check_folder(name: &str) {
-    let pattern = format!("{}/tests/rules/{name}/*.rules", glob::Pattern::escape(env!("CARGO_MANIFEST_DIR")));
+    let pattern = format!(
+        "{}/tests/rules/{name}/*.rules",
+        glob::Pattern::escape(env!("CARGO_MANIFEST_DIR"))
+    );
     let files: Vec<_> = glob::glob(&pattern).unwrap().map(Result::unwrap).collect();
     assert!(!files.is_empty());
     for file in files {
@@ -61,7 +81,12 @@ fn check_folder(name: &str) {
         if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
             std::fs::write(&expected, &outcome).unwrap();
         }
-        assert_eq!(outcome, std::fs::read_to_string(expected).unwrap(), "{}", file.display());
+        assert_eq!(
+            outcome,
+            std::fs::read_to_string(expected).unwrap(),
+            "{}",
+            file.display()
+        );
     }
 }
 
@@ -105,27 +130,40 @@ fn all_limits_hold_inside_one_rule() {
     };
     for rules in ["start: t -> 1 : []\ngo: e -> f(e)", "start: t -> f(1 : [])"] {
         assert_eq!(status("f(e) = f(e)", rules, 20), Status::Timeout);
-        assert_eq!(status("f(e) = 1 : f(e)", rules, 600_000), Status::MemoryLimit);
-        assert_eq!(status("f(e) = f(e ++ e)", rules, 600_000), Status::MemoryLimit);
+        assert_eq!(
+            status("f(e) = 1 : f(e)", rules, 600_000),
+            Status::MemoryLimit
+        );
+        assert_eq!(
+            status("f(e) = f(e ++ e)", rules, 600_000),
+            Status::MemoryLimit
+        );
     }
 }
 
 #[test]
 fn the_limit_on_steps_comes_before_the_fault_of_the_next_step() {
-    let outcome = run_with(include_str!("rules/run/overflow.rules"), TERM, |options| options.max_steps = 62);
+    let outcome = run_with(include_str!("rules/run/overflow.rules"), TERM, |options| {
+        options.max_steps = 62
+    });
     assert_eq!(outcome.status, Status::StepLimit);
 }
 
 #[test]
 fn there_may_be_thousands_of_rules() {
     let constructors: Vec<_> = (0..=3000).map(|n| format!("q{n}(t)")).collect();
-    let rules: String = (0..3000).map(|n| format!("r{n}: q{n}(t) -> q{}(t)\n", n + 1)).collect();
+    let rules: String = (0..3000)
+        .map(|n| format!("r{n}: q{n}(t) -> q{}(t)\n", n + 1))
+        .collect();
     let text = format!(
         "evaluates weak\nt ::= term\nstate ::= {}\nstart: t -> q0(t)\n{rules}stop: q3000(t) -> lambda(t)",
         constructors.join("\n  | ")
     );
     let outcome = run(&text, r"\x.x");
-    assert_eq!((outcome.status, outcome.steps, outcome.rules.len()), (Status::Ok, 3000, 3000));
+    assert_eq!(
+        (outcome.status, outcome.steps, outcome.rules.len()),
+        (Status::Ok, 3000, 3000)
+    );
 }
 
 #[test]
@@ -134,7 +172,10 @@ fn the_signs_of_papers_are_read() {
   state ::= ⟨t, ρ, π⟩\n  cells ρ, π\n  start: t → ⟨t, ε, ε⟩\n  sea: ⟨t₁ t₂, ρ, π⟩ → ⟨t1, ρ, ⟨t₂, ρ⟩ · π⟩
   β: ⟨λx.t, ρ, κ :: π⟩ → ⟨t, κ·ρ, π⟩\n  sub-λ: ⟨x, ρ, π⟩ → ⟨u, ρ′, π⟩\n      where ⟨u, ρ'⟩ = ρ(x)\n  stop: ⟨λx.t, ρ, ε⟩ → lambda(λx.t)";
     let [ours, plain] = [paper, KAM].map(|text| run(text, r"(\x.x x) (\y.y)"));
-    assert_eq!((ours.rules, ours.peak_space), (vec![("sea", 2), ("β", 2), ("sub-λ", 3)], plain.peak_space));
+    assert_eq!(
+        (ours.rules, ours.peak_space),
+        (vec![("sea", 2), ("β", 2), ("sub-λ", 3)], plain.peak_space)
+    );
 }
 
 #[test]
@@ -146,7 +187,12 @@ fn a_text_that_is_too_deep_or_too_long_is_refused() {
         ("c : e, s)", long, "nests more than 100 deep"),
         ("evaluates", " ".repeat(5 << 20), "at most 4 MiB"),
     ] {
-        let error = Machine::from_rules("m.rules", &KAM.replace(right, &wrong)).unwrap_err().to_string();
-        assert!(error.starts_with("m.rules:") && error.contains(message), "{error}");
+        let error = Machine::from_rules("m.rules", &KAM.replace(right, &wrong))
+            .unwrap_err()
+            .to_string();
+        assert!(
+            error.starts_with("m.rules:") && error.contains(message),
+            "{error}"
+        );
     }
 }

@@ -14,8 +14,11 @@ fn tokens(line: &str) -> Vec<&str> {
     let mut tokens = Vec::new();
     let mut rest = line;
     while let Some(first) = rest.chars().next() {
-        let length =
-            if is_word(first) { rest.find(|c| !is_word(c)).unwrap_or(rest.len()) } else { first.len_utf8() };
+        let length = if is_word(first) {
+            rest.find(|c| !is_word(c)).unwrap_or(rest.len())
+        } else {
+            first.len_utf8()
+        };
         tokens.push(&rest[..length]);
         rest = &rest[length..];
     }
@@ -25,8 +28,11 @@ fn tokens(line: &str) -> Vec<&str> {
 /// The line left out, and the line with one word or sign in place of another.
 fn slips_of(line: &str) -> BTreeSet<String> {
     let tokens = tokens(line);
-    let words: BTreeSet<_> =
-        tokens[1..].iter().copied().filter(|it| it.starts_with(char::is_alphanumeric)).collect();
+    let words: BTreeSet<_> = tokens[1..]
+        .iter()
+        .copied()
+        .filter(|it| it.starts_with(char::is_alphanumeric))
+        .collect();
     let mut slips = BTreeSet::from([String::new()]);
     for (place, &token) in tokens.iter().enumerate().skip(1) {
         let others = match token {
@@ -35,33 +41,51 @@ fn slips_of(line: &str) -> BTreeSet<String> {
             "+" => vec!["-"],
             "-" | "*" | "/" | "%" => vec!["+"],
             "<" => vec!["<=", ">"],
-            _ if words.contains(token) => {
-                words.iter().copied().chain(["[]"]).filter(|&it| it != token).collect()
-            }
+            _ if words.contains(token) => words
+                .iter()
+                .copied()
+                .chain(["[]"])
+                .filter(|&it| it != token)
+                .collect(),
             _ => Vec::new(),
         };
-        slips.extend(
-            others.iter().map(|other| [&tokens[..place], &[other], &tokens[place + 1..]].concat().concat()),
-        );
+        slips.extend(others.iter().map(|other| {
+            [&tokens[..place], &[other], &tokens[place + 1..]]
+                .concat()
+                .concat()
+        }));
     }
     slips
 }
 
 /// The copies of a file that have a slip in one rule or equation, and still pass its checks.
 fn copies(text: &str) -> Vec<Machine> {
-    let lines: Vec<_> = text.lines().map(|line| line.split("--").next().unwrap()).collect();
+    let lines: Vec<_> = text
+        .lines()
+        .map(|line| line.split("--").next().unwrap())
+        .collect();
     let is_rule = |line: &str| {
         (line.contains("->") || line.contains(" = "))
             && !line.contains("::=")
             && !line.starts_with("function")
     };
     let places = (0..lines.len()).filter(|&place| is_rule(lines[place]));
-    let slips = places.flat_map(|place| slips_of(lines[place]).into_iter().map(move |slip| (place, slip)));
+    let slips = places.flat_map(|place| {
+        slips_of(lines[place])
+            .into_iter()
+            .map(move |slip| (place, slip))
+    });
     let copy = |(place, slip): (usize, String)| {
-        let text = [&lines[..place], &[&slip[..]], &lines[place + 1..]].concat().join("\n");
+        let text = [&lines[..place], &[&slip[..]], &lines[place + 1..]]
+            .concat()
+            .join("\n");
         Machine::from_rules(&format!("line {} as `{slip}`", place + 1), &text).ok()
     };
-    slips.collect::<Vec<_>>().into_par_iter().filter_map(copy).collect()
+    slips
+        .collect::<Vec<_>>()
+        .into_par_iter()
+        .filter_map(copy)
+        .collect()
 }
 
 fn options(max_steps: u64) -> Options {
@@ -87,7 +111,9 @@ fn found(machine: Machine, term: &Term, options: &Options) -> Result<Found, Stat
     let is_small = matches!(outcome.answer, Some(Answer::Normal(..10_000)));
     Ok(Found {
         answer: outcome.answer,
-        normal_form: is_small.then(|| machine.normal_form(term, options).ok()).flatten(),
+        normal_form: is_small
+            .then(|| machine.normal_form(term, options).ok())
+            .flatten(),
     })
 }
 
@@ -108,7 +134,8 @@ fn check_for(copy: Machine, original: Machine, golden: &[(Term, Found)]) -> Opti
 
 #[test]
 fn check_finds_each_slip_that_a_golden_term_shows() {
-    let read = |name: &str| std::fs::read_to_string(format!("{ROOT}/tests/golden/{name}.lam")).unwrap();
+    let read =
+        |name: &str| std::fs::read_to_string(format!("{ROOT}/tests/golden/{name}.lam")).unwrap();
     let terms = ["closed", "open", "pcf"].map(read).concat();
     let terms: Vec<Term> = terms.lines().map(|line| line.parse().unwrap()).collect();
     let (mut made, mut wrong, mut missed) = (0, 0, Vec::new());
@@ -126,7 +153,11 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
             let nodes = check.run().unwrap().counterexample.map(|it| it.term.size());
             Some((copy, nodes, start.elapsed()))
         };
-        for (copy, nodes, time) in copies.into_par_iter().filter_map(attempt).collect::<Vec<_>>() {
+        for (copy, nodes, time) in copies
+            .into_par_iter()
+            .filter_map(attempt)
+            .collect::<Vec<_>>()
+        {
             wrong += 1;
             most_nodes = most_nodes.max(nodes.unwrap_or(0));
             most_time = most_time.max(time);
@@ -135,7 +166,9 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
             }
         }
     }
-    println!("{made} copies, {wrong} of them wrong; at most {most_nodes} nodes and {most_time:.1?}");
+    println!(
+        "{made} copies, {wrong} of them wrong; at most {most_nodes} nodes and {most_time:.1?}"
+    );
     assert_eq!(missed, [""; 0]);
     assert!(wrong > 500);
 }

@@ -9,15 +9,15 @@ use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, table, ti
 
 /// Each stage, added up over the terms that each machine has in a suite.
 pub(crate) fn stages(bench: &Bench, title: &str, suite: &Path, machines: &[&str]) {
-    let header =
-        "machine | sampling, ms | planning, ms | lowering, ms | Cranelift, ms | instructions | that ran";
+    let header = "machine | sampling, ms | planning, ms | lowering, ms | Cranelift, ms | instructions | that ran";
     table(title, header);
     for machine in machines {
         let mut sums = [0.0; 6];
         for (_, path) in process::suite(&suite.join(machine.trim_end_matches(".rules"))) {
             let cost: [f64; 6] = bench.best(|| {
-                let (_, text) =
-                    timed(goibench(&format!("blocks --cost -m {machine} {NO_LIMITS} --file")).arg(&path));
+                let (_, text) = timed(
+                    goibench(&format!("blocks --cost -m {machine} {NO_LIMITS} --file")).arg(&path),
+                );
                 let mut cells = text.lines().last().unwrap().split(',');
                 std::array::from_fn(|_| cells.next().unwrap().parse().unwrap())
             });
@@ -45,17 +45,27 @@ impl Job {
         // The last line of `times` is that of the shell's children, such as `0m26.94s 0m2.25s`.
         let script = r#""$0" "$1" --machines iam,kam,exam --csv "$2" >/dev/null && times"#;
         let mut shell = Command::new("sh");
-        shell.args(["-c", script]).arg(binary).arg(bench.path("corpus")).arg(bench.path("rows.csv"));
+        shell
+            .args(["-c", script])
+            .arg(binary)
+            .arg(bench.path("corpus"))
+            .arg(bench.path("rows.csv"));
         let seconds = |time: &str| {
             let (minutes, seconds) = time.trim_end_matches('s').split_once('m').unwrap();
             60.0 * minutes.parse::<f64>().unwrap() + seconds.parse::<f64>().unwrap()
         };
         let (_, text) = timed(&mut shell);
-        Self { seconds: text.lines().last().unwrap().split(' ').map(seconds).sum(), rows: bench.rows() }
+        Self {
+            seconds: text.lines().last().unwrap().split(' ').map(seconds).sum(),
+            rows: bench.rows(),
+        }
     }
 
     fn times(&self, machine: &str) -> impl Iterator<Item = f64> {
-        self.rows.iter().filter(move |row| row.machine == machine).map(|row| row.time_ns.unwrap() as f64)
+        self.rows
+            .iter()
+            .filter(move |row| row.machine == machine)
+            .map(|row| row.time_ns.unwrap() as f64)
     }
 }
 
@@ -63,19 +73,31 @@ impl Job {
 fn warm_time(jobs: &[Job], machine: &str) -> f64 {
     let mut best: Vec<_> = jobs[0].times(machine).collect();
     for job in jobs {
-        best.iter_mut().zip(job.times(machine)).for_each(|(best, time)| *best = best.min(time));
+        best.iter_mut()
+            .zip(job.times(machine))
+            .for_each(|(best, time)| *best = best.min(time));
     }
     geometric_mean(best.into_iter())
 }
 
 /// By what factor the time of a row differs from one run of the job to the next, in the geometric mean.
 fn unsteadiness(jobs: &[Job], machine: &str) -> f64 {
-    let pairs = jobs.windows(2).flat_map(|pair| pair[0].times(machine).zip(pair[1].times(machine)));
-    geometric_mean(pairs.map(|(one, other)| one.max(other) / one.min(other)).collect::<Vec<_>>().into_iter())
+    let pairs = jobs
+        .windows(2)
+        .flat_map(|pair| pair[0].times(machine).zip(pair[1].times(machine)));
+    geometric_mean(
+        pairs
+            .map(|(one, other)| one.max(other) / one.min(other))
+            .collect::<Vec<_>>()
+            .into_iter(),
+    )
 }
 
 pub(crate) fn main_job(bench: &Bench, release: &Path) {
-    table("The main job", "measure | the release | now | now over the release");
+    table(
+        "The main job",
+        "measure | the release | now | now over the release",
+    );
     // Both run the release's corpus, as it may not be able to read a later one.
     timed(Command::new(release).arg("init").arg(bench.path("corpus")));
     let (mut theirs, mut ours) = (Vec::new(), Vec::new());
@@ -85,7 +107,10 @@ pub(crate) fn main_job(bench: &Bench, release: &Path) {
         [&theirs, &ours].map(|jobs| jobs.last().unwrap().seconds)
     });
     let row = |measure: &str, [theirs, ours]: [f64; 2]| {
-        println!("| {measure} | {theirs:.2} | {ours:.2} | {:.2} |", ours / theirs);
+        println!(
+            "| {measure} | {theirs:.2} | {ours:.2} | {:.2} |",
+            ours / theirs
+        );
     };
     row("Processor time, s", seconds);
     for machine in ["iam", "kam", "exam"] {
@@ -96,6 +121,9 @@ pub(crate) fn main_job(bench: &Bench, release: &Path) {
     }
     for machine in ["iam", "kam", "exam"] {
         let measure = format!("Factor between two times of a row of `{machine}`");
-        row(&measure, [&theirs, &ours].map(|jobs| unsteadiness(jobs, machine)));
+        row(
+            &measure,
+            [&theirs, &ours].map(|jobs| unsteadiness(jobs, machine)),
+        );
     }
 }

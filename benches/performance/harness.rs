@@ -7,11 +7,20 @@ use crate::process::{Bench, NO_LIMITS, ROOT, geometric_mean, goibench, table, ti
 
 /// Random terms of 52 bits have about 20 nodes.
 fn tiny(bench: &Bench, count: u32) -> PathBuf {
-    bench.file("tiny.lam", &timed(&mut goibench(&format!("enumerate --bits 52 --random {count}"))).1)
+    bench.file(
+        "tiny.lam",
+        &timed(&mut goibench(&format!(
+            "enumerate --bits 52 --random {count}"
+        )))
+        .1,
+    )
 }
 
 pub(crate) fn against(bench: &Bench, release: &Path) {
-    table("The harness against an earlier release", "200000 tiny terms | its rows a second | ours over its");
+    table(
+        "The harness against an earlier release",
+        "200000 tiny terms | its rows a second | ours over its",
+    );
     let terms = tiny(bench, 200_000);
     for (flags, machines) in [
         ("-m iam,kam,exam --quiet", 3.0),
@@ -21,11 +30,21 @@ pub(crate) fn against(bench: &Bench, release: &Path) {
     ] {
         let [theirs, ours] = bench.best(|| {
             [Command::new(release), goibench("")].map(|mut command| {
-                command.args(flags.split(' ')).args(["--runs", "1", "--max-steps", "1000", "--csv"]);
+                command.args(flags.split(' ')).args([
+                    "--runs",
+                    "1",
+                    "--max-steps",
+                    "1000",
+                    "--csv",
+                ]);
                 timed(command.arg(bench.path("rows.csv")).arg(&terms)).0
             })
         });
-        println!("| `{flags}` | {:.0} | {:.2}x |", 200_000.0 * machines / theirs, theirs / ours);
+        println!(
+            "| `{flags}` | {:.0} | {:.2}x |",
+            200_000.0 * machines / theirs,
+            theirs / ours
+        );
     }
 }
 
@@ -41,13 +60,20 @@ pub(crate) fn harness(bench: &Bench) {
             f64::from(3 * count) / seconds
         );
     }
-    let (seconds, _) =
-        timed(goibench("report").arg(bench.path("rows.csv")).arg("--out").arg(bench.path("report")));
+    let (seconds, _) = timed(
+        goibench("report")
+            .arg(bench.path("rows.csv"))
+            .arg("--out")
+            .arg(bench.path("report")),
+    );
     let bytes: u64 = std::fs::read_dir(bench.path("report"))
         .unwrap()
         .map(|file| file.unwrap().metadata().unwrap().len())
         .sum();
-    println!("| a report of those 1200000 rows | {seconds:.1} s, {:.1} MB of files |", bytes as f64 / 1e6);
+    println!(
+        "| a report of those 1200000 rows | {seconds:.1} s, {:.1} MB of files |",
+        bytes as f64 / 1e6
+    );
     let terms = tiny(200_000);
     for (machines, rows) in [("iam,kam,exam", 600_000.0), ("kam", 200_000.0)] {
         let mut command = goibench(&format!("--runs 1 --max-steps 1000 -m {machines} --csv"));
@@ -59,8 +85,10 @@ pub(crate) fn harness(bench: &Bench) {
         );
     }
     let quick = "#2 #2 (\\x.x)\n".repeat(5_000);
-    let lumpy =
-        bench.file("lumpy.lam", &[&quick[..], &"#7 #10 (\\x.x) (\\x.x)\n".repeat(8), &quick].concat());
+    let lumpy = bench.file(
+        "lumpy.lam",
+        &[&quick[..], &"#7 #10 (\\x.x) (\\x.x)\n".repeat(8), &quick].concat(),
+    );
     let words = |jobs| format!("-m kam -j {jobs} --runs 1 --engine interp --max-steps 1e8");
     let [one, two] = bench.best(|| [1, 2].map(|jobs| bench.run(&words(jobs), &lumpy).0));
     println!(
@@ -68,8 +96,10 @@ pub(crate) fn harness(bench: &Bench) {
         one / two
     );
     for count in [2_000, 20_000] {
-        let (_, megabytes) =
-            watched(&mut bench.command("-m kam --engine jit --runs 1 --max-steps 1000", &tiny(count)));
+        let (_, megabytes) = watched(&mut bench.command(
+            "-m kam --engine jit --runs 1 --max-steps 1000",
+            &tiny(count),
+        ));
         println!("| {count} tiny terms, each compiled | {megabytes:.0} MB |");
     }
 
@@ -77,12 +107,15 @@ pub(crate) fn harness(bench: &Bench) {
     let [one, two] = bench.best(|| {
         let [one, two] =
             ["-j 1", "-j 2"].map(|jobs| (timed(&mut bench.command(jobs, &corpus)).0, bench.rows()));
-        let times = one
-            .1
-            .iter()
-            .zip(&two.1)
-            .filter_map(|(alone, beside)| Some((alone.time_ns? as f64, beside.time_ns? as f64)));
-        slowdowns.extend(times.filter(|&(alone, _)| alone > 1e5).map(|(alone, beside)| beside / alone));
+        let times =
+            one.1.iter().zip(&two.1).filter_map(|(alone, beside)| {
+                Some((alone.time_ns? as f64, beside.time_ns? as f64))
+            });
+        slowdowns.extend(
+            times
+                .filter(|&(alone, _)| alone > 1e5)
+                .map(|(alone, beside)| beside / alone),
+        );
         [one.0, two.0]
     });
     println!(
@@ -98,12 +131,15 @@ pub(crate) fn harness(bench: &Bench) {
 }
 
 pub(crate) fn predict(bench: &Bench) {
-    table("`predict`, whole process", "KAM steps | seconds | megabytes");
+    table(
+        "`predict`, whole process",
+        "KAM steps | seconds | megabytes",
+    );
     for power in [4, 5, 6] {
         let term = bench.file("power.lam", &format!(r"#{power} #10 (\x.x) (\x.x)"));
         let steps = bench.run("-m kam --runs 1", &term).1.steps.unwrap();
-        let [seconds, megabytes] =
-            bench.best(|| watched(&mut bench.command(&format!("predict {NO_LIMITS}"), &term)).into());
+        let [seconds, megabytes] = bench
+            .best(|| watched(&mut bench.command(&format!("predict {NO_LIMITS}"), &term)).into());
         assert_eq!(bench.rows()[0].status, goibench::Status::Ok);
         println!("| {steps} | {seconds:.3} | {megabytes:.0} |");
     }

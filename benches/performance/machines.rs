@@ -9,7 +9,10 @@ const MACHINES: [&str; 4] = ["iam", "jam", "kam", "exam"];
 pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
     let corpus = std::path::Path::new(ROOT).join("corpus");
     let cost = |row: &Row| {
-        Some(row.time_min_ns? as f64 / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64)
+        Some(
+            row.time_min_ns? as f64
+                / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64,
+        )
     };
     let mean = |machine: Machine, engine| {
         let words = format!(
@@ -24,7 +27,10 @@ pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
             rows.iter().any(|row| row.engine == Some(Method::Jit)),
         )
     };
-    table("Nanoseconds a step, over the corpus", "machine | terms | `interp` | over the KAM's | `jit`");
+    table(
+        "Nanoseconds a step, over the corpus",
+        "machine | terms | `interp` | over the KAM's | `jit`",
+    );
     for machine in Machine::all().filter(|machine| only.is_empty() || only.contains(machine)) {
         let (mut terms, kam) = (0, "kam".parse().unwrap());
         let [ours, kam] = bench.best(|| {
@@ -33,16 +39,28 @@ pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
             [ours.0, kam.0]
         });
         let (compiled, _, is_compiled) = mean(machine, "auto");
-        let compiled = if is_compiled { format!("{compiled:.2}") } else { String::new() };
-        println!("| `{machine}` | {terms} | {ours:.1} | {:.1}x | {compiled} |", ours / kam);
+        let compiled = if is_compiled {
+            format!("{compiled:.2}")
+        } else {
+            String::new()
+        };
+        println!(
+            "| `{machine}` | {terms} | {ours:.1} | {:.1}x | {compiled} |",
+            ours / kam
+        );
     }
 }
 
 pub(crate) fn tiers(bench: &Bench) {
     // It runs for as long as it is let, in little memory.
-    let endless =
-        bench.file("endless.lam", r"let go = \n.n (\x.x) (\x.x) (go (\f.\x.n f (f (n f x)))) in go #1");
-    table("`auto` over the better of `jit` and `interp`, whole process", "steps | iam | jam | kam | exam");
+    let endless = bench.file(
+        "endless.lam",
+        r"let go = \n.n (\x.x) (\x.x) (go (\f.\x.n f (f (n f x)))) in go #1",
+    );
+    table(
+        "`auto` over the better of `jit` and `interp`, whole process",
+        "steps | iam | jam | kam | exam",
+    );
     for exponent in (2..=8).step_by(2) {
         let ratios = MACHINES.map(|machine| {
             let time = |engine| bench.run(&format!("-m {machine} -j 1 --runs 1 --max-steps 1e{exponent} --timeout 10m --max-memory 8GiB --engine {engine}"), &endless).0;
@@ -64,21 +82,33 @@ pub(crate) fn sizes(bench: &Bench) {
     );
     let shapes: [(&str, Text); 3] = [
         ("deep arguments", |nodes| {
-            format!(r"(\f.\x.{}x{}) (\x.x) (\x.x)", "f (".repeat(nodes / 2), ")".repeat(nodes / 2))
+            format!(
+                r"(\f.\x.{}x{}) (\x.x) (\x.x)",
+                "f (".repeat(nodes / 2),
+                ")".repeat(nodes / 2)
+            )
         }),
         ("deep abstractions", |nodes| {
             let names: String = (0..nodes / 3).map(|index| format!(" x{index}")).collect();
             format!(r"\{names}.{names}")
         }),
-        ("wide", |nodes| format!(r"(\x.\k.k{}) (\y.y)", " x".repeat(nodes / 2))),
+        ("wide", |nodes| {
+            format!(r"(\x.\k.k{}) (\y.y)", " x".repeat(nodes / 2))
+        }),
     ];
     for (shape, text) in shapes {
         for engine in ["auto", "jit", "interp"] {
             let cells = [10_000, 100_000, 1_000_000].map(|nodes| {
                 let term = bench.file("large.lam", &text(nodes));
                 let words = format!("-m iam,jam,kam,exam -j 1 --runs 1 --engine {engine}");
-                let [seconds, megabytes] = bench.best(|| watched(&mut bench.command(&words, &term)).into());
-                assert!(bench.rows().iter().all(|row| row.status == goibench::Status::Ok));
+                let [seconds, megabytes] =
+                    bench.best(|| watched(&mut bench.command(&words, &term)).into());
+                assert!(
+                    bench
+                        .rows()
+                        .iter()
+                        .all(|row| row.status == goibench::Status::Ok)
+                );
                 format!("{seconds:.3} s, {megabytes:.0} MB")
             });
             println!("| {shape}, `{engine}` | {} |", cells.join(" | "));

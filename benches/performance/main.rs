@@ -88,21 +88,37 @@ fn main() {
     let args = Args::parse();
     let bench = process::Bench::new(args.rounds);
     let programs = args.programs.as_deref().map(programs::all);
-    let suite = programs.as_ref().map(|programs| programs::suite(&bench, programs));
-    for section in
-        Section::value_variants().iter().filter(|it| args.sections.is_empty() || args.sections.contains(it))
+    let suite = programs
+        .as_ref()
+        .map(|programs| programs::suite(&bench, programs));
+    for section in Section::value_variants()
+        .iter()
+        .filter(|it| args.sections.is_empty() || args.sections.contains(it))
     {
         match section {
             Section::Programs if let Some(suite) = &suite => {
-                yardsticks::against(&bench, "Real programs", "tuned", suite, &["jam", "kam", "exam", "rknl"]);
+                yardsticks::against(
+                    &bench,
+                    "Real programs",
+                    "tuned",
+                    suite,
+                    &["jam", "kam", "exam", "rknl"],
+                );
                 yardsticks::memory(&bench, suite);
             }
             Section::Exec if let (Some(programs), Some(uni)) = (&programs, &args.uni) => {
                 exec::against_peers(&bench, programs, uni);
-                exec::extremes(&bench, args.programs.as_deref().and_then(programs::compiler));
+                exec::extremes(
+                    &bench,
+                    args.programs.as_deref().and_then(programs::compiler),
+                );
             }
-            Section::Release if let Some(release) = &args.release => harness::against(&bench, release),
-            Section::Job if let Some(release) = &args.release => compiling::main_job(&bench, release),
+            Section::Release if let Some(release) = &args.release => {
+                harness::against(&bench, release)
+            }
+            Section::Job if let Some(release) = &args.release => {
+                compiling::main_job(&bench, release)
+            }
             Section::Programs | Section::Exec | Section::Release | Section::Job => {
                 eprintln!("a section is left out, as it needs --programs, --uni or --release")
             }
@@ -115,7 +131,9 @@ fn main() {
             ),
             Section::Iam => {
                 yardsticks::against(&bench, "The IAM", "baseline", &process::small(), &["iam"]);
-                suite.iter().for_each(|suite| yardsticks::endless(&bench, suite));
+                suite
+                    .iter()
+                    .for_each(|suite| yardsticks::endless(&bench, suite));
             }
             Section::Rules => {
                 let files = ["iam.rules", "jam.rules", "kam.rules"];

@@ -25,17 +25,29 @@ pub(crate) const CHILD: &str = "GOIBENCH_NORMALISE_WITH_THE_CRATE";
 pub(crate) fn normalise(path: &Path) {
     let term = goibench::Term::from_blc(&std::fs::read_to_string(path).unwrap()).unwrap();
     let reduce = move || {
-        let mut theirs = lambda_calculus::parse(&term.to_string(), lambda_calculus::Classic).unwrap();
+        let mut theirs =
+            lambda_calculus::parse(&term.to_string(), lambda_calculus::Classic).unwrap();
         theirs.reduce(NOR, 0);
         std::mem::forget(std::hint::black_box(theirs));
     };
-    std::thread::Builder::new().stack_size(STACK).spawn(reduce).unwrap().join().unwrap();
+    std::thread::Builder::new()
+        .stack_size(STACK)
+        .spawn(reduce)
+        .unwrap()
+        .join()
+        .unwrap();
 }
 
 /// The seconds that a command takes, or why it gives no result.
 pub(crate) fn within_patience(command: &mut Command) -> Result<f64, String> {
-    let (start, mut child) =
-        (Instant::now(), command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    let (start, mut child) = (
+        Instant::now(),
+        command
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
     while start.elapsed() < PATIENCE {
         match child.try_wait().unwrap() {
             Some(status) if status.success() => return Ok(start.elapsed().as_secs_f64()),
@@ -49,27 +61,43 @@ pub(crate) fn within_patience(command: &mut Command) -> Result<f64, String> {
 }
 
 pub(crate) fn normalisers(bench: &Bench, nf: Option<&Path>) {
-    table("Other normalisers", "term | `rknl`, s | `exam`, s | `nf` | `lambda_calculus`, one round");
+    table(
+        "Other normalisers",
+        "term | `rknl`, s | `exam`, s | `nf` | `lambda_calculus`, one round",
+    );
     for (name, path) in process::suite(&process::small().join("exam")) {
         let ours = |machine| {
-            within_patience(goibench(&format!("eval -m {machine} --print blc {NO_LIMITS} --file")).arg(&path))
+            within_patience(
+                goibench(&format!("eval -m {machine} --print blc {NO_LIMITS} --file")).arg(&path),
+            )
         };
         // A deep normal form needs more stack than a process has at first.
         let peer = |flags: &&str| {
             let script = format!("ulimit -s \"$(ulimit -H -s)\"; exec \"$0\" {flags}");
             within_patience(
-                Command::new("sh").args(["-c", &script]).arg(nf.ok_or("not given")?).stdin(input(&path)),
+                Command::new("sh")
+                    .args(["-c", &script])
+                    .arg(nf.ok_or("not given")?)
+                    .stdin(input(&path)),
             )
         };
-        let flags =
-            ["-b", "-b -l"].iter().map(|flags| peer(flags).map(|_| flags)).reduce(Result::or).unwrap();
+        let flags = ["-b", "-b -l"]
+            .iter()
+            .map(|flags| peer(flags).map(|_| flags))
+            .reduce(Result::or)
+            .unwrap();
         let [rknl, exam, theirs] = bench.best(|| {
-            [ours("rknl"), ours("exam"), flags.clone().and_then(peer)].map(|it| it.unwrap_or(f64::NAN))
+            [ours("rknl"), ours("exam"), flags.clone().and_then(peer)]
+                .map(|it| it.unwrap_or(f64::NAN))
         });
         let cell = |seconds: Result<f64, String>| {
             seconds.map_or_else(|why| why, |it| format!("{it:.3} s ({:.2}x)", it / rknl))
         };
-        let large = if flags == Ok(&"-b -l") { ", with `-l`" } else { "" };
+        let large = if flags == Ok(&"-b -l") {
+            ", with `-l`"
+        } else {
+            ""
+        };
         println!(
             "| {name} | {rknl:.3} | {exam:.3} | {}{large} | {} |",
             cell(flags.map(|_| theirs)),

@@ -17,7 +17,10 @@ pub(crate) struct Bench {
 
 impl Bench {
     pub(crate) fn new(rounds: usize) -> Self {
-        Self { rounds, scratch: tempfile::tempdir().unwrap() }
+        Self {
+            rounds,
+            scratch: tempfile::tempdir().unwrap(),
+        }
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -33,23 +36,35 @@ impl Bench {
     pub(crate) fn best<const N: usize>(&self, mut round: impl FnMut() -> [f64; N]) -> [f64; N] {
         (0..self.rounds)
             .map(|_| round())
-            .fold([f64::MAX; N], |best, times| std::array::from_fn(|at| best[at].min(times[at])))
+            .fold([f64::MAX; N], |best, times| {
+                std::array::from_fn(|at| best[at].min(times[at]))
+            })
     }
 
     /// A run of goibench on one input, whose rows [`Self::rows`] then gives.
     pub(crate) fn command(&self, words: &str, input: &Path) -> Command {
         let mut command = goibench(words);
-        command.arg(input).arg("--quiet").arg("--csv").arg(self.path("rows.csv"));
+        command
+            .arg(input)
+            .arg("--quiet")
+            .arg("--csv")
+            .arg(self.path("rows.csv"));
         command
     }
 
     pub(crate) fn rows(&self) -> Vec<Row> {
-        RowReader::open(self.path("rows.csv")).unwrap().map(Result::unwrap).collect()
+        RowReader::open(self.path("rows.csv"))
+            .unwrap()
+            .map(Result::unwrap)
+            .collect()
     }
 
     /// The seconds of the whole process, and its first row.
     pub(crate) fn run(&self, words: &str, input: &Path) -> (f64, Row) {
-        (timed(&mut self.command(words, input)).0, self.rows().remove(0))
+        (
+            timed(&mut self.command(words, input)).0,
+            self.rows().remove(0),
+        )
     }
 }
 
@@ -63,19 +78,34 @@ pub(crate) fn goibench(words: &str) -> Command {
 pub(crate) fn timed(command: &mut Command) -> (f64, String) {
     let start = Instant::now();
     let output = command.output().unwrap();
-    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
-    (start.elapsed().as_secs_f64(), String::from_utf8_lossy(&output.stdout).into())
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    (
+        start.elapsed().as_secs_f64(),
+        String::from_utf8_lossy(&output.stdout).into(),
+    )
 }
 
 /// The seconds that a command takes and its peak resident megabytes, which only Linux tells.
 pub(crate) fn watched(command: &mut Command) -> (f64, f64) {
-    let (start, mut child, mut peak) =
-        (Instant::now(), command.stdout(Stdio::null()).spawn().unwrap(), f64::NAN);
+    let (start, mut child, mut peak) = (
+        Instant::now(),
+        command.stdout(Stdio::null()).spawn().unwrap(),
+        f64::NAN,
+    );
     while child.try_wait().unwrap().is_none() {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let kilobytes = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok());
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let kilobytes = status.lines().find_map(|line| {
+            line.strip_prefix("VmHWM:")?
+                .trim_end_matches("kB")
+                .trim()
+                .parse::<f64>()
+                .ok()
+        });
         peak = kilobytes.map_or(peak, |kilobytes| kilobytes * 1024.0 / 1e6);
         std::thread::sleep(Duration::from_millis(2));
     }
@@ -90,10 +120,14 @@ pub(crate) fn small() -> PathBuf {
 
 /// The terms in a folder of a suite, by name.
 pub(crate) fn suite(folder: &Path) -> Vec<(String, PathBuf)> {
-    let files = std::fs::read_dir(folder).into_iter().flatten().map(|file| file.unwrap().path());
+    let files = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .map(|file| file.unwrap().path());
     let files = files.filter(|path| path.extension().is_some_and(|it| it == "blc"));
-    let mut terms: Vec<_> =
-        files.map(|path| (path.file_stem().unwrap().to_string_lossy().into(), path)).collect();
+    let mut terms: Vec<_> = files
+        .map(|path| (path.file_stem().unwrap().to_string_lossy().into(), path))
+        .collect();
     terms.sort();
     terms
 }
@@ -103,7 +137,10 @@ pub(crate) fn input(path: &Path) -> File {
 }
 
 pub(crate) fn table(title: &str, header: &str) {
-    println!("\n## {title}\n\n| {header} |\n|---|{}", "--:|".repeat(header.matches('|').count()));
+    println!(
+        "\n## {title}\n\n| {header} |\n|---|{}",
+        "--:|".repeat(header.matches('|').count())
+    );
 }
 
 pub(crate) fn geometric_mean(ratios: impl ExactSizeIterator<Item = f64>) -> f64 {

@@ -7,8 +7,7 @@ use lambda_calculus::Term;
 use crate::process::Bench;
 
 /// Forces each bit of a list of bytes. It is the driver of `docs/programs.md`, with no definitions.
-const DRIVER: &str =
-    r"#32 #2 (\r l.l (\h t _.(\b k.#8 (\r l.l (\h t _.h (r t) (r t)) k) (\l.k) b) h (r t)) (\x.x)) (\l x.x)";
+const DRIVER: &str = r"#32 #2 (\r l.l (\h t _.(\b k.#8 (\r l.l (\h t _.h (r t) (r t)) k) (\l.k) b) h (r t)) (\x.x)) (\l x.x)";
 
 pub(crate) struct Program {
     pub(crate) name: &'static str,
@@ -45,37 +44,59 @@ fn bits_of(term: &Term) -> String {
 
 /// goibench expands the numerals, and the crate lets us see the nodes.
 fn driver() -> String {
-    let text = DRIVER.parse::<goibench::Term>().unwrap().to_string().replace('_', "unused");
+    let text = DRIVER
+        .parse::<goibench::Term>()
+        .unwrap()
+        .to_string()
+        .replace('_', "unused");
     bits_of(&lambda_calculus::parse(&text, lambda_calculus::Classic).unwrap())
 }
 
 fn list(items: impl Iterator<Item = String>) -> String {
-    items.map(|item| format!("00010110{item}")).chain(["000010".into()]).collect()
+    items
+        .map(|item| format!("00010110{item}"))
+        .chain(["000010".into()])
+        .collect()
 }
 
 /// Printable bytes in no order.
 fn noise(length: u64) -> Vec<u8> {
-    (0..length).map(|at| 33 + ((at * at * 7919 + at * 104_729) % 1_000_003 % 94) as u8).collect()
+    (0..length)
+        .map(|at| 33 + ((at * at * 7919 + at * 104_729) % 1_000_003 % 94) as u8)
+        .collect()
 }
 
 /// `checkouts` holds `lambdalisp` and `binary-lambda-calculus`.
 pub(crate) fn all(checkouts: &Path) -> Vec<Program> {
     let path = checkouts.join("lambdalisp/bin/lambdalisp.blc");
-    let lisp = std::fs::read_to_string(&path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
+    let lisp = std::fs::read_to_string(&path)
+        .unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
     let tromp = checkouts.join("binary-lambda-calculus");
     let [(sort, _), (hilbert, glyphs), (brainfuck, _)] =
         ["sort", "hilbert", "bf"].map(|name| unpacked(&tromp.join(format!("{name}.Blc"))));
     let fibonacci = |n: u8| {
-        format!("(defun fib (n) (if (< n 2) n (+ (fib (- n 1)) (fib (- n 2)))))\n(print (fib {n}))\n")
+        format!(
+            "(defun fib (n) (if (< n 2) n (+ (fib (- n 1)) (fib (- n 2)))))\n(print (fib {n}))\n"
+        )
     };
     let curve = |order: usize| [&glyphs, &b"12345678"[..order]].concat();
-    let program =
-        |name, machines, bits: &str, input| Program { name, machines, bits: bits.trim().into(), input };
-    let example = |name: &str| std::fs::read(checkouts.join("lambdalisp/examples").join(name)).unwrap();
+    let program = |name, machines, bits: &str, input| Program {
+        name,
+        machines,
+        bits: bits.trim().into(),
+        input,
+    };
+    let example =
+        |name: &str| std::fs::read(checkouts.join("lambdalisp/examples").join(name)).unwrap();
     let loops = format!("{0}[>{0}[>{0}[>+<-]<-]<-]>>>.]", "+".repeat(24));
     let environments = &["kam", "exam", "rknl"];
     vec![
-        program("brainfuck", &["jam"], &brainfuck, std::fs::read(tromp.join("hw.bf")).unwrap()),
+        program(
+            "brainfuck",
+            &["jam"],
+            &brainfuck,
+            std::fs::read(tromp.join("hw.bf")).unwrap(),
+        ),
         program("brainfuck-loops", &[], &brainfuck, loops.into()),
         program("hilbert-5", &["jam"], &hilbert, curve(5)),
         program("hilbert-7", environments, &hilbert, curve(7)),
@@ -83,7 +104,12 @@ pub(crate) fn all(checkouts: &Path) -> Vec<Program> {
         program("lisp-add", environments, &lisp, b"(print (+ 1 2))\n".into()),
         program("lisp-fib-12", environments, &lisp, fibonacci(12).into()),
         program("lisp-fib-15", &[], &lisp, fibonacci(15).into()),
-        program("lisp-metacircular", &[], &lisp, example("metacircular.lisp")),
+        program(
+            "lisp-metacircular",
+            &[],
+            &lisp,
+            example("metacircular.lisp"),
+        ),
         program("lisp-objects", &[], &lisp, example("object-oriented.lisp")),
         program("sort-300", &["jam"], &sort, noise(300)),
         program("sort-12000", environments, &sort, noise(12_000)),
@@ -95,7 +121,12 @@ pub(crate) fn all(checkouts: &Path) -> Vec<Program> {
 pub(crate) fn compiler(checkouts: &Path) -> Option<Program> {
     let bits = std::fs::read_to_string(checkouts.join("lambda-8cc/bin/out/lambda-8cc.blc")).ok()?;
     let input = std::fs::read(checkouts.join("lambda-8cc/examples/putchar.c")).ok()?;
-    Some(Program { name: "lambda-8cc on `putchar.c`", machines: &[], bits: bits.trim().into(), input })
+    Some(Program {
+        name: "lambda-8cc on `putchar.c`",
+        machines: &[],
+        bits: bits.trim().into(),
+        input,
+    })
 }
 
 impl Program {
@@ -105,8 +136,19 @@ impl Program {
     }
 
     fn driven(&self) -> String {
-        let bit = |byte: u8, place: u8| if byte >> place & 1 == 0 { "0000110" } else { "000010" }.to_owned();
-        let input = list(self.input.iter().map(|&byte| list((0..8).rev().map(|place| bit(byte, place)))));
+        let bit = |byte: u8, place: u8| {
+            if byte >> place & 1 == 0 {
+                "0000110"
+            } else {
+                "000010"
+            }
+            .to_owned()
+        };
+        let input = list(
+            self.input
+                .iter()
+                .map(|&byte| list((0..8).rev().map(|place| bit(byte, place)))),
+        );
         format!("01{}01{}{input}\n", driver(), self.bits)
     }
 }
@@ -116,7 +158,10 @@ pub(crate) fn suite(bench: &Bench, programs: &[Program]) -> PathBuf {
     for program in programs {
         for machine in program.machines {
             std::fs::create_dir_all(bench.path("suite").join(machine)).unwrap();
-            bench.file(&format!("suite/{machine}/{}.blc", program.name), &program.driven());
+            bench.file(
+                &format!("suite/{machine}/{}.blc", program.name),
+                &program.driven(),
+            );
         }
     }
     bench.path("suite")

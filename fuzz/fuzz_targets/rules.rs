@@ -6,7 +6,12 @@
 use goibench::properties::{any_rules_hold, decorated_rules_hold, random_rules_hold};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let terms = [r"#2 #2 (\x.x) (\x.x)", r"(\x.x x) (\y.\z.y (z a))", r"\f.\x.f (f ((\y.y) x))", "+ 2 (b (-7) 0) (a 1 +)"];
+    let terms = [
+        r"#2 #2 (\x.x) (\x.x)",
+        r"(\x.x x) (\y.\z.y (z a))",
+        r"\f.\x.f (f ((\y.y) x))",
+        "+ 2 (b (-7) 0) (a 1 +)",
+    ];
     let term = terms[bytes.len() % terms.len()].parse().unwrap();
     match bytes.try_into().map(u64::from_le_bytes) {
         Ok(seed) if seed % 2 == 1 => _ = decorated_rules_hold(seed / 2, seed % 257 == 0),

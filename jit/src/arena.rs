@@ -17,8 +17,13 @@ pub(crate) struct Arena {
 impl Arena {
     pub(crate) fn new(bytes: usize) -> io::Result<Self> {
         let mut system = SystemMemoryProvider::new();
-        let start = system.allocate(bytes, 1, JITMemoryKind::Executable)?.expose_provenance();
-        Ok(Self { system, free: start..start + bytes })
+        let start = system
+            .allocate(bytes, 1, JITMemoryKind::Executable)?
+            .expose_provenance();
+        Ok(Self {
+            system,
+            free: start..start + bytes,
+        })
     }
 
     /// Fails if this process may not run code that it has made.
@@ -36,7 +41,9 @@ impl JITMemoryProvider for Arena {
     fn allocate(&mut self, bytes: usize, align: u64, _: JITMemoryKind) -> io::Result<*mut u8> {
         let start = self.free.start.next_multiple_of(align as usize);
         if start + bytes > self.free.end {
-            return Err(io::Error::other("the code is larger than the memory that was set aside for it"));
+            return Err(io::Error::other(
+                "the code is larger than the memory that was set aside for it",
+            ));
         }
         self.free.start = start + bytes;
         Ok(std::ptr::with_exposed_provenance_mut(start))

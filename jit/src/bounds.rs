@@ -25,32 +25,53 @@ impl Region {
         let start = items.as_ptr().addr();
         let end = start + size_of_val(items);
         let (written, freed) = Default::default();
-        Self { name, addresses: start..end, base: start, is_writable: true, filled: end, written, freed }
+        Self {
+            name,
+            addresses: start..end,
+            base: start,
+            is_writable: true,
+            filled: end,
+            written,
+            freed,
+        }
     }
 
     /// Forbids stores.
     pub fn read_only(self) -> Self {
-        Self { is_writable: false, ..self }
+        Self {
+            is_writable: false,
+            ..self
+        }
     }
 
     /// Says that only `words` 32-bit words at its start hold anything. The others must be written before they are read.
     pub fn filled(self, words: usize) -> Self {
-        Self { filled: self.addresses.start + 4 * words, ..self }
+        Self {
+            filled: self.addresses.start + 4 * words,
+            ..self
+        }
     }
 
     /// Lets code reach it from a pointer that lies outside it.
     pub fn based_at(self, base: i64) -> Self {
-        Self { base: base as usize, ..self }
+        Self {
+            base: base as usize,
+            ..self
+        }
     }
 
     /// Names the records that are on a free list. Code may only take those off it.
     pub fn with_freed(self, records: impl IntoIterator<Item = u32>) -> Self {
-        Self { freed: records.into_iter().map(i64::from).collect(), ..self }
+        Self {
+            freed: records.into_iter().map(i64::from).collect(),
+            ..self
+        }
     }
 
     fn holds(&self, access: &Access) -> bool {
         let Range { start, end } = self.addresses;
-        let is_within = access.address >= start && access.address.saturating_add(access.bytes) <= end;
+        let is_within =
+            access.address >= start && access.address.saturating_add(access.bytes) <= end;
         is_within && (access.base == self.base || (start..=end).contains(&access.base))
     }
 
@@ -64,16 +85,26 @@ impl Region {
         let words = self.unfilled_words(access);
         match access.intent {
             Intent::Allocate => _ = self.freed.remove(&access.record),
-            _ if self.freed.contains(&access.record) => return Err("touches a record that has been freed"),
-            Intent::Load if words.clone().any(|word| self.written.get(word) != Some(&true)) => {
+            _ if self.freed.contains(&access.record) => {
+                return Err("touches a record that has been freed");
+            }
+            Intent::Load
+                if words
+                    .clone()
+                    .any(|word| self.written.get(word) != Some(&true)) =>
+            {
                 return Err("reads a word that holds nothing");
             }
             Intent::Load => {}
-            Intent::Store | Intent::Free if !self.is_writable => return Err("writes what it may only read"),
+            Intent::Store | Intent::Free if !self.is_writable => {
+                return Err("writes what it may only read");
+            }
             Intent::Store | Intent::Free => {
-                self.written.resize(self.written.len().max(words.end), false);
+                self.written
+                    .resize(self.written.len().max(words.end), false);
                 self.written[words].fill(true);
-                self.freed.extend((access.intent == Intent::Free).then_some(access.record));
+                self.freed
+                    .extend((access.intent == Intent::Free).then_some(access.record));
             }
         }
         Ok(())
@@ -109,7 +140,13 @@ pub struct Bounds {
 impl Bounds {
     /// The arrays, and the code that may be called.
     pub fn new<'a>(regions: Vec<Region>, code: impl IntoIterator<Item = &'a crate::Code>) -> Self {
-        Self { regions, code: code.into_iter().filter_map(crate::Code::interpreted_range).collect() }
+        Self {
+            regions,
+            code: code
+                .into_iter()
+                .filter_map(crate::Code::interpreted_range)
+                .collect(),
+        }
     }
 
     /// Says what is wrong with an access, if anything is.
@@ -122,9 +159,17 @@ impl Bounds {
             format!("word {word} of the {}", region.name)
         };
         if let Some(region) = self.regions.iter_mut().find(|region| region.holds(access)) {
-            return region.admit(access).map_err(|fault| format!("{fault}, at {}", place(region)));
+            return region
+                .admit(access)
+                .map_err(|fault| format!("{fault}, at {}", place(region)));
         }
-        let nearest = self.regions.iter().min_by_key(|region| region.addresses.start.abs_diff(access.base));
-        Err(format!("is out of bounds, at {}", nearest.map_or("no array".into(), place)))
+        let nearest = self
+            .regions
+            .iter()
+            .min_by_key(|region| region.addresses.start.abs_diff(access.base));
+        Err(format!(
+            "is out of bounds, at {}",
+            nearest.map_or("no array".into(), place)
+        ))
     }
 }

@@ -58,13 +58,24 @@ static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
     // The blocks arrive optimised: Cranelift's own passes would only add compile time.
     flags.set("opt_level", "none").map_err(unsupported)?;
     flags
-        .set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" })
+        .set(
+            "enable_verifier",
+            if cfg!(debug_assertions) {
+                "true"
+            } else {
+                "false"
+            },
+        )
         .map_err(unsupported)?;
     flags.set("unwind_info", "false").map_err(unsupported)?;
     // Tail calls need them.
-    flags.set("preserve_frame_pointers", "true").map_err(unsupported)?;
+    flags
+        .set("preserve_frame_pointers", "true")
+        .map_err(unsupported)?;
     let host = cranelift_native::builder().map_err(unsupported)?;
-    let isa = host.finish(settings::Flags::new(flags)).map_err(unsupported)?;
+    let isa = host
+        .finish(settings::Flags::new(flags))
+        .map_err(unsupported)?;
     Arena::probe().map_err(Error::Refused)?;
     Ok(isa)
 });
@@ -95,24 +106,41 @@ pub struct Code {
 }
 
 fn has_entrance(functions: &[Function]) -> bool {
-    functions.first().is_some_and(|first| first.convention == Convention::Entrance)
+    functions
+        .first()
+        .is_some_and(|first| first.convention == Convention::Entrance)
 }
 
 impl Code {
     /// Compiles functions. Before each it asks whether it `is_late`, and gives up if so.
     pub fn new(functions: &[Function], is_late: &dyn Fn() -> bool) -> Result<Self, Error> {
-        let mut builder = JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
+        let mut builder =
+            JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
         let room = (1 << 12) + 128 * functions.iter().map(Function::size).sum::<usize>();
         let arena = Arena::new(room).map_err(|cause| Error::Refused(cause.to_string()))?;
         builder.memory_provider(Box::new(arena));
         let has_entrance = has_entrance(functions);
-        let mut code = Self { module: None, blocks: None, entries: Vec::new(), has_entrance };
+        let mut code = Self {
+            module: None,
+            blocks: None,
+            entries: Vec::new(),
+            has_entrance,
+        };
         let module = code.module.insert(JITModule::new(builder));
         let mut ids = Vec::new();
         for function in functions {
-            ids.push(module.declare_anonymous_function(&signature_of(function, module)).map_err(failed)?);
+            ids.push(
+                module
+                    .declare_anonymous_function(&signature_of(function, module))
+                    .map_err(failed)?,
+            );
         }
-        let new = || Box::new(Scratch { context: Context::new(), builder: FunctionBuilderContext::new() });
+        let new = || {
+            Box::new(Scratch {
+                context: Context::new(),
+                builder: FunctionBuilderContext::new(),
+            })
+        };
         let mut scratch = SCRATCH.take().unwrap_or_else(new);
         let Scratch { context, builder } = &mut *scratch;
         for (function, &id) in functions.iter().zip(&ids) {
@@ -125,8 +153,13 @@ impl Code {
             module.define_function(id, context).map_err(failed)?;
         }
         SCRATCH.set(Some(scratch));
-        module.finalize_definitions().map_err(|cause| Error::Refused(describe(cause)))?;
-        code.entries = ids.iter().map(|&id| module.get_finalized_function(id).expose_provenance()).collect();
+        module
+            .finalize_definitions()
+            .map_err(|cause| Error::Refused(describe(cause)))?;
+        code.entries = ids
+            .iter()
+            .map(|&id| module.get_finalized_function(id).expose_provenance())
+            .collect();
         Ok(code)
     }
 
@@ -134,7 +167,12 @@ impl Code {
     pub fn interpreted(functions: Vec<Function>) -> Self {
         let has_entrance = has_entrance(&functions);
         let blocks = Blocks::new(functions);
-        Self { module: None, entries: blocks.addresses(), blocks: Some(blocks), has_entrance }
+        Self {
+            module: None,
+            entries: blocks.addresses(),
+            blocks: Some(blocks),
+            has_entrance,
+        }
     }
 
     /// Where its functions lie, if they are interpreted.

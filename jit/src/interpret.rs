@@ -29,7 +29,12 @@ impl Blocks {
                     starts[label.index()] = at;
                 }
             }
-            Prepared { function, starts, index, count }
+            Prepared {
+                function,
+                starts,
+                index,
+                count,
+            }
         };
         Self(functions.into_iter().enumerate().map(prepare).collect())
     }
@@ -65,21 +70,44 @@ impl Activation<'_> {
     }
 
     fn fail(&self, what: &str, fault: &str) -> ! {
-        let Prepared { function, index, .. } = self.prepared;
+        let Prepared {
+            function, index, ..
+        } = self.prepared;
         let inst = function.show(self.at - 1);
-        panic!("a stray {what}: `{}` in f{index} {fault}\n{function}", inst.trim())
+        panic!(
+            "a stray {what}: `{}` in f{index} {fault}\n{function}",
+            inst.trim()
+        )
     }
 
     /// The pointer for an access. It panics unless the bounds allow that.
-    fn pointer(&self, bounds: &mut Bounds, intent: Intent, width: Width, address: Address) -> *mut u8 {
+    fn pointer(
+        &self,
+        bounds: &mut Bounds,
+        intent: Intent,
+        width: Width,
+        address: Address,
+    ) -> *mut u8 {
         let base = self.get(address.base);
         let record = self.get(address.index);
-        let offset = record.wrapping_mul(address.stride.bytes()).wrapping_add(address.bytes.into());
+        let offset = record
+            .wrapping_mul(address.stride.bytes())
+            .wrapping_add(address.bytes.into());
         let address = base.wrapping_add(offset) as usize;
-        let access = Access { intent, base: base as usize, record, address, bytes: width.bytes() as usize };
+        let access = Access {
+            intent,
+            base: base as usize,
+            record,
+            address,
+            bytes: width.bytes() as usize,
+        };
         if let Err(fault) = bounds.admit(&access) {
             self.fail(
-                if matches!(intent, Intent::Load | Intent::Allocate) { "load" } else { "store" },
+                if matches!(intent, Intent::Load | Intent::Allocate) {
+                    "load"
+                } else {
+                    "store"
+                },
                 &fault,
             );
         }
@@ -89,7 +117,13 @@ impl Activation<'_> {
     /// # Safety
     ///
     /// The regions of the bounds must be readable.
-    unsafe fn load(&self, bounds: &mut Bounds, intent: Intent, width: Width, address: Address) -> i64 {
+    unsafe fn load(
+        &self,
+        bounds: &mut Bounds,
+        intent: Intent,
+        width: Width,
+        address: Address,
+    ) -> i64 {
         let pointer = self.pointer(bounds, intent, width, address);
         // SAFETY: the pointer is aligned, and lies in a region.
         unsafe {
@@ -103,7 +137,14 @@ impl Activation<'_> {
     /// # Safety
     ///
     /// The regions of the bounds must be writable, unless they say that they are not.
-    unsafe fn store(&self, bounds: &mut Bounds, intent: Intent, width: Width, address: Address, value: i64) {
+    unsafe fn store(
+        &self,
+        bounds: &mut Bounds,
+        intent: Intent,
+        width: Width,
+        address: Address,
+        value: i64,
+    ) {
         let pointer = self.pointer(bounds, intent, width, address);
         // SAFETY: the pointer is aligned, and lies in a region that allows stores.
         unsafe {
@@ -117,8 +158,15 @@ impl Activation<'_> {
     /// Binds a block's parameters, and goes to its first instruction.
     fn enter(&mut self, label: Label, args: &[i64]) {
         let params = &self.prepared.function.blocks[label.index()].params;
-        assert_eq!(params.len(), args.len(), "a block gets an argument for each parameter");
-        params.iter().zip(args).for_each(|(param, &arg)| self.values[param.index()] = arg);
+        assert_eq!(
+            params.len(),
+            args.len(),
+            "a block gets an argument for each parameter"
+        );
+        params
+            .iter()
+            .zip(args)
+            .for_each(|(param, &arg)| self.values[param.index()] = arg);
         self.at = self.prepared.starts[label.index()] + 1;
     }
 
@@ -131,8 +179,9 @@ impl Activation<'_> {
             Callee::Function(_) => 0,
             Callee::At(address) => self.get(address) as usize,
         };
-        let has_it =
-            |code: &Range<usize>| code.contains(&address) && (address - code.start).is_multiple_of(size);
+        let has_it = |code: &Range<usize>| {
+            code.contains(&address) && (address - code.start).is_multiple_of(size)
+        };
         if !bounds.code.iter().any(has_it) {
             self.fail("call", "leads to no function");
         }
@@ -167,7 +216,11 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
         // SAFETY: the caller vouches for the first address, and `callee` has checked each later one.
         let prepared = unsafe { &*std::ptr::with_exposed_provenance::<Prepared>(entry) };
         values.resize(values.len().max(prepared.function.values as usize), 0);
-        let mut it = Activation { prepared, values, at: 0 };
+        let mut it = Activation {
+            prepared,
+            values,
+            at: 0,
+        };
         it.enter(Label(0), &args);
         (entry, args) = loop {
             it.at += 1;
@@ -179,20 +232,26 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
                         it.values[value.index()] = op.apply(it.get(a), it.get(b))
                     }
                     Inst::Select(value, word, bound, choices) => {
-                        it.values[value.index()] = it.get(choices[usize::from(it.get(word) as u32 >= bound)]);
+                        it.values[value.index()] =
+                            it.get(choices[usize::from(it.get(word) as u32 >= bound)]);
                     }
                     Inst::Load(value, width, from) => {
                         it.values[value.index()] = it.load(bounds, Intent::Load, width, from);
                     }
                     Inst::Allocate(value, link) => {
-                        it.values[value.index()] = it.load(bounds, Intent::Allocate, Width::U32, link);
+                        it.values[value.index()] =
+                            it.load(bounds, Intent::Allocate, Width::U32, link);
                     }
                     Inst::Store(width, to, value) => {
                         it.store(bounds, Intent::Store, width, to, it.get(value))
                     }
-                    Inst::Free(link, next) => it.store(bounds, Intent::Free, Width::U32, link, it.get(next)),
+                    Inst::Free(link, next) => {
+                        it.store(bounds, Intent::Free, Width::U32, link, it.get(next))
+                    }
                     Inst::Bump(width, to, by) => {
-                        let sum = it.load(bounds, Intent::Load, width, to).wrapping_add(it.get(by));
+                        let sum = it
+                            .load(bounds, Intent::Load, width, to)
+                            .wrapping_add(it.get(by));
                         it.store(bounds, Intent::Store, width, to, sum);
                     }
                     Inst::Require(cond, a, b, _) if cond.holds(it.get(a), it.get(b)) => {}
@@ -205,9 +264,11 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
                             bounds,
                         );
                     }
-                    Inst::Call(callee, ref args) => {
-                        run(it.callee(bounds, callee, Convention::Tail), it.all(args), bounds)
-                    }
+                    Inst::Call(callee, ref args) => run(
+                        it.callee(bounds, callee, Convention::Tail),
+                        it.all(args),
+                        bounds,
+                    ),
                     Inst::TailCall(callee, ref args) => {
                         break (it.callee(bounds, callee, Convention::Tail), it.all(args));
                     }
@@ -226,8 +287,12 @@ mod tests {
     /// Runs some instructions on a heap of eight words. Six hold something, and the record at 2 is free.
     fn run(write: impl FnOnce(&mut Function, &dyn Fn(i64) -> Address)) {
         let (mut function, args) = Function::entrance();
-        let record =
-            |index| Address { base: args[0], index: Operand::Const(index), stride: Width::U32, bytes: 0 };
+        let record = |index| Address {
+            base: args[0],
+            index: Operand::Const(index),
+            stride: Width::U32,
+            bytes: 0,
+        };
         write(&mut function, &record);
         function.ret();
         let code = Code::interpreted(vec![function]);

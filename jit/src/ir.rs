@@ -208,7 +208,12 @@ impl Function {
     }
 
     fn called_by(convention: Convention, arity: usize) -> (Self, Vec<Operand>) {
-        let mut function = Self { convention, insts: Vec::new(), blocks: Vec::new(), values: 0 };
+        let mut function = Self {
+            convention,
+            insts: Vec::new(),
+            blocks: Vec::new(),
+            values: 0,
+        };
         let entry = function.label(arity);
         let params = function.begin(entry);
         (function, params)
@@ -230,7 +235,10 @@ impl Function {
     pub fn label(&mut self, arity: usize) -> Label {
         let params = (self.values..).take(arity).map(Value).collect();
         self.values += arity as u32;
-        self.blocks.push(Block { params, cold: false });
+        self.blocks.push(Block {
+            params,
+            cold: false,
+        });
         Label(self.blocks.len() as u32 - 1)
     }
 
@@ -242,7 +250,12 @@ impl Function {
     /// Starts a block, and gives its parameters.
     pub fn begin(&mut self, label: Label) -> Vec<Operand> {
         self.insts.push(Inst::Begin(label));
-        self.blocks[label.index()].params.iter().copied().map(Operand::Value).collect()
+        self.blocks[label.index()]
+            .params
+            .iter()
+            .copied()
+            .map(Operand::Value)
+            .collect()
     }
 
     /// Computes `a op b`.
@@ -324,7 +337,11 @@ impl Function {
 }
 
 fn list<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+    items
+        .into_iter()
+        .map(|item| item.to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 impl fmt::Display for Operand {

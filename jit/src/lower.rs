@@ -37,7 +37,10 @@ pub(crate) fn signature_of(function: &Function, module: &JITModule) -> ir::Signa
 }
 
 fn signature(convention: CallConv, arity: usize) -> ir::Signature {
-    ir::Signature { params: vec![ir::AbiParam::new(I64); arity], ..ir::Signature::new(convention) }
+    ir::Signature {
+        params: vec![ir::AbiParam::new(I64); arity],
+        ..ir::Signature::new(convention)
+    }
 }
 
 pub(crate) fn lower(
@@ -62,7 +65,16 @@ pub(crate) fn lower(
         blocks.push(made);
     }
     let (imported, pointers, signatures) = Default::default();
-    let mut lower = Lower { builder, blocks, values, module, ids, imported, pointers, signatures };
+    let mut lower = Lower {
+        builder,
+        blocks,
+        values,
+        module,
+        ids,
+        imported,
+        pointers,
+        signatures,
+    };
     source.insts.iter().for_each(|inst| lower.inst(inst));
     lower.builder.seal_all_blocks();
     lower.builder.finalize(config);
@@ -75,7 +87,9 @@ impl Lower<'_> {
 
     fn operand(&mut self, operand: Operand) -> ir::Value {
         match operand {
-            Operand::Value(value) => self.values[value.index()].expect("values are defined before use"),
+            Operand::Value(value) => {
+                self.values[value.index()].expect("values are defined before use")
+            }
             Operand::Const(constant) => self.builder.ins().iconst(I64, constant),
         }
     }
@@ -88,9 +102,16 @@ impl Lower<'_> {
         {
             return (base, bytes);
         }
-        let start = Address { bytes: 0, ..address };
-        if let Some(&(_, pointer)) =
-            self.pointers.iter().rev().take(RECALLED).find(|(known, _)| *known == start)
+        let start = Address {
+            bytes: 0,
+            ..address
+        };
+        if let Some(&(_, pointer)) = self
+            .pointers
+            .iter()
+            .rev()
+            .take(RECALLED)
+            .find(|(known, _)| *known == start)
         {
             return (pointer, address.bytes);
         }
@@ -103,7 +124,10 @@ impl Lower<'_> {
     }
 
     fn import_signature(&mut self, convention: CallConv, arity: usize) -> SigRef {
-        let known = self.signatures.iter().find(|known| (known.0, known.1) == (convention, arity));
+        let known = self
+            .signatures
+            .iter()
+            .find(|known| (known.0, known.1) == (convention, arity));
         known.map(|known| known.2).unwrap_or_else(|| {
             let imported = self.builder.import_signature(signature(convention, arity));
             self.signatures.push((convention, arity, imported));
@@ -113,9 +137,14 @@ impl Lower<'_> {
 
     fn import(&mut self, id: FuncId) -> FuncRef {
         if !self.imported.iter().any(|known| known.0 == id) {
-            self.imported.push((id, self.module.declare_func_in_func(id, self.builder.func)));
+            self.imported
+                .push((id, self.module.declare_func_in_func(id, self.builder.func)));
         }
-        self.imported.iter().find(|known| known.0 == id).expect("it is imported").1
+        self.imported
+            .iter()
+            .find(|known| known.0 == id)
+            .expect("it is imported")
+            .1
     }
 
     /// A comparison with a constant of 32 bits needs no register for it if it is made in 32 bits.
@@ -158,7 +187,9 @@ impl Lower<'_> {
         let [zero, one] = [0, 1].map(|constant| self.operand(Operand::Const(constant)));
         let builder = &mut self.builder;
         let successor = builder.ins().iadd(divisor, one);
-        let may_trap = builder.ins().icmp(IntCC::UnsignedLessThanOrEqual, successor, one);
+        let may_trap = builder
+            .ins()
+            .icmp(IntCC::UnsignedLessThanOrEqual, successor, one);
         let safe = builder.ins().select(may_trap, one, divisor);
         let truncated = builder.ins().sdiv(dividend, safe);
         let multiple = builder.ins().imul(truncated, safe);
@@ -229,8 +260,11 @@ impl Lower<'_> {
             Inst::Free(link, next) => self.inst(&Inst::Store(Width::U32, link, next)),
             Inst::Bump(width, address, by) => {
                 let (pointer, bytes) = self.address(address);
-                let (ty, by) =
-                    if width == Width::U32 { (I32, self.narrow(by)) } else { (I64, self.operand(by)) };
+                let (ty, by) = if width == Width::U32 {
+                    (I32, self.narrow(by))
+                } else {
+                    (I64, self.operand(by))
+                };
                 let old = self.builder.ins().load(ty, flags, pointer, bytes);
                 let new = self.builder.ins().iadd(old, by);
                 self.builder.ins().store(flags, new, pointer, bytes);
@@ -251,7 +285,8 @@ impl Lower<'_> {
                 self.builder.switch_to_block(next);
             }
             Inst::Jump(label, ref args) => {
-                let args: Vec<BlockArg> = args.iter().map(|&arg| self.operand(arg).into()).collect();
+                let args: Vec<BlockArg> =
+                    args.iter().map(|&arg| self.operand(arg).into()).collect();
                 let block = self.block(label);
                 self.builder.ins().jump(block, &args);
             }
@@ -261,7 +296,10 @@ impl Lower<'_> {
                     self.narrow(Operand::Const(bound.into())),
                     choices.map(|it| self.operand(it)),
                 );
-                let is_below = self.builder.ins().icmp(IntCC::UnsignedLessThan, word, bound);
+                let is_below = self
+                    .builder
+                    .ins()
+                    .icmp(IntCC::UnsignedLessThan, word, bound);
                 self.values[value.index()] = Some(self.builder.ins().select(is_below, a, b));
             }
             Inst::CallRoutine(address, ref args) => {

@@ -12,7 +12,11 @@ pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
         // SAFETY: the range lies within the vector's allocation, and this advice changes no contents.
         #[cfg(target_os = "linux")]
         unsafe {
-            libc::madvise(room.start.with_addr(start).cast(), end - start, libc::MADV_HUGEPAGE)
+            libc::madvise(
+                room.start.with_addr(start).cast(),
+                end - start,
+                libc::MADV_HUGEPAGE,
+            )
         };
     }
 }

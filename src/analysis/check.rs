@@ -32,7 +32,11 @@ impl Canon {
         let weight = match &ty {
             Type::Star => 0,
             Type::Arrow(tree, result) => self.weight(*tree).max(self.weight(*result) + 1),
-            Type::Tree(parts) => parts.iter().map(|&part| x + self.weight(part)).max().unwrap_or(0),
+            Type::Tree(parts) => parts
+                .iter()
+                .map(|&part| x + self.weight(part))
+                .max()
+                .unwrap_or(0),
         };
         let (index, is_new) = self.types.insert_full(ty);
         self.weights.extend(is_new.then_some(weight));
@@ -49,7 +53,8 @@ pub(super) struct Conclusion {
 
 fn join(environments: impl Iterator<Item = Environment>) -> Environment {
     let append = |mut all: Environment, more: Environment| {
-        more.into_iter().for_each(|(variable, parts)| all.entry(variable).or_default().extend(parts));
+        more.into_iter()
+            .for_each(|(variable, parts)| all.entry(variable).or_default().extend(parts));
         all
     };
     environments.reduce(append).unwrap_or_default()
@@ -69,13 +74,20 @@ pub(super) fn verify(
     let mut canon = Canon::default();
     let mut ids = Vec::<TypeId>::new();
     for ty in derivation.types.iter() {
-        let part = |id: &TypeId| ids.get(id.index()).copied().ok_or("a type comes before one of its parts");
+        let part = |id: &TypeId| {
+            ids.get(id.index())
+                .copied()
+                .ok_or("a type comes before one of its parts")
+        };
         let ty = match ty {
             Type::Star => Type::Star,
             Type::Arrow(tree, result) => Type::Arrow(part(tree)?, part(result)?),
-            Type::Tree(parts) => {
-                Type::Tree(parts.range().map(|at| part(&derivation.parts[at])).collect::<Result<_, _>>()?)
-            }
+            Type::Tree(parts) => Type::Tree(
+                parts
+                    .range()
+                    .map(|at| part(&derivation.parts[at]))
+                    .collect::<Result<_, _>>()?,
+            ),
         };
         ids.push(canon.intern(ty, x));
     }
@@ -88,17 +100,35 @@ pub(super) fn verify(
                 return Err(format!("judgment {} is used twice", id.0));
             }
             tasks.push((id, true));
-            tasks.extend(derivation.premises(id).iter().rev().map(|&premise| (premise, false)));
+            tasks.extend(
+                derivation
+                    .premises(id)
+                    .iter()
+                    .rev()
+                    .map(|&premise| (premise, false)),
+            );
             continue;
         }
         let premises = done.split_off(done.len() - derivation.premises(id).len());
-        let conclusion = conclude(derivation, id, ids[judgment.ty.index()], premises, &mut canon)
-            .filter(|it| it.ty == ids[judgment.ty.index()] && it.weight == judgment.weight.bits(x))
-            .ok_or_else(|| format!("judgment {} does not follow by the rule {:?}", id.0, judgment.rule))?;
+        let conclusion = conclude(
+            derivation,
+            id,
+            ids[judgment.ty.index()],
+            premises,
+            &mut canon,
+        )
+        .filter(|it| it.ty == ids[judgment.ty.index()] && it.weight == judgment.weight.bits(x))
+        .ok_or_else(|| {
+            format!(
+                "judgment {} does not follow by the rule {:?}",
+                id.0, judgment.rule
+            )
+        })?;
         visit(id, &conclusion, &canon);
         done.push(conclusion);
     }
-    let closed = done[0].environment.is_empty() && derivation[JudgmentId::ROOT].node == NodeId::ROOT;
+    let closed =
+        done[0].environment.is_empty() && derivation[JudgmentId::ROOT].node == NodeId::ROOT;
     if closed && *canon.get(done[0].ty) == Type::Star {
         Ok(())
     } else {
@@ -117,9 +147,17 @@ fn conclude(
 ) -> Option<Conclusion> {
     let (term, judgment) = (derivation.term, &derivation[id]);
     let (node, x) = (judgment.node, term.pointer_bits());
-    let subjects: Vec<_> = derivation.premises(id).iter().map(|&premise| derivation[premise].node).collect();
+    let subjects: Vec<_> = derivation
+        .premises(id)
+        .iter()
+        .map(|&premise| derivation[premise].node)
+        .collect();
     let is_linear = |ty| !matches!(canon.get(ty), Type::Tree(_));
-    let weight = premises.iter().map(|premise| premise.weight).max().unwrap_or(0);
+    let weight = premises
+        .iter()
+        .map(|premise| premise.weight)
+        .max()
+        .unwrap_or(0);
     let types: Vec<_> = premises.iter().map(|premise| premise.ty).collect();
     Some(match (judgment.rule, term[node].kind, &types[..]) {
         (TypingRule::Var, Kind::Var(binder), []) if is_linear(stated) => Conclusion {
@@ -127,19 +165,29 @@ fn conclude(
             ty: stated,
             weight: canon.weight(stated),
         },
-        (TypingRule::LamStar, Kind::Lam(_), []) => {
-            Conclusion { environment: [].into(), ty: canon.intern(Type::Star, x), weight }
-        }
-        (TypingRule::Lam, Kind::Lam(_), &[result]) if subjects == [node.child()] && is_linear(result) => {
+        (TypingRule::LamStar, Kind::Lam(_), []) => Conclusion {
+            environment: [].into(),
+            ty: canon.intern(Type::Star, x),
+            weight,
+        },
+        (TypingRule::Lam, Kind::Lam(_), &[result])
+            if subjects == [node.child()] && is_linear(result) =>
+        {
             let mut environment = premises.pop()?.environment;
             let tree = canon.intern(Type::Tree(environment.remove(&node).unwrap_or_default()), x);
             let ty = canon.intern(Type::Arrow(tree, result), x);
-            Conclusion { environment, ty, weight: weight.max(canon.weight(ty)) }
+            Conclusion {
+                environment,
+                ty,
+                weight: weight.max(canon.weight(ty)),
+            }
         }
         (TypingRule::App, Kind::App, &[function, argument])
             if subjects == [node.child(), term.argument(node)] =>
         {
-            let &Type::Arrow(tree, ty) = canon.get(function) else { return None };
+            let &Type::Arrow(tree, ty) = canon.get(function) else {
+                return None;
+            };
             (tree == argument).then(|| Conclusion {
                 environment: join(premises.into_iter().map(|it| it.environment)),
                 ty,
@@ -148,14 +196,20 @@ fn conclude(
         }
         (TypingRule::Many, _, [_, ..]) if subjects.iter().all(|&subject| subject == node) => {
             let mut environment = join(premises.into_iter().map(|it| it.environment));
-            environment
-                .values_mut()
-                .for_each(|parts| *parts = vec![canon.intern(Type::Tree(std::mem::take(parts)), x)]);
-            Conclusion { environment, ty: canon.intern(Type::Tree(types), x), weight: x + weight }
+            environment.values_mut().for_each(|parts| {
+                *parts = vec![canon.intern(Type::Tree(std::mem::take(parts)), x)]
+            });
+            Conclusion {
+                environment,
+                ty: canon.intern(Type::Tree(types), x),
+                weight: x + weight,
+            }
         }
-        (TypingRule::None, _, []) => {
-            Conclusion { environment: [].into(), ty: canon.intern(Type::Tree(types), x), weight }
-        }
+        (TypingRule::None, _, []) => Conclusion {
+            environment: [].into(),
+            ty: canon.intern(Type::Tree(types), x),
+            weight,
+        },
         _ => return None,
     })
 }

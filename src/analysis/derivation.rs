@@ -52,7 +52,11 @@ impl fmt::Display for Weight {
             1 => write!(f, "X")?,
             cells => write!(f, "{cells}X")?,
         }
-        if self.marks > 0 { write!(f, "+{}", self.marks) } else { Ok(()) }
+        if self.marks > 0 {
+            write!(f, "+{}", self.marks)
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -33,30 +33,55 @@ type Point<'a> = (u64, &'a Count);
 
 /// The parameters must increase.
 pub(crate) fn growth(points: &[Point]) -> Growth {
-    let rounded_logs: [fn(u64) -> Option<u32>; 3] =
-        [u64::checked_ilog2, |n| n.checked_sub(1)?.checked_ilog2(), |n| n.checked_add(1)?.checked_ilog2()];
+    let rounded_logs: [fn(u64) -> Option<u32>; 3] = [
+        u64::checked_ilog2,
+        |n| n.checked_sub(1)?.checked_ilog2(),
+        |n| n.checked_add(1)?.checked_ilog2(),
+    ];
     // A staircase has most of its steps early, and a long last one, so it is judged on all points.
-    if rounded_logs.iter().any(|&log| is_affine_in(&points[(points.len() / 4).min(2)..], log)) {
+    if rounded_logs
+        .iter()
+        .any(|&log| is_affine_in(&points[(points.len() / 4).min(2)..], log))
+    {
         return Growth::Logarithmic;
     }
     // An odd stride keeps both parities.
-    let points: Vec<_> = points.iter().copied().step_by(points.len().div_ceil(MAX_POINTS) | 1).collect();
+    let points: Vec<_> = points
+        .iter()
+        .copied()
+        .step_by(points.len().div_ceil(MAX_POINTS) | 1)
+        .collect();
     let whole = named(&points);
     if whole != Growth::Undecided {
         return whole;
     }
     // Counts often follow one formula for even parameters and another for odd ones.
-    let [even, odd] =
-        [0, 1].map(|start| named(&points.iter().copied().skip(start).step_by(2).collect::<Vec<_>>()));
+    let [even, odd] = [0, 1].map(|start| {
+        named(
+            &points
+                .iter()
+                .copied()
+                .skip(start)
+                .step_by(2)
+                .collect::<Vec<_>>(),
+        )
+    });
     match (even, odd) {
-        (Growth::Exponential(a), Growth::Exponential(b)) if (a.ln() / b.ln() - 1.0).abs() < 0.02 => even,
+        (Growth::Exponential(a), Growth::Exponential(b))
+            if (a.ln() / b.ln() - 1.0).abs() < 0.02 =>
+        {
+            even
+        }
         _ if even == odd && even.is_named() => even,
         _ => measured(&logs(&points)),
     }
 }
 
 fn logs(points: &[Point]) -> Vec<(u64, f64)> {
-    points.iter().map(|&(n, count)| (n, count.log10())).collect()
+    points
+        .iter()
+        .map(|&(n, count)| (n, count.log10()))
+        .collect()
 }
 
 /// For each two neighbours: the middle of their parameters, the rate as a logarithm, and the slope.
@@ -64,7 +89,11 @@ fn rates(logs: &[(u64, f64)]) -> Vec<(f64, f64, f64)> {
     let rate = |pair: &[(u64, f64)]| {
         let ([a, b], rise) = ([pair[0].0 as f64, pair[1].0 as f64], pair[1].1 - pair[0].1);
         // The logarithmic mean, at which a power of n has just this rate.
-        ((b - a) / (b / a).ln(), rise / (b - a), rise / (b / a).log10())
+        (
+            (b - a) / (b / a).ln(),
+            rise / (b - a),
+            rise / (b / a).log10(),
+        )
     };
     logs.windows(2).map(rate).collect()
 }
@@ -83,13 +112,18 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
         .collect();
     if factors.len() == 4
         && factors[3] > 0.0
-        && factors.windows(2).all(|pair| pair[0] - pair[1] > 1.1f64.log10())
+        && factors
+            .windows(2)
+            .all(|pair| pair[0] - pair[1] > 1.1f64.log10())
         && gains.windows(2).all(|pair| pair[0] >= 0.9 * pair[1])
     {
         return Growth::Faster;
     }
     let is_power = (slope / earlier_slope).ln().abs() < (rate / earlier_rate).ln().abs();
-    match (rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite(), is_power) {
+    match (
+        rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite(),
+        is_power,
+    ) {
         (false, _) => Growth::Undecided,
         (true, true) => Growth::Slope(slope),
         (true, false) => Growth::Rate(rate),
@@ -101,7 +135,10 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
 fn larger_base(points: &[Point]) -> Option<f64> {
     let last = logs(points.last_chunk::<6>()?);
     let stride = last[1].0 - last[0].0;
-    let ratios: Vec<_> = last.windows(2).map(|pair| 10f64.powf(pair[1].1 - pair[0].1)).collect();
+    let ratios: Vec<_> = last
+        .windows(2)
+        .map(|pair| 10f64.powf(pair[1].1 - pair[0].1))
+        .collect();
     let fit = |at: usize| {
         let [a, b, c] = [ratios[at], ratios[at + 1], ratios[at + 2]];
         let sum = b * (c - a) / (b - a);
@@ -111,19 +148,28 @@ fn larger_base(points: &[Point]) -> Option<f64> {
     let [first, second, third] = [0, 1, 2].map(fit);
     let is_even = last.windows(2).all(|pair| pair[1].0 - pair[0].0 == stride);
     let is_rising = ratios[0] > 1.0 && ratios.windows(2).all(|pair| pair[0] < pair[1]);
-    let agree = [first, second].iter().all(|&earlier| (0.995..1.05).contains(&(earlier / third)));
+    let agree = [first, second]
+        .iter()
+        .all(|&earlier| (0.995..1.05).contains(&(earlier / third)));
     (is_even && is_rising && agree).then(|| (third / stride as f64).exp())
 }
 
 /// The base of counts whose differences, of some order, are exactly geometric.
 fn geometric(points: &[Point]) -> Option<f64> {
     let stride = points[1].0 - points[0].0;
-    let is_even = points.windows(2).all(|pair| pair[1].0 - pair[0].0 == stride);
-    let mut values: Vec<_> = points.iter().map(|(_, count)| IBig::from(count.0.clone())).collect();
+    let is_even = points
+        .windows(2)
+        .all(|pair| pair[1].0 - pair[0].0 == stride);
+    let mut values: Vec<_> = points
+        .iter()
+        .map(|(_, count)| IBig::from(count.0.clone()))
+        .collect();
     while is_even && values.len() >= MIN_POINTS && values.len() + MAX_DEGREE > points.len() {
         if IBig::ZERO < values[0]
             && values[0] < values[1]
-            && values.windows(3).all(|it| &it[0] * &it[2] == &it[1] * &it[1])
+            && values
+                .windows(3)
+                .all(|it| &it[0] * &it[2] == &it[1] * &it[1])
         {
             let [first, second] = [0, 1].map(|at| Count(values[at].clone().into_parts().1).log10());
             return Some(10f64.powf((second - first) / stride as f64));
@@ -157,12 +203,18 @@ fn named(points: &[Point]) -> Growth {
     // The first few members of a family are often special cases.
     let tail = &points[(points.len() / 4).min(points.len() - MIN_POINTS)..];
     // A high degree may need all the points.
-    match degree(tail).or_else(|| degree(&points[1..])).or_else(|| degree(points)) {
+    match degree(tail)
+        .or_else(|| degree(&points[1..]))
+        .or_else(|| degree(points))
+    {
         Some(0) => Growth::Constant,
         Some(degree) => Growth::Polynomial(degree),
         None => match (geometric(points).or_else(|| geometric(tail)), base(tail)) {
             (Some(base), _) | (_, Some((base, true))) => Growth::Exponential(base),
-            (_, rough) => match larger_base(points).or_else(|| limit_base(points)).or(rough.map(|it| it.0)) {
+            (_, rough) => match larger_base(points)
+                .or_else(|| limit_base(points))
+                .or(rough.map(|it| it.0))
+            {
                 Some(base) => Growth::NearlyExponential(base),
                 None => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
             },
@@ -173,13 +225,19 @@ fn named(points: &[Point]) -> Growth {
 /// The degree of a rising polynomial through all points, if two more agree than it takes to fix one.
 fn degree(points: &[Point]) -> Option<usize> {
     // Divided differences, as fractions.
-    let mut differences: Vec<_> =
-        points.iter().map(|(_, count)| (IBig::from(count.0.clone()), IBig::ONE)).collect();
+    let mut differences: Vec<_> = points
+        .iter()
+        .map(|(_, count)| (IBig::from(count.0.clone()), IBig::ONE))
+        .collect();
     for degree in 0..=MAX_DEGREE.min(points.len().checked_sub(3)?) {
         let next = differences.windows(2).enumerate().map(|(index, pair)| {
             let ((a, b), (c, d)) = (&pair[0], &pair[1]);
             let width = points[index + degree + 1].0 - points[index].0;
-            if b == d { (c - a, b * width) } else { (c * b - a * d, b * d * width) }
+            if b == d {
+                (c - a, b * width)
+            } else {
+                (c * b - a * d, b * d * width)
+            }
         });
         let next: Vec<_> = next.collect();
         if next.iter().all(|(numerator, _)| numerator.is_zero()) {
@@ -191,7 +249,10 @@ fn degree(points: &[Point]) -> Option<usize> {
 }
 
 fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
-    let logs: Option<Vec<Point>> = points.iter().map(|&(n, count)| Some((log(n)?.into(), count))).collect();
+    let logs: Option<Vec<Point>> = points
+        .iter()
+        .map(|&(n, count)| Some((log(n)?.into(), count)))
+        .collect();
     let mut logs = logs.unwrap_or_default();
     logs.dedup();
     logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && degree(&logs) == Some(1)
@@ -200,22 +261,43 @@ fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
 /// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could; and
 /// whether the rate has settled to the digits that are shown.
 fn base(points: &[Point]) -> Option<(f64, bool)> {
-    let is_even = points.windows(3).all(|three| three[1].0 - three[0].0 == three[2].0 - three[1].0);
+    let is_even = points
+        .windows(3)
+        .all(|three| three[1].0 - three[0].0 == three[2].0 - three[1].0);
     // Differences grow with the same base, and are rid of any constant term.
     let logs = points.windows(2).map(|pair| {
         let (n, larger) = pair[1];
         (larger > pair[0].1).then(|| {
-            (n as f64, if is_even { Count(&larger.0 - &pair[0].1.0).log10() } else { larger.log10() })
+            (
+                n as f64,
+                if is_even {
+                    Count(&larger.0 - &pair[0].1.0).log10()
+                } else {
+                    larger.log10()
+                },
+            )
         })
     });
     let logs: Vec<_> = logs.collect::<Option<_>>()?;
-    let rates: Vec<_> =
-        logs.windows(2).map(|pair| (pair[1].0, (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0))).collect();
+    let rates: Vec<_> = logs
+        .windows(2)
+        .map(|pair| (pair[1].0, (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)))
+        .collect();
     let later = rates.get((rates.len() / 2).min(rates.len().checked_sub(3)?)..)?;
     let ((first, _), (last, rate)) = (later[0], later[later.len() - 1]);
     let tolerance = (0.12 * (last / first - 1.0)).min(0.06);
-    (rate > 0.0 && later.iter().all(|(_, other)| (other / rate - 1.0).abs() <= tolerance))
-        .then(|| (10f64.powf(rate), later.iter().all(|(_, other)| (other / rate - 1.0).abs() < 0.002)))
+    (rate > 0.0
+        && later
+            .iter()
+            .all(|(_, other)| (other / rate - 1.0).abs() <= tolerance))
+    .then(|| {
+        (
+            10f64.powf(rate),
+            later
+                .iter()
+                .all(|(_, other)| (other / rate - 1.0).abs() < 0.002),
+        )
+    })
 }
 
 /// The whole slope that the counts keep on log-log axes, over more than a factor of three.
@@ -225,8 +307,11 @@ fn power(points: &[Point]) -> Option<usize> {
     let slope = |a: (f64, f64), b: (f64, f64)| (b.1 - a.1) / (b.0 - a.0);
     let degree = slope(middle, last).round();
     let is_rising = points.windows(2).all(|pair| pair[0].1 <= pair[1].1);
-    let fits = [slope(first, middle), slope(middle, last)].iter().all(|slope| (slope - degree).abs() < 0.05);
-    (is_rising && fits && degree >= 1.0 && last.0 - first.0 > 3f64.log10()).then_some(degree as usize)
+    let fits = [slope(first, middle), slope(middle, last)]
+        .iter()
+        .all(|slope| (slope - degree).abs() < 0.05);
+    (is_rising && fits && degree >= 1.0 && last.0 - first.0 > 3f64.log10())
+        .then_some(degree as usize)
 }
 
 #[cfg(test)]
@@ -236,8 +321,17 @@ mod tests {
     use super::*;
 
     fn name(parameters: impl IntoIterator<Item = u64>, formula: impl Fn(u64) -> UBig) -> String {
-        let counts: Vec<_> = parameters.into_iter().map(|n| (n, Count(formula(n)))).collect();
-        growth(&counts.iter().map(|(n, count)| (*n, count)).collect::<Vec<_>>()).to_string()
+        let counts: Vec<_> = parameters
+            .into_iter()
+            .map(|n| (n, Count(formula(n))))
+            .collect();
+        growth(
+            &counts
+                .iter()
+                .map(|(n, count)| (*n, count))
+                .collect::<Vec<_>>(),
+        )
+        .to_string()
     }
 
     fn exp(base: u8, n: u64) -> UBig {
@@ -247,16 +341,32 @@ mod tests {
     #[test]
     fn names_known_formulas() {
         let doubling = || (0..12).map(|k| 1 << k);
-        let fibonacci = |n| (0..n).fold((UBig::ZERO, UBig::ONE), |(a, b), _| (b.clone(), a + b)).0;
+        let fibonacci = |n| {
+            (0..n)
+                .fold((UBig::ZERO, UBig::ONE), |(a, b), _| (b.clone(), a + b))
+                .0
+        };
         assert_eq!(name(1..=10, |n| n.min(2).into()), "constant");
-        assert_eq!(name(doubling(), |n| (3 * n.ilog2() + 5).into()), "logarithmic");
+        assert_eq!(
+            name(doubling(), |n| (3 * n.ilog2() + 5).into()),
+            "logarithmic"
+        );
         assert_eq!(name(1..=5000, |n| n.ilog2().into()), "logarithmic");
-        assert_eq!(name((1..=40).map(|k| k * k * k), |n| (2 * n.ilog2()).into()), "logarithmic");
+        assert_eq!(
+            name((1..=40).map(|k| k * k * k), |n| (2 * n.ilog2()).into()),
+            "logarithmic"
+        );
         assert_eq!(name(1..=4, |n| (7 * n + 1000).into()), "linear");
         assert_eq!(name(1..=12, |n| (5 * n + 9 * (n % 2)).into()), "linear");
-        assert_eq!(name(doubling(), |n| (n * n + 50 * n).into()), "polynomial, degree 2");
+        assert_eq!(
+            name(doubling(), |n| (n * n + 50 * n).into()),
+            "polynomial, degree 2"
+        );
         assert_eq!(name(100..=112, |n| n.pow(5).into()), "polynomial, degree 5");
-        assert_eq!(name((1..=20).map(|k| 10 * k), |n| (n * n / 7).into()), "polynomial, degree 2");
+        assert_eq!(
+            name((1..=20).map(|k| 10 * k), |n| (n * n / 7).into()),
+            "polynomial, degree 2"
+        );
         assert_eq!(name(1..=8, |n| exp(2, n + 1) - 4u8), "exponential, base 2");
         assert_eq!(name(1..=14, |n| exp(3, n) + 40 * n), "exponential, base 3");
         assert_eq!(name(1..=25, fibonacci), "exponential, base 1.62");
@@ -265,28 +375,50 @@ mod tests {
 
     #[test]
     fn sees_past_a_factor_and_past_exponentials() {
-        assert_eq!(name((1..=9).step_by(2), |n| exp(3, n) + 5u8), "exponential, base 3");
-        assert_eq!(name(1..=14, |n| exp(2, n) * n * n), "exponential, base about 2.0");
-        assert_eq!(name(1..=12, |n| exp(2, n) * 500u32 + exp(3, n) * 7u8 + n), "exponential, base about 3.0");
-        assert_eq!(name((1..=8).chain([12, 18]), |n| exp(2, n) * (3 * n + 7)), "exponential, base about 2.0");
-        assert_eq!(name(0..=7, |n| (4 * n.pow(4) + 300 * n + 144).into()), "polynomial, degree 4");
+        assert_eq!(
+            name((1..=9).step_by(2), |n| exp(3, n) + 5u8),
+            "exponential, base 3"
+        );
+        assert_eq!(
+            name(1..=14, |n| exp(2, n) * n * n),
+            "exponential, base about 2.0"
+        );
+        assert_eq!(
+            name(1..=12, |n| exp(2, n) * 500u32 + exp(3, n) * 7u8 + n),
+            "exponential, base about 3.0"
+        );
+        assert_eq!(
+            name((1..=8).chain([12, 18]), |n| exp(2, n) * (3 * n + 7)),
+            "exponential, base about 2.0"
+        );
+        assert_eq!(
+            name(0..=7, |n| (4 * n.pow(4) + 300 * n + 144).into()),
+            "polynomial, degree 4"
+        );
         for last in [9, 15, 25, 40] {
             assert!(
                 !name(1..=last, |n| (1..=n).map(UBig::from).product()).starts_with("exponential"),
                 "{last}!"
             );
         }
-        assert_eq!(name(1..=7, |n| (1..=n).map(UBig::from).product()), "faster than exponential");
+        assert_eq!(
+            name(1..=7, |n| (1..=n).map(UBig::from).product()),
+            "faster than exponential"
+        );
         assert_eq!(name(1..=8, |n| exp(2, 1 << n)), "faster than exponential");
     }
 
     #[test]
     fn does_not_guess() {
         assert_eq!(
-            name((1..12).map(|k| 1 << k), |n| (n * u64::from(n.ilog2())).into()),
+            name((1..12).map(|k| 1 << k), |n| (n * u64::from(n.ilog2()))
+                .into()),
             "measured slope 1.14"
         );
-        assert_eq!(name((1..=20).map(|k| 100 * k), |n| (n * n * n).isqrt().into()), "measured slope 1.50");
+        assert_eq!(
+            name((1..=20).map(|k| 100 * k), |n| (n * n * n).isqrt().into()),
+            "measured slope 1.50"
+        );
         assert!(name(1..=9, |n| (n + 10).pow(12).into()).starts_with("measured"));
         for name in [
             name(1..=3, |n| n.into()),

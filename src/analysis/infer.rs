@@ -48,12 +48,27 @@ const NONE: JudgmentId = JudgmentId::ROOT;
 
 impl<'t> Derivation<'t> {
     /// The term must be closed, with no explicit substitution.
-    pub(crate) fn infer(term: &'t Term, max_steps: u64, budget: &mut Budget) -> Result<Self, Limit> {
+    pub(crate) fn infer(
+        term: &'t Term,
+        max_steps: u64,
+        budget: &mut Budget,
+    ) -> Result<Self, Limit> {
         let record = Record::new(term, max_steps, budget)?;
         budget.fit(record.transitions.len() as u64 * JUDGMENT_BYTES)?;
         let (types, parts, judgments, premises, sites, closures, type_weights) = Default::default();
-        let derivation = Self { term, types, parts, judgments, premises };
-        let mut inference = Inference { derivation, sites, closures, type_weights };
+        let derivation = Self {
+            term,
+            types,
+            parts,
+            judgments,
+            premises,
+        };
+        let mut inference = Inference {
+            derivation,
+            sites,
+            closures,
+            type_weights,
+        };
         for &(node, transition) in record.transitions.iter() {
             let rule = match transition {
                 Transition::Sea => TypingRule::App,
@@ -74,26 +89,41 @@ impl Inference<'_> {
     fn add(&mut self, rule: TypingRule, node: NodeId) -> JudgmentId {
         self.sites.push(Site::default());
         let (ty, weight, premises) = Default::default();
-        JudgmentId::new(self.derivation.judgments.push(Judgment { rule, node, ty, weight, premises }))
+        JudgmentId::new(self.derivation.judgments.push(Judgment {
+            rule,
+            node,
+            ty,
+            weight,
+            premises,
+        }))
     }
 
     /// Makes `premise` a premise of a T-many rule, as the copy of `origin`.
     fn attach(&mut self, many: JudgmentId, premise: JudgmentId, origin: JudgmentId) {
         self.derivation[many].rule = TypingRule::Many;
         self.derivation[many].premises.len += 1;
-        self.sites[premise.index()] = Site { many, premise, origin, earlier: NONE };
+        self.sites[premise.index()] = Site {
+            many,
+            premise,
+            origin,
+            earlier: NONE,
+        };
     }
 
     fn set_premises(&mut self, id: JudgmentId, premises: &[JudgmentId]) {
-        self.derivation[id].premises =
-            Span { start: self.derivation.premises.len() as u32, len: premises.len() as u32 };
+        self.derivation[id].premises = Span {
+            start: self.derivation.premises.len() as u32,
+            len: premises.len() as u32,
+        };
         self.derivation.premises.extend(premises);
     }
 
     /// Forward over the run: gives each state its premises, and each premise of a T-many rule its site.
     fn connect(&mut self, record: &Record, budget: &mut Budget) -> Result<(), Limit> {
-        let (mut copies, mut missing) =
-            (FxHashMap::<(ClosureId, JudgmentId), JudgmentId>::default(), Vec::new());
+        let (mut copies, mut missing) = (
+            FxHashMap::<(ClosureId, JudgmentId), JudgmentId>::default(),
+            Vec::new(),
+        );
         for (&(node, transition), state) in record.transitions.iter().zip((0..).map(JudgmentId)) {
             let next = JudgmentId(state.0 + 1);
             let site = self.sites[state.index()];
@@ -103,16 +133,25 @@ impl Inference<'_> {
                     let root = self.add(TypingRule::None, self.derivation.term.argument(node));
                     self.sites[root.index()] = site;
                     self.set_premises(state, &[next, root]);
-                    self.closures.push(Closure { root, last: root, bound_under: NONE });
+                    self.closures.push(Closure {
+                        root,
+                        last: root,
+                        bound_under: NONE,
+                    });
                 }
                 Transition::Beta(closure) => {
                     self.set_premises(state, &[next]);
                     self.closures[closure.index()].bound_under = site.many;
                 }
                 Transition::Sub(closure) => {
-                    let Closure { root: mut parent, bound_under, .. } = self.closures[closure.index()];
-                    let around =
-                        std::iter::successors(Some(site.many), |many| Some(self.sites[many.index()].many));
+                    let Closure {
+                        root: mut parent,
+                        bound_under,
+                        ..
+                    } = self.closures[closure.index()];
+                    let around = std::iter::successors(Some(site.many), |many| {
+                        Some(self.sites[many.index()].many)
+                    });
                     for many in around.take_while(|&many| many != bound_under && many != NONE) {
                         if let Some(&copy) = copies.get(&(closure, many)) {
                             parent = copy;
@@ -123,7 +162,8 @@ impl Inference<'_> {
                     budget.spend(1 + missing.len() as u64)?;
                     // The table of copies holds its old entries and its new while it grows.
                     let table = 40 * (copies.len() + missing.len()) as u64;
-                    budget.fit((self.sites.len() + missing.len()) as u64 * JUDGMENT_BYTES + table)?;
+                    budget
+                        .fit((self.sites.len() + missing.len()) as u64 * JUDGMENT_BYTES + table)?;
                     while let Some(many) = missing.pop() {
                         let copy = self.add(TypingRule::Many, self.derivation[parent].node);
                         self.attach(std::mem::replace(&mut parent, copy), copy, many);
@@ -141,14 +181,21 @@ impl Inference<'_> {
     /// Gives each T-many rule its premises, in the order of their origins. A rule comes after the
     /// one that it copies, so that one is already in order.
     fn order(&mut self, states: usize) {
-        let Derivation { judgments, premises, .. } = &mut self.derivation;
+        let Derivation {
+            judgments,
+            premises,
+            ..
+        } = &mut self.derivation;
         let mut end = premises.len() as u32;
         for many in states..judgments.len() {
             end += judgments[many].premises.len;
             judgments[many].premises.start = end;
         }
         premises.resize(end as usize, NONE);
-        for id in (1..judgments.len()).rev().filter(|&id| self.sites[id].premise.index() == id) {
+        for id in (1..judgments.len())
+            .rev()
+            .filter(|&id| self.sites[id].premise.index() == id)
+        {
             let span = &mut judgments[self.sites[id].many.index()].premises;
             span.start -= 1;
             premises[span.start as usize] = JudgmentId::new(id);
@@ -158,41 +205,72 @@ impl Inference<'_> {
             let premises = &mut premises[judgments[many].premises.range()];
             premises.sort_by_key(|premise| {
                 let origin = self.sites[premise.index()].origin.index();
-                (ranks[self.sites[origin].premise.index()], judgments[origin].node)
+                (
+                    ranks[self.sites[origin].premise.index()],
+                    judgments[origin].node,
+                )
             });
-            premises.iter().zip(0u32..).for_each(|(premise, rank)| ranks[premise.index()] = rank);
+            premises
+                .iter()
+                .zip(0u32..)
+                .for_each(|(premise, rank)| ranks[premise.index()] = rank);
         }
     }
 
     fn heaviest(&self, weights: impl IntoIterator<Item = Weight>) -> Option<Weight> {
         let x = self.derivation.term.pointer_bits();
-        weights.into_iter().max_by_key(|weight| (weight.bits(x), weight.cells))
+        weights
+            .into_iter()
+            .max_by_key(|weight| (weight.bits(x), weight.cells))
     }
 
     /// X more than the heaviest, or nothing for the empty tree, which has no ★ to weigh.
     fn nested(&self, weights: impl IntoIterator<Item = Weight>) -> Weight {
-        self.heaviest(weights).map(|weight| Weight { cells: weight.cells + 1, ..weight }).unwrap_or_default()
+        self.heaviest(weights)
+            .map(|weight| Weight {
+                cells: weight.cells + 1,
+                ..weight
+            })
+            .unwrap_or_default()
     }
 
     fn make(&mut self, ty: Type<Span>) -> TypeId {
         let of = |part: TypeId| self.type_weights[part.index()];
         let weight = match ty {
             Type::Star => None,
-            Type::Arrow(tree, result) => {
-                self.heaviest([of(tree), Weight { marks: of(result).marks + 1, ..of(result) }])
+            Type::Arrow(tree, result) => self.heaviest([
+                of(tree),
+                Weight {
+                    marks: of(result).marks + 1,
+                    ..of(result)
+                },
+            ]),
+            Type::Tree(parts) => {
+                Some(self.nested(parts.range().map(|at| of(self.derivation.parts[at]))))
             }
-            Type::Tree(parts) => Some(self.nested(parts.range().map(|at| of(self.derivation.parts[at])))),
         };
         self.type_weights.push(weight.unwrap_or_default());
         TypeId::new(self.derivation.types.push(ty))
     }
 
     fn assign_many(&mut self, many: JudgmentId) {
-        let Derivation { judgments, premises, parts, .. } = &mut self.derivation;
+        let Derivation {
+            judgments,
+            premises,
+            parts,
+            ..
+        } = &mut self.derivation;
         let span = judgments[many.index()].premises;
         let start = parts.len() as u32;
-        premises[span.range()].iter().for_each(|premise| _ = parts.push(judgments[premise.index()].ty));
-        let weight = self.nested(self.derivation.premises(many).iter().map(|&it| self.derivation[it].weight));
+        premises[span.range()]
+            .iter()
+            .for_each(|premise| _ = parts.push(judgments[premise.index()].ty));
+        let weight = self.nested(
+            self.derivation
+                .premises(many)
+                .iter()
+                .map(|&it| self.derivation[it].weight),
+        );
         (self.derivation[many].ty, self.derivation[many].weight) =
             (self.make(Type::Tree(Span { start, ..span })), weight);
     }
@@ -215,9 +293,14 @@ impl Inference<'_> {
                 }
                 _ => {}
             }
-            let premises =
-                self.derivation.premises(state).iter().map(|&premise| self.derivation[premise].weight);
-            let weight = self.heaviest(premises.chain([self.type_weights[ty.index()]])).unwrap_or_default();
+            let premises = self
+                .derivation
+                .premises(state)
+                .iter()
+                .map(|&premise| self.derivation[premise].weight);
+            let weight = self
+                .heaviest(premises.chain([self.type_weights[ty.index()]]))
+                .unwrap_or_default();
             (self.derivation[state].ty, self.derivation[state].weight) = (ty, weight);
         }
     }

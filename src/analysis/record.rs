@@ -37,7 +37,10 @@ impl Record {
         // A first run that keeps nothing finds out cheaply whether there is an end to record.
         let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot, crate::engine::Detail::Figures);
         kam.advance(max_steps, budget)?;
-        let steps = kam.is_final().then(|| kam.figures().steps).ok_or(Limit::Steps)?;
+        let steps = kam
+            .is_final()
+            .then(|| kam.figures().steps)
+            .ok_or(Limit::Steps)?;
         drop(kam);
 
         let mut transitions = Chunks::default();
@@ -48,14 +51,19 @@ impl Record {
             budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;
             let (transition, next) = match term[node].kind {
                 Kind::App => {
-                    let id = closures.push(Closure { node: term.argument(node), environment, next: None });
+                    let id = closures.push(Closure {
+                        node: term.argument(node),
+                        environment,
+                        next: None,
+                    });
                     stack.push(ClosureId::new(id));
                     (Transition::Sea, node.child())
                 }
                 Kind::Var(binder) => {
                     budget.spend(1 + u64::from(term.de_bruijn(node, binder)))?;
-                    let mut entries =
-                        std::iter::successors(environment, |id: &ClosureId| closures[id.index()].next);
+                    let mut entries = std::iter::successors(environment, |id: &ClosureId| {
+                        closures[id.index()].next
+                    });
                     let id = entries
                         .nth(term.de_bruijn(node, binder) as usize)
                         .expect("each binder has its entry");
@@ -70,6 +78,9 @@ impl Record {
             };
             transitions.push((std::mem::replace(&mut node, next), transition));
         }
-        Ok(Self { transitions, last: node })
+        Ok(Self {
+            transitions,
+            last: node,
+        })
     }
 }

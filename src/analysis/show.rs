@@ -31,7 +31,13 @@ fn write(root: TypeId, canon: &Canon, out: &mut String, left: usize) {
             Ok(Type::Tree(parts)) => {
                 out.push('[');
                 tasks.push(Err("]"));
-                tasks.extend(parts.iter().rev().flat_map(|&part| [Err(", "), Ok(part)]).skip(1));
+                tasks.extend(
+                    parts
+                        .iter()
+                        .rev()
+                        .flat_map(|&part| [Err(", "), Ok(part)])
+                        .skip(1),
+                );
             }
         }
     }
@@ -49,8 +55,11 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
         let mut environment = String::new();
         let mut ty = String::new();
         for (&binder, parts) in &conclusion.environment {
-            environment +=
-                &format!("{}{} : [", if environment.is_empty() { "" } else { ", " }, term.label(binder));
+            environment += &format!(
+                "{}{} : [",
+                if environment.is_empty() { "" } else { ", " },
+                term.label(binder)
+            );
             for (index, &part) in parts.iter().enumerate() {
                 environment += if index == 0 { "" } else { ", " };
                 write(part, canon, &mut environment, left);
@@ -70,13 +79,27 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
         };
         let premises = derivation.premises(id).len();
         let weight = judgment.weight.to_string();
-        lines[id.index()] = Some(Line { depth: 0, premises, rule, environment, weight, subject, ty });
+        lines[id.index()] = Some(Line {
+            depth: 0,
+            premises,
+            rule,
+            environment,
+            weight,
+            subject,
+            ty,
+        });
     })?;
     let mut ordered = Vec::new();
     let mut tasks = vec![(JudgmentId::ROOT, 0)];
     while let Some((id, depth)) = tasks.pop() {
         ordered.extend(lines[id.index()].take().map(|line| Line { depth, ..line }));
-        tasks.extend(derivation.premises(id).iter().rev().map(|&premise| (premise, depth + 1)));
+        tasks.extend(
+            derivation
+                .premises(id)
+                .iter()
+                .rev()
+                .map(|&premise| (premise, depth + 1)),
+        );
     }
     Ok((left > 0).then_some(ordered))
 }

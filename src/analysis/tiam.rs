@@ -60,7 +60,9 @@ fn joints(derivation: &Derivation) -> (Vec<Joints>, Vec<JudgmentId>) {
             all[owner.index()].members.len += 1;
             (owner, all[owner.index()].members.len - 1)
         };
-        if judgment.rule != TypingRule::Many && derivation[all[id.index()].parent].rule == TypingRule::Many {
+        if judgment.rule != TypingRule::Many
+            && derivation[all[id.index()].parent].rule == TypingRule::Many
+        {
             all[id.index()].leaf_of = enlist(&mut all, application);
         }
         match (judgment.rule, derivation.term[judgment.node].kind) {
@@ -73,7 +75,14 @@ fn joints(derivation: &Derivation) -> (Vec<Joints>, Vec<JudgmentId>) {
         let nesting = all[id.index()].nesting + u32::from(judgment.rule == TypingRule::Many);
         for &premise in derivation.premises(id).iter().rev() {
             (all[premise.index()].parent, all[premise.index()].nesting) = (id, nesting);
-            tasks.push((premise, if judgment.rule == TypingRule::App { id } else { application }));
+            tasks.push((
+                premise,
+                if judgment.rule == TypingRule::App {
+                    id
+                } else {
+                    application
+                },
+            ));
         }
     }
     let mut end = 0;
@@ -82,9 +91,12 @@ fn joints(derivation: &Derivation) -> (Vec<Joints>, Vec<JudgmentId>) {
     }
     let mut members = vec![JudgmentId::ROOT; end as usize];
     for (joints, id) in all.iter().zip((0..).map(JudgmentId)) {
-        let is_leaf =
-            derivation[id].rule != TypingRule::Many && derivation[joints.parent].rule == TypingRule::Many;
-        let places = [(derivation[id].rule == TypingRule::Var, joints.axiom_of), (is_leaf, joints.leaf_of)];
+        let is_leaf = derivation[id].rule != TypingRule::Many
+            && derivation[joints.parent].rule == TypingRule::Many;
+        let places = [
+            (derivation[id].rule == TypingRule::Var, joints.axiom_of),
+            (is_leaf, joints.leaf_of),
+        ];
         for (_, (owner, number)) in places.into_iter().filter(|&(is_member, _)| is_member) {
             members[(all[owner.index()].members.start + number) as usize] = id;
         }
@@ -97,7 +109,14 @@ impl<'t> Tiam<'t> {
         let (joints, members) = joints(&derivation);
         let code = Rc::new((derivation, joints, members));
         let context = Chunks::default();
-        Self { code, judgment: JudgmentId::ROOT, direction: Down, context, heights: 0, results: 0 }
+        Self {
+            code,
+            judgment: JudgmentId::ROOT,
+            direction: Down,
+            context,
+            heights: 0,
+            results: 0,
+        }
     }
 }
 
@@ -119,14 +138,26 @@ impl Stepped for Tiam<'_> {
         let judgment = &derivation[self.judgment];
         let joints = &all[self.judgment.index()];
         let leaf = |(owner, number): (JudgmentId, u32), extra| {
-            Some(Layer::Leaf { number, height: joints.nesting - all[owner.index()].nesting + extra })
+            Some(Layer::Leaf {
+                number,
+                height: joints.nesting - all[owner.index()].nesting + extra,
+            })
         };
-        let seen = if self.direction == Down { judgment.rule } else { derivation[joints.parent].rule };
-        let pops = matches!((self.direction, seen), (Down, TypingRule::Lam) | (Up, TypingRule::App));
+        let seen = if self.direction == Down {
+            judgment.rule
+        } else {
+            derivation[joints.parent].rule
+        };
+        let pops = matches!(
+            (self.direction, seen),
+            (Down, TypingRule::Lam) | (Up, TypingRule::App)
+        );
         let popped = pops.then(|| self.context.pop()).flatten();
         let (rule, next, direction, pushed) = match (self.direction, seen, popped) {
             (Down, TypingRule::App, _) => (Dot1, first(self.judgment), Down, Some(Layer::Result)),
-            (Down, TypingRule::Lam, Some(Layer::Result)) => (Dot2, first(self.judgment), Down, None),
+            (Down, TypingRule::Lam, Some(Layer::Result)) => {
+                (Dot2, first(self.judgment), Down, None)
+            }
             (Down, TypingRule::Var, _) => (Var, joints.axiom_of.0, Up, leaf(joints.axiom_of, 1)),
             (Down, _, Some(Layer::Leaf { number, .. })) => (Bt2, member(joints, number), Up, None),
             (Up, TypingRule::App, Some(Layer::Result)) => (Dot3, joints.parent, Up, None),
@@ -134,7 +165,9 @@ impl Stepped for Tiam<'_> {
             (Up, _, Some(Layer::Leaf { number, .. })) => {
                 (Arg, member(&all[joints.parent.index()], number), Down, None)
             }
-            (Up, TypingRule::Many, _) => (Bt1, first(joints.leaf_of.0), Down, leaf(joints.leaf_of, 0)),
+            (Up, TypingRule::Many, _) => {
+                (Bt1, first(joints.leaf_of.0), Down, leaf(joints.leaf_of, 0))
+            }
             _ => unreachable!("the context has the shape of the judgment's type"),
         };
         for (layer, sign) in [(popped, -1), (pushed, 1)] {
@@ -180,7 +213,15 @@ impl Stepped for Tiam<'_> {
             Layer::Result => view::DOT.into(),
             Layer::Leaf { number, height } => format!("(leaf {number}, height {height})"),
         });
-        let parts = vec![("judgment", self.judgment.0.to_string()), ("context", context)];
-        View::token(self.code.0.term, (self.code.0[self.judgment].node, self.direction), width, parts)
+        let parts = vec![
+            ("judgment", self.judgment.0.to_string()),
+            ("context", context),
+        ];
+        View::token(
+            self.code.0.term,
+            (self.code.0[self.judgment].node, self.direction),
+            width,
+            parts,
+        )
     }
 }

@@ -22,20 +22,37 @@ pub(super) struct Args {
 }
 
 fn table(effort: Effort) -> String {
-    let Effort { sampling, planning, lowering, cranelift, instructions, instructions_run } = effort;
-    let times = [sampling, planning, lowering, cranelift].map(|time| time.as_nanos().to_string()).join(",");
+    let Effort {
+        sampling,
+        planning,
+        lowering,
+        cranelift,
+        instructions,
+        instructions_run,
+    } = effort;
+    let times = [sampling, planning, lowering, cranelift]
+        .map(|time| time.as_nanos().to_string())
+        .join(",");
     let header = "sampling_ns,planning_ns,lowering_ns,cranelift_ns,instructions,instructions_run";
     format!("{header}\n{times},{instructions},{instructions_run}\n")
 }
 
-pub(super) fn run(Args { machine, cost, subject, settings }: Args) -> Exit {
+pub(super) fn run(
+    Args {
+        machine,
+        cost,
+        subject,
+        settings,
+    }: Args,
+) -> Exit {
     let (options, (term, _)) = (settings.options(&[machine], 1)?, subject.one()?);
     let interpreted = || format!("{machine} is not compiled; `goibench machines` says which are");
     if !machine.spec().compiled {
         return Err(interpreted().into());
     }
-    let mut loaded =
-        machine.load_for(Purpose::Timing, &term, &options).map_err(|why| format!("{machine}: {why}"))?;
+    let mut loaded = machine
+        .load_for(Purpose::Timing, &term, &options)
+        .map_err(|why| format!("{machine}: {why}"))?;
     loaded.run(&options);
     if cost {
         loaded.run.settle(&options.budget());
@@ -43,5 +60,10 @@ pub(super) fn run(Args { machine, cost, subject, settings }: Args) -> Exit {
         loaded.run(&options);
         return print(table(loaded.run.effort()));
     }
-    print(loaded.run.blocks(&options.budget()).ok_or_else(interpreted)?)
+    print(
+        loaded
+            .run
+            .blocks(&options.budget())
+            .ok_or_else(interpreted)?,
+    )
 }

@@ -47,7 +47,10 @@ fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> Stri
     let steps = outcome.steps;
     let what = match (&outcome.answer, &outcome.fault) {
         (Some(answer), _) => {
-            let options = Options { max_steps: steps.saturating_add(1), ..Options::default() };
+            let options = Options {
+                max_steps: steps.saturating_add(1),
+                ..Options::default()
+            };
             let shown = match *answer {
                 crate::engine::Answer::Lambda(node) if (node as usize) < found.term.size() => {
                     format!(
@@ -55,21 +58,33 @@ fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> Stri
                         found.term.sketch(NodeId::ROOT, Some(NodeId(node)), 200)
                     )
                 }
-                _ => machine.normal_form(&found.term, &options).map_or(String::new(), |normal| {
-                    format!(", the term {}", normal.sketch(NodeId::ROOT, None, 200))
-                }),
+                _ => machine
+                    .normal_form(&found.term, &options)
+                    .map_or(String::new(), |normal| {
+                        format!(", the term {}", normal.sketch(NodeId::ROOT, None, 200))
+                    }),
             };
-            let betas =
-                (found.flaw == Flaw::OtherBetas).then(|| format!(", {} of them β,", outcome.betas(machine)));
-            format!("after {steps} steps{} gives {answer}{shown}", betas.unwrap_or_default())
+            let betas = (found.flaw == Flaw::OtherBetas)
+                .then(|| format!(", {} of them β,", outcome.betas(machine)));
+            format!(
+                "after {steps} steps{} gives {answer}{shown}",
+                betas.unwrap_or_default()
+            )
         }
         (_, Some(fault)) => format!("is stuck: {fault}"),
         _ if outcome.status == Status::StepLimit => format!("has not ended after {steps} steps"),
         _ => format!("has not ended after {steps} steps ({})", outcome.status),
     };
     let mut lines = what.lines().map(visible);
-    let first = format!("  {} {}\n", visible(machine.name()), lines.next().unwrap_or_default());
-    first + &lines.map(|line| format!("    {line}\n")).collect::<String>()
+    let first = format!(
+        "  {} {}\n",
+        visible(machine.name()),
+        lines.next().unwrap_or_default()
+    );
+    first
+        + &lines
+            .map(|line| format!("    {line}\n"))
+            .collect::<String>()
 }
 
 fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> String {
@@ -80,8 +95,11 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
         Flaw::EndsAlone => "ends where the other does not",
         Flaw::OtherBetas => "takes another number of β-steps",
     };
-    let limit =
-        if found.ours.status.is_limit() { format!(" --max-steps {SHOWN_STEPS}") } else { String::new() };
+    let limit = if found.ours.status.is_limit() {
+        format!(" --max-steps {SHOWN_STEPS}")
+    } else {
+        String::new()
+    };
     let term = found.term.to_string();
     let quoted = |text: &str| shlex::try_quote(text).map_or_else(|_| text.into(), String::from);
     let dashes = if term.starts_with('-') { " --" } else { "" };
@@ -99,7 +117,10 @@ pub(super) fn run(args: Args) -> Exit {
     let check = Check {
         against: args.against,
         same_betas: args.same_betas,
-        time: args.time.or(args.terms.map(|_| Duration::MAX)).unwrap_or(default.time),
+        time: args
+            .time
+            .or(args.terms.map(|_| Duration::MAX))
+            .unwrap_or(default.time),
         terms: args.terms.unwrap_or(default.terms),
         seed: args.seed,
         jobs: args.jobs.count(),
@@ -110,21 +131,33 @@ pub(super) fn run(args: Args) -> Exit {
         console::show_time_used(start.elapsed(), check.time, format!("{} terms", it.terms))
     });
     PROGRESS.finish_and_clear();
-    let Checked { terms, steps, unfired, counterexample: found } = checked?;
+    let Checked {
+        terms,
+        steps,
+        unfired,
+        counterexample: found,
+    } = checked?;
     if let Some(found) = found {
         return print(counterexample(&args.machine, &found)).map(|_| Verdict::CheckFailed);
     }
     if terms == 0 {
-        return Err("no term was tried; give more --time or --terms".to_owned().into());
+        return Err("no term was tried; give more --time or --terms"
+            .to_owned()
+            .into());
     }
     let rules = match &unfired[..] {
         [] => "Each of its rules fired.".into(),
-        rules => format!("These rules never fired, and so are not tested: {}.", rules.join(", ")),
+        rules => format!(
+            "These rules never fired, and so are not tested: {}.",
+            rules.join(", ")
+        ),
     };
     let name = check.machine.name();
     print(
-        visible(&format!("No flaw found in {name}: {terms} terms, {steps} steps, seed {}.", check.seed))
-            + "\n",
+        visible(&format!(
+            "No flaw found in {name}: {terms} terms, {steps} steps, seed {}.",
+            check.seed
+        )) + "\n",
     )?;
     print(visible(&rules) + "\n")
 }

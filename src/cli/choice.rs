@@ -22,12 +22,20 @@ fn plain(text: &str) -> Result<Machine, Refusal> {
     if named.is_ok() || !is_path {
         return Ok(named?);
     }
-    if let Some(bundled) = (!path.exists()).then(|| Machine::from_bundled_file(text)).flatten() {
-        console::note(&format!("note: there is no {text} in this folder, so the bundled one is used"));
+    if let Some(bundled) = (!path.exists())
+        .then(|| Machine::from_bundled_file(text))
+        .flatten()
+    {
+        console::note(&format!(
+            "note: there is no {text} in this folder, so the bundled one is used"
+        ));
         return Ok(bundled);
     }
     let machine = Machine::from_rule_file(path)?;
-    machine.warnings().iter().for_each(|warning| console::warn(warning.to_string()));
+    machine
+        .warnings()
+        .iter()
+        .for_each(|warning| console::warn(warning.to_string()));
     Ok(machine)
 }
 
@@ -45,7 +53,9 @@ fn values(text: &str) -> Result<RangeInclusive<i64>, Refusal> {
 
 /// The machines of a text such as `f.rules:k=0..4:depth=2`.
 fn variants(text: &str) -> Result<Vec<Machine>, Refusal> {
-    let setting = text.rsplit_once(':').and_then(|(rest, last)| Some((rest, last.split_once('=')?)));
+    let setting = text
+        .rsplit_once(':')
+        .and_then(|(rest, last)| Some((rest, last.split_once('=')?)));
     let Some((rest, (parameter, range))) = setting.filter(|_| !Path::new(text).is_file()) else {
         return Ok(vec![plain(text)?]);
     };
@@ -54,11 +64,16 @@ fn variants(text: &str) -> Result<Vec<Machine>, Refusal> {
         return Err(format!("the parameter `{parameter}` is set twice").into());
     }
     if range.end().abs_diff(*range.start()) >= MAX_VARIANTS / machines.len() as u64 {
-        return Err(format!("the ranges give more than {MAX_VARIANTS} machines, which is the limit").into());
+        return Err(format!(
+            "the ranges give more than {MAX_VARIANTS} machines, which is the limit"
+        )
+        .into());
     }
-    let all = machines
-        .into_iter()
-        .flat_map(|it| range.clone().map(move |value| it.with_parameter(parameter, value)));
+    let all = machines.into_iter().flat_map(|it| {
+        range
+            .clone()
+            .map(move |value| it.with_parameter(parameter, value))
+    });
     Ok(all.collect::<Result<_, _>>()?)
 }
 
@@ -77,7 +92,10 @@ pub(super) struct Chosen {
 }
 
 pub(super) fn chosen(text: &str) -> Result<Chosen, Refusal> {
-    Ok(Chosen { machine: machine(text)?, text: text.into() })
+    Ok(Chosen {
+        machine: machine(text)?,
+        text: text.into(),
+    })
 }
 
 pub(super) fn machines(text: &str) -> Result<Machines, Refusal> {

@@ -27,8 +27,9 @@ fn percentage(text: &str) -> Result<Tolerance, String> {
         .strip_suffix('%')
         .or((text == "0").then_some(text))
         .and_then(|number| number.trim().parse::<f64>().ok());
-    let number =
-        number.filter(|number| (0.0..1e9).contains(number)).ok_or("expected a percentage, such as 25%")?;
+    let number = number
+        .filter(|number| (0.0..1e9).contains(number))
+        .ok_or("expected a percentage, such as 25%")?;
     Ok(Tolerance::percent(number))
 }
 
@@ -80,14 +81,25 @@ pub(super) fn run(args: Args) -> Exit {
         ..
     } = args;
     for pattern in &args.ignore {
-        if !old.rows().chain(new.rows()).any(|row| pattern.fits(&row.term)) {
+        if !old
+            .rows()
+            .chain(new.rows())
+            .any(|row| pattern.fits(&row.term))
+        {
             console::warn(format!("--ignore {pattern} fits no term"));
         }
     }
-    let gate = Gate { steps, space, exact: args.exact, time, allow_missing, across_computers };
+    let gate = Gate {
+        steps,
+        space,
+        exact: args.exact,
+        time,
+        allow_missing,
+        across_computers,
+    };
     let comparison = compare(&old, &new, &gate, &args.ignore);
-    let comparison =
-        comparison.map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
+    let comparison = comparison
+        .map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
     let printed = print(match args.format {
         Format::Table => comparison.to_string(),
         Format::Markdown => verdict::table(&comparison, Style::Markdown),
@@ -98,9 +110,11 @@ pub(super) fn run(args: Args) -> Exit {
     });
     // A reader that stops early must not turn a regression into a pass.
     match printed {
-        Ok(_) | Err(Failure::ClosedPipe) => {
-            Ok(if comparison.regressions() > 0 { Verdict::CheckFailed } else { Verdict::Passed })
-        }
+        Ok(_) | Err(Failure::ClosedPipe) => Ok(if comparison.regressions() > 0 {
+            Verdict::CheckFailed
+        } else {
+            Verdict::Passed
+        }),
         failure => failure,
     }
 }

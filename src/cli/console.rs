@@ -18,14 +18,23 @@ pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::h
 
 /// The width that standard output must fit: that of `COLUMNS`, or else of its terminal. A pipe has none.
 pub(super) fn columns() -> Option<usize> {
-    let asked = std::env::var("COLUMNS").ok().and_then(|text| text.trim().parse().ok());
-    let terminal = || terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into());
+    let asked = std::env::var("COLUMNS")
+        .ok()
+        .and_then(|text| text.trim().parse().ok());
+    let terminal =
+        || terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into());
     asked.filter(|&columns| columns > 0).or_else(terminal)
 }
 
 pub(super) fn start_progress(files: usize) {
-    let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:30}] {pos}/{len} files, {wide_msg}");
-    PROGRESS.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+    let style = ProgressStyle::with_template(
+        "{spinner} {elapsed} [{bar:30}] {pos}/{len} files, {wide_msg}",
+    );
+    PROGRESS.set_style(
+        style
+            .unwrap_or_else(|_| ProgressStyle::default_bar())
+            .progress_chars("=> "),
+    );
     PROGRESS.set_length(files as u64);
     PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
 }
@@ -34,7 +43,11 @@ pub(super) fn start_progress(files: usize) {
 pub(super) fn show_time_used(used: Duration, time: Duration, message: String) {
     if PROGRESS.length().is_none() {
         let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:30}] {wide_msg}");
-        PROGRESS.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+        PROGRESS.set_style(
+            style
+                .unwrap_or_else(|_| ProgressStyle::default_bar())
+                .progress_chars("=> "),
+        );
         PROGRESS.set_length(time.as_millis().try_into().unwrap_or(u64::MAX));
         PROGRESS.set_draw_target(ProgressDrawTarget::stderr());
     }
@@ -59,7 +72,10 @@ pub(super) fn last_note(message: &str) {
 }
 
 pub(super) fn warn(message: impl AsRef<str>) {
-    line(&format!("\x1b[1;33mwarning\x1b[0m: {}", visible(message.as_ref())));
+    line(&format!(
+        "\x1b[1;33mwarning\x1b[0m: {}",
+        visible(message.as_ref())
+    ));
 }
 
 /// The warnings that the library has logged. Many runs may give the same one, which is printed once.
@@ -96,7 +112,10 @@ pub(super) fn error(message: &str) {
 /// The rules of a machine have failed. Only the lines of `cause` are ours; the rest is the user's text.
 pub(super) fn stuck(term: &str, machine: Machine, cause: &str) -> Verdict {
     let mut lines = cause.lines();
-    error(&format!("{term}: {machine} is stuck: {}", lines.next().unwrap_or_default()));
+    error(&format!(
+        "{term}: {machine} is stuck: {}",
+        lines.next().unwrap_or_default()
+    ));
     lines.for_each(note);
     Verdict::BadInput
 }
@@ -108,7 +127,15 @@ pub(super) fn fault(error: &ReadError) -> Verdict {
 
 /// Says so if a result is not the one that its file expects.
 pub(super) fn expectation(name: &str, entry: &Entry, finding: &Finding) -> Verdict {
-    let Some(cause) = finding.unmet(entry) else { return Verdict::Passed };
-    error(&StudyError::Mismatch { term: name.into(), cause }.to_string());
+    let Some(cause) = finding.unmet(entry) else {
+        return Verdict::Passed;
+    };
+    error(
+        &StudyError::Mismatch {
+            term: name.into(),
+            cause,
+        }
+        .to_string(),
+    );
     Verdict::CheckFailed
 }

@@ -48,7 +48,9 @@ fn after_steps<'t>(term: &'t Term, steps: u64, budget: &mut Budget) -> Result<Op
     let mut state = Optimal::new(term, budget)?;
     for taken in 0..steps {
         if state.is_final() {
-            console::warn(format!("the run ends after {taken} steps, when all of the graph has been read"));
+            console::warn(format!(
+                "the run ends after {taken} steps, when all of the graph has been read"
+            ));
             break;
         }
         state.step(budget)?;
@@ -64,21 +66,28 @@ pub(super) fn run(args: Args) -> Exit {
     match args.net {
         None if !is_sharing => crate::term::dot::write(&term, &mut out)?,
         _ if term.has_substitutions() => {
-            return Err("unsupported: the nets have no explicit substitutions".to_owned().into());
+            return Err("unsupported: the nets have no explicit substitutions"
+                .to_owned()
+                .into());
         }
         None => {
             let steps = args.step.or(args.limits.max_steps).unwrap_or(0);
             let state = after_steps(&term, steps, &mut args.limits.options(1).budget());
-            let state =
-                state.map_err(|limit| format!("step {steps} is not reached: {}", Status::from(limit)))?;
+            let state = state
+                .map_err(|limit| format!("step {steps} is not reached: {}", Status::from(limit)))?;
             optimal::dot::write(&state, &mut out)?;
         }
         Some(kind) => {
-            let translation =
-                if matches!(kind, NetKind::Cbn) { Translation::ByName } else { Translation::ByValue };
+            let translation = if matches!(kind, NetKind::Cbn) {
+                Translation::ByName
+            } else {
+                Translation::ByValue
+            };
             let built = Net::new(&term, translation, &mut args.limits.options(1).budget());
             net::dot::write(
-                &built.map_err(|limit| format!("the net is too large to build: {}", Status::from(limit)))?,
+                &built.map_err(|limit| {
+                    format!("the net is too large to build: {}", Status::from(limit))
+                })?,
                 &mut out,
             )?;
         }

@@ -43,7 +43,9 @@ pub(super) fn run(args: Args) -> Exit {
     let mut random = Pcg64::seed_from_u64(args.seed);
     let ranks: Box<dyn Iterator<Item = UBig>> = match args.random {
         _ if args.count => return print(format!("{total}\n")),
-        Some(_) if total.is_zero() => return Err(format!("no closed term has {} bits", args.bits).into()),
+        Some(_) if total.is_zero() => {
+            return Err(format!("no closed term has {} bits", args.bits).into());
+        }
         Some(count) => {
             let drawn = (1..=count).map(|position| (position, census.random_rank(&mut random)));
             Box::new(drawn.filter_map(|(position, rank)| shard.has(position).then_some(rank)))

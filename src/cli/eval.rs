@@ -13,7 +13,9 @@ use crate::term::print::Notation;
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  goibench eval '#2 #3'\n  goibench eval --file terms.lam --machine kam")]
+#[command(
+    after_help = "Examples:\n  goibench eval '#2 #3'\n  goibench eval --file terms.lam --machine kam"
+)]
 pub(super) struct Args {
     /// A name from `goibench machines`, or the path of a rule file
     #[arg(long, short, default_value = "exam", value_parser = super::choice::machine)]
@@ -44,7 +46,10 @@ struct Line {
 
 impl Line {
     fn without_result(status: Status) -> Self {
-        Self { text: format!("-- {status}"), status }
+        Self {
+            text: format!("-- {status}"),
+            status,
+        }
     }
 }
 
@@ -70,7 +75,11 @@ impl Args {
         verdict: &mut Verdict,
     ) -> Result<Line, Verdict> {
         let term = &entry.term;
-        let machine = if self.read_back { self.machine.for_reading_back() } else { self.machine };
+        let machine = if self.read_back {
+            self.machine.for_reading_back()
+        } else {
+            self.machine
+        };
         let mut loaded = match machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
             Err(why) => {
@@ -87,18 +96,31 @@ impl Args {
         }
         if let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) {
             let normal = Normal::of_run(&loaded, &outcome, options);
-            let finding = Finding { machine: self.machine, depth: machine.depth(options), answer, normal };
+            let finding = Finding {
+                machine: self.machine,
+                depth: machine.depth(options),
+                answer,
+                normal,
+            };
             *verdict = console::expectation(name, entry, &finding).max(*verdict);
         }
         let status = outcome.status;
         match &outcome.answer {
             Some(_) if !is_strong && self.read_back => {}
-            Some(answer) if !is_strong => return Ok(Line { text: answer.to_string(), status }),
+            Some(answer) if !is_strong => {
+                return Ok(Line {
+                    text: answer.to_string(),
+                    status,
+                });
+            }
             Some(answer) if answer.buildable_size().is_none() => {
                 console::warn(format!(
                     "the result has more than {MAX_RESULT} nodes, which is the limit for printing"
                 ));
-                return Ok(Line { text: TOO_LARGE.into(), status });
+                return Ok(Line {
+                    text: TOO_LARGE.into(),
+                    status,
+                });
             }
             None if !(is_strong && self.approximant) => return Ok(Line::without_result(status)),
             _ => {}
@@ -108,8 +130,13 @@ impl Args {
             Some(Ok(term)) => Some(term),
             Some(Err(Unread::Cut(limit))) => return Ok(Line::without_result(limit.into())),
             Some(Err(Unread::TooLarge)) => {
-                console::warn("the result is too large to read back, or endless, as a cycle of closures is");
-                return Ok(Line { text: TOO_LARGE.into(), status });
+                console::warn(
+                    "the result is too large to read back, or endless, as a cycle of closures is",
+                );
+                return Ok(Line {
+                    text: TOO_LARGE.into(),
+                    status,
+                });
             }
             Some(Err(Unread::NoClosures)) => {
                 console::error(&format!(
@@ -120,14 +147,18 @@ impl Args {
             }
         };
         drop(loaded);
-        let printed = result.and_then(|term| term.print_within(self.print, options.room_for_results()));
+        let printed =
+            result.and_then(|term| term.print_within(self.print, options.room_for_results()));
         let text = printed.transpose().map_err(|cause| {
             console::error(&format!("{name}: {cause}"));
             Verdict::BadInput
         })?;
         Ok(match (text, status) {
             (Some(text), Status::Ok) => Line { text, status },
-            (Some(text), _) => Line { text: format!("{text} -- {status}"), status },
+            (Some(text), _) => Line {
+                text: format!("{text} -- {status}"),
+                status,
+            },
             (None, Status::Ok) => Line::without_result(Status::MemoryLimit),
             (None, _) => {
                 console::warn("what is known of the normal form is too large to print");
@@ -142,7 +173,10 @@ pub(super) fn run(args: Args) -> Exit {
     let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
     for specimen in args.subject.all()? {
-        let is_driven = specimen.entry.as_ref().is_ok_and(|entry| entry.program.is_some());
+        let is_driven = specimen
+            .entry
+            .as_ref()
+            .is_ok_and(|entry| entry.program.is_some());
         let line = match specimen.entry {
             Ok(entry) => args.line(&specimen.name, &entry, &options, &mut verdict),
             Err(error) => Err(console::fault(&error)),
@@ -150,7 +184,10 @@ pub(super) fn run(args: Args) -> Exit {
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
         let line = line.unwrap_or_else(|_| Line::without_result(Status::Error));
         writeln!(std::io::stdout(), "{}", line.text)?;
-        for hint in cure(line.status).into_iter().chain(is_driven.then_some(DRIVEN)) {
+        for hint in cure(line.status)
+            .into_iter()
+            .chain(is_driven.then_some(DRIVEN))
+        {
             if !said.contains(&hint) {
                 console::note(hint);
                 said.push(hint);

@@ -31,10 +31,16 @@ pub(super) struct Figure {
 }
 
 fn length(text: &str) -> Result<f64, String> {
-    let units = [("pt", 72.0 / 72.27), ("mm", 72.0 / 25.4), ("cm", 72.0 / 2.54), ("in", 72.0), ("", 1.0)];
-    let points = units
-        .iter()
-        .find_map(|(unit, points)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * points));
+    let units = [
+        ("pt", 72.0 / 72.27),
+        ("mm", 72.0 / 25.4),
+        ("cm", 72.0 / 2.54),
+        ("in", 72.0),
+        ("", 1.0),
+    ];
+    let points = units.iter().find_map(|(unit, points)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * points)
+    });
     points
         .filter(|it| (2.0..=2000.0).contains(it))
         .ok_or("expected a length from 2pt to 70cm, such as 84mm or 3.3in".into())
@@ -56,7 +62,9 @@ impl Figure {
         }
         .render(format, look)?;
         match path {
-            Some(path) => crate::files::write(path, bytes).map(|()| Verdict::Passed).map_err(about(path)),
+            Some(path) => crate::files::write(path, bytes)
+                .map(|()| Verdict::Passed)
+                .map_err(about(path)),
             None => print(bytes),
         }
     }

@@ -23,7 +23,10 @@ pub(super) fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let fraction = fraction.trim_end_matches('0');
     let read = || {
-        let zeros = exponent.parse::<u32>().ok()?.checked_sub(fraction.len() as u32)?;
+        let zeros = exponent
+            .parse::<u32>()
+            .ok()?
+            .checked_sub(fraction.len() as u32)?;
         format!("{whole}{fraction}")
             .parse::<u64>()
             .ok()?
@@ -32,7 +35,10 @@ pub(super) fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
             .ok()
     };
     read().ok_or_else(|| {
-        format!("expected a whole number of at most {} bits, such as 1000, 1_000 or 1e9", 8 * size_of::<T>())
+        format!(
+            "expected a whole number of at most {} bits, such as 1000, 1_000 or 1e9",
+            8 * size_of::<T>()
+        )
     })
 }
 
@@ -47,9 +53,15 @@ pub(super) fn within<const LEAST: u64, const MOST: u64>(text: &str) -> Result<u6
 }
 
 pub(super) fn duration(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let seconds = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.map_or_else(
-        || humantime::parse_duration(text).map_err(|cause| format!("{cause}; write it as 10s, 500ms or 2m")),
+        || {
+            humantime::parse_duration(text)
+                .map_err(|cause| format!("{cause}; write it as 10s, 500ms or 2m"))
+        },
         Ok,
     )
 }
@@ -82,7 +94,10 @@ impl Limits {
                 ByteSize(share)
             ));
         }
-        if self.stated_memory().is_some_and(|asked| asked < Options::MIN_MEMORY) {
+        if self
+            .stated_memory()
+            .is_some_and(|asked| asked < Options::MIN_MEMORY)
+        {
             let least = Options::MIN_MEMORY >> 20;
             console::warn(format!(
                 "below {least}MiB, --max-memory bounds only the machine's state, as the process itself needs about that much"
@@ -101,7 +116,9 @@ impl Limits {
     pub(super) fn memory_alone(&self) -> u64 {
         // The evaluator maps about three times its limit, and Windows charges all of that at once.
         let default = || host::memory_share(if cfg!(windows) { 4 } else { 1 });
-        self.stated_memory().unwrap_or_else(default).min(host::address_space_share(1))
+        self.stated_memory()
+            .unwrap_or_else(default)
+            .min(host::address_space_share(1))
     }
 }
 
@@ -143,19 +160,31 @@ impl Settings {
             return Err(format!("--engine jit cannot run {names}: `goibench machines` says which are compiled, and the others are interpreted; use --engine auto").into());
         }
         if self.depth > 0
-            && machines.iter().all(|machine| machine.depth(&Options { depth: 1, ..Options::default() }) == 0)
+            && machines.iter().all(|machine| {
+                machine.depth(&Options {
+                    depth: 1,
+                    ..Options::default()
+                }) == 0
+            })
         {
             console::warn("--depth has no effect on these machines");
         }
         let engine = engine(self.engine, goibench_jit::host_support())?;
-        Ok(Options { engine, depth: self.depth as u32, seed: self.seed, ..self.limits.options(jobs) })
+        Ok(Options {
+            engine,
+            depth: self.depth as u32,
+            seed: self.seed,
+            ..self.limits.options(jobs)
+        })
     }
 }
 
 /// Wherever else there can be no native code, the run is interpreted and says so.
 fn engine(asked: EngineName, support: Result<(), goibench_jit::Error>) -> Result<Engine, String> {
     match (asked, support) {
-        (EngineName::Jit, Err(cause @ goibench_jit::Error::Unsupported(_))) => Err(cause.to_string()),
+        (EngineName::Jit, Err(cause @ goibench_jit::Error::Unsupported(_))) => {
+            Err(cause.to_string())
+        }
         (EngineName::Jit, _) => Ok(Engine::Jit),
         (EngineName::Auto, _) => Ok(Engine::Auto),
         (EngineName::Interp, _) => Ok(Engine::Interp),
@@ -202,13 +231,25 @@ impl Syntax {
 
     /// Terms are read as the run goes, and their `csv` is opened before that. So if that file holds anything which a
     /// term might import or take as its input, they are read through first.
-    pub(super) fn terms(&self, paths: &[PathBuf], feed: Feed, csv: Option<&Path>) -> Result<Terms, Failure> {
+    pub(super) fn terms(
+        &self,
+        paths: &[PathBuf],
+        feed: Feed,
+        csv: Option<&Path>,
+    ) -> Result<Terms, Failure> {
         let mut sources = self.find(paths)?;
         let dialect = self.dialect();
-        if let Some(csv) = csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0)) {
+        if let Some(csv) =
+            csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0))
+        {
             let is_results = RowReader::open(csv).is_ok();
-            for source in sources.iter_mut().filter(|source| !is_results || source.mentions(csv)) {
-                source.rehearse(&dialect).map_err(|cause| format!("{}: {cause}", source.name))?;
+            for source in sources
+                .iter_mut()
+                .filter(|source| !is_results || source.mentions(csv))
+            {
+                source
+                    .rehearse(&dialect)
+                    .map_err(|cause| format!("{}: {cause}", source.name))?;
             }
         }
         Ok(Terms::of(sources, dialect, feed, console::warn))
@@ -305,11 +346,22 @@ impl Subject {
             }
             _ => false,
         };
-        let mut terms = self.syntax.read(sources, Some(self.program.feed()?)).filter(picked).peekable();
-        match (terms.peek(), self.pick.iter().map(u64::to_string).reduce(|all, next| format!("{all},{next}")))
-        {
+        let mut terms = self
+            .syntax
+            .read(sources, Some(self.program.feed()?))
+            .filter(picked)
+            .peekable();
+        match (
+            terms.peek(),
+            self.pick
+                .iter()
+                .map(u64::to_string)
+                .reduce(|all, next| format!("{all},{next}")),
+        ) {
             (Some(_), _) => Ok(terms),
-            (None, Some(pick)) => Err(format!("no term has the parameter or the number {pick}").into()),
+            (None, Some(pick)) => {
+                Err(format!("no term has the parameter or the number {pick}").into())
+            }
             (None, None) => Err(NO_TERM.to_owned().into()),
         }
     }
@@ -361,7 +413,11 @@ mod tests {
             ["1_000", "1e9", "2.5e3", "9007199254740993"].map(count::<u64>),
             [1000, 1_000_000_000, 2500, 9_007_199_254_740_993].map(Ok)
         );
-        assert!(["", "1.5", "-1", "1e20", "1e-3", "ten"].iter().all(|text| count::<u64>(text).is_err()));
+        assert!(
+            ["", "1.5", "-1", "1e20", "1e-3", "ten"]
+                .iter()
+                .all(|text| count::<u64>(text).is_err())
+        );
     }
 
     #[test]

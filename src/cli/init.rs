@@ -18,11 +18,13 @@ pub(super) struct Args {
 
 pub(super) fn run(Args { dir, force }: Args) -> Exit {
     let terms = bundled::files().map(|(path, contents)| (dir.join(path), contents));
-    let rules =
-        rules::bundled::FILES.iter().map(|(name, text)| (dir.join("rules").join(name), text.as_bytes()));
+    let rules = rules::bundled::FILES
+        .iter()
+        .map(|(name, text)| (dir.join("rules").join(name), text.as_bytes()));
     let files: Vec<_> = terms.chain(rules).collect();
-    if let Some((path, _)) =
-        files.iter().find(|(path, contents)| !force && fs::read(path).is_ok_and(|old| old != *contents))
+    if let Some((path, _)) = files
+        .iter()
+        .find(|(path, contents)| !force && fs::read(path).is_ok_and(|old| old != *contents))
     {
         return Err(format!(
             "{} differs from the bundled file, so nothing was written; pass --force to overwrite it",

@@ -12,7 +12,9 @@ use crate::watch::lockstep::{Totals, walk_all};
 
 /// Compare two machines transition by transition: the rule, and the place and direction where both have one
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  goibench enumerate --bits 24 | goibench lockstep - --max-steps 1e4")]
+#[command(
+    after_help = "Example:\n  goibench enumerate --bits 24 | goibench lockstep - --max-steps 1e4"
+)]
 pub(super) struct Args {
     /// Files and folders of terms, or - for standard input
     #[arg(value_name = "PATH", required = true)]
@@ -29,25 +31,43 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let machines: [_; 2] =
-        args.machines.0.try_into().map_err(|_| "--machines must name two machines".to_owned())?;
-    let options = Options { engine: Engine::Interp, ..args.settings.options(&machines, args.jobs.count())? };
+    let machines: [_; 2] = args
+        .machines
+        .0
+        .try_into()
+        .map_err(|_| "--machines must name two machines".to_owned())?;
+    let options = Options {
+        engine: Engine::Interp,
+        ..args.settings.options(&machines, args.jobs.count())?
+    };
     let terms = args.syntax.terms(&args.paths, Default::default(), None)?;
-    let Totals { ends, differences, steps, passed_over } =
-        walk_all(machines, terms, (options, args.jobs.count()), |fault| match fault {
+    let Totals {
+        ends,
+        differences,
+        steps,
+        passed_over,
+    } = walk_all(
+        machines,
+        terms,
+        (options, args.jobs.count()),
+        |fault| match fault {
             StudyError::Mismatch { term, cause } => {
                 print(visible(&format!("{term}: {cause}")) + "\n").map(drop)
             }
             StudyError::Unreadable(error) => Ok(_ = console::fault(&error)),
             failure => Err(failure.into()),
-        })?;
+        },
+    )?;
     let verdict = match differences {
         _ if ends.contains_key(&Status::Error) => Verdict::BadInput,
         0 => Verdict::Passed,
         _ => Verdict::CheckFailed,
     };
     let terms = ends.values().sum::<u64>() + differences;
-    let ends: String = ends.iter().map(|(status, count)| format!("{count} {status}, ")).collect();
+    let ends: String = ends
+        .iter()
+        .map(|(status, count)| format!("{count} {status}, "))
+        .collect();
     print(format!(
         "{} and {} on {terms} terms: {ends}{differences} differ; {steps} transitions agree\n",
         machines[0], machines[1]

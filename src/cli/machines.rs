@@ -4,8 +4,7 @@ use super::{Exit, print};
 use crate::report::text::table::{Style, Table};
 use crate::run::{Machine, Strength};
 
-const NOTE: &str =
-    "Space is X bits for each cell and one for each mark, where X bits hold a pointer into the term.";
+const NOTE: &str = "Space is X bits for each cell and one for each mark, where X bits hold a pointer into the term.";
 
 const SOURCES: &str = "
 Machinery         Accattoli, Dal Lago, Vanoni: The Abstract Machinery of Interaction
@@ -37,15 +36,38 @@ pub(super) fn run() -> Exit {
             Strength::Incremental => "head, to --depth",
             Strength::Strong => "normal form",
         };
-        [spec.name, strength, if spec.compiled { "jit, interp" } else { "interp" }, spec.source, spec.space]
-            .map(String::from)
-            .into()
+        [
+            spec.name,
+            strength,
+            if spec.compiled {
+                "jit, interp"
+            } else {
+                "interp"
+            },
+            spec.source,
+            spec.space,
+        ]
+        .map(String::from)
+        .into()
     });
     let table = Table::new(
         "",
-        &["machine", "evaluates", "engines", "source", "space counts (cells; marks)"],
+        &[
+            "machine",
+            "evaluates",
+            "engines",
+            "source",
+            "space counts (cells; marks)",
+        ],
         5,
         rows.collect(),
     );
-    print(Table { note: NOTE.into(), ..table }.render(Style::Plain) + SOURCES)
+    print(
+        Table {
+            note: NOTE.into(),
+            ..table
+        }
+        .render(Style::Plain)
+            + SOURCES,
+    )
 }

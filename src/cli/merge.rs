@@ -27,7 +27,9 @@ pub(super) fn run(Args { files, csv }: Args) -> Exit {
         writer.flush()?;
     } else {
         let mut file = Output::claim(&csv).map_err(about(&csv))?;
-        replace(&mut file, about(&csv), |writer| merge.rows(|row| writer.write(row).map_err(about(&csv))))?;
+        replace(&mut file, about(&csv), |writer| {
+            merge.rows(|row| writer.write(row).map_err(about(&csv)))
+        })?;
     }
     Ok(Verdict::Passed)
 }

@@ -159,10 +159,12 @@ pub fn main() -> ExitCode {
     let Cli { command, run } = match Cli::try_parse() {
         Ok(cli) => cli,
         // A rule file is read with the flag that names it.
-        Err(error) => match std::error::Error::source(&error).and_then(|cause| cause.downcast_ref()) {
-            Some(fault) => return ExitCode::from(console::fault(fault) as u8),
-            None => error.exit(),
-        },
+        Err(error) => {
+            match std::error::Error::source(&error).and_then(|cause| cause.downcast_ref()) {
+                Some(fault) => return ExitCode::from(console::fault(fault) as u8),
+                None => error.exit(),
+            }
+        }
     };
     let exit = match command {
         None => run::run(run),

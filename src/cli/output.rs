@@ -47,13 +47,23 @@ impl<'a> Output<'a> {
         is_piped: bool,
         is_quiet: bool,
     ) -> io::Result<Self> {
-        let title =
-            |machine: &Machine| kept(&settings::title(machine.name(), machine.label().unwrap_or_default()));
+        let title = |machine: &Machine| {
+            kept(&settings::title(
+                machine.name(),
+                machine.label().unwrap_or_default(),
+            ))
+        };
         let names: Vec<_> = study.machines.iter().map(title).collect();
         let is_predicting = study.task == Task::Predict;
         let width = console::columns();
-        let table = (!is_piped && !is_quiet)
-            .then(|| Live::new(names.clone(), files.iter().map(|name| &name[..]), is_predicting, width));
+        let table = (!is_piped && !is_quiet).then(|| {
+            Live::new(
+                names.clone(),
+                files.iter().map(|name| &name[..]),
+                is_predicting,
+                width,
+            )
+        });
         Ok(Self {
             study,
             files,
@@ -81,7 +91,9 @@ impl<'a> Output<'a> {
             self.lines += &table.end_group();
             self.lines += &match self.study.task {
                 Task::Predict => table.legend(),
-                _ => self.conclusion.render(table.legend(), self.study.csv.as_deref(), self.width),
+                _ => self
+                    .conclusion
+                    .render(table.legend(), self.study.csv.as_deref(), self.width),
             };
         }
         self.flush()?;
@@ -93,13 +105,19 @@ impl<'a> Output<'a> {
 
     fn follow(&mut self, rows: &mut Rows) -> Result<(), Failure> {
         while let Some(batch) = rows.batch()? {
-            batch.into_iter().try_for_each(|measured| self.record(measured))?;
+            batch
+                .into_iter()
+                .try_for_each(|measured| self.record(measured))?;
             // A terminal shows the bar and the rows on one screen.
             PROGRESS.suspend(|| self.flush())?;
             let progress = rows.progress();
             let name = self.files.get(progress.file).map_or("", |name| name);
             PROGRESS.set_position(progress.file as u64);
-            PROGRESS.set_message(format!("{} rows  {}", rows.kept() + progress.rows, visible(name)));
+            PROGRESS.set_message(format!(
+                "{} rows  {}",
+                rows.kept() + progress.rows,
+                visible(name)
+            ));
         }
         Ok(())
     }
@@ -107,10 +125,17 @@ impl<'a> Output<'a> {
     fn fault(&mut self, fault: StudyError) {
         self.verdict = self.verdict.max(match fault {
             StudyError::Unreadable(error) => console::fault(&error),
-            StudyError::Stuck { term, machine, cause } => {
+            StudyError::Stuck {
+                term,
+                machine,
+                cause,
+            } => {
                 let times = self.stuck.entry(machine).or_default();
                 *times += 1;
-                let brief = cause.split(", in the state").next().filter(|_| *times > SHOWN_STATES);
+                let brief = cause
+                    .split(", in the state")
+                    .next()
+                    .filter(|_| *times > SHOWN_STATES);
                 console::stuck(&term, machine, brief.unwrap_or(&cause))
             }
             mismatch => {
@@ -121,8 +146,13 @@ impl<'a> Output<'a> {
     }
 
     fn hint(&mut self, Measured { row, reason, .. }: &Measured) {
-        if let Some(reason) = reason.filter(|&reason| self.explained.insert((row.machine.clone(), reason))) {
-            console::warn(format!("{} is unsupported on {}: {reason}", row.term, row.machine));
+        if let Some(reason) =
+            reason.filter(|&reason| self.explained.insert((row.machine.clone(), reason)))
+        {
+            console::warn(format!(
+                "{} is unsupported on {}: {reason}",
+                row.term, row.machine
+            ));
         }
         if matches!(row.status, Status::MemoryLimit | Status::Timeout)
             && std::mem::take(&mut self.may_suggest_approximate)
@@ -142,13 +172,22 @@ impl<'a> Output<'a> {
 
     fn record(&mut self, mut measured: Measured) -> io::Result<()> {
         self.hint(&measured);
-        measured.faults.drain(..).for_each(|fault| self.fault(fault));
+        measured
+            .faults
+            .drain(..)
+            .for_each(|fault| self.fault(fault));
         if let Some(csv) = &mut self.csv {
             csv.write(&measured.row)?;
         }
-        let Some(table) = &mut self.table else { return Ok(()) };
+        let Some(table) = &mut self.table else {
+            return Ok(());
+        };
         // A halted run leaves terms that lack rows, and those get no line.
-        if self.term.first().is_some_and(|first| first.row.position != measured.row.position) {
+        if self
+            .term
+            .first()
+            .is_some_and(|first| first.row.position != measured.row.position)
+        {
             self.term.clear();
         }
         self.term.push(measured);

@@ -36,9 +36,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let format = Format::of(&args.out)
-        .ok_or(format!("{}: name a .svg, .pdf, .png or .tex file", args.out.display()))?;
-    let along = args.x.as_deref().filter(|&name| Measure::NAMES.iter().all(|(known, _)| *known != name));
+    let format = Format::of(&args.out).ok_or(format!(
+        "{}: name a .svg, .pdf, .png or .tex file",
+        args.out.display()
+    ))?;
+    let along = args
+        .x
+        .as_deref()
+        .filter(|&name| Measure::NAMES.iter().all(|(known, _)| *known != name));
     let data = args.rows.load(along)?;
     let x = match (&args.x, &args.y) {
         _ if data.parameter.is_some() => Measure::Param,
@@ -49,7 +54,9 @@ pub(super) fn run(args: Args) -> Exit {
     let measures = [x, data.measure(args.y.as_deref().unwrap_or("space"))?];
     let is_plain = args.x.is_some() || args.y.is_some();
     let chart = match data.base(args.rows.against.as_deref())? {
-        Some(base) if !is_plain || args.rows.against.is_some() => charts::trade_off(&data, measures, base),
+        Some(base) if !is_plain || args.rows.against.is_some() => {
+            charts::trade_off(&data, measures, base)
+        }
         _ => charts::plain(&data, measures, None),
     };
     if chart.is_empty() {

@@ -81,19 +81,30 @@ struct Profiler<'a> {
 
 impl Profiler<'_> {
     /// The runs of the machines that can run the term.
-    fn recorded<T>(&self, record: impl Fn(Machine) -> Result<T, Unfinished>) -> Result<Vec<T>, Failure> {
+    fn recorded<T>(
+        &self,
+        record: impl Fn(Machine) -> Result<T, Unfinished>,
+    ) -> Result<Vec<T>, Failure> {
         let warned = |&machine| {
-            record(machine).inspect_err(|why| console::warn(format!("{machine} is left out: {why}"))).ok()
+            record(machine)
+                .inspect_err(|why| console::warn(format!("{machine} is left out: {why}")))
+                .ok()
         };
         let runs: Vec<_> = self.machines.iter().filter_map(warned).collect();
-        if runs.is_empty() { Err(NO_MACHINE.to_owned().into()) } else { Ok(runs) }
+        if runs.is_empty() {
+            Err(NO_MACHINE.to_owned().into())
+        } else {
+            Ok(runs)
+        }
     }
 
     /// Says so if a run has not come to its end.
     fn judge(&self, machine: Machine, status: Status, fault: Option<&str>) -> Verdict {
         match fault {
             Some(cause) => return console::stuck(&self.name, machine, cause),
-            None if status != Status::Ok => console::warn(format!("{machine} has not finished: {status}")),
+            None if status != Status::Ok => {
+                console::warn(format!("{machine} has not finished: {status}"))
+            }
             None => {}
         }
         Verdict::Passed
@@ -109,7 +120,11 @@ impl Profiler<'_> {
     }
 
     fn title(&self) -> String {
-        if self.name == "term" { self.term.sketch(NodeId::ROOT, None, 40) } else { self.name.clone() }
+        if self.name == "term" {
+            self.term.sketch(NodeId::ROOT, None, 40)
+        } else {
+            self.name.clone()
+        }
     }
 
     fn steps_by_definition(self, nesting: &Nesting) -> Exit {
@@ -117,8 +132,12 @@ impl Profiler<'_> {
             return Err("--curve shows space; add --space".to_owned().into());
         }
         let runs = self.recorded(|machine| nesting.record(machine, self.term, &self.options))?;
-        let judge =
-            |Costs { machine, status, fault, .. }: &Costs| self.judge(*machine, *status, fault.as_deref());
+        let judge = |Costs {
+                         machine,
+                         status,
+                         fault,
+                         ..
+                     }: &Costs| self.judge(*machine, *status, fault.as_deref());
         let verdict = runs.iter().map(judge).max().unwrap_or_default();
         let format = self.format.unwrap_or(costs::Format::Table);
         costs::check(nesting, &runs, format)?;
@@ -127,16 +146,23 @@ impl Profiler<'_> {
     }
 
     fn space_by_step(self) -> Exit {
-        if self.format.is_some_and(|format| format != costs::Format::Csv) {
-            return Err("--by step gives a plot, whose format is that of --out, or else --csv"
-                .to_owned()
-                .into());
+        if self
+            .format
+            .is_some_and(|format| format != costs::Format::Csv)
+        {
+            return Err(
+                "--by step gives a plot, whose format is that of --out, or else --csv"
+                    .to_owned()
+                    .into(),
+            );
         }
         let curves = self.recorded(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
         let mut verdict = Verdict::Passed;
         for SpaceCurve { machine, fault, .. } in &curves {
-            verdict = fault.as_ref().map_or(verdict, |cause| console::stuck(&title, *machine, cause));
+            verdict = fault
+                .as_ref()
+                .map_or(verdict, |cause| console::stuck(&title, *machine, cause));
         }
         if self.format.is_some() || self.extent == Extent::Curve {
             return self
@@ -146,40 +172,70 @@ impl Profiler<'_> {
         let chart = Some(charts::profiles(&title, &curves)).filter(|chart| !chart.is_empty());
         let chart = chart.ok_or(NO_MACHINE.to_owned())?;
         let out = self.out.as_deref();
-        self.figure.write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out).map(|_| verdict)
+        self.figure
+            .write(chart, out.and_then(Format::of).unwrap_or(Format::Svg), out)
+            .map(|_| verdict)
     }
 
     /// `group` names the column of the groups.
     fn space_by(self, group: &'static str, groups: Groups) -> Exit {
-        let plot = self.out.as_deref().and_then(Format::of).filter(|_| self.format.is_none());
+        let plot = self
+            .out
+            .as_deref()
+            .and_then(Format::of)
+            .filter(|_| self.format.is_none());
         if plot.is_some() && self.machines.len() > 1 {
-            return Err("a stacked plot shows one machine; choose it with --machines".to_owned().into());
+            return Err(
+                "a stacked plot shows one machine; choose it with --machines"
+                    .to_owned()
+                    .into(),
+            );
         }
         if self.format == Some(costs::Format::Folded) {
-            return Err("--format folded is for the steps of each definition".to_owned().into());
+            return Err("--format folded is for the steps of each definition"
+                .to_owned()
+                .into());
         }
-        let extent = if plot.is_some() { Extent::Curve } else { self.extent };
-        let surveys = self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
-        let verdicts = surveys.iter().map(|it| self.judge(it.machine, it.peak.status, it.fault.as_deref()));
+        let extent = if plot.is_some() {
+            Extent::Curve
+        } else {
+            self.extent
+        };
+        let surveys =
+            self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
+        let verdicts = surveys
+            .iter()
+            .map(|it| self.judge(it.machine, it.peak.status, it.fault.as_deref()));
         let verdict = verdicts.max().unwrap_or_default();
         if let Some(format) = plot {
-            let chart = Some(charts::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
+            let chart =
+                Some(charts::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
             let chart = chart.ok_or("no state of the run holds anything".to_owned())?;
-            return self.figure.write(chart, format, self.out.as_deref()).map(|_| verdict);
+            return self
+                .figure
+                .write(chart, format, self.out.as_deref())
+                .map(|_| verdict);
         }
         let text = if self.format == Some(costs::Format::Csv) || extent == Extent::Curve {
             holdings::csv(group, &surveys)
         } else {
-            surveys.iter().map(|it| holdings::table(group, it)).collect::<Vec<_>>().join("\n")
+            surveys
+                .iter()
+                .map(|it| holdings::table(group, it))
+                .collect::<Vec<_>>()
+                .join("\n")
         };
-        self.write(|out| out.write_all(text.as_bytes())).map(|()| verdict)
+        self.write(|out| out.write_all(text.as_bytes()))
+            .map(|()| verdict)
     }
 }
 
 pub(super) fn run(args: Args) -> Exit {
     let options = args.settings.options(&args.machines.0, 1)?;
     let (term, outline, name) = if args.by == By::Definition {
-        args.subject.outlined().map(|(term, outline, name)| (term, Some(outline), name))?
+        args.subject
+            .outlined()
+            .map(|(term, outline, name)| (term, Some(outline), name))?
     } else {
         args.subject.one().map(|(term, name)| (term, None, name))?
     };
@@ -188,14 +244,24 @@ pub(super) fn run(args: Args) -> Exit {
         term: &term,
         name,
         options,
-        format: args.csv.as_ref().map(|_| costs::Format::Csv).or(args.format),
-        extent: if args.curve { Extent::Curve } else { Extent::Peak },
+        format: args
+            .csv
+            .as_ref()
+            .map(|_| costs::Format::Csv)
+            .or(args.format),
+        extent: if args.curve {
+            Extent::Curve
+        } else {
+            Extent::Peak
+        },
         out: args.csv.or(args.out).filter(|path| path.as_os_str() != "-"),
         figure: args.figure,
     };
     let nesting = outline.as_ref().map(|outline| Nesting::new(&term, outline));
     match (&nesting, args.by) {
-        (Some(nesting), _) if args.space => profiler.space_by("definition", Groups::Definition(nesting)),
+        (Some(nesting), _) if args.space => {
+            profiler.space_by("definition", Groups::Definition(nesting))
+        }
         (Some(nesting), _) => profiler.steps_by_definition(nesting),
         (None, By::Part) => profiler.space_by("part", Groups::Plain(Grouping::Part)),
         (None, By::Rule) => profiler.space_by("rule", Groups::Plain(Grouping::Rule)),

@@ -31,7 +31,12 @@ enum Format {
 impl Format {
     /// That of a file of tables.
     fn of(path: &Path) -> Option<Self> {
-        match &path.extension().filter(|_| !path.is_dir())?.to_str()?.to_ascii_lowercase()[..] {
+        match &path
+            .extension()
+            .filter(|_| !path.is_dir())?
+            .to_str()?
+            .to_ascii_lowercase()[..]
+        {
             "tex" => Some(Self::Latex),
             "md" => Some(Self::Markdown),
             "csv" => Some(Self::Csv),
@@ -116,22 +121,27 @@ impl Rows {
         let is_family = |family: &str, name: &str| {
             [family, family.split('#').next().unwrap_or(family)]
                 .iter()
-                .any(|family| format!("/{family}/").contains(&format!("/{}/", name.trim_end_matches('/'))))
+                .any(|family| {
+                    format!("/{family}/").contains(&format!("/{}/", name.trim_end_matches('/')))
+                })
         };
-        let is_machine =
-            |machine: &str, name: &str| ["all", machine, settings::split_machine(machine).0].contains(&name);
+        let is_machine = |machine: &str, name: &str| {
+            ["all", machine, settings::split_machine(machine).0].contains(&name)
+        };
         for path in &self.files {
             read(path, |mut row| {
-                seen[0]
-                    .extend((!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()));
+                seen[0].extend(
+                    (!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()),
+                );
                 seen[1].extend((!self.machines.is_empty()).then(|| row.machine.clone()));
-                if (self.family.is_empty() || self.family.iter().any(|name| is_family(&row.family, name)))
-                    && (self.param.is_empty() || row.param.is_some_and(|param| self.param.contains(&param)))
+                if (self.family.is_empty()
+                    || self.family.iter().any(|name| is_family(&row.family, name)))
+                    && (self.param.is_empty()
+                        || row.param.is_some_and(|param| self.param.contains(&param)))
                     && (self.term.is_empty()
-                        || self
-                            .term
-                            .iter()
-                            .any(|pattern| pattern.matches(&row.term) || pattern.as_str() == row.term))
+                        || self.term.iter().any(|pattern| {
+                            pattern.matches(&row.term) || pattern.as_str() == row.term
+                        }))
                     && (self.machines.is_empty()
                         || self
                             .machines
@@ -152,15 +162,27 @@ impl Rows {
                 Ok(())
             })?;
         }
-        let files = self.files.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ");
+        let files = self
+            .files
+            .iter()
+            .map(|path| path.display().to_string())
+            .collect::<Vec<_>>()
+            .join(", ");
         type Fits = fn(&str, &str) -> bool;
-        let choices = [("family", &self.family, is_family as Fits), ("machine", &self.machines, is_machine)];
+        let choices = [
+            ("family", &self.family, is_family as Fits),
+            ("machine", &self.machines, is_machine),
+        ];
         for ((kind, names, fits), seen) in choices.into_iter().zip(seen) {
-            if let Some(name) = names.iter().find(|name| !seen.iter().any(|known| fits(known, name))) {
+            if let Some(name) = names
+                .iter()
+                .find(|name| !seen.iter().any(|known| fits(known, name)))
+            {
                 let known = Vec::from_iter(seen.into_iter().take(40)).join(", ");
-                return Err(
-                    format!("{files}: no row is of the {kind} `{name}`; the rows have: {known}").into()
-                );
+                return Err(format!(
+                    "{files}: no row is of the {kind} `{name}`; the rows have: {known}"
+                )
+                .into());
             }
         }
         if data.is_empty() && !(self.param.is_empty() && self.term.is_empty()) {
@@ -174,7 +196,10 @@ impl Rows {
 }
 
 /// Hands on each row of a results file.
-pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>) -> Result<(), Failure> {
+pub(super) fn read(
+    path: &Path,
+    mut take: impl FnMut(Row) -> Result<(), String>,
+) -> Result<(), Failure> {
     let mut rows = if path.as_os_str() == "-" {
         RowReader::new(std::io::stdin(), "<stdin>")?
     } else {
@@ -185,7 +210,10 @@ pub(super) fn read(path: &Path, mut take: impl FnMut(Row) -> Result<(), String>)
         take(row?).map_err(|cause| rows.fault(cause))?;
     }
     if rows.is_torn() {
-        console::warn(format!("{}: its last row is cut short, and is left out", path.display()));
+        console::warn(format!(
+            "{}: its last row is cut short, and is left out",
+            path.display()
+        ));
     }
     Ok(())
 }
@@ -209,22 +237,40 @@ impl Rows {
     }
 }
 
-fn write_page(data: &Dataset, rows: &Rows, along: Option<&str>, folder: &Path) -> Result<(), Failure> {
-    let source = page::Source { command: rows.plot_command(), families: &rows.family, along };
-    let page::Report { html, plots } = page::build(data, data.base(rows.against.as_deref())?, &source);
+fn write_page(
+    data: &Dataset,
+    rows: &Rows,
+    along: Option<&str>,
+    folder: &Path,
+) -> Result<(), Failure> {
+    let source = page::Source {
+        command: rows.plot_command(),
+        families: &rows.family,
+        along,
+    };
+    let page::Report { html, plots } =
+        page::build(data, data.base(rows.against.as_deref())?, &source);
     let index = folder.join("index.html");
     fs::create_dir_all(folder).map_err(about(folder))?;
     let earlier = fs::read_to_string(&index).unwrap_or_default();
-    for (path, text) in
-        plots.iter().map(|plot| (folder.join(&plot.file), &plot.svg)).chain([(index.clone(), &html)])
+    for (path, text) in plots
+        .iter()
+        .map(|plot| (folder.join(&plot.file), &plot.svg))
+        .chain([(index.clone(), &html)])
     {
         files::write(&path, text).map_err(about(&path))?;
     }
-    for stale in page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file)) {
+    for stale in
+        page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file))
+    {
         // The user may have removed it.
         _ = files::remove(&folder.join(stale));
     }
-    console::note(&format!("wrote {} and {} plots", index.display(), plots.len()));
+    console::note(&format!(
+        "wrote {} and {} plots",
+        index.display(),
+        plots.len()
+    ));
     Ok(())
 }
 
@@ -234,7 +280,11 @@ impl Args {
     }
 
     fn tables(&self, data: &Dataset, format: Format) -> Result<Vec<Table>, String> {
-        let measures = self.measures.iter().map(|name| data.measure(name)).collect::<Result<Vec<_>, _>>()?;
+        let measures = self
+            .measures
+            .iter()
+            .map(|name| data.measure(name))
+            .collect::<Result<Vec<_>, _>>()?;
         let chosen = match &self.table[..] {
             [] if self.measures.is_empty() => &Which::value_variants()[1..],
             [] => &[Which::SideBySide],
@@ -243,7 +293,11 @@ impl Args {
         if format == Format::Csv && chosen.len() > 1 {
             return Err("a CSV file holds one table; choose it with --table".into());
         }
-        let digits = if format == Format::Csv { Digits::Bare } else { Digits::Short };
+        let digits = if format == Format::Csv {
+            Digits::Bare
+        } else {
+            Digits::Short
+        };
         let table = |which: &Which| match which {
             Which::Answer => answer::table(data, digits),
             Which::SideBySide if self.measures.is_empty() => {
@@ -261,23 +315,34 @@ impl Args {
             Which::Runs => summary::runs(data, digits),
             Which::Origins => summary::origins(data),
         };
-        Ok(chosen.iter().map(table).filter(|table| !table.rows.is_empty()).collect())
+        Ok(chosen
+            .iter()
+            .map(table)
+            .filter(|table| !table.rows.is_empty())
+            .collect())
     }
 }
 
 pub(super) fn run(args: Args) -> Exit {
     let of_file = args.out.as_deref().and_then(Format::of);
-    let format =
-        args.format.or(of_file).unwrap_or(if args.is_choosy() { Format::Markdown } else { Format::Html });
+    let format = args.format.or(of_file).unwrap_or(if args.is_choosy() {
+        Format::Markdown
+    } else {
+        Format::Html
+    });
     if format == Format::Html && args.is_choosy() {
         return Err(
             "the page has all tables; --table and --measures go with --format latex, markdown or csv"
                 .to_owned()
                 .into(),
         );
-    } else if !(args.measures.is_empty() || args.table.is_empty() || args.table.contains(&Which::SideBySide))
+    } else if !(args.measures.is_empty()
+        || args.table.is_empty()
+        || args.table.contains(&Which::SideBySide))
     {
-        return Err("--measures chooses the columns of --table side-by-side".to_owned().into());
+        return Err("--measures chooses the columns of --table side-by-side"
+            .to_owned()
+            .into());
     }
     let mut data = args.rows.load(args.along.as_deref())?;
     if let Some(name) = args.along.as_ref().filter(|_| data.parameter.is_none()) {
@@ -286,7 +351,10 @@ pub(super) fn run(args: Args) -> Exit {
     if args.is_choosy() {
         data.sort_machines(&args.rows.machines);
     }
-    let file = args.out.as_deref().filter(|_| of_file.is_some() && format != Format::Html);
+    let file = args
+        .out
+        .as_deref()
+        .filter(|_| of_file.is_some() && format != Format::Html);
     if let Some(folder) = args
         .out
         .as_deref()
@@ -315,10 +383,16 @@ pub(super) fn run(args: Args) -> Exit {
         Format::Csv => table.render(Style::Csv),
         _ => table.render(Style::Markdown),
     };
-    for table in tables.iter().filter(|table| format == Format::Csv && !table.note.is_empty()) {
+    for table in tables
+        .iter()
+        .filter(|table| format == Format::Csv && !table.note.is_empty())
+    {
         console::note(&format!("note: {}", table.note));
     }
-    for table in tables.iter().filter(|table| format == Format::Latex && table.is_long()) {
+    for table in tables
+        .iter()
+        .filter(|table| format == Format::Latex && table.is_long())
+    {
         console::note(&format!(
             "\"{}\" is longer than a page, so it is a longtable, which cannot stand in two columns; --table, --family, --param and --term choose less",
             table.title
@@ -326,7 +400,9 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let text = tables.iter().map(render).collect::<Vec<_>>().join("\n");
     match file {
-        Some(path) => files::write(path, text).map(|()| Verdict::Passed).map_err(about(path)),
+        Some(path) => files::write(path, text)
+            .map(|()| Verdict::Passed)
+            .map_err(about(path)),
         None => print(text),
     }
 }

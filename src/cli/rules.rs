@@ -13,7 +13,9 @@ enum Format {
 
 /// Check a machine's rule file, and print its rules
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  goibench rules cek\n  goibench rules mine.rules --format latex")]
+#[command(
+    after_help = "Examples:\n  goibench rules cek\n  goibench rules mine.rules --format latex"
+)]
 pub(super) struct Args {
     /// The path of a rule file, or the name of a machine that has one
     #[arg(value_name = "NAME-OR-FILE", value_parser = super::choice::machine)]
@@ -25,7 +27,9 @@ pub(super) struct Args {
 pub(super) fn run(Args { machine, format }: Args) -> Exit {
     let twin = || Machine::from_bundled_file(&format!("{machine}.rules"))?.rules();
     let rules = machine.rules().or_else(twin).ok_or_else(|| {
-        let names = crate::rules::bundled::FILES.iter().map(|(name, _)| name.trim_end_matches(".rules"));
+        let names = crate::rules::bundled::FILES
+            .iter()
+            .map(|(name, _)| name.trim_end_matches(".rules"));
         format!(
             "{machine} is written in Rust, and has no rule file; these have one: {}",
             names.collect::<Vec<_>>().join(", ")

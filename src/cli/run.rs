@@ -76,10 +76,22 @@ struct Batch {
 }
 
 pub(super) fn run(
-    Args { paths, machines: Machines(machines), runs, batch, program, settings, syntax }: Args,
+    Args {
+        paths,
+        machines: Machines(machines),
+        runs,
+        batch,
+        program,
+        settings,
+        syntax,
+    }: Args,
 ) -> Exit {
     let options = settings.options(&machines, batch.jobs.count())?;
-    let study = Study { options, task: Task::Measure { runs }, ..Study::new(machines) };
+    let study = Study {
+        options,
+        task: Task::Measure { runs },
+        ..Study::new(machines)
+    };
     let terms = syntax.terms(&paths, program.feed()?, batch.csv.as_deref())?;
     batch.run(study, &settings.limits, terms)
 }
@@ -88,7 +100,9 @@ fn predictable(text: &str) -> Result<Machines, super::choice::Refusal> {
     let Machines(mut list) = super::choice::machines(text)?;
     match list.iter().find(|machine| machine.spec().model.is_none()) {
         Some(machine) if text.trim() != "all" => {
-            return Err(format!("{machine} cannot be predicted: only iam, jam, kam and exam can").into());
+            return Err(
+                format!("{machine} cannot be predicted: only iam, jam, kam and exam can").into(),
+            );
         }
         _ => list.retain(|machine| machine.spec().model.is_some()),
     }
@@ -96,9 +110,18 @@ fn predictable(text: &str) -> Result<Machines, super::choice::Refusal> {
 }
 
 pub(super) fn predict(args: PredictArgs) -> Exit {
-    let options = Options { approximate: args.approximate, ..args.limits.options(args.batch.jobs.count()) };
-    let study = Study { options, task: Task::Predict, ..Study::new(args.machines.0) };
-    let terms = args.syntax.terms(&args.paths, args.program.feed()?, args.batch.csv.as_deref())?;
+    let options = Options {
+        approximate: args.approximate,
+        ..args.limits.options(args.batch.jobs.count())
+    };
+    let study = Study {
+        options,
+        task: Task::Predict,
+        ..Study::new(args.machines.0)
+    };
+    let terms = args
+        .syntax
+        .terms(&args.paths, args.program.feed()?, args.batch.csv.as_deref())?;
     args.batch.run(study, &args.limits, terms)
 }
 
@@ -106,7 +129,10 @@ pub(super) fn predict(args: PredictArgs) -> Exit {
 fn resume_hint(study: &Study, rows: &str) -> String {
     match &study.csv {
         Some(path) => {
-            format!("stopped; {} has {rows}: to go on, run the same command with --resume", path.display())
+            format!(
+                "stopped; {} has {rows}: to go on, run the same command with --resume",
+                path.display()
+            )
         }
         None => format!("stopped after {rows}; with --csv FILE, --resume could go on from there"),
     }
@@ -114,10 +140,18 @@ fn resume_hint(study: &Study, rows: &str) -> String {
 
 impl Batch {
     fn run(self, study: Study, limits: &Limits, terms: Terms) -> Exit {
-        let is_piped = self.csv.as_ref().is_some_and(|path| path.as_os_str() == "-");
-        let max_memory = limits.stated_memory().unwrap_or(Options::default().max_memory);
+        let is_piped = self
+            .csv
+            .as_ref()
+            .is_some_and(|path| path.as_os_str() == "-");
+        let max_memory = limits
+            .stated_memory()
+            .unwrap_or(Options::default().max_memory);
         let study = Study {
-            options: Options { max_memory, ..study.options },
+            options: Options {
+                max_memory,
+                ..study.options
+            },
             jobs: self.jobs.count(),
             csv: self.csv.filter(|_| !is_piped),
             resume: self.resume,

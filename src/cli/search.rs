@@ -67,9 +67,16 @@ fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
     for entry in fs::read_dir(folder).map_err(about(folder))? {
         let path = entry.map_err(about(folder))?.path();
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        if name.strip_suffix(".lam").is_some_and(|number| number.parse::<u32>().is_ok()) {
+        if name
+            .strip_suffix(".lam")
+            .is_some_and(|number| number.parse::<u32>().is_ok())
+        {
             let text = fs::read_to_string(&path).unwrap_or_default();
-            if !text.lines().next().is_some_and(|line| line.contains("`goibench search`")) {
+            if !text
+                .lines()
+                .next()
+                .is_some_and(|line| line.contains("`goibench search`"))
+            {
                 return Err(format!(
                     "{} is not from a search; choose another folder for --out",
                     path.display()
@@ -85,7 +92,10 @@ fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
 pub(super) fn run(args: Args) -> Exit {
     let default = Search::new(args.first, args.second, args.by);
     let search = Search {
-        time: args.time.or(args.families.map(|_| Duration::MAX)).unwrap_or(default.time),
+        time: args
+            .time
+            .or(args.families.map(|_| Duration::MAX))
+            .unwrap_or(default.time),
         families: args.families.unwrap_or(default.families),
         seed: args.seed,
         jobs: args.jobs.count(),
@@ -95,14 +105,22 @@ pub(super) fn run(args: Args) -> Exit {
     };
     let earlier = args.out.as_deref().map(earlier_files).transpose()?;
     let start = Instant::now();
-    let searched = search.run_showing(|Searched { families, separations }| {
-        let message = format!("{families} families, {} kinds of gap", separations.len());
-        console::show_time_used(start.elapsed(), search.time, message);
-    });
+    let searched = search.run_showing(
+        |Searched {
+             families,
+             separations,
+         }| {
+            let message = format!("{families} families, {} kinds of gap", separations.len());
+            console::show_time_used(start.elapsed(), search.time, message);
+        },
+    );
     PROGRESS.finish_and_clear();
     let searched = searched?;
     if let Some(folder) = &args.out {
-        earlier.iter().flatten().try_for_each(|path| files::remove(path).map_err(about(path)))?;
+        earlier
+            .iter()
+            .flatten()
+            .try_for_each(|path| files::remove(path).map_err(about(path)))?;
         for (separation, number) in searched.separations.iter().zip(1..) {
             let path = folder.join(format!("{number}.lam"));
             files::write(&path, &separation.file).map_err(about(&path))?;
@@ -113,5 +131,9 @@ pub(super) fn run(args: Args) -> Exit {
     } else {
         separations::text(&search, &searched)
     })?;
-    Ok(if searched.separations.is_empty() { Verdict::CheckFailed } else { Verdict::Passed })
+    Ok(if searched.separations.is_empty() {
+        Verdict::CheckFailed
+    } else {
+        Verdict::Passed
+    })
 }

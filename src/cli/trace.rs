@@ -47,7 +47,9 @@ fn start(text: &str) -> Result<Start, String> {
     if text == "peak" {
         Ok(Start::Peak)
     } else {
-        flags::count(text).map(Start::Step).map_err(|cause| cause + ", or peak")
+        flags::count(text)
+            .map(Start::Step)
+            .map_err(|cause| cause + ", or peak")
     }
 }
 
@@ -58,7 +60,10 @@ pub(super) fn run(args: Args) -> Exit {
     let (entry, name) = args.subject.one_entry()?;
     let term = &entry.term;
     let asked = args.settings.options(&[args.machine], 1)?;
-    let options = Options { engine: Engine::Interp, ..asked };
+    let options = Options {
+        engine: Engine::Interp,
+        ..asked
+    };
     let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
     let mut loaded = match args.machine.load_for(Purpose::Watching, term, &options) {
         Ok(loaded) => loaded,
@@ -68,9 +73,16 @@ pub(super) fn run(args: Args) -> Exit {
         Err(why) => return Ok(trace.finish(why.status.name()).map(|()| Verdict::Passed)?),
     };
     // A pager may hold the output for as long as it likes, unless a timeout was asked for.
-    let mut budget =
-        Options { timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX), ..options }.budget();
-    let steps = if args.reverse { loaded.run(&options).steps } else { options.max_steps };
+    let mut budget = Options {
+        timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX),
+        ..options
+    }
+    .budget();
+    let steps = if args.reverse {
+        loaded.run(&options).steps
+    } else {
+        options.max_steps
+    };
     let run = &mut *loaded.run;
     let mut rule = None;
     let mut limit = Limit::Steps;
@@ -78,9 +90,8 @@ pub(super) fn run(args: Args) -> Exit {
         run.reverse();
     }
     let first = match args.from {
-        Some(Start::Peak) => {
-            peak_step(args.machine, term, &asked).map_err(|why| format!("{}: {why}", args.machine))?
-        }
+        Some(Start::Peak) => peak_step(args.machine, term, &asked)
+            .map_err(|why| format!("{}: {why}", args.machine))?,
         Some(Start::Step(step)) => step,
         None => 0,
     };
@@ -89,7 +100,13 @@ pub(super) fn run(args: Args) -> Exit {
         // The last of those steps is taken by itself, to learn its rule.
         let skipped = run.advance(first.min(steps).saturating_sub(1), &mut budget);
         rule = skipped
-            .and_then(|()| if steps > 0 { run.step(&mut budget) } else { Ok(None) })
+            .and_then(|()| {
+                if steps > 0 {
+                    run.step(&mut budget)
+                } else {
+                    Ok(None)
+                }
+            })
             .unwrap_or_default();
         taken = run.figures().steps;
         if taken < first {
@@ -121,18 +138,43 @@ pub(super) fn run(args: Args) -> Exit {
             Err(hit) => break limit = hit,
         }
     }
-    let limit = if run.fault().is_some() { Limit::Stuck } else { limit };
+    let limit = if run.fault().is_some() {
+        Limit::Stuck
+    } else {
+        limit
+    };
     let mut finding = None;
-    let end = match if args.reverse { Ok(None) } else { run.conclude(&mut budget) } {
+    let end = match if args.reverse {
+        Ok(None)
+    } else {
+        run.conclude(&mut budget)
+    } {
         Ok(Some(answer)) => {
-            let is_read = entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
+            let is_read =
+                entry.expected.is_some() && answer.is_normal() && answer.buildable_size().is_some();
             let normal = is_read.then(|| Normal::of(|out| run.approximant(out)));
             let depth = args.machine.depth(&options);
-            finding.insert(Finding { machine: args.machine, depth, answer, normal }).answer.to_string()
+            finding
+                .insert(Finding {
+                    machine: args.machine,
+                    depth,
+                    answer,
+                    normal,
+                })
+                .answer
+                .to_string()
         }
         unfinished => Status::from(unfinished.err().unwrap_or(limit)).to_string(),
     };
-    trace.finish(if args.reverse && taken == steps { "the initial state, turned round" } else { &end })?;
-    let verdict = finding.map_or(Verdict::Passed, |it| super::console::expectation(&name, &entry, &it));
-    Ok(run.fault().map_or(verdict, |cause| super::console::stuck(&name, args.machine, &cause)))
+    trace.finish(if args.reverse && taken == steps {
+        "the initial state, turned round"
+    } else {
+        &end
+    })?;
+    let verdict = finding.map_or(Verdict::Passed, |it| {
+        super::console::expectation(&name, &entry, &it)
+    });
+    Ok(run.fault().map_or(verdict, |cause| {
+        super::console::stuck(&name, args.machine, &cause)
+    }))
 }

@@ -52,13 +52,17 @@ pub(super) fn run(args: Args) -> Exit {
     let inferred = match Derivation::infer(&term, options.max_steps, &mut options.budget()) {
         Ok(inferred) => inferred,
         Err(Limit::Steps) if options.max_steps < asked.max_steps => return Err(too_large().into()),
-        Err(Limit::Memory) if options.max_memory < asked.max_memory => return Err(too_large().into()),
+        Err(Limit::Memory) if options.max_memory < asked.max_memory => {
+            return Err(too_large().into());
+        }
         Err(limit) => return print(format!("-- {}\n", Status::from(limit))),
     };
     let lines = match show::lines(&inferred) {
         Ok(lines) => lines.ok_or_else(too_large)?,
         Err(cause) => {
-            console::error(&format!("the inferred derivation fails the checker: {cause}"));
+            console::error(&format!(
+                "the inferred derivation fails the checker: {cause}"
+            ));
             return Ok(Verdict::CheckFailed);
         }
     };

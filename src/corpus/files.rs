@@ -49,8 +49,10 @@ impl Format {
         if self == Self::Blc8 {
             return alone(blc::packed(input));
         }
-        Lines::new(input)
-            .map_or_else(|error| alone(Err(error)), |lines| self.items_of_text(lines, dialect, home))
+        Lines::new(input).map_or_else(
+            |error| alone(Err(error)),
+            |lines| self.items_of_text(lines, dialect, home),
+        )
     }
 
     fn items_of_text(self, lines: Lines, dialect: &Dialect, home: Home) -> Items {
@@ -63,12 +65,19 @@ impl Format {
 
     /// The format of a text that nothing names one for.
     fn of_text(lines: &mut Lines) -> Result<Self, ReadError> {
-        let is_turing = |line| turing::notation::is_table(line) || turing::notation::foreign(line).is_some();
-        Ok(if lines.first()?.filter(|line| line.len() < MAX_TABLE).is_some_and(is_turing) {
-            Self::Tm
-        } else {
-            Self::Lam
-        })
+        let is_turing =
+            |line| turing::notation::is_table(line) || turing::notation::foreign(line).is_some();
+        Ok(
+            if lines
+                .first()?
+                .filter(|line| line.len() < MAX_TABLE)
+                .is_some_and(is_turing)
+            {
+                Self::Tm
+            } else {
+                Self::Lam
+            },
+        )
     }
 }
 
@@ -82,14 +91,21 @@ fn unread(path: &Path) -> Option<&'static str> {
     match &path.extension()?.to_str()?.to_lowercase()[..] {
         "lazy" => Some("Lazy K"),
         "unl" => Some("Unlambda"),
-        "lamb" | "ulamb" => Some("Universal Lambda, whose input and output are lists of Church numerals,"),
+        "lamb" | "ulamb" => {
+            Some("Universal Lambda, whose input and output are lists of Church numerals,")
+        }
         "yaml" | "yml" => Some("YAML, as for a Turing machine,"),
         _ => None,
     }
 }
 
 fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
-    Box::new(std::iter::once(Item { ordinal: 1, several: false, parameters: Vec::new(), entry }))
+    Box::new(std::iter::once(Item {
+        ordinal: 1,
+        several: false,
+        parameters: Vec::new(),
+        entry,
+    }))
 }
 
 enum Origin {
@@ -144,7 +160,9 @@ impl Source {
                     "{name} is not read; if the file is in another format, name that with --from"
                 )));
             }
-            (None, None | Some(Format::Blc)) if about.is_file() && blc::is_packed(path, &mut file)? => {
+            (None, None | Some(Format::Blc))
+                if about.is_file() && blc::is_packed(path, &mut file)? =>
+            {
                 Some(Format::Blc8)
             }
             (_, named) => format.or(named),
@@ -155,7 +173,9 @@ impl Source {
     /// Reads it through, to learn which other files it names. A pipe is kept in memory for the real reading.
     pub(crate) fn rehearse(&mut self, dialect: &Dialect) -> io::Result<()> {
         if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
-            let Ok((mut input, format)) = self.open() else { return Ok(()) };
+            let Ok((mut input, format)) = self.open() else {
+                return Ok(());
+            };
             let mut bytes = Vec::new();
             input.read_to_end(&mut bytes)?;
             self.origin = Origin::Bytes(bytes.into());
@@ -167,15 +187,25 @@ impl Source {
 
     /// Whether it is a file whose text has the last part of a path.
     pub(crate) fn mentions(&self, path: &Path) -> bool {
-        let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else { return false };
-        let is_small = own.metadata().is_ok_and(|it| it.is_file() && it.len() < MAX_SEARCHED);
-        let has_name = |text: Vec<u8>| memchr::memmem::find(&text, name.as_encoded_bytes()).is_some();
+        let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else {
+            return false;
+        };
+        let is_small = own
+            .metadata()
+            .is_ok_and(|it| it.is_file() && it.len() < MAX_SEARCHED);
+        let has_name =
+            |text: Vec<u8>| memchr::memmem::find(&text, name.as_encoded_bytes()).is_some();
         is_small && std::fs::read(own).is_ok_and(has_name)
     }
 
     pub(super) fn items(&self, dialect: &Dialect) -> Items {
-        let home = if let Origin::File(path) = &self.origin { Home::File(path.clone()) } else { Home::Here };
-        let is_literate = matches!(&home, Home::File(path) if path.extension().is_some_and(|it| it == "lhs"));
+        let home = if let Origin::File(path) = &self.origin {
+            Home::File(path.clone())
+        } else {
+            Home::Here
+        };
+        let is_literate =
+            matches!(&home, Home::File(path) if path.extension().is_some_and(|it| it == "lhs"));
         match self.open() {
             Ok((input, None | Some(Format::Lam))) if is_literate => Lines::new(input).map_or_else(
                 |error| alone(Err(error)),
@@ -183,8 +213,12 @@ impl Source {
             ),
             Ok((input, Some(format))) => format.items(input, dialect, home),
             Ok((input, None)) => {
-                let read = |mut lines| Ok(Format::of_text(&mut lines)?.items_of_text(lines, dialect, home));
-                Lines::new(input).and_then(read).unwrap_or_else(|error| alone(Err(error)))
+                let read = |mut lines| {
+                    Ok(Format::of_text(&mut lines)?.items_of_text(lines, dialect, home))
+                };
+                Lines::new(input)
+                    .and_then(read)
+                    .unwrap_or_else(|error| alone(Err(error)))
             }
             Err(cause) => alone(Err(ReadError::new(cause))),
         }
@@ -193,16 +227,24 @@ impl Source {
 
 /// A name is the same on every system: its parts are joined by `/`, and its accents are composed.
 fn name(path: &Path) -> String {
-    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/").nfc().collect()
+    path.to_string_lossy()
+        .replace(std::path::MAIN_SEPARATOR, "/")
+        .nfc()
+        .collect()
 }
 
 /// The files with a known extension below a folder, in the order of their names.
 fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
-    let is_hidden =
-        |path: &Path| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    let is_hidden = |path: &Path| {
+        path.file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+    };
     let (mut files, mut folders) = (Vec::new(), HashSet::new());
-    let entries =
-        WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(|entry| {
+    let entries = WalkDir::new(folder)
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter()
+        .filter_entry(|entry| {
             // Links can lead to one folder by exponentially many ways, so each is entered once.
             (entry.depth() == 0 || !is_hidden(entry.path()))
                 && (!entry.file_type().is_dir() || folders.insert(entry.path().canonicalize().ok()))
@@ -228,26 +270,39 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
     for path in paths {
         if path.as_os_str() == "-" {
             let (name, shown) = ("-".into(), "<stdin>".into());
-            sources.push(Source { origin: Origin::StandardInput, format, name, shown, is_found: false });
+            sources.push(Source {
+                origin: Origin::StandardInput,
+                format,
+                name,
+                shown,
+                is_found: false,
+            });
             continue;
         }
         let fault = |cause: String| ReadError::new(cause).in_file(&path.display().to_string());
-        let is_folder = path.metadata().map_err(|cause| fault(cause.to_string()))?.is_dir();
+        let is_folder = path
+            .metadata()
+            .map_err(|cause| fault(cause.to_string()))?
+            .is_dir();
         let (base, files) = if is_folder {
             (path.as_path(), walk(path).map_err(fault)?)
         } else {
             (path.parent().unwrap_or(path), vec![path.clone()])
         };
         if files.is_empty() {
-            return Err(fault("the folder has no .lam, .lc, .blc, .blc8 or .tm file".into()));
+            return Err(fault(
+                "the folder has no .lam, .lc, .blc, .blc8 or .tm file".into(),
+            ));
         }
         for file in files {
             // Rows are matched by name, so a name that is taken gives way to a longer one.
             let short = name(file.strip_prefix(base).unwrap_or(&file));
             let long = name(&file);
             let numbered = (2..).map(|number| format!("{long} ({number})"));
-            let name =
-                [short, long.clone()].into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
+            let name = [short, long.clone()]
+                .into_iter()
+                .chain(numbered)
+                .find(|name| taken.insert(name.clone()));
             let format = format.filter(|_| !is_folder);
             let shown = file.display().to_string();
             crate::files::note_input(&file);

@@ -35,7 +35,9 @@ impl Specimen {
 
     /// What `--pick` chooses it by.
     pub(crate) fn number(&self) -> u64 {
-        self.family.as_ref().map_or(self.position, |&(_, param)| param)
+        self.family
+            .as_ref()
+            .map_or(self.position, |&(_, param)| param)
     }
 }
 
@@ -64,8 +66,20 @@ struct OpenFile {
 }
 
 impl<W: FnMut(String)> Corpus<W> {
-    pub(crate) fn new(sources: Vec<Source>, dialect: Dialect, flags: Option<Feed>, warn: W) -> Self {
-        Self { sources: sources.into_iter().enumerate(), dialect, flags, warn, open: None, position: 0 }
+    pub(crate) fn new(
+        sources: Vec<Source>,
+        dialect: Dialect,
+        flags: Option<Feed>,
+        warn: W,
+    ) -> Self {
+        Self {
+            sources: sources.into_iter().enumerate(),
+            dialect,
+            flags,
+            warn,
+            open: None,
+            position: 0,
+        }
     }
 }
 
@@ -74,9 +88,15 @@ impl OpenFile {
         if self.warnings == MAX_WARNINGS {
             return None;
         }
-        let mut new: BTreeSet<_> =
-            entry.term.free_names().filter(|name| !self.free.contains(*name)).collect();
-        entry.term.constants().for_each(|constant| _ = new.remove(constant));
+        let mut new: BTreeSet<_> = entry
+            .term
+            .free_names()
+            .filter(|name| !self.free.contains(*name))
+            .collect();
+        entry
+            .term
+            .constants()
+            .for_each(|constant| _ = new.remove(constant));
         let shown: Vec<_> = new.iter().take(5).map(|name| format!("`{name}`")).collect();
         if shown.is_empty() {
             return None;
@@ -86,12 +106,20 @@ impl OpenFile {
         } else {
             String::new()
         };
-        let hint =
-            entry.misspelt.as_ref().map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
-        let number = new.iter().find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
+        let hint = entry
+            .misspelt
+            .as_ref()
+            .map(|(free, meant)| format!("; did you mean `{meant}` for `{free}`?"));
+        let number = new
+            .iter()
+            .find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
         let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`, or for constants, list them after `@constants`")).or(hint);
-        let is_table = new.iter().any(|name| crate::syntax::turing::notation::is_table(name));
-        let hint = is_table.then(|| "; for a Turing machine, pass --from tm".to_owned()).or(hint);
+        let is_table = new
+            .iter()
+            .any(|name| crate::syntax::turing::notation::is_table(name));
+        let hint = is_table
+            .then(|| "; for a Turing machine, pass --from tm".to_owned())
+            .or(hint);
         self.free.extend(new.into_iter().map(String::from));
         self.warnings += 1;
         let (path, names) = (&self.source.shown, shown.join(", "));
@@ -102,18 +130,43 @@ impl OpenFile {
         ))
     }
 
-    fn specimen(&self, Item { ordinal, several, parameters, entry }: Item, position: u64) -> Specimen {
+    fn specimen(
+        &self,
+        Item {
+            ordinal,
+            several,
+            parameters,
+            entry,
+        }: Item,
+        position: u64,
+    ) -> Specimen {
         let file = &self.source.name;
-        let number = if several { format!("#{ordinal}") } else { String::new() };
-        let settings = parameters.iter().map(|it| format!("#{}={}", it.name, it.value));
+        let number = if several {
+            format!("#{ordinal}")
+        } else {
+            String::new()
+        };
+        let settings = parameters
+            .iter()
+            .map(|it| format!("#{}={}", it.name, it.value));
         let name = format!("{file}{number}{}", settings.clone().collect::<String>());
         // There is a family for each value of a second parameter.
         let family = parameters.first().map(|first| {
             let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);
-            (format!("{stem}{number}{}", settings.skip(1).collect::<String>()), first.value)
+            (
+                format!("{stem}{number}{}", settings.skip(1).collect::<String>()),
+                first.value,
+            )
         });
         let entry = entry.map_err(|error| error.in_file(&self.source.shown));
-        Specimen { position, file: self.number, is_found: self.source.is_found, name, family, entry }
+        Specimen {
+            position,
+            file: self.number,
+            is_found: self.source.is_found,
+            name,
+            family,
+            entry,
+        }
     }
 }
 
@@ -146,21 +199,32 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
             if file.source.is_found && item.entry.as_ref().is_err_and(ReadError::is_library) {
                 continue;
             }
-            for warning in item.entry.iter_mut().flat_map(|entry| std::mem::take(&mut entry.warnings)) {
+            for warning in item
+                .entry
+                .iter_mut()
+                .flat_map(|entry| std::mem::take(&mut entry.warnings))
+            {
                 (self.warn)(format!("{}:{warning}", file.source.shown));
             }
-            item.entry.as_ref().ok().and_then(|entry| file.free_variables(entry)).map(&mut self.warn);
+            item.entry
+                .as_ref()
+                .ok()
+                .and_then(|entry| file.free_variables(entry))
+                .map(&mut self.warn);
             if let Some(flags) = &self.flags {
                 item.entry = item.entry.and_then(|entry| {
                     let line = entry.line;
-                    entry.driven(flags).map_err(|cause| ReadError::new(cause).on_line(line))
+                    entry
+                        .driven(flags)
+                        .map_err(|cause| ReadError::new(cause).on_line(line))
                 });
                 // An editor may have ended the file with a line break.
-                if item
-                    .entry
-                    .as_ref()
-                    .is_ok_and(|entry| entry.packed_input.iter().any(|byte| !b"\r\n".contains(byte)))
-                {
+                if item.entry.as_ref().is_ok_and(|entry| {
+                    entry
+                        .packed_input
+                        .iter()
+                        .any(|byte| !b"\r\n".contains(byte))
+                }) {
                     let file = &file.source.shown;
                     (self.warn)(format!(
                         "{file}: the bytes after the term are its input; pass --io bytes to run it on them"

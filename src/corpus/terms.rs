@@ -26,15 +26,27 @@ impl Terms {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         warn: impl FnMut(String) + Send + 'static,
     ) -> Result<Self, ReadError> {
-        let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        Ok(Self::of(find(&paths, None)?, Dialect::default(), Feed::default(), warn))
+        let paths: Vec<_> = paths
+            .into_iter()
+            .map(|path| path.as_ref().to_owned())
+            .collect();
+        Ok(Self::of(
+            find(&paths, None)?,
+            Dialect::default(),
+            Feed::default(),
+            warn,
+        ))
     }
 
     /// Terms with their names. A comparison matches rows by name, so give each its own.
     pub fn named<N: Into<String> + 'static>(
         terms: impl IntoIterator<Item = (N, Term), IntoIter: Send + 'static>,
     ) -> Self {
-        Self::built(terms.into_iter().map(|(name, term)| (name.into(), None, term)))
+        Self::built(
+            terms
+                .into_iter()
+                .map(|(name, term)| (name.into(), None, term)),
+        )
     }
 
     /// The members of a family, each with the value of its parameter `n`.
@@ -50,16 +62,24 @@ impl Terms {
         )
     }
 
-    fn built(terms: impl Iterator<Item = (String, Option<(String, u64)>, Term)> + Send + 'static) -> Self {
-        let specimens = (1..).zip(terms).map(|(position, (name, family, term))| Specimen {
-            position,
-            file: 0,
-            is_found: false,
-            name,
-            family,
-            entry: Ok(Entry::bare(term, position)),
-        });
-        Self { specimens: Box::new(specimens), files: Vec::new(), flags: String::new() }
+    fn built(
+        terms: impl Iterator<Item = (String, Option<(String, u64)>, Term)> + Send + 'static,
+    ) -> Self {
+        let specimens = (1..)
+            .zip(terms)
+            .map(|(position, (name, family, term))| Specimen {
+                position,
+                file: 0,
+                is_found: false,
+                name,
+                family,
+                entry: Ok(Entry::bare(term, position)),
+            });
+        Self {
+            specimens: Box::new(specimens),
+            files: Vec::new(),
+            flags: String::new(),
+        }
     }
 
     pub(crate) fn of(
@@ -69,9 +89,15 @@ impl Terms {
         warn: impl FnMut(String) + Send + 'static,
     ) -> Self {
         // The input is part of each term's hash, so its path is left out.
-        let io = feed.io.or(feed.input.as_ref().map(|_| Io::Bytes)).map(|io| format!(" --io {}", io.name()));
+        let io = feed
+            .io
+            .or(feed.input.as_ref().map(|_| Io::Bytes))
+            .map(|io| format!(" --io {}", io.name()));
         Self {
-            flags: io.into_iter().chain(feed.take.map(|take| format!(" --take {take}"))).collect(),
+            flags: io
+                .into_iter()
+                .chain(feed.take.map(|take| format!(" --take {take}")))
+                .collect(),
             files: sources.iter().map(|source| source.name.clone()).collect(),
             specimens: Box::new(Corpus::new(sources, dialect, Some(feed), warn)),
         }

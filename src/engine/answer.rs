@@ -56,7 +56,10 @@ impl Answer {
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
             Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),
-            Kind::Free(name) => Some(Self::Free { name: term.name(name).into(), arguments }),
+            Kind::Free(name) => Some(Self::Free {
+                name: term.name(name).into(),
+                arguments,
+            }),
             _ => None,
         }
     }
@@ -67,7 +70,10 @@ impl fmt::Display for Answer {
         match self {
             Self::Lambda(node) => write!(f, "lambda:{node}"),
             Self::Free { name, arguments } => write!(f, "free:{name}/{arguments}"),
-            Self::Bound { abstraction, arguments } => write!(f, "bound:{abstraction}/{arguments}"),
+            Self::Bound {
+                abstraction,
+                arguments,
+            } => write!(f, "bound:{abstraction}/{arguments}"),
             Self::Normal(size) => write!(f, "normal:{size}"),
             Self::Value(number) => write!(f, "value:{number}"),
             Self::LargeNormal(size) => write!(f, "normal:{size}"),
@@ -85,10 +91,14 @@ impl FromStr for Answer {
                 ("lambda", None) => Self::Lambda(rest.parse().ok()?),
                 ("value", None) => Self::Value(rest.parse().ok()?),
                 ("normal", None) => Self::normal(rest.parse().ok()?),
-                ("free", Some((name, j))) => Self::Free { name: name.into(), arguments: j.parse().ok()? },
-                ("bound", Some((m, j))) => {
-                    Self::Bound { abstraction: m.parse().ok()?, arguments: j.parse().ok()? }
-                }
+                ("free", Some((name, j))) => Self::Free {
+                    name: name.into(),
+                    arguments: j.parse().ok()?,
+                },
+                ("bound", Some((m, j))) => Self::Bound {
+                    abstraction: m.parse().ok()?,
+                    arguments: j.parse().ok()?,
+                },
                 _ => return None,
             })
         };

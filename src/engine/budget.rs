@@ -49,7 +49,8 @@ pub(crate) struct Deadline {
 
 impl Deadline {
     pub(crate) fn is_past(&self) -> bool {
-        self.time.is_some_and(|time| Instant::now() >= time) || self.halt.as_ref().is_some_and(Halt::is_set)
+        self.time.is_some_and(|time| Instant::now() >= time)
+            || self.halt.as_ref().is_some_and(Halt::is_set)
     }
 }
 
@@ -90,8 +91,14 @@ impl Budget {
     /// - Below that, `limit / 8`. The process alone may pass such a limit, but a small run should still end.
     pub(crate) fn within(time: Duration, limit: u64) -> Self {
         let own = limit.saturating_sub(PROCESS);
-        let memory = (limit / 4 * 3).saturating_sub(PROCESS).max(own / 2).max(limit / 8);
-        Self { spare: own.saturating_sub(memory), ..Self::new(time, memory) }
+        let memory = (limit / 4 * 3)
+            .saturating_sub(PROCESS)
+            .max(own / 2)
+            .max(limit / 8);
+        Self {
+            spare: own.saturating_sub(memory),
+            ..Self::new(time, memory)
+        }
     }
 
     /// The same with a bound on work, which ends a run at the same point on every computer.
@@ -101,7 +108,10 @@ impl Budget {
 
     /// The same limits for a run that starts now.
     pub(crate) fn renewed(&self) -> Self {
-        Self { spare: self.spare, ..Self::new(self.time, self.memory) }
+        Self {
+            spare: self.spare,
+            ..Self::new(self.time, self.memory)
+        }
     }
 
     /// Accounts for work. A transition whose cost is not constant calls this with its cost.
@@ -122,21 +132,34 @@ impl Budget {
         let due = work.min(u64::MAX >> 16) + used;
         self.work = self.work.checked_sub(due).ok_or(Limit::Steps)?;
         self.credit = WORK_PER_READING;
-        if self.deadline().is_past() { Err(Limit::Time) } else { Ok(()) }
+        if self.deadline().is_past() {
+            Err(Limit::Time)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn deadline(&self) -> Deadline {
-        Deadline { time: self.deadline, halt: HALT.with(|halt| halt.get().cloned()) }
+        Deadline {
+            time: self.deadline,
+            halt: HALT.with(|halt| halt.get().cloned()),
+        }
     }
 
     /// Gives back time that the run has spent waiting.
     pub(crate) fn extend(&mut self, time: Duration) {
-        self.deadline = self.deadline.and_then(|deadline| deadline.checked_add(time));
+        self.deadline = self
+            .deadline
+            .and_then(|deadline| deadline.checked_add(time));
     }
 
     #[inline]
     pub(crate) fn fit(&self, bytes: u64) -> Result<(), Limit> {
-        if bytes > self.memory { Err(Limit::Memory) } else { Ok(()) }
+        if bytes > self.memory {
+            Err(Limit::Memory)
+        } else {
+            Ok(())
+        }
     }
 
     /// The same for a state and what is read off it at its end, which may take the compiler's share.

@@ -22,15 +22,25 @@ pub(crate) struct Object {
 
 impl Object {
     pub(crate) fn of(part: &'static str) -> Self {
-        Self { part, maker: None, node: None }
+        Self {
+            part,
+            maker: None,
+            node: None,
+        }
     }
 
     pub(crate) fn made_by(self, rule: &'static str) -> Self {
-        Self { maker: Some(rule), ..self }
+        Self {
+            maker: Some(rule),
+            ..self
+        }
     }
 
     pub(crate) fn naming(self, node: impl Into<Option<NodeId>>) -> Self {
-        Self { node: node.into(), ..self }
+        Self {
+            node: node.into(),
+            ..self
+        }
     }
 }
 
@@ -50,7 +60,10 @@ pub(crate) struct Census {
 
 impl Census {
     pub(crate) fn of(parts: &[&'static str]) -> Self {
-        Self { parts: parts.into(), ..Self::default() }
+        Self {
+            parts: parts.into(),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn add_cells(&mut self, object: Object, cells: impl Into<UBig>) {

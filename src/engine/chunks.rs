@@ -15,7 +15,11 @@ pub(crate) struct Chunks<T> {
 
 impl<T> Default for Chunks<T> {
     fn default() -> Self {
-        Self { first: Vec::new(), others: Vec::new(), more: 0 }
+        Self {
+            first: Vec::new(),
+            others: Vec::new(),
+            more: 0,
+        }
     }
 }
 
@@ -62,7 +66,11 @@ impl<T> Chunks<T> {
     /// The memory held, which includes what was emptied again.
     #[inline]
     pub(crate) fn bytes(&self) -> u64 {
-        (self.len().max(self.first.capacity() / 2).max(self.others.len() * CHUNK) * size_of::<T>()) as u64
+        (self
+            .len()
+            .max(self.first.capacity() / 2)
+            .max(self.others.len() * CHUNK)
+            * size_of::<T>()) as u64
     }
 }
 

@@ -40,7 +40,9 @@ impl FromStr for Count {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        text.parse().map(Self).map_err(|_| format!("`{text}` is not a whole number"))
+        text.parse()
+            .map(Self)
+            .map_err(|_| format!("`{text}` is not a whole number"))
     }
 }
 
@@ -104,8 +106,14 @@ pub(crate) struct Figures {
 impl Figures {
     /// Figures with these rule counts and their sum, and no space.
     pub(super) fn counting<R: Rule>(counts: &RuleCounts) -> Self {
-        let rules =
-            R::ALL.iter().map(|rule| (rule.name(), counts[rule.index()])).filter(|(_, count)| *count > 0);
-        Self { steps: counts.iter().sum(), rules: rules.collect(), ..Self::default() }
+        let rules = R::ALL
+            .iter()
+            .map(|rule| (rule.name(), counts[rule.index()]))
+            .filter(|(_, count)| *count > 0);
+        Self {
+            steps: counts.iter().sum(),
+            rules: rules.collect(),
+            ..Self::default()
+        }
     }
 }

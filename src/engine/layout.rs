@@ -73,8 +73,20 @@ impl Layout {
             cut.push(is_cut);
         }
         let end = tops.iter().copied().max().unwrap_or(first);
-        let layout = Self { tops, first, end, most_lifted: 0, logs_binders: parts.logs_binders };
-        Self { most_lifted: term.ids().map(|id| layout.lifted(term, id)).fold(0, u32::max), ..layout }
+        let layout = Self {
+            tops,
+            first,
+            end,
+            most_lifted: 0,
+            logs_binders: parts.logs_binders,
+        };
+        Self {
+            most_lifted: term
+                .ids()
+                .map(|id| layout.lifted(term, id))
+                .fold(0, u32::max),
+            ..layout
+        }
     }
 
     pub(super) fn top(&self, node: NodeId) -> u32 {
@@ -95,7 +107,8 @@ impl Layout {
     }
 
     pub(crate) fn tag(&self, term: &Term, occurrence: NodeId) -> Tag {
-        Tag(self.lifted(term, occurrence).min(Tag::MANY) << Tag::SHIFT | (Pc::START.0 + 2 * occurrence.0 + 1))
+        Tag(self.lifted(term, occurrence).min(Tag::MANY) << Tag::SHIFT
+            | (Pc::START.0 + 2 * occurrence.0 + 1))
     }
 
     /// Whether the entry of an argument joins a slot in use, in place of starting one.
@@ -122,7 +135,8 @@ impl Layout {
     /// The constant pairs, and the slots.
     pub(super) fn header(&self, term: &Term, parts: Parts) -> Vec<u32> {
         let mut header = vec![0; self.end.next_multiple_of(2) as usize];
-        term.ids().for_each(|id| header[parts.down(id).index()] = self.tag(term, id).0);
+        term.ids()
+            .for_each(|id| header[parts.down(id).index()] = self.tag(term, id).0);
         header
     }
 

@@ -77,7 +77,9 @@ pub(crate) fn drain(
         Shape::Free(HOLE) => is_normal = false,
         Shape::Lam(_) if applications > 0 => is_normal = false,
         _ => {
-            for shape in std::iter::repeat_n(Shape::App, std::mem::take(&mut applications)).chain([shape]) {
+            for shape in
+                std::iter::repeat_n(Shape::App, std::mem::take(&mut applications)).chain([shape])
+            {
                 seen += 1;
                 if seen > *given {
                     out(shape);
@@ -103,7 +105,12 @@ pub(crate) struct Lap {
 }
 
 impl Lap {
-    fn repeat(self, run: &mut (impl Run + ?Sized), times: u32, budget: &mut Budget) -> Result<(), Limit> {
+    fn repeat(
+        self,
+        run: &mut (impl Run + ?Sized),
+        times: u32,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
         (0..times).try_for_each(|_| {
             run.restart();
             run.advance(self.max_steps, budget)
@@ -141,7 +148,8 @@ pub(crate) trait Run {
 
     #[cfg(any(test, fuzzing))]
     fn answer(&mut self) -> Option<Answer> {
-        self.conclude(&mut Budget::new(Duration::MAX, 1 << 30)).expect("it is within the limits")
+        self.conclude(&mut Budget::new(Duration::MAX, 1 << 30))
+            .expect("it is within the limits")
     }
 
     /// The message that goes with [`Limit::Stuck`], in several lines.

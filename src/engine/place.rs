@@ -64,12 +64,17 @@ impl Route {
 
     /// Where the shortcut of the entry that makes a list this long leads, if it can have one.
     pub(super) fn shortcut(length: u32) -> Option<u32> {
-        length.is_multiple_of(Self::STRIDE).then(|| length & length.wrapping_sub(1))
+        length
+            .is_multiple_of(Self::STRIDE)
+            .then(|| length & length.wrapping_sub(1))
     }
 
     /// The way from the tail of a new entry to where its shortcut leads.
     pub(super) fn for_shortcut(length: u32) -> Self {
-        Self { length: length - 1, distance: length - 1 - (length & (length - 1)) }
+        Self {
+            length: length - 1,
+            distance: length - 1 - (length & (length - 1)),
+        }
     }
 
     /// For each link to follow, whether it is a shortcut. Their number is polylogarithmic in the length.
@@ -77,7 +82,9 @@ impl Route {
         let (mut length, target) = (self.length, self.length - self.distance);
         std::iter::from_fn(move || {
             let shortcut = Self::shortcut(length).filter(|&end| end >= target);
-            (length > target).then(|| length = shortcut.unwrap_or(length - 1)).map(|()| shortcut.is_some())
+            (length > target)
+                .then(|| length = shortcut.unwrap_or(length - 1))
+                .map(|()| shortcut.is_some())
         })
     }
 }
@@ -99,7 +106,10 @@ impl Op {
 
     #[inline(always)]
     pub(super) fn route(self) -> Route {
-        Route { length: self.operands[0], distance: self.operands[1] }
+        Route {
+            length: self.operands[0],
+            distance: self.operands[1],
+        }
     }
 
     #[inline(always)]
@@ -118,7 +128,13 @@ impl Op {
     #[inline(always)]
     pub(super) fn lift(self) -> (Route, bool) {
         let [length, distance] = self.operands;
-        (Route { length: length & !Self::IS_LINK, distance }, length & Self::IS_LINK != 0)
+        (
+            Route {
+                length: length & !Self::IS_LINK,
+                distance,
+            },
+            length & Self::IS_LINK != 0,
+        )
     }
 }
 
@@ -166,12 +182,21 @@ impl Spot {
     }
 
     pub(super) fn new(target: Pc, operands: [u32; 2]) -> Self {
-        Self { heat: Cell::new(0), seen: Cell::new(0), target, operands }
+        Self {
+            heat: Cell::new(0),
+            seen: Cell::new(0),
+            target,
+            operands,
+        }
     }
 
     #[inline(always)]
     pub(super) fn op(&self, site: Site) -> Op {
-        Op { site, target: self.target, operands: self.operands }
+        Op {
+            site,
+            target: self.target,
+            operands: self.operands,
+        }
     }
 
     #[inline(always)]
@@ -202,7 +227,11 @@ impl Parts {
     #[inline(always)]
     pub(crate) fn position(self, pc: Pc) -> Option<Position> {
         let offset = pc.0.checked_sub(Pc::START.0)?;
-        let direction = if offset.is_multiple_of(self.stride()) { Direction::Down } else { Direction::Up };
+        let direction = if offset.is_multiple_of(self.stride()) {
+            Direction::Down
+        } else {
+            Direction::Up
+        };
         Some((NodeId(offset / self.stride()), direction))
     }
 }

@@ -25,7 +25,11 @@ pub(crate) struct Program<'t> {
 
 /// For each node, the shortest list that a far variable below it looks for. It is empty if none is far.
 fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
-    let far = |id| route(id).filter(|route| route.distance > Route::NEAR).map(|it| it.length - it.distance);
+    let far = |id| {
+        route(id)
+            .filter(|route| route.distance > Route::NEAR)
+            .map(|it| it.length - it.distance)
+    };
     if !term.ids().any(|id| far(id).is_some()) {
         return Vec::new();
     }
@@ -40,16 +44,19 @@ fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
 impl<'t> Program<'t> {
     pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail) -> Self {
         let route = |id: NodeId| match (term[id].kind, parts.heap) {
-            (Kind::Var(binder), Heap::Lists) => {
-                Some(Route { length: term[id].depth, distance: term.de_bruijn(id, binder) })
-            }
-            (Kind::Var(binder), Heap::History) => {
-                Some(Route { length: term[id].level, distance: term.lift(id, binder) })
-            }
+            (Kind::Var(binder), Heap::Lists) => Some(Route {
+                length: term[id].depth,
+                distance: term.de_bruijn(id, binder),
+            }),
+            (Kind::Var(binder), Heap::History) => Some(Route {
+                length: term[id].level,
+                distance: term.lift(id, binder),
+            }),
             _ => None,
         };
         let reaches = reaches(term, route);
-        let operands = |route: Option<Route>| route.map_or([0, Op::NO_ROUTE], |it| [it.length, it.distance]);
+        let operands =
+            |route: Option<Route>| route.map_or([0, Op::NO_ROUTE], |it| [it.length, it.distance]);
         // The operands of the rule that makes the entry of a list that is seen within `scope`.
         let making = |scope: NodeId, length: u32| {
             let is_used = Route::shortcut(length)
@@ -57,7 +64,11 @@ impl<'t> Program<'t> {
                 .is_some_and(|(end, &reach)| reach <= end);
             [if is_used { length } else { 0 }, 0]
         };
-        let layout = if parts.heap == Heap::Token { Layout::new(term, parts) } else { Layout::default() };
+        let layout = if parts.heap == Heap::Token {
+            Layout::new(term, parts)
+        } else {
+            Layout::default()
+        };
         let has_chains = parts.has_chains && detail != Detail::EveryState;
         let twins = if parts.heap != Heap::Token && detail == Detail::Figures {
             Twins::of(term, parts.heap == Heap::History, route)
@@ -71,7 +82,11 @@ impl<'t> Program<'t> {
         sites.resize(Pc::START.index(), Site::Aside);
         spots.extend((0..Pc::START.0).map(|pc| Spot::new(Pc(pc), [0; 2])));
         if has_chains {
-            sites[Pc::LINK.index()] = if parts.heap == Heap::Lists { Site::Var } else { Site::Argument };
+            sites[Pc::LINK.index()] = if parts.heap == Heap::Lists {
+                Site::Var
+            } else {
+                Site::Argument
+            };
         }
         for id in term.ids() {
             let (here, role) = (parts.down(id), term.role(id));
@@ -88,7 +103,9 @@ impl<'t> Program<'t> {
             let down = match (parts.heap, site) {
                 (Heap::Token, _) => layout.operands(term, id, site),
                 (Heap::Lists, Site::Lam) => making(id, term[id].depth + 1),
-                (Heap::Lists, Site::App) => operands(route(term.argument(id)).filter(|_| has_chains)),
+                (Heap::Lists, Site::App) => {
+                    operands(route(term.argument(id)).filter(|_| has_chains))
+                }
                 _ => operands(route(id)),
             };
             sites.push(site);
@@ -98,7 +115,10 @@ impl<'t> Program<'t> {
             }
             let (site, target) = match role {
                 Role::Body(_) => (Site::Body, here),
-                Role::Function(app) => (Site::Function, parts.down(twins.of_argument(term.argument(app)))),
+                Role::Function(app) => (
+                    Site::Function,
+                    parts.down(twins.of_argument(term.argument(app))),
+                ),
                 Role::Argument(app) => (Site::Argument, parts.down(app.child())),
                 Role::Scope(_) => (Site::Scope, here),
                 Role::Substituted(binder) => (Site::Substituted, parts.down(binder)),
@@ -106,7 +126,9 @@ impl<'t> Program<'t> {
             };
             let up = match (parts.heap, role) {
                 (Heap::Token, _) => layout.operands(term, id, site),
-                (Heap::History, Role::Function(app)) => making(term.argument(app), term[id].level + 1),
+                (Heap::History, Role::Function(app)) => {
+                    making(term.argument(app), term[id].level + 1)
+                }
                 _ => down,
             };
             sites.push(site);
@@ -128,7 +150,9 @@ impl<'t> Program<'t> {
 
     /// Whether a machine that stands at this node may be at a copy of it.
     pub(super) fn is_ambiguous(&self, node: NodeId) -> bool {
-        self.standing.iter().any(|&root| (root..self.term[root].end).contains(&node))
+        self.standing
+            .iter()
+            .any(|&root| (root..self.term[root].end).contains(&node))
     }
 
     pub(super) fn op(&self, pc: Pc) -> Op {
@@ -137,7 +161,10 @@ impl<'t> Program<'t> {
 
     /// The node at a place that is not aside.
     pub(crate) fn node(&self, pc: Pc) -> NodeId {
-        self.parts.position(pc).unwrap_or((NodeId::ROOT, Direction::Down)).0
+        self.parts
+            .position(pc)
+            .unwrap_or((NodeId::ROOT, Direction::Down))
+            .0
     }
 }
 
@@ -146,6 +173,10 @@ impl Tag {
     #[inline(always)]
     pub(crate) fn lifted(self, program: &Program) -> u32 {
         let slots = self.0 >> Self::SHIFT;
-        if slots < Self::MANY { slots } else { program.layout.lifted(program.term, program.node(self.pc())) }
+        if slots < Self::MANY {
+            slots
+        } else {
+            program.layout.lifted(program.term, program.node(self.pc()))
+        }
     }
 }

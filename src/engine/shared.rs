@@ -30,7 +30,12 @@ pub(crate) struct Shared<T> {
 
 impl<T> Default for Shared<T> {
     fn default() -> Self {
-        Self { cells: Chunks::default(), free: None, live: 0, pending: Vec::new() }
+        Self {
+            cells: Chunks::default(),
+            free: None,
+            live: 0,
+            pending: Vec::new(),
+        }
     }
 }
 
@@ -62,10 +67,16 @@ impl<T> Shared<T> {
     /// Makes a cell, which takes over the caller's references to `inner` and `next`.
     #[inline]
     pub(crate) fn make(&mut self, data: T, inner: Link, next: Link) -> Link {
-        let cell = Cell { data, inner, next, count: 1 };
+        let cell = Cell {
+            data,
+            inner,
+            next,
+            count: 1,
+        };
         self.live += 1;
         let Some(id) = self.free else {
-            let number = u32::try_from(self.cells.push(cell) + 1).expect("the memory limit comes first");
+            let number =
+                u32::try_from(self.cells.push(cell) + 1).expect("the memory limit comes first");
             return NonZeroU32::new(number).map(CellId);
         };
         self.free = std::mem::replace(&mut self.cells[id.index()], cell).next;
@@ -87,7 +98,10 @@ impl<T> Shared<T> {
     fn unlink(&mut self, id: CellId) -> (Link, Link) {
         let cell = &mut self.cells[id.index()];
         self.live -= 1;
-        (cell.inner, std::mem::replace(&mut cell.next, self.free.replace(id)))
+        (
+            cell.inner,
+            std::mem::replace(&mut cell.next, self.free.replace(id)),
+        )
     }
 
     /// Gives one more reference to a list.
@@ -113,11 +127,15 @@ impl<T> Shared<T> {
     }
 
     pub(crate) fn list(&self, link: Link) -> impl Iterator<Item = &Cell<T>> {
-        std::iter::successors(link.map(|id| &self[id]), |cell| cell.next.map(|id| &self[id]))
+        std::iter::successors(link.map(|id| &self[id]), |cell| {
+            cell.next.map(|id| &self[id])
+        })
     }
 
     /// The entry at a de Bruijn index, which the length of a reachable environment exceeds.
     pub(crate) fn entry(&self, link: Link, index: u32) -> &Cell<T> {
-        self.list(link).nth(index as usize).expect("an environment has an entry for each binder")
+        self.list(link)
+            .nth(index as usize)
+            .expect("an environment has an entry for each binder")
     }
 }

@@ -15,7 +15,11 @@ const STRETCH: u64 = 64;
 pub(crate) trait Stepped: Clone {
     type Rule: Rule;
     /// `u64`, unless the count can pass 64 bits.
-    type Cells: Clone + Ord + Into<UBig> + Mul<u64, Output = Self::Cells> + Add<u64, Output = Self::Cells>;
+    type Cells: Clone
+        + Ord
+        + Into<UBig>
+        + Mul<u64, Output = Self::Cells>
+        + Add<u64, Output = Self::Cells>;
 
     /// The result, if the state is final.
     fn answer(&self) -> Option<Answer>;
@@ -70,7 +74,16 @@ impl<M: Stepped> Stepper<M> {
         let (peak_cells, peak_bytes) = (initial.cells(), initial.bytes());
         let peak_space = peak_cells.clone() * pointer_bits + initial.marks();
         let (state, counts) = (initial.clone(), RuleCounts::default());
-        Self { initial, state, pointer_bits, counts, peak_cells, peak_space, peak_bytes, drained: 0 }
+        Self {
+            initial,
+            state,
+            pointer_bits,
+            counts,
+            peak_cells,
+            peak_space,
+            peak_bytes,
+            drained: 0,
+        }
     }
 
     #[inline]
@@ -110,7 +123,8 @@ impl<M: Stepped> Run for Stepper<M> {
     fn restart(&mut self) {
         // A state that keeps its memory then runs warm.
         self.state.clone_from(&self.initial);
-        (self.counts, self.drained, self.peak_bytes) = (RuleCounts::default(), 0, self.initial.bytes());
+        (self.counts, self.drained, self.peak_bytes) =
+            (RuleCounts::default(), 0, self.initial.bytes());
         self.forget_peaks();
     }
 

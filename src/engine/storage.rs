@@ -79,7 +79,11 @@ impl Parts {
             Heap::History => 0,
             Heap::Token => 2,
         };
-        Growth { records: 1, pushed, written: if self.has_output { 2 } else { 0 } }
+        Growth {
+            records: 1,
+            pushed,
+            written: if self.has_output { 2 } else { 0 },
+        }
     }
 }
 
@@ -99,8 +103,14 @@ pub(crate) enum Register {
 }
 
 impl Register {
-    pub(super) const ALL: [Self; 6] =
-        [Self::List, Self::Hand, Self::Below, Self::Above, Self::Free, Self::Written];
+    pub(super) const ALL: [Self; 6] = [
+        Self::List,
+        Self::Hand,
+        Self::Below,
+        Self::Above,
+        Self::Free,
+        Self::Written,
+    ];
 }
 
 /// A word of a heap record. A history's records have the first three.

@@ -42,36 +42,54 @@ pub(super) struct Twins {
 
 impl Twins {
     /// `route` gives the way to each variable's entry.
-    pub(super) fn of(term: &Term, only_closed: bool, route: impl Fn(NodeId) -> Option<Route>) -> Self {
+    pub(super) fn of(
+        term: &Term,
+        only_closed: bool,
+        route: impl Fn(NodeId) -> Option<Route>,
+    ) -> Self {
         if term.size() < 2 * WORTH as usize {
             return Self::default();
         }
         let mut classes = vec![None::<Class>; term.size()];
-        let mut members = vec![Members { count: 0, first: NodeId::ROOT, needs: 0 }];
+        let mut members = vec![Members {
+            count: 0,
+            first: NodeId::ROOT,
+            needs: 0,
+        }];
         let mut known = FxHashMap::default();
-        for id in term.ids().rev().filter(|&id| term[id].end.0 - id.0 <= MAX_SIZE) {
+        for id in term
+            .ids()
+            .rev()
+            .filter(|&id| term[id].end.0 - id.0 <= MAX_SIZE)
+        {
             let class = |id: NodeId| classes[id.index()].map(Class::get);
             let needs = |class: u32| members[class as usize].needs;
-            let found = match term[id].kind {
-                // The way to a far variable depends on where it stands.
-                Kind::Var(binder) => route(id).filter(|route| route.distance <= Route::NEAR).map(|_| {
-                    let index = term.de_bruijn(id, binder);
-                    (key(0, index, 0), index + 1)
-                }),
-                Kind::Free(name) => Some((key(1, name.number(), 0), 0)),
-                // The name counts, as a normal form shows it.
-                Kind::Lam(name) => {
-                    class(id.child()).map(|body| (key(2, name.number(), body), needs(body).saturating_sub(1)))
-                }
-                Kind::App => class(id.child())
-                    .zip(class(term.argument(id)))
-                    .map(|(t, u)| (key(3, t, u), needs(t).max(needs(u)))),
-                Kind::Sub(_) => None,
-            };
+            let found =
+                match term[id].kind {
+                    // The way to a far variable depends on where it stands.
+                    Kind::Var(binder) => route(id)
+                        .filter(|route| route.distance <= Route::NEAR)
+                        .map(|_| {
+                            let index = term.de_bruijn(id, binder);
+                            (key(0, index, 0), index + 1)
+                        }),
+                    Kind::Free(name) => Some((key(1, name.number(), 0), 0)),
+                    // The name counts, as a normal form shows it.
+                    Kind::Lam(name) => class(id.child())
+                        .map(|body| (key(2, name.number(), body), needs(body).saturating_sub(1))),
+                    Kind::App => class(id.child())
+                        .zip(class(term.argument(id)))
+                        .map(|(t, u)| (key(3, t, u), needs(t).max(needs(u)))),
+                    Kind::Sub(_) => None,
+                };
             let Some((key, needs)) = found else { continue };
             let class = known.get(&key).copied().unwrap_or_else(|| {
                 known.insert(key, members.len() as u32);
-                members.push(Members { count: 0, first: id, needs });
+                members.push(Members {
+                    count: 0,
+                    first: id,
+                    needs,
+                });
                 members.len() as u32 - 1
             });
             classes[id.index()] = Class::new(class);
@@ -81,7 +99,8 @@ impl Twins {
             }
         }
         for it in &mut members {
-            let nodes = u64::from(it.count.saturating_sub(1)) * u64::from(term[it.first].end.0 - it.first.0);
+            let nodes = u64::from(it.count.saturating_sub(1))
+                * u64::from(term[it.first].end.0 - it.first.0);
             it.count = if nodes < WORTH.into() { 1 } else { it.count };
         }
         Self { classes, members }
@@ -91,11 +110,17 @@ impl Twins {
     pub(super) fn of_argument(&self, argument: NodeId) -> NodeId {
         let class = self.classes.get(argument.index()).copied().flatten();
         let members = class.map(|class| self.members[class.get() as usize]);
-        members.filter(|it| it.count > 1).map_or(argument, |it| it.first)
+        members
+            .filter(|it| it.count > 1)
+            .map_or(argument, |it| it.first)
     }
 
     /// The copies that stand for others.
     pub(super) fn standing(&self) -> Vec<NodeId> {
-        self.members.iter().filter(|it| it.count > 1).map(|it| it.first).collect()
+        self.members
+            .iter()
+            .filter(|it| it.count > 1)
+            .map(|it| it.first)
+            .collect()
     }
 }

@@ -19,12 +19,22 @@ impl View {
         width: usize,
         parts: Vec<(&'static str, String)>,
     ) -> Self {
-        Self { direction: Some(direction), ..Self::of_job(term, Some((node, direction)), width, parts) }
+        Self {
+            direction: Some(direction),
+            ..Self::of_job(term, Some((node, direction)), width, parts)
+        }
     }
 
-    pub(crate) fn of_token(state: &Memory, width: usize, parts: Vec<(&'static str, String)>) -> Self {
+    pub(crate) fn of_token(
+        state: &Memory,
+        width: usize,
+        parts: Vec<(&'static str, String)>,
+    ) -> Self {
         let job = Self::of_job(state.program.term, state.position(), width, parts);
-        Self { direction: state.position().map(|(_, direction)| direction), ..job }
+        Self {
+            direction: state.position().map(|(_, direction)| direction),
+            ..job
+        }
     }
 
     /// The view of an environment machine, which has no direction, and no place once it has no job.
@@ -80,7 +90,10 @@ pub(crate) fn closure(
     environment: impl FnOnce(usize) -> String,
 ) -> String {
     let code = term.sketch(node, None, width.max(12));
-    format!("({code}, {})", environment(width.saturating_sub(code.chars().count())))
+    format!(
+        "({code}, {})",
+        environment(width.saturating_sub(code.chars().count()))
+    )
 }
 
 /// As much of a term as a view can show. All of it might take more memory than the state.

@@ -76,8 +76,13 @@ pub(super) trait Arithmetic: Steps {
     fn compute(&mut self, word: Self::Word, by: By, constant: i64) -> Self::Word;
     fn subtract(&mut self, word: Self::Word, other: Self::Word) -> Self::Word;
     /// `then` if `word` is below `bound`, with no fork.
-    fn select(&mut self, word: Self::Word, bound: u32, then: Self::Word, otherwise: Self::Word)
-    -> Self::Word;
+    fn select(
+        &mut self,
+        word: Self::Word,
+        bound: u32,
+        then: Self::Word,
+        otherwise: Self::Word,
+    ) -> Self::Word;
     /// The same word. A trace forks on each choice that made it.
     fn decide(&mut self, word: Self::Word) -> Self::Word;
     /// A trace forks on these two, unless it knows.

@@ -146,8 +146,17 @@ impl<'t> Catalogue<'t> {
             Meaning::Object(object) => (std::slice::from_ref(&**object), &[][..]),
             Meaning::State(state) => (&state.objects[..], &state.arguments[..]),
         };
-        let values = objects.iter().flat_map(|object| &object.values).chain(arguments);
-        values.filter_map(|&value| if let Value::Constant(address) = value { Some(address) } else { None })
+        let values = objects
+            .iter()
+            .flat_map(|object| &object.values)
+            .chain(arguments);
+        values.filter_map(|&value| {
+            if let Value::Constant(address) = value {
+                Some(address)
+            } else {
+                None
+            }
+        })
     }
 
     fn add(&mut self, site: Site, meaning: Meaning, values: usize) -> Result<SiteId, Limit> {
@@ -175,14 +184,27 @@ impl<'t> Catalogue<'t> {
             return vec![None; object.values.len()];
         }
         let known = known(object);
-        let versions =
-            self.versions.entry(object.form).or_insert_with(|| Versions { count: 0, common: known.clone() });
+        let versions = self
+            .versions
+            .entry(object.form)
+            .or_insert_with(|| Versions {
+                count: 0,
+                common: known.clone(),
+            });
         for (common, own) in versions.common.iter_mut().zip(known) {
             *common = common.filter(|&it| Some(it) == own);
         }
         // No field can stand for the object that has it.
-        let itself = object.values.iter().map(|&value| Some(value).filter(|&it| it == Value::Itself));
-        versions.common.iter().zip(itself).map(|(&common, itself)| itself.or(common)).collect()
+        let itself = object
+            .values
+            .iter()
+            .map(|&value| Some(value).filter(|&it| it == Value::Itself));
+        versions
+            .common
+            .iter()
+            .zip(itself)
+            .map(|(&common, itself)| itself.or(common))
+            .collect()
     }
 
     /// The header for an object, and the values that it must have as fields.
@@ -190,7 +212,11 @@ impl<'t> Catalogue<'t> {
         let common = self.common(object);
         let (mut code, mut fields) = split(object, &known(object));
         if !self.headers.contains_key(&code) {
-            match self.versions.get_mut(&object.form).filter(|versions| versions.count < MAX_VERSIONS) {
+            match self
+                .versions
+                .get_mut(&object.form)
+                .filter(|versions| versions.count < MAX_VERSIONS)
+            {
                 Some(versions) => versions.count += 1,
                 None => (code, fields) = split(object, &common),
             }
@@ -204,10 +230,17 @@ impl<'t> Catalogue<'t> {
             Form::Function(node) => (Question::Arguments(self.source.arity(node)), 0),
             Form::Data(data) => (Question::Arguments(data.arity), 0),
         };
-        let flags = if self.is_small(&code) { Header::SMALL } else { flags };
+        let flags = if self.is_small(&code) {
+            Header::SMALL
+        } else {
+            flags
+        };
         let (code, length) = (Rc::new(code), 1 + fields.len() as u32);
-        let site =
-            self.add(Site::new(question, 0, length), Meaning::Object(code.clone()), code.values.len())?;
+        let site = self.add(
+            Site::new(question, 0, length),
+            Meaning::Object(code.clone()),
+            code.values.len(),
+        )?;
         let header = Header::new(site, length, flags);
         self.headers.insert(code, header);
         Ok((header, fields))
@@ -227,12 +260,16 @@ impl<'t> Catalogue<'t> {
         let address = memory.constant(header, fields)?;
         self.bytes += 80 + 4 * fields.len() as u64;
         self.constants.insert(words, address);
-        self.lazy.extend(header.is_thunk().then_some(Lazy { address, header }));
+        self.lazy
+            .extend(header.is_thunk().then_some(Lazy { address, header }));
         Ok(address)
     }
 
     pub(super) fn data_header(&mut self, data: Data) -> Result<Header, Limit> {
-        let object = Object { form: Form::Data(data), values: (0..data.fields).map(Value::Field).collect() };
+        let object = Object {
+            form: Form::Data(data),
+            values: (0..data.fields).map(Value::Field).collect(),
+        };
         Ok(self.header(&object)?.0)
     }
 
@@ -255,7 +292,12 @@ impl<'t> Catalogue<'t> {
     }
 
     /// The site of a state, unless it is new and its origin has `most` already.
-    pub(super) fn site(&mut self, state: State, site: Site, most: u8) -> Result<Option<SiteId>, Limit> {
+    pub(super) fn site(
+        &mut self,
+        state: State,
+        site: Site,
+        most: u8,
+    ) -> Result<Option<SiteId>, Limit> {
         if let Some(&known) = self.states.get(&state) {
             return Ok(Some(known));
         }
@@ -264,8 +306,12 @@ impl<'t> Catalogue<'t> {
             return Ok(None);
         }
         *count += 1;
-        let values =
-            state.objects.iter().map(|object| 4 + object.values.len()).sum::<usize>() + state.arguments.len();
+        let values = state
+            .objects
+            .iter()
+            .map(|object| 4 + object.values.len())
+            .sum::<usize>()
+            + state.arguments.len();
         let state = Rc::new(state);
         let id = self.add(site, Meaning::State(state.clone()), values)?;
         self.states.insert(state, id);
@@ -278,7 +324,11 @@ fn known(object: &Object) -> Vec<Option<Value>> {
     let is_known = |value: &Value| {
         matches!(value, Value::Constant(_) | Value::Itself) && !matches!(object.form, Form::Data(_))
     };
-    object.values.iter().map(|value| Some(*value).filter(is_known)).collect()
+    object
+        .values
+        .iter()
+        .map(|value| Some(*value).filter(is_known))
+        .collect()
 }
 
 /// The code that knows some of an object's values, and the others as its fields.
@@ -290,5 +340,11 @@ fn split(object: &Object, known: &[Option<Value>]) -> (Object, Vec<Value>) {
             Value::Field(fields.len() as u32 - 1)
         })
     });
-    (Object { form: object.form, values: values.collect() }, fields)
+    (
+        Object {
+            form: object.form,
+            values: values.collect(),
+        },
+        fields,
+    )
 }

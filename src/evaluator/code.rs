@@ -94,7 +94,10 @@ pub(super) struct Word {
 
 impl Word {
     pub(super) fn constant(value: u32) -> Self {
-        Self { base: Base::Zero, offset: value }
+        Self {
+            base: Base::Zero,
+            offset: value,
+        }
     }
 }
 
@@ -144,7 +147,10 @@ impl Code {
         use Question::*;
         let questions = [Enter, Return, Stop, Hole, Input, Neutral, Neutral];
         Self {
-            sites: questions.into_iter().map(|it| Site::new(it, 0, 0)).collect(),
+            sites: questions
+                .into_iter()
+                .map(|it| Site::new(it, 0, 0))
+                .collect(),
             branches: PrimaryMap::new(),
             words: Vec::new(),
         }
@@ -179,7 +185,11 @@ impl Code {
     /// The words of an object.
     #[inline(always)]
     pub(super) fn length(&self, header: Header) -> Address {
-        if header.length() < Header::LONG { header.length() } else { self[header.site()].length }
+        if header.length() < Header::LONG {
+            header.length()
+        } else {
+            self[header.site()].length
+        }
     }
 
     pub(super) fn bytes(&self) -> u64 {

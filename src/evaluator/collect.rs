@@ -4,7 +4,9 @@ use cranelift_entity::EntityRef;
 
 use super::catalogue::Catalogue;
 use super::code::Code;
-use super::memory::{Address, Cell, Header, Memory, Regions, Registers, STACK_PER_WORD, SiteId, frame};
+use super::memory::{
+    Address, Cell, Header, Memory, Regions, Registers, STACK_PER_WORD, SiteId, frame,
+};
 
 /// One collection. `ALL` says whether old objects move too.
 struct Copier<'a, 't, const ALL: bool> {
@@ -75,7 +77,9 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
     #[inline(always)]
     fn meet_site(&mut self, site: SiteId) {
         if ALL && !std::mem::replace(&mut self.met_sites[site.index()], true) {
-            self.catalogue.constants_of(site).for_each(|constant| self.meet_constant(constant));
+            self.catalogue
+                .constants_of(site)
+                .for_each(|constant| self.meet_constant(constant));
         }
     }
 
@@ -121,7 +125,12 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
         let most_popped = STACK_PER_WORD * (now.free - self.regions.nursery.start + frame::WORDS);
         self.stack(
             now,
-            if ALL { 0 } else { last_top.saturating_sub(most_popped) }.max(self.regions.stack.start),
+            if ALL {
+                0
+            } else {
+                last_top.saturating_sub(most_popped)
+            }
+            .max(self.regions.stack.start),
         );
         let changed = self.regions.changed.start..self.words[Cell::Changed as usize];
         for entry in changed.filter(|_| !ALL) {
@@ -132,7 +141,9 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
             while scanned < self.end {
                 scanned += self.scan(scanned);
             }
-            let Some(constant) = self.pending.pop() else { break };
+            let Some(constant) = self.pending.pop() else {
+                break;
+            };
             self.scan(constant);
         }
         now.free = self.regions.nursery.start;
@@ -150,8 +161,10 @@ pub(super) fn collect<const ALL: bool>(
 ) {
     let old_end = memory.old_end;
     let regions = memory.regions.clone();
-    let [sites, constants] =
-        [catalogue.code.sites.len(), (memory.constants_end - regions.constants.start) as usize];
+    let [sites, constants] = [
+        catalogue.code.sites.len(),
+        (memory.constants_end - regions.constants.start) as usize,
+    ];
     let mut copier = Copier::<ALL> {
         words: memory.words_mut(),
         regions: &regions,
@@ -164,13 +177,21 @@ pub(super) fn collect<const ALL: bool>(
         pending: Vec::new(),
     };
     copier.run(now, roots, last_top);
-    let Copier { words, end, shift, met_constants, .. } = copier;
+    let Copier {
+        words,
+        end,
+        shift,
+        met_constants,
+        ..
+    } = copier;
     if ALL {
         words.copy_within(old_end as usize..end as usize, regions.old.start as usize);
         // Code may still have the address of a constant that no object holds. If it comes to that again, it
         // evaluates it again, as call by need would have. So such a constant keeps nothing alive.
-        for lazy in
-            catalogue.lazy.iter().filter(|it| !met_constants[(it.address - regions.constants.start) as usize])
+        for lazy in catalogue
+            .lazy
+            .iter()
+            .filter(|it| !met_constants[(it.address - regions.constants.start) as usize])
         {
             let at = lazy.address as usize;
             let target = words[at + 1];

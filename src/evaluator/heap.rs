@@ -32,7 +32,11 @@ pub(super) struct Heap {
 
 impl Heap {
     pub(super) fn new(memory: &mut Memory, bytes: u64, is_cramped: bool) -> Self {
-        let nursery = if is_cramped { 16 } else { SMALL_NURSERY.min(memory.regions.nursery_room()) };
+        let nursery = if is_cramped {
+            16
+        } else {
+            SMALL_NURSERY.min(memory.regions.nursery_room())
+        };
         memory.words_mut()[Cell::Limit as usize] = memory.regions.nursery.start + nursery;
         Self {
             allowed: bytes / 4,
@@ -54,7 +58,9 @@ impl Heap {
     /// The bytes of the limit that objects and the stack have not touched.
     pub(super) fn untouched_bytes(&self) -> u64 {
         let stack = self.stack_peak + u64::from(STACK_PER_WORD) * self.nursery_peak;
-        4 * self.allowed.saturating_sub(self.nursery_peak + stack + self.old_peak)
+        4 * self
+            .allowed
+            .saturating_sub(self.nursery_peak + stack + self.old_peak)
     }
 
     /// Empties the nursery.
@@ -67,11 +73,15 @@ impl Heap {
     ) {
         let (start, before) = (memory.regions.old.start, memory.old_end);
         let last_top = std::mem::replace(&mut self.last_top, now.top);
-        self.stack_peak = self.stack_peak.max((now.top - memory.regions.stack.start).into());
+        self.stack_peak = self
+            .stack_peak
+            .max((now.top - memory.regions.stack.start).into());
         if self.alive.is_none() && u64::from(before - start) >= self.old_limit {
             collect::<true>(memory, catalogue, now, roots, last_top);
             self.alive = Some((memory.old_end - start).into());
-            self.old_peak = self.old_peak.max(u64::from(before - start) + u64::from(memory.old_end - start));
+            self.old_peak = self
+                .old_peak
+                .max(u64::from(before - start) + u64::from(memory.old_end - start));
             return;
         }
         collect::<false>(memory, catalogue, now, roots, last_top);
@@ -91,13 +101,20 @@ impl Heap {
     }
 
     /// Lets the run fill the empty nursery, with at least `wanted` words, if all that it can then do fits in the memory.
-    pub(super) fn renew(&mut self, memory: &mut Memory, wanted: u32, other_bytes: u64) -> Result<(), Limit> {
+    pub(super) fn renew(
+        &mut self,
+        memory: &mut Memory,
+        wanted: u32,
+        other_bytes: u64,
+    ) -> Result<(), Limit> {
         let regions = &memory.regions;
         let nursery = u64::from(self.nursery.max(wanted));
         self.nursery_peak = self.nursery_peak.max(nursery);
         let stack = self.stack_peak + u64::from(STACK_PER_WORD) * nursery;
-        let room =
-            self.allowed.saturating_sub(other_bytes / 4 + self.nursery_peak + stack).min(regions.old_room());
+        let room = self
+            .allowed
+            .saturating_sub(other_bytes / 4 + self.nursery_peak + stack)
+            .min(regions.old_room());
         // A collection needs room for a copy of all old objects, and of the nursery.
         let most = (room / 2).saturating_sub(2 * nursery);
         if let Some(alive) = self.alive.take() {
@@ -105,13 +122,21 @@ impl Heap {
             if alive + alive / 8 > most {
                 return Err(Limit::Memory);
             }
-            self.old_limit =
-                (GROWTH * alive + self.stack_peak).max(if self.is_cramped { 64 } else { LEAST_OLD });
+            self.old_limit = (GROWTH * alive + self.stack_peak).max(if self.is_cramped {
+                64
+            } else {
+                LEAST_OLD
+            });
         }
         self.old_limit = self.old_limit.min(most);
         // If the next collection is of all objects, they and their copies are there at once.
-        let next_peak = self.old_peak.max(2 * u64::from(memory.old_end - regions.old.start) + nursery);
-        if nursery > regions.nursery_room().into() || stack > regions.stack_room() || next_peak > room {
+        let next_peak = self
+            .old_peak
+            .max(2 * u64::from(memory.old_end - regions.old.start) + nursery);
+        if nursery > regions.nursery_room().into()
+            || stack > regions.stack_room()
+            || next_peak > room
+        {
             return Err(Limit::Memory);
         }
         memory.words_mut()[Cell::Limit as usize] = memory.regions.nursery.start + nursery as u32;

@@ -26,7 +26,10 @@ pub(super) struct Input {
 impl Input {
     pub(super) fn new(catalogue: &mut Catalogue, memory: &mut Memory) -> Result<Self, Limit> {
         let pair = catalogue.data_header(Data::PAIR)?;
-        let bit_headers = [catalogue.data_header(Data::TRUE)?, catalogue.data_header(Data::FALSE)?];
+        let bit_headers = [
+            catalogue.data_header(Data::TRUE)?,
+            catalogue.data_header(Data::FALSE)?,
+        ];
         let bits = [
             catalogue.constant(bit_headers[0], &[], memory)?,
             catalogue.constant(bit_headers[1], &[], memory)?,
@@ -34,11 +37,23 @@ impl Input {
         // All lists of one bit, then of two, and so on, each in the order of their numbers.
         let mut lists = vec![bits[1]];
         for _ in 0..8 {
-            let longer = bits.iter().flat_map(|&bit| lists.iter().map(move |&rest| [bit, rest]));
-            lists = longer.map(|fields| memory.constant(pair, &fields)).collect::<Result<_, _>>()?;
+            let longer = bits
+                .iter()
+                .flat_map(|&bit| lists.iter().map(move |&rest| [bit, rest]));
+            lists = longer
+                .map(|fields| memory.constant(pair, &fields))
+                .collect::<Result<_, _>>()?;
         }
         let waiting = VecDeque::new();
-        Ok(Self { io: Io::Bytes, waiting, is_open: true, pair, bits, bit_headers, first_byte: lists[0] })
+        Ok(Self {
+            io: Io::Bytes,
+            waiting,
+            is_open: true,
+            pair,
+            bits,
+            bit_headers,
+            first_byte: lists[0],
+        })
     }
 
     pub(super) fn feed(&mut self, elements: &[u8]) {

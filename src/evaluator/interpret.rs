@@ -28,7 +28,8 @@ fn value(words: &[u32], bases: &[u32; 6], Word { base, offset }: Word) -> u32 {
 /// Has the present site wait for the thunk in hand.
 #[inline(always)]
 pub(super) fn push_frame(words: &mut [u32], now: &mut Registers) {
-    words[now.top as usize..][..frame::WORDS as usize].copy_from_slice(&[now.site.0, now.head, now.frame]);
+    words[now.top as usize..][..frame::WORDS as usize]
+        .copy_from_slice(&[now.site.0, now.head, now.frame]);
     now.top += frame::WORDS;
     now.frame = now.top;
 }
@@ -43,9 +44,21 @@ pub(super) fn claim(words: &mut [u32], nursery_end: Address, now: &Registers) {
 }
 
 /// The first site is interpreted even if it has native code, as that may have just given up on it.
-pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Registers, hot: u32) -> Pause {
+pub(super) fn interpret(
+    code: &mut Code,
+    memory: &mut Memory,
+    registers: &mut Registers,
+    hot: u32,
+) -> Pause {
     let (mut now, nursery_end) = (*registers, memory.regions.nursery.end);
-    let (words, Code { sites, branches, words: all }) = (memory.words_mut(), code);
+    let (
+        words,
+        Code {
+            sites,
+            branches,
+            words: all,
+        },
+    ) = (memory.words_mut(), code);
     let limit = words[Cell::Limit as usize];
     let mut site = &mut sites[now.site];
     let pause = 'run: loop {
@@ -62,13 +75,17 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
                         break 'asked Some(if header.is_small() { header.0 } else { OTHER });
                     }
                     // A thunk whose value is that of the frame's thunk needs no frame of its own.
-                    if header.is_thunk() && (now.top != now.frame || site.question == Question::Head) {
+                    if header.is_thunk()
+                        && (now.top != now.frame || site.question == Question::Head)
+                    {
                         site.has_waited = true;
                         push_frame(words, &mut now);
                     }
                     header.site()
                 }
-                Question::Arguments(arity) => break 'asked Some(arity.min(now.top - now.frame - site.slots)),
+                Question::Arguments(arity) => {
+                    break 'asked Some(arity.min(now.top - now.frame - site.slots));
+                }
                 Question::Thunk => break 'asked Some(0),
                 Question::Return => {
                     let at = |depth: u32| (now.frame - depth) as usize;
@@ -79,7 +96,11 @@ pub(super) fn interpret(code: &mut Code, memory: &mut Memory, registers: &mut Re
                     now.frame = outer;
                     SiteId(waiting & !frame::SEEN)
                 }
-                Question::LookUp | Question::Stop | Question::Hole | Question::Input | Question::Neutral => {
+                Question::LookUp
+                | Question::Stop
+                | Question::Hole
+                | Question::Input
+                | Question::Neutral => {
                     break 'run Pause::Special;
                 }
             };

@@ -8,7 +8,11 @@ use super::memory::{Address, Memory};
 use super::source::Data;
 
 /// A cell is stored as a triple is.
-pub(super) const CELL: Data = Data { arity: 1, chosen: Some(0), fields: 3 };
+pub(super) const CELL: Data = Data {
+    arity: 1,
+    chosen: Some(0),
+    fields: 3,
+};
 pub(super) const VALUE: u32 = 0;
 pub(super) const NEXT: u32 = 1;
 const SHORTCUT: u32 = 2;
@@ -30,7 +34,14 @@ fn follow(memory: &mut Memory, mut cell: Address, Route { mut from, to }: Route)
             continue;
         }
         if memory.field(cell, SHORTCUT) == memory.nothing() {
-            let end = follow(memory, next, Route { from: from - 1, to: far });
+            let end = follow(
+                memory,
+                next,
+                Route {
+                    from: from - 1,
+                    to: far,
+                },
+            );
             memory.words_mut()[(cell + 1 + SHORTCUT) as usize] = end;
         }
         (cell, from) = (memory.field(cell, SHORTCUT), far);

@@ -58,7 +58,11 @@ impl Header {
     pub(super) const APPLIED: Self = Self::new(SiteId::APPLIED, 3, 0);
 
     pub(super) const fn new(site: SiteId, words: u32, flags: u32) -> Self {
-        let length = if words < Self::LONG { words } else { Self::LONG };
+        let length = if words < Self::LONG {
+            words
+        } else {
+            Self::LONG
+        };
         Self(site.0 << Self::SITE_SHIFT | length << Self::LENGTH_SHIFT | flags)
     }
 
@@ -117,8 +121,15 @@ impl Registers {
 
     pub(super) fn load(words: &[u32]) -> Self {
         let [site, head, top, frame, free] =
-            [Cell::Site, Cell::Head, Cell::Top, Cell::Frame, Cell::Free].map(|cell| words[cell as usize]);
-        Self { site: SiteId(site), head, top, frame, free }
+            [Cell::Site, Cell::Head, Cell::Top, Cell::Frame, Cell::Free]
+                .map(|cell| words[cell as usize]);
+        Self {
+            site: SiteId(site),
+            head,
+            top,
+            frame,
+            free,
+        }
     }
 }
 
@@ -167,8 +178,8 @@ impl Regions {
         let mut end = 16;
         let mut next = |length: u64| {
             let start = end;
-            end = (u64::from(start) + length + 2 * u64::from(MARGIN)).min(u64::from(u32::MAX - MARGIN))
-                as u32
+            end = (u64::from(start) + length + 2 * u64::from(MARGIN))
+                .min(u64::from(u32::MAX - MARGIN)) as u32
                 & !15;
             start..end
         };
@@ -178,7 +189,14 @@ impl Regions {
         let changed = next(2 * nursery.len() as u64);
         let stack = next(words.min(1 << 30) + u64::from(STACK_PER_WORD) * nursery.len() as u64);
         let old = next(words + nursery.len() as u64);
-        Self { nursery, table, constants, changed, stack, old }
+        Self {
+            nursery,
+            table,
+            constants,
+            changed,
+            stack,
+            old,
+        }
     }
 
     pub(super) fn nursery_room(&self) -> u32 {
@@ -206,16 +224,23 @@ pub(super) struct Memory {
 /// Reserves addresses, which take no memory until they are touched.
 fn map(bytes: u64) -> Result<MmapMut, Limit> {
     let length = usize::try_from(bytes).map_err(|_| Limit::Memory)?;
-    MmapOptions::new().len(length).no_reserve_swap().map_anon().map_err(|_| Limit::Memory)
+    MmapOptions::new()
+        .len(length)
+        .no_reserve_swap()
+        .map_anon()
+        .map_err(|_| Limit::Memory)
 }
 
 impl Memory {
     /// The largest limit, up to `bytes` bytes, for which the system gives the addresses. As much again must be left for
     /// the code and the tables.
     pub(super) fn obtainable(bytes: u64) -> u64 {
-        let is_obtainable = |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
+        let is_obtainable =
+            |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
         let smaller = |&bytes: &u64| Some(bytes / 2).filter(|&half| half > 0);
-        std::iter::successors(Some(bytes), smaller).find(is_obtainable).unwrap_or(0)
+        std::iter::successors(Some(bytes), smaller)
+            .find(is_obtainable)
+            .unwrap_or(0)
     }
 
     pub(super) fn new(bytes: u64) -> Result<Self, Limit> {
@@ -223,15 +248,22 @@ impl Memory {
         let map = map(4 * u64::from(regions.old.end))?;
         // Old objects are read all over, so small pages would miss the TLB. A short run stays below these.
         #[cfg(target_os = "linux")]
-        for region in [&regions.old, &regions.stack].into_iter().filter(|region| region.len() > 1 << 24) {
+        for region in [&regions.old, &regions.stack]
+            .into_iter()
+            .filter(|region| region.len() > 1 << 24)
+        {
             let _ = map.advise_range(
                 memmap2::Advice::HugePage,
                 4 * region.start as usize + (1 << 18),
                 4 * region.len() - (1 << 18),
             );
         }
-        let mut memory =
-            Self { map, constants_end: regions.constants.start, old_end: regions.old.start, regions };
+        let mut memory = Self {
+            map,
+            constants_end: regions.constants.start,
+            old_end: regions.old.start,
+            regions,
+        };
         memory.words_mut()[Cell::Changed as usize] = memory.regions.changed.start;
         memory.constant(Header::VARIABLE, &[])?;
         Ok(memory)
@@ -250,19 +282,41 @@ impl Memory {
     /// What compiled code may touch, if it starts in this state and the table has `sites` sites. What lay in the
     /// nursery before it was last emptied counts as freed.
     pub(super) fn regions_in_use(&self, now: &Registers, sites: usize) -> Vec<Region> {
-        let Regions { nursery, table, constants, changed, stack, old } = &self.regions;
+        let Regions {
+            nursery,
+            table,
+            constants,
+            changed,
+            stack,
+            old,
+        } = &self.regions;
         let words = self.words();
         let region = |name, range: Range<Address>, end: Address| {
             let region = Region::of(name, &words[range.start as usize..range.end as usize]);
-            region.based_at(words.as_ptr().addr() as i64).filled((end - range.start) as usize)
+            region
+                .based_at(words.as_ptr().addr() as i64)
+                .filled((end - range.start) as usize)
         };
         let nursery_end = words[Cell::Limit as usize] + SLACK;
         vec![
             region("registers", 1..nursery.start, nursery.start),
             region("nursery", nursery.start..nursery_end, now.free),
-            region("table of code", table.clone(), table.start + 2 * sites as u32).read_only(),
-            region("constants", constants.start..self.constants_end, self.constants_end),
-            region("changed thunks", changed.clone(), words[Cell::Changed as usize]),
+            region(
+                "table of code",
+                table.clone(),
+                table.start + 2 * sites as u32,
+            )
+            .read_only(),
+            region(
+                "constants",
+                constants.start..self.constants_end,
+                self.constants_end,
+            ),
+            region(
+                "changed thunks",
+                changed.clone(),
+                words[Cell::Changed as usize],
+            ),
             region("stack", stack.clone(), now.top),
             region("old objects", old.start..self.old_end, self.old_end),
         ]
@@ -298,7 +352,11 @@ impl Memory {
     }
 
     /// Adds a constant. It has room for a link, and for that a field of zero if it has no other.
-    pub(super) fn constant(&mut self, header: Header, fields: &[Address]) -> Result<Address, Limit> {
+    pub(super) fn constant(
+        &mut self,
+        header: Header,
+        fields: &[Address],
+    ) -> Result<Address, Limit> {
         let (start, length) = (self.constants_end, 1 + fields.len().max(1));
         if length > (self.regions.constants.end - start) as usize {
             return Err(Limit::Memory);

@@ -90,7 +90,11 @@ impl<'t> Evaluator<'t> {
         let mut memory = Memory::new(settings.memory)?;
         let mut catalogue = Catalogue::new(Source::new(term, settings.is_cramped), &memory);
         let input = Input::new(&mut catalogue, &mut memory)?;
-        let heap = Heap::new(&mut memory, settings.memory.saturating_sub(term.bytes()), settings.is_cramped);
+        let heap = Heap::new(
+            &mut memory,
+            settings.memory.saturating_sub(term.bytes()),
+            settings.is_cramped,
+        );
         let bottom = memory.regions.stack.start;
         let now = Registers {
             site: SiteId::STOP,
@@ -112,8 +116,10 @@ impl<'t> Evaluator<'t> {
 
     /// The thunk of the whole term.
     fn program(&mut self) -> Result<Address, Limit> {
-        let (header, _) =
-            self.catalogue.header(&Object { form: Form::Thunk(NodeId::ROOT), values: Vec::new() })?;
+        let (header, _) = self.catalogue.header(&Object {
+            form: Form::Thunk(NodeId::ROOT),
+            values: Vec::new(),
+        })?;
         self.catalogue.constant(header, &[], &mut self.memory)
     }
 
@@ -128,7 +134,12 @@ impl<'t> Evaluator<'t> {
             return Ok(());
         }
         let other_bytes = self.catalogue.bytes() + self.other_bytes();
-        self.heap.collect(&mut self.memory, &self.catalogue, &mut self.now, &mut self.roots);
+        self.heap.collect(
+            &mut self.memory,
+            &self.catalogue,
+            &mut self.now,
+            &mut self.roots,
+        );
         self.heap.renew(&mut self.memory, words, other_bytes)
     }
 
@@ -151,7 +162,12 @@ impl<'t> Evaluator<'t> {
     }
 
     /// Has [`Self::run`] apply a function to a new object of one field.
-    fn start_applied(&mut self, function: Address, header: Header, field: u32) -> Result<(), Limit> {
+    fn start_applied(
+        &mut self,
+        function: Address,
+        header: Header,
+        field: u32,
+    ) -> Result<(), Limit> {
         self.now.head = function;
         self.make_room(4)?;
         let function = self.now.head;
@@ -188,8 +204,14 @@ impl<'t> Evaluator<'t> {
         let Meaning::Object(thunk) = self.catalogue.meaning(self.now.site) else {
             unreachable!("a thunk is an object")
         };
-        let Form::LookUp(occurrence) = thunk.form else { unreachable!("its site looks up") };
-        let route = self.catalogue.source.route(occurrence).expect("its variable has a cell");
+        let Form::LookUp(occurrence) = thunk.form else {
+            unreachable!("its site looks up")
+        };
+        let route = self
+            .catalogue
+            .source
+            .route(occurrence)
+            .expect("its variable has a cell");
         let cell = if let Value::Constant(cell) = thunk.values[0] {
             cell
         } else {
@@ -204,7 +226,10 @@ impl<'t> Evaluator<'t> {
 
     /// Gives the thunk of the input its value: a list of some elements that ends in a new such thunk.
     fn read(&mut self) -> Result<(), Limit> {
-        let count = self.input.ready().min(self.heap.nursery_words() as usize / 16 + 1);
+        let count = self
+            .input
+            .ready()
+            .min(self.heap.nursery_words() as usize / 16 + 1);
         self.make_room(3 * count as u32 + 2)?;
         let rest = self.allocate(Header::INPUT, &[0]);
         let mut list = if count == 0 { self.input.nil() } else { rest };
@@ -223,13 +248,29 @@ impl<'t> Evaluator<'t> {
     fn run(&mut self, budget: &mut Budget) -> Result<Yield, Fault> {
         loop {
             let code = &mut self.catalogue.code;
-            match interpret(code, &mut self.memory, &mut self.now, self.native.threshold()) {
+            match interpret(
+                code,
+                &mut self.memory,
+                &mut self.now,
+                self.native.threshold(),
+            ) {
                 Pause::Native => self.native.run(code, &mut self.memory, &mut self.now),
-                Pause::Hot => self.native.request(self.now.site, code, &mut self.memory, budget),
+                Pause::Hot => self
+                    .native
+                    .request(self.now.site, code, &mut self.memory, budget),
                 Pause::Missing(key) => {
-                    let room = self.heap.untouched_bytes().saturating_sub(self.other_bytes());
+                    let room = self
+                        .heap
+                        .untouched_bytes()
+                        .saturating_sub(self.other_bytes());
                     let limits = specialise::Limits { budget, room };
-                    specialise::branch(&mut self.catalogue, &mut self.memory, self.now.site, key, limits)?
+                    specialise::branch(
+                        &mut self.catalogue,
+                        &mut self.memory,
+                        self.now.site,
+                        key,
+                        limits,
+                    )?
                 }
                 Pause::Full(words) => {
                     self.native.attend(code, &mut self.memory, budget);

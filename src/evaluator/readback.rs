@@ -39,7 +39,11 @@ impl<'t> Readback<'t> {
             }
             None => evaluator.start(program),
         }
-        Ok(Self { evaluator, depths: Vec::new(), running: Some(0) })
+        Ok(Self {
+            evaluator,
+            depths: Vec::new(),
+            running: Some(0),
+        })
     }
 
     pub(crate) fn feed(&mut self, elements: &[u8]) {
@@ -80,7 +84,9 @@ impl<'t> Readback<'t> {
     #[inline]
     fn defer_fields(&mut self, object: Address, depth: u32) {
         for index in [1, 0] {
-            self.evaluator.roots.push(self.evaluator.memory.field(object, index));
+            self.evaluator
+                .roots
+                .push(self.evaluator.memory.field(object, index));
             self.depths.push(depth);
         }
     }
@@ -98,14 +104,22 @@ impl<'t> Readback<'t> {
         Ok(Event::Part(part))
     }
 
-    fn open_node(&mut self, value: Address, header: Header, depth: u32) -> Result<Shape<'t>, Fault> {
-        let Evaluator { memory, catalogue, .. } = &self.evaluator;
+    fn open_node(
+        &mut self,
+        value: Address,
+        header: Header,
+        depth: u32,
+    ) -> Result<Shape<'t>, Fault> {
+        let Evaluator {
+            memory, catalogue, ..
+        } = &self.evaluator;
         let term = catalogue.source.term;
         let shape = match catalogue.meaning(header.site()) {
             Meaning::Object(object) => match object.form {
-                Form::Function(node) | Form::Thunk(node) | Form::Wrapper(node) | Form::LookUp(node) => {
-                    term.shape(node)
-                }
+                Form::Function(node)
+                | Form::Thunk(node)
+                | Form::Wrapper(node)
+                | Form::LookUp(node) => term.shape(node),
                 // Data has lost its names.
                 Form::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
                 Form::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
@@ -120,7 +134,8 @@ impl<'t> Readback<'t> {
             }
             _ => return Ok(Shape::Var(depth.wrapping_sub(memory.field(value, 0)) - 1)),
         };
-        self.evaluator.start_applied(value, Header::VARIABLE, depth)?;
+        self.evaluator
+            .start_applied(value, Header::VARIABLE, depth)?;
         self.running = Some(depth.wrapping_add(1));
         Ok(shape)
     }

@@ -70,7 +70,10 @@ impl Draft {
         let mut pending = vec![0];
         let depth = |node: &Node| {
             let depth = pending.pop().expect("the nodes make one term");
-            pending.extend(std::iter::repeat_n(depth + u32::from(*node == Node::Lam), node.arity()));
+            pending.extend(std::iter::repeat_n(
+                depth + u32::from(*node == Node::Lam),
+                node.arity(),
+            ));
             depth
         };
         self.0.iter().map(depth).collect()
@@ -104,18 +107,23 @@ impl Draft {
 
     /// The reduct of the subterm at `root`, if that is a redex.
     fn contracted(&self, root: usize) -> Option<Self> {
-        self.0[root..].starts_with(&[Node::App, Node::Lam]).then_some(())?;
+        self.0[root..]
+            .starts_with(&[Node::App, Node::Lam])
+            .then_some(())?;
         let argument = self.subterm(self.end(root + 1));
-        self.subterm(root + 2).map_loose(|index, depth| match index.cmp(&0) {
-            Ordering::Equal => argument.shifted(depth as i32),
-            _ => Some(Node::Var(index - 1 + depth).into()),
-        })
+        self.subterm(root + 2)
+            .map_loose(|index, depth| match index.cmp(&0) {
+                Ordering::Equal => argument.shifted(depth as i32),
+                _ => Some(Node::Var(index - 1 + depth).into()),
+            })
     }
 
     /// Whether each abstraction uses its variable, so that no step can drop a subterm.
     pub(super) fn never_erases(&self) -> bool {
         let is_lam = |&root: &usize| self.0[root] == Node::Lam;
-        (0..self.size()).filter(is_lam).all(|root| self.subterm(root + 1).shifted(-1).is_none())
+        (0..self.size())
+            .filter(is_lam)
+            .all(|root| self.subterm(root + 1).shifted(-1).is_none())
     }
 
     /// Terms that are like this one, but smaller: each has one subterm replaced by a part of it, by its reduct, or by
@@ -125,12 +133,21 @@ impl Draft {
         let mut all = Vec::new();
         for root in 0..self.size() {
             let end = self.end(root);
-            let parts = (root + 1..end)
-                .map(|part| self.subterm(part).shifted(-((depths[part] - depths[root]) as i32)));
+            let parts = (root + 1..end).map(|part| {
+                self.subterm(part)
+                    .shifted(-((depths[part] - depths[root]) as i32))
+            });
             let variables = (0..depths[root]).map(Node::Var);
-            let plain = variables.chain(leaves.iter().copied()).map(Self::from).chain([Self::identity()]);
+            let plain = variables
+                .chain(leaves.iter().copied())
+                .map(Self::from)
+                .chain([Self::identity()]);
             let choices = parts.flatten().chain(self.contracted(root)).chain(plain);
-            all.extend(choices.filter(|by| by.size() < end - root).map(|by| self.replaced(root, &by)));
+            all.extend(
+                choices
+                    .filter(|by| by.size() < end - root)
+                    .map(|by| self.replaced(root, &by)),
+            );
         }
         all.sort_unstable_by(|a, b| (a.size(), &a.0).cmp(&(b.size(), &b.0)));
         all.dedup();
@@ -146,18 +163,32 @@ impl Draft {
     }
 
     /// The same, but where no smaller term holds, it also tries those of a term with one leaf changed.
-    pub(super) fn shrunk_with_detours(self, leaves: &[Node], mut holds: impl FnMut(&Self) -> bool) -> Self {
+    pub(super) fn shrunk_with_detours(
+        self,
+        leaves: &[Node],
+        mut holds: impl FnMut(&Self) -> bool,
+    ) -> Self {
         let mut best = self.shrunk(leaves, &mut holds);
         loop {
-            let places =
-                best.depths().into_iter().enumerate().filter(|&(place, _)| best.0[place].arity() == 0);
+            let places = best
+                .depths()
+                .into_iter()
+                .enumerate()
+                .filter(|&(place, _)| best.0[place].arity() == 0);
             let changes = places.flat_map(|(place, depth)| {
-                (0..depth).map(Node::Var).chain(leaves.iter().copied()).map(move |leaf| (place, leaf))
+                (0..depth)
+                    .map(Node::Var)
+                    .chain(leaves.iter().copied())
+                    .map(move |leaf| (place, leaf))
             });
-            let detours =
-                changes.map(|(place, leaf)| best.replaced(place, &leaf.into())).filter(|it| *it != best);
-            let mut shrunk = detours.filter_map(|it| holds(&it).then(|| it.shrunk(leaves, &mut holds)));
-            let Some(smaller) = shrunk.find(|it| it.size() < best.size()) else { return best };
+            let detours = changes
+                .map(|(place, leaf)| best.replaced(place, &leaf.into()))
+                .filter(|it| *it != best);
+            let mut shrunk =
+                detours.filter_map(|it| holds(&it).then(|| it.shrunk(leaves, &mut holds)));
+            let Some(smaller) = shrunk.find(|it| it.size() < best.size()) else {
+                return best;
+            };
             best = smaller;
         }
     }
@@ -185,11 +216,36 @@ mod tests {
     #[test]
     fn shrinks_to_what_a_property_needs() {
         // (\x.\y.y (x x)) (\x.x) a
-        let draft = Draft(vec![App, App, Lam, Lam, App, Var(0), App, Var(1), Var(1), Lam, Var(0), Free("a")]);
-        assert_eq!(draft.contracted(1).unwrap().term().to_string(), r"\x.x ((\y.y) (\y.y))");
-        let has_self_application =
-            |it: &Draft| it.0.windows(3).any(|it| matches!(it, [App, Var(a), Var(b)] if a == b));
-        assert_eq!(draft.clone().shrunk(&[], has_self_application).term().to_string(), r"\x.x x");
+        let draft = Draft(vec![
+            App,
+            App,
+            Lam,
+            Lam,
+            App,
+            Var(0),
+            App,
+            Var(1),
+            Var(1),
+            Lam,
+            Var(0),
+            Free("a"),
+        ]);
+        assert_eq!(
+            draft.contracted(1).unwrap().term().to_string(),
+            r"\x.x ((\y.y) (\y.y))"
+        );
+        let has_self_application = |it: &Draft| {
+            it.0.windows(3)
+                .any(|it| matches!(it, [App, Var(a), Var(b)] if a == b))
+        };
+        assert_eq!(
+            draft
+                .clone()
+                .shrunk(&[], has_self_application)
+                .term()
+                .to_string(),
+            r"\x.x x"
+        );
         assert!(draft.never_erases());
         assert!(!draft.abstracted().never_erases());
     }

@@ -13,13 +13,24 @@ pub(super) fn random_for(seed: u64, index: u64) -> Pcg64 {
 /// The terms of `size` nodes under `depth` binders, whose other leaves are `free`.
 fn of_size(size: usize, depth: u32, free: &[Node]) -> Vec<Draft> {
     if size == 1 {
-        return (0..depth).map(Node::Var).chain(free.iter().copied()).map(Draft::from).collect();
+        return (0..depth)
+            .map(Node::Var)
+            .chain(free.iter().copied())
+            .map(Draft::from)
+            .collect();
     }
-    let mut all: Vec<_> = of_size(size - 1, depth + 1, free).into_iter().map(Draft::abstracted).collect();
+    let mut all: Vec<_> = of_size(size - 1, depth + 1, free)
+        .into_iter()
+        .map(Draft::abstracted)
+        .collect();
     for left in 1..size - 1 {
         let arguments = of_size(size - 1 - left, depth, free);
         for function in of_size(left, depth, free) {
-            all.extend(arguments.iter().map(|argument| function.clone().applied_to(argument.clone())));
+            all.extend(
+                arguments
+                    .iter()
+                    .map(|argument| function.clone().applied_to(argument.clone())),
+            );
         }
     }
     all
@@ -41,7 +52,11 @@ impl Dice<'_> {
         if !self.free.is_empty() && (depth == 0 || self.random.random_ratio(1, 6)) {
             return self.free[self.random.random_range(..self.free.len())].into();
         }
-        if depth == 0 { Draft::identity() } else { Node::Var(self.random.random_range(..depth)).into() }
+        if depth == 0 {
+            Draft::identity()
+        } else {
+            Node::Var(self.random.random_range(..depth)).into()
+        }
     }
 
     /// A term of about `size` nodes.
@@ -52,8 +67,13 @@ impl Dice<'_> {
             4..7 if size >= 5 => self.redex(size, depth),
             _ => {
                 // Half of the functions are a variable.
-                let left = if self.random.random() { 1 } else { self.random.random_range(1..size - 1) };
-                self.term(left, depth).applied_to(self.term(size - 1 - left, depth))
+                let left = if self.random.random() {
+                    1
+                } else {
+                    self.random.random_range(1..size - 1)
+                };
+                self.term(left, depth)
+                    .applied_to(self.term(size - 1 - left, depth))
             }
         }
     }
@@ -90,10 +110,17 @@ mod tests {
 
     #[test]
     fn most_random_terms_take_several_steps() {
-        let options = Options { max_steps: 10, ..Options::default() };
+        let options = Options {
+            max_steps: 10,
+            ..Options::default()
+        };
         let kam: Machine = "kam".parse().unwrap();
         let steps = |index| {
-            let draft = Dice { random: &mut random_for(0, index), free: &[] }.redex(40, 0);
+            let draft = Dice {
+                random: &mut random_for(0, index),
+                free: &[],
+            }
+            .redex(40, 0);
             kam.run(&draft.term(), &options).steps
         };
         assert!((0..200).filter(|&index| steps(index) >= 5).count() > 140);

@@ -17,6 +17,8 @@ pub use search::{Figure, Member, Order, Search, Searched, Separation};
 pub struct Refusal(String);
 
 fn pool(threads: usize) -> Result<rayon::ThreadPool, Refusal> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.max(1)).build();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.max(1))
+        .build();
     pool.map_err(|cause| Refusal(format!("cannot start {threads} threads: {cause}")))
 }

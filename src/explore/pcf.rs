@@ -51,17 +51,32 @@ pub(super) struct Programmer<'a> {
 }
 
 fn call(constant: &'static str, arguments: impl IntoIterator<Item = Draft>) -> Draft {
-    arguments.into_iter().fold(Node::Free(constant).into(), Draft::applied_to)
+    arguments
+        .into_iter()
+        .fold(Node::Free(constant).into(), Draft::applied_to)
 }
 
 impl<'a> Programmer<'a> {
     /// A program of about `size` nodes, which uses some of the `operators`.
-    pub(super) fn program(random: &'a mut Pcg64, operators: &'a [&'static str], size: usize) -> Draft {
-        Self { random, operators, scope: Vec::new() }.term(Type::Number, size)
+    pub(super) fn program(
+        random: &'a mut Pcg64,
+        operators: &'a [&'static str],
+        size: usize,
+    ) -> Draft {
+        Self {
+            random,
+            operators,
+            scope: Vec::new(),
+        }
+        .term(Type::Number, size)
     }
 
     fn numeral(&mut self, least: usize) -> Draft {
-        let most = if self.random.random() { least + 3 } else { NUMERALS.len() };
+        let most = if self.random.random() {
+            least + 3
+        } else {
+            NUMERALS.len()
+        };
         Node::Free(NUMERALS[self.random.random_range(least..most)]).into()
     }
 
@@ -74,27 +89,38 @@ impl<'a> Programmer<'a> {
 
     /// A variable of a type, or a recursive call on a smaller number.
     fn variable(&mut self, wanted: Type) -> Option<Draft> {
-        let uses = self.scope.iter().rev().zip(0..).filter_map(|(&binder, index)| match binder {
-            Binder::Plain(its) if its == wanted => Some(Node::Var(index).into()),
-            Binder::Recursive(result) if result == wanted && self.operators.contains(&"-") => {
-                let less = call("-", [Node::Var(index - 1).into(), Node::Free("1").into()]);
-                Some(Draft::from(Node::Var(index)).applied_to(less))
-            }
-            _ => None,
-        });
+        let uses = self
+            .scope
+            .iter()
+            .rev()
+            .zip(0..)
+            .filter_map(|(&binder, index)| match binder {
+                Binder::Plain(its) if its == wanted => Some(Node::Var(index).into()),
+                Binder::Recursive(result) if result == wanted && self.operators.contains(&"-") => {
+                    let less = call("-", [Node::Var(index - 1).into(), Node::Free("1").into()]);
+                    Some(Draft::from(Node::Var(index)).applied_to(less))
+                }
+                _ => None,
+            });
         let mut uses: Vec<Draft> = uses.collect();
         (!uses.is_empty()).then(|| uses.swap_remove(self.random.random_range(..uses.len())))
     }
 
     /// A function on numbers that counts down to zero.
     fn fixed_point(&mut self, result: Type, size: usize) -> Draft {
-        let function = self.under(&[Binder::Recursive(result), Binder::Plain(Type::Number)], |this| {
-            let step = this.term(result, size);
-            // The base calls nothing.
-            let own = this.scope.len() - 2;
-            this.scope[own] = Binder::Hidden;
-            call("if", [Node::Var(0).into(), step, this.term(result, size / 4)])
-        });
+        let function = self.under(
+            &[Binder::Recursive(result), Binder::Plain(Type::Number)],
+            |this| {
+                let step = this.term(result, size);
+                // The base calls nothing.
+                let own = this.scope.len() - 2;
+                this.scope[own] = Binder::Hidden;
+                call(
+                    "if",
+                    [Node::Var(0).into(), step, this.term(result, size / 4)],
+                )
+            },
+        );
         call("fix", [function])
     }
 
@@ -115,9 +141,15 @@ impl<'a> Programmer<'a> {
             }
             (2, _) if size > 2 && wanted != Type::Binary && wanted != Type::Functional => call(
                 "if",
-                [self.term(Type::Number, size / 3), self.term(wanted, size / 3), self.term(wanted, size / 3)],
+                [
+                    self.term(Type::Number, size / 3),
+                    self.term(wanted, size / 3),
+                    self.term(wanted, size / 3),
+                ],
             ),
-            (3..6, None) => self.term(Type::Unary, half).applied_to(self.term(Type::Number, half / 2)),
+            (3..6, None) => self
+                .term(Type::Unary, half)
+                .applied_to(self.term(Type::Number, half / 2)),
             (_, None) => {
                 let operator = self.operators[self.random.random_range(..self.operators.len())];
                 let left = self.term(Type::Number, half);
@@ -130,13 +162,22 @@ impl<'a> Programmer<'a> {
             }
             (3 | 4, Some([Type::Number, result])) if size > 2 => self.fixed_point(result, size - 1),
             (5 | 6, _) if size > 2 && wanted == Type::Unary => {
-                let function = if self.random.random() { Type::Binary } else { Type::Functional };
-                let argument = if function == Type::Binary { Type::Number } else { Type::Unary };
-                self.term(function, half).applied_to(self.term(argument, half))
+                let function = if self.random.random() {
+                    Type::Binary
+                } else {
+                    Type::Functional
+                };
+                let argument = if function == Type::Binary {
+                    Type::Number
+                } else {
+                    Type::Unary
+                };
+                self.term(function, half)
+                    .applied_to(self.term(argument, half))
             }
-            (_, Some([argument, result])) => {
-                self.under(&[Binder::Plain(argument)], |this| this.term(result, size.saturating_sub(1)))
-            }
+            (_, Some([argument, result])) => self.under(&[Binder::Plain(argument)], |this| {
+                this.term(result, size.saturating_sub(1))
+            }),
         }
     }
 }
@@ -168,7 +209,11 @@ impl Inference<'_> {
     }
 
     fn resolved(&self, id: TypeId) -> TypeId {
-        if let Inferred::Same(other) = self.types[id] { self.resolved(other) } else { id }
+        if let Inferred::Same(other) = self.types[id] {
+            self.resolved(other)
+        } else {
+            id
+        }
     }
 
     fn occurs(&self, variable: TypeId, within: TypeId) -> bool {
@@ -181,17 +226,22 @@ impl Inference<'_> {
         let [a, b] = [a, b].map(|it| self.resolved(it));
         match (self.types[a], self.types[b]) {
             _ if a == b => Some(()),
-            (Inferred::Unknown, _) => (!self.occurs(a, b)).then(|| self.types[a] = Inferred::Same(b)),
-            (_, Inferred::Unknown) => self.unify(b, a),
-            (Inferred::Function(ours), Inferred::Function(theirs)) => {
-                ours.into_iter().zip(theirs).try_for_each(|(ours, theirs)| self.unify(ours, theirs))
+            (Inferred::Unknown, _) => {
+                (!self.occurs(a, b)).then(|| self.types[a] = Inferred::Same(b))
             }
+            (_, Inferred::Unknown) => self.unify(b, a),
+            (Inferred::Function(ours), Inferred::Function(theirs)) => ours
+                .into_iter()
+                .zip(theirs)
+                .try_for_each(|(ours, theirs)| self.unify(ours, theirs)),
             _ => None,
         }
     }
 
     fn function(&mut self, arguments: &[TypeId], result: TypeId) -> TypeId {
-        arguments.iter().rfold(result, |result, &argument| self.add(Inferred::Function([argument, result])))
+        arguments.iter().rfold(result, |result, &argument| {
+            self.add(Inferred::Function([argument, result]))
+        })
     }
 
     /// The type of the subterm at `root`, which is applied to `arguments` arguments.
@@ -211,17 +261,23 @@ impl Inference<'_> {
                 let wanted = self.function(&[argument], any);
                 self.unify(function, wanted).map(|()| any)
             }
-            Node::Free("if") => (arguments >= 3).then(|| self.function(&[Self::NUMBER, any, any], any)),
+            Node::Free("if") => {
+                (arguments >= 3).then(|| self.function(&[Self::NUMBER, any, any], any))
+            }
             Node::Free("fix") => {
                 let step = self.function(&[any], any);
-                let has_form = arguments >= 1 && self.draft.0[root + 1..].starts_with(&[Node::Lam; 2]);
+                let has_form =
+                    arguments >= 1 && self.draft.0[root + 1..].starts_with(&[Node::Lam; 2]);
                 has_form.then(|| self.function(&[step], any))
             }
             Node::Free(name) if OPERATORS.contains(&name) => {
-                let is_nonzero = |it| matches!(it, Node::Free(name) if NUMERALS[1..].contains(&name));
-                let divides_safely =
-                    || !matches!(name, "/" | "%") || is_nonzero(self.draft.0[self.draft.end(root + 1)]);
-                (arguments == 2 && divides_safely()).then(|| self.function(&[Self::NUMBER; 2], Self::NUMBER))
+                let is_nonzero =
+                    |it| matches!(it, Node::Free(name) if NUMERALS[1..].contains(&name));
+                let divides_safely = || {
+                    !matches!(name, "/" | "%") || is_nonzero(self.draft.0[self.draft.end(root + 1)])
+                };
+                (arguments == 2 && divides_safely())
+                    .then(|| self.function(&[Self::NUMBER; 2], Self::NUMBER))
             }
             Node::Free(name) => NUMERALS.contains(&name).then_some(Self::NUMBER),
         }
@@ -229,8 +285,15 @@ impl Inference<'_> {
 }
 
 pub(super) fn is_program(draft: &Draft) -> bool {
-    let mut inference = Inference { draft, types: vec![Inferred::Number].into(), scope: Vec::new() };
-    inference.infer(0, 0).and_then(|whole| inference.unify(whole, Inference::NUMBER)).is_some()
+    let mut inference = Inference {
+        draft,
+        types: vec![Inferred::Number].into(),
+        scope: Vec::new(),
+    };
+    inference
+        .infer(0, 0)
+        .and_then(|whole| inference.unify(whole, Inference::NUMBER))
+        .is_some()
 }
 
 #[cfg(test)]
@@ -241,13 +304,21 @@ mod tests {
 
     #[test]
     fn what_is_drawn_is_a_program_and_has_every_constant() {
-        let drafts: Vec<_> =
-            (0..500).map(|it| Programmer::program(&mut random_for(0, it), &OPERATORS, 30)).collect();
+        let drafts: Vec<_> = (0..500)
+            .map(|it| Programmer::program(&mut random_for(0, it), &OPERATORS, 30))
+            .collect();
         for draft in &drafts {
             assert!(is_program(draft), "{}", draft.term());
         }
         for constant in OPERATORS.into_iter().chain(["if", "fix"]) {
-            assert!(drafts.iter().filter(|it| it.0.contains(&Free(constant))).count() > 50, "{constant}");
+            assert!(
+                drafts
+                    .iter()
+                    .filter(|it| it.0.contains(&Free(constant)))
+                    .count()
+                    > 50,
+                "{constant}"
+            );
         }
     }
 

@@ -69,7 +69,12 @@ impl Machine {
     /// assert_eq!((peak.step, cells.join(", ")), (3, "environment 1, stack 1".into()));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn peak(self, term: &Term, grouping: Grouping, options: &Options) -> Result<Peak, Unfinished> {
+    pub fn peak(
+        self,
+        term: &Term,
+        grouping: Grouping,
+        options: &Options,
+    ) -> Result<Peak, Unfinished> {
         Ok(survey(self, term, Groups::Plain(grouping), Extent::Peak, options)?.peak)
     }
 }
@@ -104,13 +109,22 @@ pub(crate) struct Survey {
 
 /// The limits for making again what has been run within the limits once. Other pieces reserve other room.
 fn lenient(options: &Options) -> Budget {
-    let mut budget = Options { timeout: Duration::MAX, ..*options }.budget();
+    let mut budget = Options {
+        timeout: Duration::MAX,
+        ..*options
+    }
+    .budget();
     budget.memory += std::mem::take(&mut budget.spare);
     budget
 }
 
 /// The steps after which a run first has `peak`, which it reaches within `steps`.
-fn first_step(run: &mut dyn Run, peak: &Count, steps: u64, options: &Options) -> Result<u64, Limit> {
+fn first_step(
+    run: &mut dyn Run,
+    peak: &Count,
+    steps: u64,
+    options: &Options,
+) -> Result<u64, Limit> {
     let mut budget = lenient(options);
     run.restart();
     if run.figures().peak_space == *peak {
@@ -136,10 +150,19 @@ fn first_step(run: &mut dyn Run, peak: &Count, steps: u64, options: &Options) ->
 }
 
 /// The step of the first state of the most bits.
-pub(crate) fn peak_step(machine: Machine, term: &Term, options: &Options) -> Result<u64, Unfinished> {
+pub(crate) fn peak_step(
+    machine: Machine,
+    term: &Term,
+    options: &Options,
+) -> Result<u64, Unfinished> {
     let mut loaded = machine.load_for(Purpose::Watching, term, options)?;
     let outcome = loaded.run(options);
-    Ok(first_step(&mut *loaded.run, &outcome.peak_space, outcome.steps, options)?)
+    Ok(first_step(
+        &mut *loaded.run,
+        &outcome.peak_space,
+        outcome.steps,
+        options,
+    )?)
 }
 
 impl<'a> Groups<'a> {
@@ -185,7 +208,12 @@ pub(crate) fn survey(
 ) -> Result<Survey, Unfinished> {
     let mut loaded = machine.load_for(Purpose::Watching, term, options)?;
     let outcome = loaded.run(options);
-    let step = first_step(&mut *loaded.run, &outcome.peak_space, outcome.steps, options)?;
+    let step = first_step(
+        &mut *loaded.run,
+        &outcome.peak_space,
+        outcome.steps,
+        options,
+    )?;
     let mut run = loaded.run;
     if matches!(groups, Groups::Plain(Grouping::Rule)) && machine.rules().is_some() {
         drop(run);
@@ -193,7 +221,8 @@ pub(crate) fn survey(
     }
     let mut stops = vec![step];
     if extent == Extent::Curve {
-        let share = |sample| (u128::from(outcome.steps) * u128::from(sample) / u128::from(SAMPLES)) as u64;
+        let share =
+            |sample| (u128::from(outcome.steps) * u128::from(sample) / u128::from(SAMPLES)) as u64;
         stops.extend((0..=SAMPLES).map(share));
         stops.sort_unstable();
         stops.dedup();
@@ -207,12 +236,31 @@ pub(crate) fn survey(
             Err(_) if stop > step => break,
             Err(limit) => return Err(limit.into()),
         }
-        curve.push(Snapshot { step: stop, shares: groups.shares(&mut *run, term) });
+        curve.push(Snapshot {
+            step: stop,
+            shares: groups.shares(&mut *run, term),
+        });
     }
-    let shares = curve.iter().find(|it| it.step == step).map(|it| it.shares.clone()).unwrap_or_default();
+    let shares = curve
+        .iter()
+        .find(|it| it.step == step)
+        .map(|it| it.shares.clone())
+        .unwrap_or_default();
     if matches!(&shares[..], [only] if only.name == UNKNOWN) {
-        return Err(Unfinished::unsupported("its state does not show that; try --by part"));
+        return Err(Unfinished::unsupported(
+            "its state does not show that; try --by part",
+        ));
     }
-    let peak = Peak { status: outcome.status, step, space: outcome.peak_space, shares };
-    Ok(Survey { machine, fault: outcome.fault, peak, curve })
+    let peak = Peak {
+        status: outcome.status,
+        step,
+        space: outcome.peak_space,
+        shares,
+    };
+    Ok(Survey {
+        machine,
+        fault: outcome.fault,
+        peak,
+        curve,
+    })
 }

@@ -39,12 +39,19 @@ impl Normal {
                 Shape::Free(name) => normal.head = Some(Head::Free(name.into())),
             }
         });
-        Self { digest: digest.finish(), ..normal }
+        Self {
+            digest: digest.finish(),
+            ..normal
+        }
     }
 
     /// That of a strong machine's run, if there is room to read it.
     pub(crate) fn of_run(loaded: &Loaded, outcome: &Outcome, options: &Options) -> Option<Self> {
-        outcome.answer.as_ref().filter(|it| it.is_normal())?.buildable_size()?;
+        outcome
+            .answer
+            .as_ref()
+            .filter(|it| it.is_normal())?
+            .buildable_size()?;
         loaded.room_while_reading(outcome, options)?;
         Some(Self::of(|out| loaded.run.approximant(out)))
     }
@@ -60,14 +67,25 @@ impl Normal {
             // An abstraction that is closed and normal is the whole normal form.
             (&Answer::Lambda(node), _) => {
                 let node = Some(NodeId(node)).filter(|node| node.index() < term.size());
-                let differs =
-                    |node| depth == 0 && term.is_normal_by_itself(node) && term.digest(node) != self.digest;
+                let differs = |node| {
+                    depth == 0 && term.is_normal_by_itself(node) && term.digest(node) != self.digest
+                };
                 self.abstractions > depth && !node.is_none_or(differs)
             }
-            (Answer::Free { name, arguments: found }, Some(Head::Free(head))) => {
-                name == head && Some(*found) == arguments
-            }
-            (Answer::Bound { abstraction, arguments: found }, &Some(Head::Index(index))) => {
+            (
+                Answer::Free {
+                    name,
+                    arguments: found,
+                },
+                Some(Head::Free(head)),
+            ) => name == head && Some(*found) == arguments,
+            (
+                Answer::Bound {
+                    abstraction,
+                    arguments: found,
+                },
+                &Some(Head::Index(index)),
+            ) => {
                 abstraction + u64::from(index) + 1 == self.abstractions && Some(*found) == arguments
             }
             _ => false,
@@ -87,7 +105,10 @@ impl Finding {
     /// A number is the free variable that is its numeral.
     fn plain_answer(&self) -> Cow<'_, Answer> {
         match self.answer {
-            Answer::Value(number) => Cow::Owned(Answer::Free { name: number.to_string(), arguments: 0 }),
+            Answer::Value(number) => Cow::Owned(Answer::Free {
+                name: number.to_string(),
+                arguments: 0,
+            }),
             _ => Cow::Borrowed(&self.answer),
         }
     }
@@ -127,8 +148,10 @@ impl Finding {
     pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
             Expected::NormalForm(expected) => {
-                let normal = Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
-                (!normal.allows(self, &entry.term)).then(|| expected.sketch(NodeId::ROOT, None, 60))?
+                let normal =
+                    Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
+                (!normal.allows(self, &entry.term))
+                    .then(|| expected.sketch(NodeId::ROOT, None, 60))?
             }
             Expected::Abstraction => {
                 let is_other = match (&self.answer, &self.normal) {
@@ -139,7 +162,10 @@ impl Finding {
                 is_other.then(|| "abstraction".to_owned())?
             }
         };
-        Some(format!("{} gives {}, which is not the expected {expected}", self.machine, self.answer))
+        Some(format!(
+            "{} gives {}, which is not the expected {expected}",
+            self.machine, self.answer
+        ))
     }
 }
 
@@ -154,7 +180,9 @@ pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Mismatches {
     }
     let refuted = all.blamed.len();
     for (index, later) in findings.iter().enumerate() {
-        let others = findings[..index].iter().filter(|earlier| earlier.disagrees_with(later, &entry.term));
+        let others = findings[..index]
+            .iter()
+            .filter(|earlier| earlier.disagrees_with(later, &entry.term));
         for (number, earlier) in others.enumerate() {
             if number == 0 {
                 all.messages.push(format!(
@@ -163,7 +191,10 @@ pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Mismatches {
                 ));
             }
             let pair = [earlier.machine, later.machine];
-            if !pair.iter().any(|machine| all.blamed[..refuted].contains(machine)) {
+            if !pair
+                .iter()
+                .any(|machine| all.blamed[..refuted].contains(machine))
+            {
                 all.blamed.extend(pair);
             }
         }
@@ -177,8 +208,14 @@ mod tests {
 
     fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
-        let normal = normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
-        Finding { machine: Machine::IAM, depth, answer: answer.parse().unwrap(), normal }
+        let normal =
+            normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
+        Finding {
+            machine: Machine::IAM,
+            depth,
+            answer: answer.parse().unwrap(),
+            normal,
+        }
     }
 
     #[test]
@@ -201,7 +238,12 @@ mod tests {
         ] {
             let mut findings = right();
             findings.push(wrong);
-            assert_eq!(mismatches(&entry, &findings).messages.len(), 1, "{}", findings[3].answer);
+            assert_eq!(
+                mismatches(&entry, &findings).messages.len(),
+                1,
+                "{}",
+                findings[3].answer
+            );
         }
     }
 }

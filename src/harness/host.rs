@@ -10,10 +10,18 @@ pub(crate) fn cores() -> usize {
 
 /// The processor and the system. It leaves out the host's name: CI runners change theirs every time.
 pub(crate) fn description() -> String {
-    let system = System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
+    let system =
+        System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
     let cpus = system.as_ref().map_or(&[][..], System::cpus);
-    let processor = cpus.first().map_or("unknown processor", |cpu| cpu.brand().trim());
-    format!("{processor} x{} {} {}", cpus.len(), std::env::consts::ARCH, std::env::consts::OS)
+    let processor = cpus
+        .first()
+        .map_or("unknown processor", |cpu| cpu.brand().trim());
+    format!(
+        "{processor} x{} {} {}",
+        cpus.len(),
+        std::env::consts::ARCH,
+        std::env::consts::OS
+    )
 }
 
 /// The most that each of `jobs` jobs can have under `ulimit -v`. A state reserves some times the
@@ -37,7 +45,11 @@ pub(crate) fn data_share(jobs: usize) -> u64 {
 
 /// The limit on memory for each of `jobs` jobs: the one asked for, or else the default if the computer has that much.
 pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
-    let limit = asked.unwrap_or_else(|| crate::run::Options::default().max_memory.min(memory_share(jobs)));
+    let limit = asked.unwrap_or_else(|| {
+        crate::run::Options::default()
+            .max_memory
+            .min(memory_share(jobs))
+    });
     limit.min(address_space_share(jobs)).min(data_share(jobs))
 }
 
@@ -45,7 +57,9 @@ pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
 /// set it. `groups` is the text of `/proc/self/cgroup`, and `root` is where they are mounted.
 fn group_limit(groups: &str, root: &Path) -> Option<u64> {
     let limits = |line: &str| {
-        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { return None };
+        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else {
+            return None;
+        };
         let (folder, file) = match controllers {
             "" => (root.to_owned(), "memory.max"),
             _ if controllers.split(',').any(|name| name == "memory") => {
@@ -54,9 +68,16 @@ fn group_limit(groups: &str, root: &Path) -> Option<u64> {
             _ => return None,
         };
         let limit = |group: &Path| {
-            std::fs::read_to_string(folder.join(group).join(file)).ok()?.trim().parse::<u64>().ok()
+            std::fs::read_to_string(folder.join(group).join(file))
+                .ok()?
+                .trim()
+                .parse::<u64>()
+                .ok()
         };
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
+        Path::new(group.trim_start_matches('/'))
+            .ancestors()
+            .filter_map(limit)
+            .min()
     };
     groups.lines().filter_map(limits).min()
 }
@@ -66,9 +87,15 @@ pub(crate) fn memory_share(jobs: usize) -> u64 {
     let system = System::new_with_specifics(
         RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
     );
-    let total = system.ok().map(|system| system.total_memory()).filter(|&total| total > 0);
+    let total = system
+        .ok()
+        .map(|system| system.total_memory())
+        .filter(|&total| total > 0);
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let allowed = total.into_iter().chain(group_limit(&groups, "/sys/fs/cgroup".as_ref())).min();
+    let allowed = total
+        .into_iter()
+        .chain(group_limit(&groups, "/sys/fs/cgroup".as_ref()))
+        .min();
     allowed.map_or(u64::MAX, |allowed| allowed / 2 / jobs as u64)
 }
 
@@ -90,8 +117,15 @@ mod tests {
             std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
             std::fs::write(root.path().join(file), limit).unwrap();
         }
-        let groups =
-            ["0::/slurm/job/step\n", "5:cpu:/other\n4:memory:/job\n", "4:memory:/docker/unseen", "0::/"];
-        assert_eq!(groups.map(|it| group_limit(it, root.path())), [Some(4000), Some(7000), Some(8000), None]);
+        let groups = [
+            "0::/slurm/job/step\n",
+            "5:cpu:/other\n4:memory:/job\n",
+            "4:memory:/docker/unseen",
+            "0::/",
+        ];
+        assert_eq!(
+            groups.map(|it| group_limit(it, root.path())),
+            [Some(4000), Some(7000), Some(8000), None]
+        );
     }
 }

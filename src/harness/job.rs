@@ -44,14 +44,22 @@ fn dealt(
 ) -> impl Iterator<Item = (Specimen, Option<Label>)> {
     let (mut held, mut seen) = (None, 0);
     std::iter::from_fn(move || {
-        let Some(shard) = shard else { return Some((terms.next()?, None)) };
+        let Some(shard) = shard else {
+            return Some((terms.next()?, None));
+        };
         for specimen in terms.by_ref() {
             seen = specimen.position;
             if let Some(earlier) = shard.has(seen).then(|| held.replace(specimen)).flatten() {
                 return Some((earlier, Some(Label { shard, terms: None })));
             }
         }
-        Some((held.take()?, Some(Label { shard, terms: Some(seen) })))
+        Some((
+            held.take()?,
+            Some(Label {
+                shard,
+                terms: Some(seen),
+            }),
+        ))
     })
 }
 
@@ -61,8 +69,17 @@ pub(super) fn jobs(
     machines: usize,
 ) -> impl Iterator<Item = Job> {
     dealt(terms, shard).flat_map(move |(specimen, label)| {
-        let case = Arc::new(Case { specimen, label, findings: Mutex::default(), output: OnceLock::new() });
-        (0..machines).map(move |place| Job { case: case.clone(), place, kept: None })
+        let case = Arc::new(Case {
+            specimen,
+            label,
+            findings: Mutex::default(),
+            output: OnceLock::new(),
+        });
+        (0..machines).map(move |place| Job {
+            case: case.clone(),
+            place,
+            kept: None,
+        })
     })
 }
 
@@ -75,7 +92,11 @@ impl Job {
     pub(super) fn ticket(self, is_timed: bool) -> Ticket<Self> {
         let family = self.specimen().family.as_ref().filter(|_| is_timed);
         let series = family.map(|(name, _)| Series(FxBuildHasher.hash_one((name, self.place))));
-        Ticket { nodes: self.specimen().nodes(), series, job: self }
+        Ticket {
+            nodes: self.specimen().nodes(),
+            series,
+            job: self,
+        }
     }
 }
 
@@ -104,10 +125,19 @@ impl Worker {
         if !self.is_stored() {
             return row;
         }
-        let is_written = |entry: &&Entry| self.study.with_text && entry.term.size() <= MAX_TEXT_NODES;
+        let is_written =
+            |entry: &&Entry| self.study.with_text && entry.term.size() <= MAX_TEXT_NODES;
         Row {
-            hash: specimen.entry.as_ref().map(|entry| Row::hash_cell(entry.term.hash())).unwrap_or_default(),
-            shard: job.case.label.map(|label| label.to_string()).unwrap_or_default(),
+            hash: specimen
+                .entry
+                .as_ref()
+                .map(|entry| Row::hash_cell(entry.term.hash()))
+                .unwrap_or_default(),
+            shard: job
+                .case
+                .label
+                .map(|label| label.to_string())
+                .unwrap_or_default(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
@@ -124,7 +154,10 @@ impl Worker {
 
     pub(super) fn perform(&self, mut job: Job) -> Measured {
         let mut measured = match job.kept.take() {
-            Some(row) => Measured { is_kept: true, ..(*row).into() },
+            Some(row) => Measured {
+                is_kept: true,
+                ..(*row).into()
+            },
             None => self.measure_and_clear(&job),
         };
         self.check(&job, &mut measured);
@@ -133,7 +166,17 @@ impl Worker {
         }
         if self.study.is_brief {
             // Freeing them on another thread would cost a tiny job a tenth of its time.
-            let Row { family, hash, output, computer, release, flags, rules, text, .. } = &mut measured.row;
+            let Row {
+                family,
+                hash,
+                output,
+                computer,
+                release,
+                flags,
+                rules,
+                text,
+                ..
+            } = &mut measured.row;
             [family, hash, output, computer, release, flags, rules, text]
                 .into_iter()
                 .for_each(|cell| *cell = String::new());
@@ -148,7 +191,10 @@ impl Worker {
         measured.row.beta.take_if(|_| !self.has_beta[job.place]);
         #[cfg(feature = "cli")]
         if measured.row.status == crate::run::Status::MemoryLimit
-            || measured.row.peak_bytes.is_some_and(|bytes| bytes > self.study.options.max_memory / 16)
+            || measured
+                .row
+                .peak_bytes
+                .is_some_and(|bytes| bytes > self.study.options.max_memory / 16)
         {
             goibench_jit::give_back_freed_memory();
         }
@@ -156,12 +202,24 @@ impl Worker {
     }
 
     fn measure(&self, job: &Job) -> Measured {
-        let (row, machine, Study { options, machines, task, .. }) =
-            (self.blank(job), self.machine(job), &self.study);
-        let Ok(entry) = &job.case.specimen.entry else { return row.into() };
+        let (
+            row,
+            machine,
+            Study {
+                options,
+                machines,
+                task,
+                ..
+            },
+        ) = (self.blank(job), self.machine(job), &self.study);
+        let Ok(entry) = &job.case.specimen.entry else {
+            return row.into();
+        };
         let &Task::Measure { runs } = task else {
             let mut measured = predicted(row, &entry.term, machine, options);
-            let hash = measured.normal_form_hash(&entry.term).filter(|_| entry.program.is_none());
+            let hash = measured
+                .normal_form_hash(&entry.term)
+                .filter(|_| entry.program.is_none());
             measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
             return measured;
         };
@@ -171,7 +229,9 @@ impl Worker {
             Some(program) if program.expected.is_some() || self.is_stored() => {
                 let output = job.case.output.get_or_init(|| Output::of(program, options));
                 if job.place + 1 == machines.len() {
-                    measured.faults.extend(output.fault.clone().map(|cause| job.case.mismatch(cause)));
+                    measured
+                        .faults
+                        .extend(output.fault.clone().map(|cause| job.case.mismatch(cause)));
                 }
                 measured.row.check = output.fault.as_ref().map(|_| Judgment::Failed);
                 output.hash
@@ -179,7 +239,10 @@ impl Worker {
             _ if self.is_stored() => measured.normal_form_hash(&entry.term),
             _ => None,
         };
-        measured.row.output = hash.filter(|_| self.is_stored()).map(Row::hash_cell).unwrap_or_default();
+        measured.row.output = hash
+            .filter(|_| self.is_stored())
+            .map(Row::hash_cell)
+            .unwrap_or_default();
         if self.study.has_table || self.is_stored() {
             measured.foresee(&entry.term, machine, options);
         }
@@ -188,7 +251,14 @@ impl Worker {
 
     /// A row is held to the expected result at once, as it may be stored long before the last of its term is known.
     fn check(&self, job: &Job, measured: &mut Measured) {
-        let Measured { row, normal, faults, blamed, is_kept, .. } = measured;
+        let Measured {
+            row,
+            normal,
+            faults,
+            blamed,
+            is_kept,
+            ..
+        } = measured;
         let machines = &self.study.machines;
         let machine = self.machine(job);
         let entry = &job.case.specimen.entry;
@@ -198,7 +268,11 @@ impl Worker {
             answer,
             normal: normal.take(),
         });
-        let is_unmet = |finding: &Finding| entry.as_ref().is_ok_and(|entry| finding.unmet(entry).is_some());
+        let is_unmet = |finding: &Finding| {
+            entry
+                .as_ref()
+                .is_ok_and(|entry| finding.unmet(entry).is_some())
+        };
         if finding.as_ref().is_some_and(is_unmet) {
             row.check = Some(Judgment::Failed);
         } else if *is_kept && row.has_failed() {
@@ -211,12 +285,22 @@ impl Worker {
             return;
         }
         findings.sort_by_key(|&(place, _)| place);
-        let findings: Vec<_> = findings.drain(..).filter_map(|(_, finding)| finding).collect();
+        let findings: Vec<_> = findings
+            .drain(..)
+            .filter_map(|(_, finding)| finding)
+            .collect();
         match entry {
             Ok(entry) => {
                 let found = mismatches(entry, &findings);
-                faults.extend(found.messages.into_iter().map(|cause| job.case.mismatch(cause)));
-                blamed.extend((0..machines.len()).filter(|&place| found.blamed.contains(&machines[place])));
+                faults.extend(
+                    found
+                        .messages
+                        .into_iter()
+                        .map(|cause| job.case.mismatch(cause)),
+                );
+                blamed.extend(
+                    (0..machines.len()).filter(|&place| found.blamed.contains(&machines[place])),
+                );
             }
             Err(error) => faults.push(StudyError::Unreadable(error.clone())),
         }
@@ -225,6 +309,9 @@ impl Worker {
 
 impl Case {
     fn mismatch(&self, cause: String) -> StudyError {
-        StudyError::Mismatch { term: self.specimen.name.clone(), cause }
+        StudyError::Mismatch {
+            term: self.specimen.name.clone(),
+            cause,
+        }
     }
 }

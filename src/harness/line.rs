@@ -36,7 +36,8 @@ impl Line {
 
     pub(super) fn put(&mut self, number: Number, measured: Box<Measured>) {
         let place = (number / PAGE as u64 - self.next / PAGE as u64) as usize;
-        self.pages.resize_with(self.pages.len().max(place + 1), Page::default);
+        self.pages
+            .resize_with(self.pages.len().max(place + 1), Page::default);
         let page = &mut self.pages[place];
         page.slots.resize_with(PAGE, || None);
         page.slots[number as usize % PAGE] = Some(measured);
@@ -50,16 +51,25 @@ impl Line {
     /// The next rows that wait for no earlier one; none if there is no such row. If the run `is_over`,
     /// what is unfinished is passed over.
     pub(super) fn pop(&mut self, is_over: bool) -> io::Result<Option<Vec<Measured>>> {
-        let Some(page) = self.pages.front_mut() else { return Ok(None) };
+        let Some(page) = self.pages.front_mut() else {
+            return Ok(None);
+        };
         if let (Some(range), Some(spool)) = (page.spooled.take(), &mut self.spool) {
             page.restore(spool, range)?;
         }
         let start = self.next as usize % PAGE;
         let rest = page.slots.get_mut(start..).unwrap_or_default();
-        let count =
-            if is_over { PAGE - start } else { rest.iter().take_while(|slot| slot.is_some()).count() };
+        let count = if is_over {
+            PAGE - start
+        } else {
+            rest.iter().take_while(|slot| slot.is_some()).count()
+        };
         let mut rows = Vec::with_capacity(count);
-        rows.extend(rest.iter_mut().take(count).filter_map(|slot| Some(*slot.take()?)));
+        rows.extend(
+            rest.iter_mut()
+                .take(count)
+                .filter_map(|slot| Some(*slot.take()?)),
+        );
         self.next += count as u64;
         if start + count == PAGE {
             self.pages.pop_front();
@@ -76,7 +86,11 @@ impl Page {
     fn spool(&mut self, spool: &mut Option<File>) -> io::Result<()> {
         let mut text = Vec::new();
         let mut writer = RowWriter::new(&mut text)?;
-        self.slots.iter().flatten().filter(|it| it.is_plain()).try_for_each(|it| writer.write(&it.row))?;
+        self.slots
+            .iter()
+            .flatten()
+            .filter(|it| it.is_plain())
+            .try_for_each(|it| writer.write(&it.row))?;
         writer.flush()?;
         drop(writer);
         let spool = match spool {
@@ -86,7 +100,9 @@ impl Page {
         let start = spool.seek(SeekFrom::End(0))?;
         spool.write_all(&text)?;
         self.spooled = Some((start, text.len()));
-        self.slots.iter_mut().for_each(|slot| _ = slot.take_if(|it| it.is_plain()));
+        self.slots
+            .iter_mut()
+            .for_each(|slot| _ = slot.take_if(|it| it.is_plain()));
         while self.slots.pop_if(|slot| slot.is_none()).is_some() {}
         self.slots.shrink_to_fit();
         Ok(())
@@ -96,9 +112,15 @@ impl Page {
         let mut text = vec![0; length];
         spool.seek(SeekFrom::Start(start))?;
         spool.read_exact(&mut text)?;
-        let rows = RowReader::new(Cursor::new(text), "the waiting rows").map_err(io::Error::other)?;
+        let rows =
+            RowReader::new(Cursor::new(text), "the waiting rows").map_err(io::Error::other)?;
         self.slots.resize_with(PAGE, || None);
-        for (slot, row) in self.slots.iter_mut().filter(|slot| slot.is_none()).zip(rows) {
+        for (slot, row) in self
+            .slots
+            .iter_mut()
+            .filter(|slot| slot.is_none())
+            .zip(rows)
+        {
             *slot = Some(Box::new(row.map_err(io::Error::other)?.into()));
         }
         Ok(())
@@ -113,20 +135,41 @@ mod tests {
     #[test]
     fn rows_behind_a_slow_one_wait_on_disk_and_come_back_whole() {
         let row = |n: u64| {
-            let row =
-                Row { term: format!("={n}"), machine: "m".into(), steps: Some(n.into()), ..Row::default() };
-            Box::new(Measured { reason: (n % 5000 == 7).then_some("why"), ..row.into() })
+            let row = Row {
+                term: format!("={n}"),
+                machine: "m".into(),
+                steps: Some(n.into()),
+                ..Row::default()
+            };
+            Box::new(Measured {
+                reason: (n % 5000 == 7).then_some("why"),
+                ..row.into()
+            })
         };
         let mut line = Line::default();
         let count = 50_000;
         let slow = [3, 30_000];
-        (0..count).filter(|n| !slow.contains(n)).for_each(|n| line.put(n, row(n)));
-        assert!(line.pages.iter().flat_map(|page| &page.slots).flatten().count() < WINDOW);
-        let mut rows: Vec<_> = std::iter::from_fn(|| line.pop(false).unwrap()).flatten().collect();
+        (0..count)
+            .filter(|n| !slow.contains(n))
+            .for_each(|n| line.put(n, row(n)));
+        assert!(
+            line.pages
+                .iter()
+                .flat_map(|page| &page.slots)
+                .flatten()
+                .count()
+                < WINDOW
+        );
+        let mut rows: Vec<_> = std::iter::from_fn(|| line.pop(false).unwrap())
+            .flatten()
+            .collect();
         assert_eq!(rows.len(), 3);
         line.put(3, row(3));
         rows.extend(std::iter::from_fn(|| line.pop(true).unwrap()).flatten());
-        let expected = (0..count).filter(|&n| n != slow[1]).map(row).map(|it| (it.row, it.reason));
+        let expected = (0..count)
+            .filter(|&n| n != slow[1])
+            .map(row)
+            .map(|it| (it.row, it.reason));
         assert!(rows.into_iter().map(|it| (it.row, it.reason)).eq(expected));
     }
 }

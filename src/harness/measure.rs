@@ -55,7 +55,10 @@ impl From<Row> for Measured {
 }
 
 fn unfinished(row: Row, Unfinished { status, reason }: Unfinished) -> Measured {
-    Measured { reason, ..Row { status, ..row }.into() }
+    Measured {
+        reason,
+        ..Row { status, ..row }.into()
+    }
 }
 
 fn rules(counts: impl IntoIterator<Item = (&'static str, impl std::fmt::Display)>) -> String {
@@ -81,13 +84,19 @@ pub(crate) fn measure(
     runs: Option<u64>,
     is_read: bool,
 ) -> Measured {
-    let purpose = if runs == Some(1) { Purpose::Counting } else { Purpose::Timing };
+    let purpose = if runs == Some(1) {
+        Purpose::Counting
+    } else {
+        Purpose::Timing
+    };
     let mut loaded = match machine.load_for(purpose, term, options) {
         Ok(loaded) => loaded,
         Err(why) => return unfinished(row, why),
     };
     let first = loaded.run(options);
-    let normal = is_read.then(|| Normal::of_run(&loaded, &first, options)).flatten();
+    let normal = is_read
+        .then(|| Normal::of_run(&loaded, &first, options))
+        .flatten();
     let time = Some(nanoseconds(first.time));
     let warmth = Some(Warmth::Cold);
     let compile_ns = Some(nanoseconds(first.compile_time));
@@ -121,12 +130,27 @@ pub(crate) fn measure(
         peak_space: Some(first.peak_space),
         peak_bytes: Some(first.peak_bytes),
         rules: rules(first.rules),
-        counts: if first.counts.is_empty() { String::new() } else { rules(first.counts) },
+        counts: if first.counts.is_empty() {
+            String::new()
+        } else {
+            rules(first.counts)
+        },
         ..row
     };
-    let row = Row { folded: Some(row.is_folded()), ..row };
-    let stuck = first.fault.map(|cause| StudyError::Stuck { term: row.term.clone(), machine, cause });
-    Measured { normal, faults: stuck.into_iter().collect(), ..row.into() }
+    let row = Row {
+        folded: Some(row.is_folded()),
+        ..row
+    };
+    let stuck = first.fault.map(|cause| StudyError::Stuck {
+        term: row.term.clone(),
+        machine,
+        cause,
+    });
+    Measured {
+        normal,
+        faults: stuck.into_iter().collect(),
+        ..row.into()
+    }
 }
 
 /// The time of `count` runs in a row, unless they meet a limit or fail.
@@ -142,13 +166,33 @@ fn batch(loaded: &mut Loaded, options: &Options, lap: Lap, count: u32) -> Option
 }
 
 /// Times more runs, after the `first` has warmed the memory and shown what to compile.
-fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<u64>, row: &mut Row) {
-    let timeout = if first.status == Status::Timeout { GRACE } else { options.timeout };
-    let options = &Options { timeout, ..*options };
+fn repeat(
+    loaded: &mut Loaded,
+    first: &Outcome,
+    options: &Options,
+    runs: Option<u64>,
+    row: &mut Row,
+) {
+    let timeout = if first.status == Status::Timeout {
+        GRACE
+    } else {
+        options.timeout
+    };
+    let options = &Options {
+        timeout,
+        ..*options
+    };
     loaded.run.settle(&options.budget());
     // The first run has shown that this many steps fit, also where time or memory then cut it.
-    let max_steps = if first.status == Status::Ok { options.max_steps } else { first.steps };
-    let lap = Lap { max_steps, steps: first.steps };
+    let max_steps = if first.status == Status::Ok {
+        options.max_steps
+    } else {
+        first.steps
+    };
+    let lap = Lap {
+        max_steps,
+        steps: first.steps,
+    };
     let mut count = 1;
     // Fresh code is slow on its first run, which a short run would feel.
     if first.time < ENOUGH_TIME / 50 {
@@ -161,8 +205,13 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
     }
     let mut times = Distribution::default();
     let mut spent = Duration::ZERO;
-    while runs.map_or_else(|| !is_median_known(&times, spent), |runs| times.count() < runs) {
-        let Some(all) = batch(loaded, options, lap, count) else { break };
+    while runs.map_or_else(
+        || !is_median_known(&times, spent),
+        |runs| times.count() < runs,
+    ) {
+        let Some(all) = batch(loaded, options, lap, count) else {
+            break;
+        };
         times.add(nanoseconds(all).div_ceil(count.into()));
         spent += all;
     }
@@ -178,20 +227,35 @@ fn repeat(loaded: &mut Loaded, first: &Outcome, options: &Options, runs: Option<
 
 /// The row of `goibench predict`. Under a limit it has no figures, and it has no count that is not exact.
 pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Options) -> Measured {
-    let row = Row { engine: Some(Method::Predict), ..row };
+    let row = Row {
+        engine: Some(Method::Predict),
+        ..row
+    };
     let it = match machine.predict(term, options) {
         Ok(it) => it,
         Err(why) => return unfinished(row, why),
     };
-    let exact: Option<Vec<_>> = it.rules.iter().map(|(rule, count)| Some((*rule, count.exact()?))).collect();
+    let exact: Option<Vec<_>> = it
+        .rules
+        .iter()
+        .map(|(rule, count)| Some((*rule, count.exact()?)))
+        .collect();
     Row {
         status: Status::Ok,
         result: it.answer,
         steps: it.steps.exact().cloned(),
         steps_log10: Some(it.steps.log10()).filter(|log| log.is_finite()),
-        beta: exact.as_ref().filter(|all| !all.is_empty() || it.steps.log10() < 0.0).map(|all| {
-            Count(all.iter().filter(|(rule, _)| machine.is_beta(rule)).map(|(_, count)| &count.0).sum())
-        }),
+        beta: exact
+            .as_ref()
+            .filter(|all| !all.is_empty() || it.steps.log10() < 0.0)
+            .map(|all| {
+                Count(
+                    all.iter()
+                        .filter(|(rule, _)| machine.is_beta(rule))
+                        .map(|(_, count)| &count.0)
+                        .sum(),
+                )
+            }),
         rules: exact.map(rules).unwrap_or_default(),
         peak_cells: it.peak_cells,
         peak_space: it.peak_space,
@@ -203,15 +267,21 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
 impl Measured {
     /// The hash of the term's normal form, if the run shows it. A weak machine's does if it ends at a closed one.
     pub(super) fn normal_form_hash(&self, term: &Term) -> Option<u64> {
-        let Some(Answer::Lambda(node)) = self.row.result else { return Some(self.normal.as_ref()?.digest) };
-        let node = Some(NodeId(node)).filter(|node| self.row.depth == 0 && node.index() < term.size())?;
+        let Some(Answer::Lambda(node)) = self.row.result else {
+            return Some(self.normal.as_ref()?.digest);
+        };
+        let node =
+            Some(NodeId(node)).filter(|node| self.row.depth == 0 && node.index() < term.size())?;
         let is_bound = |id| !matches!(term[id].kind, Kind::Free(_));
-        (term.is_normal_by_itself(node) && term.subterm(node).all(is_bound)).then(|| term.digest(node))
+        (term.is_normal_by_itself(node) && term.subterm(node).all(is_bound))
+            .then(|| term.digest(node))
     }
 
     /// The places in the file of the rows that it blames.
     pub(super) fn blamed_ranks(&self) -> impl Iterator<Item = Rank> {
-        self.blamed.iter().map(|&place| (self.row.position, Some(place)))
+        self.blamed
+            .iter()
+            .map(|&place| (self.row.position, Some(place)))
     }
 
     /// Whether the row says all.
@@ -227,11 +297,21 @@ impl Measured {
             return;
         }
         // A low limit is set for many terms, of which most that reach it never end.
-        let max_steps = options.max_steps.saturating_mul(10).clamp(10_000, FORESEEN_STEPS);
-        let cheap = Options { max_steps, timeout: Duration::MAX, approximate: true, ..*options };
-        if let Ok(forecast) =
-            machine.predict_within(term, &cheap, cheap.budget().counted(WORK_PER_STEP * max_steps))
-        {
+        let max_steps = options
+            .max_steps
+            .saturating_mul(10)
+            .clamp(10_000, FORESEEN_STEPS);
+        let cheap = Options {
+            max_steps,
+            timeout: Duration::MAX,
+            approximate: true,
+            ..*options
+        };
+        if let Ok(forecast) = machine.predict_within(
+            term,
+            &cheap,
+            cheap.budget().counted(WORK_PER_STEP * max_steps),
+        ) {
             row.predicted_steps_log10 = Some(forecast.steps.log10()).filter(|log| log.is_finite());
             row.predicted_peak_cells = forecast.peak_cells;
             row.predicted_peak_space = forecast.peak_space;

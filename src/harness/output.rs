@@ -45,8 +45,10 @@ impl Comparer<'_> {
     fn differ(&mut self, found: &[u8]) {
         let found = excerpt(found);
         let expected = excerpt(&self.expected[self.at..]);
-        self.fault =
-            Some(format!("at element {} the output has {found}, and {expected} is expected", self.at + 1));
+        self.fault = Some(format!(
+            "at element {} the output has {found}, and {expected} is expected",
+            self.at + 1
+        ));
     }
 
     fn hear(&mut self, elements: &[u8]) {
@@ -81,8 +83,16 @@ struct Hearer<'a> {
 
 impl<'a> Hearer<'a> {
     fn of(program: &'a Program) -> Self {
-        let comparer = program.expected.as_deref().map(|expected| Comparer { expected, at: 0, fault: None });
-        Self { input: Some(&program.input), hasher: Xxh64::new(0), comparer }
+        let comparer = program.expected.as_deref().map(|expected| Comparer {
+            expected,
+            at: 0,
+            fault: None,
+        });
+        Self {
+            input: Some(&program.input),
+            hasher: Xxh64::new(0),
+            comparer,
+        }
     }
 
     fn finish(mut self, stop: &Stop) -> Output {
@@ -90,7 +100,10 @@ impl<'a> Hearer<'a> {
             self.hasher.update(NO_LIST);
         }
         let hash = matches!(stop, Stop::Done | Stop::Wrong(_)).then(|| self.hasher.digest());
-        Output { hash, fault: self.comparer.and_then(|comparer| comparer.finish(stop)) }
+        Output {
+            hash,
+            fault: self.comparer.and_then(|comparer| comparer.finish(stop)),
+        }
     }
 }
 
@@ -98,12 +111,18 @@ impl Streams for Hearer<'_> {
     type Error = Infallible;
 
     fn read(&mut self) -> Result<Option<Vec<u8>>, Infallible> {
-        Ok(self.input.take().filter(|input| !input.is_empty()).map(Vec::from))
+        Ok(self
+            .input
+            .take()
+            .filter(|input| !input.is_empty())
+            .map(Vec::from))
     }
 
     fn write(&mut self, elements: &[u8]) -> Result<(), Infallible> {
         self.hasher.update(elements);
-        self.comparer.iter_mut().for_each(|comparer| comparer.hear(elements));
+        self.comparer
+            .iter_mut()
+            .for_each(|comparer| comparer.hear(elements));
         Ok(())
     }
 }
@@ -115,10 +134,20 @@ impl Output {
         };
         let max_steps = options.max_steps.saturating_mul(STEPS_FACTOR);
         let on = |machine, max_steps| {
-            let options = Options { engine: Engine::Auto, max_steps, ..*options };
+            let options = Options {
+                engine: Engine::Auto,
+                max_steps,
+                ..*options
+            };
             let mut hearer = Hearer::of(program);
-            let Ok(stop) = exec(machine, &term, (program.io, program.take), &options, |it| hearer.write(it));
-            let limit = if let Stop::Unfinished(why) = &stop { Some(why.status) } else { None };
+            let Ok(stop) = exec(machine, &term, (program.io, program.take), &options, |it| {
+                hearer.write(it)
+            });
+            let limit = if let Stop::Unfinished(why) = &stop {
+                Some(why.status)
+            } else {
+                None
+            };
             (hearer.finish(&stop), limit)
         };
         let (mut output, mut limit) = on(Machine::RKNL, max_steps.min(SHORT));
@@ -131,7 +160,10 @@ impl Output {
         // Call by need may keep far more than call by name.
         if limit == Some(Status::MemoryLimit) {
             let (by_name, _) = on(Machine::EXAM, max_steps);
-            return Self { fault: output.fault.or(by_name.fault), ..by_name };
+            return Self {
+                fault: output.fault.or(by_name.fault),
+                ..by_name
+            };
         }
         output
     }
@@ -139,9 +171,17 @@ impl Output {
     /// The output, if the evaluator finds all of it. That takes a tenth of RKNL's time. It is interpreted, so that it
     /// keeps to one core, and meets the limit on steps at the same point on every computer.
     fn evaluated(program: &Program, options: &Options) -> Option<Self> {
-        let options = Options { engine: Engine::Interp, ..*options };
+        let options = Options {
+            engine: Engine::Interp,
+            ..*options
+        };
         let mut hearer = Hearer::of(program);
-        let Ok(stop) = evaluate(&program.term, (program.io, program.take), &options, &mut hearer);
+        let Ok(stop) = evaluate(
+            &program.term,
+            (program.io, program.take),
+            &options,
+            &mut hearer,
+        );
         matches!(stop, Stop::Done).then(|| hearer.finish(&stop))
     }
 }

@@ -42,7 +42,10 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 fn wait<'a, T>(signal: &Condvar, guard: MutexGuard<'a, T>, most: Duration) -> MutexGuard<'a, T> {
-    signal.wait_timeout(guard, most).unwrap_or_else(PoisonError::into_inner).0
+    signal
+        .wait_timeout(guard, most)
+        .unwrap_or_else(PoisonError::into_inner)
+        .0
 }
 
 impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
@@ -70,7 +73,11 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
 
     /// Gives a shift to each idle worker for which there is a job.
     fn start_shifts(self: &Arc<Self>, queue: &mut Queue<J>) {
-        let idle = if queue.can_deal(WINDOW) { self.desks.len() - queue.shifts } else { 0 };
+        let idle = if queue.can_deal(WINDOW) {
+            self.desks.len() - queue.shifts
+        } else {
+            0
+        };
         for _ in 0..idle.min(queue.jobs.len()) {
             queue.shifts += 1;
             let shared = self.clone();
@@ -96,7 +103,10 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
     }
 
     fn shift(&self) {
-        let desk = &self.desks[self.workers.current_thread_index().expect("a shift runs in the pool")];
+        let desk = &self.desks[self
+            .workers
+            .current_thread_index()
+            .expect("a shift runs in the pool")];
         let mut batch = 1;
         while self.take(batch, desk) {
             let (start, mut next) = (Instant::now(), lock(desk).jobs.pop_front());
@@ -110,7 +120,11 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
                 desk.results.push((number, result));
                 next = desk.jobs.pop_front();
             }
-            batch = if start.elapsed() < NAP { MAX_BATCH.min(2 * batch) } else { batch.div_ceil(4) };
+            batch = if start.elapsed() < NAP {
+                MAX_BATCH.min(2 * batch)
+            } else {
+                batch.div_ceil(4)
+            };
         }
     }
 }
@@ -127,7 +141,9 @@ pub(super) fn spawn<T: Send + 'static>(
 
 /// Waits for a thread, and passes on its panic.
 pub(super) fn join<T>(thread: JoinHandle<T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    thread
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// The threads of a run. Dropping it ends them, and does not wait: the reader may be stuck on its input.
@@ -156,7 +172,9 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
             .build()
             .map_err(no_thread)?;
         let shared = Arc::new(Shared {
-            desks: (0..workers.current_num_threads()).map(|_| Mutex::new(Desk::new())).collect(),
+            desks: (0..workers.current_num_threads())
+                .map(|_| Mutex::new(Desk::new()))
+                .collect(),
             workers,
             work: Box::new(work),
             queue: Mutex::default(),
@@ -166,7 +184,13 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
         });
         let reading = shared.clone();
         let reader = Some(spawn(move || reading.read(jobs))?);
-        Ok(Self { shared, reader, panic, pause: NAP, is_over: false })
+        Ok(Self {
+            shared,
+            reader,
+            panic,
+            pause: NAP,
+            is_over: false,
+        })
     }
 
     /// The results that have come, after a wait of at most a tick; none once the run is over.
@@ -178,7 +202,13 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
         if let Some(panic) = lock(&self.panic).take() {
             std::panic::resume_unwind(panic);
         }
-        let Shared { queue, desks, is_drained, halt, .. } = &*self.shared;
+        let Shared {
+            queue,
+            desks,
+            is_drained,
+            halt,
+            ..
+        } = &*self.shared;
         let mut queue = wait(is_drained, lock(queue), self.pause);
         let mut results = Vec::new();
         let (is_halted, now) = (halt.is_set(), Instant::now());
@@ -193,7 +223,11 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
             self.shared.start_shifts(&mut queue);
         }
         self.is_over = is_halted || queue.is_complete && queue.jobs.is_empty() && queue.away == 0;
-        self.pause = if results.len() > desks.len() { NAP } else { TICK.min(2 * self.pause) };
+        self.pause = if results.len() > desks.len() {
+            NAP
+        } else {
+            TICK.min(2 * self.pause)
+        };
         Some(results)
     }
 
@@ -225,16 +259,28 @@ mod tests {
         series: fn(u64) -> Option<Series>,
         work: impl Fn(u64) -> T + Send + Sync + 'static,
     ) -> Vec<(Number, T)> {
-        let jobs = (0..count).map(move |job| Ticket { job, nodes: 0, series: series(job) });
+        let jobs = (0..count).map(move |job| Ticket {
+            job,
+            nodes: 0,
+            series: series(job),
+        });
         let mut pool = Pool::start(2, jobs, work, Halt::default()).unwrap();
         std::iter::from_fn(|| pool.finished()).flatten().collect()
     }
 
     #[test]
     fn every_job_runs_once_on_a_thread_of_rayon() {
-        let mut results = results(5000, |_| None, |job| (job, rayon::current_thread_index().is_some()));
+        let mut results = results(
+            5000,
+            |_| None,
+            |job| (job, rayon::current_thread_index().is_some()),
+        );
         results.sort_unstable();
-        assert!(results.into_iter().eq((0..5000).map(|job| (job, (job, true)))));
+        assert!(
+            results
+                .into_iter()
+                .eq((0..5000).map(|job| (job, (job, true))))
+        );
     }
 
     #[test]

@@ -54,7 +54,16 @@ impl<J> Default for Queue<J> {
     fn default() -> Self {
         let (jobs, weight, away, is_complete, is_held, is_closed, shifts, is_reader_idle) =
             Default::default();
-        Self { jobs, weight, away, is_complete, is_held, is_closed, shifts, is_reader_idle }
+        Self {
+            jobs,
+            weight,
+            away,
+            is_complete,
+            is_held,
+            is_closed,
+            shifts,
+            is_reader_idle,
+        }
     }
 }
 
@@ -75,15 +84,28 @@ impl<J> Queue<J> {
         let left = desk.len();
         let series = self.jobs.front().and_then(|(_, ticket)| ticket.series);
         if series.is_none() {
-            let count = self.jobs.iter().take(most).take_while(|(_, ticket)| ticket.series.is_none()).count();
+            let count = self
+                .jobs
+                .iter()
+                .take(most)
+                .take_while(|(_, ticket)| ticket.series.is_none())
+                .count();
             desk.extend(self.jobs.drain(..count));
         } else {
             let mut at = 0;
             while desk.len() < MAX_SERIES && at < self.jobs.len().min(LOOK_AHEAD) {
-                if self.jobs[at].1.series == series { desk.extend(self.jobs.remove(at)) } else { at += 1 }
+                if self.jobs[at].1.series == series {
+                    desk.extend(self.jobs.remove(at))
+                } else {
+                    at += 1
+                }
             }
         }
-        self.weight -= desk.iter().skip(left).map(|(_, ticket)| ticket.weight()).sum::<usize>();
+        self.weight -= desk
+            .iter()
+            .skip(left)
+            .map(|(_, ticket)| ticket.weight())
+            .sum::<usize>();
         self.away += desk.len() - left;
     }
 
@@ -92,7 +114,16 @@ impl<J> Queue<J> {
         for (number, ticket) in desk.drain(..).rev() {
             (self.weight, self.away) = (self.weight + ticket.weight(), self.away - 1);
             let at = self.jobs.partition_point(|&(other, _)| other < number);
-            self.jobs.insert(at, (number, Ticket { series: None, ..ticket }));
+            self.jobs.insert(
+                at,
+                (
+                    number,
+                    Ticket {
+                        series: None,
+                        ..ticket
+                    },
+                ),
+            );
         }
     }
 }
@@ -107,13 +138,22 @@ pub(super) struct Desk<J, T> {
 
 impl<J, T> Desk<J, T> {
     pub(super) fn new() -> Self {
-        Self { jobs: Jobs::new(), results: Vec::new(), next: None }
+        Self {
+            jobs: Jobs::new(),
+            results: Vec::new(),
+            next: None,
+        }
     }
 
     /// Whether its next job has waited too long, as seen in a round.
     pub(super) fn is_stalled(&mut self, now: Instant) -> bool {
-        let Some((number, ticket)) = self.jobs.front() else { return false };
-        let since = self.next.filter(|(next, _)| next == number).map(|(_, since)| since);
+        let Some((number, ticket)) = self.jobs.front() else {
+            return false;
+        };
+        let since = self
+            .next
+            .filter(|(next, _)| next == number)
+            .map(|(_, since)| since);
         self.next = Some((*number, since.unwrap_or(now)));
         since.is_some_and(|since| ticket.series.is_none() || now - since > PATIENCE)
     }
@@ -125,10 +165,17 @@ mod tests {
 
     #[test]
     fn a_series_goes_to_one_desk_and_returns_in_order() {
-        let ticket =
-            |number| Ticket { job: (), nodes: 0, series: (number < 6).then_some(Series(number % 2)) };
+        let ticket = |number| Ticket {
+            job: (),
+            nodes: 0,
+            series: (number < 6).then_some(Series(number % 2)),
+        };
         let jobs = (0..9).map(|number| (number, ticket(number))).collect();
-        let mut queue = Queue { jobs, weight: 9 * 16, ..Queue::default() };
+        let mut queue = Queue {
+            jobs,
+            weight: 9 * 16,
+            ..Queue::default()
+        };
         let mut desk = Jobs::new();
         let numbers = |jobs: &Jobs<()>| jobs.iter().map(|&(number, _)| number).collect::<Vec<_>>();
         queue.deal(1, &mut desk);

@@ -35,9 +35,13 @@ fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
 
 /// Whether a file starts with the header of an earlier format, which has some of today's columns in their order.
 fn is_earlier_header(start: &[u8]) -> bool {
-    let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let line = start
+        .split(|&byte| byte == b'\n')
+        .next()
+        .unwrap_or_default();
     let mut columns = COLUMNS.iter();
-    line.split(|&byte| byte == b',').all(|name| columns.any(|column| column.as_bytes() == name))
+    line.split(|&byte| byte == b',')
+        .all(|name| columns.any(|column| column.as_bytes() == name))
 }
 
 impl Kept {
@@ -64,7 +68,10 @@ impl Kept {
         let is_ours = start == header.as_bytes();
         // A file that an earlier release left may be torn too.
         let may_be_torn = is_ours || is_earlier_header(&start);
-        let size = file.metadata().map_err(|cause| fault(cause.to_string()))?.len();
+        let size = file
+            .metadata()
+            .map_err(|cause| fault(cause.to_string()))?
+            .len();
         let open = || RowReader::open(path).map_err(|error| error.to_string());
         let mut reader = open()?;
         let mut length = header.len() as u64;
@@ -80,7 +87,10 @@ impl Kept {
             }
             let row = row.map_err(|error| error.to_string())?;
             if row.flags != flags {
-                return Err(fault(format!("it was made with `{}`, and this run has `{flags}`", row.flags)));
+                return Err(fault(format!(
+                    "it was made with `{}`, and this run has `{flags}`",
+                    row.flags
+                )));
             }
             if Label::parse(&row.shard).map(|label| label.shard) != shard {
                 return Err(fault("it was made with another --shard".into()));
@@ -91,11 +101,19 @@ impl Kept {
         let rows: Box<dyn Iterator<Item = Row> + Send> = if sorted {
             Box::new(open()?.flatten().take(count))
         } else {
-            Box::new(order::sorted(path, count).map_err(|error| error.to_string())?.flatten())
+            Box::new(
+                order::sorted(path, count)
+                    .map_err(|error| error.to_string())?
+                    .flatten(),
+            )
         };
         Ok(Self {
             rows: rows.peekable(),
-            repair: if is_ours && sorted { Repair::CutAt(length) } else { Repair::Rewrite },
+            repair: if is_ours && sorted {
+                Repair::CutAt(length)
+            } else {
+                Repair::Rewrite
+            },
             count,
         })
     }
@@ -110,17 +128,27 @@ impl Kept {
 
     /// The kept row for a job, if there is one. Jobs must come in order.
     pub(super) fn take(&mut self, job: &Row) -> Result<Option<Row>, String> {
-        let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else { return Ok(None) };
+        let Some(row) = self.rows.next_if(|row| rank(row) <= rank(job)) else {
+            return Ok(None);
+        };
         if row.machine == job.machine && Row::are_other_rules(&row.rules_hash, &job.rules_hash) {
-            return Err(format!("it was made with other rules: {} has changed", row.machine));
+            return Err(format!(
+                "it was made with other rules: {} has changed",
+                row.machine
+            ));
         }
         if rank(&row) == rank(job) && (&row.term, &row.hash) == (&job.term, &job.hash) {
             return Ok(Some(row));
         }
         Err(match &job.term {
-            term if *term == row.term => format!("it was made with other terms: `{term}` has changed"),
+            term if *term == row.term => {
+                format!("it was made with other terms: `{term}` has changed")
+            }
             term => {
-                format!("it was made with other terms: it has `{}` where the input has `{term}`", row.term)
+                format!(
+                    "it was made with other terms: it has `{}` where the input has `{term}`",
+                    row.term
+                )
             }
         })
     }

@@ -67,14 +67,17 @@ impl Keeper {
         if let Some(store) = &mut self.store {
             rows = store.put(rows, is_over)?;
         }
-        rows.into_iter().for_each(|(number, measured)| self.line.put(number, measured));
+        rows.into_iter()
+            .for_each(|(number, measured)| self.line.put(number, measured));
         Ok(is_over)
     }
 
     /// The next terms in order, with the marks of their checks.
     fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Measured>>, String> {
-        let next =
-            self.line.pop(is_over).map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
+        let next = self
+            .line
+            .pop(is_over)
+            .map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
         let Some(mut rows) = next else {
             let has_rest = is_over && !self.begun.is_empty();
             return Ok(has_rest.then(|| std::mem::take(&mut self.begun)));
@@ -97,18 +100,28 @@ impl Keeper {
     fn run(mut self) -> Result<(), String> {
         let mut unsent = None;
         while !self.gather()? {
-            while let Some(batch) = unsent.take().map_or_else(|| self.pop(false), |batch| Ok(Some(batch)))? {
+            while let Some(batch) = unsent
+                .take()
+                .map_or_else(|| self.pop(false), |batch| Ok(Some(batch)))?
+            {
                 if let Err(TrySendError::Full(batch)) = self.caller.try_send(batch) {
                     unsent = Some(batch);
                     break;
                 }
             }
             self.pool.hold(
-                unsent.is_some() && self.line.is_long() || self.store.as_ref().is_some_and(Store::is_full),
+                unsent.is_some() && self.line.is_long()
+                    || self.store.as_ref().is_some_and(Store::is_full),
             );
         }
-        let closed = self.store.take().map_or(Ok(()), |store| store.close(self.halt.is_set()));
-        while let Some(batch) = unsent.take().map_or_else(|| self.pop(true), |batch| Ok(Some(batch)))? {
+        let closed = self
+            .store
+            .take()
+            .map_or(Ok(()), |store| store.close(self.halt.is_set()));
+        while let Some(batch) = unsent
+            .take()
+            .map_or_else(|| self.pop(true), |batch| Ok(Some(batch)))?
+        {
             if self.caller.send(batch).is_err() {
                 break;
             }
@@ -182,9 +195,12 @@ impl Rows {
     /// The next rows, after a wait of at most a tick; none once the study is over.
     pub(crate) fn batch(&mut self) -> Result<Option<Vec<Measured>>, StudyError> {
         match self.batches.recv_timeout(TICK) {
-            Err(RecvTimeoutError::Disconnected) => {
-                self.keeper.take().map_or(Ok(()), join).map(|()| None).map_err(StudyError::Failed)
-            }
+            Err(RecvTimeoutError::Disconnected) => self
+                .keeper
+                .take()
+                .map_or(Ok(()), join)
+                .map(|()| None)
+                .map_err(StudyError::Failed),
             batch => Ok(Some(batch.unwrap_or_default())),
         }
     }
@@ -196,10 +212,21 @@ impl Iterator for Rows {
     fn next(&mut self) -> Option<Self::Item> {
         while self.ready.is_empty() {
             match self.batch().transpose()? {
-                Ok(batch) => batch.into_iter().for_each(|Measured { row, faults, is_kept, .. }| {
-                    self.ready
-                        .extend((!is_kept).then_some(Ok(row)).into_iter().chain(faults.into_iter().map(Err)));
-                }),
+                Ok(batch) => batch.into_iter().for_each(
+                    |Measured {
+                         row,
+                         faults,
+                         is_kept,
+                         ..
+                     }| {
+                        self.ready.extend(
+                            (!is_kept)
+                                .then_some(Ok(row))
+                                .into_iter()
+                                .chain(faults.into_iter().map(Err)),
+                        );
+                    },
+                ),
                 Err(error) => return Some(Err(error)),
             }
         }

@@ -16,7 +16,11 @@ pub(crate) struct PassedOver {
 impl fmt::Display for PassedOver {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.count {
-            1 => write!(f, "passed over {}, as no machine of this run has its constants", self.first),
+            1 => write!(
+                f,
+                "passed over {}, as no machine of this run has its constants",
+                self.first
+            ),
             count => write!(
                 f,
                 "passed over {count} terms, such as {}, as no machine of this run has their constants",
@@ -37,21 +41,37 @@ impl Sieve {
         machines: Vec<Machine>,
     ) -> impl Iterator<Item = Specimen> {
         let is_kept = move |specimen: &Specimen| {
-            let Ok(entry) = &specimen.entry else { return true };
-            if !specimen.is_found || machines.iter().any(|machine| !machine.lacks_a_constant_of(&entry.term))
+            let Ok(entry) = &specimen.entry else {
+                return true;
+            };
+            if !specimen.is_found
+                || machines
+                    .iter()
+                    .any(|machine| !machine.lacks_a_constant_of(&entry.term))
             {
                 return true;
             }
             lock(&self.0)
-                .get_or_insert_with(|| PassedOver { count: 0, first: specimen.name.clone() })
+                .get_or_insert_with(|| PassedOver {
+                    count: 0,
+                    first: specimen.name.clone(),
+                })
                 .count += 1;
             false
         };
-        specimens.filter(is_kept).zip(1..).map(|(specimen, position)| Specimen { position, ..specimen })
+        specimens
+            .filter(is_kept)
+            .zip(1..)
+            .map(|(specimen, position)| Specimen {
+                position,
+                ..specimen
+            })
     }
 
     pub(crate) fn why_no_term(&self) -> String {
-        self.passed_over().map_or(NO_TERM.into(), |all| format!("nothing is left to run: {all}"))
+        self.passed_over().map_or(NO_TERM.into(), |all| {
+            format!("nothing is left to run: {all}")
+        })
     }
 
     /// Of the terms that have been read so far.

@@ -23,7 +23,8 @@ const LEARNING: Duration = Duration::from_millis(1);
 /// Whether more runs would hardly move the median of these times, which have taken so long in all.
 pub(super) fn is_median_known(times: &Distribution, spent: Duration) -> bool {
     let are_close = || {
-        let [low, high] = [25, 75].map(|percent| u128::from(times.percentile(percent).unwrap_or(0)));
+        let [low, high] =
+            [25, 75].map(|percent| u128::from(times.percentile(percent).unwrap_or(0)));
         100 * (high - low) <= CLOSE_PERCENT * low
     };
     let runs = times.count();
@@ -57,6 +58,9 @@ mod tests {
             [&[60_000][..], &[40_000], &[4000], &[1000], &[100], &[20]].map(runs),
             [1, 3, 3, 5, 10, 25]
         );
-        assert_eq!([&[1000, 1010][..], &[1000, 1100], &[100, 150]].map(runs), [5, 10, 25]);
+        assert_eq!(
+            [&[1000, 1010][..], &[1000, 1100], &[100, 150]].map(runs),
+            [5, 10, 25]
+        );
     }
 }

@@ -30,8 +30,21 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub(super) fn new(name: PathBuf, file: Output, writer: RowWriter<File>, is_in_order: bool) -> Self {
-        Self { name, file, writer, is_in_order, failed: BTreeSet::new(), waiting: BTreeMap::new(), next: 0 }
+    pub(super) fn new(
+        name: PathBuf,
+        file: Output,
+        writer: RowWriter<File>,
+        is_in_order: bool,
+    ) -> Self {
+        Self {
+            name,
+            file,
+            writer,
+            is_in_order,
+            failed: BTreeSet::new(),
+            waiting: BTreeMap::new(),
+            next: 0,
+        }
     }
 
     fn fault(&self, cause: io::Error) -> String {
@@ -50,22 +63,47 @@ impl Store {
         is_over: bool,
     ) -> Result<Vec<(Number, Box<Measured>)>, String> {
         let (now, mut stored) = (Instant::now(), Vec::new());
-        self.failed.extend(rows.iter().flat_map(|(_, measured)| measured.blamed_ranks()));
-        self.waiting.extend(rows.into_iter().map(|(number, measured)| (number, (now, measured))));
+        self.failed.extend(
+            rows.iter()
+                .flat_map(|(_, measured)| measured.blamed_ranks()),
+        );
+        self.waiting.extend(
+            rows.into_iter()
+                .map(|(number, measured)| (number, (now, measured))),
+        );
         self.write(false, &mut stored)?;
-        let is_late = || self.is_full() || self.waiting.values().any(|(since, _)| now - *since > PATIENCE);
+        let is_late = || {
+            self.is_full()
+                || self
+                    .waiting
+                    .values()
+                    .any(|(since, _)| now - *since > PATIENCE)
+        };
         if is_over || self.file.is_plain() && is_late() {
             self.write(true, &mut stored)?;
         }
-        self.writer.flush().map_err(|cause| self.fault(cause)).map(|()| stored)
+        self.writer
+            .flush()
+            .map_err(|cause| self.fault(cause))
+            .map(|()| stored)
     }
 
-    fn write(&mut self, all: bool, stored: &mut Vec<(Number, Box<Measured>)>) -> Result<(), String> {
-        while let Some(first) = self.waiting.first_entry().filter(|first| all || *first.key() <= self.next) {
+    fn write(
+        &mut self,
+        all: bool,
+        stored: &mut Vec<(Number, Box<Measured>)>,
+    ) -> Result<(), String> {
+        while let Some(first) = self
+            .waiting
+            .first_entry()
+            .filter(|first| all || *first.key() <= self.next)
+        {
             let (number, (_, mut measured)) = first.remove_entry();
             self.is_in_order &= number >= self.next;
             self.next = self.next.max(number + 1);
-            self.writer.write_line(&std::mem::take(&mut measured.line)).map_err(|cause| self.fault(cause))?;
+            self.writer
+                .write_line(&std::mem::take(&mut measured.line))
+                .map_err(|cause| self.fault(cause))?;
             stored.push((number, measured));
         }
         Ok(())

@@ -134,11 +134,29 @@ impl Study {
 
     /// The `flags` column, but for what concerns the terms.
     fn flags(&self) -> String {
-        let Options { engine, depth, seed, max_steps, timeout, approximate, .. } = self.options;
-        let names = self.machines.iter().map(|machine| listed(machine.name())).collect::<Vec<_>>().join(",");
-        let flag =
-            |name, value: Option<u64>| value.map(|value| format!(" --{name} {value}")).unwrap_or_default();
-        let timeout = humantime::format_duration(timeout).to_string().replace(' ', "");
+        let Options {
+            engine,
+            depth,
+            seed,
+            max_steps,
+            timeout,
+            approximate,
+            ..
+        } = self.options;
+        let names = self
+            .machines
+            .iter()
+            .map(|machine| listed(machine.name()))
+            .collect::<Vec<_>>()
+            .join(",");
+        let flag = |name, value: Option<u64>| {
+            value
+                .map(|value| format!(" --{name} {value}"))
+                .unwrap_or_default()
+        };
+        let timeout = humantime::format_duration(timeout)
+            .to_string()
+            .replace(' ', "");
         let limits = format!(
             "--max-steps {max_steps} --timeout {timeout}{}",
             flag("max-memory", self.stated_memory())
@@ -151,7 +169,11 @@ impl Study {
             ),
             // Without these two the flags read as in files of the first format, which can then be resumed.
             Task::Predict => {
-                let machines = if names == "iam" { String::new() } else { format!(" --machines {names}") };
+                let machines = if names == "iam" {
+                    String::new()
+                } else {
+                    format!(" --machines {names}")
+                };
                 format!(
                     "goibench predict{machines}{} {limits}",
                     if approximate { " --approximate" } else { "" }
@@ -160,9 +182,15 @@ impl Study {
         }
     }
 
-    fn start(&self, Terms { specimens, flags, .. }: Terms) -> Result<Rows, String> {
+    fn start(
+        &self,
+        Terms {
+            specimens, flags, ..
+        }: Terms,
+    ) -> Result<Rows, String> {
         Machine::are_distinct(&self.machines)?;
-        let distinct: std::collections::HashSet<_> = self.machines.iter().map(|it| it.index()).collect();
+        let distinct: std::collections::HashSet<_> =
+            self.machines.iter().map(|it| it.index()).collect();
         if distinct.is_empty() || distinct.len() < self.machines.len() {
             return Err("a study needs at least one machine, and each only once".into());
         }
@@ -170,9 +198,14 @@ impl Study {
             study: self.clone(),
             flags: self.flags() + &flags,
             computer: host::description(),
-            has_beta: self.machines.iter().map(|machine| machine.has_beta()).collect(),
+            has_beta: self
+                .machines
+                .iter()
+                .map(|machine| machine.has_beta())
+                .collect(),
         };
-        worker.study.options.max_memory = host::fitted_memory(self.stated_memory(), self.jobs.max(1));
+        worker.study.options.max_memory =
+            host::fitted_memory(self.stated_memory(), self.jobs.max(1));
         match &self.csv {
             Some(path) if Format::of(path).is_some() => {
                 return Err(format!("--csv {} names a file of terms", path.display()));
@@ -181,7 +214,10 @@ impl Study {
             _ => {}
         }
         let sieve = Sieve::default();
-        let mut terms = sieve.clone().sift(specimens, self.machines.clone()).peekable();
+        let mut terms = sieve
+            .clone()
+            .sift(specimens, self.machines.clone())
+            .peekable();
         terms.peek().ok_or_else(|| sieve.why_no_term())?;
         let mut jobs = job::jobs(terms, self.shard, self.machines.len());
         let mut kept = Kept::none();
@@ -196,9 +232,19 @@ impl Study {
             left = Left::after(&mut kept, &mut jobs, &worker)
                 .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
             let writer = kept.append(&mut file).map_err(about)?;
-            store.insert(Store::new(path.clone(), file, writer, !left.has_gaps)).failed.extend(&left.failed);
+            store
+                .insert(Store::new(path.clone(), file, writer, !left.has_gaps))
+                .failed
+                .extend(&left.failed);
         }
-        Rows::start(worker, left.jobs.into_iter().chain(jobs), store, kept.count(), left.faults, sieve)
+        Rows::start(
+            worker,
+            left.jobs.into_iter().chain(jobs),
+            store,
+            kept.count(),
+            left.faults,
+            sieve,
+        )
     }
 }
 
@@ -215,7 +261,11 @@ struct Left {
 
 impl Left {
     /// A term whose rows are all kept is only checked again.
-    fn after(kept: &mut Kept, jobs: &mut impl Iterator<Item = Job>, worker: &Worker) -> Result<Self, String> {
+    fn after(
+        kept: &mut Kept,
+        jobs: &mut impl Iterator<Item = Job>,
+        worker: &Worker,
+    ) -> Result<Self, String> {
         let mut left = Self::default();
         while !kept.is_used_up() {
             let mut term: Vec<_> = jobs.take(worker.study.machines.len()).collect();

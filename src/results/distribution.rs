@@ -16,7 +16,11 @@ pub(crate) struct Distribution {
 impl Default for Distribution {
     fn default() -> Self {
         let histogram = Histogram::new(DIGITS).expect("three digits are allowed");
-        Self { histogram, least: u64::MAX, most: 0 }
+        Self {
+            histogram,
+            least: u64::MAX,
+            most: 0,
+        }
     }
 }
 
@@ -25,7 +29,9 @@ impl Distribution {
     pub(crate) const HIGHEST: u64 = 1 << 61;
 
     pub(crate) fn add(&mut self, value: u64) {
-        self.histogram.record(value.min(Self::HIGHEST)).expect("the histogram grows to fit");
+        self.histogram
+            .record(value.min(Self::HIGHEST))
+            .expect("the histogram grows to fit");
         self.least = self.least.min(value);
         self.most = self.most.max(value);
     }
@@ -40,7 +46,11 @@ impl Distribution {
             _ if self.histogram.is_empty() => None,
             0 => Some(self.least),
             100.. => Some(self.most),
-            _ => Some(self.histogram.value_at_percentile(percent.into()).clamp(self.least, self.most)),
+            _ => Some(
+                self.histogram
+                    .value_at_percentile(percent.into())
+                    .clamp(self.least, self.most),
+            ),
         }
     }
 }
@@ -68,7 +78,10 @@ mod tests {
     #[test]
     fn the_ends_are_exact_and_the_median_is_close() {
         let times = of([123_456_789, 234_567_891, u64::MAX]);
-        assert_eq!([times.percentile(0), times.percentile(100)], [Some(123_456_789), Some(u64::MAX)]);
+        assert_eq!(
+            [times.percentile(0), times.percentile(100)],
+            [Some(123_456_789), Some(u64::MAX)]
+        );
         assert!(times.percentile(50).unwrap().abs_diff(234_567_891) < 234_568);
         assert_eq!(of([123_456_789]).percentile(50), Some(123_456_789));
     }

@@ -28,10 +28,12 @@ impl Merge {
         for path in paths {
             crate::files::note_input(path);
             let mut rows = RowReader::open(path).map_err(|error| error.to_string())?;
-            let Some(row) = rows.next().transpose().map_err(|error| error.to_string())? else { continue };
+            let Some(row) = rows.next().transpose().map_err(|error| error.to_string())? else {
+                continue;
+            };
             let name = path.display().to_string();
-            let Label { shard, .. } =
-                Label::parse(&row.shard).ok_or_else(|| format!("{name}: it was not made with --shard"))?;
+            let Label { shard, .. } = Label::parse(&row.shard)
+                .ok_or_else(|| format!("{name}: it was not made with --shard"))?;
             let (other, count, flags) =
                 first.get_or_insert_with(|| (name.clone(), shard.count, row.flags.clone()));
             if (*count, &*flags) != (shard.count, &row.flags) {
@@ -40,20 +42,41 @@ impl Merge {
                     shard.count, row.flags
                 ));
             }
-            if let Some(twin) = parts.insert(shard.index, Part { name: name.clone(), rows, next: Some(row) })
-            {
-                return Err(format!("shard {shard} is doubled: it is in {} and in {name}", twin.name));
+            if let Some(twin) = parts.insert(
+                shard.index,
+                Part {
+                    name: name.clone(),
+                    rows,
+                    next: Some(row),
+                },
+            ) {
+                return Err(format!(
+                    "shard {shard} is doubled: it is in {} and in {name}",
+                    twin.name
+                ));
             }
         }
         let (_, count, flags) = first.ok_or("none of the files has a row")?;
-        Ok(Self { parts, count, flags })
+        Ok(Self {
+            parts,
+            count,
+            flags,
+        })
     }
 
     fn missing(&self, terms: Option<u64>) -> String {
-        let absent =
-            (0..self.count.min(terms.unwrap_or(u64::MAX))).filter(|index| !self.parts.contains_key(index));
-        let names: Vec<_> =
-            absent.take(100).map(|index| Shard { index, count: self.count }.to_string()).collect();
+        let absent = (0..self.count.min(terms.unwrap_or(u64::MAX)))
+            .filter(|index| !self.parts.contains_key(index));
+        let names: Vec<_> = absent
+            .take(100)
+            .map(|index| {
+                Shard {
+                    index,
+                    count: self.count,
+                }
+                .to_string()
+            })
+            .collect();
         format!("missing or empty: shard {}", names.join(", shard "))
     }
 
@@ -70,11 +93,18 @@ impl Merge {
             if terms.is_some_and(|terms| position > terms) {
                 break;
             }
-            let shard = Shard { index: (position - 1) % self.count, count: self.count };
-            let Some(part) = self.parts.get_mut(&shard.index) else { return Err(self.missing(terms).into()) };
+            let shard = Shard {
+                index: (position - 1) % self.count,
+                count: self.count,
+            };
+            let Some(part) = self.parts.get_mut(&shard.index) else {
+                return Err(self.missing(terms).into());
+            };
             for (machine, version) in machines.iter().zip(&mut versions) {
                 let is_due = |row: &mut Row| {
-                    row.position == Some(position) && listed(&row.machine) == *machine && row.flags == flags
+                    row.position == Some(position)
+                        && listed(&row.machine) == *machine
+                        && row.flags == flags
                 };
                 let Some(row) = part.next.take_if(is_due) else {
                     let name = &part.name;
@@ -96,8 +126,15 @@ impl Merge {
                     .into());
                 }
                 terms = terms.or(said);
-                out(&Row { shard: String::new(), ..row })?;
-                part.next = part.rows.next().transpose().map_err(|error| error.to_string())?;
+                out(&Row {
+                    shard: String::new(),
+                    ..row
+                })?;
+                part.next = part
+                    .rows
+                    .next()
+                    .transpose()
+                    .map_err(|error| error.to_string())?;
             }
         }
         match self.parts.values().find(|part| part.next.is_some()) {

@@ -19,17 +19,28 @@ pub(crate) fn listed(name: &str) -> Cow<'_, str> {
     if !name.contains(['%', ' ', ',']) {
         return name.into();
     }
-    name.replace('%', "%25").replace(' ', "%20").replace(',', "%2C").into()
+    name.replace('%', "%25")
+        .replace(' ', "%20")
+        .replace(',', "%2C")
+        .into()
 }
 
 /// The machines of a run, as its `flags` column has them [`listed`].
 pub(super) fn machines(flags: &str) -> impl Iterator<Item = &str> {
-    flags.split(' ').skip_while(|&word| word != "--machines").nth(1).unwrap_or("iam").split(',')
+    flags
+        .split(' ')
+        .skip_while(|&word| word != "--machines")
+        .nth(1)
+        .unwrap_or("iam")
+        .split(',')
 }
 
 pub(crate) fn rank(row: &Row) -> Rank {
     let name = listed(&row.machine);
-    (row.position, machines(&row.flags).position(|machine| machine == name))
+    (
+        row.position,
+        machines(&row.flags).position(|machine| machine == name),
+    )
 }
 
 /// The first `count` rows of a file in order, each once. It reads the file twice, and holds only
@@ -103,12 +114,19 @@ mod tests {
             for position in order.into_iter().map(Some) {
                 let (term, machine) = ("t".into(), "iam".into());
                 writer
-                    .write(&Row { term, machine, position, steps: Some(1u64.into()), ..Row::default() })
+                    .write(&Row {
+                        term,
+                        machine,
+                        position,
+                        steps: Some(1u64.into()),
+                        ..Row::default()
+                    })
                     .unwrap();
             }
             writer.flush().unwrap();
-            let positions =
-                sorted(file.path(), usize::MAX).unwrap().map(|row| row.unwrap().position.unwrap());
+            let positions = sorted(file.path(), usize::MAX)
+                .unwrap()
+                .map(|row| row.unwrap().position.unwrap());
             assert!(positions.eq(0..count));
         }
     }

@@ -44,24 +44,41 @@ const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
 const HEAD: u64 = 1 << 16;
 
 fn heading(cell: &[u8]) -> String {
-    text(cell.into()).trim().trim_matches(['"', '\u{FEFF}']).to_lowercase().replace([' ', '-'], "_")
+    text(cell.into())
+        .trim()
+        .trim_matches(['"', '\u{FEFF}'])
+        .to_lowercase()
+        .replace([' ', '-'], "_")
 }
 
 fn is_header<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
-    cells.map(heading).filter(|name| name == "term" || name == "machine").count() >= 2
+    cells
+        .map(heading)
+        .filter(|name| name == "term" || name == "machine")
+        .count()
+        >= 2
 }
 
 /// The cell `beta` of a row from before that column.
 fn beta_by_rules(row: &Row) -> Option<Count> {
-    static WITH_BETA: LazyLock<Vec<bool>> = LazyLock::new(|| Machine::all().map(Machine::has_beta).collect());
+    static WITH_BETA: LazyLock<Vec<bool>> =
+        LazyLock::new(|| Machine::all().map(Machine::has_beta).collect());
     let machine = Machine::all().find(|machine| machine.name() == row.machine);
-    let is_beta = |rule| machine.map_or(Machine::is_named_beta(rule), |machine| machine.is_beta(rule));
-    let counts = row.rules.split_whitespace().filter_map(|count| count.split_once('='));
-    let betas =
-        counts.filter(|&(rule, _)| is_beta(rule)).filter_map(|(_, count)| count.parse::<Count>().ok());
+    let is_beta = |rule| {
+        machine.map_or(Machine::is_named_beta(rule), |machine| {
+            machine.is_beta(rule)
+        })
+    };
+    let counts = row
+        .rules
+        .split_whitespace()
+        .filter_map(|count| count.split_once('='));
+    let betas = counts
+        .filter(|&(rule, _)| is_beta(rule))
+        .filter_map(|(_, count)| count.parse::<Count>().ok());
     let has_rules = !row.rules.is_empty() || row.steps == Some(Count::default());
-    let none_fired =
-        (has_rules && machine.is_some_and(|machine| WITH_BETA[machine.index()])).then(Count::default);
+    let none_fired = (has_rules && machine.is_some_and(|machine| WITH_BETA[machine.index()]))
+        .then(Count::default);
     betas.reduce(|a, b| Count(a.0 + b.0)).or(none_fired)
 }
 
@@ -71,9 +88,16 @@ trait Cell: Sized {
 
 impl Cell for String {
     fn read(text: String) -> Result<Self, String> {
-        let text =
-            if text.trim().len() < text.len() && !text.starts_with('\'') { text.trim().into() } else { text };
-        Ok(text.strip_prefix('\'').filter(|rest| needs_mark(rest)).map(String::from).unwrap_or(text))
+        let text = if text.trim().len() < text.len() && !text.starts_with('\'') {
+            text.trim().into()
+        } else {
+            text
+        };
+        Ok(text
+            .strip_prefix('\'')
+            .filter(|rest| needs_mark(rest))
+            .map(String::from)
+            .unwrap_or(text))
     }
 }
 
@@ -82,14 +106,18 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return text.parse().map_err(|_| format!("`{text}` is too large"));
     }
-    if let Some((mantissa, exponent)) =
-        text.split_once(['e', 'E']).filter(|_| text.replace(',', ".").parse::<f64>().is_ok())
+    if let Some((mantissa, exponent)) = text
+        .split_once(['e', 'E'])
+        .filter(|_| text.replace(',', ".").parse::<f64>().is_ok())
     {
         // Nothing is lost if the mantissa has every digit, as in `1.6E+01`.
         let (units, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
-        let parts = exponent.parse().ok().and_then(|digits| fraction.split_at_checked(digits));
-        if let Some((digits, _)) =
-            parts.filter(|(digits, zeros)| digits.len() < 15 && zeros.bytes().all(|byte| byte == b'0'))
+        let parts = exponent
+            .parse()
+            .ok()
+            .and_then(|digits| fraction.split_at_checked(digits));
+        if let Some((digits, _)) = parts
+            .filter(|(digits, zeros)| digits.len() < 15 && zeros.bytes().all(|byte| byte == b'0'))
         {
             return whole(&format!("{units}{digits}"));
         }
@@ -98,21 +126,34 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
              use the original file, or import its columns as text"
         ));
     }
-    let digits = [".0", ".00", ",0", ",00"].iter().find_map(|zero| text.strip_suffix(zero)).unwrap_or(text);
-    let groups: Vec<_> = digits.split([',', '.', ' ', '\'', '’', '\u{A0}', '\u{202F}']).collect();
+    let digits = [".0", ".00", ",0", ",00"]
+        .iter()
+        .find_map(|zero| text.strip_suffix(zero))
+        .unwrap_or(text);
+    let groups: Vec<_> = digits
+        .split([',', '.', ' ', '\'', '’', '\u{A0}', '\u{202F}'])
+        .collect();
     let is_group = |(index, group): (usize, &&str)| {
         group.bytes().all(|byte| byte.is_ascii_digit())
-            && (groups.len() == 1 || group.len() == 3 || index == 0 && (1..3).contains(&group.len()))
+            && (groups.len() == 1
+                || group.len() == 3
+                || index == 0 && (1..3).contains(&group.len()))
     };
     // `12.000` may be twelve, or twelve thousand.
     let is_ambiguous = groups.len() == 2 && digits.ends_with(".000");
-    let number =
-        (groups.iter().enumerate().all(is_group) && !is_ambiguous).then(|| groups.concat().parse().ok());
-    number.flatten().ok_or_else(|| format!("`{text}` is not a plain whole number"))
+    let number = (groups.iter().enumerate().all(is_group) && !is_ambiguous)
+        .then(|| groups.concat().parse().ok());
+    number
+        .flatten()
+        .ok_or_else(|| format!("`{text}` is not a plain whole number"))
 }
 
 fn logarithm(text: &str) -> Result<f64, String> {
-    let number = text.replace(',', ".").parse().ok().filter(|number| (0.0..1e18).contains(number));
+    let number = text
+        .replace(',', ".")
+        .parse()
+        .ok()
+        .filter(|number| (0.0..1e18).contains(number));
     number.ok_or_else(|| format!("`{text}` is not a logarithm such as 4100.74"))
 }
 
@@ -153,18 +194,30 @@ impl RowReader {
         let file = path.as_ref().display().to_string();
         match File::open(path) {
             Ok(input) => Self::new(input, &file),
-            Err(cause) => Err(CsvError { file, line: None, cause: cause.to_string() }),
+            Err(cause) => Err(CsvError {
+                file,
+                line: None,
+                cause: cause.to_string(),
+            }),
         }
     }
 
     /// Reads from any source. Errors call it `name`.
     pub fn new(input: impl Read + Send + 'static, name: &str) -> Result<Self, CsvError> {
-        let fault = |cause: String| CsvError { file: name.into(), line: None, cause };
-        let mut input = BufReader::new(decoded(Box::new(input)).map_err(|cause| fault(cause.to_string()))?);
+        let fault = |cause: String| CsvError {
+            file: name.into(),
+            line: None,
+            cause,
+        };
+        let mut input =
+            BufReader::new(decoded(Box::new(input)).map_err(|cause| fault(cause.to_string()))?);
         let (mut head, mut delimiter) = (Vec::new(), None);
         while delimiter.is_none() {
             let start = head.len();
-            let read = input.by_ref().take(HEAD - start as u64).read_until(b'\n', &mut head);
+            let read = input
+                .by_ref()
+                .take(HEAD - start as u64)
+                .read_until(b'\n', &mut head);
             if read.map_err(|cause| fault(cause.to_string()))? == 0 {
                 let is_empty = head.trim_ascii().is_empty();
                 return Err(fault(
@@ -176,14 +229,21 @@ impl RowReader {
                     .into(),
                 ));
             }
-            let splits =
-                |&delimiter: &u8| is_header(head[start..].split(|&byte| byte == delimiter || byte == b'\r'));
+            let splits = |&delimiter: &u8| {
+                is_header(head[start..].split(|&byte| byte == delimiter || byte == b'\r'))
+            };
             delimiter = b",;\t|".iter().copied().find(splits);
         }
         let mut csv = csv::ReaderBuilder::new();
-        csv.delimiter(delimiter.unwrap_or(b',')).has_headers(false).flexible(true);
+        csv.delimiter(delimiter.unwrap_or(b','))
+            .has_headers(false)
+            .flexible(true);
         let mut csv = csv.from_reader(Box::new(Cursor::new(head).chain(input)) as Input);
-        let header = csv.byte_records().flatten().find(|record| is_header(record.iter())).unwrap_or_default();
+        let header = csv
+            .byte_records()
+            .flatten()
+            .find(|record| is_header(record.iter()))
+            .unwrap_or_default();
         let place = |column: &&str| header.iter().position(|cell| heading(cell) == *column);
         if let Some(missing) = REQUIRED.iter().find(|column| place(column).is_none()) {
             return Err(fault(format!("it has no column `{missing}`")));
@@ -222,10 +282,11 @@ impl RowReader {
     }
 
     fn row(&self) -> Result<Row, CsvError> {
-        let mut cells = self
-            .places
-            .iter()
-            .map(|place| place.and_then(|place| self.record.get(place)).unwrap_or_default());
+        let mut cells = self.places.iter().map(|place| {
+            place
+                .and_then(|place| self.record.get(place))
+                .unwrap_or_default()
+        });
         macro_rules! row {
             ($($column:ident),*) => {
                 Row { $($column: Cell::read(text(cells.next().unwrap_or_default().into()))
@@ -247,7 +308,11 @@ impl RowReader {
 
     fn read(&mut self) -> Result<Option<Row>, CsvError> {
         let mut short = None;
-        while self.csv.read_byte_record(&mut self.record).map_err(|cause| self.fault(cause))? {
+        while self
+            .csv
+            .read_byte_record(&mut self.record)
+            .map_err(|cause| self.fault(cause))?
+        {
             // A header comes again where files were joined end to end.
             if self.record.as_slice().trim_ascii().is_empty() || self.record == self.header {
                 continue;

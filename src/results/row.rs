@@ -181,12 +181,19 @@ impl Row {
         let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
         Self {
             term: specimen.name.clone(),
-            family: specimen.family.as_ref().map(|(family, _)| family.clone()).unwrap_or_default(),
+            family: specimen
+                .family
+                .as_ref()
+                .map(|(family, _)| family.clone())
+                .unwrap_or_default(),
             param: specimen.family.as_ref().map(|&(_, value)| value),
             size: term.map(|term| term.size() as u64),
             machine: machine.name().into(),
             label: machine.label().unwrap_or_default().into(),
-            rules_hash: machine.rules().map(|rules| Self::hash_cell(rules.hash)).unwrap_or_default(),
+            rules_hash: machine
+                .rules()
+                .map(|rules| Self::hash_cell(rules.hash))
+                .unwrap_or_default(),
             depth,
             status: Status::Error,
             position: Some(specimen.position),
@@ -204,13 +211,19 @@ impl Row {
 
     /// A file with no `warmth` tells by its runs: a single one was the first.
     pub(crate) fn is_cold(&self) -> bool {
-        self.warmth.map_or(self.runs == Some(1), |warmth| warmth == Warmth::Cold)
+        self.warmth
+            .map_or(self.runs == Some(1), |warmth| warmth == Warmth::Cold)
     }
 
     /// A file with no `folded` tells by its engine and its steps.
     pub(crate) fn is_folded(&self) -> bool {
-        let is_short = || self.steps.as_ref().is_some_and(|steps| *steps <= u64::from(MAX_TRACE).into());
-        self.folded.unwrap_or_else(|| self.engine == Some(Method::Jit) && is_short())
+        let is_short = || {
+            self.steps
+                .as_ref()
+                .is_some_and(|steps| *steps <= u64::from(MAX_TRACE).into())
+        };
+        self.folded
+            .unwrap_or_else(|| self.engine == Some(Method::Jit) && is_short())
     }
 
     /// The logarithm of the steps, if they are only approximate.
@@ -229,12 +242,16 @@ impl Row {
     /// The steps of the whole of a cut run, if their logarithm is so small that it tells them exactly.
     pub(crate) fn predicted_steps(&self) -> Option<Count> {
         let log = self.predicted_steps_log10.filter(|&log| log < 12.0)?;
-        Some(Count::from(10f64.powf(log).round() as u64)).filter(|steps| (steps.log10() - log).abs() < 1e-14)
+        Some(Count::from(10f64.powf(log).round() as u64))
+            .filter(|steps| (steps.log10() - log).abs() < 1e-14)
     }
 
     /// The counters that are not 0.
     pub(crate) fn counters(&self) -> impl Iterator<Item = (&str, i64)> {
-        let counters = self.counts.split_whitespace().filter_map(|count| count.split_once('='));
+        let counters = self
+            .counts
+            .split_whitespace()
+            .filter_map(|count| count.split_once('='));
         counters.filter_map(|(name, total)| Some((name, total.parse().ok()?)))
     }
 

@@ -26,9 +26,12 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let shard = text
-            .split_once('/')
-            .and_then(|(index, count)| Some(Self { index: index.parse().ok()?, count: count.parse().ok()? }));
+        let shard = text.split_once('/').and_then(|(index, count)| {
+            Some(Self {
+                index: index.parse().ok()?,
+                count: count.parse().ok()?,
+            })
+        });
         shard
             .filter(|shard| shard.index < shard.count)
             .ok_or_else(|| "expected I/N with I from 0 to N-1, such as 0/4".into())
@@ -55,8 +58,14 @@ impl Label {
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.strip_prefix("shard ")?;
         Some(match text.split_once(" of ") {
-            Some((shard, terms)) => Self { shard: shard.parse().ok()?, terms: Some(terms.parse().ok()?) },
-            None => Self { shard: text.parse().ok()?, terms: None },
+            Some((shard, terms)) => Self {
+                shard: shard.parse().ok()?,
+                terms: Some(terms.parse().ok()?),
+            },
+            None => Self {
+                shard: text.parse().ok()?,
+                terms: None,
+            },
         })
     }
 }

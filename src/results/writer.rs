@@ -36,7 +36,11 @@ fn field(text: &str, out: &mut Vec<u8>) {
 
 /// A user's text, which no spreadsheet may take for a formula.
 fn marked(text: &str, out: &mut Vec<u8>) {
-    if needs_mark(text) { field(&format!("'{text}"), out) } else { field(text, out) }
+    if needs_mark(text) {
+        field(&format!("'{text}"), out)
+    } else {
+        field(text, out)
+    }
 }
 
 fn shown(value: &impl Display, out: &mut Vec<u8>) {

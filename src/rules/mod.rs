@@ -53,7 +53,10 @@ pub(crate) struct RuleFile {
 pub(crate) fn kept(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
-    let name = names.get(name).copied().unwrap_or_else(|| name.to_owned().leak());
+    let name = names
+        .get(name)
+        .copied()
+        .unwrap_or_else(|| name.to_owned().leak());
     names.insert(name);
     name
 }
@@ -76,21 +79,36 @@ impl RuleFile {
         }
         let source = Source::read(bytes)?;
         let syntax = source.parse().map_err(|fault| source.hinted_error(fault))?;
-        let (machine, warnings) = check::check(&syntax).map_err(|fault| source.hinted_error(fault))?;
-        Ok(Self::of(syntax, machine, warnings.into_iter().map(|warning| source.error(warning)).collect()))
+        let (machine, warnings) =
+            check::check(&syntax).map_err(|fault| source.hinted_error(fault))?;
+        Ok(Self::of(
+            syntax,
+            machine,
+            warnings
+                .into_iter()
+                .map(|warning| source.error(warning))
+                .collect(),
+        ))
     }
 
     /// The same rules with another value for a parameter. None if they have none of that name.
     pub(crate) fn with_parameter(&self, name: &str, value: i64) -> Option<Self> {
         let mut syntax = self.syntax.clone();
-        syntax.parameters.iter_mut().find(|it| it.name.text == name)?.value = value;
+        syntax
+            .parameters
+            .iter_mut()
+            .find(|it| it.name.text == name)?
+            .value = value;
         // No check depends on the value.
         let (machine, _) = check::check(&syntax).ok()?;
         Some(Self::of(syntax, machine, self.warnings.clone()))
     }
 
     fn of(syntax: syntax::File, machine: Machine, warnings: Vec<ReadError>) -> Self {
-        let unlabelled = syntax::File { label: None, ..syntax.clone() };
+        let unlabelled = syntax::File {
+            label: None,
+            ..syntax.clone()
+        };
         Self {
             parts: &[],
             plain: OnceLock::new(),
@@ -107,9 +125,14 @@ impl RuleFile {
     /// The same rules, with each object in a record of its own.
     fn plain(&self) -> &Self {
         self.plain.get_or_init(|| {
-            let (machine, _) = check::check(&self.syntax).ok().expect("it has passed its checks");
+            let (machine, _) = check::check(&self.syntax)
+                .ok()
+                .expect("it has passed its checks");
             let code = Code::of(&machine, Analyses::NONE);
-            Box::new(Self { code, ..Self::of(self.syntax.clone(), machine, Vec::new()) })
+            Box::new(Self {
+                code,
+                ..Self::of(self.syntax.clone(), machine, Vec::new())
+            })
         })
     }
 
@@ -132,7 +155,8 @@ impl RuleFile {
 
     /// Why it cannot run a term, if it cannot.
     pub(crate) fn refusal(&self, term: &Term) -> Option<&'static str> {
-        let is_refused = self.machine.is_closed && !term.free_names().all(|name| self.has_constant(name));
+        let is_refused =
+            self.machine.is_closed && !term.free_names().all(|name| self.has_constant(name));
         is_refused.then_some("its rules are for closed terms only")
     }
 }

@@ -13,8 +13,8 @@ use super::run::End;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy, Position,
-    Run, Unread, View,
+    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy,
+    Position, Run, Unread, View,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -55,7 +55,11 @@ impl<'t> Runner<'t> {
         policy: Policy,
         budget: &mut Budget,
     ) -> Result<Self, Limit> {
-        let policy = if rules.is_compiled() { policy } else { Policy::Interpret };
+        let policy = if rules.is_compiled() {
+            policy
+        } else {
+            Policy::Interpret
+        };
         let mut engine = Native::new(rules, term, backend, policy != Policy::Interpret);
         engine.start(budget);
         // The first state may be final.
@@ -63,7 +67,12 @@ impl<'t> Runner<'t> {
         if let Some(End::Cut(limit)) = engine.interpreter().end {
             return Err(limit);
         }
-        Ok(Self { tiers: Tiers::new(policy), engine, shelved: None, is_drained: false })
+        Ok(Self {
+            tiers: Tiers::new(policy),
+            engine,
+            shelved: None,
+            is_drained: false,
+        })
     }
 
     /// How many guesses the settled code would have.
@@ -87,7 +96,15 @@ impl Run for Runner<'_> {
     }
 
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
-        if self.engine.interpreter().state.heap.metadata.makers.is_none() {
+        if self
+            .engine
+            .interpreter()
+            .state
+            .heap
+            .metadata
+            .makers
+            .is_none()
+        {
             self.tiers.advance(&mut self.engine, steps, budget)?;
         } else {
             let mut left = steps;
@@ -124,17 +141,26 @@ impl Run for Runner<'_> {
 
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
         let it = self.engine.interpreter();
-        let Some(End::Stopped(ending, [first, last])) = it.end else { return Ok(None) };
+        let Some(End::Stopped(ending, [first, last])) = it.end else {
+            return Ok(None);
+        };
         Ok(Some(match ending {
             Ending::Lambda => Answer::Lambda(first as u32),
-            Ending::Free => Answer::Free { name: it.reader().variable_name(first), arguments: last as u64 },
+            Ending::Free => Answer::Free {
+                name: it.reader().variable_name(first),
+                arguments: last as u64,
+            },
             Ending::Value => Answer::Value(first),
-            Ending::Normal => {
-                Answer::normal(it.reader().normal_size(first as Address, SortId::NORMAL, budget)?)
-            }
-            Ending::Code => {
-                Answer::normal(it.reader().normal_size(first as Address, SortId::TERM, budget)?)
-            }
+            Ending::Normal => Answer::normal(it.reader().normal_size(
+                first as Address,
+                SortId::NORMAL,
+                budget,
+            )?),
+            Ending::Code => Answer::normal(it.reader().normal_size(
+                first as Address,
+                SortId::TERM,
+                budget,
+            )?),
         }))
     }
 
@@ -148,7 +174,8 @@ impl Run for Runner<'_> {
         }
         let it = self.engine.interpreter();
         // An overflow shows only in the step that it keeps from being taken.
-        let steps = it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))));
+        let steps =
+            it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))));
         let policy = match self.tiers.policy {
             Policy::Watch | Policy::Meanwhile => Policy::WhenHot,
             same => same,
@@ -167,7 +194,12 @@ impl Run for Runner<'_> {
         let it = self.engine.interpreter();
         let (counts, meter) = (&it.state.counts, &it.state.meter);
         let named = it.rules.names.iter().copied().zip(counts.iter().copied());
-        let counters = it.rules.counters.iter().copied().zip(it.state.counters.iter().copied());
+        let counters = it
+            .rules
+            .counters
+            .iter()
+            .copied()
+            .zip(it.state.counters.iter().copied());
         Figures {
             steps: counts.iter().sum(),
             rules: named.filter(|&(_, count)| count > 0).collect(),
@@ -190,9 +222,16 @@ impl Run for Runner<'_> {
             return Some((it.origin()?, Direction::Down));
         }
         let register = code.keys.node.filter(|_| it.has_started)?;
-        let tag = if code.layout[machine.state].has_tag { it.register(Register(0)) } else { 0 };
-        let constructor = machine.grammar[machine.state].constructors.get(tag as usize);
-        let has_node = constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.index())));
+        let tag = if code.layout[machine.state].has_tag {
+            it.register(Register(0))
+        } else {
+            0
+        };
+        let constructor = machine.grammar[machine.state]
+            .constructors
+            .get(tag as usize);
+        let has_node =
+            constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.index())));
         let node = NodeId(it.register(register) as u32);
         (has_node && node.index() < it.nodes.term.size()).then_some((node, Direction::Down))
     }

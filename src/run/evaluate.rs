@@ -32,7 +32,11 @@ fn settings(options: &Options) -> Settings {
         Engine::Jit => Compiling::After(1, Backend::Cranelift),
         _ => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
     };
-    Settings { memory: own_memory(options.max_memory), compiling, is_cramped: false }
+    Settings {
+        memory: own_memory(options.max_memory),
+        compiling,
+        is_cramped: false,
+    }
 }
 
 /// What a limit leaves for a program: its term, its code and its objects.
@@ -44,7 +48,11 @@ pub(super) fn own_memory(limit: u64) -> u64 {
 /// The limit, lowered if the system will not reserve the addresses that the evaluator takes for it.
 pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     let obtainable = Settings::obtainable(own_memory(limit));
-    if obtainable < own_memory(limit) { obtainable } else { limit }
+    if obtainable < own_memory(limit) {
+        obtainable
+    } else {
+        limit
+    }
 }
 
 /// The evaluator counts no steps. But a turn that gives no output has done the work of about this many steps of a machine.
@@ -72,7 +80,11 @@ pub(crate) fn evaluate<S: Streams>(
         }
         pieces += 1;
         let event = readback.next(&mut budget);
-        let steps = if matches!(event, Ok(Event::Busy)) { STEPS_PER_TURN } else { 1 };
+        let steps = if matches!(event, Ok(Event::Busy)) {
+            STEPS_PER_TURN
+        } else {
+            1
+        };
         match steps_left.checked_sub(steps) {
             Some(left) => steps_left = left,
             None => break Some(Stop::Unfinished(Limit::Steps.into())),

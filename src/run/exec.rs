@@ -61,10 +61,15 @@ pub(crate) fn exec<E>(
         // Some machines are read from the start each time, so reading is kept to a share of the time.
         let is_short = ran < PAUSE.max(2 * reading);
         taken += steps;
-        stride = if is_short { stride.saturating_mul(2) } else { stride - stride / 4 };
+        stride = if is_short {
+            stride.saturating_mul(2)
+        } else {
+            stride - stride / 4
+        };
         out(&listener.elements())?;
         let is_over = is_final || stopped.is_err() || taken == options.max_steps;
-        if listener.is_wrong() && (is_over || taken > *patience.get_or_insert(taken.saturating_add(100_000)))
+        if listener.is_wrong()
+            && (is_over || taken > *patience.get_or_insert(taken.saturating_add(100_000)))
         {
             break;
         }
@@ -73,7 +78,10 @@ pub(crate) fn exec<E>(
         }
         if is_over && listener.end().is_none() {
             let status = stopped.err().map_or(Status::StepLimit, Status::from);
-            return Ok(Stop::Unfinished(super::Unfinished { status, reason: None }));
+            return Ok(Stop::Unfinished(super::Unfinished {
+                status,
+                reason: None,
+            }));
         }
     }
     Ok(match listener.end() {

@@ -88,7 +88,8 @@ impl Listener {
     }
 
     fn name(&mut self, name: &str) -> Range<usize> {
-        self.names.push_str(if self.nodes.len() < SHOWN { name } else { "" });
+        self.names
+            .push_str(if self.nodes.len() < SHOWN { name } else { "" });
         self.names.len().saturating_sub(name.len())..self.names.len()
     }
 
@@ -112,11 +113,17 @@ impl Listener {
     pub(super) fn hear_part(&mut self, part: Part) {
         let is_at_start = self.nodes.is_empty() && self.end.is_none();
         match (self.due, part, self.byte.1) {
-            (Due::List, Part::Cons, _) if is_at_start && self.io == Io::Bytes => self.expect(Due::Byte),
-            (Due::List, Part::Cons, _) | (Due::Byte, Part::Cons, ..8) if is_at_start => self.expect(Due::Bit),
+            (Due::List, Part::Cons, _) if is_at_start && self.io == Io::Bytes => {
+                self.expect(Due::Byte)
+            }
+            (Due::List, Part::Cons, _) | (Due::Byte, Part::Cons, ..8) if is_at_start => {
+                self.expect(Due::Bit)
+            }
             (Due::Byte, Part::Byte(byte), 0) if is_at_start => self.element(byte),
             (Due::Byte, Part::One, 8) if is_at_start => self.element(self.byte.0),
-            (Due::Bit, Part::Zero | Part::One, _) if is_at_start => self.bit((part == Part::One).into()),
+            (Due::Bit, Part::Zero | Part::One, _) if is_at_start => {
+                self.bit((part == Part::One).into())
+            }
             _ => part.nodes(&mut |shape| self.hear(shape)),
         }
     }
@@ -139,7 +146,9 @@ impl Listener {
         match (self.due, &self.nodes[..]) {
             _ if self.is_wrong => {}
             (_, [Lam(_)] | [Lam(_), Lam(_) | App] | [Lam(_), App, App]) => {}
-            (Due::List, [Lam(_), App, App, Var(0)]) if self.io == Io::Bytes => self.expect(Due::Byte),
+            (Due::List, [Lam(_), App, App, Var(0)]) if self.io == Io::Bytes => {
+                self.expect(Due::Byte)
+            }
             (Due::List, [Lam(_), App, App, Var(0)]) => self.expect(Due::Bit),
             (Due::List, [Lam(_), Lam(_), Var(0)]) => self.end = Some(End::Done),
             (Due::Byte, [Lam(_), App, App, Var(0)]) if self.byte.1 < 8 => self.expect(Due::Bit),
@@ -155,7 +164,12 @@ impl Listener {
     /// The wrong subterm as far as it is known. A variable of a list around it shows as `z`.
     fn sketch(&self) -> String {
         let mut builder = Builder::new(SHOWN);
-        for node in self.nodes.iter().map(Some).chain(std::iter::repeat_n(None, self.missing)) {
+        for node in self
+            .nodes
+            .iter()
+            .map(Some)
+            .chain(std::iter::repeat_n(None, self.missing))
+        {
             let shape = match node {
                 Some(Node::Lam(name)) => Shape::Lam(&self.names[name.clone()]),
                 Some(Node::App) => Shape::App,
@@ -178,12 +192,15 @@ impl Listener {
         match (self.due, self.io) {
             (Due::List, _) if number == 1 => format!("the output is not a list: it is `{it}`"),
             (Due::List, _) => {
-                format!("the output has `{it}` where element {number} or the end of the list should be")
+                format!(
+                    "the output has `{it}` where element {number} or the end of the list should be"
+                )
             }
             (Due::Bit, Io::Bits) => format!("{element} bit: it is `{it}`"),
             (Due::Bit, Io::Bytes) => format!("{element} byte: its bit {} is `{it}`", bits + 1),
             (Due::Byte, _)
-                if bits == 0 && matches!(self.nodes[..], [Node::Lam(_), Node::Lam(_), Node::Var(..2)]) =>
+                if bits == 0
+                    && matches!(self.nodes[..], [Node::Lam(_), Node::Lam(_), Node::Var(..2)]) =>
             {
                 format!("{element} byte: it is `{it}`; for a list of bits, pass --io bits")
             }

@@ -36,23 +36,33 @@ pub(crate) struct Loaded<'t> {
 impl Machine {
     /// Runs the machine once.
     pub fn run(self, term: &Term, options: &Options) -> Outcome {
-        self.load(term, options).map_or_else(Outcome::unstarted, |mut loaded| loaded.run(options))
+        self.load(term, options)
+            .map_or_else(Outcome::unstarted, |mut loaded| loaded.run(options))
     }
 
     /// The normal form that a strong machine finds.
     pub fn normal_form(self, term: &Term, options: &Options) -> Result<Term, Unfinished> {
         if self.spec().strength != Strength::Strong {
-            return Err(Unfinished::unsupported("a weak machine finds no normal form"));
+            return Err(Unfinished::unsupported(
+                "a weak machine finds no normal form",
+            ));
         }
         let mut loaded = self.load(term, options)?;
         let outcome = loaded.run(options);
         match outcome.answer {
             Some(_) => loaded.result(&outcome, options).ok_or(Limit::Memory.into()),
-            None => Err(Unfinished { status: outcome.status, reason: None }),
+            None => Err(Unfinished {
+                status: outcome.status,
+                reason: None,
+            }),
         }
     }
 
-    pub(crate) fn load<'t>(self, term: &'t Term, options: &Options) -> Result<Loaded<'t>, Unfinished> {
+    pub(crate) fn load<'t>(
+        self,
+        term: &'t Term,
+        options: &Options,
+    ) -> Result<Loaded<'t>, Unfinished> {
         self.load_for(options.purpose, term, options)
     }
 
@@ -69,14 +79,32 @@ impl Machine {
         if self.lacks_a_constant_of(term) {
             return Err(Unfinished::unsupported(NO_CONSTANT));
         }
-        let is_unsupported =
-            || matches!(goibench_jit::host_support(), Err(goibench_jit::Error::Unsupported(_)));
+        let is_unsupported = || {
+            matches!(
+                goibench_jit::host_support(),
+                Err(goibench_jit::Error::Unsupported(_))
+            )
+        };
         if options.engine == Engine::Jit && (!spec.compiled || is_unsupported()) {
             return Err(Unfinished::unsupported("it cannot be compiled"));
         }
         let start = Instant::now();
-        let run = spec.load(term, &Options { depth: self.depth(options), purpose, ..*options })?;
-        Ok(Loaded { run, prepared: if spec.prepares { start.elapsed() } else { Duration::ZERO } })
+        let run = spec.load(
+            term,
+            &Options {
+                depth: self.depth(options),
+                purpose,
+                ..*options
+            },
+        )?;
+        Ok(Loaded {
+            run,
+            prepared: if spec.prepares {
+                start.elapsed()
+            } else {
+                Duration::ZERO
+            },
+        })
     }
 
     /// The names of its rules, in its own order.
@@ -84,7 +112,8 @@ impl Machine {
         if let Some(rules) = self.rules() {
             return rules.names.clone();
         }
-        let identity = Builder::collect(|out| [Shape::Lam(""), Shape::Var(0)].into_iter().for_each(out));
+        let identity =
+            Builder::collect(|out| [Shape::Lam(""), Shape::Var(0)].into_iter().for_each(out));
         let names = |term| Some(self.load(&term, &Options::default()).ok()?.run.rule_names());
         identity.ok().and_then(names).unwrap_or_default()
     }
@@ -106,7 +135,11 @@ impl Machine {
         // A rule file is given the depth, to refuse it.
         let refuses_depth = self.rules().is_some() && !self.spec().ignores_depth;
         let has_depth = self.spec().strength == Strength::Incremental || refuses_depth;
-        if has_depth { options.depth.min(Options::MAX_DEPTH) } else { 0 }
+        if has_depth {
+            options.depth.min(Options::MAX_DEPTH)
+        } else {
+            0
+        }
     }
 }
 
@@ -122,15 +155,28 @@ impl Loaded<'_> {
     /// The engine of the next run, and the time spent so far on making it ready.
     pub(crate) fn compilation(&self) -> (Method, Duration) {
         let compilation = self.run.compilation();
-        (if compilation.happened { Method::Jit } else { Method::Interp }, compilation.time + self.prepared)
+        (
+            if compilation.happened {
+                Method::Jit
+            } else {
+                Method::Interp
+            },
+            compilation.time + self.prepared,
+        )
     }
 
     /// The memory that is left while the normal form is read. None if reading it would pass the limit.
     pub(crate) fn room_while_reading(&self, outcome: &Outcome, options: &Options) -> Option<u64> {
         // No reader keeps more than this for one node.
-        let by_size = outcome.answer.as_ref().and_then(Answer::buildable_size).map(|size| 64 * size as u64);
+        let by_size = outcome
+            .answer
+            .as_ref()
+            .and_then(Answer::buildable_size)
+            .map(|size| 64 * size as u64);
         let reading = self.run.reading_bytes().min(by_size.unwrap_or(u64::MAX));
-        options.room_for_results().checked_sub(outcome.peak_bytes + reading)
+        options
+            .room_for_results()
+            .checked_sub(outcome.peak_bytes + reading)
     }
 
     /// The normal form, or what is known of it, unless it has too many nodes for a result or for the memory.
@@ -138,14 +184,22 @@ impl Loaded<'_> {
         // A builder also lists the binders around each node.
         let room = self.room_while_reading(outcome, options)? / (Term::NODE_BYTES + 8);
         let most = MAX_RESULT.min(room as usize);
-        let size = outcome.answer.as_ref().map_or(Some(most), Answer::buildable_size)?;
+        let size = outcome
+            .answer
+            .as_ref()
+            .map_or(Some(most), Answer::buildable_size)?;
         (size <= most).then(|| Builder::collect_within(size, |out| self.run.approximant(out)))?
     }
 
     /// The result of a weak environment machine that has finished, as a term.
     pub(crate) fn read_back(&self, outcome: &Outcome, options: &Options) -> Result<Term, Unread> {
-        let room = options.room_for_results().saturating_sub(outcome.peak_bytes) / (Term::NODE_BYTES + 8) / 2;
-        self.run.read_back(MAX_RESULT.min(room as usize), &mut options.budget())
+        let room = options
+            .room_for_results()
+            .saturating_sub(outcome.peak_bytes)
+            / (Term::NODE_BYTES + 8)
+            / 2;
+        self.run
+            .read_back(MAX_RESULT.min(room as usize), &mut options.budget())
     }
 
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.
@@ -160,9 +214,19 @@ impl Loaded<'_> {
         let remaking = Instant::now();
         let stopped = self.run.make_exact(&budget).and(stopped);
         budget.extend(remaking.elapsed());
-        let Figures { steps, rules, counts, peak_cells, peak_space, peak_bytes, .. } = self.run.figures();
+        let Figures {
+            steps,
+            rules,
+            counts,
+            peak_cells,
+            peak_space,
+            peak_bytes,
+            ..
+        } = self.run.figures();
         let concluded = self.run.conclude(&mut budget);
-        let stopped = concluded.as_ref().map_or_else(|&limit| Err(limit), |_| stopped);
+        let stopped = concluded
+            .as_ref()
+            .map_or_else(|&limit| Err(limit), |_| stopped);
         let answer = concluded.ok().flatten();
         Outcome {
             status: Status::of_run(answer.is_some(), stopped),
@@ -211,27 +275,47 @@ impl Machine {
         options: &Options,
         mut budget: Budget,
     ) -> Result<Forecast, Unfinished> {
-        let model = self.spec().model.ok_or(Unfinished::unsupported("it cannot be predicted"))?;
+        let model = self
+            .spec()
+            .model
+            .ok_or(Unfinished::unsupported("it cannot be predicted"))?;
         if term.has_substitutions() {
             return Err(Unfinished::unsupported(NO_SUBSTITUTIONS));
         }
         if self.lacks_a_constant_of(term) {
             return Err(Unfinished::unsupported(NO_CONSTANT));
         }
-        Ok(analysis::predict(model, term, options.approximate, options.max_steps, &mut budget)?)
+        Ok(analysis::predict(
+            model,
+            term,
+            options.approximate,
+            options.max_steps,
+            &mut budget,
+        )?)
     }
 }
 
 /// Gives the IAM's exact figures, as [`Machine::predict`] does.
 pub fn predict(term: &Term, options: &Options) -> Result<Prediction, Unfinished> {
-    match Machine::IAM.predict(term, &Options { approximate: false, ..*options })? {
+    match Machine::IAM.predict(
+        term,
+        &Options {
+            approximate: false,
+            ..*options
+        },
+    )? {
         Forecast {
             answer: Some(answer),
             steps: Estimate::Exact(steps),
             peak_cells: Some(peak_cells),
             peak_space: Some(peak_space),
             ..
-        } => Ok(Prediction { answer, steps, peak_cells, peak_space }),
+        } => Ok(Prediction {
+            answer,
+            steps,
+            peak_cells,
+            peak_space,
+        }),
         _ => unreachable!("an exact forecast of the IAM has every figure"),
     }
 }

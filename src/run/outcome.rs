@@ -68,7 +68,11 @@ impl Status {
 impl Status {
     /// That of a run which was allowed some steps. If it is not final and met no other limit, they ran out.
     pub(crate) fn of_run(is_final: bool, stopped: Result<(), Limit>) -> Self {
-        if is_final { Self::Ok } else { stopped.err().unwrap_or(Limit::Steps).into() }
+        if is_final {
+            Self::Ok
+        } else {
+            stopped.err().unwrap_or(Limit::Steps).into()
+        }
     }
 }
 
@@ -133,11 +137,19 @@ pub struct Outcome {
 impl Outcome {
     /// The β-steps of a run of that machine.
     pub(crate) fn betas(&self, machine: Machine) -> u64 {
-        self.rules.iter().filter(|(rule, _)| machine.is_beta(rule)).map(|(_, count)| count).sum()
+        self.rules
+            .iter()
+            .filter(|(rule, _)| machine.is_beta(rule))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     pub(crate) fn unstarted(Unfinished { status, reason }: Unfinished) -> Self {
-        Self { status, reason, ..Self::default() }
+        Self {
+            status,
+            reason,
+            ..Self::default()
+        }
     }
 }
 
@@ -153,13 +165,19 @@ pub struct Unfinished {
 
 impl Unfinished {
     pub(crate) fn unsupported(reason: &'static str) -> Self {
-        Self { status: Status::Unsupported, reason: Some(reason) }
+        Self {
+            status: Status::Unsupported,
+            reason: Some(reason),
+        }
     }
 }
 
 impl From<Limit> for Unfinished {
     fn from(limit: Limit) -> Self {
-        Self { status: limit.into(), reason: None }
+        Self {
+            status: limit.into(),
+            reason: None,
+        }
     }
 }
 

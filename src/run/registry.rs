@@ -137,7 +137,10 @@ const fn packed<M: Packed>(
     source: &'static str,
     space: &'static str,
 ) -> Spec {
-    Spec { compiled: true, ..spec(name, strength, source, space, tiered::<M>) }
+    Spec {
+        compiled: true,
+        ..spec(name, strength, source, space, tiered::<M>)
+    }
 }
 
 impl Spec {
@@ -183,27 +186,45 @@ impl Spec {
     }
 
     const fn with_substitutions(self) -> Self {
-        Self { substitutions: true, ..self }
+        Self {
+            substitutions: true,
+            ..self
+        }
     }
 
     const fn at_any_depth(self) -> Self {
-        Self { ignores_depth: true, ..self }
+        Self {
+            ignores_depth: true,
+            ..self
+        }
     }
 
     const fn predicted(self, model: Model) -> Self {
-        Self { model: Some(model), ..self }
+        Self {
+            model: Some(model),
+            ..self
+        }
     }
 
     const fn with_beta(self, rule: &'static str) -> Self {
-        Self { beta: Some(rule), ..self }
+        Self {
+            beta: Some(rule),
+            ..self
+        }
     }
 
     const fn read_back_by(self, file: &'static str) -> Self {
-        Self { read_back_by: Some(file), ..self }
+        Self {
+            read_back_by: Some(file),
+            ..self
+        }
     }
 
     const fn prepared(self) -> Self {
-        Self { prepares: true, ..self }
+        Self {
+            prepares: true,
+            ..self
+        }
     }
 }
 
@@ -219,7 +240,11 @@ fn policy(options: &Options) -> Policy {
 
 fn fits_a_token(term: &Term) -> Result<(), Unfinished> {
     let too_large = Unfinished::unsupported("it takes terms of up to 33 million nodes");
-    if term.size() > MAX_TOKEN_NODES { Err(too_large) } else { Ok(()) }
+    if term.size() > MAX_TOKEN_NODES {
+        Err(too_large)
+    } else {
+        Ok(())
+    }
 }
 
 fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
@@ -230,22 +255,34 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
         Purpose::Watching | Purpose::Attributing => Detail::EveryState,
         _ => Detail::Figures,
     };
-    Ok(Box::new(Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed)))
+    Ok(Box::new(
+        Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed),
+    ))
 }
 
 fn stepped<'t>(term: &'t Term, initial: impl Stepped + 't) -> Loading<'t> {
     Ok(Box::new(Stepper::new(term, initial)))
 }
 
-fn net<'t>(term: &'t Term, options: &Options, translation: Translation) -> Result<Net<'t>, Unfinished> {
+fn net<'t>(
+    term: &'t Term,
+    options: &Options,
+    translation: Translation,
+) -> Result<Net<'t>, Unfinished> {
     Ok(Net::new(term, translation, &mut options.budget())?)
 }
 
 fn derivation<'t>(term: &'t Term, options: &Options) -> Result<Derivation<'t>, Unfinished> {
     if !term.is_closed() {
-        return Err(Unfinished::unsupported("only a closed term has a tree type derivation"));
+        return Err(Unfinished::unsupported(
+            "only a closed term has a tree type derivation",
+        ));
     }
-    Ok(Derivation::infer(term, options.max_steps, &mut options.budget())?)
+    Ok(Derivation::infer(
+        term,
+        options.max_steps,
+        &mut options.budget(),
+    )?)
 }
 
 /// A machine or a rewriting strategy. [`str::parse`] finds a built-in one by name, and [`Machine::from_rules`]
@@ -289,7 +326,10 @@ impl Machine {
     pub(crate) const RKNL: Self = Self::built_in(22);
 
     const fn built_in(number: usize) -> Self {
-        Self { number, spec: &MACHINES[number] }
+        Self {
+            number,
+            spec: &MACHINES[number],
+        }
     }
 
     /// Every machine that is built in.
@@ -350,9 +390,15 @@ impl FromStr for Machine {
     type Err = UnknownMachine;
 
     fn from_str(name: &str) -> Result<Self, UnknownMachine> {
-        Self::all().find(|machine| machine.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            let nearest = Self::all().min_by_key(|machine| strsim::osa_distance(machine.name(), name));
-            UnknownMachine { name: name.into(), nearest: nearest.unwrap_or(Self::IAM) }
-        })
+        Self::all()
+            .find(|machine| machine.name().eq_ignore_ascii_case(name.trim()))
+            .ok_or_else(|| {
+                let nearest =
+                    Self::all().min_by_key(|machine| strsim::osa_distance(machine.name(), name));
+                UnknownMachine {
+                    name: name.into(),
+                    nearest: nearest.unwrap_or(Self::IAM),
+                }
+            })
     }
 }

@@ -19,7 +19,11 @@ enum Identity {
         text: Vec<u8>,
     },
     /// Another machine, with a parameter set.
-    Variant { of: Machine, parameter: String, value: i64 },
+    Variant {
+        of: Machine,
+        parameter: String,
+        value: i64,
+    },
 }
 
 /// A [`Machine`] is `Copy`, so what it points to lives as long as the process. Each is kept once.
@@ -58,8 +62,13 @@ impl Machine {
     /// The same for a file, in any encoding. The machine has the file's name, without its folder.
     pub fn from_rule_file(path: impl AsRef<Path>) -> Result<Self, ReadError> {
         let (path, shown) = (path.as_ref(), path.as_ref().display().to_string());
-        let file = crate::files::open_input(path).map_err(|cause| ReadError::new(cause).in_file(&shown))?;
-        Self::read(&path.file_name().unwrap_or_default().to_string_lossy(), &shown, file)
+        let file = crate::files::open_input(path)
+            .map_err(|cause| ReadError::new(cause).in_file(&shown))?;
+        Self::read(
+            &path.file_name().unwrap_or_default().to_string_lossy(),
+            &shown,
+            file,
+        )
     }
 
     /// The bundled file of a name such as `kam.rules`, as a machine of that name.
@@ -70,7 +79,10 @@ impl Machine {
 
     /// The machine whose final state is read back for this one.
     pub(crate) fn for_reading_back(self) -> Self {
-        self.spec.read_back_by.and_then(Self::from_bundled_file).unwrap_or(self)
+        self.spec
+            .read_back_by
+            .and_then(Self::from_bundled_file)
+            .unwrap_or(self)
     }
 
     fn read(name: &str, shown: &str, input: impl Read) -> Result<Self, ReadError> {
@@ -83,19 +95,40 @@ impl Machine {
             .read_to_end(&mut text)
             .map_err(|cause| ReadError::new(cause).in_file(shown))?;
         let mut rules = RuleFile::read(&text).map_err(|error| error.in_file(shown))?;
-        rules.warnings = rules.warnings.into_iter().map(|warning| warning.in_file(shown)).collect();
-        Ok(Self::keep(Identity::File { shown: shown.into(), text }, name, rules))
+        rules.warnings = rules
+            .warnings
+            .into_iter()
+            .map(|warning| warning.in_file(shown))
+            .collect();
+        Ok(Self::keep(
+            Identity::File {
+                shown: shown.into(),
+                text,
+            },
+            name,
+            rules,
+        ))
     }
 
     fn keep(identity: Identity, name: &str, rules: RuleFile) -> Self {
         let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
         let number = Self::all().count() + loaded.len();
         *loaded.entry(identity).or_insert_with(|| {
-            let strength = if rules.is_strong() { Strength::Strong } else { Strength::Weak };
+            let strength = if rules.is_strong() {
+                Strength::Strong
+            } else {
+                Strength::Weak
+            };
             let compiled = rules.is_compiled();
             let definition = Definition::Loaded(Box::leak(Box::new(rules)));
-            let spec = Spec { compiled, ..Spec::new(name.to_owned().leak(), strength, "", "", definition) };
-            Self { number, spec: Box::leak(Box::new(spec)) }
+            let spec = Spec {
+                compiled,
+                ..Spec::new(name.to_owned().leak(), strength, "", "", definition)
+            };
+            Self {
+                number,
+                spec: Box::leak(Box::new(spec)),
+            }
         })
     }
 
@@ -107,25 +140,46 @@ impl Machine {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn with_parameter(self, parameter: &str, value: i64) -> Result<Self, ReadError> {
-        let Some(rules) = self.rules().and_then(|rules| rules.with_parameter(parameter, value)) else {
+        let Some(rules) = self
+            .rules()
+            .and_then(|rules| rules.with_parameter(parameter, value))
+        else {
             let known = self
                 .rules()
                 .into_iter()
                 .flat_map(|it| &it.syntax.parameters)
                 .map(|it| format!("`{}`", it.name));
-            let known = known.reduce(|all, next| format!("{all}, {next}")).unwrap_or("none".into());
-            return Err(ReadError::new(format!("it has no parameter `{parameter}`; it has {known}"))
-                .in_file(self.name()));
+            let known = known
+                .reduce(|all, next| format!("{all}, {next}"))
+                .unwrap_or("none".into());
+            return Err(ReadError::new(format!(
+                "it has no parameter `{parameter}`; it has {known}"
+            ))
+            .in_file(self.name()));
         };
-        let identity = Identity::Variant { of: self, parameter: parameter.into(), value };
-        Ok(Self::keep(identity, &format!("{self}:{parameter}={value}"), rules))
+        let identity = Identity::Variant {
+            of: self,
+            parameter: parameter.into(),
+            value,
+        };
+        Ok(Self::keep(
+            identity,
+            &format!("{self}:{parameter}={value}"),
+            rules,
+        ))
     }
 
     /// Refuses two machines of one name, whose rows could not be told apart.
     pub(crate) fn are_distinct(machines: &[Self]) -> Result<(), String> {
         let mut named = HashMap::new();
-        let twin = machines.iter().find(|&&it| named.insert(it.name(), it).is_some_and(|other| other != it));
-        twin.map_or(Ok(()), |twin| Err(format!("two machines are named {twin}; rename one of the files")))
+        let twin = machines
+            .iter()
+            .find(|&&it| named.insert(it.name(), it).is_some_and(|other| other != it));
+        twin.map_or(Ok(()), |twin| {
+            Err(format!(
+                "two machines are named {twin}; rename one of the files"
+            ))
+        })
     }
 
     pub(crate) fn rules(self) -> Option<&'static RuleFile> {
@@ -138,14 +192,18 @@ impl Machine {
 
     /// A rule file may name nothing that costs.
     pub(crate) fn counts_space(self) -> bool {
-        let Definition::Loaded(rules) = self.spec.definition else { return true };
+        let Definition::Loaded(rules) = self.spec.definition else {
+            return true;
+        };
         !(rules.syntax.cells.is_empty() && rules.syntax.marks.is_empty())
     }
 
     /// The `label` of its rule file, if it has one.
     pub(crate) fn label(self) -> Option<&'static str> {
         // No bundled file has one, and those are read only when they are run.
-        let Definition::Loaded(rules) = self.spec.definition else { return None };
+        let Definition::Loaded(rules) = self.spec.definition else {
+            return None;
+        };
         rules.syntax.label.as_deref()
     }
 

@@ -48,7 +48,10 @@ const TITLES: &[(&str, &str)] = &[
 impl Machine {
     /// The long name of the built-in machine that has this short one.
     pub(crate) fn title_of(name: &str) -> Option<&'static str> {
-        TITLES.iter().find(|(short, _)| *short == name).map(|(_, title)| *title)
+        TITLES
+            .iter()
+            .find(|(short, _)| *short == name)
+            .map(|(_, title)| *title)
     }
 }
 
@@ -58,6 +61,10 @@ mod tests {
 
     #[test]
     fn each_machine_has_a_title() {
-        assert!(Machine::all().map(Machine::name).eq(TITLES.iter().map(|(name, _)| *name)));
+        assert!(
+            Machine::all()
+                .map(Machine::name)
+                .eq(TITLES.iter().map(|(name, _)| *name))
+        );
     }
 }

@@ -17,11 +17,21 @@ pub(crate) fn evaluate_signed(text: &str, lookup: Lookup) -> Result<i64, String>
     evaluate_within(i64::MIN.into()..=i64::MAX.into(), text, lookup).map(|value| value as i64)
 }
 
-fn evaluate_within(range: RangeInclusive<i128>, text: &str, lookup: Lookup) -> Result<i128, String> {
+fn evaluate_within(
+    range: RangeInclusive<i128>,
+    text: &str,
+    lookup: Lookup,
+) -> Result<i128, String> {
     if text.len() > MAX_LENGTH {
-        return Err(format!("an expression may have at most {MAX_LENGTH} characters"));
+        return Err(format!(
+            "an expression may have at most {MAX_LENGTH} characters"
+        ));
     }
-    let mut reader = Reader { rest: text, lookup, range };
+    let mut reader = Reader {
+        rest: text,
+        lookup,
+        range,
+    };
     let value = reader.binary(0);
     let value = value.and_then(|value| match reader.rest.trim() {
         "" => reader.checked(Some(value)),
@@ -56,13 +66,23 @@ impl Reader<'_> {
     }
 
     fn binary(&mut self, precedence: usize) -> Result<i128, String> {
-        let Some(operators) = ["+-", "*/%", "^"].get(precedence) else { return self.factorial() };
+        let Some(operators) = ["+-", "*/%", "^"].get(precedence) else {
+            return self.factorial();
+        };
         // A minus in front takes from 0.
         let is_negated = precedence == 0 && self.rest.trim_start().starts_with('-');
-        let mut a = if is_negated { 0 } else { self.binary(precedence + 1)? };
+        let mut a = if is_negated {
+            0
+        } else {
+            self.binary(precedence + 1)?
+        };
         while let Some(operator) = self.eat(operators) {
             let b = self.binary(precedence + usize::from(operator != '^'))?;
-            let quotient = || (a * b.signum()).checked_div_euclid(b.abs()).ok_or("division by zero");
+            let quotient = || {
+                (a * b.signum())
+                    .checked_div_euclid(b.abs())
+                    .ok_or("division by zero")
+            };
             a = self.checked(match operator {
                 '+' => a.checked_add(b),
                 '-' => a.checked_sub(b),
@@ -88,15 +108,27 @@ impl Reader<'_> {
     fn atom(&mut self) -> Result<i128, String> {
         if self.eat("(").is_some() {
             let value = self.binary(0)?;
-            return self.eat(")").map(|_| value).ok_or_else(|| "a `)` is missing".into());
+            return self
+                .eat(")")
+                .map(|_| value)
+                .ok_or_else(|| "a `)` is missing".into());
         }
-        let length = self.rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(self.rest.len());
+        let length = self
+            .rest
+            .find(|c: char| !c.is_alphanumeric() && c != '_')
+            .unwrap_or(self.rest.len());
         let word;
         (word, self.rest) = self.rest.split_at(length);
         if word.is_empty() {
             Err("a number is missing".into())
-        } else if word.bytes().all(|byte| byte.is_ascii_digit() || byte == b'_') {
-            word.replace('_', "").parse::<u64>().map(i128::from).map_err(|_| OVERFLOW.into())
+        } else if word
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'_')
+        {
+            word.replace('_', "")
+                .parse::<u64>()
+                .map(i128::from)
+                .map_err(|_| OVERFLOW.into())
         } else {
             (self.lookup)(word).map(i128::from).ok_or_else(|| {
                 format!("`{word}` is neither a number nor a parameter; a comment needs a space after its `#`")
@@ -110,17 +142,28 @@ mod tests {
     #[test]
     fn a_signed_number_may_be_negative_and_rounds_down() {
         let value = |text| super::evaluate_signed(text, &|_| Some(3));
-        assert_eq!(["-n", "(1 - 8) / 2", "(-7) % n", "-2^2"].map(value), [Ok(-3), Ok(-4), Ok(2), Ok(-4)]);
-        assert!(["2^63", "9223372036854775808", "2^(-1)"].iter().all(|text| value(text).is_err()));
+        assert_eq!(
+            ["-n", "(1 - 8) / 2", "(-7) % n", "-2^2"].map(value),
+            [Ok(-3), Ok(-4), Ok(2), Ok(-4)]
+        );
+        assert!(
+            ["2^63", "9223372036854775808", "2^(-1)"]
+                .iter()
+                .all(|text| value(text).is_err())
+        );
     }
 
     #[test]
     fn follows_the_usual_precedence_and_names_each_fault() {
         let value = |text| super::evaluate(text, &|name| (name == "n").then_some(3));
         assert_eq!(value("2^n^2 - 10 - n! * (1 + 1) % 5"), Ok(500));
-        for (text, cause) in
-            [("1-n", "below zero"), ("1/0", "by zero"), ("99!", "64 bits"), ("m", "`m`"), ("(1", "`)`")]
-        {
+        for (text, cause) in [
+            ("1-n", "below zero"),
+            ("1/0", "by zero"),
+            ("99!", "64 bits"),
+            ("m", "`m`"),
+            ("(1", "`)`"),
+        ] {
             assert!(value(text).unwrap_err().contains(cause), "{text}");
         }
     }

@@ -25,7 +25,11 @@ enum Prefix {
 
 impl Decoder {
     fn new() -> Self {
-        Self { builder: Builder::new(0), prefix: Prefix::Empty, bits: 0 }
+        Self {
+            builder: Builder::new(0),
+            prefix: Prefix::Empty,
+            bits: 0,
+        }
     }
 
     /// Takes one bit, and says whether it was the term's last.
@@ -60,7 +64,9 @@ impl Decoder {
 }
 
 fn cut_short(bits: u64) -> ReadError {
-    ReadError::new(format!("the term is cut short: it is not whole after {bits} bits"))
+    ReadError::new(format!(
+        "the term is cut short: it is not whole after {bits} bits"
+    ))
 }
 
 /// What a file has next.
@@ -72,15 +78,27 @@ enum Next {
 
 /// A term may run over lines, and ends at the end of one. Only the first may have input after it, which is all
 /// that follows if it `is_program`, and else text that is not just bits.
-fn ascii_term(lines: &mut Lines, ordinal: u64, is_program: bool) -> Result<Option<Next>, ReadError> {
+fn ascii_term(
+    lines: &mut Lines,
+    ordinal: u64,
+    is_program: bool,
+) -> Result<Option<Next>, ReadError> {
     let (mut decoder, mut first) = (Decoder::new(), None);
-    let input = |lines: &mut Lines, line: &str, at| read_input(lines.rest(line, at)).map_err(ReadError::new);
+    let input = |lines: &mut Lines, line: &str, at| {
+        read_input(lines.rest(line, at)).map_err(ReadError::new)
+    };
     while let Some(line) = lines.read()? {
         let number = lines.number();
-        let code = if is_fence(&line) { "" } else { uncommented(&line) };
+        let code = if is_fence(&line) {
+            ""
+        } else {
+            uncommented(&line)
+        };
         // A node takes two bits or more.
         decoder.builder.expect(code.len() / 2);
-        let mut bits = code.char_indices().filter(|&(_, c)| c == '0' || c == '1' || !c.is_whitespace());
+        let mut bits = code
+            .char_indices()
+            .filter(|&(_, c)| c == '0' || c == '1' || !c.is_whitespace());
         while let Some((at, c)) = bits.next() {
             let place = |error: ReadError, at| error.on_line(number).showing(&line, at);
             match c {
@@ -115,17 +133,29 @@ fn ascii_term(lines: &mut Lines, ordinal: u64, is_program: bool) -> Result<Optio
                     return Err(place(ReadError::new(cause), at));
                 }
             };
-            return Ok(Some(Next::Term(Entry { packed_input, ..Entry::bare(term, first) }.into())));
+            return Ok(Some(Next::Term(
+                Entry {
+                    packed_input,
+                    ..Entry::bare(term, first)
+                }
+                .into(),
+            )));
         }
     }
-    first.map_or(Ok(None), |_| Err(cut_short(decoder.bits).on_line(lines.number())))
+    first.map_or(Ok(None), |_| {
+        Err(cut_short(decoder.bits).on_line(lines.number()))
+    })
 }
 
 /// The terms of a `.blc` file. A fault ends it, as nothing shows where the next term starts.
 pub(crate) fn ascii(mut lines: Lines, is_program: bool) -> impl Iterator<Item = Item> + Send {
     let mut failed = false;
     let read = move |ordinal| {
-        let next = if failed { None } else { ascii_term(&mut lines, ordinal, is_program).transpose() };
+        let next = if failed {
+            None
+        } else {
+            ascii_term(&mut lines, ordinal, is_program).transpose()
+        };
         failed = matches!(next, Some(Err(_)));
         Some((next?, ordinal))
     };
@@ -134,17 +164,27 @@ pub(crate) fn ascii(mut lines: Lines, is_program: bool) -> impl Iterator<Item = 
         let (next, ordinal) = all.next()?;
         let input = all.next_if(|(next, _)| matches!(next, Ok(Next::Input(_))));
         let entry = next.map(|next| match (next, input) {
-            (Next::Term(entry), Some((Ok(Next::Input(packed_input)), _))) => Entry { packed_input, ..*entry },
+            (Next::Term(entry), Some((Ok(Next::Input(packed_input)), _))) => Entry {
+                packed_input,
+                ..*entry
+            },
             (Next::Term(entry), _) => *entry,
             (Next::Input(_), _) => unreachable!("it is taken with the term before it"),
         });
-        Some(Item { ordinal, several: ordinal > 1 || all.peek().is_some(), parameters: Vec::new(), entry })
+        Some(Item {
+            ordinal,
+            several: ordinal > 1 || all.peek().is_some(),
+            parameters: Vec::new(),
+            entry,
+        })
     })
 }
 
 /// The term at the start of packed bytes, and how many of them it takes. The bits that fill its last
 /// byte mean nothing.
-fn packed_term(bytes: impl Iterator<Item = std::io::Result<u8>>) -> Result<Option<(Term, usize)>, ReadError> {
+fn packed_term(
+    bytes: impl Iterator<Item = std::io::Result<u8>>,
+) -> Result<Option<(Term, usize)>, ReadError> {
     let mut decoder = Decoder::new();
     for (byte, length) in bytes.zip(1..) {
         let byte = byte.map_err(ReadError::new)?;
@@ -162,7 +202,10 @@ pub(crate) fn packed(input: Input) -> Result<Entry, ReadError> {
     let (mut input, mut length) = (BufReader::new(input), 0);
     let term = packed_term(input.by_ref().bytes().inspect(|_| length += 1))?;
     let (term, _) = term.ok_or_else(|| cut_short(8 * length))?;
-    Ok(Entry { packed_input: read_input(input).map_err(ReadError::new)?, ..Entry::bare(term, 1) })
+    Ok(Entry {
+        packed_input: read_input(input).map_err(ReadError::new)?,
+        ..Entry::bare(term, 1)
+    })
 }
 
 /// Tells a packed file from text by its start, and goes back there.
@@ -176,7 +219,9 @@ pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
     file.rewind()?;
     let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
     let is_utf16 = head.len() > 3 && head.chunks(2).take(8).all(|unit| matches!(unit[0], 0 | 3));
-    let is_bits = [&b"0"[..], b"1", b"--"].iter().any(|start| head.trim_ascii_start().starts_with(start));
+    let is_bits = [&b"0"[..], b"1", b"--"]
+        .iter()
+        .any(|start| head.trim_ascii_start().starts_with(start));
     let length = match packed_term(head.iter().copied().map(Ok)) {
         Ok(Some((_, length))) => length,
         Ok(None) => head.len(),
@@ -188,7 +233,9 @@ pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
 
 /// The one term of a file of bits, packed or not.
 pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
-    let is_named_so = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("blc8"));
+    let is_named_so = path
+        .extension()
+        .is_some_and(|it| it.eq_ignore_ascii_case("blc8"));
     if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
@@ -197,7 +244,10 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())
         .map(|entry| std::mem::take(&mut entry.packed_input));
-    Ok(Entry { packed_input: packed_input.unwrap_or_default(), ..Entry::bare(only(items.into_iter())?, 1) })
+    Ok(Entry {
+        packed_input: packed_input.unwrap_or_default(),
+        ..Entry::bare(only(items.into_iter())?, 1)
+    })
 }
 
 impl Term {
@@ -205,7 +255,10 @@ impl Term {
     pub fn from_blc(text: &str) -> Result<Self, ReadError> {
         let alone = |item: Item| match item.entry {
             Ok(entry) if !entry.packed_input.is_empty() => Item {
-                entry: Err(ReadError::new("text is left over after the end of the term").on_line(entry.line)),
+                entry: Err(
+                    ReadError::new("text is left over after the end of the term")
+                        .on_line(entry.line),
+                ),
                 ..item
             },
             _ => item,

@@ -29,7 +29,10 @@ pub(super) fn find_unquoted(text: &str, mark: &str) -> Option<usize> {
 
 impl Scope<'_> {
     pub(super) fn data(&self, text: &str) -> Result<Vec<u8>, String> {
-        let mut reader = Reader { rest: text, scope: self };
+        let mut reader = Reader {
+            rest: text,
+            scope: self,
+        };
         let data = reader.pieces(0)?;
         match reader.rest.trim() {
             "" => Ok(data),
@@ -38,7 +41,9 @@ impl Scope<'_> {
     }
 
     pub(super) fn path(&self, path: &[u8]) -> Result<PathBuf, String> {
-        let folder = self.folder.ok_or("only a file or the command line can name a file")?;
+        let folder = self
+            .folder
+            .ok_or("only a file or the command line can name a file")?;
         Ok(folder.join(&*String::from_utf8_lossy(path)))
     }
 }
@@ -59,7 +64,9 @@ struct Reader<'a> {
 
 fn within_limit(length: u64) -> Result<usize, String> {
     if length > MAX_INPUT {
-        Err(format!("the data is longer than the limit of {MAX_INPUT} bytes"))
+        Err(format!(
+            "the data is longer than the limit of {MAX_INPUT} bytes"
+        ))
     } else {
         Ok(length as usize)
     }
@@ -67,18 +74,34 @@ fn within_limit(length: u64) -> Result<usize, String> {
 
 /// Stored hashes depend on these bytes, so they may never change. The constants are Knuth's, for MMIX.
 fn random(length: usize, alphabet: &[u8]) -> Vec<u8> {
-    let next = |state: &u64| Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407));
+    let next = |state: &u64| {
+        Some(
+            state
+                .wrapping_mul(6364136223846793005)
+                .wrapping_add(1442695040888963407),
+        )
+    };
     let states = std::iter::successors(next(&0), next).take(length);
-    states.map(|state| alphabet[(state >> 33) as usize % alphabet.len()]).collect()
+    states
+        .map(|state| alphabet[(state >> 33) as usize % alphabet.len()])
+        .collect()
 }
 
 impl Reader<'_> {
     fn eat(&mut self, mark: char) -> bool {
-        self.rest.trim_start().strip_prefix(mark).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .trim_start()
+            .strip_prefix(mark)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     fn expect(&mut self, mark: char) -> Result<(), String> {
-        if self.eat(mark) { Ok(()) } else { Err(format!("a `{mark}` is missing in the data")) }
+        if self.eat(mark) {
+            Ok(())
+        } else {
+            Err(format!("a `{mark}` is missing in the data"))
+        }
     }
 
     fn pieces(&mut self, nesting: usize) -> Result<Vec<u8>, String> {
@@ -88,13 +111,20 @@ impl Reader<'_> {
         let mut data = Vec::new();
         loop {
             self.rest = self.rest.trim_start();
-            let length = self.rest.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(self.rest.len());
+            let length = self
+                .rest
+                .find(|c: char| !c.is_ascii_alphanumeric())
+                .unwrap_or(self.rest.len());
             let word;
             (word, self.rest) = self.rest.split_at(length);
             data.extend(match word {
                 "" if self.eat('"') => self.string()?,
                 "" => return Ok(data),
-                "input" => self.scope.input.ok_or("`input` needs an `@input` before it")?.into(),
+                "input" => self
+                    .scope
+                    .input
+                    .ok_or("`input` needs an `@input` before it")?
+                    .into(),
                 bits if bits.bytes().all(|byte| b"01".contains(&byte)) => bits.into(),
                 name => self.call(name, nesting + 1)?,
             });
@@ -135,12 +165,16 @@ impl Reader<'_> {
             open < 0 || c == ','
         };
         let text;
-        (text, self.rest) = self.rest.split_at(self.rest.find(ends).unwrap_or(self.rest.len()));
+        (text, self.rest) = self
+            .rest
+            .split_at(self.rest.find(ends).unwrap_or(self.rest.len()));
         (self.scope.number)(text)
     }
 
     fn call(&mut self, name: &str, nesting: usize) -> Result<Vec<u8>, String> {
-        const NAMES: [&str; 7] = ["file", "repeat", "first", "random", "decimal", "sorted", "reversed"];
+        const NAMES: [&str; 7] = [
+            "file", "repeat", "first", "random", "decimal", "sorted", "reversed",
+        ];
         if !NAMES.contains(&name) {
             return Err(format!(
                 "unknown `{name}`: write text in double quotes, or use {}",
@@ -148,7 +182,11 @@ impl Reader<'_> {
             ));
         }
         self.expect('(')?;
-        let mut data = if matches!(name, "random" | "decimal") { Vec::new() } else { self.pieces(nesting)? };
+        let mut data = if matches!(name, "random" | "decimal") {
+            Vec::new()
+        } else {
+            self.pieces(nesting)?
+        };
         match name {
             "file" => {
                 let path = self.scope.path(&data)?;
@@ -164,13 +202,20 @@ impl Reader<'_> {
             "first" => {
                 let length = self.expect(',').and_then(|()| self.number())?;
                 if length > data.len() as u64 {
-                    return Err(format!("`first` is asked for {length} bytes of {}", data.len()));
+                    return Err(format!(
+                        "`first` is asked for {length} bytes of {}",
+                        data.len()
+                    ));
                 }
                 data.truncate(length as usize);
             }
             "random" => {
                 let length = within_limit(self.number()?)?;
-                let alphabet = if self.eat(',') { self.pieces(nesting)? } else { (b'!'..=b'~').collect() };
+                let alphabet = if self.eat(',') {
+                    self.pieces(nesting)?
+                } else {
+                    (b'!'..=b'~').collect()
+                };
                 if alphabet.is_empty() {
                     return Err("`random` has no bytes to draw from".into());
                 }
@@ -190,14 +235,23 @@ mod tests {
 
     #[test]
     fn builds_each_kind_of_data_and_names_each_fault() {
-        let number =
-            |text: &str| crate::syntax::arithmetic::evaluate(text, &|name| (name == "n").then_some(3));
-        let scope = Scope { number: &number, folder: None, input: Some(b"cab") };
-        let text =
-            r#""\x41\"-- " repeat("ab" 01, (n - 1)) sorted(input) reversed(first(input, 2)) decimal(n!)"#;
+        let number = |text: &str| {
+            crate::syntax::arithmetic::evaluate(text, &|name| (name == "n").then_some(3))
+        };
+        let scope = Scope {
+            number: &number,
+            folder: None,
+            input: Some(b"cab"),
+        };
+        let text = r#""\x41\"-- " repeat("ab" 01, (n - 1)) sorted(input) reversed(first(input, 2)) decimal(n!)"#;
         assert_eq!(scope.data(text).unwrap(), b"A\"-- ab01ab01abcac6");
         assert_eq!(find_unquoted(text, "--"), None);
-        assert!(scope.data("random(9)").unwrap().starts_with(&scope.data("random(n)").unwrap()));
+        assert!(
+            scope
+                .data("random(9)")
+                .unwrap()
+                .starts_with(&scope.data("random(n)").unwrap())
+        );
         for (text, cause) in [
             ("hello", "double quotes"),
             ("\"a", "not closed"),

@@ -26,7 +26,10 @@ const CONTEXT: usize = 50;
 
 impl ReadError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self(Box::new(Fault { cause: cause.to_string(), ..Fault::default() }))
+        Self(Box::new(Fault {
+            cause: cause.to_string(),
+            ..Fault::default()
+        }))
     }
 
     pub(crate) fn on_line(mut self, line: u64) -> Self {
@@ -39,7 +42,11 @@ impl ReadError {
         let (before, after) = text.split_at(text.floor_char_boundary(at));
         let count = before.chars().count();
         let visible = |c: char| if c.is_control() { ' ' } else { c };
-        let mut excerpt: String = before.chars().skip(count.saturating_sub(CONTEXT)).map(visible).collect();
+        let mut excerpt: String = before
+            .chars()
+            .skip(count.saturating_sub(CONTEXT))
+            .map(visible)
+            .collect();
         let at = excerpt.len();
         excerpt.extend(after.chars().take(CONTEXT).map(visible));
         (self.0.column, self.0.excerpt) = (count + 1, Some((excerpt, at)));
@@ -109,7 +116,14 @@ impl ReadError {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Fault { cause, file, line, column, excerpt, .. } = &*self.0;
+        let Fault {
+            cause,
+            file,
+            line,
+            column,
+            excerpt,
+            ..
+        } = &*self.0;
         let file = file.as_deref().unwrap_or("<term>");
         match (line, excerpt) {
             (Some(line), Some(_)) => write!(f, "{file}:{line}:{column}: {cause}"),

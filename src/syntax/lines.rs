@@ -25,14 +25,21 @@ pub(crate) fn decoded(mut input: Input) -> io::Result<Input> {
         _ => None,
     };
     let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
+    decoder
+        .encoding(unmarked)
+        .utf8_passthru(true)
+        .strip_bom(true);
     Ok(Box::new(decoder.build(Cursor::new(head).chain(input))))
 }
 
 /// Reads UTF-8, or else the Windows code page of western Europe.
 pub(crate) fn text(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes)
-        .unwrap_or_else(|fault| WINDOWS_1252.decode_without_bom_handling(fault.as_bytes()).0.into())
+    String::from_utf8(bytes).unwrap_or_else(|fault| {
+        WINDOWS_1252
+            .decode_without_bom_handling(fault.as_bytes())
+            .0
+            .into()
+    })
 }
 
 /// The lines of a text, without their ends and with look-alike characters made plain.
@@ -80,13 +87,19 @@ impl Lines {
 
     /// Reads it as literate Haskell, where all but the code is blank.
     pub(crate) fn literate(self) -> Self {
-        Self { is_in_code: Some(false), ..self }
+        Self {
+            is_in_code: Some(false),
+            ..self
+        }
     }
 
     fn code(&mut self, mut line: String) -> String {
-        let Some(is_in_code) = &mut self.is_in_code else { return line };
+        let Some(is_in_code) = &mut self.is_in_code else {
+            return line;
+        };
         let was_in_code = *is_in_code;
-        *is_in_code = line.starts_with(r"\begin{code}") || was_in_code && !line.starts_with(r"\end{code}");
+        *is_in_code =
+            line.starts_with(r"\begin{code}") || was_in_code && !line.starts_with(r"\end{code}");
         match line.starts_with('>') {
             _ if was_in_code && *is_in_code => {}
             true => line.replace_range(..1, " "),
@@ -98,7 +111,9 @@ impl Lines {
     /// The first line that is not blank, a comment or a directive. It is still to be read. No line may have been.
     pub(crate) fn first(&mut self) -> Result<Option<&str>, ReadError> {
         let is_telling = |line: &str| {
-            let is_aside = ["#", ";", "//", "@param", "@with"].iter().any(|mark| line.starts_with(mark));
+            let is_aside = ["#", ";", "//", "@param", "@with"]
+                .iter()
+                .any(|mark| line.starts_with(mark));
             !(line.is_empty()
                 || is_aside
                 || is_fence(line)
@@ -111,13 +126,24 @@ impl Lines {
             seen.push_back(line);
         }
         (self.ahead, self.number) = (seen, 0);
-        Ok(self.ahead.back().map(|line| line.trim()).filter(|line| is_telling(line)))
+        Ok(self
+            .ahead
+            .back()
+            .map(|line| line.trim())
+            .filter(|line| is_telling(line)))
     }
 
     /// All that follows a place in the line last read, as it is in the file.
     pub(crate) fn rest(&mut self, line: &str, at: usize) -> impl Read {
-        let raw = self.raw.take().filter(|raw| raw.starts_with(&line.as_bytes()[..at]));
-        let own = [&raw.as_deref().unwrap_or(line.as_bytes())[at..], self.ending.as_slice()].concat();
+        let raw = self
+            .raw
+            .take()
+            .filter(|raw| raw.starts_with(&line.as_bytes()[..at]));
+        let own = [
+            &raw.as_deref().unwrap_or(line.as_bytes())[at..],
+            self.ending.as_slice(),
+        ]
+        .concat();
         Cursor::new(own).chain(&mut self.input)
     }
 
@@ -149,11 +175,18 @@ impl Lines {
             Ok(line) => return line,
             Err(fault) => fault.into_bytes(),
         };
-        let read = |page: &'static Encoding| page.decode_without_bom_handling_and_without_replacement(&bytes);
-        let has_lambda = |&page: &_| read(page).is_some_and(|line| uncommented(&line).contains('λ'));
-        self.code_page =
-            self.code_page.or_else(|| [GBK, SHIFT_JIS, EUC_KR, BIG5].into_iter().find(has_lambda));
-        self.code_page.and_then(read).map(String::from).unwrap_or_else(|| text(bytes))
+        let read = |page: &'static Encoding| {
+            page.decode_without_bom_handling_and_without_replacement(&bytes)
+        };
+        let has_lambda =
+            |&page: &_| read(page).is_some_and(|line| uncommented(&line).contains('λ'));
+        self.code_page = self
+            .code_page
+            .or_else(|| [GBK, SHIFT_JIS, EUC_KR, BIG5].into_iter().find(has_lambda));
+        self.code_page
+            .and_then(read)
+            .map(String::from)
+            .unwrap_or_else(|| text(bytes))
     }
 
     fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
@@ -214,13 +247,18 @@ fn plain(mut line: String) -> String {
 pub(crate) fn is_fence(line: &str) -> bool {
     let language = line.trim().strip_prefix("```");
     language.is_some_and(|it| {
-        it.chars().all(char::is_alphanumeric) && (it.is_empty() || it.contains(|c| !"skiSKI".contains(c)))
+        it.chars().all(char::is_alphanumeric)
+            && (it.is_empty() || it.contains(|c| !"skiSKI".contains(c)))
     })
 }
 
 /// The line up to its `--` comment.
 pub(crate) fn uncommented(line: &str) -> &str {
     // One character is found far sooner than two.
-    let Some(dash) = line.find('-') else { return line };
-    line[dash..].find("--").map_or(line, |comment| &line[..dash + comment])
+    let Some(dash) = line.find('-') else {
+        return line;
+    };
+    line[dash..]
+        .find("--")
+        .map_or(line, |comment| &line[..dash + comment])
 }

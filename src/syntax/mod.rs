@@ -59,10 +59,15 @@ pub(crate) struct Item {
 
 /// The one term among `items`.
 pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
-    let first = items.next().ok_or_else(|| ReadError::new("there is no term"))?.entry?;
+    let first = items
+        .next()
+        .ok_or_else(|| ReadError::new("there is no term"))?
+        .entry?;
     match items.next() {
         None => Ok(first.term),
-        Some(second) => Err(ReadError::new("expected one term, found several").on_line(second.entry?.line)),
+        Some(second) => {
+            Err(ReadError::new("expected one term, found several").on_line(second.entry?.line))
+        }
     }
 }
 

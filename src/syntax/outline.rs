@@ -40,19 +40,30 @@ pub(crate) struct Outline(pub(crate) Vec<Section>);
 
 impl Outline {
     pub(super) fn new() -> Self {
-        Self(vec![Section { root: NodeId::ROOT, origin: Origin::Main }])
+        Self(vec![Section {
+            root: NodeId::ROOT,
+            origin: Origin::Main,
+        }])
     }
 
     /// The outline of the same term as a program under its driver, where it and its input start at these nodes.
     pub(super) fn driven(self, program: NodeId, input: NodeId) -> Self {
-        let moved =
-            self.0.into_iter().map(|section| Section { root: NodeId(program.0 + section.root.0), ..section });
-        let driver = Section { root: NodeId::ROOT, origin: Origin::Driver };
+        let moved = self.0.into_iter().map(|section| Section {
+            root: NodeId(program.0 + section.root.0),
+            ..section
+        });
+        let driver = Section {
+            root: NodeId::ROOT,
+            origin: Origin::Driver,
+        };
         Self(
             [driver]
                 .into_iter()
                 .chain(moved)
-                .chain([Section { root: input, origin: Origin::Input }])
+                .chain([Section {
+                    root: input,
+                    origin: Origin::Input,
+                }])
                 .collect(),
         )
     }

@@ -26,29 +26,45 @@ pub(crate) struct Parameters(Vec<Vec<Variable>>);
 impl Parameters {
     /// Reads the `NAME = VALUES` that follows `@param` or `@with`.
     pub(crate) fn declare(&mut self, directive: &str, text: &str) -> Result<(), String> {
-        let (name, values) =
-            text.split_once('=').ok_or_else(|| format!("expected `@{directive} n = 1..10`"))?;
+        let (name, values) = text
+            .split_once('=')
+            .ok_or_else(|| format!("expected `@{directive} n = 1..10`"))?;
         let (name, values) = (name.trim(), list(values)?);
-        if !name.starts_with(char::is_alphabetic) || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
-            return Err(format!("`{name}` cannot name a parameter: use a letter, then letters or digits"));
+        if !name.starts_with(char::is_alphabetic)
+            || !name.chars().all(|c| c.is_alphanumeric() || c == '_')
+        {
+            return Err(format!(
+                "`{name}` cannot name a parameter: use a letter, then letters or digits"
+            ));
         }
         if self.value(name, 0).is_some() {
             return Err(format!("`{name}` is declared twice"));
         }
-        let variable = Variable { name: name.into(), values };
-        if directive == "param" { self.add(variable) } else { self.tie(variable) }
+        let variable = Variable {
+            name: name.into(),
+            values,
+        };
+        if directive == "param" {
+            self.add(variable)
+        } else {
+            self.tie(variable)
+        }
     }
 
     fn add(&mut self, parameter: Variable) -> Result<(), String> {
         if self.0.len() == 2 {
-            return Err("a file has at most two `@param`s; tie more values to one with `@with`".into());
+            return Err(
+                "a file has at most two `@param`s; tie more values to one with `@with`".into(),
+            );
         }
         let mut seen = rustc_hash::FxHashSet::default();
         if let Some(twice) = parameter.values.iter().find(|&&value| !seen.insert(value)) {
             return Err(format!("the parameter takes the value {twice} twice"));
         }
         if self.members() as u64 * parameter.values.len() as u64 > MAX_MEMBERS {
-            return Err(format!("a family may have at most {MAX_MEMBERS} members, which is the limit"));
+            return Err(format!(
+                "a family may have at most {MAX_MEMBERS} members, which is the limit"
+            ));
         }
         self.0.push(vec![parameter]);
         Ok(())
@@ -56,7 +72,10 @@ impl Parameters {
 
     /// Ties a name to the last parameter.
     fn tie(&mut self, variable: Variable) -> Result<(), String> {
-        let tied = self.0.last_mut().ok_or("`@with` needs a `@param` before it")?;
+        let tied = self
+            .0
+            .last_mut()
+            .ok_or("`@with` needs a `@param` before it")?;
         let [theirs, ours] = [&tied[0], &variable].map(|it| it.values.len());
         if ours != theirs {
             return Err(format!(
@@ -84,12 +103,16 @@ impl Parameters {
 
     pub(crate) fn of(&self, member: usize) -> Vec<Setting> {
         self.places(member)
-            .map(|(tied, at)| Setting { name: tied[0].name.clone(), value: tied[0].values[at] })
+            .map(|(tied, at)| Setting {
+                name: tied[0].name.clone(),
+                value: tied[0].values[at],
+            })
             .collect()
     }
 
     fn value(&self, name: &str, member: usize) -> Option<u64> {
-        self.places(member).find_map(|(tied, at)| Some(tied.iter().find(|it| it.name == name)?.values[at]))
+        self.places(member)
+            .find_map(|(tied, at)| Some(tied.iter().find(|it| it.name == name)?.values[at]))
     }
 
     pub(crate) fn evaluate(&self, expression: &str, member: usize) -> Result<u64, String> {
@@ -116,7 +139,9 @@ fn list(text: &str) -> Result<Vec<u64>, String> {
         }
         let more = (last - first) / step;
         if more >= MAX_MEMBERS - values.len() as u64 {
-            return Err(format!("a parameter may take at most {MAX_MEMBERS} values, which is the limit"));
+            return Err(format!(
+                "a parameter may take at most {MAX_MEMBERS} values, which is the limit"
+            ));
         }
         values.extend((0..=more).map(|index| first + index * step));
     }

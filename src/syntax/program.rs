@@ -45,7 +45,9 @@ impl Part {
             Self::Zero => ZERO.into_iter().for_each(out),
             Self::One => ONE.into_iter().for_each(out),
             Self::Byte(byte) => {
-                let bits = (0..8).rev().flat_map(|shift| [Self::Cons, Self::bit(byte >> shift)]);
+                let bits = (0..8)
+                    .rev()
+                    .flat_map(|shift| [Self::Cons, Self::bit(byte >> shift)]);
                 bits.chain([Self::One]).for_each(|part| part.nodes(out));
             }
         }
@@ -70,7 +72,10 @@ fn nodes(term: &Term, out: &mut dyn FnMut(Shape)) {
 }
 
 fn church(number: u32, out: &mut dyn FnMut(Shape)) {
-    [Lam("f"), Lam("x")].into_iter().chain((0..number).flat_map(|_| [App, Var(1)])).for_each(&mut *out);
+    [Lam("f"), Lam("x")]
+        .into_iter()
+        .chain((0..number).flat_map(|_| [App, Var(1)]))
+        .for_each(&mut *out);
     out(Var(0));
 }
 
@@ -82,7 +87,9 @@ fn power_of_two(exponent: u32, out: &mut dyn FnMut(Shape)) {
 
 /// A short term for a large numeral: `\f x.#i #2 f (#j #2 f x)` for 2^i + 2^j, the lowest first.
 fn repetitions(count: Option<u64>, out: &mut dyn FnMut(Shape)) {
-    let Some(count) = count else { return power_of_two(32, out) };
+    let Some(count) = count else {
+        return power_of_two(32, out);
+    };
     [Lam("f"), Lam("x")].into_iter().for_each(&mut *out);
     for exponent in (0..u64::BITS).filter(|exponent| count >> exponent & 1 == 1) {
         [App, App].into_iter().for_each(&mut *out);
@@ -103,11 +110,16 @@ impl Io {
     }
 
     /// The same for the next piece of a text, of which `lines` lines have been read.
-    pub(crate) fn elements_after(self, mut text: Vec<u8>, lines: &mut usize) -> Result<Vec<u8>, String> {
+    pub(crate) fn elements_after(
+        self,
+        mut text: Vec<u8>,
+        lines: &mut usize,
+    ) -> Result<Vec<u8>, String> {
         let breaks = |text: &[u8]| text.iter().filter(|&&byte| byte == b'\n').count();
         if self == Self::Bits {
-            if let Some(at) =
-                text.iter().position(|byte| !b"01".contains(byte) && !byte.is_ascii_whitespace())
+            if let Some(at) = text
+                .iter()
+                .position(|byte| !b"01".contains(byte) && !byte.is_ascii_whitespace())
             {
                 let line = 1 + *lines + breaks(&text[..at]);
                 return Err(format!(
@@ -123,7 +135,11 @@ impl Io {
 
     fn element_size(self) -> usize {
         let bit = CONS.len() + ZERO.len();
-        if self == Self::Bits { bit } else { CONS.len() + 8 * bit + NIL.len() }
+        if self == Self::Bits {
+            bit
+        } else {
+            CONS.len() + 8 * bit + NIL.len()
+        }
     }
 
     /// The nodes of a list of `length` elements.
@@ -135,13 +151,28 @@ impl Io {
     pub(super) fn list(self, elements: &[u8], is_open: bool, out: &mut dyn FnMut(Shape)) {
         for &element in elements {
             Part::Cons.nodes(out);
-            if self == Self::Bits { Part::bit(element) } else { Part::Byte(element) }.nodes(out);
+            if self == Self::Bits {
+                Part::bit(element)
+            } else {
+                Part::Byte(element)
+            }
+            .nodes(out);
         }
-        if is_open { out(Shape::Free(MORE)) } else { NIL.into_iter().for_each(out) }
+        if is_open {
+            out(Shape::Free(MORE))
+        } else {
+            NIL.into_iter().for_each(out)
+        }
     }
 
     /// `program input`, with the nodes of `before` in front. It refuses before it builds.
-    fn build(self, before: &[Shape], program: &Term, input: &[u8], is_open: bool) -> Result<Term, String> {
+    fn build(
+        self,
+        before: &[Shape],
+        program: &Term,
+        input: &[u8],
+        is_open: bool,
+    ) -> Result<Term, String> {
         let room = MAX_NODES.saturating_sub(before.len() + 1 + program.size() + NIL.len());
         let too_large = || {
             let (most, name) = (room / self.element_size(), self.name());
@@ -152,12 +183,14 @@ impl Io {
         if input.len() > room / self.element_size() {
             return Err(too_large());
         }
-        let built =
-            Builder::collect_about(before.len() + 1 + program.size() + self.list_size(input.len()), |out| {
+        let built = Builder::collect_about(
+            before.len() + 1 + program.size() + self.list_size(input.len()),
+            |out| {
                 before.iter().copied().chain([App]).for_each(&mut *out);
                 nodes(program, out);
                 self.list(input, is_open, out);
-            });
+            },
+        );
         let mut term = built.map_err(|_| too_large())?;
         let constants: BTreeSet<_> = program.constants().collect();
         if !constants.is_empty() {
@@ -167,7 +200,12 @@ impl Io {
     }
 
     /// The term whose normal form is the program's output.
-    pub(crate) fn applied(self, program: &Term, input: &[u8], is_open: bool) -> Result<Term, String> {
+    pub(crate) fn applied(
+        self,
+        program: &Term,
+        input: &[u8],
+        is_open: bool,
+    ) -> Result<Term, String> {
         self.build(&[], program, input, is_open)
     }
 
@@ -178,8 +216,15 @@ impl Io {
         });
         let count = Builder::collect(|out| repetitions(take, out)).expect("a count has few nodes");
         let parts = [&count, &PARTS[self as usize], &PARTS[2]];
-        let shapes = parts.into_iter().flat_map(|part| part.ids().map(|id| part.shape(id)));
-        self.build(&[App; 3].into_iter().chain(shapes).collect::<Vec<_>>(), program, input, false)
+        let shapes = parts
+            .into_iter()
+            .flat_map(|part| part.ids().map(|id| part.shape(id)));
+        self.build(
+            &[App; 3].into_iter().chain(shapes).collect::<Vec<_>>(),
+            program,
+            input,
+            false,
+        )
     }
 }
 
@@ -187,7 +232,9 @@ impl Io {
 pub(crate) fn read_input(input: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if input.take(MAX_INPUT + 1).read_to_end(&mut bytes)? as u64 > MAX_INPUT {
-        return Err(io::Error::other(format!("the input is too large for the limit of {MAX_NODES} nodes")));
+        return Err(io::Error::other(format!(
+            "the input is too large for the limit of {MAX_NODES} nodes"
+        )));
     }
     Ok(bytes)
 }
@@ -210,7 +257,10 @@ impl Feed {
     pub(crate) fn under(self, flags: &Self) -> Self {
         let is_same = flags.input.is_none()
             && flags.io.is_none_or(|io| io == self.io.unwrap_or_default())
-            && flags.take.zip(self.take).is_none_or(|(theirs, ours)| theirs <= ours);
+            && flags
+                .take
+                .zip(self.take)
+                .is_none_or(|(theirs, ours)| theirs <= ours);
         Self {
             io: flags.io.or(self.io),
             input: flags.input.clone().or(self.input),
@@ -238,17 +288,38 @@ impl Entry {
         if !self.feed.is_program() {
             return Ok(self);
         }
-        let Feed { io, input, take, output } = std::mem::take(&mut self.feed);
+        let Feed {
+            io,
+            input,
+            take,
+            output,
+        } = std::mem::take(&mut self.feed);
         let io = io.unwrap_or_default();
-        let input =
-            io.elements([std::mem::take(&mut self.packed_input), input.unwrap_or_default()].concat())?;
+        let input = io.elements(
+            [
+                std::mem::take(&mut self.packed_input),
+                input.unwrap_or_default(),
+            ]
+            .concat(),
+        )?;
         let term = io.driven(&self.term, &input, take)?;
         let mut expected = output.map(|output| io.elements(output)).transpose()?;
         if let (Some(expected), Some(take)) = (&mut expected, take) {
             expected.truncate(take as usize);
         }
-        let program = Program { term: self.term, io, input, take, expected };
-        Ok(Self { term, expected: None, program: Some(Box::new(program)), ..self })
+        let program = Program {
+            term: self.term,
+            io,
+            input,
+            take,
+            expected,
+        };
+        Ok(Self {
+            term,
+            expected: None,
+            program: Some(Box::new(program)),
+            ..self
+        })
     }
 }
 
@@ -259,13 +330,22 @@ mod tests {
     #[test]
     fn the_manual_prints_the_driver() {
         let manual = include_str!("../../docs/programs.md");
-        assert!([BYTES_STEP, BITS_STEP, STOP].iter().all(|part| manual.contains(part)));
+        assert!(
+            [BYTES_STEP, BITS_STEP, STOP]
+                .iter()
+                .all(|part| manual.contains(part))
+        );
     }
 
     #[test]
     fn a_list_has_the_size_that_is_said() {
         for io in [Io::Bytes, Io::Bits] {
-            assert_eq!(Builder::collect(|out| io.list(b"011", false, out)).unwrap().size(), io.list_size(3));
+            assert_eq!(
+                Builder::collect(|out| io.list(b"011", false, out))
+                    .unwrap()
+                    .size(),
+                io.list_size(3)
+            );
         }
     }
 }

@@ -49,7 +49,13 @@ impl Builder {
             hash: Default::default(),
             capturing: Default::default(),
         };
-        Self { term, open: None, binders: Vec::with_capacity(16), level: 0, recent: [Name(0); 32] }
+        Self {
+            term,
+            open: None,
+            binders: Vec::with_capacity(16),
+            level: 0,
+            recent: [Name(0); 32],
+        }
     }
 
     /// Builds the term whose nodes `nodes` gives. They must make one whole term.
@@ -72,7 +78,11 @@ impl Builder {
     }
 
     /// Builds at most about `most` nodes of a term, with a free variable of this name for each subterm that is left out.
-    pub(crate) fn collect_start(most: usize, rest: &str, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
+    pub(crate) fn collect_start(
+        most: usize,
+        rest: &str,
+        nodes: impl FnOnce(&mut dyn FnMut(Shape)),
+    ) -> Term {
         let mut builder = Self::new(0);
         nodes(&mut |shape| {
             if builder.term.size() < most {
@@ -86,17 +96,25 @@ impl Builder {
     }
 
     /// Builds a term of at most `most` nodes. It takes memory only for those that it has.
-    pub(crate) fn collect_within(most: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Option<Term> {
+    pub(crate) fn collect_within(
+        most: usize,
+        nodes: impl FnOnce(&mut dyn FnMut(Shape)),
+    ) -> Option<Term> {
         let mut builder = Self::new(0);
         builder.term.nodes.try_reserve_exact(most).ok()?;
         let mut fits = true;
-        nodes(&mut |shape| fits = fits && builder.term.size() < most && builder.push(shape).is_ok());
+        nodes(&mut |shape| {
+            fits = fits && builder.term.size() < most && builder.push(shape).is_ok()
+        });
         fits.then(|| builder.finish())
     }
 
     /// Makes room for `nodes` more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
     pub(crate) fn expect(&mut self, nodes: usize) {
-        _ = self.term.nodes.try_reserve(nodes.min(MAX_NODES - self.term.size()));
+        _ = self
+            .term
+            .nodes
+            .try_reserve(nodes.min(MAX_NODES - self.term.size()));
         prefer_huge_pages(&mut self.term.nodes);
     }
 
@@ -117,11 +135,18 @@ impl Builder {
     fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
         // Data has millions of binders with a few short names, and hashing each would be most of the work.
-        let is_it = |name: &Name| names.get_index(name.index()).is_some_and(|it| it.bytes().eq(text.bytes()));
+        let is_it = |name: &Name| {
+            names
+                .get_index(name.index())
+                .is_some_and(|it| it.bytes().eq(text.bytes()))
+        };
         let recent = &mut self.recent[usize::from(text.bytes().next().unwrap_or(0) % 32)];
         if !is_it(recent) {
-            *recent =
-                Name(names.get_index_of(text).unwrap_or_else(|| names.insert_full(text.into()).0) as u32);
+            *recent = Name(
+                names
+                    .get_index_of(text)
+                    .unwrap_or_else(|| names.insert_full(text.into()).0) as u32,
+            );
         }
         *recent
     }
@@ -141,7 +166,13 @@ impl Builder {
             Shape::Sub(name) => Kind::Sub(self.name(name)),
         };
         let parent = self.open.unwrap_or_default();
-        self.term.nodes.push(Node { kind, parent, end: id, level: self.level, depth });
+        self.term.nodes.push(Node {
+            kind,
+            parent,
+            end: id,
+            level: self.level,
+            depth,
+        });
         self.term.has_substitutions |= matches!(kind, Kind::Sub(_));
         match kind {
             Kind::Var(_) | Kind::Free(_) => self.close(id),
@@ -195,11 +226,16 @@ pub(crate) struct Digest {
 
 impl Digest {
     pub(crate) fn new() -> Self {
-        Self { hasher: Xxh64::new(0), waiting: [0; 64], length: 0 }
+        Self {
+            hasher: Xxh64::new(0),
+            waiting: [0; 64],
+            length: 0,
+        }
     }
 
     fn flush(&mut self) {
-        self.hasher.update(&self.waiting[..std::mem::take(&mut self.length)]);
+        self.hasher
+            .update(&self.waiting[..std::mem::take(&mut self.length)]);
     }
 
     #[inline]

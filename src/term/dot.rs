@@ -11,7 +11,10 @@ pub(crate) fn quoted(text: &str) -> String {
 
 /// Solid edges lead to children, and dashed ones from variables to their binders.
 pub(crate) fn write(term: &Term, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "digraph term {{\n  ordering=out;\n  node [shape=plaintext];")?;
+    writeln!(
+        out,
+        "digraph term {{\n  ordering=out;\n  node [shape=plaintext];"
+    )?;
     for id in term.ids() {
         let label = match term[id].kind {
             Kind::Lam(_) => format!("λ{}", term.label(id)),
@@ -23,7 +26,11 @@ pub(crate) fn write(term: &Term, out: &mut dyn Write) -> io::Result<()> {
             writeln!(out, "  n{} -> n{};", term[id].parent.0, id.0)?;
         }
         if let Kind::Var(binder) = term[id].kind {
-            writeln!(out, "  n{} -> n{} [style=dashed, constraint=false];", id.0, binder.0)?;
+            writeln!(
+                out,
+                "  n{} -> n{} [style=dashed, constraint=false];",
+                id.0, binder.0
+            )?;
         }
     }
     writeln!(out, "}}")

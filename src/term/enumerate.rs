@@ -17,14 +17,17 @@ pub(crate) struct Census {
 
 impl Census {
     pub(crate) fn new(bits: usize) -> Self {
-        let mut census = Self { bits, counts: Vec::new() };
+        let mut census = Self {
+            bits,
+            counts: Vec::new(),
+        };
         for size in 0..=bits {
             // Each binder above takes two of the bits, and no index of `size` bits passes `size - 1`.
             let row = (0..=size.min((bits - size) / 2)).map(|depth| match size.checked_sub(2) {
                 None => UBig::ZERO,
                 Some(rest) => {
-                    let pairs =
-                        (0..=rest).map(|left| census.count(left, depth) * census.count(rest - left, depth));
+                    let pairs = (0..=rest)
+                        .map(|left| census.count(left, depth) * census.count(rest - left, depth));
                     pairs.sum::<UBig>() + census.count(rest, depth + 1) + u8::from(rest < depth)
                 }
             });
@@ -65,7 +68,9 @@ impl Census {
                     rank -= pairs;
                 }
             }
-            builder.push(shape).expect("a term has fewer nodes than bits");
+            builder
+                .push(shape)
+                .expect("a term has fewer nodes than bits");
         }
         builder.finish()
     }
@@ -89,11 +94,17 @@ mod tests {
         for bits in 0..=15 {
             let census = Census::new(bits);
             let ranks = 0..u32::try_from(census.total()).unwrap();
-            let mut ours: Vec<_> =
-                ranks.map(|rank| census.term(rank.into()).print(Notation::Blc).unwrap()).collect();
+            let mut ours: Vec<_> = ranks
+                .map(|rank| census.term(rank.into()).print(Notation::Blc).unwrap())
+                .collect();
             ours.sort();
             let strings = (0..1u32 << bits).map(|code| format!("{code:0bits$b}"));
-            assert_eq!(ours, strings.filter(|text| Term::from_blc(text).is_ok()).collect::<Vec<_>>());
+            assert_eq!(
+                ours,
+                strings
+                    .filter(|text| Term::from_blc(text).is_ok())
+                    .collect::<Vec<_>>()
+            );
         }
         assert_eq!(*Census::new(32).total(), UBig::from(978_447u32));
     }

@@ -94,7 +94,9 @@ pub(crate) fn pointer_bits(size: u64) -> u64 {
 
 /// The number of a *numeral*: a free variable with a name such as `42`, `0` or `-7`.
 pub(crate) fn numeral(name: &str) -> Option<i64> {
-    name.parse().ok().filter(|number: &i64| itoa::Buffer::new().format(*number) == name)
+    name.parse()
+        .ok()
+        .filter(|number: &i64| itoa::Buffer::new().format(*number) == name)
 }
 
 impl Index<NodeId> for Term {
@@ -162,12 +164,18 @@ impl Term {
     }
 
     pub(crate) fn declare_constants(&mut self, is_constant: impl Fn(&str) -> bool) {
-        let free = self
-            .nodes
-            .iter()
-            .filter_map(|node| if let Kind::Free(name) = node.kind { Some(name) } else { None });
+        let free = self.nodes.iter().filter_map(|node| {
+            if let Kind::Free(name) = node.kind {
+                Some(name)
+            } else {
+                None
+            }
+        });
         let free: BTreeSet<_> = free.collect();
-        self.constants = free.into_iter().filter(|&name| is_constant(self.name(name))).collect();
+        self.constants = free
+            .into_iter()
+            .filter(|&name| is_constant(self.name(name)))
+            .collect();
     }
 
     /// The argument of an application, or the `u` of `t[x <- u]`.
@@ -187,7 +195,13 @@ impl Term {
 
     /// Each binder with each of its occurrences, sorted.
     pub(crate) fn occurrences(&self) -> Vec<(NodeId, NodeId)> {
-        let bound = |id| if let Kind::Var(binder) = self[id].kind { Some((binder, id)) } else { None };
+        let bound = |id| {
+            if let Kind::Var(binder) = self[id].kind {
+                Some((binder, id))
+            } else {
+                None
+            }
+        };
         let mut occurrences: Vec<_> = self.ids().filter_map(bound).collect();
         occurrences.sort_unstable();
         occurrences
@@ -218,7 +232,8 @@ impl Term {
 
     pub(crate) fn digest(&self, root: NodeId) -> u64 {
         let mut digest = Digest::new();
-        self.subterm(root).for_each(|id| digest.push(self.shape(id)));
+        self.subterm(root)
+            .for_each(|id| digest.push(self.shape(id)));
         digest.finish()
     }
 
@@ -236,10 +251,12 @@ impl Term {
 impl PartialEq for Term {
     fn eq(&self, other: &Self) -> bool {
         self.size() == other.size()
-            && self.ids().all(|id| match (self.shape(id), other.shape(id)) {
-                (Shape::Lam(_), Shape::Lam(_)) | (Shape::Sub(_), Shape::Sub(_)) => true,
-                (ours, theirs) => ours == theirs,
-            })
+            && self
+                .ids()
+                .all(|id| match (self.shape(id), other.shape(id)) {
+                    (Shape::Lam(_), Shape::Lam(_)) | (Shape::Sub(_), Shape::Sub(_)) => true,
+                    (ours, theirs) => ours == theirs,
+                })
     }
 }
 

@@ -19,7 +19,11 @@ impl Term {
             Kind::App => return "@".into(),
         };
         let written = self.written_name(binder);
-        if self.capturing.get_or_init(|| self.capturing_binders()).contains(&binder) {
+        if self
+            .capturing
+            .get_or_init(|| self.capturing_binders())
+            .contains(&binder)
+        {
             self.fresh_name(&written, self[binder].depth)
         } else {
             written.into()
@@ -29,7 +33,9 @@ impl Term {
     /// A binder that was written with no name is called by its depth.
     pub(super) fn written_name(&self, binder: NodeId) -> Cow<'_, str> {
         match self[binder].kind {
-            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => self.name(name).into(),
+            Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => {
+                self.name(name).into()
+            }
             _ => format!("x{}", self[binder].depth).into(),
         }
     }
@@ -38,7 +44,11 @@ impl Term {
     fn fresh_name(&self, written: &str, depth: u32) -> String {
         // A comparison such as `==` takes no suffix.
         let stem = if written.contains('=') { "op" } else { written };
-        let gap = if stem.ends_with(|c: char| c.is_ascii_digit() || c == '_') { "_" } else { "" };
+        let gap = if stem.ends_with(|c: char| c.is_ascii_digit() || c == '_') {
+            "_"
+        } else {
+            ""
+        };
         let mut name = format!("{stem}{gap}{depth}");
         while self.names.contains(&name[..]) {
             name.push('\'');
@@ -52,9 +62,9 @@ impl Term {
             Kind::Var(binder) => self.spelling(binder),
             Kind::Free(name) => Some(name),
             Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => Some(name),
-            Kind::Lam(_) | Kind::Sub(_) => {
-                Some(Name(self.names.get_index_of(&*self.written_name(id))? as u32))
-            }
+            Kind::Lam(_) | Kind::Sub(_) => Some(Name(
+                self.names.get_index_of(&*self.written_name(id))? as u32,
+            )),
             Kind::App => None,
         }
     }
@@ -68,7 +78,9 @@ impl Term {
         // For each name, its binders in scope that have kept it, the innermost last.
         let mut scopes = vec![Vec::new(); self.names.len()];
         for id in self.ids() {
-            let Some(name) = self.spelling(id) else { continue };
+            let Some(name) = self.spelling(id) else {
+                continue;
+            };
             let binders = &mut scopes[name.index()];
             while binders.pop_if(|binder| scope_end(*binder) <= id).is_some() {}
             match self[id].kind {

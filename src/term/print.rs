@@ -26,22 +26,32 @@ pub(crate) const FOCUS: [char; 2] = ['⟨', '⟩'];
 
 impl Term {
     pub(crate) fn print(&self, notation: Notation) -> Result<String, String> {
-        self.print_within(notation, u64::MAX).expect("there is no limit")
+        self.print_within(notation, u64::MAX)
+            .expect("there is no limit")
     }
 
     /// None if that would take more than `memory` bytes, with the term itself.
-    pub(crate) fn print_within(&self, notation: Notation, memory: u64) -> Option<Result<String, String>> {
+    pub(crate) fn print_within(
+        &self,
+        notation: Notation,
+        memory: u64,
+    ) -> Option<Result<String, String>> {
         /// What the printer keeps for each binder in scope: its name, twice.
         const BINDER_BYTES: u64 = 160;
-        let depth =
-            self.ids().map(|id| self[id].depth).max().filter(|_| notation != Notation::Blc).unwrap_or(0);
+        let depth = self
+            .ids()
+            .map(|id| self[id].depth)
+            .max()
+            .filter(|_| notation != Notation::Blc)
+            .unwrap_or(0);
         // A text is copied as it grows.
         let room = memory.checked_sub(self.bytes() + BINDER_BYTES * u64::from(depth))? / 2;
         let limit = room.min(MAX_PRINTED as u64) as usize;
         match self.text(notation, limit) {
-            Ok(text) if text.len() > MAX_PRINTED => {
-                Some(Err(format!("the printed term would pass the limit of {} MiB", MAX_PRINTED >> 20)))
-            }
+            Ok(text) if text.len() > MAX_PRINTED => Some(Err(format!(
+                "the printed term would pass the limit of {} MiB",
+                MAX_PRINTED >> 20
+            ))),
             Ok(text) if text.len() > limit => None,
             text => Some(text),
         }
@@ -49,16 +59,19 @@ impl Term {
 
     /// Stops soon after `limit` bytes.
     fn text(&self, notation: Notation, limit: usize) -> Result<String, String> {
-        if let (Notation::Debruijn, Some(name)) =
-            (notation, self.free_names().find(|name| name.bytes().all(|byte| byte.is_ascii_digit())))
-        {
+        if let (Notation::Debruijn, Some(name)) = (
+            notation,
+            self.free_names()
+                .find(|name| name.bytes().all(|byte| byte.is_ascii_digit())),
+        ) {
             return Err(format!("the free variable `{name}` would read as an index"));
         }
         match notation {
             Notation::Blc => self.bits(limit),
-            _ => {
-                Ok(Printer::new(self, notation == Notation::Debruijn, '\\', None).print(NodeId::ROOT, limit))
-            }
+            _ => Ok(
+                Printer::new(self, notation == Notation::Debruijn, '\\', None)
+                    .print(NodeId::ROOT, limit),
+            ),
         }
     }
 
@@ -73,10 +86,15 @@ impl Term {
             text
         };
         let whole = from(root);
-        let Some(focus) = focus.filter(|_| !whole.contains(FOCUS[0])) else { return whole };
+        let Some(focus) = focus.filter(|_| !whole.contains(FOCUS[0])) else {
+            return whole;
+        };
         // The focus is past the cut, so show the largest subterm that starts a little before it.
-        let around = std::iter::successors(Some(focus), |&id| (id != root).then(|| self[id].parent));
-        let near = around.take_while(|id| ((focus.0 - id.0) as usize) <= width / 10).last();
+        let around =
+            std::iter::successors(Some(focus), |&id| (id != root).then(|| self[id].parent));
+        let near = around
+            .take_while(|id| ((focus.0 - id.0) as usize) <= width / 10)
+            .last();
         format!("…{}", from(near.unwrap_or(focus)))
     }
 
@@ -87,9 +105,14 @@ impl Term {
                 _ if bits.len() > limit => break,
                 Kind::Lam(_) => bits.push_str("00"),
                 Kind::App => bits.push_str("01"),
-                Kind::Var(binder) => bits.extend((0..=self.de_bruijn(id, binder)).map(|_| '1').chain(['0'])),
+                Kind::Var(binder) => {
+                    bits.extend((0..=self.de_bruijn(id, binder)).map(|_| '1').chain(['0']))
+                }
                 Kind::Free(name) => {
-                    return Err(format!("BLC cannot write the free variable `{}`", self.name(name)));
+                    return Err(format!(
+                        "BLC cannot write the free variable `{}`",
+                        self.name(name)
+                    ));
                 }
                 Kind::Sub(_) => return Err("BLC cannot write an explicit substitution".into()),
             }
@@ -126,9 +149,18 @@ struct Printer<'a> {
 impl<'a> Printer<'a> {
     fn new(term: &'a Term, indices: bool, lambda: char, focus: Option<NodeId>) -> Self {
         // Binders without a name are called by their depth, so they clash only with a name.
-        let may_clash = lambda == '\\' && !indices && term.names.iter().any(|name| !name.is_empty());
+        let may_clash =
+            lambda == '\\' && !indices && term.names.iter().any(|name| !name.is_empty());
         let taken = may_clash.then(|| term.free_names().map(String::from).collect());
-        Self { term, indices, lambda, focus, scope: Vec::new(), taken, out: String::new() }
+        Self {
+            term,
+            indices,
+            lambda,
+            focus,
+            scope: Vec::new(),
+            taken,
+            out: String::new(),
+        }
     }
 
     /// Stops soon after `limit` bytes.
@@ -139,7 +171,8 @@ impl<'a> Printer<'a> {
                 break;
             }
             self.out.extend(self.is_bracketed(id, root).then_some('('));
-            self.out.extend((self.focus == Some(id)).then_some(FOCUS[0]));
+            self.out
+                .extend((self.focus == Some(id)).then_some(FOCUS[0]));
             match term[id].kind {
                 Kind::App => continue,
                 Kind::Lam(_) | Kind::Sub(_) => {
@@ -155,7 +188,8 @@ impl<'a> Printer<'a> {
                 Kind::Var(_) | Kind::Free(_) => {
                     let name = term.label(id);
                     let is_latex = name.starts_with('!') || name.starts_with("lambda");
-                    self.out.extend((is_latex && self.out.ends_with('\\')).then_some(' '));
+                    self.out
+                        .extend((is_latex && self.out.ends_with('\\')).then_some(' '));
                     self.out += &name;
                 }
             }
@@ -211,7 +245,8 @@ impl<'a> Printer<'a> {
     fn close(&mut self, leaf: NodeId, root: NodeId) {
         let mut id = leaf;
         loop {
-            self.out.extend((self.focus == Some(id)).then_some(FOCUS[1]));
+            self.out
+                .extend((self.focus == Some(id)).then_some(FOCUS[1]));
             self.out.extend(self.is_bracketed(id, root).then_some(')'));
             match self.term.role(id) {
                 _ if id == root => return,

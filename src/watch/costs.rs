@@ -56,12 +56,21 @@ impl<'a> Nesting<'a> {
             {
                 open = parents[ended as usize];
             }
-            while outline.0.get(parents.len()).is_some_and(|section| section.root == node) {
+            while outline
+                .0
+                .get(parents.len())
+                .is_some_and(|section| section.root == node)
+            {
                 parents.push(open.replace(SectionId::new(parents.len())));
             }
             innermost.push(open.expect("the first section is the whole term"));
         }
-        let mut nesting = Self { outline, innermost, parents, labels: IndexMap::new() };
+        let mut nesting = Self {
+            outline,
+            innermost,
+            parents,
+            labels: IndexMap::new(),
+        };
         nesting.label();
         nesting
     }
@@ -82,7 +91,9 @@ impl<'a> Nesting<'a> {
             firsts.entry(&section.origin).or_insert(*parent);
         }
         let mut namesakes = FxHashMap::<&str, u32>::default();
-        firsts.keys().for_each(|origin| *namesakes.entry(origin.name()).or_default() += 1);
+        firsts
+            .keys()
+            .for_each(|origin| *namesakes.entry(origin.name()).or_default() += 1);
         let mut uses = FxHashMap::<String, u32>::default();
         for (origin, parent) in firsts {
             let mut label = match parent.map(|parent| self.origin(parent)) {
@@ -111,7 +122,10 @@ impl<'a> Nesting<'a> {
         let mut budget = options.budget();
         let (mut steps, mut section, mut taken) = (vec![0; self.parents.len()], None, 0);
         let stopped = loop {
-            section = run.position().map(|(node, _)| self.innermost[node.index()]).or(section);
+            section = run
+                .position()
+                .map(|(node, _)| self.innermost[node.index()])
+                .or(section);
             if taken == options.max_steps {
                 break Ok(());
             }
@@ -122,23 +136,40 @@ impl<'a> Nesting<'a> {
             taken += 1;
         };
         if section.is_none() && taken > 0 {
-            return Err(Unfinished::unsupported("it has no node of the term in hand"));
+            return Err(Unfinished::unsupported(
+                "it has no node of the term in hand",
+            ));
         }
         let status = Status::of_run(run.is_final(), stopped);
-        Ok(Costs { machine, status, fault: run.fault(), steps })
+        Ok(Costs {
+            machine,
+            status,
+            fault: run.fault(),
+            steps,
+        })
     }
 
     fn charged(&self, costs: &Costs) -> impl Iterator<Item = (SectionId, u64)> {
-        (0..).map(SectionId).zip(costs.steps.iter().copied()).filter(|&(_, steps)| steps > 0)
+        (0..)
+            .map(SectionId)
+            .zip(costs.steps.iter().copied())
+            .filter(|&(_, steps)| steps > 0)
     }
 
     /// The steps of all copies of each text, the most first. A definition that took none is left out.
     pub(crate) fn by_definition(&self, costs: &Costs) -> Vec<Charge<&str>> {
         let mut totals: IndexMap<_, _> = self.labels.keys().map(|&origin| (origin, 0)).collect();
-        self.charged(costs).for_each(|(id, steps)| totals[self.origin(id)] += steps);
+        self.charged(costs)
+            .for_each(|(id, steps)| totals[self.origin(id)] += steps);
         totals.retain(|origin, steps| *steps > 0 || !matches!(origin, Origin::Definition(..)));
         totals.sort_by(|_, a, _, b| b.cmp(a));
-        totals.into_iter().map(|(origin, steps)| Charge { name: &self.labels[origin][..], steps }).collect()
+        totals
+            .into_iter()
+            .map(|(origin, steps)| Charge {
+                name: &self.labels[origin][..],
+                steps,
+            })
+            .collect()
     }
 
     /// The steps of each nesting of texts. Each comes after the one around it, and the driver is not taken to be around
@@ -149,12 +180,17 @@ impl<'a> Nesting<'a> {
         let mut places = Vec::new();
         for (id, &steps) in (0..).map(SectionId).zip(&costs.steps) {
             let parent = self.parents[id.index()].filter(|&it| *self.origin(it) != Origin::Driver);
-            let nested =
-                Nested { outer: parent.map(|it| places[it.index()]), label: &self.labels[self.origin(id)] };
+            let nested = Nested {
+                outer: parent.map(|it| places[it.index()]),
+                label: &self.labels[self.origin(id)],
+            };
             let total = totals.entry(nested);
             places.push(total.index());
             *total.or_default() += steps;
         }
-        totals.into_iter().map(|(name, steps)| Charge { name, steps }).collect()
+        totals
+            .into_iter()
+            .map(|(name, steps)| Charge { name, steps })
+            .collect()
     }
 }

@@ -29,20 +29,34 @@ struct Transition {
 }
 
 impl Transition {
-    fn take(run: &mut dyn Run, has_direction: bool, budget: &mut Budget) -> Result<Self, Unfinished> {
+    fn take(
+        run: &mut dyn Run,
+        has_direction: bool,
+        budget: &mut Budget,
+    ) -> Result<Self, Unfinished> {
         let rule = match run.step(budget) {
             Err(Limit::Stuck) => Some(STUCK),
             rule => rule?,
         };
         let (node, direction) = run.position().unzip();
-        Ok(Self { rule, node, direction: direction.filter(|_| has_direction) })
+        Ok(Self {
+            rule,
+            node,
+            direction: direction.filter(|_| has_direction),
+        })
     }
 
     /// In what both have.
     fn differs_from(self, other: Self) -> bool {
         self.rule != other.rule
-            || self.node.zip(other.node).is_some_and(|(ours, theirs)| ours != theirs)
-            || self.direction.zip(other.direction).is_some_and(|(ours, theirs)| ours != theirs)
+            || self
+                .node
+                .zip(other.node)
+                .is_some_and(|(ours, theirs)| ours != theirs)
+            || self
+                .direction
+                .zip(other.direction)
+                .is_some_and(|(ours, theirs)| ours != theirs)
     }
 
     fn describe(self, machine: Machine) -> String {
@@ -52,7 +66,9 @@ impl Transition {
             None => "",
         };
         match (self.rule, self.node) {
-            (Some(rule), Some(node)) => format!("{machine} takes {rule} and is at node {}{arrow}", node.0),
+            (Some(rule), Some(node)) => {
+                format!("{machine} takes {rule} and is at node {}{arrow}", node.0)
+            }
             (Some(rule), None) => format!("{machine} takes {rule}"),
             (None, Some(node)) => format!("{machine} stops at node {}{arrow}", node.0),
             (None, None) => format!("{machine} stops"),
@@ -63,7 +79,10 @@ impl Transition {
 /// The end is a status if the machines agreed all the way, and else their first difference.
 pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Walk {
     // The two states share the memory.
-    let options = &Options { max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2, ..*options };
+    let options = &Options {
+        max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,
+        ..*options
+    };
     let mut steps = 0;
     let mut attempt = || {
         let mut a = machines[0].load_for(Purpose::Watching, term, options)?.run;
@@ -115,14 +134,28 @@ pub(crate) fn walk_all<E: From<String>>(
         Err(error) => (0, Err(StudyError::Unreadable(error))),
         Ok(entry) => {
             let Walk { steps, end } = walk(machines, &entry.term, &options);
-            let cause =
-                |it| format!("{}: after {steps} steps, {it}", entry.term.sketch(NodeId::ROOT, None, 200));
-            (steps, end.map_err(|it| StudyError::Mismatch { term: name, cause: cause(it) }))
+            let cause = |it| {
+                format!(
+                    "{}: after {steps} steps, {it}",
+                    entry.term.sketch(NodeId::ROOT, None, 200)
+                )
+            };
+            (
+                steps,
+                end.map_err(|it| StudyError::Mismatch {
+                    term: name,
+                    cause: cause(it),
+                }),
+            )
         }
     };
     let sieve = Sieve::default();
     let specimens = sieve.clone().sift(terms.specimens, machines.into());
-    let jobs = specimens.map(|specimen| Ticket { nodes: specimen.nodes(), series: None, job: specimen });
+    let jobs = specimens.map(|specimen| Ticket {
+        nodes: specimen.nodes(),
+        series: None,
+        job: specimen,
+    });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
     let mut totals = Totals::default();
     let mut waiting = BTreeMap::new();
@@ -133,12 +166,21 @@ pub(crate) fn walk_all<E: From<String>>(
             (next, totals.steps) = (next + 1, totals.steps + steps);
             match &end {
                 Err(StudyError::Mismatch { .. }) => totals.differences += 1,
-                end => *totals.ends.entry(*end.as_ref().unwrap_or(&Status::Error)).or_default() += 1,
+                end => {
+                    *totals
+                        .ends
+                        .entry(*end.as_ref().unwrap_or(&Status::Error))
+                        .or_default() += 1
+                }
             }
             end.map_or_else(&mut tell, |_| Ok(()))?;
         }
         pool.hold(waiting.len() > WINDOW);
     }
     totals.passed_over = sieve.passed_over();
-    if next == 0 { Err(sieve.why_no_term().into()) } else { Ok(totals) }
+    if next == 0 {
+        Err(sieve.why_no_term().into())
+    } else {
+        Ok(totals)
+    }
 }

@@ -25,7 +25,11 @@ pub(crate) struct SpaceCurve {
 }
 
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
-pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result<SpaceCurve, Unfinished> {
+pub(crate) fn record(
+    machine: Machine,
+    term: &Term,
+    options: &Options,
+) -> Result<SpaceCurve, Unfinished> {
     let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
     let mut curve = follow(&mut *run, machine, options);
     // A run that has lost a cycle is exact only the second time.
@@ -39,20 +43,32 @@ pub(crate) fn record(machine: Machine, term: &Term, options: &Options) -> Result
 fn follow(run: &mut dyn Run, machine: Machine, options: &Options) -> SpaceCurve {
     let mut budget = options.budget();
     let mut stopped = run.advance(0, &mut budget);
-    let mut buckets = vec![Bucket { step: 0, peak: run.figures().peak_space }];
+    let mut buckets = vec![Bucket {
+        step: 0,
+        peak: run.figures().peak_space,
+    }];
     let mut step = 0;
     while !run.is_final() && stopped.is_ok() && step < options.max_steps {
         let length = 1 + step / RESOLUTION;
         // A bucket's peak is of the states that its transitions lead to.
         stopped = run.advance(1, &mut budget);
         run.forget_peaks();
-        stopped = stopped.and_then(|()| run.advance(length.min(options.max_steps - step) - 1, &mut budget));
+        stopped = stopped
+            .and_then(|()| run.advance(length.min(options.max_steps - step) - 1, &mut budget));
         let figures = run.figures();
         step = figures.steps;
-        buckets.push(Bucket { step, peak: figures.peak_space });
+        buckets.push(Bucket {
+            step,
+            peak: figures.peak_space,
+        });
     }
     let status = Status::of_run(run.is_final(), stopped);
-    SpaceCurve { machine, status, fault: run.fault(), buckets }
+    SpaceCurve {
+        machine,
+        status,
+        fault: run.fault(),
+        buckets,
+    }
 }
 
 #[cfg(test)]
@@ -64,17 +80,25 @@ mod tests {
         let (term, options) = (r"#9 #2 (\x.x) (\x.x)".parse().unwrap(), Options::default());
         for machine in ["iam", "kam", "biam"].map(|name| name.parse::<Machine>().unwrap()) {
             let profile = record(machine, &term, &options).unwrap();
-            let mut run = machine.load_for(Purpose::Watching, &term, &options).unwrap().run;
+            let mut run = machine
+                .load_for(Purpose::Watching, &term, &options)
+                .unwrap()
+                .run;
             let mut spaces = vec![run.figures().space];
             while run.step(&mut options.budget()).unwrap().is_some() {
                 spaces.push(run.figures().space);
             }
             assert!(spaces.len() > 2 * profile.buckets.len());
-            assert_eq!(profile.buckets.last().unwrap().step as usize, spaces.len() - 1);
+            assert_eq!(
+                profile.buckets.last().unwrap().step as usize,
+                spaces.len() - 1
+            );
             for pair in profile.buckets.windows(2) {
                 assert_eq!(
                     Some(&pair[1].peak),
-                    spaces[pair[0].step as usize + 1..=pair[1].step as usize].iter().max()
+                    spaces[pair[0].step as usize + 1..=pair[1].step as usize]
+                        .iter()
+                        .max()
                 );
             }
         }

@@ -22,17 +22,33 @@ fn of_cells(old: &str, new: &str, flags: &str) -> Ran {
 #[test]
 fn a_term_that_is_gone_beside_two_new_ones_is_missing() {
     let kam = |text| (text, "-m kam");
-    compared(kam("#9 I I"), kam("I I\n#20 I I"), "").exits(1).prints("missing");
-    compared(kam("I\n#9 I I"), kam("I\nI I\n#20 I I"), "").exits(1).prints("missing");
-    compared(kam("#9 I I\n#8 I I"), kam("#7 I I\n#6 I I"), "").exits(0).prints("improvement");
-    compared(kam("#9 I I"), kam("I I\n#9 I I"), "").exits(0).prints("with 1 new");
+    compared(kam("#9 I I"), kam("I I\n#20 I I"), "")
+        .exits(1)
+        .prints("missing");
+    compared(kam("I\n#9 I I"), kam("I\nI I\n#20 I I"), "")
+        .exits(1)
+        .prints("missing");
+    compared(kam("#9 I I\n#8 I I"), kam("#7 I I\n#6 I I"), "")
+        .exits(0)
+        .prints("improvement");
+    compared(kam("#9 I I"), kam("I I\n#9 I I"), "")
+        .exits(0)
+        .prints("with 1 new");
 }
 
 #[test]
 fn a_weak_result_that_is_closed_and_normal_is_an_output() {
-    compared((r"I (\a b.a)", "-m kam"), (r"I (\a b.b)", "-m kam"), "").exits(1).prints("output");
-    let outputs =
-        |term| column(&Desk::new().feed("- -m iam,kam,cek,exam --runs 1 --csv -", term).ok(), "output");
+    compared((r"I (\a b.a)", "-m kam"), (r"I (\a b.b)", "-m kam"), "")
+        .exits(1)
+        .prints("output");
+    let outputs = |term| {
+        column(
+            &Desk::new()
+                .feed("- -m iam,kam,cek,exam --runs 1 --csv -", term)
+                .ok(),
+            "output",
+        )
+    };
     let same = outputs(r"(\x.x) (\a b.a)");
     assert!(same[0].starts_with('h') && same.iter().all(|it| *it == same[0]));
     for term in [r"(\x y.x) (\a.a)", r"\a.(\x.x) a", r"\a.free"] {
@@ -43,52 +59,93 @@ fn a_weak_result_that_is_closed_and_normal_is_an_output() {
 #[test]
 fn rows_that_were_cut_at_other_points_are_counted_and_their_predictions_compared() {
     let terms = format!("I I\n{OMEGA}");
-    compared((&terms, "-m kam --max-steps 100"), (&terms, "-m kam --max-steps 200"), "")
-        .exits(0)
-        .prints("No regression in 1 rows compared. 1 more were not compared");
+    compared(
+        (&terms, "-m kam --max-steps 100"),
+        (&terms, "-m kam --max-steps 200"),
+        "",
+    )
+    .exits(0)
+    .prints("No regression in 1 rows compared. 1 more were not compared");
     let cut = "-m iam --max-steps 100";
-    compared(("#chain{20}(I)", cut), ("#chain{21}(I)", cut), "").exits(1).prints("predicted steps");
+    compared(("#chain{20}(I)", cut), ("#chain{21}(I)", cut), "")
+        .exits(1)
+        .prints("predicted steps");
 }
 
 #[test]
 fn a_worse_status_and_a_new_error_are_regressions() {
-    let statuses = ["ok", "step-limit", "timeout", "memory-limit", "unsupported", "error"];
+    let statuses = [
+        "ok",
+        "step-limit",
+        "timeout",
+        "memory-limit",
+        "unsupported",
+        "error",
+    ];
     for pair in statuses.windows(2) {
         let [better, worse] = [pair[0], pair[1]].map(|status| format!("t,kam,{status},5"));
         of_cells(&better, &worse, "").exits(1);
         of_cells(&worse, &better, "").exits(0);
     }
-    of_cells("t,kam,ok,5", "t,kam,ok,5\nu,kam,error,", "").exits(1).prints("new row");
+    of_cells("t,kam,ok,5", "t,kam,ok,5\nu,kam,error,", "")
+        .exits(1)
+        .prints("new row");
     of_cells("t,kam,ok,5", "t,kam,ok,5\nu,kam,error,", "--ignore u").exits(0);
 }
 
 #[test]
 fn a_result_that_newly_fails_its_check_is_a_regression() {
-    compared(("I I", "-m kam"), ("I I\n@expect \\a b.a", "-m kam"), "").exits(1).prints("failed");
+    compared(("I I", "-m kam"), ("I I\n@expect \\a b.a", "-m kam"), "")
+        .exits(1)
+        .prints("failed");
 }
 
 #[test]
 fn a_baseline_may_have_only_the_four_required_columns() {
     let desk = Desk::new();
     desk.write("priced.rules", include_str!("../machines/priced.rules"));
-    desk.write("t.lam", CHAINS).run("t.lam -m iam,exam,priced.rules --runs 1 --csv new.csv").ok();
-    let line = |row: &Row| format!("{},{},{},{}\n", row["term"], row["machine"], row["status"], row["steps"]);
+    desk.write("t.lam", CHAINS)
+        .run("t.lam -m iam,exam,priced.rules --runs 1 --csv new.csv")
+        .ok();
+    let line = |row: &Row| {
+        format!(
+            "{},{},{},{}\n",
+            row["term"], row["machine"], row["status"], row["steps"]
+        )
+    };
     let lines: String = rows(&desk.read("new.csv")).iter().map(line).collect();
     desk.write("old.csv", format!("term,machine,status,steps\n{lines}"));
-    assert_eq!(desk.run("compare old.csv new.csv --exact").ok(), "No regression in 24 rows compared.\n");
+    assert_eq!(
+        desk.run("compare old.csv new.csv --exact").ok(),
+        "No regression in 24 rows compared.\n"
+    );
 }
 
 #[test]
 fn exact_fails_on_any_change_of_a_count() {
-    of_cells("t,kam,ok,50", "t,kam,ok,5", "").exits(0).prints("improvement");
-    of_cells("t,kam,ok,50", "t,kam,ok,5", "--exact").exits(1).prints("regression");
+    of_cells("t,kam,ok,50", "t,kam,ok,5", "")
+        .exits(0)
+        .prints("improvement");
+    of_cells("t,kam,ok,50", "t,kam,ok,5", "--exact")
+        .exits(1)
+        .prints("regression");
     of_cells("t,kam,step-limit,5", "t,kam,ok,5", "--exact").exits(1);
-    of_cells("t,kam,ok,5", "t,kam,ok,5", "--exact --steps-tolerance 5%").refuses("cannot be used with");
+    of_cells("t,kam,ok,5", "t,kam,ok,5", "--exact --steps-tolerance 5%")
+        .refuses("cannot be used with");
     let desk = Desk::new();
-    let csv = desk.feed("- -m kam --runs 1 --csv -", r"(\x.x x) (\y.y)").ok();
+    let csv = desk
+        .feed("- -m kam --runs 1 --csv -", r"(\x.x x) (\y.y)")
+        .ok();
     desk.write("new.csv", &csv);
-    for (name, cell) in [("peak_cells", "99"), ("peak_space", "99"), ("rules", "beta=7")] {
-        desk.write("old.csv", edited(&csv, |rows| _ = rows[0].insert(name.into(), cell.into())));
+    for (name, cell) in [
+        ("peak_cells", "99"),
+        ("peak_space", "99"),
+        ("rules", "beta=7"),
+    ] {
+        desk.write(
+            "old.csv",
+            edited(&csv, |rows| _ = rows[0].insert(name.into(), cell.into())),
+        );
         desk.run("compare old.csv new.csv").exits(0);
         desk.run("compare old.csv new.csv --exact").exits(1);
     }

@@ -72,7 +72,10 @@ impl Desk {
             .args(more)
             .env_remove("CLICOLOR_FORCE")
             .env_remove("COLUMNS");
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -81,7 +84,11 @@ impl Desk {
     }
 
     fn feed(&self, words: &str, input: &str) -> Ran {
-        let mut child = self.command(words, &[]).stdin(Stdio::piped()).spawn().unwrap();
+        let mut child = self
+            .command(words, &[])
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (mut stdin, input) = (child.stdin.take().unwrap(), input.to_owned());
         std::thread::spawn(move || stdin.write_all(input.as_bytes()));
         child.wait_with_output().unwrap().into()
@@ -93,7 +100,10 @@ impl Desk {
 fn wait_until(child: &mut std::process::Child, holds: impl Fn() -> bool) {
     let start = std::time::Instant::now();
     while !holds() {
-        assert!(child.try_wait().unwrap().is_none() || holds(), "the process has ended");
+        assert!(
+            child.try_wait().unwrap().is_none() || holds(),
+            "the process has ended"
+        );
         if start.elapsed().as_secs() > 300 {
             child.kill().unwrap();
             panic!("the process gets no further");
@@ -109,9 +119,14 @@ fn on(term: &str, words: &str) -> Ran {
 
 impl From<std::process::Output> for Ran {
     fn from(output: std::process::Output) -> Self {
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert!(!err.contains("panicked"), "{err}");
-        Self { code: output.status.code(), out, err }
+        Self {
+            code: output.status.code(),
+            out,
+            err,
+        }
     }
 }
 
@@ -129,7 +144,11 @@ impl Ran {
 
     #[track_caller]
     fn says(self, text: &str) -> Self {
-        assert!(self.err.contains(text), "expected {text:?} in: {}", self.err);
+        assert!(
+            self.err.contains(text),
+            "expected {text:?} in: {}",
+            self.err
+        );
         self
     }
 
@@ -140,13 +159,20 @@ impl Ran {
 
     #[track_caller]
     fn prints(self, text: &str) -> Self {
-        assert!(self.out.contains(text), "expected {text:?} in: {:.4000}", self.out);
+        assert!(
+            self.out.contains(text),
+            "expected {text:?} in: {:.4000}",
+            self.out
+        );
         self
     }
 }
 
 fn rows(csv: &str) -> Vec<Row> {
-    csv::Reader::from_reader(csv.as_bytes()).deserialize().map(Result::unwrap).collect()
+    csv::Reader::from_reader(csv.as_bytes())
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
 }
 
 fn column(csv: &str, name: &str) -> Vec<String> {
@@ -156,7 +182,8 @@ fn column(csv: &str, name: &str) -> Vec<String> {
 /// The rows without their measured times and bytes.
 fn exact(csv: &str) -> Vec<Row> {
     let mut rows = rows(csv);
-    rows.iter_mut().for_each(|row| row.retain(|name, _| !name.ends_with("_ns") && name != "peak_bytes"));
+    rows.iter_mut()
+        .for_each(|row| row.retain(|name, _| !name.ends_with("_ns") && name != "peak_bytes"));
     rows
 }
 
@@ -165,7 +192,8 @@ fn edited(csv: &str, edit: impl FnOnce(&mut Vec<Row>)) -> String {
     let (mut rows, mut writer) = (rows(csv), csv::Writer::from_writer(Vec::new()));
     writer.write_record(rows[0].keys()).unwrap();
     edit(&mut rows);
-    rows.iter().for_each(|row| writer.write_record(row.values()).unwrap());
+    rows.iter()
+        .for_each(|row| writer.write_record(row.values()).unwrap());
     String::from_utf8(writer.into_inner().unwrap()).unwrap()
 }
 

@@ -47,7 +47,12 @@ fn ordinary_open_terms_are_read() {
         assert_eq!(eval(text, "").ok().trim_end(), normal);
     }
     let desk = Desk::new();
-    assert_eq!(desk.write("lib.lam", "snd x y = y").feed("eval - --import lib.lam", "x").ok(), "x\n");
+    assert_eq!(
+        desk.write("lib.lam", "snd x y = y")
+            .feed("eval - --import lib.lam", "x")
+            .ok(),
+        "x\n"
+    );
     for text in ["λfx.f(fx) z", "λxy.xy(yx)", r"\callcc.callcc (\x y.xy)"] {
         eval(text, "").refuses("--letters");
     }
@@ -57,8 +62,19 @@ fn ordinary_open_terms_are_read() {
 fn exec_takes_the_bits_after_the_first_term_as_its_input() {
     let desk = Desk::new();
     for text in ["00100110", "0010\n0110\n", "-- the identity\n0010 01\n10"] {
-        assert_eq!(desk.write("p.blc", text).run("exec p.blc --io bits").ok().trim_end(), "0110");
+        assert_eq!(
+            desk.write("p.blc", text)
+                .run("exec p.blc --io bits")
+                .ok()
+                .trim_end(),
+            "0110"
+        );
     }
     desk.write("p.blc", "0010\n0010\n");
-    assert_eq!(desk.feed("exec p.blc --io bits --pick 2", "11").ok().trim_end(), "11");
+    assert_eq!(
+        desk.feed("exec p.blc --io bits --pick 2", "11")
+            .ok()
+            .trim_end(),
+        "11"
+    );
 }

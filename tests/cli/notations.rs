@@ -5,7 +5,8 @@ use goibench::Term;
 use crate::*;
 
 fn term(text: &str) -> Term {
-    text.parse().unwrap_or_else(|error| panic!("{text}: {error}"))
+    text.parse()
+        .unwrap_or_else(|error| panic!("{text}: {error}"))
 }
 
 #[test]
@@ -14,13 +15,20 @@ fn each_sample_gives_its_normal_form_or_its_message() {
     let expected = rows(&std::fs::read_to_string(format!("{folder}/expected.csv")).unwrap());
     assert_eq!(expected.len(), 46);
     for row in expected {
-        let mut command = Desk::new().command(&format!("eval --file {} {}", row["file"], row["flags"]), &[]);
+        let mut command = Desk::new().command(
+            &format!("eval --file {} {}", row["file"], row["flags"]),
+            &[],
+        );
         let ran = Ran::from(command.current_dir(folder).output().unwrap());
         if row["normal_form"].is_empty() {
             ran.refuses(&row["message_names"]);
         } else {
             assert_eq!(term(&ran.out), term(&row["normal_form"]), "{row:?}");
-            assert!(ran.err.is_empty() || row["file"] == "bits-then-input.blc", "{row:?}: {}", ran.err);
+            assert!(
+                ran.err.is_empty() || row["file"] == "bits-then-input.blc",
+                "{row:?}: {}",
+                ran.err
+            );
         }
     }
 }
@@ -53,14 +61,27 @@ fn each_spelling_is_the_plain_term() {
         "#TODO more\n\\<= 1+.<= (<= 1+) # e",
         "let two = \\f x -> f (f x)\nconf c:\ntwo\n  =d> \\f x -> f (f x) <b= two\n=~:w> two\nlet unused = two",
     ] {
-        let plain = if text.starts_with("main") { r"\f.(\g.g) f f" } else { "#2" };
+        let plain = if text.starts_with("main") {
+            r"\f.(\g.g) f f"
+        } else {
+            "#2"
+        };
         assert_eq!(term(text), term(plain), "{text}");
         assert_eq!(term(&term(text).to_string()), term(plain), "{text}");
     }
     assert_eq!(term("(lambda a, b: a)(p, q)"), term(r"(\a b.a) p q"));
-    assert_eq!(term("f = \\x.f x\nf"), term(r"(\f.(\x.x x) (\x.f (x x))) (\f.\x.f x)"));
-    assert_eq!(on(r"$\lambda xy_i.y_ix$", "eval --letters --print debruijn").ok(), "\\\\1 2\n");
-    assert_eq!(on(r"\lambda\lambda 2", "eval --de-bruijn --print debruijn").ok(), "\\\\2\n");
+    assert_eq!(
+        term("f = \\x.f x\nf"),
+        term(r"(\f.(\x.x x) (\x.f (x x))) (\f.\x.f x)")
+    );
+    assert_eq!(
+        on(r"$\lambda xy_i.y_ix$", "eval --letters --print debruijn").ok(),
+        "\\\\1 2\n"
+    );
+    assert_eq!(
+        on(r"\lambda\lambda 2", "eval --de-bruijn --print debruijn").ok(),
+        "\\\\2\n"
+    );
 }
 
 #[test]
@@ -75,7 +96,10 @@ fn the_new_keywords_are_still_names() {
         ("@def define = \\x.x\n(define define)", r"(\a.a) (\a.a)"),
         (r"\left(\right right)", r"\a b.b"),
         (r"\quad \to x eval", r"\a b.x eval"),
-        ("let a = p\nlet b = q in b\n; c = a\nin c", r"(\a.(\c.c) a) (p ((\b.b) q))"),
+        (
+            "let a = p\nlet b = q in b\n; c = a\nin c",
+            r"(\a.(\c.c) a) (p ((\b.b) q))",
+        ),
         (r"#nest{1}(\x x, y)", r"(\x.x) y"),
     ] {
         assert_eq!(term(text), term(plain), "{text}");
@@ -98,16 +122,29 @@ fn a_message_names_the_cause_and_the_cure() {
         Desk::new().feed("eval -", text).refuses(message);
     }
     on(r"(\n.n) 2", "eval").exits(0).says("write `#2`");
-    Desk::new().write("t.lam", b"\xEBx.x").run("eval t.lam").refuses("Windows-1253");
+    Desk::new()
+        .write("t.lam", b"\xEBx.x")
+        .run("eval t.lam")
+        .refuses("Windows-1253");
     for lambda in [&b"\xA6\xCB"[..], b"\x83\xC9"] {
-        assert_eq!(Desk::new().write("t.lam", [lambda, b"x.x"].concat()).run("eval t.lam").ok(), "\\x.x\n");
+        assert_eq!(
+            Desk::new()
+                .write("t.lam", [lambda, b"x.x"].concat())
+                .run("eval t.lam")
+                .ok(),
+            "\\x.x\n"
+        );
     }
 }
 
 #[test]
 fn indices_count_from_zero_if_the_file_has_one() {
-    let eval =
-        |flags: &str, text| Desk::new().feed(&format!("eval - --de-bruijn --print debruijn {flags}"), text);
+    let eval = |flags: &str, text| {
+        Desk::new().feed(
+            &format!("eval - --de-bruijn --print debruijn {flags}"),
+            text,
+        )
+    };
     assert_eq!(eval("", "\\\\1\n\\0").ok(), "\\\\2\n\\1\n");
     assert_eq!(eval("--first-index 0", r"\\1").ok(), "\\\\2\n");
     assert_eq!(eval("--letters", "k = λλ10\nk").ok(), "\\\\2 1\n");
@@ -117,12 +154,24 @@ fn indices_count_from_zero_if_the_file_has_one() {
 #[test]
 fn imports_are_relative_and_a_fault_names_their_chain() {
     let desk = Desk::new();
-    desk.write("c/lib/a.lam", "@import \"b.lam\"\n@param n = 1, 2\ntwo = succ one\nmain = one\ntwo two")
-        .write("c/lib/b.lam", "one = #1\nsucc n f x = f (n f x)\ntext = #bytes{file(\"data\")}")
-        .write("c/lib/data", "hi")
-        .write("c/t.lc", "@import \"lib/a.lam\"\n@import \"lib/b.lam\"\nmain = two");
+    desk.write(
+        "c/lib/a.lam",
+        "@import \"b.lam\"\n@param n = 1, 2\ntwo = succ one\nmain = one\ntwo two",
+    )
+    .write(
+        "c/lib/b.lam",
+        "one = #1\nsucc n f x = f (n f x)\ntext = #bytes{file(\"data\")}",
+    )
+    .write("c/lib/data", "hi")
+    .write(
+        "c/t.lc",
+        "@import \"lib/a.lam\"\n@import \"lib/b.lam\"\nmain = two",
+    );
     assert_eq!(term(&desk.run("eval c/t.lc").ok()), term("#2"));
-    assert_eq!(term(&desk.run("eval text --import c/lib/a.lam").ok()), term("#bytes{\"hi\"}"));
+    assert_eq!(
+        term(&desk.run("eval text --import c/lib/a.lam").ok()),
+        term("#bytes{\"hi\"}")
+    );
     let ran = desk.run("c -m kam --runs 1 --csv -").exits(0);
     assert_eq!(
         (column(&ran.out, "term").join(" "), &ran.err[..]),
@@ -143,13 +192,19 @@ fn imports_are_relative_and_a_fault_names_their_chain() {
 #[test]
 fn looking_ahead_takes_linear_time_and_no_stack() {
     const MANY: usize = 200_000;
-    let lets: String = (0..MANY).map(|n| format!("let d{} = d{n}\n", n + 1)).collect();
+    let lets: String = (0..MANY)
+        .map(|n| format!("let d{} = d{n}\n", n + 1))
+        .collect();
     for text in [
         format!("let d0 = \\x.x\n{lets}d{MANY}"),
         format!(r"\fn.{}", "fn ".repeat(MANY)),
         format!(r"\fn.fn({}fn)", "fn, ".repeat(MANY)),
         format!("{}x{}", "(lambda (x) ".repeat(MANY), ")".repeat(MANY)),
-        format!("${}x{}$", r"\left(\lambda x.".repeat(MANY), r"\right)".repeat(MANY)),
+        format!(
+            "${}x{}$",
+            r"\left(\lambda x.".repeat(MANY),
+            r"\right)".repeat(MANY)
+        ),
         "x => ".repeat(MANY) + "x",
     ] {
         assert!(term(&text).is_closed());

@@ -7,7 +7,9 @@ const REFUSAL: &str = "it is an input of this command";
 fn desk() -> Desk {
     let desk = Desk::new();
     desk.write("mine.rules", desk.run("rules kam").ok());
-    desk.write("t.lam", CHAINS).write("in.txt", "hello").write("lib.txt", r"I = \x.x");
+    desk.write("t.lam", CHAINS)
+        .write("in.txt", "hello")
+        .write("lib.txt", r"I = \x.x");
     desk.write("term.svg", r"(\x.x) (\y.y)");
     desk
 }
@@ -15,13 +17,17 @@ fn desk() -> Desk {
 #[test]
 fn an_input_is_never_an_output() {
     let desk = desk();
-    desk.write("late/a.lam", r"\x.x").write("late/b.lam", "@import \"../lib.txt\"\nI I");
+    desk.write("late/a.lam", r"\x.x")
+        .write("late/b.lam", "@import \"../lib.txt\"\nI I");
     desk.write("fed.lam", "\\x.x\n\\l.l\n@input file(\"in.txt\")");
     desk.run("t.lam --runs 1 --shard 0/1 --csv r.csv").ok();
     desk.write("sorts.lam", "\\x.x\n\\l.l\n@input file(\"r.csv\")");
     for (words, file) in [
         ("t.lam -m mine.rules --csv mine.rules", "mine.rules"),
-        ("t.lam -m mine.rules --csv late/../mine.rules --resume", "mine.rules"),
+        (
+            "t.lam -m mine.rules --csv late/../mine.rules --resume",
+            "mine.rules",
+        ),
         ("t.lam --input in.txt --csv in.txt", "in.txt"),
         ("t.lam --import lib.txt --csv lib.txt", "lib.txt"),
         ("predict t.lam --import lib.txt --csv lib.txt", "lib.txt"),
@@ -30,7 +36,10 @@ fn an_input_is_never_an_output() {
         ("t.lam fed.lam --csv in.txt", "in.txt"),
         ("t.lam sorts.lam --csv r.csv", "r.csv"),
         ("profile --file term.svg --out term.svg", "term.svg"),
-        ("profile --file term.svg --by part -m mine.rules --csv mine.rules", "mine.rules"),
+        (
+            "profile --file term.svg --by part -m mine.rules --csv mine.rules",
+            "mine.rules",
+        ),
         ("report r.csv --table summary --out r.csv", "r.csv"),
         ("merge r.csv --csv r.csv", "r.csv"),
     ] {
@@ -38,7 +47,8 @@ fn an_input_is_never_an_output() {
         desk.run(words).refuses(REFUSAL);
         assert_eq!(desk.read(file), before, "{words}");
     }
-    desk.feed("- --csv lib.txt", "\\x.x\n\\y.y\n@import \"lib.txt\"\nI I").refuses(REFUSAL);
+    desk.feed("- --csv lib.txt", "\\x.x\n\\y.y\n@import \"lib.txt\"\nI I")
+        .refuses(REFUSAL);
     // Any other file is the user's to overwrite.
     desk.feed("- -m kam --csv lib.txt", "\\x.x\n\\y.y").ok();
     assert_eq!(rows(&desk.read("lib.txt")).len(), 2);
@@ -51,22 +61,37 @@ fn an_input_is_known_under_any_name() {
     std::os::unix::fs::symlink("mine.rules", desk.path("soft.csv")).unwrap();
     std::fs::hard_link(desk.path("mine.rules"), desk.path("hard.csv")).unwrap();
     for link in ["soft.csv", "hard.csv"] {
-        desk.run(&format!("t.lam -m mine.rules --csv {link}")).refuses(REFUSAL);
+        desk.run(&format!("t.lam -m mine.rules --csv {link}"))
+            .refuses(REFUSAL);
     }
     let redirected = std::fs::File::open(desk.path("term.svg")).unwrap();
-    Ran::from(desk.command("- --csv term.svg", &[]).stdin(redirected).output().unwrap()).refuses(REFUSAL);
+    Ran::from(
+        desk.command("- --csv term.svg", &[])
+            .stdin(redirected)
+            .output()
+            .unwrap(),
+    )
+    .refuses(REFUSAL);
 }
 
 #[cfg(unix)]
 #[test]
 fn a_second_run_on_one_file_is_refused() {
     let desk = desk();
-    desk.write("slow.lam", format!("\\x.x\n{OMEGA}")).run("t.lam --runs 1 --shard 0/1 --csv part.csv").ok();
+    desk.write("slow.lam", format!("\\x.x\n{OMEGA}"))
+        .run("t.lam --runs 1 --shard 0/1 --csv part.csv")
+        .ok();
     let words = "slow.lam -m iam --runs 1 --max-steps 1e18 --timeout 10m --csv r.csv";
     let mut first = desk.command(words, &[]).spawn().unwrap();
-    wait_until(&mut first, || desk.path("r.csv").exists() && rows(&desk.read("r.csv")).len() == 1);
+    wait_until(&mut first, || {
+        desk.path("r.csv").exists() && rows(&desk.read("r.csv")).len() == 1
+    });
     let before = desk.read("r.csv");
-    for second in [words, &format!("{words} --resume"), "merge part.csv --csv r.csv"] {
+    for second in [
+        words,
+        &format!("{words} --resume"),
+        "merge part.csv --csv r.csv",
+    ] {
         desk.run(second).refuses("r.csv: another run is writing it");
     }
     assert_eq!(desk.read("r.csv"), before);
@@ -83,7 +108,9 @@ fn a_file_that_is_written_anew_keeps_its_mode_and_its_link() {
     desk.run("t.lam --runs 1 --shard 0/1 --csv part.csv").ok();
     desk.run("t.lam --runs 1 --csv r.csv").ok();
     let whole = desk.read("r.csv");
-    desk.write("r.csv", edited(&whole, |rows| rows.reverse())).write("all.csv", "").write("f.svg", "");
+    desk.write("r.csv", edited(&whole, |rows| rows.reverse()))
+        .write("all.csv", "")
+        .write("f.svg", "");
     std::os::unix::fs::symlink("all.csv", desk.path("link.csv")).unwrap();
     for (words, file, mode) in [
         ("t.lam --runs 1 --csv r.csv --resume", "r.csv", 0o600),
@@ -92,14 +119,20 @@ fn a_file_that_is_written_anew_keeps_its_mode_and_its_link() {
     ] {
         std::fs::set_permissions(desk.path(file), PermissionsExt::from_mode(mode)).unwrap();
         desk.run(words).ok();
-        assert_eq!(desk.path(file).metadata().unwrap().permissions().mode() & 0o777, mode);
+        assert_eq!(
+            desk.path(file).metadata().unwrap().permissions().mode() & 0o777,
+            mode
+        );
     }
     assert_eq!(desk.read("r.csv"), whole);
     assert!(desk.path("link.csv").is_symlink() && rows(&desk.read("all.csv")).len() == 24);
 }
 
 /// The system is made to fail each sync, which shows that one comes before the rename.
-#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+#[cfg(all(
+    target_os = "linux",
+    any(target_arch = "x86_64", target_arch = "aarch64")
+))]
 #[test]
 fn a_file_is_replaced_only_by_one_that_is_on_the_disk() {
     use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
@@ -110,13 +143,17 @@ fn a_file_is_replaced_only_by_one_that_is_on_the_disk() {
     let calls = [(libc::SYS_fsync, vec![]), (libc::SYS_fdatasync, vec![])];
     let failure = SeccompAction::Errno(libc::EIO as u32);
     let processor = std::env::consts::ARCH.try_into().unwrap();
-    let filter = SeccompFilter::new(calls.into(), SeccompAction::Allow, failure, processor).unwrap();
+    let filter =
+        SeccompFilter::new(calls.into(), SeccompAction::Allow, failure, processor).unwrap();
     let failing = std::thread::spawn(move || {
         seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
-        desk.run("merge part.csv --csv all.csv").refuses("Input/output error");
-        desk.run("merge part.csv --csv new.csv").refuses("Input/output error");
+        desk.run("merge part.csv --csv all.csv")
+            .refuses("Input/output error");
+        desk.run("merge part.csv --csv new.csv")
+            .refuses("Input/output error");
         assert!(desk.read("all.csv") == "old" && !desk.path("new.csv").exists());
-        desk.run("t.lam --runs 1 --csv r.csv").refuses("Input/output error");
+        desk.run("t.lam --runs 1 --csv r.csv")
+            .refuses("Input/output error");
     });
     failing.join().unwrap();
 }
@@ -126,7 +163,8 @@ fn a_figure_has_the_same_bytes_each_time_and_a_png_its_resolution() {
     let desk = desk();
     desk.run("t.lam --max-steps 99 --csv r.csv").ok();
     let bytes = |file: &str| {
-        desk.run(&format!("plot r.csv --x param --y time --out {file}")).ok();
+        desk.run(&format!("plot r.csv --x param --y time --out {file}"))
+            .ok();
         std::fs::read(desk.path(file)).unwrap()
     };
     let first = bytes("f.pdf");

@@ -5,7 +5,9 @@ use crate::*;
 /// The normal forms of a text, in de Bruijn's notation, and it must give no warning.
 #[track_caller]
 fn read(flags: &str, text: &str) -> String {
-    let ran = Desk::new().feed(&format!("eval - --print debruijn {flags}"), text).exits(0);
+    let ran = Desk::new()
+        .feed(&format!("eval - --print debruijn {flags}"), text)
+        .exits(0);
     assert_eq!(ran.err, "", "{text}");
     ran.out.trim().replace('\\', "λ")
 }
@@ -29,7 +31,9 @@ fn with_letters_a_defined_name_is_one_name() {
 fn a_name_that_is_defined_twice_gets_a_warning() {
     let desk = Desk::new();
     assert_eq!(
-        desk.feed("eval -", "a = \\x.x\n\na = \\x y.x\na").says("<stdin>:3: `a` is defined again").ok(),
+        desk.feed("eval -", "a = \\x.x\n\na = \\x y.x\na")
+            .says("<stdin>:3: `a` is defined again")
+            .ok(),
         "\\x.\\y.x\n"
     );
     desk.write("l.lam", "a = \\x.x\na = a a")
@@ -41,7 +45,13 @@ fn a_name_that_is_defined_twice_gets_a_warning() {
 fn the_bundled_corpus_gives_no_warning() {
     let desk = Desk::new();
     desk.run("init corpus").ok();
-    assert!(!desk.run("corpus -m kam --max-steps 1 --runs 1 -q").exits(0).err.contains("warning"));
+    assert!(
+        !desk
+            .run("corpus -m kam --max-steps 1 --runs 1 -q")
+            .exits(0)
+            .err
+            .contains("warning")
+    );
 }
 
 #[test]
@@ -77,8 +87,14 @@ fn each_pasted_form_is_the_same_term() {
 
 #[test]
 fn each_way_to_write_a_table_is_the_same_machine() {
-    let hash =
-        |text: &str| column(&Desk::new().feed("- -m kam --runs 1 --max-steps 9 --csv -", text).ok(), "hash");
+    let hash = |text: &str| {
+        column(
+            &Desk::new()
+                .feed("- -m kam --runs 1 --max-steps 9 --csv -", text)
+                .ok(),
+            "hash",
+        )
+    };
     let expected = hash("1RB1LB_1LA1RZ");
     for text in [
         "1RB 1LB 1LA 1RZ",
@@ -91,9 +107,17 @@ fn each_way_to_write_a_table_is_the_same_machine() {
     ] {
         assert_eq!(hash(text), expected, "{text}");
     }
-    assert_eq!(hash("1RB 2LB 1RZ 2LA 2RB 1LB 12 the word"), hash("1RB2LB1RZ_2LA2RB1LB 12"));
-    Desk::new().feed("eval -", "1RB1LB_1LA1RZ 6 4").refuses("if it is a remark");
-    Desk::new().write("t.lam", "1RB1LB_1LA1RZ").run("eval t.lam").says("--from tm");
+    assert_eq!(
+        hash("1RB 2LB 1RZ 2LA 2RB 1LB 12 the word"),
+        hash("1RB2LB1RZ_2LA2RB1LB 12")
+    );
+    Desk::new()
+        .feed("eval -", "1RB1LB_1LA1RZ 6 4")
+        .refuses("if it is a remark");
+    Desk::new()
+        .write("t.lam", "1RB1LB_1LA1RZ")
+        .run("eval t.lam")
+        .says("--from tm");
 }
 
 #[test]
@@ -103,7 +127,13 @@ fn the_text_after_a_program_in_bits_is_its_input_byte_for_byte() {
         ("00\n10 e\u{301}\n", " e\u{301}\n"),
         ("0010\nhi -- 1\n0", "hi -- 1\n0"),
     ] {
-        assert_eq!(Desk::new().write("p.blc", text).feed("exec p.blc", "!").ok(), format!("{input}!"));
+        assert_eq!(
+            Desk::new()
+                .write("p.blc", text)
+                .feed("exec p.blc", "!")
+                .ok(),
+            format!("{input}!")
+        );
     }
 }
 
@@ -117,24 +147,47 @@ fn a_format_that_is_not_read_is_named() {
         ("m.tm", "q0,1,q1,1,R", "five columns"),
         ("m.yaml", "blank: ' '", "YAML"),
         ("m.tm", "# adds\ninput: '101'\nblank: ' '", "YAML"),
-        ("t.lam", "f x = g x\n  where g y = y\nf", "`where` is not read"),
+        (
+            "t.lam",
+            "f x = g x\n  where g y = y\nf",
+            "`where` is not read",
+        ),
         ("t.lam", "f [x]x", "as an abstraction"),
         ("t.lam", "[x] x", "as an abstraction"),
     ] {
-        Desk::new().write(file, text).run(&format!("eval --file {file}")).refuses(name);
+        Desk::new()
+            .write(file, text)
+            .run(&format!("eval --file {file}"))
+            .refuses(name);
     }
 }
 
 #[test]
 fn a_hint_says_what_to_do_next() {
     let desk = Desk::new();
-    desk.feed("eval -", "@import \"prelude.lam\"\nI").refuses("goibench init");
-    desk.write("p.lam", "main = \\l.same l\n@input \"hi\"\nsame x = x\n@output \"hi\"");
+    desk.feed("eval -", "@import \"prelude.lam\"\nI")
+        .refuses("goibench init");
+    desk.write(
+        "p.lam",
+        "main = \\l.same l\n@input \"hi\"\nsame x = x\n@output \"hi\"",
+    );
     assert_eq!(desk.run("exec p.lam").ok(), "hi");
-    assert_eq!(desk.run("eval p.lam").says("`goibench exec` prints the output").ok(), "\\x.x\n");
-    assert_eq!(on(OMEGA, "eval --max-steps 9").says("--max-steps raises it").ok(), "-- step-limit\n");
     assert_eq!(
-        on(r"#40 (\x f.f x x) a", "eval -m rknl").says("limit for printing").ok(),
+        desk.run("eval p.lam")
+            .says("`goibench exec` prints the output")
+            .ok(),
+        "\\x.x\n"
+    );
+    assert_eq!(
+        on(OMEGA, "eval --max-steps 9")
+            .says("--max-steps raises it")
+            .ok(),
+        "-- step-limit\n"
+    );
+    assert_eq!(
+        on(r"#40 (\x f.f x x) a", "eval -m rknl")
+            .says("limit for printing")
+            .ok(),
         "-- too-large-to-print\n"
     );
 }

@@ -4,9 +4,14 @@
 use crate::*;
 
 fn desk() -> Desk {
-    let (desk, root) = (Desk::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release"));
-    for file in
-        walkdir::WalkDir::new(root).into_iter().map(Result::unwrap).filter(|it| it.file_type().is_file())
+    let (desk, root) = (
+        Desk::new(),
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release"),
+    );
+    for file in walkdir::WalkDir::new(root)
+        .into_iter()
+        .map(Result::unwrap)
+        .filter(|it| it.file_type().is_file())
     {
         desk.write(
             file.path().strip_prefix(root).unwrap().to_str().unwrap(),
@@ -18,16 +23,34 @@ fn desk() -> Desk {
 
 #[test]
 fn its_corpus_gives_its_figures_and_its_file_resumes() {
-    let (desk, words) = (desk(), "corpus -m iam,kam,exam --runs 1 --max-steps 1e4 --timeout 10m --csv");
-    let (old, new) = (exact(&desk.read("results.csv")), exact(&desk.run(&format!("{words} -")).ok()));
+    let (desk, words) = (
+        desk(),
+        "corpus -m iam,kam,exam --runs 1 --max-steps 1e4 --timeout 10m --csv",
+    );
+    let (old, new) = (
+        exact(&desk.read("results.csv")),
+        exact(&desk.run(&format!("{words} -")).ok()),
+    );
     assert_eq!(old.len(), new.len());
     for (old, new) in old.iter().zip(&new) {
-        let promised = old.iter().filter(|(name, _)| !["computer", "release"].contains(&&name[..]));
+        let promised = old
+            .iter()
+            .filter(|(name, _)| !["computer", "release"].contains(&&name[..]));
         promised.for_each(|(name, cell)| assert_eq!(new[name], *cell, "{name} of {}", old["term"]));
     }
-    let half: String = desk.read("results.csv").split_inclusive('\n').take(201).collect();
+    let half: String = desk
+        .read("results.csv")
+        .split_inclusive('\n')
+        .take(201)
+        .collect();
     // It was killed within the last cell of a row.
-    let torn = desk.read("results.csv").lines().nth(201).unwrap().trim_end_matches("--runs 1\"").to_owned();
+    let torn = desk
+        .read("results.csv")
+        .lines()
+        .nth(201)
+        .unwrap()
+        .trim_end_matches("--runs 1\"")
+        .to_owned();
     desk.write("half.csv", half + &torn)
         .run(&format!("{words} half.csv --resume"))
         .exits(0)

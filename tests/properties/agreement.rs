@@ -22,7 +22,12 @@ struct Case<'t> {
 /// The exact figures and the state, after two runs: the second starts with the first one's code, and
 /// pauses on its way.
 fn observe<M: Packed>(
-    &Case { term, depth, max_steps, backend }: &Case,
+    &Case {
+        term,
+        depth,
+        max_steps,
+        backend,
+    }: &Case,
     policy: Policy,
     detail: Detail,
 ) -> [(String, String); 2] {
@@ -35,50 +40,98 @@ fn observe<M: Packed>(
                 .expect("the run is within its limits");
         }
         let figures = machine.figures();
-        let answer =
-            machine.conclude(&mut Budget::new(Duration::MAX, 1 << 30)).expect("it has fitted before");
+        let answer = machine
+            .conclude(&mut Budget::new(Duration::MAX, 1 << 30))
+            .expect("it has fitted before");
         let mut digest = Digest::new();
-        if answer.as_ref().is_none_or(|answer| answer.buildable_size().is_some())
+        if answer
+            .as_ref()
+            .is_none_or(|answer| answer.buildable_size().is_some())
             && (answer.is_some() || M::PARTS.has_chains || M::PARTS.pool.is_some())
         {
             machine.approximant(&mut |shape| digest.push(shape));
         }
-        let lap = Lap { max_steps, steps: figures.steps };
-        let exact =
-            (figures.steps, figures.rules, figures.peak_cells, figures.peak_space, answer, digest.finish());
+        let lap = Lap {
+            max_steps,
+            steps: figures.steps,
+        };
+        let exact = (
+            figures.steps,
+            figures.rules,
+            figures.peak_cells,
+            figures.peak_space,
+            answer,
+            digest.finish(),
+        );
         // A state with chains in it cannot be shown.
         let parts = (detail == Detail::EveryState).then(|| machine.view(300).parts);
         let state = (figures.space, machine.position(), parts);
         machine.settle(&Budget::new(Duration::MAX, 1 << 30));
         if pause == 0 && lap.steps < 1000 {
-            machine.repeat(2, lap, &mut Budget::new(Duration::MAX, 1 << 30)).expect("it has fitted before");
+            machine
+                .repeat(2, lap, &mut Budget::new(Duration::MAX, 1 << 30))
+                .expect("it has fitted before");
         }
         (format!("{exact:?}"), format!("{state:?}"))
     })
 }
 
-fn compare<M: Packed>(case @ Case { term, max_steps, .. }: Case) {
-    let (observe, machine) =
-        (|policy, detail| observe::<M>(&case, policy, detail), std::any::type_name::<M>());
+fn compare<M: Packed>(
+    case @ Case {
+        term, max_steps, ..
+    }: Case,
+) {
+    let (observe, machine) = (
+        |policy, detail| observe::<M>(&case, policy, detail),
+        std::any::type_name::<M>(),
+    );
     let [plain, chained] =
         [Detail::EveryState, Detail::Figures].map(|detail| observe(Policy::Interpret, detail));
-    assert_eq!([&plain[1].0, &chained[0].0, &chained[1].0], [&plain[0].0; 3], "{machine} on {term}");
+    assert_eq!(
+        [&plain[1].0, &chained[0].0, &chained[1].0],
+        [&plain[0].0; 3],
+        "{machine} on {term}"
+    );
     for policy in [Policy::AtOnce, Policy::Restless] {
-        assert_eq!(observe(policy, Detail::Figures), chained, "{machine} {policy:?} on {term}");
+        assert_eq!(
+            observe(policy, Detail::Figures),
+            chained,
+            "{machine} {policy:?} on {term}"
+        );
     }
     if M::PARTS.has_chains || max_steps.is_multiple_of(2) {
-        assert_eq!(observe(Policy::Watch, Detail::EveryState), plain, "{machine} in every state on {term}");
+        assert_eq!(
+            observe(Policy::Watch, Detail::EveryState),
+            plain,
+            "{machine} in every state on {term}"
+        );
     }
 }
 
 /// Panics unless each way of running a machine gives what its plain interpreter does.
 pub fn engines_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
-    agree(machine, Case { term, depth, max_steps, backend: Backend::Cranelift });
+    agree(
+        machine,
+        Case {
+            term,
+            depth,
+            max_steps,
+            backend: Backend::Cranelift,
+        },
+    );
 }
 
 /// The same with the blocks interpreted, which tests all but Cranelift and is far quicker.
 pub fn blocks_agree(term: &Term, machine: u8, depth: u32, max_steps: u64) {
-    agree(machine, Case { term, depth, max_steps, backend: Backend::Interpreted });
+    agree(
+        machine,
+        Case {
+            term,
+            depth,
+            max_steps,
+            backend: Backend::Interpreted,
+        },
+    );
 }
 
 fn agree(machine: u8, case: Case) {
@@ -106,16 +159,34 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
     use crate::syntax::only;
     use crate::term::print::Notation;
 
-    let Some((&choice, bytes)) = bytes.split_first() else { return 0 };
+    let Some((&choice, bytes)) = bytes.split_first() else {
+        return 0;
+    };
     let format = [Format::Lam, Format::Blc, Format::Blc8, Format::Tm][usize::from(choice % 4)];
     let [letters, indices, long] = [4, 8, 16].map(|bit| choice & bit != 0);
-    let dialect = Dialect { letters, indices, long, ..Dialect::default() };
+    let dialect = Dialect {
+        letters,
+        indices,
+        long,
+        ..Dialect::default()
+    };
     if choice >= 128 {
         let rows = crate::RowReader::new(std::io::Cursor::new(bytes.to_vec()), "fuzz");
-        return rows.into_iter().flatten().take(100).filter(Result::is_ok).count();
+        return rows
+            .into_iter()
+            .flatten()
+            .take(100)
+            .filter(Result::is_ok)
+            .count();
     }
     let mut terms = 0;
-    for item in format.items(Box::new(std::io::Cursor::new(bytes.to_vec())), &dialect, Home::Nowhere).take(8)
+    for item in format
+        .items(
+            Box::new(std::io::Cursor::new(bytes.to_vec())),
+            &dialect,
+            Home::Nowhere,
+        )
+        .take(8)
     {
         match item.entry {
             Err(error) => assert!(!error.render().is_empty()),
@@ -125,7 +196,11 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
                 let read = |text: &str, indices: bool| {
                     only(Reader::new(
                         Lines::of_text(text),
-                        &Dialect { indices, long: !indices, ..Dialect::default() },
+                        &Dialect {
+                            indices,
+                            long: !indices,
+                            ..Dialect::default()
+                        },
                         Home::Nowhere,
                     ))
                 };

@@ -2,7 +2,8 @@
 
 use crate::engine::parts::{Closures, Moves, Token};
 use crate::engine::{
-    Answer, Backend, Detail, Heap, Memory, Packed, Parts, Policy, Run, Site, Tiered, View, Words, rules,
+    Answer, Backend, Detail, Heap, Memory, Packed, Parts, Policy, Run, Site, Tiered, View, Words,
+    rules,
 };
 
 rules!(OnlyRule { Only "only" });

@@ -9,7 +9,8 @@ use super::agreement::{MACHINES, blocks_agree, engines_agree};
 use super::theorems::{budget, config, lasting, normal_form, pure, unjudged};
 use crate::engine::parts::ClosureReader;
 use crate::engine::{
-    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run, Tiered, Traffic,
+    Backend, Budget, Detail, Lap, Limit, MAX_COST, MAX_TRACE, Packed, Policy, Register, Run,
+    Tiered, Traffic,
 };
 use crate::machine::environment::kam::Kam;
 use crate::machine::strong::{exam::Exam, pools::Fair, pools::Set, rknl::Rknl};
@@ -18,8 +19,10 @@ use crate::term::{Builder, Shape, Term};
 
 /// The frames and the reachable entries.
 fn recount(state: &crate::engine::Memory) -> u64 {
-    let lists =
-        ClosureReader(state).frames().map(|frame| frame.list).chain([state.get(Register::List) as u32]);
+    let lists = ClosureReader(state)
+        .frames()
+        .map(|frame| frame.list)
+        .chain([state.get(Register::List) as u32]);
     ClosureReader(state).frames().count() as u64 + reachable(state, lists.collect())
 }
 
@@ -39,7 +42,10 @@ pub(super) fn reachable(state: &crate::engine::Memory, mut pending: Vec<u32>) ->
 
 /// The normal form as it is drained every so many steps. Names and far binders may be forgotten.
 fn drained<M: Packed>(term: &Term, stride: u64) -> Vec<u8> {
-    let (mut run, mut kinds) = (Tiered::<M>::new(term, 0, Policy::Interpret, Detail::Figures), Vec::new());
+    let (mut run, mut kinds) = (
+        Tiered::<M>::new(term, 0, Policy::Interpret, Detail::Figures),
+        Vec::new(),
+    );
     loop {
         run.advance(stride, &mut budget()).unwrap();
         let is_final = run.is_final();
@@ -59,9 +65,14 @@ fn repeats<M: Packed>(term: &Term, policy: Policy, max_steps: u64) {
     run.advance(max_steps, &mut budget()).unwrap();
     let (steps, once) = (run.figures().steps, run.traffic());
     run.settle(&budget());
-    run.repeat(3, Lap { max_steps, steps }, &mut budget()).unwrap();
+    run.repeat(3, Lap { max_steps, steps }, &mut budget())
+        .unwrap();
     let thrice = run.traffic();
-    assert_eq!(thrice.compiled + thrice.interpreted, 3 * (once.compiled + once.interpreted), "{term}");
+    assert_eq!(
+        thrice.compiled + thrice.interpreted,
+        3 * (once.compiled + once.interpreted),
+        "{term}"
+    );
 }
 
 proptest! {
@@ -137,19 +148,41 @@ fn fused<M: Packed>(term: &Term, policy: Policy, max_steps: u64) -> u64 {
     run.restart();
     run.traffic();
     run.advance(max_steps, &mut budget()).unwrap();
-    let (Traffic { interpreted, commits, .. }, steps) = (run.traffic(), run.figures().steps);
-    assert!(interpreted < steps / 50, "{interpreted} of {steps} steps were interpreted");
+    let (
+        Traffic {
+            interpreted,
+            commits,
+            ..
+        },
+        steps,
+    ) = (run.traffic(), run.figures().steps);
+    assert!(
+        interpreted < steps / 50,
+        "{interpreted} of {steps} steps were interpreted"
+    );
     steps / commits
 }
 
 #[test]
 fn compiled_code_takes_nearly_every_step_and_fuses_them() {
     let term = r"#7 #10 (\x.x) (\x.x)".parse().unwrap();
-    let lengths = [fused::<Iam>, fused::<Jam>, fused::<Pam>, fused::<Kam>, fused::<Exam>]
-        .map(|fused| fused(&term, Policy::Watch, 2_000_000));
-    let by_need =
-        fused::<Rknl>(&r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap(), Policy::Watch, 2_000_000);
-    assert!(lengths.iter().chain([&by_need]).all(|&steps| steps >= 4), "{lengths:?} {by_need}");
+    let lengths = [
+        fused::<Iam>,
+        fused::<Jam>,
+        fused::<Pam>,
+        fused::<Kam>,
+        fused::<Exam>,
+    ]
+    .map(|fused| fused(&term, Policy::Watch, 2_000_000));
+    let by_need = fused::<Rknl>(
+        &r"#7 #10 (\k x.k x) (\x.x) (\x.x)".parse().unwrap(),
+        Policy::Watch,
+        2_000_000,
+    );
+    assert!(
+        lengths.iter().chain([&by_need]).all(|&steps| steps >= 4),
+        "{lengths:?} {by_need}"
+    );
 }
 
 /// The chains of this term grow without end, so its traces hold as many full ones as they can.
@@ -161,12 +194,31 @@ fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
         run.longest_trace(&budget())
     }
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
-    let planned = [longest::<Iam>, longest::<Jam>, longest::<Kam>, longest::<Exam>].map(|it| it(&omega));
-    assert!(planned.iter().all(|&steps| steps <= MAX_COST), "{planned:?}");
+    let planned = [
+        longest::<Iam>,
+        longest::<Jam>,
+        longest::<Kam>,
+        longest::<Exam>,
+    ]
+    .map(|it| it(&omega));
+    assert!(
+        planned.iter().all(|&steps| steps <= MAX_COST),
+        "{planned:?}"
+    );
     let measured = [fused::<Jam>, fused::<Kam>].map(|it| it(&omega, Policy::Watch, 3_000_000));
-    assert!(measured.iter().all(|&steps| steps <= MAX_COST.into()), "{measured:?}");
-    assert!(measured.iter().any(|&steps| steps > MAX_TRACE.into()), "{measured:?}");
-    let bound = format!("at most {},{:03} transitions", MAX_COST / 1000, MAX_COST % 1000);
+    assert!(
+        measured.iter().all(|&steps| steps <= MAX_COST.into()),
+        "{measured:?}"
+    );
+    assert!(
+        measured.iter().any(|&steps| steps > MAX_TRACE.into()),
+        "{measured:?}"
+    );
+    let bound = format!(
+        "at most {},{:03} transitions",
+        MAX_COST / 1000,
+        MAX_COST % 1000
+    );
     assert!(include_str!("../../docs/method.md").contains(&bound));
 }
 
@@ -176,9 +228,13 @@ fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
 fn no_choice_of_samples_loses_a_long_loop() {
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
     for policy in [Policy::Watch, Policy::AtOnce] {
-        let lengths: Vec<_> =
-            (1..=24).map(|millions| fused::<Iam>(&omega, policy, millions * 1_000_000)).collect();
-        assert!(lengths.iter().all(|&steps| steps >= 64), "{policy:?}: {lengths:?}");
+        let lengths: Vec<_> = (1..=24)
+            .map(|millions| fused::<Iam>(&omega, policy, millions * 1_000_000))
+            .collect();
+        assert!(
+            lengths.iter().all(|&steps| steps >= 64),
+            "{policy:?}: {lengths:?}"
+        );
     }
 }
 
@@ -208,8 +264,14 @@ fn a_tree_that_has_not_changed_is_not_compiled_again() {
         run.advance(steps, &mut budget()).unwrap();
         run.effort()
     });
-    assert!(early.instructions_run > 0 && late.planning > early.planning, "{early:?} {late:?}");
-    assert!(late.instructions < 2 * early.instructions, "{early:?} {late:?}");
+    assert!(
+        early.instructions_run > 0 && late.planning > early.planning,
+        "{early:?} {late:?}"
+    );
+    assert!(
+        late.instructions < 2 * early.instructions,
+        "{early:?} {late:?}"
+    );
 }
 
 /// The first run leaves a deep stack and a long history in the arrays that the later ones take over.
@@ -218,7 +280,8 @@ fn a_run_finds_nothing_of_an_earlier_one_in_its_arrays() {
     fn figures<M: Packed>(term: &str) -> String {
         let term = term.parse().unwrap();
         let mut run = Tiered::<M>::new(&term, 0, Policy::Interpret, Detail::Figures);
-        run.advance(400_000, &mut Budget::new(Duration::MAX, 1 << 30)).unwrap();
+        run.advance(400_000, &mut Budget::new(Duration::MAX, 1 << 30))
+            .unwrap();
         let it = run.figures();
         format!("{:?}", (it.rules, it.peak_cells, it.peak_bytes))
     }
@@ -235,8 +298,10 @@ fn the_blocks_are_those_of_the_snapshot() {
     let term = r"(\x.x x) (\y.y)".parse().unwrap();
     let mut kam = Tiered::<Kam>::new(&term, 0, Policy::Watch, Detail::Figures);
     kam.advance(100, &mut budget()).unwrap();
-    let (blocks, trace) =
-        (kam.blocks(&budget()).unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"));
+    let (blocks, trace) = (
+        kam.blocks(&budget()).unwrap(),
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/snapshots/kam.blocks"),
+    );
     if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
         std::fs::write(trace, &blocks).unwrap();
     }
@@ -246,33 +311,52 @@ fn the_blocks_are_those_of_the_snapshot() {
 /// The last argument is the result, and the first one stands for it.
 #[test]
 fn a_result_among_many_copies_has_its_own_node() {
-    let term: Term = format!(r"(\{}y.y){}", "x ".repeat(99), r" (\a b.a)".repeat(100)).parse().unwrap();
+    let term: Term = format!(r"(\{}y.y){}", "x ".repeat(99), r" (\a b.a)".repeat(100))
+        .parse()
+        .unwrap();
     (1..MACHINES).for_each(|machine| engines_agree(&term, machine, 0, 1000));
     for name in ["kam", "jam"] {
-        let answer = name.parse::<crate::Machine>().unwrap().run(&term, &Default::default()).answer;
+        let answer = name
+            .parse::<crate::Machine>()
+            .unwrap()
+            .run(&term, &Default::default())
+            .answer;
         assert_eq!(answer, Some(crate::Answer::Lambda(term.size() as u32 - 3)));
     }
 }
 
 #[test]
 fn the_manual_quotes_the_kam_as_it_is() {
-    let sources =
-        [include_str!("../../src/machine/environment/kam.rs"), include_str!("../../src/run/registry.rs")];
-    let quoted = include_str!("../../docs/rust-machines.md").split("```rust\n").skip(1);
-    let quoted: Vec<_> = quoted.map(|text| text.split("```").next().unwrap()).collect();
+    let sources = [
+        include_str!("../../src/machine/environment/kam.rs"),
+        include_str!("../../src/run/registry.rs"),
+    ];
+    let quoted = include_str!("../../docs/rust-machines.md")
+        .split("```rust\n")
+        .skip(1);
+    let quoted: Vec<_> = quoted
+        .map(|text| text.split("```").next().unwrap())
+        .collect();
     assert!(
-        quoted.len() == 4 && quoted.iter().all(|code| sources.iter().any(|source| source.contains(code)))
+        quoted.len() == 4
+            && quoted
+                .iter()
+                .all(|code| sources.iter().any(|source| source.contains(code)))
     );
 }
 
 #[test]
 fn the_run_that_names_the_copy_keeps_to_its_limits() {
-    let text = format!(r"(\a k.#17 #2 (\x.x) a) (\y.y) (\f.f{})", r" (\y.y)".repeat(150));
+    let text = format!(
+        r"(\a k.#17 #2 (\x.x) a) (\y.y) (\f.f{})",
+        r" (\y.y)".repeat(150)
+    );
     let term: Term = text.parse().unwrap();
     let conclude = |time| {
         let mut run = Tiered::<Kam>::new(&term, 0, Policy::Interpret, Detail::Figures);
         run.advance(u64::MAX, &mut budget()).unwrap();
-        run.conclude(&mut Budget::new(time, 1 << 30)).map(|answer| answer.is_some())
+        run.conclude(&mut Budget::new(time, 1 << 30))
+            .map(|answer| answer.is_some())
     };
     assert_eq!(conclude(Duration::MAX), Ok(true));
     assert_eq!(conclude(Duration::ZERO), Err(Limit::Time));

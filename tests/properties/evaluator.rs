@@ -52,18 +52,29 @@ fn program(random: &mut Pcg64, size: u32, depth: u32) -> String {
             program(random, left, depth),
             program(random, size - left, depth)
         ),
-        _ => format!("({} {})", program(random, left, depth), program(random, size - left, depth)),
+        _ => format!(
+            "({} {})",
+            program(random, left, depth),
+            program(random, size - left, depth)
+        ),
     }
 }
 
 pub(super) fn programs() -> impl Strategy<Value = Term> {
-    (any::<u64>(), 2..30u32)
-        .prop_map(|(seed, size)| program(&mut Pcg64::seed_from_u64(seed), size, 0).parse().unwrap())
+    (any::<u64>(), 2..30u32).prop_map(|(seed, size)| {
+        program(&mut Pcg64::seed_from_u64(seed), size, 0)
+            .parse()
+            .unwrap()
+    })
 }
 
 /// With an input, the term is applied to its bits, which come one at a time.
 fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
-    let settings = Settings { memory: 64 << 20, compiling, is_cramped: true };
+    let settings = Settings {
+        memory: 64 << 20,
+        compiling,
+        is_cramped: true,
+    };
     let mut readback = Readback::new(term, input.map(|_| Io::Bits), settings).unwrap();
     let mut rest = input.unwrap_or_default().chunks(1);
     let read = Builder::collect(|out| {
@@ -84,16 +95,35 @@ fn evaluated(term: &Term, input: Option<&[u8]>, compiling: Compiling) -> Term {
 
 /// Says whether the term has a normal form within reach.
 fn agrees(term: &Term, input: Option<&[u8]>, choice: u32) -> bool {
-    let whole = input.map_or_else(|| term.clone(), |input| Io::Bits.applied(term, input, false).unwrap());
+    let whole = input.map_or_else(
+        || term.clone(),
+        |input| Io::Bits.applied(term, input, false).unwrap(),
+    );
     let machine: Machine = "rknl".parse().unwrap();
     let outcome = machine.run(&whole, &options(0, 30_000));
-    if outcome.answer.and_then(|answer| answer.buildable_size()).is_none_or(|size| size > 20_000) {
+    if outcome
+        .answer
+        .and_then(|answer| answer.buildable_size())
+        .is_none_or(|size| size > 20_000)
+    {
         return false;
     }
     let expected = machine.normal_form(&whole, &options(0, 30_000)).unwrap();
-    let backend = if choice.is_multiple_of(7) { Backend::Cranelift } else { Backend::Interpreted };
-    for compiling in [Compiling::Never, Compiling::After(1 + choice % 3, backend), Compiling::Meanwhile(20)] {
-        assert_eq!(evaluated(term, input, compiling), expected, "{term} with {compiling:?}");
+    let backend = if choice.is_multiple_of(7) {
+        Backend::Cranelift
+    } else {
+        Backend::Interpreted
+    };
+    for compiling in [
+        Compiling::Never,
+        Compiling::After(1 + choice % 3, backend),
+        Compiling::Meanwhile(20),
+    ] {
+        assert_eq!(
+            evaluated(term, input, compiling),
+            expected,
+            "{term} with {compiling:?}"
+        );
     }
     true
 }
@@ -101,13 +131,24 @@ fn agrees(term: &Term, input: Option<&[u8]>, choice: u32) -> bool {
 fn mostly_agrees(terms: impl Strategy<Value = Term>, has_input: bool) {
     let finished = std::cell::Cell::new(0);
     let cases = std::env::var("GOIBENCH_CASES").map_or(1500, |cases| cases.parse().unwrap());
-    let all = (terms, proptest::collection::vec(b'0'..=b'1', 0..12), any::<u32>());
-    let result = proptest::test_runner::TestRunner::new(config(cases)).run(&all, |(term, input, choice)| {
-        finished.set(finished.get() + u32::from(agrees(&term, has_input.then_some(&input), choice)));
-        Ok(())
-    });
+    let all = (
+        terms,
+        proptest::collection::vec(b'0'..=b'1', 0..12),
+        any::<u32>(),
+    );
+    let result =
+        proptest::test_runner::TestRunner::new(config(cases)).run(&all, |(term, input, choice)| {
+            finished.set(
+                finished.get() + u32::from(agrees(&term, has_input.then_some(&input), choice)),
+            );
+            Ok(())
+        });
     result.unwrap();
-    assert!(finished.get() > cases / 3, "only {} terms have a normal form", finished.get());
+    assert!(
+        finished.get() > cases / 3,
+        "only {} terms have a normal form",
+        finished.get()
+    );
 }
 
 #[test]
@@ -127,6 +168,11 @@ fn random_programs_read_their_input() {
 
 #[test]
 fn a_substitution_is_a_let() {
-    let term: Term = r"(x x (\y.y[y <- x]))[x <- (\a.a) (\b c.c b)]".parse().unwrap();
-    assert_eq!(evaluated(&term, None, Compiling::Never), r"\b c.c b".parse().unwrap());
+    let term: Term = r"(x x (\y.y[y <- x]))[x <- (\a.a) (\b c.c b)]"
+        .parse()
+        .unwrap();
+    assert_eq!(
+        evaluated(&term, None, Compiling::Never),
+        r"\b c.c b".parse().unwrap()
+    );
 }

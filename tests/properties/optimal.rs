@@ -11,7 +11,11 @@ use crate::term::{Kind, NodeId};
 use crate::{Machine, Outcome, Status, Term};
 
 fn betas(outcome: &Outcome) -> u64 {
-    outcome.rules.iter().find(|rule| rule.0 == "beta").map_or(0, |rule| rule.1)
+    outcome
+        .rules
+        .iter()
+        .find(|rule| rule.0 == "beta")
+        .map_or(0, |rule| rule.1)
 }
 
 /// A term of Lévy's labelled calculus. Each edge has a label, which is a sequence of names.
@@ -33,10 +37,16 @@ impl Labelled {
         let node = match term[id].kind {
             Kind::Var(binder) => Node::Index(term.de_bruijn(id, binder)),
             Kind::Lam(_) => Node::Lam(Self::of(term, id.child())),
-            Kind::App => Node::App(Self::of(term, id.child()), Self::of(term, term.argument(id))),
+            Kind::App => Node::App(
+                Self::of(term, id.child()),
+                Self::of(term, term.argument(id)),
+            ),
             _ => Node::Free,
         };
-        Self { label: vec![id.0], node: node.into() }
+        Self {
+            label: vec![id.0],
+            node: node.into(),
+        }
     }
 
     /// Replaces each variable, given its label, its index and the binders passed.
@@ -49,15 +59,24 @@ impl Labelled {
                 Node::App(function.map(depth, variable), argument.map(depth, variable))
             }
         };
-        Self { label: self.label.clone(), node: node.into() }
+        Self {
+            label: self.label.clone(),
+            node: node.into(),
+        }
     }
 
     fn variable(label: &[u32], index: u32) -> Self {
-        Self { label: label.into(), node: Node::Index(index).into() }
+        Self {
+            label: label.into(),
+            node: Node::Index(index).into(),
+        }
     }
 
     fn after(self, before: &[u32], name: u32) -> Self {
-        Self { label: [before, &[name], &self.label].concat(), ..self }
+        Self {
+            label: [before, &[name], &self.label].concat(),
+            ..self
+        }
     }
 
     /// Fires the leftmost redex. Each family has two new names, for its label overlined and underlined.
@@ -84,7 +103,10 @@ impl Labelled {
                 None => Node::App(function.clone(), argument.step(families)?),
             },
         };
-        Some(Self { label: self.label.clone(), node: node.into() })
+        Some(Self {
+            label: self.label.clone(),
+            node: node.into(),
+        })
     }
 }
 
@@ -101,7 +123,9 @@ fn families(term: &Term) -> u64 {
 fn is_optimal(term: &Term) -> bool {
     let [optimal, exam, rknl, leftmost] =
         ["optimal", "exam", "rknl", "leftmost"].map(|name| name.parse::<Machine>().unwrap());
-    let Ok(expected) = exam.normal_form(term, &options(0, 5000)) else { return false };
+    let Ok(expected) = exam.normal_form(term, &options(0, 5000)) else {
+        return false;
+    };
     let (ample, scant) = (options(0, 20_000_000), options(0, 150));
     assert_eq!(optimal.normal_form(term, &ample), Ok(expected), "{term}");
     let ours = betas(&optimal.run(term, &ample));
@@ -123,5 +147,9 @@ fn optimal_agrees_with_exam_and_fires_each_family_once() {
         Ok(())
     });
     result.unwrap();
-    assert!(finished.get() > cases / 2, "only {} terms have a normal form", finished.get());
+    assert!(
+        finished.get() > cases / 2,
+        "only {} terms have a normal form",
+        finished.get()
+    );
 }

@@ -27,8 +27,10 @@ fn read_closure(
         let inside = term[id].depth - term[root].depth;
         match term.shape(id) {
             Shape::Var(distance) if distance >= inside => {
-                let (_, value) =
-                    ClosureReader(state).entries(closure.list).nth((distance - inside) as usize).unwrap();
+                let (_, value) = ClosureReader(state)
+                    .entries(closure.list)
+                    .nth((distance - inside) as usize)
+                    .unwrap();
                 read_closure(state, value, index, extra + inside, out);
             }
             shape => out(shape),
@@ -40,24 +42,43 @@ fn read_closure(
 fn read_back(state: &Memory) -> (Term, u64) {
     let nodes = |out: &mut dyn FnMut(Shape)| {
         JobReader(state).read_plugged(out, |hole, out| {
-            let job = JobReader(state).jobs().find(|job| job.closure.word == hole.name).unwrap();
-            ClosureReader(state).entries(job.arguments).for_each(|_| out(Shape::App));
-            for closure in
-                [job.closure].into_iter().chain(ClosureReader(state).entries(job.arguments).map(|(_, it)| it))
-            {
+            let job = JobReader(state)
+                .jobs()
+                .find(|job| job.closure.word == hole.name)
+                .unwrap();
+            ClosureReader(state)
+                .entries(job.arguments)
+                .for_each(|_| out(Shape::App));
+            for closure in [job.closure].into_iter().chain(
+                ClosureReader(state)
+                    .entries(job.arguments)
+                    .map(|(_, it)| it),
+            ) {
                 read_closure(state, closure, &|variable| hole.index(variable), 0, out);
             }
         });
     };
-    let lists = JobReader(state).jobs().flat_map(|job| [job.closure.list, job.arguments]).collect();
-    (Builder::collect(nodes).unwrap(), JobReader(state).jobs().count() as u64 + reachable(state, lists))
+    let lists = JobReader(state)
+        .jobs()
+        .flat_map(|job| [job.closure.list, job.arguments])
+        .collect();
+    (
+        Builder::collect(nodes).unwrap(),
+        JobReader(state).jobs().count() as u64 + reachable(state, lists),
+    )
 }
 
 /// The same for the leftmost pool. The first hole is the running job's, and the others follow down the stack.
 fn read_back_leftmost(state: &Memory) -> (Term, u64) {
-    let running =
-        state.node().map(|_| Frame { code: state.place(), word: 0, list: state.get(Register::List) as u32 });
-    let closures: Vec<_> = running.into_iter().chain(ClosureReader(state).frames().rev()).collect();
+    let running = state.node().map(|_| Frame {
+        code: state.place(),
+        word: 0,
+        list: state.get(Register::List) as u32,
+    });
+    let closures: Vec<_> = running
+        .into_iter()
+        .chain(ClosureReader(state).frames().rev())
+        .collect();
     let nodes = |out: &mut dyn FnMut(Shape)| {
         let (mut waiting, mut arguments) = (closures.iter(), state.get(Register::Below) as usize);
         // A variable is named after the offset at which its abstraction was written.
@@ -66,7 +87,9 @@ fn read_back_leftmost(state: &Memory) -> (Term, u64) {
             let scope = scopes.pop().unwrap();
             match shape {
                 Shape::Free(HOLE) => {
-                    let index = |variable| scope.iter().rev().position(|&it| it == variable).unwrap() as u32;
+                    let index = |variable| {
+                        scope.iter().rev().position(|&it| it == variable).unwrap() as u32
+                    };
                     (0..arguments).for_each(|_| out(Shape::App));
                     let job = waiting.by_ref().take(1 + std::mem::take(&mut arguments));
                     return job.for_each(|&closure| read_closure(state, closure, &index, 0, out));
@@ -82,23 +105,46 @@ fn read_back_leftmost(state: &Memory) -> (Term, u64) {
         });
     };
     let lists = closures.iter().map(|closure| closure.list).collect();
-    (Builder::collect(nodes).unwrap(), closures.len() as u64 + reachable(state, lists))
+    (
+        Builder::collect(nodes).unwrap(),
+        closures.len() as u64 + reachable(state, lists),
+    )
 }
 
 fn reduct(term: &Term, seed: u64) -> Term {
-    let mut reducer =
-        "external".parse::<Machine>().unwrap().load(term, &Options { seed, ..options(0, 1) }).unwrap().run;
+    let mut reducer = "external"
+        .parse::<Machine>()
+        .unwrap()
+        .load(
+            term,
+            &Options {
+                seed,
+                ..options(0, 1)
+            },
+        )
+        .unwrap()
+        .run;
     reducer.step(&mut budget()).unwrap();
     Builder::collect(|out| reducer.approximant(out)).unwrap()
 }
 
 fn holds<M: Packed>(term: &Term) {
-    let read_back = if M::PARTS.pool.is_some() { read_back } else { read_back_leftmost };
+    let read_back = if M::PARTS.pool.is_some() {
+        read_back
+    } else {
+        read_back_leftmost
+    };
     let mut exam = Tiered::<M>::new(term, 0, Policy::Interpret, Detail::EveryState);
     let (mut before, mut peak) = read_back(exam.state());
     assert_eq!(before, *term);
     for _ in 0..120 {
-        let Some(rule) = exam.step(&mut budget()).unwrap().filter(|_| before.size() <= 600) else { return };
+        let Some(rule) = exam
+            .step(&mut budget())
+            .unwrap()
+            .filter(|_| before.size() <= 600)
+        else {
+            return;
+        };
         let ((after, cells), figures) = (read_back(exam.state()), exam.figures());
         let is_right = if rule == "beta" {
             (0..500).any(|seed| reduct(&before, seed) == after)
@@ -107,7 +153,10 @@ fn holds<M: Packed>(term: &Term) {
         };
         assert!(is_right, "{before} to {after}");
         peak = peak.max(cells);
-        assert_eq!((figures.space, figures.peak_cells), ((cells * term.pointer_bits()).into(), peak.into()));
+        assert_eq!(
+            (figures.space, figures.peak_cells),
+            ((cells * term.pointer_bits()).into(), peak.into())
+        );
         before = after;
     }
 }

@@ -15,7 +15,9 @@ use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 
 /// Ends a case of which a property says nothing, such as a term that does not finish. It does not count among the `cases` of [`config`], so a test passes only once it has judged that many, and fails if nine in ten are like this.
 pub(super) fn unjudged() -> Result<(), TestCaseError> {
-    Err(TestCaseError::reject("the property says nothing of this case"))
+    Err(TestCaseError::reject(
+        "the property says nothing of this case",
+    ))
 }
 
 pub(crate) fn config(cases: u32) -> ProptestConfig {
@@ -72,7 +74,8 @@ pub(super) fn terms(open: bool, substitutions: bool) -> impl Strategy<Value = Te
     (any::<u64>(), 2..45u32, any::<[bool; 2]>()).prop_map(
         move |(seed, size, [is_open, has_substitutions])| {
             let kinds = [open && is_open, substitutions && has_substitutions];
-            Builder::collect(|out| grow(&mut Pcg64::seed_from_u64(seed), size, 0, kinds, out)).unwrap()
+            Builder::collect(|out| grow(&mut Pcg64::seed_from_u64(seed), size, 0, kinds, out))
+                .unwrap()
         },
     )
 }
@@ -113,7 +116,10 @@ fn load<'t>(name: &str, term: &'t Term, depth: u32) -> Box<dyn Run + 't> {
         .load_for(
             crate::run::Purpose::Watching,
             term,
-            &Options { engine: Engine::Interp, ..options(depth, 5000) },
+            &Options {
+                engine: Engine::Interp,
+                ..options(depth, 5000)
+            },
         )
         .unwrap()
         .run
@@ -124,12 +130,20 @@ pub(crate) fn normal_form(name: &str, term: &Term, max_steps: u64) -> Option<Ter
 }
 
 fn fired(outcome: &Outcome, rule: &str) -> u64 {
-    outcome.rules.iter().find(|(name, _)| *name == rule).map_or(0, |&(_, count)| count)
+    outcome
+        .rules
+        .iter()
+        .find(|(name, _)| *name == rule)
+        .map_or(0, |&(_, count)| count)
 }
 
 /// Node numbers do not survive rewriting.
 fn unnumbered(answer: Answer) -> Answer {
-    if let Answer::Lambda(_) = answer { Answer::Lambda(0) } else { answer }
+    if let Answer::Lambda(_) = answer {
+        Answer::Lambda(0)
+    } else {
+        answer
+    }
 }
 
 /// The first variable occurrences at which a machine looks down.
@@ -138,8 +152,9 @@ fn occurrences(name: &str, term: &Term) -> Vec<NodeId> {
     loop {
         let (node, direction) = run.position().unwrap();
         seen.extend(
-            (direction == Direction::Down && matches!(term[node].kind, Kind::Var(_) | Kind::Free(_)))
-                .then_some(node),
+            (direction == Direction::Down
+                && matches!(term[node].kind, Kind::Var(_) | Kind::Free(_)))
+            .then_some(node),
         );
         if seen.len() == 60 || run.step(&mut budget).unwrap().is_none() {
             return seen;
@@ -308,23 +323,45 @@ fn the_random_terms_are_varied() {
     let mut runner = proptest::test_runner::TestRunner::new(config(1));
     let mut share = |strategy: BoxedStrategy<Term>, holds: fn(Outcome) -> bool| {
         (0..500)
-            .filter(|_| holds(run("iam", &strategy.new_tree(&mut runner).unwrap().current(), 0, 3000)))
+            .filter(|_| {
+                holds(run(
+                    "iam",
+                    &strategy.new_tree(&mut runner).unwrap().current(),
+                    0,
+                    3000,
+                ))
+            })
             .count()
             / 5
     };
-    assert!(share(pure().boxed(), |iam| iam.status == Status::Ok && iam.steps >= 20) >= 30);
+    assert!(
+        share(pure().boxed(), |iam| iam.status == Status::Ok
+            && iam.steps >= 20)
+            >= 30
+    );
     assert!(share(lasting().boxed(), |iam| iam.steps >= 1000) >= 15);
 }
 
 /// Far variables take the shortcuts of the packed lists, and the IAM's long logs.
 #[test]
 fn far_variables_are_found() {
-    let names = |step| (0..300).step_by(step).map(|index| format!(" x{index}")).collect::<String>();
-    let staircase: String = (0..300).map(|index| format!(r"(\i.i) (\x{index}.(\i.i) (")).collect();
+    let names = |step| {
+        (0..300)
+            .step_by(step)
+            .map(|index| format!(" x{index}"))
+            .collect::<String>()
+    };
+    let staircase: String = (0..300)
+        .map(|index| format!(r"(\i.i) (\x{index}.(\i.i) ("))
+        .collect();
     let texts = [
         format!(r"\{}.x299{}", names(1), names(7)),
         r"#300 (\x.x) (\x.x)".into(),
-        format!(r"({staircase}x0 x150 x298 x3{}){}", "))".repeat(300), r" (\i.i)".repeat(300)),
+        format!(
+            r"({staircase}x0 x150 x298 x3{}){}",
+            "))".repeat(300),
+            r" (\i.i)".repeat(300)
+        ),
     ];
     for term in texts.map(|text| text.parse::<Term>().unwrap()) {
         for (packed, plain) in [("kam", "mam"), ("exam", "exam-global"), ("iam", "biam")] {
@@ -332,8 +369,15 @@ fn far_variables_are_found() {
             assert_eq!((packed.rules, packed.answer), (plain.rules, plain.answer));
         }
         let [jam, kam] = ["jam", "kam"].map(|name| run(name, &term, 0, 2_000_000));
-        assert_eq!((fired(&jam, "var"), &jam.answer), (fired(&kam, "sub"), &kam.answer));
-        assert_eq!(normal_form("rknl", &term, 2_000_000), normal_form("exam", &term, 2_000_000));
-        (0..super::agreement::MACHINES).for_each(|machine| engines_agree(&term, machine, 1, 30_000));
+        assert_eq!(
+            (fired(&jam, "var"), &jam.answer),
+            (fired(&kam, "sub"), &kam.answer)
+        );
+        assert_eq!(
+            normal_form("rknl", &term, 2_000_000),
+            normal_form("exam", &term, 2_000_000)
+        );
+        (0..super::agreement::MACHINES)
+            .for_each(|machine| engines_agree(&term, machine, 1, 30_000));
     }
 }

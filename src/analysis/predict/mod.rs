@@ -44,7 +44,11 @@ pub enum Estimate {
 impl Estimate {
     /// The count, if it is exact.
     pub fn exact(&self) -> Option<&Count> {
-        if let Self::Exact(count) = self { Some(count) } else { None }
+        if let Self::Exact(count) = self {
+            Some(count)
+        } else {
+            None
+        }
     }
 
     /// The logarithm to base 10. It is −∞ for zero.
@@ -89,10 +93,22 @@ impl Model {
 }
 
 /// `counts` are in the order of the rules.
-fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Option<[Int; 2]>) -> Forecast {
-    let steps = counts.iter().fold(N::default(), |steps, &count| steps.plus(count)).estimate();
-    let rules = R::ALL.iter().zip(counts).map(|(rule, &count)| (rule.name(), count.clone().estimate()));
-    let (peak_cells, peak_space) = peaks.map(|[cells, space]| (cells.count(), space.count())).unzip();
+fn forecast<R: Rule, N: Sum>(
+    answer: Option<Answer>,
+    counts: &[&N],
+    peaks: Option<[Int; 2]>,
+) -> Forecast {
+    let steps = counts
+        .iter()
+        .fold(N::default(), |steps, &count| steps.plus(count))
+        .estimate();
+    let rules = R::ALL
+        .iter()
+        .zip(counts)
+        .map(|(rule, &count)| (rule.name(), count.clone().estimate()));
+    let (peak_cells, peak_space) = peaks
+        .map(|[cells, space]| (cells.count(), space.count()))
+        .unzip();
     Forecast {
         answer,
         steps,
@@ -106,10 +122,14 @@ fn forecast<R: Rule, N: Sum>(answer: Option<Answer>, counts: &[&N], peaks: Optio
 fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     let half = span.dots.clone().plus(&span.moves);
     let peaks = Some([span.cells, span.space]);
-    let (Estimate::Exact(dots), Estimate::Exact(moves)) = (span.dots.estimate(), span.moves.estimate())
+    let (Estimate::Exact(dots), Estimate::Exact(moves)) =
+        (span.dots.estimate(), span.moves.estimate())
     else {
         // The arguments left on the stack are too few to show in so long a count.
-        return Forecast { rules: Vec::new(), ..forecast::<IamRule, N>(answer, &[&half, &half], peaks) };
+        return Forecast {
+            rules: Vec::new(),
+            ..forecast::<IamRule, N>(answer, &[&half, &half], peaks)
+        };
     };
     let split = |sum: Count, difference: Int| {
         let less = (IBig::from(sum.0) - difference.clone().big()) / 2u8;
@@ -117,14 +137,33 @@ fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     };
     let ([dot1, dot3], [var, bt]) = (split(dots, span.descent), split(moves, span.log));
     let dot2 = Int::sum([(&dot1, 1), (&span.height, -1)]);
-    forecast::<IamRule, Int>(answer, &[&dot1, &dot2, &var, &bt, &dot3, &dot3, &var, &bt], peaks)
+    forecast::<IamRule, Int>(
+        answer,
+        &[&dot1, &dot2, &var, &bt, &dot3, &dot3, &var, &bt],
+        peaks,
+    )
 }
 
-fn by<N: Sum>(model: Model, term: &Term, max_steps: u64, budget: &mut Budget) -> Result<Forecast, Limit> {
+fn by<N: Sum>(
+    model: Model,
+    term: &Term,
+    max_steps: u64,
+    budget: &mut Budget,
+) -> Result<Forecast, Limit> {
     Ok(match model {
         Model::Iam => iam(evaluate::<Iam<N>>(term, max_steps, budget)?),
         Model::Jam => {
-            let (Jam::<N> { kam, ups, jmp, cells, space, .. }, answer) = evaluate(term, max_steps, budget)?;
+            let (
+                Jam::<N> {
+                    kam,
+                    ups,
+                    jmp,
+                    cells,
+                    space,
+                    ..
+                },
+                answer,
+            ) = evaluate(term, max_steps, budget)?;
             forecast::<JamRule, N>(
                 answer,
                 &[&kam.sea, &kam.beta, &kam.sub, &ups, &ups, &kam.sub, &jmp],
@@ -136,11 +175,24 @@ fn by<N: Sum>(model: Model, term: &Term, max_steps: u64, budget: &mut Budget) ->
             forecast::<KamRule, N>(answer, &[&sea, &beta, &sub], None)
         }
         Model::Exam => {
-            let (Exam::<N> { kam, sea_lam, sea_var }, _) = evaluate(term, max_steps, budget)?;
+            let (
+                Exam::<N> {
+                    kam,
+                    sea_lam,
+                    sea_var,
+                },
+                _,
+            ) = evaluate(term, max_steps, budget)?;
             // Each head but the first is the argument of one application.
             let nodes = sea_lam.clone().plus(&sea_var).plus(&sea_var).estimate();
-            let answer = nodes.exact().map(|nodes| Answer::normal(Count(&nodes.0 - 1u8)));
-            forecast::<ExamRule, N>(answer, &[&kam.sea, &kam.beta, &kam.sub, &sea_lam, &sea_var], None)
+            let answer = nodes
+                .exact()
+                .map(|nodes| Answer::normal(Count(&nodes.0 - 1u8)));
+            forecast::<ExamRule, N>(
+                answer,
+                &[&kam.sea, &kam.beta, &kam.sub, &sea_lam, &sea_var],
+                None,
+            )
         }
     })
 }

@@ -104,7 +104,13 @@ impl<S: Span> Heap<S> {
     #[inline(always)]
     fn make(&mut self, state: State, inner: List, next: List, span: S) -> List {
         let list = self.free;
-        let cell = Cell { state, inner, next, count: 1, span };
+        let cell = Cell {
+            state,
+            inner,
+            next,
+            count: 1,
+            span,
+        };
         if list == NIL {
             return List::new(self.cells.push(cell));
         }
@@ -124,7 +130,8 @@ impl<S: Span> Heap<S> {
             cell.count -= u32::from(list != NIL);
             if cell.count == 0 {
                 cell.span = S::default();
-                self.dying.extend(Some(cell.inner).filter(|&inner| inner != NIL));
+                self.dying
+                    .extend(Some(cell.inner).filter(|&inner| inner != NIL));
                 list = replace(&mut cell.next, replace(&mut self.free, list));
             } else if let Some(next) = self.dying.pop() {
                 list = next;
@@ -143,9 +150,22 @@ pub(super) fn evaluate<S: Span>(
     budget: &mut Budget,
 ) -> Result<(S, Option<Answer>), Limit> {
     let x = term.pointer_bits() as i64;
-    let cells = [Cell { count: 1, ..Cell::default() }].into_iter().collect();
-    let mut heap = Heap::<S> { cells, free: NIL, dying: Vec::new() };
-    let mut stack = Stack { frames: Vec::new(), spans: vec![S::default()], x };
+    let cells = [Cell {
+        count: 1,
+        ..Cell::default()
+    }]
+    .into_iter()
+    .collect();
+    let mut heap = Heap::<S> {
+        cells,
+        free: NIL,
+        dying: Vec::new(),
+    };
+    let mut stack = Stack {
+        frames: Vec::new(),
+        spans: vec![S::default()],
+        x,
+    };
     let (mut state, mut list) = (State::Code(NodeId::ROOT), NIL);
     let mut head = NodeId::ROOT;
     let mut arguments = 0;
@@ -173,7 +193,8 @@ pub(super) fn evaluate<S: Span>(
                 Kind::Var(binder) => {
                     steps += 1;
                     budget.spend(term.de_bruijn(node, binder).into())?;
-                    let entry = (0..term.de_bruijn(node, binder)).fold(list, |entry, _| heap.at(entry).next);
+                    let entry = (0..term.de_bruijn(node, binder))
+                        .fold(list, |entry, _| heap.at(entry).next);
                     let Cell { state, inner, .. } = *heap.at(entry);
                     if let State::Code(_) = state {
                         heap.at(entry).inner = NIL;
@@ -244,7 +265,11 @@ pub(super) fn evaluate<S: Span>(
                     }
                 }
                 (State::Abstraction(node), _) if S::IS_STRONG => {
-                    let Cell { state: known, next: environment, .. } = *heap.at(list);
+                    let Cell {
+                        state: known,
+                        next: environment,
+                        ..
+                    } = *heap.at(list);
                     if let State::Neutral = known {
                         stack.append(&heap.at(list).span);
                         heap.release(take(&mut list));

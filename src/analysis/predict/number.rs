@@ -78,8 +78,10 @@ impl Int {
     pub(super) fn big(self) -> IBig {
         match self {
             Self::Small(number) => number.into(),
-            Self::Long(long) => Rc::try_unwrap(long)
-                .map_or_else(|long| long.0.clone(), |mut long| std::mem::take(&mut long.0)),
+            Self::Long(long) => Rc::try_unwrap(long).map_or_else(
+                |long| long.0.clone(),
+                |mut long| std::mem::take(&mut long.0),
+            ),
         }
     }
 
@@ -100,13 +102,20 @@ impl Int {
     pub(super) fn sum<const N: usize>(terms: [(&Self, i64); N]) -> Self {
         #[cold]
         fn long(terms: &[(&Int, i64)]) -> Int {
-            Int::of(terms.iter().map(|&(number, factor)| number.clone().big() * factor).sum())
+            Int::of(
+                terms
+                    .iter()
+                    .map(|&(number, factor)| number.clone().big() * factor)
+                    .sum(),
+            )
         }
         let mut sum = 0i64;
         for (number, factor) in terms {
             match number {
                 Self::Small(number)
-                    if let Some(next) = number.checked_mul(factor).and_then(|it| it.checked_add(sum)) =>
+                    if let Some(next) = number
+                        .checked_mul(factor)
+                        .and_then(|it| it.checked_add(sum)) =>
                 {
                     sum = next
                 }
@@ -164,7 +173,10 @@ pub(super) struct Rough {
 
 impl From<u8> for Rough {
     fn from(number: u8) -> Self {
-        Self { word: number.into(), exponent: 0 }
+        Self {
+            word: number.into(),
+            exponent: 0,
+        }
     }
 }
 
@@ -179,12 +191,23 @@ impl Rough {
     }
 
     fn float_sum(self, other: Self) -> Self {
-        let [(small, low), (large, exponent)] =
-            if self.exponent < other.exponent { [self, other] } else { [other, self] }.map(Self::parts);
+        let [(small, low), (large, exponent)] = if self.exponent < other.exponent {
+            [self, other]
+        } else {
+            [other, self]
+        }
+        .map(Self::parts);
         let scale = f64::from_bits(1023u64.saturating_sub(exponent - low) << 52);
         let sum = large + small * scale;
-        let (sum, exponent) = if sum < 2.0 { (sum, exponent) } else { (sum / 2.0, exponent + 1) };
-        Self { word: sum.to_bits(), exponent }
+        let (sum, exponent) = if sum < 2.0 {
+            (sum, exponent)
+        } else {
+            (sum / 2.0, exponent + 1)
+        };
+        Self {
+            word: sum.to_bits(),
+            exponent,
+        }
     }
 }
 
@@ -207,7 +230,9 @@ impl Sum for Rough {
         let (float, exponent) = self.parts();
         match self.exponent {
             0 => Estimate::Exact(self.word.into()),
-            _ => Estimate::Approximate { log10: float.log10() + exponent as f64 * std::f64::consts::LOG10_2 },
+            _ => Estimate::Approximate {
+                log10: float.log10() + exponent as f64 * std::f64::consts::LOG10_2,
+            },
         }
     }
 }

@@ -45,17 +45,26 @@ pub(super) struct Kam<N> {
 impl<N: Sum> Span for Kam<N> {
     #[inline(always)]
     fn sea() -> Self {
-        Self { sea: 1.into(), ..Self::default() }
+        Self {
+            sea: 1.into(),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
     fn beta() -> Self {
-        Self { beta: 1.into(), ..Self::default() }
+        Self {
+            beta: 1.into(),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
     fn sub(&self, _: i64) -> Self {
-        Self { sub: 1.into(), ..Self::default() }
+        Self {
+            sub: 1.into(),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
@@ -77,15 +86,24 @@ impl<N: Sum> Span for Exam<N> {
     const IS_STRONG: bool = true;
 
     fn sea() -> Self {
-        Self { kam: Kam::sea(), ..Self::default() }
+        Self {
+            kam: Kam::sea(),
+            ..Self::default()
+        }
     }
 
     fn beta() -> Self {
-        Self { kam: Kam::beta(), ..Self::default() }
+        Self {
+            kam: Kam::beta(),
+            ..Self::default()
+        }
     }
 
     fn sub(&self, x: i64) -> Self {
-        Self { kam: self.kam.sub(x), ..Self::default() }
+        Self {
+            kam: self.kam.sub(x),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
@@ -96,11 +114,17 @@ impl<N: Sum> Span for Exam<N> {
     }
 
     fn sea_lam() -> Self {
-        Self { sea_lam: 1.into(), ..Self::default() }
+        Self {
+            sea_lam: 1.into(),
+            ..Self::default()
+        }
     }
 
     fn sea_var() -> Self {
-        Self { sea_var: 1.into(), ..Self::default() }
+        Self {
+            sea_var: 1.into(),
+            ..Self::default()
+        }
     }
 }
 
@@ -120,11 +144,21 @@ pub(super) struct Jam<N> {
 
 impl<N: Sum> Span for Jam<N> {
     fn sea() -> Self {
-        Self { kam: Kam::sea(), height: 1.into(), top: 1.into(), space: 1.into(), ..Self::default() }
+        Self {
+            kam: Kam::sea(),
+            height: 1.into(),
+            top: 1.into(),
+            space: 1.into(),
+            ..Self::default()
+        }
     }
 
     fn beta() -> Self {
-        Self { kam: Kam::beta(), height: Int::Small(-1), ..Self::default() }
+        Self {
+            kam: Kam::beta(),
+            height: Int::Small(-1),
+            ..Self::default()
+        }
     }
 
     /// It runs the KAM's own steps of the span backwards: a `dot3` for each `sea`, a `dot4` for each `beta`, and one jump
@@ -134,7 +168,14 @@ impl<N: Sum> Span for Jam<N> {
         let ups = self.kam.sea.clone();
         let jmp = self.kam.sub.clone();
         let space = self.top.clone().plus(&Int::Small(x));
-        Self { kam: self.kam.sub(x), ups, jmp, cells: 1.into(), space, ..Self::default() }
+        Self {
+            kam: self.kam.sub(x),
+            ups,
+            jmp,
+            cells: 1.into(),
+            space,
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
@@ -142,8 +183,13 @@ impl<N: Sum> Span for Jam<N> {
         self.kam.append(&next.kam, x);
         self.ups.add(&next.ups);
         self.jmp.add(&next.jmp);
-        self.space.raise(Int::sum([(&self.cells, x), (&self.height, 1), (&next.space, 1)]));
-        self.top.raise(Int::sum([(&self.height, 1), (&next.top, 1)]));
+        self.space.raise(Int::sum([
+            (&self.cells, x),
+            (&self.height, 1),
+            (&next.space, 1),
+        ]));
+        self.top
+            .raise(Int::sum([(&self.height, 1), (&next.top, 1)]));
         self.cells.add(&next.cells);
         self.height.add(&next.height);
     }
@@ -168,12 +214,21 @@ pub(super) struct Iam<N> {
 impl<N: Sum> Span for Iam<N> {
     #[inline(always)]
     fn sea() -> Self {
-        Self { dots: 1.into(), descent: 1.into(), height: 1.into(), space: 1.into(), ..Self::default() }
+        Self {
+            dots: 1.into(),
+            descent: 1.into(),
+            height: 1.into(),
+            space: 1.into(),
+            ..Self::default()
+        }
     }
 
     #[inline(always)]
     fn beta() -> Self {
-        Self { height: Int::Small(-1), ..Self::default() }
+        Self {
+            height: Int::Small(-1),
+            ..Self::default()
+        }
     }
 
     /// It takes `var`, runs the whole span backwards with one more position on its tape, and takes `arg`.
@@ -202,8 +257,13 @@ impl<N: Sum> Span for Iam<N> {
         if self.dots.is_exact() {
             self.descent.add(&next.descent);
         }
-        self.cells.raise(Int::sum([(&self.log, 1), (&next.cells, 1)]));
-        self.space.raise(Int::sum([(&self.log, x), (&self.height, 1), (&next.space, 1)]));
+        self.cells
+            .raise(Int::sum([(&self.log, 1), (&next.cells, 1)]));
+        self.space.raise(Int::sum([
+            (&self.log, x),
+            (&self.height, 1),
+            (&next.space, 1),
+        ]));
         self.log.add(&next.log);
         self.height.add(&next.height);
     }

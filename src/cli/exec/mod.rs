@@ -56,25 +56,40 @@ struct Job {
 
 impl Job {
     fn read(args: &Args) -> Result<Self, Failure> {
-        let terms = args.syntax.read(args.syntax.find(std::slice::from_ref(&args.file))?, None);
-        let mut terms = terms.filter(|specimen| args.pick.is_none_or(|pick| pick == specimen.number()));
+        let terms = args
+            .syntax
+            .read(args.syntax.find(std::slice::from_ref(&args.file))?, None);
+        let mut terms =
+            terms.filter(|specimen| args.pick.is_none_or(|pick| pick == specimen.number()));
         let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let mut entry = entry.map_err(Failure::Input)?;
         if let Some(other) = terms.next() {
             // The members of a family may be one program with several inputs, which it then goes without.
-            if !std::iter::once(other).chain(terms).all(|it| it.entry.is_ok_and(|it| it.term == entry.term)) {
+            if !std::iter::once(other)
+                .chain(terms)
+                .all(|it| it.entry.is_ok_and(|it| it.term == entry.term))
+            {
                 return Err(flags::SEVERAL.to_owned().into());
             }
-            entry.feed = Feed { io: entry.feed.io, ..Feed::default() };
+            entry.feed = Feed {
+                io: entry.feed.io,
+                ..Feed::default()
+            };
         }
         let flags = &args.program;
         let own_input = entry.feed.input.filter(|_| flags.input.is_none());
         Ok(Self {
-            name: if args.pick.is_some() { name } else { args.file.display().to_string() },
+            name: if args.pick.is_some() {
+                name
+            } else {
+                args.file.display().to_string()
+            },
             term: entry.term,
             io: flags.io.or(entry.feed.io).unwrap_or_default(),
             take: flags.take.or(entry.feed.take),
-            more_input: own_input.is_none().then(|| Source(flags.input.clone().unwrap_or("-".into()))),
+            more_input: own_input
+                .is_none()
+                .then(|| Source(flags.input.clone().unwrap_or("-".into()))),
             first_input: [entry.packed_input, own_input.unwrap_or_default()].concat(),
         })
     }
@@ -90,7 +105,11 @@ fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
     let is_strong = |machine: &Machine| machine.spec().strength == Strength::Strong;
     match args.machine.or(counting) {
         Some(weak) if !is_strong(&weak) => {
-            let names = Machine::all().filter(is_strong).map(Machine::name).collect::<Vec<_>>().join(", ");
+            let names = Machine::all()
+                .filter(is_strong)
+                .map(Machine::name)
+                .collect::<Vec<_>>()
+                .join(", ");
             Err(format!("{weak} is a weak machine, and finds no output; use one of {names}").into())
         }
         machine => Ok(machine),
@@ -110,7 +129,11 @@ fn cut_short(message: String, is_asked_for: bool) -> Verdict {
 /// The limit on memory, lowered to what the system will reserve.
 fn memory(limits: &Limits, machine: Option<Machine>) -> u64 {
     let wanted = limits.memory_alone();
-    let limit = if machine.is_some() { wanted.min(host::data_share(1)) } else { obtainable_limit(wanted) };
+    let limit = if machine.is_some() {
+        wanted.min(host::data_share(1))
+    } else {
+        obtainable_limit(wanted)
+    };
     if limit < wanted {
         let [wanted, limit] = [wanted, limit].map(ByteSize);
         console::warn(format!(
@@ -122,13 +145,19 @@ fn memory(limits: &Limits, machine: Option<Machine>) -> u64 {
 
 fn out_of_memory(cut: &str, limit: u64, limits: &Limits) -> Verdict {
     let limit = limit.min(Options::MAX_MEMORY);
-    let message = format!("{cut}: {}, at {}; --max-memory sets it", Status::MemoryLimit, ByteSize(limit));
+    let message = format!(
+        "{cut}: {}, at {}; --max-memory sets it",
+        Status::MemoryLimit,
+        ByteSize(limit)
+    );
     cut_short(message, limits.stated_memory() == Some(limit))
 }
 
 pub(super) fn run(mut args: Args) -> Exit {
     let machine = machine(&args)?;
-    let limits @ Limits { max_steps, timeout, .. } = &args.settings.limits;
+    let limits @ Limits {
+        max_steps, timeout, ..
+    } = &args.settings.limits;
     let options = Options {
         max_steps: max_steps.unwrap_or(u64::MAX),
         timeout: timeout.unwrap_or(Duration::MAX),
@@ -140,25 +169,43 @@ pub(super) fn run(mut args: Args) -> Exit {
     args.syntax.memory = machine.is_none().then(|| options.room_for_results());
     let job = match Job::read(&args) {
         Err(Failure::Input(error)) if error.is_past_memory() => {
-            return Ok(out_of_memory(&error.to_string(), options.max_memory, limits));
+            return Ok(out_of_memory(
+                &error.to_string(),
+                options.max_memory,
+                limits,
+            ));
         }
         job => job?,
     };
     let mut output = Output::default();
     let stop = match machine {
         Some(machine) => metered::run(&job, machine, &options, &mut output)?,
-        None => evaluate(&job.term, (job.io, job.take), &options, &mut Lazy::new(&job, &mut output)?)?,
+        None => evaluate(
+            &job.term,
+            (job.io, job.take),
+            &options,
+            &mut Lazy::new(&job, &mut output)?,
+        )?,
     };
-    let cut = format!("{}: the output is cut short after {} {}", job.name, output.written, job.io.name());
+    let cut = format!(
+        "{}: the output is cut short after {} {}",
+        job.name,
+        output.written,
+        job.io.name()
+    );
     Ok(match stop {
         Stop::Done | Stop::Hungry => Verdict::Passed,
-        Stop::Stuck(cause) => console::stuck(&job.name, machine.expect("only rules get stuck"), &cause),
+        Stop::Stuck(cause) => {
+            console::stuck(&job.name, machine.expect("only rules get stuck"), &cause)
+        }
         Stop::Wrong(complaint) => return Err(job.fault(complaint)),
         Stop::Endless => cut_short(
             format!("{cut}: the program never ends, as a value depends on itself"),
             timeout.is_some(),
         ),
-        Stop::Unfinished(why) if why.status == Status::Unsupported => return Err(job.fault(why.to_string())),
+        Stop::Unfinished(why) if why.status == Status::Unsupported => {
+            return Err(job.fault(why.to_string()));
+        }
         Stop::Unfinished(why) if why.status == Status::MemoryLimit => {
             out_of_memory(&cut, options.max_memory, limits)
         }

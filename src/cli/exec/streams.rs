@@ -20,11 +20,19 @@ impl Source {
     }
 
     pub(super) fn open(&self) -> io::Result<Box<dyn Read>> {
-        Ok(if self.is_stdin() { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(&self.0)?) })
+        Ok(if self.is_stdin() {
+            Box::new(io::stdin())
+        } else {
+            Box::new(std::fs::File::open(&self.0)?)
+        })
     }
 
     pub(super) fn fault(&self, cause: impl Display) -> Failure {
-        let name = if self.is_stdin() { "<stdin>".into() } else { self.0.to_string_lossy() };
+        let name = if self.is_stdin() {
+            "<stdin>".into()
+        } else {
+            self.0.to_string_lossy()
+        };
         format!("{name}: {cause}").into()
     }
 }
@@ -38,7 +46,9 @@ pub(super) struct Output {
 impl Output {
     pub(super) fn write(&mut self, elements: &[u8]) -> io::Result<()> {
         self.written += elements.len() as u64;
-        io::stdout().write_all(elements).and_then(|()| io::stdout().flush())
+        io::stdout()
+            .write_all(elements)
+            .and_then(|()| io::stdout().flush())
     }
 }
 
@@ -54,10 +64,19 @@ pub(super) struct Lazy<'a> {
 
 impl<'a> Lazy<'a> {
     pub(super) fn new(job: &'a Job, output: &'a mut Output) -> Result<Self, Failure> {
-        let first = job.io.elements(job.first_input.clone()).map_err(|cause| job.fault(cause))?;
+        let first = job
+            .io
+            .elements(job.first_input.clone())
+            .map_err(|cause| job.fault(cause))?;
         let open = |source: &Source| source.open().map_err(|cause| source.fault(cause));
         let reader = job.more_input.as_ref().map(open).transpose()?;
-        Ok(Self { job, first: Some(first), reader, lines: 0, output })
+        Ok(Self {
+            job,
+            first: Some(first),
+            reader,
+            lines: 0,
+            output,
+        })
     }
 }
 
@@ -65,7 +84,9 @@ impl Streams for Lazy<'_> {
     type Error = Failure;
 
     fn read(&mut self) -> Result<Option<Vec<u8>>, Failure> {
-        let (None, Some(source), Some(reader)) = (&self.first, &self.job.more_input, &mut self.reader) else {
+        let (None, Some(source), Some(reader)) =
+            (&self.first, &self.job.more_input, &mut self.reader)
+        else {
             return Ok(self.first.take());
         };
         let mut text = vec![0; CHUNK];
@@ -75,7 +96,11 @@ impl Streams for Lazy<'_> {
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => text.clear(),
             Err(cause) => return Err(source.fault(cause)),
         }
-        self.job.io.elements_after(text, &mut self.lines).map(Some).map_err(|cause| source.fault(cause))
+        self.job
+            .io
+            .elements_after(text, &mut self.lines)
+            .map(Some)
+            .map_err(|cause| source.fault(cause))
     }
 
     fn write(&mut self, elements: &[u8]) -> Result<(), Failure> {

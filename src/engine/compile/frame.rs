@@ -72,12 +72,22 @@ pub(crate) const ZERO: Operand = Operand::Const(0);
 
 /// A word of an array of 32-bit words.
 pub(crate) fn word(base: Operand, index: Operand, offset: impl Into<i64>) -> Address {
-    Address { base, index, stride: Width::U32, bytes: 4 * offset.into() as i32 }
+    Address {
+        base,
+        index,
+        stride: Width::U32,
+        bytes: 4 * offset.into() as i32,
+    }
 }
 
 /// The same in an array of 64-bit words.
 pub(crate) fn cell(base: Operand, index: Operand, offset: i64) -> Address {
-    Address { base, index, stride: Width::I64, bytes: 8 * offset as i32 }
+    Address {
+        base,
+        index,
+        stride: Width::I64,
+        bytes: 8 * offset as i32,
+    }
 }
 
 pub(crate) fn slot(frame: Operand, slot: impl Into<SlotId>) -> Address {
@@ -86,7 +96,12 @@ pub(crate) fn slot(frame: Operand, slot: impl Into<SlotId>) -> Address {
 
 impl FrameLayout {
     /// The code that the frame has for a place.
-    pub(crate) fn code_for(&self, function: &mut Function, frame: Operand, place: Operand) -> Callee {
+    pub(crate) fn code_for(
+        &self,
+        function: &mut Function,
+        frame: Operand,
+        place: Operand,
+    ) -> Callee {
         Callee::At(function.load(Width::I64, cell(frame, place, self.slots as i64)))
     }
 

@@ -29,7 +29,11 @@ pub(crate) enum Backend {
 
 impl Backend {
     /// If that fails, the caller goes on without the code, and the user is told why.
-    pub(crate) fn compile(self, functions: Vec<Function>, deadline: &Deadline) -> Result<Code, Error> {
+    pub(crate) fn compile(
+        self,
+        functions: Vec<Function>,
+        deadline: &Deadline,
+    ) -> Result<Code, Error> {
         let code = match self {
             Self::Cranelift => Code::new(&functions, &|| deadline.is_past()),
             #[cfg(any(test, fuzzing))]
@@ -55,9 +59,15 @@ thread_local! {
 const MAX_CACHED: usize = 20_000;
 
 /// Compiles the functions of a runtime, unless an earlier run had the same ones.
-fn runtime_code(backend: Backend, functions: Vec<Function>, deadline: &Deadline) -> Result<Rc<Code>, Error> {
+fn runtime_code(
+    backend: Backend,
+    functions: Vec<Function>,
+    deadline: &Deadline,
+) -> Result<Rc<Code>, Error> {
     RUNTIMES.with_borrow_mut(|cache| {
-        let known = cache.iter().position(|it| it.backend == backend && it.functions == functions);
+        let known = cache
+            .iter()
+            .position(|it| it.backend == backend && it.functions == functions);
         let runtime = match known.and_then(|at| cache.remove(at)) {
             Some(runtime) => runtime,
             None => CachedRuntime {
@@ -68,7 +78,13 @@ fn runtime_code(backend: Backend, functions: Vec<Function>, deadline: &Deadline)
         };
         let code = runtime.code.clone();
         cache.push_front(runtime);
-        while cache.iter().flat_map(|it| &it.functions).map(Function::size).sum::<usize>() > MAX_CACHED {
+        while cache
+            .iter()
+            .flat_map(|it| &it.functions)
+            .map(Function::size)
+            .sum::<usize>()
+            > MAX_CACHED
+        {
             cache.pop_back();
         }
         Ok(code)
@@ -87,10 +103,14 @@ type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
 fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
     #[cfg(test)]
-    emitted.unguarded.take_if(|_| backend == Backend::Unverified);
+    emitted
+        .unguarded
+        .take_if(|_| backend == Backend::Unverified);
     if let Some(Pc(place)) = emitted.unguarded {
-        return Err(Error::Failed(format!("a stray load: one at place {place} is ahead of its guard")))
-            .inspect_err(warn);
+        return Err(Error::Failed(format!(
+            "a stray load: one at place {place} is ahead of its guard"
+        )))
+        .inspect_err(warn);
     }
     let functions = std::mem::take(&mut emitted.functions);
     Ok((backend.compile(functions, deadline)?, emitted))
@@ -137,15 +157,19 @@ impl<C: Send + 'static> Installed<C> {
     pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (&C, i64)> {
         let first = self.frame.len() - self.commits.len();
         let counters = self.commits.iter_mut().zip(&mut self.frame[first..]);
-        counters.filter(|(_, times)| **times > 0).map(|(counter, times)| {
-            self.effort.instructions_run += std::mem::take(&mut counter.unrun);
-            (&counter.tally, std::mem::take(times))
-        })
+        counters
+            .filter(|(_, times)| **times > 0)
+            .map(|(counter, times)| {
+                self.effort.instructions_run += std::mem::take(&mut counter.unrun);
+                (&counter.tally, std::mem::take(times))
+            })
     }
 
     /// Its counts must have been taken.
     pub(crate) fn clear(&mut self, spots: &[Spot]) {
-        self.entries.iter().for_each(|place| spots[place.index()].clear(Spot::COMPILED));
+        self.entries
+            .iter()
+            .for_each(|place| spots[place.index()].clear(Spot::COMPILED));
         self.code.clear();
         self.frame.clear();
         self.entries.clear();
@@ -153,18 +177,34 @@ impl<C: Send + 'static> Installed<C> {
         self.pending = None;
     }
 
-    fn install(&mut self, code: Code, Emitted { places, commits, after, .. }: Emitted<C>, spots: &[Spot]) {
+    fn install(
+        &mut self,
+        code: Code,
+        Emitted {
+            places,
+            commits,
+            after,
+            ..
+        }: Emitted<C>,
+        spots: &[Spot],
+    ) {
         if after.is_none() {
             self.clear(spots);
         }
         if !self.has_code() {
-            let runtime = self.runtime.as_ref().expect("it is compiled before any tree");
+            let runtime = self
+                .runtime
+                .as_ref()
+                .expect("it is compiled before any tree");
             self.frame = vec![runtime.address(FALLBACK); self.slots + spots.len()];
             for &(function, slot) in &self.exports {
                 self.frame[slot.index()] = runtime.address(function);
             }
         }
-        assert!(self.commits.len() == after.unwrap_or(0), "the new counters follow the old");
+        assert!(
+            self.commits.len() == after.unwrap_or(0),
+            "the new counters follow the old"
+        );
         for (function, place) in places.into_iter().enumerate() {
             self.frame[self.slots + place.index()] = code.address(function);
             spots[place.index()].set(Spot::COMPILED);
@@ -186,20 +226,29 @@ impl<C: Send + 'static> Installed<C> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
         if self.runtime.is_none() {
-            let Runtime { functions, exports, .. } =
-                timed(&mut self.effort.lowering, || plan.tracer.runtime());
-            self.runtime =
-                Some(timed(&mut self.effort.cranelift, || runtime_code(backend, functions, &deadline))?);
+            let Runtime {
+                functions, exports, ..
+            } = timed(&mut self.effort.lowering, || plan.tracer.runtime());
+            self.runtime = Some(timed(&mut self.effort.cranelift, || {
+                runtime_code(backend, functions, &deadline)
+            })?);
             self.exports = exports;
         }
         let emitted = timed(&mut self.effort.lowering, || emit(plan));
-        self.effort.instructions += emitted.commits.iter().map(|counter| counter.unrun).sum::<u64>();
+        self.effort.instructions += emitted
+            .commits
+            .iter()
+            .map(|counter| counter.unrun)
+            .sum::<u64>();
         if meanwhile {
-            let thread = std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline));
+            let thread =
+                std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline));
             self.pending = Some(thread.map_err(|_| Error::Interrupted)?);
             return Ok(());
         }
-        let (code, emitted) = timed(&mut self.effort.cranelift, || compiled(emitted, backend, &deadline))?;
+        let (code, emitted) = timed(&mut self.effort.cranelift, || {
+            compiled(emitted, backend, &deadline)
+        })?;
         self.install(code, emitted, spots);
         Ok(())
     }
@@ -230,7 +279,11 @@ impl<C: Send + 'static> Installed<C> {
             let base = slots.as_ptr().addr() as i64;
             let mut regions = arrays(slots);
             regions.push(Region::of("frame", slots));
-            regions.push(Region::of("table of code", table).read_only().based_at(base));
+            regions.push(
+                Region::of("table of code", table)
+                    .read_only()
+                    .based_at(base),
+            );
             regions.push(Region::of("counters", counters).based_at(base));
             Bounds::new(regions, self.code.iter().chain([runtime]))
         };

@@ -47,13 +47,22 @@ impl Policy {
             least_tick_interval: 4096,
         };
         match self {
-            Self::Interpret => Pace { first_review: None, ..when_hot },
+            Self::Interpret => Pace {
+                first_review: None,
+                ..when_hot
+            },
             Self::WhenHot => when_hot,
             // Planning stays on this thread, and is about a third of the work.
-            Self::Meanwhile => Pace { first_review: Some(16 * MS), discount: 3, ..when_hot },
-            Self::Watch | Self::AtOnce => {
-                Pace { watched: Some(4096), first_review: Some(3 * MS), ..when_hot }
-            }
+            Self::Meanwhile => Pace {
+                first_review: Some(16 * MS),
+                discount: 3,
+                ..when_hot
+            },
+            Self::Watch | Self::AtOnce => Pace {
+                watched: Some(4096),
+                first_review: Some(3 * MS),
+                ..when_hot
+            },
             #[cfg(any(test, fuzzing))]
             Self::Restless => Pace {
                 length: 250,

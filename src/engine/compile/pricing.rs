@@ -57,7 +57,9 @@ impl Outlook {
     pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
         let thresholds = Thresholds {
             entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
-            guess: self.break_even(recent, GUESS_SIZE, COMMIT).max(LEAST_EVIDENCE),
+            guess: self
+                .break_even(recent, GUESS_SIZE, COMMIT)
+                .max(LEAST_EVIDENCE),
         };
         let traffic = plan.guide(&recent.samples, thresholds);
         let saving = 1.0 - E::COSTS.rate(traffic) / self.rate;
@@ -67,19 +69,35 @@ impl Outlook {
 }
 
 /// Makes a plan the one for runs like the last, of which there are these samples. A guess must be right `uses` times in each.
-pub(super) fn complete<E: Engine>(plan: &mut Plan<E::Tracer>, engine: &E, whole: &Profile, uses: u64) {
+pub(super) fn complete<E: Engine>(
+    plan: &mut Plan<E::Tracer>,
+    engine: &E,
+    whole: &Profile,
+    uses: u64,
+) {
     let sampled = whole.transitions();
     let transitions = engine.traffic().transitions().max(1);
     // `uses` in the whole run are this many in the samples.
     let guess = (uses * sampled / transitions).max(sampled / E::COSTS.rarest_guess) as u32;
-    let thresholds =
-        Thresholds { entry: if sampled < 1000 { 1 } else { 2 }, guess: guess.max(LEAST_EVIDENCE) };
+    let thresholds = Thresholds {
+        entry: if sampled < 1000 { 1 } else { 2 },
+        guess: guess.max(LEAST_EVIDENCE),
+    };
     plan.is_last = true;
     plan.forget_missed((transitions / OFTEN_MISSED).try_into().unwrap_or(u16::MAX));
     let traffic = plan.guide(&whole.samples, thresholds);
     let time = E::COSTS.rate(traffic) * transitions as f64;
     let spared = (time * SPARED_SHARE) as u64 / EXIT;
     // A sample of all the run has shown every entry.
-    let spared = if sampled > transitions && whole.samples.len() == 1 { u64::MAX } else { spared };
-    plan.cover([engine.first_place()].into_iter().chain(reached(engine.spots(), spared)), usize::MAX);
+    let spared = if sampled > transitions && whole.samples.len() == 1 {
+        u64::MAX
+    } else {
+        spared
+    };
+    plan.cover(
+        [engine.first_place()]
+            .into_iter()
+            .chain(reached(engine.spots(), spared)),
+        usize::MAX,
+    );
 }

@@ -21,7 +21,11 @@ impl Profile {
     const MOST: usize = 128;
 
     pub(super) fn new(interval: u64, due: u64) -> Self {
-        Self { samples: Vec::new(), interval, due }
+        Self {
+            samples: Vec::new(),
+            interval,
+            due,
+        }
     }
 
     /// One that takes no samples.
@@ -36,7 +40,11 @@ impl Profile {
         }
         self.samples.push(sample.clone());
         if self.samples.len() == Self::MOST {
-            self.samples = std::mem::take(&mut self.samples).into_iter().skip(1).step_by(2).collect();
+            self.samples = std::mem::take(&mut self.samples)
+                .into_iter()
+                .skip(1)
+                .step_by(2)
+                .collect();
             self.interval *= 2;
         }
         self.due = clock + self.interval;
@@ -63,13 +71,21 @@ pub(super) fn reached(spots: &[Spot], mut spared: u64) -> impl Iterator<Item = P
     /// Code that runs less often than this is out of the cache each time, unless there is little of it.
     const OFTEN: u16 = 16;
     const FEW: usize = 400;
-    let spots = spots.iter().zip(0..).filter(|(spot, _)| spot.heat.get() > 0);
-    let mut places: Vec<_> = spots.map(|(spot, pc)| (std::cmp::Reverse(spot.heat.get()), Pc(pc))).collect();
+    let spots = spots
+        .iter()
+        .zip(0..)
+        .filter(|(spot, _)| spot.heat.get() > 0);
+    let mut places: Vec<_> = spots
+        .map(|(spot, pc)| (std::cmp::Reverse(spot.heat.get()), Pc(pc)))
+        .collect();
     if places.len() > FEW {
         places.retain(|(heat, _)| heat.0 >= OFTEN);
     }
     places.sort_unstable();
-    while let Some(left) = places.last().and_then(|(heat, _)| spared.checked_sub(heat.0.into())) {
+    while let Some(left) = places
+        .last()
+        .and_then(|(heat, _)| spared.checked_sub(heat.0.into()))
+    {
         spared = left;
         places.pop();
     }

@@ -39,7 +39,9 @@ impl Schedule {
         let mut schedule = Self {
             pace,
             recent: Profile::off(),
-            whole: pace.watched.map_or_else(Profile::off, |interval| Profile::new(interval, 0)),
+            whole: pace
+                .watched
+                .map_or_else(Profile::off, |interval| Profile::new(interval, 0)),
             steps: 0,
             now: Moment::default(),
             tick_due: NEVER,
@@ -47,9 +49,17 @@ impl Schedule {
         };
         if let Some(first) = pace.first_review {
             // General code is worth having as soon as the run has lasted as long as it takes to compile.
-            let first = if costs.has_general_code { first / 2 } else { first };
+            let first = if costs.has_general_code {
+                first / 2
+            } else {
+                first
+            };
             schedule.await_review(first / 2, first);
-            schedule.tick_due = if pace.watched.is_some() { 0 } else { first / 2 / costs.unfused };
+            schedule.tick_due = if pace.watched.is_some() {
+                0
+            } else {
+                first / 2 / costs.unfused
+            };
         }
         schedule
     }
@@ -75,7 +85,9 @@ impl Schedule {
 
     /// The steps until the next tick.
     pub(super) fn steps_to_tick(&self) -> u64 {
-        self.tick_due.saturating_sub(self.steps).max(self.pace.least_tick_interval)
+        self.tick_due
+            .saturating_sub(self.steps)
+            .max(self.pace.least_tick_interval)
     }
 
     /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a trace.
@@ -87,7 +99,11 @@ impl Schedule {
     /// Reads the clocks, and says whether a review is due.
     pub(super) fn tick(&mut self, traffic: Traffic, costs: &Costs) -> bool {
         let before = self.now;
-        self.now = Moment { steps: self.steps, transitions: traffic.transitions(), time: costs.of(traffic) };
+        self.now = Moment {
+            steps: self.steps,
+            transitions: traffic.transitions(),
+            time: costs.of(traffic),
+        };
         self.set_next_tick(before);
         self.now.time >= self.review_due
     }
@@ -96,14 +112,18 @@ impl Schedule {
     fn set_next_tick(&mut self, before: Moment) {
         let now = self.now;
         let steps_until = |due: u64, clock: fn(Moment) -> u64| {
-            let pace =
-                (now.steps - before.steps) as f64 / clock(now).saturating_sub(clock(before)).max(1) as f64;
+            let pace = (now.steps - before.steps) as f64
+                / clock(now).saturating_sub(clock(before)).max(1) as f64;
             (due.saturating_sub(clock(now)) as f64 * pace) as u64
         };
         let recent = steps_until(self.recent.due, |it| it.time);
         let whole = steps_until(self.whole.due, |it| it.transitions);
         // The pace may change, so the clocks are also read whenever the run has grown by an eighth.
-        self.tick_due = now.steps + recent.min(whole).min(now.steps / 8).max(self.pace.least_tick_interval);
+        self.tick_due = now.steps
+            + recent
+                .min(whole)
+                .min(now.steps / 8)
+                .max(self.pace.least_tick_interval);
     }
 
     /// Begins to sample for the next review.

@@ -58,13 +58,21 @@ pub(crate) trait Engine {
     fn has_code(&self) -> bool;
     /// Compiles the trees that are due: now, or else when another thread has compiled it and
     /// [`Self::is_compiling`] sees that.
-    fn compile(&mut self, plan: &mut Plan<Self::Tracer>, meanwhile: bool) -> Result<(), goibench_jit::Error>;
+    fn compile(
+        &mut self,
+        plan: &mut Plan<Self::Tracer>,
+        meanwhile: bool,
+    ) -> Result<(), goibench_jit::Error>;
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
     fn effort(&mut self) -> &mut Effort;
 
     /// The most transitions between two checks of the limits. Their work is at most 2²⁴ units, or some tens of milliseconds, and the room that is reserved for them is a small share of the memory: 512 bytes of the limit for each.
     fn longest_stretch(&self, budget: &Budget) -> u64 {
-        Self::COSTS.longest_stretch.min((1 << 24) / self.step_cost()).min(budget.memory >> 9).max(1)
+        Self::COSTS
+            .longest_stretch
+            .min((1 << 24) / self.step_cost())
+            .min(budget.memory >> 9)
+            .max(1)
     }
 }
 
@@ -90,7 +98,11 @@ impl<E: Engine> Tiers<E> {
             schedule: Schedule::new(pace, &E::COSTS),
             plan: None,
             reviewed: Traffic::default(),
-            stretch: if pace.watched.is_some() { pace.least_tick_interval } else { 16 },
+            stretch: if pace.watched.is_some() {
+                pace.least_tick_interval
+            } else {
+                16
+            },
             compilation: Compilation::default(),
             is_blind_code_due: policy == Policy::AtOnce,
         }
@@ -108,10 +120,16 @@ impl<E: Engine> Tiers<E> {
         let start = Instant::now();
         let is_wanted = prepare(self, engine, &mut plan) && !plan.deadline.is_past();
         engine.effort().planning += start.elapsed();
-        let compiled =
-            if is_wanted { engine.compile(&mut plan, self.policy == Policy::Meanwhile) } else { Ok(()) };
+        let compiled = if is_wanted {
+            engine.compile(&mut plan, self.policy == Policy::Meanwhile)
+        } else {
+            Ok(())
+        };
         // A run whose time is up may still be compiled for timed runs, which have their own.
-        if compiled.as_ref().is_err_and(|cause| !matches!(cause, goibench_jit::Error::Interrupted)) {
+        if compiled
+            .as_ref()
+            .is_err_and(|cause| !matches!(cause, goibench_jit::Error::Interrupted))
+        {
             self.stop_watching();
         }
         self.compilation.time += start.elapsed();
@@ -121,8 +139,12 @@ impl<E: Engine> Tiers<E> {
 
     /// Takes the run's plan, or starts a new one if that is of no more use.
     fn take_plan(&mut self, engine: &E, budget: &Budget) -> Box<Plan<E::Tracer>> {
-        let kept = self.plan.take().filter(|plan| !plan.is_full() && engine.bears_out(&plan.tracer));
-        let mut plan = kept.unwrap_or_else(|| Box::new(Plan::new(engine.tracer(false), false, budget)));
+        let kept = self
+            .plan
+            .take()
+            .filter(|plan| !plan.is_full() && engine.bears_out(&plan.tracer));
+        let mut plan =
+            kept.unwrap_or_else(|| Box::new(Plan::new(engine.tracer(false), false, budget)));
         plan.deadline = budget.deadline();
         plan
     }
@@ -130,14 +152,21 @@ impl<E: Engine> Tiers<E> {
     fn compile_blindly(&mut self, engine: &mut E, budget: &Budget) {
         let plan = Box::new(Plan::new(engine.tracer(true), true, budget));
         self.compiling(engine, plan, |_, engine, plan| {
-            plan.cover((engine.first_place().0..engine.spots().len() as u32).map(Pc), BLIND_SIZE);
+            plan.cover(
+                (engine.first_place().0..engine.spots().len() as u32).map(Pc),
+                BLIND_SIZE,
+            );
             true
         });
     }
 
     /// Compiles what would repay itself, if the run may take `steps_left` more steps.
     fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
-        let Moment { steps, transitions, time } = self.schedule.now;
+        let Moment {
+            steps,
+            transitions,
+            time,
+        } = self.schedule.now;
         let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
         // The modelled time that the run is taken to go on for. A watched run is made again to be timed, hence twice what its limit allows.
         let horizon = match self.schedule.pace.watched {
@@ -147,10 +176,18 @@ impl<E: Engine> Tiers<E> {
             }
             None => E::COSTS.patience * time as f64,
         };
-        let outlook = Outlook { rate, horizon, discount: self.schedule.pace.discount };
+        let outlook = Outlook {
+            rate,
+            horizon,
+            discount: self.schedule.pace.discount,
+        };
         #[cfg(any(test, fuzzing))]
         let outlook = if self.policy == Policy::Restless {
-            Outlook { rate: 1e6, horizon: 1e30, ..outlook }
+            Outlook {
+                rate: 1e6,
+                horizon: 1e30,
+                ..outlook
+            }
         } else {
             outlook
         };
@@ -169,7 +206,12 @@ impl<E: Engine> Tiers<E> {
     /// A new plan for all that the run has reached.
     pub(crate) fn whole(&self, engine: &E, budget: &Budget) -> Plan<E::Tracer> {
         let mut plan = Plan::new(engine.tracer(false), false, budget);
-        complete(&mut plan, engine, &self.schedule.whole, self.schedule.pace.guess_uses);
+        complete(
+            &mut plan,
+            engine,
+            &self.schedule.whole,
+            self.schedule.pace.guess_uses,
+        );
         plan
     }
 
@@ -177,12 +219,20 @@ impl<E: Engine> Tiers<E> {
     fn sample(&mut self, engine: &mut E, budget: &mut Budget) -> bool {
         let length = self.schedule.pace.length;
         let mut sample = Vec::with_capacity(length as usize + 1);
-        sample.push(Transition { rule: 0, hops: 0, variant: 0, to: engine.place() });
+        sample.push(Transition {
+            rule: 0,
+            hops: 0,
+            variant: 0,
+            to: engine.place(),
+        });
         let mut goes_on = true;
         while goes_on && engine.room() > 0 && sample.len() < length as usize {
             // The links of chains are steps, but are not recorded.
-            goes_on =
-                engine.interpret((length + 1 - sample.len() as u32).max(length / 4), &mut sample, budget);
+            goes_on = engine.interpret(
+                (length + 1 - sample.len() as u32).max(length / 4),
+                &mut sample,
+                budget,
+            );
         }
         self.schedule.keep(&sample);
         goes_on
@@ -223,7 +273,12 @@ impl<E: Engine> Tiers<E> {
     }
 
     /// The same, with compiled code wherever there is any.
-    fn alternate<W: Watcher>(engine: &mut E, spare: u32, watcher: &mut W, budget: &mut Budget) -> bool {
+    fn alternate<W: Watcher>(
+        engine: &mut E,
+        spare: u32,
+        watcher: &mut W,
+        budget: &mut Budget,
+    ) -> bool {
         let is_compiled = engine.has_code();
         loop {
             engine.run(budget);
@@ -241,7 +296,12 @@ impl<E: Engine> Tiers<E> {
     }
 
     /// Takes exactly `steps` transitions, or fewer if the run ends.
-    pub(crate) fn advance(&mut self, engine: &mut E, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
+    pub(crate) fn advance(
+        &mut self,
+        engine: &mut E,
+        steps: u64,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
         let mut taken = 0;
         let work = engine.step_cost();
         let most = engine.longest_stretch(budget);
@@ -250,11 +310,19 @@ impl<E: Engine> Tiers<E> {
         }
         while taken < steps {
             let is_sampled = self.schedule.is_sample_due();
-            let steps_to_tick = if is_sampled { u64::MAX } else { self.schedule.steps_to_tick() };
+            let steps_to_tick = if is_sampled {
+                u64::MAX
+            } else {
+                self.schedule.steps_to_tick()
+            };
             let room = self.stretch.min(most).min(steps_to_tick).min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
             // A trace starts only if all its steps fit. What is too little for one is left to the next stretch, and not interpreted.
-            let spare = if room < steps - taken && room > MAX_COST.into() { MAX_COST } else { 0 };
+            let spare = if room < steps - taken && room > MAX_COST.into() {
+                MAX_COST
+            } else {
+                0
+            };
             let goes_on = if is_sampled {
                 let mut time = Duration::ZERO;
                 let goes_on = timed(&mut time, || self.sample(engine, budget));
@@ -283,7 +351,12 @@ impl<E: Engine> Tiers<E> {
             engine.tally();
             let plan = self.take_plan(engine, budget);
             self.compiling(engine, plan, |tiers, engine, plan| {
-                complete(plan, engine, &tiers.schedule.whole, tiers.schedule.pace.guess_uses);
+                complete(
+                    plan,
+                    engine,
+                    &tiers.schedule.whole,
+                    tiers.schedule.pace.guess_uses,
+                );
                 true
             });
         }

@@ -72,7 +72,11 @@ pub(crate) struct Script {
 
 impl Script {
     pub(super) fn aimed(aim: Aim) -> Self {
-        Self { aim, hops: Some(0), ..Self::default() }
+        Self {
+            aim,
+            hops: Some(0),
+            ..Self::default()
+        }
     }
 
     /// Whether the transition depends on anything that its trace did not know.
@@ -82,15 +86,24 @@ impl Script {
 
     /// The script of the next way, if there is one.
     pub(super) fn next(&self) -> Option<Self> {
-        let last = self.answers.iter().rposition(|answer| answer.given + 1 < answer.count)?;
+        let last = self
+            .answers
+            .iter()
+            .rposition(|answer| answer.given + 1 < answer.count)?;
         let mut answers = self.answers[..=last].to_vec();
         answers[last].given += 1;
-        Some(Self { answers, ..Self::aimed(self.aim) })
+        Some(Self {
+            answers,
+            ..Self::aimed(self.aim)
+        })
     }
 
     pub(crate) fn choose(&mut self, count: usize) -> usize {
         self.answers
-            .extend((self.asked == self.answers.len()).then_some(Answer { given: 0, count: count as u8 }));
+            .extend((self.asked == self.answers.len()).then_some(Answer {
+                given: 0,
+                count: count as u8,
+            }));
         self.asked += 1;
         self.answers[self.asked - 1].given.into()
     }
@@ -98,9 +111,13 @@ impl Script {
     /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests between them may load
     /// what only that one has shown to be there.
     fn require(&mut self, guard: Guard) {
-        let place = self.guards.iter().position(|&earlier| guard.implies(earlier));
+        let place = self
+            .guards
+            .iter()
+            .position(|&earlier| guard.implies(earlier));
         self.guards.retain(|&earlier| !guard.implies(earlier));
-        self.guards.insert(place.unwrap_or(self.guards.len()), guard);
+        self.guards
+            .insert(place.unwrap_or(self.guards.len()), guard);
     }
 
     /// Takes it that a test passes: where it does not, the trace is not taken. Says whether it may pass.

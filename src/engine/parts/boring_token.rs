@@ -85,7 +85,10 @@ impl<M: Words> BoringToken for M {}
 /// The log and the tape, as parts of a view.
 pub(crate) fn show_boring_token(state: &Memory, width: usize) -> Vec<(&'static str, String)> {
     let tape = state.stack_words();
-    let items = (0..tape.len()).rev().step_by(2).map(|at| (tape.get(at + 1), tape[at]));
+    let items = (0..tape.len())
+        .rev()
+        .step_by(2)
+        .map(|at| (tape.get(at + 1), tape[at]));
     let tape = view::list(items, width, |(mark, word), width| {
         let mark = mark.map_or("", |&mark| if mark == DOT { "•·" } else { "∘·" });
         format!("{mark}{}", TokenReader(state).show_logged(word, width))

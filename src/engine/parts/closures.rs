@@ -53,9 +53,19 @@ pub(crate) trait Closures: Words {
         let list = self.hold(environment);
         let argument = self.constant(self.op().target.0);
         if !Self::PARTS.has_chains {
-            return Closure { code: argument, word: self.constant(0), list };
+            return Closure {
+                code: argument,
+                word: self.constant(0),
+                list,
+            };
         }
-        let Some(route) = self.op().chain() else { return Closure { code: argument, word: list, list } };
+        let Some(route) = self.op().chain() else {
+            return Closure {
+                code: argument,
+                word: list,
+                list,
+            };
+        };
         let entry = follow(self, route);
         let code = self.field(entry, Field::Code);
         let end = self.field(entry, Field::Word);
@@ -71,7 +81,11 @@ pub(crate) trait Closures: Words {
     /// Something that is no closure of the term: a kind, and a word.
     #[inline(always)]
     fn tagged(&mut self, kind: Pc, word: Self::Word) -> Closure<Self::Word> {
-        Closure { code: self.constant(kind.0), word, list: self.constant(0) }
+        Closure {
+            code: self.constant(kind.0),
+            word,
+            list: self.constant(0),
+        }
     }
 
     /// A kind, with no word yet.
@@ -84,7 +98,11 @@ pub(crate) trait Closures: Words {
     /// A kind with an entry, which it keeps alive.
     #[inline(always)]
     fn pointing(&mut self, kind: Pc, entry: Entry<Self::Word>) -> Closure<Self::Word> {
-        Closure { code: self.constant(kind.0), word: self.constant(0), list: self.hold(entry.0) }
+        Closure {
+            code: self.constant(kind.0),
+            word: self.constant(0),
+            list: self.hold(entry.0),
+        }
     }
 
     /// What stands for a variable of the normal form.
@@ -215,7 +233,11 @@ pub(crate) trait Closures: Words {
     #[inline(always)]
     fn as_variable(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
         let code = self.field(entry, Field::Code);
-        if self.is_below(code, VARIABLE) { None } else { Some(self.field(entry, Field::Word)) }
+        if self.is_below(code, VARIABLE) {
+            None
+        } else {
+            Some(self.field(entry, Field::Word))
+        }
     }
 
     /// Whether an entry holds code to look down at.
@@ -247,7 +269,11 @@ pub(crate) trait Closures: Words {
 
     /// Fills the entry that `pointer` points to, which holds no list and no code of the term.
     #[inline(always)]
-    fn fill(&mut self, pointer: Closure<Self::Word>, Closure { code, word, list }: Closure<Self::Word>) {
+    fn fill(
+        &mut self,
+        pointer: Closure<Self::Word>,
+        Closure { code, word, list }: Closure<Self::Word>,
+    ) {
         self.set_contents(pointer.list, [code, word, list]);
         self.release(pointer.list);
     }
@@ -288,21 +314,35 @@ pub(crate) struct ClosureReader<'a>(pub(crate) &'a Memory<'a>);
 impl ClosureReader<'_> {
     /// The closures on the stack, from the bottom.
     pub(crate) fn frames(self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
-        self.0.stack_words().as_chunks().0.iter().map(|&[code, word, list]| Frame {
-            code: Pc(code),
-            word,
-            list,
-        })
+        self.0
+            .stack_words()
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[code, word, list]| Frame {
+                code: Pc(code),
+                word,
+                list,
+            })
     }
 
     /// The contents of each entry of a list, with the entry.
     pub(crate) fn entries(self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
         let next = move |&entry: &u32| Some(self.0.field(entry, Field::Next));
-        std::iter::successors(Some(list), next).take_while(|&entry| entry != NIL).map(move |entry| {
-            let [code, word, list] =
-                [Field::Code, Field::Word, Field::List].map(|field| self.0.field(entry, field));
-            (entry, Frame { code: Pc(code), word, list })
-        })
+        std::iter::successors(Some(list), next)
+            .take_while(|&entry| entry != NIL)
+            .map(move |entry| {
+                let [code, word, list] =
+                    [Field::Code, Field::Word, Field::List].map(|field| self.0.field(entry, field));
+                (
+                    entry,
+                    Frame {
+                        code: Pc(code),
+                        word,
+                        list,
+                    },
+                )
+            })
     }
 
     /// Visits the contents of each entry that some lists reach, once.
@@ -326,12 +366,17 @@ impl ClosureReader<'_> {
 
     /// The environment in hand, and that of each closure on the stack.
     pub(crate) fn roots(self) -> impl Iterator<Item = u32> {
-        self.frames().map(|frame| frame.list).chain([self.0.get(Register::List) as u32])
+        self.frames()
+            .map(|frame| frame.list)
+            .chain([self.0.get(Register::List) as u32])
     }
 
     /// The node of a closure's code, unless it is no closure of the term.
     pub(crate) fn node(self, frame: Frame) -> Option<NodeId> {
-        let position = frame.variable().is_none().then(|| self.0.program.parts.position(frame.code));
+        let position = frame
+            .variable()
+            .is_none()
+            .then(|| self.0.program.parts.position(frame.code));
         position.flatten().map(|(node, _)| node)
     }
 
@@ -344,8 +389,14 @@ impl ClosureReader<'_> {
         }
     }
 
-    pub(crate) fn show_closures(self, closures: impl Iterator<Item = Frame>, width: usize) -> String {
-        view::list(closures, width, |frame, width| self.show_closure(frame, width))
+    pub(crate) fn show_closures(
+        self,
+        closures: impl Iterator<Item = Frame>,
+        width: usize,
+    ) -> String {
+        view::list(closures, width, |frame, width| {
+            self.show_closure(frame, width)
+        })
     }
 
     pub(crate) fn show_list(self, list: u32, width: usize) -> String {
@@ -354,8 +405,14 @@ impl ClosureReader<'_> {
 
     /// The environment and the arguments, as parts of a view.
     pub(crate) fn show_job(self, width: usize) -> Vec<(&'static str, String)> {
-        let arguments = self.frames().rev().take(self.0.get(Register::Below) as usize);
+        let arguments = self
+            .frames()
+            .rev()
+            .take(self.0.get(Register::Below) as usize);
         let environment = self.show_list(self.0.get(Register::List) as u32, width);
-        vec![("environment", environment), ("stack", self.show_closures(arguments, width))]
+        vec![
+            ("environment", environment),
+            ("stack", self.show_closures(arguments, width)),
+        ]
     }
 }

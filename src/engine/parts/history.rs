@@ -17,7 +17,11 @@ const WORDS: i64 = 3;
 #[inline(always)]
 fn marks<M: Words + ?Sized>(m: &M) -> Register {
     use crate::engine::Site::{App, Lam};
-    if matches!(m.op().site, App | Lam) { Register::Below } else { Register::Above }
+    if matches!(m.op().site, App | Lam) {
+        Register::Below
+    } else {
+        Register::Above
+    }
 }
 
 pub(crate) trait History: Words {
@@ -41,7 +45,11 @@ pub(crate) trait History: Words {
     /// Pushes the present variable on the tape. A position is kept as half the place that looks up from it.
     #[inline(always)]
     fn push_position(&mut self) {
-        let place = if self.op().lift().1 { Pc::LINK } else { self.place() };
+        let place = if self.op().lift().1 {
+            Pc::LINK
+        } else {
+            self.place()
+        };
         let (position, none) = (self.constant(place.0 / 2), self.constant(0));
         self.set(Register::Hand, position);
         self.set(Register::Above, none);
@@ -95,26 +103,45 @@ pub(crate) struct HistoryReader<'a>(pub(crate) &'a Memory<'a>);
 impl HistoryReader<'_> {
     /// The present entry and the last one, by their numbers from 1.
     pub(crate) fn indices(self) -> (u32, u32) {
-        ((self.0.get(Register::List) / WORDS) as u32, (self.0.get(Register::Free) / WORDS - 1) as u32)
+        (
+            (self.0.get(Register::List) / WORDS) as u32,
+            (self.0.get(Register::Free) / WORDS - 1) as u32,
+        )
     }
 
     /// An entry's position, and the entry that it points to.
     pub(crate) fn entry(self, index: u32) -> (NodeId, u32) {
-        let [code, next] = [Field::Code, Field::Next].map(|field| self.0.field(index * WORDS as u32, field));
-        (self.0.program.node(Pc(2 * (code % self.0.program.chains.one_hop))), next / WORDS as u32)
+        let [code, next] =
+            [Field::Code, Field::Next].map(|field| self.0.field(index * WORDS as u32, field));
+        (
+            self.0
+                .program
+                .node(Pc(2 * (code % self.0.program.chains.one_hop))),
+            next / WORDS as u32,
+        )
     }
 
     /// The position on the tape, which is there while the token goes up.
     pub(crate) fn position(self) -> Option<NodeId> {
         let is_up = matches!(self.0.position(), Some((_, Direction::Up)));
-        is_up.then(|| self.0.program.node(Pc(2 * self.0.get(Register::Hand) as u32)))
+        is_up.then(|| {
+            self.0
+                .program
+                .node(Pc(2 * self.0.get(Register::Hand) as u32))
+        })
     }
 
     /// The tape, with its position as `show` gives it.
     pub(crate) fn show_marks(self, width: usize, show: impl FnOnce(NodeId) -> String) -> String {
         let position = self.position().map(show);
         let dots = |register| (0..self.0.get(register)).map(|_| view::DOT.to_string());
-        view::list(dots(Register::Above).chain(position).chain(dots(Register::Below)), width, |item, _| item)
+        view::list(
+            dots(Register::Above)
+                .chain(position)
+                .chain(dots(Register::Below)),
+            width,
+            |item, _| item,
+        )
     }
 
     /// The result of a machine with such a tape, if it stops here.
@@ -123,7 +150,10 @@ impl HistoryReader<'_> {
             [Register::Above, Register::Below].map(|marks| self.0.get(marks) as u64);
         match self.0.position()? {
             (node, Direction::Down) => Answer::weak(self.0.program.term, node, arguments),
-            (NodeId::ROOT, Direction::Up) => Some(Answer::Bound { abstraction, arguments }),
+            (NodeId::ROOT, Direction::Up) => Some(Answer::Bound {
+                abstraction,
+                arguments,
+            }),
             _ => None,
         }
     }

@@ -90,7 +90,10 @@ pub(crate) struct Job {
 
 /// A hole of the normal form, as a reader comes to it.
 pub(crate) struct Hole<'a> {
-    #[cfg_attr(not(test), expect(dead_code, reason = "only the read-back of the tests fills a hole"))]
+    #[cfg_attr(
+        not(test),
+        expect(dead_code, reason = "only the read-back of the tests fills a hole")
+    )]
     pub(crate) name: u32,
     depth: u32,
     /// At the offset of each abstraction around it, how many are around that.
@@ -113,11 +116,18 @@ impl JobReader<'_> {
     pub(crate) fn jobs(self) -> impl Iterator<Item = Job> {
         let [list, arguments, hole, waiting] =
             [Register::List, ARGUMENTS, NAME, WAITING].map(|it| self.0.get(it) as u32);
-        let running = (self.0.place() != Pc::BOTTOM).then_some([self.0.place().0, list, arguments, hole]);
+        let running =
+            (self.0.place() != Pc::BOTTOM).then_some([self.0.place().0, list, arguments, hole]);
         let queue = &self.0.stack_words()[self.0.stack_words().len() - JOB * waiting as usize..];
-        let jobs = running.into_iter().chain(queue.as_chunks::<JOB>().0.iter().copied());
+        let jobs = running
+            .into_iter()
+            .chain(queue.as_chunks::<JOB>().0.iter().copied());
         jobs.map(|[code, list, arguments, word]| Job {
-            closure: Frame { code: Pc(code), word, list },
+            closure: Frame {
+                code: Pc(code),
+                word,
+                list,
+            },
             arguments,
         })
     }
@@ -125,19 +135,32 @@ impl JobReader<'_> {
     /// The running job's environment and arguments, and the other jobs, as parts of a view.
     pub(crate) fn show_jobs(self, width: usize) -> Vec<(&'static str, String)> {
         let closures = ClosureReader(self.0);
-        let pool = view::list(self.jobs().skip(1), width, |Job { closure, arguments }, width| match closures
-            .show_closure(closure, width)
-        {
-            code if arguments == 0 => code,
-            code => format!("({code} | {})", closures.show_list(arguments, width.saturating_sub(code.len()))),
-        });
+        let pool = view::list(
+            self.jobs().skip(1),
+            width,
+            |Job { closure, arguments }, width| match closures.show_closure(closure, width) {
+                code if arguments == 0 => code,
+                code => format!(
+                    "({code} | {})",
+                    closures.show_list(arguments, width.saturating_sub(code.len()))
+                ),
+            },
+        );
         let [environment, stack] =
             [Register::List, ARGUMENTS].map(|it| closures.show_list(self.0.get(it) as u32, width));
-        vec![("environment", environment), ("stack", stack), ("pool", pool)]
+        vec![
+            ("environment", environment),
+            ("stack", stack),
+            ("pool", pool),
+        ]
     }
 
     /// Gives the nodes written so far in preorder, and has `fill` give those of each hole.
-    pub(crate) fn read_plugged(self, out: &mut dyn FnMut(Shape), fill: impl Fn(Hole, &mut dyn FnMut(Shape))) {
+    pub(crate) fn read_plugged(
+        self,
+        out: &mut dyn FnMut(Shape),
+        fill: impl Fn(Hole, &mut dyn FnMut(Shape)),
+    ) {
         let words = self.0.output_words();
         let shape = |place| self.0.program.term.shape(self.0.program.node(Pc(place)));
         // At the name of each hole, the offset of what fills it. Only the root is at offset 0.
@@ -155,8 +178,15 @@ impl JobReader<'_> {
             let Some(name) = names.next() else { continue };
             pending.extend((!names.is_empty()).then_some((names, depth)));
             let offset = links[name as usize];
-            let hole = Hole { name, depth, depths: &links };
-            match words.get(offset as usize).filter(|_| offset > 0 || name == 0) {
+            let hole = Hole {
+                name,
+                depth,
+                depths: &links,
+            };
+            match words
+                .get(offset as usize)
+                .filter(|_| offset > 0 || name == 0)
+            {
                 None => fill(hole, out),
                 Some(&place @ ..FREE) => {
                     out(shape(place));
@@ -164,10 +194,16 @@ impl JobReader<'_> {
                     pending.push((offset + 1..offset + 2, depth + 1));
                 }
                 Some(&head) => {
-                    let arity =
-                        words[offset as usize + 2..].iter().take_while(|&&word| word == 0).count() as u32;
+                    let arity = words[offset as usize + 2..]
+                        .iter()
+                        .take_while(|&&word| word == 0)
+                        .count() as u32;
                     (0..arity).for_each(|_| out(Shape::App));
-                    out(if head < BOUND { shape(head - FREE) } else { Shape::Var(hole.index(head)) });
+                    out(if head < BOUND {
+                        shape(head - FREE)
+                    } else {
+                        Shape::Var(hole.index(head))
+                    });
                     pending.push((offset + 2..offset + 2 + arity, depth));
                 }
             }
@@ -182,6 +218,10 @@ impl JobReader<'_> {
 /// Gives the nodes of the normal form that have become known since the last call.
 pub(crate) fn drain_jobs(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
     let mut reading = state.reading.take().unwrap_or_default();
-    crate::engine::drain(|out| JobReader(state).read_approximant(out), &mut reading.given, out);
+    crate::engine::drain(
+        |out| JobReader(state).read_approximant(out),
+        &mut reading.given,
+        out,
+    );
     state.reading = Some(reading);
 }

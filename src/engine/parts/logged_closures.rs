@@ -55,7 +55,11 @@ impl LoggedClosureReader<'_> {
     fn show_wrapped(self, closure: Frame, width: usize) -> String {
         let term = self.0.program.term;
         let mut wrappers = ClosureReader(self.0).entries(closure.list);
-        let contents = |list| ClosureReader(self.0).entries(list).map(|(_, contents)| contents);
+        let contents = |list| {
+            ClosureReader(self.0)
+                .entries(list)
+                .map(|(_, contents)| contents)
+        };
         let show = |closure, width| self.show_wrapped(closure, width);
         let Some((_, wrapper)) = wrappers.next() else {
             if closure.code == Pc::BOTTOM {
@@ -65,22 +69,43 @@ impl LoggedClosureReader<'_> {
             return view::closure(term, self.0.program.node(closure.code), width, environment);
         };
         let occurrence = self.0.program.node(wrapper.code);
-        let Kind::Var(binder) = term[occurrence].kind else { unreachable!("only a variable is logged") };
-        let inner = Frame { list: wrappers.next().map_or(0, |(entry, _)| entry), ..closure };
-        let log = contents(wrapper.list).take(term.de_bruijn(occurrence, binder) as usize).chain([inner]);
+        let Kind::Var(binder) = term[occurrence].kind else {
+            unreachable!("only a variable is logged")
+        };
+        let inner = Frame {
+            list: wrappers.next().map_or(0, |(entry, _)| entry),
+            ..closure
+        };
+        let log = contents(wrapper.list)
+            .take(term.de_bruijn(occurrence, binder) as usize)
+            .chain([inner]);
         view::logged(term, occurrence, &view::list(log, width, show))
     }
 
     /// The environment and the stack, as parts of a view.
     pub(crate) fn show(self, width: usize) -> Vec<(&'static str, String)> {
         let entries = ClosureReader(self.0).entries(self.0.get(Register::List) as u32);
-        let environment = view::list(entries, width, |(_, closure), width| self.show_wrapped(closure, width));
-        let bottom = Frame { code: Pc::BOTTOM, word: 0, list: self.0.stack.words()[2] };
+        let environment = view::list(entries, width, |(_, closure), width| {
+            self.show_wrapped(closure, width)
+        });
+        let bottom = Frame {
+            code: Pc::BOTTOM,
+            word: 0,
+            list: self.0.stack.words()[2],
+        };
         let stack = view::list(
-            ClosureReader(self.0).frames().rev().chain([bottom]).enumerate(),
+            ClosureReader(self.0)
+                .frames()
+                .rev()
+                .chain([bottom])
+                .enumerate(),
             width,
             |(at, closure), width| {
-                format!("{}{}", if at == 0 { "" } else { "•·" }, self.show_wrapped(closure, width))
+                format!(
+                    "{}{}",
+                    if at == 0 { "" } else { "•·" },
+                    self.show_wrapped(closure, width)
+                )
             },
         );
         vec![("environment", environment), ("stack", stack)]

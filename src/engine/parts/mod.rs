@@ -63,7 +63,14 @@ fn is_zero<M: Words + ?Sized>(m: &mut M, register: Register) -> bool {
 #[inline(always)]
 fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Route) -> M::Word {
     for is_shortcut in route.links() {
-        list = m.field(list, if is_shortcut { Field::Shortcut } else { Field::Next });
+        list = m.field(
+            list,
+            if is_shortcut {
+                Field::Shortcut
+            } else {
+                Field::Next
+            },
+        );
     }
     list
 }

@@ -47,7 +47,9 @@ impl Reading {
         let shape = |place| state.program.term.shape(state.program.node(Pc(place)));
         let mut words = state.output_words().iter().copied().zip(state.drained()..);
         while let Some((word, offset)) = words.next() {
-            let Some((depth, count)) = self.pending.pop() else { return };
+            let Some((depth, count)) = self.pending.pop() else {
+                return;
+            };
             self.pending.extend((count > 1).then(|| (depth, count - 1)));
             self.forgotten = self.forgotten.min(depth);
             self.binders.truncate((depth - self.forgotten) as usize);
@@ -65,9 +67,17 @@ impl Reading {
                 let binder = offset - u64::from((offset as u32).wrapping_sub(word) % BOUND);
                 // Most variables are near.
                 let near = self.binders.len().saturating_sub(2);
-                let from = if self.binders.get(near).is_some_and(|&it| it <= binder) { near } else { 0 };
-                let found = self.binders[from..].binary_search(&binder).map(|at| from + at);
-                found.map_or(Shape::Free("z"), |at| Shape::Var((self.binders.len() - 1 - at) as u32))
+                let from = if self.binders.get(near).is_some_and(|&it| it <= binder) {
+                    near
+                } else {
+                    0
+                };
+                let found = self.binders[from..]
+                    .binary_search(&binder)
+                    .map(|at| from + at);
+                found.map_or(Shape::Free("z"), |at| {
+                    Shape::Var((self.binders.len() - 1 - at) as u32)
+                })
             });
             self.pending.extend((arity > 0).then_some((depth, arity)));
         }
@@ -81,14 +91,20 @@ pub(crate) struct PreorderReader<'a>(pub(crate) &'a Memory<'a>);
 impl PreorderReader<'_> {
     /// The abstraction whose variable has this name.
     pub(super) fn binder_named(self, name: u32) -> NodeId {
-        self.0.program.node(Pc(self.0.output_words()[(name - BOUND) as usize]))
+        self.0
+            .program
+            .node(Pc(self.0.output_words()[(name - BOUND) as usize]))
     }
 
     /// Gives the nodes written so far, and a hole for each subterm that they lack.
     pub(crate) fn read(self, out: &mut dyn FnMut(Shape)) {
         let mut reading = Reading::default();
         reading.read(self.0, out);
-        reading.pending.iter().flat_map(|&(_, count)| 0..count).for_each(|_| out(Shape::Free(HOLE)));
+        reading
+            .pending
+            .iter()
+            .flat_map(|&(_, count)| 0..count)
+            .for_each(|_| out(Shape::Free(HOLE)));
     }
 }
 

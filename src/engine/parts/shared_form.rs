@@ -60,7 +60,9 @@ impl<M: Words> SharedForm for M {}
 
 /// The record that a term is, by its number.
 fn number(term: u32) -> Option<usize> {
-    (FIRST..FREE).contains(&term).then(|| (term - FIRST) as usize / 2)
+    (FIRST..FREE)
+        .contains(&term)
+        .then(|| (term - FIRST) as usize / 2)
 }
 
 /// The records that a record has as subterms.
@@ -85,11 +87,22 @@ pub(crate) struct Unfolding<'a, 't> {
 impl<'a, 't> Unfolding<'a, 't> {
     /// It gives up after more nodes than any term has.
     pub(crate) fn new(state: &'a Memory<'t>, skip: u64, out: &'a mut dyn FnMut(Shape)) -> Self {
-        Self { skip, ..Self::cut_at(state, 1 << 27, out) }
+        Self {
+            skip,
+            ..Self::cut_at(state, 1 << 27, out)
+        }
     }
 
     pub(crate) fn cut_at(state: &'a Memory<'t>, most: u64, out: &'a mut dyn FnMut(Shape)) -> Self {
-        Self { state, out, depths: vec![0; records_written(state).len()], depth: 0, count: 0, skip: 0, most }
+        Self {
+            state,
+            out,
+            depths: vec![0; records_written(state).len()],
+            depth: 0,
+            count: 0,
+            skip: 0,
+            most,
+        }
     }
 
     pub(crate) fn put(&mut self, shape: Shape) {
@@ -103,7 +116,11 @@ impl<'a, 't> Unfolding<'a, 't> {
     pub(crate) fn bind(&mut self, variable: u32) {
         let program = &self.state.program;
         let variable = number(variable).unwrap_or(0);
-        self.put(program.term.shape(program.node(Pc(records_written(self.state)[variable][1]))));
+        self.put(
+            program
+                .term
+                .shape(program.node(Pc(records_written(self.state)[variable][1]))),
+        );
         self.depth += 1;
         self.depths[variable] = self.depth;
     }
@@ -141,8 +158,14 @@ fn records_written<'a>(state: &'a Memory) -> &'a [[u32; 2]] {
 }
 
 /// The result that a term is. Its nodes are counted record by record, and never unfolded.
-pub(crate) fn shared_answer(state: &Memory, term: u32, budget: &mut Budget) -> Result<Answer, Limit> {
-    let Some(root) = number(term) else { return Ok(Answer::Normal(1)) };
+pub(crate) fn shared_answer(
+    state: &Memory,
+    term: u32,
+    budget: &mut Budget,
+) -> Result<Answer, Limit> {
+    let Some(root) = number(term) else {
+        return Ok(Answer::Normal(1));
+    };
     let records = &records_written(state)[..=root];
     let leaves = |&[first, second]: &[u32; 2]| {
         1 + u64::from(first / FREE == 1) + u64::from(first != VARIABLE && second >= FREE)
@@ -150,7 +173,9 @@ pub(crate) fn shared_answer(state: &Memory, term: u32, budget: &mut Budget) -> R
     let mut sizes: Vec<u64> = Vec::with_capacity(records.len());
     for record in records {
         let parts = subterms(*record).into_iter().flatten();
-        sizes.push(parts.fold(leaves(record), |size, part| size.saturating_add(sizes[part])));
+        sizes.push(parts.fold(leaves(record), |size, part| {
+            size.saturating_add(sizes[part])
+        }));
     }
     if sizes[root] < u64::MAX {
         return Ok(Answer::Normal(sizes[root]));
@@ -172,15 +197,25 @@ pub(crate) fn shared_answer(state: &Memory, term: u32, budget: &mut Budget) -> R
     let mut long = FxHashMap::<usize, UBig>::default();
     for at in (0..=root).filter(|&at| last_use[at].is_some()) {
         let parts = || subterms(records[at]).into_iter().flatten();
-        let add = |size, part| long.get(&part).map_or_else(|| &size + sizes[part], |long| &size + long);
+        let add = |size, part| {
+            long.get(&part)
+                .map_or_else(|| &size + sizes[part], |long| &size + long)
+        };
         let size = parts().fold(UBig::from(leaves(&records[at])), add);
         let done = parts().filter(|&part| last_use[part] == Some(at as u32));
-        bytes -= done.filter_map(|part| long.remove(&part)).map(|size| weight(&size)).sum::<u64>();
+        bytes -= done
+            .filter_map(|part| long.remove(&part))
+            .map(|size| weight(&size))
+            .sum::<u64>();
         bytes += weight(&size);
-        budget.spend(weight(&size) / 16).and_then(|()| budget.fit_result(bytes))?;
+        budget
+            .spend(weight(&size) / 16)
+            .and_then(|()| budget.fit_result(bytes))?;
         long.insert(at, size);
     }
-    Ok(Answer::normal(Count(long.remove(&root).unwrap_or_default())))
+    Ok(Answer::normal(Count(
+        long.remove(&root).unwrap_or_default(),
+    )))
 }
 
 /// How many nodes [`drained_shared`] was last told of.
@@ -203,17 +238,28 @@ pub(crate) fn drained_shared(state: &mut Memory, frames: usize, given: u64) {
 fn collect(state: &mut Memory) -> usize {
     let mut records = records_written(state).to_vec();
     let mut moved = vec![0; records.len()];
-    ListsMut(state).for_each_word(|&mut word| number(word).into_iter().for_each(|at| moved[at] = 1));
-    let parts = |[first, second]: [u32; 2]| if first == VARIABLE { [0; 2] } else { [first & !BINDS, second] };
+    ListsMut(state)
+        .for_each_word(|&mut word| number(word).into_iter().for_each(|at| moved[at] = 1));
+    let parts = |[first, second]: [u32; 2]| {
+        if first == VARIABLE {
+            [0; 2]
+        } else {
+            [first & !BINDS, second]
+        }
+    };
     for at in (0..records.len()).rev() {
         if moved[at] != 0 {
-            parts(records[at]).into_iter().filter_map(number).for_each(|part| moved[part] = 1);
+            parts(records[at])
+                .into_iter()
+                .filter_map(number)
+                .for_each(|part| moved[part] = 1);
         }
     }
     let mut length = 0;
     for at in 0..records.len() {
         if moved[at] != 0 {
-            let shift = parts(records[at]).map(|part| number(part).map_or(0, |number| part - moved[number]));
+            let shift = parts(records[at])
+                .map(|part| number(part).map_or(0, |number| part - moved[number]));
             records[length] = [records[at][0] - shift[0], records[at][1] - shift[1]];
             (moved[at], length) = (FIRST + 2 * length as u32, length + 1);
         }

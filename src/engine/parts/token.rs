@@ -87,10 +87,12 @@ impl TokenReader<'_> {
         let heap = self.0.heap.words();
         let node = program.node(self.0.place());
         let mut slot = program.layout.top(node) as usize;
-        program.layout.entries(program.term, heap, node, NodeId::ROOT, move || {
-            slot -= 1;
-            heap[slot]
-        })
+        program
+            .layout
+            .entries(program.term, heap, node, NodeId::ROOT, move || {
+                slot -= 1;
+                heap[slot]
+            })
     }
 
     /// The occurrence of a logged position, and its log. A ◇ has neither.
@@ -125,7 +127,10 @@ impl TokenReader<'_> {
         maker: impl Fn(NodeId) -> &'static str,
     ) -> Census {
         let mut census = Census::of(&["log", "tape"]);
-        for (part, mut pending) in [("log", Vec::from_iter(self.log())), ("tape", tape.collect())] {
+        for (part, mut pending) in [
+            ("log", Vec::from_iter(self.log())),
+            ("tape", tape.collect()),
+        ] {
             while let Some(word) = pending.pop() {
                 match self.open(word) {
                     Some((node, log)) => {
@@ -141,7 +146,9 @@ impl TokenReader<'_> {
     }
 
     pub(crate) fn show_log(self, width: usize) -> String {
-        view::list(self.log(), width, |word, width| self.show_logged(word, width))
+        view::list(self.log(), width, |word, width| {
+            self.show_logged(word, width)
+        })
     }
 
     /// The log and the tape, as parts of a view.
@@ -156,7 +163,9 @@ impl TokenReader<'_> {
         if word == DOT {
             return view::DOT.into();
         }
-        let Some((node, log)) = self.open(word) else { return "◇".into() };
+        let Some((node, log)) = self.open(word) else {
+            return "◇".into();
+        };
         let log = view::list(log, width, |word, width| self.show_logged(word, width));
         view::logged(self.0.program.term, node, &log)
     }

@@ -38,7 +38,9 @@ pub(crate) struct Buffer {
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        if let Storage::Mapped(mapping) = std::mem::replace(&mut self.storage, Storage::Small(Vec::new())) {
+        if let Storage::Mapped(mapping) =
+            std::mem::replace(&mut self.storage, Storage::Small(Vec::new()))
+        {
             spare::keep(mapping, 4 * self.longest);
         }
     }
@@ -46,7 +48,10 @@ impl Drop for Buffer {
 
 impl Clone for Buffer {
     fn clone(&self) -> Self {
-        Self { storage: Storage::Small(self.words().to_vec()), ..*self }
+        Self {
+            storage: Storage::Small(self.words().to_vec()),
+            ..*self
+        }
     }
 }
 
@@ -56,7 +61,13 @@ impl Buffer {
         let mut words = vec![0; header.len() + 128];
         words[..header.len()].copy_from_slice(header);
         let len = header.len();
-        Self { len, header: len, used: len, longest: len, storage: Storage::Small(words) }
+        Self {
+            len,
+            header: len,
+            used: len,
+            longest: len,
+            storage: Storage::Small(words),
+        }
     }
 
     #[inline]
@@ -87,7 +98,11 @@ impl Buffer {
     /// Makes it at least so long, if it then takes at most `limit` bytes.
     #[inline]
     pub(crate) fn reserve(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
-        if len <= self.len { Ok(()) } else { self.grow(len, limit) }
+        if len <= self.len {
+            Ok(())
+        } else {
+            self.grow(len, limit)
+        }
     }
 
     fn grow(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
@@ -99,16 +114,27 @@ impl Buffer {
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
                 let whole_pages = |words: usize| (4 * words).next_multiple_of(HUGE_PAGE);
-                let map = |words| MmapOptions::new().len(whole_pages(words)).no_reserve_swap().map_anon();
+                let map = |words| {
+                    MmapOptions::new()
+                        .len(whole_pages(words))
+                        .no_reserve_swap()
+                        .map_anon()
+                };
                 let refused = |cause: &std::io::Error| {
                     log::warn!(
                         "the system refuses to reserve addresses ({cause}), so arrays are copied as they grow, which is slower"
                     )
                 };
                 let kept = spare::take(4 * most);
-                let whole = || IS_ADDRESS_SPACE_FREE.then(|| map(most).inspect_err(refused).ok()).flatten();
-                let mut bytes =
-                    kept.or_else(whole).or_else(|| map(most.min(2 * len)).ok()).ok_or(Limit::Memory)?;
+                let whole = || {
+                    IS_ADDRESS_SPACE_FREE
+                        .then(|| map(most).inspect_err(refused).ok())
+                        .flatten()
+                };
+                let mut bytes = kept
+                    .or_else(whole)
+                    .or_else(|| map(most.min(2 * len)).ok())
+                    .ok_or(Limit::Memory)?;
                 // A large heap is read all over, so small pages would miss the TLB at each step.
                 #[cfg(target_os = "linux")]
                 let _ = bytes.advise(memmap2::Advice::HugePage);
@@ -124,10 +150,16 @@ impl Buffer {
     /// The length up to the last word that is not zero, which is about the most that was ever used.
     pub(super) fn high_water(&mut self) -> usize {
         let mut words = &self.words()[self.used..];
-        while let Some((rest, _)) = words.split_last_chunk().filter(|&(_, last)| *last == [0; 16]) {
+        while let Some((rest, _)) = words
+            .split_last_chunk()
+            .filter(|&(_, last)| *last == [0; 16])
+        {
             words = rest;
         }
-        self.used += words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        self.used += words
+            .iter()
+            .rposition(|&word| word != 0)
+            .map_or(0, |last| last + 1);
         self.used
     }
 
@@ -151,7 +183,13 @@ impl Buffer {
     ) -> Result<(), Limit> {
         let (old, len) = (self.len, self.used::<WORDS>() + WORDS * records);
         self.reserve(len, limit)?;
-        link(self.words_mut()[old..].as_chunks_mut::<WORDS>().0.iter_mut(), old);
+        link(
+            self.words_mut()[old..]
+                .as_chunks_mut::<WORDS>()
+                .0
+                .iter_mut(),
+            old,
+        );
         Ok(())
     }
 
@@ -167,7 +205,10 @@ impl Buffer {
     pub(super) fn clear_records<const WORDS: usize>(&mut self) {
         let header = self.header;
         let (records, _) = self.words_mut()[header..].as_chunks_mut::<WORDS>();
-        link(records.iter_mut().take_while(|record| record[0] != UNUSED), header);
+        link(
+            records.iter_mut().take_while(|record| record[0] != UNUSED),
+            header,
+        );
         self.used = header;
     }
 }
@@ -186,5 +227,7 @@ fn link<'a, const WORDS: usize>(records: impl Iterator<Item = &'a mut [u32; WORD
 pub(super) fn record<const WORDS: usize>(words: &mut [u32], at: u32) -> &mut [u32; WORDS] {
     // This bound is the same for each record, so a loop keeps it and drops the check below.
     assert!(words.len() >= WORDS && at as usize <= words.len() - WORDS);
-    (&mut words[at as usize..at as usize + WORDS]).try_into().expect("the range has that length")
+    (&mut words[at as usize..at as usize + WORDS])
+        .try_into()
+        .expect("the range has that length")
 }

@@ -29,12 +29,16 @@ pub(super) fn release(heap: &mut [u32], free: &mut i64, mut dead: u32) -> i64 {
     let (mut freed, mut waiting) = (0, NIL);
     loop {
         let entry = record::<ENTRY>(heap, dead);
-        let next = std::mem::replace(&mut entry[Next as usize], std::mem::replace(free, dead.into()) as u32);
+        let next = std::mem::replace(
+            &mut entry[Next as usize],
+            std::mem::replace(free, dead.into()) as u32,
+        );
         let inner = entry[List as usize];
         freed += 1;
         dead = match (unhold(heap, next), unhold(heap, inner)) {
             (true, true) => {
-                record::<ENTRY>(heap, inner)[Count as usize] = std::mem::replace(&mut waiting, inner);
+                record::<ENTRY>(heap, inner)[Count as usize] =
+                    std::mem::replace(&mut waiting, inner);
                 next
             }
             (true, false) => next,
@@ -73,15 +77,22 @@ impl ListsMut<'_, '_> {
     pub(crate) fn for_each_word(self, mut visit: impl FnMut(&mut u32)) {
         let used = self.0.heap.used::<ENTRY>();
         let mut hand = self.0.get(Register::Hand) as u32;
-        let entries = self.0.heap.words_mut()[ENTRY..used].as_chunks_mut::<ENTRY>().0.iter_mut();
-        let entries =
-            entries.filter(|entry| entry[Count as usize] > 0).map(|entry| &mut entry[Word as usize]);
+        let entries = self.0.heap.words_mut()[ENTRY..used]
+            .as_chunks_mut::<ENTRY>()
+            .0
+            .iter_mut();
+        let entries = entries
+            .filter(|entry| entry[Count as usize] > 0)
+            .map(|entry| &mut entry[Word as usize]);
         let frames = self.0.stack.words_mut()[..self.0.top as usize]
             .as_chunks_mut()
             .0
             .iter_mut()
             .map(|[_, word, _]| word);
-        entries.chain(frames).chain([&mut hand]).for_each(&mut visit);
+        entries
+            .chain(frames)
+            .chain([&mut hand])
+            .for_each(&mut visit);
         self.0.registers[Register::Hand as usize] = hand.into();
     }
 }

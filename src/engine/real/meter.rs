@@ -46,14 +46,19 @@ pub(crate) struct Meter {
 impl Meter {
     pub(super) fn new(initial: Size, pointer_bits: i64) -> Self {
         let gauge = |peak| Gauge { peak, room: 0 };
-        Self { cells: gauge(initial.cells), space: gauge(initial.space(pointer_bits)), pointer_bits }
+        Self {
+            cells: gauge(initial.cells),
+            space: gauge(initial.space(pointer_bits)),
+            pointer_bits,
+        }
     }
 
     /// Takes in what a transition added. The cells that it freed are reported first.
     /// The caller keeps the two rooms meanwhile.
     #[inline(always)]
     pub(super) fn add(&mut self, rooms: &mut [i64; 2], growth: Size, has_marks: bool) {
-        self.cells.add(&mut rooms[0], growth.cells, growth.cells > 0);
+        self.cells
+            .add(&mut rooms[0], growth.cells, growth.cells > 0);
         if has_marks {
             self.space.add(
                 &mut rooms[1],

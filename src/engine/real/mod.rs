@@ -60,9 +60,15 @@ impl<'t> Memory<'t> {
         let [heap, stack, output] = match parts.heap {
             Heap::Lists => [&[0; ENTRY][..], &[Pc::BOTTOM.0, NIL, NIL], &[]].map(Buffer::new),
             Heap::History => [&[0; 3][..], &[], &[]].map(Buffer::new),
-            Heap::Token => [&program.layout.header(term, parts)[..], &[BOTTOM], &[]].map(Buffer::new),
+            Heap::Token => {
+                [&program.layout.header(term, parts)[..], &[BOTTOM], &[]].map(Buffer::new)
+            }
         };
-        let (registers, counts, meter) = ([0; 6], RuleCounts::default(), Meter::new(Size::default(), 0));
+        let (registers, counts, meter) = (
+            [0; 6],
+            RuleCounts::default(),
+            Meter::new(Size::default(), 0),
+        );
         let mut state = Self {
             program,
             depth,
@@ -90,8 +96,12 @@ impl<'t> Memory<'t> {
 
     pub(crate) fn restart(&mut self) {
         let (parts, marks) = (self.program.parts, self.first_marks());
-        (self.pc, self.top, self.registers, self.counts) =
-            (Pc::START, self.stack.header() as u32, [0; 6], Default::default());
+        (self.pc, self.top, self.registers, self.counts) = (
+            Pc::START,
+            self.stack.header() as u32,
+            [0; 6],
+            Default::default(),
+        );
         self.drained = 0;
         self.reading = None;
         self.owed = 0;
@@ -101,13 +111,18 @@ impl<'t> Memory<'t> {
             Heap::History => self.registers[Register::Below as usize] = marks as i64,
             Heap::Token => {
                 self.heap.shrink_if_long::<2>();
-                self.stack.reserve(1 + marks, 4 * marks as u64).expect("the depth is small");
+                self.stack
+                    .reserve(1 + marks, 4 * marks as u64)
+                    .expect("the depth is small");
                 self.top += marks as u32;
             }
         }
         self.draws.restart();
         self.empty_arrays();
-        let initial = Size { cells: parts.cells, marks: marks as i64 };
+        let initial = Size {
+            cells: parts.cells,
+            marks: marks as i64,
+        };
         self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
     }
 
@@ -125,7 +140,11 @@ impl<'t> Memory<'t> {
             Heap::History => {}
             Heap::Token => {
                 self.heap.clear_records::<2>();
-                self.stack.words_mut()[1..][..marks].fill(if parts.logs_binders { DIAMOND } else { DOT });
+                self.stack.words_mut()[1..][..marks].fill(if parts.logs_binders {
+                    DIAMOND
+                } else {
+                    DOT
+                });
             }
         }
     }
@@ -138,7 +157,10 @@ impl<'t> Memory<'t> {
 
     /// Both must then restart. A token's heap has a header of its own term, and so cannot be swapped.
     pub(super) fn swap_arrays(&mut self, other: &mut Self) {
-        assert!(self.heap.header() == other.heap.header(), "the heaps are of one kind");
+        assert!(
+            self.heap.header() == other.heap.header(),
+            "the heaps are of one kind"
+        );
         std::mem::swap(&mut self.heap, &mut other.heap);
         std::mem::swap(&mut self.stack, &mut other.stack);
     }
@@ -158,15 +180,20 @@ impl<'t> Memory<'t> {
                 self.pin_nil();
                 self.heap.reserve_records::<ENTRY>(steps, heap)
             }
-            Heap::History => self.heap.reserve(self.get(Register::Free) as usize + 3 * steps, heap),
+            Heap::History => self
+                .heap
+                .reserve(self.get(Register::Free) as usize + 3 * steps, heap),
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
-            Heap::Token => self.heap.reserve_records::<2>(steps + self.program.layout.slots() as usize, heap),
+            Heap::Token => self
+                .heap
+                .reserve_records::<2>(steps + self.program.layout.slots() as usize, heap),
         }?;
         let mut pushed = parts.allowance().pushed * steps;
         let mut written = parts.allowance().written * steps;
         if let Some(template) = parts.pool {
             self.rewind_queue();
-            self.draws.reserve(if template == Template::Set { steps } else { 0 });
+            self.draws
+                .reserve(if template == Template::Set { steps } else { 0 });
             // Any entry may be an argument, and become a job.
             let jobs = self.heap.used::<ENTRY>() / ENTRY + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);
@@ -175,8 +202,12 @@ impl<'t> Memory<'t> {
         if (parts.pool.is_some() || parts.goes_up) && self.bytes() + self.output.bytes() > limit {
             return Err(Limit::Memory);
         }
-        self.stack.reserve(self.top as usize + pushed, share(self, &self.stack))?;
-        self.output.reserve(self.output_words().len() + written, share(self, &self.output))
+        self.stack
+            .reserve(self.top as usize + pushed, share(self, &self.stack))?;
+        self.output.reserve(
+            self.output_words().len() + written,
+            share(self, &self.output),
+        )
     }
 
     /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below them.
@@ -200,9 +231,15 @@ impl<'t> Memory<'t> {
         let before = self.counts;
         let is_owed = self.owed > 0;
         interpret::<M, _>(self, 1, &mut Unwatched);
-        let fired =
-            M::Rule::ALL.iter().copied().filter(|rule| self.counts[rule.index()] != before[rule.index()]);
-        if is_owed { M::LINK } else { fired.min_by_key(|&rule| Some(rule) == M::LINK) }
+        let fired = M::Rule::ALL
+            .iter()
+            .copied()
+            .filter(|rule| self.counts[rule.index()] != before[rule.index()]);
+        if is_owed {
+            M::LINK
+        } else {
+            fired.min_by_key(|&rule| Some(rule) == M::LINK)
+        }
     }
 
     fn peak_bytes(&mut self) -> u64 {
@@ -216,7 +253,14 @@ impl<'t> Memory<'t> {
     }
 
     pub(crate) fn figures<M: Packed>(&mut self) -> Figures {
-        let (Meter { cells, space, pointer_bits }, mut counts) = (self.meter, self.counts);
+        let (
+            Meter {
+                cells,
+                space,
+                pointer_bits,
+            },
+            mut counts,
+        ) = (self.meter, self.counts);
         if let Some(link) = M::LINK {
             counts[link.index()] -= u64::from(self.owed);
         }
@@ -250,9 +294,10 @@ impl<'t> Memory<'t> {
     pub(crate) fn go_back_to(&mut self, earlier: &Self) {
         let Self { counts, meter, .. } = std::mem::replace(self, earlier.clone());
         self.counts = counts;
-        for (gauge, peak) in
-            [(&mut self.meter.cells, meter.cells.peak), (&mut self.meter.space, meter.space.peak)]
-        {
+        for (gauge, peak) in [
+            (&mut self.meter.cells, meter.cells.peak),
+            (&mut self.meter.space, meter.space.peak),
+        ] {
             let level = gauge.level();
             gauge.peak = peak.max(level);
             gauge.room = gauge.peak - level;

@@ -21,7 +21,10 @@ pub(crate) struct Draws {
 
 impl Draws {
     pub(crate) fn new(seed: u64) -> Self {
-        Self { seed, ..Self::default() }
+        Self {
+            seed,
+            ..Self::default()
+        }
     }
 
     pub(super) fn restart(&mut self) {
@@ -43,8 +46,13 @@ impl Draws {
             self.words.drain(1..used);
             self.has_forgotten = true;
         }
-        let random = self.random.get_or_insert_with(|| Box::new(Pcg64::seed_from_u64(self.seed)));
-        self.words.resize_with(self.words.len().max(self.words[0] as usize + count), || random.next_u64());
+        let random = self
+            .random
+            .get_or_insert_with(|| Box::new(Pcg64::seed_from_u64(self.seed)));
+        self.words
+            .resize_with(self.words.len().max(self.words[0] as usize + count), || {
+                random.next_u64()
+            });
     }
 }
 
@@ -90,7 +98,12 @@ impl Pool<'_> {
             let free = self.get(Register::Free);
             let hole = self.get(Register::Written);
             let entry = record::<ENTRY>(self.heap, argument);
-            let job = [entry[Field::Code as usize], entry[Field::List as usize], NIL, hole];
+            let job = [
+                entry[Field::Code as usize],
+                entry[Field::List as usize],
+                NIL,
+                hole,
+            ];
             let next = std::mem::replace(&mut entry[Field::Next as usize], free);
             self.push(job);
             self.output[hole as usize] = 0;
@@ -102,7 +115,12 @@ impl Pool<'_> {
     /// See [`crate::engine::words::Control::switch`]. Gives the next job's place.
     #[inline(always)]
     pub(super) fn switch(&mut self, template: Template, place: Pc, has_ended: bool) -> Pc {
-        let mut job = [place.0, self.get(Register::List), self.get(ARGUMENTS), self.get(NAME)];
+        let mut job = [
+            place.0,
+            self.get(Register::List),
+            self.get(ARGUMENTS),
+            self.get(NAME),
+        ];
         if has_ended {
             self.spawn(job[2]);
             job = [Pc::BOTTOM.0, NIL, NIL, 0];

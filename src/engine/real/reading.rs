@@ -15,6 +15,12 @@ pub(crate) struct Reading {
 
 impl Default for Reading {
     fn default() -> Self {
-        Self { binders: Vec::new(), forgotten: 0, pending: vec![(0, 1)], given: 0, alive: 0 }
+        Self {
+            binders: Vec::new(),
+            forgotten: 0,
+            pending: vec![(0, 1)],
+            given: 0,
+            alive: 0,
+        }
     }
 }

@@ -21,9 +21,12 @@ impl Memory<'_> {
         let freed = std::iter::successors(Some(free as u32).filter(is_used), next);
         let output = self.output.words();
         vec![
-            Region::of("heap", self.heap.words()).filled(used).with_freed(freed),
+            Region::of("heap", self.heap.words())
+                .filled(used)
+                .with_freed(freed),
             Region::of("stack", self.stack.words()).filled(top),
-            Region::of("output", output).based_at(output.as_ptr().addr() as i64 - 4 * self.drained as i64),
+            Region::of("output", output)
+                .based_at(output.as_ptr().addr() as i64 - 4 * self.drained as i64),
             Region::of("random numbers", &self.draws.words),
         ]
     }

@@ -21,15 +21,24 @@ impl Program<'_> {
     /// The slot of the log's entry that a site pushes or pops, and whether it joins others there.
     #[inline(always)]
     pub(crate) fn log_slot(&self, op: Op) -> (u32, bool) {
-        let [slot, joins] =
-            if op.site == Site::SubstitutedVar { self.op(Pc(op.target.0 + 1)) } else { op }.operands;
+        let [slot, joins] = if op.site == Site::SubstitutedVar {
+            self.op(Pc(op.target.0 + 1))
+        } else {
+            op
+        }
+        .operands;
         (slot, joins != 0 && op.site != Site::Var)
     }
 
     /// The first slot that a site packs or unpacks.
     #[inline(always)]
     pub(crate) fn low_slot(&self, op: Op) -> u32 {
-        if op.site == Site::Substituted { self.op(op.target) } else { op }.operands[0]
+        if op.site == Site::Substituted {
+            self.op(op.target)
+        } else {
+            op
+        }
+        .operands[0]
     }
 }
 
@@ -51,7 +60,13 @@ impl Pairs<'_> {
     #[inline(always)]
     fn open(&mut self, pair: u32) -> [u32; 2] {
         let record = record::<2>(self.words, pair);
-        [record[0], std::mem::replace(&mut record[1], std::mem::replace(self.free, pair.into()) as u32)]
+        [
+            record[0],
+            std::mem::replace(
+                &mut record[1],
+                std::mem::replace(self.free, pair.into()) as u32,
+            ),
+        ]
     }
 
     #[inline(always)]
@@ -87,8 +102,11 @@ impl Pairs<'_> {
     #[inline(always)]
     pub(super) fn log(&mut self, position: u32, op: Op) {
         let (slot, joins) = self.program.log_slot(op);
-        self.words[slot as usize] =
-            if joins { self.pair(position, self.words[slot as usize]) } else { position };
+        self.words[slot as usize] = if joins {
+            self.pair(position, self.words[slot as usize])
+        } else {
+            position
+        };
     }
 
     #[inline(always)]
@@ -106,14 +124,21 @@ impl Pairs<'_> {
 /// `dots` marks. There must be room for a transition, and for the longer tape.
 pub(crate) fn replace_bottom(state: &mut Memory, old: u32, question: Option<u32>, dots: u32) {
     let free = &mut state.registers[Register::Free as usize];
-    let mut pairs = Pairs { words: state.heap.words_mut(), free, program: &state.program };
+    let mut pairs = Pairs {
+        words: state.heap.words_mut(),
+        free,
+        program: &state.program,
+    };
     let question = question.map(|number| pairs.pair(Tag::QUESTION.0, number));
     let new: Vec<_> = question.into_iter().chain((0..dots).map(|_| DOT)).collect();
     let tape = &mut state.stack.words_mut()[1..];
     tape.copy_within(old as usize..state.top as usize - 1, new.len());
     tape[..new.len()].copy_from_slice(&new);
     state.top = state.top - old + new.len() as u32;
-    let growth = super::Size { cells: question.is_some().into(), marks: i64::from(dots) - i64::from(old) };
+    let growth = super::Size {
+        cells: question.is_some().into(),
+        marks: i64::from(dots) - i64::from(old),
+    };
     let mut rooms = [state.meter.cells.room, state.meter.space.room];
     state.meter.add(&mut rooms, growth, true);
     [state.meter.cells.room, state.meter.space.room] = rooms;

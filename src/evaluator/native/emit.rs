@@ -18,33 +18,69 @@ const MAX_SITES: usize = 12;
 const _: () = assert!(MAX_SITES as u32 * (MAX_BRANCH + frame::WORDS) < SLACK);
 
 fn cell(base: Operand, cell: Cell) -> Address {
-    Address { base, index: Const(cell as i64), stride: Width::U32, bytes: 0 }
+    Address {
+        base,
+        index: Const(cell as i64),
+        stride: Width::U32,
+        bytes: 0,
+    }
 }
 
 fn entry(f: &mut Function, regions: &Regions, base: Operand, site: Operand) -> Callee {
     let bytes = 4 * regions.table.start as i32;
-    Callee::At(f.load(Width::I64, Address { base, index: site, stride: Width::I64, bytes }))
+    Callee::At(f.load(
+        Width::I64,
+        Address {
+            base,
+            index: site,
+            stride: Width::I64,
+            bytes,
+        },
+    ))
 }
 
 /// The function that the interpreter calls.
 pub(super) fn entrance(regions: &Regions) -> Function {
     let (mut f, given) = Function::entrance();
     let base = given[0];
-    let [site, top, frame, free, head] = [Cell::Site, Cell::Top, Cell::Frame, Cell::Free, Cell::Head]
-        .map(|it| f.load(Width::U32, cell(base, it)));
+    let [site, top, frame, free, head] =
+        [Cell::Site, Cell::Top, Cell::Frame, Cell::Free, Cell::Head]
+            .map(|it| f.load(Width::U32, cell(base, it)));
     let callee = entry(&mut f, regions, base, site);
-    f.call(callee, &Parameters { base, top, frame, free, head }.list());
+    f.call(
+        callee,
+        &Parameters {
+            base,
+            top,
+            frame,
+            free,
+            head,
+        }
+        .list(),
+    );
     f.ret();
     f
 }
 
 /// The function of a site. It adds to `absorbed` the sites that now need none of their own.
-pub(super) fn function(site: SiteId, code: &Code, memory: &Memory, absorbed: &mut Vec<SiteId>) -> Function {
+pub(super) fn function(
+    site: SiteId,
+    code: &Code,
+    memory: &Memory,
+    absorbed: &mut Vec<SiteId>,
+) -> Function {
     let (mut f, given) = Function::new(Parameters::COUNT);
     let again = f.label(Parameters::COUNT - 1);
     f.jump(again, &given[1..]);
     let given = Parameters::new(&[&given[..1], &f.begin(again)].concat());
-    let mut emitter = Emitter { f, code, memory, root: site, again, absorbed };
+    let mut emitter = Emitter {
+        f,
+        code,
+        memory,
+        root: site,
+        again,
+        absorbed,
+    };
     match code[site].question {
         Question::Stop => emitter.leave(given),
         Question::Enter => emitter.enter(given, None),
@@ -84,7 +120,10 @@ impl Emitter<'_> {
     /// Returns to the interpreter. Whoever jumped here has stored the site.
     fn leave(&mut self, now: Parameters) {
         let cells = [Cell::Top, Cell::Frame, Cell::Free, Cell::Head];
-        for (name, value) in cells.into_iter().zip([now.top, now.frame, now.free, now.head]) {
+        for (name, value) in cells
+            .into_iter()
+            .zip([now.top, now.frame, now.free, now.head])
+        {
             self.f.store(Width::U32, cell(now.base, name), value);
         }
         self.f.ret();
@@ -107,13 +146,19 @@ impl Emitter<'_> {
     }
 
     fn jump_by_header(&mut self, now: Parameters, header: Operand) {
-        let site = self.f.binary(BinOp::Shr, header, Const(Header::SITE_SHIFT.into()));
+        let site = self
+            .f
+            .binary(BinOp::Shr, header, Const(Header::SITE_SHIFT.into()));
         self.jump_by(now, site, site);
     }
 
     /// Leaves a site to the interpreter, or to its own function if this is another's.
     fn give_up(&mut self, trace: NativeTrace, site: SiteId) {
-        let by = if trace.sites.is_empty() { SiteId::STOP } else { site };
+        let by = if trace.sites.is_empty() {
+            SiteId::STOP
+        } else {
+            site
+        };
         let now = trace.finish(&mut self.f);
         self.jump_by(now, Const(site.0.into()), Const(by.0.into()));
     }
@@ -124,18 +169,31 @@ impl Emitter<'_> {
             self.f.store(Width::U32, now.at(now.top, offset), word);
         }
         let top = self.f.add(now.top, frame::WORDS.into());
-        self.jump_by_header(Parameters { top, frame: top, ..now }, header);
+        self.jump_by_header(
+            Parameters {
+                top,
+                frame: top,
+                ..now
+            },
+            header,
+        );
     }
 
     fn update(&mut self, now: Parameters, thunk: Operand, value: Operand, done: Label) {
-        self.f.store(Width::U32, now.at(thunk, 0), Const(Header::LINK.0.into()));
+        self.f
+            .store(Width::U32, now.at(thunk, 0), Const(Header::LINK.0.into()));
         self.f.store(Width::U32, now.at(thunk, 1), value);
-        let is_old = self.require(thunk, Cond::Lt, Const(self.memory.regions.nursery.end.into()));
+        let is_old = self.require(
+            thunk,
+            Cond::Lt,
+            Const(self.memory.regions.nursery.end.into()),
+        );
         self.f.jump(done, &[]);
         self.begin_cold(is_old);
         let end = self.f.load(Width::U32, cell(now.base, Cell::Changed));
         self.f.store(Width::U32, now.at(end, 0), thunk);
-        self.f.bump(Width::U32, cell(now.base, Cell::Changed), Const(1));
+        self.f
+            .bump(Width::U32, cell(now.base, Cell::Changed), Const(1));
         self.f.jump(done, &[]);
     }
 
@@ -146,7 +204,9 @@ impl Emitter<'_> {
         self.update(now, thunk, now.head, done);
         self.f.begin(done);
         let site = self.load(now, now.frame, -(frame::SITE as i32));
-        let site = self.f.binary(BinOp::And, site, Const((!frame::SEEN).into()));
+        let site = self
+            .f
+            .binary(BinOp::And, site, Const((!frame::SEEN).into()));
         let top = self.f.add(now.frame, -i64::from(frame::WORDS));
         let frame = self.load(now, now.frame, -(frame::OUTER as i32));
         self.jump_by(Parameters { top, frame, ..now }, site, site);
@@ -175,7 +235,9 @@ impl Emitter<'_> {
         self.unless_link(now, links);
         let direct = self.f.label(0);
         if has_arguments != Some(false) {
-            let is_thunk = self.f.binary(BinOp::And, header, Const(Header::THUNK.into()));
+            let is_thunk = self
+                .f
+                .binary(BinOp::And, header, Const(Header::THUNK.into()));
             self.f.require(Cond::Ne, is_thunk, Const(0), direct);
             if has_arguments.is_none() {
                 self.f.require(Cond::Ne, now.top, now.frame, direct);
@@ -221,15 +283,25 @@ impl Emitter<'_> {
             self.f.begin(other);
         }
         if let Some(branch) = code.branches(site).find(|branch| branch.key == OTHER) {
-            let flags = if code[site].is_full { Header::THUNK } else { Header::THUNK | Header::SMALL };
+            let flags = if code[site].is_full {
+                Header::THUNK
+            } else {
+                Header::THUNK | Header::SMALL
+            };
             let flags = self.f.binary(BinOp::And, header, Const(flags.into()));
             let other = self.require(flags, Cond::Eq, Const(0));
             self.branch(trace.clone(), site, branch);
             self.f.begin(other);
         }
-        let by = if trace.sites.is_empty() { SiteId::STOP } else { site };
+        let by = if trace.sites.is_empty() {
+            SiteId::STOP
+        } else {
+            site
+        };
         let now = trace.finish(&mut self.f);
-        let is_thunk = self.f.binary(BinOp::And, header, Const(Header::THUNK.into()));
+        let is_thunk = self
+            .f
+            .binary(BinOp::And, header, Const(Header::THUNK.into()));
         let is_new = self.require(is_thunk, Cond::Ne, Const(0));
         self.wait(now, site, header);
         self.begin_cold(is_new);
@@ -240,7 +312,10 @@ impl Emitter<'_> {
         let code = self.code;
         let below = trace.top - code[site].slots as i32;
         let known = (below - trace.floor) as u32;
-        for branch in code.branches(site).filter(|branch| branch.key >= known.min(arity)) {
+        for branch in code
+            .branches(site)
+            .filter(|branch| branch.key >= known.min(arity))
+        {
             if known >= arity || trace.is_floor_exact && branch.key == known {
                 return self.branch(trace, site, branch);
             }
@@ -250,9 +325,16 @@ impl Emitter<'_> {
             let floor = below - branch.key as i32;
             let is_floor_exact = branch.key < arity;
             let lowest = self.f.add(trace.given.top, floor.into());
-            let other =
-                self.require(lowest, if is_floor_exact { Cond::Eq } else { Cond::Ge }, trace.given.frame);
-            self.branch(trace.clone().with_floor(floor, is_floor_exact), site, branch);
+            let other = self.require(
+                lowest,
+                if is_floor_exact { Cond::Eq } else { Cond::Ge },
+                trace.given.frame,
+            );
+            self.branch(
+                trace.clone().with_floor(floor, is_floor_exact),
+                site,
+                branch,
+            );
             self.f.begin(other);
         }
         self.give_up(trace, site);
@@ -264,7 +346,11 @@ impl Emitter<'_> {
         trace.load_where(&mut self.f, |held| held == Held::Field(now.head, 1));
         let owner = self.load(now, now.frame, -(frame::THUNK as i32));
         let is_merged = self.require(owner, Cond::Eq, now.head);
-        self.f.store(Width::U32, now.at(now.head, 0), Const(Header::HOLE.0.into()));
+        self.f.store(
+            Width::U32,
+            now.at(now.head, 0),
+            Const(Header::HOLE.0.into()),
+        );
         self.f.jump(done, &[]);
         self.f.begin(is_merged);
         self.update(now, now.head, owner, done);
@@ -282,11 +368,15 @@ impl Emitter<'_> {
         }
         if self.takes_in(&trace, site, branch) {
             let next = &self.code[branch.next];
-            self.absorbed.extend(Some(branch.next).filter(|_| next.callers == 1 && !next.has_waited));
+            self.absorbed
+                .extend(Some(branch.next).filter(|_| next.callers == 1 && !next.has_waited));
             return self.site(trace, branch.next);
         }
-        let has_arguments =
-            if trace.top > trace.floor { Some(true) } else { trace.is_floor_exact.then_some(false) };
+        let has_arguments = if trace.top > trace.floor {
+            Some(true)
+        } else {
+            trace.is_floor_exact.then_some(false)
+        };
         let now = trace.finish(&mut self.f);
         match branch.next {
             SiteId::ENTER => self.enter(now, has_arguments),
@@ -298,7 +388,12 @@ impl Emitter<'_> {
     /// Whether the site after a branch is done in this function.
     fn takes_in(&self, trace: &NativeTrace, from: SiteId, branch: &Branch) -> bool {
         let next = &self.code[branch.next];
-        let hits = |site| self.code.branches(site).map(|it| u64::from(it.hits)).sum::<u64>();
+        let hits = |site| {
+            self.code
+                .branches(site)
+                .map(|it| u64::from(it.hits))
+                .sum::<u64>()
+        };
         matches!(next.question, Question::Head | Question::Arguments(_))
             && self.f.size() < MAX_SIZE
             && trace.sites.len() < MAX_SITES

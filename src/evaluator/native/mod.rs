@@ -56,7 +56,14 @@ fn set_entry(memory: &mut Memory, site: usize, address: i64) {
 
 impl Native {
     pub(super) fn new(compiling: Compiling) -> Self {
-        Self { compiling, batches: Vec::new(), pending: None, requested: Vec::new(), listed: 0, bytes: 0 }
+        Self {
+            compiling,
+            batches: Vec::new(),
+            pending: None,
+            requested: Vec::new(),
+            listed: 0,
+            bytes: 0,
+        }
     }
 
     /// The heat at which a site is to be [requested](Self::request).
@@ -71,21 +78,33 @@ impl Native {
         self.bytes
     }
 
-    pub(super) fn request(&mut self, site: SiteId, code: &mut Code, memory: &mut Memory, budget: &Budget) {
+    pub(super) fn request(
+        &mut self,
+        site: SiteId,
+        code: &mut Code,
+        memory: &mut Memory,
+        budget: &Budget,
+    ) {
         code.sort(site);
         match self.compiling {
             Compiling::Never => {}
             Compiling::Meanwhile(_) => self.requested.push(site),
             Compiling::After(_, backend) => {
                 let (sites, functions) = self.emit(vec![site], code, memory);
-                self.install(&sites, backend.compile(functions, &budget.deadline()), code, memory);
+                self.install(
+                    &sites,
+                    backend.compile(functions, &budget.deadline()),
+                    code,
+                    memory,
+                );
             }
         }
     }
 
     /// Installs what another thread has compiled, and gives it more to do.
     pub(super) fn attend(&mut self, code: &mut Code, memory: &mut Memory, budget: &Budget) {
-        if let Some(Batch { sites, thread }) = self.pending.take_if(|batch| batch.thread.is_finished())
+        if let Some(Batch { sites, thread }) =
+            self.pending.take_if(|batch| batch.thread.is_finished())
             && let Ok(compiled) = thread.join()
         {
             self.install(&sites, compiled, code, memory);
@@ -93,12 +112,16 @@ impl Native {
         if self.pending.is_some() || self.requested.is_empty() {
             return;
         }
-        self.requested.sort_unstable_by_key(|&site| Reverse(code[site].heat));
-        let busiest = self.requested.drain(..BATCH.min(self.requested.len())).collect();
+        self.requested
+            .sort_unstable_by_key(|&site| Reverse(code[site].heat));
+        let busiest = self
+            .requested
+            .drain(..BATCH.min(self.requested.len()))
+            .collect();
         let (sites, functions) = self.emit(busiest, code, memory);
         let deadline = budget.deadline();
-        let thread =
-            std::thread::Builder::new().spawn(move || Backend::Cranelift.compile(functions, &deadline));
+        let thread = std::thread::Builder::new()
+            .spawn(move || Backend::Cranelift.compile(functions, &deadline));
         self.pending = thread.ok().map(|thread| Batch { sites, thread });
     }
 
@@ -129,8 +152,8 @@ impl Native {
             functions.push(emit::function(site, code, memory, &mut absorbed));
             sites.push(site);
         }
-        self.bytes +=
-            BATCH_BYTES + INSTRUCTION_BYTES * functions.iter().map(Function::size).sum::<usize>() as u64;
+        self.bytes += BATCH_BYTES
+            + INSTRUCTION_BYTES * functions.iter().map(Function::size).sum::<usize>() as u64;
         (sites, functions)
     }
 
@@ -144,13 +167,19 @@ impl Native {
         let compiled = match compiled {
             Ok(compiled) => compiled,
             // The run has waited for input meanwhile, and so has more time than the compiler knew.
-            Err(Error::Interrupted) => return sites.iter().for_each(|&site| code[site].has_changed = true),
+            Err(Error::Interrupted) => {
+                return sites.iter().for_each(|&site| code[site].has_changed = true);
+            }
             Err(_) => return self.compiling = Compiling::Never,
         };
         self.batches.push(compiled);
         self.list(code, memory);
         for (function, &site) in (1..).zip(sites) {
-            set_entry(memory, site.index(), self.batches[self.batches.len() - 1].address(function));
+            set_entry(
+                memory,
+                site.index(),
+                self.batches[self.batches.len() - 1].address(function),
+            );
             // The interpreter is quicker at the sites that every run has than it is at leaving.
             code[site].is_native = site > SiteId::APPLIED;
             code[site].heat = 0;
@@ -160,7 +189,8 @@ impl Native {
     /// Gives each new site the function that leaves, which is that of [`SiteId::STOP`].
     #[inline]
     fn list(&mut self, code: &Code, memory: &mut Memory) {
-        (self.listed..code.sites.len()).for_each(|site| set_entry(memory, site, self.batches[0].address(1)));
+        (self.listed..code.sites.len())
+            .for_each(|site| set_entry(memory, site, self.batches[0].address(1)));
         self.listed = code.sites.len();
     }
 

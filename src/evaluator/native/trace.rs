@@ -21,7 +21,13 @@ impl Parameters {
     pub(super) const COUNT: usize = 5;
 
     pub(super) fn new(all: &[Operand]) -> Self {
-        Self { base: all[0], top: all[1], frame: all[2], free: all[3], head: all[4] }
+        Self {
+            base: all[0],
+            top: all[1],
+            frame: all[2],
+            free: all[3],
+            head: all[4],
+        }
     }
 
     pub(super) fn list(self) -> [Operand; Self::COUNT] {
@@ -30,7 +36,12 @@ impl Parameters {
 
     /// The word so far from an address.
     pub(super) fn at(self, address: Operand, offset: i32) -> Address {
-        Address { base: self.base, index: address, stride: Width::U32, bytes: 4 * offset }
+        Address {
+            base: self.base,
+            index: address,
+            stride: Width::U32,
+            bytes: 4 * offset,
+        }
     }
 }
 
@@ -80,7 +91,11 @@ impl NativeTrace {
     }
 
     pub(super) fn with_floor(self, floor: i32, is_floor_exact: bool) -> Self {
-        Self { floor, is_floor_exact, ..self }
+        Self {
+            floor,
+            is_floor_exact,
+            ..self
+        }
     }
 
     pub(super) fn operand(&self, f: &mut Function, held: Held) -> Operand {
@@ -116,14 +131,19 @@ impl NativeTrace {
     /// Takes a branch, given the words of all branches.
     pub(super) fn take(&mut self, f: &mut Function, branch: &Branch, words: &[Word]) {
         let mut all = Vec::new();
-        for &word in &words[branch.start as usize..][..(branch.made + branch.saved + branch.pushed) as usize]
+        for &word in
+            &words[branch.start as usize..][..(branch.made + branch.saved + branch.pushed) as usize]
         {
             all.push(self.held(f, word, &all));
         }
         self.head = self.held(f, branch.head, &all);
         for &held in &all[..branch.made as usize] {
             let value = self.operand(f, held);
-            f.store(Width::U32, self.given.at(self.given.free, self.made as i32), value);
+            f.store(
+                Width::U32,
+                self.given.at(self.given.free, self.made as i32),
+                value,
+            );
             self.made += 1;
         }
         self.top -= branch.popped as i32;
@@ -139,7 +159,13 @@ impl NativeTrace {
 
     /// Loads each word that would change if the stack were written or a thunk updated.
     pub(super) fn load_where(&mut self, f: &mut Function, is_doomed: impl Fn(Held) -> bool) {
-        while let Some(held) = self.unwritten.values().copied().chain([self.head]).find(|&it| is_doomed(it)) {
+        while let Some(held) = self
+            .unwritten
+            .values()
+            .copied()
+            .chain([self.head])
+            .find(|&it| is_doomed(it))
+        {
             let loaded = Held::Ready(self.operand(f, held));
             self.unwritten
                 .values_mut()
@@ -153,10 +179,18 @@ impl NativeTrace {
     pub(super) fn finish(mut self, f: &mut Function) -> Parameters {
         while !self.unwritten.is_empty() {
             // A word that nothing is read from any more goes first, as that takes no register.
-            let is_read =
-                |at: i32| self.unwritten.values().chain([&self.head]).any(|&it| it == Held::Stack(at));
+            let is_read = |at: i32| {
+                self.unwritten
+                    .values()
+                    .chain([&self.head])
+                    .any(|&it| it == Held::Stack(at))
+            };
             let mut places = self.unwritten.keys().copied();
-            let at = places.clone().find(|&at| !is_read(at)).or(places.next()).expect("one is left");
+            let at = places
+                .clone()
+                .find(|&at| !is_read(at))
+                .or(places.next())
+                .expect("one is left");
             self.load_where(f, |held| held == Held::Stack(at));
             let held = self.unwritten.remove(&at).expect("it is unwritten");
             let value = self.operand(f, held);
@@ -164,10 +198,16 @@ impl NativeTrace {
         }
         let head = self.head_operand(f);
         // As for a branch: the nursery pays for the stack too, and for time.
-        let spent =
-            self.made.max((self.popped.max(self.top.max(0) as u32) + frame::WORDS).div_ceil(STACK_PER_WORD));
+        let spent = self
+            .made
+            .max((self.popped.max(self.top.max(0) as u32) + frame::WORDS).div_ceil(STACK_PER_WORD));
         let spent = if self.sites.is_empty() { 0 } else { spent };
         let top = f.add(self.given.top, self.top.into());
-        Parameters { top, head, free: f.add(self.given.free, spent.into()), ..self.given }
+        Parameters {
+            top,
+            head,
+            free: f.add(self.given.free, spent.into()),
+            ..self.given
+        }
     }
 }

@@ -62,15 +62,22 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
 /// Whether the crowded subterms have too many free variables in all. Those of a landmark are only listed, which takes
 /// far less than a closure's.
 fn is_overcrowded(term: &Term, counts: &[i32]) -> bool {
-    let held = term.ids().filter(|node| counts[node.index()] > CROWD as i32).map(|node| {
-        let count = counts[node.index()] as u64;
-        let is_closure = match term.role(node) {
-            Role::Argument(_) | Role::Substituted(_) => true,
-            Role::Body(_) => matches!(term[node].kind, Kind::Lam(_)),
-            _ => false,
-        };
-        if is_closure { count } else { u64::from(is_landmark(term, node)) * count * 8 / u64::from(LANDMARK) }
-    });
+    let held = term
+        .ids()
+        .filter(|node| counts[node.index()] > CROWD as i32)
+        .map(|node| {
+            let count = counts[node.index()] as u64;
+            let is_closure = match term.role(node) {
+                Role::Argument(_) | Role::Substituted(_) => true,
+                Role::Body(_) => matches!(term[node].kind, Kind::Lam(_)),
+                _ => false,
+            };
+            if is_closure {
+                count
+            } else {
+                u64::from(is_landmark(term, node)) * count * 8 / u64::from(LANDMARK)
+            }
+        });
     held.sum::<u64>() > HELD_PER_NODE * term.size() as u64 + HELD_BESIDES
 }
 
@@ -100,7 +107,9 @@ fn looks_outside(term: &Term, has_cell: &[bool]) -> Vec<bool> {
         let parent = term[node].parent.index();
         outermost[parent] = outermost[parent].min(outermost[node.index()]);
     }
-    term.ids().map(|node| outermost[node.index()] < node).collect()
+    term.ids()
+        .map(|node| outermost[node.index()] < node)
+        .collect()
 }
 
 impl Cells {
@@ -114,11 +123,21 @@ impl Cells {
                 break;
             }
             let is_definition = |binder: NodeId| {
-                matches!(term[binder].kind, Kind::Sub(_)) || matches!(term.role(binder), Role::Function(_))
+                matches!(term[binder].kind, Kind::Sub(_))
+                    || matches!(term.role(binder), Role::Function(_))
             };
-            relieve(term, &counts, |binder| !only_definitions || is_definition(binder), &mut has_cell);
+            relieve(
+                term,
+                &counts,
+                |binder| !only_definitions || is_definition(binder),
+                &mut has_cell,
+            );
         }
-        if has_cell.contains(&true) { Self::for_binders(term, &has_cell) } else { Self::default() }
+        if has_cell.contains(&true) {
+            Self::for_binders(term, &has_cell)
+        } else {
+            Self::default()
+        }
     }
 
     /// Gives these binders a cell each.
@@ -128,7 +147,9 @@ impl Cells {
         for node in term.ids() {
             let innermost = match term.role(node) {
                 Role::Root => None,
-                Role::Body(binder) | Role::Scope(binder) if has_cell[binder.index()] => Some(binder),
+                Role::Body(binder) | Role::Scope(binder) if has_cell[binder.index()] => {
+                    Some(binder)
+                }
                 _ => all.innermost[term[node].parent.index()],
             };
             all.innermost.push(innermost);
@@ -147,10 +168,13 @@ impl Cells {
 
     /// The binder whose value a closure needs for an occurrence: its own, or the innermost one that has a cell.
     pub(super) fn needed(&self, occurrence: NodeId, binder: NodeId) -> NodeId {
-        self.get(binder).and_then(|_| self.innermost[occurrence.index()]).unwrap_or(binder)
+        self.get(binder)
+            .and_then(|_| self.innermost[occurrence.index()])
+            .unwrap_or(binder)
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (size_of_val(&self.innermost[..]) + self.cells.capacity() * size_of::<(NodeId, Cell)>()) as u64
+        (size_of_val(&self.innermost[..]) + self.cells.capacity() * size_of::<(NodeId, Cell)>())
+            as u64
     }
 }

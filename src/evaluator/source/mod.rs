@@ -33,9 +33,21 @@ pub(super) struct Data {
 }
 
 impl Data {
-    pub(super) const PAIR: Self = Self { arity: 1, chosen: Some(0), fields: 2 };
-    pub(super) const TRUE: Self = Self { arity: 2, chosen: Some(0), fields: 0 };
-    pub(super) const FALSE: Self = Self { arity: 2, chosen: Some(1), fields: 0 };
+    pub(super) const PAIR: Self = Self {
+        arity: 1,
+        chosen: Some(0),
+        fields: 2,
+    };
+    pub(super) const TRUE: Self = Self {
+        arity: 2,
+        chosen: Some(0),
+        fields: 0,
+    };
+    pub(super) const FALSE: Self = Self {
+        arity: 2,
+        chosen: Some(1),
+        fields: 0,
+    };
 }
 
 /// The abstractions in a row from a node.
@@ -72,7 +84,9 @@ fn closed_subterms(term: &Term) -> Vec<bool> {
             Kind::Lam(_) => (node, 1),
             Kind::App | Kind::Sub(_) => (node, 2),
         };
-        let binder = outermost.drain(outermost.len() - parts..).fold(own, NodeId::min);
+        let binder = outermost
+            .drain(outermost.len() - parts..)
+            .fold(own, NodeId::min);
         is_closed[node.index()] = binder == node;
         outermost.push(binder);
     }
@@ -107,8 +121,9 @@ impl<'t> Source<'t> {
             cells,
         };
         if is_cramped && term.size().is_multiple_of(2) {
-            let has_cell =
-                |node: NodeId| matches!(term[node].kind, Kind::Lam(_) | Kind::Sub(_)) && node.0 % 5 < 3;
+            let has_cell = |node: NodeId| {
+                matches!(term[node].kind, Kind::Lam(_) | Kind::Sub(_)) && node.0 % 5 < 3
+            };
             source.cells = Cells::for_binders(term, &term.ids().map(has_cell).collect::<Vec<_>>());
         }
         // Choosing cells takes several passes over the term, which a program with few crowded landmarks is spared.
@@ -126,7 +141,9 @@ impl<'t> Source<'t> {
         let mut crowded = 0;
         for node in self.term.ids().rev() {
             if !self.is_closed[node.index()] && is_landmark(self.term, node) {
-                crowded += Some(self.free(node).len()).filter(|&count| count > CROWD).unwrap_or(0);
+                crowded += Some(self.free(node).len())
+                    .filter(|&count| count > CROWD)
+                    .unwrap_or(0);
                 if crowded > most {
                     return false;
                 }
@@ -156,9 +173,14 @@ impl<'t> Source<'t> {
 
     /// The way from that binder's cell to the variable's own, if it has one.
     pub(super) fn route(&self, occurrence: NodeId) -> Option<Route> {
-        let Kind::Var(binder) = self.term[occurrence].kind else { return None };
+        let Kind::Var(binder) = self.term[occurrence].kind else {
+            return None;
+        };
         let to = self.cell(binder)?.length;
-        Some(Route { from: self.cell(self.needed(occurrence, binder))?.length, to })
+        Some(Route {
+            from: self.cell(self.needed(occurrence, binder))?.length,
+            to,
+        })
     }
 
     pub(super) fn is_abstraction(&self, node: NodeId) -> bool {
@@ -182,7 +204,10 @@ impl<'t> Source<'t> {
                 node = self.term[node].end;
                 continue;
             }
-            if let Some(inner) = is_landmark(self.term, node).then(|| self.free.get(&node)).flatten() {
+            if let Some(inner) = is_landmark(self.term, node)
+                .then(|| self.free.get(&node))
+                .flatten()
+            {
                 binders.extend(inner.iter().take_while(|&&binder| binder < root));
                 node = self.term[node].end;
                 continue;
@@ -192,7 +217,8 @@ impl<'t> Source<'t> {
                 Kind::Lam(_) | Kind::Sub(_) => self.cell(node).and_then(|cell| cell.next),
                 _ => None,
             };
-            binders.extend(needed.filter(|&binder| binder < root && binders.last() != Some(&binder)));
+            binders
+                .extend(needed.filter(|&binder| binder < root && binders.last() != Some(&binder)));
             node = node.child();
         }
         binders.sort_unstable();
@@ -218,22 +244,32 @@ impl<'t> Source<'t> {
     /// The node after the abstractions in a row, or after [`MAX_ROW`] of them.
     fn body(&self, first: NodeId) -> NodeId {
         let end = first.0 + MAX_ROW;
-        NodeId((first.0..end).find(|&node| !self.is_abstraction(NodeId(node))).unwrap_or(end))
+        NodeId(
+            (first.0..end)
+                .find(|&node| !self.is_abstraction(NodeId(node)))
+                .unwrap_or(end),
+        )
     }
 
     /// The applications in a row from a node, which is the last first, and what they apply. After [`MAX_ROW`] of them,
     /// that is the next one.
     fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
         let end = start.0 + MAX_ROW;
-        let head = (start.0..end).find(|&node| self.term[NodeId(node)].kind != Kind::App).unwrap_or(end);
+        let head = (start.0..end)
+            .find(|&node| self.term[NodeId(node)].kind != Kind::App)
+            .unwrap_or(end);
         ((start.0..head).map(NodeId), NodeId(head))
     }
 
     /// The first abstraction of a chain from which on it only passes arguments to a parameter.
     fn data_start(&mut self, first: NodeId) -> Option<NodeId> {
         let (applications, head) = self.spine(self.body(first));
-        let Kind::Var(chosen) = self.term[head].kind else { return None };
-        let last = applications.filter_map(|it| self.last_binder(self.term.argument(it))).max();
+        let Kind::Var(chosen) = self.term[head].kind else {
+            return None;
+        };
+        let last = applications
+            .filter_map(|it| self.last_binder(self.term.argument(it)))
+            .max();
         Some(last.map_or(first, |last| last.child().max(first))).filter(|&start| start <= chosen)
     }
 
@@ -248,7 +284,10 @@ impl<'t> Source<'t> {
             self.is_abstraction(argument) && self.data_start(argument) != Some(argument)
         });
         let start = self.data_start(first).filter(|_| !is_match);
-        let chain = Chain { length: body.0 - first.0, before_data: start.map(|start| start.0 - first.0) };
+        let chain = Chain {
+            length: body.0 - first.0,
+            before_data: start.map(|start| start.0 - first.0),
+        };
         // A short one is as quickly read again.
         if self.spine(body).1.0 - first.0 > 8 {
             self.chains.insert(first, chain);
@@ -259,17 +298,29 @@ impl<'t> Source<'t> {
     /// How many arguments an abstraction takes at once.
     pub(super) fn arity(&mut self, node: NodeId) -> u32 {
         let chain = self.chain(node);
-        chain.before_data.filter(|&before| before > 0).unwrap_or(chain.length)
+        chain
+            .before_data
+            .filter(|&before| before > 0)
+            .unwrap_or(chain.length)
     }
 
     /// The shape of an abstraction that is data, and the nodes of its fields.
     pub(super) fn data(&mut self, node: NodeId) -> Option<(Data, Vec<NodeId>)> {
         let chain = Some(self.chain(node)).filter(|chain| chain.before_data == Some(0))?;
         let (applications, head) = self.spine(NodeId(node.0 + chain.length));
-        let Kind::Var(binder) = self.term[head].kind else { return None };
-        let fields: Vec<_> = applications.rev().map(|it| self.term.argument(it)).collect();
+        let Kind::Var(binder) = self.term[head].kind else {
+            return None;
+        };
+        let fields: Vec<_> = applications
+            .rev()
+            .map(|it| self.term.argument(it))
+            .collect();
         Some((
-            Data { arity: chain.length, chosen: Some(binder.0 - node.0), fields: fields.len() as u32 },
+            Data {
+                arity: chain.length,
+                chosen: Some(binder.0 - node.0),
+                fields: fields.len() as u32,
+            },
             fields,
         ))
     }
@@ -283,7 +334,12 @@ impl<'t> Source<'t> {
             _ => None,
         };
         let fits = body.0 - node.0 > 1 && head != body && place(head) == Some(None);
-        fits.then(|| applications.rev().map(|it| place(self.term.argument(it))?).collect())?
+        fits.then(|| {
+            applications
+                .rev()
+                .map(|it| place(self.term.argument(it))?)
+                .collect()
+        })?
     }
 
     /// Whether a node is `x x`.
@@ -294,8 +350,8 @@ impl<'t> Source<'t> {
 
     /// The `f` of `\x.f (x x)`, if it does not use `x`.
     fn unfolder(&mut self, x: NodeId) -> Option<NodeId> {
-        let body =
-            Some(x.child()).filter(|&body| self.is_abstraction(x) && self.term[body].kind == Kind::App)?;
+        let body = Some(x.child())
+            .filter(|&body| self.is_abstraction(x) && self.term[body].kind == Kind::App)?;
         let fits = self.is_self_application(self.term.argument(body), x)
             && self.last_binder(body.child()) != Some(x);
         fits.then_some(body.child())
@@ -306,10 +362,13 @@ impl<'t> Source<'t> {
         let left = Some(application.child()).filter(|&left| self.is_abstraction(left))?;
         let f = self.unfolder(self.term.argument(application))?;
         let is_same = |source: &Self, other: NodeId| {
-            matches!(source.term[f].kind, Kind::Var(_)) && source.term[other].kind == source.term[f].kind
+            matches!(source.term[f].kind, Kind::Var(_))
+                && source.term[other].kind == source.term[f].kind
         };
         let fits = self.is_self_application(left.child(), left)
-            || self.unfolder(left).is_some_and(|other| is_same(self, other));
+            || self
+                .unfolder(left)
+                .is_some_and(|other| is_same(self, other));
         fits.then_some(f)
     }
 }

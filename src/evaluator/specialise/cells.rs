@@ -13,7 +13,10 @@ impl Specialiser<'_, '_> {
         if let Some(cell) = self.catalogue.source.cell(binder) {
             let nothing = Value::Constant(self.memory.nothing());
             let next = cell.next.map_or(nothing, |next| self.environment[&next]);
-            value = self.imagine(Object { form: Form::Data(CELL), values: vec![value, next, nothing] });
+            value = self.imagine(Object {
+                form: Form::Data(CELL),
+                values: vec![value, next, nothing],
+            });
         }
         self.environment.insert(binder, value);
     }
@@ -22,7 +25,9 @@ impl Specialiser<'_, '_> {
     pub(super) fn variable(&mut self, occurrence: NodeId, binder: NodeId) -> Value {
         let source = &self.catalogue.source;
         let first = self.environment[&source.needed(occurrence, binder)];
-        let Some(Route { from, to }) = source.route(occurrence) else { return first };
+        let Some(Route { from, to }) = source.route(occurrence) else {
+            return first;
+        };
         let mut cell = first;
         for from in (to..=from).rev().take(MAX_PASSED as usize) {
             match cell {
@@ -34,6 +39,9 @@ impl Specialiser<'_, '_> {
                 _ => break,
             }
         }
-        self.imagine(Object { form: Form::LookUp(occurrence), values: vec![first] })
+        self.imagine(Object {
+            form: Form::LookUp(occurrence),
+            values: vec![first],
+        })
     }
 }

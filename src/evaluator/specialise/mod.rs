@@ -113,7 +113,11 @@ pub(super) fn branch(
         slots,
         words: Vec::new(),
     };
-    let taken = if let Question::Arguments(_) = question { key } else { 0 };
+    let taken = if let Question::Arguments(_) = question {
+        key
+    } else {
+        0
+    };
     it.header = match meaning {
         Meaning::Object(_) => Some(Header::new(site, 0, 0)),
         _ => (question == Question::Head && key != OTHER).then_some(Header(key)),
@@ -124,11 +128,28 @@ pub(super) fn branch(
         }
         Meaning::Unwrapper(node) => it.unwrap(node)?,
         Meaning::State(state) => {
-            state.objects.iter().for_each(|object| _ = it.imagine(object.clone()));
+            state
+                .objects
+                .iter()
+                .for_each(|object| _ = it.imagine(object.clone()));
             it.origin = Some(state.origin);
-            it.answer(Application { head: state.head, arguments: state.arguments.clone() }, question, key)?
+            it.answer(
+                Application {
+                    head: state.head,
+                    arguments: state.arguments.clone(),
+                },
+                question,
+                key,
+            )?
         }
-        _ => it.answer(Application { head: Value::Head, arguments: Vec::new() }, question, key)?,
+        _ => it.answer(
+            Application {
+                head: Value::Head,
+                arguments: Vec::new(),
+            },
+            question,
+            key,
+        )?,
     };
     it.spend()?;
     let branch = it.residue(next, key, taken);
@@ -139,18 +160,30 @@ pub(super) fn branch(
 
 impl Specialiser<'_, '_> {
     /// Goes on from a state, given the answer to its question.
-    fn answer(&mut self, mut now: Application, question: Question, key: u32) -> Result<residue::Next, Limit> {
+    fn answer(
+        &mut self,
+        mut now: Application,
+        question: Question,
+        key: u32,
+    ) -> Result<residue::Next, Limit> {
         let (taken, has_no_more) = match question {
             Question::Arguments(arity) => (key, key < arity),
             _ => (0, question == Question::Thunk),
         };
-        now.arguments.extend((1..=taken as i32).rev().map(|depth| Value::Slot(-depth)));
+        now.arguments
+            .extend((1..=taken as i32).rev().map(|depth| Value::Slot(-depth)));
         if question == Question::Thunk || taken > 0 {
             self.step(&mut now)?;
         }
         self.reduce(&mut now)?;
         let may_ask = !(question == Question::Head && key == OTHER);
-        self.next(now, &residue::Ending { has_no_more, may_ask })
+        self.next(
+            now,
+            &residue::Ending {
+                has_no_more,
+                may_ask,
+            },
+        )
     }
 
     /// Accounts for a node that it has read or an object that it has made.
@@ -191,7 +224,11 @@ impl Specialiser<'_, '_> {
                     let target = self.memory.followed(thunk);
                     let is_final = self.memory.regions.constants.contains(&target)
                         && !self.memory.header(target).is_thunk();
-                    return if is_final { Value::Constant(target) } else { value };
+                    return if is_final {
+                        Value::Constant(target)
+                    } else {
+                        value
+                    };
                 }
                 _ => return value,
             }
@@ -203,26 +240,41 @@ impl Specialiser<'_, '_> {
         let header = match value {
             Value::Unmade(id) => return Some(self[id].object.clone()),
             Value::Head => self.header?,
-            Value::Constant(address) => Some(self.memory.header(address)).filter(|it| !it.is_thunk())?,
+            Value::Constant(address) => {
+                Some(self.memory.header(address)).filter(|it| !it.is_thunk())?
+            }
             _ => return None,
         };
-        let Meaning::Object(code) = self.catalogue.meaning(header.site()) else { return None };
+        let Meaning::Object(code) = self.catalogue.meaning(header.site()) else {
+            return None;
+        };
         let own = |&held: &Value| match (held, value) {
             (Value::Field(index), Value::Constant(address)) => {
                 Value::Constant(self.memory.field(address, index))
             }
             _ => held,
         };
-        Some(Object { form: code.form, values: code.values.iter().map(own).collect() })
+        Some(Object {
+            form: code.form,
+            values: code.values.iter().map(own).collect(),
+        })
     }
 
     /// The objects that one holds.
     fn held(&self, id: Unmade) -> impl Iterator<Item = Unmade> {
-        self[id].object.values.iter().filter_map(|&value| self.unmade(value))
+        self[id]
+            .object
+            .values
+            .iter()
+            .filter_map(|&value| self.unmade(value))
     }
 
     fn unmade(&self, value: Value) -> Option<Unmade> {
-        if let Value::Unmade(id) = self.resolved(value) { Some(id) } else { None }
+        if let Value::Unmade(id) = self.resolved(value) {
+            Some(id)
+        } else {
+            None
+        }
     }
 
     /// All objects from `first` on that these reach.

@@ -16,7 +16,13 @@ const MAX_GENERATION: u8 = 3;
 
 impl Specialiser<'_, '_> {
     fn closure(&mut self, form: Form, node: NodeId) -> Value {
-        let values = self.catalogue.source.free(node).iter().map(|binder| self.environment[binder]).collect();
+        let values = self
+            .catalogue
+            .source
+            .free(node)
+            .iter()
+            .map(|binder| self.environment[binder])
+            .collect();
         self.imagine(Object { form, values })
     }
 
@@ -27,15 +33,22 @@ impl Specialiser<'_, '_> {
         self.spend()?;
         Ok(match self.catalogue.source.term[node].kind {
             Kind::Var(binder) => self.variable(node, binder),
-            Kind::Free(name) => Value::Constant(self.catalogue.free_variable(name, node, self.memory)?),
-            Kind::Lam(_) if nesting < MAX_NESTING || self.catalogue.source.size(node) <= FEW_NODES => {
+            Kind::Free(name) => {
+                Value::Constant(self.catalogue.free_variable(name, node, self.memory)?)
+            }
+            Kind::Lam(_)
+                if nesting < MAX_NESTING || self.catalogue.source.size(node) <= FEW_NODES =>
+            {
                 match self.catalogue.source.data(node) {
                     Some((data, fields)) => {
                         let values = fields
                             .into_iter()
                             .map(|field| self.delay(field, nesting + 1))
                             .collect::<Result<_, _>>()?;
-                        self.imagine(Object { form: Form::Data(data), values })
+                        self.imagine(Object {
+                            form: Form::Data(data),
+                            values,
+                        })
                     }
                     None => self.closure(Form::Function(node), node),
                 }
@@ -47,21 +60,40 @@ impl Specialiser<'_, '_> {
     /// Binds the free variables of a closure's node.
     fn open(&mut self, node: NodeId, values: &[Value], itself: Value) {
         for (&binder, &value) in self.catalogue.source.free(node).iter().zip(values) {
-            self.environment.insert(binder, if value == Value::Itself { itself } else { value });
+            self.environment.insert(
+                binder,
+                if value == Value::Itself {
+                    itself
+                } else {
+                    value
+                },
+            );
         }
     }
 
     /// For the fixed point of a known `\self.\x.t`, the function `\x.t` with itself for `self`.
     fn recursive(&mut self, application: NodeId) -> Result<Option<Value>, Limit> {
-        let Some(f) = self.catalogue.source.fixed_point(application) else { return Ok(None) };
+        let Some(f) = self.catalogue.source.fixed_point(application) else {
+            return Ok(None);
+        };
         let f = self.delay(f, 0).map(|f| self.resolved(f))?;
-        let Some(Object { form: Form::Function(node), values }) = self.known(f) else { return Ok(None) };
-        if !self.catalogue.source.is_abstraction(node.child()) || self.catalogue.source.cell(node).is_some() {
+        let Some(Object {
+            form: Form::Function(node),
+            values,
+        }) = self.known(f)
+        else {
+            return Ok(None);
+        };
+        if !self.catalogue.source.is_abstraction(node.child())
+            || self.catalogue.source.cell(node).is_some()
+        {
             return Ok(None);
         }
         self.open(node, &values, f);
         self.environment.insert(node, Value::Itself);
-        Ok(Some(self.closure(Form::Function(node.child()), node.child())))
+        Ok(Some(
+            self.closure(Form::Function(node.child()), node.child()),
+        ))
     }
 
     /// Goes down from a node to its head, and gives that.
@@ -103,8 +135,15 @@ impl Specialiser<'_, '_> {
         }
         if given < arity {
             let chosen = chosen.and_then(|chosen| chosen.checked_sub(given));
-            let data = Data { arity: arity - given, chosen, fields: fields.len() as u32 };
-            return self.imagine(Object { form: Form::Data(data), values: fields });
+            let data = Data {
+                arity: arity - given,
+                chosen,
+                fields: fields.len() as u32,
+            };
+            return self.imagine(Object {
+                form: Form::Data(data),
+                values: fields,
+            });
         }
         arguments.extend(fields[1..].iter().rev());
         fields[0]
@@ -126,8 +165,14 @@ impl Specialiser<'_, '_> {
 
     /// Whether nothing but the head holds the head. To enter it then copies neither code nor work.
     fn is_used_once(&mut self, now: &Application) -> bool {
-        let Value::Unmade(id) = now.head else { return false };
-        let arguments = now.arguments.iter().filter_map(|&argument| self.unmade(argument)).collect();
+        let Value::Unmade(id) = now.head else {
+            return false;
+        };
+        let arguments = now
+            .arguments
+            .iter()
+            .filter_map(|&argument| self.unmade(argument))
+            .collect();
         id.0 >= self.first_private && !self.reached(arguments, self.first_private).contains(&id)
     }
 
@@ -135,7 +180,9 @@ impl Specialiser<'_, '_> {
     pub(super) fn reduce(&mut self, now: &mut Application) -> Result<(), Limit> {
         loop {
             now.head = self.resolved(now.head);
-            let Some(object) = self.known(now.head).filter(|_| self.fuel > 0) else { return Ok(()) };
+            let Some(object) = self.known(now.head).filter(|_| self.fuel > 0) else {
+                return Ok(());
+            };
             let may_enter = match object.form {
                 Form::Thunk(_) | Form::Wrapper(_) => self.is_used_once(now),
                 Form::LookUp(_) => false,
@@ -172,18 +219,26 @@ impl Specialiser<'_, '_> {
         self.fuel = EARLY_FUEL;
         self.first_private = self.objects.len() as u32;
         self.generation = generation + 1;
-        let mut now = Application { head: Value::Unmade(id), arguments: Vec::new() };
+        let mut now = Application {
+            head: Value::Unmade(id),
+            arguments: Vec::new(),
+        };
         self.step(&mut now)?;
         self.reduce(&mut now)?;
-        let is_done =
-            now.arguments.is_empty() && self.unmade(now.head).is_none_or(|value| !self.is_thunk(value));
+        let is_done = now.arguments.is_empty()
+            && self
+                .unmade(now.head)
+                .is_none_or(|value| !self.is_thunk(value));
         self[id].value = is_done.then_some(now.head);
         self.fuel = fuel;
         self.origin = origin;
         self.generation = outer;
         // The value is held by a thunk that the outer evaluation may not see.
-        self.first_private =
-            if is_done && id.0 < first_private { self.objects.len() as u32 } else { first_private };
+        self.first_private = if is_done && id.0 < first_private {
+            self.objects.len() as u32
+        } else {
+            first_private
+        };
         Ok(is_done)
     }
 }

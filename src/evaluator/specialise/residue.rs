@@ -52,7 +52,9 @@ impl Specialiser<'_, '_> {
             Value::Head => (Base::Head, 0),
             Value::Field(index) => (Base::Field, 1 + index),
             Value::New(offset) => (Base::New, offset),
-            Value::Unmade(_) | Value::Itself => unreachable!("an object is made before what holds it"),
+            Value::Unmade(_) | Value::Itself => {
+                unreachable!("an object is made before what holds it")
+            }
         };
         Word { base, offset }
     }
@@ -68,14 +70,25 @@ impl Specialiser<'_, '_> {
     /// Makes an object whose values are all in memory. It is a constant if they all are.
     pub(super) fn store(&mut self, object: &Object) -> Result<Value, Limit> {
         let (header, fields) = self.catalogue.header(object)?;
-        let address =
-            |&field: &Value| if let Value::Constant(address) = field { Some(address) } else { None };
+        let address = |&field: &Value| {
+            if let Value::Constant(address) = field {
+                Some(address)
+            } else {
+                None
+            }
+        };
         // A closure whose constants vary would give a new constant at each turn of a loop.
         let may_be_constant = fields.is_empty() || matches!(object.form, Form::Data(_));
-        if let Some(fields) =
-            fields.iter().map(address).collect::<Option<Vec<_>>>().filter(|_| may_be_constant)
+        if let Some(fields) = fields
+            .iter()
+            .map(address)
+            .collect::<Option<Vec<_>>>()
+            .filter(|_| may_be_constant)
         {
-            return self.catalogue.constant(header, &fields, self.memory).map(Value::Constant);
+            return self
+                .catalogue
+                .constant(header, &fields, self.memory)
+                .map(Value::Constant);
         }
         let start = self.words.len() as u32;
         self.words.push(Word::constant(header.0));
@@ -98,10 +111,18 @@ impl Specialiser<'_, '_> {
                 continue;
             }
             let known = pending.len();
-            pending.extend(self.held(id).filter(|&held| self[held].made.is_none()).map(Value::Unmade));
+            pending.extend(
+                self.held(id)
+                    .filter(|&held| self[held].made.is_none())
+                    .map(Value::Unmade),
+            );
             if pending.len() == known {
-                let values =
-                    self[id].object.values.iter().filter_map(|&value| self.in_memory(value)).collect();
+                let values = self[id]
+                    .object
+                    .values
+                    .iter()
+                    .filter_map(|&value| self.in_memory(value))
+                    .collect();
                 let form = self.stored_form(&self[id].object);
                 self[id].made = Some(self.store(&Object { form, values })?);
             }
@@ -112,10 +133,19 @@ impl Specialiser<'_, '_> {
     /// Whether an object holds nothing but constants, so that to make it costs the run nothing.
     fn is_closed(&mut self, id: Unmade) -> bool {
         let is_fixed = |it: &Self, value| {
-            matches!(it.resolved(value), Value::Constant(_) | Value::Unmade(_) | Value::Itself)
+            matches!(
+                it.resolved(value),
+                Value::Constant(_) | Value::Unmade(_) | Value::Itself
+            )
         };
         let reached = self.some_reached(vec![id], 0, MAX_SEARCHED);
-        reached.iter().all(|&id| self[id].object.values.iter().all(|&value| is_fixed(self, value)))
+        reached.iter().all(|&id| {
+            self[id]
+                .object
+                .values
+                .iter()
+                .all(|&value| is_fixed(self, value))
+        })
     }
 
     /// Chooses the objects that stay unmade: the `roots` first, and then what they hold. `head` is made in any case.
@@ -147,7 +177,12 @@ impl Specialiser<'_, '_> {
 
     /// The site that goes on with some objects unmade, if there may be one. `head` is what it asks about. If there is
     /// none, the one root is a function that waits for arguments.
-    fn site(&mut self, roots: &[Value], head: Option<Value>, detail: Detail) -> Result<Option<Next>, Limit> {
+    fn site(
+        &mut self,
+        roots: &[Value],
+        head: Option<Value>,
+        detail: Detail,
+    ) -> Result<Option<Next>, Limit> {
         let kept = self.kept(roots, head, detail);
         let in_hand = head.map(|head| self.make(head)).transpose()?;
         let mut slots = Set::default();
@@ -163,8 +198,10 @@ impl Specialiser<'_, '_> {
             })
         };
         let is_exact = detail == Detail::All;
-        let mut arguments =
-            roots.iter().map(|&root| abstracted(self, root, is_exact)).collect::<Result<Vec<_>, Limit>>()?;
+        let mut arguments = roots
+            .iter()
+            .map(|&root| abstracted(self, root, is_exact))
+            .collect::<Result<Vec<_>, Limit>>()?;
         let mut objects = Vec::new();
         for &id in &kept {
             let Object { form, mut values } = self[id].object.clone();
@@ -182,21 +219,46 @@ impl Specialiser<'_, '_> {
                 .iter()
                 .zip(common)
                 .map(|(&value, common)| abstracted(self, value, is_exact || common.is_some()));
-            objects.push(Object { form, values: values.collect::<Result<_, _>>()? });
+            objects.push(Object {
+                form,
+                values: values.collect::<Result<_, _>>()?,
+            });
         }
         let node = |object: &Object| {
-            if let Form::Function(node) | Form::Thunk(node) = object.form { Some(node) } else { None }
+            if let Form::Function(node) | Form::Thunk(node) = object.form {
+                Some(node)
+            } else {
+                None
+            }
         };
-        let Some(origin) = objects.iter().find_map(node).or(self.origin) else { return Ok(None) };
+        let Some(origin) = objects.iter().find_map(node).or(self.origin) else {
+            return Ok(None);
+        };
         let (question, own_head) = match (head, objects.first()) {
             (Some(_), _) => (Question::Head, Value::Head),
-            (None, Some(&Object { form: Form::Function(node), .. })) => {
-                (Question::Arguments(self.catalogue.source.arity(node)), arguments.remove(0))
-            }
+            (
+                None,
+                Some(&Object {
+                    form: Form::Function(node),
+                    ..
+                }),
+            ) => (
+                Question::Arguments(self.catalogue.source.arity(node)),
+                arguments.remove(0),
+            ),
             (None, _) => return Ok(None),
         };
-        let state = State { origin, objects, head: own_head, arguments };
-        let site = self.catalogue.site(state, Site::new(question, slots.len() as u32, 0), detail as u8)?;
+        let state = State {
+            origin,
+            objects,
+            head: own_head,
+            arguments,
+        };
+        let site = self.catalogue.site(
+            state,
+            Site::new(question, slots.len() as u32, 0),
+            detail as u8,
+        )?;
         let head = in_hand.unwrap_or(Value::Constant(self.memory.nothing()));
         let pushed = slots.into_iter().collect();
         Ok(site.map(|site| Next { site, head, pushed }))
@@ -209,10 +271,17 @@ impl Specialiser<'_, '_> {
         Application { head, arguments }: Application,
         ending: &Ending,
     ) -> Result<Next, Limit> {
-        let known =
-            self.known(head).filter(|object| !matches!(object.form, Form::Thunk(_) | Form::LookUp(_)));
+        let known = self
+            .known(head)
+            .filter(|object| !matches!(object.form, Form::Thunk(_) | Form::LookUp(_)));
         let is_waiting = match (&known, head) {
-            (Some(Object { form: Form::Function(_), values }), Value::Unmade(id)) => {
+            (
+                Some(Object {
+                    form: Form::Function(_),
+                    values,
+                }),
+                Value::Unmade(id),
+            ) => {
                 arguments.is_empty()
                     && !ending.has_no_more
                     && !values.contains(&Value::Itself)
@@ -232,7 +301,10 @@ impl Specialiser<'_, '_> {
                 return Ok(next);
             }
         }
-        let pushed = arguments.iter().map(|&argument| self.make(argument)).collect::<Result<Vec<_>, _>>()?;
+        let pushed = arguments
+            .iter()
+            .map(|&argument| self.make(argument))
+            .collect::<Result<Vec<_>, _>>()?;
         let head = self.make(head)?;
         let header = match head {
             _ if known.is_none() => None,
@@ -249,20 +321,34 @@ impl Specialiser<'_, '_> {
     }
 
     /// The branch for a key that takes this many arguments, and goes on so.
-    pub(super) fn residue(mut self, Next { site, head, pushed }: Next, key: u32, taken: u32) -> Branch {
+    pub(super) fn residue(
+        mut self,
+        Next { site, head, pushed }: Next,
+        key: u32,
+        taken: u32,
+    ) -> Branch {
         let made = self.words.len() as u32;
         let mut popped = self.slots + taken;
         let mut pushed: Vec<_> = pushed.into_iter().map(|value| self.word(value)).collect();
-        let slot = |depth: u32| Word { base: Base::Stack, offset: depth.wrapping_neg() };
-        let in_place =
-            pushed.iter().zip((1..=popped).rev()).take_while(|&(&word, depth)| word == slot(depth)).count();
+        let slot = |depth: u32| Word {
+            base: Base::Stack,
+            offset: depth.wrapping_neg(),
+        };
+        let in_place = pushed
+            .iter()
+            .zip((1..=popped).rev())
+            .take_while(|&(&word, depth)| word == slot(depth))
+            .count();
         pushed.drain(..in_place);
         popped -= in_place as u32;
         // The words are pushed in turn, and one may be read from where an earlier one went.
         for (at, word) in (0..).zip(&mut pushed) {
             if word.base == Base::Stack && word.offset.wrapping_add(popped) < at {
                 self.words.push(*word);
-                *word = Word { base: Base::Written, offset: self.words.len() as u32 - 1 };
+                *word = Word {
+                    base: Base::Written,
+                    offset: self.words.len() as u32 - 1,
+                };
             }
         }
         let (head, all) = (self.word(head), &mut self.catalogue.code.words);

@@ -17,7 +17,8 @@ impl Specialiser<'_, '_> {
     pub(super) fn stored_form(&self, object: &Object) -> Form {
         match object.form {
             Form::Function(node)
-                if object.values != [Value::Itself] && self.catalogue.source.wrapper(node).is_some() =>
+                if object.values != [Value::Itself]
+                    && self.catalogue.source.wrapper(node).is_some() =>
             {
                 Form::Wrapper(node)
             }
@@ -27,24 +28,45 @@ impl Specialiser<'_, '_> {
 
     /// What the thunk does: it asks for its variable.
     pub(super) fn enter_wrapper(&mut self, node: NodeId, variable: Value) -> Result<Next, Limit> {
-        Ok(Next { site: self.catalogue.unwrapper(node)?, head: variable, pushed: Vec::new() })
+        Ok(Next {
+            site: self.catalogue.unwrapper(node)?,
+            head: variable,
+            pushed: Vec::new(),
+        })
     }
 
     /// Returns the value of a wrapper whose variable is in hand.
     pub(super) fn unwrap(&mut self, node: NodeId) -> Result<Next, Limit> {
-        let places = self.catalogue.source.wrapper(node).expect("it is a wrapper");
+        let places = self
+            .catalogue
+            .source
+            .wrapper(node)
+            .expect("it is a wrapper");
         let object = match self.known(Value::Head).map(|object| object.form) {
-            Some(Form::Data(Data { arity, chosen: Some(chosen), fields: 0 }))
-                if arity as usize == places.len() =>
-            {
+            Some(Form::Data(Data {
+                arity,
+                chosen: Some(chosen),
+                fields: 0,
+            })) if arity as usize == places.len() => {
                 let arity = self.catalogue.source.arity(node);
                 Object {
-                    form: Form::Data(Data { arity, chosen: Some(places[chosen as usize]), fields: 0 }),
+                    form: Form::Data(Data {
+                        arity,
+                        chosen: Some(places[chosen as usize]),
+                        fields: 0,
+                    }),
                     values: Vec::new(),
                 }
             }
-            _ => Object { form: Form::Function(node), values: vec![Value::Head] },
+            _ => Object {
+                form: Form::Function(node),
+                values: vec![Value::Head],
+            },
         };
-        Ok(Next { site: SiteId::RETURN, head: self.store(&object)?, pushed: Vec::new() })
+        Ok(Next {
+            site: SiteId::RETURN,
+            head: self.store(&object)?,
+            pushed: Vec::new(),
+        })
     }
 }

@@ -18,12 +18,27 @@ pub(super) struct Patience {
 
 impl Patience {
     /// For a run whose result no other machine knows, which can only show a stuck state.
-    const GLANCE: Self = Self { steps: 300, time: Duration::from_millis(50) };
+    const GLANCE: Self = Self {
+        steps: 300,
+        time: Duration::from_millis(50),
+    };
     /// For the machine that knows the result.
-    const REFERENCE: Self = Self { steps: 2000, time: Duration::from_secs(1) };
-    pub(super) const FIRST: Self = Self { steps: 10_000, time: Duration::from_millis(50) };
-    pub(super) const SHRINKING: Self = Self { steps: 100_000, time: Duration::from_millis(100) };
-    pub(super) const LAST: Self = Self { steps: 10_000_000, time: Duration::from_secs(2) };
+    const REFERENCE: Self = Self {
+        steps: 2000,
+        time: Duration::from_secs(1),
+    };
+    pub(super) const FIRST: Self = Self {
+        steps: 10_000,
+        time: Duration::from_millis(50),
+    };
+    pub(super) const SHRINKING: Self = Self {
+        steps: 100_000,
+        time: Duration::from_millis(100),
+    };
+    pub(super) const LAST: Self = Self {
+        steps: 10_000_000,
+        time: Duration::from_secs(2),
+    };
 }
 
 /// A right machine may take exponentially more steps than another. So it is held to another's end only if that comes
@@ -42,23 +57,52 @@ pub(super) struct Trial {
 
 impl Trial {
     fn of(machine: Machine, term: &Term, Patience { steps, time }: Patience) -> Self {
-        let engine = if steps > Patience::SHRINKING.steps { Engine::Auto } else { Engine::Interp };
-        let options =
-            Options { engine, max_steps: steps, timeout: time, max_memory: 256 << 20, ..Options::default() };
+        let engine = if steps > Patience::SHRINKING.steps {
+            Engine::Auto
+        } else {
+            Engine::Interp
+        };
+        let options = Options {
+            engine,
+            max_steps: steps,
+            timeout: time,
+            max_memory: 256 << 20,
+            ..Options::default()
+        };
         let mut loaded = match machine.load(term, &options) {
             Ok(loaded) => loaded,
-            Err(why) => return Self { machine, outcome: Outcome::unstarted(why), normal: None },
+            Err(why) => {
+                return Self {
+                    machine,
+                    outcome: Outcome::unstarted(why),
+                    normal: None,
+                };
+            }
         };
         let outcome = loaded.run(&options);
-        let size = outcome.answer.as_ref().filter(|it| it.is_normal()).and_then(|it| it.buildable_size());
-        let normal =
-            size.filter(|&size| size <= MAX_COMPARED).map(|_| Normal::of(|out| loaded.run.approximant(out)));
-        Self { machine, outcome, normal }
+        let size = outcome
+            .answer
+            .as_ref()
+            .filter(|it| it.is_normal())
+            .and_then(|it| it.buildable_size());
+        let normal = size
+            .filter(|&size| size <= MAX_COMPARED)
+            .map(|_| Normal::of(|out| loaded.run.approximant(out)));
+        Self {
+            machine,
+            outcome,
+            normal,
+        }
     }
 
     fn finding(&self) -> Option<Finding> {
         let answer = self.outcome.answer.clone()?;
-        Some(Finding { machine: self.machine, depth: 0, answer, normal: self.normal.clone() })
+        Some(Finding {
+            machine: self.machine,
+            depth: 0,
+            answer,
+            normal: self.normal.clone(),
+        })
     }
 
     fn has_ended(&self) -> bool {
@@ -70,7 +114,9 @@ impl Trial {
     }
 
     fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
-        self.finding().zip(other.finding()).is_some_and(|(ours, theirs)| ours.disagrees_with(&theirs, term))
+        self.finding()
+            .zip(other.finding())
+            .is_some_and(|(ours, theirs)| ours.disagrees_with(&theirs, term))
     }
 
     fn betas(&self) -> u64 {
@@ -107,26 +153,44 @@ fn built_in(name: &str) -> Machine {
 pub(super) fn has_constants(draft: &Draft) -> bool {
     let is_constant =
         |name| NUMERALS.contains(name) || OPERATORS.contains(name) || ["if", "fix"].contains(name);
-    draft.0.iter().any(|node| matches!(node, Node::Free(name) if is_constant(name)))
+    draft
+        .0
+        .iter()
+        .any(|node| matches!(node, Node::Free(name) if is_constant(name)))
 }
 
 impl<'a> Judge<'a> {
     pub(super) fn new(check: &'a Check) -> Self {
         let other = |[first, second]: [&str; 2]| {
-            built_in(if check.machine == built_in(first) { second } else { first })
+            built_in(if check.machine == built_in(first) {
+                second
+            } else {
+                first
+            })
         };
         let is_strong = check.machine.is_strong();
         let pure = Referees {
-            by_name: other(if is_strong { ["exam", "kn"] } else { ["kam", "mam"] }),
+            by_name: other(if is_strong {
+                ["exam", "kn"]
+            } else {
+                ["kam", "mam"]
+            }),
             by_value: other(["knv", "exam-cek"]),
         };
-        let pcf = Referees { by_name: other(["pcf-kam", "pcf-lazy"]), by_value: built_in("pcf-cek") };
+        let pcf = Referees {
+            by_name: other(["pcf-kam", "pcf-lazy"]),
+            by_value: built_in("pcf-cek"),
+        };
         Self { check, pure, pcf }
     }
 
     /// Whether no token machine needs long on a term that a machine by name ends on.
     fn is_tame(draft: &Draft, term: &Term) -> bool {
-        let token = if has_constants(draft) { built_in("pcf-iam") } else { Machine::IAM };
+        let token = if has_constants(draft) {
+            built_in("pcf-iam")
+        } else {
+            Machine::IAM
+        };
         Trial::of(token, term, Patience::REFERENCE).has_ended()
     }
 
@@ -140,10 +204,17 @@ impl<'a> Judge<'a> {
         }
         let reference = Trial::of(by_name, term, Patience::REFERENCE);
         // Else the order of evaluation would decide between an overflow and an endless run.
-        if is_pcf && !(reference.has_ended() && Trial::of(by_value, term, Patience::REFERENCE).has_ended()) {
+        if is_pcf
+            && !(reference.has_ended()
+                && Trial::of(by_value, term, Patience::REFERENCE).has_ended())
+        {
             return None;
         }
-        let patience = if reference.has_ended() { patience } else { Patience::GLANCE };
+        let patience = if reference.has_ended() {
+            patience
+        } else {
+            Patience::GLANCE
+        };
         let ours = Trial::of(self.check.machine, term, patience);
         let flaw = match ours.outcome.status {
             Status::Unsupported => return None,
@@ -185,7 +256,10 @@ impl<'a> Judge<'a> {
     /// A weak machine of any strategy ends where one by value does. A strong one may go on in a part that another
     /// drops, so it is held to that only where nothing is dropped, or where there is nothing to do.
     fn endless(&self, by_value: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
-        let is_normal = !draft.0.windows(2).any(|pair| pair == [Node::App, Node::Lam]);
+        let is_normal = !draft
+            .0
+            .windows(2)
+            .any(|pair| pair == [Node::App, Node::Lam]);
         let must_end = !self.check.machine.is_strong() || is_normal || draft.never_erases();
         (must_end && by_value.has_ended_soon() && Self::is_tame(draft, &draft.term()))
             .then_some((Flaw::Endless, by_value))

@@ -172,15 +172,21 @@ impl Check {
             }
             progress(&checked);
         }
-        checked.unfired =
-            self.machine.rule_names().into_iter().filter(|rule| !fired.contains(rule)).collect();
+        checked.unfired = self
+            .machine
+            .rule_names()
+            .into_iter()
+            .filter(|rule| !fired.contains(rule))
+            .collect();
         Ok(checked)
     }
 
     fn refuse_what_cannot_hold(&self) -> Result<(), Refusal> {
         let Some(other) = self.against else {
             return if self.same_betas {
-                Err(Refusal("equal β-steps need a machine to check against".into()))
+                Err(Refusal(
+                    "equal β-steps need a machine to check against".into(),
+                ))
             } else {
                 Ok(())
             };
@@ -191,10 +197,13 @@ impl Check {
                 self.machine
             )));
         }
-        match [self.machine, other].into_iter().find(|it| self.same_betas && !it.has_beta()) {
-            Some(machine) => {
-                Err(Refusal(format!("{machine} has no β-steps to count; name such rules `beta` or `beta_…`")))
-            }
+        match [self.machine, other]
+            .into_iter()
+            .find(|it| self.same_betas && !it.has_beta())
+        {
+            Some(machine) => Err(Refusal(format!(
+                "{machine} has no β-steps to count; name such rules `beta` or `beta_…`"
+            ))),
             None => Ok(()),
         }
     }
@@ -202,26 +211,38 @@ impl Check {
 
 /// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then judged with most patience.
 fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() -> bool) -> Tried {
-    let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else { return Tried::PassedOver };
+    let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else {
+        return Tried::PassedOver;
+    };
     if flaw.is_none() {
         return Tried::Right(Box::new(ours.outcome));
     }
     let start = Instant::now();
-    let is_flawed =
-        |it: &Draft| judge.rule(it, Patience::SHRINKING).is_some_and(|ruling| ruling.flaw.is_some());
+    let is_flawed = |it: &Draft| {
+        judge
+            .rule(it, Patience::SHRINKING)
+            .is_some_and(|ruling| ruling.flaw.is_some())
+    };
     if !is_flawed(&draft) {
         return Tried::Right(Box::new(ours.outcome));
     }
     // The user will paste it, and numerals alone can look like de Bruijn indices.
-    let reads_back = |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
+    let reads_back =
+        |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
     let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME;
     let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
     let mut shrunk = draft.shrunk(leaves, holds);
     if shrunk.size() > SMALL_ENOUGH {
         shrunk = shrunk.shrunk_with_detours(leaves, holds);
     }
-    match is_wanted().then(|| judge.rule(&shrunk, Patience::LAST)).flatten() {
-        Some(Ruling { ours, flaw: Some((flaw, theirs)) }) => Tried::Wrong(Box::new(Counterexample {
+    match is_wanted()
+        .then(|| judge.rule(&shrunk, Patience::LAST))
+        .flatten()
+    {
+        Some(Ruling {
+            ours,
+            flaw: Some((flaw, theirs)),
+        }) => Tried::Wrong(Box::new(Counterexample {
             term: shrunk.term(),
             flaw,
             ours: ours.outcome,

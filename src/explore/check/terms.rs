@@ -29,24 +29,45 @@ impl Sequence {
     pub(super) fn new(check: &Check) -> Self {
         let machine = check.machine;
         let takes = |leaf: &Node| {
-            let options = Options { max_steps: 0, timeout: check.time, ..Options::default() };
+            let options = Options {
+                max_steps: 0,
+                timeout: check.time,
+                ..Options::default()
+            };
             machine.run(&Draft::from(*leaf).term(), &options).status != Status::Unsupported
         };
-        let names = ["a", "b", "c", "d"].into_iter().filter(|name| !machine.has_constant(name));
+        let names = ["a", "b", "c", "d"]
+            .into_iter()
+            .filter(|name| !machine.has_constant(name));
         let free: Vec<_> = names.map(Node::Free).take(2).filter(takes).collect();
         let is_open = |draft: &Draft| draft.0.iter().any(|node| free.contains(node));
         // A weak machine stops at once on any abstraction, so a few are enough.
-        let has_work = |draft: &Draft| machine.is_strong() || draft.0[0] != Node::Lam || draft.size() <= 4;
+        let has_work =
+            |draft: &Draft| machine.is_strong() || draft.0[0] != Node::Lam || draft.size() <= 4;
         let open = up_to(OPEN_NODES, &free).filter(is_open);
-        let mut small: Vec<_> = up_to(CLOSED_NODES, &[]).chain(open).filter(has_work).collect();
+        let mut small: Vec<_> = up_to(CLOSED_NODES, &[])
+            .chain(open)
+            .filter(has_work)
+            .collect();
         small.sort_by_key(Draft::size);
-        Self { seed: check.seed, small, free, operators: operators(machine) }
+        Self {
+            seed: check.seed,
+            small,
+            free,
+            operators: operators(machine),
+        }
     }
 
     /// The leaves that a term may be shrunk to.
     pub(super) fn leaves(&self) -> Vec<Node> {
-        let numerals = ["0", "1"].into_iter().filter(|_| !self.operators.is_empty());
-        self.free.iter().copied().chain(numerals.map(Node::Free)).collect()
+        let numerals = ["0", "1"]
+            .into_iter()
+            .filter(|_| !self.operators.is_empty());
+        self.free
+            .iter()
+            .copied()
+            .chain(numerals.map(Node::Free))
+            .collect()
     }
 
     pub(super) fn get(&self, index: u64) -> Draft {
@@ -64,6 +85,11 @@ impl Sequence {
 }
 
 fn operators(machine: Machine) -> Vec<&'static str> {
-    let is_pcf = ["0", "if", "fix"].iter().all(|name| machine.has_constant(name));
-    OPERATORS.into_iter().filter(|name| is_pcf && machine.has_constant(name)).collect()
+    let is_pcf = ["0", "if", "fix"]
+        .iter()
+        .all(|name| machine.has_constant(name));
+    OPERATORS
+        .into_iter()
+        .filter(|name| is_pcf && machine.has_constant(name))
+        .collect()
 }

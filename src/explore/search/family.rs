@@ -32,7 +32,13 @@ pub(super) struct Family {
 
 fn numeral(n: u64) -> Draft {
     let applications = std::iter::repeat_n([App, Var(1)], n as usize).flatten();
-    Draft([Lam, Lam].into_iter().chain(applications).chain([Var(0)]).collect())
+    Draft(
+        [Lam, Lam]
+            .into_iter()
+            .chain(applications)
+            .chain([Var(0)])
+            .collect(),
+    )
 }
 
 fn is_context(draft: &Draft) -> bool {
@@ -41,13 +47,24 @@ fn is_context(draft: &Draft) -> bool {
 
 /// The nodes before the hole, and those after it.
 fn sides(context: &Draft) -> (&[Node], &[Node]) {
-    let hole = context.0.iter().position(|&node| node == HOLE).expect("a context has a hole");
+    let hole = context
+        .0
+        .iter()
+        .position(|&node| node == HOLE)
+        .expect("a context has a hole");
     (&context.0[..hole], &context.0[hole + 1..])
 }
 
 fn plugged(context: &Draft, times: u64, inner: &Draft) -> Draft {
     let (before, after) = sides(context);
-    Draft([&before.repeat(times as usize)[..], &inner.0, &after.repeat(times as usize)].concat())
+    Draft(
+        [
+            &before.repeat(times as usize)[..],
+            &inner.0,
+            &after.repeat(times as usize),
+        ]
+        .concat(),
+    )
 }
 
 impl Family {
@@ -72,12 +89,21 @@ impl Family {
     pub(super) fn shrunk(mut self, mut holds: impl FnMut(&Self) -> bool) -> Self {
         loop {
             let size = self.size();
-            let with_outer = |outer: &Draft| Self { outer: outer.clone(), core: self.core.clone() };
-            self.outer = self.outer.clone().shrunk(&[], |it| is_context(it) && holds(&with_outer(it)));
+            let with_outer = |outer: &Draft| Self {
+                outer: outer.clone(),
+                core: self.core.clone(),
+            };
+            self.outer = self
+                .outer
+                .clone()
+                .shrunk(&[], |it| is_context(it) && holds(&with_outer(it)));
             if let Core::Iterated { context, base } = self.core.clone() {
                 let with = |context: &Draft, base: &Draft| Self {
                     outer: self.outer.clone(),
-                    core: Core::Iterated { context: context.clone(), base: base.clone() },
+                    core: Core::Iterated {
+                        context: context.clone(),
+                        base: base.clone(),
+                    },
                 };
                 let context = context.shrunk(&[], |it| is_context(it) && holds(&with(it, &base)));
                 let base = base.shrunk(&[], |it| holds(&with(&context, it)));
@@ -116,7 +142,9 @@ impl Families {
     const FORCINGS: u64 = 3;
 
     pub(super) fn new(seed: u64) -> Self {
-        let contexts = up_to(CONTEXT_NODES, &[HOLE]).filter(|it| is_context(it) && it.size() > 1).collect();
+        let contexts = up_to(CONTEXT_NODES, &[HOLE])
+            .filter(|it| is_context(it) && it.size() > 1)
+            .collect();
         let combinators = [
             Draft::identity(),
             Draft(vec![Lam, Lam, Var(1)]),
@@ -124,24 +152,37 @@ impl Families {
             Draft(vec![Lam, App, Var(0), Var(0)]),
             numeral(2),
         ];
-        Self { seed, contexts, combinators }
+        Self {
+            seed,
+            contexts,
+            combinators,
+        }
     }
 
     pub(super) fn get(&self, index: u64) -> Family {
         // Runs of 61, so that any usual number of shards gets both kinds.
         const RUN: u64 = 61;
-        let in_order =
-            (index / RUN).is_multiple_of(2).then(|| self.in_order(index / (2 * RUN) * RUN + index % RUN));
-        in_order.flatten().unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
+        let in_order = (index / RUN)
+            .is_multiple_of(2)
+            .then(|| self.in_order(index / (2 * RUN) * RUN + index % RUN));
+        in_order
+            .flatten()
+            .unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
     }
 
     fn in_order(&self, rank: u64) -> Option<Family> {
         let bases = self.combinators.len() as u64;
-        let context = self.contexts.get((rank / Self::FORCINGS / bases) as usize)?.clone();
+        let context = self
+            .contexts
+            .get((rank / Self::FORCINGS / bases) as usize)?
+            .clone();
         let base = self.combinators[(rank / Self::FORCINGS % bases) as usize].clone();
-        let outer =
-            (0..rank % Self::FORCINGS).fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()));
-        Some(Family { outer, core: Core::Iterated { context, base } })
+        let outer = (0..rank % Self::FORCINGS)
+            .fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()));
+        Some(Family {
+            outer,
+            core: Core::Iterated { context, base },
+        })
     }
 
     fn closed(&self, random: &mut Pcg64) -> Draft {
@@ -156,7 +197,9 @@ impl Families {
     fn context(random: &mut Pcg64) -> Draft {
         let size = random.random_range(4..18);
         let mut draft = Dice { random, free: &[] }.term(size, 0);
-        let leaves: Vec<_> = (0..draft.size()).filter(|&at| matches!(draft.0[at], Var(_))).collect();
+        let leaves: Vec<_> = (0..draft.size())
+            .filter(|&at| matches!(draft.0[at], Var(_)))
+            .collect();
         draft.0[leaves[random.random_range(..leaves.len())]] = HOLE;
         draft
     }
@@ -166,7 +209,10 @@ impl Families {
         let core = if is_numeral {
             Core::Numeral
         } else {
-            Core::Iterated { context: Self::context(random), base: self.closed(random) }
+            Core::Iterated {
+                context: Self::context(random),
+                base: self.closed(random),
+            }
         };
         let mut outer = match random.random_range(0..4) {
             0 => Self::context(random),
@@ -189,8 +235,10 @@ mod tests {
         let families = Families::new(0);
         for family in (0..3000).step_by(7).map(|index| families.get(index)) {
             for n in [0, 1, 5] {
-                let text =
-                    family.to_string().replace("{n}", &format!("{{{n}}}")).replace("#n", &format!("#{n}"));
+                let text = family
+                    .to_string()
+                    .replace("{n}", &format!("{{{n}}}"))
+                    .replace("#n", &format!("#{n}"));
                 assert_eq!(text.parse::<Term>().unwrap(), family.member(n), "{text}");
             }
         }

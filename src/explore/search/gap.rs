@@ -48,17 +48,26 @@ pub(super) struct Row {
 
 impl Row {
     pub(super) fn member(&self) -> Member {
-        Member { n: self.n, size: self.size, figures: self.readings.clone().map(|it| it.figure) }
+        Member {
+            n: self.n,
+            size: self.size,
+            figures: self.readings.clone().map(|it| it.figure),
+        }
     }
 
     /// Whether both machines run it to its end in a moment.
     pub(super) fn is_quick(&self) -> bool {
-        self.readings.iter().all(|it| it.steps <= CONFIRMATION_STEPS.into())
+        self.readings
+            .iter()
+            .all(|it| it.steps <= CONFIRMATION_STEPS.into())
     }
 
     /// The logarithm of the first figure over the second.
     fn ratio(&self) -> f64 {
-        let [a, b] = self.readings.each_ref().map(|it| it.judged.log10().max(0.0));
+        let [a, b] = self
+            .readings
+            .each_ref()
+            .map(|it| it.judged.log10().max(0.0));
         a - b
     }
 }
@@ -69,7 +78,9 @@ impl Order {
             Growth::Constant => Some(Self::Constant),
             Growth::Logarithmic => Some(Self::Logarithmic),
             Growth::Polynomial(degree) => Some(Self::Polynomial(degree as u32)),
-            Growth::Exponential(_) | Growth::NearlyExponential(_) | Growth::Faster => Some(Self::Exponential),
+            Growth::Exponential(_) | Growth::NearlyExponential(_) | Growth::Faster => {
+                Some(Self::Exponential)
+            }
             Growth::Slope(_) | Growth::Rate(_) | Growth::Undecided => None,
         }
     }
@@ -87,27 +98,54 @@ impl Gauge<'_> {
 
     fn reading(&self, machine: Machine, term: &Term, max_steps: u64) -> Option<Reading> {
         let timeout = self.search.time.checked_sub(self.start.elapsed())?;
-        let engine = if max_steps > SUGGESTION_STEPS { Engine::Auto } else { Engine::Interp };
-        let options = Options { engine, max_steps, timeout, max_memory: 400 << 20, ..Options::default() };
+        let engine = if max_steps > SUGGESTION_STEPS {
+            Engine::Auto
+        } else {
+            Engine::Interp
+        };
+        let options = Options {
+            engine,
+            max_steps,
+            timeout,
+            max_memory: 400 << 20,
+            ..Options::default()
+        };
         let by = &self.search.by;
         let is_predicted = match by {
             Figure::Steps => machine.spec().model.is_some(),
-            Figure::Space | Figure::Cells => machine.spec().model.is_some_and(|model| model.has_peaks()),
+            Figure::Space | Figure::Cells => {
+                machine.spec().model.is_some_and(|model| model.has_peaks())
+            }
             Figure::Counter(_) => false,
         };
         let (steps, cells, space) = if is_predicted {
             // A prediction's own steps are far dearer than compiled ones.
             let forecast = machine
-                .predict(term, &Options { max_steps: max_steps.min(CONFIRMATION_STEPS / 10), ..options })
+                .predict(
+                    term,
+                    &Options {
+                        max_steps: max_steps.min(CONFIRMATION_STEPS / 10),
+                        ..options
+                    },
+                )
                 .ok()?;
-            let [cells, space] = [forecast.peak_cells, forecast.peak_space].map(Option::unwrap_or_default);
+            let [cells, space] =
+                [forecast.peak_cells, forecast.peak_space].map(Option::unwrap_or_default);
             (forecast.steps.exact()?.clone(), cells, space)
         } else {
             let outcome = Some(machine.run(term, &options)).filter(|it| it.status == Status::Ok)?;
             if let Figure::Counter(name) = by {
-                let total = outcome.counts.iter().find(|(its, _)| its == name).map_or(0, |&(_, total)| total);
+                let total = outcome
+                    .counts
+                    .iter()
+                    .find(|(its, _)| its == name)
+                    .map_or(0, |&(_, total)| total);
                 let figure = Count::from(total.unsigned_abs());
-                return Some(Reading { judged: figure.clone(), figure, steps: outcome.steps.into() });
+                return Some(Reading {
+                    judged: figure.clone(),
+                    figure,
+                    steps: outcome.steps.into(),
+                });
             }
             (outcome.steps.into(), outcome.peak_cells, outcome.peak_space)
         };
@@ -116,12 +154,20 @@ impl Gauge<'_> {
             Figure::Space => {
                 // A pointer's bits climb in steps along a family, which would hide any growth. So a cell counts as one.
                 let of_cells = &cells.0 * term.pointer_bits();
-                let marks = if space.0 > of_cells { &space.0 - of_cells } else { Default::default() };
+                let marks = if space.0 > of_cells {
+                    &space.0 - of_cells
+                } else {
+                    Default::default()
+                };
                 (space, Count(cells.0 + marks))
             }
             _ => (steps.clone(), steps.clone()),
         };
-        Some(Reading { figure, judged, steps })
+        Some(Reading {
+            figure,
+            judged,
+            steps,
+        })
     }
 
     fn row(&self, family: &Family, n: u64, max_steps: u64) -> Option<Row> {
@@ -129,12 +175,18 @@ impl Gauge<'_> {
         let [first, second] = self.search.machines;
         // The second should be the cheaper, and an endless term is dropped after one run.
         let second = self.reading(second, &term, max_steps)?;
-        Some(Row { n, size: term.size() as u64, readings: [self.reading(first, &term, max_steps)?, second] })
+        Some(Row {
+            n,
+            size: term.size() as u64,
+            readings: [self.reading(first, &term, max_steps)?, second],
+        })
     }
 
     /// The members from 1 on, until one is cut.
     fn rows(&self, family: &Family, last: u64, max_steps: u64) -> Vec<Row> {
-        (1..=last).map_while(|n| self.row(family, n, max_steps)).collect()
+        (1..=last)
+            .map_while(|n| self.row(family, n, max_steps))
+            .collect()
     }
 
     fn passes_screen(&self, family: &Family) -> bool {
@@ -143,21 +195,27 @@ impl Gauge<'_> {
             .zip(SCREEN_STEPS)
             .map_while(|(n, steps)| self.row(family, n, steps))
             .collect();
-        let figures =
-            |machine: usize| rows.iter().map(move |it| it.readings[machine].judged.0.to_f64().value());
-        let (&[a0, a1, a2], &[b0, b1, b2]) =
-            (&Vec::from_iter(figures(0))[..], &Vec::from_iter(figures(1))[..])
-        else {
+        let figures = |machine: usize| {
+            rows.iter()
+                .map(move |it| it.readings[machine].judged.0.to_f64().value())
+        };
+        let (&[a0, a1, a2], &[b0, b1, b2]) = (
+            &Vec::from_iter(figures(0))[..],
+            &Vec::from_iter(figures(1))[..],
+        ) else {
             return false;
         };
         // From one doubling of n to the next, the gain of a polynomial of degree d grows by 2^d.
-        let acceleration = |first: f64, second: f64, third: f64| (third - second) / (second - first).max(1.0);
+        let acceleration =
+            |first: f64, second: f64, third: f64| (third - second) / (second - first).max(1.0);
         a2 > a1 && (b2 <= b1 || acceleration(a0, a1, a2) > 1.2 * acceleration(b0, b1, b2))
     }
 
     fn gap(&self, rows: &[Row]) -> Option<Gap> {
         let order = |machine: usize| {
-            Order::of(growth(&Vec::from_iter(rows.iter().map(|it| (it.n, &it.readings[machine].judged)))))
+            Order::of(growth(&Vec::from_iter(
+                rows.iter().map(|it| (it.n, &it.readings[machine].judged)),
+            )))
         };
         let orders = [order(0)?, order(1)?];
         // Each pointer has logarithmically many bits.
@@ -170,7 +228,9 @@ impl Gauge<'_> {
     }
 
     pub(super) fn suggestion(&self, family: &Family) -> Option<Gap> {
-        let rows = self.passes_screen(family).then(|| self.suggesting_rows(family))?;
+        let rows = self
+            .passes_screen(family)
+            .then(|| self.suggesting_rows(family))?;
         self.gap(&rows).filter(|_| rows.len() >= LEAST_SUGGESTING)
     }
 
@@ -182,13 +242,25 @@ impl Gauge<'_> {
         {
             return None;
         }
-        let last = rows.last().filter(|it| it.n == LAST_CONFIRMING).map(Row::ratio);
+        let last = rows
+            .last()
+            .filter(|it| it.n == LAST_CONFIRMING)
+            .map(Row::ratio);
         if let Some(ratio) = last.filter(|_| suggested.0[0] != Order::Exponential) {
-            let far: Vec<_> =
-                FAR.into_iter().map_while(|n| self.row(family, n, CONFIRMATION_STEPS)).collect();
+            let far: Vec<_> = FAR
+                .into_iter()
+                .map_while(|n| self.row(family, n, CONFIRMATION_STEPS))
+                .collect();
             // A degree more would have widened it five times.
-            let least = if suggested.0[0] == Order::Logarithmic { 1f64 } else { 2.0 }.log10();
-            far.iter().all(|it| it.ratio() > ratio + least).then_some(())?;
+            let least = if suggested.0[0] == Order::Logarithmic {
+                1f64
+            } else {
+                2.0
+            }
+            .log10();
+            far.iter()
+                .all(|it| it.ratio() > ratio + least)
+                .then_some(())?;
             rows.extend(far);
         }
         // A member that the clock has cut says nothing of the family.

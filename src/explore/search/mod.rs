@@ -173,9 +173,14 @@ struct Lead {
 /// The first of some suggestions that is confirmed, as small as it can be made.
 fn settle(gauge: &Gauge, gap: Gap, suggested: Vec<Family>) -> Option<(Family, Vec<Row>)> {
     suggested.into_iter().find_map(|family| {
-        let shrunk = family.clone().shrunk(|it| gauge.suggestion(it) == Some(gap));
+        let shrunk = family
+            .clone()
+            .shrunk(|it| gauge.suggestion(it) == Some(gap));
         let others = (shrunk != family).then_some(family);
-        [shrunk].into_iter().chain(others).find_map(|it| gauge.confirmation(&it, gap).map(|rows| (it, rows)))
+        [shrunk]
+            .into_iter()
+            .chain(others)
+            .find_map(|it| gauge.confirmation(&it, gap).map(|rows| (it, rows)))
     })
 }
 
@@ -202,7 +207,10 @@ impl Search {
     /// The same, and `progress` gets what has been found so far, now and then.
     pub fn run_showing(&self, mut progress: impl FnMut(&Searched)) -> Result<Searched, Refusal> {
         self.refuse_what_cannot_be_compared()?;
-        let gauge = Gauge { search: self, start: Instant::now() };
+        let gauge = Gauge {
+            search: self,
+            start: Instant::now(),
+        };
         let threads = pool(self.jobs)?;
         let families = Families::new(self.seed);
         let mut leads = BTreeMap::<Gap, Lead>::new();
@@ -216,11 +224,13 @@ impl Search {
                 (!gauge.is_late()).then(|| gauge.suggestion(&family).map(|gap| (gap, family)))
             };
             let ranks = round * ROUND..self.families.min((round + 1) * ROUND);
-            let tried: Vec<_> = threads.install(|| ranks.into_par_iter().filter_map(suggest).collect());
+            let tried: Vec<_> =
+                threads.install(|| ranks.into_par_iter().filter_map(suggest).collect());
             searched.families += tried.len() as u64;
             let promising = promising(tried.into_iter().flatten(), &leads, round);
             let settle = |(gap, suggested)| (gap, settle(&gauge, gap, suggested));
-            let settled: Vec<_> = threads.install(|| promising.into_par_iter().map(settle).collect());
+            let settled: Vec<_> =
+                threads.install(|| promising.into_par_iter().map(settle).collect());
             for (gap, found) in settled {
                 let lead = leads.entry(gap).or_default();
                 if found.is_some() {
@@ -238,15 +248,23 @@ impl Search {
 
     fn refuse_what_cannot_be_compared(&self) -> Result<(), Refusal> {
         if self.shard >= self.shards {
-            return Err(Refusal(format!("there is no shard {} among {}", self.shard, self.shards)));
+            return Err(Refusal(format!(
+                "there is no shard {} among {}",
+                self.shard, self.shards
+            )));
         }
-        let Figure::Counter(name) = &self.by else { return Ok(()) };
-        let has_it =
-            |machine: &Machine| machine.rules().is_some_and(|rules| rules.counters.contains(&&name[..]));
+        let Figure::Counter(name) = &self.by else {
+            return Ok(());
+        };
+        let has_it = |machine: &Machine| {
+            machine
+                .rules()
+                .is_some_and(|rules| rules.counters.contains(&&name[..]))
+        };
         match self.machines.iter().find(|machine| !has_it(machine)) {
-            Some(machine) => {
-                Err(Refusal(format!("`{name}` is not steps, space, cells, or a counter of {machine}")))
-            }
+            Some(machine) => Err(Refusal(format!(
+                "`{name}` is not steps, space, cells, or a counter of {machine}"
+            ))),
             None => Ok(()),
         }
     }
@@ -263,14 +281,21 @@ impl Search {
             })
         });
         let mut found: Vec<_> = found.collect();
-        found.sort_by_key(|it| (Reverse(it.orders[0].height() - it.orders[1].height()), it.orders[1]));
+        found.sort_by_key(|it| {
+            (
+                Reverse(it.orders[0].height() - it.orders[1].height()),
+                it.orders[1],
+            )
+        });
         found
     }
 
     fn file(&self, [first, second]: [Order; 2], family: &Family, rows: &[Row]) -> String {
         let quick = rows.iter().take_while(|row| row.is_quick()).count() as u64;
         // A machine's name is the user's text, and must not end the comment.
-        let [a, b] = self.machines.map(|machine| machine.name().replace(char::is_control, " "));
+        let [a, b] = self
+            .machines
+            .map(|machine| machine.name().replace(char::is_control, " "));
         format!(
             "-- By {}: {first} on {a}, {second} on {b}. `goibench search` found this; it is evidence, and no proof.\n\
              @param n = 1..{}\n{family}\n",
@@ -290,7 +315,10 @@ fn promising(
     for (gap, family) in suggestions {
         let is_wanted = |lead: &Lead| {
             round >= lead.resting_until
-                && lead.best.as_ref().is_none_or(|(best, _)| family.size() < best.size())
+                && lead
+                    .best
+                    .as_ref()
+                    .is_none_or(|(best, _)| family.size() < best.size())
         };
         if leads.get(&gap).is_none_or(is_wanted) {
             promising.entry(gap).or_default().push(family);

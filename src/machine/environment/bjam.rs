@@ -11,7 +11,10 @@ pub(crate) struct Bjam;
 
 impl Packed for Bjam {
     type Rule = KamRule;
-    const PARTS: Parts = Parts { has_marks: true, ..Parts::of(Heap::Lists) };
+    const PARTS: Parts = Parts {
+        has_marks: true,
+        ..Parts::of(Heap::Lists)
+    };
 
     #[inline(always)]
     #[rustfmt::skip]
@@ -29,7 +32,12 @@ impl Packed for Bjam {
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_job(state.program.term, state.position(), width, LoggedClosureReader(state).show(width))
+        View::of_job(
+            state.program.term,
+            state.position(),
+            width,
+            LoggedClosureReader(state).show(width),
+        )
     }
 
     /// Nothing is ever freed, so the counts of the rules tell what there is.

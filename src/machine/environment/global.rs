@@ -36,16 +36,25 @@ impl<'t> Global<'t> {
     }
 
     pub(crate) fn binder(&self, variable: Location) -> Option<Location> {
-        if let Meaning::Binder(binder) = self.pointer(variable) { Some(binder) } else { None }
+        if let Meaning::Binder(binder) = self.pointer(variable) {
+            Some(binder)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn value(&self, binder: Location) -> Option<Location> {
-        if let Meaning::Value(value) = self.pointer(binder) { Some(value) } else { None }
+        if let Meaning::Value(value) = self.pointer(binder) {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// What the abstraction of a variable points to.
     pub(crate) fn meaning(&self, variable: Location) -> Meaning {
-        self.binder(variable).map_or(Meaning::None, |binder| self.pointer(binder))
+        self.binder(variable)
+            .map_or(Meaning::None, |binder| self.pointer(binder))
     }
 
     /// The nodes of some code, in preorder.
@@ -56,7 +65,9 @@ impl<'t> Global<'t> {
 
     /// The binder of each occurrence in some code that is bound outside it.
     pub(crate) fn free_in(&self, code: Location) -> impl Iterator<Item = Location> {
-        self.extent(code).filter_map(|it| self.binder(it)).filter(move |&binder| binder < code)
+        self.extent(code)
+            .filter_map(|it| self.binder(it))
+            .filter(move |&binder| binder < code)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -69,7 +80,14 @@ impl<'t> Global<'t> {
             Kind::Var(binder) => (id, Meaning::Binder(Location(binder.0))),
             _ => (id, Meaning::None),
         });
-        (Self { term, store: store.collect(), entries: Chunks::default() }, Location(0))
+        (
+            Self {
+                term,
+                store: store.collect(),
+                entries: Chunks::default(),
+            },
+            Location(0),
+        )
     }
 
     /// The node of the term that some code is a copy of.
@@ -80,7 +98,10 @@ impl<'t> Global<'t> {
     /// The function and the argument of an application.
     pub(crate) fn split(&self, code: Location) -> (Location, Location) {
         let node = self.node(code);
-        (Location(code.0 + 1), Location(code.0 + (self.term.argument(node).0 - node.0)))
+        (
+            Location(code.0 + 1),
+            Location(code.0 + (self.term.argument(node).0 - node.0)),
+        )
     }
 
     /// The body of an abstraction, with `[x ← argument]`.
@@ -125,7 +146,10 @@ impl<'t> Global<'t> {
             census.add_cell(entry.naming(self.value(binder).map(|value| self.node(value))));
         }
         let copy = Object::of("copies").made_by(KamRule::Sub.name());
-        self.store.iter().skip(self.term.size()).for_each(|&(node, _)| census.add_cell(copy.naming(node)));
+        self.store
+            .iter()
+            .skip(self.term.size())
+            .for_each(|&(node, _)| census.add_cell(copy.naming(node)));
         census
     }
 
@@ -140,7 +164,11 @@ impl<'t> Global<'t> {
     pub(crate) fn show_entries(&self, width: usize) -> String {
         view::list(self.entries.iter().rev(), width, |&binder, width| {
             let value = self.value(binder).expect("an entry has a value");
-            format!("[{}←{}]", self.term.label(self.node(binder)), self.show(value, width))
+            format!(
+                "[{}←{}]",
+                self.term.label(self.node(binder)),
+                self.show(value, width)
+            )
         })
     }
 }

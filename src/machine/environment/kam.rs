@@ -1,7 +1,9 @@
 //! Krivine's machine: Figure 1 of *(Not So) Boring Abstract Machines*.
 
 use crate::engine::parts::{ClosureReader, Closures, Moves};
-use crate::engine::{Answer, Census, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words, rules};
+use crate::engine::{
+    Answer, Census, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words, rules,
+};
 use KamRule::*;
 
 rules!(KamRule { Sea "sea", Beta "beta", Sub "sub" });
@@ -10,7 +12,10 @@ pub(crate) struct Kam;
 
 impl Packed for Kam {
     type Rule = KamRule;
-    const PARTS: Parts = Parts { has_chains: true, ..Parts::of(Heap::Lists) };
+    const PARTS: Parts = Parts {
+        has_chains: true,
+        ..Parts::of(Heap::Lists)
+    };
     const LINK: Option<KamRule> = Some(Sub);
 
     #[inline(always)]
@@ -25,20 +30,33 @@ impl Packed for Kam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        Answer::weak(state.program.term, state.node()?, ClosureReader(state).frames().count() as u64)
+        Answer::weak(
+            state.program.term,
+            state.node()?,
+            ClosureReader(state).frames().count() as u64,
+        )
     }
 
     fn view(state: &Memory, width: usize) -> View {
-        View::of_job(state.program.term, state.position(), width, ClosureReader(state).show_job(width))
+        View::of_job(
+            state.program.term,
+            state.position(),
+            width,
+            ClosureReader(state).show_job(width),
+        )
     }
 
     fn census(state: &Memory) -> Census {
         let closures = ClosureReader(state);
         let mut census = Census::of(&["environment", "stack"]);
         let argument = Object::of("stack").made_by(Sea.name());
-        closures.frames().for_each(|it| census.add_cell(argument.naming(closures.node(it))));
+        closures
+            .frames()
+            .for_each(|it| census.add_cell(argument.naming(closures.node(it))));
         let entry = Object::of("environment").made_by(Beta.name());
-        closures.for_each_reachable(closures.roots(), |it| census.add_cell(entry.naming(closures.node(it))));
+        closures.for_each_reachable(closures.roots(), |it| {
+            census.add_cell(entry.naming(closures.node(it)))
+        });
         census
     }
 }

@@ -18,7 +18,12 @@ pub(crate) struct Mam<'t> {
 impl<'t> Mam<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
         let (environment, active) = Global::new(term);
-        Self { term, environment, active, stack: Chunks::default() }
+        Self {
+            term,
+            environment,
+            active,
+            stack: Chunks::default(),
+        }
     }
 }
 
@@ -28,7 +33,11 @@ impl Stepped for Mam<'_> {
 
     #[inline]
     fn answer(&self) -> Option<Answer> {
-        Answer::weak(self.term, self.environment.node(self.active), self.stack.len() as u64)
+        Answer::weak(
+            self.term,
+            self.environment.node(self.active),
+            self.stack.len() as u64,
+        )
     }
 
     #[inline]
@@ -42,10 +51,15 @@ impl Stepped for Mam<'_> {
             }
             Kind::Var(_) => match self.environment.meaning(self.active) {
                 Meaning::Value(value) => (Sub, self.environment.copy(value, budget)?),
-                _ => unreachable!("a weak machine has a value for each bound variable that it meets"),
+                _ => {
+                    unreachable!("a weak machine has a value for each bound variable that it meets")
+                }
             },
             _ => {
-                let argument = self.stack.pop().expect("an abstraction with no argument is final");
+                let argument = self
+                    .stack
+                    .pop()
+                    .expect("an abstraction with no argument is final");
                 (Beta, self.environment.bind(self.active, argument))
             }
         };
@@ -59,7 +73,9 @@ impl Stepped for Mam<'_> {
     fn census(&self) -> Census {
         let mut census = self.environment.census(&["stack"]);
         let argument = Object::of("stack").made_by(Sea.name());
-        self.stack.iter().for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
+        self.stack
+            .iter()
+            .for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
         census
     }
 
@@ -72,9 +88,13 @@ impl Stepped for Mam<'_> {
     }
 
     fn view(&self, width: usize) -> View {
-        let stack =
-            view::list(self.stack.iter().rev(), width, |&code, width| self.environment.show(code, width));
-        let parts = vec![("environment", self.environment.show_entries(width)), ("stack", stack)];
+        let stack = view::list(self.stack.iter().rev(), width, |&code, width| {
+            self.environment.show(code, width)
+        });
+        let parts = vec![
+            ("environment", self.environment.show_entries(width)),
+            ("stack", stack),
+        ];
         View::of_job(self.term, self.position(), width, parts)
     }
 }

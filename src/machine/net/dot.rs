@@ -22,7 +22,11 @@ pub(crate) fn write(net: &Net, out: &mut dyn Write) -> io::Result<()> {
             LinkKind::Axiom | LinkKind::Par => format!(" {}", net.term.label(link.node)),
             _ => String::new(),
         };
-        writeln!(out, "  l{id} [label={}];", quoted(&format!("{}{name}", link.kind.symbol())))?;
+        writeln!(
+            out,
+            "  l{id} [label={}];",
+            quoted(&format!("{}{name}", link.kind.symbol()))
+        )?;
         while ends.pop_if(|end| *end == id + 1).is_some() {
             writeln!(out, "  }}")?;
         }
@@ -32,8 +36,11 @@ pub(crate) fn write(net: &Net, out: &mut dyn Write) -> io::Result<()> {
         match edge.target {
             Some(target) => writeln!(out, "  l{} -> l{};", source.0, target.0)?,
             None => {
-                let name =
-                    if id == net.output.0 { "output".into() } else { net.term.label(net[source].node) };
+                let name = if id == net.output.0 {
+                    "output".into()
+                } else {
+                    net.term.label(net[source].node)
+                };
                 writeln!(
                     out,
                     "  c{id} [shape=plaintext, label={}];\n  l{} -> c{id};",

@@ -7,7 +7,9 @@ use super::stack::Stack;
 use super::{Net, Place, Side};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{self, Shared};
-use crate::engine::{Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, rules, view};
+use crate::engine::{
+    Answer, Budget, Census, Chunks, Limit, Object, Position, Stepped, View, rules, view,
+};
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
 
@@ -28,11 +30,19 @@ impl<'t> NetIam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
         let place = Place::new(net.output, Up);
         let stack = Stack::initial(&net);
-        Self { net: Rc::new(net), place, heap: Shared::default(), boxes: Chunks::default(), stack }
+        Self {
+            net: Rc::new(net),
+            place,
+            heap: Shared::default(),
+            boxes: Chunks::default(),
+            stack,
+        }
     }
 
     fn show(&self, signature: Signature, width: usize) -> String {
-        let Some(cell) = signature.map(|id| &self.heap[id]) else { return "□".into() };
+        let Some(cell) = signature.map(|id| &self.heap[id]) else {
+            return "□".into();
+        };
         let parts = match cell.data {
             Some(side) => [Err(side), Ok(cell.inner)],
             None => [Ok(cell.inner), Ok(cell.next)],
@@ -60,11 +70,22 @@ impl Stepped for NetIam<'_> {
     #[inline]
     fn step(&mut self, _: &mut Budget) -> Result<NetRule, Limit> {
         let place = self.place;
-        let Self { net, heap, boxes, stack, .. } = self;
+        let Self {
+            net,
+            heap,
+            boxes,
+            stack,
+            ..
+        } = self;
         let link = net.crossing(place);
-        let mut unbox = || boxes.pop().expect("B has a signature for each box around the token");
-        let mut open =
-            |signature: Signature| heap.take(signature.expect("a signature follows its exponential branch"));
+        let mut unbox = || {
+            boxes
+                .pop()
+                .expect("B has a signature for each box around the token")
+        };
+        let mut open = |signature: Signature| {
+            heap.take(signature.expect("a signature follows its exponential branch"))
+        };
         let rule;
         (rule, self.place) = match (link.kind, link.direction) {
             (Axiom, _) => (NetRule::Ax, link.to[0]),
@@ -87,7 +108,10 @@ impl Stepped for NetIam<'_> {
             (Contraction, Up) => {
                 let (side, signature, _) = open(stack.pop());
                 stack.push(signature);
-                (NetRule::Contr, link.to[side.expect("a contraction left its side") as usize])
+                (
+                    NetRule::Contr,
+                    link.to[side.expect("a contraction left its side") as usize],
+                )
             }
             (OfCourse, Down) => {
                 stack.push(unbox());
@@ -144,6 +168,7 @@ impl Stepped for NetIam<'_> {
     fn view(&self, width: usize) -> View {
         let show = |signature, width| self.show(signature, width);
         let boxes = view::list(self.boxes.iter().rev().copied(), width, show);
-        self.net.view(self.place, width, boxes, self.stack.show(width, show))
+        self.net
+            .view(self.place, width, boxes, self.stack.show(width, show))
     }
 }

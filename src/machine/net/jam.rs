@@ -31,13 +31,23 @@ impl<'t> NetJam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
         let place = Place::new(net.output, Up);
         let stack = Stack::initial(&net);
-        Self { net: Rc::new(net), place, heap: Shared::default(), boxes: None, stack }
+        Self {
+            net: Rc::new(net),
+            place,
+            heap: Shared::default(),
+            boxes: None,
+            stack,
+        }
     }
 
     fn show(&self, closures: Closure, width: usize) -> String {
-        view::list(self.heap.list(closures), width, |cell, width| match cell.data {
-            Some(dereliction) => format!("(?d {}, {})", dereliction.0, self.show(cell.inner, width)),
-            None => "□".into(),
+        view::list(self.heap.list(closures), width, |cell, width| {
+            match cell.data {
+                Some(dereliction) => {
+                    format!("(?d {}, {})", dereliction.0, self.show(cell.inner, width))
+                }
+                None => "□".into(),
+            }
         })
     }
 }
@@ -58,7 +68,13 @@ impl Stepped for NetJam<'_> {
     #[inline]
     fn step(&mut self, _: &mut Budget) -> Result<JumpRule, Limit> {
         let place = self.place;
-        let Self { net, heap, boxes, stack, .. } = self;
+        let Self {
+            net,
+            heap,
+            boxes,
+            stack,
+            ..
+        } = self;
         let link = net.crossing(place);
         let rule;
         (rule, self.place) = match (link.kind, link.direction) {
@@ -78,8 +94,9 @@ impl Stepped for NetJam<'_> {
                 (JumpRule::Pax, link.to[0])
             }
             (OfCourse, Up) => {
-                let (dereliction, inner, _) =
-                    stack.pop().map_or((None, None, None), |closure| heap.take(closure));
+                let (dereliction, inner, _) = stack
+                    .pop()
+                    .map_or((None, None, None), |closure| heap.take(closure));
                 *boxes = heap.make(dereliction, inner, *boxes);
                 (JumpRule::Pai, link.to[0])
             }
@@ -89,7 +106,10 @@ impl Stepped for NetJam<'_> {
                 let inner = closure.inner;
                 heap.hold(inner);
                 heap.release(std::mem::replace(boxes, inner));
-                (JumpRule::Longjump, Place::new(net[dereliction].premises[0], Up))
+                (
+                    JumpRule::Longjump,
+                    Place::new(net[dereliction].premises[0], Up),
+                )
             }
             (Dereliction | Contraction | Pax | Weakening, _) => {
                 unreachable!("the JAM never climbs an exponential branch")
@@ -122,9 +142,10 @@ impl Stepped for NetJam<'_> {
     }
 
     fn view(&self, width: usize) -> View {
-        let stack = self
-            .stack
-            .show(width, |closure, width| closure.map_or("□".into(), |_| self.show(closure, width)));
-        self.net.view(self.place, width, self.show(self.boxes, width), stack)
+        let stack = self.stack.show(width, |closure, width| {
+            closure.map_or("□".into(), |_| self.show(closure, width))
+        });
+        self.net
+            .view(self.place, width, self.show(self.boxes, width), stack)
     }
 }

@@ -96,7 +96,11 @@ impl Place {
     }
 
     fn direction(self) -> Direction {
-        if self.0 % 2 == 1 { Direction::Up } else { Direction::Down }
+        if self.0 % 2 == 1 {
+            Direction::Up
+        } else {
+            Direction::Down
+        }
     }
 }
 
@@ -129,7 +133,9 @@ enum Side {
 
 impl Net<'_> {
     fn bytes(&self) -> u64 {
-        self.links.bytes() + self.edges.bytes() + (2 * self.edges.len() * size_of::<Crossing>()) as u64
+        self.links.bytes()
+            + self.edges.bytes()
+            + (2 * self.edges.len() * size_of::<Crossing>()) as u64
     }
 
     /// Works out each crossing, once the net is whole.
@@ -154,12 +160,22 @@ impl Net<'_> {
             Crossing {
                 kind: link.kind,
                 direction,
-                side: if edge == link.premises[0] { Side::P } else { Side::Q },
+                side: if edge == link.premises[0] {
+                    Side::P
+                } else {
+                    Side::Q
+                },
                 stop,
                 to,
             }
         };
-        Self { crossings: (0..2 * self.edges.len() as u32).map(Place).map(crossing).collect(), ..self }
+        Self {
+            crossings: (0..2 * self.edges.len() as u32)
+                .map(Place)
+                .map(crossing)
+                .collect(),
+            ..self
+        }
     }
 
     #[inline]
@@ -176,19 +192,27 @@ impl Net<'_> {
     /// The link that the token crosses next, unless it is leaving the net.
     fn ahead(&self, place: Place) -> Option<LinkId> {
         let edge = &self.edges[place.edge().index()];
-        if place.direction() == Direction::Up { Some(edge.source) } else { edge.target }
+        if place.direction() == Direction::Up {
+            Some(edge.source)
+        } else {
+            edge.target
+        }
     }
 
     /// The link that the token crosses next, or else the one it has just crossed.
     fn near(&self, place: Place) -> &Link {
-        &self[self.ahead(place).unwrap_or(self.edges[place.edge().index()].source)]
+        &self[self
+            .ahead(place)
+            .unwrap_or(self.edges[place.edge().index()].source)]
     }
 
     /// The result, if a token stops here with `constants` P and Q on its stack.
     fn answer(&self, place: Place, constants: u64) -> Option<Answer> {
         let link = self.near(place);
         match self.ahead(place) {
-            Some(_) => self.stops(place, constants).then_some(Answer::Lambda(link.node.0)),
+            Some(_) => self
+                .stops(place, constants)
+                .then_some(Answer::Lambda(link.node.0)),
             // The links of a variable's exponential tree carry one of its occurrences.
             None => Answer::weak(self.term, link.node, constants),
         }
@@ -201,15 +225,23 @@ impl Net<'_> {
         let asks = link.kind == LinkKind::Axiom
             && is_variable
             && place == Place::new(link.conclusions[0], Direction::Up);
-        (link.node, if asks { Direction::Down } else { Direction::Up })
+        (
+            link.node,
+            if asks { Direction::Down } else { Direction::Up },
+        )
     }
 
     fn view(&self, place: Place, width: usize, boxes: String, stack: String) -> View {
-        let link = self
-            .ahead(place)
-            .map_or("conclusion".into(), |id| format!("{} {}", self[id].kind.symbol(), id.0));
+        let link = self.ahead(place).map_or("conclusion".into(), |id| {
+            format!("{} {}", self[id].kind.symbol(), id.0)
+        });
         let parts = vec![("link", link), ("boxes", boxes), ("stack", stack)];
-        View::token(self.term, (self.near(place).node, place.direction()), width, parts)
+        View::token(
+            self.term,
+            (self.near(place).node, place.direction()),
+            width,
+            parts,
+        )
     }
 }
 

@@ -21,7 +21,10 @@ impl Stack {
     /// By value the whole term is a box, and it takes a □ to open it.
     pub(super) fn initial(net: &Net) -> Self {
         let items = (net.translation == Translation::ByValue).then_some(Item::Exponential(None));
-        Self { items: items.into_iter().collect(), constants: 0 }
+        Self {
+            items: items.into_iter().collect(),
+            constants: 0,
+        }
     }
 
     #[inline(always)]
@@ -52,7 +55,11 @@ impl Stack {
         link.to[side as usize]
     }
 
-    pub(super) fn show(&self, width: usize, exponential: impl Fn(shared::Link, usize) -> String) -> String {
+    pub(super) fn show(
+        &self,
+        width: usize,
+        exponential: impl Fn(shared::Link, usize) -> String,
+    ) -> String {
         view::list(self.items.iter().rev(), width, |&item, width| match item {
             Item::Constant(side) => format!("{side:?}"),
             Item::Exponential(link) => exponential(link, width),

@@ -28,9 +28,21 @@ const PART_BYTES: u64 = 256;
 
 impl<'t> Net<'t> {
     /// A net can be quadratic in its term, as a box has a door for each free variable.
-    pub(crate) fn new(term: &'t Term, translation: Translation, budget: &mut Budget) -> Result<Self, Limit> {
+    pub(crate) fn new(
+        term: &'t Term,
+        translation: Translation,
+        budget: &mut Budget,
+    ) -> Result<Self, Limit> {
         let (links, edges, boxes, output) = Default::default();
-        let mut net = Self { term, translation, links, edges, boxes, output, crossings: Vec::new() };
+        let mut net = Self {
+            term,
+            translation,
+            links,
+            edges,
+            boxes,
+            output,
+            crossings: Vec::new(),
+        };
         let mut parts: Vec<Part> = Vec::new();
         for node in term.ids().rev() {
             let mut child = || parts.pop().expect("children come before their parent");
@@ -52,7 +64,12 @@ impl<'t> Net<'t> {
     /// Adds a link, and gives its conclusions.
     fn link(&mut self, kind: LinkKind, node: NodeId, premises: &[EdgeId]) -> [EdgeId; 2] {
         let source = LinkId::new(self.links.len());
-        let mut link = Link { kind, node, premises: Default::default(), conclusions: Default::default() };
+        let mut link = Link {
+            kind,
+            node,
+            premises: Default::default(),
+            conclusions: Default::default(),
+        };
         for (slot, &premise) in link.premises.iter_mut().zip(premises) {
             *slot = premise;
             self.edges[premise.index()].target = Some(source);
@@ -63,7 +80,10 @@ impl<'t> Net<'t> {
             _ => 1,
         };
         for conclusion in &mut link.conclusions[..conclusions] {
-            *conclusion = EdgeId::new(self.edges.push(Edge { source, target: None }));
+            *conclusion = EdgeId::new(self.edges.push(Edge {
+                source,
+                target: None,
+            }));
         }
         self.links.push(link);
         self[source].conclusions
@@ -75,14 +95,22 @@ impl<'t> Net<'t> {
         if self.translation == Translation::ByName {
             [input, _] = self.link(Dereliction, node, &[input]);
         }
-        Part { output, inputs: [(variable, (input, node))].into(), first_link }
+        Part {
+            output,
+            inputs: [(variable, (input, node))].into(),
+            first_link,
+        }
     }
 
     fn abstraction(&mut self, node: NodeId, mut body: Part) -> Part {
         let input = body.inputs.remove(&Variable::Bound(node));
         let input = input.map_or_else(|| self.link(Weakening, node, &[])[0], |(edge, _)| edge);
         [body.output, _] = self.link(Par, node, &[input, body.output]);
-        if self.translation == Translation::ByValue { self.boxed(node, body) } else { body }
+        if self.translation == Translation::ByValue {
+            self.boxed(node, body)
+        } else {
+            body
+        }
     }
 
     fn application(&mut self, node: NodeId, function: Part, mut argument: Part) -> Part {
@@ -99,19 +127,31 @@ impl<'t> Net<'t> {
 
         // Merging the smaller map into the larger keeps a long spine linear.
         let swapped = function.inputs.len() < argument.inputs.len();
-        let (mut inputs, others) =
-            if swapped { (argument.inputs, function.inputs) } else { (function.inputs, argument.inputs) };
+        let (mut inputs, others) = if swapped {
+            (argument.inputs, function.inputs)
+        } else {
+            (function.inputs, argument.inputs)
+        };
         for (variable, (other, occurrence)) in others {
             let edge = match inputs.get(&variable) {
-                Some(&(edge, _)) => {
-                    self.link(Contraction, occurrence, &if swapped { [other, edge] } else { [edge, other] })
-                        [0]
-                }
+                Some(&(edge, _)) => self.link(
+                    Contraction,
+                    occurrence,
+                    &if swapped {
+                        [other, edge]
+                    } else {
+                        [edge, other]
+                    },
+                )[0],
                 None => other,
             };
             inputs.insert(variable, (edge, occurrence));
         }
-        Part { output, inputs, first_link: argument.first_link }
+        Part {
+            output,
+            inputs,
+            first_link: argument.first_link,
+        }
     }
 
     fn boxed(&mut self, node: NodeId, part: Part) -> Part {

@@ -8,9 +8,17 @@ use crate::term::dot::quoted;
 
 /// A dot marks a principal port, and a number the first or second of the others. The token's way is bold.
 pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "digraph sharing {{\n  node [margin=0.03];\n  edge [dir=both, labelfontsize=9];")?;
-    let way: std::collections::HashSet<_> =
-        state.way.iter().copied().chain(state.jobs.last().map(|job| job.root)).map(|id| id.0).collect();
+    writeln!(
+        out,
+        "digraph sharing {{\n  node [margin=0.03];\n  edge [dir=both, labelfontsize=9];"
+    )?;
+    let way: std::collections::HashSet<_> = state
+        .way
+        .iter()
+        .copied()
+        .chain(state.jobs.last().map(|job| job.root))
+        .map(|id| id.0)
+        .collect();
     let mark = |side: &str, slot: Slot| match slot {
         Slot::Principal => format!("arrow{side}=dot"),
         _ => format!("arrow{side}=none, {side}label={}", slot as u8),
@@ -21,8 +29,17 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
             Kind::Root => "plaintext",
             _ => "ellipse",
         };
-        let style = if way.contains(&id.0) { ", style=bold" } else { "" };
-        writeln!(out, "  a{} [shape={shape}, label={}{style}];", id.0, quoted(&state.label(agent)))?;
+        let style = if way.contains(&id.0) {
+            ", style=bold"
+        } else {
+            ""
+        };
+        writeln!(
+            out,
+            "  a{} [shape={shape}, label={}{style}];",
+            id.0,
+            quoted(&state.label(agent))
+        )?;
         for &slot in [Slot::Principal].iter().chain(agent.kind.others()) {
             let tail = mark("tail", slot);
             match agent.end(slot).port() {

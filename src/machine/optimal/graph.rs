@@ -19,7 +19,11 @@ pub(super) enum Slot {
 impl Slot {
     /// The other port that is not the principal one.
     pub(super) fn sibling(self) -> Self {
-        if self == Self::First { Self::Second } else { Self::First }
+        if self == Self::First {
+            Self::Second
+        } else {
+            Self::First
+        }
     }
 }
 
@@ -146,7 +150,14 @@ pub(super) struct Agent {
 
 impl Agent {
     pub(super) fn new(kind: Kind, origin: NodeId) -> Self {
-        Self { ends: [End::ERASER; 3], origin, kind, is_safe: kind.is_sharer(), level: 0, offsets: [0; 2] }
+        Self {
+            ends: [End::ERASER; 3],
+            origin,
+            kind,
+            is_safe: kind.is_sharer(),
+            level: 0,
+            offsets: [0; 2],
+        }
     }
 
     #[inline(always)]
@@ -200,7 +211,12 @@ impl std::ops::IndexMut<AgentId> for Graph {
 
 impl Graph {
     pub(super) fn new() -> Self {
-        Self { agents: Vec::new(), unused: End::VOID, size: 0, doomed: Vec::new() }
+        Self {
+            agents: Vec::new(),
+            unused: End::VOID,
+            size: 0,
+            doomed: Vec::new(),
+        }
     }
 
     /// Becomes a copy of another graph, and keeps its own memory.
@@ -216,11 +232,15 @@ impl Graph {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (self.agents.capacity() * size_of::<Agent>() + self.doomed.capacity() * size_of::<Port>()) as u64
+        (self.agents.capacity() * size_of::<Agent>() + self.doomed.capacity() * size_of::<Port>())
+            as u64
     }
 
     pub(super) fn agents(&self) -> impl Iterator<Item = (AgentId, &Agent)> {
-        (0..).map(AgentId).zip(&self.agents).filter(|(_, agent)| agent.kind != Kind::Unused)
+        (0..)
+            .map(AgentId)
+            .zip(&self.agents)
+            .filter(|(_, agent)| agent.kind != Kind::Unused)
     }
 
     /// Makes room for `more` agents, if the budget allows that beside `other_bytes`.
@@ -246,7 +266,9 @@ impl Graph {
         if capacity > MAX_AGENTS {
             return Err(Limit::Memory);
         }
-        self.agents.try_reserve_exact(capacity - self.agents.len()).map_err(|_| Limit::Memory)
+        self.agents
+            .try_reserve_exact(capacity - self.agents.len())
+            .map_err(|_| Limit::Memory)
     }
 
     /// Adds an agent. Its ports are still to be wired.
@@ -266,8 +288,20 @@ impl Graph {
     /// wait for the last writes to it.
     #[inline(always)]
     pub(super) fn add_like(&mut self, model: AgentId, level: i32, is_safe: bool) -> AgentId {
-        let Agent { origin, kind, offsets, .. } = self[model];
-        self.add(Agent { ends: [End::VOID; 3], origin, kind, is_safe, level, offsets })
+        let Agent {
+            origin,
+            kind,
+            offsets,
+            ..
+        } = self[model];
+        self.add(Agent {
+            ends: [End::VOID; 3],
+            origin,
+            kind,
+            is_safe,
+            level,
+            offsets,
+        })
     }
 
     #[inline(always)]

@@ -21,11 +21,15 @@ impl Graph {
         let facing = self[upper].end(Slot::Principal);
         let lower = facing.port().ok().map(Port::agent);
         let kind = self[upper].kind;
-        let Some(lower) = lower else { return Ok(self.meet_variable(upper, facing)) };
+        let Some(lower) = lower else {
+            return Ok(self.meet_variable(upper, facing));
+        };
         let other = self[lower].kind;
         if kind.is_sharer() & other.is_sharer() & (self[upper].level == self[lower].level) {
             debug_assert!(
-                self[upper].offsets == self[lower].offsets && !self[upper].is_safe && !self[lower].is_safe
+                self[upper].offsets == self[lower].offsets
+                    && !self[upper].is_safe
+                    && !self[lower].is_safe
             );
             self.join(upper, lower);
             return Ok(OptimalRule::Annihilate);
@@ -62,7 +66,11 @@ impl Graph {
         if self[upper].kind == Kind::Application {
             return self.stick(upper, variable);
         }
-        self[upper].kind.others().iter().for_each(|&slot| self.take_over(variable, upper, slot));
+        self[upper]
+            .kind
+            .others()
+            .iter()
+            .for_each(|&slot| self.take_over(variable, upper, slot));
         self.remove(upper);
         OptimalRule::Copy
     }
@@ -104,14 +112,27 @@ impl Graph {
         let is_safe = self[sharer].is_safe & (self[passed].kind != Kind::Abstraction);
         // Only a sharer has a level.
         let shifted = |branch: usize| {
-            sum(self[passed].level, self[sharer].offsets[branch] * i32::from(self[passed].kind.is_sharer()))
+            sum(
+                self[passed].level,
+                self[sharer].offsets[branch] * i32::from(self[passed].kind.is_sharer()),
+            )
         };
         let levels = [shifted(0)?, if BRANCHES > 1 { shifted(1)? } else { 0 }];
-        let sharers =
-            [sharer, if PORTS > 1 { self.add_like(sharer, self[sharer].level, is_safe) } else { sharer }];
+        let sharers = [
+            sharer,
+            if PORTS > 1 {
+                self.add_like(sharer, self[sharer].level, is_safe)
+            } else {
+                sharer
+            },
+        ];
         let copies = [
             passed,
-            if BRANCHES > 1 { self.add_like(passed, levels[1], self[passed].is_safe) } else { passed },
+            if BRANCHES > 1 {
+                self.add_like(passed, levels[1], self[passed].is_safe)
+            } else {
+                passed
+            },
         ];
         self[sharer].is_safe = is_safe;
         self[passed].level = levels[0];
@@ -149,8 +170,12 @@ impl Graph {
         let kind = self[lower].kind;
         let level = self[lower].level;
         let offset = *self[lower].offset(slot);
-        let is_within =
-            |upper: &Agent| upper.level.checked_sub(level).is_some_and(|above| (0..=offset).contains(&above));
+        let is_within = |upper: &Agent| {
+            upper
+                .level
+                .checked_sub(level)
+                .is_some_and(|above| (0..=offset).contains(&above))
+        };
         match (self[upper].kind, kind) {
             // A fan with one use left is a bracket.
             (_, Kind::Fan) if self[lower].end(slot.sibling()) == End::ERASER => {
@@ -186,8 +211,11 @@ impl Graph {
         while let Some(port) = self.doomed.pop() {
             let (id, slot) = (port.agent(), port.slot());
             let is_garbage = match (self[id].kind, slot) {
-                (Kind::Unused | Kind::Root, _) | (Kind::Abstraction | Kind::Bracket, Slot::Second) => false,
-                (Kind::Fan, Slot::First | Slot::Second) => self[id].end(slot.sibling()) == End::ERASER,
+                (Kind::Unused | Kind::Root, _)
+                | (Kind::Abstraction | Kind::Bracket, Slot::Second) => false,
+                (Kind::Fan, Slot::First | Slot::Second) => {
+                    self[id].end(slot.sibling()) == End::ERASER
+                }
                 _ => true,
             };
             if !is_garbage || self[id].end(slot) != End::ERASER {
@@ -196,7 +224,11 @@ impl Graph {
             let kind = self[id].kind;
             if slot != Slot::Second && kind != Kind::Bracket {
                 self.take_over(
-                    if kind == Kind::Abstraction { End::VOID } else { End::ERASER },
+                    if kind == Kind::Abstraction {
+                        End::VOID
+                    } else {
+                        End::ERASER
+                    },
                     id,
                     Slot::Second,
                 );
@@ -205,7 +237,11 @@ impl Graph {
             self.take_over(
                 End::ERASER,
                 id,
-                if slot == Slot::Principal { Slot::First } else { Slot::Principal },
+                if slot == Slot::Principal {
+                    Slot::First
+                } else {
+                    Slot::Principal
+                },
             );
             self.remove(id);
             return true;

@@ -12,7 +12,8 @@ mod translate;
 use graph::{Agent, AgentId, Atom, End, Graph, Kind, Slot};
 
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, Object, Position, Stepped, View, rules, view,
+    Answer, Budget, Census, Chunks, Direction, HOLE, Limit, Object, Position, Stepped, View, rules,
+    view,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -53,7 +54,13 @@ impl Clone for Optimal<'_> {
         let jobs = self.jobs.clone();
         let way = self.way.clone();
         let pieces = self.pieces.clone();
-        Self { term: self.term, graph, jobs, way, pieces }
+        Self {
+            term: self.term,
+            graph,
+            jobs,
+            way,
+            pieces,
+        }
     }
 
     fn clone_from(&mut self, other: &Self) {
@@ -80,7 +87,10 @@ impl<'t> Optimal<'t> {
     /// The agent whose principal port the token is at.
     #[inline(always)]
     fn in_hand(&self) -> Option<AgentId> {
-        self.way.last().copied().or(self.jobs.last().map(|job| job.root))
+        self.way
+            .last()
+            .copied()
+            .or(self.jobs.last().map(|job| job.root))
     }
 
     /// Takes what the root of the job in hand faces off the graph, and writes it down.
@@ -105,14 +115,28 @@ impl<'t> Optimal<'t> {
         let Agent { kind, origin, .. } = self.graph[id];
         if kind == Kind::Abstraction {
             self.graph.take_over(End::bound(depth), id, Slot::Second);
-            self.jobs.push(Job { root, depth: depth + 1 });
+            self.jobs.push(Job {
+                root,
+                depth: depth + 1,
+            });
         } else {
-            assert!(kind == Kind::Stuck, "a sharer meets its partner before it comes to a root");
+            assert!(
+                kind == Kind::Stuck,
+                "a sharer meets its partner before it comes to a root"
+            );
             let argument = self.graph.add(Agent::new(Kind::Root, origin));
-            self.graph.take_over(argument.at(Slot::Principal), id, Slot::Second);
-            self.jobs.extend([Job { root: argument, depth }, Job { root, depth }]);
+            self.graph
+                .take_over(argument.at(Slot::Principal), id, Slot::Second);
+            self.jobs.extend([
+                Job {
+                    root: argument,
+                    depth,
+                },
+                Job { root, depth },
+            ]);
         }
-        self.graph.take_over(root.at(Slot::Principal), id, Slot::First);
+        self.graph
+            .take_over(root.at(Slot::Principal), id, Slot::First);
         self.graph.remove(id);
         self.pieces.push(Piece::Copy(origin));
         Ok(OptimalRule::Read)
@@ -138,7 +162,8 @@ impl Stepped for Optimal<'_> {
     type Cells = u64;
 
     fn answer(&self) -> Option<Answer> {
-        self.is_final().then(|| Answer::Normal(self.pieces.len() as u64))
+        self.is_final()
+            .then(|| Answer::Normal(self.pieces.len() as u64))
     }
 
     #[inline(always)]
@@ -152,7 +177,8 @@ impl Stepped for Optimal<'_> {
         if self.graph.erase() {
             return Ok(OptimalRule::Erase);
         }
-        self.graph.reserve(Graph::GROWTH, || self.pieces.bytes(), budget)?;
+        self.graph
+            .reserve(Graph::GROWTH, || self.pieces.bytes(), budget)?;
         let mut upper = self.in_hand().expect("the state is not final");
         while let Ok(port) = self.graph[upper].end(Slot::Principal).port()
             && port.slot() != Slot::Principal
@@ -184,20 +210,33 @@ impl Stepped for Optimal<'_> {
     }
 
     fn bytes(&self) -> u64 {
-        let stacks = self.jobs.capacity() * size_of::<Job>() + self.way.capacity() * size_of::<AgentId>();
+        let stacks =
+            self.jobs.capacity() * size_of::<Job>() + self.way.capacity() * size_of::<AgentId>();
         self.graph.bytes() + self.pieces.bytes() + stacks as u64
     }
 
     fn position(&self) -> Option<Position> {
-        self.in_hand().map(|id| (self.graph[id].origin, Direction::Down))
+        self.in_hand()
+            .map(|id| (self.graph[id].origin, Direction::Down))
     }
 
     fn view(&self, width: usize) -> View {
-        let faced = self.in_hand().and_then(|id| self.graph[id].end(Slot::Principal).port().ok());
-        let way = faced.map(graph::Port::agent).into_iter().chain(self.way.iter().rev().copied());
+        let faced = self
+            .in_hand()
+            .and_then(|id| self.graph[id].end(Slot::Principal).port().ok());
+        let way = faced
+            .map(graph::Port::agent)
+            .into_iter()
+            .chain(self.way.iter().rev().copied());
         let parts = vec![
-            ("way", view::list(way, width, |id, _| self.label(&self.graph[id]))),
-            ("approximant", view::approximant(width, |out| self.approximant(out))),
+            (
+                "way",
+                view::list(way, width, |id, _| self.label(&self.graph[id])),
+            ),
+            (
+                "approximant",
+                view::approximant(width, |out| self.approximant(out)),
+            ),
         ];
         View::of_job(self.term, self.position(), width, parts)
     }

@@ -44,8 +44,11 @@ pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId)
 /// Wires the occurrences of a variable, each given with its binder, to that binder.
 fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Graph) {
     let (binder, last) = uses[uses.len() - 1];
-    let sharer =
-        |kind, offsets| Agent::new(kind, binder).at_level(term[binder].level as i32).with_offsets(offsets);
+    let sharer = |kind, offsets| {
+        Agent::new(kind, binder)
+            .at_level(term[binder].level as i32)
+            .with_offsets(offsets)
+    };
     let offset = |variable| term.lift(variable, binder) as i32 - 1;
     // The wire of the occurrences so far, from the last backwards, and the offset that it still needs.
     let (mut wire, mut owed) = (above[last.index()], offset(last));
@@ -60,7 +63,9 @@ fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Grap
         graph.wire(bracket.at(Slot::First), wire);
         wire = bracket.at(Slot::Principal);
     }
-    let abstraction =
-        above[binder.child().index()].port().expect("a body hangs from its abstraction").agent();
+    let abstraction = above[binder.child().index()]
+        .port()
+        .expect("a body hangs from its abstraction")
+        .agent();
     graph.wire(abstraction.at(Slot::Second), wire);
 }

@@ -39,7 +39,14 @@ impl<'t> Reducer<'t> {
 
     fn new(term: &'t Term, random: Option<Pcg64>) -> Self {
         let (runs, pending) = (vec![Vec::new()], Vec::new());
-        let mut reducer = Self { term: Graph::new(term), random, runs, count: 0, chosen: None, pending };
+        let mut reducer = Self {
+            term: Graph::new(term),
+            random,
+            runs,
+            count: 0,
+            chosen: None,
+            pending,
+        };
         reducer.search(Id::ROOT, None, (0, 0));
         reducer
     }
@@ -63,7 +70,14 @@ impl<'t> Reducer<'t> {
         // The rightmost argument is on top, so the redexes come from right to left.
         while let Some(id) = next.take().or_else(|| self.pending.pop()) {
             match (&mut self.term[id], outer.take()) {
-                (Node::App { function, outer: link, .. }, around) => {
+                (
+                    Node::App {
+                        function,
+                        outer: link,
+                        ..
+                    },
+                    around,
+                ) => {
                     *link = around.unwrap_or(id);
                     outer = Some(id);
                     next = Some(*function);
@@ -71,7 +85,9 @@ impl<'t> Reducer<'t> {
                 (Node::Lam { .. }, Some(redex)) => self.runs[run].push(redex),
                 (Node::Lam { body, .. }, None) => next = Some(*body),
                 (_, mut around) => {
-                    while let Some((id, Node::App { argument, .. })) = around.map(|id| (id, self.term[id])) {
+                    while let Some((id, Node::App { argument, .. })) =
+                        around.map(|id| (id, self.term[id]))
+                    {
                         self.pending.push(argument);
                         around = self.outer(id);
                     }
@@ -86,12 +102,19 @@ impl<'t> Reducer<'t> {
             self.runs.splice(run..=run, pieces);
         }
         let random = self.random.as_mut().filter(|_| self.count > 1);
-        let mut skipped = random.map_or(0, |random| random.random_range(0..self.count as u64) as usize);
-        self.chosen = self.runs.iter().enumerate().rev().find_map(|(run, redexes)| {
-            let at = redexes.len().checked_sub(skipped + 1);
-            skipped = skipped.saturating_sub(redexes.len());
-            Some((run, at?))
+        let mut skipped = random.map_or(0, |random| {
+            random.random_range(0..self.count as u64) as usize
         });
+        self.chosen = self
+            .runs
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(run, redexes)| {
+                let at = redexes.len().checked_sub(skipped + 1);
+                skipped = skipped.saturating_sub(redexes.len());
+                Some((run, at?))
+            });
     }
 }
 

@@ -71,16 +71,27 @@ impl<'t> Graph<'t> {
     pub(super) fn new(original: &'t Term) -> Self {
         let nodes = original.ids().map(|_| Node::Vacant(None)).collect();
         let size = original.size() as u64;
-        let mut graph = Self { original, nodes, vacant: None, size, pending: Vec::new(), copied: Vec::new() };
+        let mut graph = Self {
+            original,
+            nodes,
+            vacant: None,
+            size,
+            pending: Vec::new(),
+            copied: Vec::new(),
+        };
         for node in original.ids() {
             let (id, child) = (Id(node.0), Id(node.0 + 1));
             graph[id] = match original[node].kind {
-                Kind::App => {
-                    Node::App { function: child, argument: Id(original.argument(node).0), outer: id }
-                }
-                Kind::Lam(_) | Kind::Sub(_) => {
-                    Node::Lam { binder: graph.binder(), body: child, origin: node }
-                }
+                Kind::App => Node::App {
+                    function: child,
+                    argument: Id(original.argument(node).0),
+                    outer: id,
+                },
+                Kind::Lam(_) | Kind::Sub(_) => Node::Lam {
+                    binder: graph.binder(),
+                    body: child,
+                    origin: node,
+                },
                 Kind::Var(lam) => {
                     let Node::Lam { binder, .. } = graph[Id(lam.0)] else {
                         unreachable!("a binder comes first")
@@ -103,8 +114,12 @@ impl<'t> Graph<'t> {
 
     #[inline]
     fn place(&mut self) -> Id {
-        let Some(id) = self.vacant else { return Id(self.nodes.push(Node::Vacant(None)) as u32) };
-        let Node::Vacant(next) = self[id] else { unreachable!("only vacant places are listed") };
+        let Some(id) = self.vacant else {
+            return Id(self.nodes.push(Node::Vacant(None)) as u32);
+        };
+        let Node::Vacant(next) = self[id] else {
+            unreachable!("only vacant places are listed")
+        };
         self.vacant = next;
         id
     }
@@ -116,13 +131,18 @@ impl<'t> Graph<'t> {
 
     #[inline]
     fn var(&mut self, id: Id) -> (&mut Id, &mut [Id; 2]) {
-        let Node::Var { binder, ring } = &mut self[id] else { unreachable!("a ring has only variables") };
+        let Node::Var { binder, ring } = &mut self[id] else {
+            unreachable!("a ring has only variables")
+        };
         (binder, ring)
     }
 
     fn binder(&mut self) -> Id {
         let binder = self.place();
-        self[binder] = Node::Var { binder, ring: [binder; 2] };
+        self[binder] = Node::Var {
+            binder,
+            ring: [binder; 2],
+        };
         binder
     }
 
@@ -130,12 +150,19 @@ impl<'t> Graph<'t> {
     fn occurrence(&mut self, binder: Id, id: Id) -> Node {
         let next = std::mem::replace(&mut self.var(binder).1[1], id);
         self.var(next).1[0] = id;
-        Node::Var { binder, ring: [binder, next] }
+        Node::Var {
+            binder,
+            ring: [binder, next],
+        }
     }
 
     fn relocate(&mut self, from: Id, to: Id) {
         self[to] = self[from];
-        if let Node::Var { ring: [previous, next], .. } = self[to] {
+        if let Node::Var {
+            ring: [previous, next],
+            ..
+        } = self[to]
+        {
             self.var(previous).1[1] = to;
             self.var(next).1[0] = to;
         }
@@ -148,7 +175,9 @@ impl<'t> Graph<'t> {
         while let Some(id) = next {
             let node = self[id];
             next = match node {
-                Node::App { function, argument, .. } => {
+                Node::App {
+                    function, argument, ..
+                } => {
                     self.pending.push((argument, id));
                     Some(function)
                 }
@@ -166,7 +195,10 @@ impl<'t> Graph<'t> {
             match node {
                 // Its occurrences are yet to leave its ring.
                 Node::Lam { binder, .. } => graph.copied.push(binder),
-                Node::Var { ring: [previous, next], .. } => {
+                Node::Var {
+                    ring: [previous, next],
+                    ..
+                } => {
                     graph.var(previous).1[1] = next;
                     graph.var(next).1[0] = previous;
                 }
@@ -184,16 +216,36 @@ impl<'t> Graph<'t> {
         let mut next = Some((root, target));
         while let Some((from, to)) = next {
             (self[to], next) = match self[from] {
-                Node::App { function, argument, .. } => {
+                Node::App {
+                    function, argument, ..
+                } => {
                     let [left, right] = [self.place(), self.place()];
                     self.pending.push((argument, right));
-                    (Node::App { function: left, argument: right, outer: to }, Some((function, left)))
+                    (
+                        Node::App {
+                            function: left,
+                            argument: right,
+                            outer: to,
+                        },
+                        Some((function, left)),
+                    )
                 }
-                Node::Lam { binder, body, origin } => {
+                Node::Lam {
+                    binder,
+                    body,
+                    origin,
+                } => {
                     let [fresh, inside] = [self.binder(), self.place()];
                     *self.var(binder).0 = fresh;
                     self.copied.push(binder);
-                    (Node::Lam { binder: fresh, body: inside, origin }, Some((body, inside)))
+                    (
+                        Node::Lam {
+                            binder: fresh,
+                            body: inside,
+                            origin,
+                        },
+                        Some((body, inside)),
+                    )
                 }
                 Node::Var { binder, .. } => {
                     let binder = *self.var(binder).0;
@@ -209,7 +261,10 @@ impl<'t> Graph<'t> {
 
     /// Puts its reduct in the place of a redex. Failing leaves the term as it was.
     pub(super) fn contract(&mut self, redex: Id, budget: &mut Budget) -> Result<(), Limit> {
-        let Node::App { function, argument, .. } = self[redex] else {
+        let Node::App {
+            function, argument, ..
+        } = self[redex]
+        else {
             unreachable!("a redex is an application")
         };
         let Node::Lam { binder, body, .. } = self[function] else {
@@ -225,7 +280,10 @@ impl<'t> Graph<'t> {
         if uses > 1 {
             let copied = (uses - 1) * self.walk(argument, |_, _, _| {});
             // An abstraction takes two places.
-            budget.fit(self.bytes().max((self.size + copied) * 2 * size_of::<Node>() as u64))?;
+            budget.fit(
+                self.bytes()
+                    .max((self.size + copied) * 2 * size_of::<Node>() as u64),
+            )?;
             budget.spend(copied)?;
             self.size += copied;
         }
@@ -239,9 +297,15 @@ impl<'t> Graph<'t> {
             }
             occurrence = next;
         }
-        self.size -= 2 + if uses == 0 { self.erase(argument) } else { uses };
+        self.size -= 2 + if uses == 0 {
+            self.erase(argument)
+        } else {
+            uses
+        };
         self.relocate(body, redex);
-        [function, binder].into_iter().for_each(|id| self.vacate(id));
+        [function, binder]
+            .into_iter()
+            .for_each(|id| self.vacate(id));
         Ok(())
     }
 
@@ -251,14 +315,22 @@ impl<'t> Graph<'t> {
         let mut depths = FxHashMap::default();
         let mut found = None;
         for place in 0.. {
-            let Some((id, depth)) = pending.pop() else { break };
+            let Some((id, depth)) = pending.pop() else {
+                break;
+            };
             found = found.or((Some(id) == focus).then_some(place));
             out(match self[id] {
-                Node::App { function, argument, .. } => {
+                Node::App {
+                    function, argument, ..
+                } => {
                     pending.extend([(argument, depth), (function, depth)]);
                     Shape::App
                 }
-                Node::Lam { binder, body, origin } => {
+                Node::Lam {
+                    binder,
+                    body,
+                    origin,
+                } => {
                     depths.insert(binder, depth);
                     pending.push((body, depth + 1));
                     self.original.shape(origin)

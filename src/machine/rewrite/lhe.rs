@@ -77,14 +77,16 @@ impl<'t> Lhe<'t> {
                     self.applications.push(self.context.len() as u32);
                     (Layer::Applied(argument), function)
                 }
-                Kind::Sub(_) => {
-                    (Layer::Binder(self.head), self.store.bind(self.head, self.store.split(self.head).1))
-                }
+                Kind::Sub(_) => (
+                    Layer::Binder(self.head),
+                    self.store.bind(self.head, self.store.split(self.head).1),
+                ),
                 Kind::Lam(_) if self.applications.is_empty() => {
                     self.abstractions.push(self.head);
                     (
                         Layer::Binder(self.head),
-                        self.store.enter(self.head, self.abstractions.len() as u32 - 1),
+                        self.store
+                            .enter(self.head, self.abstractions.len() as u32 - 1),
                     )
                 }
                 Kind::Lam(_) => return self.next = Some(Db),
@@ -110,13 +112,18 @@ impl<'t> Lhe<'t> {
     fn count_uses(&mut self) {
         let mut uses = vec![0; self.store.len()];
         for subterm in self.context.iter().filter_map(|&layer| self.beside(layer)) {
-            self.store.free_in(subterm).for_each(|binder| uses[binder.index()] += 1);
+            self.store
+                .free_in(subterm)
+                .for_each(|binder| uses[binder.index()] += 1);
         }
         let substitutions = self.context.iter().filter_map(|&layer| match layer {
             Layer::Binder(binder) => self.store.value(binder).map(|_| binder),
             _ => None,
         });
-        self.unused = substitutions.filter(|binder| uses[binder.index()] == 0).map(Reverse).collect();
+        self.unused = substitutions
+            .filter(|binder| uses[binder.index()] == 0)
+            .map(Reverse)
+            .collect();
         (self.uses, self.next) = (uses, self.unused.peek().map(|_| Gc));
     }
 
@@ -146,7 +153,11 @@ impl<'t> Lhe<'t> {
             subterms.extend(beside.map(|subterm| (subterm, depth)));
             (focus, count) = (focus.or(is_redex.then_some(count)), count + 1);
         }
-        for (root, depth) in subterms.into_iter().chain([(self.head, depths.len() as u32)]).rev() {
+        for (root, depth) in subterms
+            .into_iter()
+            .chain([(self.head, depths.len() as u32)])
+            .rev()
+        {
             for code in self.store.extent(root) {
                 let node = self.store.node(code);
                 let inside = self.term[node].depth - self.term[self.store.node(root)].depth;
@@ -173,11 +184,13 @@ impl Stepped for Lhe<'_> {
         if let Some(&abstraction) = self.abstractions.get(self.depth as usize) {
             return Some(Answer::Lambda(self.store.node(abstraction).0));
         }
-        let arguments = (self.applications.len() + self.depth as usize - self.abstractions.len()) as u64;
+        let arguments =
+            (self.applications.len() + self.depth as usize - self.abstractions.len()) as u64;
         match self.store.meaning(self.head) {
-            Meaning::Entered(abstraction) => {
-                Some(Answer::Bound { abstraction: abstraction.into(), arguments })
-            }
+            Meaning::Entered(abstraction) => Some(Answer::Bound {
+                abstraction: abstraction.into(),
+                arguments,
+            }),
             _ => Answer::weak(self.term, self.store.node(self.head), arguments),
         }
     }
@@ -207,7 +220,10 @@ impl Stepped for Lhe<'_> {
             // t[x←u]  ⊸  t
             Gc => {
                 let Reverse(binder) = self.unused.pop().expect("a gc has its substitution");
-                let value = self.store.value(binder).expect("a substitution has its value");
+                let value = self
+                    .store
+                    .value(binder)
+                    .expect("a substitution has its value");
                 for used in self.store.free_in(value) {
                     self.uses[used.index()] -= 1;
                     if self.uses[used.index()] == 0 && self.store.value(used).is_some() {

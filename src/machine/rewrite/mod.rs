@@ -16,6 +16,14 @@ use crate::term::{NodeId, Shape};
 fn view(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape)) -> Option<u32>) -> View {
     let mut focus = None;
     let term = view::start_of(|out| focus = nodes(out).map(NodeId));
-    let term = term.sketch(NodeId::ROOT, focus.filter(|focus| focus.index() < term.size()), width);
-    View { direction: None, term, parts: Vec::new() }
+    let term = term.sketch(
+        NodeId::ROOT,
+        focus.filter(|focus| focus.index() < term.size()),
+        width,
+    );
+    View {
+        direction: None,
+        term,
+        parts: Vec::new(),
+    }
 }

@@ -40,7 +40,13 @@ pub(crate) struct Approximant {
 
 impl Approximant {
     pub(crate) fn new() -> (Self, Hole) {
-        (Self { pieces: [Piece::Hole].into_iter().collect(), size: 0 }, Hole { name: 0, depth: 0 })
+        (
+            Self {
+                pieces: [Piece::Hole].into_iter().collect(),
+                size: 0,
+            },
+            Hole { name: 0, depth: 0 },
+        )
     }
 
     /// The number of nodes, without the holes.
@@ -57,7 +63,10 @@ impl Approximant {
         let body = self.pieces.push(Piece::Hole) as u32;
         self.pieces[hole.name as usize] = Piece::Abstraction { node, body };
         self.size += 1;
-        Hole { name: body, depth: hole.depth + 1 }
+        Hole {
+            name: body,
+            depth: hole.depth + 1,
+        }
     }
 
     /// Puts an applied variable in a hole, and gives the holes for its arguments.
@@ -71,7 +80,10 @@ impl Approximant {
         (0..arity).for_each(|_| _ = self.pieces.push(Piece::Hole));
         self.pieces[hole.name as usize] = Piece::Head { head, first, arity };
         self.size += 1 + u64::from(arity);
-        (first..first + arity).map(move |name| Hole { name, depth: hole.depth })
+        (first..first + arity).map(move |name| Hole {
+            name,
+            depth: hole.depth,
+        })
     }
 
     /// Gives the nodes in preorder.
@@ -82,7 +94,10 @@ impl Approximant {
                 Piece::Hole => out(Shape::Free(HOLE)),
                 Piece::Abstraction { node, body } => {
                     out(term.shape(node));
-                    holes.push(Hole { name: body, depth: depth + 1 });
+                    holes.push(Hole {
+                        name: body,
+                        depth: depth + 1,
+                    });
                 }
                 Piece::Head { head, first, arity } => {
                     (0..arity).for_each(|_| out(Shape::App));
@@ -90,7 +105,11 @@ impl Approximant {
                         Head::Bound(outer) => Shape::Var(depth - 1 - outer),
                         Head::Free(node) => term.shape(node),
                     });
-                    holes.extend((first..first + arity).rev().map(|name| Hole { name, depth }));
+                    holes.extend(
+                        (first..first + arity)
+                            .rev()
+                            .map(|name| Hole { name, depth }),
+                    );
                 }
             }
         }

@@ -3,10 +3,12 @@
 //! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's arguments,
 //! so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
 
-use crate::engine::parts::{ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder};
+use crate::engine::parts::{
+    ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder,
+};
 use crate::engine::{
-    Answer, Census, Heap, Memory, Object, Packed, Parts, Pc, Register, Rule, START, Site, View, Words, rules,
-    view,
+    Answer, Census, Heap, Memory, Object, Packed, Parts, Pc, Register, Rule, START, Site, View,
+    Words, rules, view,
 };
 use crate::term::Shape;
 use ExamRule::*;
@@ -37,7 +39,11 @@ pub(super) fn census(
 ) -> Census {
     let closures = ClosureReader(state);
     let mut census = Census::of(&["environment", "stack", "jobs"]);
-    let job = Object::of("jobs").made_by(if state.fired(SeaVar) == 0 { START } else { SeaVar.name() });
+    let job = Object::of("jobs").made_by(if state.fired(SeaVar) == 0 {
+        START
+    } else {
+        SeaVar.name()
+    });
     if state.place() != Pc::BOTTOM {
         census.add_cell(job.naming(state.node()));
     }
@@ -45,15 +51,28 @@ pub(super) fn census(
     let argument = Object::of("stack").made_by(SeaApp.name());
     arguments.for_each(|it| census.add_cell(argument.naming(closures.node(it))));
     closures.for_each_reachable(environments, |it| {
-        let maker = if it.variable().is_some() { SeaLam } else { Beta };
-        census.add_cell(Object::of("environment").made_by(maker.name()).naming(closures.node(it)));
+        let maker = if it.variable().is_some() {
+            SeaLam
+        } else {
+            Beta
+        };
+        census.add_cell(
+            Object::of("environment")
+                .made_by(maker.name())
+                .naming(closures.node(it)),
+        );
     });
     census
 }
 
 impl Packed for Exam {
     type Rule = ExamRule;
-    const PARTS: Parts = Parts { has_chains: true, has_output: true, cells: 1, ..Parts::of(Heap::Lists) };
+    const PARTS: Parts = Parts {
+        has_chains: true,
+        has_output: true,
+        cells: 1,
+        ..Parts::of(Heap::Lists)
+    };
     const LINK: Option<ExamRule> = Some(Sub);
 
     #[inline(always)]
@@ -89,18 +108,29 @@ impl Packed for Exam {
         parts.push((
             "pool",
             ClosureReader(state).show_closures(
-                ClosureReader(state).frames().rev().skip(state.get(Register::Below) as usize),
+                ClosureReader(state)
+                    .frames()
+                    .rev()
+                    .skip(state.get(Register::Below) as usize),
                 width,
             ),
         ));
-        parts.push(("approximant", view::approximant(width, |out| PreorderReader(state).read(out))));
+        parts.push((
+            "approximant",
+            view::approximant(width, |out| PreorderReader(state).read(out)),
+        ));
         View::of_job(state.program.term, state.position(), width, parts)
     }
 
     fn census(state: &Memory) -> Census {
         let frames = ClosureReader(state).frames().rev();
         let arguments = state.get(Register::Below) as usize;
-        census(state, frames.clone().skip(arguments), frames.take(arguments), ClosureReader(state).roots())
+        census(
+            state,
+            frames.clone().skip(arguments),
+            frames.take(arguments),
+            ClosureReader(state).roots(),
+        )
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {

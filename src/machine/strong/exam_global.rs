@@ -4,7 +4,8 @@
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
 use crate::engine::{
-    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, START, Stepped, View, view,
+    Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, START, Stepped, View,
+    view,
 };
 use crate::machine::environment::global::{Global, Location, Meaning};
 use crate::term::{Kind, Shape, Term};
@@ -40,8 +41,13 @@ impl<'t> ExamGlobal<'t> {
     fn sea_var(&mut self, hole: Hole, head: Head, budget: &Budget) -> Result<ExamRule, Limit> {
         // Each argument becomes a job and a piece of the approximant.
         budget.fit(self.bytes() + 32 * self.stack.len() as u64)?;
-        let holes = self.approximant.plug_head(hole, head, self.stack.len() as u32);
-        self.stack.iter().zip(holes.rev()).for_each(|(&code, hole)| _ = self.pool.push((code, hole)));
+        let holes = self
+            .approximant
+            .plug_head(hole, head, self.stack.len() as u32);
+        self.stack
+            .iter()
+            .zip(holes.rev())
+            .for_each(|(&code, hole)| _ = self.pool.push((code, hole)));
         while self.stack.pop().is_some() {}
         self.job = self.pool.pop();
         self.has_head = true;
@@ -55,7 +61,9 @@ impl Stepped for ExamGlobal<'_> {
 
     #[inline]
     fn answer(&self) -> Option<Answer> {
-        self.job.is_none().then(|| Answer::Normal(self.approximant.size()))
+        self.job
+            .is_none()
+            .then(|| Answer::Normal(self.approximant.size()))
     }
 
     #[inline]
@@ -94,7 +102,9 @@ impl Stepped for ExamGlobal<'_> {
     fn census(&self) -> Census {
         let mut census = self.environment.census(&["stack", "jobs"]);
         let argument = Object::of("stack").made_by(SeaApp.name());
-        self.stack.iter().for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
+        self.stack
+            .iter()
+            .for_each(|&code| census.add_cell(argument.naming(self.environment.node(code))));
         let job = Object::of("jobs").made_by(if self.has_head { SeaVar.name() } else { START });
         for &(code, _) in self.pool.iter().chain(&self.job) {
             census.add_cell(job.naming(self.environment.node(code)));
@@ -107,16 +117,30 @@ impl Stepped for ExamGlobal<'_> {
     }
 
     fn position(&self) -> Option<Position> {
-        self.job.map(|(code, _)| (self.environment.node(code), Direction::Down))
+        self.job
+            .map(|(code, _)| (self.environment.node(code), Direction::Down))
     }
 
     fn view(&self, width: usize) -> View {
         let show = |code, width| self.environment.show(code, width);
         let parts = vec![
-            ("environment", self.job.map_or("ε".into(), |_| self.environment.show_entries(width))),
-            ("stack", view::list(self.stack.iter().rev().copied(), width, show)),
-            ("pool", view::list(self.pool.iter().rev().map(|job| job.0), width, show)),
-            ("approximant", view::approximant(width, |out| self.approximant(out))),
+            (
+                "environment",
+                self.job
+                    .map_or("ε".into(), |_| self.environment.show_entries(width)),
+            ),
+            (
+                "stack",
+                view::list(self.stack.iter().rev().copied(), width, show),
+            ),
+            (
+                "pool",
+                view::list(self.pool.iter().rev().map(|job| job.0), width, show),
+            ),
+            (
+                "approximant",
+                view::approximant(width, |out| self.approximant(out)),
+            ),
         ];
         View::of_job(self.term, self.position(), width, parts)
     }

@@ -3,7 +3,9 @@
 use super::exam::ExamRule::{self, *};
 use super::exam::{Exam, census};
 use crate::engine::parts::{ClosureReader, Closures, JobReader, Jobs, Moves, Preorder, drain_jobs};
-use crate::engine::{Answer, Census, Heap, Memory, Packed, Parts, Site, Template, View, Words, view};
+use crate::engine::{
+    Answer, Census, Heap, Memory, Packed, Parts, Site, Template, View, Words, view,
+};
 use crate::term::Shape;
 
 pub(crate) struct Pooled<const TEMPLATE: usize>;
@@ -49,7 +51,10 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
 
     fn view(state: &Memory, width: usize) -> View {
         let mut parts = JobReader(state).show_jobs(width);
-        parts.push(("approximant", view::approximant(width, |out| JobReader(state).read_approximant(out))));
+        parts.push((
+            "approximant",
+            view::approximant(width, |out| JobReader(state).read_approximant(out)),
+        ));
         View::of_job(state.program.term, state.position(), width, parts)
     }
 
@@ -57,9 +62,16 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
         let jobs = || JobReader(state).jobs().map(|job| job.closure);
         let arguments = || {
             let lists = JobReader(state).jobs().map(|job| job.arguments);
-            lists.flat_map(|list| ClosureReader(state).entries(list)).map(|(_, closure)| closure)
+            lists
+                .flat_map(|list| ClosureReader(state).entries(list))
+                .map(|(_, closure)| closure)
         };
-        census(state, jobs().skip(1), arguments(), jobs().chain(arguments()).map(|closure| closure.list))
+        census(
+            state,
+            jobs().skip(1),
+            arguments(),
+            jobs().chain(arguments()).map(|closure| closure.list),
+        )
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {

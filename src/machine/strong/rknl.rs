@@ -5,11 +5,12 @@
 //! word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared, shared_answer,
+    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared,
+    shared_answer,
 };
 use crate::engine::{
-    Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc, Register, Rule,
-    Site, View, Words, rules, view,
+    Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc,
+    Register, Rule, Site, View, Words, rules, view,
 };
 use crate::term::Shape;
 use RknlRule::*;
@@ -31,8 +32,12 @@ pub(crate) struct Rknl;
 
 impl Packed for Rknl {
     type Rule = RknlRule;
-    const PARTS: Parts =
-        Parts { goes_up: true, counts_arguments: false, has_output: true, ..Parts::of(Heap::Lists) };
+    const PARTS: Parts = Parts {
+        goes_up: true,
+        counts_arguments: false,
+        has_output: true,
+        ..Parts::of(Heap::Lists)
+    };
 
     #[inline(always)]
     fn step(m: &mut impl Words<Rule = RknlRule>) -> Option<RknlRule> {
@@ -144,7 +149,9 @@ impl Packed for Rknl {
     }
 
     fn conclude(state: &Memory, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
-        finished(state).map(|term| shared_answer(state, term, budget)).transpose()
+        finished(state)
+            .map(|term| shared_answer(state, term, budget))
+            .transpose()
     }
 
     fn view(state: &Memory, width: usize) -> View {
@@ -152,18 +159,46 @@ impl Packed for Rknl {
         let hand = state.get(Register::Hand) as u32;
         let (direction, holding) = match state.position() {
             Some((_, Direction::Down)) => (Direction::Down, show_locations(state, list, 0, width)),
-            Some(_) => (Direction::Up, show(state, Frame { code: state.place(), word: 0, list }, width)),
-            None => (Direction::Up, show(state, Frame { code: TERM, word: hand, list }, width)),
+            Some(_) => (
+                Direction::Up,
+                show(
+                    state,
+                    Frame {
+                        code: state.place(),
+                        word: 0,
+                        list,
+                    },
+                    width,
+                ),
+            ),
+            None => (
+                Direction::Up,
+                show(
+                    state,
+                    Frame {
+                        code: TERM,
+                        word: hand,
+                        list,
+                    },
+                    width,
+                ),
+            ),
         };
-        let stack =
-            view::list(ClosureReader(state).frames().rev(), width, |frame, width| show(state, frame, width));
+        let stack = view::list(
+            ClosureReader(state).frames().rev(),
+            width,
+            |frame, width| show(state, frame, width),
+        );
         let job = View::of_job(
             state.program.term,
             state.position(),
             width,
             vec![("holding", holding), ("stack", stack)],
         );
-        View { direction: Some(direction), ..job }
+        View {
+            direction: Some(direction),
+            ..job
+        }
     }
 
     /// A location is overwritten, so it does not show which rule made it.
@@ -177,11 +212,16 @@ impl Packed for Rknl {
                 CACHE | LAM => Enter,
                 _ => App,
             };
-            census.add_cell(Object::of("stack").made_by(maker.name()).naming(closures.node(frame)));
+            census.add_cell(
+                Object::of("stack")
+                    .made_by(maker.name())
+                    .naming(closures.node(frame)),
+            );
         }
         let location = Object::of("locations");
-        closures
-            .for_each_reachable(closures.roots(), |it| census.add_cell(location.naming(closures.node(it))));
+        closures.for_each_reachable(closures.roots(), |it| {
+            census.add_cell(location.naming(closures.node(it)))
+        });
         census
     }
 
@@ -192,7 +232,10 @@ impl Packed for Rknl {
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
         let mut unfolding = Unfolding::new(state, given_shared(state), out);
-        let Read { done: (frames, nodes), .. } = read(state, &mut unfolding);
+        let Read {
+            done: (frames, nodes),
+            ..
+        } = read(state, &mut unfolding);
         let given = unfolding.count.max(given_shared(state)) - nodes;
         drained_shared(state, frames, given);
     }
@@ -214,9 +257,18 @@ struct Read {
 fn read(state: &Memory, out: &mut Unfolding) -> Read {
     if let Some(term) = finished(state) {
         out.term(term);
-        return Read { holes: 0, done: (0, 0) };
+        return Read {
+            holes: 0,
+            done: (0, 0),
+        };
     }
-    let (mut read, mut arguments) = (Read { holes: 1, done: (0, 0) }, 0);
+    let (mut read, mut arguments) = (
+        Read {
+            holes: 1,
+            done: (0, 0),
+        },
+        0,
+    );
     for (Frame { code, word, .. }, height) in ClosureReader(state).frames().zip(1..) {
         match code {
             UPDATE | CACHE => {}
@@ -225,7 +277,11 @@ fn read(state: &Memory, out: &mut Unfolding) -> Read {
                 (0..=arguments).for_each(|_| out.put(Shape::App));
                 out.term(word);
                 read.holes += std::mem::take(&mut arguments);
-                read.done = if read.holes == 1 { (height, out.count) } else { read.done };
+                read.done = if read.holes == 1 {
+                    (height, out.count)
+                } else {
+                    read.done
+                };
             }
             _ => arguments += 1,
         }
@@ -234,14 +290,20 @@ fn read(state: &Memory, out: &mut Unfolding) -> Read {
 }
 
 fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> String {
-    view::list(ClosureReader(state).entries(list).skip(skip), width, |(_, contents), width| {
-        show(state, contents, width)
-    })
+    view::list(
+        ClosureReader(state).entries(list).skip(skip),
+        width,
+        |(_, contents), width| show(state, contents, width),
+    )
 }
 
 /// Shows a frame, or what a location holds.
 fn show(state: &Memory, Frame { code, word, list }: Frame, width: usize) -> String {
-    let term = || view::approximant(width, |out| Unfolding::cut_at(state, width as u64, out).term(word));
+    let term = || {
+        view::approximant(width, |out| {
+            Unfolding::cut_at(state, width as u64, out).term(word)
+        })
+    };
     match (code, Rknl::PARTS.position(code)) {
         (TERM, _) => term(),
         (FUN, _) => format!("fun({})", term()),

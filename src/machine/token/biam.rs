@@ -11,7 +11,10 @@ pub(crate) struct Biam;
 
 impl Packed for Biam {
     type Rule = IamRule;
-    const PARTS: Parts = Parts { logs_binders: true, ..Parts::of(Heap::Token) };
+    const PARTS: Parts = Parts {
+        logs_binders: true,
+        ..Parts::of(Heap::Token)
+    };
 
     #[inline(always)]
     #[rustfmt::skip]
@@ -34,8 +37,14 @@ impl Packed for Biam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        let (node, Direction::Down) = state.position()? else { return None };
-        Answer::weak(state.program.term, node, state.stack_words().len() as u64 / 2)
+        let (node, Direction::Down) = state.position()? else {
+            return None;
+        };
+        Answer::weak(
+            state.program.term,
+            node,
+            state.stack_words().len() as u64 / 2,
+        )
     }
 
     fn view(state: &Memory, width: usize) -> View {

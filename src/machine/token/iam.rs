@@ -2,7 +2,8 @@
 
 use crate::engine::parts::{Moves, Token, TokenReader};
 use crate::engine::{
-    Answer, Census, DOT, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words, rules,
+    Answer, Census, DOT, Direction, Heap, Memory, Object, Packed, Parts, Rule, Site, View, Words,
+    rules,
 };
 use crate::term::{Kind, NodeId};
 use IamRule::*;
@@ -59,17 +60,20 @@ impl Packed for Iam {
 
     fn census(state: &Memory) -> Census {
         let term = state.program.term;
-        let is_substituted =
-            |node| matches!(term[node].kind, Kind::Var(it) if matches!(term[it].kind, Kind::Sub(_)));
+        let is_substituted = |node| matches!(term[node].kind, Kind::Var(it) if matches!(term[it].kind, Kind::Sub(_)));
         let tape = state.stack_words().iter().copied();
         let positions = tape.clone().filter(|&word| word != DOT);
-        let mut census =
-            TokenReader(state).census(positions, |node| if is_substituted(node) { Var2 } else { Var }.name());
+        let mut census = TokenReader(state).census(positions, |node| {
+            if is_substituted(node) { Var2 } else { Var }.name()
+        });
         // The token goes down just when its tape has an even number of positions. So those under a • tell its rule.
         let mut is_down = true;
         for word in tape {
             if word == DOT {
-                census.add_marks(Object::of("tape").made_by(if is_down { Dot1 } else { Dot4 }.name()), 1u8);
+                census.add_marks(
+                    Object::of("tape").made_by(if is_down { Dot1 } else { Dot4 }.name()),
+                    1u8,
+                );
             } else {
                 is_down = !is_down;
             }

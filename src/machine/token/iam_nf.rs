@@ -8,8 +8,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, Census, DOT, Detail, Figures, Limit, Memory, Object, Packed, Position, Rule, Run, View,
-    replace_bottom, view,
+    Answer, Budget, Census, DOT, Detail, Figures, Limit, Memory, Object, Packed, Position, Rule,
+    Run, View, replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -44,7 +44,11 @@ const STRETCH: u32 = 256;
 
 /// The number of • at the bottom of the tape.
 fn arity(token: &Memory) -> u32 {
-    token.stack_words().iter().take_while(|&&word| word == DOT).count() as u32
+    token
+        .stack_words()
+        .iter()
+        .take_while(|&&word| word == DOT)
+        .count() as u32
 }
 
 /// What a copy of a token takes.
@@ -90,7 +94,10 @@ impl<'t> IamNf<'t> {
         let node = self.token.program.node(self.token.place());
         if let Some(Answer::Lambda(_)) = Iam::answer(&self.token) {
             replace_bottom(&mut self.token, 0, None, 1);
-            (self.hole, self.room) = (Some(self.approximant.plug_abstraction(hole, node)), self.room - 1);
+            (self.hole, self.room) = (
+                Some(self.approximant.plug_abstraction(hole, node)),
+                self.room - 1,
+            );
         } else {
             self.room = 0;
             self.ask(hole, node, budget)?;
@@ -102,7 +109,12 @@ impl<'t> IamNf<'t> {
     /// Reads the head from a final state. The lowest position on the tape is the head. Above it is
     /// a • for each abstraction before its own, and then the ◇ of the subterm that has them.
     fn head(&self, node: NodeId) -> Head {
-        let mut above = self.token.stack_words().iter().copied().skip_while(|&word| word == DOT);
+        let mut above = self
+            .token
+            .stack_words()
+            .iter()
+            .copied()
+            .skip_while(|&word| word == DOT);
         if above.next().is_none() {
             return Head::Free(node);
         }
@@ -111,21 +123,34 @@ impl<'t> IamNf<'t> {
             abstractions += u32::from(word == DOT);
             word != DOT
         });
-        Head::Bound(abstractions + question.map_or(0, |word| TokenReader(&self.token).question(word)))
+        Head::Bound(
+            abstractions + question.map_or(0, |word| TokenReader(&self.token).question(word)),
+        )
     }
 
     /// Records the head that the IAM has found, and puts the next question if there is one.
     fn ask(&mut self, hole: Hole, node: NodeId, budget: &mut Budget) -> Result<(), Limit> {
         let (arity, size) = (arity(&self.token), bytes(&self.token));
-        budget.spend(if arity == 1 { self.token.stack_words().len() as u64 } else { size / 16 })?;
+        budget.spend(if arity == 1 {
+            self.token.stack_words().len() as u64
+        } else {
+            size / 16
+        })?;
         budget.fit(self.bytes() + 2 * size)?;
-        let mut arguments: Vec<_> = self.approximant.plug_head(hole, self.head(node), arity).collect();
+        let mut arguments: Vec<_> = self
+            .approximant
+            .plug_head(hole, self.head(node), arity)
+            .collect();
         replace_bottom(&mut self.token, arity, None, 0);
         arguments.reverse();
         let mut index = 0;
         self.hole = arguments.pop();
         if !arguments.is_empty() {
-            self.pending.push(Pending { token: self.token.clone(), next: 1, arguments });
+            self.pending.push(Pending {
+                token: self.token.clone(),
+                next: 1,
+                arguments,
+            });
             self.pending_bytes += bytes(&self.token);
         } else if let (None, Some(pending)) = (self.hole, self.pending.last_mut()) {
             self.token.go_back_to(&pending.token);
@@ -151,7 +176,13 @@ impl Run for IamNf<'_> {
         self.pending.clear();
         let (approximant, hole) = Approximant::new();
         (self.approximant, self.hole) = (approximant, Some(hole));
-        (self.room, self.pending_bytes, self.asked, self.peak_bytes, self.drained) = Default::default();
+        (
+            self.room,
+            self.pending_bytes,
+            self.asked,
+            self.peak_bytes,
+            self.drained,
+        ) = Default::default();
     }
 
     fn advance(&mut self, mut steps: u64, budget: &mut Budget) -> Result<(), Limit> {
@@ -169,7 +200,9 @@ impl Run for IamNf<'_> {
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
-        let Some(hole) = self.hole else { return Ok(None) };
+        let Some(hole) = self.hole else {
+            return Ok(None);
+        };
         self.make_room(budget)?;
         let Some(rule) = self.token.step::<Iam>() else {
             return self.stopped(hole, budget).map(|()| Some(ASK));
@@ -183,12 +216,16 @@ impl Run for IamNf<'_> {
     }
 
     fn conclude(&mut self, _: &mut Budget) -> Result<Option<Answer>, Limit> {
-        Ok(self.is_final().then(|| Answer::Normal(self.approximant.size())))
+        Ok(self
+            .is_final()
+            .then(|| Answer::Normal(self.approximant.size())))
     }
 
     fn figures(&mut self) -> Figures {
         let mut figures = self.token.figures::<Iam>();
-        figures.rules.extend((self.asked > 0).then_some((ASK, self.asked)));
+        figures
+            .rules
+            .extend((self.asked > 0).then_some((ASK, self.asked)));
         Figures {
             steps: figures.steps + self.asked,
             peak_bytes: self.peak_bytes.max(self.bytes()),
@@ -201,7 +238,11 @@ impl Run for IamNf<'_> {
     }
 
     fn drain(&mut self, out: &mut dyn FnMut(Shape)) {
-        crate::engine::drain(|out| self.approximant.nodes(self.term, out), &mut self.drained, out);
+        crate::engine::drain(
+            |out| self.approximant.nodes(self.term, out),
+            &mut self.drained,
+            out,
+        );
     }
 
     fn position(&self) -> Option<Position> {
@@ -210,7 +251,10 @@ impl Run for IamNf<'_> {
 
     fn view(&self, width: usize) -> View {
         let mut view = Iam::view(&self.token, width);
-        view.parts.push(("approximant", view::approximant(width, |out| self.approximant(out))));
+        view.parts.push((
+            "approximant",
+            view::approximant(width, |out| self.approximant(out)),
+        ));
         view
     }
 

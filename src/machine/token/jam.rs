@@ -5,7 +5,8 @@
 
 use crate::engine::parts::{History, HistoryReader, Moves};
 use crate::engine::{
-    Answer, Census, Heap, Memory, Object, Packed, Parts, Register, Rule, Site, View, Words, rules, view,
+    Answer, Census, Heap, Memory, Object, Packed, Parts, Register, Rule, Site, View, Words, rules,
+    view,
 };
 use crate::term::NodeId;
 use JamRule::*;
@@ -16,7 +17,10 @@ pub(crate) struct Jam;
 
 impl Packed for Jam {
     type Rule = JamRule;
-    const PARTS: Parts = Parts { has_chains: true, ..Parts::of(Heap::History) };
+    const PARTS: Parts = Parts {
+        has_chains: true,
+        ..Parts::of(Heap::History)
+    };
     const LINK: Option<JamRule> = Some(Jmp);
 
     #[inline(always)]
@@ -40,8 +44,13 @@ impl Packed for Jam {
 
     fn view(state: &Memory, width: usize) -> View {
         let (log, last) = HistoryReader(state).indices();
-        let tape = HistoryReader(state).show_marks(width, |node| show_logged(state, node, last, width));
-        View::of_token(state, width, vec![("log", show_log(state, log, width)), ("tape", tape)])
+        let tape =
+            HistoryReader(state).show_marks(width, |node| show_logged(state, node, last, width));
+        View::of_token(
+            state,
+            width,
+            vec![("log", show_log(state, log, width)), ("tape", tape)],
+        )
     }
 
     fn census(state: &Memory) -> Census {
@@ -54,7 +63,11 @@ pub(super) fn census(state: &Memory, heap: &'static str) -> Census {
     let history = HistoryReader(state);
     let mut census = Census::of(&[heap, "tape"]);
     for entry in 1..=history.indices().1 {
-        census.add_cell(Object::of(heap).made_by(Var.name()).naming(history.entry(entry).0));
+        census.add_cell(
+            Object::of(heap)
+                .made_by(Var.name())
+                .naming(history.entry(entry).0),
+        );
     }
     let tape = Object::of("tape");
     if let Some(position) = history.position() {
@@ -70,8 +83,10 @@ fn show_logged(state: &Memory, node: NodeId, log: u32, width: usize) -> String {
 }
 
 fn show_log(state: &Memory, log: u32, width: usize) -> String {
-    let entries = std::iter::successors(Some(log), |&entry| Some(HistoryReader(state).entry(entry).1))
-        .take_while(|&entry| entry > 0);
+    let entries = std::iter::successors(Some(log), |&entry| {
+        Some(HistoryReader(state).entry(entry).1)
+    })
+    .take_while(|&entry| entry > 0);
     view::list(entries, width, |entry, width| {
         show_logged(state, HistoryReader(state).entry(entry).0, entry - 1, width)
     })

@@ -24,11 +24,22 @@ impl Packed for Pam {
 
     fn view(state: &Memory, width: usize) -> View {
         let (term, (index, last)) = (state.program.term, HistoryReader(state).indices());
-        let entries = (1..=last).rev().map(|entry| HistoryReader(state).entry(entry));
-        let history =
-            view::list(entries, width, |(node, index), _| view::logged(term, node, &index.to_string()));
+        let entries = (1..=last)
+            .rev()
+            .map(|entry| HistoryReader(state).entry(entry));
+        let history = view::list(entries, width, |(node, index), _| {
+            view::logged(term, node, &index.to_string())
+        });
         let tape = HistoryReader(state).show_marks(width, |node| view::occurrence(term, node));
-        View::of_token(state, width, vec![("history", history), ("index", index.to_string()), ("tape", tape)])
+        View::of_token(
+            state,
+            width,
+            vec![
+                ("history", history),
+                ("index", index.to_string()),
+                ("tape", tape),
+            ],
+        )
     }
 
     fn census(state: &Memory) -> Census {

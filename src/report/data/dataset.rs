@@ -27,12 +27,20 @@ pub(crate) struct Runner {
 
 impl Runner {
     pub(crate) fn of(row: &Row) -> Self {
-        Self { machine: row.machine.clone(), depth: row.depth, label: row.label.clone() }
+        Self {
+            machine: row.machine.clone(),
+            depth: row.depth,
+            label: row.label.clone(),
+        }
     }
 
     pub(crate) fn label(&self) -> String {
         let title = settings::title(&self.machine, &self.label);
-        if self.depth == 0 { title } else { format!("{title} (depth {})", self.depth) }
+        if self.depth == 0 {
+            title
+        } else {
+            format!("{title} (depth {})", self.depth)
+        }
     }
 }
 
@@ -87,27 +95,44 @@ impl Dataset {
         let hashes = self.versions.entry(row.machine.clone()).or_default();
         let (earlier, _) = hashes.insert_full(row.rules_hash.clone());
         if earlier > 0 {
-            let name =
-                if row.label.is_empty() { settings::split_machine(&row.machine).0 } else { &row.label };
+            let name = if row.label.is_empty() {
+                settings::split_machine(&row.machine).0
+            } else {
+                &row.label
+            };
             row.label = format!("{name} (version {})", earlier + 1);
         }
     }
 
     pub(crate) fn add(&mut self, row: Row) {
         self.rows += 1;
-        self.listed.extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
+        self.listed
+            .extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
         let observation = Observation::of(&row);
         let foreseen = Observation::foreseen(&row);
         let is_predicted = row.is_predicted();
         let runner = Runner::of(&row);
-        self.counters.extend(row.counters().map(|(name, _)| kept(name)));
+        self.counters
+            .extend(row.counters().map(|(name, _)| kept(name)));
         if row.has_failed() {
             *self.failed.entry(runner.clone()).or_default() += 1;
         }
         self.runners.entry(runner.clone()).or_default();
-        *self.origins.entry([row.computer, row.release, row.flags]).or_default() += 1;
-        let member = row.param.filter(|_| !row.family.is_empty()).map(|param| (row.family, param));
-        let entry = Entry { name: row.term, hash: row.hash, member, runner, observation };
+        *self
+            .origins
+            .entry([row.computer, row.release, row.flags])
+            .or_default() += 1;
+        let member = row
+            .param
+            .filter(|_| !row.family.is_empty())
+            .map(|param| (row.family, param));
+        let entry = Entry {
+            name: row.term,
+            hash: row.hash,
+            member,
+            runner,
+            observation,
+        };
         if is_predicted {
             return self.predictions.push(entry);
         }
@@ -121,7 +146,13 @@ impl Dataset {
     /// Adds a row, to a `known` term or to the one that it names.
     fn enter(
         &mut self,
-        Entry { name, hash, member, runner, observation }: Entry,
+        Entry {
+            name,
+            hash,
+            member,
+            runner,
+            observation,
+        }: Entry,
         known: Option<TermId>,
     ) -> TermId {
         let term = known.unwrap_or_else(|| TermId(self.terms.insert_full((name, hash)).0 as u32));
@@ -134,9 +165,15 @@ impl Dataset {
         let earlier = runs.get(&key).map(|earlier| earlier.evidence);
         self.repeats += u64::from(earlier.is_some() && !key.1);
         if earlier <= Some(new.evidence)
-            && let Some(old) = runs.insert(key, new).filter(|old| old.evidence == Evidence::Measured)
+            && let Some(old) = runs
+                .insert(key, new)
+                .filter(|old| old.evidence == Evidence::Measured)
         {
-            self.earlier.entry(runner).or_default().entry(key).or_insert(old);
+            self.earlier
+                .entry(runner)
+                .or_default()
+                .entry(key)
+                .or_insert(old);
         }
         term
     }
@@ -145,13 +182,21 @@ impl Dataset {
     /// One term in common may be chance, unless there could be no more.
     fn family_like(&self, members: &BTreeMap<u64, &str>, name: &str) -> Option<String> {
         let is_like = |family: &BTreeMap<u64, TermId>| {
-            let common = members.iter().filter_map(|(param, &hash)| Some((family.get(param)?, hash)));
-            let is_same =
-                |(term, hash): (&TermId, &str)| !hash.is_empty() && self.terms[term.index()].1 == hash;
+            let common = members
+                .iter()
+                .filter_map(|(param, &hash)| Some((family.get(param)?, hash)));
+            let is_same = |(term, hash): (&TermId, &str)| {
+                !hash.is_empty() && self.terms[term.index()].1 == hash
+            };
             common.clone().all(is_same) && common.count() >= members.len().min(family.len()).min(2)
         };
-        let mut families = self.families.iter().filter(|_| !self.families.contains_key(name));
-        families.find(|(_, family)| is_like(family)).map(|(name, _)| name.clone())
+        let mut families = self
+            .families
+            .iter()
+            .filter(|_| !self.families.contains_key(name));
+        families
+            .find(|(_, family)| is_like(family))
+            .map(|(name, _)| name.clone())
     }
 
     /// A term has another name if its file was named in another way, so predictions join the runs by hash.
@@ -163,9 +208,9 @@ impl Dataset {
                 families.entry(family).or_default().insert(*param, hash);
             }
         }
-        let renamed = families
-            .iter()
-            .filter_map(|(&name, members)| Some((name.to_owned(), self.family_like(members, name)?)));
+        let renamed = families.iter().filter_map(|(&name, members)| {
+            Some((name.to_owned(), self.family_like(members, name)?))
+        });
         let renamed: FxHashMap<_, _> = renamed.collect();
         let hashed = self
             .terms
@@ -173,10 +218,13 @@ impl Dataset {
             .enumerate()
             .rev()
             .filter(|(_, (_, hash))| !predictions.is_empty() && !hash.is_empty());
-        let by_hash: FxHashMap<_, _> =
-            hashed.map(|(place, (_, hash))| (hash.clone(), TermId::new(place))).collect();
+        let by_hash: FxHashMap<_, _> = hashed
+            .map(|(place, (_, hash))| (hash.clone(), TermId::new(place)))
+            .collect();
         for mut entry in predictions {
-            let is_named = self.terms.contains(&(entry.name.clone(), entry.hash.clone()));
+            let is_named = self
+                .terms
+                .contains(&(entry.name.clone(), entry.hash.clone()));
             let known = match &mut entry.member {
                 Some((family, param)) => renamed.get(family).and_then(|joined| {
                     family.clone_from(joined);
@@ -197,14 +245,23 @@ impl Dataset {
 
     /// A rule file with no `cells` or `marks` has space 0 in each row, however long it runs. That is no figure.
     fn drop_uncounted_space(&mut self) {
-        let is_zero =
-            |it: &Observation, measure| it.get(measure).is_none_or(|count| *count == Count::default());
+        let is_zero = |it: &Observation, measure| {
+            it.get(measure)
+                .is_none_or(|count| *count == Count::default())
+        };
         for (runner, runs) in &mut self.runners {
             let has_moved = runs.values().any(|it| !is_zero(it, Measure::Steps));
             let stem = |machine| settings::split_machine(machine).0;
-            let is_rule_file = self.versions.keys().any(|file| stem(file) == stem(&runner.machine));
+            let is_rule_file = self
+                .versions
+                .keys()
+                .any(|file| stem(file) == stem(&runner.machine));
             if is_rule_file && has_moved && runs.values().all(|it| is_zero(it, Measure::Space)) {
-                for Observation { figures: [_, _, cells, space, ..], .. } in runs.values_mut() {
+                for Observation {
+                    figures: [_, _, cells, space, ..],
+                    ..
+                } in runs.values_mut()
+                {
                     (*cells, *space) = (None, None);
                 }
             }
@@ -213,25 +270,47 @@ impl Dataset {
 
     /// A row leaves out the counters that are at 0. This puts in those that other rows of its machine have.
     fn fill_counters(&mut self) {
-        for runs in self.runners.values_mut().filter(|_| !self.counters.is_empty()) {
-            let names: IndexSet<_> =
-                runs.values().flat_map(|it| &it.counters).map(|&(name, _)| name).collect();
+        for runs in self
+            .runners
+            .values_mut()
+            .filter(|_| !self.counters.is_empty())
+        {
+            let names: IndexSet<_> = runs
+                .values()
+                .flat_map(|it| &it.counters)
+                .map(|&(name, _)| name)
+                .collect();
             for run in runs.values_mut() {
-                let missing: Vec<_> =
-                    names.iter().filter(|&name| run.counters.iter().all(|(own, _)| own != name)).collect();
-                run.counters.extend(missing.into_iter().map(|&name| (name, Some(Count::default()))));
+                let missing: Vec<_> = names
+                    .iter()
+                    .filter(|&name| run.counters.iter().all(|(own, _)| own != name))
+                    .collect();
+                run.counters.extend(
+                    missing
+                        .into_iter()
+                        .map(|&name| (name, Some(Count::default()))),
+                );
             }
         }
     }
 
     /// The measure of a name.
     pub(crate) fn measure(&self, name: &str) -> Result<Measure, String> {
-        let counters = self.counters.iter().map(|&name| (name, Measure::Counter(name)));
+        let counters = self
+            .counters
+            .iter()
+            .map(|&name| (name, Measure::Counter(name)));
         let all = Measure::NAMES.into_iter().chain(counters);
-        all.clone().find(|(known, _)| *known == name).map(|(_, measure)| measure).ok_or_else(|| {
-            let names: Vec<_> = all.map(|(known, _)| known).collect();
-            format!("`{name}` is no measure of the chosen rows; they have {}", names.join(", "))
-        })
+        all.clone()
+            .find(|(known, _)| *known == name)
+            .map(|(_, measure)| measure)
+            .ok_or_else(|| {
+                let names: Vec<_> = all.map(|(known, _)| known).collect();
+                format!(
+                    "`{name}` is no measure of the chosen rows; they have {}",
+                    names.join(", ")
+                )
+            })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -240,26 +319,36 @@ impl Dataset {
 
     /// Puts the machines in this order, and any others after them.
     pub(crate) fn sort_machines(&mut self, names: &[String]) {
-        let place =
-            |runner: &Runner| names.iter().position(|name| *name == runner.machine).unwrap_or(names.len());
-        self.runners.sort_by(|one, _, other, _| place(one).cmp(&place(other)));
+        let place = |runner: &Runner| {
+            names
+                .iter()
+                .position(|name| *name == runner.machine)
+                .unwrap_or(names.len())
+        };
+        self.runners
+            .sort_by(|one, _, other, _| place(one).cmp(&place(other)));
     }
 
     /// The machine that the others are compared with: the named one, or else the KAM or the last.
     pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<&Runner>, String> {
         let named = |name: &str| self.runners.keys().find(|it| it.machine == name);
         match name {
-            Some(name) => {
-                named(name).map(Some).ok_or(format!("--against {name}: no chosen row is of that machine"))
-            }
-            None => Ok(named("kam").or(self.runners.keys().last()).filter(|_| self.runners.len() > 1)),
+            Some(name) => named(name).map(Some).ok_or(format!(
+                "--against {name}: no chosen row is of that machine"
+            )),
+            None => Ok(named("kam")
+                .or(self.runners.keys().last())
+                .filter(|_| self.runners.len() > 1)),
         }
     }
 
     /// The terms of one family or of all, by parameter and with their family. Those of none come last.
     pub(crate) fn ordered(&self, only: Option<usize>) -> Vec<(Option<usize>, TermId)> {
-        let families =
-            self.families.values().enumerate().filter(|(index, _)| only.is_none_or(|only| only == *index));
+        let families = self
+            .families
+            .values()
+            .enumerate()
+            .filter(|(index, _)| only.is_none_or(|only| only == *index));
         let mut terms: Vec<_> = families
             .flat_map(|(index, members)| members.values().map(move |&term| (Some(index), term)))
             .collect();
@@ -278,8 +367,13 @@ impl Dataset {
     /// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
     pub(crate) fn is_same_work(&self, term: TermId) -> bool {
         let betas = |is_strong| {
-            let finished = self.runners.values().flat_map(move |runs| observations(runs, term));
-            finished.filter(move |it| it.is_strong == is_strong).filter_map(|it| it.betas)
+            let finished = self
+                .runners
+                .values()
+                .flat_map(move |runs| observations(runs, term));
+            finished
+                .filter(move |it| it.is_strong == is_strong)
+                .filter_map(|it| it.betas)
         };
         betas(false).any(|weak| betas(true).any(|strong| strong == weak))
     }
@@ -288,10 +382,13 @@ impl Dataset {
     pub(crate) fn describe(&self, runner: &Runner, term: TermId, evidence: Evidence) -> String {
         let seen = observations(&self.runners[runner], term);
         let figures = seen
-            .filter(|it| (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound))
+            .filter(|it| {
+                (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound)
+            })
             .take(1)
             .flat_map(|it| {
-                let count = |measure, unit| Some(format!("{} {unit}", units::count(it.get(measure)?)));
+                let count =
+                    |measure, unit| Some(format!("{} {unit}", units::count(it.get(measure)?)));
                 let time = it
                     .get(Measure::Time)
                     .map(|time| units::time(10f64.powf(time.log10())) + &it.timing.marks());
@@ -319,15 +416,23 @@ impl Dataset {
 
     /// Says which rows are left out for their results, if any are.
     pub(crate) fn failures(&self) -> Option<String> {
-        let counts = self.failed.iter().map(|(runner, rows)| format!("{rows} of {}", runner.label()));
+        let counts = self
+            .failed
+            .iter()
+            .map(|(runner, rows)| format!("{rows} of {}", runner.label()));
         let counts = counts.reduce(|all, next| format!("{all}, {next}"))?;
-        Some(format!("Rows that have failed their check are in no mean and no plot: {counts}."))
+        Some(format!(
+            "Rows that have failed their check are in no mean and no plot: {counts}."
+        ))
     }
 
     /// Says why there is nothing to report, if there is not.
     pub(crate) fn check(&self) -> Result<(), String> {
-        let finished =
-            self.runners.values().flat_map(Runs::values).any(|it| it.evidence != Evidence::LowerBound);
+        let finished = self
+            .runners
+            .values()
+            .flat_map(Runs::values)
+            .any(|it| it.evidence != Evidence::LowerBound);
         match (self.rows, finished) {
             (0, _) => Err("there are no rows to report".into()),
             (_, false) if let Some(failures) = self.failures() => {
@@ -345,7 +450,8 @@ impl Dataset {
 pub(crate) fn observations(runs: &Runs, term: TermId) -> impl Iterator<Item = &Observation> {
     let run = runs.get(&(term, false));
     let finished = run.is_some_and(|run| run.evidence == Evidence::Measured);
-    run.into_iter().chain(runs.get(&(term, true)).filter(|_| !finished))
+    run.into_iter()
+        .chain(runs.get(&(term, true)).filter(|_| !finished))
 }
 
 pub(crate) fn is_strong(runs: &Runs) -> bool {

@@ -44,7 +44,12 @@ impl Duel {
 
     /// The same, seen from the second machine.
     pub(crate) fn reversed(self) -> Self {
-        Self { logs: 0.0 - self.logs, wins: self.losses, losses: self.wins, ..self }
+        Self {
+            logs: 0.0 - self.logs,
+            wins: self.losses,
+            losses: self.wins,
+            ..self
+        }
     }
 }
 
@@ -59,15 +64,24 @@ pub(crate) struct Arena {
 
 fn known(runs: &Runs, term: TermId, measure: Measure) -> Known {
     let whole = observations(runs, term).filter(|it| it.evidence != Evidence::LowerBound);
-    match whole.filter_map(|it| Some((it, it.value(measure)?.0.log))).last() {
+    match whole
+        .filter_map(|it| Some((it, it.value(measure)?.0.log)))
+        .last()
+    {
         Some((it, _)) if measure == Measure::Time && it.timing.is_folded => Known::Nothing,
         // A zero counts as one, as it would make any mean zero.
         Some((it, log)) => Known::Figure {
             log: log.max(0.0),
             is_predicted: it.evidence != Evidence::Measured,
-            timing: if measure == Measure::Time { it.timing } else { Timing::default() },
+            timing: if measure == Measure::Time {
+                it.timing
+            } else {
+                Timing::default()
+            },
         },
-        None if observations(runs, term).any(|it| it.evidence == Evidence::LowerBound) => Known::Cut,
+        None if observations(runs, term).any(|it| it.evidence == Evidence::LowerBound) => {
+            Known::Cut
+        }
         None => Known::Nothing,
     }
 }
@@ -77,25 +91,48 @@ impl Arena {
         let terms = || (0..data.terms.len()).map(TermId::new);
         let is_strong: Vec<_> = data.runners.values().map(is_strong).collect();
         let is_mixed = is_strong.contains(&true) && is_strong.contains(&false);
-        let figures =
-            data.runners.values().map(|runs| terms().map(|term| known(runs, term, measure)).collect());
-        let is_same_work = terms().filter(|_| is_mixed).map(|term| data.is_same_work(term)).collect();
-        Self { measure, figures: figures.collect(), is_strong, is_same_work }
+        let figures = data
+            .runners
+            .values()
+            .map(|runs| terms().map(|term| known(runs, term, measure)).collect());
+        let is_same_work = terms()
+            .filter(|_| is_mixed)
+            .map(|term| data.is_same_work(term))
+            .collect();
+        Self {
+            measure,
+            figures: figures.collect(),
+            is_strong,
+            is_same_work,
+        }
     }
 
     /// A weak and a strong machine meet only where both do the same work.
     pub(crate) fn duel(&self, [first, second]: [usize; 2], terms: &[TermId]) -> Duel {
-        let margin = if self.measure == Measure::Time { NOISE } else { 0.0 };
+        let margin = if self.measure == Measure::Time {
+            NOISE
+        } else {
+            0.0
+        };
         let mut duel = Duel::default();
         for term in terms.iter().map(|term| term.index()) {
-            let is_fair = self.is_strong[first] == self.is_strong[second] || self.is_same_work[term];
+            let is_fair =
+                self.is_strong[first] == self.is_strong[second] || self.is_same_work[term];
             match (self.figures[first][term], self.figures[second][term]) {
                 (Known::Nothing, _) | (_, Known::Nothing) => {}
                 (Known::Cut, _) | (_, Known::Cut) => duel.left_out += 1,
                 _ if !is_fair => {}
                 (
-                    Known::Figure { log: ours, is_predicted, timing },
-                    Known::Figure { log: theirs, is_predicted: is_other_predicted, timing: other_timing },
+                    Known::Figure {
+                        log: ours,
+                        is_predicted,
+                        timing,
+                    },
+                    Known::Figure {
+                        log: theirs,
+                        is_predicted: is_other_predicted,
+                        timing: other_timing,
+                    },
                 ) => {
                     duel.logs += ours - theirs;
                     duel.terms += 1;

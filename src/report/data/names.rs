@@ -12,16 +12,26 @@ pub(crate) struct Name<'a> {
 
 impl<'a> Name<'a> {
     pub(crate) fn of(term: &'a str) -> Self {
-        let is_number = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-        let is_parameter = |text: &str| text.split_once('=').is_some_and(|(_, value)| is_number(value));
+        let is_number =
+            |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+        let is_parameter = |text: &str| {
+            text.split_once('=')
+                .is_some_and(|(_, value)| is_number(value))
+        };
         let mut rest = term;
         while let Some((before, _)) = rest.rsplit_once('#').filter(|(_, last)| is_parameter(last)) {
             rest = before;
         }
         let parameters = &term[rest.len()..];
-        let (file, ordinal) =
-            rest.rsplit_once('#').filter(|(_, last)| is_number(last)).unwrap_or((rest, "1"));
-        Self { file, ordinal, parameters }
+        let (file, ordinal) = rest
+            .rsplit_once('#')
+            .filter(|(_, last)| is_number(last))
+            .unwrap_or((rest, "1"));
+        Self {
+            file,
+            ordinal,
+            parameters,
+        }
     }
 
     pub(crate) fn folder(&self) -> &'a str {

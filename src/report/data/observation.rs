@@ -94,13 +94,22 @@ impl Observation {
             .spread
             .filter(|_| measure == Measure::Time)
             .map(|(least, most)| [least, most].map(|it| (it as f64).log10()));
-        rough.or_else(|| Some((Value { log: self.get(measure)?.log10(), spread }, self.evidence)))
+        rough.or_else(|| {
+            Some((
+                Value {
+                    log: self.get(measure)?.log10(),
+                    spread,
+                },
+                self.evidence,
+            ))
+        })
     }
 
     /// The peak space in whole X.
     pub(crate) fn pointers(&self) -> Option<Count> {
         Some(Count(
-            &self.get(Measure::Space)?.0 / crate::term::pointer_bits(self.get(Measure::Size)?.to_u64()?),
+            &self.get(Measure::Space)?.0
+                / crate::term::pointer_bits(self.get(Measure::Size)?.to_u64()?),
         ))
     }
 
@@ -114,13 +123,24 @@ impl Observation {
             _ => return None,
         };
         let [time, param, size] = [row.time_ns, row.param, row.size].map(|it| it.map(Count::from));
-        let counters =
-            row.counters().map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)));
+        let counters = row
+            .counters()
+            .map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)));
         Some(Self {
             evidence,
-            figures: [row.steps.clone(), time, row.peak_cells.clone(), row.peak_space.clone(), param, size],
+            figures: [
+                row.steps.clone(),
+                time,
+                row.peak_cells.clone(),
+                row.peak_space.clone(),
+                param,
+                size,
+            ],
             counters: counters.collect(),
-            spread: row.time_min_ns.zip(row.time_p90_ns).filter(|&(least, most)| 0 < least && least < most),
+            spread: row
+                .time_min_ns
+                .zip(row.time_p90_ns)
+                .filter(|&(least, most)| 0 < least && least < most),
             rough_steps: row.rough_steps(),
             timing: Timing::of(row),
             is_strong: row.result.as_ref().is_some_and(Answer::is_normal),

@@ -39,8 +39,16 @@ impl Timing {
 
     /// Those of four texts that apply: for an interpreted, a cold and a folded time, and for that of a rule file.
     fn choose<T>(self, texts: [T; 4]) -> impl Iterator<Item = T> {
-        let applies = [self.is_interpreted, self.is_cold, self.is_folded, self.is_from_rules];
-        texts.into_iter().zip(applies).filter_map(|(text, applies)| applies.then_some(text))
+        let applies = [
+            self.is_interpreted,
+            self.is_cold,
+            self.is_folded,
+            self.is_from_rules,
+        ];
+        texts
+            .into_iter()
+            .zip(applies)
+            .filter_map(|(text, applies)| applies.then_some(text))
     }
 
     pub(crate) fn marks(self) -> String {
@@ -48,8 +56,14 @@ impl Timing {
     }
 
     pub(crate) fn name(self) -> String {
-        let words: Vec<_> = self.choose(["interpreted", "cold", "folded", "from rules"]).collect();
-        if words.is_empty() { "compiled".into() } else { words.join(", ") }
+        let words: Vec<_> = self
+            .choose(["interpreted", "cold", "folded", "from rules"])
+            .collect();
+        if words.is_empty() {
+            "compiled".into()
+        } else {
+            words.join(", ")
+        }
     }
 
     /// The sentences that explain its marks, each after a space.

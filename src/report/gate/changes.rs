@@ -15,7 +15,11 @@ const ROUNDING: f64 = 1e-6;
 
 /// A count whole, unless it is very long.
 fn shown(count: &Count) -> String {
-    if count.log10() < 40.0 { count.to_string() } else { units::count(count) }
+    if count.log10() < 40.0 {
+        count.to_string()
+    } else {
+        units::count(count)
+    }
 }
 
 fn cell(value: Option<&impl ToString>) -> String {
@@ -65,24 +69,48 @@ pub(super) struct Changes<'a> {
 
 impl Changes<'_> {
     fn note(&mut self, severity: Severity, what: &'static str, cells: [String; 2]) {
-        self.comparison.note(severity, self.pair.old, what, cells, None);
+        self.comparison
+            .note(severity, self.pair.old, what, cells, None);
     }
 
     /// With `--exact`, a count may not change at all.
-    fn note_count(&mut self, severity: Severity, what: &'static str, cells: [String; 2], ratio: Option<f64>) {
-        let severity = if self.gate.exact { Severity::Regression } else { severity };
-        self.comparison.note(severity, self.pair.old, what, cells, ratio);
+    fn note_count(
+        &mut self,
+        severity: Severity,
+        what: &'static str,
+        cells: [String; 2],
+        ratio: Option<f64>,
+    ) {
+        let severity = if self.gate.exact {
+            Severity::Regression
+        } else {
+            severity
+        };
+        self.comparison
+            .note(severity, self.pair.old, what, cells, ratio);
     }
 
     pub(super) fn note_all(mut self) {
         let Pair { old, new } = self.pair;
         if self.pair.is_other_term() {
-            self.note(Severity::Note, "the term changed", [old.hash.clone(), new.hash.clone()]);
+            self.note(
+                Severity::Note,
+                "the term changed",
+                [old.hash.clone(), new.hash.clone()],
+            );
         }
         self.output();
         if old.check != new.check {
-            let severity = if new.has_failed() { Severity::Regression } else { Severity::Improvement };
-            self.note(severity, "check", [old, new].map(|row| cell(row.check.as_ref())));
+            let severity = if new.has_failed() {
+                Severity::Regression
+            } else {
+                Severity::Improvement
+            };
+            self.note(
+                severity,
+                "check",
+                [old, new].map(|row| cell(row.check.as_ref())),
+            );
         }
         if self.pair.is_cut_apart() {
             self.predictions();
@@ -131,13 +159,22 @@ impl Changes<'_> {
             (before, after) => before == after,
         };
         if !is_same {
-            self.note(Severity::Regression, "result", [old, new].map(|row| cell(row.result.as_ref())));
+            self.note(
+                Severity::Regression,
+                "result",
+                [old, new].map(|row| cell(row.result.as_ref())),
+            );
         }
     }
 
     fn counts(&mut self) {
         let Pair { old, new } = self.pair;
-        let Gate { steps, space, exact, .. } = *self.gate;
+        let Gate {
+            steps,
+            space,
+            exact,
+            ..
+        } = *self.gate;
         let earlier = self.comparison.changes.len();
         self.counters();
         if old.rough_steps().or(new.rough_steps()).is_some() {
@@ -150,32 +187,74 @@ impl Changes<'_> {
         self.count("peak space", &old.peak_space, &new.peak_space, space);
         // The same steps may be spread over the rules in another way.
         let has_rules = !old.rules.is_empty() && !new.rules.is_empty();
-        let by_rule = |row: &'_ Row| row.rules.split_whitespace().map(String::from).collect::<IndexSet<_>>();
-        if exact && has_rules && self.comparison.changes.len() == earlier && by_rule(old) != by_rule(new) {
-            self.note(Severity::Regression, "steps by rule", [old.rules.clone(), new.rules.clone()]);
+        let by_rule = |row: &'_ Row| {
+            row.rules
+                .split_whitespace()
+                .map(String::from)
+                .collect::<IndexSet<_>>()
+        };
+        if exact
+            && has_rules
+            && self.comparison.changes.len() == earlier
+            && by_rule(old) != by_rule(new)
+        {
+            self.note(
+                Severity::Regression,
+                "steps by rule",
+                [old.rules.clone(), new.rules.clone()],
+            );
         }
     }
 
     /// What the whole of two cut runs would take, if both rows say.
     fn predictions(&mut self) {
         let Pair { old, new } = self.pair;
-        self.logarithm("predicted steps", old.predicted_steps_log10, new.predicted_steps_log10);
+        self.logarithm(
+            "predicted steps",
+            old.predicted_steps_log10,
+            new.predicted_steps_log10,
+        );
         if new.predicted_peak_space.is_some() {
             let space = self.gate.space;
-            self.count("predicted peak cells", &old.predicted_peak_cells, &new.predicted_peak_cells, space);
-            self.count("predicted peak space", &old.predicted_peak_space, &new.predicted_peak_space, space);
+            self.count(
+                "predicted peak cells",
+                &old.predicted_peak_cells,
+                &new.predicted_peak_cells,
+                space,
+            );
+            self.count(
+                "predicted peak space",
+                &old.predicted_peak_space,
+                &new.predicted_peak_space,
+                space,
+            );
         }
     }
 
-    fn count(&mut self, what: &'static str, old: &Option<Count>, new: &Option<Count>, tolerance: Tolerance) {
-        let Some(before) = old.as_ref().filter(|_| old != new) else { return };
+    fn count(
+        &mut self,
+        what: &'static str,
+        old: &Option<Count>,
+        new: &Option<Count>,
+        tolerance: Tolerance,
+    ) {
+        let Some(before) = old.as_ref().filter(|_| old != new) else {
+            return;
+        };
         let severity = match new {
             Some(after) if after < before => Severity::Improvement,
             Some(after) if tolerance.allows(before, after) => Severity::Note,
             _ => Severity::Regression,
         };
-        let ratio = new.as_ref().map(|after| 10f64.powf(after.log10() - before.log10()));
-        self.note_count(severity, what, [shown(before), new.as_ref().map_or("missing".into(), shown)], ratio);
+        let ratio = new
+            .as_ref()
+            .map(|after| 10f64.powf(after.log10() - before.log10()));
+        self.note_count(
+            severity,
+            what,
+            [shown(before), new.as_ref().map_or("missing".into(), shown)],
+            ratio,
+        );
     }
 
     fn counters(&mut self) {
@@ -184,7 +263,11 @@ impl Changes<'_> {
         if old.counts.is_empty() && old.rules_hash.is_empty() {
             return;
         }
-        let names: IndexSet<_> = old.counters().chain(new.counters()).map(|(name, _)| name).collect();
+        let names: IndexSet<_> = old
+            .counters()
+            .chain(new.counters())
+            .map(|(name, _)| name)
+            .collect();
         for name in names {
             let total = |row: &Row| row.counters().find(|it| it.0 == name).map_or(0, |it| it.1);
             let [before, after] = [old, new].map(total);
@@ -200,13 +283,20 @@ impl Changes<'_> {
                 _ => Severity::Regression,
             };
             let ratio = (before > 0 && after > 0).then(|| after as f64 / before as f64);
-            self.note_count(severity, kept(name), [before, after].map(|it| it.to_string()), ratio);
+            self.note_count(
+                severity,
+                kept(name),
+                [before, after].map(|it| it.to_string()),
+                ratio,
+            );
         }
     }
 
     /// Compares steps that are known only by their logarithms.
     fn logarithm(&mut self, what: &'static str, old: Option<f64>, new: Option<f64>) {
-        let (Some(before), Some(after)) = (old, new) else { return };
+        let (Some(before), Some(after)) = (old, new) else {
+            return;
+        };
         let change = after - before;
         // The second part is the last digits of a large logarithm.
         let error = ROUNDING + before * 1e-14;
@@ -216,6 +306,11 @@ impl Changes<'_> {
             _ if change <= self.gate.steps.factor().log10() + error => Severity::Note,
             _ => Severity::Regression,
         };
-        self.note_count(severity, what, [before, after].map(units::rough), Some(10f64.powf(change)));
+        self.note_count(
+            severity,
+            what,
+            [before, after].map(units::rough),
+            Some(10f64.powf(change)),
+        );
     }
 }

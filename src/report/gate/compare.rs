@@ -39,8 +39,12 @@ impl Gate {
         ignored: &[Ignore],
     ) -> Result<Comparison, Incomparable> {
         let [mut before, mut after] = <[Results; 2]>::default();
-        old.into_iter().try_for_each(|row| before.add(row)).map_err(Incomparable)?;
-        new.into_iter().try_for_each(|row| after.add(row)).map_err(Incomparable)?;
+        old.into_iter()
+            .try_for_each(|row| before.add(row))
+            .map_err(Incomparable)?;
+        new.into_iter()
+            .try_for_each(|row| after.add(row))
+            .map_err(Incomparable)?;
         compare(&before, &after, self, ignored).map_err(Incomparable)
     }
 }
@@ -53,7 +57,11 @@ impl Comparison {
             if let Some(new) =
                 new.filter(|new| Pair { old, new }.has_other_rules() && noted.insert(&old.machine))
             {
-                let all = Row { term: "(all rows)".into(), machine: old.machine.clone(), ..Row::default() };
+                let all = Row {
+                    term: "(all rows)".into(),
+                    machine: old.machine.clone(),
+                    ..Row::default()
+                };
                 self.note(
                     Severity::Note,
                     &all,
@@ -76,8 +84,12 @@ impl Comparison {
     fn times(&mut self, pairs: &[Pair], threshold: f64, gate: &Gate) -> Result<(), String> {
         let times = |row: &Row| {
             Some(
-                [row.time_min_ns.or(row.time_ns)?, row.time_ns?, row.time_p90_ns.or(row.time_ns)?]
-                    .map(|ns| ns.max(1) as f64),
+                [
+                    row.time_min_ns.or(row.time_ns)?,
+                    row.time_ns?,
+                    row.time_p90_ns.or(row.time_ns)?,
+                ]
+                .map(|ns| ns.max(1) as f64),
             )
         };
         let mut least = 0.0;
@@ -85,7 +97,9 @@ impl Comparison {
         let mut count = 0;
         let mut folded = 0;
         for &Pair { old, new } in pairs.iter().filter(|pair| pair.is_same_work()) {
-            let (Some(before), Some(after)) = (times(old), times(new)) else { continue };
+            let (Some(before), Some(after)) = (times(old), times(new)) else {
+                continue;
+            };
             if old.computer != new.computer && !gate.across_computers {
                 return Err(format!(
                     "the times are from different computers, `{}` and `{}`; pass --across-computers to compare them anyway",
@@ -100,7 +114,8 @@ impl Comparison {
             median += (after[1] / before[1]).ln();
             count += 1;
             // Even the best new run must be well behind nearly all the old ones.
-            let is_judged = after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
+            let is_judged =
+                after[0] >= LONG_ENOUGH_NS as f64 && old.runs.min(new.runs) >= Some(OFTEN_ENOUGH);
             if is_judged && after[0] > before[2] * threshold {
                 self.note(
                     Severity::Regression,
@@ -112,14 +127,29 @@ impl Comparison {
             }
         }
         if count + folded == 0 {
-            return Err("no row has times in both files, so --time-threshold has nothing to judge".into());
+            return Err(
+                "no row has times in both files, so --time-threshold has nothing to judge".into(),
+            );
         }
         // A slowdown shows in the best runs and in the medians alike; noise seldom does.
         let ratio = (f64::min(least, median) / count.max(1) as f64).exp();
-        self.time = Some(TimeChange { ratio, rows: count, folded });
+        self.time = Some(TimeChange {
+            ratio,
+            rows: count,
+            folded,
+        });
         if ratio > threshold {
-            let all = Row { term: "(all rows)".into(), ..Row::default() };
-            self.note(Severity::Regression, &all, "mean time", Default::default(), Some(ratio));
+            let all = Row {
+                term: "(all rows)".into(),
+                ..Row::default()
+            };
+            self.note(
+                Severity::Regression,
+                &all,
+                "mean time",
+                Default::default(),
+                Some(ratio),
+            );
         }
         Ok(())
     }
@@ -131,10 +161,16 @@ pub(crate) fn compare(
     gate: &Gate,
     ignored: &[Ignore],
 ) -> Result<Comparison, String> {
-    let Matched { pairs, added, has_grown_file } = matched(old, new);
+    let Matched {
+        pairs,
+        added,
+        has_grown_file,
+    } = matched(old, new);
     let common = pairs.iter().filter(|(_, new)| new.is_some()).count();
     if common == 0 && !has_grown_file {
-        return Err("the files have no row in common: rows are matched by term, machine and depth".into());
+        return Err(
+            "the files have no row in common: rows are matched by term, machine and depth".into(),
+        );
     }
     let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
     let mut comparison = Comparison {
@@ -151,13 +187,31 @@ pub(crate) fn compare(
         let earlier = comparison.changes.len();
         match after {
             Some(after) => {
-                let pair = Pair { old: before, new: after };
+                let pair = Pair {
+                    old: before,
+                    new: after,
+                };
                 comparison.cut_apart += usize::from(pair.is_cut_apart());
-                Changes { pair, gate, comparison: &mut comparison }.note_all();
+                Changes {
+                    pair,
+                    gate,
+                    comparison: &mut comparison,
+                }
+                .note_all();
             }
             None => {
-                let severity = if gate.allow_missing { Severity::Note } else { Severity::Regression };
-                comparison.note(severity, before, "row", [before.status.to_string(), "missing".into()], None);
+                let severity = if gate.allow_missing {
+                    Severity::Note
+                } else {
+                    Severity::Regression
+                };
+                comparison.note(
+                    severity,
+                    before,
+                    "row",
+                    [before.status.to_string(), "missing".into()],
+                    None,
+                );
             }
         }
         if is_named(before) || after.is_some_and(is_named) {
@@ -166,10 +220,23 @@ pub(crate) fn compare(
             judged.extend(after.map(|new| Pair { old: before, new }));
         }
     }
-    for row in added.into_iter().filter(|row| row.status == Status::Error || row.has_failed()) {
+    for row in added
+        .into_iter()
+        .filter(|row| row.status == Status::Error || row.has_failed())
+    {
         let earlier = comparison.changes.len();
-        let state = if row.has_failed() { "check failed" } else { row.status.name() };
-        comparison.note(Severity::Regression, row, "new row", [String::new(), state.into()], None);
+        let state = if row.has_failed() {
+            "check failed"
+        } else {
+            row.status.name()
+        };
+        comparison.note(
+            Severity::Regression,
+            row,
+            "new row",
+            [String::new(), state.into()],
+            None,
+        );
         if is_named(row) {
             comparison.pass_over(&row.term, earlier);
         }

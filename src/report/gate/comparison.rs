@@ -47,7 +47,10 @@ pub(super) struct TimeChange {
 impl Comparison {
     /// The number of changes that the gate does not allow.
     pub fn regressions(&self) -> usize {
-        self.changes.iter().filter(|change| change.severity == Severity::Regression).count()
+        self.changes
+            .iter()
+            .filter(|change| change.severity == Severity::Regression)
+            .count()
     }
 
     pub(super) fn note(
@@ -59,6 +62,14 @@ impl Comparison {
         ratio: Option<f64>,
     ) {
         let machine = crate::report::data::dataset::Runner::of(row).label();
-        self.changes.push(Change { severity, term: row.term.clone(), machine, what, old, new, ratio });
+        self.changes.push(Change {
+            severity,
+            term: row.term.clone(),
+            machine,
+            what,
+            old,
+            new,
+            ratio,
+        });
     }
 }

@@ -13,7 +13,9 @@ pub struct Tolerance {
 impl Tolerance {
     /// `percent` hundredths. A negative number counts as 0.
     pub fn percent(percent: f64) -> Self {
-        Self { millionths: (percent * 1e4).round() as u64 }
+        Self {
+            millionths: (percent * 1e4).round() as u64,
+        }
     }
 
     pub(super) fn allows(self, old: &Count, new: &Count) -> bool {

@@ -15,7 +15,9 @@ impl FromStr for Ignore {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let pattern = glob::Pattern::new(text.trim_end_matches('/'));
-        pattern.map(Self).map_err(|cause| format!("`{text}` is not a pattern: {}", cause.msg))
+        pattern
+            .map(Self)
+            .map_err(|cause| format!("`{text}` is not a pattern: {}", cause.msg))
     }
 }
 
@@ -30,6 +32,9 @@ impl Ignore {
         let file = Name::of(term).file;
         let folders = file.match_indices('/').map(|(end, _)| &file[..end]);
         // A name that is copied from a verdict may have brackets of its own.
-        [term, file].into_iter().chain(folders).any(|name| self.0.matches(name) || self.0.as_str() == name)
+        [term, file]
+            .into_iter()
+            .chain(folders)
+            .any(|name| self.0.matches(name) || self.0.as_str() == name)
     }
 }

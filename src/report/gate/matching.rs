@@ -20,7 +20,11 @@ struct Runner<S> {
 
 impl<'a, S: From<&'a str>> From<&'a Row> for Runner<S> {
     fn from(row: &'a Row) -> Self {
-        Self { machine: row.machine[..].into(), depth: row.depth, is_predicted: row.is_predicted() }
+        Self {
+            machine: row.machine[..].into(),
+            depth: row.depth,
+            is_predicted: row.is_predicted(),
+        }
     }
 }
 
@@ -37,20 +41,34 @@ impl Results {
             return Ok(());
         };
         let exact = |row: &Row| {
-            (row.status == Status::Ok)
-                .then(|| (row.result.clone(), row.steps.clone(), row.peak_space.clone(), row.counts.clone()))
+            (row.status == Status::Ok).then(|| {
+                (
+                    row.result.clone(),
+                    row.steps.clone(),
+                    row.peak_space.clone(),
+                    row.counts.clone(),
+                )
+            })
         };
         if Row::are_other_rules(&known.rules_hash, &row.rules_hash) {
-            return Err(format!("`{}` on {} has two rows from different rules", row.term, row.machine));
+            return Err(format!(
+                "`{}` on {} has two rows from different rules",
+                row.term, row.machine
+            ));
         }
         if known.hash != row.hash || exact(known).zip(exact(&row)).is_some_and(|(a, b)| a != b) {
-            return Err(format!("`{}` on {} has two rows with different figures", row.term, row.machine));
+            return Err(format!(
+                "`{}` on {} has two rows with different figures",
+                row.term, row.machine
+            ));
         }
         if known.status == row.status {
             known.check = known.check.or(row.check);
             known.runs = known.runs.zip(row.runs).map(|(a, b)| a.saturating_add(b));
-            (known.time_ns, known.time_min_ns) =
-                (known.time_ns.min(row.time_ns), known.time_min_ns.min(row.time_min_ns));
+            (known.time_ns, known.time_min_ns) = (
+                known.time_ns.min(row.time_ns),
+                known.time_min_ns.min(row.time_min_ns),
+            );
             known.time_p90_ns = known.time_p90_ns.min(row.time_p90_ns);
         } else if known.status < row.status {
             *known = row;
@@ -93,7 +111,9 @@ impl<'a> Matcher<'a> {
         let taken = self.pairs.iter().filter_map(|&(_, new)| Some((new?, true)));
         let new = taken.chain(self.free.iter().flatten().map(|&row| (row, false)));
         let [before, after] = [unmatched_terms(old), unmatched_terms(new)];
-        let grown = before.into_iter().filter(|(file, count)| after.get(file) > Some(count));
+        let grown = before
+            .into_iter()
+            .filter(|(file, count)| after.get(file) > Some(count));
         grown.map(|(file, _)| file).collect()
     }
 }
@@ -124,14 +144,23 @@ pub(super) struct Matched<'a> {
 /// A term that is added to a file renumbers those below it, so within a file the hash decides first, and then the name.
 pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     let pairs = old.rows().map(|row| (row, None)).collect();
-    let mut matcher = Matcher { pairs, free: new.rows().map(Some).collect() };
+    let mut matcher = Matcher {
+        pairs,
+        free: new.rows().map(Some).collect(),
+    };
     let hash = |row: &'a Row| Some(&row.hash).filter(|hash| !hash.is_empty());
     matcher.by(|row| Some((&row.term, &row.hash)));
     matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file, row.param)));
     matcher.by(|row| Some((hash(row)?, Name::of(&row.term).file)));
     // Without hashes there are only names to go by.
-    let has_hashes = [old, new].iter().all(|results| results.rows().any(|row| hash(row).is_some()));
-    let grown = if has_hashes { matcher.grown_files() } else { FxHashSet::default() };
+    let has_hashes = [old, new]
+        .iter()
+        .all(|results| results.rows().any(|row| hash(row).is_some()));
+    let grown = if has_hashes {
+        matcher.grown_files()
+    } else {
+        FxHashSet::default()
+    };
     matcher.by(|row| Some(Name::of(&row.term)).filter(|name| !grown.contains(name.file)));
     Matched {
         pairs: matcher.pairs,

@@ -23,30 +23,62 @@ fn percent(ratio: f64) -> String {
 }
 
 pub(crate) fn headline(comparison: &Comparison) -> String {
-    let Comparison { common, cut_apart, added, ignored, time, .. } = comparison;
+    let Comparison {
+        common,
+        cut_apart,
+        added,
+        ignored,
+        time,
+        ..
+    } = comparison;
     let verdict = match comparison.regressions() {
         0 => "No regression".into(),
         1 => "1 regression".into(),
         count => format!("{count} regressions"),
     };
-    let added = if *added > 0 { format!(", with {added} new") } else { String::new() };
-    let time = time.as_ref().map(|&TimeChange { ratio, rows, folded }| {
-        let mean = format!(" Time changed by {} in the geometric mean of {rows} rows", percent(ratio));
-        match (rows, folded) {
-            (_, 0) => mean + ".",
-            (0, _) => format!(" No time was judged: all {folded} are folded, of runs too short to time."),
-            _ => format!("{mean}; {folded} folded times are left out."),
-        }
-    });
-    let names = ignored.iter().take(MAX_NAMED).cloned().collect::<Vec<_>>().join(", ");
+    let added = if *added > 0 {
+        format!(", with {added} new")
+    } else {
+        String::new()
+    };
+    let time = time.as_ref().map(
+        |&TimeChange {
+             ratio,
+             rows,
+             folded,
+         }| {
+            let mean = format!(
+                " Time changed by {} in the geometric mean of {rows} rows",
+                percent(ratio)
+            );
+            match (rows, folded) {
+                (_, 0) => mean + ".",
+                (0, _) => format!(
+                    " No time was judged: all {folded} are folded, of runs too short to time."
+                ),
+                _ => format!("{mean}; {folded} folded times are left out."),
+            }
+        },
+    );
+    let names = ignored
+        .iter()
+        .take(MAX_NAMED)
+        .cloned()
+        .collect::<Vec<_>>()
+        .join(", ");
     let ignored = match ignored.len() {
         0 => String::new(),
         1..=MAX_NAMED => format!(" Passed over: {names}."),
-        count => format!(" Passed over: {names}, and {} more terms.", count - MAX_NAMED),
+        count => format!(
+            " Passed over: {names}, and {} more terms.",
+            count - MAX_NAMED
+        ),
     };
     let cut = match cut_apart {
         0 => String::new(),
-        _ => format!(" {cut_apart} more were not compared, as limits cut their runs at different points."),
+        _ => format!(
+            " {cut_apart} more were not compared, as limits cut their runs at different points."
+        ),
     };
     format!(
         "{verdict} in {} rows compared{added}.{cut}{}{ignored}",
@@ -65,7 +97,11 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
     if comparison.changes.is_empty() {
         return escape::visible(&headline(comparison)) + "\n";
     }
-    let shown = if style == Style::Markdown { MAX_LINES } else { usize::MAX };
+    let shown = if style == Style::Markdown {
+        MAX_LINES
+    } else {
+        usize::MAX
+    };
     let rows = comparison.changes.iter().take(shown).map(|change| {
         let severity = match change.severity {
             Severity::Regression => "regression",
@@ -74,19 +110,36 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
             Severity::Improvement => "improvement",
         };
         let ratio = change.ratio.map(percent).unwrap_or_default();
-        [severity, &change.term, &change.machine, change.what, &change.old, &change.new, &ratio]
-            .map(String::from)
-            .into()
+        [
+            severity,
+            &change.term,
+            &change.machine,
+            change.what,
+            &change.old,
+            &change.new,
+            &ratio,
+        ]
+        .map(String::from)
+        .into()
     });
     let more = comparison.changes.len().saturating_sub(shown);
     let note = format!(
         "{}{}",
         headline(comparison),
-        if more > 0 { format!(" {more} more changes are not shown.") } else { String::new() }
+        if more > 0 {
+            format!(" {more} more changes are not shown.")
+        } else {
+            String::new()
+        }
     );
     Table {
         note,
-        ..Table::new("", &["verdict", "term", "machine", "what", "old", "new", "change"], 4, rows.collect())
+        ..Table::new(
+            "",
+            &["verdict", "term", "machine", "what", "old", "new", "change"],
+            4,
+            rows.collect(),
+        )
     }
     .render(style)
 }
@@ -94,23 +147,35 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
 /// The finished runs, in the `customSmallerIsBetter` format of github-action-benchmark.
 pub(crate) fn json(old: &Results, new: &Results, with_times: bool) -> String {
     let mut entries = Vec::new();
-    for (row, before) in
-        matched(new, old).pairs.into_iter().filter(|(row, _)| row.status == Status::Ok && !row.has_failed())
+    for (row, before) in matched(new, old)
+        .pairs
+        .into_iter()
+        .filter(|(row, _)| row.status == Status::Ok && !row.has_failed())
     {
         let figures = |row: &crate::results::Row| {
             let time = row.time_ns.filter(|_| with_times && !row.is_folded());
-            [row.steps.clone(), row.peak_space.clone(), time.map(Into::into)]
+            [
+                row.steps.clone(),
+                row.peak_space.clone(),
+                time.map(Into::into),
+            ]
         };
-        let before = before.filter(|row| row.status == Status::Ok).map(figures).unwrap_or_default();
+        let before = before
+            .filter(|row| row.status == Status::Ok)
+            .map(figures)
+            .unwrap_or_default();
         let machine = crate::report::data::dataset::Runner::of(row).label();
-        for (((what, unit), value), before) in [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
-            .into_iter()
-            .zip(figures(row))
-            .zip(before)
+        for (((what, unit), value), before) in
+            [("steps", "steps"), ("peak space", "bits"), ("time", "ns")]
+                .into_iter()
+                .zip(figures(row))
+                .zip(before)
         {
             let Some(value) = value else { continue };
-            let number =
-                value.to_u64().map_or_else(|| json!(value.0.to_f64().value().min(f64::MAX)), Value::from);
+            let number = value.to_u64().map_or_else(
+                || json!(value.0.to_f64().value().min(f64::MAX)),
+                Value::from,
+            );
             let name = format!(
                 "{} / {machine} / {}{what}",
                 row.term,

@@ -16,7 +16,10 @@ const FEW_MACHINES: usize = 4;
 
 fn long_name(runner: &Runner) -> String {
     let (name, _) = settings::split_machine(&runner.machine);
-    Machine::title_of(name).map_or_else(|| format!("the machine of the rule file {name}"), String::from)
+    Machine::title_of(name).map_or_else(
+        || format!("the machine of the rule file {name}"),
+        String::from,
+    )
 }
 
 /// `duel` is seen from a machine that is not the best.
@@ -52,7 +55,11 @@ fn cell(Ranking { order, duels }: &Ranking, labels: &[String]) -> Markup {
 }
 
 pub(super) fn section(data: &Dataset) -> Markup {
-    let labels: Vec<_> = data.runners.keys().map(|runner| visible(&runner.label())).collect();
+    let labels: Vec<_> = data
+        .runners
+        .keys()
+        .map(|runner| visible(&runner.label()))
+        .collect();
     let headings = ["Fewest steps", "Least space", "Least time"];
     let names = html! {
         @for (place, runner) in data.runners.keys().enumerate() {

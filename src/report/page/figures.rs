@@ -50,7 +50,13 @@ pub(super) struct Figures<'a> {
 fn plain(text: &str) -> String {
     text.chars()
         .take(60)
-        .map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '-' })
+        .map(|c| {
+            if c.is_ascii_alphanumeric() {
+                c.to_ascii_lowercase()
+            } else {
+                '-'
+            }
+        })
         .collect()
 }
 
@@ -88,7 +94,9 @@ impl<'a> Figures<'a> {
         look: Look,
         flags: Option<Vec<String>>,
     ) -> Option<Markup> {
-        let svg = (!chart.is_empty()).then(|| chart.svg(look).ok()).flatten()?;
+        let svg = (!chart.is_empty())
+            .then(|| chart.svg(look).ok())
+            .flatten()?;
         let mut described = describe(&chart, &mut self.shared)?;
         let stem = self.unique(stem);
         let file = format!("{stem}.svg");
@@ -119,8 +127,15 @@ impl<'a> Figures<'a> {
             Measure::Param => self.source.along.unwrap_or("param"),
             other => other.name(),
         };
-        let axes = [format!("--x={}", name(measures[0])), format!("--y={}", name(measures[1]))];
-        families.iter().map(|family| format!("--family={family}")).chain(axes).collect()
+        let axes = [
+            format!("--x={}", name(measures[0])),
+            format!("--y={}", name(measures[1])),
+        ];
+        families
+            .iter()
+            .map(|family| format!("--family={family}"))
+            .chain(axes)
+            .collect()
     }
 
     pub(super) fn trade_offs(&mut self, base: &Runner) -> Option<Markup> {
@@ -130,25 +145,43 @@ impl<'a> Figures<'a> {
             let chart = charts::trade_off(self.data, measures, base).titled(title);
             let mut flags = self.flags(measures, self.source.families);
             flags.push(format!("--against={}", base.machine));
-            self.figure(format!("trade-off-{}", cost.name()), chart, Look::WIDE, Some(flags))
+            self.figure(
+                format!("trade-off-{}", cost.name()),
+                chart,
+                Look::WIDE,
+                Some(flags),
+            )
         }))
     }
 
     pub(super) fn overview(&mut self) -> Option<Markup> {
         row(COSTS.map(|cost| {
             let measures = [cost, Measure::Space];
-            let chart =
-                charts::plain(self.data, measures, None).titled(format!("Space against {}", cost.name()));
+            let chart = charts::plain(self.data, measures, None)
+                .titled(format!("Space against {}", cost.name()));
             let flags = self.flags(measures, self.source.families);
-            self.figure(format!("space-{}", cost.name()), chart, Look::WIDE, Some(flags))
+            self.figure(
+                format!("space-{}", cost.name()),
+                chart,
+                Look::WIDE,
+                Some(flags),
+            )
         }))
     }
 
     pub(super) fn changes(&mut self) -> Option<Markup> {
-        row([Measure::Time, Measure::Steps, Measure::Space].map(|measure| {
-            let chart = charts::change(self.data, measure).titled(format!("Change in {}", measure.name()));
-            self.figure(format!("change-{}", measure.name()), chart, Look::PAGE, None)
-        }))
+        row(
+            [Measure::Time, Measure::Steps, Measure::Space].map(|measure| {
+                let chart = charts::change(self.data, measure)
+                    .titled(format!("Change in {}", measure.name()));
+                self.figure(
+                    format!("change-{}", measure.name()),
+                    chart,
+                    Look::PAGE,
+                    None,
+                )
+            }),
+        )
     }
 
     /// For each family, its steps, space, time and counters against the parameter.
@@ -157,21 +190,36 @@ impl<'a> Figures<'a> {
         let family = |(place, name): (usize, &'a String)| {
             let id = self.unique(format!("family-{}", plain(name)));
             let counters = data.counters.iter().map(|&name| Measure::Counter(name));
-            let figures =
-                [Measure::Steps, Measure::Space, Measure::Time].into_iter().chain(counters).map(|measure| {
+            let figures = [Measure::Steps, Measure::Space, Measure::Time]
+                .into_iter()
+                .chain(counters)
+                .map(|measure| {
                     let measures = [Measure::Param, measure];
                     let chart = charts::plain(data, measures, Some(place))
                         .titled(format!("{name}: {}", measure.name()));
                     // Along another parameter, a family has a name that `--family` does not know.
-                    let known =
-                        name.split('#').next().filter(|_| self.source.along.is_some()).unwrap_or(name);
+                    let known = name
+                        .split('#')
+                        .next()
+                        .filter(|_| self.source.along.is_some())
+                        .unwrap_or(name);
                     let flags = self.flags(measures, &[known.into()]);
-                    self.figure(format!("{id}.{}", plain(measure.name())), chart, Look::PAGE, Some(flags))
+                    self.figure(
+                        format!("{id}.{}", plain(measure.name())),
+                        chart,
+                        Look::PAGE,
+                        Some(flags),
+                    )
                 });
-            let figures =
-                row(figures).unwrap_or_else(|| html! { p { "No run of this family has a figure." } });
+            let figures = row(figures)
+                .unwrap_or_else(|| html! { p { "No run of this family has a figure." } });
             Family { name, id, figures }
         };
-        data.families.keys().take(MAX_FAMILIES).enumerate().map(family).collect()
+        data.families
+            .keys()
+            .take(MAX_FAMILIES)
+            .enumerate()
+            .map(family)
+            .collect()
     }
 }

@@ -43,13 +43,18 @@ fn script() -> String {
         .iter()
         .flat_map(|text| text.lines())
         .filter(|line| !line.starts_with("import ") && *line != "export {};");
-    lines.map(|line| line.strip_prefix("export ").unwrap_or(line).to_owned() + "\n").collect()
+    lines
+        .map(|line| line.strip_prefix("export ").unwrap_or(line).to_owned() + "\n")
+        .collect()
 }
 
 /// The plots that a page of any release links to. They lie beside it.
 pub(crate) fn plot_files(html: &str) -> impl Iterator<Item = &str> {
     let is_report = html.contains(&format!("<title>{TITLE}</title>"));
-    let links = html.split("<a href=\"").skip(1).filter_map(|rest| rest.split('"').next());
+    let links = html
+        .split("<a href=\"")
+        .skip(1)
+        .filter_map(|rest| rest.split('"').next());
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '.';
     links.filter(move |link| is_report && link.ends_with(".svg") && link.chars().all(is_plain))
 }
@@ -124,7 +129,10 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>, source: &Source) -> R
     let changes = figures.changes();
     let overview = figures.overview();
     let families = figures.families();
-    let machines = data.runners.keys().map(|it| json!({ "label": visible(&it.label()), "name": it.machine }));
+    let machines = data
+        .runners
+        .keys()
+        .map(|it| json!({ "label": visible(&it.label()), "name": it.machine }));
     let described = json!({
         "machines": Vec::from_iter(machines),
         "markers": Vec::from_iter(&figures.shared.markers),
@@ -174,5 +182,8 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>, source: &Source) -> R
             }
         }
     };
-    Report { html: page.into_string(), plots: figures.plots }
+    Report {
+        html: page.into_string(),
+        plots: figures.plots,
+    }
 }

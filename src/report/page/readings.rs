@@ -27,21 +27,39 @@ fn reading(data: &Dataset, machine: usize, seen: &Observation) -> Value {
         Evidence::LowerBound => "hit a limit",
         Evidence::Approximate | Evidence::Predicted => "predicted",
     };
-    let measures = [Measure::Steps, Measure::Cells, Measure::Space, Measure::Time];
+    let measures = [
+        Measure::Steps,
+        Measure::Cells,
+        Measure::Space,
+        Measure::Time,
+    ];
     let counters = data.counters.iter().map(|&name| Measure::Counter(name));
-    let figures: Vec<_> = measures.into_iter().chain(counters).map(|measure| figure(seen, measure)).collect();
+    let figures: Vec<_> = measures
+        .into_iter()
+        .chain(counters)
+        .map(|measure| figure(seen, measure))
+        .collect();
     json!({ "machine": machine, "status": status, "figures": figures, "marks": seen.timing.marks() })
 }
 
 /// `types.js` has the form.
 pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
     let entry = |&term: &TermId| {
-        let seen = data.runners.values().enumerate().flat_map(|(machine, runs)| {
-            observations(runs, term).map(move |seen| reading(data, machine, seen))
-        });
+        let seen = data
+            .runners
+            .values()
+            .enumerate()
+            .flat_map(|(machine, runs)| {
+                observations(runs, term).map(move |seen| reading(data, machine, seen))
+            });
         let name = visible(&data.terms[term.index()].0);
-        (term.0.to_string(), json!({ "name": name, "readings": Vec::from_iter(seen) }))
+        (
+            term.0.to_string(),
+            json!({ "name": name, "readings": Vec::from_iter(seen) }),
+        )
     };
-    let columns = ["steps", "peak_cells", "peak_space", "time_ns"].iter().chain(&data.counters);
+    let columns = ["steps", "peak_cells", "peak_space", "time_ns"]
+        .iter()
+        .chain(&data.counters);
     json!({ "columns": Vec::from_iter(columns), "byId": Map::from_iter(terms.iter().map(entry)) })
 }

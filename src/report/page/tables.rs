@@ -19,10 +19,15 @@ enum Use {
 
 /// The places of the machines that a row names, so that it goes when one of them is not chosen.
 fn machines_of(table: &Table, row: &[String], labels: &[String]) -> Option<String> {
-    let cells =
-        table.header.iter().zip(row).filter(|(heading, _)| ["machine", "against"].contains(&&heading[..]));
+    let cells = table
+        .header
+        .iter()
+        .zip(row)
+        .filter(|(heading, _)| ["machine", "against"].contains(&&heading[..]));
     let places = cells.filter_map(|(_, cell)| labels.iter().position(|label| label == cell));
-    places.map(|place| place.to_string()).reduce(|all, next| format!("{all} {next}"))
+    places
+        .map(|place| place.to_string())
+        .reduce(|all, next| format!("{all} {next}"))
 }
 
 /// `keys` has the numbers by which a row's figures sort, where their text would not do.
@@ -65,7 +70,11 @@ fn labels(data: &Dataset) -> Vec<String> {
 /// A line for each family, with the growth of each machine.
 pub(super) fn index(data: &Dataset, families: &[Family]) -> Markup {
     let growths = summary::growths(data);
-    let cells: IndexMap<_, _> = growths.rows.iter().map(|row| ((&row[0], &row[1]), row)).collect();
+    let cells: IndexMap<_, _> = growths
+        .rows
+        .iter()
+        .map(|row| ((&row[0], &row[1]), row))
+        .collect();
     let labels = labels(data);
     html! { .scroll { table #index {
         thead { tr { th { "family" } @for (place, label) in labels.iter().enumerate() { th data-machine=(place) { (visible(label)) } } } }
@@ -89,11 +98,14 @@ pub(super) fn section(data: &Dataset) -> Markup {
     let labels = labels(data);
     let plain = |id, it: Table, usage| table(id, &it, &labels, usage, |_| Vec::new());
     let keys = |index: usize| {
-        summary::figures(&data.listed[index]).map(|it| it.map(|count| count.log10().max(-1.0))).into()
+        summary::figures(&data.listed[index])
+            .map(|it| it.map(|count| count.log10().max(-1.0)))
+            .into()
     };
     let mut runs = summary::runs(data, Digits::Short);
     if data.rows > data.listed.len() as u64 {
-        runs.note += " Sorting and filtering cover only the rows shown here, and not the whole file.";
+        runs.note +=
+            " Sorting and filtering cover only the rows shown here, and not the whole file.";
     }
     html! {
         h2 #tables tabindex="-1" { "Tables" }

@@ -76,7 +76,12 @@ fn multiples(step: f64, low: f64, high: f64) -> impl Iterator<Item = f64> {
 fn plain(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value);
     let is_short = value == 0.0 || (1e-4..1e6).contains(&value.abs());
-    if is_short { format!("{value}") } else { format!("{value:e}") }.replace('-', "−")
+    if is_short {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    }
+    .replace('-', "−")
 }
 
 impl Axis {
@@ -106,7 +111,13 @@ impl Axis {
             }
             scale => scale,
         };
-        let mut axis = Self { ends: [0.0; 2], scale, ticks: Vec::new(), zero: 0.0, shift };
+        let mut axis = Self {
+            ends: [0.0; 2],
+            scale,
+            ticks: Vec::new(),
+            zero: 0.0,
+            shift,
+        };
         if scale != Scale::Linear && high - low < 0.7 {
             (low, high) = ((low + high - 0.7) / 2.0, (low + high + 0.7) / 2.0);
         }
@@ -114,22 +125,46 @@ impl Axis {
         let span = end - start;
         if scale == Scale::Linear {
             let least = if unit == Unit::Count { 1.0 } else { end / 10.0 };
-            let start = if has_zero || high - low > 0.3 { 0.0 } else { (start - least).max(0.0) };
-            let step = round_step(end - start, room).max(if unit == Unit::Count { 1.0 } else { 0.0 });
-            axis.ends = [(start / step + 1e-9).floor() * step, (end / step - 1e-9).ceil() * step];
-            let tick = |value| Tick { coordinate: value, text: plain(value), exponent: String::new() };
-            axis.ticks = multiples(step, axis.ends[0], axis.ends[1]).map(tick).collect();
+            let start = if has_zero || high - low > 0.3 {
+                0.0
+            } else {
+                (start - least).max(0.0)
+            };
+            let step =
+                round_step(end - start, room).max(if unit == Unit::Count { 1.0 } else { 0.0 });
+            axis.ends = [
+                (start / step + 1e-9).floor() * step,
+                (end / step - 1e-9).ceil() * step,
+            ];
+            let tick = |value| Tick {
+                coordinate: value,
+                text: plain(value),
+                exponent: String::new(),
+            };
+            axis.ticks = multiples(step, axis.ends[0], axis.ends[1])
+                .map(tick)
+                .collect();
         } else {
             axis.zero = start - span / room;
             axis.ends = [if has_zero { axis.zero } else { start }, end];
             if unit == Unit::Ratio {
                 // Each quadrant keeps room for its name.
                 axis.ends = [axis.ends[0].min(-0.25 * end), end.max(-0.25 * start)];
-                (low, high) = if has_zero { (low, high) } else { axis.ends.map(|end| axis.log(end)).into() };
+                (low, high) = if has_zero {
+                    (low, high)
+                } else {
+                    axis.ends.map(|end| axis.log(end)).into()
+                };
             }
-            let zero =
-                has_zero.then(|| Tick { coordinate: axis.zero, text: "0".into(), exponent: String::new() });
-            axis.ticks = zero.into_iter().chain(axis.powers(low, high, room)).collect();
+            let zero = has_zero.then(|| Tick {
+                coordinate: axis.zero,
+                text: "0".into(),
+                exponent: String::new(),
+            });
+            axis.ticks = zero
+                .into_iter()
+                .chain(axis.powers(low, high, room))
+                .collect();
         }
         // So that markers and arrows stay off the frame.
         let margin = 0.06 * (axis.ends[1] - axis.ends[0]);
@@ -140,7 +175,8 @@ impl Axis {
     /// Drops each tick whose label would touch the one before, on an axis of this length.
     pub(super) fn thin(&mut self, length: f64, extent: impl Fn(&Tick) -> f64) {
         let scale = length / (self.ends[1] - self.ends[0]);
-        self.ticks.sort_by(|a, b| a.coordinate.total_cmp(&b.coordinate));
+        self.ticks
+            .sort_by(|a, b| a.coordinate.total_cmp(&b.coordinate));
         self.ticks.dedup_by(|next, kept| {
             (next.coordinate - kept.coordinate) * scale < (extent(next) + extent(kept)) / 2.0
         });
@@ -148,18 +184,33 @@ impl Axis {
 
     /// The logarithm of the value at a coordinate, unless the scale is linear.
     pub(super) fn log(&self, coordinate: f64) -> f64 {
-        if self.scale == Scale::LogLog { KNEE * coordinate.sinh() } else { coordinate }
+        if self.scale == Scale::LogLog {
+            KNEE * coordinate.sinh()
+        } else {
+            coordinate
+        }
     }
 
     fn powers(&self, low: f64, high: f64, room: f64) -> Vec<Tick> {
         let tick = |log: f64| {
-            let is_plain = log == 0.0 || high - low < 2.0 && (-4.0..6.0).contains(&log) || log.fract() != 0.0;
-            let (text, exponent) =
-                if is_plain { (plain(10f64.powf(log)), String::new()) } else { ("10".into(), plain(log)) };
-            Tick { coordinate: self.coordinate(log + self.shift), text, exponent }
+            let is_plain =
+                log == 0.0 || high - low < 2.0 && (-4.0..6.0).contains(&log) || log.fract() != 0.0;
+            let (text, exponent) = if is_plain {
+                (plain(10f64.powf(log)), String::new())
+            } else {
+                ("10".into(), plain(log))
+            };
+            Tick {
+                coordinate: self.coordinate(log + self.shift),
+                text,
+                exponent,
+            }
         };
         let within = |logs: Vec<f64>| {
-            logs.into_iter().filter(|log| (low..=high).contains(log)).map(tick).collect::<Vec<_>>()
+            logs.into_iter()
+                .filter(|log| (low..=high).contains(log))
+                .map(tick)
+                .collect::<Vec<_>>()
         };
         if self.scale == Scale::LogLog && high - low > 12.0 {
             let sparse = (self.ends[1] - self.ends[0]) / room > 1.0;
@@ -172,13 +223,21 @@ impl Axis {
             }
         }
         if high - low < 2.0 && high.abs() < 300.0 {
-            let factors: &[f64] = if 3.0 * (high - low) < room { &[1.0, 2.0, 5.0] } else { &[1.0, 3.0] };
+            let factors: &[f64] = if 3.0 * (high - low) < room {
+                &[1.0, 2.0, 5.0]
+            } else {
+                &[1.0, 3.0]
+            };
             let decades = multiples(1.0, low - 1.0, high);
             return within(
-                decades.flat_map(|decade| factors.iter().map(move |it| decade + it.log10())).collect(),
+                decades
+                    .flat_map(|decade| factors.iter().map(move |it| decade + it.log10()))
+                    .collect(),
             );
         }
-        multiples(round_step(high - low, room).max(1.0), low, high).map(tick).collect()
+        multiples(round_step(high - low, room).max(1.0), low, high)
+            .map(tick)
+            .collect()
     }
 
     pub(super) fn coordinate(&self, log: f64) -> f64 {
@@ -232,7 +291,10 @@ mod tests {
             for scale in [Scale::Auto, Scale::Linear, Scale::Log, Scale::LogLog] {
                 let axis = Axis::new(logs, scale, false, unit, 6.0).unwrap();
                 let is_inside = |&log| (0.0..1.0).contains(&axis.fraction(axis.coordinate(log)));
-                assert!(axis.ticks.len() >= 2 && logs.iter().all(is_inside), "{logs:?} {unit:?} {scale:?}");
+                assert!(
+                    axis.ticks.len() >= 2 && logs.iter().all(is_inside),
+                    "{logs:?} {unit:?} {scale:?}"
+                );
             }
         }
     }

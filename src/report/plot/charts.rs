@@ -21,9 +21,17 @@ impl Measure {
     /// Its name, the title of its axis, and the words for less and for more of it.
     fn words(self) -> (&'static str, &'static str, [&'static str; 2]) {
         match self {
-            Self::Steps => ("steps", "steps (transitions)", ["fewer steps", "more steps"]),
+            Self::Steps => (
+                "steps",
+                "steps (transitions)",
+                ["fewer steps", "more steps"],
+            ),
             Self::Time => ("time", "time (seconds)", ["faster", "slower"]),
-            Self::Cells => ("cells", "peak cells (pointers)", ["fewer cells", "more cells"]),
+            Self::Cells => (
+                "cells",
+                "peak cells (pointers)",
+                ["fewer cells", "more cells"],
+            ),
             Self::Space => ("space", "peak space (bits)", ["less space", "more space"]),
             Self::Param => ("parameter", "parameter", [""; 2]),
             Self::Size => ("size", "size (nodes)", [""; 2]),
@@ -32,7 +40,14 @@ impl Measure {
     }
 
     fn axis(self) -> (String, Unit) {
-        (self.words().1.into(), if self == Self::Time { Unit::Nanoseconds } else { Unit::Count })
+        (
+            self.words().1.into(),
+            if self == Self::Time {
+                Unit::Nanoseconds
+            } else {
+                Unit::Count
+            },
+        )
     }
 
     /// Whether it is the term's, and so the same on all machines.
@@ -52,15 +67,34 @@ impl Dataset {
 fn series(runner: &Runner, points: impl Iterator<Item = (Timing, Point)>) -> Vec<Series> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     points.for_each(|(timing, point)| groups.entry(timing).or_default().push(point));
-    groups.into_iter().map(|(timing, points)| Series { runner: runner.clone(), timing, points }).collect()
+    groups
+        .into_iter()
+        .map(|(timing, points)| Series {
+            runner: runner.clone(),
+            timing,
+            points,
+        })
+        .collect()
 }
 
 /// The best that is known of both measures of a term. A count is the same however it was timed.
 fn best(runs: &Runs, term: TermId, measures: [Measure; 2]) -> Option<(Timing, Point)> {
     let point = |it: &Observation| {
         let [(x, first), (y, second)] = [it.value(measures[0])?, it.value(measures[1])?];
-        let timing = if measures.contains(&Measure::Time) { it.timing } else { Timing::default() };
-        Some((timing, Point { at: [x, y], evidence: first.min(second), term: Some(term), family: None }))
+        let timing = if measures.contains(&Measure::Time) {
+            it.timing
+        } else {
+            Timing::default()
+        };
+        Some((
+            timing,
+            Point {
+                at: [x, y],
+                evidence: first.min(second),
+                term: Some(term),
+                family: None,
+            },
+        ))
     };
     observations(runs, term).filter_map(point).last()
 }
@@ -94,27 +128,44 @@ fn omissions(
 
 /// A zero counts as one.
 fn ratio(ours: Value, theirs: Value) -> Value {
-    let spread =
-        ours.spread.zip(theirs.spread).map(|(ours, theirs)| [ours[0] - theirs[1], ours[1] - theirs[0]]);
-    Value { log: ours.log.max(0.0) - theirs.log.max(0.0), spread }
+    let spread = ours
+        .spread
+        .zip(theirs.spread)
+        .map(|(ours, theirs)| [ours[0] - theirs[1], ours[1] - theirs[0]]);
+    Value {
+        log: ours.log.max(0.0) - theirs.log.max(0.0),
+        spread,
+    }
 }
 
 /// One measure against another. Against the parameter or the size, a family's points are joined.
 pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize>) -> Chart<'_> {
-    let kind = if measures[0].is_given() { Kind::Lines } else { Kind::Scatter };
+    let kind = if measures[0].is_given() {
+        Kind::Lines
+    } else {
+        Kind::Scatter
+    };
     let terms = data.ordered(family);
     let all = data.runners.iter().flat_map(|(runner, runs)| {
         let points = terms.iter().filter_map(|&(family, term)| {
             let (timing, point) = best(runs, term, measures)?;
-            Some((timing, Point { family: family.filter(|_| kind == Kind::Lines), ..point }))
+            Some((
+                timing,
+                Point {
+                    family: family.filter(|_| kind == Kind::Lines),
+                    ..point
+                },
+            ))
         });
         series(runner, points)
     });
     let axes = measures.map(|it| data.axis(it));
-    let omissions = omissions(data, &terms, |_, runs, term| match best(runs, term, measures) {
-        None if observations(runs, term).next().is_some() => Some(NO_FIGURE),
-        None => Some(NO_RESULT),
-        Some(_) => None,
+    let omissions = omissions(data, &terms, |_, runs, term| {
+        match best(runs, term, measures) {
+            None if observations(runs, term).next().is_some() => Some(NO_FIGURE),
+            None => Some(NO_RESULT),
+            Some(_) => None,
+        }
     });
     Chart {
         omissions,
@@ -130,48 +181,82 @@ pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize
 
 /// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is left out,
 /// as it would seem to save what it had not yet spent.
-pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: &Runner) -> Chart<'a> {
+pub(crate) fn trade_off<'a>(
+    data: &'a Dataset,
+    measures: [Measure; 2],
+    against: &Runner,
+) -> Chart<'a> {
     let (base, terms) = (&data.runners[against], data.ordered(None));
-    let all = data.runners.iter().filter(|(runner, _)| *runner != against).flat_map(|(runner, runs)| {
-        let is_mixed = is_strong(runs) != is_strong(base);
-        let points = terms.iter().filter(|(_, term)| !is_mixed || data.is_same_work(*term)).filter_map(
-            |&(family, term)| {
-                let finished =
-                    |runs| best(runs, term, measures).filter(|(_, it)| it.evidence != Evidence::LowerBound);
-                let (timing, ours) = finished(runs)?;
-                let (other, theirs) = finished(base)?;
-                let at = [0, 1].map(|it| {
-                    if measures[it].is_given() { ours.at[it] } else { ratio(ours.at[it], theirs.at[it]) }
+    let all = data
+        .runners
+        .iter()
+        .filter(|(runner, _)| *runner != against)
+        .flat_map(|(runner, runs)| {
+            let is_mixed = is_strong(runs) != is_strong(base);
+            let points = terms
+                .iter()
+                .filter(|(_, term)| !is_mixed || data.is_same_work(*term))
+                .filter_map(|&(family, term)| {
+                    let finished = |runs| {
+                        best(runs, term, measures)
+                            .filter(|(_, it)| it.evidence != Evidence::LowerBound)
+                    };
+                    let (timing, ours) = finished(runs)?;
+                    let (other, theirs) = finished(base)?;
+                    let at = [0, 1].map(|it| {
+                        if measures[it].is_given() {
+                            ours.at[it]
+                        } else {
+                            ratio(ours.at[it], theirs.at[it])
+                        }
+                    });
+                    Some((
+                        timing.or(other),
+                        Point {
+                            at,
+                            evidence: ours.evidence.min(theirs.evidence),
+                            family,
+                            ..ours
+                        },
+                    ))
                 });
-                Some((
-                    timing.or(other),
-                    Point { at, evidence: ours.evidence.min(theirs.evidence), family, ..ours },
-                ))
-            },
-        );
-        series(runner, points)
-    });
+            series(runner, points)
+        });
     let axis = |it: Measure| {
         if it.is_given() {
             data.axis(it)
         } else {
-            (format!("{} over {}'s", it.name(), against.label()), Unit::Ratio)
+            (
+                format!("{} over {}'s", it.name(), against.label()),
+                Unit::Ratio,
+            )
         }
     };
     let omissions = omissions(data, &terms, |runner, runs, term| {
         let lack = |runs| match best(runs, term, measures) {
             Some((_, point)) if point.evidence == Evidence::LowerBound => Some(CUT),
             Some(_) => None,
-            None => Some(if observations(runs, term).next().is_some() { NO_FIGURE } else { NO_RESULT }),
+            None => Some(if observations(runs, term).next().is_some() {
+                NO_FIGURE
+            } else {
+                NO_RESULT
+            }),
         };
         let is_unfair = || is_strong(runs) != is_strong(base) && !data.is_same_work(term);
-        lack(runs).or(lack(base)).or_else(|| is_unfair().then_some(OTHER_WORK)).filter(|_| runner != against)
+        lack(runs)
+            .or(lack(base))
+            .or_else(|| is_unfair().then_some(OTHER_WORK))
+            .filter(|_| runner != against)
     });
     let is_both = !measures.into_iter().any(Measure::is_given);
     Chart {
         title: String::new(),
         labels: [None, None],
-        kind: if measures[0].is_given() { Kind::Lines } else { Kind::Scatter },
+        kind: if measures[0].is_given() {
+            Kind::Lines
+        } else {
+            Kind::Scatter
+        },
         axes: measures.map(axis),
         series: all.collect(),
         omissions,
@@ -184,15 +269,28 @@ pub(crate) fn trade_off<'a>(data: &'a Dataset, measures: [Measure; 2], against: 
 pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
     let all = data.earlier.iter().flat_map(|(runner, runs)| {
         let points = runs.keys().filter_map(|&(term, _)| {
-            let [(timing, old), (other, new)] =
-                [best(runs, term, [measure; 2])?, best(&data.runners[runner], term, [measure; 2])?];
-            Some((timing.or(other), Point { at: [old.at[0].log.into(), ratio(new.at[1], old.at[1])], ..new }))
+            let [(timing, old), (other, new)] = [
+                best(runs, term, [measure; 2])?,
+                best(&data.runners[runner], term, [measure; 2])?,
+            ];
+            Some((
+                timing.or(other),
+                Point {
+                    at: [old.at[0].log.into(), ratio(new.at[1], old.at[1])],
+                    ..new
+                },
+            ))
         });
         series(runner, points)
     });
     let (name, unit) = measure.axis();
-    let axes =
-        [(format!("earlier {name}"), unit), (format!("later {} over earlier", measure.name()), Unit::Ratio)];
+    let axes = [
+        (format!("earlier {name}"), unit),
+        (
+            format!("later {} over earlier", measure.name()),
+            Unit::Ratio,
+        ),
+    ];
     Chart {
         title: String::new(),
         labels: [None, None],
@@ -207,22 +305,41 @@ pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
 
 /// Space against step.
 pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
-    let all = profiles.iter().flat_map(|SpaceCurve { machine, status, buckets, .. }| {
-        let points = buckets.iter().enumerate().map(|(index, bucket)| {
-            let is_cut = status.is_limit() && index + 1 == buckets.len();
-            let evidence = if is_cut { Evidence::LowerBound } else { Evidence::Measured };
-            let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
-            (Timing::default(), Point { at, evidence, term: None, family: None })
-        });
-        series(
-            &Runner {
-                machine: machine.name().into(),
-                depth: 0,
-                label: machine.label().unwrap_or_default().into(),
-            },
-            points,
-        )
-    });
+    let all = profiles.iter().flat_map(
+        |SpaceCurve {
+             machine,
+             status,
+             buckets,
+             ..
+         }| {
+            let points = buckets.iter().enumerate().map(|(index, bucket)| {
+                let is_cut = status.is_limit() && index + 1 == buckets.len();
+                let evidence = if is_cut {
+                    Evidence::LowerBound
+                } else {
+                    Evidence::Measured
+                };
+                let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
+                (
+                    Timing::default(),
+                    Point {
+                        at,
+                        evidence,
+                        term: None,
+                        family: None,
+                    },
+                )
+            });
+            series(
+                &Runner {
+                    machine: machine.name().into(),
+                    depth: 0,
+                    label: machine.label().unwrap_or_default().into(),
+                },
+                points,
+            )
+        },
+    );
     let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
     Chart {
         title: format!("{name}: space during the run"),
@@ -249,15 +366,37 @@ pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Char
     largest.sort_by(|_, a, _, b| b.cmp(a));
     let layer = |place: usize| {
         let is_rest = place + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
-        let is_below = |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(place);
+        let is_below =
+            |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(place);
         let point = |Snapshot { step, shares }: &Snapshot| {
-            let height = Count(shares.iter().filter(is_below).map(|share| &share.space.0).sum());
+            let height = Count(
+                shares
+                    .iter()
+                    .filter(is_below)
+                    .map(|share| &share.space.0)
+                    .sum(),
+            );
             let at = [(*step as f64).log10(), height.log10()].map(Value::from);
-            Point { at, evidence: Evidence::Measured, term: None, family: None }
+            Point {
+                at,
+                evidence: Evidence::Measured,
+                term: None,
+                family: None,
+            }
         };
-        let name = largest.get_index(place).filter(|_| !is_rest).map_or("(the rest)", |(name, _)| name);
-        let runner = Runner { machine: name.into(), ..Runner::default() };
-        Series { runner, timing: Timing::default(), points: curve.iter().map(point).collect() }
+        let name = largest
+            .get_index(place)
+            .filter(|_| !is_rest)
+            .map_or("(the rest)", |(name, _)| name);
+        let runner = Runner {
+            machine: name.into(),
+            ..Runner::default()
+        };
+        Series {
+            runner,
+            timing: Timing::default(),
+            points: curve.iter().map(point).collect(),
+        }
     };
     Chart {
         title: format!("{name}: what {machine} holds"),

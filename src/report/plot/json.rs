@@ -36,8 +36,12 @@ fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
 pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
     let layout = layout::place(chart, Look::WIDE, MAX_MARKERS).ok()?;
-    let mut marker =
-        |style, evidence| shared.markers.insert_full(svg::marker(style, evidence, chart.kind).0).0;
+    let mut marker = |style, evidence| {
+        shared
+            .markers
+            .insert_full(svg::marker(style, evidence, chart.kind).0)
+            .0
+    };
     let mut series = Vec::new();
     for (place, track) in layout.tracks.iter().enumerate() {
         let point = |Mark { point, .. }: &Mark| {
@@ -51,7 +55,9 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
             })
         };
         let points: Vec<_> = track.marks.iter().map(point).collect();
-        shared.terms.extend(track.marks.iter().filter_map(|mark| mark.point.term));
+        shared
+            .terms
+            .extend(track.marks.iter().filter_map(|mark| mark.point.term));
         series.push(json!({
             "machine": machine(data, &chart.series[place].runner),
             "label": visible(&legend::label(chart, place)),
@@ -73,10 +79,9 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
         };
         json!({ "name": visible(name), "unit": unit })
     };
-    let omissions = chart
-        .omissions
-        .iter()
-        .map(|it| json!({ "machine": machine(data, &it.runner), "text": visible(&it.to_string()) }));
+    let omissions = chart.omissions.iter().map(
+        |it| json!({ "machine": machine(data, &it.runner), "text": visible(&it.to_string()) }),
+    );
     Some(json!({
         "title": visible(&chart.title),
         "isScatter": chart.kind == Kind::Scatter,
@@ -92,5 +97,8 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
 pub(crate) fn swatches(data: &Dataset) -> Vec<String> {
     let badges = super::markers::Badge::deal(&Vec::from_iter(data.runners.keys()));
     let style = |badge| super::style::Style::of(badge, Default::default(), 12.0);
-    badges.into_iter().map(|badge| svg::marker(&style(badge), Evidence::Measured, Kind::Scatter).0).collect()
+    badges
+        .into_iter()
+        .map(|badge| svg::marker(&style(badge), Evidence::Measured, Kind::Scatter).0)
+        .collect()
 }

@@ -13,8 +13,16 @@ const MAX_LINE_MARKERS: usize = 400;
 const PROFILE_MARKERS: u32 = 4;
 
 fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, String> {
-    let values = || chart.series.iter().flat_map(|it| &it.points).map(|it| it.at[which]);
-    let mut logs: Vec<_> = values().flat_map(|it| it.spread.into_iter().flatten().chain([it.log])).collect();
+    let values = || {
+        chart
+            .series
+            .iter()
+            .flat_map(|it| &it.points)
+            .map(|it| it.at[which])
+    };
+    let mut logs: Vec<_> = values()
+        .flat_map(|it| it.spread.into_iter().flatten().chain([it.log]))
+        .collect();
     // Layers add up, and only a linear axis from zero shows that.
     if chart.kind == Kind::Stack {
         logs.push(f64::NEG_INFINITY);
@@ -27,16 +35,24 @@ fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, Stri
         (Kind::Lines, 0) => {
             logs.sort_by(f64::total_cmp);
             logs.dedup();
-            is_wide(extent(logs.iter().copied())) && logs[logs.len() / 2] < logs[logs.len() - 1] - 0.6
+            is_wide(extent(logs.iter().copied()))
+                && logs[logs.len() / 2] < logs[logs.len() - 1] - 0.6
         }
         (Kind::Lines, _) => is_wide(extent(logs.iter().copied())),
-        (Kind::Profile, _) => is_wide(extent(
-            chart.series.iter().map(|series| extent(series.points.iter().map(|it| it.at[which].log)).1),
-        )),
+        (Kind::Profile, _) => {
+            is_wide(extent(chart.series.iter().map(|series| {
+                extent(series.points.iter().map(|it| it.at[which].log)).1
+            })))
+        }
     };
-    let is_linear =
-        chart.kind == Kind::Stack && look.scales[which] == Scale::Auto && logs.iter().all(|&log| log < 300.0);
-    let scale = if is_linear { Scale::Linear } else { look.scales[which] };
+    let is_linear = chart.kind == Kind::Stack
+        && look.scales[which] == Scale::Auto
+        && logs.iter().all(|&log| log < 300.0);
+    let scale = if is_linear {
+        Scale::Linear
+    } else {
+        look.scales[which]
+    };
     Axis::new(&logs, scale, is_wide, chart.axes[which].1, room.max(2.0))
 }
 
@@ -46,10 +62,20 @@ fn square(mark: &Mark, side: f64) -> [i32; 2] {
 
 /// Past `most` markers, those that all but cover one another are drawn as one.
 fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
-    let placed = |&point: &Point| Mark { at: frame.at(point.at.map(|it| it.log)), point };
-    let mut all: Vec<Vec<_>> =
-        chart.series.iter().map(|series| series.points.iter().map(placed).collect()).collect();
-    let most = if chart.kind == Kind::Lines { MAX_LINE_MARKERS.min(most) } else { most };
+    let placed = |&point: &Point| Mark {
+        at: frame.at(point.at.map(|it| it.log)),
+        point,
+    };
+    let mut all: Vec<Vec<_>> = chart
+        .series
+        .iter()
+        .map(|series| series.points.iter().map(placed).collect())
+        .collect();
+    let most = if chart.kind == Kind::Lines {
+        MAX_LINE_MARKERS.min(most)
+    } else {
+        most
+    };
     let mut side = 0.5;
     while !chart.kind.is_curve() && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
         for marks in &mut all {
@@ -66,8 +92,9 @@ fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
     let [left, right] = frame.sides[0];
     let places = (0..PROFILE_MARKERS)
         .map(|part| left + (right - left) * (f64::from(part) + share) / f64::from(PROFILE_MARKERS));
-    let mut chosen: Vec<_> =
-        places.filter_map(|place| marks.iter().position(|mark| mark.at[0] >= place)).collect();
+    let mut chosen: Vec<_> = places
+        .filter_map(|place| marks.iter().position(|mark| mark.at[0] >= place))
+        .collect();
     chosen.extend(marks.len().checked_sub(1));
     chosen.dedup();
     chosen.into_iter().map(|index| marks[index]).collect()
@@ -76,8 +103,11 @@ fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
 fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f64) -> Track {
     let mut lines = Vec::<(bool, Vec<_>)>::new();
     if kind.is_curve() {
-        let corner = |pair: &[Mark]| (kind == Kind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
-        let stairs = marks.windows(2).flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
+        let corner =
+            |pair: &[Mark]| (kind == Kind::Profile).then_some([pair[0].at[0], pair[1].at[1]]);
+        let stairs = marks
+            .windows(2)
+            .flat_map(|pair| corner(pair).into_iter().chain([pair[1].at]));
         let mut line: Vec<_> = marks.iter().take(1).map(|it| it.at).chain(stairs).collect();
         // No print shows a step so small.
         line.dedup_by(|next, kept| (next[0] - kept[0]).hypot(next[1] - kept[1]) < 0.2);
@@ -85,14 +115,23 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f
         marks = spaced(&marks, frame, share);
     }
     // A bound is no point of the curve.
-    let exact: Vec<_> = marks.iter().filter(|it| it.point.evidence != Evidence::LowerBound).collect();
-    for pair in exact
-        .windows(2)
-        .filter(|pair| pair[0].point.family.is_some_and(|it| pair[1].point.family == Some(it)))
-    {
-        let is_dashed = pair.iter().any(|it| it.point.evidence != Evidence::Measured);
+    let exact: Vec<_> = marks
+        .iter()
+        .filter(|it| it.point.evidence != Evidence::LowerBound)
+        .collect();
+    for pair in exact.windows(2).filter(|pair| {
+        pair[0]
+            .point
+            .family
+            .is_some_and(|it| pair[1].point.family == Some(it))
+    }) {
+        let is_dashed = pair
+            .iter()
+            .any(|it| it.point.evidence != Evidence::Measured);
         match lines.last_mut() {
-            Some((was_dashed, line)) if *was_dashed == is_dashed && line.last() == Some(&pair[0].at) => {
+            Some((was_dashed, line))
+                if *was_dashed == is_dashed && line.last() == Some(&pair[0].at) =>
+            {
                 line.push(pair[1].at)
             }
             _ => lines.push((is_dashed, vec![pair[0].at, pair[1].at])),
@@ -105,7 +144,13 @@ fn track(kind: Kind, frame: &Frame, style: Style, mut marks: Vec<Mark>, share: f
             y.spread.map(|ends| ends.map(|end| frame.at([x.log, end]))),
         ]
     });
-    Track { style, lines, whiskers: whiskers.flatten().collect(), marks, area: Vec::new() }
+    Track {
+        style,
+        lines,
+        whiskers: whiskers.flatten().collect(),
+        marks,
+        area: Vec::new(),
+    }
 }
 
 /// Gives each track the area between its line and the one before.
@@ -114,7 +159,13 @@ fn fill_layers(tracks: &mut [Track], frame: &Frame) {
     let mut below = None;
     for track in tracks {
         let line = track.lines[0].1.clone();
-        let ends = || [line.first(), line.last()].into_iter().flatten().map(|&[x, _]| [x, floor]).collect();
+        let ends = || {
+            [line.first(), line.last()]
+                .into_iter()
+                .flatten()
+                .map(|&[x, _]| [x, floor])
+                .collect()
+        };
         let lower: Vec<_> = below.replace(line.clone()).unwrap_or_else(ends);
         track.area = line.into_iter().chain(lower.into_iter().rev()).collect();
     }
@@ -122,14 +173,27 @@ fn fill_layers(tracks: &mut [Track], frame: &Frame) {
 
 pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, String> {
     let (size, leading) = (look.font_size, 1.5 * look.font_size);
-    let drawn: FxHashSet<_> = chart.series.iter().flat_map(|it| &it.points).map(|it| it.evidence).collect();
+    let drawn: FxHashSet<_> = chart
+        .series
+        .iter()
+        .flat_map(|it| &it.points)
+        .map(|it| it.evidence)
+        .collect();
     let keys = legend::flow(chart, look, &Vec::from_iter(drawn));
-    let top = if chart.title.is_empty() { 0.6 * size } else { 2.0 * size };
+    let top = if chart.title.is_empty() {
+        0.6 * size
+    } else {
+        2.0 * size
+    };
     let below = 3.2 * size + leading * keys.last().map_or(0.0, |(line, _)| *line as f64 + 1.0);
     let height = look.height.unwrap_or(top + 0.64 * look.width + below);
     let bottom = height - below;
     let y = axis(chart, look, 1, (bottom - top) / (2.2 * size))?;
-    let left = 1.9 * size + y.ticks.iter().map(|tick| tick.width(size)).fold(0.0, f64::max);
+    let left = 1.9 * size
+        + y.ticks
+            .iter()
+            .map(|tick| tick.width(size))
+            .fold(0.0, f64::max);
     let right = look.width - size;
     if (right - left).min(bottom - top) < 5.0 * size {
         return Err(
@@ -147,16 +211,31 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     let badges = chart.badges();
     let tracks = all.into_iter().enumerate().map(|(index, marks)| {
         let style = Style::of(badges[index], chart.series[index].timing, size);
-        let style = if chart.kind.is_curve() { style.with_small_markers(size) } else { style };
-        track(chart.kind, &frame, style, marks, (index as f64 + 0.5) / badges.len() as f64)
+        let style = if chart.kind.is_curve() {
+            style.with_small_markers(size)
+        } else {
+            style
+        };
+        track(
+            chart.kind,
+            &frame,
+            style,
+            marks,
+            (index as f64 + 0.5) / badges.len() as f64,
+        )
     });
     let mut tracks: Vec<_> = tracks.collect();
     if chart.kind == Kind::Stack {
         fill_layers(&mut tracks, &frame);
     }
     let [x, y] = frame.at([0.0; 2]);
-    let rules = [[[x, top], [x, bottom]], [[left, y], [right, y]]].into_iter().zip(&chart.axes);
-    let rules = rules.filter(|(_, (_, unit))| *unit == Unit::Ratio).map(|(rule, _)| rule).collect();
+    let rules = [[[x, top], [x, bottom]], [[left, y], [right, y]]]
+        .into_iter()
+        .zip(&chart.axes);
+    let rules = rules
+        .filter(|(_, (_, unit))| *unit == Unit::Ratio)
+        .map(|(rule, _)| rule)
+        .collect();
 
     let text = |text: &str, role, at, size, anchor, room| Text {
         text: font::fitted(text, size, room),
@@ -170,12 +249,33 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     // Where there is no room to name the scale, the ticks show it.
     let name = |which: usize, at, anchor, room| {
         let long = frame.axes[which].title(&chart.axes[which].0);
-        let own = if font::width(&long, size) <= room { &long } else { &chart.axes[which].0 };
-        text(chart.labels[which].as_ref().unwrap_or(own), Role::Axis(which), at, size, anchor, room)
+        let own = if font::width(&long, size) <= room {
+            &long
+        } else {
+            &chart.axes[which].0
+        };
+        text(
+            chart.labels[which].as_ref().unwrap_or(own),
+            Role::Axis(which),
+            at,
+            size,
+            anchor,
+            room,
+        )
     };
     let mut texts = vec![
-        name(0, [(left + right) / 2.0, bottom + 2.7 * size], Anchor::Middle, right - left + 2.0 * size),
-        name(1, [0.95 * size, (top + bottom) / 2.0], Anchor::Upright, bottom + top),
+        name(
+            0,
+            [(left + right) / 2.0, bottom + 2.7 * size],
+            Anchor::Middle,
+            right - left + 2.0 * size,
+        ),
+        name(
+            1,
+            [0.95 * size, (top + bottom) / 2.0],
+            Anchor::Upright,
+            bottom + top,
+        ),
         text(
             &chart.title,
             Role::Title,
@@ -187,8 +287,15 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     ];
     texts.retain(|it| !it.text.is_empty());
     let keys = legend::settle(keys, bottom + 3.2 * size, leading, &tracks);
-    let mut layout =
-        Layout { size: [look.width, height], font_size: size, frame, rules, tracks, texts, keys };
+    let mut layout = Layout {
+        size: [look.width, height],
+        font_size: size,
+        frame,
+        rules,
+        tracks,
+        texts,
+        keys,
+    };
     super::labels::annotate(chart, &mut layout);
     Ok(layout)
 }

@@ -10,7 +10,10 @@ use crate::report::data::timing::Timing;
 pub(super) fn label(chart: &Chart, series: usize) -> String {
     let series = &chart.series[series];
     let timing = Some(series.timing).filter(|&timing| timing != Timing::default());
-    series.runner.label() + &timing.map(|timing| format!(", {}", timing.name())).unwrap_or_default()
+    series.runner.label()
+        + &timing
+            .map(|timing| format!(", {}", timing.name()))
+            .unwrap_or_default()
 }
 
 /// Each key's line, and the key with its place along that line. Its height is left at zero.
@@ -22,7 +25,9 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
     ];
     let machines = (0..chart.series.len()).filter(|&index| !chart.series[index].points.is_empty());
     let machines = machines.map(|index| (Some(index), Evidence::Measured, label(chart, index)));
-    let kinds = kinds.into_iter().filter(|(evidence, _)| drawn.contains(evidence));
+    let kinds = kinds
+        .into_iter()
+        .filter(|(evidence, _)| drawn.contains(evidence));
     let size = look.font_size;
     let mut lines = vec![0.0];
     let mut keys = Vec::new();
@@ -46,7 +51,13 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
         };
         keys.push((
             line,
-            Key { series, style: Style::key(size), evidence, at: [lines[line] + 0.9 * size, 0.0], text },
+            Key {
+                series,
+                style: Style::key(size),
+                evidence,
+                at: [lines[line] + 0.9 * size, 0.0],
+                text,
+            },
         ));
         lines[line] += width;
     }
@@ -58,7 +69,12 @@ pub(super) fn flow(chart: &Chart, look: Look, drawn: &[Evidence]) -> Vec<(usize,
 }
 
 /// Puts the lines from `top` on, and gives each machine's key the style of its track.
-pub(super) fn settle(keys: Vec<(usize, Key)>, top: f64, leading: f64, tracks: &[Track]) -> Vec<Key> {
+pub(super) fn settle(
+    keys: Vec<(usize, Key)>,
+    top: f64,
+    leading: f64,
+    tracks: &[Track],
+) -> Vec<Key> {
     let settled = |(line, mut key): (usize, Key)| {
         key.at[1] = top + (line as f64 + 0.5) * leading;
         key.text.at[1] = key.at[1] + 0.33 * key.text.size;

@@ -7,8 +7,8 @@ use crate::run::Machine;
 
 /// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white; then five darker ones.
 const COLOURS: [&str; 12] = [
-    "#0072B2", "#E69F00", "#000000", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#882255", "#999933",
-    "#7B3FE4", "#8C510A", "#808080",
+    "#0072B2", "#E69F00", "#000000", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#882255",
+    "#999933", "#7B3FE4", "#8C510A", "#808080",
 ];
 
 /// A polygon or a star.
@@ -25,11 +25,20 @@ pub(super) struct Marker {
 }
 
 const fn polygon(points: u32, turn: f64, size: [f64; 2]) -> Marker {
-    Marker { points, turn, inner: None, size, is_crossed: false }
+    Marker {
+        points,
+        turn,
+        inner: None,
+        size,
+        is_crossed: false,
+    }
 }
 
 const fn star(points: u32, turn: f64, inner: f64, size: f64) -> Marker {
-    Marker { inner: Some(inner), ..polygon(points, turn, [size; 2]) }
+    Marker {
+        inner: Some(inner),
+        ..polygon(points, turn, [size; 2])
+    }
 }
 
 /// The first twelve are far enough apart for print in grey. The others serve a figure of more machines.
@@ -42,7 +51,10 @@ const MARKERS: [Marker; 30] = [
     star(5, 0.0, 0.42, 1.35),
     star(4, 0.125, 0.3, 1.4),
     star(4, 0.0, 0.3, 1.4),
-    Marker { is_crossed: true, ..polygon(4, 0.125, [1.3; 2]) },
+    Marker {
+        is_crossed: true,
+        ..polygon(4, 0.125, [1.3; 2])
+    },
     polygon(4, 0.125, [1.7, 0.5]),
     polygon(4, 0.125, [0.5, 1.7]),
     star(3, 0.5, 0.22, 1.5),
@@ -75,10 +87,19 @@ impl Marker {
         let count = self.points as usize * (1 + usize::from(self.inner.is_some()));
         let corner = |(index, reach): (usize, f64)| {
             let angle = TAU * (self.turn + index as f64 / count as f64);
-            [radius * self.size[0] * reach * angle.sin(), -radius * self.size[1] * reach * angle.cos()]
+            [
+                radius * self.size[0] * reach * angle.sin(),
+                -radius * self.size[1] * reach * angle.cos(),
+            ]
         };
-        let mut corners: Vec<_> =
-            [1.0].into_iter().chain(self.inner).cycle().take(count).enumerate().map(corner).collect();
+        let mut corners: Vec<_> = [1.0]
+            .into_iter()
+            .chain(self.inner)
+            .cycle()
+            .take(count)
+            .enumerate()
+            .map(corner)
+            .collect();
         if self.is_crossed {
             corners.swap(1, 2);
         }
@@ -103,12 +124,20 @@ impl Badge {
     pub(super) fn deal(runners: &[&Runner]) -> Vec<Self> {
         let number = |at: usize| runners[at].machine.parse().ok().map(Machine::index);
         let mut order: Vec<_> = (0..runners.len()).collect();
-        order.sort_by_key(|&at| (number(at).unwrap_or(usize::MAX), &runners[at].machine, runners[at].depth));
+        order.sort_by_key(|&at| {
+            (
+                number(at).unwrap_or(usize::MAX),
+                &runners[at].machine,
+                runners[at].depth,
+            )
+        });
         let mut is_free = vec![true; runners.len().max(COLOURS.len())];
         let mut badges = vec![None; runners.len()];
         for &at in &order {
             let favourite = number(at).map(|number| number % COLOURS.len());
-            badges[at] = favourite.filter(|&it| std::mem::take(&mut is_free[it])).map(Self);
+            badges[at] = favourite
+                .filter(|&it| std::mem::take(&mut is_free[it]))
+                .map(Self);
         }
         let mut rest = (0..is_free.len()).filter(|&it| is_free[it]).map(Self);
         for &at in &order {
@@ -124,22 +153,43 @@ mod tests {
 
     #[test]
     fn any_twelve_machines_differ_in_colour_and_in_marker() {
-        let names = Machine::all().map(Machine::name).chain(["ab.rules", "ba.rules"]);
+        let names = Machine::all()
+            .map(Machine::name)
+            .chain(["ab.rules", "ba.rules"]);
         let all: Vec<_> = names
-            .flat_map(|name| [0, 1].map(|depth| Runner { machine: name.into(), depth, ..Runner::default() }))
+            .flat_map(|name| {
+                [0, 1].map(|depth| Runner {
+                    machine: name.into(),
+                    depth,
+                    ..Runner::default()
+                })
+            })
             .collect();
-        for (start, stride) in (0..all.len()).flat_map(|start| [1, 2, 3, 5].map(|stride| (start, stride))) {
-            let chosen: Vec<_> = all.iter().cycle().skip(start).step_by(stride).take(12).collect();
+        for (start, stride) in
+            (0..all.len()).flat_map(|start| [1, 2, 3, 5].map(|stride| (start, stride)))
+        {
+            let chosen: Vec<_> = all
+                .iter()
+                .cycle()
+                .skip(start)
+                .step_by(stride)
+                .take(12)
+                .collect();
             let badges = Badge::deal(&chosen);
             assert_eq!(badges.len(), 12);
             for (at, one) in badges.iter().enumerate() {
                 assert!(
                     badges[..at]
                         .iter()
-                        .all(|other| one.colour() != other.colour() && one.marker() != other.marker())
+                        .all(|other| one.colour() != other.colour()
+                            && one.marker() != other.marker())
                 );
             }
         }
-        assert_eq!(Badge::deal(&[&all[2]]), Badge::deal(&[&all[26], &all[2]])[1..], "the KAM keeps its own");
+        assert_eq!(
+            Badge::deal(&[&all[2]]),
+            Badge::deal(&[&all[26], &all[2]])[1..],
+            "the KAM keeps its own"
+        );
     }
 }

@@ -79,7 +79,13 @@ pub(crate) struct Omission {
 impl std::fmt::Display for Omission {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let plural = if self.terms == 1 { "" } else { "s" };
-        write!(f, "{} on {} term{plural} {}", self.runner.label(), self.terms, self.reason)
+        write!(
+            f,
+            "{} on {} term{plural} {}",
+            self.runner.label(),
+            self.terms,
+            self.reason
+        )
     }
 }
 
@@ -94,9 +100,16 @@ pub(crate) struct Look {
 }
 
 impl Look {
-    pub(super) const PAGE: Self =
-        Self { width: 340.0, height: None, font_size: 9.0, scales: [Scale::Auto; 2] };
-    pub(super) const WIDE: Self = Self { width: 420.0, ..Self::PAGE };
+    pub(super) const PAGE: Self = Self {
+        width: 340.0,
+        height: None,
+        font_size: 9.0,
+        scales: [Scale::Auto; 2],
+    };
+    pub(super) const WIDE: Self = Self {
+        width: 420.0,
+        ..Self::PAGE
+    };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,9 +139,16 @@ impl Chart<'_> {
 
     /// The badge of each series. The plots of one report deal them among all its machines, and so agree.
     fn badges(&self) -> Vec<markers::Badge> {
-        let mut runners: indexmap::IndexSet<_> =
-            self.data.iter().flat_map(|data| data.runners.keys()).collect();
-        let places: Vec<_> = self.series.iter().map(|series| runners.insert_full(&series.runner).0).collect();
+        let mut runners: indexmap::IndexSet<_> = self
+            .data
+            .iter()
+            .flat_map(|data| data.runners.keys())
+            .collect();
+        let places: Vec<_> = self
+            .series
+            .iter()
+            .map(|series| runners.insert_full(&series.runner).0)
+            .collect();
         let badges = markers::Badge::deal(&Vec::from_iter(runners));
         places.into_iter().map(|place| badges[place]).collect()
     }
@@ -138,7 +158,10 @@ impl Chart<'_> {
     }
 
     pub(super) fn svg(&self, look: Look) -> Result<String, String> {
-        Ok(svg::write(self, &layout::place(self, look, svg::MAX_MARKERS)?))
+        Ok(svg::write(
+            self,
+            &layout::place(self, look, svg::MAX_MARKERS)?,
+        ))
     }
 
     pub(crate) fn render(&self, format: Format, look: Look) -> Result<Vec<u8>, String> {

@@ -36,7 +36,11 @@ fn number(value: f64) -> String {
         return format!("{}", whole + 0.0);
     }
     let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if (1e-3..1e6).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+    if (1e-3..1e6).contains(&rounded.abs()) {
+        format!("{rounded}")
+    } else {
+        format!("{rounded:e}")
+    }
 }
 
 /// Whether pgfplots has an axis of this kind. On another, a point stands at the coordinate that [`Axis`] gives it.
@@ -55,11 +59,17 @@ fn value(axis: &Axis, coordinate: f64) -> String {
 }
 
 fn plotted(axis: &Axis, coordinate: f64) -> String {
-    if is_native(axis) { value(axis, coordinate) } else { number(coordinate) }
+    if is_native(axis) {
+        value(axis, coordinate)
+    } else {
+        number(coordinate)
+    }
 }
 
 fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String {
-    [0, 1].map(|which| show(&frame.axes[which], frame.coordinate(which, at[which]))).join(",")
+    [0, 1]
+        .map(|which| show(&frame.axes[which], frame.coordinate(which, at[which])))
+        .join(",")
 }
 
 fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
@@ -78,7 +88,10 @@ fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
             colour(style), shape.stroke, if shape.is_dotted { "{1bp}{0.8bp}" } else { "" }, corners.collect::<String>()
         )
     });
-    format!("\\pgfdeclareplotmark{{{name}}}{{%\n{}}}\n", shapes.collect::<String>())
+    format!(
+        "\\pgfdeclareplotmark{{{name}}}{{%\n{}}}\n",
+        shapes.collect::<String>()
+    )
 }
 
 struct Writer<'a> {
@@ -96,27 +109,39 @@ impl Writer<'_> {
 
     /// The name of a marker, which it defines.
     fn mark(&mut self, series: Option<usize>, style: &Style, evidence: Evidence) -> String {
-        let name = format!("goibench{}{evidence:?}", series.map(|it| it.to_string()).unwrap_or_default());
+        let name = format!(
+            "goibench{}{evidence:?}",
+            series.map(|it| it.to_string()).unwrap_or_default()
+        );
         self.definitions.insert(format!(
             "\\definecolor{{{}}}{{HTML}}{{{}}}\n",
             colour(style),
             &style.colour[1..]
         ));
-        self.definitions.insert(marker(&name, style, evidence, self.chart.kind));
+        self.definitions
+            .insert(marker(&name, style, evidence, self.chart.kind));
         name
     }
 
     fn axis(&mut self, which: usize) {
         let (name, axis) = (NAMES[which], &self.layout.frame.axes[which]);
         if !is_native(axis) {
-            let formula = if axis.scale == Scale::LogLog { "asinh(log10(v) / 3)" } else { "log10(v)" };
+            let formula = if axis.scale == Scale::LogLog {
+                "asinh(log10(v) / 3)"
+            } else {
+                "log10(v)"
+            };
             self.line(format!(
                 "  % A value v stands at {name} = {formula}. The values follow each point, as a comment."
             ));
         } else if axis.scale == Scale::Log {
             self.line(format!("  {name}mode=log,"));
         }
-        if let Some(zero) = axis.ticks.iter().find(|tick| axis.scale != Scale::Linear && tick.text == "0") {
+        if let Some(zero) = axis
+            .ticks
+            .iter()
+            .find(|tick| axis.scale != Scale::Linear && tick.text == "0")
+        {
             self.line(format!(
                 "  % This scale has no zero, so zero stands at {name} = {}.",
                 plotted(axis, zero.coordinate)
@@ -126,7 +151,11 @@ impl Writer<'_> {
             "" => format!("{{{}}}", latex(&tick.text)),
             exponent => format!("{{${}^{{{}}}$}}", tick.text, exponent.replace('−', "-")),
         };
-        let places: Vec<_> = axis.ticks.iter().map(|tick| plotted(axis, tick.coordinate)).collect();
+        let places: Vec<_> = axis
+            .ticks
+            .iter()
+            .map(|tick| plotted(axis, tick.coordinate))
+            .collect();
         let labels: Vec<_> = axis.ticks.iter().map(label).collect();
         let [least, most] = axis.ends.map(|end| plotted(axis, end));
         self.line(format!(
@@ -137,7 +166,14 @@ impl Writer<'_> {
     }
 
     fn options(&mut self) {
-        let Layout { size: [width, _], font_size: size, ref frame, ref texts, ref keys, .. } = *self.layout;
+        let Layout {
+            size: [width, _],
+            font_size: size,
+            ref frame,
+            ref texts,
+            ref keys,
+            ..
+        } = *self.layout;
         let [[left, right], [bottom, top]] = frame.sides;
         self.line(format!(
             "\\begin{{axis}}[at={{({left:.2}bp,0bp)}}, scale only axis, width={:.2}bp, height={:.2}bp,",
@@ -149,7 +185,10 @@ impl Writer<'_> {
             let (key, place) = match text.role {
                 Role::Axis(0) => (
                     "xlabel",
-                    format!("every axis x label/.style={{at={{(0.5,0)}}, yshift={:.1}bp", -2.7 * size),
+                    format!(
+                        "every axis x label/.style={{at={{(0.5,0)}}, yshift={:.1}bp",
+                        -2.7 * size
+                    ),
                 ),
                 Role::Axis(_) => (
                     "ylabel",
@@ -175,7 +214,10 @@ impl Writer<'_> {
             ));
         }
         // A document's own font is often wider than ours.
-        let widest = keys.iter().map(|key| 1.12 * font::width(&key.text.text, size)).fold(0.0, f64::max);
+        let widest = keys
+            .iter()
+            .map(|key| 1.12 * font::width(&key.text.text, size))
+            .fold(0.0, f64::max);
         let columns = (width / (widest + 3.0 * size)).max(1.0) as usize;
         self.line(format!(
             "  legend columns={columns}, legend cell align=left, legend style={{at={{(0.5,0)}}, anchor=north, xshift={:.1}bp, yshift={:.1}bp,\n    \
@@ -194,9 +236,17 @@ impl Writer<'_> {
         let frame = &self.layout.frame;
         let show = |&at: &[f64; 2]| match frame.axes.iter().all(is_native) {
             true => format!("({}) ", point(frame, at, plotted)),
-            false => format!("\n  ({}) % {}\n", point(frame, at, plotted), point(frame, at, value)),
+            false => format!(
+                "\n  ({}) % {}\n",
+                point(frame, at, plotted),
+                point(frame, at, value)
+            ),
         };
-        let points = corners.iter().map(show).collect::<String>().replace("\n\n", "\n");
+        let points = corners
+            .iter()
+            .map(show)
+            .collect::<String>()
+            .replace("\n\n", "\n");
         self.line(format!(
             "\\addplot[{options}, forget plot] coordinates {{{}}};",
             points.trim_end_matches(' ')
@@ -214,7 +264,10 @@ impl Writer<'_> {
         );
         let measured = self.mark(Some(index), style, Evidence::Measured);
         if !track.area.is_empty() {
-            self.plot(&format!("draw=none, no marks, fill={}!35", colour(style)), &track.area);
+            self.plot(
+                &format!("draw=none, no marks, fill={}!35", colour(style)),
+                &track.area,
+            );
         }
         // Points that a solid line joins are written once, with it.
         let mut joined: Vec<[f64; 2]> = Vec::new();
@@ -236,11 +289,20 @@ impl Writer<'_> {
                 colour(style)
             ));
         }
-        for evidence in [Evidence::LowerBound, Evidence::Approximate, Evidence::Predicted, Evidence::Measured]
-        {
-            let marks = track.marks.iter().filter(|it| it.point.evidence == evidence).map(|it| it.at);
-            let marks: Vec<_> =
-                marks.filter(|at| evidence != Evidence::Measured || !joined.contains(at)).collect();
+        for evidence in [
+            Evidence::LowerBound,
+            Evidence::Approximate,
+            Evidence::Predicted,
+            Evidence::Measured,
+        ] {
+            let marks = track
+                .marks
+                .iter()
+                .filter(|it| it.point.evidence == evidence)
+                .map(|it| it.at);
+            let marks: Vec<_> = marks
+                .filter(|at| evidence != Evidence::Measured || !joined.contains(at))
+                .collect();
             if !marks.is_empty() {
                 let mark = self.mark(Some(index), style, evidence);
                 self.plot(&format!("only marks, mark={mark}"), &marks);
@@ -264,14 +326,29 @@ impl Writer<'_> {
 }
 
 pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
-    let mut it = Writer { chart, layout, definitions: IndexSet::new(), out: String::new() };
+    let mut it = Writer {
+        chart,
+        layout,
+        definitions: IndexSet::new(),
+        out: String::new(),
+    };
     it.options();
     for rule in &layout.rules {
         let [from, to] = rule.map(|end| point(&layout.frame, end, plotted));
-        it.line(format!("\\draw[black!66, line width=0.5bp] (axis cs:{from}) -- (axis cs:{to});"));
+        it.line(format!(
+            "\\draw[black!66, line width=0.5bp] (axis cs:{from}) -- (axis cs:{to});"
+        ));
     }
-    layout.tracks.iter().enumerate().for_each(|(index, track)| it.track(index, track));
-    layout.texts.iter().filter(|text| text.role == Role::Remark).for_each(|text| it.remark(text));
+    layout
+        .tracks
+        .iter()
+        .enumerate()
+        .for_each(|(index, track)| it.track(index, track));
+    layout
+        .texts
+        .iter()
+        .filter(|text| text.role == Role::Remark)
+        .for_each(|text| it.remark(text));
     for key in &layout.keys {
         let mark = it.mark(key.series, &key.style, key.evidence);
         it.line(format!(

@@ -8,10 +8,17 @@ const DOTS_PER_INCH: f32 = 300.0;
 
 /// One unit of the tree is a point.
 fn tree(svg: &str) -> Result<usvg::Tree, String> {
-    let mut options = usvg::Options { dpi: 72.0, ..usvg::Options::default() };
+    let mut options = usvg::Options {
+        dpi: 72.0,
+        ..usvg::Options::default()
+    };
     let fonts = options.fontdb_mut();
     fonts.load_font_data(dejavu::sans_condensed::regular().into());
-    let family = fonts.faces().flat_map(|face| &face.families).map(|(name, _)| name.clone()).next();
+    let family = fonts
+        .faces()
+        .flat_map(|face| &face.families)
+        .map(|(name, _)| name.clone())
+        .next();
     fonts.set_sans_serif_family(family.unwrap_or_default());
     let mut drawable = String::new();
     for c in svg.trim_end().chars() {
@@ -36,9 +43,12 @@ pub(super) fn pdf(svg: &str) -> Result<Vec<u8>, String> {
 /// svg2pdf lists a page's resources in the order of a hash table, which changes from run to run. Each is a line such as
 /// `/g0 12 0 R` of a dictionary. To sort those changes no meaning, and no offset of an object.
 fn with_sorted_references(pdf: &[u8]) -> Vec<u8> {
-    let is_reference = |line: &[u8]| line.trim_ascii_start().starts_with(b"/") && line.ends_with(b" 0 R\n");
+    let is_reference =
+        |line: &[u8]| line.trim_ascii_start().starts_with(b"/") && line.ends_with(b" 0 R\n");
     let mut lines: Vec<_> = pdf.split_inclusive(|&byte| byte == b'\n').collect();
-    lines.chunk_by_mut(|one, next| is_reference(one) && is_reference(next)).for_each(<[_]>::sort);
+    lines
+        .chunk_by_mut(|one, next| is_reference(one) && is_reference(next))
+        .for_each(<[_]>::sort);
     lines.concat()
 }
 
@@ -47,14 +57,20 @@ pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
     let [width, height] =
         [tree.size().width(), tree.size().height()].map(|side| (side * scale).round() as u32);
     let mut pixels = tiny_skia::Pixmap::new(width, height).ok_or("the figure has no area")?;
-    resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
+    resvg::render(
+        &tree,
+        tiny_skia::Transform::from_scale(scale, scale),
+        &mut pixels.as_mut(),
+    );
     encoded(&pixels).map_err(|error| error.to_string())
 }
 
 /// The file says its resolution, so that LaTeX sets it at its true size.
 fn encoded(pixels: &tiny_skia::Pixmap) -> Result<Vec<u8>, png::EncodingError> {
     let colours = pixels.pixels().iter().map(|pixel| pixel.demultiply());
-    let bytes: Vec<_> = colours.flat_map(|it| [it.red(), it.green(), it.blue(), it.alpha()]).collect();
+    let bytes: Vec<_> = colours
+        .flat_map(|it| [it.red(), it.green(), it.blue(), it.alpha()])
+        .collect();
     let per_metre = (DOTS_PER_INCH / 0.0254).round() as u32;
     let mut file = Vec::new();
     let mut encoder = png::Encoder::new(&mut file, pixels.width(), pixels.height());

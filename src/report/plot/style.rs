@@ -35,12 +35,20 @@ pub(super) struct Style {
 
 impl Style {
     pub(super) fn of(badge: Badge, timing: Timing, font_size: f64) -> Self {
-        Self { colour: badge.colour(), marker: badge.marker(), timing, ..Self::key(font_size) }
+        Self {
+            colour: badge.colour(),
+            marker: badge.marker(),
+            timing,
+            ..Self::key(font_size)
+        }
     }
 
     /// For a profile, whose markers lie apart in any case.
     pub(super) fn with_small_markers(self, font_size: f64) -> Self {
-        Self { radius: font_size * 0.29, ..self }
+        Self {
+            radius: font_size * 0.29,
+            ..self
+        }
     }
 
     /// For what the legend says of all machines.
@@ -56,8 +64,15 @@ impl Style {
 
     /// How far a marker reaches from its centre, with any ring around it.
     pub(super) fn reach(&self) -> f64 {
-        let is_bare = Timing { is_from_rules: false, ..self.timing } == Timing::default();
-        if is_bare { 1.15 * self.radius } else { 1.4 * self.radius + 1.8 }
+        let is_bare = Timing {
+            is_from_rules: false,
+            ..self.timing
+        } == Timing::default();
+        if is_bare {
+            1.15 * self.radius
+        } else {
+            1.4 * self.radius + 1.8
+        }
     }
 
     /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks an
@@ -68,10 +83,19 @@ impl Style {
             Evidence::Predicted | Evidence::Approximate => (Fill::White, 0.7),
             Evidence::LowerBound => (Fill::Faint, 0.3),
         };
-        let line = |corners, stroke, is_dotted| Shape { corners, fill: Fill::None, stroke, is_dotted };
+        let line = |corners, stroke, is_dotted| Shape {
+            corners,
+            fill: Fill::None,
+            stroke,
+            is_dotted,
+        };
         let mut shapes = vec![Shape {
             fill,
-            ..line(self.marker.corners(self.radius), stroke, evidence == Evidence::Approximate)
+            ..line(
+                self.marker.corners(self.radius),
+                stroke,
+                evidence == Evidence::Approximate,
+            )
         }];
         if evidence == Evidence::LowerBound {
             let (sin, cos) = (TAU
@@ -81,17 +105,24 @@ impl Style {
                     Kind::Profile | Kind::Stack => 0.0,
                 })
             .sin_cos();
-            let turned =
-                |[x, y]: [f64; 2]| [(x + self.radius) * cos + y * sin, y * cos - (x + self.radius) * sin];
+            let turned = |[x, y]: [f64; 2]| {
+                [
+                    (x + self.radius) * cos + y * sin,
+                    y * cos - (x + self.radius) * sin,
+                ]
+            };
             shapes.push(line(
-                [[0.0, 0.0], [4.0, 0.0], [2.6, 1.3], [4.0, 0.0], [2.6, -1.3]].map(turned).into(),
+                [[0.0, 0.0], [4.0, 0.0], [2.6, 1.3], [4.0, 0.0], [2.6, -1.3]]
+                    .map(turned)
+                    .into(),
                 0.5,
                 false,
             ));
         }
-        for (is_shown, frame, is_dotted) in
-            [(self.timing.is_interpreted, Marker::CIRCLE, false), (self.timing.is_cold, Marker::SQUARE, true)]
-        {
+        for (is_shown, frame, is_dotted) in [
+            (self.timing.is_interpreted, Marker::CIRCLE, false),
+            (self.timing.is_cold, Marker::SQUARE, true),
+        ] {
             let mut around = frame.corners(self.reach());
             around.push(around[0]);
             shapes.extend(is_shown.then(|| line(around, 0.4, is_dotted)));

@@ -18,7 +18,11 @@ fn path<'a>(lines: impl IntoIterator<Item = &'a [[f64; 2]]>) -> String {
     let line = |corners: &[[f64; 2]]| {
         format!(
             "M{}",
-            corners.iter().map(|&[x, y]| format!("{},{}", short(x), short(y))).collect::<Vec<_>>().join(" ")
+            corners
+                .iter()
+                .map(|&[x, y]| format!("{},{}", short(x), short(y)))
+                .collect::<Vec<_>>()
+                .join(" ")
         )
     };
     lines.into_iter().map(line).collect()
@@ -59,7 +63,10 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
     let mut markers = indexmap::IndexMap::new();
     let mut link = |style: &Style, evidence| {
         let drawing = marker(style, evidence, chart.kind);
-        let id = format!("m{:x}", xxhash_rust::xxh64::xxh64(drawing.0.as_bytes(), 0) >> 16);
+        let id = format!(
+            "m{:x}",
+            xxhash_rust::xxh64::xxh64(drawing.0.as_bytes(), 0) >> 16
+        );
         markers.insert(id.clone(), drawing);
         format!("#{id}")
     };

@@ -17,13 +17,19 @@ impl fmt::Display for Growth {
                 write!(
                     f,
                     "exponential, base {}",
-                    format!("{base:.decimals$}").trim_end_matches('0').trim_end_matches('.')
+                    format!("{base:.decimals$}")
+                        .trim_end_matches('0')
+                        .trim_end_matches('.')
                 )
             }
             Self::NearlyExponential(base) => write!(f, "exponential, base about {base:.1}"),
             Self::Faster => write!(f, "faster than exponential"),
             Self::Slope(slope) => write!(f, "measured slope {slope:.2}"),
-            Self::Rate(log) => write!(f, "measured rate {}", crate::report::text::units::factor(*log)),
+            Self::Rate(log) => write!(
+                f,
+                "measured rate {}",
+                crate::report::text::units::factor(*log)
+            ),
             Self::Undecided => write!(f, "the points do not decide"),
         }
     }

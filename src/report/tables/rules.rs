@@ -22,11 +22,23 @@ fn word(text: &str) -> String {
 /// A metavariable, with its digits below and its primes above.
 fn metavariable(name: &str) -> String {
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '\'' || c == '_');
-    let (stem, suffix) = name.split_at(if stem.is_empty() { name.len() } else { stem.len() });
+    let (stem, suffix) = name.split_at(if stem.is_empty() {
+        name.len()
+    } else {
+        stem.len()
+    });
     let digits: String = suffix.chars().filter(char::is_ascii_digit).collect();
     let is_letter = stem.len() == 1 && stem.bytes().all(|byte| byte.is_ascii_alphabetic());
-    let stem = if is_letter { stem.to_owned() } else { format!("\\textit{{{}}}", latex(stem)) };
-    let digits = if digits.is_empty() { digits } else { format!("_{{{digits}}}") };
+    let stem = if is_letter {
+        stem.to_owned()
+    } else {
+        format!("\\textit{{{}}}", latex(stem))
+    };
+    let digits = if digits.is_empty() {
+        digits
+    } else {
+        format!("_{{{digits}}}")
+    };
     format!("{stem}{digits}{}", "'".repeat(suffix.matches('\'').count()))
 }
 
@@ -38,7 +50,11 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn all(&self, phrases: &[Phrase], between: &str) -> String {
-        phrases.iter().map(|phrase| self.phrase(phrase, Tightness::List)).collect::<Vec<_>>().join(between)
+        phrases
+            .iter()
+            .map(|phrase| self.phrase(phrase, Tightness::List))
+            .collect::<Vec<_>>()
+            .join(between)
     }
 
     fn is_list(&self, name: &str) -> bool {
@@ -48,7 +64,11 @@ impl Printer<'_> {
             .declarations
             .iter()
             .filter(|it| matches!(it.alternatives[0].form, Form::List(_) | Form::Store(_)));
-        lists.any(|list| list.names.iter().any(|own| own.text == name || own.text == stem))
+        lists.any(|list| {
+            list.names
+                .iter()
+                .any(|own| own.text == name || own.text == stem)
+        })
     }
 
     fn phrase(&self, phrase: &Phrase, least: Tightness) -> String {
@@ -75,7 +95,10 @@ impl Printer<'_> {
                     && parts.len() == 1
                     && self.file.signatures.iter().all(|it| it.name.text != *name) =>
             {
-                format!("{{{}}}^{{\\alpha}}", self.phrase(&parts[0], Tightness::Atom))
+                format!(
+                    "{{{}}}^{{\\alpha}}",
+                    self.phrase(&parts[0], Tightness::Atom)
+                )
             }
             Form::Tuple(fields) => format!("({})", self.all(fields, ", ")),
             Form::Call(name, parts) if self.is_list(name) => {
@@ -83,14 +106,20 @@ impl Printer<'_> {
             }
             Form::Call(name, parts) => format!("{}({})", word(name), self.all(parts, ", ")),
             Form::Apply(t, u) => {
-                format!("{}\\,{}", self.phrase(t, Tightness::Application), self.phrase(u, Tightness::Atom))
+                format!(
+                    "{}\\,{}",
+                    self.phrase(t, Tightness::Application),
+                    self.phrase(u, Tightness::Atom)
+                )
             }
             Form::Lambda(x, t) => format!(
                 "\\lambda {}.{}",
                 self.phrase(x, Tightness::Atom),
                 self.phrase(t, Tightness::Abstraction)
             ),
-            Form::Focus(inner) => format!("\\langle {}\\rangle ", self.phrase(inner, Tightness::List)),
+            Form::Focus(inner) => {
+                format!("\\langle {}\\rangle ", self.phrase(inner, Tightness::List))
+            }
             Form::Read(location) => format!("{{!}}{}", self.phrase(location, Tightness::Atom)),
             Form::Binary(operator, left, right) => {
                 let sign = match operator {
@@ -107,10 +136,22 @@ impl Printer<'_> {
                 )
             }
         };
-        if phrase.form.tightness() < least { format!("({text})") } else { text }
+        if phrase.form.tightness() < least {
+            format!("({text})")
+        } else {
+            text
+        }
     }
 
-    fn clause(&self, Clause { negations, left, right, .. }: &Clause) -> String {
+    fn clause(
+        &self,
+        Clause {
+            negations,
+            left,
+            right,
+            ..
+        }: &Clause,
+    ) -> String {
         let right = right.as_ref().map(|(relation, right)| {
             let sign = match relation {
                 Relation::Compares(Comparison::Equal) => r"\equiv",
@@ -123,7 +164,9 @@ impl Printer<'_> {
             };
             format!(" {sign} {}", self.phrase(right, Tightness::List))
         });
-        r"\textrm{not }".repeat(*negations) + &self.phrase(left, Tightness::List) + &right.unwrap_or_default()
+        r"\textrm{not }".repeat(*negations)
+            + &self.phrase(left, Tightness::List)
+            + &right.unwrap_or_default()
     }
 
     /// The line under a row that has its clauses, in the last `columns` of `all`.
@@ -131,7 +174,12 @@ impl Printer<'_> {
         if case.clauses.is_empty() {
             return String::new();
         }
-        let clauses = case.clauses.iter().map(|clause| self.clause(clause)).collect::<Vec<_>>().join(",\\ ");
+        let clauses = case
+            .clauses
+            .iter()
+            .map(|clause| self.clause(clause))
+            .collect::<Vec<_>>()
+            .join(",\\ ");
         format!(
             "{}\\multicolumn{{{columns}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
             "& ".repeat(all - columns)
@@ -140,54 +188,98 @@ impl Printer<'_> {
 
     fn grammar(&self) -> String {
         let names = |names: &[Name]| {
-            let name =
-                |it: &Name| if self.is_sort(&it.text) { metavariable(&it.text) } else { word(&it.text) };
+            let name = |it: &Name| {
+                if self.is_sort(&it.text) {
+                    metavariable(&it.text)
+                } else {
+                    word(&it.text)
+                }
+            };
             names.iter().map(name).collect::<Vec<_>>().join(", ")
         };
         let sorts = self.file.declarations.iter().map(|it| {
-            format!("{} & ::= & {} \\\\\n", names(&it.names), self.all(&it.alternatives, r" \mid "))
+            format!(
+                "{} & ::= & {} \\\\\n",
+                names(&it.names),
+                self.all(&it.alternatives, r" \mid ")
+            )
         });
         let costs = [("cells", &self.file.cells), ("marks", &self.file.marks)]
             .into_iter()
             .filter(|(_, it)| !it.is_empty());
-        let sharing = if self.file.is_unshared { r"\textrm{, unshared}" } else { "" };
-        let costs = costs.map(|(what, it)| format!("\\textrm{{{what}}} & : & {}{sharing} \\\\\n", names(it)));
+        let sharing = if self.file.is_unshared {
+            r"\textrm{, unshared}"
+        } else {
+            ""
+        };
+        let costs = costs
+            .map(|(what, it)| format!("\\textrm{{{what}}} & : & {}{sharing} \\\\\n", names(it)));
         let parameters = self
             .file
             .parameters
             .iter()
             .map(|it| format!("{} & = & {} \\\\\n", metavariable(&it.name.text), it.value));
-        tables("rcl", "", &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(), "")
+        tables(
+            "rcl",
+            "",
+            &parameters.chain(sorts).chain(costs).collect::<Vec<_>>(),
+            "",
+        )
     }
 
     fn is_sort(&self, name: &str) -> bool {
-        self.file.declarations.iter().flat_map(|it| &it.names).any(|own| own.text == name)
+        self.file
+            .declarations
+            .iter()
+            .flat_map(|it| &it.names)
+            .any(|own| own.text == name)
     }
 
     fn functions(&self) -> String {
         let row = |it: &&Case| {
-            let [left, right] = [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
+            let [left, right] =
+                [&it.left, &it.right].map(|side| self.phrase(side, Tightness::List));
             format!("{left} & = & {right} \\\\\n{}", self.clauses(it, 1, 3))
         };
         tables(
             "lcl",
             "",
-            &self.file.equations_by_function().iter().flatten().map(row).collect::<Vec<_>>(),
+            &self
+                .file
+                .equations_by_function()
+                .iter()
+                .flatten()
+                .map(row)
+                .collect::<Vec<_>>(),
             "",
         )
     }
 
     /// A state that is a tuple gets a column for each of its parts.
     fn transitions(&self) -> String {
-        let state = self.file.declarations.iter().find(|it| it.names.iter().any(|name| name.text == "state"));
+        let state = self
+            .file
+            .declarations
+            .iter()
+            .find(|it| it.names.iter().any(|name| name.text == "state"));
         let parts = match state.map(|state| &state.alternatives[..]) {
-            Some([Phrase { form: Form::Tuple(parts), .. }]) => &parts[..],
+            Some(
+                [
+                    Phrase {
+                        form: Form::Tuple(parts),
+                        ..
+                    },
+                ],
+            ) => &parts[..],
             _ => &[],
         };
         let width = parts.len().max(1);
         let cells = |phrase: &Phrase| match &phrase.form {
             Form::Tuple(own) if own.len() == width => self.all(own, " & "),
-            _ => format!("\\multicolumn{{{width}}}{{l}}{{{}}}", self.phrase(phrase, Tightness::List)),
+            _ => format!(
+                "\\multicolumn{{{width}}}{{l}}{{{}}}",
+                self.phrase(phrase, Tightness::List)
+            ),
         };
         let row = |rule: &Case| {
             let arrow = format!("\\to_{{\\mbox{{\\tiny{}}}}}", word(&rule.name.text));
@@ -198,7 +290,11 @@ impl Printer<'_> {
                 self.clauses(rule, width, 2 * width + 1)
             )
         };
-        let heading = if parts.is_empty() { metavariable("state") } else { self.all(parts, " & ") };
+        let heading = if parts.is_empty() {
+            metavariable("state")
+        } else {
+            self.all(parts, " & ")
+        };
         let head = format!("\\toprule\n{heading} & & {heading} \\\\\n\\midrule\n");
         tables(
             &"l".repeat(2 * width + 1),
@@ -211,18 +307,37 @@ impl Printer<'_> {
 
 fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     let table = |rows: &[String]| {
-        format!("\\fitted{{\\begin{{array}}{{{columns}}}\n{head}{}{foot}\\end{{array}}}}\n", rows.concat())
+        format!(
+            "\\fitted{{\\begin{{array}}{{{columns}}}\n{head}{}{foot}\\end{{array}}}}\n",
+            rows.concat()
+        )
     };
     rows.chunks(MAX_ROWS).map(table).collect()
 }
 
 pub(crate) fn figure(file: &File) -> String {
-    let alternatives = file.declarations.iter().flat_map(|declaration| &declaration.alternatives);
-    let bare =
-        alternatives.filter_map(|it| if let Form::Name(name) = &it.form { Some(&name[..]) } else { None });
+    let alternatives = file
+        .declarations
+        .iter()
+        .flat_map(|declaration| &declaration.alternatives);
+    let bare = alternatives.filter_map(|it| {
+        if let Form::Name(name) = &it.form {
+            Some(&name[..])
+        } else {
+            None
+        }
+    });
     let printer = Printer {
         file,
-        constants: bare.chain(["fresh", "ref"]).chain(file.counters.iter().map(|it| &it.text[..])).collect(),
+        constants: bare
+            .chain(["fresh", "ref"])
+            .chain(file.counters.iter().map(|it| &it.text[..]))
+            .collect(),
     };
-    format!("{BEGIN}{}{}{}\\endgroup\n", printer.grammar(), printer.functions(), printer.transitions())
+    format!(
+        "{BEGIN}{}{}{}\\endgroup\n",
+        printer.grammar(),
+        printer.functions(),
+        printer.transitions()
+    )
 }

@@ -49,7 +49,16 @@ fn family_names(data: &Dataset) -> Vec<&str> {
     for family in data.families.keys() {
         *uses.entry(short(family)).or_default() += 1;
     }
-    data.families.keys().map(|family| if uses[short(family)] == 1 { short(family) } else { family }).collect()
+    data.families
+        .keys()
+        .map(|family| {
+            if uses[short(family)] == 1 {
+                short(family)
+            } else {
+                family
+            }
+        })
+        .collect()
 }
 
 /// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
@@ -61,7 +70,11 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
         return whole.clone();
     };
     let member = member.replace('=', " = ");
-    if families.len() == 1 { member } else { format!("{family}, {member}") }
+    if families.len() == 1 {
+        member
+    } else {
+        format!("{family}, {member}")
+    }
 }
 
 pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Table {
@@ -73,17 +86,22 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Tab
         let seen = || data.runners.values().map(|runs| observations(runs, term));
         let mut row = vec![name(data, &families, family, term)];
         row.extend(given.iter().map(|&measure| {
-            seen().flatten().find_map(|it| cell(it, measure, digits)).unwrap_or(digits.none())
+            seen()
+                .flatten()
+                .find_map(|it| cell(it, measure, digits))
+                .unwrap_or(digits.none())
         }));
         for &measure in &measured {
-            row.extend(
-                seen().map(|all| {
-                    all.filter_map(|it| cell(it, measure, digits)).last().unwrap_or(digits.none())
-                }),
-            );
+            row.extend(seen().map(|all| {
+                all.filter_map(|it| cell(it, measure, digits))
+                    .last()
+                    .unwrap_or(digits.none())
+            }));
         }
         rows.push(row);
-        let timed = seen().flatten().filter(|_| measured.contains(&Measure::Time));
+        let timed = seen()
+            .flatten()
+            .filter(|_| measured.contains(&Measure::Time));
         timing = timed.fold(timing, |timing, it| timing.or(it.timing));
     }
     let marks = [
@@ -91,17 +109,28 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Tab
         ('(', " Brackets mark a prediction."),
         ('≈', " ≈ marks an approximate count."),
     ];
-    let is_used = |mark: char| rows.iter().any(|row| row[1..].iter().any(|cell| cell.contains(mark)));
-    let note: String = marks.into_iter().filter(|mark| is_used(mark.0)).map(|mark| mark.1).collect();
+    let is_used = |mark: char| {
+        rows.iter()
+            .any(|row| row[1..].iter().any(|cell| cell.contains(mark)))
+    };
+    let note: String = marks
+        .into_iter()
+        .filter(|mark| is_used(mark.0))
+        .map(|mark| mark.1)
+        .collect();
     let mut table = Table::new("Machines side by side", &["term"], 1, rows);
     table.note = (note + &timing.legend()).trim().into();
-    table.header.extend(given.iter().map(|&measure| heading(measure).into()));
+    table
+        .header
+        .extend(given.iter().map(|&measure| heading(measure).into()));
     for &measure in &measured {
         table.spans.push(crate::report::text::table::Span {
             heading: heading(measure),
             columns: data.runners.len(),
         });
-        table.header.extend(data.runners.keys().map(|runner| runner.label()));
+        table
+            .header
+            .extend(data.runners.keys().map(|runner| runner.label()));
     }
     table
 }

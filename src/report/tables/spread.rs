@@ -39,7 +39,9 @@ impl Spread {
 
     fn rows(&self, machine: &str, digits: Digits) -> Vec<Vec<String>> {
         let count: fn(Digits, u64) -> String = |digits, value| match value {
-            Distribution::HIGHEST.. => format!("≥{}", digits.count(&Distribution::HIGHEST.into(), 0.0)),
+            Distribution::HIGHEST.. => {
+                format!("≥{}", digits.count(&Distribution::HIGHEST.into(), 0.0))
+            }
             _ => digits.count(&value.into(), 0.0),
         };
         let time: fn(Digits, u64) -> String = |digits, value| digits.time(&value.into(), "");
@@ -48,19 +50,23 @@ impl Spread {
             ("space".to_owned(), &self.space, count),
             (format!("time{}", self.timing.marks()), &self.time, time),
         ];
-        let row = |(name, distribution, show): (String, &Distribution, fn(Digits, u64) -> String)| {
-            let mut row = vec![machine.to_owned(), name, distribution.count().to_string()];
-            for percent in [0, 50, 90, 99, 100] {
-                row.push(show(digits, distribution.percentile(percent)?));
-            }
-            Some(row)
-        };
+        let row =
+            |(name, distribution, show): (String, &Distribution, fn(Digits, u64) -> String)| {
+                let mut row = vec![machine.to_owned(), name, distribution.count().to_string()];
+                for percent in [0, 50, 90, 99, 100] {
+                    row.push(show(digits, distribution.percentile(percent)?));
+                }
+                Some(row)
+            };
         measures.into_iter().filter_map(row).collect()
     }
 }
 
 /// It has rows only for the machines that finished many runs.
-pub(crate) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Spread)>, digits: Digits) -> Table {
+pub(crate) fn table<'a>(
+    machines: impl Iterator<Item = (&'a str, &'a Spread)>,
+    digits: Digits,
+) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());
     for (machine, spread) in machines.filter(|(_, spread)| spread.steps.count() >= LARGE) {
         rows.extend(spread.rows(machine, digits));
@@ -70,6 +76,11 @@ pub(crate) fn table<'a>(machines: impl Iterator<Item = (&'a str, &'a Spread)>, d
         "Over the runs that finished, with space in bits and no folded time. Percentiles are right to 0.1%.{}",
         timing.legend()
     );
-    let header = ["machine", "measure", "runs", "least", "median", "90%", "99%", "most"];
-    Table { note, ..Table::new("Distributions", &header, 2, rows) }
+    let header = [
+        "machine", "measure", "runs", "least", "median", "90%", "99%", "most",
+    ];
+    Table {
+        note,
+        ..Table::new("Distributions", &header, 2, rows)
+    }
 }

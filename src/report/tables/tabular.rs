@@ -35,7 +35,10 @@ pub(crate) fn wrapped(text: &str, longest: usize) -> String {
 
 /// A column that takes its share of what the others, of `fixed` ems, leave of the line.
 pub(crate) fn share(part: f64, fixed: f64) -> String {
-    format!("p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}", part - 0.0005)
+    format!(
+        "p{{{:.3}\\dimexpr\\linewidth-{fixed:.1}em\\relax}}",
+        part - 0.0005
+    )
 }
 
 /// A table of at most this many lines fits a page.
@@ -48,7 +51,11 @@ impl Table {
 
     /// Whether LaTeX needs a `longtable` for it.
     pub(crate) fn is_long(&self) -> bool {
-        self.rows.len() + 3 * (0..self.rows.len()).filter(|&index| self.starts_group(index)).count() / 2
+        self.rows.len()
+            + 3 * (0..self.rows.len())
+                .filter(|&index| self.starts_group(index))
+                .count()
+                / 2
             > PAGE_LINES
     }
 }
@@ -72,32 +79,74 @@ impl<'a> Columns<'a> {
             let cells = table.rows.iter().map(|row| &row[column][..]).chain(heading);
             0.55 * cells.map(|cell| cell.width()).max().unwrap_or(0) as f64 + 0.3
         };
-        let is_stacked = shown.clone().map(|column| width(column, false) + GAP).sum::<f64>() > LINE;
-        let widths: Vec<_> = (0..shown.end).map(|column| width(column, is_stacked)).collect();
-        let is_tight = shown.clone().map(|column| widths[column] + GAP).sum::<f64>() > LINE;
+        let is_stacked = shown
+            .clone()
+            .map(|column| width(column, false) + GAP)
+            .sum::<f64>()
+            > LINE;
+        let widths: Vec<_> = (0..shown.end)
+            .map(|column| width(column, is_stacked))
+            .collect();
+        let is_tight = shown
+            .clone()
+            .map(|column| widths[column] + GAP)
+            .sum::<f64>()
+            > LINE;
         let may_wrap = is_tight && table.spans.is_empty();
-        let wraps =
-            (0..shown.end).map(|column| may_wrap && column < table.figures && widths[column] > 5.0).collect();
-        Self { table, shown, is_stacked, widths, wraps }
+        let wraps = (0..shown.end)
+            .map(|column| may_wrap && column < table.figures && widths[column] > 5.0)
+            .collect();
+        Self {
+            table,
+            shown,
+            is_stacked,
+            widths,
+            wraps,
+        }
     }
 
     fn total(&self) -> f64 {
-        self.shown.clone().map(|column| self.widths[column] + GAP).sum::<f64>().min(LINE) - GAP
+        self.shown
+            .clone()
+            .map(|column| self.widths[column] + GAP)
+            .sum::<f64>()
+            .min(LINE)
+            - GAP
     }
 
     /// The argument of `tabular`. A long table takes the width of the text, and a short one is shrunk to that.
     fn kinds(&self) -> String {
-        let weight = |column: usize| if self.wraps[column] { self.widths[column].sqrt() } else { 0.0 };
-        let own = |column: usize| GAP + if self.wraps[column] { 0.0 } else { self.widths[column] };
-        let [total, fixed]: [f64; 2] =
-            [self.shown.clone().map(weight).sum(), self.shown.clone().map(own).sum()];
+        let weight = |column: usize| {
+            if self.wraps[column] {
+                self.widths[column].sqrt()
+            } else {
+                0.0
+            }
+        };
+        let own = |column: usize| {
+            GAP + if self.wraps[column] {
+                0.0
+            } else {
+                self.widths[column]
+            }
+        };
+        let [total, fixed]: [f64; 2] = [
+            self.shown.clone().map(weight).sum(),
+            self.shown.clone().map(own).sum(),
+        ];
         let kind = |column: usize| match (self.wraps[column], column < self.table.figures) {
             (true, _) if self.table.is_long() => share(weight(column) / total, fixed - GAP),
-            (true, _) => format!("p{{{:.1}em}}", (weight(column) / total * (LINE - fixed)).max(5.0)),
+            (true, _) => format!(
+                "p{{{:.1}em}}",
+                (weight(column) / total * (LINE - fixed)).max(5.0)
+            ),
             (false, true) => "l".into(),
             (false, false) => "r".into(),
         };
-        format!("@{{}}{}@{{}}", self.shown.clone().map(kind).collect::<String>())
+        format!(
+            "@{{}}{}@{{}}",
+            self.shown.clone().map(kind).collect::<String>()
+        )
     }
 
     fn line(&self, cell: impl Fn(usize) -> String) -> String {
@@ -110,22 +159,41 @@ impl<'a> Columns<'a> {
         let mut end = self.shown.len() - spans.iter().map(|span| span.columns).sum::<usize>();
         let (mut headings, mut rules) = (" &".repeat(end - 1), String::new());
         for span in spans {
-            headings += &format!(" & \\multicolumn{{{}}}{{c}}{{{}}}", span.columns, latex(span.heading));
+            headings += &format!(
+                " & \\multicolumn{{{}}}{{c}}{{{}}}",
+                span.columns,
+                latex(span.heading)
+            );
             rules += &format!("\\cmidrule(l){{{}-{}}}", end + 1, end + span.columns);
             end += span.columns;
         }
-        if spans.is_empty() { String::new() } else { format!("{headings} \\\\\n{rules}\n") }
+        if spans.is_empty() {
+            String::new()
+        } else {
+            format!("{headings} \\\\\n{rules}\n")
+        }
     }
 
     fn head(&self) -> String {
         let heading = |column: usize| match &self.table.header[column] {
             name if !self.is_stacked || !name.contains(' ') || self.wraps[column] => latex(name),
             name => {
-                let side = if column < self.table.figures { 'l' } else { 'r' };
-                format!("\\shortstack[{side}]{{{}}}", latex(name).replace(' ', "\\strut\\\\"))
+                let side = if column < self.table.figures {
+                    'l'
+                } else {
+                    'r'
+                };
+                format!(
+                    "\\shortstack[{side}]{{{}}}",
+                    latex(name).replace(' ', "\\strut\\\\")
+                )
             }
         };
-        format!("\\toprule\n{}{}\\midrule\n", self.spans(), self.line(heading))
+        format!(
+            "\\toprule\n{}{}\\midrule\n",
+            self.spans(),
+            self.line(heading)
+        )
     }
 
     /// A line of text across all columns, which makes none of them wider.
@@ -145,13 +213,18 @@ impl<'a> Columns<'a> {
         let mut body = String::new();
         for (index, row) in self.table.rows.iter().enumerate() {
             if self.table.starts_group(index) {
-                body +=
-                    &self.across(&width, &format!("\\itshape\\rule{{0pt}}{{3ex}}{}", wrapped(&row[0], 50)));
-            }
-            body +=
-                &self.line(
-                    |column| if self.wraps[column] { wrapped(&row[column], 8) } else { latex(&row[column]) },
+                body += &self.across(
+                    &width,
+                    &format!("\\itshape\\rule{{0pt}}{{3ex}}{}", wrapped(&row[0], 50)),
                 );
+            }
+            body += &self.line(|column| {
+                if self.wraps[column] {
+                    wrapped(&row[column], 8)
+                } else {
+                    latex(&row[column])
+                }
+            });
         }
         body
     }
@@ -163,8 +236,15 @@ const LEAST_POINTS: f64 = 7.0;
 
 /// Refuses a table that could not be read once it fits the width of the text.
 pub(crate) fn check_width(table: &Table) -> Result<(), String> {
-    let Columns { shown, widths, wraps, .. } = Columns::new(table);
-    let least: f64 = shown.map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] }).sum();
+    let Columns {
+        shown,
+        widths,
+        wraps,
+        ..
+    } = Columns::new(table);
+    let least: f64 = shown
+        .map(|column| GAP + if wraps[column] { 5.0 } else { widths[column] })
+        .sum();
     let points = POINTS * LINE / (least - GAP);
     if points >= LEAST_POINTS {
         return Ok(());
@@ -177,8 +257,7 @@ pub(crate) fn check_width(table: &Table) -> Result<(), String> {
 }
 
 /// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
-const FITTED: &str =
-    "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";
+const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
 /// A table that fits a page is no float, so that it can stand in the author's own.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
@@ -193,7 +272,11 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
         format!("{BEGIN}\\ifdefined\\cmidrule\\else\\def\\cmidrule(l){{\\cline}}\\fi\n")
     };
     if table.is_long() {
-        let caption = if note.is_empty() { title } else { format!("{title}. {note}") };
+        let caption = if note.is_empty() {
+            title
+        } else {
+            format!("{title}. {note}")
+        };
         return format!(
             "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
         );
@@ -203,7 +286,11 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
     } else {
         String::new()
     };
-    let note = if note.is_empty() { note } else { format!("\\nobreak\\smallskip {note}\\par\n") };
+    let note = if note.is_empty() {
+        note
+    } else {
+        format!("\\nobreak\\smallskip {note}\\par\n")
+    };
     format!(
         "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n{head}{body}\\bottomrule\n\\end{{tabular}}}}\n{FITTED}\\centering{title}\\usebox0\\par\n{note}\\endgroup\n"
     )

@@ -32,15 +32,25 @@ fn table(nesting: &Nesting, costs: &Costs) -> String {
             format!("{:.1}%", 100.0 * steps as f64 / total.max(1) as f64),
         ]
     };
-    let ending = if costs.status == Status::Ok { String::new() } else { format!(", up to {}", costs.status) };
+    let ending = if costs.status == Status::Ok {
+        String::new()
+    } else {
+        format!(", up to {}", costs.status)
+    };
     let title = format!("{}: {total} steps{ending}", costs.machine);
-    Table::new(&title, &["definition", "steps", "share"], 1, charges.iter().map(row).collect())
-        .render(Style::Plain)
+    Table::new(
+        &title,
+        &["definition", "steps", "share"],
+        1,
+        charges.iter().map(row).collect(),
+    )
+    .render(Style::Plain)
 }
 
 fn csv(nesting: &Nesting, costs: &Costs) -> String {
-    let line =
-        |Charge { name, steps }: Charge<&str>| text_line(&[costs.machine.name(), name, &steps.to_string()]);
+    let line = |Charge { name, steps }: Charge<&str>| {
+        text_line(&[costs.machine.name(), name, &steps.to_string()])
+    };
     nesting.by_definition(costs).into_iter().map(line).collect()
 }
 
@@ -63,11 +73,28 @@ fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
 /// A line for each nesting: the machine and the names with `;` between them, and then the steps.
 fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<()> {
     let charges = nesting.by_nesting(costs);
-    let frames: Vec<_> = charges.iter().map(|charge| format!(";{}", frame(charge.name.label))).collect();
-    for (place, charge) in charges.iter().enumerate().filter(|(_, charge)| charge.steps > 0) {
-        let places: Vec<_> = std::iter::successors(Some(place), |&inner| charges[inner].name.outer).collect();
-        let names: String = places.into_iter().rev().map(|place| &frames[place][..]).collect();
-        writeln!(out, "{}{names} {}", frame(costs.machine.name()), charge.steps)?;
+    let frames: Vec<_> = charges
+        .iter()
+        .map(|charge| format!(";{}", frame(charge.name.label)))
+        .collect();
+    for (place, charge) in charges
+        .iter()
+        .enumerate()
+        .filter(|(_, charge)| charge.steps > 0)
+    {
+        let places: Vec<_> =
+            std::iter::successors(Some(place), |&inner| charges[inner].name.outer).collect();
+        let names: String = places
+            .into_iter()
+            .rev()
+            .map(|place| &frames[place][..])
+            .collect();
+        writeln!(
+            out,
+            "{}{names} {}",
+            frame(costs.machine.name()),
+            charge.steps
+        )?;
     }
     Ok(())
 }
@@ -75,7 +102,11 @@ fn folded(nesting: &Nesting, costs: &Costs, out: &mut dyn Write) -> io::Result<(
 /// Refuses an output that would be too large.
 pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result<(), String> {
     if format == Format::Folded
-        && runs.iter().map(|costs| folded_bytes(nesting, costs)).sum::<u64>() > MAX_FOLDED
+        && runs
+            .iter()
+            .map(|costs| folded_bytes(nesting, costs))
+            .sum::<u64>()
+            > MAX_FOLDED
     {
         let limit = MAX_FOLDED >> 20;
         return Err(format!(
@@ -97,7 +128,12 @@ pub(crate) fn write(
     }
     for (place, costs) in runs.iter().enumerate() {
         match format {
-            Format::Table => write!(out, "{}{}", if place > 0 { "\n" } else { "" }, table(nesting, costs))?,
+            Format::Table => write!(
+                out,
+                "{}{}",
+                if place > 0 { "\n" } else { "" },
+                table(nesting, costs)
+            )?,
             Format::Csv => out.write_all(csv(nesting, costs).as_bytes())?,
             Format::Folded => folded(nesting, costs, out)?,
         }

@@ -5,9 +5,20 @@ use crate::report::text::escape::latex;
 
 /// The conclusion first, and each premise indented under what it supports.
 pub(crate) fn text(lines: &[Line]) -> String {
-    let line = |Line { depth, rule, environment, weight, subject, ty, .. }: &Line| {
+    let line = |Line {
+                    depth,
+                    rule,
+                    environment,
+                    weight,
+                    subject,
+                    ty,
+                    ..
+                }: &Line| {
         let gap = if environment.is_empty() { "" } else { " " };
-        format!("{}{environment}{gap}⊢ {subject} : {ty}    ({rule}, weight {weight})\n", "│ ".repeat(*depth))
+        format!(
+            "{}{environment}{gap}⊢ {subject} : {ty}    ({rule}, weight {weight})\n",
+            "│ ".repeat(*depth)
+        )
     };
     lines.iter().map(line).collect()
 }
@@ -17,7 +28,8 @@ pub(crate) fn ebproof(lines: &[Line]) -> String {
     let mut out = String::from("{\\sbox0{\\begin{prooftree}\n");
     let mut open = Vec::<&Line>::new();
     for next in lines.iter().map(Some).chain([None]) {
-        while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth)) {
+        while let Some(line) = open.pop_if(|line| next.is_none_or(|next| next.depth <= line.depth))
+        {
             let [rule, environment, subject, ty] =
                 [line.rule, &line.environment, &line.subject, &line.ty].map(latex);
             let premises = line.premises;

@@ -70,7 +70,10 @@ impl Live {
         predicting: bool,
         width: Option<usize>,
     ) -> Self {
-        let longest = files.map(|name| escape::visible(name).width()).max().unwrap_or(0);
+        let longest = files
+            .map(|name| escape::visible(name).width())
+            .max()
+            .unwrap_or(0);
         let names = machines.iter().map(|name| escape::visible(name).width());
         let mut live = Self {
             machine_width: names.fold("machine".len(), usize::max),
@@ -97,7 +100,9 @@ impl Live {
             }
             return;
         };
-        self.machine_width = self.machine_width.min(width.saturating_sub(figures + 2).max("machine".len()));
+        self.machine_width = self
+            .machine_width
+            .min(width.saturating_sub(figures + 2).max("machine".len()));
         // The size has a space on each side, and a bar one behind it.
         let room = width.saturating_sub(SIZE_WIDTH + 2);
         let beside = room.saturating_sub(count * (figures + 2));
@@ -115,7 +120,10 @@ impl Live {
 
     fn headings(&self) -> String {
         if self.predicting {
-            format!("{:>12}  {:>10}  {:>10}", "steps", "peak cells", "peak space")
+            format!(
+                "{:>12}  {:>10}  {:>10}",
+                "steps", "peak cells", "peak space"
+            )
         } else {
             format!("{:>6} {:>7} {:>8}  ", "steps", "space", "time")
         }
@@ -124,13 +132,18 @@ impl Live {
     /// One line. The name gives way if the rest is wider than its columns.
     fn line(&self, out: &mut String, name: &str, size: &str, rest: &str) {
         let rest = rest.trim_end();
-        let room = self.width.map_or(usize::MAX, |width| width.saturating_sub(SIZE_WIDTH + 2 + rest.width()));
+        let room = self.width.map_or(usize::MAX, |width| {
+            width.saturating_sub(SIZE_WIDTH + 2 + rest.width())
+        });
         let columns = self.name_width.min(room);
         // A name may push the figures aside in a window that has room for them all.
         let is_roomy = self.name_width + PARAMETER_WIDTH <= room;
         let name = fit::shortened(name, if is_roomy { room } else { columns });
         out.push_str(&name);
-        fit::pad(out, columns.saturating_sub(name.width()) + 1 + SIZE_WIDTH.saturating_sub(size.len()));
+        fit::pad(
+            out,
+            columns.saturating_sub(name.width()) + 1 + SIZE_WIDTH.saturating_sub(size.len()),
+        );
         out.extend([size, if rest.is_empty() { "" } else { " " }, rest, "\n"]);
     }
 
@@ -140,7 +153,10 @@ impl Live {
             let machine = escape::visible(machine);
             format!(
                 "{} {figures}",
-                fit::padded(&fit::shortened(&machine, self.machine_width), self.machine_width)
+                fit::padded(
+                    &fit::shortened(&machine, self.machine_width),
+                    self.machine_width
+                )
             )
         };
         match self.layout {
@@ -150,14 +166,20 @@ impl Live {
                 self.line(out, name, size, &rest);
             }
             Layout::Stacked => {
-                let starts = [(name, size)].into_iter().chain(std::iter::repeat(("", "")));
+                let starts = [(name, size)]
+                    .into_iter()
+                    .chain(std::iter::repeat(("", "")));
                 for ((name, size), cell) in starts.zip(cells) {
                     self.line(out, name, size, &format!("{BAR} {}", labelled(cell)));
                 }
             }
             Layout::Narrow => {
                 self.line(out, name, size, "");
-                out.extend(cells.iter().map(|cell| format!(" {}\n", labelled(cell).trim_end())));
+                out.extend(
+                    cells
+                        .iter()
+                        .map(|cell| format!(" {}\n", labelled(cell).trim_end())),
+                );
             }
         }
     }
@@ -168,8 +190,16 @@ impl Live {
         }
         let width = self.headings().width();
         let title = |name: &str| fit::padded(&fit::shortened(&escape::visible(name), width), width);
-        let titles: Vec<_> = self.machines.iter().map(|&name| (name, title(name))).collect();
-        let headings: Vec<_> = self.machines.iter().map(|&name| (name, self.headings())).collect();
+        let titles: Vec<_> = self
+            .machines
+            .iter()
+            .map(|&name| (name, title(name)))
+            .collect();
+        let headings: Vec<_> = self
+            .machines
+            .iter()
+            .map(|&name| (name, self.headings()))
+            .collect();
         self.lines(out, "", "", &titles);
         self.lines(out, "term", "size", &headings);
     }
@@ -185,9 +215,11 @@ impl Live {
         let bound = if row.status.is_limit() { "≥" } else { "" };
         // A large run makes this cell as often as it runs a tiny term, and `format!` would take longer.
         let mut cell = String::with_capacity(32);
-        for (figure, width) in
-            [(units::count(steps), 6usize), (units::count(space), 8), (units::time(time as f64), 9)]
-        {
+        for (figure, width) in [
+            (units::count(steps), 6usize),
+            (units::count(space), 8),
+            (units::time(time as f64), 9),
+        ] {
             let used = figure.chars().count() + usize::from(row.status.is_limit());
             let least = usize::from(!cell.is_empty());
             fit::pad(&mut cell, width.saturating_sub(used).max(least));
@@ -201,16 +233,24 @@ impl Live {
 
     fn predicted(&mut self, row: &Row) -> String {
         self.has_rough |= row.rough_steps().is_some();
-        let steps = row.steps.as_ref().map(units::count).or(row.rough_steps().map(units::rough));
+        let steps = row
+            .steps
+            .as_ref()
+            .map(units::count)
+            .or(row.rough_steps().map(units::rough));
         let [cells, space] = [&row.peak_cells, &row.peak_space]
             .map(|peak| peak.as_ref().map(units::count).unwrap_or_default());
-        format!("{:>12}  {cells:>10}  {space:>10}", steps.unwrap_or(row.status.to_string()))
+        format!(
+            "{:>12}  {cells:>10}  {space:>10}",
+            steps.unwrap_or(row.status.to_string())
+        )
     }
 
     /// Notes a failed check, or why a run was cut. The step limit goes without saying, unless there is more to say.
     fn remark(&mut self, Measured { row, .. }: &Measured) {
         let foreseen = row.predicted_steps_log10;
-        let is_plain = !row.status.is_limit() || row.status == Status::StepLimit && foreseen.is_none();
+        let is_plain =
+            !row.status.is_limit() || row.status == Status::StepLimit && foreseen.is_none();
         let why = match row.has_failed() {
             true => "check failed, so it is in no mean",
             false if is_plain || self.predicting => return,
@@ -218,10 +258,16 @@ impl Live {
         };
         let mut remark = format!(" on {}: {why}", escape::visible(&row.machine));
         if let Some(log) = foreseen {
-            let steps = row.predicted_steps().map_or_else(|| units::magnitude(log), |it| units::count(&it));
+            let steps = row
+                .predicted_steps()
+                .map_or_else(|| units::magnitude(log), |it| units::count(&it));
             _ = write!(remark, " (predicted: {steps} steps)");
         }
-        let room = |width: usize| width.saturating_sub(remark.width() + 2).max(LEAST_NAME_WIDTH);
+        let room = |width: usize| {
+            width
+                .saturating_sub(remark.width() + 2)
+                .max(LEAST_NAME_WIDTH)
+        };
         let name = escape::visible(&row.term);
         let name = fit::shortened(&name, self.width.map_or(usize::MAX, room));
         self.remarks += &fit::paragraph(&format!("  {name}{remark}"), self.width);
@@ -231,7 +277,11 @@ impl Live {
     pub(crate) fn term(&mut self, rows: &[Measured], out: &mut String) {
         let first = &rows[0].row;
         let group = group_of(&first.term);
-        if self.group.as_ref().is_none_or(|(present, lines)| present != group || *lines >= GROUP_LINES) {
+        if self
+            .group
+            .as_ref()
+            .is_none_or(|(present, lines)| present != group || *lines >= GROUP_LINES)
+        {
             *out += &self.end_group();
             self.header(out);
         }
@@ -239,39 +289,64 @@ impl Live {
         for (place, measured @ Measured { row, .. }) in rows.iter().enumerate() {
             cells.push((
                 self.machines[place],
-                if self.predicting { self.predicted(row) } else { self.measured(row) },
+                if self.predicting {
+                    self.predicted(row)
+                } else {
+                    self.measured(row)
+                },
             ));
             self.remark(measured);
         }
-        let size = first.size.map_or(String::new(), |size| units::count(&size.into()));
+        let size = first
+            .size
+            .map_or(String::new(), |size| units::count(&size.into()));
         self.lines(out, &escape::visible(&first.term), &size, &cells);
-        for (machine, Measured { row, .. }) in
-            self.machines.iter().zip(rows).filter(|(_, it)| !it.row.counts.is_empty())
+        for (machine, Measured { row, .. }) in self
+            .machines
+            .iter()
+            .zip(rows)
+            .filter(|(_, it)| !it.row.counts.is_empty())
         {
             let counts = escape::visible(&format!("  {machine}: {}", row.counts));
             *out += &fit::paragraph(&counts, self.width);
         }
         let (_, lines) = self.group.get_or_insert_with(|| (group.into(), 0));
-        *lines += if self.layout == Layout::SideBySide { 1 } else { rows.len() };
+        *lines += if self.layout == Layout::SideBySide {
+            1
+        } else {
+            rows.len()
+        };
     }
 
     /// The remarks on the present group, and an empty line.
     pub(crate) fn end_group(&mut self) -> String {
-        self.group.take().map(|_| std::mem::take(&mut self.remarks) + "\n").unwrap_or_default()
+        self.group
+            .take()
+            .map(|_| std::mem::take(&mut self.remarks) + "\n")
+            .unwrap_or_default()
     }
 
     /// Explains the columns, and the marks that were used.
     pub(crate) fn legend(&self) -> String {
         let text = if self.predicting {
-            let rough = if self.has_rough { " ≈ marks one that is approximate." } else { "" };
-            format!("All are predicted. Long numbers are shortened here, and whole in the CSV.{rough}")
+            let rough = if self.has_rough {
+                " ≈ marks one that is approximate."
+            } else {
+                ""
+            };
+            format!(
+                "All are predicted. Long numbers are shortened here, and whole in the CSV.{rough}"
+            )
         } else {
             let bounds = if self.has_bounds {
                 " ≥ marks a run that was cut: at the step limit, unless another is named."
             } else {
                 ""
             };
-            format!("Space is the peak, in bits. Time is the median.{}{bounds}", self.timing.legend())
+            format!(
+                "Space is the peak, in bits. Time is the median.{}{bounds}",
+                self.timing.legend()
+            )
         };
         fit::paragraph(&text, self.width)
     }

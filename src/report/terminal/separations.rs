@@ -16,15 +16,37 @@ fn figures(search: &Search, members: &[Member]) -> String {
             .collect()
     };
     let [first, second] = search.machines.map(|machine| machine.name());
-    let table =
-        Table::new("", &["n", "nodes", first, second], 0, members.iter().filter(is_shown).map(row).collect());
-    table.render(Style::Plain).lines().map(|line| format!("   {line}\n")).collect()
+    let table = Table::new(
+        "",
+        &["n", "nodes", first, second],
+        0,
+        members.iter().filter(is_shown).map(row).collect(),
+    );
+    table
+        .render(Style::Plain)
+        .lines()
+        .map(|line| format!("   {line}\n"))
+        .collect()
 }
 
-pub(crate) fn text(search: &Search, Searched { families, separations }: &Searched) -> String {
+pub(crate) fn text(
+    search: &Search,
+    Searched {
+        families,
+        separations,
+    }: &Searched,
+) -> String {
     let [first, second] = search.machines.map(|machine| visible(machine.name()));
     let by = visible(&search.by.to_string());
-    let entry = |(Separation { orders: [ours, theirs], family, members, .. }, number): (&Separation, u32)| {
+    let entry = |(
+        Separation {
+            orders: [ours, theirs],
+            family,
+            members,
+            ..
+        },
+        number,
+    ): (&Separation, u32)| {
         format!(
             "{number}. {by}: {ours} on {first}, {theirs} on {second}\n   {family}\n\n{}\n",
             figures(search, members)
@@ -44,15 +66,32 @@ pub(crate) fn text(search: &Search, Searched { families, separations }: &Searche
 
 /// A line for each family, with the figures of its largest member.
 pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
-    let mut text =
-        text_line(&["a", "b", "by", "growth_a", "growth_b", "family", "n", "size", "figure_a", "figure_b"]);
-    for Separation { orders, family, members, .. } in &searched.separations {
+    let mut text = text_line(&[
+        "a", "b", "by", "growth_a", "growth_b", "family", "n", "size", "figure_a", "figure_b",
+    ]);
+    for Separation {
+        orders,
+        family,
+        members,
+        ..
+    } in &searched.separations
+    {
         let mut cells = Vec::from(search.machines.map(|machine| machine.name().to_owned()));
         cells.push(search.by.to_string());
         cells.extend(orders.map(|order| order.to_string()));
         cells.push(family.clone());
-        if let Some(Member { n, size, figures: [ours, theirs] }) = members.last() {
-            cells.extend([n.to_string(), size.to_string(), ours.to_string(), theirs.to_string()]);
+        if let Some(Member {
+            n,
+            size,
+            figures: [ours, theirs],
+        }) = members.last()
+        {
+            cells.extend([
+                n.to_string(),
+                size.to_string(),
+                ours.to_string(),
+                theirs.to_string(),
+            ]);
         }
         text += &text_line(&Vec::from_iter(cells.iter().map(String::as_str)));
     }

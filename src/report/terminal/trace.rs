@@ -43,21 +43,38 @@ pub(crate) struct Trace<W> {
 
 impl State {
     fn cells(self) -> Vec<(&'static str, String)> {
-        let direction =
-            self.view.direction.map(|way| ("dir", if way == Direction::Down { "↓" } else { "↑" }.into()));
-        let start = [("step", self.step.to_string()), ("rule", self.rule.unwrap_or_default().into())];
+        let direction = self
+            .view
+            .direction
+            .map(|way| ("dir", if way == Direction::Down { "↓" } else { "↑" }.into()));
+        let start = [
+            ("step", self.step.to_string()),
+            ("rule", self.rule.unwrap_or_default().into()),
+        ];
         let term = ("term", self.view.term);
         let space = ("space", self.space.to_string());
-        start.into_iter().chain(direction).chain([term]).chain(self.view.parts).chain([space]).collect()
+        start
+            .into_iter()
+            .chain(direction)
+            .chain([term])
+            .chain(self.view.parts)
+            .chain([space])
+            .collect()
     }
 
     /// The space is written by hand, as it may have more digits than the JSON library holds.
     fn json(self) -> String {
-        let direction = self.view.direction.map(|way| if way == Direction::Down { "down" } else { "up" });
+        let direction = self
+            .view
+            .direction
+            .map(|way| if way == Direction::Down { "down" } else { "up" });
         let mut object = serde_json::json!({
             "step": self.step, "rule": self.rule, "direction": direction, "node": self.node, "term": self.view.term,
         });
-        self.view.parts.into_iter().for_each(|(name, text)| object[name] = text.into());
+        self.view
+            .parts
+            .into_iter()
+            .for_each(|(name, text)| object[name] = text.into());
         let object = object.to_string();
         format!("{},\"space\":{}}}", &object[..object.len() - 1], self.space)
     }
@@ -65,15 +82,24 @@ impl State {
 
 impl<W: Write> Trace<W> {
     pub(crate) fn new(out: W, format: Format) -> Self {
-        Self { out, format, started: false, held: Vec::new(), widths: Vec::new() }
+        Self {
+            out,
+            format,
+            started: false,
+            held: Vec::new(),
+            widths: Vec::new(),
+        }
     }
 
     pub(crate) fn state(&mut self, state: State) -> io::Result<()> {
         if self.format == Format::Jsonl {
             return writeln!(self.out, "{}", state.json());
         }
-        let (names, cells): (Vec<_>, Vec<_>) =
-            state.cells().into_iter().map(|(name, cell)| (name.to_owned(), cell)).unzip();
+        let (names, cells): (Vec<_>, Vec<_>) = state
+            .cells()
+            .into_iter()
+            .map(|(name, cell)| (name.to_owned(), cell))
+            .unzip();
         let is_first = !std::mem::replace(&mut self.started, true);
         if self.format == Format::Latex {
             // The term and the parts of the state share what the narrow columns leave.
@@ -86,7 +112,11 @@ impl<W: Write> Trace<W> {
                     _ => tabular::share(part, 12.0 + 0.7 * names.len() as f64),
                 });
                 let kinds = kinds.collect::<String>();
-                let head = names.iter().map(|name| escape::latex(name)).collect::<Vec<_>>().join(" & ");
+                let head = names
+                    .iter()
+                    .map(|name| escape::latex(name))
+                    .collect::<Vec<_>>()
+                    .join(" & ");
                 writeln!(
                     self.out,
                     "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \\\\\n\\midrule\n\\endhead",
@@ -94,25 +124,42 @@ impl<W: Write> Trace<W> {
                 )?;
             }
             let cells = names.iter().zip(&cells).map(|(name, cell)| {
-                if wraps(name) { tabular::wrapped(cell, 10) } else { escape::latex(cell) }
+                if wraps(name) {
+                    tabular::wrapped(cell, 10)
+                } else {
+                    escape::latex(cell)
+                }
             });
             return writeln!(self.out, "{} \\\\", cells.collect::<Vec<_>>().join(" & "));
         }
-        self.held.extend(is_first.then_some(names).into_iter().chain([cells]));
-        if self.held.len() > LOOKAHEAD || !self.widths.is_empty() { self.release() } else { Ok(()) }
+        self.held
+            .extend(is_first.then_some(names).into_iter().chain([cells]));
+        if self.held.len() > LOOKAHEAD || !self.widths.is_empty() {
+            self.release()
+        } else {
+            Ok(())
+        }
     }
 
     fn release(&mut self) -> io::Result<()> {
-        self.widths.resize(self.held.first().map_or(self.widths.len(), Vec::len), 0);
+        self.widths
+            .resize(self.held.first().map_or(self.widths.len(), Vec::len), 0);
         for row in &self.held {
-            self.widths.iter_mut().zip(row).for_each(|(width, cell)| *width = cell.width().max(*width));
+            self.widths
+                .iter_mut()
+                .zip(row)
+                .for_each(|(width, cell)| *width = cell.width().max(*width));
         }
         for row in self.held.drain(..) {
             let padded = row
                 .iter()
                 .zip(&self.widths)
                 .map(|(cell, width)| format!("{cell}{}", " ".repeat(width - cell.width())));
-            writeln!(self.out, "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+            writeln!(
+                self.out,
+                "{}",
+                padded.collect::<Vec<_>>().join("  ").trim_end()
+            )?;
         }
         Ok(())
     }

@@ -22,7 +22,9 @@ pub(super) fn markdown(text: &str) -> String {
             '<' => out.push_str("&lt;"),
             '>' => out.push_str("&gt;"),
             '&' => out.push_str("&amp;"),
-            '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '#' | '@' => out.extend(['\\', c]),
+            '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '#' | '@' => {
+                out.extend(['\\', c])
+            }
             _ => out.push(c),
         }
     }
@@ -37,11 +39,15 @@ pub(crate) fn latex(text: &str) -> String {
     let mut out = String::new();
     for c in visible(text).replace("<-", "←").chars() {
         let math = match c {
-            'α'..='ω' => {
-                GREEK.split_whitespace().nth(c as usize - 'α' as usize).map(|name| format!("\\{name}"))
-            }
+            'α'..='ω' => GREEK
+                .split_whitespace()
+                .nth(c as usize - 'α' as usize)
+                .map(|name| format!("\\{name}")),
             '₀'..='₉' => Some(format!("_{}", c as u32 - '₀' as u32)),
-            _ => SYMBOLS.iter().find(|(symbol, _)| *symbol == c).map(|(_, math)| (*math).into()),
+            _ => SYMBOLS
+                .iter()
+                .find(|(symbol, _)| *symbol == c)
+                .map(|(_, math)| (*math).into()),
         };
         match (math, c) {
             (Some(math), _) => out += &format!("\\ensuremath{{{math}}}"),
@@ -55,7 +61,10 @@ pub(crate) fn latex(text: &str) -> String {
             (_, '[' | ']' | '*') => out.extend(['{', c, '}']),
             // pdfLaTeX stops at a character that its fonts lack.
             (_, c) if !matches!(c, ' '..='~' | 'À'..='ÿ') || "ÐÞðþ".contains(c) => {
-                out += &format!("{{\\ifdefined\\Umathcode {c}\\else[U+{:04X}]\\fi}}", c as u32);
+                out += &format!(
+                    "{{\\ifdefined\\Umathcode {c}\\else[U+{:04X}]\\fi}}",
+                    c as u32
+                );
             }
             _ => out.push(c),
         }

@@ -22,7 +22,11 @@ pub(crate) fn shortened(name: &str, width: usize) -> Cow<'_, str> {
     let room = width.saturating_sub(1);
     let start = within(name.chars(), room / 2);
     let end = within(name.chars().rev(), room - room / 2);
-    start.into_iter().chain(['…']).chain(end.into_iter().rev()).collect()
+    start
+        .into_iter()
+        .chain(['…'])
+        .chain(end.into_iter().rev())
+        .collect()
 }
 
 pub(crate) fn pad(out: &mut String, spaces: usize) {
@@ -37,7 +41,10 @@ pub(crate) fn padded(text: &str, width: usize) -> String {
 pub(crate) fn paragraph(text: &str, width: Option<usize>) -> String {
     let indent = &text[..text.len() - text.trim_start().len()];
     let options = textwrap::Options::new(width.unwrap_or(usize::MAX)).subsequent_indent(indent);
-    textwrap::fill(text, options.word_splitter(textwrap::WordSplitter::NoHyphenation)) + "\n"
+    textwrap::fill(
+        text,
+        options.word_splitter(textwrap::WordSplitter::NoHyphenation),
+    ) + "\n"
 }
 
 #[cfg(test)]
@@ -46,7 +53,10 @@ mod tests {
 
     #[test]
     fn a_name_keeps_its_ends_within_its_columns() {
-        assert_eq!(shortened("church/identities.lam#n=24", 15), "church/…am#n=24");
+        assert_eq!(
+            shortened("church/identities.lam#n=24", 15),
+            "church/…am#n=24"
+        );
         assert_eq!(shortened("short", 5), "short");
         assert_eq!(shortened("関数関数関数.lam", 10), "関数….lam");
     }

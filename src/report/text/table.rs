@@ -37,7 +37,12 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub(crate) fn new(title: &str, header: &[&'static str], figures: usize, rows: Vec<Vec<String>>) -> Self {
+    pub(crate) fn new(
+        title: &str,
+        header: &[&'static str],
+        figures: usize,
+        rows: Vec<Vec<String>>,
+    ) -> Self {
         Self {
             title: title.into(),
             header: header.iter().map(|&name| name.into()).collect(),
@@ -52,9 +57,13 @@ impl Table {
     /// The same without the columns of these headings.
     pub(crate) fn without(mut self, headings: &[&str]) -> Self {
         for heading in headings {
-            let Some(column) = self.header.iter().position(|name| name == heading) else { continue };
+            let Some(column) = self.header.iter().position(|name| name == heading) else {
+                continue;
+            };
             self.header.remove(column);
-            self.rows.iter_mut().for_each(|row| drop(row.remove(column)));
+            self.rows
+                .iter_mut()
+                .for_each(|row| drop(row.remove(column)));
             self.figures -= usize::from(column < self.figures);
         }
         self
@@ -62,18 +71,33 @@ impl Table {
 
     /// The header and the rows, within a width: first names are shortened, and then the `spare` columns go.
     pub(crate) fn fitted(self, width: Option<usize>, spare: &[&str]) -> String {
-        let mut table = Self { title: String::new(), note: String::new(), ..self };
+        let mut table = Self {
+            title: String::new(),
+            note: String::new(),
+            ..self
+        };
         let excess = |table: &Self| {
-            let widest = table.render(Style::Plain).lines().map(UnicodeWidthStr::width).max();
-            widest.unwrap_or(0).saturating_sub(width.unwrap_or(usize::MAX))
+            let widest = table
+                .render(Style::Plain)
+                .lines()
+                .map(UnicodeWidthStr::width)
+                .max();
+            widest
+                .unwrap_or(0)
+                .saturating_sub(width.unwrap_or(usize::MAX))
         };
         for column in 0..table.figures {
             let excess = excess(&table);
-            let names: Vec<_> = table.rows.iter().map(|row| escape::visible(&row[column])).collect();
+            let names: Vec<_> = table
+                .rows
+                .iter()
+                .map(|row| escape::visible(&row[column]))
+                .collect();
             let widest = names.iter().map(|name| name.width()).max().unwrap_or(0);
             for (row, name) in table.rows.iter_mut().zip(names) {
                 row[column] =
-                    fit::shortened(&name, widest.saturating_sub(excess).max(LEAST_NAME_WIDTH)).into();
+                    fit::shortened(&name, widest.saturating_sub(excess).max(LEAST_NAME_WIDTH))
+                        .into();
             }
         }
         for heading in spare {
@@ -86,35 +110,57 @@ impl Table {
 
     pub(crate) fn render(&self, style: Style) -> String {
         let paragraph = |text: String, before: &str, after: &str| {
-            if text.is_empty() { text } else { format!("{before}{text}{after}") }
+            if text.is_empty() {
+                text
+            } else {
+                format!("{before}{text}{after}")
+            }
         };
         // Only LaTeX has headings over several columns.
         let mut header = self.header.clone();
-        let spanned = self.spans.iter().flat_map(|span| std::iter::repeat_n(span.heading, span.columns));
+        let spanned = self
+            .spans
+            .iter()
+            .flat_map(|span| std::iter::repeat_n(span.heading, span.columns));
         header
             .iter_mut()
             .rev()
             .zip(spanned.rev())
             .for_each(|(name, heading)| *name = format!("{name} {heading}"));
         let line = |cells: &Vec<String>, escape: fn(&str) -> String, between| {
-            cells.iter().map(|cell| escape(cell)).collect::<Vec<_>>().join(between)
+            cells
+                .iter()
+                .map(|cell| escape(cell))
+                .collect::<Vec<_>>()
+                .join(between)
         };
-        let aligned =
-            |left: &str, right: &str| left.repeat(self.figures) + &right.repeat(header.len() - self.figures);
+        let aligned = |left: &str, right: &str| {
+            left.repeat(self.figures) + &right.repeat(header.len() - self.figures)
+        };
         match style {
             Style::Plain => {
                 let rows = [&header].into_iter().chain(&self.rows);
-                let rows: Vec<Vec<_>> =
-                    rows.map(|row| row.iter().map(|cell| escape::visible(cell)).collect()).collect();
-                let widths =
-                    (0..header.len()).map(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
+                let rows: Vec<Vec<_>> = rows
+                    .map(|row| row.iter().map(|cell| escape::visible(cell)).collect())
+                    .collect();
+                let widths = (0..header.len())
+                    .map(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
                 let widths: Vec<_> = widths.collect();
                 let padded = |(at, cell): (usize, &String)| {
                     let room = " ".repeat(widths[at] - cell.width());
-                    if at < self.figures { format!("{cell}{room}  ") } else { format!("{room}{cell}  ") }
+                    if at < self.figures {
+                        format!("{cell}{room}  ")
+                    } else {
+                        format!("{room}{cell}  ")
+                    }
                 };
                 let line = |row: &Vec<String>| {
-                    row.iter().enumerate().map(padded).collect::<String>().trim_end().to_owned()
+                    row.iter()
+                        .enumerate()
+                        .map(padded)
+                        .collect::<String>()
+                        .trim_end()
+                        .to_owned()
                 };
                 let title = escape::visible(&self.title);
                 let note = escape::visible(&self.note);
@@ -126,7 +172,9 @@ impl Table {
                 )
             }
             Style::Csv => {
-                let line = |cells: &Vec<String>| text_line(&Vec::from_iter(cells.iter().map(String::as_str)));
+                let line = |cells: &Vec<String>| {
+                    text_line(&Vec::from_iter(cells.iter().map(String::as_str)))
+                };
                 [&header].into_iter().chain(&self.rows).map(line).collect()
             }
             Style::Markdown => {

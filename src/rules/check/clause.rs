@@ -5,19 +5,29 @@ use cranelift_entity::EntityRef;
 use super::code::OCCURS;
 use super::scope::Scope;
 use super::typed::{
-    Clause, Comparison, Condition, CounterId, Expr, FunctionId, Kind, Operation, Pattern, Shape, SortId,
+    Clause, Comparison, Condition, CounterId, Expr, FunctionId, Kind, Operation, Pattern, Shape,
+    SortId,
 };
 use super::{Checked, suggestion};
 use crate::rules::read::syntax::{self, Form, Phrase, Relation};
 
 impl Scope<'_> {
-    fn pair(&mut self, [left, right]: [&Phrase; 2], [first, second]: [SortId; 2]) -> Checked<[Expr; 2]> {
-        Ok([self.expression(left, first)?, self.expression(right, second)?])
+    fn pair(
+        &mut self,
+        [left, right]: [&Phrase; 2],
+        [first, second]: [SortId; 2],
+    ) -> Checked<[Expr; 2]> {
+        Ok([
+            self.expression(left, first)?,
+            self.expression(right, second)?,
+        ])
     }
 
     fn is_constant(&mut self, phrase: &Phrase) -> bool {
         matches!(phrase.form, Form::Quoted(_))
-            || self.infer(phrase).is_some_and(|it| self.kind(it) == Kind::Constant)
+            || self
+                .infer(phrase)
+                .is_some_and(|it| self.kind(it) == Kind::Constant)
     }
 
     fn condition(&mut self, clause: &syntax::Clause) -> Checked<Condition> {
@@ -25,17 +35,29 @@ impl Scope<'_> {
         Ok(match &clause.right {
             None => match left.form.parts()[..] {
                 [_, _]
-                    if let Some(function) =
-                        self.functions.get_index_of(OCCURS).filter(|_| self.sorts.has_code()) =>
+                    if let Some(function) = self
+                        .functions
+                        .get_index_of(OCCURS)
+                        .filter(|_| self.sorts.has_code()) =>
                 {
                     let call = Operation::Call(FunctionId::new(function));
-                    let occurs =
-                        self.applied(left, call, &[SortId::VARIABLE, SortId::TERM], SortId::NUMBER)?;
-                    Condition::Matches(Pattern { shape: Shape::Number(1), text: left.to_string() }, occurs)
+                    let occurs = self.applied(
+                        left,
+                        call,
+                        &[SortId::VARIABLE, SortId::TERM],
+                        SortId::NUMBER,
+                    )?;
+                    Condition::Matches(
+                        Pattern {
+                            shape: Shape::Number(1),
+                            text: left.to_string(),
+                        },
+                        occurs,
+                    )
                 }
-                [variable, term] => {
-                    Condition::Occurs(self.pair([variable, term], [SortId::VARIABLE, SortId::TERM])?)
-                }
+                [variable, term] => Condition::Occurs(
+                    self.pair([variable, term], [SortId::VARIABLE, SortId::TERM])?,
+                ),
                 _ => {
                     return Err(left
                         .place
@@ -43,7 +65,9 @@ impl Scope<'_> {
                 }
             },
             &Some((
-                relation @ Relation::Compares(comparison @ (Comparison::Equal | Comparison::Unequal)),
+                relation @ Relation::Compares(
+                    comparison @ (Comparison::Equal | Comparison::Unequal),
+                ),
                 ref right,
             )) => {
                 if self.is_constant(left) || self.is_constant(right) {
@@ -75,7 +99,11 @@ impl Scope<'_> {
                     || self.sorts.has_code()
                         && ours.is_some_and(|it| self.sorts.is_of_nodes(it))
                         && matches!(theirs, Some(SortId::NAME | SortId::NUMBER));
-                let sort = if is_open { ours.or(theirs) } else { theirs.or(ours) };
+                let sort = if is_open {
+                    ours.or(theirs)
+                } else {
+                    theirs.or(ours)
+                };
                 let sort = sort.map_or_else(|| self.sort_of(right), Ok)?;
                 let value = self.expression(right, sort)?;
                 Condition::Matches(self.pattern(left, sort)?, value)
@@ -94,25 +122,38 @@ impl Scope<'_> {
         let Some(index) = self.sorts.counters.get_index_of(&name) else {
             let nearest = suggestion(&name, self.sorts.counters.iter().map(String::as_str));
             let fix = nearest.unwrap_or("declare one on a line such as `counts copied`".into());
-            return Err(counter.place.fault(format!("`{name}` is no counter; {fix}")));
+            return Err(counter
+                .place
+                .fault(format!("`{name}` is no counter; {fix}")));
         };
-        Ok(Clause::Count { counter: CounterId::new(index), amount: self.expression(amount, SortId::NUMBER)? })
+        Ok(Clause::Count {
+            counter: CounterId::new(index),
+            amount: self.expression(amount, SortId::NUMBER)?,
+        })
     }
 
-    pub(super) fn clause(&mut self, clause: &syntax::Clause, is_in_function: bool) -> Checked<Clause> {
+    pub(super) fn clause(
+        &mut self,
+        clause: &syntax::Clause,
+        is_in_function: bool,
+    ) -> Checked<Clause> {
         if let Some((Relation::Adds, amount)) = &clause.right {
             return match clause.negations {
                 0 => self.count(&clause.left, amount),
-                _ => Err(clause.place.fault("counting is no test, so `not` cannot stand before it")),
+                _ => Err(clause
+                    .place
+                    .fault("counting is no test, so `not` cannot stand before it")),
             };
         }
         if let Some((Relation::Becomes, value)) = &clause.right {
             return match (clause.negations, is_in_function) {
                 (0, false) => self.write(&clause.left, value),
-                (0, true) => Err(clause
+                (0, true) => Err(clause.place.fault(
+                    "a function may write no location; make the write in the rule that calls it",
+                )),
+                _ => Err(clause
                     .place
-                    .fault("a function may write no location; make the write in the rule that calls it")),
-                _ => Err(clause.place.fault("a write is no test, so `not` cannot stand before it")),
+                    .fault("a write is no test, so `not` cannot stand before it")),
             };
         }
         let (bound, nodes) = (self.bound.len(), self.nodes.len());
@@ -122,6 +163,10 @@ impl Scope<'_> {
             self.bound.truncate(bound);
             self.nodes.truncate(nodes);
         }
-        Ok(Clause::Test { condition, is_negated: clause.negations % 2 == 1, text: clause.to_string() })
+        Ok(Clause::Test {
+            condition,
+            is_negated: clause.negations % 2 == 1,
+            text: clause.to_string(),
+        })
     }
 }

@@ -25,16 +25,29 @@ function •occurs(•x, •t) -> number
 
 fn has_name(phrase: &Phrase, word: &str) -> bool {
     matches!(&phrase.form, Form::Name(name) if name == word)
-        || phrase.form.parts().into_iter().any(|part| has_name(part, word))
+        || phrase
+            .form
+            .parts()
+            .into_iter()
+            .any(|part| has_name(part, word))
 }
 
 /// Whether a word stands anywhere as a sort.
 fn names_sort(file: &File, word: &str) -> bool {
-    let declared = file.declarations.iter().flat_map(|it| match &it.alternatives[..] {
-        [only] => vec![only],
-        constructors => constructors.iter().flat_map(|constructor| constructor.form.parts()).collect(),
-    });
-    let signed = file.signatures.iter().flat_map(|it| it.parameters.iter().chain([&it.result]));
+    let declared = file
+        .declarations
+        .iter()
+        .flat_map(|it| match &it.alternatives[..] {
+            [only] => vec![only],
+            constructors => constructors
+                .iter()
+                .flat_map(|constructor| constructor.form.parts())
+                .collect(),
+        });
+    let signed = file
+        .signatures
+        .iter()
+        .flat_map(|it| it.parameters.iter().chain([&it.result]));
     declared.chain(signed).any(|phrase| has_name(phrase, word))
 }
 

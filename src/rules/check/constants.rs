@@ -29,15 +29,25 @@ pub(super) struct Definition<'a> {
 
 impl Definition<'_> {
     pub(super) fn is_of_constants(&self) -> bool {
-        self.alternatives.iter().any(|it| matches!(it.form, Form::Quoted(_)))
+        self.alternatives
+            .iter()
+            .any(|it| matches!(it.form, Form::Quoted(_)))
     }
 }
 
 impl Sorts {
     /// `listed` is what follows `constants`, and `sorts` are those of constants.
-    pub(super) fn declare_constants(&mut self, listed: &[Phrase], sorts: &[Definition]) -> Checked<()> {
+    pub(super) fn declare_constants(
+        &mut self,
+        listed: &[Phrase],
+        sorts: &[Definition],
+    ) -> Checked<()> {
         for phrase in listed {
-            let sort = if let Form::Name(_) = phrase.form { Some(self.named(phrase)?) } else { None };
+            let sort = if let Form::Name(_) = phrase.form {
+                Some(self.named(phrase)?)
+            } else {
+                None
+            };
             let quoted = match sorts.iter().find(|it| Some(it.sort) == sort) {
                 Some(definition) => definition.alternatives,
                 None if sort == Some(SortId::NUMBER) => &[],
@@ -54,7 +64,10 @@ impl Sorts {
             }
         }
         for &Definition { sort, alternatives } in sorts {
-            let mut members = alternatives.iter().map(|it| self.constant(it)).collect::<Checked<Vec<_>>>()?;
+            let mut members = alternatives
+                .iter()
+                .map(|it| self.constant(it))
+                .collect::<Checked<Vec<_>>>()?;
             members.sort_unstable();
             members.dedup();
             self.grammar.sorts[sort.index()].kind = Kind::Constant;
@@ -68,9 +81,11 @@ impl Sorts {
         let name = name(phrase)?;
         self.constants.find(name).ok_or_else(|| {
             let nearest = suggestion(name, self.constants.names.iter().map(String::as_str));
-            let fix =
-                nearest.unwrap_or("list it, or its sort, on a line that starts with `constants`".into());
-            phrase.place.fault(format!("`{phrase}` is not among the machine's constants; {fix}"))
+            let fix = nearest
+                .unwrap_or("list it, or its sort, on a line that starts with `constants`".into());
+            phrase.place.fault(format!(
+                "`{phrase}` is not among the machine's constants; {fix}"
+            ))
         })
     }
 
@@ -80,11 +95,16 @@ impl Sorts {
         if self.members[&sort].contains(&constant) {
             return Ok(constant);
         }
-        Err(phrase.place.fault(format!("`{phrase}` is not {}", self.described(sort))))
+        Err(phrase
+            .place
+            .fault(format!("`{phrase}` is not {}", self.described(sort))))
     }
 
     /// Whether the values of a sort are nodes of the term.
     pub(super) fn is_of_nodes(&self, sort: SortId) -> bool {
-        matches!(self.grammar[sort].kind, Kind::Term | Kind::Variable | Kind::Constant)
+        matches!(
+            self.grammar[sort].kind,
+            Kind::Term | Kind::Variable | Kind::Constant
+        )
     }
 }

@@ -6,8 +6,11 @@ use super::typed::{Case, Clause, Function, FunctionId, Operation};
 
 /// The functions that a case calls.
 fn callees(case: &Case) -> Vec<FunctionId> {
-    let mut pending: Vec<_> =
-        case.results.iter().chain(case.clauses.iter().flat_map(Clause::exprs)).collect();
+    let mut pending: Vec<_> = case
+        .results
+        .iter()
+        .chain(case.clauses.iter().flat_map(Clause::exprs))
+        .collect();
     let mut callees = Vec::new();
     while let Some(expr) = pending.pop() {
         pending.extend(&expr.arguments);
@@ -24,7 +27,9 @@ pub(super) fn spread(functions: &mut [Function]) {
     let mut pending = Vec::new();
     for (function, id) in functions.iter().zip((0..).map(FunctionId)) {
         for equation in &function.equations {
-            callees(equation).into_iter().for_each(|callee| callers[callee.index()].push(id));
+            callees(equation)
+                .into_iter()
+                .for_each(|callee| callers[callee.index()].push(id));
             for clause in &equation.clauses {
                 if let Clause::Count { counter, .. } = clause {
                     pending.push((id, *counter));
@@ -34,7 +39,11 @@ pub(super) fn spread(functions: &mut [Function]) {
     }
     while let Some((function, counter)) = pending.pop() {
         if functions[function.index()].counters.insert(counter) {
-            pending.extend(callers[function.index()].iter().map(|&caller| (caller, counter)));
+            pending.extend(
+                callers[function.index()]
+                    .iter()
+                    .map(|&caller| (caller, counter)),
+            );
         }
     }
 }

@@ -34,7 +34,12 @@ enum Callee {
 }
 
 fn made(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortId) -> Expr {
-    Expr { operation, arguments, sort, text: phrase.to_string() }
+    Expr {
+        operation,
+        arguments,
+        sort,
+        text: phrase.to_string(),
+    }
 }
 
 impl Scope<'_> {
@@ -44,9 +49,15 @@ impl Scope<'_> {
             .of_metavariable(name)
             .filter(|&sort| matches!(self.kind(sort), Kind::List | Kind::Store))
             .map(Callee::List);
-        let function =
-            || self.functions.get_index_of(name).map(|index| Callee::Function(FunctionId::new(index)));
-        let constructor = self.sorts.constructor(name, wanted).map(Callee::Constructor);
+        let function = || {
+            self.functions
+                .get_index_of(name)
+                .map(|index| Callee::Function(FunctionId::new(index)))
+        };
+        let constructor = self
+            .sorts
+            .constructor(name, wanted)
+            .map(Callee::Constructor);
         let own = if wanted == Some(SortId::NORMAL) {
             constructor.or_else(function)
         } else {
@@ -80,38 +91,63 @@ impl Scope<'_> {
         if let Some(&known) = self.inferred.get(&std::ptr::from_ref(phrase)) {
             return known;
         }
-        let parts: Vec<_> = phrase.form.parts().into_iter().map(|part| self.infer(part)).collect();
+        let parts: Vec<_> = phrase
+            .form
+            .parts()
+            .into_iter()
+            .map(|part| self.infer(part))
+            .collect();
         let grammar = &self.sorts.grammar;
         let sort = match &phrase.form {
             Form::Wildcard => None,
-            Form::Store(_) => grammar.stores.keys().next().copied().filter(|_| grammar.stores.len() == 1),
+            Form::Store(_) => grammar
+                .stores
+                .keys()
+                .next()
+                .copied()
+                .filter(|_| grammar.stores.len() == 1),
             Form::Update(_) => parts[0],
             Form::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
             Form::Name(name) => match self.bare_constructor(name) {
                 Some(constructor) => Some(grammar[constructor].sort),
-                None => self.sorts.of_metavariable(name).or((name == "fresh").then_some(SortId::NAME)),
+                None => self
+                    .sorts
+                    .of_metavariable(name)
+                    .or((name == "fresh").then_some(SortId::NAME)),
             },
             Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
-            Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Quoted(_) => Some(SortId::TERM),
+            Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Quoted(_) => {
+                Some(SortId::TERM)
+            }
             Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
             Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
-            Form::Binary(Operator::Cons, ..) => parts[1].or_else(|| self.only_sort(Kind::List, &parts[..1])),
-            Form::Binary(Operator::Append, ..) => parts[1].or(parts[0]),
-            Form::Read(_) => {
-                parts[0].filter(|&sort| self.kind(sort) == Kind::Location).map(|sort| grammar.content(sort))
+            Form::Binary(Operator::Cons, ..) => {
+                parts[1].or_else(|| self.only_sort(Kind::List, &parts[..1]))
             }
-            Form::Call(name, _) => self.callee(name, None).and_then(|callee| match (callee, &name[..]) {
-                (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
-                (Callee::Function(function), _) => Some(self.functions[function.index()].result),
-                (Callee::List(list), _) => {
-                    Some(grammar.stores.get(&list).map_or_else(|| grammar.content(list), |it| it.value))
-                }
-                (Callee::BuiltIn, "without") => *parts.first()?,
-                (Callee::BuiltIn, "binder" | "rename") => Some(SortId::TERM),
-                (Callee::BuiltIn, "take" | "drop") => *parts.get(1)?,
-                (Callee::BuiltIn, "new") => self.only_sort(Kind::Location, &parts),
-                (Callee::BuiltIn, _) => Some(SortId::NUMBER),
-            }),
+            Form::Binary(Operator::Append, ..) => parts[1].or(parts[0]),
+            Form::Read(_) => parts[0]
+                .filter(|&sort| self.kind(sort) == Kind::Location)
+                .map(|sort| grammar.content(sort)),
+            Form::Call(name, _) => {
+                self.callee(name, None)
+                    .and_then(|callee| match (callee, &name[..]) {
+                        (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
+                        (Callee::Function(function), _) => {
+                            Some(self.functions[function.index()].result)
+                        }
+                        (Callee::List(list), _) => Some(
+                            grammar
+                                .stores
+                                .get(&list)
+                                .map_or_else(|| grammar.content(list), |it| it.value),
+                        ),
+                        (Callee::BuiltIn, "without") => *parts.first()?,
+                        (Callee::BuiltIn, "binder" | "rename") => Some(SortId::TERM),
+                        (Callee::BuiltIn, "take" | "drop") => *parts.get(1)?,
+                        (Callee::BuiltIn, "new") => self.only_sort(Kind::Location, &parts),
+                        (Callee::BuiltIn, _) => Some(SortId::NUMBER),
+                    })
+            }
         };
         self.inferred.insert(phrase, sort);
         sort
@@ -144,9 +180,9 @@ impl Scope<'_> {
                 _ => "a location, of a sort `l ::= ref …`",
             };
             let found = self.sorts.described(sort);
-            return Err(phrase
-                .place
-                .fault(format!("`{phrase}` is {found}, but what stands here must be {wanted}")));
+            return Err(phrase.place.fault(format!(
+                "`{phrase}` is {found}, but what stands here must be {wanted}"
+            )));
         }
         self.expression(phrase, sort)
     }
@@ -191,7 +227,11 @@ impl Scope<'_> {
             );
             return Err(phrase.place.fault(cause));
         }
-        parts.into_iter().zip(sorts).map(|(part, &sort)| self.expression(part, sort)).collect()
+        parts
+            .into_iter()
+            .zip(sorts)
+            .map(|(part, &sort)| self.expression(part, sort))
+            .collect()
     }
 
     /// The parts of the result of a `stop`. Those of code are read in their own way.
@@ -201,9 +241,14 @@ impl Scope<'_> {
         ending: &mut Ending,
         sorts: &[SortId],
     ) -> Checked<Vec<Expr>> {
-        let Some(code) = self.sorts.grammar.code else { return self.arguments(phrase, sorts) };
-        let is_normal =
-            phrase.form.parts().first().is_some_and(|part| self.infer(part) == Some(SortId::NORMAL));
+        let Some(code) = self.sorts.grammar.code else {
+            return self.arguments(phrase, sorts);
+        };
+        let is_normal = phrase
+            .form
+            .parts()
+            .first()
+            .is_some_and(|part| self.infer(part) == Some(SortId::NORMAL));
         match ending {
             Ending::Lambda => {
                 let node = self.sorts.grammar[code.abstraction].fields[Part::Origin as usize];
@@ -224,24 +269,42 @@ impl Scope<'_> {
         sorts: &[SortId],
         result: SortId,
     ) -> Checked<Expr> {
-        Ok(made(phrase, operation, self.arguments(phrase, sorts)?, result))
+        Ok(made(
+            phrase,
+            operation,
+            self.arguments(phrase, sorts)?,
+            result,
+        ))
     }
 
-    fn constructed(&mut self, phrase: &Phrase, constructor: ConstructorId, wanted: SortId) -> Checked<Expr> {
+    fn constructed(
+        &mut self,
+        phrase: &Phrase,
+        constructor: ConstructorId,
+        wanted: SortId,
+    ) -> Checked<Expr> {
         let fields = self.fields(phrase, constructor, phrase.form.parts().len(), wanted)?;
         self.applied(phrase, Operation::Make(constructor), fields, wanted)
     }
 
     fn metavariable(&self, phrase: &Phrase, name: &str) -> Checked<Expr> {
         match (self.sorts.of_metavariable(name), self.bound.get(name)) {
-            (Some(sort), Some(&variable)) => Ok(made(phrase, Operation::Get(variable), Vec::new(), sort)),
-            (None, _) if name == "fresh" => Ok(made(phrase, Operation::Fresh, Vec::new(), SortId::NAME)),
+            (Some(sort), Some(&variable)) => {
+                Ok(made(phrase, Operation::Get(variable), Vec::new(), sort))
+            }
+            (None, _) if name == "fresh" => {
+                Ok(made(phrase, Operation::Fresh, Vec::new(), SortId::NAME))
+            }
             (None, _) => Err(self.unknown(phrase, name)),
             (sort, None) => {
-                let others = self.bound.keys().filter(|other| self.sorts.of_metavariable(other) == sort);
+                let others = self
+                    .bound
+                    .keys()
+                    .filter(|other| self.sorts.of_metavariable(other) == sort);
                 let nearest = others.min_by_key(|other| strsim::osa_distance(other, name));
-                let other =
-                    nearest.map(|other| format!("did you mean `{other}`? Or else ")).unwrap_or_default();
+                let other = nearest
+                    .map(|other| format!("did you mean `{other}`? Or else "))
+                    .unwrap_or_default();
                 Err(phrase.place.fault(format!(
                     "`{name}` is never bound; {other}bind it in the pattern, or in an earlier clause `{name} = …`"
                 )))
@@ -257,7 +320,12 @@ impl Scope<'_> {
         }
         let sort = Some(self.sort_of(phrase)?).filter(|&sort| self.sorts.is_of_nodes(sort));
         let node = self.expression(phrase, sort.unwrap_or(SortId::TERM))?;
-        Ok(made(phrase, Operation::WhichConstant, vec![node], SortId::NUMBER))
+        Ok(made(
+            phrase,
+            Operation::WhichConstant,
+            vec![node],
+            SortId::NUMBER,
+        ))
     }
 
     fn node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
@@ -286,9 +354,18 @@ impl Scope<'_> {
                 &[wanted, self.sorts.grammar.stores[&wanted].key],
                 wanted,
             ),
-            ("index", ..) => self.applied(phrase, Operation::Index, &[SortId::VARIABLE], SortId::NUMBER),
-            ("lift", ..) => self.applied(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER),
-            ("binder", ..) => self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM),
+            ("index", ..) => self.applied(
+                phrase,
+                Operation::Index,
+                &[SortId::VARIABLE],
+                SortId::NUMBER,
+            ),
+            ("lift", ..) => {
+                self.applied(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER)
+            }
+            ("binder", ..) => {
+                self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM)
+            }
             ("size", ..) => self.applied(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER),
             ("take", Kind::List, _) => {
                 self.applied(phrase, Operation::Take, &[SortId::NUMBER, wanted], wanted)
@@ -305,10 +382,15 @@ impl Scope<'_> {
                     wanted,
                 )
             }
-            ("length", _, [list]) => {
-                Ok(made(phrase, Operation::Length, vec![self.of_kind(list, Kind::List)?], SortId::NUMBER))
-            }
-            ("length", ..) => Err(phrase.place.fault("`length` takes one list, as in `length(e)`")),
+            ("length", _, [list]) => Ok(made(
+                phrase,
+                Operation::Length,
+                vec![self.of_kind(list, Kind::List)?],
+                SortId::NUMBER,
+            )),
+            ("length", ..) => Err(phrase
+                .place
+                .fault("`length` takes one list, as in `length(e)`")),
             _ => Err(self.misplaced(phrase, looks(phrase), wanted)),
         }
     }
@@ -345,43 +427,64 @@ impl Scope<'_> {
     fn uncoerced(&mut self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
         let grammar = &self.sorts.grammar;
         match (&phrase.form, self.kind(wanted)) {
-            (Form::Wildcard, _) => {
-                Err(phrase.place.fault("`_` has no value; bind a metavariable, and name it here"))
-            }
-            (Form::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => {
-                Ok(made(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER))
-            }
+            (Form::Wildcard, _) => Err(phrase
+                .place
+                .fault("`_` has no value; bind a metavariable, and name it here")),
+            (Form::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => Ok(
+                made(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER),
+            ),
             (Form::Name(name), _) => match self.bare_constructor(name) {
                 Some(constructor) => self.constructed(phrase, constructor, wanted),
                 None => self.metavariable(phrase, name),
             },
             (Form::Call(name, _), _) => self.call(phrase, name, wanted),
-            (&Form::Number(number), _) => {
-                Ok(made(phrase, Operation::Number(number), Vec::new(), SortId::NUMBER))
-            }
+            (&Form::Number(number), _) => Ok(made(
+                phrase,
+                Operation::Number(number),
+                Vec::new(),
+                SortId::NUMBER,
+            )),
             (Form::Store(parts), Kind::Store) if parts.is_empty() => {
                 Ok(made(phrase, Operation::EmptyStore, Vec::new(), wanted))
             }
             (Form::Update(_), Kind::Store) => {
                 let store = grammar.stores[&wanted];
-                self.applied(phrase, Operation::Update, &[wanted, store.key, store.value], wanted)
+                self.applied(
+                    phrase,
+                    Operation::Update,
+                    &[wanted, store.key, store.value],
+                    wanted,
+                )
             }
             (Form::Focus(_), _) if self.sorts.has_code() => Err(no_places(phrase)),
             (Form::Apply(..), Kind::Term) if self.sorts.has_code() => {
                 self.applied(phrase, Operation::Apply, &[wanted; 2], wanted)
             }
-            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => {
-                self.applied(phrase, Operation::Abstract, &[SortId::VARIABLE, wanted], wanted)
-            }
-            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => {
-                Ok(made(phrase, Operation::Constant(self.sorts.constant(phrase)?), Vec::new(), wanted))
-            }
+            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => self.applied(
+                phrase,
+                Operation::Abstract,
+                &[SortId::VARIABLE, wanted],
+                wanted,
+            ),
+            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => Ok(made(
+                phrase,
+                Operation::Constant(self.sorts.constant(phrase)?),
+                Vec::new(),
+                wanted,
+            )),
             (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
             (Form::Quoted(_), Kind::Constant) => {
                 let constant = self.sorts.member(phrase, wanted)?;
                 match self.nodes.get(&phrase.words()) {
-                    Some(&Some(matched)) => Ok(made(phrase, Operation::Get(matched), Vec::new(), wanted)),
-                    _ => Ok(made(phrase, Operation::Constant(constant), Vec::new(), wanted)),
+                    Some(&Some(matched)) => {
+                        Ok(made(phrase, Operation::Get(matched), Vec::new(), wanted))
+                    }
+                    _ => Ok(made(
+                        phrase,
+                        Operation::Constant(constant),
+                        Vec::new(),
+                        wanted,
+                    )),
                 }
             }
             (Form::Apply(..) | Form::Lambda(..) | Form::Quoted(_), _) => self.node(phrase, wanted),
@@ -390,9 +493,12 @@ impl Scope<'_> {
                 let content = grammar.content(location.sort);
                 Ok(made(phrase, Operation::Read, vec![location], content))
             }
-            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => {
-                self.applied(phrase, Operation::Arithmetic(arithmetic), &[SortId::NUMBER; 2], SortId::NUMBER)
-            }
+            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => self.applied(
+                phrase,
+                Operation::Arithmetic(arithmetic),
+                &[SortId::NUMBER; 2],
+                SortId::NUMBER,
+            ),
             (Form::Binary(Operator::Append, ..), Kind::List) => {
                 self.applied(phrase, Operation::Append, &[wanted; 2], wanted)
             }
@@ -400,11 +506,20 @@ impl Scope<'_> {
                 self.constructed(phrase, grammar.entry(wanted), wanted)
             }
             (Form::List(entries), Kind::List) => {
-                let mut list =
-                    made(phrase, Operation::Make(grammar[wanted].constructors[0]), Vec::new(), wanted);
+                let mut list = made(
+                    phrase,
+                    Operation::Make(grammar[wanted].constructors[0]),
+                    Vec::new(),
+                    wanted,
+                );
                 for entry in entries.iter().rev() {
                     let fields = vec![self.expression(entry, grammar.content(wanted))?, list];
-                    list = made(phrase, Operation::Make(grammar.entry(wanted)), fields, wanted);
+                    list = made(
+                        phrase,
+                        Operation::Make(grammar.entry(wanted)),
+                        fields,
+                        wanted,
+                    );
                 }
                 Ok(list)
             }

@@ -31,7 +31,11 @@ enum Tree {
 }
 
 fn choice(which: usize, of: usize, fields: impl IntoIterator<Item = Tree>) -> Tree {
-    Tree::Choice { which: which as i64, of, fields: fields.into_iter().collect() }
+    Tree::Choice {
+        which: which as i64,
+        of,
+        fields: fields.into_iter().collect(),
+    }
 }
 
 /// A node is a pair: what it is, and where it stands.
@@ -41,7 +45,10 @@ fn node(kind: Tree, side: Tree) -> Tree {
 
 /// An occurrence of one of endlessly many kinds.
 fn constant(which: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
-    node(choice(0, 3, [choice(which as usize, usize::MAX, fields)]), Tree::Any)
+    node(
+        choice(0, 3, [choice(which as usize, usize::MAX, fields)]),
+        Tree::Any,
+    )
 }
 
 /// What both match. They come from one pattern of code, so if they make different choices, it matches nothing.
@@ -49,21 +56,39 @@ fn both(first: Tree, second: Tree) -> Tree {
     match (first, second) {
         (Tree::Any, tree) | (tree, Tree::Any) => tree,
         (Tree::Choice { which, of, fields }, Tree::Choice { fields: others, .. }) => {
-            let fields = fields.iter().zip(&*others).map(|(ours, theirs)| both(ours.clone(), theirs.clone()));
-            Tree::Choice { which, of, fields: fields.collect() }
+            let fields = fields
+                .iter()
+                .zip(&*others)
+                .map(|(ours, theirs)| both(ours.clone(), theirs.clone()));
+            Tree::Choice {
+                which,
+                of,
+                fields: fields.collect(),
+            }
         }
     }
 }
 
 fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
-    let trees = |patterns: &[Pattern]| patterns.iter().map(|it| tree(grammar, it)).collect::<Vec<_>>();
+    let trees = |patterns: &[Pattern]| {
+        patterns
+            .iter()
+            .map(|it| tree(grammar, it))
+            .collect::<Vec<_>>()
+    };
     match &pattern.shape {
         Shape::Bind(_) => Tree::Any,
         Shape::All(all) => trees(all).into_iter().fold(Tree::Any, both),
-        &Shape::Number(which) => Tree::Choice { which, of: usize::MAX, fields: Rc::new([]) },
-        Shape::Record(id, fields) => {
-            choice(grammar[*id].tag, grammar[grammar[*id].sort].constructors.len(), trees(fields))
-        }
+        &Shape::Number(which) => Tree::Choice {
+            which,
+            of: usize::MAX,
+            fields: Rc::new([]),
+        },
+        Shape::Record(id, fields) => choice(
+            grammar[*id].tag,
+            grammar[grammar[*id].sort].constructors.len(),
+            trees(fields),
+        ),
         Shape::Occurrence => node(choice(0, 3, [Tree::Any]), Tree::Any),
         // A set is a choice of its own. So it hides only the same set, and not its members.
         Shape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
@@ -72,10 +97,17 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
         Shape::Abstraction(parts) => node(choice(2, 3, trees(&parts[..])), Tree::Any),
         Shape::Within(side, parent) => {
             // The side tells what kind of node the parent is, and the root is a fourth choice.
-            let Tree::Choice { fields, .. } = tree(grammar, parent) else { return Tree::Any };
-            let Tree::Choice { fields: parts, .. } = &fields[0] else { return Tree::Any };
+            let Tree::Choice { fields, .. } = tree(grammar, parent) else {
+                return Tree::Any;
+            };
+            let Tree::Choice { fields: parts, .. } = &fields[0] else {
+                return Tree::Any;
+            };
             let other = parts[usize::from(*side == Side::Function)].clone();
-            node(Tree::Any, choice(*side as usize, 4, [other, fields[1].clone()]))
+            node(
+                Tree::Any,
+                choice(*side as usize, 4, [other, fields[1].clone()]),
+            )
         }
     }
 }
@@ -120,13 +152,20 @@ impl Search<'_> {
                         all = *of;
                     }
                 }
-                if seen.len() == all { seen.into_iter().map(Some).collect() } else { vec![None] }
+                if seen.len() == all {
+                    seen.into_iter().map(Some).collect()
+                } else {
+                    vec![None]
+                }
             }
         };
         choices.into_iter().all(|choice| {
-            let earlier: Vec<_> =
-                earlier.iter().filter_map(|other| self.specialised(other, choice)).collect();
-            self.specialised(row, choice).is_some_and(|row| self.covers(&earlier, &row, depth + 1))
+            let earlier: Vec<_> = earlier
+                .iter()
+                .filter_map(|other| self.specialised(other, choice))
+                .collect();
+            self.specialised(row, choice)
+                .is_some_and(|row| self.covers(&earlier, &row, depth + 1))
         })
     }
 
@@ -137,13 +176,17 @@ impl Search<'_> {
     /// Whether it fits wherever its patterns match.
     fn is_certain(&mut self, case: &Case) -> bool {
         let mut occurrences = FxHashSet::default();
-        case.patterns.iter().for_each(|pattern| find_occurrences(pattern, &mut occurrences));
+        case.patterns
+            .iter()
+            .for_each(|pattern| find_occurrences(pattern, &mut occurrences));
         let has_value = |expr: &Expr| has_value(expr, &occurrences);
         let mut holds = |clause: &Clause| match clause {
             Clause::Write { location, value } => has_value(location) && has_value(value),
-            Clause::Test { condition: Condition::Matches(pattern, value), is_negated: false, .. } => {
-                has_value(value) && self.always_matches(pattern)
-            }
+            Clause::Test {
+                condition: Condition::Matches(pattern, value),
+                is_negated: false,
+                ..
+            } => has_value(value) && self.always_matches(pattern),
             Clause::Count { amount, .. } => has_value(amount),
             Clause::Test { .. } => false,
         };
@@ -159,7 +202,12 @@ impl Search<'_> {
         let mut texts = FxHashSet::default();
         let mut hidden = Vec::new();
         for (written, case) in cases {
-            let row: Row = case.patterns.iter().rev().map(|pattern| tree(self.grammar, pattern)).collect();
+            let row: Row = case
+                .patterns
+                .iter()
+                .rev()
+                .map(|pattern| tree(self.grammar, pattern))
+                .collect();
             // A copy is hidden whatever its clauses are.
             if !texts.insert(written.cells("")) || self.covers(&certain, &row, 0) {
                 hidden.push(&written.name);
@@ -183,7 +231,16 @@ fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
     };
     if let (
         Shape::All(_),
-        [Pattern { shape: Shape::Occurrence, .. }, Pattern { shape: Shape::Bind(variable), .. }],
+        [
+            Pattern {
+                shape: Shape::Occurrence,
+                ..
+            },
+            Pattern {
+                shape: Shape::Bind(variable),
+                ..
+            },
+        ],
     ) = (&pattern.shape, parts)
     {
         found.insert(*variable);
@@ -194,31 +251,47 @@ fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
 fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
     use Operation::*;
     match expr.operation {
-        Occurrence => matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable)),
-        Call(_) | Index | Lift | Binder | Entry | Take | Drop | Lookup | Stem => false,
-        Apply | Abstract | FreshVariable | Numeral | Rename | EmptyStore | Update | Without => {
-            expr.arguments.iter().all(|argument| has_value(argument, occurrences))
+        Occurrence => {
+            matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable))
         }
+        Call(_) | Index | Lift | Binder | Entry | Take | Drop | Lookup | Stem => false,
+        Apply | Abstract | FreshVariable | Numeral | Rename | EmptyStore | Update | Without => expr
+            .arguments
+            .iter()
+            .all(|argument| has_value(argument, occurrences)),
         Arithmetic(arithmetic) if arithmetic.divides() => false,
         Get(_) | Number(_) | Constant(_) | WhichConstant | Make(_) | Append | Length | Size
-        | Arithmetic(_) | Read | Fresh => {
-            expr.arguments.iter().all(|argument| has_value(argument, occurrences))
-        }
+        | Arithmetic(_) | Read | Fresh => expr
+            .arguments
+            .iter()
+            .all(|argument| has_value(argument, occurrences)),
     }
 }
 
 pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
-    let mut search = Search { grammar: &machine.grammar, work: 0 };
+    let mut search = Search {
+        grammar: &machine.grammar,
+        work: 0,
+    };
     let mut warnings = Vec::new();
     let mut warn = |names: Vec<&syntax::Name>, what: &str| {
         let fix = "move it above them, or make them more specific";
         let warning = |name: &&syntax::Name| {
-            name.place.fault(format!("{what} `{name}` is never used, as earlier ones hide it; {fix}"))
+            name.place.fault(format!(
+                "{what} `{name}` is never used, as earlier ones hide it; {fix}"
+            ))
         };
         warnings.extend(names.iter().map(warning));
     };
-    for (written, function) in file.equations_by_function().into_iter().zip(&machine.functions) {
-        warn(search.hidden(written.into_iter().zip(&function.equations)), "this equation of");
+    for (written, function) in file
+        .equations_by_function()
+        .into_iter()
+        .zip(&machine.functions)
+    {
+        warn(
+            search.hidden(written.into_iter().zip(&function.equations)),
+            "this equation of",
+        );
     }
     for is_start in [true, false] {
         let rules = file
@@ -226,7 +299,10 @@ pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
             .iter()
             .zip(&machine.rules)
             .filter(|(_, rule)| (rule.action == Action::Start) == is_start);
-        warn(search.hidden(rules.map(|(written, rule)| (written, &rule.case))), "this rule");
+        warn(
+            search.hidden(rules.map(|(written, rule)| (written, &rule.case))),
+            "this rule",
+        );
     }
     warnings
 }

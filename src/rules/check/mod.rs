@@ -28,13 +28,18 @@ type Checked<T> = Result<T, Fault>;
 fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
     let length = name.chars().count();
     let similar = known.filter(|other| length < 100 && other.chars().count().abs_diff(length) <= 2);
-    let (distance, nearest) =
-        similar.map(|other| (strsim::osa_distance(name, other), other)).min_by_key(|it| it.0)?;
-    (distance <= length.div_ceil(3) && distance < length).then(|| format!("did you mean `{nearest}`?"))
+    let (distance, nearest) = similar
+        .map(|other| (strsim::osa_distance(name, other), other))
+        .min_by_key(|it| it.0)?;
+    (distance <= length.div_ceil(3) && distance < length)
+        .then(|| format!("did you mean `{nearest}`?"))
 }
 
 fn missing(cause: &str) -> Fault {
-    Fault { place: None, cause: cause.into() }
+    Fault {
+        place: None,
+        cause: cause.into(),
+    }
 }
 
 struct Checker {
@@ -55,8 +60,8 @@ impl Checker {
             equations: Vec::new(),
             counters: BTreeSet::new(),
         };
-        let takes_state =
-            function.parameters.contains(&self.state) && self.sorts.holds_store(self.state, self.state);
+        let takes_state = function.parameters.contains(&self.state)
+            && self.sorts.holds_store(self.state, self.state);
         if takes_state || self.sorts.holds_store(function.result, self.state) {
             return Err(place.fault(format!(
                 "`{text}` would copy a store, as a function may only read one; change the store in the rule that calls it"
@@ -65,7 +70,9 @@ impl Checker {
         if self.sorts.constructors.contains_key(text)
             || self.functions.insert(text.clone(), function).is_some()
         {
-            return Err(place.fault(format!("`{text}` is declared twice; give this function another name")));
+            return Err(place.fault(format!(
+                "`{text}` is declared twice; give this function another name"
+            )));
         }
         Ok(())
     }
@@ -79,12 +86,22 @@ impl Checker {
         results: impl FnOnce(&mut Scope) -> Checked<Vec<Expr>>,
     ) -> Checked<Case> {
         let mut scope = Scope::new(&self.sorts, &self.functions);
-        let patterns =
-            parameters.iter().map(|&(phrase, sort)| scope.pattern(phrase, sort)).collect::<Checked<_>>()?;
-        let clauses =
-            case.clauses.iter().map(|clause| scope.clause(clause, is_equation)).collect::<Checked<_>>()?;
+        let patterns = parameters
+            .iter()
+            .map(|&(phrase, sort)| scope.pattern(phrase, sort))
+            .collect::<Checked<_>>()?;
+        let clauses = case
+            .clauses
+            .iter()
+            .map(|clause| scope.clause(clause, is_equation))
+            .collect::<Checked<_>>()?;
         let place = case.name.place;
-        let case = Case { line: place.line, patterns, clauses, results: results(&mut scope)? };
+        let case = Case {
+            line: place.line,
+            patterns,
+            clauses,
+            results: results(&mut scope)?,
+        };
         if self.sorts.holds_store(self.state, self.state) {
             stores::check_case(&self.sorts.grammar, self.state, &case, place)?;
         }
@@ -105,7 +122,10 @@ impl Checker {
                 "an equation of `{text}` must have {count}, one for each sort that it is declared with"
             )));
         }
-        let parameters: Vec<_> = parts.into_iter().zip(function.parameters.iter().copied()).collect();
+        let parameters: Vec<_> = parts
+            .into_iter()
+            .zip(function.parameters.iter().copied())
+            .collect();
         let checked = self.case(case, &parameters, true, |scope| {
             Ok(vec![scope.expression(&case.right, function.result)?])
         })?;
@@ -115,7 +135,11 @@ impl Checker {
 
     /// How a `stop` ends the run, and the sorts of that result's parts.
     fn ending(&self, result: &Phrase) -> Checked<(Ending, &'static [SortId])> {
-        let name = if let Form::Call(name, _) = &result.form { &name[..] } else { "" };
+        let name = if let Form::Call(name, _) = &result.form {
+            &name[..]
+        } else {
+            ""
+        };
         match (name, self.is_strong) {
             ("lambda", false) => Ok((Ending::Lambda, &[SortId::TERM])),
             ("free", false) => Ok((Ending::Free, &[SortId::VARIABLE, SortId::NUMBER])),
@@ -132,12 +156,19 @@ impl Checker {
 
     fn rule(&mut self, case: &syntax::Case) -> Checked<Rule> {
         let (name, state) = (&case.name.text, self.state);
-        let left = [(&case.left, if name == "start" { SortId::TERM } else { state })];
+        let left = [(
+            &case.left,
+            if name == "start" { SortId::TERM } else { state },
+        )];
         if name == "stop" {
             let (mut ending, sorts) = self.ending(&case.right)?;
-            let case =
-                self.case(case, &left, false, |scope| scope.result(&case.right, &mut ending, sorts))?;
-            return Ok(Rule { action: Action::Stop(ending), case });
+            let case = self.case(case, &left, false, |scope| {
+                scope.result(&case.right, &mut ending, sorts)
+            })?;
+            return Ok(Rule {
+                action: Action::Stop(ending),
+                case,
+            });
         }
         let action = if name == "start" {
             Action::Start
@@ -146,33 +177,37 @@ impl Checker {
         };
         Ok(Rule {
             action,
-            case: self.case(case, &left, false, |scope| Ok(vec![scope.expression(&case.right, state)?]))?,
+            case: self.case(case, &left, false, |scope| {
+                Ok(vec![scope.expression(&case.right, state)?])
+            })?,
         })
     }
 }
 
 /// The machine, and what is probably a mistake in it.
 pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
-    let evaluates =
-        file.evaluates.ok_or_else(|| missing("the file must say `evaluates weak` or `evaluates strong`"))?;
+    let evaluates = file
+        .evaluates
+        .ok_or_else(|| missing("the file must say `evaluates weak` or `evaluates strong`"))?;
     let has_code = code::has_code(file);
     let with_prelude = has_code.then(|| code::with_prelude(file));
     let (written, file) = (file, with_prelude.as_ref().unwrap_or(file));
     let mut sorts = Sorts::declare(file, has_code)?;
     let state = sorts.metavariables.get("state").copied();
-    let state = state
-        .ok_or_else(|| missing("the sort `state` is missing; declare it, as in `state ::= (t, e, s)`"))?;
+    let state = state.ok_or_else(|| {
+        missing("the sort `state` is missing; declare it, as in `state ::= (t, e, s)`")
+    })?;
     sorts.check_holders(file, state)?;
     let mut warnings = Vec::new();
-    for (names, cost) in
-        [(&file.cells, Cost { cells: 1, marks: 0 }), (&file.marks, Cost { cells: 0, marks: 1 })]
-    {
+    for (names, cost) in [
+        (&file.cells, Cost { cells: 1, marks: 0 }),
+        (&file.marks, Cost { cells: 0, marks: 1 }),
+    ] {
         for name in names {
             if !sorts.charge(name, cost)? {
-                warnings.push(
-                    name.place
-                        .fault(format!("`{name}` has no objects, so it costs nothing; name what holds it")),
-                );
+                warnings.push(name.place.fault(format!(
+                    "`{name}` has no objects, so it costs nothing; name what holds it"
+                )));
             }
         }
     }
@@ -188,15 +223,26 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         is_strong: evaluates.is_strong,
         names: IndexSet::new(),
     };
-    file.signatures.iter().try_for_each(|signature| checker.declare(signature))?;
-    file.equations.iter().try_for_each(|equation| checker.equation(equation))?;
+    file.signatures
+        .iter()
+        .try_for_each(|signature| checker.declare(signature))?;
+    file.equations
+        .iter()
+        .try_for_each(|equation| checker.equation(equation))?;
     if !file.rules.iter().any(|rule| rule.name.text == "start") {
         return Err(missing(
             "the rule `start` is missing; it makes the first state, as in `start: t -> (t, [], [])`",
         ));
     }
-    let rules: Vec<_> = file.rules.iter().map(|rule| checker.rule(rule)).collect::<Checked<_>>()?;
-    if !rules.iter().any(|rule| matches!(rule.action, Action::Stop(_))) {
+    let rules: Vec<_> = file
+        .rules
+        .iter()
+        .map(|rule| checker.rule(rule))
+        .collect::<Checked<_>>()?;
+    if !rules
+        .iter()
+        .any(|rule| matches!(rule.action, Action::Stop(_)))
+    {
         warnings.push(missing("there is no rule `stop`, so no run can finish"));
     }
     let mut functions: Vec<_> = checker.functions.into_values().collect();

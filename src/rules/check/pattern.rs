@@ -7,11 +7,17 @@ use super::typed::{ConstructorId, Kind, Pattern, Shape, Side, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
 fn anything() -> Pattern {
-    Pattern { shape: Shape::All(Vec::new()), text: "_".into() }
+    Pattern {
+        shape: Shape::All(Vec::new()),
+        text: "_".into(),
+    }
 }
 
 fn written(phrase: &Phrase, shape: Shape) -> Pattern {
-    Pattern { shape, text: phrase.to_string() }
+    Pattern {
+        shape,
+        text: phrase.to_string(),
+    }
 }
 
 fn all<const N: usize>(phrase: &Phrase, shapes: [Shape; N]) -> Shape {
@@ -38,7 +44,9 @@ impl Scope<'_> {
             },
             (Form::Call(name, _), _) => match self.sorts.constructor(name, Some(sort)) {
                 Some(constructor) => self.record(phrase, constructor, sort)?,
-                None if self.sorts.of_metavariable(name).is_some() || self.infer(phrase).is_some() => {
+                None if self.sorts.of_metavariable(name).is_some()
+                    || self.infer(phrase).is_some() =>
+                {
                     return Err(no_pattern(phrase));
                 }
                 None => return Err(self.unknown(phrase, name)),
@@ -47,7 +55,9 @@ impl Scope<'_> {
             (&Form::Number(number), Kind::Term | Kind::Variable) => {
                 self.numeral(phrase, Shape::Number(number))?
             }
-            (Form::Quoted(_), Kind::Constant) => Shape::Constant(vec![self.sorts.member(phrase, sort)?]),
+            (Form::Quoted(_), Kind::Constant) => {
+                Shape::Constant(vec![self.sorts.member(phrase, sort)?])
+            }
             (Form::Quoted(_), Kind::Term | Kind::Variable) => {
                 self.occurrence(phrase, Shape::Constant(vec![self.sorts.constant(phrase)?]))
             }
@@ -57,7 +67,10 @@ impl Scope<'_> {
             (Form::List(entries), Kind::List) => {
                 let mut list = Shape::Record(grammar[sort].constructors[0], Vec::new());
                 for entry in entries.iter().rev() {
-                    let fields = vec![self.pattern(entry, grammar.content(sort))?, written(phrase, list)];
+                    let fields = vec![
+                        self.pattern(entry, grammar.content(sort))?,
+                        written(phrase, list),
+                    ];
                     list = Shape::Record(grammar.entry(sort), fields);
                 }
                 list
@@ -68,7 +81,10 @@ impl Scope<'_> {
                 return self.code(phrase, anything());
             }
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Variable) => {
-                Shape::All(vec![written(phrase, Shape::Occurrence), self.code(phrase, anything())?])
+                Shape::All(vec![
+                    written(phrase, Shape::Occurrence),
+                    self.code(phrase, anything())?,
+                ])
             }
             (Form::Read(_) | Form::Binary(Operator::Append | Operator::Arithmetic(_), ..), _) => {
                 return Err(no_pattern(phrase));
@@ -78,10 +94,18 @@ impl Scope<'_> {
         Ok(written(phrase, shape))
     }
 
-    fn record(&mut self, phrase: &Phrase, constructor: ConstructorId, sort: SortId) -> Checked<Shape> {
+    fn record(
+        &mut self,
+        phrase: &Phrase,
+        constructor: ConstructorId,
+        sort: SortId,
+    ) -> Checked<Shape> {
         let parts = phrase.form.parts();
         let sorts = self.fields(phrase, constructor, parts.len(), sort)?;
-        let fields = parts.into_iter().zip(sorts).map(|(part, &sort)| self.pattern(part, sort));
+        let fields = parts
+            .into_iter()
+            .zip(sorts)
+            .map(|(part, &sort)| self.pattern(part, sort));
         Ok(Shape::Record(constructor, fields.collect::<Checked<_>>()?))
     }
 
@@ -103,12 +127,18 @@ impl Scope<'_> {
     /// Binds a node to the words of its pattern.
     fn name_node(&mut self, phrase: &Phrase) -> Shape {
         let variable = self.fresh_variable();
-        self.nodes.entry(phrase.words()).and_modify(|twin| *twin = None).or_insert(Some(variable));
+        self.nodes
+            .entry(phrase.words())
+            .and_modify(|twin| *twin = None)
+            .or_insert(Some(variable));
         Shape::Bind(variable)
     }
 
     fn bind(&mut self, phrase: &Phrase, name: &str, sort: SortId) -> Checked<Shape> {
-        let own = self.sorts.of_metavariable(name).ok_or_else(|| self.unknown(phrase, name))?;
+        let own = self
+            .sorts
+            .of_metavariable(name)
+            .ok_or_else(|| self.unknown(phrase, name))?;
         let variable = self.fresh_variable();
         let shape = match (own, sort) {
             _ if own == sort => Shape::Bind(variable),
@@ -135,9 +165,9 @@ impl Scope<'_> {
             } else {
                 String::new()
             };
-            return Err(phrase
-                .place
-                .fault(format!("`{name}` is bound twice; call this one `{name}'`{test}")));
+            return Err(phrase.place.fault(format!(
+                "`{name}` is bound twice; call this one `{name}'`{test}"
+            )));
         }
         Ok(shape)
     }
@@ -149,25 +179,59 @@ impl Scope<'_> {
             Form::Lambda(left, right) => (left, right, false),
             Form::Focus(inner) if has_brackets(inner) => return Err(second_brackets(inner)),
             Form::Focus(inner) => {
-                return Ok(written(phrase, Shape::All(vec![around, self.pattern(inner, SortId::TERM)?])));
+                return Ok(written(
+                    phrase,
+                    Shape::All(vec![around, self.pattern(inner, SortId::TERM)?]),
+                ));
             }
-            _ => return Err(self.misplaced(phrase, super::expression::looks(phrase), SortId::TERM)),
+            _ => {
+                return Err(self.misplaced(phrase, super::expression::looks(phrase), SortId::TERM));
+            }
         };
         let inner = match (has_brackets(left), has_brackets(right)) {
             (true, true) => return Err(second_brackets(right)),
             (true, false) => Some((Side::Function, left)),
-            (false, true) => Some((if is_application { Side::Argument } else { Side::Body }, right)),
+            (false, true) => Some((
+                if is_application {
+                    Side::Argument
+                } else {
+                    Side::Body
+                },
+                right,
+            )),
             (false, false) => None,
         };
-        let mut part =
-            |part: &Phrase, sort| if has_brackets(part) { Ok(anything()) } else { self.pattern(part, sort) };
-        let first = part(left, if is_application { SortId::TERM } else { SortId::VARIABLE })?;
+        let mut part = |part: &Phrase, sort| {
+            if has_brackets(part) {
+                Ok(anything())
+            } else {
+                self.pattern(part, sort)
+            }
+        };
+        let first = part(
+            left,
+            if is_application {
+                SortId::TERM
+            } else {
+                SortId::VARIABLE
+            },
+        )?;
         let parts = Box::new([first, part(right, SortId::TERM)?]);
-        let shape = if is_application { Shape::Application(parts) } else { Shape::Abstraction(parts) };
-        let node = Shape::All(vec![around, written(phrase, shape), written(phrase, self.name_node(phrase))]);
+        let shape = if is_application {
+            Shape::Application(parts)
+        } else {
+            Shape::Abstraction(parts)
+        };
+        let node = Shape::All(vec![
+            around,
+            written(phrase, shape),
+            written(phrase, self.name_node(phrase)),
+        ]);
         let node = written(phrase, node);
         match inner {
-            Some((side, inner)) => self.code(inner, written(phrase, Shape::Within(side, node.into()))),
+            Some((side, inner)) => {
+                self.code(inner, written(phrase, Shape::Within(side, node.into())))
+            }
             None => Ok(node),
         }
     }
@@ -180,5 +244,7 @@ fn no_pattern(phrase: &Phrase) -> crate::rules::read::Fault {
 }
 
 fn second_brackets(phrase: &Phrase) -> crate::rules::read::Fault {
-    phrase.place.fault("a pattern of code may have only one node in `<` and `>`")
+    phrase
+        .place
+        .fault("a pattern of code may have only one node in `<` and `>`")
 }

@@ -10,8 +10,9 @@ use super::{Checked, suggestion};
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{Form, Phrase};
 
-pub(super) const BUILT_IN: [&str; 10] =
-    ["index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without"];
+pub(super) const BUILT_IN: [&str; 10] = [
+    "index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without",
+];
 
 pub(super) struct Scope<'a> {
     pub(super) sorts: &'a Sorts,
@@ -32,7 +33,14 @@ pub(super) fn plural(count: usize, thing: &str) -> String {
 impl<'a> Scope<'a> {
     pub(super) fn new(sorts: &'a Sorts, functions: &'a IndexMap<String, Function>) -> Self {
         let (bound, nodes, inferred) = Default::default();
-        Self { sorts, functions, bound, nodes, inferred, variables: 0 }
+        Self {
+            sorts,
+            functions,
+            bound,
+            nodes,
+            inferred,
+            variables: 0,
+        }
     }
 
     pub(super) fn fresh_variable(&mut self) -> Variable {
@@ -46,16 +54,24 @@ impl<'a> Scope<'a> {
 
     /// A phrase that is `found`, where a value of another sort should stand.
     pub(super) fn misplaced(&self, phrase: &Phrase, found: &str, wanted: SortId) -> Fault {
-        let own = self.sorts.metavariables.iter().find(|(_, sort)| **sort == wanted);
+        let own = self
+            .sorts
+            .metavariables
+            .iter()
+            .find(|(_, sort)| **sort == wanted);
         let fix = match (&phrase.form, own) {
-            (Form::Apply(head, _), _) if self.is_callable(head) => format!("; write `{head}(` with no space"),
+            (Form::Apply(head, _), _) if self.is_callable(head) => {
+                format!("; write `{head}(` with no space")
+            }
             (Form::Name(_), Some((name, _))) => {
                 format!("; use a metavariable of that sort, such as `{name}`")
             }
             _ => String::new(),
         };
         let wanted = self.sorts.described(wanted);
-        phrase.place.fault(format!("`{phrase}` is {found}, but what stands here must be {wanted}{fix}"))
+        phrase.place.fault(format!(
+            "`{phrase}` is {found}, but what stands here must be {wanted}{fix}"
+        ))
     }
 
     fn is_callable(&self, phrase: &Phrase) -> bool {
@@ -67,7 +83,11 @@ impl<'a> Scope<'a> {
         let fix = if sorts.counters.contains(name) {
             format!("a counter cannot be read, but only added to, as in `{name} += 1`")
         } else if let Form::Call(..) = phrase.form {
-            let known = sorts.constructors.keys().chain(self.functions.keys()).map(String::as_str);
+            let known = sorts
+                .constructors
+                .keys()
+                .chain(self.functions.keys())
+                .map(String::as_str);
             let known = known.chain(BUILT_IN).chain(["Var", "Free", "Lam", "App"]);
             suggestion(name, known)
                 .unwrap_or("declare it as a constructor of a sort, or with `function`".into())
@@ -79,9 +99,13 @@ impl<'a> Scope<'a> {
                 .chain(sorts.constructors.keys())
                 .chain(sorts.parameters.keys());
             let nearest = suggestion(name, known.map(String::as_str).chain(["fresh"]));
-            nearest.unwrap_or(format!("declare it as a sort's metavariable, as in `{name} ::= …`"))
+            nearest.unwrap_or(format!(
+                "declare it as a sort's metavariable, as in `{name} ::= …`"
+            ))
         };
-        phrase.place.fault(format!("the name `{name}` is unknown; {fix}"))
+        phrase
+            .place
+            .fault(format!("the name `{name}` is unknown; {fix}"))
     }
 
     /// The sorts of a constructor's fields, if it is of the `wanted` sort and is `given` as many.
@@ -100,9 +124,9 @@ impl<'a> Scope<'a> {
             let given = plural(given, "field");
             let spelt = self.sorts.spelt(constructor);
             let count = known.fields.len();
-            return Err(phrase
-                .place
-                .fault(format!("`{phrase}` has {given}, but it must have {count}, as in `{spelt}`")));
+            return Err(phrase.place.fault(format!(
+                "`{phrase}` has {given}, but it must have {count}, as in `{spelt}`"
+            )));
         }
         Ok(&known.fields)
     }

@@ -4,7 +4,9 @@ use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 
 use super::constants::Definition;
-use super::typed::{ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId};
+use super::typed::{
+    ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId,
+};
 use super::{Checked, suggestion};
 use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, Place};
 
@@ -42,28 +44,51 @@ pub(super) struct Sorts {
 }
 
 fn built_in(name: &str, has_code: bool) -> Option<SortId> {
-    let name = if has_code && name == "code" { "term" } else { name };
-    BUILT_IN.iter().position(|(known, _)| *known == name).map(SortId::new)
+    let name = if has_code && name == "code" {
+        "term"
+    } else {
+        name
+    };
+    BUILT_IN
+        .iter()
+        .position(|(known, _)| *known == name)
+        .map(SortId::new)
 }
 
 /// The sort that a declaration only gives more names to.
 fn renamed(declaration: &Declaration, has_code: bool) -> Option<SortId> {
     match &declaration.alternatives[..] {
-        [Phrase { form: Form::Name(name), .. }] => built_in(name, has_code),
+        [
+            Phrase {
+                form: Form::Name(name),
+                ..
+            },
+        ] => built_in(name, has_code),
         _ => None,
     }
 }
 
 fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
     let more = (alternatives.len() > 4).then(|| "…".into());
-    alternatives.take(4).chain(more).collect::<Vec<_>>().join(" | ")
+    alternatives
+        .take(4)
+        .chain(more)
+        .collect::<Vec<_>>()
+        .join(" | ")
 }
 
 impl Sorts {
     pub(super) fn declare(file: &File, has_code: bool) -> Checked<Self> {
-        let mut sorts = Self { is_unshared: file.is_unshared, ..Self::default() };
+        let mut sorts = Self {
+            is_unshared: file.is_unshared,
+            ..Self::default()
+        };
         for (name, kind) in BUILT_IN {
-            sorts.grammar.sorts.push(Sort { name: name.into(), kind, constructors: Vec::new() });
+            sorts.grammar.sorts.push(Sort {
+                name: name.into(),
+                kind,
+                constructors: Vec::new(),
+            });
         }
         for (name, fields) in NORMAL_PARTS {
             sorts.add_constructor(name, SortId::NORMAL, fields.into());
@@ -73,7 +98,11 @@ impl Sorts {
         }
         // Sorts may name each other in any order, so all get their names first.
         let mut defined = Vec::new();
-        for declaration @ Declaration { names, alternatives } in &file.declarations {
+        for declaration @ Declaration {
+            names,
+            alternatives,
+        } in &file.declarations
+        {
             let sort = match renamed(declaration, has_code) {
                 Some(sort) => sort,
                 None => {
@@ -84,36 +113,46 @@ impl Sorts {
             };
             for Name { place, text } in names {
                 if sorts.metavariables.insert(text.clone(), sort).is_some() {
-                    return Err(
-                        place.fault(format!("`{text}` is declared twice; give each sort names of its own"))
-                    );
+                    return Err(place.fault(format!(
+                        "`{text}` is declared twice; give each sort names of its own"
+                    )));
                 }
             }
         }
-        let (of_constants, others): (Vec<_>, _) = defined.into_iter().partition(Definition::is_of_constants);
+        let (of_constants, others): (Vec<_>, _) =
+            defined.into_iter().partition(Definition::is_of_constants);
         sorts.declare_constants(&file.constants, &of_constants)?;
         for Definition { sort, alternatives } in others {
             sorts.define(sort, alternatives)?;
         }
-        file.parameters.iter().try_for_each(|parameter| sorts.declare_parameter(parameter))?;
+        file.parameters
+            .iter()
+            .try_for_each(|parameter| sorts.declare_parameter(parameter))?;
         for name in &file.counters {
             if !sorts.counters.insert(name.text.clone()) {
-                return Err(name.place.fault(format!("the counter `{name}` is declared twice")));
+                return Err(name
+                    .place
+                    .fault(format!("the counter `{name}` is declared twice")));
             }
             if sorts.counters.len() > MAX_COUNTERS {
-                return Err(name.place.fault(format!("a file may have at most {MAX_COUNTERS} counters")));
+                return Err(name
+                    .place
+                    .fault(format!("a file may have at most {MAX_COUNTERS} counters")));
             }
         }
         Ok(sorts)
     }
 
     fn declare_parameter(&mut self, Parameter { name, value }: &Parameter) -> Checked<()> {
-        let is_taken = self.metavariables.get(&name.text).is_some_and(|&sort| sort != SortId::NUMBER)
+        let is_taken = self
+            .metavariables
+            .get(&name.text)
+            .is_some_and(|&sort| sort != SortId::NUMBER)
             || self.constructors.contains_key(&name.text);
         if is_taken || self.parameters.insert(name.text.clone(), *value).is_some() {
-            return Err(name
-                .place
-                .fault(format!("`{name}` is declared twice; give this parameter another name")));
+            return Err(name.place.fault(format!(
+                "`{name}` is declared twice; give this parameter another name"
+            )));
         }
         Ok(())
     }
@@ -122,11 +161,20 @@ impl Sorts {
         if self.grammar.sorts.len() == BUILT_IN.len() + MAX_SORTS {
             return Err(place.fault(format!("a file may have at most {MAX_SORTS} sorts")));
         }
-        self.grammar.sorts.push(Sort { name: name.into(), kind: Kind::Choice, constructors: Vec::new() });
+        self.grammar.sorts.push(Sort {
+            name: name.into(),
+            kind: Kind::Choice,
+            constructors: Vec::new(),
+        });
         Ok(SortId::new(self.grammar.sorts.len() - 1))
     }
 
-    pub(super) fn add_constructor(&mut self, name: &str, sort: SortId, fields: Vec<SortId>) -> ConstructorId {
+    pub(super) fn add_constructor(
+        &mut self,
+        name: &str,
+        sort: SortId,
+        fields: Vec<SortId>,
+    ) -> ConstructorId {
         let id = ConstructorId::new(self.grammar.constructors.len());
         let siblings = &mut self.grammar.sorts[sort.index()].constructors;
         let tag = siblings.len();
@@ -143,19 +191,24 @@ impl Sorts {
     }
 
     fn define(&mut self, sort: SortId, alternatives: &[Phrase]) -> Checked<()> {
-        let [only] = alternatives else { return self.define_choice(sort, alternatives) };
+        let [only] = alternatives else {
+            return self.define_choice(sort, alternatives);
+        };
         let (kind, fields) = match &only.form {
             Form::Tuple(fields) => (Kind::Tuple, self.all_named(fields)?),
-            Form::Store(parts) if parts.len() == 2 => return self.define_store(sort, &parts[0], &parts[1]),
+            Form::Store(parts) if parts.len() == 2 => {
+                return self.define_store(sort, &parts[0], &parts[1]);
+            }
             Form::List(entries) if entries.len() == 1 => {
                 self.add_constructor("[]", sort, Vec::new());
                 (Kind::List, vec![self.named(&entries[0])?, sort])
             }
-            Form::Apply(word, content) if matches!(&word.form, Form::Name(word) if word == "ref") => {
+            Form::Apply(word, content) if matches!(&word.form, Form::Name(word) if word == "ref") =>
+            {
                 if self.is_unshared {
-                    return Err(only
-                        .place
-                        .fault("a file with `space unshared` can have no `ref`; drop one of the two"));
+                    return Err(only.place.fault(
+                        "a file with `space unshared` can have no `ref`; drop one of the two",
+                    ));
                 }
                 (Kind::Location, vec![self.named(content)?])
             }
@@ -201,36 +254,52 @@ impl Sorts {
     /// The sort of a field or a parameter. One that is written out in place is a new sort.
     pub(super) fn named(&mut self, phrase: &Phrase) -> Checked<SortId> {
         match &phrase.form {
-            Form::Name(name) => {
-                self.of_metavariable(name).or(built_in(name, self.has_code())).ok_or_else(|| {
-                    let known =
-                        self.metavariables.keys().map(String::as_str).chain(BUILT_IN.map(|(name, _)| name));
-                    let fix = suggestion(name, known).unwrap_or(format!("declare it with `{name} ::= …`"));
-                    phrase.place.fault(format!("there is no sort `{name}`; {fix}"))
-                })
-            }
+            Form::Name(name) => self
+                .of_metavariable(name)
+                .or(built_in(name, self.has_code()))
+                .ok_or_else(|| {
+                    let known = self
+                        .metavariables
+                        .keys()
+                        .map(String::as_str)
+                        .chain(BUILT_IN.map(|(name, _)| name));
+                    let fix = suggestion(name, known)
+                        .unwrap_or(format!("declare it with `{name} ::= …`"));
+                    phrase
+                        .place
+                        .fault(format!("there is no sort `{name}`; {fix}"))
+                }),
             Form::Tuple(_) | Form::List(_) | Form::Store(_) | Form::Apply(..) => {
                 let sort = self.add_sort(&phrase.to_string(), phrase.place)?;
-                self.define(sort, std::slice::from_ref(phrase)).map(|()| sort)
+                self.define(sort, std::slice::from_ref(phrase))
+                    .map(|()| sort)
             }
-            _ => Err(phrase
-                .place
-                .fault(format!("`{phrase}` is no sort; declare one with `::=`, and name it here"))),
+            _ => Err(phrase.place.fault(format!(
+                "`{phrase}` is no sort; declare one with `::=`, and name it here"
+            ))),
         }
     }
 
     /// The sort of `e`, `e'`, `e1` or `e_1`. The longest declared name wins.
     pub(super) fn of_metavariable(&self, name: &str) -> Option<SortId> {
         let is_suffix = |c: char| c.is_ascii_digit() || c == '\'' || c == '_';
-        let mut stems = std::iter::successors(Some(name), |stem| stem.strip_suffix(is_suffix)).take(64);
+        let mut stems =
+            std::iter::successors(Some(name), |stem| stem.strip_suffix(is_suffix)).take(64);
         stems.find_map(|stem| self.metavariables.get(stem).copied())
     }
 
     /// One that the file declares, or a part of a normal form. If both have the name, the `wanted` sort decides.
     pub(super) fn constructor(&self, name: &str, wanted: Option<SortId>) -> Option<ConstructorId> {
         let own = self.constructors.get(name).copied();
-        let part = NORMAL_PARTS.iter().position(|(known, _)| *known == name).map(ConstructorId::new);
-        if wanted == Some(SortId::NORMAL) { part.or(own) } else { own.or(part) }
+        let part = NORMAL_PARTS
+            .iter()
+            .position(|(known, _)| *known == name)
+            .map(ConstructorId::new);
+        if wanted == Some(SortId::NORMAL) {
+            part.or(own)
+        } else {
+            own.or(part)
+        }
     }
 
     /// Makes what a name of `cells` or `marks` stands for cost so much more. Says whether that is anything.
@@ -243,12 +312,21 @@ impl Sorts {
             (_, Some(SortId::TERM)) if let Some(code) = self.grammar.code => {
                 vec![code.application, code.abstraction]
             }
-            (_, Some(sort)) if let Some(store) = self.grammar.stores.get(&sort) => vec![store.entry],
-            (_, Some(sort)) if self.grammar[sort].kind == Kind::List => vec![self.grammar.entry(sort)],
+            (_, Some(sort)) if let Some(store) = self.grammar.stores.get(&sort) => {
+                vec![store.entry]
+            }
+            (_, Some(sort)) if self.grammar[sort].kind == Kind::List => {
+                vec![self.grammar.entry(sort)]
+            }
             (_, Some(sort)) => self.grammar[sort].constructors.clone(),
             (None, None) => {
-                let known = self.metavariables.keys().chain(self.constructors.keys()).map(String::as_str);
-                let fix = suggestion(text, known).unwrap_or("name one that the file declares".into());
+                let known = self
+                    .metavariables
+                    .keys()
+                    .chain(self.constructors.keys())
+                    .map(String::as_str);
+                let fix =
+                    suggestion(text, known).unwrap_or("name one that the file declares".into());
                 return Err(place.fault(format!("there is no sort or constructor `{text}`; {fix}")));
             }
         };
@@ -264,20 +342,35 @@ impl Sorts {
     /// A constructor with the sorts of its fields.
     pub(super) fn spelt(&self, constructor: ConstructorId) -> String {
         let Constructor { name, fields, .. } = &self.grammar[constructor];
-        if fields.is_empty() { name.clone() } else { format!("{name}({})", self.listed(fields)) }
+        if fields.is_empty() {
+            name.clone()
+        } else {
+            format!("{name}({})", self.listed(fields))
+        }
     }
 
     /// Sorts, each by its first metavariable.
     pub(super) fn listed(&self, sorts: &[SortId]) -> String {
         let name = |sort: &SortId| {
-            self.metavariables.iter().find(|it| it.1 == sort).map_or(&self.grammar[*sort].name, |it| it.0)
+            self.metavariables
+                .iter()
+                .find(|it| it.1 == sort)
+                .map_or(&self.grammar[*sort].name, |it| it.0)
         };
-        sorts.iter().map(|sort| &name(sort)[..]).collect::<Vec<_>>().join(", ")
+        sorts
+            .iter()
+            .map(|sort| &name(sort)[..])
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     /// A sort, for a message.
     pub(super) fn described(&self, sort: SortId) -> String {
-        let Sort { name, kind, constructors } = &self.grammar[sort];
+        let Sort {
+            name,
+            kind,
+            constructors,
+        } = &self.grammar[sort];
         let content = || &self.grammar[self.grammar.content(sort)].name;
         let definition = match kind {
             _ if sort == SortId::NORMAL => return "a normal form".into(),
@@ -287,7 +380,9 @@ impl Sorts {
             Kind::Location => format!("ref {}", content()),
             Kind::Tuple | Kind::Choice => first_few(constructors.iter().map(|&it| self.spelt(it))),
             Kind::Constant => first_few(
-                self.members[&sort].iter().map(|it| format!("\"{}\"", self.constants.names[it.place()])),
+                self.members[&sort]
+                    .iter()
+                    .map(|it| format!("\"{}\"", self.constants.names[it.place()])),
             ),
         };
         format!("of the sort `{name} ::= {definition}`")

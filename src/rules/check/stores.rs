@@ -5,11 +5,18 @@ use rustc_hash::FxHashMap;
 
 use super::Checked;
 use super::sorts::Sorts;
-use super::typed::{Case, Clause, Condition, Expr, Grammar, Kind, Operation, Shape, SortId, Store, Variable};
+use super::typed::{
+    Case, Clause, Condition, Expr, Grammar, Kind, Operation, Shape, SortId, Store, Variable,
+};
 use crate::rules::read::syntax::{File, Phrase, Place};
 
 impl Sorts {
-    pub(super) fn define_store(&mut self, sort: SortId, key: &Phrase, value: &Phrase) -> Checked<()> {
+    pub(super) fn define_store(
+        &mut self,
+        sort: SortId,
+        key: &Phrase,
+        value: &Phrase,
+    ) -> Checked<()> {
         let place = key.place;
         let (key, value) = (self.named(key)?, self.named(value)?);
         if ![SortId::VARIABLE, SortId::NAME, SortId::NUMBER].contains(&key) {
@@ -19,14 +26,19 @@ impl Sorts {
         self.grammar.sorts[entries.index()].kind = Kind::Entry;
         self.grammar.sorts[sort.index()].kind = Kind::Store;
         let entry = self.add_constructor("", entries, vec![SortId::NUMBER, sort, key, value]);
-        self.grammar.stores.insert(sort, Store { key, value, entry });
+        self.grammar
+            .stores
+            .insert(sort, Store { key, value, entry });
         Ok(())
     }
 
     /// Whether a value of the sort is a store, or is the state and has one.
     pub(super) fn holds_store(&self, sort: SortId, state: SortId) -> bool {
         let is_store = |sort: &SortId| self.grammar[*sort].kind == Kind::Store;
-        let mut fields = self.grammar[state].constructors.iter().flat_map(|&id| &self.grammar[id].fields);
+        let mut fields = self.grammar[state]
+            .constructors
+            .iter()
+            .flat_map(|&id| &self.grammar[id].fields);
         is_store(&sort) || sort == state && fields.any(is_store)
     }
 
@@ -35,17 +47,35 @@ impl Sorts {
         let holds = |sort: SortId, fields: &[SortId]| {
             let is_plain_state =
                 sort == state && matches!(self.grammar[state].kind, Kind::Tuple | Kind::Choice);
-            let fields = if self.grammar[sort].kind == Kind::Entry { &fields[2..] } else { fields };
-            fields.iter().any(|&field| self.holds_store(field, state) && (!is_plain_state || field == state))
+            let fields = if self.grammar[sort].kind == Kind::Entry {
+                &fields[2..]
+            } else {
+                fields
+            };
+            fields
+                .iter()
+                .any(|&field| self.holds_store(field, state) && (!is_plain_state || field == state))
         };
-        let holder = self.grammar.constructors.iter().find(|it| holds(it.sort, &it.fields)).map(|it| it.sort);
+        let holder = self
+            .grammar
+            .constructors
+            .iter()
+            .find(|it| holds(it.sort, &it.fields))
+            .map(|it| it.sort);
         // With no store in the state, none can ever be had.
         let is_misplaced = !self.grammar.stores.is_empty()
             && (self.grammar.stores.contains_key(&state) || !self.holds_store(state, state));
-        let Some(holder) = holder.or(is_misplaced.then_some(state)) else { return Ok(()) };
+        let Some(holder) = holder.or(is_misplaced.then_some(state)) else {
+            return Ok(());
+        };
         let mut names = file.declarations.iter().flat_map(|it| &it.names);
-        let name = names.clone().find(|name| self.metavariables.get(&name.text) == Some(&holder));
-        let place = name.or_else(|| names.find(|name| name.text == "state")).expect("it is declared").place;
+        let name = names
+            .clone()
+            .find(|name| self.metavariables.get(&name.text) == Some(&holder));
+        let place = name
+            .or_else(|| names.find(|name| name.text == "state"))
+            .expect("it is declared")
+            .place;
         Err(place.fault("a store within another value would have to be copied; make it a field of the state itself, as in `state ::= (t, s, E)`"))
     }
 }
@@ -73,16 +103,25 @@ impl Uses<'_> {
 
     fn source(&self, store: &Expr) -> Checked<Source> {
         match store.operation {
-            Operation::Get(variable) => Ok(self
-                .aliases
-                .get(&variable)
-                .copied()
-                .unwrap_or(Source { root: Some(variable), is_changed: false })),
-            Operation::Update | Operation::Without => {
-                store.arguments[1..].iter().try_for_each(|argument| self.read(argument))?;
-                Ok(Source { is_changed: true, ..self.source(&store.arguments[0])? })
+            Operation::Get(variable) => {
+                Ok(self.aliases.get(&variable).copied().unwrap_or(Source {
+                    root: Some(variable),
+                    is_changed: false,
+                }))
             }
-            _ => Ok(Source { root: None, is_changed: true }),
+            Operation::Update | Operation::Without => {
+                store.arguments[1..]
+                    .iter()
+                    .try_for_each(|argument| self.read(argument))?;
+                Ok(Source {
+                    is_changed: true,
+                    ..self.source(&store.arguments[0])?
+                })
+            }
+            _ => Ok(Source {
+                root: None,
+                is_changed: true,
+            }),
         }
     }
 
@@ -99,19 +138,27 @@ impl Uses<'_> {
                 "`{text}` is read, which would copy a store, as one is changed only once the rule fits; read the store as it was before"
             )));
         }
-        expr.arguments.iter().try_for_each(|argument| self.read(argument))
+        expr.arguments
+            .iter()
+            .try_for_each(|argument| self.read(argument))
     }
 
     fn clause(&mut self, clause: &Clause) -> Checked<()> {
         match clause {
-            Clause::Test { condition: Condition::Matches(pattern, store), .. } if self.is_store(store) => {
+            Clause::Test {
+                condition: Condition::Matches(pattern, store),
+                ..
+            } if self.is_store(store) => {
                 let source = self.source(store)?;
                 if let Shape::Bind(variable) = pattern.shape {
                     self.aliases.insert(variable, source);
                 }
                 Ok(())
             }
-            _ => clause.exprs().into_iter().try_for_each(|expr| self.read(expr)),
+            _ => clause
+                .exprs()
+                .into_iter()
+                .try_for_each(|expr| self.read(expr)),
         }
     }
 
@@ -135,8 +182,26 @@ impl Uses<'_> {
 }
 
 /// For a machine whose state has a store.
-pub(super) fn check_case(grammar: &Grammar, state: SortId, case: &Case, place: Place) -> Checked<()> {
-    let mut uses = Uses { grammar, state, place, aliases: FxHashMap::default() };
-    case.clauses.iter().try_for_each(|clause| uses.clause(clause))?;
-    case.results.iter().try_for_each(|it| if it.sort == state { uses.next_state(it) } else { uses.read(it) })
+pub(super) fn check_case(
+    grammar: &Grammar,
+    state: SortId,
+    case: &Case,
+    place: Place,
+) -> Checked<()> {
+    let mut uses = Uses {
+        grammar,
+        state,
+        place,
+        aliases: FxHashMap::default(),
+    };
+    case.clauses
+        .iter()
+        .try_for_each(|clause| uses.clause(clause))?;
+    case.results.iter().try_for_each(|it| {
+        if it.sort == state {
+            uses.next_state(it)
+        } else {
+            uses.read(it)
+        }
+    })
 }

@@ -110,7 +110,9 @@ impl Constants {
         if self.has_numerals && numeral(name).is_some() {
             return Some(ConstantId::NUMERAL);
         }
-        self.names.get_index_of(name).map(|place| ConstantId(ConstantId::FIRST_NAME + place as u32))
+        self.names
+            .get_index_of(name)
+            .map(|place| ConstantId(ConstantId::FIRST_NAME + place as u32))
     }
 }
 
@@ -125,7 +127,10 @@ impl std::ops::Add for Cost {
 
     #[inline]
     fn add(self, other: Self) -> Self {
-        Self { cells: self.cells + other.cells, marks: self.marks + other.marks }
+        Self {
+            cells: self.cells + other.cells,
+            marks: self.marks + other.marks,
+        }
     }
 }
 
@@ -134,7 +139,10 @@ impl std::ops::Sub for Cost {
 
     #[inline]
     fn sub(self, other: Self) -> Self {
-        Self { cells: self.cells - other.cells, marks: self.marks - other.marks }
+        Self {
+            cells: self.cells - other.cells,
+            marks: self.marks - other.marks,
+        }
     }
 }
 
@@ -321,18 +329,32 @@ pub(crate) enum Condition {
 
 #[derive(Debug)]
 pub(crate) enum Clause {
-    Test { condition: Condition, is_negated: bool, text: String },
-    Write { location: Expr, value: Expr },
-    Count { counter: CounterId, amount: Expr },
+    Test {
+        condition: Condition,
+        is_negated: bool,
+        text: String,
+    },
+    Write {
+        location: Expr,
+        value: Expr,
+    },
+    Count {
+        counter: CounterId,
+        amount: Expr,
+    },
 }
 
 impl Clause {
     pub(crate) fn exprs(&self) -> Vec<&Expr> {
         match self {
-            Self::Test { condition: Condition::Matches(_, value), .. }
+            Self::Test {
+                condition: Condition::Matches(_, value),
+                ..
+            }
             | Self::Count { amount: value, .. } => vec![value],
             Self::Test {
-                condition: Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair),
+                condition:
+                    Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair),
                 ..
             } => pair.iter().collect(),
             Self::Write { location, value } => vec![location, value],

@@ -13,10 +13,26 @@ impl Code {
     /// A comment for each sort of the file's own.
     pub(crate) fn layouts(&self, machine: &Machine) -> String {
         let own = (SortId::NORMAL.index() + 1..machine.grammar.sorts.len()).map(SortId::new);
-        let own = own.filter(|&sort| !matches!(machine.grammar[sort].kind, Kind::Term | Kind::Entry));
-        let own = machine.grammar.code.map(|_| SortId::TERM).into_iter().chain(own);
-        let name = |sort: SortId| if sort == SortId::TERM { "code" } else { &machine.grammar[sort].name };
-        let width = own.clone().map(|sort| name(sort).chars().count()).max().unwrap_or(0);
+        let own =
+            own.filter(|&sort| !matches!(machine.grammar[sort].kind, Kind::Term | Kind::Entry));
+        let own = machine
+            .grammar
+            .code
+            .map(|_| SortId::TERM)
+            .into_iter()
+            .chain(own);
+        let name = |sort: SortId| {
+            if sort == SortId::TERM {
+                "code"
+            } else {
+                &machine.grammar[sort].name
+            }
+        };
+        let width = own
+            .clone()
+            .map(|sort| name(sort).chars().count())
+            .max()
+            .unwrap_or(0);
         let line = |sort: SortId| {
             let storage = &self.layout[sort];
             let name = name(sort);
@@ -25,19 +41,29 @@ impl Code {
                 _ if machine.grammar[sort].kind == Kind::Store => {
                     "a hash table of counted records, changed in place".into()
                 }
-                (Some(_), _) => format!("stacks: an array with no counts, {} an entry", words(storage.words)),
-                (_, true) if storage.slots.is_empty() => "constants, which are told by their address".into(),
+                (Some(_), _) => format!(
+                    "stacks: an array with no counts, {} an entry",
+                    words(storage.words)
+                ),
+                (_, true) if storage.slots.is_empty() => {
+                    "constants, which are told by their address".into()
+                }
                 (_, true) if self.reused[sort.index()] => format!(
                     "reuse: counted records of {}{tag}, used again where a rule frees one",
                     words(storage.words)
                 ),
                 (_, true) => format!("counted records of {}{tag}", words(storage.words)),
-                _ if storage.is_moved => "moves: within its holder, with a tag that has its cost".into(),
+                _ if storage.is_moved => {
+                    "moves: within its holder, with a tag that has its cost".into()
+                }
                 _ if sort == machine.state => format!("inline: in registers{tag}"),
                 _ => format!("inline: within its holder{tag}"),
             };
             format!("-- {name:width$}  {layout}\n")
         };
-        format!("-- How each sort is stored, in words of 32 bits:\n{}", own.map(line).collect::<String>())
+        format!(
+            "-- How each sort is stored, in words of 32 bits:\n{}",
+            own.map(line).collect::<String>()
+        )
     }
 }

@@ -12,8 +12,8 @@ use super::draft_stores::Stores;
 use super::layout::{Layout, Link, Slot, StackId};
 use super::op::{Attribute, Call, Classes, Label, Load, Op, Opened, Peek, Record, Register};
 use crate::rules::check::typed::{
-    Arithmetic, Case, Clause, Comparison, Condition, ConstantId, ConstructorId, CounterId, Expr, FunctionId,
-    Machine, Operation, Part, Pattern, Shape, SortId, Variable,
+    Arithmetic, Case, Clause, Comparison, Condition, ConstantId, ConstructorId, CounterId, Expr,
+    FunctionId, Machine, Operation, Part, Pattern, Shape, SortId, Variable,
 };
 
 /// A register for each of its slots.
@@ -106,14 +106,23 @@ impl<'a> Draft<'a> {
             writes: Vec::new(),
             added: BTreeMap::new(),
             stores: Stores::default(),
-            head: Head { tag: None, classes: Classes::ALL },
+            head: Head {
+                tag: None,
+                classes: Classes::ALL,
+            },
             keys,
             variables: FxHashMap::default(),
             occurrences: FxHashSet::default(),
             is_negated: false,
         };
-        let values: Vec<_> = parameters.iter().map(|&sort| draft.registers(sort)).collect();
-        case.patterns.iter().zip(values).for_each(|(pattern, value)| draft.pattern(pattern, &value));
+        let values: Vec<_> = parameters
+            .iter()
+            .map(|&sort| draft.registers(sort))
+            .collect();
+        case.patterns
+            .iter()
+            .zip(values)
+            .for_each(|(pattern, value)| draft.pattern(pattern, &value));
         draft.keys = Keys::default();
         case.clauses.iter().for_each(|clause| draft.clause(clause));
         draft
@@ -125,15 +134,27 @@ impl<'a> Draft<'a> {
     }
 
     fn registers(&mut self, sort: SortId) -> Value {
-        self.layout.held(sort).into_iter().map(|slot| self.register(slot)).collect()
+        self.layout
+            .held(sort)
+            .into_iter()
+            .map(|slot| self.register(slot))
+            .collect()
     }
 
     fn push(&mut self, op: Op) {
-        self.steps.push(Step { op, misfit: None, is_negated: false });
+        self.steps.push(Step {
+            op,
+            misfit: None,
+            is_negated: false,
+        });
     }
 
     pub(super) fn test(&mut self, op: Op, misfit: Misfit<'a>) {
-        self.steps.push(Step { op, misfit: Some(misfit), is_negated: self.is_negated });
+        self.steps.push(Step {
+            op,
+            misfit: Some(misfit),
+            is_negated: self.is_negated,
+        });
     }
 
     pub(super) fn set(&mut self, slot: Slot, op: impl FnOnce(Register) -> Op) -> Register {
@@ -159,12 +180,20 @@ impl<'a> Draft<'a> {
     }
 
     fn known(&mut self, node: Register, attribute: Attribute) -> Register {
-        self.set(Slot::Node, |to| Op::Known { to, node, attribute })
+        self.set(Slot::Node, |to| Op::Known {
+            to,
+            node,
+            attribute,
+        })
     }
 
     /// The same for an attribute that is no node.
     pub(super) fn number(&mut self, node: Register, attribute: Attribute) -> Register {
-        self.set(Slot::Number, |to| Op::Known { to, node, attribute })
+        self.set(Slot::Number, |to| Op::Known {
+            to,
+            node,
+            attribute,
+        })
     }
 
     /// A number that tells variables apart.
@@ -195,20 +224,35 @@ impl<'a> Draft<'a> {
     ) -> Value {
         let loads = self.loads(sort, places);
         let value = loads.iter().map(|load| load.to).collect();
-        self.push(Op::Load { record, sort, loads });
+        self.push(Op::Load {
+            record,
+            sort,
+            loads,
+        });
         value
     }
 
     /// The first field of a list's entry or of a location.
     fn content(&mut self, record: Register, sort: SortId) -> Value {
-        self.load(record, sort, 0..self.layout.held(self.machine.grammar.content(sort)).len())
+        self.load(
+            record,
+            sort,
+            0..self.layout.held(self.machine.grammar.content(sort)).len(),
+        )
     }
 
     fn require_class(&mut self, node: Register, classes: Classes, misfit: Misfit<'a>) {
         if self.keys.node == Some(node) {
             self.head.classes = self.head.classes.and(classes);
         } else {
-            self.test(Op::IsOf { node, classes, otherwise: LATER }, misfit);
+            self.test(
+                Op::IsOf {
+                    node,
+                    classes,
+                    otherwise: LATER,
+                },
+                misfit,
+            );
         }
     }
 
@@ -220,7 +264,12 @@ impl<'a> Draft<'a> {
     }
 
     /// Tests that a node is one of some constants: from the first to the last, and none of the others between them.
-    pub(super) fn require_constant(&mut self, node: Register, set: &[ConstantId], misfit: Misfit<'a>) {
+    pub(super) fn require_constant(
+        &mut self,
+        node: Register,
+        set: &[ConstantId],
+        misfit: Misfit<'a>,
+    ) {
         let which = self.number(node, Attribute::Constant);
         let (first, last) = (set[0].0, set[set.len() - 1].0);
         let mut compare = |comparison, constant: u32| {
@@ -238,16 +287,34 @@ impl<'a> Draft<'a> {
     }
 
     /// Tests that an inline value has a constructor, and gives the slots of its fields.
-    fn inline_fields(&mut self, id: ConstructorId, value: &[Register], misfit: Misfit<'a>) -> Value {
+    fn inline_fields(
+        &mut self,
+        id: ConstructorId,
+        value: &[Register],
+        misfit: Misfit<'a>,
+    ) -> Value {
         let constructor = &self.machine.grammar[id];
         let places = self.layout.places(id);
         let storage = &self.layout[constructor.sort];
-        let tag = if storage.is_moved { self.layout.address(id).into() } else { constructor.tag as i64 };
-        match value.first().filter(|_| storage.has_tag || storage.is_moved) {
+        let tag = if storage.is_moved {
+            self.layout.address(id).into()
+        } else {
+            constructor.tag as i64
+        };
+        match value
+            .first()
+            .filter(|_| storage.has_tag || storage.is_moved)
+        {
             Some(&word) if self.keys.tag == Some(word) => self.head.tag = Some(constructor.tag),
-            Some(&word) => {
-                self.test(Op::Is { word, value: tag, is_only_constant: false, otherwise: LATER }, misfit)
-            }
+            Some(&word) => self.test(
+                Op::Is {
+                    word,
+                    value: tag,
+                    is_only_constant: false,
+                    otherwise: LATER,
+                },
+                misfit,
+            ),
             None => {}
         }
         if !self.is_negated {
@@ -268,7 +335,14 @@ impl<'a> Draft<'a> {
     ) -> Value {
         let constructor = &self.machine.grammar[id];
         if constructor.fields.is_empty() {
-            self.test(Op::IsEmpty { top, stack, otherwise: LATER }, misfit);
+            self.test(
+                Op::IsEmpty {
+                    top,
+                    stack,
+                    otherwise: LATER,
+                },
+                misfit,
+            );
             self.uncounted.extend((!self.is_negated).then_some(top));
             return Vec::new();
         }
@@ -279,53 +353,105 @@ impl<'a> Draft<'a> {
         let held: Value = loads.iter().map(|load| load.to).chain([rest]).collect();
         self.test(
             Op::Peek {
-                peek: Box::new(Peek { stack, words: storage.words, top, rest, loads }),
+                peek: Box::new(Peek {
+                    stack,
+                    words: storage.words,
+                    top,
+                    rest,
+                    loads,
+                }),
                 otherwise: LATER,
             },
             misfit,
         );
         if !self.is_negated {
-            let opened = Opened { sort, cost: constructor.cost, links: Vec::new() };
-            self.matched.push(Matched { record: top, opened, held: held.clone() });
+            let opened = Opened {
+                sort,
+                cost: constructor.cost,
+                links: Vec::new(),
+            };
+            self.matched.push(Matched {
+                record: top,
+                opened,
+                held: held.clone(),
+            });
         }
         held
     }
 
     /// The same for a boxed one.
-    pub(super) fn boxed_fields(&mut self, id: ConstructorId, record: Register, misfit: Misfit<'a>) -> Value {
+    pub(super) fn boxed_fields(
+        &mut self,
+        id: ConstructorId,
+        record: Register,
+        misfit: Misfit<'a>,
+    ) -> Value {
         let (grammar, layout) = (&self.machine.grammar, self.layout);
         let (constructor, sort) = (&grammar[id], grammar[id].sort);
         if constructor.fields.is_empty() {
-            let constants = grammar[sort].constructors.iter().filter(|&&it| grammar[it].fields.is_empty());
+            let constants = grammar[sort]
+                .constructors
+                .iter()
+                .filter(|&&it| grammar[it].fields.is_empty());
             let value = layout.address(id).into();
             let is_only_constant = constants.count() == 1;
-            self.test(Op::Is { word: record, value, is_only_constant, otherwise: LATER }, misfit);
-            self.uncounted.extend((!self.is_negated && constructor.cost.is_free()).then_some(record));
+            self.test(
+                Op::Is {
+                    word: record,
+                    value,
+                    is_only_constant,
+                    otherwise: LATER,
+                },
+                misfit,
+            );
+            self.uncounted
+                .extend((!self.is_negated && constructor.cost.is_free()).then_some(record));
             return Vec::new();
         }
         if layout[sort].has_tag {
             let word = self.load(record, sort, [0])[0];
             self.test(
-                Op::Is { word, value: constructor.tag as i64, is_only_constant: false, otherwise: LATER },
+                Op::Is {
+                    word,
+                    value: constructor.tag as i64,
+                    is_only_constant: false,
+                    otherwise: LATER,
+                },
                 misfit,
             );
         } else if grammar[sort].constructors.len() > 1 {
-            self.test(Op::IsRecord { word: record, otherwise: LATER }, misfit);
+            self.test(
+                Op::IsRecord {
+                    word: record,
+                    otherwise: LATER,
+                },
+                misfit,
+            );
         }
         let slots = self.load(record, sort, layout.places(id).iter().copied());
-        let pointers = layout.places(id).iter().zip(&slots).filter_map(|(&place, &held)| {
-            match layout[sort].slots[place] {
-                Slot::Pointer(target) => {
-                    Some((Link { offset: layout[sort].offsets[place], sort: target }, held))
-                }
+        let pointers = layout
+            .places(id)
+            .iter()
+            .zip(&slots)
+            .filter_map(|(&place, &held)| match layout[sort].slots[place] {
+                Slot::Pointer(target) => Some((
+                    Link {
+                        offset: layout[sort].offsets[place],
+                        sort: target,
+                    },
+                    held,
+                )),
                 _ => None,
-            }
-        });
+            });
         if !self.is_negated {
             let (links, held) = pointers.unzip();
             self.matched.push(Matched {
                 record,
-                opened: Opened { sort, cost: constructor.cost, links },
+                opened: Opened {
+                    sort,
+                    cost: constructor.cost,
+                    links,
+                },
                 held,
             });
         }
@@ -334,7 +460,12 @@ impl<'a> Draft<'a> {
 
     /// Emits the tests and loads that match a value, which is in these registers, and binds the pattern's variables. A test that fails goes to [`LATER`].
     pub(super) fn pattern(&mut self, pattern: &'a Pattern, value: &[Register]) {
-        if self.machine.grammar.code.is_some_and(|kinds| self.code_pattern(kinds, pattern, value)) {
+        if self
+            .machine
+            .grammar
+            .code
+            .is_some_and(|kinds| self.code_pattern(kinds, pattern, value))
+        {
             return;
         }
         let misfit = Misfit::Pattern(&pattern.text);
@@ -342,18 +473,28 @@ impl<'a> Draft<'a> {
             &Shape::Bind(variable) => _ = self.variables.insert(variable, value.into()),
             Shape::All(all) => all.iter().for_each(|pattern| self.pattern(pattern, value)),
             &Shape::Number(number) => self.test(
-                Op::Is { word: value[0], value: number, is_only_constant: false, otherwise: LATER },
+                Op::Is {
+                    word: value[0],
+                    value: number,
+                    is_only_constant: false,
+                    otherwise: LATER,
+                },
                 misfit,
             ),
             &Shape::Record(id, ref fields) => {
                 let constructor = &self.machine.grammar[id];
-                let slots =
-                    match (self.layout[constructor.sort].stack, self.layout[constructor.sort].is_boxed) {
-                        (Some(stack), _) => self.stack_fields(id, value[0], stack, misfit),
-                        (_, true) => self.boxed_fields(id, value[0], misfit),
-                        _ => self.inline_fields(id, value, misfit),
-                    };
-                for (field, value) in fields.iter().zip(self.layout.split(&constructor.fields, slots)) {
+                let slots = match (
+                    self.layout[constructor.sort].stack,
+                    self.layout[constructor.sort].is_boxed,
+                ) {
+                    (Some(stack), _) => self.stack_fields(id, value[0], stack, misfit),
+                    (_, true) => self.boxed_fields(id, value[0], misfit),
+                    _ => self.inline_fields(id, value, misfit),
+                };
+                for (field, value) in fields
+                    .iter()
+                    .zip(self.layout.split(&constructor.fields, slots))
+                {
                     self.pattern(field, &value);
                 }
             }
@@ -385,7 +526,13 @@ impl<'a> Draft<'a> {
         }
     }
 
-    fn compare(&mut self, left: Register, comparison: Comparison, right: Register, misfit: Misfit<'a>) {
+    fn compare(
+        &mut self,
+        left: Register,
+        comparison: Comparison,
+        right: Register,
+        misfit: Misfit<'a>,
+    ) {
         let (left, cond, right) = match comparison {
             Comparison::Equal => (left, Cond::Eq, right),
             Comparison::Unequal => (left, Cond::Ne, right),
@@ -394,7 +541,15 @@ impl<'a> Draft<'a> {
             Comparison::Greater => (right, Cond::Lt, left),
             Comparison::AtMost => (right, Cond::Ge, left),
         };
-        self.test(Op::Compare { left, cond, right, otherwise: LATER }, misfit);
+        self.test(
+            Op::Compare {
+                left,
+                cond,
+                right,
+                otherwise: LATER,
+            },
+            misfit,
+        );
     }
 
     fn count(&mut self, counter: CounterId, amount: Register) {
@@ -412,7 +567,11 @@ impl<'a> Draft<'a> {
 
     /// What an equation has added to each of these counters, for its caller.
     pub(super) fn amounts(&mut self, counters: &BTreeSet<CounterId>) -> Value {
-        let amount = |counter| self.added.remove(counter).unwrap_or_else(|| self.constant(Slot::Number, 0));
+        let amount = |counter| {
+            self.added
+                .remove(counter)
+                .unwrap_or_else(|| self.constant(Slot::Number, 0))
+        };
         counters.iter().map(amount).collect()
     }
 
@@ -420,7 +579,11 @@ impl<'a> Draft<'a> {
     pub(super) fn totals(&mut self) -> Vec<Op> {
         let added = std::mem::take(&mut self.added);
         let set = |(counter, amount)| {
-            let from = self.set(Slot::Number, |to| Op::Total { to, counter, amount });
+            let from = self.set(Slot::Number, |to| Op::Total {
+                to,
+                counter,
+                amount,
+            });
             Op::SetCounter { counter, from }
         };
         added.into_iter().map(set).collect()
@@ -429,19 +592,42 @@ impl<'a> Draft<'a> {
     fn call(&mut self, function: FunctionId, arguments: Value, expr: &'a Expr) -> Value {
         let counters = &self.machine.functions[function.index()].counters;
         let value = self.registers(expr.sort);
-        let amounts: Value = counters.iter().map(|_| self.register(Slot::Number)).collect();
-        let call = Box::new(Call { function, arguments, results: [&value[..], &amounts].concat() });
-        self.test(Op::Call { call, otherwise: LATER }, Misfit::Value(&expr.text));
-        counters.iter().zip(amounts).for_each(|(&counter, amount)| self.count(counter, amount));
+        let amounts: Value = counters
+            .iter()
+            .map(|_| self.register(Slot::Number))
+            .collect();
+        let call = Box::new(Call {
+            function,
+            arguments,
+            results: [&value[..], &amounts].concat(),
+        });
+        self.test(
+            Op::Call {
+                call,
+                otherwise: LATER,
+            },
+            Misfit::Value(&expr.text),
+        );
+        counters
+            .iter()
+            .zip(amounts)
+            .for_each(|(&counter, amount)| self.count(counter, amount));
         value
     }
 
     fn clause(&mut self, clause: &'a Clause) {
         let (condition, is_negated, misfit) = match clause {
-            Clause::Test { condition, is_negated, text } => (condition, *is_negated, Misfit::Clause(text)),
+            Clause::Test {
+                condition,
+                is_negated,
+                text,
+            } => (condition, *is_negated, Misfit::Clause(text)),
             Clause::Write { location, value } => {
-                let write =
-                    Write { location: self.word(location), sort: location.sort, value: self.value(value) };
+                let write = Write {
+                    location: self.word(location),
+                    sort: location.sort,
+                    value: self.value(value),
+                };
                 return self.writes.push(write);
             }
             Clause::Count { counter, amount } => {
@@ -452,9 +638,11 @@ impl<'a> Draft<'a> {
         // An expression with no value fails the rule, also under a `not`. So all come before the tests.
         let operands = match condition {
             Condition::Matches(_, value) => self.value(value),
-            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => {
-                pair.each_ref().map(|it| self.word(it)).map(|variable| self.identity(variable)).into()
-            }
+            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => pair
+                .each_ref()
+                .map(|it| self.word(it))
+                .map(|variable| self.identity(variable))
+                .into(),
             Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair) => {
                 pair.each_ref().map(|it| self.word(it)).into()
             }
@@ -462,11 +650,18 @@ impl<'a> Draft<'a> {
         self.is_negated = is_negated;
         match condition {
             Condition::Matches(pattern, _) => self.pattern(pattern, &operands),
-            &Condition::Compares(comparison, _) => self.compare(operands[0], comparison, operands[1], misfit),
-            Condition::Holds([store, _]) => _ = self.find(store.sort, &operands, misfit),
-            Condition::Occurs(_) => {
-                self.test(Op::Occurs { variable: operands[0], term: operands[1], otherwise: LATER }, misfit)
+            &Condition::Compares(comparison, _) => {
+                self.compare(operands[0], comparison, operands[1], misfit)
             }
+            Condition::Holds([store, _]) => _ = self.find(store.sort, &operands, misfit),
+            Condition::Occurs(_) => self.test(
+                Op::Occurs {
+                    variable: operands[0],
+                    term: operands[1],
+                    otherwise: LATER,
+                },
+                misfit,
+            ),
         }
         if std::mem::take(&mut self.is_negated) {
             self.test(Op::Fail { otherwise: LATER }, misfit);
@@ -476,7 +671,8 @@ impl<'a> Draft<'a> {
     /// A reference to a constructor's constant.
     fn constant_of(&mut self, id: ConstructorId, slot: Slot) -> Register {
         let constant = self.constant(slot, self.layout.address(id).into());
-        self.uncounted.extend(self.machine.grammar[id].cost.is_free().then_some(constant));
+        self.uncounted
+            .extend(self.machine.grammar[id].cost.is_free().then_some(constant));
         constant
     }
 
@@ -495,23 +691,41 @@ impl<'a> Draft<'a> {
             slots.push((0, self.constant(Slot::Tag, constructor.tag as i64)));
         }
         if storage.is_boxed {
-            let top = storage.stack.and_then(|stack| Some((stack, slots.pop()?.1)));
-            let fields: Vec<_> =
-                slots.into_iter().map(|(place, from)| (layout.field(sort, place), from)).collect();
+            let top = storage
+                .stack
+                .and_then(|stack| Some((stack, slots.pop()?.1)));
+            let fields: Vec<_> = slots
+                .into_iter()
+                .map(|(place, from)| (layout.field(sort, place), from))
+                .collect();
             let has_other_slots = fields.len() < storage.slots.len();
-            let record =
-                Box::new(Record { sort, cost: constructor.cost, fields, has_other_slots, is_early: false });
+            let record = Box::new(Record {
+                sort,
+                cost: constructor.cost,
+                fields,
+                has_other_slots,
+                is_early: false,
+            });
             return vec![match top {
-                Some((stack, top)) => self.set(Slot::Top(sort), |to| Op::Push { to, top, stack, record }),
+                Some((stack, top)) => self.set(Slot::Top(sort), |to| Op::Push {
+                    to,
+                    top,
+                    stack,
+                    record,
+                }),
                 None => self.set(Slot::Pointer(sort), |to| Op::Make { to, record }),
             }];
         }
         let mut slot = |(place, &kind): (usize, &Slot)| {
-            slots.iter().find(|(own, _)| *own == place).map(|&(_, from)| from).unwrap_or_else(|| {
-                let unused = self.constant(kind, 0);
-                self.uncounted.insert(unused);
-                unused
-            })
+            slots
+                .iter()
+                .find(|(own, _)| *own == place)
+                .map(|&(_, from)| from)
+                .unwrap_or_else(|| {
+                    let unused = self.constant(kind, 0);
+                    self.uncounted.insert(unused);
+                    unused
+                })
         };
         storage.slots.iter().enumerate().map(&mut slot).collect()
     }
@@ -528,28 +742,52 @@ impl<'a> Draft<'a> {
 
     fn value(&mut self, expr: &'a Expr) -> Value {
         let words = self.values(&expr.arguments);
-        let of_code = self.machine.grammar.code.and_then(|kinds| self.code_value(kinds, expr, &words));
+        let of_code = self
+            .machine
+            .grammar
+            .code
+            .and_then(|kinds| self.code_value(kinds, expr, &words));
         if let Some(value) = of_code.or_else(|| self.store_value(expr, &words)) {
             return value;
         }
         let sort = expr.sort;
         let otherwise = LATER;
         let subject = words.first().copied().unwrap_or(Register(0));
-        let attribute = |attribute| move |to| Op::Attribute { to, node: subject, attribute, otherwise };
-        let first = expr.arguments.first().map_or(sort, |argument| argument.sort);
+        let attribute = |attribute| {
+            move |to| Op::Attribute {
+                to,
+                node: subject,
+                attribute,
+                otherwise,
+            }
+        };
+        let first = expr
+            .arguments
+            .first()
+            .map_or(sort, |argument| argument.sort);
         let pointer = Slot::Pointer(sort);
         vec![match expr.operation {
             Operation::Get(variable) => return self.variables[&variable].clone(),
             Operation::Make(constructor) => {
                 let passed = |word: Register| {
-                    if self.slots[word.index()] == Slot::Store { self.pass_on(word) } else { word }
+                    if self.slots[word.index()] == Slot::Store {
+                        self.pass_on(word)
+                    } else {
+                        word
+                    }
                 };
                 let fields = words.into_iter().map(passed).collect();
                 return self.make(constructor, fields);
             }
             Operation::Read => return self.content(words[0], first),
             Operation::Entry => {
-                let entry = |to| Op::Entry { to, list: words[0], variable: words[1], sort: first, otherwise };
+                let entry = |to| Op::Entry {
+                    to,
+                    list: words[0],
+                    variable: words[1],
+                    sort: first,
+                    otherwise,
+                };
                 let entry = self.try_set(Slot::Pointer(first), expr, entry);
                 return self.content(entry, first);
             }
@@ -565,16 +803,32 @@ impl<'a> Draft<'a> {
             Operation::Binder => self.try_set(Slot::Node, expr, attribute(Attribute::Binder)),
             Operation::Size => self.number(subject, Attribute::Size),
             Operation::WhichConstant => self.number(subject, Attribute::Constant),
-            Operation::Constant(constant) => self.set(Slot::Node, |to| Op::StandIn { to, constant }),
+            Operation::Constant(constant) => {
+                self.set(Slot::Node, |to| Op::StandIn { to, constant })
+            }
             Operation::Arithmetic(arithmetic) => {
                 if arithmetic.divides() {
-                    self.test(Op::IsDivisor { word: words[1], otherwise }, Misfit::Value(&expr.text));
+                    self.test(
+                        Op::IsDivisor {
+                            word: words[1],
+                            otherwise,
+                        },
+                        Misfit::Value(&expr.text),
+                    );
                 }
-                self.set(Slot::Number, |to| Op::Compute { to, arithmetic, left: words[0], right: words[1] })
+                self.set(Slot::Number, |to| Op::Compute {
+                    to,
+                    arithmetic,
+                    left: words[0],
+                    right: words[1],
+                })
             }
-            Operation::Append => {
-                self.set(pointer, |to| Op::Append { to, front: words[0], back: words[1], sort })
-            }
+            Operation::Append => self.set(pointer, |to| Op::Append {
+                to,
+                front: words[0],
+                back: words[1],
+                sort,
+            }),
             Operation::Take => self.try_set(pointer, expr, |to| Op::Take {
                 to,
                 count: words[0],
@@ -589,7 +843,11 @@ impl<'a> Draft<'a> {
                 sort,
                 otherwise,
             }),
-            Operation::Length => self.set(Slot::Number, |to| Op::Length { to, list: words[0], sort: first }),
+            Operation::Length => self.set(Slot::Number, |to| Op::Length {
+                to,
+                list: words[0],
+                sort: first,
+            }),
             _ => unreachable!("code and stores are lowered above"),
         }]
     }

@@ -4,7 +4,8 @@ use super::draft::{Draft, LATER, Misfit, Value};
 use super::layout::{NOTHING, Slot};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
-    Arithmetic, CodeConstructors, ConstantId, ConstructorId, Expr, Operation, Part, Pattern, Shape, SortId,
+    Arithmetic, CodeConstructors, ConstantId, ConstructorId, Expr, Operation, Part, Pattern, Shape,
+    SortId,
 };
 
 impl<'a> Draft<'a> {
@@ -15,7 +16,15 @@ impl<'a> Draft<'a> {
     fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Misfit<'a>) {
         let word = self.load(code, SortId::TERM, [0])[0];
         let value = self.machine.grammar[id].tag as i64;
-        self.test(Op::Is { word, value, is_only_constant: false, otherwise: LATER }, misfit);
+        self.test(
+            Op::Is {
+                word,
+                value,
+                is_only_constant: false,
+                otherwise: LATER,
+            },
+            misfit,
+        );
     }
 
     /// Says whether it is a pattern that looks into code, which it has then lowered.
@@ -40,9 +49,16 @@ impl<'a> Draft<'a> {
             }
             Shape::Application(parts) | Shape::Abstraction(parts) => {
                 let is_application = matches!(pattern.shape, Shape::Application(_));
-                let kind = if is_application { kinds.application } else { kinds.abstraction };
+                let kind = if is_application {
+                    kinds.application
+                } else {
+                    kinds.abstraction
+                };
                 let fields = self.boxed_fields(kind, value[0], misfit);
-                parts.iter().zip(fields).for_each(|(part, field)| self.pattern(part, &[field]));
+                parts
+                    .iter()
+                    .zip(fields)
+                    .for_each(|(part, field)| self.pattern(part, &[field]));
             }
             _ => return false,
         }
@@ -53,7 +69,12 @@ impl<'a> Draft<'a> {
         self.set(Slot::Node, |to| Op::StandIn { to, constant })
     }
 
-    fn make_variable(&mut self, kinds: CodeConstructors, constant: ConstantId, identity: Register) -> Value {
+    fn make_variable(
+        &mut self,
+        kinds: CodeConstructors,
+        constant: ConstantId,
+        identity: Register,
+    ) -> Value {
         let nothing = self.constant(Slot::Pointer(SortId::TERM), NOTHING.into());
         self.uncounted.insert(nothing);
         let fields = vec![nothing, nothing, self.stand_in(constant), identity];
@@ -65,11 +86,21 @@ impl<'a> Draft<'a> {
     }
 
     fn compute(&mut self, left: Register, arithmetic: Arithmetic, right: Register) -> Register {
-        self.set(Slot::Number, |to| Op::Compute { to, arithmetic, left, right })
+        self.set(Slot::Number, |to| Op::Compute {
+            to,
+            arithmetic,
+            left,
+            right,
+        })
     }
 
     /// An application or an abstraction, of whose two parts those in `counted` add to its size.
-    fn make_node(&mut self, kind: ConstructorId, parts: &[Register], counted: &[Register]) -> Value {
+    fn make_node(
+        &mut self,
+        kind: ConstructorId,
+        parts: &[Register],
+        counted: &[Register],
+    ) -> Value {
         let mut size = self.constant(Slot::Number, 1);
         for &part in counted {
             let more = self.size(part);
@@ -110,13 +141,21 @@ impl<'a> Draft<'a> {
                 vec![size]
             }
             Operation::Rename => {
-                vec![self.set(Slot::Pointer(SortId::TERM), |to| Op::Rename { to, code: words[0] })]
+                vec![self.set(Slot::Pointer(SortId::TERM), |to| Op::Rename {
+                    to,
+                    code: words[0],
+                })]
             }
             Operation::Stem => {
                 self.require_tag(words[0], kinds.abstraction, Misfit::Value(&expr.text));
                 let variable = self.part(words[0], Part::First);
                 let node = self.part(variable, Part::Origin);
-                let binder = |to| Op::Attribute { to, node, attribute: Attribute::Binder, otherwise: LATER };
+                let binder = |to| Op::Attribute {
+                    to,
+                    node,
+                    attribute: Attribute::Binder,
+                    otherwise: LATER,
+                };
                 vec![self.try_set(Slot::Node, expr, binder)]
             }
             _ => return None,

@@ -35,14 +35,32 @@ impl<'a> Draft<'a> {
     }
 
     fn key(&mut self, store: SortId, key: Register) -> Register {
-        if self.machine.grammar.stores[&store].key == SortId::VARIABLE { self.identity(key) } else { key }
+        if self.machine.grammar.stores[&store].key == SortId::VARIABLE {
+            self.identity(key)
+        } else {
+            key
+        }
     }
 
     /// The entry for a key. `words` are the store and the key.
-    pub(super) fn find(&mut self, store: SortId, words: &[Register], misfit: Misfit<'a>) -> Register {
+    pub(super) fn find(
+        &mut self,
+        store: SortId,
+        words: &[Register],
+        misfit: Misfit<'a>,
+    ) -> Register {
         let (key, sort) = (self.key(store, words[1]), self.entries(store));
         let to = self.register(Slot::Pointer(sort));
-        self.test(Op::Find { to, store: words[0], key, sort, otherwise: LATER }, misfit);
+        self.test(
+            Op::Find {
+                to,
+                store: words[0],
+                key,
+                sort,
+                otherwise: LATER,
+            },
+            misfit,
+        );
         to
     }
 
@@ -58,7 +76,9 @@ impl<'a> Draft<'a> {
             Operation::Lookup => {
                 let store = expr.arguments[0].sort;
                 let entry = self.find(store, words, Misfit::Value(&expr.text));
-                let places = self.layout.places(self.machine.grammar.stores[&store].entry);
+                let places = self
+                    .layout
+                    .places(self.machine.grammar.stores[&store].entry);
                 self.load(entry, self.entries(store), places[3..].iter().copied())
             }
             Operation::Update | Operation::Without => {
@@ -68,9 +88,15 @@ impl<'a> Draft<'a> {
                     self.make(self.machine.grammar.stores[&expr.sort].entry, fields)[0]
                 });
                 let changed = self.register(Slot::Store);
-                self.stores
-                    .changes
-                    .insert(changed, Change { before: words[0], key, entry, sort: self.entries(expr.sort) });
+                self.stores.changes.insert(
+                    changed,
+                    Change {
+                        before: words[0],
+                        key,
+                        entry,
+                        sort: self.entries(expr.sort),
+                    },
+                );
                 vec![changed]
             }
             _ => return None,
@@ -84,9 +110,14 @@ impl<'a> Draft<'a> {
             changes.push(change);
             store = change.before;
         }
-        for Change { key, entry, sort, .. } in changes.into_iter().rev() {
+        for Change {
+            key, entry, sort, ..
+        } in changes.into_iter().rev()
+        {
             self.stores.ops.push(Op::Remove { store, key, sort });
-            self.stores.ops.extend(entry.map(|entry| Op::Insert { store, entry, sort }));
+            self.stores
+                .ops
+                .extend(entry.map(|entry| Op::Insert { store, entry, sort }));
         }
         self.stores.passed.push(store);
         store
@@ -98,12 +129,16 @@ impl<'a> Draft<'a> {
         if grammar.stores.is_empty() || matches!(case.results[0].operation, Operation::Get(_)) {
             return;
         }
-        let Stores { passed, new, ops, .. } = &mut self.stores;
+        let Stores {
+            passed, new, ops, ..
+        } = &mut self.stores;
         let kept = passed.iter().filter(|store| !new.contains(store)).count();
         let is_store = |&&field: &&SortId| grammar[field].kind == Kind::Store;
         if !matches!(case.patterns[0].shape, Shape::Record(id, _) if grammar[id].fields.iter().filter(is_store).count() == kept)
         {
-            ops.push(Op::KeepStores { stores: passed[..].into() });
+            ops.push(Op::KeepStores {
+                stores: passed[..].into(),
+            });
         }
     }
 }

@@ -69,7 +69,10 @@ struct Balance(BTreeMap<Register, i64>);
 
 impl Balance {
     fn add(&mut self, draft: &Draft, registers: impl IntoIterator<Item = Register>, change: i64) {
-        for register in registers.into_iter().filter(|&register| draft.is_counted(register)) {
+        for register in registers
+            .into_iter()
+            .filter(|&register| draft.is_counted(register))
+        {
             *self.0.entry(register).or_default() += change;
         }
     }
@@ -94,17 +97,23 @@ struct SecondHalf {
 
 impl<'a> Draft<'a> {
     fn is_counted(&self, register: Register) -> bool {
-        matches!(self.slots[register.index()], Slot::Pointer(_) | Slot::Top(_))
-            && !self.uncounted.contains(&register)
+        matches!(
+            self.slots[register.index()],
+            Slot::Pointer(_) | Slot::Top(_)
+        ) && !self.uncounted.contains(&register)
     }
 
     fn retain(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.index()] else { return None };
+        let Slot::Pointer(sort) = self.slots[record.index()] else {
+            return None;
+        };
         Some(Op::Retain { record, sort })
     }
 
     fn release(&self, record: Register) -> Option<Op> {
-        let Slot::Pointer(sort) = self.slots[record.index()] else { return None };
+        let Slot::Pointer(sort) = self.slots[record.index()] else {
+            return None;
+        };
         Some(Op::Release { record, sort })
     }
 
@@ -119,7 +128,12 @@ impl<'a> Draft<'a> {
         while let Some(step) = steps.pop() {
             // What is read of the heap must be read before any of it is freed.
             let can_wait = !matches!(step.op, Op::Length { .. });
-            if can_wait && step.op.only_sets().is_some_and(|to| !is_early.contains(&to)) {
+            if can_wait
+                && step
+                    .op
+                    .only_sets()
+                    .is_some_and(|to| !is_early.contains(&to))
+            {
                 late.push(step.op);
             } else {
                 is_early.extend(step.op.reads());
@@ -137,7 +151,10 @@ impl<'a> Draft<'a> {
             self.register(Slot::Number);
         }
         let (mut saves, mut moves) = (Vec::new(), Vec::<Move>::new());
-        for (to, mut from) in (0..).map(Register).zip(values.iter().copied()).filter(|(to, from)| to != from)
+        for (to, mut from) in (0..)
+            .map(Register)
+            .zip(values.iter().copied())
+            .filter(|(to, from)| to != from)
         {
             if moves.iter().any(|earlier| earlier.to == from) {
                 let saved = self.register(Slot::Number);
@@ -152,7 +169,11 @@ impl<'a> Draft<'a> {
     /// Overwrites a location, and gives up what it held.
     fn write(
         &mut self,
-        Write { location: record, sort, value }: Write,
+        Write {
+            location: record,
+            sort,
+            value,
+        }: Write,
         stores: &mut Vec<Op>,
         releases: &mut Vec<Op>,
     ) {
@@ -161,10 +182,19 @@ impl<'a> Draft<'a> {
             let slot = self.layout[sort].slots[place];
             if matches!(slot, Slot::Pointer(_)) {
                 let to = self.register(slot);
-                stores.push(Op::Load { record, sort, loads: vec![Load { to, field }] });
+                stores.push(Op::Load {
+                    record,
+                    sort,
+                    loads: vec![Load { to, field }],
+                });
                 releases.extend(self.release(to));
             }
-            stores.push(Op::Store { record, sort, field, from });
+            stores.push(Op::Store {
+                record,
+                sort,
+                field,
+                from,
+            });
         }
     }
 
@@ -173,13 +203,35 @@ impl<'a> Draft<'a> {
         let mut popped = Cost::default();
         let (mut balance, mut opens) = (Balance::default(), Vec::new());
         let ops_that_make = self.steps.iter().map(|step| &step.op).chain(&late);
-        balance.add(self, (0..old).map(Register::new).chain(ops_that_make.flat_map(made).copied()), -1);
-        let fields =
-            late.iter().filter(|op| matches!(op, Op::Make { .. } | Op::Push { .. })).flat_map(Op::reads);
+        balance.add(
+            self,
+            (0..old)
+                .map(Register::new)
+                .chain(ops_that_make.flat_map(made).copied()),
+            -1,
+        );
+        let fields = late
+            .iter()
+            .filter(|op| matches!(op, Op::Make { .. } | Op::Push { .. }))
+            .flat_map(Op::reads);
         let written = self.writes.iter().flat_map(|write| write.value.clone());
         let stored = self.stores.ops.iter().flat_map(Op::reads);
-        balance.add(self, results.iter().copied().chain(fields).chain(written).chain(stored), 1);
-        for Matched { record, mut opened, held } in std::mem::take(&mut self.matched) {
+        balance.add(
+            self,
+            results
+                .iter()
+                .copied()
+                .chain(fields)
+                .chain(written)
+                .chain(stored),
+            1,
+        );
+        for Matched {
+            record,
+            mut opened,
+            held,
+        } in std::mem::take(&mut self.matched)
+        {
             if balance.has_spare(record) {
                 let mut is_counted = held.iter().map(|&register| self.is_counted(register));
                 opened.links.retain(|_| is_counted.next() == Some(true));
@@ -188,21 +240,32 @@ impl<'a> Draft<'a> {
                 if self.layout[opened.sort].stack.is_some() {
                     popped = popped + opened.cost;
                 } else {
-                    opens.push(Op::Open { record, opened: opened.into() });
+                    opens.push(Op::Open {
+                        record,
+                        opened: opened.into(),
+                    });
                 }
             }
         }
         let is_late: FxHashSet<_> = late.iter().filter_map(Op::only_sets).collect();
         // Two registers may point to one record, so each has its reference before any record is freed.
         let early = balance.0.keys().filter(|it| !is_late.contains(it));
-        let mut ops: Vec<_> = early.flat_map(|&it| balance.retains(self, it)).chain(opens).collect();
+        let mut ops: Vec<_> = early
+            .flat_map(|&it| balance.retains(self, it))
+            .chain(opens)
+            .collect();
         for op in late {
             let retains = op.only_sets().map(|to| balance.retains(self, to));
             ops.push(op);
             ops.extend(retains.into_iter().flatten());
         }
-        let spare = balance.0.iter().flat_map(|(&register, &needed)| (needed..0).map(move |_| register));
-        let mut releases = spare.filter_map(|register| self.release(register)).collect();
+        let spare = balance
+            .0
+            .iter()
+            .flat_map(|(&register, &needed)| (needed..0).map(move |_| register));
+        let mut releases = spare
+            .filter_map(|register| self.release(register))
+            .collect();
         for write in std::mem::take(&mut self.writes) {
             self.write(write, &mut ops, &mut releases);
         }
@@ -223,32 +286,58 @@ impl<'a> Draft<'a> {
         let mut negated = Vec::new();
         let mut owned = Vec::new();
         let aim = |op: &mut Op, target: usize| {
-            op.otherwise().into_iter().for_each(|label| *label = Label::new(target))
+            op.otherwise()
+                .into_iter()
+                .for_each(|label| *label = Label::new(target))
         };
-        for Step { mut op, misfit, is_negated } in std::mem::take(&mut self.steps) {
+        for Step {
+            mut op,
+            misfit,
+            is_negated,
+        } in std::mem::take(&mut self.steps)
+        {
             if let Op::Make { record, .. } = &mut op {
                 record.is_early = true;
                 // What a later test will show of a pointer is not known yet.
-                ops.extend(op.reads().into_iter().filter_map(|field| self.retain(field)));
+                ops.extend(
+                    op.reads()
+                        .into_iter()
+                        .filter_map(|field| self.retain(field)),
+                );
             }
             let from = ops.len();
             if is_negated {
                 negated.push(from);
             } else if op.otherwise().is_some() {
-                exits.push(Exit { from, owned: owned.len() });
+                exits.push(Exit {
+                    from,
+                    owned: owned.len(),
+                });
                 misfits.extend(misfit.map(|misfit| (Label::new(from), misfit)));
             }
             if matches!(op, Op::Fail { .. }) {
-                negated.drain(..).for_each(|test| aim(&mut ops[test], from + 1));
+                negated
+                    .drain(..)
+                    .for_each(|test| aim(&mut ops[test], from + 1));
             }
-            owned.extend(made(&op).iter().filter_map(|&register| self.release(register)));
+            owned.extend(
+                made(&op)
+                    .iter()
+                    .filter_map(|&register| self.release(register)),
+            );
             ops.push(op);
         }
         ops.extend(second_half);
         ops.extend(owned.into_iter().rev());
         let end = ops.len();
-        exits.into_iter().for_each(|exit| aim(&mut ops[exit.from], end - exit.owned));
-        Body { ops, misfits, registers: self.slots.len() }
+        exits
+            .into_iter()
+            .for_each(|exit| aim(&mut ops[exit.from], end - exit.owned));
+        Body {
+            ops,
+            misfits,
+            registers: self.slots.len(),
+        }
     }
 
     /// Whether the term alone tells the node of the next state, and the rule does a bounded amount of work.
@@ -257,7 +346,9 @@ impl<'a> Draft<'a> {
         for Step { op, .. } in &self.steps {
             match *op {
                 Op::Constant { to, .. } => known.extend([to]),
-                Op::Known { to, node, .. } | Op::Attribute { to, node, .. } if known.contains(&node) => {
+                Op::Known { to, node, .. } | Op::Attribute { to, node, .. }
+                    if known.contains(&node) =>
+                {
                     known.extend([to])
                 }
                 Op::Call { .. } | Op::Append { .. } | Op::Length { .. } => return false,
@@ -268,11 +359,23 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn finish(mut self, results: Value, end: End) -> Body<'a> {
-        let totals = if matches!(end, End::Probe) { Vec::new() } else { self.totals() };
+        let totals = if matches!(end, End::Probe) {
+            Vec::new()
+        } else {
+            self.totals()
+        };
         // A reference that only a test or the counting needs must still be read, so loads are pruned last.
-        let writes = self.writes.iter().flat_map(|write| write.value.iter().chain([&write.location]));
+        let writes = self
+            .writes
+            .iter()
+            .flat_map(|write| write.value.iter().chain([&write.location]));
         let held = self.matched.iter().flat_map(|matched| &matched.held);
-        let mut needed = results.iter().chain(writes).chain(held).copied().collect::<FxHashSet<_>>();
+        let mut needed = results
+            .iter()
+            .chain(writes)
+            .chain(held)
+            .copied()
+            .collect::<FxHashSet<_>>();
         needed.extend(self.stores.ops.iter().flat_map(Op::reads));
         prune(&mut self.steps, &mut needed);
         let is_jump = matches!(end, End::Fire { node, .. } if !self.is_local(node, &results));
@@ -280,19 +383,37 @@ impl<'a> Draft<'a> {
         let SecondHalf { mut ops, popped } = match end {
             End::Fire { old, .. } => self.commit(late, &results, old),
             End::Return | End::Stop(_) => self.commit(late, &results, 0),
-            End::TailCall(_) => SecondHalf { ops: late, ..SecondHalf::default() },
+            End::TailCall(_) => SecondHalf {
+                ops: late,
+                ..SecondHalf::default()
+            },
             End::Probe => SecondHalf::default(),
         };
         ops.extend(totals);
         match end {
             End::Fire { name, .. } => ops.push(Op::Fire {
-                firing: Box::new(Firing { name, moves: self.moves(&results), popped, is_jump }),
+                firing: Box::new(Firing {
+                    name,
+                    moves: self.moves(&results),
+                    popped,
+                    is_jump,
+                }),
             }),
-            End::Stop(ending) => ops.push(Op::Stop { ending, parts: results.into() }),
-            End::Return => ops.push(Op::Return { values: results.into() }),
-            End::TailCall(function) => ops.push(Op::TailCall { function, moves: self.moves(&results) }),
+            End::Stop(ending) => ops.push(Op::Stop {
+                ending,
+                parts: results.into(),
+            }),
+            End::Return => ops.push(Op::Return {
+                values: results.into(),
+            }),
+            End::TailCall(function) => ops.push(Op::TailCall {
+                function,
+                moves: self.moves(&results),
+            }),
             End::Probe => self.steps.push(Step {
-                op: Op::Fits { otherwise: Label(0) },
+                op: Op::Fits {
+                    otherwise: Label(0),
+                },
                 misfit: None,
                 is_negated: false,
             }),

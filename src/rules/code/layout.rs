@@ -60,7 +60,10 @@ pub(crate) struct Link {
 
 impl Link {
     pub(crate) fn field(self) -> Field {
-        Field { offset: self.offset, is_wide: false }
+        Field {
+            offset: self.offset,
+            is_wide: false,
+        }
     }
 }
 
@@ -163,8 +166,13 @@ struct Chooser<'a> {
 impl Chooser<'_> {
     /// Whether a slot may hold a constructor with no fields that costs, which is paid once for each holder.
     fn may_cost(&self, slot: Slot) -> bool {
-        let Slot::Pointer(sort) = slot else { return false };
-        let mut constructors = self.grammar[sort].constructors.iter().map(|&id| &self.grammar[id]);
+        let Slot::Pointer(sort) = slot else {
+            return false;
+        };
+        let mut constructors = self.grammar[sort]
+            .constructors
+            .iter()
+            .map(|&id| &self.grammar[id]);
         constructors.any(|it| it.fields.is_empty() && !it.cost.is_free())
     }
 
@@ -174,10 +182,14 @@ impl Chooser<'_> {
         if visit == Visit::Done {
             return;
         }
-        let costs = grammar[sort].constructors.iter().any(|&id| !grammar[id].cost.is_free());
+        let costs = grammar[sort]
+            .constructors
+            .iter()
+            .any(|&id| !grammar[id].cost.is_free());
         // A sort that is met again holds itself.
-        let is_refused =
-            !self.may_inline && Some(sort) != self.lone_state && !grammar[sort].constructors.is_empty();
+        let is_refused = !self.may_inline
+            && Some(sort) != self.lone_state
+            && !grammar[sort].constructors.is_empty();
         if visit == Visit::Begun
             || is_refused
             || costs && !self.moved.contains(&sort)
@@ -187,14 +199,19 @@ impl Chooser<'_> {
             self.layout.sorts[sort].is_boxed = true;
         } else {
             self.visits[sort] = Visit::Begun;
-            let fields = grammar[sort].constructors.iter().flat_map(|&id| &grammar[id].fields);
+            let fields = grammar[sort]
+                .constructors
+                .iter()
+                .flat_map(|&id| &grammar[id].fields);
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
             let slots = &self.layout[sort].slots;
             // Copies of a holder would pay for such a constructor twice. No rule can copy the state.
             let is_paid = self.layout.weights == 0
                 && Some(sort) != self.lone_state
-                && slots.iter().any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
+                && slots
+                    .iter()
+                    .any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
             self.layout.sorts[sort].is_boxed |= is_paid || is_wide;
         }
@@ -208,10 +225,16 @@ impl Chooser<'_> {
         let is_moved = !is_boxed && self.moved.contains(&sort);
         // A constant is told by its address.
         let has_tag = !is_moved
-            && constructors.iter().filter(|&&id| !is_boxed || !grammar[id].fields.is_empty()).count() > 1;
+            && constructors
+                .iter()
+                .filter(|&&id| !is_boxed || !grammar[id].fields.is_empty())
+                .count()
+                > 1;
         let mut slots = match grammar[sort].kind {
             Kind::Term if has_tag => vec![Slot::Tag],
-            Kind::Variable | Kind::Constant if grammar.code.is_some() => vec![Slot::Pointer(SortId::TERM)],
+            Kind::Variable | Kind::Constant if grammar.code.is_some() => {
+                vec![Slot::Pointer(SortId::TERM)]
+            }
             Kind::Term | Kind::Variable | Kind::Constant => vec![Slot::Node],
             Kind::Store => vec![Slot::Store],
             Kind::Number | Kind::Name => vec![Slot::Number],
@@ -221,7 +244,11 @@ impl Chooser<'_> {
         let mut by_kind = FxHashMap::<Slot, Vec<usize>>::default();
         for &id in constructors {
             let (mut used, mut places) = (FxHashMap::<Slot, usize>::default(), Vec::new());
-            for slot in grammar[id].fields.iter().flat_map(|&field| self.layout.held(field)) {
+            for slot in grammar[id]
+                .fields
+                .iter()
+                .flat_map(|&field| self.layout.held(field))
+            {
                 let known = by_kind.entry(slot).or_default();
                 let used = used.entry(slot).or_default();
                 if *used == known.len() {
@@ -257,7 +284,10 @@ impl Chooser<'_> {
         for &slot in &storage.slots {
             storage.offsets.push(storage.words);
             if let Slot::Pointer(sort) = slot {
-                storage.links.push(Link { offset: storage.words, sort });
+                storage.links.push(Link {
+                    offset: storage.words,
+                    sort,
+                });
             }
             storage.words += slot.words();
         }
@@ -269,31 +299,44 @@ impl Chooser<'_> {
             .map(|it| it.cost)
             .collect();
         storage.may_cost = layout.weights == 0
-            && constructors.filter(|it| it.fields.is_empty()).any(|it| !it.cost.is_free());
+            && constructors
+                .filter(|it| it.fields.is_empty())
+                .any(|it| !it.cost.is_free());
     }
 
     fn share_free_lists(&mut self) {
         let mut free_lists = FxHashMap::default();
         for (sort, storage) in self.layout.sorts.iter_mut() {
-            storage.free_list = *free_lists.entry(storage.words).or_insert(FreeListId::new(sort.index()));
+            storage.free_list = *free_lists
+                .entry(storage.words)
+                .or_insert(FreeListId::new(sort.index()));
         }
     }
 
     fn place_constants(&mut self) {
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
-        layout.no_record = layout.sorts.values().map(|storage| storage.words).fold(header, u32::max);
+        layout.no_record = layout
+            .sorts
+            .values()
+            .map(|storage| storage.words)
+            .fold(header, u32::max);
         layout.first_record = layout.no_record + 1;
         for (sort, storage) in grammar.sorts.iter().zip(layout.sorts.values()) {
             layout.has_reference_costs |= storage.may_cost;
-            let is_constant =
-                |&&id: &&ConstructorId| storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty();
+            let is_constant = |&&id: &&ConstructorId| {
+                storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty()
+            };
             let mut is_nothing_free = !storage.has_tag;
             for &constructor in sort.constructors.iter().filter(is_constant) {
                 let cost = grammar[constructor].cost;
                 if !(cost.is_free() && std::mem::take(&mut is_nothing_free)) {
                     layout.addresses[constructor] = layout.first_record;
-                    layout.constants.push(Constant { address: layout.first_record, constructor, cost });
+                    layout.constants.push(Constant {
+                        address: layout.first_record,
+                        constructor,
+                        cost,
+                    });
                     layout.first_record += header + 3;
                 }
             }
@@ -302,10 +345,21 @@ impl Chooser<'_> {
 }
 
 impl Layout {
-    pub(crate) fn of(machine: &Machine, analyses: Analyses, Choices { stacks, moved }: &Choices) -> Self {
+    pub(crate) fn of(
+        machine: &Machine,
+        analyses: Analyses,
+        Choices { stacks, moved }: &Choices,
+    ) -> Self {
         let grammar = &machine.grammar;
-        let has_marks = grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0);
-        let weights = if machine.is_unshared { 1 + u32::from(has_marks) } else { 0 };
+        let has_marks = grammar
+            .constructors
+            .iter()
+            .any(|constructor| constructor.cost.marks > 0);
+        let weights = if machine.is_unshared {
+            1 + u32::from(has_marks)
+        } else {
+            0
+        };
         let layout = Self {
             sorts: vec![Storage::default(); grammar.sorts.len()].into(),
             places: vec![Vec::new(); grammar.constructors.len()].into(),
@@ -317,8 +371,10 @@ impl Layout {
             first_record: 0,
             weights,
         };
-        let is_held =
-            grammar.constructors.iter().any(|constructor| constructor.fields.contains(&machine.state));
+        let is_held = grammar
+            .constructors
+            .iter()
+            .any(|constructor| constructor.fields.contains(&machine.state));
         let lone_state = (!is_held).then_some(machine.state);
         let mut chooser = Chooser {
             grammar,
@@ -330,17 +386,25 @@ impl Layout {
         };
         let sorts = (0..grammar.sorts.len()).map(SortId::new);
         // A cycle of sorts is best cut at a list, which is boxed anyway.
-        for list in sorts.clone().filter(|&sort| grammar[sort].kind == Kind::List) {
+        for list in sorts
+            .clone()
+            .filter(|&sort| grammar[sort].kind == Kind::List)
+        {
             chooser.layout.sorts[list].is_boxed = true;
-            chooser.layout.sorts[list].stack =
-                stacks.iter().position(|&it| it == list).map(|it| StackId::new(it));
+            chooser.layout.sorts[list].stack = stacks
+                .iter()
+                .position(|&it| it == list)
+                .map(|it| StackId::new(it));
             chooser.visits[list] = Visit::Done;
         }
         if grammar.code.is_some() {
             chooser.layout.sorts[SortId::TERM].is_boxed = true;
             chooser.visits[SortId::TERM] = Visit::Done;
         }
-        [machine.state].into_iter().chain(sorts.clone()).for_each(|sort| chooser.choose(sort, 0));
+        [machine.state]
+            .into_iter()
+            .chain(sorts.clone())
+            .for_each(|sort| chooser.choose(sort, 0));
         for sort in sorts {
             if chooser.layout[sort].is_boxed {
                 chooser.lay_out_record(sort);
@@ -361,7 +425,9 @@ impl Layout {
         let mut pending = vec![sort];
         while let Some(holder) = pending.pop() {
             let held = self[holder].links.iter().map(|link| link.sort);
-            pending.extend(held.filter(|held| !std::mem::replace(&mut is_reached[held.index()], true)));
+            pending.extend(
+                held.filter(|held| !std::mem::replace(&mut is_reached[held.index()], true)),
+            );
         }
         is_reached[sort.index()]
     }
@@ -391,7 +457,10 @@ impl Layout {
     }
 
     pub(crate) fn field(&self, sort: SortId, place: usize) -> Field {
-        Field { offset: self[sort].offsets[place], is_wide: self[sort].slots[place] == Slot::Number }
+        Field {
+            offset: self[sort].offsets[place],
+            is_wide: self[sort].slots[place] == Slot::Number,
+        }
     }
 
     /// Where a node of code has a part. Its tag comes before them.
@@ -414,8 +483,15 @@ impl Layout {
     }
 
     /// Deals out what is in a constructor's [`Self::places`] to its fields.
-    pub(crate) fn split<T>(&self, fields: &[SortId], slots: impl IntoIterator<Item = T>) -> Vec<Vec<T>> {
+    pub(crate) fn split<T>(
+        &self,
+        fields: &[SortId],
+        slots: impl IntoIterator<Item = T>,
+    ) -> Vec<Vec<T>> {
         let mut slots = slots.into_iter();
-        fields.iter().map(|&field| slots.by_ref().take(self.held(field).len()).collect()).collect()
+        fields
+            .iter()
+            .map(|&field| slots.by_ref().take(self.held(field).len()).collect())
+            .collect()
     }
 }

@@ -38,8 +38,18 @@ pub(crate) struct Analyses {
 }
 
 impl Analyses {
-    pub(crate) const ALL: Self = Self { inline: true, stacks: true, moves: true, reuse: true };
-    pub(crate) const NONE: Self = Self { inline: false, stacks: false, moves: false, reuse: false };
+    pub(crate) const ALL: Self = Self {
+        inline: true,
+        stacks: true,
+        moves: true,
+        reuse: true,
+    };
+    pub(crate) const NONE: Self = Self {
+        inline: false,
+        stacks: false,
+        moves: false,
+        reuse: false,
+    };
 }
 
 /// The place of a rule in [`Code::candidates`].
@@ -92,11 +102,14 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
     if storage.is_boxed {
         return Keys::default();
     }
-    let general =
-        machine.rules.iter().filter(|rule| !matches!(rule.case.patterns[0].shape, Shape::Record(..)));
+    let general = machine
+        .rules
+        .iter()
+        .filter(|rule| !matches!(rule.case.patterns[0].shape, Shape::Record(..)));
     let node = storage.slots.iter().position(|&slot| slot == Slot::Node);
     Keys {
-        tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS).then_some(Register(0)),
+        tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS)
+            .then_some(Register(0)),
         node: node.map(|place| Register::new(place)),
     }
 }
@@ -114,7 +127,11 @@ impl Code {
         if analyses.moves {
             choices.moved = moves::find(machine, analyses, &code);
         }
-        if choices.moved.is_empty() { code } else { Self::lowered(machine, analyses, &choices) }
+        if choices.moved.is_empty() {
+            code
+        } else {
+            Self::lowered(machine, analyses, &choices)
+        }
     }
 
     /// The rules that a state may fit, by its keys.
@@ -126,7 +143,12 @@ impl Code {
     /// The register of the state that has a stack's top.
     pub(super) fn top(&self, stack: StackId) -> Register {
         let top = Slot::Top(self.layout.stacks[stack.index()]);
-        Register::new(self.state.iter().position(|&slot| slot == top).expect("the state holds each stack"))
+        Register::new(
+            self.state
+                .iter()
+                .position(|&slot| slot == top)
+                .expect("the state holds each stack"),
+        )
     }
 
     /// The rule that an operation is part of. It must be in no function.
@@ -139,11 +161,27 @@ impl Code {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
         let state = layout.held(machine.state);
-        let mut ops = Assembler { ops: vec![Op::Stuck], frame: state.len().max(1), ..Assembler::default() };
-        let functions =
-            machine.functions.iter().map(|function| ops.function(machine, &layout, function)).collect();
-        let entries = machine.rules.iter().map(|rule| ops.rule(machine, &layout, rule, keys)).collect();
-        let Assembler { ops, frame, longest, misfits } = ops;
+        let mut ops = Assembler {
+            ops: vec![Op::Stuck],
+            frame: state.len().max(1),
+            ..Assembler::default()
+        };
+        let functions = machine
+            .functions
+            .iter()
+            .map(|function| ops.function(machine, &layout, function))
+            .collect();
+        let entries = machine
+            .rules
+            .iter()
+            .map(|rule| ops.rule(machine, &layout, rule, keys))
+            .collect();
+        let Assembler {
+            ops,
+            frame,
+            longest,
+            misfits,
+        } = ops;
         let mut reused = vec![false; layout.sort_count()];
         for op in &ops {
             if let Op::Open { opened, .. } = op {
@@ -151,16 +189,31 @@ impl Code {
             }
         }
         let pushed = |ops: &[Op], sort| {
-            ops.iter().filter(|op| matches!(op, Op::Push { record, .. } if record.sort == sort)).count()
+            ops.iter()
+                .filter(|op| matches!(op, Op::Push { record, .. } if record.sort == sort))
+                .count()
         };
-        let most =
-            |sort| ops.split(|op| matches!(op, Op::Next)).map(|rule| pushed(rule, sort)).max().unwrap_or(0);
-        let most_pushed =
-            choices.stacks.iter().map(|&sort| most(sort) * layout[sort].words as usize).collect();
+        let most = |sort| {
+            ops.split(|op| matches!(op, Op::Next))
+                .map(|rule| pushed(rule, sort))
+                .max()
+                .unwrap_or(0)
+        };
+        let most_pushed = choices
+            .stacks
+            .iter()
+            .map(|&sort| most(sort) * layout[sort].words as usize)
+            .collect();
         let (candidates, probes, table, starts) = Default::default();
         let written: FxHashSet<_> = ops
             .iter()
-            .filter_map(|op| if let Op::Store { sort, .. } = op { Some(*sort) } else { None })
+            .filter_map(|op| {
+                if let Op::Store { sort, .. } = op {
+                    Some(*sort)
+                } else {
+                    None
+                }
+            })
             .collect();
         let mut code = Self {
             may_cycle: written.into_iter().any(|sort| layout.reaches_itself(sort)),
@@ -186,8 +239,11 @@ impl Code {
 
     /// Lists, for each constructor of the state and each class of node, the rules that could fit, in the order of the file.
     fn fill_table(&mut self, machine: &Machine) {
-        let tags =
-            if self.keys.tag.is_some() { machine.grammar[machine.state].constructors.len() } else { 1 };
+        let tags = if self.keys.tag.is_some() {
+            machine.grammar[machine.state].constructors.len()
+        } else {
+            1
+        };
         let (mut starts, mut by_tag) = (Vec::new(), vec![Vec::new(); tags]);
         for (rule, entry) in machine.rules.iter().zip(&self.entries) {
             match (rule.action, entry.head.tag) {
@@ -198,15 +254,21 @@ impl Code {
         }
         let mut list = |entries: &[&Entry]| {
             let cursor = Cursor::new(self.candidates.len());
-            self.candidates.extend(entries.iter().map(|entry| entry.start).chain([STUCK]));
-            self.probes.extend(entries.iter().map(|entry| entry.probe).chain([STUCK]));
+            self.candidates
+                .extend(entries.iter().map(|entry| entry.start).chain([STUCK]));
+            self.probes
+                .extend(entries.iter().map(|entry| entry.probe).chain([STUCK]));
             cursor
         };
         self.starts = list(&starts);
         for entries in by_tag {
             for class in 0..Classes::COUNT as u32 {
                 self.table.push(list(
-                    &entries.iter().copied().filter(|it| it.head.classes.has(class)).collect::<Vec<_>>(),
+                    &entries
+                        .iter()
+                        .copied()
+                        .filter(|it| it.head.classes.has(class))
+                        .collect::<Vec<_>>(),
                 ));
             }
         }
@@ -226,9 +288,16 @@ impl Assembler {
         Label::new(self.ops.len())
     }
 
-    fn add(&mut self, Body { mut ops, registers, .. }: Body) {
+    fn add(
+        &mut self,
+        Body {
+            mut ops, registers, ..
+        }: Body,
+    ) {
         let Label(start) = self.here();
-        ops.iter_mut().filter_map(Op::otherwise).for_each(|label| label.0 += start);
+        ops.iter_mut()
+            .filter_map(Op::otherwise)
+            .for_each(|label| label.0 += start);
         self.frame = self.frame.max(registers);
         self.longest = self.longest.max(ops.len());
         self.ops.append(&mut ops);
@@ -244,10 +313,24 @@ impl Assembler {
     ) -> Entry {
         let old = layout.held(machine.state).len();
         let (parameter, keys, end) = match *action {
-            Action::Start => (SortId::TERM, Keys::default(), End::Fire { name: None, old: 1, node: None }),
-            Action::Step(name) => {
-                (machine.state, keys, End::Fire { name: Some(name as u32), old, node: keys.node })
-            }
+            Action::Start => (
+                SortId::TERM,
+                Keys::default(),
+                End::Fire {
+                    name: None,
+                    old: 1,
+                    node: None,
+                },
+            ),
+            Action::Step(name) => (
+                machine.state,
+                keys,
+                End::Fire {
+                    name: Some(name as u32),
+                    old,
+                    node: keys.node,
+                },
+            ),
             Action::Stop(ending) => (machine.state, keys, End::Stop(ending)),
         };
         let lower = |end| {
@@ -259,7 +342,11 @@ impl Assembler {
             (head, draft.finish(results, end))
         };
         let (head, body) = lower(end);
-        let mut entry = Entry { start: self.here(), probe: self.here(), head };
+        let mut entry = Entry {
+            start: self.here(),
+            probe: self.here(),
+            head,
+        };
         for &(Label(at), misfit) in &body.misfits {
             let words = match misfit {
                 Misfit::Pattern(text) => format!("`{text}` does not match"),
@@ -281,7 +368,15 @@ impl Assembler {
     fn function(&mut self, machine: &Machine, layout: &Layout, function: &Function) -> Label {
         let start = self.here();
         for (place, equation) in function.equations.iter().enumerate() {
-            let draft = || Draft::new(machine, layout, equation, &function.parameters, Keys::default());
+            let draft = || {
+                Draft::new(
+                    machine,
+                    layout,
+                    equation,
+                    &function.parameters,
+                    Keys::default(),
+                )
+            };
             // If a call in any other equation has no value, the next one must be tried.
             let tail_call = (place + 1 == function.equations.len())
                 .then(|| tail_call(draft(), function, equation))
@@ -293,7 +388,13 @@ impl Assembler {
                 draft.finish(results, End::Return)
             }));
         }
-        self.frame = self.frame.max(function.parameters.iter().map(|&sort| layout.held(sort).len()).sum());
+        self.frame = self.frame.max(
+            function
+                .parameters
+                .iter()
+                .map(|&sort| layout.held(sort).len())
+                .sum(),
+        );
         self.ops.push(Op::ReturnNothing);
         start
     }
@@ -301,9 +402,12 @@ impl Assembler {
 
 /// An equation as a jump, if its value is that of a call and it has nothing to give up or to count afterwards.
 fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
-    let Operation::Call(function) = equation.results[0].operation else { return None };
+    let Operation::Call(function) = equation.results[0].operation else {
+        return None;
+    };
     let arguments = draft.values(&equation.results[0].arguments);
-    let counts_nothing =
-        draft.added.is_empty() && draft.machine.functions[function.index()].counters == own.counters;
-    (draft.owns_nothing() && counts_nothing).then(|| draft.finish(arguments, End::TailCall(function)))
+    let counts_nothing = draft.added.is_empty()
+        && draft.machine.functions[function.index()].counters == own.counters;
+    (draft.owns_nothing() && counts_nothing)
+        .then(|| draft.finish(arguments, End::TailCall(function)))
 }

@@ -18,10 +18,23 @@ const MAX_TRIED: usize = 8;
 fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
     let mut read = FxHashSet::<Register>::default();
     ops.iter().any(|op| match op {
-        Op::Load { sort: holder, loads, .. } => {
+        Op::Load {
+            sort: holder,
+            loads,
+            ..
+        } => {
             let links = &layout[*holder].links;
-            let is_of_sort = |offset| links.iter().any(|link| link.offset == offset && link.sort == sort);
-            read.extend(loads.iter().filter(|load| is_of_sort(load.field.offset)).map(|load| load.to));
+            let is_of_sort = |offset| {
+                links
+                    .iter()
+                    .any(|link| link.offset == offset && link.sort == sort)
+            };
+            read.extend(
+                loads
+                    .iter()
+                    .filter(|load| is_of_sort(load.field.offset))
+                    .map(|load| load.to),
+            );
             false
         }
         Op::Make { .. } | Op::Push { .. } | Op::Store { .. } | Op::Fire { .. } => {
@@ -34,7 +47,9 @@ fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
 fn is_copied(code: &Code, sort: SortId) -> bool {
     let copies = |pair: &[Op]| match pair[1] {
         // A constant that has just been named is no copy.
-        Op::Retain { record, .. } if matches!(pair[0], Op::Constant { to, .. } if to == record) => false,
+        Op::Retain { record, .. } if matches!(pair[0], Op::Constant { to, .. } if to == record) => {
+            false
+        }
         Op::Retain { sort: own, .. } => own == sort,
         Op::Take { sort: list, .. } | Op::Append { sort: list, .. } => {
             code.layout[list].slots.contains(&Slot::Pointer(sort))
@@ -44,7 +59,8 @@ fn is_copied(code: &Code, sort: SortId) -> bool {
     // A function owns nothing, so it retains whatever it keeps.
     let mut rules = code.ops[code.entries.first().map_or(0, |entry| entry.start.index())..]
         .split(|op| matches!(op, Op::Next));
-    code.ops.windows(2).any(copies) || rules.any(|rule| keeps_what_it_reads(&code.layout, rule, sort))
+    code.ops.windows(2).any(copies)
+        || rules.any(|rule| keeps_what_it_reads(&code.layout, rule, sort))
 }
 
 pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<SortId> {
@@ -57,16 +73,28 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
     let is_candidate = |&sort: &SortId| {
         let mut constructors = grammar[sort].constructors.iter().map(|&id| &grammar[id]);
         sort != machine.state
-            && !matches!(grammar[sort].kind, Kind::List | Kind::Location | Kind::Term | Kind::Entry)
+            && !matches!(
+                grammar[sort].kind,
+                Kind::List | Kind::Location | Kind::Term | Kind::Entry
+            )
             && constructors.any(|it| !it.fields.is_empty() && !it.cost.is_free())
     };
-    let mut choices = Choices { stacks: code.layout.stacks.clone(), moved: Vec::new() };
-    for sort in sorts.clone().filter(is_candidate).take(MAX_TRIED).filter(|&sort| !is_copied(code, sort)) {
+    let mut choices = Choices {
+        stacks: code.layout.stacks.clone(),
+        moved: Vec::new(),
+    };
+    for sort in sorts
+        .clone()
+        .filter(is_candidate)
+        .take(MAX_TRIED)
+        .filter(|&sort| !is_copied(code, sort))
+    {
         choices.moved.push(sort);
         // What was found of the operations holds only if every other sort is stored as it was.
         let layout = Layout::of(machine, analyses, &choices);
-        let is_as_meant =
-            |it: SortId| layout[it].is_boxed == (code.layout[it].is_boxed && !choices.moved.contains(&it));
+        let is_as_meant = |it: SortId| {
+            layout[it].is_boxed == (code.layout[it].is_boxed && !choices.moved.contains(&it))
+        };
         if !sorts.clone().all(is_as_meant) {
             choices.moved.pop();
         }

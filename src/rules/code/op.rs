@@ -8,7 +8,9 @@ use goibench_jit::{BinOp, Cond};
 use rustc_hash::FxHashSet;
 
 use super::layout::{Field, Link, StackId};
-use crate::rules::check::typed::{Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId};
+use crate::rules::check::typed::{
+    Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId,
+};
 
 /// A register of the present call. The first ones hold the state, or a function's arguments.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,7 +62,10 @@ impl Attribute {
     /// Where the table of nodes has it.
     #[inline(always)]
     pub(crate) fn field(self) -> Field {
-        Field { offset: self as u32, is_wide: self == Self::Numeral }
+        Field {
+            offset: self as u32,
+            is_wide: self == Self::Numeral,
+        }
     }
 }
 
@@ -307,7 +312,13 @@ impl Op {
 
     pub(super) fn reads(&self) -> Vec<Register> {
         use Op::*;
-        let fields = |record: &Record| record.fields.iter().map(|&(_, from)| from).collect::<Vec<_>>();
+        let fields = |record: &Record| {
+            record
+                .fields
+                .iter()
+                .map(|&(_, from)| from)
+                .collect::<Vec<_>>()
+        };
         match self {
             Constant { .. }
             | StandIn { .. }
@@ -344,7 +355,9 @@ impl Op {
             Make { record, .. } => fields(record),
             Push { top, record, .. } => [vec![*top], fields(record)].concat(),
             Call { call, .. } => call.arguments.clone(),
-            Return { values } | KeepStores { stores: values } | Stop { parts: values, .. } => values.to_vec(),
+            Return { values } | KeepStores { stores: values } | Stop { parts: values, .. } => {
+                values.to_vec()
+            }
             TailCall { moves, .. } => moves.iter().map(|it| it.from).collect(),
             Fire { firing } => firing.moves.iter().map(|it| it.from).collect(),
         }

@@ -22,8 +22,12 @@ fn is_held_once(machine: &Machine, code: &Code, sort: SortId) -> bool {
         };
         code.layout[constructor.sort].is_boxed && fields.iter().any(|&field| holds(field))
     });
-    let is_in_call =
-        machine.functions.iter().any(|it| it.parameters.iter().chain([&it.result]).any(|&it| holds(it)));
+    let is_in_call = machine.functions.iter().any(|it| {
+        it.parameters
+            .iter()
+            .chain([&it.result])
+            .any(|&it| holds(it))
+    });
     code.state.iter().filter(|&&slot| slot == pointer).count() == 1 && !is_in_record && !is_in_call
 }
 
@@ -47,5 +51,8 @@ pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
         Slot::Pointer(sort) if machine.grammar[sort].kind == Kind::List => Some(sort),
         _ => None,
     });
-    lists.filter(|&sort| is_held_once(machine, code, sort) && !is_spoilt(sort)).take(MAX_STACKS).collect()
+    lists
+        .filter(|&sort| is_held_once(machine, code, sort) && !is_spoilt(sort))
+        .take(MAX_STACKS)
+        .collect()
 }

@@ -95,12 +95,19 @@ pub(crate) struct CompilationUnit<'t> {
 }
 
 pub(super) fn width(field: Field) -> Width {
-    if field.is_wide { Width::I64 } else { Width::U32 }
+    if field.is_wide {
+        Width::I64
+    } else {
+        Width::U32
+    }
 }
 
 impl From<Field> for symbolic::Field {
     fn from(field: Field) -> Self {
-        Self { offset: field.offset as i32, width: width(field) }
+        Self {
+            offset: field.offset as i32,
+            width: width(field),
+        }
     }
 }
 
@@ -124,27 +131,48 @@ impl<'t> CompilationUnit<'t> {
             .tag
             .map_or(1, |_| machine.grammar[machine.state].constructors.len())
             .next_power_of_two();
-        let places = code.keys.node.map_or(1, |_| nodes.count()).saturating_mul(tags);
+        let places = code
+            .keys
+            .node
+            .map_or(1, |_| nodes.count())
+            .saturating_mul(tags);
         // A trace would have to add up the weights of all that it makes.
         let has_traces = may_compile && places <= MAX_PLACES && !machine.is_unshared;
-        let keys = if has_traces { code.keys } else { Keys::default() };
+        let keys = if has_traces {
+            code.keys
+        } else {
+            Keys::default()
+        };
         let mut unit = Self {
             rules,
             nodes,
             keys,
             tag_bits: if has_traces { tags.ilog2() } else { 0 },
             has_traces,
-            has_marks: machine.grammar.constructors.iter().any(|constructor| constructor.cost.marks > 0),
+            has_marks: machine
+                .grammar
+                .constructors
+                .iter()
+                .any(|constructor| constructor.cost.marks > 0),
             has_lifetimes: false,
-            spots: (0..if has_traces { places } else { 1 }).map(|_| Spot::blank()).collect(),
+            spots: (0..if has_traces { places } else { 1 })
+                .map(|_| Spot::blank())
+                .collect(),
             passed: Vec::new(),
         };
-        unit.passed = [Slot::Fuel].into_iter().chain(unit.others().map(Slot::State)).take(PASSED).collect();
+        unit.passed = [Slot::Fuel]
+            .into_iter()
+            .chain(unit.others().map(Slot::State))
+            .take(PASSED)
+            .collect();
         unit
     }
 
     pub(super) fn with_lifetimes(&self) -> Self {
-        Self { has_lifetimes: true, ..Self::new(self.rules, self.nodes.clone(), false) }
+        Self {
+            has_lifetimes: true,
+            ..Self::new(self.rules, self.nodes.clone(), false)
+        }
     }
 
     pub(super) fn code(&self) -> &'t Code {
@@ -167,7 +195,11 @@ impl<'t> CompilationUnit<'t> {
 
     /// The place of a state with this constructor and this node. Without traces there is only one.
     pub(super) fn place_at(&self, tag: i64, node: i64) -> Pc {
-        Pc(if self.has_traces { (node << self.tag_bits | tag) as u32 } else { 0 })
+        Pc(if self.has_traces {
+            (node << self.tag_bits | tag) as u32
+        } else {
+            0
+        })
     }
 
     /// Whether some constructor has its tag: the bits of a tag have room for more.
@@ -187,8 +219,15 @@ impl<'t> CompilationUnit<'t> {
     }
 
     pub(super) fn size(&self, Cost { cells, marks }: Cost) -> Size {
-        let space = if self.has_marks { cells * self.nodes.term.pointer_bits() + marks } else { 0 };
-        Size { cells: cells as i64, space: space as i64 }
+        let space = if self.has_marks {
+            cells * self.nodes.term.pointer_bits() + marks
+        } else {
+            0
+        };
+        Size {
+            cells: cells as i64,
+            space: space as i64,
+        }
     }
 
     pub(super) fn index(&self, slot: Slot) -> usize {
@@ -245,7 +284,10 @@ impl<'t> CompilationUnit<'t> {
 
     pub(super) fn frame_layout(&self) -> FrameLayout {
         let layout = &self.code().layout;
-        let gauge = |size, peak| Gauge::Peak { size: self.id(size), peak: self.id(peak) };
+        let gauge = |size, peak| Gauge::Peak {
+            size: self.id(size),
+            peak: self.id(peak),
+        };
         FrameLayout {
             slots: self.slot_count(),
             places: self.spots.len(),
@@ -263,7 +305,10 @@ impl<'t> CompilationUnit<'t> {
                 free_lists: (0..layout.sort_count())
                     .map(|sort| self.id(self.free(SortId::new(sort))))
                     .collect(),
-                refill: Some(Refill { end: layout.no_record, wanted: self.id(Slot::Wanted) }),
+                refill: Some(Refill {
+                    end: layout.no_record,
+                    wanted: self.id(Slot::Wanted),
+                }),
             },
         }
     }
@@ -276,7 +321,13 @@ impl<'t> CompilationUnit<'t> {
         function.load(Width::I64, self.address(frame, slot))
     }
 
-    pub(super) fn store(&self, function: &mut Function, frame: Operand, slot: Slot, value: Operand) {
+    pub(super) fn store(
+        &self,
+        function: &mut Function,
+        frame: Operand,
+        slot: Slot,
+        value: Operand,
+    ) {
         function.store(Width::I64, self.address(frame, slot), value);
     }
 
@@ -302,6 +353,9 @@ impl<'t> CompilationUnit<'t> {
     ) -> Operand {
         let nodes = self.load(function, frame, Slot::Nodes);
         let start = function.binary(BinOp::Shl, node, Operand::Const(self.nodes.shift.into()));
-        function.load(width(attribute.field()), word(nodes, start, attribute.field().offset))
+        function.load(
+            width(attribute.field()),
+            word(nodes, start, attribute.field().offset),
+        )
     }
 }

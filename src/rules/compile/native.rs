@@ -55,9 +55,18 @@ struct Shelved<'t> {
 }
 
 impl<'t> Native<'t> {
-    pub(crate) fn new(rules: &'t RuleFile, term: &'t Term, backend: Backend, may_compile: bool) -> Self {
+    pub(crate) fn new(
+        rules: &'t RuleFile,
+        term: &'t Term,
+        backend: Backend,
+        may_compile: bool,
+    ) -> Self {
         let interpreter = Interpreter::new(rules, term);
-        let unit = Rc::new(CompilationUnit::new(rules, interpreter.nodes.clone(), may_compile));
+        let unit = Rc::new(CompilationUnit::new(
+            rules,
+            interpreter.nodes.clone(),
+            may_compile,
+        ));
         let code = Installed::new(backend, unit.slot_count());
         let sorts = Vec::new();
         Self {
@@ -147,7 +156,12 @@ impl<'t> Native<'t> {
     pub(crate) fn settle(&mut self) {
         self.tally();
         self.interpreter.settle();
-        if let Some(Shelved { unit, code, traffic }) = self.shelved.take() {
+        if let Some(Shelved {
+            unit,
+            code,
+            traffic,
+        }) = self.shelved.take()
+        {
             self.unit = unit;
             self.code = code;
             self.traffic = traffic;
@@ -168,7 +182,12 @@ impl<'t> Native<'t> {
 
     /// For each sort, whether traces may take its records to be unique: they have never been seen shared.
     fn uniqueness(&self) -> impl Iterator<Item = bool> {
-        let sorts = self.unit.code().reused.iter().zip(&self.interpreter.state.heap.metadata.was_shared);
+        let sorts = self
+            .unit
+            .code()
+            .reused
+            .iter()
+            .zip(&self.interpreter.state.heap.metadata.was_shared);
         sorts.map(|(&is_reused, &was_shared)| is_reused && !was_shared)
     }
 
@@ -176,7 +195,8 @@ impl<'t> Native<'t> {
     fn reserve_stacks(&mut self, limit: u64) -> Result<(), Limit> {
         let code = self.unit.code();
         for (&pushed, stack) in code.most_pushed.iter().zip((0..).map(StackId)) {
-            let words = self.interpreter.register(code.top(stack)) as usize + self.room as usize * pushed;
+            let words =
+                self.interpreter.register(code.top(stack)) as usize + self.room as usize * pushed;
             self.interpreter.grow(Full::Stack(stack, words), limit)?;
         }
         Ok(())
@@ -196,8 +216,14 @@ impl<'t> Native<'t> {
         set(Slot::Cells, size.cells);
         set(Slot::Space, size.space);
         // A peak that is too large for the code stays with the meter.
-        set(Slot::PeakCells, state.meter.peak.cells.try_into().unwrap_or(i64::MAX));
-        set(Slot::PeakSpace, state.meter.peak.space.try_into().unwrap_or(i64::MAX));
+        set(
+            Slot::PeakCells,
+            state.meter.peak.cells.try_into().unwrap_or(i64::MAX),
+        );
+        set(
+            Slot::PeakSpace,
+            state.meter.peak.space.try_into().unwrap_or(i64::MAX),
+        );
         set(Slot::Names, state.names);
         (0..)
             .map(CounterId)
@@ -206,10 +232,20 @@ impl<'t> Native<'t> {
         set(Slot::Wanted, 0);
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
-        set(Slot::RegistersEnd, registers + 8 * state.registers.len() as i64);
-        set(Slot::Nodes, unit.nodes.table.as_ptr().expose_provenance() as i64);
-        set(Slot::Occurrences, unit.nodes.occurrences.as_ptr().expose_provenance() as i64);
-        unit.others().for_each(|register| set(Slot::State(register), state.registers[register.index()]));
+        set(
+            Slot::RegistersEnd,
+            registers + 8 * state.registers.len() as i64,
+        );
+        set(
+            Slot::Nodes,
+            unit.nodes.table.as_ptr().expose_provenance() as i64,
+        );
+        set(
+            Slot::Occurrences,
+            unit.nodes.occurrences.as_ptr().expose_provenance() as i64,
+        );
+        unit.others()
+            .for_each(|register| set(Slot::State(register), state.registers[register.index()]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
         }
@@ -228,7 +264,10 @@ impl<'t> Native<'t> {
         }
         for &sort in &self.sorts {
             let pool = unit.code().layout[sort].free_list;
-            set(Slot::Free(pool), state.heap.metadata.free[pool.index()].into());
+            set(
+                Slot::Free(pool),
+                state.heap.metadata.free[pool.index()].into(),
+            );
             set(Slot::Dead(sort), 0);
         }
         if !std::mem::replace(&mut self.has_counted, true) {
@@ -249,11 +288,21 @@ impl<'t> Native<'t> {
         let bits = unit.nodes.term.pointer_bits();
         let size = |cells, space| {
             let cells = get(cells) as u64;
-            Size { cells, space: if unit.has_marks { get(space) as u64 } else { cells.saturating_mul(bits) } }
+            Size {
+                cells,
+                space: if unit.has_marks {
+                    get(space) as u64
+                } else {
+                    cells.saturating_mul(bits)
+                },
+            }
         };
         let now = size(Slot::Cells, Slot::Space);
         if !unit.rules.machine.is_unshared {
-            state.heap.metadata.live = Cost { cells: now.cells, marks: now.space - now.cells * bits };
+            state.heap.metadata.live = Cost {
+                cells: now.cells,
+                marks: now.space - now.cells * bits,
+            };
         }
         let has_stepped = std::mem::replace(&mut self.room, get(Slot::Fuel) as u32) > self.room;
         if let Some(lifetimes) = &mut state.heap.metadata.lifetimes {
@@ -263,8 +312,11 @@ impl<'t> Native<'t> {
             let new = size(Slot::PeakCells, Slot::PeakSpace);
             let cells = new.cells.max(old.cells);
             // Without marks the code has seen only the cells, which at a peak of its own cannot be many.
-            let space =
-                if unit.has_marks || cells > old.cells { new.space.max(old.space) } else { old.space };
+            let space = if unit.has_marks || cells > old.cells {
+                new.space.max(old.space)
+            } else {
+                old.space
+            };
             state.meter.set(now, Size { cells, space });
         }
         state.names = get(Slot::Names);
@@ -273,11 +325,17 @@ impl<'t> Native<'t> {
             .map(CounterId)
             .zip(&mut state.counters)
             .for_each(|(counter, total)| *total = get(Slot::Counter(counter)));
-        let others = unit.others().map(|register| (register, get(Slot::State(register))));
+        let others = unit
+            .others()
+            .map(|register| (register, get(Slot::State(register))));
         for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
             state.registers[register.index()] = value;
         }
-        for pool in self.sorts.iter().map(|&sort| unit.code().layout[sort].free_list) {
+        for pool in self
+            .sorts
+            .iter()
+            .map(|&sort| unit.code().layout[sort].free_list)
+        {
             state.heap.metadata.free[pool.index()] = get(Slot::Free(pool)) as Address;
         }
     }
@@ -301,17 +359,25 @@ impl<'t> Native<'t> {
         // lifetimes have room for all that its fuel allows. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();
-        let wanted = self.slot(Slot::Wanted).checked_sub(1).and_then(|sort| usize::try_from(sort).ok());
-        let is_stocked =
-            wanted.is_some_and(|sort| self.interpreter.refill(SortId::new(sort), budget.memory).is_ok());
+        let wanted = self
+            .slot(Slot::Wanted)
+            .checked_sub(1)
+            .and_then(|sort| usize::try_from(sort).ok());
+        let is_stocked = wanted.is_some_and(|sort| {
+            self.interpreter
+                .refill(SortId::new(sort), budget.memory)
+                .is_ok()
+        });
         if self.slot(Slot::Resume) != BETWEEN_STEPS {
             let base = (self.slot(Slot::Call) - self.slot(Slot::Registers)) as usize / 8;
-            self.interpreter.finish_rule(Label(self.slot(Slot::Resume) as u32), base, budget);
+            self.interpreter
+                .finish_rule(Label(self.slot(Slot::Resume) as u32), base, budget);
             self.interpreted(1);
         }
-        if let (None, Err(limit)) =
-            (&self.interpreter.end, budget.spend(CREDIT.abs_diff(self.slot(Slot::Credit))))
-        {
+        if let (None, Err(limit)) = (
+            &self.interpreter.end,
+            budget.spend(CREDIT.abs_diff(self.slot(Slot::Credit))),
+        ) {
             self.interpreter.end = Some(End::Cut(limit));
         }
         is_stocked || self.slot(Slot::Resume) != BETWEEN_STEPS
@@ -332,7 +398,12 @@ impl<'t> Engine for Native<'t> {
     };
 
     fn tracer(&self, is_blind: bool) -> Context<'t> {
-        Context::new(self.unit.clone(), self.uniqueness().map(|is_unique| is_unique && !is_blind).collect())
+        Context::new(
+            self.unit.clone(),
+            self.uniqueness()
+                .map(|is_unique| is_unique && !is_blind)
+                .collect(),
+        )
     }
 
     fn bears_out(&self, traces: &Context<'t>) -> bool {
@@ -344,13 +415,21 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn first_place(&self) -> Pc {
-        if self.unit.has_traces { self.first_place } else { Pc(0) }
+        if self.unit.has_traces {
+            self.first_place
+        } else {
+            Pc(0)
+        }
     }
 
     /// A run that has ended within `start` has none.
     fn place(&self) -> Pc {
-        let place = self.unit.place(|register| Some(self.interpreter.register(register)));
-        place.filter(|_| self.interpreter.has_started).unwrap_or(Pc(0))
+        let place = self
+            .unit
+            .place(|register| Some(self.interpreter.register(register)));
+        place
+            .filter(|_| self.interpreter.has_started)
+            .unwrap_or(Pc(0))
     }
 
     fn step_cost(&self) -> u64 {
@@ -371,7 +450,13 @@ impl<'t> Engine for Native<'t> {
 
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool {
         // Where there is any code, there is code for every place.
-        let steps = steps.min(self.room).min(if W::YIELDS && self.code.has_code() { 1 } else { u32::MAX });
+        let steps = steps
+            .min(self.room)
+            .min(if W::YIELDS && self.code.has_code() {
+                1
+            } else {
+                u32::MAX
+            });
         let mut from = self.place();
         self.interpreter.state.trail = W::NOTES.then(|| Vec::with_capacity(steps as usize));
         self.interpreter.take(steps.into(), budget);
@@ -385,14 +470,23 @@ impl<'t> Engine for Native<'t> {
             if fired.is_jump {
                 watcher.arrive(&spots[to.index()]);
             }
-            watcher.saw(Transition { rule, hops, variant: fired.variant, to });
+            watcher.saw(Transition {
+                rule,
+                hops,
+                variant: fired.variant,
+                to,
+            });
             from = to;
         }
         self.interpreter.end.is_none()
     }
 
     fn run(&mut self, budget: &mut Budget) {
-        while self.code.has_code() && self.room > 0 && self.interpreter.end.is_none() && self.enter(budget) {}
+        while self.code.has_code()
+            && self.room > 0
+            && self.interpreter.end.is_none()
+            && self.enter(budget)
+        {}
     }
 
     fn tally(&mut self) {
@@ -400,12 +494,17 @@ impl<'t> Engine for Native<'t> {
             return;
         }
         let counts = &mut self.interpreter.state.counts;
-        for (count, &times) in counts.iter_mut().zip(&self.code.frame[self.unit.index(Slot::Count(0))..]) {
+        for (count, &times) in counts
+            .iter_mut()
+            .zip(&self.code.frame[self.unit.index(Slot::Count(0))..])
+        {
             *count += times as u64;
             self.traffic.interpreted += times as u64;
         }
         for (Counted(names), times) in self.code.take_counts() {
-            names.iter().for_each(|&name| counts[name as usize] += times as u64);
+            names
+                .iter()
+                .for_each(|&name| counts[name as usize] += times as u64);
             self.traffic.commits += times as u64;
             self.traffic.compiled += names.len() as u64 * times as u64;
         }
@@ -423,8 +522,15 @@ impl<'t> Engine for Native<'t> {
         self.code.has_code()
     }
 
-    fn compile(&mut self, plan: &mut Plan<Context<'t>>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
-        assert!(Rc::ptr_eq(&plan.tracer.unit, &self.unit), "the plan is for this term");
+    fn compile(
+        &mut self,
+        plan: &mut Plan<Context<'t>>,
+        meanwhile: bool,
+    ) -> Result<(), goibench_jit::Error> {
+        assert!(
+            Rc::ptr_eq(&plan.tracer.unit, &self.unit),
+            "the plan is for this term"
+        );
         self.tally();
         self.sorts = freeable_sorts(&self.unit).into_iter().collect();
         self.code.compile(plan, meanwhile, &self.unit.spots)

@@ -30,7 +30,10 @@ pub(super) fn release(
     let done = function.label(0);
     function.require(Cond::Eq, left, ZERO, done);
     let routine = unit.load(function, frame, Slot::Routine);
-    function.call_routine(routine, &[frame, heap, record, Operand::Const(sort.0 as i64)]);
+    function.call_routine(
+        routine,
+        &[frame, heap, record, Operand::Const(sort.0 as i64)],
+    );
     function.jump(done, &[]);
     function.begin(done);
 }
@@ -49,17 +52,30 @@ pub(super) fn charge(
         return;
     }
     let done = function.label(0);
-    function.require(Cond::Lt, record, Operand::Const(layout.first_record.into()), done);
+    function.require(
+        Cond::Lt,
+        record,
+        Operand::Const(layout.first_record.into()),
+        done,
+    );
     function.require(Cond::Ne, record, ZERO, done);
-    let [cells, marks] =
-        [0, 1].map(|at| function.load(Width::U32, word(heap, record, i64::from(layout.cost_offset()) + at)));
+    let [cells, marks] = [0, 1].map(|at| {
+        function.load(
+            Width::U32,
+            word(heap, record, i64::from(layout.cost_offset()) + at),
+        )
+    });
     let tell = |function: &mut Function, slot, amount| {
         let change = function.binary(BinOp::Mul, amount, Operand::Const(sign));
         unit.bump(function, frame, slot, change);
     };
     tell(function, Slot::Cells, cells);
     if unit.has_marks {
-        let bits = function.binary(BinOp::Mul, cells, Operand::Const(unit.nodes.term.pointer_bits() as i64));
+        let bits = function.binary(
+            BinOp::Mul,
+            cells,
+            Operand::Const(unit.nodes.term.pointer_bits() as i64),
+        );
         let space = function.binary(BinOp::Add, bits, marks);
         tell(function, Slot::Space, space);
     }
@@ -95,24 +111,52 @@ struct Routine<'a> {
 }
 
 impl Routine<'_> {
-    fn jump(&mut self, to: Label, record: Option<Operand>, Totals { waiting, cells, space }: Totals) {
-        self.function.jump(to, &record.into_iter().chain([waiting, cells, space]).collect::<Vec<_>>());
+    fn jump(
+        &mut self,
+        to: Label,
+        record: Option<Operand>,
+        Totals {
+            waiting,
+            cells,
+            space,
+        }: Totals,
+    ) {
+        self.function.jump(
+            to,
+            &record
+                .into_iter()
+                .chain([waiting, cells, space])
+                .collect::<Vec<_>>(),
+        );
     }
 
     fn begin(&mut self, label: Label) -> (Operand, Totals) {
         let params = self.function.begin(label);
-        let [waiting, cells, space] = params[params.len() - 3..] else { unreachable!("three are three") };
-        (params[0], Totals { waiting, cells, space })
+        let [waiting, cells, space] = params[params.len() - 3..] else {
+            unreachable!("three are three")
+        };
+        (
+            params[0],
+            Totals {
+                waiting,
+                cells,
+                space,
+            },
+        )
     }
 
     fn block(&self, sort: SortId) -> Label {
-        self.blocks[self.sorts.get_index_of(&sort).expect("what a dead record holds may die")]
+        self.blocks[self
+            .sorts
+            .get_index_of(&sort)
+            .expect("what a dead record holds may die")]
     }
 
     /// Gives up a reference, and goes to `lives` unless it was the last.
     fn require_dead(&mut self, record: Operand, sort: SortId, lives: Label) {
         charge(self.unit, &mut self.function, self.bases, record, sort, -1);
-        self.unit.stamp(&mut self.function, self.bases.frame, record, sort);
+        self.unit
+            .stamp(&mut self.function, self.bases.frame, record, sort);
         let left = lower_count(&mut self.function, word(self.bases.heap, record, 0), 1);
         self.function.require(Cond::Eq, left, ZERO, lives);
         self.function.require(
@@ -125,11 +169,13 @@ impl Routine<'_> {
 
     /// Puts a record on the free list of its sort.
     fn recycle(&mut self, record: Operand, sort: SortId) {
-        self.unit.unstamp(&mut self.function, self.bases.frame, record);
+        self.unit
+            .unstamp(&mut self.function, self.bases.frame, record);
         let list = self.unit.free(sort);
         let first = self.unit.load(&mut self.function, self.bases.frame, list);
         self.function.free(word(self.bases.heap, record, 0), first);
-        self.unit.store(&mut self.function, self.bases.frame, list, record);
+        self.unit
+            .store(&mut self.function, self.bases.frame, list, record);
     }
 
     fn add(&mut self, totals: Totals, Size { cells, space }: Size) -> Totals {
@@ -145,7 +191,8 @@ impl Routine<'_> {
         let paid = self.function.label(3);
         for case in cases.iter().filter(|case| case.size != usual) {
             let other = self.function.label(0);
-            self.function.require(Cond::Eq, tag, Operand::Const(case.tag), other);
+            self.function
+                .require(Cond::Eq, tag, Operand::Const(case.tag), other);
             let totals = self.add(totals, case.size);
             self.jump(paid, None, totals);
             self.function.begin(other);
@@ -158,8 +205,13 @@ impl Routine<'_> {
     fn pay(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
         let unit = self.unit;
         let storage = &self.unit.code().layout[sort];
-        let cases: Vec<_> =
-            (0..).zip(&storage.costs).map(|(tag, &cost)| Case { tag, size: unit.size(cost) }).collect();
+        let cases: Vec<_> = (0..)
+            .zip(&storage.costs)
+            .map(|(tag, &cost)| Case {
+                tag,
+                size: unit.size(cost),
+            })
+            .collect();
         let usual = cases.first().map(|case| case.size).unwrap_or_default();
         if unit.rules.machine.is_unshared {
             return totals;
@@ -167,7 +219,10 @@ impl Routine<'_> {
         if cases.iter().all(|case| case.size == usual) {
             return self.add(totals, usual);
         }
-        let tag = self.function.load(Width::U32, word(self.bases.heap, record, storage.offsets[0]));
+        let tag = self.function.load(
+            Width::U32,
+            word(self.bases.heap, record, storage.offsets[0]),
+        );
         self.add_by_tag(totals, tag, &cases, usual)
     }
 
@@ -190,13 +245,20 @@ impl Routine<'_> {
         let (record, totals) = self.begin(self.block(sort));
         let held: Vec<_> = links
             .iter()
-            .map(|link| self.function.load(Width::U32, word(heap, record, link.offset)))
+            .map(|link| {
+                self.function
+                    .load(Width::U32, word(heap, record, link.offset))
+            })
             .collect();
         let mut totals = self.pay(record, sort, totals);
         self.recycle(record, sort);
-        let mut held: Vec<_> = held.into_iter().zip(links.iter().map(|link| link.sort)).collect();
-        for (tag, sort) in
-            held.extract_if(.., |(_, sort)| self.unit.code().layout[*sort].is_moved).collect::<Vec<_>>()
+        let mut held: Vec<_> = held
+            .into_iter()
+            .zip(links.iter().map(|link| link.sort))
+            .collect();
+        for (tag, sort) in held
+            .extract_if(.., |(_, sort)| self.unit.code().layout[*sort].is_moved)
+            .collect::<Vec<_>>()
         {
             totals = self.pay_moved(tag, sort, totals);
         }
@@ -231,10 +293,21 @@ impl Routine<'_> {
     }
 
     fn wait(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
-        let first = self.unit.load(&mut self.function, self.bases.frame, Slot::Dead(sort));
-        self.function.store(Width::U32, word(self.bases.heap, record, 0), first);
-        self.unit.store(&mut self.function, self.bases.frame, Slot::Dead(sort), record);
-        Totals { waiting: self.function.add(totals.waiting, 1), ..totals }
+        let first = self
+            .unit
+            .load(&mut self.function, self.bases.frame, Slot::Dead(sort));
+        self.function
+            .store(Width::U32, word(self.bases.heap, record, 0), first);
+        self.unit.store(
+            &mut self.function,
+            self.bases.frame,
+            Slot::Dead(sort),
+            record,
+        );
+        Totals {
+            waiting: self.function.add(totals.waiting, 1),
+            ..totals
+        }
     }
 
     /// Takes a dead record off one of the lists. Once there is none, it tells the meter of all that was freed, and returns.
@@ -248,7 +321,10 @@ impl Routine<'_> {
             self.function.require(Cond::Ne, record, ZERO, other);
             let rest = self.function.load(Width::U32, word(heap, record, 0));
             unit.store(&mut self.function, frame, Slot::Dead(sort), rest);
-            let fewer = Totals { waiting: self.function.add(totals.waiting, -1), ..totals };
+            let fewer = Totals {
+                waiting: self.function.add(totals.waiting, -1),
+                ..totals
+            };
             self.jump(self.block(sort), Some(record), fewer);
             self.function.begin(other);
         }
@@ -272,14 +348,20 @@ pub(super) fn freeable_sorts(unit: &CompilationUnit) -> IndexSet<SortId> {
     for op in &code.ops {
         match *op {
             Op::Make { ref record, .. } => sorts.extend([record.sort]),
-            Op::Take { sort, .. } | Op::Append { sort, .. } | Op::Remove { sort, .. } => sorts.extend([sort]),
+            Op::Take { sort, .. } | Op::Append { sort, .. } | Op::Remove { sort, .. } => {
+                sorts.extend([sort])
+            }
             _ => {}
         }
     }
     let mut done = 0;
     while let Some(&sort) = sorts.get_index(done) {
         sorts.extend(
-            code.layout[sort].links.iter().map(|link| link.sort).filter(|&it| !code.layout[it].is_moved),
+            code.layout[sort]
+                .links
+                .iter()
+                .map(|link| link.sort)
+                .filter(|&it| !code.layout[it].is_moved),
         );
         done += 1;
     }
@@ -292,13 +374,32 @@ pub(super) fn routine(unit: &CompilationUnit) -> Function {
     let blocks = sorts.iter().map(|_| function.label(4)).collect();
     let next = function.label(3);
     let constant = function.label(0);
-    let mut it =
-        Routine { unit, function, bases: Bases { frame: args[0], heap: args[1] }, sorts, blocks, next };
-    let nothing = Totals { waiting: ZERO, cells: ZERO, space: ZERO };
-    it.function.require(Cond::Ge, args[2], Operand::Const(unit.code().layout.first_record.into()), constant);
+    let mut it = Routine {
+        unit,
+        function,
+        bases: Bases {
+            frame: args[0],
+            heap: args[1],
+        },
+        sorts,
+        blocks,
+        next,
+    };
+    let nothing = Totals {
+        waiting: ZERO,
+        cells: ZERO,
+        space: ZERO,
+    };
+    it.function.require(
+        Cond::Ge,
+        args[2],
+        Operand::Const(unit.code().layout.first_record.into()),
+        constant,
+    );
     for sort in it.sorts.clone() {
         let other = it.function.label(0);
-        it.function.require(Cond::Eq, args[3], Operand::Const(sort.0 as i64), other);
+        it.function
+            .require(Cond::Eq, args[3], Operand::Const(sort.0 as i64), other);
         it.jump(it.block(sort), Some(args[2]), nothing);
         it.function.begin(other);
     }

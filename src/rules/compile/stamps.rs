@@ -14,7 +14,13 @@ impl CompilationUnit<'_> {
     }
 
     /// For a record that loses a reference, or is written to.
-    pub(super) fn stamp(&self, function: &mut Function, frame: Operand, record: Operand, sort: SortId) {
+    pub(super) fn stamp(
+        &self,
+        function: &mut Function,
+        frame: Operand,
+        record: Operand,
+        sort: SortId,
+    ) {
         if self.has_lifetimes {
             let states = self.load(function, frame, Slot::States);
             let shifted = function.binary(BinOp::Shl, states, Operand::Const(SORT_BITS.into()));
@@ -36,8 +42,11 @@ impl CompilationUnit<'_> {
             [Slot::Costs, Slot::States, Slot::Cells].map(|slot| self.load(function, frame, slot));
         let marks = if self.has_marks {
             let space = self.load(function, frame, Slot::Space);
-            let bits =
-                function.binary(BinOp::Mul, cells, Operand::Const(self.nodes.term.pointer_bits() as i64));
+            let bits = function.binary(
+                BinOp::Mul,
+                cells,
+                Operand::Const(self.nodes.term.pointer_bits() as i64),
+            );
             function.binary(BinOp::Sub, space, bits)
         } else {
             ZERO

@@ -74,7 +74,10 @@ fn name(text: &str) -> (String, usize) {
 
 /// The kind and the plain text of the token that a text starts with, and its length in the text.
 fn token(text: &str) -> Option<(Kind, String, usize)> {
-    if let Some((spelling, plain)) = SIGNS.iter().find(|(spelling, _)| text.starts_with(spelling)) {
+    if let Some((spelling, plain)) = SIGNS
+        .iter()
+        .find(|(spelling, _)| text.starts_with(spelling))
+    {
         return Some((Kind::Sign, (*plain).into(), spelling.len()));
     }
     if let Some(rest) = text.strip_prefix(QUOTES) {
@@ -102,8 +105,16 @@ pub(super) fn code(line: &str) -> &str {
 /// An item starts at the margin, and goes on over the lines that are indented further.
 pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
     let indent = |text: &str| text.len() - text.trim_start().len();
-    let lines = lines.iter().map(|line| code(line)).zip(1..).filter(|(text, _)| !text.is_empty());
-    let margin = lines.clone().map(|(text, _)| indent(text)).min().unwrap_or(0);
+    let lines = lines
+        .iter()
+        .map(|line| code(line))
+        .zip(1..)
+        .filter(|(text, _)| !text.is_empty());
+    let margin = lines
+        .clone()
+        .map(|(text, _)| indent(text))
+        .min()
+        .unwrap_or(0);
     let mut items = Vec::<Item>::new();
     for (text, line) in lines {
         let mut tokens = Vec::new();
@@ -114,10 +125,22 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
                 if QUOTES.contains(&next) {
                     return place.fault("this quote is not closed on its line");
                 }
-                let hint = if "#;".contains(next) { "; a comment starts with `--`" } else { "" };
-                place.fault(format!("`{}` has no meaning in a rule file{hint}", next.escape_debug()))
+                let hint = if "#;".contains(next) {
+                    "; a comment starts with `--`"
+                } else {
+                    ""
+                };
+                place.fault(format!(
+                    "`{}` has no meaning in a rule file{hint}",
+                    next.escape_debug()
+                ))
             })?;
-            tokens.push(Token { kind, text: plain, place, is_joined });
+            tokens.push(Token {
+                kind,
+                text: plain,
+                place,
+                is_joined,
+            });
             let space = indent(&text[byte + length..]);
             is_joined = space == 0;
             byte += length + space;

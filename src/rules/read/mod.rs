@@ -20,7 +20,10 @@ pub(super) struct Fault {
 
 impl Place {
     pub(super) fn fault(self, cause: impl Into<String>) -> Fault {
-        Fault { place: Some(self), cause: cause.into() }
+        Fault {
+            place: Some(self),
+            cause: cause.into(),
+        }
     }
 }
 
@@ -30,7 +33,9 @@ pub(super) struct Source(Vec<String>);
 impl Source {
     pub(super) fn read(bytes: &[u8]) -> Result<Self, ReadError> {
         let mut lines = Lines::new(Box::new(Cursor::new(bytes.to_vec())))?;
-        std::iter::from_fn(|| lines.read().transpose()).collect::<Result<_, _>>().map(Self)
+        std::iter::from_fn(|| lines.read().transpose())
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     pub(super) fn parse(&self) -> Result<File, Fault> {
@@ -52,7 +57,9 @@ impl Source {
     pub(super) fn error(&self, Fault { place, cause }: Fault) -> ReadError {
         let error = ReadError::new(cause);
         match place {
-            Some(Place { line, byte }) => error.on_line(line as u64).showing(&self.0[line - 1], byte),
+            Some(Place { line, byte }) => {
+                error.on_line(line as u64).showing(&self.0[line - 1], byte)
+            }
             None => error.on_line(self.0.len().max(1) as u64),
         }
     }

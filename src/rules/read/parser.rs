@@ -3,8 +3,8 @@
 use super::Fault;
 use super::lexer::{Item, Kind, Token};
 use super::syntax::{
-    Case, Clause, Comparison, Declaration, Evaluates, File, Form, Name, Operator, Parameter, Phrase, Place,
-    Relation, Signature, Tightness,
+    Case, Clause, Comparison, Declaration, Evaluates, File, Form, Name, Operator, Parameter,
+    Phrase, Place, Relation, Signature, Tightness,
 };
 
 /// How deep a phrase may nest. Each later stage recurses on that.
@@ -32,21 +32,40 @@ fn too_deep(place: Place) -> Fault {
 }
 
 fn phrase(place: Place, form: Form) -> Parsed<Phrase> {
-    let deepest = form.parts().iter().map(|part| part.depth).max().unwrap_or(0);
+    let deepest = form
+        .parts()
+        .iter()
+        .map(|part| part.depth)
+        .max()
+        .unwrap_or(0);
     // A list is as deep as its entries, each in front of the next.
-    let depth = deepest + if let Form::List(entries) = &form { entries.len().max(1) } else { 1 };
-    if depth > MAX_DEPTH { Err(too_deep(place)) } else { Ok(Phrase { place, form, depth }) }
+    let depth = deepest
+        + if let Form::List(entries) = &form {
+            entries.len().max(1)
+        } else {
+            1
+        };
+    if depth > MAX_DEPTH {
+        Err(too_deep(place))
+    } else {
+        Ok(Phrase { place, form, depth })
+    }
 }
 
 fn relation(token: &Token) -> Option<Relation> {
-    Relation::ALL.iter().find(|(sign, _)| token.text == *sign).map(|&(_, relation)| relation)
+    Relation::ALL
+        .iter()
+        .find(|(sign, _)| token.text == *sign)
+        .map(|&(_, relation)| relation)
 }
 
 /// The tokens of the `<-` that these start with, if they do.
 fn arrow_length(tokens: &[Token]) -> Option<usize> {
     match tokens {
         [first, ..] if first.text == "←" => Some(1),
-        [first, second, ..] if first.text == "<" && second.text == "-" && second.is_joined => Some(2),
+        [first, second, ..] if first.text == "<" && second.text == "-" && second.is_joined => {
+            Some(2)
+        }
         _ => None,
     }
 }
@@ -78,24 +97,37 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, text: &str) -> bool {
-        self.tokens.split_off_first_if(|token| token.text == text).is_some()
+        self.tokens
+            .split_off_first_if(|token| token.text == text)
+            .is_some()
     }
 
     fn unexpected(&self, wanted: &str) -> Fault {
         self.place().fault(match self.tokens.first() {
             Some(token) => format!("expected {wanted}, but found `{}`", token.text),
-            None => format!("expected {wanted}, but the item ends; to go on over several lines, indent them"),
+            None => format!(
+                "expected {wanted}, but the item ends; to go on over several lines, indent them"
+            ),
         })
     }
 
     fn expect(&mut self, text: &str) -> Parsed<()> {
-        if self.take(text) { Ok(()) } else { Err(self.unexpected(&format!("`{text}`"))) }
+        if self.take(text) {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("`{text}`")))
+        }
     }
 
     fn name(&mut self) -> Parsed<Name> {
-        let token = self.tokens.split_off_first_if(|token| token.kind == Kind::Name && token.text != "where");
+        let token = self
+            .tokens
+            .split_off_first_if(|token| token.kind == Kind::Name && token.text != "where");
         let token = token.ok_or_else(|| self.unexpected("a name"))?;
-        Ok(Name { place: token.place, text: token.text.clone() })
+        Ok(Name {
+            place: token.place,
+            text: token.text.clone(),
+        })
     }
 
     fn separated<T>(&mut self, by: &str, one: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
@@ -113,11 +145,15 @@ impl<'a> Parser<'a> {
         }
         let parts = self.separated(",", Self::list)?;
         if let Some(extra) = parts.get(MAX_PARTS) {
-            return Err(extra
-                .place
-                .fault(format!("there may be at most {MAX_PARTS} parts; group some in a tuple")));
+            return Err(extra.place.fault(format!(
+                "there may be at most {MAX_PARTS} parts; group some in a tuple"
+            )));
         }
-        if self.take(closing) { Ok(parts) } else { Err(self.unexpected(&format!("`,` or `{closing}`"))) }
+        if self.take(closing) {
+            Ok(parts)
+        } else {
+            Err(self.unexpected(&format!("`,` or `{closing}`")))
+        }
     }
 
     fn nested(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<Phrase>) -> Parsed<Phrase> {
@@ -134,21 +170,32 @@ impl<'a> Parser<'a> {
     fn number(&mut self) -> Parsed<i64> {
         let place = self.place();
         let sign = if self.take("-") { "-" } else { "" };
-        let token = self.tokens.split_off_first_if(|token| token.kind == Kind::Number);
-        let text = format!("{sign}{}", token.ok_or_else(|| self.unexpected("a number"))?.text);
-        text.parse().map_err(|_| place.fault(format!("{text} does not fit in a signed 64-bit number")))
+        let token = self
+            .tokens
+            .split_off_first_if(|token| token.kind == Kind::Number);
+        let text = format!(
+            "{sign}{}",
+            token.ok_or_else(|| self.unexpected("a number"))?.text
+        );
+        text.parse()
+            .map_err(|_| place.fault(format!("{text} does not fit in a signed 64-bit number")))
     }
 
     /// What stands between the quotes that come next.
     fn quoted(&mut self) -> Parsed<String> {
-        let token = self.tokens.split_off_first_if(|token| token.kind == Kind::Quoted);
+        let token = self
+            .tokens
+            .split_off_first_if(|token| token.kind == Kind::Quoted);
         let token = token.ok_or_else(|| self.unexpected("a text in quotes"))?;
         Ok(token.text.trim_matches('"').into())
     }
 
     fn named(&mut self) -> Parsed<Phrase> {
         let Name { place, text } = self.name()?;
-        let is_call = self.tokens.split_off_first_if(|token| token.is_joined && token.text == "(").is_some();
+        let is_call = self
+            .tokens
+            .split_off_first_if(|token| token.is_joined && token.text == "(")
+            .is_some();
         let form = match &text[..] {
             _ if is_call => Form::Call(text, self.parts(")")?),
             "_" => Form::Wildcard,
@@ -160,16 +207,28 @@ impl<'a> Parser<'a> {
     /// What follows `\`. Its body ends where an application would.
     fn abstraction(&mut self, place: Place) -> Parsed<Phrase> {
         let Name { place: at, text } = self.name()?;
-        let variable = phrase(at, if text == "_" { Form::Wildcard } else { Form::Name(text) })?;
+        let variable = phrase(
+            at,
+            if text == "_" {
+                Form::Wildcard
+            } else {
+                Form::Name(text)
+            },
+        )?;
         self.expect(".")?;
-        phrase(place, Form::Lambda(variable.into(), self.nested(Self::application)?.into()))
+        phrase(
+            place,
+            Form::Lambda(variable.into(), self.nested(Self::application)?.into()),
+        )
     }
 
     /// What follows `(` or `<`: a tuple, or one phrase.
     fn bracketed(&mut self, place: Place, closing: &str) -> Parsed<Phrase> {
         let mut parts = self.parts(closing)?;
         match (parts.len(), closing) {
-            (0, _) => Err(place.fault("there is nothing in these brackets; the empty list is `[]`")),
+            (0, _) => {
+                Err(place.fault("there is nothing in these brackets; the empty list is `[]`"))
+            }
             (1, ")") => Ok(parts.remove(0)),
             (1, _) => phrase(place, Form::Focus(parts.remove(0).into())),
             _ => phrase(place, Form::Tuple(parts)),
@@ -209,7 +268,8 @@ impl<'a> Parser<'a> {
         while self.sees_update() {
             self.expect("[")?;
             let key = self.list()?;
-            self.tokens = &self.tokens[arrow_length(self.tokens).ok_or_else(|| self.unexpected("`<-`"))?..];
+            self.tokens =
+                &self.tokens[arrow_length(self.tokens).ok_or_else(|| self.unexpected("`<-`"))?..];
             let value = self.list()?;
             self.expect("]")?;
             left = phrase(left.place, Form::Update([left, key, value].into()))?;
@@ -223,15 +283,31 @@ impl<'a> Parser<'a> {
             Some(token) if token.kind == Kind::Number || token.text == "-" => {
                 return phrase(place, Form::Number(self.number()?));
             }
-            Some(token) if token.kind == Kind::Quoted => return phrase(place, Form::Quoted(self.quoted()?)),
-            Some(token) if token.kind == Kind::Name && token.text != "where" => return self.named(),
+            Some(token) if token.kind == Kind::Quoted => {
+                return phrase(place, Form::Quoted(self.quoted()?));
+            }
+            Some(token) if token.kind == Kind::Name && token.text != "where" => {
+                return self.named();
+            }
             _ => {}
         }
-        match self.tokens.split_off_first().map_or("", |token| &token.text) {
+        match self
+            .tokens
+            .split_off_first()
+            .map_or("", |token| &token.text)
+        {
             "ε" => phrase(place, Form::List(Vec::new())),
             "[" => phrase(place, Form::List(self.parts("]")?)),
-            "{" if !self.tokens.first().is_some_and(|it| it.is_joined && it.text == "-") => self.store(place),
-            "{" => Err(place.fault("`{-` has no meaning in a rule file; a comment starts with `--`")),
+            "{" if !self
+                .tokens
+                .first()
+                .is_some_and(|it| it.is_joined && it.text == "-") =>
+            {
+                self.store(place)
+            }
+            "{" => {
+                Err(place.fault("`{-` has no meaning in a rule file; a comment starts with `--`"))
+            }
             "(" => self.bracketed(place, ")"),
             "<" | "⟨" => self.bracketed(place, ">"),
             "!" => phrase(place, Form::Read(self.nested(Self::atom)?.into())),
@@ -245,15 +321,21 @@ impl<'a> Parser<'a> {
 
     /// Whether the `<` that comes next is closed, and so is no comparison.
     fn sees_bracket(&self) -> bool {
-        let ends = |token: &&Token| relation(token).is_some() || [",", "->"].contains(&&token.text[..]);
+        let ends =
+            |token: &&Token| relation(token).is_some() || [",", "->"].contains(&&token.text[..]);
         self.sees("<")
             && arrow_length(self.tokens).is_none()
-            && self.tokens[1..].iter().find(ends).is_some_and(|token| token.text == ">")
+            && self.tokens[1..]
+                .iter()
+                .find(ends)
+                .is_some_and(|token| token.text == ">")
     }
 
     fn sees_argument(&self) -> bool {
-        let is_word =
-            self.tokens.first().is_some_and(|token| token.kind != Kind::Sign && token.text != "where");
+        let is_word = self
+            .tokens
+            .first()
+            .is_some_and(|token| token.kind != Kind::Sign && token.text != "where");
         is_word && self.left_at_in != Some(self.tokens.len())
             || self.sees_bracket()
             || ["(", "[", "⟨", "\\"].iter().any(|sign| self.sees(sign))
@@ -268,21 +350,33 @@ impl<'a> Parser<'a> {
     }
 
     fn operator(&mut self, tightness: Tightness) -> Option<Operator> {
-        let mut all = Operator::ALL.into_iter().filter(|(_, operator)| operator.tightness() == tightness);
-        all.find(|(sign, _)| self.take(sign)).map(|(_, operator)| operator)
+        let mut all = Operator::ALL
+            .into_iter()
+            .filter(|(_, operator)| operator.tightness() == tightness);
+        all.find(|(sign, _)| self.take(sign))
+            .map(|(_, operator)| operator)
     }
 
     /// Operands with operators of one tightness between them, grouped to the left.
-    fn chain(&mut self, tightness: Tightness, operand: fn(&mut Self) -> Parsed<Phrase>) -> Parsed<Phrase> {
+    fn chain(
+        &mut self,
+        tightness: Tightness,
+        operand: fn(&mut Self) -> Parsed<Phrase>,
+    ) -> Parsed<Phrase> {
         let mut left = operand(self)?;
         while let Some(operator) = self.operator(tightness) {
-            left = phrase(left.place, Form::Binary(operator, left.into(), operand(self)?.into()))?;
+            left = phrase(
+                left.place,
+                Form::Binary(operator, left.into(), operand(self)?.into()),
+            )?;
         }
         Ok(left)
     }
 
     fn sum(&mut self) -> Parsed<Phrase> {
-        self.chain(Tightness::Sum, |parser| parser.chain(Tightness::Product, Self::application))
+        self.chain(Tightness::Sum, |parser| {
+            parser.chain(Tightness::Product, Self::application)
+        })
     }
 
     /// Any phrase.
@@ -290,9 +384,10 @@ impl<'a> Parser<'a> {
         self.nested(|parser| {
             let left = parser.sum()?;
             match parser.operator(Tightness::List) {
-                Some(operator) => {
-                    phrase(left.place, Form::Binary(operator, left.into(), parser.list()?.into()))
-                }
+                Some(operator) => phrase(
+                    left.place,
+                    Form::Binary(operator, left.into(), parser.list()?.into()),
+                ),
                 None => Ok(left),
             }
         })
@@ -329,10 +424,16 @@ impl<'a> Parser<'a> {
     }
 
     fn relation(&mut self) -> Option<Relation> {
-        let found = relation(self.tokens.split_off_first_if(|token| relation(token).is_some())?)?;
+        let found = relation(
+            self.tokens
+                .split_off_first_if(|token| relation(token).is_some())?,
+        )?;
         let is_greater = found == Relation::Compares(Comparison::Greater);
         if is_greater
-            && self.tokens.split_off_first_if(|token| token.is_joined && token.text == "=").is_some()
+            && self
+                .tokens
+                .split_off_first_if(|token| token.is_joined && token.text == "=")
+                .is_some()
         {
             return Some(Relation::Compares(Comparison::AtLeast));
         }
@@ -340,8 +441,12 @@ impl<'a> Parser<'a> {
     }
 
     fn take_not(&mut self) -> bool {
-        let is_call = self.tokens.get(1).is_some_and(|next| next.is_joined && next.text == "(");
-        self.take("¬") || (!is_call || Self::is_enclosed_clause(&self.tokens[1..])) && self.take("not")
+        let is_call = self
+            .tokens
+            .get(1)
+            .is_some_and(|next| next.is_joined && next.text == "(");
+        self.take("¬")
+            || (!is_call || Self::is_enclosed_clause(&self.tokens[1..])) && self.take("not")
     }
 
     fn clause(&mut self) -> Parsed<Clause> {
@@ -356,25 +461,45 @@ impl<'a> Parser<'a> {
         let right = match is_in.then_some(Relation::In).or_else(|| self.relation()) {
             Some(relation) => Some((relation, self.list()?)),
             None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
-            None => return Err(self.unexpected("`=`, `:=`, `+=`, or a comparison such as `==` or `<`")),
+            None => {
+                return Err(self.unexpected("`=`, `:=`, `+=`, or a comparison such as `==` or `<`"));
+            }
         };
         if is_enclosed {
             self.expect(")")?;
         }
-        Ok(Clause { place, negations, left, right })
+        Ok(Clause {
+            place,
+            negations,
+            left,
+            right,
+        })
     }
 
     fn case(&mut self, name: Name, between: &str) -> Parsed<Case> {
         let left = self.list()?;
         self.expect(between)?;
         let right = self.list()?;
-        let clauses = if self.take("where") { self.separated(",", Self::clause)? } else { Vec::new() };
-        Ok(Case { name, left, right, clauses })
+        let clauses = if self.take("where") {
+            self.separated(",", Self::clause)?
+        } else {
+            Vec::new()
+        };
+        Ok(Case {
+            name,
+            left,
+            right,
+            clauses,
+        })
     }
 
     /// The name of a rule, with its colon: one word, which may have signs in it, as `sea-v` or `λ`.
     fn rule_name(&mut self) -> Option<Name> {
-        let length = self.tokens.iter().position(|token| token.text == ":").filter(|&length| length > 0)?;
+        let length = self
+            .tokens
+            .iter()
+            .position(|token| token.text == ":")
+            .filter(|&length| length > 0)?;
         let word = &self.tokens[..length];
         let is_part = |token: &Token| {
             matches!(token.kind, Kind::Name | Kind::Number)
@@ -386,19 +511,29 @@ impl<'a> Parser<'a> {
         self.tokens = &self.tokens[length + 1..];
         Some(Name {
             place: word[0].place,
-            text: word.iter().map(|token| token.text.replace('\\', "λ")).collect(),
+            text: word
+                .iter()
+                .map(|token| token.text.replace('\\', "λ"))
+                .collect(),
         })
     }
 
     fn either(&mut self, no: &str, yes: &str) -> Parsed<bool> {
         let is_yes = self.take(yes);
-        if is_yes || self.take(no) { Ok(is_yes) } else { Err(self.unexpected(&format!("`{no}` or `{yes}`"))) }
+        if is_yes || self.take(no) {
+            Ok(is_yes)
+        } else {
+            Err(self.unexpected(&format!("`{no}` or `{yes}`")))
+        }
     }
 
     fn parameter(&mut self) -> Parsed<Parameter> {
         let name = self.name()?;
         self.expect("=")?;
-        Ok(Parameter { name, value: self.number()? })
+        Ok(Parameter {
+            name,
+            value: self.number()?,
+        })
     }
 
     fn signature(&mut self) -> Parsed<Signature> {
@@ -406,7 +541,11 @@ impl<'a> Parser<'a> {
         self.expect("(")?;
         let parameters = self.parts(")")?;
         self.expect("->")?;
-        Ok(Signature { name, parameters, result: self.list()? })
+        Ok(Signature {
+            name,
+            parameters,
+            result: self.list()?,
+        })
     }
 
     fn item(&mut self, file: &mut File) -> Parsed<()> {
@@ -418,8 +557,13 @@ impl<'a> Parser<'a> {
             let names = self.separated(",", Self::name)?;
             self.expect("::=")?;
             self.take("|");
-            file.declarations.push(Declaration { names, alternatives: self.separated("|", Self::list)? });
-        } else if tokens.get(1).is_some_and(|next| next.is_joined && next.text == "(")
+            file.declarations.push(Declaration {
+                names,
+                alternatives: self.separated("|", Self::list)?,
+            });
+        } else if tokens
+            .get(1)
+            .is_some_and(|next| next.is_joined && next.text == "(")
             && has("=")
             && !has("->")
         {
@@ -427,10 +571,14 @@ impl<'a> Parser<'a> {
             self.tokens = tokens;
             file.equations.push(self.case(name, "=")?);
         } else if self.take("evaluates") {
-            let evaluates =
-                Evaluates { is_strong: self.either("weak", "strong")?, is_closed: self.take("closed") };
+            let evaluates = Evaluates {
+                is_strong: self.either("weak", "strong")?,
+                is_closed: self.take("closed"),
+            };
             if file.evaluates.replace(evaluates).is_some() {
-                return Err(place.fault("the file says twice how it evaluates; keep one of the lines"));
+                return Err(
+                    place.fault("the file says twice how it evaluates; keep one of the lines")
+                );
             }
         } else if self.take("label") {
             let label = self.quoted()?;
@@ -442,7 +590,8 @@ impl<'a> Parser<'a> {
         } else if self.take("constants") {
             file.constants.extend(self.separated(",", Self::atom)?);
         } else if self.take("parameter") {
-            file.parameters.extend(self.separated(",", Self::parameter)?);
+            file.parameters
+                .extend(self.separated(",", Self::parameter)?);
         } else if self.take("cells") {
             file.cells.extend(self.separated(",", Self::name)?);
         } else if self.take("marks") {
@@ -460,7 +609,11 @@ impl<'a> Parser<'a> {
                 _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `label`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or `function`",
             }));
         }
-        if self.tokens.is_empty() { Ok(()) } else { Err(self.unexpected("the end of the item")) }
+        if self.tokens.is_empty() {
+            Ok(())
+        } else {
+            Err(self.unexpected("the end of the item"))
+        }
     }
 }
 
@@ -471,14 +624,22 @@ trait Tokens<'a> {
 
 impl<'a> Tokens<'a> for &'a [Token] {
     fn split_off_first_if(&mut self, is_wanted: impl FnOnce(&Token) -> bool) -> Option<&'a Token> {
-        self.first().is_some_and(is_wanted).then(|| self.split_off_first())?
+        self.first()
+            .is_some_and(is_wanted)
+            .then(|| self.split_off_first())?
     }
 }
 
 pub(super) fn parse(items: Vec<Item>) -> Parsed<File> {
     let mut file = File::default();
     for Item { tokens, end } in items {
-        Parser { tokens: &tokens, end, open: 0, left_at_in: None }.item(&mut file)?;
+        Parser {
+            tokens: &tokens,
+            end,
+            open: 0,
+            left_at_in: None,
+        }
+        .item(&mut file)?;
     }
     Ok(file)
 }

@@ -9,12 +9,20 @@ use super::syntax::{Case, Clause, File, Form, Name, Phrase, Tightness};
 const MAX_ALIGNED: usize = 60;
 
 fn joined<T: Display>(items: &[T], between: &str) -> String {
-    items.iter().map(T::to_string).collect::<Vec<_>>().join(between)
+    items
+        .iter()
+        .map(T::to_string)
+        .collect::<Vec<_>>()
+        .join(between)
 }
 
 /// A word and a list, unless that is empty.
 fn line<T: Display>(word: &str, items: &[T]) -> String {
-    if items.is_empty() { String::new() } else { format!("{word} {}\n", joined(items, ", ")) }
+    if items.is_empty() {
+        String::new()
+    } else {
+        format!("{word} {}\n", joined(items, ", "))
+    }
 }
 
 impl Display for Name {
@@ -34,21 +42,38 @@ impl Phrase {
             Form::List(parts) => format!("[{}]", joined(parts, ", ")),
             Form::Store(parts) => format!("{{{}}}", joined(parts, " -> ")),
             Form::Update(parts) => {
-                format!("{}[{} <- {}]", part(&parts[0], Tightness::Atom), parts[1], parts[2])
+                format!(
+                    "{}[{} <- {}]",
+                    part(&parts[0], Tightness::Atom),
+                    parts[1],
+                    parts[2]
+                )
             }
             Form::Tuple(parts) => format!("({})", joined(parts, ", ")),
             Form::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
-            Form::Apply(t, u) => format!("{} {}", part(t, Tightness::Application), part(u, Tightness::Atom)),
+            Form::Apply(t, u) => format!(
+                "{} {}",
+                part(t, Tightness::Application),
+                part(u, Tightness::Atom)
+            ),
             Form::Lambda(x, t) => format!("\\{x}.{}", part(t, Tightness::Abstraction)),
             Form::Focus(inner) if has_brackets => format!("<{inner}>"),
             Form::Focus(inner) => return part(inner, least),
             Form::Read(location) => format!("!{}", part(location, Tightness::Atom)),
             Form::Binary(operator, left, right) => {
                 let sign = operator.sign();
-                format!("{} {sign} {}", part(left, operator.sides()[0]), part(right, operator.sides()[1]))
+                format!(
+                    "{} {sign} {}",
+                    part(left, operator.sides()[0]),
+                    part(right, operator.sides()[1])
+                )
             }
         };
-        if self.form.tightness() < least { format!("({text})") } else { text }
+        if self.form.tightness() < least {
+            format!("({text})")
+        } else {
+            text
+        }
     }
 
     /// The text of a pattern of code without its `<` and `>`, by which an expression names its node.
@@ -66,7 +91,9 @@ impl Display for Phrase {
 impl Display for Clause {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         write!(f, "{}{}", "not ".repeat(self.negations), self.left)?;
-        let Some((relation, right)) = &self.right else { return Ok(()) };
+        let Some((relation, right)) = &self.right else {
+            return Ok(());
+        };
         write!(f, " {} {right}", relation.sign())
     }
 }
@@ -79,7 +106,11 @@ impl Case {
         } else {
             format!("  where {}", joined(&self.clauses, ", "))
         };
-        [self.left.to_string(), format!("{sign} {}", self.right), clauses]
+        [
+            self.left.to_string(),
+            format!("{sign} {}", self.right),
+            clauses,
+        ]
     }
 }
 
@@ -94,7 +125,11 @@ fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
     };
     let widths: [usize; N] = std::array::from_fn(width);
     let line = |row: &[String; N]| {
-        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$} ")).collect();
+        let line: String = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$} "))
+            .collect();
         line.trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
@@ -103,10 +138,16 @@ fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
 impl File {
     /// The equations of each function, in the order of the signatures.
     pub(crate) fn equations_by_function(&self) -> Vec<Vec<&Case>> {
-        let mut groups: indexmap::IndexMap<_, _> =
-            self.signatures.iter().map(|it| (&it.name.text, Vec::new())).collect();
+        let mut groups: indexmap::IndexMap<_, _> = self
+            .signatures
+            .iter()
+            .map(|it| (&it.name.text, Vec::new()))
+            .collect();
         for equation in &self.equations {
-            groups.entry(&equation.name.text).or_default().push(equation);
+            groups
+                .entry(&equation.name.text)
+                .or_default()
+                .push(equation);
         }
         groups.into_values().collect()
     }
@@ -114,11 +155,24 @@ impl File {
     fn header(&self) -> String {
         let evaluates = self.evaluates.map(|it| {
             let strength = if it.is_strong { "strong" } else { "weak" };
-            format!("evaluates {strength}{}\n", if it.is_closed { " closed" } else { "" })
+            format!(
+                "evaluates {strength}{}\n",
+                if it.is_closed { " closed" } else { "" }
+            )
         });
-        let space = if self.is_unshared { "space unshared\n" } else { "" };
-        let parameters = self.parameters.iter().map(|it| format!("parameter {} = {}\n", it.name, it.value));
-        let label = self.label.iter().map(|label| format!("label \"{label}\"\n"));
+        let space = if self.is_unshared {
+            "space unshared\n"
+        } else {
+            ""
+        };
+        let parameters = self
+            .parameters
+            .iter()
+            .map(|it| format!("parameter {} = {}\n", it.name, it.value));
+        let label = self
+            .label
+            .iter()
+            .map(|label| format!("label \"{label}\"\n"));
         label.collect::<String>()
             + &evaluates.unwrap_or_default()
             + space
@@ -127,10 +181,12 @@ impl File {
     }
 
     fn grammar(&self) -> String {
-        let sorts = self
-            .declarations
-            .iter()
-            .map(|it| [joined(&it.names, ", "), format!("::= {}", joined(&it.alternatives, " | "))]);
+        let sorts = self.declarations.iter().map(|it| {
+            [
+                joined(&it.names, ", "),
+                format!("::= {}", joined(&it.alternatives, " | ")),
+            ]
+        });
         aligned(sorts)
             + &line("cells", &self.cells)
             + &line("marks", &self.marks)
@@ -143,8 +199,16 @@ impl Display for File {
         write!(f, "{}\n{}\n", self.header(), self.grammar())?;
         for (signature, equations) in self.signatures.iter().zip(self.equations_by_function()) {
             let parameters = joined(&signature.parameters, ", ");
-            writeln!(f, "function {}({parameters}) -> {}", signature.name, signature.result)?;
-            writeln!(f, "{}", aligned(equations.iter().map(|equation| equation.cells("="))))?;
+            writeln!(
+                f,
+                "function {}({parameters}) -> {}",
+                signature.name, signature.result
+            )?;
+            writeln!(
+                f,
+                "{}",
+                aligned(equations.iter().map(|equation| equation.cells("=")))
+            )?;
         }
         f.write_str(&aligned(self.rules.iter().map(|rule| {
             let [left, right, clauses] = rule.cells("->");

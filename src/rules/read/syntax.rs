@@ -191,7 +191,10 @@ impl Relation {
     ];
 
     pub(crate) fn sign(self) -> &'static str {
-        Self::ALL.iter().find(|(_, relation)| *relation == self).map_or("in", |(sign, _)| sign)
+        Self::ALL
+            .iter()
+            .find(|(_, relation)| *relation == self)
+            .map_or("in", |(sign, _)| sign)
     }
 }
 
@@ -207,7 +210,10 @@ impl Operator {
     ];
 
     pub(crate) fn sign(self) -> &'static str {
-        Self::ALL.iter().find(|(_, operator)| *operator == self).map_or("", |(sign, _)| sign)
+        Self::ALL
+            .iter()
+            .find(|(_, operator)| *operator == self)
+            .map_or("", |(sign, _)| sign)
     }
 
     pub(super) fn tightness(self) -> Tightness {

@@ -53,7 +53,13 @@ impl Reader<'_> {
         let grammar = &self.rules.machine.grammar;
         let node = match grammar[value.sort].kind {
             Kind::Term | Kind::Variable | Kind::Constant if grammar.code.is_some() => {
-                return self.first_origin(&Value { sort: SortId::TERM, ..value.clone() }, 0);
+                return self.first_origin(
+                    &Value {
+                        sort: SortId::TERM,
+                        ..value.clone()
+                    },
+                    0,
+                );
             }
             Kind::Term | Kind::Variable | Kind::Constant => NodeId(value.slots[0] as u32),
             Kind::Number | Kind::Name | Kind::Store => return None,
@@ -66,7 +72,9 @@ impl Reader<'_> {
                     Kind::Entry => &fields[3..],
                     _ => &fields[..],
                 };
-                return fields.iter().find_map(|field| self.named_node(field, depth + 1));
+                return fields
+                    .iter()
+                    .find_map(|field| self.named_node(field, depth + 1));
             }
         };
         Some(node).filter(|node| node.index() < self.nodes.term.size())
@@ -80,7 +88,10 @@ impl Reader<'_> {
 
     fn contents_of_state(self, state: Value) -> Contents {
         if self.is_record(&state) {
-            Contents { objects: Vec::new(), links: vec![state] }
+            Contents {
+                objects: Vec::new(),
+                links: vec![state],
+            }
         } else {
             self.contents(&state)
         }
@@ -93,7 +104,9 @@ impl Reader<'_> {
         while let Some(value) = pending.pop() {
             let (constructor, mut fields) = self.parts(&value);
             if !grammar[constructor].cost.is_free() {
-                contents.objects.push((constructor, self.named_node(&value, 0)));
+                contents
+                    .objects
+                    .push((constructor, self.named_node(&value, 0)));
             }
             if grammar[value.sort].kind == Kind::Entry {
                 // Its hash, and the next entry of its bucket, are the table's own.
@@ -101,13 +114,16 @@ impl Reader<'_> {
             }
             for mut field in fields {
                 match grammar[field.sort].kind {
-                    Kind::Variable | Kind::Constant if grammar.code.is_some() => field.sort = SortId::TERM,
+                    Kind::Variable | Kind::Constant if grammar.code.is_some() => {
+                        field.sort = SortId::TERM
+                    }
                     Kind::Store => contents.links.extend(self.entry_records(&field)),
                     _ => {}
                 }
                 if self.is_record(&field) {
                     contents.links.push(field);
-                } else if field.sort != SortId::TERM && !grammar[field.sort].constructors.is_empty() {
+                } else if field.sort != SortId::TERM && !grammar[field.sort].constructors.is_empty()
+                {
                     pending.push(field);
                 }
             }
@@ -140,7 +156,11 @@ impl Taker<'_> {
         let maker = self.maker(record);
         for (constructor, node) in objects {
             for &(part, cost) in &self.it.rules.machine.grammar[constructor].charges {
-                let object = Object { part: self.census.parts[part], maker, node };
+                let object = Object {
+                    part: self.census.parts[part],
+                    maker,
+                    node,
+                };
                 self.census.add_cells(object, times * cost.cells);
                 self.census.add_marks(object, times * cost.marks);
             }
@@ -198,9 +218,20 @@ impl Taker<'_> {
 impl Interpreter<'_> {
     pub(crate) fn census(&self) -> Census {
         let machine = &self.rules.machine;
-        let parts: Vec<_> = machine.grammar.parts.iter().map(|part| kept(part)).collect();
-        let mut taker = Taker { it: self, census: Census::of(&parts) };
-        match self.present().map(|state| self.reader().contents_of_state(state)) {
+        let parts: Vec<_> = machine
+            .grammar
+            .parts
+            .iter()
+            .map(|part| kept(part))
+            .collect();
+        let mut taker = Taker {
+            it: self,
+            census: Census::of(&parts),
+        };
+        match self
+            .present()
+            .map(|state| self.reader().contents_of_state(state))
+        {
             Some(state) if machine.is_unshared => taker.count_unshared(state),
             Some(state) => taker.count_shared(state),
             None => {}

@@ -5,7 +5,9 @@ use rustc_hash::FxHashMap;
 use super::fields::{read, write};
 use super::heap::{Full, Records};
 use super::nodes::Nodes;
-use crate::rules::check::typed::{CodeConstructors, ConstantId, ConstructorId, Grammar, Part, SortId};
+use crate::rules::check::typed::{
+    CodeConstructors, ConstantId, ConstructorId, Grammar, Part, SortId,
+};
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, FIRST_CONSTANT, FIRST_IDENTITY};
 use crate::term::{Kind, NodeId};
@@ -35,7 +37,11 @@ impl Records<'_> {
     /// Makes sure of room for code of `nodes` nodes. An abstraction takes a second record, for its variable.
     fn require_room(&self, nodes: i64) -> Result<(), Full> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
-        if self.metadata.end + words > self.words.len() { Err(Full::Heap(words)) } else { Ok(()) }
+        if self.metadata.end + words > self.words.len() {
+            Err(Full::Heap(words))
+        } else {
+            Ok(())
+        }
     }
 
     /// Where a node has a part of one word.
@@ -48,14 +54,24 @@ impl Records<'_> {
     }
 
     pub(super) fn size(&self, code: Address) -> i64 {
-        if self.tag(code) == VARIABLE { 1 } else { read(self.words, code, self.layout.part(Part::Number)) }
+        if self.tag(code) == VARIABLE {
+            1
+        } else {
+            read(self.words, code, self.layout.part(Part::Number))
+        }
     }
 
     fn make_node(&mut self, grammar: &Grammar, node: Node) -> Result<Address, Full> {
         let (layout, kind) = (self.layout, &grammar[node.kind]);
         let record = self.allocate(SortId::TERM, kind.cost)?;
         let [first, second] = node.parts.map(i64::from);
-        let slots = [kind.tag as i64, first, second, node.origin.0.into(), node.number];
+        let slots = [
+            kind.tag as i64,
+            first,
+            second,
+            node.origin.0.into(),
+            node.number,
+        ];
         for (place, value) in slots.into_iter().enumerate() {
             write(self.words, record, layout.field(SortId::TERM, place), value);
         }
@@ -83,26 +99,34 @@ impl Records<'_> {
         let mut finished = Vec::new();
         for id in term.ids().rev() {
             let mut pop = || finished.pop().expect("its parts follow it");
-            let compound =
-                |kind, parts| Node { kind, parts, origin: id, number: (term[id].end.0 - id.0).into() };
+            let compound = |kind, parts| Node {
+                kind,
+                parts,
+                origin: id,
+                number: (term[id].end.0 - id.0).into(),
+            };
             let node = match term[id].kind {
                 Kind::App => compound(kinds.application, [pop(), pop()]),
                 Kind::Lam(_) | Kind::Sub(_) => {
                     let known = variables.remove(&identity(nodes, id));
-                    let own = known.map_or_else(|| self.make_node(grammar, variable(id, NOTHING)), Ok)?;
+                    let own =
+                        known.map_or_else(|| self.make_node(grammar, variable(id, NOTHING)), Ok)?;
                     compound(kinds.abstraction, [own, pop()])
                 }
                 Kind::Var(binder) => {
                     let known = variables.get(&identity(nodes, id)).copied();
-                    let shared =
-                        known.map_or_else(|| self.make_node(grammar, variable(binder, NOTHING)), Ok)?;
+                    let shared = known
+                        .map_or_else(|| self.make_node(grammar, variable(binder, NOTHING)), Ok)?;
                     variables.insert(identity(nodes, id), shared);
                     self.retain(shared, SortId::TERM);
                     variable(id, shared)
                 }
                 // The last occurrence of a free variable is the one that the others point to.
                 Kind::Free(_) => {
-                    let known = variables.get(&identity(nodes, id)).copied().unwrap_or(NOTHING);
+                    let known = variables
+                        .get(&identity(nodes, id))
+                        .copied()
+                        .unwrap_or(NOTHING);
                     self.retain(known, SortId::TERM);
                     variable(id, known)
                 }
@@ -126,7 +150,9 @@ impl Records<'_> {
 
     /// The record that stands for all occurrences of a variable.
     fn shared(&self, variable: Address) -> Address {
-        Some(self.words[self.at(variable, Part::First)]).filter(|&it| it != NOTHING).unwrap_or(variable)
+        Some(self.words[self.at(variable, Part::First)])
+            .filter(|&it| it != NOTHING)
+            .unwrap_or(variable)
     }
 
     fn copy_variable(&mut self, variable: Address) -> Result<Address, Full> {
@@ -159,8 +185,8 @@ impl Records<'_> {
 
     fn close_scope(&mut self, copy: Address) {
         let new = self.words[self.at(copy, Part::First)];
-        let [outer, old] =
-            [Part::First, Part::Second].map(|part| std::mem::take(&mut self.words[self.at(new, part)]));
+        let [outer, old] = [Part::First, Part::Second]
+            .map(|part| std::mem::take(&mut self.words[self.at(new, part)]));
         self.words[self.at(old, Part::Second)] = outer;
     }
 

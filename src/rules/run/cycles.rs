@@ -84,7 +84,11 @@ impl Interpreter<'_> {
     fn save_checkpoint(&mut self) {
         let state = &self.state;
         let (counts, counters) = (state.counts.clone(), state.counters.clone());
-        self.collector.checkpoint = Some(Checkpoint { counts, counters, meter: state.meter.clone() });
+        self.collector.checkpoint = Some(Checkpoint {
+            counts,
+            counters,
+            meter: state.meter.clone(),
+        });
     }
 
     /// Whether memory has run out in the second half of a rule, so that there is no state to mark.
@@ -117,11 +121,21 @@ impl Interpreter<'_> {
     }
 
     pub(crate) fn is_collection_due(&self, limit: u64) -> bool {
-        let Collector { has_paid, is_off, due, window, .. } = self.collector;
+        let Collector {
+            has_paid,
+            is_off,
+            due,
+            window,
+            ..
+        } = self.collector;
         if let Some(lifetimes) = &self.state.heap.metadata.lifetimes {
             return lifetimes.states >= window;
         }
-        let first = if has_paid { LEAST_COLLECTED } else { FIRST_COLLECTION };
+        let first = if has_paid {
+            LEAST_COLLECTED
+        } else {
+            FIRST_COLLECTION
+        };
         self.rules.code.may_cycle
             && !(is_off || self.end.is_some())
             && self.bytes() >= due.unwrap_or(first.min(limit / 2))
@@ -141,11 +155,18 @@ impl Interpreter<'_> {
         }
         let used = self.state.heap.metadata.end - code.layout.first_record as usize;
         if reached.marks.count() < used / 4 * 3 {
-            self.state.heap.records(&code.layout).compact(code, &mut self.state.registers, reached);
+            self.state
+                .heap
+                .records(&code.layout)
+                .compact(code, &mut self.state.registers, reached);
             self.collector.has_paid = true;
         }
         let bytes = self.bytes();
-        let growth = if self.collector.has_paid { bytes.max(LEAST_COLLECTED) } else { 3 * bytes };
+        let growth = if self.collector.has_paid {
+            bytes.max(LEAST_COLLECTED)
+        } else {
+            3 * bytes
+        };
         let near_the_limit = (limit.saturating_sub(bytes) / 2).max(bytes / 16);
         self.collector.due = Some(bytes + growth.min(near_the_limit));
     }
@@ -164,7 +185,10 @@ impl Interpreter<'_> {
         let stacked: usize = records.stacks.iter().map(|stack| stack.len()).sum();
         let window = ((marks.count() + stacked) / 4).max(records.metadata.end / 256);
         self.collector.window = window.clamp(LEAST_WINDOW, MAX_WINDOW);
-        records.end_window(marks).into_iter().for_each(|cost| self.state.meter.see_cost(cost));
+        records
+            .end_window(marks)
+            .into_iter()
+            .for_each(|cost| self.state.meter.see_cost(cost));
         self.save_checkpoint();
     }
 

@@ -5,11 +5,20 @@ use crate::rules::code::layout::{Address, Field};
 #[inline(always)]
 pub(crate) fn read(words: &[u32], record: Address, Field { offset, is_wide }: Field) -> i64 {
     let at = record as usize + offset as usize;
-    if is_wide { bytemuck::cast([words[at], words[at + 1]]) } else { words[at].into() }
+    if is_wide {
+        bytemuck::cast([words[at], words[at + 1]])
+    } else {
+        words[at].into()
+    }
 }
 
 #[inline(always)]
-pub(super) fn write(words: &mut [u32], record: Address, Field { offset, is_wide }: Field, value: i64) {
+pub(super) fn write(
+    words: &mut [u32],
+    record: Address,
+    Field { offset, is_wide }: Field,
+    value: i64,
+) {
     let at = record as usize + offset as usize;
     if is_wide {
         [words[at], words[at + 1]] = bytemuck::cast::<_, [u32; 2]>(value);

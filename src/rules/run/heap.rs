@@ -60,7 +60,10 @@ pub(crate) enum Full {
 
 impl Heap {
     pub(super) fn new(layout: &Layout) -> Self {
-        let (lists, was_shared) = (vec![NOTHING; layout.sort_count()], vec![false; layout.sort_count()]);
+        let (lists, was_shared) = (
+            vec![NOTHING; layout.sort_count()],
+            vec![false; layout.sort_count()],
+        );
         let (live, sorts_with_dead, weights) = Default::default();
         Self {
             buffer: Buffer::new(&vec![0; layout.first_record as usize]),
@@ -87,12 +90,25 @@ impl Heap {
         self.metadata.live = Cost::default();
         self.metadata.weights = Weights::default();
         self.metadata.stores = Tables::default();
-        self.metadata.lifetimes.iter_mut().for_each(|it| **it = Lifetimes::default());
+        self.metadata
+            .lifetimes
+            .iter_mut()
+            .for_each(|it| **it = Lifetimes::default());
         let mut records = self.records(layout);
         records.words[layout.no_record as usize] = layout.no_record;
-        for &Constant { address, constructor, cost } in &layout.constants {
-            let contents = [grammar[constructor].tag as u32, cost.cells as u32, cost.marks as u32];
-            records.words[(address + layout.cost_offset() - 1) as usize..][..3].copy_from_slice(&contents);
+        for &Constant {
+            address,
+            constructor,
+            cost,
+        } in &layout.constants
+        {
+            let contents = [
+                grammar[constructor].tag as u32,
+                cost.cells as u32,
+                cost.marks as u32,
+            ];
+            records.words[(address + layout.cost_offset() - 1) as usize..][..3]
+                .copy_from_slice(&contents);
             records.set_weight(address, cost, &[]);
         }
     }
@@ -100,7 +116,12 @@ impl Heap {
     pub(super) fn records<'a>(&'a mut self, layout: &'a Layout) -> Records<'a> {
         let mut stacks = self.stacks.iter_mut().map(Buffer::words_mut);
         let stacks = std::array::from_fn(|_| stacks.next().unwrap_or_default());
-        Records { words: self.buffer.words_mut(), stacks, metadata: &mut self.metadata, layout }
+        Records {
+            words: self.buffer.words_mut(),
+            stacks,
+            metadata: &mut self.metadata,
+            layout,
+        }
     }
 
     /// The memory of the most records and entries that it has had room for.
@@ -117,7 +138,9 @@ impl Heap {
     /// Makes room, if that takes at most `spare` more bytes.
     pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
         let (used, buffer, needed) = match full {
-            Full::Store(store) if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > spare => {
+            Full::Store(store)
+                if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > spare =>
+            {
                 return Err(Limit::Memory);
             }
             Full::Store(store) => {
@@ -156,7 +179,10 @@ impl Heap {
         let length = layout[sort].words as usize;
         let records = &mut self.buffer.words_mut()[start..start + words];
         let free = &mut self.metadata.free[layout[sort].free_list.index()];
-        for (record, next) in records.chunks_exact_mut(length).zip((start + length..).step_by(length)) {
+        for (record, next) in records
+            .chunks_exact_mut(length)
+            .zip((start + length..).step_by(length))
+        {
             record[0] = next as Address;
         }
         records[words - length] = std::mem::replace(free, start as Address);
@@ -210,8 +236,10 @@ impl Records<'_> {
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.forget(record);
         }
-        self.words[record as usize] =
-            std::mem::replace(&mut self.metadata.free[self.layout[sort].free_list.index()], record);
+        self.words[record as usize] = std::mem::replace(
+            &mut self.metadata.free[self.layout[sort].free_list.index()],
+            record,
+        );
         self.refund(cost);
     }
 
@@ -227,7 +255,11 @@ impl Records<'_> {
     #[inline(always)]
     pub(super) fn cost(&self, record: Address, sort: SortId) -> Cost {
         let storage = &self.layout[sort];
-        let tag = if storage.has_tag { self.words[(record + storage.offsets[0]) as usize] } else { 0 };
+        let tag = if storage.has_tag {
+            self.words[(record + storage.offsets[0]) as usize]
+        } else {
+            0
+        };
         storage.costs[tag as usize]
     }
 
@@ -246,7 +278,10 @@ impl Records<'_> {
             && self.layout[sort].may_cost
             && (1..self.layout.first_record).contains(&record);
         let at = (record + self.layout.cost_offset()) as usize;
-        is_paid.then(|| Cost { cells: self.words[at].into(), marks: self.words[at + 1].into() })
+        is_paid.then(|| Cost {
+            cells: self.words[at].into(),
+            marks: self.words[at + 1].into(),
+        })
     }
 
     #[inline(always)]
@@ -297,7 +332,9 @@ impl Records<'_> {
                 {
                     let first = std::mem::replace(&mut self.metadata.dead[sort.index()], waiting);
                     self.words[waiting as usize] = first;
-                    self.metadata.sorts_with_dead.extend((first == NOTHING).then_some(sort));
+                    self.metadata
+                        .sorts_with_dead
+                        .extend((first == NOTHING).then_some(sort));
                 }
             }
             self.free(record, sort, self.cost(record, sort));

@@ -105,17 +105,24 @@ impl Frame<'_> {
 
     #[inline(always)]
     fn load(&mut self, words: &[u32], record: Address, loads: &[Load]) {
-        loads.iter().for_each(|&Load { to, field }| self.set(to, read(words, record, field)));
+        loads
+            .iter()
+            .for_each(|&Load { to, field }| self.set(to, read(words, record, field)));
     }
 
     #[inline(always)]
     fn store(&self, words: &mut [u32], at: Address, record: &Record) {
-        record.fields.iter().for_each(|&(field, from)| write(words, at, field, self.get(from)));
+        record
+            .fields
+            .iter()
+            .for_each(|&(field, from)| write(words, at, field, self.get(from)));
     }
 
     #[inline(always)]
     fn apply(&mut self, moves: &[Move]) {
-        moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
+        moves
+            .iter()
+            .for_each(|&Move { to, from }| self.set(to, self.get(from)));
     }
 }
 
@@ -123,18 +130,29 @@ impl Frame<'_> {
 #[inline(always)]
 pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Cursor {
     let key = |key: Option<Register>| key.map(|key| registers[key.index()]);
-    code.cursor(key(code.keys.tag), key(code.keys.node).map(|node| nodes.class(node)))
+    code.cursor(
+        key(code.keys.tag),
+        key(code.keys.node).map(|node| nodes.class(node)),
+    )
 }
 
 impl Control {
     /// The lists of rules that it goes through.
     fn lists<'a>(&self, code: &'a Code) -> &'a [Label] {
-        if self.fuel == 0 { &code.probes } else { &code.candidates }
+        if self.fuel == 0 {
+            &code.probes
+        } else {
+            &code.candidates
+        }
     }
 
     /// Makes it try a list of rules, with no call under way.
     pub(crate) fn begin(&mut self, code: &Code, cursor: Cursor, fuel: u64) {
-        *self = Self { cursor, fuel, ..Self::default() };
+        *self = Self {
+            cursor,
+            fuel,
+            ..Self::default()
+        };
         self.next = self.lists(code)[cursor.index()];
     }
 }
@@ -148,7 +166,17 @@ impl State {
         mut credit: i64,
         budget: &mut Budget,
     ) -> Exit {
-        let Self { control, registers, heap, meter, counts, last, counters, names, trail } = self;
+        let Self {
+            control,
+            registers,
+            heap,
+            meter,
+            counts,
+            last,
+            counters,
+            names,
+            trail,
+        } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
         let lists = control.lists(code);
         let mut at = control.next.index();
@@ -187,8 +215,14 @@ impl State {
             match *op {
                 Op::Constant { to, value } => frame.set(to, value),
                 Op::StandIn { to, constant } => frame.set(to, nodes.stand_in(constant)),
-                Op::Known { to, node, attribute } => frame.set(to, nodes.known(frame.get(node), attribute)),
-                Op::Load { record, ref loads, .. } => frame.load(records.words, frame.pointer(record), loads),
+                Op::Known {
+                    to,
+                    node,
+                    attribute,
+                } => frame.set(to, nodes.known(frame.get(node), attribute)),
+                Op::Load {
+                    record, ref loads, ..
+                } => frame.load(records.words, frame.pointer(record), loads),
                 Op::Length { to, list, sort } => {
                     frame.set(to, records.length(frame.pointer(list), sort));
                     spend!(frame.get(to));
@@ -198,53 +232,88 @@ impl State {
                     *names += 1;
                     frame.set(to, *names);
                 }
-                Op::Compute { to, arithmetic, left, right } => {
-                    match arithmetic.checked(frame.get(left), frame.get(right)) {
-                        Some(number) => frame.set(to, number),
-                        None => break Exit::Overflow,
-                    }
-                }
-                Op::Total { to, counter, amount } => {
-                    match counters[counter.index()].checked_add(frame.get(amount)) {
-                        Some(total) => frame.set(to, total),
-                        None => break Exit::Overflow,
-                    }
-                }
+                Op::Compute {
+                    to,
+                    arithmetic,
+                    left,
+                    right,
+                } => match arithmetic.checked(frame.get(left), frame.get(right)) {
+                    Some(number) => frame.set(to, number),
+                    None => break Exit::Overflow,
+                },
+                Op::Total {
+                    to,
+                    counter,
+                    amount,
+                } => match counters[counter.index()].checked_add(frame.get(amount)) {
+                    Some(total) => frame.set(to, total),
+                    None => break Exit::Overflow,
+                },
                 Op::SetCounter { counter, from } => counters[counter.index()] = frame.get(from),
-                Op::Attribute { to, node, attribute, otherwise } => {
-                    match nodes.get(frame.get(node), attribute) {
-                        Some(value) => frame.set(to, value),
-                        None => fail!(otherwise),
-                    }
-                }
-                Op::Drop { to, list, count, sort, otherwise } => {
+                Op::Attribute {
+                    to,
+                    node,
+                    attribute,
+                    otherwise,
+                } => match nodes.get(frame.get(node), attribute) {
+                    Some(value) => frame.set(to, value),
+                    None => fail!(otherwise),
+                },
+                Op::Drop {
+                    to,
+                    list,
+                    count,
+                    sort,
+                    otherwise,
+                } => {
                     match records.after(frame.pointer(list), frame.get(count), sort) {
                         Some(rest) => frame.set(to, rest),
                         None => fail!(otherwise),
                     }
                     spend!(frame.get(count).clamp(0, u32::MAX.into()));
                 }
-                Op::Entry { to, list, variable, sort, otherwise } => {
-                    let index = nodes.get(frame.get(variable), Attribute::Index).unwrap_or(-1);
+                Op::Entry {
+                    to,
+                    list,
+                    variable,
+                    sort,
+                    otherwise,
+                } => {
+                    let index = nodes
+                        .get(frame.get(variable), Attribute::Index)
+                        .unwrap_or(-1);
                     match records.after(frame.pointer(list), index, sort) {
                         None | Some(NOTHING) => fail!(otherwise),
                         Some(entry) => frame.set(to, entry),
                     }
                     spend!(index.max(0));
                 }
-                Op::Is { word, value, otherwise, .. } => require!(frame.get(word) == value, otherwise),
+                Op::Is {
+                    word,
+                    value,
+                    otherwise,
+                    ..
+                } => require!(frame.get(word) == value, otherwise),
                 Op::IsRecord { word, otherwise } => {
                     require!(frame.pointer(word) >= code.layout.first_record, otherwise)
                 }
                 Op::IsEmpty { top, otherwise, .. } => require!(frame.get(top) == 0, otherwise),
-                Op::Peek { ref peek, otherwise } => match frame.pointer(peek.top).checked_sub(peek.words) {
+                Op::Peek {
+                    ref peek,
+                    otherwise,
+                } => match frame.pointer(peek.top).checked_sub(peek.words) {
                     Some(rest) => {
                         frame.set(peek.rest, rest);
                         frame.load(records.stacks[peek.stack.index()], rest, &peek.loads);
                     }
                     None => fail!(otherwise),
                 },
-                Op::Push { to, top, stack, ref record } => {
+                Op::Push {
+                    to,
+                    top,
+                    stack,
+                    ref record,
+                } => {
                     let words = &mut *records.stacks[stack.index()];
                     let top = frame.pointer(top);
                     let end = top + code.layout[record.sort].words;
@@ -255,18 +324,34 @@ impl State {
                     frame.set(to, end);
                     records.metadata.live = records.metadata.live + record.cost;
                 }
-                Op::IsOf { node, classes, otherwise } => {
+                Op::IsOf {
+                    node,
+                    classes,
+                    otherwise,
+                } => {
                     require!(classes.has(nodes.class(frame.get(node))), otherwise)
                 }
-                Op::Compare { left, cond, right, otherwise } => {
+                Op::Compare {
+                    left,
+                    cond,
+                    right,
+                    otherwise,
+                } => {
                     require!(cond.holds(frame.get(left), frame.get(right)), otherwise)
                 }
                 Op::IsDivisor { word, otherwise } => {
                     control.has_divided_by_zero |= frame.get(word) == 0;
                     require!(frame.get(word) != 0, otherwise)
                 }
-                Op::Occurs { variable, term, otherwise } => {
-                    require!(nodes.occurs(frame.get(variable), frame.get(term)), otherwise)
+                Op::Occurs {
+                    variable,
+                    term,
+                    otherwise,
+                } => {
+                    require!(
+                        nodes.occurs(frame.get(variable), frame.get(term)),
+                        otherwise
+                    )
                 }
                 Op::Fail { otherwise } => fail!(otherwise),
                 Op::Make { to, ref record } => {
@@ -275,7 +360,8 @@ impl State {
                         Err(full) => again!(Exit::Full(full)),
                     };
                     if record.has_other_slots {
-                        records.words[made as usize..][1..code.layout[record.sort].words as usize].fill(0);
+                        records.words[made as usize..][1..code.layout[record.sort].words as usize]
+                            .fill(0);
                     }
                     frame.store(records.words, made, record);
                     frame.set(to, made);
@@ -284,7 +370,13 @@ impl State {
                         spend!(std::mem::take(&mut records.metadata.weights.work) as i64);
                     }
                 }
-                Op::Take { to, list, count, sort, otherwise } => {
+                Op::Take {
+                    to,
+                    list,
+                    count,
+                    sort,
+                    otherwise,
+                } => {
                     let (list, count) = (frame.pointer(list), frame.get(count));
                     let rest = records.after(list, count, sort);
                     match rest.map(|_| records.copy(list, count, NOTHING, sort, budget)) {
@@ -295,9 +387,20 @@ impl State {
                     }
                     spend!(count.clamp(0, u32::MAX.into()));
                 }
-                Op::Append { to, front, back, sort } => {
+                Op::Append {
+                    to,
+                    front,
+                    back,
+                    sort,
+                } => {
                     let count = records.length(frame.pointer(front), sort);
-                    match records.copy(frame.pointer(front), count, frame.pointer(back), sort, budget) {
+                    match records.copy(
+                        frame.pointer(front),
+                        count,
+                        frame.pointer(back),
+                        sort,
+                        budget,
+                    ) {
                         Ok(Ok(copy)) => frame.set(to, copy),
                         Ok(Err(limit)) => break Exit::Cut(limit),
                         Err(full) => again!(Exit::Full(full)),
@@ -318,7 +421,10 @@ impl State {
                     at = code.functions[call.function.index()].index();
                     spend!(1);
                 }
-                Op::TailCall { function, ref moves } => {
+                Op::TailCall {
+                    function,
+                    ref moves,
+                } => {
                     frame.apply(moves);
                     at = code.functions[function.index()].index();
                     spend!(1);
@@ -328,7 +434,11 @@ impl State {
                     control.base -= code.frame + 1;
                     frame = Frame(&mut registers[control.base..]);
                     at = frame.0[code.frame] as usize + 1;
-                    let Op::Call { ref call, otherwise } = ops[at - 1] else {
+                    let Op::Call {
+                        ref call,
+                        otherwise,
+                    } = ops[at - 1]
+                    else {
                         unreachable!("a frame is made by a call")
                     };
                     let Op::Return { values } = op else {
@@ -349,28 +459,38 @@ impl State {
                     frame.set(to, copy);
                     spend!(records.size(copy));
                 }
-                Op::Find { to, store, key, sort, otherwise } => {
-                    match records.find(frame.store_at(store), frame.get(key), sort) {
-                        [NOTHING, _] => fail!(otherwise),
-                        [entry, _] => frame.set(to, entry),
-                    }
-                }
+                Op::Find {
+                    to,
+                    store,
+                    key,
+                    sort,
+                    otherwise,
+                } => match records.find(frame.store_at(store), frame.get(key), sort) {
+                    [NOTHING, _] => fail!(otherwise),
+                    [entry, _] => frame.set(to, entry),
+                },
                 Op::NewStore { to, sort } => frame.set(to, records.new_store(sort) as i64),
                 Op::Remove { store, key, sort } => {
                     records.remove(frame.store_at(store), frame.get(key), sort)
                 }
                 Op::Insert { store, entry, sort } => {
-                    if let Err(full) = records.insert(frame.store_at(store), frame.pointer(entry), sort) {
+                    if let Err(full) =
+                        records.insert(frame.store_at(store), frame.pointer(entry), sort)
+                    {
                         again!(Exit::Full(full));
                     }
                 }
-                Op::KeepStores { ref stores } => {
-                    records.keep_stores(|store| stores.iter().any(|&it| frame.store_at(it) == store))
-                }
+                Op::KeepStores { ref stores } => records
+                    .keep_stores(|store| stores.iter().any(|&it| frame.store_at(it) == store)),
                 Op::Retain { record, sort } => records.retain(frame.pointer(record), sort),
                 Op::Release { record, sort } => records.release(frame.pointer(record), sort),
                 Op::Open { record, ref opened } => records.open(frame.pointer(record), opened),
-                Op::Store { record, sort, field, from } => {
+                Op::Store {
+                    record,
+                    sort,
+                    field,
+                    from,
+                } => {
                     write(records.words, frame.pointer(record), field, frame.get(from));
                     records.stamp(frame.pointer(record), sort);
                 }
@@ -382,8 +502,8 @@ impl State {
                     let first = trail.is_some().then(|| candidates(code, nodes, frame.0));
                     frame.apply(&firing.moves);
                     if let (Some(trail), Some(first)) = (trail.as_mut(), first) {
-                        let [tag, node] =
-                            [code.keys.tag, code.keys.node].map(|key| key.map_or(0, |key| frame.get(key)));
+                        let [tag, node] = [code.keys.tag, code.keys.node]
+                            .map(|key| key.map_or(0, |key| frame.get(key)));
                         let candidate = control.cursor.0 - first.0;
                         let appended = std::mem::take(&mut control.appended);
                         let variant = std::mem::take(&mut control.variant);
@@ -411,7 +531,10 @@ impl State {
                     spend!(1);
                 }
                 Op::Stop { ending, ref parts } => {
-                    break Exit::Stopped(ending, [0, parts.len() - 1].map(|part| frame.get(parts[part])));
+                    break Exit::Stopped(
+                        ending,
+                        [0, parts.len() - 1].map(|part| frame.get(parts[part])),
+                    );
                 }
                 Op::Next if control.is_single => break Exit::Tried,
                 Op::Next => {

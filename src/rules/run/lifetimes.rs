@@ -40,7 +40,8 @@ impl Lifetimes {
     /// Makes room for a heap of `words` words, and for `states` more states.
     pub(crate) fn reserve(&mut self, words: usize, states: usize) {
         self.stamps.resize(self.stamps.len().max(words), 0);
-        self.costs.resize(self.costs.len().max(self.states + states), [0; 2]);
+        self.costs
+            .resize(self.costs.len().max(self.states + states), [0; 2]);
     }
 
     pub(super) fn add_state(&mut self, Cost { cells, marks }: Cost) {
@@ -62,11 +63,19 @@ impl Lifetimes {
     /// The stamped records that have no mark, the latest first. It clears all stamps.
     fn take_lost(&mut self, marks: &Marks, first_record: Address) -> Vec<Lost> {
         let mut lost = Vec::new();
-        for (stamp, record) in self.stamps.iter_mut().zip(0..).filter(|(stamp, _)| **stamp != 0) {
+        for (stamp, record) in self
+            .stamps
+            .iter_mut()
+            .zip(0..)
+            .filter(|(stamp, _)| **stamp != 0)
+        {
             let stamp = std::mem::take(stamp);
             if record >= first_record && !marks.has(record) {
                 let sort = SortId::new(stamp as usize % (1 << SORT_BITS));
-                lost.push(Lost { state: (stamp >> SORT_BITS) - 1, pointer: Pointer::new(record, sort) });
+                lost.push(Lost {
+                    state: (stamp >> SORT_BITS) - 1,
+                    pointer: Pointer::new(record, sort),
+                });
             }
         }
         lost.sort_unstable_by_key(|it| std::cmp::Reverse(it.state));
@@ -83,10 +92,15 @@ struct Lost {
 impl Records<'_> {
     /// Frees what has no mark, and gives the exact cost of each state of the window, which it ends.
     pub(super) fn end_window(&mut self, mut marks: Marks) -> Vec<Cost> {
-        let Some(lifetimes) = &mut self.metadata.lifetimes else { return Vec::new() };
+        let Some(lifetimes) = &mut self.metadata.lifetimes else {
+            return Vec::new();
+        };
         let lost = lifetimes.take_lost(&marks, self.layout.first_record);
         let counted = &lifetimes.costs[..std::mem::take(&mut lifetimes.states)];
-        let mut costs: Vec<_> = counted.iter().map(|&[cells, marks]| Cost { cells, marks }).collect();
+        let mut costs: Vec<_> = counted
+            .iter()
+            .map(|&[cells, marks]| Cost { cells, marks })
+            .collect();
         let mut garbage = Vec::new();
         // What died after the last state, as in a `stop`, changes none of them.
         let mut deaths = vec![Cost::default(); costs.len() + 1];
@@ -102,11 +116,18 @@ impl Records<'_> {
         // A free record has a link in place of its count, so all counts are lowered first.
         for pointer in &garbage {
             for link in &self.layout[pointer.sort()].links {
-                self.lower_count(self.words[(pointer.record + link.offset) as usize], link.sort);
+                self.lower_count(
+                    self.words[(pointer.record + link.offset) as usize],
+                    link.sort,
+                );
             }
         }
         for pointer in garbage {
-            self.free(pointer.record, pointer.sort(), self.cost(pointer.record, pointer.sort()));
+            self.free(
+                pointer.record,
+                pointer.sort(),
+                self.cost(pointer.record, pointer.sort()),
+            );
         }
         costs
     }

@@ -17,7 +17,10 @@ pub(super) struct Pointer {
 
 impl Pointer {
     pub(super) fn new(record: Address, SortId(sort): SortId) -> Self {
-        Self { record, sort: sort as u32 }
+        Self {
+            record,
+            sort: sort as u32,
+        }
     }
 
     pub(super) fn sort(self) -> SortId {
@@ -34,7 +37,10 @@ pub(super) struct Marks {
 
 impl Marks {
     fn new(words: usize) -> Self {
-        Self { bits: vec![0; words.div_ceil(64)], pending: Vec::new() }
+        Self {
+            bits: vec![0; words.div_ceil(64)],
+            pending: Vec::new(),
+        }
     }
 
     pub(super) fn has(&self, word: Address) -> bool {
@@ -47,7 +53,10 @@ impl Marks {
 
     /// The words that are marked.
     pub(super) fn count(&self) -> usize {
-        self.bits.iter().map(|bits| bits.count_ones() as usize).sum()
+        self.bits
+            .iter()
+            .map(|bits| bits.count_ones() as usize)
+            .sum()
     }
 }
 
@@ -90,7 +99,8 @@ impl Records<'_> {
     #[inline(always)]
     fn discover(&self, pointer: Pointer, marks: &mut Marks) {
         if pointer.record >= self.layout.first_record && !marks.has(pointer.record) {
-            (0..self.layout[pointer.sort()].words).for_each(|offset| marks.set(pointer.record + offset));
+            (0..self.layout[pointer.sort()].words)
+                .for_each(|offset| marks.set(pointer.record + offset));
             marks.pending.push(pointer);
         }
     }
@@ -123,7 +133,10 @@ impl Records<'_> {
         let mut marks = Marks::new(self.metadata.end);
         let mut cost = Cost::default();
         self.update_roots(code, registers, |records, root| {
-            cost = cost + records.reference_cost(root.record, root.sort()).unwrap_or_default();
+            cost = cost
+                + records
+                    .reference_cost(root.record, root.sort())
+                    .unwrap_or_default();
             cost = cost + records.reach(root, &mut marks, |_, _| ());
             root.record
         });
@@ -131,7 +144,11 @@ impl Records<'_> {
             if let Slot::Top(sort) = slot {
                 let entries = self.length(top as Address, sort) as u64;
                 let each = code.layout[sort].costs[0];
-                cost = cost + Cost { cells: entries * each.cells, marks: entries * each.marks };
+                cost = cost
+                    + Cost {
+                        cells: entries * each.cells,
+                        marks: entries * each.marks,
+                    };
             }
         }
         Reached { marks, cost }
@@ -139,7 +156,12 @@ impl Records<'_> {
 
     /// Moves the records that the state reaches to the start of the heap, and drops all others. Their counts are made
     /// anew, without the references from those.
-    pub(super) fn compact(&mut self, code: &Code, registers: &mut [i64], Reached { marks, cost }: Reached) {
+    pub(super) fn compact(
+        &mut self,
+        code: &Code,
+        registers: &mut [i64],
+        Reached { marks, cost }: Reached,
+    ) {
         let first_record = self.layout.first_record;
         let mut end = first_record;
         let mut starts = Vec::with_capacity(marks.bits.len());

@@ -30,10 +30,18 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub(super) fn new(code: &Code, pointer_bits: u64) -> Self {
-        let roots =
-            (0..code.state.len()).filter(|&place| matches!(code.state[place], Slot::Pointer(_))).collect();
+        let roots = (0..code.state.len())
+            .filter(|&place| matches!(code.state[place], Slot::Pointer(_)))
+            .collect();
         let (now, peak, long_now, long_peak) = Default::default();
-        Self { pointer_bits, roots, now, peak, long_now, long_peak }
+        Self {
+            pointer_bits,
+            roots,
+            now,
+            peak,
+            long_now,
+            long_peak,
+        }
     }
 
     /// Measures the state in the first registers. No other register may own a reference.
@@ -50,7 +58,10 @@ impl Meter {
 
     #[inline(always)]
     pub(super) fn see_cost(&mut self, Cost { cells, marks }: Cost) {
-        self.see(Size { cells, space: cells * self.pointer_bits + marks });
+        self.see(Size {
+            cells,
+            space: cells * self.pointer_bits + marks,
+        });
     }
 
     #[inline(always)]
@@ -62,18 +73,33 @@ impl Meter {
 
     fn weigh(&mut self, records: &mut Records, registers: &[i64]) {
         let roots = self.roots.iter().map(|&place| registers[place] as Address);
-        let size =
-            records.weighted().sum(Cost::default(), roots.clone()).and_then(|Cost { cells, marks }| {
-                Some(Size { cells, space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)? })
+        let size = records
+            .weighted()
+            .sum(Cost::default(), roots.clone())
+            .and_then(|Cost { cells, marks }| {
+                Some(Size {
+                    cells,
+                    space: cells.checked_mul(self.pointer_bits)?.checked_add(marks)?,
+                })
             });
         if let Some(size) = size.filter(|_| records.metadata.stores.tables.is_empty()) {
             self.long_now = None;
             return self.see(size);
         }
-        let mut sum = records.weighted().long_sum(Cost::default(), &roots.collect::<Vec<_>>());
-        records.metadata.stores.tables.iter().for_each(|table| sum += &table.weight);
+        let mut sum = records
+            .weighted()
+            .long_sum(Cost::default(), &roots.collect::<Vec<_>>());
+        records
+            .metadata
+            .stores
+            .tables
+            .iter()
+            .for_each(|table| sum += &table.weight);
         let LongCost { cells, marks } = sum;
-        let now = Size { space: &cells * self.pointer_bits + marks, cells };
+        let now = Size {
+            space: &cells * self.pointer_bits + marks,
+            cells,
+        };
         self.long_peak.cells = std::mem::take(&mut self.long_peak.cells).max(now.cells.clone());
         self.long_peak.space = std::mem::take(&mut self.long_peak.space).max(now.space.clone());
         self.long_now = Some(now);
@@ -87,7 +113,11 @@ impl Meter {
     }
 
     pub(crate) fn forget_peaks(&mut self) {
-        self.peak = if self.long_now.is_some() { Size::default() } else { self.now.clone() };
+        self.peak = if self.long_now.is_some() {
+            Size::default()
+        } else {
+            self.now.clone()
+        };
         self.long_peak = self.long_now.clone().unwrap_or_default();
     }
 
@@ -97,7 +127,11 @@ impl Meter {
     }
 
     pub(crate) fn space(&self) -> Count {
-        Count(self.long_now.as_ref().map_or(self.now.space.into(), |now| now.space.clone()))
+        Count(
+            self.long_now
+                .as_ref()
+                .map_or(self.now.space.into(), |now| now.space.clone()),
+        )
     }
 
     pub(crate) fn peak_cells(&self) -> Count {

@@ -107,9 +107,15 @@ impl<'t> Interpreter<'t> {
     /// What `start` is given: the root of the term, or the term as code.
     fn whole_term(&mut self, budget: &Budget) -> Result<u32, Limit> {
         let RuleFile { machine, code, .. } = self.rules;
-        let Some(kinds) = machine.grammar.code else { return Ok(NodeId::ROOT.0) };
+        let Some(kinds) = machine.grammar.code else {
+            return Ok(NodeId::ROOT.0);
+        };
         loop {
-            match self.state.heap.records(&code.layout).code_of(&self.nodes, &machine.grammar, kinds) {
+            match self.state.heap.records(&code.layout).code_of(
+                &self.nodes,
+                &machine.grammar,
+                kinds,
+            ) {
                 Ok(root) => return Ok(root),
                 Err(full) => self.grow(full, budget.memory)?,
             }
@@ -135,13 +141,20 @@ impl<'t> Interpreter<'t> {
 
     /// Gives an array more room, within a limit for all.
     pub(super) fn grow(&mut self, full: Full, limit: u64) -> Result<(), Limit> {
-        self.state.heap.grow(full, limit.saturating_sub(self.bytes()), &self.rules.code.layout)
+        self.state.heap.grow(
+            full,
+            limit.saturating_sub(self.bytes()),
+            &self.rules.code.layout,
+        )
     }
 
     /// Adds to the free records of a sort.
     pub(super) fn refill(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
         let layout = &self.rules.code.layout;
-        self.grow(Full::Heap(self.state.heap.refill_words(sort, layout)), limit)?;
+        self.grow(
+            Full::Heap(self.state.heap.refill_words(sort, layout)),
+            limit,
+        )?;
         self.state.heap.refill(sort, layout);
         Ok(())
     }
@@ -150,15 +163,27 @@ impl<'t> Interpreter<'t> {
     fn resume(&mut self, budget: &mut Budget) -> Result<Exit, Limit> {
         let code = &self.rules.code;
         loop {
-            match self.state.interpret(code, &self.nodes, (STRETCH / code.longest.max(1)) as i64, budget) {
-                Exit::Worked => budget.spend(STRETCH as u64).and_then(|()| budget.fit(self.bytes()))?,
+            match self.state.interpret(
+                code,
+                &self.nodes,
+                (STRETCH / code.longest.max(1)) as i64,
+                budget,
+            ) {
+                Exit::Worked => budget
+                    .spend(STRETCH as u64)
+                    .and_then(|()| budget.fit(self.bytes()))?,
                 Exit::Full(full) => self.grow(full, budget.memory)?,
                 Exit::CallsFull => {
                     let more = self.state.registers.len() / 2 + code.frame + 1;
                     // The old registers live on while they are copied.
                     budget.fit(self.bytes() + self.call_bytes() + 8 * more as u64)?;
-                    self.state.registers.try_reserve_exact(more).map_err(|_| Limit::Memory)?;
-                    self.state.registers.resize(self.state.registers.len() + more, 0);
+                    self.state
+                        .registers
+                        .try_reserve_exact(more)
+                        .map_err(|_| Limit::Memory)?;
+                    self.state
+                        .registers
+                        .resize(self.state.registers.len() + more, 0);
                 }
                 Exit::Cut(limit) => return Err(limit),
                 exit => return Ok(exit),
@@ -170,7 +195,9 @@ impl<'t> Interpreter<'t> {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.index()])];
         let what = match code.ops[self.state.control.next.index() - 1] {
-            Op::Total { counter, .. } => format!("the counter `{}`", machine.counters[counter.index()]),
+            Op::Total { counter, .. } => {
+                format!("the counter `{}`", machine.counters[counter.index()])
+            }
             _ => "a number".into(),
         };
         Failure::new(format!(
@@ -222,25 +249,42 @@ impl<'t> Interpreter<'t> {
     /// Takes over a step that compiled code has begun, at an operation of the call whose registers start at `base`.
     pub(super) fn finish_rule(&mut self, next: Label, base: usize, budget: &mut Budget) {
         let (code, state) = (&self.rules.code, &mut self.state);
-        let outermost = if base == 0 { next } else { Label(state.registers[code.frame] as u32) };
+        let outermost = if base == 0 {
+            next
+        } else {
+            Label(state.registers[code.frame] as u32)
+        };
         let start = code.entries[code.rule_at(outermost)].start;
         let mut cursor = interpret::candidates(code, &self.nodes, &state.registers);
         while code.candidates[cursor.index()] != start {
             cursor.0 += 1;
         }
-        state.control = Control { next, cursor, base, fuel: 1, ..Control::default() };
+        state.control = Control {
+            next,
+            cursor,
+            base,
+            fuel: 1,
+            ..Control::default()
+        };
         self.go_on(budget);
     }
 
     pub(super) fn reader(&self) -> Reader<'_> {
-        Reader { rules: self.rules, heap: &self.state.heap, nodes: &self.nodes }
+        Reader {
+            rules: self.rules,
+            heap: &self.state.heap,
+            nodes: &self.nodes,
+        }
     }
 
     /// The present state, unless there is none.
     fn present(&self) -> Option<Value> {
         let slots = self.state.registers[..self.rules.code.state.len()].into();
         let is_whole = self.has_started && !matches!(self.end, Some(End::Cut(_)));
-        is_whole.then_some(Value { sort: self.rules.machine.state, slots })
+        is_whole.then_some(Value {
+            sort: self.rules.machine.state,
+            slots,
+        })
     }
 
     /// With code, the node of the term that the first code in the state stems from.
@@ -249,8 +293,12 @@ impl<'t> Interpreter<'t> {
     }
 
     fn show(&self, value: Option<&Value>, width: usize) -> String {
-        let printer = Printer { reader: self.reader() };
-        value.map(|value| printer.show(value, width, 0)).unwrap_or_default()
+        let printer = Printer {
+            reader: self.reader(),
+        };
+        value
+            .map(|value| printer.show(value, width, 0))
+            .unwrap_or_default()
     }
 
     /// The present state in the notation of its file.
@@ -263,7 +311,15 @@ impl<'t> Interpreter<'t> {
         if self.rules.parts.is_empty() {
             return vec![("state", self.shown(width))];
         }
-        let fields = self.present().map(|state| self.reader().parts(&state).1).unwrap_or_default();
-        self.rules.parts.iter().zip(1..).map(|(&name, at)| (name, self.show(fields.get(at), width))).collect()
+        let fields = self
+            .present()
+            .map(|state| self.reader().parts(&state).1)
+            .unwrap_or_default();
+        self.rules
+            .parts
+            .iter()
+            .zip(1..)
+            .map(|(&name, at)| (name, self.show(fields.get(at), width)))
+            .collect()
     }
 }

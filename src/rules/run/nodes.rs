@@ -85,27 +85,42 @@ fn stand_in(constant: ConstantId) -> Row {
 fn occurrences(nodes: &Nodes) -> Vec<u32> {
     let term = nodes.term;
     let identity = |id: &NodeId| nodes.known(id.0.into(), Attribute::Identity) as u32;
-    let mut sorted: Vec<_> =
-        term.ids().filter(|id| Classes::OCCURRENCE.has(nodes.class(id.0.into()))).collect();
+    let mut sorted: Vec<_> = term
+        .ids()
+        .filter(|id| Classes::OCCURRENCE.has(nodes.class(id.0.into())))
+        .collect();
     sorted.sort_by_key(identity);
     let identities = sorted.last().map_or(0, identity).max(term.size() as u32) + 2;
-    let starts =
-        (0..identities).map(|own| identities + sorted.partition_point(|id| identity(id) < own) as u32);
-    starts.chain(sorted.iter().map(|id| id.0)).chain(term.ids().map(|id| term[id].end.0)).collect()
+    let starts = (0..identities)
+        .map(|own| identities + sorted.partition_point(|id| identity(id) < own) as u32);
+    starts
+        .chain(sorted.iter().map(|id| id.0))
+        .chain(term.ids().map(|id| term[id].end.0))
+        .collect()
 }
 
 impl<'t> Nodes<'t> {
     pub(crate) fn of(term: &'t Term, RuleFile { machine, code, .. }: &RuleFile) -> Self {
         let constants = &machine.constants;
         let has_stand_ins = machine.grammar.code.is_some() || !constants.names.is_empty();
-        let is_extra = |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
-        let shift = if code.ops.iter().any(is_extra) || has_stand_ins { 4 } else { 3 };
+        let is_extra =
+            |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
+        let shift = if code.ops.iter().any(is_extra) || has_stand_ins {
+            4
+        } else {
+            3
+        };
         let mut table = Vec::with_capacity(term.size() << shift);
         for id in term.ids() {
             table.extend_from_slice(&node(term, id, constants)[..1 << shift]);
         }
         table.extend(constants.ids().filter(|_| has_stand_ins).flat_map(stand_in));
-        let mut nodes = Self { term, table, shift, occurrences: Vec::new() };
+        let mut nodes = Self {
+            term,
+            table,
+            shift,
+            occurrences: Vec::new(),
+        };
         if code.ops.iter().any(|op| matches!(op, Op::Occurs { .. })) {
             nodes.occurrences = occurrences(&nodes);
         }

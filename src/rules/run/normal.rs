@@ -51,20 +51,32 @@ impl Reader<'_> {
         if sort == SortId::TERM {
             let identity = |variable| self.code_part(variable, typed::Part::Number);
             return match self.code_node(record) {
-                CodeNode::Variable => Part::Var { name: identity(record) },
-                CodeNode::Abstraction { variable, body } => Part::Lam { name: identity(variable), body },
+                CodeNode::Variable => Part::Var {
+                    name: identity(record),
+                },
+                CodeNode::Abstraction { variable, body } => Part::Lam {
+                    name: identity(variable),
+                    body,
+                },
                 CodeNode::Application(parts) => Part::App(parts),
             };
         }
         // The parts of a normal form have their tags as their numbers.
         let constructor = ConstructorId::new(self.slot(record, SortId::NORMAL, 0) as usize);
         let field = |index: usize| {
-            self.slot(record, SortId::NORMAL, self.rules.code.layout.places(constructor)[index])
+            self.slot(
+                record,
+                SortId::NORMAL,
+                self.rules.code.layout.places(constructor)[index],
+            )
         };
         match constructor {
             ConstructorId::VAR => Part::Var { name: field(0) },
             ConstructorId::FREE => Part::Free(field(0)),
-            ConstructorId::LAM => Part::Lam { name: field(0), body: field(1) as Address },
+            ConstructorId::LAM => Part::Lam {
+                name: field(0),
+                body: field(1) as Address,
+            },
             _ => Part::App([0, 1].map(|index| field(index) as Address)),
         }
     }
@@ -111,15 +123,23 @@ impl Reader<'_> {
                 }
                 Counting::Visit(record) => {
                     tasks.push(Counting::Leave(record));
-                    self.subterms(record, sort).for_each(|part| _ = tasks.push(Counting::Visit(part)));
+                    self.subterms(record, sort)
+                        .for_each(|part| _ = tasks.push(Counting::Visit(part)));
                     continue;
                 }
                 Counting::Leave(record) => {
                     let parts = self.subterms(record, sort).filter_map(|_| sizes.pop());
-                    let size =
-                        parts.inspect(|part| digits -= bytes(part)).fold(UBig::ONE, |sum, part| sum + part);
+                    let size = parts
+                        .inspect(|part| digits -= bytes(part))
+                        .fold(UBig::ONE, |sum, part| sum + part);
                     if let uses @ 1.. = self.heap.buffer.words()[record as usize] - 1 {
-                        shared.insert(record, Shared { size: size.clone(), uses });
+                        shared.insert(
+                            record,
+                            Shared {
+                                size: size.clone(),
+                                uses,
+                            },
+                        );
                         digits += bytes(&size);
                     }
                     size
@@ -138,8 +158,10 @@ impl Reader<'_> {
 
     /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.
     pub(crate) fn unfold(self, root: Address, sort: SortId, out: &mut dyn FnMut(Shape)) {
-        let (mut tasks, mut depths) =
-            (Chunks::from_iter([Task::Visit(root)]), FxHashMap::<i64, u32>::default());
+        let (mut tasks, mut depths) = (
+            Chunks::from_iter([Task::Visit(root)]),
+            FxHashMap::<i64, u32>::default(),
+        );
         let (mut depth, mut nodes) = (0, 0);
         while let Some(task) = tasks.pop() {
             let record = match task {
@@ -158,13 +180,18 @@ impl Reader<'_> {
                 _ if nodes > MAX_UNFOLDED => out(Shape::Free(crate::engine::view::CUT)),
                 Part::Var { name } => match depths.get(&name) {
                     Some(binder) => out(Shape::Var(depth - binder - 1)),
-                    None if sort == SortId::TERM => out(Shape::Free(&self.variable_name(record.into()))),
+                    None if sort == SortId::TERM => {
+                        out(Shape::Free(&self.variable_name(record.into())))
+                    }
                     None => out(Shape::Free(&format!("unbound{name}"))),
                 },
                 Part::Free(variable) => out(Shape::Free(&self.variable_name(variable))),
                 Part::Lam { name, body } => {
                     out(Shape::Lam(""));
-                    tasks.push(Task::Unbind { name, outer: depths.insert(name, depth) });
+                    tasks.push(Task::Unbind {
+                        name,
+                        outer: depths.insert(name, depth),
+                    });
                     tasks.push(Task::Visit(body));
                     depth += 1;
                 }

@@ -50,8 +50,15 @@ impl Reader<'_> {
     }
 
     fn fields(self, value: &Value) -> Vec<Value> {
-        let has_fields = matches!(self.kind(value), Kind::Tuple | Kind::Choice | Kind::Location | Kind::List);
-        if has_fields { self.parts(value).1 } else { Vec::new() }
+        let has_fields = matches!(
+            self.kind(value),
+            Kind::Tuple | Kind::Choice | Kind::Location | Kind::List
+        );
+        if has_fields {
+            self.parts(value).1
+        } else {
+            Vec::new()
+        }
     }
 
     fn list(self, list: &Value) -> impl Iterator<Item = Value> {
@@ -64,38 +71,68 @@ impl Reader<'_> {
     }
 
     /// The first closure in a value whose term is `wanted`.
-    fn closure(self, value: &Value, wanted: &impl Fn(NodeId) -> bool, depth: usize) -> Option<Task> {
+    fn closure(
+        self,
+        value: &Value,
+        wanted: &impl Fn(NodeId) -> bool,
+        depth: usize,
+    ) -> Option<Task> {
         let fields = self.fields(value);
-        let place =
-            fields.iter().position(|it| it.sort == SortId::TERM && wanted(NodeId(it.slots[0] as u32)));
-        let environment =
-            place.and_then(|place| fields[place..].iter().find(|it| self.kind(it) == Kind::List));
+        let place = fields
+            .iter()
+            .position(|it| it.sort == SortId::TERM && wanted(NodeId(it.slots[0] as u32)));
+        let environment = place.and_then(|place| {
+            fields[place..]
+                .iter()
+                .find(|it| self.kind(it) == Kind::List)
+        });
         if let Some((place, environment)) = place.zip(environment) {
             let root = NodeId(fields[place].slots[0] as u32);
-            return Some(Task::Node { node: root, root, environment: environment.clone() });
+            return Some(Task::Node {
+                node: root,
+                root,
+                environment: environment.clone(),
+            });
         }
-        fields.iter().filter(|_| depth < MAX_DEPTH).find_map(|field| self.closure(field, wanted, depth + 1))
+        fields
+            .iter()
+            .filter(|_| depth < MAX_DEPTH)
+            .find_map(|field| self.closure(field, wanted, depth + 1))
     }
 
     /// The entry for an occurrence that is bound outside the term of its closure.
     fn look_up(self, binder: NodeId, root: NodeId, environment: &Value) -> Option<Value> {
         let term = self.nodes.term;
         let binder_of = |entry: &Value| {
-            let variable = self.fields(entry).into_iter().find(|field| field.sort == SortId::VARIABLE)?;
+            let variable = self
+                .fields(entry)
+                .into_iter()
+                .find(|field| field.sort == SortId::VARIABLE)?;
             let node = NodeId(variable.slots[0] as u32);
-            Some(if let term::Kind::Var(binder) = term[node].kind { binder } else { node })
+            Some(if let term::Kind::Var(binder) = term[node].kind {
+                binder
+            } else {
+                node
+            })
         };
         if binder_of(&self.list(environment).next()?).is_some() {
-            return self.list(environment).find(|entry| binder_of(entry) == Some(binder));
+            return self
+                .list(environment)
+                .find(|entry| binder_of(entry) == Some(binder));
         }
-        let mut rest = self.list(environment).skip((term[root].depth - term[binder].depth - 1) as usize);
-        rest.next().filter(|_| rest.count() == term[binder].depth as usize)
+        let mut rest = self
+            .list(environment)
+            .skip((term[root].depth - term[binder].depth - 1) as usize);
+        rest.next()
+            .filter(|_| rest.count() == term[binder].depth as usize)
     }
 
     /// The number or the code that a value comes down to, if each constructor on the way has one field.
     fn lone_field(self, mut value: Value) -> Value {
         for _ in 0..MAX_DEPTH {
-            let Ok([only]) = <[Value; 1]>::try_from(self.fields(&value)) else { break };
+            let Ok([only]) = <[Value; 1]>::try_from(self.fields(&value)) else {
+                break;
+            };
             value = only;
         }
         value
@@ -110,16 +147,19 @@ impl Unfolder<'_> {
     fn node(&mut self, node: NodeId, root: NodeId, environment: Value) -> Result<(), Unread> {
         let term = self.reader.nodes.term;
         let entry = match term[node].kind {
-            term::Kind::Var(binder) if binder < root => {
-                Some(self.reader.look_up(binder, root, &environment).ok_or(Unread::NoClosures)?)
-            }
+            term::Kind::Var(binder) if binder < root => Some(
+                self.reader
+                    .look_up(binder, root, &environment)
+                    .ok_or(Unread::NoClosures)?,
+            ),
             _ => self.put(term.shape(node)).map(|()| None)?,
         };
-        self.tasks.extend((node.child() < term[root].end).then(|| Task::Node {
-            node: node.child(),
-            root,
-            environment,
-        }));
+        self.tasks
+            .extend((node.child() < term[root].end).then(|| Task::Node {
+                node: node.child(),
+                root,
+                environment,
+            }));
         self.tasks.extend(entry.map(Task::Value));
         Ok(())
     }
@@ -131,7 +171,11 @@ impl Unfolder<'_> {
             SortId::NUMBER => return self.put(Shape::Free(&value.slots[0].to_string())),
             SortId::TERM if has_code => self.tasks.push(Task::Code(value.slots[0] as Address)),
             _ if has_code => return Err(Unread::NoClosures),
-            _ => self.tasks.push(self.reader.closure(&value, &|_| true, 0).ok_or(Unread::NoClosures)?),
+            _ => self.tasks.push(
+                self.reader
+                    .closure(&value, &|_| true, 0)
+                    .ok_or(Unread::NoClosures)?,
+            ),
         }
         Ok(())
     }
@@ -140,13 +184,15 @@ impl Unfolder<'_> {
         let reader = self.reader;
         match reader.code_node(code) {
             CodeNode::Application([function, argument]) => {
-                self.tasks.extend([Task::Code(argument), Task::Code(function)]);
+                self.tasks
+                    .extend([Task::Code(argument), Task::Code(function)]);
                 self.put(Shape::App)
             }
             CodeNode::Abstraction { variable, body } => {
                 let identity = reader.code_part(variable, Part::Number);
                 let outer = self.binders.insert(identity, self.builder.depth());
-                self.tasks.extend([Task::Unbind { identity, outer }, Task::Code(body)]);
+                self.tasks
+                    .extend([Task::Unbind { identity, outer }, Task::Code(body)]);
                 let origin = NodeId(reader.code_part(code, Part::Origin) as u32);
                 let term = reader.nodes.term;
                 self.put(Shape::Lam(&if origin.index() < term.size() {
@@ -168,17 +214,31 @@ impl Unfolder<'_> {
 
     fn finish(mut self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
         while let Some(task) = self.tasks.pop() {
-            budget.spend(1 + self.builder.depth().min(64) as u64).map_err(Unread::Cut)?;
+            budget
+                .spend(1 + self.builder.depth().min(64) as u64)
+                .map_err(Unread::Cut)?;
             if self.builder.next().index() > most {
                 return Err(Unread::TooLarge);
             }
-            budget.fit((self.tasks.len() * 2 * size_of::<Task>()) as u64).map_err(Unread::Cut)?;
+            budget
+                .fit((self.tasks.len() * 2 * size_of::<Task>()) as u64)
+                .map_err(Unread::Cut)?;
             match task {
-                Task::Node { node, root, environment } => self.node(node, root, environment)?,
+                Task::Node {
+                    node,
+                    root,
+                    environment,
+                } => self.node(node, root, environment)?,
                 Task::Value(value) => self.value(value)?,
                 Task::Code(code) => self.code(code)?,
-                Task::Unbind { identity, outer: Some(depth) } => _ = self.binders.insert(identity, depth),
-                Task::Unbind { identity, outer: None } => _ = self.binders.remove(&identity),
+                Task::Unbind {
+                    identity,
+                    outer: Some(depth),
+                } => _ = self.binders.insert(identity, depth),
+                Task::Unbind {
+                    identity,
+                    outer: None,
+                } => _ = self.binders.remove(&identity),
             }
         }
         Ok(self.builder.finish())
@@ -188,18 +248,26 @@ impl Unfolder<'_> {
 impl Interpreter<'_> {
     /// The term that a final state stands for, if it has at most `most` nodes.
     pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
-        let (Some(End::Stopped(ending, [first, arguments])), Some(state)) = (&self.end, self.present())
+        let (Some(End::Stopped(ending, [first, arguments])), Some(state)) =
+            (&self.end, self.present())
         else {
             return Err(Unread::Cut(Limit::Steps));
         };
         let reader = self.reader();
         let fields = reader.fields(&state);
         let has_code = self.rules.machine.grammar.code.is_some();
-        let stores = fields.iter().filter(|field| has_code && reader.kind(field) == Kind::Store);
+        let stores = fields
+            .iter()
+            .filter(|field| has_code && reader.kind(field) == Kind::Store);
         let entries = stores.flat_map(|store| reader.entries(store, usize::MAX));
         let stored = entries
             .filter(|[key, _]| key.sort == SortId::VARIABLE)
-            .map(|[key, value]| (reader.code_part(key.slots[0] as Address, Part::Number), value));
+            .map(|[key, value]| {
+                (
+                    reader.code_part(key.slots[0] as Address, Part::Number),
+                    value,
+                )
+            });
         let mut unfolder = Unfolder {
             reader,
             builder: Builder::new(0),
@@ -210,8 +278,10 @@ impl Interpreter<'_> {
         match ending {
             Ending::Value => unfolder.put(Shape::Free(&first.to_string()))?,
             Ending::Lambda if has_code => {
-                let code =
-                    fields.iter().find(|field| field.sort == SortId::TERM).ok_or(Unread::NoClosures)?;
+                let code = fields
+                    .iter()
+                    .find(|field| field.sort == SortId::TERM)
+                    .ok_or(Unread::NoClosures)?;
                 unfolder.tasks.push(Task::Code(code.slots[0] as Address));
             }
             Ending::Lambda => {
@@ -219,12 +289,19 @@ impl Interpreter<'_> {
                 unfolder.tasks.push(closure.ok_or(Unread::NoClosures)?);
             }
             Ending::Free => {
-                let lists = fields.iter().rev().filter(|field| reader.kind(field) == Kind::List);
+                let lists = fields
+                    .iter()
+                    .rev()
+                    .filter(|field| reader.kind(field) == Kind::List);
                 let mut stacks = lists.map(|list| reader.list(list).collect::<Vec<_>>());
-                let stack = stacks.find(|it| it.len() as i64 == *arguments).ok_or(Unread::NoClosures)?;
+                let stack = stacks
+                    .find(|it| it.len() as i64 == *arguments)
+                    .ok_or(Unread::NoClosures)?;
                 stack.iter().try_for_each(|_| unfolder.put(Shape::App))?;
                 unfolder.put(Shape::Free(&reader.variable_name(*first)))?;
-                unfolder.tasks.extend(stack.into_iter().rev().map(Task::Value));
+                unfolder
+                    .tasks
+                    .extend(stack.into_iter().rev().map(Task::Value));
             }
             Ending::Normal | Ending::Code => return Err(Unread::NoClosures),
         }

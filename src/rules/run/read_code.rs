@@ -21,22 +21,34 @@ pub(super) enum CodeNode {
 
 impl Reader<'_> {
     pub(super) fn code_part(self, node: Address, part: Part) -> i64 {
-        read(self.heap.buffer.words(), node, self.rules.code.layout.part(part))
+        read(
+            self.heap.buffer.words(),
+            node,
+            self.rules.code.layout.part(part),
+        )
     }
 
     pub(super) fn code_node(self, node: Address) -> CodeNode {
-        let [first, second] = [Part::First, Part::Second].map(|part| self.code_part(node, part) as Address);
+        let [first, second] =
+            [Part::First, Part::Second].map(|part| self.code_part(node, part) as Address);
         match self.slot(node, SortId::TERM, 0) as u32 {
             VARIABLE => CodeNode::Variable,
             APPLICATION => CodeNode::Application([first, second]),
-            _ => CodeNode::Abstraction { variable: first, body: second },
+            _ => CodeNode::Abstraction {
+                variable: first,
+                body: second,
+            },
         }
     }
 
     /// The name of a value that is a variable or a constant. A renamed variable has a number behind it.
     pub(crate) fn variable_name(self, value: i64) -> String {
         let has_code = self.rules.machine.grammar.code.is_some();
-        let origin = if has_code { self.code_part(value as Address, Part::Origin) } else { value };
+        let origin = if has_code {
+            self.code_part(value as Address, Part::Origin)
+        } else {
+            value
+        };
         let term = self.nodes.term;
         let label = ((origin as usize) < term.size()).then(|| term.label(NodeId(origin as u32)));
         if !has_code && let Some(label) = label {
@@ -46,7 +58,11 @@ impl Reader<'_> {
         match ConstantId(self.nodes.known(origin, Attribute::Constant) as u32) {
             ConstantId::NUMERAL => identity().to_string(),
             ConstantId::NONE if identity() <= FIRST_FRESH => label.unwrap_or_default(),
-            ConstantId::NONE => format!("{}_{}", label.as_deref().unwrap_or("v"), identity() - FIRST_FRESH),
+            ConstantId::NONE => format!(
+                "{}_{}",
+                label.as_deref().unwrap_or("v"),
+                identity() - FIRST_FRESH
+            ),
             named => self.rules.machine.constants.names[named.place()].clone(),
         }
     }
@@ -62,7 +78,11 @@ impl Reader<'_> {
             Kind::List if depth < MAX_DEPTH => 1,
             _ => return None,
         };
-        self.parts(value).1.iter().take(fields).find_map(|field| self.first_origin(field, depth + 1))
+        self.parts(value)
+            .1
+            .iter()
+            .take(fields)
+            .find_map(|field| self.first_origin(field, depth + 1))
     }
 
     /// The entries of a store, in no order.
@@ -70,9 +90,17 @@ impl Reader<'_> {
         let grammar = &self.rules.machine.grammar;
         let sort = grammar[grammar.stores[&store.sort].entry].sort;
         let chain = self.rules.code.layout.chain(sort).offset;
-        let entries =
-            self.heap.metadata.stores.entries(store.slots[0] as usize, self.heap.buffer.words(), chain);
-        entries.map(|entry| Value { sort, slots: vec![entry.into()] }).collect()
+        let entries = self.heap.metadata.stores.entries(
+            store.slots[0] as usize,
+            self.heap.buffer.words(),
+            chain,
+        );
+        entries
+            .map(|entry| Value {
+                sort,
+                slots: vec![entry.into()],
+            })
+            .collect()
     }
 
     /// The key and the value of each entry of a store, by falling key. So the newest variables come first.

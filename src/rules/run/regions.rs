@@ -12,9 +12,14 @@ impl Interpreter<'_> {
         let words = heap.buffer.words();
         let is_record = |record: &Address| *record != code.layout.no_record;
         let next = |&record: &Address| Some(words[record as usize]).filter(is_record);
-        let free_list = |&first: &Address| std::iter::successors(Some(first).filter(is_record), next);
+        let free_list =
+            |&first: &Address| std::iter::successors(Some(first).filter(is_record), next);
         // Only renaming takes records that were never on a list of free ones.
-        let usable = if self.rules.machine.grammar.code.is_some() { words.len() } else { heap.metadata.end };
+        let usable = if self.rules.machine.grammar.code.is_some() {
+            words.len()
+        } else {
+            heap.metadata.end
+        };
         let mut regions = vec![
             Region::of("heap", &words[..usable])
                 .filled(heap.metadata.end)
@@ -25,12 +30,22 @@ impl Interpreter<'_> {
         ];
         let stores = &heap.metadata.stores;
         regions.push(Region::of("headers of stores", &stores.headers));
-        regions.extend(stores.tables.iter().map(|table| Region::of("buckets", &table.buckets)));
+        regions.extend(
+            stores
+                .tables
+                .iter()
+                .map(|table| Region::of("buckets", &table.buckets)),
+        );
         if let Some(lifetimes) = &heap.metadata.lifetimes {
-            regions.extend([Region::of("stamps", &lifetimes.stamps), Region::of("costs", &lifetimes.costs)]);
+            regions.extend([
+                Region::of("stamps", &lifetimes.stamps),
+                Region::of("costs", &lifetimes.costs),
+            ]);
         }
         for (array, stack) in heap.stacks.iter().zip((0..).map(StackId)) {
-            regions.push(Region::of("stack", array.words()).filled(self.register(code.top(stack)) as usize));
+            regions.push(
+                Region::of("stack", array.words()).filled(self.register(code.top(stack)) as usize),
+            );
         }
         regions
     }

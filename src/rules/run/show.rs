@@ -25,7 +25,9 @@ impl Printer<'_> {
         let term = self.reader.nodes.term;
         let node = || NodeId(value.slots[0] as u32);
         match grammar[value.sort].kind {
-            Kind::Term | Kind::Variable if grammar.code.is_some() => self.code(node().0, width.max(12)),
+            Kind::Term | Kind::Variable if grammar.code.is_some() => {
+                self.code(node().0, width.max(12))
+            }
             Kind::Term => term.sketch(node(), None, width.max(12)),
             Kind::Variable => occurrence(term, node()),
             Kind::Store => self.store(value, width, depth),
@@ -45,7 +47,11 @@ impl Printer<'_> {
                     _ if width < LEAST_WIDTH || depth > MAX_DEPTH => CUT.into(),
                     _ => format!(
                         "{name}({})",
-                        self.fields(&fields, width.saturating_sub(name.chars().count() + 2), depth + 1)
+                        self.fields(
+                            &fields,
+                            width.saturating_sub(name.chars().count() + 2),
+                            depth + 1
+                        )
                     ),
                 }
             }
@@ -72,13 +78,17 @@ impl Printer<'_> {
             let mut pending = vec![(root, 0)];
             // Each node takes a character or more.
             for _ in 0..width {
-                let Some((node, depth)) = pending.pop() else { break };
+                let Some((node, depth)) = pending.pop() else {
+                    break;
+                };
                 binders.truncate(depth);
                 match reader.code_node(node) {
-                    CodeNode::Variable => match binders.iter().rev().position(|&own| own == identity(node)) {
-                        Some(index) => out(Shape::Var(index as u32)),
-                        None => out(Shape::Free(&reader.variable_name(node.into()))),
-                    },
+                    CodeNode::Variable => {
+                        match binders.iter().rev().position(|&own| own == identity(node)) {
+                            Some(index) => out(Shape::Var(index as u32)),
+                            None => out(Shape::Free(&reader.variable_name(node.into()))),
+                        }
+                    }
                     CodeNode::Abstraction { variable, body } => {
                         out(Shape::Lam(&reader.variable_name(variable.into())));
                         binders.push(identity(variable));
@@ -104,7 +114,11 @@ impl Printer<'_> {
             let key = self.show(&key, width, depth + 1);
             let text = format!(
                 "{key} ← {}",
-                self.show(&value, width.saturating_sub(key.chars().count() + 3), depth + 1)
+                self.show(
+                    &value,
+                    width.saturating_sub(key.chars().count() + 3),
+                    depth + 1
+                )
             );
             width = width.saturating_sub(text.chars().count() + 2);
             texts.push(text);
@@ -120,9 +134,13 @@ impl Printer<'_> {
                 return text + CUT;
             }
             let shown = self.show(&entry, width - LEAST_WIDTH, depth + 1);
-            let is_loose =
-                matches!(grammar[entry.sort].kind, Kind::List | Kind::Term) && shown.contains([' ', '.']);
-            let shown = if is_loose { format!("({shown}) : ") } else { format!("{shown} : ") };
+            let is_loose = matches!(grammar[entry.sort].kind, Kind::List | Kind::Term)
+                && shown.contains([' ', '.']);
+            let shown = if is_loose {
+                format!("({shown}) : ")
+            } else {
+                format!("{shown} : ")
+            };
             width = width.saturating_sub(shown.chars().count());
             text += &shown;
             list = rest;

@@ -35,7 +35,10 @@ pub(crate) struct Tables {
 
 impl Tables {
     pub(super) fn bytes(&self) -> u64 {
-        self.tables.iter().map(|table| size_of_val(&table.buckets[..]) as u64).sum()
+        self.tables
+            .iter()
+            .map(|table| size_of_val(&table.buckets[..]) as u64)
+            .sum()
     }
 
     /// Keys that follow each other get buckets that do, and so are found in the cache. Their higher bits scatter them.
@@ -54,7 +57,9 @@ impl Tables {
     ) -> impl Iterator<Item = Address> {
         let some = |entry: Address| Some(entry).filter(|&entry| entry != NOTHING);
         let bucket = move |&first: &Address| {
-            std::iter::successors(some(first), move |&entry| some(words[(entry + chain) as usize]))
+            std::iter::successors(some(first), move |&entry| {
+                some(words[(entry + chain) as usize])
+            })
         };
         self.tables[store].buckets.iter().flat_map(bucket)
     }
@@ -63,8 +68,15 @@ impl Tables {
 impl Records<'_> {
     pub(super) fn new_store(&mut self, sort: SortId) -> usize {
         let Tables { headers, tables } = &mut self.metadata.stores;
-        let table = Table { buckets: vec![NOTHING; 1 << FIRST_BITS], sort, weight: LongCost::default() };
-        let store = tables.iter().position(|table| table.buckets.is_empty()).unwrap_or(tables.len());
+        let table = Table {
+            buckets: vec![NOTHING; 1 << FIRST_BITS],
+            sort,
+            weight: LongCost::default(),
+        };
+        let store = tables
+            .iter()
+            .position(|table| table.buckets.is_empty())
+            .unwrap_or(tables.len());
         tables.splice(store..tables.len().min(store + 1), [table]);
         headers.resize(tables.len(), Header::default());
         headers[store] = [0, FIRST_BITS, 0];
@@ -75,7 +87,10 @@ impl Records<'_> {
     #[inline]
     pub(super) fn find(&self, store: usize, key: i64, sort: SortId) -> [Address; 2] {
         let stores = &self.metadata.stores;
-        let (mut entry, mut before) = (stores.tables[store].buckets[stores.bucket(store, key)], NOTHING);
+        let (mut entry, mut before) = (
+            stores.tables[store].buckets[stores.bucket(store, key)],
+            NOTHING,
+        );
         while entry != NOTHING && read(self.words, entry, self.layout.key(sort)) != key {
             before = entry;
             entry = self.words[(entry + self.layout.chain(sort).offset) as usize];
@@ -112,7 +127,12 @@ impl Records<'_> {
         self.words[(entry + self.layout.chain(sort).offset) as usize] = next;
     }
 
-    pub(super) fn insert(&mut self, store: usize, entry: Address, sort: SortId) -> Result<(), Full> {
+    pub(super) fn insert(
+        &mut self,
+        store: usize,
+        entry: Address,
+        sort: SortId,
+    ) -> Result<(), Full> {
         let header = &mut self.metadata.stores.headers[store];
         if header[ENTRIES] >> header[BITS] > 0 {
             return Err(Full::Store(store));
@@ -142,11 +162,15 @@ impl Records<'_> {
     }
 
     /// Replaces the address of each entry of each store by what `update` gives for it. The records have not moved yet.
-    pub(super) fn update_entries(&mut self, mut update: impl FnMut(&mut Self, Address, SortId) -> Address) {
+    pub(super) fn update_entries(
+        &mut self,
+        mut update: impl FnMut(&mut Self, Address, SortId) -> Address,
+    ) {
         for store in 0..self.metadata.stores.tables.len() {
             let sort = self.metadata.stores.tables[store].sort;
             for bucket in 0..self.metadata.stores.tables[store].buckets.len() {
-                let (mut entry, mut before) = (self.metadata.stores.tables[store].buckets[bucket], None);
+                let (mut entry, mut before) =
+                    (self.metadata.stores.tables[store].buckets[bucket], None);
                 while entry != NOTHING {
                     let updated = update(self, entry, sort);
                     match before.replace((entry + self.layout.chain(sort).offset) as usize) {

@@ -26,7 +26,11 @@ pub(crate) struct Reader<'a> {
 impl Reader<'_> {
     /// What is in a slot of a record.
     pub(super) fn slot(self, record: Address, sort: SortId, place: usize) -> i64 {
-        read(self.heap.buffer.words(), record, self.rules.code.layout.field(sort, place))
+        read(
+            self.heap.buffer.words(),
+            record,
+            self.rules.code.layout.field(sort, place),
+        )
     }
 
     /// The slots of a stack's top entry, and the rest of the stack; none if it is empty.
@@ -34,7 +38,8 @@ impl Reader<'_> {
         let layout = &self.rules.code.layout;
         let words = self.heap.stacks[stack.index()].words();
         let rest = (slots[0] as Address).checked_sub(layout[*sort].words)?;
-        let entry = (0..layout[*sort].slots.len()).map(|place| read(words, rest, layout.field(*sort, place)));
+        let entry = (0..layout[*sort].slots.len())
+            .map(|place| read(words, rest, layout.field(*sort, place)));
         Some(entry.chain([rest.into()]).collect())
     }
 
@@ -62,25 +67,37 @@ impl Reader<'_> {
     pub(super) fn parts(self, value: &Value) -> (ConstructorId, Vec<Value>) {
         let grammar = &self.rules.machine.grammar;
         let layout = &self.rules.code.layout;
-        let (constructor, slots) = match layout[value.sort].stack.map(|stack| self.pop(value, stack)) {
-            Some(entry) => {
-                (grammar[value.sort].constructors[usize::from(entry.is_some())], entry.unwrap_or_default())
-            }
-            None => {
-                let constructor = self.constructor(value);
-                let is_boxed = layout[value.sort].is_boxed;
-                let slot = |&place: &usize| {
-                    if is_boxed {
-                        self.slot(value.slots[0] as Address, value.sort, place)
-                    } else {
-                        value.slots[place]
-                    }
-                };
-                (constructor, layout.places(constructor).iter().map(slot).collect())
-            }
-        };
+        let (constructor, slots) =
+            match layout[value.sort].stack.map(|stack| self.pop(value, stack)) {
+                Some(entry) => (
+                    grammar[value.sort].constructors[usize::from(entry.is_some())],
+                    entry.unwrap_or_default(),
+                ),
+                None => {
+                    let constructor = self.constructor(value);
+                    let is_boxed = layout[value.sort].is_boxed;
+                    let slot = |&place: &usize| {
+                        if is_boxed {
+                            self.slot(value.slots[0] as Address, value.sort, place)
+                        } else {
+                            value.slots[place]
+                        }
+                    };
+                    (
+                        constructor,
+                        layout.places(constructor).iter().map(slot).collect(),
+                    )
+                }
+            };
         let sorts = &grammar[constructor].fields;
         let fields = layout.split(sorts, slots);
-        (constructor, sorts.iter().zip(fields).map(|(&sort, slots)| Value { sort, slots }).collect())
+        (
+            constructor,
+            sorts
+                .iter()
+                .zip(fields)
+                .map(|(&sort, slots)| Value { sort, slots })
+                .collect(),
+        )
     }
 }

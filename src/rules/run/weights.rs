@@ -11,8 +11,14 @@ use crate::rules::code::layout::{Address, Field, Link};
 /// In a record, it stands for a weight that does not fit.
 const HEAVY: u64 = u64::MAX;
 
-pub(crate) const CELLS: Field = Field { offset: 1, is_wide: true };
-pub(crate) const MARKS: Field = Field { offset: 3, is_wide: true };
+pub(crate) const CELLS: Field = Field {
+    offset: 1,
+    is_wide: true,
+};
+pub(crate) const MARKS: Field = Field {
+    offset: 3,
+    is_wide: true,
+};
 
 /// A cost of any length.
 #[derive(Clone, Default)]
@@ -44,7 +50,10 @@ impl std::ops::SubAssign<&Self> for LongCost {
 
 impl From<Cost> for LongCost {
     fn from(Cost { cells, marks }: Cost) -> Self {
-        Self { cells: cells.into(), marks: marks.into() }
+        Self {
+            cells: cells.into(),
+            marks: marks.into(),
+        }
     }
 }
 
@@ -73,17 +82,26 @@ pub(super) struct WeightedHeap<'a> {
 impl WeightedHeap<'_> {
     #[inline(always)]
     fn weight(&self, record: Address) -> Cost {
-        let marks = if self.has_marks { read(self.words, record, MARKS) } else { 0 };
-        Cost { cells: read(self.words, record, CELLS) as u64, marks: marks as u64 }
+        let marks = if self.has_marks {
+            read(self.words, record, MARKS)
+        } else {
+            0
+        };
+        Cost {
+            cells: read(self.words, record, CELLS) as u64,
+            marks: marks as u64,
+        }
     }
 
     /// A cost, with the weights of some records; none if that is too much for a word.
     #[inline(always)]
     pub(super) fn sum(&self, own: Cost, records: impl Iterator<Item = Address>) -> Option<Cost> {
-        let sum = records.map(|record| self.weight(record)).fold(own, |sum, weight| Cost {
-            cells: sum.cells.saturating_add(weight.cells),
-            marks: sum.marks.saturating_add(weight.marks),
-        });
+        let sum = records
+            .map(|record| self.weight(record))
+            .fold(own, |sum, weight| Cost {
+                cells: sum.cells.saturating_add(weight.cells),
+                marks: sum.marks.saturating_add(weight.marks),
+            });
         (sum.cells != HEAVY && sum.marks != HEAVY).then_some(sum)
     }
 
@@ -93,7 +111,11 @@ impl WeightedHeap<'_> {
         let mut sum = LongCost::from(own);
         for &record in records {
             let (short, heavy) = (self.weight(record), &self.weights.heavy);
-            let weight = if short.cells == HEAVY { &heavy[&record] } else { &short.into() };
+            let weight = if short.cells == HEAVY {
+                &heavy[&record]
+            } else {
+                &short.into()
+            };
             sum += weight;
         }
         self.weights.work += sum.bytes();
@@ -103,7 +125,9 @@ impl WeightedHeap<'_> {
     /// Weighs a new record.
     #[inline(always)]
     pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
-        let held = links.iter().map(|link| self.words[(record + link.offset) as usize]);
+        let held = links
+            .iter()
+            .map(|link| self.words[(record + link.offset) as usize]);
         let weight = match self.sum(own, held.clone()) {
             Some(weight) => weight,
             None => self.set_heavy(record, own, &held.collect::<Vec<_>>()),
@@ -119,7 +143,13 @@ impl WeightedHeap<'_> {
         let weight = self.long_sum(own, held);
         let weights = &mut *self.weights;
         weights.bytes += weight.bytes();
-        weights.bytes -= weights.heavy.insert(record, weight).map_or(0, |old| old.bytes());
-        Cost { cells: HEAVY, marks: HEAVY }
+        weights.bytes -= weights
+            .heavy
+            .insert(record, weight)
+            .map_or(0, |old| old.bytes());
+        Cost {
+            cells: HEAVY,
+            marks: HEAVY,
+        }
     }
 }

@@ -91,7 +91,12 @@ impl Template {
     /// The number of terms that it takes.
     pub(super) fn arity(self) -> usize {
         match self {
-            Self::Church | Self::Scott | Self::Binary | Self::Int | Self::List(_) | Self::Program => 0,
+            Self::Church
+            | Self::Scott
+            | Self::Binary
+            | Self::Int
+            | Self::List(_)
+            | Self::Program => 0,
             Self::Chain => 1,
             Self::Nest | Self::Iterate | Self::If => 2,
         }

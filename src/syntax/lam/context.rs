@@ -20,7 +20,12 @@ pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
     // Definitions that name each other in a circle are reported when their size is taken.
     for _ in 0..tree.len() {
         match tree[term] {
-            Ast::Abbreviation(inner) | Ast::Defined { value: inner, recursive: false, .. } => term = inner,
+            Ast::Abbreviation(inner)
+            | Ast::Defined {
+                value: inner,
+                recursive: false,
+                ..
+            } => term = inner,
             Ast::Lam(_, body) => return Some([term, body]),
             _ => break,
         }
@@ -37,13 +42,27 @@ impl Context {
             next += 1;
             match tree[id] {
                 Ast::Lam(_, body) => nodes.push(body),
-                Ast::App(a, b) | Ast::Sub { scope: a, value: b, .. } | Ast::Let { value: a, body: b, .. } => {
+                Ast::App(a, b)
+                | Ast::Sub {
+                    scope: a, value: b, ..
+                }
+                | Ast::Let {
+                    value: a, body: b, ..
+                } => {
                     nodes.extend([a, b]);
                 }
                 _ => {}
             }
         }
-        let hole = nodes.iter().copied().find(|&id| matches!(tree[id], Ast::Bound(it) if it == binder))?;
-        Some(Self { binder, body, hole, nodes })
+        let hole = nodes
+            .iter()
+            .copied()
+            .find(|&id| matches!(tree[id], Ast::Bound(it) if it == binder))?;
+        Some(Self {
+            binder,
+            body,
+            hole,
+            nodes,
+        })
     }
 }

@@ -22,9 +22,15 @@ const MAX_CHAIN: usize = 64;
 const MAX_WARNINGS: usize = 10;
 
 impl Reader {
-    pub(super) fn term(&mut self, ending: Ending) -> Result<(AstId, Option<(String, String)>), ReadError> {
+    pub(super) fn term(
+        &mut self,
+        ending: Ending,
+    ) -> Result<(AstId, Option<(String, String)>), ReadError> {
         let term = parser::parse(&mut self.lexer, &mut self.tree, &self.abbreviations, ending)?;
-        Ok((term, resolve(&mut self.tree, term, &mut self.lexer, &self.abbreviations)?))
+        Ok((
+            term,
+            resolve(&mut self.tree, term, &mut self.lexer, &self.abbreviations)?,
+        ))
     }
 
     /// Makes a name known. Earlier definitions that used it before it had a meaning get this one.
@@ -37,31 +43,45 @@ impl Reader {
         // Each file may have a `main` of its own.
         let is_first_main = is_main && self.main.is_none();
         if is_main && self.chain.len() == 1 {
-            self.main = Some(Written { term, place, ..Written::default() });
+            self.main = Some(Written {
+                term,
+                place,
+                ..Written::default()
+            });
         }
         if self.abbreviations.insert(name, term).is_some()
             && !is_first_main
             && self.warnings.len() < MAX_WARNINGS
         {
-            let file =
-                self.chain[1..].last().and_then(Home::file).map(|file| format!(" of {}", file.display()));
-            let at = file.map_or(format!("{line}: "), |file| format!(" on line {line}{file}, "));
-            self.warnings
-                .push(format!("{at}`{text}` is defined again; what follows uses the new definition"));
+            let file = self.chain[1..]
+                .last()
+                .and_then(Home::file)
+                .map(|file| format!(" of {}", file.display()));
+            let at = file.map_or(format!("{line}: "), |file| {
+                format!(" on line {line}{file}, ")
+            });
+            self.warnings.push(format!(
+                "{at}`{text}` is defined again; what follows uses the new definition"
+            ));
         }
         self.kept = self.tree.len();
     }
 
     /// Reads what follows `@def`. Its free names stay free.
     pub(super) fn abbreviation(&mut self, place: Place) -> Result<(), ReadError> {
-        let (Token::Name(name), Token::Punctuation('=')) = (self.lexer.next()?.0, self.lexer.next()?.0)
+        let (Token::Name(name), Token::Punctuation('=')) =
+            (self.lexer.next()?.0, self.lexer.next()?.0)
         else {
             return Err(self.lexer.error(place, "expected `@def name = term`"));
         };
         let start = self.tree.len();
         let (value, _) = self.term(Ending::Term)?;
         self.note_uses(start);
-        let term = self.tree.add(Ast::Defined { name, value, recursive: false });
+        let term = self.tree.add(Ast::Defined {
+            name,
+            value,
+            recursive: false,
+        });
         self.name(name, term, place);
         Ok(())
     }
@@ -70,7 +90,9 @@ impl Reader {
     fn lisp_header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
         let is_listed = self.lexer.eat(Token::Punctuation('('));
         let mut names = Vec::new();
-        while let (Some(Token::Name(name)), true) = (self.lexer.peek(0).0, is_listed || names.is_empty()) {
+        while let (Some(Token::Name(name)), true) =
+            (self.lexer.peek(0).0, is_listed || names.is_empty())
+        {
             self.lexer.next()?;
             names.push(name);
         }
@@ -81,13 +103,17 @@ impl Reader {
     fn starts_with_keyword(&mut self, names: &[Symbol]) -> bool {
         let word = names[0];
         let is_known = self.abbreviations.contains_key(&word) || self.awaited.contains_key(&word);
-        !is_known && header::may_lead(&mut self.lexer, names) && !header::is_used_ahead(&mut self.lexer, word)
+        !is_known
+            && header::may_lead(&mut self.lexer, names)
+            && !header::is_used_ahead(&mut self.lexer, word)
     }
 
     /// Reads a header, and gives the name and the parameters.
     fn header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
         let is_let = self.lexer.eat(Token::Let);
-        let Some(Header { mut names, length }) = header::header(&mut self.lexer, 0) else { return Ok(None) };
+        let Some(Header { mut names, length }) = header::header(&mut self.lexer, 0) else {
+            return Ok(None);
+        };
         (0..length).try_for_each(|_| self.lexer.next().map(drop))?;
         while names.len() > 1
             && (self.lexer.text(names[0]) == "rec" || !is_let && self.starts_with_keyword(&names))
@@ -101,17 +127,28 @@ impl Reader {
     pub(super) fn definition(&mut self, place: Place) -> Result<(), ReadError> {
         let is_lisp = self.lexer.eat(Token::Define);
         let start = self.tree.len();
-        let names = if is_lisp { self.lisp_header()? } else { self.header()? };
+        let names = if is_lisp {
+            self.lisp_header()?
+        } else {
+            self.header()?
+        };
         let lexer = &mut self.lexer;
         let Some((&name, parameters)) = names.as_deref().and_then(<[_]>::split_first) else {
             let place = lexer.peek(0).1;
             lexer.next()?;
             return Err(lexer.error(
                 place,
-                if is_lisp { "expected `(define name term)`" } else { "expected `name = term`" },
+                if is_lisp {
+                    "expected `(define name term)`"
+                } else {
+                    "expected `name = term`"
+                },
             ));
         };
-        if lexer.text(name) == "where" && !place.in_column_one() && !header::is_used_ahead(lexer, name) {
+        if lexer.text(name) == "where"
+            && !place.in_column_one()
+            && !header::is_used_ahead(lexer, name)
+        {
             return Err(lexer.error(
                 place,
                 "`where` is not read; use `let … in`, or give the definition a line of its own",
@@ -126,9 +163,14 @@ impl Reader {
         if is_lisp && !lexer.eat(Token::Punctuation(')')) {
             return Err(lexer.error(place, "this `(define` is never closed"));
         }
-        let value =
-            parameters.iter().rfold(body, |body, &parameter| self.tree.add(Ast::Lam(Some(parameter), body)));
-        let term = self.tree.add(Ast::Defined { name, value, recursive: false });
+        let value = parameters.iter().rfold(body, |body, &parameter| {
+            self.tree.add(Ast::Lam(Some(parameter), body))
+        });
+        let term = self.tree.add(Ast::Defined {
+            name,
+            value,
+            recursive: false,
+        });
         resolve(&mut self.tree, term, lexer, &self.abbreviations)?;
         self.examine(start, term, parameters.len(), place)?;
         for id in (start..self.tree.len()).map(|id| AstId::new(id)) {
@@ -143,10 +185,18 @@ impl Reader {
     /// Reads what follows `@import`.
     pub(super) fn import_line(&mut self, text: Symbol, place: Place) -> Result<(), ReadError> {
         let folder = self.chain.last().and_then(Home::folder);
-        let scope = Scope { number: &|_| Err("a path has no numbers".into()), folder, input: None };
-        let path = scope.data(self.lexer.text(text)).and_then(|path| scope.path(&path));
+        let scope = Scope {
+            number: &|_| Err("a path has no numbers".into()),
+            folder,
+            input: None,
+        };
+        let path = scope
+            .data(self.lexer.text(text))
+            .and_then(|path| scope.path(&path));
         let imported = path.map_err(Ok).and_then(|path| self.import(&path));
-        imported.map_err(|fault| fault.map_or_else(|inner| inner, |cause| self.lexer.error(place, cause)))
+        imported.map_err(|fault| {
+            fault.map_or_else(|inner| inner, |cause| self.lexer.error(place, cause))
+        })
     }
 
     /// Takes the definitions of a file, unless that was done before. A failure is a cause, or a fault within the file.
@@ -164,11 +214,15 @@ impl Reader {
         } else {
             ""
         };
-        let real = path.canonicalize().map_err(|cause| fault(&format!("{cause}{hint}")))?;
+        let real = path
+            .canonicalize()
+            .map_err(|cause| fault(&format!("{cause}{hint}")))?;
         if files().any(|file| file.canonicalize().is_ok_and(|file| file == real)) {
             return Err(fault(&"the imports form a cycle"));
         } else if self.chain.len() > MAX_CHAIN {
-            return Err(fault(&format!("the chain is longer than the limit of {MAX_CHAIN}")));
+            return Err(fault(&format!(
+                "the chain is longer than the limit of {MAX_CHAIN}"
+            )));
         } else if !self.imported.insert(real) {
             return Ok(());
         }
@@ -178,7 +232,8 @@ impl Reader {
         self.chain.push(Home::File(path.into()));
         self.note_folder();
         // Its own terms are passed over.
-        let read = std::iter::from_fn(|| self.read().transpose()).try_for_each(|term| term.map(drop));
+        let read =
+            std::iter::from_fn(|| self.read().transpose()).try_for_each(|term| term.map(drop));
         self.tree.truncate(self.kept);
         self.chain.pop();
         self.note_folder();
@@ -188,7 +243,9 @@ impl Reader {
 
     /// From this node of the tree on, paths start at the present file.
     pub(super) fn note_folder(&mut self) {
-        self.folders
-            .push((AstId::new(self.tree.len()), self.chain.last().and_then(Home::folder).map(PathBuf::from)));
+        self.folders.push((
+            AstId::new(self.tree.len()),
+            self.chain.last().and_then(Home::folder).map(PathBuf::from),
+        ));
     }
 }

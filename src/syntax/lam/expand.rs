@@ -20,8 +20,20 @@ use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
 /// `\f.(\x.x x) (\x.f (x x))`, which makes a `let` recursive.
-const FIX: [Shape; 12] =
-    [Lam("f"), App, Lam("x"), App, Var(0), Var(0), Lam("x"), App, Var(1), App, Var(0), Var(0)];
+const FIX: [Shape; 12] = [
+    Lam("f"),
+    App,
+    Lam("x"),
+    App,
+    Var(0),
+    Var(0),
+    Lam("x"),
+    App,
+    Var(1),
+    App,
+    Var(0),
+    Var(0),
+];
 
 /// A numeral is its start, a piece for each digit, and its end.
 struct Numeral {
@@ -30,8 +42,11 @@ struct Numeral {
     end: &'static [Shape<'static>],
 }
 
-const CHURCH: Numeral =
-    Numeral { start: &[Lam("f"), Lam("x")], digits: [&[], &[App, Var(1)]], end: &[Var(0)] };
+const CHURCH: Numeral = Numeral {
+    start: &[Lam("f"), Lam("x")],
+    digits: [&[], &[App, Var(1)]],
+    end: &[Var(0)],
+};
 const SCOTT: Numeral = Numeral {
     start: &[],
     digits: [&[], &[Lam("z"), Lam("s"), App, Var(0)]],
@@ -39,7 +54,10 @@ const SCOTT: Numeral = Numeral {
 };
 const BINARY: Numeral = Numeral {
     start: &[],
-    digits: [&[Lam("e"), Lam("o"), Lam("i"), App, Var(1)], &[Lam("e"), Lam("o"), Lam("i"), App, Var(0)]],
+    digits: [
+        &[Lam("e"), Lam("o"), Lam("i"), App, Var(1)],
+        &[Lam("e"), Lam("o"), Lam("i"), App, Var(0)],
+    ],
     end: &[Lam("e"), Lam("o"), Lam("i"), Var(2)],
 };
 
@@ -101,7 +119,11 @@ impl Expander<'_> {
         let folder = self.folders[..self.folders.partition_point(|it| it.0 <= id)]
             .last()
             .and_then(|it| it.1.as_deref());
-        action(Scope { number: &|text| self.number(text), folder, input })
+        action(Scope {
+            number: &|text| self.number(text),
+            folder,
+            input,
+        })
     }
 
     /// Data on a line of the file itself.
@@ -114,8 +136,12 @@ impl Expander<'_> {
     }
 
     fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
-        let path = self.in_scope(id, None, |scope| scope.path(&scope.data(self.lexer.text(path))?))?;
-        let read = open(&path).map_err(ReadError::new).and_then(|file| blc::program(&path, file));
+        let path = self.in_scope(id, None, |scope| {
+            scope.path(&scope.data(self.lexer.text(path))?)
+        })?;
+        let read = open(&path)
+            .map_err(ReadError::new)
+            .and_then(|file| blc::program(&path, file));
         read.map_err(|error| error.in_file(&path.display().to_string()).to_string())
     }
 
@@ -123,8 +149,17 @@ impl Expander<'_> {
     pub(super) fn packed_input(&self, mut root: AstId) -> Result<Vec<u8>, String> {
         loop {
             match self.tree[root] {
-                Ast::Abbreviation(term) | Ast::Defined { value: term, recursive: false, .. } => root = term,
-                Ast::Template { template: Template::Program, number, .. } => {
+                Ast::Abbreviation(term)
+                | Ast::Defined {
+                    value: term,
+                    recursive: false,
+                    ..
+                } => root = term,
+                Ast::Template {
+                    template: Template::Program,
+                    number,
+                    ..
+                } => {
                     return Ok(self.program(root, number)?.packed_input);
                 }
                 _ => return Ok(Vec::new()),
@@ -141,26 +176,50 @@ impl Expander<'_> {
             Ast::Name(..) | Ast::Bound(_) => (1, [none; 2]),
             Ast::Abbreviation(term) => (0, [(term, 1), none]),
             Ast::Lam(_, body) => (1, [(body, 1), none]),
-            Ast::App(a, b) | Ast::Sub { scope: a, value: b, .. } => (1, [(a, 1), (b, 1)]),
-            Ast::Let { value, body, recursive, .. } => (2 + fix(recursive), [(value, 1), (body, 1)]),
-            Ast::Defined { value, recursive, .. } => (fix(recursive), [(value, 1), none]),
-            Ast::Template { template, number, arguments: [a, b] } => {
+            Ast::App(a, b)
+            | Ast::Sub {
+                scope: a, value: b, ..
+            } => (1, [(a, 1), (b, 1)]),
+            Ast::Let {
+                value,
+                body,
+                recursive,
+                ..
+            } => (2 + fix(recursive), [(value, 1), (body, 1)]),
+            Ast::Defined {
+                value, recursive, ..
+            } => (fix(recursive), [(value, 1), none]),
+            Ast::Template {
+                template,
+                number,
+                arguments: [a, b],
+            } => {
                 match (template, self.number(self.lexer.text(number)).unwrap_or(0)) {
                     (Template::List(io), _) => (
-                        self.list(id, io, number).map_or(1, |list| io.list_size(list.len()) as u64),
+                        self.list(id, io, number)
+                            .map_or(1, |list| io.list_size(list.len()) as u64),
                         [none; 2],
                     ),
-                    (Template::Program, _) => {
-                        (self.program(id, number).map_or(1, |entry| entry.term.size() as u64), [none; 2])
-                    }
+                    (Template::Program, _) => (
+                        self.program(id, number)
+                            .map_or(1, |entry| entry.term.size() as u64),
+                        [none; 2],
+                    ),
                     (Template::Int, _) => (1, [none; 2]),
                     (Template::If, count) => (0, [(if count != 0 { a } else { b }, 1), none]),
                     (Template::Chain, count) => (count.saturating_sub(1), [(a, count), none]),
                     (Template::Nest, count) => (count, [(a, count), (b, 1)]),
                     // Each hole counts as a node too.
-                    (Template::Iterate, count) => {
-                        (0, [(context::abstraction(self.tree, a).map_or(a, |[_, body]| body), count), (b, 1)])
-                    }
+                    (Template::Iterate, count) => (
+                        0,
+                        [
+                            (
+                                context::abstraction(self.tree, a).map_or(a, |[_, body]| body),
+                                count,
+                            ),
+                            (b, 1),
+                        ],
+                    ),
                     (_, count) => {
                         let (Numeral { start, digits, end }, count) = numeral(template, count);
                         (
@@ -232,7 +291,11 @@ impl Expander<'_> {
         Ok(total)
     }
 
-    pub(super) fn expand(&self, root: AstId, mut outline: Option<&mut Outline>) -> Result<Term, String> {
+    pub(super) fn expand(
+        &self,
+        root: AstId,
+        mut outline: Option<&mut Outline>,
+    ) -> Result<Term, String> {
         let size = self.size(root)?.min(MAX_NODES as u64 + 1) as usize;
         if size > MAX_NODES {
             return Err(TooLarge.to_string());
@@ -245,35 +308,73 @@ impl Expander<'_> {
         while let Some(task) = tasks.pop() {
             let (mut depth, next) = (builder.depth(), builder.next());
             let mut put = |shapes: &[Shape]| {
-                shapes.iter().try_for_each(|&shape| builder.push(shape)).map_err(|cause| cause.to_string())
+                shapes
+                    .iter()
+                    .try_for_each(|&shape| builder.push(shape))
+                    .map_err(|cause| cause.to_string())
             };
             let id = match task {
                 Task::Term(id) => id,
                 Task::Value(id) => {
-                    let (Ast::Let { name, value, recursive, .. } | Ast::Defined { name, value, recursive }) =
-                        self.tree[id]
+                    let (Ast::Let {
+                        name,
+                        value,
+                        recursive,
+                        ..
+                    }
+                    | Ast::Defined {
+                        name,
+                        value,
+                        recursive,
+                    }) = self.tree[id]
                     else {
                         unreachable!("only a definition has a value")
                     };
                     if let Some(outline) = &mut outline {
-                        let name = names.entry(id).or_insert_with(|| Arc::from(text(Some(name)))).clone();
-                        outline.0.push(Section { root: next, origin: Origin::Definition(name, id.0) });
+                        let name = names
+                            .entry(id)
+                            .or_insert_with(|| Arc::from(text(Some(name))))
+                            .clone();
+                        outline.0.push(Section {
+                            root: next,
+                            origin: Origin::Definition(name, id.0),
+                        });
                     }
                     if recursive {
-                        put(&[App]).and_then(|()| put(&FIX)).and_then(|()| put(&[Lam(text(Some(name)))]))?;
+                        put(&[App])
+                            .and_then(|()| put(&FIX))
+                            .and_then(|()| put(&[Lam(text(Some(name)))]))?;
                         depth += 1;
                     }
                     value
                 }
                 Task::Iterate(Iteration { count: 0, base, .. }) => base,
-                Task::Iterate(Iteration { context, count, base }) => {
+                Task::Iterate(Iteration {
+                    context,
+                    count,
+                    base,
+                }) => {
                     let Context { binder, body, .. } = *context;
-                    holes.insert(binder, Some(Iteration { context, count: count - 1, base }));
+                    holes.insert(
+                        binder,
+                        Some(Iteration {
+                            context,
+                            count: count - 1,
+                            base,
+                        }),
+                    );
                     tasks.push(Task::Leave(binder));
                     body
                 }
-                Task::Resume { context, depths: saved } => {
-                    context.nodes.iter().zip(saved).for_each(|(id, depth)| depths[id.index()].set(depth));
+                Task::Resume {
+                    context,
+                    depths: saved,
+                } => {
+                    context
+                        .nodes
+                        .iter()
+                        .zip(saved)
+                        .for_each(|(id, depth)| depths[id.index()].set(depth));
                     holes.insert(context.binder, None);
                     continue;
                 }
@@ -282,8 +383,16 @@ impl Expander<'_> {
                     continue;
                 }
                 Task::Copies { count: 0, .. } => continue,
-                Task::Copies { term, count, applied } => {
-                    tasks.push(Task::Copies { term, count: count - 1, applied });
+                Task::Copies {
+                    term,
+                    count,
+                    applied,
+                } => {
+                    tasks.push(Task::Copies {
+                        term,
+                        count: count - 1,
+                        applied,
+                    });
                     put(if applied { &[App] } else { &[] })?;
                     term
                 }
@@ -295,9 +404,15 @@ impl Expander<'_> {
                     if !holes.is_empty()
                         && let Some(inner) = holes.remove(&binder) =>
                 {
-                    let inner = inner.filter(|it| it.context.hole == id).ok_or(context::MISUSE)?;
+                    let inner = inner
+                        .filter(|it| it.context.hole == id)
+                        .ok_or(context::MISUSE)?;
                     let context = inner.context.clone();
-                    let depths = context.nodes.iter().map(|id| depths[id.index()].get()).collect();
+                    let depths = context
+                        .nodes
+                        .iter()
+                        .map(|id| depths[id.index()].get())
+                        .collect();
                     tasks.extend([Task::Resume { context, depths }, Task::Iterate(inner)]);
                 }
                 Ast::Bound(binder) => put(&[Var(depth - depths[binder.index()].get() - 1)])?,
@@ -319,41 +434,75 @@ impl Expander<'_> {
                     put(&[App, Lam(text(Some(name)))])?;
                     tasks.extend([Task::Value(id), Task::Term(body)]);
                 }
-                Ast::Template { template: Template::List(io), number, .. } => {
+                Ast::Template {
+                    template: Template::List(io),
+                    number,
+                    ..
+                } => {
                     let mut fits = Ok(());
-                    io.list(&self.list(id, io, number)?, false, &mut |shape| fits = put(&[shape]));
+                    io.list(&self.list(id, io, number)?, false, &mut |shape| {
+                        fits = put(&[shape])
+                    });
                     fits?;
                 }
-                Ast::Template { template: Template::Int, number, .. } => {
-                    let value = self.parameters.evaluate_signed(self.lexer.text(number), self.member)?;
+                Ast::Template {
+                    template: Template::Int,
+                    number,
+                    ..
+                } => {
+                    let value = self
+                        .parameters
+                        .evaluate_signed(self.lexer.text(number), self.member)?;
                     put(&[Shape::Free(&value.to_string())])?;
                 }
-                Ast::Template { template: Template::Program, number, .. } => {
+                Ast::Template {
+                    template: Template::Program,
+                    number,
+                    ..
+                } => {
                     let term = self.program(id, number)?.term;
                     term.ids().try_for_each(|id| put(&[term.shape(id)]))?;
                 }
-                Ast::Template { template, number, arguments: [a, b] } => {
+                Ast::Template {
+                    template,
+                    number,
+                    arguments: [a, b],
+                } => {
                     let count = self.number(self.lexer.text(number))?;
                     match template {
                         Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
-                        Template::Nest => {
-                            tasks.extend([Task::Term(b), Task::Copies { term: a, count, applied: true }])
-                        }
+                        Template::Nest => tasks.extend([
+                            Task::Term(b),
+                            Task::Copies {
+                                term: a,
+                                count,
+                                applied: true,
+                            },
+                        ]),
                         Template::Iterate => {
                             let context = Context::of(self.tree, a).ok_or(context::MISUSE)?.into();
-                            tasks.push(Task::Iterate(Iteration { context, count, base: b }));
+                            tasks.push(Task::Iterate(Iteration {
+                                context,
+                                count,
+                                base: b,
+                            }));
                         }
                         Template::Chain if count == 0 => {
                             return Err("a `#chain` needs at least one copy".into());
                         }
                         Template::Chain => {
                             (1..count).try_for_each(|_| put(&[App]))?;
-                            tasks.push(Task::Copies { term: a, count, applied: false });
+                            tasks.push(Task::Copies {
+                                term: a,
+                                count,
+                                applied: false,
+                            });
                         }
                         _ => {
                             let (Numeral { start, digits, end }, length) = numeral(template, count);
-                            let digit =
-                                |at: u64| usize::from(template != Template::Binary || count >> at & 1 == 1);
+                            let digit = |at: u64| {
+                                usize::from(template != Template::Binary || count >> at & 1 == 1)
+                            };
                             put(start)?;
                             (0..length).try_for_each(|at| put(digits[digit(at)]))?;
                             put(end)?;

@@ -25,14 +25,26 @@ pub(super) fn header(lexer: &mut Lexer, skip: usize) -> Option<Header> {
     }
     let length = match at > skip {
         true if is(lexer, at, '=') => at + 1,
-        true if is(lexer, at, ':') && is_word(lexer, skip, "def") && is_word(lexer, at + 1, "return") => {
+        true if is(lexer, at, ':')
+            && is_word(lexer, skip, "def")
+            && is_word(lexer, at + 1, "return") =>
+        {
             at + 2
         }
         _ => return None,
     };
-    let name = |at| if let Some(Token::Name(name)) = lexer.peek(at).0 { Some(name) } else { None };
+    let name = |at| {
+        if let Some(Token::Name(name)) = lexer.peek(at).0 {
+            Some(name)
+        } else {
+            None
+        }
+    };
     let names: Vec<_> = (skip..at).filter_map(name).collect();
-    (!names.is_empty()).then_some(Header { names, length: length - skip })
+    (!names.is_empty()).then_some(Header {
+        names,
+        length: length - skip,
+    })
 }
 
 /// Whether the next tokens are a header, with or without `let`, or `(define`.
@@ -68,7 +80,8 @@ pub(super) fn is_used_ahead(lexer: &mut Lexer, word: Symbol) -> bool {
         let (token, place) = lexer.peek(skip);
         is_at_start |= place.starts_line();
         if token == Some(Token::Name(word)) {
-            is_used = !is_at_start || header(lexer, skip).is_none_or(|header| header.names.len() < 2);
+            is_used =
+                !is_at_start || header(lexer, skip).is_none_or(|header| header.names.len() < 2);
         }
         if is_used || token == Some(Token::End) {
             break;

@@ -43,14 +43,33 @@ const DEFINERS: &[&str] = &[
     r"\overset{\mathrm{def}}{=}",
 ];
 /// The environments in which each row is a formula of its own.
-const ALIGNED: [&str; 9] =
-    ["align", "aligned", "alignat", "alignedat", "flalign", "gather", "gathered", "eqnarray", "array"];
-const SIZES: [&str; 14] = [
-    "left", "right", "big", "Big", "bigg", "Bigg", "bigl", "bigr", "Bigl", "Bigr", "biggl", "biggr", "Biggl",
-    "Biggr",
+const ALIGNED: [&str; 9] = [
+    "align",
+    "aligned",
+    "alignat",
+    "alignedat",
+    "flalign",
+    "gather",
+    "gathered",
+    "eqnarray",
+    "array",
 ];
-const FONTS: [&str; 10] =
-    ["mathrm", "mathit", "mathsf", "mathtt", "mathbf", "text", "textit", "textsf", "texttt", "operatorname"];
+const SIZES: [&str; 14] = [
+    "left", "right", "big", "Big", "bigg", "Bigg", "bigl", "bigr", "Bigl", "Bigr", "biggl",
+    "biggr", "Biggl", "Biggr",
+];
+const FONTS: [&str; 10] = [
+    "mathrm",
+    "mathit",
+    "mathsf",
+    "mathtt",
+    "mathbf",
+    "text",
+    "textit",
+    "textsf",
+    "texttt",
+    "operatorname",
+];
 const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιiota κkappa μmu νnu ξxi πpi ρrho σsigma τtau φphi ψpsi ωomega ΔDelta ΘTheta ΦPhi ΩOmega";
 
 #[derive(Default)]
@@ -73,7 +92,9 @@ pub(super) struct Mode {
 }
 
 fn command(text: &str) -> &str {
-    &text[..text.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(text.len())]
+    &text[..text
+        .find(|c: char| !c.is_ascii_alphabetic())
+        .unwrap_or(text.len())]
 }
 
 /// The length of a sign that defines, if the text starts with one. `\equiv x.t` is a plain abstraction.
@@ -89,28 +110,40 @@ fn definer(text: &str) -> Option<usize> {
 fn group(text: &str) -> Option<(&str, usize)> {
     let open = text.trim_start().strip_prefix('{')?;
     let inner = &open[..open.find(['}', '{', '\\'])?];
-    open[inner.len()..].starts_with('}').then(|| (inner.trim(), text.len() - open.len() + inner.len() + 1))
+    open[inner.len()..]
+        .starts_with('}')
+        .then(|| (inner.trim(), text.len() - open.len() + inner.len() + 1))
 }
 
 /// Whether the text starts with names and then a dot.
 fn has_binders(text: &str) -> bool {
-    let end = text.find(|c: char| !is_word_char(c) && c != ' ' && c != ',').unwrap_or(text.len());
+    let end = text
+        .find(|c: char| !is_word_char(c) && c != ' ' && c != ',')
+        .unwrap_or(text.len());
     !text[..end].trim().is_empty() && text[end..].starts_with('.')
 }
 
 /// A name with its subscripts and primes, without their braces, and the length of its text.
 fn subscripted(text: &str, by_letter: bool) -> (String, usize) {
-    let mut at = if by_letter { letter_length(text) } else { word_length(text) };
+    let mut at = if by_letter {
+        letter_length(text)
+    } else {
+        word_length(text)
+    };
     let mut name = text[..at].to_owned();
     loop {
         let rest = &text[at..];
         let group = rest.strip_prefix('{').filter(|_| name.ends_with('_'));
-        let group = group.map(|group| &group[..group.find(|c| !is_word_char(c) && c != ',').unwrap_or(0)]);
+        let group =
+            group.map(|group| &group[..group.find(|c| !is_word_char(c) && c != ',').unwrap_or(0)]);
         let (more, length) = match (group, rest.chars().next()) {
             (Some(inner), _) if rest[1 + inner.len()..].starts_with('}') => {
                 (inner.replace(',', "_"), inner.len() + 2)
             }
-            _ if let Some(prime) = [r"^\prime", r"^{\prime}"].iter().find(|it| rest.starts_with(**it)) => {
+            _ if let Some(prime) = [r"^\prime", r"^{\prime}"]
+                .iter()
+                .find(|it| rest.starts_with(**it)) =>
+            {
                 ("'".into(), prime.len())
             }
             (_, Some(c)) if c == '\'' || c == '_' || name.ends_with('_') && is_word_char(c) => {
@@ -128,16 +161,22 @@ impl Mode {
         self.has_inline = false;
         self.is_after_math = false;
         // Most lines have no sign of it.
-        if !line.contains(['$', '{', 'l', 'r', 'q', '[', ']', ',', ';', '!', ':']) && !line.contains(r"\)") {
+        if !line.contains(['$', '{', 'l', 'r', 'q', '[', ']', ',', ';', '!', ':'])
+            && !line.contains(r"\)")
+        {
             return;
         }
         let code = ["--", "//", "# ", "\"", "/*", "{-", "(*", "/-"]
             .iter()
             .fold(line, |code, mark| code.split(mark).next().unwrap_or(code));
-        let defines = code.match_indices(" \\").any(|(at, _)| definer(&code[at + 1..]).is_some());
+        let defines = code
+            .match_indices(" \\")
+            .any(|(at, _)| definer(&code[at + 1..]).is_some());
         let is_marked = (defines || MARKS.iter().any(|mark| code.contains(mark)))
             && !code.trim_start().starts_with([';', '#']);
-        let mut uses = code.match_indices("lambda").map(|(at, _)| (&code[..at], &code[at + 6..]));
+        let mut uses = code
+            .match_indices("lambda")
+            .map(|(at, _)| (&code[..at], &code[at + 6..]));
         let is_pasted = |(before, after): (&str, &str)| {
             before.ends_with('\\') && after.starts_with(' ') && has_binders(after)
         };
@@ -155,7 +194,12 @@ impl Mode {
     /// The first piece of `text`, if it is one of LaTeX.
     // This test is inlined and the rest is not, so a token of a plain file costs no call.
     #[inline]
-    pub(super) fn piece(&mut self, text: &str, dialect: &Dialect, symbols: &mut Symbols) -> Option<Spelt> {
+    pub(super) fn piece(
+        &mut self,
+        text: &str,
+        dialect: &Dialect,
+        symbols: &mut Symbols,
+    ) -> Option<Spelt> {
         if self.is_on() || text.starts_with(r"\lambda") {
             self.spelling(text, dialect, symbols)
         } else {
@@ -171,9 +215,18 @@ impl Mode {
             let is_shut = self.braces == 1;
             let ends_math = || {
                 let rest = text[1..].trim_start();
-                [r"\]", r"\)", "$", r"\end", r"\label", r"\nonumber", r"\notag", r"\tag"]
-                    .iter()
-                    .any(|end| rest.starts_with(end))
+                [
+                    r"\]",
+                    r"\)",
+                    "$",
+                    r"\end",
+                    r"\label",
+                    r"\nonumber",
+                    r"\notag",
+                    r"\tag",
+                ]
+                .iter()
+                .any(|end| rest.starts_with(end))
                     || is_shut && rest.starts_with('}')
                     || self.is_aligned && (rest.is_empty() || rest.starts_with(r"\\"))
             };
@@ -200,7 +253,11 @@ impl Mode {
                     space(1)
                 }
                 brace @ ('{' | '}') if self.braces > 0 => {
-                    self.braces = if brace == '{' { self.braces + 1 } else { self.braces - 1 };
+                    self.braces = if brace == '{' {
+                        self.braces + 1
+                    } else {
+                        self.braces - 1
+                    };
                     self.is_after_math = self.braces == 0;
                     space(1).filter(|_| self.braces == 0)
                 }
@@ -221,7 +278,8 @@ impl Mode {
         let (after, length) = (&rest[word.len()..], 1 + word.len());
         if word == "lambda" {
             // Elsewhere it may bind the name `lambda`, which only the whole term tells.
-            let is_sure = self.is_sure || dialect.letters || dialect.indices && !after.starts_with('_');
+            let is_sure =
+                self.is_sure || dialect.letters || dialect.indices && !after.starts_with('_');
             return (is_sure && !after.starts_with(['.', '_']))
                 .then_some(Ok((Piece::Token(Token::Lambda), length)));
         }
@@ -232,7 +290,11 @@ impl Mode {
         if let Some(length) = definer(text) {
             return token(Token::Punctuation('='), length);
         }
-        let bracket = after.trim_start().chars().next().filter(|_| SIZES.contains(&word));
+        let bracket = after
+            .trim_start()
+            .chars()
+            .next()
+            .filter(|_| SIZES.contains(&word));
         let with_bracket = text.len() - after.trim_start().len() + 1;
         match (word, after.chars().next(), group(after)) {
             _ if matches!(bracket, Some('(' | '[')) => {

@@ -20,7 +20,8 @@ pub(super) fn letters(mut name: &str) -> impl Iterator<Item = &str> {
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c| !is_word_char(c)).filter(|word| !word.is_empty())
+    text.split(|c| !is_word_char(c))
+        .filter(|word| !word.is_empty())
 }
 
 impl Words {
@@ -32,29 +33,50 @@ impl Words {
             .flat_map(|rest| words(rest.split('.').next().unwrap_or(rest)))
             .flat_map(letters)
             .collect();
-        let used: Vec<_> =
-            words(body).filter(|&it| it != word && !self.0.contains(it)).flat_map(letters).collect();
+        let used: Vec<_> = words(body)
+            .filter(|&it| it != word && !self.0.contains(it))
+            .flat_map(letters)
+            .collect();
         let is_parameter = |letter: &str| letter.starts_with(char::is_lowercase);
         letters(word).skip(1).all(is_parameter)
-            && letters(word).skip(1).any(|letter| used.contains(&letter) && !binders.contains(&letter))
+            && letters(word)
+                .skip(1)
+                .any(|letter| used.contains(&letter) && !binders.contains(&letter))
     }
 
     /// Takes note of the names that a line defines.
     pub(super) fn note(&mut self, line: &str) {
         for statement in crate::syntax::lines::uncommented(line).split(';') {
-            let signs = ["=", "≡", "≔", "≜", "≝", r"\equiv", r"\coloneqq", r"\triangleq"];
-            let Some((at, sign)) = signs.iter().filter_map(|sign| Some((statement.find(sign)?, sign))).min()
+            let signs = [
+                "=",
+                "≡",
+                "≔",
+                "≜",
+                "≝",
+                r"\equiv",
+                r"\coloneqq",
+                r"\triangleq",
+            ];
+            let Some((at, sign)) = signs
+                .iter()
+                .filter_map(|sign| Some((statement.find(sign)?, sign)))
+                .min()
             else {
                 continue;
             };
-            let (head, body) = (statement[..at].replace(r"\displaystyle", ""), &statement[at + sign.len()..]);
+            let (head, body) = (
+                statement[..at].replace(r"\displaystyle", ""),
+                &statement[at + sign.len()..],
+            );
             if head.contains(['λ', '\\', '.']) || body.starts_with('>') {
                 continue;
             }
             let mut head = words(&head).peekable();
             while let Some(word) = head.next() {
                 let is_leading = (word == "let" || is_keyword(word)) && head.peek().is_some();
-                if letter_length(word) < word.len() && (is_leading || !self.has_parameters(word, body)) {
+                if letter_length(word) < word.len()
+                    && (is_leading || !self.has_parameters(word, body))
+                {
                     self.0.insert(word.into());
                     self.0.extend((word == "let").then(|| "in".into()));
                 }
@@ -71,8 +93,9 @@ impl Words {
             return letter_length(text);
         }
         let whole = word_length(&text[..text.floor_char_boundary(8 * LONGEST_PREFIX)]);
-        let is_known =
-            |word: &str| self.0.contains(word) && !(is_binder && word.starts_with(char::is_lowercase));
+        let is_known = |word: &str| {
+            self.0.contains(word) && !(is_binder && word.starts_with(char::is_lowercase))
+        };
         if is_known(&text[..whole]) {
             return whole;
         }
@@ -81,8 +104,12 @@ impl Words {
             *end += letter.len();
             Some(*end)
         });
-        let prefixes = ends
-            .take_while(|&end| end <= LONGEST_PREFIX && !is_binder && text.starts_with(char::is_uppercase));
-        prefixes.filter(|&end| is_known(&text[..end])).last().unwrap_or_else(|| letter_length(text))
+        let prefixes = ends.take_while(|&end| {
+            end <= LONGEST_PREFIX && !is_binder && text.starts_with(char::is_uppercase)
+        });
+        prefixes
+            .filter(|&end| is_known(&text[..end]))
+            .last()
+            .unwrap_or_else(|| letter_length(text))
     }
 }

@@ -47,7 +47,8 @@ pub(super) struct Text {
 
 impl Text {
     pub(super) fn new(lines: Lines) -> Self {
-        let (notation, kept, lead, end, comment, ahead, runs, lets, first_index) = Default::default();
+        let (notation, kept, lead, end, comment, ahead, runs, lets, first_index) =
+            Default::default();
         Self {
             lines,
             notation,
@@ -85,7 +86,9 @@ impl Lexer {
     }
 
     pub(super) fn is_constant(&self, name: &str) -> bool {
-        self.constants.as_ref().is_some_and(|names| names.contains(name) || numeral(name).is_some())
+        self.constants
+            .as_ref()
+            .is_some_and(|names| names.contains(name) || numeral(name).is_some())
     }
 
     pub(super) fn line(&self, place: Place) -> u64 {
@@ -95,7 +98,12 @@ impl Lexer {
 
     fn line_text(&self, place: Place) -> Option<&str> {
         let kept = &self.source.kept;
-        Some(&kept[kept.binary_search_by_key(&self.line(place), |line| line.0).ok()?].1)
+        Some(
+            &kept[kept
+                .binary_search_by_key(&self.line(place), |line| line.0)
+                .ok()?]
+            .1,
+        )
     }
 
     pub(super) fn is_on_line(&self, place: Place, c: char) -> bool {
@@ -120,7 +128,12 @@ impl Lexer {
     /// Drops the lines before the next token's.
     pub(super) fn forget(&mut self) {
         let next = self.peek(0).1;
-        let (line, Text { kept, kept_bytes, .. }) = (self.line(next), &mut self.source);
+        let (
+            line,
+            Text {
+                kept, kept_bytes, ..
+            },
+        ) = (self.line(next), &mut self.source);
         while kept.len() > 1 && kept[0].0 < line {
             *kept_bytes -= kept.pop_front().map_or(0, |(_, text)| text.len());
         }
@@ -167,7 +180,8 @@ impl Lexer {
         }
         let is_part = |(token, place): (_, Place)| {
             !place.starts_line()
-                && (matches!(token, Some(Token::Name(_))) || commas && token == Some(Token::Punctuation(',')))
+                && (matches!(token, Some(Token::Name(_)))
+                    || commas && token == Some(Token::Punctuation(',')))
         };
         let count = (skip..).take_while(|&at| is_part(self.peek(at))).count();
         self.source.runs[usize::from(commas)] = (start, start + count);
@@ -197,8 +211,11 @@ impl Lexer {
 
     /// The index of the nearest binder. It must first be asked for at the start of the text.
     pub(super) fn first_index(&mut self) -> u32 {
-        if let Some(first) =
-            self.dialect.first_index.or(self.source.first_index).or((!self.dialect.indices).then_some(1))
+        if let Some(first) = self
+            .dialect
+            .first_index
+            .or(self.source.first_index)
+            .or((!self.dialect.indices).then_some(1))
         {
             return first;
         }
@@ -206,7 +223,10 @@ impl Lexer {
         let last = (0..SEARCHED)
             .map(|skip| self.peek(skip).0)
             .find(|&token| token == zero || token == Some(Token::End));
-        *self.source.first_index.insert(u32::from(last != Some(zero)))
+        *self
+            .source
+            .first_index
+            .insert(u32::from(last != Some(zero)))
     }
 
     /// Moves to the next line, and says whether there is one.
@@ -219,22 +239,32 @@ impl Lexer {
             return open.map_or(Ok(false), Err);
         };
         // A line with no token is not needed for messages.
-        text.kept_bytes -=
-            text.kept.pop_back_if(|last| last.0 as u32 != text.end.line).map_or(0, |last| last.1.len());
+        text.kept_bytes -= text
+            .kept
+            .pop_back_if(|last| last.0 as u32 != text.end.line)
+            .map_or(0, |last| last.1.len());
         if text.comment.is_none() {
             text.notation.begin_line(&line, &self.dialect);
             if self.dialect.letters {
                 self.words.note(&line);
             }
         }
-        let is_indented = line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
+        let is_indented =
+            line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
         text.byte = 0;
-        text.lead = if is_indented { Lead::Space } else { Lead::Nothing };
+        text.lead = if is_indented {
+            Lead::Space
+        } else {
+            Lead::Nothing
+        };
         text.kept_bytes += line.len();
         text.kept.push_back((text.lines.number(), line));
         if text.kept_bytes > MAX_TEXT {
             (text.kept, text.kept_bytes) = Default::default();
-            let cause = format!("the text of the term is longer than the limit of {} MiB", MAX_TEXT >> 20);
+            let cause = format!(
+                "the text of the term is longer than the limit of {} MiB",
+                MAX_TEXT >> 20
+            );
             return Err(ReadError::new(cause).on_line(text.lines.number()));
         }
         Ok(true)
@@ -245,7 +275,10 @@ impl Lexer {
         let mut is_break = false;
         loop {
             let text = &mut self.source;
-            let (number, line) = text.kept.back().map_or((0, ""), |(number, line)| (*number, line));
+            let (number, line) = text
+                .kept
+                .back()
+                .map_or((0, ""), |(number, line)| (*number, line));
             let mut rest = line.get(text.byte..).unwrap_or_default().trim_ascii_start();
             if !rest.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
                 rest = rest.trim_start();
@@ -265,15 +298,24 @@ impl Lexer {
                     isize::from(rest.starts_with(*start) && *start != "/*")
                 };
                 *depth = depth.saturating_add_signed(change);
-                text.byte += if change == 0 { rest.ceil_char_boundary(1) } else { 2 };
+                text.byte += if change == 0 {
+                    rest.ceil_char_boundary(1)
+                } else {
+                    2
+                };
                 text.comment.take_if(|comment| comment.1 == 0);
                 continue;
             }
             let is_leftmost = text.lead > Lead::Token && line[..text.byte].trim_start().is_empty();
             let is_at_margin = is_leftmost && text.margin.is_none_or(|margin| margin == text.byte);
-            let is_new = is_break || is_at_margin || text.is_new_row || text.notation.is_between_forms();
+            let is_new =
+                is_break || is_at_margin || text.is_new_row || text.notation.is_between_forms();
             let lead = if is_new { Lead::Nothing } else { text.lead };
-            let place = Place { line: number as u32, byte: text.byte as u32, lead };
+            let place = Place {
+                line: number as u32,
+                byte: text.byte as u32,
+                lead,
+            };
             let spelt = text.notation.piece(
                 rest,
                 text.lead > Lead::Token,
@@ -298,16 +340,25 @@ impl Lexer {
                 Err(cause) => Err(cause),
                 Ok(other) => {
                     is_break |= matches!(other, Piece::Break) && text.lead > Lead::Token;
-                    text.is_new_row =
-                        matches!(other, Piece::Row) || text.is_new_row && !matches!(other, Piece::Indent);
-                    text.comment =
-                        if let Piece::Comment(marks) = other { Some((marks, 1, number)) } else { None };
+                    text.is_new_row = matches!(other, Piece::Row)
+                        || text.is_new_row && !matches!(other, Piece::Indent);
+                    text.comment = if let Piece::Comment(marks) = other {
+                        Some((marks, 1, number))
+                    } else {
+                        None
+                    };
                     continue;
                 }
             };
             text.is_new_row = false;
-            (text.lead, text.end) =
-                (Lead::Token, Place { byte: text.byte as u32, lead: Lead::Token, ..place });
+            (text.lead, text.end) = (
+                Lead::Token,
+                Place {
+                    byte: text.byte as u32,
+                    lead: Lead::Token,
+                    ..place
+                },
+            );
             return (token.map_err(|cause| self.error(place, cause)), place);
         }
     }

@@ -32,18 +32,23 @@ impl Reader {
 
     /// Refuses a line such as `keep != t`, which would be read as an open term.
     pub(super) fn refuse_other_equals(&mut self) -> Result<(), ReadError> {
-        let Some(Token::Name(first)) = self.lexer.peek(0).0 else { return Ok(()) };
+        let Some(Token::Name(first)) = self.lexer.peek(0).0 else {
+            return Ok(());
+        };
         if !self.lexer.dialect.is_checked() || is_lambda_word(self.lexer.text(first)) {
             return Ok(());
         }
-        let (Some(Token::Name(sign)), place) = self.lexer.peek(1) else { return Ok(()) };
+        let (Some(Token::Name(sign)), place) = self.lexer.peek(1) else {
+            return Ok(());
+        };
         let text = self.lexer.text(sign);
         let is_known = self.abbreviations.contains_key(&sign) || self.lexer.is_constant(text);
         if is_known || place.starts_line() || !is_like_equals(text) {
             return Ok(());
         }
-        let cause =
-            format!("`{text}` would be a free variable here; define a name with `=`, or {AS_IT_STANDS}");
+        let cause = format!(
+            "`{text}` would be a free variable here; define a name with `=`, or {AS_IT_STANDS}"
+        );
         Err(self.lexer.error(place, cause))
     }
 
@@ -55,7 +60,9 @@ impl Reader {
         count: usize,
         place: Place,
     ) -> Result<(), ReadError> {
-        let Ast::Defined { name, value, .. } = self.tree[term] else { return Ok(()) };
+        let Ast::Defined { name, value, .. } = self.tree[term] else {
+            return Ok(());
+        };
         self.note_uses(start);
         if count == 0 || !self.lexer.dialect.is_checked() {
             return Ok(());
@@ -64,8 +71,10 @@ impl Reader {
         let mut is_used = vec![false; count];
         for node in self.nodes_from(start) {
             if let Ast::Bound(binder) = node
-                && let Some(is_used) =
-                    value.0.checked_sub(binder.0).and_then(|at| is_used.get_mut(at as usize))
+                && let Some(is_used) = value
+                    .0
+                    .checked_sub(binder.0)
+                    .and_then(|at| is_used.get_mut(at as usize))
             {
                 *is_used = true;
             }
@@ -75,8 +84,8 @@ impl Reader {
             _ => None,
         };
         let text = |symbol| self.lexer.text(symbol);
-        if let Some(sign) =
-            parameter(count - 1).filter(|&last| !is_used[count - 1] && text(last).chars().all(is_sign))
+        if let Some(sign) = parameter(count - 1)
+            .filter(|&last| !is_used[count - 1] && text(last).chars().all(is_sign))
         {
             let cause = format!(
                 "`{0}=` would make `{0}` a parameter; define a name with `=`, or {AS_IT_STANDS}",
@@ -87,7 +96,9 @@ impl Reader {
         // A library has definitions that nothing uses, and one letter is far more likely a parameter there.
         let import = self.chain[1..].last().and_then(Home::file);
         let is_suspect = |&unused: &Symbol| import.is_none() || text(unused).chars().count() > 1;
-        let unused = (0..count).take_while(|&at| !is_used[at]).filter_map(parameter);
+        let unused = (0..count)
+            .take_while(|&at| !is_used[at])
+            .filter_map(parameter);
         let unused: Vec<_> = unused.filter(is_suspect).collect();
         if unused.is_empty() || self.awaited.contains_key(&name) {
             return Ok(());
@@ -98,8 +109,15 @@ impl Reader {
             text(name)
         );
         let error = self.lexer.error(place, cause);
-        let error = import.into_iter().fold(error, |error, file| error.in_file(&file.display().to_string()));
-        self.doubts.push(Doubt { name, term, unused, error });
+        let error = import.into_iter().fold(error, |error, file| {
+            error.in_file(&file.display().to_string())
+        });
+        self.doubts.push(Doubt {
+            name,
+            term,
+            unused,
+            error,
+        });
         Ok(())
     }
 
@@ -110,7 +128,13 @@ impl Reader {
         }
         let used: rustc_hash::FxHashSet<_> = self
             .nodes_from(start)
-            .filter_map(|node| if let Ast::Abbreviation(term) = node { Some(term) } else { None })
+            .filter_map(|node| {
+                if let Ast::Abbreviation(term) = node {
+                    Some(term)
+                } else {
+                    None
+                }
+            })
             .collect();
         self.doubts.retain(|doubt| !used.contains(&doubt.term));
     }
@@ -123,9 +147,21 @@ impl Reader {
         }
         let free: rustc_hash::FxHashSet<_> = self
             .nodes_from(self.kept)
-            .filter_map(|node| if let Ast::Name(name, _) = node { Some(name) } else { None })
+            .filter_map(|node| {
+                if let Ast::Name(name, _) = node {
+                    Some(name)
+                } else {
+                    None
+                }
+            })
             .collect();
-        for Doubt { name, unused, error, .. } in &self.doubts {
+        for Doubt {
+            name,
+            unused,
+            error,
+            ..
+        } in &self.doubts
+        {
             let is_free = |name: &Symbol| {
                 (free.contains(name) || self.awaited.contains_key(name))
                     && !self.lexer.is_constant(self.lexer.text(*name))

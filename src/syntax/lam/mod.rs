@@ -73,11 +73,16 @@ pub(crate) enum Home {
 
 impl Home {
     fn file(&self) -> Option<&Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
+        if let Self::File(path) = self {
+            Some(path)
+        } else {
+            None
+        }
     }
 
     fn folder(&self) -> Option<&Path> {
-        (!matches!(self, Self::Nowhere)).then(|| self.file().and_then(Path::parent).unwrap_or("".as_ref()))
+        (!matches!(self, Self::Nowhere))
+            .then(|| self.file().and_then(Path::parent).unwrap_or("".as_ref()))
     }
 }
 
@@ -134,7 +139,8 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub(crate) fn new(lines: Lines, dialect: &Dialect, home: Home) -> Self {
-        let (tree, abbreviations, awaited, main, imported, folders, parameters, current) = Default::default();
+        let (tree, abbreviations, awaited, main, imported, folders, parameters, current) =
+            Default::default();
         let lexer = Lexer {
             source: Text::new(lines),
             dialect: dialect.clone(),
@@ -165,7 +171,12 @@ impl Reader {
         reader
     }
 
-    fn directive(&mut self, directive: Directive, text: Symbol, place: Place) -> Result<(), ReadError> {
+    fn directive(
+        &mut self,
+        directive: Directive,
+        text: Symbol,
+        place: Place,
+    ) -> Result<(), ReadError> {
         let cause = match directive {
             Directive::Def => return self.abbreviation(place),
             Directive::Import => return self.import_line(text, place),
@@ -231,8 +242,10 @@ impl Reader {
     fn block(&mut self) -> Result<(AstId, Option<(String, String)>), ReadError> {
         (0..3).try_for_each(|_| self.lexer.next().map(drop))?;
         let term = self.term(Ending::Block);
-        while !matches!(self.lexer.peek(0).0, Some(Token::End | Token::Let | Token::Directive(..)))
-            && !parser::is_at_block(&mut self.lexer)
+        while !matches!(
+            self.lexer.peek(0).0,
+            Some(Token::End | Token::Let | Token::Directive(..))
+        ) && !parser::is_at_block(&mut self.lexer)
         {
             _ = self.lexer.next();
         }
@@ -262,17 +275,30 @@ impl Reader {
                 }
             } else if let Some(Token::Directive(directive, text)) = token {
                 self.lexer.next()?;
-                self.directive(directive, text, place).inspect_err(|_| self.stopped = true)?;
+                self.directive(directive, text, place)
+                    .inspect_err(|_| self.stopped = true)?;
             } else if header::is_at_definition(&mut self.lexer) {
-                self.definition(place).inspect_err(|_| self.stopped = true)?;
+                self.definition(place)
+                    .inspect_err(|_| self.stopped = true)?;
             } else {
-                self.refuse_other_equals().inspect_err(|_| self.stopped = true)?;
-                let term =
-                    if parser::is_at_block(&mut self.lexer) { self.block() } else { self.term(Ending::Term) };
+                self.refuse_other_equals()
+                    .inspect_err(|_| self.stopped = true)?;
+                let term = if parser::is_at_block(&mut self.lexer) {
+                    self.block()
+                } else {
+                    self.term(Ending::Term)
+                };
                 let (expected, feed) = (self.expectation(), self.feed());
                 let ((term, misspelt), expected, several) =
                     (term?, expected?, self.ordinal > 0 || self.more());
-                return Ok(Some(Written { term, place, expected, feed, misspelt, several }));
+                return Ok(Some(Written {
+                    term,
+                    place,
+                    expected,
+                    feed,
+                    misspelt,
+                    several,
+                }));
             }
         }
         Ok(None)
@@ -281,8 +307,9 @@ impl Reader {
     /// The next term. A file that has none gives its `main`.
     fn next_written(&mut self) -> Result<Option<Written>, ReadError> {
         for path in std::mem::take(&mut self.lexer.dialect.imports) {
-            let imported =
-                self.import(&path).map_err(|fault| fault.map_or_else(|inner| inner, ReadError::new));
+            let imported = self
+                .import(&path)
+                .map_err(|fault| fault.map_or_else(|inner| inner, ReadError::new));
             imported.inspect_err(|_| self.stopped = true)?;
         }
         let imported = self.kept;
@@ -299,10 +326,25 @@ impl Reader {
     }
 
     fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
-        let Self { tree, lexer, parameters, member, .. } = self;
-        let expander = Expander { tree, lexer, parameters, member: *member, folders: &self.folders };
-        let expand =
-            |root, outline| expander.expand(root, outline).map_err(|cause| lexer.error(written.place, cause));
+        let Self {
+            tree,
+            lexer,
+            parameters,
+            member,
+            ..
+        } = self;
+        let expander = Expander {
+            tree,
+            lexer,
+            parameters,
+            member: *member,
+            folders: &self.folders,
+        };
+        let expand = |root, outline| {
+            expander
+                .expand(root, outline)
+                .map_err(|cause| lexer.error(written.place, cause))
+        };
         if let Some(memory) = lexer.dialect.memory
             && expander
                 .size(written.term)
@@ -321,32 +363,47 @@ impl Reader {
             Some(Expectation::NormalForm(root)) => Some(expand(root, None)?),
             _ => None,
         };
-        if expected.as_ref().is_some_and(|term| !term.is_normal_by_itself(NodeId::ROOT)) {
-            return Err(lexer.error(written.place, "the `@expect` of this term is not a normal form"));
+        if expected
+            .as_ref()
+            .is_some_and(|term| !term.is_normal_by_itself(NodeId::ROOT))
+        {
+            return Err(lexer.error(
+                written.place,
+                "the `@expect` of this term is not a normal form",
+            ));
         }
-        let expected = expected.map(Expected::NormalForm).or(written.expected.map(|_| Expected::Abstraction));
+        let expected = expected
+            .map(Expected::NormalForm)
+            .or(written.expected.map(|_| Expected::Abstraction));
         let mut feed = Feed::default();
         for (line, text, place) in &written.feed {
             let text = lexer.text(*text);
             let is_twice = match line {
-                _ if expected.is_some() => Err("a program has `@output` in place of `@expect`".into()),
+                _ if expected.is_some() => {
+                    Err("a program has `@output` in place of `@expect`".into())
+                }
                 Directive::Io => match text.trim().to_ascii_lowercase().as_str() {
                     "bytes" => Ok(feed.io.replace(Io::Bytes).is_some()),
                     "bits" => Ok(feed.io.replace(Io::Bits).is_some()),
                     _ => Err("expected `@io bytes` or `@io bits`".into()),
                 },
-                Directive::Input => expander.data(text, None).map(|data| feed.input.replace(data).is_some()),
-                Directive::Take => expander.number(text).map(|count| feed.take.replace(count).is_some()),
-                _ => {
-                    expander.data(text, feed.input.as_deref()).map(|data| feed.output.replace(data).is_some())
-                }
+                Directive::Input => expander
+                    .data(text, None)
+                    .map(|data| feed.input.replace(data).is_some()),
+                Directive::Take => expander
+                    .number(text)
+                    .map(|count| feed.take.replace(count).is_some()),
+                _ => expander
+                    .data(text, feed.input.as_deref())
+                    .map(|data| feed.output.replace(data).is_some()),
             };
             if is_twice.map_err(|cause| lexer.error(*place, cause))? {
                 return Err(lexer.error(*place, "the term has such a line already"));
             }
         }
-        let packed_input =
-            expander.packed_input(written.term).map_err(|cause| lexer.error(written.place, cause))?;
+        let packed_input = expander
+            .packed_input(written.term)
+            .map_err(|cause| lexer.error(written.place, cause))?;
         Ok(Entry {
             program: None,
             outline,
@@ -374,16 +431,29 @@ impl Iterator for Reader {
                 Err(error) => {
                     let ordinal = self.ordinal;
                     let several = self.ordinal > 1 || self.more();
-                    return Some(Item { ordinal, several, parameters: Vec::new(), entry: Err(error) });
+                    return Some(Item {
+                        ordinal,
+                        several,
+                        parameters: Vec::new(),
+                        entry: Err(error),
+                    });
                 }
             }
         }
         let written = self.current.as_ref()?;
         let parameters = self.parameters.of(self.member);
         let entry = self.entry(written);
-        let entry = entry.map(|entry| Entry { warnings: std::mem::take(&mut self.warnings), ..entry });
+        let entry = entry.map(|entry| Entry {
+            warnings: std::mem::take(&mut self.warnings),
+            ..entry
+        });
         self.member += 1;
-        Some(Item { ordinal: self.ordinal, several: written.several, parameters, entry })
+        Some(Item {
+            ordinal: self.ordinal,
+            several: written.several,
+            parameters,
+            entry,
+        })
     }
 }
 
@@ -391,6 +461,10 @@ impl FromStr for Term {
     type Err = ReadError;
 
     fn from_str(text: &str) -> Result<Self, ReadError> {
-        only(Reader::new(Lines::of_text(text), &Dialect::default(), Home::Nowhere))
+        only(Reader::new(
+            Lines::of_text(text),
+            &Dialect::default(),
+            Home::Nowhere,
+        ))
     }
 }

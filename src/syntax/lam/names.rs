@@ -33,7 +33,8 @@ pub(super) fn is_lambda_word(word: &str) -> bool {
 }
 
 pub(super) fn is_word_char(c: char) -> bool {
-    c != 'λ' && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
+    c != 'λ'
+        && (c.is_alphanumeric() || c == '_' || c == '\'' || !c.is_ascii() && is_combining_mark(c))
 }
 
 pub(super) fn is_sign(c: char) -> bool {
@@ -46,8 +47,12 @@ pub(super) fn word_length(text: &str) -> usize {
 
 /// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
 pub(super) fn letter_length(text: &str) -> usize {
-    let ends = |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
-    text.char_indices().skip(1).find(ends).map_or(text.len(), |(at, _)| at)
+    let ends =
+        |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
+    text.char_indices()
+        .skip(1)
+        .find(ends)
+        .map_or(text.len(), |(at, _)| at)
 }
 
 /// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
@@ -58,8 +63,9 @@ pub(super) fn name_length(text: &str) -> usize {
     }
     let mut is_comparison = length == 0;
     for c in text[length..].chars() {
-        let is_taken =
-            ["--", "->", "=>", "<-", "//", "/*"].iter().any(|mark| text[length..].starts_with(mark));
+        let is_taken = ["--", "->", "=>", "<-", "//", "/*"]
+            .iter()
+            .any(|mark| text[length..].starts_with(mark));
         is_comparison &= "<>=!/".contains(c);
         if is_taken || !(is_word_char(c) || is_sign(c) || is_comparison) {
             break;

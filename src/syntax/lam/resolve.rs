@@ -78,11 +78,15 @@ pub(super) fn resolve(
         match tree[id] {
             Ast::Name(name, place) => tree[id] = resolver.name(tree, id, name, place)?,
             Ast::Lam(name, body) => tasks.extend(under(name, body)),
-            Ast::App(function, argument) => tasks.extend([Task::Visit(argument), Task::Visit(function)]),
+            Ast::App(function, argument) => {
+                tasks.extend([Task::Visit(argument), Task::Visit(function)])
+            }
             Ast::Sub { name, scope, value } => {
                 tasks.extend([Task::Visit(value)].into_iter().chain(under(name, scope)))
             }
-            Ast::Let { name, value, body, .. } => {
+            Ast::Let {
+                name, value, body, ..
+            } => {
                 tasks.extend([
                     Task::Unbind,
                     Task::Visit(body),
@@ -91,8 +95,17 @@ pub(super) fn resolve(
                 ]);
             }
             Ast::Defined { name, value, .. } => tasks.extend(under(Some(name), value)),
-            Ast::Template { template, arguments, .. } => {
-                tasks.extend(arguments[..template.arity()].iter().copied().map(Task::Visit));
+            Ast::Template {
+                template,
+                arguments,
+                ..
+            } => {
+                tasks.extend(
+                    arguments[..template.arity()]
+                        .iter()
+                        .copied()
+                        .map(Task::Visit),
+                );
             }
             Ast::Bound(_) | Ast::Abbreviation(_) => {}
         }
@@ -113,12 +126,21 @@ impl<'a> Resolver<'a> {
 
     fn bind(&mut self, tree: &Tree, name: Binder, node: AstId) {
         let shadowed = name.and_then(|name| self.visible.insert(name, node));
-        self.scope.push(Binding { name, node, shadowed });
+        self.scope.push(Binding {
+            name,
+            node,
+            shadowed,
+        });
         self.count_letters(tree, node, 1);
     }
 
     fn unbind(&mut self, tree: &Tree) {
-        if let Some(Binding { name: Some(name), node, shadowed }) = self.scope.pop() {
+        if let Some(Binding {
+            name: Some(name),
+            node,
+            shadowed,
+        }) = self.scope.pop()
+        {
             match shadowed {
                 Some(outer) => self.visible.insert(name, outer),
                 None => self.visible.remove(&name),
@@ -127,30 +149,56 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn name(&mut self, tree: &mut Tree, id: AstId, name: Symbol, place: Place) -> Result<Ast, ReadError> {
+    fn name(
+        &mut self,
+        tree: &mut Tree,
+        id: AstId,
+        name: Symbol,
+        place: Place,
+    ) -> Result<Ast, ReadError> {
         let text = self.lexer.text(name);
         let dialect = &self.lexer.dialect;
         if dialect.indices && text.bytes().all(|byte| byte.is_ascii_digit()) {
             // A definition's own name is no binder that an index counts.
-            let own = self.scope.first().is_some_and(|outer| matches!(tree[outer.node], Ast::Defined { .. }));
+            let own = self
+                .scope
+                .first()
+                .is_some_and(|outer| matches!(tree[outer.node], Ast::Defined { .. }));
             let depth = self.scope.len() - usize::from(own);
-            let cause = match text.parse::<usize>().unwrap_or(usize::MAX).checked_sub(self.first_index) {
+            let cause = match text
+                .parse::<usize>()
+                .unwrap_or(usize::MAX)
+                .checked_sub(self.first_index)
+            {
                 Some(index) if index < depth => {
                     return Ok(Ast::Bound(self.scope[self.scope.len() - 1 - index].node));
                 }
                 None => "these indices count from 1; to count from 0, pass --first-index 0".into(),
                 Some(_) => {
-                    let digits =
-                        if text.len() > 1 { "; if each digit is an index, pass --letters too" } else { "" };
-                    let zero = if self.first_index == 0 { ", and these indices count from 0" } else { "" };
-                    format!("the index is unbound: the binders around it number {depth}{zero}{digits}")
+                    let digits = if text.len() > 1 {
+                        "; if each digit is an index, pass --letters too"
+                    } else {
+                        ""
+                    };
+                    let zero = if self.first_index == 0 {
+                        ", and these indices count from 0"
+                    } else {
+                        ""
+                    };
+                    format!(
+                        "the index is unbound: the binders around it number {depth}{zero}{digits}"
+                    )
                 }
             };
             return Err(self.lexer.error(place, cause));
         }
         if let Some(&binder) = self.visible.get(&name) {
-            if let Ast::Let { value, recursive, .. } | Ast::Defined { value, recursive, .. } =
-                &mut tree[binder]
+            if let Ast::Let {
+                value, recursive, ..
+            }
+            | Ast::Defined {
+                value, recursive, ..
+            } = &mut tree[binder]
             {
                 *recursive |= id <= *value;
             }
@@ -170,7 +218,9 @@ impl<'a> Resolver<'a> {
             }
         }
         if self.misspelt.is_none() && self.free.len() < 20 && self.free.insert(name) {
-            self.misspelt = self.resembling(text).map(|meant| (text.into(), meant.into()));
+            self.misspelt = self
+                .resembling(text)
+                .map(|meant| (text.into(), meant.into()));
         }
         Ok(Ast::Name(name, place))
     }
@@ -193,11 +243,16 @@ impl<'a> Resolver<'a> {
                     }
                     pending.extend([function, argument]);
                 }
-                Ast::Sub { scope: body, value, .. } | Ast::Let { value, body, .. } => {
-                    pending.extend([value, body])
+                Ast::Sub {
+                    scope: body, value, ..
                 }
+                | Ast::Let { value, body, .. } => pending.extend([value, body]),
                 Ast::Defined { value, .. } => pending.push(value),
-                Ast::Template { template, arguments, .. } => pending.extend(&arguments[..template.arity()]),
+                Ast::Template {
+                    template,
+                    arguments,
+                    ..
+                } => pending.extend(&arguments[..template.arity()]),
                 Ast::Name(..) | Ast::Bound(_) | Ast::Abbreviation(_) => {}
             }
         }
@@ -206,7 +261,11 @@ impl<'a> Resolver<'a> {
             let has_repeats = letters(name).collect::<FxHashSet<_>>().len() < count;
             applied.contains(&id) && (has_repeats || count > 2 && self.is_open_anyway)
         };
-        binders.into_iter().filter(|binder| !is_word(binder)).flat_map(|(_, name)| letters(name)).collect()
+        binders
+            .into_iter()
+            .filter(|binder| !is_word(binder))
+            .flat_map(|(_, name)| letters(name))
+            .collect()
     }
 
     /// Refuses a term that was probably written with a letter for each name.
@@ -215,8 +274,13 @@ impl<'a> Resolver<'a> {
             return Ok(());
         }
         let bound = self.binding_letters(tree, root);
-        let mut names = self.splitting.iter().map(|(&name, &place)| (self.lexer.text(name), place));
-        let Some((name, place)) = names.find(|(name, _)| letters(name).all(|it| bound.contains(it))) else {
+        let mut names = self
+            .splitting
+            .iter()
+            .map(|(&name, &place)| (self.lexer.text(name), place));
+        let Some((name, place)) =
+            names.find(|(name, _)| letters(name).all(|it| bound.contains(it)))
+        else {
             return Ok(());
         };
         let cause = format!(
@@ -230,16 +294,25 @@ impl<'a> Resolver<'a> {
     fn splits(&mut self, tree: &Tree, name: &str) -> bool {
         if self.letters.is_none() {
             self.letters = Some(FxHashMap::default());
-            (0..self.scope.len()).for_each(|index| self.count_letters(tree, self.scope[index].node, 1));
+            (0..self.scope.len())
+                .for_each(|index| self.count_letters(tree, self.scope[index].node, 1));
         }
-        letters(name).all(|letter| self.letters.as_ref().and_then(|counts| counts.get(letter)) > Some(&0))
+        letters(name)
+            .all(|letter| self.letters.as_ref().and_then(|counts| counts.get(letter)) > Some(&0))
     }
 
     fn resembling(&self, free: &str) -> Option<&'a str> {
-        let in_scope = self.scope.iter().rev().filter_map(|binding| binding.name).take(NEARBY);
-        let known =
-            in_scope.chain(self.abbreviations.keys().copied().take(NEARBY)).map(|name| self.lexer.text(name));
-        let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
+        let in_scope = self
+            .scope
+            .iter()
+            .rev()
+            .filter_map(|binding| binding.name)
+            .take(NEARBY);
+        let known = in_scope
+            .chain(self.abbreviations.keys().copied().take(NEARBY))
+            .map(|name| self.lexer.text(name));
+        let distance =
+            |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
         let short = known.filter(|name| name.len().max(free.len()) < 64);
         let (distance, meant) = short.map(|name| (distance(name), name)).min()?;
         (distance * 3 <= free.chars().count()).then_some(meant)

@@ -36,7 +36,10 @@ fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
         Some(2) => false,
         Some(at) if text[..at].ends_with('*') => {
             !symbols.has("*")
-                || text[..at].ends_with(" *") && text[2..at].split_whitespace().any(|word| !symbols.has(word))
+                || text[..at].ends_with(" *")
+                    && text[2..at]
+                        .split_whitespace()
+                        .any(|word| !symbols.has(word))
         }
         Some(_) => !symbols.has("*") && text[3..].contains("*)"),
         None => !symbols.has("*"),
@@ -46,7 +49,9 @@ fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
 /// The length of a step of Elsa, such as `=b>`, `=~:w>` or `<n*=`.
 fn step_length(text: &str) -> Option<usize> {
     let end = if text.starts_with('=') { '>' } else { '=' };
-    let inner = text[1..].find(|c| !"abdehnpsw*~:".contains(c)).filter(|length| (1..=4).contains(length))?;
+    let inner = text[1..]
+        .find(|c| !"abdehnpsw*~:".contains(c))
+        .filter(|length| (1..=4).contains(length))?;
     text[1 + inner..].starts_with(end).then_some(inner + 2)
 }
 
@@ -76,7 +81,11 @@ impl Notation {
         let may_be_lisp = !self.has_keywords && !dialect.indices && !self.is_lisp;
         let is_comment = !self.has_begun && line.trim_start().starts_with(';');
         self.is_lisp |= may_be_lisp && (is_comment || is_lisp(line));
-        self.depth = if was_lisp == self.is_lisp { self.depth } else { 0 };
+        self.depth = if was_lisp == self.is_lisp {
+            self.depth
+        } else {
+            0
+        };
         self.latex.begin_line(line, self.depth == 0);
     }
 
@@ -96,7 +105,11 @@ impl Notation {
         symbols: &mut Symbols,
         words: &Words,
     ) -> Spelt {
-        let lisp = if self.is_lisp { self.lisp(text, symbols) } else { None };
+        let lisp = if self.is_lisp {
+            self.lisp(text, symbols)
+        } else {
+            None
+        };
         let (piece, length) = if let Some(spelt) = lisp {
             spelt
         } else if let Some(spelt) = self.latex.piece(text, dialect, symbols) {
@@ -113,7 +126,8 @@ impl Notation {
                 Token::Punctuation('(') | Token::Define => self.depth += 1,
                 Token::Punctuation(')') => self.depth = self.depth.saturating_sub(1),
                 Token::Name(_) => {
-                    self.has_keywords |= matches!(&text[..length], "lambda" | "define" | "LAMBDA" | "DEFINE")
+                    self.has_keywords |=
+                        matches!(&text[..length], "lambda" | "define" | "LAMBDA" | "DEFINE")
                 }
                 Token::Directive(Directive::Param, _) => self.has_parameters = true,
                 _ => {}
@@ -124,7 +138,9 @@ impl Notation {
 
     fn lisp(&self, text: &str, symbols: &mut Symbols) -> Option<(Piece, usize)> {
         fn atom(text: &str) -> &str {
-            &text[..text.find(|c: char| c.is_whitespace() || "()[];".contains(c)).unwrap_or(text.len())]
+            &text[..text
+                .find(|c: char| c.is_whitespace() || "()[];".contains(c))
+                .unwrap_or(text.len())]
         }
         // Early Lisp has its keywords in capitals. Elsewhere those are names, and then they have been met before.
         let lowered = |word| match word {
@@ -141,7 +157,8 @@ impl Notation {
             (b'[', _) => (Token::Punctuation('('), 1),
             (b']', _) => (Token::Punctuation(')'), 1),
             (_, word @ ("let" | "let*" | "letrec" | "letrec*"))
-                if self.is_after_open && !text[word.len()..].trim_start().starts_with(is_word_char) =>
+                if self.is_after_open
+                    && !text[word.len()..].trim_start().starts_with(is_word_char) =>
             {
                 let scoping = match word {
                     "let" => Scoping::Outside,
@@ -202,7 +219,9 @@ impl Notation {
                 return Err("a ` applies in Lazy K and Unlambda, which are not read; define S, K and I, and apply them with parentheses".into());
             }
             '.' | '(' | ')' | '[' | ']' | ';' | ',' => (Token::Punctuation(first), 1),
-            _ if text.starts_with("--") || text.starts_with("//") => return Ok((Piece::Space, text.len())),
+            _ if text.starts_with("--") || text.starts_with("//") => {
+                return Ok((Piece::Space, text.len()));
+            }
             _ if let Some(&marks) = COMMENTS.iter().find(|marks| text.starts_with(marks[0])) => {
                 return Ok((Piece::Comment(marks), 2));
             }
@@ -238,17 +257,22 @@ impl Notation {
             // With no parameter declared, a word at the start of a line can be no numeral.
             let is_text = is_first && !self.has_parameters && word.starts_with(char::is_alphabetic);
             return match word {
-                "define" | "include" | "if" | "ifdef" | "ifndef" | "undef" if is_text => Err(format!(
-                    "`#{word}` needs a C preprocessor: pipe the file through `cpp -P`, or write `name = term` and `@import`"
-                )),
-                _ if word.is_empty() || is_text && word.len() > 2 => Ok((Piece::Space, 1 + text.len())),
+                "define" | "include" | "if" | "ifdef" | "ifndef" | "undef" if is_text => {
+                    Err(format!(
+                        "`#{word}` needs a C preprocessor: pipe the file through `cpp -P`, or write `name = term` and `@import`"
+                    ))
+                }
+                _ if word.is_empty() || is_text && word.len() > 2 => {
+                    Ok((Piece::Space, 1 + text.len()))
+                }
                 _ => Ok((
                     Piece::Token(Token::Template(Template::Church, symbols.intern(word))),
                     1 + word.len(),
                 )),
             };
         };
-        let inner = &rest[..find_unquoted(rest, "}").ok_or("this `{` is not closed on its line")?];
+        let inner =
+            &rest[..find_unquoted(rest, "}").ok_or("this `{` is not closed on its line")?];
         let template = match word {
             "" | "church" => Template::Church,
             "scott" => Template::Scott,
@@ -267,14 +291,25 @@ impl Notation {
                 ));
             }
         };
-        Ok((Piece::Token(Token::Template(template, symbols.intern(inner))), word.len() + inner.len() + 3))
+        Ok((
+            Piece::Token(Token::Template(template, symbols.intern(inner))),
+            word.len() + inner.len() + 3,
+        ))
     }
 
-    fn name(&self, text: &str, dialect: &Dialect, symbols: &mut Symbols, words: &Words) -> (Token, usize) {
+    fn name(
+        &self,
+        text: &str,
+        dialect: &Dialect,
+        symbols: &mut Symbols,
+        words: &Words,
+    ) -> (Token, usize) {
         let length = match text.as_bytes()[0] {
             b'0'..=b'9' if dialect.letters && dialect.indices => 1,
             b'=' if text.starts_with("=?") => 2,
-            first if dialect.letters && first != b'=' => words.name_length(text, self.latex.is_in_binders),
+            first if dialect.letters && first != b'=' => {
+                words.name_length(text, self.latex.is_in_binders)
+            }
             _ => name_length(text),
         };
         // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a line starts with one.
@@ -288,17 +323,28 @@ impl Notation {
 
 fn directive(text: &str, symbols: &mut Symbols) -> (Token, usize) {
     let (word, rest) = text.split_at(word_length(text));
-    match Directive::NAMES.iter().find(|known| known.0 == word).map_or(Directive::Unknown, |known| known.1) {
-        directive @ (Directive::Def | Directive::Expect | Directive::Abstraction | Directive::Unknown) => {
-            (Token::Directive(directive, symbols.intern(word)), 1 + word.len())
-        }
+    match Directive::NAMES
+        .iter()
+        .find(|known| known.0 == word)
+        .map_or(Directive::Unknown, |known| known.1)
+    {
+        directive @ (Directive::Def
+        | Directive::Expect
+        | Directive::Abstraction
+        | Directive::Unknown) => (
+            Token::Directive(directive, symbols.intern(word)),
+            1 + word.len(),
+        ),
         directive => {
             let end = ["--", "//", "# "]
                 .iter()
                 .filter_map(|mark| find_unquoted(rest, mark))
                 .min()
                 .unwrap_or(rest.len());
-            (Token::Directive(directive, symbols.intern(&rest[..end])), 1 + text.len())
+            (
+                Token::Directive(directive, symbols.intern(&rest[..end])),
+                1 + text.len(),
+            )
         }
     }
 }

@@ -16,7 +16,11 @@ pub(super) struct Symbols(IndexSet<Box<str>, FxBuildHasher>);
 
 impl Symbols {
     pub(super) fn intern(&mut self, text: &str) -> Symbol {
-        Symbol(self.0.get_index_of(text).unwrap_or_else(|| self.0.insert_full(text.into()).0) as u32)
+        Symbol(
+            self.0
+                .get_index_of(text)
+                .unwrap_or_else(|| self.0.insert_full(text.into()).0) as u32,
+        )
     }
 
     /// Whether a text has been met as a name.
@@ -109,11 +113,17 @@ impl Directive {
 
     /// Whether it says something of the term before it.
     pub(super) fn follows_term(self) -> bool {
-        matches!(self, Self::Expect | Self::Abstraction | Self::Io | Self::Input | Self::Take | Self::Output)
+        matches!(
+            self,
+            Self::Expect | Self::Abstraction | Self::Io | Self::Input | Self::Take | Self::Output
+        )
     }
 
     pub(super) fn name(self) -> &'static str {
-        Self::NAMES.iter().find(|known| known.1 == self).map_or("", |known| known.0)
+        Self::NAMES
+            .iter()
+            .find(|known| known.1 == self)
+            .map_or("", |known| known.0)
     }
 }
 

@@ -30,7 +30,10 @@ impl Table {
         let rows: Vec<_> = text.split('_').collect();
         let (states, symbols) = (rows.len(), rows[0].len() / 3);
         if !text.is_ascii() || states > 25 || !(1..=10).contains(&symbols) {
-            return Err("expected a table such as 1RB1LB_1LA1RZ, of at most 25 states and 10 symbols".into());
+            return Err(
+                "expected a table such as 1RB1LB_1LA1RZ, of at most 25 states and 10 symbols"
+                    .into(),
+            );
         }
         let transition = |cell: &[u8; 3]| {
             let shown = String::from_utf8_lossy(cell);
@@ -59,7 +62,9 @@ impl Table {
         };
         let row = |row: &&str| match row.as_bytes().as_chunks() {
             (cells, []) if cells.len() == symbols => cells.iter().map(transition).collect(),
-            _ => Err(format!("the state `{row}` should have {symbols} transitions of three characters")),
+            _ => Err(format!(
+                "the state `{row}` should have {symbols} transitions of three characters"
+            )),
         };
         rows.iter().map(row).collect::<Result<_, _>>().map(Self)
     }
@@ -79,25 +84,46 @@ impl Table {
         let state = |state| selector('q', state, self.0.len() + 1);
         let blank = self.symbol(0);
         let branch = |transition: &Option<Transition>| {
-            let Some(Transition { write, to, next }) = *transition else { return format!(" {output}") };
-            let (next, written) = (state(next), |side| format!(r"(\n.\c.c {} {side})", self.symbol(write)));
+            let Some(Transition { write, to, next }) = *transition else {
+                return format!(" {output}");
+            };
+            let (next, written) = (state(next), |side| {
+                format!(r"(\n.\c.c {} {side})", self.symbol(write))
+            });
             match to {
                 Move::Right => {
-                    format!(r" (r (go {next} {0} {blank} {NIL}) (\h.\t.go {next} {0} h t))", written("l"))
+                    format!(
+                        r" (r (go {next} {0} {blank} {NIL}) (\h.\t.go {next} {0} h t))",
+                        written("l")
+                    )
                 }
                 Move::Left => {
-                    format!(r" (l (go {next} {NIL} {blank} {0}) (\h.\t.go {next} t h {0}))", written("r"))
+                    format!(
+                        r" (l (go {next} {NIL} {blank} {0}) (\h.\t.go {next} t h {0}))",
+                        written("r")
+                    )
                 }
             }
         };
-        let rows: String =
-            self.0.iter().map(|row| format!(" (a{})", row.iter().map(branch).collect::<String>())).collect();
+        let rows: String = self
+            .0
+            .iter()
+            .map(|row| format!(" (a{})", row.iter().map(branch).collect::<String>()))
+            .collect();
         let (head, rest) = word.split_first().unwrap_or((&0, &[]));
-        let cells: String =
-            rest.iter().map(|&symbol| format!(r"(\n.\c.c {} ", self.symbol(symbol))).collect();
-        let (theta, start, head, ends) =
-            (r"(\x.\y.y (x x y))", state(0), self.symbol(*head), ")".repeat(rest.len()));
-        format!(r"{theta} {theta} (\go.\q.\l.\a.\r.q{rows} {output}) {start} {NIL} {head} {cells}{NIL}{ends}")
+        let cells: String = rest
+            .iter()
+            .map(|&symbol| format!(r"(\n.\c.c {} ", self.symbol(symbol)))
+            .collect();
+        let (theta, start, head, ends) = (
+            r"(\x.\y.y (x x y))",
+            state(0),
+            self.symbol(*head),
+            ")".repeat(rest.len()),
+        );
+        format!(
+            r"{theta} {theta} (\go.\q.\l.\a.\r.q{rows} {output}) {start} {NIL} {head} {cells}{NIL}{ends}"
+        )
     }
 }
 
@@ -105,7 +131,9 @@ impl Table {
 fn selector(letter: char, index: usize, count: usize) -> String {
     format!(
         "({}{letter}{index})",
-        (0..count).map(|binder| format!(r"\{letter}{binder}.")).collect::<String>()
+        (0..count)
+            .map(|binder| format!(r"\{letter}{binder}."))
+            .collect::<String>()
     )
 }
 
@@ -147,10 +175,15 @@ impl Reader {
                     || word.starts_with("//")
                     || word.starts_with("--") && !word.starts_with("---")
             };
-            let words = line.split(char::is_whitespace).take_while(|word| !is_comment(word));
+            let words = line
+                .split(char::is_whitespace)
+                .take_while(|word| !is_comment(word));
             let text = words.collect::<Vec<_>>().join(" ").trim().to_owned();
             if !text.is_empty() && !is_fence(&text) && (text != "---" || self.lines.number() > 1) {
-                return Ok(Some(Line { number: self.lines.number(), text }));
+                return Ok(Some(Line {
+                    number: self.lines.number(),
+                    text,
+                }));
             }
         }
         Ok(None)
@@ -161,8 +194,10 @@ impl Reader {
         let mut word = Vec::new();
         for piece in text.split_whitespace() {
             let (digits, times) = piece.split_once('^').unwrap_or((piece, "1"));
-            let symbols: Option<Vec<_>> =
-                digits.chars().map(|c| c.to_digit(10).map(|digit| digit as usize)).collect();
+            let symbols: Option<Vec<_>> = digits
+                .chars()
+                .map(|c| c.to_digit(10).map(|digit| digit as usize))
+                .collect();
             let symbols = symbols.filter(|symbols| {
                 !symbols.is_empty() && symbols.iter().all(|&symbol| symbol < table.symbols())
             });
@@ -172,7 +207,10 @@ impl Reader {
                     table.symbols() - 1
                 )
             })?;
-            let length = self.parameters.evaluate(times, self.member)?.saturating_mul(symbols.len() as u64);
+            let length = self
+                .parameters
+                .evaluate(times, self.member)?
+                .saturating_mul(symbols.len() as u64);
             if length > (MAX_NODES / (6 + table.symbols()) - word.len()) as u64 {
                 return Err(TooLarge.to_string());
             }
@@ -182,24 +220,35 @@ impl Reader {
     }
 
     fn entry(&self, line: &Line) -> Result<Entry, String> {
-        let (machine, expected) =
-            line.text.split_once("=>").map_or((&line.text[..], None), |(a, b)| (a, Some(b)));
+        let (machine, expected) = line
+            .text
+            .split_once("=>")
+            .map_or((&line.text[..], None), |(a, b)| (a, Some(b)));
         let notation::Written { table, word } = notation::written(machine);
-        let table = Table::parse(&table).map_err(|cause| notation::foreign(&line.text).unwrap_or(cause))?;
-        let read = |text: String| text.parse::<Term>().map_err(|error| error.cause().to_owned());
-        let expected =
-            match expected.map(|symbol| self.parameters.evaluate(symbol, self.member)).transpose()? {
-                Some(symbol) if symbol >= table.symbols() as u64 => {
-                    return Err(format!("the table has no symbol {symbol}"));
-                }
-                symbol => symbol
-                    .map(|symbol| read(table.symbol(symbol as usize)))
-                    .transpose()?
-                    .map(Expected::NormalForm),
-            };
+        let table =
+            Table::parse(&table).map_err(|cause| notation::foreign(&line.text).unwrap_or(cause))?;
+        let read = |text: String| {
+            text.parse::<Term>()
+                .map_err(|error| error.cause().to_owned())
+        };
+        let expected = match expected
+            .map(|symbol| self.parameters.evaluate(symbol, self.member))
+            .transpose()?
+        {
+            Some(symbol) if symbol >= table.symbols() as u64 => {
+                return Err(format!("the table has no symbol {symbol}"));
+            }
+            symbol => symbol
+                .map(|symbol| read(table.symbol(symbol as usize)))
+                .transpose()?
+                .map(Expected::NormalForm),
+        };
         Ok(Entry {
             expected,
-            ..Entry::bare(read(table.encode(&self.word(&word, &table)?, "a"))?, line.number)
+            ..Entry::bare(
+                read(table.encode(&self.word(&word, &table)?, "a"))?,
+                line.number,
+            )
         })
     }
 
@@ -207,14 +256,17 @@ impl Reader {
     fn advance(&mut self) -> Result<(), ReadError> {
         (self.current, self.member) = (None, 0);
         while let Some(line) = self.ahead.take().transpose()? {
-            let directive =
-                line.text.strip_prefix('@').map(|text| text.split_once(' ').unwrap_or((text, "")));
+            let directive = line
+                .text
+                .strip_prefix('@')
+                .map(|text| text.split_once(' ').unwrap_or((text, "")));
             let declared = directive.map(|directive| match directive {
                 (name @ ("param" | "with"), text) => self.parameters.declare(name, text),
                 (name, _) => Err(format!("unknown `@{name}`: use param or with")),
             });
-            let declared =
-                declared.transpose().map_err(|cause| ReadError::new(cause).on_line(line.number))?;
+            let declared = declared
+                .transpose()
+                .map_err(|cause| ReadError::new(cause).on_line(line.number))?;
             self.ahead = self.line().transpose();
             if declared.is_none() {
                 self.current = Some(line);
@@ -241,11 +293,14 @@ impl Iterator for Reader {
             }
         }
         let line = self.current.as_ref()?;
-        let entry = self
-            .entry(line)
-            .map_err(|cause| ReadError::new(cause).on_line(line.number).showing(&line.text, 0));
+        let entry = self.entry(line).map_err(|cause| {
+            ReadError::new(cause)
+                .on_line(line.number)
+                .showing(&line.text, 0)
+        });
         // The other lines of a format that is not read would only say the same.
-        self.ahead.take_if(|_| entry.is_err() && notation::foreign(&line.text).is_some());
+        self.ahead
+            .take_if(|_| entry.is_err() && notation::foreign(&line.text).is_some());
         let parameters = self.parameters.of(self.member);
         self.member += 1;
         Some(Item {
@@ -266,19 +321,33 @@ mod tests {
 
     /// Runs the table itself. Gives the tape at the halt, as the encoding would.
     fn simulate(table: &Table, word: &[usize], max_steps: usize) -> Option<Term> {
-        let (mut left, mut right): (Vec<_>, Vec<_>) = (Vec::new(), word.iter().rev().copied().collect());
+        let (mut left, mut right): (Vec<_>, Vec<_>) =
+            (Vec::new(), word.iter().rev().copied().collect());
         let (mut state, mut head) = (0, right.pop().unwrap_or(0));
         let list = |cells: &[usize]| {
-            cells.iter().fold(r"(\n.\c.n)".into(), |tail: String, &symbol| {
-                format!(r"(\n.\c.c {} {tail})", table.symbol(symbol))
-            })
+            cells
+                .iter()
+                .fold(r"(\n.\c.n)".into(), |tail: String, &symbol| {
+                    format!(r"(\n.\c.c {} {tail})", table.symbol(symbol))
+                })
         };
         for _ in 0..max_steps {
-            let Some(Transition { write, to, next }) = table.0.get(state).and_then(|row| row[head]) else {
-                return format!(r"\k.k {} {} {}", list(&left), table.symbol(head), list(&right)).parse().ok();
+            let Some(Transition { write, to, next }) = table.0.get(state).and_then(|row| row[head])
+            else {
+                return format!(
+                    r"\k.k {} {} {}",
+                    list(&left),
+                    table.symbol(head),
+                    list(&right)
+                )
+                .parse()
+                .ok();
             };
-            let (behind, ahead) =
-                if to == Move::Right { (&mut left, &mut right) } else { (&mut right, &mut left) };
+            let (behind, ahead) = if to == Move::Right {
+                (&mut left, &mut right)
+            } else {
+                (&mut right, &mut left)
+            };
             behind.push(write);
             (state, head) = (next, ahead.pop().unwrap_or(0));
         }
@@ -286,17 +355,30 @@ mod tests {
     }
 
     fn encoded(table: &Table, word: &[usize]) -> Option<Term> {
-        normal_form("exam", &table.encode(word, r"(\k.k l a r)").parse().unwrap(), 10_000_000)
+        normal_form(
+            "exam",
+            &table.encode(word, r"(\k.k l a r)").parse().unwrap(),
+            10_000_000,
+        )
     }
 
     #[test]
     fn the_bundled_machines_leave_the_tape_that_their_tables_do() {
         let mut count = 0;
-        for (_, text) in crate::corpus::bundled::files().filter(|(path, _)| path.starts_with("turing")) {
+        for (_, text) in
+            crate::corpus::bundled::files().filter(|(path, _)| path.starts_with("turing"))
+        {
             let mut reader = Reader::new(Lines::of_text(str::from_utf8(text).unwrap()));
             while reader.next().is_some() {
                 reader.member -= 1;
-                let machine = reader.current.as_ref().unwrap().text.split(" =>").next().unwrap();
+                let machine = reader
+                    .current
+                    .as_ref()
+                    .unwrap()
+                    .text
+                    .split(" =>")
+                    .next()
+                    .unwrap();
                 let (table, word) = machine.split_once(' ').unwrap_or((machine, ""));
                 let table = Table::parse(table).unwrap();
                 let word = reader.word(word, &table).unwrap();
@@ -314,8 +396,14 @@ mod tests {
     #[test]
     fn the_four_state_beaver_is_the_golden_term() {
         let table = Table::parse("1RB1LB_1LA0LC_1RZ1LD_1RD0RA").unwrap();
-        let golden = include_str!("../../../tests/golden/far.lam").lines().last().unwrap();
-        assert_eq!(table.encode(&[], "a").parse::<Term>().unwrap(), golden.parse().unwrap());
+        let golden = include_str!("../../../tests/golden/far.lam")
+            .lines()
+            .last()
+            .unwrap();
+        assert_eq!(
+            table.encode(&[], "a").parse::<Term>().unwrap(),
+            golden.parse().unwrap()
+        );
     }
 
     proptest! {

@@ -12,7 +12,9 @@ pub(super) struct Written {
 fn transition(cell: &[u8; 3]) -> Option<[u8; 3]> {
     match cell.map(|byte| byte.to_ascii_uppercase()) {
         [write @ b'0'..=b'9', to @ (b'L' | b'R'), state @ b'A'..=b'Z']
-        | [state @ b'A'..=b'Z', write @ b'0'..=b'9', to @ (b'L' | b'R')] => Some([write, to, state]),
+        | [state @ b'A'..=b'Z', write @ b'0'..=b'9', to @ (b'L' | b'R')] => {
+            Some([write, to, state])
+        }
         undefined => (&undefined == b"---").then_some(undefined),
     }
 }
@@ -27,33 +29,55 @@ fn transitions(piece: &str) -> Option<Vec<[u8; 3]>> {
 pub(super) fn written(line: &str) -> Written {
     let pieces: Vec<_> = line.split([' ', ',', ';']).collect();
     let is_table = |piece: &&&str| {
-        piece.split('_').all(|part| part.is_empty() || transitions(part).is_some()) || **piece == "|"
+        piece
+            .split('_')
+            .all(|part| part.is_empty() || transitions(part).is_some())
+            || **piece == "|"
     };
     let (table, rest) = pieces.split_at(pieces.iter().take_while(is_table).count().max(1));
     // A word is not set off by a comma, as the columns of a collection are.
-    let is_listed = line[table.join(" ").trim_end().len()..].trim_start().starts_with([',', ';']);
+    let is_listed = line[table.join(" ").trim_end().len()..]
+        .trim_start()
+        .starts_with([',', ';']);
     let is_word = |piece: &&&str| {
         !is_listed
-            && (piece.is_empty() || piece.starts_with(|c: char| c.is_ascii_digit()) || piece.contains('^'))
+            && (piece.is_empty()
+                || piece.starts_with(|c: char| c.is_ascii_digit())
+                || piece.contains('^'))
     };
-    let word = rest.iter().take_while(is_word).copied().collect::<Vec<_>>().join(" ");
-    Written { table: standard(table.join(" ").trim()), word }
+    let word = rest
+        .iter()
+        .take_while(is_word)
+        .copied()
+        .collect::<Vec<_>>()
+        .join(" ");
+    Written {
+        table: standard(table.join(" ").trim()),
+        word,
+    }
 }
 
 /// States are parted by `_`, `|` or the widest gaps. With one gap between all transitions, the symbols tell.
 fn standard(text: &str) -> String {
     let cells = |row: &str| {
-        row.split_whitespace().map(transitions).collect::<Option<Vec<_>>>().map(|all| all.concat())
+        row.split_whitespace()
+            .map(transitions)
+            .collect::<Option<Vec<_>>>()
+            .map(|all| all.concat())
     };
     let is_packed = text.split_whitespace().all(|piece| piece.len() > 3);
-    let gap = ["_", "|", "  "].into_iter().find(|gap| text.contains(gap)).unwrap_or(if is_packed {
-        " "
-    } else {
-        "_"
-    });
-    let rows = text.split(gap).filter(|row| gap != "  " || !row.trim().is_empty());
-    let Some(mut rows) = rows.map(cells).collect::<Option<Vec<_>>>() else { return text.into() };
-    let is_spaced = text.contains(' ') && (rows.len() == 1 || rows.iter().all(|row| row.len() == 1));
+    let gap = ["_", "|", "  "]
+        .into_iter()
+        .find(|gap| text.contains(gap))
+        .unwrap_or(if is_packed { " " } else { "_" });
+    let rows = text
+        .split(gap)
+        .filter(|row| gap != "  " || !row.trim().is_empty());
+    let Some(mut rows) = rows.map(cells).collect::<Option<Vec<_>>>() else {
+        return text.into();
+    };
+    let is_spaced =
+        text.contains(' ') && (rows.len() == 1 || rows.iter().all(|row| row.len() == 1));
     if is_spaced {
         let all = rows.concat();
         let symbols = all
@@ -78,14 +102,29 @@ pub(crate) fn is_table(line: &str) -> bool {
 /// What to say of a line that is from a table in a format that is not read.
 pub(crate) fn foreign(line: &str) -> Option<String> {
     let code = line.split(';').next().unwrap_or(line);
-    let fields: Vec<_> = code.split([' ', '\t', ',']).filter(|field| !field.is_empty()).collect();
-    let is_move = |field: &str| ["l", "r", "L", "R", "*", "<", ">", "left", "right"].contains(&field);
+    let fields: Vec<_> = code
+        .split([' ', '\t', ','])
+        .filter(|field| !field.is_empty())
+        .collect();
+    let is_move =
+        |field: &str| ["l", "r", "L", "R", "*", "<", ">", "left", "right"].contains(&field);
     let is_unlike_term = code.contains(',')
-        || fields.iter().any(|field| field.starts_with(|c: char| c.is_ascii_digit() || c == '_'));
-    let keys = ["blank:", "start state:", "table:", "input:", "name:", "source code:"];
+        || fields
+            .iter()
+            .any(|field| field.starts_with(|c: char| c.is_ascii_digit() || c == '_'));
+    let keys = [
+        "blank:",
+        "start state:",
+        "table:",
+        "input:",
+        "name:",
+        "source code:",
+    ];
     let format = match fields[..] {
         [_, read, _, fourth, fifth] | [_, read, _, fourth, fifth, "!"]
-            if read.chars().count() == 1 && is_unlike_term && (is_move(fourth) || is_move(fifth)) =>
+            if read.chars().count() == 1
+                && is_unlike_term
+                && (is_move(fourth) || is_move(fifth)) =>
         {
             "five columns, a transition on each line"
         }

@@ -153,25 +153,43 @@ impl Writer {
             (self.definition(sort), OWN[..FREE_SORTS].contains(&sort))
         else {
             let depth = self.below(4);
-            return Change { pattern: self.pattern(sort, depth), stack: None };
+            return Change {
+                pattern: self.pattern(sort, depth),
+                stack: None,
+            };
         };
-        let rest = if self.below(6) == 0 { "[]".into() } else { sort.to_string() };
+        let rest = if self.below(6) == 0 {
+            "[]".into()
+        } else {
+            sort.to_string()
+        };
         let popped = self.below(4);
         let entries = self.patterns(&vec![entry; popped], 2);
         let pattern = [entries, vec![rest.clone()]].concat().join(" : ");
-        Change { pattern: format!("({pattern})"), stack: Some((rest, entry)) }
+        Change {
+            pattern: format!("({pattern})"),
+            stack: Some((rest, entry)),
+        }
     }
 
     /// The rule with its lists seen deeper, and with the further fields changed at random. It need not fit.
     fn variant(&mut self, skeleton: &Skeleton, rule: &str, fields: &[Sort]) -> String {
         let mut rule = rule.to_owned();
         for (list, entries) in skeleton.entries {
-            let seen = if self.below(2) == 0 { self.deep(list, entries) } else { list.to_string() };
+            let seen = if self.below(2) == 0 {
+                self.deep(list, entries)
+            } else {
+                list.to_string()
+            };
             rule = rule.replace(&format!("${list}"), &seen);
         }
         let (left, right) = rule.split_once(" -> ").unwrap();
-        let words: Vec<_> = left.split(|c: char| !c.is_alphanumeric() && c != '\'').collect();
-        let nodes = [('t', "t"), ('t', "u"), ('x', "x")].into_iter().filter(|(_, name)| words.contains(name));
+        let words: Vec<_> = left
+            .split(|c: char| !c.is_alphanumeric() && c != '\'')
+            .collect();
+        let nodes = [('t', "t"), ('t', "u"), ('x', "x")]
+            .into_iter()
+            .filter(|(_, name)| words.contains(name));
         self.bound = nodes.map(|(sort, name)| (sort, name.into())).collect();
         let changes: Vec<_> = fields.iter().map(|&sort| self.change(sort)).collect();
         let clause = (self.below(3) == 0).then(|| self.clause(true));
@@ -181,14 +199,27 @@ impl Writer {
             values += &match stack {
                 Some((rest, entry)) => {
                     let pushed = self.below(4);
-                    format!(", ({})", [self.values(&vec![entry; pushed], 2), vec![rest]].concat().join(" : "))
+                    format!(
+                        ", ({})",
+                        [self.values(&vec![entry; pushed], 2), vec![rest]]
+                            .concat()
+                            .join(" : ")
+                    )
                 }
                 None => format!(", {}", self.value(sort, 2)),
             };
         }
-        let joint = if right.contains(" where ") { "," } else { " where" };
+        let joint = if right.contains(" where ") {
+            ","
+        } else {
+            " where"
+        };
         let clause = clause.map_or(String::new(), |clause| format!("{joint} {clause}"));
-        format!("{} -> {}{clause}\n", left.replace('%', &patterns), right.replace('%', &values))
+        format!(
+            "{} -> {}{clause}\n",
+            left.replace('%', &patterns),
+            right.replace('%', &values)
+        )
     }
 }
 
@@ -196,7 +227,9 @@ pub(super) fn rule_file(seed: u64) -> String {
     let mut it = Writer::new(seed, FREE_SORTS);
     let skeleton = &SKELETONS[it.below(SKELETONS.len())];
     it.has_code = skeleton.grammar.starts_with("sto ");
-    it.definitions = (0..FREE_SORTS).map(|place| it.define(place, false)).collect();
+    it.definitions = (0..FREE_SORTS)
+        .map(|place| it.define(place, false))
+        .collect();
     for _ in 0..2 {
         let entry = it.sort(FREE_SORTS);
         it.definitions.push(Definition::List(entry));
@@ -205,13 +238,22 @@ pub(super) fn rule_file(seed: u64) -> String {
     fields.extend(&OWN[..it.definitions.len()]);
     fields.retain(|_| it.below(2) == 0);
 
-    let listed = |items: Vec<String>| items.iter().map(|item| format!(", {item}")).collect::<String>();
+    let listed = |items: Vec<String>| {
+        items
+            .iter()
+            .map(|item| format!(", {item}"))
+            .collect::<String>()
+    };
     let unchanged = listed(fields.iter().map(Sort::to_string).collect());
     it.bound = vec![('t', "t".into())];
     let (sorts, start) = skeleton.grammar.rsplit_once('\n').unwrap();
     let first = listed(it.values(&fields, 0));
     let mut text = format!("evaluates weak closed\n{}{HELPERS}", it.grammar());
-    text += &format!("{}\n{}\n", sorts.replace('%', &unchanged), start.replace('%', &first));
+    text += &format!(
+        "{}\n{}\n",
+        sorts.replace('%', &unchanged),
+        start.replace('%', &first)
+    );
     let fused: Vec<_> = skeleton.fused.iter().filter(|_| it.below(2) == 0).collect();
     for rule in fused.into_iter().chain(skeleton.rules) {
         for _ in 0..it.below(3) {

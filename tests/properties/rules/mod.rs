@@ -20,7 +20,11 @@ fn follows_the_reference(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     // The reference recurses on the length of a list.
     let thread = std::thread::Builder::new().stack_size(256 << 20);
     std::thread::scope(|scope| {
-        thread.spawn_scoped(scope, || compare(rules, term, steps)).unwrap().join().unwrap()
+        thread
+            .spawn_scoped(scope, || compare(rules, term, steps))
+            .unwrap()
+            .join()
+            .unwrap()
     })
 }
 
@@ -29,13 +33,18 @@ fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     // The run looks one rule ahead, so the reference must be known to get through that.
     let (mut events, mut costs, mut counters) = (Vec::new(), Vec::new(), Vec::new());
     while events.len() as u64 <= steps
-        && events.last().is_none_or(|event| matches!(event, Ok(Event::Step(_))))
+        && events
+            .last()
+            .is_none_or(|event| matches!(event, Ok(Event::Step(_))))
     {
         events.push(reference.next());
         costs.push(reference.recount());
         counters.push(reference.counters.clone());
     }
-    let known = events.iter().take_while(|event| !matches!(event, Err(Abort::TooLong))).count();
+    let known = events
+        .iter()
+        .take_while(|event| !matches!(event, Err(Abort::TooLong)))
+        .count();
     if known < 2 {
         return 0;
     }
@@ -43,32 +52,69 @@ fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     let mut run = Runner::new(rules, term, Policy::Interpret, &mut budget).unwrap();
     let mut peaks = [UBig::ZERO, UBig::ZERO];
     let is_open = matches!(events[known - 1], Ok(Event::Step(_)));
-    for (taken, (event, cost)) in events.iter().zip(costs).take(known - usize::from(is_open)).enumerate() {
-        let stepped = if taken == 0 { Ok(None) } else { run.step(&mut budget) };
+    for (taken, (event, cost)) in events
+        .iter()
+        .zip(costs)
+        .take(known - usize::from(is_open))
+        .enumerate()
+    {
+        let stepped = if taken == 0 {
+            Ok(None)
+        } else {
+            run.step(&mut budget)
+        };
         run.make_exact(&budget).unwrap();
         let context = || format!("step {taken} on {term}:\n{text}");
         match event {
             Ok(Event::Step(name)) => {
-                assert!(taken == 0 || stepped == Ok(Some(&rules.machine.names[*name][..])), "{}", context());
+                assert!(
+                    taken == 0 || stepped == Ok(Some(&rules.machine.names[*name][..])),
+                    "{}",
+                    context()
+                );
                 let [cells, marks] = cost.unwrap();
                 let space = &cells * term.pointer_bits() + marks;
-                peaks = [peaks[0].clone().max(cells), peaks[1].clone().max(space.clone())];
+                peaks = [
+                    peaks[0].clone().max(cells),
+                    peaks[1].clone().max(space.clone()),
+                ];
                 let ours = run.figures();
                 assert_eq!(ours.space, Count(space), "{}", context());
-                assert_eq!([ours.peak_cells, ours.peak_space], peaks.clone().map(Count), "{}", context());
+                assert_eq!(
+                    [ours.peak_cells, ours.peak_space],
+                    peaks.clone().map(Count),
+                    "{}",
+                    context()
+                );
                 // The run has looked ahead to a `stop`, which counts too.
                 let is_final = matches!(events[taken + 1], Ok(Event::Stop(_)));
-                let theirs =
-                    rules.counters.iter().copied().zip(counters[taken + usize::from(is_final)].clone());
+                let theirs = rules
+                    .counters
+                    .iter()
+                    .copied()
+                    .zip(counters[taken + usize::from(is_final)].clone());
                 // A `stop` whose result is at fault has counted as well.
                 let is_stuck = matches!(events[taken + 1], Ok(Event::Stuck));
-                assert!(is_stuck || theirs.filter(|it| it.1 != 0).eq(ours.counts), "{}", context());
+                assert!(
+                    is_stuck || theirs.filter(|it| it.1 != 0).eq(ours.counts),
+                    "{}",
+                    context()
+                );
                 assert!(!run.view(80).parts[0].1.is_empty());
             }
             Ok(Event::Stop(result)) => {
-                assert_eq!(run.answer().map(|it| it.to_string()).as_ref(), Some(result), "{}", context())
+                assert_eq!(
+                    run.answer().map(|it| it.to_string()).as_ref(),
+                    Some(result),
+                    "{}",
+                    context()
+                )
             }
-            _ => assert!(stepped == Err(Limit::Stuck) && run.fault().is_some(), "{}", context()),
+            _ => assert!(
+                stepped == Err(Limit::Stuck) && run.fault().is_some(),
+                "{}",
+                context()
+            ),
         }
     }
     // The same steps in one go, so that any lost cycles are found long after they have died.
@@ -77,7 +123,11 @@ fn compare(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     _ = run.advance(steps, &mut budget);
     run.make_exact(&budget).unwrap();
     let ours = run.figures();
-    assert_eq!([ours.peak_cells, ours.peak_space], peaks.map(Count), "{steps} steps on {term}:\n{text}");
+    assert_eq!(
+        [ours.peak_cells, ours.peak_space],
+        peaks.map(Count),
+        "{steps} steps on {term}:\n{text}"
+    );
     known as u64 - 1
 }
 
@@ -90,7 +140,11 @@ pub fn random_rules_hold(seed: u64, term: &Term) -> u64 {
         &rules,
         term,
         steps,
-        if seed.is_multiple_of(61) { Backend::Cranelift } else { Backend::Interpreted },
+        if seed.is_multiple_of(61) {
+            Backend::Cranelift
+        } else {
+            Backend::Interpreted
+        },
     );
     steps
 }
@@ -111,7 +165,14 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     follows_the_reference(&rules, &term, 40);
     // Its further fields may grow fast. The engines meet a limit on memory at different steps, so they must stop before.
     let mut budget = Budget::new(Duration::MAX, 1 << 18);
-    let mut run = Runner::on(Backend::Interpreted, &rules, &term, Policy::Watch, &mut budget).unwrap();
+    let mut run = Runner::on(
+        Backend::Interpreted,
+        &rules,
+        &term,
+        Policy::Watch,
+        &mut budget,
+    )
+    .unwrap();
     _ = run.advance(1500 + seed % 1500, &mut budget);
     let steps = run.figures().steps;
     // A stray access is better seen by the interpreter of blocks than by a signal.
@@ -124,7 +185,14 @@ pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
 
 fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
     let mut budget = Budget::new(Duration::MAX, 1 << 28);
-    let mut run = Runner::on(Backend::Interpreted, rules, term, Policy::Restless, &mut budget).unwrap();
+    let mut run = Runner::on(
+        Backend::Interpreted,
+        rules,
+        term,
+        Policy::Restless,
+        &mut budget,
+    )
+    .unwrap();
     run.advance(steps, &mut budget).unwrap();
     let guesses = run.guesses(&budget);
     guesses > 0 && run.traffic().commits > 0
@@ -132,19 +200,36 @@ fn has_traces_and_guesses(rules: &RuleFile, term: &Term, steps: u64) -> bool {
 
 /// The rules of a text. The `choice` turns one analysis off, or none.
 fn with_analyses(text: &str, choice: u64) -> RuleFile {
-    let mut rules = RuleFile::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    let mut rules =
+        RuleFile::read(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
     let [inline, stacks, moves, reuse] = [0, 1, 2, 3].map(|which| choice % 8 != which);
-    rules.code = Code::of(&rules.machine, Analyses { inline, stacks, moves, reuse });
+    rules.code = Code::of(
+        &rules.machine,
+        Analyses {
+            inline,
+            stacks,
+            moves,
+            reuse,
+        },
+    );
     rules
 }
 
 /// All that is exact of a run that pauses on its way, and of a second one with the code that the first has settled on.
-fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: Backend) -> [String; 2] {
+fn observed(
+    rules: &RuleFile,
+    term: &Term,
+    steps: u64,
+    policy: Policy,
+    backend: Backend,
+) -> [String; 2] {
     let budget = || Budget::new(Duration::MAX, 1 << 28);
     let mut run = Runner::on(backend, rules, term, policy, &mut budget()).unwrap();
     [steps / 7, 0].map(|pause| {
         run.restart();
-        let end = run.advance(pause, &mut budget()).and_then(|()| run.advance(steps - pause, &mut budget()));
+        let end = run
+            .advance(pause, &mut budget())
+            .and_then(|()| run.advance(steps - pause, &mut budget()));
         run.make_exact(&budget()).unwrap();
         let (it, answer) = (run.figures(), run.answer());
         // Names and locations are shown by numbers that the engines may deal out differently.
@@ -155,7 +240,17 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
         let fault = run.fault().filter(|_| !has_numbers(rules));
         format!(
             "{:?}",
-            (end, fault, it.steps, it.rules, it.counts, it.peak_cells, it.peak_space, answer, state)
+            (
+                end,
+                fault,
+                it.steps,
+                it.rules,
+                it.counts,
+                it.peak_cells,
+                it.peak_space,
+                answer,
+                state
+            )
         )
     })
 }
@@ -163,7 +258,11 @@ fn observed(rules: &RuleFile, term: &Term, steps: u64, policy: Policy, backend: 
 fn has_numbers(rules: &RuleFile) -> bool {
     use super::check::typed::{Kind, SortId};
     let grammar = &rules.machine.grammar;
-    let mut fields = grammar.constructors.iter().skip(4).flat_map(|constructor| &constructor.fields);
+    let mut fields = grammar
+        .constructors
+        .iter()
+        .skip(4)
+        .flat_map(|constructor| &constructor.fields);
     fields.any(|&sort| {
         sort == SortId::NAME
             || grammar.code.is_some()
@@ -195,20 +294,38 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
     let rules = match RuleFile::read(bytes) {
         Ok(rules) => rules,
         Err(error) => {
-            assert!(!error.render().is_empty() && error.line().is_some(), "{error}");
+            assert!(
+                !error.render().is_empty() && error.line().is_some(),
+                "{error}"
+            );
             return false;
         }
     };
     let printed = rules.syntax.to_string();
-    let again = RuleFile::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
+    let again =
+        RuleFile::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
     assert_eq!(again.hash, rules.hash, "{printed}");
     assert!(!crate::report::tables::rules::figure(&rules.syntax).is_empty());
-    engines_agree(&rules, term, follows_the_reference(&rules, term, 60), Backend::Interpreted);
+    engines_agree(
+        &rules,
+        term,
+        follows_the_reference(&rules, term, 60),
+        Backend::Interpreted,
+    );
     let mut budget = Budget::new(Duration::from_millis(5), 1 << 20);
-    if let Ok(mut run) = Runner::on(Backend::Interpreted, &rules, term, Policy::AtOnce, &mut budget) {
+    if let Ok(mut run) = Runner::on(
+        Backend::Interpreted,
+        &rules,
+        term,
+        Policy::AtOnce,
+        &mut budget,
+    ) {
         _ = run.advance(2000, &mut budget);
         assert!(run.figures().peak_bytes <= 2 << 20, "{printed}");
-        if run.answer().is_some_and(|answer| answer.buildable_size().is_some_and(|size| size < 1000)) {
+        if run
+            .answer()
+            .is_some_and(|answer| answer.buildable_size().is_some_and(|size| size < 1000))
+        {
             crate::term::Builder::collect(|out| run.approximant(out)).unwrap();
         }
     }
@@ -250,26 +367,50 @@ mod tests {
 
     #[test]
     fn the_meters_of_random_files_are_a_plain_recount() {
-        let terms = [r"(\x.x x) (\y.\z.y (z a))", r"\f.\x.f (f ((\y.y) x))", r"+ 2 (b (-7) 0) (a 1 +)"]
-            .map(|text| text.parse().unwrap());
-        let steps: Vec<_> =
-            (0..2000).map(|seed| random_rules_hold(seed, &terms[seed as usize % 3])).collect();
-        assert!(steps.iter().filter(|&&steps| steps >= 50).count() > 500, "{steps:?}");
+        let terms = [
+            r"(\x.x x) (\y.\z.y (z a))",
+            r"\f.\x.f (f ((\y.y) x))",
+            r"+ 2 (b (-7) 0) (a 1 +)",
+        ]
+        .map(|text| text.parse().unwrap());
+        let steps: Vec<_> = (0..2000)
+            .map(|seed| random_rules_hold(seed, &terms[seed as usize % 3]))
+            .collect();
+        assert!(
+            steps.iter().filter(|&&steps| steps >= 50).count() > 500,
+            "{steps:?}"
+        );
     }
 
     #[test]
     fn some_random_files_lose_cycles() {
         let term = LASTING[2].parse().unwrap();
         let loses_a_cycle = |text: String| {
-            let (rules, mut budget) =
-                (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::from_millis(200), 1 << 20));
+            let (rules, mut budget) = (
+                RuleFile::read(text.as_bytes()).unwrap(),
+                Budget::new(Duration::from_millis(200), 1 << 20),
+            );
             Runner::new(&rules, &term, Policy::Interpret, &mut budget).is_ok_and(|mut run| {
                 _ = run.advance(1000, &mut budget);
                 run.make_exact(&budget) == Ok(true)
             })
         };
-        assert!((0..2000).map(random::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
-        assert!((0..300).map(decorated::rule_file).map(loses_a_cycle).filter(|&it| it).count() >= 10);
+        assert!(
+            (0..2000)
+                .map(random::rule_file)
+                .map(loses_a_cycle)
+                .filter(|&it| it)
+                .count()
+                >= 10
+        );
+        assert!(
+            (0..300)
+                .map(decorated::rule_file)
+                .map(loses_a_cycle)
+                .filter(|&it| it)
+                .count()
+                >= 10
+        );
     }
 
     /// The first two lose a cycle in each turn on the lazy machine. The last overflows after many products.
@@ -281,7 +422,9 @@ mod tests {
             r"fix (\f n.if (< n 2) n (+ (f (- n 1)) (% (f (- n 2)) -7))) 12",
             r"fix (\f a n.if (== a 0) n (f (* a -3) (+ n 1))) 1 0",
         ];
-        for (choice, (_, text)) in (0..).zip(FILES.iter().filter(|(name, _)| name.starts_with("pcf"))) {
+        for (choice, (_, text)) in
+            (0..).zip(FILES.iter().filter(|(name, _)| name.starts_with("pcf")))
+        {
             for (more, term) in (0..).zip(terms.map(|text| text.parse().unwrap())) {
                 let rules = with_analyses(text, choice + 2 * more);
                 assert!(follows_the_reference(&rules, &term, 400) > 100);
@@ -305,19 +448,40 @@ mod tests {
 
     #[test]
     fn a_value_is_moved_only_if_no_rule_copies_it() {
-        let jam = FILES.iter().find(|(name, _)| *name == "jam.rules").unwrap().1;
+        let jam = FILES
+            .iter()
+            .find(|(name, _)| *name == "jam.rules")
+            .unwrap()
+            .1;
         let term = r"#2 #2 (\x.x) (\x.x)".parse().unwrap();
         let edits = [
             ("down(u, p : L, T)", "down(u, p : L, T)", true),
             ("down(u, p : L, T)", "down(u, p : L, p : T)", false),
-            ("pos(x, L) : T", "pos(x, take(lift(x), L) ++ drop(lift(x), L)) : T", false),
-            ("pos(x, L') : L, T) -> up(x, L', T)", "p : L, T) -> down(t, L, p : T)", false),
+            (
+                "pos(x, L) : T",
+                "pos(x, take(lift(x), L) ++ drop(lift(x), L)) : T",
+                false,
+            ),
+            (
+                "pos(x, L') : L, T) -> up(x, L', T)",
+                "p : L, T) -> down(t, L, p : T)",
+                false,
+            ),
         ];
         for (old, new, is_moved) in edits {
             assert!(jam.contains(old), "{old}");
             let rules = RuleFile::read(jam.replace(old, new).as_bytes()).unwrap();
-            assert_eq!(rules.code.layouts(&rules.machine).contains("moves:"), is_moved, "{new}");
-            engines_agree(&rules, &term, follows_the_reference(&rules, &term, 200), Backend::Cranelift);
+            assert_eq!(
+                rules.code.layouts(&rules.machine).contains("moves:"),
+                is_moved,
+                "{new}"
+            );
+            engines_agree(
+                &rules,
+                &term,
+                follows_the_reference(&rules, &term, 200),
+                Backend::Cranelift,
+            );
         }
     }
 
@@ -325,8 +489,14 @@ mod tests {
     #[test]
     fn a_rule_that_looks_deep_into_a_stack_stays_within_it() {
         let cases = [
-            (include_str!("../../faults/two-deep.rules"), include_str!("../../faults/two-deep.lam")),
-            (include_str!("../../faults/one-then-nil.rules"), include_str!("../../faults/one-then-nil.lam")),
+            (
+                include_str!("../../faults/two-deep.rules"),
+                include_str!("../../faults/two-deep.lam"),
+            ),
+            (
+                include_str!("../../faults/one-then-nil.rules"),
+                include_str!("../../faults/one-then-nil.lam"),
+            ),
         ];
         for (text, term) in cases {
             let rules = RuleFile::read(text.as_bytes()).unwrap();
@@ -342,7 +512,10 @@ mod tests {
         for file in ["kam.rules", "jam.rules"] {
             let (_, text) = FILES.iter().find(|(name, _)| *name == file).unwrap();
             let rules = RuleFile::read(text.as_bytes()).unwrap();
-            for term in [r"(\x.x x) (\x.x x)", r"(\x.x x #0) (\x n.n (\y.y) (x x) (\f a.f (n f a)))"] {
+            for term in [
+                r"(\x.x x) (\x.x x)",
+                r"(\x.x x #0) (\x n.n (\y.y) (x x) (\f a.f (n f a)))",
+            ] {
                 for backend in [Backend::Interpreted, Backend::Cranelift] {
                     engines_agree(&rules, &term.parse().unwrap(), 60_000, backend);
                 }
@@ -356,8 +529,10 @@ mod tests {
         for (name, text) in FILES.iter().filter(|(name, text)| {
             !["space-kam.rules", "secd.rules"].contains(name) && !text.contains("::= code")
         }) {
-            let (rules, mut budget) =
-                (RuleFile::read(text.as_bytes()).unwrap(), Budget::new(Duration::MAX, 1 << 30));
+            let (rules, mut budget) = (
+                RuleFile::read(text.as_bytes()).unwrap(),
+                Budget::new(Duration::MAX, 1 << 30),
+            );
             let mut run = Runner::new(&rules, &term, Policy::Watch, &mut budget).unwrap();
             run.advance(500_000, &mut budget).unwrap();
             run.settle(&budget);
@@ -375,14 +550,21 @@ mod tests {
     /// Each edit puts one word of a bundled file in the place of another, or drops it.
     #[test]
     fn no_edit_of_a_bundled_file_panics() {
-        let (mut random, term) = (rand_pcg::Pcg64::seed_from_u64(7), r"#2 #2 (\x.x) (\x.x)".parse().unwrap());
+        let (mut random, term) = (
+            rand_pcg::Pcg64::seed_from_u64(7),
+            r"#2 #2 (\x.x) (\x.x)".parse().unwrap(),
+        );
         let mut edit = |text: &str| {
-            let mut words: Vec<_> = text.split_inclusive(|c: char| !c.is_alphanumeric()).collect();
+            let mut words: Vec<_> = text
+                .split_inclusive(|c: char| !c.is_alphanumeric())
+                .collect();
             let [at, other] = [(); 2].map(|()| random.random_range(0..words.len()));
             words[at] = if other % 4 == 0 { "" } else { words[other] };
             words.concat()
         };
-        let plain = FILES.iter().map(|(_, text)| RuleFile::read(text.as_bytes()).unwrap().syntax.to_string());
+        let plain = FILES
+            .iter()
+            .map(|(_, text)| RuleFile::read(text.as_bytes()).unwrap().syntax.to_string());
         let texts: Vec<_> = plain.collect();
         let passed = texts
             .iter()

@@ -79,17 +79,25 @@ impl Writer {
     }
 
     pub(super) fn definition(&self, sort: Sort) -> Option<Definition> {
-        OWN.iter().position(|&own| own == sort).map(|place| self.definitions[place].clone())
+        OWN.iter()
+            .position(|&own| own == sort)
+            .map(|place| self.definitions[place].clone())
     }
 
     /// A tuple or a location holds only earlier sorts, so that each sort has a value.
     pub(super) fn define(&mut self, place: usize, is_unshared: bool) -> Definition {
         let any = self.usable - usize::from(self.below(4) > 0);
         match self.below(if OWN[place] == STATE { 2 } else { 6 }) {
-            0 if OWN[place] == STATE => Definition::Tuple([vec!['t'], self.sorts(2, place)].concat()),
+            0 if OWN[place] == STATE => {
+                Definition::Tuple([vec!['t'], self.sorts(2, place)].concat())
+            }
             0 => Definition::Tuple(self.sorts(2, place)),
             1 | 2 => Definition::Choice(
-                [vec![Vec::new()], (0..1 + self.below(3)).map(|_| self.sorts(0, any)).collect()].concat(),
+                [
+                    vec![Vec::new()],
+                    (0..1 + self.below(3)).map(|_| self.sorts(0, any)).collect(),
+                ]
+                .concat(),
             ),
             3 if !is_unshared => Definition::Location(self.sort(place)),
             _ => Definition::List(self.sort(any)),
@@ -98,7 +106,11 @@ impl Writer {
 
     fn constructor(sort: Sort, tag: usize, fields: Vec<String>) -> String {
         let name = format!("{}{tag}", sort.to_ascii_uppercase());
-        if fields.is_empty() { name } else { format!("{name}({})", fields.join(", ")) }
+        if fields.is_empty() {
+            name
+        } else {
+            format!("{name}({})", fields.join(", "))
+        }
     }
 
     fn bind(&mut self, sort: Sort) -> String {
@@ -108,7 +120,10 @@ impl Writer {
     }
 
     pub(super) fn patterns(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
-        sorts.iter().map(|&sort| self.pattern(sort, depth)).collect()
+        sorts
+            .iter()
+            .map(|&sort| self.pattern(sort, depth))
+            .collect()
     }
 
     /// A pattern of a constant, where a term stands.
@@ -129,15 +144,21 @@ impl Writer {
     fn code(&mut self) -> String {
         let choice = self.below(9);
         // Code has no places.
-        let choice = if self.has_code && (2..5).contains(&choice) { 1 + 4 * (choice % 2) } else { choice };
+        let choice = if self.has_code && (2..5).contains(&choice) {
+            1 + 4 * (choice % 2)
+        } else {
+            choice
+        };
         match choice {
             0 => return self.bind('x'),
             7 => return self.constant(),
             8 => return format!("({} {})", self.constant(), self.bind('t')),
             _ => {}
         }
-        let (left, right) =
-            (self.bind(if choice < 3 { 'x' } else { 't' }), self.bind(if choice == 6 { 'x' } else { 't' }));
+        let (left, right) = (
+            self.bind(if choice < 3 { 'x' } else { 't' }),
+            self.bind(if choice == 6 { 'x' } else { 't' }),
+        );
         let text = match choice {
             1 => format!(r"\{left}.{right}"),
             2 => format!(r"\{left}.<{right}>"),
@@ -145,14 +166,17 @@ impl Writer {
             4 => format!("{left} <{right}>"),
             _ => format!("{left} {right}"),
         };
-        self.bound.push(('t', format!("({})", text.replace(['<', '>'], ""))));
+        self.bound
+            .push(('t', format!("({})", text.replace(['<', '>'], ""))));
         format!("({text})")
     }
 
     pub(super) fn pattern(&mut self, sort: Sort, depth: usize) -> String {
         match self.definition(sort) {
             _ if depth == 0 || sort != STATE && self.below(5) < 2 => self.bind(sort),
-            Some(Definition::Tuple(fields)) => format!("({})", self.patterns(&fields, depth - 1).join(", ")),
+            Some(Definition::Tuple(fields)) => {
+                format!("({})", self.patterns(&fields, depth - 1).join(", "))
+            }
             Some(Definition::List(_)) if self.below(4) == 0 => "[]".into(),
             Some(Definition::List(entry)) => {
                 format!("({})", self.patterns(&[entry, sort], depth - 1).join(" : "))
@@ -170,21 +194,40 @@ impl Writer {
 
     /// Each store is passed on at most once.
     pub(super) fn values(&mut self, sorts: &[Sort], depth: usize) -> Vec<String> {
-        let mut stores: Vec<_> = self.bound.iter().filter(|it| it.0 == 'm').map(|it| it.1.clone()).collect();
+        let mut stores: Vec<_> = self
+            .bound
+            .iter()
+            .filter(|it| it.0 == 'm')
+            .map(|it| it.1.clone())
+            .collect();
         sorts
             .iter()
-            .map(|&sort| if sort == 'm' { self.changed_store(&mut stores) } else { self.value(sort, depth) })
+            .map(|&sort| {
+                if sort == 'm' {
+                    self.changed_store(&mut stores)
+                } else {
+                    self.value(sort, depth)
+                }
+            })
             .collect()
     }
 
     fn changed_store(&mut self, stores: &mut Vec<String>) -> String {
         let [key, value] = self.store.unwrap();
         let is_new = stores.is_empty() || self.below(12) == 0;
-        let mut store = if is_new { "{}".into() } else { stores.swap_remove(self.below(stores.len())) };
+        let mut store = if is_new {
+            "{}".into()
+        } else {
+            stores.swap_remove(self.below(stores.len()))
+        };
         for _ in 0..self.below(3) {
             store = match self.below(4) {
                 0 => format!("without({store}, {})", self.value(key, 1)),
-                _ => format!("{store}[{} <- {}]", self.value(key, 1), self.value(value, 2)),
+                _ => format!(
+                    "{store}[{} <- {}]",
+                    self.value(key, 1),
+                    self.value(value, 2)
+                ),
             };
         }
         store
@@ -196,7 +239,8 @@ impl Writer {
             0 => format!("({} ({}))", self.value('t', depth), self.value('t', depth)),
             1 => format!(
                 r"(\{}.{})",
-                self.known(|_, own| own == 'x').map_or("fresh".into(), |it| it.1),
+                self.known(|_, own| own == 'x')
+                    .map_or("fresh".into(), |it| it.1),
                 self.value('t', depth)
             ),
             2 => format!("({})", self.value('k', depth)),
@@ -206,7 +250,12 @@ impl Writer {
     }
 
     fn known(&mut self, fits: impl Fn(&Self, Sort) -> bool) -> Option<(Sort, String)> {
-        let fitting: Vec<_> = self.bound.iter().filter(|(sort, _)| fits(self, *sort)).cloned().collect();
+        let fitting: Vec<_> = self
+            .bound
+            .iter()
+            .filter(|(sort, _)| fits(self, *sort))
+            .cloned()
+            .collect();
         self.pick(&fitting)
     }
 
@@ -237,12 +286,17 @@ impl Writer {
             .filter(|(sorts, _)| sorts.last() == Some(&sort))
             .collect();
         let (sorts, number) = self.pick(&fitting)?;
-        Some(format!("f{number}({})", self.values(&sorts[..sorts.len() - 1], depth).join(", ")))
+        Some(format!(
+            "f{number}({})",
+            self.values(&sorts[..sorts.len() - 1], depth).join(", ")
+        ))
     }
 
     pub(super) fn value(&mut self, sort: Sort, depth: usize) -> String {
-        let (known, below) =
-            (self.known(|_, own| own == sort).map(|(_, name)| name), depth.saturating_sub(1));
+        let (known, below) = (
+            self.known(|_, own| own == sort).map(|(_, name)| name),
+            depth.saturating_sub(1),
+        );
         if let Some(name) = known.clone().filter(|_| depth == 0 || self.below(5) < 2) {
             return name;
         }
@@ -254,8 +308,12 @@ impl Writer {
         }
         let choice = if depth == 0 { 0 } else { 1 + self.below(6) };
         match (self.definition(sort), sort, choice) {
-            (Some(Definition::Tuple(fields)), ..) => format!("({})", self.values(&fields, below).join(", ")),
-            (Some(Definition::Location(content)), ..) => format!("new({})", self.value(content, below)),
+            (Some(Definition::Tuple(fields)), ..) => {
+                format!("({})", self.values(&fields, below).join(", "))
+            }
+            (Some(Definition::Location(content)), ..) => {
+                format!("new({})", self.value(content, below))
+            }
             (Some(Definition::List(_)), _, 0) => "[]".into(),
             (Some(Definition::List(_)), _, 1) => {
                 format!("take({})", self.values(&['k', sort], below).join(", "))
@@ -283,11 +341,15 @@ impl Writer {
             (_, 't', 1 | 4 | 5) if self.has_code => self.built(below),
             (_, 'x', 1) if self.has_code => "fresh".into(),
             (_, 'k', 3) if !self.has_code => {
-                format!("{}({})", ["index", "lift"][self.below(2)], self.value('x', below))
+                format!(
+                    "{}({})",
+                    ["index", "lift"][self.below(2)],
+                    self.value('x', below)
+                )
             }
             (_, 'k', 4)
-                if let Some((_, list)) =
-                    self.known(|it, own| matches!(it.definition(own), Some(Definition::List(_)))) =>
+                if let Some((_, list)) = self
+                    .known(|it, own| matches!(it.definition(own), Some(Definition::List(_)))) =>
             {
                 format!("length({list})")
             }
@@ -297,7 +359,9 @@ impl Writer {
             (_, 'n', 3) => format!("Lam({})", self.values(&['y', 'n'], below).join(", ")),
             (_, 'n', _) => format!("Var({})", self.value('y', below)),
             (_, 'o', _) => self.operator(),
-            (_, 't', 3) if let Some((_, name)) = self.known(|_, own| own == 'o' || own == 'w') => name,
+            (_, 't', 3) if let Some((_, name)) = self.known(|_, own| own == 'o' || own == 'w') => {
+                name
+            }
             (_, 'y', _) => "fresh".into(),
             (_, 't', 1) => format!("binder({})", self.value('x', below)),
             (_, 't', 2) => self.value('x', below),
@@ -314,9 +378,12 @@ impl Writer {
 
     pub(super) fn clause(&mut self, may_write: bool) -> String {
         let not = ["", "", "not "][self.below(3)];
-        let location = self.known(|it, own| matches!(it.definition(own), Some(Definition::Location(_))));
+        let location =
+            self.known(|it, own| matches!(it.definition(own), Some(Definition::Location(_))));
         match (self.below(10), location.filter(|_| may_write)) {
-            (0..4, Some((sort, name))) if let Some(Definition::Location(content)) = self.definition(sort) => {
+            (0..4, Some((sort, name)))
+                if let Some(Definition::Location(content)) = self.definition(sort) =>
+            {
                 format!("{name} := {}", self.value(content, 2))
             }
             (0, _) => {
@@ -335,29 +402,48 @@ impl Writer {
                 let knot = self.bind('b');
                 format!("{knot} = new(A0), {knot} := A2({knot})")
             }
-            (6, _) if let Some(([key, _], (_, store))) = self.store.zip(self.known(|_, own| own == 'm')) => {
+            (6, _)
+                if let Some(([key, _], (_, store))) =
+                    self.store.zip(self.known(|_, own| own == 'm')) =>
+            {
                 format!("{not}{} in {store}", self.value(key, 1))
             }
-            (8 | 9, _) => format!("{} += {}", ["one", "two"][self.below(2)], self.value('k', 1)),
+            (8 | 9, _) => format!(
+                "{} += {}",
+                ["one", "two"][self.below(2)],
+                self.value('k', 1)
+            ),
             _ => {
                 let sort = OWN[self.below(self.usable)];
                 // The metavariable tells the sort of the value, unless the value tells another by itself.
                 let (value, name) = (self.value(sort, 2), self.bind(sort));
                 let before = self.bound.len();
                 let pattern = self.pattern(sort, 1);
-                self.bound.truncate(if not.is_empty() { usize::MAX } else { before });
+                self.bound
+                    .truncate(if not.is_empty() { usize::MAX } else { before });
                 format!("{name} = {value}, {not}{pattern} = {name}")
             }
         }
     }
 
     /// The patterns, the clauses and the values of a case.
-    fn case(&mut self, left: &[Sort], right: &[Sort], depth: usize, may_write: bool) -> [String; 3] {
+    fn case(
+        &mut self,
+        left: &[Sort],
+        right: &[Sort],
+        depth: usize,
+        may_write: bool,
+    ) -> [String; 3] {
         self.bound.clear();
         let patterns = self.patterns(left, depth).join(", ");
-        let clauses: Vec<_> = (0..self.below(5).saturating_sub(2)).map(|_| self.clause(may_write)).collect();
-        let clauses =
-            if clauses.is_empty() { String::new() } else { format!(" where {}", clauses.join(", ")) };
+        let clauses: Vec<_> = (0..self.below(5).saturating_sub(2))
+            .map(|_| self.clause(may_write))
+            .collect();
+        let clauses = if clauses.is_empty() {
+            String::new()
+        } else {
+            format!(" where {}", clauses.join(", "))
+        };
         [patterns, clauses, self.values(right, 3).join(", ")]
     }
 
@@ -369,7 +455,10 @@ impl Writer {
             text = text.replace("term", "code") + ["", "cells t\n", "marks t\n"][self.below(3)];
         }
         if let Some([key, value]) = self.store {
-            text += &format!("m ::= {{{key} -> {value}}}\n{} m\n", ["cells", "marks"][self.below(2)]);
+            text += &format!(
+                "m ::= {{{key} -> {value}}}\n{} m\n",
+                ["cells", "marks"][self.below(2)]
+            );
         }
         let names = |sorts: &[Sort]| sorts.iter().map(Sort::to_string).collect::<Vec<_>>();
         for (sort, definition) in OWN.into_iter().zip(self.definitions.clone()) {
@@ -379,7 +468,8 @@ impl Writer {
                 Definition::List(entry) => format!("[{entry}]"),
                 Definition::Location(content) => format!("ref {content}"),
                 Definition::Choice(all) => {
-                    charged.extend((0..all.len()).map(|tag| Self::constructor(sort, tag, Vec::new())));
+                    charged
+                        .extend((0..all.len()).map(|tag| Self::constructor(sort, tag, Vec::new())));
                     let all = all
                         .iter()
                         .enumerate()
@@ -387,9 +477,20 @@ impl Writer {
                     all.collect::<Vec<_>>().join(" | ")
                 }
             };
-            text += &format!("{sort}{} ::= {right}\n", if sort == STATE { ", state" } else { "" });
-            for _ in 0..self.below(if sort == STATE { 6 } else { 8 }).saturating_sub(3).min(2) {
-                text += &format!("{} {}\n", ["cells", "marks"][self.below(2)], self.pick(&charged).unwrap());
+            text += &format!(
+                "{sort}{} ::= {right}\n",
+                if sort == STATE { ", state" } else { "" }
+            );
+            for _ in 0..self
+                .below(if sort == STATE { 6 } else { 8 })
+                .saturating_sub(3)
+                .min(2)
+            {
+                text += &format!(
+                    "{} {}\n",
+                    ["cells", "marks"][self.below(2)],
+                    self.pick(&charged).unwrap()
+                );
             }
         }
         text
@@ -410,7 +511,9 @@ pub(super) fn rule_file(seed: u64) -> String {
     let has_stores = it.below(3) == 0;
     // Nothing may hold or compute a state that has stores.
     it.usable -= usize::from(has_stores);
-    it.definitions = (0..OWN.len()).map(|place| it.define(place, is_unshared)).collect();
+    it.definitions = (0..OWN.len())
+        .map(|place| it.define(place, is_unshared))
+        .collect();
     if has_stores {
         it.store = Some([['x', 'k', 'k', 'y'][it.below(4)], it.sort(it.usable)]);
         let stores = vec!['m'; 1 + it.below(2)];
@@ -422,18 +525,28 @@ pub(super) fn rule_file(seed: u64) -> String {
     }
     // A location that may hold itself, so that there are cycles.
     if !is_unshared && it.below(2) == 0 {
-        it.definitions[0] =
-            Definition::Choice(vec![Vec::new(), [vec!['b'], it.sorts(0, it.usable)].concat(), vec!['b']]);
+        it.definitions[0] = Definition::Choice(vec![
+            Vec::new(),
+            [vec!['b'], it.sorts(0, it.usable)].concat(),
+            vec!['b'],
+        ]);
         it.definitions[1] = Definition::Location('a');
     }
     it.functions = (0..it.below(4)).map(|_| it.sorts(2, it.usable)).collect();
-    let mut text =
-        format!("evaluates {}\n{}{HELPERS}", if is_strong { "strong" } else { "weak" }, it.grammar());
+    let mut text = format!(
+        "evaluates {}\n{}{HELPERS}",
+        if is_strong { "strong" } else { "weak" },
+        it.grammar()
+    );
     text += if is_unshared { "space unshared\n" } else { "" };
     for (number, sorts) in it.functions.clone().into_iter().enumerate() {
         let (parameters, result) = sorts.split_at(sorts.len() - 1);
         let names: Vec<_> = parameters.iter().map(Sort::to_string).collect();
-        text += &format!("function f{number}({}) -> {}\n", names.join(", "), result[0]);
+        text += &format!(
+            "function f{number}({}) -> {}\n",
+            names.join(", "),
+            result[0]
+        );
         for depth in [2, 1, 0] {
             let [patterns, clauses, value] = it.case(parameters, result, depth, false);
             text += &format!("f{number}({patterns}) = {value}{clauses}\n");

@@ -10,15 +10,29 @@ use super::values::Values;
 use super::{Emitter, lower_count};
 use crate::engine::compile::frame::{Gauge, Refill, SlotId, Sort, ZERO, slot, word};
 use crate::engine::compile::symbolic::{
-    Assignment, Commit, Effect, Expr, Field, Form, Freed, Location, MadeId, Next, Peaks, Records, Size, Store,
+    Assignment, Commit, Effect, Expr, Field, Form, Freed, Location, MadeId, Next, Peaks, Records,
+    Size, Store,
 };
 
 /// A change that must wait until all has been read.
 enum Overwrite {
-    Store { width: Width, address: Address, value: Operand },
-    Free { link: Address, next: Operand },
-    Set { slot: SlotId, value: Operand },
-    Adjust { slot: SlotId, by: i64 },
+    Store {
+        width: Width,
+        address: Address,
+        value: Operand,
+    },
+    Free {
+        link: Address,
+        next: Operand,
+    },
+    Set {
+        slot: SlotId,
+        value: Operand,
+    },
+    Adjust {
+        slot: SlotId,
+        by: i64,
+    },
 }
 
 struct Writer<'a, 'b> {
@@ -37,9 +51,21 @@ struct Writer<'a, 'b> {
 pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
-    let mut writer =
-        Writer { records, values, emitter, reused, freed: records.freed.clone(), heads, overwrites };
-    let live: Vec<_> = records.made.iter().filter(|(_, made)| made.count > 0).map(|(id, _)| id).collect();
+    let mut writer = Writer {
+        records,
+        values,
+        emitter,
+        reused,
+        freed: records.freed.clone(),
+        heads,
+        overwrites,
+    };
+    let live: Vec<_> = records
+        .made
+        .iter()
+        .filter(|(_, made)| made.count > 0)
+        .map(|(id, _)| id)
+        .collect();
     live.iter().for_each(|&made| writer.reuse(made));
     if let Some(refill) = writer.emitter.layout.records.refill {
         writer.allocate_all(&live, refill);
@@ -49,14 +75,21 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
     // Two of these may be to one record, so each is made even if it writes what was there.
     for written in &records.writes {
         let to = writer.location(written.record, written.field);
-        writer.store(Store { to, value: written.value, overwrites: true });
+        writer.store(Store {
+            to,
+            value: written.value,
+            overwrites: true,
+        });
     }
     for &store in &commit.stores {
         if !writer.has(store.to, store.value) {
             writer.store(store);
         }
     }
-    commit.assignments.iter().for_each(|&assignment| writer.assign(assignment));
+    commit
+        .assignments
+        .iter()
+        .for_each(|&assignment| writer.assign(assignment));
     for effect in &records.effects {
         if let Effect::Adjust { record, .. } | Effect::Release { record, .. } = *effect {
             writer.value(record);
@@ -73,12 +106,20 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
 
 impl Writer<'_, '_> {
     fn location(&self, record: Expr, field: Field) -> Location {
-        Location { array: self.emitter.layout.heap, index: record, field }
+        Location {
+            array: self.emitter.layout.heap,
+            index: record,
+            field,
+        }
     }
 
     /// The same expression, or for a new record the freed one whose place it takes.
     fn placed(&self, expr: Expr) -> Expr {
-        self.values.exprs.as_made(expr).and_then(|made| self.reused[made]).map_or(expr, |freed| freed.record)
+        self.values
+            .exprs
+            .as_made(expr)
+            .and_then(|made| self.reused[made])
+            .map_or(expr, |freed| freed.record)
     }
 
     /// The value of an expression. This may allocate: a new record is taken off its free list when its address is first
@@ -94,7 +135,9 @@ impl Writer<'_, '_> {
             && self.values.known(expr).is_none()
         {
             // It may choose a new record.
-            [tested, choices[0], choices[1]].into_iter().for_each(|part| _ = self.value(part));
+            [tested, choices[0], choices[1]]
+                .into_iter()
+                .for_each(|part| _ = self.value(part));
         }
         self.values.get(expr, self.emitter)
     }
@@ -102,10 +145,15 @@ impl Writer<'_, '_> {
     /// The first record of a sort's free list, which the caller may replace.
     fn head(&mut self, sort: Sort) -> &mut Operand {
         let list = self.emitter.layout.records.free_lists[sort];
-        let at = self.heads.iter().position(|&(known, _)| known == list).unwrap_or_else(|| {
-            self.heads.push((list, self.values.slot(list, self.emitter)));
-            self.heads.len() - 1
-        });
+        let at = self
+            .heads
+            .iter()
+            .position(|&(known, _)| known == list)
+            .unwrap_or_else(|| {
+                self.heads
+                    .push((list, self.values.slot(list, self.emitter)));
+                self.heads.len() - 1
+            });
         &mut self.heads[at].1
     }
 
@@ -122,7 +170,11 @@ impl Writer<'_, '_> {
     /// Gives each new record its address before anything is written, as a free list may be too short.
     fn allocate_all(&mut self, live: &[MadeId], Refill { end, .. }: Refill) {
         let lists = &self.emitter.layout.records.free_lists;
-        let mut new: Vec<_> = live.iter().copied().filter(|&made| self.reused[made].is_none()).collect();
+        let mut new: Vec<_> = live
+            .iter()
+            .copied()
+            .filter(|&made| self.reused[made].is_none())
+            .collect();
         let records = self.records;
         let list = |&made: &MadeId| lists[records.made[made].sort].index();
         new.sort_by_key(list);
@@ -134,7 +186,9 @@ impl Writer<'_, '_> {
             }
             let short = self.emitter.shortage(records.made[group[0]].sort);
             // The end is linked to itself, so the last record tells for all.
-            self.emitter.function.require(Cond::Ne, last, Operand::Const(end.into()), short);
+            self.emitter
+                .function
+                .require(Cond::Ne, last, Operand::Const(end.into()), short);
         }
     }
 
@@ -145,8 +199,9 @@ impl Writer<'_, '_> {
 
     /// The same for a field of a freed record.
     fn is_in_place(&self, freed: Freed, field: Field, value: Expr) -> bool {
-        let is_known =
-            |(known, constant)| known == field && self.values.exprs.as_constant(value) == Some(constant);
+        let is_known = |(known, constant)| {
+            known == field && self.values.exprs.as_constant(value) == Some(constant)
+        };
         freed.known.is_some_and(is_known) || self.has(self.location(freed.record, field), value)
     }
 
@@ -154,7 +209,9 @@ impl Writer<'_, '_> {
     fn reuse(&mut self, made: MadeId) {
         let likeness = |&at: &usize| {
             let fields = self.records.fields(made).iter();
-            fields.filter(|held| self.is_in_place(self.freed[at], held.field, held.value)).count()
+            fields
+                .filter(|held| self.is_in_place(self.freed[at], held.field, held.value))
+                .count()
         };
         let candidates =
             (0..self.freed.len()).filter(|&at| self.freed[at].sort == self.records.made[made].sort);
@@ -167,13 +224,26 @@ impl Writer<'_, '_> {
     fn fill(&mut self, made: MadeId) {
         let record = self.values.exprs.made(made);
         let count = self.values.exprs.constant(self.records.made[made].count);
-        let count = self.emitter.layout.records.count.map(|offset| (Field::word(offset), count));
+        let count = self
+            .emitter
+            .layout
+            .records
+            .count
+            .map(|offset| (Field::word(offset), count));
         let reused = self.reused[made];
-        for (field, value) in
-            self.records.fields(made).iter().map(|held| (held.field, held.value)).chain(count)
+        for (field, value) in self
+            .records
+            .fields(made)
+            .iter()
+            .map(|held| (held.field, held.value))
+            .chain(count)
         {
             if !reused.is_some_and(|freed| self.is_in_place(freed, field, value)) {
-                self.store(Store { to: self.location(record, field), value, overwrites: reused.is_some() });
+                self.store(Store {
+                    to: self.location(record, field),
+                    value,
+                    overwrites: reused.is_some(),
+                });
             }
         }
     }
@@ -182,17 +252,41 @@ impl Writer<'_, '_> {
         for Freed { record, sort, .. } in std::mem::take(&mut self.freed) {
             let record = self.value(record);
             let next = std::mem::replace(self.head(sort), record);
-            self.overwrites.push(Overwrite::Free { link: self.link(record), next });
+            self.overwrites.push(Overwrite::Free {
+                link: self.link(record),
+                next,
+            });
         }
-        self.overwrites.extend(self.heads.iter().map(|&(slot, value)| Overwrite::Set { slot, value }));
+        self.overwrites.extend(
+            self.heads
+                .iter()
+                .map(|&(slot, value)| Overwrite::Set { slot, value }),
+        );
     }
 
-    fn store(&mut self, Store { to, value, overwrites }: Store) {
+    fn store(
+        &mut self,
+        Store {
+            to,
+            value,
+            overwrites,
+        }: Store,
+    ) {
         self.value(self.values.exprs.split(to.index).base);
-        let address = self.values.address(Location { index: self.placed(to.index), ..to }, self.emitter);
+        let address = self.values.address(
+            Location {
+                index: self.placed(to.index),
+                ..to
+            },
+            self.emitter,
+        );
         let value = self.value(value);
         if overwrites {
-            self.overwrites.push(Overwrite::Store { width: to.field.width, address, value });
+            self.overwrites.push(Overwrite::Store {
+                width: to.field.width,
+                address,
+                value,
+            });
         } else {
             self.emitter.function.store(to.field.width, address, value);
         }
@@ -205,9 +299,15 @@ impl Writer<'_, '_> {
         // A slot that has been loaded for a test is not loaded again.
         let is_loaded = !self.emitter.is_passed(slot) && self.values.known(sum.base).is_some();
         let overwrite = if is_relative && (sum.added == 0 || !is_loaded) {
-            Overwrite::Adjust { slot, by: sum.added }
+            Overwrite::Adjust {
+                slot,
+                by: sum.added,
+            }
         } else {
-            Overwrite::Set { slot, value: self.value(value) }
+            Overwrite::Set {
+                slot,
+                value: self.value(value),
+            }
         };
         self.overwrites.push(overwrite);
     }
@@ -215,9 +315,11 @@ impl Writer<'_, '_> {
     fn overwrite(&mut self) {
         for overwrite in std::mem::take(&mut self.overwrites) {
             match overwrite {
-                Overwrite::Store { width, address, value } => {
-                    self.emitter.function.store(width, address, value)
-                }
+                Overwrite::Store {
+                    width,
+                    address,
+                    value,
+                } => self.emitter.function.store(width, address, value),
                 Overwrite::Free { link, next } => self.emitter.function.free(link, next),
                 Overwrite::Set { slot, value } => self.emitter.set(slot, value),
                 Overwrite::Adjust { slot, by } => self.emitter.adjust(slot, by),
@@ -234,7 +336,9 @@ impl Writer<'_, '_> {
             (Some(Gauge::Peak { size, .. }), None) => emitter.adjust(size, growth),
             (Some(Gauge::Room(room)), Some(reached)) => {
                 let old = emitter.get(room);
-                let widened = emitter.function.binary(BinOp::Max, old, Operand::Const(reached));
+                let widened = emitter
+                    .function
+                    .binary(BinOp::Max, old, Operand::Const(reached));
                 let new = emitter.function.add(widened, -growth);
                 emitter.set(room, new);
             }
@@ -254,22 +358,37 @@ impl Writer<'_, '_> {
 
     /// The address of the count of a record whose own address is known by now.
     fn count(&self, record: Expr) -> Address {
-        let record = self.values.known(self.placed(record)).expect("it was read before the stores");
+        let record = self
+            .values
+            .known(self.placed(record))
+            .expect("it was read before the stores");
         word(
             self.emitter.heap,
             record,
-            self.emitter.layout.records.count.expect("a shared record has a count"),
+            self.emitter
+                .layout
+                .records
+                .count
+                .expect("a shared record has a count"),
         )
     }
 
     fn release(&mut self, record: Expr, sort: Sort, by: i64) {
         let count = self.count(record);
-        let Emitter { layout, function, frame, heap, .. } = self.emitter;
+        let Emitter {
+            layout,
+            function,
+            frame,
+            heap,
+            ..
+        } = self.emitter;
         let left = lower_count(function, count, by);
         let done = function.label(0);
         function.require(Cond::Eq, left, ZERO, done);
         let mut args = vec![*frame, *heap, count.index];
-        args.extend((layout.records.free_lists.len() > 1).then_some(Operand::Const(sort.index() as i64)));
+        args.extend(
+            (layout.records.free_lists.len() > 1).then_some(Operand::Const(sort.index() as i64)),
+        );
         let routine = function.load(Width::I64, slot(*frame, layout.routine));
         function.call_routine(routine, &args);
         function.jump(done, &[]);
@@ -279,18 +398,27 @@ impl Writer<'_, '_> {
     /// Peaks are relative to the start of the trace, so its growth is added with the last of them.
     fn effects(&mut self) {
         let effects = &self.records.effects;
-        let has_peak = |effect: &Effect| matches!(effect, Effect::Meter(peaks) if *peaks != Peaks::default());
-        let first = effects.iter().position(|effect| matches!(effect, Effect::Meter(_)));
+        let has_peak =
+            |effect: &Effect| matches!(effect, Effect::Meter(peaks) if *peaks != Peaks::default());
+        let first = effects
+            .iter()
+            .position(|effect| matches!(effect, Effect::Meter(_)));
         let last = effects.iter().rposition(has_peak).or(first);
         for (index, &effect) in effects.iter().enumerate() {
             match effect {
                 Effect::Meter(peaks) => {
-                    let growth = if last == Some(index) { self.records.size } else { Size::default() };
+                    let growth = if last == Some(index) {
+                        self.records.size
+                    } else {
+                        Size::default()
+                    };
                     self.gauge(self.emitter.layout.cells, peaks.cells, growth.cells);
                     self.gauge(self.emitter.layout.space, peaks.space, growth.space);
                 }
                 Effect::Adjust { record, by } => {
-                    self.emitter.function.bump(Width::U32, self.count(record), Operand::Const(by));
+                    self.emitter
+                        .function
+                        .bump(Width::U32, self.count(record), Operand::Const(by));
                 }
                 Effect::Release { record, sort, by } => self.release(record, sort, by),
             }

@@ -86,19 +86,23 @@ impl<'a> Emitter<'a> {
 
     /// The block that asks for more free records of a sort.
     pub(super) fn shortage(&mut self, sort: Sort) -> Label {
-        self.shortages.iter().find(|(known, _)| *known == sort).map(|&(_, label)| label).unwrap_or_else(
-            || {
+        self.shortages
+            .iter()
+            .find(|(known, _)| *known == sort)
+            .map(|&(_, label)| label)
+            .unwrap_or_else(|| {
                 let label = self.function.label(0);
                 self.function.set_cold(label);
                 self.shortages.push((sort, label));
                 label
-            },
-        )
+            })
     }
 
     /// Writes those blocks. They go on at `side_exit`.
     pub(super) fn write_shortages(&mut self, side_exit: Label) {
-        let Some(refill) = self.layout.records.refill else { return };
+        let Some(refill) = self.layout.records.refill else {
+            return;
+        };
         for (sort, label) in std::mem::take(&mut self.shortages) {
             self.function.begin(label);
             self.set(refill.wanted, Operand::Const(sort.index() as i64 + 1));
@@ -128,7 +132,9 @@ impl<'a> Emitter<'a> {
         let name = name.into();
         match self.register(name) {
             Some(register) => self.now[register] = value,
-            None => self.function.store(Width::I64, slot(self.frame, name), value),
+            None => self
+                .function
+                .store(Width::I64, slot(self.frame, name), value),
         }
     }
 
@@ -136,7 +142,9 @@ impl<'a> Emitter<'a> {
         match self.register(name) {
             _ if by == 0 => {}
             Some(register) => self.now[register] = self.function.add(self.now[register], by),
-            None => self.function.bump(Width::I64, slot(self.frame, name), Operand::Const(by)),
+            None => self
+                .function
+                .bump(Width::I64, slot(self.frame, name), Operand::Const(by)),
         }
     }
 
@@ -155,7 +163,8 @@ impl<'a> Emitter<'a> {
     /// Stores the passed slots.
     pub(crate) fn spill(&mut self) {
         for (&name, &value) in self.layout.passed.iter().zip(&self.now) {
-            self.function.store(Width::I64, slot(self.frame, name), value);
+            self.function
+                .store(Width::I64, slot(self.frame, name), value);
         }
     }
 }

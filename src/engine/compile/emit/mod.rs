@@ -45,29 +45,57 @@ pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
     let trees = plan.due();
     let places: Vec<_> = trees.iter().map(|&(place, _)| place).collect();
     // A tree that may yet be replaced is reached by the frame's table.
-    let lasting: FxHashMap<_, _> = places.iter().copied().zip(0..).filter(|_| plan.is_last).collect();
+    let lasting: FxHashMap<_, _> = places
+        .iter()
+        .copied()
+        .zip(0..)
+        .filter(|_| plan.is_last)
+        .collect();
     let mut batch = Batch::new(plan, exprs, &lasting);
-    let functions = trees.into_iter().map(|(place, root)| batch.tree(place, root)).collect();
-    let Batch { values, commits, unguarded, .. } = batch;
-    let emitted = Emitted { functions, places, commits, after: plan.commits, unguarded };
+    let functions = trees
+        .into_iter()
+        .map(|(place, root)| batch.tree(place, root))
+        .collect();
+    let Batch {
+        values,
+        commits,
+        unguarded,
+        ..
+    } = batch;
+    let emitted = Emitted {
+        functions,
+        places,
+        commits,
+        after: plan.commits,
+        unguarded,
+    };
     plan.exprs = values.exprs;
     plan.mark_compiled(emitted.commits.len());
     emitted
 }
 
 /// The code of a plan as text. `position` says where in the term a place is, if it knows.
-pub(crate) fn listing<T: Tracer>(mut plan: Plan<T>, position: impl Fn(Pc) -> Option<Position>) -> String {
+pub(crate) fn listing<T: Tracer>(
+    mut plan: Plan<T>,
+    position: impl Fn(Pc) -> Option<Position>,
+) -> String {
     let title = |place: Pc| match position(place) {
         Some((node, Direction::Down)) => format!("for place {}, at node {}", place.0, node.0),
-        Some((node, Direction::Up)) => format!("for place {}, going up from node {}", place.0, node.0),
+        Some((node, Direction::Up)) => {
+            format!("for place {}, going up from node {}", place.0, node.0)
+        }
         None => format!("for place {}", place.0),
     };
-    let Runtime { functions, titles, .. } = plan.tracer.runtime();
+    let Runtime {
+        functions, titles, ..
+    } = plan.tracer.runtime();
     let mut parts = Vec::new();
     for (index, (function, title)) in functions.iter().zip(titles).enumerate() {
         parts.push(format!("f{index} of the runtime, {title}:\n{function}"));
     }
-    let Emitted { functions, places, .. } = emit(&mut plan);
+    let Emitted {
+        functions, places, ..
+    } = emit(&mut plan);
     for (index, (function, place)) in functions.iter().zip(places).enumerate() {
         parts.push(format!("f{index}, {}:\n{function}", title(place)));
     }

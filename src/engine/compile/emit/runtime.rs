@@ -19,7 +19,11 @@ impl Runtime {
     /// It has the entrance. The next function must be the [`FALLBACK`].
     pub(crate) fn new(layout: &FrameLayout) -> Self {
         let exports = vec![(FALLBACK, layout.fallback)];
-        Self { functions: vec![entrance(layout)], titles: vec!["which enters".into()], exports }
+        Self {
+            functions: vec![entrance(layout)],
+            titles: vec!["which enters".into()],
+            exports,
+        }
     }
 
     pub(crate) fn add(&mut self, function: Function, title: impl Into<String>) {

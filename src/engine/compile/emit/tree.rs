@@ -35,24 +35,50 @@ struct Tree<'a, 'b, T: Tracer> {
 }
 
 impl<'a, T: Tracer> Batch<'a, T> {
-    pub(super) fn new(plan: &'a Plan<T>, exprs: Exprs, functions: &'a FxHashMap<Pc, usize>) -> Self {
-        Self { plan, values: Values::new(exprs), functions, commits: Vec::new(), unguarded: None }
+    pub(super) fn new(
+        plan: &'a Plan<T>,
+        exprs: Exprs,
+        functions: &'a FxHashMap<Pc, usize>,
+    ) -> Self {
+        Self {
+            plan,
+            values: Values::new(exprs),
+            functions,
+            commits: Vec::new(),
+            unguarded: None,
+        }
     }
 
     pub(super) fn tree(&mut self, place: Pc, root: NodeIndex) -> Function {
         let layout = self.plan.tracer.layout();
         let mut emitter = Emitter::new(layout);
         let walks = self.plan.below(root).any(|index| self.plan[index].is_walk);
-        let start = self.plan.successors(root).any(|next| next == place).then(|| emitter.begin_loop(walks));
+        let start = self
+            .plan
+            .successors(root)
+            .any(|next| next == place)
+            .then(|| emitter.begin_loop(walks));
         // The side exit hands on the state as it was.
         let side_exit = emitter.function.label(0);
         emitter.function.set_cold(side_exit);
-        let longest =
-            self.plan.below(root).map(|index| self.plan.body(index).trace.cost()).max().unwrap_or(0);
+        let longest = self
+            .plan
+            .below(root)
+            .map(|index| self.plan.body(index).trace.cost())
+            .max()
+            .unwrap_or(0);
         let fuel = emitter.get(layout.fuel);
-        emitter.function.require(Cond::Ge, fuel, Operand::Const(longest.into()), side_exit);
+        emitter
+            .function
+            .require(Cond::Ge, fuel, Operand::Const(longest.into()), side_exit);
 
-        let mut tree = Tree { batch: self, emitter, place, start, counted: 0 };
+        let mut tree = Tree {
+            batch: self,
+            emitter,
+            place,
+            start,
+            counted: 0,
+        };
         tree.node(root, side_exit);
         let mut emitter = tree.emitter;
         emitter.write_shortages(side_exit);
@@ -61,7 +87,9 @@ impl<'a, T: Tracer> Batch<'a, T> {
         let fallback = emitter.get(layout.fallback);
         emitter.tail_call(Callee::At(fallback));
         self.values.forget(0);
-        self.unguarded = self.unguarded.or(self.values.has_unguarded_load.then_some(place));
+        self.unguarded = self
+            .unguarded
+            .or(self.values.has_unguarded_load.then_some(place));
         emitter.function
     }
 }
@@ -73,11 +101,15 @@ impl<T: Tracer> Tree<'_, '_, T> {
         let plan = self.batch.plan;
         let node = &plan[index];
         // Within a base, the guesses come first and fall back on what follows them.
-        let (guesses, base): (Vec<_>, Vec<_>) =
-            node.children.iter().partition(|&&child| !plan[child].is_base);
+        let (guesses, base): (Vec<_>, Vec<_>) = node
+            .children
+            .iter()
+            .partition(|&&child| !plan[child].is_base);
         let known = self.batch.values.count();
         let rest = (node.is_base && !guesses.is_empty()).then(|| self.emitter.function.label(0));
-        let is_open = guesses.into_iter().all(|child| self.child(child, rest.unwrap_or(fallback)));
+        let is_open = guesses
+            .into_iter()
+            .all(|child| self.child(child, rest.unwrap_or(fallback)));
         if let Some(rest) = rest {
             if is_open {
                 self.emitter.function.jump(rest, &[]);
@@ -98,8 +130,13 @@ impl<T: Tracer> Tree<'_, '_, T> {
     fn strengthened(&self, mut index: NodeIndex, mut guard: Guard) -> Guard {
         let plan = self.batch.plan;
         while let (&[only], false) = (&plan[index].children[..], plan.commits_at(index)) {
-            guard =
-                plan.body(only).guards.iter().copied().find(|later| later.implies(guard)).unwrap_or(guard);
+            guard = plan
+                .body(only)
+                .guards
+                .iter()
+                .copied()
+                .find(|later| later.implies(guard))
+                .unwrap_or(guard);
             index = only;
         }
         guard
@@ -111,7 +148,13 @@ impl<T: Tracer> Tree<'_, '_, T> {
         let mut failure = None;
         let passed = self.batch.values.passed.count();
         for &guard in &self.batch.plan.body(index).guards {
-            if self.batch.values.passed.holds(guard, &self.batch.values.exprs) == Some(true) {
+            if self
+                .batch
+                .values
+                .passed
+                .holds(guard, &self.batch.values.exprs)
+                == Some(true)
+            {
                 continue;
             }
             let guard = self.strengthened(index, guard);
@@ -123,12 +166,16 @@ impl<T: Tracer> Tree<'_, '_, T> {
             };
             let (otherwise, _) =
                 *failure.get_or_insert_with(|| (self.emitter.function.label(0), values.count()));
-            self.emitter.function.require(guard.cond, left, right, otherwise);
+            self.emitter
+                .function
+                .require(guard.cond, left, right, otherwise);
             values.passed.learn(guard);
         }
         self.node(index, fallback);
         self.batch.values.passed.forget(passed);
-        let Some((otherwise, known)) = failure else { return false };
+        let Some((otherwise, known)) = failure else {
+            return false;
+        };
         self.emitter.function.begin(otherwise);
         self.batch.values.forget(known);
         true
@@ -137,16 +184,24 @@ impl<T: Tracer> Tree<'_, '_, T> {
     /// Makes the real state that of a trace, counts the trace, and hands the state on.
     fn commit(&mut self, index: NodeIndex) {
         let Self { batch, emitter, .. } = self;
-        let (commit, tally) =
-            batch.plan.tracer.commit(&batch.plan.body(index).trace, &mut batch.values.exprs);
+        let (commit, tally) = batch
+            .plan
+            .tracer
+            .commit(&batch.plan.body(index).trace, &mut batch.values.exprs);
         let place = write_commit(&commit, &mut batch.values, emitter);
-        let counter =
-            emitter.layout.counter(emitter.frame, batch.plan.commits.unwrap_or(0) + batch.commits.len());
-        emitter.function.bump(Width::I64, counter, Operand::Const(1));
+        let counter = emitter.layout.counter(
+            emitter.frame,
+            batch.plan.commits.unwrap_or(0) + batch.commits.len(),
+        );
+        emitter
+            .function
+            .bump(Width::I64, counter, Operand::Const(1));
         match commit.next {
             Next::Known(next) if let Some(start) = self.start.filter(|_| next == self.place) => {
-                let loaded =
-                    commit.assignments.iter().find(|it| batch.values.exprs.origin(it.value).is_some());
+                let loaded = commit
+                    .assignments
+                    .iter()
+                    .find(|it| batch.values.exprs.origin(it.value).is_some());
                 match loaded.filter(|_| batch.plan[index].is_walk) {
                     Some(pointer) => emitter.repeat_walk(start, pointer.slot),
                     None => emitter.repeat(start),

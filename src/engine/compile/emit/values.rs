@@ -22,7 +22,13 @@ pub(super) struct Values {
 impl Values {
     pub(super) fn new(exprs: Exprs) -> Self {
         let (passed, computed, trail) = Default::default();
-        Self { exprs, passed, computed, trail, has_unguarded_load: false }
+        Self {
+            exprs,
+            passed,
+            computed,
+            trail,
+            has_unguarded_load: false,
+        }
     }
 
     /// How many expressions have been computed. [`Self::forget`] goes back to that count.
@@ -31,7 +37,9 @@ impl Values {
     }
 
     pub(super) fn forget(&mut self, count: usize) {
-        self.trail.drain(count..).for_each(|expr| self.computed[expr] = None);
+        self.trail
+            .drain(count..)
+            .for_each(|expr| self.computed[expr] = None);
     }
 
     pub(super) fn known(&self, expr: Expr) -> Option<Operand> {
@@ -77,11 +85,19 @@ impl Values {
 
     pub(super) fn address(
         &mut self,
-        Location { array, index, field }: Location,
+        Location {
+            array,
+            index,
+            field,
+        }: Location,
         emitter: &mut Emitter,
     ) -> Address {
         let index = self.exprs.split(index);
-        word(self.slot(array, emitter), self.get(index.base, emitter), index.added + i64::from(field.offset))
+        word(
+            self.slot(array, emitter),
+            self.get(index.base, emitter),
+            index.added + i64::from(field.offset),
+        )
     }
 
     /// Every load of a trace is made here.

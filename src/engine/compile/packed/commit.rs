@@ -15,7 +15,11 @@ impl PackedTrace {
         let mut stores = self.appended.clone();
         stores.extend(self.stack.stores(Slot::Top.into(), exprs.constant(0)));
         for &(slot, value) in &self.log {
-            stores.push(Store { to: in_heap(exprs.constant(slot), Field::Code), value, overwrites: true });
+            stores.push(Store {
+                to: in_heap(exprs.constant(slot), Field::Code),
+                value,
+                overwrites: true,
+            });
         }
 
         let mut fuel = exprs.slot(Slot::Fuel);
@@ -24,19 +28,34 @@ impl PackedTrace {
         }
         let top = exprs.slot(Slot::Top);
         let others = [
-            (Slot::Fuel.into(), exprs.add(fuel, -i64::from(self.tally.steps + self.hops))),
+            (
+                Slot::Fuel.into(),
+                exprs.add(fuel, -i64::from(self.tally.steps + self.hops)),
+            ),
             (Slot::Top.into(), exprs.add(top, 4 * self.stack.height())),
         ];
-        let slots = Register::ALL.map(SlotId::from).into_iter().zip(self.registers).chain(others);
+        let slots = Register::ALL
+            .map(SlotId::from)
+            .into_iter()
+            .zip(self.registers)
+            .chain(others);
 
         let next = match (self.place, self.switch) {
             (Place::Known(place), _) => Next::Known(place),
             (Place::Computed(place), None) => Next::Computed(place),
-            (Place::Computed(place), Some(has_ended)) => {
-                Next::Runtime { function: switching(has_ended), place }
-            }
+            (Place::Computed(place), Some(has_ended)) => Next::Runtime {
+                function: switching(has_ended),
+                place,
+            },
         };
-        let assignments = slots.map(|(slot, value)| Assignment { slot, value }).collect();
-        Commit { records: self.records.settled(exprs), stores, assignments, next }
+        let assignments = slots
+            .map(|(slot, value)| Assignment { slot, value })
+            .collect();
+        Commit {
+            records: self.records.settled(exprs),
+            stores,
+            assignments,
+            next,
+        }
     }
 }

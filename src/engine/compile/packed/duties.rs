@@ -41,9 +41,11 @@ impl Frames {
     /// None if a step has no stack to pop: a history has none, and only a switch takes from a pool.
     fn of(parts: Parts) -> Option<Self> {
         match parts.heap {
-            Heap::Lists if parts.pool.is_none() => {
-                Some(Self { words: 3, floor: Pc::BOTTOM.0, are_counted: parts.counts_arguments })
-            }
+            Heap::Lists if parts.pool.is_none() => Some(Self {
+                words: 3,
+                floor: Pc::BOTTOM.0,
+                are_counted: parts.counts_arguments,
+            }),
             Heap::Token => Some(Self {
                 words: if parts.logs_binders { 2 } else { 1 },
                 floor: BOTTOM,
@@ -63,7 +65,10 @@ pub(super) struct RealStack {
 
 impl RealStack {
     pub(super) fn new(parts: Parts) -> Self {
-        Self { parts, words: RefCell::default() }
+        Self {
+            parts,
+            words: RefCell::default(),
+        }
     }
 
     /// What shows that there is a word so deep: the frame above its own is not the floor.
@@ -73,7 +78,9 @@ impl RealStack {
         let first = above[(count * frames.words - 1) as usize];
         let is_no_floor = Guard::new(first, Cond::Ne, frames.floor);
         let other = match self.parts.heap {
-            Heap::Lists if frames.are_counted => Guard::new(exprs.slot(Register::Below), Cond::Ge, count),
+            Heap::Lists if frames.are_counted => {
+                Guard::new(exprs.slot(Register::Below), Cond::Ge, count)
+            }
             // It has the tag of a position, where the floor has a zero.
             Heap::Token if frames.words == 1 => {
                 Guard::new(exprs.load(in_heap(first, Field::Code), None), Cond::Ne, 0)
@@ -89,23 +96,40 @@ impl RealStack {
         for depth in words.len() as i32 + 1..=-position {
             let needs = self.need(depth, &words, exprs);
             let field = symbolic::Field::word(-depth);
-            let from = Location { array: Slot::Top.into(), index: exprs.constant(0), field };
+            let from = Location {
+                array: Slot::Top.into(),
+                index: exprs.constant(0),
+                field,
+            };
             words.push(exprs.load(from, needs));
         }
         words[(-position - 1) as usize]
     }
 
     /// How many words a trace knows to have lain above the floor, counted up to `wanted`.
-    fn words_seen(&self, trace: &PackedTrace, frames: Frames, wanted: i32, exprs: &mut Exprs) -> i32 {
+    fn words_seen(
+        &self,
+        trace: &PackedTrace,
+        frames: Frames,
+        wanted: i32,
+        exprs: &mut Exprs,
+    ) -> i32 {
         let mut seen = 0;
         if frames.are_counted {
             let count = exprs.slot(Register::Below);
             seen = frames.words * trace.facts.least(count, exprs).min(wanted.into()) as i32;
         }
-        let mut depth = wanted.max(0).cast_unsigned().next_multiple_of(frames.words as u32) as i32;
+        let mut depth = wanted
+            .max(0)
+            .cast_unsigned()
+            .next_multiple_of(frames.words as u32) as i32;
         while depth > seen {
             let first = self.word(-depth, exprs);
-            if trace.facts.holds(Guard::new(first, Cond::Ne, frames.floor), exprs) == Some(true) {
+            if trace
+                .facts
+                .holds(Guard::new(first, Cond::Ne, frames.floor), exprs)
+                == Some(true)
+            {
                 return depth;
             }
             depth -= frames.words;
@@ -140,12 +164,19 @@ impl RealStack {
         exprs: &mut Exprs,
     ) -> Result<(), Breach> {
         let most = self.parts.allowance();
-        if growth.records > most.records || growth.pushed > most.pushed || growth.written > most.written {
+        if growth.records > most.records
+            || growth.pushed > most.pushed
+            || growth.written > most.written
+        {
             return Err(Breach::Grows);
         }
         let popped = -trace.stack.low();
         let Some(frames) = Frames::of(self.parts) else {
-            return if popped > 0 { Err(Breach::Pops) } else { Ok(()) };
+            return if popped > 0 {
+                Err(Breach::Pops)
+            } else {
+                Ok(())
+            };
         };
         let height = trace.stack.height();
         let seen = self.words_seen(trace, frames, popped, exprs);

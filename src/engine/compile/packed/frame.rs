@@ -105,7 +105,9 @@ pub(super) fn layout(program: &Program) -> FrameLayout {
         passed: Slot::passed(parts).map(SlotId::from).into(),
         // A history only grows, so it is always at its peak of cells.
         cells: (parts.heap != Heap::History).then_some(Gauge::Room(Slot::CellRoom.into())),
-        space: parts.has_marks.then_some(Gauge::Room(Slot::SpaceRoom.into())),
+        space: parts
+            .has_marks
+            .then_some(Gauge::Room(Slot::SpaceRoom.into())),
         records: RecordLayout {
             count: (parts.heap == Heap::Lists).then_some(Field::Count as i32),
             link: Field::Next as i32,

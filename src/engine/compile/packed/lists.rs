@@ -9,24 +9,44 @@ use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, VARIABLE};
 
-const FIELDS: [Field; 5] = [Field::Code, Field::Next, Field::Shortcut, Field::Word, Field::List];
+const FIELDS: [Field; 5] = [
+    Field::Code,
+    Field::Next,
+    Field::Shortcut,
+    Field::Word,
+    Field::List,
+];
 const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
 
 fn held(field: Field, value: Expr) -> Held {
-    Held { field: field_of(field), value, link: matches!(field, Field::Next | Field::List).then(record) }
+    Held {
+        field: field_of(field),
+        value,
+        link: matches!(field, Field::Next | Field::List).then(record),
+    }
 }
 
 impl<M: Packed> Symbolic<'_, M> {
     /// The fields of a new entry or record that must be stored. A zero is a shortcut that is never taken.
-    pub(super) fn stored<const N: usize>(&self, words: [Expr; N]) -> impl Iterator<Item = Held> + use<M, N> {
+    pub(super) fn stored<const N: usize>(
+        &self,
+        words: [Expr; N],
+    ) -> impl Iterator<Item = Held> + use<M, N> {
         let has_shortcut = self.exprs.as_constant(words[Field::Shortcut as usize]) != Some(0);
-        let fields =
-            FIELDS.into_iter().zip(words).filter(move |&(field, _)| field != Field::Shortcut || has_shortcut);
+        let fields = FIELDS
+            .into_iter()
+            .zip(words)
+            .filter(move |&(field, _)| field != Field::Shortcut || has_shortcut);
         fields.map(|(field, value)| held(field, value))
     }
 
     pub(super) fn new_entry(&mut self, words: [Expr; 5]) -> Expr {
-        self.trace.records.make(record(), Size { cells: 1, space: 0 }, self.stored(words), self.exprs)
+        self.trace.records.make(
+            record(),
+            Size { cells: 1, space: 0 },
+            self.stored(words),
+            self.exprs,
+        )
     }
 
     /// Whether the trace has emptied a real entry.
@@ -38,7 +58,10 @@ impl<M: Packed> Symbolic<'_, M> {
 
     /// With chains, an entry's word is a list, unless the entry stands for a variable of the normal form.
     fn shows_list(&mut self, list: Expr) -> Option<Need> {
-        let from = self.exprs.origin(list).filter(|_| M::PARTS.has_chains && M::PARTS.has_output)?;
+        let from = self
+            .exprs
+            .origin(list)
+            .filter(|_| M::PARTS.has_chains && M::PARTS.has_output)?;
         (from == in_heap(from.index, Field::Word)).then_some(())?;
         let code = self.entry_field(from.index, Field::Code);
         Some(self.exprs.needing(Guard::new(code, Cond::Lt, VARIABLE)))
@@ -46,7 +69,11 @@ impl<M: Packed> Symbolic<'_, M> {
 
     pub(super) fn entry_field(&mut self, entry: Expr, field: Field) -> Expr {
         if let Some(made) = self.exprs.as_made(entry) {
-            return self.trace.records.field(made, field_of(field)).unwrap_or_else(|| self.exprs.constant(0));
+            return self
+                .trace
+                .records
+                .field(made, field_of(field))
+                .unwrap_or_else(|| self.exprs.constant(0));
         }
         for at in (0..self.trace.records.writes.len()).rev() {
             let written = self.trace.records.writes[at];
@@ -71,10 +98,14 @@ impl<M: Packed> Symbolic<'_, M> {
         // An entry that the trace has not emptied, and now fills, holds no code of the term.
         if is_filled && is_untouched {
             let code = self.real_code(entry);
-            self.trace.facts.learn(Guard::new(code, Cond::Lt, Pc::START.0));
+            self.trace
+                .facts
+                .learn(Guard::new(code, Cond::Lt, Pc::START.0));
         }
         for (field, value) in CONTENTS.into_iter().zip(contents) {
-            self.trace.records.store(entry, record(), held(field, value), self.exprs);
+            self.trace
+                .records
+                .store(entry, record(), held(field, value), self.exprs);
         }
     }
 
@@ -87,7 +118,9 @@ impl<M: Packed> Symbolic<'_, M> {
     pub(super) fn drop_needless_tests(&mut self) {
         let mut guards = std::mem::take(&mut self.script.guards);
         guards.retain(|guard| {
-            let Bound::Value(other) = guard.right else { return true };
+            let Bound::Value(other) = guard.right else {
+                return true;
+            };
             let codes = [guard.left, other].map(|entry| self.real_code(entry));
             !self.trace.facts.are_apart(codes, self.exprs)
         });

@@ -65,7 +65,11 @@ pub(crate) struct PackedTrace {
 
 impl Trace for PackedTrace {
     fn place(&self) -> Option<Pc> {
-        if let Place::Known(pc) = self.place { Some(pc) } else { None }
+        if let Place::Known(pc) = self.place {
+            Some(pc)
+        } else {
+            None
+        }
     }
 
     fn steps(&self) -> u32 {
@@ -107,7 +111,13 @@ impl<'t> Context<'t> {
         script: &mut Script,
         exprs: &mut Exprs,
     ) -> Option<u8> {
-        let Self { program, occurrences, real_stack, is_blind, .. } = self;
+        let Self {
+            program,
+            occurrences,
+            real_stack,
+            is_blind,
+            ..
+        } = self;
         let pc = trace.place()?;
         let height = trace.stack.height();
         let mut words = Symbolic::<M> {
@@ -127,18 +137,31 @@ impl<'t> Context<'t> {
         };
         let rule = M::step(&mut words)?;
         words.drop_needless_tests();
-        let Symbolic { is_refused, growth, duties, .. } = words;
-        let growth = Growth { pushed: (trace.stack.height() - height).max(0) as usize, ..growth };
+        let Symbolic {
+            is_refused,
+            growth,
+            duties,
+            ..
+        } = words;
+        let growth = Growth {
+            pushed: (trace.stack.height() - height).max(0) as usize,
+            ..growth
+        };
         // A fault in the machine, which no input can cause. The interpreter may have spoilt the state by now.
         if let Err(breach) = duties.and_then(|()| real_stack.check_step(trace, growth, exprs))
             && !is_refused
         {
             panic!("the rule `{}` {breach}", rule.name());
         }
-        trace.tally.trail.extend(is_blind.then_some((pc, rule.index() as u8)));
+        trace
+            .tally
+            .trail
+            .extend(is_blind.then_some((pc, rule.index() as u8)));
         let fits = trace.tally.steps + trace.hops <= MAX_TRACE && trace.chains.len() <= MAX_CHAINS;
         // A place that no run reaches may lead off the term.
-        let is_within = trace.place().is_none_or(|pc| pc.index() < program.spots.len());
+        let is_within = trace
+            .place()
+            .is_none_or(|pc| pc.index() < program.spots.len());
         (fits && is_within && !is_refused).then_some(rule.index() as u8)
     }
 }
@@ -227,7 +250,11 @@ fn field_of(field: Field) -> symbolic::Field {
 }
 
 fn in_heap(record: Expr, field: Field) -> Location {
-    Location { array: Slot::Heap.into(), index: record, field: field_of(field) }
+    Location {
+        array: Slot::Heap.into(),
+        index: record,
+        field: field_of(field),
+    }
 }
 
 impl<M> Symbolic<'_, M> {

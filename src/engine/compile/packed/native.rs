@@ -40,7 +40,14 @@ impl<'t, M: Packed> Native<'t, M> {
     pub(super) fn new(term: &'t Term, depth: u32, detail: Detail, backend: Backend) -> Self {
         let state = Memory::new(term, M::PARTS, depth, detail);
         let code = Installed::new(backend, Slot::COUNT);
-        Self { state, code, spent: 0, room: 0, traffic: Traffic::default(), machine: PhantomData }
+        Self {
+            state,
+            code,
+            spent: 0,
+            room: 0,
+            traffic: Traffic::default(),
+            machine: PhantomData,
+        }
     }
 
     /// Runs the code, and notes how much room is left.
@@ -120,8 +127,10 @@ impl<'t, M: Packed> Native<'t, M> {
         let spare = room.saturating_sub(steps);
         let registers = self.state.registers;
         let top = self.state.top;
-        let start =
-            self.fill_frame().then(|| self.code.frame.first_chunk::<{ Slot::OF_STATE }>().copied()).flatten();
+        let start = self
+            .fill_frame()
+            .then(|| self.code.frame.first_chunk::<{ Slot::OF_STATE }>().copied())
+            .flatten();
         for _ in 0..times {
             self.state.empty_arrays();
             self.room = room;
@@ -178,7 +187,12 @@ impl<'t, M: Packed> Native<'t, M> {
     fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
         let is_ready = state.owed == 0 && state.program.spots[state.pc.index()].has(Spot::COMPILED);
-        let Some(slots) = self.code.frame.first_chunk_mut::<{ Slot::OF_STATE }>().filter(|_| is_ready) else {
+        let Some(slots) = self
+            .code
+            .frame
+            .first_chunk_mut::<{ Slot::OF_STATE }>()
+            .filter(|_| is_ready)
+        else {
             return false;
         };
         for (slot, &value) in slots.iter_mut().zip(&state.registers) {
@@ -191,8 +205,14 @@ impl<'t, M: Packed> Native<'t, M> {
         set(Slot::SpaceRoom, state.meter.space.room);
         set(Slot::Freed, 0);
         set(Slot::Heap, address(state.heap.words_mut()));
-        set(Slot::Top, address(state.stack.words_mut()) + 4 * i64::from(state.top));
-        set(Slot::Output, address(state.output.words_mut()) - 4 * state.drained() as i64);
+        set(
+            Slot::Top,
+            address(state.stack.words_mut()) + 4 * i64::from(state.top),
+        );
+        set(
+            Slot::Output,
+            address(state.output.words_mut()) - 4 * state.drained() as i64,
+        );
         set(Slot::Draws, address(&mut state.draws.words));
         true
     }
@@ -203,12 +223,36 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
 
     /// A token's transitions are quickest and take least room. Following pointers is most of what is left of the others.
     const COSTS: Costs = Costs {
-        unfused: if matches!(M::PARTS.heap, Heap::History) { 2500 } else { 5000 },
-        fused: if matches!(M::PARTS.heap, Heap::Lists) { 1200 } else { 200 },
-        steps_saved: if matches!(M::PARTS.heap, Heap::Token) { 8 } else { 3 },
-        patience: if matches!(M::PARTS.heap, Heap::Token) { 4.0 } else { 1.0 },
-        rarest_guess: if matches!(M::PARTS.heap, Heap::Lists) { 3000 } else { 12_000 },
-        longest_stretch: if matches!(M::PARTS.heap, Heap::Token) { 1 << 18 } else { 1 << 15 },
+        unfused: if matches!(M::PARTS.heap, Heap::History) {
+            2500
+        } else {
+            5000
+        },
+        fused: if matches!(M::PARTS.heap, Heap::Lists) {
+            1200
+        } else {
+            200
+        },
+        steps_saved: if matches!(M::PARTS.heap, Heap::Token) {
+            8
+        } else {
+            3
+        },
+        patience: if matches!(M::PARTS.heap, Heap::Token) {
+            4.0
+        } else {
+            1.0
+        },
+        rarest_guess: if matches!(M::PARTS.heap, Heap::Lists) {
+            3000
+        } else {
+            12_000
+        },
+        longest_stretch: if matches!(M::PARTS.heap, Heap::Token) {
+            1 << 18
+        } else {
+            1 << 15
+        },
         has_general_code: false,
     };
 
@@ -259,7 +303,9 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     }
 
     fn tally(&mut self) {
-        let mut links @ 1.. = std::mem::take(&mut self.spent) else { return };
+        let mut links @ 1.. = std::mem::take(&mut self.spent) else {
+            return;
+        };
         for (commit, times) in self.code.take_counts() {
             let steps = u64::from(commit.steps) * times as u64;
             self.traffic.commits += times as u64;
@@ -284,10 +330,18 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
         self.code.has_code()
     }
 
-    fn compile(&mut self, plan: &mut Plan<Self::Tracer>, meanwhile: bool) -> Result<(), goibench_jit::Error> {
-        assert!(Rc::ptr_eq(&plan.tracer.program, &self.state.program), "the plan is for this term");
+    fn compile(
+        &mut self,
+        plan: &mut Plan<Self::Tracer>,
+        meanwhile: bool,
+    ) -> Result<(), goibench_jit::Error> {
+        assert!(
+            Rc::ptr_eq(&plan.tracer.program, &self.state.program),
+            "the plan is for this term"
+        );
         self.tally();
-        self.code.compile(plan, meanwhile, &self.state.program.spots)
+        self.code
+            .compile(plan, meanwhile, &self.state.program.spots)
     }
 
     fn effort(&mut self) -> &mut Effort {

@@ -11,8 +11,12 @@ use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WA
 type Job = [Operand; JOB];
 
 const JOB_BYTES: i64 = 4 * JOB as i64;
-const RUNNING: [Slot; JOB] =
-    [Slot::Pc, Slot::Register(Register::List), Slot::Register(ARGUMENTS), Slot::Register(NAME)];
+const RUNNING: [Slot; JOB] = [
+    Slot::Pc,
+    Slot::Register(Register::List),
+    Slot::Register(ARGUMENTS),
+    Slot::Register(NAME),
+];
 
 /// The words of the job that lies `jobs` jobs below the top.
 fn below(function: &mut Function, top: Operand, jobs: Operand) -> [Address; JOB] {
@@ -32,8 +36,14 @@ fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
 fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     let again = emitter.function.label(5);
     let done = emitter.function.label(0);
-    let state = [ARGUMENTS.into(), Slot::Top, WAITING.into(), Slot::FREE, Register::Written.into()]
-        .map(|name| emitter.get(name));
+    let state = [
+        ARGUMENTS.into(),
+        Slot::Top,
+        WAITING.into(),
+        Slot::FREE,
+        Register::Written.into(),
+    ]
+    .map(|name| emitter.get(name));
     let (output, Emitter { function, heap, .. }) = (emitter.get(Slot::Output), &mut *emitter);
     function.jump(again, &state);
     let [argument, top, waiting, free, hole] = function.begin(again)[..] else {
@@ -76,8 +86,11 @@ fn draw(function: &mut Function, draws: Operand, count: Operand) -> Operand {
 /// Gives the next job's place.
 pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool) -> Operand {
     let mut job = RUNNING.map(|name| emitter.get(name));
-    let [mut top, mut waiting] =
-        if has_ended { spawn(emitter) } else { [emitter.get(Slot::Top), emitter.get(WAITING)] };
+    let [mut top, mut waiting] = if has_ended {
+        spawn(emitter)
+    } else {
+        [emitter.get(Slot::Top), emitter.get(WAITING)]
+    };
     let draws = emitter.get(Slot::Draws);
     let function = &mut emitter.function;
     // It takes the job that runs, and the number of those that wait.
@@ -89,7 +102,12 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
         function.begin(other);
     };
     if has_ended {
-        choose_unless(function, waiting, [Operand::Const(Pc::BOTTOM.0.into()), ZERO, ZERO, ZERO], ZERO);
+        choose_unless(
+            function,
+            waiting,
+            [Operand::Const(Pc::BOTTOM.0.into()), ZERO, ZERO, ZERO],
+            ZERO,
+        );
     } else if template == Template::Fair {
         (top, waiting) = (push(function, top, job), function.add(waiting, 1));
     }
@@ -104,7 +122,10 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
         choose_unless(function, place, job, waiting);
         let distance = function.binary(BinOp::Sub, count, place);
         let other = below(function, top, distance);
-        let running = std::mem::replace(&mut job, other.map(|address| function.load(Width::U32, address)));
+        let running = std::mem::replace(
+            &mut job,
+            other.map(|address| function.load(Width::U32, address)),
+        );
         other
             .into_iter()
             .zip(running)

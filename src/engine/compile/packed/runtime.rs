@@ -11,7 +11,12 @@ use crate::engine::storage::{Field, Heap, Parts};
 
 /// The slot of the function that switches from a job.
 pub(super) fn switching(has_ended: bool) -> SlotId {
-    if has_ended { Slot::SwitchFromEnded } else { Slot::Switch }.into()
+    if has_ended {
+        Slot::SwitchFromEnded
+    } else {
+        Slot::Switch
+    }
+    .into()
 }
 
 pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
@@ -28,7 +33,11 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
             let mut emitter = Emitter::new(layout);
             let place = switch(&mut emitter, template, has_ended);
             emitter.go_to(place);
-            runtime.export(switching(has_ended), emitter.function, "which switches jobs");
+            runtime.export(
+                switching(has_ended),
+                emitter.function,
+                "which switches jobs",
+            );
         }
     }
     runtime
@@ -51,7 +60,8 @@ fn cascade() -> Function {
     let [entry, waiting, free, freed] = function.begin(dead)[..] else {
         unreachable!("the label has four parameters")
     };
-    let [next, inner] = [Field::Next, Field::List].map(|name| function.load(Width::U32, field(entry, name)));
+    let [next, inner] =
+        [Field::Next, Field::List].map(|name| function.load(Width::U32, field(entry, name)));
     function.free(field(entry, Field::Next), free);
     let (free, freed) = (entry, function.add(freed, 1));
     let [next_count, inner_count] =

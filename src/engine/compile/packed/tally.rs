@@ -31,10 +31,14 @@ impl Tally {
         state.meter.cells.peak += self.size.cells * times;
         state.meter.space.peak += self.size.space * times;
         let spots = &state.program.spots;
-        self.trail.iter().for_each(|&(pc, rule)| spots[pc.index()].set(1 << rule));
+        self.trail
+            .iter()
+            .for_each(|&(pc, rule)| spots[pc.index()].set(1 << rule));
         if let Some(&(entry, _)) = self.trail.first() {
             // That is enough for a later plan to cover it, and too little to have it compiled again at once.
-            spots[entry.index()].heat.update(|heat| heat.max(times.min(255) as u16));
+            spots[entry.index()]
+                .heat
+                .update(|heat| heat.max(times.min(255) as u16));
         }
     }
 }

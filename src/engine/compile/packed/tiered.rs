@@ -25,9 +25,19 @@ impl<'t, M: Packed> Tiered<'t, M> {
         Self::on(Backend::Cranelift, term, depth, policy, detail)
     }
 
-    pub(crate) fn on(backend: Backend, term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
+    pub(crate) fn on(
+        backend: Backend,
+        term: &'t Term,
+        depth: u32,
+        policy: Policy,
+        detail: Detail,
+    ) -> Self {
         let engine = Native::new(term, depth, detail, backend);
-        Self { tiers: Tiers::new(policy), engine, with_twins: None }
+        Self {
+            tiers: Tiers::new(policy),
+            engine,
+            with_twins: None,
+        }
     }
 
     /// Sets the seed of a machine that draws at random.
@@ -52,7 +62,8 @@ impl<M: Packed> Run for Tiered<'_, M> {
         if room > self.engine.longest_stretch(budget) {
             return lap.repeat(self, times, budget);
         }
-        self.engine.repeat(times, lap.steps as u32, room as u32, budget)
+        self.engine
+            .repeat(times, lap.steps as u32, room as u32, budget)
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
@@ -73,7 +84,9 @@ impl<M: Packed> Run for Tiered<'_, M> {
 
     fn blocks(&self, budget: &Budget) -> Option<String> {
         let timed = self.with_twins.as_deref().unwrap_or(self);
-        Some(listing(timed.tiers.whole(&timed.engine, budget), |place| M::PARTS.position(place)))
+        Some(listing(timed.tiers.whole(&timed.engine, budget), |place| {
+            M::PARTS.position(place)
+        }))
     }
 
     fn is_final(&mut self) -> bool {
@@ -88,12 +101,17 @@ impl<M: Packed> Run for Tiered<'_, M> {
         }
         let state = self.engine.state();
         let answer = M::conclude(state, budget)?;
-        if !matches!(answer, Some(Answer::Lambda(node)) if state.program.is_ambiguous(NodeId(node))) {
+        if !matches!(answer, Some(Answer::Lambda(node)) if state.program.is_ambiguous(NodeId(node)))
+        {
             return Ok(answer);
         }
         // Only a run that tells the copies apart can say at which of them this one ended. It takes the same steps,
         // and gets the limits anew.
-        let policy = if self.tiers.is_watched() { Policy::WhenHot } else { self.tiers.policy };
+        let policy = if self.tiers.is_watched() {
+            Policy::WhenHot
+        } else {
+            self.tiers.policy
+        };
         let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
         let steps = self.figures().steps;
         apart.engine.swap_arrays(&mut self.engine);
@@ -168,7 +186,10 @@ impl<M: Packed> Tiered<'_, M> {
     /// The most transitions that a trace of the settled code would take.
     pub(crate) fn longest_trace(&self, budget: &Budget) -> u32 {
         let plan = self.tiers.whole(&self.engine, budget);
-        let traces = plan.due().into_iter().flat_map(|(_, root)| plan.below(root));
+        let traces = plan
+            .due()
+            .into_iter()
+            .flat_map(|(_, root)| plan.below(root));
         traces
             .map(|node| crate::engine::compile::tracer::Trace::cost(&plan.body(node).trace))
             .max()

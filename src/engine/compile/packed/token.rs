@@ -33,14 +33,20 @@ pub(super) struct Occurrences(OnceCell<Vec<(NodeId, NodeId)>>);
 impl Occurrences {
     fn of(&self, term: &Term, binder: NodeId) -> &[(NodeId, NodeId)] {
         let all = self.0.get_or_init(|| term.occurrences());
-        &all[all.partition_point(|pair| pair.0 < binder)..all.partition_point(|pair| pair.0 <= binder)]
+        &all[all.partition_point(|pair| pair.0 < binder)
+            ..all.partition_point(|pair| pair.0 <= binder)]
     }
 }
 
 impl<M: Packed> Symbolic<'_, M> {
     /// Takes the word out of a slot of the log, which then needs no store.
     fn empty_slot(&mut self, slot: u32) -> Expr {
-        let written = self.trace.log.iter().rfind(|(known, _)| *known == slot).map(|&(_, word)| word);
+        let written = self
+            .trace
+            .log
+            .iter()
+            .rfind(|(known, _)| *known == slot)
+            .map(|&(_, word)| word);
         self.trace.log.retain(|(known, _)| *known != slot);
         written.unwrap_or_else(|| {
             let offset = self.exprs.constant(slot);
@@ -49,7 +55,11 @@ impl<M: Packed> Symbolic<'_, M> {
     }
 
     fn pair(&mut self, words: [Expr; 2]) -> Expr {
-        let held = |(half, value)| Held { field: field_of(half), value, link: None };
+        let held = |(half, value)| Held {
+            field: field_of(half),
+            value,
+            link: None,
+        };
         self.trace.records.make(
             record(),
             Size::default(),
@@ -65,9 +75,16 @@ impl<M: Packed> Symbolic<'_, M> {
             return [0, 1].map(|half| self.trace.records.fields(made)[half].value);
         }
         let known = tag.map(|Tag(tag)| (field_of(HALVES[0]), tag.into()));
-        self.trace.records.free(Freed { record: pair, sort: record(), known });
+        self.trace.records.free(Freed {
+            record: pair,
+            sort: record(),
+            known,
+        });
         let needs = shown.map(|guard| self.exprs.needing(guard));
-        [self.exprs.load(in_heap(pair, HALVES[0]), None), self.exprs.load(in_heap(pair, HALVES[1]), needs)]
+        [
+            self.exprs.load(in_heap(pair, HALVES[0]), None),
+            self.exprs.load(in_heap(pair, HALVES[1]), needs),
+        ]
     }
 
     pub(super) fn log(&mut self, position: Expr) {
@@ -106,7 +123,12 @@ impl<M: Packed> Symbolic<'_, M> {
 
     /// The place that looks up from a position's occurrence, if the trace knows it.
     fn occurrence(&self, position: Expr) -> Option<Pc> {
-        let value = |word| self.trace.facts.value(word, self.exprs).map(|word| word as u32);
+        let value = |word| {
+            self.trace
+                .facts
+                .value(word, self.exprs)
+                .map(|word| word as u32)
+        };
         match self.exprs.as_made(position) {
             Some(made) => value(self.trace.records.fields(made)[0].value).map(|tag| Tag(tag).pc()),
             None => value(position).map(|constant| Pc(constant + 1)),
@@ -115,20 +137,31 @@ impl<M: Packed> Symbolic<'_, M> {
 
     pub(super) fn unpack_position(&mut self, position: Expr) {
         let (program, term) = (self.program, self.program.term);
-        let binder = program.node(if self.op.site == Site::Substituted { self.op.target } else { self.pc });
+        let binder = program.node(if self.op.site == Site::Substituted {
+            self.op.target
+        } else {
+            self.pc
+        });
         let uses = self.occurrences.of(term, binder);
         let tag = |pc| program.layout.tag(term, program.node(pc));
         // The constant pairs make any word of the tape safe to read a tag from.
         let first = self.exprs.load(in_heap(position, HALVES[0]), None);
         // The test that has shown it to be a position with a log. What comes from the log needs none.
-        let mut shown = Some(is_position(position)).filter(|guard| self.script.guards.contains(guard));
-        let only = if let [(_, only)] = uses { Some(program.parts.up(*only)) } else { None };
+        let mut shown =
+            Some(is_position(position)).filter(|guard| self.script.guards.contains(guard));
+        let only = if let [(_, only)] = uses {
+            Some(program.parts.up(*only))
+        } else {
+            None
+        };
         let known = self.occurrence(position).or(only);
         let (lifted, tag) = if let Some(pc) = known.or(self.script.aim.to) {
             if known.is_none() {
                 self.script.choose(1);
                 self.is_refused |= term[program.node(pc)].kind != Kind::Var(binder);
-                self.script.guards.retain(|&guard| guard != is_position(position));
+                self.script
+                    .guards
+                    .retain(|&guard| guard != is_position(position));
                 self.assume(*shown.insert(match tag(pc).constant() {
                     Some(constant) => Guard::new(position, Cond::Eq, constant),
                     None => Guard::new(first, Cond::Eq, tag(pc).0),
@@ -138,22 +171,26 @@ impl<M: Packed> Symbolic<'_, M> {
             (tag(pc).lifted(program), Some(tag(pc)))
         } else {
             // Without a profile, no occurrence has been seen.
-            let is_seen =
-                |&&(_, it): &&(_, NodeId)| program.spots[program.parts.down(it).index()].seen.get() != 0;
+            let is_seen = |&&(_, it): &&(_, NodeId)| {
+                program.spots[program.parts.down(it).index()].seen.get() != 0
+            };
             let is_blind = !uses.iter().any(|it| is_seen(&it));
             let mask = uses
                 .iter()
                 .filter(|it| is_blind || is_seen(it))
                 .map(|&(_, it)| program.layout.lifted(term, it));
             let mask = mask.fold(0u32, |mask, lifted| mask | 1 << lifted.min(MAX_LIFTED + 1));
-            let cases: Vec<_> =
-                (0..=MAX_LIFTED).filter(|case| mask >> case & 1 == 1).take(MAX_CASES).collect();
+            let cases: Vec<_> = (0..=MAX_LIFTED)
+                .filter(|case| mask >> case & 1 == 1)
+                .take(MAX_CASES)
+                .collect();
             let Some(&case) = cases.get(self.script.choose(cases.len())) else {
                 return self.is_refused = true;
             };
             let slots = self.exprs.by(first, BinOp::Shr, Tag::SHIFT.into());
             self.assume(*shown.insert(Guard::new(slots, Cond::Eq, case)));
-            self.trace.place = Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
+            self.trace.place =
+                Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
             (case, None)
         };
         self.is_refused |= lifted > MAX_LIFTED;

@@ -15,7 +15,11 @@ use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps}
 impl<M: Packed> Symbolic<'_, M> {
     fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
         let word = self.decide(word);
-        self.script.ask(Guard::new(word, cond, constant), &mut self.trace.facts, self.exprs)
+        self.script.ask(
+            Guard::new(word, cond, constant),
+            &mut self.trace.facts,
+            self.exprs,
+        )
     }
 
     /// Makes one test of the last two, if they are of the links and the place in one code.
@@ -33,7 +37,10 @@ impl<M: Packed> Symbolic<'_, M> {
 
     /// The word as a constant, if the tests so far leave it one value.
     fn resolve(&mut self, word: Expr) -> Expr {
-        self.trace.facts.value(word, self.exprs).map_or(word, |value| self.exprs.constant(value))
+        self.trace
+            .facts
+            .value(word, self.exprs)
+            .map_or(word, |value| self.exprs.constant(value))
     }
 }
 
@@ -81,13 +88,19 @@ impl<M: Packed> Control for Symbolic<'_, M> {
         }
         self.script.choose(1);
         let Some(aim) = self.script.aim.to else {
-            let place = if is_halved { self.exprs.by(word, BinOp::Mul, scale) } else { word };
+            let place = if is_halved {
+                self.exprs.by(word, BinOp::Mul, scale)
+            } else {
+                word
+            };
             return self.trace.place = Place::Computed(self.exprs.add(place, up));
         };
         let guess = i64::from(aim.0) / scale;
         // A test of the word's direction adds nothing to this one, if the two agree.
         let direction = Guard::new(self.exprs.by(word, BinOp::And, 1), Cond::Eq, guess & 1);
-        self.script.guards.retain(|&guard| !direction.implies(guard));
+        self.script
+            .guards
+            .retain(|&guard| !direction.implies(guard));
         self.assume(Guard::new(word, Cond::Eq, guess));
         self.join_tests_of_code();
         self.go(aim);
@@ -101,10 +114,16 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 
     fn hop(&mut self, links: Expr) {
-        if let (Some(aim), None) = (self.script.aim.hops, self.trace.facts.value(links, self.exprs)) {
+        if let (Some(aim), None) = (
+            self.script.aim.hops,
+            self.trace.facts.value(links, self.exprs),
+        ) {
             self.assume(Guard::new(links, Cond::Eq, aim));
         }
-        let (unknown, known) = match (self.trace.facts.value(links, self.exprs), self.exprs.split(links)) {
+        let (unknown, known) = match (
+            self.trace.facts.value(links, self.exprs),
+            self.exprs.split(links),
+        ) {
             (Some(known), _) => (None, known),
             (_, sum) => (Some(sum.base), sum.added),
         };
@@ -118,8 +137,11 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 
     fn grow(&mut self, cells: i64, marks: i64) {
-        let space =
-            if M::PARTS.has_marks { cells * self.program.term.pointer_bits() as i64 + marks } else { 0 };
+        let space = if M::PARTS.has_marks {
+            cells * self.program.term.pointer_bits() as i64 + marks
+        } else {
+            0
+        };
         self.trace.records.size.add(Size { cells, space }, 1);
     }
 }
@@ -146,7 +168,11 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
     }
 
     fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
-        match self.trace.facts.holds(Guard::new(word, Cond::Lt, bound), self.exprs) {
+        match self
+            .trace
+            .facts
+            .holds(Guard::new(word, Cond::Lt, bound), self.exprs)
+        {
             Some(true) => then,
             Some(false) => otherwise,
             None => self.exprs.select(word, bound, [then, otherwise]),
@@ -170,7 +196,11 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
             }
             _ if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
                 let decided = self.decide(inner);
-                if decided == inner { word } else { self.exprs.by(decided, op, constant) }
+                if decided == inner {
+                    word
+                } else {
+                    self.exprs.by(decided, op, constant)
+                }
             }
             _ => word,
         }
@@ -195,20 +225,30 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
     }
 
     fn push_words<const N: usize>(&mut self, words: [Expr; N]) {
-        self.trace.stack.push(N, (0..).map(symbolic::Field::word).zip(words));
+        self.trace
+            .stack
+            .push(N, (0..).map(symbolic::Field::word).zip(words));
     }
 
     fn peek_words<const N: usize>(&mut self) -> [Expr; N] {
         let start = self.trace.stack.height() - N as i32;
-        self.duties = self.duties.and_then(|()| self.real_stack.check_read(self.trace, start, self.exprs));
+        self.duties = self
+            .duties
+            .and_then(|()| self.real_stack.check_read(self.trace, start, self.exprs));
         std::array::from_fn(|index| {
             let position = start + index as i32;
-            self.trace.stack.own(position).unwrap_or_else(|| self.real_stack.word(position, self.exprs))
+            self.trace
+                .stack
+                .own(position)
+                .unwrap_or_else(|| self.real_stack.word(position, self.exprs))
         })
     }
 
     fn drop_words(&mut self, count: usize) {
-        let real = self.trace.stack.cut(self.trace.stack.height() - count as i32);
+        let real = self
+            .trace
+            .stack
+            .cut(self.trace.stack.height() - count as i32);
         // The last word of a closure is its list.
         if let (Heap::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
             let list = self.real_stack.word(last, self.exprs);
@@ -220,8 +260,16 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
         self.growth.written += N;
         let index = self.get(Register::Written);
         for (field, value) in (0..).map(symbolic::Field::word).zip(words) {
-            let to = Location { array: Slot::Output.into(), index, field };
-            self.trace.appended.push(Store { to, value, overwrites: false });
+            let to = Location {
+                array: Slot::Output.into(),
+                index,
+                field,
+            };
+            self.trace.appended.push(Store {
+                to,
+                value,
+                overwrites: false,
+            });
         }
         self.trace.registers[Register::Written as usize] = self.exprs.add(index, N as i64);
     }
@@ -237,16 +285,29 @@ impl<M: Packed> Records for Symbolic<'_, M> {
         if sum.added < 0 || sum.base != self.exprs.slot(Register::Free) {
             return self.exprs.load(in_heap(record, field), None);
         }
-        let own = self.trace.appended.iter().find(|store| store.to == in_heap(record, field));
-        own.map(|store| store.value).unwrap_or_else(|| self.exprs.constant(0))
+        let own = self
+            .trace
+            .appended
+            .iter()
+            .find(|store| store.to == in_heap(record, field));
+        own.map(|store| store.value)
+            .unwrap_or_else(|| self.exprs.constant(0))
     }
 
     fn append_record(&mut self, fields: [Expr; 3]) -> Expr {
         self.growth.records += 1;
         let index = self.get(Register::Free);
         for held in self.stored(fields) {
-            let to = Location { array: Slot::Heap.into(), index, field: held.field };
-            self.trace.appended.push(Store { to, value: held.value, overwrites: false });
+            let to = Location {
+                array: Slot::Heap.into(),
+                index,
+                field: held.field,
+            };
+            self.trace.appended.push(Store {
+                to,
+                value: held.value,
+                overwrites: false,
+            });
         }
         self.trace.registers[Register::Free as usize] = self.exprs.add(index, 3);
         index

@@ -45,12 +45,19 @@ impl<T: Tracer> Plan<T> {
     pub(crate) fn guide(&mut self, samples: &[Sample], thresholds: Thresholds) -> Traffic {
         // A guess moves the end of a trace, and so changes where the next one starts.
         for _ in 0..ROUNDS {
-            if !self.replay(samples, thresholds, Adding::AnyGuess).has_guessed {
+            if !self
+                .replay(samples, thresholds, Adding::AnyGuess)
+                .has_guessed
+            {
                 break;
             }
         }
         self.replay(samples, thresholds, Adding::NoGuess);
-        for (place, tree) in self.all_trees().filter(|(_, tree)| tree.is_in_use()).collect::<Vec<_>>() {
+        for (place, tree) in self
+            .all_trees()
+            .filter(|(_, tree)| tree.is_in_use())
+            .collect::<Vec<_>>()
+        {
             self.retain_guesses(tree.root, |plan, parent, guess| {
                 plan.is_worth(parent, guess, thresholds.guess)
             });
@@ -79,7 +86,8 @@ impl<T: Tracer> Plan<T> {
     /// Whether the last replay has shown a guess to be worth its code. If it is the only way on, it needs no commit more.
     fn is_worth(&self, parent: NodeIndex, guess: NodeIndex, threshold: u32) -> bool {
         let (tries, visits) = (self[parent].visits, self[guess].visits);
-        self[guess].is_compiled || visits > tries / RARITY && (visits == tries || visits >= threshold)
+        self[guess].is_compiled
+            || visits > tries / RARITY && (visits == tries || visits >= threshold)
     }
 
     /// Whether a compiled tree has gained enough to repay compiling all of it again.
@@ -91,20 +99,33 @@ impl<T: Tracer> Plan<T> {
             _ => 0,
         };
         let gain: u64 = self.below(root).map(|index| u64::from(gain(index))).sum();
-        let kept = self.below(root).filter(|&index| self[index].has_commit && self[index].visits > 0).count();
+        let kept = self
+            .below(root)
+            .filter(|&index| self[index].has_commit && self[index].visits > 0)
+            .count();
         // Each commit that is still in use must be compiled again, which costs as much as a new guess.
         let cost = u64::from(threshold) * kept as u64;
         // During a run, the tree may well gain more by the next review.
-        if self.is_last { 2 * gain > cost } else { gain > 2 * cost }
+        if self.is_last {
+            2 * gain > cost
+        } else {
+            gain > 2 * cost
+        }
     }
 
     /// Drops the guesses of a tree that fail a test of their parent and themselves.
-    fn retain_guesses(&mut self, root: NodeIndex, keep: impl Fn(&Self, NodeIndex, NodeIndex) -> bool) {
+    fn retain_guesses(
+        &mut self,
+        root: NodeIndex,
+        keep: impl Fn(&Self, NodeIndex, NodeIndex) -> bool,
+    ) {
         let mut pending = vec![root];
         while let Some(parent) = pending.pop() {
             let mut children = std::mem::take(&mut self.nodes[parent].children);
             for dropped in children
-                .extract_if(.., |&mut child| !self[child].is_base && !keep(self, parent, child))
+                .extract_if(.., |&mut child| {
+                    !self[child].is_base && !keep(self, parent, child)
+                })
                 .collect::<Vec<_>>()
             {
                 for index in self.below(dropped).collect::<Vec<_>>() {
@@ -119,8 +140,12 @@ impl<T: Tracer> Plan<T> {
     fn put_busiest_first(&mut self, root: NodeIndex) {
         for parent in self.below(root).collect::<Vec<_>>() {
             let mut children = std::mem::take(&mut self.nodes[parent].children);
-            children
-                .sort_by_key(|&child| (self[child].way.generality(), std::cmp::Reverse(self[child].visits)));
+            children.sort_by_key(|&child| {
+                (
+                    self[child].way.generality(),
+                    std::cmp::Reverse(self[child].visits),
+                )
+            });
             self.nodes[parent].children = children;
         }
     }
@@ -134,7 +159,14 @@ impl<T: Tracer> Plan<T> {
         }
         let guesses_hops = self.tracer.guesses_hops();
         let (entries, replayed) = Default::default();
-        let mut replay = Replay { plan: self, thresholds, adding, guesses_hops, entries, replayed };
+        let mut replay = Replay {
+            plan: self,
+            thresholds,
+            adding,
+            guesses_hops,
+            entries,
+            replayed,
+        };
         for (number, sample) in samples.iter().enumerate() {
             replay.sample(sample, number);
         }
@@ -149,7 +181,9 @@ fn is_long_walk(transitions: &[Transition]) -> bool {
     const LONG: usize = 48;
     let first = transitions[0];
     let is_same = |it: &Transition| (it.rule, it.to, it.hops) == (first.rule, first.to, 0);
-    transitions.get(..LONG).is_some_and(|start| start.iter().all(is_same))
+    transitions
+        .get(..LONG)
+        .is_some_and(|start| start.iter().all(is_same))
 }
 
 #[derive(Default)]
@@ -172,15 +206,23 @@ impl<T: Tracer> Replay<'_, T> {
     /// Where to start a sample. They tend to begin where the present code ends its traces, and from there
     /// a replay may never come to entries among which the run itself goes round for good.
     fn start(&self, sample: &Sample, number: usize) -> usize {
-        let mut places = sample.iter().zip(1..).take(LATEST_START).skip(number % STARTS);
-        places.find(|(step, _)| self.plan.has_code(step.to)).map_or(1, |(_, at)| at)
+        let mut places = sample
+            .iter()
+            .zip(1..)
+            .take(LATEST_START)
+            .skip(number % STARTS);
+        places
+            .find(|(step, _)| self.plan.has_code(step.to))
+            .map_or(1, |(_, at)| at)
     }
 
     fn sample(&mut self, sample: &Sample, number: usize) {
         let mut at = self.start(sample, number);
         let mut was_compiled = false;
         while at < sample.len() {
-            let Some(steps) = self.enter(sample[at - 1].to, &sample[at..]) else { return };
+            let Some(steps) = self.enter(sample[at - 1].to, &sample[at..]) else {
+                return;
+            };
             let traffic = &mut self.replayed.traffic;
             traffic.commits += u64::from(steps > 0);
             traffic.compiled += steps as u64;
@@ -200,8 +242,9 @@ impl<T: Tracer> Replay<'_, T> {
         }
         let times = self.entries.entry(place).or_default();
         *times += 1;
-        let is_wanted =
-            *times == self.thresholds.entry.max(1) && self.plan.may_grow() && !self.plan.deadline.is_past();
+        let is_wanted = *times == self.thresholds.entry.max(1)
+            && self.plan.may_grow()
+            && !self.plan.deadline.is_past();
         match is_wanted.then(|| self.plan.take_up(place)).flatten() {
             Some(root) => {
                 self.plan.nodes[root].visits = self.thresholds.entry.saturating_sub(1);
@@ -226,12 +269,19 @@ impl<T: Tracer> Replay<'_, T> {
                 nodes[index].ends += u32::from(transitions.len() == steps);
                 return None;
             };
-            let child = nodes[index].children.iter().copied().find(|&child| nodes[child].way.serves(taken));
+            let child = nodes[index]
+                .children
+                .iter()
+                .copied()
+                .find(|&child| nodes[child].way.serves(taken));
             if may_guess && nodes[index].has_place && !nodes[index].is_walk {
                 let is_short = taken.hops < SHORT_CHAIN || u32::from(taken.hops) == MAX_HOPS;
-                let aim =
-                    Aim { to: Some(taken.to), hops: (self.guesses_hops && is_short).then_some(taken.hops) };
-                let is_general = |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
+                let aim = Aim {
+                    to: Some(taken.to),
+                    hops: (self.guesses_hops && is_short).then_some(taken.hops),
+                };
+                let is_general =
+                    |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
                 if child.is_none_or(|child| is_general(nodes[child].way)) {
                     self.want(index, &transitions[steps..], aim);
                 }
@@ -248,23 +298,41 @@ impl<T: Tracer> Replay<'_, T> {
     fn want(&mut self, parent: NodeIndex, transitions: &[Transition], aim: Aim) {
         let taken = transitions[0];
         let node = &mut self.plan.nodes[parent];
-        let way = Way { rule: taken.rule, variant: taken.variant, to: aim.to, hops: aim.hops };
-        let at = node.wanted.iter().position(|wanted| wanted.way == way).unwrap_or(node.wanted.len());
-        node.wanted.extend((at == node.wanted.len()).then_some(Wanted {
-            way,
-            times: 0,
-            guess: Guess::Untried,
-        }));
+        let way = Way {
+            rule: taken.rule,
+            variant: taken.variant,
+            to: aim.to,
+            hops: aim.hops,
+        };
+        let at = node
+            .wanted
+            .iter()
+            .position(|wanted| wanted.way == way)
+            .unwrap_or(node.wanted.len());
+        node.wanted
+            .extend((at == node.wanted.len()).then_some(Wanted {
+                way,
+                times: 0,
+                guess: Guess::Untried,
+            }));
         node.wanted[at].times += 1;
-        let Wanted { times, mut guess, .. } = node.wanted[at];
-        if times < self.thresholds.guess || times <= node.visits / RARITY || guess == Guess::Impossible {
+        let Wanted {
+            times, mut guess, ..
+        } = node.wanted[at];
+        if times < self.thresholds.guess
+            || times <= node.visits / RARITY
+            || guess == Guess::Impossible
+        {
             return;
         }
         if guess == Guess::Untried {
             if !self.plan.may_grow() || self.plan.deadline.is_past() {
                 return;
             }
-            guess = self.plan.guess(parent, taken, aim).map_or(Guess::Impossible, Guess::Made);
+            guess = self
+                .plan
+                .guess(parent, taken, aim)
+                .map_or(Guess::Impossible, Guess::Made);
             self.plan.nodes[parent].wanted[at].guess = guess;
             if let Guess::Made(child) = guess {
                 self.plan.nodes[child].is_walk = is_long_walk(transitions);
@@ -274,8 +342,9 @@ impl<T: Tracer> Replay<'_, T> {
             && !self.plan.has_child(parent, self.plan[child].way)
         {
             let generality = self.plan[child].way.generality();
-            let at =
-                self.plan[parent].children.partition_point(|&it| self.plan[it].way.generality() < generality);
+            let at = self.plan[parent]
+                .children
+                .partition_point(|&it| self.plan[it].way.generality() < generality);
             self.plan.nodes[parent].children.insert(at, child);
             self.replayed.has_guessed = true;
         }

@@ -167,7 +167,9 @@ impl<T: Tracer> Plan<T> {
     }
 
     fn all_trees(&self) -> impl Iterator<Item = (Pc, Tree)> {
-        self.trees.iter().filter_map(|(&place, tree)| Some((place, (*tree)?)))
+        self.trees
+            .iter()
+            .filter_map(|(&place, tree)| Some((place, (*tree)?)))
     }
 
     fn set_due(&mut self, place: Pc, is_due: bool) {
@@ -187,13 +189,20 @@ impl<T: Tracer> Plan<T> {
     /// The nodes of a tree.
     pub(super) fn below(&self, root: NodeIndex) -> impl Iterator<Item = NodeIndex> {
         let mut pending = vec![root];
-        std::iter::from_fn(move || pending.pop().inspect(|&index| pending.extend(&self[index].children)))
+        std::iter::from_fn(move || {
+            pending
+                .pop()
+                .inspect(|&index| pending.extend(&self[index].children))
+        })
     }
 
     /// Whether code is needed to commit a trace as far as its node.
     pub(super) fn commits_at(&self, index: NodeIndex) -> bool {
         let node = &self[index];
-        let is_last = node.children.iter().all(|&child| node.is_base && !self[child].is_base);
+        let is_last = node
+            .children
+            .iter()
+            .all(|&child| node.is_base && !self[child].is_base);
         node.steps > 0 && (is_last || node.ends > 0)
     }
 
@@ -206,19 +215,31 @@ impl<T: Tracer> Plan<T> {
 
     /// An estimate in instructions: 4 for the guards of a node, and for a commit 16 and one for each step. Steps past 32 mostly cancel.
     fn tree_size(&self, root: NodeIndex) -> usize {
-        let size =
-            |index| 4 + if self.commits_at(index) { 16 + self[index].steps.min(32) as usize } else { 0 };
+        let size = |index| {
+            4 + if self.commits_at(index) {
+                16 + self[index].steps.min(32) as usize
+            } else {
+                0
+            }
+        };
         self.below(root).map(size).sum()
     }
 
     #[cfg(any(test, fuzzing))]
     pub(crate) fn guesses(&self) -> usize {
-        self.due().into_iter().flat_map(|(_, root)| self.below(root)).filter(|&it| !self[it].is_base).count()
+        self.due()
+            .into_iter()
+            .flat_map(|(_, root)| self.below(root))
+            .filter(|&it| !self[it].is_base)
+            .count()
     }
 
     /// About how many instructions the trees take that are due.
     pub(super) fn due_size(&self) -> usize {
-        self.all_trees().filter(|(_, tree)| tree.is_due).map(|(_, tree)| self.tree_size(tree.root)).sum()
+        self.all_trees()
+            .filter(|(_, tree)| tree.is_due)
+            .map(|(_, tree)| self.tree_size(tree.root))
+            .sum()
     }
 
     /// Notes that the trees that were due now have code, with `commits` commits.
@@ -230,15 +251,23 @@ impl<T: Tracer> Plan<T> {
                 self.nodes[index].is_compiled = true;
                 self.nodes[index].has_commit = self.commits_at(index);
             }
-            self.trees[&place] = Some(Tree { root, is_compiled: true, is_due: false });
-            self.tracer.spots()[place.index()].heat.update(|heat| heat.min(COMPILED_HEAT));
+            self.trees[&place] = Some(Tree {
+                root,
+                is_compiled: true,
+                is_due: false,
+            });
+            self.tracer.spots()[place.index()]
+                .heat
+                .update(|heat| heat.min(COMPILED_HEAT));
         }
     }
 
     /// Forgets each tree whose code has had no trace so often. The interpreter has by now seen what its base lacks.
     pub(super) fn forget_missed(&mut self, misses: u16) {
         let spots = self.tracer.spots();
-        let is_missed = |place: &Pc| spots[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
-        self.trees.retain(|place, tree| !tree.is_some_and(|tree| tree.is_compiled && is_missed(place)));
+        let is_missed =
+            |place: &Pc| spots[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
+        self.trees
+            .retain(|place, tree| !tree.is_some_and(|tree| tree.is_compiled && is_missed(place)));
     }
 }

@@ -23,7 +23,12 @@ pub(super) struct Generality {
 
 impl Way {
     /// That of a tree's root, which has no parent.
-    pub(super) const NONE: Self = Self { rule: 0, variant: 0, to: None, hops: None };
+    pub(super) const NONE: Self = Self {
+        rule: 0,
+        variant: 0,
+        to: None,
+        hops: None,
+    };
 
     /// Whether a transition that a run took is one of its kind.
     #[inline]
@@ -35,6 +40,9 @@ impl Way {
     }
 
     pub(super) fn generality(self) -> Generality {
-        Generality { leads_anywhere: self.to.is_none(), has_any_length: self.hops.is_none() }
+        Generality {
+            leads_anywhere: self.to.is_none(),
+            has_any_length: self.hops.is_none(),
+        }
     }
 }

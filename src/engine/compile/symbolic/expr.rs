@@ -30,7 +30,10 @@ pub(crate) struct Field {
 
 impl Field {
     pub(crate) const fn word(offset: i32) -> Self {
-        Self { offset, width: Width::U32 }
+        Self {
+            offset,
+            width: Width::U32,
+        }
     }
 }
 
@@ -87,16 +90,27 @@ pub(crate) struct Guard {
 impl Guard {
     /// The test that an expression compares so with a constant.
     pub(crate) fn new(left: Expr, cond: Cond, right: impl Into<i64>) -> Self {
-        Self { left, cond, right: Bound::Const(right.into()) }
+        Self {
+            left,
+            cond,
+            right: Bound::Const(right.into()),
+        }
     }
 
     /// The test that two pointers differ.
     pub(crate) fn apart(left: Expr, right: Expr) -> Self {
-        Self { left, cond: Cond::Ne, right: Bound::Value(right) }
+        Self {
+            left,
+            cond: Cond::Ne,
+            right: Bound::Value(right),
+        }
     }
 
     pub(crate) fn opposite(self) -> Self {
-        Self { cond: self.cond.opposite(), ..self }
+        Self {
+            cond: self.cond.opposite(),
+            ..self
+        }
     }
 
     /// Whether the other one must pass where this one does. Then the two load the same words.
@@ -138,31 +152,53 @@ impl Exprs {
     }
 
     pub(crate) fn as_constant(&self, expr: Expr) -> Option<i64> {
-        if let Form::Const(value) = self.form(expr) { Some(value) } else { None }
+        if let Form::Const(value) = self.form(expr) {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// A slot that holds a pointer or a count.
     pub(crate) fn slot(&mut self, slot: impl Into<SlotId>) -> Expr {
-        self.intern(Form::Slot { slot: slot.into(), is_signed: false })
+        self.intern(Form::Slot {
+            slot: slot.into(),
+            is_signed: false,
+        })
     }
 
     /// A slot that holds any number.
     pub(crate) fn signed_slot(&mut self, slot: SlotId) -> Expr {
-        self.intern(Form::Slot { slot, is_signed: true })
+        self.intern(Form::Slot {
+            slot,
+            is_signed: true,
+        })
     }
 
     pub(crate) fn load(&mut self, from: Location, needs: Option<Need>) -> Expr {
-        self.intern(Form::Load(Load { from, needs, may_change: false }))
+        self.intern(Form::Load(Load {
+            from,
+            needs,
+            may_change: false,
+        }))
     }
 
     /// The same for a location that [may change](Load::may_change).
     pub(crate) fn load_mutable(&mut self, from: Location) -> Expr {
-        self.intern(Form::Load(Load { from, needs: None, may_change: true }))
+        self.intern(Form::Load(Load {
+            from,
+            needs: None,
+            may_change: true,
+        }))
     }
 
     /// Where an expression was loaded from, if it is a load.
     pub(crate) fn origin(&self, expr: Expr) -> Option<Location> {
-        if let Form::Load(load) = self.form(expr) { Some(load.from) } else { None }
+        if let Form::Load(load) = self.form(expr) {
+            Some(load.from)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn needing(&mut self, guard: Guard) -> Need {
@@ -182,7 +218,11 @@ impl Exprs {
     }
 
     pub(crate) fn as_made(&self, expr: Expr) -> Option<MadeId> {
-        if let Form::Made(made) = self.form(expr) { Some(made) } else { None }
+        if let Form::Made(made) = self.form(expr) {
+            Some(made)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn select(&mut self, word: Expr, bound: u32, choices: [Expr; 2]) -> Expr {
@@ -191,14 +231,19 @@ impl Exprs {
 
     /// An operation with a constant as its operation, its left operand and that constant.
     pub(crate) fn as_by(&self, expr: Expr) -> Option<(BinOp, Expr, i64)> {
-        let Form::Binary(op, left, right) = self.form(expr) else { return None };
+        let Form::Binary(op, left, right) = self.form(expr) else {
+            return None;
+        };
         Some((op, left, self.as_constant(right)?))
     }
 
     pub(crate) fn split(&self, expr: Expr) -> Sum {
         match self.as_by(expr) {
             Some((BinOp::Add, base, added)) => Sum { base, added },
-            _ => Sum { base: expr, added: 0 },
+            _ => Sum {
+                base: expr,
+                added: 0,
+            },
         }
     }
 
@@ -224,7 +269,9 @@ impl Exprs {
             BinOp::Add | BinOp::Shl if constant == 0 => expr,
             BinOp::Sub => self.add(expr, constant.wrapping_neg()),
             BinOp::Add if added != 0 => self.add(base, added.wrapping_add(constant)),
-            BinOp::And if added != 0 && is_low_mask && added & constant == 0 => self.by(base, op, constant),
+            BinOp::And if added != 0 && is_low_mask && added & constant == 0 => {
+                self.by(base, op, constant)
+            }
             BinOp::Shr if added > 0 && i64::from(added.trailing_zeros()) >= constant => {
                 let shifted = self.by(base, op, constant);
                 self.add(shifted, added >> constant)

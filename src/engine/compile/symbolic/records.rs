@@ -146,7 +146,9 @@ pub(crate) struct Records {
 impl Records {
     /// The trace's own record that a pointer is to, if no real one has pointed to it.
     pub(crate) fn private(&self, record: Expr, exprs: &Exprs) -> Option<MadeId> {
-        exprs.as_made(record).filter(|&made| !self.made[made].has_escaped)
+        exprs
+            .as_made(record)
+            .filter(|&made| !self.made[made].has_escaped)
     }
 
     pub(crate) fn fields(&self, made: MadeId) -> &[Held] {
@@ -154,7 +156,10 @@ impl Records {
     }
 
     pub(crate) fn field(&self, made: MadeId, field: Field) -> Option<Expr> {
-        self.fields(made).iter().find(|held| held.field == field).map(|held| held.value)
+        self.fields(made)
+            .iter()
+            .find(|held| held.field == field)
+            .map(|held| held.value)
     }
 
     /// A record with one reference, which takes over those in its fields. The caller adds its `size` to the state's,
@@ -169,7 +174,13 @@ impl Records {
         let start = self.fields.len();
         self.fields.extend(fields);
         let fields = start..self.fields.len();
-        exprs.made(self.made.push(Made { sort, size, fields, count: 1, has_escaped: false }))
+        exprs.made(self.made.push(Made {
+            sort,
+            size,
+            fields,
+            count: 1,
+            has_escaped: false,
+        }))
     }
 
     /// A constant needs none.
@@ -177,10 +188,20 @@ impl Records {
         if exprs.as_constant(record).is_some() {
             return None;
         }
-        let at = self.references.iter().position(|known| known.record == record).unwrap_or_else(|| {
-            self.references.push(References { record, sort, counted: 0, held: 0, is_touched: false });
-            self.references.len() - 1
-        });
+        let at = self
+            .references
+            .iter()
+            .position(|known| known.record == record)
+            .unwrap_or_else(|| {
+                self.references.push(References {
+                    record,
+                    sort,
+                    counted: 0,
+                    held: 0,
+                    is_touched: false,
+                });
+                self.references.len() - 1
+            });
         self.references.get_mut(at)
     }
 
@@ -218,7 +239,12 @@ impl Records {
         if self.made[made].count == 0 {
             self.size.add(self.made[made].size, -1);
             for at in self.made[made].fields.clone() {
-                if let Held { value, link: Some(sort), .. } = self.fields[at] {
+                if let Held {
+                    value,
+                    link: Some(sort),
+                    ..
+                } = self.fields[at]
+                {
                     self.count_unless(value, sort, -1, exprs, intercept);
                 }
             }
@@ -230,14 +256,27 @@ impl Records {
         if let Some(made) = self.private(record, exprs) {
             self.made[made].has_escaped = true;
             let count = self.made[made].count;
-            self.references.push(References { record, sort, counted: count, held: count, is_touched: true });
+            self.references.push(References {
+                record,
+                sort,
+                counted: count,
+                held: count,
+                is_touched: true,
+            });
             for at in self.made[made].fields.clone() {
-                if let Held { value, link: Some(sort), .. } = self.fields[at] {
+                if let Held {
+                    value,
+                    link: Some(sort),
+                    ..
+                } = self.fields[at]
+                {
                     self.disown(value, sort, exprs);
                 }
             }
         }
-        let Some(known) = self.references(record, sort, exprs) else { return };
+        let Some(known) = self.references(record, sort, exprs) else {
+            return;
+        };
         known.held -= 1;
         if known.counted > 0 {
             known.counted -= 1;
@@ -262,20 +301,34 @@ impl Records {
         }
         if let Some(made) = exprs.as_made(record) {
             let fields = &mut self.fields[self.made[made].fields.clone()];
-            fields.iter_mut().filter(|held| held.field == field).for_each(|held| *held = new);
+            fields
+                .iter_mut()
+                .filter(|held| held.field == field)
+                .for_each(|held| *held = new);
         } else {
-            self.writes.retain(|written| written.record != record || written.field != field);
-            self.writes.push(Written { record, sort, field, value });
+            self.writes
+                .retain(|written| written.record != record || written.field != field);
+            self.writes.push(Written {
+                record,
+                sort,
+                field,
+                value,
+            });
         }
     }
 
     pub(crate) fn is_written(&self, record: Expr, field: Field) -> bool {
-        self.writes.iter().any(|written| written.record == record && written.field == field)
+        self.writes
+            .iter()
+            .any(|written| written.record == record && written.field == field)
     }
 
     /// The real records that the trace has let go of, and whose counts it has not changed.
     pub(crate) fn dropped(&self) -> impl Iterator<Item = References> {
-        self.references.iter().copied().filter(|it| it.held == 0 && it.counted > 0 && !it.is_touched)
+        self.references
+            .iter()
+            .copied()
+            .filter(|it| it.held == 0 && it.counted > 0 && !it.is_touched)
     }
 
     /// Stops counting the references to what has turned out to need none.
@@ -291,12 +344,18 @@ impl Records {
 
     fn is_anchored(&self, record: Expr, exprs: &Exprs) -> bool {
         let holder = |&inner: &Expr| match exprs.form(inner) {
-            Form::Load(load) if !load.may_change && !self.is_written(load.from.index, load.from.field) => {
+            Form::Load(load)
+                if !load.may_change && !self.is_written(load.from.index, load.from.field) =>
+            {
                 Some(load.from.index)
             }
             _ => None,
         };
-        let is_held = |outer| self.references.iter().any(|known| known.record == outer && known.held > 0);
+        let is_held = |outer| {
+            self.references
+                .iter()
+                .any(|known| known.record == outer && known.held > 0)
+        };
         std::iter::successors(holder(&record), holder).any(is_held)
     }
 
@@ -304,17 +363,41 @@ impl Records {
     fn settle(&mut self, all: bool, exprs: &Exprs) {
         let mut adjustments = Vec::new();
         let mut releases = Vec::new();
-        for (at, &References { record, sort, counted, held, .. }) in self.references.iter().enumerate() {
+        for (
+            at,
+            &References {
+                record,
+                sort,
+                counted,
+                held,
+                ..
+            },
+        ) in self.references.iter().enumerate()
+        {
             let is_exposed =
                 counted != held && (counted == 0 || held == 0) && !self.is_anchored(record, exprs);
             if is_exposed && held == 0 {
-                releases.push((at, Effect::Release { record, sort, by: counted }));
+                releases.push((
+                    at,
+                    Effect::Release {
+                        record,
+                        sort,
+                        by: counted,
+                    },
+                ));
             } else if is_exposed || all && counted != held {
-                adjustments.push((at, Effect::Adjust { record, by: held - counted }));
+                adjustments.push((
+                    at,
+                    Effect::Adjust {
+                        record,
+                        by: held - counted,
+                    },
+                ));
             }
         }
         if all || !releases.is_empty() {
-            self.effects.push(Effect::Meter(std::mem::take(&mut self.peaks)));
+            self.effects
+                .push(Effect::Meter(std::mem::take(&mut self.peaks)));
             for (at, effect) in adjustments.into_iter().chain(releases) {
                 self.references[at].counted = self.references[at].held;
                 self.references[at].is_touched = true;

@@ -35,7 +35,11 @@ impl Stack {
     /// What the trace has pushed at a position. None if a real word is there.
     pub(crate) fn own(&self, position: i32) -> Option<Expr> {
         let above = usize::try_from(position - self.low).ok()?;
-        Some(self.pushed[above].expect("a value is read where it starts").value)
+        Some(
+            self.pushed[above]
+                .expect("a value is read where it starts")
+                .value,
+        )
     }
 
     /// Pushes an entry of `words` words.
@@ -57,13 +61,19 @@ impl Stack {
 
     /// The stores of what is left pushed, if the top was at this index of an array.
     pub(crate) fn stores(&self, array: SlotId, index: Expr) -> impl Iterator<Item = Store> {
-        (self.low..).zip(&self.pushed).filter_map(move |(offset, &pushed)| {
-            let Pushed { value, width } = pushed?;
-            Some(Store {
-                to: Location { array, index, field: Field { offset, width } },
-                value,
-                overwrites: offset < 0,
+        (self.low..)
+            .zip(&self.pushed)
+            .filter_map(move |(offset, &pushed)| {
+                let Pushed { value, width } = pushed?;
+                Some(Store {
+                    to: Location {
+                        array,
+                        index,
+                        field: Field { offset, width },
+                    },
+                    value,
+                    overwrites: offset < 0,
+                })
             })
-        })
     }
 }

@@ -48,7 +48,11 @@ struct Real<'a, M, W> {
 impl<M: Packed, W: Watcher> Real<'_, M, W> {
     #[inline(always)]
     fn direction(place: Pc) -> Direction {
-        if M::PARTS.goes_up && place.0 % 2 == 1 { Direction::Up } else { Direction::Down }
+        if M::PARTS.goes_up && place.0 % 2 == 1 {
+            Direction::Up
+        } else {
+            Direction::Down
+        }
     }
 
     /// Says whether to go on, or `None` in a final state.
@@ -100,7 +104,11 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
 
     #[inline(always)]
     fn pairs(&mut self) -> Pairs<'_> {
-        Pairs { words: self.heap, free: &mut self.registers[Register::Free as usize], program: self.program }
+        Pairs {
+            words: self.heap,
+            free: &mut self.registers[Register::Free as usize],
+            program: self.program,
+        }
     }
 }
 
@@ -162,5 +170,9 @@ pub(crate) fn interpret<M: Packed, W: Watcher>(
         state.counts[rule.index()] += links as u64;
     }
     state.owed = (-left).max(0) as u32;
-    Interpreted { left: left.max(0) as u32, transitions: (fuel - left - links) as u64, is_final }
+    Interpreted {
+        left: left.max(0) as u32,
+        transitions: (fuel - left - links) as u64,
+        is_final,
+    }
 }

@@ -23,8 +23,11 @@ impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
     fn site(&mut self) -> Site {
         use Site::*;
         (self.site, self.spot) = (self.sites[self.pc.index()], &self.spots[self.pc.index()]);
-        let common =
-            if self.direction == Direction::Down { [App, Lam, Var] } else { [Body, Function, Argument] };
+        let common = if self.direction == Direction::Down {
+            [App, Lam, Var]
+        } else {
+            [Body, Function, Argument]
+        };
         let bits = self.site as u8;
         self.site = if bits & 1 != 0 {
             common[0]
@@ -55,14 +58,19 @@ impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
     #[inline(always)]
     fn turn(&mut self) {
         self.pc.0 ^= 1;
-        self.direction = if self.direction == Direction::Down { Direction::Up } else { Direction::Down };
+        self.direction = if self.direction == Direction::Down {
+            Direction::Up
+        } else {
+            Direction::Down
+        };
     }
 
     #[inline(always)]
     fn fire(&mut self, rule: M::Rule) -> Option<M::Rule> {
         self.counts[rule.index()] += 1;
         self.fuel -= 1;
-        self.meter.add(&mut self.rooms, self.growth, M::PARTS.has_marks);
+        self.meter
+            .add(&mut self.rooms, self.growth, M::PARTS.has_marks);
         Some(rule)
     }
 }
@@ -90,15 +98,35 @@ impl<M: Packed, W: Watcher> Control for Real<'_, M, W> {
 
     #[inline(always)]
     fn jump(&mut self, word: i64, is_halved: bool) {
-        self.go(Pc(if is_halved { 2 * word as u32 + 1 } else { word as u32 }));
+        self.go(Pc(if is_halved {
+            2 * word as u32 + 1
+        } else {
+            word as u32
+        }));
         self.has_jumped = true;
     }
 
     #[inline(always)]
     fn switch(&mut self, has_ended: bool) {
-        let Self { heap, stack, output, draws, top, registers, .. } = self;
+        let Self {
+            heap,
+            stack,
+            output,
+            draws,
+            top,
+            registers,
+            ..
+        } = self;
         let template = M::PARTS.pool.expect("only a pool has jobs to switch");
-        let place = Pool { heap, stack, output, draws, top, registers }.switch(template, self.pc, has_ended);
+        let place = Pool {
+            heap,
+            stack,
+            output,
+            draws,
+            top,
+            registers,
+        }
+        .switch(template, self.pc, has_ended);
         self.jump(place.0.into(), false);
     }
 
@@ -109,7 +137,10 @@ impl<M: Packed, W: Watcher> Control for Real<'_, M, W> {
 
     #[inline(always)]
     fn grow(&mut self, cells: i64, marks: i64) {
-        self.growth = Size { cells: self.growth.cells + cells, marks: self.growth.marks + marks };
+        self.growth = Size {
+            cells: self.growth.cells + cells,
+            marks: self.growth.marks + marks,
+        };
     }
 }
 
@@ -218,8 +249,11 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
     #[inline(always)]
     fn set_contents(&mut self, entry: i64, contents: [i64; 3]) {
         let entry = record::<ENTRY>(self.heap, entry as u32);
-        [entry[Field::Code as usize], entry[Field::Word as usize], entry[Field::List as usize]] =
-            contents.map(|word| word as u32);
+        [
+            entry[Field::Code as usize],
+            entry[Field::Word as usize],
+            entry[Field::List as usize],
+        ] = contents.map(|word| word as u32);
     }
 
     #[inline(always)]
@@ -230,7 +264,11 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
 
     #[inline(always)]
     fn release(&mut self, list: i64) {
-        self.rooms[0] += lists::release(self.heap, &mut self.registers[Register::Free as usize], list as u32);
+        self.rooms[0] += lists::release(
+            self.heap,
+            &mut self.registers[Register::Free as usize],
+            list as u32,
+        );
     }
 }
 

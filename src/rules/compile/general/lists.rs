@@ -16,11 +16,20 @@ impl Writer<'_> {
     ) -> (goibench_jit::Label, [Operand; N]) {
         let again = self.function.label(N);
         self.function.jump(again, &values);
-        (again, self.function.begin(again).try_into().expect("it has as many parameters"))
+        (
+            again,
+            self.function
+                .begin(again)
+                .try_into()
+                .expect("it has as many parameters"),
+        )
     }
 
     fn rest(&mut self, list: Operand, sort: SortId) -> Operand {
-        self.function.load(Width::U32, word(self.bases.heap, list, self.unit.code().layout.next(sort)))
+        self.function.load(
+            Width::U32,
+            word(self.bases.heap, list, self.unit.code().layout.next(sort)),
+        )
     }
 
     /// The list after `count` entries.
@@ -50,9 +59,12 @@ impl Writer<'_> {
         let list = self.get(list);
         let storage = &self.unit.code().layout[sort];
         if storage.stack.is_some() {
-            return self.function.binary(BinOp::Div, list, Operand::Const(storage.words.into()));
+            return self
+                .function
+                .binary(BinOp::Div, list, Operand::Const(storage.words.into()));
         }
-        let ((again, [list, count]), done) = (self.begin_loop([list, ZERO]), self.function.label(0));
+        let ((again, [list, count]), done) =
+            (self.begin_loop([list, ZERO]), self.function.label(0));
         self.function.require(Cond::Ne, list, ZERO, done);
         let next = [self.rest(list, sort), self.function.add(count, 1)];
         self.function.jump(again, &next);
@@ -81,8 +93,16 @@ impl Writer<'_> {
         // The copy must not stop halfway.
         let (again, [free, left]) = self.begin_loop([first, count]);
         self.function.require(Cond::Ne, left, ZERO, enough);
-        self.function.require(Cond::Ne, free, Operand::Const(layout.no_record.into()), exit);
-        let following = [self.function.allocate(word(heap, free, 0)), self.function.add(left, -1)];
+        self.function.require(
+            Cond::Ne,
+            free,
+            Operand::Const(layout.no_record.into()),
+            exit,
+        );
+        let following = [
+            self.function.allocate(word(heap, free, 0)),
+            self.function.add(left, -1),
+        ];
         self.function.jump(again, &following);
         self.function.begin(enough);
         self.store(self.unit.free(sort), free);
@@ -92,20 +112,28 @@ impl Writer<'_> {
 
         let (again, [entry, from]) = self.begin_loop([first, list]);
         let following = self.function.load(Width::U32, word(heap, entry, 0));
-        self.function.store(Width::U32, word(heap, entry, 0), Operand::Const(1));
+        self.function
+            .store(Width::U32, word(heap, entry, 0), Operand::Const(1));
         for offset in 1..next {
             let value = self.function.load(Width::U32, word(heap, from, offset));
-            self.function.store(Width::U32, word(heap, entry, offset), value);
-            if let Some(link) = storage.links.iter().find(|link| i64::from(link.offset) == offset) {
+            self.function
+                .store(Width::U32, word(heap, entry, offset), value);
+            if let Some(link) = storage
+                .links
+                .iter()
+                .find(|link| i64::from(link.offset) == offset)
+            {
                 self.retain(value, link.sort);
             }
         }
         self.function.require(Cond::Ne, following, free, last);
-        self.function.store(Width::U32, word(heap, entry, next), following);
+        self.function
+            .store(Width::U32, word(heap, entry, next), following);
         let from = self.rest(from, sort);
         self.function.jump(again, &[following, from]);
         self.function.begin(last);
-        self.function.store(Width::U32, word(heap, entry, next), back);
+        self.function
+            .store(Width::U32, word(heap, entry, next), back);
         self.function.jump(done, &[first]);
         self.function.begin(empty);
         self.function.jump(done, &[back]);
@@ -118,12 +146,18 @@ impl Writer<'_> {
         let table = self.load(Slot::Occurrences);
         let otherwise = self.at(otherwise);
         let [outside, earlier, later, found] = [(); 4].map(|()| self.function.label(0));
-        let end = self.function.load(Width::U32, word(table, start, self.unit.nodes.first_end() as i64));
+        let end = self.function.load(
+            Width::U32,
+            word(table, start, self.unit.nodes.first_end() as i64),
+        );
         self.function.require(Cond::Ge, identity, start, outside);
         self.function.require(Cond::Ge, identity, end, otherwise);
         self.function.jump(outside, &[]);
         self.function.begin(outside);
-        let bounds = [0, 1].map(|offset| self.function.load(Width::U32, word(table, identity, offset)));
+        let bounds = [0, 1].map(|offset| {
+            self.function
+                .load(Width::U32, word(table, identity, offset))
+        });
         let (again, [low, high]) = self.begin_loop(bounds);
         self.function.require(Cond::Lt, low, high, otherwise);
         let sum = self.function.binary(BinOp::Add, low, high);

@@ -72,11 +72,15 @@ struct Exit {
 impl Writer<'_> {
     fn get(&mut self, register: Register) -> Operand {
         let address = cell(self.call, ZERO, register.0.into());
-        *self.known.entry(register).or_insert_with(|| self.function.load(Width::I64, address))
+        *self
+            .known
+            .entry(register)
+            .or_insert_with(|| self.function.load(Width::I64, address))
     }
 
     fn set(&mut self, register: Register, value: Operand) {
-        self.function.store(Width::I64, cell(self.call, ZERO, register.0.into()), value);
+        self.function
+            .store(Width::I64, cell(self.call, ZERO, register.0.into()), value);
         self.known.insert(register, value);
     }
 
@@ -85,27 +89,37 @@ impl Writer<'_> {
     }
 
     fn store(&mut self, slot: Slot, value: Operand) {
-        self.unit.store(&mut self.function, self.bases.frame, slot, value);
+        self.unit
+            .store(&mut self.function, self.bases.frame, slot, value);
     }
 
     fn bump(&mut self, slot: Slot, by: Operand) {
-        self.unit.bump(&mut self.function, self.bases.frame, slot, by);
+        self.unit
+            .bump(&mut self.function, self.bases.frame, slot, by);
     }
 
     /// The block that goes on at an operation.
     fn at(&mut self, label: Label) -> Block {
-        self.blocks.iter().find(|(known, _)| *known == label).map(|&(_, block)| block).unwrap_or_else(|| {
-            let block = self.function.label(0);
-            self.blocks.push((label, block));
-            block
-        })
+        self.blocks
+            .iter()
+            .find(|(known, _)| *known == label)
+            .map(|&(_, block)| block)
+            .unwrap_or_else(|| {
+                let block = self.function.label(0);
+                self.blocks.push((label, block));
+                block
+            })
     }
 
     /// A block that has the interpreter go on at an operation, which must have changed nothing yet.
     fn exit(&mut self, resume: i64, wanted: Option<SortId>) -> Block {
         let block = self.function.label(0);
         self.function.set_cold(block);
-        self.exits.push(Exit { block, resume, wanted });
+        self.exits.push(Exit {
+            block,
+            resume,
+            wanted,
+        });
         block
     }
 
@@ -116,7 +130,8 @@ impl Writer<'_> {
 
     fn go(&mut self, piece: Piece, call: Operand) {
         let callee = Callee::Function(FALLBACK + self.pieces.insert_full(piece).0);
-        self.function.tail_call(callee, &[self.bases.frame, self.bases.heap, call]);
+        self.function
+            .tail_call(callee, &[self.bases.frame, self.bases.heap, call]);
     }
 
     /// Goes to the one of some `cases` that a word is. They are sorted, and it is known to be one of them.
@@ -125,8 +140,10 @@ impl Writer<'_> {
             [] => self.function.ret(),
             [(_, only)] => self.go(*only, call),
             _ => {
-                let ((low, high), other) = (cases.split_at(cases.len() / 2), self.function.label(0));
-                self.function.require(Cond::Lt, word, Operand::Const(high[0].0), other);
+                let ((low, high), other) =
+                    (cases.split_at(cases.len() / 2), self.function.label(0));
+                self.function
+                    .require(Cond::Lt, word, Operand::Const(high[0].0), other);
                 self.switch(word, low, call);
                 self.function.begin(other);
                 self.switch(word, high, call);
@@ -136,7 +153,9 @@ impl Writer<'_> {
 
     /// Goes to `otherwise` unless a node is of some classes.
     fn require_class(&mut self, class: Operand, classes: Classes, otherwise: Block) {
-        let shifted = self.function.binary(BinOp::Shr, Operand::Const(classes.bits()), class);
+        let shifted = self
+            .function
+            .binary(BinOp::Shr, Operand::Const(classes.bits()), class);
         let bit = self.function.binary(BinOp::And, shifted, Operand::Const(1));
         self.function.require(Cond::Ne, bit, ZERO, otherwise);
     }
@@ -152,7 +171,10 @@ impl Writer<'_> {
         self.function.require(Cond::Ne, passed[0], ZERO, between);
         self.function.require(Cond::Eq, wanted, ZERO, between);
         for register in unit.others() {
-            let at = unit.passed.iter().position(|&slot| slot == Slot::State(register));
+            let at = unit
+                .passed
+                .iter()
+                .position(|&slot| slot == Slot::State(register));
             let value = at.map_or_else(|| self.load(Slot::State(register)), |at| passed[at]);
             self.set(register, value);
         }
@@ -160,18 +182,31 @@ impl Writer<'_> {
             (unit.keys.tag, BinOp::And, (1 << unit.tag_bits) - 1),
             (unit.keys.node, BinOp::Shr, unit.tag_bits.into()),
         ];
-        for (register, op, constant) in
-            parts.into_iter().filter_map(|(key, op, constant)| Some((key?, op, constant)))
+        for (register, op, constant) in parts
+            .into_iter()
+            .filter_map(|(key, op, constant)| Some((key?, op, constant)))
         {
             let value = self.function.binary(op, place, Operand::Const(constant));
             self.set(register, value);
         }
-        let Some(tag) = unit.code().keys.tag else { return self.rules(0, None, Classes::ALL) };
+        let Some(tag) = unit.code().keys.tag else {
+            return self.rules(0, None, Classes::ALL);
+        };
         let (machine, tag) = (&unit.rules.machine, self.get(tag));
         let tags = 0..machine.grammar[machine.state].constructors.len();
         self.switch(
             tag,
-            &tags.map(|tag| (tag as i64, Piece::Rules { from: 0, tag: Some(tag) })).collect::<Vec<_>>(),
+            &tags
+                .map(|tag| {
+                    (
+                        tag as i64,
+                        Piece::Rules {
+                            from: 0,
+                            tag: Some(tag),
+                        },
+                    )
+                })
+                .collect::<Vec<_>>(),
             self.call,
         );
     }
@@ -181,11 +216,15 @@ impl Writer<'_> {
         let code = self.unit.code();
         let machine = &self.unit.rules.machine;
         let mut tests = 0;
-        let class =
-            code.keys.node.map(|node| self.get(node)).map(|node| {
-                self.unit.attribute(&mut self.function, self.bases.frame, node, Attribute::Class)
-            });
-        let own_tag = code.keys.tag.filter(|_| tag.is_none()).map(|tag| self.get(tag));
+        let class = code.keys.node.map(|node| self.get(node)).map(|node| {
+            self.unit
+                .attribute(&mut self.function, self.bases.frame, node, Attribute::Class)
+        });
+        let own_tag = code
+            .keys
+            .tag
+            .filter(|_| tag.is_none())
+            .map(|tag| self.get(tag));
         for (index, entry) in code.entries.iter().enumerate().skip(from) {
             let is_other = entry.head.tag.zip(tag).is_some_and(|(own, tag)| own != tag)
                 || entry.head.classes.and(classes).is_empty();
@@ -202,14 +241,19 @@ impl Writer<'_> {
             }
             let other = self.function.label(0);
             if let Some((word, tag)) = tag_test {
-                self.function.require(Cond::Eq, word, Operand::Const(tag as i64), other);
+                self.function
+                    .require(Cond::Eq, word, Operand::Const(tag as i64), other);
             }
             if let Some(class) = class_test {
                 self.require_class(class, entry.head.classes, other);
             }
             self.go(Piece::Ops(entry.start), self.call);
             self.function.begin(other);
-            classes = if tag_test.is_none() { classes.without(entry.head.classes) } else { classes };
+            classes = if tag_test.is_none() {
+                classes.without(entry.head.classes)
+            } else {
+                classes
+            };
             tests += 1;
         }
         self.leave(BETWEEN_STEPS);
@@ -239,9 +283,17 @@ impl Writer<'_> {
         // A call in tail position keeps the sort of the value, so these are all that can wait for it.
         let sites = code.ops.iter().zip(0..).filter_map(|(op, at)| match op {
             Op::Call { call, otherwise }
-                if functions[call.function.index()].result == sort && self.is_compiled(Label(at)) =>
+                if functions[call.function.index()].result == sort
+                    && self.is_compiled(Label(at)) =>
             {
-                Some((at.into(), if has_value { Piece::Returned(Label(at)) } else { Piece::Ops(*otherwise) }))
+                Some((
+                    at.into(),
+                    if has_value {
+                        Piece::Returned(Label(at))
+                    } else {
+                        Piece::Ops(*otherwise)
+                    },
+                ))
             }
             _ => None,
         });
@@ -268,7 +320,12 @@ impl Writer<'_> {
             self.known.clear();
             self.ops(label);
         }
-        for Exit { block, resume, wanted } in std::mem::take(&mut self.exits) {
+        for Exit {
+            block,
+            resume,
+            wanted,
+        } in std::mem::take(&mut self.exits)
+        {
             self.function.begin(block);
             self.store(Slot::Resume, Operand::Const(resume));
             self.store(Slot::Call, self.call);
@@ -286,17 +343,32 @@ pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
     let mut pieces = IndexSet::from([Piece::Step]);
     let mut general = Runtime::new(layout);
     while let Some(&piece) = pieces.get_index(general.functions.len() - FALLBACK) {
-        let (mut function, args) =
-            Function::new(if piece == Piece::Step { 2 + unit.passed.len() } else { 3 });
-        let bases = Bases { frame: args[0], heap: args[1] };
+        let (mut function, args) = Function::new(if piece == Piece::Step {
+            2 + unit.passed.len()
+        } else {
+            3
+        });
+        let bases = Bases {
+            frame: args[0],
+            heap: args[1],
+        };
         let call = if piece == Piece::Step {
             unit.load(&mut function, bases.frame, Slot::Registers)
         } else {
             args[2]
         };
         let (known, blocks, exits) = Default::default();
-        let mut writer =
-            Writer { unit, layout, pieces: &mut pieces, function, bases, call, known, blocks, exits };
+        let mut writer = Writer {
+            unit,
+            layout,
+            pieces: &mut pieces,
+            function,
+            bases,
+            call,
+            known,
+            blocks,
+            exits,
+        };
         let title = match piece {
             Piece::Step => "which takes a step at any place".into(),
             Piece::Rules { .. } => "which chooses a rule".into(),

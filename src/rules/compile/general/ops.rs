@@ -7,7 +7,9 @@ use super::{Piece, Writer};
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::{Arithmetic, Cost, FunctionId, SortId};
 use crate::rules::code::layout::{Field, Slot as Kind};
-use crate::rules::code::op::{Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register};
+use crate::rules::code::op::{
+    Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register,
+};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
 use crate::rules::compile::release::{charge, release};
 use crate::rules::run::nodes::NONE;
@@ -46,7 +48,8 @@ impl Writer<'_> {
 
     fn attribute(&mut self, node: Register, attribute: Attribute) -> Operand {
         let node = self.get(node);
-        self.unit.attribute(&mut self.function, self.bases.frame, node, attribute)
+        self.unit
+            .attribute(&mut self.function, self.bases.frame, node, attribute)
     }
 
     pub(super) fn try_attribute(
@@ -62,7 +65,9 @@ impl Writer<'_> {
 
     fn read(&mut self, array: Operand, record: Operand, loads: &[Load]) {
         for &Load { to, field } in loads {
-            let value = self.function.load(width(field), word(array, record, field.offset));
+            let value = self
+                .function
+                .load(width(field), word(array, record, field.offset));
             self.set(to, value);
         }
     }
@@ -70,7 +75,8 @@ impl Writer<'_> {
     fn write(&mut self, array: Operand, at: Operand, record: &Record) {
         for &(field, from) in &record.fields {
             let value = self.get(from);
-            self.function.store(width(field), word(array, at, field.offset), value);
+            self.function
+                .store(width(field), word(array, at, field.offset), value);
         }
     }
 
@@ -79,7 +85,9 @@ impl Writer<'_> {
         let size = self.unit.size(cost);
         for (slot, each) in [(Slot::Cells, size.cells), (Slot::Space, size.space)] {
             if each != 0 && !self.unit.rules.machine.is_unshared {
-                let change = self.function.binary(BinOp::Mul, times, Operand::Const(each));
+                let change = self
+                    .function
+                    .binary(BinOp::Mul, times, Operand::Const(each));
                 self.bump(slot, change);
             }
         }
@@ -87,18 +95,29 @@ impl Writer<'_> {
 
     pub(super) fn retain(&mut self, record: Operand, sort: SortId) {
         charge(self.unit, &mut self.function, self.bases, record, sort, 1);
-        self.function.bump(Width::U32, word(self.bases.heap, record, 0), Operand::Const(1));
+        self.function.bump(
+            Width::U32,
+            word(self.bases.heap, record, 0),
+            Operand::Const(1),
+        );
     }
 
     /// What may overflow is left to the interpreter.
-    fn arithmetic(&mut self, arithmetic: Arithmetic, [left, right]: [Operand; 2], at: Label) -> Operand {
+    fn arithmetic(
+        &mut self,
+        arithmetic: Arithmetic,
+        [left, right]: [Operand; 2],
+        at: Label,
+    ) -> Operand {
         let exit = self.exit(at.0.into(), None);
         let result = self.function.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
             Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
                 for operand in [left, right] {
-                    self.function.require(Cond::Lt, operand, Operand::Const(SMALL), exit);
-                    self.function.require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
+                    self.function
+                        .require(Cond::Lt, operand, Operand::Const(SMALL), exit);
+                    self.function
+                        .require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
                 }
             }
             Arithmetic::Multiply => {
@@ -107,7 +126,8 @@ impl Writer<'_> {
                 self.function.require(Cond::Eq, high, sign, exit);
             }
             Arithmetic::Divide | Arithmetic::Remainder => {
-                self.function.require(Cond::Ne, left, Operand::Const(i64::MIN), exit);
+                self.function
+                    .require(Cond::Ne, left, Operand::Const(i64::MIN), exit);
             }
         }
         result
@@ -119,13 +139,19 @@ impl Writer<'_> {
             .into_iter()
             .take(self.unit.code().layout.weights as usize);
         let mut sum = |(field, own): (Field, u64)| {
-            records.iter().fold(Operand::Const(own as i64), |sum, &record| {
-                let weight = self.function.load(Width::I64, word(self.bases.heap, record, field.offset));
-                let high = self.function.binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS));
-                let exit = self.exit(at.0.into(), None);
-                self.function.require(Cond::Eq, high, ZERO, exit);
-                self.function.binary(BinOp::Add, weight, sum)
-            })
+            records
+                .iter()
+                .fold(Operand::Const(own as i64), |sum, &record| {
+                    let weight = self
+                        .function
+                        .load(Width::I64, word(self.bases.heap, record, field.offset));
+                    let high =
+                        self.function
+                            .binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS));
+                    let exit = self.exit(at.0.into(), None);
+                    self.function.require(Cond::Eq, high, ZERO, exit);
+                    self.function.binary(BinOp::Add, weight, sum)
+                })
         };
         measures.map(&mut sum).collect()
     }
@@ -133,7 +159,12 @@ impl Writer<'_> {
     /// Takes a record off its free list and fills it. If the list is empty, the interpreter goes on at the operation `at`.
     fn make(&mut self, record: &Record, at: Label) -> Operand {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
-        let is_link = |offset| layout[record.sort].links.iter().any(|link| link.offset == offset);
+        let is_link = |offset| {
+            layout[record.sort]
+                .links
+                .iter()
+                .any(|link| link.offset == offset)
+        };
         let held: Vec<_> = record
             .fields
             .iter()
@@ -143,18 +174,30 @@ impl Writer<'_> {
         let weights = self.weigh(record.cost, &held, at);
         let made = self.load(self.unit.free(record.sort));
         let exit = self.exit(at.0.into(), Some(record.sort));
-        self.function.require(Cond::Ne, made, Operand::Const(layout.no_record.into()), exit);
+        self.function.require(
+            Cond::Ne,
+            made,
+            Operand::Const(layout.no_record.into()),
+            exit,
+        );
         let rest = self.function.allocate(word(heap, made, 0));
         self.store(self.unit.free(record.sort), rest);
-        self.function.store(Width::U32, word(heap, made, 0), Operand::Const(1));
+        self.function
+            .store(Width::U32, word(heap, made, 0), Operand::Const(1));
         for link in &layout[record.sort].links {
-            if !record.fields.iter().any(|(field, _)| field.offset == link.offset) {
-                self.function.store(Width::U32, word(heap, made, link.offset), ZERO);
+            if !record
+                .fields
+                .iter()
+                .any(|(field, _)| field.offset == link.offset)
+            {
+                self.function
+                    .store(Width::U32, word(heap, made, link.offset), ZERO);
             }
         }
         self.write(heap, made, record);
         for (weight, field) in weights.into_iter().zip([CELLS, MARKS]) {
-            self.function.store(Width::I64, word(heap, made, field.offset), weight);
+            self.function
+                .store(Width::I64, word(heap, made, field.offset), weight);
         }
         self.meter(record.cost, Operand::Const(1));
         made
@@ -163,19 +206,25 @@ impl Writer<'_> {
     fn open(&mut self, record: Operand, Opened { sort, cost, links }: &Opened) {
         let (heap, [shared, done]) = (self.bases.heap, [(); 2].map(|()| self.function.label(0)));
         let count = self.function.load(Width::U32, word(heap, record, 0));
-        self.function.require(Cond::Eq, count, Operand::Const(1), shared);
-        self.unit.unstamp(&mut self.function, self.bases.frame, record);
+        self.function
+            .require(Cond::Eq, count, Operand::Const(1), shared);
+        self.unit
+            .unstamp(&mut self.function, self.bases.frame, record);
         let rest = self.load(self.unit.free(*sort));
         self.function.free(word(heap, record, 0), rest);
         self.store(self.unit.free(*sort), record);
         self.meter(*cost, Operand::Const(-1));
         self.function.jump(done, &[]);
         self.function.begin(shared);
-        self.unit.stamp(&mut self.function, self.bases.frame, record, *sort);
+        self.unit
+            .stamp(&mut self.function, self.bases.frame, record, *sort);
         let fewer = self.function.add(count, -1);
-        self.function.store(Width::U32, word(heap, record, 0), fewer);
+        self.function
+            .store(Width::U32, word(heap, record, 0), fewer);
         for link in links {
-            let held = self.function.load(Width::U32, word(heap, record, link.offset));
+            let held = self
+                .function
+                .load(Width::U32, word(heap, record, link.offset));
             self.retain(held, link.sort);
         }
         self.function.jump(done, &[]);
@@ -192,10 +241,21 @@ impl Writer<'_> {
     }
 
     fn enter(&mut self, function: FunctionId, call: Operand) {
-        self.go(Piece::Ops(self.unit.code().functions[function.index()]), call);
+        self.go(
+            Piece::Ops(self.unit.code().functions[function.index()]),
+            call,
+        );
     }
 
-    fn call(&mut self, Call { function, arguments, .. }: &Call, at: Label) {
+    fn call(
+        &mut self,
+        Call {
+            function,
+            arguments,
+            ..
+        }: &Call,
+        at: Label,
+    ) {
         self.spend(Operand::Const(1), at);
         let (stride, exit) = (self.stride(), self.exit(at.0.into(), None));
         // A register has 8 bytes. This is the last one of the frame after the caller's.
@@ -207,7 +267,8 @@ impl Writer<'_> {
             .chain(arguments.iter().map(|&it| self.get(it)))
             .collect();
         for (value, place) in values.into_iter().zip(stride - 1..) {
-            self.function.store(Width::I64, cell(self.call, ZERO, place), value);
+            self.function
+                .store(Width::I64, cell(self.call, ZERO, place), value);
         }
         let callee = self.function.add(self.call, 8 * stride);
         self.enter(*function, callee);
@@ -227,7 +288,9 @@ impl Writer<'_> {
             let value = self.get(from);
             self.known.insert(to, value);
         }
-        let state: Vec<_> = (0..kinds.len() as u32).map(|register| self.get(Register(register))).collect();
+        let state: Vec<_> = (0..kinds.len() as u32)
+            .map(|register| self.get(Register(register)))
+            .collect();
         if unit.rules.machine.is_unshared {
             let roots: Vec<_> = state
                 .iter()
@@ -257,7 +320,10 @@ impl Writer<'_> {
                 self.see(Slot::Space, Slot::PeakSpace);
             }
         }
-        self.bump(Slot::Count(firing.name.expect("`start` is interpreted")), Operand::Const(1));
+        self.bump(
+            Slot::Count(firing.name.expect("`start` is interpreted")),
+            Operand::Const(1),
+        );
         let mut args = vec![self.bases.frame, self.bases.heap, self.load(Slot::Fuel)];
         args[2] = self.function.add(args[2], -1);
         for register in unit.others() {
@@ -268,18 +334,25 @@ impl Writer<'_> {
                 self.store(Slot::State(register), value)
             }
         }
-        let keys = [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.index()]));
+        let keys =
+            [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.index()]));
         let place = unit.place_of(&mut self.function, keys);
         self.store(Slot::Place, place);
-        let code = self.layout.code_for(&mut self.function, self.bases.frame, place);
+        let code = self
+            .layout
+            .code_for(&mut self.function, self.bases.frame, place);
         self.function.tail_call(code, &args);
     }
 
     /// The sort of the value of the function that an operation is in.
     fn result(&self, Label(at): Label) -> SortId {
-        self.unit.rules.machine.functions
-            [self.unit.code().functions.partition_point(|start| start.0 <= at) - 1]
-            .result
+        self.unit.rules.machine.functions[self
+            .unit
+            .code()
+            .functions
+            .partition_point(|start| start.0 <= at)
+            - 1]
+        .result
     }
 
     /// Writes one that ends its block.
@@ -301,16 +374,33 @@ impl Writer<'_> {
             }
             Op::Return { values } => {
                 let values: Vec<_> = values.iter().map(|&value| self.get(value)).collect();
-                values.into_iter().zip(0..).for_each(|(value, to)| self.set(Register(to), value));
-                self.go(Piece::Return { sort: self.result(at), has_value: true }, self.call);
+                values
+                    .into_iter()
+                    .zip(0..)
+                    .for_each(|(value, to)| self.set(Register(to), value));
+                self.go(
+                    Piece::Return {
+                        sort: self.result(at),
+                        has_value: true,
+                    },
+                    self.call,
+                );
             }
-            Op::ReturnNothing => {
-                self.go(Piece::Return { sort: self.result(at), has_value: false }, self.call)
-            }
+            Op::ReturnNothing => self.go(
+                Piece::Return {
+                    sort: self.result(at),
+                    has_value: false,
+                },
+                self.call,
+            ),
             Op::Fire { firing } if !self.weighs_stores() => self.fire(firing, at),
             Op::Next => {
                 let rule = code.rule_at(at);
-                self.rules(rule + 1, code.entries[rule].head.tag, code.entries[rule].head.classes);
+                self.rules(
+                    rule + 1,
+                    code.entries[rule].head.tag,
+                    code.entries[rule].head.classes,
+                );
             }
             Op::Stuck => self.leave(BETWEEN_STEPS),
             _ => self.leave(at.0.into()),
@@ -322,16 +412,34 @@ impl Writer<'_> {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
         let (to, value) = match self.unit.code().ops[at.index()] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
-            Op::StandIn { to, constant } => (to, Operand::Const(self.unit.nodes.stand_in(constant))),
-            Op::Known { to, node, attribute } => (to, self.attribute(node, attribute)),
-            Op::Attribute { to, node, attribute, otherwise } => {
-                (to, self.try_attribute(node, attribute, otherwise))
+            Op::StandIn { to, constant } => {
+                (to, Operand::Const(self.unit.nodes.stand_in(constant)))
             }
-            Op::Compute { to, arithmetic, left, right } => {
+            Op::Known {
+                to,
+                node,
+                attribute,
+            } => (to, self.attribute(node, attribute)),
+            Op::Attribute {
+                to,
+                node,
+                attribute,
+                otherwise,
+            } => (to, self.try_attribute(node, attribute, otherwise)),
+            Op::Compute {
+                to,
+                arithmetic,
+                left,
+                right,
+            } => {
                 let operands = [self.get(left), self.get(right)];
                 (to, self.arithmetic(arithmetic, operands, at))
             }
-            Op::Total { to, counter, amount } => {
+            Op::Total {
+                to,
+                counter,
+                amount,
+            } => {
                 let operands = [self.load(Slot::Counter(counter)), self.get(amount)];
                 (to, self.arithmetic(Arithmetic::Add, operands, at))
             }
@@ -340,13 +448,21 @@ impl Writer<'_> {
                 (to, self.load(Slot::Names))
             }
             Op::Make { to, ref record } => (to, self.make(record, at)),
-            Op::Push { to, top, stack, ref record } => {
+            Op::Push {
+                to,
+                top,
+                stack,
+                ref record,
+            } => {
                 let (array, top) = (self.load(Slot::Stack(stack)), self.get(top));
                 self.write(array, top, record);
                 self.meter(record.cost, Operand::Const(1));
                 (to, self.function.add(top, layout[record.sort].words.into()))
             }
-            Op::Peek { ref peek, otherwise } => {
+            Op::Peek {
+                ref peek,
+                otherwise,
+            } => {
                 let top = self.get(peek.top);
                 self.require(Cond::Ne, [top, ZERO], otherwise);
                 let array = self.load(Slot::Stack(peek.stack));
@@ -359,24 +475,53 @@ impl Writer<'_> {
                 (to, self.size(code))
             }
             Op::Rename { to, code } => (to, self.rename(code, at)),
-            Op::Find { to, store, key, sort, otherwise } => (to, self.find(store, key, sort, otherwise)),
+            Op::Find {
+                to,
+                store,
+                key,
+                sort,
+                otherwise,
+            } => (to, self.find(store, key, sort, otherwise)),
             Op::Length { to, list, sort } => (to, self.length(list, sort, at)),
-            Op::Drop { to, list, count, sort, otherwise } => {
+            Op::Drop {
+                to,
+                list,
+                count,
+                sort,
+                otherwise,
+            } => {
                 let count = self.get(count);
                 (to, self.after(list, count, sort, at, otherwise))
             }
-            Op::Entry { to, list, variable, sort, otherwise } => {
+            Op::Entry {
+                to,
+                list,
+                variable,
+                sort,
+                otherwise,
+            } => {
                 let index = self.try_attribute(variable, Attribute::Index, otherwise);
                 let entry = self.after(list, index, sort, at, otherwise);
                 self.require(Cond::Ne, [entry, ZERO], otherwise);
                 (to, entry)
             }
-            Op::Take { to, list, count, sort, otherwise } if layout.weights == 0 => {
+            Op::Take {
+                to,
+                list,
+                count,
+                sort,
+                otherwise,
+            } if layout.weights == 0 => {
                 let count = self.get(count);
                 self.after(list, count, sort, at, otherwise);
                 (to, self.copy(list, count, ZERO, sort, at))
             }
-            Op::Append { to, front, back, sort } if layout.weights == 0 => {
+            Op::Append {
+                to,
+                front,
+                back,
+                sort,
+            } if layout.weights == 0 => {
                 let (count, back) = (self.length(front, sort, at), self.get(back));
                 (to, self.copy(front, count, back, sort, at))
             }
@@ -389,28 +534,47 @@ impl Writer<'_> {
     /// The same for one that sets no one register.
     fn effect(&mut self, at: Label, heap: Operand) -> bool {
         match self.unit.code().ops[at.index()] {
-            Op::Load { record, ref loads, .. } => {
+            Op::Load {
+                record, ref loads, ..
+            } => {
                 let record = self.get(record);
                 self.read(heap, record, loads);
             }
-            Op::Is { word, value, otherwise, .. } => {
+            Op::Is {
+                word,
+                value,
+                otherwise,
+                ..
+            } => {
                 let word = self.get(word);
                 self.require(Cond::Eq, [word, Operand::Const(value)], otherwise);
             }
             Op::IsRecord { word, otherwise } => {
-                let operands = [self.get(word), Operand::Const(self.unit.code().layout.first_record.into())];
+                let operands = [
+                    self.get(word),
+                    Operand::Const(self.unit.code().layout.first_record.into()),
+                ];
                 self.require(Cond::Ge, operands, otherwise);
             }
             Op::IsEmpty { top, otherwise, .. } => {
                 let top = self.get(top);
                 self.require(Cond::Eq, [top, ZERO], otherwise);
             }
-            Op::IsOf { node, classes, otherwise } => {
+            Op::IsOf {
+                node,
+                classes,
+                otherwise,
+            } => {
                 let class = self.attribute(node, Attribute::Class);
                 let otherwise = self.at(otherwise);
                 self.require_class(class, classes, otherwise);
             }
-            Op::Compare { left, cond, right, otherwise } => {
+            Op::Compare {
+                left,
+                cond,
+                right,
+                otherwise,
+            } => {
                 let operands = [self.get(left), self.get(right)];
                 self.require(cond, operands, otherwise);
             }
@@ -418,12 +582,20 @@ impl Writer<'_> {
                 let divisor = self.get(word);
                 self.require(Cond::Ne, [divisor, ZERO], otherwise);
             }
-            Op::Occurs { variable, term, otherwise } => {
+            Op::Occurs {
+                variable,
+                term,
+                otherwise,
+            } => {
                 let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
             }
-            Op::Remove { store, key, sort } if !self.weighs_stores() => self.remove(store, key, sort),
-            Op::Insert { store, entry, sort } if !self.weighs_stores() => self.insert(store, entry, sort, at),
+            Op::Remove { store, key, sort } if !self.weighs_stores() => {
+                self.remove(store, key, sort)
+            }
+            Op::Insert { store, entry, sort } if !self.weighs_stores() => {
+                self.insert(store, entry, sort, at)
+            }
             Op::SetCounter { counter, from } => {
                 let total = self.get(from);
                 self.store(Slot::Counter(counter), total);
@@ -441,10 +613,17 @@ impl Writer<'_> {
                 let record = self.get(record);
                 self.open(record, opened);
             }
-            Op::Store { record, sort, field, from } => {
+            Op::Store {
+                record,
+                sort,
+                field,
+                from,
+            } => {
                 let (record, value) = (self.get(record), self.get(from));
-                self.function.store(width(field), word(heap, record, field.offset), value);
-                self.unit.stamp(&mut self.function, self.bases.frame, record, sort);
+                self.function
+                    .store(width(field), word(heap, record, field.offset), value);
+                self.unit
+                    .stamp(&mut self.function, self.bases.frame, record, sort);
             }
             _ => {
                 self.last_op(at);

@@ -31,41 +31,67 @@ struct Loop {
 
 impl Writer<'_> {
     fn part_of(&self, node: Operand, part: Part) -> Address {
-        word(self.bases.heap, node, self.unit.code().layout.part(part).offset)
+        word(
+            self.bases.heap,
+            node,
+            self.unit.code().layout.part(part).offset,
+        )
     }
 
     fn get_part(&mut self, node: Operand, part: Part) -> Operand {
-        self.function.load(width(self.unit.code().layout.part(part)), self.part_of(node, part))
+        self.function.load(
+            width(self.unit.code().layout.part(part)),
+            self.part_of(node, part),
+        )
     }
 
     fn set_part(&mut self, node: Operand, part: Part, value: Operand) {
-        self.function.store(width(self.unit.code().layout.part(part)), self.part_of(node, part), value);
+        self.function.store(
+            width(self.unit.code().layout.part(part)),
+            self.part_of(node, part),
+            value,
+        );
     }
 
     fn tag_of(&self, node: Operand) -> Address {
-        word(self.bases.heap, node, self.unit.code().layout.field(SortId::TERM, 0).offset)
+        word(
+            self.bases.heap,
+            node,
+            self.unit.code().layout.field(SortId::TERM, 0).offset,
+        )
     }
 
     fn set_word(&mut self, at: Operand, value: Operand) {
-        self.function.store(Width::U32, word(self.bases.heap, at, 0), value);
+        self.function
+            .store(Width::U32, word(self.bases.heap, at, 0), value);
     }
 
     /// A new record with a node's weights and origin, and with this tag.
     fn duplicate(&mut self, node: Operand, tag: Operand, state: &mut CopyState) -> Operand {
         let layout = &self.unit.code().layout;
         let (unused, taken) = (self.function.label(0), self.function.label(2));
-        self.function.require(Cond::Ne, state.free, Operand::Const(layout.no_record.into()), unused);
+        self.function.require(
+            Cond::Ne,
+            state.free,
+            Operand::Const(layout.no_record.into()),
+            unused,
+        );
         let rest = self.function.allocate(word(self.bases.heap, state.free, 0));
         self.function.jump(taken, &[state.free, rest]);
         self.function.begin(unused);
         let end = self.load(Slot::End);
         self.bump(Slot::End, Operand::Const(layout[SortId::TERM].words.into()));
         self.function.jump(taken, &[end, state.free]);
-        let [copy, free] = self.function.begin(taken)[..] else { unreachable!("it has two parameters") };
+        let [copy, free] = self.function.begin(taken)[..] else {
+            unreachable!("it has two parameters")
+        };
         state.free = free;
         for offset in (0..layout.weights).map(|weight| 1 + 2 * weight) {
-            let weight = self.function.load(Width::I64, word(self.bases.heap, node, offset));
-            self.function.store(Width::I64, word(self.bases.heap, copy, offset), weight);
+            let weight = self
+                .function
+                .load(Width::I64, word(self.bases.heap, node, offset));
+            self.function
+                .store(Width::I64, word(self.bases.heap, copy, offset), weight);
         }
         self.function.store(Width::U32, self.tag_of(copy), tag);
         let origin = self.get_part(node, Part::Origin);
@@ -79,18 +105,35 @@ impl Writer<'_> {
         self.function.select_below(first, 1, [variable, first])
     }
 
-    fn go_on(&mut self, to: Block, first: &[Operand], CopyState { waiting, free, objects }: CopyState) {
-        self.function.jump(to, &[first, &[waiting, free, objects]].concat());
+    fn go_on(
+        &mut self,
+        to: Block,
+        first: &[Operand],
+        CopyState {
+            waiting,
+            free,
+            objects,
+        }: CopyState,
+    ) {
+        self.function
+            .jump(to, &[first, &[waiting, free, objects]].concat());
     }
 
     /// Goes on with a part of a node, for the same part of its copy.
     fn descend(&mut self, blocks: Loop, [node, copy]: [Operand; 2], part: Part, state: CopyState) {
         let below = self.get_part(node, part);
-        let hole = self.function.add(copy, self.unit.code().layout.part(part).offset.into());
+        let hole = self
+            .function
+            .add(copy, self.unit.code().layout.part(part).offset.into());
         self.go_on(blocks.copy, &[below, hole], state);
     }
 
-    fn copy_variable(&mut self, blocks: Loop, [variable, hole]: [Operand; 2], mut state: CopyState) {
+    fn copy_variable(
+        &mut self,
+        blocks: Loop,
+        [variable, hole]: [Operand; 2],
+        mut state: CopyState,
+    ) {
         let shared = self.shared(variable);
         let new = self.get_part(shared, Part::Second);
         let is_bound = self.function.label(0);
@@ -130,10 +173,15 @@ impl Writer<'_> {
         let [node, hole, waiting, free, objects] = self.function.begin(blocks.copy)[..] else {
             unreachable!("it has five parameters")
         };
-        let mut state = CopyState { waiting, free, objects };
+        let mut state = CopyState {
+            waiting,
+            free,
+            objects,
+        };
         let [is_variable, is_abstraction] = [(); 2].map(|()| self.function.label(0));
         let tag = self.function.load(Width::U32, self.tag_of(node));
-        self.function.require(Cond::Ne, tag, Operand::Const(VARIABLE.into()), is_variable);
+        self.function
+            .require(Cond::Ne, tag, Operand::Const(VARIABLE.into()), is_variable);
         let copy = self.duplicate(node, tag, &mut state);
         let size = self.get_part(node, Part::Number);
         self.set_part(copy, Part::Number, size);
@@ -141,7 +189,12 @@ impl Writer<'_> {
         self.set_word(copy, waiting);
         state.waiting = copy;
         state.objects = self.function.add(objects, 1);
-        self.function.require(Cond::Eq, tag, Operand::Const(APPLICATION.into()), is_abstraction);
+        self.function.require(
+            Cond::Eq,
+            tag,
+            Operand::Const(APPLICATION.into()),
+            is_abstraction,
+        );
         let argument = self.get_part(node, Part::Second);
         self.set_part(copy, Part::Second, argument);
         self.descend(blocks, [node, copy], Part::First, state);
@@ -151,7 +204,15 @@ impl Writer<'_> {
         self.descend(blocks, [node, copy], Part::Second, state);
 
         self.function.begin(is_variable);
-        self.copy_variable(blocks, [node, hole], CopyState { waiting, free, objects });
+        self.copy_variable(
+            blocks,
+            [node, hole],
+            CopyState {
+                waiting,
+                free,
+                objects,
+            },
+        );
     }
 
     /// Takes up the first copy that waits. It ends in the block for when none does.
@@ -161,11 +222,22 @@ impl Writer<'_> {
         };
         let [is_abstraction, done] = [(); 2].map(|()| self.function.label(0));
         self.function.require(Cond::Ne, copy, ZERO, done);
-        let waiting = self.function.load(Width::U32, word(self.bases.heap, copy, 0));
-        let state = CopyState { waiting, free, objects };
+        let waiting = self
+            .function
+            .load(Width::U32, word(self.bases.heap, copy, 0));
+        let state = CopyState {
+            waiting,
+            free,
+            objects,
+        };
         self.set_word(copy, Operand::Const(1));
         let tag = self.function.load(Width::U32, self.tag_of(copy));
-        self.function.require(Cond::Eq, tag, Operand::Const(APPLICATION.into()), is_abstraction);
+        self.function.require(
+            Cond::Eq,
+            tag,
+            Operand::Const(APPLICATION.into()),
+            is_abstraction,
+        );
         self.descend(blocks, [copy, copy], Part::Second, state);
 
         self.function.begin(is_abstraction);
@@ -177,13 +249,18 @@ impl Writer<'_> {
         self.go_on(blocks.next, &[], state);
 
         self.function.begin(done);
-        CopyState { waiting: ZERO, free, objects }
+        CopyState {
+            waiting: ZERO,
+            free,
+            objects,
+        }
     }
 
     pub(super) fn size(&mut self, code: Operand) -> Operand {
         let tag = self.function.load(Width::U32, self.tag_of(code));
         let number = self.get_part(code, Part::Number);
-        self.function.select_below(tag, VARIABLE + 1, [Operand::Const(1), number])
+        self.function
+            .select_below(tag, VARIABLE + 1, [Operand::Const(1), number])
     }
 
     pub(super) fn rename(&mut self, code: Register, at: Label) -> Operand {
@@ -191,21 +268,38 @@ impl Writer<'_> {
         let root = self.get(code);
         let size = self.size(root);
         let exit = self.exit(at.0.into(), None);
-        self.function.require(Cond::Lt, size, Operand::Const(MAX_NODES), exit);
-        let most = self.function.binary(BinOp::Mul, size, Operand::Const(2 * i64::from(storage.words)));
+        self.function
+            .require(Cond::Lt, size, Operand::Const(MAX_NODES), exit);
+        let most = self.function.binary(
+            BinOp::Mul,
+            size,
+            Operand::Const(2 * i64::from(storage.words)),
+        );
         let [end, capacity] = [Slot::End, Slot::Capacity].map(|slot| self.load(slot));
         let needed = self.function.binary(BinOp::Add, end, most);
         self.function.require(Cond::Ge, capacity, needed, exit);
         self.spend(size, at);
 
-        let blocks = Loop { copy: self.function.label(5), next: self.function.label(3) };
+        let blocks = Loop {
+            copy: self.function.label(5),
+            next: self.function.label(3),
+        };
         let list = self.unit.free(SortId::TERM);
         let free = self.load(list);
-        self.go_on(blocks.copy, &[root, ZERO], CopyState { waiting: ZERO, free, objects: ZERO });
+        self.go_on(
+            blocks.copy,
+            &[root, ZERO],
+            CopyState {
+                waiting: ZERO,
+                free,
+                objects: ZERO,
+            },
+        );
         self.copy_node(blocks);
         let CopyState { free, objects, .. } = self.take_next(blocks);
         self.store(list, free);
         self.meter(storage.costs[APPLICATION as usize], objects);
-        self.function.load(Width::U32, word(self.bases.heap, ZERO, 0))
+        self.function
+            .load(Width::U32, word(self.bases.heap, ZERO, 0))
     }
 }

@@ -25,7 +25,11 @@ impl Writer<'_> {
 
     fn header(&mut self, store: Register, part: usize) -> Address {
         let (headers, store) = (self.load(Slot::Stores), self.get(store));
-        let start = self.function.binary(BinOp::Mul, store, Operand::Const(Header::default().len() as i64));
+        let start = self.function.binary(
+            BinOp::Mul,
+            store,
+            Operand::Const(Header::default().len() as i64),
+        );
         cell(headers, start, part as i64)
     }
 
@@ -45,11 +49,22 @@ impl Writer<'_> {
     }
 
     fn chain(&self, entry: Operand, sort: SortId) -> Address {
-        word(self.bases.heap, entry, self.unit.code().layout.chain(sort).offset)
+        word(
+            self.bases.heap,
+            entry,
+            self.unit.code().layout.chain(sort).offset,
+        )
     }
 
     fn key_of(&mut self, entry: Operand, sort: SortId) -> Operand {
-        self.function.load(Width::I64, word(self.bases.heap, entry, self.unit.code().layout.key(sort).offset))
+        self.function.load(
+            Width::I64,
+            word(
+                self.bases.heap,
+                entry,
+                self.unit.code().layout.key(sort).offset,
+            ),
+        )
     }
 
     fn search(&mut self, bucket: Address, key: Operand, sort: SortId, missing: Block) -> Found {
@@ -65,7 +80,13 @@ impl Writer<'_> {
         Found { entry, before }
     }
 
-    pub(super) fn find(&mut self, store: Register, key: Register, sort: SortId, otherwise: Label) -> Operand {
+    pub(super) fn find(
+        &mut self,
+        store: Register,
+        key: Register,
+        sort: SortId,
+        otherwise: Label,
+    ) -> Operand {
         let key = self.get(key);
         let (bucket, missing) = (self.bucket(store, key), self.at(otherwise));
         self.search(bucket, key, sort, missing).entry
@@ -81,7 +102,8 @@ impl Writer<'_> {
         self.function.store(Width::U32, bucket, next);
         self.function.jump(unlinked, &[]);
         self.function.begin(later);
-        self.function.store(Width::U32, self.chain(before, sort), next);
+        self.function
+            .store(Width::U32, self.chain(before, sort), next);
         self.function.jump(unlinked, &[]);
         self.function.begin(unlinked);
         self.function.bump(Width::I64, entries, Operand::Const(-1));
@@ -101,7 +123,8 @@ impl Writer<'_> {
         let key = self.key_of(entry, sort);
         let bucket = self.bucket(store, key);
         let next = self.function.load(Width::U32, bucket);
-        self.function.store(Width::U32, self.chain(entry, sort), next);
+        self.function
+            .store(Width::U32, self.chain(entry, sort), next);
         self.function.store(Width::U32, bucket, entry);
     }
 }

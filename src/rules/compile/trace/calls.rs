@@ -32,7 +32,8 @@ impl Calls {
         if self.active.is_empty() {
             return asked - self.questions < MAX_OWN_QUESTIONS;
         }
-        let is_recursive = (1..self.active.len()).any(|at| self.active[..at].contains(&self.active[at]));
+        let is_recursive =
+            (1..self.active.len()).any(|at| self.active[..at].contains(&self.active[at]));
         !is_recursive && self.questions < MAX_QUESTIONS_IN_CALLS
     }
 
@@ -51,19 +52,33 @@ impl Step<'_, '_> {
     }
 
     /// Says whether the call has a value.
-    pub(super) fn call(&mut self, Call { function, arguments, results }: &Call) -> Option<bool> {
+    pub(super) fn call(
+        &mut self,
+        Call {
+            function,
+            arguments,
+            results,
+        }: &Call,
+    ) -> Option<bool> {
         let code = self.unit.code();
-        let mut frame: Vec<_> = arguments.iter().map(|&argument| self.get(argument)).collect();
+        let mut frame: Vec<_> = arguments
+            .iter()
+            .map(|&argument| self.get(argument))
+            .collect();
         frame.resize(code.frame, self.exprs.constant(0));
         let caller = std::mem::replace(&mut self.registers, frame);
         let depth = self.calls.active.len();
         let mut at = self.enter(*function)?;
         let values: Option<Vec<_>> = loop {
             at = match &code.ops[at.index()] {
-                Op::Return { values } => break Some(values.iter().map(|&value| self.get(value)).collect()),
+                Op::Return { values } => {
+                    break Some(values.iter().map(|&value| self.get(value)).collect());
+                }
                 Op::ReturnNothing => break None,
                 Op::TailCall { function, moves } => {
-                    moves.iter().for_each(|&Move { to, from }| self.set(to, self.get(from)));
+                    moves
+                        .iter()
+                        .for_each(|&Move { to, from }| self.set(to, self.get(from)));
                     self.enter(*function)?
                 }
                 op => match self.op(op).filter(|_| self.trace.work <= MAX_WORK)? {

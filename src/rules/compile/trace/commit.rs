@@ -17,26 +17,43 @@ impl RuleTrace<'_> {
         }
 
         let mut assignments = Vec::new();
-        for (slot, change) in [(Slot::Fuel, -(self.fired.len() as i64)), (Slot::Names, self.fresh_names)] {
+        for (slot, change) in [
+            (Slot::Fuel, -(self.fired.len() as i64)),
+            (Slot::Names, self.fresh_names),
+        ] {
             let slot = unit.id(slot);
             let first = exprs.slot(slot);
-            assignments.push(Assignment { slot, value: exprs.add(first, change) });
+            assignments.push(Assignment {
+                slot,
+                value: exprs.add(first, change),
+            });
         }
         for register in unit.others() {
             let slot = unit.id(Slot::State(register));
-            assignments.push(Assignment { slot, value: self.state[register.index()] });
+            assignments.push(Assignment {
+                slot,
+                value: self.state[register.index()],
+            });
         }
         for (&value, counter) in self.counters.iter().zip((0..).map(CounterId)) {
-            assignments.push(Assignment { slot: unit.id(Slot::Counter(counter)), value });
+            assignments.push(Assignment {
+                slot: unit.id(Slot::Counter(counter)),
+                value,
+            });
         }
 
         let next = self.place.map(Next::Known).unwrap_or_else(|| {
             let zero = exprs.constant(0);
-            let [tag, node] =
-                [unit.keys.tag, unit.keys.node].map(|key| key.map_or(zero, |key| self.state[key.index()]));
+            let [tag, node] = [unit.keys.tag, unit.keys.node]
+                .map(|key| key.map_or(zero, |key| self.state[key.index()]));
             let shifted = exprs.by(node, BinOp::Shl, unit.tag_bits.into());
             Next::Computed(exprs.binary(BinOp::Add, shifted, tag))
         });
-        Commit { records: self.records.settled(exprs), stores, assignments, next }
+        Commit {
+            records: self.records.settled(exprs),
+            stores,
+            assignments,
+            next,
+        }
     }
 }

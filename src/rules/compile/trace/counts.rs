@@ -10,7 +10,10 @@ use crate::rules::check::typed::{Cost, Kind, SortId};
 use crate::rules::code::layout::Field;
 use crate::rules::compile::frame::Slot;
 
-const COUNT: Field = Field { offset: 0, is_wide: false };
+const COUNT: Field = Field {
+    offset: 0,
+    is_wide: false,
+};
 
 impl Step<'_, '_> {
     pub(super) fn value(&self, expr: Expr) -> Option<i64> {
@@ -19,7 +22,13 @@ impl Step<'_, '_> {
 
     /// Takes it that a test passes. Where it does not, the trace is not taken.
     pub(super) fn assume(&mut self, left: Expr, cond: Cond, right: i64) -> Option<()> {
-        self.script.assume(Guard::new(left, cond, right), &mut self.trace.facts, self.exprs).then_some(())
+        self.script
+            .assume(
+                Guard::new(left, cond, right),
+                &mut self.trace.facts,
+                self.exprs,
+            )
+            .then_some(())
     }
 
     /// Forks, unless the answer is known.
@@ -46,7 +55,11 @@ impl Step<'_, '_> {
     }
 
     pub(super) fn is_record(&mut self, pointer: Expr) -> Option<bool> {
-        if self.is_made(pointer) { Some(true) } else { self.compare(pointer, Cond::Ge, self.first_record()) }
+        if self.is_made(pointer) {
+            Some(true)
+        } else {
+            self.compare(pointer, Cond::Ge, self.first_record())
+        }
     }
 
     pub(super) fn grow(&mut self, cost: Cost, times: i64) {
@@ -54,7 +67,11 @@ impl Step<'_, '_> {
     }
 
     fn location(&self, record: Expr, field: Field) -> Location {
-        Location { array: self.unit.id(Slot::Heap), index: record, field: field.into() }
+        Location {
+            array: self.unit.id(Slot::Heap),
+            index: record,
+            field: field.into(),
+        }
     }
 
     /// What shows that a real record has a slot. A constant has only a tag, and a constructor leaves the slots of the
@@ -66,10 +83,15 @@ impl Step<'_, '_> {
             // Each node of code has each part that is ever asked of it.
             return Some(None);
         } else if layout[sort].has_tag && field != layout.field(sort, 0) {
-            let tag = self.exprs.load(self.location(record, layout.field(sort, 0)), None);
+            let tag = self
+                .exprs
+                .load(self.location(record, layout.field(sort, 0)), None);
             Guard::new(tag, Cond::Eq, self.value(tag)?)
         } else if !layout[sort].has_tag
-            && layout.constants.iter().any(|it| grammar[it.constructor].sort == sort)
+            && layout
+                .constants
+                .iter()
+                .any(|it| grammar[it.constructor].sort == sort)
         {
             Guard::new(record, Cond::Ge, self.first_record())
         } else {
@@ -92,7 +114,9 @@ impl Step<'_, '_> {
         for at in (0..self.trace.records.writes.len()).rev() {
             let written = self.trace.records.writes[at];
             let is_alike = written.sort == sort.into() && written.field == field.into();
-            if is_alike && (written.record == record || !self.ask(Guard::apart(record, written.record))?) {
+            if is_alike
+                && (written.record == record || !self.ask(Guard::apart(record, written.record))?)
+            {
                 return Some(written.value);
             }
         }
@@ -100,32 +124,57 @@ impl Step<'_, '_> {
     }
 
     fn held(&self, sort: SortId, field: Field, value: Expr) -> Held {
-        let link = self.unit.code().layout[sort].links.iter().find(|link| link.offset == field.offset);
-        Held { field: field.into(), value, link: link.map(|link| link.sort.into()) }
+        let link = self.unit.code().layout[sort]
+            .links
+            .iter()
+            .find(|link| link.offset == field.offset);
+        Held {
+            field: field.into(),
+            value,
+            link: link.map(|link| link.sort.into()),
+        }
     }
 
     /// Overwrites a slot of a location. The operations give up what it held.
-    pub(super) fn store(&mut self, location: Expr, sort: SortId, field: Field, value: Expr) -> Option<()> {
+    pub(super) fn store(
+        &mut self,
+        location: Expr,
+        sort: SortId,
+        field: Field,
+        value: Expr,
+    ) -> Option<()> {
         let new = self.held(sort, field, value);
         if let Some(target) = new.link {
             let old = self.load(location, sort, field)?;
             self.trace.records.take(location, old, target, self.exprs);
         }
-        self.trace.records.store(location, sort.into(), new, self.exprs);
+        self.trace
+            .records
+            .store(location, sort.into(), new, self.exprs);
         Some(())
     }
 
     /// A record of the trace's own, which takes over the references in its fields.
-    pub(super) fn make(&mut self, sort: SortId, cost: Cost, mut fields: Vec<(Field, Expr)>) -> Expr {
+    pub(super) fn make(
+        &mut self,
+        sort: SortId,
+        cost: Cost,
+        mut fields: Vec<(Field, Expr)>,
+    ) -> Expr {
         for link in &self.unit.code().layout[sort].links {
             if !fields.iter().any(|&(field, _)| field == link.field()) {
                 fields.push((link.field(), self.exprs.constant(0)));
             }
         }
-        let fields: Vec<_> = fields.into_iter().map(|(field, value)| self.held(sort, field, value)).collect();
+        let fields: Vec<_> = fields
+            .into_iter()
+            .map(|(field, value)| self.held(sort, field, value))
+            .collect();
         self.grow(cost, 1);
         self.trace.work += fields.len();
-        self.trace.records.make(sort.into(), self.unit.size(cost), fields, self.exprs)
+        self.trace
+            .records
+            .make(sort.into(), self.unit.size(cost), fields, self.exprs)
     }
 
     /// Takes a reference, or gives one up. If it may be to a constant that costs, that waits for the end of the step.
@@ -139,23 +188,40 @@ impl Step<'_, '_> {
                 .find(|unsure| unsure.pointer == pointer && unsure.sort == sort.into())
             {
                 Some(unsure) => unsure.change += change,
-                None => self.unsure.extend(may_cost.then_some(Unsure { pointer, sort: sort.into(), change })),
+                None => self.unsure.extend(may_cost.then_some(Unsure {
+                    pointer,
+                    sort: sort.into(),
+                    change,
+                })),
             }
             may_cost
         };
-        self.trace.records.count_unless(pointer, sort.into(), change, self.exprs, &mut put_off);
+        self.trace
+            .records
+            .count_unless(pointer, sort.into(), change, self.exprs, &mut put_off);
     }
 
     /// Finds out whether a pointer is to a record or to a constant, and counts it so.
-    fn resolve(&mut self, Unsure { pointer, sort, change }: Unsure) -> Option<()> {
+    fn resolve(
+        &mut self,
+        Unsure {
+            pointer,
+            sort,
+            change,
+        }: Unsure,
+    ) -> Option<()> {
         if !self.unit.code().layout[sort].is_moved && self.is_record(pointer)? {
-            self.trace.records.count(pointer, sort.into(), change, self.exprs);
+            self.trace
+                .records
+                .count(pointer, sort.into(), change, self.exprs);
             return Some(());
         }
         let grammar = &self.unit.rules.machine.grammar;
         let layout = &self.unit.code().layout;
-        for constant in
-            layout.constants.iter().filter(|it| grammar[it.constructor].sort == sort && !it.cost.is_free())
+        for constant in layout
+            .constants
+            .iter()
+            .filter(|it| grammar[it.constructor].sort == sort && !it.cost.is_free())
         {
             if self.compare(pointer, Cond::Eq, constant.address.into())? {
                 self.grow(constant.cost, change);
@@ -168,14 +234,32 @@ impl Step<'_, '_> {
     /// Frees a record that the trace has let go of, if it may take it that nothing else holds it. Says whether there was one.
     fn free_unique(&mut self) -> Option<bool> {
         let dropped = self.trace.records.dropped().find_map(|it| {
-            let inspected = self.trace.inspected.iter().find(|known| known.record == it.record)?;
+            let inspected = self
+                .trace
+                .inspected
+                .iter()
+                .find(|known| known.record == it.record)?;
             self.is_unique[SortId::from(it.sort).index()].then_some((it, *inspected))
         });
-        let Some((dropped, Inspected { record, cost, links })) = dropped else { return Some(false) };
+        let Some((
+            dropped,
+            Inspected {
+                record,
+                cost,
+                links,
+            },
+        )) = dropped
+        else {
+            return Some(false);
+        };
         let count = self.exprs.load_mutable(self.location(record, COUNT));
         self.assume(count, Cond::Eq, dropped.counted)?;
         let known = Some((COUNT.into(), dropped.counted));
-        self.trace.records.free(Freed { record, sort: dropped.sort, known });
+        self.trace.records.free(Freed {
+            record,
+            sort: dropped.sort,
+            known,
+        });
         self.grow(cost, -1);
         for link in links {
             let held = self.load(record, dropped.sort.into(), link.field())?;
@@ -189,15 +273,18 @@ impl Step<'_, '_> {
     pub(super) fn meter(&mut self) -> Option<()> {
         loop {
             while self.free_unique()? {}
-            let Some(unsure) = self.unsure.pop() else { break };
+            let Some(unsure) = self.unsure.pop() else {
+                break;
+            };
             if unsure.change != 0 {
                 self.resolve(unsure)?;
             }
         }
         let first_record = self.first_record();
         let facts = &self.trace.facts;
-        let is_constant =
-            |pointer| facts.holds(Guard::new(pointer, Cond::Lt, first_record), self.exprs) == Some(true);
+        let is_constant = |pointer| {
+            facts.holds(Guard::new(pointer, Cond::Lt, first_record), self.exprs) == Some(true)
+        };
         self.trace.records.ignore(is_constant);
         self.trace.records.end_step(self.exprs);
         Some(())

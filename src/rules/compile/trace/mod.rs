@@ -75,7 +75,11 @@ pub(crate) struct Context<'t> {
 
 impl<'t> Context<'t> {
     pub(super) fn new(unit: Rc<CompilationUnit<'t>>, is_unique: Vec<bool>) -> Self {
-        Self { layout: unit.frame_layout(), unit, is_unique }
+        Self {
+            layout: unit.frame_layout(),
+            unit,
+            is_unique,
+        }
     }
 }
 
@@ -116,7 +120,11 @@ impl<'t> Tracer for Context<'t> {
 
     fn runtime(&self) -> Runtime {
         let mut runtime = general::emit(&self.unit, &self.layout);
-        runtime.export(self.layout.routine, release::routine(&self.unit), "which frees records");
+        runtime.export(
+            self.layout.routine,
+            release::routine(&self.unit),
+            "which frees records",
+        );
         runtime
     }
 
@@ -131,7 +139,11 @@ impl<'t> Tracer for Context<'t> {
         let mut state = Vec::new();
         for (&kind, register) in code.state.iter().zip((0..).map(Register)) {
             let slot = self.unit.id(Slot::State(register));
-            let value = if kind == layout::Slot::Number { exprs.signed_slot(slot) } else { exprs.slot(slot) };
+            let value = if kind == layout::Slot::Number {
+                exprs.signed_slot(slot)
+            } else {
+                exprs.slot(slot)
+            };
             if let layout::Slot::Pointer(sort) = kind {
                 records.own(value, sort.into(), exprs);
             }
@@ -143,8 +155,9 @@ impl<'t> Tracer for Context<'t> {
         let (facts, inspected, fired, fresh_names, work) = Default::default();
         let stacks = vec![Stack::default(); code.layout.stacks.len()];
         let counters = (0..self.unit.rules.machine.counters.len()).map(CounterId::new);
-        let counters =
-            counters.map(|counter| exprs.signed_slot(self.unit.id(Slot::Counter(counter)))).collect();
+        let counters = counters
+            .map(|counter| exprs.signed_slot(self.unit.id(Slot::Counter(counter))))
+            .collect();
         RuleTrace {
             place: Some(place),
             state,
@@ -159,16 +172,40 @@ impl<'t> Tracer for Context<'t> {
         }
     }
 
-    fn step(&self, trace: &mut RuleTrace<'t>, script: &mut Script, exprs: &mut Exprs) -> Option<u8> {
-        trace.place.filter(|&place| self.unit.has_traces && self.unit.is_place(place))?;
+    fn step(
+        &self,
+        trace: &mut RuleTrace<'t>,
+        script: &mut Script,
+        exprs: &mut Exprs,
+    ) -> Option<u8> {
+        trace
+            .place
+            .filter(|&place| self.unit.has_traces && self.unit.is_place(place))?;
         let mut registers = trace.state.clone();
         registers.resize(self.unit.code().frame, exprs.constant(0));
         let (lowest, unsure, calls) = Default::default();
-        let Self { unit, is_unique, .. } = self;
-        Step { unit, is_unique, exprs, trace, script, registers, lowest, unsure, appended: 0, calls }.take()
+        let Self {
+            unit, is_unique, ..
+        } = self;
+        Step {
+            unit,
+            is_unique,
+            exprs,
+            trace,
+            script,
+            registers,
+            lowest,
+            unsure,
+            appended: 0,
+            calls,
+        }
+        .take()
     }
 
     fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut Exprs) -> (Commit, Counted) {
-        (trace.commit(&self.unit, exprs), Counted(trace.fired.clone()))
+        (
+            trace.commit(&self.unit, exprs),
+            Counted(trace.fired.clone()),
+        )
     }
 }

@@ -44,8 +44,15 @@ impl<'t> Step<'_, 't> {
     /// A slot of the real entry that starts at a position.
     fn real_slot(&mut self, stack: StackId, start: i32, field: Field) -> Expr {
         let guard = self.reaches(stack, start);
-        let field = symbolic::Field { offset: start + field.offset as i32, ..field.into() };
-        let from = Location { array: self.unit.id(Slot::Stack(stack)), index: guard.left, field };
+        let field = symbolic::Field {
+            offset: start + field.offset as i32,
+            ..field.into()
+        };
+        let from = Location {
+            array: self.unit.id(Slot::Stack(stack)),
+            index: guard.left,
+            field,
+        };
         let needs = self.exprs.needing(guard);
         self.exprs.load(from, Some(needs))
     }
@@ -60,7 +67,16 @@ impl<'t> Step<'_, 't> {
     }
 
     /// For a stack that has an entry.
-    pub(super) fn peek(&mut self, &Peek { stack, words, top, rest, ref loads }: &Peek) {
+    pub(super) fn peek(
+        &mut self,
+        &Peek {
+            stack,
+            words,
+            top,
+            rest,
+            ref loads,
+        }: &Peek,
+    ) {
         let start = self.position(top, stack) - words as i32;
         let index = stack.index();
         self.lowest[index] = self.lowest[index].min(start);
@@ -77,7 +93,10 @@ impl<'t> Step<'_, 't> {
     pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);
-        for start in self.trace.stacks[stack.index()].cut(position).step_by(storage.words as usize) {
+        for start in self.trace.stacks[stack.index()]
+            .cut(position)
+            .step_by(storage.words as usize)
+        {
             for link in &storage.links {
                 let held = self.real_slot(stack, start, link.field());
                 self.trace.records.own(held, link.sort.into(), self.exprs);
@@ -89,7 +108,10 @@ impl<'t> Step<'_, 't> {
     pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
         let below = self.cut(top, stack);
         let words = self.storage(stack).words;
-        let fields = record.fields.iter().map(|&(field, from)| (field.into(), self.registers[from.index()]));
+        let fields = record
+            .fields
+            .iter()
+            .map(|&(field, from)| (field.into(), self.registers[from.index()]));
         self.trace.stacks[stack.index()].push(words as usize, fields);
         self.grow(record.cost, 1);
         self.exprs.add(below, words)

@@ -89,7 +89,11 @@ pub(super) fn parse(
     };
     let term = parser.term();
     if term.is_err() {
-        let lets = parser.frames.iter().filter(|(frame, ..)| matches!(frame, Frame::LetValue(_))).count();
+        let lets = parser
+            .frames
+            .iter()
+            .filter(|(frame, ..)| matches!(frame, Frame::LetValue(_)))
+            .count();
         skip_term(lexer, lets);
     }
     term
@@ -129,7 +133,9 @@ impl Parser<'_> {
         match (token, self.ending) {
             (Some(Token::End | Token::Directive(..)), _) => true,
             _ if self.unclosed > 0 || self.spine.is_none() => false,
-            (Some(Token::Punctuation(')')), Ending::Form) | (Some(Token::Step), Ending::Block) => true,
+            (Some(Token::Punctuation(')')), Ending::Form) | (Some(Token::Step), Ending::Block) => {
+                true
+            }
             (Some(Token::Punctuation(';')), Ending::Term | Ending::Expectation) => true,
             (_, Ending::Term | Ending::Expectation) if place.in_column_one() => true,
             _ => place.starts_line() && (is_at_block(self.lexer) || is_at_definition(self.lexer)),
@@ -151,15 +157,19 @@ impl Parser<'_> {
                 Token::Lambda => self.abstraction(place)?,
                 Token::Let => self.definition(place)?,
                 Token::Bindings(scoping) => {
-                    self.expect(Token::Punctuation('('), "the bindings, as in `(let ((x t)) u)`")?;
+                    self.expect(
+                        Token::Punctuation('('),
+                        "the bindings, as in `(let ((x t)) u)`",
+                    )?;
                     self.binding(scoping, Vec::new(), place)?;
                 }
                 Token::Punctuation('[') if self.spine.is_none() => {
                     return Err(self.lexer.error(place, BRACKETS));
                 }
                 Token::Punctuation('(')
-                    if let Some(count) =
-                        self.listed(0).filter(|&count| self.lexer.peek(count + 1).0 == Some(Token::To)) =>
+                    if let Some(count) = self
+                        .listed(0)
+                        .filter(|&count| self.lexer.peek(count + 1).0 == Some(Token::To)) =>
                 {
                     self.bare(place)?;
                     self.binders(count + 2, place)?;
@@ -181,7 +191,11 @@ impl Parser<'_> {
 
     fn note(&mut self, name: Symbol) {
         self.clearly_named = self.clearly_named
-            || !self.lexer.text(name).bytes().all(|byte| byte.is_ascii_digit())
+            || !self
+                .lexer
+                .text(name)
+                .bytes()
+                .all(|byte| byte.is_ascii_digit())
             || self.abbreviations.contains_key(&name);
     }
 
@@ -213,7 +227,11 @@ impl Parser<'_> {
     /// An abstraction with no λ must not follow a function, as `f x => t` could bind `f` too.
     fn bare(&self, place: Place) -> Result<(), ReadError> {
         let cause = "an abstraction with no λ follows a function here: put it in parentheses";
-        if self.spine.is_some() { Err(self.lexer.error(place, cause)) } else { Ok(()) }
+        if self.spine.is_some() {
+            Err(self.lexer.error(place, cause))
+        } else {
+            Ok(())
+        }
     }
 
     fn is_keyword(&self, token: Option<Token>) -> bool {
@@ -223,7 +241,9 @@ impl Parser<'_> {
     /// Whether the next tokens are `(x, y) {`, after a name or none.
     fn is_at_block_body(&mut self) -> bool {
         let open = self.lexer.names(0, false).min(1);
-        let Some(count) = self.listed(open + 1) else { return false };
+        let Some(count) = self.listed(open + 1) else {
+            return false;
+        };
         let brace = self.lexer.peek(open + count + 2).1;
         self.lexer.is_spelt(brace, "{")
     }
@@ -237,15 +257,25 @@ impl Parser<'_> {
             } else {
                 self.lexer.names(0, true)
             };
-            if count > 0 && self.lexer.peek(0).0 != PUNCTUATION(',') && is_dot(self.lexer.peek(count).0) {
+            if count > 0
+                && self.lexer.peek(0).0 != PUNCTUATION(',')
+                && is_dot(self.lexer.peek(count).0)
+            {
                 return self.binders(count + 1, place);
             }
         }
-        if self.lexer.text(name) == "function" && self.lexer.dialect.is_checked() && self.is_at_block_body() {
+        if self.lexer.text(name) == "function"
+            && self.lexer.dialect.is_checked()
+            && self.is_at_block_body()
+        {
             let cause = "JavaScript's `function (x) { … }` is not read; write `x => …`";
             return Err(self.lexer.error(place, cause));
         }
-        let count = if self.spine.is_none() { self.lexer.names(0, false) } else { 0 };
+        let count = if self.spine.is_none() {
+            self.lexer.names(0, false)
+        } else {
+            0
+        };
         if self.lexer.peek(count).0 == Some(Token::To)
             && !(1..count).any(|skip| {
                 let token = self.lexer.peek(skip - 1).0;
@@ -263,8 +293,9 @@ impl Parser<'_> {
     }
 
     fn apply(&mut self, argument: AstId) {
-        self.spine =
-            Some(self.spine.map_or(argument, |function| self.tree.add(Ast::App(function, argument))));
+        self.spine = Some(self.spine.map_or(argument, |function| {
+            self.tree.add(Ast::App(function, argument))
+        }));
     }
 
     fn expected(&mut self, what: &str) -> ReadError {
@@ -276,11 +307,17 @@ impl Parser<'_> {
     }
 
     fn expect(&mut self, token: Token, what: &str) -> Result<(), ReadError> {
-        if self.lexer.eat(token) { Ok(()) } else { Err(self.expected(what)) }
+        if self.lexer.eat(token) {
+            Ok(())
+        } else {
+            Err(self.expected(what))
+        }
     }
 
     fn name(&mut self, what: &str) -> Result<Symbol, ReadError> {
-        let Some(Token::Name(name)) = self.lexer.peek(0).0 else { return Err(self.expected(what)) };
+        let Some(Token::Name(name)) = self.lexer.peek(0).0 else {
+            return Err(self.expected(what));
+        };
         self.lexer.next()?;
         self.note(name);
         Ok(name)
@@ -292,9 +329,16 @@ impl Parser<'_> {
         if self.lexer.eat(Token::Punctuation('[')) {
             let indices = self.lexer.dialect.indices;
             if self.lexer.peek(usize::from(!indices)).0 != Some(Token::From) {
-                return Err(self.lexer.error(place, format!("expected `<-`, as in `t[x <- u]`; {BRACKETS}")));
+                return Err(self.lexer.error(
+                    place,
+                    format!("expected `<-`, as in `t[x <- u]`; {BRACKETS}"),
+                ));
             }
-            let name = if indices { None } else { Some(self.name("a name after `[`")?) };
+            let name = if indices {
+                None
+            } else {
+                Some(self.name("a name after `[`")?)
+            };
             self.lexer.next()?;
             self.open(Frame::Sub(name, atom), place);
         } else {
@@ -309,7 +353,11 @@ impl Parser<'_> {
         number: Symbol,
         arguments: [AstId; 2],
     ) -> Result<(), ReadError> {
-        let atom = self.tree.add(Ast::Template { template, number, arguments });
+        let atom = self.tree.add(Ast::Template {
+            template,
+            number,
+            arguments,
+        });
         self.atom(atom)
     }
 
@@ -322,17 +370,25 @@ impl Parser<'_> {
         // S-expressions list their binders and have no dot. Numbers there are probably indices.
         if let (Some(Token::Punctuation('(')), Some(Token::Name(first))) =
             (self.lexer.peek(0).0, self.lexer.peek(1).0)
-            && !self.lexer.text(first).bytes().all(|byte| byte.is_ascii_digit())
+            && !self
+                .lexer
+                .text(first)
+                .bytes()
+                .all(|byte| byte.is_ascii_digit())
         {
             let is_name = |token| matches!(token, Some(Token::Name(_) | Token::Punctuation(',')));
-            let count = (1..).take_while(|&skip| is_name(self.lexer.peek(skip).0)).count();
+            let count = (1..)
+                .take_while(|&skip| is_name(self.lexer.peek(skip).0))
+                .count();
             if self.lexer.peek(count + 1).0 == PUNCTUATION(')') {
                 let dot = is_dot(self.lexer.peek(count + 2).0);
                 return self.binders(count + 2 + usize::from(dot), place);
             }
         }
         let Some(Token::Name(first)) = self.lexer.peek(0).0 else {
-            return Err(self.expected("a name after the λ; to read de Bruijn indices, pass --de-bruijn"));
+            return Err(
+                self.expected("a name after the λ; to read de Bruijn indices, pass --de-bruijn")
+            );
         };
         let mut count = 1;
         while let (Some(Token::Name(_) | Token::Punctuation(',')), place) = self.lexer.peek(count) {
@@ -348,8 +404,19 @@ impl Parser<'_> {
             && count > 1
             && self.lexer.text(first) == "lambda"
             && self.lexer.is_spelt(place, "\\lambda");
-        self.open(if is_pasted { Frame::Pasted(first) } else { Frame::Lam(Some(first)) }, place);
-        if is_dotted { self.binders(count, place) } else { Ok(()) }
+        self.open(
+            if is_pasted {
+                Frame::Pasted(first)
+            } else {
+                Frame::Lam(Some(first))
+            },
+            place,
+        );
+        if is_dotted {
+            self.binders(count, place)
+        } else {
+            Ok(())
+        }
     }
 
     /// Reads the `name =` of a definition, or the `in` that ends them.
@@ -378,9 +445,13 @@ impl Parser<'_> {
     /// Ends the constructs that reach as far right as they can.
     fn reduce(&mut self, place: Place) -> Result<AstId, ReadError> {
         let Some(mut term) = self.spine.take() else {
-            let indices =
-                !self.clearly_named && matches!(self.frames.last(), Some((Frame::Lam(Some(_)), ..)));
-            let hint = if indices { "; to read de Bruijn indices, pass --de-bruijn" } else { "" };
+            let indices = !self.clearly_named
+                && matches!(self.frames.last(), Some((Frame::Lam(Some(_)), ..)));
+            let hint = if indices {
+                "; to read de Bruijn indices, pass --de-bruijn"
+            } else {
+                ""
+            };
             return Err(self.lexer.error(place, format!("expected a term{hint}")));
         };
         loop {
@@ -390,9 +461,12 @@ impl Parser<'_> {
                     self.pasted.push(AstId::new(self.tree.len()));
                     Ast::Lam(Some(name), term)
                 }
-                Some(&(Frame::LetBody(name, value), ..)) => {
-                    Ast::Let { name, value, body: term, recursive: false }
-                }
+                Some(&(Frame::LetBody(name, value), ..)) => Ast::Let {
+                    name,
+                    value,
+                    body: term,
+                    recursive: false,
+                },
                 Some((Frame::Bound(scoping, bindings), ..)) => {
                     let whole = scheme::bound(self.tree, *scoping, bindings, term);
                     self.tree[whole]
@@ -420,7 +494,11 @@ impl Parser<'_> {
             | (Some(Frame::Parenthesis | Frame::Binding(..)), Token::Punctuation(')'))
             | (Some(Frame::Sub(..)), Token::Punctuation(']')) => true,
             (Some(Frame::Template(template, _, first)), Token::Punctuation(c)) => {
-                c == if template.arity() == 2 && first.is_none() { ',' } else { ')' }
+                c == if template.arity() == 2 && first.is_none() {
+                    ','
+                } else {
+                    ')'
+                }
             }
             _ => false,
         };
@@ -431,14 +509,22 @@ impl Parser<'_> {
         match frame {
             Frame::LetValue(name) => {
                 self.open(Frame::LetBody(name, term), start);
-                if token == Token::In { Ok(()) } else { self.definition(start) }
+                if token == Token::In {
+                    Ok(())
+                } else {
+                    self.definition(start)
+                }
             }
             Frame::Binding(scoping, mut bindings, name) => {
                 bindings.push((name, term));
                 self.binding(scoping, bindings, start)
             }
             Frame::Sub(name, scope) => {
-                let atom = self.tree.add(Ast::Sub { name, scope, value: term });
+                let atom = self.tree.add(Ast::Sub {
+                    name,
+                    scope,
+                    value: term,
+                });
                 self.atom(atom)
             }
             Frame::Template(template, number, _) if token == Token::Punctuation(',') => {
@@ -485,13 +571,25 @@ impl Parser<'_> {
     fn finish(&mut self, place: Place) -> Result<AstId, ReadError> {
         let term = self.reduce(place)?;
         if let Some((frame, start, _)) = self.frames.last() {
-            return Err(self.lexer.error(*start, format!("this {} is never closed", frame.opener())));
+            return Err(self
+                .lexer
+                .error(*start, format!("this {} is never closed", frame.opener())));
         }
-        let is_number = self.ending == Ending::Expectation && matches!(self.tree[term], Ast::Name(..));
+        let is_number =
+            self.ending == Ending::Expectation && matches!(self.tree[term], Ast::Name(..));
         let has_numerals = is_number || self.lexer.constants.is_some();
-        if !self.clearly_named && !has_numerals && !self.lexer.dialect.indices && !self.lexer.dialect.long {
-            let bits = matches!(self.tree[term], Ast::Name(name, _) if self.lexer.text(name).len() > 3);
-            let hint = if bits { "; if these are bits, pass --from blc" } else { "" };
+        if !self.clearly_named
+            && !has_numerals
+            && !self.lexer.dialect.indices
+            && !self.lexer.dialect.long
+        {
+            let bits =
+                matches!(self.tree[term], Ast::Name(name, _) if self.lexer.text(name).len() > 3);
+            let hint = if bits {
+                "; if these are bits, pass --from blc"
+            } else {
+                ""
+            };
             let cause = format!(
                 "the term has only numbers and no dot: to read de Bruijn indices, pass --de-bruijn{hint}"
             );

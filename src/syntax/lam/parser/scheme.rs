@@ -6,17 +6,31 @@ use crate::syntax::lam::ast::{Ast, AstId, Tree};
 use crate::syntax::lam::token::{Place, Scoping, Symbol, Token};
 
 /// The term of Scheme's `let`.
-pub(super) fn bound(tree: &mut Tree, scoping: Scoping, bindings: &[(Symbol, AstId)], body: AstId) -> AstId {
-    let inner = bindings.iter().rfold(body, |body, &(name, value)| match scoping {
-        Scoping::Outside => tree.add(Ast::Lam(Some(name), body)),
-        Scoping::Earlier => {
-            let function = tree.add(Ast::Lam(Some(name), body));
-            tree.add(Ast::App(function, value))
-        }
-        Scoping::EarlierAndItself => tree.add(Ast::Let { name, value, body, recursive: false }),
-    });
+pub(super) fn bound(
+    tree: &mut Tree,
+    scoping: Scoping,
+    bindings: &[(Symbol, AstId)],
+    body: AstId,
+) -> AstId {
+    let inner = bindings
+        .iter()
+        .rfold(body, |body, &(name, value)| match scoping {
+            Scoping::Outside => tree.add(Ast::Lam(Some(name), body)),
+            Scoping::Earlier => {
+                let function = tree.add(Ast::Lam(Some(name), body));
+                tree.add(Ast::App(function, value))
+            }
+            Scoping::EarlierAndItself => tree.add(Ast::Let {
+                name,
+                value,
+                body,
+                recursive: false,
+            }),
+        });
     let arguments = bindings.iter().filter(|_| scoping == Scoping::Outside);
-    arguments.fold(inner, |function, &(_, value)| tree.add(Ast::App(function, value)))
+    arguments.fold(inner, |function, &(_, value)| {
+        tree.add(Ast::App(function, value))
+    })
 }
 
 impl Parser<'_> {

@@ -26,11 +26,17 @@ impl Reference<'_> {
             NodeKind::Free(_) => Value::Variable(Name::Free(self.term.label(node))),
             NodeKind::App => make(
                 self.kinds().application,
-                vec![self.code_of(node.child()), self.code_of(self.term.argument(node))],
+                vec![
+                    self.code_of(node.child()),
+                    self.code_of(self.term.argument(node)),
+                ],
             ),
             _ => make(
                 self.kinds().abstraction,
-                vec![Value::Variable(Name::Bound(node)), self.code_of(node.child())],
+                vec![
+                    Value::Variable(Name::Bound(node)),
+                    self.code_of(node.child()),
+                ],
             ),
         }
     }
@@ -41,23 +47,39 @@ impl Reference<'_> {
 
     pub(super) fn code_size(&self, code: &Value) -> Result<i64, Abort> {
         self.spend(1)?;
-        let Value::Object(object) = code else { return Ok(1) };
-        let parts =
-            code.fields().into_iter().skip(usize::from(object.constructor == self.kinds().abstraction));
-        Ok(1 + parts.map(|part| self.code_size(&part)).sum::<Result<i64, _>>()?)
+        let Value::Object(object) = code else {
+            return Ok(1);
+        };
+        let parts = code
+            .fields()
+            .into_iter()
+            .skip(usize::from(object.constructor == self.kinds().abstraction));
+        Ok(1 + parts
+            .map(|part| self.code_size(&part))
+            .sum::<Result<i64, _>>()?)
     }
 
     /// `scope` has each variable that is bound so far with its new one, the innermost last.
     fn rename(&self, code: &Value, scope: &[(Name, Name)]) -> Value {
         match (code, self.kinds()) {
-            (Value::Variable(name), _) => {
-                Value::Variable(scope.iter().rfind(|it| it.0 == *name).map_or(name, |it| &it.1).clone())
-            }
-            (_, kinds) if code.object().constructor == kinds.application => {
-                make(kinds.application, code.fields().iter().map(|part| self.rename(part, scope)).collect())
-            }
+            (Value::Variable(name), _) => Value::Variable(
+                scope
+                    .iter()
+                    .rfind(|it| it.0 == *name)
+                    .map_or(name, |it| &it.1)
+                    .clone(),
+            ),
+            (_, kinds) if code.object().constructor == kinds.application => make(
+                kinds.application,
+                code.fields()
+                    .iter()
+                    .map(|part| self.rename(part, scope))
+                    .collect(),
+            ),
             (_, kinds) => {
-                let [Value::Variable(old), body] = &code.fields()[..] else { panic!("it is no abstraction") };
+                let [Value::Variable(old), body] = &code.fields()[..] else {
+                    panic!("it is no abstraction")
+                };
                 let new = self.fresh(old.stem());
                 let body = self.rename(body, &[scope, &[(old.clone(), new.clone())]].concat());
                 make(kinds.abstraction, vec![Value::Variable(new), body])
@@ -87,14 +109,19 @@ impl Reference<'_> {
         let is_of_kind = matches!(value, Value::Object(object) if object.constructor == kind);
         Some(
             is_of_kind
-                && parts.iter().zip(value.fields()).all(|(part, field)| self.matches(part, &field, bound)),
+                && parts
+                    .iter()
+                    .zip(value.fields())
+                    .all(|(part, field)| self.matches(part, &field, bound)),
         )
     }
 
     pub(super) fn are_same(&self, left: &Value, right: &Value) -> bool {
         match (left, right) {
             (Value::Variable(left), Value::Variable(right)) => left == right,
-            (&Value::Node(left), &Value::Node(right)) => self.identity(left) == self.identity(right),
+            (&Value::Node(left), &Value::Node(right)) => {
+                self.identity(left) == self.identity(right)
+            }
             _ => left.number() == right.number(),
         }
     }
@@ -115,9 +142,9 @@ impl Reference<'_> {
         Ok(Some(match expr.operation {
             Operation::Occurrence if has_code => it[0].clone(),
             Operation::Size if has_code => Value::Number(self.code_size(&it[0])?),
-            Operation::Constant(constant) if has_code => {
-                Value::Variable(Name::Free(self.machine.constants.names[constant.place()].clone()))
-            }
+            Operation::Constant(constant) if has_code => Value::Variable(Name::Free(
+                self.machine.constants.names[constant.place()].clone(),
+            )),
             Operation::Apply => make(self.kinds().application, it.into()),
             Operation::Abstract => make(self.kinds().abstraction, it.into()),
             Operation::FreshVariable => Value::Variable(self.fresh(None)),
@@ -125,7 +152,9 @@ impl Reference<'_> {
             Operation::Rename => self.code_size(&it[0]).map(|_| self.rename(&it[0], &[]))?,
             Operation::Stem => match (&it[0], self.kinds().abstraction) {
                 (Value::Object(object), kind) if object.constructor == kind => {
-                    let Value::Variable(name) = &it[0].fields()[0] else { panic!("it is no variable") };
+                    let Value::Variable(name) = &it[0].fields()[0] else {
+                        panic!("it is no variable")
+                    };
                     Value::Node(name.stem().ok_or(Abort::NoValue)?)
                 }
                 _ => return Err(Abort::NoValue),
@@ -133,10 +162,16 @@ impl Reference<'_> {
             Operation::EmptyStore => Value::Store(Rc::default()),
             Operation::Lookup => self.look_up(&it[0], &it[1]).ok_or(Abort::NoValue)?,
             Operation::Update | Operation::Without => {
-                let others =
-                    it[0].entries().iter().filter(|entry| !self.are_same(&entry.fields()[0], &it[1]));
-                let new = (it.len() == 3)
-                    .then(|| make(self.machine.grammar.stores[&expr.sort].entry, it[1..].into()));
+                let others = it[0]
+                    .entries()
+                    .iter()
+                    .filter(|entry| !self.are_same(&entry.fields()[0], &it[1]));
+                let new = (it.len() == 3).then(|| {
+                    make(
+                        self.machine.grammar.stores[&expr.sort].entry,
+                        it[1..].into(),
+                    )
+                });
                 Value::Store(Rc::new(others.cloned().chain(new).collect()))
             }
             _ => return Ok(None),

@@ -67,19 +67,35 @@ pub(super) struct Reference<'a> {
 
 impl Value {
     fn node(&self) -> NodeId {
-        if let Self::Node(node) = self { *node } else { panic!("it is no node") }
+        if let Self::Node(node) = self {
+            *node
+        } else {
+            panic!("it is no node")
+        }
     }
 
     fn number(&self) -> i64 {
-        if let Self::Number(number) = self { *number } else { panic!("it is no number") }
+        if let Self::Number(number) = self {
+            *number
+        } else {
+            panic!("it is no number")
+        }
     }
 
     fn object(&self) -> &Rc<Object> {
-        if let Self::Object(object) = self { object } else { panic!("it is no object") }
+        if let Self::Object(object) = self {
+            object
+        } else {
+            panic!("it is no object")
+        }
     }
 
     fn entries(&self) -> &[Self] {
-        if let Self::Store(entries) = self { entries } else { panic!("it is no store") }
+        if let Self::Store(entries) = self {
+            entries
+        } else {
+            panic!("it is no store")
+        }
     }
 
     fn fields(&self) -> Vec<Self> {
@@ -93,12 +109,19 @@ impl Value {
 }
 
 fn make(constructor: ConstructorId, fields: Vec<Value>) -> Value {
-    Value::Object(Rc::new(Object { constructor, fields: fields.into() }))
+    Value::Object(Rc::new(Object {
+        constructor,
+        fields: fields.into(),
+    }))
 }
 
 fn compute(arithmetic: Arithmetic, left: i64, right: i64) -> Result<i64, Abort> {
     let (left, right) = (i128::from(left), i128::from(right));
-    let quotient = || (left * right.signum()).checked_div_euclid(right.abs()).ok_or(Abort::NoValue);
+    let quotient = || {
+        (left * right.signum())
+            .checked_div_euclid(right.abs())
+            .ok_or(Abort::NoValue)
+    };
     let exact = match arithmetic {
         Arithmetic::Add => left + right,
         Arithmetic::SaturatingAdd => unreachable!("no file has it"),
@@ -127,7 +150,11 @@ impl<'a> Reference<'a> {
 
     fn spend(&self, work: usize) -> Result<(), Abort> {
         self.work.update(|so_far| so_far + work as u32);
-        if self.work.get() > 20_000 || self.depth.get() > 60 { Err(Abort::TooLong) } else { Ok(()) }
+        if self.work.get() > 20_000 || self.depth.get() > 60 {
+            Err(Abort::TooLong)
+        } else {
+            Ok(())
+        }
     }
 
     fn is_occurrence(&self, node: NodeId) -> bool {
@@ -146,13 +173,16 @@ impl<'a> Reference<'a> {
     fn constant(&self, value: &Value) -> ConstantId {
         match *value {
             Value::Constant(constant) => constant,
-            Value::Variable(Name::Free(ref name)) => {
-                self.machine.constants.find(name).unwrap_or(ConstantId::NONE)
-            }
+            Value::Variable(Name::Free(ref name)) => self
+                .machine
+                .constants
+                .find(name)
+                .unwrap_or(ConstantId::NONE),
             Value::Variable(_) | Value::Object(_) => ConstantId::NONE,
             _ => {
                 let name = self.identity(value.node()).err();
-                name.and_then(|name| self.machine.constants.find(&name)).unwrap_or(ConstantId::NONE)
+                name.and_then(|name| self.machine.constants.find(&name))
+                    .unwrap_or(ConstantId::NONE)
             }
         }
     }
@@ -162,7 +192,10 @@ impl<'a> Reference<'a> {
             return matches;
         }
         let mut all = |patterns: &[Pattern], values: Vec<Value>| {
-            patterns.iter().zip(&values).all(|(pattern, value)| self.matches(pattern, value, bound))
+            patterns
+                .iter()
+                .zip(&values)
+                .all(|(pattern, value)| self.matches(pattern, value, bound))
         };
         let nodes = |nodes: [NodeId; 2]| nodes.map(Value::Node).into();
         match &pattern.shape {
@@ -195,7 +228,9 @@ impl<'a> Reference<'a> {
             Shape::Within(side, parent) => match (side, self.term.role(value.node())) {
                 (Side::Body, Role::Body(node))
                 | (Side::Function, Role::Function(node))
-                | (Side::Argument, Role::Argument(node)) => self.matches(parent, &Value::Node(node), bound),
+                | (Side::Argument, Role::Argument(node)) => {
+                    self.matches(parent, &Value::Node(node), bound)
+                }
                 _ => false,
             },
         }
@@ -204,7 +239,9 @@ impl<'a> Reference<'a> {
     fn copy(&self, sort: SortId, entries: &[Value], back: Value) -> Result<Value, Abort> {
         self.spend(entries.len())?;
         let cons = self.machine.grammar.entry(sort);
-        Ok(entries.iter().rev().fold(back, |rest, entry| make(cons, vec![entry.fields().remove(0), rest])))
+        Ok(entries.iter().rev().fold(back, |rest, entry| {
+            make(cons, vec![entry.fields().remove(0), rest])
+        }))
     }
 
     fn values(&self, exprs: &[Expr], bound: &Bindings) -> Result<Vec<Value>, Abort> {
@@ -218,14 +255,25 @@ impl<'a> Reference<'a> {
             return Ok(value);
         }
         let binder = |value: &Value| {
-            if let NodeKind::Var(binder) = term[value.node()].kind { Ok(binder) } else { Err(Abort::NoValue) }
+            if let NodeKind::Var(binder) = term[value.node()].kind {
+                Ok(binder)
+            } else {
+                Err(Abort::NoValue)
+            }
         };
-        let tail = |list: &Value, count: i64| list.tails().get(count as usize).cloned().ok_or(Abort::NoValue);
+        let tail = |list: &Value, count: i64| {
+            list.tails()
+                .get(count as usize)
+                .cloned()
+                .ok_or(Abort::NoValue)
+        };
         Ok(match expr.operation {
             Operation::Get(variable) => bound[&variable].clone(),
             Operation::Number(number) => Value::Number(number),
             Operation::Make(constructor) => make(constructor, it),
-            Operation::Call(function) => self.call(&self.machine.functions[function.index()], &it)?,
+            Operation::Call(function) => {
+                self.call(&self.machine.functions[function.index()], &it)?
+            }
             Operation::Constant(constant) => Value::Constant(constant),
             Operation::WhichConstant => Value::Number(self.constant(&it[0]).0.into()),
             Operation::Occurrence if matches!(it[0], Value::Node(node) if self.is_occurrence(node)) => {
@@ -234,10 +282,16 @@ impl<'a> Reference<'a> {
             Operation::Occurrence => return Err(Abort::NoValue),
             Operation::Index => Value::Number(term.de_bruijn(it[0].node(), binder(&it[0])?).into()),
             Operation::Lift => Value::Number(term.lift(it[0].node(), binder(&it[0])?).into()),
-            Operation::Binder => Value::Node(self.identity(it[0].node()).map_err(|_| Abort::NoValue)?),
+            Operation::Binder => {
+                Value::Node(self.identity(it[0].node()).map_err(|_| Abort::NoValue)?)
+            }
             Operation::Entry => {
                 let index = term.de_bruijn(it[1].node(), binder(&it[1])?);
-                tail(&it[0], index.into())?.fields().first().cloned().ok_or(Abort::NoValue)?
+                tail(&it[0], index.into())?
+                    .fields()
+                    .first()
+                    .cloned()
+                    .ok_or(Abort::NoValue)?
             }
             Operation::Drop => tail(&it[1], it[0].number())?,
             Operation::Take => {
@@ -245,9 +299,11 @@ impl<'a> Reference<'a> {
                 let nil = make(self.machine.grammar[expr.sort].constructors[0], Vec::new());
                 self.copy(expr.sort, &it[1].tails()[..it[0].number() as usize], nil)?
             }
-            Operation::Append => {
-                self.copy(expr.sort, it[0].tails().split_last().unwrap().1, it[1].clone())?
-            }
+            Operation::Append => self.copy(
+                expr.sort,
+                it[0].tails().split_last().unwrap().1,
+                it[1].clone(),
+            )?,
             Operation::Length => Value::Number(it[0].tails().len() as i64 - 1),
             Operation::Size => Value::Number(term.subterm(it[0].node()).count() as i64),
             Operation::Arithmetic(arithmetic) => {
@@ -261,11 +317,17 @@ impl<'a> Reference<'a> {
 
     fn call(&self, function: &Function, arguments: &[Value]) -> Result<Value, Abort> {
         self.depth.update(|depth| depth + 1);
-        let mut results = function.equations.iter().map(|equation| self.apply(equation, arguments));
+        let mut results = function
+            .equations
+            .iter()
+            .map(|equation| self.apply(equation, arguments));
         let result = results.find(|result| !matches!(result, Err(Abort::NoValue)));
         self.depth.update(|depth| depth - 1);
         let Fit { mut results, added } = result.ok_or(Abort::NoValue)??;
-        (0..).map(CounterId).zip(added).try_for_each(|(counter, amount)| self.count(counter, amount))?;
+        (0..)
+            .map(CounterId)
+            .zip(added)
+            .try_for_each(|(counter, amount)| self.count(counter, amount))?;
         Ok(results.remove(0))
     }
 
@@ -316,21 +378,30 @@ impl<'a> Reference<'a> {
         self.added.borrow_mut().push(vec![0; self.counters.len()]);
         let results = self.results(case, values);
         let added = self.added.borrow_mut().pop().unwrap();
-        Ok(Fit { results: results?, added })
+        Ok(Fit {
+            results: results?,
+            added,
+        })
     }
 
     /// The results of a case that fits, whose writes it has then made.
     fn results(&self, case: &Case, values: &[Value]) -> Result<Vec<Value>, Abort> {
         let (mut bound, mut writes) = (Bindings::new(), Vec::new());
-        if !case.patterns.iter().zip(values).all(|(pattern, value)| self.matches(pattern, value, &mut bound))
+        if !case
+            .patterns
+            .iter()
+            .zip(values)
+            .all(|(pattern, value)| self.matches(pattern, value, &mut bound))
         {
             return Err(Abort::NoValue);
         }
         for clause in &case.clauses {
             match clause {
-                Clause::Test { condition, is_negated, .. }
-                    if self.holds(condition, &mut bound)? == *is_negated =>
-                {
+                Clause::Test {
+                    condition,
+                    is_negated,
+                    ..
+                } if self.holds(condition, &mut bound)? == *is_negated => {
                     return Err(Abort::NoValue);
                 }
                 Clause::Test { .. } => {}
@@ -351,8 +422,13 @@ impl<'a> Reference<'a> {
 
     fn normal_size(&self, normal: &Value) -> Result<u64, Abort> {
         self.spend(1)?;
-        let parts = normal.fields().into_iter().filter(|part| matches!(part, Value::Object(_)));
-        Ok(1 + parts.map(|part| self.normal_size(&part)).sum::<Result<u64, _>>()?)
+        let parts = normal
+            .fields()
+            .into_iter()
+            .filter(|part| matches!(part, Value::Object(_)));
+        Ok(1 + parts
+            .map(|part| self.normal_size(&part))
+            .sum::<Result<u64, _>>()?)
     }
 
     /// The first call makes the first state.
@@ -364,20 +440,37 @@ impl<'a> Reference<'a> {
                 Value::Node(NodeId::ROOT)
             }
         };
-        let (subject, is_start) = (self.state.clone().unwrap_or_else(whole), self.state.is_none());
-        for rule in self.machine.rules.iter().filter(|rule| (rule.action == Action::Start) == is_start) {
-            let Fit { mut results, added } = match self.apply(&rule.case, std::slice::from_ref(&subject)) {
-                Err(Abort::NoValue) => continue,
-                results => results?,
-            };
-            let totals =
-                self.counters.iter().zip(added).map(|(&total, more)| compute(Arithmetic::Add, total, more));
+        let (subject, is_start) = (
+            self.state.clone().unwrap_or_else(whole),
+            self.state.is_none(),
+        );
+        for rule in self
+            .machine
+            .rules
+            .iter()
+            .filter(|rule| (rule.action == Action::Start) == is_start)
+        {
+            let Fit { mut results, added } =
+                match self.apply(&rule.case, std::slice::from_ref(&subject)) {
+                    Err(Abort::NoValue) => continue,
+                    results => results?,
+                };
+            let totals = self
+                .counters
+                .iter()
+                .zip(added)
+                .map(|(&total, more)| compute(Arithmetic::Add, total, more));
             self.counters = totals.collect::<Result<_, _>>()?;
             return Ok(match rule.action {
-                Action::Stop(Ending::Lambda) => Event::Stop(format!("lambda:{}", results[0].node().0)),
+                Action::Stop(Ending::Lambda) => {
+                    Event::Stop(format!("lambda:{}", results[0].node().0))
+                }
                 Action::Stop(Ending::Free) if results[1].number() < 0 => Event::Stuck,
-                Action::Stop(Ending::Code) => Event::Stop(format!("normal:{}", self.code_size(&results[0])?)),
-                Action::Stop(Ending::Free) if let Value::Variable(name) = &results[0] => match name {
+                Action::Stop(Ending::Code) => {
+                    Event::Stop(format!("normal:{}", self.code_size(&results[0])?))
+                }
+                Action::Stop(Ending::Free) if let Value::Variable(name) = &results[0] => match name
+                {
                     Name::Free(name) => Event::Stop(format!("free:{name}/{}", results[1].number())),
                     // The number of a fresh variable is not specified.
                     _ => return Err(Abort::TooLong),
@@ -387,13 +480,19 @@ impl<'a> Reference<'a> {
                     self.term.label(results[0].node()),
                     results[1].number()
                 )),
-                Action::Stop(Ending::Value) => Event::Stop(format!("value:{}", results[0].number())),
+                Action::Stop(Ending::Value) => {
+                    Event::Stop(format!("value:{}", results[0].number()))
+                }
                 Action::Stop(Ending::Normal) => {
                     Event::Stop(format!("normal:{}", self.normal_size(&results[0])?))
                 }
                 action => {
                     self.state = results.pop();
-                    Event::Step(if let Action::Step(name) = action { name } else { 0 })
+                    Event::Step(if let Action::Step(name) = action {
+                        name
+                    } else {
+                        0
+                    })
                 }
             });
         }
@@ -409,10 +508,13 @@ impl<'a> Reference<'a> {
     fn cost(&self, value: &Value, seen: &mut BTreeMap<*const Object, [UBig; 2]>) -> [UBig; 2] {
         if let Value::Store(entries) = value {
             let costs = entries.iter().map(|entry| self.cost(entry, seen));
-            return costs
-                .fold(Default::default(), |[cells, marks], [more, others]| [cells + more, marks + others]);
+            return costs.fold(Default::default(), |[cells, marks], [more, others]| {
+                [cells + more, marks + others]
+            });
         }
-        let Value::Object(object) = value else { return Default::default() };
+        let Value::Object(object) = value else {
+            return Default::default();
+        };
         let own = self.machine.grammar[object.constructor].cost;
         let mut total = [own.cells, own.marks].map(UBig::from);
         if value.fields().is_empty() {
