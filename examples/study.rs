@@ -1,4 +1,5 @@
-//! What the IAM pays and saves against the KAM on a generated family: `cargo run --example study [FILE.csv]`.
+//! What the IAM pays and saves against the KAM on a generated family: `cargo run --example study
+//! [FILE.csv]`.
 
 use goibench::{Count, Row, Study, Term, Terms};
 

@@ -165,7 +165,8 @@ impl Output {
         }
     }
 
-    /// Replaces the file all at once, so that a failure leaves it as it was. `fault` words an I/O error.
+    /// Replaces the file all at once, so that a failure leaves it as it was. `fault` words an I/O
+    /// error.
     pub(crate) fn replace<E>(
         &mut self,
         fault: impl Fn(io::Error) -> E,

@@ -1,13 +1,15 @@
 //! Measures what abstract machines for the λ-calculus cost: exact steps and space, and time.
 //!
-//! Read a [`Term`], run a [`Machine`] on it, or [predict](Machine::predict) its figures without running it.
-//! A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and a [`Gate`] compares two
-//! sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of the `goibench` command.
+//! Read a [`Term`], run a [`Machine`] on it, or [predict](Machine::predict) its figures without
+//! running it. A [`Study`] runs and times many [`Terms`] in parallel and yields their [`Row`]s, and
+//! a [`Gate`] compares two sets of rows. [`RowReader`] and [`RowWriter`] handle the CSV files of
+//! the `goibench` command.
 //!
-//! A [`Check`] looks for a term on which a machine is wrong, and a [`Search`] for families on which one machine costs
-//! more than another. [`Machine::peak`] says what fills a run's space.
+//! A [`Check`] looks for a term on which a machine is wrong, and a [`Search`] for families on which
+//! one machine costs more than another. [`Machine::peak`] says what fills a run's space.
 //!
-//! If the system makes a run slower than it could be, as by refusing executable memory, the [`log`] crate gets a warning.
+//! If the system makes a run slower than it could be, as by refusing executable memory, the [`log`]
+//! crate gets a warning.
 //!
 //! ```
 //! use goibench::{Machine, Options, Status, Term};

@@ -1,4 +1,5 @@
-//! A program written against the library of commit be17eec. It uses each of its items, and must not change.
+//! A program written against the library of commit be17eec. It uses each of its items, and must not
+//! change.
 
 use std::error::Error;
 use std::time::Duration;

@@ -1,4 +1,5 @@
-//! The language of rule files. Each `.rules` file under `tests/rules/` is a test, and the `.expected` file beside it has its messages and figures. `UPDATE_SNAPSHOTS=1` writes those anew.
+//! The language of rule files. Each `.rules` file under `tests/rules/` is a test, and the
+//! `.expected` file beside it has its messages and figures. `UPDATE_SNAPSHOTS=1` writes those anew.
 //!
 //! The tests at the end need a text that is too large for a file, or options of their own.
 
@@ -10,7 +11,8 @@ use goibench::{Engine, Machine, Options, Outcome, Status, Term};
 
 const KAM: &str = include_str!("../src/rules/bundled/kam.rules");
 
-/// The term for a file with no line `-- term:`. Nodes 0 to 6 are the whole, the abstraction, its body, `b`, `a`, the argument and its body.
+/// The term for a file with no line `-- term:`. Nodes 0 to 6 are the whole, the abstraction, its
+/// body, `b`, `a`, the argument and its body.
 const TERM: &str = r"(\a.b a) (\w.w)";
 
 fn figures(machine: Machine, term: &Term, engine: Engine) -> String {

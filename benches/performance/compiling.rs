@@ -80,7 +80,8 @@ fn warm_time(jobs: &[Job], machine: &str) -> f64 {
     geometric_mean(best.into_iter())
 }
 
-/// By what factor the time of a row differs from one run of the job to the next, in the geometric mean.
+/// By what factor the time of a row differs from one run of the job to the next, in the geometric
+/// mean.
 fn unsteadiness(jobs: &[Job], machine: &str) -> f64 {
     let pairs = jobs
         .windows(2)

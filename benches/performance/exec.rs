@@ -10,7 +10,8 @@ use crate::programs::Program;
 /// Each `-x` doubles the first heap of `uni`, which is 4 MB. It is tried with up to so many.
 const MAX_DOUBLINGS: usize = 8;
 
-/// A program's files. We read its bits and its input, and the peers read it packed with its input after it.
+/// A program's files. We read its bits and its input, and the peers read it packed with its input
+/// after it.
 struct Files {
     term: PathBuf,
     data: PathBuf,

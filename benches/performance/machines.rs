@@ -1,4 +1,5 @@
-//! What a step costs, and what the whole process does by the length of a run and by the size of a term.
+//! What a step costs, and what the whole process does by the length of a run and by the size of a
+//! term.
 
 use goibench::{Machine, Method, Row};
 

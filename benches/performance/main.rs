@@ -1,6 +1,7 @@
 //! Prints the tables of `docs/performance.md`. Each ratio is of times taken in turns, in this run.
 //!
-//! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH] [--nf PATH] [--release PATH]`
+//! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH]
+//! [--nf PATH] [--release PATH]`
 
 mod compiling;
 mod exec;
@@ -64,7 +65,8 @@ struct Args {
     /// Only these machines, in the section `steps`
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     machines: Vec<goibench::Machine>,
-    /// A folder with checkouts of woodrush/lambdalisp and melvinzhang/binary-lambda-calculus, and perhaps woodrush/lambda-8cc
+    /// A folder with checkouts of woodrush/lambdalisp and melvinzhang/binary-lambda-calculus, and
+    /// perhaps woodrush/lambda-8cc
     #[arg(long, value_name = "DIR")]
     programs: Option<PathBuf>,
     /// The binary of John Tromp's uni.c

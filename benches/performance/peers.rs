@@ -14,7 +14,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// The crate recurses on the depth of a term.
 const STACK: usize = 4 << 30;
 
-/// The seconds that the crate takes, or why not. A thread cannot be stopped, so it gets a child process.
+/// The seconds that the crate takes, or why not. A thread cannot be stopped, so it gets a child
+/// process.
 fn by_the_crate(path: &Path) -> Result<f64, String> {
     within_patience(Command::new(std::env::current_exe().unwrap()).env(CHILD, path))
 }

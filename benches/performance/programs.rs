@@ -117,7 +117,8 @@ pub(crate) fn all(checkouts: &Path) -> Vec<Program> {
     ]
 }
 
-/// A compiler of C, if `checkouts` has `lambda-8cc` with `bin/lambda-8cc.blc.zip` unpacked where it lies.
+/// A compiler of C, if `checkouts` has `lambda-8cc` with `bin/lambda-8cc.blc.zip` unpacked where it
+/// lies.
 pub(crate) fn compiler(checkouts: &Path) -> Option<Program> {
     let bits = std::fs::read_to_string(checkouts.join("lambda-8cc/bin/out/lambda-8cc.blc")).ok()?;
     let input = std::fs::read(checkouts.join("lambda-8cc/examples/putchar.c")).ok()?;

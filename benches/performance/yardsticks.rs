@@ -161,7 +161,8 @@ pub(crate) fn memory(bench: &Bench, suite: &Path) {
     }
 }
 
-/// The IAM would never finish these, and the C has no limits. So they are shown against our interpreter.
+/// The IAM would never finish these, and the C has no limits. So they are shown against our
+/// interpreter.
 pub(crate) fn endless(bench: &Bench, suite: &Path) {
     table(
         "The IAM on real programs",

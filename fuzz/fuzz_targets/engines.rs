@@ -35,7 +35,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             .unwrap();
         // Most runs are short, and some have 8,000 steps.
         let max_steps = u64::from(u16::from_le_bytes([*low, *high])) >> (3 + low % 6);
-        // Cranelift takes a hundred times as long. Going by a hash keeps the fuzzer from favouring it.
+        // Cranelift takes a hundred times as long. Going by a hash keeps the fuzzer from favouring
+        // it.
         let is_native =
             std::hash::BuildHasher::hash_one(&BuildHasherDefault::<DefaultHasher>::new(), bytes)
                 % 256

@@ -1,6 +1,6 @@
-//! No rule file panics or outruns its limits, and one that passes its checks runs as the reference does.
-//! Eight bytes are the seed of a random file, or if it is odd of a real machine with random additions; anything
-//! else is a file's text.
+//! No rule file panics or outruns its limits, and one that passes its checks runs as the reference
+//! does. Eight bytes are the seed of a random file, or if it is odd of a real machine with random
+//! additions; anything else is a file's text.
 #![no_main]
 
 use goibench::properties::{any_rules_hold, decorated_rules_hold, random_rules_hold};

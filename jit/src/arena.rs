@@ -7,7 +7,8 @@ use cranelift_module::ModuleResult;
 
 /// One block of executable memory, so that all functions are within reach of a 32-bit call.
 ///
-/// Cranelift's own arena does the same, but panics where the system refuses to make memory executable.
+/// Cranelift's own arena does the same, but panics where the system refuses to make memory
+/// executable.
 pub(crate) struct Arena {
     system: SystemMemoryProvider,
     /// The addresses that are not in use yet.

@@ -1,4 +1,5 @@
-//! The memory that interpreted code may touch. Any other access is a fault in the compiler that made the code.
+//! The memory that interpreted code may touch. Any other access is a fault in the compiler that
+//! made the code.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -44,7 +45,8 @@ impl Region {
         }
     }
 
-    /// Says that only `words` 32-bit words at its start hold anything. The others must be written before they are read.
+    /// Says that only `words` 32-bit words at its start hold anything. The others must be written
+    /// before they are read.
     pub fn filled(self, words: usize) -> Self {
         Self {
             filled: self.addresses.start + 4 * words,
@@ -115,7 +117,8 @@ impl Region {
 pub(crate) enum Intent {
     Load,
     Store,
-    /// A load of the link of a record that leaves a free list, and a store to that of one that joins it.
+    /// A load of the link of a record that leaves a free list, and a store to that of one that
+    /// joins it.
     Allocate,
     Free,
 }

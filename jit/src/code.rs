@@ -85,7 +85,8 @@ pub fn host_support() -> Result<(), Error> {
     ISA.as_ref().map(drop).map_err(Error::clone)
 }
 
-/// What Cranelift works in. To grow it anew for each small batch of functions would cost more than compiling them.
+/// What Cranelift works in. To grow it anew for each small batch of functions would cost more than
+/// compiling them.
 struct Scratch {
     context: Context,
     builder: FunctionBuilderContext,
@@ -163,7 +164,8 @@ impl Code {
         Ok(code)
     }
 
-    /// The same as [`Self::new`], but the blocks are interpreted. Such code may call only its own kind.
+    /// The same as [`Self::new`], but the blocks are interpreted. Such code may call only its own
+    /// kind.
     pub fn interpreted(functions: Vec<Function>) -> Self {
         let has_entrance = has_entrance(&functions);
         let blocks = Blocks::new(functions);
@@ -185,13 +187,15 @@ impl Code {
         self.entries[function] as i64
     }
 
-    /// Runs the first function, which must be an entrance, on `frame`. Interpreted code asks for its `bounds`, and panics at an access outside them.
+    /// Runs the first function, which must be an entrance, on `frame`. Interpreted code asks for
+    /// its `bounds`, and panics at an access outside them.
     ///
     /// # Safety
     ///
-    /// The bounds must be of memory that the caller may use as they say. In native code, every load and store that the
-    /// functions make, given this frame, must be aligned and within those bounds, and every call must be to a live
-    /// function of the kind that it expects, with its number of parameters.
+    /// The bounds must be of memory that the caller may use as they say. In native code, every load
+    /// and store that the functions make, given this frame, must be aligned and within those
+    /// bounds, and every call must be to a live function of the kind that it expects, with its
+    /// number of parameters.
     #[inline]
     pub unsafe fn call(&self, frame: *mut i64, bounds: impl FnOnce() -> Bounds) {
         assert!(self.has_entrance, "code is entered by its entrance");
@@ -201,8 +205,8 @@ impl Code {
             return unsafe { interpret::run(self.entries[0], args, &mut bounds()) };
         }
         let entry = std::ptr::with_exposed_provenance::<u8>(self.entries[0]);
-        // SAFETY: the first entry is a finalised function of one pointer parameter in the host's calling
-        // convention, and it lives as long as `self`. The caller answers for its accesses.
+        // SAFETY: the first entry is a finalised function of one pointer parameter in the host's
+        // calling convention, and it lives as long as `self`. The caller answers for its accesses.
         unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64)>(entry)(frame) }
     }
 }

@@ -1,5 +1,6 @@
-//! Runs the blocks without Cranelift, and checks each access. That is slow, but ready at once, and it shows a stray
-//! access that native code would get away with. So the tests and the fuzzers use it.
+//! Runs the blocks without Cranelift, and checks each access. That is slow, but ready at once, and
+//! it shows a stray access that native code would get away with. So the tests and the fuzzers use
+//! it.
 
 use std::ops::Range;
 
@@ -204,16 +205,18 @@ impl Activation<'_> {
     }
 }
 
-/// Runs a function, and those that it jumps to. It panics at an access that the bounds do not allow.
+/// Runs a function, and those that it jumps to. It panics at an access that the bounds do not
+/// allow.
 ///
 /// # Safety
 ///
-/// `entry` must be an address of live [`Blocks`], and the bounds must be of live code and of memory that the caller
-/// may use as they say.
+/// `entry` must be an address of live [`Blocks`], and the bounds must be of live code and of memory
+/// that the caller may use as they say.
 pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Bounds) {
     let mut values = Vec::new();
     loop {
-        // SAFETY: the caller vouches for the first address, and `callee` has checked each later one.
+        // SAFETY: the caller vouches for the first address, and `callee` has checked each later
+        // one.
         let prepared = unsafe { &*std::ptr::with_exposed_provenance::<Prepared>(entry) };
         values.resize(values.len().max(prepared.function.values as usize), 0);
         let mut it = Activation {
@@ -224,7 +227,8 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
         it.enter(Label(0), &args);
         (entry, args) = loop {
             it.at += 1;
-            // SAFETY: the caller answers for the bounds, and each access and call is checked against them.
+            // SAFETY: the caller answers for the bounds, and each access and call is checked
+            // against them.
             unsafe {
                 match prepared.function.insts[it.at - 1] {
                     Inst::Begin(_) => unreachable!("each block ends before the next begins"),
@@ -284,7 +288,8 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
 mod tests {
     use crate::{Address, Bounds, Callee, Code, Function, Operand, Region, Width};
 
-    /// Runs some instructions on a heap of eight words. Six hold something, and the record at 2 is free.
+    /// Runs some instructions on a heap of eight words. Six hold something, and the record at 2 is
+    /// free.
     fn run(write: impl FnOnce(&mut Function, &dyn Fn(i64) -> Address)) {
         let (mut function, args) = Function::entrance();
         let record = |index| Address {

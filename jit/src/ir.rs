@@ -60,7 +60,8 @@ pub enum Callee {
     At(Operand),
 }
 
-/// Wrapping arithmetic. `Div` and `Shr` take their operands as unsigned, and a divisor may not be zero.
+/// Wrapping arithmetic. `Div` and `Shr` take their operands as unsigned, and a divisor may not be
+/// zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "the names say it all")]
 pub enum BinOp {
@@ -197,12 +198,14 @@ impl Function {
         Self::called_by(Convention::Tail, arity)
     }
 
-    /// The same for one that Rust [calls](crate::Code::call), with one parameter. It can make no tail call.
+    /// The same for one that Rust [calls](crate::Code::call), with one parameter. It can make no
+    /// tail call.
     pub fn entrance() -> (Self, Vec<Operand>) {
         Self::called_by(Convention::Entrance, 1)
     }
 
-    /// The same for a *routine*, which keeps every register of [its caller](Self::call_routine), and makes no call.
+    /// The same for a *routine*, which keeps every register of [its caller](Self::call_routine),
+    /// and makes no call.
     pub fn routine(arity: usize) -> (Self, Vec<Operand>) {
         Self::called_by(Convention::Routine, arity)
     }
@@ -283,9 +286,11 @@ impl Function {
         self.insts.push(Inst::Store(width, address, value));
     }
 
-    /// Reads the 32-bit link of a record that is taken off a free list. The record is the index of the address.
+    /// Reads the 32-bit link of a record that is taken off a free list. The record is the index of
+    /// the address.
     ///
-    /// In native code it is a plain load. The interpreter learns from it that the record may now be used.
+    /// In native code it is a plain load. The interpreter learns from it that the record may now be
+    /// used.
     pub fn allocate(&mut self, link: Address) -> Operand {
         self.define(|value| Inst::Allocate(value, link))
     }

@@ -21,8 +21,8 @@ struct Lower<'a> {
     module: &'a mut JITModule,
     ids: &'a [FuncId],
     imported: Vec<(FuncId, FuncRef)>,
-    /// The pointers that have been computed since the last block of ours began. Cranelift's time goes by the
-    /// instructions that it is given, also by those that it folds into an address.
+    /// The pointers that have been computed since the last block of ours began. Cranelift's time
+    /// goes by the instructions that it is given, also by those that it folds into an address.
     pointers: Vec<(Address, ir::Value)>,
     signatures: Vec<(CallConv, usize, SigRef)>,
 }
@@ -182,7 +182,8 @@ impl Lower<'_> {
         };
     }
 
-    /// The processor rounds towards zero, and traps on a divisor of 0, or of -1 with the least number.
+    /// The processor rounds towards zero, and traps on a divisor of 0, or of -1 with the least
+    /// number.
     fn divide(&mut self, op: BinOp, dividend: ir::Value, divisor: ir::Value) -> ir::Value {
         let [zero, one] = [0, 1].map(|constant| self.operand(Operand::Const(constant)));
         let builder = &mut self.builder;
@@ -280,7 +281,8 @@ impl Lower<'_> {
                 let fails = self.builder.ins().icmp(fails, a, b);
                 let next = self.builder.create_block();
                 let otherwise = self.block(otherwise);
-                // Cranelift lays out the second block first. So code whose tests pass takes no branch.
+                // Cranelift lays out the second block first. So code whose tests pass takes no
+                // branch.
                 self.builder.ins().brif(fails, otherwise, &[], next, &[]);
                 self.builder.switch_to_block(next);
             }

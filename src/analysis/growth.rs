@@ -130,8 +130,9 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
     }
 }
 
-/// The larger base of a sum of two exponentials, by Prony's method on each four of the last six points.
-/// The rate of such a sum rises towards it. Where the fits rise too, the growth may be faster still.
+/// The larger base of a sum of two exponentials, by Prony's method on each four of the last six
+/// points. The rate of such a sum rises towards it. Where the fits rise too, the growth may be
+/// faster still.
 fn larger_base(points: &[Point]) -> Option<f64> {
     let last = logs(points.last_chunk::<6>()?);
     let stride = last[1].0 - last[0].0;
@@ -179,7 +180,8 @@ fn geometric(points: &[Point]) -> Option<f64> {
     None
 }
 
-/// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the growth.
+/// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the
+/// growth.
 fn limit_base(points: &[Point]) -> Option<f64> {
     let rates = rates(&logs(points));
     let fits: Vec<_> = rates
@@ -222,7 +224,8 @@ fn named(points: &[Point]) -> Growth {
     }
 }
 
-/// The degree of a rising polynomial through all points, if two more agree than it takes to fix one.
+/// The degree of a rising polynomial through all points, if two more agree than it takes to fix
+/// one.
 fn degree(points: &[Point]) -> Option<usize> {
     // Divided differences, as fractions.
     let mut differences: Vec<_> = points
@@ -258,8 +261,8 @@ fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
     logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && degree(&logs) == Some(1)
 }
 
-/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could; and
-/// whether the rate has settled to the digits that are shown.
+/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could;
+/// and whether the rate has settled to the digits that are shown.
 fn base(points: &[Point]) -> Option<(f64, bool)> {
     let is_even = points
         .windows(3)

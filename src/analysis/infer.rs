@@ -20,7 +20,8 @@ pub(super) const JUDGMENT_BYTES: u64 = 120;
 struct Site {
     /// The root, which is no such rule, if there is none.
     many: JudgmentId,
-    /// The premise of that rule that it is, or is under. With its node, that orders the judgments under one rule.
+    /// The premise of that rule that it is, or is under. With its node, that orders the judgments
+    /// under one rule.
     premise: JudgmentId,
     /// For a premise of a T-many rule, the axiom or rule that it copies.
     origin: JudgmentId,
@@ -118,7 +119,8 @@ impl Inference<'_> {
         self.derivation.premises.extend(premises);
     }
 
-    /// Forward over the run: gives each state its premises, and each premise of a T-many rule its site.
+    /// Forward over the run: gives each state its premises, and each premise of a T-many rule its
+    /// site.
     fn connect(&mut self, record: &Record, budget: &mut Budget) -> Result<(), Limit> {
         let (mut copies, mut missing) = (
             FxHashMap::<(ClosureId, JudgmentId), JudgmentId>::default(),

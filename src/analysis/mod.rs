@@ -1,4 +1,5 @@
-//! Tree types, from *The Space of Interaction*, the prediction of machines without running them, and the growth of counts.
+//! Tree types, from *The Space of Interaction*, the prediction of machines without running them,
+//! and the growth of counts.
 
 pub(crate) mod check;
 mod derivation;

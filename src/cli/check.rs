@@ -42,7 +42,8 @@ pub(super) struct Args {
 /// The most steps that the suggested trace of an endless run shows.
 const SHOWN_STEPS: u64 = 100;
 
-/// What a machine has done on the term. Only the lines of a fault are ours; the rest is the user's text.
+/// What a machine has done on the term. Only the lines of a fault are ours; the rest is the user's
+/// text.
 fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> String {
     let steps = outcome.steps;
     let what = match (&outcome.answer, &outcome.fault) {

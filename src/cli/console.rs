@@ -16,7 +16,8 @@ use crate::syntax::{Entry, ReadError};
 /// Hidden until a run starts it. Everything printed goes around it.
 pub(super) static PROGRESS: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 
-/// The width that standard output must fit: that of `COLUMNS`, or else of its terminal. A pipe has none.
+/// The width that standard output must fit: that of `COLUMNS`, or else of its terminal. A pipe has
+/// none.
 pub(super) fn columns() -> Option<usize> {
     let asked = std::env::var("COLUMNS")
         .ok()
@@ -78,7 +79,8 @@ pub(super) fn warn(message: impl AsRef<str>) {
     ));
 }
 
-/// The warnings that the library has logged. Many runs may give the same one, which is printed once.
+/// The warnings that the library has logged. Many runs may give the same one, which is printed
+/// once.
 struct Warnings(Mutex<Vec<String>>);
 
 impl log::Log for Warnings {
@@ -109,7 +111,8 @@ pub(super) fn error(message: &str) {
     line(&format!("\x1b[1;91merror\x1b[0m: {}", visible(message)));
 }
 
-/// The rules of a machine have failed. Only the lines of `cause` are ours; the rest is the user's text.
+/// The rules of a machine have failed. Only the lines of `cause` are ours; the rest is the user's
+/// text.
 pub(super) fn stuck(term: &str, machine: Machine, cause: &str) -> Verdict {
     let mut lines = cause.lines();
     error(&format!(

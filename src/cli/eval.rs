@@ -26,7 +26,8 @@ pub(super) struct Args {
     /// At a limit, first print what is known of the normal form, with _ for each unfinished job
     #[arg(long)]
     approximant: bool,
-    /// On a weak environment machine, print the result as a term, with each variable replaced by what it stands for
+    /// On a weak environment machine, print the result as a term, with each variable replaced by
+    /// what it stands for
     #[arg(long)]
     read_back: bool,
     #[command(flatten)]
@@ -66,7 +67,8 @@ fn cure(status: Status) -> Option<&'static str> {
 const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \\x.x; `goibench exec` prints the output";
 
 impl Args {
-    /// If it has no line, it has said why. A result that is not the expected one has its line, and worsens the `verdict`.
+    /// If it has no line, it has said why. A result that is not the expected one has its line, and
+    /// worsens the `verdict`.
     fn line(
         &self,
         name: &str,

@@ -194,7 +194,8 @@ fn engine(asked: EngineName, support: Result<(), goibench_jit::Error>) -> Result
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading terms")]
 pub(super) struct Syntax {
-    /// Read each letter as a name, as papers do: λxy.xx; with --de-bruijn, each digit as an index: λλ2(21)
+    /// Read each letter as a name, as papers do: λxy.xx; with --de-bruijn, each digit as an index:
+    /// λλ2(21)
     #[arg(long)]
     letters: bool,
     /// Read de Bruijn indices: \\2 (2 1)
@@ -209,7 +210,8 @@ pub(super) struct Syntax {
     /// Make the definitions of FILE known to each term; may be repeated
     #[arg(long, value_name = "FILE")]
     import: Vec<PathBuf>,
-    /// The format of standard input, and of files named one by one [default: by extension and content, else lam]
+    /// The format of standard input, and of files named one by one [default: by extension and
+    /// content, else lam]
     #[arg(long, value_name = "FORMAT", value_enum)]
     from: Option<Format>,
     #[arg(skip)]
@@ -229,8 +231,8 @@ impl Syntax {
         Corpus::new(sources, self.dialect(), flags, console::warn)
     }
 
-    /// Terms are read as the run goes, and their `csv` is opened before that. So if that file holds anything which a
-    /// term might import or take as its input, they are read through first.
+    /// Terms are read as the run goes, and their `csv` is opened before that. So if that file holds
+    /// anything which a term might import or take as its input, they are read through first.
     pub(super) fn terms(
         &self,
         paths: &[PathBuf],
@@ -317,7 +319,8 @@ pub(super) struct Subject {
     /// Read from a file, or with - from standard input
     #[arg(long, short, value_name = "FILE", conflicts_with = "term", help_heading = None::<&str>)]
     file: Option<PathBuf>,
-    /// Take only the member of a family that has this parameter, or two such as 3,5; or else the Nth term
+    /// Take only the member of a family that has this parameter, or two such as 3,5; or else the
+    /// Nth term
     #[arg(long, value_name = "N", value_parser = count::<u64>, value_delimiter = ',', help_heading = None::<&str>)]
     pick: Vec<u64>,
     #[command(flatten)]

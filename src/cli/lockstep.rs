@@ -10,7 +10,8 @@ use crate::report::text::escape::visible;
 use crate::run::{Engine, Options, Status};
 use crate::watch::lockstep::{Totals, walk_all};
 
-/// Compare two machines transition by transition: the rule, and the place and direction where both have one
+/// Compare two machines transition by transition: the rule, and the place and direction where both
+/// have one
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  goibench enumerate --bits 24 | goibench lockstep - --max-steps 1e4"

@@ -23,7 +23,8 @@ pub(super) struct Args {
     /// The figure: a .svg, .pdf, .png or .tex file
     #[arg(long, short, value_name = "FILE")]
     out: PathBuf,
-    /// As --y, or the name of a parameter, such as k [default: steps; param if only --y and --family are given]
+    /// As --y, or the name of a parameter, such as k [default: steps; param if only --y and
+    /// --family are given]
     #[arg(long, value_name = "MEASURE")]
     x: Option<String>,
     /// steps, time, cells, space, param, size, or a counter of a rule file [default: space]

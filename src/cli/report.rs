@@ -73,7 +73,8 @@ enum Which {
 pub(super) struct Args {
     #[command(flatten)]
     rows: Rows,
-    /// The folder for the page, or a .tex, .md or .csv file for the tables [default with html: report]
+    /// The folder for the page, or a .tex, .md or .csv file for the tables [default with html:
+    /// report]
     #[arg(long, short, value_name = "PATH")]
     out: Option<PathBuf>,
     /// [default: by --out; markdown with --table or --measures; else html]
@@ -82,10 +83,12 @@ pub(super) struct Args {
     /// Only these tables [default: side-by-side with --measures, else all the others]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
     table: Vec<Which>,
-    /// The columns of the side-by-side table [default: steps,space]: any of steps, time, cells, space, param, size and the counters of a rule file
+    /// The columns of the side-by-side table [default: steps,space]: any of steps, time, cells,
+    /// space, param, size and the counters of a rule file
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     measures: Vec<String>,
-    /// Take growth and plots along this parameter: of a machine, such as k, or the second of a family
+    /// Take growth and plots along this parameter: of a machine, such as k, or the second of a
+    /// family
     #[arg(long, value_name = "PARAMETER")]
     along: Option<String>,
 }

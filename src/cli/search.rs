@@ -20,7 +20,8 @@ use crate::run::Machine;
     after_help = "Examples:\n  goibench search iam kam --by steps\n  goibench search kam iam --by cells --out found\n  goibench found --machines kam,iam\n\nExit status: 0 if it finds one, 1 if it finds none."
 )]
 pub(super) struct Args {
-    /// The machine that should cost more: a name from `goibench machines`, or the path of a rule file
+    /// The machine that should cost more: a name from `goibench machines`, or the path of a rule
+    /// file
     #[arg(value_name = "A", value_parser = choice::machine)]
     first: Machine,
     /// The machine that should cost less
@@ -60,7 +61,8 @@ fn figure(text: &str) -> Result<Figure, Infallible> {
     })
 }
 
-/// The files that an earlier search has left in a folder. It refuses one with such a name that is somebody's own.
+/// The files that an earlier search has left in a folder. It refuses one with such a name that is
+/// somebody's own.
 fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
     fs::create_dir_all(folder).map_err(about(folder))?;
     let mut files = Vec::new();

@@ -21,7 +21,8 @@ impl Watch {
     pub(super) fn new(halt: &Halt, hint: String) -> Self {
         let watch = Self(Arc::default());
         for signal in [SIGINT, SIGTERM] {
-            // Without a handler the signal ends the process, and the file has all but the last half second.
+            // Without a handler the signal ends the process, and the file has all but the last half
+            // second.
             _ = flag::register_usize(signal, watch.0.clone(), signal as usize)
                 .and_then(|_| flag::register(signal, halt.0.clone()));
         }

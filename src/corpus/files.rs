@@ -170,7 +170,8 @@ impl Source {
         Ok((Box::new(file), format))
     }
 
-    /// Reads it through, to learn which other files it names. A pipe is kept in memory for the real reading.
+    /// Reads it through, to learn which other files it names. A pipe is kept in memory for the real
+    /// reading.
     pub(crate) fn rehearse(&mut self, dialect: &Dialect) -> io::Result<()> {
         if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
             let Ok((mut input, format)) = self.open() else {

@@ -28,7 +28,8 @@ pub enum Answer {
     },
     /// `normal:N`: the normal form has N nodes.
     Normal(u64),
-    /// `normal:N` too, where N does not fit in 64 bits. Only a machine that shares its normal form gives it.
+    /// `normal:N` too, where N does not fit in 64 bits. Only a machine that shares its normal form
+    /// gives it.
     LargeNormal(Count),
     /// `value:N`: a machine with constants has computed the number N.
     Value(i64),
@@ -52,7 +53,8 @@ impl Answer {
         }
     }
 
-    /// The result of a weak machine that looks down at `node` with `arguments` arguments, if it stops.
+    /// The result of a weak machine that looks down at `node` with `arguments` arguments, if it
+    /// stops.
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
             Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),

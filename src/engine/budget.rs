@@ -24,7 +24,8 @@ thread_local! {
 }
 
 impl Halt {
-    /// Stops the running jobs, and begins no more. The rows that are finished are still stored and yielded.
+    /// Stops the running jobs, and begins no more. The rows that are finished are still stored and
+    /// yielded.
     pub fn set(&self) {
         self.0.store(true, Ordering::SeqCst);
     }
@@ -84,11 +85,15 @@ impl Budget {
         }
     }
 
-    /// Shares a limit among the state, the compiler and the process itself. The state gets the most of three shares:
+    /// Shares a limit among the state, the compiler and the process itself. The state gets the most
+    /// of three shares:
     ///
-    /// - From 64 MiB up, `3/4 · limit − PROCESS`. A quarter is left for the compiler, and for reading the result.
-    /// - From 43 to 64 MiB, `(limit − PROCESS) / 2`, as the first would leave the state less than the compiler.
-    /// - Below that, `limit / 8`. The process alone may pass such a limit, but a small run should still end.
+    /// - From 64 MiB up, `3/4 · limit − PROCESS`. A quarter is left for the compiler, and for
+    ///   reading the result.
+    /// - From 43 to 64 MiB, `(limit − PROCESS) / 2`, as the first would leave the state less than
+    ///   the compiler.
+    /// - Below that, `limit / 8`. The process alone may pass such a limit, but a small run should
+    ///   still end.
     pub(crate) fn within(time: Duration, limit: u64) -> Self {
         let own = limit.saturating_sub(PROCESS);
         let memory = (limit / 4 * 3)
@@ -162,7 +167,8 @@ impl Budget {
         }
     }
 
-    /// The same for a state and what is read off it at its end, which may take the compiler's share.
+    /// The same for a state and what is read off it at its end, which may take the compiler's
+    /// share.
     pub(crate) fn fit_result(&self, bytes: u64) -> Result<(), Limit> {
         self.fit(bytes.saturating_sub(self.spare))
     }

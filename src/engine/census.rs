@@ -1,4 +1,5 @@
-//! What a state holds: its objects, counted by where they lie, what made them, and the code that they name.
+//! What a state holds: its objects, counted by where they lie, what made them, and the code that
+//! they name.
 
 use dashu_int::UBig;
 use indexmap::IndexMap;

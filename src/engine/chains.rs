@@ -1,4 +1,5 @@
-//! How a *code* is packed in a word: a place in the low bits, and above them how many links of a chain lead there.
+//! How a *code* is packed in a word: a place in the low bits, and above them how many links of a
+//! chain lead there.
 
 use super::place::Pc;
 use crate::term::{MAX_NODES, pointer_bits};
@@ -6,7 +7,8 @@ use crate::term::{MAX_NODES, pointer_bits};
 /// The bits for a place, unless the term needs more.
 const LEAST_SHIFT: u32 = 25;
 
-/// The most links that a code can count. So one turn of the interpreter stands for at most 128 transitions.
+/// The most links that a code can count. So one turn of the interpreter stands for at most 128
+/// transitions.
 pub(crate) const MAX_HOPS: u32 = u32::MAX >> LEAST_SHIFT;
 
 const _: () = assert!(

@@ -60,7 +60,8 @@ pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
     }
 }
 
-/// The most rules of a machine in Rust. A place notes each rule that fired there in a bit of its own.
+/// The most rules of a machine in Rust. A place notes each rule that fired there in a bit of its
+/// own.
 pub(crate) const MAX_RULES: usize = Spot::RULE_BITS as usize;
 
 /// How often each rule has fired, by [`Rule::index`].

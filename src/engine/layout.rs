@@ -1,4 +1,5 @@
-//! Where the slots of a token's log lie, and the words that stand for its marks. `real/token.rs` explains both.
+//! Where the slots of a token's log lie, and the words that stand for its marks. `real/token.rs`
+//! explains both.
 
 use cranelift_entity::EntityRef;
 
@@ -116,8 +117,8 @@ impl Layout {
         self.top(argument) == self.top(term[argument].parent)
     }
 
-    /// At a variable or a binder, the binder's first free slot and any tag. Beside an argument, its slot
-    /// and whether it joins that.
+    /// At a variable or a binder, the binder's first free slot and any tag. Beside an argument, its
+    /// slot and whether it joins that.
     pub(crate) fn operands(&self, term: &Term, node: NodeId, site: Site) -> [u32; 2] {
         let entry = |argument| [self.top(argument) - 1, self.joins(term, argument).into()];
         match (site, term[node].kind) {

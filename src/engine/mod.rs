@@ -1,8 +1,8 @@
-//! What runs a machine, and knows none by name: data structures, the meter, limits, the interpreter's
-//! loop and the compiler.
+//! What runs a machine, and knows none by name: data structures, the meter, limits, the
+//! interpreter's loop and the compiler.
 //!
-//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements [`Stepped`], and
-//! [`Stepper`] meters it.
+//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements
+//! [`Stepped`], and [`Stepper`] meters it.
 
 mod answer;
 mod budget;
@@ -142,8 +142,8 @@ pub(crate) trait Run {
 
     fn is_final(&mut self) -> bool;
 
-    /// The result, if the state is final. To count a shared normal form may take far longer than the run, and to name
-    /// a node the run may have to be made again.
+    /// The result, if the state is final. To count a shared normal form may take far longer than
+    /// the run, and to name a node the run may have to be made again.
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit>;
 
     #[cfg(any(test, fuzzing))]
@@ -157,8 +157,9 @@ pub(crate) trait Run {
         None
     }
 
-    /// Sees to it that [`Self::figures`] counts no cycle that the state has lost. If the meter has, the run is made again
-    /// in a slower way, under the same limits, and it says so. It stays in that way until [`Self::settle`].
+    /// Sees to it that [`Self::figures`] counts no cycle that the state has lost. If the meter has,
+    /// the run is made again in a slower way, under the same limits, and it says so. It stays in
+    /// that way until [`Self::settle`].
     fn make_exact(&mut self, _budget: &Budget) -> Result<bool, Limit> {
         Ok(false)
     }
@@ -184,12 +185,14 @@ pub(crate) trait Run {
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
 
-    /// The term that the final state of a weak environment machine stands for, if it has at most the given number of nodes.
+    /// The term that the final state of a weak environment machine stands for, if it has at most
+    /// the given number of nodes.
     fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {
         Err(Unread::NoClosures)
     }
 
-    /// About the most memory that [`Self::approximant`] takes beside the state, for the binders in scope.
+    /// About the most memory that [`Self::approximant`] takes beside the state, for the binders in
+    /// scope.
     fn reading_bytes(&self) -> u64 {
         0
     }

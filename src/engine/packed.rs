@@ -1,8 +1,8 @@
 //! Machines whose state lies in arrays of 32-bit words, which compiled code shares.
 //!
-//! Such a machine is one [`Packed::step`], written on the data structures of [`super::parts`]. Those
-//! are built on [`Words`], which exists twice: on real words for the interpreter, and on symbolic ones
-//! for the compiler.
+//! Such a machine is one [`Packed::step`], written on the data structures of [`super::parts`].
+//! Those are built on [`Words`], which exists twice: on real words for the interpreter, and on
+//! symbolic ones for the compiler.
 
 use super::storage::Parts;
 use super::words::Words;
@@ -12,7 +12,8 @@ use crate::term::Shape;
 /// How much of a run is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Detail {
-    /// Its exact figures. The states within a chain are passed over, and copies of a subterm are not told apart.
+    /// Its exact figures. The states within a chain are passed over, and copies of a subterm are
+    /// not told apart.
     Figures,
     /// The same, but each copy is itself.
     Places,
@@ -26,8 +27,8 @@ pub(crate) trait Packed: 'static {
     const LINK: Option<Self::Rule> = None;
 
     /// Takes a transition, unless the state is final. It may make one entry, push two closures and
-    /// write two words, and must not pop what it has not seen to be there. Planning a step that breaks one of
-    /// these duties panics, so no such step is compiled.
+    /// write two words, and must not pop what it has not seen to be there. Planning a step that
+    /// breaks one of these duties panics, so no such step is compiled.
     fn step(m: &mut impl Words<Rule = Self::Rule>) -> Option<Self::Rule>;
 
     /// The result, if the state is final.

@@ -26,7 +26,8 @@ impl Pc {
     }
 }
 
-/// What a machine meets at a place. The low bits let the interpreter find the common ones by three tests.
+/// What a machine meets at a place. The low bits let the interpreter find the common ones by three
+/// tests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Site {
     /// ↓ at an application, an abstraction, or a variable that one binds.
@@ -77,7 +78,8 @@ impl Route {
         }
     }
 
-    /// For each link to follow, whether it is a shortcut. Their number is polylogarithmic in the length.
+    /// For each link to follow, whether it is a shortcut. Their number is polylogarithmic in the
+    /// length.
     pub(super) fn links(self) -> impl Iterator<Item = bool> {
         let (mut length, target) = (self.length, self.length - self.distance);
         std::iter::from_fn(move || {
@@ -95,9 +97,9 @@ pub(crate) struct Op {
     pub(super) site: Site,
     /// The argument, binder or function to which the site leads.
     pub(super) target: Pc,
-    /// For lists: the way to a variable's entry, which at an application is its argument's, if that is
-    /// a link of a chain. Where an entry is made, only the length that it makes, if it needs a shortcut.
-    /// For the token, see `Layout::operands`.
+    /// For lists: the way to a variable's entry, which at an application is its argument's, if that
+    /// is a link of a chain. Where an entry is made, only the length that it makes, if it needs a
+    /// shortcut. For the token, see `Layout::operands`.
     pub(super) operands: [u32; 2],
 }
 
@@ -122,7 +124,8 @@ impl Op {
         (self.operands[0] != 0).then(|| Route::for_shortcut(self.operands[0]))
     }
 
-    /// In a history's length: the variable is an argument, so a jump to it leads to another at once.
+    /// In a history's length: the variable is an argument, so a jump to it leads to another at
+    /// once.
     pub(super) const IS_LINK: u32 = 1 << 31;
 
     #[inline(always)]
@@ -138,7 +141,8 @@ impl Op {
     }
 }
 
-/// An [`Op`] but for its site, with what the interpreter has seen there, in one quarter of a cache line.
+/// An [`Op`] but for its site, with what the interpreter has seen there, in one quarter of a cache
+/// line.
 #[derive(Debug)]
 pub(crate) struct Spot {
     /// How often the interpreter came here by a jump or from compiled code.

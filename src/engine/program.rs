@@ -23,7 +23,8 @@ pub(crate) struct Program<'t> {
     standing: Vec<NodeId>,
 }
 
-/// For each node, the shortest list that a far variable below it looks for. It is empty if none is far.
+/// For each node, the shortest list that a far variable below it looks for. It is empty if none is
+/// far.
 fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
     let far = |id| {
         route(id)

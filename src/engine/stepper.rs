@@ -91,7 +91,8 @@ impl<M: Stepped> Stepper<M> {
         self.state.cells() * self.pointer_bits + self.state.marks()
     }
 
-    /// Takes up to `steps` transitions, and gives the rule of the last, unless a final state came first.
+    /// Takes up to `steps` transitions, and gives the rule of the last, unless a final state came
+    /// first.
     fn stretch(&mut self, steps: u64, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
         let mut last = None;
         for _ in 0..steps {

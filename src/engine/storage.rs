@@ -30,7 +30,8 @@ pub(crate) struct Parts {
     pub(crate) goes_up: bool,
     /// Whether its states have marks. With lists, such a machine must release nothing.
     pub(crate) has_marks: bool,
-    /// Whether a token's log has an entry for each abstraction around it, and not for each argument.
+    /// Whether a token's log has an entry for each abstraction around it, and not for each
+    /// argument.
     pub(crate) logs_binders: bool,
     /// With lists, whether it keeps count of the arguments at the top of its stack.
     pub(crate) counts_arguments: bool,
@@ -72,7 +73,8 @@ pub(super) struct Growth {
 }
 
 impl Parts {
-    /// The most for one transition. A state is given room for that, and compiled code checks no bounds.
+    /// The most for one transition. A state is given room for that, and compiled code checks no
+    /// bounds.
     pub(super) const fn allowance(self) -> Growth {
         let pushed = match self.heap {
             Heap::Lists => 6,

@@ -1,8 +1,8 @@
 //! Finds the small arguments of which a term has many copies, as a program's input has of each bit.
 //!
-//! A closure does the same with any copy as its code, so one copy can stand for all. So does a token that
-//! leaves an argument by a jump, if the copies are closed. That changes no figure, and keeps both the tables
-//! and the compiled code of a large term in the cache.
+//! A closure does the same with any copy as its code, so one copy can stand for all. So does a
+//! token that leaves an argument by a jump, if the copies are closed. That changes no figure, and
+//! keeps both the tables and the compiled code of a large term in the cache.
 
 use std::num::NonZeroU32;
 

@@ -1,7 +1,8 @@
 //! The operations on a packed state, in groups by what they touch.
 //!
-//! Each group exists twice: on real words for the interpreter, and on symbolic ones for the compiler. A machine
-//! can call only [`Steps`]. The other groups take raw offsets, so they are kept for [`super::parts`].
+//! Each group exists twice: on real words for the interpreter, and on symbolic ones for the
+//! compiler. A machine can call only [`Steps`]. The other groups take raw offsets, so they are kept
+//! for [`super::parts`].
 
 use super::chains::Chains;
 use super::place::{Op, Pc, Site};
@@ -40,8 +41,8 @@ pub(super) trait Control: Steps {
     }
     /// Goes to the place in a word, or to twice that and one.
     fn jump(&mut self, word: Self::Word, is_halved: bool);
-    /// Hands over to the pool's next job, as the last act of a transition. The arguments of a job that
-    /// `has_ended` become jobs.
+    /// Hands over to the pool's next job, as the last act of a transition. The arguments of a job
+    /// that `has_ended` become jobs.
     fn switch(&mut self, has_ended: bool);
     /// Counts `links` links of a chain, which follow this transition.
     fn hop(&mut self, links: Self::Word);
@@ -119,7 +120,8 @@ pub(super) trait Records: Steps {
 
 /// The heap of a machine with a token.
 pub(super) trait Log: Steps {
-    /// Makes the logged position of the present variable, from the entries that it lifts off the log.
+    /// Makes the logged position of the present variable, from the entries that it lifts off the
+    /// log.
     fn pack(&mut self) -> Self::Word;
     /// Undoes that at the binder, and goes up from the occurrence.
     fn unpack(&mut self, position: Self::Word);

@@ -1,5 +1,5 @@
-//! What each site stands for. Equal closures and equal states share one site, so a loop of the program is a loop of
-//! the code, and the code is finite.
+//! What each site stands for. Equal closures and equal states share one site, so a loop of the
+//! program is a loop of the code, and the code is finite.
 
 use std::rc::Rc;
 
@@ -15,8 +15,8 @@ use crate::term::{Name, NodeId};
 /// A function of at most this many nodes is copied into its callers.
 const SMALL: u32 = 40;
 
-/// A closure gets code of its own for this many choices of the constants in it. After that, only a constant that has
-/// always been the same is built in.
+/// A closure gets code of its own for this many choices of the constants in it. After that, only a
+/// constant that has always been the same is built in.
 const MAX_VERSIONS: u8 = 3;
 
 /// An object that the specialiser has made, and that is not in memory.
@@ -28,7 +28,8 @@ entity_impl!(Unmade, "unmade");
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Value {
     Constant(Address),
-    /// A word of the stack. A site's own count from 0 upwards, and the arguments below them from -1 downwards.
+    /// A word of the stack. A site's own count from 0 upwards, and the arguments below them from -1
+    /// downwards.
     Slot(i32),
     /// The object in hand, or one of its fields.
     Head,
@@ -47,7 +48,8 @@ pub(super) enum Form {
     Thunk(NodeId),
     /// A function that is stored as a thunk; see `specialise/wrapper.rs`.
     Wrapper(NodeId),
-    /// A thunk for an occurrence whose variable has a cell. Its one value is the cell from which to look.
+    /// A thunk for an occurrence whose variable has a cell. Its one value is the cell from which to
+    /// look.
     LookUp(NodeId),
     /// This has one for each field.
     Data(Data),
@@ -62,7 +64,8 @@ pub(super) struct Object {
 /// A head with some arguments, of which some are not made yet.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct State {
-    /// A node of the term that it is near to. States of different nodes get different answers, and are kept apart.
+    /// A node of the term that it is near to. States of different nodes get different answers, and
+    /// are kept apart.
     pub(super) origin: NodeId,
     pub(super) objects: Vec<Object>,
     pub(super) head: Value,
@@ -178,7 +181,8 @@ impl<'t> Catalogue<'t> {
         }
     }
 
-    /// Which of an object's values have been the same in each closure of its node, this one included.
+    /// Which of an object's values have been the same in each closure of its node, this one
+    /// included.
     pub(super) fn common(&mut self, object: &Object) -> Vec<Option<Value>> {
         if let Form::Data(_) = object.form {
             return vec![None; object.values.len()];
@@ -319,7 +323,8 @@ impl<'t> Catalogue<'t> {
     }
 }
 
-/// The values of an object that its code may know. That of data knows none, so that it serves all of its shape.
+/// The values of an object that its code may know. That of data knows none, so that it serves all
+/// of its shape.
 fn known(object: &Object) -> Vec<Option<Value>> {
     let is_known = |value: &Value| {
         matches!(value, Value::Constant(_) | Value::Itself) && !matches!(object.form, Form::Data(_))

@@ -1,4 +1,5 @@
-//! The code of a run: sites, each of which asks one question, and for each answer that has come up a branch.
+//! The code of a run: sites, each of which asks one question, and for each answer that has come up
+//! a branch.
 
 use super::memory::{Address, Header, SiteId};
 use cranelift_entity::{PrimaryMap, entity_impl};
@@ -6,7 +7,8 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 /// What a site asks. The answer is the *key* of a branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Question {
-    /// Which code has the object in hand, once it is evaluated? The key is its header, or [`OTHER`].
+    /// Which code has the object in hand, once it is evaluated? The key is its header, or
+    /// [`OTHER`].
     Head,
     /// How many arguments are there, up to this number?
     Arguments(u32),
@@ -74,11 +76,13 @@ impl Site {
 /// What the offset of a [`Word`] is added to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Base {
-    /// These give the sum itself: a number, the address of a new object, or that of the object in hand.
+    /// These give the sum itself: a number, the address of a new object, or that of the object in
+    /// hand.
     Zero,
     New,
     Head,
-    /// These give what is stored there: in the stack, in the object in hand, or among the branch's own words.
+    /// These give what is stored there: in the stack, in the object in hand, or among the branch's
+    /// own words.
     Stack,
     Field,
     Written,
@@ -101,14 +105,15 @@ impl Word {
     }
 }
 
-/// All that a run does between two questions. It makes objects, replaces the top of the stack, and takes a new head.
+/// All that a run does between two questions. It makes objects, replaces the top of the stack, and
+/// takes a new head.
 #[derive(Clone, Debug)]
 pub(super) struct Branch {
     pub(super) key: u32,
     /// The next one of its site.
     pub(super) sibling: BranchId,
-    /// Its words: first those of its objects, then copies of those that it is about to overwrite, and then those
-    /// that it pushes.
+    /// Its words: first those of its objects, then copies of those that it is about to overwrite,
+    /// and then those that it pushes.
     pub(super) start: u32,
     pub(super) made: u32,
     pub(super) saved: u32,

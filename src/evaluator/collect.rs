@@ -1,4 +1,5 @@
-//! The collector. It copies what is reachable: from the nursery to the old objects, and now and then all of those.
+//! The collector. It copies what is reachable: from the nursery to the old objects, and now and
+//! then all of those.
 
 use cranelift_entity::EntityRef;
 
@@ -18,7 +19,8 @@ struct Copier<'a, 't, const ALL: bool> {
     end: Address,
     /// How far they will be moved down afterwards, if they replace those.
     shift: u32,
-    /// With `ALL`: whether each site and each constant has been met, and the constants that are still to be read.
+    /// With `ALL`: whether each site and each constant has been met, and the constants that are
+    /// still to be read.
     met_sites: Vec<bool>,
     met_constants: Vec<bool>,
     pending: Vec<Address>,
@@ -115,7 +117,9 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
         }
     }
 
-    /// Cheney's algorithm: it copies what the roots hold, and then scans the copies. Unless it collects `ALL`, the old thunks that have changed are roots too, and of the stack only what has been written since the last collection.
+    /// Cheney's algorithm: it copies what the roots hold, and then scans the copies. Unless it
+    /// collects `ALL`, the old thunks that have changed are roots too, and of the stack only what
+    /// has been written since the last collection.
     fn run(&mut self, now: &mut Registers, roots: &mut [Address], last_top: Address) {
         let mut scanned = self.end;
         self.meet_site(now.site);
@@ -150,8 +154,9 @@ impl<const ALL: bool> Copier<'_, '_, ALL> {
     }
 }
 
-/// Empties the nursery, and with `ALL` also drops the old objects that are dead. There must be room behind the old
-/// objects for a copy of all that it looks at. `last_top` is where the stack ended at the last collection.
+/// Empties the nursery, and with `ALL` also drops the old objects that are dead. There must be room
+/// behind the old objects for a copy of all that it looks at. `last_top` is where the stack ended
+/// at the last collection.
 pub(super) fn collect<const ALL: bool>(
     memory: &mut Memory,
     catalogue: &Catalogue,
@@ -186,8 +191,9 @@ pub(super) fn collect<const ALL: bool>(
     } = copier;
     if ALL {
         words.copy_within(old_end as usize..end as usize, regions.old.start as usize);
-        // Code may still have the address of a constant that no object holds. If it comes to that again, it
-        // evaluates it again, as call by need would have. So such a constant keeps nothing alive.
+        // Code may still have the address of a constant that no object holds. If it comes to that
+        // again, it evaluates it again, as call by need would have. So such a constant keeps
+        // nothing alive.
         for lazy in catalogue
             .lazy
             .iter()
@@ -195,7 +201,8 @@ pub(super) fn collect<const ALL: bool>(
         {
             let at = lazy.address as usize;
             let target = words[at + 1];
-            // A link to a thunk must go too: that thunk may be evaluated again, and by way of this one.
+            // A link to a thunk must go too: that thunk may be evaluated again, and by way of this
+            // one.
             if !regions.constants.contains(&target) || Header(words[target as usize]).is_thunk() {
                 words[at..at + 2].copy_from_slice(&[lazy.header.0, 0]);
             }

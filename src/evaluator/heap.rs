@@ -1,4 +1,5 @@
-//! Decides how large the nursery is and when old objects are collected, and keeps a run within its memory.
+//! Decides how large the nursery is and when old objects are collected, and keeps a run within its
+//! memory.
 
 use super::catalogue::Catalogue;
 use super::collect::collect;
@@ -9,7 +10,8 @@ use crate::engine::Limit;
 const SMALL_NURSERY: u32 = 1 << 16;
 const LARGE_NURSERY: u32 = 1 << 21;
 
-/// Old objects are collected once they have `LEAST_OLD` words, and `GROWTH` times as many as after the last collection.
+/// Old objects are collected once they have `LEAST_OLD` words, and `GROWTH` times as many as after
+/// the last collection.
 const LEAST_OLD: u64 = 1 << 20;
 const GROWTH: u64 = 3;
 
@@ -95,12 +97,14 @@ impl Heap {
         };
         self.nursery = self
             .nursery
-            // Each word of the nursery also reserves some of the stack and of the old objects, so it gets a 32nd of the limit.
+            // Each word of the nursery also reserves some of the stack and of the old objects, so
+            // it gets a 32nd of the limit.
             .min(memory.regions.nursery_room())
             .min((self.allowed / 32).max(16).min(u32::MAX.into()) as u32);
     }
 
-    /// Lets the run fill the empty nursery, with at least `wanted` words, if all that it can then do fits in the memory.
+    /// Lets the run fill the empty nursery, with at least `wanted` words, if all that it can then
+    /// do fits in the memory.
     pub(super) fn renew(
         &mut self,
         memory: &mut Memory,

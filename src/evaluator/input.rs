@@ -1,4 +1,5 @@
-//! The input that has come and has not been read yet, and the constants that stand for bits and bytes.
+//! The input that has come and has not been read yet, and the constants that stand for bits and
+//! bytes.
 
 use std::collections::VecDeque;
 

@@ -19,7 +19,8 @@ pub(super) enum Pause {
 
 #[inline(always)]
 fn value(words: &[u32], bases: &[u32; 6], Word { base, offset }: Word) -> u32 {
-    // A word that is no load reads the zero at address 0. That is quicker than a branch that cannot be foreseen.
+    // A word that is no load reads the zero at address 0. That is quicker than a branch that cannot
+    // be foreseen.
     let at = bases[base as usize].wrapping_add(offset);
     let mask = u32::from(base as u8 >= Base::Stack as u8).wrapping_neg();
     words[(at & mask) as usize] | at & !mask
@@ -34,7 +35,8 @@ pub(super) fn push_frame(words: &mut [u32], now: &mut Registers) {
     now.frame = now.top;
 }
 
-/// Marks the thunk in hand as entered. Its fields are not needed any more, and must keep nothing alive.
+/// Marks the thunk in hand as entered. Its fields are not needed any more, and must keep nothing
+/// alive.
 #[inline(always)]
 pub(super) fn claim(words: &mut [u32], nursery_end: Address, now: &Registers) {
     match words[(now.frame - frame::THUNK) as usize] {

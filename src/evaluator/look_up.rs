@@ -1,8 +1,9 @@
 //! Finds a variable in a list of cells; `source/cells.rs` says which variables have one.
 //!
-//! A cell has a value, the next cell, and a shortcut. That of a list of n cells leads to the list of `n & (n - 1)`, so a
-//! look-up takes a time that grows as the square of log n. It is filled in when it is first needed. It leads to an
-//! older object than its cell, so the collector need not hear of that.
+//! A cell has a value, the next cell, and a shortcut. That of a list of n cells leads to the list
+//! of `n & (n - 1)`, so a look-up takes a time that grows as the square of log n. It is filled in
+//! when it is first needed. It leads to an older object than its cell, so the collector need not
+//! hear of that.
 
 use super::memory::{Address, Memory};
 use super::source::Data;

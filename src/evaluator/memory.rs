@@ -83,7 +83,8 @@ impl Header {
     }
 }
 
-/// What lies under the arguments of a thunk that is being evaluated. Each word is so far below the frame's end.
+/// What lies under the arguments of a thunk that is being evaluated. Each word is so far below the
+/// frame's end.
 pub(super) mod frame {
     /// The site that waits for the value. Its own words lie below the frame.
     pub(in crate::evaluator) const SITE: u32 = 3;
@@ -147,8 +148,9 @@ pub(super) enum Cell {
     Limit,
 }
 
-/// Each branch takes a word of the nursery, even if it makes nothing, and one for each `STACK_PER_WORD` that it pushes or pops. So one
-/// comparison with [`Cell::Limit`] bounds the nursery, the stack, the changed thunks and the time between two looks.
+/// Each branch takes a word of the nursery, even if it makes nothing, and one for each
+/// `STACK_PER_WORD` that it pushes or pops. So one comparison with [`Cell::Limit`] bounds the
+/// nursery, the stack, the changed thunks and the time between two looks.
 pub(super) const STACK_PER_WORD: u32 = 4;
 
 /// How far compiled code may run over that limit. Each region has room for what it does meanwhile.
@@ -174,7 +176,8 @@ impl Regions {
     /// Any one of the large regions can take most of a limit of `bytes` bytes.
     fn within(bytes: u64) -> Self {
         let words = (bytes / 4).clamp(1 << 16, 1 << 32);
-        // The first words are the cells. Each region starts on a cache line, of 16 words, and all must have 32-bit addresses.
+        // The first words are the cells. Each region starts on a cache line, of 16 words, and all
+        // must have 32-bit addresses.
         let mut end = 16;
         let mut next = |length: u64| {
             let start = end;
@@ -232,8 +235,8 @@ fn map(bytes: u64) -> Result<MmapMut, Limit> {
 }
 
 impl Memory {
-    /// The largest limit, up to `bytes` bytes, for which the system gives the addresses. As much again must be left for
-    /// the code and the tables.
+    /// The largest limit, up to `bytes` bytes, for which the system gives the addresses. As much
+    /// again must be left for the code and the tables.
     pub(super) fn obtainable(bytes: u64) -> u64 {
         let is_obtainable =
             |&bytes: &u64| map(4 * u64::from(Regions::within(bytes).old.end) + bytes).is_ok();
@@ -246,7 +249,8 @@ impl Memory {
     pub(super) fn new(bytes: u64) -> Result<Self, Limit> {
         let regions = Regions::within(bytes);
         let map = map(4 * u64::from(regions.old.end))?;
-        // Old objects are read all over, so small pages would miss the TLB. A short run stays below these.
+        // Old objects are read all over, so small pages would miss the TLB. A short run stays below
+        // these.
         #[cfg(target_os = "linux")]
         for region in [&regions.old, &regions.stack]
             .into_iter()
@@ -279,8 +283,8 @@ impl Memory {
         bytemuck::cast_slice_mut(&mut self.map)
     }
 
-    /// What compiled code may touch, if it starts in this state and the table has `sites` sites. What lay in the
-    /// nursery before it was last emptied counts as freed.
+    /// What compiled code may touch, if it starts in this state and the table has `sites` sites.
+    /// What lay in the nursery before it was last emptied counts as freed.
     pub(super) fn regions_in_use(&self, now: &Registers, sites: usize) -> Vec<Region> {
         let Regions {
             nursery,
@@ -369,7 +373,8 @@ impl Memory {
     }
 }
 
-/// Makes a thunk a link to its value. The collector must hear of an old one, as it may now point into the nursery.
+/// Makes a thunk a link to its value. The collector must hear of an old one, as it may now point
+/// into the nursery.
 #[inline(always)]
 pub(super) fn update(words: &mut [u32], nursery_end: Address, thunk: Address, value: Address) {
     words[thunk as usize] = Header::LINK.0;

@@ -1,9 +1,10 @@
 //! The evaluator of `exec`: call by need with no meters. It is no machine of the tables.
 //!
-//! It compiles a program while it runs it. The code is a graph of *sites*, each of which asks one question of the
-//! state, with a *branch* for each answer that has come up ([`code`]). [`specialise`] makes a branch when it is first
-//! needed, [`interpret`] runs branches, and [`native`] compiles the busy ones. [`heap`] decides when to [`collect`],
-//! and [`readback`] asks for one part of the normal form after another.
+//! It compiles a program while it runs it. The code is a graph of *sites*, each of which asks one
+//! question of the state, with a *branch* for each answer that has come up ([`code`]).
+//! [`specialise`] makes a branch when it is first needed, [`interpret`] runs branches, and
+//! [`native`] compiles the busy ones. [`heap`] decides when to [`collect`], and [`readback`] asks
+//! for one part of the normal form after another.
 
 mod catalogue;
 mod code;
@@ -128,7 +129,8 @@ impl<'t> Evaluator<'t> {
         self.memory.constant_bytes() + self.native.bytes() + 16 * self.roots.capacity() as u64
     }
 
-    /// Collects, unless `words` words may still be written. It may move every object that is not a constant.
+    /// Collects, unless `words` words may still be written. It may move every object that is not a
+    /// constant.
     fn make_room(&mut self, words: u32) -> Result<(), Limit> {
         if self.now.free + words <= self.memory.words()[Cell::Limit as usize] {
             return Ok(());
@@ -183,7 +185,8 @@ impl<'t> Evaluator<'t> {
 
     /// Applies a variable to all the arguments that there are.
     fn apply_neutral(&mut self) -> Result<(), Limit> {
-        // It takes a word in any case, as the thunk that it returns to may have to be listed as changed.
+        // It takes a word in any case, as the thunk that it returns to may have to be listed as
+        // changed.
         self.make_room(1)?;
         self.now.free += 1;
         while self.now.top > self.now.frame {
@@ -198,7 +201,8 @@ impl<'t> Evaluator<'t> {
 
     /// Goes on with the variable that the thunk in hand stands for.
     fn look_up(&mut self) -> Result<(), Limit> {
-        // As a branch does, it takes a word for the thunk that it changes and the frame that may follow.
+        // As a branch does, it takes a word for the thunk that it changes and the frame that may
+        // follow.
         self.make_room(1)?;
         self.now.free += 1;
         let Meaning::Object(thunk) = self.catalogue.meaning(self.now.site) else {
@@ -224,7 +228,8 @@ impl<'t> Evaluator<'t> {
         Ok(())
     }
 
-    /// Gives the thunk of the input its value: a list of some elements that ends in a new such thunk.
+    /// Gives the thunk of the input its value: a list of some elements that ends in a new such
+    /// thunk.
     fn read(&mut self) -> Result<(), Limit> {
         let count = self
             .input

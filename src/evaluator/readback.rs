@@ -1,4 +1,5 @@
-//! Gives the normal form of a term piece by piece, from left to right, and keeps nothing that it has given.
+//! Gives the normal form of a term piece by piece, from left to right, and keeps nothing that it
+//! has given.
 
 use super::catalogue::{Form, Meaning};
 use super::memory::{Address, Header};
@@ -21,7 +22,8 @@ pub(crate) enum Event<'t> {
 
 pub(crate) struct Readback<'t> {
     evaluator: Evaluator<'t>,
-    /// The binders around each of the evaluator's roots. A list adds one for each element, so the count wraps.
+    /// The binders around each of the evaluator's roots. A list adds one for each element, so the
+    /// count wraps.
     depths: Vec<u32>,
     /// The same for the subterm that is being evaluated, if one is.
     running: Option<u32>,

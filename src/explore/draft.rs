@@ -1,10 +1,12 @@
-//! A small term that is easy to take apart and to put together: its nodes in preorder, with de Bruijn indices.
+//! A small term that is easy to take apart and to put together: its nodes in preorder, with de
+//! Bruijn indices.
 
 use std::cmp::Ordering;
 
 use crate::term::{Builder, Shape, Term};
 
-/// What the binders are called, from the outermost. No free variable of a draft has one of these names.
+/// What the binders are called, from the outermost. No free variable of a draft has one of these
+/// names.
 const BINDERS: [&str; 10] = ["x", "y", "z", "u", "v", "w", "p", "q", "r", "s"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -87,8 +89,8 @@ impl Draft {
         Self([&self.0[..root], &by.0, &self.0[self.end(root)..]].concat())
     }
 
-    /// Replaces each variable that is bound outside. `by` gets its index as seen from the root, and the binders
-    /// between the root and it.
+    /// Replaces each variable that is bound outside. `by` gets its index as seen from the root, and
+    /// the binders between the root and it.
     fn map_loose(&self, mut by: impl FnMut(u32, u32) -> Option<Self>) -> Option<Self> {
         let mut nodes = Vec::new();
         for (&node, depth) in self.0.iter().zip(self.depths()) {
@@ -126,8 +128,8 @@ impl Draft {
             .all(|root| self.subterm(root + 1).shifted(-1).is_none())
     }
 
-    /// Terms that are like this one, but smaller: each has one subterm replaced by a part of it, by its reduct, or by
-    /// one of `leaves`. The smallest come first.
+    /// Terms that are like this one, but smaller: each has one subterm replaced by a part of it, by
+    /// its reduct, or by one of `leaves`. The smallest come first.
     fn smaller(&self, leaves: &[Node]) -> Vec<Self> {
         let depths = self.depths();
         let mut all = Vec::new();
@@ -162,7 +164,8 @@ impl Draft {
         self
     }
 
-    /// The same, but where no smaller term holds, it also tries those of a term with one leaf changed.
+    /// The same, but where no smaller term holds, it also tries those of a term with one leaf
+    /// changed.
     pub(super) fn shrunk_with_detours(
         self,
         leaves: &[Node],

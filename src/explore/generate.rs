@@ -1,4 +1,5 @@
-//! Makes terms of the pure λ-calculus: all of them in order of size, or random ones that have work to do.
+//! Makes terms of the pure λ-calculus: all of them in order of size, or random ones that have work
+//! to do.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -41,7 +42,8 @@ pub(super) fn up_to(size: usize, free: &[Node]) -> impl Iterator<Item = Draft> {
     (1..=size).flat_map(move |size| of_size(size, 0, free))
 }
 
-/// Draws terms. Most that are drawn uniformly are abstractions or stop at once, so these are rich in redexes.
+/// Draws terms. Most that are drawn uniformly are abstractions or stop at once, so these are rich
+/// in redexes.
 pub(super) struct Dice<'a> {
     pub(super) random: &'a mut Pcg64,
     pub(super) free: &'a [Node],

@@ -1,4 +1,5 @@
-//! Looks for what matters: a term on which a machine is wrong, a family on which it loses, and what fills its peak.
+//! Looks for what matters: a term on which a machine is wrong, a family on which it loses, and what
+//! fills its peak.
 
 mod check;
 mod draft;

@@ -1,7 +1,8 @@
-//! Makes and tells well-typed programs of PCF, the λ-calculus with numbers, a conditional and a fixed point.
+//! Makes and tells well-typed programs of PCF, the λ-calculus with numbers, a conditional and a
+//! fixed point.
 //!
-//! A program has the type of numbers. Each constant in it has all its arguments, and each fixed point is
-//! `fix (\f x.…)`, so that machines by name, by value and by need can all run it.
+//! A program has the type of numbers. Each constant in it has all its arguments, and each fixed
+//! point is `fix (\f x.…)`, so that machines by name, by value and by need can all run it.
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 use rand::RngExt;

@@ -9,7 +9,8 @@ use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 use crate::watch::costs::Nesting;
 
-/// Each time that the run is made again, the peak is looked for in this many pieces of what is left.
+/// Each time that the run is made again, the peak is looked for in this many pieces of what is
+/// left.
 const PIECES: u64 = 128;
 
 /// The states of a curve, beside the peak. Each is walked whole.
@@ -22,8 +23,8 @@ const UNKNOWN: &str = "(other)";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Grouping {
-    /// By the part of the state that they lie in, such as the stack. A rule file's parts are the names after `cells`
-    /// and `marks`.
+    /// By the part of the state that they lie in, such as the stack. A rule file's parts are the
+    /// names after `cells` and `marks`.
     Part,
     /// By the rule that made them.
     Rule,
@@ -107,7 +108,8 @@ pub(crate) struct Survey {
     pub(crate) curve: Vec<Snapshot>,
 }
 
-/// The limits for making again what has been run within the limits once. Other pieces reserve other room.
+/// The limits for making again what has been run within the limits once. Other pieces reserve other
+/// room.
 fn lenient(options: &Options) -> Budget {
     let mut budget = Options {
         timeout: Duration::MAX,

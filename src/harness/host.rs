@@ -8,7 +8,8 @@ pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, Into::into)
 }
 
-/// The processor and the system. It leaves out the host's name: CI runners change theirs every time.
+/// The processor and the system. It leaves out the host's name: CI runners change theirs every
+/// time.
 pub(crate) fn description() -> String {
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
@@ -43,7 +44,8 @@ pub(crate) fn data_share(jobs: usize) -> u64 {
     limit / 5 / jobs as u64
 }
 
-/// The limit on memory for each of `jobs` jobs: the one asked for, or else the default if the computer has that much.
+/// The limit on memory for each of `jobs` jobs: the one asked for, or else the default if the
+/// computer has that much.
 pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     let limit = asked.unwrap_or_else(|| {
         crate::run::Options::default()
@@ -53,8 +55,9 @@ pub(crate) fn fitted_memory(asked: Option<u64>, jobs: usize) -> u64 {
     limit.min(address_space_share(jobs)).min(data_share(jobs))
 }
 
-/// The least limit on memory among a process's control groups and those above them, as Slurm, systemd and containers
-/// set it. `groups` is the text of `/proc/self/cgroup`, and `root` is where they are mounted.
+/// The least limit on memory among a process's control groups and those above them, as Slurm,
+/// systemd and containers set it. `groups` is the text of `/proc/self/cgroup`, and `root` is where
+/// they are mounted.
 fn group_limit(groups: &str, root: &Path) -> Option<u64> {
     let limits = |line: &str| {
         let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else {

@@ -184,8 +184,8 @@ impl Worker {
         measured
     }
 
-    /// The arrays of a compiled machine come from the system. So they would lie on top of what the allocator has kept of
-    /// an earlier job, and pass the limit.
+    /// The arrays of a compiled machine come from the system. So they would lie on top of what the
+    /// allocator has kept of an earlier job, and pass the limit.
     fn measure_and_clear(&self, job: &Job) -> Measured {
         let mut measured = self.measure(job);
         measured.row.beta.take_if(|_| !self.has_beta[job.place]);
@@ -249,7 +249,8 @@ impl Worker {
         measured
     }
 
-    /// A row is held to the expected result at once, as it may be stored long before the last of its term is known.
+    /// A row is held to the expected result at once, as it may be stored long before the last of
+    /// its term is known.
     fn check(&self, job: &Job, measured: &mut Measured) {
         let Measured {
             row,

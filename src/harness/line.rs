@@ -48,8 +48,8 @@ impl Line {
         }
     }
 
-    /// The next rows that wait for no earlier one; none if there is no such row. If the run `is_over`,
-    /// what is unfinished is passed over.
+    /// The next rows that wait for no earlier one; none if there is no such row. If the run
+    /// `is_over`, what is unfinished is passed over.
     pub(super) fn pop(&mut self, is_over: bool) -> io::Result<Option<Vec<Measured>>> {
         let Some(page) = self.pages.front_mut() else {
             return Ok(None);

@@ -14,14 +14,17 @@ use crate::results::{Distribution, Row, Warmth};
 use crate::run::{Loaded, Machine, Method, Options, Outcome, Purpose, Status, Unfinished};
 use crate::term::{Kind, NodeId, Term};
 
-/// A first run that is only interpreted, or is cut by its timeout, is not made again if it has taken so long.
+/// A first run that is only interpreted, or is cut by its timeout, is not made again if it has
+/// taken so long.
 const ENOUGH_TIME: Duration = Duration::from_millis(100);
-/// The time for a run that repeats one which a short timeout has cut. With that same timeout, half of them would fail.
+/// The time for a run that repeats one which a short timeout has cut. With that same timeout, half
+/// of them would fail.
 const GRACE: Duration = Duration::from_millis(350);
 /// Shorter runs are timed in batches of about this length, as reading the clock takes some 30 ns.
 const BATCH: Duration = Duration::from_micros(20);
 
-/// The most steps of the predictor for a cut run, and the most work for each, which long numbers and far variables take.
+/// The most steps of the predictor for a cut run, and the most work for each, which long numbers
+/// and far variables take.
 const FORESEEN_STEPS: u64 = 2_000_000;
 const WORK_PER_STEP: u64 = 100;
 
@@ -32,7 +35,8 @@ pub(crate) struct Measured {
     pub(crate) normal: Option<Normal>,
     /// What is wrong with the term or its results. Any row of the term may say.
     pub(crate) faults: Vec<StudyError>,
-    /// The places among the machines of the term's rows that have failed their check. Any row of the term may say.
+    /// The places among the machines of the term's rows that have failed their check. Any row of
+    /// the term may say.
     pub(super) blamed: Vec<usize>,
     /// Whether the row was found in the file, and not made by this run.
     pub(crate) is_kept: bool,
@@ -74,8 +78,8 @@ fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
-/// `runs` is the number of timed runs, or `None` to let the time decide. A normal form is read through
-/// only if it `is_read`, as that can take longer than the run.
+/// `runs` is the number of timed runs, or `None` to let the time decide. A normal form is read
+/// through only if it `is_read`, as that can take longer than the run.
 pub(crate) fn measure(
     row: Row,
     term: &Term,
@@ -225,7 +229,8 @@ fn repeat(
     }
 }
 
-/// The row of `goibench predict`. Under a limit it has no figures, and it has no count that is not exact.
+/// The row of `goibench predict`. Under a limit it has no figures, and it has no count that is not
+/// exact.
 pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Options) -> Measured {
     let row = Row {
         engine: Some(Method::Predict),
@@ -265,7 +270,8 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
 }
 
 impl Measured {
-    /// The hash of the term's normal form, if the run shows it. A weak machine's does if it ends at a closed one.
+    /// The hash of the term's normal form, if the run shows it. A weak machine's does if it ends at
+    /// a closed one.
     pub(super) fn normal_form_hash(&self, term: &Term) -> Option<u64> {
         let Some(Answer::Lambda(node)) = self.row.result else {
             return Some(self.normal.as_ref()?.digest);
@@ -289,8 +295,8 @@ impl Measured {
         self.reason.is_none() && self.faults.is_empty() && !self.is_kept
     }
 
-    /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so that the cells are the
-    /// same on every computer.
+    /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so
+    /// that the cells are the same on every computer.
     pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
         let row = &mut self.row;
         if row.depth > 0 || !row.status.is_limit() {

@@ -9,13 +9,15 @@ use xxhash_rust::xxh64::Xxh64;
 use crate::run::{Engine, Machine, Options, Status, Stop, Streams, evaluate, exec};
 use crate::syntax::program::Program;
 
-/// RKNL repeats no work, so it needs at most about this many steps for each one of any other machine.
+/// RKNL repeats no work, so it needs at most about this many steps for each one of any other
+/// machine.
 const STEPS_FACTOR: u64 = 4;
 
 /// This many steps of RKNL take about as long as the evaluator takes to start.
 const SHORT: u64 = 200_000;
 
-/// Ends what is hashed of an output that goes wrong, so that it differs from the list of its first elements.
+/// Ends what is hashed of an output that goes wrong, so that it differs from the list of its first
+/// elements.
 const NO_LIST: &[u8] = b"\0and then no list";
 
 #[derive(Default)]
@@ -168,8 +170,9 @@ impl Output {
         output
     }
 
-    /// The output, if the evaluator finds all of it. That takes a tenth of RKNL's time. It is interpreted, so that it
-    /// keeps to one core, and meets the limit on steps at the same point on every computer.
+    /// The output, if the evaluator finds all of it. That takes a tenth of RKNL's time. It is
+    /// interpreted, so that it keeps to one core, and meets the limit on steps at the same point on
+    /// every computer.
     fn evaluated(program: &Program, options: &Options) -> Option<Self> {
         let options = Options {
             engine: Engine::Interp,

@@ -53,7 +53,8 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
         for (number, ticket) in (0..).zip(jobs) {
             let mut queue = lock(&self.queue);
             queue.push(number, ticket);
-            // Waking a thread costs more than a tiny job, so a few of those wait for the next round.
+            // Waking a thread costs more than a tiny job, so a few of those wait for the next
+            // round.
             if queue.weight > READ_AHEAD / 4 {
                 self.start_shifts(&mut queue);
             }
@@ -146,7 +147,8 @@ pub(super) fn join<T>(thread: JoinHandle<T>) -> T {
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// The threads of a run. Dropping it ends them, and does not wait: the reader may be stuck on its input.
+/// The threads of a run. Dropping it ends them, and does not wait: the reader may be stuck on its
+/// input.
 pub(crate) struct Pool<J, T> {
     shared: Arc<Shared<J, T>>,
     reader: Option<JoinHandle<()>>,

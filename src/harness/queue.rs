@@ -1,10 +1,11 @@
 //! Decides which worker gets which job.
 //!
-//! Waking a thread, or passing a lock between cores, costs more than a tiny job. So a worker whose jobs are
-//! quick takes several to its desk, and leaves results there. Jobs that stay on a desk go back to the queue.
+//! Waking a thread, or passing a lock between cores, costs more than a tiny job. So a worker whose
+//! jobs are quick takes several to its desk, and leaves results there. Jobs that stay on a desk go
+//! back to the queue.
 //!
-//! One core can be much slower than another for seconds on end, which would hide how a short time grows. So a worker
-//! also takes the jobs of one series together, and keeps them until one is long.
+//! One core can be much slower than another for seconds on end, which would hide how a short time
+//! grows. So a worker also takes the jobs of one series together, and keeps them until one is long.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -12,7 +13,8 @@ use std::time::{Duration, Instant};
 /// A job's place among all, from 0.
 pub(super) type Number = u64;
 
-/// The most jobs of a series that go together, how far they are looked for, and how long they wait for one.
+/// The most jobs of a series that go together, how far they are looked for, and how long they wait
+/// for one.
 const MAX_SERIES: usize = 16;
 const LOOK_AHEAD: usize = 512;
 const PATIENCE: Duration = Duration::from_millis(60);

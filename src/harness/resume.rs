@@ -33,7 +33,8 @@ fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
     file.read_exact(&mut last).map(|()| last == *b"\n")
 }
 
-/// Whether a file starts with the header of an earlier format, which has some of today's columns in their order.
+/// Whether a file starts with the header of an earlier format, which has some of today's columns in
+/// their order.
 fn is_earlier_header(start: &[u8]) -> bool {
     let line = start
         .split(|&byte| byte == b'\n')

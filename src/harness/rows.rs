@@ -23,7 +23,8 @@ pub(crate) struct Progress {
     pub(crate) file: usize,
 }
 
-/// The rows of a [study](super::Study), in the order of its input. An error about a term follows one of its rows.
+/// The rows of a [study](super::Study), in the order of its input. An error about a term follows
+/// one of its rows.
 ///
 /// Dropping it halts the study, and waits until what is finished is stored.
 pub struct Rows {

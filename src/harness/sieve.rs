@@ -1,4 +1,5 @@
-//! Passes over the terms of a folder that have constants which no machine of the study has rules for.
+//! Passes over the terms of a folder that have constants which no machine of the study has rules
+//! for.
 
 use std::fmt;
 use std::sync::{Arc, Mutex};

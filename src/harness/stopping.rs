@@ -1,4 +1,5 @@
-//! When a row has been timed often enough, if `--runs` does not say. `docs/method.md` gives the same rule.
+//! When a row has been timed often enough, if `--runs` does not say. `docs/method.md` gives the
+//! same rule.
 
 use std::time::Duration;
 
@@ -9,13 +10,14 @@ const MOST_RUNS: u64 = 25;
 /// A run that takes so long is timed once.
 const LONG: Duration = Duration::from_millis(50);
 
-/// Three runs are enough once they have taken so long. Other work slows a computer for longer than that, so more would
-/// only repeat them. Fewer will not do, as the gate wants three of a row that it is to judge by itself.
+/// Three runs are enough once they have taken so long. Other work slows a computer for longer than
+/// that, so more would only repeat them. Fewer will not do, as the gate wants three of a row that
+/// it is to judge by itself.
 const FEW_RUNS: u64 = 3;
 const SOME_TIME: Duration = Duration::from_millis(10);
 
-/// Five are enough if the middle half of their times lies within this many in a hundred. But for its first millisecond
-/// the processor is still learning the code.
+/// Five are enough if the middle half of their times lies within this many in a hundred. But for
+/// its first millisecond the processor is still learning the code.
 const STEADY_RUNS: u64 = 5;
 const CLOSE_PERCENT: u128 = 3;
 const LEARNING: Duration = Duration::from_millis(1);

@@ -109,8 +109,8 @@ impl Store {
         Ok(())
     }
 
-    /// Puts the file on the disk, with its marks. A run that `is_halted` must end soon, so it leaves the order to the
-    /// run that resumes it.
+    /// Puts the file on the disk, with its marks. A run that `is_halted` must end soon, so it
+    /// leaves the order to the run that resumes it.
     pub(super) fn close(mut self, is_halted: bool) -> Result<(), String> {
         let needs_work = !self.failed.is_empty() || !self.is_in_order && !is_halted;
         let closed = if needs_work && self.file.is_plain() {

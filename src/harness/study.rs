@@ -20,7 +20,8 @@ use crate::syntax::ReadError;
 pub enum Task {
     /// Run the machine, and time it.
     Measure {
-        /// The number of timed runs, as `--runs`. One is the quick way to count, and its time is cold.
+        /// The number of timed runs, as `--runs`. One is the quick way to count, and its time is
+        /// cold.
         runs: Option<u64>,
     },
     /// [Predict](Machine::predict) its figures.
@@ -57,8 +58,8 @@ pub struct Study {
     pub task: Task,
     /// The number of threads; by default, of cores.
     pub jobs: usize,
-    /// A CSV file, in which each row is stored within a second of its finishing. The study is refused while
-    /// another one writes that file.
+    /// A CSV file, in which each row is stored within a second of its finishing. The study is
+    /// refused while another one writes that file.
     pub csv: Option<PathBuf>,
     /// Whether to keep the rows that the file has, and to run and yield only the others.
     pub resume: bool,
@@ -167,7 +168,8 @@ impl Study {
                 engine.name(),
                 flag("runs", runs)
             ),
-            // Without these two the flags read as in files of the first format, which can then be resumed.
+            // Without these two the flags read as in files of the first format, which can then be
+            // resumed.
             Task::Predict => {
                 let machines = if names == "iam" {
                     String::new()

@@ -22,7 +22,8 @@ pub(crate) struct Merge {
 
 impl Merge {
     pub(crate) fn open(paths: &[PathBuf]) -> Result<Self, String> {
-        // Each shard stays open, and an array may have more of them than a process has files at first.
+        // Each shard stays open, and an array may have more of them than a process has files at
+        // first.
         _ = rlimit::increase_nofile_limit(paths.len() as u64 + 64);
         let (mut parts, mut first) = (BTreeMap::new(), None);
         for path in paths {

@@ -80,7 +80,8 @@ pub(crate) fn sorted(
     }))
 }
 
-/// Writes the first `count` rows of a file again, in order, with a mark on those that have `failed` their check.
+/// Writes the first `count` rows of a file again, in order, with a mark on those that have `failed`
+/// their check.
 pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> io::Result<()> {
     let rows = sorted(file.path(), count).map_err(io::Error::other)?;
     let fill = |writer: &mut RowWriter<&mut dyn io::Write>| {

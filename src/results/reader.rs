@@ -101,7 +101,8 @@ impl Cell for String {
     }
 }
 
-/// Reads a whole number, with the zero decimals and the groups of thousands that a spreadsheet adds.
+/// Reads a whole number, with the zero decimals and the groups of thousands that a spreadsheet
+/// adds.
 fn whole<T: FromStr>(text: &str) -> Result<T, String> {
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return text.parse().map_err(|_| format!("`{text}` is too large"));

@@ -57,8 +57,8 @@ pub struct Row {
     pub result: Option<Answer>,
     /// Whether that has failed a check.
     pub check: Option<Judgment>,
-    /// A hash of a program's output, or else of the normal form: a strong machine's, or a weak one's result that is
-    /// closed and normal.
+    /// A hash of a program's output, or else of the normal form: a strong machine's, or a weak
+    /// one's result that is closed and normal.
     pub output: String,
     /// Its transitions.
     pub steps: Option<Count>,
@@ -84,8 +84,8 @@ pub struct Row {
     pub compile_ns: Option<u64>,
     /// Whether the timed runs were warm.
     pub warmth: Option<Warmth>,
-    /// Whether the run was so short that compiled code may have taken it in one piece. Its time is then that of
-    /// going back to the initial state, and says nothing of the machine.
+    /// Whether the run was so short that compiled code may have taken it in one piece. Its time is
+    /// then that of going back to the initial state, and says nothing of the machine.
     pub folded: Option<bool>,
     /// In a prediction, the logarithm of the steps to base 10.
     pub steps_log10: Option<f64>,
@@ -164,14 +164,15 @@ macro_rules! names {
 }
 pub(crate) const COLUMNS: &[&str] = columns!(names);
 
-/// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in front.
-/// So does one that starts with `'`, which lets a reader take the mark off again.
+/// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in
+/// front. So does one that starts with `'`, which lets a reader take the mark off again.
 pub(super) fn needs_mark(text: &str) -> bool {
     text.starts_with(['=', '+', '-', '@', '\'']) || text.starts_with(char::is_whitespace)
 }
 
 impl Row {
-    /// Whether two cells of `rules_hash` differ. An empty one is of the same machine, written in Rust.
+    /// Whether two cells of `rules_hash` differ. An empty one is of the same machine, written in
+    /// Rust.
     pub(crate) fn are_other_rules(ours: &str, theirs: &str) -> bool {
         ours != theirs && !ours.is_empty() && !theirs.is_empty()
     }
@@ -201,7 +202,8 @@ impl Row {
         }
     }
 
-    /// The letter keeps a spreadsheet from reading the digits as a number. `format!` would be felt by a tiny job.
+    /// The letter keeps a spreadsheet from reading the digits as a number. `format!` would be felt
+    /// by a tiny job.
     pub(crate) fn hash_cell(hash: u64) -> String {
         let mut cell = String::with_capacity(17);
         let digit = |at: u32| char::from(b"0123456789abcdef"[(hash >> (4 * at)) as usize % 16]);
@@ -239,7 +241,8 @@ impl Row {
             .to_u64()
     }
 
-    /// The steps of the whole of a cut run, if their logarithm is so small that it tells them exactly.
+    /// The steps of the whole of a cut run, if their logarithm is so small that it tells them
+    /// exactly.
     pub(crate) fn predicted_steps(&self) -> Option<Count> {
         let log = self.predicted_steps_log10.filter(|&log| log < 12.0)?;
         Some(Count::from(10f64.powf(log).round() as u64))

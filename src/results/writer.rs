@@ -12,8 +12,8 @@ use crate::run::{Method, Status};
 /// Writes rows as CSV. It buffers them, so flush it to see a failure.
 pub struct RowWriter<W: Write>(BufWriter<W>);
 
-/// A `csv::Writer` takes longer for a row than a tiny term takes to run. So numbers are written directly,
-/// and only text goes through that crate's core.
+/// A `csv::Writer` takes longer for a row than a tiny term takes to run. So numbers are written
+/// directly, and only text goes through that crate's core.
 trait Cell {
     fn write(&self, out: &mut Vec<u8>);
 }

@@ -41,7 +41,8 @@ pub(crate) struct RuleFile {
     /// The names of its transitions, and of its counters.
     pub(crate) names: Vec<&'static str>,
     pub(crate) counters: Vec<&'static str>,
-    /// What a trace calls the fields of a state after its first. With none, it shows the state whole.
+    /// What a trace calls the fields of a state after its first. With none, it shows the state
+    /// whole.
     parts: &'static [&'static str],
     machine: Machine,
     code: Code,

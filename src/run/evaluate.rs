@@ -55,11 +55,12 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
     }
 }
 
-/// The evaluator counts no steps. But a turn that gives no output has done the work of about this many steps of a machine.
+/// The evaluator counts no steps. But a turn that gives no output has done the work of about this
+/// many steps of a machine.
 const STEPS_PER_TURN: u64 = 1 << 16;
 
-/// Applies a program to its input. The time that it waits for input does not count towards the timeout, and the limit
-/// on steps holds only roughly.
+/// Applies a program to its input. The time that it waits for input does not count towards the
+/// timeout, and the limit on steps holds only roughly.
 pub(crate) fn evaluate<S: Streams>(
     program: &Term,
     (io, take): (Io, Option<u64>),

@@ -58,7 +58,8 @@ pub(crate) fn exec<E>(
             run.drain(&mut |shape| listener.hear(shape));
         }
         reading = start.elapsed() - ran;
-        // Some machines are read from the start each time, so reading is kept to a share of the time.
+        // Some machines are read from the start each time, so reading is kept to a share of the
+        // time.
         let is_short = ran < PAUSE.max(2 * reading);
         taken += steps;
         stride = if is_short {

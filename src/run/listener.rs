@@ -138,7 +138,8 @@ impl Listener {
             Shape::Lam(name) | Shape::Sub(name) => (Lam(self.name(name)), 1),
             Shape::App => (App, 2),
         };
-        // Only the head after a run of applications tells a wrong term from one that waits for input.
+        // Only the head after a run of applications tells a wrong term from one that waits for
+        // input.
         if self.nodes.len() < SHOWN {
             self.missing = self.missing + children - 1;
             self.nodes.push(node);

@@ -165,7 +165,8 @@ impl Loaded<'_> {
         )
     }
 
-    /// The memory that is left while the normal form is read. None if reading it would pass the limit.
+    /// The memory that is left while the normal form is read. None if reading it would pass the
+    /// limit.
     pub(crate) fn room_while_reading(&self, outcome: &Outcome, options: &Options) -> Option<u64> {
         // No reader keeps more than this for one node.
         let by_size = outcome
@@ -179,7 +180,8 @@ impl Loaded<'_> {
             .checked_sub(outcome.peak_bytes + reading)
     }
 
-    /// The normal form, or what is known of it, unless it has too many nodes for a result or for the memory.
+    /// The normal form, or what is known of it, unless it has too many nodes for a result or for
+    /// the memory.
     pub(crate) fn result(&self, outcome: &Outcome, options: &Options) -> Option<Term> {
         // A builder also lists the binders around each node.
         let room = self.room_while_reading(outcome, options)? / (Term::NODE_BYTES + 8);
@@ -247,7 +249,8 @@ impl Loaded<'_> {
 }
 
 impl Options {
-    /// Whether the engine and the computer allow compiling. If only the engine does, the user is told.
+    /// Whether the engine and the computer allow compiling. If only the engine does, the user is
+    /// told.
     fn may_compile(&self) -> bool {
         self.engine != Engine::Interp && goibench_jit::host_support().inspect_err(warn).is_ok()
     }

@@ -55,8 +55,9 @@ pub struct Options {
     pub max_steps: u64,
     /// The most time.
     pub timeout: Duration,
-    /// The most bytes for the run, of which the state may take up to three quarters. More than 16 GiB counts as
-    /// that. Below 48 MiB it bounds only the state, as the process itself takes nearly so much.
+    /// The most bytes for the run, of which the state may take up to three quarters. More than 16
+    /// GiB counts as that. Below 48 MiB it bounds only the state, as the process itself takes
+    /// nearly so much.
     pub max_memory: u64,
     /// Whether a prediction may round the counts that do not fit in 64 bits.
     pub approximate: bool,

@@ -66,7 +66,8 @@ impl Status {
 }
 
 impl Status {
-    /// That of a run which was allowed some steps. If it is not final and met no other limit, they ran out.
+    /// That of a run which was allowed some steps. If it is not final and met no other limit, they
+    /// ran out.
     pub(crate) fn of_run(is_final: bool, stopped: Result<(), Limit>) -> Self {
         if is_final {
             Self::Ok
@@ -110,7 +111,8 @@ pub struct Outcome {
     pub status: Status,
     /// Why the machine cannot run the term, if it cannot.
     pub reason: Option<&'static str>,
-    /// How the rules of a file have failed, if they have: the state, and what did not fit. It has several lines.
+    /// How the rules of a file have failed, if they have: the state, and what did not fit. It has
+    /// several lines.
     pub fault: Option<String>,
     /// Its result, if it finished.
     pub answer: Option<Answer>,

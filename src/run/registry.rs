@@ -26,7 +26,8 @@ const NODES: &str = "nodes of the term";
 const SIGNATURES: &str = "inner nodes of signatures; their leaves, P, Q";
 const CLOSURES: &str = "reachable closures; P, Q";
 
-/// The definition of a machine by a bundled rule file, and any names that a trace gives to the parts of its state.
+/// The definition of a machine by a bundled rule file, and any names that a trace gives to the
+/// parts of its state.
 macro_rules! bundled {
     ($text:ident $(, $part:literal)*) => {{
         static FILE: LazyLock<RuleFile> = LazyLock::new(|| {
@@ -116,7 +117,8 @@ pub(crate) struct Spec {
     pub(crate) model: Option<Model>,
     /// The rule that is its β-step, if that is not named so.
     pub(super) beta: Option<&'static str>,
-    /// The bundled rule file that takes the same steps to the same closure, if its own state cannot be read back.
+    /// The bundled rule file that takes the same steps to the same closure, if its own state cannot
+    /// be read back.
     pub(super) read_back_by: Option<&'static str>,
     pub(super) definition: Definition,
 }
@@ -285,8 +287,8 @@ fn derivation<'t>(term: &'t Term, options: &Options) -> Result<Derivation<'t>, U
     )?)
 }
 
-/// A machine or a rewriting strategy. [`str::parse`] finds a built-in one by name, and [`Machine::from_rules`]
-/// makes one of your own.
+/// A machine or a rewriting strategy. [`str::parse`] finds a built-in one by name, and
+/// [`Machine::from_rules`] makes one of your own.
 #[derive(Clone, Copy)]
 pub struct Machine {
     /// It tells machines apart. Those that are built in come first.

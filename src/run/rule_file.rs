@@ -132,7 +132,8 @@ impl Machine {
         })
     }
 
-    /// The same machine with a value for a `parameter` of its rule file. Its name ends in that, as in `f.rules:k=3`.
+    /// The same machine with a value for a `parameter` of its rule file. Its name ends in that, as
+    /// in `f.rules:k=3`.
     ///
     /// ```
     /// let machine = "bounded-iam".parse::<goibench::Machine>()?.with_parameter("k", 3)?;

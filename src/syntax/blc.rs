@@ -76,8 +76,8 @@ enum Next {
     Input(Vec<u8>),
 }
 
-/// A term may run over lines, and ends at the end of one. Only the first may have input after it, which is all
-/// that follows if it `is_program`, and else text that is not just bits.
+/// A term may run over lines, and ends at the end of one. Only the first may have input after it,
+/// which is all that follows if it `is_program`, and else text that is not just bits.
 fn ascii_term(
     lines: &mut Lines,
     ordinal: u64,
@@ -180,8 +180,8 @@ pub(crate) fn ascii(mut lines: Lines, is_program: bool) -> impl Iterator<Item = 
     })
 }
 
-/// The term at the start of packed bytes, and how many of them it takes. The bits that fill its last
-/// byte mean nothing.
+/// The term at the start of packed bytes, and how many of them it takes. The bits that fill its
+/// last byte mean nothing.
 fn packed_term(
     bytes: impl Iterator<Item = std::io::Result<u8>>,
 ) -> Result<Option<(Term, usize)>, ReadError> {
@@ -210,8 +210,8 @@ pub(crate) fn packed(input: Input) -> Result<Entry, ReadError> {
 
 /// Tells a packed file from text by its start, and goes back there.
 ///
-/// Much text starts with a packed term by chance: `(` is the identity. So the term's own bytes must not
-/// look like text, unless the file's name ends in `.Blc`, which by custom is packed.
+/// Much text starts with a packed term by chance: `(` is the identity. So the term's own bytes must
+/// not look like text, unless the file's name ends in `.Blc`, which by custom is packed.
 pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
     const HEAD: u64 = 1 << 10;
     let mut head = Vec::new();

@@ -72,7 +72,8 @@ fn within_limit(length: u64) -> Result<usize, String> {
     }
 }
 
-/// Stored hashes depend on these bytes, so they may never change. The constants are Knuth's, for MMIX.
+/// Stored hashes depend on these bytes, so they may never change. The constants are Knuth's, for
+/// MMIX.
 fn random(length: usize, alphabet: &[u8]) -> Vec<u8> {
     let next = |state: &u64| {
         Some(

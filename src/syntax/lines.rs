@@ -108,7 +108,8 @@ impl Lines {
         line
     }
 
-    /// The first line that is not blank, a comment or a directive. It is still to be read. No line may have been.
+    /// The first line that is not blank, a comment or a directive. It is still to be read. No line
+    /// may have been.
     pub(crate) fn first(&mut self) -> Result<Option<&str>, ReadError> {
         let is_telling = |line: &str| {
             let is_aside = ["#", ";", "//", "@param", "@with"]
@@ -243,7 +244,8 @@ fn plain(mut line: String) -> String {
     folded.nfc().collect()
 }
 
-/// Whether a line opens or closes a block of code in Markdown. A program in Lazy K may start so too.
+/// Whether a line opens or closes a block of code in Markdown. A program in Lazy K may start so
+/// too.
 pub(crate) fn is_fence(line: &str) -> bool {
     let language = line.trim().strip_prefix("```");
     language.is_some_and(|it| {

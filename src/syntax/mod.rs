@@ -34,7 +34,8 @@ pub(crate) struct Entry {
     pub(crate) packed_input: Vec<u8>,
     /// If the term is a program under its driver, that program.
     pub(crate) program: Option<Box<Program>>,
-    /// That of the term without its driver. Only the named syntax gives one, and only if the dialect asks.
+    /// That of the term without its driver. Only the named syntax gives one, and only if the
+    /// dialect asks.
     pub(crate) outline: Option<Outline>,
 }
 

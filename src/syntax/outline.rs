@@ -46,7 +46,8 @@ impl Outline {
         }])
     }
 
-    /// The outline of the same term as a program under its driver, where it and its input start at these nodes.
+    /// The outline of the same term as a program under its driver, where it and its input start at
+    /// these nodes.
     pub(super) fn driven(self, program: NodeId, input: NodeId) -> Self {
         let moved = self.0.into_iter().map(|section| Section {
             root: NodeId(program.0 + section.root.0),

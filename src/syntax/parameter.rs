@@ -18,8 +18,8 @@ pub(crate) struct Setting {
     pub(crate) value: u64,
 }
 
-/// For each `@param`: its parameter, and then the names that `@with` ties to it. There is a member for each choice
-/// of their values, and the first parameter changes fastest.
+/// For each `@param`: its parameter, and then the names that `@with` ties to it. There is a member
+/// for each choice of their values, and the first parameter changes fastest.
 #[derive(Default)]
 pub(crate) struct Parameters(Vec<Vec<Variable>>);
 
@@ -92,7 +92,8 @@ impl Parameters {
         self.0.iter().map(|tied| tied[0].values.len()).product()
     }
 
-    /// Each parameter with the names that are tied to it, and the place of their values in a member.
+    /// Each parameter with the names that are tied to it, and the place of their values in a
+    /// member.
     fn places(&self, mut member: usize) -> impl Iterator<Item = (&[Variable], usize)> {
         self.0.iter().map(move |tied| {
             let place = member % tied[0].values.len();

@@ -60,8 +60,8 @@ pub(crate) const MORE: &str = "<more input>";
 /// The most text of an input: white space among bits takes no nodes.
 pub(crate) const MAX_INPUT: u64 = MAX_NODES as u64;
 
-/// The driver is a numeral applied to these two. It repeats by a numeral because a fixed point would
-/// lengthen a chain of variables with each element, and cost the KAM quadratic time.
+/// The driver is a numeral applied to these two. It repeats by a numeral because a fixed point
+/// would lengthen a chain of variables with each element, and cost the KAM quadratic time.
 const BITS_STEP: &str = r"\r l.l (\h t _.h (r t) (r t)) (\x.x)";
 const BYTES_STEP: &str =
     r"\r l.l (\h t _.(\b k.#8 (\r l.l (\h t _.h (r t) (r t)) k) (\l.k) b) h (r t)) (\x.x)";
@@ -209,7 +209,8 @@ impl Io {
         self.build(&[], program, input, is_open)
     }
 
-    /// The term that forces each bit of the output, or of its first `take` elements, and ends as `\x.x`.
+    /// The term that forces each bit of the output, or of its first `take` elements, and ends as
+    /// `\x.x`.
     fn driven(self, program: &Term, input: &[u8], take: Option<u64>) -> Result<Term, String> {
         static PARTS: LazyLock<[Term; 3]> = LazyLock::new(|| {
             [BYTES_STEP, BITS_STEP, STOP].map(|text| text.parse().expect("the driver is a term"))

@@ -77,7 +77,8 @@ impl Builder {
         fits.map(|()| builder.finish())
     }
 
-    /// Builds at most about `most` nodes of a term, with a free variable of this name for each subterm that is left out.
+    /// Builds at most about `most` nodes of a term, with a free variable of this name for each
+    /// subterm that is left out.
     pub(crate) fn collect_start(
         most: usize,
         rest: &str,
@@ -109,7 +110,8 @@ impl Builder {
         fits.then(|| builder.finish())
     }
 
-    /// Makes room for `nodes` more nodes, if the system has it. To grow a large term bit by bit touches twice the memory.
+    /// Makes room for `nodes` more nodes, if the system has it. To grow a large term bit by bit
+    /// touches twice the memory.
     pub(crate) fn expect(&mut self, nodes: usize) {
         _ = self
             .term
@@ -134,7 +136,8 @@ impl Builder {
 
     fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
-        // Data has millions of binders with a few short names, and hashing each would be most of the work.
+        // Data has millions of binders with a few short names, and hashing each would be most of
+        // the work.
         let is_it = |name: &Name| {
             names
                 .get_index(name.index())

@@ -11,7 +11,8 @@ pub(crate) const MAX_BITS: usize = 1000;
 /// Counts terms, so that the term of any rank can be built without the ones before it.
 pub(crate) struct Census {
     bits: usize,
-    /// `counts[n][m]` terms have `n` bits and no index above `m`. Rows end where `m` stops mattering.
+    /// `counts[n][m]` terms have `n` bits and no index above `m`. Rows end where `m` stops
+    /// mattering.
     counts: Vec<Vec<UBig>>,
 }
 
@@ -22,7 +23,8 @@ impl Census {
             counts: Vec::new(),
         };
         for size in 0..=bits {
-            // Each binder above takes two of the bits, and no index of `size` bits passes `size - 1`.
+            // Each binder above takes two of the bits, and no index of `size` bits passes `size -
+            // 1`.
             let row = (0..=size.min((bits - size) / 2)).map(|depth| match size.checked_sub(2) {
                 None => UBig::ZERO,
                 Some(rest) => {

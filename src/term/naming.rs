@@ -1,5 +1,5 @@
-//! Names the variables of a term, for every command that prints one. A binder keeps the name that it was written with,
-//! unless that would capture a variable that is not its own.
+//! Names the variables of a term, for every command that prints one. A binder keeps the name that
+//! it was written with, unless that would capture a variable that is not its own.
 
 use std::borrow::Cow;
 
@@ -40,7 +40,8 @@ impl Term {
         }
     }
 
-    /// A name that the term does not have. It tells the old name and the depth, so no two nested binders get the same.
+    /// A name that the term does not have. It tells the old name and the depth, so no two nested
+    /// binders get the same.
     fn fresh_name(&self, written: &str, depth: u32) -> String {
         // A comparison such as `==` takes no suffix.
         let stem = if written.contains('=') { "op" } else { written };
@@ -56,7 +57,8 @@ impl Term {
         name
     }
 
-    /// The entry of the table of names that a node is written with. A binder with no name may have none.
+    /// The entry of the table of names that a node is written with. A binder with no name may have
+    /// none.
     fn spelling(&self, id: NodeId) -> Option<Name> {
         match self[id].kind {
             Kind::Var(binder) => self.spelling(binder),

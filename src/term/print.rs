@@ -140,8 +140,8 @@ struct Printer<'a> {
     focus: Option<NodeId>,
     /// The printed names of the binders in scope, outermost first.
     scope: Vec<String>,
-    /// The names in scope and the free ones, which a new binder avoids. So a whole term hides no name at all, which
-    /// is more than its labels ask for.
+    /// The names in scope and the free ones, which a new binder avoids. So a whole term hides no
+    /// name at all, which is more than its labels ask for.
     taken: Option<FxHashSet<String>>,
     out: String,
 }

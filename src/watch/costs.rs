@@ -84,7 +84,8 @@ impl<'a> Nesting<'a> {
         &self.labels[self.origin(self.innermost[node.index()])]
     }
 
-    /// Where several texts have one name, each gets that of the definition around it, and if need be a number.
+    /// Where several texts have one name, each gets that of the definition around it, and if need
+    /// be a number.
     fn label(&mut self) {
         let mut firsts = IndexMap::new();
         for (section, parent) in self.outline.0.iter().zip(&self.parents) {
@@ -111,7 +112,8 @@ impl<'a> Nesting<'a> {
         }
     }
 
-    /// Runs a machine a step at a time. A state with no node in hand counts for the last node that there was.
+    /// Runs a machine a step at a time. A state with no node in hand counts for the last node that
+    /// there was.
     pub(crate) fn record(
         &self,
         machine: Machine,
@@ -156,7 +158,8 @@ impl<'a> Nesting<'a> {
             .filter(|&(_, steps)| steps > 0)
     }
 
-    /// The steps of all copies of each text, the most first. A definition that took none is left out.
+    /// The steps of all copies of each text, the most first. A definition that took none is left
+    /// out.
     pub(crate) fn by_definition(&self, costs: &Costs) -> Vec<Charge<&str>> {
         let mut totals: IndexMap<_, _> = self.labels.keys().map(|&origin| (origin, 0)).collect();
         self.charged(costs)
@@ -172,8 +175,8 @@ impl<'a> Nesting<'a> {
             .collect()
     }
 
-    /// The steps of each nesting of texts. Each comes after the one around it, and the driver is not taken to be around
-    /// the program.
+    /// The steps of each nesting of texts. Each comes after the one around it, and the driver is
+    /// not taken to be around the program.
     pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Nested<'_>>> {
         let mut totals = IndexMap::<Nested, u64>::new();
         // For each section, the place of its nesting among those.

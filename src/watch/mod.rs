@@ -1,4 +1,5 @@
-//! Follows single runs step by step: two machines side by side, space over time, and the steps of each definition.
+//! Follows single runs step by step: two machines side by side, space over time, and the steps of
+//! each definition.
 
 pub(crate) mod costs;
 pub(crate) mod lockstep;

@@ -4,8 +4,8 @@ use crate::engine::{Count, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
-/// A bucket is this fraction of the run before it. That suits a linear and a logarithmic axis alike,
-/// and a run of 2⁶⁴ steps has under 13,000 buckets.
+/// A bucket is this fraction of the run before it. That suits a linear and a logarithmic axis
+/// alike, and a run of 2⁶⁴ steps has under 13,000 buckets.
 const RESOLUTION: u64 = 300;
 
 /// A stretch of a run: it ends after `step`, and `peak` is the most space of any state in it.

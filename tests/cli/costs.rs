@@ -21,7 +21,8 @@ fn charges(csv: &str, machine: &str) -> Vec<(String, u64)> {
 
 #[test]
 fn each_step_is_charged_to_the_text_of_its_node() {
-    // The KAM pushes two arguments in the main term, pops them in `first`, finds `a`, and ends at `id`.
+    // The KAM pushes two arguments in the main term, pops them in `first`, finds `a`, and ends at
+    // `id`.
     let csv = on(
         "first a b = a; id x = x; first id id",
         "profile --by definition -m kam --csv -",

@@ -1,4 +1,5 @@
-//! Inputs and systems on which a run once crashed, hung or outgrew its limits. `tests/faults/` has the files.
+//! Inputs and systems on which a run once crashed, hung or outgrew its limits. `tests/faults/` has
+//! the files.
 
 use crate::*;
 
@@ -51,7 +52,8 @@ fn a_rule_may_look_for_the_end_of_a_stack() {
     assert_eq!(run("jit"), run("interp"));
 }
 
-/// It forbids what systemd's `MemoryDenyWriteExecute` does, on a thread of its own, whose children inherit that.
+/// It forbids what systemd's `MemoryDenyWriteExecute` does, on a thread of its own, whose children
+/// inherit that.
 #[cfg(all(
     target_os = "linux",
     any(target_arch = "x86_64", target_arch = "aarch64")
@@ -155,7 +157,8 @@ fn the_message_of_a_fault_counts_the_compiled_steps() {
     }
 }
 
-/// The runs are short, but each of their steps adds a digit to the size of the normal form. To count it would take minutes.
+/// The runs are short, but each of their steps adds a digit to the size of the normal form. To
+/// count it would take minutes.
 #[test]
 fn counting_a_shared_normal_form_is_under_the_limits() {
     let desk = desk();

@@ -95,7 +95,8 @@ impl Desk {
     }
 }
 
-/// Waits until a condition holds. It fails if the process that should bring that about ends first, or takes minutes.
+/// Waits until a condition holds. It fails if the process that should bring that about ends first,
+/// or takes minutes.
 #[cfg(unix)]
 fn wait_until(child: &mut std::process::Child, holds: impl Fn() -> bool) {
     let start = std::time::Instant::now();

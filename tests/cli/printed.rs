@@ -78,7 +78,8 @@ fn a_row_with_a_wrong_result_is_marked_and_is_in_no_mean() {
         .exits(1);
 }
 
-/// The first row of a term is finished, and may be stored, before the second shows it to be in doubt.
+/// The first row of a term is finished, and may be stored, before the second shows it to be in
+/// doubt.
 #[test]
 fn machines_that_disagree_are_both_marked_in_any_order_of_jobs() {
     let desk = desk();

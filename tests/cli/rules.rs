@@ -314,7 +314,8 @@ fn the_tutorial_and_the_readme_do_as_they_say() {
     }
 }
 
-/// Its rows of format 2 have no hash of rules, and its flags and traces were those of a machine in Rust.
+/// Its rows of format 2 have no hash of rules, and its flags and traces were those of a machine in
+/// Rust.
 #[test]
 fn what_was_stored_or_written_for_the_space_kam_still_works() {
     let desk = Desk::new();

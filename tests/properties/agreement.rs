@@ -19,8 +19,8 @@ struct Case<'t> {
     backend: Backend,
 }
 
-/// The exact figures and the state, after two runs: the second starts with the first one's code, and
-/// pauses on its way.
+/// The exact figures and the state, after two runs: the second starts with the first one's code,
+/// and pauses on its way.
 fn observe<M: Packed>(
     &Case {
         term,
@@ -151,7 +151,8 @@ fn agree(machine: u8, case: Case) {
     }
 }
 
-/// Panics if a reader does, or if a term that it accepts does not read back from its printed forms. It gives the number of terms or rows that it has checked.
+/// Panics if a reader does, or if a term that it accepts does not read back from its printed forms.
+/// It gives the number of terms or rows that it has checked.
 pub fn readers_hold(bytes: &[u8]) -> usize {
     use crate::corpus::Format;
     use crate::syntax::lam::{Dialect, Home, Reader};

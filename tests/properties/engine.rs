@@ -222,8 +222,8 @@ fn a_unit_of_work_is_within_the_bound_that_the_manual_gives() {
     assert!(include_str!("../../docs/method.md").contains(&bound));
 }
 
-/// The token has phases that outlast a sample. Each cut gives other samples, and no plan may leave it in a
-/// loop of short traces.
+/// The token has phases that outlast a sample. Each cut gives other samples, and no plan may leave
+/// it in a loop of short traces.
 #[test]
 fn no_choice_of_samples_loses_a_long_loop() {
     let omega = r"(\x.x x) (\x.x x)".parse().unwrap();
@@ -274,7 +274,8 @@ fn a_tree_that_has_not_changed_is_not_compiled_again() {
     );
 }
 
-/// The first run leaves a deep stack and a long history in the arrays that the later ones take over.
+/// The first run leaves a deep stack and a long history in the arrays that the later ones take
+/// over.
 #[test]
 fn a_run_finds_nothing_of_an_earlier_one_in_its_arrays() {
     fn figures<M: Packed>(term: &str) -> String {

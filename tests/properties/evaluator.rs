@@ -1,4 +1,5 @@
-//! The evaluator of `exec` finds the normal forms that `rknl` finds, however it compiles and collects.
+//! The evaluator of `exec` finds the normal forms that `rknl` finds, however it compiles and
+//! collects.
 
 use proptest::prelude::*;
 use rand::seq::IndexedRandom;

@@ -79,7 +79,8 @@ impl Labelled {
         }
     }
 
-    /// Fires the leftmost redex. Each family has two new names, for its label overlined and underlined.
+    /// Fires the leftmost redex. Each family has two new names, for its label overlined and
+    /// underlined.
     fn step(&self, families: &mut HashMap<Vec<u32>, u32>) -> Option<Self> {
         let node = match &*self.node {
             Node::Index(_) | Node::Free => return None,

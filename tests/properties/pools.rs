@@ -38,7 +38,8 @@ fn read_closure(
     }
 }
 
-/// Definition 7 of the Diamond paper: the approximant with each job plugged into its hole. Then the cells.
+/// Definition 7 of the Diamond paper: the approximant with each job plugged into its hole. Then the
+/// cells.
 fn read_back(state: &Memory) -> (Term, u64) {
     let nodes = |out: &mut dyn FnMut(Shape)| {
         JobReader(state).read_plugged(out, |hole, out| {
@@ -68,7 +69,8 @@ fn read_back(state: &Memory) -> (Term, u64) {
     )
 }
 
-/// The same for the leftmost pool. The first hole is the running job's, and the others follow down the stack.
+/// The same for the leftmost pool. The first hole is the running job's, and the others follow down
+/// the stack.
 fn read_back_leftmost(state: &Memory) -> (Term, u64) {
     let running = state.node().map(|_| Frame {
         code: state.place(),

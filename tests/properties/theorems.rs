@@ -13,7 +13,9 @@ use crate::term::{Builder, Kind, NodeId, Shape};
 use crate::watch::lockstep::walk;
 use crate::{Answer, Engine, Machine, Options, Outcome, Status, Term, predict};
 
-/// Ends a case of which a property says nothing, such as a term that does not finish. It does not count among the `cases` of [`config`], so a test passes only once it has judged that many, and fails if nine in ten are like this.
+/// Ends a case of which a property says nothing, such as a term that does not finish. It does not
+/// count among the `cases` of [`config`], so a test passes only once it has judged that many, and
+/// fails if nine in ten are like this.
 pub(super) fn unjudged() -> Result<(), TestCaseError> {
     Err(TestCaseError::reject(
         "the property says nothing of this case",

@@ -1,4 +1,5 @@
-//! The figures of four machines from one call-by-need run. `docs/prediction.md` explains the method.
+//! The figures of four machines from one call-by-need run. `docs/prediction.md` explains the
+//! method.
 
 mod need;
 mod number;
@@ -68,8 +69,8 @@ pub struct Forecast {
     pub answer: Option<Answer>,
     /// Its transitions.
     pub steps: Estimate,
-    /// The same by rule, without the rules that would never fire. It is empty where the IAM's steps are
-    /// approximate.
+    /// The same by rule, without the rules that would never fire. It is empty where the IAM's steps
+    /// are approximate.
     pub rules: Vec<(&'static str, Estimate)>,
     /// The most cells in a state of the IAM or the JAM. It is always exact.
     pub peak_cells: Option<Count>,
@@ -118,7 +119,9 @@ fn forecast<R: Rule, N: Sum>(
     }
 }
 
-/// Splits the sums of a span into rules: of `a + b` and `a − b`, `b` is half their difference. Each step down has one that answers it, which is why the steps are twice the sums, less the arguments that are left.
+/// Splits the sums of a span into rules: of `a + b` and `a − b`, `b` is half their difference. Each
+/// step down has one that answers it, which is why the steps are twice the sums, less the arguments
+/// that are left.
 fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     let half = span.dots.clone().plus(&span.moves);
     let peaks = Some([span.cells, span.space]);

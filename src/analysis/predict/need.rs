@@ -20,9 +20,11 @@ const NIL: List = List(0);
 enum State {
     /// Code to evaluate, with its environment.
     Code(NodeId),
-    /// An abstraction, with its environment. In a strong run, the first cell of that is the value's own.
+    /// An abstraction, with its environment. In a strong run, the first cell of that is the value's
+    /// own.
     Abstraction(NodeId),
-    /// A variable with arguments. In a strong run these are normalised at once, as each use would need that.
+    /// A variable with arguments. In a strong run these are normalised at once, as each use would
+    /// need that.
     #[default]
     Neutral,
 }
@@ -33,8 +35,8 @@ struct Cell<S> {
     inner: List,
     next: List,
     count: u32,
-    /// What entering it costs, as far as its state. In a value's own cell, which is neutral once that is
-    /// known, what going on to the normal form costs.
+    /// What entering it costs, as far as its state. In a value's own cell, which is neutral once
+    /// that is known, what going on to the normal form costs.
     span: S,
 }
 
@@ -143,7 +145,8 @@ impl<S: Span> Heap<S> {
 }
 
 /// The span of the whole run, and a weak machine's result. `max_steps` bounds the applications,
-/// abstractions and variables that this run goes through, which are no more than the machine's steps.
+/// abstractions and variables that this run goes through, which are no more than the machine's
+/// steps.
 pub(super) fn evaluate<S: Span>(
     term: &Term,
     max_steps: u64,
@@ -172,7 +175,8 @@ pub(super) fn evaluate<S: Span>(
     let mut steps = 0;
     let mut turns = 0u8;
     loop {
-        // A turn is worth about four transitions of a machine, and long numbers report their own work.
+        // A turn is worth about four transitions of a machine, and long numbers report their own
+        // work.
         if turns.is_multiple_of(16) {
             let (held, work) = ledger();
             budget.fit(held + heap.cells.bytes() + stack.bytes())?;

@@ -11,7 +11,8 @@ use super::Estimate;
 use crate::engine::Count;
 
 thread_local! {
-    /// The bytes of this thread's long numbers, and the words that arithmetic on them has gone through.
+    /// The bytes of this thread's long numbers, and the words that arithmetic on them has gone
+    /// through.
     static LEDGER: Cell<(u64, u64)> = const { Cell::new((0, 0)) };
 }
 
@@ -45,7 +46,8 @@ pub(super) trait Sum: Clone + Default + From<u8> {
     fn estimate(self) -> Estimate;
 }
 
-/// An exact integer. Spans hand numbers on more often than they change them, so long ones are shared.
+/// An exact integer. Spans hand numbers on more often than they change them, so long ones are
+/// shared.
 #[derive(Clone)]
 pub(super) enum Int {
     Small(i64),
@@ -163,8 +165,8 @@ impl Sum for Int {
     }
 }
 
-/// A word if the exponent is zero. Else the word is the bits of a float from 1 to 2, which counts in
-/// units of two to the exponent.
+/// A word if the exponent is zero. Else the word is the bits of a float from 1 to 2, which counts
+/// in units of two to the exponent.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rough {
     word: u64,

@@ -1,13 +1,16 @@
-//! Spans: what a stretch of the KAM's run costs each machine. Each keeps only the fields that it needs.
+//! Spans: what a stretch of the KAM's run costs each machine. Each keeps only the fields that it
+//! needs.
 //!
 //! All formulas come from two facts, which `docs/prediction.md` explains.
 //!
-//! 1. The token machines go down the term as the KAM does: `dot1` is its `sea`, and `dot2` its `beta`.
-//! 2. Where the KAM takes `sub`, they must find the argument. They do so by undoing the span from the `sea` that pushed it
-//!    to the `beta` that bound it, so the cost of `sub` is a function of that span.
+//! 1. The token machines go down the term as the KAM does: `dot1` is its `sea`, and `dot2` its
+//!    `beta`.
+//! 2. Where the KAM takes `sub`, they must find the argument. They do so by undoing the span from
+//!    the `sea` that pushed it to the `beta` that bound it, so the cost of `sub` is a function of
+//!    that span.
 //!
-//! Counts add up when spans are joined. A peak is kept relative to the start of its span, beside the net change in size.
-//! So the peak of `a` and then `b` is `max(peak(a), change(a) + peak(b))`.
+//! Counts add up when spans are joined. A peak is kept relative to the start of its span, beside
+//! the net change in size. So the peak of `a` and then `b` is `max(peak(a), change(a) + peak(b))`.
 
 use super::number::{Int, Sum};
 
@@ -161,8 +164,9 @@ impl<N: Sum> Span for Jam<N> {
         }
     }
 
-    /// It runs the KAM's own steps of the span backwards: a `dot3` for each `sea`, a `dot4` for each `beta`, and one jump
-    /// over each `sub`. Meanwhile its tape has the span's stack and one position, of `x` bits, which it then keeps.
+    /// It runs the KAM's own steps of the span backwards: a `dot3` for each `sea`, a `dot4` for
+    /// each `beta`, and one jump over each `sub`. Meanwhile its tape has the span's stack and one
+    /// position, of `x` bits, which it then keeps.
     #[inline(always)]
     fn sub(&self, x: i64) -> Self {
         let ups = self.kam.sea.clone();
@@ -195,8 +199,8 @@ impl<N: Sum> Span for Jam<N> {
     }
 }
 
-/// Running backwards swaps `dot1` with `dot3`, and `var` with `bt1`. So it keeps the sum of each pair,
-/// which is long, and the difference, which seldom is.
+/// Running backwards swaps `dot1` with `dot3`, and `var` with `bt1`. So it keeps the sum of each
+/// pair, which is long, and the difference, which seldom is.
 #[derive(Clone, Default)]
 pub(super) struct Iam<N> {
     /// `dot1 + dot3`, and `dot1 − dot3` for as long as that sum is exact.
@@ -231,11 +235,13 @@ impl<N: Sum> Span for Iam<N> {
         }
     }
 
-    /// It takes `var`, runs the whole span backwards with one more position on its tape, and takes `arg`.
+    /// It takes `var`, runs the whole span backwards with one more position on its tape, and takes
+    /// `arg`.
     ///
-    /// The IAM is reversible, so the way back passes through the same states. It starts at the span's end, which lies
-    /// `log` cells above its start. So the peak, seen from here, is `−log + 1 + cells`. `arg` puts the position on the
-    /// log, which leaves a net change of `1 − log`. A mark takes one bit, and those of the span are gone at its end.
+    /// The IAM is reversible, so the way back passes through the same states. It starts at the
+    /// span's end, which lies `log` cells above its start. So the peak, seen from here, is `−log +
+    /// 1 + cells`. `arg` puts the position on the log, which leaves a net change of `1 − log`. A
+    /// mark takes one bit, and those of the span are gone at its end.
     #[inline(always)]
     fn sub(&self, x: i64) -> Self {
         let log = Int::sum([(&self.log, -1), (&1.into(), 1)]);

@@ -65,7 +65,8 @@ pub(super) fn run(
         .more_input
         .as_ref()
         .is_some_and(|source| source.is_stdin());
-    // A rule file gives no output before its end, which an input that is still open may never let it reach.
+    // A rule file gives no output before its end, which an input that is still open may never let
+    // it reach.
     let pending = (is_stdin && machine.rules().is_none()).then(Pending::start);
     if let (Some(source), None) = (&job.more_input, &pending) {
         let read = source
@@ -74,8 +75,8 @@ pub(super) fn run(
             .map_err(|cause| source.fault(cause))?;
         text.extend(io.elements(read).map_err(|cause| source.fault(cause))?);
     }
-    // Where the program looks past what has come of its input, it is run again on more, and what it has written
-    // already is passed over.
+    // Where the program looks past what has come of its input, it is run again on more, and what it
+    // has written already is passed over.
     let mut patience = Pending::GAP;
     loop {
         let most = text.len().max(1 << 16);

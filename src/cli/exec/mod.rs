@@ -29,10 +29,12 @@ pub(super) struct Args {
     /// A file with one term, in any format
     #[arg(value_name = "PROGRAM")]
     file: PathBuf,
-    /// A strong machine, by its name or the path of its rule file [default: a faster evaluator that counts nothing]
+    /// A strong machine, by its name or the path of its rule file [default: a faster evaluator that
+    /// counts nothing]
     #[arg(long, short, value_parser = super::choice::machine)]
     machine: Option<Machine>,
-    /// Take the member of a family that has this parameter, with its own input; or else the Nth term
+    /// Take the member of a family that has this parameter, with its own input; or else the Nth
+    /// term
     #[arg(long, value_name = "N", value_parser = flags::count::<u64>)]
     pick: Option<u64>,
     #[command(flatten)]
@@ -64,7 +66,8 @@ impl Job {
         let Specimen { name, entry, .. } = terms.next().ok_or(NO_TERM.to_owned())?;
         let mut entry = entry.map_err(Failure::Input)?;
         if let Some(other) = terms.next() {
-            // The members of a family may be one program with several inputs, which it then goes without.
+            // The members of a family may be one program with several inputs, which it then goes
+            // without.
             if !std::iter::once(other)
                 .chain(terms)
                 .all(|it| it.entry.is_ok_and(|it| it.term == entry.term))
@@ -116,7 +119,8 @@ fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
     }
 }
 
-/// Says that the output is not whole. That is a failure, unless the user has set the limit that ended it.
+/// Says that the output is not whole. That is a failure, unless the user has set the limit that
+/// ended it.
 fn cut_short(message: String, is_asked_for: bool) -> Verdict {
     if is_asked_for {
         console::warn(message);

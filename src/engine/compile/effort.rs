@@ -4,13 +4,15 @@ use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Effort {
-    /// Recording samples. That takes steps of the run, so it counts as the run's time and not as compiling.
+    /// Recording samples. That takes steps of the run, so it counts as the run's time and not as
+    /// compiling.
     pub(crate) sampling: Duration,
     /// Choosing the trees, writing their blocks, and turning those into native code.
     pub(crate) planning: Duration,
     pub(crate) lowering: Duration,
     pub(crate) cranelift: Duration,
-    /// The instructions of all trees that were compiled, and those among them on a trace that was ever taken.
+    /// The instructions of all trees that were compiled, and those among them on a trace that was
+    /// ever taken.
     pub(crate) instructions: u64,
     pub(crate) instructions_run: u64,
 }

@@ -1,7 +1,7 @@
 //! Where compiled code finds a machine's state.
 //!
-//! A *frame* is an array of 64-bit words. The machine's own words, its *slots*, come first. Then comes the address of
-//! the code for each place, and then a counter for each commit.
+//! A *frame* is an array of 64-bit words. The machine's own words, its *slots*, come first. Then
+//! comes the address of the code for each place, and then a counter for each commit.
 
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use goibench_jit::{Address, Callee, Function, Operand, Width};
@@ -18,7 +18,8 @@ entity_impl!(Sort, "sort");
 /// How a peak is kept.
 #[derive(Clone, Copy)]
 pub(crate) enum Gauge {
-    /// A slot says how far the state is below its peak. The counters of the commits give the size itself.
+    /// A slot says how far the state is below its peak. The counters of the commits give the size
+    /// itself.
     Room(SlotId),
     Peak {
         size: SlotId,
@@ -52,7 +53,8 @@ pub(crate) struct FrameLayout {
     /// How many slots there are, and how many places.
     pub(crate) slots: usize,
     pub(crate) places: usize,
-    /// The addresses of the heap, of the function for a place that has no tree, and of the routine that frees records.
+    /// The addresses of the heap, of the function for a place that has no tree, and of the routine
+    /// that frees records.
     pub(crate) heap: SlotId,
     pub(crate) fallback: SlotId,
     pub(crate) routine: SlotId,
@@ -60,7 +62,8 @@ pub(crate) struct FrameLayout {
     pub(crate) place: SlotId,
     /// How many more transitions are allowed.
     pub(crate) fuel: SlotId,
-    /// The slots that stay in registers from one function to the next. They follow the frame and the heap.
+    /// The slots that stay in registers from one function to the next. They follow the frame and
+    /// the heap.
     pub(crate) passed: Vec<SlotId>,
     /// None for a measure that code need not keep.
     pub(crate) cells: Option<Gauge>,

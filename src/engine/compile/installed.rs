@@ -22,7 +22,8 @@ pub(crate) enum Backend {
     Cranelift,
     #[cfg(any(test, fuzzing))]
     Interpreted,
-    /// The same, but it runs a plan that fails its check, to test what the interpreter of blocks sees by itself.
+    /// The same, but it runs a plan that fails its check, to test what the interpreter of blocks
+    /// sees by itself.
     #[cfg(test)]
     Unverified,
 }
@@ -55,7 +56,8 @@ thread_local! {
     static RUNTIMES: RefCell<VecDeque<CachedRuntime>> = const { RefCell::new(VecDeque::new()) };
 }
 
-/// The most instructions in the runtimes that a thread keeps. That is about 2 MB, and enough for all bundled machines.
+/// The most instructions in the runtimes that a thread keeps. That is about 2 MB, and enough for
+/// all bundled machines.
 const MAX_CACHED: usize = 20_000;
 
 /// Compiles the functions of a runtime, unless an earlier run had the same ones.
@@ -262,13 +264,14 @@ impl<C: Send + 'static> Installed<C> {
         Ok(self.pending.is_some())
     }
 
-    /// Runs the code on the frame. `arrays` gives the rest of what it may touch, from the frame's slots.
+    /// Runs the code on the frame. `arrays` gives the rest of what it may touch, from the frame's
+    /// slots.
     ///
     /// # Safety
     ///
-    /// The frame's slots must hold a state that the code was compiled for, in those arrays, and those with the addresses
-    /// of the runtime must be as they were. Nothing else may touch
-    /// them meanwhile, and they must have room for all that its fuel allows.
+    /// The frame's slots must hold a state that the code was compiled for, in those arrays, and
+    /// those with the addresses of the runtime must be as they were. Nothing else may touch them
+    /// meanwhile, and they must have room for all that its fuel allows.
     #[inline]
     pub(crate) unsafe fn enter(&mut self, arrays: impl FnOnce(&[i64]) -> Vec<Region>) {
         let start = self.frame.as_mut_ptr();
@@ -287,8 +290,8 @@ impl<C: Send + 'static> Installed<C> {
             regions.push(Region::of("counters", counters).based_at(base));
             Bounds::new(regions, self.code.iter().chain([runtime]))
         };
-        // SAFETY: the frame has the address of code for each place, and a counter for each commit. The caller
-        // answers for its slots.
+        // SAFETY: the frame has the address of code for each place, and a counter for each commit.
+        // The caller answers for its slots.
         unsafe { runtime.call(start, bounds) }
     }
 }

@@ -9,7 +9,8 @@ pub(crate) enum Policy {
     WhenHot,
     /// The same, but on another thread while the run goes on. So its time means nothing.
     Meanwhile,
-    /// As [`Self::WhenHot`], but watch the run from its start, so that all of it can be compiled at its end.
+    /// As [`Self::WhenHot`], but watch the run from its start, so that all of it can be compiled at
+    /// its end.
     Watch,
     /// The same, and compile before the first step.
     AtOnce,

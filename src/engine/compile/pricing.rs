@@ -1,4 +1,5 @@
-//! Decides which code is worth compiling: during a run, by what it would save; and for timed runs, by what they would miss.
+//! Decides which code is worth compiling: during a run, by what it would save; and for timed runs,
+//! by what they would miss.
 
 use super::plan::{Plan, Thresholds};
 use super::profile::{Profile, reached};
@@ -37,15 +38,17 @@ impl Outlook {
         (instructions * COMPILING_AN_INSTRUCTION / self.discount) as f64
     }
 
-    /// How often the samples must use code of this many `instructions` to repay compiling it, if each use saves `gain`.
+    /// How often the samples must use code of this many `instructions` to repay compiling it, if
+    /// each use saves `gain`.
     fn break_even(self, recent: &Profile, instructions: u64, gain: u64) -> u32 {
-        // The rest of the run has `horizon / rate` transitions, so each one of the samples stands for `weight` of them.
+        // The rest of the run has `horizon / rate` transitions, so each one of the samples stands
+        // for `weight` of them.
         let weight = self.horizon / (recent.transitions() as f64 * self.rate);
         (self.cost(instructions) / (gain as f64 * weight)) as u32
     }
 
-    /// Whether to plan at all. Where a run is spread over many places, code for some of them would be left so
-    /// often that it costs more than it gains.
+    /// Whether to plan at all. Where a run is spread over many places, code for some of them would
+    /// be left so often that it costs more than it gains.
     pub(super) fn is_promising<E: Engine>(self, recent: &Profile) -> bool {
         let least = self.break_even(recent, STEP_SIZE, E::COSTS.unfused - E::COSTS.fused);
         // It costs little to go from a trace to general code and back.
@@ -68,7 +71,8 @@ impl Outlook {
     }
 }
 
-/// Makes a plan the one for runs like the last, of which there are these samples. A guess must be right `uses` times in each.
+/// Makes a plan the one for runs like the last, of which there are these samples. A guess must be
+/// right `uses` times in each.
 pub(super) fn complete<E: Engine>(
     plan: &mut Plan<E::Tracer>,
     engine: &E,

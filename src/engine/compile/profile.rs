@@ -65,10 +65,11 @@ impl Profile {
     }
 }
 
-/// The places that the interpreter came to and that are worth code, the hottest first. The coldest are left out, as long
-/// as it came to them at most `spared` times in all.
+/// The places that the interpreter came to and that are worth code, the hottest first. The coldest
+/// are left out, as long as it came to them at most `spared` times in all.
 pub(super) fn reached(spots: &[Spot], mut spared: u64) -> impl Iterator<Item = Pc> + use<> {
-    /// Code that runs less often than this is out of the cache each time, unless there is little of it.
+    /// Code that runs less often than this is out of the cache each time, unless there is little of
+    /// it.
     const OFTEN: u16 = 16;
     const FEW: usize = 400;
     let spots = spots

@@ -1,4 +1,5 @@
-//! Says when a run is sampled, and when its code is reviewed: each time that the run has doubled in length.
+//! Says when a run is sampled, and when its code is reviewed: each time that the run has doubled in
+//! length.
 
 use super::policy::Pace;
 use super::profile::{Profile, Sample};
@@ -22,13 +23,14 @@ pub(super) struct Moment {
 
 pub(super) struct Schedule {
     pub(super) pace: Pace,
-    /// Samples since the last review, spread by time; and samples of the whole run, spread by transitions.
+    /// Samples since the last review, spread by time; and samples of the whole run, spread by
+    /// transitions.
     pub(super) recent: Profile,
     pub(super) whole: Profile,
     /// The steps of all runs so far.
     steps: u64,
-    /// The last *tick*, at which the clocks were read, and the step of the next. A tick takes a time in proportion to
-    /// the code.
+    /// The last *tick*, at which the clocks were read, and the step of the next. A tick takes a
+    /// time in proportion to the code.
     pub(super) now: Moment,
     tick_due: u64,
     review_due: u64,
@@ -48,7 +50,8 @@ impl Schedule {
             review_due: NEVER,
         };
         if let Some(first) = pace.first_review {
-            // General code is worth having as soon as the run has lasted as long as it takes to compile.
+            // General code is worth having as soon as the run has lasted as long as it takes to
+            // compile.
             let first = if costs.has_general_code {
                 first / 2
             } else {
@@ -90,7 +93,8 @@ impl Schedule {
             .max(self.pace.least_tick_interval)
     }
 
-    /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a trace.
+    /// Counts steps, and says whether a tick is due. Compiled code stops short of it, by up to a
+    /// trace.
     pub(super) fn count(&mut self, steps: u64) -> bool {
         self.steps += steps;
         self.steps + u64::from(MAX_COST) >= self.tick_due

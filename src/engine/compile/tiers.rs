@@ -1,7 +1,7 @@
 //! Drives a run: interprets it, samples it, and from time to time reviews its code.
 //!
-//! The clock that decides is [a model](super::traffic). The interpreter watches nothing between two samples, so a run
-//! that is never compiled loses next to nothing.
+//! The clock that decides is [a model](super::traffic). The interpreter watches nothing between two
+//! samples, so a run that is never compiled loses next to nothing.
 
 use std::time::{Duration, Instant};
 
@@ -47,7 +47,8 @@ pub(crate) trait Engine {
     fn room(&self) -> u32;
     /// Interprets up to `steps` of them, and says whether the run goes on.
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool;
-    /// Runs compiled code, if there is any for this place, until it has no trace or too little room.
+    /// Runs compiled code, if there is any for this place, until it has no trace or too little
+    /// room.
     fn run(&mut self, budget: &mut Budget);
 
     /// Brings the counts and the traffic up to date with what compiled code has done.
@@ -66,7 +67,9 @@ pub(crate) trait Engine {
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
     fn effort(&mut self) -> &mut Effort;
 
-    /// The most transitions between two checks of the limits. Their work is at most 2²⁴ units, or some tens of milliseconds, and the room that is reserved for them is a small share of the memory: 512 bytes of the limit for each.
+    /// The most transitions between two checks of the limits. Their work is at most 2²⁴ units, or
+    /// some tens of milliseconds, and the room that is reserved for them is a small share of the
+    /// memory: 512 bytes of the limit for each.
     fn longest_stretch(&self, budget: &Budget) -> u64 {
         Self::COSTS
             .longest_stretch
@@ -108,8 +111,8 @@ impl<E: Engine> Tiers<E> {
         }
     }
 
-    /// Has `prepare` work on the run's plan, and compiles what is due if it says so.
-    /// If that fails, the plan is ahead of the code and is dropped. The run goes on as it was, and its row says on
+    /// Has `prepare` work on the run's plan, and compiles what is due if it says so. If that fails,
+    /// the plan is ahead of the code and is dropped. The run goes on as it was, and its row says on
     /// which engine.
     fn compiling(
         &mut self,
@@ -168,7 +171,8 @@ impl<E: Engine> Tiers<E> {
             time,
         } = self.schedule.now;
         let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
-        // The modelled time that the run is taken to go on for. A watched run is made again to be timed, hence twice what its limit allows.
+        // The modelled time that the run is taken to go on for. A watched run is made again to be
+        // timed, hence twice what its limit allows.
         let horizon = match self.schedule.pace.watched {
             Some(_) => {
                 let allowed = rate * steps_left as f64 * transitions as f64 / steps as f64;
@@ -317,7 +321,8 @@ impl<E: Engine> Tiers<E> {
             };
             let room = self.stretch.min(most).min(steps_to_tick).min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
-            // A trace starts only if all its steps fit. What is too little for one is left to the next stretch, and not interpreted.
+            // A trace starts only if all its steps fit. What is too little for one is left to the
+            // next stretch, and not interpreted.
             let spare = if room < steps - taken && room > MAX_COST.into() {
                 MAX_COST
             } else {

@@ -1,4 +1,5 @@
-//! What the planner asks of a kind of machine: to take transitions on a state that is only partly known.
+//! What the planner asks of a kind of machine: to take transitions on a state that is only partly
+//! known.
 
 use super::emit::Runtime;
 use super::frame::FrameLayout;
@@ -6,7 +7,8 @@ use super::symbolic::{Commit, Exprs, Facts, Guard};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 
-/// The most transitions that one trace fuses, and the most chains of unknown length that it takes between them.
+/// The most transitions that one trace fuses, and the most chains of unknown length that it takes
+/// between them.
 pub(crate) const MAX_TRACE: u32 = 128;
 pub(super) const MAX_CHAINS: usize = 12;
 /// The most fuel that a trace needs, and so the most transitions that one trace stands for.
@@ -34,7 +36,8 @@ pub(crate) trait Tracer {
     /// Whether [`Aim::hops`] is worth guessing.
     fn guesses_hops(&self) -> bool;
     fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Trace;
-    /// Takes a transition on a trace at a known place, and gives its rule's index. After `None`, the trace is spoilt.
+    /// Takes a transition on a trace at a known place, and gives its rule's index. After `None`,
+    /// the trace is spoilt.
     fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
     fn commit(&self, trace: &Self::Trace, exprs: &mut Exprs) -> (Commit, Self::Tally);
 }
@@ -53,8 +56,8 @@ struct Answer {
     count: u8,
 }
 
-/// The answers for one run of [`Tracer::step`], and what that run gave. Running it again with other answers
-/// gives the other ways.
+/// The answers for one run of [`Tracer::step`], and what that run gave. Running it again with other
+/// answers gives the other ways.
 #[derive(Default)]
 pub(crate) struct Script {
     /// Past its end the answers are 0.
@@ -108,8 +111,8 @@ impl Script {
         self.answers[self.asked - 1].given.into()
     }
 
-    /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests between them may load
-    /// what only that one has shown to be there.
+    /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests
+    /// between them may load what only that one has shown to be there.
     fn require(&mut self, guard: Guard) {
         let place = self
             .guards
@@ -120,7 +123,8 @@ impl Script {
             .insert(place.unwrap_or(self.guards.len()), guard);
     }
 
-    /// Takes it that a test passes: where it does not, the trace is not taken. Says whether it may pass.
+    /// Takes it that a test passes: where it does not, the trace is not taken. Says whether it may
+    /// pass.
     pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {

@@ -1,12 +1,13 @@
 //! What a run has met, and a model of the time that this takes.
 //!
-//! The model is made of counts. So a run compiles at the same steps on every computer, and its `engine` column can be
-//! reproduced. Its unit is the picosecond.
+//! The model is made of counts. So a run compiles at the same steps on every computer, and its
+//! `engine` column can be reproduced. Its unit is the picosecond.
 
 /// A millisecond.
 pub(super) const MS: u64 = 1_000_000_000;
 
-/// Rough costs: of a commit, of leaving compiled code and coming back, and of compiling one instruction.
+/// Rough costs: of a commit, of leaving compiled code and coming back, and of compiling one
+/// instruction.
 pub(super) const COMMIT: u64 = 5000;
 pub(super) const EXIT: u64 = 40_000;
 pub(super) const COMPILING_AN_INSTRUCTION: u64 = 5_000_000;
@@ -43,14 +44,15 @@ pub(crate) struct Costs {
     pub(crate) fused: u64,
     /// The transitions of a typical base.
     pub(crate) steps_saved: u64,
-    /// A run is taken to go on this many times as long as it has lasted. The more that compiling can gain, the more it
-    /// costs to wait.
+    /// A run is taken to go on this many times as long as it has lasted. The more that compiling
+    /// can gain, the more it costs to wait.
     pub(crate) patience: f64,
     /// For timed runs, a guess must be right once in this many transitions.
     pub(crate) rarest_guess: u64,
     /// The most transitions between two checks of the limits.
     pub(crate) longest_stretch: u64,
-    /// Whether any code comes with code for a step at any place, so that the interpreter is then hardly used.
+    /// Whether any code comes with code for a step at any place, so that the interpreter is then
+    /// hardly used.
     pub(crate) has_general_code: bool,
 }
 

@@ -1,7 +1,7 @@
 //! A token whose log has an entry for each abstraction around it.
 //!
-//! Its tape alternates: a logged position or ◇ in front, then a mark, • or ∘, and so on. Each logged position
-//! is a cell, and each ◇ is a mark too.
+//! Its tape alternates: a logged position or ◇ in front, then a mark, • or ∘, and so on. Each
+//! logged position is a cell, and each ◇ is a mark too.
 
 use super::TokenReader;
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT};
@@ -55,8 +55,8 @@ pub(crate) trait BoringToken: Words {
         self.grow(0, 1);
     }
 
-    /// Logs the present variable with the entries above its binder's and the front. Its binder's entry goes
-    /// before that, over ∘.
+    /// Logs the present variable with the entries above its binder's and the front. Its binder's
+    /// entry goes before that, over ∘.
     #[inline(always)]
     fn lift(&mut self) {
         let ([front], entry) = (self.peek_words(), self.pop_log());

@@ -3,9 +3,9 @@
 //! Each closure on the stack and each reachable entry is a cell. Lists have no cycles, so counting
 //! references tells exactly which entries are reachable.
 //!
-//! A closure whose code is a variable only leads to another. With chains, it notes at once the code and
-//! the environment at which that ends. It still keeps its own environment alive, as the machine's does.
-//! A chain never grows the state, so passing over its links changes no peak.
+//! A closure whose code is a variable only leads to another. With chains, it notes at once the code
+//! and the environment at which that ends. It still keeps its own environment alive, as the
+//! machine's does. A chain never grows the state, so passing over its links changes no peak.
 
 use super::normal_form::PreorderReader;
 use super::{count, follow, is_zero, links, take_chain};

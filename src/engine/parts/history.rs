@@ -1,8 +1,8 @@
 //! A history: an array of positions that only grows, in which each entry points to an earlier one.
 //! With it goes a tape of marks, at most one position, and marks.
 //!
-//! Each position is a cell. Going back to a position that is an argument leads to going back again at
-//! once. With chains, an entry notes at once where that ends.
+//! Each position is a cell. Going back to a position that is an argument leads to going back again
+//! at once. With chains, an entry notes at once where that ends.
 
 use super::{count, follow, is_zero, links, take_chain};
 use crate::engine::place::Pc;
@@ -42,7 +42,8 @@ pub(crate) trait History: Words {
         self.grow(0, -1);
     }
 
-    /// Pushes the present variable on the tape. A position is kept as half the place that looks up from it.
+    /// Pushes the present variable on the tape. A position is kept as half the place that looks up
+    /// from it.
     #[inline(always)]
     fn push_position(&mut self) {
         let place = if self.op().lift().1 {
@@ -63,7 +64,8 @@ pub(crate) trait History: Words {
         self.set(Register::List, entry);
     }
 
-    /// Moves the tape's position to a new entry, which points to the present one and takes its place.
+    /// Moves the tape's position to a new entry, which points to the present one and takes its
+    /// place.
     #[inline(always)]
     fn append(&mut self) {
         let (mut code, [next, shortcut]) = (self.get(Register::Hand), links(self));

@@ -1,10 +1,11 @@
-//! Jobs that take turns. Each has an environment, a list of arguments, and a hole in the normal form.
+//! Jobs that take turns. Each has an environment, a list of arguments, and a hole in the normal
+//! form.
 //!
 //! Each job, argument and reachable entry is a cell. The stack is the queue of the waiting jobs.
 //!
-//! Holes are filled in any order, so what is written says which hole it fills. An abstraction is its place
-//! and that hole. A head is its variable, that hole, and a zero for each argument. A hole is named by the offset of
-//! its abstraction's second word, or of its zero.
+//! Holes are filled in any order, so what is written says which hole it fills. An abstraction is
+//! its place and that hole. A head is its variable, that hole, and a zero for each argument. A hole
+//! is named by the offset of its abstraction's second word, or of its zero.
 
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use super::is_zero;

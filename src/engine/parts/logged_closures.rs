@@ -1,7 +1,9 @@
-//! Closures that are wrapped in each variable that was looked up while they were on top of the stack.
+//! Closures that are wrapped in each variable that was looked up while they were on top of the
+//! stack.
 //!
-//! Each closure, wrapper and entry is a cell, and all stay reachable. So no reference is counted. A frame or an
-//! entry has the closure's code and environment, and the list of its wrappers, the outermost first.
+//! Each closure, wrapper and entry is a cell, and all stay reachable. So no reference is counted. A
+//! frame or an entry has the closure's code and environment, and the list of its wrappers, the
+//! outermost first.
 
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use crate::engine::place::Pc;
@@ -29,7 +31,8 @@ pub(crate) trait LoggedClosures: Closures {
         self.grow(1, -1);
     }
 
-    /// Wraps the top closure in the present variable and its environment, and goes on with an entry's closure.
+    /// Wraps the top closure in the present variable and its environment, and goes on with an
+    /// entry's closure.
     #[inline(always)]
     fn wrap_and_enter(&mut self, Entry(entry): Entry<Self::Word>) {
         let target = self.field(entry, Field::Code);

@@ -1,5 +1,6 @@
 //! The data structures that packed machines are made of. Each is written once, on [`Words`], and
-//! tells the meter what it adds and removes. Beside each stands its *reader*, for a state between two steps.
+//! tells the meter what it adds and removes. Beside each stands its *reader*, for a state between
+//! two steps.
 
 mod boring_token;
 mod closures;
@@ -37,8 +38,8 @@ pub(crate) trait Moves: Words {
         self.shift(-2);
     }
 
-    /// From a variable up to its binder or down into its substituted term, from a function down into
-    /// the argument, or from an argument down into the function.
+    /// From a variable up to its binder or down into its substituted term, from a function down
+    /// into the argument, or from an argument down into the function.
     #[inline(always)]
     fn cross(&mut self) {
         self.go(self.op().target);

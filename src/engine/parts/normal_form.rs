@@ -40,7 +40,8 @@ pub(crate) trait Preorder: Words {
 impl<M: Words> Preorder for M {}
 
 impl Reading {
-    /// A drained normal form keeps this many binders. A variable that reaches further shows as free.
+    /// A drained normal form keeps this many binders. A variable that reaches further shows as
+    /// free.
     const KEPT: usize = 1 << 10;
 
     fn read(&mut self, state: &Memory, out: &mut dyn FnMut(Shape)) {

@@ -1,6 +1,7 @@
 //! A normal form that is built from its leaves, and shares its subterms.
 //!
-//! A term is the offset of a record of two words, or a free variable. Records come after their parts.
+//! A term is the offset of a record of two words, or a free variable. Records come after their
+//! parts.
 
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
@@ -180,7 +181,8 @@ pub(crate) fn shared_answer(
     if sizes[root] < u64::MAX {
         return Ok(Answer::Normal(sizes[root]));
     }
-    // A long number is kept only until the last record that needs it. A record that the root does not reach has none.
+    // A long number is kept only until the last record that needs it. A record that the root does
+    // not reach has none.
     let mut last_use = vec![None; records.len()];
     let mut bytes = state.bytes() + (size_of_val(&sizes[..]) + size_of_val(&last_use[..])) as u64;
     budget.fit_result(bytes)?;
@@ -223,8 +225,8 @@ pub(crate) fn given_shared(state: &Memory) -> u64 {
     state.reading.as_ref().map_or(0, |reading| reading.given)
 }
 
-/// Drops `frames` frames from the bottom of the stack, and notes how many nodes of the rest have been
-/// given. Now and then it frees the records that no closure's word leads to.
+/// Drops `frames` frames from the bottom of the stack, and notes how many nodes of the rest have
+/// been given. Now and then it frees the records that no closure's word leads to.
 pub(crate) fn drained_shared(state: &mut Memory, frames: usize, given: u64) {
     ListsMut(state).drop_frames(frames);
     let mut reading = state.reading.take().unwrap_or_default();

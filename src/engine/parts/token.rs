@@ -119,8 +119,8 @@ impl TokenReader<'_> {
         Some((node, log))
     }
 
-    /// Counts the logged positions of the log and of `tape`. One that is nested lies in the part of the outermost.
-    /// `maker` gives the rule that logs an occurrence.
+    /// Counts the logged positions of the log and of `tape`. One that is nested lies in the part of
+    /// the outermost. `maker` gives the rule that logs an occurrence.
     pub(crate) fn census(
         self,
         tape: impl Iterator<Item = u32>,

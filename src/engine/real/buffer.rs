@@ -14,7 +14,8 @@ const MAX_WORDS: usize = 1 << 30;
 /// A larger array gets address space for all that it may grow to, so it is never copied again.
 const MAX_SMALL: usize = 1 << 16;
 
-/// Windows charges all of a mapping to its limit on memory at once. So there an array doubles, and is copied.
+/// Windows charges all of a mapping to its limit on memory at once. So there an array doubles, and
+/// is copied.
 const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
 
 /// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
@@ -193,7 +194,8 @@ impl Buffer {
         Ok(())
     }
 
-    /// Forgets the records of a long run, which is quicker to link them as it goes, while they are in the cache.
+    /// Forgets the records of a long run, which is quicker to link them as it goes, while they are
+    /// in the cache.
     pub(super) fn shrink_if_long<const WORDS: usize>(&mut self) {
         if self.used::<WORDS>() - self.header > 1 << 12 {
             (self.len, self.used) = (self.header, self.header);

@@ -49,8 +49,8 @@ pub(crate) struct Memory<'t> {
     pub(super) registers: [i64; 6],
     pub(super) meter: Meter,
     pub(super) counts: RuleCounts,
-    /// The links of the last chain that lie past the steps allowed. The state is at the chain's end and
-    /// they are in `counts`, but no figure includes them yet.
+    /// The links of the last chain that lie past the steps allowed. The state is at the chain's end
+    /// and they are in `counts`, but no figure includes them yet.
     pub(super) owed: u32,
 }
 
@@ -155,7 +155,8 @@ impl<'t> Memory<'t> {
         self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
     }
 
-    /// Both must then restart. A token's heap has a header of its own term, and so cannot be swapped.
+    /// Both must then restart. A token's heap has a header of its own term, and so cannot be
+    /// swapped.
     pub(super) fn swap_arrays(&mut self, other: &mut Self) {
         assert!(
             self.heap.header() == other.heap.header(),
@@ -210,7 +211,8 @@ impl<'t> Memory<'t> {
         )
     }
 
-    /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below them.
+    /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below
+    /// them.
     fn rewind_queue(&mut self) {
         let start = self.stack.header();
         let length = JOB * self.get(WAITING) as usize;

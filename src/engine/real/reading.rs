@@ -8,7 +8,8 @@ pub(crate) struct Reading {
     pub(crate) forgotten: u64,
     /// The subterms still to come, as runs of equal depth.
     pub(crate) pending: Vec<(u64, u32)>,
-    /// For a shared form: the nodes given of what is on the stack, and the words that were last alive.
+    /// For a shared form: the nodes given of what is on the stack, and the words that were last
+    /// alive.
     pub(crate) given: u64,
     pub(crate) alive: usize,
 }

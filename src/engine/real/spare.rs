@@ -1,5 +1,5 @@
-//! Mappings that a thread keeps from one run for the next. The system takes longer to hand out fresh pages than a run of
-//! a million steps takes to use them.
+//! Mappings that a thread keeps from one run for the next. The system takes longer to hand out
+//! fresh pages than a run of a million steps takes to use them.
 
 use std::cell::RefCell;
 
@@ -10,8 +10,8 @@ use super::buffer::HUGE_PAGE;
 /// A thread keeps this many: those of one state.
 const MOST: usize = 3;
 
-/// A mapping is kept if at most this many of its bytes were used, and at most one in this many. It is as long as its run's
-/// limit on memory, so what is kept takes little of that.
+/// A mapping is kept if at most this many of its bytes were used, and at most one in this many. It
+/// is as long as its run's limit on memory, so what is kept takes little of that.
 const MOST_USED: usize = 8 << 20;
 const SHARE: usize = 64;
 
@@ -31,8 +31,8 @@ pub(super) fn keep(mut mapping: MmapMut, used: usize) {
     }
 }
 
-/// A mapping of zeros of at least `bytes` bytes: an array that outgrew it would be copied, and take twice its memory.
-/// Those that were made under another limit are freed.
+/// A mapping of zeros of at least `bytes` bytes: an array that outgrew it would be copied, and take
+/// twice its memory. Those that were made under another limit are freed.
 pub(super) fn take(bytes: usize) -> Option<MmapMut> {
     SPARE.with_borrow_mut(|spare| {
         spare.retain(|mapping| mapping.len().abs_diff(bytes) <= bytes / 8);

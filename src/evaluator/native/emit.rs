@@ -1,4 +1,5 @@
-//! Writes the function of a site: its question and its branches, and those of the sites that are best done along.
+//! Writes the function of a site: its question and its branches, and those of the sites that are
+//! best done along.
 
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Operand::Const, Width};
 
@@ -270,7 +271,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// Tests the header of the object in hand against each known branch. A thunk is evaluated first, and any other header is left to the interpreter.
+    /// Tests the header of the object in hand against each known branch. A thunk is evaluated
+    /// first, and any other header is left to the interpreter.
     fn ask_head(&mut self, mut trace: NativeTrace, site: SiteId) {
         let (code, given) = (self.code, trace.given);
         let head = trace.head_operand(&mut self.f);

@@ -1,7 +1,8 @@
 //! Compiles the sites that are run often, and enters their code.
 //!
-//! Each site has an entry in a table. It is the address of the site's function, or else of one that returns to the
-//! interpreter. Functions jump to each other through that table, so a site can be compiled again at any time.
+//! Each site has an entry in a table. It is the address of the site's function, or else of one that
+//! returns to the interpreter. Functions jump to each other through that table, so a site can be
+//! compiled again at any time.
 
 mod emit;
 mod trace;
@@ -33,7 +34,8 @@ const BATCH: usize = 48;
 const BATCH_BYTES: u64 = 8 << 10;
 const INSTRUCTION_BYTES: u64 = 8;
 
-/// Some functions that are being compiled. The first enters the others, and each of those has a site.
+/// Some functions that are being compiled. The first enters the others, and each of those has a
+/// site.
 struct Batch {
     sites: Vec<SiteId>,
     thread: JoinHandle<Result<goibench_jit::Code, Error>>,
@@ -201,10 +203,11 @@ impl Native {
         now.store(memory.words_mut());
         let start = memory.words_mut().as_mut_ptr();
         let bounds = || Bounds::new(memory.regions_in_use(now, self.listed), &self.batches);
-        // SAFETY: the functions do what `interpret` does with the same branches, where each access is checked. Every
-        // address that they follow is one of an object or a frame that a branch or the collector wrote, and every site
-        // is in the table, whose code lives as long as `self`. They stop within `SLACK` words of the limit, and the
-        // regions have that much room. The array starts on a page, and nothing else touches it meanwhile.
+        // SAFETY: the functions do what `interpret` does with the same branches, where each access
+        // is checked. Every address that they follow is one of an object or a frame that a branch
+        // or the collector wrote, and every site is in the table, whose code lives as long as
+        // `self`. They stop within `SLACK` words of the limit, and the regions have that much room.
+        // The array starts on a page, and nothing else touches it meanwhile.
         unsafe { self.batches[0].call(start.cast(), bounds) };
         *now = Registers::load(memory.words());
     }

@@ -1,4 +1,5 @@
-//! The state on one way through a function. The stack is written only where that way leaves the function.
+//! The state on one way through a function. The stack is written only where that way leaves the
+//! function.
 
 use std::collections::BTreeMap;
 
@@ -61,7 +62,8 @@ pub(super) enum Held {
 pub(super) struct NativeTrace {
     pub(super) given: Parameters,
     pub(super) head: Held,
-    /// The top of the stack and its words that are not written yet, counted from the top at the start.
+    /// The top of the stack and its words that are not written yet, counted from the top at the
+    /// start.
     pub(super) top: i32,
     unwritten: BTreeMap<i32, Held>,
     /// The frame ends at or below this.

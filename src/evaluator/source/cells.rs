@@ -1,8 +1,9 @@
 //! Chooses the variables that closures share, in a program that has too many alive at once.
 //!
-//! A closure holds its own copy of each free variable. That is quickest to read, and keeps nothing else alive. But n
-//! nested closures with n variables each would take n² words. There, a binder gets a *cell*: an object with the
-//! variable's value and the cell of the next such binder around it. A closure then holds only the innermost cell.
+//! A closure holds its own copy of each free variable. That is quickest to read, and keeps nothing
+//! else alive. But n nested closures with n variables each would take n² words. There, a binder
+//! gets a *cell*: an object with the variable's value and the cell of the next such binder around
+//! it. A closure then holds only the innermost cell.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -36,7 +37,8 @@ pub(super) struct Cells {
 
 /// For each node, how many variables are free in it, but for those whose binder `has_cell`.
 ///
-/// An occurrence adds one to the nodes above it, up to where its way meets that of the occurrence before, or the binder.
+/// An occurrence adds one to the nodes above it, up to where its way meets that of the occurrence
+/// before, or the binder.
 fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
     let mut counts = vec![0; term.size()];
     let mut last: Vec<_> = term.ids().collect();
@@ -59,8 +61,8 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
     counts
 }
 
-/// Whether the crowded subterms have too many free variables in all. Those of a landmark are only listed, which takes
-/// far less than a closure's.
+/// Whether the crowded subterms have too many free variables in all. Those of a landmark are only
+/// listed, which takes far less than a closure's.
 fn is_overcrowded(term: &Term, counts: &[i32]) -> bool {
     let held = term
         .ids()
@@ -115,8 +117,9 @@ fn looks_outside(term: &Term, has_cell: &[bool]) -> Vec<bool> {
 impl Cells {
     pub(super) fn of(term: &Term) -> Self {
         let mut has_cell = vec![false; term.size()];
-        // A cell keeps its value alive as long as any later cell lives. That does little harm to a definition, but
-        // much to a parameter such as the input. So those get one only if the definitions were not enough.
+        // A cell keeps its value alive as long as any later cell lives. That does little harm to a
+        // definition, but much to a parameter such as the input. So those get one only if the
+        // definitions were not enough.
         for only_definitions in [true, false] {
             let counts = free_counts(term, &has_cell);
             if !is_overcrowded(term, &counts) {
@@ -166,7 +169,8 @@ impl Cells {
         self.cells.get(&binder).copied()
     }
 
-    /// The binder whose value a closure needs for an occurrence: its own, or the innermost one that has a cell.
+    /// The binder whose value a closure needs for an occurrence: its own, or the innermost one that
+    /// has a cell.
     pub(super) fn needed(&self, occurrence: NodeId, binder: NodeId) -> NodeId {
         self.get(binder)
             .and_then(|_| self.innermost[occurrence.index()])

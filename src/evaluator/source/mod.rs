@@ -1,5 +1,5 @@
-//! What the specialiser needs to know of the term. Most is found out when it is first asked for, as a large program
-//! runs only a part of its text.
+//! What the specialiser needs to know of the term. Most is found out when it is first asked for, as
+//! a large program runs only a part of its text.
 
 mod cells;
 
@@ -12,18 +12,21 @@ use super::look_up::Route;
 use crate::term::{Kind, NodeId, Term};
 use cells::{CROWD, Cell, Cells};
 
-/// About one subterm in this many, a *landmark*, has its free variables listed at the start. No node is then read often.
+/// About one subterm in this many, a *landmark*, has its free variables listed at the start. No
+/// node is then read often.
 const LANDMARK: u32 = 64;
 
 /// For this many other subterms they are remembered.
 const RECENT: usize = 1 << 10;
 
-/// The most abstractions in a row that are looked at together, and the most applications. A longer row is taken in
-/// pieces, so that to read it from each of its nodes does not take a time that grows as the square of its length.
+/// The most abstractions in a row that are looked at together, and the most applications. A longer
+/// row is taken in pieces, so that to read it from each of its nodes does not take a time that
+/// grows as the square of its length.
 const MAX_ROW: u32 = 64;
 
-/// A function that passes some *fields* to one of its parameters, and does nothing else: `\x1 … xn.xk a1 … aj`. Bits,
-/// pairs and the constructors of Scott's encoding are such. All data of one shape share their code.
+/// A function that passes some *fields* to one of its parameters, and does nothing else: `\x1 …
+/// xn.xk a1 … aj`. Bits, pairs and the constructors of Scott's encoding are such. All data of one
+/// shape share their code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Data {
     pub(super) arity: u32,
@@ -60,12 +63,14 @@ struct Chain {
 
 pub(super) struct Source<'t> {
     pub(super) term: &'t Term,
-    /// Whether a subterm has no variable that is bound outside it. Most of a large program is such data.
+    /// Whether a subterm has no variable that is bound outside it. Most of a large program is such
+    /// data.
     is_closed: Vec<bool>,
     nothing: Rc<[NodeId]>,
     /// For each landmark, the binders whose values a closure of it needs, in order.
     free: FxHashMap<NodeId, Rc<[NodeId]>>,
-    /// The same for some other subterms, by the low bits of their nodes. To keep all would take more than their code.
+    /// The same for some other subterms, by the low bits of their nodes. To keep all would take
+    /// more than their code.
     recent: Vec<Option<(NodeId, Rc<[NodeId]>)>>,
     /// How many binders the landmarks have in all.
     listed: usize,
@@ -126,7 +131,8 @@ impl<'t> Source<'t> {
             };
             source.cells = Cells::for_binders(term, &term.ids().map(has_cell).collect::<Vec<_>>());
         }
-        // Choosing cells takes several passes over the term, which a program with few crowded landmarks is spared.
+        // Choosing cells takes several passes over the term, which a program with few crowded
+        // landmarks is spared.
         if !source.list_landmarks(term.size() / 8 + (1 << 12)) {
             source.cells = Cells::of(term);
             source.free = FxHashMap::default();
@@ -187,7 +193,8 @@ impl<'t> Source<'t> {
         matches!(self.term[node].kind, Kind::Lam(_))
     }
 
-    /// The binders whose values a subterm needs, in order. The walk skips closed subterms, and landmarks whose lists are known.
+    /// The binders whose values a subterm needs, in order. The walk skips closed subterms, and
+    /// landmarks whose lists are known.
     pub(super) fn free(&mut self, root: NodeId) -> Rc<[NodeId]> {
         if self.is_closed[root.index()] {
             return self.nothing.clone();
@@ -251,8 +258,8 @@ impl<'t> Source<'t> {
         )
     }
 
-    /// The applications in a row from a node, which is the last first, and what they apply. After [`MAX_ROW`] of them,
-    /// that is the next one.
+    /// The applications in a row from a node, which is the last first, and what they apply. After
+    /// [`MAX_ROW`] of them, that is the next one.
     fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
         let end = start.0 + MAX_ROW;
         let head = (start.0..end)
@@ -278,7 +285,8 @@ impl<'t> Source<'t> {
             return known;
         }
         let body = self.body(first);
-        // A function that is passed to a parameter is a case of a match, which is best left where it stands.
+        // A function that is passed to a parameter is a case of a match, which is best left where
+        // it stands.
         let is_match = self.spine(body).0.any(|application| {
             let argument = self.term.argument(application);
             self.is_abstraction(argument) && self.data_start(argument) != Some(argument)
@@ -325,7 +333,8 @@ impl<'t> Source<'t> {
         ))
     }
 
-    /// If an abstraction is `\x1 … xn.b a1 … ak`, where n > 1 and each `a` is an `x` but `b` is none, which each is.
+    /// If an abstraction is `\x1 … xn.b a1 … ak`, where n > 1 and each `a` is an `x` but `b` is
+    /// none, which each is.
     pub(super) fn wrapper(&self, node: NodeId) -> Option<Vec<u32>> {
         let body = self.body(node);
         let (applications, head) = self.spine(body);
@@ -357,7 +366,8 @@ impl<'t> Source<'t> {
         fits.then_some(body.child())
     }
 
-    /// The `f` of an application that is its fixed point: `(\x.f (x x)) (\x.f (x x))` or `(\x.x x) (\x.f (x x))`.
+    /// The `f` of an application that is its fixed point: `(\x.f (x x)) (\x.f (x x))` or `(\x.x x)
+    /// (\x.f (x x))`.
     pub(super) fn fixed_point(&mut self, application: NodeId) -> Option<NodeId> {
         let left = Some(application.child()).filter(|&left| self.is_abstraction(left))?;
         let f = self.unfolder(self.term.argument(application))?;

@@ -1,8 +1,9 @@
 //! Makes a branch when a run first needs it, by running the program on what is known of the state.
 //!
-//! Closures are made only in the specialiser's mind. It applies each function that is small or has no other use, and
-//! enters each thunk that nothing else holds, until it needs something that only the run can tell. [`reduce`] does
-//! that. [`residue`] then makes the objects that are left over, and finds the site that asks the next question.
+//! Closures are made only in the specialiser's mind. It applies each function that is small or has
+//! no other use, and enters each thunk that nothing else holds, until it needs something that only
+//! the run can tell. [`reduce`] does that. [`residue`] then makes the objects that are left over,
+//! and finds the site that asks the next question.
 
 mod cells;
 mod reduce;
@@ -30,7 +31,8 @@ struct Imagined {
     value: Option<Value>,
     /// What stands for it, once the branch makes it.
     made: Option<Value>,
-    /// How many thunks were evaluated early on the way to it; or the most, if it has been tried itself.
+    /// How many thunks were evaluated early on the way to it; or the most, if it has been tried
+    /// itself.
     generation: u8,
     /// The last search that met it.
     visit: u32,
@@ -62,7 +64,8 @@ struct Specialiser<'a, 't> {
     header: Option<Header>,
     /// The last variable that was applied.
     origin: Option<NodeId>,
-    /// While a thunk is evaluated early: the objects before this one may have holders that are not in sight.
+    /// While a thunk is evaluated early: the objects before this one may have holders that are not
+    /// in sight.
     first_private: u32,
     generation: u8,
     fuel: u32,
@@ -190,7 +193,8 @@ impl Specialiser<'_, '_> {
     fn spend(&mut self) -> Result<(), Limit> {
         /// About this many transitions of a machine take as long.
         const WORK: u64 = 64;
-        // Beside each object lie a list of values and a place in some lists of work, which may be half empty.
+        // Beside each object lie a list of values and a place in some lists of work, which may be
+        // half empty.
         let own = 128 * self.objects.len()
             + 8 * self.values
             + 32 * (self.environment.capacity() + self.words.len());
@@ -235,7 +239,8 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// What a value is, if the branch may know. A thunk in memory may be evaluated by the time that the branch runs.
+    /// What a value is, if the branch may know. A thunk in memory may be evaluated by the time that
+    /// the branch runs.
     fn known(&self, value: Value) -> Option<Object> {
         let header = match value {
             Value::Unmade(id) => return Some(self[id].object.clone()),

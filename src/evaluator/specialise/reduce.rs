@@ -6,11 +6,13 @@ use crate::evaluator::catalogue::{Form, Object, Unmade, Value};
 use crate::evaluator::source::Data;
 use crate::term::{Kind, NodeId};
 
-/// Data that is nested deeper in the text is left to a thunk, unless it has few nodes. This bounds the recursion.
+/// Data that is nested deeper in the text is left to a thunk, unless it has few nodes. This bounds
+/// the recursion.
 const MAX_NESTING: u32 = 32;
 const FEW_NODES: u32 = 100;
 
-/// A thunk is evaluated early if that enters at most this many closures. So are the thunks that this gives, up to a point.
+/// A thunk is evaluated early if that enters at most this many closures. So are the thunks that
+/// this gives, up to a point.
 const EARLY_FUEL: u32 = 6;
 const MAX_GENERATION: u8 = 3;
 
@@ -28,7 +30,8 @@ impl Specialiser<'_, '_> {
 
     /// The value of a subterm, which is not evaluated.
     ///
-    /// The fields of data become thunks outside it. So they are evaluated once, however often it is taken apart.
+    /// The fields of data become thunks outside it. So they are evaluated once, however often it is
+    /// taken apart.
     fn delay(&mut self, node: NodeId, nesting: u32) -> Result<Value, Limit> {
         self.spend()?;
         Ok(match self.catalogue.source.term[node].kind {
@@ -205,7 +208,8 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// Gives a thunk its value, if that takes only a few steps. The recursion is bounded by the generations.
+    /// Gives a thunk its value, if that takes only a few steps. The recursion is bounded by the
+    /// generations.
     pub(super) fn evaluate_early(&mut self, id: Unmade) -> Result<bool, Limit> {
         let generation = self[id].generation.max(self.generation);
         if !self.is_thunk(id) || self[id].made.is_some() || generation >= MAX_GENERATION {

@@ -1,4 +1,5 @@
-//! Ends a branch: makes the objects that must be in memory, and finds the site at which the run goes on.
+//! Ends a branch: makes the objects that must be in memory, and finds the site at which the run
+//! goes on.
 
 use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
@@ -13,7 +14,8 @@ use crate::evaluator::memory::{Header, SLACK, STACK_PER_WORD, SiteId, frame};
 /// The most objects that stay unmade from one site to the next.
 const MAX_UNMADE: usize = 10;
 
-/// The most arguments that a site knows of. With more, each site along a long application would list all that are left.
+/// The most arguments that a site knows of. With more, each site along a long application would
+/// list all that are left.
 const MAX_ARGUMENTS: usize = 64;
 
 /// An object is taken to be closed if this many that it reaches are.
@@ -27,11 +29,13 @@ pub(super) struct Ending {
     pub(super) may_ask: bool,
 }
 
-/// How much of a state its site knows. Each is tried in turn, while the state's origin has few enough sites.
+/// How much of a state its site knows. Each is tried in turn, while the state's origin has few
+/// enough sites.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Detail {
     All = 5,
-    /// Only the arguments themselves stay unmade, and only the constants that were always the same are known.
+    /// Only the arguments themselves stay unmade, and only the constants that were always the same
+    /// are known.
     Little = 10,
 }
 
@@ -148,7 +152,8 @@ impl Specialiser<'_, '_> {
         })
     }
 
-    /// Chooses the objects that stay unmade: the `roots` first, and then what they hold. `head` is made in any case.
+    /// Chooses the objects that stay unmade: the `roots` first, and then what they hold. `head` is
+    /// made in any case.
     fn kept(&mut self, roots: &[Value], head: Option<Value>, detail: Detail) -> Set<Unmade> {
         let (mut kept, mut seen) = (Set::default(), Set::default());
         seen.extend(roots.iter().rev().filter_map(|&root| self.unmade(root)));
@@ -175,8 +180,8 @@ impl Specialiser<'_, '_> {
         kept
     }
 
-    /// The site that goes on with some objects unmade, if there may be one. `head` is what it asks about. If there is
-    /// none, the one root is a function that waits for arguments.
+    /// The site that goes on with some objects unmade, if there may be one. `head` is what it asks
+    /// about. If there is none, the one root is a function that waits for arguments.
     fn site(
         &mut self,
         roots: &[Value],
@@ -264,8 +269,8 @@ impl Specialiser<'_, '_> {
         Ok(site.map(|site| Next { site, head, pushed }))
     }
 
-    /// How a branch ends: at a site that stands for the objects which are still unmade, if the catalogue allows one, or else
-    /// by making them and entering the head.
+    /// How a branch ends: at a site that stands for the objects which are still unmade, if the
+    /// catalogue allows one, or else by making them and entering the head.
     pub(super) fn next(
         &mut self,
         Application { head, arguments }: Application,

@@ -1,8 +1,10 @@
-//! Wrappers: functions such as `\x y.b y x`, the negation of `b`, that only hand their parameters on to a variable.
+//! Wrappers: functions such as `\x y.b y x`, the negation of `b`, that only hand their parameters
+//! on to a variable.
 //!
-//! As a closure, a bit that has been negated n times would take n steps each time it is looked at. So a wrapper in
-//! memory is a thunk, which evaluates its variable. That does no needless work, as the variable is the head of all
-//! that the wrapper can be the head of. If the variable only chooses an argument, so does the thunk's value.
+//! As a closure, a bit that has been negated n times would take n steps each time it is looked at.
+//! So a wrapper in memory is a thunk, which evaluates its variable. That does no needless work, as
+//! the variable is the head of all that the wrapper can be the head of. If the variable only
+//! chooses an argument, so does the thunk's value.
 
 use super::Specialiser;
 use super::residue::Next;

@@ -9,7 +9,8 @@ use crate::harness::check::{Finding, Normal};
 use crate::run::{Engine, Machine, Options, Outcome, Status};
 use crate::term::Term;
 
-/// The limits of a run. No test can tell that a run never ends, so one that seems not to is given more and more.
+/// The limits of a run. No test can tell that a run never ends, so one that seems not to is given
+/// more and more.
 #[derive(Clone, Copy)]
 pub(super) struct Patience {
     steps: u64,
@@ -41,8 +42,8 @@ impl Patience {
     };
 }
 
-/// A right machine may take exponentially more steps than another. So it is held to another's end only if that comes
-/// within this many steps.
+/// A right machine may take exponentially more steps than another. So it is held to another's end
+/// only if that comes within this many steps.
 const SOON: u64 = 200;
 
 /// A normal form is compared node by node if it has at most this many, and else by its size.
@@ -131,7 +132,8 @@ pub(super) struct Ruling {
     pub(super) flaw: Option<(Flaw, Trial)>,
 }
 
-/// The machines that the one under test is held to. Those in Rust and those in rule files share no code.
+/// The machines that the one under test is held to. Those in Rust and those in rule files share no
+/// code.
 #[derive(Clone, Copy)]
 struct Referees {
     /// It ends wherever any machine does.
@@ -253,8 +255,9 @@ impl<'a> Judge<'a> {
         Some((flaw, theirs))
     }
 
-    /// A weak machine of any strategy ends where one by value does. A strong one may go on in a part that another
-    /// drops, so it is held to that only where nothing is dropped, or where there is nothing to do.
+    /// A weak machine of any strategy ends where one by value does. A strong one may go on in a
+    /// part that another drops, so it is held to that only where nothing is dropped, or where there
+    /// is nothing to do.
     fn endless(&self, by_value: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
         let is_normal = !draft
             .0

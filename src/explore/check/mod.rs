@@ -124,8 +124,8 @@ impl Check {
         }
     }
 
-    /// Tries terms until one shows a flaw, or the time or the terms are used up. With one seed, the terms come in one
-    /// order on any number of threads.
+    /// Tries terms until one shows a flaw, or the time or the terms are used up. With one seed, the
+    /// terms come in one order on any number of threads.
     pub fn run(&self) -> Result<Checked, Refusal> {
         self.run_showing(|_| ())
     }
@@ -209,7 +209,8 @@ impl Check {
     }
 }
 
-/// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then judged with most patience.
+/// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then
+/// judged with most patience.
 fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() -> bool) -> Tried {
     let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else {
         return Tried::PassedOver;

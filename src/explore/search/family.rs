@@ -138,7 +138,8 @@ pub(super) struct Families {
 }
 
 impl Families {
-    /// A family in order is applied to fewer copies of I than this, which make a weak machine go into it.
+    /// A family in order is applied to fewer copies of I than this, which make a weak machine go
+    /// into it.
     const FORCINGS: u64 = 3;
 
     pub(super) fn new(seed: u64) -> Self {

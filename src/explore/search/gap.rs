@@ -1,8 +1,9 @@
 //! Decides whether one machine's figure grows faster than another's on a family.
 //!
-//! Three tests follow each other, each on larger members than the last: a *screen* of three members, a *suggestion*
-//! from the first ten, and a *confirmation*. A growth is named as in a report, so it must hold for even and for odd
-//! members alike. Only members of which both figures are known count.
+//! Three tests follow each other, each on larger members than the last: a *screen* of three
+//! members, a *suggestion* from the first ten, and a *confirmation*. A growth is named as in a
+//! report, so it must hold for even and for odd members alike. Only members of which both figures
+//! are known count.
 
 use std::time::Instant;
 
@@ -152,7 +153,8 @@ impl Gauge<'_> {
         let (figure, judged) = match by {
             Figure::Cells => (cells.clone(), cells),
             Figure::Space => {
-                // A pointer's bits climb in steps along a family, which would hide any growth. So a cell counts as one.
+                // A pointer's bits climb in steps along a family, which would hide any growth. So a
+                // cell counts as one.
                 let of_cells = &cells.0 * term.pointer_bits();
                 let marks = if space.0 > of_cells {
                     &space.0 - of_cells

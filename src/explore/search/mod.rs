@@ -1,4 +1,5 @@
-//! Looks for families of terms on which one machine's figure grows faster than another's. `docs/finding.md` has the method.
+//! Looks for families of terms on which one machine's figure grows faster than another's.
+//! `docs/finding.md` has the method.
 
 mod family;
 mod gap;
@@ -23,7 +24,8 @@ const ROUND: u64 = 2048;
 /// Of each gap's suggestions in a round, this many of the smallest are put to the dear test.
 const ATTEMPTS: usize = 2;
 
-/// A file has the members up to this one that both machines run in a moment, and at least this many.
+/// A file has the members up to this one that both machines run in a moment, and at least this
+/// many.
 const LAST_IN_FILE: u64 = 32;
 const LEAST_IN_FILE: u64 = 6;
 
@@ -33,7 +35,8 @@ const LEAST_IN_FILE: u64 = 6;
 pub enum Figure {
     /// The transitions.
     Steps,
-    /// The most bits in a state. Its growth counts each cell as one, and so leaves out the logarithm of a pointer.
+    /// The most bits in a state. Its growth counts each cell as one, and so leaves out the
+    /// logarithm of a pointer.
     Space,
     /// The most cells in a state.
     Cells,
@@ -92,7 +95,8 @@ impl Order {
     }
 }
 
-/// A search for families on which the first machine costs more. Start from [`Search::new`], and set fields.
+/// A search for families on which the first machine costs more. Start from [`Search::new`], and set
+/// fields.
 ///
 /// ```
 /// use goibench::{Figure, Order, Search};

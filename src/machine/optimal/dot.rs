@@ -6,7 +6,8 @@ use super::Optimal;
 use super::graph::{Atom, Kind, Slot};
 use crate::term::dot::quoted;
 
-/// A dot marks a principal port, and a number the first or second of the others. The token's way is bold.
+/// A dot marks a principal port, and a number the first or second of the others. The token's way is
+/// bold.
 pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
     writeln!(
         out,

@@ -33,10 +33,12 @@ pub(super) enum Kind {
     Abstraction,
     /// Its principal port is its function, and the others are its result and its argument.
     Application,
-    /// An application whose head is a variable of the normal form. It is a value, like an abstraction: its principal
-    /// port is its result, and the others are its function and its argument.
+    /// An application whose head is a variable of the normal form. It is a value, like an
+    /// abstraction: its principal port is its result, and the others are its function and its
+    /// argument.
     Stuck,
-    /// The two kinds of *sharer*. A fan joins two wires. A bracket has one, and only changes levels.
+    /// The two kinds of *sharer*. A fan joins two wires. A bracket has one, and only changes
+    /// levels.
     Fan,
     Bracket,
     /// The top of a subterm that is still to be read.
@@ -141,9 +143,11 @@ pub(super) struct Agent {
     /// The node of the term that it is a copy of, or for a sharer its binder.
     pub(super) origin: NodeId,
     pub(super) kind: Kind,
-    /// Whether it is a sharer that is known to have no partner: no other that it could annihilate with.
+    /// Whether it is a sharer that is known to have no partner: no other that it could annihilate
+    /// with.
     pub(super) is_safe: bool,
-    /// Of a sharer. One of a higher level that passes through a branch has that branch's offset added to its level.
+    /// Of a sharer. One of a higher level that passes through a branch has that branch's offset
+    /// added to its level.
     pub(super) level: i32,
     pub(super) offsets: [i32; 2],
 }
@@ -284,8 +288,8 @@ impl Graph {
         id
     }
 
-    /// Adds an agent like another, with its ports not yet linked. A copy of the whole agent would have to
-    /// wait for the last writes to it.
+    /// Adds an agent like another, with its ports not yet linked. A copy of the whole agent would
+    /// have to wait for the last writes to it.
     #[inline(always)]
     pub(super) fn add_like(&mut self, model: AgentId, level: i32, is_safe: bool) -> AgentId {
         let Agent {
@@ -338,7 +342,8 @@ impl Graph {
         }
     }
 
-    /// Wires an end to what a port is wired to now. That may have changed, if its agent was wired to itself.
+    /// Wires an end to what a port is wired to now. That may have changed, if its agent was wired
+    /// to itself.
     #[inline(always)]
     pub(super) fn take_over(&mut self, end: End, id: AgentId, slot: Slot) {
         self.wire(end, self[id].end(slot));

@@ -41,7 +41,8 @@ impl Graph {
             self.join(upper, lower);
             return Ok(OptimalRule::Beta);
         }
-        // Of two sharers, the one of the lower level passes the other. Which that is cannot be foreseen, so no branch asks.
+        // Of two sharers, the one of the lower level passes the other. Which that is cannot be
+        // foreseen, so no branch asks.
         let is_upper_outer =
             kind.is_sharer() & (!other.is_sharer() | (self[upper].level < self[lower].level));
         let (outer, inner) = select_unpredictable(is_upper_outer, (upper, lower), (lower, upper));
@@ -97,8 +98,9 @@ impl Graph {
         }
     }
 
-    /// The same with the number of the sharer's branches, and of the agent's ports beside its principal one, as constants. Most steps
-    /// are this, so each of the two stays in its place as its own first copy.
+    /// The same with the number of the sharer's branches, and of the agent's ports beside its
+    /// principal one, as constants. Most steps are this, so each of the two stays in its place as
+    /// its own first copy.
     #[inline(always)]
     fn pass_with<const BRANCHES: usize, const PORTS: usize>(
         &mut self,
@@ -159,8 +161,8 @@ impl Graph {
         Ok(())
     }
 
-    /// Simplifies a safe sharer, one of whose branches the agent `upper` faces, if a rule of Asperti and Chroboczek's
-    /// allows that. It says whether one did. `upper` may then be gone.
+    /// Simplifies a safe sharer, one of whose branches the agent `upper` faces, if a rule of
+    /// Asperti and Chroboczek's allows that. It says whether one did. `upper` may then be gone.
     #[inline(always)]
     pub(super) fn merge(&mut self, upper: AgentId, branch: Port) -> Result<bool, Limit> {
         let (lower, slot) = (branch.agent(), branch.slot());
@@ -205,7 +207,8 @@ impl Graph {
         Ok(true)
     }
 
-    /// Removes one agent that nothing needs, if there is one, and passes the eraser on to what it led to.
+    /// Removes one agent that nothing needs, if there is one, and passes the eraser on to what it
+    /// led to.
     #[inline(always)]
     pub(super) fn erase(&mut self) -> bool {
         while let Some(port) = self.doomed.pop() {
@@ -233,7 +236,8 @@ impl Graph {
                     Slot::Second,
                 );
             }
-            // It came by one of these two, or else by a fan's second branch, whose first has an eraser already.
+            // It came by one of these two, or else by a fan's second branch, whose first has an
+            // eraser already.
             self.take_over(
                 End::ERASER,
                 id,

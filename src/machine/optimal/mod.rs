@@ -1,8 +1,9 @@
-//! The optimal machine: it reduces a sharing graph, after Lamping, Gonthier, Abadi and Lévy, and Asperti.
+//! The optimal machine: it reduces a sharing graph, after Lamping, Gonthier, Abadi and Lévy, and
+//! Asperti.
 //!
-//! A token goes down from a root, always leaving an agent by its principal port. Where it meets another principal
-//! port, the two agents interact and it steps back. So only needed pairs fire. What comes up to the root is the next
-//! node of the normal form.
+//! A token goes down from a root, always leaving an agent by its principal port. Where it meets
+//! another principal port, the two agents interact and it steps back. So only needed pairs fire.
+//! What comes up to the root is the next node of the normal form.
 
 pub(crate) mod dot;
 mod graph;

@@ -1,8 +1,9 @@
 //! The sharing graph of a term.
 //!
-//! Each argument is one level deeper than its application. In the papers, a variable has a croissant, which takes a
-//! level away, and a bracket for each argument between it and its binder, which adds one. Here these are summed into
-//! the offset of one branch of a sharer, which has the binder's level.
+//! Each argument is one level deeper than its application. In the papers, a variable has a
+//! croissant, which takes a level away, and a bracket for each argument between it and its binder,
+//! which adds one. Here these are summed into the offset of one branch of a sharer, which has the
+//! binder's level.
 
 use cranelift_entity::EntityRef;
 
@@ -50,7 +51,8 @@ fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Grap
             .with_offsets(offsets)
     };
     let offset = |variable| term.lift(variable, binder) as i32 - 1;
-    // The wire of the occurrences so far, from the last backwards, and the offset that it still needs.
+    // The wire of the occurrences so far, from the last backwards, and the offset that it still
+    // needs.
     let (mut wire, mut owed) = (above[last.index()], offset(last));
     for &(_, variable) in uses.iter().rev().skip(1) {
         let fan = graph.add(sharer(Kind::Fan, [offset(variable), owed]));

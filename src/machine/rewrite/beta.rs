@@ -1,6 +1,7 @@
 //! Leftmost and external β-reduction: Section 2 of *A Diamond Machine for Strong Evaluation*.
 //!
-//! Contracting an external redex changes no other, so they are listed, and only each reduct is searched.
+//! Contracting an external redex changes no other, so they are listed, and only each reduct is
+//! searched.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -64,7 +65,8 @@ impl<'t> Reducer<'t> {
         }
     }
 
-    /// Lists the external redexes of a subterm, which may be the function of `outer`, and chooses the next.
+    /// Lists the external redexes of a subterm, which may be the function of `outer`, and chooses
+    /// the next.
     fn search(&mut self, root: Id, mut outer: Option<Id>, (run, at): (usize, usize)) {
         let (before, mut next) = (self.runs[run].len(), Some(root));
         // The rightmost argument is on top, so the redexes come from right to left.

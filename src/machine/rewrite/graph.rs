@@ -1,5 +1,5 @@
-//! A term that is rewritten in place. Each binder knows its occurrences, so a β-step touches only those,
-//! and what it copies or erases.
+//! A term that is rewritten in place. Each binder knows its occurrences, so a β-step touches only
+//! those, and what it copies or erases.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
@@ -29,8 +29,8 @@ pub(super) enum Node {
         body: Id,
         origin: NodeId,
     },
-    /// A binder and its occurrences form a ring, by their previous and next. A binder points to itself, but
-    /// to its copy while that is made.
+    /// A binder and its occurrences form a ring, by their previous and next. A binder points to
+    /// itself, but to its copy while that is made.
     Var {
         binder: Id,
         ring: [Id; 2],

@@ -1,7 +1,8 @@
 //! Linear head evaluation: Figure 2 of *The Abstract Machinery of Interaction*.
 //!
-//! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`. So all
-//! `gc` come last. The term is a head context and the subterm in its hole, and only `ls` copies any of it.
+//! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`. So
+//! all `gc` come last. The term is a head context and the subterm in its hole, and only `ls` copies
+//! any of it.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

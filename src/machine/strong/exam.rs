@@ -1,7 +1,8 @@
-//! The EXAM of *A Diamond Machine for Strong Evaluation*, with local environments and the leftmost pool.
+//! The EXAM of *A Diamond Machine for Strong Evaluation*, with local environments and the leftmost
+//! pool.
 //!
-//! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's arguments,
-//! so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
+//! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's
+//! arguments, so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
 
 use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder,
@@ -30,7 +31,8 @@ fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRu
     m.fire(SeaVar)
 }
 
-/// Counts an EXAM's jobs that wait, the arguments of all jobs, and the entries that some environments reach.
+/// Counts an EXAM's jobs that wait, the arguments of all jobs, and the entries that some
+/// environments reach.
 pub(super) fn census(
     state: &Memory,
     waiting: impl Iterator<Item = Frame>,

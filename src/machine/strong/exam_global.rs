@@ -1,5 +1,5 @@
-//! The EXAM as printed in Figure 2 of *A Diamond Machine for Strong Evaluation*: with the MAM's global
-//! environment, on the leftmost pool.
+//! The EXAM as printed in Figure 2 of *A Diamond Machine for Strong Evaluation*: with the MAM's
+//! global environment, on the leftmost pool.
 
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};

@@ -1,4 +1,5 @@
-//! The EXAM of *A Diamond Machine for Strong Evaluation* on its other pools, with local environments.
+//! The EXAM of *A Diamond Machine for Strong Evaluation* on its other pools, with local
+//! environments.
 
 use super::exam::ExamRule::{self, *};
 use super::exam::{Exam, census};

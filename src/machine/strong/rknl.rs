@@ -1,8 +1,8 @@
 //! RKNL, the strong call-by-need machine of Biernacka, Charatonik and Drab, *A Simple and Efficient
 //! Implementation of Strong Call by Need by an Abstract Machine*.
 //!
-//! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e, whose
-//! word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
+//! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e,
+//! whose word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
 
 use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared,

@@ -66,7 +66,8 @@ impl Packed for Iam {
         let mut census = TokenReader(state).census(positions, |node| {
             if is_substituted(node) { Var2 } else { Var }.name()
         });
-        // The token goes down just when its tape has an even number of positions. So those under a • tell its rule.
+        // The token goes down just when its tape has an even number of positions. So those under a
+        // • tell its rule.
         let mut is_down = true;
         for word in tape {
             if word == DOT {

@@ -3,7 +3,8 @@
 //! A question starts at depth 0. Whenever the IAM stops at an abstraction, one more • lets it go
 //! on, and by the lifting lemma that is the run at the next depth. When it stops with `•ʲ` at the
 //! bottom of its tape, the head has j arguments. To ask for argument i, that `•ʲ` becomes `•ⁱ·◇`
-//! and the token is turned round: it retraces its way to the head, and ◇ takes it into the argument.
+//! and the token is turned round: it retraces its way to the head, and ◇ takes it into the
+//! argument.
 
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;

@@ -178,8 +178,8 @@ impl Dataset {
         term
     }
 
-    /// The family of runs that has the same terms as some predicted members, wherever both have the parameter.
-    /// One term in common may be chance, unless there could be no more.
+    /// The family of runs that has the same terms as some predicted members, wherever both have the
+    /// parameter. One term in common may be chance, unless there could be no more.
     fn family_like(&self, members: &BTreeMap<u64, &str>, name: &str) -> Option<String> {
         let is_like = |family: &BTreeMap<u64, TermId>| {
             let common = members
@@ -199,7 +199,8 @@ impl Dataset {
             .map(|(name, _)| name.clone())
     }
 
-    /// A term has another name if its file was named in another way, so predictions join the runs by hash.
+    /// A term has another name if its file was named in another way, so predictions join the runs
+    /// by hash.
     fn join_predictions(&mut self) {
         let predictions = std::mem::take(&mut self.predictions);
         let mut families = FxHashMap::<&str, BTreeMap<u64, &str>>::default();
@@ -243,7 +244,8 @@ impl Dataset {
         self.drop_uncounted_space();
     }
 
-    /// A rule file with no `cells` or `marks` has space 0 in each row, however long it runs. That is no figure.
+    /// A rule file with no `cells` or `marks` has space 0 in each row, however long it runs. That
+    /// is no figure.
     fn drop_uncounted_space(&mut self) {
         let is_zero = |it: &Observation, measure| {
             it.get(measure)
@@ -268,7 +270,8 @@ impl Dataset {
         }
     }
 
-    /// A row leaves out the counters that are at 0. This puts in those that other rows of its machine have.
+    /// A row leaves out the counters that are at 0. This puts in those that other rows of its
+    /// machine have.
     fn fill_counters(&mut self) {
         for runs in self
             .runners
@@ -342,7 +345,8 @@ impl Dataset {
         }
     }
 
-    /// The terms of one family or of all, by parameter and with their family. Those of none come last.
+    /// The terms of one family or of all, by parameter and with their family. Those of none come
+    /// last.
     pub(crate) fn ordered(&self, only: Option<usize>) -> Vec<(Option<usize>, TermId)> {
         let families = self
             .families
@@ -364,7 +368,8 @@ impl Dataset {
         terms
     }
 
-    /// Whether the rows show that a term's normal form takes no β-step more than its weak head normal form.
+    /// Whether the rows show that a term's normal form takes no β-step more than its weak head
+    /// normal form.
     pub(crate) fn is_same_work(&self, term: TermId) -> bool {
         let betas = |is_strong| {
             let finished = self

@@ -1,4 +1,5 @@
-//! Holds one machine against another, term by term. A run that a limit has cut counts by its prediction.
+//! Holds one machine against another, term by term. A run that a limit has cut counts by its
+//! prediction.
 
 use cranelift_entity::EntityRef;
 

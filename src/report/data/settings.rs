@@ -35,7 +35,8 @@ fn take(settings: &str, mark: char, name: &str) -> Option<(u64, String)> {
     Some((all.clone().find_map(value)?, others.collect()))
 }
 
-/// Makes a row the member of a family over the named parameter of its machine or its term. Says whether it has one.
+/// Makes a row the member of a family over the named parameter of its machine or its term. Says
+/// whether it has one.
 pub(crate) fn put_along(row: &mut Row, parameter: &str) -> bool {
     let term_settings = Name::of(&row.term).parameters;
     let term = &row.term[..row.term.len() - term_settings.len()];

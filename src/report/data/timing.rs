@@ -1,5 +1,5 @@
-//! Times are comparable if they are of warm, compiled code that is not folded. Any other is marked wherever
-//! it is shown. So is the code of a rule file, which takes no chain of steps at once.
+//! Times are comparable if they are of warm, compiled code that is not folded. Any other is marked
+//! wherever it is shown. So is the code of a rule file, which takes no chain of steps at once.
 
 use crate::engine::MAX_TRACE;
 use crate::results::Row;
@@ -37,7 +37,8 @@ impl Timing {
         }
     }
 
-    /// Those of four texts that apply: for an interpreted, a cold and a folded time, and for that of a rule file.
+    /// Those of four texts that apply: for an interpreted, a cold and a folded time, and for that
+    /// of a rule file.
     fn choose<T>(self, texts: [T; 4]) -> impl Iterator<Item = T> {
         let applies = [
             self.is_interpreted,

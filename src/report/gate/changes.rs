@@ -42,8 +42,8 @@ impl Pair<'_> {
         Row::are_other_rules(&self.old.rules_hash, &self.new.rules_hash)
     }
 
-    /// Whether both runs did the same job, so that their costs can be compared. Within the same steps a better
-    /// term or machine gets further, and may then hold more.
+    /// Whether both runs did the same job, so that their costs can be compared. Within the same
+    /// steps a better term or machine gets further, and may then hold more.
     pub(super) fn is_same_work(self) -> bool {
         match (self.old.status, self.new.status) {
             (Status::Ok, Status::Ok) => true,

@@ -21,8 +21,8 @@ const OFTEN_ENOUGH: u64 = 3;
 pub struct Incomparable(String);
 
 impl Gate {
-    /// Matches rows by machine, depth and term: within a file by its hash, or else by its name. Several rows
-    /// for one run are taken as rounds of it.
+    /// Matches rows by machine, depth and term: within a file by its hash, or else by its name.
+    /// Several rows for one run are taken as rounds of it.
     pub fn compare(
         &self,
         old: impl IntoIterator<Item = Row>,

@@ -38,7 +38,8 @@ pub struct Gate {
     pub space: Tolerance,
     /// How much time may grow, if it is judged.
     pub time: Option<Tolerance>,
-    /// Whether any change of a count is a regression, also one for the better. The tolerances are then not used.
+    /// Whether any change of a count is a regression, also one for the better. The tolerances are
+    /// then not used.
     pub exact: bool,
     /// Whether the new rows may lack some of the old.
     pub allow_missing: bool,

@@ -4,9 +4,11 @@ use std::str::FromStr;
 
 use crate::report::data::names::Name;
 
-/// A glob over the names of terms, as `goibench compare --ignore` takes it. [`str::parse`] reads one.
+/// A glob over the names of terms, as `goibench compare --ignore` takes it. [`str::parse`] reads
+/// one.
 ///
-/// It fits a term if it fits its name, its file, or a folder that holds that. A `*` may stand for a `/` too.
+/// It fits a term if it fits its name, its file, or a folder that holds that. A `*` may stand for a
+/// `/` too.
 #[derive(Clone, Debug)]
 pub struct Ignore(glob::Pattern);
 

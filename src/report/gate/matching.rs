@@ -104,8 +104,8 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The files that have more terms without a match among the new rows than among the old. An old term there could have
-    /// become any of the new ones.
+    /// The files that have more terms without a match among the new rows than among the old. An old
+    /// term there could have become any of the new ones.
     fn grown_files(&self) -> FxHashSet<&'a str> {
         let old = self.pairs.iter().map(|&(row, new)| (row, new.is_some()));
         let taken = self.pairs.iter().filter_map(|&(_, new)| Some((new?, true)));
@@ -141,7 +141,8 @@ pub(super) struct Matched<'a> {
     pub(super) has_grown_file: bool,
 }
 
-/// A term that is added to a file renumbers those below it, so within a file the hash decides first, and then the name.
+/// A term that is added to a file renumbers those below it, so within a file the hash decides
+/// first, and then the name.
 pub(super) fn matched<'a>(old: &'a Results, new: &'a Results) -> Matched<'a> {
     let pairs = old.rows().map(|row| (row, None)).collect();
     let mut matcher = Matcher {

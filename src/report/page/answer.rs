@@ -39,7 +39,8 @@ fn against_the_best(duel: Duel) -> Markup {
     }
 }
 
-/// Each machine gets the text for when it is the best of those chosen. The script shows the one that holds.
+/// Each machine gets the text for when it is the best of those chosen. The script shows the one
+/// that holds.
 fn cell(Ranking { order, duels }: &Ranking, labels: &[String]) -> Markup {
     html! {
         @for (rank, &best) in order.iter().enumerate() {

@@ -18,7 +18,8 @@ pub(crate) use figures::{Plot, Source};
 
 const TITLE: &str = "goibench report";
 
-/// Each is a module, so that it can be checked by itself. One that is imported comes before those that import it.
+/// Each is a module, so that it can be checked by itself. One that is imported comes before those
+/// that import it.
 const SCRIPTS: [&str; 9] = [
     include_str!("types.js"),
     include_str!("data.js"),

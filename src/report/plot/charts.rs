@@ -179,8 +179,8 @@ pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize
     }
 }
 
-/// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is left out,
-/// as it would seem to save what it had not yet spent.
+/// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is
+/// left out, as it would seem to save what it had not yet spent.
 pub(crate) fn trade_off<'a>(
     data: &'a Dataset,
     measures: [Measure; 2],

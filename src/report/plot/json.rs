@@ -1,4 +1,5 @@
-//! Describes a chart to the script of the report's page, which draws it anew for each choice of machines.
+//! Describes a chart to the script of the report's page, which draws it anew for each choice of
+//! machines.
 
 use std::collections::BTreeSet;
 

@@ -87,7 +87,8 @@ fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
     all
 }
 
-/// A few points of a profile, and its last. Each series has them at places of its own, by its `share` from 0 to 1.
+/// A few points of a profile, and its last. Each series has them at places of its own, by its
+/// `share` from 0 to 1.
 fn spaced(marks: &[Mark], frame: &Frame, share: f64) -> Vec<Mark> {
     let [left, right] = frame.sides[0];
     let places = (0..PROFILE_MARKERS)

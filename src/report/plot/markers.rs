@@ -5,7 +5,8 @@ use std::f64::consts::TAU;
 use crate::report::data::dataset::Runner;
 use crate::run::Machine;
 
-/// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white; then five darker ones.
+/// Okabe and Ito's palette for the colour-blind, without its yellow, which is faint on white; then
+/// five darker ones.
 const COLOURS: [&str; 12] = [
     "#0072B2", "#E69F00", "#000000", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#882255",
     "#999933", "#7B3FE4", "#8C510A", "#808080",
@@ -41,7 +42,8 @@ const fn star(points: u32, turn: f64, inner: f64, size: f64) -> Marker {
     }
 }
 
-/// The first twelve are far enough apart for print in grey. The others serve a figure of more machines.
+/// The first twelve are far enough apart for print in grey. The others serve a figure of more
+/// machines.
 const MARKERS: [Marker; 30] = [
     Marker::CIRCLE,
     Marker::SQUARE,
@@ -120,7 +122,8 @@ impl Badge {
         MARKERS[self.0 % MARKERS.len()]
     }
 
-    /// A badge for each runner. A built-in machine has a favourite, and gets it unless an earlier one has that too.
+    /// A badge for each runner. A built-in machine has a favourite, and gets it unless an earlier
+    /// one has that too.
     pub(super) fn deal(runners: &[&Runner]) -> Vec<Self> {
         let number = |at: usize| runners[at].machine.parse().ok().map(Machine::index);
         let mut order: Vec<_> = (0..runners.len()).collect();

@@ -1,4 +1,5 @@
-//! One description of a figure, and its formats. `layout` places a chart, and `svg` and `pgf` write the result.
+//! One description of a figure, and its formats. `layout` places a chart, and `svg` and `pgf` write
+//! the result.
 
 mod axis;
 pub(crate) mod charts;
@@ -137,7 +138,8 @@ impl Chart<'_> {
         Self { title, ..self }
     }
 
-    /// The badge of each series. The plots of one report deal them among all its machines, and so agree.
+    /// The badge of each series. The plots of one report deal them among all its machines, and so
+    /// agree.
     fn badges(&self) -> Vec<markers::Badge> {
         let mut runners: indexmap::IndexSet<_> = self
             .data

@@ -1,5 +1,5 @@
-//! Writes a figure as pgfplots source, in the type of the document. Its axes and coordinates are the real ones, so that
-//! an author can edit it.
+//! Writes a figure as pgfplots source, in the type of the document. Its axes and coordinates are
+//! the real ones, so that an author can edit it.
 
 use std::fmt::Write;
 
@@ -43,7 +43,8 @@ fn number(value: f64) -> String {
     }
 }
 
-/// Whether pgfplots has an axis of this kind. On another, a point stands at the coordinate that [`Axis`] gives it.
+/// Whether pgfplots has an axis of this kind. On another, a point stands at the coordinate that
+/// [`Axis`] gives it.
 fn is_native(axis: &Axis) -> bool {
     axis.scale == Scale::Linear
         || axis.scale == Scale::Log && axis.ends.iter().all(|end| end.abs() < MAX_DIGITS)

@@ -40,8 +40,9 @@ pub(super) fn pdf(svg: &str) -> Result<Vec<u8>, String> {
     Ok(with_sorted_references(&pdf))
 }
 
-/// svg2pdf lists a page's resources in the order of a hash table, which changes from run to run. Each is a line such as
-/// `/g0 12 0 R` of a dictionary. To sort those changes no meaning, and no offset of an object.
+/// svg2pdf lists a page's resources in the order of a hash table, which changes from run to run.
+/// Each is a line such as `/g0 12 0 R` of a dictionary. To sort those changes no meaning, and no
+/// offset of an object.
 fn with_sorted_references(pdf: &[u8]) -> Vec<u8> {
     let is_reference =
         |line: &[u8]| line.trim_ascii_start().starts_with(b"/") && line.ends_with(b" 0 R\n");

@@ -75,8 +75,8 @@ impl Style {
         }
     }
 
-    /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks an
-    /// interpreted time, a broken square a cold one, and a slash a folded one.
+    /// A measurement is filled, a prediction hollow, and a bound faint with an arrow. A ring marks
+    /// an interpreted time, a broken square a cold one, and a slash a folded one.
     pub(super) fn shapes(&self, evidence: Evidence, kind: Kind) -> Vec<Shape> {
         let (fill, stroke) = match evidence {
             Evidence::Measured => (Fill::Solid, 0.0),

@@ -8,7 +8,8 @@ use crate::rules::syntax::{
 /// A table cannot break across pages, so a long one comes in parts.
 const MAX_ROWS: usize = 30;
 
-/// It needs no package. With `booktabs` it has its rules, and with `graphicx` a wide table shrinks to fit.
+/// It needs no package. With `booktabs` it has its rules, and with `graphicx` a wide table shrinks
+/// to fit.
 const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\renewcommand{\arraystretch}{1.15}
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
 \providecommand{\resizebox}[3]{#3}
@@ -44,7 +45,8 @@ fn metavariable(name: &str) -> String {
 
 struct Printer<'a> {
     file: &'a File,
-    /// The names that are written upright: constructors with no fields, and the words of the language.
+    /// The names that are written upright: constructors with no fields, and the words of the
+    /// language.
     constants: rustc_hash::FxHashSet<&'a str>,
 }
 

@@ -61,7 +61,8 @@ fn family_names(data: &Dataset) -> Vec<&str> {
         .collect()
 }
 
-/// What a term is called. A member of a family goes by its parameter, and by the family if there are several.
+/// What a term is called. A member of a family goes by its parameter, and by the family if there
+/// are several.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
     let whole = &data.terms[term.index()].0;
     let first_parameter = Name::of(whole).parameters.split('#').nth(1);

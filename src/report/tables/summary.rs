@@ -167,7 +167,8 @@ pub(crate) fn growths(data: &Dataset) -> Table {
                         .collect::<Vec<_>>(),
                 )
             };
-            // X climbs in steps along a family, which can hide the growth of all that it multiplies.
+            // X climbs in steps along a family, which can hide the growth of all that it
+            // multiplies.
             let in_pointers: Vec<_> = exact
                 .iter()
                 .filter_map(|&(param, it)| Some((param, it.pointers()?)))

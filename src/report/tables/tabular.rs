@@ -16,7 +16,8 @@ pub(crate) const BEGIN: &str = "\\begingroup\\footnotesize\\setlength{\\tabcolse
 \\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\bottomrule}{\\hline}\n";
 pub(crate) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
 
-/// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few characters.
+/// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few
+/// characters.
 pub(crate) fn wrapped(text: &str, longest: usize) -> String {
     let mut out = String::from("\\raggedright ");
     let mut piece = String::new();
@@ -114,7 +115,8 @@ impl<'a> Columns<'a> {
             - GAP
     }
 
-    /// The argument of `tabular`. A long table takes the width of the text, and a short one is shrunk to that.
+    /// The argument of `tabular`. A long table takes the width of the text, and a short one is
+    /// shrunk to that.
     fn kinds(&self) -> String {
         let weight = |column: usize| {
             if self.wraps[column] {

@@ -135,7 +135,8 @@ fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
             "r.csv".into(),
         ),
     };
-    // Only a zero byte cannot be quoted, and that has been spelt out. A broken line could not be pasted.
+    // Only a zero byte cannot be quoted, and that has been spelt out. A broken line could not be
+    // pasted.
     let file = shlex::try_quote(&file).unwrap_or_default();
     format!(
         "{}  goibench report {file} --out report\n",
@@ -316,7 +317,8 @@ impl Conclusion {
             self.machines.iter().copied().zip(&self.spreads),
             units::Digits::Short,
         );
-        // The ratios of all folders together come first. A second table takes an empty line and a header.
+        // The ratios of all folders together come first. A second table takes an empty line and a
+        // header.
         spreads
             .rows
             .truncate(room.saturating_sub(self.machines.len() + 2));

@@ -58,7 +58,8 @@ fn frame(name: &str) -> String {
     visible(name).replace([';', ' '], "_")
 }
 
-/// The bytes of the names in the lines of [`folded`]. They grow as the square of the depth of the definitions.
+/// The bytes of the names in the lines of [`folded`]. They grow as the square of the depth of the
+/// definitions.
 fn folded_bytes(nesting: &Nesting, costs: &Costs) -> u64 {
     let mut lengths = Vec::new();
     let mut total = 0;

@@ -1,7 +1,7 @@
 //! The table of a run. It is printed as rows finish, so its columns have fixed widths.
 //!
-//! The terms come in groups, each under a header and above its remarks: the terms of one file, or the
-//! one-term files of one folder.
+//! The terms come in groups, each under a header and above its remarks: the terms of one file, or
+//! the one-term files of one folder.
 
 use std::fmt::Write as _;
 
@@ -23,7 +23,8 @@ const GROUP_LINES: usize = 60;
 /// The terms are not read yet, so names get room for a parameter such as `#n=1000`.
 const PARAMETER_WIDTH: usize = 8;
 
-/// Machines stand side by side only if that leaves so much of a name, and beside a name only if it leaves so much.
+/// Machines stand side by side only if that leaves so much of a name, and beside a name only if it
+/// leaves so much.
 const GOOD_NAME_WIDTH: usize = 24;
 const LEAST_NAME_WIDTH: usize = 12;
 
@@ -213,7 +214,8 @@ impl Live {
         self.timing = self.timing.or(timing);
         self.has_bounds |= row.status.is_limit();
         let bound = if row.status.is_limit() { "≥" } else { "" };
-        // A large run makes this cell as often as it runs a tiny term, and `format!` would take longer.
+        // A large run makes this cell as often as it runs a tiny term, and `format!` would take
+        // longer.
         let mut cell = String::with_capacity(32);
         for (figure, width) in [
             (units::count(steps), 6usize),
@@ -246,7 +248,8 @@ impl Live {
         )
     }
 
-    /// Notes a failed check, or why a run was cut. The step limit goes without saying, unless there is more to say.
+    /// Notes a failed check, or why a run was cut. The step limit goes without saying, unless there
+    /// is more to say.
     fn remark(&mut self, Measured { row, .. }: &Measured) {
         let foreseen = row.predicted_steps_log10;
         let is_plain =

@@ -69,7 +69,8 @@ impl Table {
         self
     }
 
-    /// The header and the rows, within a width: first names are shortened, and then the `spare` columns go.
+    /// The header and the rows, within a width: first names are shortened, and then the `spare`
+    /// columns go.
     pub(crate) fn fitted(self, width: Option<usize>, spare: &[&str]) -> String {
         let mut table = Self {
             title: String::new(),

@@ -28,7 +28,8 @@ pub(crate) fn magnitude(log: f64) -> String {
     scaled(log, &["", "k", "M", "G", "T"])
 }
 
-/// A number's first digits, rounded to `decimals` decimals, and its power of ten. 9.9996 rounds up to the next power.
+/// A number's first digits, rounded to `decimals` decimals, and its power of ten. 9.9996 rounds up
+/// to the next power.
 fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
     let scale = 10f64.powi(decimals);
     let mantissa = (10f64.powf(log - log.floor()) * scale).round() / scale;

@@ -21,7 +21,8 @@ fn callees(case: &Case) -> Vec<FunctionId> {
     callees
 }
 
-/// Fills in [`Function::counters`]. Each counter spreads from the equations that name it to their callers.
+/// Fills in [`Function::counters`]. Each counter spreads from the equations that name it to their
+/// callers.
 pub(super) fn spread(functions: &mut [Function]) {
     let mut callers = vec![Vec::new(); functions.len()];
     let mut pending = Vec::new();

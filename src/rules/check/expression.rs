@@ -68,7 +68,8 @@ impl Scope<'_> {
             .or(list)
     }
 
-    /// The only sort of a kind whose last constructor starts with fields of these sorts, as far as they are known.
+    /// The only sort of a kind whose last constructor starts with fields of these sorts, as far as
+    /// they are known.
     fn only_sort(&self, kind: Kind, fields: &[Option<SortId>]) -> Option<SortId> {
         let grammar = &self.sorts.grammar;
         let fits = |&sort: &SortId| {

@@ -1,7 +1,7 @@
 //! Finds the rules that can never fire, as earlier ones always do first.
 //!
-//! It is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007). An earlier rule
-//! counts only if nothing but its pattern can keep it from fitting.
+//! It is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007). An
+//! earlier rule counts only if nothing but its pattern can keep it from fitting.
 
 use std::hash::BuildHasher;
 use std::rc::Rc;
@@ -14,7 +14,8 @@ use super::typed::{
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, File};
 
-/// The test can take exponential time, so it gives up after so much work on a file, or at this depth.
+/// The test can take exponential time, so it gives up after so much work on a file, or at this
+/// depth.
 const MAX_WORK: usize = 5_000_000;
 const MAX_DEPTH: usize = 300;
 
@@ -51,7 +52,8 @@ fn constant(which: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
     )
 }
 
-/// What both match. They come from one pattern of code, so if they make different choices, it matches nothing.
+/// What both match. They come from one pattern of code, so if they make different choices, it
+/// matches nothing.
 fn both(first: Tree, second: Tree) -> Tree {
     match (first, second) {
         (Tree::Any, tree) | (tree, Tree::Any) => tree,

@@ -172,7 +172,8 @@ impl Scope<'_> {
         Ok(shape)
     }
 
-    /// A pattern of code, whose node also matches `around`. If it has brackets, the result is for the node in them.
+    /// A pattern of code, whose node also matches `around`. If it has brackets, the result is for
+    /// the node in them.
     fn code(&mut self, phrase: &Phrase, around: Pattern) -> Checked<Pattern> {
         let (left, right, is_application) = match &phrase.form {
             Form::Apply(left, right) => (left, right, true),

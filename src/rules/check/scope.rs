@@ -19,7 +19,8 @@ pub(super) struct Scope<'a> {
     pub(super) functions: &'a IndexMap<String, Function>,
     /// The metavariables that are bound so far.
     pub(super) bound: IndexMap<String, Variable>,
-    /// The applications and abstractions that are matched so far, by their words. None if two have the same.
+    /// The applications and abstractions that are matched so far, by their words. None if two have
+    /// the same.
     pub(super) nodes: IndexMap<String, Option<Variable>>,
     /// The sorts that have been found for phrases, by their address. It keeps the search linear.
     pub(super) inferred: FxHashMap<*const Phrase, Option<SortId>>,

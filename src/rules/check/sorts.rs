@@ -288,7 +288,8 @@ impl Sorts {
         stems.find_map(|stem| self.metavariables.get(stem).copied())
     }
 
-    /// One that the file declares, or a part of a normal form. If both have the name, the `wanted` sort decides.
+    /// One that the file declares, or a part of a normal form. If both have the name, the `wanted`
+    /// sort decides.
     pub(super) fn constructor(&self, name: &str, wanted: Option<SortId>) -> Option<ConstructorId> {
         let own = self.constructors.get(name).copied();
         let part = NORMAL_PARTS
@@ -302,7 +303,8 @@ impl Sorts {
         }
     }
 
-    /// Makes what a name of `cells` or `marks` stands for cost so much more. Says whether that is anything.
+    /// Makes what a name of `cells` or `marks` stands for cost so much more. Says whether that is
+    /// anything.
     pub(super) fn charge(&mut self, Name { place, text }: &Name, cost: Cost) -> Checked<bool> {
         let is_declared = self.metavariables.contains_key(text);
         let constructor = self.constructors.get(text).filter(|_| !is_declared);

@@ -164,7 +164,8 @@ pub(crate) struct Constructor {
     pub(crate) charges: Vec<(usize, Cost)>,
 }
 
-/// In a file with `code`, the sort of terms has these constructors. All have the fields that [`Part`] names.
+/// In a file with `code`, the sort of terms has these constructors. All have the fields that
+/// [`Part`] names.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CodeConstructors {
     pub(crate) variable: ConstructorId,
@@ -175,14 +176,15 @@ pub(crate) struct CodeConstructors {
 /// A field of a node of code.
 #[derive(Clone, Copy)]
 pub(crate) enum Part {
-    /// A function, or an abstraction's variable. An occurrence may point to the record that all of its variable's do.
+    /// A function, or an abstraction's variable. An occurrence may point to the record that all of
+    /// its variable's do.
     First,
     /// An argument, or a body. A variable has one only while it is being renamed.
     Second,
     /// The node of the term that it stems from.
     Origin,
-    /// The nodes of an application or an abstraction, as a tree. A variable has its *identity* here, which tells it from
-    /// others, and a numeral its number.
+    /// The nodes of an application or an abstraction, as a tree. A variable has its *identity*
+    /// here, which tells it from others, and a numeral its number.
     Number,
 }
 
@@ -190,7 +192,8 @@ pub(crate) enum Part {
 pub(crate) struct Store {
     pub(crate) key: SortId,
     pub(crate) value: SortId,
-    /// Its fields are the key as a number, the next entry with the same hash, the key, and the value.
+    /// Its fields are the key as a number, the next entry with the same hash, the key, and the
+    /// value.
     pub(crate) entry: ConstructorId,
 }
 
@@ -221,7 +224,8 @@ impl Index<ConstructorId> for Grammar {
 }
 
 impl Grammar {
-    /// The last constructor of a sort: the only one of a tuple or a location, and the `:` of a list.
+    /// The last constructor of a sort: the only one of a tuple or a location, and the `:` of a
+    /// list.
     pub(crate) fn entry(&self, sort: SortId) -> ConstructorId {
         self[sort].constructors[self[sort].constructors.len() - 1]
     }

@@ -1,6 +1,7 @@
 //! The first half of a rule or an equation: its patterns, clauses and expressions, as operations.
 //!
-//! Here every value is only borrowed, and each register is set once. [`super::finish`] adds the counting of references.
+//! Here every value is only borrowed, and each register is set once. [`super::finish`] adds the
+//! counting of references.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -69,11 +70,13 @@ pub(super) struct Draft<'a> {
     pub(super) steps: Vec<Step<'a>>,
     /// What each register holds.
     pub(super) slots: Vec<Slot>,
-    /// The pointers whose references need no counting, as they are to a constant that costs nothing.
+    /// The pointers whose references need no counting, as they are to a constant that costs
+    /// nothing.
     pub(super) uncounted: FxHashSet<Register>,
     pub(super) matched: Vec<Matched>,
     pub(super) writes: Vec<Write>,
-    /// What it and its calls have added to counters. Only a rule that fits changes those, so nothing is ever taken back.
+    /// What it and its calls have added to counters. Only a rule that fits changes those, so
+    /// nothing is ever taken back.
     pub(super) added: BTreeMap<CounterId, Register>,
     pub(super) stores: Stores,
     pub(super) head: Head,
@@ -88,7 +91,8 @@ pub(super) struct Draft<'a> {
 pub(super) const LATER: Label = Label(0);
 
 impl<'a> Draft<'a> {
-    /// Lowers the patterns and clauses of a case. Its first registers have the slots of `parameters`.
+    /// Lowers the patterns and clauses of a case. Its first registers have the slots of
+    /// `parameters`.
     pub(super) fn new(
         machine: &'a Machine,
         layout: &'a Layout,
@@ -263,7 +267,8 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Tests that a node is one of some constants: from the first to the last, and none of the others between them.
+    /// Tests that a node is one of some constants: from the first to the last, and none of the
+    /// others between them.
     pub(super) fn require_constant(
         &mut self,
         node: Register,
@@ -458,7 +463,8 @@ impl<'a> Draft<'a> {
         slots
     }
 
-    /// Emits the tests and loads that match a value, which is in these registers, and binds the pattern's variables. A test that fails goes to [`LATER`].
+    /// Emits the tests and loads that match a value, which is in these registers, and binds the
+    /// pattern's variables. A test that fails goes to [`LATER`].
     pub(super) fn pattern(&mut self, pattern: &'a Pattern, value: &[Register]) {
         if self
             .machine
@@ -575,7 +581,8 @@ impl<'a> Draft<'a> {
         counters.iter().map(amount).collect()
     }
 
-    /// Works out the new counts of a rule that fits, which may overflow, and gives the operations that set them.
+    /// Works out the new counts of a rule that fits, which may overflow, and gives the operations
+    /// that set them.
     pub(super) fn totals(&mut self) -> Vec<Op> {
         let added = std::mem::take(&mut self.added);
         let set = |(counter, amount)| {
@@ -635,7 +642,8 @@ impl<'a> Draft<'a> {
                 return self.count(*counter, amount);
             }
         };
-        // An expression with no value fails the rule, also under a `not`. So all come before the tests.
+        // An expression with no value fails the rule, also under a `not`. So all come before the
+        // tests.
         let operands = match condition {
             Condition::Matches(_, value) => self.value(value),
             Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => pair
@@ -676,7 +684,8 @@ impl<'a> Draft<'a> {
         constant
     }
 
-    /// The registers of a new value. A boxed one is a pointer to a new record or a new top of its stack. An inline one is its fields, with zero in the slots that only other constructors use.
+    /// The registers of a new value. A boxed one is a pointer to a new record or a new top of its
+    /// stack. An inline one is its fields, with zero in the slots that only other constructors use.
     pub(super) fn make(&mut self, id: ConstructorId, fields: Value) -> Value {
         let (constructor, layout) = (&self.machine.grammar[id], self.layout);
         let (sort, storage) = (constructor.sort, &layout[constructor.sort]);

@@ -1,4 +1,5 @@
-//! Lowers the expressions of stores. A change is only noted, and is made if the changed store goes into the next state.
+//! Lowers the expressions of stores. A change is only noted, and is made if the changed store goes
+//! into the next state.
 
 use rustc_hash::FxHashMap;
 

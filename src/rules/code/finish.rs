@@ -1,7 +1,8 @@
 //! The second half of a rule or an equation, and the counting of references.
 //!
-//! A rule owns the references of the old state and what it has made, and needs those of the new state. Where the two
-//! are the same, no count changes. A record is made only once the rule fits, unless a test needs it before.
+//! A rule owns the references of the old state and what it has made, and needs those of the new
+//! state. Where the two are the same, no count changes. A record is made only once the rule fits,
+//! unless a test needs it before.
 
 use std::collections::BTreeMap;
 
@@ -31,7 +32,8 @@ pub(super) enum End {
     TailCall(FunctionId),
 }
 
-/// The operations of a case. Its labels count from its start, and it runs off its end if it does not fit.
+/// The operations of a case. Its labels count from its start, and it runs off its end if it does
+/// not fit.
 pub(super) struct Body<'a> {
     pub(super) ops: Vec<Op>,
     /// For each operation that can fail.
@@ -248,7 +250,8 @@ impl<'a> Draft<'a> {
             }
         }
         let is_late: FxHashSet<_> = late.iter().filter_map(Op::only_sets).collect();
-        // Two registers may point to one record, so each has its reference before any record is freed.
+        // Two registers may point to one record, so each has its reference before any record is
+        // freed.
         let early = balance.0.keys().filter(|it| !is_late.contains(it));
         let mut ops: Vec<_> = early
             .flat_map(|&it| balance.retains(self, it))
@@ -274,9 +277,11 @@ impl<'a> Draft<'a> {
         SecondHalf { ops, popped }
     }
 
-    /// Joins the halves, and adds the way out for a case that does not fit: it gives up what it has made so far.
+    /// Joins the halves, and adds the way out for a case that does not fit: it gives up what it has
+    /// made so far.
     fn assemble(&mut self, second_half: Vec<Op>) -> Body<'a> {
-        /// An operation that can fail, and how many references the case owns there. Under `not` it goes on elsewhere.
+        /// An operation that can fail, and how many references the case owns there. Under `not` it
+        /// goes on elsewhere.
         struct Exit {
             from: usize,
             owned: usize,
@@ -340,7 +345,8 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Whether the term alone tells the node of the next state, and the rule does a bounded amount of work.
+    /// Whether the term alone tells the node of the next state, and the rule does a bounded amount
+    /// of work.
     fn is_local(&self, node: Option<Register>, results: &[Register]) -> bool {
         let mut known: FxHashSet<_> = node.into_iter().collect();
         for Step { op, .. } in &self.steps {
@@ -364,7 +370,8 @@ impl<'a> Draft<'a> {
         } else {
             self.totals()
         };
-        // A reference that only a test or the counting needs must still be read, so loads are pruned last.
+        // A reference that only a test or the counting needs must still be read, so loads are
+        // pruned last.
         let writes = self
             .writes
             .iter()

@@ -1,9 +1,9 @@
 //! Chooses how the values of each sort are stored.
 //!
-//! A value is a few *slots*. Where nothing can tell its copies apart, it lies *inline*: its slots are those of its
-//! fields, within whatever holds it. Any other is *boxed*: one slot points to a record in the heap, which has a
-//! count of references and then those slots. A list may also be a [stack](super::stacks), and a value
-//! that costs may be [moved](super::moves).
+//! A value is a few *slots*. Where nothing can tell its copies apart, it lies *inline*: its slots
+//! are those of its fields, within whatever holds it. Any other is *boxed*: one slot points to a
+//! record in the heap, which has a count of references and then those slots. A list may also be a
+//! [stack](super::stacks), and a value that costs may be [moved](super::moves).
 
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
@@ -18,8 +18,9 @@ const MAX_INLINE_DEPTH: usize = 32;
 /// Where a record starts in the heap, in words.
 pub(crate) type Address = u32;
 
-/// The record of each constructor with no fields that costs nothing and needs no tag, such as `[]`. A slot that
-/// its constructor does not use points here too. Its slots are all zero, so a list has it as its own rest.
+/// The record of each constructor with no fields that costs nothing and needs no tag, such as `[]`.
+/// A slot that its constructor does not use points here too. Its slots are all zero, so a list has
+/// it as its own rest.
 pub(crate) const NOTHING: Address = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,7 +34,8 @@ pub(crate) enum Slot {
     Pointer(SortId),
     /// The words in the array of a sort that is a stack.
     Top(SortId),
-    /// A store, by the number of its table. In an entry, it is the address of the next one with the same hash.
+    /// A store, by the number of its table. In an entry, it is the address of the next one with the
+    /// same hash.
     Store,
 }
 
@@ -75,11 +77,13 @@ entity_impl!(StackId, "stack");
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Storage {
     pub(crate) is_boxed: bool,
-    /// If it is a stack, its slots are those of an entry, which has no count and no link to the rest.
+    /// If it is a stack, its slots are those of an entry, which has no count and no link to the
+    /// rest.
     pub(crate) stack: Option<StackId>,
     /// Whether its first slot is a tag.
     pub(crate) has_tag: bool,
-    /// Whether it is inline though it costs. Its first slot then points to its constructor's [`Constant`].
+    /// Whether it is inline though it costs. Its first slot then points to its constructor's
+    /// [`Constant`].
     pub(crate) is_moved: bool,
     /// Its constructors share those of one kind.
     pub(crate) slots: Vec<Slot>,
@@ -90,18 +94,19 @@ pub(crate) struct Storage {
     pub(crate) links: Vec<Link>,
     /// What a record costs, by its tag if it has one.
     pub(crate) costs: Vec<Cost>,
-    /// Whether a reference to one of its constants may cost, so that the meter must see each that comes and goes.
+    /// Whether a reference to one of its constants may cost, so that the meter must see each that
+    /// comes and goes.
     pub(crate) may_cost: bool,
 }
 
-/// A list of free records. Sorts whose records are of one length share it, so that records which are made together
-/// lie together. It is numbered as the first of those sorts.
+/// A list of free records. Sorts whose records are of one length share it, so that records which
+/// are made together lie together. It is numbered as the first of those sorts.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct FreeListId(pub(crate) u32);
 entity_impl!(FreeListId, "list");
 
-/// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After its tag it has its
-/// cells and its marks. Its count of references means nothing.
+/// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After
+/// its tag it has its cells and its marks. Its count of references means nothing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Constant {
     pub(crate) address: Address,
@@ -132,8 +137,8 @@ pub(crate) struct Layout {
     pub(crate) no_record: Address,
     /// Constants lie below this, and all other records from here on.
     pub(crate) first_record: Address,
-    /// With `space unshared`, a record has this many *weights* of two words after its count: the cells of all that
-    /// it reaches, and any marks.
+    /// With `space unshared`, a record has this many *weights* of two words after its count: the
+    /// cells of all that it reaches, and any marks.
     pub(crate) weights: u32,
 }
 
@@ -164,7 +169,8 @@ struct Chooser<'a> {
 }
 
 impl Chooser<'_> {
-    /// Whether a slot may hold a constructor with no fields that costs, which is paid once for each holder.
+    /// Whether a slot may hold a constructor with no fields that costs, which is paid once for each
+    /// holder.
     fn may_cost(&self, slot: Slot) -> bool {
         let Slot::Pointer(sort) = slot else {
             return false;
@@ -206,7 +212,8 @@ impl Chooser<'_> {
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
             let slots = &self.layout[sort].slots;
-            // Copies of a holder would pay for such a constructor twice. No rule can copy the state.
+            // Copies of a holder would pay for such a constructor twice. No rule can copy the
+            // state.
             let is_paid = self.layout.weights == 0
                 && Some(sort) != self.lone_state
                 && slots

@@ -1,4 +1,5 @@
-//! Lowers a checked machine to operations on words, which no longer depend on how its file says things.
+//! Lowers a checked machine to operations on words, which no longer depend on how its file says
+//! things.
 
 mod describe;
 mod draft;
@@ -20,11 +21,12 @@ use finish::{Body, End};
 use layout::{Choices, Layout, Slot, StackId};
 use op::{Classes, Label, Op, Register};
 
-/// A table by the state's constructor lists the rules for any constructor under each. Past this many of those
-/// entries, each rule tests the constructor itself.
+/// A table by the state's constructor lists the rules for any constructor under each. Past this
+/// many of those entries, each rule tests the constructor itself.
 const MAX_REPEATS: usize = 100_000;
 
-/// The analyses that choose how sorts are stored. No figure depends on them, so tests turn each off.
+/// The analyses that choose how sorts are stored. No figure depends on them, so tests turn each
+/// off.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Analyses {
     /// A value that costs nothing and is never written lies within its holder.
@@ -33,7 +35,8 @@ pub(crate) struct Analyses {
     pub(crate) stacks: bool,
     /// See [`moves`].
     pub(crate) moves: bool,
-    /// A trace may take it that a record which rules take apart has no other holder, and use it again.
+    /// A trace may take it that a record which rules take apart has no other holder, and use it
+    /// again.
     pub(crate) reuse: bool,
 }
 
@@ -84,7 +87,8 @@ pub(super) struct Code {
     pub(super) reused: Vec<bool>,
     /// Whether a rule writes to a location that might then reach itself.
     pub(super) may_cycle: bool,
-    /// The list for each constructor of the state and each class of its node, and that of the `start` rules.
+    /// The list for each constructor of the state and each class of its node, and that of the
+    /// `start` rules.
     pub(super) table: Vec<Cursor>,
     pub(super) starts: Cursor,
     /// The most registers that a rule or an equation takes, and the most operations.
@@ -156,7 +160,8 @@ impl Code {
         self.entries.partition_point(|entry| entry.start.0 <= op) - 1
     }
 
-    /// The code for one layout. An analysis reads the code of a plainer layout, so this runs up to three times.
+    /// The code for one layout. An analysis reads the code of a plainer layout, so this runs up to
+    /// three times.
     fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
@@ -237,7 +242,8 @@ impl Code {
         code
     }
 
-    /// Lists, for each constructor of the state and each class of node, the rules that could fit, in the order of the file.
+    /// Lists, for each constructor of the state and each class of node, the rules that could fit,
+    /// in the order of the file.
     fn fill_table(&mut self, machine: &Machine) {
         let tags = if self.keys.tag.is_some() {
             machine.grammar[machine.state].constructors.len()
@@ -303,7 +309,8 @@ impl Assembler {
         self.ops.append(&mut ops);
     }
 
-    /// Lowers a rule. A step gets a second copy that changes nothing, which tells a final state at the limit on steps.
+    /// Lowers a rule. A step gets a second copy that changes nothing, which tells a final state at
+    /// the limit on steps.
     fn rule(
         &mut self,
         machine: &Machine,
@@ -400,7 +407,8 @@ impl Assembler {
     }
 }
 
-/// An equation as a jump, if its value is that of a call and it has nothing to give up or to count afterwards.
+/// An equation as a jump, if its value is that of a call and it has nothing to give up or to count
+/// afterwards.
 fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
     let Operation::Call(function) = equation.results[0].operation else {
         return None;

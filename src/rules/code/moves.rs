@@ -1,7 +1,9 @@
-//! The analysis `moves`: a value that costs, but that no rule copies, lies within its holder like one that is free.
+//! The analysis `moves`: a value that costs, but that no rule copies, lies within its holder like
+//! one that is free.
 //!
-//! Its tag is then a pointer to a constant with its constructor's cost, which is paid once for each holder. That is
-//! exact, because such a value never has two. The analysis reads the operations that the rules get when it is a record.
+//! Its tag is then a pointer to a constant with its constructor's cost, which is paid once for each
+//! holder. That is exact, because such a value never has two. The analysis reads the operations
+//! that the rules get when it is a record.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
@@ -14,7 +16,8 @@ use crate::rules::check::typed::{Kind, Machine, SortId};
 /// Each sort that is tried takes a new layout.
 const MAX_TRIED: usize = 8;
 
-/// Whether a rule or an equation keeps a value of the sort that it has read from a record, which others may hold too.
+/// Whether a rule or an equation keeps a value of the sort that it has read from a record, which
+/// others may hold too.
 fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
     let mut read = FxHashSet::<Register>::default();
     ops.iter().any(|op| match op {

@@ -1,7 +1,7 @@
 //! The operations that rules are lowered to. They work on registers of 64 bits, and on the heap.
 //!
-//! The code of a rule has two halves. The first finds out whether it fits, and changes nothing that the state
-//! reaches. The second cannot fail but by a limit.
+//! The code of a rule has two halves. The first finds out whether it fits, and changes nothing that
+//! the state reaches. The second cannot fail but by a limit.
 
 use cranelift_entity::entity_impl;
 use goibench_jit::{BinOp, Cond};
@@ -23,15 +23,17 @@ pub(crate) struct Label(pub(crate) u32);
 entity_impl!(Label, "op");
 
 impl Label {
-    /// The variant of a transition, after a call has come back from here, or an earlier rule has failed here.
+    /// The variant of a transition, after a call has come back from here, or an earlier rule has
+    /// failed here.
     #[inline(always)]
     pub(crate) fn mixed_into(self, variant: u16) -> u16 {
         variant.wrapping_mul(257).wrapping_add(self.0 as u16)
     }
 }
 
-/// The identities of the variables of code start here: those of the term, by their [`Attribute::Identity`]; those of
-/// the constants; and the fresh ones. A numeral has its number for one, so they lie where no program computes.
+/// The identities of the variables of code start here: those of the term, by their
+/// [`Attribute::Identity`]; those of the constants; and the fresh ones. A numeral has its number
+/// for one, so they lie where no program computes.
 pub(crate) const FIRST_IDENTITY: i64 = 0x0D1A_3C5B << 32;
 pub(crate) const FIRST_CONSTANT: i64 = FIRST_IDENTITY + (1 << 28);
 pub(crate) const FIRST_FRESH: i64 = FIRST_IDENTITY + (1 << 29);
@@ -175,7 +177,8 @@ pub(crate) struct Call {
     pub(crate) function: FunctionId,
     /// The function only borrows them.
     pub(crate) arguments: Vec<Register>,
-    /// The caller owns them. After the value comes what the call has added to each counter of its function.
+    /// The caller owns them. After the value comes what the call has added to each counter of its
+    /// function.
     pub(crate) results: Vec<Register>,
 }
 
@@ -297,7 +300,8 @@ impl Op {
         }
     }
 
-    /// Drops its loads into other registers than these, and says whether anything is left for it to do.
+    /// Drops its loads into other registers than these, and says whether anything is left for it to
+    /// do.
     pub(super) fn keep_only(&mut self, needed: &FxHashSet<Register>) -> bool {
         match self {
             Self::Load { loads, .. } => {

@@ -1,4 +1,5 @@
-//! The analysis `stacks`: a list that no rule copies, shares or drops is a stack in an array, with no counts.
+//! The analysis `stacks`: a list that no rule copies, shares or drops is a stack in an array, with
+//! no counts.
 //!
 //! It reads the operations that the rules get when every list is linked.
 

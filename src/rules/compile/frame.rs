@@ -29,7 +29,8 @@ pub(super) const BETWEEN_STEPS: i64 = -1;
 /// A word of the frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Slot {
-    /// How many more transitions are allowed, and how many calls and entries of lists before the limits are looked at.
+    /// How many more transitions are allowed, and how many calls and entries of lists before the
+    /// limits are looked at.
     Fuel,
     Credit,
     Place,
@@ -42,11 +43,12 @@ pub(super) enum Slot {
     Names,
     /// One more than the sort that has too few free records, or 0.
     Wanted,
-    /// The operation at which the interpreter is to go on, and the address of the registers of its call.
+    /// The operation at which the interpreter is to go on, and the address of the registers of its
+    /// call.
     Resume,
     Call,
-    /// Addresses: of the heap, of the interpreter's registers and their end, of the tables of the term, of the
-    /// general code, and of the routine that frees records.
+    /// Addresses: of the heap, of the interpreter's registers and their end, of the tables of the
+    /// term, of the general code, and of the routine that frees records.
     Heap,
     Registers,
     RegistersEnd,
@@ -54,7 +56,8 @@ pub(super) enum Slot {
     Occurrences,
     General,
     Routine,
-    /// With [lifetimes](crate::rules::run::lifetimes): the addresses of the stamps and of the costs, and the states so far.
+    /// With [lifetimes](crate::rules::run::lifetimes): the addresses of the stamps and of the
+    /// costs, and the states so far.
     Stamps,
     Costs,
     States,
@@ -67,7 +70,8 @@ pub(super) enum Slot {
     State(Register),
     /// The address of a stack's array.
     Stack(StackId),
-    /// The first free record of a free list, and the first of a sort that is dead but still has its references.
+    /// The first free record of a free list, and the first of a sort that is dead but still has its
+    /// references.
     Free(FreeListId),
     Dead(SortId),
     Counter(CounterId),

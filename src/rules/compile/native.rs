@@ -30,8 +30,8 @@ fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
 
-/// Keeping the state and the code private is what makes entering sound: the state changes only by the machine's
-/// own rules, and no code meets another term's state.
+/// Keeping the state and the code private is what makes entering sound: the state changes only by
+/// the machine's own rules, and no code meets another term's state.
 pub(crate) struct Native<'t> {
     interpreter: Interpreter<'t>,
     unit: Rc<CompilationUnit<'t>>,
@@ -109,7 +109,8 @@ impl<'t> Native<'t> {
         Some(self.unit.rules.names[self.interpreter.state.last? as usize])
     }
 
-    /// From its next start, it notes which rule makes each record. It must then go by [`Self::step`] alone.
+    /// From its next start, it notes which rule makes each record. It must then go by
+    /// [`Self::step`] alone.
     pub(crate) fn keep_makers(&mut self) {
         self.interpreter.state.heap.metadata.makers = Some(Box::default());
         // Lost cycles are then freed where they lie, and no record moves.
@@ -137,7 +138,8 @@ impl<'t> Native<'t> {
         self.interpreter.is_inexact()
     }
 
-    /// Starts again, to keep the lifetimes of records until [`Self::settle`]. That takes other code.
+    /// Starts again, to keep the lifetimes of records until [`Self::settle`]. That takes other
+    /// code.
     pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
         assert!(self.shelved.is_none(), "it keeps none yet");
         self.tally();
@@ -180,7 +182,8 @@ impl<'t> Native<'t> {
         }
     }
 
-    /// For each sort, whether traces may take its records to be unique: they have never been seen shared.
+    /// For each sort, whether traces may take its records to be unique: they have never been seen
+    /// shared.
     fn uniqueness(&self) -> impl Iterator<Item = bool> {
         let sorts = self
             .unit
@@ -311,7 +314,8 @@ impl<'t> Native<'t> {
             let old = &state.meter.peak;
             let new = size(Slot::PeakCells, Slot::PeakSpace);
             let cells = new.cells.max(old.cells);
-            // Without marks the code has seen only the cells, which at a peak of its own cannot be many.
+            // Without marks the code has seen only the cells, which at a peak of its own cannot be
+            // many.
             let space = if unit.has_marks || cells > old.cells {
                 new.space.max(old.space)
             } else {
@@ -353,10 +357,11 @@ impl<'t> Native<'t> {
             return false;
         }
         self.fill_frame();
-        // SAFETY: the code was compiled from this machine's operations for this term, and the frame has just been
-        // filled from a state that those reached. The code makes the accesses that the interpreter would. It takes
-        // records only from the lists of free ones or from room that it has checked, as for calls, and the stacks and any
-        // lifetimes have room for all that its fuel allows. Nothing else touches the arrays meanwhile.
+        // SAFETY: the code was compiled from this machine's operations for this term, and the frame
+        // has just been filled from a state that those reached. The code makes the accesses that
+        // the interpreter would. It takes records only from the lists of free ones or from room
+        // that it has checked, as for calls, and the stacks and any lifetimes have room for all
+        // that its fuel allows. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();
         let wanted = self

@@ -1,4 +1,5 @@
-//! Gives up references in compiled code, and frees what only they kept. It is the interpreter's `free_unreachable`.
+//! Gives up references in compiled code, and frees what only they kept. It is the interpreter's
+//! `free_unreachable`.
 
 use goibench_jit::{BinOp, Cond, Function, Label, Operand, Width};
 use indexmap::IndexSet;
@@ -230,7 +231,8 @@ impl Routine<'_> {
     fn pay_moved(&mut self, tag: Operand, sort: SortId, totals: Totals) -> Totals {
         let unit = self.unit;
         let grammar = &self.unit.rules.machine.grammar;
-        // A record is more likely to hold a constructor with fields, and those tend to be written last.
+        // A record is more likely to hold a constructor with fields, and those tend to be written
+        // last.
         let cases = grammar[sort].constructors.iter().rev().map(|&id| Case {
             tag: unit.code().layout.address(id).into(),
             size: unit.size(grammar[id].cost),
@@ -310,7 +312,8 @@ impl Routine<'_> {
         }
     }
 
-    /// Takes a dead record off one of the lists. Once there is none, it tells the meter of all that was freed, and returns.
+    /// Takes a dead record off one of the lists. Once there is none, it tells the meter of all that
+    /// was freed, and returns.
     fn find_next(&mut self) {
         let (unit, Bases { frame, heap }, done) = (self.unit, self.bases, self.function.label(0));
         let totals = self.begin(self.next).1;

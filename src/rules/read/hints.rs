@@ -1,5 +1,6 @@
-//! Recognises the notations of papers and other languages that authors type, to say what to write instead.
-//! A hint is only added to a fault, so a file that means something else by those words still reads.
+//! Recognises the notations of papers and other languages that authors type, to say what to write
+//! instead. A hint is only added to a fault, so a file that means something else by those words
+//! still reads.
 
 use super::lexer::code;
 

@@ -1,4 +1,5 @@
-//! Splits a rule file into items, and those into tokens. It reads the signs of papers as their plain forms.
+//! Splits a rule file into items, and those into tokens. It reads the signs of papers as their
+//! plain forms.
 
 use super::Fault;
 use super::syntax::Place;
@@ -28,8 +29,9 @@ pub(super) struct Item {
     pub(super) end: Place,
 }
 
-/// Each spelling with its plain form. A longer one comes before any that it starts with. `>=` is two tokens, as its
-/// `>` may close a bracket, and so is `<-`, which may compare with a negative number.
+/// Each spelling with its plain form. A longer one comes before any that it starts with. `>=` is
+/// two tokens, as its `>` may close a bracket, and so is `<-`, which may compare with a negative
+/// number.
 #[rustfmt::skip]
 const SIGNS: &[(&str, &str)] = &[
     ("::=", "::="), ("∷=", "::="), ("⩴", "::="), (":=", ":="), ("≔", ":="),

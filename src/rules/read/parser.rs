@@ -70,7 +70,8 @@ fn arrow_length(tokens: &[Token]) -> Option<usize> {
     }
 }
 
-/// Where the clause that these tokens start with has its `in`. If it has a sign such as `=`, that word is a name.
+/// Where the clause that these tokens start with has its `in`. If it has a sign such as `=`, that
+/// word is a name.
 fn find_in(tokens: &[Token]) -> Option<usize> {
     let (mut depth, mut found) = (0, None);
     for (at, token) in tokens.iter().enumerate() {
@@ -393,7 +394,8 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Whether these tokens start with `(x in E)`, and no sign follows that would make it a pattern.
+    /// Whether these tokens start with `(x in E)`, and no sign follows that would make it a
+    /// pattern.
     fn is_enclosed_in(tokens: &[Token]) -> bool {
         let rest_of_clause = || tokens.iter().take_while(|it| it.text != ",");
         find_in(&tokens[1..]).is_some() && rest_of_clause().all(|it| relation(it).is_none())

@@ -1,5 +1,5 @@
-//! Prints a rule file in its plain spelling, with no comments. A machine's hash is that of this text, so it
-//! may never change for a file that was read before.
+//! Prints a rule file in its plain spelling, with no comments. A machine's hash is that of this
+//! text, so it may never change for a file that was read before.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -76,7 +76,8 @@ impl Phrase {
         }
     }
 
-    /// The text of a pattern of code without its `<` and `>`, by which an expression names its node.
+    /// The text of a pattern of code without its `<` and `>`, by which an expression names its
+    /// node.
     pub(crate) fn words(&self) -> String {
         self.text(Tightness::List, false)
     }

@@ -20,7 +20,8 @@ const MAX_DEPTH: usize = 4;
 pub(crate) struct Makers {
     /// The records that the present step has made.
     pub(super) newborn: Vec<Address>,
-    /// For each word of the heap at which a record starts, the number of its rule. `start` has none.
+    /// For each word of the heap at which a record starts, the number of its rule. `start` has
+    /// none.
     rules: Vec<Option<u32>>,
 }
 
@@ -183,7 +184,8 @@ impl Taker<'_> {
         }
     }
 
-    /// Each record counts once for each way to it. There are no cycles, so it is taken after all its holders.
+    /// Each record counts once for each way to it. There are no cycles, so it is taken after all
+    /// its holders.
     fn count_unshared(&mut self, state: Contents) {
         #[derive(Default)]
         struct Waiting {

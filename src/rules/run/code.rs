@@ -1,4 +1,5 @@
-//! Makes code of the term, and copies code. Neither recurses, or takes memory beside the new records.
+//! Makes code of the term, and copies code. Neither recurses, or takes memory beside the new
+//! records.
 
 use rustc_hash::FxHashMap;
 
@@ -34,7 +35,8 @@ fn identity(nodes: &Nodes, NodeId(node): NodeId) -> i64 {
 }
 
 impl Records<'_> {
-    /// Makes sure of room for code of `nodes` nodes. An abstraction takes a second record, for its variable.
+    /// Makes sure of room for code of `nodes` nodes. An abstraction takes a second record, for its
+    /// variable.
     fn require_room(&self, nodes: i64) -> Result<(), Full> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
         if self.metadata.end + words > self.words.len() {
@@ -94,7 +96,8 @@ impl Records<'_> {
             origin: id,
             number: identity(nodes, id),
         };
-        // The record that the occurrences of each variable point to, and the subterms that wait for their parent.
+        // The record that the occurrences of each variable point to, and the subterms that wait for
+        // their parent.
         let mut variables = FxHashMap::<i64, Address>::default();
         let mut finished = Vec::new();
         for id in term.ids().rev() {
@@ -170,8 +173,8 @@ impl Records<'_> {
         Ok(copy)
     }
 
-    /// Gives a copied abstraction a new variable, to which the old one points until the body is done. Meanwhile the new
-    /// one notes the old one, and what that pointed to before.
+    /// Gives a copied abstraction a new variable, to which the old one points until the body is
+    /// done. Meanwhile the new one notes the old one, and what that pointed to before.
     fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), Full> {
         let variable = self.words[self.at(copy, Part::First)];
         let (old, new) = (self.shared(variable), self.duplicate(variable)?);
@@ -190,11 +193,12 @@ impl Records<'_> {
         self.words[self.at(old, Part::Second)] = outer;
     }
 
-    /// A copy with a new variable for each abstraction. The copies that are not done wait on a list, which runs through
-    /// their counts. `compile/general/rename.rs` does the same.
+    /// A copy with a new variable for each abstraction. The copies that are not done wait on a
+    /// list, which runs through their counts. `compile/general/rename.rs` does the same.
     pub(super) fn rename(&mut self, root: Address, names: &mut i64) -> Result<Address, Full> {
         self.require_room(self.size(root))?;
-        // The word that holds the next node, which is to be replaced by its copy. The count of `NOTHING` means nothing.
+        // The word that holds the next node, which is to be replaced by its copy. The count of
+        // `NOTHING` means nothing.
         let mut hole = NOTHING as usize;
         let mut waiting = NOTHING;
         self.words[hole] = root;

@@ -1,7 +1,9 @@
-//! Keeps memory bounded, and space exact, when a run loses cycles, which counts of references never free.
+//! Keeps memory bounded, and space exact, when a run loses cycles, which counts of references never
+//! free.
 //!
-//! A run goes at full speed, and its heap is collected now and then. A lost cycle never comes back. So if marking
-//! finds all that the meter has counted, the peaks are exact. If not, the run is made again with [`Lifetimes`].
+//! A run goes at full speed, and its heap is collected now and then. A lost cycle never comes back.
+//! So if marking finds all that the meter has counted, the peaks are exact. If not, the run is made
+//! again with [`Lifetimes`].
 
 use cranelift_entity::EntityRef;
 
@@ -16,7 +18,8 @@ use crate::rules::code::op::Op;
 /// Tests are short, and must still collect and have several windows.
 const IS_EAGER: bool = cfg!(any(test, fuzzing));
 
-/// The bytes at which the heap is first collected. Once that has paid, it is kept small enough for the cache.
+/// The bytes at which the heap is first collected. Once that has paid, it is kept small enough for
+/// the cache.
 const FIRST_COLLECTION: u64 = if IS_EAGER { 1 << 9 } else { 8 << 20 };
 const LEAST_COLLECTED: u64 = if IS_EAGER { 1 << 9 } else { 1 << 19 };
 

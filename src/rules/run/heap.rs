@@ -1,6 +1,7 @@
 //! The records of a state, with their counts of references and their cost.
 //!
-//! A record's first word is its count. Once it is free, that word links it to the next free one of its sort.
+//! A record's first word is its count. Once it is free, that word links it to the next free one of
+//! its sort.
 
 use cranelift_entity::EntityRef;
 
@@ -23,7 +24,8 @@ pub(crate) struct HeapMetadata {
     pub(crate) live: Cost,
     /// For each sort, whether a record had another holder when a rule took it apart.
     pub(crate) was_shared: Vec<bool>,
-    /// The first record of each sort whose references are still to be given up, and the sorts that have any.
+    /// The first record of each sort whose references are still to be given up, and the sorts that
+    /// have any.
     dead: Vec<Address>,
     sorts_with_dead: Vec<SortId>,
     pub(super) weights: Weights,
@@ -166,13 +168,15 @@ impl Heap {
             .or_else(|_| buffer.reserve(needed, limit))
     }
 
-    /// The words of the records that [`Self::refill`] would add: few for a short run, and never more than a cache holds.
+    /// The words of the records that [`Self::refill`] would add: few for a short run, and never
+    /// more than a cache holds.
     pub(super) fn refill_words(&self, sort: SortId, layout: &Layout) -> usize {
         let length = layout[sort].words as usize;
         (self.metadata.end / 2).clamp(128, 1 << 13).div_ceil(length) * length
     }
 
-    /// Puts records that were never used on a sort's list of free ones, as compiled code takes none from elsewhere.
+    /// Puts records that were never used on a sort's list of free ones, as compiled code takes none
+    /// from elsewhere.
     pub(super) fn refill(&mut self, sort: SortId, layout: &Layout) {
         let start = self.metadata.end;
         let words = self.refill_words(sort, layout);
@@ -321,7 +325,8 @@ impl Records<'_> {
         }
     }
 
-    /// Frees a record, and all that only it kept. Those that wait are linked by their counts, and take no memory.
+    /// Frees a record, and all that only it kept. Those that wait are linked by their counts, and
+    /// take no memory.
     fn free_unreachable(&mut self, mut record: Address, mut sort: SortId) {
         loop {
             let (storage, mut next) = (&self.layout[sort], None);
@@ -393,7 +398,8 @@ impl Records<'_> {
         entries.count() as i64 - 1
     }
 
-    /// New entries for the first `count` of a list, in front of `back`. If the time is up halfway, the heap is spoilt.
+    /// New entries for the first `count` of a list, in front of `back`. If the time is up halfway,
+    /// the heap is spoilt.
     pub(super) fn copy(
         &mut self,
         list: Address,
@@ -414,7 +420,8 @@ impl Records<'_> {
         if self.metadata.end + missing * length > self.words.len() {
             return Err(Full::Heap(missing * length));
         }
-        // The copies are linked backwards at first, as a weight needs those of the entries behind it.
+        // The copies are linked backwards at first, as a weight needs those of the entries behind
+        // it.
         let (mut from, mut backwards) = (list as usize, NOTHING);
         for _ in 0..count {
             if let Err(limit) = budget.spend(1) {

@@ -1,4 +1,5 @@
-//! Performs the operations of a machine. Calls have their frames among the registers, so it never recurses.
+//! Performs the operations of a machine. Calls have their frames among the registers, so it never
+//! recurses.
 
 use cranelift_entity::EntityRef;
 
@@ -29,7 +30,8 @@ pub(crate) struct Control {
     pub(crate) is_single: bool,
     /// The entries that `++` has copied.
     pub(crate) appended: i64,
-    /// A hash of where the calls of this step have come back from, and of where earlier rules have failed.
+    /// A hash of where the calls of this step have come back from, and of where earlier rules have
+    /// failed.
     pub(crate) variant: u16,
 }
 

@@ -1,10 +1,11 @@
-//! Finds the step at which each record of a lost cycle died, by the Merlin algorithm of Hertz, Blackburn, Moss,
-//! McKinley and Stefanović (2002).
+//! Finds the step at which each record of a lost cycle died, by the Merlin algorithm of Hertz,
+//! Blackburn, Moss, McKinley and Stefanović (2002).
 //!
-//! A record is *stamped* with the step whenever it loses a reference and keeps another, and whenever it is written to.
-//! It was alive before that step. A step that loses a cycle stamps some record that reaches it: it either gives up a
-//! reference, or moves its last one into a location. So a lost record died at the latest stamp of those that reach it.
-//! That is worked out for a *window* of many steps at once, so that marking the heap costs little for each.
+//! A record is *stamped* with the step whenever it loses a reference and keeps another, and
+//! whenever it is written to. It was alive before that step. A step that loses a cycle stamps some
+//! record that reaches it: it either gives up a reference, or moves its last one into a location.
+//! So a lost record died at the latest stamp of those that reach it. That is worked out for a
+//! *window* of many steps at once, so that marking the heap costs little for each.
 
 use cranelift_entity::EntityRef;
 
@@ -21,10 +22,11 @@ pub(super) const MAX_WINDOW: usize = 1 << (31 - SORT_BITS);
 
 #[derive(Default)]
 pub(crate) struct Lifetimes {
-    /// For each word of the heap. It is 0 unless a record starts there that has been stamped in this window.
+    /// For each word of the heap. It is 0 unless a record starts there that has been stamped in
+    /// this window.
     pub(crate) stamps: Vec<u32>,
-    /// What the counts of references have given for each state of the window, with the lost cycles: its cells and
-    /// its marks. There is room for more states than there are.
+    /// What the counts of references have given for each state of the window, with the lost cycles:
+    /// its cells and its marks. There is room for more states than there are.
     pub(crate) costs: Vec<[u64; 2]>,
     pub(crate) states: usize,
 }

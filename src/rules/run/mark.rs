@@ -1,5 +1,5 @@
-//! Finds the records that a state reaches, and slides them together. Counts of references do that by themselves
-//! unless there are cycles.
+//! Finds the records that a state reaches, and slides them together. Counts of references do that
+//! by themselves unless there are cycles.
 
 use cranelift_entity::EntityRef;
 
@@ -67,7 +67,8 @@ pub(super) struct Reached {
 }
 
 impl Records<'_> {
-    /// Replaces each pointer in the state, on its stacks and in its stores by what `update` gives for it.
+    /// Replaces each pointer in the state, on its stacks and in its stores by what `update` gives
+    /// for it.
     fn update_roots(
         &mut self,
         code: &Code,
@@ -105,8 +106,8 @@ impl Records<'_> {
         }
     }
 
-    /// Marks the records that a pointer reaches and that have no mark yet, and gives their cost. Each is shown to
-    /// `visit` once its links have been read.
+    /// Marks the records that a pointer reaches and that have no mark yet, and gives their cost.
+    /// Each is shown to `visit` once its links have been read.
     pub(super) fn reach(
         &mut self,
         from: Pointer,
@@ -117,7 +118,8 @@ impl Records<'_> {
         self.discover(from, marks);
         while let Some(pointer) = marks.pending.pop() {
             cost = cost + self.cost(pointer.record, pointer.sort());
-            // The rest of a list is the last link. It waits, so that its entries need not all do so.
+            // The rest of a list is the last link. It waits, so that its entries need not all do
+            // so.
             for link in self.layout[pointer.sort()].links.iter().rev() {
                 let held = self.words[(pointer.record + link.offset) as usize];
                 cost = cost + self.reference_cost(held, link.sort).unwrap_or_default();
@@ -154,8 +156,8 @@ impl Records<'_> {
         Reached { marks, cost }
     }
 
-    /// Moves the records that the state reaches to the start of the heap, and drops all others. Their counts are made
-    /// anew, without the references from those.
+    /// Moves the records that the state reaches to the start of the heap, and drops all others.
+    /// Their counts are made anew, without the references from those.
     pub(super) fn compact(
         &mut self,
         code: &Code,

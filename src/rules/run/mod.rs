@@ -207,7 +207,8 @@ impl<'t> Interpreter<'t> {
         ))
     }
 
-    /// Goes on from where it stands, until its fuel or the run is at an end. Unless the run is, it says why it has stopped.
+    /// Goes on from where it stands, until its fuel or the run is at an end. Unless the run is, it
+    /// says why it has stopped.
     fn go_on(&mut self, budget: &mut Budget) -> Option<Exit> {
         let is_probe = self.state.control.fuel == 0;
         let exit = self.resume(budget);
@@ -227,8 +228,8 @@ impl<'t> Interpreter<'t> {
         None
     }
 
-    /// Takes `steps` steps, and says whether the run has not ended before. With none, it finds out whether the state
-    /// is final.
+    /// Takes `steps` steps, and says whether the run has not ended before. With none, it finds out
+    /// whether the state is final.
     pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.control.fuel = steps;
@@ -246,7 +247,8 @@ impl<'t> Interpreter<'t> {
         matches!(exit, Some(Exit::Fired))
     }
 
-    /// Takes over a step that compiled code has begun, at an operation of the call whose registers start at `base`.
+    /// Takes over a step that compiled code has begun, at an operation of the call whose registers
+    /// start at `base`.
     pub(super) fn finish_rule(&mut self, next: Label, base: usize, budget: &mut Budget) {
         let (code, state) = (&self.rules.code, &mut self.state);
         let outermost = if base == 0 {

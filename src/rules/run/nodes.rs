@@ -19,8 +19,9 @@ pub(crate) struct Nodes<'t> {
     /// The row of a node starts at its number, shifted so far.
     pub(crate) table: Vec<u32>,
     pub(crate) shift: u32,
-    /// For each identity of a variable, where this same array has its first occurrence; then the end of the last
-    /// one's; then the occurrences, in order; and then where each node's subterm ends. It is empty if no rule asks.
+    /// For each identity of a variable, where this same array has its first occurrence; then the
+    /// end of the last one's; then the occurrences, in order; and then where each node's subterm
+    /// ends. It is empty if no rule asks.
     pub(crate) occurrences: Vec<u32>,
 }
 
@@ -30,7 +31,8 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
     set(Attribute::Constant, ConstantId::NONE.0);
     set(Attribute::Parent, term[id].parent.0);
-    // A node that lacks a part is its own, so that no order of tests can lead compiled code off the term.
+    // A node that lacks a part is its own, so that no order of tests can lead compiled code off the
+    // term.
     set(Attribute::Child, id.child().0.min(term[id].end.0 - 1));
     set(Attribute::Argument, id.0);
     let kind = match term[id].kind {
@@ -72,8 +74,8 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
     attributes
 }
 
-/// The row of a constant that a rule names, and has not found in the term. Its class is no occurrence's, so it
-/// never stands as a term. Code that a rule has made stems from such a row.
+/// The row of a constant that a rule names, and has not found in the term. Its class is no
+/// occurrence's, so it never stands as a term. Code that a rule has made stems from such a row.
 fn stand_in(constant: ConstantId) -> Row {
     let mut attributes = [0; 16];
     attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();

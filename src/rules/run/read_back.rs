@@ -1,8 +1,10 @@
-//! Reads the result of a weak environment machine back as a term, with each variable replaced by what it stands for.
+//! Reads the result of a weak environment machine back as a term, with each variable replaced by
+//! what it stands for.
 //!
-//! A rule file does not say which of its values are closures, so they are known by their form. A *closure* is a
-//! constructor with a term, and a list after it. That list must have an entry for each binder around the term, or else
-//! entries that each name their variable. With `code`, variables are looked up in the stores of the state.
+//! A rule file does not say which of its values are closures, so they are known by their form. A
+//! *closure* is a constructor with a term, and a list after it. That list must have an entry for
+//! each binder around the term, or else entries that each name their variable. With `code`,
+//! variables are looked up in the stores of the state.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -28,7 +30,8 @@ enum Task {
     /// A value that holds a closure, a number or some code.
     Value(Value),
     Code(Address),
-    /// The end of an abstraction of code, with the depth of any outer one that binds the same variable.
+    /// The end of an abstraction of code, with the depth of any outer one that binds the same
+    /// variable.
     Unbind {
         identity: i64,
         outer: Option<u32>,
@@ -127,7 +130,8 @@ impl Reader<'_> {
             .filter(|_| rest.count() == term[binder].depth as usize)
     }
 
-    /// The number or the code that a value comes down to, if each constructor on the way has one field.
+    /// The number or the code that a value comes down to, if each constructor on the way has one
+    /// field.
     fn lone_field(self, mut value: Value) -> Value {
         for _ in 0..MAX_DEPTH {
             let Ok([only]) = <[Value; 1]>::try_from(self.fields(&value)) else {

@@ -41,7 +41,8 @@ impl Reader<'_> {
         }
     }
 
-    /// The name of a value that is a variable or a constant. A renamed variable has a number behind it.
+    /// The name of a value that is a variable or a constant. A renamed variable has a number behind
+    /// it.
     pub(crate) fn variable_name(self, value: i64) -> String {
         let has_code = self.rules.machine.grammar.code.is_some();
         let origin = if has_code {
@@ -67,7 +68,8 @@ impl Reader<'_> {
         }
     }
 
-    /// The node of the term that the first code in a value stems from. Only the first entry of a list counts.
+    /// The node of the term that the first code in a value stems from. Only the first entry of a
+    /// list counts.
     pub(super) fn first_origin(self, value: &Value, depth: usize) -> Option<NodeId> {
         let fields = match self.rules.machine.grammar[value.sort].kind {
             Kind::Term => {
@@ -103,7 +105,8 @@ impl Reader<'_> {
             .collect()
     }
 
-    /// The key and the value of each entry of a store, by falling key. So the newest variables come first.
+    /// The key and the value of each entry of a store, by falling key. So the newest variables come
+    /// first.
     pub(super) fn entries(self, store: &Value, most: usize) -> Vec<[Value; 2]> {
         let mut entries = self.entry_records(store);
         entries.sort_unstable_by_key(|entry| {

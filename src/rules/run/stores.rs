@@ -11,7 +11,8 @@ pub(crate) const SCRAMBLE: i64 = 0x2545_F491_4F6C_DD1D;
 
 const FIRST_BITS: i64 = 4;
 
-/// What compiled code reads of a table: where its buckets are, the logarithm of their number, and its entries.
+/// What compiled code reads of a table: where its buckets are, the logarithm of their number, and
+/// its entries.
 pub(crate) type Header = [i64; 3];
 pub(crate) const BUCKETS: usize = 0;
 pub(crate) const BITS: usize = 1;
@@ -41,7 +42,8 @@ impl Tables {
             .sum()
     }
 
-    /// Keys that follow each other get buckets that do, and so are found in the cache. Their higher bits scatter them.
+    /// Keys that follow each other get buckets that do, and so are found in the cache. Their higher
+    /// bits scatter them.
     fn bucket(&self, store: usize, key: i64) -> usize {
         let bits = self.headers[store][BITS];
         let scattered = (key as u64 >> bits).wrapping_mul(SCRAMBLE as u64) >> 32;
@@ -161,7 +163,8 @@ impl Records<'_> {
         }
     }
 
-    /// Replaces the address of each entry of each store by what `update` gives for it. The records have not moved yet.
+    /// Replaces the address of each entry of each store by what `update` gives for it. The records
+    /// have not moved yet.
     pub(super) fn update_entries(
         &mut self,
         mut update: impl FnMut(&mut Self, Address, SortId) -> Address,

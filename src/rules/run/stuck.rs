@@ -46,7 +46,8 @@ impl Interpreter<'_> {
         Some(format!("{misfit}{cause}"))
     }
 
-    /// What has gone wrong, if anything has, and in which state. The counts must include compiled code's.
+    /// What has gone wrong, if anything has, and in which state. The counts must include compiled
+    /// code's.
     pub(crate) fn fault(&self) -> Option<String> {
         let Some(End::Failed(Failure { what, details })) = &self.end else {
             return None;

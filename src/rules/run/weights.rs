@@ -1,4 +1,5 @@
-//! With `space unshared`, each record knows its *weight*: what it would cost with a copy of all that it reaches.
+//! With `space unshared`, each record knows its *weight*: what it would cost with a copy of all
+//! that it reaches.
 
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;

@@ -99,7 +99,8 @@ impl Reader {
         Ok((!is_listed || self.lexer.eat(Token::Punctuation(')'))).then_some(names))
     }
 
-    /// Whether the first name of a header is the keyword of some language, which the file does not use as a name.
+    /// Whether the first name of a header is the keyword of some language, which the file does not
+    /// use as a name.
     fn starts_with_keyword(&mut self, names: &[Symbol]) -> bool {
         let word = names[0];
         let is_known = self.abbreviations.contains_key(&word) || self.awaited.contains_key(&word);
@@ -199,7 +200,8 @@ impl Reader {
         })
     }
 
-    /// Takes the definitions of a file, unless that was done before. A failure is a cause, or a fault within the file.
+    /// Takes the definitions of a file, unless that was done before. A failure is a cause, or a
+    /// fault within the file.
     pub(super) fn import(&mut self, path: &Path) -> Result<(), Result<String, ReadError>> {
         let files = || self.chain.iter().filter_map(Home::file);
         let chain = files()

@@ -82,7 +82,8 @@ enum Task {
     },
     /// This many copies of a context, one within the other.
     Iterate(Iteration),
-    /// Goes back from the hole of a context to its copy. The inner copies have overwritten the depths of its binders.
+    /// Goes back from the hole of a context to its copy. The inner copies have overwritten the
+    /// depths of its binders.
     Resume {
         context: Rc<Context>,
         depths: Vec<u32>,
@@ -98,7 +99,8 @@ struct Iteration {
     base: AstId,
 }
 
-/// For the binder of each context that is being expanded, what its hole gets, until that has been put there.
+/// For the binder of each context that is being expanded, what its hole gets, until that has been
+/// put there.
 type Holes = FxHashMap<AstId, Option<Iteration>>;
 
 pub(super) struct Expander<'a> {
@@ -167,8 +169,8 @@ impl Expander<'_> {
         }
     }
 
-    /// What a node adds by itself, and its subterms with how often each is copied. A number that cannot
-    /// be computed is reported only when it is expanded.
+    /// What a node adds by itself, and its subterms with how often each is copied. A number that
+    /// cannot be computed is reported only when it is expanded.
     fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
         let none = (id, 0);
         let fix = |recursive| if recursive { 2 + FIX.len() as u64 } else { 0 };

@@ -4,7 +4,8 @@ use super::lexer::{Lexer, SEARCHED};
 use super::names::{OTHER_WORDS, VALUE_WORDS, is_keyword};
 use super::token::{Symbol, Token};
 
-/// The names of `f x y =`, `f(x, y) =`, `(f x y) =` or `def f(x, y): return`, and how many tokens that is.
+/// The names of `f x y =`, `f(x, y) =`, `(f x y) =` or `def f(x, y): return`, and how many tokens
+/// that is.
 pub(super) struct Header {
     pub(super) names: Vec<Symbol>,
     pub(super) length: usize,
@@ -55,8 +56,9 @@ pub(super) fn is_at_definition(lexer: &mut Lexer) -> bool {
     }
 }
 
-/// Whether the first of several names, whose header was just read, can be a keyword. In Haskell's `const x y = x` and in
-/// `const x = \y.x` it cannot: a value has no parameters, and a value of one letter does not name itself.
+/// Whether the first of several names, whose header was just read, can be a keyword. In Haskell's
+/// `const x y = x` and in `const x = \y.x` it cannot: a value has no parameters, and a value of one
+/// letter does not name itself.
 pub(super) fn may_lead(lexer: &mut Lexer, names: &[Symbol]) -> bool {
     let (word, next) = (lexer.text(names[0]), names[1]);
     if !VALUE_WORDS.contains(&word) || names.len() > 2 {

@@ -1,5 +1,5 @@
-//! The spellings of LaTeX. A backslash is a λ in the plain notation, so they apply only where a line
-//! shows that it is LaTeX.
+//! The spellings of LaTeX. A backslash is a λ in the plain notation, so they apply only where a
+//! line shows that it is LaTeX.
 
 use super::Dialect;
 use super::names::{is_word_char, letter_length, name_length, word_length};
@@ -74,7 +74,8 @@ const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιio
 
 #[derive(Default)]
 pub(super) struct Mode {
-    /// Whether the text so far has had a mark of LaTeX, and whether this line has one or has a `\lambda x.`.
+    /// Whether the text so far has had a mark of LaTeX, and whether this line has one or has a
+    /// `\lambda x.`.
     is_sure: bool,
     is_on_line: bool,
     /// Whether the line has a `\)`, and so a `\(` on it is no abstraction.
@@ -97,7 +98,8 @@ fn command(text: &str) -> &str {
         .unwrap_or(text.len())]
 }
 
-/// The length of a sign that defines, if the text starts with one. `\equiv x.t` is a plain abstraction.
+/// The length of a sign that defines, if the text starts with one. `\equiv x.t` is a plain
+/// abstraction.
 fn definer(text: &str) -> Option<usize> {
     let is_whole = |sign: &str| sign.ends_with('}') || command(&text[1..]).len() + 1 == sign.len();
     DEFINERS
@@ -106,7 +108,8 @@ fn definer(text: &str) -> Option<usize> {
         .map(|sign| sign.len())
 }
 
-/// The text in the braces that follow, if it has no others and no command, and the length up to their end.
+/// The text in the braces that follow, if it has no others and no command, and the length up to
+/// their end.
 fn group(text: &str) -> Option<(&str, usize)> {
     let open = text.trim_start().strip_prefix('{')?;
     let inner = &open[..open.find(['}', '{', '\\'])?];

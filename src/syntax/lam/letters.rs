@@ -4,7 +4,8 @@ use rustc_hash::FxHashSet;
 
 use super::names::{is_keyword, is_word_char, letter_length, word_length};
 
-/// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than this.
+/// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than
+/// this.
 const LONGEST_PREFIX: usize = 32;
 
 /// The words of more than one letter that are one name.
@@ -25,7 +26,8 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 impl Words {
-    /// Whether a word is a letter with its parameters, as in `Kxy = x`: the body then uses one of them freely.
+    /// Whether a word is a letter with its parameters, as in `Kxy = x`: the body then uses one of
+    /// them freely.
     fn has_parameters(&self, word: &str, body: &str) -> bool {
         let binders: Vec<_> = body
             .split(['λ', '\\'])
@@ -87,7 +89,8 @@ impl Words {
         }
     }
 
-    /// The length of the first name of a text. A binder is a letter, unless it is a whole word that is defined.
+    /// The length of the first name of a text. A binder is a letter, unless it is a whole word that
+    /// is defined.
     pub(super) fn name_length(&self, text: &str, is_binder: bool) -> usize {
         if self.0.is_empty() || !text.starts_with(is_word_char) {
             return letter_length(text);

@@ -12,7 +12,8 @@ use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
-/// This many tokens are searched for a use of a keyword, or for an index 0, which shows that indices count from there.
+/// This many tokens are searched for a use of a keyword, or for an index 0, which shows that
+/// indices count from there.
 pub(super) const SEARCHED: usize = 1 << 20;
 
 /// One file, as far as it has been read.
@@ -25,7 +26,8 @@ pub(super) struct Text {
     /// How much of the last kept line is read, and what leads its next token.
     byte: usize,
     lead: Lead,
-    /// How far the first line with a token is indented, or 0 once one is not. Lines at this margin start terms.
+    /// How far the first line with a token is indented, or 0 once one is not. Lines at this margin
+    /// start terms.
     margin: Option<usize>,
     /// Whether a row of LaTeX has ended since the last token.
     is_new_row: bool,
@@ -41,7 +43,8 @@ pub(super) struct Text {
     runs: [(usize, usize); 2],
     lets: (usize, FxHashSet<usize>),
     first_index: Option<u32>,
-    /// The keywords of other languages that have been searched for, and whether each is used as a name.
+    /// The keywords of other languages that have been searched for, and whether each is used as a
+    /// name.
     pub(super) keywords: FxHashMap<Symbol, bool>,
 }
 
@@ -171,7 +174,8 @@ impl Lexer {
         self.peek(0).0 == Some(token) && self.next().is_ok()
     }
 
-    /// How many names follow `skip` tokens on their line, with any commas among them if those count.
+    /// How many names follow `skip` tokens on their line, with any commas among them if those
+    /// count.
     pub(super) fn names(&mut self, skip: usize, commas: bool) -> usize {
         let start = self.source.taken + skip;
         let known = self.source.runs[usize::from(commas)];

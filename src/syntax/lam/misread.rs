@@ -1,4 +1,5 @@
-//! Refuses a definition in a notation that is not read, which would else pass for something that its author did not mean.
+//! Refuses a definition in a notation that is not read, which would else pass for something that
+//! its author did not mean.
 
 use cranelift_entity::EntityRef;
 
@@ -10,7 +11,8 @@ use crate::syntax::ReadError;
 
 const AS_IT_STANDS: &str = "pass --long-names to read it as it stands";
 
-/// A definition such as `opaque keep = …`, whose name may be a keyword and whose unused parameter the real name.
+/// A definition such as `opaque keep = …`, whose name may be a keyword and whose unused parameter
+/// the real name.
 pub(super) struct Doubt {
     name: Symbol,
     term: AstId,
@@ -93,7 +95,8 @@ impl Reader {
             );
             return Err(self.lexer.error(place, cause));
         }
-        // A library has definitions that nothing uses, and one letter is far more likely a parameter there.
+        // A library has definitions that nothing uses, and one letter is far more likely a
+        // parameter there.
         let import = self.chain[1..].last().and_then(Home::file);
         let is_suspect = |&unused: &Symbol| import.is_none() || text(unused).chars().count() > 1;
         let unused = (0..count)
@@ -139,7 +142,8 @@ impl Reader {
         self.doubts.retain(|doubt| !used.contains(&doubt.term));
     }
 
-    /// Refuses a doubtful definition, if the term that has just been read or another definition has its parameter free.
+    /// Refuses a doubtful definition, if the term that has just been read or another definition has
+    /// its parameter free.
     pub(super) fn settle_doubts(&mut self) -> Result<(), ReadError> {
         self.note_uses(self.kept);
         if self.doubts.is_empty() {

@@ -51,7 +51,8 @@ pub(crate) struct Dialect {
     pub(crate) is_outlined: bool,
     /// Whether a file of bits has one term, so that further bits are its input.
     pub(crate) is_program: bool,
-    /// The most bytes for a term, if they count towards a limit. A few characters can stand for millions of nodes.
+    /// The most bytes for a term, if they count towards a limit. A few characters can stand for
+    /// millions of nodes.
     pub(crate) memory: Option<u64>,
 }
 
@@ -133,7 +134,8 @@ pub(crate) struct Reader {
     current: Option<Written>,
     member: usize,
     ordinal: u64,
-    /// Set by a fault in a definition or a directive, which would change the meaning of all that follows.
+    /// Set by a fault in a definition or a directive, which would change the meaning of all that
+    /// follows.
     stopped: bool,
 }
 

@@ -2,7 +2,8 @@
 
 use unicode_normalization::char::is_combining_mark;
 
-/// Words that start a definition elsewhere. Those of the first kind define only values, with no parameters.
+/// Words that start a definition elsewhere. Those of the first kind define only values, with no
+/// parameters.
 pub(super) const VALUE_WORDS: [&str; 3] = ["const", "val", "var"];
 pub(super) const OTHER_WORDS: [&str; 16] = [
     "def",

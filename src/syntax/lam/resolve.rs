@@ -34,7 +34,8 @@ struct Resolver<'a> {
     visible: FxHashMap<Symbol, AstId>,
     /// How often each letter is in the name of an abstraction in scope. Only open terms need it.
     letters: Option<FxHashMap<&'a str, u32>>,
-    /// The free names that would be bound if each letter were a name, and whether there is any other.
+    /// The free names that would be bound if each letter were a name, and whether there is any
+    /// other.
     splitting: IndexMap<Symbol, Place, FxBuildHasher>,
     is_open_anyway: bool,
     free: FxHashSet<Symbol>,
@@ -225,8 +226,9 @@ impl<'a> Resolver<'a> {
         Ok(Ast::Name(name, place))
     }
 
-    /// The letters of the binders under `root`, but for those that are clearly words. A word is applied by its whole
-    /// name, and either repeats a letter, as `callcc` does, or stands in a term that letters would not close.
+    /// The letters of the binders under `root`, but for those that are clearly words. A word is
+    /// applied by its whole name, and either repeats a letter, as `callcc` does, or stands in a
+    /// term that letters would not close.
     fn binding_letters(&self, tree: &Tree, root: AstId) -> FxHashSet<&'a str> {
         let mut binders = Vec::new();
         let mut applied = FxHashSet::default();

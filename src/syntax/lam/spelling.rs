@@ -94,7 +94,8 @@ impl Notation {
         self.is_lisp && self.depth == 0
     }
 
-    /// The first piece of `text`, which starts with no space. `is_first` says that it starts its line.
+    /// The first piece of `text`, which starts with no space. `is_first` says that it starts its
+    /// line.
     // It has one caller, which runs it for each token.
     #[inline(always)]
     pub(super) fn piece(
@@ -142,7 +143,8 @@ impl Notation {
                 .find(|c: char| c.is_whitespace() || "()[];".contains(c))
                 .unwrap_or(text.len())]
         }
-        // Early Lisp has its keywords in capitals. Elsewhere those are names, and then they have been met before.
+        // Early Lisp has its keywords in capitals. Elsewhere those are names, and then they have
+        // been met before.
         let lowered = |word| match word {
             _ if symbols.has(word) => word,
             "LAMBDA" => "lambda",
@@ -312,7 +314,8 @@ impl Notation {
             }
             _ => name_length(text),
         };
-        // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a line starts with one.
+        // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a
+        // line starts with one.
         match &text[..length] {
             "let" => (Token::Let, length),
             "in" => (Token::In, length),

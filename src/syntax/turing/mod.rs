@@ -143,7 +143,8 @@ struct Line {
     text: String,
 }
 
-/// The machines of a `.tm` file: on each line a table, an input word if any, and `=> symbol` if any.
+/// The machines of a `.tm` file: on each line a table, an input word if any, and `=> symbol` if
+/// any.
 pub(crate) struct Reader {
     lines: Lines,
     parameters: Parameters,

@@ -57,7 +57,8 @@ pub(super) fn written(line: &str) -> Written {
     }
 }
 
-/// States are parted by `_`, `|` or the widest gaps. With one gap between all transitions, the symbols tell.
+/// States are parted by `_`, `|` or the widest gaps. With one gap between all transitions, the
+/// symbols tell.
 fn standard(text: &str) -> String {
     let cells = |row: &str| {
         row.split_whitespace()

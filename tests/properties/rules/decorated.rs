@@ -1,5 +1,6 @@
-//! Writes a random rule file that runs for long: a real machine with fused rules, rules that look deep into its lists,
-//! and further fields that random rules work on. Those fields have stacks, lists of lists and locations.
+//! Writes a random rule file that runs for long: a real machine with fused rules, rules that look
+//! deep into its lists, and further fields that random rules work on. Those fields have stacks,
+//! lists of lists and locations.
 
 use super::random::{Definition, HELPERS, OWN, Sort, Writer};
 
@@ -10,7 +11,8 @@ struct Skeleton {
     rules: &'static [&'static str],
     /// Rules that each do the work of two or three. They come first, and any may be left out.
     fused: &'static [&'static str],
-    /// For each list, patterns of its entries. `#` stands for a number that makes a metavariable new.
+    /// For each list, patterns of its entries. `#` stands for a number that makes a metavariable
+    /// new.
     entries: &'static [(&'static str, &'static [&'static str])],
 }
 
@@ -64,7 +66,8 @@ const SKELETONS: &[Skeleton] = &[
         ],
         entries: &[("env", &["loc#"]), ("stk", &["frm#", "arg(t#, env#)", "update(loc#)"])],
     },
-    // Each location that has been updated points to itself, so this one loses a cycle whenever it drops one.
+    // Each location that has been updated points to itself, so this one loses a cycle whenever it
+    // drops one.
     Skeleton {
         grammar: "thk ::= clo(t, env) | val(t, env, loc) | busy\nloc ::= ref thk\nenv ::= [loc]\n\
             frm ::= arg(t, env) | update(loc)\nstk ::= [frm]\nstate ::= (t, env, stk%)\ncells loc, env, stk\n\
@@ -127,7 +130,8 @@ const SKELETONS: &[Skeleton] = &[
     },
 ];
 
-/// The sorts that rules may use freely. The next two are lists that each rule passes on once, so that they can be stacks.
+/// The sorts that rules may use freely. The next two are lists that each rule passes on once, so
+/// that they can be stacks.
 const FREE_SORTS: usize = 3;
 
 /// How a rule takes one field apart, and what it puts back.
@@ -172,7 +176,8 @@ impl Writer {
         }
     }
 
-    /// The rule with its lists seen deeper, and with the further fields changed at random. It need not fit.
+    /// The rule with its lists seen deeper, and with the further fields changed at random. It need
+    /// not fit.
     fn variant(&mut self, skeleton: &Skeleton, rule: &str, fields: &[Sort]) -> String {
         let mut rule = rule.to_owned();
         for (list, entries) in skeleton.entries {

@@ -1,4 +1,5 @@
-//! Rule files mean what the manual says, whatever is in them. The tests and the fuzzer share these checks.
+//! Rule files mean what the manual says, whatever is in them. The tests and the fuzzer share these
+//! checks.
 
 mod decorated;
 mod random;
@@ -14,8 +15,8 @@ use crate::engine::{Backend, Budget, Count, Limit, Policy, Run};
 use crate::term::Term;
 use reference::{Abort, Event, Reference};
 
-/// Panics unless each state of a run has the rule, the space and the result that the reference gives. Says how many
-/// steps were compared.
+/// Panics unless each state of a run has the rule, the space and the result that the reference
+/// gives. Says how many steps were compared.
 fn follows_the_reference(rules: &RuleFile, term: &Term, steps: u64) -> u64 {
     // The reference recurses on the length of a list.
     let thread = std::thread::Builder::new().stack_size(256 << 20);
@@ -157,13 +158,14 @@ const LASTING: [&str; 4] = [
     r"#40 (\n f x.n (\g h.h (g f)) (\u.x) (\u.u)) #45 (\x.x) (\x.x)",
 ];
 
-/// Panics unless the decorated machine of a seed follows the reference, and then gives the same figures on all engines
-/// for thousands of steps. Says whether its code had traces and guesses.
+/// Panics unless the decorated machine of a seed follows the reference, and then gives the same
+/// figures on all engines for thousands of steps. Says whether its code had traces and guesses.
 pub fn decorated_rules_hold(seed: u64, is_native: bool) -> bool {
     let rules = with_analyses(&decorated::rule_file(seed), seed >> 2);
     let term = LASTING[seed as usize % LASTING.len()].parse().unwrap();
     follows_the_reference(&rules, &term, 40);
-    // Its further fields may grow fast. The engines meet a limit on memory at different steps, so they must stop before.
+    // Its further fields may grow fast. The engines meet a limit on memory at different steps, so
+    // they must stop before.
     let mut budget = Budget::new(Duration::MAX, 1 << 18);
     let mut run = Runner::on(
         Backend::Interpreted,
@@ -215,7 +217,8 @@ fn with_analyses(text: &str, choice: u64) -> RuleFile {
     rules
 }
 
-/// All that is exact of a run that pauses on its way, and of a second one with the code that the first has settled on.
+/// All that is exact of a run that pauses on its way, and of a second one with the code that the
+/// first has settled on.
 fn observed(
     rules: &RuleFile,
     term: &Term,
@@ -272,7 +275,8 @@ fn has_numbers(rules: &RuleFile) -> bool {
     })
 }
 
-/// Panics unless compiled code gives what the interpreter does. The rules must get through so many steps.
+/// Panics unless compiled code gives what the interpreter does. The rules must get through so many
+/// steps.
 fn engines_agree(rules: &RuleFile, term: &Term, steps: u64, backend: Backend) {
     if steps == 0 {
         return;
@@ -288,8 +292,8 @@ fn engines_agree(rules: &RuleFile, term: &Term, steps: u64, backend: Backend) {
     }
 }
 
-/// Panics if reading any bytes does, or if a file that passes does not print, read back and run within its limits.
-/// Says whether it passed.
+/// Panics if reading any bytes does, or if a file that passes does not print, read back and run
+/// within its limits. Says whether it passed.
 pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
     let rules = match RuleFile::read(bytes) {
         Ok(rules) => rules,
@@ -413,7 +417,8 @@ mod tests {
         );
     }
 
-    /// The first two lose a cycle in each turn on the lazy machine. The last overflows after many products.
+    /// The first two lose a cycle in each turn on the lazy machine. The last overflows after many
+    /// products.
     #[test]
     fn the_machines_for_pcf_follow_the_reference_on_all_engines() {
         let terms = [

@@ -415,7 +415,8 @@ impl Writer {
             ),
             _ => {
                 let sort = OWN[self.below(self.usable)];
-                // The metavariable tells the sort of the value, unless the value tells another by itself.
+                // The metavariable tells the sort of the value, unless the value tells another by
+                // itself.
                 let (value, name) = (self.value(sort, 2), self.bind(sort));
                 let before = self.bound.len();
                 let pattern = self.pattern(sort, 1);

@@ -1,7 +1,7 @@
 //! Emits the code that makes the real state that of a trace.
 //!
-//! An expression reads the state as it was. So the stores that overwrite nothing come first, then all other loads, then
-//! the rest of the stores, and last the effects on counts and peaks.
+//! An expression reads the state as it was. So the stores that overwrite nothing come first, then
+//! all other loads, then the rest of the stores, and last the effects on counts and peaks.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use goibench_jit::{Address, BinOp, Cond, Operand, Width};
@@ -47,7 +47,8 @@ struct Writer<'a, 'b> {
     overwrites: Vec<Overwrite>,
 }
 
-/// Gives the place at which the trace ends. If a free list is too short, the code takes its side exit with nothing written.
+/// Gives the place at which the trace ends. If a free list is too short, the code takes its side
+/// exit with nothing written.
 pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
@@ -122,9 +123,9 @@ impl Writer<'_, '_> {
             .map_or(expr, |freed| freed.record)
     }
 
-    /// The value of an expression. This may allocate: a new record is taken off its free list when its address is first
-    /// asked for. So it must not be called once [`Self::free_the_rest`] has fixed the lists' heads, unless each new
-    /// record has its address by then.
+    /// The value of an expression. This may allocate: a new record is taken off its free list when
+    /// its address is first asked for. So it must not be called once [`Self::free_the_rest`] has
+    /// fixed the lists' heads, unless each new record has its address by then.
     fn value(&mut self, expr: Expr) -> Operand {
         let expr = self.placed(expr);
         if let (Some(made), None) = (self.values.exprs.as_made(expr), self.values.known(expr)) {
@@ -167,7 +168,8 @@ impl Writer<'_, '_> {
         record
     }
 
-    /// Gives each new record its address before anything is written, as a free list may be too short.
+    /// Gives each new record its address before anything is written, as a free list may be too
+    /// short.
     fn allocate_all(&mut self, live: &[MadeId], Refill { end, .. }: Refill) {
         let lists = &self.emitter.layout.records.free_lists;
         let mut new: Vec<_> = live
@@ -205,7 +207,8 @@ impl Writer<'_, '_> {
         freed.known.is_some_and(is_known) || self.has(self.location(freed.record, field), value)
     }
 
-    /// Puts a new record in the place of the freed one of its sort that it is most like, if there is any.
+    /// Puts a new record in the place of the freed one of its sort that it is most like, if there
+    /// is any.
     fn reuse(&mut self, made: MadeId) {
         let likeness = |&at: &usize| {
             let fields = self.records.fields(made).iter();
@@ -327,7 +330,8 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// Raises a peak to what the trace has `reached` above the size, and then adds its `growth` to the size.
+    /// Raises a peak to what the trace has `reached` above the size, and then adds its `growth` to
+    /// the size.
     fn gauge(&mut self, gauge: Option<Gauge>, reached: Option<i64>, growth: i64) {
         let emitter = &mut *self.emitter;
         match (gauge, reached) {

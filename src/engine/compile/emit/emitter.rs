@@ -1,4 +1,5 @@
-//! A function that takes a machine's state: the frame, the heap, and the slots that are passed in registers.
+//! A function that takes a machine's state: the frame, the heap, and the slots that are passed in
+//! registers.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
@@ -42,8 +43,8 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Goes on in a block that takes the passed slots, to which [`Self::repeat`] may go back. A loop that `walks` along a
-    /// list also keeps how far its last step went.
+    /// Goes on in a block that takes the passed slots, to which [`Self::repeat`] may go back. A
+    /// loop that `walks` along a list also keeps how far its last step went.
     pub(super) fn begin_loop(&mut self, walks: bool) -> Label {
         let label = self.function.label(self.now.len() + usize::from(walks));
         self.stride = walks.then_some(ZERO);
@@ -59,8 +60,9 @@ impl<'a> Emitter<'a> {
         self.function.jump(label, &args);
     }
 
-    /// The same after a step that has loaded a pointer into a passed slot. Records that were made in turn often lie
-    /// evenly apart. If this one does, the loop goes on with the sum that equals it, and so need not wait for the load.
+    /// The same after a step that has loaded a pointer into a passed slot. Records that were made
+    /// in turn often lie evenly apart. If this one does, the loop goes on with the sum that equals
+    /// it, and so need not wait for the load.
     pub(super) fn repeat_walk(&mut self, label: Label, pointer: SlotId) {
         let Some((register, stride)) = self.register(pointer).zip(self.stride) else {
             return self.repeat(label);
@@ -154,7 +156,8 @@ impl<'a> Emitter<'a> {
         self.function.tail_call(callee, &args);
     }
 
-    /// Hands the state to the code that the frame has for a place. The frame must have that place too.
+    /// Hands the state to the code that the frame has for a place. The frame must have that place
+    /// too.
     pub(crate) fn go_to(&mut self, place: Operand) {
         let code = self.layout.code_for(&mut self.function, self.frame, place);
         self.tail_call(code);

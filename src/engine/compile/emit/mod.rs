@@ -1,7 +1,7 @@
 //! Turns a plan into functions that hand the state to each other by tail calls.
 //!
-//! Each tree is a function of its own. So compiling takes time linear in their number, and a trace that is
-//! short of registers does not drive the state out of them for all others.
+//! Each tree is a function of its own. So compiling takes time linear in their number, and a trace
+//! that is short of registers does not drive the state out of them for all others.
 
 mod commit;
 mod emitter;
@@ -36,7 +36,8 @@ pub(crate) struct Emitted<T> {
     pub(super) commits: Vec<Counter<T>>,
     /// If it adds to the code that there is, how many commits that has.
     pub(super) after: Option<usize>,
-    /// The first place whose tree makes a load ahead of the guard that it needs. Such code must not run.
+    /// The first place whose tree makes a load ahead of the guard that it needs. Such code must not
+    /// run.
     pub(super) unguarded: Option<Pc>,
 }
 

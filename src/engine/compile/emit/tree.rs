@@ -1,7 +1,7 @@
 //! Turns one tree of a plan into tests and commits.
 //!
-//! Nothing is written until a trace commits. So a test that fails deep in a tree has nothing to undo:
-//! it falls back on the tree's base, and the base on whatever takes one step at a time.
+//! Nothing is written until a trace commits. So a test that fails deep in a tree has nothing to
+//! undo: it falls back on the tree's base, and the base on whatever takes one step at a time.
 
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
 use rustc_hash::FxHashMap;
@@ -126,7 +126,8 @@ impl<T: Tracer> Tree<'_, '_, T> {
         }
     }
 
-    /// The strongest test of the same word that must pass further down, before anything is committed.
+    /// The strongest test of the same word that must pass further down, before anything is
+    /// committed.
     fn strengthened(&self, mut index: NodeIndex, mut guard: Guard) -> Guard {
         let plan = self.batch.plan;
         while let (&[only], false) = (&plan[index].children[..], plan.commits_at(index)) {

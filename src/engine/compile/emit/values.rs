@@ -51,9 +51,10 @@ impl Values {
         self.trail.push(expr);
     }
 
-    /// The value of an expression, with instructions for the parts that are not known yet. It allocates nothing, so a
-    /// new record must have been [defined](Self::define) before. It reads the state as it is, so it must be asked for before that is overwritten.
-    /// The recursion is as deep as a trace has followed pointers.
+    /// The value of an expression, with instructions for the parts that are not known yet. It
+    /// allocates nothing, so a new record must have been [defined](Self::define) before. It reads
+    /// the state as it is, so it must be asked for before that is overwritten. The recursion is as
+    /// deep as a trace has followed pointers.
     pub(super) fn get(&mut self, expr: Expr, emitter: &mut Emitter) -> Operand {
         if let Some(value) = self.known(expr) {
             return value;

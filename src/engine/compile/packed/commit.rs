@@ -10,7 +10,8 @@ use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next, Store};
 use crate::engine::storage::{Field, Register};
 
 impl PackedTrace {
-    /// What must be written. The top of the stack is an address in bytes, and the fuel also pays for each link of a chain.
+    /// What must be written. The top of the stack is an address in bytes, and the fuel also pays
+    /// for each link of a chain.
     pub(super) fn commit(&self, exprs: &mut Exprs) -> Commit {
         let mut stores = self.appended.clone();
         stores.extend(self.stack.stores(Slot::Top.into(), exprs.constant(0)));

@@ -1,7 +1,9 @@
-//! Checks the duties of [`Packed::step`](crate::engine::Packed::step), as compiled code checks no bounds.
+//! Checks the duties of [`Packed::step`](crate::engine::Packed::step), as compiled code checks no
+//! bounds.
 //!
-//! A stack is made of *frames* of one length. The lowest, its *floor*, is always there and starts with a word that
-//! starts no other. So a frame may be popped if a test has told it from the floor, or if it is counted as an argument.
+//! A stack is made of *frames* of one length. The lowest, its *floor*, is always there and starts
+//! with a word that starts no other. So a frame may be popped if a test has told it from the floor,
+//! or if it is counted as an argument.
 
 use std::cell::RefCell;
 

@@ -16,14 +16,15 @@ pub(super) enum Slot {
     SpaceRoom,
     /// The cells that counts have freed since compiled code was entered.
     Freed,
-    /// The addresses of the heap, of the word above the stack's top, and of the output's first word ever.
+    /// The addresses of the heap, of the word above the stack's top, and of the output's first word
+    /// ever.
     Heap,
     Top,
     Output,
     /// The address of the random numbers.
     Draws,
-    /// The addresses of the runtime's functions: the one that leaves, the one that frees entries, and those that
-    /// switch from a job that goes on and from one that has ended.
+    /// The addresses of the runtime's functions: the one that leaves, the one that frees entries,
+    /// and those that switch from a job that goes on and from one that has ended.
     Fallback,
     Routine,
     Switch,
@@ -73,7 +74,8 @@ impl Slot {
         }
     }
 
-    /// The busiest slots. With the frame and the heap, they fill the registers that a call can pass.
+    /// The busiest slots. With the frame and the heap, they fill the registers that a call can
+    /// pass.
     fn passed(parts: Parts) -> [Self; 4] {
         use Register::{Above, Below, Hand, List};
         use Slot::{Fuel, Register as R, SpaceRoom, Top};

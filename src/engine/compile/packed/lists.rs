@@ -27,7 +27,8 @@ fn held(field: Field, value: Expr) -> Held {
 }
 
 impl<M: Packed> Symbolic<'_, M> {
-    /// The fields of a new entry or record that must be stored. A zero is a shortcut that is never taken.
+    /// The fields of a new entry or record that must be stored. A zero is a shortcut that is never
+    /// taken.
     pub(super) fn stored<const N: usize>(
         &self,
         words: [Expr; N],
@@ -56,7 +57,8 @@ impl<M: Packed> Symbolic<'_, M> {
         code.is_some_and(|code| self.exprs.as_constant(code.value) == Some(Pc::BOTTOM.0.into()))
     }
 
-    /// With chains, an entry's word is a list, unless the entry stands for a variable of the normal form.
+    /// With chains, an entry's word is a list, unless the entry stands for a variable of the normal
+    /// form.
     fn shows_list(&mut self, list: Expr) -> Option<Need> {
         let from = self
             .exprs
@@ -82,7 +84,8 @@ impl<M: Packed> Symbolic<'_, M> {
             } else if written.record == entry {
                 return written.value;
             }
-            // Two ways may lead to one entry, unless it is empty. The trace takes it that they do not.
+            // Two ways may lead to one entry, unless it is empty. The trace takes it that they do
+            // not.
             if !self.is_emptied(written.record) {
                 self.assume(Guard::apart(entry, written.record));
             }

@@ -1,7 +1,8 @@
 //! Runs a packed machine's `step` on symbolic words, and enters the code that this gives.
 //!
-//! A question is answered from what the trace knows. Where it does not know, a [`Script`] supplies the
-//! answer and the trace records a guard. Running `step` again with the other answer gives the other way.
+//! A question is answered from what the trace knows. Where it does not know, a [`Script`] supplies
+//! the answer and the trace records a guard. Running `step` again with the other answer gives the
+//! other way.
 
 mod commit;
 mod duties;
@@ -89,7 +90,8 @@ pub(crate) struct Context<'t> {
     real_stack: RealStack,
     /// Whether nothing has been seen of the run.
     is_blind: bool,
-    /// The machine is a value and not a type here, so that one copy of the planner serves all machines.
+    /// The machine is a value and not a type here, so that one copy of the planner serves all
+    /// machines.
     step: fn(&Self, &mut PackedTrace, &mut Script, &mut Exprs) -> Option<u8>,
 }
 
@@ -147,7 +149,8 @@ impl<'t> Context<'t> {
             pushed: (trace.stack.height() - height).max(0) as usize,
             ..growth
         };
-        // A fault in the machine, which no input can cause. The interpreter may have spoilt the state by now.
+        // A fault in the machine, which no input can cause. The interpreter may have spoilt the
+        // state by now.
         if let Err(breach) = duties.and_then(|()| real_stack.check_step(trace, growth, exprs))
             && !is_refused
         {

@@ -23,8 +23,8 @@ fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
 
-/// Keeping the state and the code private is what makes entering sound: the state changes only by the machine's
-/// own rules, and no code meets another term's state.
+/// Keeping the state and the code private is what makes entering sound: the state changes only by
+/// the machine's own rules, and no code meets another term's state.
 pub(super) struct Native<'t, M> {
     state: Memory<'t>,
     code: Installed<Tally>,
@@ -54,7 +54,8 @@ impl<'t, M: Packed> Native<'t, M> {
     ///
     /// # Safety
     ///
-    /// The frame must be as [`Self::fill_frame`] left it. The arrays and the room must be as they were then.
+    /// The frame must be as [`Self::fill_frame`] left it. The arrays and the room must be as they
+    /// were then.
     #[inline]
     unsafe fn enter(&mut self) {
         let state = &mut self.state;
@@ -62,9 +63,10 @@ impl<'t, M: Packed> Native<'t, M> {
             let top = (slots[Slot::Top.index()] - state.stack.words().as_ptr().addr() as i64) / 4;
             state.regions(slots, top as usize)
         };
-        // SAFETY: the code was compiled from this machine's rules for this term, and the frame holds a state that
-        // those rules reached. The code makes the accesses that the rules make in the interpreter, and takes at most
-        // `Fuel` transitions, for which `reserve` has sized every array. Nothing else touches the arrays meanwhile.
+        // SAFETY: the code was compiled from this machine's rules for this term, and the frame
+        // holds a state that those rules reached. The code makes the accesses that the rules make
+        // in the interpreter, and takes at most `Fuel` transitions, for which `reserve` has sized
+        // every array. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(arrays) };
         let room = self.code.frame[Slot::Fuel.index()];
         self.spent += (i64::from(self.room) - room) as u64;
@@ -113,8 +115,8 @@ impl<'t, M: Packed> Native<'t, M> {
         self.room = 0;
     }
 
-    /// Takes the first `steps` transitions, `times` times over, with `room` for more. Between them it resets only what
-    /// a rule reads. It ends in the initial state.
+    /// Takes the first `steps` transitions, `times` times over, with `room` for more. Between them
+    /// it resets only what a rule reads. It ends in the initial state.
     pub(super) fn repeat(
         &mut self,
         times: u32,
@@ -136,7 +138,8 @@ impl<'t, M: Packed> Native<'t, M> {
             self.room = room;
             if let Some(start) = &start {
                 self.code.frame[..Slot::OF_STATE].copy_from_slice(start);
-                // SAFETY: the slots are those of the initial state, to which the arrays have gone back in place.
+                // SAFETY: the slots are those of the initial state, to which the arrays have gone
+                // back in place.
                 unsafe { self.enter() };
                 if self.room <= spare {
                     continue;
@@ -221,7 +224,8 @@ impl<'t, M: Packed> Native<'t, M> {
 impl<'t, M: Packed> Engine for Native<'t, M> {
     type Tracer = Context<'t>;
 
-    /// A token's transitions are quickest and take least room. Following pointers is most of what is left of the others.
+    /// A token's transitions are quickest and take least room. Following pointers is most of what
+    /// is left of the others.
     const COSTS: Costs = Costs {
         unfused: if matches!(M::PARTS.heap, Heap::History) {
             2500

@@ -1,4 +1,5 @@
-//! The code that lets jobs take turns. It follows a commit, and does what the interpreter's `switch` does.
+//! The code that lets jobs take turns. It follows a commit, and does what the interpreter's
+//! `switch` does.
 
 use goibench_jit::{Address, BinOp, Cond, Function, Operand, Width};
 

@@ -1,4 +1,5 @@
-//! The code of a packed machine that is no tree: it leaves for the interpreter, switches jobs, and frees entries.
+//! The code of a packed machine that is no tree: it leaves for the interpreter, switches jobs, and
+//! frees entries.
 
 use goibench_jit::{Cond, Function, Operand, Width};
 

@@ -105,8 +105,8 @@ impl<M: Packed> Run for Tiered<'_, M> {
         {
             return Ok(answer);
         }
-        // Only a run that tells the copies apart can say at which of them this one ended. It takes the same steps,
-        // and gets the limits anew.
+        // Only a run that tells the copies apart can say at which of them this one ended. It takes
+        // the same steps, and gets the limits anew.
         let policy = if self.tiers.is_watched() {
             Policy::WhenHot
         } else {

@@ -68,7 +68,8 @@ impl<M: Packed> Symbolic<'_, M> {
         )
     }
 
-    /// Frees a pair, and gives its words. A test may have shown the `tag` in it, and `shown` that it is a pair at all.
+    /// Frees a pair, and gives its words. A test may have shown the `tag` in it, and `shown` that
+    /// it is a pair at all.
     fn open(&mut self, pair: Expr, tag: Option<Tag>, shown: Option<Guard>) -> [Expr; 2] {
         if let Some(made) = self.exprs.as_made(pair) {
             self.trace.records.count(pair, record(), -1, self.exprs);
@@ -146,7 +147,8 @@ impl<M: Packed> Symbolic<'_, M> {
         let tag = |pc| program.layout.tag(term, program.node(pc));
         // The constant pairs make any word of the tape safe to read a tag from.
         let first = self.exprs.load(in_heap(position, HALVES[0]), None);
-        // The test that has shown it to be a position with a log. What comes from the log needs none.
+        // The test that has shown it to be a position with a log. What comes from the log needs
+        // none.
         let mut shown =
             Some(is_position(position)).filter(|guard| self.script.guards.contains(guard));
         let only = if let [(_, only)] = uses {

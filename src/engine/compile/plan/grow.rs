@@ -24,7 +24,8 @@ struct Branch<T: Tracer> {
 }
 
 impl<T: Tracer> Plan<T> {
-    /// Makes sure of trees for the places that those lead to which are due, and then for `places`, as far as `budget` goes.
+    /// Makes sure of trees for the places that those lead to which are due, and then for `places`,
+    /// as far as `budget` goes.
     pub(crate) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
         let mut next: Vec<_> = self
             .due()
@@ -46,7 +47,8 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// Makes the tree of a place due, and gives its root. None if compiled code can do nothing there.
+    /// Makes the tree of a place due, and gives its root. None if compiled code can do nothing
+    /// there.
     pub(super) fn take_up(&mut self, place: Pc) -> Option<NodeIndex> {
         if !self.trees.contains_key(&place) {
             let tree = self.base(place).map(|root| Tree {
@@ -141,8 +143,8 @@ impl<T: Tracer> Plan<T> {
         })
     }
 
-    /// Grows a base. Each of its traces may fork `forks` more times, and the plan may grow to `most` nodes.
-    /// The recursion is as deep as a trace has forks.
+    /// Grows a base. Each of its traces may fork `forks` more times, and the plan may grow to
+    /// `most` nodes. The recursion is as deep as a trace has forks.
     fn extend(&mut self, index: NodeIndex, forks: u32, most: usize) {
         let Some(place) = self
             .body(index)
@@ -175,7 +177,8 @@ impl<T: Tracer> Plan<T> {
         self.nodes[index].children = children;
     }
 
-    /// The guess that a node goes on by a transition that the run took, if that can be compiled. It is no child yet.
+    /// The guess that a node goes on by a transition that the run took, if that can be compiled. It
+    /// is no child yet.
     pub(super) fn guess(
         &mut self,
         parent: NodeIndex,

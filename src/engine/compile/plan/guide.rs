@@ -1,4 +1,5 @@
-//! Replays samples of a run over the trees, to find the entries and the guesses that are worth their code.
+//! Replays samples of a run over the trees, to find the entries and the guesses that are worth
+//! their code.
 
 use rustc_hash::FxHashMap;
 
@@ -14,7 +15,8 @@ use crate::engine::real::Transition;
 /// The length of a longer chain varies too much to be guessed, unless it has reached the limit.
 const SHORT_CHAIN: u8 = 16;
 
-/// A guess that is right less often than once in this many tries costs the other ways more than it saves.
+/// A guess that is right less often than once in this many tries costs the other ways more than it
+/// saves.
 const RARITY: u32 = 32;
 
 /// This many replays may add guesses.
@@ -71,7 +73,8 @@ impl<T: Tracer> Plan<T> {
                 self.retain_guesses(tree.root, |plan, _, guess| plan[guess].is_compiled);
             }
         }
-        // That has moved the ends of traces again. And a guess may be rare only because it takes many turns of a loop at once. Without it, it is wanted often.
+        // That has moved the ends of traces again. And a guess may be rare only because it takes
+        // many turns of a loop at once. Without it, it is wanted often.
         let mut last = self.replay(samples, thresholds, Adding::DueGuesses);
         if last.has_guessed {
             last = self.replay(samples, thresholds, Adding::NoGuess);
@@ -83,7 +86,8 @@ impl<T: Tracer> Plan<T> {
         last.traffic
     }
 
-    /// Whether the last replay has shown a guess to be worth its code. If it is the only way on, it needs no commit more.
+    /// Whether the last replay has shown a guess to be worth its code. If it is the only way on, it
+    /// needs no commit more.
     fn is_worth(&self, parent: NodeIndex, guess: NodeIndex, threshold: u32) -> bool {
         let (tries, visits) = (self[parent].visits, self[guess].visits);
         self[guess].is_compiled
@@ -103,7 +107,8 @@ impl<T: Tracer> Plan<T> {
             .below(root)
             .filter(|&index| self[index].has_commit && self[index].visits > 0)
             .count();
-        // Each commit that is still in use must be compiled again, which costs as much as a new guess.
+        // Each commit that is still in use must be compiled again, which costs as much as a new
+        // guess.
         let cost = u64::from(threshold) * kept as u64;
         // During a run, the tree may well gain more by the next review.
         if self.is_last {
@@ -174,9 +179,9 @@ impl<T: Tracer> Plan<T> {
     }
 }
 
-/// Whether transitions begin with one that comes back to its own place again and again, as on a long list. Such a step
-/// waits for its load, which hides a commit. And a processor fetches ahead only where one instruction makes all the
-/// loads. So it is not unrolled.
+/// Whether transitions begin with one that comes back to its own place again and again, as on a
+/// long list. Such a step waits for its load, which hides a commit. And a processor fetches ahead
+/// only where one instruction makes all the loads. So it is not unrolled.
 fn is_long_walk(transitions: &[Transition]) -> bool {
     const LONG: usize = 48;
     let first = transitions[0];
@@ -203,8 +208,8 @@ struct Replay<'a, T: Tracer> {
 }
 
 impl<T: Tracer> Replay<'_, T> {
-    /// Where to start a sample. They tend to begin where the present code ends its traces, and from there
-    /// a replay may never come to entries among which the run itself goes round for good.
+    /// Where to start a sample. They tend to begin where the present code ends its traces, and from
+    /// there a replay may never come to entries among which the run itself goes round for good.
     fn start(&self, sample: &Sample, number: usize) -> usize {
         let mut places = sample
             .iter()
@@ -265,7 +270,8 @@ impl<T: Tracer> Replay<'_, T> {
             nodes[index].visits += 1;
             let steps = nodes[index].steps as usize;
             let Some(&taken) = transitions.get(steps) else {
-                // The run may end here, and a short one would then have nothing to show for its tests.
+                // The run may end here, and a short one would then have nothing to show for its
+                // tests.
                 nodes[index].ends += u32::from(transitions.len() == steps);
                 return None;
             };
@@ -294,7 +300,8 @@ impl<T: Tracer> Replay<'_, T> {
         }
     }
 
-    /// Notes that a node has no child of its own for the first of some transitions, and gives it one if that is often so.
+    /// Notes that a node has no child of its own for the first of some transitions, and gives it
+    /// one if that is often so.
     fn want(&mut self, parent: NodeIndex, transitions: &[Transition], aim: Aim) {
         let taken = transitions[0];
         let node = &mut self.plan.nodes[parent];

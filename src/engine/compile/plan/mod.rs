@@ -1,10 +1,11 @@
 //! Chooses the traces to compile.
 //!
-//! Each entry point has a tree. Its base covers the rules that were seen to fire, up to the first jump ([`grow`]).
-//! Samples of the run are then replayed over the trees, and a tree grows a guess wherever the replay often leaves it
-//! the same way ([`guide`]).
+//! Each entry point has a tree. Its base covers the rules that were seen to fire, up to the first
+//! jump ([`grow`]). Samples of the run are then replayed over the trees, and a tree grows a guess
+//! wherever the replay often leaves it the same way ([`guide`]).
 //!
-//! A run keeps its plan. So each node is worked out once, and a tree is compiled again only if it has gained enough.
+//! A run keeps its plan. So each node is worked out once, and a tree is compiled again only if it
+//! has gained enough.
 
 mod grow;
 mod guide;
@@ -29,7 +30,8 @@ const MAX_NODES: usize = 20_000;
 const MAX_SIZE: usize = 300_000;
 const MAX_BYTES: u64 = 64 << 20;
 
-/// The heat of a place is lowered to this when it is compiled. What it gains later counts the misses of its tree.
+/// The heat of a place is lowered to this when it is compiled. What it gains later counts the
+/// misses of its tree.
 const COMPILED_HEAT: u16 = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,7 +43,8 @@ pub(crate) struct Node {
     /// The way from the parent.
     way: Way,
     steps: u32,
-    /// Whether the trace ends at a known place, and whether its last step is one of many along a list.
+    /// Whether the trace ends at a known place, and whether its last step is one of many along a
+    /// list.
     has_place: bool,
     pub(super) is_walk: bool,
     /// Whether it is part of a tree's base, which is compiled whatever the samples say.
@@ -100,7 +103,8 @@ pub(crate) struct Plan<T: Tracer> {
     is_blind: bool,
     /// Whether no tree will be compiled again after those that are due.
     pub(super) is_last: bool,
-    /// The commits in all the code that has been made from it. The first code replaces that of any other plan.
+    /// The commits in all the code that has been made from it. The first code replaces that of any
+    /// other plan.
     pub(super) commits: Option<usize>,
     /// About how many instructions that code has.
     compiled_size: usize,
@@ -213,7 +217,8 @@ impl<T: Tracer> Plan<T> {
             .filter_map(|index| self.body(index).trace.place())
     }
 
-    /// An estimate in instructions: 4 for the guards of a node, and for a commit 16 and one for each step. Steps past 32 mostly cancel.
+    /// An estimate in instructions: 4 for the guards of a node, and for a commit 16 and one for
+    /// each step. Steps past 32 mostly cancel.
     fn tree_size(&self, root: NodeIndex) -> usize {
         let size = |index| {
             4 + if self.commits_at(index) {
@@ -262,7 +267,8 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// Forgets each tree whose code has had no trace so often. The interpreter has by now seen what its base lacks.
+    /// Forgets each tree whose code has had no trace so often. The interpreter has by now seen what
+    /// its base lacks.
     pub(super) fn forget_missed(&mut self, misses: u16) {
         let spots = self.tracer.spots();
         let is_missed =

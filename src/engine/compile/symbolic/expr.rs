@@ -1,4 +1,5 @@
-//! Values of the state in which a trace began, and tests of them. Equal expressions are one [`Expr`].
+//! Values of the state in which a trace began, and tests of them. Equal expressions are one
+//! [`Expr`].
 
 use cranelift_entity::{EntityRef, entity_impl};
 use goibench_jit::{BinOp, Cond, Width};
@@ -50,8 +51,9 @@ pub(crate) struct Location {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Load {
     pub(crate) from: Location,
-    /// What shows that the location is there. The emitter refuses a plan that would make the load without it, however
-    /// its guards have been merged, moved or dropped since. None if the machine's invariants are enough.
+    /// What shows that the location is there. The emitter refuses a plan that would make the load
+    /// without it, however its guards have been merged, moved or dropped since. None if the
+    /// machine's invariants are enough.
     pub(crate) needs: Option<Need>,
     /// Whether a rule may overwrite it by way of another pointer to the same record.
     pub(crate) may_change: bool,
@@ -251,10 +253,11 @@ impl Exprs {
         self.by(expr, BinOp::Add, constant.into())
     }
 
-    /// `expr op constant`. A constant that is added to a word moves outwards, so that a later test or address can fold it.
-    /// With `expr = base + k`, each rewrite assumes this:
+    /// `expr op constant`. A constant that is added to a word moves outwards, so that a later test
+    /// or address can fold it. With `expr = base + k`, each rewrite assumes this:
     ///
-    /// - `expr + c = base + (k + c)` and `expr * c = base * c + k * c` always hold, as arithmetic wraps at 64 bits.
+    /// - `expr + c = base + (k + c)` and `expr * c = base * c + k * c` always hold, as arithmetic
+    ///   wraps at 64 bits.
     /// - `expr & c = base & c` needs `c = 2ⁿ − 1`, and that `k` is a multiple of `2ⁿ`.
     /// - `expr >> n = (base >> n) + (k >> n)` needs that too, and `0 ≤ base < expr < 2⁶³`.
     ///

@@ -126,7 +126,8 @@ impl Facts {
         a.most < b.least || b.most < a.least
     }
 
-    /// The same test with no sum on its left, if that cannot wrap. Tests of one word can then imply each other.
+    /// The same test with no sum on its left, if that cannot wrap. Tests of one word can then imply
+    /// each other.
     pub(crate) fn simplified(&self, guard: Guard, exprs: &Exprs) -> Guard {
         let Sum { base, added } = exprs.split(guard.left);
         match guard.right {

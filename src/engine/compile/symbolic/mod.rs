@@ -1,8 +1,9 @@
-//! A state that is only partly known: the core that packed machines and rule files are both compiled on.
+//! A state that is only partly known: the core that packed machines and rule files are both
+//! compiled on.
 //!
-//! A trace describes each value by an [`Expr`] over the state in which it began, and writes nothing. [`Facts`] has what
-//! its tests have shown of that state, [`Stack`] and [`Records`] what it has done to it. A [`Commit`] is all that must
-//! then be written.
+//! A trace describes each value by an [`Expr`] over the state in which it began, and writes
+//! nothing. [`Facts`] has what its tests have shown of that state, [`Stack`] and [`Records`] what
+//! it has done to it. A [`Commit`] is all that must then be written.
 
 mod expr;
 mod facts;
@@ -22,7 +23,8 @@ use crate::engine::Pc;
 pub(crate) struct Store {
     pub(crate) to: Location,
     pub(crate) value: Expr,
-    /// Whether the word held anything when the trace began, which an expression may still have to read.
+    /// Whether the word held anything when the trace began, which an expression may still have to
+    /// read.
     pub(crate) overwrites: bool,
 }
 
@@ -38,7 +40,8 @@ pub(crate) struct Assignment {
 pub(crate) enum Next {
     Known(Pc),
     Computed(Expr),
-    /// In a function of the machine's runtime, whose address is in a slot, and which is given the place.
+    /// In a function of the machine's runtime, whose address is in a slot, and which is given the
+    /// place.
     Runtime {
         function: SlotId,
         place: Expr,

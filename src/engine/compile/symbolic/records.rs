@@ -1,35 +1,38 @@
 //! The heap and the meter as a trace sees them.
 //!
-//! A record that a trace makes and drops never reaches memory, and changes to one count of references cancel. To give
-//! up a reference to a real record, a *release*, may free any number of others, so a trace puts that off as long as
-//! it can.
+//! A record that a trace makes and drops never reaches memory, and changes to one count of
+//! references cancel. To give up a reference to a real record, a *release*, may free any number of
+//! others, so a trace puts that off as long as it can.
 //!
 //! # Why the peaks are exact
 //!
-//! Let s(i) be what the trace knows to have added to the state by its step i, and f(i) what the releases up to there
-//! would have freed, had each been made at once. The real size after that step is that at the start, plus s(i), less
-//! f(i). The state at the start has been metered, and s(0) is 0.
+//! Let s(i) be what the trace knows to have added to the state by its step i, and f(i) what the
+//! releases up to there would have freed, had each been made at once. The real size after that step
+//! is that at the start, plus s(i), less f(i). The state at the start has been metered, and s(0)
+//! is 0.
 //!
-//! 1. f only grows. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger than that after j, and is no
-//!    new peak. Only a step at which s is higher than ever on the trace needs to be metered.
-//! 2. At such a step, [`Records::end_step`] first makes each release that may free anything. So the meter sees the
-//!    real size there.
-//! 3. Between two groups of releases f does not change, so of the steps there only the last one of that kind counts.
-//!    It becomes one [`Effect::Meter`], before the next group.
+//! 1. f only grows. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger than
+//!    that after j, and is no new peak. Only a step at which s is higher than ever on the trace
+//!    needs to be metered.
+//! 2. At such a step, [`Records::end_step`] first makes each release that may free anything. So the
+//!    meter sees the real size there.
+//! 3. Between two groups of releases f does not change, so of the steps there only the last one of
+//!    that kind counts. It becomes one [`Effect::Meter`], before the next group.
 //!
 //! Cells and space are each argued so.
 //!
 //! # Why nothing is freed too early, or too late
 //!
-//! A real record's count in memory includes [`References::counted`] references that are now the trace's, where the trace
-//! really has [`References::held`]. As long as both are above zero, the record lives either way. It also lives if it
-//! is *anchored*: reached, by links that stay as they are, from a record that the trace still holds. Any other record
-//! whose two numbers differ is *exposed*, and its count is put right before anything is released. Two expressions may
-//! point to one record, so all counts are raised before any is lowered.
+//! A real record's count in memory includes [`References::counted`] references that are now the
+//! trace's, where the trace really has [`References::held`]. As long as both are above zero, the
+//! record lives either way. It also lives if it is *anchored*: reached, by links that stay as they
+//! are, from a record that the trace still holds. Any other record whose two numbers differ is
+//! *exposed*, and its count is put right before anything is released. Two expressions may point to
+//! one record, so all counts are raised before any is lowered.
 //!
-//! A commit stores all links before it has any effect, so a release sees a record's last contents and not those of its
-//! own time. That is the same: a record that the trace writes to later was still alive then, and the references that
-//! it held before each write have passed to the trace.
+//! A commit stores all links before it has any effect, so a release sees a record's last contents
+//! and not those of its own time. That is the same: a record that the trace writes to later was
+//! still alive then, and the references that it held before each write have passed to the trace.
 
 use std::ops::Range;
 
@@ -162,8 +165,8 @@ impl Records {
             .map(|held| held.value)
     }
 
-    /// A record with one reference, which takes over those in its fields. The caller adds its `size` to the state's,
-    /// and it is taken off again if the record dies on the trace.
+    /// A record with one reference, which takes over those in its fields. The caller adds its
+    /// `size` to the state's, and it is taken off again if the record dies on the trace.
     pub(crate) fn make(
         &mut self,
         sort: Sort,
@@ -218,8 +221,8 @@ impl Records {
         self.count_unless(record, sort, change, exprs, &mut |_, _, _| false);
     }
 
-    /// The same, but `intercept` is offered each change to a pointer that the trace has not made, and may take it.
-    /// The recursion is as deep as the trace has made records.
+    /// The same, but `intercept` is offered each change to a pointer that the trace has not made,
+    /// and may take it. The recursion is as deep as the trace has made records.
     pub(crate) fn count_unless(
         &mut self,
         record: Expr,
@@ -251,7 +254,8 @@ impl Records {
         }
     }
 
-    /// Hands one of the trace's references to the real heap. The recursion is as deep as it has made records.
+    /// Hands one of the trace's references to the real heap. The recursion is as deep as it has
+    /// made records.
     fn disown(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
         if let Some(made) = self.private(record, exprs) {
             self.made[made].has_escaped = true;
@@ -286,7 +290,8 @@ impl Records {
         }
     }
 
-    /// Takes over the reference that a record has in a field, which must then be [overwritten](Self::store).
+    /// Takes over the reference that a record has in a field, which must then be
+    /// [overwritten](Self::store).
     pub(crate) fn take(&mut self, record: Expr, held: Expr, sort: Sort, exprs: &Exprs) {
         if self.private(record, exprs).is_none() {
             self.own(held, sort, exprs);
@@ -336,7 +341,8 @@ impl Records {
         self.references.retain(|known| !needs_none(known.record));
     }
 
-    /// Frees a real record that nothing else holds. The caller takes over the references in its fields.
+    /// Frees a real record that nothing else holds. The caller takes over the references in its
+    /// fields.
     pub(crate) fn free(&mut self, freed: Freed) {
         self.ignore(|record| record == freed.record);
         self.freed.push(freed);
@@ -359,7 +365,8 @@ impl Records {
         std::iter::successors(holder(&record), holder).any(is_held)
     }
 
-    /// Makes the releases that may free a record. With `all`, brings every other count up to date too.
+    /// Makes the releases that may free a record. With `all`, brings every other count up to date
+    /// too.
     fn settle(&mut self, all: bool, exprs: &Exprs) {
         let mut adjustments = Vec::new();
         let mut releases = Vec::new();

@@ -51,7 +51,8 @@ impl Stack {
         }
     }
 
-    /// Pops down to a position. Gives the positions of the real words that this takes, whose references are now the trace's.
+    /// Pops down to a position. Gives the positions of the real words that this takes, whose
+    /// references are now the trace's.
     pub(crate) fn cut(&mut self, position: i32) -> std::ops::Range<i32> {
         let real = position.min(self.low)..self.low;
         self.pushed.truncate((position - self.low).max(0) as usize);

@@ -35,7 +35,8 @@ struct Real<'a, M, W> {
     meter: &'a mut Meter,
     fuel: i64,
     links: i64,
-    /// These hold for one transition. The optimiser knows them in each arm of the machine's `match`.
+    /// These hold for one transition. The optimiser knows them in each arm of the machine's
+    /// `match`.
     direction: Direction,
     spot: &'a Spot,
     site: Site,
@@ -88,7 +89,8 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
     #[inline(always)]
     fn run(&mut self, watcher: &mut W) -> Option<()> {
         loop {
-            // A loop for each direction branches three ways, which is cheaper than a jump through a table.
+            // A loop for each direction branches three ways, which is cheaper than a jump through a
+            // table.
             while self.direction == Direction::Down {
                 if !self.transition(Direction::Down, watcher)? {
                     return Some(());

@@ -1,7 +1,8 @@
 //! Native code for a step at any place: each operation as it stands, one after the other.
 //!
-//! It keeps its registers and its calls where the interpreter does. So wherever something rare happens, such as a
-//! full heap, it only notes the operation and returns, and the interpreter finishes the rule.
+//! It keeps its registers and its calls where the interpreter does. So wherever something rare
+//! happens, such as a full heap, it only notes the operation and returns, and the interpreter
+//! finishes the rule.
 
 mod lists;
 mod ops;
@@ -25,8 +26,8 @@ use crate::rules::code::op::{Attribute, Classes, Label, Op, Register};
 /// This many rules are told apart by tests in one function.
 const MAX_TESTS: usize = 8;
 
-/// What a function of the general code does. But for the first, each takes the frame, the heap, and the address
-/// of the registers of a call.
+/// What a function of the general code does. But for the first, each takes the frame, the heap, and
+/// the address of the registers of a call.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Piece {
     /// Takes a step from where a tree could start.
@@ -134,7 +135,8 @@ impl Writer<'_> {
             .tail_call(callee, &[self.bases.frame, self.bases.heap, call]);
     }
 
-    /// Goes to the one of some `cases` that a word is. They are sorted, and it is known to be one of them.
+    /// Goes to the one of some `cases` that a word is. They are sorted, and it is known to be one
+    /// of them.
     fn switch(&mut self, word: Operand, cases: &[(i64, Piece)], call: Operand) {
         match cases {
             [] => self.function.ret(),
@@ -160,7 +162,9 @@ impl Writer<'_> {
         self.function.require(Cond::Ne, bit, ZERO, otherwise);
     }
 
-    /// The start of a step. It leaves for the interpreter if the fuel is used up or a free list is short. Else it takes the place apart into its tag and its node, and goes to the rules for that tag.
+    /// The start of a step. It leaves for the interpreter if the fuel is used up or a free list is
+    /// short. Else it takes the place apart into its tag and its node, and goes to the rules for
+    /// that tag.
     fn step(&mut self, passed: &[Operand]) {
         let (unit, between) = (self.unit, self.exit(BETWEEN_STEPS, None));
         for (&slot, &value) in unit.passed.iter().zip(passed) {
@@ -280,7 +284,8 @@ impl Writer<'_> {
         let functions = &self.unit.rules.machine.functions;
         let site = self.function.load(Width::I64, cell(self.call, ZERO, -1));
         let caller = self.function.add(self.call, -8 * self.stride());
-        // A call in tail position keeps the sort of the value, so these are all that can wait for it.
+        // A call in tail position keeps the sort of the value, so these are all that can wait for
+        // it.
         let sites = code.ops.iter().zip(0..).filter_map(|(op, at)| match op {
             Op::Call { call, otherwise }
                 if functions[call.function.index()].result == sort

@@ -156,7 +156,8 @@ impl Writer<'_> {
         measures.map(&mut sum).collect()
     }
 
-    /// Takes a record off its free list and fills it. If the list is empty, the interpreter goes on at the operation `at`.
+    /// Takes a record off its free list and fills it. If the list is empty, the interpreter goes on
+    /// at the operation `at`.
     fn make(&mut self, record: &Record, at: Label) -> Operand {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
         let is_link = |offset| {

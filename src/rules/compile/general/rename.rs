@@ -22,7 +22,8 @@ struct CopyState {
     objects: Operand,
 }
 
-/// The blocks of the loop. The first takes a node and the word that is to hold its copy, and both take the state.
+/// The blocks of the loop. The first takes a node and the word that is to hold its copy, and both
+/// take the state.
 #[derive(Clone, Copy)]
 struct Loop {
     copy: Block,
@@ -168,7 +169,8 @@ impl Writer<'_> {
         self.set_part(copy, Part::First, new);
     }
 
-    /// One turn of the copying loop. A copy whose children are still to come waits on a list that runs through its count, so the loop needs no stack.
+    /// One turn of the copying loop. A copy whose children are still to come waits on a list that
+    /// runs through its count, so the loop needs no stack.
     fn copy_node(&mut self, blocks: Loop) {
         let [node, hole, waiting, free, objects] = self.function.begin(blocks.copy)[..] else {
             unreachable!("it has five parameters")

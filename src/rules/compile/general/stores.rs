@@ -1,4 +1,5 @@
-//! The general code of the operations on stores. Making one, dropping one and growing one are the interpreter's.
+//! The general code of the operations on stores. Making one, dropping one and growing one are the
+//! interpreter's.
 
 use goibench_jit::{Address, BinOp, Cond, Label as Block, Operand, Width};
 

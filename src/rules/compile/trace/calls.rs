@@ -7,7 +7,8 @@ use super::ops::{Flow, MAX_WORK};
 use crate::rules::check::typed::FunctionId;
 use crate::rules::code::op::{Call, Label, Move, Op};
 
-/// The most questions of a transition outside its calls. Each may double the ways that the planner tries.
+/// The most questions of a transition outside its calls. Each may double the ways that the planner
+/// tries.
 const MAX_OWN_QUESTIONS: usize = 7;
 
 /// The same within them. Most of those choose one equation of many, and so add only one way each.
@@ -26,8 +27,8 @@ pub(super) struct Calls {
 }
 
 impl Calls {
-    /// Whether the trace may fork, after `asked` questions. A recursion must be decided by what the trace knows, or it
-    /// would be unrolled in every way.
+    /// Whether the trace may fork, after `asked` questions. A recursion must be decided by what the
+    /// trace knows, or it would be unrolled in every way.
     pub(super) fn may_ask(&self, asked: usize) -> bool {
         if self.active.is_empty() {
             return asked - self.questions < MAX_OWN_QUESTIONS;

@@ -74,8 +74,9 @@ impl Step<'_, '_> {
         }
     }
 
-    /// What shows that a real record has a slot. A constant has only a tag, and a constructor leaves the slots of the
-    /// others as they were. Only the record of `[]` and its like is all zeros, and as long as any.
+    /// What shows that a real record has a slot. A constant has only a tag, and a constructor
+    /// leaves the slots of the others as they were. Only the record of `[]` and its like is all
+    /// zeros, and as long as any.
     fn need(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
         let layout = &self.unit.code().layout;
         let grammar = &self.unit.rules.machine.grammar;
@@ -177,7 +178,8 @@ impl Step<'_, '_> {
             .make(sort.into(), self.unit.size(cost), fields, self.exprs)
     }
 
-    /// Takes a reference, or gives one up. If it may be to a constant that costs, that waits for the end of the step.
+    /// Takes a reference, or gives one up. If it may be to a constant that costs, that waits for
+    /// the end of the step.
     pub(super) fn count(&mut self, pointer: Expr, sort: SortId, change: i64) {
         let layout = &self.unit.code().layout;
         let mut put_off = |pointer, sort: Sort, change| {
@@ -231,7 +233,8 @@ impl Step<'_, '_> {
         Some(())
     }
 
-    /// Frees a record that the trace has let go of, if it may take it that nothing else holds it. Says whether there was one.
+    /// Frees a record that the trace has let go of, if it may take it that nothing else holds it.
+    /// Says whether there was one.
     fn free_unique(&mut self) -> Option<bool> {
         let dropped = self.trace.records.dropped().find_map(|it| {
             let inspected = self

@@ -1,7 +1,8 @@
 //! Performs a machine's operations on a state that is only partly known.
 //!
-//! A test is answered from what the trace knows. Where it does not know, the planner's script gives the answer and the
-//! trace records a guard. What cannot be done so, such as a walk along a list of unknown length, is left to the general code.
+//! A test is answered from what the trace knows. Where it does not know, the planner's script gives
+//! the answer and the trace records a guard. What cannot be done so, such as a walk along a list of
+//! unknown length, is left to the general code.
 
 mod calls;
 mod commit;
@@ -69,7 +70,8 @@ impl Trace for RuleTrace<'_> {
 pub(crate) struct Context<'t> {
     pub(super) unit: Rc<CompilationUnit<'t>>,
     layout: FrameLayout,
-    /// For each sort, whether a trace takes it that a record which it lets go of has no other holder.
+    /// For each sort, whether a trace takes it that a record which it lets go of has no other
+    /// holder.
     pub(super) is_unique: Vec<bool>,
 }
 

@@ -123,8 +123,8 @@ impl<'t> Step<'_, 't> {
             .is_some_and(|(_, field)| field == Attribute::Binder.field())
     }
 
-    /// A list and the lists after its first `count` entries. The empty one is its own rest, so only a test of the last
-    /// entry is needed to know that they all are entries.
+    /// A list and the lists after its first `count` entries. The empty one is its own rest, so only
+    /// a test of the last entry is needed to know that they all are entries.
     fn tails(&mut self, list: Expr, count: i64, sort: SortId) -> Option<Vec<Expr>> {
         let layout = &self.unit.code().layout;
         let next = layout.field(sort, layout[sort].slots.len() - 1);
@@ -178,7 +178,8 @@ impl<'t> Step<'_, 't> {
         Some(rest)
     }
 
-    /// The entries of a whole list. If the trace has not made them all, it needs a guess of how many `++` copies.
+    /// The entries of a whole list. If the trace has not made them all, it needs a guess of how
+    /// many `++` copies.
     fn entries(&mut self, list: Expr, sort: SortId) -> Option<Vec<Expr>> {
         let mut tails = vec![list];
         while self.is_made(tails[tails.len() - 1]) {

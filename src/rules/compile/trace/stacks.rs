@@ -89,7 +89,8 @@ impl<'t> Step<'_, 't> {
         self.set(rest, below);
     }
 
-    /// Takes the entries above a top off its stack, and gives that top. The trace then has the references of the real ones.
+    /// Takes the entries above a top off its stack, and gives that top. The trace then has the
+    /// references of the real ones.
     pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);

@@ -1,4 +1,5 @@
-//! Code and stores, as plainly: code is a tree of objects, and a store is a list that is copied at each change.
+//! Code and stores, as plainly: code is a tree of objects, and a store is a list that is copied at
+//! each change.
 
 use std::rc::Rc;
 

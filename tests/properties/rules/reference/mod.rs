@@ -1,4 +1,5 @@
-//! The meaning of a rule file, as plainly as it can be said: objects on Rust's heap, and a recount of each state.
+//! The meaning of a rule file, as plainly as it can be said: objects on Rust's heap, and a recount
+//! of each state.
 
 mod code;
 
@@ -59,7 +60,8 @@ pub(super) struct Reference<'a> {
     state: Option<Value>,
     names: Cell<i64>,
     pub(super) counters: Vec<i64>,
-    /// What the cases that are under way, and the calls that they have made, have added to each counter.
+    /// What the cases that are under way, and the calls that they have made, have added to each
+    /// counter.
     added: RefCell<Vec<Vec<i64>>>,
     work: Cell<u32>,
     depth: Cell<u32>,
