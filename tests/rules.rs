@@ -123,7 +123,13 @@ fn run(text: &str, term: &str) -> Outcome {
 fn all_limits_hold_inside_one_rule() {
     let status = |function: &str, rules: &str, timeout| {
         let text = format!(
-            "evaluates weak\nt ::= term\nk ::= number\ne, state ::= [k]\nfunction f(e) -> e\n{function}\n{rules}"
+            "evaluates weak\n\
+             t ::= term\n\
+             k ::= number\n\
+             e, state ::= [k]\n\
+             function f(e) -> e\n\
+             {function}\n\
+             {rules}"
         );
         run_with(&text, TERM, |options| {
             (options.timeout, options.max_memory) = (Duration::from_millis(timeout), 64 << 20)
@@ -158,7 +164,11 @@ fn there_may_be_thousands_of_rules() {
         .map(|n| format!("r{n}: q{n}(t) -> q{}(t)\n", n + 1))
         .collect();
     let text = format!(
-        "evaluates weak\nt ::= term\nstate ::= {}\nstart: t -> q0(t)\n{rules}stop: q3000(t) -> lambda(t)",
+        "evaluates weak\n\
+         t ::= term\n\
+         state ::= {}\n\
+         start: t -> q0(t)\n\
+         {rules}stop: q3000(t) -> lambda(t)",
         constructors.join("\n  | ")
     );
     let outcome = run(&text, r"\x.x");
@@ -170,9 +180,12 @@ fn there_may_be_thousands_of_rules() {
 
 #[test]
 fn the_signs_of_papers_are_read() {
-    let paper = "\u{FEFF}  evaluates weak\r\n  t, u ::= term\r  x ::= variable\n  κ ::= ⟨t, ρ⟩ — a closure\n  ρ ::= [κ]\n  π ::= [κ]
-  state ::= ⟨t, ρ, π⟩\n  cells ρ, π\n  start: t → ⟨t, ε, ε⟩\n  sea: ⟨t₁ t₂, ρ, π⟩ → ⟨t1, ρ, ⟨t₂, ρ⟩ · π⟩
-  β: ⟨λx.t, ρ, κ :: π⟩ → ⟨t, κ·ρ, π⟩\n  sub-λ: ⟨x, ρ, π⟩ → ⟨u, ρ′, π⟩\n      where ⟨u, ρ'⟩ = ρ(x)\n  stop: ⟨λx.t, ρ, ε⟩ → lambda(λx.t)";
+    let paper = "\u{FEFF}  evaluates weak\r\n  t, u ::= term\r  x ::= variable\n  κ ::= ⟨t, ρ⟩ — \
+                 a closure\n  ρ ::= [κ]\n  π ::= [κ]
+  state ::= ⟨t, ρ, π⟩\n  cells ρ, π\n  start: t → ⟨t, ε, ε⟩\n  sea: ⟨t₁ t₂, ρ, π⟩ → ⟨t1, ρ, ⟨t₂, \
+                 ρ⟩ · π⟩
+  β: ⟨λx.t, ρ, κ :: π⟩ → ⟨t, κ·ρ, π⟩\n  sub-λ: ⟨x, ρ, π⟩ → ⟨u, ρ′, π⟩\n      where ⟨u, ρ'⟩ = \
+                 ρ(x)\n  stop: ⟨λx.t, ρ, ε⟩ → lambda(λx.t)";
     let [ours, plain] = [paper, KAM].map(|text| run(text, r"(\x.x x) (\y.y)"));
     assert_eq!(
         (ours.rules, ours.peak_space),

@@ -9,7 +9,8 @@ use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, table, ti
 
 /// Each stage, added up over the terms that each machine has in a suite.
 pub(crate) fn stages(bench: &Bench, title: &str, suite: &Path, machines: &[&str]) {
-    let header = "machine | sampling, ms | planning, ms | lowering, ms | Cranelift, ms | instructions | that ran";
+    let header = "machine | sampling, ms | planning, ms | lowering, ms | Cranelift, ms | \
+                  instructions | that ran";
     table(title, header);
     for machine in machines {
         let mut sums = [0.0; 6];

@@ -126,7 +126,8 @@ pub(crate) fn harness(bench: &Bench) {
     let [low, high] = [1, 9].map(|tenths| slowdowns[slowdowns.len() * tenths / 10]);
     let mean = geometric_mean(slowdowns.into_iter());
     println!(
-        "| `time_ns` with two jobs over one, rows above 0.1 ms | {mean:.2} in the mean; four in five from {low:.2} to {high:.2} |"
+        "| `time_ns` with two jobs over one, rows above 0.1 ms | {mean:.2} in the mean; four in \
+         five from {low:.2} to {high:.2} |"
     );
 }
 

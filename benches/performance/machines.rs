@@ -17,7 +17,8 @@ pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
     };
     let mean = |machine: Machine, engine| {
         let words = format!(
-            "-m {machine} -j 1 --runs 2 --max-steps 3e5 --timeout 1s --max-memory 256MiB --engine {engine}"
+            "-m {machine} -j 1 --runs 2 --max-steps 3e5 --timeout 1s --max-memory 256MiB --engine \
+             {engine}"
         );
         timed(&mut bench.command(&words, &corpus));
         let rows = bench.rows();
@@ -64,7 +65,17 @@ pub(crate) fn tiers(bench: &Bench) {
     );
     for exponent in (2..=8).step_by(2) {
         let ratios = MACHINES.map(|machine| {
-            let time = |engine| bench.run(&format!("-m {machine} -j 1 --runs 1 --max-steps 1e{exponent} --timeout 10m --max-memory 8GiB --engine {engine}"), &endless).0;
+            let time = |engine| {
+                bench
+                    .run(
+                        &format!(
+                            "-m {machine} -j 1 --runs 1 --max-steps 1e{exponent} --timeout 10m \
+                             --max-memory 8GiB --engine {engine}"
+                        ),
+                        &endless,
+                    )
+                    .0
+            };
             let [auto, jit, interp] = bench.best(|| ["auto", "jit", "interp"].map(time));
             assert_eq!(bench.rows()[0].status, goibench::Status::StepLimit);
             format!("{:.2}", auto / jit.min(interp))

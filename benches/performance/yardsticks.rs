@@ -127,7 +127,8 @@ pub(crate) fn against(bench: &Bench, title: &str, name: &str, suite: &Path, mach
                 [times.steps, times.whole[0], times.compiling].map(|it| it / 1e6);
             let [whole, warm] = [times.whole, times.warm].map(|[theirs, ours]| theirs / ours);
             println!(
-                "| {machine} {term} | {steps:.0}M | {theirs:.0} | {compiling:.0} | {whole:.2}x | {warm:.2}x |"
+                "| {machine} {term} | {steps:.0}M | {theirs:.0} | {compiling:.0} | {whole:.2}x | \
+                 {warm:.2}x |"
             );
             all.push([whole, warm]);
         }

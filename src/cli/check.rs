@@ -13,9 +13,10 @@ use crate::term::NodeId;
 
 /// Look for a small term on which a machine is wrong
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench check mine.rules\n  goibench check mine.rules --against cek --same-betas\n\nExit status: 0 if it finds none, 1 if it finds one."
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench check mine.rules\n  \
+                  goibench check mine.rules --against cek --same-betas\n\n\
+                  Exit status: 0 if it finds none, 1 if it finds one.")]
 pub(super) struct Args {
     /// A name from `goibench machines`, or the path of a rule file
     #[arg(value_parser = choice::chosen)]
@@ -105,7 +106,11 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
     let quoted = |text: &str| shlex::try_quote(text).map_or_else(|_| text.into(), String::from);
     let dashes = if term.starts_with('-') { " --" } else { "" };
     format!(
-        "{} {flaw}.\n\ncounterexample: {term}\n\n{}{}\nTo watch it:\n  goibench trace --machine {}{limit}{dashes} '{term}'\n",
+        "{} {flaw}.\n\n\
+         counterexample: {term}\n\n\
+         {}{}\n\
+         To watch it:\n  \
+         goibench trace --machine {}{limit}{dashes} '{term}'\n",
         visible(machine.name()),
         describe(*machine, &found.ours, found),
         describe(found.other, &found.theirs, found),

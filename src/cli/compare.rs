@@ -35,9 +35,9 @@ fn percentage(text: &str) -> Result<Tolerance, String> {
 
 /// Compare two results files, and exit with 1 if anything got worse
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench compare old.csv new.csv\n  goibench compare old.csv new.csv --time-threshold 25% --format markdown"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench compare old.csv new.csv\n  \
+                  goibench compare old.csv new.csv --time-threshold 25% --format markdown")]
 pub(super) struct Args {
     #[arg(value_name = "OLD.csv")]
     old: PathBuf,

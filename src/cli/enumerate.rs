@@ -13,9 +13,9 @@ use crate::term::print::Notation;
 
 /// Print every closed term of a size, or random ones
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench enumerate --bits 20 | goibench - --machines exam --max-steps 1000\n  goibench enumerate --bits 300 --random 10 --seed 7"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench enumerate --bits 20 | goibench - --machines exam --max-steps 1000\n  \
+                  goibench enumerate --bits 300 --random 10 --seed 7")]
 pub(super) struct Args {
     /// The size, in bits of binary lambda calculus
     #[arg(long, value_name = "N", value_parser = flags::within::<0, { MAX_BITS as u64 }>)]

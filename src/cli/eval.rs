@@ -13,9 +13,9 @@ use crate::term::print::Notation;
 
 /// Print each term's normal form, or a weak machine's result
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench eval '#2 #3'\n  goibench eval --file terms.lam --machine kam"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench eval '#2 #3'\n  \
+                  goibench eval --file terms.lam --machine kam")]
 pub(super) struct Args {
     /// A name from `goibench machines`, or the path of a rule file
     #[arg(long, short, default_value = "exam", value_parser = super::choice::machine)]
@@ -64,7 +64,8 @@ fn cure(status: Status) -> Option<&'static str> {
     }
 }
 
-const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \\x.x; `goibench exec` prints the output";
+const DRIVEN: &str = "this is a program under its driver, which drops the output and ends as \
+                      \\x.x; `goibench exec` prints the output";
 
 impl Args {
     /// If it has no line, it has said why. A result that is not the expected one has its line, and
@@ -142,7 +143,8 @@ impl Args {
             }
             Some(Err(Unread::NoClosures)) => {
                 console::error(&format!(
-                    "{name}: the last state of {} has no closure to read back; --read-back is for environment machines",
+                    "{name}: the last state of {} has no closure to read back; --read-back is for \
+                     environment machines",
                     self.machine
                 ));
                 return Err(Verdict::BadInput);

@@ -100,7 +100,8 @@ impl Limits {
         {
             let least = Options::MIN_MEMORY >> 20;
             console::warn(format!(
-                "below {least}MiB, --max-memory bounds only the machine's state, as the process itself needs about that much"
+                "below {least}MiB, --max-memory bounds only the machine's state, as the process \
+                 itself needs about that much"
             ));
         }
         let timeout = self.timeout.unwrap_or(default.timeout);
@@ -157,7 +158,11 @@ impl Settings {
             .collect();
         if self.engine == EngineName::Jit && !interpreted.is_empty() {
             let names = interpreted.join(", ");
-            return Err(format!("--engine jit cannot run {names}: `goibench machines` says which are compiled, and the others are interpreted; use --engine auto").into());
+            return Err(format!(
+                "--engine jit cannot run {names}: `goibench machines` says which are compiled, \
+                 and the others are interpreted; use --engine auto"
+            )
+            .into());
         }
         if self.depth > 0
             && machines.iter().all(|machine| {

@@ -27,7 +27,8 @@ pub(super) fn run(Args { dir, force }: Args) -> Exit {
         .find(|(path, contents)| !force && fs::read(path).is_ok_and(|old| old != *contents))
     {
         return Err(format!(
-            "{} differs from the bundled file, so nothing was written; pass --force to overwrite it",
+            "{} differs from the bundled file, so nothing was written; pass --force to overwrite \
+             it",
             path.display()
         )
         .into());

@@ -4,7 +4,8 @@ use super::{Exit, print};
 use crate::report::text::table::{Style, Table};
 use crate::run::{Machine, Strength};
 
-const NOTE: &str = "Space is X bits for each cell and one for each mark, where X bits hold a pointer into the term.";
+const NOTE: &str = "Space is X bits for each cell and one for each mark, where X bits hold a \
+                    pointer into the term.";
 
 const SOURCES: &str = "
 Machinery         Accattoli, Dal Lago, Vanoni: The Abstract Machinery of Interaction
@@ -15,10 +16,13 @@ Diamond           Accattoli, Barenbaum: A Diamond Machine for Strong Evaluation
 Reversible        Danos, Regnier: Reversible, irreversible and optimal λ-machines
 Inefficiency      Accattoli, Dal Lago, Vanoni: The (In)Efficiency of Interaction (2021)
 Games             Danos, Herbelin, Regnier: Game Semantics and Abstract Machines (1996)
-Call by Need      Biernacka, Charatonik, Drab: A Simple and Efficient Implementation of Strong Call by Need by an Abstract Machine
-Call by Value     Biernacka, Biernacki, Charatonik, Drab: An Abstract Machine for Strong Call by Value (2020)
+Call by Need      Biernacka, Charatonik, Drab: A Simple and Efficient Implementation of Strong \
+                       Call by Need by an Abstract Machine
+Call by Value     Biernacka, Biernacki, Charatonik, Drab: An Abstract Machine for Strong Call by \
+                       Value (2020)
 Distilling        Accattoli, Barenbaum, Mazza: Distilling Abstract Machines (2014)
-Felleisen         Felleisen, Friedman: Control Operators, the SECD-Machine, and the λ-Calculus (1986)
+Felleisen         Felleisen, Friedman: Control Operators, the SECD-Machine, and the λ-Calculus \
+                       (1986)
 Landin            Landin: The Mechanical Evaluation of Expressions (1964)
 Crégut            Crégut: An Abstract Machine for Lambda-Terms Normalization (1990)
 Sestoft           Sestoft: Deriving a Lazy Abstract Machine (1997)

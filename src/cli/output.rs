@@ -165,7 +165,8 @@ impl<'a> Output<'a> {
         self.count += 1;
         if self.study.task.is_timed() && self.count == MANY_TERMS * self.study.machines.len() {
             console::note(
-                "note: each row is compiled and timed; if you need only counts, --runs 1 is far quicker",
+                "note: each row is compiled and timed; if you need only counts, --runs 1 is far \
+                 quicker",
             );
         }
     }

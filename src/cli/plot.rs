@@ -11,7 +11,8 @@ use crate::report::plot::{Format, charts};
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
 #[derive(clap::Args)]
 #[command(
-    after_help = "Without --x and --y it draws the trade-off: space and steps as ratios to one machine's.
+    after_help = "Without --x and --y it draws the trade-off: space and steps as ratios to one \
+                  machine's.
 
 Examples:
   goibench plot r.csv --out trade-off.pdf

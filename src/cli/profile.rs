@@ -31,9 +31,14 @@ enum By {
 
 /// Show where one term's steps and space go
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench profile corpus/fixpoints/countdown-scott.lam --pick 8 --out profile.svg\n  goibench profile corpus/programs/queens.lam --pick 5 --by definition --machines kam\n  goibench profile corpus/church/predecessor.lam --pick 4 --by part\n  goibench profile corpus/church/predecessor.lam --pick 4 --by rule --machines lazy-kam --out layers.svg"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench profile corpus/fixpoints/countdown-scott.lam --pick 8 --out \
+                  profile.svg\n  \
+                  goibench profile corpus/programs/queens.lam --pick 5 --by definition \
+                  --machines kam\n  \
+                  goibench profile corpus/church/predecessor.lam --pick 4 --by part\n  \
+                  goibench profile corpus/church/predecessor.lam --pick 4 --by rule --machines \
+                  lazy-kam --out layers.svg")]
 pub(super) struct Args {
     /// Names from `goibench machines`, paths of rule files, or all
     #[arg(long, short, value_name = "LIST", value_parser = super::choice::machines, default_value = "iam,kam,exam")]

@@ -67,9 +67,11 @@ enum Which {
 
 /// Turn results into a page of plots, or into tables
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench report r.csv --out report\n  goibench report r.csv predicted.csv --format latex\n  goibench report r.csv --family sort --machines kam,exam --measures steps,space --out table.tex"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench report r.csv --out report\n  \
+                  goibench report r.csv predicted.csv --format latex\n  \
+                  goibench report r.csv --family sort --machines kam,exam --measures steps,space \
+                  --out table.tex")]
 pub(super) struct Args {
     #[command(flatten)]
     rows: Rows,
@@ -335,9 +337,10 @@ pub(super) fn run(args: Args) -> Exit {
     });
     if format == Format::Html && args.is_choosy() {
         return Err(
-            "the page has all tables; --table and --measures go with --format latex, markdown or csv"
-                .to_owned()
-                .into(),
+            "the page has all tables; --table and --measures go with --format latex, markdown or \
+             csv"
+            .to_owned()
+            .into(),
         );
     } else if !(args.measures.is_empty()
         || args.table.is_empty()
@@ -397,7 +400,8 @@ pub(super) fn run(args: Args) -> Exit {
         .filter(|table| format == Format::Latex && table.is_long())
     {
         console::note(&format!(
-            "\"{}\" is longer than a page, so it is a longtable, which cannot stand in two columns; --table, --family, --param and --term choose less",
+            "\"{}\" is longer than a page, so it is a longtable, which cannot stand in two \
+             columns; --table, --family, --param and --term choose less",
             table.title
         ));
     }

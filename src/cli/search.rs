@@ -16,9 +16,11 @@ use crate::run::Machine;
 
 /// Look for families of terms on which one machine's figure grows faster than another's
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench search iam kam --by steps\n  goibench search kam iam --by cells --out found\n  goibench found --machines kam,iam\n\nExit status: 0 if it finds one, 1 if it finds none."
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench search iam kam --by steps\n  \
+                  goibench search kam iam --by cells --out found\n  \
+                  goibench found --machines kam,iam\n\n\
+                  Exit status: 0 if it finds one, 1 if it finds none.")]
 pub(super) struct Args {
     /// The machine that should cost more: a name from `goibench machines`, or the path of a rule
     /// file

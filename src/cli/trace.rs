@@ -13,9 +13,9 @@ use crate::run::{Engine, Machine, Options, Purpose, Status};
 
 /// Print each state of a run
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  goibench trace '(\\x.x x) (\\y.y)' --machine kam\n  goibench trace '(\\x.x x) (\\x.x x)' | head"
-)]
+#[command(after_help = "Examples:\n  \
+                  goibench trace '(\\x.x x) (\\y.y)' --machine kam\n  \
+                  goibench trace '(\\x.x x) (\\x.x x)' | head")]
 pub(super) struct Args {
     /// A name from `goibench machines`, or the path of a rule file
     #[arg(long, short, default_value = "iam", value_parser = super::choice::machine)]

@@ -32,15 +32,16 @@ pub(super) fn run(args: Args) -> Exit {
     let ((term, _), asked) = (args.subject.one()?, args.limits.options(1));
     if !term.is_closed() || term.has_substitutions() {
         return Err(
-            "unsupported: only a closed term with no explicit substitution has a tree type derivation"
+            "unsupported: only a closed term with no explicit substitution has a tree type \
+             derivation"
                 .to_owned()
                 .into(),
         );
     }
     let too_large = || {
         format!(
-            "the derivation, if there is one, is past the limit for printing: {MAX_JUDGMENTS} judgments and {} MiB; \
-             `goibench predict` gives the IAM's figures without it",
+            "the derivation, if there is one, is past the limit for printing: {MAX_JUDGMENTS} \
+             judgments and {} MiB; `goibench predict` gives the IAM's figures without it",
             MAX_BYTES >> 20
         )
     };

@@ -113,7 +113,14 @@ impl OpenFile {
         let number = new
             .iter()
             .find(|name| name.bytes().all(|byte| byte.is_ascii_digit()));
-        let hint = number.map(|number| format!("; for the Church numeral, write `#{number}`, or for constants, list them after `@constants`")).or(hint);
+        let hint = number
+            .map(|number| {
+                format!(
+                    "; for the Church numeral, write `#{number}`, or for constants, list them \
+                     after `@constants`"
+                )
+            })
+            .or(hint);
         let is_table = new
             .iter()
             .any(|name| crate::syntax::turing::notation::is_table(name));
@@ -227,7 +234,8 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                 }) {
                     let file = &file.source.shown;
                     (self.warn)(format!(
-                        "{file}: the bytes after the term are its input; pass --io bytes to run it on them"
+                        "{file}: the bytes after the term are its input; pass --io bytes to run \
+                         it on them"
                     ));
                 }
             }

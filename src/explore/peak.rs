@@ -66,7 +66,8 @@ impl Machine {
     ///
     /// let term = r"(\x.x x) (\y.y)".parse()?;
     /// let peak = "kam".parse::<Machine>()?.peak(&term, Grouping::Part, &Options::default())?;
-    /// let cells: Vec<_> = peak.shares.iter().map(|it| format!("{} {}", it.name, it.cells)).collect();
+    /// let cells: Vec<_> =
+    ///     peak.shares.iter().map(|it| format!("{} {}", it.name, it.cells)).collect();
     /// assert_eq!((peak.step, cells.join(", ")), (3, "environment 1, stack 1".into()));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```

@@ -24,7 +24,8 @@ impl fmt::Display for PassedOver {
             ),
             count => write!(
                 f,
-                "passed over {count} terms, such as {}, as no machine of this run has their constants",
+                "passed over {count} terms, such as {}, as no machine of this run has their \
+                 constants",
                 self.first
             ),
         }

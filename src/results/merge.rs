@@ -39,7 +39,8 @@ impl Merge {
                 first.get_or_insert_with(|| (name.clone(), shard.count, row.flags.clone()));
             if (*count, &*flags) != (shard.count, &row.flags) {
                 return Err(format!(
-                    "{name} and {other} are of different runs: one has {} shards and `{}`, the other {count} and `{flags}`",
+                    "{name} and {other} are of different runs: one has {} shards and `{}`, the \
+                     other {count} and `{flags}`",
                     shard.count, row.flags
                 ));
             }
@@ -109,14 +110,22 @@ impl Merge {
                 };
                 let Some(row) = part.next.take_if(is_due) else {
                     let name = &part.name;
-                    return Err(format!("{name}: shard {shard} is unfinished: it lacks term {position} on {machine}; run it again with --resume").into());
+                    return Err(format!(
+                        "{name}: shard {shard} is unfinished: it lacks term {position} on \
+                         {machine}; run it again with --resume"
+                    )
+                    .into());
                 };
                 if version.is_empty() {
                     version.clone_from(&row.rules_hash);
                 }
                 if Row::are_other_rules(version, &row.rules_hash) {
                     let (name, machine) = (&part.name, &row.machine);
-                    return Err(format!("{name}: shard {shard} was run with other rules in {machine} than the shards before it").into());
+                    return Err(format!(
+                        "{name}: shard {shard} was run with other rules in {machine} than the \
+                         shards before it"
+                    )
+                    .into());
                 }
                 let said = Label::parse(&row.shard).and_then(|label| label.terms);
                 if said.is_some() && terms.is_some() && said != terms {

@@ -123,8 +123,8 @@ fn whole<T: FromStr>(text: &str) -> Result<T, String> {
             return whole(&format!("{units}{digits}"));
         }
         return Err(format!(
-            "`{text}` is in scientific notation: a spreadsheet has rounded this integer, and its digits are lost; \
-             use the original file, or import its columns as text"
+            "`{text}` is in scientific notation: a spreadsheet has rounded this integer, and its \
+             digits are lost; use the original file, or import its columns as text"
         ));
     }
     let digits = [".0", ".00", ",0", ",00"]

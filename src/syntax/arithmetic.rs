@@ -131,7 +131,10 @@ impl Reader<'_> {
                 .map_err(|_| OVERFLOW.into())
         } else {
             (self.lookup)(word).map(i128::from).ok_or_else(|| {
-                format!("`{word}` is neither a number nor a parameter; a comment needs a space after its `#`")
+                format!(
+                    "`{word}` is neither a number nor a parameter; a comment needs a space after \
+                     its `#`"
+                )
             })
         }
     }

@@ -108,7 +108,8 @@ fn ascii_term(
                 '0' | '1' => {}
                 _ => {
                     let cause = format!(
-                        "expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from blc8"
+                        "expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from \
+                         blc8"
                     );
                     return Err(place(ReadError::new(cause), at));
                 }
@@ -129,7 +130,9 @@ fn ascii_term(
                     input(lines, &line, at + 1)?
                 }
                 Some((at, _)) => {
-                    let cause = "text is left over after the end of the term; if these bits are its input, put them in a file of their own, and pass --input with --io bits";
+                    let cause = "text is left over after the end of the term; if these bits are \
+                                 its input, put them in a file of their own, and pass --input \
+                                 with --io bits";
                     return Err(place(ReadError::new(cause), at));
                 }
             };

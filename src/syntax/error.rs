@@ -68,7 +68,8 @@ impl ReadError {
 
     pub(super) fn library() -> Self {
         let mut error = Self::new(
-            "it has no term and no `main`, only definitions: it is a library, for --import or `@import`",
+            "it has no term and no `main`, only definitions: it is a library, for --import or \
+             `@import`",
         );
         error.0.is_library = true;
         error

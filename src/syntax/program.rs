@@ -177,7 +177,8 @@ impl Io {
         let too_large = || {
             let (most, name) = (room / self.element_size(), self.name());
             format!(
-                "the input is too large: with this program, {most} {name} fit in the limit of {MAX_NODES} nodes"
+                "the input is too large: with this program, {most} {name} fit in the limit of \
+                 {MAX_NODES} nodes"
             )
         };
         if input.len() > room / self.element_size() {

@@ -67,7 +67,13 @@ fn code_a_million_nodes_deep_is_copied_and_freed() {
 #[test]
 fn the_inner_of_two_abstractions_of_one_variable_binds() {
     let desk = Desk::new();
-    let grammar = "evaluates strong\nconstants n, \"plus\"\nt, u ::= code\nx, y ::= variable\nn ::= number\nstate ::= (t, t)\nstart: t -> (t, t)";
+    let grammar = "evaluates strong\n\
+                   constants n, \"plus\"\n\
+                   t, u ::= code\n\
+                   x, y ::= variable\n\
+                   n ::= number\n\
+                   state ::= (t, t)\n\
+                   start: t -> (t, t)";
     for (result, printed) in [
         (r"normal(rename(\x.x (\x.x t) x))", r"\a.a (\b.b b) a"),
         (
@@ -87,8 +93,15 @@ fn the_inner_of_two_abstractions_of_one_variable_binds() {
 #[test]
 fn shared_code_is_counted_as_a_tree() {
     let desk = Desk::new();
-    let rules = "evaluates strong\nt ::= code\nn ::= number\nstate ::= (t, n)\ncells t\nparameter k = 1\nstart: t -> (t, k)\n\
-        stop: (t, 0) -> normal(t)\ntwice: (t, n) -> (t t, n - 1)";
+    let rules = "evaluates strong\n\
+                 t ::= code\n\
+                 n ::= number\n\
+                 state ::= (t, n)\n\
+                 cells t\n\
+                 parameter k = 1\n\
+                 start: t -> (t, k)\n\
+                 stop: (t, 0) -> normal(t)\n\
+                 twice: (t, n) -> (t t, n - 1)";
     desk.write("m.rules", rules).write("t.lam", "a");
     assert_eq!(
         cells(&desk, "t.lam -m m.rules:k=100", "result peak_cells"),
@@ -152,7 +165,13 @@ fn a_store_that_would_be_copied_is_a_fault() {
             .run("rules m.rules")
             .refuses(fault);
     }
-    let twice = "evaluates weak\nt ::= term\nn ::= number\nE ::= {n -> n}\nstate ::= (E, E)\nstart: t -> ({}, {})\nr: (E, E') -> (E, E[1 <- 2])";
+    let twice = "evaluates weak\n\
+                 t ::= term\n\
+                 n ::= number\n\
+                 E ::= {n -> n}\n\
+                 state ::= (E, E)\n\
+                 start: t -> ({}, {})\n\
+                 r: (E, E') -> (E, E[1 <- 2])";
     desk.write("m.rules", twice)
         .run("rules m.rules")
         .refuses("passes a store on twice");

@@ -101,7 +101,13 @@ fn arithmetic_rounds_down_and_says_when_it_has_no_result() {
     let desk = Desk::new();
     desk.write(
         "t.lam",
-        format!("{PCF}(/ -7 2)\n(% -7 2)\n(% 7 -2)\n(% -9223372036854775808 -1)\n(* -4294967296 2147483648)"),
+        format!(
+            "{PCF}(/ -7 2)\n\
+             (% -7 2)\n\
+             (% 7 -2)\n\
+             (% -9223372036854775808 -1)\n\
+             (* -4294967296 2147483648)"
+        ),
     );
     let results = ["-4", "1", "-1", "0", "-9223372036854775808"].map(|it| format!("value:{it}"));
     assert_eq!(cells(&desk, "t.lam -m pcf-kam", "result"), results);

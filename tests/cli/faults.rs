@@ -164,8 +164,14 @@ fn counting_a_shared_normal_form_is_under_the_limits() {
     let desk = desk();
     desk.write(
         "twice.rules",
-        "evaluates strong\nt ::= term\nn ::= normal\nk ::= number\nstate ::= (t, n, k)\n\
-        start: t -> (t, Var(fresh), 3000000)\nstop: (t, n, 0) -> normal(n)\ngo: (t, n, k) -> (t, App(n, n), k - 1)",
+        "evaluates strong\n\
+         t ::= term\n\
+         n ::= normal\n\
+         k ::= number\n\
+         state ::= (t, n, k)\n\
+         start: t -> (t, Var(fresh), 3000000)\n\
+         stop: (t, n, 0) -> normal(n)\n\
+         go: (t, n, k) -> (t, App(n, n), k - 1)",
     );
     desk.write("twice.lam", r"\x.#2000000 (\t.t t) x");
     for words in ["i.lam -m twice.rules", "twice.lam -m rknl"] {

@@ -268,7 +268,9 @@ fn bits(desk: &Desk, term: &str, flags: &str, size: u64) -> BTreeMap<String, u64
 fn the_groups_of_a_peak_add_up_to_it() {
     let desk = Desk::new();
     desk.run("init .").ok();
-    let flags = "--machines all,rules/iam.rules,rules/jam.rules,rules/mam.rules,rules/exam-global.rules --max-steps 20000";
+    let flags = "--machines \
+                 all,rules/iam.rules,rules/jam.rules,rules/mam.rules,rules/exam-global.rules \
+                 --max-steps 20000";
     for (file, n, least) in [
         ("church/predecessor.lam", 4, 40),
         ("strategies/replay.lam", 4, 40),

@@ -37,7 +37,8 @@ fn every_machine_stops_when_its_time_is_up() {
 
 #[test]
 fn a_normal_form_of_exponential_size_ends_at_the_memory_limit() {
-    let flags = "-m exam,exam-level,exam-global,leftmost,external --max-steps 1e12 --timeout 10m --max-memory 48MiB";
+    let flags = "-m exam,exam-level,exam-global,leftmost,external --max-steps 1e12 --timeout 10m \
+                 --max-memory 48MiB";
     assert!(
         statuses(r"#60 (\t.\c.c t t) a", flags)
             .iter()

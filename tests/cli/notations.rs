@@ -59,7 +59,12 @@ fn each_spelling_is_the_plain_term() {
         "main ≡ \\f.∘ f f\n-- later\n/* f\n/* g */ ∘ := \\g.g",
         "{- a {- b -} c -} \\+ a-b?.+ (+ a-b?) // d",
         "#TODO more\n\\<= 1+.<= (<= 1+) # e",
-        "let two = \\f x -> f (f x)\nconf c:\ntwo\n  =d> \\f x -> f (f x) <b= two\n=~:w> two\nlet unused = two",
+        "let two = \\f x -> f (f x)\n\
+         conf c:\n\
+         two\n  \
+         =d> \\f x -> f (f x) <b= two\n\
+         =~:w> two\n\
+         let unused = two",
     ] {
         let plain = if text.starts_with("main") {
             r"\f.(\g.g) f f"
@@ -178,9 +183,12 @@ fn imports_are_relative_and_a_fault_names_their_chain() {
         ("lib/a.lam#n=1 lib/a.lam#n=2 t.lc".into(), "")
     );
     desk.run("c/lib/b.lam").refuses("it is a library");
-    desk.write("c/lib/b.lam", "\n@import \"../t.lc\"").run("eval c/t.lc").refuses(
-        "c/lib/b.lam:2:1: cannot import: c/t.lc imports c/lib/a.lam imports c/lib/b.lam imports c/lib/../t.lc: the imports form a cycle",
-    );
+    desk.write("c/lib/b.lam", "\n@import \"../t.lc\"")
+        .run("eval c/t.lc")
+        .refuses(
+            "c/lib/b.lam:2:1: cannot import: c/t.lc imports c/lib/a.lam imports c/lib/b.lam \
+             imports c/lib/../t.lc: the imports form a cycle",
+        );
     desk.write("c/lib/b.lam", "@import \"none\"")
         .run("eval c/t.lc")
         .refuses("c/lib/b.lam imports c/lib/none: No such file");

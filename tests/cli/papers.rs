@@ -131,7 +131,8 @@ fn space_figure_4_takes_16_steps_and_3x() {
 
 #[test]
 fn space_proposition_8_1_bounds_the_unfolding_of_theta() {
-    let family = "@def Θ = (\\x.\\y.y (x x y)) (\\x.\\y.y (x x y))\n@param n = 0..12\nΘ (\\go.\\n.n (\\x.x) go) #scott{n}";
+    let family = "@def Θ = (\\x.\\y.y (x x y)) (\\x.\\y.y (x x y))\n@param n = 0..12\nΘ \
+                  (\\go.\\n.n (\\x.x) go) #scott{n}";
     let cells = column(
         &Desk::new().feed("- -m iam --runs 1 --csv -", family).ok(),
         "peak_cells",
@@ -164,7 +165,8 @@ fn boring_example_4_1_runs_on_three_machines() {
 
 #[test]
 fn diamond_examples_1_and_2_take_14_steps() {
-    let leftmost = "sea_app sea_app sea_var sea_app beta sub sea_var sea_app beta sea_app sub sea_var sub sea_var";
+    let leftmost = "sea_app sea_app sea_var sea_app beta sub sea_var sea_app beta sea_app sub \
+                    sea_var sub sea_var";
     for machine in ["exam", "exam-global"] {
         assert_eq!(rules(DIAMOND_EXAMPLE, &format!("-m {machine}")), leftmost);
         let mut approximants = field(DIAMOND_EXAMPLE, &format!("-m {machine}"), "approximant");

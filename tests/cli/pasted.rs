@@ -74,10 +74,14 @@ fn each_pasted_form_is_the_same_term() {
         "(let ((a (lambda (x) x)) [b (lambda (x y) y)])\n  (let ((a b) (b a)) (b a)))",
         "(let* ((a (lambda (x) x)) (a (lambda (y) a))) a)",
         "(letrec ((a (lambda (b) (b a b)))) (a (lambda (x y) y)))",
-        "{\\displaystyle \\operatorname {is-k} :=\\lambda x.\\lambda y.{y}}\n{\\displaystyle {\\mathsf {I}}\\equiv \\lambda x.x}.\n{\\displaystyle \\mathsf {I}\\ \\operatorname {is-k} .}",
+        "{\\displaystyle \\operatorname {is-k} :=\\lambda x.\\lambda y.{y}}\n\
+         {\\displaystyle {\\mathsf {I}}\\equiv \\lambda x.x}.\n\
+         {\\displaystyle \\mathsf {I}\\ \\operatorname {is-k} .}",
         "k \\equiv \\lambda x.\\lambda y.y\nj \\equiv k\nj",
-        "\\begin{align*}\n  I &= \\lambda x.x, \\label{eq:i} \\\\\n  K &\\coloneqq \\lambda x\\,y. \\\\[2pt]\n &\\quad I\\ y \\\\\n  & I\\ K.\n\\end{align*}",
-        "{\\displaystyle {\\begin{aligned}I&:=\\lambda x.x\\\\K&:=\\lambda x.I\\\\K\\end{aligned}}}",
+        "\\begin{align*}\n  I &= \\lambda x.x, \\label{eq:i} \\\\\n  K &\\coloneqq \\lambda \
+         x\\,y. \\\\[2pt]\n &\\quad I\\ y \\\\\n  & I\\ K.\n\\end{align*}",
+        "{\\displaystyle {\\begin{aligned}I&:=\\lambda x.x\\\\K&:=\\lambda \
+         x.I\\\\K\\end{aligned}}}",
     ] {
         assert_eq!(read("", text), "λλ1", "{text}");
     }

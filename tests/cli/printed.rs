@@ -111,7 +111,12 @@ fn lockstep_compares_what_both_machines_have() {
     desk.run("lockstep t.lam -m iam,iam.rules").exits(0);
     desk.write(
         "blind.rules",
-        "evaluates weak\nt ::= term\nstate ::= go | done\nstart: t -> go\nturn: go -> done\nagain: done -> go",
+        "evaluates weak\n\
+         t ::= term\n\
+         state ::= go | done\n\
+         start: t -> go\n\
+         turn: go -> done\n\
+         again: done -> go",
     );
     desk.feed("lockstep - -m blind.rules,kam", r"(\x.x) (\x.x)")
         .exits(1)

@@ -161,6 +161,7 @@ fn free_variables_are_mentioned_once_with_the_likely_name() {
         .exits(0);
     assert_eq!(
         ran.err,
-        "warning: <stdin>:2: the term has free variables: `scuc`; did you mean `succ` for `scuc`?\n"
+        "warning: <stdin>:2: the term has free variables: `scuc`; did you mean `succ` for \
+         `scuc`?\n"
     );
 }

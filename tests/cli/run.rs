@@ -132,7 +132,17 @@ fn the_hash_ignores_bound_names_and_never_changes() {
 fn auto_compiles_a_long_run_and_not_a_short_one() {
     let input = format!("\\x.x\n{OMEGA}\n");
     let [auto, interp] = ["auto", "interp"].map(|engine| {
-        rows(&Desk::new().feed(&format!("- -m iam,jam,kam,exam --runs 1 --max-steps 1e8 --timeout 10m --csv - --engine {engine}"), &input).ok())
+        rows(
+            &Desk::new()
+                .feed(
+                    &format!(
+                        "- -m iam,jam,kam,exam --runs 1 --max-steps 1e8 --timeout 10m --csv - \
+                         --engine {engine}"
+                    ),
+                    &input,
+                )
+                .ok(),
+        )
     });
     assert_eq!(
         auto.iter()

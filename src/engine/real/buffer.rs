@@ -123,7 +123,8 @@ impl Buffer {
                 };
                 let refused = |cause: &std::io::Error| {
                     log::warn!(
-                        "the system refuses to reserve addresses ({cause}), so arrays are copied as they grow, which is slower"
+                        "the system refuses to reserve addresses ({cause}), so arrays are copied \
+                         as they grow, which is slower"
                     )
                 };
                 let kept = spare::take(4 * most);

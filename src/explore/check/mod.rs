@@ -193,7 +193,8 @@ impl Check {
         };
         if self.machine.is_strong() != other.is_strong() {
             return Err(Refusal(format!(
-                "only one of {} and {other} finds normal forms, so they cannot end on the same terms",
+                "only one of {} and {other} finds normal forms, so they cannot end on the same \
+                 terms",
                 self.machine
             )));
         }

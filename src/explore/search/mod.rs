@@ -301,8 +301,10 @@ impl Search {
             .machines
             .map(|machine| machine.name().replace(char::is_control, " "));
         format!(
-            "-- By {}: {first} on {a}, {second} on {b}. `goibench search` found this; it is evidence, and no proof.\n\
-             @param n = 1..{}\n{family}\n",
+            "-- By {}: {first} on {a}, {second} on {b}. `goibench search` found this; it is \
+             evidence, and no proof.\n\
+             @param n = 1..{}\n\
+             {family}\n",
             self.by,
             quick.clamp(LEAST_IN_FILE, LAST_IN_FILE)
         )

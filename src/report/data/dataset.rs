@@ -444,7 +444,8 @@ impl Dataset {
                 Err(format!("there is nothing to report. {failures}"))
             }
             (rows, false) => Err(format!(
-                "no run finished in the {rows} rows, so there is nothing to report; raise the limits"
+                "no run finished in the {rows} rows, so there is nothing to report; raise the \
+                 limits"
             )),
             _ => Ok(()),
         }

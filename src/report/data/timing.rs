@@ -70,13 +70,15 @@ impl Timing {
     /// The sentences that explain its marks, each after a space.
     pub(crate) fn legend(self) -> String {
         let folded = format!(
-            " ‡ marks a folded time: a compiled run of up to {MAX_TRACE} steps shows only its reset."
+            " ‡ marks a folded time: a compiled run of up to {MAX_TRACE} steps shows only its \
+             reset."
         );
         self.choose([
             " † marks a time of the interpreter.",
             " * marks a cold time, of a first run: do not compare it.",
             &folded,
-            " § marks a time of compiled rules: set it beside that of other rule files, such as kam.rules.",
+            " § marks a time of compiled rules: set it beside that of other rule files, such as \
+             kam.rules.",
         ])
         .collect()
     }

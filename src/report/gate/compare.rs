@@ -102,7 +102,8 @@ impl Comparison {
             };
             if old.computer != new.computer && !gate.across_computers {
                 return Err(format!(
-                    "the times are from different computers, `{}` and `{}`; pass --across-computers to compare them anyway",
+                    "the times are from different computers, `{}` and `{}`; pass \
+                     --across-computers to compare them anyway",
                     old.computer, new.computer
                 ));
             }

@@ -198,7 +198,9 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     let right = look.width - size;
     if (right - left).min(bottom - top) < 5.0 * size {
         return Err(
-            "the figure is too small for its labels and legend; make it larger, or its type smaller".into()
+            "the figure is too small for its labels and legend; make it larger, or its type \
+             smaller"
+                .into(),
         );
     }
     let mut frame = Frame {

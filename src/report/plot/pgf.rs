@@ -76,17 +76,28 @@ fn point(frame: &Frame, at: [f64; 2], show: fn(&Axis, f64) -> String) -> String 
 fn marker(name: &str, style: &Style, evidence: Evidence, kind: Kind) -> String {
     let shapes = style.shapes(evidence, kind).into_iter().map(|shape| {
         let corners = shape.corners.iter().enumerate().map(|(index, [x, y])| {
-            format!("\\pgfpath{}to{{\\pgfqpoint{{{x:.2}bp}}{{{:.2}bp}}}}", if index == 0 { "move" } else { "line" }, -y)
+            format!(
+                "\\pgfpath{}to{{\\pgfqpoint{{{x:.2}bp}}{{{:.2}bp}}}}",
+                if index == 0 { "move" } else { "line" },
+                -y
+            )
         });
         let (fill, end) = match shape.fill {
             Fill::None => ("white".into(), "\\pgfusepathqstroke"),
             Fill::White => ("white".into(), "\\pgfpathclose\\pgfusepathqfillstroke"),
-            Fill::Faint => (colour(style) + "!25", "\\pgfpathclose\\pgfusepathqfillstroke"),
+            Fill::Faint => (
+                colour(style) + "!25",
+                "\\pgfpathclose\\pgfusepathqfillstroke",
+            ),
             Fill::Solid => (colour(style), "\\pgfpathclose\\pgfusepathqfill"),
         };
         format!(
-            "\\pgfsetstrokecolor{{{}}}\\pgfsetfillcolor{{{fill}}}\\pgfsetlinewidth{{{}bp}}\\pgfsetdash{{{}}}{{0bp}}%\n{}{end}%\n",
-            colour(style), shape.stroke, if shape.is_dotted { "{1bp}{0.8bp}" } else { "" }, corners.collect::<String>()
+            "\\pgfsetstrokecolor{{{}}}\\pgfsetfillcolor{{{fill}}}\\pgfsetlinewidth{{{}bp}}\\pgfsetdash{{{}}}{{0bp}}%\n\
+             {}{end}%\n",
+            colour(style),
+            shape.stroke,
+            if shape.is_dotted { "{1bp}{0.8bp}" } else { "" },
+            corners.collect::<String>()
         )
     });
     format!(
@@ -133,7 +144,8 @@ impl Writer<'_> {
                 "log10(v)"
             };
             self.line(format!(
-                "  % A value v stands at {name} = {formula}. The values follow each point, as a comment."
+                "  % A value v stands at {name} = {formula}. The values follow each point, as a \
+                 comment."
             ));
         } else if axis.scale == Scale::Log {
             self.line(format!("  {name}mode=log,"));
@@ -177,7 +189,8 @@ impl Writer<'_> {
         } = *self.layout;
         let [[left, right], [bottom, top]] = frame.sides;
         self.line(format!(
-            "\\begin{{axis}}[at={{({left:.2}bp,0bp)}}, scale only axis, width={:.2}bp, height={:.2}bp,",
+            "\\begin{{axis}}[at={{({left:.2}bp,0bp)}}, scale only axis, width={:.2}bp, \
+             height={:.2}bp,",
             right - left,
             bottom - top
         ));
@@ -221,14 +234,16 @@ impl Writer<'_> {
             .fold(0.0, f64::max);
         let columns = (width / (widest + 3.0 * size)).max(1.0) as usize;
         self.line(format!(
-            "  legend columns={columns}, legend cell align=left, legend style={{at={{(0.5,0)}}, anchor=north, xshift={:.1}bp, yshift={:.1}bp,\n    \
+            "  legend columns={columns}, legend cell align=left, legend style={{at={{(0.5,0)}}, \
+             anchor=north, xshift={:.1}bp, yshift={:.1}bp,\n    \
              draw=none, fill=none, inner sep=1pt, column sep=4pt, {}}},",
             (width - left - right) / 2.0,
             -3.3 * size,
             font(size)
         ));
         self.line(format!(
-            "  scaled ticks=false, grid=major, grid style={{black!11, thin}}, tick style={{draw=none}}, tick label style={{{}, inner sep=2.5pt}}]",
+            "  scaled ticks=false, grid=major, grid style={{black!11, thin}}, tick \
+             style={{draw=none}}, tick label style={{{}, inner sep=2.5pt}}]",
             font(size)
         ));
     }
@@ -358,7 +373,10 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
         ));
     }
     format!(
-        "% Needs \\usepackage{{pgfplots}}.\n\\begin{{tikzpicture}}[trim left=0bp, trim right={:.2}bp]\n{}{}\\end{{axis}}\n\\end{{tikzpicture}}%\n",
+        "% Needs \\usepackage{{pgfplots}}.\n\
+         \\begin{{tikzpicture}}[trim left=0bp, trim right={:.2}bp]\n\
+         {}{}\\end{{axis}}\n\
+         \\end{{tikzpicture}}%\n",
         layout.size[0],
         it.definitions.into_iter().collect::<String>(),
         it.out

@@ -143,8 +143,9 @@ pub(crate) fn table(data: &Dataset, digits: Digits) -> Table {
         "predicted",
         "left out",
     ];
-    let note = "The other machine's figure over the best one's, as a geometric mean, and the terms on which the best \
-                has won and lost. A cut run counts by its prediction, and is left out if it has none.";
+    let note = "The other machine's figure over the best one's, as a geometric mean, and the \
+                terms on which the best has won and lost. A cut run counts by its prediction, and \
+                is left out if it has none.";
     Table {
         note: note.into(),
         is_grouped: true,

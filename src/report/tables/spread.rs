@@ -73,7 +73,8 @@ pub(crate) fn table<'a>(
         timing = timing.or(spread.timing);
     }
     let note = format!(
-        "Over the runs that finished, with space in bits and no folded time. Percentiles are right to 0.1%.{}",
+        "Over the runs that finished, with space in bits and no folded time. Percentiles are \
+         right to 0.1%.{}",
         timing.legend()
     );
     let header = [

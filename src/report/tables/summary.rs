@@ -101,9 +101,10 @@ pub(crate) fn ratios(data: &Dataset, digits: Digits) -> Table {
     }
     rows.sort_by(|a, b| b[0].cmp(&a[0]));
     let note = format!(
-        "Geometric means of the ratios. ~ marks one in which cut runs count by their predictions; those that have none \
-         are left out. A weak and a strong machine are compared only on terms whose normal form is seen to take no \
-         further β-step. The mean of times leaves out the folded ones, of runs too short to time.{}",
+        "Geometric means of the ratios. ~ marks one in which cut runs count by their predictions; \
+         those that have none are left out. A weak and a strong machine are compared only on \
+         terms whose normal form is seen to take no further β-step. The mean of times leaves out \
+         the folded ones, of runs too short to time.{}",
         timing.legend()
     );
     let header = [
@@ -237,7 +238,10 @@ pub(crate) fn growths(data: &Dataset) -> Table {
         String::new()
     };
     let note = format!(
-        "From the exact counts of finished and predicted runs; a cut run with no prediction is left out. It describes these points, and proves nothing beyond them. A measured slope (on log-log axes) or rate (for each unit of the parameter) is that of the last two points.{more}"
+        "From the exact counts of finished and predicted runs; a cut run with no prediction is \
+         left out. It describes these points, and proves nothing beyond them. A measured slope \
+         (on log-log axes) or rate (for each unit of the parameter) is that of the last two \
+         points.{more}"
     );
     let mut header = vec!["family", "machine", "steps", "peak cells", "peak space"];
     header.extend(data.counters.iter().chain(&["points"]));

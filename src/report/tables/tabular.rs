@@ -13,7 +13,8 @@ const GAP: f64 = 0.7;
 
 /// A document without `booktabs` gets plain rules.
 pub(crate) const BEGIN: &str = "\\begingroup\\footnotesize\\setlength{\\tabcolsep}{0.35em}
-\\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\bottomrule}{\\hline}\n";
+\\providecommand{\\toprule}{\\hline}\\providecommand{\\midrule}{\\hline}\\providecommand{\\\
+                                bottomrule}{\\hline}\n";
 pub(crate) const END: &str = "\\bottomrule\n\\end{longtable}\n\\endgroup\n";
 
 /// A cell of a `p` column. A word wider than `longest` may break after a sign, or every few
@@ -201,7 +202,8 @@ impl<'a> Columns<'a> {
     /// A line of text across all columns, which makes none of them wider.
     fn across(&self, width: &str, text: &str) -> String {
         format!(
-            "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \\\\*\n",
+            "\\multicolumn{{{}}}{{@{{}}l@{{}}}}{{\\rlap{{\\parbox[b]{{{width}}}{{{text}}}}}}} \
+             \\\\*\n",
             self.shown.len()
         )
     }
@@ -252,14 +254,15 @@ pub(crate) fn check_width(table: &Table) -> Result<(), String> {
         return Ok(());
     }
     Err(format!(
-        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; choose fewer --machines or \
-         --measures and make several tables, or take --format csv",
+        "\"{}\" is so wide that its type would shrink to {points:.1} pt, below {LEAST_POINTS} pt; \
+         choose fewer --machines or --measures and make several tables, or take --format csv",
         table.title
     ))
 }
 
 /// Sets box 0, and shrinks it if it is wider than the text and `graphicx` is loaded.
-const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\n";
+const FITTED: &str = "\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
+                      linewidth}{!}{\\usebox0}}\\fi\\fi\n";
 
 /// A table that fits a page is no float, so that it can stand in the author's own.
 pub(crate) fn render(table: &Table, is_titled: bool) -> String {
@@ -280,7 +283,8 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
             format!("{title}. {note}")
         };
         return format!(
-            "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
+            "{begin}\\begin{{longtable}}{{{kinds}}}\n\\caption{{{caption}}} \
+             \\\\\n{head}\\endfirsthead\n{head}\\endhead\n{body}{END}"
         );
     }
     let title = if is_titled {
@@ -294,6 +298,10 @@ pub(crate) fn render(table: &Table, is_titled: bool) -> String {
         format!("\\nobreak\\smallskip {note}\\par\n")
     };
     format!(
-        "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n{head}{body}\\bottomrule\n\\end{{tabular}}}}\n{FITTED}\\centering{title}\\usebox0\\par\n{note}\\endgroup\n"
+        "{begin}\\sbox0{{\\begin{{tabular}}{{{kinds}}}\n\
+         {head}{body}\\bottomrule\n\
+         \\end{{tabular}}}}\n\
+         {FITTED}\\centering{title}\\usebox0\\par\n\
+         {note}\\endgroup\n"
     )
 }

@@ -302,8 +302,8 @@ impl Conclusion {
         let title = match self.machines.len() {
             1 => "Summary".into(),
             _ => format!(
-                "Summary: geometric means of the ratios to {}, over the terms on which both machines do the same work. \
-                 Folded times are left out.{cut}",
+                "Summary: geometric means of the ratios to {}, over the terms on which both \
+                 machines do the same work. Folded times are left out.{cut}",
                 escape::visible(self.machines[self.base])
             ),
         };

@@ -111,8 +111,8 @@ pub(crate) fn check(nesting: &Nesting, runs: &[Costs], format: Format) -> Result
     {
         let limit = MAX_FOLDED >> 20;
         return Err(format!(
-            "the definitions are nested so deep that the folded profile would pass the limit of {limit} MiB; \
-             --format table and --format csv name each only once"
+            "the definitions are nested so deep that the folded profile would pass the limit of \
+             {limit} MiB; --format table and --format csv name each only once"
         ));
     }
     Ok(())

@@ -35,11 +35,13 @@ pub(crate) fn ebproof(lines: &[Line]) -> String {
             let premises = line.premises;
             let weight = line.weight.replace('X', "\\mathsf{X}");
             out += &format!(
-                "\\infer{premises}[{rule}]{{\\mbox{{{environment}}} \\vdash^{{{weight}}} \\mbox{{{subject} : {ty}}}}}\n"
+                "\\infer{premises}[{rule}]{{\\mbox{{{environment}}} \\vdash^{{{weight}}} \
+                 \\mbox{{{subject} : {ty}}}}}\n"
             );
         }
         open.extend(next);
     }
     // With `graphicx`, a tree that is wider than the text shrinks to fit.
-    out + "\\end{prooftree}}\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\linewidth}{!}{\\usebox0}}\\fi\\fi\\usebox0}%\n"
+    out + "\\end{prooftree}}\\ifdim\\wd0>\\linewidth\\ifdefined\\resizebox\\sbox0{\\resizebox{\\\
+           linewidth}{!}{\\usebox0}}\\fi\\fi\\usebox0}%\n"
 }

@@ -54,11 +54,13 @@ pub(crate) fn text(
     };
     let ending = if separations.is_empty() {
         format!(
-            "None of {families} families shows {first} to grow faster than {second} by {by}. That is no proof that none does."
+            "None of {families} families shows {first} to grow faster than {second} by {by}. That \
+             is no proof that none does."
         )
     } else {
         format!(
-            "Of {families} families, these are the smallest for each kind of gap. They are evidence, and no proof."
+            "Of {families} families, these are the smallest for each kind of gap. They are \
+             evidence, and no proof."
         )
     };
     separations.iter().zip(1..).map(entry).collect::<String>() + &ending + "\n"

@@ -119,7 +119,8 @@ impl<W: Write> Trace<W> {
                     .join(" & ");
                 writeln!(
                     self.out,
-                    "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \\\\\n\\midrule\n\\endhead",
+                    "{}\\begin{{longtable}}{{@{{}}{kinds}@{{}}}}\n\\toprule\n{head} \
+                     \\\\\n\\midrule\n\\endhead",
                     tabular::BEGIN
                 )?;
             }

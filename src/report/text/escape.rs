@@ -31,8 +31,8 @@ pub(super) fn markdown(text: &str) -> String {
     out
 }
 
-const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho varsigma sigma tau \
-    upsilon varphi chi psi omega";
+const GREEK: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi \
+                     mathit{o} pi rho varsigma sigma tau upsilon varphi chi psi omega";
 
 /// For text mode. The symbols of terms and states need only the `amssymb` package.
 pub(crate) fn latex(text: &str) -> String {

@@ -77,7 +77,8 @@ impl Scope<'_> {
                 let sort = self.sort_of(left)?;
                 if !matches!(self.kind(sort), Kind::Number | Kind::Name | Kind::Variable) {
                     return Err(left.place.fault(format!(
-                        "`{}` compares numbers, names, variables or constants, but `{left}` is {}; to match a pattern, write `=`",
+                        "`{}` compares numbers, names, variables or constants, but `{left}` is \
+                         {}; to match a pattern, write `=`",
                         relation.sign(),
                         self.sorts.described(sort)
                     )));

@@ -72,7 +72,8 @@ pub(super) fn with_prelude(file: &File) -> File {
 
 pub(super) fn no_places(phrase: &Phrase) -> Fault {
     phrase.place.fault(format!(
-        "`{phrase}` needs a node's place in the term, and code has none; keep what variables stand for in a store, or declare `term` in place of `code`"
+        "`{phrase}` needs a node's place in the term, and code has none; keep what variables \
+         stand for in a store, or declare `term` in place of `code`"
     ))
 }
 

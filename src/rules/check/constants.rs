@@ -54,7 +54,8 @@ impl Sorts {
                 None if matches!(phrase.form, Form::Quoted(_)) => std::slice::from_ref(phrase),
                 None => {
                     return Err(phrase.place.fault(format!(
-                        "`{phrase}` is no constant; list a name in quotes, a sort of such names, or a sort of numbers"
+                        "`{phrase}` is no constant; list a name in quotes, a sort of such names, \
+                         or a sort of numbers"
                     )));
                 }
             };

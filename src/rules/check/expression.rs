@@ -167,7 +167,8 @@ impl Scope<'_> {
             _ => {}
         }
         Err(phrase.place.fault(format!(
-            "the sort of `{phrase}` cannot be told here; first give it a metavariable of its sort, as in `where e' = …`"
+            "the sort of `{phrase}` cannot be told here; first give it a metavariable of its \
+             sort, as in `where e' = …`"
         )))
     }
 
@@ -200,7 +201,8 @@ impl Scope<'_> {
             (SortId::NUMBER, SortId::TERM) if self.sorts.has_code() => {
                 if !self.sorts.constants.has_numerals {
                     return Err(phrase.place.fault(format!(
-                        "`{phrase}` is a number; to make a numeral of it, add the line `constants number`"
+                        "`{phrase}` is a number; to make a numeral of it, add the line `constants \
+                         number`"
                     )));
                 }
                 Ok(made(phrase, Operation::Numeral, vec![expr], wanted))
@@ -307,7 +309,8 @@ impl Scope<'_> {
                     .map(|other| format!("did you mean `{other}`? Or else "))
                     .unwrap_or_default();
                 Err(phrase.place.fault(format!(
-                    "`{name}` is never bound; {other}bind it in the pattern, or in an earlier clause `{name} = …`"
+                    "`{name}` is never bound; {other}bind it in the pattern, or in an earlier \
+                     clause `{name} = …`"
                 )))
             }
         }
@@ -332,10 +335,18 @@ impl Scope<'_> {
     fn node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
         match self.nodes.get(&phrase.words()) {
             _ if wanted != SortId::TERM => Err(self.misplaced(phrase, looks(phrase), wanted)),
-            Some(&Some(variable)) => Ok(made(phrase, Operation::Get(variable), Vec::new(), SortId::TERM)),
-            Some(None) => Err(phrase.place.fault(format!("`{phrase}` is matched twice; put a metavariable for `_` in one"))),
+            Some(&Some(variable)) => Ok(made(
+                phrase,
+                Operation::Get(variable),
+                Vec::new(),
+                SortId::TERM,
+            )),
+            Some(None) => Err(phrase.place.fault(format!(
+                "`{phrase}` is matched twice; put a metavariable for `_` in one"
+            ))),
             None => Err(phrase.place.fault(format!(
-                "`{phrase}` is not matched by this rule, and a term is never built; write it as a pattern of the rule does, or declare `code` in place of `term`"
+                "`{phrase}` is not matched by this rule, and a term is never built; write it as a \
+                 pattern of the rule does, or declare `code` in place of `term`"
             ))),
         }
     }
@@ -401,7 +412,12 @@ impl Scope<'_> {
             Some(Callee::Constructor(constructor)) => self.constructed(phrase, constructor, wanted),
             Some(Callee::Function(id)) => {
                 let function = &self.functions[id.index()];
-                self.applied(phrase, Operation::Call(id), &function.parameters, function.result)
+                self.applied(
+                    phrase,
+                    Operation::Call(id),
+                    &function.parameters,
+                    function.result,
+                )
             }
             Some(Callee::List(sort)) if let Some(store) = self.sorts.grammar.stores.get(&sort) => {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
@@ -412,15 +428,24 @@ impl Scope<'_> {
             Some(Callee::List(sort)) => {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[SortId::VARIABLE])?);
-                Ok(made(phrase, Operation::Entry, arguments, self.sorts.grammar.content(sort)))
+                Ok(made(
+                    phrase,
+                    Operation::Entry,
+                    arguments,
+                    self.sorts.grammar.content(sort),
+                ))
             }
             Some(Callee::BuiltIn) => self.built_in(phrase, name, wanted),
             None if self.sorts.of_metavariable(name).is_some() => Err(phrase.place.fault(format!(
-                "`{name}` is no list, so `{phrase}` cannot look into it; for code, write a space before `(`"
+                "`{name}` is no list, so `{phrase}` cannot look into it; for code, write a space \
+                 before `(`"
             ))),
-            None if ["lambda", "free", "normal", "value"].contains(&name) => Err(phrase.place.fault(
-                format!("`{phrase}` is a result, so it can only be the right side of a rule named `stop`"),
-            )),
+            None if ["lambda", "free", "normal", "value"].contains(&name) => {
+                Err(phrase.place.fault(format!(
+                    "`{phrase}` is a result, so it can only be the right side of a rule named \
+                     `stop`"
+                )))
+            }
             None => Err(self.unknown(phrase, name)),
         }
     }

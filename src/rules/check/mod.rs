@@ -64,7 +64,8 @@ impl Checker {
             && self.sorts.holds_store(self.state, self.state);
         if takes_state || self.sorts.holds_store(function.result, self.state) {
             return Err(place.fault(format!(
-                "`{text}` would copy a store, as a function may only read one; change the store in the rule that calls it"
+                "`{text}` would copy a store, as a function may only read one; change the store \
+                 in the rule that calls it"
             )));
         }
         if self.sorts.constructors.contains_key(text)
@@ -119,7 +120,8 @@ impl Checker {
         if !matches!(case.left.form, Form::Call(..)) || parts.len() != function.parameters.len() {
             let count = plural(function.parameters.len(), "pattern");
             return Err(place.fault(format!(
-                "an equation of `{text}` must have {count}, one for each sort that it is declared with"
+                "an equation of `{text}` must have {count}, one for each sort that it is declared \
+                 with"
             )));
         }
         let parameters: Vec<_> = parts
@@ -145,9 +147,10 @@ impl Checker {
             ("free", false) => Ok((Ending::Free, &[SortId::VARIABLE, SortId::NUMBER])),
             ("normal", true) => Ok((Ending::Normal, &[SortId::NORMAL])),
             ("value", _) => Ok((Ending::Value, &[SortId::NUMBER])),
-            (_, false) => Err(result
-                .place
-                .fault("a machine that `evaluates weak` stops with `lambda(t)`, `free(x, j)` or `value(n)`")),
+            (_, false) => Err(result.place.fault(
+                "a machine that `evaluates weak` stops with `lambda(t)`, `free(x, j)` or \
+                 `value(n)`",
+            )),
             (_, true) => Err(result
                 .place
                 .fault("a machine that `evaluates strong` stops with `normal(n)` or `value(n)`")),
@@ -213,7 +216,8 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     }
     if file.cells.is_empty() && file.marks.is_empty() {
         warnings.push(missing(
-            "there is no line `cells` or `marks`, so space is not counted; add one, as in `cells e, s`",
+            "there is no line `cells` or `marks`, so space is not counted; add one, as in `cells \
+             e, s`",
         ));
     }
     let mut checker = Checker {
@@ -231,7 +235,8 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         .try_for_each(|equation| checker.equation(equation))?;
     if !file.rules.iter().any(|rule| rule.name.text == "start") {
         return Err(missing(
-            "the rule `start` is missing; it makes the first state, as in `start: t -> (t, [], [])`",
+            "the rule `start` is missing; it makes the first state, as in `start: t -> (t, [], \
+             [])`",
         ));
     }
     let rules: Vec<_> = file

@@ -35,7 +35,8 @@ impl Scope<'_> {
             (Form::Wildcard, _) => return Ok(anything()),
             (Form::Name(name), _) if self.sorts.parameters.contains_key(name) => {
                 return Err(phrase.place.fault(format!(
-                    "`{name}` is a parameter, so it cannot be bound; put a metavariable here, and compare the two after `where`"
+                    "`{name}` is a parameter, so it cannot be bound; put a metavariable here, and \
+                     compare the two after `where`"
                 )));
             }
             (Form::Name(name), _) => match self.bare_constructor(name) {
@@ -118,7 +119,8 @@ impl Scope<'_> {
     fn numeral(&mut self, phrase: &Phrase, number: Shape) -> Checked<Shape> {
         if !self.sorts.constants.has_numerals {
             return Err(phrase.place.fault(format!(
-                "`{phrase}` is a number, but what stands here must be a term; to match numerals, add the line `constants number`"
+                "`{phrase}` is a number, but what stands here must be a term; to match numerals, \
+                 add the line `constants number`"
             )));
         }
         Ok(self.occurrence(phrase, Shape::Numeral(written(phrase, number).into())))
@@ -240,7 +242,8 @@ impl Scope<'_> {
 
 fn no_pattern(phrase: &Phrase) -> crate::rules::read::Fault {
     phrase.place.fault(format!(
-        "`{phrase}` computes a value, so it is no pattern; put a metavariable here, and test it after `where`"
+        "`{phrase}` computes a value, so it is no pattern; put a metavariable here, and test it \
+         after `where`"
     ))
 }
 

@@ -224,15 +224,17 @@ impl Sorts {
             let (name, fields) = match form {
                 Form::Name(name) if self.metavariables.contains_key(name) => {
                     return Err(place.fault(format!(
-                        "`{name}` is a sort, and cannot be a constructor too; wrap it in one, as in `some({name})`"
+                        "`{name}` is a sort, and cannot be a constructor too; wrap it in one, as \
+                         in `some({name})`"
                     )));
                 }
                 Form::Name(name) => (name, Vec::new()),
                 Form::Call(name, fields) => (name, self.all_named(fields)?),
                 _ => {
                     return Err(place.fault(format!(
-                        "`{alternative}` is no constructor; a sort is one tuple `(t, e)`, list `[c]` or location `ref h`, \
-                         or else constructors such as `clo(t, e) | busy`"
+                        "`{alternative}` is no constructor; a sort is one tuple `(t, e)`, list \
+                         `[c]` or location `ref h`, or else constructors such as `clo(t, e) | \
+                         busy`"
                     )));
                 }
             };

@@ -76,7 +76,10 @@ impl Sorts {
             .or_else(|| names.find(|name| name.text == "state"))
             .expect("it is declared")
             .place;
-        Err(place.fault("a store within another value would have to be copied; make it a field of the state itself, as in `state ::= (t, s, E)`"))
+        Err(place.fault(
+            "a store within another value would have to be copied; make it a field of the state \
+             itself, as in `state ::= (t, s, E)`",
+        ))
     }
 }
 
@@ -130,12 +133,14 @@ impl Uses<'_> {
         let text = &expr.text;
         if expr.sort == self.state {
             return Err(self.place.fault(format!(
-                "`{text}` would copy the store in the state; take the state apart in the rule's pattern"
+                "`{text}` would copy the store in the state; take the state apart in the rule's \
+                 pattern"
             )));
         }
         if self.is_store(expr) && self.source(expr)?.is_changed {
             return Err(self.place.fault(format!(
-                "`{text}` is read, which would copy a store, as one is changed only once the rule fits; read the store as it was before"
+                "`{text}` is read, which would copy a store, as one is changed only once the rule \
+                 fits; read the store as it was before"
             )));
         }
         expr.arguments
@@ -170,7 +175,8 @@ impl Uses<'_> {
             } else if let Some(root) = self.source(field)?.root {
                 if passed.contains(&root) {
                     return Err(self.place.fault(format!(
-                        "`{}` passes a store on twice, which would copy it; pass it on once, or keep the two in lists",
+                        "`{}` passes a store on twice, which would copy it; pass it on once, or \
+                         keep the two in lists",
                         state.text
                     )));
                 }

@@ -53,13 +53,15 @@ fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static
         {
             "a rule's name stands in front of it, as in `sea: STATE -> STATE`"
         } else if subscripts(&text).any(is_update) {
-            "an environment is a list: `c : e` binds the nearest variable to c, and `e(x)` looks one up; a store is set by `E[x <- u]`"
+            "an environment is a list: `c : e` binds the nearest variable to c, and `e(x)` looks \
+             one up; a store is set by `E[x <- u]`"
         } else if (is_rule || is_flat_state) && text.contains(['|', '∣']) {
             "commas part the fields of a state, as in `(t, e, s)`"
         } else if uses("let") {
             "there is no `let`: name a value after the rule, as in `where e' = c : e`"
         } else if ["if", "when"].into_iter().any(uses) {
-            "a condition follows `where`, as in `where n < m`; for the other case, write another rule below"
+            "a condition follows `where`, as in `where n < m`; for the other case, write another \
+             rule below"
         } else {
             return None;
         },

@@ -606,9 +606,17 @@ impl<'a> Parser<'a> {
             return Err(place.fault(match &tokens[0].text[..] {
                 "where" | "|" | "->" => "this goes on from the line before, so indent it",
                 "/" | "%" => "this is no item; a comment starts with `--`",
-                _ if has("->") => "a rule starts with its name and a colon, as in `beta: STATE -> STATE`",
-                _ if has("=") || has(":=") => "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`",
-                _ => "this is no rule, sort or equation, nor a line that starts with `evaluates`, `label`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or `function`",
+                _ if has("->") => {
+                    "a rule starts with its name and a colon, as in `beta: STATE -> STATE`"
+                }
+                _ if has("=") || has(":=") => {
+                    "a sort is declared with `::=`, and an equation is `name(PATTERN) = VALUE`"
+                }
+                _ => {
+                    "this is no rule, sort or equation, nor a line that starts with `evaluates`, \
+                     `label`, `space`, `constants`, `parameter`, `cells`, `marks`, `counts` or \
+                     `function`"
+                }
             }));
         }
         if self.tokens.is_empty() {

@@ -2,8 +2,9 @@
 
 use super::ast::{Ast, AstId, Tree};
 
-pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abstraction that uses its variable once, \
-                                 and not within another `#` form, as in `#iterate{n}(\\h.f h x, t)`";
+pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abstraction that uses \
+                                 its variable once, and not within another `#` form, as in \
+                                 `#iterate{n}(\\h.f h x, t)`";
 
 pub(super) struct Context {
     /// The abstraction, which is itself no part of the term.

@@ -264,7 +264,8 @@ impl Expander<'_> {
                                 "it"
                             };
                             return Err(format!(
-                                "`{name}` uses a definition that uses `{name}` in turn; only a definition that names itself is recursive"
+                                "`{name}` uses a definition that uses `{name}` in turn; only a \
+                                 definition that names itself is recursive"
                             ));
                         }
                         (None, _) => {

@@ -70,7 +70,8 @@ const FONTS: [&str; 10] = [
     "texttt",
     "operatorname",
 ];
-const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιiota κkappa μmu νnu ξxi πpi ρrho σsigma τtau φphi ψpsi ωomega ΔDelta ΘTheta ΦPhi ΩOmega";
+const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιiota κkappa μmu νnu ξxi πpi \
+                     ρrho σsigma τtau φphi ψpsi ωomega ΔDelta ΘTheta ΦPhi ΩOmega";
 
 #[derive(Default)]
 pub(super) struct Mode {

@@ -107,8 +107,8 @@ impl Reader {
             return Ok(());
         }
         let cause = format!(
-            "this defines `{0}`, which nothing uses, and a parameter that it drops is free elsewhere; \
-             if `{0}` is a keyword, remove it, or else {AS_IT_STANDS}",
+            "this defines `{0}`, which nothing uses, and a parameter that it drops is free \
+             elsewhere; if `{0}` is a keyword, remove it, or else {AS_IT_STANDS}",
             text(name)
         );
         let error = self.lexer.error(place, cause);

@@ -183,22 +183,31 @@ impl Reader {
             Directive::Def => return self.abbreviation(place),
             Directive::Import => return self.import_line(text, place),
             Directive::Constants => {
-                let names = self.lexer.text(text).split(|c: char| c.is_whitespace() || c == ',');
-                let names: Vec<_> = names.filter(|name| !name.is_empty()).map(String::from).collect();
+                let names = self
+                    .lexer
+                    .text(text)
+                    .split(|c: char| c.is_whitespace() || c == ',');
+                let names: Vec<_> = names
+                    .filter(|name| !name.is_empty())
+                    .map(String::from)
+                    .collect();
                 self.lexer.constants.get_or_insert_default().extend(names);
                 return Ok(());
             }
             // An imported file's family is its own.
             Directive::Param | Directive::With if self.chain.len() > 1 => return Ok(()),
             Directive::Param | Directive::With => {
-                match self.parameters.declare(directive.name(), self.lexer.text(text)) {
+                match self
+                    .parameters
+                    .declare(directive.name(), self.lexer.text(text))
+                {
                     Ok(()) => return Ok(()),
                     Err(cause) => cause,
                 }
             }
             Directive::Unknown if self.lexer.peek(0).0 == Some(Token::Punctuation('=')) => {
-                "`@name = …` is the notation of HVM, which is not read: there a λ does not reach as far right as it \
-                 can; write `name = …`"
+                "`@name = …` is the notation of HVM, which is not read: there a λ does not reach \
+                 as far right as it can; write `name = …`"
                     .into()
             }
             Directive::Unknown => format!(
@@ -206,7 +215,10 @@ impl Reader {
                 self.lexer.text(text),
                 Directive::NAMES.map(|known| known.0).join(", ")
             ),
-            _ => format!("`@{}` must follow a term, or the definition of `main`", directive.name()),
+            _ => format!(
+                "`@{}` must follow a term, or the definition of `main`",
+                directive.name()
+            ),
         };
         Err(self.lexer.error(place, cause))
     }

@@ -286,8 +286,8 @@ impl<'a> Resolver<'a> {
             return Ok(());
         };
         let cause = format!(
-            "`{name}` is free here, but bound if each letter is a name: pass --letters to read it so \
-             (or --long-names if it is meant to be free)"
+            "`{name}` is free here, but bound if each letter is a name: pass --letters to read it \
+             so (or --long-names if it is meant to be free)"
         );
         Err(self.lexer.error(place, cause))
     }

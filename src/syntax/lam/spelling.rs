@@ -218,7 +218,11 @@ impl Notation {
             }
             '`' if is_first && is_fence(text) => return Ok((Piece::Space, text.len())),
             '`' if rest.trim_start().starts_with(|c| "`skiSKI".contains(c)) => {
-                return Err("a ` applies in Lazy K and Unlambda, which are not read; define S, K and I, and apply them with parentheses".into());
+                return Err(
+                    "a ` applies in Lazy K and Unlambda, which are not read; define S, K and I, \
+                     and apply them with parentheses"
+                        .into(),
+                );
             }
             '.' | '(' | ')' | '[' | ']' | ';' | ',' => (Token::Punctuation(first), 1),
             _ if text.starts_with("--") || text.starts_with("//") => {
@@ -244,7 +248,8 @@ impl Notation {
             _ if is_sign(first) => self.name(text, dialect, symbols, words),
             '\u{80}'..='\u{FF}' => {
                 return Err(format!(
-                    "unexpected character {first:?}; if the file is in a code page such as GBK or Shift JIS, save it as UTF-8"
+                    "unexpected character {first:?}; if the file is in a code page such as GBK or \
+                     Shift JIS, save it as UTF-8"
                 ));
             }
             _ => return Err(format!("unexpected character {first:?}")),
@@ -261,7 +266,8 @@ impl Notation {
             return match word {
                 "define" | "include" | "if" | "ifdef" | "ifndef" | "undef" if is_text => {
                     Err(format!(
-                        "`#{word}` needs a C preprocessor: pipe the file through `cpp -P`, or write `name = term` and `@import`"
+                        "`#{word}` needs a C preprocessor: pipe the file through `cpp -P`, or \
+                         write `name = term` and `@import`"
                     ))
                 }
                 _ if word.is_empty() || is_text && word.len() > 2 => {
@@ -289,7 +295,8 @@ impl Notation {
             "program" => Template::Program,
             _ => {
                 return Err(format!(
-                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, iterate, if, bytes, bits or program"
+                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, iterate, if, \
+                     bytes, bits or program"
                 ));
             }
         };

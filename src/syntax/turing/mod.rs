@@ -204,7 +204,8 @@ impl Reader {
             });
             let symbols = symbols.ok_or_else(|| {
                 format!(
-                    "`{piece}` is not a word of the symbols 0 to {}; if it is a remark, put `--` before it",
+                    "`{piece}` is not a word of the symbols 0 to {}; if it is a remark, put `--` \
+                     before it",
                     table.symbols() - 1
                 )
             })?;

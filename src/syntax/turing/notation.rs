@@ -133,6 +133,7 @@ pub(crate) fn foreign(line: &str) -> Option<String> {
         _ => return None,
     };
     Some(format!(
-        "this is a Turing machine in {format}, which is not read; write it as one line, such as 1RB1LB_1LA1RZ"
+        "this is a Turing machine in {format}, which is not read; write it as one line, such as \
+         1RB1LB_1LA1RZ"
     ))
 }

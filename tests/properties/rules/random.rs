@@ -451,7 +451,11 @@ impl Writer {
     pub(super) fn grammar(&mut self) -> String {
         let mut text =
             String::from("t, u ::= term\nx ::= variable\nk ::= number\ny ::= name\nn ::= normal\n");
-        text += "o ::= \"+\" | \"b\"\nw ::= \"a\" | \"+\"\nconstants k, o, w\nparameter par = 2\ncounts one, two\n";
+        text += "o ::= \"+\" | \"b\"\n\
+                 w ::= \"a\" | \"+\"\n\
+                 constants k, o, w\n\
+                 parameter par = 2\n\
+                 counts one, two\n";
         if self.has_code {
             text = text.replace("term", "code") + ["", "cells t\n", "marks t\n"][self.below(3)];
         }

@@ -61,7 +61,8 @@ pub(super) struct Parser<'a> {
     uses_lambda: bool,
 }
 
-const BRACKETS: &str = "`[…]` as an abstraction is not read. For de Bruijn's `[[1 0]]`, write `λλ1 0` and pass --de-bruijn; for `[x]t`, write `λx.t`";
+const BRACKETS: &str = "`[…]` as an abstraction is not read. For de Bruijn's `[[1 0]]`, write \
+                        `λλ1 0` and pass --de-bruijn; for `[x]t`, write `λx.t`";
 
 const PUNCTUATION: fn(char) -> Option<Token> = |c| Some(Token::Punctuation(c));
 
@@ -425,7 +426,8 @@ impl Parser<'_> {
         if !self.lexer.eat(Token::In) {
             if self.lexer.peek(0).0 == PUNCTUATION('(') {
                 return Err(self.expected(
-                    "a name to define; the `let` of Scheme is read only where all is written as S-expressions",
+                    "a name to define; the `let` of Scheme is read only where all is written as \
+                     S-expressions",
                 ));
             }
             let mut name = self.name("a name to define, or `in`")?;
@@ -551,9 +553,10 @@ impl Parser<'_> {
             (Some((Frame::LetValue(_), ..)), Token::Punctuation('=')) => {
                 "; the definition before this one lacks its `;`".into()
             }
-            (None, Token::Punctuation('=')) => {
-                "; a definition `name = term` starts a line, or follows a `;`, and its parameters are names, not patterns".into()
-            }
+            (None, Token::Punctuation('=')) => "; a definition `name = term` starts a line, or \
+                                                follows a `;`, and its parameters are names, not \
+                                                patterns"
+                .into(),
             (_, Token::Punctuation('.')) if self.lexer.is_on_line(place, 'ë') => {
                 "; if `ë` is a λ saved in Windows-1253, save the file as UTF-8".into()
             }
@@ -561,7 +564,11 @@ impl Parser<'_> {
                 "; an abstraction starts with `\\` or `λ`, and its binders have no types".into()
             }
             (Some((frame, start, _)), _) => {
-                format!("; the {} on line {} is still open", frame.opener(), self.lexer.line(*start))
+                format!(
+                    "; the {} on line {} is still open",
+                    frame.opener(),
+                    self.lexer.line(*start)
+                )
             }
             (None, _) => String::new(),
         };
@@ -591,7 +598,8 @@ impl Parser<'_> {
                 ""
             };
             let cause = format!(
-                "the term has only numbers and no dot: to read de Bruijn indices, pass --de-bruijn{hint}"
+                "the term has only numbers and no dot: to read de Bruijn indices, pass \
+                 --de-bruijn{hint}"
             );
             return Err(self.lexer.error(self.start, cause));
         }
