@@ -6,7 +6,8 @@ cargo build --release --quiet
 goibench=target/release/goibench
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-rm -f results/*.csv results/*.svg results/*.txt
+# That one is from the benchmarks.
+find results -type f ! -name performance.csv -delete
 
 # The timeout is out of reach, so that only steps end a run and every figure can be reproduced.
 run() {
