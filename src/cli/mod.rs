@@ -43,6 +43,7 @@ const EXAMPLES: &str = r"Examples:
   goibench eval '(\x.x x) (\y.y)'               Print a normal form
   goibench exec sort.Blc < words.txt            Run a program
   goibench trace '(\x.x x) (\y.y)'              Watch the IAM's token
+  goibench completions bash                     Complete these in your shell
 
 Exit status: 0 if all went well (hitting a limit is a result), 1 if a check failed, 2 for bad usage or input.";
 
