@@ -53,3 +53,24 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         assert_eq!(printed.trim(), output.trim(), "{name}");
     }
 }
+
+/// Tables, code and a line of one word, such as a long link, cannot be wrapped.
+#[test]
+fn the_manual_is_wrapped_at_100_columns_and_the_readme_is_short() {
+    let root = PathBuf::from(env!("CARGO_MANIFEST_DIR"));
+    let pages = std::fs::read_dir(root.join("docs"))
+        .unwrap()
+        .map(|page| page.unwrap().path());
+    for page in pages.chain([root.join("README.md")]) {
+        let text = std::fs::read_to_string(&page).unwrap();
+        for line in text.split("```").step_by(2).flat_map(str::lines) {
+            let is_fixed = line.starts_with(['|', '!']) || !line.trim().contains(' ');
+            assert!(
+                is_fixed || line.chars().count() <= 100,
+                "{}: {line}",
+                page.display()
+            );
+        }
+    }
+    assert!(include_str!("../../README.md").lines().count() <= 120);
+}
