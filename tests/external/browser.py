@@ -138,8 +138,9 @@ def there_is_a_way_around(page: Page, report: Report) -> None:
     for part, lowest in [(plot(page, f"{report.family}: steps"), 300), (page.locator("nav"), 20)]:
         box = part.bounding_box()
         assert box and 0 <= box["y"] < lowest, box
-    page.locator("#index a").nth(1).click()
-    plot(page, f"{families[1]}: steps").wait_for()
+    other = next(family for family in families if family != report.family)
+    page.locator("#index a").nth(families.index(other)).click()
+    plot(page, f"{other}: steps").wait_for()
     page.locator(f"#{report.address}").wait_for(state="hidden")
 
 
@@ -212,9 +213,9 @@ def a_plot_can_be_taken_away(page: Page, report: Report) -> None:
         assert figures([row for row in csv.DictReader(file) if row["status"] != "predicted"]) == figures(chosen)
 
     page.locator("#every-family").check()
-    for button in page.get_by_role("button", name="For a paper").all()[:8]:
-        button.click()
-        words = shlex.split(button.locator("xpath=../../pre").inner_text())
+    for opener in page.get_by_role("button", name="For a paper").all()[:8]:
+        opener.click()
+        words = shlex.split(opener.locator("xpath=../../pre").inner_text())
         subprocess.run([report.goibench, *words[1:]], cwd=report.folder, check=True, capture_output=True)
         assert (report.folder / words[-1].removeprefix("--out=")).read_bytes().startswith(b"%PDF")
 
