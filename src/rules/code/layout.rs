@@ -398,10 +398,8 @@ impl Layout {
             .filter(|&sort| grammar[sort].kind == Kind::List)
         {
             chooser.layout.sorts[list].is_boxed = true;
-            chooser.layout.sorts[list].stack = stacks
-                .iter()
-                .position(|&it| it == list)
-                .map(|it| StackId::new(it));
+            chooser.layout.sorts[list].stack =
+                stacks.iter().position(|&it| it == list).map(StackId::new);
             chooser.visits[list] = Visit::Done;
         }
         if grammar.code.is_some() {

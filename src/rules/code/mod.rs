@@ -114,7 +114,7 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
     Keys {
         tag: (storage.has_tag && general.count() * constructors <= MAX_REPEATS)
             .then_some(Register(0)),
-        node: node.map(|place| Register::new(place)),
+        node: node.map(Register::new),
     }
 }
 

@@ -36,7 +36,7 @@ impl Lifetimes {
         if self.stamps.len() <= record as usize {
             self.stamps.resize(record as usize + 1, 0);
         }
-        self.stamps[record as usize] = (self.states as u32 + 1) << SORT_BITS | sort as u32;
+        self.stamps[record as usize] = (self.states as u32 + 1) << SORT_BITS | sort;
     }
 
     /// Makes room for a heap of `words` words, and for `states` more states.
@@ -117,7 +117,7 @@ impl Records<'_> {
         }
         // A free record has a link in place of its count, so all counts are lowered first.
         for pointer in &garbage {
-            for link in &self.layout[pointer.sort()].links {
+            for link in &self.layout[pointer.sort].links {
                 self.lower_count(
                     self.words[(pointer.record + link.offset) as usize],
                     link.sort,
@@ -127,8 +127,8 @@ impl Records<'_> {
         for pointer in garbage {
             self.free(
                 pointer.record,
-                pointer.sort(),
-                self.cost(pointer.record, pointer.sort()),
+                pointer.sort,
+                self.cost(pointer.record, pointer.sort),
             );
         }
         costs

@@ -11,20 +11,12 @@ use crate::rules::code::layout::{Address, Slot};
 #[derive(Clone, Copy)]
 pub(super) struct Pointer {
     pub(super) record: Address,
-    /// A [`SortId`], in less room, as millions of these may wait.
-    sort: u32,
+    pub(super) sort: SortId,
 }
 
 impl Pointer {
-    pub(super) fn new(record: Address, SortId(sort): SortId) -> Self {
-        Self {
-            record,
-            sort: sort as u32,
-        }
-    }
-
-    pub(super) fn sort(self) -> SortId {
-        SortId::new(self.sort as usize)
+    pub(super) fn new(record: Address, sort: SortId) -> Self {
+        Self { record, sort }
     }
 }
 
@@ -100,7 +92,7 @@ impl Records<'_> {
     #[inline(always)]
     fn discover(&self, pointer: Pointer, marks: &mut Marks) {
         if pointer.record >= self.layout.first_record && !marks.has(pointer.record) {
-            (0..self.layout[pointer.sort()].words)
+            (0..self.layout[pointer.sort].words)
                 .for_each(|offset| marks.set(pointer.record + offset));
             marks.pending.push(pointer);
         }
@@ -117,10 +109,10 @@ impl Records<'_> {
         let mut cost = Cost::default();
         self.discover(from, marks);
         while let Some(pointer) = marks.pending.pop() {
-            cost = cost + self.cost(pointer.record, pointer.sort());
+            cost = cost + self.cost(pointer.record, pointer.sort);
             // The rest of a list is the last link. It waits, so that its entries need not all do
             // so.
-            for link in self.layout[pointer.sort()].links.iter().rev() {
+            for link in self.layout[pointer.sort].links.iter().rev() {
                 let held = self.words[(pointer.record + link.offset) as usize];
                 cost = cost + self.reference_cost(held, link.sort).unwrap_or_default();
                 self.discover(Pointer::new(held, link.sort), marks);
@@ -137,7 +129,7 @@ impl Records<'_> {
         self.update_roots(code, registers, |records, root| {
             cost = cost
                 + records
-                    .reference_cost(root.record, root.sort())
+                    .reference_cost(root.record, root.sort)
                     .unwrap_or_default();
             cost = cost + records.reach(root, &mut marks, |_, _| ());
             root.record
@@ -186,7 +178,7 @@ impl Records<'_> {
         let mut visited = Marks::new(self.metadata.end);
         self.update_roots(code, registers, |records, root| {
             records.reach(root, &mut visited, |records, pointer| {
-                for link in &code.layout[pointer.sort()].links {
+                for link in &code.layout[pointer.sort].links {
                     let at = (pointer.record + link.offset) as usize;
                     records.words[at] = forward(records, records.words[at]);
                 }

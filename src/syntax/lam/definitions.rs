@@ -174,7 +174,7 @@ impl Reader {
         });
         resolve(&mut self.tree, term, lexer, &self.abbreviations)?;
         self.examine(start, term, parameters.len(), place)?;
-        for id in (start..self.tree.len()).map(|id| AstId::new(id)) {
+        for id in (start..self.tree.len()).map(AstId::new) {
             if let Ast::Name(free, _) = self.tree[id] {
                 self.awaited.entry(free).or_default().push(id);
             }
