@@ -2,11 +2,12 @@
 # Checks goibench for other computers, from a Linux one.
 #
 # usage: platforms.sh [aarch64] [macos] [windows]    (all three if none is named)
-#   aarch64  runs the golden vectors, on compiled and interpreted machines, on an emulated ARM processor;
+#   aarch64  runs the golden vectors, compiled and interpreted, on an emulated ARM processor;
 #            it needs Debian's qemu-user, gcc-aarch64-linux-gnu and libc6-dev-arm64-cross
 #   macos    checks that the code and its tests compile for an ARM Mac
 #   windows  checks the same for x86-64 Windows
-# Each needs its standard library (rustup target add), or else that library's source (rustup component add rust-src).
+# Each needs its standard library (rustup target add), or else that library's source
+# (rustup component add rust-src).
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -38,7 +39,7 @@ for platform in "$@"; do
     macos) check aarch64-apple-darwin ;;
     windows) check x86_64-pc-windows-msvc ;;
     *)
-      sed -n '4,9s/^# //p' "$0" >&2
+      sed -n '4,10s/^# //p' "$0" >&2
       exit 2
       ;;
   esac

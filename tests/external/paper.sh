@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
-# Compiles a small paper of figures and tables with pdfLaTeX. usage: paper.sh GOIBENCH RESULTS [FOLDER]
+# Compiles a small paper of figures and tables with pdfLaTeX.
+#
+# usage: paper.sh GOIBENCH RESULTS [FOLDER]
 set -euo pipefail
 goibench=$(realpath "$1")
 results=$(realpath "$2")

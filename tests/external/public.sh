@@ -16,7 +16,8 @@ for expected in "$lams"/*.nf.lam; do
       exit 1
     fi
   done
-  # Call by value does not end on every term that has a normal form, and the optimal machine can be slow.
+  # Call by value does not end on every term that has a normal form, and the optimal machine can be
+  # slow.
   for machine in knv optimal; do
     while IFS=$'\t' read -r ours normal; do
       [[ $ours != *-limit ]] || continue

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs scripts/slurm.sh on a real Slurm, cancels one task midway, and runs it again. Then it starts a task twice.
+# Runs scripts/slurm.sh on a real Slurm, cancels one task midway, and runs it again. Then it starts
+# a task twice.
 #
 # usage: slurm.sh GOIBENCH
 set -euo pipefail

@@ -1,4 +1,5 @@
-// Axes that fit the points which are shown. Values come as logarithms, since counts go far past any float.
+// Axes that fit the points which are shown. Values come as logarithms, since counts go far past
+// any float.
 
 /**
  * @typedef {import("./types.js").Log} Log
@@ -6,8 +7,9 @@
  * @typedef {{ title: string, ticks: Tick[], fraction: (log: Log) => number }} Axis
  */
 
-/** A doubly logarithmic axis is like a logarithmic one up to about so many decades. It is taken past the second. */
+/** A doubly logarithmic axis is like a logarithmic one up to about so many decades. */
 const KNEE = 3;
+/** An axis that spans more decades is doubly logarithmic. */
 const MAX_DECADES = 24;
 
 /**
@@ -63,7 +65,8 @@ function logTicks(low, high, room) {
 /**
  * @param {import("./types.js").Quantity} quantity
  * @param {Log[]} logs
- * @param {"always" | "if wide" | "if crowded"} logarithmic Parameters that crowd at the low end are spaced by factors.
+ * @param {"always" | "if wide" | "if crowded"} logarithmic Parameters that crowd at the low end are
+ *   spaced by factors.
  * @param {number} room How many ticks fit.
  * @returns {Axis}
  */

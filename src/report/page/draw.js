@@ -6,7 +6,8 @@ import { data } from "./data.js";
 /**
  * @typedef {import("./types.js").Plot} DrawnPlot
  * @typedef {import("./types.js").Series} DrawnSeries
- * @typedef {{ left: number, right: number, top: number, bottom: number, axes: import("./axis.js").Axis[] }} Frame
+ * @typedef {{ left: number, right: number, top: number, bottom: number,
+ *   axes: import("./axis.js").Axis[] }} Frame
  */
 
 const TYPE = 12;

@@ -18,7 +18,8 @@ function compareCells(a, b) {
 }
 
 /**
- * A word that is the name of a machine keeps just that machine. Any other must be somewhere in the row.
+ * A word that is the name of a machine keeps just that machine. Any other must be somewhere in the
+ * row.
  * @param {HTMLTableRowElement[]} rows
  * @param {string} filter
  */

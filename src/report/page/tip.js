@@ -5,7 +5,7 @@ import { data, find } from "./data.js";
 
 const [tip] = find("#tip", HTMLElement);
 
-/** In pixels: how near the pointer must come, and how near two markers lie if one hides the other. */
+/** In pixels: how near the pointer must come, and how near a marker is to one that it hides. */
 const REACH = 24;
 const OVERLAP = 4;
 const MAX_TERMS = 3;

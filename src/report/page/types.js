@@ -7,13 +7,15 @@
  * @typedef {{ machine: number, label: string, colour: string, marker: number, merged: number,
  *   points: Point[] }} Series `merged` counts the points that others cover.
  * @typedef {{ name: string, unit: "count" | "time" | "ratio" }} Quantity
- * @typedef {{ title: string, stem: string, isScatter: boolean, axes: Quantity[], quadrants: string[][] | null,
- *   series: Series[], kinds: { evidence: string, label: string, marker: number }[],
+ * @typedef {{ title: string, stem: string, isScatter: boolean, axes: Quantity[],
+ *   quadrants: string[][] | null, series: Series[],
+ *   kinds: { evidence: string, label: string, marker: number }[],
  *   omissions: { machine: number, text: string }[], flags: string[] | null }} Plot
  * @typedef {{ machine: number, status: string, figures: (string | null)[], marks: string }} Reading
- * @typedef {{ columns: string[], byId: Record<number, { name: string, readings: Reading[] }> }} Terms
- * @typedef {{ machines: { label: string, name: string }[], markers: string[], terms: Terms, plots: Plot[],
- *   command: string[] }} Data
+ * @typedef {{ columns: string[],
+ *   byId: Record<number, { name: string, readings: Reading[] }> }} Terms
+ * @typedef {{ machines: { label: string, name: string }[], markers: string[], terms: Terms,
+ *   plots: Plot[], command: string[] }} Data
  * @typedef {{ x: number, y: number, term: number }} Spot A point as it is drawn.
  */
 
