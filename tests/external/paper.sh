@@ -71,8 +71,9 @@ cat >columns.tex <<'END'
 END
 pdflatex -interaction=nonstopmode -halt-on-error columns.tex >/dev/null || { tail -n 30 columns.log; exit 1; }
 if grep -A 2 Overfull columns.log; then exit 1; fi
-pdftotext columns.pdf - | grep -q 286725
+# With -q, grep would leave before the pipe is empty, and so make its writer fail.
+pdftotext columns.pdf - | grep 286725 >/dev/null
 
-pdffonts trade-off.pdf | grep -q 'DejaVu.* yes  *yes'
-pdftotext steps.pdf - | grep -qF "$name"
+pdffonts trade-off.pdf | grep 'DejaVu.* yes  *yes' >/dev/null
+pdftotext steps.pdf - | grep -F "$name" >/dev/null
 echo "paper: it compiles in one column and in two, with no overfull box"

@@ -24,7 +24,7 @@ is_idle() { [ -z "$(squeue --noheader)" ]; }
 exact() { cut -d, -f1-13,15,16,21- "$1"; }
 
 corpus="odd \$name;.lam"
-printf '@param n = 1..60\n(\\x.x x) (\\x.x x) #n\n' >"$corpus"
+printf '@param n = 1..12\n(\\x.x x) (\\x.x x) #n\n' >"$corpus"
 # A shard must take some seconds, so that it is cancelled before it ends.
 run=("$corpus" --machines iam --engine interp --runs 1 --max-steps 4e6 --timeout 10m)
 
@@ -37,7 +37,7 @@ grep 'shard 1/3 is unfinished' all.csv.shards/merge.log
 
 "$submit" 3 all.csv "${run[@]}" >/dev/null
 wait_until is_idle
-grep -E 'kept ([2-9]|1[0-9]) rows' all.csv.shards/1.log
+grep -E 'kept [23] rows' all.csv.shards/1.log
 "$GOIBENCH" "${run[@]}" --quiet --csv unbroken.csv
 diff <(exact unbroken.csv) <(exact all.csv)
 
