@@ -26,7 +26,7 @@ exact() { cut -d, -f1-13,15,16,21- "$1"; }
 corpus="odd \$name;.lam"
 printf '@param n = 1..12\n(\\x.x x) (\\x.x x) #n\n' >"$corpus"
 # A shard must take some seconds, so that it is cancelled before it ends.
-run=("$corpus" --machines iam --engine interp --runs 1 --max-steps 4e6 --timeout 10m)
+run=("$corpus" --machines iam --engine interp --runs 1 --max-steps 2e8 --timeout 10m)
 
 read -r array _ < <("$submit" 3 all.csv "${run[@]}")
 wait_until has_rows all.csv.shards/1.csv
