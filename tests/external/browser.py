@@ -6,6 +6,7 @@ RESULTS is a run of the corpus with the main job's machines. FOLDER gets picture
 """
 
 import csv
+import itertools
 import math
 import shlex
 import shutil
@@ -233,6 +234,10 @@ def it_reads_anywhere(page: Page, report: Report) -> None:
     page.emulate_media(media="screen")
     page.set_viewport_size({"width": 390, "height": 750})
     page.wait_for_function("document.querySelector('.drawing svg').viewBox.baseVal.width < 390")
+    for drawing in page.locator(".drawing svg:visible").all():
+        ticks = drawing.locator(".tick-x").evaluate_all("all => all.map(it => it.getBoundingClientRect().toJSON())")
+        ticks.sort(key=lambda tick: tick["left"])
+        assert len(ticks) >= 2 and all(a["right"] <= b["left"] for a, b in itertools.pairwise(ticks)), ticks
     page.locator("#chooser summary").click()
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 

@@ -54,7 +54,7 @@ function logTicks(low, high, room) {
     return powers.filter((log) => low <= log && log <= high).map(powerTick);
   }
   const whole = multiples(low, high, room, 1);
-  if (whole.length >= 3) return whole.map(powerTick);
+  if (whole.length >= 3 || high - low >= 3) return whole.map(powerTick);
   const decades = multiples(low - 1, high, 100, 1);
   const logs = decades.flatMap((decade) => [1, 2, 5].map((digit) => decade + Math.log10(digit)));
   const within = logs.filter((log) => low <= log && log <= high);

@@ -132,7 +132,8 @@ function legend(keys, width, top) {
   let y = top;
   const parts = keys.map((key) => {
     const words = fitted(key.label, width - 30);
-    const length = 30 + 0.55 * TYPE * words.length;
+    const wideLetters = words.match(/[mwMW]/g)?.length ?? 0;
+    const length = 30 + TYPE * (0.55 * words.length + 0.4 * wideLetters);
     if (x + length > width && x > 8) [x, y] = [8, y + LEADING];
     x += length;
     return marker(key.marker, [x - length + 6, y - 4]) + label(words, x - length + 19, y);

@@ -19,6 +19,14 @@ function contentsOf(figure) {
   return { plot, chosen, shown: plot.series.filter((it) => chosen.has(it.machine) && it.points.length > 0) };
 }
 
+/** @param {import("./types.js").Plot["omissions"]} omissions */
+function byReason(omissions) {
+  return [...new Set(omissions.map((it) => it.reason))].map((reason) => {
+    const runs = omissions.filter((it) => it.reason === reason).map((it) => it.runs);
+    return `${runs.join(", ")} ${reason}`;
+  });
+}
+
 /** @param {HTMLElement} figure */
 function redraw(figure) {
   const { plot, chosen, shown } = contentsOf(figure);
@@ -26,7 +34,7 @@ function redraw(figure) {
   const { markup, spots } = draw(plot, shown, Math.max(300, drawing.clientWidth));
   drawing.innerHTML = markup;
   answerPointer(find("svg", SVGSVGElement, drawing)[0], spots);
-  const omitted = plot.omissions.filter((it) => chosen.has(it.machine)).map((it) => it.text);
+  const omitted = byReason(plot.omissions.filter((it) => chosen.has(it.machine)));
   const merged = shown.reduce((sum, series) => sum + series.merged, 0);
   if (merged > 0) omitted.push(`${merged} points that others would cover`);
   find(".omitted", HTMLElement, figure)[0].textContent = omitted.length > 0 ? `Not drawn: ${omitted.join("; ")}.` : "";

@@ -10,7 +10,7 @@
  * @typedef {{ title: string, stem: string, isScatter: boolean, axes: Quantity[],
  *   quadrants: string[][] | null, series: Series[],
  *   kinds: { evidence: string, label: string, marker: number }[],
- *   omissions: { machine: number, text: string }[], flags: string[] | null }} Plot
+ *   omissions: { machine: number, runs: string, reason: string }[], flags: string[] | null }} Plot
  * @typedef {{ machine: number, status: string, figures: (string | null)[], marks: string }} Reading
  * @typedef {{ columns: string[],
  *   byId: Record<number, { name: string, readings: Reading[] }> }} Terms

@@ -80,9 +80,13 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
         };
         json!({ "name": visible(name), "unit": unit })
     };
-    let omissions = chart.omissions.iter().map(
-        |it| json!({ "machine": machine(data, &it.runner), "text": visible(&it.to_string()) }),
-    );
+    let omissions = chart.omissions.iter().map(|it| {
+        json!({
+            "machine": machine(data, &it.runner),
+            "runs": visible(&it.runs()),
+            "reason": it.reason,
+        })
+    });
     Some(json!({
         "title": visible(&chart.title),
         "isScatter": chart.kind == Kind::Scatter,

@@ -77,16 +77,17 @@ pub(crate) struct Omission {
     pub(super) reason: &'static str,
 }
 
+impl Omission {
+    /// Such as "iam on 3 terms".
+    fn runs(&self) -> String {
+        let plural = if self.terms == 1 { "" } else { "s" };
+        format!("{} on {} term{plural}", self.runner.label(), self.terms)
+    }
+}
+
 impl std::fmt::Display for Omission {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let plural = if self.terms == 1 { "" } else { "s" };
-        write!(
-            f,
-            "{} on {} term{plural} {}",
-            self.runner.label(),
-            self.terms,
-            self.reason
-        )
+        write!(f, "{} {}", self.runs(), self.reason)
     }
 }
 
