@@ -97,6 +97,7 @@ impl Scope<'_> {
                 let (theirs, ours) = (self.infer(right), self.infer(left));
                 // These may be of several sorts.
                 let is_open = matches!(&right.form, Form::Quoted(_))
+                    || matches!(&left.form, Form::Name(_)) && right.form.is_aggregate()
                     || self.sorts.has_code()
                         && ours.is_some_and(|it| self.sorts.is_of_nodes(it))
                         && matches!(theirs, Some(SortId::NAME | SortId::NUMBER));

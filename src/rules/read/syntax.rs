@@ -235,6 +235,14 @@ impl Operator {
 }
 
 impl Form {
+    /// Whether it makes a list or a tuple, whose sort can only be guessed from its parts.
+    pub(crate) fn is_aggregate(&self) -> bool {
+        matches!(
+            self,
+            Self::List(_) | Self::Tuple(_) | Self::Binary(Operator::Cons | Operator::Append, ..)
+        )
+    }
+
     pub(crate) fn parts(&self) -> Vec<&Phrase> {
         match self {
             Self::Name(_) | Self::Wildcard | Self::Number(_) | Self::Quoted(_) => Vec::new(),
