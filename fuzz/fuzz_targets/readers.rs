@@ -2,4 +2,6 @@
 //! the reader.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = goibench::properties::agreement::readers_hold(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    goibench::properties::agreement::readers_hold(bytes);
+});
