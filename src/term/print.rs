@@ -143,6 +143,8 @@ struct Printer<'a> {
     /// The names in scope and the free ones, which a new binder avoids. So a whole term hides no
     /// name at all, which is more than its labels ask for.
     taken: Option<FxHashSet<String>>,
+    /// Whether `(*` has been printed.
+    may_be_comment: bool,
     out: String,
 }
 
@@ -159,6 +161,7 @@ impl<'a> Printer<'a> {
             focus,
             scope: Vec::new(),
             taken,
+            may_be_comment: false,
             out: String::new(),
         }
     }
@@ -173,6 +176,7 @@ impl<'a> Printer<'a> {
             self.out.extend(self.is_bracketed(id, root).then_some('('));
             self.out
                 .extend((self.focus == Some(id)).then_some(FOCUS[0]));
+            let start = self.out.len();
             match term[id].kind {
                 Kind::App => continue,
                 Kind::Lam(_) | Kind::Sub(_) => {
@@ -187,12 +191,16 @@ impl<'a> Printer<'a> {
                 }
                 Kind::Var(_) | Kind::Free(_) => {
                     let name = term.label(id);
-                    let is_latex = name.starts_with('!') || name.starts_with("lambda");
+                    let is_latex = ["!", "lambda", "right"]
+                        .iter()
+                        .any(|it| name.starts_with(it));
                     self.out
                         .extend((is_latex && self.out.ends_with('\\')).then_some(' '));
                     self.out += &name;
                 }
             }
+            self.may_be_comment |=
+                self.out[start..].starts_with('*') && self.out[..start].ends_with('(');
             self.close(id, root);
         }
         self.out
@@ -241,13 +249,23 @@ impl<'a> Printer<'a> {
         name
     }
 
+    /// Keeps `(* … *)` from being printed, which would read as a comment of ML.
+    fn close_bracket(&mut self) {
+        if self.may_be_comment && self.out.ends_with('*') {
+            self.out.push(' ');
+        }
+        self.out.push(')');
+    }
+
     /// Ends each subterm whose last node is `leaf`.
     fn close(&mut self, leaf: NodeId, root: NodeId) {
         let mut id = leaf;
         loop {
             self.out
                 .extend((self.focus == Some(id)).then_some(FOCUS[1]));
-            self.out.extend(self.is_bracketed(id, root).then_some(')'));
+            if self.is_bracketed(id, root) {
+                self.close_bracket();
+            }
             match self.term.role(id) {
                 _ if id == root => return,
                 Role::Function(_) => return self.out.push(' '),

@@ -61,6 +61,7 @@ fn each_pasted_form_is_the_same_term() {
         "```haskell\n  -- first\n  k = \\x y.x\n\n  k (\\x.x)\n```",
         "(* a (* nested *)\n   comment (really) *)\nfun x (** doc *) y -> y",
         "* m n = \\f.m (n f)\n(* #0 #2) (* no product *)",
+        "(*λ) is a sign *)\nfun x y -> y",
         "/-- doc\n /- more -/ -/\ndef k x y := y\nk",
         "export const k = (x, y) => y;\nvar j = k;\nj",
         "fun k x y = y\nk",

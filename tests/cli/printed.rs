@@ -18,6 +18,21 @@ fn desk() -> Desk {
 }
 
 #[test]
+fn a_term_with_stars_is_no_comment() {
+    let desk = Desk::new();
+    for (text, printed) in [
+        ("f (* 2 3) (fold *) x", "f (* 2 3) (fold * ) x"),
+        ("f (g ( * a) * ) x", "f (g (* a) * ) x"),
+        ("f ( * * * ) x", "f (* * * ) x"),
+        ("f (fold *) x", "f (fold *) x"),
+    ] {
+        for text in [text, printed] {
+            assert_eq!(desk.feed("eval -", text).ok().trim(), printed);
+        }
+    }
+}
+
+#[test]
 fn no_trace_captures_a_variable() {
     let desk = desk();
     for machine in [

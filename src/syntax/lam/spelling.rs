@@ -41,7 +41,12 @@ fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
                         .split_whitespace()
                         .any(|word| !symbols.has(word))
         }
-        Some(_) => !symbols.has("*") && text[3..].contains("*)"),
+        // Brackets that match, as in `(* m n) (fold *)`, are those of a term.
+        Some(_) => {
+            let is_unmatched = |part: &str| part.matches('(').count() != part.matches(')').count();
+            let end = text.match_indices("*)").find(|&(at, _)| at > 2);
+            !symbols.has("*") && end.is_some_and(|(at, _)| is_unmatched(&text[..at + 2]))
+        }
         None => !symbols.has("*"),
     }
 }
