@@ -1,13 +1,19 @@
-//! Opens every file that is written. It refuses one that the command reads or that another run is
-//! writing, and replaces a file only by a whole one that is on the disk.
+//! Opens every file that is written, and decides what an output may replace.
+//!
+//! It refuses a file that the command reads, that another run is writing, or that is not of the
+//! output's own [`Kind`]. A replacement is atomic: if it fails, the old file is kept.
+
+mod kind;
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(crate) use kind::{Kind, sealed};
 use same_file::Handle;
+use tempfile::NamedTempFile;
 
 /// The files that the command reads. A library has none: its caller may well read a baseline and
 /// then renew it.
@@ -87,46 +93,122 @@ impl Lock {
     }
 }
 
+/// Returns a duplicate of a standard stream if `path` names the same file, pipe or terminal.
+#[cfg(unix)]
+fn stream_at(path: &Path, stream: impl std::os::fd::AsFd) -> Option<File> {
+    use std::os::unix::fs::MetadataExt;
+    let stream = File::from(stream.as_fd().try_clone_to_owned().ok()?);
+    let [named, open] =
+        [path.metadata().ok()?, stream.metadata().ok()?].map(|it| (it.dev(), it.ino()));
+    (named == open && path != Path::new("/dev/null")).then_some(stream)
+}
+
+#[cfg(not(unix))]
+fn stream_at<S>(_: &Path, _: S) -> Option<File> {
+    None
+}
+
+/// Returns true if `path` is `-`, or another name of standard output such as `/dev/stdout`.
+pub(crate) fn is_standard_output(path: &Path) -> bool {
+    path.as_os_str() == "-" || stream_at(path, io::stdout()).is_some()
+}
+
+/// Returns true if `path` names something that is only ever appended to: a pipe, a device, or a
+/// descriptor that the shell has opened, and so has already truncated if the user wanted that.
+fn is_stream(path: &Path) -> bool {
+    path.metadata()
+        .is_ok_and(|it| !it.is_file() && !it.is_dir())
+        || path.starts_with("/dev/fd")
+        || path.starts_with("/proc/self/fd")
+}
+
+/// Opens `path` if it is a stream. A standard stream is duplicated, so that it keeps one offset.
+fn open_stream(path: &Path) -> Option<io::Result<File>> {
+    stream_at(path, io::stdout())
+        .or_else(|| stream_at(path, io::stderr()))
+        .map(Ok)
+        .or_else(|| is_stream(path).then(|| OpenOptions::new().append(true).open(path)))
+}
+
+/// Reads an [`Output`] through its locked handle. Where locks are mandatory, as on an SMB mount, a
+/// second handle could not read it.
+pub(crate) struct Reader {
+    file: File,
+    /// All duplicates of a handle share one offset, so each reader keeps its own.
+    offset: u64,
+}
+
+impl Read for Reader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.seek(SeekFrom::Start(self.offset))?;
+        let length = self.file.read(buffer)?;
+        self.offset += length as u64;
+        Ok(length)
+    }
+}
+
 /// A file that this run alone may write.
 pub(crate) struct Output {
     /// With its links followed.
     path: PathBuf,
     file: File,
-    /// A pipe or a device has none.
+    /// A stream has none.
     lock: Option<Lock>,
     /// Whether the file exists only for the lock, and so goes again unless it is written.
     is_placeholder: bool,
 }
 
 impl Output {
-    /// What the file holds stays as it is.
-    pub(crate) fn claim(path: &Path) -> io::Result<Self> {
+    /// Opens and locks a file that is new, empty or of this `kind`. Its contents stay as they are.
+    pub(crate) fn claim(path: &Path, kind: Kind) -> io::Result<Self> {
+        Self::claim_for(path, kind, &[])
+    }
+
+    /// Like [`Self::claim`], for a caller that already has the `new` contents.
+    fn claim_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<Self> {
         refuse_input(path)?;
+        if let Some(stream) = open_stream(path) {
+            return Ok(Self {
+                path: path.into(),
+                file: stream?,
+                lock: None,
+                is_placeholder: false,
+            });
+        }
+        let output = Self::lock(path)?;
+        let mut old = Vec::new();
+        if output.is_plain() {
+            let mut start = output.reader_at(0)?.take(kind.bytes_needed());
+            start.read_to_end(&mut old)?;
+        }
+        if kind.recognises(path, &old, new) {
+            Ok(output)
+        } else {
+            Err(io::Error::other(kind.refusal()))
+        }
+    }
+
+    fn lock(path: &Path) -> io::Result<Self> {
         loop {
             let is_new = !path.exists();
             let file = OpenOptions::new()
+                .read(true)
                 .write(true)
                 .create(true)
                 .truncate(false)
                 .open(path)?;
-            if !file.metadata()?.is_file() {
-                return Ok(Self {
-                    path: path.into(),
-                    file,
-                    lock: None,
-                    is_placeholder: false,
-                });
-            }
-            // Standard output may be a file that has no name any more.
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
-            let lock = Some(Lock::take(&file, &real)?);
+            // A device of Windows, such as `NUL`, shows what it is only once it is open.
+            let is_file = file.metadata()?.is_file();
+            let lock = is_file.then(|| Lock::take(&file, &real)).transpose()?;
             // The run that had the lock may have replaced or removed the file meanwhile.
-            let is_gone = match Handle::from_path(&real) {
-                Ok(named) => named != Handle::from_file(file.try_clone()?)?,
-                Err(cause) => cause.kind() == io::ErrorKind::NotFound,
-            };
+            let is_gone = is_file
+                && match Handle::from_path(&real) {
+                    Ok(named) => named != Handle::from_file(file.try_clone()?)?,
+                    Err(cause) => cause.kind() == io::ErrorKind::NotFound,
+                };
             if !is_gone {
-                let is_placeholder = is_new && file.metadata()?.len() == 0;
+                let is_placeholder = is_new && is_file && file.metadata()?.len() == 0;
                 return Ok(Self {
                     path: real,
                     file,
@@ -141,9 +223,20 @@ impl Output {
         &self.path
     }
 
-    /// Whether it can be read back and replaced, as a pipe cannot.
+    /// Whether it can be read back and replaced, as a stream cannot.
     pub(crate) fn is_plain(&self) -> bool {
         self.lock.is_some()
+    }
+
+    pub(crate) fn length(&self) -> io::Result<u64> {
+        Ok(self.file.metadata()?.len())
+    }
+
+    /// Reads from byte `offset` on. That moves the offset at which the file is written, so call
+    /// [`Self::append_at`] before writing again.
+    pub(crate) fn reader_at(&self, offset: u64) -> io::Result<Reader> {
+        let file = self.file.try_clone()?;
+        Ok(Reader { file, offset })
     }
 
     /// Keeps `length` bytes, and gives the file to go on from there.
@@ -165,54 +258,54 @@ impl Output {
         }
     }
 
-    /// Replaces the file all at once, so that a failure leaves it as it was. `fault` words an I/O
-    /// error.
+    /// Creates the file that will be renamed over this one.
+    fn successor(&self) -> io::Result<NamedTempFile> {
+        NamedTempFile::new_in(self.path.parent().unwrap_or(Path::new("."))).map_err(|cause| {
+            let kind = cause.kind();
+            io::Error::other(format!("no file can be created in its folder: {kind}"))
+        })
+    }
+
+    /// Replaces the file all at once, so that a failure leaves it as it was. Windows cannot rename
+    /// over an open file, so every [`Reader`] and every result of [`Self::append_at`] must have been
+    /// dropped when `fill` returns. `fault` words an I/O error.
     pub(crate) fn replace<E>(
         &mut self,
         fault: impl Fn(io::Error) -> E,
         fill: impl FnOnce(&mut dyn Write) -> Result<(), E>,
     ) -> Result<(), E> {
-        let Some(folder) = self.path.parent().filter(|_| self.is_plain()) else {
+        if !self.is_plain() {
             return fill(&mut self.file);
-        };
-        let Ok(mut new) = tempfile::NamedTempFile::new_in(folder) else {
-            // The folder is not ours to write in, but the file is.
-            let mut new = tempfile::tempfile().map_err(&fault)?;
-            fill(&mut new)?;
-            return self.copy_from(&mut new).map_err(fault);
-        };
+        }
+        let mut new = self.successor().map_err(&fault)?;
         fill(new.as_file_mut())?;
         self.swap(new).map_err(fault)
     }
 
-    fn copy_from(&mut self, new: &mut File) -> io::Result<()> {
-        new.rewind()?;
-        io::copy(new, &mut self.append_at(0)?)?;
-        self.sync()
-    }
-
-    fn swap(&mut self, new: tempfile::NamedTempFile) -> io::Result<()> {
+    fn swap(&mut self, new: NamedTempFile) -> io::Result<()> {
+        let (new, name) = new.into_parts();
         let old = self.file.metadata()?;
         #[cfg(unix)]
         {
             use std::os::unix::fs::{MetadataExt, fchown};
             // Only root may give a file away.
-            _ = fchown(new.as_file(), Some(old.uid()), Some(old.gid()))
-                .or_else(|_| fchown(new.as_file(), None, Some(old.gid())));
+            _ = fchown(&new, Some(old.uid()), Some(old.gid()))
+                .or_else(|_| fchown(&new, None, Some(old.gid())));
         }
-        new.as_file().set_permissions(old.permissions())?;
-        new.as_file().sync_all()?;
-        // The new file is locked before it has the name.
+        new.set_permissions(old.permissions())?;
+        new.sync_all()?;
+        // The new file is locked before it has the name. On Windows the lock goes by the name.
         let lock = if cfg!(windows) {
             None
         } else {
-            Some(Lock::take(new.as_file(), &self.path)?)
+            Some(Lock::take(&new, &self.path)?)
         };
-        match new.persist(&self.path) {
-            Ok(file) => self.file = file,
-            // A file that is mounted into a container by itself cannot be renamed over.
-            Err(mut failure) => return self.copy_from(failure.file.as_file_mut()),
-        }
+        // This closes the old file on Windows. Elsewhere its lock still holds it open.
+        self.file = new;
+        name.persist(&self.path).map_err(|failure| {
+            let cause = failure.error;
+            io::Error::other(format!("it cannot be replaced, and is unchanged: {cause}"))
+        })?;
         self.lock = lock.or(self.lock.take());
         self.is_placeholder = false;
         // The name is on the disk once its folder is. Not every system can sync one.
@@ -232,12 +325,59 @@ impl Drop for Output {
     }
 }
 
-pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> io::Result<()> {
-    Output::claim(path)?.replace(|error| error, |out| out.write_all(bytes.as_ref()))
+/// Fails if [`write()`] would refuse the file, and changes nothing. Call it before long work.
+pub(crate) fn check(path: &Path, kind: Kind) -> io::Result<()> {
+    check_for(path, kind, &[])
 }
 
-/// Removes an earlier output.
-pub(crate) fn remove(path: &Path) -> io::Result<()> {
-    refuse_input(path)?;
-    fs::remove_file(path)
+fn check_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<()> {
+    // Opening and closing a named pipe would end its reader's input.
+    if is_stream(path) {
+        return Ok(());
+    }
+    let output = Output::claim_for(path, kind, new)?;
+    if output.is_plain() {
+        output.successor()?;
+    }
+    Ok(())
+}
+
+/// Creates a folder for outputs, and fails if no file can be created in it.
+pub(crate) fn prepare_folder(folder: &Path) -> io::Result<()> {
+    fs::create_dir_all(folder)?;
+    NamedTempFile::new_in(folder).map(drop).map_err(|cause| {
+        let kind = cause.kind();
+        io::Error::other(format!("no file can be created in it: {kind}"))
+    })
+}
+
+pub(crate) fn write(path: &Path, kind: Kind, bytes: impl AsRef<[u8]>) -> io::Result<()> {
+    let bytes = bytes.as_ref();
+    Output::claim_for(path, kind, bytes)?.replace(|error| error, |out| out.write_all(bytes))
+}
+
+/// Writes the files of one output, and creates their folders. If it refuses any of them, it writes
+/// none. The error names the file.
+pub(crate) fn write_all(files: &[(PathBuf, Kind, impl AsRef<[u8]>)]) -> Result<(), String> {
+    let about = |path: &Path, cause: io::Error| format!("{}: {cause}", path.display());
+    for (path, kind, bytes) in files.iter().filter(|(path, ..)| path.exists()) {
+        check_for(path, *kind, bytes.as_ref()).map_err(|cause| about(path, cause))?;
+    }
+    let folders: BTreeSet<_> = files.iter().filter_map(|file| file.0.parent()).collect();
+    for folder in folders {
+        prepare_folder(folder).map_err(|cause| about(folder, cause))?;
+    }
+    for (path, kind, bytes) in files {
+        write(path, *kind, bytes).map_err(|cause| about(path, cause))?;
+    }
+    Ok(())
+}
+
+/// Removes an earlier output, if it is still of this `kind`.
+pub(crate) fn remove(path: &Path, kind: Kind) -> io::Result<()> {
+    if path.is_file() {
+        let _locked = Output::claim(path, kind)?;
+        fs::remove_file(path)?;
+    }
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Exit, Failure, Verdict, console, print, report};
+use super::{Exit, Verdict, console, print, report};
 use crate::report::gate::compare::compare;
 use crate::report::gate::criteria::{Gate, Tolerance};
 use crate::report::gate::ignore::Ignore;
@@ -100,21 +100,17 @@ pub(super) fn run(args: Args) -> Exit {
     let comparison = compare(&old, &new, &gate, &args.ignore);
     let comparison = comparison
         .map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
-    let printed = print(match args.format {
+    print(match args.format {
         Format::Table => comparison.to_string(),
         Format::Markdown => verdict::table(&comparison, Style::Markdown),
         Format::Json => {
             console::note(&verdict::headline(&comparison));
             verdict::json(&old, &new, time.is_some())
         }
-    });
-    // A reader that stops early must not turn a regression into a pass.
-    match printed {
-        Ok(_) | Err(Failure::ClosedPipe) => Ok(if comparison.regressions() > 0 {
-            Verdict::CheckFailed
-        } else {
-            Verdict::Passed
-        }),
-        failure => failure,
-    }
+    })?;
+    Ok(if comparison.regressions() > 0 {
+        Verdict::CheckFailed
+    } else {
+        Verdict::Passed
+    })
 }

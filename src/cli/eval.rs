@@ -3,9 +3,10 @@
 use std::io::Write;
 
 use super::flags::{Settings, Subject};
+use super::stdout::{self, Stdout};
 use super::{Exit, Verdict, console};
 use crate::engine::Unread;
-use crate::harness::check::{Finding, Normal};
+use crate::harness::check::{Finding, Normal, could_fail};
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::syntax::Entry;
 use crate::term::MAX_RESULT;
@@ -176,18 +177,19 @@ pub(super) fn run(args: Args) -> Exit {
     let options = args.settings.options(&[args.machine], 1)?;
     let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
-    for specimen in args.subject.all()? {
+    for specimen in stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless()) {
         let is_driven = specimen
             .entry
             .as_ref()
             .is_ok_and(|entry| entry.program.is_some());
         let line = match specimen.entry {
+            Ok(entry) if stdout::is_closed() && !could_fail(&entry, &[args.machine]) => continue,
             Ok(entry) => args.line(&specimen.name, &entry, &options, &mut verdict),
             Err(error) => Err(console::fault(&error)),
         };
         verdict = verdict.max(line.as_ref().err().copied().unwrap_or_default());
         let line = line.unwrap_or_else(|_| Line::without_result(Status::Error));
-        writeln!(std::io::stdout(), "{}", line.text)?;
+        writeln!(Stdout, "{}", line.text)?;
         for hint in cure(line.status)
             .into_iter()
             .chain(is_driven.then_some(DRIVEN))

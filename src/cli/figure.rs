@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::{Exit, Verdict, about, print};
+use crate::files::{self, Kind};
 use crate::report::plot::{Chart, Format, Look, Scale};
 
 #[derive(clap::Args)]
@@ -62,7 +63,7 @@ impl Figure {
         }
         .render(format, look)?;
         match path {
-            Some(path) => crate::files::write(path, bytes)
+            Some(path) => files::write(path, Kind::Figure, bytes)
                 .map(|()| Verdict::Passed)
                 .map_err(about(path)),
             None => print(bytes),

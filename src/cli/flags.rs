@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 
-use super::{Failure, console};
+use super::{Failure, console, stdout};
 use crate::corpus::{self, Corpus, Format, NO_TERM, Source, Specimen, Terms};
 use crate::harness::host;
-use crate::results::RowReader;
 use crate::run::{Engine, Machine, Options};
 use crate::syntax::Entry;
 use crate::syntax::lam::Dialect;
@@ -236,8 +235,8 @@ impl Syntax {
         Corpus::new(sources, self.dialect(), flags, console::warn)
     }
 
-    /// Terms are read as the run goes, and their `csv` is opened before that. So if that file holds
-    /// anything which a term might import or take as its input, they are read through first.
+    /// Terms are read as the run goes, and their `csv` is opened before that. So a source that names
+    /// that file, and might take it as its input, is read through first.
     pub(super) fn terms(
         &self,
         paths: &[PathBuf],
@@ -249,11 +248,7 @@ impl Syntax {
         if let Some(csv) =
             csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0))
         {
-            let is_results = RowReader::open(csv).is_ok();
-            for source in sources
-                .iter_mut()
-                .filter(|source| !is_results || source.mentions(csv))
-            {
+            for source in sources.iter_mut().filter(|source| source.mentions(csv)) {
                 source
                     .rehearse(&dialect)
                     .map_err(|cause| format!("{}: {cause}", source.name))?;
@@ -372,6 +367,12 @@ impl Subject {
             }
             (None, None) => Err(NO_TERM.to_owned().into()),
         }
+    }
+
+    /// Returns true if the terms come from standard input or from a pipe.
+    pub(super) fn may_be_endless(&self) -> bool {
+        self.term.as_deref() == Some("-")
+            || self.file.as_deref().is_some_and(stdout::may_be_endless)
     }
 
     pub(super) fn one_entry(&self) -> Result<(Entry, String), Failure> {

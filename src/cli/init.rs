@@ -1,10 +1,10 @@
 //! `goibench init`
 
-use std::fs;
 use std::path::PathBuf;
 
-use super::{Exit, Verdict, about, console};
+use super::{Exit, Verdict, console};
 use crate::corpus::bundled;
+use crate::files::{self, Kind};
 use crate::rules;
 
 /// Write the bundled corpus to a folder, and the bundled rule files to its folder rules
@@ -21,23 +21,12 @@ pub(super) fn run(Args { dir, force }: Args) -> Exit {
     let rules = rules::bundled::FILES
         .iter()
         .map(|(name, text)| (dir.join("rules").join(name), text.as_bytes()));
-    let files: Vec<_> = terms.chain(rules).collect();
-    if let Some((path, _)) = files
-        .iter()
-        .find(|(path, contents)| !force && fs::read(path).is_ok_and(|old| old != *contents))
-    {
-        return Err(format!(
-            "{} differs from the bundled file, so nothing was written; pass --force to overwrite \
-             it",
-            path.display()
-        )
-        .into());
-    }
-    for (path, contents) in &files {
-        fs::create_dir_all(path.parent().unwrap_or(&dir))
-            .and_then(|()| crate::files::write(path, contents))
-            .map_err(about(path))?;
-    }
+    let kind = Kind::Bundled { is_forced: force };
+    let files: Vec<_> = terms
+        .chain(rules)
+        .map(|(path, contents)| (path, kind, contents))
+        .collect();
+    files::write_all(&files)?;
     console::note(&format!("wrote {} files to {}", files.len(), dir.display()));
     Ok(Verdict::Passed)
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::choice::Machines;
 use super::flags::{Jobs, Settings, Syntax};
-use super::{Exit, Verdict, console, print};
+use super::{Exit, Verdict, console, print, stdout};
 use crate::harness::StudyError;
 use crate::report::text::escape::visible;
 use crate::run::{Engine, Options, Status};
@@ -41,7 +41,9 @@ pub(super) fn run(args: Args) -> Exit {
         engine: Engine::Interp,
         ..args.settings.options(&machines, args.jobs.count())?
     };
-    let terms = args.syntax.terms(&args.paths, Default::default(), None)?;
+    let mut terms = args.syntax.terms(&args.paths, Default::default(), None)?;
+    let may_be_endless = args.paths.iter().any(|path| stdout::may_be_endless(path));
+    terms.specimens = Box::new(stdout::while_wanted(terms.specimens, may_be_endless));
     let Totals {
         ends,
         differences,

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::stdout::Stdout;
 use super::{Exit, Failure, Verdict, about};
-use crate::files::Output;
+use crate::files::{Kind, Output, is_standard_output};
 use crate::results::merge::Merge;
 use crate::results::{RowWriter, replace};
 
@@ -21,12 +22,12 @@ pub(super) struct Args {
 
 pub(super) fn run(Args { files, csv }: Args) -> Exit {
     let merge = Merge::open(&files)?;
-    if csv.as_os_str() == "-" {
-        let mut writer = RowWriter::new(std::io::stdout())?;
+    if is_standard_output(&csv) {
+        let mut writer = RowWriter::new(Stdout)?;
         merge.rows(|row| writer.write(row).map_err(Failure::from))?;
         writer.flush()?;
     } else {
-        let mut file = Output::claim(&csv).map_err(about(&csv))?;
+        let mut file = Output::claim(&csv, Kind::Results).map_err(about(&csv))?;
         replace(&mut file, about(&csv), |writer| {
             merge.rows(|row| writer.write(row).map_err(about(&csv)))
         })?;

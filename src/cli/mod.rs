@@ -23,6 +23,7 @@ mod rules;
 mod run;
 mod search;
 mod signals;
+mod stdout;
 mod trace;
 mod types;
 
@@ -103,7 +104,8 @@ enum Verdict {
 enum Failure {
     Message(String),
     Input(crate::syntax::ReadError),
-    /// Whoever read the output has seen enough.
+    /// Whoever read the output has seen enough. A command that has a verdict writes through
+    /// [`stdout::Stdout`], and so never stops for this.
     ClosedPipe,
 }
 
@@ -149,7 +151,7 @@ fn about(path: &std::path::Path) -> impl Fn(io::Error) -> Failure {
 }
 
 fn print(text: impl AsRef<[u8]>) -> Exit {
-    io::stdout().write_all(text.as_ref())?;
+    stdout::Stdout.write_all(text.as_ref())?;
     Ok(Verdict::Passed)
 }
 
@@ -203,4 +205,24 @@ pub fn main() -> ExitCode {
         }
     });
     ExitCode::from(verdict as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_of_every_subcommand_are_consistent() {
+        Cli::command().debug_assert();
+    }
+
+    /// `debug_assert` checks nothing unless `Cargo.toml` gives clap its debug assertions.
+    #[test]
+    #[should_panic = "'--from' is in use"]
+    fn that_check_finds_two_flags_of_one_name() {
+        let second = clap::Arg::new("second").long("from");
+        Cli::command()
+            .mut_subcommand("trace", |trace| trace.arg(second))
+            .debug_assert();
+    }
 }

@@ -1,9 +1,10 @@
 //! Shows a study as it runs: the table or the CSV, its faults, hints and the progress bar.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{self, Stdout, Write};
+use std::io::{self, Write};
 
 use super::console::{self, PROGRESS};
+use super::stdout::{self, Stdout};
 use super::{Exit, Failure, Verdict};
 use crate::harness::measure::Measured;
 use crate::harness::{Rows, Study, StudyError, Task};
@@ -67,7 +68,7 @@ impl<'a> Output<'a> {
         Ok(Self {
             study,
             files,
-            csv: is_piped.then(|| RowWriter::new(io::stdout())).transpose()?,
+            csv: is_piped.then(|| RowWriter::new(Stdout)).transpose()?,
             lines: String::new(),
             table,
             conclusion: Conclusion::new(names, &study.machines),
@@ -172,11 +173,17 @@ impl<'a> Output<'a> {
     }
 
     fn record(&mut self, mut measured: Measured) -> io::Result<()> {
-        self.hint(&measured);
+        let is_read = !stdout::is_closed();
+        if is_read {
+            self.hint(&measured);
+        }
         measured
             .faults
             .drain(..)
             .for_each(|fault| self.fault(fault));
+        if !is_read {
+            return Ok(());
+        }
         if let Some(csv) = &mut self.csv {
             csv.write(&measured.row)?;
         }
@@ -202,8 +209,8 @@ impl<'a> Output<'a> {
 
     fn flush(&mut self) -> Result<(), Failure> {
         self.csv.as_mut().map_or(Ok(()), RowWriter::flush)?;
-        match io::stdout().write_all(std::mem::take(&mut self.lines).as_bytes()) {
-            // The file is still wanted when the table's reader has gone.
+        match Stdout.write_all(std::mem::take(&mut self.lines).as_bytes()) {
+            // The file is still wanted when the table cannot be written.
             Err(_) if self.study.csv.is_some() => self.table = None,
             written => written?,
         }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::Exit;
 use super::figure::Figure;
 use super::report::Rows;
+use super::{Exit, about};
+use crate::files::{self, Kind};
 use crate::report::Measure;
 use crate::report::plot::{Format, charts};
 
@@ -42,6 +43,7 @@ pub(super) fn run(args: Args) -> Exit {
         "{}: name a .svg, .pdf, .png or .tex file",
         args.out.display()
     ))?;
+    files::check(&args.out, Kind::Figure).map_err(about(&args.out))?;
     let along = args
         .x
         .as_deref()

@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use super::choice::Machines;
 use super::figure::Figure;
 use super::flags::{Settings, Subject};
+use super::stdout::Stdout;
 use super::{Exit, Failure, Verdict, about, console};
 use crate::explore::Grouping;
 use crate::explore::peak::{Extent, Groups, survey};
-use crate::files::Output;
+use crate::files::{self, Kind, Output};
 use crate::report::plot::{Format, charts};
 use crate::report::terminal::{costs, holdings};
 use crate::run::{Machine, Options, Status, Unfinished};
@@ -115,12 +116,19 @@ impl Profiler<'_> {
         Verdict::Passed
     }
 
+    /// Refuses a file that the output may not replace, before any machine runs.
+    fn check_output(&self, kind: Kind) -> Result<(), Failure> {
+        self.out
+            .iter()
+            .try_for_each(|path| files::check(path, kind).map_err(about(path)))
+    }
+
     fn write(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
         match &self.out {
-            Some(path) => Output::claim(path)
+            Some(path) => Output::claim(path, Kind::Profile)
                 .and_then(|mut file| file.replace(|error| error, write))
                 .map_err(about(path)),
-            None => Ok(write(&mut io::stdout().lock())?),
+            None => Ok(write(&mut Stdout)?),
         }
     }
 
@@ -136,6 +144,7 @@ impl Profiler<'_> {
         if self.extent == Extent::Curve {
             return Err("--curve shows space; add --space".to_owned().into());
         }
+        self.check_output(Kind::Profile)?;
         let runs = self.recorded(|machine| nesting.record(machine, self.term, &self.options))?;
         let judge = |Costs {
                          machine,
@@ -161,6 +170,8 @@ impl Profiler<'_> {
                     .into(),
             );
         }
+        let is_csv = self.format.is_some() || self.extent == Extent::Curve;
+        self.check_output(if is_csv { Kind::Profile } else { Kind::Figure })?;
         let curves = self.recorded(|machine| record(machine, self.term, &self.options))?;
         let title = self.title();
         let mut verdict = Verdict::Passed;
@@ -169,7 +180,7 @@ impl Profiler<'_> {
                 .as_ref()
                 .map_or(verdict, |cause| console::stuck(&title, *machine, cause));
         }
-        if self.format.is_some() || self.extent == Extent::Curve {
+        if is_csv {
             return self
                 .write(|out| out.write_all(holdings::space_csv(&curves).as_bytes()))
                 .map(|()| verdict);
@@ -206,6 +217,7 @@ impl Profiler<'_> {
         } else {
             self.extent
         };
+        self.check_output(plot.map_or(Kind::Profile, |_| Kind::Figure))?;
         let surveys =
             self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
         let verdicts = surveys
@@ -259,7 +271,10 @@ pub(super) fn run(args: Args) -> Exit {
         } else {
             Extent::Peak
         },
-        out: args.csv.or(args.out).filter(|path| path.as_os_str() != "-"),
+        out: args
+            .csv
+            .or(args.out)
+            .filter(|path| !files::is_standard_output(path)),
         figure: args.figure,
     };
     let nesting = outline.as_ref().map(|outline| Nesting::new(&term, outline));

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
-use crate::files;
+use crate::files::{self, Kind};
 use crate::report::data::settings;
 use crate::report::tables::{answer, side_by_side, summary, tabular};
 use crate::report::text::table::{Style, Table};
@@ -256,20 +256,20 @@ fn write_page(
     let page::Report { html, plots } =
         page::build(data, data.base(rows.against.as_deref())?, &source);
     let index = folder.join("index.html");
-    fs::create_dir_all(folder).map_err(about(folder))?;
     let earlier = fs::read_to_string(&index).unwrap_or_default();
-    for (path, text) in plots
+    let figures = plots
         .iter()
-        .map(|plot| (folder.join(&plot.file), &plot.svg))
-        .chain([(index.clone(), &html)])
-    {
-        files::write(&path, text).map_err(about(&path))?;
-    }
+        .map(|plot| (folder.join(&plot.file), Kind::Figure, &plot.svg));
+    files::write_all(&Vec::from_iter(figures.chain([(
+        index.clone(),
+        Kind::Page,
+        &html,
+    )])))?;
     for stale in
         page::plot_files(&earlier).filter(|&file| plots.iter().all(|plot| plot.file != file))
     {
-        // The user may have removed it.
-        _ = files::remove(&folder.join(stale));
+        // If the user has put another file in its place, that stays.
+        _ = files::remove(&folder.join(stale), Kind::Figure);
     }
     console::note(&format!(
         "wrote {} and {} plots",
@@ -407,7 +407,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let text = tables.iter().map(render).collect::<Vec<_>>().join("\n");
     match file {
-        Some(path) => files::write(path, text)
+        Some(path) => files::write(path, Kind::Tables, text)
             .map(|()| Verdict::Passed)
             .map_err(about(path)),
         None => print(text),

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use super::choice::Machines;
 use super::flags::{self, Jobs, Limits, ProgramFlags, Settings, Syntax};
 use super::output::Output;
-use super::{Exit, console, signals};
+use super::{Exit, console, signals, stdout};
 use crate::corpus::Terms;
+use crate::files::is_standard_output;
 use crate::harness::{Study, Task};
 use crate::results::shard::Shard;
 use crate::run::Options;
@@ -94,7 +95,7 @@ pub(super) fn run(
         ..Study::new(machines)
     };
     let terms = syntax.terms(&paths, program.feed()?, batch.csv.as_deref())?;
-    batch.run(study, &settings.limits, terms)
+    batch.run(study, &settings.limits, &paths, terms)
 }
 
 fn predictable(text: &str) -> Result<Machines, super::choice::Refusal> {
@@ -123,7 +124,7 @@ pub(super) fn predict(args: PredictArgs) -> Exit {
     let terms = args
         .syntax
         .terms(&args.paths, args.program.feed()?, args.batch.csv.as_deref())?;
-    args.batch.run(study, &args.limits, terms)
+    args.batch.run(study, &args.limits, &args.paths, terms)
 }
 
 /// What to say when a signal has stopped a study.
@@ -140,15 +141,12 @@ fn resume_hint(study: &Study, rows: &str) -> String {
 }
 
 impl Batch {
-    fn run(self, study: Study, limits: &Limits, terms: Terms) -> Exit {
-        let is_piped = self
-            .csv
-            .as_ref()
-            .is_some_and(|path| path.as_os_str() == "-");
+    fn run(self, study: Study, limits: &Limits, paths: &[PathBuf], mut terms: Terms) -> Exit {
+        let is_piped = self.csv.as_deref().is_some_and(is_standard_output);
         let max_memory = limits
             .stated_memory()
             .unwrap_or(Options::default().max_memory);
-        let study = Study {
+        let mut study = Study {
             options: Options {
                 max_memory,
                 ..study.options
@@ -163,6 +161,12 @@ impl Batch {
             is_brief: !is_piped,
             ..study
         };
+        // A results file is still wanted when the table's reader has gone.
+        if study.csv.is_none() {
+            study.is_abandoned = stdout::is_closed;
+            let may_be_endless = paths.iter().any(|path| stdout::may_be_endless(path));
+            terms.specimens = Box::new(stdout::while_wanted(terms.specimens, may_be_endless));
+        }
         let files = terms.files.clone();
         let mut rows = study.run(terms)?;
         let watch = signals::Watch::new(&rows.halt(), resume_hint(&study, "the finished rows"));

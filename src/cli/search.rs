@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use super::console::{self, PROGRESS};
 use super::flags::{self, Jobs};
 use super::{Exit, Failure, Verdict, about, choice, print};
-use crate::explore::{Figure, Search, Searched};
-use crate::files;
+use crate::explore::{Figure, Search, Searched, Separation};
+use crate::files::{self, Kind};
 use crate::report::terminal::separations;
 use crate::results::shard::Shard;
 use crate::run::Machine;
@@ -63,11 +63,11 @@ fn figure(text: &str) -> Result<Figure, Infallible> {
     })
 }
 
-/// The files that an earlier search has left in a folder. It refuses one with such a name that is
-/// somebody's own.
+/// Returns the files in `folder` that are named as a search names its own, such as `1.lam`. It
+/// fails unless all of them are untouched files of an earlier search.
 fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
-    fs::create_dir_all(folder).map_err(about(folder))?;
-    let mut files = Vec::new();
+    files::prepare_folder(folder).map_err(about(folder))?;
+    let mut earlier = Vec::new();
     for entry in fs::read_dir(folder).map_err(about(folder))? {
         let path = entry.map_err(about(folder))?.path();
         let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -75,22 +75,37 @@ fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
             .strip_suffix(".lam")
             .is_some_and(|number| number.parse::<u32>().is_ok())
         {
-            let text = fs::read_to_string(&path).unwrap_or_default();
-            if !text
-                .lines()
-                .next()
-                .is_some_and(|line| line.contains("`goibench search`"))
-            {
-                return Err(format!(
-                    "{} is not from a search; choose another folder for --out",
-                    path.display()
-                )
-                .into());
-            }
-            files.push(path);
+            files::check(&path, Kind::Family).map_err(about(&path))?;
+            earlier.push(path);
         }
     }
-    Ok(files)
+    Ok(earlier)
+}
+
+/// Replaces the files of an earlier search. A search that has found nothing leaves them alone.
+fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failure> {
+    // The user may have edited a file while the search ran.
+    let earlier = earlier_files(folder)?;
+    if separations.is_empty() {
+        if !earlier.is_empty() {
+            let folder = folder.display();
+            console::note(&format!(
+                "note: {folder} keeps the files of an earlier search"
+            ));
+        }
+        return Ok(());
+    }
+    let file = |(separation, number): (&Separation, u32)| {
+        let path = folder.join(format!("{number}.lam"));
+        let text = files::sealed(&path, &separation.file);
+        (path, Kind::Family, text)
+    };
+    let new: Vec<_> = separations.iter().zip(1..).map(file).collect();
+    files::write_all(&new)?;
+    earlier
+        .iter()
+        .filter(|&old| new.iter().all(|(path, ..)| path != old))
+        .try_for_each(|stale| files::remove(stale, Kind::Family).map_err(about(stale)))
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -107,7 +122,9 @@ pub(super) fn run(args: Args) -> Exit {
         shard: args.shard.index,
         ..default
     };
-    let earlier = args.out.as_deref().map(earlier_files).transpose()?;
+    if let Some(folder) = &args.out {
+        earlier_files(folder)?;
+    }
     let start = Instant::now();
     let searched = search.run_showing(
         |Searched {
@@ -120,21 +137,16 @@ pub(super) fn run(args: Args) -> Exit {
     );
     PROGRESS.finish_and_clear();
     let searched = searched?;
-    if let Some(folder) = &args.out {
-        earlier
-            .iter()
-            .flatten()
-            .try_for_each(|path| files::remove(path).map_err(about(path)))?;
-        for (separation, number) in searched.separations.iter().zip(1..) {
-            let path = folder.join(format!("{number}.lam"));
-            files::write(&path, &separation.file).map_err(about(&path))?;
-        }
-    }
+    // The findings are printed even if they cannot be written.
+    let written = args.out.as_deref().map_or(Ok(()), |folder| {
+        write_families(folder, &searched.separations)
+    });
     print(if args.csv {
         separations::csv(&search, &searched)
     } else {
         separations::text(&search, &searched)
     })?;
+    written?;
     Ok(if searched.separations.is_empty() {
         Verdict::CheckFailed
     } else {

@@ -1,13 +1,14 @@
 //! `goibench trace`
 
-use std::io::{self, BufWriter};
+use std::io::BufWriter;
 use std::time::Duration;
 
 use super::flags::{self, Settings, Subject};
+use super::stdout::{self, Stdout};
 use super::{Exit, Verdict};
 use crate::engine::Limit;
 use crate::explore::peak::peak_step;
-use crate::harness::check::{Finding, Normal};
+use crate::harness::check::{Finding, Normal, could_fail};
 use crate::report::terminal::trace::{Format, State, Trace};
 use crate::run::{Engine, Machine, Options, Purpose, Status};
 
@@ -27,7 +28,7 @@ pub(super) struct Args {
     reverse: bool,
     /// Start at the state after this many steps, or with `peak` at the first state of the most bits
     #[arg(long, value_name = "STEP|peak", value_parser = start, conflicts_with = "reverse")]
-    from: Option<Start>,
+    start: Option<Start>,
     /// Cut each part of a state at about N characters
     #[arg(long, value_name = "N", value_parser = flags::within::<20, 10_000>, default_value = "120")]
     width: u64,
@@ -64,7 +65,7 @@ pub(super) fn run(args: Args) -> Exit {
         engine: Engine::Interp,
         ..asked
     };
-    let mut trace = Trace::new(BufWriter::new(io::stdout().lock()), args.format);
+    let mut trace = Trace::new(BufWriter::new(Stdout), args.format);
     let mut loaded = match args.machine.load_for(Purpose::Watching, term, &options) {
         Ok(loaded) => loaded,
         Err(why) if why.status == Status::Unsupported => {
@@ -89,7 +90,7 @@ pub(super) fn run(args: Args) -> Exit {
     if args.reverse {
         run.reverse();
     }
-    let first = match args.from {
+    let first = match args.start {
         Some(Start::Peak) => peak_step(args.machine, term, &asked)
             .map_err(|why| format!("{}: {why}", args.machine))?,
         Some(Start::Step(step)) => step,
@@ -129,6 +130,17 @@ pub(super) fn run(args: Args) -> Exit {
             space: run.figures().space,
         })?;
         if taken == steps {
+            break;
+        }
+        if stdout::is_closed() {
+            // The rest of the run is made only for its verdict.
+            if could_fail(&entry, &[args.machine]) && !args.reverse {
+                budget = options.budget();
+                limit = run
+                    .advance(steps - taken, &mut budget)
+                    .err()
+                    .unwrap_or(limit);
+            }
             break;
         }
         // Printing a state is far more work than a transition.

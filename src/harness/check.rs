@@ -93,6 +93,14 @@ impl Normal {
     }
 }
 
+/// Returns true if running `machines` on `entry` could fail by the user's doing: the term has an
+/// expected result or output, or a machine is a rule file, which may be wrong or get stuck.
+pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
+    entry.expected.is_some()
+        || entry.program.iter().any(|it| it.expected.is_some())
+        || machines.iter().any(|machine| machine.rules().is_some())
+}
+
 /// What one machine found.
 pub(crate) struct Finding {
     pub(crate) machine: Machine,

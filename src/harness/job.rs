@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxBuildHasher;
 
-use super::check::{Finding, mismatches};
+use super::check::{Finding, could_fail, mismatches};
 use super::measure::{Measured, measure, predicted};
 use super::output::Output;
 use super::parallel::lock;
@@ -215,6 +215,10 @@ impl Worker {
         let Ok(entry) = &job.case.specimen.entry else {
             return row.into();
         };
+        let is_abandoned = (self.study.is_abandoned)();
+        if is_abandoned && !could_fail(entry, machines) {
+            return row.into();
+        }
         let &Task::Measure { runs } = task else {
             let mut measured = predicted(row, &entry.term, machine, options);
             let hash = measured
@@ -223,6 +227,7 @@ impl Worker {
             measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
             return measured;
         };
+        let runs = if is_abandoned { Some(1) } else { runs };
         let is_read = machines.len() > 1 || entry.expected.is_some() || self.is_stored();
         let mut measured = measure(row, &entry.term, machine, options, runs, is_read);
         let hash = match &entry.program {

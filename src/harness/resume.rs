@@ -1,7 +1,7 @@
 //! Takes up a results file where an interrupted run left it.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read};
 use std::iter::Peekable;
 use std::path::Path;
 
@@ -27,10 +27,10 @@ enum Repair {
     Rewrite,
 }
 
-fn ends_a_line(file: &mut File, length: u64) -> io::Result<bool> {
+fn ends_a_line(file: &Output, length: u64) -> io::Result<bool> {
     let mut last = [0];
-    file.seek(SeekFrom::Start(length - 1))?;
-    file.read_exact(&mut last).map(|()| last == *b"\n")
+    file.reader_at(length - 1)?.read_exact(&mut last)?;
+    Ok(last == *b"\n")
 }
 
 /// Whether a file starts with the header of an earlier format, which has some of today's columns in
@@ -54,14 +54,18 @@ impl Kept {
         }
     }
 
-    /// Reads the file, and refuses it if it was made otherwise. It changes nothing.
-    pub(super) fn read(path: &Path, flags: &str, shard: Option<Shard>) -> Result<Self, String> {
+    /// Reads the file, and refuses it if it was made otherwise. It changes nothing. Messages call
+    /// the file by `path`.
+    pub(super) fn read(
+        file: &Output,
+        path: &Path,
+        flags: &str,
+        shard: Option<Shard>,
+    ) -> Result<Self, String> {
         let fault = |cause: String| format!("{}: cannot resume: {cause}", path.display());
         let (header, mut start) = (COLUMNS.join(",") + "\n", Vec::new());
-        let mut file = File::open(path).map_err(|cause| fault(cause.to_string()))?;
-        (&file)
-            .take(header.len() as u64)
-            .read_to_end(&mut start)
+        file.reader_at(0)
+            .and_then(|reader| reader.take(header.len() as u64).read_to_end(&mut start))
             .map_err(|cause| fault(cause.to_string()))?;
         if start.len() < header.len() && header.as_bytes().starts_with(&start) {
             return Ok(Self::none());
@@ -69,11 +73,8 @@ impl Kept {
         let is_ours = start == header.as_bytes();
         // A file that an earlier release left may be torn too.
         let may_be_torn = is_ours || is_earlier_header(&start);
-        let size = file
-            .metadata()
-            .map_err(|cause| fault(cause.to_string()))?
-            .len();
-        let open = || RowReader::open(path).map_err(|error| error.to_string());
+        let size = file.length().map_err(|cause| fault(cause.to_string()))?;
+        let open = || RowReader::of_output(file, path).map_err(|error| error.to_string());
         let mut reader = open()?;
         let mut length = header.len() as u64;
         let mut count = 0;
@@ -82,7 +83,7 @@ impl Kept {
         while let Some(row) = reader.next() {
             if may_be_torn
                 && reader.offset() == size
-                && !ends_a_line(&mut file, size).map_err(|cause| fault(cause.to_string()))?
+                && !ends_a_line(file, size).map_err(|cause| fault(cause.to_string()))?
             {
                 break;
             }
@@ -103,7 +104,7 @@ impl Kept {
             Box::new(open()?.flatten().take(count))
         } else {
             Box::new(
-                order::sorted(path, count)
+                order::sorted(file, count)
                     .map_err(|error| error.to_string())?
                     .flatten(),
             )
@@ -155,15 +156,40 @@ impl Kept {
     }
 
     /// Opens the file for more rows, without its torn line.
-    pub(super) fn append(&self, file: &mut Output) -> io::Result<RowWriter<File>> {
+    pub(super) fn append(self, file: &mut Output) -> io::Result<RowWriter<File>> {
+        // The reader holds the file open, which would keep Windows from replacing it.
+        drop(self.rows);
         let length = match self.repair {
             Repair::Create => return RowWriter::new(file.append_at(0)?),
             Repair::CutAt(length) => length,
             Repair::Rewrite => {
                 order::sort(file, self.count, &Default::default())?;
-                file.path().metadata()?.len()
+                file.length()?
             }
         };
         file.append_at(length).map(RowWriter::appending)
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+    use crate::files::Kind;
+
+    /// Where locks are mandatory, opening the file a second time fails. Here it is made to fail by
+    /// removing the file's name.
+    #[test]
+    fn resuming_and_sorting_read_through_the_locked_handle() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("r.csv");
+        let text = "term,machine,status,steps,position\nb,iam,ok,1,2\na,iam,ok,1,1\n";
+        std::fs::write(&path, text).unwrap();
+        let mut file = Output::claim(&path, Kind::Results).unwrap();
+        std::fs::remove_file(&path).unwrap();
+        let kept = Kept::read(&file, &path, "", None).unwrap();
+        assert_eq!(kept.count(), 2);
+        kept.append(&mut file).unwrap();
+        let terms = RowReader::open(&path).unwrap().map(|row| row.unwrap().term);
+        assert!(terms.eq(["a", "b"]));
     }
 }

@@ -113,11 +113,20 @@ impl Store {
     /// leaves the order to the run that resumes it.
     pub(super) fn close(mut self, is_halted: bool) -> Result<(), String> {
         let needs_work = !self.failed.is_empty() || !self.is_in_order && !is_halted;
-        let closed = if needs_work && self.file.is_plain() {
-            order::sort(&mut self.file, usize::MAX, &self.failed)
-        } else {
-            self.file.sync()
-        };
-        closed.map_err(|cause| self.fault(cause))
+        let name = self.name.display();
+        // The writer holds the file open, which would keep Windows from replacing it.
+        drop(self.writer);
+        self.file
+            .sync()
+            .map_err(|cause| format!("{name}: {cause}"))?;
+        if needs_work && self.file.is_plain() {
+            order::sort(&mut self.file, usize::MAX, &self.failed).map_err(|cause| {
+                format!(
+                    "{name}: {cause}; it has every finished row, but they are not yet sorted, or \
+                     marked where a check failed; --resume does that, also on a copy"
+                )
+            })?;
+        }
+        Ok(())
     }
 }

@@ -8,7 +8,7 @@ use super::sieve::Sieve;
 use super::store::Store;
 use super::{Rows, host};
 use crate::corpus::{Format, Terms};
-use crate::files::Output;
+use crate::files::{Kind, Output};
 use crate::results::order::{Rank, listed};
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
@@ -59,7 +59,7 @@ pub struct Study {
     /// The number of threads; by default, of cores.
     pub jobs: usize,
     /// A CSV file, in which each row is stored within a second of its finishing. The study is
-    /// refused while another one writes that file.
+    /// refused while another one writes that file, or if the file holds anything but results.
     pub csv: Option<PathBuf>,
     /// Whether to keep the rows that the file has, and to run and yield only the others.
     pub resume: bool,
@@ -72,6 +72,9 @@ pub struct Study {
     pub(crate) has_table: bool,
     /// Whether the caller needs only what a table shows of each row.
     pub(crate) is_brief: bool,
+    /// Returns true once nobody reads the rows. From then on only the runs that could fail a check
+    /// are made, and none is timed.
+    pub(crate) is_abandoned: fn() -> bool,
 }
 
 /// What went wrong in a study. It goes on after any kind but the last.
@@ -119,6 +122,7 @@ impl Study {
             states_memory: false,
             has_table: false,
             is_brief: false,
+            is_abandoned: || false,
         }
     }
 
@@ -222,15 +226,18 @@ impl Study {
             .peekable();
         terms.peek().ok_or_else(|| sieve.why_no_term())?;
         let mut jobs = job::jobs(terms, self.shard, self.machines.len());
-        let mut kept = Kept::none();
+        let mut kept_rows = 0;
         let mut left = Left::default();
         let mut store = None;
         if let Some(path) = &self.csv {
             let about = |cause| format!("{}: {cause}", path.display());
-            let mut file = Output::claim(path).map_err(about)?;
-            if self.resume && file.is_plain() {
-                kept = Kept::read(path, &worker.flags, self.shard)?;
-            }
+            let mut file = Output::claim(path, Kind::Results).map_err(about)?;
+            let mut kept = if self.resume && file.is_plain() {
+                Kept::read(&file, path, &worker.flags, self.shard)?
+            } else {
+                Kept::none()
+            };
+            kept_rows = kept.count();
             left = Left::after(&mut kept, &mut jobs, &worker)
                 .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
             let writer = kept.append(&mut file).map_err(about)?;
@@ -243,7 +250,7 @@ impl Study {
             worker,
             left.jobs.into_iter().chain(jobs),
             store,
-            kept.count(),
+            kept_rows,
             left.faults,
             sieve,
         )

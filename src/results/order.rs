@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::path::Path;
 
 use super::{CsvError, Judgment, Row, RowReader, RowWriter, replace};
 use crate::files::Output;
@@ -46,13 +45,14 @@ pub(crate) fn rank(row: &Row) -> Rank {
 /// The first `count` rows of a file in order, each once. It reads the file twice, and holds only
 /// the rows of jobs that were overtaken by thousands.
 pub(crate) fn sorted(
-    path: &Path,
+    file: &Output,
     count: usize,
 ) -> Result<impl Iterator<Item = Result<Row, CsvError>> + use<>, CsvError> {
+    let open = || RowReader::of_output(file, file.path());
     let mut window = BTreeSet::new();
     let mut late = BTreeMap::new();
     let mut passed = None;
-    for row in RowReader::open(path)?.take(count) {
+    for row in open()?.take(count) {
         let row = row?;
         let rank = rank(&row);
         if Some(rank) <= passed {
@@ -61,7 +61,7 @@ pub(crate) fn sorted(
             passed = window.pop_first();
         }
     }
-    let mut rows = RowReader::open(path)?.take(count);
+    let mut rows = open()?.take(count);
     let mut passed = None;
     let room = late.len() + WINDOW;
     let mut held = late;
@@ -83,7 +83,7 @@ pub(crate) fn sorted(
 /// Writes the first `count` rows of a file again, in order, with a mark on those that have `failed`
 /// their check.
 pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> io::Result<()> {
-    let rows = sorted(file.path(), count).map_err(io::Error::other)?;
+    let rows = sorted(file, count).map_err(io::Error::other)?;
     let fill = |writer: &mut RowWriter<&mut dyn io::Write>| {
         for row in rows {
             let mut row = row.map_err(io::Error::other)?;
@@ -100,6 +100,7 @@ pub(crate) fn sort(file: &mut Output, count: usize, failed: &BTreeSet<Rank>) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::files::Kind;
 
     #[test]
     fn any_order_is_sorted_and_no_row_comes_twice() {
@@ -125,7 +126,8 @@ mod tests {
                     .unwrap();
             }
             writer.flush().unwrap();
-            let positions = sorted(file.path(), usize::MAX)
+            let output = Output::claim(file.path(), Kind::Results).unwrap();
+            let positions = sorted(&output, usize::MAX)
                 .unwrap()
                 .map(|row| row.unwrap().position.unwrap());
             assert!(positions.eq(0..count));

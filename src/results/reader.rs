@@ -1,7 +1,7 @@
-//! Reads results files, also after they have been through a spreadsheet.
+//! Reads results files, also after they have been through a spreadsheet, R or pandas.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 use std::str::FromStr;
 use std::sync::LazyLock;
@@ -10,6 +10,7 @@ use csv::ByteRecord;
 
 use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
+use crate::files::Output;
 use crate::run::{Machine, Method, Status};
 use crate::syntax::lines::{Input, decoded, text};
 
@@ -39,6 +40,9 @@ pub struct RowReader {
 }
 
 const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
+
+/// What R, pandas and spreadsheets write for a missing value.
+const MISSING: [&[u8]; 5] = [b"NA", b"NaN", b"nan", b"<NA>", b"#N/A"];
 
 /// How far into a file the header is looked for.
 const HEAD: u64 = 1 << 16;
@@ -101,31 +105,38 @@ impl Cell for String {
     }
 }
 
-/// Reads a whole number, with the zero decimals and the groups of thousands that a spreadsheet
-/// adds.
+/// The digits that R writes, and that a spreadsheet keeps.
+const EXACT_DIGITS: usize = 15;
+
+/// Writes out a whole number in scientific notation, unless it may have been rounded.
+///
+/// It is exact if the mantissa has every digit, as in `1.6E+01`. It is also exact in R's style, as
+/// in `1e+05`: R keeps 15 digits, and uses an exponent only where that is shorter. A spreadsheet
+/// rounds to fewer digits, and writes a capital `E`.
+fn written_out(text: &str) -> Option<String> {
+    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+    let (units, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+    let places: usize = exponent.parse().ok().filter(|&it| it < EXACT_DIGITS)?;
+    let is_whole = fraction.trim_end_matches('0').len() <= places;
+    let digits = format!("{units}{fraction:0<places$.places$}");
+    let is_by_r = text.contains('e') && (text.len()..=EXACT_DIGITS).contains(&digits.len());
+    (is_whole && (fraction.len() >= places || is_by_r)).then_some(digits)
+}
+
+/// Reads a whole number, with the zero decimals, the groups of thousands and the exponent that
+/// another program may have given it.
 fn whole<T: FromStr>(text: &str) -> Result<T, String> {
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return text.parse().map_err(|_| format!("`{text}` is too large"));
     }
-    if let Some((mantissa, exponent)) = text
-        .split_once(['e', 'E'])
-        .filter(|_| text.replace(',', ".").parse::<f64>().is_ok())
-    {
-        // Nothing is lost if the mantissa has every digit, as in `1.6E+01`.
-        let (units, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
-        let parts = exponent
-            .parse()
-            .ok()
-            .and_then(|digits| fraction.split_at_checked(digits));
-        if let Some((digits, _)) = parts
-            .filter(|(digits, zeros)| digits.len() < 15 && zeros.bytes().all(|byte| byte == b'0'))
-        {
-            return whole(&format!("{units}{digits}"));
-        }
-        return Err(format!(
-            "`{text}` is in scientific notation: a spreadsheet has rounded this integer, and its \
-             digits are lost; use the original file, or import its columns as text"
-        ));
+    if text.contains(['e', 'E']) && text.replace(',', ".").parse::<f64>().is_ok() {
+        return whole(&written_out(text).ok_or_else(|| {
+            format!(
+                "`{text}` is in scientific notation: a spreadsheet, R or pandas has rounded this \
+                 integer, and its digits are lost; use the original file, or import its columns as \
+                 text"
+            )
+        })?);
     }
     let digits = [".0", ".00", ",0", ",00"]
         .iter()
@@ -192,8 +203,20 @@ impl Cell for Status {
 impl RowReader {
     /// Opens a file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, CsvError> {
-        let file = path.as_ref().display().to_string();
-        match File::open(path) {
+        Self::opened(File::open(&path), path.as_ref())
+    }
+
+    /// Reads a file that this run has locked. Errors call it by `path`.
+    pub(crate) fn of_output(output: &Output, path: &Path) -> Result<Self, CsvError> {
+        Self::opened(output.reader_at(0), path)
+    }
+
+    fn opened(
+        input: io::Result<impl Read + Send + 'static>,
+        path: &Path,
+    ) -> Result<Self, CsvError> {
+        let file = path.display().to_string();
+        match input {
             Ok(input) => Self::new(input, &file),
             Err(cause) => Err(CsvError {
                 file,
@@ -282,11 +305,38 @@ impl RowReader {
         }
     }
 
+    fn cell(&self, column: usize) -> &[u8] {
+        self.places[column]
+            .and_then(|place| self.record.get(place))
+            .unwrap_or_default()
+    }
+
+    /// Returns true if a cell stands for a missing value. In the columns that hold a user's own
+    /// text, `NA` may also be a name.
+    fn is_missing(&self, column: usize) -> bool {
+        let is_marked = |column| MISSING.contains(&self.cell(column).trim_ascii());
+        let is_free_text = |name| matches!(name, "term" | "machine" | "family" | "label" | "text");
+        let mut columns = COLUMNS.iter().enumerate();
+        is_marked(column)
+            && match COLUMNS[column] {
+                "term" | "machine" => false,
+                // A row has a family only if it has a parameter.
+                "family" => columns.any(|(at, &name)| {
+                    name == "param" && (self.cell(at).is_empty() || is_marked(at))
+                }),
+                // A program that marks these as missing has marked others too.
+                "label" | "text" => columns.any(|(at, name)| !is_free_text(name) && is_marked(at)),
+                _ => true,
+            }
+    }
+
     fn row(&self) -> Result<Row, CsvError> {
-        let mut cells = self.places.iter().map(|place| {
-            place
-                .and_then(|place| self.record.get(place))
-                .unwrap_or_default()
+        let mut cells = (0..COLUMNS.len()).map(|column| {
+            if self.is_missing(column) {
+                &[]
+            } else {
+                self.cell(column)
+            }
         });
         macro_rules! row {
             ($($column:ident),*) => {

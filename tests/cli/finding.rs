@@ -196,7 +196,7 @@ fn search_finds_nothing_between_machines_that_are_alike() {
 }
 
 #[test]
-fn search_takes_counters_and_shards_and_spares_the_files_of_others() {
+fn search_takes_counters_and_shards() {
     let desk = Desk::new();
     let found = records(
         &desk
@@ -209,13 +209,6 @@ fn search_takes_counters_and_shards_and_spares_the_files_of_others() {
     );
     desk.run("search mam.rules kam --by copied")
         .refuses("a counter of kam");
-    desk.write("found/7.lam", "\\x.x")
-        .run("search iam kam --families 1000 --out found")
-        .refuses("7.lam");
-    desk.write("found/7.lam", "-- `goibench search` found this.")
-        .run("search iam kam --families 1000 --out found")
-        .ok();
-    assert!(desk.path("found/1.lam").exists() && !desk.path("found/7.lam").exists());
 }
 
 #[test]
@@ -383,13 +376,18 @@ fn a_trace_starts_at_a_step_or_at_the_peak() {
             .iter()
             .position(|state| Some(space(state)) == states.iter().map(space).max())
             .unwrap();
-        assert_eq!(trace("--from 7").lines().collect::<Vec<_>>(), states[7..]);
+        assert_eq!(trace("--start 7").lines().collect::<Vec<_>>(), states[7..]);
         assert_eq!(
-            trace("--from peak").lines().collect::<Vec<_>>(),
+            trace("--start peak").lines().collect::<Vec<_>>(),
             states[peak..]
         );
     }
-    on(term, "trace --from 1e6")
+    Desk::new()
+        .write("t.txt", "0100100010")
+        .run("trace -f t.txt --from blc --start 1 -m kam")
+        .exits(0)
+        .prints("beta");
+    on(term, "trace --start 1e6")
         .exits(0)
         .says("does not reach step")
         .prints("-- lambda:");

@@ -48,10 +48,7 @@ fn an_input_is_never_an_output() {
         assert_eq!(desk.read(file), before, "{words}");
     }
     desk.feed("- --csv lib.txt", "\\x.x\n\\y.y\n@import \"lib.txt\"\nI I")
-        .refuses(REFUSAL);
-    // Any other file is the user's to overwrite.
-    desk.feed("- -m kam --csv lib.txt", "\\x.x\n\\y.y").ok();
-    assert_eq!(rows(&desk.read("lib.txt")).len(), 2);
+        .refuses("it is not overwritten");
 }
 
 #[cfg(unix)]
@@ -128,34 +125,50 @@ fn a_file_that_is_written_anew_keeps_its_mode_and_its_link() {
     assert!(desk.path("link.csv").is_symlink() && rows(&desk.read("all.csv")).len() == 24);
 }
 
-/// The system is made to fail each sync, which shows that one comes before the rename.
+/// The system is made to fail each sync, which shows that one comes before the rename, and then
+/// each rename.
 #[cfg(all(
     target_os = "linux",
     any(target_arch = "x86_64", target_arch = "aarch64")
 ))]
 #[test]
-fn a_file_is_replaced_only_by_one_that_is_on_the_disk() {
+fn a_replacement_that_fails_keeps_the_old_file() {
     use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 
-    let desk = desk();
-    desk.run("t.lam --runs 1 --shard 0/1 --csv part.csv").ok();
-    desk.write("all.csv", "old");
-    let calls = [(libc::SYS_fsync, vec![]), (libc::SYS_fdatasync, vec![])];
-    let failure = SeccompAction::Errno(libc::EIO as u32);
-    let processor = std::env::consts::ARCH.try_into().unwrap();
-    let filter =
-        SeccompFilter::new(calls.into(), SeccompAction::Allow, failure, processor).unwrap();
-    let failing = std::thread::spawn(move || {
-        seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
-        desk.run("merge part.csv --csv all.csv")
-            .refuses("Input/output error");
-        desk.run("merge part.csv --csv new.csv")
-            .refuses("Input/output error");
-        assert!(desk.read("all.csv") == "old" && !desk.path("new.csv").exists());
-        desk.run("t.lam --runs 1 --csv r.csv")
-            .refuses("Input/output error");
-    });
-    failing.join().unwrap();
+    let syncs = vec![libc::SYS_fsync, libc::SYS_fdatasync];
+    let renames = vec![
+        #[cfg(target_arch = "x86_64")]
+        libc::SYS_rename,
+        libc::SYS_renameat,
+        libc::SYS_renameat2,
+    ];
+    for (calls, last) in [
+        (syncs, "t.lam --runs 1 --csv r.csv"),
+        (renames, "t.lam --runs 1 --csv reversed.csv --resume"),
+    ] {
+        let desk = desk();
+        desk.run("t.lam --runs 1 --shard 0/1 --csv part.csv").ok();
+        desk.run("t.lam --runs 1 --csv all.csv").ok();
+        let old = edited(&desk.read("all.csv"), |rows| rows.reverse());
+        desk.write("all.csv", &old).write("reversed.csv", &old);
+        let calls = calls.into_iter().map(|call| (call, vec![])).collect();
+        let failure = SeccompAction::Errno(libc::EIO as u32);
+        let processor = std::env::consts::ARCH.try_into().unwrap();
+        let filter = SeccompFilter::new(calls, SeccompAction::Allow, failure, processor).unwrap();
+        let failing = std::thread::spawn(move || {
+            seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
+            for words in [
+                "merge part.csv --csv all.csv",
+                "merge part.csv --csv new.csv",
+                last,
+            ] {
+                desk.run(words).refuses("Input/output error");
+            }
+            assert!(desk.read("all.csv") == old && desk.read("reversed.csv") == old);
+            assert!(!desk.path("new.csv").exists());
+        });
+        failing.join().unwrap();
+    }
 }
 
 #[test]
