@@ -9,7 +9,7 @@ use std::sync::Arc;
 use unicode_normalization::UnicodeNormalization;
 use walkdir::WalkDir;
 
-use crate::syntax::lam::{self, Dialect, Home};
+use crate::syntax::lam::{self, Dialect, Home, Language};
 use crate::syntax::lines::{Input, Lines};
 use crate::syntax::turing;
 use crate::syntax::{Item, ReadError, blc};
@@ -21,63 +21,99 @@ const MAX_FILE: u64 = 1 << 30;
 const MAX_SEARCHED: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
-    /// Named terms
-    #[cfg_attr(feature = "cli", value(alias = "lc"))]
-    Lam,
-    /// Binary lambda calculus, as ASCII bits
+    Named(Language),
     Blc,
-    /// Binary lambda calculus, as packed bytes
     Blc8,
-    /// Turing machines
     Tm,
 }
 
+#[cfg(feature = "cli")]
+impl clap::ValueEnum for Format {
+    fn value_variants<'a>() -> &'a [Self] {
+        &Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<clap::builder::PossibleValue> {
+        let (name, aliases, help): (_, &[_], _) = match self {
+            Self::Named(Language::Mixed) => ("lam", &["lc"], "Named terms, in the mixed notation"),
+            Self::Named(Language::Haskell) => ("haskell", &["hs"], "Haskell"),
+            Self::Named(Language::Ocaml) => ("ocaml", &["ml"], "OCaml"),
+            Self::Named(Language::Sml) => ("sml", &[], "Standard ML"),
+            Self::Named(Language::Python) => ("python", &["py"], "Python"),
+            Self::Named(Language::JavaScript) => ("javascript", &["js"], "JavaScript"),
+            Self::Named(Language::Scheme) => {
+                ("scheme", &["scm", "racket", "rkt"], "Scheme or Racket")
+            }
+            Self::Named(Language::Latex) => ("latex", &["tex"], "The formulas of a LaTeX document"),
+            Self::Blc => ("blc", &[], "Binary lambda calculus, as ASCII bits"),
+            Self::Blc8 => ("blc8", &[], "Binary lambda calculus, as packed bytes"),
+            Self::Tm => ("tm", &[], "Turing machines"),
+        };
+        Some(
+            clap::builder::PossibleValue::new(name)
+                .aliases(aliases)
+                .help(help),
+        )
+    }
+}
+
 impl Format {
+    #[cfg(any(feature = "cli", test, fuzzing))]
+    pub(crate) const ALL: [Self; 11] = [
+        Self::Named(Language::Mixed),
+        Self::Named(Language::Haskell),
+        Self::Named(Language::Ocaml),
+        Self::Named(Language::Sml),
+        Self::Named(Language::Python),
+        Self::Named(Language::JavaScript),
+        Self::Named(Language::Scheme),
+        Self::Named(Language::Latex),
+        Self::Blc,
+        Self::Blc8,
+        Self::Tm,
+    ];
+
     pub(crate) fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "lam" | "lc" => Some(Self::Lam),
             "blc" => Some(Self::Blc),
             "blc8" => Some(Self::Blc8),
             "tm" => Some(Self::Tm),
-            _ => None,
+            _ => Language::of(path).map(Self::Named),
         }
     }
 
-    pub(crate) fn items(self, input: Input, dialect: &Dialect, home: Home) -> Items {
-        if self == Self::Blc8 {
+    /// Returns true if a folder's files of this format are part of its corpus. The scripts and the
+    /// paper that lie beside a corpus are not.
+    fn is_gathered(self) -> bool {
+        !matches!(self, Self::Named(language) if language != Language::Mixed)
+    }
+
+    /// Reads the terms of an input. With no format, its first line decides between two.
+    pub(crate) fn items(
+        format: Option<Self>,
+        input: Input,
+        dialect: &Dialect,
+        home: Home,
+    ) -> Items {
+        if format == Some(Self::Blc8) {
             return alone(blc::packed(input));
         }
-        Lines::new(input).map_or_else(
-            |error| alone(Err(error)),
-            |lines| self.items_of_text(lines, dialect, home),
-        )
-    }
-
-    fn items_of_text(self, lines: Lines, dialect: &Dialect, home: Home) -> Items {
-        match self {
-            Self::Blc => Box::new(blc::ascii(lines, dialect.is_program)),
-            Self::Tm => Box::new(turing::Reader::new(lines)),
-            _ => Box::new(lam::Reader::new(lines, dialect, home)),
+        let mut lines = Lines::new(input);
+        if let Home::File(path) = &home {
+            lines = lines.literate_if(path);
         }
-    }
-
-    /// The format of a text that nothing names one for.
-    fn of_text(lines: &mut Lines) -> Result<Self, ReadError> {
-        let is_turing =
-            |line| turing::notation::is_table(line) || turing::notation::foreign(line).is_some();
-        Ok(
-            if lines
-                .first()?
-                .filter(|line| line.len() < MAX_TABLE)
-                .is_some_and(is_turing)
-            {
-                Self::Tm
-            } else {
-                Self::Lam
-            },
-        )
+        let is_turing = |line: &str| {
+            line.len() < MAX_TABLE
+                && (turing::notation::is_table(line) || turing::notation::foreign(line).is_some())
+        };
+        let language = match format {
+            Some(Self::Named(language)) => language,
+            Some(Self::Blc) => return Box::new(blc::ascii(lines, dialect.is_program)),
+            None if !lines.first().is_some_and(is_turing) => Language::Mixed,
+            _ => return Box::new(turing::Reader::new(lines)),
+        };
+        Box::new(lam::Reader::new(lines, language, dialect, home))
     }
 }
 
@@ -90,6 +126,7 @@ const MAX_TABLE: usize = 1 << 12;
 fn unread(path: &Path) -> Option<&'static str> {
     match &path.extension()?.to_str()?.to_lowercase()[..] {
         "lazy" => Some("Lazy K"),
+        "v" => Some("Coq"),
         "unl" => Some("Unlambda"),
         "lamb" | "ulamb" => {
             Some("Universal Lambda, whose input and output are lists of Church numerals,")
@@ -205,22 +242,8 @@ impl Source {
         } else {
             Home::Here
         };
-        let is_literate =
-            matches!(&home, Home::File(path) if path.extension().is_some_and(|it| it == "lhs"));
         match self.open() {
-            Ok((input, None | Some(Format::Lam))) if is_literate => Lines::new(input).map_or_else(
-                |error| alone(Err(error)),
-                |it| Format::Lam.items_of_text(it.literate(), dialect, home),
-            ),
-            Ok((input, Some(format))) => format.items(input, dialect, home),
-            Ok((input, None)) => {
-                let read = |mut lines| {
-                    Ok(Format::of_text(&mut lines)?.items_of_text(lines, dialect, home))
-                };
-                Lines::new(input)
-                    .and_then(read)
-                    .unwrap_or_else(|error| alone(Err(error)))
-            }
+            Ok((input, format)) => Format::items(format, input, dialect, home),
             Err(cause) => alone(Err(ReadError::new(cause))),
         }
     }
@@ -261,7 +284,7 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
             },
         }
     }
-    files.retain(|path| Format::of(path).is_some());
+    files.retain(|path| Format::of(path).is_some_and(Format::is_gathered));
     Ok(files)
 }
 

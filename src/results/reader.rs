@@ -12,7 +12,8 @@ use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
 use crate::run::{Machine, Method, Status};
-use crate::syntax::lines::{Input, decoded, text};
+use crate::syntax::lines::{Input, decoded, undecodable};
+use crate::syntax::naming_file;
 
 /// A fault in a results file. It prints with the file, the line and the cause.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -48,7 +49,7 @@ const MISSING: [&[u8]; 5] = [b"NA", b"NaN", b"nan", b"<NA>", b"#N/A"];
 const HEAD: u64 = 1 << 16;
 
 fn heading(cell: &[u8]) -> String {
-    text(cell.into())
+    String::from_utf8_lossy(cell)
         .trim()
         .trim_matches(['"', '\u{FEFF}'])
         .to_lowercase()
@@ -233,8 +234,7 @@ impl RowReader {
             line: None,
             cause,
         };
-        let mut input =
-            BufReader::new(decoded(Box::new(input)).map_err(|cause| fault(cause.to_string()))?);
+        let mut input = BufReader::new(decoded(Box::new(input)));
         let (mut head, mut delimiter) = (Vec::new(), None);
         while delimiter.is_none() {
             let start = head.len();
@@ -243,6 +243,9 @@ impl RowReader {
                 .take(HEAD - start as u64)
                 .read_until(b'\n', &mut head);
             if read.map_err(|cause| fault(cause.to_string()))? == 0 {
+                if let Some(cause) = undecodable("\0", "\0").filter(|_| head.contains(&0)) {
+                    return Err(fault(naming_file(&cause, name)));
+                }
                 let is_empty = head.trim_ascii().is_empty();
                 return Err(fault(
                     if is_empty {
@@ -330,6 +333,14 @@ impl RowReader {
             }
     }
 
+    fn text(&self, cell: &[u8]) -> Result<String, CsvError> {
+        String::from_utf8(cell.into()).map_err(|_| {
+            let text = String::from_utf8_lossy(cell);
+            let cause = undecodable(&text, &text).unwrap_or_default();
+            self.fault(naming_file(&cause, &self.file))
+        })
+    }
+
     fn row(&self) -> Result<Row, CsvError> {
         let mut cells = (0..COLUMNS.len()).map(|column| {
             if self.is_missing(column) {
@@ -340,7 +351,7 @@ impl RowReader {
         });
         macro_rules! row {
             ($($column:ident),*) => {
-                Row { $($column: Cell::read(text(cells.next().unwrap_or_default().into()))
+                Row { $($column: Cell::read(self.text(cells.next().unwrap_or_default())?)
                     .map_err(|cause| self.fault(format!("in the column `{}`, {cause}", stringify!($column))))?),* }
             };
         }

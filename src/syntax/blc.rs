@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
-use super::lines::{Input, Lines, is_fence, uncommented};
+use super::lines::{Input, Lines, is_fence, uncommented, undecodable};
 use super::program::read_input;
 use super::{Entry, Item, ReadError, only};
 use crate::term::{Builder, Shape, Term};
@@ -107,10 +107,19 @@ fn ascii_term(
                 }
                 '0' | '1' => {}
                 _ => {
-                    let cause = format!(
-                        "expected the bit 0 or 1, found {c:?}; if the file is packed, pass --from \
-                         blc8"
-                    );
+                    let is_label = code
+                        .split_whitespace()
+                        .next()
+                        .is_some_and(|it| it.ends_with(':'));
+                    let cause = undecodable(code, code).unwrap_or_else(|| match is_label {
+                        true => "a label before the bits is not read; remove it, or put it in a \
+                                 comment after `--`"
+                            .into(),
+                        false => format!(
+                            "expected the bit 0 or 1, found {c:?}; if the file is packed, pass \
+                             --from blc8"
+                        ),
+                    });
                     return Err(place(ReadError::new(cause), at));
                 }
             }
@@ -242,7 +251,7 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
     if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
-    let mut items: Vec<_> = ascii(Lines::new(Box::new(file))?, false).take(2).collect();
+    let mut items: Vec<_> = ascii(Lines::new(Box::new(file)), false).take(2).collect();
     let packed_input = items
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())

@@ -4,6 +4,8 @@ use std::fmt;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::lines::{FILES, UNDECODABLE};
+
 /// A fault in the text of a term. It prints with the file, the line and the cause.
 #[derive(Clone, Debug)]
 pub struct ReadError(Box<Fault>);
@@ -53,7 +55,22 @@ impl ReadError {
         self
     }
 
+    /// Adds that a construct of an earlier line lacks its closing token, which may be the cause.
+    pub(super) fn still_open(mut self, end: &str, line: u64) -> Self {
+        if !self.is_undecodable() && self.0.line > Some(line) {
+            self.0.cause += &format!("; line {line} still needs its `{end}`");
+        }
+        self
+    }
+
+    pub(super) fn is_undecodable(&self) -> bool {
+        self.0.cause.starts_with(UNDECODABLE)
+    }
+
     pub(crate) fn in_file(mut self, file: &str) -> Self {
+        if self.0.file.is_none() && self.is_undecodable() {
+            self.0.cause = naming_file(&self.0.cause, file);
+        }
         self.0.file.get_or_insert_with(|| file.into());
         self
     }
@@ -112,6 +129,23 @@ impl ReadError {
             _ => annotate_snippets::Group::with_title(title),
         };
         Renderer::styled().render(&[group])
+    }
+}
+
+/// Puts a file, and a new one beside it, into the `iconv` command of a message.
+pub(crate) fn naming_file(cause: &str, file: &str) -> String {
+    let path = std::path::Path::new(file);
+    let extension = path.extension().unwrap_or_default().to_string_lossy();
+    let new = path.with_extension(format!("utf8.{extension}").trim_end_matches('.'));
+    // Messages put angle brackets around what is no file, such as standard input.
+    match (
+        shlex::try_quote(file),
+        shlex::try_quote(&new.to_string_lossy()),
+    ) {
+        (Ok(old), Ok(new)) if !file.starts_with('<') => {
+            cause.replace(FILES, &format!("< {old} > {new}"))
+        }
+        _ => cause.into(),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
 
-use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, SHIFT_JIS, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
 
@@ -14,31 +14,30 @@ pub(crate) const MAX_TEXT: usize = 256 << 20;
 
 pub(crate) type Input = Box<dyn Read + Send>;
 
-/// Drops a byte-order mark and turns UTF-16 into UTF-8. Other bytes pass unchanged.
-pub(crate) fn decoded(mut input: Input) -> io::Result<Input> {
-    let mut head = Vec::new();
-    input.by_ref().take(2).read_to_end(&mut head)?;
-    let unmarked = match head[..] {
-        [0, 1..=255] => Some(UTF_16BE),
-        [1..=255, 0] | [0xBB, 0x03] => Some(UTF_16LE),
-        [0x03, 0xBB] => Some(UTF_16BE),
-        _ => None,
-    };
+/// Converts a text to UTF-8 if it has a byte-order mark, and drops that. Other bytes are kept.
+pub(crate) fn decoded(input: Input) -> Input {
     let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder
-        .encoding(unmarked)
-        .utf8_passthru(true)
-        .strip_bom(true);
-    Ok(Box::new(decoder.build(Cursor::new(head).chain(input))))
+    Box::new(decoder.utf8_passthru(true).strip_bom(true).build(input))
 }
 
-/// Reads UTF-8, or else the Windows code page of western Europe.
-pub(crate) fn text(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|fault| {
-        WINDOWS_1252
-            .decode_without_bom_handling(fault.as_bytes())
-            .0
-            .into()
+/// How the message about a wrong encoding starts, and the words in it that stand for the file.
+pub(super) const UNDECODABLE: &str = "the encoding of the text is not UTF-8";
+pub(super) const FILES: &str = "FILE > NEW";
+
+/// The cause to report if `text`, which is part of `line`, has a byte that could not be decoded.
+///
+/// Such a byte has become U+FFFD, so it is harmless in a comment. UTF-16 with no byte-order mark
+/// shows as zero bytes.
+pub(crate) fn undecodable(text: &str, line: &str) -> Option<String> {
+    let (encoding, others) = match line.contains('\0') {
+        true => ("UTF-16LE", "UTF-16BE"),
+        false => ("WINDOWS-1252", "WINDOWS-1253, GBK or SHIFT_JIS"),
+    };
+    text.contains(['\0', char::REPLACEMENT_CHARACTER]).then(|| {
+        format!(
+            "{UNDECODABLE}; convert it with `iconv -f {encoding} -t UTF-8 {FILES}`, or name the \
+             encoding that it was saved in, such as {others}"
+        )
     })
 }
 
@@ -48,10 +47,9 @@ pub(crate) struct Lines {
     number: u64,
     after_return: bool,
     failed: bool,
-    /// The code page that a λ has revealed.
-    code_page: Option<&'static Encoding>,
+    folds_look_alikes: bool,
     /// Lines that have been looked at, and are still to be read.
-    ahead: VecDeque<String>,
+    ahead: VecDeque<Result<String, ReadError>>,
     /// The bytes of the last line if they are not its text, and the first byte of its end.
     raw: Option<Vec<u8>>,
     ending: Option<u8>,
@@ -62,9 +60,15 @@ pub(crate) struct Lines {
 /// This many lines are searched for the first that says something.
 const MAX_AHEAD: usize = 1000;
 
+impl Default for Lines {
+    fn default() -> Self {
+        Self::of_text("")
+    }
+}
+
 impl Lines {
-    pub(crate) fn new(input: Input) -> Result<Self, ReadError> {
-        Ok(Self::of_decoded(decoded(input).map_err(ReadError::new)?))
+    pub(crate) fn new(input: Input) -> Self {
+        Self::of_decoded(decoded(input))
     }
 
     pub(crate) fn of_text(text: &str) -> Self {
@@ -77,7 +81,7 @@ impl Lines {
             number: 0,
             after_return: false,
             failed: false,
-            code_page: None,
+            folds_look_alikes: true,
             ahead: VecDeque::new(),
             raw: None,
             ending: None,
@@ -85,12 +89,20 @@ impl Lines {
         }
     }
 
-    /// Reads it as literate Haskell, where all but the code is blank.
-    pub(crate) fn literate(self) -> Self {
+    /// If the path is that of literate Haskell, all lines but the code are read as blank.
+    pub(crate) fn literate_if(self, path: &Path) -> Self {
+        let is_literate = path
+            .extension()
+            .is_some_and(|it| it.eq_ignore_ascii_case("lhs"));
         Self {
-            is_in_code: Some(false),
+            is_in_code: is_literate.then_some(false),
             ..self
         }
+    }
+
+    /// Leaves every character as it is, for a language in which `𝑥` and `x` are different names.
+    pub(crate) fn keep_look_alikes(&mut self) {
+        self.folds_look_alikes = false;
     }
 
     fn code(&mut self, mut line: String) -> String {
@@ -108,9 +120,27 @@ impl Lines {
         line
     }
 
-    /// The first line that is not blank, a comment or a directive. It is still to be read. No line
-    /// may have been.
-    pub(crate) fn first(&mut self) -> Result<Option<&str>, ReadError> {
+    /// Reads ahead to the first of `limit` lines that passes a test. All are still to be read
+    /// afterwards, and none may have been read before.
+    fn find(&mut self, limit: usize, test: impl Fn(&str) -> bool) -> Option<&str> {
+        let mut seen = VecDeque::new();
+        let passes = |line: &Result<String, _>| line.as_deref().is_ok_and(&test);
+        while seen.len() < limit && !seen.back().is_some_and(passes) {
+            let Some(line) = self.read().transpose() else {
+                break;
+            };
+            seen.push_back(line);
+        }
+        (self.ahead, self.number) = (seen, 0);
+        self.ahead.back()?.as_deref().ok().filter(|line| test(line))
+    }
+
+    pub(crate) fn any(&mut self, test: impl Fn(&str) -> bool) -> bool {
+        self.find(usize::MAX, test).is_some()
+    }
+
+    /// The first line that is not blank, a comment or a directive.
+    pub(crate) fn first(&mut self) -> Option<&str> {
         let is_telling = |line: &str| {
             let is_aside = ["#", ";", "//", "@param", "@with"]
                 .iter()
@@ -121,17 +151,8 @@ impl Lines {
                 || line == "---"
                 || line.starts_with("--") && !line.starts_with("---"))
         };
-        let mut seen = VecDeque::<String>::new();
-        while seen.len() < MAX_AHEAD && !seen.back().is_some_and(|line| is_telling(line.trim())) {
-            let Some(line) = self.read()? else { break };
-            seen.push_back(line);
-        }
-        (self.ahead, self.number) = (seen, 0);
-        Ok(self
-            .ahead
-            .back()
-            .map(|line| line.trim())
-            .filter(|line| is_telling(line)))
+        self.find(MAX_AHEAD, |line| is_telling(line.trim()))
+            .map(str::trim)
     }
 
     /// All that follows a place in the line last read, as it is in the file.
@@ -157,7 +178,7 @@ impl Lines {
     pub(crate) fn read(&mut self) -> Result<Option<String>, ReadError> {
         if let Some(line) = self.ahead.pop_front() {
             self.number += 1;
-            return Ok(Some(line));
+            return line.map(Some);
         } else if self.failed {
             return Ok(None);
         }
@@ -167,27 +188,17 @@ impl Lines {
         })?;
         self.number += u64::from(line.is_some());
         self.raw = line.as_ref().filter(|bytes| !bytes.is_ascii()).cloned();
-        let line = line.map(|bytes| plain(self.decode(bytes)));
-        Ok(line.map(|line| self.code(line)))
-    }
-
-    fn decode(&mut self, bytes: Vec<u8>) -> String {
-        let bytes = match String::from_utf8(bytes) {
-            Ok(line) => return line,
-            Err(fault) => fault.into_bytes(),
-        };
-        let read = |page: &'static Encoding| {
-            page.decode_without_bom_handling_and_without_replacement(&bytes)
-        };
-        let has_lambda =
-            |&page: &_| read(page).is_some_and(|line| uncommented(&line).contains('λ'));
-        self.code_page = self
-            .code_page
-            .or_else(|| [GBK, SHIFT_JIS, EUC_KR, BIG5].into_iter().find(has_lambda));
-        self.code_page
-            .and_then(read)
-            .map(String::from)
-            .unwrap_or_else(|| text(bytes))
+        let Some(bytes) = line else { return Ok(None) };
+        let mut line = String::from_utf8(bytes)
+            .unwrap_or_else(|fault| String::from_utf8_lossy(fault.as_bytes()).into());
+        // MS-DOS ends a file with this character.
+        if line.ends_with('\u{1A}') {
+            line.pop();
+        }
+        if self.folds_look_alikes && !line.is_ascii() {
+            line = plain(&line);
+        }
+        Ok(Some(self.code(line)))
     }
 
     fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
@@ -222,13 +233,7 @@ impl Lines {
 }
 
 /// Full compatibility folding would merge the names `x₁` and `x1`, so only some characters get it.
-fn plain(mut line: String) -> String {
-    if line.ends_with('\u{1A}') {
-        line.pop();
-    }
-    if line.is_ascii() {
-        return line;
-    }
+pub(super) fn plain(line: &str) -> String {
     let mut folded = String::with_capacity(line.len());
     for c in line.chars() {
         match c {

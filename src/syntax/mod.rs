@@ -12,6 +12,7 @@ pub(crate) mod program;
 pub(crate) mod turing;
 
 pub use error::ReadError;
+pub(crate) use error::naming_file;
 
 use crate::term::{NodeId, Term};
 use outline::Outline;

@@ -20,7 +20,6 @@ fn savings(text: &str) -> Vec<Vec<u8>> {
     let mut all = vec![
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
     ];
     let ends = [
         text.replace('\n', "\r\n"),

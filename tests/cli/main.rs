@@ -10,6 +10,7 @@ mod files;
 mod finding;
 mod gate;
 mod kinds;
+mod languages;
 mod limits;
 #[cfg(unix)]
 mod manual;

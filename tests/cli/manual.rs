@@ -25,6 +25,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "finding",
         "gate",
         "input",
+        "languages",
         "large-runs",
         "limits",
         "machines",

@@ -13,7 +13,7 @@ fn term(text: &str) -> Term {
 fn each_sample_gives_its_normal_form_or_its_message() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
     let expected = rows(&std::fs::read_to_string(format!("{folder}/expected.csv")).unwrap());
-    assert_eq!(expected.len(), 46);
+    assert_eq!(expected.len(), 62);
     for row in expected {
         let mut command = Desk::new().command(
             &format!("eval --file {} {}", row["file"], row["flags"]),
@@ -121,25 +121,12 @@ fn a_message_names_the_cause_and_the_cure() {
         (r"\x:T.x", "binders have no types"),
         ("a = b\nb = a\na", "uses `a` in turn"),
         ("x\n{- y", "<stdin>:2: this `{-` is never closed"),
-        ("(define x (lambda (y) y)", "`(define` is never closed"),
+        ("(define x (lambda (y) y)", "1:1: this `(` is never closed"),
         ("x #note", "a comment needs a space"),
     ] {
         Desk::new().feed("eval -", text).refuses(message);
     }
     on(r"(\n.n) 2", "eval").exits(0).says("write `#2`");
-    Desk::new()
-        .write("t.lam", b"\xEBx.x")
-        .run("eval t.lam")
-        .refuses("Windows-1253");
-    for lambda in [&b"\xA6\xCB"[..], b"\x83\xC9"] {
-        assert_eq!(
-            Desk::new()
-                .write("t.lam", [lambda, b"x.x"].concat())
-                .run("eval t.lam")
-                .ok(),
-            "\\x.x\n"
-        );
-    }
 }
 
 #[test]

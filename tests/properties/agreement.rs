@@ -163,8 +163,8 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
     let Some((&choice, bytes)) = bytes.split_first() else {
         return 0;
     };
-    let format = [Format::Lam, Format::Blc, Format::Blc8, Format::Tm][usize::from(choice % 4)];
-    let [letters, indices, long] = [4, 8, 16].map(|bit| choice & bit != 0);
+    let format = Format::ALL.get(usize::from(choice % 16)).copied();
+    let [letters, indices, long] = [16, 32, 64].map(|bit| choice & bit != 0);
     let dialect = Dialect {
         letters,
         indices,
@@ -181,13 +181,13 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
             .count();
     }
     let mut terms = 0;
-    for item in format
-        .items(
-            Box::new(std::io::Cursor::new(bytes.to_vec())),
-            &dialect,
-            Home::Nowhere,
-        )
-        .take(8)
+    for item in Format::items(
+        format,
+        Box::new(std::io::Cursor::new(bytes.to_vec())),
+        &dialect,
+        Home::Nowhere,
+    )
+    .take(8)
     {
         match item.entry {
             Err(error) => assert!(!error.render().is_empty()),
@@ -197,6 +197,7 @@ pub fn readers_hold(bytes: &[u8]) -> usize {
                 let read = |text: &str, indices: bool| {
                     only(Reader::new(
                         Lines::of_text(text),
+                        Default::default(),
                         &Dialect {
                             indices,
                             long: !indices,

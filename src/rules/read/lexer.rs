@@ -119,6 +119,10 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
         .unwrap_or(0);
     let mut items = Vec::<Item>::new();
     for (text, line) in lines {
+        if let Some(cause) = crate::syntax::lines::undecodable(text, text) {
+            let byte = text.find(['\0', char::REPLACEMENT_CHARACTER]).unwrap_or(0);
+            return Err(Place { line, byte }.fault(cause));
+        }
         let mut tokens = Vec::new();
         let (mut byte, mut is_joined) = (indent(text), false);
         while let Some(next) = text[byte..].chars().next() {

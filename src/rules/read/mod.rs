@@ -32,7 +32,7 @@ pub(super) struct Source(Vec<String>);
 
 impl Source {
     pub(super) fn read(bytes: &[u8]) -> Result<Self, ReadError> {
-        let mut lines = Lines::new(Box::new(Cursor::new(bytes.to_vec())))?;
+        let mut lines = Lines::new(Box::new(Cursor::new(bytes.to_vec())));
         std::iter::from_fn(|| lines.read().transpose())
             .collect::<Result<_, _>>()
             .map(Self)

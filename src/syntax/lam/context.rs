@@ -1,6 +1,6 @@
 //! The context of an `#iterate`: an abstraction whose variable marks the hole.
 
-use super::ast::{Ast, AstId, Tree};
+use super::ast::{Ast, AstId, Recursion, Tree};
 
 pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abstraction that uses \
                                  its variable once, and not within another `#` form, as in \
@@ -21,12 +21,8 @@ pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
     // Definitions that name each other in a circle are reported when their size is taken.
     for _ in 0..tree.len() {
         match tree[term] {
-            Ast::Abbreviation(inner)
-            | Ast::Defined {
-                value: inner,
-                recursive: false,
-                ..
-            } => term = inner,
+            Ast::Defined(_, _, Recursion::Used) => break,
+            Ast::Abbreviation(inner) | Ast::Defined(_, inner, _) => term = inner,
             Ast::Lam(_, body) => return Some([term, body]),
             _ => break,
         }
@@ -42,16 +38,8 @@ impl Context {
         while let Some(&id) = nodes.get(next) {
             next += 1;
             match tree[id] {
-                Ast::Lam(_, body) => nodes.push(body),
-                Ast::App(a, b)
-                | Ast::Sub {
-                    scope: a, value: b, ..
-                }
-                | Ast::Let {
-                    value: a, body: b, ..
-                } => {
-                    nodes.extend([a, b]);
-                }
+                Ast::Lam(_, body) | Ast::Defined(_, body, _) => nodes.push(body),
+                Ast::App(a, b) | Ast::Sub(_, a, b) | Ast::Let(a, b) => nodes.extend([a, b]),
                 _ => {}
             }
         }

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use cranelift_entity::EntityRef;
 
-use super::ast::{Ast, AstId};
-use super::header::{self, Header};
+use super::ast::{Ast, AstId, Recursion};
+use super::grammar::{Layout, Redefinition, Role, value};
+use super::languages::Language;
 use super::lexer::Text;
-use super::parser::{self, Ending};
-use super::resolve::resolve;
+use super::pattern::Head;
 use super::token::{Place, Symbol, Token};
 use super::{Home, Reader, Written};
 use crate::syntax::ReadError;
@@ -18,169 +18,96 @@ use crate::syntax::lines::Lines;
 /// Bounds the recursion of imports.
 const MAX_CHAIN: usize = 64;
 
-/// For one term.
+/// The most warnings that come with one term.
 const MAX_WARNINGS: usize = 10;
 
+fn is_main(name: &str) -> bool {
+    matches!(name, "main" | "Main")
+}
+
 impl Reader {
-    pub(super) fn term(
-        &mut self,
-        ending: Ending,
-    ) -> Result<(AstId, Option<(String, String)>), ReadError> {
-        let term = parser::parse(&mut self.lexer, &mut self.tree, &self.abbreviations, ending)?;
-        Ok((
-            term,
-            resolve(&mut self.tree, term, &mut self.lexer, &self.abbreviations)?,
-        ))
+    /// Reads a definition whose head has been taken. A fault in it ends the file.
+    pub(super) fn definition(&mut self, head: Head, rule: Redefinition) -> Result<(), ReadError> {
+        self.define(head, rule).inspect_err(|_| self.stopped = true)
     }
 
-    /// Makes a name known. Earlier definitions that used it before it had a meaning get this one.
-    fn name(&mut self, name: Symbol, term: AstId, place: Place) {
+    fn define(&mut self, mut head: Head, rule: Redefinition) -> Result<(), ReadError> {
+        let (names, place, start) = (head.names.clone(), head.place, self.tree.len());
+        let (name, text) = (names[0], self.lexer.text(names[0]).to_owned());
+        let is_mixed = self.lexer.grammar().layout == Layout::Mixed;
+        let is_own = self.lexer.source.defined.contains(&name);
+        // Each file may have a `main` of its own.
+        let is_again = is_own || self.lexer.abbreviations.contains_key(&name) && !is_main(&text);
+        let is_assignment = rule == Redefinition::Assigns && (is_own || is_again && !is_mixed);
+        let is_scoped = head.form.role == Role::Definition(Recursion::Forbidden);
+        if is_again && rule == Redefinition::Refused {
+            let cause = format!("`{text}` is defined again; a second definition is not read");
+            return Err(self.lexer.error(place, cause));
+        } else if is_assignment && head.form.role == Role::Definition(Recursion::Allowed) {
+            // The new term is evaluated while the name still has its old value.
+            head.form.role = Role::Definition(Recursion::Forbidden);
+            self.lexer.source.seen.foreign = true;
+        }
+        let (term, _) = self.term(head)?;
+        let is_captured = self.mentions.get(&name) == Some(&true);
+        if is_assignment && is_captured && self.lexer.source.seen.foreign {
+            let choice = is_mixed.then_some(", or name the language with --from");
+            let cause = format!(
+                "`{text}` is defined again, and in Python, JavaScript and Scheme that changes the \
+                 functions that use it; give it another name{}",
+                choice.unwrap_or_default()
+            );
+            return Err(self.lexer.error(place, cause));
+        }
+        if is_mixed && is_again && self.warnings.len() < MAX_WARNINGS {
+            let line = self.lexer.line(place);
+            let at = match self.chain[1..].last().and_then(Home::file) {
+                Some(file) => format!(" on line {line} of {}, ", file.display()),
+                None => format!("{line}: "),
+            };
+            self.warnings.push(format!(
+                "{at}`{text}` is defined again; what follows uses the new definition"
+            ));
+        }
+        // The free names of a definition of ML, or of an `@def`, stay free.
+        if !is_scoped {
+            self.await_names(start);
+        }
+        self.doubt_definition(&names, start, term, place);
         for id in self.awaited.remove(&name).into_iter().flatten() {
             self.tree[id] = Ast::Abbreviation(term);
         }
-        let (text, line) = (self.lexer.text(name), self.lexer.line(place));
-        let is_main = matches!(text, "main" | "Main");
-        // Each file may have a `main` of its own.
-        let is_first_main = is_main && self.main.is_none();
-        if is_main && self.chain.len() == 1 {
+        if is_main(&text) && self.chain.len() == 1 {
             self.main = Some(Written {
                 term,
                 place,
                 ..Written::default()
             });
         }
-        if self.abbreviations.insert(name, term).is_some()
-            && !is_first_main
-            && self.warnings.len() < MAX_WARNINGS
-        {
-            let file = self.chain[1..]
-                .last()
-                .and_then(Home::file)
-                .map(|file| format!(" of {}", file.display()));
-            let at = file.map_or(format!("{line}: "), |file| {
-                format!(" on line {line}{file}, ")
-            });
-            self.warnings.push(format!(
-                "{at}`{text}` is defined again; what follows uses the new definition"
-            ));
-        }
+        self.lexer.abbreviations.insert(name, term);
+        self.lexer.source.defined.insert(name);
         self.kept = self.tree.len();
-    }
-
-    /// Reads what follows `@def`. Its free names stay free.
-    pub(super) fn abbreviation(&mut self, place: Place) -> Result<(), ReadError> {
-        let (Token::Name(name), Token::Punctuation('=')) =
-            (self.lexer.next()?.0, self.lexer.next()?.0)
-        else {
-            return Err(self.lexer.error(place, "expected `@def name = term`"));
-        };
-        let start = self.tree.len();
-        let (value, _) = self.term(Ending::Term)?;
-        self.note_uses(start);
-        let term = self.tree.add(Ast::Defined {
-            name,
-            value,
-            recursive: false,
-        });
-        self.name(name, term, place);
         Ok(())
     }
 
-    /// Reads what follows `(define`, up to its term, and gives the name and the parameters.
-    fn lisp_header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
-        let is_listed = self.lexer.eat(Token::Punctuation('('));
-        let mut names = Vec::new();
-        while let (Some(Token::Name(name)), true) =
-            (self.lexer.peek(0).0, is_listed || names.is_empty())
-        {
-            self.lexer.next()?;
-            names.push(name);
-        }
-        Ok((!is_listed || self.lexer.eat(Token::Punctuation(')'))).then_some(names))
-    }
-
-    /// Whether the first name of a header is the keyword of some language, which the file does not
-    /// use as a name.
-    fn starts_with_keyword(&mut self, names: &[Symbol]) -> bool {
-        let word = names[0];
-        let is_known = self.abbreviations.contains_key(&word) || self.awaited.contains_key(&word);
-        !is_known
-            && header::may_lead(&mut self.lexer, names)
-            && !header::is_used_ahead(&mut self.lexer, word)
-    }
-
-    /// Reads a header, and gives the name and the parameters.
-    fn header(&mut self) -> Result<Option<Vec<Symbol>>, ReadError> {
-        let is_let = self.lexer.eat(Token::Let);
-        let Some(Header { mut names, length }) = header::header(&mut self.lexer, 0) else {
-            return Ok(None);
-        };
-        (0..length).try_for_each(|_| self.lexer.next().map(drop))?;
-        while names.len() > 1
-            && (self.lexer.text(names[0]) == "rec" || !is_let && self.starts_with_keyword(&names))
-        {
-            names.remove(0);
-        }
-        Ok(Some(names))
-    }
-
-    /// Reads `name x y = t` in any of its forms, or `(define (name x y) t)`.
-    pub(super) fn definition(&mut self, place: Place) -> Result<(), ReadError> {
-        let is_lisp = self.lexer.eat(Token::Define);
-        let start = self.tree.len();
-        let names = if is_lisp {
-            self.lisp_header()?
-        } else {
-            self.header()?
-        };
-        let lexer = &mut self.lexer;
-        let Some((&name, parameters)) = names.as_deref().and_then(<[_]>::split_first) else {
-            let place = lexer.peek(0).1;
-            lexer.next()?;
-            return Err(lexer.error(
-                place,
-                if is_lisp {
-                    "expected `(define name term)`"
-                } else {
-                    "expected `name = term`"
-                },
-            ));
-        };
-        if lexer.text(name) == "where"
-            && !place.in_column_one()
-            && !header::is_used_ahead(lexer, name)
-        {
-            return Err(lexer.error(
-                place,
-                "`where` is not read; use `let … in`, or give the definition a line of its own",
-            ));
-        }
-        let body = parser::parse(
-            lexer,
-            &mut self.tree,
-            &self.abbreviations,
-            if is_lisp { Ending::Form } else { Ending::Term },
-        )?;
-        if is_lisp && !lexer.eat(Token::Punctuation(')')) {
-            return Err(lexer.error(place, "this `(define` is never closed"));
-        }
-        let value = parameters.iter().rfold(body, |body, &parameter| {
-            self.tree.add(Ast::Lam(Some(parameter), body))
-        });
-        let term = self.tree.add(Ast::Defined {
-            name,
-            value,
-            recursive: false,
-        });
-        resolve(&mut self.tree, term, lexer, &self.abbreviations)?;
-        self.examine(start, term, parameters.len(), place)?;
-        for id in (start..self.tree.len()).map(AstId::new) {
-            if let Ast::Name(free, _) = self.tree[id] {
+    /// Lets later definitions give a meaning to the names that are free in the nodes from `start`.
+    pub(super) fn await_names(&mut self, start: usize) {
+        let is_scoped = self.lexer.grammar().redefinition == Redefinition::Shadows;
+        for (id, node) in self.tree.since(start).filter(|_| !is_scoped) {
+            if let Ast::Name(free, _) = node {
                 self.awaited.entry(free).or_default().push(id);
             }
         }
-        self.name(name, term, place);
-        Ok(())
+    }
+
+    /// Reads what follows `@def`.
+    pub(super) fn abbreviation(&mut self, place: Place) -> Result<(), ReadError> {
+        match (self.lexer.next()?.0, self.lexer.next()?.0) {
+            (Token::Name(name), Token::Key("=")) => {
+                self.definition(value("").at(place, vec![name]), Redefinition::Shadows)
+            }
+            _ => Err(self.lexer.error(place, "expected `@def name = term`")),
+        }
     }
 
     /// Reads what follows `@import`.
@@ -229,8 +156,10 @@ impl Reader {
             return Ok(());
         }
         let file = crate::syntax::data::open(path).map_err(|cause| fault(&cause))?;
-        let lines = Lines::new(Box::new(file)).map_err(|error| fault(&error.cause()))?;
-        let outer = std::mem::replace(&mut self.lexer.source, Text::new(lines));
+        let lines = Lines::new(Box::new(file));
+        let language = Language::of(path).unwrap_or_default();
+        let text = Text::new(lines.literate_if(path), language, &self.lexer.dialect);
+        let outer = std::mem::replace(&mut self.lexer.source, text);
         self.chain.push(Home::File(path.into()));
         self.note_folder();
         // Its own terms are passed over.

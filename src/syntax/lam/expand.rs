@@ -7,7 +7,7 @@ use std::sync::Arc;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use super::ast::{Ast, AstId, Binder, Tree};
+use super::ast::{Ast, AstId, Binder, Recursion, Tree};
 use super::context::{self, Context};
 use super::lexer::Lexer;
 use super::token::{Symbol, Template};
@@ -72,22 +72,13 @@ fn numeral(template: Template, number: u64) -> (Numeral, u64) {
 
 enum Task {
     Term(AstId),
-    /// The value of a definition or a `let`, under a fixed point if it is recursive.
-    Value(AstId),
-    /// This many copies of a term, each in an application of its own if `applied`.
-    Copies {
-        term: AstId,
-        count: u64,
-        applied: bool,
-    },
+    /// This many copies of a term, each after these nodes.
+    Copies(u64, AstId, &'static [Shape<'static>]),
     /// This many copies of a context, one within the other.
     Iterate(Iteration),
     /// Goes back from the hole of a context to its copy. The inner copies have overwritten the
     /// depths of its binders.
-    Resume {
-        context: Rc<Context>,
-        depths: Vec<u32>,
-    },
+    Resume(Rc<Context>, Vec<u32>),
     /// The end of a copy of the context that has this binder.
     Leave(AstId),
 }
@@ -151,18 +142,10 @@ impl Expander<'_> {
     pub(super) fn packed_input(&self, mut root: AstId) -> Result<Vec<u8>, String> {
         loop {
             match self.tree[root] {
-                Ast::Abbreviation(term)
-                | Ast::Defined {
-                    value: term,
-                    recursive: false,
-                    ..
-                } => root = term,
-                Ast::Template {
-                    template: Template::Program,
-                    number,
-                    ..
-                } => {
-                    return Ok(self.program(root, number)?.packed_input);
+                Ast::Defined(_, _, Recursion::Used) => return Ok(Vec::new()),
+                Ast::Abbreviation(term) | Ast::Defined(_, term, _) => root = term,
+                Ast::Template(Template::Program, path, _) => {
+                    return Ok(self.program(root, path)?.packed_input);
                 }
                 _ => return Ok(Vec::new()),
             }
@@ -173,67 +156,41 @@ impl Expander<'_> {
     /// cannot be computed is reported only when it is expanded.
     fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
         let none = (id, 0);
-        let fix = |recursive| if recursive { 2 + FIX.len() as u64 } else { 0 };
-        match self.tree[id] {
-            Ast::Name(..) | Ast::Bound(_) => (1, [none; 2]),
-            Ast::Abbreviation(term) => (0, [(term, 1), none]),
-            Ast::Lam(_, body) => (1, [(body, 1), none]),
-            Ast::App(a, b)
-            | Ast::Sub {
-                scope: a, value: b, ..
-            } => (1, [(a, 1), (b, 1)]),
-            Ast::Let {
-                value,
-                body,
-                recursive,
-                ..
-            } => (2 + fix(recursive), [(value, 1), (body, 1)]),
-            Ast::Defined {
-                value, recursive, ..
-            } => (fix(recursive), [(value, 1), none]),
-            Ast::Template {
-                template,
-                number,
-                arguments: [a, b],
-            } => {
-                match (template, self.number(self.lexer.text(number)).unwrap_or(0)) {
-                    (Template::List(io), _) => (
-                        self.list(id, io, number)
-                            .map_or(1, |list| io.list_size(list.len()) as u64),
-                        [none; 2],
-                    ),
-                    (Template::Program, _) => (
-                        self.program(id, number)
-                            .map_or(1, |entry| entry.term.size() as u64),
-                        [none; 2],
-                    ),
-                    (Template::Int, _) => (1, [none; 2]),
-                    (Template::If, count) => (0, [(if count != 0 { a } else { b }, 1), none]),
-                    (Template::Chain, count) => (count.saturating_sub(1), [(a, count), none]),
-                    (Template::Nest, count) => (count, [(a, count), (b, 1)]),
-                    // Each hole counts as a node too.
-                    (Template::Iterate, count) => (
-                        0,
-                        [
-                            (
-                                context::abstraction(self.tree, a).map_or(a, |[_, body]| body),
-                                count,
-                            ),
-                            (b, 1),
-                        ],
-                    ),
-                    (_, count) => {
-                        let (Numeral { start, digits, end }, count) = numeral(template, count);
-                        (
-                            count
-                                .saturating_mul(digits[1].len() as u64)
-                                .saturating_add((start.len() + end.len()) as u64),
-                            [none; 2],
-                        )
-                    }
-                }
+        let (template, text, [a, b]) = match self.tree[id] {
+            Ast::Name(..) | Ast::Bound(_) => return (1, [none; 2]),
+            Ast::Defined(_, value, Recursion::Used) => {
+                return (2 + FIX.len() as u64, [(value, 1), none]);
             }
-        }
+            Ast::Abbreviation(term) | Ast::Declared(_, term) | Ast::Defined(_, term, _) => {
+                return (0, [(term, 1), none]);
+            }
+            Ast::Lam(_, body) => return (1, [(body, 1), none]),
+            Ast::App(a, b) | Ast::Sub(_, a, b) => return (1, [(a, 1), (b, 1)]),
+            Ast::Let(definition, body) => return (2, [(definition, 1), (body, 1)]),
+            Ast::Template(template, text, terms) => (template, text, terms),
+        };
+        let count = self.number(self.lexer.text(text)).unwrap_or(0);
+        let size = match template {
+            Template::If => return (0, [(if count != 0 { a } else { b }, 1), none]),
+            Template::Chain => return (count.saturating_sub(1), [(a, count), none]),
+            Template::Nest => return (count, [(a, count), (b, 1)]),
+            // Each hole counts as a node too.
+            Template::Iterate => {
+                let body = context::abstraction(self.tree, a).map_or(a, |[_, body]| body);
+                return (0, [(body, count), (b, 1)]);
+            }
+            Template::List(io) => self
+                .list(id, io, text)
+                .map_or(1, |it| io.list_size(it.len())) as u64,
+            Template::Program => self.program(id, text).map_or(1, |it| it.term.size()) as u64,
+            Template::Int => 1,
+            Template::Church | Template::Scott | Template::Binary => {
+                let (Numeral { start, digits, end }, length) = numeral(template, count);
+                let middle = length.saturating_mul(digits[1].len() as u64);
+                middle.saturating_add((start.len() + end.len()) as u64)
+            }
+        };
+        (size, [none; 2])
     }
 
     /// The size once expanded, so that a huge term is refused before it is built.
@@ -257,18 +214,14 @@ impl Expander<'_> {
                 Task::Add(id, copies) if let Ast::Abbreviation(term) = self.tree[id] => {
                     match (sizes.get(&term), self.tree[term]) {
                         (Some(&Some(size)), _) => (size, copies),
-                        (Some(None), ast) => {
-                            let name = if let Ast::Defined { name, .. } = ast {
-                                self.lexer.text(name)
-                            } else {
-                                "it"
-                            };
+                        (Some(None), Ast::Defined(name, ..)) => {
+                            let name = self.lexer.text(name);
                             return Err(format!(
                                 "`{name}` uses a definition that uses `{name}` in turn; only a \
                                  definition that names itself is recursive"
                             ));
                         }
-                        (None, _) => {
+                        _ => {
                             sizes.insert(term, None);
                             tasks.extend([
                                 Task::Close(term, copies, std::mem::take(&mut total)),
@@ -307,9 +260,9 @@ impl Expander<'_> {
         let (depths, mut names) = (&self.tree.depths, FxHashMap::<AstId, Arc<str>>::default());
         let mut tasks = super::stack_of(Task::Term(root));
         let mut holes = Holes::default();
-        let text = |name: Binder| name.map_or("", |name| self.lexer.text(name));
+        let text = |name: Binder| name.map_or("", |name| self.lexer.symbols.printed(name));
         while let Some(task) = tasks.pop() {
-            let (mut depth, next) = (builder.depth(), builder.next());
+            let (depth, next) = (builder.depth(), builder.next());
             let mut put = |shapes: &[Shape]| {
                 shapes
                     .iter()
@@ -318,66 +271,18 @@ impl Expander<'_> {
             };
             let id = match task {
                 Task::Term(id) => id,
-                Task::Value(id) => {
-                    let (Ast::Let {
-                        name,
-                        value,
-                        recursive,
-                        ..
-                    }
-                    | Ast::Defined {
-                        name,
-                        value,
-                        recursive,
-                    }) = self.tree[id]
-                    else {
-                        unreachable!("only a definition has a value")
-                    };
-                    if let Some(outline) = &mut outline {
-                        let name = names
-                            .entry(id)
-                            .or_insert_with(|| Arc::from(text(Some(name))))
-                            .clone();
-                        outline.0.push(Section {
-                            root: next,
-                            origin: Origin::Definition(name, id.0),
-                        });
-                    }
-                    if recursive {
-                        put(&[App])
-                            .and_then(|()| put(&FIX))
-                            .and_then(|()| put(&[Lam(text(Some(name)))]))?;
-                        depth += 1;
-                    }
-                    value
-                }
                 Task::Iterate(Iteration { count: 0, base, .. }) => base,
-                Task::Iterate(Iteration {
-                    context,
-                    count,
-                    base,
-                }) => {
-                    let Context { binder, body, .. } = *context;
-                    holes.insert(
-                        binder,
-                        Some(Iteration {
-                            context,
-                            count: count - 1,
-                            base,
-                        }),
-                    );
+                Task::Iterate(mut inner) => {
+                    let Context { binder, body, .. } = *inner.context;
+                    inner.count -= 1;
+                    holes.insert(binder, Some(inner));
                     tasks.push(Task::Leave(binder));
                     body
                 }
-                Task::Resume {
-                    context,
-                    depths: saved,
-                } => {
-                    context
-                        .nodes
-                        .iter()
-                        .zip(saved)
-                        .for_each(|(id, depth)| depths[id.index()].set(depth));
+                Task::Resume(context, saved) => {
+                    for (id, depth) in context.nodes.iter().zip(saved) {
+                        depths[id.index()].set(depth);
+                    }
                     holes.insert(context.binder, None);
                     continue;
                 }
@@ -385,24 +290,16 @@ impl Expander<'_> {
                     holes.remove(&binder);
                     continue;
                 }
-                Task::Copies { count: 0, .. } => continue,
-                Task::Copies {
-                    term,
-                    count,
-                    applied,
-                } => {
-                    tasks.push(Task::Copies {
-                        term,
-                        count: count - 1,
-                        applied,
-                    });
-                    put(if applied { &[App] } else { &[] })?;
+                Task::Copies(0, ..) => continue,
+                Task::Copies(count, term, before) => {
+                    tasks.push(Task::Copies(count - 1, term, before));
+                    put(before)?;
                     term
                 }
             };
             depths[id.index()].set(depth);
             match self.tree[id] {
-                Ast::Name(name, _) => put(&[Shape::Free(self.lexer.text(name))])?,
+                Ast::Name(name, _) => put(&[Shape::Free(text(Some(name)))])?,
                 Ast::Bound(binder)
                     if !holes.is_empty()
                         && let Some(inner) = holes.remove(&binder) =>
@@ -416,11 +313,23 @@ impl Expander<'_> {
                         .iter()
                         .map(|id| depths[id.index()].get())
                         .collect();
-                    tasks.extend([Task::Resume { context, depths }, Task::Iterate(inner)]);
+                    tasks.extend([Task::Resume(context, depths), Task::Iterate(inner)]);
                 }
                 Ast::Bound(binder) => put(&[Var(depth - depths[binder.index()].get() - 1)])?,
-                Ast::Abbreviation(term) => tasks.push(Task::Term(term)),
-                Ast::Defined { .. } => tasks.push(Task::Value(id)),
+                Ast::Abbreviation(term) | Ast::Declared(_, term) => tasks.push(Task::Term(term)),
+                Ast::Defined(name, value, recursion) => {
+                    let name = text(Some(name));
+                    if let Some(outline) = &mut outline {
+                        let name = names.entry(id).or_insert_with(|| name.into());
+                        let origin = Origin::Definition(name.clone(), id.0);
+                        outline.0.push(Section { root: next, origin });
+                    }
+                    if recursion == Recursion::Used {
+                        put(&[App]).and_then(|()| put(&FIX))?;
+                        put(&[Lam(name)])?;
+                    }
+                    tasks.push(Task::Term(value));
+                }
                 Ast::Lam(name, body) => {
                     put(&[Lam(text(name))])?;
                     tasks.push(Task::Term(body));
@@ -429,59 +338,42 @@ impl Expander<'_> {
                     put(&[App])?;
                     tasks.extend([Task::Term(argument), Task::Term(function)]);
                 }
-                Ast::Sub { name, scope, value } => {
+                Ast::Sub(name, scope, value) => {
                     put(&[Shape::Sub(text(name))])?;
                     tasks.extend([Task::Term(value), Task::Term(scope)]);
                 }
-                Ast::Let { name, body, .. } => {
+                Ast::Let(definition, body) => {
+                    let Ast::Defined(name, ..) = self.tree[definition] else {
+                        unreachable!("a `let` holds a definition")
+                    };
+                    depths[definition.index()].set(depth);
                     put(&[App, Lam(text(Some(name)))])?;
-                    tasks.extend([Task::Value(id), Task::Term(body)]);
+                    tasks.extend([Task::Term(definition), Task::Term(body)]);
                 }
-                Ast::Template {
-                    template: Template::List(io),
-                    number,
-                    ..
-                } => {
+                Ast::Template(Template::List(io), number, _) => {
                     let mut fits = Ok(());
                     io.list(&self.list(id, io, number)?, false, &mut |shape| {
                         fits = put(&[shape])
                     });
                     fits?;
                 }
-                Ast::Template {
-                    template: Template::Int,
-                    number,
-                    ..
-                } => {
+                Ast::Template(Template::Int, number, _) => {
                     let value = self
                         .parameters
                         .evaluate_signed(self.lexer.text(number), self.member)?;
                     put(&[Shape::Free(&value.to_string())])?;
                 }
-                Ast::Template {
-                    template: Template::Program,
-                    number,
-                    ..
-                } => {
+                Ast::Template(Template::Program, number, _) => {
                     let term = self.program(id, number)?.term;
                     term.ids().try_for_each(|id| put(&[term.shape(id)]))?;
                 }
-                Ast::Template {
-                    template,
-                    number,
-                    arguments: [a, b],
-                } => {
+                Ast::Template(template, number, [a, b]) => {
                     let count = self.number(self.lexer.text(number))?;
                     match template {
                         Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
-                        Template::Nest => tasks.extend([
-                            Task::Term(b),
-                            Task::Copies {
-                                term: a,
-                                count,
-                                applied: true,
-                            },
-                        ]),
+                        Template::Nest => {
+                            tasks.extend([Task::Term(b), Task::Copies(count, a, &[App])])
+                        }
                         Template::Iterate => {
                             let context = Context::of(self.tree, a).ok_or(context::MISUSE)?.into();
                             tasks.push(Task::Iterate(Iteration {
@@ -495,11 +387,7 @@ impl Expander<'_> {
                         }
                         Template::Chain => {
                             (1..count).try_for_each(|_| put(&[App]))?;
-                            tasks.push(Task::Copies {
-                                term: a,
-                                count,
-                                applied: false,
-                            });
+                            tasks.push(Task::Copies(count, a, &[]));
                         }
                         _ => {
                             let (Numeral { start, digits, end }, length) = numeral(template, count);

@@ -1,7 +1,9 @@
-//! Where each letter is a name, the names that are defined still stay whole.
+//! The notation of papers, in which each letter is a name. A name that is defined stays whole.
 
 use rustc_hash::FxHashSet;
 
+use super::ast::{Ast, AstId, Tree};
+use super::lexer::Lexer;
 use super::names::{is_keyword, is_word_char, letter_length, word_length};
 
 /// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than
@@ -23,6 +25,34 @@ pub(super) fn letters(mut name: &str) -> impl Iterator<Item = &str> {
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c| !is_word_char(c))
         .filter(|word| !word.is_empty())
+}
+
+/// The letters of the binders that were added since the tree had the length `start`, except for
+/// binders that are clearly words. A word is applied by its whole name, and either repeats a
+/// letter, as `callcc` does, or stands in a term that would be open even if letters were names.
+pub(super) fn binding_letters<'a>(
+    tree: &Tree,
+    start: usize,
+    lexer: &'a Lexer,
+    is_open: bool,
+) -> FxHashSet<&'a str> {
+    let head = |(_, node)| match node {
+        Ast::App(function, _) if let Ast::Bound(binder) = tree[function] => Some(binder),
+        _ => None,
+    };
+    let applied: FxHashSet<AstId> = tree.since(start).filter_map(head).collect();
+    let mut all = FxHashSet::default();
+    for (id, node) in tree.since(start) {
+        let Ast::Lam(Some(name), _) = node else {
+            continue;
+        };
+        let own: FxHashSet<_> = letters(lexer.text(name)).collect();
+        let count = letters(lexer.text(name)).count();
+        if !(applied.contains(&id) && (own.len() < count || count > 2 && is_open)) {
+            all.extend(own);
+        }
+    }
+    all
 }
 
 impl Words {
@@ -49,18 +79,8 @@ impl Words {
     /// Takes note of the names that a line defines.
     pub(super) fn note(&mut self, line: &str) {
         for statement in crate::syntax::lines::uncommented(line).split(';') {
-            let signs = [
-                "=",
-                "≡",
-                "≔",
-                "≜",
-                "≝",
-                r"\equiv",
-                r"\coloneqq",
-                r"\triangleq",
-            ];
+            let signs = r"= ≡ ≔ ≜ ≝ \equiv \coloneqq \triangleq".split(' ');
             let Some((at, sign)) = signs
-                .iter()
                 .filter_map(|sign| Some((statement.find(sign)?, sign)))
                 .min()
             else {

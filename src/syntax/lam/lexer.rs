@@ -1,15 +1,18 @@
 //! The tokens of a text, with a view ahead.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Dialect;
+use super::ast::AstId;
+use super::grammar::{Grammar, STRING};
+use super::languages::{Language, mixed, quoted_length};
 use super::letters::Words;
-use super::spelling::Notation;
 use super::token::{Lead, Piece, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
-use crate::syntax::lines::{Lines, MAX_TEXT};
+use crate::syntax::lines::{Lines, MAX_TEXT, undecodable};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
 /// This many tokens are searched for a use of a keyword, or for an index 0, which shows that
@@ -17,68 +20,70 @@ use crate::term::{MAX_NODES, TooLarge, numeral};
 pub(super) const SEARCHED: usize = 1 << 20;
 
 /// One file, as far as it has been read.
+#[derive(Default)]
 pub(super) struct Text {
     lines: Lines,
-    notation: Notation,
+    pub(super) language: Language,
+    notation: mixed::Notation,
+    pub(super) seen: mixed::Seen,
+    /// The names that the file has defined.
+    pub(super) defined: FxHashSet<Symbol>,
     /// The lines of the term being read, kept for messages.
     kept: VecDeque<(u64, String)>,
     kept_bytes: usize,
-    /// How much of the last kept line is read, and what leads its next token.
-    byte: usize,
-    lead: Lead,
+    /// The place of the next piece in the last kept line.
+    next: Place,
     /// How far the first line with a token is indented, or 0 once one is not. Lines at this margin
     /// start terms.
-    margin: Option<usize>,
-    /// Whether a row of LaTeX has ended since the last token.
-    is_new_row: bool,
-    /// Just past the last token.
+    margin: Option<u32>,
+    /// The column of the last statement that started a line.
+    pub(super) indent: u16,
+    /// The lead of the next token, if a piece has overruled its place on the line.
+    lead: Option<Lead>,
+    /// The place just past the last token.
     end: Place,
-    /// An open comment's marks, depth and start.
+    /// An open comment's marks, depth and first line.
     comment: Option<([&'static str; 2], usize, u64)>,
     /// A fault waits here until the parser comes to it, so that it cannot spoil the term before.
     ahead: VecDeque<(Result<Token, ReadError>, Place)>,
-    /// How many tokens have been taken. What is known of those ahead goes by that count, so that no
-    /// token is searched twice: where runs of names end, and which `let`s have no `in`.
-    taken: usize,
-    runs: [(usize, usize); 2],
-    lets: (usize, FxHashSet<usize>),
+    /// How many tokens have been taken. The next four fields identify a token by that count.
+    pub(super) taken: usize,
+    /// The last runs of names that were found, without and with commas, so that the search for
+    /// them is linear.
+    pub(super) runs: [Range<usize>; 2],
+    /// How far `let`s have been matched with `in`s, and those that have none.
+    pub(super) lets: (usize, FxHashSet<usize>),
+    /// Where a pattern last failed, and the most tokens that one accepted from there.
+    pub(super) mismatch: (usize, usize),
+    /// Where a text in the mixed notation has its first S-expression.
+    first_form: Option<usize>,
     first_index: Option<u32>,
-    /// The keywords of other languages that have been searched for, and whether each is used as a
-    /// name.
-    pub(super) keywords: FxHashMap<Symbol, bool>,
 }
 
 impl Text {
-    pub(super) fn new(lines: Lines) -> Self {
-        let (notation, kept, lead, end, comment, ahead, runs, lets, first_index) =
-            Default::default();
+    pub(super) fn new(mut lines: Lines, language: Language, dialect: &Dialect) -> Self {
+        if language.is_code() {
+            lines.keep_look_alikes();
+        }
+        let notation = mixed::Notation::new(&mut lines, language, dialect);
         Self {
             lines,
+            language,
             notation,
-            kept,
-            kept_bytes: 0,
-            byte: 0,
-            lead,
-            margin: None,
-            is_new_row: false,
-            keywords: FxHashMap::default(),
-            end,
-            comment,
-            ahead,
-            taken: 0,
-            runs,
-            lets,
-            first_index,
+            ..Self::default()
         }
     }
 }
 
+#[derive(Default)]
 pub(super) struct Lexer {
     /// An import puts another text here for a while.
     pub(super) source: Text,
     pub(super) dialect: Dialect,
     pub(super) symbols: Symbols,
     pub(super) words: Words,
+    /// The definition that each name of the top level has.
+    pub(super) abbreviations: FxHashMap<Symbol, AstId>,
     /// The names after `@constants`, once there has been such a line.
     pub(super) constants: Option<FxHashSet<String>>,
 }
@@ -86,6 +91,25 @@ pub(super) struct Lexer {
 impl Lexer {
     pub(super) fn text(&self, symbol: Symbol) -> &str {
         self.symbols.text(symbol)
+    }
+
+    /// The grammar that the next token belongs to.
+    pub(super) fn grammar(&self) -> &'static Grammar {
+        match self.source.first_form {
+            Some(first) if self.source.taken >= first => &mixed::S_EXPRESSIONS,
+            _ => self.source.language.grammar(),
+        }
+    }
+
+    /// Returns true if names are checked for signs that they were meant in another notation.
+    pub(super) fn is_checked(&self) -> bool {
+        let Dialect {
+            letters,
+            indices,
+            long,
+            ..
+        } = self.dialect;
+        self.source.language == Language::Mixed && !(letters || indices || long)
     }
 
     pub(super) fn is_constant(&self, name: &str) -> bool {
@@ -99,31 +123,29 @@ impl Lexer {
         last - u64::from((last as u32).wrapping_sub(place.line))
     }
 
-    fn line_text(&self, place: Place) -> Option<&str> {
+    /// The line of a place, and the place's byte in it.
+    fn locate(&self, place: Place) -> Option<(&str, usize)> {
         let kept = &self.source.kept;
-        Some(
-            &kept[kept
-                .binary_search_by_key(&self.line(place), |line| line.0)
-                .ok()?]
-            .1,
-        )
+        let at = kept.binary_search_by_key(&self.line(place), |line| line.0);
+        let line = &kept[at.ok()?].1;
+        Some((line, line.floor_char_boundary(place.byte as usize)))
     }
 
-    pub(super) fn is_on_line(&self, place: Place, c: char) -> bool {
-        self.line_text(place).is_some_and(|line| line.contains(c))
+    pub(super) fn is_after_space(&self, place: Place) -> bool {
+        self.locate(place)
+            .is_some_and(|(line, at)| line[..at].ends_with(char::is_whitespace))
     }
 
-    /// Whether the text at a place starts so.
-    pub(super) fn is_spelt(&self, place: Place, start: &str) -> bool {
-        self.line_text(place)
-            .and_then(|line| line.get(place.byte as usize..))
-            .is_some_and(|text| text.starts_with(start))
+    /// Returns true if the text at `place` starts with `prefix`.
+    pub(super) fn is_spelt(&self, place: Place, prefix: &str) -> bool {
+        self.locate(place)
+            .is_some_and(|(line, at)| line[at..].starts_with(prefix))
     }
 
     pub(super) fn error(&self, place: Place, cause: impl ToString) -> ReadError {
         let error = ReadError::new(cause).on_line(self.line(place).max(1));
-        match self.line_text(place) {
-            Some(text) => error.showing(text, place.byte as usize),
+        match self.locate(place) {
+            Some((line, at)) => error.showing(line, at),
             None => error,
         }
     }
@@ -131,12 +153,10 @@ impl Lexer {
     /// Drops the lines before the next token's.
     pub(super) fn forget(&mut self) {
         let next = self.peek(0).1;
-        let (
-            line,
-            Text {
-                kept, kept_bytes, ..
-            },
-        ) = (self.line(next), &mut self.source);
+        let line = self.line(next);
+        let Text {
+            kept, kept_bytes, ..
+        } = &mut self.source;
         while kept.len() > 1 && kept[0].0 < line {
             *kept_bytes -= kept.pop_front().map_or(0, |(_, text)| text.len());
         }
@@ -170,58 +190,42 @@ impl Lexer {
         Ok((token?, place))
     }
 
-    pub(super) fn eat(&mut self, token: Token) -> bool {
-        self.peek(0).0 == Some(token) && self.next().is_ok()
+    pub(super) fn skip(&mut self, count: usize) {
+        (0..count).for_each(|_| _ = self.next());
     }
 
-    /// How many names follow `skip` tokens on their line, with any commas among them if those
-    /// count.
-    pub(super) fn names(&mut self, skip: usize, commas: bool) -> usize {
-        let start = self.source.taken + skip;
-        let known = self.source.runs[usize::from(commas)];
-        if (known.0..known.1).contains(&start) {
-            return known.1 - start;
-        }
-        let is_part = |(token, place): (_, Place)| {
-            !place.starts_line()
-                && (matches!(token, Some(Token::Name(_)))
-                    || commas && token == Some(Token::Punctuation(',')))
-        };
-        let count = (skip..).take_while(|&at| is_part(self.peek(at))).count();
-        self.source.runs[usize::from(commas)] = (start, start + count);
-        count
+    /// Returns true if the next token is a directive or the end of the text.
+    pub(super) fn is_at_end(&mut self) -> bool {
+        matches!(self.peek(0).0, Some(Token::End | Token::Directive(..)))
     }
 
-    /// Whether the next token is a `let` that no `in` closes.
-    pub(super) fn is_at_lone_let(&mut self) -> bool {
-        if self.peek(0).0 != Some(Token::Let) {
-            return false;
+    pub(super) fn name_at(&mut self, skip: usize) -> Option<Symbol> {
+        match self.peek(skip).0 {
+            Some(Token::Name(name)) => Some(name),
+            _ => None,
         }
-        if self.source.lets.0 <= self.source.taken {
-            let (mut open, mut skip) = (vec![self.source.taken], 1);
-            while !open.is_empty() && skip < MAX_NODES {
-                match self.peek(skip).0 {
-                    Some(Token::Let) => open.push(self.source.taken + skip),
-                    Some(Token::In) => _ = open.pop(),
-                    Some(Token::End | Token::Directive(..)) => break,
-                    _ => {}
-                }
-                skip += 1;
-            }
-            self.source.lets = (self.source.taken + skip, open.into_iter().collect());
+    }
+
+    /// Returns true if the token after `skip` others is this keyword, sign or name.
+    #[inline]
+    pub(super) fn is(&mut self, skip: usize, word: &str) -> bool {
+        match self.peek(skip).0 {
+            Some(Token::Key(key)) => key == word,
+            Some(Token::Name(name)) => self.text(name) == word,
+            _ => false,
         }
-        self.source.lets.1.contains(&self.source.taken)
+    }
+
+    #[inline]
+    pub(super) fn eat(&mut self, word: &str) -> bool {
+        self.is(0, word) && self.next().is_ok()
     }
 
     /// The index of the nearest binder. It must first be asked for at the start of the text.
     pub(super) fn first_index(&mut self) -> u32 {
-        if let Some(first) = self
-            .dialect
-            .first_index
-            .or(self.source.first_index)
-            .or((!self.dialect.indices).then_some(1))
-        {
-            return first;
+        let known = self.dialect.first_index.or(self.source.first_index);
+        if known.is_some() || !self.dialect.indices {
+            return known.unwrap_or(1);
         }
         let zero = Some(Token::Name(self.symbols.intern("0")));
         let last = (0..SEARCHED)
@@ -237,133 +241,139 @@ impl Lexer {
     fn next_line(&mut self) -> Result<bool, ReadError> {
         let text = &mut self.source;
         let Some(line) = text.lines.read()? else {
-            let open = text.comment.take().map(|([start, _], _, line)| {
-                ReadError::new(format!("this `{start}` is never closed")).on_line(line)
-            });
-            return open.map_or(Ok(false), Err);
+            let comment = text
+                .comment
+                .take()
+                .map(|([start, _], _, line)| (start, line));
+            return match comment.or(text.notation.latex.formula.take()) {
+                Some((start, line)) => {
+                    Err(ReadError::new(format!("this `{start}` is never closed")).on_line(line))
+                }
+                None => Ok(false),
+            };
         };
         // A line with no token is not needed for messages.
         text.kept_bytes -= text
             .kept
             .pop_back_if(|last| last.0 as u32 != text.end.line)
             .map_or(0, |last| last.1.len());
-        if text.comment.is_none() {
-            text.notation.begin_line(&line, &self.dialect);
-            if self.dialect.letters {
-                self.words.note(&line);
+        let number = text.lines.number();
+        if text.comment.is_none() && !text.language.is_code() {
+            text.notation.begin_line(&line, number, &mut self.words);
+            if text.notation.is_lisp && text.first_form.is_none() {
+                text.first_form = Some(text.taken + text.ahead.len());
             }
         }
-        let is_indented =
-            line.starts_with(char::is_whitespace) || line.is_empty() || text.comment.is_some();
-        text.byte = 0;
-        text.lead = if is_indented {
+        let is_indented = line.starts_with(char::is_whitespace) || text.comment.is_some();
+        let lead = if is_indented {
             Lead::Space
         } else {
             Lead::Nothing
         };
+        text.next = Place {
+            line: number as u32,
+            byte: 0,
+            column: 0,
+            lead,
+        };
         text.kept_bytes += line.len();
-        text.kept.push_back((text.lines.number(), line));
+        text.kept.push_back((number, line));
         if text.kept_bytes > MAX_TEXT {
             (text.kept, text.kept_bytes) = Default::default();
             let cause = format!(
                 "the text of the term is longer than the limit of {} MiB",
                 MAX_TEXT >> 20
             );
-            return Err(ReadError::new(cause).on_line(text.lines.number()));
+            return Err(ReadError::new(cause).on_line(number));
         }
         Ok(true)
     }
 
     #[inline(always)]
     fn scan(&mut self) -> (Result<Token, ReadError>, Place) {
-        let mut is_break = false;
         loop {
             let text = &mut self.source;
-            let (number, line) = text
-                .kept
-                .back()
-                .map_or((0, ""), |(number, line)| (*number, line));
-            let mut rest = line.get(text.byte..).unwrap_or_default().trim_ascii_start();
-            if !rest.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
-                rest = rest.trim_start();
-            }
+            let line = text.kept.back().map_or("", |last| &last.1);
+            let from = text.next.byte as usize;
+            let rest = line.get(from..).unwrap_or_default().trim_start();
             if rest.is_empty() {
                 match self.next_line() {
                     Ok(true) => continue,
                     more => return (more.map(|_| Token::End), self.source.end),
                 }
             }
-            text.byte = line.len() - rest.len();
-            if let Some(([start, end], depth, _)) = &mut text.comment {
-                // Only C's comments do not nest.
-                let change = if rest.starts_with(*end) {
-                    -1
-                } else {
-                    isize::from(rest.starts_with(*start) && *start != "/*")
+            let (at, is_first) = (line.len() - rest.len(), text.next.starts_line());
+            let (piece, length) = if let Some(([start, end], depth, _)) = &mut text.comment {
+                // OCaml finds the strings in its comments. Only the comments of C do not nest.
+                let is_quoted = text.language == Language::Ocaml
+                    && (rest.starts_with('"') || rest.starts_with("'\"'"));
+                let (change, length) = match () {
+                    () if rest.starts_with(*end) => (-1, end.len()),
+                    () if rest.starts_with(*start) && *start != "/*" => (1, start.len()),
+                    () if is_quoted => (0, quoted_length(rest).unwrap_or(1)),
+                    () => (0, rest.ceil_char_boundary(1)),
                 };
                 *depth = depth.saturating_add_signed(change);
-                text.byte += if change == 0 {
-                    rest.ceil_char_boundary(1)
-                } else {
-                    2
-                };
                 text.comment.take_if(|comment| comment.1 == 0);
-                continue;
-            }
-            let is_leftmost = text.lead > Lead::Token && line[..text.byte].trim_start().is_empty();
-            let is_at_margin = is_leftmost && text.margin.is_none_or(|margin| margin == text.byte);
-            let is_new =
-                is_break || is_at_margin || text.is_new_row || text.notation.is_between_forms();
-            let lead = if is_new { Lead::Nothing } else { text.lead };
-            let place = Place {
-                line: number as u32,
-                byte: text.byte as u32,
-                lead,
+                (Piece::Space, length)
+            } else if text.language.is_code() {
+                text.language.piece(rest, &mut self.symbols)
+            } else {
+                text.notation
+                    .piece(rest, is_first, &mut self.symbols, &self.words)
             };
-            let spelt = text.notation.piece(
-                rest,
-                text.lead > Lead::Token,
-                &self.dialect,
-                &mut self.symbols,
-                &self.words,
-            );
-            if is_leftmost
-                && (place.byte == 0 || text.margin.is_none())
-                && matches!(spelt, Ok((Piece::Token(_) | Piece::Break | Piece::Row, _)))
+            let mut place = Place {
+                byte: at as u32,
+                ..text.next
+            };
+            text.next.byte = (at + length) as u32;
+            if text.language.is_code() {
+                place.column = advanced(place.column, &line[from..at]);
+                text.next.column = advanced(place.column, &rest[..length]);
+            }
+            if is_first
+                && matches!(piece, Piece::Token(_) | Piece::Row)
+                && line[..at].trim_start().is_empty()
             {
-                text.margin = Some(text.byte);
+                let margin = text
+                    .margin
+                    .insert(text.margin.filter(|_| at > 0).unwrap_or(place.byte));
+                if *margin == place.byte {
+                    place.lead = Lead::Nothing;
+                }
             }
-            // A line of the C preprocessor is one fault, whatever is on it.
-            text.byte += match spelt {
-                Ok((_, length)) => length,
-                Err(_) if rest.starts_with('#') && text.lead > Lead::Token => rest.len(),
-                Err(_) => rest.ceil_char_boundary(1),
-            };
-            let token = match spelt.map(|(piece, _)| piece) {
-                Ok(Piece::Token(token)) => Ok(token),
-                Err(cause) => Err(cause),
-                Ok(other) => {
-                    is_break |= matches!(other, Piece::Break) && text.lead > Lead::Token;
-                    text.is_new_row = matches!(other, Piece::Row)
-                        || text.is_new_row && !matches!(other, Piece::Indent);
-                    text.comment = if let Piece::Comment(marks) = other {
-                        Some((marks, 1, number))
-                    } else {
-                        None
-                    };
+            let token = match piece {
+                Piece::Token(token) => Ok(token),
+                Piece::Refused(cause) => Err(undecodable(&rest[..length], line).unwrap_or(cause)),
+                Piece::Space => continue,
+                Piece::Comment(marks) => {
+                    text.comment = Some((marks, 1, text.lines.number()));
+                    // Python's long strings end as comments do, but they are tokens.
+                    if !marks[0].starts_with(['"', '\'']) {
+                        continue;
+                    }
+                    Ok(Token::Key(STRING))
+                }
+                Piece::Row | Piece::Continuation => {
+                    let is_row = matches!(piece, Piece::Row);
+                    text.lead = Some(if is_row { Lead::Nothing } else { Lead::Token });
                     continue;
                 }
             };
-            text.is_new_row = false;
-            (text.lead, text.end) = (
-                Lead::Token,
-                Place {
-                    byte: text.byte as u32,
-                    lead: Lead::Token,
-                    ..place
-                },
-            );
+            // Within a formula of LaTeX, a line break is no more than a space.
+            if text.notation.latex.formula.is_some() {
+                place.lead = place.lead.min(Lead::Space);
+            }
+            place.lead = text.lead.take().unwrap_or(place.lead);
+            text.next.lead = Lead::Token;
+            text.end = text.next;
             return (token.map_err(|cause| self.error(place, cause)), place);
         }
     }
+}
+
+/// The column after some text.
+fn advanced(column: u16, text: &str) -> u16 {
+    let step = |column: u16, c| column.saturating_add(if c == '\t' { 8 - column % 8 } else { 1 });
+    text.chars().fold(column, step)
 }

@@ -1,38 +1,44 @@
-//! Reads the named syntax and its other notations: text, tokens, a syntax tree, its names resolved,
-//! then the graph.
+//! Reads named terms, in the mixed notation of `.lam` files or in another language.
+//!
+//! The text becomes tokens (`lexer`), then a syntax tree (`parser`), whose names are resolved
+//! (`resolve`), and then the graph (`expand`). Each file of `languages` describes one language to
+//! those stages, in the tables that `grammar` defines.
 
 mod ast;
 mod context;
 mod definitions;
 mod expand;
-mod header;
-mod latex;
+mod grammar;
+mod languages;
 mod letters;
 mod lexer;
-mod misread;
 mod names;
 mod parser;
+mod pattern;
 mod resolve;
-mod spelling;
 mod token;
+mod written;
 
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lines::Lines;
-use super::outline::Outline;
+pub(crate) use languages::Language;
+
+use super::lines::{Lines, undecodable};
 use super::parameter::Parameters;
-use super::program::{Feed, Io};
-use super::{Entry, Expected, Item, ReadError, only};
-use crate::term::{MAX_NODES, NodeId, Term};
+use super::{Item, ReadError, only};
+use crate::term::Term;
 use ast::{AstId, Tree};
-use expand::Expander;
+use grammar::{Form, Layout, Role};
+use languages::{javascript, mixed};
 use lexer::{Lexer, Text};
-use parser::Ending;
-use resolve::Abbreviations;
+use parser::Parser;
+use pattern::Head;
 use token::{Directive, Place, Symbol, Token};
+use written::{Expectation, Written};
 
 /// What the flags say of a text.
 #[derive(Clone, Debug, Default)]
@@ -54,12 +60,6 @@ pub(crate) struct Dialect {
     /// The most bytes for a term, if they count towards a limit. A few characters can stand for
     /// millions of nodes.
     pub(crate) memory: Option<u64>,
-}
-
-impl Dialect {
-    fn is_checked(&self) -> bool {
-        !(self.letters || self.indices || self.long)
-    }
 }
 
 /// Where a text is from, which is where its paths start.
@@ -94,34 +94,26 @@ fn stack_of<T>(first: T) -> Vec<T> {
     stack
 }
 
-/// A term as written, which stands for each member of the family.
+/// The term after `@expect`, which may be just a number.
+const EXPECTED: Form = grammar::term("@expect");
+
+/// A free name, and the bound one that was probably meant.
+type Misspelt = Option<(String, String)>;
+
+/// The terms of a file, read as they are asked for.
 #[derive(Default)]
-struct Written {
-    term: AstId,
-    place: Place,
-    expected: Option<Expectation>,
-    /// Its `@io`, `@input`, `@take` and `@output`, each with its text.
-    feed: Vec<(Directive, Symbol, Place)>,
-    misspelt: Option<(String, String)>,
-    several: bool,
-}
-
-#[derive(Clone, Copy)]
-enum Expectation {
-    NormalForm(AstId),
-    Abstraction,
-}
-
-/// The terms of a `.lam` file, read as they are asked for.
 pub(crate) struct Reader {
     lexer: Lexer,
     tree: Tree,
     /// How much of the tree holds abbreviations.
     kept: usize,
-    abbreviations: Abbreviations,
     /// Where definitions use names that have no definition yet.
     awaited: FxHashMap<Symbol, Vec<AstId>>,
-    doubts: Vec<misread::Doubt>,
+    /// The names that were used without a binder, and whether a defined function uses each.
+    mentions: FxHashMap<Symbol, bool>,
+    doubts: Vec<mixed::Doubt>,
+    /// The terms of a file in a programming language, all of which are read before the first runs.
+    pending: VecDeque<Written>,
     /// The file's own definition of `main`.
     main: Option<Written>,
     /// What is to be said with the next term.
@@ -140,37 +132,34 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines, dialect: &Dialect, home: Home) -> Self {
-        let (tree, abbreviations, awaited, main, imported, folders, parameters, current) =
-            Default::default();
+    pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, home: Home) -> Self {
+        let (source, dialect) = (Text::new(lines, language, dialect), dialect.clone());
         let lexer = Lexer {
-            source: Text::new(lines),
-            dialect: dialect.clone(),
-            symbols: Default::default(),
-            words: Default::default(),
-            constants: None,
+            source,
+            dialect,
+            ..Lexer::default()
         };
-        let chain = vec![home];
         let mut reader = Self {
             lexer,
-            tree,
-            kept: 0,
-            abbreviations,
-            awaited,
-            doubts: Vec::new(),
-            main,
-            warnings: Vec::new(),
-            chain,
-            imported,
-            folders,
-            parameters,
-            current,
-            member: 0,
-            ordinal: 0,
-            stopped: false,
+            chain: vec![home],
+            ..Self::default()
         };
         reader.note_folder();
         reader
+    }
+
+    /// Parses and resolves the rest of a statement whose head has been taken.
+    fn term(&mut self, head: Head) -> Result<(AstId, Misspelt), ReadError> {
+        let (start, place) = (self.tree.len(), head.place);
+        let is_mixed = self.lexer.grammar().layout == Layout::Mixed;
+        let may_be_number = head.form.head == EXPECTED.head;
+        let mut parser = Parser::new(&mut self.lexer, &mut self.tree);
+        let mut term = parser.statement(head);
+        if is_mixed {
+            term = parser.finish_mixed(term, place, may_be_number);
+        }
+        let term = term?;
+        Ok((term, self.resolve(term, start)?))
     }
 
     fn directive(
@@ -180,32 +169,25 @@ impl Reader {
         place: Place,
     ) -> Result<(), ReadError> {
         let cause = match directive {
+            _ if let Some(cause) = undecodable(self.lexer.text(text), "") => cause,
             Directive::Def => return self.abbreviation(place),
             Directive::Import => return self.import_line(text, place),
             Directive::Constants => {
-                let names = self
-                    .lexer
-                    .text(text)
-                    .split(|c: char| c.is_whitespace() || c == ',');
-                let names: Vec<_> = names
-                    .filter(|name| !name.is_empty())
-                    .map(String::from)
-                    .collect();
+                let names = self.lexer.text(text).replace(',', " ");
+                let names = names.split_whitespace().map(String::from);
                 self.lexer.constants.get_or_insert_default().extend(names);
                 return Ok(());
             }
             // An imported file's family is its own.
             Directive::Param | Directive::With if self.chain.len() > 1 => return Ok(()),
             Directive::Param | Directive::With => {
-                match self
-                    .parameters
-                    .declare(directive.name(), self.lexer.text(text))
-                {
+                let text = self.lexer.text(text);
+                match self.parameters.declare(directive.name(), text) {
                     Ok(()) => return Ok(()),
                     Err(cause) => cause,
                 }
             }
-            Directive::Unknown if self.lexer.peek(0).0 == Some(Token::Punctuation('=')) => {
+            Directive::Unknown if self.lexer.is(0, "=") => {
                 "`@name = …` is the notation of HVM, which is not read: there a λ does not reach \
                  as far right as it can; write `name = …`"
                     .into()
@@ -224,15 +206,16 @@ impl Reader {
     }
 
     fn expectation(&mut self) -> Result<Option<Expectation>, ReadError> {
-        while self.lexer.eat(Token::Punctuation(';')) {}
+        self.more();
         let Some(Token::Directive(directive @ (Directive::Expect | Directive::Abstraction), _)) =
             self.lexer.peek(0).0
         else {
             return Ok(None);
         };
-        self.lexer.next()?;
+        self.lexer.skip(1);
+        let head = EXPECTED.at(self.lexer.peek(0).1, Vec::new());
         Ok(Some(if directive == Directive::Expect {
-            Expectation::NormalForm(self.term(Ending::Expectation)?.0)
+            Expectation::NormalForm(self.term(head)?.0)
         } else {
             Expectation::Abstraction
         }))
@@ -252,26 +235,79 @@ impl Reader {
         std::iter::from_fn(line).collect()
     }
 
-    /// Reads a block of Elsa's, and gives its first term.
-    fn block(&mut self) -> Result<(AstId, Option<(String, String)>), ReadError> {
-        (0..3).try_for_each(|_| self.lexer.next().map(drop))?;
-        let term = self.term(Ending::Block);
-        while !matches!(
-            self.lexer.peek(0).0,
-            Some(Token::End | Token::Let | Token::Directive(..))
-        ) && !parser::is_at_block(&mut self.lexer)
-        {
-            _ = self.lexer.next();
-        }
-        term
-    }
-
+    /// Skips any separators, and returns true if a statement follows.
     fn more(&mut self) -> bool {
-        while self.lexer.eat(Token::Punctuation(';')) {}
+        while self.lexer.eat(self.lexer.grammar().separator) {}
         !self.stopped && self.lexer.peek(0).0 != Some(Token::End)
     }
 
+    /// Reads a statement other than a directive. Returns its term, if it is one.
+    fn statement(&mut self, place: Place) -> Result<Option<(AstId, Misspelt)>, ReadError> {
+        let grammar = self.lexer.grammar();
+        // A `let` that has an `in` starts a term.
+        let is_term = self.lexer.is(0, "let") && !self.lexer.is_at_lone_let();
+        let forms = grammar
+            .statements
+            .iter()
+            .copied()
+            .flatten()
+            .filter(|_| !is_term);
+        let head = match self.lexer.select(forms) {
+            Some(head) => head,
+            None if grammar.layout == Layout::Mixed => return self.mixed_statement(place),
+            None => grammar::term("").at(place, Vec::new()),
+        };
+        match head.form.role {
+            Role::Term => return self.term(head).map(Some),
+            Role::Definition(_) => self.definition(head, grammar.redefinition)?,
+            Role::Import if !self.lexer.source.defined.is_empty() => {
+                let cause =
+                    "a header that imports names is skipped only before the first definition";
+                return Err(self.lexer.error(place, cause));
+            }
+            Role::Import | Role::Export => {}
+        }
+        Ok(None)
+    }
+
+    /// Reads a whole file in a programming language. A fault anywhere leaves it with no term.
+    fn read_code(&mut self) -> Result<Option<Written>, ReadError> {
+        let (mut terms, was_read) = (VecDeque::new(), !self.more());
+        while self.more() {
+            let (start, place) = (self.tree.len(), self.lexer.peek(0).1);
+            if place.starts_line() {
+                self.lexer.source.indent = place.column;
+            }
+            if let Some((term, misspelt)) =
+                self.statement(place).inspect_err(|_| self.stopped = true)?
+            {
+                self.await_names(start);
+                self.kept = self.tree.len();
+                terms.push_back(Written {
+                    term,
+                    place,
+                    misspelt,
+                    ..Written::default()
+                });
+            }
+        }
+        if !was_read && let Some(place) = javascript::arity_mismatch(&self.tree) {
+            self.stopped = true;
+            return Err(self.lexer.error(place, javascript::ARITY));
+        }
+        self.tree.uncurried.clear();
+        let several = terms.len() > 1;
+        if self.chain.len() == 1 {
+            self.pending
+                .extend(terms.into_iter().map(|it| Written { several, ..it }));
+        }
+        Ok(self.pending.pop_front())
+    }
+
     fn read(&mut self) -> Result<Option<Written>, ReadError> {
+        if self.lexer.source.language.is_code() {
+            return self.read_code();
+        }
         self.tree.truncate(self.kept);
         self.lexer.first_index();
         while self.more() {
@@ -288,20 +324,11 @@ impl Reader {
                     main.feed.extend(feed);
                 }
             } else if let Some(Token::Directive(directive, text)) = token {
-                self.lexer.next()?;
+                self.lexer.skip(1);
+                self.lexer.source.seen.native = true;
                 self.directive(directive, text, place)
                     .inspect_err(|_| self.stopped = true)?;
-            } else if header::is_at_definition(&mut self.lexer) {
-                self.definition(place)
-                    .inspect_err(|_| self.stopped = true)?;
-            } else {
-                self.refuse_other_equals()
-                    .inspect_err(|_| self.stopped = true)?;
-                let term = if parser::is_at_block(&mut self.lexer) {
-                    self.block()
-                } else {
-                    self.term(Ending::Term)
-                };
+            } else if let Some(term) = self.statement(place).transpose() {
                 let (expected, feed) = (self.expectation(), self.feed());
                 let ((term, misspelt), expected, several) =
                     (term?, expected?, self.ordinal > 0 || self.more());
@@ -338,98 +365,6 @@ impl Reader {
             (written, _) => Ok(written),
         }
     }
-
-    fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
-        let Self {
-            tree,
-            lexer,
-            parameters,
-            member,
-            ..
-        } = self;
-        let expander = Expander {
-            tree,
-            lexer,
-            parameters,
-            member: *member,
-            folders: &self.folders,
-        };
-        let expand = |root, outline| {
-            expander
-                .expand(root, outline)
-                .map_err(|cause| lexer.error(written.place, cause))
-        };
-        if let Some(memory) = lexer.dialect.memory
-            && expander
-                .size(written.term)
-                .is_ok_and(|size| size <= MAX_NODES as u64 && size * Term::NODE_BYTES > memory)
-        {
-            return Err(lexer
-                .error(written.place, "the term is larger than the limit on memory")
-                .past_memory());
-        }
-        let mut outline = lexer.dialect.is_outlined.then(Outline::new);
-        let mut term = expand(written.term, outline.as_mut())?;
-        if lexer.constants.is_some() {
-            term.declare_constants(|name| lexer.is_constant(name));
-        }
-        let expected = match written.expected {
-            Some(Expectation::NormalForm(root)) => Some(expand(root, None)?),
-            _ => None,
-        };
-        if expected
-            .as_ref()
-            .is_some_and(|term| !term.is_normal_by_itself(NodeId::ROOT))
-        {
-            return Err(lexer.error(
-                written.place,
-                "the `@expect` of this term is not a normal form",
-            ));
-        }
-        let expected = expected
-            .map(Expected::NormalForm)
-            .or(written.expected.map(|_| Expected::Abstraction));
-        let mut feed = Feed::default();
-        for (line, text, place) in &written.feed {
-            let text = lexer.text(*text);
-            let is_twice = match line {
-                _ if expected.is_some() => {
-                    Err("a program has `@output` in place of `@expect`".into())
-                }
-                Directive::Io => match text.trim().to_ascii_lowercase().as_str() {
-                    "bytes" => Ok(feed.io.replace(Io::Bytes).is_some()),
-                    "bits" => Ok(feed.io.replace(Io::Bits).is_some()),
-                    _ => Err("expected `@io bytes` or `@io bits`".into()),
-                },
-                Directive::Input => expander
-                    .data(text, None)
-                    .map(|data| feed.input.replace(data).is_some()),
-                Directive::Take => expander
-                    .number(text)
-                    .map(|count| feed.take.replace(count).is_some()),
-                _ => expander
-                    .data(text, feed.input.as_deref())
-                    .map(|data| feed.output.replace(data).is_some()),
-            };
-            if is_twice.map_err(|cause| lexer.error(*place, cause))? {
-                return Err(lexer.error(*place, "the term has such a line already"));
-            }
-        }
-        let packed_input = expander
-            .packed_input(written.term)
-            .map_err(|cause| lexer.error(written.place, cause))?;
-        Ok(Entry {
-            program: None,
-            outline,
-            term,
-            line: lexer.line(written.place),
-            expected,
-            misspelt: written.misspelt.clone(),
-            warnings: Vec::new(),
-            feed,
-            packed_input,
-        })
-    }
 }
 
 impl Iterator for Reader {
@@ -443,6 +378,7 @@ impl Iterator for Reader {
             match written {
                 Ok(written) => self.current = Some(written),
                 Err(error) => {
+                    self.stopped |= error.is_undecodable();
                     let ordinal = self.ordinal;
                     let several = self.ordinal > 1 || self.more();
                     return Some(Item {
@@ -456,11 +392,10 @@ impl Iterator for Reader {
         }
         let written = self.current.as_ref()?;
         let parameters = self.parameters.of(self.member);
-        let entry = self.entry(written);
-        let entry = entry.map(|entry| Entry {
-            warnings: std::mem::take(&mut self.warnings),
-            ..entry
-        });
+        let mut entry = self.entry(written);
+        if let Ok(entry) = &mut entry {
+            entry.warnings = std::mem::take(&mut self.warnings);
+        }
         self.member += 1;
         Some(Item {
             ordinal: self.ordinal,
@@ -477,6 +412,7 @@ impl FromStr for Term {
     fn from_str(text: &str) -> Result<Self, ReadError> {
         only(Reader::new(
             Lines::of_text(text),
+            Language::Mixed,
             &Dialect::default(),
             Home::Nowhere,
         ))

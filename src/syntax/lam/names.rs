@@ -2,35 +2,25 @@
 
 use unicode_normalization::char::is_combining_mark;
 
-/// Words that start a definition elsewhere. Those of the first kind define only values, with no
-/// parameters.
-pub(super) const VALUE_WORDS: [&str; 3] = ["const", "val", "var"];
-pub(super) const OTHER_WORDS: [&str; 16] = [
-    "def",
-    "define",
-    "defn",
-    "definition",
-    "Definition",
-    "abbrev",
-    "fun",
-    "func",
-    "function",
-    "fn",
-    "export",
-    "local",
-    "static",
-    "final",
-    "auto",
-    "rec",
-];
+use crate::syntax::lines::plain;
 
-pub(super) fn is_keyword(word: &str) -> bool {
-    VALUE_WORDS.contains(&word) || OTHER_WORDS.contains(&word)
+/// The words that start a definition in other languages. Those of the first kind define only
+/// values, which have no parameters.
+pub(super) const VALUE_WORDS: &str = "const val var";
+pub(super) const OTHER_WORDS: &str = "def define defn definition Definition abbrev fun func function \
+     fn export local static final auto rec";
+
+pub(super) fn is_among(words: &str, word: &str) -> bool {
+    words.split(' ').any(|it| it == word)
 }
 
-/// Whether other languages start an abstraction with it.
+pub(super) fn is_keyword(word: &str) -> bool {
+    is_among(VALUE_WORDS, word) || is_among(OTHER_WORDS, word)
+}
+
+/// Returns true if other languages start an abstraction with the word.
 pub(super) fn is_lambda_word(word: &str) -> bool {
-    matches!(word, "lambda" | "fun" | "fn")
+    matches!(word, "lambda" | "fun" | "fn" | "function" | "Function")
 }
 
 pub(super) fn is_word_char(c: char) -> bool {
@@ -54,6 +44,22 @@ pub(super) fn letter_length(text: &str) -> usize {
         .skip(1)
         .find(ends)
         .map_or(text.len(), |(at, _)| at)
+}
+
+/// A spelling for a name of another language, if the mixed notation would not read it as one name.
+pub(super) fn respelt(name: &str) -> Option<String> {
+    let is_plain =
+        |it: &str| name_length(it) == it.len() && !is_among("let in =", it) && plain(it) == it;
+    let escaped = |c: char| match c {
+        _ if c.is_ascii() && is_word_char(c) => c.to_string(),
+        _ => format!("u{:x}'", u32::from(c)),
+    };
+    match name.replace("->", "-to-") {
+        _ if is_plain(name) => None,
+        _ if name == "=" => Some("==".into()),
+        spelt if is_plain(&spelt) => Some(spelt),
+        _ => Some(name.chars().map(escaped).collect::<String>() + "'"),
+    }
 }
 
 /// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.

@@ -1,322 +1,234 @@
-//! Finds what each name stands for, and refuses a term that was probably meant another way.
+//! Finds what each name refers to, and refuses a term that was probably meant another way.
 
-use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::ast::{Ast, AstId, Binder, Tree};
-use super::letters::letters;
-use super::lexer::Lexer;
+use super::ast::{Ast, AstId, Binder, Recursion};
+use super::languages::mixed::{Doubt, foreign_meaning};
+use super::languages::{Language, scheme};
+use super::letters::{binding_letters, letters};
+use super::names::is_among;
 use super::token::{Place, Symbol};
+use super::{Misspelt, Reader};
 use crate::syntax::ReadError;
 
-pub(super) type Abbreviations = FxHashMap<Symbol, AstId>;
-
-/// How many of the names in scope are compared with a free one.
+/// The number of free occurrences in a term that are compared with the names in scope, and the
+/// number of those names.
+const COMPARED: usize = 200;
 const NEARBY: usize = 500;
 
 enum Task {
-    Visit(AstId),
-    Bind(Binder, AstId),
+    /// Resolves a subterm, which may be the argument of an application.
+    Visit(AstId, bool),
+    /// Brings a name into scope, with its binder, and says whether what follows is its definition.
+    Bind(Binder, AstId, bool),
     Unbind,
 }
 
 struct Binding {
     name: Binder,
     node: AstId,
-    shadowed: Option<AstId>,
+    is_own_definition: bool,
+    /// The position in the scope of the binding that this one hides.
+    shadowed: Option<usize>,
 }
 
-struct Resolver<'a> {
-    lexer: &'a Lexer,
-    first_index: usize,
-    abbreviations: &'a Abbreviations,
-    scope: Vec<Binding>,
-    visible: FxHashMap<Symbol, AstId>,
-    /// How often each letter is in the name of an abstraction in scope. Only open terms need it.
-    letters: Option<FxHashMap<&'a str, u32>>,
-    /// The free names that would be bound if each letter were a name, and whether there is any
-    /// other.
-    splitting: IndexMap<Symbol, Place, FxBuildHasher>,
-    is_open_anyway: bool,
-    free: FxHashSet<Symbol>,
-    misspelt: Option<(String, String)>,
+#[derive(Default)]
+struct Scope {
+    bindings: Vec<Binding>,
+    /// The position of each name's innermost binding.
+    visible: FxHashMap<Symbol, usize>,
+    /// Whether the term is a definition, and whether its name is the outermost binding.
+    is_definition: bool,
+    has_own_name: bool,
+    /// Free occurrences, and whether each would be bound if every letter were a name.
+    free: Vec<(Symbol, Place, bool)>,
+    misspelt: Misspelt,
 }
 
-/// Resolves the names under `root`. Gives a free name and the bound one that it resembles, if any.
-pub(super) fn resolve(
-    tree: &mut Tree,
-    root: AstId,
-    lexer: &mut Lexer,
-    abbreviations: &Abbreviations,
-) -> Result<Option<(String, String)>, ReadError> {
-    let (letters, free, misspelt) = Default::default();
-    let mut resolver = Resolver {
-        first_index: lexer.first_index() as usize,
-        lexer,
-        abbreviations,
-        scope: Vec::with_capacity(16),
-        visible: FxHashMap::with_capacity_and_hasher(14, Default::default()),
-        letters,
-        splitting: IndexMap::default(),
-        is_open_anyway: false,
-        free,
-        misspelt,
-    };
-    let mut tasks = super::stack_of(Task::Visit(root));
-    while let Some(task) = tasks.pop() {
-        let id = match task {
-            Task::Visit(id) => id,
-            Task::Bind(name, node) => {
-                resolver.bind(tree, name, node);
-                continue;
-            }
-            Task::Unbind => {
-                resolver.unbind(tree);
-                continue;
-            }
-        };
-        let under = |name, body| [Task::Unbind, Task::Visit(body), Task::Bind(name, id)];
-        match tree[id] {
-            Ast::Name(name, place) => tree[id] = resolver.name(tree, id, name, place)?,
-            Ast::Lam(name, body) => tasks.extend(under(name, body)),
-            Ast::App(function, argument) => {
-                tasks.extend([Task::Visit(argument), Task::Visit(function)])
-            }
-            Ast::Sub { name, scope, value } => {
-                tasks.extend([Task::Visit(value)].into_iter().chain(under(name, scope)))
-            }
-            Ast::Let {
-                name, value, body, ..
-            } => {
-                tasks.extend([
-                    Task::Unbind,
-                    Task::Visit(body),
-                    Task::Visit(value),
-                    Task::Bind(Some(name), id),
-                ]);
-            }
-            Ast::Defined { name, value, .. } => tasks.extend(under(Some(name), value)),
-            Ast::Template {
-                template,
-                arguments,
-                ..
-            } => {
-                tasks.extend(
-                    arguments[..template.arity()]
-                        .iter()
-                        .copied()
-                        .map(Task::Visit),
-                );
-            }
-            Ast::Bound(_) | Ast::Abbreviation(_) => {}
+impl Reader {
+    /// Resolves the names under `root`, whose nodes are those from `start` on.
+    pub(super) fn resolve(&mut self, root: AstId, start: usize) -> Result<Misspelt, ReadError> {
+        let mut scope = Scope::default();
+        if let Ast::Defined(_, _, recursion) = self.tree[root] {
+            (scope.is_definition, scope.has_own_name) = (true, recursion != Recursion::Forbidden);
         }
-    }
-    resolver.refuse_letters(tree, root)?;
-    Ok(resolver.misspelt)
-}
-
-impl<'a> Resolver<'a> {
-    fn count_letters(&mut self, tree: &Tree, node: AstId, by: i32) {
-        if let (Some(counts), Ast::Lam(Some(name), _)) = (&mut self.letters, tree[node]) {
-            for letter in letters(self.lexer.text(name)) {
-                let count = counts.entry(letter).or_default();
-                *count = count.saturating_add_signed(by);
-            }
-        }
-    }
-
-    fn bind(&mut self, tree: &Tree, name: Binder, node: AstId) {
-        let shadowed = name.and_then(|name| self.visible.insert(name, node));
-        self.scope.push(Binding {
-            name,
-            node,
-            shadowed,
-        });
-        self.count_letters(tree, node, 1);
-    }
-
-    fn unbind(&mut self, tree: &Tree) {
-        if let Some(Binding {
-            name: Some(name),
-            node,
-            shadowed,
-        }) = self.scope.pop()
-        {
-            match shadowed {
-                Some(outer) => self.visible.insert(name, outer),
-                None => self.visible.remove(&name),
+        let mut tasks = super::stack_of(Task::Visit(root, false));
+        while let Some(task) = tasks.pop() {
+            let (id, is_argument) = match task {
+                Task::Visit(id, is_argument) => (id, is_argument),
+                Task::Bind(name, node, is_own_definition) => {
+                    let shadowed =
+                        name.and_then(|it| scope.visible.insert(it, scope.bindings.len()));
+                    scope.bindings.push(Binding {
+                        name,
+                        node,
+                        is_own_definition,
+                        shadowed,
+                    });
+                    continue;
+                }
+                Task::Unbind => {
+                    let binding = scope.bindings.pop().expect("each name is unbound once");
+                    binding.name.and_then(|name| match binding.shadowed {
+                        Some(outer) => scope.visible.insert(name, outer),
+                        None => scope.visible.remove(&name),
+                    });
+                    continue;
+                }
             };
-            self.count_letters(tree, node, -1);
+            let visit = |id| Task::Visit(id, false);
+            let under =
+                |name, binder, body| [Task::Unbind, visit(body), Task::Bind(name, binder, false)];
+            match self.tree[id] {
+                Ast::Name(name, place) => {
+                    self.tree[id] = self.meaning(&mut scope, name, place, is_argument)?
+                }
+                Ast::Lam(name, body) => tasks.extend(under(name, id, body)),
+                Ast::App(function, argument) => {
+                    tasks.extend([Task::Visit(argument, true), visit(function)])
+                }
+                Ast::Sub(name, body, value) => {
+                    tasks.extend([visit(value)].into_iter().chain(under(name, id, body)))
+                }
+                Ast::Defined(_, value, Recursion::Forbidden) => tasks.push(visit(value)),
+                Ast::Defined(name, value, _) => {
+                    tasks.extend([Task::Unbind, visit(value), Task::Bind(Some(name), id, true)])
+                }
+                Ast::Let(definition, body)
+                    if let Ast::Defined(name, ..) = self.tree[definition] =>
+                {
+                    tasks.extend(under(Some(name), definition, body));
+                    tasks.push(visit(definition));
+                }
+                Ast::Declared(name, body) => tasks.extend(under(Some(name), id, body)),
+                Ast::Template(template, _, terms) => {
+                    tasks.extend(terms[..template.arity()].iter().copied().map(visit))
+                }
+                Ast::Bound(_) | Ast::Abbreviation(_) | Ast::Let(..) => {}
+            }
         }
+        if self.lexer.is_checked() && scope.free.iter().any(|it| it.2) {
+            let is_open = scope.free.iter().any(|it| !it.2);
+            let bound = binding_letters(&self.tree, start, &self.lexer, is_open);
+            let split = scope
+                .free
+                .iter()
+                .filter(|it| it.2)
+                .map(|it| (self.lexer.text(it.0), it.1));
+            if let Some((name, place)) =
+                { split }.find(|it| letters(it.0).all(|it| bound.contains(it)))
+            {
+                let cause = format!(
+                    "`{name}` is free here, but bound if each letter is a name: pass --letters to \
+                     read it so (or --long-names if it is meant to be free)"
+                );
+                return Err(self.lexer.error(place, cause));
+            }
+        }
+        Ok(scope.misspelt)
     }
 
-    fn name(
+    fn meaning(
         &mut self,
-        tree: &mut Tree,
-        id: AstId,
+        scope: &mut Scope,
         name: Symbol,
         place: Place,
+        is_argument: bool,
     ) -> Result<Ast, ReadError> {
-        let text = self.lexer.text(name);
-        let dialect = &self.lexer.dialect;
-        if dialect.indices && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            // A definition's own name is no binder that an index counts.
-            let own = self
-                .scope
-                .first()
-                .is_some_and(|outer| matches!(tree[outer.node], Ast::Defined { .. }));
-            let depth = self.scope.len() - usize::from(own);
-            let cause = match text
-                .parse::<usize>()
-                .unwrap_or(usize::MAX)
-                .checked_sub(self.first_index)
-            {
-                Some(index) if index < depth => {
-                    return Ok(Ast::Bound(self.scope[self.scope.len() - 1 - index].node));
-                }
-                None => "these indices count from 1; to count from 0, pass --first-index 0".into(),
-                Some(_) => {
-                    let digits = if text.len() > 1 {
-                        "; if each digit is an index, pass --letters too"
-                    } else {
-                        ""
-                    };
-                    let zero = if self.first_index == 0 {
-                        ", and these indices count from 0"
-                    } else {
-                        ""
-                    };
+        let first_index = self.lexer.first_index() as usize;
+        let (lexer, depth) = (
+            &self.lexer,
+            scope.bindings.len() - usize::from(scope.has_own_name),
+        );
+        let text = lexer.text(name);
+        let position = if lexer.dialect.indices && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            let index = index(text, first_index, depth).map_err(|it| lexer.error(place, it))?;
+            Some(scope.bindings.len() - 1 - index)
+        } else {
+            scope.visible.get(&name).copied()
+        };
+        if let Some(binding) = position.map(|at| &scope.bindings[at]) {
+            let (source, seen) = (&lexer.source, &lexer.source.seen);
+            let cause = match &mut self.tree[binding.node] {
+                Ast::Declared(..) => format!(
+                    "`{text}` is used before its definition in this block, which is not read; \
+                     define it first, or rename it if an outer `{text}` is meant"
+                ),
+                Ast::Defined(_, _, Recursion::Unstated)
+                    if binding.is_own_definition
+                        && (seen.foreign || !seen.native)
+                        && (binding.shadowed.is_some() || source.defined.contains(&name)) =>
+                {
                     format!(
-                        "the index is unbound: the binders around it number {depth}{zero}{digits}"
+                        "in Haskell this `{text}` is recursive, and in ML, Python and Scheme it is \
+                         the earlier one; write `let rec`, or choose with --from ocaml or its like"
                     )
                 }
+                node => {
+                    if let (Ast::Defined(_, _, recursion), true) = (node, binding.is_own_definition)
+                    {
+                        *recursion = Recursion::Used;
+                    }
+                    return Ok(Ast::Bound(binding.node));
+                }
             };
-            return Err(self.lexer.error(place, cause));
+            return Err(lexer.error(place, cause));
         }
-        if let Some(&binder) = self.visible.get(&name) {
-            if let Ast::Let {
-                value, recursive, ..
-            }
-            | Ast::Defined {
-                value, recursive, ..
-            } = &mut tree[binder]
-            {
-                *recursive |= id <= *value;
-            }
-            return Ok(Ast::Bound(binder));
-        }
-        if let Some(&term) = self.abbreviations.get(&name) {
+        *self.mentions.entry(name).or_default() |= scope.is_definition && depth > 0;
+        if let Some(&term) = lexer.abbreviations.get(&name) {
             return Ok(Ast::Abbreviation(term));
-        }
-        if self.lexer.is_constant(text) {
+        } else if lexer.source.language == Language::Scheme && is_among(scheme::SPECIAL_FORMS, text)
+        {
+            return Err(lexer.error(place, format!("Scheme's `{text}` is not read")));
+        } else if lexer.is_constant(lexer.symbols.printed(name)) {
             return Ok(Ast::Name(name, place));
+        } else if let Some(cause) = foreign_meaning(lexer, text, is_argument) {
+            self.doubts
+                .push(Doubt::new(self, vec![name], None, place, cause));
         }
-        if dialect.is_checked() {
-            if self.splits(tree, text) {
-                self.splitting.entry(name).or_insert(place);
-            } else {
-                self.is_open_anyway = true;
+        if scope.free.len() < COMPARED {
+            let nearby = || scope.bindings.iter().rev().take(NEARBY);
+            let binders = || {
+                nearby()
+                    .filter(|it| matches!(self.tree[it.node], Ast::Lam(..)))
+                    .filter_map(|it| it.name)
+            };
+            let is_bound =
+                |letter| binders().any(|it| letters(lexer.text(it)).any(|it| it == letter));
+            let is_new = scope.free.len() < 20 && scope.free.iter().all(|it| it.0 != name);
+            if scope.misspelt.is_none() && is_new {
+                let defined = lexer.abbreviations.keys().copied().take(NEARBY);
+                let known = nearby().filter_map(|it| it.name).chain(defined);
+                scope.misspelt = resembling(text, known.map(|it| lexer.text(it)));
             }
-        }
-        if self.misspelt.is_none() && self.free.len() < 20 && self.free.insert(name) {
-            self.misspelt = self
-                .resembling(text)
-                .map(|meant| (text.into(), meant.into()));
+            scope.free.push((name, place, letters(text).all(is_bound)));
         }
         Ok(Ast::Name(name, place))
     }
+}
 
-    /// The letters of the binders under `root`, but for those that are clearly words. A word is
-    /// applied by its whole name, and either repeats a letter, as `callcc` does, or stands in a
-    /// term that letters would not close.
-    fn binding_letters(&self, tree: &Tree, root: AstId) -> FxHashSet<&'a str> {
-        let mut binders = Vec::new();
-        let mut applied = FxHashSet::default();
-        let mut pending = vec![root];
-        while let Some(id) = pending.pop() {
-            match tree[id] {
-                Ast::Lam(name, body) => {
-                    binders.extend(name.map(|name| (id, self.lexer.text(name))));
-                    pending.push(body);
-                }
-                Ast::App(function, argument) => {
-                    if let Ast::Bound(binder) = tree[function] {
-                        applied.insert(binder);
-                    }
-                    pending.extend([function, argument]);
-                }
-                Ast::Sub {
-                    scope: body, value, ..
-                }
-                | Ast::Let { value, body, .. } => pending.extend([value, body]),
-                Ast::Defined { value, .. } => pending.push(value),
-                Ast::Template {
-                    template,
-                    arguments,
-                    ..
-                } => pending.extend(&arguments[..template.arity()]),
-                Ast::Name(..) | Ast::Bound(_) | Ast::Abbreviation(_) => {}
-            }
-        }
-        let is_word = |&(id, name): &(AstId, &str)| {
-            let count = letters(name).count();
-            let has_repeats = letters(name).collect::<FxHashSet<_>>().len() < count;
-            applied.contains(&id) && (has_repeats || count > 2 && self.is_open_anyway)
-        };
-        binders
-            .into_iter()
-            .filter(|binder| !is_word(binder))
-            .flat_map(|(_, name)| letters(name))
-            .collect()
-    }
+/// Reads a de Bruijn index that has `depth` binders around it, and returns it counted from 0.
+fn index(text: &str, first: usize, depth: usize) -> Result<usize, String> {
+    let index = text.parse().unwrap_or(usize::MAX).checked_sub(first);
+    let index = index.ok_or("these indices count from 1; to count from 0, pass --first-index 0")?;
+    let zero = if first == 0 {
+        ", and these indices count from 0"
+    } else {
+        ""
+    };
+    let digits = if text.len() > 1 {
+        "; if each digit is an index, pass --letters too"
+    } else {
+        ""
+    };
+    (index < depth).then_some(index).ok_or_else(|| {
+        format!("the index is unbound: the binders around it number {depth}{zero}{digits}")
+    })
+}
 
-    /// Refuses a term that was probably written with a letter for each name.
-    fn refuse_letters(&self, tree: &Tree, root: AstId) -> Result<(), ReadError> {
-        if self.splitting.is_empty() {
-            return Ok(());
-        }
-        let bound = self.binding_letters(tree, root);
-        let mut names = self
-            .splitting
-            .iter()
-            .map(|(&name, &place)| (self.lexer.text(name), place));
-        let Some((name, place)) =
-            names.find(|(name, _)| letters(name).all(|it| bound.contains(it)))
-        else {
-            return Ok(());
-        };
-        let cause = format!(
-            "`{name}` is free here, but bound if each letter is a name: pass --letters to read it \
-             so (or --long-names if it is meant to be free)"
-        );
-        Err(self.lexer.error(place, cause))
-    }
-
-    /// Whether each letter of a free name would be bound, were letters names.
-    fn splits(&mut self, tree: &Tree, name: &str) -> bool {
-        if self.letters.is_none() {
-            self.letters = Some(FxHashMap::default());
-            (0..self.scope.len())
-                .for_each(|index| self.count_letters(tree, self.scope[index].node, 1));
-        }
-        letters(name)
-            .all(|letter| self.letters.as_ref().and_then(|counts| counts.get(letter)) > Some(&0))
-    }
-
-    fn resembling(&self, free: &str) -> Option<&'a str> {
-        let in_scope = self
-            .scope
-            .iter()
-            .rev()
-            .filter_map(|binding| binding.name)
-            .take(NEARBY);
-        let known = in_scope
-            .chain(self.abbreviations.keys().copied().take(NEARBY))
-            .map(|name| self.lexer.text(name));
-        let distance =
-            |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
-        let short = known.filter(|name| name.len().max(free.len()) < 64);
-        let (distance, meant) = short.map(|name| (distance(name), name)).min()?;
-        (distance * 3 <= free.chars().count()).then_some(meant)
-    }
+fn resembling<'a>(free: &str, known: impl Iterator<Item = &'a str>) -> Misspelt {
+    let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
+    let short = known.filter(|name| name.len().max(free.len()) < 64);
+    let (distance, meant) = short.map(|name| (distance(name), name)).min()?;
+    (distance * 3 <= free.chars().count()).then(|| (free.into(), meant.into()))
 }

@@ -2,8 +2,9 @@
 
 use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::names::respelt;
 use crate::syntax::program::Io;
 
 /// A piece of text, interned.
@@ -12,24 +13,37 @@ pub(super) struct Symbol(u32);
 entity_impl!(Symbol, "symbol");
 
 #[derive(Default)]
-pub(super) struct Symbols(IndexSet<Box<str>, FxBuildHasher>);
+pub(super) struct Symbols {
+    texts: IndexSet<Box<str>, FxBuildHasher>,
+    /// Spellings for the names of other languages that the mixed notation could not read back.
+    respellings: FxHashMap<Symbol, String>,
+}
 
 impl Symbols {
     pub(super) fn intern(&mut self, text: &str) -> Symbol {
-        Symbol(
-            self.0
-                .get_index_of(text)
-                .unwrap_or_else(|| self.0.insert_full(text.into()).0) as u32,
-        )
+        let known = self.texts.get_index_of(text);
+        Symbol::new(known.unwrap_or_else(|| self.texts.insert_full(text.into()).0))
     }
 
-    /// Whether a text has been met as a name.
+    pub(super) fn intern_foreign(&mut self, name: &str) -> Symbol {
+        let symbol = self.intern(name);
+        self.respellings
+            .extend(respelt(name).map(|it| (symbol, it)));
+        symbol
+    }
+
+    /// Returns true if the text has occurred as a name.
     pub(super) fn has(&self, text: &str) -> bool {
-        self.0.contains(text)
+        self.texts.contains(text)
     }
 
     pub(super) fn text(&self, symbol: Symbol) -> &str {
-        &self.0[symbol.index()]
+        &self.texts[symbol.index()]
+    }
+
+    /// The spelling that a name has in a term.
+    pub(super) fn printed(&self, name: Symbol) -> &str {
+        self.respellings.get(&name).map_or(self.text(name), |it| it)
     }
 }
 
@@ -49,6 +63,8 @@ pub(super) struct Place {
     /// The line number's low bits: a stream may have more lines than fit.
     pub(super) line: u32,
     pub(super) byte: u32,
+    /// The column from 0, with tab stops of 8. It is counted only in programming languages.
+    pub(super) column: u16,
     pub(super) lead: Lead,
 }
 
@@ -77,6 +93,17 @@ pub(super) enum Template {
     If,
     List(Io),
     Program,
+}
+
+impl Template {
+    /// The number of terms that it takes.
+    pub(super) fn arity(self) -> usize {
+        match self {
+            Self::Chain => 1,
+            Self::Nest | Self::Iterate | Self::If => 2,
+            _ => 0,
+        }
+    }
 }
 
 /// What follows an `@`. All but the first three take the rest of their line.
@@ -127,50 +154,50 @@ impl Directive {
     }
 }
 
-/// What the value of a name sees, in Scheme's `let`, `let*` and `letrec`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scoping {
-    Outside,
-    Earlier,
-    EarlierAndItself,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Token {
     Name(Symbol),
-    Lambda,
-    Let,
-    In,
-    /// The `<-` of a substitution.
-    From,
-    /// `->`, `=>` and their like.
-    To,
-    Punctuation(char),
-    /// With the text in its braces.
+    /// A keyword or a sign. Where it has several spellings, this is the one that patterns use.
+    Key(&'static str),
+    /// A template, and the text in its braces.
     Template(Template, Symbol),
-    /// With its text, or with its name if that is unknown.
+    /// A directive and its text, or its name if that is unknown.
     Directive(Directive, Symbol),
-    /// The `(define` of an S-expression.
-    Define,
-    /// The `let` of an S-expression.
-    Bindings(Scoping),
-    /// A step of one of Elsa's blocks, such as `=b>`.
-    Step,
     End,
 }
 
 /// What some characters of a line spell.
 pub(super) enum Piece {
     Token(Token),
+    /// Characters that are not read, and the reason.
+    Refused(String),
     Space,
-    /// Space after which a new term may start.
-    Break,
-    /// The end of a row of LaTeX, after which one does; and an indent, which takes that back.
+    /// The edge of a formula of LaTeX, or of one of its rows. A new term may start after it.
     Row,
-    Indent,
-    /// The start of a comment that has an end, with both.
+    /// A sign that the line continues the one before it, or that the next continues this one.
+    Continuation,
+    /// The start of a comment, with the marks that open and close it.
     Comment([&'static str; 2]),
 }
 
-/// A piece, and its length.
-pub(super) type Spelt = Result<(Piece, usize), String>;
+/// A piece, and its length in bytes.
+pub(super) type Spelt = (Piece, usize);
+
+impl Piece {
+    pub(super) fn key(key: &'static str) -> Self {
+        Self::Token(Token::Key(key))
+    }
+
+    pub(super) fn comment(marks: [&'static str; 2], text: &str) -> Spelt {
+        match marks {
+            [_, ""] => (Self::Space, text.len()),
+            [start, _] => (Self::Comment(marks), start.len()),
+        }
+    }
+
+    /// The bracket or separator at the start of a text.
+    pub(super) fn punctuation(text: &str) -> Option<&'static str> {
+        let keys = ["(", ")", "[", "]", "{", "}", ",", ";;", ";"];
+        keys.into_iter().find(|&key| text.starts_with(key))
+    }
+}

@@ -3,7 +3,7 @@
 
 pub(crate) mod notation;
 
-use crate::syntax::lines::{Lines, is_fence};
+use crate::syntax::lines::{Lines, is_fence, undecodable};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::{Entry, Expected, Item, ReadError};
 use crate::term::{MAX_NODES, Term, TooLarge};
@@ -268,6 +268,7 @@ impl Reader {
             });
             let declared = declared
                 .transpose()
+                .map_err(|cause| undecodable(&line.text, &line.text).unwrap_or(cause))
                 .map_err(|cause| ReadError::new(cause).on_line(line.number))?;
             self.ahead = self.line().transpose();
             if declared.is_none() {
@@ -295,8 +296,16 @@ impl Iterator for Reader {
             }
         }
         let line = self.current.as_ref()?;
-        let entry = self.entry(line).map_err(|cause| {
-            ReadError::new(cause)
+        // A byte that is no space in UTF-8 would turn the word after it into a remark.
+        let mut words = line.text.split(' ');
+        let is_garbled = words.any(|word| word.starts_with(char::REPLACEMENT_CHARACTER));
+        let entry = if is_garbled {
+            Err(String::new())
+        } else {
+            self.entry(line)
+        };
+        let entry = entry.map_err(|cause| {
+            ReadError::new(undecodable(&line.text, &line.text).unwrap_or(cause))
                 .on_line(line.number)
                 .showing(&line.text, 0)
         });

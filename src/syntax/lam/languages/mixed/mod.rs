@@ -1,0 +1,427 @@
+//! The notation of `.lam` files. It has forms of its own, and borrows from the other languages
+//! wherever they agree. Where they would read a text differently, the text is refused.
+
+mod spelling;
+mod statements;
+
+pub(crate) use spelling::Notation;
+pub(crate) use statements::{Doubt, foreign_meaning, is_at_statement};
+
+use super::{haskell, scheme};
+use crate::syntax::ReadError;
+use crate::syntax::lam::ast::{Ast, AstId, Recursion};
+use crate::syntax::lam::grammar::*;
+use crate::syntax::lam::names::is_lambda_word;
+use crate::syntax::lam::parser::{Frame, Parser};
+use crate::syntax::lam::token::{Place, Symbol, Token};
+
+/// The tokens and most forms of this notation need more than tables, and are read by hand.
+pub(super) static GRAMMAR: Grammar = Grammar {
+    name: "the mixed notation",
+    application: Application::Juxtaposition,
+    operators: &[haskell::DOLLAR],
+    terms: &[],
+    statements: &[],
+    ..S_EXPRESSIONS
+};
+
+/// The grammar from the first S-expression of a file on.
+pub(crate) const S_EXPRESSIONS: Grammar = Grammar {
+    layout: Layout::Mixed,
+    separator: ";",
+    ..scheme::GRAMMAR
+};
+
+const UNSTATED: Form = Form::new("NAMES =", Role::Definition(Recursion::Unstated));
+const LET: Block = block(
+    &[recursive("rec NAMES ="), UNSTATED],
+    Scoping::Earlier,
+    "in",
+);
+
+/// The token for any step of Elsa, a checker of reductions, such as `=b>`.
+pub(crate) const STEP: &str = "=b>";
+
+const BRACKETS: &str = "`[…]` as an abstraction is not read. For de Bruijn's `[[1 0]]`, write \
+                        `λλ1 0` and pass --de-bruijn; for `[x]t`, write `λx.t`";
+const TYPES: &str = "a type annotation is not read: binders have no types";
+const INDICES: &str = "to read de Bruijn indices, pass --de-bruijn";
+
+/// The kinds of syntax that a file has used so far. They show which languages could read it.
+#[derive(Default)]
+pub(crate) struct Seen {
+    /// A `\`, a `λ`, a template or a directive. ML, Python and JavaScript have none of them.
+    pub(crate) native: bool,
+    /// An abstraction such as `\x -> t`.
+    pub(crate) haskell: bool,
+    /// An abstraction with no `\`, or a keyword before a definition.
+    pub(crate) foreign: bool,
+    /// The words that have been searched for, and whether each is used as a name further on.
+    used: rustc_hash::FxHashMap<Symbol, bool>,
+}
+
+/// What the parser notes while it reads one statement.
+#[derive(Default)]
+pub(crate) struct State {
+    /// Whether a dot or a name other than a number was read, so that this is no de Bruijn term.
+    is_named: bool,
+    /// The abstractions that were read from a `\lambda`, and whether that name is used.
+    pub(crate) pasted: Vec<AstId>,
+    uses_lambda: bool,
+}
+
+impl Parser<'_> {
+    pub(crate) fn extend_mixed(
+        &mut self,
+        token: Option<Token>,
+        place: Place,
+    ) -> Result<bool, ReadError> {
+        match token {
+            Some(Token::Name(name)) => self.word(name, place)?,
+            Some(Token::Key("λ")) => self.abstraction(place)?,
+            Some(Token::Key("let")) => {
+                self.lexer.skip(1);
+                self.mixed.is_named = true;
+                self.begin(term("let").with(&LET).at(place, Vec::new()))?;
+            }
+            Some(Token::Key("(")) => {
+                let count = self.lexer.names(1, true);
+                if self.lexer.is(count + 1, ")") && self.lexer.is(count + 2, "->") {
+                    return self.arrow_function("( LIST ) ->", place).map(|()| true);
+                }
+                self.lexer.skip(1);
+                self.open(Frame::Until(")"), place);
+            }
+            Some(Token::Key("{")) if !self.lexer.source.seen.foreign => {
+                self.lexer.skip(1);
+                self.open(Frame::Until("}"), place);
+            }
+            Some(Token::Template(template, number)) => {
+                self.lexer.skip(1);
+                (self.mixed.is_named, self.lexer.source.seen.native) = (true, true);
+                if template.arity() == 0 {
+                    self.leaf(Ast::Template(template, number, [AstId(0); 2]))?;
+                } else if self.lexer.eat("(") {
+                    self.open(Frame::Template(template, number, None), place);
+                } else {
+                    return Err(self
+                        .lexer
+                        .error(place, "expected `(` and the template's terms"));
+                }
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn note(&mut self, name: Symbol) {
+        self.mixed.is_named = self.mixed.is_named
+            || !self
+                .lexer
+                .text(name)
+                .bytes()
+                .all(|byte| byte.is_ascii_digit())
+            || self.lexer.abbreviations.contains_key(&name);
+    }
+
+    /// Takes the token that ends some binders, if it is next, and notes what it shows.
+    fn dot(&mut self) -> Result<(), ReadError> {
+        let (token, place) = self.lexer.next()?;
+        self.mixed.is_named = true;
+        self.lexer.source.seen.haskell |=
+            token == Token::Key("->") && !self.lexer.source.seen.foreign;
+        let count = if token == Token::Key(":") {
+            self.lexer.names(0, false)
+        } else {
+            0
+        };
+        if count > 0 && !self.is_lambda_word(0) && self.is_dot(count) {
+            return Err(self.lexer.error(place, TYPES));
+        }
+        Ok(())
+    }
+
+    fn is_lambda_word(&mut self, skip: usize) -> bool {
+        self.lexer
+            .name_at(skip)
+            .is_some_and(|it| is_lambda_word(self.lexer.text(it)))
+    }
+
+    fn is_dot(&mut self, skip: usize) -> bool {
+        matches!(self.lexer.peek(skip).0, Some(Token::Key("." | ":" | "->")))
+    }
+
+    /// Takes `count` tokens, and opens an abstraction for each name among them.
+    fn binders(&mut self, count: usize, place: Place) -> Result<(), ReadError> {
+        for _ in 0..count {
+            if let (Token::Name(name), _) = self.lexer.next()? {
+                self.open(Frame::Lam(Some(name)), place);
+            }
+        }
+        Ok(())
+    }
+
+    /// The length of `(x, y)` or `(x y)`, if that follows `skip` tokens.
+    fn listed(&mut self, skip: usize) -> Option<usize> {
+        let count = self
+            .lexer
+            .is(skip, "(")
+            .then(|| self.lexer.names(skip + 1, true))?;
+        (count > 0 && self.lexer.is(skip + 1 + count, ")")).then_some(count + 2)
+    }
+
+    /// Reads an abstraction that has no λ. It must not follow a function, as `f x => t` could bind
+    /// `f` too.
+    fn arrow_function(&mut self, pattern: &str, place: Place) -> Result<(), ReadError> {
+        let names = self.lexer.take(pattern).ok_or_else(|| self.unexpected(1))?;
+        let first = self.lexer.text(names[0]);
+        let cause = if self.spine.is_some() {
+            "an abstraction with no λ follows a function here: put it in parentheses".into()
+        } else if pattern.starts_with("NAMES")
+            && names.len() > 1
+            && !matches!(first.as_bytes(), [b'a'..=b'k' | b'm'..=b'z'])
+        {
+            format!(
+                "`{first}` may be a keyword here, or a parameter; start the abstraction with `\\`, \
+                 or name the language with --from"
+            )
+        } else {
+            (self.mixed.is_named, self.lexer.source.seen.foreign) = (true, true);
+            self.open(Frame::Function(names), place);
+            return Ok(());
+        };
+        Err(self.lexer.error(place, cause))
+    }
+
+    /// A name is a variable, unless a dot or an arrow after it shows that it starts an abstraction.
+    fn word(&mut self, name: Symbol, place: Place) -> Result<(), ReadError> {
+        if is_lambda_word(self.lexer.text(name)) {
+            let count = self.listed(1).unwrap_or_else(|| self.lexer.names(1, true));
+            if count > 0 && !self.lexer.is(1, ",") && self.is_dot(1 + count) {
+                self.lexer.skip(1);
+                self.lexer.source.seen.foreign = true;
+                self.binders(count, place)?;
+                return self.dot();
+            }
+            self.lexer.source.seen.foreign |= self.lexer.is(1 + count, "{");
+            self.mixed.uses_lambda |= self.lexer.text(name) == "lambda";
+        }
+        let count = if self.spine.is_none() {
+            1 + self.lexer.names(1, false)
+        } else {
+            1
+        };
+        if self.lexer.is(count, "->") && !(1..count - 1).any(|at| self.is_lambda_word(at)) {
+            return self.arrow_function("NAMES ->", place);
+        }
+        self.lexer.skip(1);
+        self.note(name);
+        self.leaf(Ast::Name(name, place))
+    }
+
+    /// Reads the binders after a `\` or a `λ`.
+    fn abstraction(&mut self, place: Place) -> Result<(), ReadError> {
+        self.lexer.skip(1);
+        self.lexer.source.seen.native = true;
+        if self.lexer.dialect.indices {
+            self.lexer.eat(".");
+            self.open(Frame::Lam(None), place);
+            return Ok(());
+        }
+        let Some(first) = self.lexer.name_at(0) else {
+            // Numbers in parentheses are probably indices.
+            let inner = self.lexer.name_at(1).map(|it| self.lexer.text(it));
+            let is_named = inner.is_some_and(|it| !it.bytes().all(|byte| byte.is_ascii_digit()));
+            let count = self.lexer.names(1, true);
+            if let Some(count) = self.listed(0).filter(|_| is_named) {
+                self.binders(count, place)?;
+                self.mixed.is_named = true;
+                return if self.is_dot(0) { self.dot() } else { Ok(()) };
+            } else if self.lexer.peek(0).0.is_none() {
+                return Err(self.unexpected(0));
+            } else if self.lexer.is(1 + count, ":") {
+                return Err(self.unexpected(1 + count));
+            }
+            let place = self.lexer.peek(0).1;
+            return Err(self
+                .lexer
+                .error(place, format!("expected a name after the λ; {INDICES}")));
+        };
+        let mut count = 1;
+        while let (Some(Token::Name(_) | Token::Key(",")), place) = self.lexer.peek(count)
+            && !(count >= 2 && place.in_column_one() && self.indent.is_some())
+        {
+            count += 1;
+        }
+        let is_dotted = self.is_dot(count);
+        self.lexer.skip(1);
+        self.note(first);
+        let is_pasted = is_dotted
+            && count > 1
+            && self.lexer.text(first) == "lambda"
+            && self.lexer.is_spelt(place, "\\lambda");
+        self.open(
+            if is_pasted {
+                Frame::Pasted(first)
+            } else {
+                Frame::Lam(Some(first))
+            },
+            place,
+        );
+        if is_dotted {
+            self.binders(count - 1, place)?;
+            self.dot()?;
+        }
+        Ok(())
+    }
+
+    /// Applies the spine to an atom, unless an explicit substitution, which binds tighter, follows.
+    pub(crate) fn atom(&mut self, atom: AstId) -> Result<(), ReadError> {
+        let (token, place) = self.lexer.peek(0);
+        if token != Some(Token::Key("[")) || self.lexer.source.language.is_code() {
+            self.apply(atom);
+            return Ok(());
+        }
+        let pattern = if self.lexer.dialect.indices {
+            "[ <-"
+        } else {
+            "[ NAME <-"
+        };
+        let Some(names) = self.lexer.take(pattern) else {
+            let cause = format!("expected `<-`, as in `t[x <- u]`; {BRACKETS}");
+            return Err(self.lexer.error(place, cause));
+        };
+        names.iter().for_each(|&name| self.note(name));
+        self.open(Frame::Sub(names.first().copied(), atom), place);
+        Ok(())
+    }
+
+    pub(crate) fn close_mixed(
+        &mut self,
+        frame: Frame,
+        term: AstId,
+        start: Place,
+    ) -> Result<(), ReadError> {
+        match frame {
+            Frame::Sub(name, scope) => {
+                self.expect("]", start)?;
+                self.leaf(Ast::Sub(name, scope, term))
+            }
+            Frame::Template(template, number, None) if template.arity() == 2 => {
+                self.open(Frame::Template(template, number, Some(term)), start);
+                self.expect(",", start)
+            }
+            Frame::Template(template, number, first) => {
+                self.expect(")", start)?;
+                self.leaf(Ast::Template(
+                    template,
+                    number,
+                    [first.unwrap_or(term), term],
+                ))
+            }
+            _ => unreachable!("the core parser closes every other frame"),
+        }
+    }
+
+    /// Checks the statement that starts at `start`, and settles what its `\lambda`s mean. After a
+    /// fault, it moves on to where the next statement seems to start.
+    pub(crate) fn finish_mixed(
+        &mut self,
+        term: Result<AstId, ReadError>,
+        start: Place,
+        may_be_number: bool,
+    ) -> Result<AstId, ReadError> {
+        let term = term.inspect_err(|_| self.skip_term())?;
+        let root = if let Ast::Defined(_, value, _) = self.tree[term] {
+            value
+        } else {
+            term
+        };
+        let name = if let Ast::Name(name, _) = self.tree[root] {
+            self.lexer.text(name)
+        } else {
+            ""
+        };
+        let (dialect, has_numerals) = (&self.lexer.dialect, self.lexer.constants.is_some());
+        let is_number = may_be_number && !name.is_empty();
+        if !(self.mixed.is_named || has_numerals || is_number || dialect.indices || dialect.long) {
+            let hint = if name.len() > 3 {
+                "; if these are bits, pass --from blc"
+            } else {
+                ""
+            };
+            let cause = format!("the term has only numbers and no dot: {INDICES}{hint}");
+            return Err(self.lexer.error(start, cause));
+        }
+        for &id in self.mixed.pasted.iter().filter(|_| !self.mixed.uses_lambda) {
+            if let Ast::Lam(_, body) = self.tree[id] {
+                self.tree[id] = self.tree[body];
+            }
+        }
+        Ok(term)
+    }
+
+    /// Skips to a token in column one that can start a term and is outside the open `let`s. Faults
+    /// in the skipped text follow from the first one, so they are not reported.
+    fn skip_term(&mut self) {
+        let mut lets = self
+            .frames
+            .iter()
+            .filter(|it| matches!(it.0, Frame::Block(_)))
+            .count();
+        loop {
+            let is_lisp = self.lexer.grammar().application == Application::Prefix;
+            match self.lexer.peek(0) {
+                (Some(Token::End | Token::Directive(..)), _) => return,
+                (Some(Token::Key("in")), _) => lets = lets.saturating_sub(1),
+                (Some(Token::Key(")" | "]" | ";")), _) => {}
+                (_, place) if place.in_column_one() && (lets == 0 || is_lisp) => return,
+                (Some(Token::Key("let")), _) => lets += 1,
+                _ => {}
+            }
+            self.lexer.skip(1);
+            self.lexer.forget();
+        }
+    }
+
+    pub(crate) fn index_hint(&self) -> String {
+        let is_dotless = matches!(self.frames.last(), Some((Frame::Lam(Some(_)), ..)));
+        if is_dotless && !self.mixed.is_named {
+            format!("; {INDICES}")
+        } else {
+            String::new()
+        }
+    }
+
+    /// Says why a token is refused, and what to do if it comes from another language.
+    pub(crate) fn mixed_refusal(&mut self, key: &str) -> String {
+        let is_in_let = matches!(self.frames.last(), Some((Frame::Block(_), ..)));
+        let (next, place) = self.lexer.peek(1);
+        let hint = match key {
+            "[" => return BRACKETS.into(),
+            ":" | "::" => return TYPES.into(),
+            "=" if is_in_let => {
+                "; the definition before this one lacks its `;`, or else pass --from haskell"
+            }
+            "=" => {
+                "; a definition `name = term` starts a line, or follows a `;`, and its \
+                 parameters are names, not patterns"
+            }
+            "." if place.starts_line() || next == Some(Token::End) => {
+                "; a sentence of Coq, which ends so, is not read"
+            }
+            "." => {
+                "; an abstraction starts with `\\` or `λ`, and for Haskell's composition, pass \
+                 --from haskell"
+            }
+            "," => {
+                "; tuples are not read, and a call such as `f(a, b)` has no space before its `(`"
+            }
+            "{" => "; for the body of a JavaScript `function`, pass --from javascript",
+            "(" if is_in_let => "; for the `let` of Scheme, pass --from scheme",
+            STEP => return "unexpected step of Elsa, outside an `eval` block".into(),
+            _ => return format!("unexpected `{key}`{}", self.index_hint()),
+        };
+        format!("unexpected `{key}`{hint}")
+    }
+}

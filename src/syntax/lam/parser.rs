@@ -1,0 +1,491 @@
+//! The parser that all languages share. It reads one term or definition into a syntax tree, guided
+//! by the language's [grammar](super::grammar), and keeps its own stack so that it never recurses.
+
+use cranelift_entity::EntityRef;
+use rustc_hash::FxHashSet;
+
+use super::ast::{Ast, AstId, Binder, Tree};
+use super::grammar::{self, Application, Block, Form, Layout, Meaning, Operator, Role, Scoping};
+use super::languages::{Language, mixed};
+use super::lexer::Lexer;
+use super::pattern::Head;
+use super::token::{Place, Symbol, Template, Token};
+use crate::syntax::ReadError;
+use crate::term::{MAX_NODES, TooLarge};
+
+/// A construct that has begun and waits for a term. The first five reach as far right as they can.
+pub(super) enum Frame {
+    Lam(Binder),
+    /// The `\lambda` of `\lambda x.t`. It binds that name only if the term uses the name.
+    Pasted(Symbol),
+    Function(Vec<Symbol>),
+    /// An operator, and its left operand.
+    Infix(&'static Operator, AstId),
+    /// A block whose definitions are all read.
+    Scope(Box<OpenBlock>),
+    Block(Box<OpenBlock>),
+    Definition(Box<Head>),
+    /// Brackets, with the token that closes them.
+    Until(&'static str),
+    Sub(Binder, AstId),
+    /// A template, with its first term once that is read.
+    Template(Template, Symbol, Option<AstId>),
+}
+
+pub(super) struct OpenBlock {
+    syntax: &'static Block,
+    definitions: Vec<AstId>,
+    /// The names that may not be defined again: the parameters, and the definitions so far.
+    names: FxHashSet<Symbol>,
+    /// The term of a `where`, which comes before its definitions.
+    result: Option<AstId>,
+}
+
+impl OpenBlock {
+    fn frame(syntax: &'static Block, parameters: &[Symbol], result: Option<AstId>) -> Frame {
+        Frame::Block(Box::new(Self {
+            syntax,
+            definitions: Vec::new(),
+            names: parameters.iter().copied().collect(),
+            result,
+        }))
+    }
+}
+
+pub(super) struct Parser<'a> {
+    pub(super) lexer: &'a mut Lexer,
+    pub(super) tree: &'a mut Tree,
+    /// Each frame with its start, and the `spine` and `indent` from outside it.
+    pub(super) frames: Vec<(Frame, Place, Option<AstId>, Option<u16>)>,
+    /// The application that has been read so far in the innermost frame.
+    pub(super) spine: Option<AstId>,
+    /// Whether the spine has an argument.
+    is_applied: bool,
+    /// The column of the innermost block. It is `None` in brackets, where layout means nothing.
+    pub(super) indent: Option<u16>,
+    pub(super) mixed: mixed::State,
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn new(lexer: &'a mut Lexer, tree: &'a mut Tree) -> Self {
+        let (indent, frames) = (Some(lexer.source.indent), Vec::new());
+        Self {
+            lexer,
+            tree,
+            frames,
+            spine: None,
+            is_applied: false,
+            indent,
+            mixed: Default::default(),
+        }
+    }
+
+    /// Reads the rest of a statement whose head has been taken.
+    pub(super) fn statement(&mut self, head: Head) -> Result<AstId, ReadError> {
+        let (start, is_closed) = (head.place, !head.form.end.is_empty());
+        self.begin(head)?;
+        let whole = loop {
+            let (token, place) = self.lexer.peek(0);
+            if self.tree.len().max(self.frames.len()) > MAX_NODES {
+                return Err(self.lexer.error(start, TooLarge));
+            } else if (self.spine.is_some() && self.is_offside(place)
+                || !self.extend(token, place)?)
+                && let Some(whole) = self.close()?
+            {
+                break whole;
+            }
+        };
+        let (grammar, (token, place)) = (self.lexer.grammar(), self.lexer.peek(0));
+        let is_separated = match (token, grammar.application) {
+            (Some(Token::End | Token::Directive(..)), _) | (_, Application::Prefix) => true,
+            (Some(Token::Key(key)), _) if key == grammar.separator || key == mixed::STEP => true,
+            _ if grammar.layout == Layout::Every => {
+                place.starts_line() && place.column <= self.lexer.source.indent
+            }
+            _ if grammar.layout != Layout::None => self.is_offside(place),
+            (_, Application::Call) => place.starts_line() || is_closed,
+            // In ML, the keyword of the next declaration ends this one.
+            (Some(Token::Key(key)), _) => {
+                let mut forms = grammar.statements.iter().copied().flatten();
+                forms.any(|form| form.head.split(' ').next() == Some(key))
+            }
+            _ => false,
+        };
+        if is_separated {
+            Ok(whole)
+        } else {
+            Err(self.unexpected(0))
+        }
+    }
+
+    /// Returns true if the layout ends the term before the token at `place`.
+    fn is_offside(&mut self, place: Place) -> bool {
+        let Some(indent) = self.indent.filter(|_| place.starts_line()) else {
+            return false;
+        };
+        match self.lexer.grammar().layout {
+            Layout::None => false,
+            Layout::Every => true,
+            Layout::Offside => place.column <= indent,
+            Layout::Mixed => place.in_column_one() || mixed::is_at_statement(self.lexer),
+        }
+    }
+
+    /// Takes an operand or an operator, or returns false if the next token starts neither.
+    fn extend(&mut self, token: Option<Token>, place: Place) -> Result<bool, ReadError> {
+        let grammar = self.lexer.grammar();
+        if self.spine.is_some() {
+            let mut operators = grammar.operators.iter();
+            if let Some(Token::Key(key)) = token
+                && let Some(operator) = operators.find(|it| it.pattern.starts_with(key))
+                && let Some(names) = self.lexer.take(operator.pattern)
+            {
+                self.infix(operator, names.first().copied(), place);
+                return Ok(true);
+            }
+            match (grammar.application, self.frames.last().map(|it| &it.0)) {
+                (Application::Call, _) if self.lexer.eat("(") => {
+                    self.open(Frame::Until(")"), place);
+                    return Ok(true);
+                }
+                (Application::Call, _)
+                | (Application::Prefix, None | Some(Frame::Scope(_) | Frame::Definition(_))) => {
+                    return Ok(false);
+                }
+                _ => {}
+            }
+        }
+        // An argument needs a closing token.
+        let fits = |form: &&Form| self.spine.is_none() || !form.end.is_empty();
+        if let Some(head) = self.lexer.select(grammar.terms.iter().filter(fits)) {
+            self.begin(head)?;
+        } else if grammar.layout == Layout::Mixed {
+            return self.extend_mixed(token, place);
+        } else if let Some(Token::Name(name)) = token {
+            self.lexer.skip(1);
+            self.leaf(Ast::Name(name, place))?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    pub(super) fn open(&mut self, frame: Frame, place: Place) {
+        let outer = self.indent;
+        match &frame {
+            Frame::Until(_) | Frame::Sub(..) | Frame::Template(..) => self.indent = None,
+            Frame::Definition(it) if !it.form.end.is_empty() => self.indent = None,
+            Frame::Block(block) => {
+                let has_layout =
+                    matches!(self.lexer.grammar().layout, Layout::Offside | Layout::Every);
+                let least = outer.map_or(0, |outer| outer.saturating_add(1));
+                self.indent = (has_layout && !block.syntax.result.starts_with('}'))
+                    .then(|| self.lexer.peek(0).1.column.max(least));
+            }
+            _ => {}
+        }
+        self.frames.push((frame, place, self.spine.take(), outer));
+    }
+
+    pub(super) fn pop(&mut self) -> Option<(Frame, Place)> {
+        let (frame, place, spine, indent) = self.frames.pop()?;
+        (self.spine, self.indent) = (spine, indent);
+        Some((frame, place))
+    }
+
+    /// Opens the frames of a form whose head has been taken.
+    pub(super) fn begin(&mut self, head: Head) -> Result<(), ReadError> {
+        let (form, place) = (head.form, head.place);
+        let is_definition = form.role != Role::Term;
+        let parameters = &head.names[usize::from(is_definition)..];
+        let block = form.block.map(|it| OpenBlock::frame(it, parameters, None));
+        if is_definition {
+            self.open(Frame::Definition(Box::new(head)), place);
+        } else {
+            if !form.end.is_empty() {
+                self.open(Frame::Until(form.end), place);
+            }
+            if !head.names.is_empty() {
+                self.open(Frame::Function(head.names), place);
+            }
+        }
+        if let Some(block) = block {
+            self.open(block, place);
+            self.next_item()?;
+        }
+        Ok(())
+    }
+
+    /// Begins the next definition of the innermost block, or else its result. Returns the term of a
+    /// `where` that has ended.
+    fn next_item(&mut self) -> Result<Option<AstId>, ReadError> {
+        while self.lexer.eat(self.lexer.grammar().separator) {}
+        let place = self.lexer.peek(0).1;
+        let is_aligned = !place.starts_line() || self.indent.is_none_or(|it| it == place.column);
+        let Some((Frame::Block(block), start, ..)) = self.frames.last_mut() else {
+            unreachable!("only a block has items")
+        };
+        let (syntax, start, is_where) = (block.syntax, *start, block.result.is_some());
+        if is_aligned && let Some(head) = self.lexer.select(syntax.definitions) {
+            let name = self.lexer.text(head.names[0]);
+            if syntax.scoping == Scoping::All && !block.names.insert(head.names[0]) {
+                let cause = format!("`{name}` has a value here already; a second one is not read");
+                return Err(self.lexer.error(place, cause));
+            }
+            return self.begin(head).map(|()| None);
+        } else if is_where && is_aligned && self.lexer.name_at(0).is_some() {
+            return Err(self.unexpected(self.lexer.longest_fit()));
+        }
+        if syntax.result != "return" {
+            self.expect(syntax.result, start)?;
+        } else if !(is_aligned && self.lexer.eat("return")) || self.lexer.peek(0).1.starts_line() {
+            let cause = "the body of a function must be definitions, and then `return` and a term";
+            return Err(match self.lexer.longest_fit() {
+                0 | 1 => self.lexer.error(place, cause),
+                fit => self.unexpected(fit),
+            });
+        }
+        let Some((Frame::Block(block), _)) = self.pop() else {
+            unreachable!("the block is still the innermost frame")
+        };
+        let whole = block.result.map(|result| self.scope(&block, result));
+        if whole.is_none() {
+            self.open(Frame::Scope(block), start);
+        }
+        Ok(whole)
+    }
+
+    /// Builds the term of a block.
+    fn scope(&mut self, block: &OpenBlock, body: AstId) -> AstId {
+        let tree = &mut *self.tree;
+        let parts = |tree: &Tree, id: AstId| match tree[id] {
+            Ast::Defined(name, value, _) => (name, value),
+            _ => unreachable!("a block holds definitions"),
+        };
+        let all = || block.definitions.iter().copied();
+        if block.syntax.scoping == Scoping::None {
+            let function = all().rfold(body, |body, id| {
+                tree.add(Ast::Lam(Some(parts(tree, id).0), body))
+            });
+            return all().fold(function, |function, id| {
+                tree.add(Ast::App(function, parts(tree, id).1))
+            });
+        }
+        let whole = all().rfold(body, |body, id| tree.add(Ast::Let(id, body)));
+        // In a `let` of the mixed notation, Haskell would see the later definitions too.
+        let sees_all = block.syntax.scoping == Scoping::All || self.lexer.source.seen.haskell;
+        let later = all().skip(1).filter(|_| sees_all);
+        later.fold(whole, |whole, id| {
+            tree.add(Ast::Declared(parts(tree, id).0, whole))
+        })
+    }
+
+    fn function(&mut self, parameters: &[Symbol], body: AstId, place: Place) -> AstId {
+        parameters.iter().rfold(body, |inner, &name| {
+            let lam = self.tree.add(Ast::Lam(Some(name), inner));
+            if inner != body {
+                self.note_uncurried(lam, place);
+            }
+            lam
+        })
+    }
+
+    fn note_uncurried(&mut self, node: AstId, place: Place) {
+        if self.lexer.source.language == Language::JavaScript {
+            self.tree.uncurried.insert(node, place);
+        }
+    }
+
+    /// Opens an operator. A name in backticks is applied to the left operand first.
+    fn infix(&mut self, operator: &'static Operator, name: Option<Symbol>, place: Place) {
+        while let Some((Frame::Infix(left, _), ..)) = self.frames.last()
+            && left.power[1] > operator.power[0]
+        {
+            self.reduce();
+        }
+        let mut left = self.spine.take().expect("an operator follows a term");
+        if let Some(name) = name {
+            let function = self.tree.add(Ast::Name(name, place));
+            left = self.tree.add(Ast::App(function, left));
+        }
+        self.open(Frame::Infix(operator, left), place);
+    }
+
+    pub(super) fn leaf(&mut self, ast: Ast) -> Result<(), ReadError> {
+        let atom = self.tree.add(ast);
+        self.atom(atom)
+    }
+
+    pub(super) fn apply(&mut self, argument: AstId) -> AstId {
+        self.is_applied = self.spine.is_some();
+        let applied = self
+            .spine
+            .map(|function| self.tree.add(Ast::App(function, argument)));
+        *self.spine.insert(applied.unwrap_or(argument))
+    }
+
+    /// Ends the innermost frame, which needs no closing token.
+    fn reduce(&mut self) {
+        let body = self.spine.expect("the frame has a term");
+        let term = match self.pop().expect("there is a frame") {
+            (Frame::Lam(name), _) => self.tree.add(Ast::Lam(name, body)),
+            (Frame::Pasted(name), _) => {
+                self.mixed.pasted.push(AstId::new(self.tree.len()));
+                self.tree.add(Ast::Lam(Some(name), body))
+            }
+            (Frame::Function(names), place) => self.function(&names, body, place),
+            (Frame::Scope(block), _) => self.scope(&block, body),
+            (Frame::Infix(operator, left), _) => match operator.meaning {
+                Meaning::Apply => self.tree.add(Ast::App(left, body)),
+                Meaning::ReverseApply => self.tree.add(Ast::App(body, left)),
+                // `f . g` is `\x.f (g x)`. Its variable is bound by the last of four new nodes.
+                Meaning::Compose => {
+                    let variable = self.tree.add(Ast::Bound(AstId::new(self.tree.len() + 3)));
+                    let inner = self.tree.add(Ast::App(body, variable));
+                    let outer = self.tree.add(Ast::App(left, inner));
+                    self.tree.add(Ast::Lam(None, outer))
+                }
+            },
+            _ => unreachable!("the frame needs a closing token"),
+        };
+        self.apply(term);
+    }
+
+    /// Ends the innermost term. Returns the whole statement if that was its end.
+    fn close(&mut self) -> Result<Option<AstId>, ReadError> {
+        use Frame::{Function, Infix, Lam, Pasted, Scope};
+        let grammar = self.lexer.grammar();
+        if self.spine.is_none() {
+            return Err(self.unexpected(self.lexer.longest_fit()));
+        } else if let Some((Frame::Until(")"), place, ..)) = self.frames.last()
+            && grammar.application == Application::Prefix
+            && !self.is_applied
+            && self.lexer.is(0, ")")
+        {
+            let cause =
+                "in Scheme, these parentheses are a call with no argument, which is not read";
+            return Err(self.lexer.error(*place, cause));
+        }
+        while let Some((Lam(_) | Pasted(_) | Function(_) | Infix(..) | Scope(_), ..)) =
+            self.frames.last()
+        {
+            self.reduce();
+        }
+        let (mut term, next) = (self.spine.expect("there is a term"), self.lexer.peek(0).1);
+        if let Some((Frame::Definition(head), ..)) = self.frames.last()
+            && let Some(block) = head.form.where_block
+            && !self.is_offside(next)
+            && self.lexer.eat("where")
+        {
+            self.open(OpenBlock::frame(block, &[], Some(term)), next);
+            let Some(whole) = self.next_item()? else {
+                return Ok(None);
+            };
+            term = whole;
+        }
+        // The end of a `where` is also the end of its definition.
+        while let Some((frame, start)) = self.pop() {
+            let Frame::Definition(definition) = frame else {
+                return self.close_brackets(frame, term, start).map(|()| None);
+            };
+            let Head { form, names, .. } = *definition;
+            let Role::Definition(recursion) = form.role else {
+                unreachable!("the frame is that of a definition")
+            };
+            self.expect(form.end, start)?;
+            // In Python, what follows a `;` here would still be in the body of the function.
+            if form.end.is_empty() && form.block.is_some() && self.lexer.is(0, ";") {
+                return Err(self.unexpected(0));
+            }
+            let value = self.function(&names[1..], term, start);
+            term = self.tree.add(Ast::Defined(names[0], value, recursion));
+            if let Some((Frame::Block(block), ..)) = self.frames.last_mut() {
+                block.definitions.push(term);
+                let Some(whole) = self.next_item()? else {
+                    return Ok(None);
+                };
+                term = whole;
+            }
+        }
+        Ok(Some(term))
+    }
+
+    fn close_brackets(&mut self, frame: Frame, term: AstId, start: Place) -> Result<(), ReadError> {
+        let Frame::Until(end) = frame else {
+            return self.close_mixed(frame, term, start);
+        };
+        let grammar = self.lexer.grammar();
+        // After a space, ML and Haskell would read the arguments of a call as a tuple.
+        let is_call = self.lexer.peek(0).0 == Some(Token::Key(","))
+            && (self.spine.is_some() && end == ")")
+            && (grammar.application == Application::Call
+                || grammar.layout == Layout::Mixed && !self.lexer.is_after_space(start));
+        if is_call && self.lexer.eat(",") && !self.lexer.is(0, ")") {
+            let call = self.apply(term);
+            self.note_uncurried(call, start);
+            self.open(frame, start);
+            return Ok(());
+        }
+        self.expect(end, start)?;
+        let next = self.lexer.peek(0).1;
+        if end == "}"
+            && grammar.application == Application::Call
+            && next.starts_line()
+            && self.lexer.is(0, "(")
+        {
+            let cause = "this `(` may call the function before it; end that with `;`";
+            return Err(self.lexer.error(next, cause));
+        }
+        self.atom(term)
+    }
+
+    /// Takes the tokens that close the construct at `start`.
+    pub(super) fn expect(&mut self, end: &'static str, start: Place) -> Result<(), ReadError> {
+        while end == "}"
+            && self.lexer.grammar().application == Application::Call
+            && self.lexer.eat(";")
+        {}
+        if self.lexer.eat(end) || self.lexer.take(end).is_some() {
+            return Ok(());
+        } else if !self.lexer.is_at_end() {
+            let fit = self.lexer.longest_fit();
+            let (error, line) = (self.unexpected(fit), self.lexer.line(start));
+            return Err(error.still_open(end, line));
+        }
+        let opener = match end {
+            ")" | "," => "`(`",
+            "in" => "`let`",
+            _ => "construct",
+        };
+        let cause = format!("this {opener} is never closed by `{end}`");
+        Err(self.lexer.error(start, cause))
+    }
+
+    /// Refuses the token that follows `skip` others, by the name of the construct that it starts.
+    pub(super) fn unexpected(&mut self, skip: usize) -> ReadError {
+        self.lexer.skip(skip);
+        let (grammar, (token, place)) = (self.lexer.grammar(), self.lexer.peek(0));
+        let cause = match token {
+            None => return self.lexer.next().expect_err("a fault was peeked"),
+            Some(Token::End | Token::Directive(..)) => {
+                let cause = format!("expected a term{}", self.index_hint());
+                return self.lexer.error(place, cause);
+            }
+            Some(Token::Key(key)) if grammar.layout == Layout::Mixed => self.mixed_refusal(key),
+            Some(Token::Key(key)) if let Some(construct) = grammar::construct(key) => {
+                format!("{construct} is not read")
+            }
+            Some(Token::Key(key)) if grammar.operators.iter().any(|it| it.pattern == key) => {
+                format!("`{key}` is read only between two terms, and not as a section or a name")
+            }
+            Some(Token::Key(")")) => {
+                "unexpected `)`; a section, `()` and a function with no parameter are not read"
+                    .into()
+            }
+            Some(Token::Key(key)) => format!("{}'s `{key}` is not read here", grammar.name),
+            Some(_) => format!("in {}, a term cannot follow another one here", grammar.name),
+        };
+        self.lexer.skip(1);
+        self.lexer.error(place, cause)
+    }
+}
