@@ -295,7 +295,10 @@ impl Lexer {
             let text = &mut self.source;
             let line = text.kept.back().map_or("", |last| &last.1);
             let from = text.next.byte as usize;
-            let rest = line.get(from..).unwrap_or_default().trim_start();
+            let mut rest = line.get(from..).unwrap_or_default().trim_ascii_start();
+            if !rest.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
+                rest = rest.trim_start();
+            }
             if rest.is_empty() {
                 match self.next_line() {
                     Ok(true) => continue,

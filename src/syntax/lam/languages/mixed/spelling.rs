@@ -165,6 +165,7 @@ impl Notation {
             }
             '\\' | 'λ' => ("λ", one),
             '.' => (".", 1),
+            ')' => (")", 1),
             '(' if rest.starts_with('*') && !self.is_lisp && is_ml_comment(text, symbols) => {
                 return Piece::comment(["(*", "*)"], text);
             }
