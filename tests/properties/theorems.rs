@@ -170,7 +170,7 @@ proptest! {
     #[test]
     fn a_sign_as_a_name_reads_back(sign in r"!|!a|==|<=|=\?|\+|zero\?") {
         let signed = [format!("\0fun {sign} a {sign} -> {sign} a"), format!("\x10f {} x", sign.replace("<=", "<")), format!("\x40fun a -> {sign}")];
-        for text in signed.iter().map(String::as_str).chain(["\0fun a -> lambda y", "\0; Lisp\n(lambda (a->b) (= a->b))"]) {
+        for text in signed.iter().map(String::as_str).chain(["\x40fun a -> lambda y", "\0; Lisp\n(lambda (a->b) (= a->b))"]) {
             prop_assert_eq!(readers_hold(text.as_bytes()), 1, "{}", text);
         }
     }
