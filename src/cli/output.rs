@@ -71,7 +71,10 @@ impl<'a> Output<'a> {
             csv: is_piped.then(|| RowWriter::new(Stdout)).transpose()?,
             lines: String::new(),
             table,
-            conclusion: Conclusion::new(names, &study.machines),
+            conclusion: Conclusion::new(
+                names.into_iter().map(String::from).collect(),
+                &study.machines,
+            ),
             width,
             term: Vec::new(),
             explained: BTreeSet::new(),

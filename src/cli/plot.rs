@@ -1,13 +1,17 @@
 //! `goibench plot`
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
+
+use indexmap::IndexMap;
 
 use super::figure::Figure;
 use super::report::Rows;
 use super::{Exit, about};
 use crate::files::{self, Kind};
-use crate::report::Measure;
-use crate::report::plot::{Format, charts};
+use crate::report::plot::Format;
+use crate::report::plot::charts::{self, View};
+use crate::report::{Dataset, Measure};
 
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
 #[derive(clap::Args)]
@@ -34,8 +38,44 @@ pub(super) struct Args {
     y: Option<String>,
     #[command(flatten)]
     rows: Rows,
+    /// Draw only the machine of exactly this label, in the colour that it has among all chosen
+    /// rows; may be repeated
+    #[arg(long, value_name = "LABEL")]
+    only_machine: Vec<String>,
+    /// Draw only the family of exactly this name
+    #[arg(long, value_name = "NAME")]
+    only_family: Option<String>,
     #[command(flatten)]
     figure: Figure,
+}
+
+impl Args {
+    fn view<'a>(&self, data: &'a Dataset) -> Result<View<'a>, String> {
+        let mut view = View::of(data);
+        if !self.only_machine.is_empty() {
+            let labels: IndexMap<_, _> = data.labels().into_iter().zip(data.machines()).collect();
+            let find = |label: &String| {
+                labels.get(label).copied().ok_or_else(|| {
+                    let known = Vec::from_iter(labels.keys().take(40).cloned()).join("; ");
+                    format!(
+                        "--only-machine {label}: no chosen row has that label; they have: {known}"
+                    )
+                })
+            };
+            let chosen: BTreeSet<_> = self
+                .only_machine
+                .iter()
+                .map(find)
+                .collect::<Result<_, _>>()?;
+            view.machines = chosen.into_iter().collect();
+        }
+        if let Some(name) = &self.only_family {
+            let index = data.families.get_index_of(name);
+            let missing = || format!("--only-family {name}: no chosen row is of that family");
+            view.family = Some(index.ok_or_else(missing)?);
+        }
+        Ok(view)
+    }
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -44,24 +84,27 @@ pub(super) fn run(args: Args) -> Exit {
         args.out.display()
     ))?;
     files::check(&args.out, Kind::Figure).map_err(about(&args.out))?;
-    let along = args
+    let parameter = args
         .x
         .as_deref()
         .filter(|&name| Measure::NAMES.iter().all(|(known, _)| *known != name));
-    let data = args.rows.load(along)?;
+    let along = args.rows.along.as_deref().or(parameter);
+    let data = args.rows.load(along, |_, _| {})?;
+    let view = args.view(&data)?;
+    let has_family = !args.rows.family.is_empty() || view.family.is_some();
     let x = match (&args.x, &args.y) {
-        _ if data.parameter.is_some() => Measure::Param,
+        (Some(x), _) if data.parameter.as_ref() == Some(x) && parameter.is_some() => Measure::Param,
         (Some(x), _) => data.measure(x)?,
-        (None, Some(_)) if !args.rows.family.is_empty() => Measure::Param,
+        (None, Some(_)) if has_family || data.parameter.is_some() => Measure::Param,
         _ => Measure::Steps,
     };
     let measures = [x, data.measure(args.y.as_deref().unwrap_or("space"))?];
     let is_plain = args.x.is_some() || args.y.is_some();
     let chart = match data.base(args.rows.against.as_deref())? {
         Some(base) if !is_plain || args.rows.against.is_some() => {
-            charts::trade_off(&data, measures, base)
+            charts::trade_off(&view, measures, base)
         }
-        _ => charts::plain(&data, measures, None),
+        _ => charts::plain(&view, measures),
     };
     if chart.is_empty() {
         let [x, y] = measures.map(Measure::name);

@@ -11,7 +11,7 @@ use super::{Exit, Failure, Verdict, about, console};
 use crate::explore::Grouping;
 use crate::explore::peak::{Extent, Groups, survey};
 use crate::files::{self, Kind, Output};
-use crate::report::plot::{Format, charts};
+use crate::report::plot::{Format, curves};
 use crate::report::terminal::{costs, holdings};
 use crate::run::{Machine, Options, Status, Unfinished};
 use crate::term::{NodeId, Term};
@@ -185,7 +185,7 @@ impl Profiler<'_> {
                 .write(|out| out.write_all(holdings::space_csv(&curves).as_bytes()))
                 .map(|()| verdict);
         }
-        let chart = Some(charts::profiles(&title, &curves)).filter(|chart| !chart.is_empty());
+        let chart = Some(curves::profiles(&title, &curves)).filter(|chart| !chart.is_empty());
         let chart = chart.ok_or(NO_MACHINE.to_owned())?;
         let out = self.out.as_deref();
         self.figure
@@ -226,7 +226,7 @@ impl Profiler<'_> {
         let verdict = verdicts.max().unwrap_or_default();
         if let Some(format) = plot {
             let chart =
-                Some(charts::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
+                Some(curves::layers(&self.title(), &surveys[0])).filter(|chart| !chart.is_empty());
             let chart = chart.ok_or("no state of the run holds anything".to_owned())?;
             return self
                 .figure

@@ -1,6 +1,7 @@
 //! `goibench report`
 
-use std::collections::BTreeSet;
+use std::cell::LazyCell;
+use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -8,8 +9,11 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::files::{self, Kind};
+use crate::report::data::labels::Labels;
 use crate::report::data::settings;
-use crate::report::tables::{answer, side_by_side, summary, tabular};
+use crate::report::gate::history::History;
+use crate::report::tables::pairs::Pairs;
+use crate::report::tables::{answer, growth, side_by_side, summary, tabular};
 use crate::report::text::table::{Style, Table};
 use crate::report::text::units::Digits;
 use crate::report::{Dataset, Measure, page};
@@ -53,6 +57,8 @@ enum Which {
     Answer,
     /// The mean ratios of each pair of machines
     Summary,
+    /// The terms that each pair of machines is not compared on, by reason
+    LeftOut,
     /// How many runs of each machine finished
     Machines,
     /// Percentiles, for a machine with 500 runs or more
@@ -89,10 +95,6 @@ pub(super) struct Args {
     /// space, param, size and the counters of a rule file
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     measures: Vec<String>,
-    /// Take growth and plots along this parameter: of a machine, such as k, or the second of a
-    /// family
-    #[arg(long, value_name = "PARAMETER")]
-    along: Option<String>,
 }
 
 /// The rows to show.
@@ -113,48 +115,64 @@ pub(super) struct Rows {
     /// Only these machines
     #[arg(long, short, value_name = "LIST", value_delimiter = ',')]
     machines: Vec<String>,
-    /// Draw ratios to this machine [default for a trade-off: kam]
+    /// Draw ratios to the machine of this name or label [default for a trade-off: kam]
     #[arg(long, value_name = "MACHINE")]
     pub(super) against: Option<String>,
+    /// Take growth and plots along this parameter: of a machine, such as k, or the second of a
+    /// family
+    #[arg(long, value_name = "PARAMETER")]
+    pub(super) along: Option<String>,
+}
+
+fn is_family(family: &str, name: &str) -> bool {
+    let part = format!("/{}/", name.trim_end_matches('/'));
+    [family, family.split('#').next().unwrap_or(family)]
+        .iter()
+        .any(|family| format!("/{family}/").contains(&part))
+}
+
+fn is_machine(machine: &str, name: &str) -> bool {
+    ["all", machine, settings::split_machine(machine).0].contains(&name)
 }
 
 impl Rows {
-    /// If any row has a parameter of the name `along`, the families are over that.
-    pub(super) fn load(&self, along: Option<&str>) -> Result<Dataset, Failure> {
-        let mut data = Dataset::default();
+    /// Returns the name of `--against`, if its rows must be loaded beside those of `--machines`.
+    fn extra_machine(&self) -> Option<&String> {
+        let is_new = |name: &&String| self.machines.iter().all(|it| !is_machine(it, name));
+        self.against
+            .as_ref()
+            .filter(is_new)
+            .filter(|_| !self.machines.is_empty())
+    }
+
+    fn chooses(&self, row: &Row, machines: &HashSet<&str>) -> bool {
+        let fits = |it: &glob::Pattern| it.matches(&row.term) || it.as_str() == row.term;
+        let names = ["all", &row.machine, settings::split_machine(&row.machine).0];
+        (self.family.is_empty() || self.family.iter().any(|name| is_family(&row.family, name)))
+            && (self.param.is_empty() || row.param.is_some_and(|it| self.param.contains(&it)))
+            && (self.term.is_empty() || self.term.iter().any(fits))
+            && (machines.is_empty() || names.iter().any(|name| machines.contains(name)))
+    }
+
+    /// Loads the chosen rows, and shows each to `watch` with the number of its file. If any row has
+    /// a parameter of the name `along`, the families are over that.
+    pub(super) fn load(
+        &self,
+        along: Option<&str>,
+        mut watch: impl FnMut(&Row, usize),
+    ) -> Result<Dataset, Failure> {
+        let (mut data, mut labels) = (Dataset::default(), Labels::default());
         let mut seen = [BTreeSet::new(), BTreeSet::new()];
-        let is_family = |family: &str, name: &str| {
-            [family, family.split('#').next().unwrap_or(family)]
-                .iter()
-                .any(|family| {
-                    format!("/{family}/").contains(&format!("/{}/", name.trim_end_matches('/')))
-                })
-        };
-        let is_machine = |machine: &str, name: &str| {
-            ["all", machine, settings::split_machine(machine).0].contains(&name)
-        };
-        for path in &self.files {
+        let machines = self.machines.iter().chain(self.extra_machine());
+        let machines = machines.map(String::as_str).collect();
+        for (file, path) in self.files.iter().enumerate() {
             read(path, |mut row| {
                 seen[0].extend(
                     (!self.family.is_empty() && !row.family.is_empty()).then(|| row.family.clone()),
                 );
                 seen[1].extend((!self.machines.is_empty()).then(|| row.machine.clone()));
-                if (self.family.is_empty()
-                    || self.family.iter().any(|name| is_family(&row.family, name)))
-                    && (self.param.is_empty()
-                        || row.param.is_some_and(|param| self.param.contains(&param)))
-                    && (self.term.is_empty()
-                        || self.term.iter().any(|pattern| {
-                            pattern.matches(&row.term) || pattern.as_str() == row.term
-                        }))
-                    && (self.machines.is_empty()
-                        || self
-                            .machines
-                            .iter()
-                            .chain(&self.against)
-                            .any(|name| is_machine(&row.machine, name)))
-                {
-                    data.label_version(&mut row);
+                labels.assign(&mut row);
+                if self.chooses(&row, &machines) {
                     match along {
                         Some(name) if settings::put_along(&mut row, name) => {
                             data.parameter = Some(name.into())
@@ -162,7 +180,8 @@ impl Rows {
                         Some(_) => row.param = None,
                         None => {}
                     }
-                    data.add(row);
+                    watch(&row, file);
+                    data.add(row, file);
                 }
                 Ok(())
             })?;
@@ -176,7 +195,7 @@ impl Rows {
         type Fits = fn(&str, &str) -> bool;
         let choices = [
             ("family", &self.family, is_family as Fits),
-            ("machine", &self.machines, is_machine),
+            ("machine", &self.machines, is_machine as Fits),
         ];
         for ((kind, names, fits), seen) in choices.into_iter().zip(seen) {
             if let Some(name) = names
@@ -192,6 +211,11 @@ impl Rows {
         }
         if data.is_empty() && !(self.param.is_empty() && self.term.is_empty()) {
             return Err(format!("{files}: no chosen row fits --param and --term").into());
+        }
+        if let Some(name) = self.along.as_ref().filter(|_| data.parameter.is_none()) {
+            return Err(
+                format!("--along {name}: no chosen row has a parameter of that name").into(),
+            );
         }
         data.finish();
         data.check().map_err(|cause| format!("{files}: {cause}"))?;
@@ -224,37 +248,45 @@ pub(super) fn read(
 }
 
 impl Rows {
-    /// The start of a `plot` command for the same rows. The page adds the machines and the family.
-    fn plot_command(&self) -> Vec<String> {
+    /// Returns the start of a `plot` command that loads the same rows, and so has the same colours.
+    fn plot_command(&self, data: &Dataset) -> Vec<String> {
         let file = |path: &PathBuf| match path.to_string_lossy() {
             name if name == "-" => "results.csv".into(),
             name if name.starts_with('-') => format!("./{name}"),
             name => name.into_owned(),
         };
-        let params = self.param.iter().map(|param| format!("--param={param}"));
-        let terms = self.term.iter().map(|pattern| format!("--term={pattern}"));
+        let has_rows = |name: &&String| data.runners.keys().any(|it| is_machine(&it.machine, name));
+        let machines = self
+            .machines
+            .iter()
+            .chain(self.extra_machine().filter(has_rows));
+        let flags = [
+            ("machines", Vec::from_iter(machines.cloned())),
+            ("family", self.family.clone()),
+            ("param", self.param.iter().map(u64::to_string).collect()),
+            (
+                "term",
+                self.term.iter().map(glob::Pattern::to_string).collect(),
+            ),
+            ("along", self.along.iter().cloned().collect()),
+        ];
+        let flags = flags.into_iter().filter(|(_, values)| !values.is_empty());
         ["goibench".into(), "plot".into()]
             .into_iter()
             .chain(self.files.iter().map(file))
-            .chain(params)
-            .chain(terms)
+            .chain(flags.map(|(flag, values)| format!("--{flag}={}", values.join(","))))
             .collect()
     }
 }
 
 fn write_page(
     data: &Dataset,
+    history: &History,
     rows: &Rows,
-    along: Option<&str>,
     folder: &Path,
 ) -> Result<(), Failure> {
-    let source = page::Source {
-        command: rows.plot_command(),
-        families: &rows.family,
-        along,
-    };
-    let page::Report { html, plots } =
-        page::build(data, data.base(rows.against.as_deref())?, &source);
+    let base = data.base(rows.against.as_deref())?;
+    let page::Report { html, plots } = page::build(data, history, base, &rows.plot_command(data));
     let index = folder.join("index.html");
     let earlier = fs::read_to_string(&index).unwrap_or_default();
     let figures = plots
@@ -303,19 +335,27 @@ impl Args {
         } else {
             Digits::Short
         };
+        let base = data.base(self.rows.against.as_deref())?;
+        let pairs = LazyCell::new(|| Pairs::new(data, base));
         let table = |which: &Which| match which {
+            Which::Answer if format == Format::Latex => {
+                answer::table(data, digits).without(&["equal", "undecided", "predicted", "why"])
+            }
             Which::Answer => answer::table(data, digits),
             Which::SideBySide if self.measures.is_empty() => {
                 side_by_side::table(data, &[Measure::Steps, Measure::Space], digits)
             }
             Which::SideBySide => side_by_side::table(data, &measures, digits),
             Which::Summary if format == Format::Latex => {
-                summary::ratios(data, digits).without(&["timed terms"])
+                pairs
+                    .summary(digits)
+                    .without(&["timed terms", "space terms", "predicted"])
             }
-            Which::Summary => summary::ratios(data, digits),
+            Which::Summary => pairs.summary(digits),
+            Which::LeftOut => pairs.left_out(),
             Which::Machines => summary::machines(data),
             Which::Distributions => summary::distributions(data, digits),
-            Which::Growth => summary::growths(data),
+            Which::Growth => growth::table(data, &growth::of_families(data)),
             Which::Runs if format == Format::Latex => summary::narrow_runs(data),
             Which::Runs => summary::runs(data, digits),
             Which::Origins => summary::origins(data),
@@ -350,24 +390,21 @@ pub(super) fn run(args: Args) -> Exit {
             .to_owned()
             .into());
     }
-    let mut data = args.rows.load(args.along.as_deref())?;
-    if let Some(name) = args.along.as_ref().filter(|_| data.parameter.is_none()) {
-        return Err(format!("--along {name}: no chosen row has a parameter of that name").into());
-    }
+    let file = (args.out.as_deref()).filter(|_| of_file.is_some() && format != Format::Html);
+    let folder = (args.out.as_deref())
+        .or((format == Format::Html).then_some("report".as_ref()))
+        .filter(|_| file.is_none());
+    let mut history = History::new(args.rows.files.iter().map(|it| it.display().to_string()));
+    let mut data = args.rows.load(args.rows.along.as_deref(), |row, file| {
+        if folder.is_some() {
+            history.add(row, file);
+        }
+    })?;
     if args.is_choosy() {
         data.sort_machines(&args.rows.machines);
     }
-    let file = args
-        .out
-        .as_deref()
-        .filter(|_| of_file.is_some() && format != Format::Html);
-    if let Some(folder) = args
-        .out
-        .as_deref()
-        .or((format == Format::Html).then_some("report".as_ref()))
-        .filter(|_| file.is_none())
-    {
-        write_page(&data, &args.rows, args.along.as_deref(), folder)?;
+    if let Some(folder) = folder {
+        write_page(&data, &history, &args.rows, folder)?;
     }
     let mut tables = match format {
         Format::Html => return Ok(Verdict::Passed),

@@ -223,6 +223,14 @@ impl Source {
         Ok(())
     }
 
+    /// Returns the comment that it starts with, if it is a file.
+    pub(super) fn opening_comment(&self) -> String {
+        match &self.origin {
+            Origin::File(path) => super::comment::of_file(path),
+            _ => String::new(),
+        }
+    }
+
     /// Whether it is a file whose text has the last part of a path.
     pub(crate) fn mentions(&self, path: &Path) -> bool {
         let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else {

@@ -1,6 +1,7 @@
 //! Finds the files of a corpus, and names their terms.
 
 pub(crate) mod bundled;
+mod comment;
 mod files;
 mod terms;
 
@@ -8,7 +9,9 @@ pub(crate) use files::{Format, Source, find};
 pub(crate) use terms::NO_TERM;
 pub use terms::Terms;
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::Feed;
@@ -25,6 +28,8 @@ pub(crate) struct Specimen {
     pub(crate) name: String,
     /// Its family, and its parameter's value.
     pub(crate) family: Option<(String, u64)>,
+    /// The comment that opens its file, if it is a member of a family.
+    pub(crate) comment: Option<Arc<str>>,
     pub(crate) entry: Result<Entry, ReadError>,
 }
 
@@ -63,6 +68,7 @@ struct OpenFile {
     /// The free names already mentioned, and in how many warnings.
     free: BTreeSet<String>,
     warnings: usize,
+    comment: OnceCell<Arc<str>>,
 }
 
 impl<W: FnMut(String)> Corpus<W> {
@@ -171,6 +177,10 @@ impl OpenFile {
             file: self.number,
             is_found: self.source.is_found,
             name,
+            comment: family.as_ref().map(|_| {
+                let read = || self.source.opening_comment().into();
+                self.comment.get_or_init(read).clone()
+            }),
             family,
             entry,
         }
@@ -192,6 +202,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                     is_empty: true,
                     free: BTreeSet::new(),
                     warnings: 0,
+                    comment: OnceCell::new(),
                 });
                 continue;
             };

@@ -73,6 +73,7 @@ impl Terms {
                 is_found: false,
                 name,
                 family,
+                comment: None,
                 entry: Ok(Entry::bare(term, position)),
             });
         Self {

@@ -44,6 +44,15 @@ impl Answer {
         matches!(self, Self::Normal(_) | Self::LargeNormal(_))
     }
 
+    /// Returns the name of a result that is a number or a free variable with no arguments.
+    pub(crate) fn atom(&self) -> Option<String> {
+        match self {
+            Self::Free { name, arguments: 0 } => Some(name.clone()),
+            Self::Value(number) => Some(number.to_string()),
+            _ => None,
+        }
+    }
+
     /// The size of a normal form that can be built as a term.
     pub(crate) fn buildable_size(&self) -> Option<usize> {
         match self {

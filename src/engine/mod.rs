@@ -185,6 +185,11 @@ pub(crate) trait Run {
     /// The term built so far, in preorder. Only a machine that builds one gives any node.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
 
+    /// Hashes the normal form without unfolding it, if the machine shares its subterms.
+    fn shared_digest(&self) -> Option<u64> {
+        None
+    }
+
     /// The term that the final state of a weak environment machine stands for, if it has at most
     /// the given number of nodes.
     fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {

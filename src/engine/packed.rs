@@ -53,6 +53,11 @@ pub(crate) trait Packed: 'static {
     /// See [`super::Run::approximant`].
     fn approximant(_state: &Memory, _out: &mut dyn FnMut(Shape)) {}
 
+    /// See [`super::Run::shared_digest`].
+    fn shared_digest(_state: &Memory) -> Option<u64> {
+        None
+    }
+
     /// See [`super::Run::drain`].
     fn drain(_state: &mut Memory, _out: &mut dyn FnMut(Shape)) {}
 }

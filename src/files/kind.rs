@@ -198,9 +198,10 @@ fn is_page(text: &str) -> bool {
 }
 
 /// The first columns of each table of a report, other than the side-by-side table.
-const TABLE_OPENINGS: [&[&str]; 7] = [
+const TABLE_OPENINGS: [&[&str]; 8] = [
     &["folder", "measure", "best"],
     &["work", "machine", "against"],
+    &["machine", "against", "measure", "why"],
     &["machine", "times", "finished"],
     &["machine", "measure", "runs"],
     &["family", "machine", "steps", "peak cells"],

@@ -16,6 +16,7 @@ use crate::results::shard::{Label, Shard};
 use crate::results::{Judgment, Row};
 use crate::run::Machine;
 use crate::syntax::Entry;
+use crate::syntax::program::Program;
 
 /// A larger term gets no text in its rows.
 const MAX_TEXT_NODES: usize = 100_000;
@@ -119,6 +120,14 @@ impl Worker {
         !self.study.is_brief || self.study.csv.is_some()
     }
 
+    /// Whether the `output` cell is needed. The summary under the table compares machines by it.
+    fn needs_output(&self) -> bool {
+        let is_compared = self.study.has_table
+            && self.study.task != Task::Predict
+            && self.study.machines.len() > 1;
+        self.is_stored() || is_compared
+    }
+
     pub(super) fn blank(&self, job: &Job) -> Row {
         let (machine, specimen) = (self.machine(job), job.specimen());
         let row = Row::of(specimen, machine, machine.depth(&self.study.options));
@@ -138,6 +147,7 @@ impl Worker {
                 .label
                 .map(|label| label.to_string())
                 .unwrap_or_default(),
+            comment: specimen.comment.as_deref().unwrap_or_default().into(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
@@ -169,7 +179,7 @@ impl Worker {
             let Row {
                 family,
                 hash,
-                output,
+                comment,
                 computer,
                 release,
                 flags,
@@ -177,7 +187,7 @@ impl Worker {
                 text,
                 ..
             } = &mut measured.row;
-            [family, hash, output, computer, release, flags, rules, text]
+            [family, hash, comment, computer, release, flags, rules, text]
                 .into_iter()
                 .for_each(|cell| *cell = String::new());
         }
@@ -219,37 +229,35 @@ impl Worker {
         if is_abandoned && !could_fail(entry, machines) {
             return row.into();
         }
-        let &Task::Measure { runs } = task else {
-            let mut measured = predicted(row, &entry.term, machine, options);
-            let hash = measured
-                .normal_form_hash(&entry.term)
-                .filter(|_| entry.program.is_none());
-            measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
-            return measured;
-        };
-        let runs = if is_abandoned { Some(1) } else { runs };
-        let is_read = machines.len() > 1 || entry.expected.is_some() || self.is_stored();
-        let mut measured = measure(row, &entry.term, machine, options, runs, is_read);
-        let hash = match &entry.program {
-            Some(program) if program.expected.is_some() || self.is_stored() => {
-                let output = job.case.output.get_or_init(|| Output::of(program, options));
-                if job.place + 1 == machines.len() {
-                    measured
-                        .faults
-                        .extend(output.fault.clone().map(|cause| job.case.mismatch(cause)));
+        let term = &entry.term;
+        let mut measured = match *task {
+            Task::Measure { runs } => {
+                let runs = if is_abandoned { Some(1) } else { runs };
+                let is_read = machines.len() > 1 || entry.expected.is_some() || self.is_stored();
+                let mut measured = measure(row, term, machine, options, runs, is_read);
+                if self.study.has_table || self.is_stored() {
+                    measured.fill_prediction(term, machine, options);
                 }
-                measured.row.check = output.fault.as_ref().map(|_| Judgment::Failed);
-                output.hash
+                measured
             }
-            _ if self.is_stored() => measured.normal_form_hash(&entry.term),
-            _ => None,
+            _ => predicted(row, term, machine, options),
         };
-        measured.row.output = hash
-            .filter(|_| self.is_stored())
-            .map(Row::hash_cell)
-            .unwrap_or_default();
-        if self.study.has_table || self.is_stored() {
-            measured.foresee(&entry.term, machine, options);
+        let output = |program| job.case.output.get_or_init(|| Output::of(program, options));
+        let is_checked = |program: &&Program| program.expected.is_some() && *task != Task::Predict;
+        if let Some(program) = entry.program.as_deref().filter(is_checked) {
+            let fault = &output(program).fault;
+            if job.place + 1 == machines.len() {
+                let mismatch = fault.clone().map(|cause| job.case.mismatch(cause));
+                measured.faults.extend(mismatch);
+            }
+            measured.row.check = fault.as_ref().map(|_| Judgment::Failed);
+        }
+        if self.needs_output() {
+            let hash = match &entry.program {
+                Some(program) => output(program).hash,
+                None => measured.normal_form_hash(term),
+            };
+            measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
         }
         measured
     }

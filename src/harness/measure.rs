@@ -33,6 +33,10 @@ pub(crate) struct Measured {
     /// Why the term is unsupported, if it is.
     pub(crate) reason: Option<&'static str>,
     pub(crate) normal: Option<Normal>,
+    /// The hash of a normal form that is too large to unfold.
+    pub(super) shared_digest: Option<u64>,
+    /// The abstraction at which weak evaluation is predicted to stop.
+    pub(super) predicted_abstraction: Option<NodeId>,
     /// What is wrong with the term or its results. Any row of the term may say.
     pub(crate) faults: Vec<StudyError>,
     /// The places among the machines of the term's rows that have failed their check. Any row of
@@ -50,6 +54,8 @@ impl From<Row> for Measured {
             row,
             reason: None,
             normal: None,
+            shared_digest: None,
+            predicted_abstraction: None,
             faults: Vec::new(),
             blamed: Vec::new(),
             is_kept: false,
@@ -72,6 +78,15 @@ fn rules(counts: impl IntoIterator<Item = (&'static str, impl std::fmt::Display)
         _ = write!(text, "{count}");
     });
     text
+}
+
+/// Returns the `counts` cell. `totals` lacks the counters that are at 0.
+fn counters(machine: Machine, totals: &[(&'static str, i64)]) -> String {
+    let Some(file) = machine.rules().filter(|file| !file.counters.is_empty()) else {
+        return String::new();
+    };
+    let total = |name| totals.iter().find(|it| it.0 == name).map_or(0, |it| it.1);
+    rules(file.counters.iter().map(|&name| (name, total(name))))
 }
 
 fn nanoseconds(time: Duration) -> u64 {
@@ -101,6 +116,11 @@ pub(crate) fn measure(
     let normal = is_read
         .then(|| Normal::of_run(&loaded, &first, options))
         .flatten();
+    let is_large = |answer: &Answer| answer.is_normal() && answer.buildable_size().is_none();
+    let shared_digest = (is_read && first.answer.as_ref().is_some_and(is_large))
+        .then(|| loaded.room_while_reading(&first, options))
+        .flatten()
+        .and_then(|_| loaded.run.shared_digest());
     let time = Some(nanoseconds(first.time));
     let warmth = Some(Warmth::Cold);
     let compile_ns = Some(nanoseconds(first.compile_time));
@@ -134,11 +154,7 @@ pub(crate) fn measure(
         peak_space: Some(first.peak_space),
         peak_bytes: Some(first.peak_bytes),
         rules: rules(first.rules),
-        counts: if first.counts.is_empty() {
-            String::new()
-        } else {
-            rules(first.counts)
-        },
+        counts: counters(machine, &first.counts),
         ..row
     };
     let row = Row {
@@ -152,6 +168,7 @@ pub(crate) fn measure(
     });
     Measured {
         normal,
+        shared_digest,
         faults: stuck.into_iter().collect(),
         ..row.into()
     }
@@ -245,7 +262,7 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
         .iter()
         .map(|(rule, count)| Some((*rule, count.exact()?)))
         .collect();
-    Row {
+    let row = Row {
         status: Status::Ok,
         result: it.answer,
         steps: it.steps.exact().cloned(),
@@ -265,19 +282,31 @@ pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Optio
         peak_cells: it.peak_cells,
         peak_space: it.peak_space,
         ..row
+    };
+    Measured {
+        predicted_abstraction: it.abstraction,
+        ..row.into()
     }
-    .into()
 }
 
 impl Measured {
-    /// The hash of the term's normal form, if the run shows it. A weak machine's does if it ends at
-    /// a closed one.
+    /// Returns the hash of the term's normal form, if the run or its prediction shows it. Weak
+    /// evaluation shows it if it stops at an abstraction that is closed and normal.
     pub(super) fn normal_form_hash(&self, term: &Term) -> Option<u64> {
-        let Some(Answer::Lambda(node)) = self.row.result else {
-            return Some(self.normal.as_ref()?.digest);
+        let node = match (&self.row.result, self.predicted_abstraction) {
+            (&Some(Answer::Lambda(node)), _) => NodeId(node),
+            (_, Some(node)) => node,
+            _ => {
+                return self
+                    .normal
+                    .as_ref()
+                    .map(|it| it.digest)
+                    .or(self.shared_digest);
+            }
         };
-        let node =
-            Some(NodeId(node)).filter(|node| self.row.depth == 0 && node.index() < term.size())?;
+        if self.row.depth > 0 || node.index() >= term.size() {
+            return None;
+        }
         let is_bound = |id| !matches!(term[id].kind, Kind::Free(_));
         (term.is_normal_by_itself(node) && term.subterm(node).all(is_bound))
             .then(|| term.digest(node))
@@ -297,7 +326,7 @@ impl Measured {
 
     /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so
     /// that the cells are the same on every computer.
-    pub(crate) fn foresee(&mut self, term: &Term, machine: Machine, options: &Options) {
+    pub(crate) fn fill_prediction(&mut self, term: &Term, machine: Machine, options: &Options) {
         let row = &mut self.row;
         if row.depth > 0 || !row.status.is_limit() {
             return;
@@ -321,6 +350,7 @@ impl Measured {
             row.predicted_steps_log10 = Some(forecast.steps.log10()).filter(|log| log.is_finite());
             row.predicted_peak_cells = forecast.peak_cells;
             row.predicted_peak_space = forecast.peak_space;
+            self.predicted_abstraction = forecast.abstraction;
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Shows results. Nothing here runs a machine.
 
+pub(crate) mod comparison;
 pub(crate) mod data;
 pub(crate) mod gate;
 pub(crate) mod page;

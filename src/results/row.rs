@@ -47,6 +47,8 @@ pub struct Row {
     pub label: String,
     /// For a rule file, a hash of its rules that ignores comments and layout.
     pub rules_hash: String,
+    /// Whether the machine is strong, which means that it computes the whole normal form.
+    pub strong: Option<bool>,
     /// The depth at which it ran.
     pub depth: u32,
     /// How the figures were obtained.
@@ -58,7 +60,8 @@ pub struct Row {
     /// Whether that has failed a check.
     pub check: Option<Judgment>,
     /// A hash of a program's output, or else of the normal form: a strong machine's, or a weak
-    /// one's result that is closed and normal.
+    /// one's result that is closed and normal. In a row that a limit cut, it is that of the whole
+    /// run, where that is known.
     pub output: String,
     /// Its transitions.
     pub steps: Option<Count>,
@@ -70,7 +73,7 @@ pub struct Row {
     pub peak_bytes: Option<u64>,
     /// The transitions by rule, as in `dot1=3 var=2`.
     pub rules: String,
-    /// A rule file's counters, written in the same way.
+    /// A rule file's counters, written in the same way, but also those at 0.
     pub counts: String,
     /// The number of timed runs.
     pub runs: Option<u64>,
@@ -99,6 +102,8 @@ pub struct Row {
     pub beta: Option<Count>,
     /// The term in the named syntax, if that was asked for.
     pub text: String,
+    /// For a member of a family, the comment that opens its file.
+    pub comment: String,
     /// The term's place in the input, from 1.
     pub position: Option<u64>,
     /// The shard that the row is part of.
@@ -149,6 +154,8 @@ macro_rules! columns {
             predicted_peak_space,
             text,
             check,
+            strong,
+            comment,
             position,
             shard,
             computer,
@@ -195,6 +202,7 @@ impl Row {
                 .rules()
                 .map(|rules| Self::hash_cell(rules.hash))
                 .unwrap_or_default(),
+            strong: Some(machine.is_strong()),
             depth,
             status: Status::Error,
             position: Some(specimen.position),
@@ -233,14 +241,6 @@ impl Row {
         self.steps_log10.filter(|_| self.steps.is_none())
     }
 
-    /// The β-steps of a run that has finished at depth 0.
-    pub(crate) fn final_betas(&self) -> Option<u64> {
-        self.beta
-            .as_ref()
-            .filter(|_| self.depth == 0 && self.status == Status::Ok && !self.has_failed())?
-            .to_u64()
-    }
-
     /// The steps of the whole of a cut run, if their logarithm is so small that it tells them
     /// exactly.
     pub(crate) fn predicted_steps(&self) -> Option<Count> {
@@ -249,7 +249,13 @@ impl Row {
             .filter(|steps| (steps.log10() - log).abs() < 1e-14)
     }
 
-    /// The counters that are not 0.
+    /// Returns true if `counts` names all the machine's counters. The releases from before the
+    /// column `strong` left out those at 0.
+    pub(crate) fn lists_all_counters(&self) -> bool {
+        self.strong.is_some()
+    }
+
+    /// The counters that the row names, with their totals.
     pub(crate) fn counters(&self) -> impl Iterator<Item = (&str, i64)> {
         let counters = self
             .counts

@@ -69,8 +69,8 @@ fn the_answer_counts_predictions_and_says_what_is_left_out() {
         "best",
         "other",
         "terms",
-        "won",
-        "lost",
+        "other takes more",
+        "other takes less",
         "predicted",
         "left out",
     ];
@@ -107,6 +107,7 @@ fn each_table_can_be_csv() {
         "side-by-side",
         "answer",
         "summary",
+        "left-out",
         "machines",
         "growth",
         "runs",
@@ -133,14 +134,16 @@ fn a_table_that_latex_would_shrink_too_far_is_refused() {
 }
 
 #[test]
-fn results_of_each_format_give_a_report() {
+fn results_of_each_format_give_a_report_and_are_baselines() {
     let desk = Desk::new();
     for format in 1..=4 {
         let path = format!("{}/tests/formats/{format}.csv", env!("CARGO_MANIFEST_DIR"));
         Ran::from(desk.command("report", &[&path]).output().unwrap()).exits(0);
         assert!(
             desk.read("report/index.html")
-                .contains("<div data-best=\"0\"")
+                .contains("<div data-contender=\"0\"")
         );
+        let ran = desk.command("compare --exact", &[&path, &path]).output();
+        Ran::from(ran.unwrap()).exits(0).prints("No regression");
     }
 }

@@ -318,10 +318,8 @@ fn runs_that_were_cut_are_compared_only_on_the_same_term() {
         r"(\x.(\y.y) x x x) (\x.(\y.y) x x x)",
         r"(\x.x x x x) (\x.x x x x)",
     );
-    let ran = edit(slow, quick, "-m kam --max-steps 1000", "")
-        .exits(0)
-        .prints("the term changed");
-    assert!(!ran.out.contains("peak"), "{}", ran.out);
+    edit(slow, quick, "-m kam --max-steps 1000", "")
+        .refuses("both runs were cut and the term has changed");
     let desk = Desk::new();
     desk.write("t.lam", slow)
         .run("t.lam -m kam --runs 1 --max-steps 1000 --csv old.csv")

@@ -83,7 +83,8 @@ fn a_worse_status_and_a_new_error_are_regressions() {
         "error",
     ];
     for pair in statuses.windows(2) {
-        let [better, worse] = [pair[0], pair[1]].map(|status| format!("t,kam,{status},5"));
+        let [better, worse] =
+            [pair[0], pair[1]].map(|status| format!("t,kam,{status},5\nu,kam,ok,5"));
         of_cells(&better, &worse, "").exits(1);
         of_cells(&worse, &better, "").exits(0);
     }
@@ -149,4 +150,78 @@ fn exact_fails_on_any_change_of_a_count() {
         desk.run("compare old.csv new.csv").exits(0);
         desk.run("compare old.csv new.csv --exact").exits(1);
     }
+}
+
+#[test]
+fn a_counter_that_leaves_zero_is_a_regression_and_a_new_one_is_not() {
+    let desk = Desk::new();
+    desk.write("t.lam", r"(\x.x) (\y.y)");
+    let counting = |amount| crate::comparisons::counting_kam(&desk, amount);
+    let versions = [desk.run("rules kam").ok(), counting(0), counting(3_000_000)];
+    for (rules, file) in versions.iter().zip(["none", "zero", "many"]) {
+        desk.write("m.rules", rules);
+        desk.run(&format!("t.lam -m m.rules --runs 1 --csv {file}.csv"))
+            .ok();
+    }
+    desk.run("compare zero.csv many.csv")
+        .exits(1)
+        .prints("3000000");
+    desk.run("compare none.csv many.csv")
+        .exits(0)
+        .prints("no such counter");
+    // An earlier release left out the counters at 0.
+    let old = desk
+        .read("zero.csv")
+        .replace("copied=0", "")
+        .replace(",strong,", ",other,");
+    desk.write("old.csv", old)
+        .run("compare old.csv many.csv")
+        .exits(1);
+    desk.run("compare old.csv zero.csv --exact").exits(0);
+}
+
+#[test]
+fn a_normal_form_that_is_too_large_to_unfold_still_has_an_output() {
+    let tree = |text| (text, "-m rknl");
+    let old = r"#24 (\u l n.n u u) (\l n.n)";
+    compared(tree(old), tree(r"#24 (\u l n.n u u) (\l n.l)"), "")
+        .exits(1)
+        .prints("output");
+    // The same normal form, with other names and with halves that are not shared.
+    let half = r"(#23 (\v a b.b v v) (\a b.b))";
+    let apart = format!(r"\l n.n {half} {half}");
+    let flags = "--steps-tolerance 900% --space-tolerance 900%";
+    let ran = compared(tree(old), tree(&apart), flags).exits(0);
+    assert!(!ran.out.contains("output"), "{}", ran.out);
+}
+
+#[test]
+fn outputs_that_could_not_be_compared_after_an_edit_are_counted() {
+    compared((r"\a.I a", "-m kam"), (r"\a.I I", "-m kam"), "")
+        .exits(0)
+        .prints("The outputs of 1 row were not compared");
+}
+
+#[test]
+fn a_gate_that_compares_no_row_does_not_pass() {
+    let desk = Desk::new();
+    desk.write("t.lam", r"(\x.x x x) (\x.x x x)");
+    for (machine, file) in [("kam", "old.csv"), ("cek", "new.csv")] {
+        desk.write("m.rules", desk.run(&format!("rules {machine}")).ok());
+        desk.run(&format!(
+            "t.lam -m m.rules --runs 1 --max-steps 100 --csv {file}"
+        ))
+        .ok();
+    }
+    desk.run("compare old.csv new.csv").refuses(
+        "no row can be compared: in 1 row, both runs were cut and the rule file has changed",
+    );
+    of_cells("t,kam,timeout,5", "t,kam,timeout,6", "").refuses("not both by the step limit");
+    of_cells("t,kam,step-limit,5", "t,kam,step-limit,6", "").refuses("different step limits");
+    compared(
+        ("#9 I I", "-m kam"),
+        ("I I\n#20 I I", "-m kam"),
+        "--allow-missing",
+    )
+    .refuses("no row in common");
 }

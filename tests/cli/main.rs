@@ -3,6 +3,7 @@
 mod answer;
 mod code;
 mod compare;
+mod comparisons;
 mod constants;
 mod costs;
 mod faults;

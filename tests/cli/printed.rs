@@ -146,11 +146,11 @@ fn a_strong_rule_file_is_compared_as_its_built_in_twin_is() {
         let table = desk.run(&format!("c.lam -m kam,{machine} --runs 1")).ok();
         let line = table
             .lines()
-            .rfind(|line| line.trim_start().starts_with(machine))
+            .rfind(|line| line.split_whitespace().nth(1) == Some(machine))
             .unwrap()
             .to_owned();
         line.split_whitespace()
-            .skip(1)
+            .skip(2)
             .take(5)
             .map(String::from)
             .collect::<Vec<_>>()
@@ -181,7 +181,7 @@ fn space_that_is_not_counted_has_no_ratio() {
         .unwrap();
     assert_eq!(
         line.split_whitespace().collect::<Vec<_>>()[5..7],
-        ["1.00x", "-"],
+        ["1.00", "-"],
         "{table}"
     );
     let summary = rows(&desk.run("report r.csv --table summary --format csv").ok()).remove(0);

@@ -18,7 +18,7 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
     desk.run("report r.csv --format markdown")
         .exits(0)
         .prints("| weak | kam | iam | 8 |")
-        .prints("| same β-steps | exam | kam | 8 |");
+        .prints("| same output | exam | kam | 8 |");
     desk.write("u.lam", r"\x.#2 #2 x")
         .run("u.lam --runs 1 --csv u.csv")
         .ok();
@@ -28,7 +28,7 @@ fn a_report_has_its_page_and_tells_bounds_and_predictions_from_measurements() {
         .prints("| weak | kam | iam | 1 |")
         .out;
     assert!(
-        summary.contains("x†\\*") && !summary.contains("same β-steps |"),
+        summary.contains("†\\* |") && !summary.contains("same output |"),
         "{summary}"
     );
     assert!(!page.contains("http"));
@@ -171,7 +171,7 @@ fn two_runs_are_plotted_side_by_side() {
     desk.run("report a.csv a.csv --out two").exits(0);
     assert!(
         !desk.path("one/change-time.svg").exists()
-            && desk.read("two/change-time.svg").contains("on exam: ")
+            && desk.read("two/change-time.svg").contains("on exam: time ")
     );
 }
 

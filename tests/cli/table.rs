@@ -52,7 +52,11 @@ fn no_line_is_wider_than_the_window_and_the_summary_stays_short() {
                 table.lines().all(|line| line.width() <= columns),
                 "{columns} {words}:\n{table}"
             );
-            assert!(summary(&table).len() <= 25, "{columns} {words}:\n{table}");
+            let tables = summary(&table)
+                .into_iter()
+                .skip_while(|it| !it.starts_with("folder "));
+            let lines = tables.take_while(|it| !it.starts_with("To make the plots"));
+            assert!(lines.count() <= 26, "{columns} {words}:\n{table}");
         }
     }
 }
@@ -76,6 +80,11 @@ fn machines_are_stacked_and_names_shortened_only_as_far_as_needed() {
         narrow.contains("\na-name-that") && narrow.contains("window.lam ") && narrow.contains('…')
     );
     assert!(whole.contains(LONG) && !whole.contains('…'));
+    let space = &column(&desk.run("predict c --csv -").ok(), "peak_space")[0];
+    assert!(
+        whole.contains(&format!(" ~{space} ")) && whole.contains("~ marks the predicted space"),
+        "{whole}"
+    );
     let remark = whole
         .lines()
         .find(|line| line.contains("predicted"))
@@ -139,9 +148,16 @@ fn the_summary_has_each_folder_against_the_kam_and_the_next_command() {
     );
     assert_eq!(
         line(&lines, &["short"]),
-        ["short", "iam", "2", "0", "2", "1.63x", "1.00x", "-"]
+        ["short", "iam", "2", "0", "2", "1.63", "1.00", "-"]
     );
-    assert_eq!(line(&lines, &["exam", "2"])[4], "1.49x");
+    assert_eq!(line(&lines, &["exam", "2"])[4], "1.49");
+    for sentence in [
+        "kam takes the fewest steps, but not in every folder.",
+        "  kam takes fewer steps than iam on 2 of 2 terms. Left out: 1 cut by a limit.",
+        "There is no winner in time.",
+    ] {
+        assert!(lines.contains(&sentence), "{table}");
+    }
     assert_eq!(
         shlex::split(lines.last().unwrap()).unwrap(),
         ["goibench", "report", "it's $r.csv", "--out", "report"]

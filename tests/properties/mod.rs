@@ -2,6 +2,8 @@
 
 pub mod agreement;
 #[cfg(test)]
+mod comparisons;
+#[cfg(test)]
 mod duties;
 #[cfg(test)]
 mod engine;

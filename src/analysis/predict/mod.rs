@@ -11,7 +11,7 @@ use crate::engine::{Answer, Budget, Count, Limit, Rule};
 use crate::machine::environment::kam::KamRule;
 use crate::machine::strong::exam::ExamRule;
 use crate::machine::token::{iam::IamRule, jam::JamRule};
-use crate::term::Term;
+use crate::term::{NodeId, Term};
 use need::evaluate;
 use number::{Int, Rough, Sum};
 use span::{Exam, Iam, Jam, Kam};
@@ -76,6 +76,9 @@ pub struct Forecast {
     pub peak_cells: Option<Count>,
     /// The most bits in one.
     pub peak_space: Option<Count>,
+    /// The abstraction at which weak evaluation stops, if it stops at one. A strong machine passes
+    /// through it.
+    pub(crate) abstraction: Option<NodeId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,6 +93,13 @@ impl Model {
     /// Whether its forecast has the peaks.
     pub(crate) fn has_peaks(self) -> bool {
         matches!(self, Self::Iam | Self::Jam)
+    }
+}
+
+fn abstraction(answer: Option<&Answer>) -> Option<NodeId> {
+    match answer {
+        Some(&Answer::Lambda(node)) => Some(NodeId(node)),
+        _ => None,
     }
 }
 
@@ -111,6 +121,7 @@ fn forecast<R: Rule, N: Sum>(
         .map(|[cells, space]| (cells.count(), space.count()))
         .unzip();
     Forecast {
+        abstraction: abstraction(answer.as_ref()),
         answer,
         steps,
         rules: rules.filter(|(_, count)| count.log10() >= 0.0).collect(),
@@ -184,18 +195,18 @@ fn by<N: Sum>(
                     sea_lam,
                     sea_var,
                 },
-                _,
+                weak_answer,
             ) = evaluate(term, max_steps, budget)?;
             // Each head but the first is the argument of one application.
             let nodes = sea_lam.clone().plus(&sea_var).plus(&sea_var).estimate();
             let answer = nodes
                 .exact()
                 .map(|nodes| Answer::normal(Count(&nodes.0 - 1u8)));
-            forecast::<ExamRule, N>(
-                answer,
-                &[&kam.sea, &kam.beta, &kam.sub, &sea_lam, &sea_var],
-                None,
-            )
+            let counts = [&kam.sea, &kam.beta, &kam.sub, &sea_lam, &sea_var];
+            Forecast {
+                abstraction: abstraction(weak_answer.as_ref()),
+                ..forecast::<ExamRule, N>(answer, &counts, None)
+            }
         }
     })
 }

@@ -144,9 +144,9 @@ impl<S: Span> Heap<S> {
     }
 }
 
-/// The span of the whole run, and a weak machine's result. `max_steps` bounds the applications,
-/// abstractions and variables that this run goes through, which are no more than the machine's
-/// steps.
+/// Returns the span of the whole run, and the result of weak evaluation. After a strong run, that
+/// result is right only if it is an abstraction. `max_steps` bounds the applications, abstractions
+/// and variables that this run goes through, which are no more than the machine's steps.
 pub(super) fn evaluate<S: Span>(
     term: &Term,
     max_steps: u64,
@@ -171,6 +171,7 @@ pub(super) fn evaluate<S: Span>(
     };
     let (mut state, mut list) = (State::Code(NodeId::ROOT), NIL);
     let mut head = NodeId::ROOT;
+    let mut outermost = None;
     let mut arguments = 0;
     let mut steps = 0;
     let mut turns = 0u8;
@@ -268,7 +269,10 @@ pub(super) fn evaluate<S: Span>(
                         value
                     }
                 }
-                (State::Abstraction(node), _) if S::IS_STRONG => {
+                (State::Abstraction(node), frame) if S::IS_STRONG => {
+                    if frame.is_none() {
+                        outermost = Some(node);
+                    }
                     let Cell {
                         state: known,
                         next: environment,
@@ -295,7 +299,10 @@ pub(super) fn evaluate<S: Span>(
                 (State::Abstraction(node), None) => {
                     return Ok((take(stack.span()), Answer::weak(term, node, 0)));
                 }
-                (_, None) => return Ok((take(stack.span()), Answer::weak(term, head, arguments))),
+                (_, None) => {
+                    let answer = Answer::weak(term, outermost.unwrap_or(head), arguments);
+                    return Ok((take(stack.span()), answer));
+                }
             },
         };
     }

@@ -17,7 +17,9 @@ pub(crate) use history::{History, HistoryReader};
 pub(crate) use jobs::{JobReader, Jobs, drain_jobs};
 pub(crate) use logged_closures::{LoggedClosureReader, LoggedClosures};
 pub(crate) use normal_form::{Preorder, PreorderReader, drain_preorder};
-pub(crate) use shared_form::{SharedForm, Unfolding, drained_shared, given_shared, shared_answer};
+pub(crate) use shared_form::{
+    SharedForm, Unfolding, drained_shared, given_shared, shared_answer, shared_digest,
+};
 pub(crate) use token::{Token, TokenReader};
 
 use super::place::Route;

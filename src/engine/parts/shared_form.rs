@@ -6,6 +6,7 @@
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
+use xxhash_rust::xxh64::xxh64;
 
 use crate::engine::place::Pc;
 use crate::engine::real::ListsMut;
@@ -218,6 +219,48 @@ pub(crate) fn shared_answer(
     Ok(Answer::normal(Count(
         long.remove(&root).unwrap_or_default(),
     )))
+}
+
+/// Hashes a term in time linear in its records. The hash does not depend on how the term is shared.
+///
+/// A de Bruijn index would differ between the occurrences of a shared subterm. So a bound variable
+/// is named by the height of its abstraction, which differs from that of each abstraction around
+/// it. `docs/csv.md` defines the hash, and stored results depend on it.
+pub(crate) fn shared_digest(state: &Memory, term: u32) -> Option<u64> {
+    let records = &records_written(state)[..=number(term)?];
+    let hash = |tag: u8, words: [u64; 2]| {
+        let mut bytes = [tag; 17];
+        bytes[1..].copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
+        xxh64(&bytes, 0)
+    };
+    // The first pass leaves in `hashes` the height of each variable's abstraction.
+    let mut heights: Vec<u32> = Vec::with_capacity(records.len());
+    let mut hashes = vec![0; records.len()];
+    for &record @ [first, _] in records {
+        let parts = subterms(record).into_iter().flatten();
+        let highest = parts.map(|part| heights[part]).max().unwrap_or(0);
+        let height = highest + u32::from(first != VARIABLE);
+        heights.push(height);
+        if (BINDS..VARIABLE).contains(&first) {
+            hashes[number(first - BINDS)?] = height.into();
+        }
+    }
+    let program = &state.program;
+    for (at, &record) in records.iter().enumerate() {
+        let part = |term| match number(term) {
+            Some(part) => hashes[part],
+            None => xxh64(
+                program.term.label(program.node(Pc(term - FREE))).as_bytes(),
+                0,
+            ),
+        };
+        hashes[at] = match record {
+            [VARIABLE, _] => hash(b'V', [hashes[at], 0]),
+            [binder, body] if binder >= BINDS => hash(b'L', [part(body), 0]),
+            [function, argument] => hash(b'A', [part(function), part(argument)]),
+        };
+    }
+    hashes.pop()
 }
 
 /// How many nodes [`drained_shared`] was last told of.

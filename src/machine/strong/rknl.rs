@@ -6,7 +6,7 @@
 
 use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared,
-    shared_answer,
+    shared_answer, shared_digest,
 };
 use crate::engine::{
     Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc,
@@ -228,6 +228,10 @@ impl Packed for Rknl {
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
         let holes = read(state, &mut Unfolding::new(state, 0, out)).holes;
         (0..holes).for_each(|_| out(Shape::Free(HOLE)));
+    }
+
+    fn shared_digest(state: &Memory) -> Option<u64> {
+        shared_digest(state, finished(state)?)
     }
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {

@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::families::{Families, Family, Member};
+use super::names::Name;
 use super::observation::{Evidence, Measure, Observation};
+use super::run::Run;
 use super::settings;
 use crate::engine::Count;
 use crate::report::text::units;
@@ -48,17 +51,36 @@ impl Runner {
 pub(crate) struct TermId(pub(crate) u32);
 entity_impl!(TermId, "term");
 
-/// The runs of one machine: for each term what was run, and what was predicted.
-pub(crate) type Runs = IndexMap<(TermId, bool), Observation, FxBuildHasher>;
+impl TermId {
+    /// Returns its entry in a list that has one for each term.
+    pub(crate) fn of<T>(self, list: &[T]) -> &T {
+        &list[self.index()]
+    }
+}
+
+/// The index of a [`Runner`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct MachineId(pub(crate) u32);
+entity_impl!(MachineId, "machine");
+
+impl MachineId {
+    /// Returns its entry in a list that has one for each machine.
+    pub(crate) fn of<T>(self, list: &[T]) -> &T {
+        &list[self.index()]
+    }
+}
+
+/// The runs of one machine. The members of families come first, in the order of their parameters.
+pub(crate) type Runs = IndexMap<TermId, Run, FxBuildHasher>;
 
 #[derive(Default)]
 pub(crate) struct Dataset {
     /// By name and hash, so that terms of one name from two studies stay apart.
     pub(crate) terms: IndexSet<(String, String), FxBuildHasher>,
     pub(crate) runners: IndexMap<Runner, Runs>,
-    /// The first measurement of each run that has a later one.
-    pub(crate) earlier: IndexMap<Runner, Runs>,
-    pub(crate) families: IndexMap<String, BTreeMap<u64, TermId>>,
+    pub(crate) families: IndexMap<String, Family>,
+    /// For each term, the index of the first family that has it.
+    family_of_term: Vec<Option<usize>>,
     pub(crate) counters: IndexSet<&'static str>,
     /// What the families' parameter is called, if one was asked for.
     pub(crate) parameter: Option<String>,
@@ -66,12 +88,14 @@ pub(crate) struct Dataset {
     pub(crate) origins: IndexMap<[String; 3], u64>,
     pub(crate) listed: Vec<Row>,
     pub(crate) rows: u64,
-    /// The rows that took the place of an earlier one for the same run.
+    /// The rows that repeat an earlier run.
     pub(crate) repeats: u64,
     /// For each machine that has any, the rows that have failed their check.
-    pub(super) failed: IndexMap<Runner, u64>,
-    /// The hashes of each rule file, in the order in which they came.
-    versions: FxHashMap<String, IndexSet<String>>,
+    failed: IndexMap<Runner, u64>,
+    /// The machines that are rule files.
+    rule_files: FxHashSet<Runner>,
+    /// The families, until all rows are known.
+    unfinished: Families,
     /// The rows of `predict`, until all runs are known that they may belong to.
     predictions: Vec<Entry>,
 }
@@ -80,156 +104,100 @@ pub(crate) struct Dataset {
 struct Entry {
     name: String,
     hash: String,
-    /// Its family and its parameter.
-    member: Option<(String, u64)>,
-    runner: Runner,
-    observation: Option<Observation>,
+    member: Option<Member>,
+    machine: MachineId,
+    run: Run,
 }
 
 impl Dataset {
-    /// Rows from another version of a rule file are of another machine.
-    pub(crate) fn label_version(&mut self, row: &mut Row) {
-        if row.rules_hash.is_empty() {
-            return;
-        }
-        let hashes = self.versions.entry(row.machine.clone()).or_default();
-        let (earlier, _) = hashes.insert_full(row.rules_hash.clone());
-        if earlier > 0 {
-            let name = if row.label.is_empty() {
-                settings::split_machine(&row.machine).0
-            } else {
-                &row.label
-            };
-            row.label = format!("{name} (version {})", earlier + 1);
-        }
-    }
-
-    pub(crate) fn add(&mut self, row: Row) {
+    /// Adds a row of the results file that has the number `file`.
+    pub(crate) fn add(&mut self, row: Row, file: usize) {
         self.rows += 1;
         self.listed
             .extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
-        let observation = Observation::of(&row);
-        let foreseen = Observation::foreseen(&row);
-        let is_predicted = row.is_predicted();
+        let (run, is_predicted) = (Run::of(&row), row.is_predicted());
         let runner = Runner::of(&row);
         self.counters
             .extend(row.counters().map(|(name, _)| kept(name)));
         if row.has_failed() {
             *self.failed.entry(runner.clone()).or_default() += 1;
         }
-        self.runners.entry(runner.clone()).or_default();
+        if !row.rules_hash.is_empty() && !self.rule_files.contains(&runner) {
+            self.rule_files.insert(runner.clone());
+        }
+        let runs = self.runners.entry(runner);
+        let machine = MachineId::new(runs.index());
+        runs.or_default();
         *self
             .origins
             .entry([row.computer, row.release, row.flags])
             .or_default() += 1;
-        let member = row
-            .param
-            .filter(|_| !row.family.is_empty())
-            .map(|param| (row.family, param));
+        let param = row.param.filter(|_| !row.family.is_empty());
         let entry = Entry {
             name: row.term,
             hash: row.hash,
-            member,
-            runner,
-            observation,
+            member: param.map(|param| Member {
+                file,
+                family: row.family,
+                param,
+                comment: row.comment,
+            }),
+            machine,
+            run,
         };
         if is_predicted {
-            return self.predictions.push(entry);
-        }
-        let runner = entry.runner.clone();
-        let term = self.enter(entry, None);
-        if let Some(foreseen) = foreseen {
-            self.runners[&runner].insert((term, true), foreseen);
+            self.predictions.push(entry);
+        } else {
+            self.enter(entry, None);
         }
     }
 
     /// Adds a row, to a `known` term or to the one that it names.
-    fn enter(
-        &mut self,
-        Entry {
-            name,
-            hash,
-            member,
-            runner,
-            observation,
-        }: Entry,
-        known: Option<TermId>,
-    ) -> TermId {
-        let term = known.unwrap_or_else(|| TermId(self.terms.insert_full((name, hash)).0 as u32));
-        if let Some((family, param)) = member {
-            self.families.entry(family).or_default().insert(param, term);
+    fn enter(&mut self, entry: Entry, known: Option<TermId>) {
+        let key = (entry.name, entry.hash);
+        let term = known.unwrap_or_else(|| TermId::new(self.terms.insert_full(key).0));
+        if let Some(member) = entry.member {
+            self.unfinished.add(member, term);
         }
-        let Some(new) = observation else { return term };
-        let runs = &mut self.runners[&runner];
-        let key = (term, new.evidence == Evidence::Predicted);
-        let earlier = runs.get(&key).map(|earlier| earlier.evidence);
-        self.repeats += u64::from(earlier.is_some() && !key.1);
-        if earlier <= Some(new.evidence)
-            && let Some(old) = runs
-                .insert(key, new)
-                .filter(|old| old.evidence == Evidence::Measured)
-        {
-            self.earlier
-                .entry(runner)
-                .or_default()
-                .entry(key)
-                .or_insert(old);
+        let runs = &mut self.runners[entry.machine.index()];
+        if let Some(run) = runs.get_mut(&term) {
+            self.repeats += u64::from(run.measured().and(entry.run.measured()).is_some());
+            run.update(entry.run);
+        } else {
+            runs.insert(term, entry.run);
         }
-        term
-    }
-
-    /// The family of runs that has the same terms as some predicted members, wherever both have the
-    /// parameter. One term in common may be chance, unless there could be no more.
-    fn family_like(&self, members: &BTreeMap<u64, &str>, name: &str) -> Option<String> {
-        let is_like = |family: &BTreeMap<u64, TermId>| {
-            let common = members
-                .iter()
-                .filter_map(|(param, &hash)| Some((family.get(param)?, hash)));
-            let is_same = |(term, hash): (&TermId, &str)| {
-                !hash.is_empty() && self.terms[term.index()].1 == hash
-            };
-            common.clone().all(is_same) && common.count() >= members.len().min(family.len()).min(2)
-        };
-        let mut families = self
-            .families
-            .iter()
-            .filter(|_| !self.families.contains_key(name));
-        families
-            .find(|(_, family)| is_like(family))
-            .map(|(name, _)| name.clone())
     }
 
     /// A term has another name if its file was named in another way, so predictions join the runs
     /// by hash.
     fn join_predictions(&mut self) {
         let predictions = std::mem::take(&mut self.predictions);
+        if predictions.is_empty() {
+            return;
+        }
         let mut families = FxHashMap::<&str, BTreeMap<u64, &str>>::default();
         for Entry { hash, member, .. } in &predictions {
-            if let Some((family, param)) = member {
+            if let Some(Member { family, param, .. }) = member {
                 families.entry(family).or_default().insert(*param, hash);
             }
         }
-        let renamed = families.iter().filter_map(|(&name, members)| {
-            Some((name.to_owned(), self.family_like(members, name)?))
-        });
-        let renamed: FxHashMap<_, _> = renamed.collect();
-        let hashed = self
-            .terms
-            .iter()
-            .enumerate()
+        self.unfinished.join_files();
+        let hash = |term: TermId| &self.terms[term.index()].1[..];
+        let counterparts = self.unfinished.counterparts(families, hash);
+        let by_hash: FxHashMap<_, _> = (0..self.terms.len())
             .rev()
-            .filter(|(_, (_, hash))| !predictions.is_empty() && !hash.is_empty());
-        let by_hash: FxHashMap<_, _> = hashed
-            .map(|(place, (_, hash))| (hash.clone(), TermId::new(place)))
+            .map(TermId::new)
+            .filter(|&term| !hash(term).is_empty())
+            .map(|term| (hash(term).to_owned(), term))
             .collect();
         for mut entry in predictions {
             let is_named = self
                 .terms
                 .contains(&(entry.name.clone(), entry.hash.clone()));
             let known = match &mut entry.member {
-                Some((family, param)) => renamed.get(family).and_then(|joined| {
-                    family.clone_from(joined);
-                    self.families[joined].get(param).copied()
+                Some(member) => counterparts.get(&member.family).and_then(|(name, terms)| {
+                    member.family.clone_from(name);
+                    terms.get(&member.param).copied()
                 }),
                 None => by_hash.get(&entry.hash).copied(),
             };
@@ -240,61 +208,70 @@ impl Dataset {
     /// It must follow the last row.
     pub(crate) fn finish(&mut self) {
         self.join_predictions();
-        self.fill_counters();
-        self.drop_uncounted_space();
-    }
-
-    /// A rule file with no `cells` or `marks` has space 0 in each row, however long it runs. That
-    /// is no figure.
-    fn drop_uncounted_space(&mut self) {
-        let is_zero = |it: &Observation, measure| {
-            it.get(measure)
-                .is_none_or(|count| *count == Count::default())
-        };
+        self.families = std::mem::take(&mut self.unfinished).finish();
+        self.sort_runs();
         for (runner, runs) in &mut self.runners {
-            let has_moved = runs.values().any(|it| !is_zero(it, Measure::Steps));
-            let stem = |machine| settings::split_machine(machine).0;
-            let is_rule_file = self
-                .versions
-                .keys()
-                .any(|file| stem(file) == stem(&runner.machine));
-            if is_rule_file && has_moved && runs.values().all(|it| is_zero(it, Measure::Space)) {
-                for Observation {
-                    figures: [_, _, cells, space, ..],
-                    ..
-                } in runs.values_mut()
-                {
-                    (*cells, *space) = (None, None);
-                }
+            fill_in_old_rows(runs);
+            if self.rule_files.contains(runner) && counts_no_space(runs) {
+                runs.values_mut().for_each(Run::drop_space);
             }
         }
     }
 
-    /// A row leaves out the counters that are at 0. This puts in those that other rows of its
-    /// machine have.
-    fn fill_counters(&mut self) {
-        for runs in self
-            .runners
-            .values_mut()
-            .filter(|_| !self.counters.is_empty())
-        {
-            let names: IndexSet<_> = runs
-                .values()
-                .flat_map(|it| &it.counters)
-                .map(|&(name, _)| name)
-                .collect();
-            for run in runs.values_mut() {
-                let missing: Vec<_> = names
-                    .iter()
-                    .filter(|&name| run.counters.iter().all(|(own, _)| own != name))
-                    .collect();
-                run.counters.extend(
-                    missing
-                        .into_iter()
-                        .map(|&name| (name, Some(Count::default()))),
-                );
+    fn sort_runs(&mut self) {
+        let mut places = vec![None; self.terms.len()];
+        for (index, family) in self.families.values().enumerate() {
+            for (&param, term) in &family.members {
+                places[term.index()].get_or_insert((index, param));
             }
         }
+        for runs in self.runners.values_mut() {
+            runs.sort_by_cached_key(|&term, _| (term.of(&places).unwrap_or((usize::MAX, 0)), term));
+        }
+        self.family_of_term = places.into_iter().map(|it| Some(it?.0)).collect();
+    }
+
+    pub(crate) fn machines(&self) -> impl Iterator<Item = MachineId> + use<> {
+        (0..self.runners.len()).map(MachineId::new)
+    }
+
+    pub(crate) fn runner(&self, machine: MachineId) -> &Runner {
+        let entry = self.runners.get_index(machine.index());
+        entry.expect("each index is that of a runner").0
+    }
+
+    pub(crate) fn runs(&self, machine: MachineId) -> &Runs {
+        &self.runners[machine.index()]
+    }
+
+    pub(crate) fn labels(&self) -> Vec<String> {
+        self.runners.keys().map(Runner::label).collect()
+    }
+
+    pub(crate) fn name(&self, term: TermId) -> &str {
+        &self.terms[term.index()].0
+    }
+
+    pub(crate) fn family_name(&self, index: usize) -> &str {
+        self.families.get_index(index).map_or("", |(name, _)| name)
+    }
+
+    pub(crate) fn family_of(&self, term: TermId) -> Option<usize> {
+        *term.of(&self.family_of_term)
+    }
+
+    /// Returns the folder of each term.
+    pub(crate) fn folders(&self) -> Vec<&str> {
+        let names = self.terms.iter().map(|(name, _)| Name::of(name).folder());
+        let mut folders: Vec<_> = names.collect();
+        // A predicted member that has joined a family lies in that family's folder.
+        for Family { members, .. } in self.families.values() {
+            let first = members.values().min().map_or("", |term| *term.of(&folders));
+            members
+                .values()
+                .for_each(|term| folders[term.index()] = first);
+        }
+        folders
     }
 
     /// The measure of a name.
@@ -332,61 +309,45 @@ impl Dataset {
             .sort_by(|one, _, other, _| place(one).cmp(&place(other)));
     }
 
-    /// The machine that the others are compared with: the named one, or else the KAM or the last.
-    pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<&Runner>, String> {
-        let named = |name: &str| self.runners.keys().find(|it| it.machine == name);
+    /// Returns the machine that the others are compared with: the one that has `name` as its label
+    /// or its name, or else the KAM or the last.
+    pub(crate) fn base(&self, name: Option<&str>) -> Result<Option<MachineId>, String> {
+        let named = |name: &str| {
+            let find = |fits: &dyn Fn(&Runner) -> bool| self.runners.keys().position(fits);
+            let index = find(&|it| it.label() == name).or_else(|| find(&|it| it.machine == name));
+            index.map(MachineId::new)
+        };
         match name {
             Some(name) => named(name).map(Some).ok_or(format!(
                 "--against {name}: no chosen row is of that machine"
             )),
             None => Ok(named("kam")
-                .or(self.runners.keys().last())
+                .or(self.machines().last())
                 .filter(|_| self.runners.len() > 1)),
         }
     }
 
-    /// The terms of one family or of all, by parameter and with their family. Those of none come
-    /// last.
-    pub(crate) fn ordered(&self, only: Option<usize>) -> Vec<(Option<usize>, TermId)> {
-        let families = self
+    /// Returns all terms, by family and parameter. Those of no family come last.
+    pub(crate) fn ordered(&self) -> impl Iterator<Item = (Option<usize>, TermId)> {
+        let members = self
             .families
             .values()
             .enumerate()
-            .filter(|(index, _)| only.is_none_or(|only| only == *index));
-        let mut terms: Vec<_> = families
-            .flat_map(|(index, members)| members.values().map(move |&term| (Some(index), term)))
-            .collect();
-        if only.is_none() {
-            let members: rustc_hash::FxHashSet<_> = terms.iter().map(|it| it.1).collect();
-            terms.extend(
-                (0..self.terms.len() as u32)
-                    .map(TermId)
-                    .filter(|it| !members.contains(it))
-                    .map(|it| (None, it)),
-            );
-        }
-        terms
-    }
-
-    /// Whether the rows show that a term's normal form takes no β-step more than its weak head
-    /// normal form.
-    pub(crate) fn is_same_work(&self, term: TermId) -> bool {
-        let betas = |is_strong| {
-            let finished = self
-                .runners
-                .values()
-                .flat_map(move |runs| observations(runs, term));
-            finished
-                .filter(move |it| it.is_strong == is_strong)
-                .filter_map(|it| it.betas)
-        };
-        betas(false).any(|weak| betas(true).any(|strong| strong == weak))
+            .flat_map(|(index, family)| {
+                family
+                    .members
+                    .values()
+                    .map(move |&term| (Some(index), term))
+            });
+        let terms = (0..self.terms.len()).map(TermId::new);
+        let others = terms.filter(|&term| self.family_of(term).is_none());
+        members.chain(others.map(|term| (None, term)))
     }
 
     /// The figures behind a marker.
     pub(crate) fn describe(&self, runner: &Runner, term: TermId, evidence: Evidence) -> String {
-        let seen = observations(&self.runners[runner], term);
-        let figures = seen
+        let run = self.runners[runner].get(&term);
+        let figures = (run.into_iter().flat_map(Run::observations))
             .filter(|it| {
                 (it.evidence == Evidence::LowerBound) == (evidence == Evidence::LowerBound)
             })
@@ -413,7 +374,7 @@ impl Dataset {
             });
         format!(
             "{} on {}: {}",
-            self.terms[term.index()].0,
+            self.name(term),
             runner.label(),
             figures.flatten().collect::<Vec<_>>().join(", ")
         )
@@ -437,6 +398,7 @@ impl Dataset {
             .runners
             .values()
             .flat_map(Runs::values)
+            .flat_map(Run::observations)
             .any(|it| it.evidence != Evidence::LowerBound);
         match (self.rows, finished) {
             (0, _) => Err("there are no rows to report".into()),
@@ -452,14 +414,27 @@ impl Dataset {
     }
 }
 
-/// What was run of a term, and its prediction unless the run finished.
-pub(crate) fn observations(runs: &Runs, term: TermId) -> impl Iterator<Item = &Observation> {
-    let run = runs.get(&(term, false));
-    let finished = run.is_some_and(|run| run.evidence == Evidence::Measured);
-    run.into_iter()
-        .chain(runs.get(&(term, true)).filter(|_| !finished))
+/// Returns true if a machine has space 0 in each row, however long it runs.
+fn counts_no_space(runs: &Runs) -> bool {
+    let is_zero = |it: &Observation, measure| it.get(measure).is_none_or(|count| count.0.is_zero());
+    let seen = || runs.values().flat_map(Run::observations);
+    seen().any(|it| !is_zero(it, Measure::Steps)) && seen().all(|it| is_zero(it, Measure::Space))
 }
 
-pub(crate) fn is_strong(runs: &Runs) -> bool {
-    runs.values().any(|it| it.is_strong)
+/// A row of an earlier release lacks the counters at 0, and if it was cut, does not show whether a
+/// rule file is strong. This takes both from the other rows of the same machine.
+fn fill_in_old_rows(runs: &mut Runs) {
+    let is_strong = runs.values().filter_map(|run| run.work.is_strong).max();
+    let seen = runs.values().flat_map(Run::observations);
+    let names: IndexSet<_> = seen.flat_map(|it| &it.counters).map(|it| it.0).collect();
+    for run in runs.values_mut() {
+        run.work.is_strong = run.work.is_strong.or(is_strong);
+        for Observation { counters, .. } in run.observations_mut() {
+            for &name in &names {
+                if counters.iter().all(|&(own, _)| own != name) {
+                    counters.push((name, Some(Count::default())));
+                }
+            }
+        }
+    }
 }

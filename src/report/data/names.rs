@@ -34,6 +34,19 @@ impl<'a> Name<'a> {
         }
     }
 
+    /// Returns a label for a plot, as in `sort, n=5`.
+    pub(crate) fn short(&self) -> String {
+        let file = self.file.rsplit('/').next().unwrap_or(self.file);
+        let mut short = file
+            .rsplit_once('.')
+            .map_or(file, |(stem, _)| stem)
+            .to_owned();
+        if self.ordinal != "1" {
+            short += &format!("#{}", self.ordinal);
+        }
+        short + &self.parameters.replace('#', ", ")
+    }
+
     pub(crate) fn folder(&self) -> &'a str {
         self.file.rsplit_once('/').map_or("", |(folder, _)| folder)
     }

@@ -1,7 +1,7 @@
 //! The figures of one row, and what they may be taken for.
 
 use super::timing::Timing;
-use crate::engine::{Answer, Count};
+use crate::engine::Count;
 use crate::results::Row;
 use crate::rules::kept;
 use crate::run::{Method, Status};
@@ -30,6 +30,11 @@ pub(crate) enum Measure {
 }
 
 impl Measure {
+    /// Whether it is the term's, and so the same on all machines.
+    pub(crate) fn is_given(self) -> bool {
+        matches!(self, Self::Param | Self::Size)
+    }
+
     /// As the flags take them.
     pub(crate) const NAMES: [(&str, Self); 6] = [
         ("steps", Self::Steps),
@@ -56,17 +61,15 @@ impl From<f64> for Value {
 
 pub(crate) struct Observation {
     pub(crate) evidence: Evidence,
-    pub(super) figures: [Option<Count>; 6],
+    figures: [Option<Count>; 6],
+    /// The logarithms of the steps, the time and the space, which each comparison needs.
+    logs: [f64; 3],
     /// A counter that is negative has no figure.
     pub(super) counters: Vec<(&'static str, Option<Count>)>,
     /// The least time, and the 90th percentile.
     spread: Option<(u64, u64)>,
     pub(super) rough_steps: Option<f64>,
     pub(crate) timing: Timing,
-    /// Whether it found a normal form.
-    pub(super) is_strong: bool,
-    /// Its β-steps, if it finished and has any.
-    pub(super) betas: Option<u64>,
 }
 
 impl Observation {
@@ -95,14 +98,28 @@ impl Observation {
             .filter(|_| measure == Measure::Time)
             .map(|(least, most)| [least, most].map(|it| (it as f64).log10()));
         rough.or_else(|| {
-            Some((
-                Value {
-                    log: self.get(measure)?.log10(),
-                    spread,
-                },
-                self.evidence,
-            ))
+            let count = self.get(measure)?;
+            let log = match measure {
+                Measure::Steps => self.logs[0],
+                Measure::Time => self.logs[1],
+                Measure::Space => self.logs[2],
+                _ => count.log10(),
+            };
+            Some((Value { log, spread }, self.evidence))
         })
+    }
+
+    /// Returns what sets a figure apart. A count is the same however its run was timed.
+    pub(crate) fn timing_of(&self, measure: Measure) -> Timing {
+        match measure {
+            Measure::Time => self.timing,
+            _ => Timing::default(),
+        }
+    }
+
+    pub(super) fn drop_space(&mut self) {
+        let [_, _, cells, space, ..] = &mut self.figures;
+        (*cells, *space) = (None, None);
     }
 
     /// The peak space in whole X.
@@ -128,6 +145,8 @@ impl Observation {
             .map(|(name, total)| (kept(name), u64::try_from(total).ok().map(Count::from)));
         Some(Self {
             evidence,
+            logs: [&row.steps, &time, &row.peak_space]
+                .map(|it| it.as_ref().map_or(0.0, Count::log10)),
             figures: [
                 row.steps.clone(),
                 time,
@@ -143,13 +162,11 @@ impl Observation {
                 .filter(|&(least, most)| 0 < least && least < most),
             rough_steps: row.rough_steps(),
             timing: Timing::of(row),
-            is_strong: row.result.as_ref().is_some_and(Answer::is_normal),
-            betas: row.final_betas(),
         })
     }
 
     /// What the row of a cut run says of the whole run.
-    pub(super) fn foreseen(row: &Row) -> Option<Self> {
+    pub(super) fn of_prediction(row: &Row) -> Option<Self> {
         Self::of(&Row {
             engine: Some(Method::Predict),
             steps_log10: Some(row.predicted_steps_log10?),

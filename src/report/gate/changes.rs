@@ -5,10 +5,10 @@ use indexmap::IndexSet;
 use super::comparison::{Comparison, Severity};
 use super::criteria::{Gate, Tolerance};
 use crate::engine::{Answer, Count};
+use crate::report::comparison::Revision;
 use crate::report::text::units;
 use crate::results::Row;
 use crate::rules::kept;
-use crate::run::Status;
 
 /// Approximate logarithms that differ by less are taken for equal.
 const ROUNDING: f64 = 1e-6;
@@ -26,43 +26,9 @@ fn cell(value: Option<&impl ToString>) -> String {
     value.map(ToString::to_string).unwrap_or_default()
 }
 
-/// A row of the old file, and the one that continues it.
-#[derive(Clone, Copy)]
-pub(super) struct Pair<'a> {
-    pub(super) old: &'a Row,
-    pub(super) new: &'a Row,
-}
-
-impl Pair<'_> {
-    fn is_other_term(self) -> bool {
-        self.old.hash != self.new.hash && !self.old.hash.is_empty() && !self.new.hash.is_empty()
-    }
-
-    pub(super) fn has_other_rules(self) -> bool {
-        Row::are_other_rules(&self.old.rules_hash, &self.new.rules_hash)
-    }
-
-    /// Whether both runs did the same job, so that their costs can be compared. Within the same
-    /// steps a better term or machine gets further, and may then hold more.
-    pub(super) fn is_same_work(self) -> bool {
-        match (self.old.status, self.new.status) {
-            (Status::Ok, Status::Ok) => true,
-            (Status::StepLimit, Status::StepLimit) => {
-                self.old.steps == self.new.steps && !self.is_other_term() && !self.has_other_rules()
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether limits have cut the two runs at points that cannot be compared.
-    pub(super) fn is_cut_apart(self) -> bool {
-        self.old.status.is_limit() && self.new.status.is_limit() && !self.is_same_work()
-    }
-}
-
 /// Notes the changes of one pair.
 pub(super) struct Changes<'a> {
-    pub(super) pair: Pair<'a>,
+    pub(super) pair: Revision<'a>,
     pub(super) gate: &'a Gate,
     pub(super) comparison: &'a mut Comparison,
 }
@@ -91,8 +57,8 @@ impl Changes<'_> {
     }
 
     pub(super) fn note_all(mut self) {
-        let Pair { old, new } = self.pair;
-        if self.pair.is_other_term() {
+        let Revision { old, new } = self.pair;
+        if self.pair.has_other_term() {
             self.note(
                 Severity::Note,
                 "the term changed",
@@ -112,7 +78,7 @@ impl Changes<'_> {
                 [old, new].map(|row| cell(row.check.as_ref())),
             );
         }
-        if self.pair.is_cut_apart() {
+        if self.pair.mismatch().is_some() {
             self.predictions();
         }
         if old.status != new.status {
@@ -125,7 +91,7 @@ impl Changes<'_> {
     }
 
     fn output(&mut self) {
-        let Pair { old, new } = self.pair;
+        let Revision { old, new } = self.pair;
         if old.output.is_empty() || old.output == new.output {
             return;
         }
@@ -149,13 +115,15 @@ impl Changes<'_> {
     }
 
     fn result(&mut self) {
-        let Pair { old, new } = self.pair;
+        let Revision { old, new } = self.pair;
         let is_same = match (&old.result, &new.result) {
             // The old file lacks the column, or its row is approximate.
             (None, _) => true,
             (_, None) => new.rough_steps().is_some(),
             // Node numbers mean nothing from one term to another.
-            (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))) if self.pair.is_other_term() => true,
+            (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))) if self.pair.has_other_term() => {
+                true
+            }
             (before, after) => before == after,
         };
         if !is_same {
@@ -168,7 +136,7 @@ impl Changes<'_> {
     }
 
     fn counts(&mut self) {
-        let Pair { old, new } = self.pair;
+        let Revision { old, new } = self.pair;
         let Gate {
             steps,
             space,
@@ -208,7 +176,7 @@ impl Changes<'_> {
 
     /// What the whole of two cut runs would take, if both rows say.
     fn predictions(&mut self) {
-        let Pair { old, new } = self.pair;
+        let Revision { old, new } = self.pair;
         self.logarithm(
             "predicted steps",
             old.predicted_steps_log10,
@@ -258,8 +226,8 @@ impl Changes<'_> {
     }
 
     fn counters(&mut self) {
-        let Pair { old, new } = self.pair;
-        // A counter at 0 is left out, but so is each one of a file that lacks these columns.
+        let Revision { old, new } = self.pair;
+        // An old file may lack the columns of rule files altogether.
         if old.counts.is_empty() && old.rules_hash.is_empty() {
             return;
         }
@@ -269,15 +237,23 @@ impl Changes<'_> {
             .map(|(name, _)| name)
             .collect();
         for name in names {
-            let total = |row: &Row| row.counters().find(|it| it.0 == name).map_or(0, |it| it.1);
-            let [before, after] = [old, new].map(total);
+            let total = |row: &Row| {
+                let total = row.counters().find(|it| it.0 == name).map(|it| it.1);
+                let is_absent = row.lists_all_counters() && self.pair.has_other_rules();
+                total.or((!is_absent).then_some(0))
+            };
+            let totals = [old, new].map(total);
+            let [Some(before), Some(after)] = totals else {
+                let cells =
+                    totals.map(|it| it.map_or("no such counter".into(), |it| it.to_string()));
+                self.note_count(Severity::Note, kept(name), cells, None);
+                continue;
+            };
             let sizes = u64::try_from(before).ok().zip(u64::try_from(after).ok());
             let is_allowed =
                 |(before, after): (u64, u64)| self.gate.steps.allows(&before.into(), &after.into());
             let severity = match after.cmp(&before) {
                 std::cmp::Ordering::Equal => continue,
-                // The other rules may not have had this counter.
-                _ if self.pair.has_other_rules() && (before == 0 || after == 0) => Severity::Note,
                 std::cmp::Ordering::Less => Severity::Improvement,
                 _ if sizes.is_some_and(is_allowed) => Severity::Note,
                 _ => Severity::Regression,

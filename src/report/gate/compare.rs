@@ -1,12 +1,16 @@
 //! The regression gate: finds what got worse between two results files.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexSet;
 
-use super::changes::{Changes, Pair};
+use super::changes::Changes;
 use super::comparison::{Comparison, Severity, TimeChange};
 use super::criteria::Gate;
 use super::ignore::Ignore;
 use super::matching::{Matched, Results, matched};
+use super::verdict;
+use crate::report::comparison::Revision;
 use crate::report::text::units;
 use crate::results::Row;
 use crate::run::Status;
@@ -14,6 +18,9 @@ use crate::run::Status;
 /// A single row is judged on time only if it is this long, and was timed this often.
 const LONG_ENOUGH_NS: u64 = 10_000_000;
 const OFTEN_ENOUGH: u64 = 3;
+
+const NO_COMMON_ROW: &str =
+    "the files have no row in common: rows are matched by term, machine and depth";
 
 /// Why two sets of rows cannot be compared.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -54,8 +61,8 @@ impl Comparison {
     fn other_rules(&mut self, pairs: &[(&Row, Option<&Row>)]) {
         let mut noted = IndexSet::new();
         for &(old, new) in pairs {
-            if let Some(new) =
-                new.filter(|new| Pair { old, new }.has_other_rules() && noted.insert(&old.machine))
+            if let Some(new) = new
+                .filter(|new| Revision { old, new }.has_other_rules() && noted.insert(&old.machine))
             {
                 let all = Row {
                     term: "(all rows)".into(),
@@ -81,7 +88,7 @@ impl Comparison {
         }
     }
 
-    fn times(&mut self, pairs: &[Pair], threshold: f64, gate: &Gate) -> Result<(), String> {
+    fn times(&mut self, pairs: &[Revision], threshold: f64, gate: &Gate) -> Result<(), String> {
         let times = |row: &Row| {
             Some(
                 [
@@ -96,7 +103,7 @@ impl Comparison {
         let mut median = 0.0;
         let mut count = 0;
         let mut folded = 0;
-        for &Pair { old, new } in pairs.iter().filter(|pair| pair.is_same_work()) {
+        for &Revision { old, new } in pairs.iter().filter(|pair| pair.is_same_work()) {
             let (Some(before), Some(after)) = (times(old), times(new)) else {
                 continue;
             };
@@ -167,17 +174,15 @@ pub(crate) fn compare(
         added,
         has_grown_file,
     } = matched(old, new);
-    let common = pairs.iter().filter(|(_, new)| new.is_some()).count();
-    if common == 0 && !has_grown_file {
-        return Err(
-            "the files have no row in common: rows are matched by term, machine and depth".into(),
-        );
+    if pairs.iter().all(|(_, new)| new.is_none()) && !has_grown_file {
+        return Err(NO_COMMON_ROW.into());
     }
     let is_named = |row: &Row| ignored.iter().any(|pattern| pattern.fits(&row.term));
     let mut comparison = Comparison {
         changes: Vec::new(),
-        common,
-        cut_apart: 0,
+        compared: 0,
+        uncompared: BTreeMap::new(),
+        unchecked_outputs: 0,
         added: added.len(),
         ignored: IndexSet::new(),
         time: None,
@@ -188,11 +193,15 @@ pub(crate) fn compare(
         let earlier = comparison.changes.len();
         match after {
             Some(after) => {
-                let pair = Pair {
+                let pair = Revision {
                     old: before,
                     new: after,
                 };
-                comparison.cut_apart += usize::from(pair.is_cut_apart());
+                match pair.mismatch().filter(|_| !pair.has_predictions()) {
+                    Some(mismatch) => *comparison.uncompared.entry(mismatch).or_default() += 1,
+                    None => comparison.compared += 1,
+                }
+                comparison.unchecked_outputs += usize::from(pair.has_unchecked_output());
                 Changes {
                     pair,
                     gate,
@@ -218,7 +227,7 @@ pub(crate) fn compare(
         if is_named(before) || after.is_some_and(is_named) {
             comparison.pass_over(&before.term, earlier);
         } else {
-            judged.extend(after.map(|new| Pair { old: before, new }));
+            judged.extend(after.map(|new| Revision { old: before, new }));
         }
     }
     for row in added
@@ -241,6 +250,16 @@ pub(crate) fn compare(
         if is_named(row) {
             comparison.pass_over(&row.term, earlier);
         }
+    }
+    // A gate that has compared nothing must not pass.
+    if comparison.compared == 0 && comparison.regressions() == 0 {
+        return Err(match comparison.uncompared.is_empty() {
+            true => NO_COMMON_ROW.into(),
+            false => format!(
+                "no row can be compared: {}",
+                verdict::uncompared(&comparison)
+            ),
+        });
     }
     if let Some(threshold) = gate.time.filter(|_| !judged.is_empty()) {
         comparison.times(&judged, threshold.factor(), gate)?;

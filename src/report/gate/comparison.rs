@@ -1,7 +1,10 @@
 //! What has changed between two sets of rows.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexSet;
 
+use crate::report::comparison::Mismatch;
 use crate::results::Row;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,9 +29,11 @@ pub(super) struct Change {
 /// What changed between two sets of rows. It prints as the table of `goibench compare`.
 pub struct Comparison {
     pub(super) changes: Vec<Change>,
-    pub(super) common: usize,
-    /// Of those, the ones that limits have cut at points that cannot be compared.
-    pub(super) cut_apart: usize,
+    pub(super) compared: usize,
+    /// The other rows that both sets have, by the reason why they cannot be compared.
+    pub(super) uncompared: BTreeMap<Mismatch, usize>,
+    /// The compared rows whose term or rules have changed, and which lack an `output`.
+    pub(super) unchecked_outputs: usize,
     pub(super) added: usize,
     /// The terms that were passed over.
     pub(super) ignored: IndexSet<String>,

@@ -46,7 +46,11 @@ impl Results {
                     row.result.clone(),
                     row.steps.clone(),
                     row.peak_space.clone(),
-                    row.counts.clone(),
+                    Vec::from_iter(
+                        row.counters()
+                            .filter(|it| it.1 != 0)
+                            .map(|(name, total)| (name.to_owned(), total)),
+                    ),
                 )
             })
         };
@@ -74,6 +78,11 @@ impl Results {
             *known = row;
         }
         Ok(())
+    }
+
+    /// Adds a row in place of any earlier one for the same run.
+    pub(super) fn replace(&mut self, row: Row) {
+        self.0.insert((row.term.clone(), Runner::from(&row)), row);
     }
 
     pub(crate) fn rows(&self) -> impl ExactSizeIterator<Item = &Row> {

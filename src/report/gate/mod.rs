@@ -4,6 +4,7 @@ mod changes;
 pub(crate) mod compare;
 pub(crate) mod comparison;
 pub(crate) mod criteria;
+pub(crate) mod history;
 pub(crate) mod ignore;
 pub(crate) mod matching;
 pub(crate) mod verdict;

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::comparison::{Comparison, Severity, TimeChange};
 use super::matching::{Results, matched};
+use crate::report::text::sentences::counted;
 use crate::report::text::table::{Style, Table};
 use crate::report::text::{escape, units};
 use crate::run::Status;
@@ -18,14 +19,21 @@ fn percent(ratio: f64) -> String {
     match ratio {
         _ if !ratio.is_finite() => String::new(),
         ..100.0 => format!("{:+.1}%", 100.0 * (ratio - 1.0)),
-        _ => format!("{}x", units::magnitude(ratio.log10())),
+        _ => format!("{} times", units::ratio(ratio.log10())),
     }
+}
+
+/// Says why rows that both files have were not compared.
+pub(super) fn uncompared(comparison: &Comparison) -> String {
+    let clauses = (comparison.uncompared.iter())
+        .map(|(why, &rows)| format!("in {}, {}", counted(rows as u64, "row"), why.clause()));
+    Vec::from_iter(clauses).join("; ")
 }
 
 pub(crate) fn headline(comparison: &Comparison) -> String {
     let Comparison {
-        common,
-        cut_apart,
+        compared,
+        unchecked_outputs,
         added,
         ignored,
         time,
@@ -74,15 +82,23 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
             count - MAX_NAMED
         ),
     };
-    let cut = match cut_apart {
+    let cut = match comparison.uncompared.values().sum::<usize>() {
         0 => String::new(),
-        _ => format!(
-            " {cut_apart} more were not compared, as limits cut their runs at different points."
+        rows => format!(
+            " {rows} more were not compared: {}.",
+            uncompared(comparison)
+        ),
+    };
+    let outputs = match *unchecked_outputs {
+        0 => String::new(),
+        rows => format!(
+            " The outputs of {} were not compared: the term or the rules have changed, but a file \
+             has no hash of the result.",
+            counted(rows as u64, "row")
         ),
     };
     format!(
-        "{verdict} in {} rows compared{added}.{cut}{}{ignored}",
-        common - cut_apart,
+        "{verdict} in {compared} rows compared{added}.{cut}{outputs}{}{ignored}",
         time.unwrap_or_default()
     )
 }
@@ -102,6 +118,15 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
     } else {
         usize::MAX
     };
+    let mut table = changes(comparison, shown);
+    table.note = format!("{} {}", headline(comparison), table.note)
+        .trim_end()
+        .into();
+    table.render(style)
+}
+
+/// Returns the first `shown` changes, the worst first.
+pub(crate) fn changes(comparison: &Comparison, shown: usize) -> Table {
     let rows = comparison.changes.iter().take(shown).map(|change| {
         let severity = match change.severity {
             Severity::Regression => "regression",
@@ -122,16 +147,10 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
         .map(String::from)
         .into()
     });
-    let more = comparison.changes.len().saturating_sub(shown);
-    let note = format!(
-        "{}{}",
-        headline(comparison),
-        if more > 0 {
-            format!(" {more} more changes are not shown.")
-        } else {
-            String::new()
-        }
-    );
+    let note = match comparison.changes.len().saturating_sub(shown) {
+        0 => String::new(),
+        more => format!("{more} more changes are not shown."),
+    };
     Table {
         note,
         ..Table::new(
@@ -141,7 +160,6 @@ pub(crate) fn table(comparison: &Comparison, style: Style) -> String {
             rows.collect(),
         )
     }
-    .render(style)
 }
 
 /// The finished runs, in the `customSmallerIsBetter` format of github-action-benchmark.

@@ -21,9 +21,9 @@ export function remember(key, values, how) {
 
 /** The places of the chosen machines. An address that names none chooses all. */
 export function chosenMachines() {
-  const labels = recalled("machine");
+  const labels = new Set(recalled("machine"));
   const places = [...data.machines.keys()];
-  return new Set(places.filter((place) => labels.length === 0 || labels.includes(data.machines[place].label)));
+  return new Set(places.filter((place) => labels.size === 0 || labels.has(data.machines[place].label)));
 }
 
 /** @param {number[]} places */

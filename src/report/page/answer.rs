@@ -1,18 +1,31 @@
-//! The first part of the page: which machine wins in each folder.
+//! The first part of the page: which machine wins, in sentences and then for each folder.
+//!
+//! The reader may choose any of the machines. So each contender gets a block, with its outcome
+//! against each rival and a headline for each verdict, and `answer.js` shows the ones that hold.
 
 use maud::{Markup, html};
 
 use crate::report::Dataset;
-use crate::report::data::dataset::Runner;
-use crate::report::data::duel::Duel;
+use crate::report::comparison::{Contender, Cost, Group, MAX_PAIRED, Outcome, Standings, Sweeps};
+use crate::report::data::dataset::{MachineId, Runner};
 use crate::report::data::settings;
-use crate::report::tables::answer::{Ranking, folders};
+use crate::report::gate::history::History;
 use crate::report::text::escape::visible;
-use crate::report::text::units;
+use crate::report::text::sentences::{self, Condition, Scope, counted};
 use crate::run::Machine;
 
-/// With more machines, a cell at first shows only those next to the best.
+/// With more machines, a verdict at first shows only the closest rivals.
 const FEW_MACHINES: usize = 4;
+
+/// The most folders in the table.
+const MAX_FOLDERS: usize = 24;
+
+const VERDICTS: [Outcome; 4] = [
+    Outcome::Wins,
+    Outcome::Ties,
+    Outcome::Splits,
+    Outcome::NotCompared,
+];
 
 fn long_name(runner: &Runner) -> String {
     let (name, _) = settings::split_machine(&runner.machine);
@@ -22,72 +35,176 @@ fn long_name(runner: &Runner) -> String {
     )
 }
 
-/// `duel` is seen from a machine that is not the best.
-fn against_the_best(duel: Duel) -> Markup {
-    html! {
-        @if let Some(mean) = duel.mean() {
-            b { (units::factor(mean)) (duel.timing.marks()) @if duel.predicted > 0 { "~" } }
-            " "
-            small {
-                "won " (duel.losses) ", lost " (duel.wins) " of " (duel.terms)
-                @if duel.predicted > 0 { "; " (duel.predicted) " predicted" }
-                @if duel.left_out > 0 { "; " (duel.left_out) " left out" }
+/// Returns some machines as the value of an attribute.
+fn indices(machines: impl IntoIterator<Item = MachineId>) -> String {
+    Vec::from_iter(machines.into_iter().map(|it| it.0.to_string())).join(" ")
+}
+
+/// The comparisons of one group of terms.
+struct Verdicts<'a> {
+    data: &'a Dataset,
+    labels: &'a [String],
+    standings: Standings,
+}
+
+impl Verdicts<'_> {
+    fn absent(&self) -> Vec<MachineId> {
+        let present = self.standings.machines();
+        let machines = self.data.machines();
+        machines
+            .filter(|it| present.binary_search(it).is_err())
+            .collect()
+    }
+
+    /// Only if all pairs are compared does the verdict follow the reader's choice.
+    fn follows_choice(&self) -> bool {
+        self.standings.has_all_pairs()
+    }
+
+    fn headline(&self, contender: &Contender, verdict: Outcome, scope: &Scope) -> Markup {
+        html! { @for (condition, text) in sentences::headline(contender, verdict, scope, self.labels) {
+            @let is_hidden = !condition.holds_of_all_machines();
+            @match condition {
+                Condition::AnyOf(machines) if self.follows_choice() && !is_hidden => span data-any=(indices(machines)) { (text) },
+                Condition::NoneOf(machines) if self.follows_choice() => span data-none=(indices(machines)) hidden[is_hidden] { (text) },
+                _ => @if !is_hidden { (text) },
             }
-        } @else {
-            small { "no term to compare" @if duel.left_out > 0 { "; " (duel.left_out) " left out" } }
+        } }
+    }
+
+    fn block(&self, contender: &Contender, is_leader: bool, sweeps: Option<&Sweeps>) -> Markup {
+        let scope = Scope {
+            absent: self.absent(),
+            exceptions: sweeps.and_then(|it| it.exceptions(contender)),
+        };
+        // A verdict is the outcome against some rival, unless no rival that is chosen can be compared.
+        let can_hold = |verdict: &Outcome| {
+            *verdict == Outcome::NotCompared || contender.rivals_with(*verdict).next().is_some()
+        };
+        let own = contender.verdict();
+        let lines = contender
+            .rivals
+            .iter()
+            .filter(|(_, tally)| tally.outcome() != Outcome::Loses);
+        html! {
+            div data-contender=[self.follows_choice().then_some(contender.machine.0)]
+                data-beaten-by=(indices(contender.rivals_with(Outcome::Loses))) hidden[!is_leader] {
+                @for verdict in VERDICTS.into_iter().filter(can_hold) {
+                    strong data-verdict=(verdict as u8) hidden[verdict != own] { (self.headline(contender, verdict, &scope)) }
+                }
+                ul {
+                    @for (rival, tally) in lines {
+                        @let names = [contender.machine, *rival].map(|it| &it.of(self.labels)[..]);
+                        li data-machine=(rival.0) data-outcome=(tally.outcome() as u8) {
+                            (sentences::terms(names, tally))
+                            @if let Some([lead, ratio, end]) = sentences::mean(names, tally).filter(|_| tally.equal < tally.compared()) {
+                                " " span.mean { (lead) b { (ratio) } (end) }
+                            }
+                            @if tally.left_out() > 0 { " " small.aside[tally.compared() > 0] { (sentences::left_out(tally)) } }
+                        }
+                    }
+                    @for absent in scope.absent.iter().take(MAX_PAIRED) {
+                        li data-machine=(absent.0) { (absent.of(self.labels)) " was not run on these terms." }
+                    }
+                }
+            }
         }
+    }
+
+    fn verdict(&self, cost: Cost, sweeps: Option<&Sweeps>) -> Markup {
+        let leader = self
+            .standings
+            .leader(cost, self.labels)
+            .map(|it| it.machine);
+        html! { .verdict.chosen[self.follows_choice()] {
+            @for contender in self.standings.contenders(cost, self.labels) {
+                @let is_leader = Some(contender.machine) == leader;
+                @if is_leader || self.follows_choice() { (self.block(&contender, is_leader, sweeps)) }
+            }
+            strong.otherwise hidden[leader.is_some()] { (sentences::no_leader(cost)) }
+        } }
+    }
+
+    /// Returns the few sentences that the page opens with.
+    fn opening(&self, sweeps: &Sweeps) -> Markup {
+        html! { #verdicts {
+            p #alone hidden[self.labels.len() > 1] { "It takes two machines to compare them." }
+            @for cost in Cost::ALL { (self.verdict(cost, Some(sweeps))) }
+            #savings { @for (pair, saving) in self.standings.savings(self.labels) {
+                p data-machine=(indices(pair)) {
+                    (visible(&sentences::saving(pair.map(|it| &it.of(self.labels)[..]), saving)))
+                }
+            } }
+        } }
+    }
+
+    fn row(&self, group: &Group, headings: [&str; 3]) -> Markup {
+        html! { tr {
+            th scope="row" { (visible(group.name)) " " small { (counted(group.size() as u64, "term")) } }
+            @for (cost, heading) in Cost::ALL.into_iter().zip(headings) {
+                td data-heading=(heading) { (self.verdict(cost, None)) }
+            }
+        } }
     }
 }
 
-/// Each machine gets the text for when it is the best of those chosen. The script shows the one
-/// that holds.
-fn cell(Ranking { order, duels }: &Ranking, labels: &[String]) -> Markup {
-    html! {
-        @for (rank, &best) in order.iter().enumerate() {
-            div data-best=(best) hidden[rank > 0] {
-                strong { (labels[best]) }
-                ul { @for &other in &order[rank + 1..] {
-                    li data-machine=(other) { (labels[other]) " " (against_the_best(duels[other][best])) }
-                } }
-            }
-        }
-        div data-best hidden[!order.is_empty()] { small { "no figures" } }
-    }
+/// Returns a sentence that leads to the changes, if the files have any that the gate objects to.
+fn regressions(history: &History) -> Markup {
+    let comparisons = history
+        .comparisons()
+        .iter()
+        .filter_map(|(_, it)| it.as_ref().ok());
+    let count: usize = comparisons.map(|it| it.regressions()).sum();
+    html! { @if count > 0 {
+        p { strong { "The later runs have " a href="#change" { (counted(count as u64, "regression")) } " against the earlier ones." } }
+    } }
 }
 
-pub(super) fn section(data: &Dataset) -> Markup {
-    let labels: Vec<_> = data
-        .runners
-        .keys()
-        .map(|runner| visible(&runner.label()))
-        .collect();
-    let headings = ["Fewest steps", "Least space", "Least time"];
-    let names = html! {
-        @for (place, runner) in data.runners.keys().enumerate() {
-            span data-machine=(place) { b { (labels[place]) } " is " (visible(&long_name(runner))) ". " }
-        }
+pub(super) fn section(data: &Dataset, history: &History) -> Markup {
+    let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
+    let verdicts = |group: &Group| Verdicts {
+        data,
+        labels: &labels,
+        standings: group.standings(),
     };
+    let headings = ["Steps", "Space", "Time"];
+    let (all, folders) = (Group::all(data), Group::folders(data));
+    let (mut sweeps, mut rows) = (Sweeps::default(), Vec::new());
+    for folder in &folders {
+        let verdicts = verdicts(folder);
+        sweeps.add(&verdicts.standings);
+        rows.extend((rows.len() < MAX_FOLDERS).then(|| verdicts.row(folder, headings)));
+    }
+    let whole = verdicts(&all);
+    let names = html! { p.names {
+        @for (machine, runner) in data.machines().zip(data.runners.keys()) {
+            span data-machine=(machine.0) { b { (machine.of(&labels)) } " is " (visible(&long_name(runner))) ". " }
+        }
+        a href="#glossary" { "All words and marks" }
+    } };
     html! {
         h1 #answer tabindex="-1" { "Which machine wins, and where" }
-        @if labels.len() <= FEW_MACHINES { p.names { (names) } }
-        p {
-            "The best machine is in bold. Under it stands what each other one takes, as a multiple, and on how many "
-            "terms the best has won and lost against it. ~ includes runs that a limit cut, as predicted. "
-            a href="#glossary" { "All words and marks" }
-        }
+        (whole.opening(&sweeps))
         @if let Some(failures) = data.failures() { p { strong { (visible(&failures)) } } }
+        (regressions(history))
+        @if !whole.follows_choice() {
+            p { "With over " (MAX_PAIRED) " machines, each winner is that of all machines, whichever are chosen. To compare some of them, make a report with " code { "--machines" } "." }
+        }
+        @if labels.len() <= FEW_MACHINES {
+            (names)
+        } @else {
+            p { label { input #whole-answer type="checkbox"; " Each winner is set against its three closest rivals. Show all." } }
+        }
         table #answer-table {
             thead { tr { th { "Folder" } @for heading in headings { th { (heading) } } } }
-            tbody { @for folder in folders(data) { tr {
-                th scope="row" { (visible(folder.name)) " " small { (folder.terms) " terms" } }
-                @for (ranking, heading) in folder.rankings.iter().zip(headings) {
-                    td data-heading=(heading) { (cell(ranking, &labels)) }
-                }
-            } } }
+            tbody {
+                @if folders.len() > 1 { (whole.row(&all, headings)) }
+                @for row in &rows { (row) }
+            }
         }
-        @if labels.len() > FEW_MACHINES {
-            p { label { input #whole-answer type="checkbox"; " Each cell shows the three machines next to the best. Show all." } }
-            p.names { (names) }
+        @if folders.len() > rows.len() {
+            p { code { "goibench report --table answer" } " has all " (folders.len()) " folders." }
         }
+        @if labels.len() > FEW_MACHINES { (names) }
     }
 }

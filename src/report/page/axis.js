@@ -43,16 +43,33 @@ function powerTick(log) {
 }
 
 /**
+ * Returns the powers of ten to mark on a doubly logarithmic axis. `plot/axis.rs` explains the choice.
+ * @param {number} low
+ * @param {number} high
+ * @param {number} room
+ */
+function doubleLogTicks(low, high, room) {
+  const coordinate = (/** @type {number} */ log) => Math.asinh(log / KNEE);
+  const gap = (0.8 * (coordinate(high) - coordinate(low))) / room;
+  const sizes = [1, 3, 2, 5].flatMap((digit) => Array.from({ length: 19 }, (_, at) => digit * 10 ** (18 - at)));
+  const nearestToOne = Math.min(Math.max(0, Math.ceil(low)), Math.floor(high));
+  const candidates = [nearestToOne, ...sizes.flatMap((size) => [size, -size]), ...multiples(low, high, room, 1), Math.floor(high), Math.ceil(low)];
+  /** @type {number[]} */
+  const ticks = [];
+  for (const log of candidates.filter((it) => low <= it && it <= high)) {
+    if (ticks.every((it) => Math.abs(coordinate(it) - coordinate(log)) >= gap)) ticks.push(log);
+  }
+  return ticks;
+}
+
+/**
  * @param {number} low
  * @param {number} high
  * @param {number} room
  * @returns {Tick[]}
  */
 function logTicks(low, high, room) {
-  if (high - low > MAX_DECADES) {
-    const powers = [0, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((log) => (log ? [-log, log] : [0]));
-    return powers.filter((log) => low <= log && log <= high).map(powerTick);
-  }
+  if (high - low > MAX_DECADES) return doubleLogTicks(low, high, room).map(powerTick);
   const whole = multiples(low, high, room, 1);
   if (whole.length >= 3 || high - low >= 3) return whole.map(powerTick);
   const decades = multiples(low - 1, high, 100, 1);
@@ -91,8 +108,8 @@ export function makeAxis({ name, unit }, logs, logarithmic, room) {
   if (high - low < 0.7) [low, high] = [(low + high - 0.7) / 2, (low + high + 0.7) / 2];
   const isDouble = high - low > MAX_DECADES;
   const coordinate = (/** @type {number} */ log) => (isDouble ? Math.asinh(log / KNEE) : log);
-  const end = coordinate(high);
   // Zero has a place of its own, and each quadrant of ratios keeps room for its name.
+  const end = Math.max(coordinate(high), unit === "ratio" ? -0.25 * coordinate(low) : -Infinity);
   const zero = coordinate(low) - (end - coordinate(low)) / room;
   const start = Math.min(logs.includes(null) ? zero : coordinate(low), unit === "ratio" ? -0.25 * end : Infinity);
   const ticks = logTicks(low, high, room).map((tick) => ({ ...tick, log: (tick.log ?? 0) + shift }));

@@ -2,6 +2,7 @@
 
 import { makeAxis } from "./axis.js";
 import { data } from "./data.js";
+import { extremes } from "./labels.js";
 
 /**
  * @typedef {import("./types.js").Plot} DrawnPlot
@@ -108,18 +109,42 @@ function track({ machine, colour, points }, frame, isFaint) {
   const exact = points.filter((point) => point.evidence !== "lower-bound");
   const parts = exact.slice(1).map((point, before) => {
     const pair = [exact[before], point];
-    if (point.family === null || pair[0].family !== point.family) return "";
+    if (point.family === undefined || pair[0].family !== point.family) return "";
     const dashes = pair.some((it) => it.evidence !== "measured") ? ' stroke-dasharray="4 2"' : "";
     return line(pair.map((it) => placed(frame, it.at)), pen + dashes);
   });
   for (const { at, spread, evidence, term, marker: which } of points) {
-    spread.forEach((ends, axis) => {
+    spread?.forEach((ends, axis) => {
       const corners = ends?.map((end) => placed(frame, axis === 0 ? [end, at[1]] : [at[0], end]));
       if (corners) parts.push(line(corners, pen));
     });
-    parts.push(marker(which, placed(frame, at), `class="${evidence}" data-term="${term}"`));
+    parts.push(marker(which, placed(frame, at), `class="${evidence}" data-term="${term ?? ""}"`));
   }
   return `<g class="series" data-label="${escaped(data.machines[machine].label)}">${parts.join("")}</g>`;
+}
+
+/**
+ * Names the extreme terms of a trade-off. Each name stands on the inner side of its point, and moves
+ * towards the middle if it would cover another name or that of a quadrant.
+ * @param {import("./types.js").Spot[]} spots
+ * @param {Frame} frame
+ */
+function extremeNames(spots, { left, right, top, bottom }) {
+  /** @type {number[][]} */
+  const taken = [left, right - 70].flatMap((x) => [top + 12, top + 23, bottom - 16, bottom - 5].map((y) => [x, x + 70, y]));
+  const names = extremes(spots).map(({ x, y, point }) => {
+    const words = fitted(data.terms.byId[point.term ?? -1].short, (right - left) / 2);
+    const width = 0.52 * TYPE * words.length;
+    const start = x < (left + right) / 2 ? x + 8 : x - 8 - width;
+    const isTaken = (/** @type {number} */ at) => taken.some(([from, to, its]) => start < to && from < start + width && Math.abs(at - its) < 11);
+    let baseline = y + 4;
+    while (isTaken(baseline)) baseline += y < (top + bottom) / 2 ? 2 : -2;
+    taken.push([start, start + width, baseline]);
+    const side = start > x ? "start" : "end";
+    const style = `class="extreme" text-anchor="${side}" font-size="11" stroke="white" stroke-width="3" paint-order="stroke"`;
+    return label(words, start > x ? start : start + width, baseline, style);
+  });
+  return names.join("");
 }
 
 /**
@@ -151,21 +176,24 @@ export function draw(plot, shown, width) {
   const top = 26;
   const bottom = top + Math.min(0.62 * width, 330);
   const axes = plot.axes.map((quantity, which) => {
-    const logs = points.flatMap((point) => [point.at[which], ...(point.spread[which] ?? [])]);
+    const logs = points.flatMap((point) => [point.at[which], ...(point.spread?.[which] ?? [])]);
     const logarithmic = plot.isScatter ? "always" : which === 0 ? "if crowded" : "if wide";
     return makeAxis(quantity, logs, logarithmic, which === 0 ? width / 75 : (bottom - top) / 34);
   });
   const frame = { left: 66, right: width - 12, top, bottom, axes };
   const kinds = plot.kinds.filter((kind) => points.some((point) => point.evidence === kind.evidence));
   const keys = legend([...shown, ...kinds], width, bottom + 56);
+  const spots = shown.flatMap((series) =>
+    series.points.map((point) => {
+      const [x, y] = placed(frame, point.at);
+      return { x, y, point, series };
+    }),
+  );
+  const names = plot.quadrants ? extremeNames(spots, frame) : "";
   const markup = `<svg viewBox="0 0 ${width} ${keys.bottom}" width="${width}" height="${keys.bottom}" tabindex="0" role="img"
     aria-label="${escaped(plot.title)}" font-family="system-ui, sans-serif" font-size="${TYPE}">
     <rect width="100%" height="100%" fill="white"/>
     ${label(fitted(plot.title, width - 20), width / 2, 16, 'text-anchor="middle" font-weight="600"')}
-    ${backdrop(plot, frame)}${shown.map((series) => track(series, frame, plot.isScatter)).join("")}${keys.markup}</svg>`;
-  const spots = points.map(({ at, term }) => {
-    const [x, y] = placed(frame, at);
-    return { x, y, term };
-  });
+    ${backdrop(plot, frame)}${shown.map((series) => track(series, frame, plot.isScatter)).join("")}${names}${keys.markup}</svg>`;
   return { markup, spots };
 }

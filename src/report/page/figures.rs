@@ -1,15 +1,22 @@
 //! The plots of a page. Each is a file, and a description from which the page's script draws it.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use maud::{Markup, html};
 use serde_json::Value;
 
-use crate::report::data::dataset::Runner;
+use crate::report::comparison::{MAX_PAIRED, Revision};
+use crate::report::data::dataset::MachineId;
+use crate::report::plot::charts::{self, View};
 use crate::report::plot::json::{Shared, describe};
-use crate::report::plot::{Chart, Look, charts};
+use crate::report::plot::{Chart, Look};
 use crate::report::text::escape::visible;
 use crate::report::{Dataset, Measure};
+
+/// The reader can choose among at most this many machines to set the others against. None is added
+/// once the page has `MAX_POINTS` points.
+const MAX_BASES: usize = 16;
+const MAX_POINTS: usize = 150_000;
 
 /// The most families that are plotted.
 pub(super) const MAX_FAMILIES: usize = 60;
@@ -23,25 +30,10 @@ pub(crate) struct Plot {
     pub(crate) svg: String,
 }
 
-/// How the rows were chosen, so that the page can give the command that draws a plot.
-pub(crate) struct Source<'a> {
-    /// The words of that command, up to its flags for one plot.
-    pub(crate) command: Vec<String>,
-    pub(crate) families: &'a [String],
-    pub(crate) along: Option<&'a str>,
-}
-
-pub(super) struct Family<'a> {
-    pub(super) name: &'a str,
-    /// Its address within the page.
-    pub(super) id: String,
-    pub(super) figures: Markup,
-}
-
 pub(super) struct Figures<'a> {
     data: &'a Dataset,
-    source: &'a Source<'a>,
-    stems: HashSet<String>,
+    /// How often each name for a file or a section has been asked for.
+    stems: HashMap<String, usize>,
     pub(super) plots: Vec<Plot>,
     pub(super) described: Vec<Value>,
     pub(super) shared: Shared,
@@ -67,49 +59,71 @@ fn row(figures: impl IntoIterator<Item = Option<Markup>>) -> Option<Markup> {
         .then(|| html! { .plots { @for figure in figures { (figure) } } p.emptied hidden {} })
 }
 
+/// Returns the flags of `goibench plot` that choose the axes.
+fn axis_flags(measures: [Measure; 2]) -> Vec<String> {
+    let [x, y] = measures.map(|measure| match measure {
+        Measure::Param => "param",
+        other => other.name(),
+    });
+    vec![format!("--x={x}"), format!("--y={y}")]
+}
+
 impl<'a> Figures<'a> {
-    pub(super) fn new(data: &'a Dataset, source: &'a Source) -> Self {
+    pub(super) fn new(data: &'a Dataset) -> Self {
         Self {
             data,
-            source,
-            stems: HashSet::new(),
+            stems: HashMap::new(),
             plots: Vec::new(),
             described: Vec::new(),
             shared: Shared::default(),
         }
     }
 
-    fn unique(&mut self, mut stem: String) -> String {
-        while !self.stems.insert(stem.clone()) {
-            stem.push('-');
+    fn unique(&mut self, stem: String) -> String {
+        let uses = self.stems.entry(stem.clone()).or_default();
+        *uses += 1;
+        match *uses {
+            1 => stem,
+            number => self.unique(format!("{stem}-{number}")),
         }
-        stem
     }
 
-    /// `flags` make `plot` draw it, if anything does.
+    /// Returns the address of a family's section within the page.
+    pub(super) fn family_id(&mut self, name: &str) -> String {
+        self.unique(format!("family-{}", plain(name)))
+    }
+
+    /// Adds a figure. With a `look`, it is also written as a file. `flags` make `plot` draw it, if
+    /// anything does.
     fn figure(
         &mut self,
         stem: String,
         chart: Chart,
-        look: Look,
+        look: Option<Look>,
         flags: Option<Vec<String>>,
     ) -> Option<Markup> {
-        let svg = (!chart.is_empty())
-            .then(|| chart.svg(look).ok())
-            .flatten()?;
+        if chart.is_empty() {
+            return None;
+        }
         let mut described = describe(&chart, &mut self.shared)?;
         let stem = self.unique(stem);
-        let file = format!("{stem}.svg");
+        let plot = look.and_then(|look| chart.svg(look).ok()).map(|svg| Plot {
+            file: format!("{stem}.svg"),
+            svg,
+        });
         let markup = html! {
             figure data-plot=(self.described.len()) {
-                .drawing { noscript { img src=(file) alt=(visible(&chart.title)); } }
+                .drawing { @if let Some(plot) = &plot { noscript { img src=(plot.file) alt=(visible(&chart.title)); } } }
                 figcaption {
+                    p.covered {}
                     p.omitted {}
                     .control {
                         button.svg title="Save this plot as it is shown" { "SVG" }
-                        button.csv title="Save the rows of its points" { "CSV" }
-                        @if flags.is_some() { button.command title="The command that draws it for a paper" { "For a paper" } }
-                        a href=(file) title="The file beside this page, with all machines" { "File" }
+                        @if flags.is_some() {
+                            button.csv title="Save the rows of its points" { "CSV" }
+                            button.command title="The command that draws it for a paper" { "For a paper" }
+                        }
+                        @if let Some(plot) = &plot { a href=(plot.file) title="The file beside this page, with all machines" { "File" } }
                     }
                     pre hidden {}
                 }
@@ -118,108 +132,88 @@ impl<'a> Figures<'a> {
         described["stem"] = stem.into();
         described["flags"] = flags.into();
         self.described.push(described);
-        self.plots.push(Plot { file, svg });
+        self.plots.extend(plot);
         Some(markup)
     }
 
-    fn flags(&self, measures: [Measure; 2], families: &[String]) -> Vec<String> {
-        let name = |measure: Measure| match measure {
-            Measure::Param => self.source.along.unwrap_or("param"),
-            other => other.name(),
-        };
-        let axes = [
-            format!("--x={}", name(measures[0])),
-            format!("--y={}", name(measures[1])),
-        ];
-        families
-            .iter()
-            .map(|family| format!("--family={family}"))
-            .chain(axes)
-            .collect()
-    }
-
-    pub(super) fn trade_offs(&mut self, base: &Runner) -> Option<Markup> {
+    fn trade_off(&mut self, base: MachineId, is_default: bool) -> Option<Markup> {
+        let label = self.data.runner(base).label();
         row(COSTS.map(|cost| {
             let measures = [cost, Measure::Space];
-            let title = format!("Space and {} against {}", cost.name(), base.label());
-            let chart = charts::trade_off(self.data, measures, base).titled(title);
-            let mut flags = self.flags(measures, self.source.families);
-            flags.push(format!("--against={}", base.machine));
-            self.figure(
-                format!("trade-off-{}", cost.name()),
-                chart,
-                Look::WIDE,
-                Some(flags),
-            )
+            let title = format!("Space and {} against {label}", cost.name());
+            let chart = charts::trade_off(&View::of(self.data), measures, base).titled(title);
+            let mut flags = axis_flags(measures);
+            flags.push(format!("--against={label}"));
+            let stem = match is_default {
+                true => format!("trade-off-{}", cost.name()),
+                false => format!("trade-off-{}-{}", cost.name(), plain(&label)),
+            };
+            self.figure(stem, chart, is_default.then_some(Look::WIDE), Some(flags))
         }))
+    }
+
+    /// Returns the trade-offs against `base`, and then against the other machines if they are few.
+    pub(super) fn trade_offs(&mut self, base: MachineId) -> Vec<(MachineId, Markup)> {
+        let is_few = self.data.runners.len() <= MAX_PAIRED;
+        let others = self
+            .data
+            .machines()
+            .filter(|&machine| is_few && machine != base);
+        let mut all = Vec::new();
+        for machine in [base].into_iter().chain(others).take(MAX_BASES) {
+            if machine == base || self.shared.points < MAX_POINTS {
+                all.extend(
+                    self.trade_off(machine, machine == base)
+                        .map(|it| (machine, it)),
+                );
+            }
+        }
+        all
     }
 
     pub(super) fn overview(&mut self) -> Option<Markup> {
         row(COSTS.map(|cost| {
             let measures = [cost, Measure::Space];
-            let chart = charts::plain(self.data, measures, None)
-                .titled(format!("Space against {}", cost.name()));
-            let flags = self.flags(measures, self.source.families);
-            self.figure(
-                format!("space-{}", cost.name()),
-                chart,
-                Look::WIDE,
-                Some(flags),
-            )
+            let title = format!("Space against {}", cost.name());
+            let chart = charts::plain(&View::of(self.data), measures).titled(title);
+            let stem = format!("space-{}", cost.name());
+            self.figure(stem, chart, Some(Look::WIDE), Some(axis_flags(measures)))
         }))
     }
 
-    pub(super) fn changes(&mut self) -> Option<Markup> {
+    pub(super) fn changes(&mut self, revisions: &[Revision]) -> Option<Markup> {
         row(
             [Measure::Time, Measure::Steps, Measure::Space].map(|measure| {
-                let chart = charts::change(self.data, measure)
-                    .titled(format!("Change in {}", measure.name()));
+                let title = format!("Change in {}", measure.name());
+                let chart = charts::change(self.data, revisions, measure).titled(title);
                 self.figure(
                     format!("change-{}", measure.name()),
                     chart,
-                    Look::PAGE,
+                    Some(Look::PAGE),
                     None,
                 )
             }),
         )
     }
 
-    /// For each family, its steps, space, time and counters against the parameter.
-    pub(super) fn families(&mut self) -> Vec<Family<'a>> {
-        let data = self.data;
-        let family = |(place, name): (usize, &'a String)| {
-            let id = self.unique(format!("family-{}", plain(name)));
-            let counters = data.counters.iter().map(|&name| Measure::Counter(name));
-            let figures = [Measure::Steps, Measure::Space, Measure::Time]
-                .into_iter()
-                .chain(counters)
-                .map(|measure| {
-                    let measures = [Measure::Param, measure];
-                    let chart = charts::plain(data, measures, Some(place))
-                        .titled(format!("{name}: {}", measure.name()));
-                    // Along another parameter, a family has a name that `--family` does not know.
-                    let known = name
-                        .split('#')
-                        .next()
-                        .filter(|_| self.source.along.is_some())
-                        .unwrap_or(name);
-                    let flags = self.flags(measures, &[known.into()]);
-                    self.figure(
-                        format!("{id}.{}", plain(measure.name())),
-                        chart,
-                        Look::PAGE,
-                        Some(flags),
-                    )
-                });
-            let figures = row(figures)
-                .unwrap_or_else(|| html! { p { "No run of this family has a figure." } });
-            Family { name, id, figures }
+    /// Returns a family's steps, space, time and counters against its parameter.
+    pub(super) fn family(&mut self, index: usize, id: &str) -> Option<Markup> {
+        let (data, name) = (self.data, self.data.family_name(index));
+        let view = View {
+            family: Some(index),
+            ..View::of(data)
         };
-        data.families
-            .keys()
-            .take(MAX_FAMILIES)
-            .enumerate()
-            .map(family)
-            .collect()
+        let counters = data.counters.iter().map(|&name| Measure::Counter(name));
+        let all = [Measure::Steps, Measure::Space, Measure::Time]
+            .into_iter()
+            .chain(counters);
+        row(all.map(|measure| {
+            let measures = [Measure::Param, measure];
+            let chart =
+                charts::plain(&view, measures).titled(format!("{name}: {}", measure.name()));
+            let flags = [vec![format!("--only-family={name}")], axis_flags(measures)].concat();
+            let stem = format!("{id}.{}", plain(measure.name()));
+            self.figure(stem, chart, Some(Look::PAGE), Some(flags))
+        }))
     }
 }

@@ -1,8 +1,10 @@
 // Makes the whole page follow the address.
 
 import { chooseMachines, chosenMachines, recalled, remember } from "./address.js";
+import { showVerdicts } from "./answer.js";
 import { data, find } from "./data.js";
 import { draw } from "./draw.js";
+import { coveredSeries } from "./labels.js";
 import { followAddress } from "./tables.js";
 import { plotCommand, savePicture, saveRows } from "./take.js";
 import { answerPointer, hideTip } from "./tip.js";
@@ -11,6 +13,20 @@ const boxes = find("#chooser input", HTMLInputElement);
 const families = find("section.family", HTMLElement);
 const tableFollowers = find("details:has(input[type=search])", HTMLDetailsElement).map(followAddress);
 const switches = find("#every-family, #whole-answer", HTMLInputElement);
+const familyLists = find("#family", HTMLSelectElement);
+const baseLists = find("#against", HTMLSelectElement);
+
+/** A remark under a plot lists at most this many things. */
+const MAX_LISTED = 12;
+
+/**
+ * @param {string[]} things
+ * @param {string} between
+ */
+function listed(things, between) {
+  const more = things.length > MAX_LISTED ? [`and ${things.length - MAX_LISTED} more`] : [];
+  return [...things.slice(0, MAX_LISTED), ...more].join(between);
+}
 
 /** @param {HTMLElement} figure */
 function contentsOf(figure) {
@@ -23,7 +39,7 @@ function contentsOf(figure) {
 function byReason(omissions) {
   return [...new Set(omissions.map((it) => it.reason))].map((reason) => {
     const runs = omissions.filter((it) => it.reason === reason).map((it) => it.runs);
-    return `${runs.join(", ")} ${reason}`;
+    return `${listed(runs, ", ")} (${reason})`;
   });
 }
 
@@ -33,12 +49,14 @@ function redraw(figure) {
   const [drawing] = find(".drawing", HTMLElement, figure);
   const { markup, spots } = draw(plot, shown, Math.max(300, drawing.clientWidth));
   drawing.innerHTML = markup;
-  answerPointer(find("svg", SVGSVGElement, drawing)[0], spots);
+  answerPointer(find("svg", SVGSVGElement, drawing)[0], plot, spots);
+  const covered = coveredSeries(spots);
+  find(".covered", HTMLElement, figure)[0].textContent = covered.length > 0 ? `${listed(covered, "; ")}.` : "";
   const omitted = byReason(plot.omissions.filter((it) => chosen.has(it.machine)));
   const merged = shown.reduce((sum, series) => sum + series.merged, 0);
   if (merged > 0) omitted.push(`${merged} points that others would cover`);
   find(".omitted", HTMLElement, figure)[0].textContent = omitted.length > 0 ? `Not drawn: ${omitted.join("; ")}.` : "";
-  find("pre", HTMLElement, figure)[0].textContent = plotCommand(plot, shown);
+  find("pre", HTMLElement, figure)[0].textContent = plotCommand(plot, chosen);
 }
 
 /** Draws the plots that can be seen. One with no point goes, and a line says so. */
@@ -65,11 +83,18 @@ function showMachines() {
   for (const part of find("[data-machine]", HTMLElement)) {
     part.hidden = !(part.dataset.machine ?? "").split(" ").every((place) => chosen.has(Number(place)));
   }
-  for (const cell of find("#answer-table td", HTMLElement)) {
-    const texts = find("[data-best]", HTMLElement, cell);
-    const best = texts.find((it) => it.dataset.best === "" || chosen.has(Number(it.dataset.best)));
-    texts.forEach((it) => (it.hidden = it !== best));
-  }
+  showVerdicts(chosen);
+}
+
+/** Shows the trade-offs against the machine that the address names, or else the first chosen one. */
+function showBase() {
+  const chosen = chosenMachines();
+  const parts = find("[data-base]", HTMLElement);
+  const bases = parts.map((part) => Number(part.dataset.base));
+  const named = bases.find((it) => recalled("against").includes(data.machines[it].label));
+  const base = named ?? bases.find((it) => chosen.has(it)) ?? bases[0];
+  parts.forEach((part, at) => (part.hidden = bases[at] !== base));
+  baseLists.forEach((list) => (list.value = String(base)));
 }
 
 /** The family of the address, or else the one that was shown last. */
@@ -80,8 +105,10 @@ function showAll() {
   const target = families.find((it) => `#${it.id}` === location.hash);
   const isNew = target?.hidden;
   family = target ?? family;
+  familyLists.forEach((list) => (list.value = target?.id ?? ""));
   families.forEach((it) => (it.hidden = it !== family && recalled("every-family").length === 0));
   showMachines();
+  showBase();
   tableFollowers.forEach((apply) => apply());
   showPlots();
   if (isNew) goTo(family);
@@ -111,11 +138,22 @@ for (const box of switches) {
     showAll();
   });
 }
-for (const list of find("#family", HTMLSelectElement)) {
+for (const list of baseLists) {
+  list.addEventListener("change", () => {
+    remember("against", [data.machines[Number(list.value)].label], "push");
+    showAll();
+  });
+}
+for (const list of familyLists) {
+  // Each arrow key changes the list. Back should undo them all at once.
+  let isBrowsing = false;
+  ["blur", "pointerdown"].forEach((type) => list.addEventListener(type, () => (isBrowsing = false)));
+  addEventListener("popstate", () => (isBrowsing = false));
   list.addEventListener("change", () => {
     if (!list.value) return;
     // Going to an address would take the focus out of the list, at the first press of an arrow key.
-    history.pushState(null, "", `#${list.value}`);
+    history[isBrowsing ? "replaceState" : "pushState"](null, "", `#${list.value}`);
+    isBrowsing = true;
     families.forEach((it) => (it.hidden = it.id !== list.value));
     showAll();
     family.scrollIntoView();

@@ -1,6 +1,8 @@
 //! The report's page. It holds all that it shows, and loads nothing.
 
 mod answer;
+mod changes;
+mod families;
 mod figures;
 mod glossary;
 mod readings;
@@ -10,21 +12,25 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde_json::json;
 
 use super::Dataset;
-use super::data::dataset::Runner;
+use super::data::dataset::MachineId;
+use super::gate::history::History;
 use super::plot::json::swatches;
+use super::tables::growth;
 use super::text::escape::visible;
-use figures::{Family, Figures, MAX_FAMILIES};
-pub(crate) use figures::{Plot, Source};
+use figures::Figures;
+pub(crate) use figures::Plot;
 
 const TITLE: &str = "goibench report";
 
 /// Each is a module, so that it can be checked by itself. One that is imported comes before those
 /// that import it.
-const SCRIPTS: [&str; 9] = [
+const SCRIPTS: [&str; 11] = [
     include_str!("types.js"),
     include_str!("data.js"),
     include_str!("address.js"),
+    include_str!("answer.js"),
     include_str!("axis.js"),
+    include_str!("labels.js"),
     include_str!("draw.js"),
     include_str!("tip.js"),
     include_str!("take.js"),
@@ -82,7 +88,8 @@ fn chooser(data: &Dataset) -> Markup {
     }
 }
 
-fn navigation(data: &Dataset, families: &[Family]) -> Markup {
+/// `families` has the address of each family's section.
+fn navigation(data: &Dataset, families: &[String]) -> Markup {
     let sections = [
         ("answer", "Answer"),
         ("plots", "Plots"),
@@ -99,7 +106,7 @@ fn navigation(data: &Dataset, families: &[Family]) -> Markup {
                 @if !families.is_empty() {
                     select #family aria-label="Go to a family" {
                         option value="" { "Go to a family…" }
-                        @for family in families { option value=(family.id) { (visible(family.name)) } }
+                        @for (id, name) in families.iter().zip(data.families.keys()) { option value=(id) { (visible(name)) } }
                     }
                 }
             }
@@ -108,28 +115,38 @@ fn navigation(data: &Dataset, families: &[Family]) -> Markup {
     }
 }
 
-fn families_section(data: &Dataset, families: &[Family]) -> Markup {
+/// Returns the trade-offs, of which the script shows those against one machine.
+fn trade_offs(data: &Dataset, all: &[(MachineId, Markup)]) -> Markup {
     html! {
-        h2 #families tabindex="-1" { "Families" }
+        h3 #trade-off { "What each machine pays, and what it saves" }
         p {
-            "A family is a sequence of terms with a parameter. This is how each machine's steps and peak space grow with it. "
-            "Choose a family to see its plots."
-            @if data.families.len() > MAX_FAMILIES { " Only the first " (MAX_FAMILIES) " of " (data.families.len()) " have plots." }
+            "Each point is one term, and leads to its family. A line joins the members of a family, in order. "
+            label.control {
+                "Set the machines against "
+                select #against { @for (base, _) in all { option value=(base.0) { (visible(&data.runner(*base).label())) } } }
+            }
         }
-        (tables::index(data, families))
-        p.control { label { input #every-family type="checkbox"; " Show the plots of every family" } }
-        @for family in families {
-            section.family id=(family.id) tabindex="-1" { h3 { (visible(family.name)) } (family.figures) }
-        }
+        @for (index, (base, figures)) in all.iter().enumerate() { div data-base=(base.0) hidden[index > 0] { (figures) } }
     }
 }
 
-pub(crate) fn build(data: &Dataset, base: Option<&Runner>, source: &Source) -> Report {
-    let mut figures = Figures::new(data, source);
-    let trade_offs = base.and_then(|base| figures.trade_offs(base));
-    let changes = figures.changes();
+/// `command` is the start of a `plot` command that loads the same rows.
+pub(crate) fn build(
+    data: &Dataset,
+    history: &History,
+    base: Option<MachineId>,
+    command: &[String],
+) -> Report {
+    let mut figures = Figures::new(data);
+    let bases = base
+        .map(|base| figures.trade_offs(base))
+        .unwrap_or_default();
+    let changes = changes::section(data, history, &mut figures);
     let overview = figures.overview();
-    let families = figures.families();
+    let trends = growth::of_families(data);
+    let names = data.families.keys().take(trends.len());
+    let ids: Vec<_> = names.map(|name| figures.family_id(name)).collect();
+    let families = families::section(data, &ids, &trends, &mut figures);
     let machines = data
         .runners
         .keys()
@@ -139,7 +156,8 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>, source: &Source) -> R
         "markers": Vec::from_iter(&figures.shared.markers),
         "terms": readings::of(data, &figures.shared.terms),
         "plots": figures.described,
-        "command": source.command,
+        "families": Vec::from_iter(ids.iter().zip(data.families.keys()).map(|(id, name)| json!({ "id": id, "name": visible(name) }))),
+        "command": command,
     });
     // Within a script, only `<` could end the text.
     let described = described.to_string().replace('<', "\\u003c");
@@ -154,27 +172,19 @@ pub(crate) fn build(data: &Dataset, base: Option<&Runner>, source: &Source) -> R
                 style { (PreEscaped(include_str!("page.css"))) }
             }
             body {
-                (navigation(data, &families))
+                (navigation(data, &ids))
                 main {
-                    (answer::section(data))
+                    (answer::section(data, history))
                     h2 #plots tabindex="-1" { "Plots" }
                     p.control { "Point at a plot for its figures, or focus it and press ← or →." }
-                    @if let Some(trade_offs) = trade_offs {
-                        h3 #trade-off { "What each machine pays, and what it saves" }
-                        p { "Each point is one term. A line joins the members of a family, in order." }
-                        (trade_offs)
-                    }
-                    @if let Some(changes) = changes {
-                        h3 #change { "Change between runs" }
-                        p { "These runs were measured more than once. Each point is the last figure over the first, in the order of the files." }
-                        (changes)
-                    }
+                    @if !bases.is_empty() { (trade_offs(data, &bases)) }
+                    (changes)
                     @if let Some(overview) = overview {
                         h3 #overview { "Space against steps and time" }
                         (overview)
                     }
-                    @if !families.is_empty() { (families_section(data, &families)) }
-                    (tables::section(data))
+                    @if !ids.is_empty() { (families) }
+                    (tables::section(data, base, &trends))
                     (glossary::section())
                 }
                 #tip role="status" hidden {}

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
-use crate::report::data::dataset::{Dataset, TermId, observations};
+use crate::report::data::dataset::{Dataset, MachineId, TermId};
+use crate::report::data::names::Name;
 use crate::report::data::observation::{Evidence, Measure, Observation};
 use crate::report::text::escape::visible;
 use crate::report::text::units::Digits;
@@ -21,7 +22,7 @@ fn figure(seen: &Observation, measure: Measure) -> Value {
     }
 }
 
-fn reading(data: &Dataset, machine: usize, seen: &Observation) -> Value {
+fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
     let status = match seen.evidence {
         Evidence::Measured => "measured",
         Evidence::LowerBound => "hit a limit",
@@ -39,24 +40,35 @@ fn reading(data: &Dataset, machine: usize, seen: &Observation) -> Value {
         .chain(counters)
         .map(|measure| figure(seen, measure))
         .collect();
-    json!({ "machine": machine, "status": status, "figures": figures, "marks": seen.timing.marks() })
+    json!({ "machine": machine.0, "status": status, "figures": figures, "marks": seen.timing.marks() })
 }
 
 /// `types.js` has the form.
 pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
+    let mut readings = FxHashMap::<TermId, (Vec<Value>, Value)>::default();
+    for machine in data.machines() {
+        for (term, run) in data
+            .runs(machine)
+            .iter()
+            .filter(|(term, _)| terms.contains(term))
+        {
+            for seen in run.observations() {
+                let (all, param) = readings.entry(*term).or_default();
+                all.push(reading(data, machine, seen));
+                *param = figure(seen, Measure::Param);
+            }
+        }
+    }
     let entry = |&term: &TermId| {
-        let seen = data
-            .runners
-            .values()
-            .enumerate()
-            .flat_map(|(machine, runs)| {
-                observations(runs, term).map(move |seen| reading(data, machine, seen))
-            });
-        let name = visible(&data.terms[term.index()].0);
-        (
-            term.0.to_string(),
-            json!({ "name": name, "readings": Vec::from_iter(seen) }),
-        )
+        let (readings, param) = readings.remove(&term).unwrap_or_default();
+        let entry = json!({
+            "name": visible(data.name(term)),
+            "short": visible(&Name::of(data.name(term)).short()),
+            "family": data.family_of(term),
+            "param": param,
+            "readings": readings,
+        });
+        (term.0.to_string(), entry)
     };
     let columns = ["steps", "peak_cells", "peak_space", "time_ns"]
         .iter()

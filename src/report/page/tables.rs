@@ -1,14 +1,19 @@
 //! The tables of the page.
 
-use indexmap::IndexMap;
 use maud::{Markup, html};
+use rustc_hash::FxHashMap;
 
-use super::figures::Family;
 use crate::report::Dataset;
+use crate::report::data::dataset::MachineId;
+use crate::report::tables::growth::{self, Trends};
+use crate::report::tables::pairs::Pairs;
 use crate::report::tables::summary;
 use crate::report::text::escape::visible;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
+
+/// The machine of each label.
+type Labels = FxHashMap<String, MachineId>;
 
 /// How a table can be used.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,15 +23,15 @@ enum Use {
 }
 
 /// The places of the machines that a row names, so that it goes when one of them is not chosen.
-fn machines_of(table: &Table, row: &[String], labels: &[String]) -> Option<String> {
+fn machines_of(table: &Table, row: &[String], labels: &Labels) -> Option<String> {
     let cells = table
         .header
         .iter()
         .zip(row)
         .filter(|(heading, _)| ["machine", "against"].contains(&&heading[..]));
-    let places = cells.filter_map(|(_, cell)| labels.iter().position(|label| label == cell));
+    let places = cells.filter_map(|(_, cell)| labels.get(cell));
     places
-        .map(|place| place.to_string())
+        .map(|place| place.0.to_string())
         .reduce(|all, next| format!("{all} {next}"))
 }
 
@@ -34,12 +39,12 @@ fn machines_of(table: &Table, row: &[String], labels: &[String]) -> Option<Strin
 fn table(
     id: &str,
     table: &Table,
-    labels: &[String],
+    labels: &Labels,
     usage: Use,
     keys: impl Fn(usize) -> Vec<Option<f64>>,
 ) -> Markup {
     let is_sortable = usage == Use::Sort;
-    html! { @if !table.rows.is_empty() { details id=(id) open[matches!(id, "summary" | "runs")] {
+    html! { @if !table.rows.is_empty() { details id=(id) open[matches!(id, "summary" | "runs") || id.starts_with("changes")] {
         summary { (table.title) }
         @if !table.note.is_empty() { p { (table.note) } }
         @if is_sortable {
@@ -63,45 +68,23 @@ fn table(
     } } }
 }
 
-fn labels(data: &Dataset) -> Vec<String> {
-    data.runners.keys().map(|runner| runner.label()).collect()
+/// Returns the table of the gate's changes for the pair of files that has this `number`.
+pub(super) fn changes(number: usize, mut changes: Table) -> Markup {
+    changes.title = "The changes, the worst first".into();
+    table(
+        &format!("changes-{number}"),
+        &changes,
+        &Labels::default(),
+        Use::Read,
+        |_| Vec::new(),
+    )
 }
 
-/// A line for each family, with the growth of each machine.
-pub(super) fn index(data: &Dataset, families: &[Family]) -> Markup {
-    let growths = summary::growths(data);
-    let cells: IndexMap<_, _> = growths
-        .rows
-        .iter()
-        .map(|row| ((&row[0], &row[1]), row))
-        .collect();
-    let labels = labels(data);
-    html! { .scroll { table #index {
-        thead { tr { th { "family" } @for (place, label) in labels.iter().enumerate() { th data-machine=(place) { (visible(label)) } } } }
-        tbody { @for (place, name) in data.families.keys().take(summary::MAX_FAMILIES).enumerate() { tr {
-            th scope="row" {
-                @if let Some(family) = families.get(place) { a href={ "#" (family.id) } { (visible(name)) } } @else { (visible(name)) }
-            }
-            @for (place, label) in labels.iter().enumerate() { td data-machine=(place) {
-                @if let Some([_, _, steps, _, space, .., points]) = cells.get(&(name, label)).map(|row| &row[..]) {
-                    span title={ "points: " (points) } {
-                        small { "steps " } (steps) @if points.contains("predicted") { "~" } br;
-                        small { "space " } (space)
-                    }
-                } @else { small { "no figures" } }
-            } }
-        } } }
-    } } }
-}
-
-pub(super) fn section(data: &Dataset) -> Markup {
-    let labels = labels(data);
+pub(super) fn section(data: &Dataset, base: Option<MachineId>, trends: &[Vec<Trends>]) -> Markup {
+    let labels: Labels = data.labels().into_iter().zip(data.machines()).collect();
+    let pairs = Pairs::new(data, base);
     let plain = |id, it: Table, usage| table(id, &it, &labels, usage, |_| Vec::new());
-    let keys = |index: usize| {
-        summary::figures(&data.listed[index])
-            .map(|it| it.map(|count| count.log10().max(-1.0)))
-            .into()
-    };
+    let keys = |index: usize| summary::sort_keys(&data.listed[index]).into();
     let mut runs = summary::runs(data, Digits::Short);
     if data.rows > data.listed.len() as u64 {
         runs.note +=
@@ -109,10 +92,11 @@ pub(super) fn section(data: &Dataset) -> Markup {
     }
     html! {
         h2 #tables tabindex="-1" { "Tables" }
-        (plain("summary", summary::ratios(data, Digits::Short), Use::Read))
+        (plain("summary", pairs.summary(Digits::Short), Use::Read))
+        (plain("left-out", pairs.left_out(), Use::Read))
         (plain("machines", summary::machines(data), Use::Read))
         (plain("distributions", summary::distributions(data, Digits::Short), Use::Read))
-        (plain("growth", summary::growths(data), Use::Sort))
+        (plain("growth", growth::table(data, trends), Use::Sort))
         (table("runs", &runs, &labels, Use::Sort, keys))
         (plain("origins", summary::origins(data), Use::Read))
     }

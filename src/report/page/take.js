@@ -35,12 +35,13 @@ function csvCell(cell) {
  * @param {import("./types.js").Series[]} shown
  */
 export function saveRows(plot, shown) {
-  const lines = new Set([["term", "machine", "status", ...data.terms.columns].map(csvCell).join()]);
+  const lines = new Set([["term", "param", "machine", "status", ...data.terms.columns, "time_marks"].map(csvCell).join()]);
   for (const { machine, points } of shown) {
-    for (const { name, readings } of points.map((point) => data.terms.byId[point.term])) {
-      for (const { machine: its, status, figures } of readings) {
-        if (its !== machine && !plot.flags?.includes(`--against=${data.machines[its].name}`)) continue;
-        lines.add([name, data.machines[its].label, status, ...figures.map((it) => it ?? "")].map(csvCell).join());
+    for (const { name, param, readings } of points.map((point) => data.terms.byId[point.term ?? -1])) {
+      for (const { machine: its, status, figures, marks } of readings) {
+        if (its !== machine && its !== plot.base) continue;
+        const cells = [name, param, data.machines[its].label, status, ...figures, marks];
+        lines.add(cells.map((cell) => csvCell(cell ?? "")).join());
       }
     }
   }
@@ -53,11 +54,11 @@ function quoted(word) {
 }
 
 /**
+ * Returns a command that loads the rows of the report, and then draws the same part of them.
  * @param {import("./types.js").Plot} plot
- * @param {import("./types.js").Series[]} shown
+ * @param {Set<number>} chosen
  */
-export function plotCommand(plot, shown) {
-  const names = new Set(shown.map((series) => data.machines[series.machine].name));
-  const words = [...data.command, ...(plot.flags ?? []), `--machines=${[...names]}`, `--out=${plot.stem}.pdf`];
-  return words.map(quoted).join(" ");
+export function plotCommand(plot, chosen) {
+  const only = chosen.size < data.machines.length ? [...chosen].map((it) => `--only-machine=${data.machines[it].label}`) : [];
+  return [...data.command, ...(plot.flags ?? []), ...only, `--out=${plot.stem}.pdf`].map(quoted).join(" ");
 }

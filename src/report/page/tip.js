@@ -1,7 +1,13 @@
-// The tooltip: the whole figures of all chosen machines, on each term at a point.
+// The tooltip: the whole figures of all chosen machines, on each term at a point. A point also leads
+// to its family.
 
 import { chosenMachines } from "./address.js";
 import { data, find } from "./data.js";
+
+/**
+ * @typedef {import("./types.js").Spot} TipSpot
+ * @typedef {import("./types.js").Plot} TipPlot
+ */
 
 const [tip] = find("#tip", HTMLElement);
 
@@ -15,7 +21,36 @@ const HEADINGS = { peak_cells: "cells", peak_space: "bits", time_ns: "time, ns" 
 
 /** @param {string} figure Digits, or a number with an exponent if it is approximate. */
 function grouped(figure) {
-  return figure.includes("e") ? `≈${figure}` : figure.replace(/\B(?=(\d{3})+$)/g, ",");
+  return figure.includes("e") ? `≈${figure}` : figure.replace(/(?<=^\d+)(?=(\d{3})+$)/g, ",");
+}
+
+/**
+ * Writes a ratio as `units::ratio` does.
+ * @param {number} log
+ */
+function ratioText(log) {
+  if (log >= 3 && log < 6) return grouped(String(Math.round(10 ** log)));
+  const [digits, carry] = (10 ** (log - Math.floor(log))).toExponential(2).split("e");
+  const exponent = Math.floor(log) + Number(carry);
+  if (exponent >= -3 && exponent <= 3) return grouped((10 ** log).toFixed(Math.max(0, 2 - exponent)));
+  return `${digits}·10${[...String(exponent)].map((sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[Number(sign)] ?? "⁻").join("")}`;
+}
+
+/** @param {string} words */
+function remark(words) {
+  return Object.assign(document.createElement("p"), { textContent: words });
+}
+
+/**
+ * Returns a line with the ratios of each of some points of a trade-off.
+ * @param {TipPlot} plot
+ * @param {TipSpot[]} spots
+ */
+function ratioLines(plot, spots) {
+  return spots.map(({ series, point }) => {
+    const ratios = plot.axes.map((axis, which) => `${ratioText(point.at[which] ?? 0)} times the ${axis.name.split(" ")[0]}`);
+    return remark(`${series.label} takes ${ratios.join(" and ")} of ${data.machines[plot.base ?? 0].label}.`);
+  });
 }
 
 /** @param {number} term */
@@ -42,18 +77,46 @@ function figuresTable(term) {
 export function hideTip() {
   find(".lit", Element).forEach((lit) => lit.classList.remove("lit"));
   tip.hidden = true;
+  tip.replaceChildren();
+}
+
+/**
+ * Returns what points that are shown together have in common.
+ * @param {TipSpot} spot
+ */
+function subjectOf({ point }) {
+  return point.term ?? point.note ?? "";
+}
+
+/**
+ * Returns the family that a point leads to, unless the plot is in a family's section.
+ * @param {SVGSVGElement} picture
+ * @param {TipSpot} spot
+ */
+function familyOf(picture, { point }) {
+  const index = data.terms.byId[point.term ?? -1]?.family ?? -1;
+  return picture.closest("section.family") ? undefined : data.families[index];
 }
 
 /**
  * @param {SVGSVGElement} picture
- * @param {import("./types.js").Spot} spot
- * @param {number[]} terms
+ * @param {TipPlot} plot
+ * @param {TipSpot[]} spots All points of the plot.
+ * @param {TipSpot[]} here The points to describe, the nearest first.
  */
-function showTip(picture, spot, terms) {
+function showTip(picture, plot, spots, here) {
   hideTip();
-  tip.replaceChildren(...terms.slice(0, MAX_TERMS).map(figuresTable));
-  if (terms.length > MAX_TERMS) tip.append(`and ${terms.length - MAX_TERMS} more terms here; ← and → go through all`);
-  find(`[data-term="${spot.term}"]`, Element, picture).forEach((same) => same.classList.add("lit"));
+  const [spot] = here;
+  const subjects = [...new Set(here.map(subjectOf))];
+  for (const subject of subjects.slice(0, MAX_TERMS)) {
+    tip.append(typeof subject === "string" ? remark(subject) : figuresTable(subject));
+    if (plot.base !== null) tip.append(...ratioLines(plot, spots.filter((it) => subjectOf(it) === subject)));
+  }
+  if (subjects.length > MAX_TERMS) tip.append(remark(`and ${subjects.length - MAX_TERMS} more here; ← and → go through all`));
+  const family = familyOf(picture, spot);
+  if (family) tip.append(remark(`Click or press Enter to go to the family ${family.name}.`));
+  picture.style.cursor = family ? "pointer" : "";
+  find(`[data-term="${spot.point.term}"]`, Element, picture).forEach((same) => same.classList.add("lit"));
   tip.hidden = false;
   tip.style.left = "0";
   const { x, y } = new DOMPoint(spot.x, spot.y).matrixTransform(picture.getScreenCTM() ?? undefined);
@@ -63,31 +126,48 @@ function showTip(picture, spot, terms) {
 }
 
 /**
- * Lets a plot answer the pointer and the arrow keys.
+ * Lets a plot answer the pointer and the keys.
  * @param {SVGSVGElement} picture
- * @param {import("./types.js").Spot[]} spots
+ * @param {TipPlot} plot
+ * @param {TipSpot[]} spots
  */
-export function answerPointer(picture, spots) {
+export function answerPointer(picture, plot, spots) {
+  /** @type {TipSpot | undefined} */
+  let current;
+  /** A finger has no hover, so its first tap only shows the tooltip. */
+  let wasShown = false;
+  /** @param {TipSpot[]} here */
+  const show = (here) => {
+    [current] = here;
+    picture.style.cursor = "";
+    if (current) showTip(picture, plot, spots, here);
+    else hideTip();
+  };
+  const follow = () => {
+    const family = current && familyOf(picture, current);
+    if (family) location.hash = family.id;
+  };
   /** @param {PointerEvent} event */
   const point = (event) => {
     const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM()?.inverse());
     const distance = (/** @type {{ x: number, y: number }} */ a, b = { x: pointer.x, y: pointer.y }) => Math.hypot(a.x - b.x, a.y - b.y);
     const nearest = spots.reduce((best, spot) => (distance(spot) < distance(best) ? spot : best));
-    if (distance(nearest) > REACH) return hideTip();
-    const hidden = spots.filter((spot) => distance(spot, nearest) < OVERLAP);
-    showTip(picture, nearest, [...new Set([nearest, ...hidden].map((spot) => spot.term))]);
+    if (event.type === "pointerdown") wasShown = event.pointerType !== "touch" || (nearest === current && !tip.hidden);
+    show(distance(nearest) > REACH ? [] : [nearest, ...spots.filter((spot) => distance(spot, nearest) < OVERLAP)]);
   };
   picture.addEventListener("pointermove", point);
   picture.addEventListener("pointerdown", point);
+  picture.addEventListener("click", () => wasShown && follow());
   picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || hideTip());
   picture.addEventListener("blur", hideTip);
-  const terms = [...new Map(spots.map((spot) => [spot.term, spot])).values()];
+  const stops = [...new Map(spots.map((spot) => [subjectOf(spot), spot])).values()];
   let place = -1;
   picture.addEventListener("keydown", (event) => {
-    if (event.key === "Escape") hideTip();
+    if (event.key === "Escape") show([]);
+    if (event.key === "Enter") follow();
     if (event.key !== "ArrowRight" && event.key !== "ArrowLeft") return;
-    place = (event.key === "ArrowRight" ? place + 1 : Math.max(place, 0) + terms.length - 1) % terms.length;
-    showTip(picture, terms[place], [terms[place].term]);
+    place = (event.key === "ArrowRight" ? place + 1 : Math.max(place, 0) + stops.length - 1) % stops.length;
+    show([stops[place]]);
     event.preventDefault();
   });
 }

@@ -72,6 +72,33 @@ fn multiples(step: f64, low: f64, high: f64) -> impl Iterator<Item = f64> {
         .map(move |index| index as f64 * step)
 }
 
+/// Returns the powers of ten to mark on a doubly logarithmic axis. Each is taken if it keeps its
+/// distance from the rounder ones. The one nearest to 1 comes first, as the runs that were measured
+/// lie there. The page's `axis.js` does the same.
+fn double_log_ticks(low: f64, high: f64, room: f64) -> Vec<f64> {
+    let coordinate = |log: f64| (log / KNEE).asinh();
+    let gap = 0.8 * (coordinate(high) - coordinate(low)) / room;
+    let round = [1.0, 3.0, 2.0, 5.0].into_iter().flat_map(|digit| {
+        let sizes = (0..19).rev().map(move |power| digit * 10f64.powi(power));
+        sizes.flat_map(|size| [size, -size])
+    });
+    let candidates = [0f64.clamp(low.ceil(), high.floor())]
+        .into_iter()
+        .chain(round)
+        .chain(multiples(round_step(high - low, room), low, high))
+        .chain([high.floor(), low.ceil()]);
+    let mut ticks = Vec::new();
+    for log in candidates.filter(|log| (low..=high).contains(log)) {
+        if ticks
+            .iter()
+            .all(|&it| (coordinate(it) - coordinate(log)).abs() >= gap)
+        {
+            ticks.push(log + 0.0);
+        }
+    }
+    ticks
+}
+
 /// Without the noise of binary fractions.
 fn plain(value: f64) -> String {
     let value = format!("{value:.9e}").parse().unwrap_or(value);
@@ -213,14 +240,7 @@ impl Axis {
                 .collect::<Vec<_>>()
         };
         if self.scale == Scale::LogLog && high - low > 12.0 {
-            let sparse = (self.ends[1] - self.ends[0]) / room > 1.0;
-            let sizes = (1..24)
-                .filter(|half| !sparse || half % 2 == 0)
-                .map(|half| 10f64.powi(half / 2) * [1.0, 3.0][half as usize % 2]);
-            let ticks = within(sizes.flat_map(|size| [-size, size]).chain([0.0]).collect());
-            if ticks.len() > 1 {
-                return ticks;
-            }
+            return within(double_log_ticks(low, high, room));
         }
         if high - low < 2.0 && high.abs() < 300.0 {
             let factors: &[f64] = if 3.0 * (high - low) < room {
@@ -272,6 +292,15 @@ mod tests {
         let axis = Axis::new(&[0.0, 8.0, 500.0], Scale::Auto, true, Unit::Count, 7.0).unwrap();
         let [one, run] = [0.0, 8.0].map(|log| axis.fraction(axis.coordinate(log)));
         assert!(run - one > 0.25 && axis.ticks.iter().any(|tick| tick.exponent == "100"));
+    }
+
+    #[test]
+    fn a_doubly_logarithmic_axis_has_ticks_among_the_measured_points() {
+        for (high, room) in [(30.0, 2.0), (95.0, 4.0), (16_996.0, 3.0), (1e9, 7.0)] {
+            let axis = Axis::new(&[1.3, 7.9, high], Scale::Auto, true, Unit::Count, room).unwrap();
+            let mut logs = axis.ticks.iter().map(|tick| axis.log(tick.coordinate));
+            assert!(axis.ticks.len() >= 2 && logs.any(|log| log < 7.9), "{high}");
+        }
     }
 
     #[test]

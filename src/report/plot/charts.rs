@@ -1,17 +1,16 @@
-//! What the plots show.
+//! The plots of results: what each shows, and which runs it leaves out.
 
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 
 use super::{Chart, Kind, Omission, Point, Series, Unit};
-use crate::engine::Count;
-use crate::explore::Share;
-use crate::explore::peak::{Snapshot, Survey};
-use crate::report::data::dataset::{Dataset, Runner, Runs, TermId, is_strong, observations};
+use crate::report::comparison::{self, Bound, Ratio, Reason, Revision};
+use crate::report::data::dataset::{Dataset, MachineId, Runner, TermId};
 use crate::report::data::observation::{Evidence, Measure, Observation, Value};
+use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
-use crate::watch::profile::SpaceCurve;
+use crate::report::text::units::{self, Digits};
 
 impl Measure {
     pub(crate) fn name(self) -> &'static str {
@@ -49,11 +48,6 @@ impl Measure {
             },
         )
     }
-
-    /// Whether it is the term's, and so the same on all machines.
-    pub(crate) fn is_given(self) -> bool {
-        matches!(self, Self::Param | Self::Size)
-    }
 }
 
 impl Dataset {
@@ -63,226 +57,193 @@ impl Dataset {
     }
 }
 
-/// A machine's points, in a series for each way in which they were timed.
-fn series(runner: &Runner, points: impl Iterator<Item = (Timing, Point)>) -> Vec<Series> {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    points.for_each(|(timing, point)| groups.entry(timing).or_default().push(point));
-    groups
-        .into_iter()
-        .map(|(timing, points)| Series {
-            runner: runner.clone(),
-            timing,
-            points,
-        })
-        .collect()
+/// The part of a data set that a plot draws. Colours and markers are always those of the whole.
+#[derive(Clone)]
+pub(crate) struct View<'a> {
+    pub(crate) data: &'a Dataset,
+    pub(crate) machines: Vec<MachineId>,
+    /// The index of the only family to draw.
+    pub(crate) family: Option<usize>,
 }
 
-/// The best that is known of both measures of a term. A count is the same however it was timed.
-fn best(runs: &Runs, term: TermId, measures: [Measure; 2]) -> Option<(Timing, Point)> {
-    let point = |it: &Observation| {
-        let [(x, first), (y, second)] = [it.value(measures[0])?, it.value(measures[1])?];
-        let timing = if measures.contains(&Measure::Time) {
-            it.timing
-        } else {
-            Timing::default()
-        };
-        Some((
-            timing,
-            Point {
-                at: [x, y],
-                evidence: first.min(second),
-                term: Some(term),
-                family: None,
-            },
-        ))
-    };
-    observations(runs, term).filter_map(point).last()
-}
-
-const NO_RESULT: &str = "with no result, or one that failed its check";
-const NO_FIGURE: &str = "that lack this figure";
-const CUT: &str = "where a limit cut a run";
-const OTHER_WORK: &str = "where the strong machine does more work than the weak one";
-
-/// For each machine and each reason that `why` gives, the terms that get no point.
-fn omissions(
-    data: &Dataset,
-    terms: &[(Option<usize>, TermId)],
-    why: impl Fn(&Runner, &Runs, TermId) -> Option<&'static str>,
-) -> Vec<Omission> {
-    let mut all = Vec::new();
-    for (runner, runs) in &data.runners {
-        let mut counts = BTreeMap::<_, usize>::new();
-        terms
-            .iter()
-            .filter_map(|&(_, term)| why(runner, runs, term))
-            .for_each(|it| *counts.entry(it).or_default() += 1);
-        all.extend(counts.into_iter().map(|(reason, terms)| Omission {
-            runner: runner.clone(),
-            terms,
-            reason,
-        }));
+impl<'a> View<'a> {
+    pub(crate) fn of(data: &'a Dataset) -> Self {
+        Self {
+            data,
+            machines: data.machines().collect(),
+            family: None,
+        }
     }
-    all
+
+    fn size(&self) -> usize {
+        match self.family {
+            Some(index) => self.data.families[index].members.len(),
+            None => self.data.terms.len(),
+        }
+    }
+
+    /// Returns the terms that a machine was run on, in the order in which they are joined.
+    fn terms(&self, machine: MachineId) -> Vec<TermId> {
+        let runs = self.data.runs(machine);
+        match self.family {
+            Some(index) => {
+                let members = self.data.families[index].members.values().copied();
+                members.filter(|term| runs.contains_key(term)).collect()
+            }
+            None => runs.keys().copied().collect(),
+        }
+    }
+
+    fn family_of(&self, term: TermId) -> Option<usize> {
+        self.family.or(self.data.family_of(term))
+    }
 }
 
-/// A zero counts as one.
-fn ratio(ours: Value, theirs: Value) -> Value {
-    let spread = ours
-        .spread
-        .zip(theirs.spread)
-        .map(|(ours, theirs)| [ours[0] - theirs[1], ours[1] - theirs[0]]);
-    Value {
-        log: ours.log.max(0.0) - theirs.log.max(0.0),
-        spread,
+/// A point with the way in which it was timed, or the reason why a term has none.
+type Placed = Result<(Timing, Point), Reason>;
+
+impl Chart<'_> {
+    /// Adds a machine's points, in a series for each way in which they were timed. `not_run` counts
+    /// the terms that have no entry in `points`.
+    fn add(&mut self, runner: &Runner, points: impl Iterator<Item = Placed>, not_run: usize) {
+        let mut series = BTreeMap::<_, Vec<_>>::new();
+        let mut omitted = BTreeMap::from([(Reason::NotRun, not_run)]);
+        for placed in points {
+            match placed {
+                Ok((timing, point)) => series.entry(timing).or_default().push(point),
+                Err(reason) => *omitted.entry(reason).or_default() += 1,
+            }
+        }
+        self.series
+            .extend(series.into_iter().map(|(timing, points)| Series {
+                runner: runner.clone(),
+                timing,
+                points,
+            }));
+        omitted.retain(|_, terms| *terms > 0);
+        self.omissions
+            .extend(omitted.into_iter().map(|(reason, terms)| Omission {
+                runner: runner.clone(),
+                terms,
+                reason,
+            }));
+    }
+}
+
+fn kind(measures: [Measure; 2]) -> Kind {
+    if measures[0].is_given() {
+        Kind::Lines
+    } else {
+        Kind::Scatter
     }
 }
 
 /// One measure against another. Against the parameter or the size, a family's points are joined.
-pub(crate) fn plain(data: &Dataset, measures: [Measure; 2], family: Option<usize>) -> Chart<'_> {
-    let kind = if measures[0].is_given() {
-        Kind::Lines
-    } else {
-        Kind::Scatter
-    };
-    let terms = data.ordered(family);
-    let all = data.runners.iter().flat_map(|(runner, runs)| {
-        let points = terms.iter().filter_map(|&(family, term)| {
-            let (timing, point) = best(runs, term, measures)?;
-            Some((
-                timing,
-                Point {
-                    family: family.filter(|_| kind == Kind::Lines),
-                    ..point
-                },
-            ))
-        });
-        series(runner, points)
-    });
-    let axes = measures.map(|it| data.axis(it));
-    let omissions = omissions(data, &terms, |_, runs, term| {
-        match best(runs, term, measures) {
-            None if observations(runs, term).next().is_some() => Some(NO_FIGURE),
-            None => Some(NO_RESULT),
-            Some(_) => None,
-        }
-    });
-    Chart {
-        omissions,
-        title: String::new(),
-        labels: [None, None],
-        kind,
-        axes,
-        series: all.collect(),
-        quadrants: None,
-        data: Some(data),
-    }
-}
-
-/// Each machine's measures as ratios to those of `against` on the same term. A run that was cut is
-/// left out, as it would seem to save what it had not yet spent.
-pub(crate) fn trade_off<'a>(
-    data: &'a Dataset,
-    measures: [Measure; 2],
-    against: &Runner,
-) -> Chart<'a> {
-    let (base, terms) = (&data.runners[against], data.ordered(None));
-    let all = data
-        .runners
-        .iter()
-        .filter(|(runner, _)| *runner != against)
-        .flat_map(|(runner, runs)| {
-            let is_mixed = is_strong(runs) != is_strong(base);
-            let points = terms
-                .iter()
-                .filter(|(_, term)| !is_mixed || data.is_same_work(*term))
-                .filter_map(|&(family, term)| {
-                    let finished = |runs| {
-                        best(runs, term, measures)
-                            .filter(|(_, it)| it.evidence != Evidence::LowerBound)
-                    };
-                    let (timing, ours) = finished(runs)?;
-                    let (other, theirs) = finished(base)?;
-                    let at = [0, 1].map(|it| {
-                        if measures[it].is_given() {
-                            ours.at[it]
-                        } else {
-                            ratio(ours.at[it], theirs.at[it])
-                        }
-                    });
-                    Some((
-                        timing.or(other),
-                        Point {
-                            at,
-                            evidence: ours.evidence.min(theirs.evidence),
-                            family,
-                            ..ours
-                        },
-                    ))
-                });
-            series(runner, points)
-        });
-    let axis = |it: Measure| {
-        if it.is_given() {
-            data.axis(it)
-        } else {
-            (
-                format!("{} over {}'s", it.name(), against.label()),
-                Unit::Ratio,
-            )
-        }
-    };
-    let omissions = omissions(data, &terms, |runner, runs, term| {
-        let lack = |runs| match best(runs, term, measures) {
-            Some((_, point)) if point.evidence == Evidence::LowerBound => Some(CUT),
-            Some(_) => None,
-            None => Some(if observations(runs, term).next().is_some() {
-                NO_FIGURE
-            } else {
-                NO_RESULT
-            }),
+pub(crate) fn plain<'a>(view: &View<'a>, measures: [Measure; 2]) -> Chart<'a> {
+    let (data, kind) = (view.data, kind(measures));
+    let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
+    for &machine in &view.machines {
+        let placed = |term: TermId| {
+            let point = |seen: &Observation| {
+                let [(x, first), (y, second)] =
+                    [seen.value(measures[0])?, seen.value(measures[1])?];
+                let point = Point {
+                    term: Some(term),
+                    family: view.family_of(term).filter(|_| kind == Kind::Lines),
+                    ..Point::new([x, y], first.min(second))
+                };
+                Some((
+                    seen.timing_of(measures[0]).or(seen.timing_of(measures[1])),
+                    point,
+                ))
+            };
+            let run = &data.runs(machine)[&term];
+            let best = run.observations().rev().find_map(point);
+            best.ok_or_else(|| comparison::absence(run).unwrap_or(Reason::NoFigure))
         };
-        let is_unfair = || is_strong(runs) != is_strong(base) && !data.is_same_work(term);
-        lack(runs)
-            .or(lack(base))
-            .or_else(|| is_unfair().then_some(OTHER_WORK))
-            .filter(|_| runner != against)
-    });
-    let is_both = !measures.into_iter().any(Measure::is_given);
-    Chart {
-        title: String::new(),
-        labels: [None, None],
-        kind: if measures[0].is_given() {
-            Kind::Lines
-        } else {
-            Kind::Scatter
-        },
-        axes: measures.map(axis),
-        series: all.collect(),
-        omissions,
-        quadrants: is_both.then(|| measures.map(|it| it.words().2)),
-        data: Some(data),
+        let terms = view.terms(machine);
+        let not_run = view.size() - terms.len();
+        chart.add(data.runner(machine), terms.into_iter().map(placed), not_run);
+    }
+    chart
+}
+
+/// Returns one coordinate of a point of a trade-off. A bound is not drawn, as a cut run would seem
+/// to save what it had not yet spent.
+fn coordinate(runs: [&Run; 2], measure: Measure) -> Result<(Value, Evidence, Timing), Reason> {
+    if measure.is_given() {
+        let given = runs[0].observations().find_map(|seen| seen.value(measure));
+        let absent = || comparison::absence(runs[0]).unwrap_or(Reason::NoFigure);
+        return Ok((
+            given.ok_or_else(absent)?.0,
+            Evidence::Measured,
+            Timing::default(),
+        ));
+    }
+    match comparison::compare(runs, measure)? {
+        ratio if ratio.bound == Bound::Exact => Ok((ratio.value, ratio.evidence, ratio.timing)),
+        _ => Err(Reason::Cut),
     }
 }
 
-/// For each run that was measured twice, the later figure over the earlier.
-pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
-    let all = data.earlier.iter().flat_map(|(runner, runs)| {
-        let points = runs.keys().filter_map(|&(term, _)| {
-            let [(timing, old), (other, new)] = [
-                best(runs, term, [measure; 2])?,
-                best(&data.runners[runner], term, [measure; 2])?,
-            ];
-            Some((
-                timing.or(other),
-                Point {
-                    at: [old.at[0].log.into(), ratio(new.at[1], old.at[1])],
-                    ..new
-                },
-            ))
-        });
-        series(runner, points)
-    });
+/// Each machine's measures as ratios to those of `base` on the same term.
+pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Measure; 2], base: MachineId) -> Chart<'a> {
+    let data = view.data;
+    let axis = |it: Measure| match it.is_given() {
+        true => data.axis(it),
+        false => (
+            format!("{} over {}'s", it.name(), data.runner(base).label()),
+            Unit::Ratio,
+        ),
+    };
+    let mut chart = Chart::new(kind(measures), measures.map(axis), Some(data));
+    chart.base = Some(base);
+    let is_both = !measures.into_iter().any(Measure::is_given);
+    chart.quadrants = is_both.then(|| measures.map(|it| it.words().2));
+    let placed = |(term, runs)| {
+        let (x, y) = (
+            coordinate(runs, measures[0])?,
+            coordinate(runs, measures[1])?,
+        );
+        let point = Point {
+            term: Some(term),
+            family: view.family_of(term),
+            ..Point::new([x.0, y.0], x.1.min(y.1))
+        };
+        Ok((x.2.or(y.2), point))
+    };
+    let base_terms = view.terms(base).len();
+    for &machine in view.machines.iter().filter(|&&machine| machine != base) {
+        let terms = view.terms(machine);
+        let paired = comparison::paired_runs(data, [machine, base], terms.iter().copied());
+        let points: Vec<Placed> = paired.map(placed).collect();
+        let not_run = terms.len() + base_terms - 2 * points.len();
+        chart.add(data.runner(machine), points.into_iter(), not_run);
+    }
+    chart
+}
+
+/// Returns the best that is known of a figure, and that in words.
+fn figure(run: &Run, measure: Measure) -> Option<(Value, String)> {
+    run.observations().rev().find_map(|seen| {
+        let (value, evidence) = seen.value(measure)?;
+        let text = match seen.get(measure) {
+            Some(time) if measure == Measure::Time => {
+                Digits::Short.time(time, &seen.timing.marks())
+            }
+            Some(count) => Digits::Short.count(count, 15.0),
+            None => units::rough(value.log),
+        };
+        Some(match evidence {
+            Evidence::Measured => (value, text),
+            Evidence::LowerBound => (value, format!("≥ {text} (cut)")),
+            _ => (value, format!("{text} (predicted)")),
+        })
+    })
+}
+
+/// For each run that was made again, the later figure over the earlier.
+pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Measure) -> Chart<'a> {
     let (name, unit) = measure.axis();
     let axes = [
         (format!("earlier {name}"), unit),
@@ -291,117 +252,31 @@ pub(crate) fn change(data: &Dataset, measure: Measure) -> Chart<'_> {
             Unit::Ratio,
         ),
     ];
-    Chart {
-        title: String::new(),
-        labels: [None, None],
-        kind: Kind::Scatter,
-        omissions: Vec::new(),
-        axes,
-        series: all.collect(),
-        quadrants: None,
-        data: Some(data),
-    }
-}
-
-/// Space against step.
-pub(crate) fn profiles(name: &str, profiles: &[SpaceCurve]) -> Chart<'static> {
-    let all = profiles.iter().flat_map(
-        |SpaceCurve {
-             machine,
-             status,
-             buckets,
-             ..
-         }| {
-            let points = buckets.iter().enumerate().map(|(index, bucket)| {
-                let is_cut = status.is_limit() && index + 1 == buckets.len();
-                let evidence = if is_cut {
-                    Evidence::LowerBound
-                } else {
-                    Evidence::Measured
-                };
-                let at = [(bucket.step as f64).log10(), bucket.peak.log10()].map(Value::from);
-                (
-                    Timing::default(),
-                    Point {
-                        at,
-                        evidence,
-                        term: None,
-                        family: None,
-                    },
-                )
-            });
-            series(
-                &Runner {
-                    machine: machine.name().into(),
-                    depth: 0,
-                    label: machine.label().unwrap_or_default().into(),
-                },
-                points,
-            )
-        },
-    );
-    let axes = ["step (transitions)", "space (bits)"].map(|name| (name.into(), Unit::Count));
-    Chart {
-        title: format!("{name}: space during the run"),
-        labels: [None, None],
-        kind: Kind::Profile,
-        omissions: Vec::new(),
-        axes,
-        series: all.collect(),
-        quadrants: None,
-        data: None,
-    }
-}
-
-/// A stacked plot names this many groups, and puts the smaller ones together.
-const MAX_LAYERS: usize = 8;
-
-/// Space against step, with a layer for each group. The largest lies lowest.
-pub(crate) fn layers(name: &str, Survey { machine, curve, .. }: &Survey) -> Chart<'static> {
-    let mut largest = IndexMap::<&str, &Count>::new();
-    for share in curve.iter().flat_map(|it| &it.shares) {
-        let most = largest.entry(&share.name).or_insert(&share.space);
-        *most = (*most).max(&share.space);
-    }
-    largest.sort_by(|_, a, _, b| b.cmp(a));
-    let layer = |place: usize| {
-        let is_rest = place + 1 == MAX_LAYERS && largest.len() > MAX_LAYERS;
-        let is_below =
-            |share: &&Share| is_rest || largest.get_index_of(&share.name[..]) <= Some(place);
-        let point = |Snapshot { step, shares }: &Snapshot| {
-            let height = Count(
-                shares
-                    .iter()
-                    .filter(is_below)
-                    .map(|share| &share.space.0)
-                    .sum(),
-            );
-            let at = [(*step as f64).log10(), height.log10()].map(Value::from);
-            Point {
-                at,
-                evidence: Evidence::Measured,
-                term: None,
-                family: None,
+    let mut chart = Chart::new(Kind::Scatter, axes, Some(data));
+    let mut machines = IndexMap::<Runner, Vec<Placed>>::new();
+    for &Revision { old, new } in revisions {
+        let runner = Runner::of(new);
+        let runs @ [later, earlier] = [&Run::of(new), &Run::of(old)];
+        let placed = comparison::ratio(runs, measure).and_then(|ratio: Ratio| {
+            let figures = figure(earlier, measure).zip(figure(later, measure));
+            let ((x, before), (_, after)) = figures.ok_or(Reason::NoFigure)?;
+            if ratio.bound == Bound::AtMost {
+                return Err(Reason::Cut);
             }
-        };
-        let name = largest
-            .get_index(place)
-            .filter(|_| !is_rest)
-            .map_or("(the rest)", |(name, _)| name);
-        let runner = Runner {
-            machine: name.into(),
-            ..Runner::default()
-        };
-        Series {
-            runner,
-            timing: Timing::default(),
-            points: curve.iter().map(point).collect(),
-        }
-    };
-    Chart {
-        title: format!("{name}: what {machine} holds"),
-        kind: Kind::Stack,
-        series: (0..largest.len().min(MAX_LAYERS)).map(layer).collect(),
-        ..profiles(name, &[])
+            let [term, machine, name] = [&new.term, &runner.label(), measure.name()];
+            chart.notes.push(format!(
+                "{term} on {machine}: {name} {before}, and later {after}"
+            ));
+            let point = Point {
+                note: Some(chart.notes.len() - 1),
+                ..Point::new([x.log.into(), ratio.value], ratio.evidence)
+            };
+            Ok((ratio.timing, point))
+        });
+        machines.entry(runner).or_default().push(placed);
     }
+    for (runner, points) in machines {
+        chart.add(&runner, points.into_iter(), 0);
+    }
+    chart
 }

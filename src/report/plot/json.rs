@@ -4,8 +4,10 @@
 use std::collections::BTreeSet;
 
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
+use super::layout::Crowding;
 use super::scene::Mark;
 use super::{Chart, Kind, Look, Unit, layout, legend, svg};
 use crate::report::data::dataset::{Dataset, Runner, TermId};
@@ -22,6 +24,8 @@ pub(crate) struct Shared {
     pub(crate) markers: IndexSet<String>,
     /// The terms that have a point.
     pub(crate) terms: BTreeSet<TermId>,
+    /// The number of points so far.
+    pub(crate) points: usize,
 }
 
 /// JSON has no −∞, so the logarithm of zero is `null`.
@@ -36,7 +40,7 @@ fn machine(data: &Dataset, runner: &Runner) -> Option<usize> {
 /// `page/types.js` has the form.
 pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let data = chart.data?;
-    let layout = layout::place(chart, Look::WIDE, MAX_MARKERS).ok()?;
+    let layout = layout::place(chart, Look::WIDE, Crowding::of(MAX_MARKERS)).ok()?;
     let mut marker = |style, evidence| {
         shared
             .markers
@@ -45,17 +49,32 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     };
     let mut series = Vec::new();
     for (place, track) in layout.tracks.iter().enumerate() {
+        let mut markers = FxHashMap::default();
         let point = |Mark { point, .. }: &Mark| {
-            json!({
-                "at": point.at.map(|it| log(it.log)),
-                "spread": point.at.map(|it| it.spread.map(|ends| ends.map(log))),
-                "evidence": svg::class(point.evidence),
-                "marker": marker(&track.style, point.evidence),
-                "term": point.term.map(|term| term.0),
-                "family": point.family,
-            })
+            let evidence = point.evidence;
+            let marker = markers
+                .entry(evidence)
+                .or_insert_with(|| marker(&track.style, evidence));
+            let spread = point.at.map(|it| it.spread.map(|ends| ends.map(log)));
+            let fields = [
+                ("at", json!(point.at.map(|it| log(it.log)))),
+                (
+                    "spread",
+                    json!(spread.iter().any(Option::is_some).then_some(spread)),
+                ),
+                ("evidence", json!(svg::class(evidence))),
+                ("marker", json!(marker)),
+                ("term", json!(point.term.map(|term| term.0))),
+                ("family", json!(point.family)),
+                (
+                    "note",
+                    json!(point.note.map(|note| visible(&chart.notes[note]))),
+                ),
+            ];
+            Value::from_iter(fields.into_iter().filter(|(_, value)| !value.is_null()))
         };
         let points: Vec<_> = track.marks.iter().map(point).collect();
+        shared.points += points.len();
         shared
             .terms
             .extend(track.marks.iter().filter_map(|mark| mark.point.term));
@@ -84,7 +103,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
         json!({
             "machine": machine(data, &it.runner),
             "runs": visible(&it.runs()),
-            "reason": it.reason,
+            "reason": it.reason.phrase(),
         })
     });
     Some(json!({
@@ -92,6 +111,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
         "isScatter": chart.kind == Kind::Scatter,
         "axes": chart.axes.each_ref().map(axis),
         "quadrants": chart.quadrants,
+        "base": chart.base.map(|machine| machine.0),
         "series": series,
         "kinds": kinds,
         "omissions": Vec::from_iter(omissions),

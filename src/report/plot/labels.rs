@@ -1,9 +1,17 @@
-//! Names the quadrants, and each family at the end of its line, where the names cover nothing.
+//! Writes the texts within the frame: which series lie under others, the extreme terms of a
+//! trade-off, its quadrants, and each family at the end of its line.
 
-use super::scene::{Anchor, Frame, Layout, Role, Text};
-use super::{Chart, font};
+use super::scene::{Anchor, Frame, Layout, Mark, Role, Text};
+use super::{Chart, font, legend, overlap};
 use crate::report::data::dataset::Dataset;
+use crate::report::data::names::Name;
 use crate::report::data::observation::Evidence;
+
+/// Room is sought for the names of this many families. A figure has room for far fewer.
+const MAX_NAMED: usize = 400;
+
+/// The most lines that say which series lie under others.
+const MAX_REMARKS: usize = 3;
 
 impl Text {
     fn bounds(&self) -> [f64; 4] {
@@ -108,55 +116,132 @@ fn quadrant(
         .unwrap_or_default()
 }
 
-fn name_families(data: &Dataset, layout: &mut Layout, size: f64, taken: &mut Taken) {
+/// Returns the places beside a marker at which a name stays within the frame.
+fn beside(name: &str, layout: &Layout, series: usize, mark: &Mark, size: f64) -> Vec<Text> {
     let [[left, right], [bottom, top]] = layout.frame.sides;
-    for (series, track) in layout.tracks.iter().enumerate() {
-        for family in track
-            .marks
-            .chunk_by(|a, b| a.point.family == b.point.family)
-        {
-            let Some(end) = family
-                .iter()
-                .rfind(|it| it.point.evidence != Evidence::LowerBound)
-            else {
-                continue;
-            };
-            let Some((name, _)) = end
-                .point
-                .family
-                .and_then(|family| data.families.get_index(family))
-            else {
-                continue;
-            };
-            let name = font::fitted(name.rsplit('/').next().unwrap_or(name), size, 10.0 * size);
-            let ([x, y], gap) = (end.at, track.style.reach() + 1.0);
-            let places = [
-                ([x + gap, y + 0.3 * size], Anchor::Start),
-                ([x - gap, y + 0.3 * size], Anchor::End),
-                ([x, y - gap - 0.25 * size], Anchor::Middle),
-                ([x, y + gap + 0.8 * size], Anchor::Middle),
-            ];
-            let is_free = |text: &Text| {
-                let it = text.bounds();
-                it[0] > left
-                    && it[2] < right
-                    && it[1] > top
-                    && it[3] < bottom
-                    && taken.clashes(text) == 0
-            };
-            let text = places
-                .into_iter()
-                .map(|(at, anchor)| faint(&name, at, size, anchor, Some(series)))
-                .find(is_free);
-            taken.0.extend(text.iter().map(Text::bounds));
-            layout.texts.extend(text);
-        }
+    let ([x, y], gap) = (mark.at, layout.tracks[series].style.reach() + 1.0);
+    let (above, below) = (y - gap - 0.25 * size, y + gap + 0.8 * size);
+    let places = [
+        ([x + gap, y + 0.3 * size], Anchor::Start),
+        ([x - gap, y + 0.3 * size], Anchor::End),
+        ([x, above], Anchor::Middle),
+        ([x, below], Anchor::Middle),
+        ([x, above], Anchor::Start),
+        ([x, above], Anchor::End),
+        ([x, below], Anchor::Start),
+        ([x, below], Anchor::End),
+    ];
+    let is_inside = |text: &Text| {
+        let it = text.bounds();
+        it[0] > left && it[2] < right && it[1] > top && it[3] < bottom
+    };
+    let texts = places.map(|(at, anchor)| faint(name, at, size, anchor, Some(series)));
+    texts.into_iter().filter(is_inside).collect()
+}
+
+fn write(texts: impl IntoIterator<Item = Text>, layout: &mut Layout, taken: &mut Taken) {
+    for text in texts {
+        taken.0.push(text.bounds());
+        layout.texts.push(text);
     }
 }
 
+/// Names the terms that lie furthest in each direction, where the name covers least. Returns their
+/// series and families. The page's `draw.js` names the same terms.
+fn name_extremes(
+    data: &Dataset,
+    layout: &mut Layout,
+    size: f64,
+    taken: &mut Taken,
+) -> Vec<(usize, Option<usize>)> {
+    let (mut terms, mut families) = (Vec::new(), Vec::new());
+    for (axis, sign) in [(1, 1.0), (0, -1.0), (1, -1.0), (0, 1.0)] {
+        let tracks = layout.tracks.iter().enumerate();
+        let marks =
+            tracks.flat_map(|(series, it)| it.marks.iter().map(move |&mark| (series, mark)));
+        let key = |mark: &Mark| sign * mark.point.at[axis].log;
+        let extreme = marks.min_by(|a, b| key(&a.1).total_cmp(&key(&b.1)));
+        // A side on which no ratio passes 1 has no extreme.
+        let Some((series, mark)) = extreme.filter(|(_, mark)| key(mark) < 0.0) else {
+            continue;
+        };
+        let Some(term) = mark.point.term.filter(|term| !terms.contains(term)) else {
+            continue;
+        };
+        let name = font::fitted(&Name::of(data.name(term)).short(), size, 14.0 * size);
+        let places = beside(&name, layout, series, &mark, size).into_iter();
+        write(places.min_by_key(|text| taken.clashes(text)), layout, taken);
+        terms.push(term);
+        families.push((series, mark.point.family));
+    }
+    families
+}
+
+/// Names each family that is not yet `named` at the end of its line, if the name covers nothing.
+fn name_families(
+    data: &Dataset,
+    layout: &mut Layout,
+    size: f64,
+    taken: &mut Taken,
+    named: &[(usize, Option<usize>)],
+) {
+    let ends = layout
+        .tracks
+        .iter()
+        .enumerate()
+        .flat_map(|(series, track)| {
+            let families = track
+                .marks
+                .chunk_by(|a, b| a.point.family == b.point.family);
+            families.filter_map(move |marks| {
+                let end = marks
+                    .iter()
+                    .rfind(|it| it.point.evidence != Evidence::LowerBound)?;
+                Some((series, end.point.family?, *end))
+            })
+        });
+    for (series, family, end) in Vec::from_iter(ends.take(MAX_NAMED)) {
+        if named.contains(&(series, Some(family))) {
+            continue;
+        }
+        let name = data.family_name(family);
+        let name = font::fitted(name.rsplit('/').next().unwrap_or(name), size, 10.0 * size);
+        let mut places = beside(&name, layout, series, &end, size).into_iter();
+        write(places.find(|text| taken.clashes(text) == 0), layout, taken);
+    }
+}
+
+/// Says which series cannot be seen, in the top left corner, which rising curves leave empty.
+fn remark_on_hidden(chart: &Chart, layout: &mut Layout, size: f64, taken: &mut Taken) {
+    let hidden = overlap::hidden_series(layout);
+    let remark = |pair: &[usize; 2]| {
+        let [lower, upper] = pair.map(|series| legend::label(chart, series));
+        format!("{lower} lies under {upper}")
+    };
+    let mut lines: Vec<_> = hidden.iter().take(MAX_REMARKS).map(remark).collect();
+    if hidden.len() > MAX_REMARKS {
+        lines[MAX_REMARKS - 1] =
+            format!("{} more lie under others", hidden.len() + 1 - MAX_REMARKS);
+    }
+    let [[left, right], [_, top]] = layout.frame.sides;
+    let text = |(line, number): (&String, u8)| {
+        let at = [left + 2.0, top + 1.0 + f64::from(number) * 1.1 * size];
+        faint(
+            &font::fitted(line, size, 0.85 * (right - left)),
+            at,
+            size,
+            Anchor::Start,
+            None,
+        )
+    };
+    write(lines.iter().zip(1..).map(text), layout, taken);
+}
+
 pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
-    let Some(words) = chart.quadrants else { return };
+    let Some(data) = chart.data else { return };
     let (size, mut taken) = (0.85 * layout.font_size, Taken(Vec::new()));
+    remark_on_hidden(chart, layout, size, &mut taken);
+    let Some(words) = chart.quadrants else { return };
     for track in &layout.tracks {
         track
             .marks
@@ -171,6 +256,7 @@ pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
             .for_each(|&segment| taken.add_line(segment));
     }
     layout.rules.iter().for_each(|&rule| taken.add_line(rule));
+    let named = name_extremes(data, layout, size, &mut taken);
     for corner @ [across, up] in [[0, 0], [0, 1], [1, 0], [1, 1]] {
         let name = quadrant(
             [words[0][across], words[1][up]],
@@ -179,10 +265,9 @@ pub(super) fn annotate(chart: &Chart, layout: &mut Layout) {
             size,
             &taken,
         );
-        taken.0.extend(name.iter().map(Text::bounds));
-        layout.texts.extend(name);
+        write(name, layout, &mut taken);
     }
-    if let Some(data) = chart.data.filter(|data| data.families.len() > 1) {
-        name_families(data, layout, size, &mut taken);
+    if data.families.len() > 1 {
+        name_families(data, layout, size, &mut taken, &named);
     }
 }

@@ -12,6 +12,24 @@ use crate::report::data::observation::Evidence;
 const MAX_LINE_MARKERS: usize = 400;
 const PROFILE_MARKERS: u32 = 4;
 
+/// When markers that all but cover one another are drawn as one.
+#[derive(Clone, Copy)]
+pub(super) struct Crowding {
+    /// The most markers, in all the series that are not spared.
+    pub(super) most: usize,
+    /// A series of up to this many points keeps them all, however many other series there are.
+    pub(super) spared: usize,
+}
+
+impl Crowding {
+    pub(super) fn of(most: usize) -> Self {
+        Self {
+            most,
+            spared: MAX_LINE_MARKERS,
+        }
+    }
+}
+
 fn axis(chart: &Chart, look: Look, which: usize, room: f64) -> Result<Axis, String> {
     let values = || {
         chart
@@ -60,8 +78,7 @@ fn square(mark: &Mark, side: f64) -> [i32; 2] {
     mark.at.map(|at| (at / side).round() as i32)
 }
 
-/// Past `most` markers, those that all but cover one another are drawn as one.
-fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
+fn marks(chart: &Chart, frame: &Frame, Crowding { most, spared }: Crowding) -> Vec<Vec<Mark>> {
     let placed = |&point: &Point| Mark {
         at: frame.at(point.at.map(|it| it.log)),
         point,
@@ -77,8 +94,12 @@ fn marks(chart: &Chart, frame: &Frame, most: usize) -> Vec<Vec<Mark>> {
         most
     };
     let mut side = 0.5;
-    while !chart.kind.is_curve() && all.iter().map(Vec::len).sum::<usize>() > most && side < 500.0 {
-        for marks in &mut all {
+    let mut long: Vec<_> = all.iter_mut().filter(|it| it.len() > spared).collect();
+    while !chart.kind.is_curve()
+        && long.iter().map(|it| it.len()).sum::<usize>() > most
+        && side < 500.0
+    {
+        for marks in &mut long {
             let mut seen = FxHashSet::default();
             marks.retain(|mark| seen.insert((square(mark, side), mark.point.evidence)));
         }
@@ -172,7 +193,7 @@ fn fill_layers(tracks: &mut [Track], frame: &Frame) {
     }
 }
 
-pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, String> {
+pub(super) fn place(chart: &Chart, look: Look, crowding: Crowding) -> Result<Layout, String> {
     let (size, leading) = (look.font_size, 1.5 * look.font_size);
     let drawn: FxHashSet<_> = chart
         .series
@@ -210,7 +231,7 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     frame.axes[0].thin(right - left, |tick| 1.12 * tick.width(size) + 0.4 * size);
     frame.axes[1].thin(bottom - top, |_| 1.2 * size);
 
-    let all = marks(chart, &frame, most);
+    let all = marks(chart, &frame, crowding);
     let badges = chart.badges();
     let tracks = all.into_iter().enumerate().map(|(index, marks)| {
         let style = Style::of(badges[index], chart.series[index].timing, size);
@@ -290,7 +311,7 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
     ];
     texts.retain(|it| !it.text.is_empty());
     let keys = legend::settle(keys, bottom + 3.2 * size, leading, &tracks);
-    let mut layout = Layout {
+    Ok(Layout {
         size: [look.width, height],
         font_size: size,
         frame,
@@ -298,7 +319,5 @@ pub(super) fn place(chart: &Chart, look: Look, most: usize) -> Result<Layout, St
         tracks,
         texts,
         keys,
-    };
-    super::labels::annotate(chart, &mut layout);
-    Ok(layout)
+    })
 }

@@ -125,7 +125,9 @@ impl Badge {
     /// A badge for each runner. A built-in machine has a favourite, and gets it unless an earlier
     /// one has that too.
     pub(super) fn deal(runners: &[&Runner]) -> Vec<Self> {
-        let number = |at: usize| runners[at].machine.parse().ok().map(Machine::index);
+        let built_in = |it: &&Runner| Machine::all().position(|own| own.name() == it.machine);
+        let numbers: Vec<_> = runners.iter().map(built_in).collect();
+        let number = |at: usize| numbers[at];
         let mut order: Vec<_> = (0..runners.len()).collect();
         order.sort_by_key(|&at| {
             (

@@ -3,12 +3,14 @@
 
 mod axis;
 pub(crate) mod charts;
+pub(crate) mod curves;
 mod font;
-pub(super) mod json;
+pub(crate) mod json;
 mod labels;
 mod layout;
 mod legend;
 mod markers;
+mod overlap;
 mod pgf;
 #[cfg(feature = "figures")]
 mod picture;
@@ -21,9 +23,12 @@ use std::path::Path;
 pub(crate) use axis::Scale;
 pub(super) use axis::Unit;
 
-use super::data::dataset::{Dataset, Runner, TermId};
+use super::comparison::Reason;
+use super::data::dataset::{Dataset, MachineId, Runner, TermId};
 use super::data::observation::{Evidence, Value};
 use super::data::timing::Timing;
+use super::text::sentences::counted;
+use layout::Crowding;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -49,6 +54,20 @@ pub(super) struct Point {
     pub(super) term: Option<TermId>,
     /// The points of one family are joined, in their order.
     pub(super) family: Option<usize>,
+    /// The index of the chart's note that describes it, in place of the figures of its term.
+    pub(super) note: Option<usize>,
+}
+
+impl Point {
+    fn new(at: [Value; 2], evidence: Evidence) -> Self {
+        Self {
+            at,
+            evidence,
+            term: None,
+            family: None,
+            note: None,
+        }
+    }
 }
 
 pub(super) struct Series {
@@ -67,6 +86,9 @@ pub(crate) struct Chart<'a> {
     /// The words for less and more along each axis, which name the quadrants.
     pub(super) quadrants: Option<[[&'static str; 2]; 2]>,
     pub(super) data: Option<&'a Dataset>,
+    /// The machine that its ratios are to.
+    pub(super) base: Option<MachineId>,
+    pub(super) notes: Vec<String>,
     pub(crate) omissions: Vec<Omission>,
 }
 
@@ -74,20 +96,23 @@ pub(crate) struct Chart<'a> {
 pub(crate) struct Omission {
     pub(super) runner: Runner,
     pub(super) terms: usize,
-    pub(super) reason: &'static str,
+    pub(super) reason: Reason,
 }
 
 impl Omission {
     /// Such as "iam on 3 terms".
     fn runs(&self) -> String {
-        let plural = if self.terms == 1 { "" } else { "s" };
-        format!("{} on {} term{plural}", self.runner.label(), self.terms)
+        format!(
+            "{} on {}",
+            self.runner.label(),
+            counted(self.terms as u64, "term")
+        )
     }
 }
 
 impl std::fmt::Display for Omission {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(f, "{} {}", self.runs(), self.reason)
+        write!(f, "{} ({})", self.runs(), self.reason.phrase())
     }
 }
 
@@ -134,7 +159,22 @@ impl Format {
     }
 }
 
-impl Chart<'_> {
+impl<'a> Chart<'a> {
+    fn new(kind: Kind, axes: [(String, Unit); 2], data: Option<&'a Dataset>) -> Self {
+        Self {
+            title: String::new(),
+            labels: [None, None],
+            kind,
+            axes,
+            series: Vec::new(),
+            quadrants: None,
+            data,
+            base: None,
+            notes: Vec::new(),
+            omissions: Vec::new(),
+        }
+    }
+
     pub(crate) fn titled(self, title: String) -> Self {
         Self { title, ..self }
     }
@@ -160,10 +200,16 @@ impl Chart<'_> {
         self.series.iter().all(|series| series.points.is_empty())
     }
 
+    fn annotated(&self, look: Look, crowding: Crowding) -> Result<scene::Layout, String> {
+        let mut layout = layout::place(self, look, crowding)?;
+        labels::annotate(self, &mut layout);
+        Ok(layout)
+    }
+
     pub(super) fn svg(&self, look: Look) -> Result<String, String> {
         Ok(svg::write(
             self,
-            &layout::place(self, look, svg::MAX_MARKERS)?,
+            &self.annotated(look, Crowding::of(svg::MAX_MARKERS))?,
         ))
     }
 
@@ -179,7 +225,12 @@ impl Chart<'_> {
                 Err("this build lacks the feature `figures`, and writes only .svg and .tex".into())
             }
             Format::Pgfplots => {
-                Ok(pgf::write(self, &layout::place(self, look, pgf::MAX_MARKERS)?).into_bytes())
+                // TeX runs out of memory with more markers, however many series they are in.
+                let crowding = Crowding {
+                    most: pgf::MAX_MARKERS,
+                    spared: 0,
+                };
+                Ok(pgf::write(self, &self.annotated(look, crowding)?).into_bytes())
             }
         }
     }

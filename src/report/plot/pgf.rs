@@ -54,7 +54,8 @@ fn is_native(axis: &Axis) -> bool {
 fn value(axis: &Axis, coordinate: f64) -> String {
     match axis.log(coordinate) {
         _ if axis.scale == Scale::Linear => number(coordinate),
-        log if log.abs() < 300.0 => number(10f64.powf(log)),
+        // `number` would round a far smaller ratio to zero.
+        log if (-10.0..300.0).contains(&log) => number(10f64.powf(log)),
         log => format!("{:.5}e{}", 10f64.powf(log - log.floor()), log.floor()),
     }
 }

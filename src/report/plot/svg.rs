@@ -96,7 +96,8 @@ pub(super) fn write(chart: &Chart, layout: &Layout) -> String {
                 }
                 @for mark in &track.marks {
                     @let (term, evidence) = (mark.point.term, mark.point.evidence);
-                    @let tip = chart.data.zip(term).map(|(data, term)| visible(&data.describe(&series.runner, term, evidence)));
+                    @let figures = chart.data.zip(term).map(|(data, term)| data.describe(&series.runner, term, evidence));
+                    @let tip = mark.point.note.map(|note| chart.notes[note].clone()).or(figures).map(|it| visible(&it));
                     use class=(class(evidence)) href=(link(&track.style, evidence)) x=(short(mark.at[0])) y=(short(mark.at[1])) {
                         @if let Some(tip) = tip { title { (tip) } }
                     }

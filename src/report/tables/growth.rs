@@ -1,8 +1,17 @@
-//! Puts the growth of a family into words.
+//! The growth of each machine on each family, in words.
 
 use std::fmt;
 
-use crate::analysis::growth::Growth;
+use crate::analysis::growth::{self, Growth};
+use crate::engine::Count;
+use crate::report::data::dataset::{Dataset, MachineId, Runs};
+use crate::report::data::families::Family;
+use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::text::table::Table;
+use crate::report::text::units;
+
+/// The most families whose growth is named.
+pub(crate) const MAX_FAMILIES: usize = 1000;
 
 impl fmt::Display for Growth {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -25,12 +34,151 @@ impl fmt::Display for Growth {
             Self::NearlyExponential(base) => write!(f, "exponential, base about {base:.1}"),
             Self::Faster => write!(f, "faster than exponential"),
             Self::Slope(slope) => write!(f, "measured slope {slope:.2}"),
-            Self::Rate(log) => write!(
-                f,
-                "measured rate {}",
-                crate::report::text::units::factor(*log)
-            ),
+            Self::Rate(log) => write!(f, "measured rate {}", units::ratio(*log)),
             Self::Undecided => write!(f, "the points do not decide"),
         }
+    }
+}
+
+/// How one measure grows.
+pub(crate) struct Trend {
+    pub(crate) words: String,
+    /// Whether some of its points are predicted.
+    pub(crate) is_predicted: bool,
+}
+
+/// How the figures of one machine grow on one family.
+pub(crate) struct Trends {
+    pub(crate) machine: MachineId,
+    pub(crate) steps: Trend,
+    cells: Trend,
+    pub(crate) space: Trend,
+    /// For each counter of the data set, its growth, if the machine has it.
+    pub(crate) counters: Vec<Option<Trend>>,
+    /// The number of points, and how many are predicted or left out.
+    pub(crate) points: String,
+}
+
+/// The whole runs of one machine on one family, by their parameters.
+struct Points<'a>(Vec<(u64, &'a Observation)>);
+
+impl Points<'_> {
+    fn growth(&self, measure: Measure) -> Growth {
+        let counts = self
+            .0
+            .iter()
+            .filter_map(|&(n, it)| Some((n, it.get(measure)?)));
+        growth::growth(&Vec::from_iter(counts))
+    }
+
+    fn trend(&self, measure: Measure, words: impl ToString) -> Trend {
+        let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
+        Trend {
+            words: words.to_string(),
+            is_predicted: used.any(|(_, it)| it.evidence != Evidence::Measured),
+        }
+    }
+
+    /// Approximate steps prove no formula, but they do show a rate.
+    fn steps(&self) -> Trend {
+        let mut steps = self.growth(Measure::Steps);
+        if !steps.is_named()
+            && self
+                .0
+                .iter()
+                .any(|(_, it)| it.get(Measure::Steps).is_none())
+        {
+            let log = |&(n, it): &(u64, &Observation)| Some((n, it.value(Measure::Steps)?.0.log));
+            steps = growth::measured(&Vec::from_iter(self.0.iter().filter_map(log)));
+        }
+        self.trend(Measure::Steps, steps)
+    }
+
+    /// X climbs in steps along a family, which can hide the growth of all that it multiplies.
+    fn space(&self) -> Trend {
+        let plain = self.growth(Measure::Space);
+        if !plain.is_named() {
+            let pointers = self
+                .0
+                .iter()
+                .filter_map(|&(n, it)| Some((n, it.pointers()?)));
+            let pointers: Vec<(u64, Count)> = pointers.collect();
+            let scaled = growth::growth(&Vec::from_iter(pointers.iter().map(|(n, it)| (*n, it))));
+            if scaled.is_named() {
+                return self.trend(Measure::Space, format!("{scaled}, times X"));
+            }
+        }
+        self.trend(Measure::Space, plain)
+    }
+}
+
+fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends> {
+    let runs: &Runs = data.runs(machine);
+    let best = |(&param, term)| Some((param, runs.get(term)?.observations().next_back()?));
+    let (whole, cut): (Vec<_>, Vec<_>) = (family.members.iter().filter_map(best))
+        .partition(|(_, it)| it.evidence != Evidence::LowerBound);
+    let predicted = whole
+        .iter()
+        .filter(|(_, it)| it.evidence != Evidence::Measured);
+    let mut count = match (whole.len(), predicted.count()) {
+        (0, _) => return None,
+        (all, 0) => all.to_string(),
+        (all, predicted) => format!("{all} ({predicted} predicted)"),
+    };
+    if !cut.is_empty() {
+        count += &format!(", {} left out", cut.len());
+    }
+    let points = Points(whole);
+    let trend = |measure| points.trend(measure, points.growth(measure));
+    let counters = data.counters.iter().map(|&name| {
+        let counter = Measure::Counter(name);
+        let is_counted = points.0.iter().any(|(_, it)| it.get(counter).is_some());
+        is_counted.then(|| trend(counter))
+    });
+    Some(Trends {
+        machine,
+        steps: points.steps(),
+        cells: trend(Measure::Cells),
+        space: points.space(),
+        counters: counters.collect(),
+        points: count,
+    })
+}
+
+/// Returns for each of the first families the trends of the machines that have a whole run on it.
+pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<Trends>> {
+    let of = |family| Vec::from_iter(data.machines().filter_map(|it| trends(data, family, it)));
+    data.families.values().take(MAX_FAMILIES).map(of).collect()
+}
+
+/// `families` is what [`of_families`] returns.
+pub(crate) fn table(data: &Dataset, families: &[Vec<Trends>]) -> Table {
+    let mut rows = Vec::new();
+    for (family, all) in data.families.keys().zip(families) {
+        for it in all {
+            let mut row = vec![family.clone(), data.runner(it.machine).label()];
+            let trends = [&it.steps, &it.cells, &it.space].map(Some).into_iter();
+            let trends = trends.chain(it.counters.iter().map(Option::as_ref));
+            row.extend(trends.map(|it| it.map(|it| it.words.clone()).unwrap_or_default()));
+            row.push(it.points.clone());
+            rows.push(row);
+        }
+    }
+    let more = match data.families.len() - families.len() {
+        0 => String::new(),
+        more => format!(" {more} more families are left out."),
+    };
+    let note = format!(
+        "From the exact counts of finished and predicted runs; a cut run with no prediction is \
+         left out. It describes these points, and proves nothing beyond them. A measured slope \
+         (on log-log axes) or rate (for each unit of the parameter) is that of the last two \
+         points.{more}"
+    );
+    let mut header = vec!["family", "machine", "steps", "peak cells", "peak space"];
+    header.extend(data.counters.iter().chain(&["points"]));
+    Table {
+        note,
+        is_grouped: true,
+        ..Table::new("Growth", &header, header.len() - 1, rows)
     }
 }

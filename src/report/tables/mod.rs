@@ -1,7 +1,8 @@
 //! The tables of a report, for the page and for papers.
 
 pub(crate) mod answer;
-mod growth;
+pub(crate) mod growth;
+pub(crate) mod pairs;
 pub(crate) mod rules;
 pub(crate) mod side_by_side;
 pub(crate) mod spread;

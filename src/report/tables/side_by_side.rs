@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use cranelift_entity::EntityRef;
-
-use crate::report::data::dataset::{Dataset, TermId, observations};
+use crate::report::data::dataset::{Dataset, TermId};
 use crate::report::data::names::Name;
 use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
 use crate::report::text::units::Digits;
@@ -64,11 +63,11 @@ fn family_names(data: &Dataset) -> Vec<&str> {
 /// What a term is called. A member of a family goes by its parameter, and by the family if there
 /// are several.
 fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) -> String {
-    let whole = &data.terms[term.index()].0;
+    let whole = data.name(term);
     let first_parameter = Name::of(whole).parameters.split('#').nth(1);
     let member = first_parameter.or_else(|| Some(whole.rsplit_once('#')?.1));
     let Some((family, member)) = family.and_then(|index| families.get(index)).zip(member) else {
-        return whole.clone();
+        return whole.into();
     };
     let member = member.replace('=', " = ");
     if families.len() == 1 {
@@ -83,8 +82,9 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Tab
         measures.iter().partition(|measure| measure.is_given());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
     let families = family_names(data);
-    for (family, term) in data.ordered(None) {
-        let seen = || data.runners.values().map(|runs| observations(runs, term));
+    for (family, term) in data.ordered() {
+        let runs = || data.runners.values().map(|runs| runs.get(&term));
+        let seen = || runs().map(|run| run.into_iter().flat_map(Run::observations));
         let mut row = vec![name(data, &families, family, term)];
         row.extend(given.iter().map(|&measure| {
             seen()
@@ -95,7 +95,7 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Tab
         for &measure in &measured {
             row.extend(seen().map(|all| {
                 all.filter_map(|it| cell(it, measure, digits))
-                    .last()
+                    .next_back()
                     .unwrap_or(digits.none())
             }));
         }

@@ -1,128 +1,60 @@
 //! The summary under the table of a run. It is gathered as rows finish, in bounded memory.
 
-use std::cell::LazyCell;
 use std::path::Path;
 
+use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 
-use crate::engine::Count;
 use crate::harness::measure::Measured;
+use crate::report::comparison::{Cost, MAX_PAIRED, Matchup, Standings, Sweeps, Tally};
+use crate::report::data::dataset::MachineId;
 use crate::report::data::names::Name;
+use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::report::tables::spread::{self, Spread};
+use crate::report::text::sentences::{self, Scope};
 use crate::report::text::table::Table;
-use crate::report::text::{escape, fit, units};
+use crate::report::text::units::Digits;
+use crate::report::text::{escape, fit};
 use crate::results::Row;
 use crate::run::{Machine, Status};
 
-/// The most lines of the summary, with the legend of the table.
+/// The most lines of the summary's tables.
 const MAX_LINES: usize = 25;
 
-/// A geometric mean of ratios. A zero counts as one, as it would make any mean zero.
-#[derive(Clone, Copy, Default)]
-struct Mean {
-    logs: f64,
-    count: u64,
-}
+/// The sentences on a cost set its winner against this many machines, the closest first.
+const MAX_RIVALS: usize = 3;
 
-impl Mean {
-    fn add(&mut self, logs: [Option<f64>; 2]) {
-        if let [Some(ours), Some(theirs)] = logs {
-            self.join(Self {
-                logs: ours.max(0.0) - theirs.max(0.0),
-                count: 1,
-            });
-        }
-    }
-
-    fn join(&mut self, other: Self) {
-        self.logs += other.logs;
-        self.count += other.count;
-    }
-
-    fn show(self, marks: &str) -> String {
-        if self.count == 0 {
-            "-".into()
-        } else {
-            units::factor(self.logs / self.count as f64) + marks
-        }
-    }
-}
-
-/// The logarithms of the figures of a whole run: measured, or else predicted.
-struct Whole {
-    steps: f64,
-    space: Option<f64>,
-}
-
-impl Whole {
-    fn of(row: &Row) -> Option<Self> {
-        Some(match row.status {
-            Status::Ok => Self {
-                steps: row.steps.as_ref()?.log10(),
-                space: row.peak_space.as_ref().map(Count::log10),
-            },
-            _ => Self {
-                steps: row.predicted_steps_log10?,
-                space: Some(row.predicted_peak_space.as_ref()?.log10()),
-            },
-        })
-    }
-}
-
-/// What one machine did on the terms of one folder.
-#[derive(Clone, Copy, Default)]
+/// What the machines did on the terms of one folder.
+#[derive(Clone)]
 struct Totals {
-    runs: u64,
-    cut: u64,
-    /// The terms that are compared by a prediction, and those that lack one and so are not.
-    predicted: u64,
-    left_out: u64,
-    steps: Mean,
-    space: Mean,
-    time: Mean,
-    timing: Timing,
+    /// For each machine, its runs, and those of them that a limit cut.
+    runs: Vec<[u64; 2]>,
+    standings: Standings,
 }
 
 impl Totals {
-    fn compare(&mut self, pair: [&Row; 2]) {
-        let [Some(ours), Some(theirs)] = pair.map(Whole::of) else {
-            self.left_out += 1;
-            return;
-        };
-        self.steps.add([Some(ours.steps), Some(theirs.steps)]);
-        self.space.add([ours.space, theirs.space]);
-        let timing = Timing::of(pair[0]).or(Timing::of(pair[1]));
-        if pair.iter().any(|row| row.status != Status::Ok) {
-            self.predicted += 1;
-        } else if !timing.is_folded {
-            self.time
-                .add(pair.map(|row| row.time_ns.map(|time| (time as f64).log10())));
-            self.timing = self.timing.or(timing);
-        }
-    }
-
-    fn join(&mut self, other: &Self) {
-        self.runs += other.runs;
-        self.cut += other.cut;
-        self.predicted += other.predicted;
-        self.left_out += other.left_out;
-        self.steps.join(other.steps);
-        self.space.join(other.space);
-        self.time.join(other.time);
-        self.timing = self.timing.or(other.timing);
+    fn merge(&mut self, other: &Self) {
+        let counts = self.runs.iter_mut().flatten();
+        counts
+            .zip(other.runs.iter().flatten())
+            .for_each(|(ours, theirs)| *ours += theirs);
+        self.standings.merge(&other.standings);
     }
 }
 
 pub(crate) struct Conclusion {
-    machines: Vec<&'static str>,
-    is_strong: Vec<bool>,
+    labels: Vec<String>,
     counts_space: Vec<bool>,
-    /// The place of the machine that the others are held against: the KAM, or else the last.
-    base: usize,
-    /// For each machine. The folders past the last that could be shown share one entry.
-    folders: IndexMap<String, Vec<Totals>>,
+    /// The machine that the table's ratios are to: the KAM, or else the last.
+    base: MachineId,
+    empty: Totals,
+    folders: IndexMap<String, Totals>,
+    /// The terms of all further folders, once there are too many to show.
+    others: Option<Totals>,
     spreads: Vec<Spread>,
+    /// The runs of the present term. The buffer is reused, as a term may take under a microsecond.
+    runs: Vec<Run>,
 }
 
 /// The command that plots a results file, after the words that lead to it.
@@ -145,137 +77,168 @@ fn advice(csv: Option<&Path>, width: Option<usize>) -> String {
 }
 
 impl Conclusion {
-    pub(crate) fn new(machines: Vec<&'static str>, kinds: &[Machine]) -> Self {
-        let base = machines
-            .iter()
-            .position(|&name| name == "kam")
-            .unwrap_or(machines.len() - 1);
-        Self {
-            base,
-            folders: IndexMap::new(),
-            spreads: vec![Spread::default(); machines.len()],
-            machines,
-            counts_space: kinds.iter().map(|it| it.counts_space()).collect(),
-            is_strong: kinds.iter().map(|it| it.is_strong()).collect(),
-        }
-    }
-
-    /// Takes the rows of one term.
-    pub(crate) fn add(&mut self, term: &[Measured]) {
-        let folder = Name::of(&term[0].row.term).folder();
-        let place = self
-            .folders
-            .get_index_of(folder)
-            .unwrap_or_else(|| match self.folders.len() {
-                ..MAX_LINES => {
-                    self.folders
-                        .insert_full(folder.into(), vec![Totals::default(); term.len()])
-                        .0
-                }
-                full => full - 1,
-            });
-        let betas = |strong| {
-            let rows = term
-                .iter()
-                .zip(&self.is_strong)
-                .filter(move |&(_, &is_strong)| is_strong == strong);
-            rows.filter_map(|(it, _)| it.row.final_betas())
+    pub(crate) fn new(labels: Vec<String>, machines: &[Machine]) -> Self {
+        let kam = machines.iter().position(|it| it.name() == "kam");
+        let base = MachineId::new(kam.unwrap_or(machines.len() - 1));
+        let all: Vec<_> = (0..machines.len()).map(MachineId::new).collect();
+        let contenders = match all.len() {
+            ..=MAX_PAIRED => all.clone(),
+            _ => vec![base],
         };
-        let is_same_work =
-            LazyCell::new(|| betas(false).any(|weak| betas(true).any(|strong| strong == weak)));
-        let base = &term[self.base].row;
-        let has_run =
-            |row: &Row| (row.status == Status::Ok || row.status.is_limit()) && !row.has_failed();
-        for (machine, Measured { row, .. }) in term.iter().enumerate() {
-            let totals = &mut self.folders[place][machine];
-            totals.runs += u64::from(row.steps.is_some());
-            totals.cut += u64::from(row.status.is_limit());
-            if row.status == Status::Ok && !row.has_failed() {
-                self.spreads[machine].add(
-                    row.steps.as_ref(),
-                    row.peak_space.as_ref(),
-                    row.time_ns,
-                    Timing::of(row),
-                );
-            }
-            if machine == self.base || !has_run(row) || !has_run(base) {
-                continue;
-            }
-            if self.is_strong[machine] == self.is_strong[self.base] || *is_same_work {
-                totals.compare([row, base]);
-            } else if row.status.is_limit() || base.status.is_limit() {
-                totals.left_out += 1;
-            }
+        Self {
+            labels,
+            counts_space: machines.iter().map(|it| it.counts_space()).collect(),
+            base,
+            empty: Totals {
+                runs: vec![[0; 2]; machines.len()],
+                standings: Standings::new(all, contenders, |_| Matchup::default()),
+            },
+            folders: IndexMap::new(),
+            others: None,
+            spreads: vec![Spread::default(); machines.len()],
+            runs: Vec::new(),
         }
     }
 
-    /// At most `most` groups. The last takes in the folders that have no room.
-    fn groups(&self, most: usize) -> Vec<(&str, Vec<Totals>)> {
-        let named = self
-            .folders
-            .iter()
-            .map(|(name, totals)| (if name.is_empty() { "." } else { name }, totals.clone()));
-        let mut groups: Vec<_> = named.collect();
-        for (_, others) in groups.split_off(most.min(groups.len())) {
-            let (name, last) = &mut groups[most - 1];
-            *name = if most == 1 { "(all)" } else { "(others)" };
-            last.iter_mut()
-                .zip(&others)
-                .for_each(|(totals, other)| totals.join(other));
+    /// Takes the rows of one term, in the order of the machines.
+    pub(crate) fn add(&mut self, term: &[Measured]) {
+        let name = &term[0].row.term;
+        let folder = Name::of(name).folder();
+        let empty = || self.empty.clone();
+        let totals = match self.folders.get_index_of(folder) {
+            Some(index) => &mut self.folders[index],
+            None if self.folders.len() < MAX_LINES => {
+                self.folders.entry(folder.into()).or_insert_with(empty)
+            }
+            None => self.others.get_or_insert_with(empty),
+        };
+        for (index, Measured { row, .. }) in term.iter().enumerate() {
+            let [runs, cut] = &mut totals.runs[index];
+            *runs += u64::from(row.steps.is_some());
+            *cut += u64::from(row.status.is_limit());
+            if row.status == Status::Ok && !row.has_failed() {
+                let [steps, space] = [&row.steps, &row.peak_space].map(Option::as_ref);
+                self.spreads[index].add(steps, space, row.time_ns, Timing::of(row));
+            }
+        }
+        if term.len() > 1 {
+            let run = |(row, &counts_space): (&Row, &bool)| {
+                let mut run = Run::of(row);
+                if !counts_space {
+                    run.drop_space();
+                }
+                run
+            };
+            let rows = term.iter().map(|it| &it.row);
+            self.runs.clear();
+            self.runs.extend(rows.zip(&self.counts_space).map(run));
+            totals.standings.add(name, |machine| machine.of(&self.runs));
+        }
+    }
+
+    fn merged<'a>(&self, parts: impl Iterator<Item = &'a Totals>) -> Totals {
+        let mut sum = self.empty.clone();
+        parts.for_each(|part| sum.merge(part));
+        sum
+    }
+
+    fn all(&self) -> Totals {
+        self.merged(self.folders.values().chain(&self.others))
+    }
+
+    /// Says which machine wins by each cost, and on how many terms.
+    fn answer(&self, standings: &Standings) -> Vec<String> {
+        let labels = &self.labels;
+        let names = |pair: [MachineId; 2]| pair.map(|machine| &machine.of(labels)[..]);
+        let mut sweeps = Sweeps::default();
+        // Folders that were added up cannot be told apart.
+        for folder in self.folders.values().filter(|_| self.others.is_none()) {
+            sweeps.add(&folder.standings);
+        }
+        let mut lines = Vec::new();
+        for cost in Cost::ALL {
+            let Some(leader) = standings.leader(cost, labels) else {
+                lines.push(match standings.has_all_pairs() {
+                    true => sentences::no_leader(cost),
+                    false => format!(
+                        "{} does not win in {}. The report compares the other machines too.",
+                        self.base.of(labels),
+                        cost.measure().name()
+                    ),
+                });
+                continue;
+            };
+            let scope = Scope {
+                exceptions: sweeps.exceptions(&leader),
+                ..Scope::default()
+            };
+            let parts = sentences::headline(&leader, leader.verdict(), &scope, labels).into_iter();
+            let parts = parts.filter(|(condition, _)| condition.holds_of_all_machines());
+            lines.push(parts.map(|(_, text)| text).collect());
+            for (rival, tally) in leader.rivals.iter().take(MAX_RIVALS) {
+                let terms = sentences::terms(names([leader.machine, *rival]), tally);
+                lines.push(format!("  {terms} {}", sentences::left_out(tally)));
+            }
+        }
+        let best = standings.savings(labels).into_iter().next();
+        lines.extend(best.map(|(pair, saving)| sentences::saving(names(pair), saving)));
+        lines
+    }
+
+    /// Returns at most `most` groups of terms: all of them, and then the folders. The last group
+    /// takes in the folders that have no room.
+    fn groups(&self, most: usize) -> Vec<(&str, Totals)> {
+        let folders = (self.folders.iter()).map(|(name, totals)| {
+            (
+                if name.is_empty() { "." } else { &name[..] },
+                totals.clone(),
+            )
+        });
+        if self.folders.len() == 1 {
+            return folders.collect();
+        }
+        let mut groups = vec![("(all)", self.all())];
+        if self.folders.len() < most {
+            groups.extend(folders);
+        } else if let Some(shown @ 1..) = most.checked_sub(2) {
+            groups.extend(folders.take(shown));
+            let rest = self.folders.values().skip(shown).chain(&self.others);
+            groups.push(("(others)", self.merged(rest)));
         }
         groups
     }
 
-    /// A table of at most `room` rows.
-    fn ratios(&self, room: usize) -> Table {
-        let mut rows = Vec::new();
-        for (folder, all) in self.groups((room / self.machines.len()).max(1)) {
-            for (place, totals) in all.iter().enumerate() {
-                let names =
-                    [if place == 0 { folder } else { "" }, self.machines[place]].map(String::from);
-                let counts = [totals.runs, totals.cut].map(|count| count.to_string());
-                let mark = if totals.predicted > 0 { "~" } else { "" };
-                let steps = totals.steps.show(mark);
-                let has_space = self.counts_space[place] && self.counts_space[self.base];
-                let space = if has_space {
-                    totals.space
-                } else {
-                    Mean::default()
+    /// Returns a table of at most `room` rows, and the tallies that it shows.
+    fn ratios(&self, room: usize) -> (Table, Vec<Tally>) {
+        let is_alone = self.labels.len() == 1;
+        let machines = self.empty.standings.machines().iter().copied();
+        let machines: Vec<_> = machines.filter(|&it| is_alone || it != self.base).collect();
+        let (mut rows, mut shown) = (Vec::new(), Vec::new());
+        for (folder, totals) in self.groups(room / machines.len()) {
+            for (index, &machine) in machines.iter().enumerate() {
+                let mut row = vec![if index == 0 { folder } else { "" }.to_owned()];
+                row.push(machine.of(&self.labels).clone());
+                row.extend(machine.of(&totals.runs).map(|count| count.to_string()));
+                if !is_alone {
+                    let tallies =
+                        Cost::ALL.map(|it| totals.standings.tally([machine, self.base], it));
+                    row.push(tallies[0].compared().to_string());
+                    row.extend(tallies.map(|it| sentences::mean_cell(&it, Digits::Short)));
+                    shown.extend(tallies);
                 }
-                .show(mark);
-                let time = totals.time.show(&totals.timing.marks());
-                let means = [totals.steps.count.to_string(), steps, space, time];
-                let means = if place == self.base {
-                    Default::default()
-                } else {
-                    means
-                };
-                rows.push(
-                    names
-                        .into_iter()
-                        .chain(counts)
-                        .chain(means)
-                        .collect::<Vec<_>>(),
-                );
+                rows.push(row);
             }
-        }
-        if rows.len() > room {
-            let more = rows.drain(room - 1..).len();
-            rows.push(
-                ["", &format!("({more} more)"), "", "", "", "", "", ""]
-                    .map(String::from)
-                    .into(),
-            );
         }
         let header = [
             "folder", "machine", "runs", "cut", "compared", "steps", "space", "time",
         ];
-        let table = Table::new("", &header, 2, rows);
-        if self.machines.len() == 1 {
-            table.without(&header[4..])
-        } else {
-            table
+        let header = &header[..if is_alone { 4 } else { header.len() }];
+        if rows.len() > room {
+            let mut last = vec![String::new(); header.len()];
+            last[1] = format!("({} more)", rows.drain(room - 1..).len());
+            rows.push(last);
         }
+        (Table::new("", header, 2, rows), shown)
     }
 
     /// The summary, under the `legend` of the table.
@@ -285,56 +248,35 @@ impl Conclusion {
         csv: Option<&Path>,
         width: Option<usize>,
     ) -> String {
-        let mut all = Totals::default();
-        self.folders
-            .values()
-            .flatten()
-            .for_each(|totals| all.join(totals));
-        let cut = match (all.predicted, all.left_out) {
-            (0, 0) => String::new(),
-            (0, left_out) => format!(" {left_out} cut runs have no prediction, and are left out."),
-            (predicted, left_out) => {
-                format!(
-                    " ~ includes {predicted} cut runs as predicted; {left_out} more are left out."
-                )
-            }
-        };
-        let title = match self.machines.len() {
-            1 => "Summary".into(),
-            _ => format!(
-                "Summary: geometric means of the ratios to {}, over the terms on which both \
-                 machines do the same work. Folded times are left out.{cut}",
-                escape::visible(self.machines[self.base])
-            ),
-        };
-        let start = format!("{legend}\n{}", fit::paragraph(&title, width));
-        let end = format!("\n{}", advice(csv, width));
-        // One more line is the header.
-        let room = MAX_LINES
-            .saturating_sub(start.lines().count() + end.lines().count() + 1)
-            .max(2);
-        let mut spreads = spread::table(
-            self.machines.iter().copied().zip(&self.spreads),
-            units::Digits::Short,
-        );
-        // The ratios of all folders together come first. A second table takes an empty line and a
-        // header.
+        let paragraph = |text: &str| fit::paragraph(&escape::visible(text.trim_end()), width);
+        let labels = self.labels.iter().map(String::as_str);
+        let mut spreads = spread::table(labels.zip(&self.spreads), Digits::Short);
+        // The ratios of all folders together come first. Each table has a header, and an empty line
+        // parts them.
         spreads
             .rows
-            .truncate(room.saturating_sub(self.machines.len() + 2));
+            .truncate(MAX_LINES.saturating_sub(self.labels.len() + 3));
         let (spreads, taken) = match spreads.rows.len() {
             0 => (String::new(), 0),
-            rows => (
-                format!(
-                    "\n{}",
-                    spreads.fitted(width, &["runs", "least", "90%", "99%"])
-                ),
-                rows + 2,
-            ),
+            rows => {
+                let table = spreads.fitted(width, &["runs", "least", "90%", "99%"]);
+                (format!("\n{table}"), rows + 2)
+            }
         };
-        let ratios = self
-            .ratios(room - taken)
-            .fitted(width, &["runs", "compared"]);
-        [start, ratios, spreads, end].concat()
+        let (ratios, tallies) = self.ratios(MAX_LINES - 1 - taken);
+        let start = if self.labels.len() == 1 {
+            paragraph("Summary")
+        } else {
+            let answer = self.answer(&self.all().standings);
+            let title = format!(
+                "Each machine takes this many times what {} takes, in the geometric mean.{}",
+                self.base.of(&self.labels),
+                sentences::bounds_legend(tallies)
+            );
+            let answer: String = answer.iter().map(|line| paragraph(line)).collect();
+            format!("{answer}\n{}", paragraph(&title))
+        };
+        let ratios = ratios.fitted(width, &["runs", "compared", "cut"]);
+        format!("{legend}\n{start}{ratios}{spreads}\n{}", advice(csv, width))
     }
 }

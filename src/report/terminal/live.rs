@@ -53,6 +53,7 @@ pub(crate) struct Live {
     group: Option<(String, usize)>,
     remarks: String,
     has_bounds: bool,
+    has_predicted_space: bool,
     has_rough: bool,
     timing: Timing,
 }
@@ -86,6 +87,7 @@ impl Live {
             group: None,
             remarks: String::new(),
             has_bounds: false,
+            has_predicted_space: false,
             has_rough: false,
             timing: Timing::default(),
         };
@@ -214,18 +216,23 @@ impl Live {
         self.timing = self.timing.or(timing);
         self.has_bounds |= row.status.is_limit();
         let bound = if row.status.is_limit() { "≥" } else { "" };
+        self.has_predicted_space |= row.predicted_peak_space.is_some();
+        let (space_mark, space) = match &row.predicted_peak_space {
+            Some(predicted) => ("~", predicted),
+            None => (bound, space),
+        };
         // A large run makes this cell as often as it runs a tiny term, and `format!` would take
         // longer.
         let mut cell = String::with_capacity(32);
-        for (figure, width) in [
-            (units::count(steps), 6usize),
-            (units::count(space), 8),
-            (units::time(time as f64), 9),
+        for (mark, figure, width) in [
+            (bound, units::count(steps), 6usize),
+            (space_mark, units::count(space), 8),
+            (bound, units::time(time as f64), 9),
         ] {
-            let used = figure.chars().count() + usize::from(row.status.is_limit());
+            let used = figure.chars().count() + usize::from(!mark.is_empty());
             let least = usize::from(!cell.is_empty());
             fit::pad(&mut cell, width.saturating_sub(used).max(least));
-            cell.extend([bound, &figure]);
+            cell.extend([mark, &figure]);
         }
         let marks = timing.marks();
         cell += &marks;
@@ -346,8 +353,13 @@ impl Live {
             } else {
                 ""
             };
+            let predicted = if self.has_predicted_space {
+                " ~ marks the predicted space of the whole run."
+            } else {
+                ""
+            };
             format!(
-                "Space is the peak, in bits. Time is the median.{}{bounds}",
+                "Space is the peak, in bits. Time is the median.{}{bounds}{predicted}",
                 self.timing.legend()
             )
         };

@@ -1,5 +1,7 @@
 //! Keeps users' text as text, in each format that it goes into.
 
+use super::units::RAISED;
+
 /// Spells out the characters that would move a terminal's cursor, or that XML forbids.
 pub(crate) fn visible(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
@@ -44,6 +46,9 @@ pub(crate) fn latex(text: &str) -> String {
                 .nth(c as usize - 'α' as usize)
                 .map(|name| format!("\\{name}")),
             '₀'..='₉' => Some(format!("_{}", c as u32 - '₀' as u32)),
+            _ if let Some(digit) = RAISED.iter().position(|&it| it == c) => {
+                Some(format!("^{digit}"))
+            }
             _ => SYMBOLS
                 .iter()
                 .find(|(symbol, _)| *symbol == c)
@@ -77,6 +82,7 @@ const SYMBOLS: &[(char, &str)] = &[
     ('<', "<"), ('>', ">"), ('|', "|"), ('•', "\\bullet"), ('∘', "\\circ"), ('◇', "\\diamond"), ('□', "\\square"),
     ('·', "\\cdot"), ('…', "\\ldots"), ('★', "\\star"), ('→', "\\to"), ('←', "\\leftarrow"), ('↓', "\\downarrow"),
     ('↑', "\\uparrow"), ('⟨', "\\langle"), ('⟩', "\\rangle"), ('′', "'"), ('⊗', "\\otimes"), ('⅋', "\\wp"),
+    ('≤', "\\leq"), ('⁻', "^-"), ('§', "\\S"),
     ('≥', "\\geq"), ('≈', "\\approx"), ('†', "\\dagger"), ('‡', "\\ddagger"), ('µ', "\\mu"), ('−', "-"), ('Θ', "\\Theta"), ('Ω', "\\Omega"),
 ];
 

@@ -2,5 +2,6 @@
 
 pub(crate) mod escape;
 pub(crate) mod fit;
+pub(crate) mod sentences;
 pub(crate) mod table;
 pub(crate) mod units;

@@ -2,6 +2,9 @@
 
 use crate::engine::Count;
 
+/// The digits as superscripts.
+pub(super) const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+
 fn three_digits(value: f64) -> String {
     let decimals = [9.995, 99.95]
         .iter()
@@ -40,17 +43,43 @@ fn mantissa_and_exponent(log: f64, decimals: i32) -> (f64, f64) {
     }
 }
 
-/// The ratio whose logarithm is given.
-pub(crate) fn factor(log: f64) -> String {
-    let (mantissa, exponent) = mantissa_and_exponent(log, 2);
+/// Writes the ratio whose logarithm is given, as in 0.464, 211, 2,614 or 1.83·10¹⁰.
+pub(crate) fn ratio(log: f64) -> String {
+    rounded_ratio(log, f64::round)
+}
+
+/// `round` gives a whole number. A bound must be rounded to the side on which it stays true.
+pub(crate) fn rounded_ratio(log: f64, round: fn(f64) -> f64) -> String {
+    let mut exponent = log.floor();
+    // From 1,000 on, a ratio that is written out has all its digits.
+    let decimals = if (3.0..6.0).contains(&exponent) {
+        exponent
+    } else {
+        2.0
+    };
+    let digits = 10f64.powf(log - exponent + decimals);
+    // An exact bound, such as 2, must not be rounded away for the error of its logarithm.
+    let is_whole = (digits - digits.round()).abs() < 1e-9 * digits;
+    let mut mantissa = if is_whole {
+        digits.round()
+    } else {
+        round(digits)
+    } / 10f64.powf(decimals);
+    if mantissa >= 10.0 {
+        (mantissa, exponent) = (1.0, exponent + 1.0);
+    }
+    let value = mantissa * 10f64.powf(exponent);
     match exponent {
-        0.0.. => format!("{}x", magnitude(log.max(0.0))),
-        -4.0.. => format!(
-            "{:.*}x",
-            (2.0 - exponent) as usize,
-            mantissa * 10f64.powf(exponent)
-        ),
-        _ => format!("{mantissa:.2}e{exponent}x"),
+        -3.0..3.0 => format!("{value:.*}", (2.0 - exponent) as usize),
+        3.0..6.0 => {
+            let whole = value.round() as u32;
+            format!("{},{:03}", whole / 1000, whole % 1000)
+        }
+        _ => {
+            let raised = |c: char| c.to_digit(10).map_or('⁻', |digit| RAISED[digit as usize]);
+            let power: String = exponent.to_string().chars().map(raised).collect();
+            format!("{mantissa:.2}·10{power}")
+        }
     }
 }
 
@@ -86,20 +115,12 @@ pub(crate) enum Digits {
 }
 
 /// The number whose logarithm is given, as a program reads it.
-fn scientific(log: f64) -> String {
+pub(crate) fn scientific(log: f64) -> String {
     let (mantissa, exponent) = mantissa_and_exponent(log, 6);
     format!("{mantissa:.6}e{exponent}")
 }
 
 impl Digits {
-    pub(crate) fn factor(self, log: f64, marks: &str) -> String {
-        if self == Self::Bare {
-            scientific(log)
-        } else {
-            factor(log) + marks
-        }
-    }
-
     pub(crate) fn rough(self, log: f64) -> String {
         if self == Self::Bare {
             scientific(log)
@@ -141,23 +162,22 @@ mod tests {
 
     #[test]
     fn a_ratio_that_rounds_up_keeps_three_digits() {
-        let ratios = [
-            0.000_009_999_6,
-            0.000_099_996,
-            0.099_996,
-            0.999_96,
-            0.123_4,
-            9.999_6,
-        ];
-        let expected = [
-            "1.00e-5x",
-            "0.000100x",
-            "0.100x",
-            "1.00x",
-            "0.123x",
-            "10.0x",
-        ];
-        assert_eq!(ratios.map(|ratio| factor(f64::log10(ratio))), expected);
+        for (value, text) in [
+            (0.000_009_999_6, "1.00·10⁻⁵"),
+            (0.000_999_96, "0.00100"),
+            (0.099_996, "0.100"),
+            (0.999_96, "1.00"),
+            (0.123_4, "0.123"),
+            (9.999_6, "10.0"),
+            (999.7, "1,000"),
+            (2_614.2, "2,614"),
+            (999_999.7, "1.00·10⁶"),
+            (1.83e10, "1.83·10¹⁰"),
+        ] {
+            assert_eq!(ratio(f64::log10(value)), text);
+        }
+        let lower_bounds = [27.96, 3.0].map(|it| rounded_ratio(f64::log10(it), f64::floor));
+        assert_eq!(lower_bounds, ["27.9", "3.00"]);
         assert_eq!(scientific(f64::log10(0.999_999_99)), "1.000000e0");
     }
 

@@ -149,6 +149,10 @@ impl<M: Packed> Run for Tiered<'_, M> {
         M::approximant(self.engine.state(), out);
     }
 
+    fn shared_digest(&self) -> Option<u64> {
+        M::shared_digest(self.engine.state())
+    }
+
     fn reading_bytes(&self) -> u64 {
         4 * size_of_val(self.engine.state().output_words()) as u64
     }

@@ -1,0 +1,77 @@
+//! The part of the page on families: an index, and a section for each.
+
+use maud::{Markup, html};
+
+use super::figures::{Figures, MAX_FAMILIES};
+use crate::report::Dataset;
+use crate::report::tables::growth::{Trend, Trends};
+use crate::report::text::escape::visible;
+
+fn marked(trend: &Trend) -> Markup {
+    html! { (trend.words) @if trend.is_predicted { "~" } }
+}
+
+/// Returns a line for each family, with the growth of each machine.
+fn index(data: &Dataset, ids: &[String], families: &[Vec<Trends>]) -> Markup {
+    let labels: Vec<_> = data.labels().iter().map(|label| visible(label)).collect();
+    html! { .scroll { table #index {
+        thead { tr { th { "family" } @for machine in data.machines() { th data-machine=(machine.0) { (machine.of(&labels)) } } } }
+        tbody { @for ((name, id), all) in data.families.keys().zip(ids).zip(families) { tr {
+            th scope="row" { a href={ "#" (id) } { (visible(name)) } }
+            @for machine in data.machines() { td data-machine=(machine.0) data-heading=(machine.of(&labels)) {
+                @if let Ok(found) = all.binary_search_by_key(&machine, |it| it.machine) {
+                    span title={ "points: " (all[found].points) } {
+                        small { "steps " } (marked(&all[found].steps)) br;
+                        small { "space " } (marked(&all[found].space))
+                    }
+                } @else { small { "no figures" } }
+            } }
+        } } }
+    } } }
+}
+
+/// Returns a line for each machine, with its growth on one family.
+fn growth(data: &Dataset, all: &[Trends]) -> Markup {
+    html! { ul.growth { @for it in all { li data-machine=(it.machine.0) {
+        b { (visible(&data.runner(it.machine).label())) } ". Steps: " (marked(&it.steps)) ". Space: " (marked(&it.space)) ". "
+        @for (name, trend) in data.counters.iter().zip(&it.counters) {
+            @if let Some(trend) = trend { (visible(name)) ": " (marked(trend)) ". " }
+        }
+        small { "Points: " (it.points) "." }
+    } } } }
+}
+
+/// `ids` has the address of each family's section, and `trends` its growth.
+pub(super) fn section(
+    data: &Dataset,
+    ids: &[String],
+    trends: &[Vec<Trends>],
+    figures: &mut Figures,
+) -> Markup {
+    let count = data.families.len();
+    html! {
+        h2 #families tabindex="-1" { "Families" }
+        p {
+            "A family is a sequence of terms with a parameter. This is how each machine's steps and peak space grow with it, "
+            "where ~ marks growth that rests on predictions. Choose a family to see what it is, and its plots."
+            @if count > MAX_FAMILIES { " Only the first " (MAX_FAMILIES) " of " (count) " have plots." }
+            @if count > ids.len() { " Only the first " (ids.len()) " are listed." }
+        }
+        (index(data, ids, trends))
+        p.control { label { input #every-family type="checkbox"; " Show every family" } }
+        @for (number, ((name, family), id)) in data.families.iter().zip(ids).enumerate() {
+            section.family id=(id) tabindex="-1" {
+                h3 { (visible(name)) }
+                @if !family.comment.is_empty() { p.comment { (visible(&family.comment)) } }
+                (growth(data, &trends[number]))
+                @if number >= MAX_FAMILIES {
+                    p { "To see its plots, make a report with " code { "--family " (visible(name)) } "." }
+                } @else if let Some(plots) = figures.family(number, id) {
+                    (plots)
+                } @else {
+                    p { "No run of this family has a figure." }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The tables that have lines for each pair of machines.
+
+use crate::report::comparison::{Cost, Group, MAX_PAIRED, Matchup};
+use crate::report::data::dataset::{Dataset, MachineId};
+use crate::report::data::timing::Timing;
+use crate::report::text::sentences;
+use crate::report::text::table::Table;
+use crate::report::text::units::Digits;
+
+/// Each machine against each earlier one. If there are too many, each is against the base alone.
+pub(crate) struct Pairs<'a> {
+    data: &'a Dataset,
+    matchups: Vec<([MachineId; 2], Matchup)>,
+    /// The sentence that says so, if not all pairs are there.
+    restriction: String,
+}
+
+impl<'a> Pairs<'a> {
+    pub(crate) fn new(data: &'a Dataset, base: Option<MachineId>) -> Self {
+        let base = base.filter(|_| data.runners.len() > MAX_PAIRED);
+        let pairs: Vec<_> = match base {
+            Some(base) => data
+                .machines()
+                .filter(|&it| it != base)
+                .map(|it| [it, base])
+                .collect(),
+            None => (data.machines())
+                .flat_map(|later| {
+                    let earlier = data.machines().take_while(move |&it| it < later);
+                    earlier.map(move |earlier| [later, earlier])
+                })
+                .collect(),
+        };
+        let group = Group::all(data);
+        let restriction = base.map(|base| {
+            format!(
+                " With over {MAX_PAIRED} machines, each is set only against {}; --against chooses \
+                 another.",
+                data.runner(base).label()
+            )
+        });
+        Self {
+            data,
+            matchups: pairs
+                .into_iter()
+                .map(|it| (it, group.matchup(it)))
+                .collect(),
+            restriction: restriction.unwrap_or_default(),
+        }
+    }
+
+    fn labels(&self, pair: [MachineId; 2]) -> [String; 2] {
+        pair.map(|machine| self.data.runner(machine).label())
+    }
+
+    /// Returns the mean ratios of the pairs that can be compared.
+    pub(crate) fn summary(&self, digits: Digits) -> Table {
+        let is_strong = |machine| {
+            let first = self.data.runs(machine).first();
+            first.is_some_and(|(_, run)| run.work.is_strong == Some(true))
+        };
+        let (mut rows, mut shown) = (Vec::new(), Vec::new());
+        for (pair, matchup) in &self.matchups {
+            let tallies @ [time, space, steps] =
+                [Cost::Time, Cost::Space, Cost::Steps].map(|cost| matchup.tally(cost));
+            if steps.compared() == 0 {
+                continue;
+            }
+            let work = match pair.map(is_strong) {
+                [true, true] => "strong",
+                [false, false] => "weak",
+                _ => "same output",
+            };
+            let mut row = vec![work.to_owned()];
+            row.extend(self.labels(*pair));
+            row.push(steps.compared().to_string());
+            row.extend(tallies.map(|it| sentences::mean_cell(&it, digits)));
+            let counts = [
+                time.compared(),
+                space.compared(),
+                steps.predicted,
+                steps.left_out(),
+            ];
+            row.extend(counts.map(|count| count.to_string()));
+            row.extend(tallies.map(|it| sentences::bound_cell(&it)));
+            rows.push(row);
+            shown.extend(tallies);
+        }
+        rows.sort_by(|a, b| b[0].cmp(&a[0]));
+        let timing = shown
+            .iter()
+            .map(|it| it.timing)
+            .fold(Timing::default(), Timing::or);
+        let note = format!(
+            "Each ratio is what the machine takes over what the one that it is set against takes, \
+             as a geometric mean. The terms are those whose steps are compared. A weak and a \
+             strong machine are compared only where the weak one reaches the normal form.{}{}{}",
+            sentences::bounds_legend(shown),
+            timing.legend(),
+            self.restriction
+        );
+        let header = [
+            "work",
+            "machine",
+            "against",
+            "terms",
+            "time",
+            "space",
+            "steps",
+            "timed terms",
+            "space terms",
+            "predicted",
+            "left out",
+            "time bound",
+            "space bound",
+            "steps bound",
+        ];
+        let table = Table {
+            note,
+            ..Table::new("Summary", &header, 3, rows)
+        };
+        match digits {
+            Digits::Bare => table,
+            Digits::Short => table.without(&header[11..]),
+        }
+    }
+
+    /// Returns a line for each pair, cost and reason for which terms are left out.
+    pub(crate) fn left_out(&self) -> Table {
+        let mut rows = Vec::new();
+        for (pair, matchup) in &self.matchups {
+            for tally in Cost::ALL.map(|cost| matchup.tally(cost)) {
+                for (reason, terms) in tally.reasons() {
+                    let mut row: Vec<_> = self.labels(*pair).into();
+                    row.extend([tally.cost.measure().name(), reason.phrase()].map(String::from));
+                    let counts = [terms, tally.compared(), tally.compared() + tally.left_out()];
+                    row.extend(counts.map(|count| count.to_string()));
+                    rows.push(row);
+                }
+            }
+        }
+        let header = [
+            "machine", "against", "measure", "why", "left out", "compared", "of",
+        ];
+        Table {
+            note: format!(
+                "Each term on which either machine was run is compared, or is left out for one \
+                 reason.{}",
+                self.restriction
+            ),
+            ..Table::new("Terms left out", &header, 4, rows)
+        }
+    }
+}
