@@ -1,23 +1,31 @@
-"""Opens reports in headless Chromium, and uses them as a reader would.
+"""Opens reports in headless Chromium, and uses them as a reader would. It then runs the checks of
+`commands.py` in Chromium and in Firefox.
 
 usage: browser.py GOIBENCH RESULTS [FOLDER]
 
 RESULTS is a run of the corpus with the main job's machines. FOLDER gets pictures of the pages.
 """
 
+import contextlib
 import csv
+import gc
 import itertools
 import math
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
-from playwright.sync_api import Browser, Locator, Page, sync_playwright
+import commands
+from marionette_driver.marionette import Marionette  # type: ignore[import-untyped]
+from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 HOSTILE = "<script>alert(1)</script>&'.lam"
 THIRTEEN = "iam,kam,exam,jam,space-kam,cek,lam,secd,lazy-kam,kn,rknl,knv,mam"
@@ -88,8 +96,13 @@ def column(page: Page, number: int) -> list[str]:
 
 
 def the_answer_comes_first(page: Page, report: Report) -> None:
-    box = page.locator("#answer-table tbody tr").first.bounding_box()
-    assert box and box["y"] + box["height"] < 650
+    # With few machines, the whole answer is on the first screen of a laptop and of a phone.
+    for width in [390, 1366]:
+        page.set_viewport_size({"width": width, "height": 650})
+        headlines = page.locator("#verdicts strong:visible")
+        assert headlines.count() == 3
+        box = page.locator("#verdicts").bounding_box()
+        assert box and (len(report.machines()) > 3 or box["y"] + box["height"] < 650), box
     assert "iam is the interaction abstract machine" in page.locator(".names").inner_text()
     for word in ["X", "†", "‡", "≥", "~", "§"]:
         assert word in " ".join(page.locator("dt").all_inner_texts())
@@ -97,25 +110,50 @@ def the_answer_comes_first(page: Page, report: Report) -> None:
     # The page's mean and its counts, worked out again from the file.
     choose(page, "only kam")
     page.locator("#chooser").get_by_label("iam", exact=True).check()
-    spaces = {
-        machine: {
-            row["term"]: int(row["peak_space"] if row["status"] == "ok" else row["predicted_peak_space"])
-            for row in report.rows
-            if row["machine"] == machine
-            and row["term"].startswith("strategies/")
-            and (row["status"] == "ok" or row["predicted_peak_space"])
-        }
-        for machine in ["iam", "kam"]
-    }
-    logs = [math.log(iam / spaces["kam"][term]) for term, iam in spaces["iam"].items() if term in spaces["kam"]]
-    mean = sum(logs) / len(logs)
-    won, lost = sum(log * mean > 0 for log in logs), sum(log * mean < 0 for log in logs)
-    cell = page.locator("#answer-table tr", has_text="strategies").locator("td").nth(1).inner_text()
-    best, other = ("kam", "iam") if mean > 0 else ("iam", "kam")
-    assert cell.startswith(f"{best}\n{other} {math.exp(abs(mean)):.2f}x~ won {won}, lost {lost} of {len(logs)}"), cell
+    ours, theirs = ([row for row in report.rows if row["machine"] == it and row["term"].startswith("strategies/")] for it in ["iam", "kam"])
+    logs, is_bound = [], False
+    for iam, kam in zip(ours, theirs, strict=True):
+        is_whole = [row["status"] == "ok" or bool(row["predicted_peak_space"]) for row in (iam, kam)]
+        log = math.log(int(iam["predicted_peak_space"] or iam["peak_space"]) / int(kam["peak_space"]))
+        # A cut run counts only if it has already taken more.
+        if all(is_whole) or is_whole == [False, True] and log > 0 or is_whole == [True, False] and log < 0:
+            logs.append(log)
+            is_bound |= not all(is_whole)
+    less, more = sum(log < 0 for log in logs), sum(log > 0 for log in logs)
+    cell = page.locator("#answer-table tr", has=page.locator("th", has_text="strategies")).locator("td").nth(1).inner_text()
+    sign = 1 if "kam takes less space than iam" in cell else -1
+    counts = f"on {more} of {len(logs)} terms" if sign > 0 else f"on {less} of {len(logs)} terms"
+    ratio = re.search(r"On average \w+ takes (at least |at most )?([\d.]+) times", cell)
+    assert counts in cell and ratio and bool(ratio[1]) == is_bound, cell
+    assert math.isclose(float(ratio[2]), math.exp(sign * sum(logs) / len(logs)), rel_tol=0.01), cell
 
     note = plot(page, "Space and time against kam").locator(".omitted").inner_text()
-    assert note.startswith("Not drawn: iam on") and "where a limit cut a run" in note, note
+    assert note.startswith("Not drawn: iam on") and "(cut by a limit)" in note, note
+
+
+def the_trade_off_explains_its_points(page: Page, report: Report) -> None:
+    choose(page, "only kam")
+    page.locator("#chooser").get_by_label("iam", exact=True).check()
+    page.locator("#chooser summary").click()
+    page.locator("#against").select_option(label="iam")
+    page.reload()
+    figure = plot(page, "Space and steps against iam")
+    assert drawn(figure) == {"kam"} and figure.locator(".extreme").count() >= 2
+
+    figure.locator("svg").press("ArrowRight")
+    term = page.locator("#tip caption").inner_text()
+    rows = {row["machine"]: row for row in report.rows if row["term"] == term}
+    ratio = re.search(r"kam takes ([\d.]+) times the steps and [\d.]+ times the space of iam", page.locator("#tip").inner_text())
+    assert ratio and math.isclose(float(ratio[1]), int(rows["kam"]["steps"]) / int(rows["iam"]["steps"]), rel_tol=0.01)
+    figure.locator("svg").press("Enter")
+    section = page.locator("section.family:visible")
+    expect(section.locator("h3")).to_have_text(rows["kam"]["family"])
+    assert "Steps: " in section.locator(".growth").inner_text()
+    assert section.locator(".comment").all_inner_texts() == [it for it in [rows["kam"]["comment"]] if it]
+
+    page.go_back()
+    figure.locator(".series .measured").nth(3).click(force=True)
+    expect(page).to_have_url(re.compile("#family-"))
 
 
 def there_is_a_way_around(page: Page, report: Report) -> None:
@@ -134,9 +172,19 @@ def there_is_a_way_around(page: Page, report: Report) -> None:
     assert page.evaluate("document.activeElement.getAttribute('aria-label')") == f"{report.family}: steps"
     assert page.url.endswith(f"#{report.address}")
 
+    # The arrow keys add one entry to the history, and the list always names the family on show.
+    page.locator("#family").focus()
+    for _ in range(2):
+        page.keyboard.press("ArrowDown" if families.index(report.family) < 2 else "ArrowUp")
+    assert not page.url.endswith(f"#{report.address}")
+    page.go_back()
+    assert page.url.endswith(f"#{report.address}") and page.locator("#family").input_value() == report.address
+    page.get_by_role("link", name="Answer", exact=True).click()
+    expect(page.locator("#family")).to_have_value("")
+
     page.goto("about:blank")
     page.goto(f"{report.url()}#{report.address}")
-    for part, lowest in [(plot(page, f"{report.family}: steps"), 300), (page.locator("nav"), 20)]:
+    for part, lowest in [(plot(page, f"{report.family}: steps"), 400), (page.locator("nav"), 20)]:
         box = part.bounding_box()
         assert box and 0 <= box["y"] < lowest, box
     other = next(family for family in families if family != report.family)
@@ -161,6 +209,10 @@ def values_are_exact(page: Page, report: Report) -> None:
     first = next(row["term"] for row in report.rows if row["family"] == report.family)
     assert page.locator("#tip caption").inner_text() == first
     assert figure.locator(".series[data-label=iam] .predicted").count() > 0
+    page.goto(f"{report.url()}?machine=kam&machine=exam#{report.address}")
+    assert figure.locator(".covered").inner_text().startswith("kam lies under exam at")
+    choose(page, "only kam")
+    assert figure.locator(".covered").inner_text() == ""
 
 
 def one_choice_holds_everywhere(page: Page, report: Report) -> None:
@@ -207,11 +259,12 @@ def a_plot_can_be_taken_away(page: Page, report: Report) -> None:
     assert {it.get("data-label") for it in series} == {"kam", "exam"}
 
     def figures(rows: list[Row]) -> set[tuple[str, ...]]:
-        return {(row["term"], row["machine"], row["steps"], row["peak_space"]) for row in rows}
+        return {(row["term"], row["param"], row["machine"], row["steps"], row["peak_space"]) for row in rows}
 
     with files["CSV"].open(newline="") as file:
         chosen = [row for row in report.rows if row["family"] == report.family and row["machine"] in ("kam", "exam")]
-        assert figures([row for row in csv.DictReader(file) if row["status"] != "predicted"]) == figures(chosen)
+        saved = [row for row in csv.DictReader(file) if row["status"] != "predicted"]
+    assert figures(saved) == figures(chosen) and all("*" in row["time_marks"] for row in saved)
 
     page.locator("#every-family").check()
     for opener in page.get_by_role("button", name="For a paper").all()[:8]:
@@ -238,6 +291,7 @@ def it_reads_anywhere(page: Page, report: Report) -> None:
         ticks = drawing.locator(".tick-x").evaluate_all("all => all.map(it => it.getBoundingClientRect().toJSON())")
         ticks.sort(key=lambda tick: tick["left"])
         assert len(ticks) >= 2 and all(a["right"] <= b["left"] for a, b in itertools.pairwise(ticks)), ticks
+    assert page.locator("#index").evaluate("it => it.scrollWidth <= it.parentElement.clientWidth")
     page.locator("#chooser summary").click()
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
@@ -267,6 +321,7 @@ def use(browser: Browser, report: Report) -> None:
     requests: list[str] = []
     for check in [
         the_answer_comes_first,
+        the_trade_off_explains_its_points,
         there_is_a_way_around,
         values_are_exact,
         one_choice_holds_everywhere,
@@ -286,14 +341,71 @@ def use(browser: Browser, report: Report) -> None:
     assert requests and all(url.startswith(("file:", "blob:")) for url in requests), requests
 
 
+def huge_counts_have_ticks_and_sort(browser: Browser, goibench: str, folder: Path) -> None:
+    folder.mkdir()
+    (folder / "t.lam").write_text("@param n = 4, 8, 16, 150, 300\n#chain{n}(\\x.x)\n")
+    commands.run(goibench, folder, "predict", "t.lam", "--approximate", "--csv", "r.csv")
+    page = browser.new_page(viewport={"width": 1366, "height": 650})
+    page.goto(commands.report(goibench, folder, ("r.csv",)) + "?runs-sort=steps")
+    assert [name.split("=")[1] for name in column(page, 1)] == ["4", "8", "16", "150", "300"]
+    figure = plot(page, "t: steps")
+    middle = "all => all.map(it => it.getBoundingClientRect()).map(it => (it.top + it.bottom) / 2)"
+    ticks, exact = (figure.locator(it).evaluate_all(middle) for it in [".tick-y", ".series .predicted"])
+    assert "doubly logarithmic" in (figure.locator("svg").text_content() or "")
+    assert len(ticks) >= 3 and any(min(exact) < tick < max(exact) for tick in ticks), (ticks, exact)
+    page.close()
+
+
+@contextlib.contextmanager
+def in_chromium(browser: Browser) -> Iterator[commands.Visit]:
+    page = browser.new_page(viewport={"width": 1366, "height": 650})
+
+    def visit(url: str, script: str) -> Any:
+        page.goto(url)
+        return page.evaluate(f"() => {{ {script} }}")
+
+    yield visit
+    page.close()
+
+
+@contextlib.contextmanager
+def in_firefox(scratch: Path) -> Iterator[commands.Visit]:
+    """Playwright drives only its own build of Firefox, so Debian's is driven through Marionette."""
+    # With no names to look up, Firefox cannot call home.
+    prefs = {"network.dns.disabled": True}
+    firefox = Marionette(bin=shutil.which("firefox-esr"), headless=True, port=0, prefs=prefs, gecko_log=str(scratch / "gecko.log"))
+
+    def visit(url: str, script: str) -> Any:
+        firefox.navigate(url)
+        return firefox.execute_script(script, sandbox=None, script_timeout=300_000)
+
+    try:
+        firefox.start_session()
+        firefox.set_window_rect(width=1366, height=650)
+        yield visit
+    finally:
+        firefox.cleanup()
+
+
 def main(goibench: str, results: str, pictures: Path | None) -> None:
-    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        scratch = Path(name)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])
-        for report in [main_job(goibench, Path(scratch) / "main", results), thirteen_machines(goibench, Path(scratch) / "many")]:
+        for report in [main_job(goibench, scratch / "main", results), thirteen_machines(goibench, scratch / "many")]:
             if pictures:
                 take_pictures(browser, report, pictures)
             use(browser, report)
-    print("browser: both pages answer, choose and export, with no error and no network request")
+        huge_counts_have_ticks_and_sort(browser, goibench, scratch / "huge")
+        print("browser: both pages answer, choose and export, with no error and no network request")
+
+        cases = commands.make_cases(goibench, scratch / "cases", results)
+        for title, opened in [("Chromium", in_chromium(browser)), ("Firefox", in_firefox(scratch))]:
+            with opened as visit:
+                count = commands.check_commands(goibench, visit, cases)
+                commands.check_verdicts(goibench, visit, cases)
+            print(f"browser: in {title}, the commands of {count} figures draw what the page shows")
+        # Marionette's profile must be removed before Python shuts down.
+        gc.collect()
 
 
 if __name__ == "__main__":
