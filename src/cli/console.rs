@@ -8,9 +8,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::Verdict;
 use crate::harness::StudyError;
-use crate::harness::check::Finding;
+use crate::harness::check::{Finding, Normal};
 use crate::report::text::escape::visible;
-use crate::run::Machine;
+use crate::run::{Loaded, Machine, Options, Outcome};
 use crate::syntax::{Entry, ReadError};
 
 /// Hidden until a run starts it. Everything printed goes around it.
@@ -126,6 +126,27 @@ pub(super) fn stuck(term: &str, machine: Machine, cause: &str) -> Verdict {
 pub(super) fn fault(error: &ReadError) -> Verdict {
     line(&error.render());
     Verdict::BadInput
+}
+
+/// Calls [`expectation`] for a run that has ended, if its term has an expected result.
+pub(super) fn judge_run(
+    name: &str,
+    entry: &Entry,
+    machine: Machine,
+    loaded: &Loaded,
+    outcome: &Outcome,
+    options: &Options,
+) -> Verdict {
+    let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) else {
+        return Verdict::Passed;
+    };
+    let finding = Finding {
+        machine,
+        depth: machine.depth(options),
+        answer,
+        normal: Normal::of_run(loaded, outcome, options),
+    };
+    expectation(name, entry, &finding)
 }
 
 /// Says so if a result is not the one that its file expects.

@@ -6,7 +6,7 @@ use super::flags::{Settings, Subject};
 use super::stdout::{self, Stdout};
 use super::{Exit, Verdict, console};
 use crate::engine::Unread;
-use crate::harness::check::{Finding, Normal, could_fail};
+use crate::harness::check::could_fail;
 use crate::run::{Machine, Options, Purpose, Status, Strength};
 use crate::syntax::Entry;
 use crate::term::MAX_RESULT;
@@ -98,16 +98,8 @@ impl Args {
         if let Some(cause) = &outcome.fault {
             return Err(console::stuck(name, self.machine, cause));
         }
-        if let Some(answer) = outcome.answer.clone().filter(|_| entry.expected.is_some()) {
-            let normal = Normal::of_run(&loaded, &outcome, options);
-            let finding = Finding {
-                machine: self.machine,
-                depth: machine.depth(options),
-                answer,
-                normal,
-            };
-            *verdict = console::expectation(name, entry, &finding).max(*verdict);
-        }
+        *verdict =
+            console::judge_run(name, entry, self.machine, &loaded, &outcome, options).max(*verdict);
         let status = outcome.status;
         match &outcome.answer {
             Some(_) if !is_strong && self.read_back => {}

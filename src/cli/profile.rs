@@ -9,7 +9,7 @@ use super::flags::{Settings, Subject};
 use super::stdout::Stdout;
 use super::{Exit, Failure, Verdict, about, console};
 use crate::explore::Grouping;
-use crate::explore::peak::{Extent, Groups, survey};
+use crate::explore::peak::{Extent, Groups, Survey, survey};
 use crate::files::{self, Kind, Output};
 use crate::report::plot::{Format, curves};
 use crate::report::terminal::{costs, holdings};
@@ -220,6 +220,15 @@ impl Profiler<'_> {
         self.check_output(plot.map_or(Kind::Profile, |_| Kind::Figure))?;
         let surveys =
             self.recorded(|machine| survey(machine, self.term, groups, extent, &self.options))?;
+        for Survey {
+            machine, skipped, ..
+        } in surveys.iter().filter(|it| it.skipped > 0)
+        {
+            console::warn(format!(
+                "the curve of {machine} lacks {skipped} states, which were too large to walk \
+                 within the limits; --timeout and --max-memory raise those"
+            ));
+        }
         let verdicts = surveys
             .iter()
             .map(|it| self.judge(it.machine, it.peak.status, it.fault.as_deref()));

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use super::flags::{self, Settings, Subject};
 use super::stdout::{self, Stdout};
-use super::{Exit, Verdict};
-use crate::engine::Limit;
-use crate::explore::peak::peak_step;
+use super::{Exit, Verdict, console};
+use crate::engine::{Budget, Limit, Run};
+use crate::explore::replay::go_to_peak;
 use crate::harness::check::{Finding, Normal, could_fail};
 use crate::report::terminal::trace::{Format, State, Trace};
 use crate::run::{Engine, Machine, Options, Purpose, Status};
+use crate::syntax::Entry;
 
 /// Print each state of a run
 #[derive(clap::Args)]
@@ -54,6 +55,34 @@ fn start(text: &str) -> Result<Start, String> {
     }
 }
 
+/// Takes the first `step` steps of a run that may have `most`, and returns the rule of the last.
+fn skip(
+    run: &mut dyn Run,
+    step: u64,
+    most: u64,
+    budget: &mut Budget,
+) -> Result<Option<&'static str>, Limit> {
+    let Some(before) = step.min(most).checked_sub(1) else {
+        return Ok(None);
+    };
+    run.advance(before, budget)?;
+    run.step(budget)
+}
+
+/// Returns the verdict of a run whose trace nobody reads any more. The run is made again, as that
+/// is far quicker than going on state by state.
+fn unseen_verdict(machine: Machine, name: &str, entry: &Entry, options: &Options) -> Verdict {
+    let load = || machine.load_for(Purpose::Answering, &entry.term, options);
+    let Some(Ok(mut loaded)) = could_fail(entry, &[machine]).then(load) else {
+        return Verdict::Passed;
+    };
+    let outcome = loaded.run(options);
+    match &outcome.fault {
+        Some(cause) => console::stuck(name, machine, cause),
+        None => console::judge_run(name, entry, machine, &loaded, &outcome, options),
+    }
+}
+
 pub(super) fn run(args: Args) -> Exit {
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
@@ -61,9 +90,13 @@ pub(super) fn run(args: Args) -> Exit {
     let (entry, name) = args.subject.one_entry()?;
     let term = &entry.term;
     let asked = args.settings.options(&[args.machine], 1)?;
-    let options = Options {
-        engine: Engine::Interp,
-        ..asked
+    // Compiling repays only on the way to a peak, which takes whole passes over the run.
+    let options = match args.start {
+        Some(Start::Peak) => asked,
+        _ => Options {
+            engine: Engine::Interp,
+            ..asked
+        },
     };
     let mut trace = Trace::new(BufWriter::new(Stdout), args.format);
     let mut loaded = match args.machine.load_for(Purpose::Watching, term, &options) {
@@ -74,48 +107,49 @@ pub(super) fn run(args: Args) -> Exit {
         Err(why) => return Ok(trace.finish(why.status.name()).map(|()| Verdict::Passed)?),
     };
     // A pager may hold the output for as long as it likes, unless a timeout was asked for.
-    let mut budget = Options {
+    let unhurried = Options {
         timeout: args.settings.limits.timeout.unwrap_or(Duration::MAX),
         ..options
-    }
-    .budget();
+    };
     let steps = if args.reverse {
         loaded.run(&options).steps
     } else {
         options.max_steps
     };
     let run = &mut *loaded.run;
-    let mut rule = None;
-    let mut limit = Limit::Steps;
-    if args.reverse {
-        run.reverse();
-    }
-    let first = match args.start {
-        Some(Start::Peak) => peak_step(args.machine, term, &asked)
-            .map_err(|why| format!("{}: {why}", args.machine))?,
-        Some(Start::Step(step)) => step,
-        None => 0,
-    };
-    let mut taken = 0;
-    if first > 0 {
-        // The last of those steps is taken by itself, to learn its rule.
-        let skipped = run.advance(first.min(steps).saturating_sub(1), &mut budget);
-        rule = skipped
-            .and_then(|()| {
-                if steps > 0 {
-                    run.step(&mut budget)
-                } else {
-                    Ok(None)
-                }
-            })
-            .unwrap_or_default();
-        taken = run.figures().steps;
-        if taken < first {
-            super::console::warn(format!(
-                "the run does not reach step {first}, so the trace starts at step {taken}"
-            ));
+    let (mut rule, mut cut) = (None, None);
+    match args.start {
+        Some(Start::Peak) => {
+            let course;
+            (course, rule) = go_to_peak(run, &options)
+                .map_err(|limit| format!("{}: {}", args.machine, Status::from(limit)))?;
+            if course.status.is_limit() {
+                console::warn(format!(
+                    "the run is cut ({}), so the trace starts at the peak of its first {} steps",
+                    course.status, course.steps
+                ));
+            }
         }
+        Some(Start::Step(step)) => {
+            let skipped = skip(run, step, steps, &mut unhurried.budget());
+            (rule, cut) = (skipped.unwrap_or_default(), skipped.err());
+            let taken = run.figures().steps;
+            let cause = match Status::of_run(run.is_final(), skipped.map(drop)) {
+                status if status.is_limit() => format!("is cut ({status}) before"),
+                _ => "does not reach".into(),
+            };
+            if taken < step {
+                console::warn(format!(
+                    "the run {cause} step {step}, so the trace starts at step {taken}"
+                ));
+            }
+        }
+        None if args.reverse => _ = run.reverse(),
+        None => {}
     }
+    let mut taken = args.start.map_or(0, |_| run.figures().steps);
+    let mut limit = cut.unwrap_or(Limit::Steps);
+    let mut budget = unhurried.budget();
     loop {
         if let Err(hit) = run.make_exact(&budget) {
             break limit = hit;
@@ -129,22 +163,22 @@ pub(super) fn run(args: Args) -> Exit {
             view: run.view(args.width as usize),
             space: run.figures().space,
         })?;
-        if taken == steps {
+        if taken == steps || cut.is_some() {
             break;
         }
         if stdout::is_closed() {
-            // The rest of the run is made only for its verdict.
-            if could_fail(&entry, &[args.machine]) && !args.reverse {
-                budget = options.budget();
-                limit = run
-                    .advance(steps - taken, &mut budget)
-                    .err()
-                    .unwrap_or(limit);
-            }
-            break;
+            drop(loaded);
+            return Ok(if args.reverse {
+                Verdict::Passed
+            } else {
+                unseen_verdict(args.machine, &name, &entry, &asked)
+            });
         }
-        // Printing a state is far more work than a transition.
-        match budget.spend(1000).and_then(|()| run.step(&mut budget)) {
+        // To show a large state may take long, so the clock is read after each.
+        if budget.deadline().is_past() {
+            break limit = Limit::Time;
+        }
+        match run.step(&mut budget) {
             Ok(Some(name)) => (rule, taken) = (Some(name), taken + 1),
             Ok(None) => break,
             Err(hit) => break limit = hit,
@@ -184,9 +218,9 @@ pub(super) fn run(args: Args) -> Exit {
         &end
     })?;
     let verdict = finding.map_or(Verdict::Passed, |it| {
-        super::console::expectation(&name, &entry, &it)
+        console::expectation(&name, &entry, &it)
     });
-    Ok(run.fault().map_or(verdict, |cause| {
-        super::console::stuck(&name, args.machine, &cause)
-    }))
+    Ok(run
+        .fault()
+        .map_or(verdict, |cause| console::stuck(&name, args.machine, &cause)))
 }

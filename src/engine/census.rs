@@ -1,6 +1,8 @@
 //! What a state holds: its objects, counted by where they lie, what made them, and the code that
 //! they name.
 
+use std::hash::{Hash, Hasher};
+
 use dashu_int::UBig;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -10,8 +12,15 @@ use crate::term::NodeId;
 /// The maker of what the first state holds.
 pub(crate) const START: &str = "start";
 
+/// Whether a census must say which node each object names. For a rule file that is far slower.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Naming {
+    Nodes,
+    Nothing,
+}
+
 /// All that is known of an object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Object {
     /// The part of the state that it lies in.
     pub(crate) part: &'static str,
@@ -19,6 +28,14 @@ pub(crate) struct Object {
     pub(crate) maker: Option<&'static str>,
     /// The node of the term that it names, such as the code of a closure.
     pub(crate) node: Option<NodeId>,
+}
+
+/// A census looks an object up for each cell, so this hashes only the lengths of the few names.
+impl Hash for Object {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let lengths = self.part.len() << 8 | self.maker.map_or(0, str::len);
+        state.write_u64((lengths as u64) << 32 | self.node.map_or(0, |node| node.0.into()));
+    }
 }
 
 impl Object {
@@ -82,6 +99,6 @@ impl Census {
     }
 
     pub(crate) fn add_cell(&mut self, object: Object) {
-        self.add_cells(object, 1u8);
+        self.amounts.entry(object).or_default().cells += UBig::ONE;
     }
 }

@@ -29,7 +29,7 @@ use std::time::Duration;
 pub use answer::Answer;
 pub use budget::Halt;
 pub(crate) use budget::{Budget, Deadline, Limit, PROCESS};
-pub(crate) use census::{Amount, Census, Object, START};
+pub(crate) use census::{Amount, Census, Naming, Object, START};
 pub(crate) use chunks::Chunks;
 pub(crate) use compile::Backend;
 #[cfg(test)]
@@ -42,7 +42,7 @@ pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Packed};
 pub(crate) use place::{Pc, Site, Spot};
-pub(crate) use real::{Buffer, Memory, Transition, Watcher, replace_bottom};
+pub(crate) use real::{Buffer, Memory, SLACK, Transition, Watcher, replace_bottom};
 pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use storage::{Heap, Parts, Register, Template};
 pub(crate) use view::View;
@@ -166,6 +166,12 @@ pub(crate) trait Run {
 
     fn figures(&mut self) -> Figures;
 
+    /// The same as `figures().peak_space`. It can be much quicker, as it does not measure the
+    /// bytes.
+    fn peak_space(&mut self) -> Count {
+        self.figures().peak_space
+    }
+
     /// Lowers the peaks of cells and space to the present state's.
     fn forget_peaks(&mut self);
 
@@ -177,7 +183,16 @@ pub(crate) trait Run {
     fn view(&self, width: usize) -> View;
 
     /// What the present state holds. The run must be one that passes through every state.
-    fn census(&mut self) -> Census;
+    ///
+    /// A rule file's census stops at the limits. That of a machine in Rust is one quick pass over
+    /// its arrays, and is not interrupted.
+    fn census(&mut self, naming: Naming, budget: &mut Budget) -> Result<Census, Limit>;
+
+    /// The steps after which the run first had its peak of space, if it notes that. A run does
+    /// whose [`Self::figures`] are too slow to be asked for at each step.
+    fn peak_step(&mut self) -> Option<u64> {
+        None
+    }
 
     /// The names of all the machine's rules.
     fn rule_names(&self) -> Vec<&'static str>;

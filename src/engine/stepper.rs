@@ -5,7 +5,9 @@ use std::ops::{Add, Mul};
 use dashu_int::UBig;
 
 use super::figures::RuleCounts;
-use super::{Answer, Budget, Census, Count, Figures, Limit, Object, Position, Rule, Run, View};
+use super::{
+    Answer, Budget, Census, Count, Figures, Limit, Naming, Object, Position, Rule, Run, View,
+};
 use crate::term::{Shape, Term};
 
 /// The limits are checked after this many transitions. One that may take much checks them itself.
@@ -175,8 +177,8 @@ impl<M: Stepped> Run for Stepper<M> {
         self.state.view(width)
     }
 
-    fn census(&mut self) -> Census {
-        self.state.census()
+    fn census(&mut self, _: Naming, _: &mut Budget) -> Result<Census, Limit> {
+        Ok(self.state.census())
     }
 
     fn rule_names(&self) -> Vec<&'static str> {

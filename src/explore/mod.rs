@@ -6,6 +6,7 @@ mod draft;
 mod generate;
 mod pcf;
 pub(crate) mod peak;
+pub(crate) mod replay;
 mod search;
 
 pub use check::{Check, Checked, Counterexample, Flaw};

@@ -1,19 +1,17 @@
-//! Finds the first state of the most bits, and says what it holds.
+//! Says what a run holds in its first state of the most bits, and in states all over the run.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
-use crate::engine::{Amount, Budget, Count, Limit, Object, Run};
+use super::replay::{Replay, with_replay};
+use crate::engine::{Amount, Count, Limit, Naming, Object, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 use crate::watch::costs::Nesting;
 
-/// Each time that the run is made again, the peak is looked for in this many pieces of what is
-/// left.
-const PIECES: u64 = 128;
-
-/// The states of a curve, beside the peak. Each is walked whole.
+/// A curve has a state at the end of each of this many equal parts of the run, beside the first
+/// state and the peak. Each is walked whole.
 const SAMPLES: u64 = 200;
 
 /// What the objects are called of which the rule or the definition cannot be told.
@@ -107,65 +105,8 @@ pub(crate) struct Survey {
     pub(crate) peak: Peak,
     /// It includes the peak.
     pub(crate) curve: Vec<Snapshot>,
-}
-
-/// The limits for making again what has been run within the limits once. Other pieces reserve other
-/// room.
-fn lenient(options: &Options) -> Budget {
-    let mut budget = Options {
-        timeout: Duration::MAX,
-        ..*options
-    }
-    .budget();
-    budget.memory += std::mem::take(&mut budget.spare);
-    budget
-}
-
-/// The steps after which a run first has `peak`, which it reaches within `steps`.
-fn first_step(
-    run: &mut dyn Run,
-    peak: &Count,
-    steps: u64,
-    options: &Options,
-) -> Result<u64, Limit> {
-    let mut budget = lenient(options);
-    run.restart();
-    if run.figures().peak_space == *peak {
-        return Ok(0);
-    }
-    // It has not been reached after `before` steps, and it has after `after`.
-    let mut before = 0;
-    let mut after = steps;
-    while after - before > 1 {
-        let piece = (after - before).div_ceil(PIECES);
-        run.restart();
-        run.advance(before, &mut budget)?;
-        while before + piece < after {
-            run.advance(piece, &mut budget)?;
-            if run.figures().peak_space == *peak {
-                after = before + piece;
-            } else {
-                before += piece;
-            }
-        }
-    }
-    Ok(after)
-}
-
-/// The step of the first state of the most bits.
-pub(crate) fn peak_step(
-    machine: Machine,
-    term: &Term,
-    options: &Options,
-) -> Result<u64, Unfinished> {
-    let mut loaded = machine.load_for(Purpose::Watching, term, options)?;
-    let outcome = loaded.run(options);
-    Ok(first_step(
-        &mut *loaded.run,
-        &outcome.peak_space,
-        outcome.steps,
-        options,
-    )?)
+    /// The states that the curve lacks, as there was no time or no memory to walk them.
+    pub(crate) skipped: usize,
 }
 
 impl<'a> Groups<'a> {
@@ -178,8 +119,17 @@ impl<'a> Groups<'a> {
     }
 
     /// The parts come in the machine's order, and other groups by their size.
-    fn shares(self, run: &mut dyn Run, term: &Term) -> Vec<Share> {
-        let census = run.census();
+    fn shares(
+        self,
+        run: &mut dyn Run,
+        term: &Term,
+        options: &Options,
+    ) -> Result<Vec<Share>, Limit> {
+        let naming = match self {
+            Self::Plain(_) => Naming::Nothing,
+            Self::Definition(_) => Naming::Nodes,
+        };
+        let census = run.census(naming, &mut options.budget())?;
         let is_by_part = matches!(self, Self::Plain(Grouping::Part));
         let parts = census.parts.iter().filter(|_| is_by_part);
         let mut totals: IndexMap<_, _> = parts.map(|&part| (part, Amount::default())).collect();
@@ -198,7 +148,69 @@ impl<'a> Groups<'a> {
         if !is_by_part {
             shares.sort_by(|a, b| b.space.cmp(&a.space).then_with(|| a.name.cmp(&b.name)));
         }
-        shares
+        Ok(shares)
+    }
+}
+
+/// Walks states of a run as it is replayed.
+struct Surveyor<'a> {
+    term: &'a Term,
+    groups: Groups<'a>,
+    options: &'a Options,
+    curve: Vec<Snapshot>,
+    skipped: usize,
+    /// The time that the samples have taken.
+    spent: Duration,
+}
+
+impl Surveyor<'_> {
+    /// Adds the present state to the curve, if that takes at most `timeout`.
+    fn walk(&mut self, replay: &mut Replay, timeout: Duration) -> Result<(), Limit> {
+        let options = Options {
+            timeout,
+            ..*self.options
+        };
+        let shares = replay.pause(|run| self.groups.shares(run, self.term, &options))?;
+        let step = replay.taken();
+        self.curve.push(Snapshot { step, shares });
+        Ok(())
+    }
+
+    /// The samples together get half of the timeout. A quarter of that is theirs at once, and the
+    /// rest comes as the run goes on, so that those which have to be skipped are spread out.
+    fn sample(&mut self, replay: &mut Replay) {
+        let all = self.options.timeout / 2;
+        let progress = replay.taken() as f64 / replay.length().max(1) as f64;
+        let is_affordable = self.spent.div_duration_f64(all) <= 0.25 + 0.75 * progress;
+        let start = Instant::now();
+        if !is_affordable || self.walk(replay, all.saturating_sub(self.spent)).is_err() {
+            self.skipped += 1;
+        }
+        self.spent += start.elapsed();
+    }
+
+    /// Returns the place of the peak in the curve.
+    fn follow(&mut self, replay: &mut Replay, extent: Extent) -> Result<usize, Limit> {
+        let length = u128::from(replay.length());
+        let stop = |sample| (length * u128::from(sample) / u128::from(SAMPLES)) as u64;
+        let mut stops = match extent {
+            Extent::Peak => Vec::new(),
+            Extent::Curve => (0..=SAMPLES).map(stop).collect(),
+        };
+        stops.dedup();
+        let mut stops = stops.into_iter().peekable();
+        while !replay.seek_peak(stops.peek().copied().unwrap_or(u64::MAX))? {
+            self.sample(replay);
+            stops.next();
+        }
+        stops.next_if_eq(&replay.taken());
+        let peak = self.curve.len();
+        self.walk(replay, self.options.timeout)?;
+        for stop in stops {
+            replay.advance_to(stop)?;
+            self.sample(replay);
+        }
+        Ok(peak)
     }
 }
 
@@ -209,61 +221,39 @@ pub(crate) fn survey(
     extent: Extent,
     options: &Options,
 ) -> Result<Survey, Unfinished> {
-    let mut loaded = machine.load_for(Purpose::Watching, term, options)?;
-    let outcome = loaded.run(options);
-    let step = first_step(
-        &mut *loaded.run,
-        &outcome.peak_space,
-        outcome.steps,
-        options,
-    )?;
-    let mut run = loaded.run;
-    if matches!(groups, Groups::Plain(Grouping::Rule)) && machine.rules().is_some() {
-        drop(run);
-        run = machine.load_for(Purpose::Attributing, term, options)?.run;
-    }
-    let mut stops = vec![step];
-    if extent == Extent::Curve {
-        let share =
-            |sample| (u128::from(outcome.steps) * u128::from(sample) / u128::from(SAMPLES)) as u64;
-        stops.extend((0..=SAMPLES).map(share));
-        stops.sort_unstable();
-        stops.dedup();
-    }
-    run.restart();
-    let mut budget = lenient(options);
-    let mut curve = Vec::<Snapshot>::new();
-    for stop in stops {
-        match run.advance(stop - curve.last().map_or(0, |last| last.step), &mut budget) {
-            Ok(()) | Err(Limit::Stuck) => {}
-            Err(_) if stop > step => break,
-            Err(limit) => return Err(limit.into()),
-        }
-        curve.push(Snapshot {
-            step: stop,
-            shares: groups.shares(&mut *run, term),
-        });
-    }
-    let shares = curve
-        .iter()
-        .find(|it| it.step == step)
-        .map(|it| it.shares.clone())
-        .unwrap_or_default();
+    let purpose = match groups {
+        Groups::Plain(Grouping::Rule) if machine.rules().is_some() => Purpose::Attributing,
+        _ => Purpose::Watching,
+    };
+    let mut run = machine.load_for(purpose, term, options)?.run;
+    let (course, (surveyor, peak)) = with_replay(&mut *run, options, |replay| {
+        let mut surveyor = Surveyor {
+            term,
+            groups,
+            options,
+            curve: Vec::new(),
+            skipped: 0,
+            spent: Duration::ZERO,
+        };
+        let peak = surveyor.follow(replay, extent)?;
+        Ok((surveyor, peak))
+    })?;
+    let Snapshot { step, shares } = &surveyor.curve[peak];
     if matches!(&shares[..], [only] if only.name == UNKNOWN) {
         return Err(Unfinished::unsupported(
             "its state does not show that; try --by part",
         ));
     }
-    let peak = Peak {
-        status: outcome.status,
-        step,
-        space: outcome.peak_space,
-        shares,
-    };
     Ok(Survey {
         machine,
-        fault: outcome.fault,
-        peak,
-        curve,
+        fault: course.fault,
+        peak: Peak {
+            status: course.status,
+            step: *step,
+            space: course.peak_space,
+            shares: shares.clone(),
+        },
+        curve: surveyor.curve,
+        skipped: surveyor.skipped,
     })
 }

@@ -13,8 +13,8 @@ use super::run::End;
 use crate::engine::compile::emit::listing;
 use crate::engine::compile::tiers::{Engine, Tiers};
 use crate::engine::{
-    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Policy,
-    Position, Run, Unread, View,
+    Answer, Backend, Budget, Census, Compilation, Direction, Effort, Figures, HOLE, Limit, Naming,
+    Policy, Position, Run, Unread, View,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -241,8 +241,16 @@ impl Run for Runner<'_> {
         View::of_job(it.nodes.term, self.position(), width, it.parts(width))
     }
 
-    fn census(&mut self) -> Census {
-        self.engine.interpreter().census()
+    fn census(&mut self, naming: Naming, budget: &mut Budget) -> Result<Census, Limit> {
+        self.engine.interpreter().census(naming, budget)
+    }
+
+    /// With lifetimes, bringing the meter up to date marks the whole heap.
+    fn peak_step(&mut self) -> Option<u64> {
+        self.engine.interpreter().has_lifetimes().then(|| {
+            self.engine.update();
+            self.engine.interpreter().state.meter.peak_step
+        })
     }
 
     fn rule_names(&self) -> Vec<&'static str> {

@@ -437,3 +437,24 @@ fn a_weak_result_is_read_back() {
     .prints("-- ");
     on(term, "eval --read-back -m iam").refuses("for environment machines");
 }
+
+/// The peak lies past the first piece of the run, and the meter counts lost cycles beyond it.
+#[test]
+fn the_peak_of_a_long_run_that_loses_cycles_is_exact() {
+    let desk = Desk::new();
+    desk.write("cycles.rules", include_str!("../faults/cycles.rules"));
+    let machine = r"\x.x -m cycles.rules:w=20000";
+    for (by, cells) in [("part", ["20001", "20000"]), ("rule", ["40000", "1"])] {
+        let csv = desk
+            .run(&format!("profile {machine} --by {by} --csv -"))
+            .ok();
+        assert_eq!(column(&csv, "cells"), cells);
+        assert_eq!(column(&csv, "step"), ["20000"; 2]);
+    }
+    let words = format!("trace {machine} --start peak --max-steps 20005 --format jsonl");
+    assert!(
+        desk.run(&words)
+            .ok()
+            .starts_with(r#"{"step":20000,"rule":"grow""#)
+    );
+}

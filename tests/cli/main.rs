@@ -1,6 +1,8 @@
 //! Runs the real binary, end to end.
 
 mod answer;
+#[cfg(target_os = "linux")]
+mod bounded;
 mod code;
 mod compare;
 mod comparisons;

@@ -13,7 +13,7 @@ use crate::engine::place::Pc;
 use crate::engine::real::{ENTRY, NIL};
 use crate::engine::storage::{Field, Register, VARIABLE};
 use crate::engine::words::{By, Words};
-use crate::engine::{Memory, view};
+use crate::engine::{Chunks, Memory, view};
 use crate::term::NodeId;
 
 /// A closure, a frame of the stack, or the contents of an entry. It owns a reference to its `list`.
@@ -352,8 +352,8 @@ impl ClosureReader<'_> {
         mut visit: impl FnMut(Frame),
     ) {
         let mut is_seen = vec![false; self.0.heap.words().len() / ENTRY + 1];
-        let mut pending: Vec<_> = lists.into_iter().collect();
-        while let Some(list) = pending.pop() {
+        let (mut lists, mut pending) = (lists.into_iter(), Chunks::default());
+        while let Some(list) = pending.pop().or_else(|| lists.next()) {
             for (entry, contents) in self.entries(list) {
                 if std::mem::replace(&mut is_seen[entry as usize / ENTRY], true) {
                     break;

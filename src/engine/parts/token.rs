@@ -5,7 +5,7 @@
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT, Tag};
 use crate::engine::program::Program;
 use crate::engine::words::Words;
-use crate::engine::{Census, Memory, Object, view};
+use crate::engine::{Census, Chunks, Memory, Object, view};
 use crate::term::{Kind, NodeId};
 
 #[must_use]
@@ -127,15 +127,15 @@ impl TokenReader<'_> {
         maker: impl Fn(NodeId) -> &'static str,
     ) -> Census {
         let mut census = Census::of(&["log", "tape"]);
-        for (part, mut pending) in [
-            ("log", Vec::from_iter(self.log())),
-            ("tape", tape.collect()),
-        ] {
+        let mut pending = Chunks::default();
+        let log = self.log().map(|word| ("log", word));
+        for (part, root) in log.chain(tape.map(|word| ("tape", word))) {
+            pending.push(root);
             while let Some(word) = pending.pop() {
                 match self.open(word) {
                     Some((node, log)) => {
                         census.add_cell(Object::of(part).made_by(maker(node)).naming(node));
-                        pending.extend(log);
+                        log.for_each(|word| _ = pending.push(word));
                     }
                     None if word == DIAMOND => census.add_marks(Object::of(part), 1u8),
                     None => census.add_cell(Object::of(part)),

@@ -21,6 +21,10 @@ const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
 /// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
+/// A mapping is longer than the limit by this many bytes. So a replay of a run can be given that
+/// much more memory, and no array has to be copied.
+pub(crate) const SLACK: usize = 1 << 20;
+
 enum Storage {
     Small(Vec<u32>),
     Mapped(MmapMut),
@@ -44,6 +48,12 @@ impl Drop for Buffer {
         {
             spare::keep(mapping, 4 * self.longest);
         }
+    }
+}
+
+impl Default for Buffer {
+    fn default() -> Self {
+        Self::new(&[])
     }
 }
 
@@ -114,7 +124,7 @@ impl Buffer {
             Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {
-                let whole_pages = |words: usize| (4 * words).next_multiple_of(HUGE_PAGE);
+                let whole_pages = |words: usize| (4 * words + SLACK).next_multiple_of(HUGE_PAGE);
                 let map = |words| {
                     MmapOptions::new()
                         .len(whole_pages(words))

@@ -29,7 +29,7 @@ use super::program::Program;
 use super::storage::{Field, Heap, JOB, Parts, Register, Template, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
-pub(crate) use buffer::Buffer;
+pub(crate) use buffer::{Buffer, SLACK};
 
 /// The state of a packed machine, at rest.
 #[derive(Clone)]
@@ -254,6 +254,14 @@ impl<'t> Memory<'t> {
         4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64
     }
 
+    pub(crate) fn peak_space<M: Packed>(&self) -> Count {
+        let bits = match M::PARTS.has_marks {
+            true => self.meter.space.peak,
+            false => self.meter.cells.peak * self.meter.pointer_bits,
+        };
+        Count::from(bits as u64)
+    }
+
     pub(crate) fn figures<M: Packed>(&mut self) -> Figures {
         let (
             Meter {
@@ -266,16 +274,15 @@ impl<'t> Memory<'t> {
         if let Some(link) = M::LINK {
             counts[link.index()] -= u64::from(self.owed);
         }
-        let (space, peak_space) = match M::PARTS.has_marks {
-            true => (space.level(), space.peak),
-            false => (cells.level() * pointer_bits, cells.peak * pointer_bits),
+        let space = match M::PARTS.has_marks {
+            true => space.level(),
+            false => cells.level() * pointer_bits,
         };
-        let [space, peak_cells, peak_space] =
-            [space, cells.peak, peak_space].map(|it| Count::from(it as u64));
+        let [space, peak_cells] = [space, cells.peak].map(|it| Count::from(it as u64));
         Figures {
             space,
             peak_cells,
-            peak_space,
+            peak_space: self.peak_space::<M>(),
             peak_bytes: self.peak_bytes(),
             ..Figures::counting::<M::Rule>(&counts)
         }

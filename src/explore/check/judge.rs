@@ -36,10 +36,21 @@ impl Patience {
         steps: 100_000,
         time: Duration::from_millis(100),
     };
-    pub(super) const LAST: Self = Self {
+    const LAST: Self = Self {
         steps: 10_000_000,
         time: Duration::from_secs(2),
     };
+
+    /// With less time than this, a slow machine could be taken for one that never ends.
+    const LEAST_LAST_TIME: Duration = Duration::from_millis(500);
+
+    /// Returns [`Self::LAST`], shortened if the check has less time `left`.
+    pub(super) fn last_within(left: Duration) -> Self {
+        Self {
+            time: left.clamp(Self::LEAST_LAST_TIME, Self::LAST.time),
+            ..Self::LAST
+        }
+    }
 }
 
 /// A right machine may take exponentially more steps than another. So it is held to another's end

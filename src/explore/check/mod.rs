@@ -20,7 +20,7 @@ use terms::Sequence;
 /// This many terms are dealt to the threads at once.
 const ROUND: u64 = 1024;
 
-/// The most time for shrinking one term.
+/// The most time for shrinking one term. It also gets at most half of the time that is left.
 const SHRINKING_TIME: Duration = Duration::from_secs(3);
 
 /// A term of more nodes is worth a dearer way of shrinking.
@@ -149,7 +149,14 @@ impl Check {
                     return Tried::PassedOver;
                 }
                 let is_wanted = || index < first_wrong.load(Ordering::Relaxed);
-                let tried = try_one(&judge, sequence.get(index), &sequence.leaves(), is_wanted);
+                let left = self.time.saturating_sub(start.elapsed());
+                let tried = try_one(
+                    &judge,
+                    sequence.get(index),
+                    &sequence.leaves(),
+                    left,
+                    is_wanted,
+                );
                 if matches!(tried, Tried::Wrong(_)) {
                     first_wrong.fetch_min(index, Ordering::Relaxed);
                 }
@@ -211,8 +218,14 @@ impl Check {
 }
 
 /// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then
-/// judged with most patience.
-fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() -> bool) -> Tried {
+/// judged with most patience. The check has so much time `left` for both.
+fn try_one(
+    judge: &Judge,
+    draft: Draft,
+    leaves: &[Node],
+    left: Duration,
+    is_wanted: impl Fn() -> bool,
+) -> Tried {
     let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else {
         return Tried::PassedOver;
     };
@@ -231,16 +244,14 @@ fn try_one(judge: &Judge, draft: Draft, leaves: &[Node], is_wanted: impl Fn() ->
     // The user will paste it, and numerals alone can look like de Bruijn indices.
     let reads_back =
         |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
-    let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME;
+    let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME.min(left / 2);
     let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
     let mut shrunk = draft.shrunk(leaves, holds);
     if shrunk.size() > SMALL_ENOUGH {
         shrunk = shrunk.shrunk_with_detours(leaves, holds);
     }
-    match is_wanted()
-        .then(|| judge.rule(&shrunk, Patience::LAST))
-        .flatten()
-    {
+    let patience = Patience::last_within(left.saturating_sub(start.elapsed()));
+    match is_wanted().then(|| judge.rule(&shrunk, patience)).flatten() {
         Some(Ruling {
             ours,
             flaw: Some((flaw, theirs)),

@@ -9,8 +9,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, Census, DOT, Detail, Figures, Limit, Memory, Object, Packed, Position, Rule,
-    Run, View, replace_bottom, view,
+    Answer, Budget, Census, Count, DOT, Detail, Figures, Limit, Memory, Naming, Object, Packed,
+    Position, Rule, Run, View, replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -234,6 +234,10 @@ impl Run for IamNf<'_> {
         }
     }
 
+    fn peak_space(&mut self) -> Count {
+        self.token.peak_space::<Iam>()
+    }
+
     fn forget_peaks(&mut self) {
         self.token.forget_peaks();
     }
@@ -260,13 +264,13 @@ impl Run for IamNf<'_> {
     }
 
     /// `ask` puts marks on the tape too, and those cannot be told from the others.
-    fn census(&mut self) -> Census {
+    fn census(&mut self, _: Naming, _: &mut Budget) -> Result<Census, Limit> {
         let mut census = Iam::census(&self.token);
         for (object, amount) in std::mem::take(&mut census.amounts) {
             census.add_cells(object, amount.cells);
             census.add_marks(Object::of(object.part), amount.marks);
         }
-        census
+        Ok(census)
     }
 
     fn rule_names(&self) -> Vec<&'static str> {

@@ -200,7 +200,7 @@ impl<'a> Draft<'a> {
         })
     }
 
-    /// A number that tells variables apart.
+    /// A number that tells variables apart, together with [`Self::is_numeral`].
     pub(super) fn identity(&mut self, variable: Register) -> Register {
         match self.machine.grammar.code {
             Some(_) => self.part(variable, Part::Number),
@@ -646,11 +646,12 @@ impl<'a> Draft<'a> {
         // tests.
         let operands = match condition {
             Condition::Matches(_, value) => self.value(value),
-            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => pair
-                .each_ref()
-                .map(|it| self.word(it))
-                .map(|variable| self.identity(variable))
-                .into(),
+            Condition::Compares(_, pair) if pair[0].sort == SortId::VARIABLE => {
+                let variables = pair.each_ref().map(|it| self.word(it));
+                let mut operands = Vec::from(variables.map(|it| self.identity(it)));
+                operands.extend(variables.into_iter().filter_map(|it| self.is_numeral(it)));
+                operands
+            }
             Condition::Compares(_, pair) | Condition::Occurs(pair) | Condition::Holds(pair) => {
                 pair.each_ref().map(|it| self.word(it)).into()
             }
@@ -658,6 +659,12 @@ impl<'a> Draft<'a> {
         self.is_negated = is_negated;
         match condition {
             Condition::Matches(pattern, _) => self.pattern(pattern, &operands),
+            // Two variables are the same if both pairs of operands are equal.
+            &Condition::Compares(comparison, _) if operands.len() == 4 => {
+                self.is_negated ^= comparison == Comparison::Unequal;
+                self.compare(operands[0], Comparison::Equal, operands[1], misfit);
+                self.compare(operands[2], Comparison::Equal, operands[3], misfit);
+            }
             &Condition::Compares(comparison, _) => {
                 self.compare(operands[0], comparison, operands[1], misfit)
             }

@@ -13,6 +13,15 @@ impl<'a> Draft<'a> {
         self.load(code, SortId::TERM, [1 + part as usize])[0]
     }
 
+    /// Returns a register that holds 1 if `variable` is a numeral and else 0, or `None` if the
+    /// machine has no numerals in code.
+    pub(super) fn is_numeral(&mut self, variable: Register) -> Option<Register> {
+        (self.machine.grammar.code.is_some() && self.machine.constants.has_numerals).then(|| {
+            let origin = self.part(variable, Part::Origin);
+            self.number(origin, Attribute::IsNumeral)
+        })
+    }
+
     fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Misfit<'a>) {
         let word = self.load(code, SortId::TERM, [0])[0];
         let value = self.machine.grammar[id].tag as i64;
@@ -85,7 +94,12 @@ impl<'a> Draft<'a> {
         self.set(Slot::Number, |to| Op::Size { to, code })
     }
 
-    fn compute(&mut self, left: Register, arithmetic: Arithmetic, right: Register) -> Register {
+    pub(super) fn compute(
+        &mut self,
+        left: Register,
+        arithmetic: Arithmetic,
+        right: Register,
+    ) -> Register {
         self.set(Slot::Number, |to| Op::Compute {
             to,
             arithmetic,

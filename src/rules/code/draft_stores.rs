@@ -6,14 +6,21 @@ use rustc_hash::FxHashMap;
 use super::draft::{Draft, LATER, Misfit, Value};
 use super::layout::Slot;
 use super::op::{Op, Register};
-use crate::rules::check::typed::{Case, Expr, Kind, Operation, Shape, SortId};
+use crate::rules::check::typed::{Arithmetic, Case, Expr, Kind, Operation, Shape, SortId};
+
+#[derive(Clone, Copy)]
+struct Key {
+    number: Register,
+    /// Whether a variable of code is a numeral, if it can be one.
+    is_numeral: Option<Register>,
+}
 
 /// `E[x <- u]` or `without(E, x)`.
 #[derive(Clone, Copy)]
 struct Change {
     /// The store before it, which may be changed itself.
     before: Register,
-    key: Register,
+    key: Key,
     entry: Option<Register>,
     /// That of the entries.
     sort: SortId,
@@ -35,12 +42,20 @@ impl<'a> Draft<'a> {
         self.machine.grammar[self.machine.grammar.stores[&store].entry].sort
     }
 
-    fn key(&mut self, store: SortId, key: Register) -> Register {
-        if self.machine.grammar.stores[&store].key == SortId::VARIABLE {
-            self.identity(key)
-        } else {
-            key
+    fn key(&mut self, store: SortId, key: Register) -> Key {
+        let is_variable = self.machine.grammar.stores[&store].key == SortId::VARIABLE;
+        Key {
+            number: if is_variable { self.identity(key) } else { key },
+            is_numeral: is_variable.then(|| self.is_numeral(key)).flatten(),
         }
+    }
+
+    /// Returns the table of `store` that holds `key`. A numeral may have the same number as another
+    /// variable, so numerals are kept in the store's second table.
+    fn table(&mut self, store: Register, key: Key) -> Register {
+        key.is_numeral.map_or(store, |is_numeral| {
+            self.compute(store, Arithmetic::SaturatingAdd, is_numeral)
+        })
     }
 
     /// The entry for a key. `words` are the store and the key.
@@ -51,12 +66,13 @@ impl<'a> Draft<'a> {
         misfit: Misfit<'a>,
     ) -> Register {
         let (key, sort) = (self.key(store, words[1]), self.entries(store));
+        let table = self.table(words[0], key);
         let to = self.register(Slot::Pointer(sort));
         self.test(
             Op::Find {
                 to,
-                store: words[0],
-                key,
+                store: table,
+                key: key.number,
                 sort,
                 otherwise: LATER,
             },
@@ -85,7 +101,8 @@ impl<'a> Draft<'a> {
             Operation::Update | Operation::Without => {
                 let key = self.key(expr.sort, words[1]);
                 let entry = (expr.operation == Operation::Update).then(|| {
-                    let fields = [&[key, self.constant(Slot::Store, 0)], &words[1..]].concat();
+                    let fields =
+                        [&[key.number, self.constant(Slot::Store, 0)], &words[1..]].concat();
                     self.make(self.machine.grammar.stores[&expr.sort].entry, fields)[0]
                 });
                 let changed = self.register(Slot::Store);
@@ -115,6 +132,7 @@ impl<'a> Draft<'a> {
             key, entry, sort, ..
         } in changes.into_iter().rev()
         {
+            let (store, key) = (self.table(store, key), key.number);
             self.stores.ops.push(Op::Remove { store, key, sort });
             self.stores
                 .ops

@@ -31,12 +31,11 @@ impl Label {
     }
 }
 
-/// The identities of the variables of code start here: those of the term, by their
-/// [`Attribute::Identity`]; those of the constants; and the fresh ones. A numeral has its number
-/// for one, so they lie where no program computes.
-pub(crate) const FIRST_IDENTITY: i64 = 0x0D1A_3C5B << 32;
-pub(crate) const FIRST_CONSTANT: i64 = FIRST_IDENTITY + (1 << 28);
-pub(crate) const FIRST_FRESH: i64 = FIRST_IDENTITY + (1 << 29);
+/// Each variable of code has a number: first those of the term, by their [`Attribute::Identity`],
+/// then the constants, and then the fresh ones. A numeral has its own value for a number, which may
+/// equal any of these. So two variables are the same only if [`Attribute::IsNumeral`] agrees too.
+pub(crate) const FIRST_CONSTANT: i64 = 1 << 28;
+pub(crate) const FIRST_FRESH: i64 = 1 << 29;
 
 /// What is known of a node from the term alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +57,8 @@ pub(crate) enum Attribute {
     Constant,
     /// The number of a numeral. It takes two words.
     Numeral,
+    /// 1 for a numeral, and 0 for any other node.
+    IsNumeral = Self::Numeral as isize + 2,
 }
 
 impl Attribute {

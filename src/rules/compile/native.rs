@@ -112,7 +112,9 @@ impl<'t> Native<'t> {
     /// From its next start, it notes which rule makes each record. It must then go by
     /// [`Self::step`] alone.
     pub(crate) fn keep_makers(&mut self) {
-        self.interpreter.state.heap.metadata.makers = Some(Box::default());
+        let heap = &mut self.interpreter.state.heap;
+        heap.metadata.makers = Some(Box::default());
+        heap.renew(&self.unit.code().layout);
         // Lost cycles are then freed where they lie, and no record moves.
         if self.unit.code().may_cycle {
             self.interpreter.keep_lifetimes();
@@ -260,8 +262,9 @@ impl<'t> Native<'t> {
         }
         set(Slot::Stores, address(&mut stores.headers));
         if let Some(lifetimes) = &mut state.heap.metadata.lifetimes {
-            lifetimes.reserve(state.heap.buffer.words().len(), self.room as usize);
-            set(Slot::Stamps, address(&mut lifetimes.stamps));
+            assert!(lifetimes.stamps.words().len() >= state.heap.buffer.words().len());
+            lifetimes.reserve(self.room as usize);
+            set(Slot::Stamps, address(lifetimes.stamps.words_mut()));
             set(Slot::Costs, address(&mut lifetimes.costs));
             set(Slot::States, lifetimes.states as i64);
         }

@@ -5,10 +5,12 @@ use dashu_int::UBig;
 use rustc_hash::FxHashMap;
 
 use super::Interpreter;
+use super::fields::read;
+use super::mark::{Marks, Pointer};
 use super::value::{Reader, Value};
-use crate::engine::{Census, Object, START};
+use crate::engine::{Budget, Buffer, Census, Chunks, Limit, Naming, Object, START};
 use crate::rules::check::typed::{ConstructorId, Kind, SortId};
-use crate::rules::code::layout::Address;
+use crate::rules::code::layout::{Address, Slot};
 use crate::rules::kept;
 use crate::term::NodeId;
 
@@ -20,28 +22,29 @@ const MAX_DEPTH: usize = 4;
 pub(crate) struct Makers {
     /// The records that the present step has made.
     pub(super) newborn: Vec<Address>,
-    /// For each word of the heap at which a record starts, the number of its rule. `start` has
-    /// none.
-    rules: Vec<Option<u32>>,
+    /// For each word of the heap at which a record starts, one more than the number of its rule, or
+    /// 0 for `start`.
+    pub(super) rules: Buffer,
 }
 
 impl Makers {
     /// Notes the rule that has just fired.
     pub(crate) fn credit(&mut self, rule: Option<u32>) {
-        for record in self.newborn.drain(..).map(|record| record as usize) {
-            self.rules.resize(self.rules.len().max(record + 1), None);
-            self.rules[record] = rule;
+        for record in self.newborn.drain(..) {
+            self.rules.words_mut()[record as usize] = rule.map_or(0, |rule| rule + 1);
         }
     }
 }
 
-/// What lies within a record, or within the state itself.
+/// What lies within a record, an entry of a stack, or the state itself.
 #[derive(Default)]
 struct Contents {
     /// The objects that cost, each with the node that it names.
     objects: Vec<(ConstructorId, Option<NodeId>)>,
     /// The records that it points to.
-    links: Vec<Value>,
+    links: Vec<Pointer>,
+    /// The stacks and the stores that it has. They can be huge, and are not looked into.
+    containers: Vec<Value>,
 }
 
 fn address(record: &Value) -> Address {
@@ -90,8 +93,8 @@ impl Reader<'_> {
     fn contents_of_state(self, state: Value) -> Contents {
         if self.is_record(&state) {
             Contents {
-                objects: Vec::new(),
-                links: vec![state],
+                links: vec![Pointer::new(address(&state), state.sort)],
+                ..Contents::default()
             }
         } else {
             self.contents(&state)
@@ -114,15 +117,16 @@ impl Reader<'_> {
                 fields.drain(..2);
             }
             for mut field in fields {
-                match grammar[field.sort].kind {
-                    Kind::Variable | Kind::Constant if grammar.code.is_some() => {
-                        field.sort = SortId::TERM
-                    }
-                    Kind::Store => contents.links.extend(self.entry_records(&field)),
-                    _ => {}
+                let kind = grammar[field.sort].kind;
+                if matches!(kind, Kind::Variable | Kind::Constant) && grammar.code.is_some() {
+                    field.sort = SortId::TERM;
                 }
-                if self.is_record(&field) {
-                    contents.links.push(field);
+                if kind == Kind::Store || self.rules.code.layout[field.sort].stack.is_some() {
+                    contents.containers.push(field);
+                } else if self.is_record(&field) {
+                    contents
+                        .links
+                        .push(Pointer::new(address(&field), field.sort));
                 } else if field.sort != SortId::TERM && !grammar[field.sort].constructors.is_empty()
                 {
                     pending.push(field);
@@ -133,92 +137,226 @@ impl Reader<'_> {
     }
 }
 
+/// A record, or an entry of a stack.
+#[derive(Clone, Copy)]
+struct Block<'a> {
+    /// The array that it lies in, and where it starts there.
+    words: &'a [u32],
+    start: Address,
+    sort: SortId,
+}
+
 /// A census that is being taken.
 struct Taker<'a> {
     it: &'a Interpreter<'a>,
+    naming: Naming,
+    budget: &'a mut Budget,
     census: Census,
+    /// Reading a block as a value is slow. But blocks of one *shape*, which is their sort, maker,
+    /// tags and constants, hold the same objects. So this has one block of each shape, and a count.
+    shapes: FxHashMap<Vec<u32>, (Block<'a>, UBig)>,
+    /// The shape of the last block, kept for its allocation.
+    shape: Vec<u32>,
 }
 
-impl Taker<'_> {
-    /// The rule that made a record. What lies in the state itself is made anew by each step.
-    fn maker(&self, record: Option<Address>) -> Option<&'static str> {
-        let makers = self.it.state.heap.metadata.makers.as_ref()?;
-        let rule = record.map_or(self.it.state.last, |record| makers.rules[record as usize]);
-        Some(rule.map_or(START, |rule| self.it.rules.names[rule as usize]))
+impl<'a> Taker<'a> {
+    fn record(&self, Pointer { record, sort }: Pointer) -> Block<'a> {
+        Block {
+            words: self.it.state.heap.buffer.words(),
+            start: record,
+            sort,
+        }
     }
 
-    /// Counts the objects of a record this many times, and gives its links.
-    fn count(
-        &mut self,
-        Contents { objects, links }: Contents,
-        record: Option<Address>,
-        times: &UBig,
-    ) -> Vec<Value> {
-        let maker = self.maker(record);
-        for (constructor, node) in objects {
-            for &(part, cost) in &self.it.rules.machine.grammar[constructor].charges {
+    /// The records that a block points to.
+    fn links(&self, block: Block<'a>) -> impl DoubleEndedIterator<Item = Pointer> + use<'a> {
+        let layout = &self.it.rules.code.layout;
+        layout[block.sort]
+            .links
+            .iter()
+            .map(move |link| {
+                Pointer::new(block.words[(block.start + link.offset) as usize], link.sort)
+            })
+            .filter(|pointer| pointer.record >= layout.first_record)
+    }
+
+    /// The rule that made a record, as [`Makers::rules`] has it. A run that notes those has no
+    /// stacks.
+    fn maker(&self, record: Block) -> Option<u32> {
+        let makers = self.it.state.heap.metadata.makers.as_ref()?;
+        Some(makers.rules.words()[record.start as usize])
+    }
+
+    fn add_objects(&mut self, contents: &Contents, maker: Option<u32>, times: &UBig) {
+        let rules = self.it.rules;
+        let name = |rule: u32| {
+            rule.checked_sub(1)
+                .map_or(START, |it| rules.names[it as usize])
+        };
+        for &(constructor, node) in &contents.objects {
+            for &(part, cost) in &rules.machine.grammar[constructor].charges {
                 let object = Object {
                     part: self.census.parts[part],
-                    maker,
-                    node,
+                    maker: maker.map(name),
+                    node: node.filter(|_| self.naming == Naming::Nodes),
                 };
                 self.census.add_cells(object, times * cost.cells);
                 self.census.add_marks(object, times * cost.marks);
             }
         }
-        links
+    }
+
+    fn add_block(&mut self, block: Block, times: &UBig) {
+        // A stack is the length of its array up to the end of its top entry.
+        let storage = &self.it.rules.code.layout[block.sort];
+        let slot = block.start + storage.stack.map_or(0, |_| storage.words);
+        let contents = self
+            .it
+            .reader()
+            .contents(&Pointer::new(slot, block.sort).into());
+        self.add_objects(&contents, self.maker(block), times);
+    }
+
+    /// Counts the objects of a block this many times.
+    fn count(&mut self, block: Block<'a>, times: &UBig) -> Result<(), Limit> {
+        if self.naming == Naming::Nodes {
+            self.add_block(block, times);
+            return self.budget.spend(32);
+        }
+        let layout = &self.it.rules.code.layout;
+        let maker = self.maker(block);
+        self.shape.clear();
+        self.shape.extend([block.sort.0, maker.unwrap_or(0)]);
+        for (place, slot) in layout[block.sort].slots.iter().enumerate() {
+            let word = || read(block.words, block.start, layout.field(block.sort, place)) as u32;
+            match slot {
+                Slot::Tag => self.shape.push(word()),
+                Slot::Pointer(_) => self.shape.push(word().min(layout.first_record)),
+                _ => {}
+            }
+        }
+        match self.shapes.get_mut(&self.shape) {
+            Some((_, count)) => *count += times,
+            None => {
+                _ = self
+                    .shapes
+                    .insert(self.shape.clone(), (block, times.clone()))
+            }
+        }
+        self.budget.spend(4)
+    }
+
+    /// Counts the state itself and its stacks, and calls `visit` for each reference that they or
+    /// the stores hold to a record.
+    fn count_roots(
+        &mut self,
+        state: Contents,
+        mut visit: impl FnMut(&mut Self, Pointer) -> Result<(), Limit>,
+    ) -> Result<(), Limit> {
+        let (it, reader) = (self.it, self.it.reader());
+        // What lies in the state itself is made anew by each step.
+        let makers = it.state.heap.metadata.makers.as_ref();
+        let maker = makers.map(|_| it.state.last.map_or(0, |rule| rule + 1));
+        self.add_objects(&state, maker, &UBig::ONE);
+        state
+            .links
+            .into_iter()
+            .try_for_each(|link| visit(self, link))?;
+        for container in state.containers {
+            let (sort, storage) = (container.sort, &it.rules.code.layout[container.sort]);
+            let Some(stack) = storage.stack else {
+                reader
+                    .entry_records(&container)
+                    .try_for_each(|entry| visit(self, entry))?;
+                continue;
+            };
+            let bottom = reader.contents(&Pointer::new(0, sort).into());
+            self.add_objects(&bottom, maker, &UBig::ONE);
+            let words = it.state.heap.stacks[stack.index()].words();
+            for start in (0..address(&container)).step_by(storage.words as usize) {
+                let entry = Block { words, start, sort };
+                self.count(entry, &UBig::ONE)?;
+                self.links(entry).try_for_each(|link| visit(self, link))?;
+            }
+        }
+        Ok(())
     }
 
     /// Each record counts once.
-    fn count_shared(&mut self, state: Contents) {
-        let mut is_seen = vec![false; self.it.state.heap.metadata.end];
-        let mut pending = self.count(state, None, &UBig::ONE);
-        while let Some(record) = pending.pop() {
-            if !std::mem::replace(&mut is_seen[address(&record) as usize], true) {
-                pending.extend(self.count(
-                    self.it.reader().contents(&record),
-                    Some(address(&record)),
-                    &UBig::ONE,
-                ));
+    fn count_shared(&mut self, state: Contents) -> Result<(), Limit> {
+        let words = self.it.state.heap.metadata.end;
+        let held = self.it.bytes() + words as u64 / 8;
+        let (mut seen, mut pending) = (Marks::new(words), Chunks::default());
+        self.count_roots(state, |taker, root| {
+            pending.push(root);
+            while let Some(pointer) = pending.pop() {
+                if seen.has(pointer.record) {
+                    continue;
+                }
+                seen.set(pointer.record);
+                let record = taker.record(pointer);
+                taker.count(record, &UBig::ONE)?;
+                // The rest of a list is the last link. It waits, so that its entries need not.
+                for link in taker.links(record).rev().filter(|it| !seen.has(it.record)) {
+                    pending.push(link);
+                }
+                taker.budget.fit_result(held + pending.bytes())?;
             }
-        }
+            Ok(())
+        })
     }
 
     /// Each record counts once for each way to it. There are no cycles, so it is taken after all
     /// its holders.
-    fn count_unshared(&mut self, state: Contents) {
-        #[derive(Default)]
-        struct Waiting {
-            holders: usize,
-            ways: UBig,
-        }
-        let reader = self.it.reader();
-        let mut waiting = FxHashMap::<Address, Waiting>::default();
-        let mut pending = state.links.clone();
-        while let Some(record) = pending.pop() {
-            let holders = &mut waiting.entry(address(&record)).or_default().holders;
-            *holders += 1;
-            if *holders == 1 {
-                pending.extend(reader.contents(&record).links);
-            }
-        }
-        let mut ready = vec![(state, None, UBig::ONE)];
-        while let Some((contents, record, times)) = ready.pop() {
-            for link in self.count(contents, record, &times) {
-                let held = address(&link);
-                let Waiting { holders, ways } = waiting.entry(held).or_default();
-                *holders -= 1;
-                *ways += &times;
-                if *holders == 0 {
-                    ready.push((reader.contents(&link), Some(held), std::mem::take(ways)));
+    fn count_unshared(&mut self, state: Contents) -> Result<(), Limit> {
+        // A record has its count and a weight of two words, so no two have the same place here.
+        let place = |pointer: Pointer| pointer.record as usize / 3;
+        let mut holders = vec![0u32; self.it.state.heap.metadata.end / 3 + 1];
+        let held = self.it.bytes() + size_of_val(&holders[..]) as u64;
+        self.budget.fit_result(held)?;
+        let (mut ready, mut pending) = (Chunks::default(), Chunks::default());
+        self.count_roots(state, |taker, root| {
+            ready.push((root, UBig::ONE));
+            pending.push(root);
+            while let Some(pointer) = pending.pop() {
+                holders[place(pointer)] += 1;
+                if holders[place(pointer)] == 1 {
+                    for link in taker.links(taker.record(pointer)).rev() {
+                        pending.push(link);
+                    }
                 }
+                taker.budget.spend(4)?;
+                taker
+                    .budget
+                    .fit_result(held + ready.bytes() + pending.bytes())?;
             }
+            Ok(())
+        })?;
+        // The ways so far to each record of which only some holders have been counted.
+        let mut waiting = FxHashMap::<Address, UBig>::default();
+        while let Some((pointer, mut ways)) = ready.pop() {
+            holders[place(pointer)] -= 1;
+            if holders[place(pointer)] > 0 {
+                *waiting.entry(pointer.record).or_default() += ways;
+                continue;
+            }
+            ways += waiting.remove(&pointer.record).unwrap_or_default();
+            let record = self.record(pointer);
+            self.count(record, &ways)?;
+            for link in self.links(record).rev() {
+                ready.push((link, ways.clone()));
+            }
+            // The table is copied as it grows.
+            let table = 192 * waiting.capacity() as u64;
+            self.budget
+                .fit_result(held + ready.bytes() + pending.bytes() + table)?;
         }
+        Ok(())
     }
 }
 
 impl Interpreter<'_> {
-    pub(crate) fn census(&self) -> Census {
+    pub(crate) fn census(&self, naming: Naming, budget: &mut Budget) -> Result<Census, Limit> {
         let machine = &self.rules.machine;
         let parts: Vec<_> = machine
             .grammar
@@ -228,16 +366,23 @@ impl Interpreter<'_> {
             .collect();
         let mut taker = Taker {
             it: self,
+            naming,
+            budget,
             census: Census::of(&parts),
+            shapes: FxHashMap::default(),
+            shape: Vec::new(),
         };
         match self
             .present()
             .map(|state| self.reader().contents_of_state(state))
         {
-            Some(state) if machine.is_unshared => taker.count_unshared(state),
-            Some(state) => taker.count_shared(state),
+            Some(state) if machine.is_unshared => taker.count_unshared(state)?,
+            Some(state) => taker.count_shared(state)?,
             None => {}
         }
-        taker.census
+        for (block, times) in std::mem::take(&mut taker.shapes).into_values() {
+            taker.add_block(block, &times);
+        }
+        Ok(taker.census)
     }
 }

@@ -10,7 +10,7 @@ use crate::rules::check::typed::{
     CodeConstructors, ConstantId, ConstructorId, Grammar, Part, SortId,
 };
 use crate::rules::code::layout::{Address, NOTHING};
-use crate::rules::code::op::{Attribute, FIRST_CONSTANT, FIRST_IDENTITY};
+use crate::rules::code::op::{Attribute, FIRST_CONSTANT};
 use crate::term::{Kind, NodeId};
 
 /// The tags of the three kinds of node, in the order of [`CodeConstructors`].
@@ -25,12 +25,23 @@ struct Node {
     number: i64,
 }
 
-fn identity(nodes: &Nodes, NodeId(node): NodeId) -> i64 {
+/// What tells a variable of code from all others. See [`FIRST_CONSTANT`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Identity {
+    pub(super) number: i64,
+    pub(super) is_numeral: bool,
+}
+
+fn identity(nodes: &Nodes, NodeId(node): NodeId) -> Identity {
     let known = |attribute| nodes.known(node.into(), attribute);
-    match ConstantId(known(Attribute::Constant) as u32) {
-        ConstantId::NONE => FIRST_IDENTITY + known(Attribute::Identity),
-        ConstantId::NUMERAL => known(Attribute::Numeral),
-        ConstantId(constant) => FIRST_CONSTANT + i64::from(constant),
+    let constant = ConstantId(known(Attribute::Constant) as u32);
+    Identity {
+        number: match constant {
+            ConstantId::NONE => known(Attribute::Identity),
+            ConstantId::NUMERAL => known(Attribute::Numeral),
+            ConstantId(constant) => FIRST_CONSTANT + i64::from(constant),
+        },
+        is_numeral: constant == ConstantId::NUMERAL,
     }
 }
 
@@ -94,11 +105,11 @@ impl Records<'_> {
             kind: kinds.variable,
             parts: [shared, NOTHING],
             origin: id,
-            number: identity(nodes, id),
+            number: identity(nodes, id).number,
         };
         // The record that the occurrences of each variable point to, and the subterms that wait for
         // their parent.
-        let mut variables = FxHashMap::<i64, Address>::default();
+        let mut variables = FxHashMap::<Identity, Address>::default();
         let mut finished = Vec::new();
         for id in term.ids().rev() {
             let mut pop = || finished.pop().expect("its parts follow it");

@@ -25,6 +25,10 @@ const LEAST_COLLECTED: u64 = if IS_EAGER { 1 << 9 } else { 1 << 19 };
 
 const LEAST_WINDOW: usize = if IS_EAGER { 20 } else { 2000 };
 
+/// A window has at most one state for this many bytes of the limit on memory. Each state takes 16
+/// bytes, and the records that it loses stay in the heap until the window ends.
+const BYTES_PER_STATE: u64 = 512;
+
 /// The figures after some step, when they were known to be exact.
 struct Checkpoint {
     counts: Vec<u64>,
@@ -132,7 +136,8 @@ impl Interpreter<'_> {
             ..
         } = self.collector;
         if let Some(lifetimes) = &self.state.heap.metadata.lifetimes {
-            return lifetimes.states >= window;
+            let affordable = (limit / BYTES_PER_STATE).max(LEAST_WINDOW as u64);
+            return lifetimes.states as u64 >= affordable.min(window as u64);
         }
         let first = if has_paid {
             LEAST_COLLECTED
@@ -188,10 +193,17 @@ impl Interpreter<'_> {
         let stacked: usize = records.stacks.iter().map(|stack| stack.len()).sum();
         let window = ((marks.count() + stacked) / 4).max(records.metadata.end / 256);
         self.collector.window = window.clamp(LEAST_WINDOW, MAX_WINDOW);
-        records
-            .end_window(marks)
-            .into_iter()
-            .for_each(|cost| self.state.meter.see_cost(cost));
+        // The window's last state is the present one.
+        let states = records
+            .metadata
+            .lifetimes
+            .as_ref()
+            .map_or(0, |it| it.states);
+        let mut step = self.state.counts.iter().sum::<u64>() + 1 - states as u64;
+        records.end_window(marks, |cost| {
+            self.state.meter.see_cost_after(step, cost);
+            step += 1;
+        });
         self.save_checkpoint();
     }
 
@@ -211,5 +223,7 @@ impl Interpreter<'_> {
     pub(crate) fn keep_lifetimes(&mut self) {
         self.collector.most_bytes = self.peak_bytes();
         self.state.heap.metadata.lifetimes = Some(Lifetimes::default().into());
+        // The stamps would lie on top of all the pages that the last run has touched.
+        self.state.heap.renew(&self.rules.code.layout);
     }
 }

@@ -20,6 +20,8 @@ pub(crate) struct HeapMetadata {
     /// The first free record of each sort, and the end of all that were ever made.
     pub(crate) free: Vec<Address>,
     pub(crate) end: usize,
+    /// The highest that `end` was before a compaction. The process still has those pages.
+    pub(super) highest_end: usize,
     /// The cost of the live records and entries, and of the references to constants.
     pub(crate) live: Cost,
     /// For each sort, whether a record had another holder when a rule took it apart.
@@ -34,6 +36,29 @@ pub(crate) struct HeapMetadata {
     pub(crate) lifetimes: Option<Box<Lifetimes>>,
     /// Only for a run that is interpreted a step at a time.
     pub(crate) makers: Option<Box<Makers>>,
+}
+
+impl HeapMetadata {
+    /// The tables that have a word for each word of the heap, and grow with it.
+    fn side_tables(&mut self) -> impl Iterator<Item = &mut Buffer> {
+        let stamps = self.lifetimes.iter_mut().map(|it| &mut it.stamps);
+        stamps.chain(self.makers.iter_mut().map(|it| &mut it.rules))
+    }
+
+    /// The words of memory that each word of the heap takes, with those tables.
+    fn copies(&self) -> u64 {
+        1 + u64::from(self.lifetimes.is_some()) + u64::from(self.makers.is_some())
+    }
+}
+
+/// Makes `buffer` at least `needed` words long, with some more if that stays within `limit` bytes.
+fn reserve(buffer: &mut Buffer, needed: usize, limit: u64) -> Result<(), Limit> {
+    if needed <= buffer.words().len() {
+        return Ok(());
+    }
+    buffer
+        .reserve(needed + (needed / 8).min(1 << 16) + 16, limit)
+        .or_else(|_| buffer.reserve(needed, limit))
 }
 
 pub(crate) struct Heap {
@@ -72,7 +97,8 @@ impl Heap {
             stacks: layout.stacks.iter().map(|_| Buffer::new(&[])).collect(),
             metadata: HeapMetadata {
                 free: lists.clone(),
-                end: 0,
+                end: layout.first_record as usize,
+                highest_end: 0,
                 live,
                 was_shared,
                 dead: lists,
@@ -85,17 +111,28 @@ impl Heap {
         }
     }
 
+    /// Gives the arrays back to the system, and starts the tables that have a word for each word of
+    /// the heap. [`Self::clear`] must follow.
+    pub(crate) fn renew(&mut self, layout: &Layout) {
+        let Self { buffer, stacks, .. } = Self::new(layout);
+        self.metadata
+            .side_tables()
+            .for_each(|table| *table = buffer.clone());
+        self.metadata.end = layout.first_record as usize;
+        (self.buffer, self.stacks) = (buffer, stacks);
+    }
+
     /// Frees all records, but keeps their memory.
     pub(super) fn clear(&mut self, grammar: &Grammar, layout: &Layout) {
+        if let Some(lifetimes) = &mut self.metadata.lifetimes {
+            lifetimes.clear(self.metadata.end);
+        }
+        self.metadata.highest_end = 0;
         self.metadata.free.fill(layout.no_record);
         self.metadata.end = layout.first_record as usize;
         self.metadata.live = Cost::default();
         self.metadata.weights = Weights::default();
         self.metadata.stores = Tables::default();
-        self.metadata
-            .lifetimes
-            .iter_mut()
-            .for_each(|it| **it = Lifetimes::default());
         let mut records = self.records(layout);
         records.words[layout.no_record as usize] = layout.no_record;
         for &Constant {
@@ -130,42 +167,50 @@ impl Heap {
     pub(super) fn bytes(&self, layout: &Layout) -> u64 {
         let records = 4 * (self.metadata.end as u64 - u64::from(layout.first_record));
         let lifetimes = self.metadata.lifetimes.as_ref().map_or(0, |it| it.bytes());
-        records
+        records * self.metadata.copies()
             + lifetimes
             + self.metadata.stores.bytes()
             + self.stacks.iter().map(Buffer::bytes).sum::<u64>()
             + self.metadata.weights.bytes()
     }
 
+    /// The memory that a compaction has emptied. Only new records can use it again.
+    pub(super) fn idle_bytes(&self) -> u64 {
+        4 * self.metadata.highest_end.saturating_sub(self.metadata.end) as u64
+    }
+
     /// Makes room, if that takes at most `spare` more bytes.
     pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
-        let (used, buffer, needed) = match full {
+        let elsewhere = spare.saturating_sub(self.idle_bytes());
+        match full {
             Full::Store(store)
-                if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > spare =>
+                if 8 * self.metadata.stores.tables[store].buckets.len() as u64 > elsewhere =>
             {
-                return Err(Limit::Memory);
+                Err(Limit::Memory)
             }
             Full::Store(store) => {
                 self.records(layout).rehash(store);
-                return Ok(());
+                Ok(())
             }
-            Full::Heap(words) => (
-                self.metadata.end - layout.first_record as usize,
-                &mut self.buffer,
-                self.metadata.end + words,
-            ),
             Full::Stack(stack, words) => {
                 let buffer = &mut self.stacks[stack.index()];
-                (buffer.words().len(), buffer, words)
+                reserve(buffer, words, elsewhere.saturating_add(buffer.bytes()))
             }
-        };
-        let limit = spare.saturating_add(4 * used as u64);
-        if needed <= buffer.words().len() {
-            return Ok(());
+            Full::Heap(words) => {
+                let used = 4 * (self.metadata.end - layout.first_record as usize) as u64;
+                let limit = (spare / self.metadata.copies()).saturating_add(used);
+                let needed = self.metadata.end + words;
+                // The tables come first, so that a failure leaves none shorter than the heap.
+                for table in self.metadata.side_tables() {
+                    reserve(table, needed, limit)?;
+                }
+                let tables = self.metadata.side_tables();
+                match tables.map(|table| table.words().len()).min() {
+                    Some(length) => self.buffer.reserve(length, limit),
+                    None => reserve(&mut self.buffer, needed, limit),
+                }
+            }
         }
-        buffer
-            .reserve(needed + (needed / 8).min(1 << 16) + 16, limit)
-            .or_else(|_| buffer.reserve(needed, limit))
     }
 
     /// The words of the records that [`Self::refill`] would add: few for a short run, and never

@@ -4,6 +4,7 @@
 use cranelift_entity::EntityRef;
 
 use super::heap::Records;
+use crate::engine::Chunks;
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::Code;
 use crate::rules::code::layout::{Address, Slot};
@@ -21,17 +22,18 @@ impl Pointer {
 }
 
 /// A bit for each word of the heap.
+#[derive(Clone)]
 pub(super) struct Marks {
     bits: Vec<u64>,
     /// The records that are marked, but whose links have not been followed.
-    pending: Vec<Pointer>,
+    pending: Chunks<Pointer>,
 }
 
 impl Marks {
-    fn new(words: usize) -> Self {
+    pub(super) fn new(words: usize) -> Self {
         Self {
             bits: vec![0; words.div_ceil(64)],
-            pending: Vec::new(),
+            pending: Chunks::default(),
         }
     }
 
@@ -39,7 +41,7 @@ impl Marks {
         self.bits[word as usize / 64] >> (word % 64) & 1 == 1
     }
 
-    fn set(&mut self, word: Address) {
+    pub(super) fn set(&mut self, word: Address) {
         self.bits[word as usize / 64] |= 1 << (word % 64);
     }
 
@@ -192,6 +194,7 @@ impl Records<'_> {
             }
         }
         self.metadata.free.fill(self.layout.no_record);
+        self.metadata.highest_end = self.metadata.highest_end.max(self.metadata.end);
         self.metadata.end = end as usize;
         self.metadata.live = cost;
     }

@@ -23,6 +23,9 @@ pub(crate) struct Meter {
     roots: Vec<usize>,
     pub(crate) now: Size<u64>,
     pub(crate) peak: Size<u64>,
+    /// The steps after which the peak of space was first reached. Only a run that keeps lifetimes
+    /// notes it.
+    pub(crate) peak_step: u64,
     /// The same for the states whose space does not fit in a word.
     long_now: Option<Size<UBig>>,
     long_peak: Size<UBig>,
@@ -39,6 +42,7 @@ impl Meter {
             roots,
             now,
             peak,
+            peak_step: 0,
             long_now,
             long_peak,
         }
@@ -57,11 +61,20 @@ impl Meter {
     }
 
     #[inline(always)]
-    pub(super) fn see_cost(&mut self, Cost { cells, marks }: Cost) {
+    fn see_cost(&mut self, Cost { cells, marks }: Cost) {
         self.see(Size {
             cells,
             space: cells * self.pointer_bits + marks,
         });
+    }
+
+    /// Sees the cost of the state that `step` steps have led to.
+    pub(super) fn see_cost_after(&mut self, step: u64, cost: Cost) {
+        let before = self.peak.space;
+        self.see_cost(cost);
+        if self.peak.space > before {
+            self.peak_step = step;
+        }
     }
 
     #[inline(always)]
@@ -122,7 +135,7 @@ impl Meter {
     }
 
     pub(super) fn clear(&mut self) {
-        (self.now, self.long_now) = Default::default();
+        (self.now, self.long_now, self.peak_step) = Default::default();
         self.forget_peaks();
     }
 

@@ -176,7 +176,8 @@ impl<'t> Interpreter<'t> {
                 Exit::CallsFull => {
                     let more = self.state.registers.len() / 2 + code.frame + 1;
                     // The old registers live on while they are copied.
-                    budget.fit(self.bytes() + self.call_bytes() + 8 * more as u64)?;
+                    let held = self.bytes() + self.state.heap.idle_bytes();
+                    budget.fit(held + self.call_bytes() + 8 * more as u64)?;
                     self.state
                         .registers
                         .try_reserve_exact(more)

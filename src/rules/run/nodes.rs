@@ -30,6 +30,7 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
     let mut number = 0;
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
     set(Attribute::Constant, ConstantId::NONE.0);
+    set(Attribute::IsNumeral, 0);
     set(Attribute::Parent, term[id].parent.0);
     // A node that lacks a part is its own, so that no order of tests can lead compiled code off the
     // term.
@@ -47,6 +48,10 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
             set(Attribute::Identity, term.size() as u32 + name.number());
             if let Some(constant) = constants.find(term.name(name)) {
                 set(Attribute::Constant, constant.0);
+                set(
+                    Attribute::IsNumeral,
+                    (constant == ConstantId::NUMERAL).into(),
+                );
                 number = numeral(term.name(name)).unwrap_or(0);
             }
             Classes::OCCURRENCE
@@ -81,6 +86,7 @@ fn stand_in(constant: ConstantId) -> Row {
     attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();
     attributes[Attribute::Binder as usize] = NONE;
     attributes[Attribute::Constant as usize] = constant.0;
+    attributes[Attribute::IsNumeral as usize] = (constant == ConstantId::NUMERAL).into();
     attributes
 }
 

@@ -5,10 +5,11 @@ use dashu_int::UBig;
 use dashu_int::ops::BitTest;
 use rustc_hash::FxHashMap;
 
+use super::code::Identity;
 use super::read_code::CodeNode;
 use super::value::Reader;
 use crate::engine::{Budget, Chunks, Count, Limit};
-use crate::rules::check::typed::{self, ConstructorId, SortId};
+use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{MAX_RESULT, Shape};
 
@@ -17,12 +18,12 @@ const MAX_UNFOLDED: usize = 8 * MAX_RESULT;
 
 enum Part {
     Var {
-        name: i64,
+        name: Identity,
     },
     /// The slot of a variable.
     Free(i64),
     Lam {
-        name: i64,
+        name: Identity,
         body: Address,
     },
     App([Address; 2]),
@@ -40,7 +41,7 @@ enum Task {
     Visit(Address),
     /// The name goes back to the depth that it had outside an abstraction.
     Unbind {
-        name: i64,
+        name: Identity,
         outer: Option<u32>,
     },
 }
@@ -49,13 +50,12 @@ impl Reader<'_> {
     /// `sort` is that of normal forms, or of code.
     fn part(self, record: Address, sort: SortId) -> Part {
         if sort == SortId::TERM {
-            let identity = |variable| self.code_part(variable, typed::Part::Number);
             return match self.code_node(record) {
                 CodeNode::Variable => Part::Var {
-                    name: identity(record),
+                    name: self.identity(record),
                 },
                 CodeNode::Abstraction { variable, body } => Part::Lam {
-                    name: identity(variable),
+                    name: self.identity(variable),
                     body,
                 },
                 CodeNode::Application(parts) => Part::App(parts),
@@ -70,11 +70,15 @@ impl Reader<'_> {
                 self.rules.code.layout.places(constructor)[index],
             )
         };
+        let name = || Identity {
+            number: field(0),
+            is_numeral: false,
+        };
         match constructor {
-            ConstructorId::VAR => Part::Var { name: field(0) },
+            ConstructorId::VAR => Part::Var { name: name() },
             ConstructorId::FREE => Part::Free(field(0)),
             ConstructorId::LAM => Part::Lam {
-                name: field(0),
+                name: name(),
                 body: field(1) as Address,
             },
             _ => Part::App([0, 1].map(|index| field(index) as Address)),
@@ -160,7 +164,7 @@ impl Reader<'_> {
     pub(crate) fn unfold(self, root: Address, sort: SortId, out: &mut dyn FnMut(Shape)) {
         let (mut tasks, mut depths) = (
             Chunks::from_iter([Task::Visit(root)]),
-            FxHashMap::<i64, u32>::default(),
+            FxHashMap::<Identity, u32>::default(),
         );
         let (mut depth, mut nodes) = (0, 0);
         while let Some(task) = tasks.pop() {
@@ -183,7 +187,7 @@ impl Reader<'_> {
                     None if sort == SortId::TERM => {
                         out(Shape::Free(&self.variable_name(record.into())))
                     }
-                    None => out(Shape::Free(&format!("unbound{name}"))),
+                    None => out(Shape::Free(&format!("unbound{}", name.number))),
                 },
                 Part::Free(variable) => out(Shape::Free(&self.variable_name(variable))),
                 Part::Lam { name, body } => {

@@ -9,6 +9,7 @@
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
+use super::code::Identity;
 use super::read_code::CodeNode;
 use super::value::{Reader, Value};
 use super::{End, Interpreter};
@@ -33,7 +34,7 @@ enum Task {
     /// The end of an abstraction of code, with the depth of any outer one that binds the same
     /// variable.
     Unbind {
-        identity: i64,
+        identity: Identity,
         outer: Option<u32>,
     },
 }
@@ -43,8 +44,8 @@ struct Unfolder<'a> {
     builder: Builder,
     tasks: Vec<Task>,
     /// What the stores hold for each variable of code, and the depth of the binders in scope.
-    stored: FxHashMap<i64, Value>,
-    binders: FxHashMap<i64, u32>,
+    stored: FxHashMap<Identity, Value>,
+    binders: FxHashMap<Identity, u32>,
 }
 
 impl Reader<'_> {
@@ -193,7 +194,7 @@ impl Unfolder<'_> {
                 self.put(Shape::App)
             }
             CodeNode::Abstraction { variable, body } => {
-                let identity = reader.code_part(variable, Part::Number);
+                let identity = reader.identity(variable);
                 let outer = self.binders.insert(identity, self.builder.depth());
                 self.tasks
                     .extend([Task::Unbind { identity, outer }, Task::Code(body)]);
@@ -206,7 +207,7 @@ impl Unfolder<'_> {
                 }))
             }
             CodeNode::Variable => {
-                let identity = reader.code_part(code, Part::Number);
+                let identity = reader.identity(code);
                 match (self.binders.get(&identity), self.stored.get(&identity)) {
                     (Some(depth), _) => self.put(Shape::Var(self.builder.depth() - 1 - depth)),
                     (None, Some(value)) => self.value(value.clone()),
@@ -266,12 +267,7 @@ impl Interpreter<'_> {
         let entries = stores.flat_map(|store| reader.entries(store, usize::MAX));
         let stored = entries
             .filter(|[key, _]| key.sort == SortId::VARIABLE)
-            .map(|[key, value]| {
-                (
-                    reader.code_part(key.slots[0] as Address, Part::Number),
-                    value,
-                )
-            });
+            .map(|[key, value]| (reader.identity(key.slots[0] as Address), value));
         let mut unfolder = Unfolder {
             reader,
             builder: Builder::new(0),

@@ -1,9 +1,13 @@
 //! Reads code and stores back out of a state.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use cranelift_entity::EntityRef;
 
-use super::code::{APPLICATION, VARIABLE};
+use super::code::{APPLICATION, Identity, VARIABLE};
 use super::fields::read;
+use super::mark::Pointer;
 use super::value::{Reader, Value};
 use crate::rules::check::typed::{ConstantId, Kind, Part, SortId};
 use crate::rules::code::layout::Address;
@@ -19,13 +23,21 @@ pub(super) enum CodeNode {
     Abstraction { variable: Address, body: Address },
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
     pub(super) fn code_part(self, node: Address, part: Part) -> i64 {
         read(
             self.heap.buffer.words(),
             node,
             self.rules.code.layout.part(part),
         )
+    }
+
+    pub(super) fn identity(self, variable: Address) -> Identity {
+        let origin = self.code_part(variable, Part::Origin);
+        Identity {
+            number: self.code_part(variable, Part::Number),
+            is_numeral: self.nodes.known(origin, Attribute::IsNumeral) == 1,
+        }
     }
 
     pub(super) fn code_node(self, node: Address) -> CodeNode {
@@ -88,7 +100,7 @@ impl Reader<'_> {
     }
 
     /// The entries of a store, in no order.
-    pub(super) fn entry_records(self, store: &Value) -> Vec<Value> {
+    pub(super) fn entry_records(self, store: &Value) -> impl Iterator<Item = Pointer> + use<'a> {
         let grammar = &self.rules.machine.grammar;
         let sort = grammar[grammar.stores[&store.sort].entry].sort;
         let chain = self.rules.code.layout.chain(sort).offset;
@@ -97,25 +109,23 @@ impl Reader<'_> {
             self.heap.buffer.words(),
             chain,
         );
-        entries
-            .map(|entry| Value {
-                sort,
-                slots: vec![entry.into()],
-            })
-            .collect()
+        entries.map(move |entry| Pointer::new(entry, sort))
     }
 
-    /// The key and the value of each entry of a store, by falling key. So the newest variables come
-    /// first.
+    /// The key and the value of the `most` entries of a store that have the highest keys, by
+    /// falling key. So the newest variables come first.
     pub(super) fn entries(self, store: &Value, most: usize) -> Vec<[Value; 2]> {
-        let mut entries = self.entry_records(store);
-        entries.sort_unstable_by_key(|entry| {
-            std::cmp::Reverse(self.slot(entry.slots[0] as Address, entry.sort, 0))
-        });
-        let parts = |entry: &Value| {
-            let fields = self.parts(entry).1;
+        let mut highest = BinaryHeap::new();
+        for Pointer { record, sort } in self.entry_records(store) {
+            highest.push((Reverse(self.slot(record, sort, 0)), record, sort.0));
+            if highest.len() > most {
+                highest.pop();
+            }
+        }
+        let parts = |(_, record, sort)| {
+            let fields = self.parts(&Pointer::new(record, SortId(sort)).into()).1;
             [fields[2].clone(), fields[3].clone()]
         };
-        entries.iter().take(most).map(parts).collect()
+        highest.into_sorted_vec().into_iter().map(parts).collect()
     }
 }

@@ -38,7 +38,7 @@ impl Interpreter<'_> {
         );
         if let Some(lifetimes) = &heap.metadata.lifetimes {
             regions.extend([
-                Region::of("stamps", &lifetimes.stamps),
+                Region::of("stamps", lifetimes.stamps.words()),
                 Region::of("costs", &lifetimes.costs),
             ]);
         }

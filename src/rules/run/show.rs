@@ -3,7 +3,7 @@
 use super::read_code::CodeNode;
 use super::value::{Reader, Value};
 use crate::engine::view::{self, CUT, occurrence};
-use crate::rules::check::typed::{Kind, Part};
+use crate::rules::check::typed::Kind;
 use crate::rules::code::layout::Address;
 use crate::rules::code::op::FIRST_FRESH;
 use crate::term::{NodeId, Shape};
@@ -72,7 +72,7 @@ impl Printer<'_> {
     /// Code is printed as a term, so that its names capture nothing.
     fn code(&self, root: Address, width: usize) -> String {
         let reader = self.reader;
-        let identity = |variable| reader.code_part(variable, Part::Number);
+        let identity = |variable| reader.identity(variable);
         let nodes = |out: &mut dyn FnMut(Shape)| {
             let mut binders = Vec::new();
             let mut pending = vec![(root, 0)];

@@ -27,7 +27,10 @@ pub(crate) struct Table {
     pub(super) weight: LongCost,
 }
 
-/// A store is a place in both lists.
+/// The tables of one store, which follow each other. The second is only for numerals of code.
+const TABLES_PER_STORE: usize = 2;
+
+/// A table is a place in both lists, and a store is the place of its first table.
 #[derive(Default)]
 pub(crate) struct Tables {
     pub(crate) headers: Vec<Header>,
@@ -63,14 +66,17 @@ impl Tables {
                 some(words[(entry + chain) as usize])
             })
         };
-        self.tables[store].buckets.iter().flat_map(bucket)
+        self.tables[store..store + TABLES_PER_STORE]
+            .iter()
+            .flat_map(|table| &table.buckets)
+            .flat_map(bucket)
     }
 }
 
 impl Records<'_> {
     pub(super) fn new_store(&mut self, sort: SortId) -> usize {
         let Tables { headers, tables } = &mut self.metadata.stores;
-        let table = Table {
+        let table = |_| Table {
             buckets: vec![NOTHING; 1 << FIRST_BITS],
             sort,
             weight: LongCost::default(),
@@ -79,9 +85,13 @@ impl Records<'_> {
             .iter()
             .position(|table| table.buckets.is_empty())
             .unwrap_or(tables.len());
-        tables.splice(store..tables.len().min(store + 1), [table]);
+        let places = store..store + TABLES_PER_STORE;
+        tables.splice(
+            store..tables.len().min(places.end),
+            places.clone().map(table),
+        );
         headers.resize(tables.len(), Header::default());
-        headers[store] = [0, FIRST_BITS, 0];
+        headers[places].fill([0, FIRST_BITS, 0]);
         store
     }
 
@@ -188,8 +198,9 @@ impl Records<'_> {
 
     /// Gives up the other stores.
     pub(super) fn keep_stores(&mut self, is_kept: impl Fn(usize) -> bool) {
-        for store in (0..self.metadata.stores.tables.len()).filter(|&store| !is_kept(store)) {
-            let table = &mut self.metadata.stores.tables[store];
+        let is_dropped = |table: &usize| !is_kept(table - table % TABLES_PER_STORE);
+        for table in (0..self.metadata.stores.tables.len()).filter(is_dropped) {
+            let table = &mut self.metadata.stores.tables[table];
             let (sort, buckets) = (table.sort, std::mem::take(&mut table.buckets));
             table.weight = LongCost::default();
             for mut entry in buckets {

@@ -4,6 +4,7 @@ use cranelift_entity::EntityRef;
 
 use super::fields::read;
 use super::heap::Heap;
+use super::mark::Pointer;
 use super::nodes::Nodes;
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};
@@ -13,6 +14,13 @@ use crate::rules::code::layout::{Address, StackId};
 pub(super) struct Value {
     pub(super) sort: SortId,
     pub(super) slots: Vec<i64>,
+}
+
+impl From<Pointer> for Value {
+    fn from(Pointer { record, sort }: Pointer) -> Self {
+        let slots = vec![record.into()];
+        Self { sort, slots }
+    }
 }
 
 /// The heap of a state, to look at.

@@ -9,7 +9,8 @@ use crate::engine::compile::tracer::MAX_COST;
 use crate::engine::packed::{Detail, Packed};
 use crate::engine::storage::Heap;
 use crate::engine::{
-    Answer, Budget, Census, Compilation, Effort, Figures, Lap, Limit, Position, Rule, Run, View,
+    Answer, Budget, Census, Compilation, Count, Effort, Figures, Lap, Limit, Naming, Position,
+    Rule, Run, View,
 };
 use crate::term::{NodeId, Shape, Term};
 
@@ -124,6 +125,11 @@ impl<M: Packed> Run for Tiered<'_, M> {
         self.engine.figures()
     }
 
+    fn peak_space(&mut self) -> Count {
+        self.engine.tally();
+        self.engine.state().peak_space::<M>()
+    }
+
     fn forget_peaks(&mut self) {
         self.engine.forget_peaks();
     }
@@ -136,9 +142,9 @@ impl<M: Packed> Run for Tiered<'_, M> {
         M::view(self.engine.state(), width)
     }
 
-    fn census(&mut self) -> Census {
+    fn census(&mut self, _: Naming, _: &mut Budget) -> Result<Census, Limit> {
         self.engine.tally();
-        M::census(self.engine.state())
+        Ok(M::census(self.engine.state()))
     }
 
     fn rule_names(&self) -> Vec<&'static str> {
