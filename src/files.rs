@@ -113,9 +113,9 @@ pub(crate) fn is_standard_output(path: &Path) -> bool {
     path.as_os_str() == "-" || stream_at(path, io::stdout()).is_some()
 }
 
-/// Returns true if `path` names something that is only ever appended to: a pipe, a device, or a
-/// descriptor that the shell has opened, and so has already truncated if the user wanted that.
-fn is_stream(path: &Path) -> bool {
+/// Returns true if `path` names a pipe, a device, or a descriptor that the shell has opened. An
+/// output only appends to these: the shell has already truncated a file if the user wanted that.
+pub(crate) fn is_stream(path: &Path) -> bool {
     path.metadata()
         .is_ok_and(|it| !it.is_file() && !it.is_dir())
         || path.starts_with("/dev/fd")
@@ -177,10 +177,8 @@ impl Output {
         }
         let output = Self::lock(path)?;
         let mut old = Vec::new();
-        if output.is_plain() {
-            let mut start = output.reader_at(0)?.take(kind.bytes_needed());
-            start.read_to_end(&mut old)?;
-        }
+        let start = output.reader_at(0)?;
+        start.take(kind.bytes_needed()).read_to_end(&mut old)?;
         if kind.recognises(path, &old, new) {
             Ok(output)
         } else {
@@ -198,17 +196,14 @@ impl Output {
                 .truncate(false)
                 .open(path)?;
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
-            // A device of Windows, such as `NUL`, shows what it is only once it is open.
-            let is_file = file.metadata()?.is_file();
-            let lock = is_file.then(|| Lock::take(&file, &real)).transpose()?;
+            let lock = Some(Lock::take(&file, &real)?);
             // The run that had the lock may have replaced or removed the file meanwhile.
-            let is_gone = is_file
-                && match Handle::from_path(&real) {
-                    Ok(named) => named != Handle::from_file(file.try_clone()?)?,
-                    Err(cause) => cause.kind() == io::ErrorKind::NotFound,
-                };
+            let is_gone = match Handle::from_path(&real) {
+                Ok(named) => named != Handle::from_file(file.try_clone()?)?,
+                Err(cause) => cause.kind() == io::ErrorKind::NotFound,
+            };
             if !is_gone {
-                let is_placeholder = is_new && is_file && file.metadata()?.len() == 0;
+                let is_placeholder = is_new && file.metadata()?.len() == 0;
                 return Ok(Self {
                     path: real,
                     file,
@@ -267,8 +262,8 @@ impl Output {
     }
 
     /// Replaces the file all at once, so that a failure leaves it as it was. Windows cannot rename
-    /// over an open file, so every [`Reader`] and every result of [`Self::append_at`] must have been
-    /// dropped when `fill` returns. `fault` words an I/O error.
+    /// over an open file, so every [`Reader`] and every result of [`Self::append_at`] must have
+    /// been dropped when `fill` returns. `fault` words an I/O error.
     pub(crate) fn replace<E>(
         &mut self,
         fault: impl Fn(io::Error) -> E,

@@ -235,8 +235,8 @@ impl Syntax {
         Corpus::new(sources, self.dialect(), flags, console::warn)
     }
 
-    /// Terms are read as the run goes, and their `csv` is opened before that. So a source that names
-    /// that file, and might take it as its input, is read through first.
+    /// Terms are read as the run goes, and their `csv` is opened before that. So a source that
+    /// names that file, and might take it as its input, is read through first.
     pub(super) fn terms(
         &self,
         paths: &[PathBuf],

@@ -42,8 +42,9 @@ pub(super) fn run(args: Args) -> Exit {
         ..args.settings.options(&machines, args.jobs.count())?
     };
     let mut terms = args.syntax.terms(&args.paths, Default::default(), None)?;
-    let may_be_endless = args.paths.iter().any(|path| stdout::may_be_endless(path));
-    terms.specimens = Box::new(stdout::while_wanted(terms.specimens, may_be_endless));
+    // Only a difference is printed before the end, so a closed pipe means that the check has
+    // failed.
+    terms.specimens = Box::new(terms.specimens.take_while(|_| !stdout::is_closed()));
     let Totals {
         ends,
         differences,

@@ -1,7 +1,7 @@
 //! Standard output for the commands that have a verdict.
 //!
-//! A reader that leaves early, such as `head`, must not turn a failed check into a pass. So a closed
-//! pipe is no error here: the rest of the output is discarded, and the command goes on with
+//! A reader that leaves early, such as `head`, must not turn a failed check into a pass. So a
+//! closed pipe is no error here: the rest of the output is discarded, and the command goes on with
 //! whatever could still fail.
 
 use std::io::{self, Write};
@@ -48,10 +48,7 @@ const LAST_WAIT: Duration = Duration::from_secs(1);
 
 /// Returns true if `path` is standard input, a pipe or a device.
 pub(super) fn may_be_endless(path: &Path) -> bool {
-    path.as_os_str() == "-"
-        || path
-            .metadata()
-            .is_ok_and(|it| !it.is_file() && !it.is_dir())
+    path.as_os_str() == "-" || crate::files::is_stream(path)
 }
 
 /// Passes `terms` on. If they `may_be_endless`, it cuts them off soon after the output is closed.

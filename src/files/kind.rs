@@ -1,7 +1,7 @@
 //! Recognises goibench's own outputs by their contents.
 //!
-//! The tests here are deliberately narrow. If one misses an output, the user has to delete that
-//! file before a rerun. If one accepts a user's own file, that file is lost.
+//! Each recogniser is deliberately narrow. If it misses an output, the user has to delete that file
+//! before a rerun. If it accepts a user's own file, that file is lost.
 
 use std::path::Path;
 

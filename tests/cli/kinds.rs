@@ -1,7 +1,7 @@
 //! An output replaces only a file of its own kind.
 //!
-//! `tests/outputs/` has files that earlier releases wrote. Its page and `first-release.svg` are only
-//! the starts of such files.
+//! `tests/outputs/` has files that earlier releases wrote. Its page and `first-release.svg` are
+//! only the starts of such files.
 
 use crate::*;
 

@@ -30,6 +30,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "limits",
         "machines",
         "method",
+        "outputs",
         "performance",
         "prediction",
         "programs",
