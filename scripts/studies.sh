@@ -65,7 +65,9 @@ for plot in reuse-and-discard:steps replay:space; do
     --width 12cm --font-size 9 --out "results/strategies-${plot#*:}.svg"
 done
 
-# Local against global environments, in pairs. `kam.rules` is compiled as the others are.
+# Local against global environments, in pairs. Only the local ones are compiled into traces, so
+# the times that compare the machines are the interpreted ones.
+scripts/environments.sh "$goibench" >results/environments-interpreted.csv
 run environments corpus/strategies --machines kam.rules,mam.rules,cek,global-cek,lazy-kam,wam --runs 3 --jobs 1 --max-steps 3e6 --max-memory 4GiB
 run by-value corpus/strategies corpus/church --machines exam-cek,knv,rknl --runs 3 --jobs 1 --max-steps 1e7
 

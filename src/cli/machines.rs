@@ -15,6 +15,7 @@ Boring            Dal Lago, Vanoni: (Not So) Boring Abstract Machines
 Diamond           Accattoli, Barenbaum: A Diamond Machine for Strong Evaluation
 Reversible        Danos, Regnier: Reversible, irreversible and optimal λ-machines
 Inefficiency      Accattoli, Dal Lago, Vanoni: The (In)Efficiency of Interaction (2021)
+Jumps             Catozi, Dal Lago, Vanoni: On Jumps, Interactions, and Intersection Types (2026)
 Games             Danos, Herbelin, Regnier: Game Semantics and Abstract Machines (1996)
 Call by Need      Biernacka, Charatonik, Drab: A Simple and Efficient Implementation of Strong \
                        Call by Need by an Abstract Machine

@@ -20,8 +20,8 @@ pub(super) struct Args {
     /// Names from `goibench machines`, paths of rule files, or all
     #[arg(long, short, value_name = "LIST", value_parser = super::choice::machines, default_value = "iam,kam,exam")]
     machines: Machines,
-    /// Timed runs for each row [default: until the median is known]; 1 is for counting, and its
-    /// times are cold
+    /// Timed runs for each row [default: 1 to 25, fewer for longer runs]; 1 is for counting, and
+    /// its times are cold
     #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
     runs: Option<u64>,
     #[command(flatten)]

@@ -7,7 +7,7 @@ use cranelift_entity::EntityRef;
 
 use super::StudyError;
 use super::check::Normal;
-use super::stopping::is_median_known;
+use super::stopping::has_enough_runs;
 use crate::engine::{Answer, Count, Lap};
 use crate::results::order::Rank;
 use crate::results::{Distribution, Row, Warmth};
@@ -227,7 +227,7 @@ fn repeat(
     let mut times = Distribution::default();
     let mut spent = Duration::ZERO;
     while runs.map_or_else(
-        || !is_median_known(&times, spent),
+        || !has_enough_runs(&times, spent),
         |runs| times.count() < runs,
     ) {
         let Some(all) = batch(loaded, options, lap, count) else {

@@ -22,8 +22,9 @@ const STEADY_RUNS: u64 = 5;
 const CLOSE_PERCENT: u128 = 3;
 const LEARNING: Duration = Duration::from_millis(1);
 
-/// Whether more runs would hardly move the median of these times, which have taken so long in all.
-pub(super) fn is_median_known(times: &Distribution, spent: Duration) -> bool {
+/// Returns true if timing should stop after these `times`, which have taken `spent` in all. Only
+/// one of the conditions looks at their spread, so the median may still be uncertain.
+pub(super) fn has_enough_runs(times: &Distribution, spent: Duration) -> bool {
     let are_close = || {
         let [low, high] =
             [25, 75].map(|percent| u128::from(times.percentile(percent).unwrap_or(0)));
@@ -45,7 +46,7 @@ mod tests {
         let mut times = Distribution::default();
         let mut spent = Duration::ZERO;
         for &time in microseconds.iter().cycle() {
-            if is_median_known(&times, spent) {
+            if has_enough_runs(&times, spent) {
                 break;
             }
             times.add(1000 * time);

@@ -75,7 +75,7 @@ static MACHINES: &[Spec] = &[
     Spec::new("pcf-lazy", Weak, "Sestoft", "frames, reachable entries and locations", bundled!(PCF_LAZY)),
     Spec::new("pcf-iam", Weak, "Mackie", "logged positions, calls and numbers, nested ones included; •, inside", bundled!(PCF_IAM)),
     Spec::new("pcf-jam", Weak, "Mackie", "reachable logged positions, calls and numbers; •, inside", bundled!(PCF_JAM)),
-    Spec::new("bounded-iam", Weak, "Reversible", "reachable logged positions; •", bundled!(BOUNDED_IAM)),
+    Spec::new("bounded-iam", Weak, "Jumps", "reachable logged positions; •", bundled!(BOUNDED_IAM)),
     Spec::new("global-cek", Weak, "Distilling", "frames, environment, reachable code", bundled!(GLOBAL_CEK)),
     Spec::new("wam", Weak, "Distilling", "frames, environment, reachable code", bundled!(WAM)),
     Spec::new("exam-cek", Strong, "Diamond", "jobs, frames, reachable entries and inert applications", bundled!(EXAM_CEK)),

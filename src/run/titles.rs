@@ -41,7 +41,7 @@ const TITLES: &[(&str, &str)] = &[
     ("pcf-jam", "the jumping abstract machine, with numbers"),
     ("bounded-iam", "the interaction abstract machine, with bounded backtracking"),
     ("global-cek", "the machine of control, environment and continuation, with one global environment"),
-    ("wam", "Wadsworth's abstract machine, by need"),
+    ("wam", "Wadsworth's abstract machine, by need, also known as the MAD"),
     ("exam-cek", "the external abstract machine, by value"),
 ];
 

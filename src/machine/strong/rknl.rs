@@ -1,5 +1,6 @@
 //! RKNL, the strong call-by-need machine of Biernacka, Charatonik and Drab, *A Simple and Efficient
-//! Implementation of Strong Call by Need by an Abstract Machine*.
+//! Implementation of Strong Call by Need by an Abstract Machine*. Unlike theirs, ours empties a
+//! location while it is forced, which can lower the space but does not change the steps.
 //!
 //! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e,
 //! whose word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
