@@ -1,6 +1,6 @@
 //! `goibench enumerate`
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use dashu_int::UBig;
 use rand::SeedableRng;
@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 
 use super::{Exit, Verdict, flags, print};
 use crate::results::shard::Shard;
-use crate::term::enumerate::{Census, MAX_BITS};
+use crate::term::enumerate::{Census, Lister, MAX_BITS};
 use crate::term::print::Notation;
 
 /// Print every closed term of a size, or random ones
@@ -36,29 +36,45 @@ pub(super) struct Args {
     print: Notation,
 }
 
+/// The lines are written in pieces of about this many bytes.
+const PIECE: usize = 1 << 16;
+
 pub(super) fn run(args: Args) -> Exit {
     let census = Census::new(args.bits as usize);
     let shard = args.shard.unwrap_or(Shard { index: 0, count: 1 });
-    let total = census.total();
-    let mut random = Pcg64::seed_from_u64(args.seed);
-    let ranks: Box<dyn Iterator<Item = UBig>> = match args.random {
-        _ if args.count => return print(format!("{total}\n")),
-        Some(_) if total.is_zero() => {
+    let total = census.total().clone();
+    if args.count {
+        return print(format!("{total}\n"));
+    }
+    let mut lister = Lister::new(census, args.print);
+    let mut out = io::stdout().lock();
+    let mut list = |lister: &mut Lister, rank| -> io::Result<()> {
+        lister.print_line(rank);
+        if lister.lines.len() >= PIECE {
+            out.write_all(&lister.lines)?;
+            lister.lines.clear();
+        }
+        Ok(())
+    };
+    if let Some(count) = args.random {
+        if total.is_zero() {
             return Err(format!("no closed term has {} bits", args.bits).into());
         }
-        Some(count) => {
-            let drawn = (1..=count).map(|position| (position, census.random_rank(&mut random)));
-            Box::new(drawn.filter_map(|(position, rank)| shard.has(position).then_some(rank)))
+        let mut random = Pcg64::seed_from_u64(args.seed);
+        for position in 1..=count {
+            let rank = lister.census.random_rank(&mut random);
+            if shard.has(position) {
+                list(&mut lister, rank)?;
+            }
         }
-        None => Box::new(
-            std::iter::successors(Some(shard.index.into()), |rank| Some(rank + shard.count))
-                .take_while(|rank| rank < total),
-        ),
-    };
-    let mut out = BufWriter::new(io::stdout().lock());
-    for rank in ranks {
-        writeln!(out, "{}", census.term(rank).print(args.print)?)?;
+    } else {
+        let mut rank = UBig::from(shard.index);
+        while rank < total {
+            list(&mut lister, rank.clone())?;
+            rank += shard.count;
+        }
     }
+    out.write_all(&lister.lines)?;
     out.flush()?;
     Ok(Verdict::Passed)
 }

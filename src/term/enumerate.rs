@@ -1,104 +1,398 @@
 //! The closed terms of a given size in binary lambda calculus: all of them, or a random one.
+//!
+//! The terms of one size under a number of binders form a *class*, and each has a *rank* in it. The
+//! abstractions come first. The applications follow, ordered by the size of the function, then by
+//! its rank, and then by the rank of the argument. A variable, if one has that size, is the last.
+//!
+//! A term is printed straight from its rank, without building its graph. The recursion is bounded,
+//! because each node takes at least two of at most [`MAX_BITS`] bits.
 
 use dashu_int::UBig;
+use dashu_int::ops::{BitTest, DivRem};
 use rand::Rng;
 
-use super::{Builder, Shape, Term};
+use super::print::Notation;
 
 /// The largest size. The table of counts takes time cubic in it.
 pub(crate) const MAX_BITS: usize = 1000;
 
-/// Counts terms, so that the term of any rank can be built without the ones before it.
+/// There are fewer than 2ⁿ terms of n bits, so the ranks up to this size fit in a `u64`.
+const MAX_SMALL_BITS: usize = 64;
+
+/// The most bytes that all of [`Class::ends`] may take together.
+const MAX_CACHED_BYTES: usize = 32 << 20;
+
+struct Class {
+    count: UBig,
+    applications: UBig,
+    /// `ends[n]` applications have a function of at most `n` bits. It is extended on demand.
+    ends: Vec<UBig>,
+}
+
+/// A class of at most [`MAX_SMALL_BITS`] bits.
+struct SmallClass {
+    count: u64,
+    /// `starts[n]` is the first rank of the applications whose function has `n` bits. The last
+    /// entry is the rank that follows all applications.
+    starts: Vec<u64>,
+}
+
+/// The classes by size and by number of binders. A row ends where more binders make no difference.
+struct Table<T>(Vec<Vec<T>>);
+
+impl<T> Table<T> {
+    fn get(&self, size: usize, depth: usize) -> &T {
+        let row = &self.0[size];
+        &row[depth.min(row.len() - 1)]
+    }
+
+    fn get_mut(&mut self, size: usize, depth: usize) -> &mut T {
+        let row = &mut self.0[size];
+        let last = row.len() - 1;
+        &mut row[depth.min(last)]
+    }
+}
+
+impl Table<Class> {
+    /// The number of applications whose function has `left` bits and whose argument has `right`.
+    fn pairs(&self, left: usize, right: usize, depth: usize) -> UBig {
+        &self.get(left, depth).count * &self.get(right, depth).count
+    }
+
+    /// Counts a class. The table must have all smaller sizes.
+    fn class(&self, size: usize, depth: usize) -> Class {
+        let (mut count, mut applications) = (UBig::ZERO, UBig::ZERO);
+        if let Some(rest) = size.checked_sub(2) {
+            // Swapping the sizes of the two parts gives as many applications.
+            let unequal = (0..rest.div_ceil(2)).map(|left| self.pairs(left, rest - left, depth));
+            applications = unequal.sum::<UBig>() << 1;
+            if rest.is_multiple_of(2) {
+                applications += self.pairs(rest / 2, rest / 2, depth);
+            }
+            count = &self.get(rest, depth + 1).count + &applications + u8::from(rest < depth);
+        }
+        Class {
+            count,
+            applications,
+            ends: Vec::new(),
+        }
+    }
+
+    fn small_class(&self, size: usize, depth: usize) -> SmallClass {
+        let count = |size, depth| {
+            u64::try_from(&self.get(size, depth).count).expect("a small class has few terms")
+        };
+        let mut starts = Vec::with_capacity(size);
+        if let Some(rest) = size.checked_sub(2) {
+            starts.push(count(rest, depth + 1));
+            for left in 0..=rest {
+                starts.push(starts[left] + count(left, depth) * count(rest - left, depth));
+            }
+        }
+        SmallClass {
+            count: count(size, depth),
+            starts,
+        }
+    }
+}
+
+/// The root of a term, with the ranks of its parts.
+enum Root<N> {
+    Abstraction(N),
+    Application {
+        function_bits: usize,
+        function: N,
+        argument: N,
+    },
+    Variable,
+}
+
+/// Counts terms, so that the term of any rank can be printed without the ones before it.
 pub(crate) struct Census {
     bits: usize,
-    /// `counts[n][m]` terms have `n` bits and no index above `m`. Rows end where `m` stops
-    /// mattering.
-    counts: Vec<Vec<UBig>>,
+    classes: Table<Class>,
+    small: Table<SmallClass>,
+    cached_bytes: usize,
 }
 
 impl Census {
     pub(crate) fn new(bits: usize) -> Self {
-        let mut census = Self {
-            bits,
-            counts: Vec::new(),
-        };
+        let (mut classes, mut small) = (Table(Vec::new()), Table(Vec::new()));
         for size in 0..=bits {
             // Each binder above takes two of the bits, and no index of `size` bits passes `size -
             // 1`.
-            let row = (0..=size.min((bits - size) / 2)).map(|depth| match size.checked_sub(2) {
-                None => UBig::ZERO,
-                Some(rest) => {
-                    let pairs = (0..=rest)
-                        .map(|left| census.count(left, depth) * census.count(rest - left, depth));
-                    pairs.sum::<UBig>() + census.count(rest, depth + 1) + u8::from(rest < depth)
-                }
-            });
-            census.counts.push(row.collect());
+            let depths = 0..=size.min((bits - size) / 2);
+            let row = depths.clone().map(|depth| classes.class(size, depth));
+            classes.0.push(row.collect());
+            if size <= MAX_SMALL_BITS {
+                let row = depths.map(|depth| classes.small_class(size, depth));
+                small.0.push(row.collect());
+            }
         }
-        census
-    }
-
-    fn count(&self, size: usize, depth: usize) -> &UBig {
-        let row = &self.counts[size];
-        &row[depth.min(row.len() - 1)]
+        Self {
+            bits,
+            classes,
+            small,
+            cached_bytes: 0,
+        }
     }
 
     pub(crate) fn total(&self) -> &UBig {
-        self.count(self.bits, 0)
-    }
-
-    /// The term of a rank below [`Self::total`].
-    pub(crate) fn term(&self, rank: UBig) -> Term {
-        let mut builder = Builder::new(self.bits / 2);
-        let mut tasks = vec![(self.bits, rank)];
-        while let Some((size, mut rank)) = tasks.pop() {
-            let (rest, depth) = (size - 2, builder.depth() as usize);
-            let mut shape = Shape::Var(rest as u32);
-            if rank < *self.count(rest, depth + 1) {
-                shape = Shape::Lam("");
-                tasks.push((rest, rank));
-            } else {
-                rank -= self.count(rest, depth + 1);
-                for left in 0..=rest {
-                    let arguments = self.count(rest - left, depth);
-                    let pairs = self.count(left, depth) * arguments;
-                    if rank < pairs {
-                        shape = Shape::App;
-                        tasks.extend([(rest - left, &rank % arguments), (left, &rank / arguments)]);
-                        break;
-                    }
-                    rank -= pairs;
-                }
-            }
-            builder
-                .push(shape)
-                .expect("a term has fewer nodes than bits");
-        }
-        builder.finish()
+        &self.classes.get(self.bits, 0).count
     }
 
     /// A uniformly random rank. There must be a term.
     pub(crate) fn random_rank(&self, random: &mut impl Rng) -> UBig {
         // The surplus of 128 bits makes the bias of the remainder negligible.
-        let mut bytes = vec![0; self.bits / 8 + 17];
-        random.fill_bytes(&mut bytes);
-        UBig::from_le_bytes(&bytes) % self.total()
+        let bytes = &mut [0; MAX_BITS / 8 + 17][..self.bits / 8 + 17];
+        random.fill_bytes(bytes);
+        UBig::from_le_bytes(bytes) % self.total()
+    }
+
+    #[inline]
+    fn small_root(&self, size: usize, depth: usize, rank: u64) -> Root<u64> {
+        let (rest, starts) = (size - 2, &self.small.get(size, depth).starts);
+        if rank < starts[0] {
+            return Root::Abstraction(rank);
+        }
+        if rank >= starts[rest + 1] {
+            return Root::Variable;
+        }
+        let function_bits = starts.partition_point(|&start| start <= rank) - 1;
+        let offset = rank - starts[function_bits];
+        let arguments = self.small.get(rest - function_bits, depth).count;
+        Root::Application {
+            function_bits,
+            function: offset / arguments,
+            argument: offset % arguments,
+        }
+    }
+
+    fn root(&mut self, size: usize, depth: usize, rank: UBig) -> Root<UBig> {
+        let rest = size - 2;
+        let abstractions = &self.classes.get(rest, depth + 1).count;
+        if rank < *abstractions {
+            return Root::Abstraction(rank);
+        }
+        let before = rank - abstractions;
+        let applications = &self.classes.get(size, depth).applications;
+        if before >= *applications {
+            return Root::Variable;
+        }
+        // In most applications one part is small, so the search starts from the nearer end.
+        let after = applications - &before - 1u8;
+        let (function_bits, offset) = if before <= after {
+            let (bits, start, _) = self.locate(size, depth, &before);
+            (bits, before - start)
+        } else {
+            let (bits, _, end) = self.locate(size, depth, &after);
+            (rest - bits, end - after - 1u8)
+        };
+        let (function, argument) =
+            offset.div_rem(&self.classes.get(rest - function_bits, depth).count);
+        Root::Application {
+            function_bits,
+            function,
+            argument,
+        }
+    }
+
+    /// Returns the size of the function in the application at `offset` among those of a class, and
+    /// the offsets at which the applications with that size of function start and end.
+    fn locate(&mut self, size: usize, depth: usize, offset: &UBig) -> (usize, UBig, UBig) {
+        let ends = &self.classes.get(size, depth).ends;
+        let mut left = ends.partition_point(|end| end <= offset);
+        let mut start = ends[..left].last().cloned().unwrap_or_default();
+        if let Some(end) = ends.get(left) {
+            return (left, start, end.clone());
+        }
+        loop {
+            let end = self.classes.pairs(left, size - 2 - left, depth) + &start;
+            if self.cached_bytes < MAX_CACHED_BYTES {
+                self.cached_bytes += 2 * size_of::<UBig>() + end.bit_len() / 8;
+                self.classes.get_mut(size, depth).ends.push(end.clone());
+            }
+            if *offset < end {
+                return (left, start, end);
+            }
+            (left, start) = (left + 1, end);
+        }
+    }
+}
+
+/// A piece of text that is copied as one word.
+#[derive(Clone, Copy)]
+struct Token {
+    bytes: [u8; 8],
+    length: usize,
+}
+
+impl Token {
+    fn new(text: &str) -> Self {
+        let mut bytes = [0; 8];
+        bytes[..text.len()].copy_from_slice(text.as_bytes());
+        Self {
+            bytes,
+            length: text.len(),
+        }
+    }
+
+    #[inline]
+    fn append_to(self, out: &mut Vec<u8>) {
+        let end = out.len() + self.length;
+        out.extend_from_slice(&self.bytes);
+        out.truncate(end);
+    }
+}
+
+/// What a subterm is to its parent, which decides whether it needs brackets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Side {
+    Body,
+    Function,
+    Argument,
+}
+
+/// A rank within a class: a `u64` in a small class, and a `UBig` in any.
+trait Rank: Sized {
+    fn print(self, lister: &mut Lister, size: usize, depth: usize, side: Side);
+}
+
+impl Rank for u64 {
+    fn print(self, lister: &mut Lister, size: usize, depth: usize, side: Side) {
+        let root = lister.census.small_root(size, depth, self);
+        lister.print_root(root, size, depth, side);
+    }
+}
+
+impl Rank for UBig {
+    fn print(self, lister: &mut Lister, size: usize, depth: usize, side: Side) {
+        if size <= MAX_SMALL_BITS {
+            let rank = u64::try_from(&self).expect("a small class has few terms");
+            return rank.print(lister, size, depth, side);
+        }
+        let root = lister.census.root(size, depth, self);
+        lister.print_root(root, size, depth, side);
+    }
+}
+
+/// Prints the terms of a census by rank, exactly as [`Term::print`](super::Term::print) would.
+pub(crate) struct Lister {
+    pub(crate) census: Census,
+    notation: Notation,
+    /// The start of an abstraction, by its depth.
+    binders: Vec<Token>,
+    /// A variable: by the depth of its binder if it is named, and else by its index.
+    variables: Vec<Token>,
+    /// The lines that have been printed and not yet taken away.
+    pub(crate) lines: Vec<u8>,
+}
+
+impl Lister {
+    pub(crate) fn new(census: Census, notation: Notation) -> Self {
+        let tokens = |number: usize| match notation {
+            Notation::Named => (format!("\\x{number}."), format!("x{number}")),
+            Notation::Debruijn => ("\\".into(), (number + 1).to_string()),
+            Notation::Blc => ("00".into(), String::new()),
+        };
+        let (binders, variables) = (0..census.bits / 2)
+            .map(tokens)
+            .map(|(binder, variable)| (Token::new(&binder), Token::new(&variable)))
+            .unzip();
+        Self {
+            census,
+            notation,
+            binders,
+            variables,
+            lines: Vec::new(),
+        }
+    }
+
+    /// Adds a line with the term of a rank below [`Census::total`].
+    pub(crate) fn print_line(&mut self, rank: UBig) {
+        rank.print(self, self.census.bits, 0, Side::Body);
+        self.lines.push(b'\n');
+    }
+
+    #[inline(always)]
+    fn print_root<N: Rank>(&mut self, root: Root<N>, size: usize, depth: usize, side: Side) {
+        let (rest, is_blc) = (size - 2, self.notation == Notation::Blc);
+        let is_bracketed = !is_blc
+            && match root {
+                Root::Abstraction(_) => side != Side::Body,
+                Root::Application { .. } => side == Side::Argument,
+                Root::Variable => false,
+            };
+        if is_bracketed {
+            self.lines.push(b'(');
+        }
+        match root {
+            Root::Abstraction(body) => {
+                self.binders[depth].append_to(&mut self.lines);
+                body.print(self, rest, depth + 1, Side::Body);
+            }
+            Root::Application {
+                function_bits,
+                function,
+                argument,
+            } => {
+                if is_blc {
+                    self.lines.extend_from_slice(b"01");
+                }
+                function.print(self, function_bits, depth, Side::Function);
+                if !is_blc {
+                    self.lines.push(b' ');
+                }
+                argument.print(self, rest - function_bits, depth, Side::Argument);
+            }
+            Root::Variable => self.print_variable(rest, depth),
+        }
+        if is_bracketed {
+            self.lines.push(b')');
+        }
+    }
+
+    #[inline]
+    fn print_variable(&mut self, index: usize, depth: usize) {
+        match self.notation {
+            Notation::Named => self.variables[depth - 1 - index].append_to(&mut self.lines),
+            Notation::Debruijn => self.variables[index].append_to(&mut self.lines),
+            Notation::Blc => {
+                let end = self.lines.len() + index + 1;
+                while self.lines.len() < end {
+                    self.lines.extend_from_slice(&[b'1'; 8]);
+                }
+                self.lines.truncate(end);
+                self.lines.push(b'0');
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use rand::SeedableRng;
+    use rand_pcg::Pcg64;
+
     use super::*;
-    use crate::term::print::Notation;
+    use crate::term::Term;
+
+    fn lines(census: Census, notation: Notation, ranks: &[UBig]) -> Vec<String> {
+        let mut lister = Lister::new(census, notation);
+        for rank in ranks {
+            lister.print_line(rank.clone());
+        }
+        let text = String::from_utf8(lister.lines).unwrap();
+        text.lines().map(String::from).collect()
+    }
 
     #[test]
     fn gives_exactly_the_bit_strings_that_are_closed_terms() {
         for bits in 0..=15 {
             let census = Census::new(bits);
             let ranks = 0..u32::try_from(census.total()).unwrap();
-            let mut ours: Vec<_> = ranks
-                .map(|rank| census.term(rank.into()).print(Notation::Blc).unwrap())
-                .collect();
+            let ranks: Vec<_> = ranks.map(UBig::from).collect();
+            let mut ours = lines(census, Notation::Blc, &ranks);
             ours.sort();
             let strings = (0..1u32 << bits).map(|code| format!("{code:0bits$b}"));
             assert_eq!(
@@ -109,5 +403,53 @@ mod tests {
             );
         }
         assert_eq!(*Census::new(32).total(), UBig::from(978_447u32));
+    }
+
+    #[test]
+    fn prints_each_notation_as_a_term_does() {
+        for bits in [24, 64, 65, 150] {
+            let (census, random) = (Census::new(bits), &mut Pcg64::seed_from_u64(1));
+            let mut ranks = vec![UBig::ZERO, census.total() - 1u8];
+            ranks.extend((0..300).map(|_| census.random_rank(random)));
+            let codes = lines(census, Notation::Blc, &ranks);
+            assert!(codes.iter().all(|code| code.len() == bits));
+            for notation in [Notation::Named, Notation::Debruijn] {
+                let print = |code: &String| Term::from_blc(code).unwrap().print(notation).unwrap();
+                assert_eq!(
+                    lines(Census::new(bits), notation, &ranks),
+                    codes.iter().map(print).collect::<Vec<_>>()
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn long_ranks_are_in_the_order_of_short_ones_with_or_without_the_cache() {
+        let parts = |root| match root {
+            Root::Abstraction(body) => vec![body],
+            Root::Application {
+                function_bits,
+                function,
+                argument,
+            } => vec![UBig::from(function_bits), function, argument],
+            Root::Variable => Vec::new(),
+        };
+        for (size, depth, cached_bytes) in [(18, 2, 0), (17, 16, 0), (18, 2, MAX_CACHED_BYTES)] {
+            let mut census = Census::new(60);
+            census.cached_bytes = cached_bytes;
+            for rank in 0..census.small.get(size, depth).count {
+                let expected = match census.small_root(size, depth, rank) {
+                    Root::Abstraction(body) => vec![body],
+                    Root::Application {
+                        function_bits,
+                        function,
+                        argument,
+                    } => vec![function_bits as u64, function, argument],
+                    Root::Variable => Vec::new(),
+                };
+                let expected: Vec<_> = expected.into_iter().map(UBig::from).collect();
+                assert_eq!(parts(census.root(size, depth, rank.into())), expected);
+            }
+        }
     }
 }
