@@ -49,11 +49,11 @@ impl Draft {
     }
 
     pub(super) fn abstracted(self) -> Self {
-        Self([vec![Node::Lam], self.0].concat())
+        Self([&[Node::Lam], &self.0[..]].concat())
     }
 
     pub(super) fn applied_to(self, argument: impl Into<Self>) -> Self {
-        Self([vec![Node::App], self.0, argument.into().0].concat())
+        Self([&[Node::App], &self.0[..], &argument.into().0].concat())
     }
 
     /// The first node after the subterm at `root`.
@@ -196,19 +196,38 @@ impl Draft {
         }
     }
 
+    /// The term with names for its binders, to be shown.
     pub(super) fn term(&self) -> Term {
-        let mut builder = Builder::new(self.size());
-        for node in &self.0 {
+        build([&self.0[..]], &BINDERS)
+    }
+
+    /// The same term without those names, which is quicker to build and is run alike.
+    pub(super) fn nameless_term(&self) -> Term {
+        nameless_term([&self.0[..]])
+    }
+}
+
+/// Builds the term whose nodes are those of the `pieces` in turn, with no names for its binders.
+pub(super) fn nameless_term<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + Clone) -> Term {
+    build(pieces, &[])
+}
+
+/// `binders` names the outermost binders, by their depth.
+#[inline]
+fn build<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + Clone, binders: &[&str]) -> Term {
+    let mut builder = Builder::new(pieces.clone().into_iter().map(<[_]>::len).sum());
+    for piece in pieces {
+        for node in piece {
             let shape = match *node {
                 Node::Var(index) => Shape::Var(index),
                 Node::Free(name) => Shape::Free(name),
-                Node::Lam => Shape::Lam(BINDERS.get(builder.depth() as usize).unwrap_or(&"")),
+                Node::Lam => Shape::Lam(binders.get(builder.depth() as usize).unwrap_or(&"")),
                 Node::App => Shape::App,
             };
             builder.push(shape).expect("a draft is small");
         }
-        builder.finish()
     }
+    builder.finish()
 }
 
 #[cfg(test)]

@@ -30,7 +30,7 @@ fn of_size(size: usize, depth: u32, free: &[Node]) -> Vec<Draft> {
             all.extend(
                 arguments
                     .iter()
-                    .map(|argument| function.clone().applied_to(argument.clone())),
+                    .map(|argument| Draft([&[Node::App], &function.0[..], &argument.0].concat())),
             );
         }
     }
@@ -50,49 +50,66 @@ pub(super) struct Dice<'a> {
 }
 
 impl Dice<'_> {
-    fn leaf(&mut self, depth: u32) -> Draft {
-        if !self.free.is_empty() && (depth == 0 || self.random.random_ratio(1, 6)) {
-            return self.free[self.random.random_range(..self.free.len())].into();
-        }
-        if depth == 0 {
-            Draft::identity()
-        } else {
-            Node::Var(self.random.random_range(..depth)).into()
-        }
-    }
-
     /// A term of about `size` nodes.
     pub(super) fn term(&mut self, size: usize, depth: u32) -> Draft {
-        match self.random.random_range(0..10) {
-            _ if size <= 1 => self.leaf(depth),
-            kind if size == 2 || kind < 4 => self.term(size - 1, depth + 1).abstracted(),
-            4..7 if size >= 5 => self.redex(size, depth),
-            _ => {
-                // Half of the functions are a variable.
-                let left = if self.random.random() {
-                    1
-                } else {
-                    self.random.random_range(1..size - 1)
-                };
-                self.term(left, depth)
-                    .applied_to(self.term(size - 1 - left, depth))
-            }
-        }
+        let mut nodes = Vec::with_capacity(2 * size);
+        self.push_term(size, depth, &mut nodes);
+        Draft(nodes)
     }
 
     /// Some abstractions, applied to about as many arguments.
     pub(super) fn redex(&mut self, size: usize, depth: u32) -> Draft {
+        let mut nodes = Vec::with_capacity(2 * size);
+        self.push_redex(size, depth, &mut nodes);
+        Draft(nodes)
+    }
+
+    fn push_leaf(&mut self, depth: u32, nodes: &mut Vec<Node>) {
+        if !self.free.is_empty() && (depth == 0 || self.random.random_ratio(1, 6)) {
+            nodes.push(self.free[self.random.random_range(..self.free.len())]);
+        } else if depth == 0 {
+            nodes.extend([Node::Lam, Node::Var(0)]);
+        } else {
+            nodes.push(Node::Var(self.random.random_range(..depth)));
+        }
+    }
+
+    fn push_term(&mut self, mut size: usize, mut depth: u32, nodes: &mut Vec<Node>) {
+        loop {
+            match self.random.random_range(0..10) {
+                _ if size <= 1 => return self.push_leaf(depth, nodes),
+                kind if size == 2 || kind < 4 => {
+                    nodes.push(Node::Lam);
+                    (size, depth) = (size - 1, depth + 1);
+                }
+                4..7 if size >= 5 => return self.push_redex(size, depth, nodes),
+                _ => {
+                    // Half of the functions are a variable.
+                    let left = if self.random.random() {
+                        1
+                    } else {
+                        self.random.random_range(1..size - 1)
+                    };
+                    nodes.push(Node::App);
+                    self.push_term(left, depth, nodes);
+                    size -= 1 + left;
+                }
+            }
+        }
+    }
+
+    fn push_redex(&mut self, size: usize, depth: u32, nodes: &mut Vec<Node>) {
         let arguments = self.random.random_range(1..=(size / 5).clamp(1, 4));
         let binders = self.random.random_range(1..=arguments);
         let share = (size.saturating_sub(arguments + binders) / (arguments + 1)).max(1);
         let body = self.random.random_range(1..=2 * share);
-        let mut term = self.term(body, depth + binders as u32);
-        term = (0..binders).fold(term, |body, _| body.abstracted());
+        nodes.extend(std::iter::repeat_n(Node::App, arguments));
+        nodes.extend(std::iter::repeat_n(Node::Lam, binders));
+        self.push_term(body, depth + binders as u32, nodes);
         for _ in 0..arguments {
             let size = self.random.random_range(1..=2 * share);
-            term = term.applied_to(self.term(size, depth));
+            self.push_term(size, depth, nodes);
         }
-        term
     }
 }
 

@@ -9,6 +9,8 @@ pub(crate) mod peak;
 pub(crate) mod replay;
 mod search;
 
+use std::time::{Duration, Instant};
+
 pub use check::{Check, Checked, Counterexample, Flaw};
 pub use peak::{Grouping, Peak, Share};
 pub use search::{Figure, Member, Order, Search, Searched, Separation};
@@ -17,6 +19,28 @@ pub use search::{Figure, Member, Order, Search, Searched, Separation};
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Refusal(String);
+
+/// The time that a check or a search may take. Without a limit it never reads the clock.
+#[derive(Clone, Copy)]
+struct Allowance {
+    deadline: Option<Instant>,
+}
+
+impl Allowance {
+    fn new(time: Duration) -> Self {
+        Self {
+            deadline: Instant::now().checked_add(time),
+        }
+    }
+
+    /// None if the time is up.
+    fn left(self) -> Option<Duration> {
+        let Some(deadline) = self.deadline else {
+            return Some(Duration::MAX);
+        };
+        Some(deadline.saturating_duration_since(Instant::now())).filter(|left| !left.is_zero())
+    }
+}
 
 fn pool(threads: usize) -> Result<rayon::ThreadPool, Refusal> {
     let pool = rayon::ThreadPoolBuilder::new()

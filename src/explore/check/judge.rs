@@ -6,7 +6,7 @@ use super::{Check, Flaw};
 use crate::explore::draft::{Draft, Node};
 use crate::explore::pcf::{NUMERALS, OPERATORS, is_program};
 use crate::harness::check::{Finding, Normal};
-use crate::run::{Engine, Machine, Options, Outcome, Status};
+use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
 /// The limits of a run. No test can tell that a run never ends, so one that seems not to is given
@@ -69,13 +69,7 @@ pub(super) struct Trial {
 
 impl Trial {
     fn of(machine: Machine, term: &Term, Patience { steps, time }: Patience) -> Self {
-        let engine = if steps > Patience::SHRINKING.steps {
-            Engine::Auto
-        } else {
-            Engine::Interp
-        };
         let options = Options {
-            engine,
             max_steps: steps,
             timeout: time,
             max_memory: 256 << 20,
@@ -126,6 +120,13 @@ impl Trial {
     }
 
     fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
+        // This is the common case, and it needs no copies.
+        if self.outcome.answer == other.outcome.answer
+            && self.normal.is_none()
+            && other.normal.is_none()
+        {
+            return false;
+        }
         self.finding()
             .zip(other.finding())
             .is_some_and(|(ours, theirs)| ours.disagrees_with(&theirs, term))
@@ -164,8 +165,12 @@ fn built_in(name: &str) -> Machine {
 }
 
 pub(super) fn has_constants(draft: &Draft) -> bool {
-    let is_constant =
-        |name| NUMERALS.contains(name) || OPERATORS.contains(name) || ["if", "fix"].contains(name);
+    // Most free variables are letters, and no constant is one.
+    let is_letter = |name: &str| matches!(name.as_bytes(), [b'a'..=b'z']);
+    let is_constant = |name: &&str| {
+        !is_letter(name)
+            && (NUMERALS.contains(name) || OPERATORS.contains(name) || ["if", "fix"].contains(name))
+    };
     draft
         .0
         .iter()
@@ -209,7 +214,11 @@ impl<'a> Judge<'a> {
 
     /// None if the term is not one to judge by.
     pub(super) fn rule(&self, draft: &Draft, patience: Patience) -> Option<Ruling> {
-        let term = &draft.term();
+        self.rule_on(draft, &draft.nameless_term(), patience)
+    }
+
+    /// The same, given the draft's `term`. The outcomes use the names of its binders.
+    pub(super) fn rule_on(&self, draft: &Draft, term: &Term, patience: Patience) -> Option<Ruling> {
         let is_pcf = has_constants(draft);
         let Referees { by_name, by_value } = if is_pcf { self.pcf } else { self.pure };
         if is_pcf && !is_program(draft) {
@@ -235,16 +244,27 @@ impl<'a> Judge<'a> {
             _ if ours.disagrees_with(&reference, term) => Some((Flaw::WrongResult, reference)),
             _ if !reference.has_ended() => None,
             _ if let Some(other) = self.check.against => {
-                self.against(&ours, Trial::of(other, term, patience), draft)
+                // A run that has ended would be the same with more patience.
+                let theirs = if other == by_name {
+                    reference
+                } else {
+                    Trial::of(other, term, patience)
+                };
+                self.against(&ours, theirs, draft, term)
             }
             Status::Ok => None,
-            _ => self.endless(Trial::of(by_value, term, Patience::REFERENCE), draft),
+            _ => self.endless(Trial::of(by_value, term, Patience::REFERENCE), draft, term),
         };
         Some(Ruling { ours, flaw })
     }
 
-    fn against(&self, ours: &Trial, theirs: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
-        let term = &draft.term();
+    fn against(
+        &self,
+        ours: &Trial,
+        theirs: Trial,
+        draft: &Draft,
+        term: &Term,
+    ) -> Option<(Flaw, Trial)> {
         let outlasts = |a: &Trial, b: &Trial| {
             a.outcome.status.is_limit() && b.has_ended_soon() && Self::is_tame(draft, term)
         };
@@ -269,13 +289,13 @@ impl<'a> Judge<'a> {
     /// A weak machine of any strategy ends where one by value does. A strong one may go on in a
     /// part that another drops, so it is held to that only where nothing is dropped, or where there
     /// is nothing to do.
-    fn endless(&self, by_value: Trial, draft: &Draft) -> Option<(Flaw, Trial)> {
+    fn endless(&self, by_value: Trial, draft: &Draft, term: &Term) -> Option<(Flaw, Trial)> {
         let is_normal = !draft
             .0
             .windows(2)
             .any(|pair| pair == [Node::App, Node::Lam]);
         let must_end = !self.check.machine.is_strong() || is_normal || draft.never_erases();
-        (must_end && by_value.has_ended_soon() && Self::is_tame(draft, &draft.term()))
+        (must_end && by_value.has_ended_soon() && Self::is_tame(draft, term))
             .then_some((Flaw::Endless, by_value))
     }
 }

@@ -3,14 +3,13 @@
 mod judge;
 mod terms;
 
-use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::draft::{Draft, Node};
-use super::{Refusal, pool};
+use super::draft::Draft;
+use super::{Allowance, Refusal, pool};
 use crate::harness::host;
 use crate::run::{Machine, Outcome};
 use crate::term::Term;
@@ -106,8 +105,36 @@ pub struct Checked {
 
 enum Tried {
     PassedOver,
-    Right(Box<Outcome>),
+    Right(Outcome),
     Wrong(Box<Counterexample>),
+}
+
+/// What one thread has found on some consecutive terms, up to the first flaw.
+#[derive(Default)]
+struct Tally {
+    terms: u64,
+    steps: u64,
+    /// The rules that have fired here and in no earlier round.
+    fired: Vec<&'static str>,
+    counterexample: Option<Box<Counterexample>>,
+}
+
+impl Tally {
+    fn add(&mut self, tried: Tried, unfired: &[&'static str]) {
+        match tried {
+            Tried::PassedOver => {}
+            Tried::Right(outcome) => {
+                self.terms += 1;
+                self.steps += outcome.steps;
+                for (rule, _) in &outcome.rules {
+                    if unfired.contains(rule) && !self.fired.contains(rule) {
+                        self.fired.push(rule);
+                    }
+                }
+            }
+            Tried::Wrong(found) => self.counterexample = Some(found),
+        }
+    }
 }
 
 impl Check {
@@ -133,58 +160,49 @@ impl Check {
     /// The same, and `progress` gets what has been found so far, many times a second.
     pub fn run_showing(&self, mut progress: impl FnMut(&Checked)) -> Result<Checked, Refusal> {
         self.refuse_what_cannot_hold()?;
-        let start = Instant::now();
+        let allowance = Allowance::new(self.time);
         let threads = pool(self.jobs)?;
         let sequence = Sequence::new(self);
         let judge = Judge::new(self);
-        let mut checked = Checked::default();
-        let mut fired = BTreeSet::new();
+        let mut checked = Checked {
+            unfired: self.machine.rule_names(),
+            ..Checked::default()
+        };
         let mut next = 0;
-        while next < self.terms && checked.counterexample.is_none() && start.elapsed() < self.time {
+        while next < self.terms && checked.counterexample.is_none() && allowance.left().is_some() {
             let round = next..self.terms.min(next.saturating_add(ROUND));
             next = round.end;
             let first_wrong = AtomicU64::new(u64::MAX);
-            let attempt = |index| {
-                if index > first_wrong.load(Ordering::Relaxed) || start.elapsed() >= self.time {
-                    return Tried::PassedOver;
-                }
+            let attempt = |mut tally: Tally, index| {
                 let is_wanted = || index < first_wrong.load(Ordering::Relaxed);
-                let left = self.time.saturating_sub(start.elapsed());
-                let tried = try_one(
-                    &judge,
-                    sequence.get(index),
-                    &sequence.leaves(),
-                    left,
-                    is_wanted,
-                );
-                if matches!(tried, Tried::Wrong(_)) {
-                    first_wrong.fetch_min(index, Ordering::Relaxed);
+                if is_wanted()
+                    && let Some(left) = allowance.left()
+                {
+                    let tried = try_one(&judge, &sequence, index, left, is_wanted);
+                    if matches!(tried, Tried::Wrong(_)) {
+                        first_wrong.fetch_min(index, Ordering::Relaxed);
+                    }
+                    tally.add(tried, &checked.unfired);
                 }
-                tried
+                tally
             };
-            let all: Vec<_> = threads.install(|| round.into_par_iter().map(attempt).collect());
-            for tried in all {
-                match tried {
-                    Tried::PassedOver => {}
-                    Tried::Right(outcome) => {
-                        checked.terms += 1;
-                        checked.steps += outcome.steps;
-                        fired.extend(outcome.rules.into_iter().map(|(rule, _)| rule));
-                    }
-                    Tried::Wrong(found) => {
-                        checked.counterexample = Some(*found);
-                        break;
-                    }
+            let tallies: Vec<_> = threads.install(|| {
+                round
+                    .into_par_iter()
+                    .fold(Tally::default, attempt)
+                    .collect()
+            });
+            for tally in tallies {
+                checked.terms += tally.terms;
+                checked.steps += tally.steps;
+                checked.unfired.retain(|rule| !tally.fired.contains(rule));
+                if let Some(found) = tally.counterexample {
+                    checked.counterexample = Some(*found);
+                    break;
                 }
             }
             progress(&checked);
         }
-        checked.unfired = self
-            .machine
-            .rule_names()
-            .into_iter()
-            .filter(|rule| !fired.contains(rule))
-            .collect();
         Ok(checked)
     }
 
@@ -217,20 +235,21 @@ impl Check {
     }
 }
 
-/// Judges a term. If it seems to show a flaw, it is shrunk for as long as it `is_wanted`, and then
-/// judged with most patience. The check has so much time `left` for both.
+/// Judges the term at `index`. If it seems to show a flaw, it is shrunk for as long as it
+/// `is_wanted`, and then judged with most patience. The check has so much time `left` for both.
 fn try_one(
     judge: &Judge,
-    draft: Draft,
-    leaves: &[Node],
+    sequence: &Sequence,
+    index: u64,
     left: Duration,
     is_wanted: impl Fn() -> bool,
 ) -> Tried {
+    let draft = sequence.get(index);
     let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else {
         return Tried::PassedOver;
     };
     if flaw.is_none() {
-        return Tried::Right(Box::new(ours.outcome));
+        return Tried::Right(ours.outcome);
     }
     let start = Instant::now();
     let is_flawed = |it: &Draft| {
@@ -239,29 +258,34 @@ fn try_one(
             .is_some_and(|ruling| ruling.flaw.is_some())
     };
     if !is_flawed(&draft) {
-        return Tried::Right(Box::new(ours.outcome));
+        return Tried::Right(ours.outcome);
     }
     // The user will paste it, and numerals alone can look like de Bruijn indices.
     let reads_back =
         |it: &Draft| !has_constants(it) || it.term().to_string().parse::<Term>().is_ok();
     let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME.min(left / 2);
     let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
+    let leaves = &sequence.leaves();
     let mut shrunk = draft.shrunk(leaves, holds);
     if shrunk.size() > SMALL_ENOUGH {
         shrunk = shrunk.shrunk_with_detours(leaves, holds);
     }
     let patience = Patience::last_within(left.saturating_sub(start.elapsed()));
-    match is_wanted().then(|| judge.rule(&shrunk, patience)).flatten() {
+    let term = shrunk.term();
+    match is_wanted()
+        .then(|| judge.rule_on(&shrunk, &term, patience))
+        .flatten()
+    {
         Some(Ruling {
             ours,
             flaw: Some((flaw, theirs)),
         }) => Tried::Wrong(Box::new(Counterexample {
-            term: shrunk.term(),
+            term,
             flaw,
             ours: ours.outcome,
             other: theirs.machine,
             theirs: theirs.outcome,
         })),
-        _ => Tried::Right(Box::new(ours.outcome)),
+        _ => Tried::Right(ours.outcome),
     }
 }

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_pcg::Pcg64;
 
 use crate::explore::draft::Node::{App, Lam, Var};
-use crate::explore::draft::{Draft, HOLE, Node};
+use crate::explore::draft::{Draft, HOLE, Node, nameless_term};
 use crate::explore::generate::{Dice, random_for, up_to};
 use crate::term::Term;
 
@@ -55,18 +55,6 @@ fn sides(context: &Draft) -> (&[Node], &[Node]) {
     (&context.0[..hole], &context.0[hole + 1..])
 }
 
-fn plugged(context: &Draft, times: u64, inner: &Draft) -> Draft {
-    let (before, after) = sides(context);
-    Draft(
-        [
-            &before.repeat(times as usize)[..],
-            &inner.0,
-            &after.repeat(times as usize),
-        ]
-        .concat(),
-    )
-}
-
 impl Family {
     /// The nodes of its description.
     pub(super) fn size(&self) -> usize {
@@ -78,11 +66,18 @@ impl Family {
     }
 
     pub(super) fn member(&self, n: u64) -> Term {
-        let core = match &self.core {
-            Core::Numeral => numeral(n),
-            Core::Iterated { context, base } => plugged(context, n, base),
+        let (start, (before, after), base): (&[Node], _, &[Node]) = match &self.core {
+            Core::Numeral => (&[Lam, Lam], (&[App, Var(1)][..], &[][..]), &[Var(0)]),
+            Core::Iterated { context, base } => (&[], sides(context), &base.0),
         };
-        plugged(&self.outer, 1, &core).term()
+        let (first, last) = sides(&self.outer);
+        let pieces = [first, start]
+            .into_iter()
+            .chain(std::iter::repeat_n(before, n as usize))
+            .chain([base])
+            .chain(std::iter::repeat_n(after, n as usize))
+            .chain([last]);
+        nameless_term(pieces)
     }
 
     /// Shrinks each of its parts in turn, while the family `holds`.

@@ -5,13 +5,12 @@
 //! report, so it must hold for even and for odd members alike. Only members of which both figures
 //! are known count.
 
-use std::time::Instant;
-
 use super::family::Family;
 use super::{Figure, Member, Order, Search};
 use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
-use crate::run::{Engine, Machine, Options, Status};
+use crate::explore::Allowance;
+use crate::run::{Machine, Options, Status};
 use crate::term::Term;
 
 /// The most steps of a run, or of a prediction, in each test.
@@ -89,25 +88,18 @@ impl Order {
 
 pub(super) struct Gauge<'a> {
     pub(super) search: &'a Search,
-    pub(super) start: Instant,
+    pub(super) allowance: Allowance,
 }
 
 impl Gauge<'_> {
     pub(super) fn is_late(&self) -> bool {
-        self.start.elapsed() >= self.search.time
+        self.allowance.left().is_none()
     }
 
     fn reading(&self, machine: Machine, term: &Term, max_steps: u64) -> Option<Reading> {
-        let timeout = self.search.time.checked_sub(self.start.elapsed())?;
-        let engine = if max_steps > SUGGESTION_STEPS {
-            Engine::Auto
-        } else {
-            Engine::Interp
-        };
         let options = Options {
-            engine,
             max_steps,
-            timeout,
+            timeout: self.allowance.left()?,
             max_memory: 400 << 20,
             ..Options::default()
         };
@@ -191,26 +183,37 @@ impl Gauge<'_> {
             .collect()
     }
 
+    /// A machine's figures on the screened members, unless one is cut. The members that are not yet
+    /// among the `terms` are added as they are needed.
+    fn screened(
+        &self,
+        machine: Machine,
+        family: &Family,
+        terms: &mut [Option<Term>; 3],
+    ) -> Option<[f64; 3]> {
+        let mut figures = [0.0; 3];
+        for (at, term) in terms.iter_mut().enumerate() {
+            let term = term.get_or_insert_with(|| family.member(SCREENED[at]));
+            let reading = self.reading(machine, term, SCREEN_STEPS[at])?;
+            figures[at] = reading.judged.0.to_f64().value();
+        }
+        Some(figures)
+    }
+
     fn passes_screen(&self, family: &Family) -> bool {
-        let rows: Vec<_> = SCREENED
-            .into_iter()
-            .zip(SCREEN_STEPS)
-            .map_while(|(n, steps)| self.row(family, n, steps))
-            .collect();
-        let figures = |machine: usize| {
-            rows.iter()
-                .map(move |it| it.readings[machine].judged.0.to_f64().value())
+        let ([first, second], terms) = (self.search.machines, &mut Default::default());
+        // On most families the first figure does not grow, and the second machine need not run.
+        let grows = |&[_, a1, a2]: &[f64; 3]| a2 > a1;
+        let Some([a0, a1, a2]) = self.screened(first, family, terms).filter(grows) else {
+            return false;
         };
-        let (&[a0, a1, a2], &[b0, b1, b2]) = (
-            &Vec::from_iter(figures(0))[..],
-            &Vec::from_iter(figures(1))[..],
-        ) else {
+        let Some([b0, b1, b2]) = self.screened(second, family, terms) else {
             return false;
         };
         // From one doubling of n to the next, the gain of a polynomial of degree d grows by 2^d.
         let acceleration =
             |first: f64, second: f64, third: f64| (third - second) / (second - first).max(1.0);
-        a2 > a1 && (b2 <= b1 || acceleration(a0, a1, a2) > 1.2 * acceleration(b0, b1, b2))
+        b2 <= b1 || acceleration(a0, a1, a2) > 1.2 * acceleration(b0, b1, b2)
     }
 
     fn gap(&self, rows: &[Row]) -> Option<Gap> {

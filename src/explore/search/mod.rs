@@ -7,11 +7,11 @@ mod gap;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::{Refusal, pool};
+use super::{Allowance, Refusal, pool};
 use crate::engine::Count;
 use crate::harness::host;
 use crate::run::Machine;
@@ -213,7 +213,7 @@ impl Search {
         self.refuse_what_cannot_be_compared()?;
         let gauge = Gauge {
             search: self,
-            start: Instant::now(),
+            allowance: Allowance::new(self.time),
         };
         let threads = pool(self.jobs)?;
         let families = Families::new(self.seed);
