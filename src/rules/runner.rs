@@ -18,11 +18,27 @@ use crate::engine::{
 };
 use crate::term::{NodeId, Shape, Term};
 
+/// Compiled code takes memory in larger pieces than the interpreter. With fewer bytes than this, the
+/// shared code could decide whether a short run fits.
+const LEAST_MEMORY_FOR_SHARING: u64 = 4 << 20;
+
+/// Whether a run uses the general code that earlier runs of its thread have paid for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sharing {
+    Off,
+    /// It will look for that code before its first step.
+    Wanted,
+    /// There was none, so its steps count towards compiling it.
+    Counting,
+    Adopted,
+}
+
 pub(crate) struct Runner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
     /// The usual ones, while the run keeps the lifetimes of records.
-    shelved: Option<Tiers<Native<'t>>>,
+    shelved: Option<Box<Tiers<Native<'t>>>>,
+    sharing: Sharing,
     is_drained: bool,
 }
 
@@ -32,7 +48,7 @@ impl<'t> Runner<'t> {
         term: &'t Term,
         policy: Policy,
         budget: &mut Budget,
-    ) -> Result<Self, Limit> {
+    ) -> Result<Box<Self>, Limit> {
         Self::on(Backend::Cranelift, rules, term, policy, budget)
     }
 
@@ -41,7 +57,7 @@ impl<'t> Runner<'t> {
         rules: &'t RuleFile,
         term: &'t Term,
         budget: &mut Budget,
-    ) -> Result<Self, Limit> {
+    ) -> Result<Box<Self>, Limit> {
         let mut runner = Self::new(rules.plain(), term, Policy::Interpret, budget)?;
         runner.engine.keep_makers();
         runner.restart();
@@ -54,25 +70,87 @@ impl<'t> Runner<'t> {
         term: &'t Term,
         policy: Policy,
         budget: &mut Budget,
-    ) -> Result<Self, Limit> {
+    ) -> Result<Box<Self>, Limit> {
         let policy = if rules.is_compiled() {
             policy
         } else {
             Policy::Interpret
         };
-        let mut engine = Native::new(rules, term, backend, policy != Policy::Interpret);
-        engine.start(budget);
-        // The first state may be final.
-        engine.probe(budget);
-        if let Some(End::Cut(limit)) = engine.interpreter().end {
-            return Err(limit);
-        }
-        Ok(Self {
+        // A runner is large, so it is boxed before anything else moves it.
+        let mut runner = Box::new(Self {
+            engine: Native::new(rules, term, backend, policy != Policy::Interpret),
             tiers: Tiers::new(policy),
-            engine,
             shelved: None,
+            sharing: Sharing::Off,
             is_drained: false,
-        })
+        });
+        runner.engine.start(budget);
+        // The first state may be final.
+        runner.engine.probe(budget);
+        match runner.engine.interpreter().end {
+            Some(End::Cut(limit)) => Err(limit),
+            _ => Ok(runner),
+        }
+    }
+
+    /// Lets the run start in its thread's general code, if it may be compiled when hot.
+    pub(crate) fn share_general_code(&mut self, budget: &Budget) {
+        if self.tiers.policy == Policy::WhenHot && budget.memory >= LEAST_MEMORY_FOR_SHARING {
+            self.sharing = Sharing::Wanted;
+        }
+    }
+
+    fn look_for_general_code(&mut self, budget: &mut Budget) {
+        self.sharing = Sharing::Counting;
+        let time = self.engine.adopt_general_code(budget);
+        if self.engine.has_code() {
+            self.sharing = Sharing::Adopted;
+            self.tiers = Tiers::new(Policy::WhenHotter);
+            self.tiers.compilation.happened = true;
+        }
+        self.tiers.compilation.time += time;
+    }
+
+    fn advance_in_tiers(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
+        if self.sharing == Sharing::Wanted {
+            if steps == 0 || self.engine.interpreter().end.is_some() {
+                return Ok(());
+            }
+            self.look_for_general_code(budget);
+        }
+        let before = self.engine.traffic().interpreted;
+        let advanced = self.tiers.advance(&mut self.engine, steps, budget);
+        if self.sharing == Sharing::Counting {
+            let taken = self.engine.traffic().interpreted - before;
+            self.engine.count_towards_general_code(taken);
+        }
+        advanced
+    }
+
+    /// The steps that a replay must be allowed. An overflow shows only in the step that it keeps
+    /// from being taken.
+    fn steps_to_replay(&mut self) -> u64 {
+        self.engine.tally();
+        let it = self.engine.interpreter();
+        it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))))
+    }
+
+    fn replay(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
+        match self.advance(steps, budget) {
+            Err(Limit::Stuck) => Ok(()),
+            other => other,
+        }
+    }
+
+    /// Makes a failed run again without the shared code. Its message numbers locations by their
+    /// addresses, and must not depend on what the thread has run before.
+    fn replay_unshared(&mut self, budget: &Budget) -> Result<(), Limit> {
+        let (steps, budget) = (self.steps_to_replay(), &mut budget.renewed());
+        self.engine = self.engine.renewed();
+        self.tiers = Tiers::new(Policy::WhenHot);
+        self.sharing = Sharing::Off;
+        self.engine.start(budget);
+        self.replay(steps, budget)
     }
 
     /// How many guesses the settled code would have.
@@ -105,7 +183,7 @@ impl Run for Runner<'_> {
             .makers
             .is_none()
         {
-            self.tiers.advance(&mut self.engine, steps, budget)?;
+            self.advance_in_tiers(steps, budget)?;
         } else {
             let mut left = steps;
             while left > 0 && self.engine.step(budget).is_some() {
@@ -169,24 +247,23 @@ impl Run for Runner<'_> {
     }
 
     fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
+        let has_failed = matches!(self.engine.interpreter().end, Some(End::Failed(_)));
+        if has_failed && self.sharing == Sharing::Adopted {
+            self.replay_unshared(budget)?;
+        }
         if !self.engine.is_inexact() {
             return Ok(false);
         }
-        let it = self.engine.interpreter();
-        // An overflow shows only in the step that it keeps from being taken.
-        let steps =
-            it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))));
+        let steps = self.steps_to_replay();
         let policy = match self.tiers.policy {
-            Policy::Watch | Policy::Meanwhile => Policy::WhenHot,
+            Policy::Watch | Policy::Meanwhile | Policy::WhenHotter => Policy::WhenHot,
             same => same,
         };
-        self.shelved = Some(std::mem::replace(&mut self.tiers, Tiers::new(policy)));
+        self.shelved = Some(std::mem::replace(&mut self.tiers, Tiers::new(policy)).into());
+        self.sharing = Sharing::Off;
         let budget = &mut budget.renewed();
         self.engine.start_with_lifetimes(budget);
-        match self.advance(steps, budget) {
-            Ok(()) | Err(Limit::Stuck) => Ok(true),
-            Err(limit) => Err(limit),
-        }
+        self.replay(steps, budget).map(|()| true)
     }
 
     fn figures(&mut self) -> Figures {
@@ -293,9 +370,10 @@ impl Run for Runner<'_> {
     }
 
     fn settle(&mut self, budget: &Budget) {
+        self.sharing = Sharing::Off;
         self.engine.settle();
         if let Some(usual) = self.shelved.take() {
-            self.tiers = usual;
+            self.tiers = *usual;
         }
         self.tiers.settle(&mut self.engine, budget);
     }
@@ -310,6 +388,6 @@ impl Run for Runner<'_> {
     }
 
     fn compilation(&self) -> Compilation {
-        self.shelved.as_ref().unwrap_or(&self.tiers).compilation
+        self.shelved.as_deref().unwrap_or(&self.tiers).compilation
     }
 }

@@ -181,10 +181,14 @@ impl Spec {
             return Err(Unfinished::unsupported(reason));
         }
         let budget = &mut options.budget();
-        Ok(Box::new(match options.purpose {
+        let mut runner = match options.purpose {
             Purpose::Attributing => Runner::noting_makers(rules, term, budget)?,
             _ => Runner::new(rules, term, policy(options), budget)?,
-        }))
+        };
+        if options.purpose == Purpose::Counting {
+            runner.share_general_code(budget);
+        }
+        Ok(runner)
     }
 
     const fn with_substitutions(self) -> Self {

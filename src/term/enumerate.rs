@@ -276,7 +276,7 @@ impl Rank for UBig {
     }
 }
 
-/// Prints the terms of a census by rank, exactly as [`Term::print`](super::Term::print) would.
+/// Prints the terms of a census by rank, exactly as their graphs would be printed.
 pub(crate) struct Lister {
     pub(crate) census: Census,
     notation: Notation,

@@ -25,6 +25,7 @@ pub(crate) enum Notation {
 pub(crate) const FOCUS: [char; 2] = ['⟨', '⟩'];
 
 impl Term {
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn print(&self, notation: Notation) -> Result<String, String> {
         self.print_within(notation, u64::MAX)
             .expect("there is no limit")

@@ -17,7 +17,7 @@ use crate::engine::Deadline;
 use crate::engine::place::{Pc, Spot};
 
 /// What runs the blocks. A state keeps to one, as the two kinds of code cannot call each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Backend {
     Cranelift,
     #[cfg(any(test, fuzzing))]
@@ -93,6 +93,26 @@ fn runtime_code(
     })
 }
 
+/// The code that is no tree, and which of its functions belongs in which slot.
+#[derive(Clone)]
+pub(crate) struct CompiledRuntime {
+    code: Rc<Code>,
+    exports: Rc<[(usize, SlotId)]>,
+}
+
+impl CompiledRuntime {
+    pub(crate) fn new(
+        runtime: Runtime,
+        backend: Backend,
+        deadline: &Deadline,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            code: runtime_code(backend, runtime.functions, deadline)?,
+            exports: runtime.exports.into(),
+        })
+    }
+}
+
 /// Says why a run is slower than it could be.
 pub(crate) fn warn(cause: &Error) {
     debug_assert!(!matches!(cause, Error::Failed(_)), "{cause}");
@@ -122,9 +142,7 @@ pub(crate) struct Installed<C> {
     pub(crate) backend: Backend,
     /// How many of the frame's words are the machine's own.
     slots: usize,
-    /// The code that is no tree, and which of its functions belongs in which slot.
-    runtime: Option<Rc<Code>>,
-    exports: Vec<(usize, SlotId)>,
+    runtime: Option<CompiledRuntime>,
     /// Each has added trees, or replaced some.
     code: Vec<Code>,
     pub(crate) frame: Vec<i64>,
@@ -136,12 +154,11 @@ pub(crate) struct Installed<C> {
 
 impl<C: Send + 'static> Installed<C> {
     pub(crate) fn new(backend: Backend, slots: usize) -> Self {
-        let (runtime, exports, code, frame, entries, commits) = Default::default();
+        let (runtime, code, frame, entries, commits) = Default::default();
         Self {
             backend,
             slots,
             runtime,
-            exports,
             code,
             frame,
             entries,
@@ -152,7 +169,26 @@ impl<C: Send + 'static> Installed<C> {
     }
 
     pub(crate) fn has_code(&self) -> bool {
-        !self.code.is_empty()
+        !self.frame.is_empty()
+    }
+
+    /// Starts with a runtime that was compiled earlier, and with no tree for any of the `places`.
+    pub(crate) fn adopt(&mut self, runtime: CompiledRuntime, places: usize) {
+        assert!(self.runtime.is_none(), "nothing is compiled yet");
+        self.runtime = Some(runtime);
+        self.start_frame(places);
+    }
+
+    /// Makes a frame in which each place leads to the runtime's fallback.
+    fn start_frame(&mut self, places: usize) {
+        let CompiledRuntime { code, exports } = self
+            .runtime
+            .as_ref()
+            .expect("it is compiled before any tree");
+        self.frame = vec![code.address(FALLBACK); self.slots + places];
+        for &(function, slot) in exports.iter() {
+            self.frame[slot.index()] = code.address(function);
+        }
     }
 
     /// Each trace that has been taken since the last call, with how often.
@@ -194,14 +230,7 @@ impl<C: Send + 'static> Installed<C> {
             self.clear(spots);
         }
         if !self.has_code() {
-            let runtime = self
-                .runtime
-                .as_ref()
-                .expect("it is compiled before any tree");
-            self.frame = vec![runtime.address(FALLBACK); self.slots + spots.len()];
-            for &(function, slot) in &self.exports {
-                self.frame[slot.index()] = runtime.address(function);
-            }
+            self.start_frame(spots.len());
         }
         assert!(
             self.commits.len() == after.unwrap_or(0),
@@ -228,13 +257,10 @@ impl<C: Send + 'static> Installed<C> {
         let backend = self.backend;
         let deadline = plan.deadline.clone();
         if self.runtime.is_none() {
-            let Runtime {
-                functions, exports, ..
-            } = timed(&mut self.effort.lowering, || plan.tracer.runtime());
+            let runtime = timed(&mut self.effort.lowering, || plan.tracer.runtime());
             self.runtime = Some(timed(&mut self.effort.cranelift, || {
-                runtime_code(backend, functions, &deadline)
+                CompiledRuntime::new(runtime, backend, &deadline)
             })?);
-            self.exports = exports;
         }
         let emitted = timed(&mut self.effort.lowering, || emit(plan));
         self.effort.instructions += emitted
@@ -275,7 +301,7 @@ impl<C: Send + 'static> Installed<C> {
     #[inline]
     pub(crate) unsafe fn enter(&mut self, arrays: impl FnOnce(&[i64]) -> Vec<Region>) {
         let start = self.frame.as_mut_ptr();
-        let runtime = self.runtime.as_deref().expect("a frame comes with code");
+        let runtime = &*self.runtime.as_ref().expect("a frame comes with code").code;
         let bounds = || {
             let (slots, rest) = self.frame.split_at(self.slots);
             let (table, counters) = rest.split_at(rest.len() - self.commits.len());

@@ -7,7 +7,10 @@ pub(crate) enum Policy {
     Interpret,
     /// Compile once the run has been long enough to repay that.
     WhenHot,
-    /// The same, but on another thread while the run goes on. So its time means nothing.
+    /// The same for a run that has general code from its start, and so can only gain by traces.
+    WhenHotter,
+    /// As [`Self::WhenHot`], but on another thread while the run goes on. So its time means
+    /// nothing.
     Meanwhile,
     /// As [`Self::WhenHot`], but watch the run from its start, so that all of it can be compiled at
     /// its end.
@@ -53,6 +56,10 @@ impl Policy {
                 ..when_hot
             },
             Self::WhenHot => when_hot,
+            Self::WhenHotter => Pace {
+                first_review: Some(4 * MS),
+                ..when_hot
+            },
             // Planning stays on this thread, and is about a third of the work.
             Self::Meanwhile => Pace {
                 first_review: Some(16 * MS),

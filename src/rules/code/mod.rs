@@ -11,6 +11,8 @@ mod moves;
 pub(super) mod op;
 pub(super) mod stacks;
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,7 +21,7 @@ pub(super) use draft::Keys;
 use draft::{Draft, Head, Misfit};
 use finish::{Body, End};
 use layout::{Choices, Layout, Slot, StackId};
-use op::{Classes, Label, Op, Register};
+use op::{Attribute, Classes, Label, Op, Register};
 
 /// A table by the state's constructor lists the rules for any constructor under each. Past this
 /// many of those entries, each rule tests the constructor itself.
@@ -68,7 +70,19 @@ pub(super) struct Entry {
     pub(super) head: Head,
 }
 
+/// Tells apart all the lowered machines of a process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct CodeId(u64);
+
+impl CodeId {
+    fn fresh() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
 pub(super) struct Code {
+    pub(super) id: CodeId,
     pub(super) layout: Layout,
     pub(super) ops: Vec<Op>,
     /// One for each rule of the machine.
@@ -87,6 +101,12 @@ pub(super) struct Code {
     pub(super) reused: Vec<bool>,
     /// Whether a rule writes to a location that might then reach itself.
     pub(super) may_cycle: bool,
+    /// Whether any constructor costs marks.
+    pub(super) has_marks: bool,
+    /// Whether a rule reads [`Attribute::Size`] or a later attribute.
+    pub(super) reads_rare_attributes: bool,
+    /// Whether a rule asks if a variable occurs in a subterm.
+    pub(super) reads_occurrences: bool,
     /// The list for each constructor of the state and each class of its node, and that of the
     /// `start` rules.
     pub(super) table: Vec<Cursor>,
@@ -220,7 +240,16 @@ impl Code {
                 }
             })
             .collect();
+        let is_rare = |op: &Op| match op {
+            Op::Known { attribute, .. } => *attribute as u32 >= Attribute::Size as u32,
+            _ => false,
+        };
+        let constructors = &machine.grammar.constructors;
         let mut code = Self {
+            id: CodeId::fresh(),
+            has_marks: constructors.iter().any(|it| it.cost.marks > 0),
+            reads_rare_attributes: ops.iter().any(is_rare),
+            reads_occurrences: ops.iter().any(|op| matches!(op, Op::Occurs { .. })),
             may_cycle: written.into_iter().any(|sort| layout.reaches_itself(sort)),
             layout,
             ops,

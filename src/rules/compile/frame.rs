@@ -1,5 +1,6 @@
 //! A state as compiled code sees it, and the places of a term.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use cranelift_entity::EntityRef;
@@ -56,6 +57,10 @@ pub(super) enum Slot {
     Occurrences,
     General,
     Routine,
+    /// The first row of the table of nodes that stands for a constant, and where the table of
+    /// occurrences has the end of the first node. General code must serve terms of any size.
+    FirstStandIn,
+    FirstEnd,
     /// With [lifetimes](crate::rules::run::lifetimes): the addresses of the stamps and of the
     /// costs, and the states so far.
     Stamps,
@@ -80,7 +85,7 @@ pub(super) enum Slot {
 }
 
 /// The slots that every machine has. Those whose number depends on the machine follow them.
-const FIXED: usize = 24;
+const FIXED: usize = 26;
 
 /// A machine with a term: all that its compiled code depends on.
 pub(crate) struct CompilationUnit<'t> {
@@ -93,9 +98,9 @@ pub(crate) struct CompilationUnit<'t> {
     pub(super) has_marks: bool,
     /// Whether its code stamps records. Only general code can.
     pub(super) has_lifetimes: bool,
-    pub(super) spots: Vec<Spot>,
-    /// The slots that stay in registers from one tree to the next.
-    pub(super) passed: Vec<Slot>,
+    pub(super) places: usize,
+    /// Most runs are too short to be sampled, and never need these.
+    spots: OnceCell<Vec<Spot>>,
 }
 
 pub(super) fn width(field: Field) -> Width {
@@ -147,29 +152,28 @@ impl<'t> CompilationUnit<'t> {
         } else {
             Keys::default()
         };
-        let mut unit = Self {
+        Self {
             rules,
             nodes,
             keys,
             tag_bits: if has_traces { tags.ilog2() } else { 0 },
             has_traces,
-            has_marks: machine
-                .grammar
-                .constructors
-                .iter()
-                .any(|constructor| constructor.cost.marks > 0),
+            has_marks: code.has_marks,
             has_lifetimes: false,
-            spots: (0..if has_traces { places } else { 1 })
-                .map(|_| Spot::blank())
-                .collect(),
-            passed: Vec::new(),
-        };
-        unit.passed = [Slot::Fuel]
-            .into_iter()
-            .chain(unit.others().map(Slot::State))
-            .take(PASSED)
-            .collect();
-        unit
+            places: if has_traces { places } else { 1 },
+            spots: OnceCell::new(),
+        }
+    }
+
+    pub(super) fn spots(&self) -> &[Spot] {
+        self.spots
+            .get_or_init(|| (0..self.places).map(|_| Spot::blank()).collect())
+    }
+
+    /// The slots that stay in registers from one tree to the next.
+    pub(super) fn passed(&self) -> impl Iterator<Item = Slot> + use<> {
+        let others = self.others().map(Slot::State);
+        [Slot::Fuel].into_iter().chain(others).take(PASSED)
     }
 
     pub(super) fn with_lifetimes(&self) -> Self {
@@ -234,6 +238,7 @@ impl<'t> CompilationUnit<'t> {
         }
     }
 
+    #[inline]
     pub(super) fn index(&self, slot: Slot) -> usize {
         let state = self.code().state.len();
         let stacks = self.code().layout.stacks.len();
@@ -264,6 +269,8 @@ impl<'t> CompilationUnit<'t> {
             Slot::Stores => 21,
             Slot::End => 22,
             Slot::Capacity => 23,
+            Slot::FirstStandIn => 24,
+            Slot::FirstEnd => 25,
             Slot::State(register) => FIXED + register.index(),
             Slot::Stack(stack) => FIXED + state + stack.index(),
             Slot::Free(free_list) => FIXED + state + stacks + free_list.index(),
@@ -294,13 +301,13 @@ impl<'t> CompilationUnit<'t> {
         };
         FrameLayout {
             slots: self.slot_count(),
-            places: self.spots.len(),
+            places: self.places,
             heap: self.id(Slot::Heap),
             fallback: self.id(Slot::General),
             routine: self.id(Slot::Routine),
             place: self.id(Slot::Place),
             fuel: self.id(Slot::Fuel),
-            passed: self.passed.iter().map(|&slot| self.id(slot)).collect(),
+            passed: self.passed().map(|slot| self.id(slot)).collect(),
             cells: Some(gauge(Slot::Cells, Slot::PeakCells)),
             space: self.has_marks.then(|| gauge(Slot::Space, Slot::PeakSpace)),
             records: RecordLayout {

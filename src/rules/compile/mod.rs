@@ -9,6 +9,7 @@ mod frame;
 mod general;
 mod native;
 mod release;
+mod shared;
 mod stamps;
 mod trace;
 

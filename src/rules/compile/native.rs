@@ -1,20 +1,22 @@
 //! The state of a rule file with its compiled code, and the place that enters that.
 
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use cranelift_entity::EntityRef;
 
 use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
-use super::release::freeable_sorts;
+use super::shared::{self, Key};
 use super::trace::{Context, Counted};
-use crate::engine::compile::installed::Installed;
+use crate::engine::compile::installed::{CompiledRuntime, Installed};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::Engine;
+use crate::engine::compile::tracer::Tracer;
 use crate::engine::compile::traffic::{Costs, Traffic};
 use crate::engine::{Backend, Budget, Effort, Limit, Pc, Spot, Transition, Watcher};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{Cost, CounterId, SortId};
-use crate::rules::code::layout::{Address, StackId};
+use crate::rules::code::layout::{Address, FreeListId, StackId};
 use crate::rules::code::op::Label;
 use crate::rules::run::heap::Full;
 use crate::rules::run::meter::Size;
@@ -36,15 +38,13 @@ pub(crate) struct Native<'t> {
     interpreter: Interpreter<'t>,
     unit: Rc<CompilationUnit<'t>>,
     code: Installed<Counted>,
-    /// The sorts that have records.
-    sorts: Vec<SortId>,
     first_place: Pc,
     /// How many more transitions are allowed.
     room: u32,
     traffic: Traffic,
     /// Whether the code has counted anything since its counters were last read.
     has_counted: bool,
-    shelved: Option<Shelved<'t>>,
+    shelved: Option<Box<Shelved<'t>>>,
 }
 
 /// The usual code, and what it has met, while the run keeps lifetimes.
@@ -55,6 +55,7 @@ struct Shelved<'t> {
 }
 
 impl<'t> Native<'t> {
+    #[inline]
     pub(crate) fn new(
         rules: &'t RuleFile,
         term: &'t Term,
@@ -68,12 +69,10 @@ impl<'t> Native<'t> {
             may_compile,
         ));
         let code = Installed::new(backend, unit.slot_count());
-        let sorts = Vec::new();
         Self {
             interpreter,
             unit,
             code,
-            sorts,
             first_place: Pc(0),
             room: 0,
             traffic: Traffic::default(),
@@ -94,6 +93,37 @@ impl<'t> Native<'t> {
         if self.shelved.is_none() {
             self.first_place = self.place();
         }
+    }
+
+    /// An engine for the same rules and term that has no code and has not started.
+    pub(crate) fn renewed(&self) -> Self {
+        let unit = &self.unit;
+        Self::new(unit.rules, unit.nodes.term, self.code.backend, true)
+    }
+
+    /// Installs the general code that the runs of this thread [share](shared), if there is any or
+    /// it is due. Returns the time that compiling has taken, which is given back to the `budget`
+    /// because the run did not cause it.
+    pub(crate) fn adopt_general_code(&mut self, budget: &mut Budget) -> Duration {
+        let (backend, mut time) = (self.code.backend, Duration::ZERO);
+        let compile = || {
+            let start = Instant::now();
+            let runtime = self.tracer(true).runtime();
+            let compiled = CompiledRuntime::new(runtime, backend, &budget.deadline());
+            time = start.elapsed();
+            budget.extend(time);
+            compiled.ok()
+        };
+        let key = Key::of(&self.unit, backend);
+        if let Some(runtime) = shared::general_code(key, self.unit.code().ops.len(), compile) {
+            self.code.adopt(runtime, self.unit.places);
+        }
+        time
+    }
+
+    /// Counts steps that were taken without the shared general code, which brings that nearer.
+    pub(crate) fn count_towards_general_code(&self, steps: u64) {
+        shared::count_steps(Key::of(&self.unit, self.code.backend), steps);
     }
 
     /// Ends the run if its state is final.
@@ -147,11 +177,11 @@ impl<'t> Native<'t> {
         self.tally();
         let unit = Rc::new(self.unit.with_lifetimes());
         let code = Installed::new(self.code.backend, unit.slot_count());
-        self.shelved = Some(Shelved {
+        self.shelved = Some(Box::new(Shelved {
             unit: std::mem::replace(&mut self.unit, unit),
             code: std::mem::replace(&mut self.code, code),
             traffic: std::mem::take(&mut self.traffic),
-        });
+        }));
         self.interpreter.keep_lifetimes();
         self.start(budget);
     }
@@ -160,15 +190,10 @@ impl<'t> Native<'t> {
     pub(crate) fn settle(&mut self) {
         self.tally();
         self.interpreter.settle();
-        if let Some(Shelved {
-            unit,
-            code,
-            traffic,
-        }) = self.shelved.take()
-        {
-            self.unit = unit;
-            self.code = code;
-            self.traffic = traffic;
+        if let Some(shelved) = self.shelved.take() {
+            self.unit = shelved.unit;
+            self.code = shelved.code;
+            self.traffic = shelved.traffic;
         }
     }
 
@@ -235,6 +260,8 @@ impl<'t> Native<'t> {
             .zip(&state.counters)
             .for_each(|(counter, &total)| set(Slot::Counter(counter), total));
         set(Slot::Wanted, 0);
+        set(Slot::FirstStandIn, unit.nodes.term.size() as i64);
+        set(Slot::FirstEnd, unit.nodes.first_end() as i64);
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
         set(
@@ -268,13 +295,9 @@ impl<'t> Native<'t> {
             set(Slot::Costs, address(&mut lifetimes.costs));
             set(Slot::States, lifetimes.states as i64);
         }
-        for &sort in &self.sorts {
-            let pool = unit.code().layout[sort].free_list;
-            set(
-                Slot::Free(pool),
-                state.heap.metadata.free[pool.index()].into(),
-            );
-            set(Slot::Dead(sort), 0);
+        for (index, &first) in state.heap.metadata.free.iter().enumerate() {
+            set(Slot::Free(FreeListId::new(index)), first.into());
+            set(Slot::Dead(SortId::new(index)), 0);
         }
         if !std::mem::replace(&mut self.has_counted, true) {
             frame[unit.index(Slot::Count(0))..unit.slot_count()].fill(0);
@@ -338,12 +361,8 @@ impl<'t> Native<'t> {
         for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
             state.registers[register.index()] = value;
         }
-        for pool in self
-            .sorts
-            .iter()
-            .map(|&sort| unit.code().layout[sort].free_list)
-        {
-            state.heap.metadata.free[pool.index()] = get(Slot::Free(pool)) as Address;
+        for (index, first) in state.heap.metadata.free.iter_mut().enumerate() {
+            *first = get(Slot::Free(FreeListId::new(index))) as Address;
         }
     }
 
@@ -419,7 +438,7 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn spots(&self) -> &[Spot] {
-        &self.unit.spots
+        self.unit.spots()
     }
 
     fn first_place(&self) -> Pc {
@@ -469,8 +488,8 @@ impl<'t> Engine for Native<'t> {
         self.interpreter.state.trail = W::NOTES.then(|| Vec::with_capacity(steps as usize));
         self.interpreter.take(steps.into(), budget);
         self.interpreted(steps);
-        let spots = &self.unit.spots;
         for fired in self.interpreter.state.trail.take().into_iter().flatten() {
+            let spots = self.unit.spots();
             let [rule, hops] =
                 [fired.candidate.into(), fired.appended].map(|it| it.try_into().unwrap_or(u8::MAX));
             let to = self.unit.place_at(fired.tag, fired.node);
@@ -540,8 +559,7 @@ impl<'t> Engine for Native<'t> {
             "the plan is for this term"
         );
         self.tally();
-        self.sorts = freeable_sorts(&self.unit).into_iter().collect();
-        self.code.compile(plan, meanwhile, &self.unit.spots)
+        self.code.compile(plan, meanwhile, self.unit.spots())
     }
 
     fn effort(&mut self) -> &mut Effort {
@@ -550,6 +568,6 @@ impl<'t> Engine for Native<'t> {
 
     fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error> {
         self.tally();
-        self.code.is_compiling(&self.unit.spots)
+        self.code.is_compiling(self.unit.spots())
     }
 }

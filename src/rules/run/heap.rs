@@ -86,6 +86,7 @@ pub(crate) enum Full {
 }
 
 impl Heap {
+    #[inline]
     pub(super) fn new(layout: &Layout) -> Self {
         let (lists, was_shared) = (
             vec![NOTHING; layout.sort_count()],

@@ -19,7 +19,7 @@ pub(crate) struct Size<N> {
 #[derive(Clone)]
 pub(crate) struct Meter {
     pointer_bits: u64,
-    /// The registers of the state that point to records.
+    /// The registers of the state that point to records, if records have weights.
     roots: Vec<usize>,
     pub(crate) now: Size<u64>,
     pub(crate) peak: Size<u64>,
@@ -34,7 +34,9 @@ pub(crate) struct Meter {
 impl Meter {
     pub(super) fn new(code: &Code, pointer_bits: u64) -> Self {
         let roots = (0..code.state.len())
-            .filter(|&place| matches!(code.state[place], Slot::Pointer(_)))
+            .filter(|&place| {
+                code.layout.weights > 0 && matches!(code.state[place], Slot::Pointer(_))
+            })
             .collect();
         let (now, peak, long_now, long_peak) = Default::default();
         Self {

@@ -60,6 +60,7 @@ pub(super) struct Interpreter<'t> {
 }
 
 impl<'t> Interpreter<'t> {
+    #[inline]
     pub(super) fn new(rules: &'t RuleFile, term: &'t Term) -> Self {
         let code = &rules.code;
         let state = State {

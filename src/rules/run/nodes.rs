@@ -1,18 +1,21 @@
 //! What rules can ask of the term's nodes.
 
+use std::hint::select_unpredictable;
+
 use cranelift_entity::EntityRef;
 
 use super::fields::{read, write};
 use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstantId, Constants, Side};
-use crate::rules::code::op::{Attribute, Classes, Op};
-use crate::term::{Kind, NodeId, Role, Term, numeral};
+use crate::rules::code::op::{Attribute, Classes};
+use crate::term::{Kind, NodeId, Term, numeral};
 
 /// An attribute that a node lacks.
 pub(crate) const NONE: u32 = u32::MAX;
 
 /// The attributes of one node. A table may keep only the first half of each.
-type Row = [u32; 16];
+type Row = [u32; 2 * HALF];
+const HALF: usize = Attribute::Size as usize;
 
 pub(crate) struct Nodes<'t> {
     pub(crate) term: &'t Term,
@@ -25,18 +28,18 @@ pub(crate) struct Nodes<'t> {
     pub(crate) occurrences: Vec<u32>,
 }
 
-fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
-    let mut attributes = [NONE; 16];
-    let mut number = 0;
+/// The first half of a node's row.
+#[inline(always)]
+fn common_attributes(term: &Term, id: NodeId) -> [u32; HALF] {
+    let node = &term[id];
+    let mut attributes = [NONE; HALF];
     let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
-    set(Attribute::Constant, ConstantId::NONE.0);
-    set(Attribute::IsNumeral, 0);
-    set(Attribute::Parent, term[id].parent.0);
+    set(Attribute::Parent, node.parent.0);
     // A node that lacks a part is its own, so that no order of tests can lead compiled code off the
     // term.
-    set(Attribute::Child, id.child().0.min(term[id].end.0 - 1));
+    set(Attribute::Child, id.child().0.min(node.end.0 - 1));
     set(Attribute::Argument, id.0);
-    let kind = match term[id].kind {
+    let kind = match node.kind {
         Kind::Var(binder) => {
             set(Attribute::Index, term.de_bruijn(id, binder));
             set(Attribute::Lift, term.lift(id, binder));
@@ -46,14 +49,6 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
         }
         Kind::Free(name) => {
             set(Attribute::Identity, term.size() as u32 + name.number());
-            if let Some(constant) = constants.find(term.name(name)) {
-                set(Attribute::Constant, constant.0);
-                set(
-                    Attribute::IsNumeral,
-                    (constant == ConstantId::NUMERAL).into(),
-                );
-                number = numeral(term.name(name)).unwrap_or(0);
-            }
             Classes::OCCURRENCE
         }
         // A term with a substitution is never loaded.
@@ -67,16 +62,30 @@ fn node(term: &Term, id: NodeId, constants: &Constants) -> Row {
             Classes::APPLICATION
         }
     };
-    let side = match term.role(id) {
-        Role::Body(_) => Some(Side::Body),
-        Role::Function(_) => Some(Side::Function),
-        Role::Argument(_) => Some(Side::Argument),
-        _ => None,
-    };
+    // A branch on the side would be mispredicted at every other node.
+    let is_first = id == node.parent.child();
+    let side = select_unpredictable(is_first, Side::Function, Side::Argument);
+    let side = select_unpredictable(term[node.parent].kind == Kind::App, side, Side::Body);
+    let side = (id != NodeId::ROOT).then_some(side);
     set(Attribute::Class, kind.and(Classes::on(side)).first());
-    set(Attribute::Size, term[id].end.0 - id.0);
-    write(&mut attributes, 0, Attribute::Numeral.field(), number);
     attributes
+}
+
+/// The second half of a node's row.
+#[inline]
+fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF] {
+    let (mut constant, mut number) = (ConstantId::NONE, 0);
+    if let Kind::Free(name) = term[id].kind
+        && let Some(found) = constants.find(term.name(name))
+    {
+        (constant, number) = (found, numeral(term.name(name)).unwrap_or(0));
+    }
+    let mut row: Row = [NONE; 2 * HALF];
+    row[Attribute::Size as usize] = term[id].end.0 - id.0;
+    row[Attribute::Constant as usize] = constant.0;
+    row[Attribute::IsNumeral as usize] = (constant == ConstantId::NUMERAL).into();
+    write(&mut row, 0, Attribute::Numeral.field(), number);
+    std::array::from_fn(|at| row[HALF + at])
 }
 
 /// The row of a constant that a rule names, and has not found in the term. Its class is no
@@ -108,19 +117,26 @@ fn occurrences(nodes: &Nodes) -> Vec<u32> {
 }
 
 impl<'t> Nodes<'t> {
+    #[inline]
     pub(crate) fn of(term: &'t Term, RuleFile { machine, code, .. }: &RuleFile) -> Self {
         let constants = &machine.constants;
         let has_stand_ins = machine.grammar.code.is_some() || !constants.names.is_empty();
-        let is_extra =
-            |op: &Op| matches!(op, Op::Known { attribute, .. } if attribute.field().offset >= 8);
-        let shift = if code.ops.iter().any(is_extra) || has_stand_ins {
+        let shift = if code.reads_rare_attributes || has_stand_ins {
             4
         } else {
             3
         };
-        let mut table = Vec::with_capacity(term.size() << shift);
-        for id in term.ids() {
-            table.extend_from_slice(&node(term, id, constants)[..1 << shift]);
+        let stand_ins = constants.ids().filter(|_| has_stand_ins).count();
+        let mut table = Vec::with_capacity((term.size() + stand_ins) << shift);
+        if shift == 4 {
+            for id in term.ids() {
+                table.extend_from_slice(&common_attributes(term, id));
+                table.extend_from_slice(&rare_attributes(term, id, constants));
+            }
+        } else {
+            for id in term.ids() {
+                table.extend_from_slice(&common_attributes(term, id));
+            }
         }
         table.extend(constants.ids().filter(|_| has_stand_ins).flat_map(stand_in));
         let mut nodes = Self {
@@ -129,7 +145,7 @@ impl<'t> Nodes<'t> {
             shift,
             occurrences: Vec::new(),
         };
-        if code.ops.iter().any(|op| matches!(op, Op::Occurs { .. })) {
+        if code.reads_occurrences {
             nodes.occurrences = occurrences(&nodes);
         }
         nodes

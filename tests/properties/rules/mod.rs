@@ -552,6 +552,63 @@ mod tests {
         }
     }
 
+    /// The exact figures and the fault of a run that may share general code, and whether it had any
+    /// code.
+    fn shared_run(rules: &RuleFile, term: &Term, policy: Policy, steps: u64) -> (String, bool) {
+        let budget = &mut Budget::new(Duration::MAX, 1 << 28);
+        let mut run = Runner::new(rules, term, policy, budget).unwrap();
+        run.share_general_code(budget);
+        let end = run.advance(steps, budget);
+        let is_compiled = run.compilation().happened;
+        run.make_exact(budget).unwrap();
+        let it = run.figures();
+        let figures = (it.steps, it.rules, it.counts, it.peak_cells, it.peak_space);
+        let all = (end, figures, run.answer(), run.fault());
+        (format!("{all:?}"), is_compiled)
+    }
+
+    #[test]
+    fn short_runs_come_to_share_general_code_and_keep_their_figures() {
+        let parse = |text: &str| text.parse::<Term>().unwrap();
+        // The first two have pointers of one width.
+        let omega = parse(r"(\x.x x) (\x.x x)");
+        let others = [r"(\x.\y.x x y) (\x.x) (\x.x)", r"#2 #3 (\x.x) (\x.x)"].map(parse);
+        for (name, text) in FILES {
+            let rules = RuleFile::read(text.as_bytes()).unwrap();
+            let warm = |policy| shared_run(&rules, &omega, policy, 1000).1;
+            assert!(!warm(Policy::WhenHot), "{name}");
+            assert!((0..2000).any(|_| warm(Policy::WhenHot)), "{name}");
+            assert!(!warm(Policy::Interpret), "{name}");
+            assert!(
+                shared_run(&rules, &others[0], Policy::WhenHot, 1).1,
+                "{name}"
+            );
+            for term in others.iter().chain([&omega]) {
+                for steps in [1, 17, 500] {
+                    let [shared, plain] = [Policy::WhenHot, Policy::Interpret]
+                        .map(|policy| shared_run(&rules, term, policy, steps).0);
+                    assert_eq!(shared, plain, "{name}, {steps} steps on {term}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_fault_does_not_depend_on_shared_code() {
+        let (_, text) = FILES.iter().find(|it| it.0 == "lazy-kam.rules").unwrap();
+        let text = text.replace(r"(\x.t, e, [])", r"(\x.t, [], [])");
+        let rules = RuleFile::read(text.as_bytes()).unwrap();
+        let term = r"#2 #3 (\x.x) ((\x.\y.x) (\x.x))".parse().unwrap();
+        let run = |policy| shared_run(&rules, &term, policy, 10_000);
+        let (plain, _) = run(Policy::Interpret);
+        assert!(plain.contains("Stuck"), "{plain}");
+        let mut runs = (0..10_000).map(|_| run(Policy::WhenHot));
+        assert_eq!(
+            runs.find(|(_, is_compiled)| *is_compiled),
+            Some((plain, true))
+        );
+    }
+
     /// Each edit puts one word of a bundled file in the place of another, or drops it.
     #[test]
     fn no_edit_of_a_bundled_file_panics() {

@@ -146,10 +146,9 @@ impl Writer<'_> {
         let table = self.load(Slot::Occurrences);
         let otherwise = self.at(otherwise);
         let [outside, earlier, later, found] = [(); 4].map(|()| self.function.label(0));
-        let end = self.function.load(
-            Width::U32,
-            word(table, start, self.unit.nodes.first_end() as i64),
-        );
+        let first_end = self.load(Slot::FirstEnd);
+        let at = self.function.binary(BinOp::Add, first_end, start);
+        let end = self.function.load(Width::U32, word(table, at, 0));
         self.function.require(Cond::Ge, identity, start, outside);
         self.function.require(Cond::Ge, identity, end, otherwise);
         self.function.jump(outside, &[]);

@@ -167,7 +167,7 @@ impl Writer<'_> {
     /// that tag.
     fn step(&mut self, passed: &[Operand]) {
         let (unit, between) = (self.unit, self.exit(BETWEEN_STEPS, None));
-        for (&slot, &value) in unit.passed.iter().zip(passed) {
+        for (slot, &value) in unit.passed().zip(passed) {
             self.store(slot, value);
         }
         let wanted = self.load(Slot::Wanted);
@@ -175,10 +175,7 @@ impl Writer<'_> {
         self.function.require(Cond::Ne, passed[0], ZERO, between);
         self.function.require(Cond::Eq, wanted, ZERO, between);
         for register in unit.others() {
-            let at = unit
-                .passed
-                .iter()
-                .position(|&slot| slot == Slot::State(register));
+            let at = unit.passed().position(|slot| slot == Slot::State(register));
             let value = at.map_or_else(|| self.load(Slot::State(register)), |at| passed[at]);
             self.set(register, value);
         }
@@ -349,7 +346,7 @@ pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
     let mut general = Runtime::new(layout);
     while let Some(&piece) = pieces.get_index(general.functions.len() - FALLBACK) {
         let (mut function, args) = Function::new(if piece == Piece::Step {
-            2 + unit.passed.len()
+            2 + unit.passed().count()
         } else {
             3
         });

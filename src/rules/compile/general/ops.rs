@@ -329,7 +329,7 @@ impl Writer<'_> {
         args[2] = self.function.add(args[2], -1);
         for register in unit.others() {
             let value = state[register.index()];
-            if unit.passed.contains(&Slot::State(register)) {
+            if unit.passed().any(|slot| slot == Slot::State(register)) {
                 args.push(value)
             } else {
                 self.store(Slot::State(register), value)
@@ -414,7 +414,8 @@ impl Writer<'_> {
         let (to, value) = match self.unit.code().ops[at.index()] {
             Op::Constant { to, value } => (to, Operand::Const(value)),
             Op::StandIn { to, constant } => {
-                (to, Operand::Const(self.unit.nodes.stand_in(constant)))
+                let first = self.load(Slot::FirstStandIn);
+                (to, self.function.add(first, constant.index() as i64))
             }
             Op::Known {
                 to,

@@ -113,7 +113,7 @@ impl<'t> Tracer for Context<'t> {
     type Tally = Counted;
 
     fn spots(&self) -> &[Spot] {
-        &self.unit.spots
+        self.unit.spots()
     }
 
     fn layout(&self) -> &FrameLayout {

@@ -265,7 +265,7 @@ impl<'t> Step<'_, 't> {
     fn arrive(&mut self) -> Option<Option<Pc>> {
         let place = |step: &Self| step.unit.place(|register| step.value(step.get(register)));
         if let Some(known) = place(self) {
-            return (known.index() < self.unit.spots.len()).then_some(Some(known));
+            return (known.index() < self.unit.places).then_some(Some(known));
         }
         self.script.choose(1);
         for (register, value) in self
