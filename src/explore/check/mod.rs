@@ -105,7 +105,8 @@ pub struct Checked {
 
 enum Tried {
     PassedOver,
-    Right(Outcome),
+    /// With the machine's steps, and the rules that have fired.
+    Right(u64, Vec<(&'static str, u64)>),
     Wrong(Box<Counterexample>),
 }
 
@@ -123,10 +124,10 @@ impl Tally {
     fn add(&mut self, tried: Tried, unfired: &[&'static str]) {
         match tried {
             Tried::PassedOver => {}
-            Tried::Right(outcome) => {
+            Tried::Right(steps, rules) => {
                 self.terms += 1;
-                self.steps += outcome.steps;
-                for (rule, _) in &outcome.rules {
+                self.steps += steps;
+                for (rule, _) in &rules {
                     if unfired.contains(rule) && !self.fired.contains(rule) {
                         self.fired.push(rule);
                     }
@@ -249,7 +250,7 @@ fn try_one(
         return Tried::PassedOver;
     };
     if flaw.is_none() {
-        return Tried::Right(ours.outcome);
+        return Tried::Right(ours.outcome.steps, ours.outcome.rules);
     }
     let start = Instant::now();
     let is_flawed = |it: &Draft| {
@@ -258,7 +259,7 @@ fn try_one(
             .is_some_and(|ruling| ruling.flaw.is_some())
     };
     if !is_flawed(&draft) {
-        return Tried::Right(ours.outcome);
+        return Tried::Right(ours.outcome.steps, ours.outcome.rules);
     }
     // The user will paste it, and numerals alone can look like de Bruijn indices.
     let reads_back =
@@ -286,6 +287,6 @@ fn try_one(
             other: theirs.machine,
             theirs: theirs.outcome,
         })),
-        _ => Tried::Right(ours.outcome),
+        _ => Tried::Right(ours.outcome.steps, ours.outcome.rules),
     }
 }
