@@ -37,6 +37,8 @@ pub(super) struct Pace {
     pub(super) guess_uses: u64,
     /// The least steps between two readings of the clocks.
     pub(super) least_tick_interval: u64,
+    /// The transitions for which a run that is not watched makes room at first.
+    pub(super) first_stretch: u64,
 }
 
 impl Policy {
@@ -49,6 +51,7 @@ impl Policy {
             discount: 1,
             guess_uses: 400,
             least_tick_interval: 4096,
+            first_stretch: 16,
         };
         match self {
             Self::Interpret => Pace {
@@ -58,6 +61,8 @@ impl Policy {
             Self::WhenHot => when_hot,
             Self::WhenHotter => Pace {
                 first_review: Some(4 * MS),
+                // Entering compiled code costs more than making room for a few more steps.
+                first_stretch: 48,
                 ..when_hot
             },
             // Planning stays on this thread, and is about a third of the work.
@@ -80,6 +85,7 @@ impl Policy {
                 discount: 1,
                 guess_uses: 0,
                 least_tick_interval: 250,
+                ..when_hot
             },
         }
     }

@@ -104,7 +104,7 @@ impl<E: Engine> Tiers<E> {
             stretch: if pace.watched.is_some() {
                 pace.least_tick_interval
             } else {
-                16
+                pace.first_stretch
             },
             compilation: Compilation::default(),
             is_blind_code_due: policy == Policy::AtOnce,

@@ -101,6 +101,8 @@ pub(super) struct Code {
     pub(super) reused: Vec<bool>,
     /// Whether a rule writes to a location that might then reach itself.
     pub(super) may_cycle: bool,
+    /// For each free list that rules take records from, one of its sorts.
+    pub(super) made: Vec<SortId>,
     /// Whether any constructor costs marks.
     pub(super) has_marks: bool,
     /// Whether a rule reads [`Attribute::Size`] or a later attribute.
@@ -244,9 +246,17 @@ impl Code {
             Op::Known { attribute, .. } => *attribute as u32 >= Attribute::Size as u32,
             _ => false,
         };
+        let mut lists = FxHashSet::default();
+        let made = ops.iter().filter_map(|op| match op {
+            Op::Make { record, .. } => Some(record.sort),
+            _ => None,
+        });
         let constructors = &machine.grammar.constructors;
         let mut code = Self {
             id: CodeId::fresh(),
+            made: made
+                .filter(|&sort| lists.insert(layout[sort].free_list.index()))
+                .collect(),
             has_marks: constructors.iter().any(|it| it.cost.marks > 0),
             reads_rare_attributes: ops.iter().any(is_rare),
             reads_occurrences: ops.iter().any(|op| matches!(op, Op::Occurs { .. })),

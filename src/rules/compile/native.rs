@@ -27,6 +27,9 @@ use crate::term::Term;
 /// The calls and entries of lists that compiled code goes through before the limits are looked at.
 const CREDIT: i64 = 1 << 20;
 
+/// The most free lists that are filled before a run that starts in compiled code.
+const EARLY_REFILLS: usize = 2;
+
 /// The address of an array, for compiled code to read and write through.
 fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
@@ -117,6 +120,11 @@ impl<'t> Native<'t> {
         let key = Key::of(&self.unit, backend);
         if let Some(runtime) = shared::general_code(key, self.unit.code().ops.len(), compile) {
             self.code.adopt(runtime, self.unit.places);
+            // Otherwise the code would leave for the interpreter at the first record of each list.
+            // A refill that does not fit is asked for again when it is needed.
+            for &sort in self.unit.code().made.iter().take(EARLY_REFILLS) {
+                _ = self.interpreter.refill(sort, budget.memory);
+            }
         }
         time
     }
@@ -227,7 +235,13 @@ impl<'t> Native<'t> {
         for (&pushed, stack) in code.most_pushed.iter().zip((0..).map(StackId)) {
             let words =
                 self.interpreter.register(code.top(stack)) as usize + self.room as usize * pushed;
-            self.interpreter.grow(Full::Stack(stack, words), limit)?;
+            if words
+                > self.interpreter.state.heap.stacks[stack.index()]
+                    .words()
+                    .len()
+            {
+                self.interpreter.grow(Full::Stack(stack, words), limit)?;
+            }
         }
         Ok(())
     }
@@ -236,7 +250,7 @@ impl<'t> Native<'t> {
         let unit = &*self.unit;
         let place = self.place();
         let state = &mut self.interpreter.state;
-        let frame = &mut self.code.frame;
+        let frame = &mut self.code.frame[..];
         let size = unit.size(state.heap.metadata.live);
         let registers = address(&mut state.registers);
         let mut set = |slot, value| frame[unit.index(slot)] = value;
@@ -295,10 +309,12 @@ impl<'t> Native<'t> {
             set(Slot::Costs, address(&mut lifetimes.costs));
             set(Slot::States, lifetimes.states as i64);
         }
-        for (index, &first) in state.heap.metadata.free.iter().enumerate() {
-            set(Slot::Free(FreeListId::new(index)), first.into());
-            set(Slot::Dead(SortId::new(index)), 0);
+        let free = &state.heap.metadata.free;
+        let slots = &mut frame[unit.index(Slot::Free(FreeListId::new(0)))..];
+        for (slot, &first) in slots.iter_mut().zip(free) {
+            *slot = first.into();
         }
+        frame[unit.index(Slot::Dead(SortId::new(0)))..][..free.len()].fill(0);
         if !std::mem::replace(&mut self.has_counted, true) {
             frame[unit.index(Slot::Count(0))..unit.slot_count()].fill(0);
         }
@@ -312,7 +328,7 @@ impl<'t> Native<'t> {
     fn read_frame(&mut self) {
         let unit = &*self.unit;
         let state = &mut self.interpreter.state;
-        let frame = &self.code.frame;
+        let frame = &self.code.frame[..];
         let get = |slot| frame[unit.index(slot)];
         let bits = unit.nodes.term.pointer_bits();
         let size = |cells, space| {
@@ -361,8 +377,9 @@ impl<'t> Native<'t> {
         for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
             state.registers[register.index()] = value;
         }
-        for (index, first) in state.heap.metadata.free.iter_mut().enumerate() {
-            *first = get(Slot::Free(FreeListId::new(index))) as Address;
+        let slots = &frame[unit.index(Slot::Free(FreeListId::new(0)))..];
+        for (first, &slot) in state.heap.metadata.free.iter_mut().zip(slots) {
+            *first = slot as Address;
         }
     }
 

@@ -119,7 +119,8 @@ impl Interpreter<'_> {
                 // It has made its first state within the limits before.
                 first.start(&mut Budget::new(std::time::Duration::MAX, u64::MAX));
                 first.end_window();
-                (first.state.counts, first.state.counters, first.state.meter)
+                let it = &first.state;
+                (it.counts.clone(), it.counters.clone(), it.meter.clone())
             }
         };
         self.state.counts = counts;

@@ -7,6 +7,7 @@ use cranelift_entity::EntityRef;
 
 use super::census::Makers;
 use super::lifetimes::Lifetimes;
+use super::spare::{HeapSpare, refilled};
 use super::stores::Tables;
 use super::weights::{WeightedHeap, Weights};
 use crate::engine::{Budget, Buffer, Limit};
@@ -61,6 +62,9 @@ fn reserve(buffer: &mut Buffer, needed: usize, limit: u64) -> Result<(), Limit> 
         .or_else(|_| buffer.reserve(needed, limit))
 }
 
+/// Enough for the header of the heap of nearly any machine.
+static ZEROS: [u32; 256] = [0; 256];
+
 pub(crate) struct Heap {
     pub(crate) buffer: Buffer,
     pub(crate) stacks: Vec<Buffer>,
@@ -87,22 +91,24 @@ pub(crate) enum Full {
 
 impl Heap {
     #[inline]
-    pub(super) fn new(layout: &Layout) -> Self {
-        let (lists, was_shared) = (
-            vec![NOTHING; layout.sort_count()],
-            vec![false; layout.sort_count()],
-        );
+    pub(super) fn new(layout: &Layout, spare: HeapSpare) -> Self {
+        let (sorts, mut stacks) = (layout.sort_count(), spare.stacks);
+        stacks.resize_with(layout.stacks.len(), Buffer::default);
+        let header = layout.first_record as usize;
         let (live, sorts_with_dead, weights) = Default::default();
         Self {
-            buffer: Buffer::new(&vec![0; layout.first_record as usize]),
-            stacks: layout.stacks.iter().map(|_| Buffer::new(&[])).collect(),
+            buffer: match ZEROS.get(..header) {
+                Some(zeros) => Buffer::new(zeros),
+                None => Buffer::new(&vec![0; header]),
+            },
+            stacks,
             metadata: HeapMetadata {
-                free: lists.clone(),
+                free: refilled(spare.free, NOTHING, sorts),
                 end: layout.first_record as usize,
                 highest_end: 0,
                 live,
-                was_shared,
-                dead: lists,
+                was_shared: refilled(spare.was_shared, false, sorts),
+                dead: refilled(spare.dead, NOTHING, sorts),
                 sorts_with_dead,
                 weights,
                 stores: Tables::default(),
@@ -112,10 +118,21 @@ impl Heap {
         }
     }
 
+    /// Takes its small arrays, for another heap.
+    pub(super) fn take_spare(&mut self) -> HeapSpare {
+        self.stacks.clear();
+        HeapSpare {
+            free: std::mem::take(&mut self.metadata.free),
+            dead: std::mem::take(&mut self.metadata.dead),
+            was_shared: std::mem::take(&mut self.metadata.was_shared),
+            stacks: std::mem::take(&mut self.stacks),
+        }
+    }
+
     /// Gives the arrays back to the system, and starts the tables that have a word for each word of
     /// the heap. [`Self::clear`] must follow.
     pub(crate) fn renew(&mut self, layout: &Layout) {
-        let Self { buffer, stacks, .. } = Self::new(layout);
+        let Self { buffer, stacks, .. } = Self::new(layout, HeapSpare::default());
         self.metadata
             .side_tables()
             .for_each(|table| *table = buffer.clone());

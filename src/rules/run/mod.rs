@@ -15,6 +15,7 @@ mod read_back;
 mod read_code;
 mod regions;
 mod show;
+mod spare;
 pub(super) mod stores;
 mod stuck;
 mod value;
@@ -35,6 +36,7 @@ use interpret::{Control, Exit, State};
 use meter::Meter;
 use nodes::Nodes;
 use show::Printer;
+use spare::{Spare, refilled};
 use stuck::Failure;
 use value::{Reader, Value};
 
@@ -62,15 +64,15 @@ pub(super) struct Interpreter<'t> {
 impl<'t> Interpreter<'t> {
     #[inline]
     pub(super) fn new(rules: &'t RuleFile, term: &'t Term) -> Self {
-        let code = &rules.code;
+        let (code, spare) = (&rules.code, Spare::take());
         let state = State {
             control: Control::default(),
-            registers: vec![0; code.frame],
-            heap: Heap::new(&code.layout),
+            registers: refilled(spare.registers, 0, code.frame),
+            heap: Heap::new(&code.layout, spare.heap),
             meter: Meter::new(code, term.pointer_bits()),
-            counts: vec![0; rules.machine.names.len()],
+            counts: refilled(spare.counts, 0, rules.machine.names.len()),
             last: None,
-            counters: vec![0; rules.machine.counters.len()],
+            counters: refilled(spare.counters, 0, rules.machine.counters.len()),
             names: 0,
             trail: None,
         };
@@ -152,10 +154,8 @@ impl<'t> Interpreter<'t> {
     /// Adds to the free records of a sort.
     pub(super) fn refill(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
         let layout = &self.rules.code.layout;
-        self.grow(
-            Full::Heap(self.state.heap.refill_words(sort, layout)),
-            limit,
-        )?;
+        let words = self.state.heap.refill_words(sort, layout);
+        self.grow(Full::Heap(words), limit)?;
         self.state.heap.refill(sort, layout);
         Ok(())
     }

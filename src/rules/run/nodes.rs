@@ -1,6 +1,6 @@
 //! What rules can ask of the term's nodes.
 
-use std::hint::select_unpredictable;
+use std::hint::select_unpredictable as select;
 
 use cranelift_entity::EntityRef;
 
@@ -28,46 +28,59 @@ pub(crate) struct Nodes<'t> {
     pub(crate) occurrences: Vec<u32>,
 }
 
-/// The first half of a node's row.
+/// The first half of a node's row. It chooses by selects, because a branch on the node's kind or
+/// side would be mispredicted at every other node.
 #[inline(always)]
 fn common_attributes(term: &Term, id: NodeId) -> [u32; HALF] {
     let node = &term[id];
-    let mut attributes = [NONE; HALF];
-    let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
-    set(Attribute::Parent, node.parent.0);
+    let is_bound = matches!(node.kind, Kind::Var(_));
+    let is_free = matches!(node.kind, Kind::Free(_));
+    let is_application = matches!(node.kind, Kind::App);
+    // A term with a substitution is never loaded, so any other node is an abstraction.
+    let number = match node.kind {
+        Kind::Var(binder) => binder.0,
+        Kind::Free(name) | Kind::Lam(name) | Kind::Sub(name) => name.number(),
+        Kind::App => 0,
+    };
+    let binder = select(is_bound, NodeId(number), id);
     // A node that lacks a part is its own, so that no order of tests can lead compiled code off the
     // term.
-    set(Attribute::Child, id.child().0.min(node.end.0 - 1));
-    set(Attribute::Argument, id.0);
-    let kind = match node.kind {
-        Kind::Var(binder) => {
-            set(Attribute::Index, term.de_bruijn(id, binder));
-            set(Attribute::Lift, term.lift(id, binder));
-            set(Attribute::Binder, binder.0);
-            set(Attribute::Identity, binder.0);
-            Classes::OCCURRENCE
-        }
-        Kind::Free(name) => {
-            set(Attribute::Identity, term.size() as u32 + name.number());
-            Classes::OCCURRENCE
-        }
-        // A term with a substitution is never loaded.
-        Kind::Lam(_) | Kind::Sub(_) => {
-            set(Attribute::Binder, id.0);
-            set(Attribute::Identity, id.0);
-            Classes::ABSTRACTION
-        }
-        Kind::App => {
-            set(Attribute::Argument, term.argument(id).0);
-            Classes::APPLICATION
-        }
-    };
-    // A branch on the side would be mispredicted at every other node.
+    let child = NodeId(id.child().0.min(node.end.0 - 1));
+    let has_no_binder = is_free | is_application;
+    let index = (node.depth - term[binder].depth).wrapping_sub(1);
+    let unbound = select(is_free, term.size() as u32 + number, NONE);
+
+    let kind = select(is_application, Classes::APPLICATION, Classes::ABSTRACTION);
+    let kind = select(is_bound | is_free, Classes::OCCURRENCE, kind);
+    let on = |side| Classes::on(Some(side));
     let is_first = id == node.parent.child();
-    let side = select_unpredictable(is_first, Side::Function, Side::Argument);
-    let side = select_unpredictable(term[node.parent].kind == Kind::App, side, Side::Body);
-    let side = (id != NodeId::ROOT).then_some(side);
-    set(Attribute::Class, kind.and(Classes::on(side)).first());
+    let side = select(is_first, on(Side::Function), on(Side::Argument));
+    let side = select(
+        matches!(term[node.parent].kind, Kind::App),
+        side,
+        on(Side::Body),
+    );
+    let side = select(id == NodeId::ROOT, Classes::on(None), side);
+
+    let mut attributes = [NONE; HALF];
+    let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
+    set(Attribute::Child, child.0);
+    set(
+        Attribute::Argument,
+        select(is_application, term[child].end, id).0,
+    );
+    set(Attribute::Parent, node.parent.0);
+    set(Attribute::Index, select(is_bound, index, NONE));
+    set(
+        Attribute::Lift,
+        select(is_bound, term.lift(id, binder), NONE),
+    );
+    set(Attribute::Binder, select(has_no_binder, NONE, binder.0));
+    set(
+        Attribute::Identity,
+        select(has_no_binder, unbound, binder.0),
+    );
+    set(Attribute::Class, kind.and(side).first());
     attributes
 }
 
