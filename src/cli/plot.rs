@@ -106,15 +106,15 @@ pub(super) fn run(args: Args) -> Exit {
         }
         _ => charts::plain(&view, measures),
     };
+    for omission in &chart.omissions {
+        super::console::note(&format!("note: not drawn: {omission}"));
+    }
     if chart.is_empty() {
         let [x, y] = measures.map(Measure::name);
         return Err(format!(
             "the chosen rows give no point of {y} against {x}; choose others with --x and --y"
         )
         .into());
-    }
-    for omission in &chart.omissions {
-        super::console::note(&format!("note: not drawn: {omission}"));
     }
     args.figure.write(chart, format, Some(&args.out))
 }

@@ -143,7 +143,27 @@ fn results_of_each_format_give_a_report_and_are_baselines() {
             desk.read("report/index.html")
                 .contains("<div data-contender=\"0\"")
         );
-        let ran = desk.command("compare --exact", &[&path, &path]).output();
-        Ran::from(ran.unwrap()).exits(0).prints("No regression");
+        // The same rows in today's format, with the columns that the old one lacks.
+        let mut writer =
+            goibench::RowWriter::new(std::fs::File::create(desk.path("new.csv")).unwrap()).unwrap();
+        for row in goibench::RowReader::open(&path).unwrap() {
+            let mut row = row.unwrap();
+            row.strong = Some(["exam", "rknl"].contains(&&row.machine[..]));
+            writer.write(&row).unwrap();
+        }
+        writer.flush().unwrap();
+        let compare = || {
+            Ran::from(
+                desk.command("compare --exact", &[&path, "new.csv"])
+                    .output()
+                    .unwrap(),
+            )
+        };
+        compare().exits(0).prints("No regression");
+        let worse = edited(&desk.read("new.csv"), |rows| {
+            rows[0].insert("steps".into(), "999".into());
+        });
+        desk.write("new.csv", worse);
+        compare().exits(1).prints("1 regression");
     }
 }

@@ -141,7 +141,9 @@ fn runs_to_different_depths_are_not_compared() {
         cells(&table(&desk, "answer", "")[0], ["best", "terms"]),
         ["(none)", "0"]
     );
-    desk.run("plot r.csv --out f.svg").refuses("no point");
+    desk.run("plot r.csv --out f.svg")
+        .refuses("no point")
+        .says("iam (depth 1) on 1 term (run to different depths)");
     desk.run("t.lam --depth 1 -m iam,jam --runs 1")
         .prints("on 1 of 1 term.");
 }
@@ -406,4 +408,15 @@ fn a_tiny_ratio_keeps_its_value_in_a_tex_figure() {
     );
     desk.run("plot r.csv --against iam --out f.tex").ok();
     assert!(desk.read("f.tex").contains("(2.00000e-16,1)"));
+}
+
+#[test]
+fn a_folder_of_a_third_machine_is_no_exception_to_every_folder() {
+    let desk = Desk::new();
+    let rows = "a/t,kam,ok,1\na/t,iam,ok,2\nb/t,kam,ok,1\nb/t,iam,ok,2\nc/t,cek,ok,1";
+    desk.write("r.csv", format!("term,machine,status,steps\n{rows}\n"));
+    desk.run("report r.csv").ok();
+    // The words are shown unless `cek`, the third machine, is chosen.
+    let words = "kam takes the fewest steps<span data-none=\"2\" hidden> in every folder";
+    assert!(desk.read("report/index.html").contains(words));
 }

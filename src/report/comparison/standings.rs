@@ -155,16 +155,20 @@ impl Standings {
     }
 }
 
-/// Counts the folders in which each machine wins against each other one.
+/// Finds out whether a machine wins against another in every folder that either was run in.
 #[derive(Default)]
 pub(crate) struct Sweeps {
-    folders: usize,
+    /// For each machine, the folders that it was run in.
+    folders: FxHashMap<MachineId, usize>,
+    /// For each ordered pair and cost, the folders in which the first machine wins.
     wins: FxHashMap<([MachineId; 2], Cost), usize>,
 }
 
 impl Sweeps {
     pub(crate) fn add(&mut self, folder: &Standings) {
-        self.folders += 1;
+        for &machine in &folder.machines {
+            *self.folders.entry(machine).or_default() += 1;
+        }
         for (&[one, other], matchup) in &folder.pairs {
             for cost in Cost::ALL {
                 let pair = match matchup.tally(cost).outcome() {
@@ -177,12 +181,15 @@ impl Sweeps {
         }
     }
 
-    /// Returns the rivals that a contender does not beat in every folder, or `None` if there are
-    /// not several folders.
+    /// Returns the rivals that a contender does not beat in every folder, or `None` if it was not
+    /// run in several.
     pub(crate) fn exceptions(&self, contender: &Contender) -> Option<Vec<MachineId>> {
-        let wins = |rival| self.wins.get(&([contender.machine, rival], contender.cost));
+        let own = self.folders.get(&contender.machine).filter(|&&it| it > 1)?;
+        let is_swept = |rival: MachineId| {
+            let wins = self.wins.get(&([contender.machine, rival], contender.cost));
+            wins == Some(own) && self.folders.get(&rival) == Some(own)
+        };
         let rivals = contender.rivals.iter().map(|&(rival, _)| rival);
-        let exceptions = rivals.filter(|&rival| wins(rival) != Some(&self.folders));
-        (self.folders > 1).then(|| exceptions.collect())
+        Some(rivals.filter(|&rival| !is_swept(rival)).collect())
     }
 }

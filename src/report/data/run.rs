@@ -128,7 +128,7 @@ impl Run {
             .chain(self.predicted.as_deref_mut())
     }
 
-    /// Forgets the peaks. A rule file with no `cells` or `marks` has 0 for them, which is no figure.
+    /// Forgets the peaks. Those of a rule file with no `cells` or `marks` are 0, but mean nothing.
     pub(crate) fn drop_space(&mut self) {
         self.observations_mut().for_each(Observation::drop_space);
     }

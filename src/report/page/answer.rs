@@ -77,7 +77,7 @@ impl Verdicts<'_> {
             absent: self.absent(),
             exceptions: sweeps.and_then(|it| it.exceptions(contender)),
         };
-        // A verdict is the outcome against some rival, unless no rival that is chosen can be compared.
+        // A verdict is the outcome against some rival, unless no chosen rival can be compared.
         let can_hold = |verdict: &Outcome| {
             *verdict == Outcome::NotCompared || contender.rivals_with(*verdict).next().is_some()
         };

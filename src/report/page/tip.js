@@ -1,5 +1,5 @@
-// The tooltip: the whole figures of all chosen machines, on each term at a point. A point also leads
-// to its family.
+// The tooltip: the whole figures of all chosen machines, on each term at a point. A point also
+// leads to its family.
 
 import { chosenMachines } from "./address.js";
 import { data, find } from "./data.js";
