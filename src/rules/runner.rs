@@ -18,8 +18,8 @@ use crate::engine::{
 };
 use crate::term::{NodeId, Shape, Term};
 
-/// Compiled code takes memory in larger pieces than the interpreter. With fewer bytes than this, the
-/// shared code could decide whether a short run fits.
+/// Compiled code takes memory in larger pieces than the interpreter. With fewer bytes than this,
+/// the shared code could decide whether a short run fits.
 const LEAST_MEMORY_FOR_SHARING: u64 = 4 << 20;
 
 /// Whether a run uses the general code that earlier runs of its thread have paid for.

@@ -90,7 +90,7 @@ pub(super) fn general_code(
             Entry::Compiled(runtime) => return Some(runtime.clone()),
             Entry::Interpreted { steps, failures } => (*steps, failures),
         };
-        // A time limit may interrupt compiling again and again, so each attempt waits twice as long.
+        // A time limit may interrupt compiling again and again, so the wait doubles.
         if steps.unbounded_shr(*failures) < LEAST_STEPS + STEPS_PER_OP * ops as u64 {
             return None;
         }

@@ -1,7 +1,5 @@
 //! What rules can ask of the term's nodes.
 
-use std::hint::select_unpredictable as select;
-
 use cranelift_entity::EntityRef;
 
 use super::fields::{read, write};
@@ -28,60 +26,53 @@ pub(crate) struct Nodes<'t> {
     pub(crate) occurrences: Vec<u32>,
 }
 
-/// The first half of a node's row. It chooses by selects, because a branch on the node's kind or
-/// side would be mispredicted at every other node.
-#[inline(always)]
-fn common_attributes(term: &Term, id: NodeId) -> [u32; HALF] {
-    let node = &term[id];
-    let is_bound = matches!(node.kind, Kind::Var(_));
-    let is_free = matches!(node.kind, Kind::Free(_));
-    let is_application = matches!(node.kind, Kind::App);
-    // A term with a substitution is never loaded, so any other node is an abstraction.
-    let number = match node.kind {
-        Kind::Var(binder) => binder.0,
-        Kind::Free(name) | Kind::Lam(name) | Kind::Sub(name) => name.number(),
-        Kind::App => 0,
-    };
-    let binder = select(is_bound, NodeId(number), id);
-    // A node that lacks a part is its own, so that no order of tests can lead compiled code off the
-    // term.
-    let child = NodeId(id.child().0.min(node.end.0 - 1));
-    let has_no_binder = is_free | is_application;
-    let index = (node.depth - term[binder].depth).wrapping_sub(1);
-    let unbound = select(is_free, term.size() as u32 + number, NONE);
-
-    let kind = select(is_application, Classes::APPLICATION, Classes::ABSTRACTION);
-    let kind = select(is_bound | is_free, Classes::OCCURRENCE, kind);
-    let on = |side| Classes::on(Some(side));
-    let is_first = id == node.parent.child();
-    let side = select(is_first, on(Side::Function), on(Side::Argument));
-    let side = select(
-        matches!(term[node.parent].kind, Kind::App),
-        side,
-        on(Side::Body),
-    );
-    let side = select(id == NodeId::ROOT, Classes::on(None), side);
-
-    let mut attributes = [NONE; HALF];
-    let mut set = |attribute: Attribute, value: u32| attributes[attribute as usize] = value;
-    set(Attribute::Child, child.0);
-    set(
-        Attribute::Argument,
-        select(is_application, term[child].end, id).0,
-    );
-    set(Attribute::Parent, node.parent.0);
-    set(Attribute::Index, select(is_bound, index, NONE));
-    set(
-        Attribute::Lift,
-        select(is_bound, term.lift(id, binder), NONE),
-    );
-    set(Attribute::Binder, select(has_no_binder, NONE, binder.0));
-    set(
-        Attribute::Identity,
-        select(has_no_binder, unbound, binder.0),
-    );
-    set(Attribute::Class, kind.and(side).first());
-    attributes
+/// Fills the first half of each node's row.
+fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
+    // A node's class is the first of its kind plus the first of its side. Its parent comes before
+    // it and leaves the side in its row, which saves a branch that would often be mispredicted.
+    const CLASS: usize = Attribute::Class as usize;
+    let on = |side| Classes::on(Some(side)).first();
+    rows[NodeId::ROOT.index()][CLASS] = Classes::on(None).first();
+    for id in term.ids() {
+        let (node, mut row) = (&term[id], [NONE; HALF]);
+        let mut set = |attribute: Attribute, value: u32| row[attribute as usize] = value;
+        set(Attribute::Parent, node.parent.0);
+        // A node that lacks a part is its own, so that no order of tests can lead compiled code off
+        // the term.
+        set(Attribute::Child, id.0);
+        set(Attribute::Argument, id.0);
+        let kind = match node.kind {
+            Kind::Var(binder) => {
+                set(Attribute::Index, term.de_bruijn(id, binder));
+                set(Attribute::Lift, term.lift(id, binder));
+                set(Attribute::Binder, binder.0);
+                set(Attribute::Identity, binder.0);
+                Classes::OCCURRENCE.first()
+            }
+            Kind::Free(name) => {
+                set(Attribute::Identity, term.size() as u32 + name.number());
+                Classes::OCCURRENCE.first()
+            }
+            // A term with a substitution is never loaded.
+            Kind::Lam(_) | Kind::Sub(_) => {
+                set(Attribute::Child, id.child().0);
+                set(Attribute::Binder, id.0);
+                set(Attribute::Identity, id.0);
+                rows[id.child().index()][CLASS] = on(Side::Body);
+                Classes::ABSTRACTION.first()
+            }
+            Kind::App => {
+                let argument = term.argument(id);
+                set(Attribute::Child, id.child().0);
+                set(Attribute::Argument, argument.0);
+                rows[id.child().index()][CLASS] = on(Side::Function);
+                rows[argument.index()][CLASS] = on(Side::Argument);
+                Classes::APPLICATION.first()
+            }
+        };
+        set(Attribute::Class, kind + rows[id.index()][CLASS]);
+        rows[id.index()][..HALF].copy_from_slice(&row);
+    }
 }
 
 /// The second half of a node's row.
@@ -139,19 +130,20 @@ impl<'t> Nodes<'t> {
         } else {
             3
         };
-        let stand_ins = constants.ids().filter(|_| has_stand_ins).count();
-        let mut table = Vec::with_capacity((term.size() + stand_ins) << shift);
+        let stand_ins = constants.ids().filter(|_| has_stand_ins);
+        let mut table = vec![0; (term.size() + stand_ins.count()) << shift];
         if shift == 4 {
+            let rows: &mut [Row] = table.as_chunks_mut().0;
+            fill_common(rows, term);
             for id in term.ids() {
-                table.extend_from_slice(&common_attributes(term, id));
-                table.extend_from_slice(&rare_attributes(term, id, constants));
+                rows[id.index()][HALF..].copy_from_slice(&rare_attributes(term, id, constants));
+            }
+            for (row, constant) in rows[term.size()..].iter_mut().zip(constants.ids()) {
+                *row = stand_in(constant);
             }
         } else {
-            for id in term.ids() {
-                table.extend_from_slice(&common_attributes(term, id));
-            }
+            fill_common::<HALF>(table.as_chunks_mut().0, term);
         }
-        table.extend(constants.ids().filter(|_| has_stand_ins).flat_map(stand_in));
         let mut nodes = Self {
             term,
             table,
