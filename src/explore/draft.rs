@@ -21,6 +21,18 @@ pub(super) enum Node {
 pub(super) const HOLE: Node = Node::Free("h");
 
 impl Node {
+    /// Adds the node to a term. `binders` names the outermost binders, by their depth.
+    #[inline(always)]
+    pub(super) fn add_to(self, builder: &mut Builder, binders: &[&str]) {
+        let shape = match self {
+            Self::Var(index) => Shape::Var(index),
+            Self::Free(name) => Shape::Free(name),
+            Self::Lam => Shape::Lam(binders.get(builder.depth() as usize).unwrap_or(&"")),
+            Self::App => Shape::App,
+        };
+        builder.push(shape).expect("a draft is small");
+    }
+
     fn arity(self) -> usize {
         match self {
             Self::Var(_) | Self::Free(_) => 0,
@@ -212,19 +224,12 @@ pub(super) fn nameless_term<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + C
     build(pieces, &[])
 }
 
-/// `binders` names the outermost binders, by their depth.
 #[inline]
 fn build<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + Clone, binders: &[&str]) -> Term {
     let mut builder = Builder::new(pieces.clone().into_iter().map(<[_]>::len).sum());
     for piece in pieces {
         for node in piece {
-            let shape = match *node {
-                Node::Var(index) => Shape::Var(index),
-                Node::Free(name) => Shape::Free(name),
-                Node::Lam => Shape::Lam(binders.get(builder.depth() as usize).unwrap_or(&"")),
-                Node::App => Shape::App,
-            };
-            builder.push(shape).expect("a draft is small");
+            node.add_to(&mut builder, binders);
         }
     }
     builder.finish()

@@ -245,8 +245,8 @@ fn try_one(
     left: Duration,
     is_wanted: impl Fn() -> bool,
 ) -> Tried {
-    let draft = sequence.get(index);
-    let Some(Ruling { ours, flaw }) = judge.rule(&draft, Patience::FIRST) else {
+    let (draft, term) = sequence.get(index);
+    let Some(Ruling { ours, flaw }) = judge.rule_on(&draft, &term, Patience::FIRST) else {
         return Tried::PassedOver;
     };
     if flaw.is_none() {

@@ -7,6 +7,7 @@ use crate::explore::draft::{Draft, Node};
 use crate::explore::generate::{Dice, random_for, up_to};
 use crate::explore::pcf::{OPERATORS, Programmer};
 use crate::run::{Machine, Options, Status};
+use crate::term::Term;
 
 /// All terms of at most this many nodes are tried.
 const CLOSED_NODES: usize = 10;
@@ -70,17 +71,22 @@ impl Sequence {
             .collect()
     }
 
-    pub(super) fn get(&self, index: u64) -> Draft {
+    /// The draft at `index`, with its nameless term.
+    pub(super) fn get(&self, index: u64) -> (Draft, Term) {
+        let with_term = |draft: Draft| {
+            let term = draft.nameless_term();
+            (draft, term)
+        };
         let Some(drawn) = index.checked_sub(self.small.len() as u64) else {
-            return self.small[index as usize].clone();
+            return with_term(self.small[index as usize].clone());
         };
         let random = &mut random_for(self.seed, drawn);
         let size = random.random_range(6..=(12 + drawn / TERMS_PER_NODE).min(MAX_NODES)) as usize;
         if !self.operators.is_empty() && random.random_ratio(2, 3) {
-            return Programmer::program(random, &self.operators, size / 2);
+            return with_term(Programmer::program(random, &self.operators, size / 2));
         }
         let free = if random.random() { &self.free[..] } else { &[] };
-        Dice { random, free }.redex(size, 0)
+        Dice { random, free }.redex(size)
     }
 }
 
