@@ -138,6 +138,12 @@ pub(crate) struct Reader {
     offset: u64,
 }
 
+impl Reader {
+    pub(crate) fn move_to(&mut self, offset: u64) {
+        self.offset = offset;
+    }
+}
+
 impl Read for Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.file.seek(SeekFrom::Start(self.offset))?;

@@ -1,11 +1,13 @@
 //! Where the time of compiling goes, and what the main job costs against an earlier release.
 
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use goibench::Row;
 
-use crate::process::{self, Bench, NO_LIMITS, geometric_mean, goibench, table, timed};
+use crate::process::{
+    self, Bench, NO_LIMITS, geometric_mean, goibench, processor_time, table, timed,
+};
 
 /// Each stage, added up over the terms that each machine has in a suite.
 pub(crate) fn stages(bench: &Bench, title: &str, suite: &Path, machines: &[&str]) {
@@ -43,21 +45,10 @@ struct Job {
 
 impl Job {
     fn run(bench: &Bench, binary: &Path) -> Self {
-        // The last line of `times` is that of the shell's children, such as `0m26.94s 0m2.25s`.
-        let script = r#""$0" "$1" --machines iam,kam,exam --csv "$2" >/dev/null && times"#;
-        let mut shell = Command::new("sh");
-        shell
-            .args(["-c", script])
-            .arg(binary)
-            .arg(bench.path("corpus"))
-            .arg(bench.path("rows.csv"));
-        let seconds = |time: &str| {
-            let (minutes, seconds) = time.trim_end_matches('s').split_once('m').unwrap();
-            60.0 * minutes.parse::<f64>().unwrap() + seconds.parse::<f64>().unwrap()
-        };
-        let (_, text) = timed(&mut shell);
+        let mut command = Command::new(binary);
+        command.args(["corpus", "--machines", "iam,kam,exam", "--csv", "rows.csv"]);
         Self {
-            seconds: text.lines().last().unwrap().split(' ').map(seconds).sum(),
+            seconds: processor_time(bench, &command, Stdio::null()),
             rows: bench.rows(),
         }
     }

@@ -1,7 +1,6 @@
 //! The cost of what surrounds the machines.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use crate::process::{Bench, NO_LIMITS, ROOT, geometric_mean, goibench, table, timed, watched};
 
@@ -16,38 +15,6 @@ fn tiny(bench: &Bench, count: u32) -> PathBuf {
     )
 }
 
-pub(crate) fn against(bench: &Bench, release: &Path) {
-    table(
-        "The harness against an earlier release",
-        "200000 tiny terms | its rows a second | ours over its",
-    );
-    let terms = tiny(bench, 200_000);
-    for (flags, machines) in [
-        ("-m iam,kam,exam --quiet", 3.0),
-        ("-m exam --quiet", 1.0),
-        ("-m iam,kam,exam", 3.0),
-        ("-m kam", 1.0),
-    ] {
-        let [theirs, ours] = bench.best(|| {
-            [Command::new(release), goibench("")].map(|mut command| {
-                command.args(flags.split(' ')).args([
-                    "--runs",
-                    "1",
-                    "--max-steps",
-                    "1000",
-                    "--csv",
-                ]);
-                timed(command.arg(bench.path("rows.csv")).arg(&terms)).0
-            })
-        });
-        println!(
-            "| `{flags}` | {:.0} | {:.2}x |",
-            200_000.0 * machines / theirs,
-            theirs / ours
-        );
-    }
-}
-
 pub(crate) fn harness(bench: &Bench) {
     table("The harness", "measure | result");
     let tiny = |count| tiny(bench, count);
@@ -60,20 +27,6 @@ pub(crate) fn harness(bench: &Bench) {
             f64::from(3 * count) / seconds
         );
     }
-    let (seconds, _) = timed(
-        goibench("report")
-            .arg(bench.path("rows.csv"))
-            .arg("--out")
-            .arg(bench.path("report")),
-    );
-    let bytes: u64 = std::fs::read_dir(bench.path("report"))
-        .unwrap()
-        .map(|file| file.unwrap().metadata().unwrap().len())
-        .sum();
-    println!(
-        "| a report of those 1200000 rows | {seconds:.1} s, {:.1} MB of files |",
-        bytes as f64 / 1e6
-    );
     let terms = tiny(200_000);
     for (machines, rows) in [("iam,kam,exam", 600_000.0), ("kam", 200_000.0)] {
         let mut command = goibench(&format!("--runs 1 --max-steps 1000 -m {machines} --csv"));

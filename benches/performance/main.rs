@@ -3,6 +3,7 @@
 //! `cargo bench --bench performance -- [SECTION...] [--rounds N] [--programs DIR] [--uni PATH]
 //! [--nf PATH] [--release PATH]`
 
+mod batch;
 mod compiling;
 mod exec;
 mod harness;
@@ -47,8 +48,10 @@ enum Section {
     Sizes,
     /// Throughput, threads and memory
     Harness,
-    /// Rows a second against an earlier goibench; it needs --release
-    Release,
+    /// Many small terms against batch.c, and reports of them
+    Batch,
+    /// `enumerate`, `check` and `search`, also against any --release
+    Explorers,
     /// The cost of `predict`
     Predict,
     /// Other normalisers
@@ -115,13 +118,12 @@ fn main() {
                     args.programs.as_deref().and_then(programs::compiler),
                 );
             }
-            Section::Release if let Some(release) = &args.release => {
-                harness::against(&bench, release)
-            }
+            Section::Batch => batch::batch(&bench),
+            Section::Explorers => batch::explorers(&bench, args.release.as_deref()),
             Section::Job if let Some(release) = &args.release => {
                 compiling::main_job(&bench, release)
             }
-            Section::Programs | Section::Exec | Section::Release | Section::Job => {
+            Section::Programs | Section::Exec | Section::Job => {
                 eprintln!("a section is left out, as it needs --programs, --uni or --release")
             }
             Section::Small => yardsticks::against(

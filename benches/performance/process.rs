@@ -89,6 +89,22 @@ pub(crate) fn timed(command: &mut Command) -> (f64, String) {
     )
 }
 
+/// The processor time of all threads of a command, in seconds. It runs in the scratch folder.
+pub(crate) fn processor_time(bench: &Bench, command: &Command, input: Stdio) -> f64 {
+    let mut shell = Command::new("bash");
+    shell
+        .args(["-c", r#""$0" "$@" >/dev/null && times"#])
+        .arg(command.get_program())
+        .args(command.get_args());
+    let (_, text) = timed(shell.current_dir(bench.path("")).stdin(input));
+    // The last line of `times` is that of the shell's children, such as `0m26.941s 0m2.250s`.
+    let seconds = |time: &str| {
+        let (minutes, seconds) = time.trim_end_matches('s').split_once('m').unwrap();
+        60.0 * minutes.parse::<f64>().unwrap() + seconds.parse::<f64>().unwrap()
+    };
+    text.lines().last().unwrap().split(' ').map(seconds).sum()
+}
+
 /// The seconds that a command takes and its peak resident megabytes, which only Linux tells.
 pub(crate) fn watched(command: &mut Command) -> (f64, f64) {
     let (start, mut child, mut peak) = (

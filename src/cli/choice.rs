@@ -5,15 +5,13 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::console;
+use crate::results::machine_list::MAX_VARIANTS;
 use crate::run::Machine;
 
 pub(super) type Refusal = Box<dyn Error + Send + Sync>;
 
 #[derive(Clone)]
 pub(super) struct Machines(pub(super) Vec<Machine>);
-
-/// The most machines that the ranges of one name may give.
-const MAX_VARIANTS: u64 = 1000;
 
 fn plain(text: &str) -> Result<Machine, Refusal> {
     let (text, named) = (text.trim(), text.parse::<Machine>());

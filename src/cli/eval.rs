@@ -169,7 +169,8 @@ pub(super) fn run(args: Args) -> Exit {
     let options = args.settings.options(&[args.machine], 1)?;
     let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
-    for specimen in stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless()) {
+    for specimen in stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless(), |_| 1)
+    {
         let is_driven = specimen
             .entry
             .as_ref()

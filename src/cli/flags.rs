@@ -243,15 +243,13 @@ impl Syntax {
         feed: Feed,
         csv: Option<&Path>,
     ) -> Result<Terms, Failure> {
-        let mut sources = self.find(paths)?;
+        let sources = self.find(paths)?;
         let dialect = self.dialect();
         if let Some(csv) =
             csv.filter(|csv| csv.metadata().is_ok_and(|it| it.is_file() && it.len() > 0))
         {
-            for source in sources.iter_mut().filter(|source| source.mentions(csv)) {
-                source
-                    .rehearse(&dialect)
-                    .map_err(|cause| format!("{}: {cause}", source.name))?;
+            for source in sources.iter().filter(|source| source.mentions(csv)) {
+                source.rehearse(&dialect);
             }
         }
         Ok(Terms::of(sources, dialect, feed, console::warn))

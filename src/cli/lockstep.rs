@@ -44,7 +44,7 @@ pub(super) fn run(args: Args) -> Exit {
     let mut terms = args.syntax.terms(&args.paths, Default::default(), None)?;
     // Only a difference is printed before the end, so a closed pipe means that the check has
     // failed.
-    terms.specimens = Box::new(terms.specimens.take_while(|_| !stdout::is_closed()));
+    terms.inputs = Box::new(terms.inputs.take_while(|_| !stdout::is_closed()));
     let Totals {
         ends,
         differences,

@@ -6,10 +6,11 @@ use std::io::{self, Write};
 use super::console::{self, PROGRESS};
 use super::stdout::{self, Stdout};
 use super::{Exit, Failure, Verdict};
+use crate::harness::chunk::Done;
 use crate::harness::measure::Measured;
-use crate::harness::{Rows, Study, StudyError, Task};
+use crate::harness::{Delivery, Rows, Study, StudyError, Task};
 use crate::report::data::settings;
-use crate::report::terminal::conclusion::Conclusion;
+use crate::report::terminal::conclusion::{Conclusion, Shares};
 use crate::report::terminal::live::Live;
 use crate::report::text::escape::visible;
 use crate::results::RowWriter;
@@ -26,7 +27,9 @@ pub(super) struct Output<'a> {
     files: &'a [String],
     csv: Option<RowWriter<Stdout>>,
     table: Option<Live>,
+    /// The summary of the terms that come here, and of those that the workers have kept.
     conclusion: Conclusion,
+    shares: &'a Shares,
     width: Option<usize>,
     /// The lines of the table that are not printed yet.
     lines: String,
@@ -42,24 +45,29 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
+    fn titles(study: &Study) -> Vec<&'static str> {
+        let title =
+            |it: &Machine| kept(&settings::title(it.name(), it.label().unwrap_or_default()));
+        study.machines.iter().map(title).collect()
+    }
+
+    /// An empty summary, to which each worker of the study can add.
+    pub(super) fn summary(study: &Study) -> Shares {
+        let labels = Self::titles(study).into_iter().map(String::from).collect();
+        Shares::new(labels, study.machines.clone(), study.jobs)
+    }
+
     pub(super) fn new(
         study: &'a Study,
         files: &'a [String],
-        is_piped: bool,
-        is_quiet: bool,
+        shares: &'a Shares,
     ) -> io::Result<Self> {
-        let title = |machine: &Machine| {
-            kept(&settings::title(
-                machine.name(),
-                machine.label().unwrap_or_default(),
-            ))
-        };
-        let names: Vec<_> = study.machines.iter().map(title).collect();
+        let is_piped = matches!(study.delivery, Delivery::Lines);
         let is_predicting = study.task == Task::Predict;
         let width = console::columns();
-        let table = (!is_piped && !is_quiet).then(|| {
+        let table = matches!(study.delivery, Delivery::Table).then(|| {
             Live::new(
-                names.clone(),
+                Self::titles(study),
                 files.iter().map(|name| &name[..]),
                 is_predicting,
                 width,
@@ -71,10 +79,8 @@ impl<'a> Output<'a> {
             csv: is_piped.then(|| RowWriter::new(Stdout)).transpose()?,
             lines: String::new(),
             table,
-            conclusion: Conclusion::new(
-                names.into_iter().map(String::from).collect(),
-                &study.machines,
-            ),
+            conclusion: shares.empty(),
+            shares,
             width,
             term: Vec::new(),
             explained: BTreeSet::new(),
@@ -99,6 +105,12 @@ impl<'a> Output<'a> {
                     .conclusion
                     .render(table.legend(), self.study.csv.as_deref(), self.width),
             };
+        } else if self.count > 0 && matches!(self.study.delivery, Delivery::Summary(_)) {
+            self.shares.add_to(&mut self.conclusion);
+            let summary =
+                self.conclusion
+                    .render(String::new(), self.study.csv.as_deref(), self.width);
+            self.lines += summary.trim_start();
         }
         self.flush()?;
         if let Some(passed_over) = rows.passed_over() {
@@ -109,9 +121,16 @@ impl<'a> Output<'a> {
 
     fn follow(&mut self, rows: &mut Rows) -> Result<(), Failure> {
         while let Some(batch) = rows.batch()? {
-            batch
-                .into_iter()
-                .try_for_each(|measured| self.record(measured))?;
+            for done in batch {
+                match (done, &mut self.csv) {
+                    (Done::Row(measured), _) => self.record(*measured)?,
+                    (Done::Block(block), csv) => {
+                        self.count += block.rows as usize;
+                        csv.iter_mut()
+                            .try_for_each(|csv| csv.write_line(&block.csv))?;
+                    }
+                }
+            }
             // A terminal shows the bar and the rows on one screen.
             PROGRESS.suspend(|| self.flush())?;
             let progress = rows.progress();
@@ -190,9 +209,9 @@ impl<'a> Output<'a> {
         if let Some(csv) = &mut self.csv {
             csv.write(&measured.row)?;
         }
-        let Some(table) = &mut self.table else {
+        if !self.study.delivery.has_table() {
             return Ok(());
-        };
+        }
         // A halted run leaves terms that lack rows, and those get no line.
         if self
             .term
@@ -203,7 +222,9 @@ impl<'a> Output<'a> {
         }
         self.term.push(measured);
         if self.term.len() == self.study.machines.len() {
-            table.term(&self.term, &mut self.lines);
+            if let Some(table) = &mut self.table {
+                table.term(&self.term, &mut self.lines);
+            }
             self.conclusion.add(&self.term);
             self.term.clear();
         }

@@ -1,14 +1,15 @@
 //! `goibench PATH...` and `goibench predict`: a row for each term and machine.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::choice::Machines;
 use super::flags::{self, Jobs, Limits, ProgramFlags, Settings, Syntax};
 use super::output::Output;
 use super::{Exit, console, signals, stdout};
-use crate::corpus::Terms;
+use crate::corpus::{Input, Terms};
 use crate::files::is_standard_output;
-use crate::harness::{Study, Task};
+use crate::harness::{Delivery, Study, Task};
 use crate::results::shard::Shard;
 use crate::run::Options;
 
@@ -24,6 +25,9 @@ pub(super) struct Args {
     /// its times are cold
     #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
     runs: Option<u64>,
+    /// Print only the summary, and no line for each term
+    #[arg(long, conflicts_with = "quiet")]
+    summary: bool,
     #[command(flatten)]
     batch: Batch,
     #[command(flatten)]
@@ -75,6 +79,8 @@ struct Batch {
     quiet: bool,
     #[command(flatten)]
     jobs: Jobs,
+    #[arg(skip)]
+    is_summary: bool,
 }
 
 pub(super) fn run(
@@ -82,12 +88,14 @@ pub(super) fn run(
         paths,
         machines: Machines(machines),
         runs,
-        batch,
+        summary,
+        mut batch,
         program,
         settings,
         syntax,
     }: Args,
 ) -> Exit {
+    batch.is_summary = summary;
     let options = settings.options(&machines, batch.jobs.count())?;
     let study = Study {
         options,
@@ -157,15 +165,24 @@ impl Batch {
             with_text: self.with_text,
             shard: self.shard,
             states_memory: limits.stated_memory().is_some(),
-            has_table: !is_piped && !self.quiet,
-            is_brief: !is_piped,
             ..study
+        };
+        let summary = Arc::new(Output::summary(&study));
+        study.delivery = match (is_piped, self.quiet, self.is_summary) {
+            (true, ..) => Delivery::Lines,
+            (_, true, _) => Delivery::Nothing,
+            (_, _, true) => Delivery::Summary(summary.clone()),
+            _ => Delivery::Table,
         };
         // A results file is still wanted when the table's reader has gone.
         if study.csv.is_none() {
             study.is_abandoned = stdout::is_closed;
             let may_be_endless = paths.iter().any(|path| stdout::may_be_endless(path));
-            terms.specimens = Box::new(stdout::while_wanted(terms.specimens, may_be_endless));
+            terms.inputs = Box::new(stdout::while_wanted(
+                terms.inputs,
+                may_be_endless,
+                Input::count,
+            ));
         }
         let files = terms.files.clone();
         let mut rows = study.run(terms)?;
@@ -173,7 +190,7 @@ impl Batch {
         if study.resume {
             console::note(&format!("kept {} rows", rows.kept()));
         }
-        let exit = Output::new(&study, &files, is_piped, self.quiet)?.show(&mut rows);
+        let exit = Output::new(&study, &files, &summary)?.show(&mut rows);
         let count = rows.kept() + rows.progress().rows;
         drop(rows);
         if watch.has_fired() && !matches!(exit, Err(super::Failure::Message(_))) {

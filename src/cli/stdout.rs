@@ -43,7 +43,7 @@ impl Write for Stdout {
 }
 
 /// How much more is read from an input that may never end, once the output is closed.
-const LAST_TERMS: u32 = 1000;
+const LAST_TERMS: u64 = 1000;
 const LAST_WAIT: Duration = Duration::from_secs(1);
 
 /// Returns true if `path` is standard input, a pipe or a device.
@@ -55,18 +55,19 @@ pub(super) fn may_be_endless(path: &Path) -> bool {
 pub(super) fn while_wanted<T>(
     mut terms: impl Iterator<Item = T>,
     may_be_endless: bool,
+    terms_in: fn(&T) -> u64,
 ) -> impl Iterator<Item = T> {
     let (mut count, mut waited) = (0, Duration::ZERO);
     std::iter::from_fn(move || {
         if !(may_be_endless && is_closed()) {
             return terms.next();
         }
-        if count == LAST_TERMS || waited >= LAST_WAIT {
+        if count >= LAST_TERMS || waited >= LAST_WAIT {
             return None;
         }
         let start = Instant::now();
         let term = terms.next();
-        count += 1;
+        count += term.as_ref().map_or(0, terms_in);
         waited += start.elapsed();
         term
     })

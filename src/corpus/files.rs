@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -109,7 +109,7 @@ impl Format {
         };
         let language = match format {
             Some(Self::Named(language)) => language,
-            Some(Self::Blc) => return Box::new(blc::ascii(lines, dialect.is_program)),
+            Some(Self::Blc) => return Box::new(blc::Reader::new(lines, dialect.is_program)),
             None if !lines.first().is_some_and(is_turing) => Language::Mixed,
             _ => return Box::new(turing::Reader::new(lines)),
         };
@@ -117,7 +117,7 @@ impl Format {
     }
 }
 
-type Items = Box<dyn Iterator<Item = Item> + Send>;
+pub(super) type Items = Box<dyn crate::syntax::Items>;
 
 /// A longer first line is not looked at for a Turing machine.
 const MAX_TABLE: usize = 1 << 12;
@@ -148,7 +148,7 @@ fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
 enum Origin {
     File(PathBuf),
     StandardInput,
-    /// Text from the command line, or what a pipe gave.
+    /// Text from the command line.
     Bytes(Arc<[u8]>),
 }
 
@@ -207,20 +207,9 @@ impl Source {
         Ok((Box::new(file), format))
     }
 
-    /// Reads it through, to learn which other files it names. A pipe is kept in memory for the real
-    /// reading.
-    pub(crate) fn rehearse(&mut self, dialect: &Dialect) -> io::Result<()> {
-        if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
-            let Ok((mut input, format)) = self.open() else {
-                return Ok(());
-            };
-            let mut bytes = Vec::new();
-            input.read_to_end(&mut bytes)?;
-            self.origin = Origin::Bytes(bytes.into());
-            self.format = format;
-        }
+    /// Reads a file through, to learn which other files it names.
+    pub(crate) fn rehearse(&self, dialect: &Dialect) {
         self.items(dialect).for_each(drop);
-        Ok(())
     }
 
     /// Returns the comment that it starts with, if it is a file.

@@ -1,10 +1,12 @@
 //! Finds the files of a corpus, and names their terms.
 
 pub(crate) mod bundled;
+mod chunk;
 mod comment;
 mod files;
 mod terms;
 
+pub(crate) use chunk::{Chunk, Input};
 pub(crate) use files::{Format, Source, find};
 pub(crate) use terms::NO_TERM;
 pub use terms::Terms;
@@ -63,7 +65,7 @@ pub(crate) struct Corpus<W> {
 struct OpenFile {
     number: usize,
     source: Source,
-    items: Box<dyn Iterator<Item = Item> + Send>,
+    items: files::Items,
     is_empty: bool,
     /// The free names already mentioned, and in how many warnings.
     free: BTreeSet<String>,
@@ -86,6 +88,29 @@ impl<W: FnMut(String)> Corpus<W> {
             open: None,
             position: 0,
         }
+    }
+}
+
+impl<W: FnMut(String)> Corpus<W> {
+    /// The next term, or else many small ones that are still to be parsed.
+    pub(crate) fn next_input(&mut self) -> Option<Input> {
+        if let Some(file) = &mut self.open
+            && !self.flags.as_ref().is_some_and(Feed::is_program)
+            && let Some((ordinal, lines)) = file.items.plain_lines()
+        {
+            let position = self.position + 1;
+            self.position += lines.count;
+            return Some(Input::Chunk(Chunk {
+                lines,
+                file: file.number,
+                name: file.source.name.as_str().into(),
+                is_found: file.source.is_found,
+                ordinal,
+                position,
+                stride: 1,
+            }));
+        }
+        self.next().map(|specimen| Input::Term(Box::new(specimen)))
     }
 }
 

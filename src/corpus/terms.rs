@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Corpus, Source, Specimen, find};
+use super::{Corpus, Input, Source, Specimen, find};
 use crate::syntax::lam::Dialect;
 use crate::syntax::program::{Feed, Io};
 use crate::syntax::{Entry, ReadError};
@@ -12,7 +12,7 @@ pub(crate) const NO_TERM: &str = "there is no term in the input";
 
 /// Named terms for a [`Study`](crate::Study). They are read or built only as it needs them.
 pub struct Terms {
-    pub(crate) specimens: Box<dyn Iterator<Item = Specimen> + Send>,
+    pub(crate) inputs: Box<dyn Iterator<Item = Input> + Send>,
     /// The names of their files.
     pub(crate) files: Vec<String>,
     /// The flags that make programs of them.
@@ -77,7 +77,7 @@ impl Terms {
                 entry: Ok(Entry::bare(term, position)),
             });
         Self {
-            specimens: Box::new(specimens),
+            inputs: Box::new(specimens.map(|it| Input::Term(Box::new(it)))),
             files: Vec::new(),
             flags: String::new(),
         }
@@ -94,13 +94,16 @@ impl Terms {
             .io
             .or(feed.input.as_ref().map(|_| Io::Bytes))
             .map(|io| format!(" --io {}", io.name()));
+        let files = sources.iter().map(|source| source.name.clone()).collect();
+        let take = feed.take;
+        let mut corpus = Corpus::new(sources, dialect, Some(feed), warn);
         Self {
             flags: io
                 .into_iter()
-                .chain(feed.take.map(|take| format!(" --take {take}")))
+                .chain(take.map(|take| format!(" --take {take}")))
                 .collect(),
-            files: sources.iter().map(|source| source.name.clone()).collect(),
-            specimens: Box::new(Corpus::new(sources, dialect, Some(feed), warn)),
+            files,
+            inputs: Box::new(std::iter::from_fn(move || corpus.next_input())),
         }
     }
 }

@@ -55,6 +55,7 @@ impl Deadline {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Budget {
     time: Duration,
     deadline: Option<Instant>,
@@ -75,9 +76,14 @@ pub(crate) const PROCESS: u64 = 32 << 20;
 
 impl Budget {
     pub(crate) fn new(time: Duration, memory: u64) -> Self {
+        Self::starting_at(Instant::now(), time, memory)
+    }
+
+    #[inline]
+    fn starting_at(start: Instant, time: Duration, memory: u64) -> Self {
         Self {
             time,
-            deadline: Instant::now().checked_add(time),
+            deadline: start.checked_add(time),
             memory,
             spare: u64::MAX,
             credit: WORK_PER_READING,
@@ -94,7 +100,8 @@ impl Budget {
     ///   the compiler.
     /// - Below that, `limit / 8`. The process alone may pass such a limit, but a small run should
     ///   still end.
-    pub(crate) fn within(time: Duration, limit: u64) -> Self {
+    #[inline]
+    pub(crate) fn within(start: Instant, time: Duration, limit: u64) -> Self {
         let own = limit.saturating_sub(PROCESS);
         let memory = (limit / 4 * 3)
             .saturating_sub(PROCESS)
@@ -102,7 +109,7 @@ impl Budget {
             .max(limit / 8);
         Self {
             spare: own.saturating_sub(memory),
-            ..Self::new(time, memory)
+            ..Self::starting_at(start, time, memory)
         }
     }
 

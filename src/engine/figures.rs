@@ -106,14 +106,19 @@ pub(crate) struct Figures {
 
 impl Figures {
     /// Figures with these rule counts and their sum, and no space.
+    #[inline]
     pub(super) fn counting<R: Rule>(counts: &RuleCounts) -> Self {
-        let rules = R::ALL
-            .iter()
-            .map(|rule| (rule.name(), counts[rule.index()]))
-            .filter(|(_, count)| *count > 0);
+        let (mut rules, mut steps) = (Vec::with_capacity(R::ALL.len()), 0);
+        for &rule in R::ALL {
+            let count = counts[rule.index()];
+            steps += count;
+            if count > 0 {
+                rules.push((rule.name(), count));
+            }
+        }
         Self {
-            steps: counts.iter().sum(),
-            rules: rules.collect(),
+            steps,
+            rules,
             ..Self::default()
         }
     }

@@ -1,5 +1,9 @@
 //! The table of all places of a term.
 
+use std::cell::Cell;
+use std::hint::select_unpredictable;
+use std::mem::take;
+
 use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
 
@@ -23,13 +27,32 @@ pub(crate) struct Program<'t> {
     standing: Vec<NodeId>,
 }
 
+/// A thread keeps the tables of its last term for the next, if they have at most this many places.
+const KEPT_PLACES: usize = 1 << 12;
+
+thread_local! {
+    static SPARE: Cell<(Vec<Spot>, Vec<Site>)> = const { Cell::new((Vec::new(), Vec::new())) };
+}
+
+impl Drop for Program<'_> {
+    fn drop(&mut self) {
+        if self.spots.capacity() <= KEPT_PLACES {
+            self.spots.clear();
+            self.sites.clear();
+            let tables = (take(&mut self.spots), take(&mut self.sites));
+            _ = SPARE.try_with(|spare| spare.set(tables));
+        }
+    }
+}
+
 /// For each node, the shortest list that a far variable below it looks for. It is empty if none is
 /// far.
-fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
+#[inline(always)]
+fn reaches(term: &Term, route: impl Fn(NodeId) -> [u32; 2]) -> Vec<u32> {
     let far = |id| {
-        route(id)
-            .filter(|route| route.distance > Route::NEAR)
-            .map(|it| it.length - it.distance)
+        let [length, distance] = route(id);
+        // `NO_ROUTE` wraps around to zero.
+        (distance.wrapping_add(1) > Route::NEAR + 1).then(|| length - distance)
     };
     if !term.ids().any(|id| far(id).is_some()) {
         return Vec::new();
@@ -43,26 +66,30 @@ fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
 }
 
 impl<'t> Program<'t> {
+    // It is inlined so that `parts` is a constant, which removes most tests from its loop.
+    #[inline(always)]
     pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail) -> Self {
-        let route = |id: NodeId| match (term[id].kind, parts.heap) {
-            (Kind::Var(binder), Heap::Lists) => Some(Route {
-                length: term[id].depth,
-                distance: term.de_bruijn(id, binder),
-            }),
-            (Kind::Var(binder), Heap::History) => Some(Route {
-                length: term[id].level,
-                distance: term.lift(id, binder),
-            }),
-            _ => None,
+        // The operands that lead to the entry of a variable. Any other node has no route.
+        let operands = |id: NodeId| {
+            let binder = term.binder_or_self(id);
+            let (node, outer) = (term[id], term[binder]);
+            let route = match parts.heap {
+                Heap::Lists => [node.depth, (node.depth - outer.depth).wrapping_sub(1)],
+                Heap::History => [node.level, node.level - outer.level],
+                Heap::Token => [0, Op::NO_ROUTE],
+            };
+            select_unpredictable(binder != id, route, [0, Op::NO_ROUTE])
         };
-        let reaches = reaches(term, route);
-        let operands =
-            |route: Option<Route>| route.map_or([0, Op::NO_ROUTE], |it| [it.length, it.distance]);
+        let route = |id: NodeId| {
+            let [length, distance] = operands(id);
+            (distance != Op::NO_ROUTE).then_some(Route { length, distance })
+        };
+        let reaches = reaches(term, operands);
         // The operands of the rule that makes the entry of a list that is seen within `scope`.
         let making = |scope: NodeId, length: u32| {
-            let is_used = Route::shortcut(length)
-                .zip(reaches.get(scope.index()))
-                .is_some_and(|(end, &reach)| reach <= end);
+            let is_used = reaches
+                .get(scope.index())
+                .is_some_and(|&reach| Route::shortcut(length).is_some_and(|end| reach <= end));
             [if is_used { length } else { 0 }, 0]
         };
         let layout = if parts.heap == Heap::Token {
@@ -77,10 +104,14 @@ impl<'t> Program<'t> {
             Twins::default()
         };
 
-        let mut spots = Vec::with_capacity(parts.down(NodeId::new(term.size())).index());
-        prefer_huge_pages(&mut spots);
-        let mut sites = Vec::with_capacity(spots.capacity());
-        sites.resize(Pc::START.index(), Site::Aside);
+        let (mut spots, mut sites) = SPARE.take();
+        let places = parts.down(NodeId::new(term.size())).index();
+        spots.reserve_exact(places);
+        sites.reserve_exact(places);
+        if places > KEPT_PLACES {
+            prefer_huge_pages(&mut spots);
+        }
+        sites.extend([Site::Aside; Pc::START.0 as usize]);
         spots.extend((0..Pc::START.0).map(|pc| Spot::new(Pc(pc), [0; 2])));
         if has_chains {
             sites[Pc::LINK.index()] = if parts.heap == Heap::Lists {
@@ -90,30 +121,39 @@ impl<'t> Program<'t> {
             };
         }
         for id in term.ids() {
-            let (here, role) = (parts.down(id), term.role(id));
-            let (site, target) = match term[id].kind {
-                Kind::App => (Site::App, parts.down(twins.of_argument(term.argument(id)))),
-                Kind::Lam(_) => (Site::Lam, here),
-                Kind::Var(binder) if matches!(term[binder].kind, Kind::Sub(_)) => {
-                    (Site::SubstitutedVar, parts.down(term.argument(binder)))
-                }
-                Kind::Var(binder) => (Site::Var, parts.up(binder)),
-                Kind::Sub(_) => (Site::Substitution, here),
-                Kind::Free(_) => (Site::Free, here),
+            let here = parts.down(id);
+            let (argument, binder) = (term.argument_or_self(id), term.binder_or_self(id));
+            let mut site = match term[id].kind {
+                Kind::App => Site::App,
+                Kind::Lam(_) => Site::Lam,
+                Kind::Var(_) => Site::Var,
+                Kind::Sub(_) => Site::Substitution,
+                Kind::Free(_) => Site::Free,
             };
-            let down = match (parts.heap, site) {
-                (Heap::Token, _) => layout.operands(term, id, site),
-                (Heap::Lists, Site::Lam) => making(id, term[id].depth + 1),
-                (Heap::Lists, Site::App) => {
-                    operands(route(term.argument(id)).filter(|_| has_chains))
-                }
-                _ => operands(route(id)),
+            let mut target = select_unpredictable(
+                argument != id,
+                parts.down(twins.of_argument(argument)),
+                select_unpredictable(binder != id, parts.up(binder), here),
+            );
+            if term.has_substitutions() && binder != id && matches!(term[binder].kind, Kind::Sub(_))
+            {
+                (site, target) = (Site::SubstitutedVar, parts.down(term.argument(binder)));
+            }
+            let down = match parts.heap {
+                Heap::Token => layout.operands(term, id, site),
+                Heap::Lists => select_unpredictable(
+                    site == Site::Lam,
+                    making(id, term[id].depth + 1),
+                    operands(if has_chains { argument } else { id }),
+                ),
+                Heap::History => operands(id),
             };
             sites.push(site);
             spots.push(Spot::new(target, down));
             if !parts.goes_up {
                 continue;
             }
+            let role = term.role(id);
             let (site, target) = match role {
                 Role::Body(_) => (Site::Body, here),
                 Role::Function(app) => (

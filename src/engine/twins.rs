@@ -107,6 +107,7 @@ impl Twins {
     }
 
     /// The copy that stands for an argument.
+    #[inline]
     pub(super) fn of_argument(&self, argument: NodeId) -> NodeId {
         let class = self.classes.get(argument.index()).copied().flatten();
         let members = class.map(|class| self.members[class.get() as usize]);

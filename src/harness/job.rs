@@ -1,22 +1,24 @@
-//! A job is one term on one machine. The last job of a term to finish checks them all.
+//! The jobs of a study. Most are one term on one machine, and the last job of a term to finish
+//! checks them all. The others are [chunks](super::chunk) of small terms.
 
+use std::collections::VecDeque;
 use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxBuildHasher;
 
 use super::check::{Finding, could_fail, mismatches};
-use super::measure::{Measured, measure, predicted};
+use super::measure::{Measured, Wanted};
 use super::output::Output;
 use super::parallel::lock;
 use super::queue::{Series, Ticket};
+use super::study::Delivery;
 use super::{Study, StudyError, Task};
-use crate::corpus::Specimen;
+use crate::corpus::{Chunk, Input, Specimen};
 use crate::results::shard::{Label, Shard};
 use crate::results::{Judgment, Row};
-use crate::run::Machine;
+use crate::run::Options;
 use crate::syntax::Entry;
-use crate::syntax::program::Program;
 
 /// A larger term gets no text in its rows.
 const MAX_TEXT_NODES: usize = 100_000;
@@ -30,7 +32,12 @@ struct Case {
     output: OnceLock<Output>,
 }
 
-pub(super) struct Job {
+pub(super) enum Job {
+    Row(RowJob),
+    Chunk(Box<Chunk>, Option<Label>),
+}
+
+pub(super) struct RowJob {
     case: Arc<Case>,
     /// Its place among the machines.
     place: usize,
@@ -38,65 +45,147 @@ pub(super) struct Job {
     pub(super) kept: Option<Box<Row>>,
 }
 
-/// The terms of a shard. It looks one ahead, so that the last can tell how many the run has.
+/// The terms of a shard. It holds one back, so that the last can tell how many the run has.
 fn dealt(
-    mut terms: impl Iterator<Item = Specimen>,
+    mut inputs: impl Iterator<Item = Input>,
     shard: Option<Shard>,
-) -> impl Iterator<Item = (Specimen, Option<Label>)> {
-    let (mut held, mut seen) = (None, 0);
+) -> impl Iterator<Item = (Input, Option<Label>)> {
+    let (mut held, mut seen) = (VecDeque::new(), 0);
     std::iter::from_fn(move || {
         let Some(shard) = shard else {
-            return Some((terms.next()?, None));
+            return Some((inputs.next()?, None));
         };
-        for specimen in terms.by_ref() {
-            seen = specimen.position;
-            if let Some(earlier) = shard.has(seen).then(|| held.replace(specimen)).flatten() {
-                return Some((earlier, Some(Label { shard, terms: None })));
+        while held.len() < 2
+            && let Some(input) = inputs.next()
+        {
+            let (first, count) = (seen + 1, input.count());
+            seen += count;
+            let start = (0..count).find(|index| shard.has(first + index));
+            match (input, start) {
+                (Input::Chunk(chunk), Some(start)) => {
+                    let last = start + (count - 1 - start) / shard.count * shard.count;
+                    held.extend(
+                        (start < last)
+                            .then(|| Input::Chunk(chunk.select(start..last, shard.count))),
+                    );
+                    let last = chunk.select(last..last + 1, 1).into_specimens();
+                    held.extend(last.map(|it| Input::Term(Box::new(it))));
+                }
+                (term, start) => held.extend(start.map(|_| term)),
             }
         }
-        Some((
-            held.take()?,
-            Some(Label {
-                shard,
-                terms: Some(seen),
-            }),
-        ))
+        let input = held.pop_front()?;
+        let terms = held.is_empty().then_some(seen);
+        Some((input, Some(Label { shard, terms })))
     })
 }
 
-pub(super) fn jobs(
-    terms: impl Iterator<Item = Specimen>,
-    shard: Option<Shard>,
+/// The jobs of a study, in the order of their rows.
+pub(super) struct Jobs {
+    inputs: Box<dyn Iterator<Item = (Input, Option<Label>)> + Send>,
+    /// The jobs that are left of the last input.
+    rows: Box<dyn Iterator<Item = RowJob> + Send>,
     machines: usize,
-) -> impl Iterator<Item = Job> {
-    dealt(terms, shard).flat_map(move |(specimen, label)| {
+    /// Whether a chunk is one job. Otherwise each of its rows is one.
+    keeps_chunks: bool,
+}
+
+impl Jobs {
+    pub(super) fn new(inputs: impl Iterator<Item = Input> + Send + 'static, study: &Study) -> Self {
+        Self {
+            inputs: Box::new(dealt(inputs.fuse(), study.shard)),
+            rows: Box::new(std::iter::empty()),
+            machines: study.machines.len(),
+            keeps_chunks: study.task == Task::Measure { runs: Some(1) } && !study.with_text,
+        }
+    }
+
+    /// The job for the next row, even if that is part of a chunk.
+    pub(super) fn next_row(&mut self) -> Option<RowJob> {
+        self.rows.next().or_else(|| {
+            let (input, label) = self.inputs.next()?;
+            self.split(input, label)
+        })
+    }
+
+    fn split(&mut self, input: Input, label: Option<Label>) -> Option<RowJob> {
+        let machines = self.machines;
+        self.rows = Box::new(
+            input
+                .into_specimens()
+                .flat_map(move |it| RowJob::all(it, label, machines)),
+        );
+        self.rows.next()
+    }
+}
+
+impl Iterator for Jobs {
+    type Item = Job;
+
+    fn next(&mut self) -> Option<Job> {
+        if let Some(job) = self.rows.next() {
+            return Some(Job::Row(job));
+        }
+        match self.inputs.next()? {
+            (Input::Chunk(chunk), label) if self.keeps_chunks => {
+                Some(Job::Chunk(Box::new(chunk), label))
+            }
+            (input, label) => self.split(input, label).map(Job::Row),
+        }
+    }
+}
+
+impl RowJob {
+    /// The jobs of a term, one for each machine.
+    pub(super) fn all(
+        specimen: Specimen,
+        label: Option<Label>,
+        machines: usize,
+    ) -> impl Iterator<Item = Self> {
         let case = Arc::new(Case {
             specimen,
             label,
             findings: Mutex::default(),
             output: OnceLock::new(),
         });
-        (0..machines).map(move |place| Job {
+        (0..machines).map(move |place| Self {
             case: case.clone(),
             place,
             kept: None,
         })
-    })
-}
+    }
 
-impl Job {
     pub(super) fn specimen(&self) -> &Specimen {
         &self.case.specimen
     }
+}
 
-    /// The members of a family on one machine are a series, if the run `is_timed`.
-    pub(super) fn ticket(self, is_timed: bool) -> Ticket<Self> {
-        let family = self.specimen().family.as_ref().filter(|_| is_timed);
-        let series = family.map(|(name, _)| Series(FxBuildHasher.hash_one((name, self.place))));
+impl Job {
+    /// The members of a family on one machine are a series, if the study is timed.
+    pub(super) fn ticket(self, worker: &Worker) -> Ticket<Self> {
+        let (nodes, span, series) = match &self {
+            Self::Row(job) => {
+                let family = job
+                    .specimen()
+                    .family
+                    .as_ref()
+                    .filter(|_| worker.study.task.is_timed());
+                let series =
+                    family.map(|(name, _)| Series(FxBuildHasher.hash_one((name, job.place))));
+                (job.specimen().nodes(), 1, series)
+            }
+            // Text takes far less memory than the nodes that it stands for.
+            Self::Chunk(chunk, _) => (
+                chunk.lines.text.len() / 64,
+                chunk.lines.count * worker.study.machines.len() as u64,
+                None,
+            ),
+        };
         Ticket {
-            nodes: self.specimen().nodes(),
-            series,
             job: self,
+            nodes,
+            span,
+            series,
         }
     }
 }
@@ -111,58 +200,49 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    fn machine(&self, job: &Job) -> Machine {
-        self.study.machines[job.place]
+    /// Whether anyone sees the cells that a table does not show.
+    pub(super) fn is_stored(&self) -> bool {
+        self.writes_lines() || matches!(self.study.delivery, Delivery::Rows)
     }
 
-    /// Whether anyone sees the cells that a table does not show.
-    fn is_stored(&self) -> bool {
-        !self.study.is_brief || self.study.csv.is_some()
+    pub(super) fn writes_lines(&self) -> bool {
+        self.study.csv.is_some() || matches!(self.study.delivery, Delivery::Lines)
     }
 
     /// Whether the `output` cell is needed. The summary under the table compares machines by it.
     fn needs_output(&self) -> bool {
-        let is_compared = self.study.has_table
+        let is_compared = self.study.delivery.has_table()
             && self.study.task != Task::Predict
             && self.study.machines.len() > 1;
         self.is_stored() || is_compared
     }
 
-    pub(super) fn blank(&self, job: &Job) -> Row {
-        let (machine, specimen) = (self.machine(job), job.specimen());
-        let row = Row::of(specimen, machine, machine.depth(&self.study.options));
+    pub(super) fn blank(&self, job: &RowJob) -> Row {
+        self.blank_of(job.specimen(), job.case.label, job.place)
+    }
+
+    /// A row with the cells that are known before the run.
+    pub(super) fn blank_of(&self, specimen: &Specimen, label: Option<Label>, place: usize) -> Row {
+        let machine = self.study.machines[place];
+        let mut row = Row::of(specimen, machine, machine.depth(&self.study.options));
         if !self.is_stored() {
             return row;
         }
-        let is_written =
-            |entry: &&Entry| self.study.with_text && entry.term.size() <= MAX_TEXT_NODES;
+        let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
+        Row::write_hash(term.map(|term| term.hash()), &mut row.hash);
+        let written = term.filter(|term| self.study.with_text && term.size() <= MAX_TEXT_NODES);
         Row {
-            hash: specimen
-                .entry
-                .as_ref()
-                .map(|entry| Row::hash_cell(entry.term.hash()))
-                .unwrap_or_default(),
-            shard: job
-                .case
-                .label
-                .map(|label| label.to_string())
-                .unwrap_or_default(),
+            shard: label.map(|label| label.to_string()).unwrap_or_default(),
             comment: specimen.comment.as_deref().unwrap_or_default().into(),
             computer: self.computer.clone(),
             release: env!("CARGO_PKG_VERSION").into(),
             flags: self.flags.clone(),
-            text: specimen
-                .entry
-                .as_ref()
-                .ok()
-                .filter(is_written)
-                .map(|it| it.term.to_string())
-                .unwrap_or_default(),
+            text: written.map(|term| term.to_string()).unwrap_or_default(),
             ..row
         }
     }
 
-    pub(super) fn perform(&self, mut job: Job) -> Measured {
+    pub(super) fn perform(&self, mut job: RowJob) -> Measured {
         let mut measured = match job.kept.take() {
             Some(row) => Measured {
                 is_kept: true,
@@ -171,10 +251,15 @@ impl Worker {
             None => self.measure_and_clear(&job),
         };
         self.check(&job, &mut measured);
+        self.handed_over(measured)
+    }
+
+    /// Makes a finished row ready for the other threads.
+    pub(super) fn handed_over(&self, mut measured: Measured) -> Measured {
         if self.study.csv.is_some() && !measured.is_kept {
             measured.line = measured.row.line();
         }
-        if self.study.is_brief {
+        if !matches!(self.study.delivery, Delivery::Rows | Delivery::Lines) {
             // Freeing them on another thread would cost a tiny job a tenth of its time.
             let Row {
                 family,
@@ -196,9 +281,8 @@ impl Worker {
 
     /// The arrays of a compiled machine come from the system. So they would lie on top of what the
     /// allocator has kept of an earlier job, and pass the limit.
-    fn measure_and_clear(&self, job: &Job) -> Measured {
-        let mut measured = self.measure(job);
-        measured.row.beta.take_if(|_| !self.has_beta[job.place]);
+    fn measure_and_clear(&self, job: &RowJob) -> Measured {
+        let measured = self.measure(job);
         #[cfg(feature = "cli")]
         if measured.row.status == crate::run::Status::MemoryLimit
             || measured
@@ -211,77 +295,94 @@ impl Worker {
         measured
     }
 
-    fn measure(&self, job: &Job) -> Measured {
-        let (
-            row,
-            machine,
-            Study {
-                options,
-                machines,
-                task,
-                ..
-            },
-        ) = (self.blank(job), self.machine(job), &self.study);
+    fn measure(&self, job: &RowJob) -> Measured {
+        let (mut measured, study) = (Measured::from(self.blank(job)), &self.study);
         let Ok(entry) = &job.case.specimen.entry else {
-            return row.into();
+            return measured;
         };
-        let is_abandoned = (self.study.is_abandoned)();
-        if is_abandoned && !could_fail(entry, machines) {
-            return row.into();
+        let is_abandoned = (study.is_abandoned)();
+        if is_abandoned && !could_fail(entry, &study.machines) {
+            return measured;
         }
-        let term = &entry.term;
-        let mut measured = match *task {
+        match study.task {
             Task::Measure { runs } => {
                 let runs = if is_abandoned { Some(1) } else { runs };
-                let is_read = machines.len() > 1 || entry.expected.is_some() || self.is_stored();
-                let mut measured = measure(row, term, machine, options, runs, is_read);
-                if self.study.has_table || self.is_stored() {
-                    measured.fill_prediction(term, machine, options);
-                }
-                measured
+                self.run(&mut measured, entry, job.place, &study.options, runs);
             }
-            _ => predicted(row, term, machine, options),
+            Task::Predict => {
+                measured.predict(&entry.term, study.machines[job.place], &study.options)
+            }
+        }
+        let output = |program| {
+            job.case
+                .output
+                .get_or_init(|| Output::of(program, &study.options))
         };
-        let output = |program| job.case.output.get_or_init(|| Output::of(program, options));
-        let is_checked = |program: &&Program| program.expected.is_some() && *task != Task::Predict;
-        if let Some(program) = entry.program.as_deref().filter(is_checked) {
+        let program = entry.program.as_deref();
+        if let Some(program) =
+            program.filter(|it| it.expected.is_some() && study.task != Task::Predict)
+        {
             let fault = &output(program).fault;
-            if job.place + 1 == machines.len() {
+            if job.place + 1 == study.machines.len() {
                 let mismatch = fault.clone().map(|cause| job.case.mismatch(cause));
                 measured.faults.extend(mismatch);
             }
             measured.row.check = fault.as_ref().map(|_| Judgment::Failed);
         }
-        if self.needs_output() {
-            let hash = match &entry.program {
-                Some(program) => output(program).hash,
-                None => measured.normal_form_hash(term),
-            };
-            measured.row.output = hash.map(Row::hash_cell).unwrap_or_default();
-        }
+        let output = program.filter(|_| self.needs_output()).map(output);
+        self.complete(&mut measured, entry, job.place, output);
         measured
+    }
+
+    /// Runs the machine at `place`, and fills in its figures.
+    pub(super) fn run(
+        &self,
+        measured: &mut Measured,
+        entry: &Entry,
+        place: usize,
+        options: &Options,
+        runs: Option<u64>,
+    ) {
+        let machines = &self.study.machines;
+        let wanted = Wanted {
+            normal_form: machines.len() > 1 || entry.expected.is_some() || self.is_stored(),
+            rules: self.is_stored(),
+        };
+        measured.measure(&entry.term, machines[place], options, runs, wanted);
+    }
+
+    /// Fills in the cells that follow from a run. `output` is that of a program.
+    pub(super) fn complete(
+        &self,
+        measured: &mut Measured,
+        entry: &Entry,
+        place: usize,
+        output: Option<&Output>,
+    ) {
+        let (study, term) = (&self.study, &entry.term);
+        measured.row.beta.take_if(|_| !self.has_beta[place]);
+        if study.task != Task::Predict && (study.delivery.has_table() || self.is_stored()) {
+            measured.fill_prediction(term, study.machines[place], &study.options);
+        }
+        if self.needs_output() {
+            let hash = output.map_or_else(|| measured.normal_form_hash(term), |it| it.hash);
+            Row::write_hash(hash, &mut measured.row.output);
+        }
     }
 
     /// A row is held to the expected result at once, as it may be stored long before the last of
     /// its term is known.
-    fn check(&self, job: &Job, measured: &mut Measured) {
+    fn check(&self, job: &RowJob, measured: &mut Measured) {
+        let machines = &self.study.machines;
+        let (machine, entry) = (machines[job.place], &job.case.specimen.entry);
+        let finding = measured.finding(machine);
         let Measured {
             row,
-            normal,
             faults,
             blamed,
             is_kept,
             ..
         } = measured;
-        let machines = &self.study.machines;
-        let machine = self.machine(job);
-        let entry = &job.case.specimen.entry;
-        let finding = row.result.clone().map(|answer| Finding {
-            machine,
-            depth: row.depth,
-            answer,
-            normal: normal.take(),
-        });
         let is_unmet = |finding: &Finding| {
             entry
                 .as_ref()

@@ -1,12 +1,11 @@
 //! Fills in one row: runs a machine on a term, as often as asked, and times it.
 
-use std::fmt::Write;
 use std::time::{Duration, Instant};
 
 use cranelift_entity::EntityRef;
 
 use super::StudyError;
-use super::check::Normal;
+use super::check::{Finding, Normal};
 use super::stopping::has_enough_runs;
 use crate::engine::{Answer, Count, Lap};
 use crate::results::order::Rank;
@@ -64,113 +63,129 @@ impl From<Row> for Measured {
     }
 }
 
-fn unfinished(row: Row, Unfinished { status, reason }: Unfinished) -> Measured {
-    Measured {
-        reason,
-        ..Row { status, ..row }.into()
+/// The parts of a result that take time, and that not every study needs.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted {
+    /// To read a normal form through can take longer than the run.
+    pub(crate) normal_form: bool,
+    /// The cells `rules` and `beta`.
+    pub(crate) rules: bool,
+}
+
+/// Adds a count to a list such as `sea=3 beta=2`.
+#[inline]
+fn add_count(list: &mut String, name: &str, digits: &str) {
+    if !list.is_empty() {
+        list.push(' ');
     }
-}
-
-fn rules(counts: impl IntoIterator<Item = (&'static str, impl std::fmt::Display)>) -> String {
-    let mut text = String::with_capacity(64);
-    counts.into_iter().for_each(|(rule, count)| {
-        text.extend([if text.is_empty() { "" } else { " " }, rule, "="]);
-        _ = write!(text, "{count}");
-    });
-    text
-}
-
-/// Returns the `counts` cell. `totals` lacks the counters that are at 0.
-fn counters(machine: Machine, totals: &[(&'static str, i64)]) -> String {
-    let Some(file) = machine.rules().filter(|file| !file.counters.is_empty()) else {
-        return String::new();
-    };
-    let total = |name| totals.iter().find(|it| it.0 == name).map_or(0, |it| it.1);
-    rules(file.counters.iter().map(|&name| (name, total(name))))
+    list.push_str(name);
+    list.push('=');
+    list.push_str(digits);
 }
 
 fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
-/// `runs` is the number of timed runs, or `None` to let the time decide. A normal form is read
-/// through only if it `is_read`, as that can take longer than the run.
-pub(crate) fn measure(
-    row: Row,
-    term: &Term,
-    machine: Machine,
-    options: &Options,
-    runs: Option<u64>,
-    is_read: bool,
-) -> Measured {
-    let purpose = if runs == Some(1) {
-        Purpose::Counting
-    } else {
-        Purpose::Timing
-    };
-    let mut loaded = match machine.load_for(purpose, term, options) {
-        Ok(loaded) => loaded,
-        Err(why) => return unfinished(row, why),
-    };
-    let first = loaded.run(options);
-    let normal = is_read
-        .then(|| Normal::of_run(&loaded, &first, options))
-        .flatten();
-    let is_large = |answer: &Answer| answer.is_normal() && answer.buildable_size().is_none();
-    let shared_digest = (is_read && first.answer.as_ref().is_some_and(is_large))
-        .then(|| loaded.room_while_reading(&first, options))
-        .flatten()
-        .and_then(|_| loaded.run.shared_digest());
-    let time = Some(nanoseconds(first.time));
-    let warmth = Some(Warmth::Cold);
-    let compile_ns = Some(nanoseconds(first.compile_time));
-    let mut row = Row {
-        engine: Some(first.method),
-        runs: Some(1),
-        time_ns: time,
-        time_min_ns: time,
-        time_p90_ns: time,
-        warmth,
-        compile_ns,
-        ..row
-    };
-    let is_compiled = machine.spec().compiled;
-    let is_repeated = match first.status {
-        // A long run that is only interpreted would be no quicker the second time.
-        Status::Ok | Status::StepLimit => is_compiled || runs.is_some() || first.time < ENOUGH_TIME,
-        // To make a long one again would take the row far past its time.
-        Status::Timeout => is_compiled && options.timeout <= ENOUGH_TIME,
-        _ => is_compiled,
-    };
-    if purpose == Purpose::Timing && is_repeated {
-        repeat(&mut loaded, &first, options, runs, &mut row);
+impl Measured {
+    /// Runs a machine, and replaces all that an earlier run has left here. `runs` is the number of
+    /// timed runs, or `None` to let the time decide.
+    pub(crate) fn measure(
+        &mut self,
+        term: &Term,
+        machine: Machine,
+        options: &Options,
+        runs: Option<u64>,
+        wanted: Wanted,
+    ) {
+        let purpose = if runs == Some(1) {
+            Purpose::Counting
+        } else {
+            Purpose::Timing
+        };
+        let mut loaded = match machine.load_for(purpose, term, options) {
+            Ok(loaded) => loaded,
+            Err(why) => return self.leave_unfinished(why),
+        };
+        let first = loaded.run(options);
+        self.normal = wanted
+            .normal_form
+            .then(|| Normal::of_run(&loaded, &first, options))
+            .flatten();
+        let is_large = |answer: &Answer| answer.is_normal() && answer.buildable_size().is_none();
+        self.shared_digest = (wanted.normal_form && first.answer.as_ref().is_some_and(is_large))
+            .then(|| loaded.room_while_reading(&first, options))
+            .flatten()
+            .and_then(|_| loaded.run.shared_digest());
+        let row = &mut self.row;
+        (row.engine, row.runs, row.warmth) = (Some(first.method), Some(1), Some(Warmth::Cold));
+        [row.time_min_ns, row.time_ns, row.time_p90_ns] = [Some(nanoseconds(first.time)); 3];
+        row.compile_ns = Some(nanoseconds(first.compile_time));
+        let is_compiled = machine.spec().compiled;
+        let is_repeated = match first.status {
+            // A long run that is only interpreted would be no quicker the second time.
+            Status::Ok | Status::StepLimit => {
+                is_compiled || runs.is_some() || first.time < ENOUGH_TIME
+            }
+            // To make a long one again would take the row far past its time.
+            Status::Timeout => is_compiled && options.timeout <= ENOUGH_TIME,
+            _ => is_compiled,
+        };
+        if purpose == Purpose::Timing && is_repeated {
+            repeat(&mut loaded, &first, options, runs, row);
+        }
+        self.record(first, machine, wanted);
     }
-    let row = Row {
-        status: first.status,
-        beta: Some(first.betas(machine).into()),
-        result: first.answer,
-        steps: Some(first.steps.into()),
-        peak_cells: Some(first.peak_cells),
-        peak_space: Some(first.peak_space),
-        peak_bytes: Some(first.peak_bytes),
-        rules: rules(first.rules),
-        counts: counters(machine, &first.counts),
-        ..row
-    };
-    let row = Row {
-        folded: Some(row.is_folded()),
-        ..row
-    };
-    let stuck = first.fault.map(|cause| StudyError::Stuck {
-        term: row.term.clone(),
-        machine,
-        cause,
-    });
-    Measured {
-        normal,
-        shared_digest,
-        faults: stuck.into_iter().collect(),
-        ..row.into()
+
+    #[inline]
+    fn record(&mut self, outcome: Outcome, machine: Machine, wanted: Wanted) {
+        let (row, mut digits) = (&mut self.row, itoa::Buffer::new());
+        row.rules.clear();
+        for &(rule, count) in outcome.rules.iter().filter(|_| wanted.rules) {
+            add_count(&mut row.rules, rule, digits.format(count));
+        }
+        // The outcome lacks the counters that are at 0.
+        row.counts.clear();
+        for &name in machine.rules().iter().flat_map(|file| &file.counters) {
+            let total = outcome
+                .counts
+                .iter()
+                .find(|it| it.0 == name)
+                .map_or(0, |it| it.1);
+            add_count(&mut row.counts, name, digits.format(total));
+        }
+        row.beta = wanted.rules.then(|| outcome.betas(machine).into());
+        (row.status, row.result) = (outcome.status, outcome.answer);
+        row.steps = Some(outcome.steps.into());
+        row.peak_cells = Some(outcome.peak_cells);
+        row.peak_space = Some(outcome.peak_space);
+        row.peak_bytes = Some(outcome.peak_bytes);
+        row.folded = None;
+        row.folded = Some(row.is_folded());
+        (row.predicted_peak_cells, row.predicted_peak_space) = (None, None);
+        (row.predicted_steps_log10, self.predicted_abstraction) = (None, None);
+        self.faults.clear();
+        self.faults
+            .extend(outcome.fault.map(|cause| StudyError::Stuck {
+                term: row.term.clone(),
+                machine,
+                cause,
+            }));
+    }
+
+    fn leave_unfinished(&mut self, why: Unfinished) {
+        (self.row.status, self.row.steps, self.reason) = (why.status, None, why.reason);
+    }
+
+    /// What the run has found, if it has finished. It takes the normal form along.
+    pub(super) fn finding(&mut self, machine: Machine) -> Option<Finding> {
+        let normal = self.normal.take();
+        Some(Finding {
+            machine,
+            depth: self.row.depth,
+            answer: self.row.result.clone()?,
+            normal,
+        })
     }
 }
 
@@ -246,50 +261,37 @@ fn repeat(
     }
 }
 
-/// The row of `goibench predict`. Under a limit it has no figures, and it has no count that is not
-/// exact.
-pub(crate) fn predicted(row: Row, term: &Term, machine: Machine, options: &Options) -> Measured {
-    let row = Row {
-        engine: Some(Method::Predict),
-        ..row
-    };
-    let it = match machine.predict(term, options) {
-        Ok(it) => it,
-        Err(why) => return unfinished(row, why),
-    };
-    let exact: Option<Vec<_>> = it
-        .rules
-        .iter()
-        .map(|(rule, count)| Some((*rule, count.exact()?)))
-        .collect();
-    let row = Row {
-        status: Status::Ok,
-        result: it.answer,
-        steps: it.steps.exact().cloned(),
-        steps_log10: Some(it.steps.log10()).filter(|log| log.is_finite()),
-        beta: exact
-            .as_ref()
+impl Measured {
+    /// Fills in the row of `goibench predict`. Under a limit it has no figures, and it has no count
+    /// that is not exact.
+    pub(crate) fn predict(&mut self, term: &Term, machine: Machine, options: &Options) {
+        self.row.engine = Some(Method::Predict);
+        let it = match machine.predict(term, options) {
+            Ok(it) => it,
+            Err(why) => return self.leave_unfinished(why),
+        };
+        let row = &mut self.row;
+        let exact: Option<Vec<_>> = it
+            .rules
+            .iter()
+            .map(|(rule, count)| Some((*rule, count.exact()?)))
+            .collect();
+        for (rule, count) in exact.iter().flatten() {
+            add_count(&mut row.rules, rule, &count.to_string());
+        }
+        row.beta = exact
             .filter(|all| !all.is_empty() || it.steps.log10() < 0.0)
             .map(|all| {
-                Count(
-                    all.iter()
-                        .filter(|(rule, _)| machine.is_beta(rule))
-                        .map(|(_, count)| &count.0)
-                        .sum(),
-                )
-            }),
-        rules: exact.map(rules).unwrap_or_default(),
-        peak_cells: it.peak_cells,
-        peak_space: it.peak_space,
-        ..row
-    };
-    Measured {
-        predicted_abstraction: it.abstraction,
-        ..row.into()
+                let betas = all.iter().filter(|(rule, _)| machine.is_beta(rule));
+                Count(betas.map(|(_, count)| &count.0).sum())
+            });
+        row.steps = it.steps.exact().cloned();
+        row.steps_log10 = Some(it.steps.log10()).filter(|log| log.is_finite());
+        (row.status, row.result) = (Status::Ok, it.answer);
+        (row.peak_cells, row.peak_space) = (it.peak_cells, it.peak_space);
+        self.predicted_abstraction = it.abstraction;
     }
-}
 
-impl Measured {
     /// Returns the hash of the term's normal form, if the run or its prediction shows it. Weak
     /// evaluation shows it if it stops at an abstraction that is closed and normal.
     pub(super) fn normal_form_hash(&self, term: &Term) -> Option<u64> {

@@ -1,6 +1,7 @@
 //! A study: its jobs, the parallel runner, timing, checks, storing and resuming.
 
 pub(crate) mod check;
+pub(crate) mod chunk;
 pub(crate) mod host;
 mod job;
 mod line;
@@ -16,4 +17,5 @@ mod store;
 mod study;
 
 pub use rows::Rows;
+pub(crate) use study::{Delivery, Summariser};
 pub use study::{Study, StudyError, Task};

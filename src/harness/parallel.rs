@@ -26,9 +26,17 @@ const MAX_BATCH: usize = 96;
 
 type Panic = Arc<Mutex<Option<Box<dyn Any + Send>>>>;
 
+/// What a job leaves: results, and further jobs for the results that it has not made itself.
+pub(crate) struct Outbox<J, T> {
+    pub(crate) results: Vec<(Number, T)>,
+    pub(crate) jobs: Vec<(Number, Ticket<J>)>,
+}
+
+type Work<J, T> = dyn Fn(Number, J, &mut Outbox<J, T>) + Send + Sync;
+
 struct Shared<J, T> {
     workers: ThreadPool,
-    work: Box<dyn Fn(J) -> T + Send + Sync>,
+    work: Box<Work<J, T>>,
     queue: Mutex<Queue<J>>,
     /// One for each of the workers.
     desks: Vec<Mutex<Desk<J, T>>>,
@@ -50,7 +58,10 @@ fn wait<'a, T>(signal: &Condvar, guard: MutexGuard<'a, T>, most: Duration) -> Mu
 
 impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
     fn read(self: Arc<Self>, jobs: impl Iterator<Item = Ticket<J>>) {
-        for (number, ticket) in (0..).zip(jobs) {
+        let mut next = 0;
+        for ticket in jobs {
+            let number = next;
+            next += ticket.span;
             let mut queue = lock(&self.queue);
             queue.push(number, ticket);
             // Waking a thread costs more than a tiny job, so a few of those wait for the next
@@ -103,22 +114,35 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
         true
     }
 
-    fn shift(&self) {
+    fn shift(self: &Arc<Self>) {
         let desk = &self.desks[self
             .workers
             .current_thread_index()
             .expect("a shift runs in the pool")];
         let mut batch = 1;
+        let mut outbox = Outbox {
+            results: Vec::new(),
+            jobs: Vec::new(),
+        };
         while self.take(batch, desk) {
             let (start, mut next) = (Instant::now(), lock(desk).jobs.pop_front());
-            while let Some((number, Ticket { job, .. })) = next {
-                let result = (self.work)(job);
+            while let Some((number, ticket)) = next {
+                let load = ticket.load();
+                (self.work)(number, ticket.job, &mut outbox);
                 // A job that the halt has cut would pass for a timeout.
                 if self.halt.is_set() {
                     return;
                 }
+                if !outbox.jobs.is_empty() {
+                    let mut queue = lock(&self.queue);
+                    for (number, ticket) in outbox.jobs.drain(..).rev() {
+                        queue.insert(number, ticket);
+                    }
+                    self.start_shifts(&mut queue);
+                }
                 let mut desk = lock(desk);
-                desk.results.push((number, result));
+                desk.results.append(&mut outbox.results);
+                desk.finished += load;
                 next = desk.jobs.pop_front();
             }
             batch = if start.elapsed() < NAP {
@@ -159,10 +183,23 @@ pub(crate) struct Pool<J, T> {
 }
 
 impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
+    /// Starts a pool whose jobs have one result each.
     pub(crate) fn start(
         workers: usize,
         jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
         work: impl Fn(J) -> T + Send + Sync + 'static,
+        halt: Halt,
+    ) -> Result<Self, String> {
+        let work =
+            move |number, job, outbox: &mut Outbox<J, T>| outbox.results.push((number, work(job)));
+        Self::with_outbox(workers, jobs, work, halt)
+    }
+
+    /// Starts a pool whose jobs may have many results, and may hand back some of their work.
+    pub(crate) fn with_outbox(
+        workers: usize,
+        jobs: impl Iterator<Item = Ticket<J>> + Send + 'static,
+        work: impl Fn(Number, J, &mut Outbox<J, T>) + Send + Sync + 'static,
         halt: Halt,
     ) -> Result<Self, String> {
         let (panic, threads) = (Panic::default(), workers.max(1));
@@ -216,11 +253,11 @@ impl<J: Send + 'static, T: Send + 'static> Pool<J, T> {
         let (is_halted, now) = (halt.is_set(), Instant::now());
         for mut desk in desks.iter().map(lock) {
             results.append(&mut desk.results);
+            queue.away -= std::mem::take(&mut desk.finished);
             if desk.is_stalled(now) {
                 queue.take_back(&mut desk.jobs);
             }
         }
-        queue.away -= results.len();
         if !is_halted {
             self.shared.start_shifts(&mut queue);
         }
@@ -264,6 +301,7 @@ mod tests {
         let jobs = (0..count).map(move |job| Ticket {
             job,
             nodes: 0,
+            span: 1,
             series: series(job),
         });
         let mut pool = Pool::start(2, jobs, work, Halt::default()).unwrap();

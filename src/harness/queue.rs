@@ -10,7 +10,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// A job's place among all, from 0.
+/// The place of a job's first result among all results, from 0.
 pub(super) type Number = u64;
 
 /// The most jobs of a series that go together, how far they are looked for, and how long they wait
@@ -27,12 +27,19 @@ pub(crate) struct Series(pub(super) u64);
 pub(crate) struct Ticket<J> {
     pub(crate) job: J,
     pub(crate) nodes: usize,
+    /// How many numbers its results take.
+    pub(crate) span: u64,
     pub(crate) series: Option<Series>,
 }
 
 impl<J> Ticket<J> {
     fn weight(&self) -> usize {
         self.nodes + 16
+    }
+
+    /// About the memory of its results, in units of that of a job with one result.
+    pub(super) fn load(&self) -> usize {
+        1 + self.span as usize / 16
     }
 }
 
@@ -41,7 +48,7 @@ pub(super) type Jobs<J> = VecDeque<(Number, Ticket<J>)>;
 pub(super) struct Queue<J> {
     pub(super) jobs: Jobs<J>,
     pub(super) weight: usize,
-    /// The jobs that have left it, and whose results are not yet gathered.
+    /// The load of the jobs that have left it, and whose results are not yet gathered.
     pub(super) away: usize,
     pub(super) is_complete: bool,
     pub(super) is_held: bool,
@@ -75,12 +82,20 @@ impl<J> Queue<J> {
         self.jobs.push_back((number, ticket));
     }
 
+    /// Adds a job at its place among those that wait.
+    pub(super) fn insert(&mut self, number: Number, ticket: Ticket<J>) {
+        self.weight += ticket.weight();
+        let at = self.jobs.partition_point(|&(other, _)| other < number);
+        self.jobs.insert(at, (number, ticket));
+    }
+
     /// Whether a job may leave, if no more than `window` may be away.
     pub(super) fn can_deal(&self, window: usize) -> bool {
         !self.is_closed && !self.is_held && !self.jobs.is_empty() && self.away <= window
     }
 
-    /// Moves the first series to a desk, or else up to `most` jobs that are in none.
+    /// Moves the first series to a desk, or else up to `most` jobs that are in none. A job
+    /// with many results goes alone.
     pub(super) fn deal(&mut self, most: usize, desk: &mut Jobs<J>) {
         // A job that has panicked leaves the rest of its batch there.
         let left = desk.len();
@@ -90,8 +105,9 @@ impl<J> Queue<J> {
                 .jobs
                 .iter()
                 .take(most)
-                .take_while(|(_, ticket)| ticket.series.is_none())
-                .count();
+                .take_while(|(_, ticket)| ticket.series.is_none() && ticket.span == 1)
+                .count()
+                .max(1);
             desk.extend(self.jobs.drain(..count));
         } else {
             let mut at = 0;
@@ -103,28 +119,22 @@ impl<J> Queue<J> {
                 }
             }
         }
-        self.weight -= desk
-            .iter()
-            .skip(left)
-            .map(|(_, ticket)| ticket.weight())
-            .sum::<usize>();
-        self.away += desk.len() - left;
+        for (_, ticket) in desk.iter().skip(left) {
+            self.weight -= ticket.weight();
+            self.away += ticket.load();
+        }
     }
 
     /// Puts a desk's jobs back in their places, for any worker to take.
     pub(super) fn take_back(&mut self, desk: &mut Jobs<J>) {
         for (number, ticket) in desk.drain(..).rev() {
-            (self.weight, self.away) = (self.weight + ticket.weight(), self.away - 1);
-            let at = self.jobs.partition_point(|&(other, _)| other < number);
-            self.jobs.insert(
-                at,
-                (
-                    number,
-                    Ticket {
-                        series: None,
-                        ..ticket
-                    },
-                ),
+            self.away -= ticket.load();
+            self.insert(
+                number,
+                Ticket {
+                    series: None,
+                    ..ticket
+                },
             );
         }
     }
@@ -134,6 +144,8 @@ impl<J> Queue<J> {
 pub(super) struct Desk<J, T> {
     pub(super) jobs: Jobs<J>,
     pub(super) results: Vec<(Number, T)>,
+    /// The load of the jobs that those results are from.
+    pub(super) finished: usize,
     /// The next job at the last round, and the round at which it became so.
     next: Option<(Number, Instant)>,
 }
@@ -143,6 +155,7 @@ impl<J, T> Desk<J, T> {
         Self {
             jobs: Jobs::new(),
             results: Vec::new(),
+            finished: 0,
             next: None,
         }
     }
@@ -170,6 +183,7 @@ mod tests {
         let ticket = |number| Ticket {
             job: (),
             nodes: 0,
+            span: 1,
             series: (number < 6).then_some(Series(number % 2)),
         };
         let jobs = (0..9).map(|number| (number, ticket(number))).collect();

@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
 use super::StudyError;
+use super::chunk::Done;
 use super::job::{Job, Worker};
 use super::line::Line;
 use super::measure::Measured;
-use super::parallel::{Pool, TICK, join, lock, spawn};
+use super::parallel::{Outbox, Pool, TICK, join, lock, spawn};
 use super::sieve::{PassedOver, Sieve};
 use super::store::Store;
 use crate::engine::Halt;
@@ -28,7 +29,7 @@ pub(crate) struct Progress {
 ///
 /// Dropping it halts the study, and waits until what is finished is stored.
 pub struct Rows {
-    batches: Receiver<Vec<Measured>>,
+    batches: Receiver<Vec<Done>>,
     keeper: Option<JoinHandle<Result<(), String>>>,
     ready: VecDeque<Result<Row, StudyError>>,
     halt: Halt,
@@ -39,13 +40,13 @@ pub struct Rows {
 
 /// Takes rows from the pool to the file, and then to the caller.
 struct Keeper {
-    pool: Pool<Job, (usize, Box<Measured>)>,
+    pool: Pool<Job, (usize, Done)>,
     store: Option<Store>,
     line: Line,
     /// The first rows of a term. They wait for its last, which may show one of them to be wrong.
-    begun: Vec<Measured>,
+    begun: Vec<Box<Measured>>,
     machines: usize,
-    caller: SyncSender<Vec<Measured>>,
+    caller: SyncSender<Vec<Done>>,
     halt: Halt,
     progress: Arc<Mutex<Progress>>,
 }
@@ -57,45 +58,57 @@ impl Keeper {
         let is_over = finished.is_none();
         let mut rows = Vec::new();
         let mut progress = lock(&self.progress);
-        for (number, (file, measured)) in finished.into_iter().flatten() {
-            *progress = Progress {
-                rows: progress.rows + usize::from(!measured.is_kept),
-                file: progress.file.max(file),
-            };
-            rows.push((number, measured));
+        for (number, (file, done)) in finished.into_iter().flatten() {
+            if !matches!(&done, Done::Row(measured) if measured.is_kept) {
+                progress.rows += done.rows() as usize;
+            }
+            progress.file = progress.file.max(file);
+            rows.push((number, done));
         }
         drop(progress);
         if let Some(store) = &mut self.store {
             rows = store.put(rows, is_over)?;
         }
         rows.into_iter()
-            .for_each(|(number, measured)| self.line.put(number, measured));
+            .for_each(|(number, done)| self.line.put(number, done));
         Ok(is_over)
     }
 
     /// The next terms in order, with the marks of their checks.
-    fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Measured>>, String> {
+    fn pop(&mut self, is_over: bool) -> Result<Option<Vec<Done>>, String> {
         let next = self
             .line
             .pop(is_over)
             .map_err(|cause| format!("cannot read back a temporary file: {cause}"))?;
-        let Some(mut rows) = next else {
+        let Some(next) = next else {
             let has_rest = is_over && !self.begun.is_empty();
-            return Ok(has_rest.then(|| std::mem::take(&mut self.begun)));
+            return Ok(has_rest.then(|| self.begun.drain(..).map(Done::Row).collect()));
         };
-        rows.splice(..0, self.begun.drain(..));
-        let mut unfinished = 0;
-        for term in rows.chunk_by_mut(|one, next| one.row.position == next.row.position) {
-            unfinished = term.len() % self.machines;
-            let blamed: Vec<_> = term.iter().flat_map(|it| &it.blamed).copied().collect();
-            // Only a whole term has been checked.
-            blamed
-                .into_iter()
-                .filter(|_| unfinished == 0)
-                .for_each(|place| term[place].row.check = Some(Judgment::Failed));
+        let mut all = Vec::with_capacity(next.len() + self.begun.len());
+        for done in next {
+            // A halted run leaves terms that lack rows. Those have not been checked.
+            let position = self.begun.first().map(|it| it.row.position);
+            if !matches!(&done, Done::Row(it) if Some(it.row.position) == position) {
+                all.extend(self.begun.drain(..).map(Done::Row));
+            }
+            match done {
+                Done::Row(measured) => self.begun.push(measured),
+                block => all.push(block),
+            }
+            if self.begun.len() == self.machines {
+                let blamed: Vec<_> = self
+                    .begun
+                    .iter()
+                    .flat_map(|it| &it.blamed)
+                    .copied()
+                    .collect();
+                for place in blamed {
+                    self.begun[place].row.check = Some(Judgment::Failed);
+                }
+                all.extend(self.begun.drain(..).map(Done::Row));
+            }
         }
-        self.begun.extend(rows.drain(rows.len() - unfinished..));
-        Ok(Some(rows))
+        Ok(Some(all))
     }
 
     fn run(mut self) -> Result<(), String> {
@@ -142,12 +155,19 @@ impl Rows {
     ) -> Result<Self, String> {
         let (halt, progress, (caller, batches)) =
             (Halt::default(), Arc::<Mutex<_>>::default(), sync_channel(8));
-        let is_timed = worker.study.task.is_timed();
-        let machines = worker.study.machines.len();
-        let threads = worker.study.jobs;
-        let jobs = jobs.map(move |job| job.ticket(is_timed));
-        let work = move |job: Job| (job.specimen().file, Box::new(worker.perform(job)));
-        let pool = Pool::start(threads, jobs, work, halt.clone())?;
+        let (machines, threads) = (worker.study.machines.len(), worker.study.jobs);
+        let worker = Arc::new(worker);
+        let planner = worker.clone();
+        let jobs = jobs.map(move |job| job.ticket(&planner));
+        let work = move |number, job, outbox: &mut Outbox<_, _>| match job {
+            Job::Chunk(chunk, label) => worker.perform_chunk(number, &chunk, label, outbox),
+            Job::Row(job) => {
+                let file = job.specimen().file;
+                let done = Done::Row(Box::new(worker.perform(job)));
+                outbox.results.push((number, (file, done)));
+            }
+        };
+        let pool = Pool::with_outbox(threads, jobs, work, halt.clone())?;
         let keeper = Keeper {
             pool,
             store,
@@ -194,7 +214,7 @@ impl Rows {
     }
 
     /// The next rows, after a wait of at most a tick; none once the study is over.
-    pub(crate) fn batch(&mut self) -> Result<Option<Vec<Measured>>, StudyError> {
+    pub(crate) fn batch(&mut self) -> Result<Option<Vec<Done>>, StudyError> {
         match self.batches.recv_timeout(TICK) {
             Err(RecvTimeoutError::Disconnected) => self
                 .keeper
@@ -212,23 +232,22 @@ impl Iterator for Rows {
 
     fn next(&mut self) -> Option<Self::Item> {
         while self.ready.is_empty() {
-            match self.batch().transpose()? {
-                Ok(batch) => batch.into_iter().for_each(
-                    |Measured {
-                         row,
-                         faults,
-                         is_kept,
-                         ..
-                     }| {
-                        self.ready.extend(
-                            (!is_kept)
-                                .then_some(Ok(row))
-                                .into_iter()
-                                .chain(faults.into_iter().map(Err)),
-                        );
-                    },
-                ),
+            let batch = match self.batch().transpose()? {
+                Ok(batch) => batch,
                 Err(error) => return Some(Err(error)),
+            };
+            for done in batch {
+                let Done::Row(measured) = done else {
+                    unreachable!("a caller who wants rows gets no blocks")
+                };
+                let Measured {
+                    row,
+                    faults,
+                    is_kept,
+                    ..
+                } = *measured;
+                self.ready.extend((!is_kept).then_some(Ok(row)));
+                self.ready.extend(faults.into_iter().map(Err));
             }
         }
         self.ready.pop_front()

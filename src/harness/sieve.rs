@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::parallel::lock;
-use crate::corpus::{NO_TERM, Specimen};
+use crate::corpus::{Input, NO_TERM, Specimen};
 use crate::run::Machine;
 
 #[derive(Clone)]
@@ -37,11 +37,11 @@ pub(crate) struct Sieve(Arc<Mutex<Option<PassedOver>>>);
 
 impl Sieve {
     /// The other terms, with the positions that they would have alone.
-    pub(crate) fn sift<I: Iterator<Item = Specimen>>(
+    pub(crate) fn sift<I: Iterator<Item = Input>>(
         self,
-        specimens: I,
+        inputs: I,
         machines: Vec<Machine>,
-    ) -> impl Iterator<Item = Specimen> {
+    ) -> impl Iterator<Item = Input> {
         let is_kept = move |specimen: &Specimen| {
             let Ok(entry) = &specimen.entry else {
                 return true;
@@ -61,13 +61,16 @@ impl Sieve {
                 .count += 1;
             false
         };
-        specimens
-            .filter(is_kept)
-            .zip(1..)
-            .map(|(specimen, position)| Specimen {
-                position,
-                ..specimen
-            })
+        let mut next = 1;
+        inputs.filter_map(move |mut input| {
+            match &mut input {
+                Input::Term(specimen) if !is_kept(specimen) => return None,
+                Input::Term(specimen) => specimen.position = next,
+                Input::Chunk(chunk) => chunk.position = next,
+            }
+            next += input.count();
+            Some(input)
+        })
     }
 
     pub(crate) fn why_no_term(&self) -> String {

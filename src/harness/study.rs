@@ -1,15 +1,18 @@
 //! A configured run of some machines on many terms.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::job::{self, Job, Worker};
+use super::job::{Job, Jobs, RowJob, Worker};
+use super::measure::Measured;
 use super::resume::Kept;
 use super::sieve::Sieve;
 use super::store::Store;
 use super::{Rows, host};
 use crate::corpus::{Format, Terms};
 use crate::files::{Kind, Output};
-use crate::results::order::{Rank, listed};
+use crate::results::machine_list;
+use crate::results::order::Rank;
 use crate::results::shard::Shard;
 use crate::run::{Machine, Options};
 use crate::syntax::ReadError;
@@ -31,6 +34,34 @@ pub enum Task {
 impl Task {
     pub(crate) fn is_timed(self) -> bool {
         matches!(self, Self::Measure { runs } if runs != Some(1))
+    }
+}
+
+/// Takes the rows of each small term on the thread that has run it, in no particular order.
+pub(crate) trait Summariser:
+    std::fmt::Debug + Send + Sync + std::panic::RefUnwindSafe
+{
+    fn add(&self, term: &[Measured]);
+}
+
+/// What the caller of a study needs of the rows that have no fault. It always gets the others.
+#[derive(Clone, Debug)]
+pub(crate) enum Delivery {
+    /// Each row, with all its cells.
+    Rows,
+    /// Each row, with the cells that a table shows.
+    Table,
+    /// Their lines of CSV.
+    Lines,
+    /// Their summary. A term goes either to the caller or to this.
+    Summary(Arc<dyn Summariser>),
+    Nothing,
+}
+
+impl Delivery {
+    /// Returns true if the figures are shown in the terminal.
+    pub(crate) fn has_table(&self) -> bool {
+        matches!(self, Self::Table | Self::Summary(_))
     }
 }
 
@@ -68,10 +99,7 @@ pub struct Study {
     pub(crate) shard: Option<Shard>,
     /// Whether the limit on memory was asked for, even if it is the default.
     pub(crate) states_memory: bool,
-    /// Whether a table is shown.
-    pub(crate) has_table: bool,
-    /// Whether the caller needs only what a table shows of each row.
-    pub(crate) is_brief: bool,
+    pub(crate) delivery: Delivery,
     /// Returns true once nobody reads the rows. From then on only the runs that could fail a check
     /// are made, and none is timed.
     pub(crate) is_abandoned: fn() -> bool,
@@ -120,8 +148,7 @@ impl Study {
             with_text: false,
             shard: None,
             states_memory: false,
-            has_table: false,
-            is_brief: false,
+            delivery: Delivery::Rows,
             is_abandoned: || false,
         }
     }
@@ -148,12 +175,9 @@ impl Study {
             approximate,
             ..
         } = self.options;
-        let names = self
-            .machines
-            .iter()
-            .map(|machine| listed(machine.name()))
-            .collect::<Vec<_>>()
-            .join(",");
+        let names = self.machines.iter();
+        let names = Vec::from_iter(names.map(|machine| machine_list::escaped(machine.name())));
+        let names = machine_list::join(names.iter().map(|name| &**name));
         let flag = |name, value: Option<u64>| {
             value
                 .map(|value| format!(" --{name} {value}"))
@@ -188,12 +212,7 @@ impl Study {
         }
     }
 
-    fn start(
-        &self,
-        Terms {
-            specimens, flags, ..
-        }: Terms,
-    ) -> Result<Rows, String> {
+    fn start(&self, Terms { inputs, flags, .. }: Terms) -> Result<Rows, String> {
         Machine::are_distinct(&self.machines)?;
         let distinct: std::collections::HashSet<_> =
             self.machines.iter().map(|it| it.index()).collect();
@@ -220,12 +239,9 @@ impl Study {
             _ => {}
         }
         let sieve = Sieve::default();
-        let mut terms = sieve
-            .clone()
-            .sift(specimens, self.machines.clone())
-            .peekable();
+        let mut terms = sieve.clone().sift(inputs, self.machines.clone()).peekable();
         terms.peek().ok_or_else(|| sieve.why_no_term())?;
-        let mut jobs = job::jobs(terms, self.shard, self.machines.len());
+        let mut jobs = Jobs::new(terms, self);
         let mut kept_rows = 0;
         let mut left = Left::default();
         let mut store = None;
@@ -242,13 +258,13 @@ impl Study {
                 .map_err(|cause| format!("{}: cannot resume: {cause}", path.display()))?;
             let writer = kept.append(&mut file).map_err(about)?;
             store
-                .insert(Store::new(path.clone(), file, writer, !left.has_gaps))
+                .insert(Store::new(path.clone(), file, writer, !left.has_gaps).map_err(about)?)
                 .failed
                 .extend(&left.failed);
         }
         Rows::start(
             worker,
-            left.jobs.into_iter().chain(jobs),
+            left.jobs.into_iter().map(Job::Row).chain(jobs),
             store,
             kept_rows,
             left.faults,
@@ -260,7 +276,7 @@ impl Study {
 /// What an earlier run has left to do among the terms that it reached.
 #[derive(Default)]
 struct Left {
-    jobs: Vec<Job>,
+    jobs: Vec<RowJob>,
     /// Whether a kept row comes after one that is still to run.
     has_gaps: bool,
     faults: Vec<StudyError>,
@@ -270,14 +286,12 @@ struct Left {
 
 impl Left {
     /// A term whose rows are all kept is only checked again.
-    fn after(
-        kept: &mut Kept,
-        jobs: &mut impl Iterator<Item = Job>,
-        worker: &Worker,
-    ) -> Result<Self, String> {
+    fn after(kept: &mut Kept, jobs: &mut Jobs, worker: &Worker) -> Result<Self, String> {
         let mut left = Self::default();
         while !kept.is_used_up() {
-            let mut term: Vec<_> = jobs.take(worker.study.machines.len()).collect();
+            let mut term: Vec<_> = (0..worker.study.machines.len())
+                .map_while(|_| jobs.next_row())
+                .collect();
             if term.is_empty() {
                 return Err("it was made with other terms: it has more than the input".into());
             }

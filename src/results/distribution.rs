@@ -36,6 +36,14 @@ impl Distribution {
         self.most = self.most.max(value);
     }
 
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.histogram
+            .add(&other.histogram)
+            .expect("the histogram grows to fit");
+        self.least = self.least.min(other.least);
+        self.most = self.most.max(other.most);
+    }
+
     pub(crate) fn count(&self) -> u64 {
         self.histogram.len()
     }

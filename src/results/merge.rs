@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::order::{listed, machines};
+use super::machine_list::{escaped, machines};
 use super::shard::{Label, Shard};
 use super::{Row, RowReader};
 
@@ -105,7 +105,7 @@ impl Merge {
             for (machine, version) in machines.iter().zip(&mut versions) {
                 let is_due = |row: &mut Row| {
                     row.position == Some(position)
-                        && listed(&row.machine) == *machine
+                        && escaped(&row.machine) == *machine
                         && row.flags == flags
                 };
                 let Some(row) = part.next.take_if(is_due) else {

@@ -1,6 +1,7 @@
 //! The row and its CSV: reading, writing and merging.
 
 mod distribution;
+pub(crate) mod machine_list;
 pub(crate) mod merge;
 pub(crate) mod order;
 mod reader;

@@ -1,9 +1,9 @@
 //! The order of a results file: by term, then by machine.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
+use super::machine_list::{escaped, machines};
 use super::{CsvError, Judgment, Row, RowReader, RowWriter, replace};
 use crate::files::Output;
 
@@ -13,29 +13,8 @@ const WINDOW: usize = 1 << 13;
 /// A row's place in the file.
 pub(crate) type Rank = (Option<u64>, Option<usize>);
 
-/// A machine's name in the `flags` column, where spaces and commas part the names.
-pub(crate) fn listed(name: &str) -> Cow<'_, str> {
-    if !name.contains(['%', ' ', ',']) {
-        return name.into();
-    }
-    name.replace('%', "%25")
-        .replace(' ', "%20")
-        .replace(',', "%2C")
-        .into()
-}
-
-/// The machines of a run, as its `flags` column has them [`listed`].
-pub(super) fn machines(flags: &str) -> impl Iterator<Item = &str> {
-    flags
-        .split(' ')
-        .skip_while(|&word| word != "--machines")
-        .nth(1)
-        .unwrap_or("iam")
-        .split(',')
-}
-
 pub(crate) fn rank(row: &Row) -> Rank {
-    let name = listed(&row.machine);
+    let name = escaped(&row.machine);
     (
         row.position,
         machines(&row.flags).position(|machine| machine == name),

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 
 use csv::ByteRecord;
 
+use super::machine_list::Migration;
 use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
@@ -38,6 +39,7 @@ pub struct RowReader {
     record: ByteRecord,
     torn: bool,
     has_beta: bool,
+    migration: Migration,
 }
 
 const REQUIRED: [&str; 4] = ["term", "machine", "status", "steps"];
@@ -287,6 +289,7 @@ impl RowReader {
             record: ByteRecord::new(),
             torn: false,
             has_beta,
+            migration: Migration::default(),
         })
     }
 
@@ -383,7 +386,9 @@ impl RowReader {
                 return Err(fault);
             }
             if self.record.len() >= self.width {
-                return self.row().map(Some);
+                let mut row = self.row()?;
+                self.migration.apply(&mut row.flags);
+                return Ok(Some(row));
             }
             short = Some(self.fault(format!(
                 "the row has {} cells, and the header {}",

@@ -173,7 +173,15 @@ pub(crate) const COLUMNS: &[&str] = columns!(names);
 
 /// A spreadsheet takes a cell that starts with one of these for a formula, so it gets a `'` in
 /// front. So does one that starts with `'`, which lets a reader take the mark off again.
+#[inline]
 pub(super) fn needs_mark(text: &str) -> bool {
+    if text
+        .as_bytes()
+        .first()
+        .is_some_and(u8::is_ascii_alphanumeric)
+    {
+        return false;
+    }
     text.starts_with(['=', '+', '-', '@', '\'']) || text.starts_with(char::is_whitespace)
 }
 
@@ -210,12 +218,21 @@ impl Row {
         }
     }
 
-    /// The letter keeps a spreadsheet from reading the digits as a number. `format!` would be felt
-    /// by a tiny job.
+    /// Replaces a cell by a hash, or by nothing. The letter in front keeps a spreadsheet from reading
+    /// the digits as a number. `format!` would be felt by a tiny job.
+    pub(crate) fn write_hash(hash: Option<u64>, cell: &mut String) {
+        cell.clear();
+        let Some(hash) = hash else { return };
+        let mut text = [b'h'; 17];
+        for (at, digit) in text[1..].iter_mut().rev().enumerate() {
+            *digit = b"0123456789abcdef"[(hash >> (4 * at)) as usize % 16];
+        }
+        cell.push_str(str::from_utf8(&text).expect("the digits are ASCII"));
+    }
+
     pub(crate) fn hash_cell(hash: u64) -> String {
-        let mut cell = String::with_capacity(17);
-        let digit = |at: u32| char::from(b"0123456789abcdef"[(hash >> (4 * at)) as usize % 16]);
-        cell.extend(std::iter::once('h').chain((0..16).rev().map(digit)));
+        let mut cell = String::new();
+        Self::write_hash(Some(hash), &mut cell);
         cell
     }
 

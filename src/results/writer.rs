@@ -47,13 +47,18 @@ fn shown(value: &impl Display, out: &mut Vec<u8>) {
     field(&value.to_string(), out);
 }
 
+#[inline]
 fn digits(number: u64, out: &mut Vec<u8>) {
-    out.extend(itoa::Buffer::new().format(number).as_bytes());
+    match number {
+        ..10 => out.push(b'0' + number as u8),
+        _ => out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()),
+    }
 }
 
 macro_rules! cells {
     ($($type:ty: |$it:ident, $out:ident| $write:expr),*) => {$(
         impl Cell for $type {
+            #[inline]
             fn write(&self, $out: &mut Vec<u8>) {
                 let $it = self;
                 $write
@@ -68,7 +73,12 @@ cells! {
     Count: |count, out| match count.to_u64() { Some(small) => digits(small, out), None => shown(count, out) },
     bool: |it, out| out.extend(if *it { &b"yes"[..] } else { b"no" }),
     f64: |number, out| shown(number, out),
-    Answer: |answer, out| shown(answer, out),
+    Answer: |answer, out| match *answer {
+        // Most rows have one of these, and formatting them would take as long as a tiny run.
+        Answer::Lambda(node) => { out.extend(b"lambda:"); digits(node.into(), out) }
+        Answer::Normal(size) => { out.extend(b"normal:"); digits(size, out) }
+        _ => shown(answer, out),
+    },
     Status: |it, out| out.extend(it.name().as_bytes()),
     Method: |it, out| out.extend(it.name().as_bytes()),
     Judgment: |it, out| out.extend(it.name().as_bytes()),
@@ -76,6 +86,7 @@ cells! {
 }
 
 impl<T: Cell> Cell for Option<T> {
+    #[inline]
     fn write(&self, out: &mut Vec<u8>) {
         self.iter().for_each(|value| value.write(out));
     }
@@ -91,16 +102,45 @@ pub(crate) fn text_line(cells: &[&str]) -> String {
     cells.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
 }
 
+/// The columns from this one on are the same for all rows of a chunk.
+const FIRST_SHARED: usize = COLUMNS.len() - 4;
+
 impl Row {
+    /// Writes the cells of a range of columns, each followed by a comma.
+    #[inline(always)]
+    fn write_cells(&self, columns: std::ops::Range<usize>, out: &mut Vec<u8>) {
+        let mut indices = 0..;
+        macro_rules! write_all {
+            ($($column:ident),*) => {$(
+                if indices.next().is_some_and(|index| columns.contains(&index)) {
+                    self.$column.write(out);
+                    out.push(b',');
+                }
+            )*};
+        }
+        columns!(write_all);
+    }
+
+    /// The end of its line: the cells from `shard` on, which many rows share.
+    pub(crate) fn ending(&self) -> Vec<u8> {
+        debug_assert_eq!(COLUMNS[FIRST_SHARED], "shard");
+        let mut ending = Vec::with_capacity(192);
+        self.write_cells(FIRST_SHARED..COLUMNS.len(), &mut ending);
+        ending.pop();
+        ending.push(b'\n');
+        ending
+    }
+
+    /// Adds its line to `out`, given its [ending](Self::ending).
+    pub(crate) fn write_line_with(&self, ending: &[u8], out: &mut Vec<u8>) {
+        self.write_cells(0..FIRST_SHARED, out);
+        out.extend_from_slice(ending);
+    }
+
     /// Its line in a file.
     pub(crate) fn line(&self) -> Vec<u8> {
         let mut line = Vec::with_capacity(384);
-        macro_rules! write_all {
-            ($($column:ident),*) => { $(self.$column.write(&mut line); line.push(b',');)* };
-        }
-        columns!(write_all);
-        line.pop();
-        line.push(b'\n');
+        self.write_line_with(&self.ending(), &mut line);
         line
     }
 }

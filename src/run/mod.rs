@@ -88,7 +88,7 @@ impl Machine {
         if options.engine == Engine::Jit && (!spec.compiled || is_unsupported()) {
             return Err(Unfinished::unsupported("it cannot be compiled"));
         }
-        let start = Instant::now();
+        let start = spec.prepares.then(Instant::now);
         let run = spec.load(
             term,
             &Options {
@@ -99,11 +99,7 @@ impl Machine {
         )?;
         Ok(Loaded {
             run,
-            prepared: if spec.prepares {
-                start.elapsed()
-            } else {
-                Duration::ZERO
-            },
+            prepared: start.map_or(Duration::ZERO, |start| start.elapsed()),
         })
     }
 
@@ -206,16 +202,19 @@ impl Loaded<'_> {
 
     /// Runs from the present state to the end or to a limit. Only the transitions are timed.
     pub(crate) fn run(&mut self, options: &Options) -> Outcome {
-        let mut budget = options.budget();
         let compiling_before = self.run.compilation().time;
+        // A tiny run takes no longer than a few readings of the clock, so it gets just two.
         let start = Instant::now();
+        let mut budget = options.budget_from(start);
         let stopped = self.run.advance(options.max_steps, &mut budget);
-        let elapsed = start.elapsed();
-        let compiling = self.run.compilation().time - compiling_before;
+        let end = Instant::now();
         let (method, compile_time) = self.compilation();
-        let remaking = Instant::now();
-        let stopped = self.run.make_exact(&budget).and(stopped);
-        budget.extend(remaking.elapsed());
+        let compiling = compile_time - self.prepared - compiling_before;
+        let remade = self.run.make_exact(&budget);
+        if remade != Ok(false) {
+            budget.extend(end.elapsed());
+        }
+        let stopped = remade.and(stopped);
         let Figures {
             steps,
             rules,
@@ -242,7 +241,7 @@ impl Loaded<'_> {
             peak_space,
             peak_bytes,
             method,
-            time: elapsed.saturating_sub(compiling),
+            time: (end - start).saturating_sub(compiling),
             compile_time,
         }
     }
@@ -261,7 +260,11 @@ impl Options {
     }
 
     pub(crate) fn budget(&self) -> Budget {
-        Budget::within(self.timeout, self.max_memory.min(Self::MAX_MEMORY))
+        self.budget_from(Instant::now())
+    }
+
+    fn budget_from(&self, start: Instant) -> Budget {
+        Budget::within(start, self.timeout, self.max_memory.min(Self::MAX_MEMORY))
     }
 }
 

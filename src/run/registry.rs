@@ -261,9 +261,14 @@ fn tiered<'t, M: Packed>(term: &'t Term, options: &Options) -> Loading<'t> {
         Purpose::Watching | Purpose::Attributing => Detail::EveryState,
         _ => Detail::Figures,
     };
-    Ok(Box::new(
-        Tiered::<M>::new(term, options.depth, policy(options), detail).seeded(options.seed),
-    ))
+    let mut run = Box::new(Tiered::<M>::new(
+        term,
+        options.depth,
+        policy(options),
+        detail,
+    ));
+    run.seed(options.seed);
+    Ok(run)
 }
 
 fn stepped<'t>(term: &'t Term, initial: impl Stepped + 't) -> Loading<'t> {

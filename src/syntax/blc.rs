@@ -5,8 +5,9 @@ use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
 use super::lines::{Input, Lines, is_fence, uncommented, undecodable};
+use super::plain::{Notation, PlainLines};
 use super::program::read_input;
-use super::{Entry, Item, ReadError, only};
+use super::{Entry, Item, Items, ReadError, only};
 use crate::term::{Builder, Shape, Term};
 
 struct Decoder {
@@ -160,36 +161,71 @@ fn ascii_term(
 }
 
 /// The terms of a `.blc` file. A fault ends it, as nothing shows where the next term starts.
-pub(crate) fn ascii(mut lines: Lines, is_program: bool) -> impl Iterator<Item = Item> + Send {
-    let mut failed = false;
-    let read = move |ordinal| {
-        let next = if failed {
-            None
-        } else {
-            ascii_term(&mut lines, ordinal, is_program).transpose()
-        };
-        failed = matches!(next, Some(Err(_)));
-        Some((next?, ordinal))
-    };
-    let mut all = (1..).map_while(read).peekable();
-    std::iter::from_fn(move || {
-        let (next, ordinal) = all.next()?;
-        let input = all.next_if(|(next, _)| matches!(next, Ok(Next::Input(_))));
-        let entry = next.map(|next| match (next, input) {
-            (Next::Term(entry), Some((Ok(Next::Input(packed_input)), _))) => Entry {
-                packed_input,
-                ..*entry
-            },
-            (Next::Term(entry), _) => *entry,
-            (Next::Input(_), _) => unreachable!("it is taken with the term before it"),
+pub(crate) struct Reader {
+    lines: Lines,
+    is_program: bool,
+    /// How many terms have been given, and what follows the first, if that has been read.
+    given: u64,
+    second: Option<Result<Next, ReadError>>,
+    has_failed: bool,
+}
+
+impl Reader {
+    pub(crate) fn new(lines: Lines, is_program: bool) -> Self {
+        Self {
+            lines,
+            is_program,
+            given: 0,
+            second: None,
+            has_failed: false,
+        }
+    }
+
+    fn read(&mut self, ordinal: u64) -> Option<Result<Next, ReadError>> {
+        if self.has_failed {
+            return None;
+        }
+        let next = ascii_term(&mut self.lines, ordinal, self.is_program).transpose();
+        self.has_failed = matches!(next, Some(Err(_)));
+        next
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Item;
+
+    fn next(&mut self) -> Option<Item> {
+        let ordinal = self.given + 1;
+        let next = self.second.take().or_else(|| self.read(ordinal))?;
+        let mut entry = next.map(|next| match next {
+            Next::Term(entry) => *entry,
+            Next::Input(_) => unreachable!("it is taken with the term before it"),
         });
+        if ordinal == 1 {
+            match (self.read(2), &mut entry) {
+                (Some(Ok(Next::Input(input))), Ok(entry)) => entry.packed_input = input,
+                (second, _) => self.second = second,
+            }
+        }
+        self.given = ordinal;
         Some(Item {
             ordinal,
-            several: ordinal > 1 || all.peek().is_some(),
+            several: ordinal > 1 || self.second.is_some(),
             parameters: Vec::new(),
             entry,
         })
-    })
+    }
+}
+
+impl Items for Reader {
+    fn plain_lines(&mut self) -> Option<(u64, PlainLines)> {
+        // Until there are two terms, further bits may be the input of the first.
+        (self.given >= 2 && !self.has_failed).then_some(())?;
+        let lines = self.lines.take_plain(Notation::Bits, None)?;
+        let first = self.given + 1;
+        self.given += lines.count;
+        Some((first, lines))
+    }
 }
 
 /// The term at the start of packed bytes, and how many of them it takes. The bits that fill its
@@ -251,7 +287,9 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
     if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
-    let mut items: Vec<_> = ascii(Lines::new(Box::new(file)), false).take(2).collect();
+    let mut items: Vec<_> = Reader::new(Lines::new(Box::new(file)), false)
+        .take(2)
+        .collect();
     let packed_input = items
         .first_mut()
         .and_then(|item| item.entry.as_mut().ok())
@@ -275,6 +313,6 @@ impl Term {
             },
             _ => item,
         };
-        only(ascii(Lines::of_text(text), false).map(alone))
+        only(Reader::new(Lines::of_text(text), false).map(alone))
     }
 }

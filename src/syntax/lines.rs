@@ -8,6 +8,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
 
 use super::ReadError;
+use super::plain::{Notation, Parser, PlainLines};
 
 /// The most text that one line, or one term, may take.
 pub(crate) const MAX_TEXT: usize = 256 << 20;
@@ -60,6 +61,10 @@ pub(crate) struct Lines {
 /// This many lines are searched for the first that says something.
 const MAX_AHEAD: usize = 1000;
 
+/// The bytes that are read at once. Plain lines are taken from these alone, so that is the size of
+/// a thread's share of them.
+const BUFFER: usize = 1 << 16;
+
 impl Default for Lines {
     fn default() -> Self {
         Self::of_text("")
@@ -68,16 +73,19 @@ impl Default for Lines {
 
 impl Lines {
     pub(crate) fn new(input: Input) -> Self {
-        Self::of_decoded(decoded(input))
+        Self::of_decoded(decoded(input), BUFFER)
     }
 
     pub(crate) fn of_text(text: &str) -> Self {
-        Self::of_decoded(Box::new(Cursor::new(text.to_owned())))
+        Self::of_decoded(
+            Box::new(Cursor::new(text.to_owned())),
+            text.len().clamp(1, BUFFER),
+        )
     }
 
-    fn of_decoded(input: Input) -> Self {
+    fn of_decoded(input: Input, buffer: usize) -> Self {
         Self {
-            input: BufReader::new(input),
+            input: BufReader::with_capacity(buffer, input),
             number: 0,
             after_return: false,
             failed: false,
@@ -153,6 +161,47 @@ impl Lines {
         };
         self.find(MAX_AHEAD, |line| is_telling(line.trim()))
             .map(str::trim)
+    }
+
+    /// Takes the plain lines that have arrived already, so it never waits for input.
+    ///
+    /// In the named notation, `current` is the line that was read last, and comes first. There a
+    /// line is taken only if a plain one follows it, since another could continue its term.
+    pub(crate) fn take_plain(
+        &mut self,
+        notation: Notation,
+        current: Option<&str>,
+    ) -> Option<PlainLines> {
+        let (mut parser, mut lines) = (Parser::default(), PlainLines::new(notation));
+        let is_usable = self.ahead.is_empty() && self.is_in_code.is_none() && !self.failed;
+        let mut held = current.map(str::as_bytes);
+        if !is_usable || held.is_some_and(|line| !parser.is_plain(notation, line)) {
+            return None;
+        }
+        let buffer = self.input.buffer();
+        let mut start = usize::from(self.after_return && buffer.starts_with(b"\n"));
+        let mut taken = 0;
+        for end in memchr::memchr_iter(b'\n', buffer).skip(start) {
+            let line = buffer[start..end]
+                .strip_suffix(b"\r")
+                .unwrap_or(&buffer[start..end]);
+            if !parser.is_plain(notation, line) {
+                break;
+            }
+            lines.push(
+                held.as_mut()
+                    .map_or(line, |held| std::mem::replace(held, line)),
+            );
+            taken = if held.is_some() { start } else { end + 1 };
+            start = end + 1;
+        }
+        if lines.count == 0 {
+            return None;
+        }
+        self.input.consume(taken);
+        self.after_return = false;
+        self.number += lines.count - u64::from(current.is_some());
+        Some(lines)
     }
 
     /// All that follows a place in the line last read, as it is in the file.

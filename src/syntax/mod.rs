@@ -8,6 +8,7 @@ pub(crate) mod lam;
 pub(crate) mod lines;
 pub(crate) mod outline;
 mod parameter;
+pub(crate) mod plain;
 pub(crate) mod program;
 pub(crate) mod turing;
 
@@ -58,6 +59,18 @@ pub(crate) struct Item {
     pub(crate) parameters: Vec<Setting>,
     pub(crate) entry: Result<Entry, ReadError>,
 }
+
+/// The terms of a file, some of which may be given as plain lines that are still to be parsed.
+pub(crate) trait Items: Iterator<Item = Item> + Send {
+    /// Takes the plain lines that come next, if there are some. Returns them with the ordinal of
+    /// the first.
+    fn plain_lines(&mut self) -> Option<(u64, plain::PlainLines)> {
+        None
+    }
+}
+
+impl Items for std::iter::Once<Item> {}
+impl Items for turing::Reader {}
 
 /// The one term among `items`.
 pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {

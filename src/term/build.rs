@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
-use xxhash_rust::xxh64::Xxh64;
+use xxhash_rust::xxh64::{Xxh64, xxh64};
 
 use super::graph::{Kind, Name, Node, NodeId, Term};
 
@@ -33,29 +33,54 @@ pub(crate) struct Builder {
     open: Option<NodeId>,
     binders: Vec<NodeId>,
     level: u32,
-    /// The last name that started with a byte, by its low bits.
+    /// The last name that ended with a byte, by its low bits.
     recent: [Name; 32],
+}
+
+/// A reused term keeps up to this many names of earlier terms, as the next is likely to have them.
+const KEPT_NAMES: usize = 256;
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self {
+            term: Term::empty(),
+            open: None,
+            binders: Vec::new(),
+            level: 0,
+            recent: [Name(0); 32],
+        }
+    }
 }
 
 impl Builder {
     pub(crate) fn new(capacity: usize) -> Self {
-        let mut nodes = Vec::with_capacity(capacity);
-        prefer_huge_pages(&mut nodes);
-        let term = Term {
-            nodes,
-            names: indexmap::IndexSet::with_capacity_and_hasher(14, Default::default()),
-            has_substitutions: false,
-            constants: Vec::new(),
-            hash: Default::default(),
-            capturing: Default::default(),
-        };
-        Self {
-            term,
-            open: None,
-            binders: Vec::with_capacity(16),
-            level: 0,
-            recent: [Name(0); 32],
+        let mut builder = Self::default();
+        builder.term.nodes.reserve_exact(capacity);
+        builder.binders.reserve_exact(16);
+        prefer_huge_pages(&mut builder.term.nodes);
+        builder
+    }
+
+    /// Starts a new term in the memory of `old`, which is left empty until [`Self::finish_into`].
+    pub(crate) fn restart_in(&mut self, old: &mut Term) {
+        debug_assert!(self.open.is_none() && self.term.nodes.is_empty());
+        std::mem::swap(&mut self.term.nodes, &mut old.nodes);
+        self.term.nodes.clear();
+        self.term.has_substitutions = false;
+        if old.names.len() > KEPT_NAMES {
+            old.names.clear();
         }
+        std::mem::swap(&mut self.term.names, &mut old.names);
+    }
+
+    pub(crate) fn finish_into(&mut self, term: &mut Term) {
+        assert!(self.is_whole(), "the nodes make one whole term");
+        std::mem::swap(&mut self.term.nodes, &mut term.nodes);
+        std::mem::swap(&mut self.term.names, &mut term.names);
+        term.has_substitutions = self.term.has_substitutions;
+        term.constants.clear();
+        term.hash.take();
+        term.capturing.take();
     }
 
     /// Builds the term whose nodes `nodes` gives. They must make one whole term.
@@ -134,7 +159,8 @@ impl Builder {
         self.open.is_none() && !self.term.nodes.is_empty()
     }
 
-    fn name(&mut self, text: &str) -> Name {
+    #[inline]
+    pub(crate) fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
         // Data has millions of binders with a few short names, and hashing each would be most of
         // the work.
@@ -143,7 +169,7 @@ impl Builder {
                 .get_index(name.index())
                 .is_some_and(|it| it.bytes().eq(text.bytes()))
         };
-        let recent = &mut self.recent[usize::from(text.bytes().next().unwrap_or(0) % 32)];
+        let recent = &mut self.recent[usize::from(text.bytes().next_back().unwrap_or(0) % 32)];
         if !is_it(recent) {
             *recent = Name(
                 names
@@ -160,57 +186,87 @@ impl Builder {
         if self.term.size() == MAX_NODES {
             return Err(TooLarge);
         }
-        let (id, depth) = (self.next(), self.depth());
-        let kind = match shape {
-            Shape::Var(index) => Kind::Var(self.binders[(depth - 1 - index) as usize]),
-            Shape::Free(name) => Kind::Free(self.name(name)),
-            Shape::Lam(name) => Kind::Lam(self.name(name)),
-            Shape::App => Kind::App,
-            Shape::Sub(name) => Kind::Sub(self.name(name)),
-        };
-        let parent = self.open.unwrap_or_default();
-        self.term.nodes.push(Node {
-            kind,
-            parent,
-            end: id,
-            level: self.level,
-            depth,
-        });
-        self.term.has_substitutions |= matches!(kind, Kind::Sub(_));
-        match kind {
-            Kind::Var(_) | Kind::Free(_) => self.close(id),
-            Kind::App => self.open = Some(id),
-            Kind::Lam(_) | Kind::Sub(_) => {
-                self.open = Some(id);
-                self.binders.push(id);
+        match shape {
+            Shape::Var(index) => self.variable(index),
+            Shape::App => self.application(),
+            Shape::Lam(name) => {
+                let name = self.name(name);
+                self.abstraction(name);
+            }
+            Shape::Free(name) => {
+                let name = self.name(name);
+                self.leaf(Kind::Free(name));
+            }
+            Shape::Sub(name) => {
+                let name = self.name(name);
+                self.term.has_substitutions = true;
+                self.binder(Kind::Sub(name));
             }
         }
         Ok(())
     }
 
-    /// Ends each subterm whose last node is `leaf`.
-    fn close(&mut self, leaf: NodeId) {
-        let mut id = leaf;
+    /// This and the next two functions add a node as [`Self::push`] does, for a caller who knows
+    /// that the term is small.
+    #[inline(always)]
+    pub(crate) fn application(&mut self) {
+        self.open = Some(self.add(Kind::App));
+    }
+
+    #[inline(always)]
+    pub(crate) fn abstraction(&mut self, name: Name) {
+        self.binder(Kind::Lam(name));
+    }
+
+    #[inline(always)]
+    pub(crate) fn variable(&mut self, index: u32) {
+        self.leaf(Kind::Var(
+            self.binders[self.binders.len() - 1 - index as usize],
+        ));
+    }
+
+    #[inline(always)]
+    fn add(&mut self, kind: Kind) -> NodeId {
+        let id = NodeId(self.term.nodes.len() as u32);
+        self.term.nodes.push(Node {
+            kind,
+            parent: self.open.unwrap_or_default(),
+            end: id.child(),
+            level: self.level,
+            depth: self.depth(),
+        });
+        id
+    }
+
+    #[inline(always)]
+    fn binder(&mut self, kind: Kind) {
+        let id = self.add(kind);
+        self.open = Some(id);
+        self.binders.push(id);
+    }
+
+    /// Adds a variable, and ends each subterm of which it is the last node.
+    #[inline(always)]
+    fn leaf(&mut self, kind: Kind) {
+        let mut child = self.add(kind);
+        let (end, nodes, mut level) = (child.child(), &mut self.term.nodes[..], self.level);
+        let mut parent = self.open.unwrap_or_default();
         self.open = loop {
-            self.term.nodes[id.index()].end = leaf.child();
-            if id == NodeId::ROOT {
+            if child == NodeId::ROOT {
+                self.binders.clear();
                 break None;
             }
-            let parent = self.term[id].parent;
-            let (kind, first) = (self.term[parent].kind, id == parent.child());
-            if first && kind != Kind::App {
-                self.binders.pop();
+            let node = &mut nodes[parent.index()];
+            if !matches!(node.kind, Kind::Lam(_)) && child == parent.child() {
+                // The second part is in the scope of just those binders that are around the node.
+                self.binders.truncate(node.depth as usize);
+                level += 1;
+                break Some(parent);
             }
-            match kind {
-                Kind::Lam(_) => {}
-                _ if first => {
-                    self.level += 1;
-                    break Some(parent);
-                }
-                _ => self.level -= 1,
-            }
-            id = parent;
+            (node.end, level) = (end, node.level);
+            (child, parent) = (parent, node.parent);
         };
+        self.level = level;
     }
 
     pub(crate) fn finish(self) -> Term {
@@ -221,24 +277,27 @@ impl Builder {
 
 /// The hash of a term. Stored results depend on it, so its bytes may never change.
 pub(crate) struct Digest {
-    hasher: Xxh64,
-    /// Bytes that it has not been given yet. It takes many at once far sooner than one by one.
-    waiting: [u8; 64],
+    /// A small term is hashed in one piece, and needs no hasher.
+    hasher: Option<Xxh64>,
+    /// Bytes that are not hashed yet. The hasher takes many at once far sooner than one by one.
+    waiting: [u8; 256],
     length: usize,
 }
 
 impl Digest {
     pub(crate) fn new() -> Self {
         Self {
-            hasher: Xxh64::new(0),
-            waiting: [0; 64],
+            hasher: None,
+            waiting: [0; 256],
             length: 0,
         }
     }
 
-    fn flush(&mut self) {
-        self.hasher
-            .update(&self.waiting[..std::mem::take(&mut self.length)]);
+    #[cold]
+    fn flush(&mut self) -> &mut Xxh64 {
+        let hasher = self.hasher.get_or_insert_with(|| Xxh64::new(0));
+        hasher.update(&self.waiting[..std::mem::take(&mut self.length)]);
+        hasher
     }
 
     #[inline]
@@ -250,7 +309,7 @@ impl Digest {
         self.length += N;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, shape: Shape) {
         match shape {
             Shape::Lam(_) => self.write(*b"L"),
@@ -260,15 +319,35 @@ impl Digest {
                 let [a, b, c, d] = index.to_le_bytes();
                 self.write([b'V', a, b, c, d]);
             }
-            Shape::Free(name) => {
-                self.write(*b"F");
-                name.bytes().chain([0]).for_each(|byte| self.write([byte]));
-            }
+            Shape::Free(name) => self.push_free(name),
         }
     }
 
-    pub(crate) fn finish(mut self) -> u64 {
-        self.flush();
-        self.hasher.digest()
+    /// Adds a node that is no free variable, as [`Self::push`] does, but without a branch on its
+    /// kind. Only a variable uses the `index`.
+    #[inline(always)]
+    pub(super) fn push_nameless(&mut self, kind: Kind, index: u32) {
+        let (letter, unused) = match kind {
+            Kind::Var(_) => (b'V', 0),
+            Kind::Lam(_) => (b'L', 4),
+            Kind::App => (b'A', 4),
+            Kind::Sub(_) | Kind::Free(_) => (b'S', 4),
+        };
+        let [a, b, c, d] = index.to_le_bytes();
+        self.write([letter, a, b, c, d]);
+        self.length -= unused;
+    }
+
+    fn push_free(&mut self, name: &str) {
+        self.write(*b"F");
+        name.bytes().chain([0]).for_each(|byte| self.write([byte]));
+    }
+
+    #[inline]
+    pub(crate) fn finish(&mut self) -> u64 {
+        match self.hasher {
+            None => xxh64(&self.waiting[..self.length], 0),
+            Some(_) => self.flush().digest(),
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The term graph: one array of nodes in preorder, in which variables point to their binders.
 
 use std::collections::BTreeSet;
+use std::hint::select_unpredictable;
 use std::ops::Index;
 use std::sync::OnceLock;
 
@@ -108,6 +109,18 @@ impl Index<NodeId> for Term {
 }
 
 impl Term {
+    /// A term with no nodes, for a [`Builder`](super::Builder) to fill.
+    pub(crate) fn empty() -> Self {
+        Self {
+            nodes: Vec::new(),
+            names: IndexSet::default(),
+            has_substitutions: false,
+            constants: Vec::new(),
+            hash: OnceLock::new(),
+            capturing: OnceLock::new(),
+        }
+    }
+
     /// The number of nodes.
     pub fn size(&self) -> usize {
         self.nodes.len()
@@ -183,12 +196,34 @@ impl Term {
         self[id.child()].end
     }
 
+    /// The argument of an application, and any other node itself.
+    ///
+    /// This function and the next one do not branch. The kinds of a small term's nodes are
+    /// unpredictable, so a branch on them would be most of the cost of a pass over the term.
+    #[inline(always)]
+    pub(crate) fn argument_or_self(&self, id: NodeId) -> NodeId {
+        let next = self.nodes.get(id.index() + 1).map_or(id, |child| child.end);
+        select_unpredictable(self[id].kind == Kind::App, next, id)
+    }
+
+    /// The binder of a bound variable, and any other node itself.
+    #[inline(always)]
+    pub(crate) fn binder_or_self(&self, id: NodeId) -> NodeId {
+        let (is_variable, payload) = match self[id].kind {
+            Kind::Var(NodeId(binder)) => (true, binder),
+            Kind::Free(Name(name)) | Kind::Lam(Name(name)) | Kind::Sub(Name(name)) => (false, name),
+            Kind::App => (false, 0),
+        };
+        select_unpredictable(is_variable, NodeId(payload), id)
+    }
+
     /// The number of arguments between a variable and its binder.
     pub(crate) fn lift(&self, variable: NodeId, binder: NodeId) -> u32 {
         self[variable].level - self[binder].level
     }
 
     /// The de Bruijn index, from 0.
+    #[inline]
     pub(crate) fn de_bruijn(&self, variable: NodeId, binder: NodeId) -> u32 {
         self[variable].depth - self[binder].depth - 1
     }
@@ -219,7 +254,7 @@ impl Term {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn shape(&self, id: NodeId) -> Shape<'_> {
         match self[id].kind {
             Kind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
@@ -232,8 +267,14 @@ impl Term {
 
     pub(crate) fn digest(&self, root: NodeId) -> u64 {
         let mut digest = Digest::new();
-        self.subterm(root)
-            .for_each(|id| digest.push(self.shape(id)));
+        for id in self.subterm(root) {
+            if let Kind::Free(name) = self[id].kind {
+                digest.push(Shape::Free(self.name(name)));
+            } else {
+                let binders = self[id].depth - self[self.binder_or_self(id)].depth;
+                digest.push_nameless(self[id].kind, binders.wrapping_sub(1));
+            }
+        }
         digest.finish()
     }
 

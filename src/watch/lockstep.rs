@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::corpus::{Specimen, Terms};
+use crate::corpus::{Input, Specimen, Terms};
 use crate::engine::{Budget, Direction, Halt, Limit, Run};
 use crate::harness::StudyError;
 use crate::harness::parallel::{Pool, WINDOW};
@@ -150,9 +150,11 @@ pub(crate) fn walk_all<E: From<String>>(
         }
     };
     let sieve = Sieve::default();
-    let specimens = sieve.clone().sift(terms.specimens, machines.into());
+    let specimens = sieve.clone().sift(terms.inputs, machines.into());
+    let specimens = specimens.flat_map(Input::into_specimens);
     let jobs = specimens.map(|specimen| Ticket {
         nodes: specimen.nodes(),
+        span: 1,
         series: None,
         job: specimen,
     });

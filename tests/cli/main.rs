@@ -1,6 +1,7 @@
 //! Runs the real binary, end to end.
 
 mod answer;
+mod batches;
 #[cfg(target_os = "linux")]
 mod bounded;
 mod code;

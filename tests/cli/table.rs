@@ -173,8 +173,8 @@ fn a_large_run_shows_its_distributions_in_the_summary_and_the_report() {
         .run("t.lam -m kam --runs 1 --csv r.csv")
         .ok();
     assert_eq!(
-        line(&summary(&table), &["kam", "steps"])[2..],
-        ["600", "3", "900", "1620", "1782", "1800"]
+        line(&summary(&table), &["kam", "steps", "600"])[3..],
+        ["3", "900", "1620", "1782", "1800"]
     );
     desk.run("report r.csv --out out --format markdown")
         .prints("| kam | steps | 600 | 3 | 900 | 1620 | 1782 | 1800 |");

@@ -14,7 +14,7 @@ use crate::machine::token::{iam::IamRule, jam::JamRule};
 use crate::term::{NodeId, Term};
 use need::evaluate;
 use number::{Int, Rough, Sum};
-use span::{Exam, Iam, Jam, Kam};
+use span::{Exam, Iam, Jam, Kam, Uncounted};
 
 /// The figures that the IAM would give at depth 0, if it ran to the end.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -211,6 +211,9 @@ fn by<N: Sum>(
     })
 }
 
+/// A limit on steps up to this one is set for many small terms, and most that reach it never end.
+const LOW_LIMIT: u64 = 100_000;
+
 pub(crate) fn predict(
     model: Model,
     term: &Term,
@@ -218,6 +221,17 @@ pub(crate) fn predict(
     max_steps: u64,
     budget: &mut Budget,
 ) -> Result<Forecast, Limit> {
+    // A run that counts nothing takes the same steps, and finds out far sooner that they run out.
+    if is_rough && max_steps <= LOW_LIMIT {
+        let budget = &mut budget.clone();
+        let ended = match model {
+            Model::Exam => evaluate::<Uncounted<true>>(term, max_steps, budget).map(drop),
+            _ => evaluate::<Uncounted<false>>(term, max_steps, budget).map(drop),
+        };
+        if ended == Err(Limit::Steps) {
+            return Err(Limit::Steps);
+        }
+    }
     if is_rough {
         by::<Rough>(model, term, max_steps, budget)
     } else {

@@ -38,6 +38,28 @@ pub(super) trait Span: Clone + Default {
     }
 }
 
+/// Keeps no cost at all. A run with it only shows whether the term has a result.
+#[derive(Clone, Default)]
+pub(super) struct Uncounted<const IS_STRONG: bool>;
+
+impl<const IS_STRONG: bool> Span for Uncounted<IS_STRONG> {
+    const IS_STRONG: bool = IS_STRONG;
+
+    fn sea() -> Self {
+        Self
+    }
+
+    fn beta() -> Self {
+        Self
+    }
+
+    fn sub(&self, _: i64) -> Self {
+        Self
+    }
+
+    fn append(&mut self, _: &Self, _: i64) {}
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Kam<N> {
     pub(super) sea: N,

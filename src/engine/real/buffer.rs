@@ -42,11 +42,11 @@ pub(crate) struct Buffer {
 }
 
 impl Drop for Buffer {
+    #[inline]
     fn drop(&mut self) {
-        if let Storage::Mapped(mapping) =
-            std::mem::replace(&mut self.storage, Storage::Small(Vec::new()))
-        {
-            spare::keep(mapping, 4 * self.longest);
+        match std::mem::replace(&mut self.storage, Storage::Small(Vec::new())) {
+            Storage::Mapped(mapping) => spare::keep(mapping, 4 * self.longest),
+            Storage::Small(words) => spare::keep_small(words),
         }
     }
 }
@@ -68,9 +68,12 @@ impl Clone for Buffer {
 
 impl Buffer {
     /// It starts with room for a run's first stretch, as most runs of a large corpus take no more.
+    #[inline(always)]
     pub(crate) fn new(header: &[u32]) -> Self {
-        let mut words = vec![0; header.len() + 128];
-        words[..header.len()].copy_from_slice(header);
+        let mut words = spare::take_small();
+        words.reserve(header.len() + 128);
+        words.extend_from_slice(header);
+        words.resize(header.len() + 128, 0);
         let len = header.len();
         Self {
             len,
@@ -116,11 +119,23 @@ impl Buffer {
         }
     }
 
+    #[inline]
     fn grow(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
+        // A tiny run stays within the room that the array starts with.
+        if matches!(&self.storage, Storage::Small(words) if len <= words.len())
+            && 4 * (len - self.header) as u64 <= limit
+        {
+            (self.len, self.longest) = (len, self.longest.max(len));
+            return Ok(());
+        }
+        self.enlarge(len, limit)
+    }
+
+    #[inline(never)]
+    fn enlarge(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
         let most = (self.header as u64 + limit / 4).min(MAX_WORDS as u64) as usize;
         match &mut self.storage {
             _ if len > most => return Err(Limit::Memory),
-            Storage::Small(words) if len <= words.len() => {}
             Storage::Small(words) if len <= MAX_SMALL => words.resize(len, 0),
             Storage::Mapped(bytes) if 4 * len <= bytes.len() => {}
             _ => {

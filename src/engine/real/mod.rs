@@ -55,15 +55,22 @@ pub(crate) struct Memory<'t> {
 }
 
 impl<'t> Memory<'t> {
+    // It is inlined so that `parts` is a constant, and so that the state is built in its place.
+    #[inline(always)]
     pub(crate) fn new(term: &'t Term, parts: Parts, depth: u32, detail: Detail) -> Self {
         let program = Rc::new(Program::new(term, parts, detail));
-        let [heap, stack, output] = match parts.heap {
-            Heap::Lists => [&[0; ENTRY][..], &[Pc::BOTTOM.0, NIL, NIL], &[]].map(Buffer::new),
-            Heap::History => [&[0; 3][..], &[], &[]].map(Buffer::new),
-            Heap::Token => {
-                [&program.layout.header(term, parts)[..], &[BOTTOM], &[]].map(Buffer::new)
-            }
+        let (heap, stack) = match parts.heap {
+            Heap::Lists => (
+                Buffer::new(&[0; ENTRY]),
+                Buffer::new(&[Pc::BOTTOM.0, NIL, NIL]),
+            ),
+            Heap::History => (Buffer::new(&[0; 3]), Buffer::new(&[])),
+            Heap::Token => (
+                Buffer::new(&program.layout.header(term, parts)),
+                Buffer::new(&[BOTTOM]),
+            ),
         };
+        let output = Buffer::new(&[]);
         let (registers, counts, meter) = (
             [0; 6],
             RuleCounts::default(),

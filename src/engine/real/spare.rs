@@ -1,5 +1,6 @@
-//! Mappings that a thread keeps from one run for the next. The system takes longer to hand out
-//! fresh pages than a run of a million steps takes to use them.
+//! Arrays that a thread keeps from one run for the next. The system takes longer to hand out fresh
+//! pages than a run of a million steps takes to use them, and the allocator would take longer than
+//! the run of a tiny term.
 
 use std::cell::RefCell;
 
@@ -17,6 +18,29 @@ const SHARE: usize = 64;
 
 thread_local! {
     static SPARE: RefCell<Vec<MmapMut>> = const { RefCell::new(Vec::new()) };
+    static SMALL: RefCell<Vec<Vec<u32>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A vector is kept if it has room for at most this many words.
+const MOST_WORDS: usize = 1 << 14;
+
+#[inline]
+pub(super) fn keep_small(mut words: Vec<u32>) {
+    if (1..=MOST_WORDS).contains(&words.capacity()) {
+        words.clear();
+        _ = SMALL.try_with(|small| {
+            let mut small = small.borrow_mut();
+            if small.len() < MOST {
+                small.push(words);
+            }
+        });
+    }
+}
+
+/// An empty vector, which may have room.
+#[inline]
+pub(super) fn take_small() -> Vec<u32> {
+    SMALL.with_borrow_mut(Vec::pop).unwrap_or_default()
 }
 
 /// Keeps a mapping of which `used` bytes have been used, or frees it.

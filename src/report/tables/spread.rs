@@ -37,6 +37,13 @@ impl Spread {
         }
     }
 
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.steps.merge(&other.steps);
+        self.space.merge(&other.space);
+        self.time.merge(&other.time);
+        self.timing = self.timing.or(other.timing);
+    }
+
     fn rows(&self, machine: &str, digits: Digits) -> Vec<Vec<String>> {
         let count: fn(Digits, u64) -> String = |digits, value| match value {
             Distribution::HIGHEST.. => {

@@ -1,10 +1,13 @@
 //! The summary under the table of a run. It is gathered as rows finish, in bounded memory.
 
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 
+use super::worst::{self, Worst};
+use crate::harness::Summariser;
 use crate::harness::measure::Measured;
 use crate::report::comparison::{Cost, MAX_PAIRED, Matchup, Standings, Sweeps, Tally};
 use crate::report::data::dataset::MachineId;
@@ -21,6 +24,9 @@ use crate::run::{Machine, Status};
 
 /// The most lines of the summary's tables.
 const MAX_LINES: usize = 25;
+
+/// The most rows of the table of worst terms, which has two for each machine.
+const MAX_WORST: usize = 100;
 
 /// The sentences on a cost set its winner against this many machines, the closest first.
 const MAX_RIVALS: usize = 3;
@@ -52,9 +58,66 @@ pub(crate) struct Conclusion {
     folders: IndexMap<String, Totals>,
     /// The terms of all further folders, once there are too many to show.
     others: Option<Totals>,
+    /// The most folders that are kept apart.
+    most_folders: usize,
     spreads: Vec<Spread>,
+    worst: Vec<Worst>,
     /// The runs of the present term. The buffer is reused, as a term may take under a microsecond.
     runs: Vec<Run>,
+}
+
+/// The summaries that the workers of a study gather, one for each.
+#[derive(Debug)]
+pub(crate) struct Shares {
+    labels: Vec<String>,
+    machines: Vec<Machine>,
+    shares: Vec<Share>,
+}
+
+/// It has a cache line of its own, as one thread locks it for each term.
+#[derive(Default)]
+#[repr(align(128))]
+struct Share(Mutex<Option<Conclusion>>);
+
+impl std::fmt::Debug for Share {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("Share")
+    }
+}
+
+impl Shares {
+    pub(crate) fn new(labels: Vec<String>, machines: Vec<Machine>, workers: usize) -> Self {
+        let shares = (0..workers.max(1)).map(|_| Share::default()).collect();
+        Self {
+            labels,
+            machines,
+            shares,
+        }
+    }
+
+    pub(crate) fn empty(&self) -> Conclusion {
+        Conclusion::new(self.labels.clone(), &self.machines)
+    }
+
+    pub(crate) fn add_to(&self, whole: &mut Conclusion) {
+        for Share(share) in &self.shares {
+            let share = share.lock().unwrap_or_else(PoisonError::into_inner);
+            share.iter().for_each(|part| whole.merge(part));
+        }
+    }
+}
+
+impl Summariser for Shares {
+    fn add(&self, term: &[Measured]) {
+        let Share(share) = &self.shares[rayon::current_thread_index().unwrap_or(0)];
+        let mut share = share.lock().unwrap_or_else(PoisonError::into_inner);
+        // Only the whole summary knows which folders are shown.
+        let part = share.get_or_insert_with(|| Conclusion {
+            most_folders: usize::MAX,
+            ..self.empty()
+        });
+        part.add(term);
+    }
 }
 
 /// The command that plots a results file, after the words that lead to it.
@@ -95,22 +158,56 @@ impl Conclusion {
             },
             folders: IndexMap::new(),
             others: None,
+            most_folders: MAX_LINES,
+            worst: vec![Worst::default(); machines.len()],
             spreads: vec![Spread::default(); machines.len()],
             runs: Vec::new(),
+        }
+    }
+
+    /// Returns the index of a folder, or `None` if its terms count among the others.
+    fn index_of(&mut self, folder: &str) -> Option<usize> {
+        // Most terms are in the folder of the term before them.
+        if self.folders.last().is_some_and(|it| it.0 == folder) {
+            return Some(self.folders.len() - 1);
+        }
+        self.folders.get_index_of(folder).or_else(|| {
+            let has_room = self.folders.len() < self.most_folders;
+            has_room.then(|| {
+                self.folders
+                    .insert_full(folder.into(), self.empty.clone())
+                    .0
+            })
+        })
+    }
+
+    fn merge(&mut self, other: &Self) {
+        for (folder, totals) in &other.folders {
+            match self.index_of(folder) {
+                Some(index) => self.folders[index].merge(totals),
+                None => self
+                    .others
+                    .get_or_insert_with(|| self.empty.clone())
+                    .merge(totals),
+            }
+        }
+        for index in 0..self.labels.len() {
+            self.spreads[index].merge(&other.spreads[index]);
+            self.worst[index].merge(&other.worst[index]);
         }
     }
 
     /// Takes the rows of one term, in the order of the machines.
     pub(crate) fn add(&mut self, term: &[Measured]) {
         let name = &term[0].row.term;
-        let folder = Name::of(name).folder();
-        let empty = || self.empty.clone();
-        let totals = match self.folders.get_index_of(folder) {
+        let folder = if name.contains('/') {
+            Name::of(name).folder()
+        } else {
+            ""
+        };
+        let totals = match self.index_of(folder) {
             Some(index) => &mut self.folders[index],
-            None if self.folders.len() < MAX_LINES => {
-                self.folders.entry(folder.into()).or_insert_with(empty)
-            }
-            None => self.others.get_or_insert_with(empty),
+            None => self.others.get_or_insert_with(|| self.empty.clone()),
         };
         for (index, Measured { row, .. }) in term.iter().enumerate() {
             let [runs, cut] = &mut totals.runs[index];
@@ -119,6 +216,7 @@ impl Conclusion {
             if row.status == Status::Ok && !row.has_failed() {
                 let [steps, space] = [&row.steps, &row.peak_space].map(Option::as_ref);
                 self.spreads[index].add(steps, space, row.time_ns, Timing::of(row));
+                self.worst[index].add(row, self.counts_space[index]);
             }
         }
         if term.len() > 1 {
@@ -241,6 +339,20 @@ impl Conclusion {
         (Table::new("", header, 2, rows), shown)
     }
 
+    /// Returns the table of each machine's worst terms, and an empty line.
+    fn worst_terms(&self, width: Option<usize>) -> String {
+        let labels = self.labels.iter().map(String::as_str);
+        let mut table = worst::table(labels.zip(&self.worst));
+        table.rows.truncate(MAX_WORST);
+        // The only term of a run is no news.
+        let has_several = self.all().runs.iter().any(|runs| runs[0] > 1);
+        if has_several && !table.rows.is_empty() {
+            table.fitted(width, &[]) + "\n"
+        } else {
+            String::new()
+        }
+    }
+
     /// The summary, under the `legend` of the table.
     pub(crate) fn render(
         &self,
@@ -265,7 +377,7 @@ impl Conclusion {
         };
         let (ratios, tallies) = self.ratios(MAX_LINES - 1 - taken);
         let start = if self.labels.len() == 1 {
-            paragraph("Summary")
+            paragraph("Summary") + &self.worst_terms(width)
         } else {
             let answer = self.answer(&self.all().standings);
             let title = format!(
@@ -274,7 +386,7 @@ impl Conclusion {
                 sentences::bounds_legend(tallies)
             );
             let answer: String = answer.iter().map(|line| paragraph(line)).collect();
-            format!("{answer}\n{}", paragraph(&title))
+            format!("{answer}\n{}{}", self.worst_terms(width), paragraph(&title))
         };
         let ratios = ratios.fitted(width, &["runs", "compared", "cut"]);
         format!("{legend}\n{start}{ratios}{spreads}\n{}", advice(csv, width))

@@ -7,3 +7,4 @@ pub(crate) mod holdings;
 pub(crate) mod live;
 pub(crate) mod separations;
 pub(crate) mod trace;
+mod worst;

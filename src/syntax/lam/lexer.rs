@@ -13,6 +13,7 @@ use super::letters::Words;
 use super::token::{Lead, Piece, Place, Symbol, Symbols, Token};
 use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT, undecodable};
+use crate::syntax::plain::{Notation, PlainLines};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
 /// This many tokens are searched for a use of a keyword, or for an index 0, which shows that
@@ -235,6 +236,22 @@ impl Lexer {
             .source
             .first_index
             .insert(u32::from(last != Some(zero)))
+    }
+
+    /// Takes any plain lines from the next token on, which must start a statement.
+    pub(super) fn plain_lines(&mut self) -> Option<PlainLines> {
+        let (place, text) = (self.peek(0).1, &mut self.source);
+        let (number, line) = text.kept.back()?;
+        // The tokens that have been scanned ahead must all be those of that one line.
+        let is_at_line = place.line == *number as u32 && place.byte == 0 && place.in_column_one();
+        (is_at_line && text.language == Language::Mixed && text.notation.is_plain())
+            .then_some(())?;
+        let lines = text.lines.take_plain(Notation::Named, Some(line))?;
+        text.taken += text.ahead.drain(..).count();
+        text.next.byte = line.len() as u32;
+        text.notation.forget_line();
+        text.seen.native = true;
+        Some(lines)
     }
 
     /// Moves to the next line, and says whether there is one.

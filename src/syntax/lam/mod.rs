@@ -29,7 +29,8 @@ pub(crate) use languages::Language;
 
 use super::lines::{Lines, undecodable};
 use super::parameter::Parameters;
-use super::{Item, ReadError, only};
+use super::plain::PlainLines;
+use super::{Item, Items, ReadError, only};
 use crate::term::Term;
 use ast::{AstId, Tree};
 use grammar::{Form, Layout, Role};
@@ -403,6 +404,18 @@ impl Iterator for Reader {
             parameters,
             entry,
         })
+    }
+}
+
+impl Items for Reader {
+    fn plain_lines(&mut self) -> Option<(u64, PlainLines)> {
+        // The first term has brought the imports, and given the warnings about definitions.
+        let is_between_terms = self.ordinal > 0 && self.member == self.parameters.members();
+        (is_between_terms && self.warnings.is_empty() && !self.stopped).then_some(())?;
+        let lines = self.lexer.plain_lines()?;
+        let first = self.ordinal + 1;
+        self.ordinal += lines.count;
+        Some((first, lines))
     }
 }
 

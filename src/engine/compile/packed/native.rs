@@ -37,6 +37,7 @@ pub(super) struct Native<'t, M> {
 }
 
 impl<'t, M: Packed> Native<'t, M> {
+    #[inline(always)]
     pub(super) fn new(term: &'t Term, depth: u32, detail: Detail, backend: Backend) -> Self {
         let state = Memory::new(term, M::PARTS, depth, detail);
         let code = Installed::new(backend, Slot::COUNT);

@@ -22,10 +22,12 @@ pub(crate) struct Tiered<'t, M: Packed> {
 }
 
 impl<'t, M: Packed> Tiered<'t, M> {
+    #[inline(always)]
     pub(crate) fn new(term: &'t Term, depth: u32, policy: Policy, detail: Detail) -> Self {
         Self::on(Backend::Cranelift, term, depth, policy, detail)
     }
 
+    #[inline(always)]
     pub(crate) fn on(
         backend: Backend,
         term: &'t Term,
@@ -42,9 +44,8 @@ impl<'t, M: Packed> Tiered<'t, M> {
     }
 
     /// Sets the seed of a machine that draws at random.
-    pub(crate) fn seeded(mut self, seed: u64) -> Self {
+    pub(crate) fn seed(&mut self, seed: u64) {
         self.engine.seed(seed);
-        self
     }
 }
 

@@ -181,6 +181,10 @@ impl Mode {
         self.has_inline = code.contains(r"\)");
     }
 
+    pub(super) fn is_in_use(&self) -> bool {
+        self.is_sure || self.letters || self.indices
+    }
+
     pub(super) fn note(&mut self, token: Token) {
         let is_name = matches!(token, Token::Name(_));
         self.is_in_binders =

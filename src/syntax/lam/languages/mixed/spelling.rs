@@ -96,6 +96,16 @@ impl Notation {
         }
     }
 
+    /// Returns true if nothing so far changes the meaning of the recommended notation.
+    pub(crate) fn is_plain(&self) -> bool {
+        !(self.is_lisp || self.has_parameters || self.latex.is_in_use())
+    }
+
+    /// Forgets the parentheses of a line that is read elsewhere.
+    pub(crate) fn forget_line(&mut self) {
+        self.depth = 0;
+    }
+
     pub(crate) fn begin_line(&mut self, line: &str, number: u64, words: &mut Words) {
         let is_comment = !self.has_begun && line.trim_start().starts_with(';');
         self.is_lisp = self.is_lisp

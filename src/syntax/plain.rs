@@ -1,0 +1,307 @@
+//! Reads *plain lines*, each of which is one small closed term that needs nothing else of its file.
+//!
+//! Generated corpora consist of millions of them. A reader only checks that lines are plain, and
+//! passes them on as bytes. So the threads that run the terms can parse them, in parallel and
+//! without allocating. Every other line is left to the general readers, which also report all
+//! faults. A plain line must mean to those exactly what it means here.
+
+use std::hint::select_unpredictable;
+
+use crate::term::{Builder, Term};
+
+/// A longer line is not plain. Its run is likely to take far longer than reading it.
+const MAX_LENGTH: usize = 1 << 12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Notation {
+    /// Binary lambda calculus.
+    Bits,
+    /// Names, `\` or `λ` with a dot, parentheses and spaces.
+    Named,
+}
+
+/// Some plain lines. Each ends with a line feed.
+#[derive(Debug)]
+pub(crate) struct PlainLines {
+    pub(crate) notation: Notation,
+    pub(crate) text: Vec<u8>,
+    pub(crate) count: u64,
+}
+
+impl PlainLines {
+    pub(crate) fn new(notation: Notation) -> Self {
+        Self {
+            notation,
+            text: Vec::new(),
+            count: 0,
+        }
+    }
+
+    pub(crate) fn push(&mut self, line: &[u8]) {
+        self.text.extend_from_slice(line);
+        self.text.push(b'\n');
+        self.count += 1;
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        let mut start = 0;
+        memchr::memchr_iter(b'\n', &self.text)
+            .map(move |end| &self.text[std::mem::replace(&mut start, end + 1)..end])
+    }
+}
+
+/// A part of a named term, in preorder. A name is a range of the line.
+#[derive(Clone, Copy)]
+enum Part {
+    /// The start of an application that has this many terms in all.
+    Spine(u16),
+    Lam(u16, u16),
+    Var(u16),
+}
+
+/// Checks and parses plain lines. It keeps its arrays from one line for the next.
+#[derive(Default)]
+pub(crate) struct Parser {
+    /// For bits: a padded copy of the line, and the depth of each argument that is still to come.
+    padded: Vec<u8>,
+    depths: Vec<u16>,
+    parts: Vec<Part>,
+    /// The names in scope, each packed into a number.
+    scope: Vec<u64>,
+    /// For each open parenthesis, the spine and the length of the scope outside it.
+    open: Vec<(usize, usize)>,
+    builder: Builder,
+}
+
+impl Parser {
+    pub(crate) fn is_plain(&mut self, notation: Notation, line: &[u8]) -> bool {
+        line.len() <= MAX_LENGTH
+            && match notation {
+                Notation::Bits => self.check_bits(line).is_some(),
+                Notation::Named => self.scan_named::<false>(line).is_some(),
+            }
+    }
+
+    /// Replaces `term` by that of a plain line, and keeps its memory.
+    pub(crate) fn parse_into(&mut self, notation: Notation, line: &[u8], term: &mut Term) {
+        self.builder.restart_in(term);
+        match notation {
+            Notation::Bits => self.build_bits(line),
+            Notation::Named => self.build_named(line),
+        }
+        self.builder.finish_into(term);
+    }
+
+    pub(crate) fn parse(&mut self, notation: Notation, line: &[u8]) -> Term {
+        let mut term = Term::empty();
+        self.parse_into(notation, line, &mut term);
+        term
+    }
+
+    /// One thread checks all lines, so this loop has no branch that depends on the kind of a node.
+    fn check_bits(&mut self, line: &[u8]) -> Option<()> {
+        (line.iter().fold(0, |odd, &byte| odd | (byte ^ b'0')) <= 1).then_some(())?;
+        self.padded.clear();
+        self.padded.extend_from_slice(line);
+        self.padded.extend_from_slice(&[b'0'; 8]);
+        self.depths
+            .resize(self.depths.len().max(line.len() / 2 + 3), 0);
+        // The whole term counts as an argument that is to come.
+        let (mut at, mut depth, mut open, mut is_closed) = (0, 0, 1, true);
+        while open > 0 && at < line.len() {
+            let word = u64::from_le_bytes(*self.padded[at..].first_chunk()?);
+            let mut ones = (!word & 0x0101_0101_0101_0101).trailing_zeros() as usize / 8;
+            if ones == 8 {
+                ones = self.padded[at..].iter().position(|&byte| byte == b'0')?;
+            }
+            let (is_variable, second) = (word as usize & 1, (word >> 8) as usize & 1);
+            is_closed &= ones <= usize::from(depth);
+            self.depths[open] = depth;
+            let outer = self.depths[open - 1];
+            depth = select_unpredictable(is_variable == 1, outer, depth + 1 - second as u16);
+            open = open + (second & !is_variable) - is_variable;
+            at += ones.max(1) + 1;
+        }
+        (is_closed && open == 0 && at == line.len()).then_some(())
+    }
+
+    fn build_bits(&mut self, mut line: &[u8]) {
+        let unnamed = self.builder.name("");
+        while let [first, second, rest @ ..] = line {
+            line = rest;
+            if *first == b'1' {
+                let mut index = 0;
+                if *second == b'1' {
+                    index = 1 + rest.iter().take_while(|&&byte| byte == b'1').count();
+                    line = &rest[index..];
+                }
+                self.builder.variable(index as u32);
+            } else if *second == b'0' {
+                self.builder.abstraction(unnamed);
+            } else {
+                self.builder.application();
+            }
+        }
+    }
+
+    /// Returns `None` unless the line is plain. If it `BUILDS`, it fills `parts` too.
+    fn scan_named<const BUILDS: bool>(&mut self, line: &[u8]) -> Option<()> {
+        let Self {
+            parts, scope, open, ..
+        } = self;
+        parts.clear();
+        scope.clear();
+        open.clear();
+        // Adds a part, and returns its index.
+        let add = |parts: &mut Vec<Part>, part| {
+            if BUILDS {
+                parts.push(part);
+            }
+            parts.len().wrapping_sub(1)
+        };
+        let grow = |parts: &mut Vec<Part>, spine: usize| {
+            if BUILDS && let Part::Spine(terms) = &mut parts[spine] {
+                *terms += 1;
+            }
+        };
+        // An indented line continues the one before it.
+        line.first().filter(|&&byte| byte != b' ')?;
+        let (mut at, mut spine, mut has_operand) = (0, add(parts, Part::Spine(0)), false);
+        while let Some(&byte) = line.get(at) {
+            match byte {
+                b' ' => at += 1,
+                b'\\' | 0xCE => {
+                    at += if byte == b'\\' {
+                        1
+                    } else {
+                        line[at..].starts_with("λ".as_bytes()).then_some(2)?
+                    };
+                    grow(parts, spine);
+                    loop {
+                        let (name, end) = packed_name(line, at)?;
+                        scope.push(name);
+                        add(parts, Part::Lam(at as u16, end as u16));
+                        at = end + 1;
+                        match *line.get(end)? {
+                            b'.' => break,
+                            b' ' => {}
+                            _ => return None,
+                        }
+                    }
+                    (spine, has_operand) = (add(parts, Part::Spine(0)), false);
+                }
+                b'(' => {
+                    grow(parts, spine);
+                    open.push((spine, scope.len()));
+                    (at, spine, has_operand) = (at + 1, add(parts, Part::Spine(0)), false);
+                }
+                b')' => {
+                    let (outer, length) = open.pop().filter(|_| has_operand)?;
+                    scope.truncate(length);
+                    (at, spine) = (at + 1, outer);
+                }
+                _ => {
+                    let (name, end) = packed_name(line, at)?;
+                    let index = scope.iter().rev().position(|&it| it == name)?;
+                    grow(parts, spine);
+                    add(parts, Part::Var(index as u16));
+                    (at, has_operand) = (end, true);
+                }
+            }
+        }
+        (has_operand && open.is_empty()).then_some(())
+    }
+
+    fn build_named(&mut self, line: &[u8]) {
+        self.scan_named::<true>(line).expect("the line is plain");
+        let text = str::from_utf8(line).expect("a plain line is UTF-8");
+        for &part in &self.parts {
+            match part {
+                Part::Spine(terms) => (1..terms).for_each(|_| self.builder.application()),
+                Part::Lam(start, end) => {
+                    let name = self.builder.name(&text[start.into()..end.into()]);
+                    self.builder.abstraction(name);
+                }
+                Part::Var(index) => self.builder.variable(index.into()),
+            }
+        }
+    }
+}
+
+/// For each byte, whether a plain name may have it.
+static IS_IN_NAME: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0u8);
+    while byte < 128 {
+        table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'\'';
+        byte += 1;
+    }
+    table
+};
+
+/// The name at `start` as a number, and its end. A plain name is a letter, and then up to seven
+/// letters, digits and primes. It is no word that the general reader treats specially.
+#[inline(always)]
+fn packed_name(line: &[u8], start: usize) -> Option<(u64, usize)> {
+    let (mut name, mut end) = (0, start);
+    while let Some(&byte) = line.get(end).filter(|&&byte| IS_IN_NAME[usize::from(byte)]) {
+        (name, end) = (name << 8 | u64::from(byte), end + 1);
+    }
+    let is_special = match end - start {
+        1 | 2 => name == u64::from(u16::from_be_bytes(*b"in")),
+        3..=8 => matches!(
+            &line[start..end],
+            b"let" | b"lambda" | b"LAMBDA" | b"define" | b"DEFINE"
+        ),
+        _ => true,
+    };
+    (!is_special && line[start].is_ascii_alphabetic()).then_some((name, end))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 4000, failure_persistence: None, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn a_plain_line_means_the_same_to_the_general_reader(
+            named in r"(\\x\.|λy x\.|\(\\fn\.)(\\x\.|\\y\.| x| x| y| fn|\(x|\)|\)| in|\.|\\|é){0,9}",
+            bits in "(00){1,10}(00|01|01|10|10|110|1{7,10}0|1| ){0,8}",
+        ) {
+            let mut parser = Parser::default();
+            if parser.is_plain(Notation::Named, named.as_bytes()) {
+                let (ours, theirs) = (parser.parse(Notation::Named, named.as_bytes()), named.parse::<Term>());
+                prop_assert_eq!(Some(ours.to_string()), theirs.ok().map(|it| it.to_string()));
+            }
+            let expected = Term::from_blc(&bits).ok().filter(|_| !bits.contains(' '));
+            let is_plain = parser.is_plain(Notation::Bits, bits.as_bytes());
+            prop_assert_eq!(is_plain.then(|| parser.parse(Notation::Bits, bits.as_bytes())), expected);
+        }
+    }
+
+    #[test]
+    fn only_a_whole_closed_term_is_plain() {
+        let is_plain = |line: &str| Parser::default().is_plain(Notation::Named, line.as_bytes());
+        assert!(
+            [r"\x0.x0 (\f x'.f x0)", r"(λx.x) λy.y"]
+                .into_iter()
+                .all(is_plain)
+        );
+        for line in [
+            "",
+            r" \x.x",
+            r"\x.y",
+            r"\x.",
+            r"\x.x\.x",
+            r"(\x.x",
+            r"\x.x ()",
+            r"\in.in",
+            r"(\x.x) x",
+        ] {
+            assert!(!is_plain(line), "{line}");
+        }
+    }
+}
