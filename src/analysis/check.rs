@@ -182,7 +182,7 @@ fn conclude(
                 weight: weight.max(canon.weight(ty)),
             }
         }
-        (TypingRule::App, Kind::App, &[function, argument])
+        (TypingRule::App, Kind::App(_), &[function, argument])
             if subjects == [node.child(), term.argument(node)] =>
         {
             let &Type::Arrow(tree, ty) = canon.get(function) else {

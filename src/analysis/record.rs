@@ -50,7 +50,7 @@ impl Record {
         for _ in 0..steps {
             budget.fit(transitions.bytes() + closures.bytes() + stack.bytes())?;
             let (transition, next) = match term[node].kind {
-                Kind::App => {
+                Kind::App(_) => {
                     let id = closures.push(Closure {
                         node: term.argument(node),
                         environment,

@@ -124,7 +124,7 @@ impl<'t> Program<'t> {
             let here = parts.down(id);
             let (argument, binder) = (term.argument_or_self(id), term.binder_or_self(id));
             let mut site = match term[id].kind {
-                Kind::App => Site::App,
+                Kind::App(_) => Site::App,
                 Kind::Lam(_) => Site::Lam,
                 Kind::Var(_) => Site::Var,
                 Kind::Sub(_) => Site::Substitution,

@@ -77,7 +77,7 @@ impl Twins {
                     // The name counts, as a normal form shows it.
                     Kind::Lam(name) => class(id.child())
                         .map(|body| (key(2, name.number(), body), needs(body).saturating_sub(1))),
-                    Kind::App => class(id.child())
+                    Kind::App(_) => class(id.child())
                         .zip(class(term.argument(id)))
                         .map(|(t, u)| (key(3, t, u), needs(t).max(needs(u)))),
                     Kind::Sub(_) => None,

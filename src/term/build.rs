@@ -210,7 +210,8 @@ impl Builder {
     /// that the term is small.
     #[inline(always)]
     pub(crate) fn application(&mut self) {
-        self.open = Some(self.add(Kind::App));
+        // The argument is filled in when the function is whole.
+        self.open = Some(self.add(Kind::App(NodeId::ROOT)));
     }
 
     #[inline(always)]
@@ -258,6 +259,9 @@ impl Builder {
             }
             let node = &mut nodes[parent.index()];
             if !matches!(node.kind, Kind::Lam(_)) && child == parent.child() {
+                if let Kind::App(argument) = &mut node.kind {
+                    *argument = end;
+                }
                 // The second part is in the scope of just those binders that are around the node.
                 self.binders.truncate(node.depth as usize);
                 level += 1;
@@ -330,7 +334,7 @@ impl Digest {
         let (letter, unused) = match kind {
             Kind::Var(_) => (b'V', 0),
             Kind::Lam(_) => (b'L', 4),
-            Kind::App => (b'A', 4),
+            Kind::App(_) => (b'A', 4),
             Kind::Sub(_) | Kind::Free(_) => (b'S', 4),
         };
         let [a, b, c, d] = index.to_le_bytes();

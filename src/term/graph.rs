@@ -42,9 +42,25 @@ pub(crate) enum Kind {
     Var(NodeId),
     Free(Name),
     Lam(Name),
-    App,
+    /// An application, with its argument.
+    App(NodeId),
     /// The explicit substitution `t[x <- u]`.
     Sub(Name),
+}
+
+impl Kind {
+    pub(crate) fn is_application(self) -> bool {
+        matches!(self, Self::App(_))
+    }
+
+    /// Every variant has one number, so this compiles to a plain load.
+    #[inline(always)]
+    fn operand(self) -> u32 {
+        match self {
+            Self::Var(NodeId(node)) | Self::App(NodeId(node)) => node,
+            Self::Free(Name(name)) | Self::Lam(Name(name)) | Self::Sub(Name(name)) => name,
+        }
+    }
 }
 
 /// What a node is to its parent, which is given.
@@ -202,19 +218,15 @@ impl Term {
     /// unpredictable, so a branch on them would be most of the cost of a pass over the term.
     #[inline(always)]
     pub(crate) fn argument_or_self(&self, id: NodeId) -> NodeId {
-        let next = self.nodes.get(id.index() + 1).map_or(id, |child| child.end);
-        select_unpredictable(self[id].kind == Kind::App, next, id)
+        let kind = self[id].kind;
+        select_unpredictable(kind.is_application(), NodeId(kind.operand()), id)
     }
 
     /// The binder of a bound variable, and any other node itself.
     #[inline(always)]
     pub(crate) fn binder_or_self(&self, id: NodeId) -> NodeId {
-        let (is_variable, payload) = match self[id].kind {
-            Kind::Var(NodeId(binder)) => (true, binder),
-            Kind::Free(Name(name)) | Kind::Lam(Name(name)) | Kind::Sub(Name(name)) => (false, name),
-            Kind::App => (false, 0),
-        };
-        select_unpredictable(is_variable, NodeId(payload), id)
+        let kind = self[id].kind;
+        select_unpredictable(matches!(kind, Kind::Var(_)), NodeId(kind.operand()), id)
     }
 
     /// The number of arguments between a variable and its binder.
@@ -246,8 +258,8 @@ impl Term {
         let parent = self[id].parent;
         match (self[parent].kind, id == parent.child()) {
             _ if id == NodeId::ROOT => Role::Root,
-            (Kind::App, true) => Role::Function(parent),
-            (Kind::App, false) => Role::Argument(parent),
+            (Kind::App(_), true) => Role::Function(parent),
+            (Kind::App(_), false) => Role::Argument(parent),
             (Kind::Sub(_), true) => Role::Scope(parent),
             (Kind::Sub(_), false) => Role::Substituted(parent),
             _ => Role::Body(parent),
@@ -260,7 +272,7 @@ impl Term {
             Kind::Var(binder) => Shape::Var(self.de_bruijn(id, binder)),
             Kind::Free(name) => Shape::Free(self.name(name)),
             Kind::Lam(name) => Shape::Lam(self.name(name)),
-            Kind::App => Shape::App,
+            Kind::App(_) => Shape::App,
             Kind::Sub(name) => Shape::Sub(self.name(name)),
         }
     }
@@ -282,7 +294,7 @@ impl Term {
     pub(crate) fn is_normal_by_itself(&self, root: NodeId) -> bool {
         self.subterm(root).all(|id| match self[id].kind {
             Kind::Var(binder) => binder >= root,
-            Kind::App => !matches!(self[id.child()].kind, Kind::Lam(_)),
+            Kind::App(_) => !matches!(self[id.child()].kind, Kind::Lam(_)),
             Kind::Sub(_) => false,
             Kind::Free(_) | Kind::Lam(_) => true,
         })

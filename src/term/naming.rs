@@ -16,7 +16,7 @@ impl Term {
             Kind::Var(binder) => binder,
             Kind::Lam(_) | Kind::Sub(_) => id,
             Kind::Free(name) => return self.name(name).into(),
-            Kind::App => return "@".into(),
+            Kind::App(_) => return "@".into(),
         };
         let written = self.written_name(binder);
         if self
@@ -67,7 +67,7 @@ impl Term {
             Kind::Lam(_) | Kind::Sub(_) => Some(Name(
                 self.names.get_index_of(&*self.written_name(id))? as u32,
             )),
-            Kind::App => None,
+            Kind::App(_) => None,
         }
     }
 

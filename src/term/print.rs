@@ -105,7 +105,7 @@ impl Term {
             match self[id].kind {
                 _ if bits.len() > limit => break,
                 Kind::Lam(_) => bits.push_str("00"),
-                Kind::App => bits.push_str("01"),
+                Kind::App(_) => bits.push_str("01"),
                 Kind::Var(binder) => {
                     bits.extend((0..=self.de_bruijn(id, binder)).map(|_| '1').chain(['0']))
                 }
@@ -179,7 +179,7 @@ impl<'a> Printer<'a> {
                 .extend((self.focus == Some(id)).then_some(FOCUS[0]));
             let start = self.out.len();
             match term[id].kind {
-                Kind::App => continue,
+                Kind::App(_) => continue,
                 Kind::Lam(_) | Kind::Sub(_) => {
                     self.bind(id);
                     continue;
@@ -212,7 +212,10 @@ impl<'a> Printer<'a> {
             && matches!(
                 (self.term[id].kind, self.term.role(id)),
                 (Kind::Lam(_), Role::Function(_))
-                    | (Kind::Lam(_) | Kind::App, Role::Argument(_) | Role::Scope(_))
+                    | (
+                        Kind::Lam(_) | Kind::App(_),
+                        Role::Argument(_) | Role::Scope(_)
+                    )
             )
     }
 

@@ -37,7 +37,7 @@ impl Labelled {
         let node = match term[id].kind {
             Kind::Var(binder) => Node::Index(term.de_bruijn(id, binder)),
             Kind::Lam(_) => Node::Lam(Self::of(term, id.child())),
-            Kind::App => Node::App(
+            Kind::App(_) => Node::App(
                 Self::of(term, id.child()),
                 Self::of(term, term.argument(id)),
             ),

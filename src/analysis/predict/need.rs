@@ -189,10 +189,10 @@ pub(super) fn evaluate<S: Span>(
         }
         state = match state {
             State::Code(node) => match term[node].kind {
-                Kind::App => {
+                Kind::App(argument) => {
                     steps += 1;
                     stack.append(&S::sea());
-                    stack.push(Wait::Argument(term.argument(node)), heap.hold(list));
+                    stack.push(Wait::Argument(argument), heap.hold(list));
                     State::Code(node.child())
                 }
                 Kind::Var(binder) => {

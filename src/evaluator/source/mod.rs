@@ -87,7 +87,7 @@ fn closed_subterms(term: &Term) -> Vec<bool> {
             Kind::Var(binder) => (binder, 0),
             Kind::Free(_) => (node, 0),
             Kind::Lam(_) => (node, 1),
-            Kind::App | Kind::Sub(_) => (node, 2),
+            Kind::App(_) | Kind::Sub(_) => (node, 2),
         };
         let binder = outermost
             .drain(outermost.len() - parts..)
@@ -263,7 +263,7 @@ impl<'t> Source<'t> {
     fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
         let end = start.0 + MAX_ROW;
         let head = (start.0..end)
-            .find(|&node| self.term[NodeId(node)].kind != Kind::App)
+            .find(|&node| !self.term[NodeId(node)].kind.is_application())
             .unwrap_or(end);
         ((start.0..head).map(NodeId), NodeId(head))
     }
@@ -354,13 +354,13 @@ impl<'t> Source<'t> {
     /// Whether a node is `x x`.
     fn is_self_application(&self, node: NodeId, x: NodeId) -> bool {
         let is_x = |node: NodeId| self.term[node].kind == Kind::Var(x);
-        self.term[node].kind == Kind::App && is_x(node.child()) && is_x(node.child().child())
+        self.term[node].kind.is_application() && is_x(node.child()) && is_x(node.child().child())
     }
 
     /// The `f` of `\x.f (x x)`, if it does not use `x`.
     fn unfolder(&mut self, x: NodeId) -> Option<NodeId> {
         let body = Some(x.child())
-            .filter(|&body| self.is_abstraction(x) && self.term[body].kind == Kind::App)?;
+            .filter(|&body| self.is_abstraction(x) && self.term[body].kind.is_application())?;
         let fits = self.is_self_application(self.term.argument(body), x)
             && self.last_binder(body.child()) != Some(x);
         fits.then_some(body.child())

@@ -104,7 +104,7 @@ impl Specialiser<'_, '_> {
         let term = self.catalogue.source.term;
         loop {
             match term[node].kind {
-                Kind::App => match self.recursive(node)? {
+                Kind::App(_) => match self.recursive(node)? {
                     Some(function) => return Ok(function),
                     None => arguments.push(self.delay(term.argument(node), 0)?),
                 },

@@ -44,7 +44,7 @@ impl Stepped for Mam<'_> {
     fn step(&mut self, budget: &mut Budget) -> Result<KamRule, Limit> {
         let rule;
         (rule, self.active) = match self.term[self.environment.node(self.active)].kind {
-            Kind::App => {
+            Kind::App(_) => {
                 let (function, argument) = self.environment.split(self.active);
                 self.stack.push(argument);
                 (Sea, function)

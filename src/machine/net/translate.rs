@@ -50,7 +50,7 @@ impl<'t> Net<'t> {
                 Kind::Var(binder) => net.variable(node, Variable::Bound(binder)),
                 Kind::Free(name) => net.variable(node, Variable::Free(name)),
                 Kind::Lam(_) => net.abstraction(node, child()),
-                Kind::App => net.application(node, child(), child()),
+                Kind::App(_) => net.application(node, child(), child()),
                 Kind::Sub(_) => unreachable!("the nets have no explicit substitutions"),
             };
             budget.spend(part.inputs.len() as u64 + 1)?;

@@ -27,7 +27,7 @@ pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId)
                 above[node.child().index()] = abstraction.at(Slot::First);
                 abstraction.at(Slot::Principal)
             }
-            term::Kind::App => {
+            term::Kind::App(_) => {
                 let application = graph.add(Agent::new(Kind::Application, node));
                 above[node.child().index()] = application.at(Slot::Principal);
                 above[term.argument(node).index()] = application.at(Slot::Second);

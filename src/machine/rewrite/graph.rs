@@ -82,7 +82,7 @@ impl<'t> Graph<'t> {
         for node in original.ids() {
             let (id, child) = (Id(node.0), Id(node.0 + 1));
             graph[id] = match original[node].kind {
-                Kind::App => Node::App {
+                Kind::App(_) => Node::App {
                     function: child,
                     argument: Id(original.argument(node).0),
                     outer: id,

@@ -73,7 +73,7 @@ impl<'t> Lhe<'t> {
     fn descend(&mut self) {
         loop {
             let (layer, inside) = match self.term[self.store.node(self.head)].kind {
-                Kind::App => {
+                Kind::App(_) => {
                     let (function, argument) = self.store.split(self.head);
                     self.applications.push(self.context.len() as u32);
                     (Layer::Applied(argument), function)

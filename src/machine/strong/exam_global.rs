@@ -71,7 +71,7 @@ impl Stepped for ExamGlobal<'_> {
         let (code, mut hole) = self.job.expect("an empty pool is final");
         let node = self.environment.node(code);
         let (rule, next) = match self.term[node].kind {
-            Kind::App => {
+            Kind::App(_) => {
                 let (function, argument) = self.environment.split(code);
                 self.stack.push(argument);
                 (SeaApp, function)

@@ -120,7 +120,7 @@ impl Records<'_> {
                 number: (term[id].end.0 - id.0).into(),
             };
             let node = match term[id].kind {
-                Kind::App => compound(kinds.application, [pop(), pop()]),
+                Kind::App(_) => compound(kinds.application, [pop(), pop()]),
                 Kind::Lam(_) | Kind::Sub(_) => {
                     let known = variables.remove(&identity(nodes, id));
                     let own =

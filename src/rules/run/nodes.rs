@@ -61,7 +61,7 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
                 rows[id.child().index()][CLASS] = on(Side::Body);
                 Classes::ABSTRACTION.first()
             }
-            Kind::App => {
+            Kind::App(_) => {
                 let argument = term.argument(id);
                 set(Attribute::Child, id.child().0);
                 set(Attribute::Argument, argument.0);

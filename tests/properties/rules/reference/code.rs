@@ -25,7 +25,7 @@ impl Reference<'_> {
         match self.term[node].kind {
             NodeKind::Var(binder) => Value::Variable(Name::Bound(binder)),
             NodeKind::Free(_) => Value::Variable(Name::Free(self.term.label(node))),
-            NodeKind::App => make(
+            NodeKind::App(_) => make(
                 self.kinds().application,
                 vec![
                     self.code_of(node.child()),

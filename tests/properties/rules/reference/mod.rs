@@ -219,7 +219,7 @@ impl<'a> Reference<'a> {
             }
             Shape::Application(parts) => {
                 let node = value.node();
-                self.term[node].kind == NodeKind::App
+                self.term[node].kind.is_application()
                     && all(&parts[..], nodes([node.child(), self.term.argument(node)]))
             }
             Shape::Abstraction(parts) => {
