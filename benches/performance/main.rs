@@ -22,6 +22,8 @@ use clap::{Parser, ValueEnum};
 enum Section {
     /// Real programs against tuned.c; it needs --programs
     Programs,
+    /// Longer runs of those; it needs --programs
+    Long,
     /// `exec` against uni and flat.c; it needs --programs and --uni
     Exec,
     /// Small terms against tuned.c
@@ -54,6 +56,8 @@ enum Section {
     Explorers,
     /// The cost of `predict`
     Predict,
+    /// `eval` against `eval -m rknl`
+    Eval,
     /// Other normalisers
     Peers,
 }
@@ -95,7 +99,7 @@ fn main() {
     let programs = args.programs.as_deref().map(programs::all);
     let suite = programs
         .as_ref()
-        .map(|programs| programs::suite(&bench, programs));
+        .map(|programs| programs::suite(&bench, "suite", programs));
     for section in Section::value_variants()
         .iter()
         .filter(|it| args.sections.is_empty() || args.sections.contains(it))
@@ -111,6 +115,11 @@ fn main() {
                 );
                 yardsticks::memory(&bench, suite);
             }
+            Section::Long if let Some(programs) = &programs => {
+                let suite = programs::suite(&bench, "long", &programs::long_runs(programs));
+                let machines = ["jam", "kam", "exam", "rknl"];
+                yardsticks::against(&bench, "Long runs", "tuned", &suite, &machines);
+            }
             Section::Exec if let (Some(programs), Some(uni)) = (&programs, &args.uni) => {
                 exec::against_peers(&bench, programs, uni);
                 exec::extremes(
@@ -123,7 +132,7 @@ fn main() {
             Section::Job if let Some(release) = &args.release => {
                 compiling::main_job(&bench, release)
             }
-            Section::Programs | Section::Exec | Section::Job => {
+            Section::Programs | Section::Long | Section::Exec | Section::Job => {
                 eprintln!("a section is left out, as it needs --programs, --uni or --release")
             }
             Section::Small => yardsticks::against(
@@ -171,6 +180,7 @@ fn main() {
             Section::Sizes => machines::sizes(&bench),
             Section::Harness => harness::harness(&bench),
             Section::Predict => harness::predict(&bench),
+            Section::Eval => peers::eval(&bench),
             Section::Peers => peers::normalisers(&bench, args.nf.as_deref()),
         }
     }

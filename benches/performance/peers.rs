@@ -61,6 +61,31 @@ pub(crate) fn within_patience(command: &mut Command) -> Result<f64, String> {
     Err(format!("unfinished after {PATIENCE:?}"))
 }
 
+/// Times `eval` on the parity of a factorial in Scott numerals, and on the small terms.
+pub(crate) fn eval(bench: &Bench) {
+    table("eval", "term | `eval`, s | `-m rknl` over that");
+    let family = Path::new(process::ROOT).join("corpus/fixpoints/factorial-scott.lam");
+    let text = std::fs::read_to_string(family)
+        .unwrap()
+        .replace(
+            "../prelude.lam",
+            &format!("{}/corpus/prelude.lam", process::ROOT),
+        )
+        .replace("n = 0..5", "n = 10");
+    let parity = ("parity of 10!".to_owned(), bench.file("parity.lam", &text));
+    let small = process::suite(&process::small().join("exam"));
+    for (name, path) in [parity].into_iter().chain(small) {
+        let run =
+            |flags: &str| process::timed(goibench(&format!("eval {flags} --file")).arg(&path));
+        let [ours, rknl] = bench.best(|| {
+            let [ours, rknl] = [run(""), run(&format!("-m rknl {NO_LIMITS}"))];
+            assert!(ours.1 == rknl.1, "{name}");
+            [ours.0, rknl.0]
+        });
+        println!("| {name} | {ours:.3} | {:.1}x |", rknl / ours);
+    }
+}
+
 pub(crate) fn normalisers(bench: &Bench, nf: Option<&Path>) {
     table(
         "Other normalisers",

@@ -154,16 +154,37 @@ impl Program {
     }
 }
 
-/// Writes each program under its driver as `MACHINE/NAME.blc`, and gives the folder.
-pub(crate) fn suite(bench: &Bench, programs: &[Program]) -> PathBuf {
+/// The runs that take `tuned.c` from a fifth of a second to a few seconds.
+pub(crate) fn long_runs(programs: &[Program]) -> Vec<Program> {
+    let like = |name: &str| programs.iter().find(|it| it.name == name).unwrap();
+    let (lisp, sort, hilbert) = (like("lisp-fib-12"), like("sort-60000"), like("hilbert-8"));
+    let with = |name, machines, program: &Program, input: &[u8]| Program {
+        name,
+        machines,
+        bits: program.bits.clone(),
+        input: input.into(),
+    };
+    let fibonacci = String::from_utf8_lossy(&lisp.input).replace("12", "16");
+    let (environments, curve) = (lisp.machines, &hilbert.input);
+    vec![
+        with("hilbert-6", &["jam"], hilbert, &curve[..curve.len() - 2]),
+        with("hilbert-8", environments, hilbert, curve),
+        with("lisp-fib-16", environments, lisp, fibonacci.as_bytes()),
+        with("sort-1200", &["jam"], sort, &noise(1200)),
+        with("sort-60000", environments, sort, &sort.input),
+    ]
+}
+
+/// Writes each program under its driver as `FOLDER/MACHINE/NAME.blc`, and gives the folder.
+pub(crate) fn suite(bench: &Bench, folder: &str, programs: &[Program]) -> PathBuf {
     for program in programs {
         for machine in program.machines {
-            std::fs::create_dir_all(bench.path("suite").join(machine)).unwrap();
+            std::fs::create_dir_all(bench.path(folder).join(machine)).unwrap();
             bench.file(
-                &format!("suite/{machine}/{}.blc", program.name),
+                &format!("{folder}/{machine}/{}.blc", program.name),
                 &program.driven(),
             );
         }
     }
-    bench.path("suite")
+    bench.path(folder)
 }

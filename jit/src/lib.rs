@@ -19,4 +19,4 @@ pub use allocator::give_back_freed_memory;
 pub use bounds::{Bounds, Region};
 pub use code::{Code, Error, host_support};
 pub use ir::{Address, BinOp, Callee, Cond, Function, Label, Operand, Width};
-pub use pages::prefer_huge_pages;
+pub use pages::{map_pages, prefer_huge_pages};

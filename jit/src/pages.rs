@@ -1,5 +1,5 @@
-//! Asks the system for huge pages. The call has no safe form for a `Vec`, so it is here with the
-//! other `unsafe` code.
+//! Advises the system about pages. These calls have no safe form for a `Vec` or for another
+//! thread's array, so they are here with the other `unsafe` code.
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -21,5 +21,20 @@ pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
                 libc::MADV_HUGEPAGE,
             )
         };
+    }
+}
+
+/// Has the system map the pages of a range now, as writing to them would. Returns false if it cannot.
+pub fn map_pages(address: usize, bytes: usize) -> bool {
+    #[cfg(target_os = "linux")]
+    {
+        let start = std::ptr::without_provenance_mut(address);
+        // SAFETY: this advice changes no contents, and it fails on a range that is not mapped.
+        unsafe { libc::madvise(start, bytes, libc::MADV_POPULATE_WRITE) == 0 }
+    }
+    #[cfg(not(target_os = "linux"))]
+    {
+        _ = (address, bytes);
+        false
     }
 }

@@ -79,16 +79,26 @@ pub(super) fn warn(message: impl AsRef<str>) {
     ));
 }
 
-/// The warnings that the library has logged. Many runs may give the same one, which is printed
-/// once.
-struct Warnings(Mutex<Vec<String>>);
+/// Prints what the library logs. Many runs may give the same warning, so it keeps those that it
+/// has printed.
+struct Logger(Mutex<Vec<String>>);
 
-impl log::Log for Warnings {
+impl log::Log for Logger {
     fn enabled(&self, metadata: &log::Metadata) -> bool {
         metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
     }
 
     fn log(&self, record: &log::Record) {
+        if record.level() == log::Level::Debug {
+            if self.enabled(record.metadata()) {
+                let worker = rayon::current_thread_index().unwrap_or(0);
+                line(&format!(
+                    "[worker {worker}] {}",
+                    visible(&record.args().to_string())
+                ));
+            }
+            return;
+        }
         let mut said = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let message = record.args().to_string();
         if self.enabled(record.metadata()) && !said.contains(&message) {
@@ -100,9 +110,9 @@ impl log::Log for Warnings {
     fn flush(&self) {}
 }
 
-pub(super) fn print_logged_warnings() {
-    static WARNINGS: Warnings = Warnings(Mutex::new(Vec::new()));
-    if log::set_logger(&WARNINGS).is_ok() {
+pub(super) fn install_logger() {
+    static LOGGER: Logger = Logger(Mutex::new(Vec::new()));
+    if log::set_logger(&LOGGER).is_ok() {
         log::set_max_level(log::LevelFilter::Warn);
     }
 }

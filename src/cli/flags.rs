@@ -144,12 +144,18 @@ pub(super) struct Settings {
     /// The seed of exam-set and external
     #[arg(long, value_name = "N", value_parser = count::<u64>, default_value = "0")]
     seed: u64,
+    /// Say on standard error when each run is compiled, and why
+    #[arg(long, short)]
+    verbose: bool,
     #[command(flatten)]
     pub(super) limits: Limits,
 }
 
 impl Settings {
     pub(super) fn options(&self, machines: &[Machine], jobs: usize) -> Result<Options, Failure> {
+        if self.verbose {
+            log::set_max_level(log::LevelFilter::Debug);
+        }
         let interpreted: Vec<_> = machines
             .iter()
             .filter(|machine| !machine.spec().compiled)

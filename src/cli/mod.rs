@@ -157,7 +157,7 @@ fn print(text: impl AsRef<[u8]>) -> Exit {
 
 /// Runs the `goibench` command on the process's arguments.
 pub fn main() -> ExitCode {
-    console::print_logged_warnings();
+    console::install_logger();
     crate::files::protect_inputs();
     let Cli { command, run } = match Cli::try_parse() {
         Ok(cli) => cli,

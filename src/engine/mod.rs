@@ -42,7 +42,10 @@ pub(crate) use figures::{Figures, MAX_RULES, Rule, rules};
 pub(crate) use layout::{DOT, MAX_TOKEN_NODES};
 pub(crate) use packed::{Detail, Packed};
 pub(crate) use place::{Pc, Site, Spot};
-pub(crate) use real::{Buffer, Memory, SLACK, Transition, Watcher, replace_bottom};
+pub(crate) use program::Economy;
+pub(crate) use real::{
+    Buffer, Memory, SLACK, Transition, Watcher, Working, has_spare_core, replace_bottom,
+};
 pub(crate) use stepper::{Stepped, Stepper};
 pub(crate) use storage::{Heap, Parts, Register, Template};
 pub(crate) use view::View;

@@ -54,6 +54,7 @@ pub(crate) enum Site {
 /// A way down a list: past `distance` of its `length` entries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Route {
+    /// It is 0 if the list has no shortcuts.
     pub(super) length: u32,
     pub(super) distance: u32,
 }
@@ -62,6 +63,11 @@ impl Route {
     /// The longest way that takes no shortcut.
     pub(super) const NEAR: u32 = 8;
     const STRIDE: u32 = 4;
+
+    #[inline(always)]
+    pub(super) fn has_shortcuts(self) -> bool {
+        self.distance > Self::NEAR && self.length != 0
+    }
 
     /// Where the shortcut of the entry that makes a list this long leads, if it can have one.
     pub(super) fn shortcut(length: u32) -> Option<u32> {

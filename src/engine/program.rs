@@ -14,6 +14,18 @@ use super::twins::Twins;
 use super::{Detail, Direction, Heap, Parts};
 use crate::term::{Kind, NodeId, Role, Term};
 
+/// What to save where the layout of a list's entries can save one or the other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Economy {
+    /// Entries have a word for shortcuts if any variable is far.
+    Time,
+    /// They have none if no variable is more than [`LONGEST_WALK`] entries away, and the variables
+    /// are near on average.
+    Memory,
+}
+
+const LONGEST_WALK: u32 = 128;
+
 pub(crate) struct Program<'t> {
     pub(crate) term: &'t Term,
     pub(super) parts: Parts,
@@ -23,6 +35,9 @@ pub(crate) struct Program<'t> {
     pub(super) sites: Vec<Site>,
     /// It is empty unless the heap is a token's.
     pub(super) layout: Layout,
+    /// Whether any entry has a shortcut. If none has, the entries of lists are a word shorter.
+    pub(super) has_shortcuts: bool,
+    pub(super) economy: Economy,
     /// The subterms that stand for their copies too.
     standing: Vec<NodeId>,
 }
@@ -45,18 +60,34 @@ impl Drop for Program<'_> {
     }
 }
 
-/// For each node, the shortest list that a far variable below it looks for. It is empty if none is
-/// far.
+/// Decides whether a term gets shortcuts. `distance` gives the length of the way to a variable's
+/// entry, and `NO_ROUTE` for any other node.
 #[inline(always)]
-fn reaches(term: &Term, route: impl Fn(NodeId) -> [u32; 2]) -> Vec<u32> {
-    let far = |id| {
-        let [length, distance] = route(id);
-        // `NO_ROUTE` wraps around to zero.
-        (distance.wrapping_add(1) > Route::NEAR + 1).then(|| length - distance)
-    };
-    if !term.ids().any(|id| far(id).is_some()) {
-        return Vec::new();
+fn needs_shortcuts(term: &Term, economy: Economy, distance: impl Fn(NodeId) -> u32) -> bool {
+    // Each way is counted with its last entry, so `NO_ROUTE` wraps around to zero.
+    let lengths = term.ids().map(|id| distance(id).wrapping_add(1));
+    let (longest, total, variables) = lengths.fold((0, 0, 0), |(longest, total, count), length| {
+        (
+            length.max(longest),
+            total + u64::from(length),
+            count + u64::from(length > 0),
+        )
+    });
+    match economy {
+        Economy::Time => longest > Route::NEAR + 1,
+        Economy::Memory => {
+            longest > LONGEST_WALK + 1 || total > u64::from(Route::NEAR + 1) * variables
+        }
     }
+}
+
+/// For each node, the shortest list that a far variable below it looks for.
+fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
+    let far = |id| {
+        route(id)
+            .filter(|route| route.distance > Route::NEAR)
+            .map(|it| it.length - it.distance)
+    };
     let mut reaches: Vec<_> = term.ids().map(|id| far(id).unwrap_or(u32::MAX)).collect();
     for id in term.ids().rev() {
         let parent = term[id].parent.index();
@@ -68,7 +99,7 @@ fn reaches(term: &Term, route: impl Fn(NodeId) -> [u32; 2]) -> Vec<u32> {
 impl<'t> Program<'t> {
     // It is inlined so that `parts` is a constant, which removes most tests from its loop.
     #[inline(always)]
-    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail) -> Self {
+    pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, economy: Economy) -> Self {
         // The operands that lead to the entry of a variable. Any other node has no route.
         let operands = |id: NodeId| {
             let binder = term.binder_or_self(id);
@@ -84,7 +115,23 @@ impl<'t> Program<'t> {
             let [length, distance] = operands(id);
             (distance != Op::NO_ROUTE).then_some(Route { length, distance })
         };
-        let reaches = reaches(term, operands);
+        // A record of a history always has room for a shortcut.
+        let economy = if parts.heap == Heap::Lists {
+            economy
+        } else {
+            Economy::Time
+        };
+        let has_shortcuts = needs_shortcuts(term, economy, |id| operands(id)[1]);
+        let reaches = if has_shortcuts {
+            reaches(term, route)
+        } else {
+            Vec::new()
+        };
+        let operands = |id| {
+            let [length, distance] = operands(id);
+            let is_walked = parts.heap == Heap::Lists && !has_shortcuts;
+            [if is_walked { 0 } else { length }, distance]
+        };
         // The operands of the rule that makes the entry of a list that is seen within `scope`.
         let making = |scope: NodeId, length: u32| {
             let is_used = reaches
@@ -110,6 +157,7 @@ impl<'t> Program<'t> {
         sites.reserve_exact(places);
         if places > KEPT_PLACES {
             prefer_huge_pages(&mut spots);
+            prefer_huge_pages(&mut sites);
         }
         sites.extend([Site::Aside; Pc::START.0 as usize]);
         spots.extend((0..Pc::START.0).map(|pc| Spot::new(Pc(pc), [0; 2])));
@@ -185,6 +233,8 @@ impl<'t> Program<'t> {
             sites,
             spots,
             layout,
+            has_shortcuts,
+            economy,
             standing: twins.standing(),
         }
     }

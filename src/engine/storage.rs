@@ -120,10 +120,21 @@ impl Register {
 pub(crate) enum Field {
     Code,
     Next,
-    Shortcut,
     Word,
     List,
     Count,
+    /// The entries of a list have this word only in a term that uses shortcuts.
+    Shortcut,
+}
+
+impl Heap {
+    /// The field in which a record has its shortcut.
+    pub(super) const fn shortcut(self) -> Field {
+        match self {
+            Self::Lists => Field::Shortcut,
+            Self::History | Self::Token => Field::Word,
+        }
+    }
 }
 
 /// The code of a variable of the normal form, at which a chain ends.

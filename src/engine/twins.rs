@@ -7,6 +7,7 @@
 use std::num::NonZeroU32;
 
 use cranelift_entity::EntityRef;
+use goibench_jit::prefer_huge_pages;
 use rustc_hash::FxHashMap;
 
 use super::place::Route;
@@ -50,7 +51,9 @@ impl Twins {
         if term.size() < 2 * WORTH as usize {
             return Self::default();
         }
-        let mut classes = vec![None::<Class>; term.size()];
+        let mut classes = Vec::with_capacity(term.size());
+        prefer_huge_pages(&mut classes);
+        classes.resize(term.size(), None::<Class>);
         let mut members = vec![Members {
             count: 0,
             first: NodeId::ROOT,

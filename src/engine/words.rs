@@ -105,9 +105,10 @@ pub(super) trait Arrays: Steps {
 /// The heap of a machine with lists or a history.
 pub(super) trait Records: Steps {
     fn field(&mut self, record: Self::Word, field: Field) -> Self::Word;
-    /// Adds a record to a history.
+    /// Adds a record to a history, from its code, its next record and its shortcut.
     fn append_record(&mut self, fields: [Self::Word; 3]) -> Self::Word;
-    /// Makes an entry of a list, which takes over the references in its `Next` and its `List`.
+    /// Makes an entry of a list from its `Code`, `Next`, `Shortcut`, `Word` and `List`. It takes
+    /// over the references in its `Next` and its `List`.
     fn make_entry(&mut self, fields: [Self::Word; 5]) -> Self::Word;
     /// Takes over the reference in an entry's `List`, which must then be set.
     fn take_list(&mut self, entry: Self::Word) -> Self::Word;

@@ -13,6 +13,7 @@ pub(super) const CELL: Data = Data {
     arity: 1,
     chosen: Some(0),
     fields: 3,
+    names: None,
 };
 pub(super) const VALUE: u32 = 0;
 pub(super) const NEXT: u32 = 1;

@@ -1,4 +1,4 @@
-//! The evaluator of `exec`: call by need with no meters. It is no machine of the tables.
+//! The evaluator of `exec` and `eval`: call by need with no meters. It is no machine of the tables.
 //!
 //! It compiles a program while it runs it. The code is a graph of *sites*, each of which asks one
 //! question of the state, with a *branch* for each answer that has come up ([`code`]).
@@ -87,9 +87,10 @@ struct Evaluator<'t> {
 }
 
 impl<'t> Evaluator<'t> {
-    fn new(term: &'t Term, settings: Settings) -> Result<Self, Limit> {
+    fn new(term: &'t Term, settings: Settings, keeps_names: bool) -> Result<Self, Limit> {
         let mut memory = Memory::new(settings.memory)?;
-        let mut catalogue = Catalogue::new(Source::new(term, settings.is_cramped), &memory);
+        let source = Source::new(term, settings.is_cramped, keeps_names);
+        let mut catalogue = Catalogue::new(source, &memory);
         let input = Input::new(&mut catalogue, &mut memory)?;
         let heap = Heap::new(
             &mut memory,

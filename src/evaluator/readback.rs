@@ -30,9 +30,10 @@ pub(crate) struct Readback<'t> {
 }
 
 impl<'t> Readback<'t> {
-    /// Reads a term, or with `io` the term applied to the input.
+    /// Reads a term, or with `io` the term applied to the input. Without `io`, each binder keeps its
+    /// name, and no event is a [`Part`].
     pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, Fault> {
-        let mut evaluator = Evaluator::new(term, settings)?;
+        let mut evaluator = Evaluator::new(term, settings, io.is_none())?;
         let program = evaluator.program()?;
         match io {
             Some(io) => {
@@ -122,7 +123,8 @@ impl<'t> Readback<'t> {
                 | Form::Thunk(node)
                 | Form::Wrapper(node)
                 | Form::LookUp(node) => term.shape(node),
-                // Data has lost its names.
+                Form::Data(data) if let Some(first) = data.names => term.shape(first),
+                // The data of a program has lost its names.
                 Form::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
                 Form::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
             },

@@ -45,6 +45,10 @@ impl Normal {
         }
     }
 
+    pub(crate) fn of_term(term: &Term) -> Self {
+        Self::of(|out| term.ids().for_each(|id| out(term.shape(id))))
+    }
+
     /// That of a strong machine's run, if there is room to read it.
     pub(crate) fn of_run(loaded: &Loaded, outcome: &Outcome, options: &Options) -> Option<Self> {
         outcome
@@ -155,12 +159,9 @@ impl Finding {
     /// What its file expects of the term, if this is against that.
     pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
-            Expected::NormalForm(expected) => {
-                let normal =
-                    Normal::of(|out| expected.ids().for_each(|id| out(expected.shape(id))));
-                (!normal.allows(self, &entry.term))
-                    .then(|| expected.sketch(NodeId::ROOT, None, 60))?
-            }
+            Expected::NormalForm(expected) => (!Normal::of_term(expected)
+                .allows(self, &entry.term))
+            .then(|| expected.sketch(NodeId::ROOT, None, 60))?,
             Expected::Abstraction => {
                 let is_other = match (&self.answer, &self.normal) {
                     (_, Some(normal)) => normal.abstractions == 0,

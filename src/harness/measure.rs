@@ -107,6 +107,7 @@ impl Measured {
             Ok(loaded) => loaded,
             Err(why) => return self.leave_unfinished(why),
         };
+        log::debug!("running {machine} on {}", self.row.term);
         let first = loaded.run(options);
         self.normal = wanted
             .normal_form

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::queue::{Desk, Number, Queue, Ticket};
-use crate::engine::Halt;
+use crate::engine::{Halt, Working};
 
 /// How many results may wait in memory for an earlier one.
 pub(crate) const WINDOW: usize = 1 << 14;
@@ -119,6 +119,7 @@ impl<J: Send + 'static, T: Send + 'static> Shared<J, T> {
             .workers
             .current_thread_index()
             .expect("a shift runs in the pool")];
+        let _working = Working::start();
         let mut batch = 1;
         let mut outbox = Outbox {
             results: Vec::new(),

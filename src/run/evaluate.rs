@@ -1,14 +1,17 @@
-//! Runs a program on the evaluator, between a stream of input and one of output.
+//! Runs the evaluator: on a term to find its normal form, or on a program between a stream of input
+//! and one of output.
 
 use std::time::Instant;
+
+use cranelift_entity::EntityRef;
 
 use super::exec::PAUSE;
 use super::listener::{End, Listener};
 use super::{Engine, Options, Stop};
-use crate::engine::{Backend, Limit, PROCESS};
+use crate::engine::{Backend, Limit, PROCESS, has_spare_core};
 use crate::evaluator::{Compiling, Event, Fault, Readback, Settings};
 use crate::syntax::program::Io;
-use crate::term::Term;
+use crate::term::{Builder, MAX_RESULT, Term};
 
 /// What a program reads and writes: elements, a byte each.
 pub(crate) trait Streams {
@@ -30,7 +33,7 @@ fn settings(options: &Options) -> Settings {
     let compiling = match options.engine {
         _ if !options.may_compile() => Compiling::Never,
         Engine::Jit => Compiling::After(1, Backend::Cranelift),
-        _ => Compiling::Meanwhile(if super::has_spare_core() { 300 } else { 5000 }),
+        _ => Compiling::Meanwhile(if has_spare_core() { 300 } else { 5000 }),
     };
     Settings {
         memory: own_memory(options.max_memory),
@@ -54,6 +57,38 @@ pub(crate) fn obtainable_limit(limit: u64) -> u64 {
         limit
     }
 }
+
+/// Finds the normal form that the EXAM would, with the same names. Only the limits on time and
+/// memory apply. A normal form with too many nodes to print counts as passing the limit on memory.
+pub(crate) fn normalise(term: &Term, options: &Options) -> Result<Term, Fault> {
+    // The evaluator and the result get half of the memory each.
+    let half = options.room_for_results() / 2;
+    let settings = Settings {
+        memory: Settings::obtainable(half),
+        ..settings(options)
+    };
+    let most = MAX_RESULT.min((half / Builder::NODE_BYTES) as usize);
+    let mut builder = Builder::try_new(most).ok_or(Limit::Memory)?;
+    let mut budget = options.budget();
+    let mut readback = Readback::new(term, None, settings)?;
+    loop {
+        match readback.next(&mut budget)? {
+            Event::Node(_) if builder.next().index() == most => return Err(Limit::Memory.into()),
+            Event::Node(shape) => {
+                builder
+                    .push(shape)
+                    .expect("a result is within the limit on nodes");
+                budget.spend(STEPS_PER_NODE)?;
+            }
+            Event::Busy => budget.spend(STEPS_PER_TURN)?,
+            Event::Done => return Ok(builder.finish()),
+            Event::Part(_) | Event::Hungry => unreachable!("only a program has input and output"),
+        }
+    }
+}
+
+/// Reading back one node is about as much work as this many steps of a machine.
+const STEPS_PER_NODE: u64 = 8;
 
 /// The evaluator counts no steps. But a turn that gives no output has done the work of about this
 /// many steps of a machine.

@@ -9,7 +9,7 @@ mod registry;
 mod rule_file;
 mod titles;
 
-pub(crate) use evaluate::{Streams, evaluate, obtainable_limit};
+pub(crate) use evaluate::{Streams, evaluate, normalise, obtainable_limit};
 pub(crate) use exec::{Stop, exec};
 pub(crate) use options::Purpose;
 pub use options::{Engine, Options};
@@ -139,11 +139,6 @@ impl Machine {
     }
 }
 
-/// Whether another thread can compile while a run goes on.
-fn has_spare_core() -> bool {
-    std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
-}
-
 const NO_SUBSTITUTIONS: &str = "it has no rules for explicit substitutions";
 const NO_CONSTANT: &str = "it has no rules for a constant that the term uses";
 
@@ -179,8 +174,7 @@ impl Loaded<'_> {
     /// The normal form, or what is known of it, unless it has too many nodes for a result or for
     /// the memory.
     pub(crate) fn result(&self, outcome: &Outcome, options: &Options) -> Option<Term> {
-        // A builder also lists the binders around each node.
-        let room = self.room_while_reading(outcome, options)? / (Term::NODE_BYTES + 8);
+        let room = self.room_while_reading(outcome, options)? / Builder::NODE_BYTES;
         let most = MAX_RESULT.min(room as usize);
         let size = outcome
             .answer
@@ -194,7 +188,7 @@ impl Loaded<'_> {
         let room = options
             .room_for_results()
             .saturating_sub(outcome.peak_bytes)
-            / (Term::NODE_BYTES + 8)
+            / Builder::NODE_BYTES
             / 2;
         self.run
             .read_back(MAX_RESULT.min(room as usize), &mut options.budget())

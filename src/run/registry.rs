@@ -8,7 +8,9 @@ use std::sync::LazyLock;
 
 use super::{Engine, Options, Purpose, Unfinished};
 use crate::analysis::{Derivation, Model, Tiam};
-use crate::engine::{Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered};
+use crate::engine::{
+    Detail, Heap, MAX_TOKEN_NODES, Packed, Policy, Run, Stepped, Stepper, Tiered, has_spare_core,
+};
 use crate::machine::environment::{bjam::Bjam, kam, mam::Mam};
 use crate::machine::net::Translation::{self, ByName, ByValue};
 use crate::machine::net::{Net, NetIam, NetJam};
@@ -239,7 +241,7 @@ fn policy(options: &Options) -> Policy {
         _ if !options.may_compile() => Policy::Interpret,
         (Engine::Jit, _) => Policy::AtOnce,
         (_, Purpose::Timing) => Policy::Watch,
-        (_, Purpose::Answering) if super::has_spare_core() => Policy::Meanwhile,
+        (_, Purpose::Answering) if has_spare_core() => Policy::Meanwhile,
         _ => Policy::WhenHot,
     }
 }

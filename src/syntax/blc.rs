@@ -4,14 +4,18 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
+use cranelift_entity::EntityRef;
+
 use super::lines::{Input, Lines, is_fence, uncommented, undecodable};
 use super::plain::{Notation, PlainLines};
 use super::program::read_input;
 use super::{Entry, Item, Items, ReadError, only};
-use crate::term::{Builder, Shape, Term};
+use crate::term::{Builder, MAX_NODES, Name, Term, TooLarge};
 
 struct Decoder {
     builder: Builder,
+    /// The name of every binder, which is empty.
+    unnamed: Name,
     /// The bits so far of the node being read.
     prefix: Prefix,
     bits: u64,
@@ -26,21 +30,28 @@ enum Prefix {
 
 impl Decoder {
     fn new() -> Self {
+        let mut builder = Builder::new(0);
         Self {
-            builder: Builder::new(0),
+            unnamed: builder.name(""),
+            builder,
             prefix: Prefix::Empty,
             bits: 0,
         }
     }
 
     /// Takes one bit, and says whether it was the term's last.
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, bit: bool) -> Result<bool, ReadError> {
         self.bits += 1;
-        let shape = match (std::mem::replace(&mut self.prefix, Prefix::Empty), bit) {
-            (Prefix::Zero, false) => Shape::Lam(""),
-            (Prefix::Zero, true) => Shape::App,
-            (Prefix::Ones(index), false) if index <= self.builder.depth() => Shape::Var(index - 1),
+        if self.builder.next().index() == MAX_NODES {
+            return Err(ReadError::new(TooLarge));
+        }
+        match (std::mem::replace(&mut self.prefix, Prefix::Empty), bit) {
+            (Prefix::Zero, false) => self.builder.abstraction(self.unnamed),
+            (Prefix::Zero, true) => self.builder.application(),
+            (Prefix::Ones(index), false) if index <= self.builder.depth() => {
+                self.builder.variable(index - 1)
+            }
             (Prefix::Ones(index), false) => return Err(self.unbound(index)),
             (prefix, _) => {
                 self.prefix = match prefix {
@@ -50,8 +61,7 @@ impl Decoder {
                 };
                 return Ok(false);
             }
-        };
-        self.builder.push(shape).map_err(ReadError::new)?;
+        }
         Ok(self.builder.is_whole())
     }
 

@@ -53,12 +53,24 @@ impl Default for Builder {
 }
 
 impl Builder {
+    /// The most bytes that it takes for a node. It also lists the binders around the next one.
+    pub(crate) const NODE_BYTES: u64 = Term::NODE_BYTES + 8;
+
     pub(crate) fn new(capacity: usize) -> Self {
         let mut builder = Self::default();
         builder.term.nodes.reserve_exact(capacity);
         builder.binders.reserve_exact(16);
         prefer_huge_pages(&mut builder.term.nodes);
         builder
+    }
+
+    /// Reserves addresses for `most` nodes, if the system has them. Only the nodes that are added
+    /// take memory.
+    pub(crate) fn try_new(most: usize) -> Option<Self> {
+        let mut builder = Self::new(0);
+        builder.term.nodes.try_reserve_exact(most).ok()?;
+        prefer_huge_pages(&mut builder.term.nodes);
+        Some(builder)
     }
 
     /// Starts a new term in the memory of `old`, which is left empty until [`Self::finish_into`].
@@ -126,8 +138,7 @@ impl Builder {
         most: usize,
         nodes: impl FnOnce(&mut dyn FnMut(Shape)),
     ) -> Option<Term> {
-        let mut builder = Self::new(0);
-        builder.term.nodes.try_reserve_exact(most).ok()?;
+        let mut builder = Self::try_new(most)?;
         let mut fits = true;
         nodes(&mut |shape| {
             fits = fits && builder.term.size() < most && builder.push(shape).is_ok()
@@ -207,7 +218,7 @@ impl Builder {
     }
 
     /// This and the next two functions add a node as [`Self::push`] does, for a caller who knows
-    /// that the term is small.
+    /// that the term is within the limit.
     #[inline(always)]
     pub(crate) fn application(&mut self) {
         // The argument is filled in when the function is whole.

@@ -9,6 +9,7 @@ mod compare;
 mod comparisons;
 mod constants;
 mod costs;
+mod eval;
 mod faults;
 mod files;
 mod finding;
@@ -35,6 +36,7 @@ mod resume;
 mod rules;
 mod run;
 mod table;
+mod tiers;
 
 use std::collections::BTreeMap;
 use std::io::Write;

@@ -16,6 +16,14 @@ for expected in "$lams"/*.nf.lam; do
       exit 1
     fi
   done
+  # With no machine, eval prints what the EXAM does, names included. The numerals delay the EXAM, so
+  # that the evaluator finds the result. Printing the term first has given some names a suffix.
+  file=${expected%.nf.lam}.lam
+  named=$("$goibench" eval --file "$file" --machine exam)
+  [ "$("$goibench" eval --file "$file")" = "$named" ]
+  [ "$("$goibench" eval --file "$file" --machine leftmost --max-steps 0 --approximant 2>/dev/null |
+    sed 's/ -- step-limit$//; s/.*/#17 #2 (\\x.x) (&)/' |
+    "$goibench" eval - --long-names --timeout 5m | tr -d "0-9'")" = "$(tr -d "0-9'" <<<"$named")" ]
   # Call by value does not end on every term that has a normal form, and the optimal machine can be
   # slow.
   for machine in knv optimal; do

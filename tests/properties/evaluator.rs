@@ -1,5 +1,5 @@
-//! The evaluator of `exec` finds the normal forms that `rknl` finds, however it compiles and
-//! collects.
+//! The evaluator finds the normal forms that `rknl` finds, however it compiles and collects. Unless
+//! it runs a program, their binders have the names that the EXAM gives them.
 
 use proptest::prelude::*;
 use rand::seq::IndexedRandom;
@@ -110,6 +110,8 @@ fn agrees(term: &Term, input: Option<&[u8]>, choice: u32) -> bool {
         return false;
     }
     let expected = machine.normal_form(&whole, &options(0, 30_000)).unwrap();
+    let named = Machine::EXAM.normal_form(&whole, &options(0, 300_000));
+    let named = named.ok().filter(|_| input.is_none());
     let backend = if choice.is_multiple_of(7) {
         Backend::Cranelift
     } else {
@@ -120,11 +122,15 @@ fn agrees(term: &Term, input: Option<&[u8]>, choice: u32) -> bool {
         Compiling::After(1 + choice % 3, backend),
         Compiling::Meanwhile(20),
     ] {
-        assert_eq!(
-            evaluated(term, input, compiling),
-            expected,
-            "{term} with {compiling:?}"
-        );
+        let ours = evaluated(term, input, compiling);
+        assert_eq!(ours, expected, "{term} with {compiling:?}");
+        if let Some(named) = &named {
+            assert_eq!(
+                ours.to_string(),
+                named.to_string(),
+                "{term} with {compiling:?}"
+            );
+        }
     }
     true
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::thread::JoinHandle;
 
 use cranelift_entity::EntityRef;
-use goibench_jit::{Bounds, Code, Error, Function, Region};
+use goibench_jit::{Bounds, Code, Error, Function, Region, prefer_huge_pages};
 
 use super::effort::{Effort, timed};
 use super::emit::{Counter, Emitted, FALLBACK, Runtime, emit};
@@ -185,7 +185,12 @@ impl<C: Send + 'static> Installed<C> {
             .runtime
             .as_ref()
             .expect("it is compiled before any tree");
-        self.frame = vec![code.address(FALLBACK); self.slots + places];
+        // The table of a large term is megabytes long, so it gets huge pages, and room for counters
+        // that would otherwise have it copied.
+        let length = self.slots + places;
+        self.frame.reserve_exact(length + length / 16);
+        prefer_huge_pages(&mut self.frame);
+        self.frame.resize(length, code.address(FALLBACK));
         for &(function, slot) in exports.iter() {
             self.frame[slot.index()] = code.address(function);
         }

@@ -1,6 +1,7 @@
 //! The ways in which a run may be compiled, and when each samples and reviews it.
 
 use super::traffic::MS;
+use crate::engine::Economy;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Policy {
@@ -26,9 +27,11 @@ pub(crate) enum Policy {
 pub(super) struct Pace {
     /// The transitions of a sample.
     pub(super) length: u32,
-    /// The modelled time of the first review, if there is any, and the samples for each.
+    /// The modelled time of the first review, if there is any.
     pub(super) first_review: Option<u64>,
-    pub(super) samples: u64,
+    /// A review has one sample for each modelled millisecond since the last, within these bounds.
+    pub(super) least_samples: u64,
+    pub(super) most_samples: u64,
     /// If the whole run is watched, the transitions between its first samples.
     pub(super) watched: Option<u64>,
     /// How many times less than usual compiling costs the run.
@@ -42,11 +45,20 @@ pub(super) struct Pace {
 }
 
 impl Policy {
+    /// A run that is watched is then repeated in the same memory, so it pays for its pages only once.
+    pub(super) fn economy(self) -> Economy {
+        match self.pace().watched {
+            Some(_) => Economy::Time,
+            None => Economy::Memory,
+        }
+    }
+
     pub(super) fn pace(self) -> Pace {
         let when_hot = Pace {
             length: 1000,
             first_review: Some(MS),
-            samples: 14,
+            least_samples: 14,
+            most_samples: 512,
             watched: None,
             discount: 1,
             guess_uses: 400,
@@ -74,13 +86,15 @@ impl Policy {
             Self::Watch | Self::AtOnce => Pace {
                 watched: Some(4096),
                 first_review: Some(3 * MS),
+                // The plan for the timed runs has samples of its own.
+                most_samples: 14,
                 ..when_hot
             },
             #[cfg(any(test, fuzzing))]
             Self::Restless => Pace {
                 length: 250,
                 first_review: Some(MS / 400),
-                samples: 1,
+                least_samples: 1,
                 watched: Some(900),
                 discount: 1,
                 guess_uses: 0,

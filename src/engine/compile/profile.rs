@@ -14,23 +14,23 @@ pub(super) struct Profile {
     /// The time between two, and when the next is due.
     interval: u64,
     pub(super) due: u64,
+    /// At this many samples, it drops every other one.
+    most: usize,
 }
 
 impl Profile {
-    /// At this many samples, it drops every other one.
-    const MOST: usize = 128;
-
-    pub(super) fn new(interval: u64, due: u64) -> Self {
+    pub(super) fn new(interval: u64, due: u64, most: usize) -> Self {
         Self {
             samples: Vec::new(),
             interval,
             due,
+            most,
         }
     }
 
     /// One that takes no samples.
     pub(super) fn off() -> Self {
-        Self::new(0, u64::MAX)
+        Self::new(0, u64::MAX, 0)
     }
 
     /// Keeps a sample, if one is due.
@@ -39,7 +39,7 @@ impl Profile {
             return;
         }
         self.samples.push(sample.clone());
-        if self.samples.len() == Self::MOST {
+        if self.samples.len() == self.most {
             self.samples = std::mem::take(&mut self.samples)
                 .into_iter()
                 .skip(1)

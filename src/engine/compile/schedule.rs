@@ -1,5 +1,8 @@
-//! Says when a run is sampled, and when its code is reviewed: each time that the run has doubled in
-//! length.
+//! Says when a run is sampled, and when its code is reviewed.
+//!
+//! A review is due each time that the run has doubled in length. A program that enters a new phase
+//! would leave its code at every turn until then, so a review also comes early once that has cost a
+//! share of the whole run.
 
 use super::policy::Pace;
 use super::profile::{Profile, Sample};
@@ -10,6 +13,23 @@ use super::traffic::{Costs, MS, Traffic};
 const LAST_REVIEW: u64 = 3_600_000 * MS;
 
 const NEVER: u64 = u64::MAX;
+
+/// The most samples that are kept of a whole run.
+const WHOLE_SAMPLES: usize = 128;
+
+/// An early review needs this many samples, and the time lost outside traces must be at least one
+/// part in this many of the run.
+const EARLY_SAMPLES: usize = 8;
+const EARLY_SHARE: u64 = 8;
+
+/// Why the code is to be reviewed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Occasion {
+    /// The run has doubled in length.
+    Doubled,
+    /// The run has lately spent most of its time outside its traces.
+    Stale,
+}
 
 /// A point of a run, by each of its clocks.
 #[derive(Clone, Copy, Default)]
@@ -34,6 +54,9 @@ pub(super) struct Schedule {
     pub(super) now: Moment,
     tick_due: u64,
     review_due: u64,
+    /// The early reviews that have compiled nothing since sampling began anew. Each doubles the loss
+    /// that the next one needs.
+    fruitless: u32,
 }
 
 impl Schedule {
@@ -41,13 +64,14 @@ impl Schedule {
         let mut schedule = Self {
             pace,
             recent: Profile::off(),
-            whole: pace
-                .watched
-                .map_or_else(Profile::off, |interval| Profile::new(interval, 0)),
+            whole: pace.watched.map_or_else(Profile::off, |interval| {
+                Profile::new(interval, 0, WHOLE_SAMPLES)
+            }),
             steps: 0,
             now: Moment::default(),
             tick_due: NEVER,
             review_due: NEVER,
+            fruitless: 0,
         };
         if let Some(first) = pace.first_review {
             // General code is worth having as soon as the run has lasted as long as it takes to
@@ -69,7 +93,13 @@ impl Schedule {
 
     /// Samples the run from one time on, for a review at another.
     fn await_review(&mut self, from: u64, due: u64) {
-        self.recent = Profile::new((due - from) / self.pace.samples, from);
+        let samples = ((due - from) / MS).clamp(self.pace.least_samples, self.pace.most_samples);
+        self.recent = Profile::new(
+            (due - from) / samples,
+            from,
+            4 * self.pace.most_samples as usize,
+        );
+        self.fruitless = 0;
         self.review_due = due;
     }
 
@@ -100,8 +130,14 @@ impl Schedule {
         self.steps + u64::from(MAX_COST) >= self.tick_due
     }
 
-    /// Reads the clocks, and says whether a review is due.
-    pub(super) fn tick(&mut self, traffic: Traffic, costs: &Costs) -> bool {
+    /// Reads the clocks, and says whether a review is due. `lately` is the part of the `traffic`
+    /// since the last review.
+    pub(super) fn tick(
+        &mut self,
+        traffic: Traffic,
+        lately: Traffic,
+        costs: &Costs,
+    ) -> Option<Occasion> {
         let before = self.now;
         self.now = Moment {
             steps: self.steps,
@@ -109,7 +145,25 @@ impl Schedule {
             time: costs.of(traffic),
         };
         self.set_next_tick(before);
-        self.now.time >= self.review_due
+        if self.now.time >= self.review_due {
+            return Some(Occasion::Doubled);
+        }
+        let lost = costs.of(Traffic {
+            commits: 0,
+            compiled: 0,
+            ..lately
+        });
+        let is_stale = traffic.commits > 0
+            && self.pace.watched.is_none()
+            && self.recent.samples.len() >= EARLY_SAMPLES
+            && lost > costs.of(lately) / 2
+            && lost >> self.fruitless > self.now.time / EARLY_SHARE;
+        is_stale.then_some(Occasion::Stale)
+    }
+
+    /// Notes that an early review has compiled nothing. Its samples are kept for the next.
+    pub(super) fn postpone_early_review(&mut self) {
+        self.fruitless += 1;
     }
 
     /// The run is taken to keep its pace until the next sample.

@@ -11,9 +11,9 @@ use super::effort::{Effort, timed};
 use super::plan::Plan;
 use super::policy::Policy;
 use super::pricing::{Outlook, complete};
-use super::schedule::{Moment, Schedule};
+use super::schedule::{Moment, Occasion, Schedule};
 use super::tracer::{MAX_COST, Tracer};
-use super::traffic::{Costs, Traffic};
+use super::traffic::{Costs, MS, Traffic};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Noting, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};
@@ -135,6 +135,13 @@ impl<E: Engine> Tiers<E> {
         {
             self.stop_watching();
         }
+        match &compiled {
+            Ok(()) if is_wanted => {
+                log::debug!("  planning and compiling took {:.1?}", start.elapsed())
+            }
+            Ok(()) => {}
+            Err(cause) => log::debug!("  the plan is dropped: {cause}"),
+        }
         self.compilation.time += start.elapsed();
         self.compilation.happened = engine.has_code();
         compiled.ok().map(|()| plan)
@@ -142,10 +149,17 @@ impl<E: Engine> Tiers<E> {
 
     /// Takes the run's plan, or starts a new one if that is of no more use.
     fn take_plan(&mut self, engine: &E, budget: &Budget) -> Box<Plan<E::Tracer>> {
-        let kept = self
-            .plan
-            .take()
-            .filter(|plan| !plan.is_full() && engine.bears_out(&plan.tracer));
+        let mut kept = self.plan.take();
+        if kept.take_if(|plan| plan.is_full()).is_some() {
+            log::debug!("  the plan has used up its memory, so a new one is to replace all code");
+        } else if kept
+            .take_if(|plan| !engine.bears_out(&plan.tracer))
+            .is_some()
+        {
+            log::debug!(
+                "  the plan's assumptions no longer hold, so a new one is to replace all code"
+            );
+        }
         let mut plan =
             kept.unwrap_or_else(|| Box::new(Plan::new(engine.tracer(false), false, budget)));
         plan.deadline = budget.deadline();
@@ -153,6 +167,7 @@ impl<E: Engine> Tiers<E> {
     }
 
     fn compile_blindly(&mut self, engine: &mut E, budget: &Budget) {
+        log::debug!("compiling before the first step");
         let plan = Box::new(Plan::new(engine.tracer(true), true, budget));
         self.compiling(engine, plan, |_, engine, plan| {
             plan.cover(
@@ -163,8 +178,9 @@ impl<E: Engine> Tiers<E> {
         });
     }
 
-    /// Compiles what would repay itself, if the run may take `steps_left` more steps.
-    fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
+    /// Compiles what would repay itself, if the run may take `steps_left` more steps. Returns true
+    /// if there was any such code.
+    fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) -> bool {
         let Moment {
             steps,
             transitions,
@@ -195,16 +211,24 @@ impl<E: Engine> Tiers<E> {
         } else {
             outlook
         };
-        let is_promising = self.is_watched() || outlook.is_promising::<E>(&self.schedule.recent);
+        let recent = &self.schedule.recent;
+        let is_promising =
+            self.is_watched() || outlook.is_promising::<E>(recent, engine.has_code());
         // General code serves every place, and so always repays itself.
         let is_first = E::COSTS.has_general_code && !engine.has_code();
+        if is_first {
+            log::debug!("  compiling the general code");
+        }
+        let mut is_wanted = false;
         if is_promising || is_first {
             let plan = self.take_plan(engine, budget);
-            let review = |tiers: &Self, _: &E, plan: &mut _| {
-                is_promising && outlook.review::<E>(plan, &tiers.schedule.recent) || is_first
-            };
-            self.plan = self.compiling(engine, plan, review);
+            self.plan = self.compiling(engine, plan, |tiers, _, plan| {
+                is_wanted =
+                    is_promising && outlook.review::<E>(plan, &tiers.schedule.recent) || is_first;
+                is_wanted
+            });
         }
+        is_wanted
     }
 
     /// A new plan for all that the run has reached.
@@ -249,17 +273,30 @@ impl<E: Engine> Tiers<E> {
     /// Reads the clocks, and reviews the code if that is due.
     fn tick(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
         engine.tally();
-        let is_review_due = self.schedule.tick(engine.traffic(), &E::COSTS);
+        let lately = engine.traffic().since(self.reviewed);
+        let occasion = self.schedule.tick(engine.traffic(), lately, &E::COSTS);
         let is_compiling = engine.is_compiling().unwrap_or_else(|_| {
             // The next plan replaces all the code.
             self.plan = None;
             false
         });
         self.compilation.happened = engine.has_code();
-        if is_review_due && !is_compiling && !self.schedule.recent.samples.is_empty() {
-            self.review(engine, steps_left, budget);
+        let samples = self.schedule.recent.samples.len();
+        if let Some(occasion) = occasion.filter(|_| !is_compiling && samples > 0) {
+            log::debug!(
+                "review at step {}, modelled time {} ms, as {}; {samples} samples; lately {lately}",
+                self.schedule.now.steps,
+                self.schedule.now.time / MS,
+                match occasion {
+                    Occasion::Doubled => "the run has doubled",
+                    Occasion::Stale => "the run keeps leaving its code",
+                }
+            );
+            if !self.review(engine, steps_left, budget) && occasion == Occasion::Stale {
+                return self.schedule.postpone_early_review();
+            }
         }
-        if is_review_due || is_compiling {
+        if occasion.is_some() || is_compiling {
             self.reviewed = engine.traffic();
             self.schedule.end_review();
         }
@@ -353,6 +390,8 @@ impl<E: Engine> Tiers<E> {
     /// Makes the last choice of code, so that the runs that follow are alike.
     pub(crate) fn settle(&mut self, engine: &mut E, budget: &Budget) {
         if self.schedule.is_watching() {
+            let samples = self.schedule.whole.samples.len();
+            log::debug!("compiling for the timed runs, from {samples} samples of the whole run");
             engine.tally();
             let plan = self.take_plan(engine, budget);
             self.compiling(engine, plan, |tiers, engine, plan| {

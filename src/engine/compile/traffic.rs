@@ -37,6 +37,19 @@ impl Traffic {
     }
 }
 
+impl std::fmt::Display for Traffic {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let share = |count: u64| 100.0 * count as f64 / self.transitions().max(1) as f64;
+        write!(
+            f,
+            "{:.1} interpreted, {:.1} commits and {:.2} side exits in 100 transitions",
+            share(self.interpreted),
+            share(self.commits),
+            share(self.exits)
+        )
+    }
+}
+
 /// What the steps of a kind of machine cost, roughly.
 pub(crate) struct Costs {
     /// A transition outside a trace, and one within.
@@ -47,7 +60,7 @@ pub(crate) struct Costs {
     /// A run is taken to go on this many times as long as it has lasted. The more that compiling
     /// can gain, the more it costs to wait.
     pub(crate) patience: f64,
-    /// For timed runs, a guess must be right once in this many transitions.
+    /// A guess must be right once in this many transitions.
     pub(crate) rarest_guess: u64,
     /// The most transitions between two checks of the limits.
     pub(crate) longest_stretch: u64,

@@ -69,7 +69,7 @@ fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Rout
         list = m.field(
             list,
             if is_shortcut {
-                Field::Shortcut
+                M::PARTS.heap.shortcut()
             } else {
                 Field::Next
             },
@@ -82,7 +82,7 @@ fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Rout
 #[inline(always)]
 fn follow<M: Words + ?Sized>(m: &mut M, route: Route) -> M::Word {
     let mut list = m.get(Register::List);
-    if route.distance > Route::NEAR {
+    if route.has_shortcuts() {
         return follow_shortcuts(m, list, route);
     }
     for _ in 0..route.distance {

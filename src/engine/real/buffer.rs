@@ -2,6 +2,7 @@
 
 use memmap2::{MmapMut, MmapOptions};
 
+use super::pager::{Pager, has_spare_core};
 use super::spare;
 use crate::engine::Limit;
 
@@ -33,8 +34,11 @@ enum Storage {
 /// A header, and then words that start as zero.
 pub(crate) struct Buffer {
     storage: Storage,
+    pager: Option<Box<Pager>>,
     len: usize,
     header: usize,
+    /// In a heap with a free list, the words of one record.
+    record_words: usize,
     /// In a heap with a free list, no more than the length of the part that was ever used.
     used: usize,
     /// The most that `len` has been.
@@ -44,6 +48,7 @@ pub(crate) struct Buffer {
 impl Drop for Buffer {
     #[inline]
     fn drop(&mut self) {
+        self.pager = None;
         match std::mem::replace(&mut self.storage, Storage::Small(Vec::new())) {
             Storage::Mapped(mapping) => spare::keep(mapping, 4 * self.longest),
             Storage::Small(words) => spare::keep_small(words),
@@ -61,6 +66,7 @@ impl Clone for Buffer {
     fn clone(&self) -> Self {
         Self {
             storage: Storage::Small(self.words().to_vec()),
+            pager: None,
             ..*self
         }
     }
@@ -78,10 +84,24 @@ impl Buffer {
         Self {
             len,
             header: len,
+            record_words: 0,
             used: len,
             longest: len,
             storage: Storage::Small(words),
+            pager: None,
         }
+    }
+
+    /// Creates a heap with a free list, whose records have this many `words`.
+    #[inline(always)]
+    pub(super) fn of_records(header: &[u32], words: usize) -> Self {
+        let mut heap = Self::new(header);
+        heap.record_words = words;
+        heap
+    }
+
+    pub(super) fn record_words(&self) -> usize {
+        self.record_words
     }
 
     #[inline]
@@ -166,8 +186,18 @@ impl Buffer {
                 #[cfg(target_os = "linux")]
                 let _ = bytes.advise(memmap2::Advice::HugePage);
                 bytes[..4 * self.len].copy_from_slice(bytemuck::cast_slice(self.words()));
+                self.pager = None;
                 self.storage = Storage::Mapped(bytes);
             }
+        }
+        if let Storage::Mapped(bytes) = &self.storage
+            && 4 * len >= Pager::LEAST_BYTES
+            && len > self.longest
+            && has_spare_core()
+        {
+            let start = || Box::new(Pager::start(bytes.as_ptr().addr()));
+            let pager = self.pager.get_or_insert_with(start);
+            pager.advance(4 * len, bytes.len().min(4 * most));
         }
         self.len = len;
         self.longest = self.longest.max(len);
@@ -191,62 +221,66 @@ impl Buffer {
     }
 
     /// In a heap, the length of the part that was ever used.
-    pub(super) fn used<const WORDS: usize>(&mut self) -> usize {
-        let (records, _) = self.words()[self.used..].as_chunks::<WORDS>();
-        let mut end = 0;
-        while records.get(end).is_some_and(|record| record[0] != UNUSED) {
-            end = 2 * end + 1;
+    pub(super) fn used(&mut self) -> usize {
+        let (rest, size) = (&self.words()[self.used..], self.record_words);
+        let is_used = |record: usize| rest.get(record * size).is_some_and(|&word| word != UNUSED);
+        // The used records come first. Doubling finds an unused one, and bisection the first.
+        let (mut start, mut end) = (0, 0);
+        while is_used(end) {
+            (start, end) = (end + 1, 2 * end + 1);
         }
-        let unsure = &records[end / 2..end.min(records.len())];
-        self.used += WORDS * (end / 2 + unsure.partition_point(|record| record[0] != UNUSED));
+        while start < end {
+            let middle = start.midpoint(end);
+            (start, end) = if is_used(middle) {
+                (middle + 1, end)
+            } else {
+                (start, middle)
+            };
+        }
+        self.used += size * start;
         self.used
     }
 
     /// Makes sure of `records` unused records in a heap.
-    pub(super) fn reserve_records<const WORDS: usize>(
-        &mut self,
-        records: usize,
-        limit: u64,
-    ) -> Result<(), Limit> {
-        let (old, len) = (self.len, self.used::<WORDS>() + WORDS * records);
+    pub(super) fn reserve_records(&mut self, records: usize, limit: u64) -> Result<(), Limit> {
+        let (old, len) = (self.len, self.used() + self.record_words * records);
         self.reserve(len, limit)?;
-        link(
-            self.words_mut()[old..]
-                .as_chunks_mut::<WORDS>()
-                .0
-                .iter_mut(),
-            old,
-        );
+        self.link(old..self.len);
         Ok(())
     }
 
     /// Forgets the records of a long run, which is quicker to link them as it goes, while they are
     /// in the cache.
-    pub(super) fn shrink_if_long<const WORDS: usize>(&mut self) {
-        if self.used::<WORDS>() - self.header > 1 << 12 {
+    pub(super) fn shrink_if_long(&mut self) {
+        if self.used() - self.header > 1 << 12 {
             (self.len, self.used) = (self.header, self.header);
         }
     }
 
     /// Frees all records of a heap, but keeps their memory.
     #[inline]
-    pub(super) fn clear_records<const WORDS: usize>(&mut self) {
-        let header = self.header;
-        let (records, _) = self.words_mut()[header..].as_chunks_mut::<WORDS>();
-        link(
-            records.iter_mut().take_while(|record| record[0] != UNUSED),
-            header,
-        );
-        self.used = header;
+    pub(super) fn clear_records(&mut self) {
+        let (mut at, size) = (self.header, self.record_words);
+        let words = self.words_mut();
+        while let Some([first, next]) = words.get_mut(at..at + 2)
+            && *first != UNUSED
+        {
+            at += size;
+            (*first, *next) = (UNUSED, at as u32);
+        }
+        self.used = self.header;
     }
-}
 
-/// An unused record is linked to the next by its second word. So the unused records of a heap are
-/// the tail of its free list, and allocating is always a pop.
-#[inline]
-fn link<'a, const WORDS: usize>(records: impl Iterator<Item = &'a mut [u32; WORDS]>, from: usize) {
-    for (record, next) in records.zip((from + WORDS..).step_by(WORDS)) {
-        (record[0], record[1]) = (UNUSED, next as u32);
+    /// An unused record is linked to the next by its second word. So the unused records of a heap
+    /// are the tail of its free list, and allocating is always a pop.
+    #[inline]
+    fn link(&mut self, range: std::ops::Range<usize>) {
+        let (mut at, size) = (range.start, self.record_words);
+        let words = &mut self.words_mut()[..range.end];
+        while let Some([first, next]) = words.get_mut(at..at + 2) {
+            at += size;
+            (*first, *next) = (UNUSED, at as u32);
+        }
     }
 }
 

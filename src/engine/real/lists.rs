@@ -2,11 +2,11 @@
 
 use super::Memory;
 use super::buffer::record;
-use crate::engine::storage::Field::{Count, List, Next, Word};
+use crate::engine::storage::Field::{Count, List, Next, Shortcut, Word};
 use crate::engine::storage::Register;
 
-/// The words of an entry.
-pub(crate) const ENTRY: usize = 6;
+/// The words of an entry, without any shortcut.
+pub(crate) const ENTRY: usize = Shortcut as usize;
 
 /// The empty list. It is an entry whose count is kept far from zero, so no rule tests for it.
 pub(crate) const NIL: u32 = 0;
@@ -70,17 +70,14 @@ impl ListsMut<'_, '_> {
     }
 
     pub(crate) fn words_in_use(self) -> usize {
-        self.0.heap.used::<ENTRY>() + self.0.top as usize
+        self.0.heap.used() + self.0.top as usize
     }
 
     /// Visits the word in hand, and that of each closure and each reachable entry.
     pub(crate) fn for_each_word(self, mut visit: impl FnMut(&mut u32)) {
-        let used = self.0.heap.used::<ENTRY>();
+        let (used, words) = (self.0.heap.used(), self.0.heap.record_words());
         let mut hand = self.0.get(Register::Hand) as u32;
-        let entries = self.0.heap.words_mut()[ENTRY..used]
-            .as_chunks_mut::<ENTRY>()
-            .0
-            .iter_mut();
+        let entries = self.0.heap.words_mut()[words..used].chunks_exact_mut(words);
         let entries = entries
             .filter(|entry| entry[Count as usize] > 0)
             .map(|entry| &mut entry[Word as usize]);

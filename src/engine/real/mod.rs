@@ -4,6 +4,7 @@ mod buffer;
 mod interpreter;
 mod lists;
 mod meter;
+mod pager;
 mod pool;
 mod reading;
 mod regions;
@@ -14,6 +15,7 @@ mod watcher;
 pub(super) use interpreter::interpret;
 pub(super) use lists::{ENTRY, ListsMut, NIL};
 pub(super) use meter::{Meter, Size};
+pub(crate) use pager::{Working, has_spare_core};
 pub(super) use pool::Draws;
 pub(super) use reading::Reading;
 pub(crate) use token::replace_bottom;
@@ -25,7 +27,7 @@ use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
 use super::packed::{Detail, Packed};
 use super::place::Pc;
-use super::program::Program;
+use super::program::{Economy, Program};
 use super::storage::{Field, Heap, JOB, Parts, Register, Template, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
@@ -57,16 +59,23 @@ pub(crate) struct Memory<'t> {
 impl<'t> Memory<'t> {
     // It is inlined so that `parts` is a constant, and so that the state is built in its place.
     #[inline(always)]
-    pub(crate) fn new(term: &'t Term, parts: Parts, depth: u32, detail: Detail) -> Self {
-        let program = Rc::new(Program::new(term, parts, detail));
+    pub(crate) fn new(
+        term: &'t Term,
+        parts: Parts,
+        depth: u32,
+        detail: Detail,
+        economy: Economy,
+    ) -> Self {
+        let program = Rc::new(Program::new(term, parts, detail, economy));
+        let entry = ENTRY + usize::from(program.has_shortcuts);
         let (heap, stack) = match parts.heap {
             Heap::Lists => (
-                Buffer::new(&[0; ENTRY]),
+                Buffer::of_records(&[0; ENTRY + 1][..entry], entry),
                 Buffer::new(&[Pc::BOTTOM.0, NIL, NIL]),
             ),
             Heap::History => (Buffer::new(&[0; 3]), Buffer::new(&[])),
             Heap::Token => (
-                Buffer::new(&program.layout.header(term, parts)),
+                Buffer::of_records(&program.layout.header(term, parts), 2),
                 Buffer::new(&[BOTTOM]),
             ),
         };
@@ -114,10 +123,10 @@ impl<'t> Memory<'t> {
         self.owed = 0;
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
-            Heap::Lists => self.heap.shrink_if_long::<ENTRY>(),
+            Heap::Lists => self.heap.shrink_if_long(),
             Heap::History => self.registers[Register::Below as usize] = marks as i64,
             Heap::Token => {
-                self.heap.shrink_if_long::<2>();
+                self.heap.shrink_if_long();
                 self.stack
                     .reserve(1 + marks, 4 * marks as u64)
                     .expect("the depth is small");
@@ -140,13 +149,13 @@ impl<'t> Memory<'t> {
         self.draws.rewind();
         match parts.heap {
             Heap::Lists => {
-                self.heap.clear_records::<ENTRY>();
+                self.heap.clear_records();
                 self.stack.words_mut()[2] = NIL;
                 self.pin_nil();
             }
             Heap::History => {}
             Heap::Token => {
-                self.heap.clear_records::<2>();
+                self.heap.clear_records();
                 self.stack.words_mut()[1..][..marks].fill(if parts.logs_binders {
                     DIAMOND
                 } else {
@@ -186,7 +195,7 @@ impl<'t> Memory<'t> {
         match parts.heap {
             Heap::Lists => {
                 self.pin_nil();
-                self.heap.reserve_records::<ENTRY>(steps, heap)
+                self.heap.reserve_records(steps, heap)
             }
             Heap::History => self
                 .heap
@@ -194,7 +203,7 @@ impl<'t> Memory<'t> {
             // Packing turns slots into as many pairs, and no rule adds more than one slot or pair.
             Heap::Token => self
                 .heap
-                .reserve_records::<2>(steps + self.program.layout.slots() as usize, heap),
+                .reserve_records(steps + self.program.layout.slots() as usize, heap),
         }?;
         let mut pushed = parts.allowance().pushed * steps;
         let mut written = parts.allowance().written * steps;
@@ -203,7 +212,7 @@ impl<'t> Memory<'t> {
             self.draws
                 .reserve(if template == Template::Set { steps } else { 0 });
             // Any entry may be an argument, and become a job.
-            let jobs = self.heap.used::<ENTRY>() / ENTRY + steps;
+            let jobs = self.heap.used() / self.heap.record_words() + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);
         }
         // Unless the output is in preorder, it is read with a table as long as itself.
@@ -253,9 +262,9 @@ impl<'t> Memory<'t> {
 
     fn peak_bytes(&mut self) -> u64 {
         let heap = match self.program.parts.heap {
-            Heap::Lists => self.heap.used::<ENTRY>(),
+            Heap::Lists => self.heap.used(),
             Heap::History => self.get(Register::Free) as usize,
-            Heap::Token => self.heap.used::<2>() + self.program.layout.slots() as usize,
+            Heap::Token => self.heap.used() + self.program.layout.slots() as usize,
         };
         let stack = self.stack.high_water().max(self.top as usize);
         4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64

@@ -2,7 +2,6 @@
 
 use goibench_jit::Region;
 
-use super::lists::ENTRY;
 use super::{Memory, Register};
 use crate::engine::storage::{Field, Heap};
 
@@ -11,8 +10,7 @@ impl Memory<'_> {
     pub(crate) fn regions(&mut self, registers: &[i64], top: usize) -> Vec<Region> {
         let free = registers[Register::Free as usize] as usize;
         let used = match self.program.parts.heap {
-            Heap::Lists => self.heap.used::<ENTRY>(),
-            Heap::Token => self.heap.used::<2>(),
+            Heap::Lists | Heap::Token => self.heap.used(),
             Heap::History => free,
         };
         // The records that were never used are the tail of the free list.

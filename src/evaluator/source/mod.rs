@@ -9,7 +9,7 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::look_up::Route;
-use crate::term::{Kind, NodeId, Term};
+use crate::term::{Kind, Name, NodeId, Term};
 use cells::{CROWD, Cell, Cells};
 
 /// About one subterm in this many, a *landmark*, has its free variables listed at the start. No
@@ -33,6 +33,9 @@ pub(super) struct Data {
     /// The place of that parameter. If it has been given already, the first field stands in for it.
     pub(super) chosen: Option<u32>,
     pub(super) fields: u32,
+    /// If the names of binders are kept, the first of some abstractions in a row that have this
+    /// function's names. Only data with the same names share their code then.
+    pub(super) names: Option<NodeId>,
 }
 
 impl Data {
@@ -40,16 +43,19 @@ impl Data {
         arity: 1,
         chosen: Some(0),
         fields: 2,
+        names: None,
     };
     pub(super) const TRUE: Self = Self {
         arity: 2,
         chosen: Some(0),
         fields: 0,
+        names: None,
     };
     pub(super) const FALSE: Self = Self {
         arity: 2,
         chosen: Some(1),
         fields: 0,
+        names: None,
     };
 }
 
@@ -76,6 +82,9 @@ pub(super) struct Source<'t> {
     listed: usize,
     chains: FxHashMap<NodeId, Chain>,
     cells: Cells,
+    /// For each sequence of names, the first row of abstractions that was seen to have it. It is
+    /// `None` unless names are kept.
+    rows_by_names: Option<FxHashMap<Vec<Name>, NodeId>>,
 }
 
 fn closed_subterms(term: &Term) -> Vec<bool> {
@@ -113,7 +122,7 @@ fn is_landmark(term: &Term, node: NodeId) -> bool {
 
 impl<'t> Source<'t> {
     /// If it `is_cramped`, as a test wants, some binders of any term get a cell.
-    pub(super) fn new(term: &'t Term, is_cramped: bool) -> Self {
+    pub(super) fn new(term: &'t Term, is_cramped: bool, keeps_names: bool) -> Self {
         let (free, chains, cells) = Default::default();
         let mut source = Self {
             term,
@@ -124,6 +133,7 @@ impl<'t> Source<'t> {
             listed: 0,
             chains,
             cells,
+            rows_by_names: keeps_names.then(FxHashMap::default),
         };
         if is_cramped && term.size().is_multiple_of(2) {
             let has_cell = |node: NodeId| {
@@ -160,7 +170,8 @@ impl<'t> Source<'t> {
 
     /// About what it takes beside the term.
     pub(super) fn bytes(&self) -> u64 {
-        let tables = 64 * self.free.capacity() + 24 * self.chains.capacity();
+        let rows = self.rows_by_names.as_ref().map_or(0, |it| it.capacity());
+        let tables = 64 * self.free.capacity() + 24 * self.chains.capacity() + 96 * rows;
         (self.is_closed.len() + tables + 4 * self.listed) as u64 + self.cells.bytes()
     }
 
@@ -312,6 +323,17 @@ impl<'t> Source<'t> {
             .unwrap_or(chain.length)
     }
 
+    /// Returns [`Data::names`] for the `count` abstractions that start at `first`.
+    pub(super) fn names(&mut self, first: NodeId, count: u32) -> Option<NodeId> {
+        let rows = self.rows_by_names.as_mut()?;
+        let name = |node| match self.term[NodeId(node)].kind {
+            Kind::Lam(name) => name,
+            _ => unreachable!("the row has that many abstractions"),
+        };
+        let names = (first.0..first.0 + count).map(name).collect();
+        Some(*rows.entry(names).or_insert(first))
+    }
+
     /// The shape of an abstraction that is data, and the nodes of its fields.
     pub(super) fn data(&mut self, node: NodeId) -> Option<(Data, Vec<NodeId>)> {
         let chain = Some(self.chain(node)).filter(|chain| chain.before_data == Some(0))?;
@@ -328,6 +350,7 @@ impl<'t> Source<'t> {
                 arity: chain.length,
                 chosen: Some(binder.0 - node.0),
                 fields: fields.len() as u32,
+                names: self.names(node, chain.length),
             },
             fields,
         ))

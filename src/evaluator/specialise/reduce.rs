@@ -127,7 +127,12 @@ impl Specialiser<'_, '_> {
 
     fn apply_data(
         &mut self,
-        Data { arity, chosen, .. }: Data,
+        Data {
+            arity,
+            chosen,
+            names,
+            ..
+        }: Data,
         mut fields: Vec<Value>,
         arguments: &mut Vec<Value>,
     ) -> Value {
@@ -138,10 +143,12 @@ impl Specialiser<'_, '_> {
         }
         if given < arity {
             let chosen = chosen.and_then(|chosen| chosen.checked_sub(given));
+            let source = &mut self.catalogue.source;
             let data = Data {
                 arity: arity - given,
                 chosen,
                 fields: fields.len() as u32,
+                names: names.and_then(|first| source.names(NodeId(first.0 + given), arity - given)),
             };
             return self.imagine(Object {
                 form: Form::Data(data),

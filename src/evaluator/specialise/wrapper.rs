@@ -49,6 +49,7 @@ impl Specialiser<'_, '_> {
                 arity,
                 chosen: Some(chosen),
                 fields: 0,
+                ..
             })) if arity as usize == places.len() => {
                 let arity = self.catalogue.source.arity(node);
                 Object {
@@ -56,6 +57,7 @@ impl Specialiser<'_, '_> {
                         arity,
                         chosen: Some(places[chosen as usize]),
                         fields: 0,
+                        names: self.catalogue.source.names(node, arity),
                     }),
                     values: Vec::new(),
                 }

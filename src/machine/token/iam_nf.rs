@@ -9,8 +9,8 @@
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
 use crate::engine::{
-    Answer, Budget, Census, Count, DOT, Detail, Figures, Limit, Memory, Naming, Object, Packed,
-    Position, Rule, Run, View, replace_bottom, view,
+    Answer, Budget, Census, Count, DOT, Detail, Economy, Figures, Limit, Memory, Naming, Object,
+    Packed, Position, Rule, Run, View, replace_bottom, view,
 };
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
@@ -59,7 +59,7 @@ fn bytes(token: &Memory) -> u64 {
 
 impl<'t> IamNf<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState);
+        let token = Memory::new(term, Iam::PARTS, 0, Detail::EveryState, Economy::Memory);
         let ((approximant, hole), (room, pending, pending_bytes, asked, peak_bytes, drained)) =
             (Approximant::new(), Default::default());
         Self {

@@ -9,13 +9,6 @@ use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, VARIABLE};
 
-const FIELDS: [Field; 5] = [
-    Field::Code,
-    Field::Next,
-    Field::Shortcut,
-    Field::Word,
-    Field::List,
-];
 const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
 
 fn held(field: Field, value: Expr) -> Held {
@@ -28,16 +21,17 @@ fn held(field: Field, value: Expr) -> Held {
 
 impl<M: Packed> Symbolic<'_, M> {
     /// The fields of a new entry or record that must be stored. A zero is a shortcut that is never
-    /// taken.
+    /// taken, and the entry may have no word for it.
     pub(super) fn stored<const N: usize>(
         &self,
         words: [Expr; N],
     ) -> impl Iterator<Item = Held> + use<M, N> {
-        let has_shortcut = self.exprs.as_constant(words[Field::Shortcut as usize]) != Some(0);
-        let fields = FIELDS
+        let shortcut = M::PARTS.heap.shortcut();
+        let has_shortcut = self.exprs.as_constant(words[2]) != Some(0);
+        let fields = [Field::Code, Field::Next, shortcut, Field::Word, Field::List]
             .into_iter()
             .zip(words)
-            .filter(move |&(field, _)| field != Field::Shortcut || has_shortcut);
+            .filter(move |&(field, _)| field != shortcut || has_shortcut);
         fields.map(|(field, value)| held(field, value))
     }
 

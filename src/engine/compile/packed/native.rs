@@ -15,7 +15,7 @@ use crate::engine::packed::{Detail, Packed};
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::{Draws, Watcher, Yielding, interpret};
 use crate::engine::storage::Heap;
-use crate::engine::{Budget, Effort, Figures, Limit, Memory, Rule};
+use crate::engine::{Budget, Economy, Effort, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
 /// The address of an array, for compiled code to read and write through.
@@ -38,8 +38,14 @@ pub(super) struct Native<'t, M> {
 
 impl<'t, M: Packed> Native<'t, M> {
     #[inline(always)]
-    pub(super) fn new(term: &'t Term, depth: u32, detail: Detail, backend: Backend) -> Self {
-        let state = Memory::new(term, M::PARTS, depth, detail);
+    pub(super) fn new(
+        term: &'t Term,
+        depth: u32,
+        detail: Detail,
+        economy: Economy,
+        backend: Backend,
+    ) -> Self {
+        let state = Memory::new(term, M::PARTS, depth, detail, economy);
         let code = Installed::new(backend, Slot::COUNT);
         Self {
             state,

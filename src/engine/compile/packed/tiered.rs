@@ -35,7 +35,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
         policy: Policy,
         detail: Detail,
     ) -> Self {
-        let engine = Native::new(term, depth, detail, backend);
+        let engine = Native::new(term, depth, detail, policy.economy(), backend);
         Self {
             tiers: Tiers::new(policy),
             engine,
@@ -114,7 +114,19 @@ impl<M: Packed> Run for Tiered<'_, M> {
         } else {
             self.tiers.policy
         };
-        let mut apart = Self::new(state.program.term, state.depth, policy, Detail::Places);
+        // It takes over the arrays, so its entries must be as long.
+        let (term, economy) = (state.program.term, state.program.economy);
+        let mut apart = Self {
+            engine: Native::new(
+                term,
+                state.depth,
+                Detail::Places,
+                economy,
+                Backend::Cranelift,
+            ),
+            tiers: Tiers::new(policy),
+            with_twins: None,
+        };
         let steps = self.figures().steps;
         apart.engine.swap_arrays(&mut self.engine);
         self.with_twins = Some(Box::new(std::mem::replace(self, apart)));

@@ -220,6 +220,9 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
     #[inline(always)]
     fn field(&mut self, at: i64, field: Field) -> i64 {
         match M::PARTS.heap {
+            Heap::Lists if field == Field::Shortcut => {
+                self.heap[at as usize + field as usize].into()
+            }
             Heap::Lists => record::<ENTRY>(self.heap, at as u32)[field as usize].into(),
             Heap::History | Heap::Token => record::<3>(self.heap, at as u32)[field as usize].into(),
         }
@@ -235,8 +238,13 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
 
     #[inline(always)]
     fn make_entry(&mut self, fields: [i64; 5]) -> i64 {
-        let (entry, [a, b, c, d, e]) = (self.get(Register::Free), fields.map(|word| word as u32));
-        let old = std::mem::replace(record::<ENTRY>(self.heap, entry as u32), [a, b, c, d, e, 1]);
+        let entry = self.get(Register::Free);
+        let [code, next, shortcut, word, list] = fields.map(|word| word as u32);
+        let words = record::<ENTRY>(self.heap, entry as u32);
+        let old = std::mem::replace(words, [code, next, word, list, 1]);
+        if shortcut != 0 {
+            self.heap[entry as usize + Field::Shortcut as usize] = shortcut;
+        }
         self.set(Register::Free, old[Field::Next as usize].into());
         entry
     }
