@@ -9,7 +9,7 @@ use super::{Exit, Verdict, console};
 use crate::engine::{Answer, Count, Limit, Unread};
 use crate::evaluator::Fault;
 use crate::harness::check::{Finding, Normal, could_fail};
-use crate::run::{Machine, Options, Purpose, Status, Strength, normalise};
+use crate::run::{Machine, Options, Outcome, Purpose, Status, Strength, normalise};
 use crate::syntax::Entry;
 use crate::term::print::Notation;
 use crate::term::{MAX_RESULT, Term};
@@ -46,6 +46,10 @@ const TOO_LARGE: &str = "-- too-large-to-print";
 /// The EXAM starts sooner than the evaluator, so it gets this many steps first.
 const FIRST_STEPS: u64 = 300_000;
 
+/// If those steps give this many nodes of the normal form, most of the work is to write it down.
+/// The EXAM does that in less time and memory than the evaluator, so it goes on.
+const MANY_NODES: u64 = FIRST_STEPS / 16;
+
 /// The evaluator then gets this long, before the EXAM is run to its limits.
 const EVALUATOR_TIME: Duration = Duration::from_millis(500);
 
@@ -55,6 +59,8 @@ struct Line {
     status: Status,
     /// What to do about a limit.
     advice: Option<&'static str>,
+    /// The abstractions and variables of the normal form that the EXAM had found when it was cut.
+    nodes_found: u64,
 }
 
 impl Line {
@@ -69,6 +75,16 @@ impl Line {
             text,
             status,
             advice,
+            nodes_found: 0,
+        }
+    }
+
+    fn of_unfinished(outcome: &Outcome) -> Self {
+        let writes_node = |rule: &str| matches!(rule, "sea_lam" | "sea_var");
+        let writing = outcome.rules.iter().filter(|(rule, _)| writes_node(rule));
+        Self {
+            nodes_found: writing.map(|(_, count)| count).sum(),
+            ..Self::without_result(outcome.status)
         }
     }
 
@@ -120,13 +136,25 @@ impl Args {
         if line.status != Status::StepLimit {
             return Ok(line);
         }
+        let mut by_exam = None;
+        if line.nodes_found >= MANY_NODES {
+            let half = within(options.timeout / 2);
+            let line = self.line_by_machine(name, entry, &half, verdict)?;
+            if !line.status.is_limit() {
+                return Ok(line);
+            }
+            by_exam = Some(line);
+        }
         let time = EVALUATOR_TIME.min(options.timeout / 2);
         let mut fault = match normalise(&entry.term, &within(time)) {
             Ok(normal) => return self.line_of_normal_form(name, entry, normal, options, verdict),
             Err(fault) => fault,
         };
         // The EXAM can be quicker on a large term, and can take less memory.
-        let mut line = self.line_by_machine(name, entry, &within(Duration::MAX), verdict)?;
+        let mut line = match by_exam {
+            Some(line) => line,
+            None => self.line_by_machine(name, entry, &within(Duration::MAX), verdict)?,
+        };
         if !line.status.is_limit() {
             return Ok(line);
         }
@@ -209,7 +237,7 @@ impl Args {
                 ));
                 return Ok(Line::new(TOO_LARGE.into(), status));
             }
-            None if !(is_strong && self.approximant) => return Ok(Line::without_result(status)),
+            None if !(is_strong && self.approximant) => return Ok(Line::of_unfinished(&outcome)),
             _ => {}
         }
         let result = match (!is_strong).then(|| loaded.read_back(&outcome, options)) {
