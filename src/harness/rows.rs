@@ -44,6 +44,10 @@ struct Keeper {
     store: Option<Store>,
     line: Line,
     /// The first rows of a term. They wait for its last, which may show one of them to be wrong.
+    #[expect(
+        clippy::vec_box,
+        reason = "each row arrives in a box and is passed on in it"
+    )]
     begun: Vec<Box<Measured>>,
     machines: usize,
     caller: SyncSender<Vec<Done>>,
