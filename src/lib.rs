@@ -42,6 +42,8 @@ mod syntax;
 
 mod engine;
 
+mod measure;
+
 mod rules;
 
 mod machine;
@@ -79,10 +81,11 @@ pub use cli::main as cli_main;
 pub use corpus::Terms;
 pub use engine::{Answer, Count, Halt};
 pub use explore::{
-    Check, Checked, Counterexample, Figure, Flaw, Grouping, Member, Order, Peak, Refusal, Search,
-    Searched, Separation, Share,
+    Check, Checked, ClaimKind, Closest, Counterexample, Figure, Flaw, Grouping, Member, Order,
+    Peak, Refusal, Refuted, Search, Searched, Separation, Share, Tested,
 };
 pub use harness::{Rows, Study, StudyError, Task};
+pub use measure::{Claim, Measure, MeasureError};
 pub use report::gate::compare::Incomparable;
 pub use report::gate::comparison::Comparison;
 pub use report::gate::criteria::{Gate, Tolerance};

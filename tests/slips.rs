@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use goibench::{Answer, Check, Engine, Machine, Options, Status, Term};
+use goibench::{Answer, Check, Engine, Flaw, Machine, Options, Status, Term};
 use rayon::prelude::*;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
@@ -58,8 +58,17 @@ fn slips_of(line: &str) -> BTreeSet<String> {
     slips
 }
 
-/// The copies of a file that have a slip in one rule or equation, and still pass its checks.
-fn copies(text: &str) -> Vec<Machine> {
+/// A machine with a slip.
+struct Mutant {
+    bare: Machine,
+    /// The same with the claims of its file, if that has any.
+    with_claims: Option<Machine>,
+}
+
+/// The copies of a file that have a slip in one rule or equation of the machine, and still pass
+/// its checks.
+fn copies(text: &str) -> Vec<Mutant> {
+    let (text, claims) = text.split_at(text.find("\nclaims\n").unwrap_or(text.len()));
     let lines: Vec<_> = text
         .lines()
         .map(|line| line.split("--").next().unwrap())
@@ -79,7 +88,14 @@ fn copies(text: &str) -> Vec<Machine> {
         let text = [&lines[..place], &[&slip[..]], &lines[place + 1..]]
             .concat()
             .join("\n");
-        Machine::from_rules(&format!("line {} as `{slip}`", place + 1), &text).ok()
+        let read =
+            |text: &str| Machine::from_rules(&format!("line {} as `{slip}`", place + 1), text).ok();
+        Some(Mutant {
+            bare: read(&text)?,
+            with_claims: (!claims.is_empty())
+                .then(|| read(&(text + claims)))
+                .flatten(),
+        })
     };
     slips
         .collect::<Vec<_>>()
@@ -132,6 +148,12 @@ fn check_for(copy: Machine, original: Machine, golden: &[(Term, Found)]) -> Opti
     Some(check)
 }
 
+fn flaw_of(machine: Machine) -> Option<Flaw> {
+    let mut check = Check::new(machine);
+    (check.jobs, check.time, check.terms) = (1, Duration::MAX, 20_000);
+    Some(check.run().unwrap().counterexample?.flaw)
+}
+
 #[test]
 fn check_finds_each_slip_that_a_golden_term_shows() {
     let read =
@@ -140,6 +162,7 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
     let terms: Vec<Term> = terms.lines().map(|line| line.parse().unwrap()).collect();
     let (mut made, mut wrong, mut missed) = (0, 0, Vec::new());
     let (mut most_nodes, mut most_time) = (0, Duration::ZERO);
+    let mut by_claims = Vec::new();
     for file in std::fs::read_dir(format!("{ROOT}/src/rules/bundled")).unwrap() {
         let path = file.unwrap().path();
         let original = Machine::from_rule_file(&path).unwrap();
@@ -147,6 +170,21 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
         let golden: Vec<_> = terms.iter().filter_map(known).collect();
         let copies = copies(&std::fs::read_to_string(&path).unwrap());
         made += copies.len();
+        let (copies, claimed): (Vec<_>, Vec<_>) = copies
+            .into_iter()
+            .map(|it| (it.bare, it.with_claims))
+            .unzip();
+        // Each of these has a slip that no golden term shows, or a change that does no harm.
+        let unshown = (copies.par_iter().zip(claimed))
+            .filter_map(|(&bare, claimed)| Some((bare, claimed?)))
+            .filter(|&(bare, _)| check_for(bare, original, &golden).is_none());
+        let only_by_claims = |&(bare, claimed): &(Machine, Machine)| {
+            flaw_of(claimed) == Some(Flaw::BrokenClaim) && flaw_of(bare).is_none()
+        };
+        let caught = unshown
+            .filter(only_by_claims)
+            .map(|(it, _)| format!("{original}, {it}"));
+        by_claims.par_extend(caught);
         let attempt = |copy| {
             let check = check_for(copy, original, &golden)?;
             let start = Instant::now();
@@ -171,4 +209,6 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
     );
     assert_eq!(missed, [""; 0]);
     assert!(wrong > 500);
+    println!("only the claims catch {}: {by_claims:#?}", by_claims.len());
+    assert!(!by_claims.is_empty());
 }

@@ -151,6 +151,9 @@ pub(crate) fn explorers(bench: &Bench, release: Option<&Path>) {
         "Commands that make terms",
         "command | processor time, s | over the release",
     );
+    // Testing the claims is other work, and an earlier release may not read them.
+    let kam = include_str!("../../src/rules/bundled/kam.rules");
+    bench.file("kam.rules", kam.split("\nclaims\n").next().unwrap());
     for words in [
         "enumerate --bits 32",
         "check kam.rules --against kam --terms 200000",

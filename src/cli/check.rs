@@ -6,16 +6,19 @@ use super::choice::{self, Chosen};
 use super::console::{self, PROGRESS};
 use super::flags::{self, Jobs};
 use super::{Exit, Verdict, print};
-use crate::explore::{Check, Checked, Counterexample, Flaw};
+use crate::explore::{Check, Checked, ClaimKind, Counterexample, Flaw, Tested};
+use crate::measure::Claim;
 use crate::report::text::escape::visible;
+use crate::report::text::sentences::counted;
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::NodeId;
 
-/// Look for a small term on which a machine is wrong
+/// Look for a term on which a machine is wrong, or which refutes a claim about it
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
                   goibench check mine.rules\n  \
-                  goibench check mine.rules --against cek --same-betas\n\n\
+                  goibench check mine.rules --against cek --same-betas\n  \
+                  goibench check kam --holds 'sub <= 2 * beta'\n\n\
                   Exit status: 0 if it finds none, 1 if it finds one.")]
 pub(super) struct Args {
     /// A name from `goibench machines`, or the path of a rule file
@@ -27,6 +30,9 @@ pub(super) struct Args {
     /// That machine must also take as many β-steps, which are the rules `beta` and `beta_…`
     #[arg(long, requires = "against")]
     same_betas: bool,
+    /// A claim on the figures of each finished run, such as 'sub <= 2 * beta'; may be repeated
+    #[arg(long, value_name = "CLAIM", allow_hyphen_values = true)]
+    holds: Vec<Claim>,
     /// How long to look [default: 10s, or with --terms no limit]
     #[arg(long, value_name = "TIME", value_parser = flags::duration)]
     time: Option<Duration>,
@@ -96,7 +102,30 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
         Flaw::Endless => "does not end where it should",
         Flaw::EndsAlone => "ends where the other does not",
         Flaw::OtherBetas => "takes another number of β-steps",
+        Flaw::BrokenClaim => "does not meet a claim",
     };
+    let (claim, details) = match &found.claim {
+        Some(claim) => {
+            let lines = claim
+                .explanation
+                .iter()
+                .map(|it| format!("  {}\n", visible(it)));
+            (
+                format!("claim: {}\n", visible(&claim.name)),
+                lines.collect(),
+            )
+        }
+        None => (
+            String::new(),
+            describe(*machine, &found.ours, found) + &describe(found.other, &found.theirs, found),
+        ),
+    };
+    let decoding = machine.rules().and_then(|it| it.claims()?.decoding());
+    let is_decoding = found
+        .claim
+        .as_ref()
+        .is_some_and(|it| Some(&it.name[..]) == decoding);
+    let decode = if is_decoding { " --decode" } else { "" };
     let limit = if found.ours.status.is_limit() {
         format!(" --max-steps {SHOWN_STEPS}")
     } else {
@@ -107,15 +136,50 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
     let dashes = if term.starts_with('-') { " --" } else { "" };
     format!(
         "{} {flaw}.\n\n\
-         counterexample: {term}\n\n\
-         {}{}\n\
+         counterexample: {term}\n{claim}\n\
+         {details}\n\
          To watch it:\n  \
-         goibench trace --machine {}{limit}{dashes} '{term}'\n",
+         goibench trace --machine {}{decode}{limit}{dashes} '{term}'\n",
         visible(machine.name()),
-        describe(*machine, &found.ours, found),
-        describe(found.other, &found.theirs, found),
         visible(&quoted(text)),
     )
+}
+
+/// Says how well a claim has been tested.
+fn tested(
+    Tested {
+        name,
+        kind,
+        cases,
+        left_out,
+        closest,
+    }: &Tested,
+) -> String {
+    let (what, case) = match kind {
+        ClaimKind::Invariant => ("invariant", "state"),
+        ClaimKind::Decoding => ("decoding", "state"),
+        ClaimKind::Bound => ("bound", "run"),
+    };
+    let mut line = match (kind, cases) {
+        (ClaimKind::Invariant, 0) if *left_out == 0 => {
+            format!("The invariant `{name}` is not tested: no state matched its pattern.")
+        }
+        (_, 0) => format!("The {what} `{name}` is not tested."),
+        _ => format!("The {what} `{name}` held on {}.", counted(*cases, case)),
+    };
+    if let Some(closest) = closest {
+        let [left, right] = closest.values.each_ref().map(|it| it.decimal(6));
+        let nodes = counted(closest.size as u64, "node");
+        line += &format!(" It came closest with {left} against {right}, on a term of {nodes}.");
+    }
+    match (kind, *left_out) {
+        (_, 0) => line,
+        (ClaimKind::Bound, runs) => format!("{line} It had no value on {}.", counted(runs, "run")),
+        (_, runs) => format!(
+            "{line} It was given up on {}, as too large.",
+            counted(runs, "term")
+        ),
+    }
 }
 
 pub(super) fn run(args: Args) -> Exit {
@@ -123,6 +187,7 @@ pub(super) fn run(args: Args) -> Exit {
     let check = Check {
         against: args.against,
         same_betas: args.same_betas,
+        holds: args.holds,
         time: args
             .time
             .or(args.terms.map(|_| Duration::MAX))
@@ -140,6 +205,8 @@ pub(super) fn run(args: Args) -> Exit {
     let Checked {
         terms,
         steps,
+        unfinished,
+        claims,
         unfired,
         counterexample: found,
     } = checked?;
@@ -165,5 +232,15 @@ pub(super) fn run(args: Args) -> Exit {
             check.seed
         )) + "\n",
     )?;
-    print(visible(&rules) + "\n")
+    let unfinished = (unfinished > 0).then(|| {
+        format!(
+            "{} did not end within the limits, so no result and no bound was tested there.",
+            counted(unfinished, "run")
+        )
+    });
+    let lines = [rules]
+        .into_iter()
+        .chain(unfinished)
+        .chain(claims.iter().map(tested));
+    print(String::from_iter(lines.map(|line| visible(&line) + "\n")))
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Exit, Verdict, console, print, report};
+use crate::measure::Claim;
 use crate::report::gate::compare::compare;
 use crate::report::gate::criteria::{Gate, Tolerance};
 use crate::report::gate::ignore::Ignore;
@@ -58,6 +59,10 @@ pub(super) struct Args {
     /// Compare times even if they were taken on different computers
     #[arg(long, requires = "time_threshold")]
     across_computers: bool,
+    /// Also fail on a finished row of the new file that breaks this claim, such as 'cells <= 5000';
+    /// may be repeated
+    #[arg(long, value_name = "CLAIM", allow_hyphen_values = true)]
+    holds: Vec<Claim>,
     /// Do not fail on rows that the new file lacks
     #[arg(long)]
     allow_missing: bool,
@@ -98,8 +103,13 @@ pub(super) fn run(args: Args) -> Exit {
         across_computers,
     };
     let comparison = compare(&old, &new, &gate, &args.ignore);
-    let comparison = comparison
+    let mut comparison = comparison
         .map_err(|cause| format!("{} and {}: {cause}", args.old.display(), args.new.display()))?;
+    for claim in &args.holds {
+        comparison
+            .hold(claim, &new, &args.ignore)
+            .map_err(|cause| format!("{}: --holds '{claim}': {cause}", args.new.display()))?;
+    }
     print(match args.format {
         Format::Table => comparison.to_string(),
         Format::Markdown => verdict::table(&comparison, Style::Markdown),

@@ -9,9 +9,10 @@ use super::figure::Figure;
 use super::report::Rows;
 use super::{Exit, about};
 use crate::files::{self, Kind};
+use crate::measure::{Measure, Quantity};
 use crate::report::plot::Format;
 use crate::report::plot::charts::{self, View};
-use crate::report::{Dataset, Measure};
+use crate::report::{Dataset, Metric};
 
 /// Draw one figure of results, as SVG, PDF, PNG or pgfplots
 #[derive(clap::Args)]
@@ -23,6 +24,7 @@ Examples:
   goibench plot r.csv --out trade-off.pdf
   goibench plot r.csv --x time --against kam --out trade-off-by-time.pdf
   goibench plot r.csv --family church/power --x param --y steps --out power.tex
+  goibench plot r.csv --x beta --y 'steps / beta' --out overhead.pdf
   goibench plot r.csv --x k --y cells --out bounded.svg"
 )]
 pub(super) struct Args {
@@ -31,11 +33,12 @@ pub(super) struct Args {
     out: PathBuf,
     /// As --y, or the name of a parameter, such as k [default: steps; param if only --y and
     /// --family are given]
-    #[arg(long, value_name = "MEASURE")]
-    x: Option<String>,
-    /// steps, time, cells, space, param, size, or a counter of a rule file [default: space]
-    #[arg(long, value_name = "MEASURE")]
-    y: Option<String>,
+    #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
+    x: Option<Measure>,
+    /// steps, beta, time, cells, space, param, size, a counter or a rule, or an expression such as
+    /// 'steps / beta' [default: space]
+    #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
+    y: Option<Measure>,
     #[command(flatten)]
     rows: Rows,
     /// Draw only the machine of exactly this label, in the colour that it has among all chosen
@@ -84,23 +87,32 @@ pub(super) fn run(args: Args) -> Exit {
         args.out.display()
     ))?;
     files::check(&args.out, Kind::Figure).map_err(about(&args.out))?;
-    let parameter = args
-        .x
-        .as_deref()
-        .filter(|&name| Measure::NAMES.iter().all(|(known, _)| *known != name));
-    let along = args.rows.along.as_deref().or(parameter);
-    let data = args.rows.load(along, |_, _| {})?;
-    let view = args.view(&data)?;
-    let has_family = !args.rows.family.is_empty() || view.family.is_some();
-    let x = match (&args.x, &args.y) {
-        (Some(x), _) if data.parameter.as_ref() == Some(x) && parameter.is_some() => Measure::Param,
-        (Some(x), _) => data.measure(x)?,
-        (None, Some(_)) if has_family || data.parameter.is_some() => Measure::Param,
-        _ => Measure::Steps,
+    let parameter = match args.x.as_ref().and_then(Measure::as_quantity) {
+        Some(Quantity::Named(name)) => Some(&name[..]),
+        _ => None,
     };
-    let measures = [x, data.measure(args.y.as_deref().unwrap_or("space"))?];
-    let is_plain = args.x.is_some() || args.y.is_some();
+    let along = args.rows.along.as_deref().or(parameter);
+    let given = Vec::from_iter(args.x.iter().chain(&args.y));
+    let mut data = args.rows.load(along, &given, |_, _| {})?;
+    let has_family = !args.rows.family.is_empty() || args.only_family.is_some();
+    let x = match (&args.x, &args.y) {
+        (Some(_), _) if parameter.is_some() && data.parameter.as_deref() == parameter => {
+            Metric::Param
+        }
+        (Some(x), _) => args.rows.metric(&mut data, x)?,
+        (None, Some(_)) if has_family || data.parameter.is_some() => Metric::Param,
+        _ => Metric::Steps,
+    };
+    let y = args.y.as_ref().map(|y| args.rows.metric(&mut data, y));
+    let measures = [x, y.transpose()?.unwrap_or(Metric::Space)];
+    let mut view = args.view(&data)?;
+    let is_plain = !given.is_empty();
     let chart = match data.base(args.rows.against.as_deref())? {
+        // The measure itself relates the machines, so it is not divided again.
+        Some(base) if given.iter().any(|it| it.uses_other()) => {
+            view.machines.retain(|&machine| machine != base);
+            charts::plain(&view, measures)
+        }
         Some(base) if !is_plain || args.rows.against.is_some() => {
             charts::trade_off(&view, measures, base)
         }
@@ -110,7 +122,7 @@ pub(super) fn run(args: Args) -> Exit {
         super::console::note(&format!("note: not drawn: {omission}"));
     }
     if chart.is_empty() {
-        let [x, y] = measures.map(Measure::name);
+        let [x, y] = measures.map(Metric::name);
         return Err(format!(
             "the chosen rows give no point of {y} against {x}; choose others with --x and --y"
         )

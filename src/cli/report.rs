@@ -9,6 +9,7 @@ use clap::ValueEnum;
 
 use super::{Exit, Failure, Verdict, about, console, print};
 use crate::files::{self, Kind};
+use crate::measure::{self, Measure};
 use crate::report::data::labels::Labels;
 use crate::report::data::settings;
 use crate::report::gate::history::History;
@@ -16,7 +17,7 @@ use crate::report::tables::pairs::Pairs;
 use crate::report::tables::{answer, growth, side_by_side, summary, tabular};
 use crate::report::text::table::{Style, Table};
 use crate::report::text::units::Digits;
-use crate::report::{Dataset, Measure, page};
+use crate::report::{Dataset, Metric, page};
 use crate::results::{Row, RowReader};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -91,11 +92,14 @@ pub(super) struct Args {
     /// Only these tables [default: side-by-side with --measures, else all the others]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
     table: Vec<Which>,
-    /// The columns of the side-by-side table [default: steps,space]: any of steps, time, cells,
-    /// space, param, size and the counters of a rule file
-    #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    measures: Vec<String>,
+    /// The columns of the side-by-side table [default: steps,space]: any of steps, beta, time,
+    /// cells, space, param, size, a counter or a rule, or an expression such as 'steps / beta'
+    #[arg(long, value_name = "LIST", value_parser = measure::list, allow_hyphen_values = true)]
+    measures: Vec<Measures>,
 }
+
+/// The measures of one flag. Under this name, clap takes them as one value.
+type Measures = Vec<Measure>;
 
 /// The rows to show.
 #[derive(clap::Args)]
@@ -155,13 +159,18 @@ impl Rows {
     }
 
     /// Loads the chosen rows, and shows each to `watch` with the number of its file. If any row has
-    /// a parameter of the name `along`, the families are over that.
+    /// a parameter of the name `along`, the families are over that. It keeps the figures that the
+    /// `measures` need.
     pub(super) fn load(
         &self,
         along: Option<&str>,
+        measures: &[&Measure],
         mut watch: impl FnMut(&Row, usize),
     ) -> Result<Dataset, Failure> {
         let (mut data, mut labels) = (Dataset::default(), Labels::default());
+        data.keeps_details = measures
+            .iter()
+            .any(|it| it.as_quantity().and_then(Metric::of).is_none());
         let mut seen = [BTreeSet::new(), BTreeSet::new()];
         let machines = self.machines.iter().chain(self.extra_machine());
         let machines = machines.map(String::as_str).collect();
@@ -248,6 +257,12 @@ pub(super) fn read(
 }
 
 impl Rows {
+    /// Returns what stands for a measure in the data set that [`Self::load`] has given.
+    pub(super) fn metric(&self, data: &mut Dataset, measure: &Measure) -> Result<Metric, String> {
+        let other = data.base(self.against.as_deref())?;
+        data.metric(measure, other.filter(|_| self.against.is_some()))
+    }
+
     /// Returns the start of a `plot` command that loads the same rows, and so has the same colours.
     fn plot_command(&self, data: &Dataset) -> Vec<String> {
         let file = |path: &PathBuf| match path.to_string_lossy() {
@@ -316,12 +331,14 @@ impl Args {
         !(self.table.is_empty() && self.measures.is_empty())
     }
 
-    fn tables(&self, data: &Dataset, format: Format) -> Result<Vec<Table>, String> {
+    fn tables(&self, data: &mut Dataset, format: Format) -> Result<Vec<Table>, String> {
         let measures = self
             .measures
             .iter()
-            .map(|name| data.measure(name))
+            .flatten()
+            .map(|measure| self.rows.metric(data, measure))
             .collect::<Result<Vec<_>, _>>()?;
+        let data = &*data;
         let chosen = match &self.table[..] {
             [] if self.measures.is_empty() => &Which::value_variants()[1..],
             [] => &[Which::SideBySide],
@@ -343,7 +360,7 @@ impl Args {
             }
             Which::Answer => answer::table(data, digits),
             Which::SideBySide if self.measures.is_empty() => {
-                side_by_side::table(data, &[Measure::Steps, Measure::Space], digits)
+                side_by_side::table(data, &[Metric::Steps, Metric::Space], digits)
             }
             Which::SideBySide => side_by_side::table(data, &measures, digits),
             Which::Summary if format == Format::Latex => {
@@ -395,11 +412,14 @@ pub(super) fn run(args: Args) -> Exit {
         .or((format == Format::Html).then_some("report".as_ref()))
         .filter(|_| file.is_none());
     let mut history = History::new(args.rows.files.iter().map(|it| it.display().to_string()));
-    let mut data = args.rows.load(args.rows.along.as_deref(), |row, file| {
-        if folder.is_some() {
-            history.add(row, file);
-        }
-    })?;
+    let measures = Vec::from_iter(args.measures.iter().flatten());
+    let mut data = args
+        .rows
+        .load(args.rows.along.as_deref(), &measures, |row, file| {
+            if folder.is_some() {
+                history.add(row, file);
+            }
+        })?;
     if args.is_choosy() {
         data.sort_machines(&args.rows.machines);
     }
@@ -408,7 +428,7 @@ pub(super) fn run(args: Args) -> Exit {
     }
     let mut tables = match format {
         Format::Html => return Ok(Verdict::Passed),
-        _ => args.tables(&data, format)?,
+        _ => args.tables(&mut data, format)?,
     };
     if format == Format::Latex && args.is_choosy() {
         tables.iter().try_for_each(tabular::check_width)?;

@@ -22,11 +22,19 @@ pub(super) struct Args {
     machine: Machine,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    /// In the figure, also show `start`, `stop`, the counters and the claims
+    #[arg(long)]
+    full: bool,
 }
 
-pub(super) fn run(Args { machine, format }: Args) -> Exit {
-    let twin = || Machine::from_bundled_file(&format!("{machine}.rules"))?.rules();
-    let rules = machine.rules().or_else(twin).ok_or_else(|| {
+pub(super) fn run(
+    Args {
+        machine,
+        format,
+        full,
+    }: Args,
+) -> Exit {
+    let rules = machine.or_its_file().rules().ok_or_else(|| {
         let names = crate::rules::bundled::FILES
             .iter()
             .map(|(name, _)| name.trim_end_matches(".rules"));
@@ -36,7 +44,11 @@ pub(super) fn run(Args { machine, format }: Args) -> Exit {
         )
     })?;
     print(match format {
-        Format::Text => format!("{}\n{}", rules.syntax, rules.layouts()),
-        Format::Latex => crate::report::tables::rules::figure(&rules.syntax),
+        Format::Text => {
+            let claims = rules.claims().map(|claims| format!("\n{claims}"));
+            let claims = claims.unwrap_or_default();
+            format!("{}\n{}{claims}", rules.syntax, rules.layouts())
+        }
+        Format::Latex => crate::report::tables::rules::figure(&rules.syntax, full),
     })
 }

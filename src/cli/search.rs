@@ -1,6 +1,5 @@
 //! `goibench search`
 
-use std::convert::Infallible;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,28 +9,39 @@ use super::flags::{self, Jobs};
 use super::{Exit, Failure, Verdict, about, choice, print};
 use crate::explore::{Figure, Search, Searched, Separation};
 use crate::files::{self, Kind};
+use crate::measure::{Measure, Quantity};
 use crate::report::terminal::separations;
 use crate::results::shard::Shard;
 use crate::run::Machine;
 
-/// Look for families of terms on which one machine's figure grows faster than another's
+/// Look for families of terms on which one machine's figure grows faster than another's,
+/// or without bound
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
                   goibench search iam kam --by steps\n  \
                   goibench search kam iam --by cells --out found\n  \
-                  goibench found --machines kam,iam\n\n\
+                  goibench found --machines kam,iam\n  \
+                  goibench search kam --by 'sub / beta'\n\n\
                   Exit status: 0 if it finds one, 1 if it finds none.")]
 pub(super) struct Args {
     /// The machine that should cost more: a name from `goibench machines`, or the path of a rule
     /// file
     #[arg(value_name = "A", value_parser = choice::machine)]
     first: Machine,
-    /// The machine that should cost less
+    /// The machine that should cost less; without it, the measure should grow without bound on A
     #[arg(value_name = "B", value_parser = choice::machine)]
-    second: Machine,
-    /// steps, space, cells, or a counter of both rule files
-    #[arg(long, value_name = "FIGURE", value_parser = figure, default_value = "steps")]
-    by: Figure,
+    second: Option<Machine>,
+    /// The machine whose figures the measure names as `other.steps` and so on
+    #[arg(long, value_name = "MACHINE", value_parser = choice::machine, conflicts_with = "second")]
+    against: Option<Machine>,
+    /// steps, space, cells, a counter or a rule, or an expression such as 'sub / beta'
+    #[arg(
+        long,
+        value_name = "MEASURE",
+        default_value = "steps",
+        allow_hyphen_values = true
+    )]
+    by: Measure,
     /// Write the families to DIR as 1.lam, 2.lam and so on, the widest gap first
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -54,13 +64,15 @@ pub(super) struct Args {
     jobs: Jobs,
 }
 
-fn figure(text: &str) -> Result<Figure, Infallible> {
-    Ok(match text {
-        "steps" => Figure::Steps,
-        "space" => Figure::Space,
-        "cells" => Figure::Cells,
-        counter => Figure::Counter(counter.into()),
-    })
+fn figure(measure: Measure, machines: [Machine; 2]) -> Figure {
+    let is_counter = |name: &str| machines.iter().all(|it| it.counters().contains(&name));
+    match measure.as_quantity() {
+        Some(Quantity::Steps) => Figure::Steps,
+        Some(Quantity::Space) => Figure::Space,
+        Some(Quantity::Cells) => Figure::Cells,
+        Some(Quantity::Named(name)) if is_counter(name) => Figure::Counter(name.clone()),
+        _ => Figure::Measure(measure),
+    }
 }
 
 /// Returns the files in `folder` that are named as a search names its own, such as `1.lam`. It
@@ -109,8 +121,18 @@ fn write_families(folder: &Path, separations: &[Separation]) -> Result<(), Failu
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let default = Search::new(args.first, args.second, args.by);
+    if args.second.is_none() && args.against.is_some() != args.by.uses_other() {
+        return Err(
+            "--against and a measure with `other.` go together, as in `search jam \
+                    --against kam --by 'steps / other.steps'`"
+                .to_owned()
+                .into(),
+        );
+    }
+    let second = args.second.or(args.against).unwrap_or(args.first);
+    let default = Search::new(args.first, second, figure(args.by, [args.first, second]));
     let search = Search {
+        unbounded: args.second.is_none(),
         time: args
             .time
             .or(args.families.map(|_| Duration::MAX))

@@ -10,6 +10,7 @@ use crate::engine::{Budget, Limit, Run};
 use crate::explore::replay::go_to_peak;
 use crate::harness::check::{Finding, Normal, could_fail};
 use crate::report::terminal::trace::{Format, State, Trace};
+use crate::rules::claims::Auditor;
 use crate::run::{Engine, Machine, Options, Purpose, Status};
 use crate::syntax::Entry;
 
@@ -30,6 +31,9 @@ pub(super) struct Args {
     /// Start at the state after this many steps, or with `peak` at the first state of the most bits
     #[arg(long, value_name = "STEP|peak", value_parser = start, conflicts_with = "reverse")]
     start: Option<Start>,
+    /// Show the term that each state stands for, by the rule file's `decodes by`
+    #[arg(long, conflicts_with = "reverse")]
+    decode: bool,
     /// Cut each part of a state at about N characters
     #[arg(long, value_name = "N", value_parser = flags::within::<20, 10_000>, default_value = "120")]
     width: u64,
@@ -83,7 +87,16 @@ fn unseen_verdict(machine: Machine, name: &str, entry: &Entry, options: &Options
     }
 }
 
-pub(super) fn run(args: Args) -> Exit {
+pub(super) fn run(mut args: Args) -> Exit {
+    let mut decoding = None;
+    if args.decode {
+        let (asked, file) = (args.machine, args.machine.or_its_file());
+        let rules = file
+            .rules()
+            .filter(|it| it.claims().is_some_and(|it| it.decoding().is_some()));
+        let missing = || format!("--decode: {asked} has no rule file with a line `decodes by`");
+        (args.machine, decoding) = (file, Some(rules.ok_or_else(missing)?));
+    }
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
     }
@@ -150,17 +163,25 @@ pub(super) fn run(args: Args) -> Exit {
     let mut taken = args.start.map_or(0, |_| run.figures().steps);
     let mut limit = cut.unwrap_or(Limit::Steps);
     let mut budget = unhurried.budget();
+    let mut auditor = decoding.map(|rules| Auditor::new(rules, term, &mut budget));
     loop {
         if let Err(hit) = run.make_exact(&budget) {
             break limit = hit;
         }
         let step = if args.reverse { steps - taken } else { taken };
         let node = run.position().map(|(node, _)| node.0);
+        let mut view = run.view(args.width as usize);
+        if let Some(auditor) = &mut auditor {
+            match auditor.decoding_at(step, args.width as usize, &mut budget) {
+                Ok(term) => view.parts.push(("decoding", term)),
+                Err(hit) => break limit = hit,
+            }
+        }
         trace.state(State {
             step,
             rule,
             node,
-            view: run.view(args.width as usize),
+            view,
             space: run.figures().space,
         })?;
         if taken == steps || cut.is_some() {

@@ -33,6 +33,8 @@ pub enum Answer {
     LargeNormal(Count),
     /// `value:N`: a machine with constants has computed the number N.
     Value(i64),
+    /// `lambda`: the machine stopped at an abstraction, and does not know its node.
+    Abstraction,
 }
 
 impl Answer {
@@ -42,6 +44,14 @@ impl Answer {
 
     pub(crate) fn is_normal(&self) -> bool {
         matches!(self, Self::Normal(_) | Self::LargeNormal(_))
+    }
+
+    /// Returns true if the two may be the same result. `lambda` agrees with any `lambda:N`.
+    pub(crate) fn agrees_with(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Abstraction, Self::Lambda(_)) | (Self::Lambda(_), Self::Abstraction) => true,
+            _ => self == other,
+        }
     }
 
     /// Returns the name of a result that is a number or a free variable with no arguments.
@@ -80,6 +90,7 @@ impl fmt::Display for Answer {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Lambda(node) => write!(f, "lambda:{node}"),
+            Self::Abstraction => f.write_str("lambda"),
             Self::Free { name, arguments } => write!(f, "free:{name}/{arguments}"),
             Self::Bound {
                 abstraction,
@@ -97,6 +108,9 @@ impl FromStr for Answer {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let read = || {
+            if text == "lambda" {
+                return Some(Self::Abstraction);
+            }
             let (kind, rest) = text.split_once(':')?;
             Some(match (kind, rest.rsplit_once('/')) {
                 ("lambda", None) => Self::Lambda(rest.parse().ok()?),

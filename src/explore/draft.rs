@@ -9,6 +9,9 @@ use crate::term::{Builder, Shape, Term};
 /// names.
 const BINDERS: [&str; 10] = ["x", "y", "z", "u", "v", "w", "p", "q", "r", "s"];
 
+/// A term that grows past this many nodes is not reduced further.
+const MAX_REDUCED: usize = 1000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Node {
     Var(u32),
@@ -54,6 +57,17 @@ impl From<Node> for Draft {
 impl Draft {
     pub(super) fn identity() -> Self {
         Self(vec![Node::Lam, Node::Var(0)])
+    }
+
+    /// Returns `None` if the term has a free variable or an explicit substitution.
+    pub(super) fn of_closed(term: &Term) -> Option<Self> {
+        let node = |id| match term.shape(id) {
+            Shape::Var(index) => Some(Node::Var(index)),
+            Shape::Lam(_) => Some(Node::Lam),
+            Shape::App => Some(Node::App),
+            Shape::Free(_) | Shape::Sub(_) => None,
+        };
+        term.ids().map(node).collect::<Option<_>>().map(Self)
     }
 
     pub(super) fn size(&self) -> usize {
@@ -132,12 +146,55 @@ impl Draft {
             })
     }
 
-    /// Whether each abstraction uses its variable, so that no step can drop a subterm.
-    pub(super) fn never_erases(&self) -> bool {
-        let is_lam = |&root: &usize| self.0[root] == Node::Lam;
-        (0..self.size())
-            .filter(is_lam)
-            .all(|root| self.subterm(root + 1).shifted(-1).is_none())
+    /// Returns true if every order of reduction ends within `steps`. It follows the longest one,
+    /// which contracts the leftmost redex, and also reduces each argument that this drops.
+    pub(super) fn is_strongly_normalising(&self, mut steps: u64) -> bool {
+        let mut pending = vec![self.clone()];
+        while let Some(draft) = pending.pop() {
+            let is_redex = |pair: &[Node]| pair == [Node::App, Node::Lam];
+            let Some(root) = draft.0.windows(2).position(is_redex) else {
+                continue;
+            };
+            if steps == 0 || draft.size() > MAX_REDUCED {
+                return false;
+            }
+            steps -= 1;
+            if draft.subterm(root + 2).shifted(-1).is_some() {
+                pending.push(draft.subterm(draft.end(root + 1)));
+            }
+            pending.extend(draft.contracted(root).map(|it| draft.replaced(root, &it)));
+        }
+        true
+    }
+
+    /// Shrinks a large term while it `holds`, in passes that try only a few changes at each node.
+    pub(super) fn pruned(mut self, mut holds: impl FnMut(&Self) -> bool) -> Self {
+        loop {
+            let (size, mut root) = (self.size(), 0);
+            while root < self.size() {
+                let parts = match self.0[root] {
+                    Node::App => [
+                        Some(self.subterm(root + 1)),
+                        Some(self.subterm(self.end(root + 1))),
+                    ],
+                    Node::Lam => [self.subterm(root + 1).shifted(-1), None],
+                    _ => [None, None],
+                };
+                let choices = [Some(Self::identity())].into_iter().chain(parts);
+                let length = self.end(root) - root;
+                let smaller = (choices.chain([self.contracted(root)]).flatten())
+                    .filter(|by| by.size() < length)
+                    .map(|by| self.replaced(root, &by))
+                    .find(&mut holds);
+                match smaller {
+                    Some(smaller) => self = smaller,
+                    None => root += 1,
+                }
+            }
+            if self.size() == size {
+                return self;
+            }
+        }
     }
 
     /// Terms that are like this one, but smaller: each has one subterm replaced by a part of it, by
@@ -273,7 +330,17 @@ mod tests {
                 .to_string(),
             r"\x.x x"
         );
-        assert!(draft.never_erases());
-        assert!(!draft.abstracted().never_erases());
+    }
+
+    #[test]
+    fn a_dropped_argument_counts_for_strong_normalisation() {
+        for (text, expected) in [
+            (r"(\x y.y) ((\x.x x) (\x.x))", true),
+            (r"(\x y.y) ((\x.x x) (\x.x x))", false),
+            (r"(\f.(\x y.y) (f f)) (\x.x x)", false),
+        ] {
+            let draft = Draft::of_closed(&text.parse().unwrap()).unwrap();
+            assert_eq!(draft.is_strongly_normalising(100), expected, "{text}");
+        }
     }
 }

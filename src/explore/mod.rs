@@ -3,6 +3,7 @@
 
 mod check;
 mod draft;
+mod figures;
 mod generate;
 mod pcf;
 pub(crate) mod peak;
@@ -11,7 +12,7 @@ mod search;
 
 use std::time::{Duration, Instant};
 
-pub use check::{Check, Checked, Counterexample, Flaw};
+pub use check::{Check, Checked, ClaimKind, Closest, Counterexample, Flaw, Refuted, Tested};
 pub use peak::{Grouping, Peak, Share};
 pub use search::{Figure, Member, Order, Search, Searched, Separation};
 

@@ -68,6 +68,7 @@ impl Normal {
             (Answer::Normal(size), _) => {
                 *size == self.size && finding.normal.as_ref().is_none_or(|normal| normal == self)
             }
+            (Answer::Abstraction, _) => self.abstractions > depth,
             // An abstraction that is closed and normal is the whole normal form.
             (&Answer::Lambda(node), _) => {
                 let node = Some(NodeId(node)).filter(|node| node.index() < term.size());
@@ -141,7 +142,7 @@ impl Finding {
             _ => {
                 self.depth != other.depth
                     || is_strong(self) != is_strong(other)
-                    || self.plain_answer() == other.plain_answer()
+                    || self.plain_answer().agrees_with(&other.plain_answer())
             }
         }
     }

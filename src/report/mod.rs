@@ -10,4 +10,4 @@ pub(crate) mod terminal;
 pub(crate) mod text;
 
 pub(crate) use data::dataset::Dataset;
-pub(crate) use data::observation::Measure;
+pub(crate) use data::observation::Metric;

@@ -71,11 +71,8 @@ fn beta_by_rules(row: &Row) -> Option<Count> {
     static WITH_BETA: LazyLock<Vec<bool>> =
         LazyLock::new(|| Machine::all().map(Machine::has_beta).collect());
     let machine = Machine::all().find(|machine| machine.name() == row.machine);
-    let is_beta = |rule| {
-        machine.map_or(Machine::is_named_beta(rule), |machine| {
-            machine.is_beta(rule)
-        })
-    };
+    let is_beta =
+        |rule| machine.map_or(crate::rules::is_beta(rule), |machine| machine.is_beta(rule));
     let counts = row
         .rules
         .split_whitespace()

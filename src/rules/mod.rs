@@ -7,9 +7,11 @@
 //! | [`code`] | A layout for each sort, and operations on words for each rule |
 //! | [`run`] | A state, and the interpreter of those operations |
 //! | [`compile`] | Native code for them, on one term |
+//! | [`claims`] | Tests of what the file claims about its states |
 
 pub(crate) mod bundled;
 mod check;
+pub(crate) mod claims;
 mod code;
 mod compile;
 mod read;
@@ -41,13 +43,21 @@ pub(crate) struct RuleFile {
     /// The names of its transitions, and of its counters.
     pub(crate) names: Vec<&'static str>,
     pub(crate) counters: Vec<&'static str>,
-    /// What a trace calls the fields of a state after its first. With none, it shows the state
-    /// whole.
+    /// What a trace calls the fields of a state after its first. With none, it shows each field
+    /// under the name of its sort.
     parts: &'static [&'static str],
     machine: Machine,
     code: Code,
     /// See [`Self::plain`].
     plain: OnceLock<Box<Self>>,
+    /// See [`Self::with_claims`].
+    with_claims: OnceLock<Box<Self>>,
+    outline: OnceLock<run::Outline>,
+}
+
+/// Returns true if a rule of this name is a β-step in any machine.
+pub(crate) fn is_beta(rule: &str) -> bool {
+    rule == "beta" || rule.starts_with("beta_")
 }
 
 /// A run's figures outlive it, and name its rules. So each name is kept for good, once.
@@ -82,9 +92,13 @@ impl RuleFile {
         let syntax = source.parse().map_err(|fault| source.hinted_error(fault))?;
         let (machine, warnings) =
             check::check(&syntax).map_err(|fault| source.hinted_error(fault))?;
+        if let Some(claims) = &syntax.claims {
+            check::check_with(&syntax, Some(claims)).map_err(|fault| source.hinted_error(fault))?;
+        }
         Ok(Self::of(
             syntax,
             machine,
+            Analyses::ALL,
             warnings
                 .into_iter()
                 .map(|warning| source.error(warning))
@@ -102,10 +116,20 @@ impl RuleFile {
             .value = value;
         // No check depends on the value.
         let (machine, _) = check::check(&syntax).ok()?;
-        Some(Self::of(syntax, machine, self.warnings.clone()))
+        Some(Self::of(
+            syntax,
+            machine,
+            Analyses::ALL,
+            self.warnings.clone(),
+        ))
     }
 
-    fn of(syntax: syntax::File, machine: Machine, warnings: Vec<ReadError>) -> Self {
+    fn of(
+        syntax: syntax::File,
+        machine: Machine,
+        analyses: Analyses,
+        warnings: Vec<ReadError>,
+    ) -> Self {
         let unlabelled = syntax::File {
             label: None,
             ..syntax.clone()
@@ -113,28 +137,51 @@ impl RuleFile {
         Self {
             parts: &[],
             plain: OnceLock::new(),
+            with_claims: OnceLock::new(),
+            outline: OnceLock::new(),
             hash: xxhash_rust::xxh64::xxh64(unlabelled.to_string().as_bytes(), 0),
             warnings,
             names: machine.names.iter().map(|name| kept(name)).collect(),
             counters: machine.counters.iter().map(|name| kept(name)).collect(),
-            code: Code::of(&machine, Analyses::ALL),
+            code: Code::of(&machine, analyses),
             syntax,
             machine,
         }
     }
 
-    /// The same rules, with each object in a record of its own.
+    /// Returns the same rules with each object in a record of its own, and with any `claims`.
+    fn unoptimised(&self, claims: Option<&syntax::Claims>) -> Box<Self> {
+        let checked = check::check_with(&self.syntax, claims);
+        let (machine, _) = checked.ok().expect("it has passed its checks");
+        Box::new(Self::of(
+            self.syntax.clone(),
+            machine,
+            Analyses::NONE,
+            Vec::new(),
+        ))
+    }
+
+    /// Returns the same rules, with each object in a record of its own.
     fn plain(&self) -> &Self {
-        self.plain.get_or_init(|| {
-            let (machine, _) = check::check(&self.syntax)
-                .ok()
-                .expect("it has passed its checks");
-            let code = Code::of(&machine, Analyses::NONE);
-            Box::new(Self {
-                code,
-                ..Self::of(self.syntax.clone(), machine, Vec::new())
-            })
-        })
+        self.plain.get_or_init(|| self.unoptimised(None))
+    }
+
+    /// Returns the machine that tests the claims. It is lowered when it is first needed.
+    fn with_claims(&self) -> &Self {
+        match self.machine.claims.is_empty() {
+            true => self
+                .with_claims
+                .get_or_init(|| self.unoptimised(self.claims())),
+            false => self,
+        }
+    }
+
+    pub(crate) fn claims(&self) -> Option<&syntax::Claims> {
+        self.syntax.claims.as_deref()
+    }
+
+    fn outline(&self) -> &run::Outline {
+        self.outline.get_or_init(|| run::Outline::of(self))
     }
 
     /// How each sort is stored, as comments.

@@ -224,6 +224,7 @@ impl Run for Runner<'_> {
         };
         Ok(Some(match ending {
             Ending::Lambda => Answer::Lambda(first as u32),
+            Ending::Abstraction => Answer::Abstraction,
             Ending::Free => Answer::Free {
                 name: it.reader().variable_name(first),
                 arguments: last as u64,
@@ -295,7 +296,7 @@ impl Run for Runner<'_> {
     fn position(&self) -> Option<Position> {
         let it = self.engine.interpreter();
         let (code, machine) = (&it.rules.code, &it.rules.machine);
-        if machine.grammar.code.is_some() {
+        if machine.grammar.code.is_some() || code.has_idle_key {
             return Some((it.origin()?, Direction::Down));
         }
         let register = code.keys.node.filter(|_| it.has_started)?;

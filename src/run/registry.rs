@@ -366,12 +366,7 @@ impl Machine {
 
     /// Whether a rule of its own is a β-step.
     pub(crate) fn is_beta(self, rule: &str) -> bool {
-        Self::is_named_beta(rule) || self.spec.beta == Some(rule)
-    }
-
-    /// Whether a rule is a β-step in any machine.
-    pub(crate) fn is_named_beta(rule: &str) -> bool {
-        rule == "beta" || rule.starts_with("beta_")
+        crate::rules::is_beta(rule) || self.spec.beta == Some(rule)
     }
 
     pub(crate) fn index(self) -> usize {

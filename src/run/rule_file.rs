@@ -191,6 +191,39 @@ impl Machine {
         }
     }
 
+    /// Returns its rule file, or else the bundled one that has the same rules.
+    pub(crate) fn or_its_file(self) -> Self {
+        let twin = || Self::from_bundled_file(&format!("{self}.rules"));
+        self.rules().map_or_else(twin, |_| None).unwrap_or(self)
+    }
+
+    pub(crate) fn counters(self) -> &'static [&'static str] {
+        self.rules().map_or(&[], |rules| &rules.counters)
+    }
+
+    pub(crate) fn parameters(self) -> impl Iterator<Item = (&'static str, i64)> {
+        let all = self
+            .rules()
+            .into_iter()
+            .flat_map(|it| &it.syntax.parameters);
+        all.map(|it| (&it.name.text[..], it.value))
+    }
+
+    /// Returns the names that a measure can use for the figures of its runs.
+    pub(crate) fn figure_names(self) -> Vec<&'static str> {
+        let mut names = indexmap::IndexSet::from(["steps"]);
+        names.extend(self.has_beta().then_some("beta"));
+        names.extend(
+            ["cells", "space"]
+                .into_iter()
+                .filter(|_| self.counts_space()),
+        );
+        names.extend(self.counters());
+        names.extend(self.parameters().map(|(name, _)| name));
+        names.extend(self.rule_names());
+        names.into_iter().collect()
+    }
+
     /// A rule file may name nothing that costs.
     pub(crate) fn counts_space(self) -> bool {
         let Definition::Loaded(rules) = self.spec.definition else {

@@ -3,7 +3,9 @@
 use crate::constants::{cells, desk_with};
 use crate::*;
 
-const MAM: &str = include_str!("../../src/rules/bundled/mam.rules");
+fn mam_rules() -> &'static str {
+    machine_of(include_str!("../../src/rules/bundled/mam.rules"))
+}
 
 #[test]
 fn the_files_with_a_global_environment_walk_in_step_with_the_machines_in_rust() {
@@ -49,7 +51,7 @@ fn code_a_million_nodes_deep_is_copied_and_freed() {
     // The copy is thrown away at once, with the whole store.
     desk.write(
         "m.rules",
-        MAM.replace(
+        mam_rules().replace(
             "stop:  (\\x.t, [], E)",
             "drop: (\\x.t, [], E) -> (x, [], {})\nstop:  (\\x.t, [], E)",
         ),
@@ -161,7 +163,7 @@ fn a_store_that_would_be_copied_is_a_fault() {
         ("r: (<t> u, S, E) -> (t, S, E)", "code has none"),
         ("r: (x, S, E) -> (S(x), S, E)", "code has none"),
     ] {
-        desk.write("m.rules", format!("{MAM}{more}\n"))
+        desk.write("m.rules", format!("{}{more}\n", mam_rules()))
             .run("rules m.rules")
             .refuses(fault);
     }

@@ -2,7 +2,9 @@
 
 use super::*;
 
-const KAM: &str = include_str!("../../src/rules/bundled/kam.rules");
+fn kam_rules() -> &'static str {
+    machine_of(include_str!("../../src/rules/bundled/kam.rules"))
+}
 
 fn counterexample(out: &str) -> &str {
     out.lines()
@@ -41,7 +43,7 @@ fn check_prints_the_term_both_results_and_a_trace_that_runs() {
     let desk = Desk::new();
     desk.write(
         "my machine.rules",
-        KAM.replace("(t, e,     (u, e) : s)", "(t, e, (u, []) : s)"),
+        kam_rules().replace("(t, e,     (u, e) : s)", "(t, e, (u, []) : s)"),
     );
     let ran = Ran::from(
         desk.command("check", &["my machine.rules"])
@@ -72,7 +74,7 @@ fn check_prints_the_term_both_results_and_a_trace_that_runs() {
 #[test]
 fn check_finds_a_stuck_state_and_a_run_that_does_not_end() {
     let desk = Desk::new();
-    desk.write("stuck.rules", KAM.replace("stop:  (x,", "-- "));
+    desk.write("stuck.rules", kam_rules().replace("stop:  (x,", "-- "));
     assert_eq!(
         counterexample(
             &desk
@@ -83,7 +85,10 @@ fn check_finds_a_stuck_state_and_a_run_that_does_not_end() {
         ),
         "a"
     );
-    desk.write("endless.rules", KAM.replace("(u, e',    s)", "(x, e, s)"));
+    desk.write(
+        "endless.rules",
+        kam_rules().replace("(u, e',    s)", "(x, e, s)"),
+    );
     desk.run("check endless.rules")
         .exits(1)
         .prints("does not end")
@@ -136,7 +141,7 @@ fn check_is_repeatable_and_names_the_rules_that_never_fired() {
     let desk = Desk::new();
     desk.write(
         "m.rules",
-        KAM.replace(
+        kam_rules().replace(
             "start:",
             "odd: (x, e, s) -> (x, e, s) where length(s) == 999\nstart:",
         ),

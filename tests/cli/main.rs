@@ -4,6 +4,7 @@ mod answer;
 mod batches;
 #[cfg(target_os = "linux")]
 mod bounded;
+mod claims;
 mod code;
 mod compare;
 mod comparisons;
@@ -19,6 +20,7 @@ mod languages;
 mod limits;
 #[cfg(unix)]
 mod manual;
+mod measures;
 mod misreads;
 mod notations;
 mod outputs;
@@ -177,6 +179,11 @@ impl Ran {
         );
         self
     }
+}
+
+/// Returns the part of a rule file before its claims.
+fn machine_of(text: &str) -> &str {
+    text.split("\nclaims\n").next().unwrap()
 }
 
 fn rows(csv: &str) -> Vec<Row> {

@@ -21,6 +21,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
     );
     for name in [
         "architecture",
+        "claims",
         "csv",
         "finding",
         "gate",
@@ -29,6 +30,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "large-runs",
         "limits",
         "machines",
+        "measures",
         "method",
         "outputs",
         "performance",

@@ -2,13 +2,18 @@
 
 use crate::*;
 
-const KAM: &str = include_str!("../../src/rules/bundled/kam.rules");
-const KN: &str = include_str!("../../src/rules/bundled/kn.rules");
+fn kam_rules() -> &'static str {
+    machine_of(include_str!("../../src/rules/bundled/kam.rules"))
+}
+fn kn_rules() -> &'static str {
+    machine_of(include_str!("../../src/rules/bundled/kn.rules"))
+}
 const TERM: &str = r"(\x.x x) (\y.y)";
 
 /// The KAM with no rule for a variable that is not the nearest.
 fn forgetful() -> String {
-    KAM.replace("where (u, e') = e(x)", "where index(x) < 1, (u, e') = e(x)")
+    kam_rules()
+        .replace("where (u, e') = e(x)", "where index(x) < 1, (u, e') = e(x)")
         .replace("stop:  (x, ", "-- ")
 }
 
@@ -49,8 +54,8 @@ fn the_files_of_built_in_machines_give_their_figures_on_the_corpus() {
 #[test]
 fn it_runs_in_every_command() {
     let desk = Desk::new();
-    desk.write("my/fast.rules", KAM)
-        .write("strong.rules", KN)
+    desk.write("my/fast.rules", kam_rules())
+        .write("strong.rules", kn_rules())
         .write("t.lam", CHAINS)
         .write("cat.lam", r"\l.l");
     let run = |words: &str| Ran::from(desk.command(words, &[TERM]).output().unwrap());
@@ -99,7 +104,8 @@ fn two_versions_are_never_mixed() {
         );
         Ran::from(command.output().unwrap())
     };
-    desk.write("t.lam", CHAINS).write("my 100% kam.rules", KAM);
+    desk.write("t.lam", CHAINS)
+        .write("my 100% kam.rules", kam_rules());
     for flags in [
         "--csv r.csv",
         "--csv 0.csv --shard 0/2",
@@ -111,11 +117,14 @@ fn two_versions_are_never_mixed() {
     assert_eq!(exact(&desk.read("all.csv")), exact(&desk.read("r.csv")));
     desk.write(
         "my 100% kam.rules",
-        format!("-- A comment.\n{}", KAM.replace(" -> ", "\n    → ")),
+        format!("-- A comment.\n{}", kam_rules().replace(" -> ", "\n    → ")),
     );
     words("--csv r.csv --resume").exits(0).says("kept 16 rows");
 
-    desk.write("my 100% kam.rules", KAM.replace("cells e, s", "cells e"));
+    desk.write(
+        "my 100% kam.rules",
+        kam_rules().replace("cells e, s", "cells e"),
+    );
     words("--csv r.csv --resume").refuses("other rules: my 100% kam.rules has changed");
     words("--csv 1.csv --shard 1/2").ok();
     desk.run("merge 0.csv 1.csv --csv all.csv")
@@ -129,7 +138,8 @@ fn two_versions_are_never_mixed() {
         1
     );
 
-    desk.write("a/m.rules", KAM).write("b/m.rules", KAM);
+    desk.write("a/m.rules", kam_rules())
+        .write("b/m.rules", kam_rules());
     desk.run("t.lam -m a/m.rules,b/m.rules")
         .refuses("two machines are named m.rules");
     desk.run("t.lam -m missing.rules")
@@ -154,7 +164,7 @@ fn a_wrong_rule_is_caught_on_the_first_run() {
     let desk = Desk::new();
     desk.write(
         "wrong.rules",
-        KAM.replace("(t, c : e, s)", "(t, e ++ (c : []), s)"),
+        kam_rules().replace("(t, c : e, s)", "(t, e ++ (c : []), s)"),
     );
     desk.write("t.lam", "(\\x y.x) (\\a.a) (\\a b.b)\n@expect \\a.a")
         .run("t.lam -m wrong.rules")
@@ -194,13 +204,13 @@ fn a_stuck_machine_shows_its_state_and_what_did_not_fit() {
     desk.run("lockstep t.lam -m kam,m.rules")
         .exits(1)
         .prints("m.rules takes no rule");
-    desk.write("m.rules", KAM.replace("beta:", "-- "))
+    desk.write("m.rules", kam_rules().replace("beta:", "-- "))
         .run("t.lam -m m.rules")
         .refuses("`stop`, on line 16: `[]` does not match");
-    desk.write("m.rules", KAM.replace("sea:", "-- "))
+    desk.write("m.rules", kam_rules().replace("sea:", "-- "))
         .run("t.lam -m m.rules")
         .refuses(r"`(\x.t, e, c : s)` does not match its code");
-    desk.write("m.rules", KN.replace("stop:", "-- "))
+    desk.write("m.rules", kn_rules().replace("stop:", "-- "))
         .write("cat.lam", r"\l.l")
         .run("exec cat.lam -m m.rules")
         .refuses("is stuck");

@@ -26,6 +26,7 @@ for machine in iam jam kam space-kam cek lam secd lazy-kam kn knv; do
 done >rules.tex
 "$goibench" rules kam | sed 's/^sea:/•_β-1:/; s/\be\b/ρ_é/g' >greek.rules
 "$goibench" rules greek.rules --format latex >>rules.tex
+"$goibench" rules exam-global --format latex --full >>rules.tex
 cat >paper.tex <<'END'
 \documentclass{article}
 \usepackage{amssymb,booktabs,ebproof,graphicx,longtable,pgfplots}

@@ -10,7 +10,7 @@ use crate::engine::Answer;
 use crate::harness::measure::Measured;
 use crate::report::comparison::{Cost, Group, MAX_PAIRED, Outcome, Tally};
 use crate::report::data::dataset::{Dataset, MachineId};
-use crate::report::data::observation::Measure;
+use crate::report::data::observation::Metric;
 use crate::report::plot::charts::{self, View};
 use crate::report::plot::json::{Shared, describe};
 use crate::report::tables::{answer, pairs::Pairs};
@@ -113,9 +113,9 @@ fn lines(table: Table, columns: [&str; 2], pair: &[String; 2]) -> BTreeSet<Vec<S
 }
 
 /// The points and the omissions of the first machine in a trade-off against the second.
-fn points(data: &Dataset, pair: [&str; 2], cost: Measure) -> BTreeSet<String> {
+fn points(data: &Dataset, pair: [&str; 2], cost: Metric) -> BTreeSet<String> {
     let [ours, base] = pair.map(|name| machine(data, name));
-    let chart = charts::trade_off(&View::of(data), [cost, Measure::Space], base);
+    let chart = charts::trade_off(&View::of(data), [cost, Metric::Space], base);
     let Some(plot) = describe(&chart, &mut Shared::default()) else {
         panic!("the plot has no description");
     };
@@ -207,7 +207,7 @@ fn tables_and_plots_say_the_same_of_a_pair_whatever_other_machines_there_are() {
             };
             assert_eq!(of(&many), of(&two), "{seed}");
         }
-        for cost in [Measure::Steps, Measure::Time] {
+        for cost in [Metric::Steps, Metric::Time] {
             assert_eq!(
                 points(&many, pair, cost),
                 points(&two, pair, cost),

@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
+use super::claims::{Claims, Refuted, Support};
 use super::{Check, Flaw};
 use crate::explore::draft::{Draft, Node};
+use crate::explore::figures::Finished;
 use crate::explore::pcf::{NUMERALS, OPERATORS, is_program};
 use crate::harness::check::{Finding, Normal};
+use crate::rules::claims::Effort;
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
@@ -15,31 +18,51 @@ use crate::term::Term;
 pub(super) struct Patience {
     steps: u64,
     time: Duration,
+    /// The steps of the machine that knows the result.
+    reference_steps: u64,
+    /// Whether the claims about states are tested, which takes far longer than the run.
+    audits: bool,
 }
 
 impl Patience {
     /// For a run whose result no other machine knows, which can only show a stuck state.
-    const GLANCE: Self = Self {
-        steps: 300,
-        time: Duration::from_millis(50),
-    };
+    const GLANCE: Self = Self::new(300, 50);
     /// For the machine that knows the result.
-    const REFERENCE: Self = Self {
-        steps: 2000,
-        time: Duration::from_secs(1),
-    };
-    pub(super) const FIRST: Self = Self {
-        steps: 10_000,
-        time: Duration::from_millis(50),
-    };
-    pub(super) const SHRINKING: Self = Self {
-        steps: 100_000,
-        time: Duration::from_millis(100),
-    };
-    const LAST: Self = Self {
-        steps: 10_000_000,
-        time: Duration::from_secs(2),
-    };
+    const REFERENCE: Self = Self::new(Self::REFERENCE_STEPS, 1000);
+    pub(super) const FIRST: Self = Self::new(10_000, 50);
+    pub(super) const SHRINKING: Self = Self::new(100_000, 100);
+    const LAST: Self = Self::new(10_000_000, 2000);
+    /// The least that a large term gets.
+    const LARGE: Self = Self::new(300_000, 200);
+
+    const REFERENCE_STEPS: u64 = 2000;
+    const LARGE_REFERENCE_STEPS: u64 = 50_000;
+
+    const fn new(steps: u64, milliseconds: u64) -> Self {
+        Self {
+            steps,
+            time: Duration::from_millis(milliseconds),
+            reference_steps: Self::REFERENCE_STEPS,
+            audits: true,
+        }
+    }
+
+    /// Raises the limits if the term `is_large`, or was shrunk from one that is.
+    pub(super) fn enlarged_if(self, is_large: bool) -> Self {
+        match is_large {
+            true => Self {
+                steps: self.steps.max(Self::LARGE.steps),
+                time: self.time.max(Self::LARGE.time),
+                reference_steps: Self::LARGE_REFERENCE_STEPS,
+                ..self
+            },
+            false => self,
+        }
+    }
+
+    pub(super) fn auditing_if(self, audits: bool) -> Self {
+        Self { audits, ..self }
+    }
 
     /// With less time than this, a slow machine could be taken for one that never ends.
     const LEAST_LAST_TIME: Duration = Duration::from_millis(500);
@@ -68,7 +91,7 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    fn of(machine: Machine, term: &Term, Patience { steps, time }: Patience) -> Self {
+    fn of(machine: Machine, term: &Term, Patience { steps, time, .. }: Patience) -> Self {
         let options = Options {
             max_steps: steps,
             timeout: time,
@@ -115,6 +138,13 @@ impl Trial {
         self.outcome.status == Status::Ok
     }
 
+    fn finished(&self) -> Option<Finished<'_>> {
+        self.has_ended().then_some(Finished {
+            machine: self.machine,
+            outcome: &self.outcome,
+        })
+    }
+
     fn has_ended_soon(&self) -> bool {
         self.has_ended() && self.outcome.steps <= SOON
     }
@@ -142,6 +172,8 @@ pub(super) struct Ruling {
     pub(super) ours: Trial,
     /// The flaw, with the run of the machine that shows it.
     pub(super) flaw: Option<(Flaw, Trial)>,
+    /// What the run has shown of each claim, or the claim that it refutes.
+    pub(super) claims: Result<Vec<Support>, Box<Refuted>>,
 }
 
 /// The machines that the one under test is held to. Those in Rust and those in rule files share no
@@ -156,6 +188,7 @@ struct Referees {
 
 pub(super) struct Judge<'a> {
     check: &'a Check,
+    claims: Claims<'a>,
     pure: Referees,
     pcf: Referees,
 }
@@ -178,7 +211,7 @@ pub(super) fn has_constants(draft: &Draft) -> bool {
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(check: &'a Check) -> Self {
+    pub(super) fn new(check: &'a Check, claims: Claims<'a>) -> Self {
         let other = |[first, second]: [&str; 2]| {
             built_in(if check.machine == built_in(first) {
                 second
@@ -199,7 +232,12 @@ impl<'a> Judge<'a> {
             by_name: other(["pcf-kam", "pcf-lazy"]),
             by_value: built_in("pcf-cek"),
         };
-        Self { check, pure, pcf }
+        Self {
+            check,
+            claims,
+            pure,
+            pcf,
+        }
     }
 
     /// Whether no token machine needs long on a term that a machine by name ends on.
@@ -224,7 +262,12 @@ impl<'a> Judge<'a> {
         if is_pcf && !is_program(draft) {
             return None;
         }
-        let reference = Trial::of(by_name, term, Patience::REFERENCE);
+        let audits = patience.audits;
+        let for_reference = Patience {
+            steps: patience.reference_steps,
+            ..Patience::REFERENCE
+        };
+        let reference = Trial::of(by_name, term, for_reference);
         // Else the order of evaluation would decide between an overflow and an endless run.
         if is_pcf
             && !(reference.has_ended()
@@ -255,7 +298,23 @@ impl<'a> Judge<'a> {
             Status::Ok => None,
             _ => self.endless(Trial::of(by_value, term, Patience::REFERENCE), draft, term),
         };
-        Some(Ruling { ours, flaw })
+        if flaw.is_some() || self.claims.is_empty() {
+            let claims = Ok(Vec::new());
+            return Some(Ruling { ours, flaw, claims });
+        }
+        let other = self
+            .check
+            .against
+            .filter(|_| ours.has_ended() && self.claims.use_other());
+        let theirs = other.map(|other| Trial::of(other, term, patience));
+        let runs = [ours.finished(), theirs.as_ref().and_then(Trial::finished)];
+        let effort = audits.then(|| Effort::for_run_of(ours.outcome.steps, ours.has_ended()));
+        let claims = self.claims.test(term, runs, effort).map_err(Box::new);
+        let flaw = claims.is_err().then(|| {
+            let theirs = theirs.unwrap_or_else(|| Trial::of(by_name, term, for_reference));
+            (Flaw::BrokenClaim, theirs)
+        });
+        Some(Ruling { ours, flaw, claims })
     }
 
     fn against(
@@ -287,15 +346,10 @@ impl<'a> Judge<'a> {
     }
 
     /// A weak machine of any strategy ends where one by value does. A strong one may go on in a
-    /// part that another drops, so it is held to that only where nothing is dropped, or where there
-    /// is nothing to do.
+    /// part that another drops, so it is held to that only where every order of reduction ends.
     fn endless(&self, by_value: Trial, draft: &Draft, term: &Term) -> Option<(Flaw, Trial)> {
-        let is_normal = !draft
-            .0
-            .windows(2)
-            .any(|pair| pair == [Node::App, Node::Lam]);
-        let must_end = !self.check.machine.is_strong() || is_normal || draft.never_erases();
-        (must_end && by_value.has_ended_soon() && Self::is_tame(draft, term))
+        let must_end = || !self.check.machine.is_strong() || draft.is_strongly_normalising(SOON);
+        (by_value.has_ended_soon() && must_end() && Self::is_tame(draft, term))
             .then_some((Flaw::Endless, by_value))
     }
 }

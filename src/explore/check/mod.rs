@@ -1,6 +1,8 @@
 //! Looks for a small term on which a machine is wrong. `docs/finding.md` has the method.
 
+mod claims;
 mod judge;
+mod large;
 mod terms;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -11,10 +13,13 @@ use rayon::prelude::*;
 use super::draft::Draft;
 use super::{Allowance, Refusal, pool};
 use crate::harness::host;
-use crate::run::{Machine, Outcome};
+use crate::measure::Claim;
+use crate::run::{Machine, Outcome, Status};
 use crate::term::Term;
+pub use claims::{ClaimKind, Closest, Refuted, Tested};
+use claims::{Claims, Support};
 use judge::{Judge, Patience, Ruling, has_constants};
-use terms::Sequence;
+use terms::{Drawn, Sequence};
 
 /// This many terms are dealt to the threads at once.
 const ROUND: u64 = 1024;
@@ -24,6 +29,14 @@ const SHRINKING_TIME: Duration = Duration::from_secs(3);
 
 /// A term of more nodes is worth a dearer way of shrinking.
 const SMALL_ENOUGH: usize = 14;
+
+/// On a term of more nodes, only the quickest way of shrinking ends in time.
+const TOO_LARGE: usize = 100;
+
+/// The claims about states are tested on this many small terms, and then on one term in so many. That
+/// leaves time to test the results on many more. The period is prime, so it includes large terms.
+const ALL_AUDITED: u64 = 20_000;
+const AUDIT_PERIOD: u64 = 7;
 
 /// A test of one machine on many terms. Start from [`Check::new`], and set fields.
 ///
@@ -47,6 +60,8 @@ pub struct Check {
     pub against: Option<Machine>,
     /// Whether that machine must also take as many β-steps.
     pub same_betas: bool,
+    /// Claims on the figures of each finished run, beside those of the machine's rule file.
+    pub holds: Vec<Claim>,
     /// How long to look; by default 10 seconds.
     pub time: Duration,
     /// The most terms to draw; by default, any number.
@@ -71,16 +86,20 @@ pub enum Flaw {
     EndsAlone,
     /// It takes another number of β-steps.
     OtherBetas,
+    /// One of its claims is false.
+    BrokenClaim,
 }
 
 /// A term on which a machine is wrong.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Counterexample {
-    /// The term. No smaller one that is like it shows the flaw.
+    /// The term, shrunk as far as the time allowed.
     pub term: Term,
     /// What is wrong.
     pub flaw: Flaw,
+    /// The claim that fails, if that is the flaw.
+    pub claim: Option<Refuted>,
     /// The run of the machine under test.
     pub ours: Outcome,
     /// The machine that it is held to.
@@ -97,6 +116,10 @@ pub struct Checked {
     pub terms: u64,
     /// Its transitions on those.
     pub steps: u64,
+    /// The runs among those that did not end within their limits. No bound is tested on them.
+    pub unfinished: u64,
+    /// How well each claim has been tested.
+    pub claims: Vec<Tested>,
     /// Its rules that never fired on those, and so have not been tested.
     pub unfired: Vec<&'static str>,
     /// The first term that showed a flaw, made as small as could be.
@@ -105,9 +128,27 @@ pub struct Checked {
 
 enum Tried {
     PassedOver,
-    /// With the machine's steps, and the rules that have fired.
-    Right(u64, Vec<(&'static str, u64)>),
+    Right(Passed),
     Wrong(Box<Counterexample>),
+}
+
+/// What is kept of a run that showed no flaw.
+struct Passed {
+    steps: u64,
+    has_ended: bool,
+    rules: Vec<(&'static str, u64)>,
+    claims: Vec<Support>,
+}
+
+impl Tried {
+    fn right(Ruling { ours, claims, .. }: Ruling) -> Self {
+        Self::Right(Passed {
+            steps: ours.outcome.steps,
+            has_ended: ours.outcome.status == Status::Ok,
+            rules: ours.outcome.rules,
+            claims: claims.unwrap_or_default(),
+        })
+    }
 }
 
 /// What one thread has found on some consecutive terms, up to the first flaw.
@@ -115,6 +156,8 @@ enum Tried {
 struct Tally {
     terms: u64,
     steps: u64,
+    unfinished: u64,
+    claims: Vec<Support>,
     /// The rules that have fired here and in no earlier round.
     fired: Vec<&'static str>,
     counterexample: Option<Box<Counterexample>>,
@@ -124,7 +167,19 @@ impl Tally {
     fn add(&mut self, tried: Tried, unfired: &[&'static str]) {
         match tried {
             Tried::PassedOver => {}
-            Tried::Right(steps, rules) => {
+            Tried::Right(Passed {
+                steps,
+                has_ended,
+                rules,
+                claims,
+            }) => {
+                self.unfinished += u64::from(!has_ended);
+                if self.claims.len() < claims.len() {
+                    self.claims.resize(claims.len(), Support::default());
+                }
+                for (total, support) in self.claims.iter_mut().zip(claims) {
+                    total.add(support);
+                }
                 self.terms += 1;
                 self.steps += steps;
                 for (rule, _) in &rules {
@@ -145,6 +200,7 @@ impl Check {
             machine,
             against: None,
             same_betas: false,
+            holds: Vec::new(),
             time: Duration::from_secs(10),
             terms: u64::MAX,
             seed: 0,
@@ -163,12 +219,14 @@ impl Check {
         self.refuse_what_cannot_hold()?;
         let allowance = Allowance::new(self.time);
         let threads = pool(self.jobs)?;
-        let sequence = Sequence::new(self);
-        let judge = Judge::new(self);
+        let claims = Claims::new(self)?;
+        let sequence = Sequence::new(self, !claims.is_empty());
         let mut checked = Checked {
             unfired: self.machine.rule_names(),
+            claims: claims.untested(),
             ..Checked::default()
         };
+        let judge = Judge::new(self, claims);
         let mut next = 0;
         while next < self.terms && checked.counterexample.is_none() && allowance.left().is_some() {
             let round = next..self.terms.min(next.saturating_add(ROUND));
@@ -196,6 +254,10 @@ impl Check {
             for tally in tallies {
                 checked.terms += tally.terms;
                 checked.steps += tally.steps;
+                checked.unfinished += tally.unfinished;
+                for (tested, support) in checked.claims.iter_mut().zip(tally.claims) {
+                    tested.add(support);
+                }
                 checked.unfired.retain(|rule| !tally.fired.contains(rule));
                 if let Some(found) = tally.counterexample {
                     checked.counterexample = Some(*found);
@@ -245,21 +307,32 @@ fn try_one(
     left: Duration,
     is_wanted: impl Fn() -> bool,
 ) -> Tried {
-    let (draft, term) = sequence.get(index);
-    let Some(Ruling { ours, flaw }) = judge.rule_on(&draft, &term, Patience::FIRST) else {
+    let Drawn {
+        draft,
+        term,
+        is_large,
+    } = sequence.get(index);
+    let audits = index < ALL_AUDITED && !is_large || index.is_multiple_of(AUDIT_PERIOD);
+    let patience = Patience::FIRST.enlarged_if(is_large).auditing_if(audits);
+    let Some(first) = judge.rule_on(&draft, &term, patience) else {
         return Tried::PassedOver;
     };
-    if flaw.is_none() {
-        return Tried::Right(ours.outcome.steps, ours.outcome.rules);
+    if first.flaw.is_none() {
+        return Tried::right(first);
     }
     let start = Instant::now();
     let is_flawed = |it: &Draft| {
         judge
-            .rule(it, Patience::SHRINKING)
+            .rule(
+                it,
+                Patience::SHRINKING
+                    .enlarged_if(is_large)
+                    .auditing_if(audits),
+            )
             .is_some_and(|ruling| ruling.flaw.is_some())
     };
     if !is_flawed(&draft) {
-        return Tried::Right(ours.outcome.steps, ours.outcome.rules);
+        return Tried::right(first);
     }
     // The user will paste it, and numerals alone can look like de Bruijn indices.
     let reads_back =
@@ -267,11 +340,15 @@ fn try_one(
     let goes_on = || is_wanted() && start.elapsed() < SHRINKING_TIME.min(left / 2);
     let holds = |it: &Draft| goes_on() && is_flawed(it) && reads_back(it);
     let leaves = &sequence.leaves();
-    let mut shrunk = draft.shrunk(leaves, holds);
-    if shrunk.size() > SMALL_ENOUGH {
-        shrunk = shrunk.shrunk_with_detours(leaves, holds);
+    let mut shrunk = if is_large { draft.pruned(holds) } else { draft };
+    if !is_large || shrunk.size() <= TOO_LARGE {
+        shrunk = shrunk.shrunk(leaves, holds);
+        if shrunk.size() > SMALL_ENOUGH {
+            shrunk = shrunk.shrunk_with_detours(leaves, holds);
+        }
     }
-    let patience = Patience::last_within(left.saturating_sub(start.elapsed()));
+    let patience =
+        Patience::last_within(left.saturating_sub(start.elapsed())).enlarged_if(is_large);
     let term = shrunk.term();
     match is_wanted()
         .then(|| judge.rule_on(&shrunk, &term, patience))
@@ -280,13 +357,15 @@ fn try_one(
         Some(Ruling {
             ours,
             flaw: Some((flaw, theirs)),
+            claims,
         }) => Tried::Wrong(Box::new(Counterexample {
             term,
             flaw,
+            claim: claims.err().map(|it| *it),
             ours: ours.outcome,
             other: theirs.machine,
             theirs: theirs.outcome,
         })),
-        _ => Tried::Right(ours.outcome.steps, ours.outcome.rules),
+        _ => Tried::right(first),
     }
 }

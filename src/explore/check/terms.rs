@@ -1,8 +1,10 @@
-//! The terms that a machine is tried on: first all small ones, then random ones.
+//! The terms that a machine is tried on: first all small ones, then random ones, with a
+//! large one now and then.
 
 use rand::RngExt;
 
 use super::Check;
+use super::large::Large;
 use crate::explore::draft::{Draft, Node};
 use crate::explore::generate::{Dice, random_for, up_to};
 use crate::explore::pcf::{OPERATORS, Programmer};
@@ -17,7 +19,21 @@ const OPEN_NODES: usize = 7;
 const TERMS_PER_NODE: u64 = 200;
 const MAX_NODES: u64 = 90;
 
+/// One random term in this many is large. They cost far more, but most false bounds need them.
+const LARGE_PERIOD: u64 = 4096;
+const LARGE_PERIOD_WITH_CLAIMS: u64 = 32;
+
+/// A term of the sequence.
+pub(super) struct Drawn {
+    pub(super) draft: Draft,
+    /// The draft's term, without names for its binders.
+    pub(super) term: Term,
+    pub(super) is_large: bool,
+}
+
 pub(super) struct Sequence {
+    large: Large,
+    large_period: u64,
     seed: u64,
     small: Vec<Draft>,
     /// None if it takes only closed terms.
@@ -27,7 +43,7 @@ pub(super) struct Sequence {
 }
 
 impl Sequence {
-    pub(super) fn new(check: &Check) -> Self {
+    pub(super) fn new(check: &Check, has_claims: bool) -> Self {
         let machine = check.machine;
         let takes = |leaf: &Node| {
             let options = Options {
@@ -52,6 +68,12 @@ impl Sequence {
             .collect();
         small.sort_by_key(Draft::size);
         Self {
+            large: Large::new(check.seed),
+            large_period: if has_claims {
+                LARGE_PERIOD_WITH_CLAIMS
+            } else {
+                LARGE_PERIOD
+            },
             seed: check.seed,
             small,
             free,
@@ -71,22 +93,33 @@ impl Sequence {
             .collect()
     }
 
-    /// The draft at `index`, with its nameless term.
-    pub(super) fn get(&self, index: u64) -> (Draft, Term) {
-        let with_term = |draft: Draft| {
-            let term = draft.nameless_term();
-            (draft, term)
+    pub(super) fn get(&self, index: u64) -> Drawn {
+        let with_term = |draft: Draft| Drawn {
+            term: draft.nameless_term(),
+            draft,
+            is_large: false,
         };
         let Some(drawn) = index.checked_sub(self.small.len() as u64) else {
             return with_term(self.small[index as usize].clone());
         };
         let random = &mut random_for(self.seed, drawn);
+        if (drawn + 1).is_multiple_of(self.large_period) {
+            return Drawn {
+                is_large: true,
+                ..with_term(self.large.draw(drawn / self.large_period, random))
+            };
+        }
         let size = random.random_range(6..=(12 + drawn / TERMS_PER_NODE).min(MAX_NODES)) as usize;
         if !self.operators.is_empty() && random.random_ratio(2, 3) {
             return with_term(Programmer::program(random, &self.operators, size / 2));
         }
         let free = if random.random() { &self.free[..] } else { &[] };
-        Dice { random, free }.redex(size)
+        let (draft, term) = Dice { random, free }.redex(size);
+        Drawn {
+            draft,
+            term,
+            is_large: false,
+        }
     }
 }
 

@@ -24,7 +24,7 @@ enum Core {
 
 /// A *context* is a closed term with one [`HOLE`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Family {
+pub(in crate::explore) struct Family {
     /// The context around the core.
     outer: Draft,
     core: Core,
@@ -66,18 +66,26 @@ impl Family {
     }
 
     pub(super) fn member(&self, n: u64) -> Term {
+        nameless_term(self.pieces(n))
+    }
+
+    pub(in crate::explore) fn member_draft(&self, n: u64) -> Draft {
+        Draft(self.pieces(n).flatten().copied().collect())
+    }
+
+    /// Returns the nodes of a member, in consecutive pieces.
+    fn pieces(&self, n: u64) -> impl Iterator<Item = &[Node]> + Clone {
         let (start, (before, after), base): (&[Node], _, &[Node]) = match &self.core {
             Core::Numeral => (&[Lam, Lam], (&[App, Var(1)][..], &[][..]), &[Var(0)]),
             Core::Iterated { context, base } => (&[], sides(context), &base.0),
         };
         let (first, last) = sides(&self.outer);
-        let pieces = [first, start]
+        [first, start]
             .into_iter()
             .chain(std::iter::repeat_n(before, n as usize))
             .chain([base])
             .chain(std::iter::repeat_n(after, n as usize))
-            .chain([last]);
-        nameless_term(pieces)
+            .chain([last])
     }
 
     /// Shrinks each of its parts in turn, while the family `holds`.
@@ -125,7 +133,7 @@ impl fmt::Display for Family {
     }
 }
 
-pub(super) struct Families {
+pub(in crate::explore) struct Families {
     seed: u64,
     contexts: Vec<Draft>,
     /// The textbook's smallest terms: I, true, false, `\x.x x`, and the numeral 2.
@@ -137,7 +145,7 @@ impl Families {
     /// into it.
     const FORCINGS: u64 = 3;
 
-    pub(super) fn new(seed: u64) -> Self {
+    pub(in crate::explore) fn new(seed: u64) -> Self {
         let contexts = up_to(CONTEXT_NODES, &[HOLE])
             .filter(|it| is_context(it) && it.size() > 1)
             .collect();
@@ -155,7 +163,7 @@ impl Families {
         }
     }
 
-    pub(super) fn get(&self, index: u64) -> Family {
+    pub(in crate::explore) fn get(&self, index: u64) -> Family {
         // Runs of 61, so that any usual number of shards gets both kinds.
         const RUN: u64 = 61;
         let in_order = (index / RUN)

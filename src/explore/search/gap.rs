@@ -7,10 +7,13 @@
 
 use super::family::Family;
 use super::{Figure, Member, Order, Search};
+use crate::analysis::Forecast;
 use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
 use crate::explore::Allowance;
-use crate::run::{Machine, Options, Status};
+use crate::explore::figures::Finished;
+use crate::measure::{Measure, Name, Number, Quantity, Side};
+use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::Term;
 
 /// The most steps of a run, or of a prediction, in each test.
@@ -27,6 +30,9 @@ const LEAST_FURTHER: usize = 3;
 /// Where no member was cut, the gap must also have widened at these.
 const FAR: [u64; 2] = [255, 256];
 
+/// With a logarithm in the measure, the gap must widen by this factor over the later members.
+const LEAST_WIDENING: f64 = 1.4;
+
 /// The growths of the first machine and of the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Gap(pub(super) [Order; 2]);
@@ -34,10 +40,61 @@ pub(super) struct Gap(pub(super) [Order; 2]);
 /// A machine's figure on a member.
 #[derive(Clone)]
 struct Reading {
-    figure: Count,
-    /// What its growth is judged by.
-    judged: Count,
+    figure: Number,
+    /// What its growth is judged by. That is the figure, except for space.
+    judged: Number,
+    /// The same as a numerator, and the denominator if it is a measure.
+    fraction: (Count, Option<Count>),
     steps: Count,
+}
+
+impl Reading {
+    fn of_count(figure: &Count, judged: Count, steps: Count) -> Self {
+        Self {
+            figure: figure.into(),
+            judged: (&judged).into(),
+            fraction: (judged, None),
+            steps,
+        }
+    }
+
+    /// Returns the constant with which a search for unbounded growth compares.
+    fn one() -> Self {
+        let one = Count::from(1u64);
+        Self::of_count(&one, one.clone(), Count::default())
+    }
+
+    /// Returns the logarithm of what is judged. A figure of 0 or less counts as 1.
+    fn log(&self) -> f64 {
+        match self.judged.is_zero() || self.judged.is_negative() {
+            true => 0.0,
+            false => self.judged.log10(),
+        }
+    }
+}
+
+/// The figures of one machine on one member.
+enum Figures {
+    Measured(Machine, Outcome),
+    Predicted(Forecast),
+}
+
+impl Figures {
+    fn value(&self, quantity: &Quantity) -> Option<Number> {
+        match (self, quantity) {
+            (&Self::Measured(machine, ref outcome), _) => {
+                Finished { machine, outcome }.value(quantity)
+            }
+            (Self::Predicted(it), Quantity::Steps) => it.steps.exact().map(Number::from),
+            (Self::Predicted(it), Quantity::Cells) => it.peak_cells.as_ref().map(Number::from),
+            (Self::Predicted(it), Quantity::Space) => it.peak_space.as_ref().map(Number::from),
+            (Self::Predicted(_), _) => None,
+        }
+    }
+
+    fn count(&self, quantity: &Quantity) -> Option<Count> {
+        self.value(quantity)?.to_count()
+    }
 }
 
 pub(super) struct Row {
@@ -51,7 +108,11 @@ impl Row {
         Member {
             n: self.n,
             size: self.size,
-            figures: self.readings.clone().map(|it| it.figure),
+            figures: self
+                .readings
+                .each_ref()
+                .map(|it| it.figure.floor().unwrap_or_default()),
+            decimals: self.readings.each_ref().map(|it| it.figure.decimal(6)),
         }
     }
 
@@ -64,11 +125,7 @@ impl Row {
 
     /// The logarithm of the first figure over the second.
     fn ratio(&self) -> f64 {
-        let [a, b] = self
-            .readings
-            .each_ref()
-            .map(|it| it.judged.log10().max(0.0));
-        a - b
+        self.readings[0].log() - self.readings[1].log()
     }
 }
 
@@ -78,10 +135,22 @@ impl Order {
             Growth::Constant => Some(Self::Constant),
             Growth::Logarithmic => Some(Self::Logarithmic),
             Growth::Polynomial(degree) => Some(Self::Polynomial(degree as u32)),
-            Growth::Exponential(_) | Growth::NearlyExponential(_) | Growth::Faster => {
-                Some(Self::Exponential)
-            }
+            Growth::Exponential(_) | Growth::NearlyExponential(_) => Some(Self::Exponential),
+            Growth::Faster => Some(Self::Faster),
             Growth::Slope(_) | Growth::Rate(_) | Growth::Undecided => None,
+        }
+    }
+
+    /// Returns the growth of a quotient, if it has a name and the quotient does not fall.
+    fn over(self, divisor: Self) -> Option<Self> {
+        match (self, divisor) {
+            (_, Self::Constant) => Some(self),
+            (Self::Polynomial(a), Self::Polynomial(b)) if a > b => Some(Self::Polynomial(a - b)),
+            (Self::Polynomial(_) | Self::Logarithmic, _) => {
+                (self == divisor).then_some(Self::Constant)
+            }
+            (Self::Exponential | Self::Faster, _) => (self > divisor).then_some(self),
+            (Self::Constant, _) => None,
         }
     }
 }
@@ -96,83 +165,113 @@ impl Gauge<'_> {
         self.allowance.left().is_none()
     }
 
-    fn reading(&self, machine: Machine, term: &Term, max_steps: u64) -> Option<Reading> {
-        let options = Options {
+    /// Runs a machine, or predicts its run if that gives all the `needed` figures.
+    fn figures<'q>(
+        &self,
+        machine: Machine,
+        term: &Term,
+        max_steps: u64,
+        needed: impl IntoIterator<Item = &'q Quantity>,
+    ) -> Option<Figures> {
+        let mut options = Options {
             max_steps,
             timeout: self.allowance.left()?,
             max_memory: 400 << 20,
             ..Options::default()
         };
-        let by = &self.search.by;
-        let is_predicted = match by {
-            Figure::Steps => machine.spec().model.is_some(),
-            Figure::Space | Figure::Cells => {
-                machine.spec().model.is_some_and(|model| model.has_peaks())
-            }
-            Figure::Counter(_) => false,
-        };
-        let (steps, cells, space) = if is_predicted {
+        let is_predicted = machine.spec().model.is_some_and(|model| {
+            needed.into_iter().all(|quantity| match quantity {
+                Quantity::Steps | Quantity::Size | Quantity::Param => true,
+                Quantity::Cells | Quantity::Space => model.has_peaks(),
+                Quantity::Beta | Quantity::Time | Quantity::Named(_) => false,
+            })
+        });
+        if is_predicted {
             // A prediction's own steps are far dearer than compiled ones.
-            let forecast = machine
-                .predict(
-                    term,
-                    &Options {
-                        max_steps: max_steps.min(CONFIRMATION_STEPS / 10),
-                        ..options
-                    },
-                )
-                .ok()?;
-            let [cells, space] =
-                [forecast.peak_cells, forecast.peak_space].map(Option::unwrap_or_default);
-            (forecast.steps.exact()?.clone(), cells, space)
-        } else {
-            let outcome = Some(machine.run(term, &options)).filter(|it| it.status == Status::Ok)?;
-            if let Figure::Counter(name) = by {
-                let total = outcome
-                    .counts
-                    .iter()
-                    .find(|(its, _)| its == name)
-                    .map_or(0, |&(_, total)| total);
-                let figure = Count::from(total.unsigned_abs());
-                return Some(Reading {
-                    judged: figure.clone(),
-                    figure,
-                    steps: outcome.steps.into(),
-                });
-            }
-            (outcome.steps.into(), outcome.peak_cells, outcome.peak_space)
+            options.max_steps = max_steps.min(CONFIRMATION_STEPS / 10);
+            return machine.predict(term, &options).ok().map(Figures::Predicted);
+        }
+        let outcome = machine.run(term, &options);
+        (outcome.status == Status::Ok).then_some(Figures::Measured(machine, outcome))
+    }
+
+    fn measure(
+        &self,
+        measure: &Measure,
+        machine: Machine,
+        (n, term): (u64, &Term),
+        max_steps: u64,
+    ) -> Option<Reading> {
+        let run = |machine, side| self.figures(machine, term, max_steps, measure.quantities(side));
+        let theirs = match measure.uses_other() {
+            true => Some(run(self.search.machines[1], Side::Other)?),
+            false => None,
         };
-        let (figure, judged) = match by {
-            Figure::Cells => (cells.clone(), cells),
-            Figure::Space => {
-                // A pointer's bits climb in steps along a family, which would hide any growth. So a
-                // cell counts as one.
-                let of_cells = &cells.0 * term.pointer_bits();
-                let marks = if space.0 > of_cells {
-                    &space.0 - of_cells
-                } else {
-                    Default::default()
-                };
-                (space, Count(cells.0 + marks))
-            }
-            _ => (steps.clone(), steps.clone()),
+        let ours = run(machine, Side::Own)?;
+        let figures = |name: &Name| match (&name.quantity, name.side) {
+            (Quantity::Size, _) => Some(Number::from(term.size() as u64)),
+            (Quantity::Param, _) => Some(n.into()),
+            (quantity, Side::Own) => ours.value(quantity),
+            (quantity, Side::Other) => theirs.as_ref()?.value(quantity),
         };
+        let (value, [numerator, denominator]) =
+            (measure.value(&figures)?, measure.fraction(&figures)?);
+        let steps = ours.count(&Quantity::Steps)?;
         Some(Reading {
-            figure,
-            judged,
-            steps,
+            figure: value.clone(),
+            judged: value,
+            fraction: (numerator, Some(denominator)),
+            steps: steps.max(
+                theirs
+                    .and_then(|it| it.count(&Quantity::Steps))
+                    .unwrap_or_default(),
+            ),
         })
+    }
+
+    /// Returns the figure of the first machine or of the second on the member `n`.
+    fn reading(&self, which: Side, (n, term): (u64, &Term), max_steps: u64) -> Option<Reading> {
+        let machine = match which {
+            Side::Own => self.search.machines[0],
+            Side::Other if self.search.unbounded => return Some(Reading::one()),
+            Side::Other => self.search.machines[1],
+        };
+        let quantity = match &self.search.by {
+            Figure::Measure(measure) => {
+                return self.measure(measure, machine, (n, term), max_steps);
+            }
+            Figure::Steps => Quantity::Steps,
+            Figure::Cells => Quantity::Cells,
+            Figure::Space => Quantity::Space,
+            Figure::Counter(name) => Quantity::Named(name.clone()),
+        };
+        let figures = self.figures(machine, term, max_steps, [&quantity])?;
+        let value = figures.value(&quantity)?;
+        // A counter that falls is judged by its distance from 0.
+        let figure = value.to_count().or_else(|| value.negated().to_count())?;
+        let mut judged = figure.clone();
+        if quantity == Quantity::Space {
+            // A pointer's bits climb in steps along a family, which would hide any growth. So a
+            // cell counts as one.
+            let cells = figures.count(&Quantity::Cells)?.0;
+            let of_cells = (&cells * term.pointer_bits()).min(figure.0.clone());
+            judged = Count(cells + (&figure.0 - of_cells));
+        }
+        Some(Reading::of_count(
+            &figure,
+            judged,
+            figures.count(&Quantity::Steps)?,
+        ))
     }
 
     fn row(&self, family: &Family, n: u64, max_steps: u64) -> Option<Row> {
         let term = family.member(n);
-        let [first, second] = self.search.machines;
         // The second should be the cheaper, and an endless term is dropped after one run.
-        let second = self.reading(second, &term, max_steps)?;
+        let second = self.reading(Side::Other, (n, &term), max_steps)?;
         Some(Row {
             n,
             size: term.size() as u64,
-            readings: [self.reading(first, &term, max_steps)?, second],
+            readings: [self.reading(Side::Own, (n, &term), max_steps)?, second],
         })
     }
 
@@ -187,27 +286,27 @@ impl Gauge<'_> {
     /// among the `terms` are added as they are needed.
     fn screened(
         &self,
-        machine: Machine,
+        which: Side,
         family: &Family,
         terms: &mut [Option<Term>; 3],
     ) -> Option<[f64; 3]> {
         let mut figures = [0.0; 3];
         for (at, term) in terms.iter_mut().enumerate() {
             let term = term.get_or_insert_with(|| family.member(SCREENED[at]));
-            let reading = self.reading(machine, term, SCREEN_STEPS[at])?;
-            figures[at] = reading.judged.0.to_f64().value();
+            let reading = self.reading(which, (SCREENED[at], term), SCREEN_STEPS[at])?;
+            figures[at] = reading.judged.to_f64();
         }
         Some(figures)
     }
 
     fn passes_screen(&self, family: &Family) -> bool {
-        let ([first, second], terms) = (self.search.machines, &mut Default::default());
+        let terms = &mut Default::default();
         // On most families the first figure does not grow, and the second machine need not run.
         let grows = |&[_, a1, a2]: &[f64; 3]| a2 > a1;
-        let Some([a0, a1, a2]) = self.screened(first, family, terms).filter(grows) else {
+        let Some([a0, a1, a2]) = self.screened(Side::Own, family, terms).filter(grows) else {
             return false;
         };
-        let Some([b0, b1, b2]) = self.screened(second, family, terms) else {
+        let Some([b0, b1, b2]) = self.screened(Side::Other, family, terms) else {
             return false;
         };
         // From one doubling of n to the next, the gain of a polynomial of degree d grows by 2^d.
@@ -218,9 +317,14 @@ impl Gauge<'_> {
 
     fn gap(&self, rows: &[Row]) -> Option<Gap> {
         let order = |machine: usize| {
-            Order::of(growth(&Vec::from_iter(
-                rows.iter().map(|it| (it.n, &it.readings[machine].judged)),
-            )))
+            let fractions = || rows.iter().map(|it| (it.n, &it.readings[machine].fraction));
+            let above = Vec::from_iter(fractions().map(|(n, it)| (n, &it.0)));
+            let below = Vec::from_iter(fractions().filter_map(|(n, it)| Some((n, it.1.as_ref()?))));
+            let numerator = Order::of(growth(&above))?;
+            match below.is_empty() {
+                true => Some(numerator),
+                false => numerator.over(Order::of(growth(&below))?),
+            }
         };
         let orders = [order(0)?, order(1)?];
         // Each pointer has logarithmically many bits.
@@ -247,11 +351,16 @@ impl Gauge<'_> {
         {
             return None;
         }
+        // The growths leave out a measure's logarithms, so its true values must bear them out.
+        if matches!(&self.search.by, Figure::Measure(measure) if measure.has_logarithm()) {
+            let widening = rows.last()?.ratio() - rows[rows.len() / 2].ratio();
+            (widening > LEAST_WIDENING.log10()).then_some(())?;
+        }
         let last = rows
             .last()
             .filter(|it| it.n == LAST_CONFIRMING)
             .map(Row::ratio);
-        if let Some(ratio) = last.filter(|_| suggested.0[0] != Order::Exponential) {
+        if let Some(ratio) = last.filter(|_| suggested.0[0] < Order::Exponential) {
             let far: Vec<_> = FAR
                 .into_iter()
                 .map_while(|n| self.row(family, n, CONFIRMATION_STEPS))

@@ -11,11 +11,14 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
+use super::figures::check_names;
 use super::{Allowance, Refusal, pool};
 use crate::engine::Count;
 use crate::harness::host;
+use crate::measure::{Measure, Quantity};
 use crate::run::Machine;
-use family::{Families, Family};
+pub(super) use family::Families;
+use family::Family;
 use gap::{Gap, Gauge, Row};
 
 /// This many families are dealt to the threads at once.
@@ -42,6 +45,8 @@ pub enum Figure {
     Cells,
     /// A counter that both rule files have.
     Counter(String),
+    /// Any measure, such as `sub / beta`.
+    Measure(Measure),
 }
 
 impl fmt::Display for Figure {
@@ -51,6 +56,7 @@ impl fmt::Display for Figure {
             Self::Space => "space",
             Self::Cells => "cells",
             Self::Counter(name) => name,
+            Self::Measure(measure) => return measure.fmt(f),
         })
     }
 }
@@ -65,8 +71,10 @@ pub enum Order {
     Logarithmic,
     /// As a polynomial of this degree.
     Polynomial(u32),
-    /// Exponentially, or faster still.
+    /// Exponentially.
     Exponential,
+    /// Faster than any exponential, as a factorial does.
+    Faster,
 }
 
 impl fmt::Display for Order {
@@ -79,6 +87,7 @@ impl fmt::Display for Order {
             Self::Polynomial(3) => f.pad("cubic"),
             Self::Polynomial(degree) => f.pad(&format!("degree {degree}")),
             Self::Exponential => f.pad("exponential"),
+            Self::Faster => f.pad("faster than exponential"),
         }
     }
 }
@@ -91,6 +100,7 @@ impl Order {
             Self::Logarithmic => 1,
             Self::Polynomial(degree) => 10 * degree,
             Self::Exponential => 1_000_000,
+            Self::Faster => 2_000_000,
         }
     }
 }
@@ -115,6 +125,9 @@ pub struct Search {
     pub machines: [Machine; 2],
     /// The figure.
     pub by: Figure,
+    /// Whether to look for families on which the first machine's figure grows without bound. The
+    /// second machine then only gives the figures that a measure names with `other.`.
+    pub unbounded: bool,
     /// How long to look; by default 30 seconds.
     pub time: Duration,
     /// The most families to try; by default, any number.
@@ -137,15 +150,17 @@ pub struct Member {
     pub n: u64,
     /// Its nodes.
     pub size: u64,
-    /// The figure of each machine, measured or predicted exactly.
+    /// The figure of each machine, measured or predicted exactly. A measure is rounded down.
     pub figures: [Count; 2],
+    /// The same in decimal, with the fraction of a measure.
+    pub(crate) decimals: [String; 2],
 }
 
 /// A family on which the first machine's figure grows faster. It is evidence, and no proof.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Separation {
-    /// The growth of each machine's figure.
+    /// The growth of each machine's figure. In a search for unbounded growth, the second is constant.
     pub orders: [Order; 2],
     /// The family as a term file writes it, with the parameter `n`.
     pub family: String,
@@ -194,6 +209,7 @@ impl Search {
         Self {
             machines: [first, second],
             by,
+            unbounded: false,
             time: Duration::from_secs(30),
             families: u64::MAX,
             seed: 0,
@@ -257,14 +273,22 @@ impl Search {
                 self.shard, self.shards
             )));
         }
+        let [first, second] = self.machines;
+        if let Figure::Measure(measure) = &self.by {
+            let check =
+                |machines| check_names(measure, machines, &[Quantity::Size, Quantity::Param]);
+            return match self.unbounded {
+                true => check((first, Some(second))),
+                false if measure.uses_other() => Err(Refusal(format!(
+                    "`{measure}`: with `other.`, name one machine, and the other with --against"
+                ))),
+                false => check((first, None)).and(check((second, None))),
+            };
+        }
         let Figure::Counter(name) = &self.by else {
             return Ok(());
         };
-        let has_it = |machine: &Machine| {
-            machine
-                .rules()
-                .is_some_and(|rules| rules.counters.contains(&&name[..]))
-        };
+        let has_it = |machine: &Machine| machine.counters().contains(&&name[..]);
         match self.machines.iter().find(|machine| !has_it(machine)) {
             Some(machine) => Err(Refusal(format!(
                 "`{name}` is not steps, space, cells, or a counter of {machine}"
@@ -294,18 +318,24 @@ impl Search {
         found
     }
 
-    fn file(&self, [first, second]: [Order; 2], family: &Family, rows: &[Row]) -> String {
+    /// Says how the figure grows on each machine.
+    pub(crate) fn finding(&self, [ours, theirs]: [Order; 2]) -> String {
+        let (by, [first, second]) = (&self.by, self.machines.map(Machine::name));
+        match self.unbounded {
+            true => format!("{by}: {ours} on {first}"),
+            false => format!("{by}: {ours} on {first}, {theirs} on {second}"),
+        }
+    }
+
+    fn file(&self, orders: [Order; 2], family: &Family, rows: &[Row]) -> String {
         let quick = rows.iter().take_while(|row| row.is_quick()).count() as u64;
-        // A machine's name is the user's text, and must not end the comment.
-        let [a, b] = self
-            .machines
-            .map(|machine| machine.name().replace(char::is_control, " "));
+        // A machine's name and a measure are the user's text, and must not end the comment.
+        let finding = self.finding(orders).replace(char::is_control, " ");
         format!(
-            "-- By {}: {first} on {a}, {second} on {b}. `goibench search` found this; it is \
+            "-- By {finding}. `goibench search` found this; it is \
              evidence, and no proof.\n\
              @param n = 1..{}\n\
              {family}\n",
-            self.by,
             quick.clamp(LEAST_IN_FILE, LAST_IN_FILE)
         )
     }

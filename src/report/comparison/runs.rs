@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::engine::Count;
-use crate::report::data::observation::{Evidence, Measure, Value};
+use crate::report::data::observation::{Evidence, Metric, Value};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::run::Status;
@@ -77,7 +77,7 @@ pub(crate) enum Bound {
 /// The first run's figure over the second's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ratio {
-    /// A figure of zero counts as one here, as it would make any mean zero.
+    /// A count of zero is taken as one here, as it would make any mean zero.
     pub(crate) value: Value,
     pub(crate) bound: Bound,
     /// Whether the first run takes less or more. It is `None` if a cut run leaves that open.
@@ -108,7 +108,7 @@ pub(crate) fn absence(run: &Run) -> Option<Reason> {
     })
 }
 
-fn figure(run: &Run, measure: Measure) -> Option<Figure<'_>> {
+fn figure(run: &Run, measure: Metric) -> Option<Figure<'_>> {
     run.observations().rev().find_map(|seen| {
         let (value, evidence) = seen.value(measure)?;
         Some(Figure {
@@ -155,14 +155,14 @@ fn check_present(runs: [&Run; 2]) -> Result<(), Reason> {
 }
 
 /// Compares the runs of two machines on one term.
-pub(crate) fn compare(runs: [&Run; 2], measure: Measure) -> Result<Ratio, Reason> {
+pub(crate) fn compare(runs: [&Run; 2], measure: Metric) -> Result<Ratio, Reason> {
     check_present(runs)?;
     let ratio = match (check_same_work(runs), ratio(runs, measure)) {
         // The limit is the reason why the weak run's result is not known.
         (Err(Reason::OtherWork), Err(Reason::Cut)) => Err(Reason::Cut),
         (work, ratio) => work.and(ratio),
     }?;
-    if measure == Measure::Time && runs[0].computer != runs[1].computer {
+    if measure == Metric::Time && runs[0].computer != runs[1].computer {
         return Err(Reason::OtherComputer);
     }
     Ok(ratio)
@@ -172,7 +172,7 @@ pub(crate) fn compare(runs: [&Run; 2], measure: Measure) -> Result<Ratio, Reason
 ///
 /// The figures of a cut run are lower bounds, and so give a bound on the ratio. To leave such runs
 /// out would favour the machine that fails to finish.
-pub(crate) fn ratio(runs: [&Run; 2], measure: Measure) -> Result<Ratio, Reason> {
+pub(crate) fn ratio(runs: [&Run; 2], measure: Metric) -> Result<Ratio, Reason> {
     check_present(runs)?;
     let [Some(ours), Some(theirs)] = runs.map(|run| figure(run, measure)) else {
         return Err(Reason::NoFigure);
@@ -187,13 +187,17 @@ pub(crate) fn ratio(runs: [&Run; 2], measure: Measure) -> Result<Ratio, Reason> 
     if timing.is_folded {
         return Err(Reason::Folded);
     }
-    let log = ours.value.log.max(0.0) - theirs.value.log.max(0.0);
+    let log = match measure {
+        Metric::Derived(_) if theirs.value.log.is_infinite() => return Err(Reason::NoFigure),
+        Metric::Derived(_) => ours.value.log - theirs.value.log,
+        _ => ours.value.log.max(0.0) - theirs.value.log.max(0.0),
+    };
     let beyond = |margin: f64| match log.abs() > margin {
         true => log.total_cmp(&0.0),
         false => Ordering::Equal,
     };
     let so_far = match (ours.exact, theirs.exact) {
-        _ if measure == Measure::Time => beyond(TIME_NOISE),
+        _ if measure == Metric::Time => beyond(TIME_NOISE),
         (Some(ours), Some(theirs)) => ours.cmp(theirs),
         _ => beyond(ROUNDING),
     };
@@ -204,9 +208,9 @@ pub(crate) fn ratio(runs: [&Run; 2], measure: Measure) -> Result<Ratio, Reason> 
         _ => None,
     };
     let is_usable = match measure {
-        Measure::Steps | Measure::Time => true,
+        Metric::Steps | Metric::Time => true,
         // The peak of the start of a run says next to nothing, unless it is already the higher one.
-        Measure::Cells | Measure::Space => order.is_some(),
+        Metric::Cells | Metric::Space => order.is_some(),
         // A counter may also fall.
         _ => bound == Bound::Exact,
     };

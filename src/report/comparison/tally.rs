@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::runs::{Bound, Ratio, Reason, TIME_NOISE, compare};
-use crate::report::data::observation::{Evidence, Measure};
+use crate::report::data::observation::{Evidence, Metric};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 
@@ -24,11 +24,11 @@ pub(crate) enum Cost {
 impl Cost {
     pub(crate) const ALL: [Self; 3] = [Self::Steps, Self::Space, Self::Time];
 
-    pub(crate) fn measure(self) -> Measure {
+    pub(crate) fn measure(self) -> Metric {
         match self {
-            Self::Steps => Measure::Steps,
-            Self::Space => Measure::Space,
-            Self::Time => Measure::Time,
+            Self::Steps => Metric::Steps,
+            Self::Space => Metric::Space,
+            Self::Time => Metric::Time,
         }
     }
 }

@@ -6,9 +6,10 @@ use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::details::{Details, Vocabulary};
 use super::families::{Families, Family, Member};
 use super::names::Name;
-use super::observation::{Evidence, Measure, Observation};
+use super::observation::{Evidence, Metric, Observation};
 use super::run::Run;
 use super::settings;
 use crate::engine::Count;
@@ -82,6 +83,10 @@ pub(crate) struct Dataset {
     /// For each term, the index of the first family that has it.
     family_of_term: Vec<Option<usize>>,
     pub(crate) counters: IndexSet<&'static str>,
+    /// Whether to keep each figure that a measure can name. It must be set before the first row.
+    pub(crate) keeps_details: bool,
+    /// The names of those figures, for each machine.
+    pub(super) vocabularies: IndexMap<Runner, Vocabulary>,
     /// What the families' parameter is called, if one was asked for.
     pub(crate) parameter: Option<String>,
     /// The number of rows for each computer, release and flags.
@@ -115,8 +120,18 @@ impl Dataset {
         self.rows += 1;
         self.listed
             .extend((self.listed.len() < MAX_LISTED).then(|| row.clone()));
-        let (run, is_predicted) = (Run::of(&row), row.is_predicted());
+        let (mut run, is_predicted) = (Run::of(&row), row.is_predicted());
         let runner = Runner::of(&row);
+        if self.keeps_details {
+            let (details, entry) = (Details::of(&row), self.vocabularies.entry(runner.clone()));
+            entry
+                .or_insert_with(|| Vocabulary::new(&row.machine))
+                .add(&details);
+            // The first observation is the row's own. Any other predicts the rest of a cut run.
+            if let Some(own) = run.observations_mut().next() {
+                own.set_details(details);
+            }
+        }
         self.counters
             .extend(row.counters().map(|(name, _)| kept(name)));
         if row.has_failed() {
@@ -244,6 +259,10 @@ impl Dataset {
         &self.runners[machine.index()]
     }
 
+    pub(super) fn runs_mut(&mut self, machine: MachineId) -> &mut Runs {
+        &mut self.runners[machine.index()]
+    }
+
     pub(crate) fn labels(&self) -> Vec<String> {
         self.runners.keys().map(Runner::label).collect()
     }
@@ -272,25 +291,6 @@ impl Dataset {
                 .for_each(|term| folders[term.index()] = first);
         }
         folders
-    }
-
-    /// The measure of a name.
-    pub(crate) fn measure(&self, name: &str) -> Result<Measure, String> {
-        let counters = self
-            .counters
-            .iter()
-            .map(|&name| (name, Measure::Counter(name)));
-        let all = Measure::NAMES.into_iter().chain(counters);
-        all.clone()
-            .find(|(known, _)| *known == name)
-            .map(|(_, measure)| measure)
-            .ok_or_else(|| {
-                let names: Vec<_> = all.map(|(known, _)| known).collect();
-                format!(
-                    "`{name}` is no measure of the chosen rows; they have {}",
-                    names.join(", ")
-                )
-            })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -356,7 +356,7 @@ impl Dataset {
                 let count =
                     |measure, unit| Some(format!("{} {unit}", units::count(it.get(measure)?)));
                 let time = it
-                    .get(Measure::Time)
+                    .get(Metric::Time)
                     .map(|time| units::time(10f64.powf(time.log10())) + &it.timing.marks());
                 let rough = it.rough_steps.map(|log| units::rough(log) + " steps");
                 let kind = match it.evidence {
@@ -365,9 +365,9 @@ impl Dataset {
                     _ => Some("predicted".into()),
                 };
                 [
-                    count(Measure::Steps, "steps").or(rough),
-                    count(Measure::Cells, "cells"),
-                    count(Measure::Space, "bits"),
+                    count(Metric::Steps, "steps").or(rough),
+                    count(Metric::Cells, "cells"),
+                    count(Metric::Space, "bits"),
                     time,
                     kind,
                 ]
@@ -418,7 +418,7 @@ impl Dataset {
 fn counts_no_space(runs: &Runs) -> bool {
     let is_zero = |it: &Observation, measure| it.get(measure).is_none_or(|count| count.0.is_zero());
     let seen = || runs.values().flat_map(Run::observations);
-    seen().any(|it| !is_zero(it, Measure::Steps)) && seen().all(|it| is_zero(it, Measure::Space))
+    seen().any(|it| !is_zero(it, Metric::Steps)) && seen().all(|it| is_zero(it, Metric::Space))
 }
 
 /// A row of an earlier release lacks the counters at 0, and if it was cut, does not show whether a

@@ -1,6 +1,8 @@
 //! Rows, gathered and related to each other. Nothing here is printed as it is.
 
 pub(crate) mod dataset;
+mod derived;
+pub(crate) mod details;
 pub(crate) mod families;
 pub(crate) mod labels;
 pub(crate) mod names;

@@ -124,7 +124,7 @@ impl Changes<'_> {
             (Some(Answer::Lambda(_)), Some(Answer::Lambda(_))) if self.pair.has_other_term() => {
                 true
             }
-            (before, after) => before == after,
+            (Some(before), Some(after)) => before.agrees_with(after),
         };
         if !is_same {
             self.note(

@@ -81,7 +81,7 @@ impl Comparison {
     }
 
     /// Accepts the changes of a term, which start at `first`.
-    fn pass_over(&mut self, term: &str, first: usize) {
+    pub(super) fn pass_over(&mut self, term: &str, first: usize) {
         self.ignored.insert(term.into());
         for change in &mut self.changes[first..] {
             change.severity = change.severity.max(Severity::Ignored);
@@ -185,6 +185,7 @@ pub(crate) fn compare(
         unchecked_outputs: 0,
         added: added.len(),
         ignored: IndexSet::new(),
+        held: Vec::new(),
         time: None,
     };
     comparison.other_rules(&pairs);

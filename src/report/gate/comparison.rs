@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
+use super::limits::Held;
 use crate::report::comparison::Mismatch;
 use crate::results::Row;
 
@@ -37,6 +38,8 @@ pub struct Comparison {
     pub(super) added: usize,
     /// The terms that were passed over.
     pub(super) ignored: IndexSet<String>,
+    /// The claims that the new rows were held to.
+    pub(super) held: Vec<Held>,
     /// If time was gated, how it changed.
     pub(super) time: Option<TimeChange>,
 }

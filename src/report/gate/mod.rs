@@ -6,5 +6,6 @@ pub(crate) mod comparison;
 pub(crate) mod criteria;
 pub(crate) mod history;
 pub(crate) mod ignore;
+mod limits;
 pub(crate) mod matching;
 pub(crate) mod verdict;

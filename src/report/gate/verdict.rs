@@ -97,8 +97,19 @@ pub(crate) fn headline(comparison: &Comparison) -> String {
             counted(rows as u64, "row")
         ),
     };
+    let held = String::from_iter(comparison.held.iter().map(|held| {
+        let judged = format!(
+            " `{}` was judged on {}",
+            held.claim,
+            counted(held.rows as u64, "row")
+        );
+        match held.left_out {
+            0 => judged + ".",
+            rows => format!("{judged}, and not on {rows} that did not finish or give it no value."),
+        }
+    }));
     format!(
-        "{verdict} in {compared} rows compared{added}.{cut}{outputs}{}{ignored}",
+        "{verdict} in {compared} rows compared{added}.{cut}{outputs}{held}{}{ignored}",
         time.unwrap_or_default()
     )
 }

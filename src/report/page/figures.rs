@@ -11,7 +11,7 @@ use crate::report::plot::charts::{self, View};
 use crate::report::plot::json::{Shared, describe};
 use crate::report::plot::{Chart, Look};
 use crate::report::text::escape::visible;
-use crate::report::{Dataset, Measure};
+use crate::report::{Dataset, Metric};
 
 /// The reader can choose among at most this many machines to set the others against. None is added
 /// once the page has `MAX_POINTS` points.
@@ -22,7 +22,7 @@ const MAX_POINTS: usize = 150_000;
 pub(super) const MAX_FAMILIES: usize = 60;
 
 /// Predictions have steps, but no time.
-const COSTS: [Measure; 2] = [Measure::Steps, Measure::Time];
+const COSTS: [Metric; 2] = [Metric::Steps, Metric::Time];
 
 pub(crate) struct Plot {
     /// A file name of letters, digits and dashes.
@@ -60,9 +60,9 @@ fn row(figures: impl IntoIterator<Item = Option<Markup>>) -> Option<Markup> {
 }
 
 /// Returns the flags of `goibench plot` that choose the axes.
-fn axis_flags(measures: [Measure; 2]) -> Vec<String> {
+fn axis_flags(measures: [Metric; 2]) -> Vec<String> {
     let [x, y] = measures.map(|measure| match measure {
-        Measure::Param => "param",
+        Metric::Param => "param",
         other => other.name(),
     });
     vec![format!("--x={x}"), format!("--y={y}")]
@@ -139,7 +139,7 @@ impl<'a> Figures<'a> {
     fn trade_off(&mut self, base: MachineId, is_default: bool) -> Option<Markup> {
         let label = self.data.runner(base).label();
         row(COSTS.map(|cost| {
-            let measures = [cost, Measure::Space];
+            let measures = [cost, Metric::Space];
             let title = format!("Space and {} against {label}", cost.name());
             let chart = charts::trade_off(&View::of(self.data), measures, base).titled(title);
             let mut flags = axis_flags(measures);
@@ -173,7 +173,7 @@ impl<'a> Figures<'a> {
 
     pub(super) fn overview(&mut self) -> Option<Markup> {
         row(COSTS.map(|cost| {
-            let measures = [cost, Measure::Space];
+            let measures = [cost, Metric::Space];
             let title = format!("Space against {}", cost.name());
             let chart = charts::plain(&View::of(self.data), measures).titled(title);
             let stem = format!("space-{}", cost.name());
@@ -182,18 +182,16 @@ impl<'a> Figures<'a> {
     }
 
     pub(super) fn changes(&mut self, revisions: &[Revision]) -> Option<Markup> {
-        row(
-            [Measure::Time, Measure::Steps, Measure::Space].map(|measure| {
-                let title = format!("Change in {}", measure.name());
-                let chart = charts::change(self.data, revisions, measure).titled(title);
-                self.figure(
-                    format!("change-{}", measure.name()),
-                    chart,
-                    Some(Look::PAGE),
-                    None,
-                )
-            }),
-        )
+        row([Metric::Time, Metric::Steps, Metric::Space].map(|measure| {
+            let title = format!("Change in {}", measure.name());
+            let chart = charts::change(self.data, revisions, measure).titled(title);
+            self.figure(
+                format!("change-{}", measure.name()),
+                chart,
+                Some(Look::PAGE),
+                None,
+            )
+        }))
     }
 
     /// Returns a family's steps, space, time and counters against its parameter.
@@ -203,12 +201,12 @@ impl<'a> Figures<'a> {
             family: Some(index),
             ..View::of(data)
         };
-        let counters = data.counters.iter().map(|&name| Measure::Counter(name));
-        let all = [Measure::Steps, Measure::Space, Measure::Time]
+        let counters = data.counters.iter().map(|&name| Metric::Counter(name));
+        let all = [Metric::Steps, Metric::Space, Metric::Time]
             .into_iter()
             .chain(counters);
         row(all.map(|measure| {
-            let measures = [Measure::Param, measure];
+            let measures = [Metric::Param, measure];
             let chart =
                 charts::plain(&view, measures).titled(format!("{name}: {}", measure.name()));
             let flags = [vec![format!("--only-family={name}")], axis_flags(measures)].concat();

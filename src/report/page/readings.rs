@@ -7,14 +7,14 @@ use serde_json::{Map, Value, json};
 
 use crate::report::data::dataset::{Dataset, MachineId, TermId};
 use crate::report::data::names::Name;
-use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::escape::visible;
 use crate::report::text::units::Digits;
 
 /// A longer count is given by its first digits.
 const MAX_DIGITS: f64 = 60.0;
 
-fn figure(seen: &Observation, measure: Measure) -> Value {
+fn figure(seen: &Observation, measure: Metric) -> Value {
     match (seen.get(measure), seen.value(measure)) {
         (Some(count), _) if count.log10() < MAX_DIGITS => count.to_string().into(),
         (_, Some((value, _))) => Digits::Bare.rough(value.log).into(),
@@ -28,13 +28,8 @@ fn reading(data: &Dataset, machine: MachineId, seen: &Observation) -> Value {
         Evidence::LowerBound => "hit a limit",
         Evidence::Approximate | Evidence::Predicted => "predicted",
     };
-    let measures = [
-        Measure::Steps,
-        Measure::Cells,
-        Measure::Space,
-        Measure::Time,
-    ];
-    let counters = data.counters.iter().map(|&name| Measure::Counter(name));
+    let measures = [Metric::Steps, Metric::Cells, Metric::Space, Metric::Time];
+    let counters = data.counters.iter().map(|&name| Metric::Counter(name));
     let figures: Vec<_> = measures
         .into_iter()
         .chain(counters)
@@ -55,7 +50,7 @@ pub(super) fn of(data: &Dataset, terms: &BTreeSet<TermId>) -> Value {
             for seen in run.observations() {
                 let (all, param) = readings.entry(*term).or_default();
                 all.push(reading(data, machine, seen));
-                *param = figure(seen, Measure::Param);
+                *param = figure(seen, Metric::Param);
             }
         }
     }

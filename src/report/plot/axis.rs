@@ -5,6 +5,8 @@ use super::font;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unit {
     Count,
+    /// The value of a user's measure, which need not be whole.
+    Number,
     /// Shown as seconds.
     Nanoseconds,
     /// Its axis has room on both sides of 1.
@@ -128,7 +130,8 @@ impl Axis {
         }
         let scale = match scale {
             Scale::Auto if high - low > MAX_DECADES => Scale::LogLog,
-            Scale::Auto if is_wide || high > 6.0 || unit != Unit::Count => Scale::Log,
+            Scale::Auto if is_wide || high > 6.0 => Scale::Log,
+            Scale::Auto if !matches!(unit, Unit::Count | Unit::Number) => Scale::Log,
             Scale::Auto => Scale::Linear,
             Scale::Linear if high > 300.0 => {
                 return Err(format!(

@@ -7,12 +7,12 @@ use indexmap::IndexMap;
 use super::{Chart, Kind, Omission, Point, Series, Unit};
 use crate::report::comparison::{self, Bound, Ratio, Reason, Revision};
 use crate::report::data::dataset::{Dataset, MachineId, Runner, TermId};
-use crate::report::data::observation::{Evidence, Measure, Observation, Value};
+use crate::report::data::observation::{Evidence, Metric, Observation, Value};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::report::text::units::{self, Digits};
 
-impl Measure {
+impl Metric {
     pub(crate) fn name(self) -> &'static str {
         self.words().0
     }
@@ -34,25 +34,25 @@ impl Measure {
             Self::Space => ("space", "peak space (bits)", ["less space", "more space"]),
             Self::Param => ("parameter", "parameter", [""; 2]),
             Self::Size => ("size", "size (nodes)", [""; 2]),
-            Self::Counter(name) => (name, name, ["less", "more"]),
+            Self::Counter(name) | Self::Derived(name) => (name, name, ["less", "more"]),
         }
     }
 
     fn axis(self) -> (String, Unit) {
         (
             self.words().1.into(),
-            if self == Self::Time {
-                Unit::Nanoseconds
-            } else {
-                Unit::Count
+            match self {
+                Self::Time => Unit::Nanoseconds,
+                Self::Derived(_) => Unit::Number,
+                _ => Unit::Count,
             },
         )
     }
 }
 
 impl Dataset {
-    fn axis(&self, measure: Measure) -> (String, Unit) {
-        let named = self.parameter.clone().filter(|_| measure == Measure::Param);
+    fn axis(&self, measure: Metric) -> (String, Unit) {
+        let named = self.parameter.clone().filter(|_| measure == Metric::Param);
         named.map_or_else(|| measure.axis(), |name| (name, Unit::Count))
     }
 }
@@ -130,7 +130,7 @@ impl Chart<'_> {
     }
 }
 
-fn kind(measures: [Measure; 2]) -> Kind {
+fn kind(measures: [Metric; 2]) -> Kind {
     if measures[0].is_given() {
         Kind::Lines
     } else {
@@ -139,7 +139,7 @@ fn kind(measures: [Measure; 2]) -> Kind {
 }
 
 /// One measure against another. Against the parameter or the size, a family's points are joined.
-pub(crate) fn plain<'a>(view: &View<'a>, measures: [Measure; 2]) -> Chart<'a> {
+pub(crate) fn plain<'a>(view: &View<'a>, measures: [Metric; 2]) -> Chart<'a> {
     let (data, kind) = (view.data, kind(measures));
     let mut chart = Chart::new(kind, measures.map(|it| data.axis(it)), Some(data));
     for &machine in &view.machines {
@@ -159,7 +159,16 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Measure; 2]) -> Chart<'a> {
             };
             let run = &data.runs(machine)[&term];
             let best = run.observations().rev().find_map(point);
-            best.ok_or_else(|| comparison::absence(run).unwrap_or(Reason::NoFigure))
+            let is_cut = run
+                .observations()
+                .all(|it| it.evidence == Evidence::LowerBound);
+            let is_derived = measures.iter().any(|it| matches!(it, Metric::Derived(_)));
+            let reason = if is_cut && is_derived {
+                Reason::Cut
+            } else {
+                Reason::NoFigure
+            };
+            best.ok_or_else(|| comparison::absence(run).unwrap_or(reason))
         };
         let terms = view.terms(machine);
         let not_run = view.size() - terms.len();
@@ -170,7 +179,7 @@ pub(crate) fn plain<'a>(view: &View<'a>, measures: [Measure; 2]) -> Chart<'a> {
 
 /// Returns one coordinate of a point of a trade-off. A bound is not drawn, as a cut run would seem
 /// to save what it had not yet spent.
-fn coordinate(runs: [&Run; 2], measure: Measure) -> Result<(Value, Evidence, Timing), Reason> {
+fn coordinate(runs: [&Run; 2], measure: Metric) -> Result<(Value, Evidence, Timing), Reason> {
     if measure.is_given() {
         let given = runs[0].observations().find_map(|seen| seen.value(measure));
         let absent = || comparison::absence(runs[0]).unwrap_or(Reason::NoFigure);
@@ -187,18 +196,23 @@ fn coordinate(runs: [&Run; 2], measure: Measure) -> Result<(Value, Evidence, Tim
 }
 
 /// Each machine's measures as ratios to those of `base` on the same term.
-pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Measure; 2], base: MachineId) -> Chart<'a> {
+pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Metric; 2], base: MachineId) -> Chart<'a> {
     let data = view.data;
-    let axis = |it: Measure| match it.is_given() {
+    let axis = |it: Metric| match it.is_given() {
         true => data.axis(it),
         false => (
-            format!("{} over {}'s", it.name(), data.runner(base).label()),
+            match (it.name(), data.runner(base).label()) {
+                (name, base) if name.contains(['+', '-', '*', '/']) => {
+                    format!("({name}) over {base}'s")
+                }
+                (name, base) => format!("{name} over {base}'s"),
+            },
             Unit::Ratio,
         ),
     };
     let mut chart = Chart::new(kind(measures), measures.map(axis), Some(data));
     chart.base = Some(base);
-    let is_both = !measures.into_iter().any(Measure::is_given);
+    let is_both = !measures.into_iter().any(Metric::is_given);
     chart.quadrants = is_both.then(|| measures.map(|it| it.words().2));
     let placed = |(term, runs)| {
         let (x, y) = (
@@ -224,13 +238,11 @@ pub(crate) fn trade_off<'a>(view: &View<'a>, measures: [Measure; 2], base: Machi
 }
 
 /// Returns the best that is known of a figure, and that in words.
-fn figure(run: &Run, measure: Measure) -> Option<(Value, String)> {
+fn figure(run: &Run, measure: Metric) -> Option<(Value, String)> {
     run.observations().rev().find_map(|seen| {
         let (value, evidence) = seen.value(measure)?;
         let text = match seen.get(measure) {
-            Some(time) if measure == Measure::Time => {
-                Digits::Short.time(time, &seen.timing.marks())
-            }
+            Some(time) if measure == Metric::Time => Digits::Short.time(time, &seen.timing.marks()),
             Some(count) => Digits::Short.count(count, 15.0),
             None => units::rough(value.log),
         };
@@ -243,7 +255,7 @@ fn figure(run: &Run, measure: Measure) -> Option<(Value, String)> {
 }
 
 /// For each run that was made again, the later figure over the earlier.
-pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Measure) -> Chart<'a> {
+pub(crate) fn change<'a>(data: &'a Dataset, revisions: &[Revision], measure: Metric) -> Chart<'a> {
     let (name, unit) = measure.axis();
     let axes = [
         (format!("earlier {name}"), unit),

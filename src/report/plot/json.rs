@@ -93,7 +93,7 @@ pub(crate) fn describe(chart: &Chart, shared: &mut Shared) -> Option<Value> {
     let kinds: Vec<_> = kinds.collect();
     let axis = |(name, unit): &(String, Unit)| {
         let unit = match unit {
-            Unit::Count => "count",
+            Unit::Count | Unit::Number => "count",
             Unit::Nanoseconds => "time",
             Unit::Ratio => "ratio",
         };

@@ -6,7 +6,7 @@ use crate::analysis::growth::{self, Growth};
 use crate::engine::Count;
 use crate::report::data::dataset::{Dataset, MachineId, Runs};
 use crate::report::data::families::Family;
-use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::text::table::Table;
 use crate::report::text::units;
 
@@ -63,7 +63,7 @@ pub(crate) struct Trends {
 struct Points<'a>(Vec<(u64, &'a Observation)>);
 
 impl Points<'_> {
-    fn growth(&self, measure: Measure) -> Growth {
+    fn growth(&self, measure: Metric) -> Growth {
         let counts = self
             .0
             .iter()
@@ -71,7 +71,7 @@ impl Points<'_> {
         growth::growth(&Vec::from_iter(counts))
     }
 
-    fn trend(&self, measure: Measure, words: impl ToString) -> Trend {
+    fn trend(&self, measure: Metric, words: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
         Trend {
             words: words.to_string(),
@@ -81,22 +81,17 @@ impl Points<'_> {
 
     /// Approximate steps prove no formula, but they do show a rate.
     fn steps(&self) -> Trend {
-        let mut steps = self.growth(Measure::Steps);
-        if !steps.is_named()
-            && self
-                .0
-                .iter()
-                .any(|(_, it)| it.get(Measure::Steps).is_none())
-        {
-            let log = |&(n, it): &(u64, &Observation)| Some((n, it.value(Measure::Steps)?.0.log));
+        let mut steps = self.growth(Metric::Steps);
+        if !steps.is_named() && self.0.iter().any(|(_, it)| it.get(Metric::Steps).is_none()) {
+            let log = |&(n, it): &(u64, &Observation)| Some((n, it.value(Metric::Steps)?.0.log));
             steps = growth::measured(&Vec::from_iter(self.0.iter().filter_map(log)));
         }
-        self.trend(Measure::Steps, steps)
+        self.trend(Metric::Steps, steps)
     }
 
     /// X climbs in steps along a family, which can hide the growth of all that it multiplies.
     fn space(&self) -> Trend {
-        let plain = self.growth(Measure::Space);
+        let plain = self.growth(Metric::Space);
         if !plain.is_named() {
             let pointers = self
                 .0
@@ -105,10 +100,10 @@ impl Points<'_> {
             let pointers: Vec<(u64, Count)> = pointers.collect();
             let scaled = growth::growth(&Vec::from_iter(pointers.iter().map(|(n, it)| (*n, it))));
             if scaled.is_named() {
-                return self.trend(Measure::Space, format!("{scaled}, times X"));
+                return self.trend(Metric::Space, format!("{scaled}, times X"));
             }
         }
-        self.trend(Measure::Space, plain)
+        self.trend(Metric::Space, plain)
     }
 }
 
@@ -131,14 +126,14 @@ fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends>
     let points = Points(whole);
     let trend = |measure| points.trend(measure, points.growth(measure));
     let counters = data.counters.iter().map(|&name| {
-        let counter = Measure::Counter(name);
+        let counter = Metric::Counter(name);
         let is_counted = points.0.iter().any(|(_, it)| it.get(counter).is_some());
         is_counted.then(|| trend(counter))
     });
     Some(Trends {
         machine,
         steps: points.steps(),
-        cells: trend(Measure::Cells),
+        cells: trend(Metric::Cells),
         space: points.space(),
         counters: counters.collect(),
         points: count,

@@ -2,7 +2,8 @@
 
 use crate::report::text::escape::latex;
 use crate::rules::syntax::{
-    Arithmetic, Case, Clause, Comparison, File, Form, Name, Operator, Phrase, Relation, Tightness,
+    Arithmetic, Case, Claims, Clause, Comparison, File, Form, Name, Operator, Phrase, Relation,
+    Tightness,
 };
 
 /// A table cannot break across pages, so a long one comes in parts.
@@ -18,6 +19,29 @@ const BEGIN: &str = r"\begingroup\footnotesize\setlength{\arraycolsep}{0.35em}\r
 
 fn word(text: &str) -> String {
     format!("\\textsf{{{}}}", latex(text))
+}
+
+/// The names that LaTeX has for Greek letters.
+const GREEK: &str = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi \
+                     rho sigma tau upsilon phi chi psi omega";
+
+/// Sets the name of a rule: a Greek letter for its name, and what follows a `_` as a subscript.
+fn rule_name(name: &str) -> String {
+    let part = |text: &str| match GREEK.split(' ').any(|letter| letter == text) {
+        true => format!("\\{text}"),
+        false => format!("\\mbox{{\\tiny{}}}", word(text)),
+    };
+    match name.split_once('_') {
+        Some((stem, index)) if !stem.is_empty() && !index.is_empty() => {
+            let is_number = index.bytes().all(|it| it.is_ascii_digit());
+            format!(
+                "{}_{{{}}}",
+                part(stem),
+                if is_number { index.into() } else { part(index) }
+            )
+        }
+        _ => part(name),
+    }
 }
 
 /// A metavariable, with its digits below and its primes above.
@@ -45,6 +69,8 @@ fn metavariable(name: &str) -> String {
 
 struct Printer<'a> {
     file: &'a File,
+    /// Whether it shows `start`, `stop` and the counters.
+    is_full: bool,
     /// The names that are written upright: constructors with no fields, and the words of the
     /// language.
     constants: rustc_hash::FxHashSet<&'a str>,
@@ -84,6 +110,11 @@ impl Printer<'_> {
             Form::List(entries) => format!("{{[}}{}{{]}}", self.all(entries, ", ")),
             Form::Store(parts) if parts.is_empty() => r"\epsilon".into(),
             Form::Store(parts) => format!("\\{{{}\\}}", self.all(parts, r" \mapsto ")),
+            Form::Substitute(parts) => format!(
+                "{}\\{{{}\\}}",
+                self.phrase(&parts[0], Tightness::Atom),
+                self.all(&parts[1..], r" \leftarrow ")
+            ),
             // The newest entry stands in front.
             Form::Update(parts) => {
                 format!(
@@ -151,6 +182,7 @@ impl Printer<'_> {
             negations,
             left,
             right,
+            alternatives,
             ..
         }: &Clause,
     ) -> String {
@@ -169,19 +201,25 @@ impl Printer<'_> {
         r"\textrm{not }".repeat(*negations)
             + &self.phrase(left, Tightness::List)
             + &right.unwrap_or_default()
+            + &String::from_iter(
+                alternatives
+                    .iter()
+                    .map(|it| format!("\\textrm{{ or }}{}", self.clause(it))),
+            )
     }
 
     /// The line under a row that has its clauses, in the last `columns` of `all`.
     fn clauses(&self, case: &Case, columns: usize, all: usize) -> String {
-        if case.clauses.is_empty() {
-            return String::new();
-        }
         let clauses = case
             .clauses
             .iter()
+            .filter(|it| self.is_full || !matches!(it.right, Some((Relation::Adds, _))))
             .map(|clause| self.clause(clause))
             .collect::<Vec<_>>()
             .join(",\\ ");
+        if clauses.is_empty() {
+            return String::new();
+        }
         format!(
             "{}\\multicolumn{{{columns}}}{{l}}{{\\quad\\textrm{{where }}{clauses}}} \\\\\n",
             "& ".repeat(all - columns)
@@ -257,6 +295,33 @@ impl Printer<'_> {
         )
     }
 
+    fn claims(&self, claims: &Claims) -> String {
+        let line = |kind: &str, name: &Name, text: String| {
+            format!("\\textrm{{{kind} }}{} & {text} \\\\\n", word(&name.text))
+        };
+        let decoding = claims
+            .decoding
+            .iter()
+            .map(|it| line("decodes by", it, String::new()));
+        let invariants = claims.invariants.iter().map(|it| {
+            let pattern = self.phrase(&it.left, Tightness::List);
+            line("invariant", &it.name, pattern) + &self.clauses(it, 1, 2)
+        });
+        let bounds = claims.bounds.iter().map(|it| {
+            line(
+                "bound",
+                &it.name,
+                format!("\\texttt{{{}}}", latex(&it.claim.to_string())),
+            )
+        });
+        tables(
+            "ll",
+            "",
+            &Vec::from_iter(decoding.chain(invariants).chain(bounds)),
+            "",
+        )
+    }
+
     /// A state that is a tuple gets a column for each of its parts.
     fn transitions(&self) -> String {
         let state = self
@@ -284,7 +349,7 @@ impl Printer<'_> {
             ),
         };
         let row = |rule: &Case| {
-            let arrow = format!("\\to_{{\\mbox{{\\tiny{}}}}}", word(&rule.name.text));
+            let arrow = format!("\\to_{{{}}}", rule_name(&rule.name.text));
             format!(
                 "{} & {arrow} & {} \\\\\n{}",
                 cells(&rule.left),
@@ -292,6 +357,8 @@ impl Printer<'_> {
                 self.clauses(rule, width, 2 * width + 1)
             )
         };
+        let is_shown =
+            |rule: &&Case| self.is_full || !["start", "stop"].contains(&&rule.name.text[..]);
         let heading = if parts.is_empty() {
             metavariable("state")
         } else {
@@ -301,7 +368,13 @@ impl Printer<'_> {
         tables(
             &"l".repeat(2 * width + 1),
             &head,
-            &self.file.rules.iter().map(row).collect::<Vec<_>>(),
+            &self
+                .file
+                .rules
+                .iter()
+                .filter(is_shown)
+                .map(row)
+                .collect::<Vec<_>>(),
             "\\bottomrule\n",
         )
     }
@@ -317,7 +390,16 @@ fn tables(columns: &str, head: &str, rows: &[String], foot: &str) -> String {
     rows.chunks(MAX_ROWS).map(table).collect()
 }
 
-pub(crate) fn figure(file: &File) -> String {
+/// Only a figure that `is_full` has `start`, `stop`, the counters and the claims.
+pub(crate) fn figure(file: &File, is_full: bool) -> String {
+    let claims = file.claims.as_deref().filter(|_| is_full);
+    let mut whole = file.clone();
+    if let Some(Claims { definitions, .. }) = claims.cloned() {
+        whole.declarations.extend(definitions.declarations);
+        whole.signatures.extend(definitions.signatures);
+        whole.equations.extend(definitions.equations);
+    }
+    let file = &whole;
     let alternatives = file
         .declarations
         .iter()
@@ -331,15 +413,17 @@ pub(crate) fn figure(file: &File) -> String {
     });
     let printer = Printer {
         file,
+        is_full,
         constants: bare
             .chain(["fresh", "ref"])
             .chain(file.counters.iter().map(|it| &it.text[..]))
             .collect(),
     };
     format!(
-        "{BEGIN}{}{}{}\\endgroup\n",
+        "{BEGIN}{}{}{}{}\\endgroup\n",
         printer.grammar(),
         printer.functions(),
-        printer.transitions()
+        printer.transitions(),
+        claims.map(|it| printer.claims(it)).unwrap_or_default()
     )
 }

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use crate::measure::Number;
 use crate::report::data::dataset::{Dataset, TermId};
 use crate::report::data::names::Name;
-use crate::report::data::observation::{Evidence, Measure, Observation};
+use crate::report::data::observation::{Evidence, Metric, Observation};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
@@ -13,20 +14,44 @@ use crate::report::text::units::Digits;
 /// A count of more digits is rounded.
 const MAX_DIGITS: f64 = 9.0;
 
-fn heading(measure: Measure) -> &'static str {
+fn heading(measure: Metric) -> &'static str {
     match measure {
-        Measure::Cells => "peak cells",
-        Measure::Space => "peak space (bits)",
+        Metric::Cells => "peak cells",
+        Metric::Space => "peak space (bits)",
         other => other.name(),
     }
 }
 
-fn cell(seen: &Observation, measure: Measure, digits: Digits) -> Option<String> {
+fn derived_figure(number: &Number, digits: Digits, marks: &str) -> String {
+    match (number.to_count(), digits) {
+        (Some(count), Digits::Bare) => digits.count(&count, MAX_DIGITS),
+        (None, Digits::Bare) => number.decimal(if number.is_exact() { 15 } else { 6 }),
+        (Some(count), _) => digits.count(&count, MAX_DIGITS) + marks,
+        (None, _) if number.is_exact() => number.decimal(4) + marks,
+        (None, _) => format!("≈ {}{marks}", number.decimal(4)),
+    }
+}
+
+fn figure(seen: &Observation, measure: Metric, digits: Digits) -> Option<(String, Evidence)> {
     let (value, evidence) = seen.value(measure)?;
     let figure = match seen.get(measure) {
-        Some(time) if measure == Measure::Time => digits.time(time, &seen.timing.marks()),
+        Some(time) if measure == Metric::Time => digits.time(time, &seen.timing.marks()),
         Some(count) => digits.count(count, MAX_DIGITS),
         None => digits.rough(value.log),
+    };
+    Some((figure, evidence))
+}
+
+fn cell(seen: &Observation, measure: Metric, digits: Digits) -> Option<String> {
+    let (figure, evidence) = match seen.derived(measure) {
+        Some(derived) => {
+            let marks = seen.timing_of(measure).marks();
+            (
+                derived_figure(&derived.number, digits, &marks),
+                derived.evidence,
+            )
+        }
+        None => figure(seen, measure, digits)?,
     };
     Some(match evidence {
         _ if measure.is_given() => figure,
@@ -77,8 +102,8 @@ fn name(data: &Dataset, families: &[&str], family: Option<usize>, term: TermId) 
     }
 }
 
-pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Table {
-    let (given, measured): (Vec<Measure>, Vec<Measure>) =
+pub(crate) fn table(data: &Dataset, measures: &[Metric], digits: Digits) -> Table {
+    let (given, measured): (Vec<Metric>, Vec<Metric>) =
         measures.iter().partition(|measure| measure.is_given());
     let (mut timing, mut rows) = (Timing::default(), Vec::new());
     let families = family_names(data);
@@ -100,10 +125,10 @@ pub(crate) fn table(data: &Dataset, measures: &[Measure], digits: Digits) -> Tab
             }));
         }
         rows.push(row);
-        let timed = seen()
+        let timings = seen()
             .flatten()
-            .filter(|_| measured.contains(&Measure::Time));
-        timing = timed.fold(timing, |timing, it| timing.or(it.timing));
+            .flat_map(|it| measured.iter().map(|&measure| it.timing_of(measure)));
+        timing = timings.fold(timing, Timing::or);
     }
     let marks = [
         ('≥', " ≥ marks a run that hit a limit."),

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::spread::{self, Spread};
 use crate::engine::Count;
 use crate::report::data::dataset::{Dataset, Runner};
-use crate::report::data::observation::{Evidence, Measure};
+use crate::report::data::observation::{Evidence, Metric};
 use crate::report::data::run::Run;
 use crate::report::data::timing::Timing;
 use crate::report::text::table::Table;
@@ -17,7 +17,7 @@ pub(crate) fn machines(data: &Dataset) -> Table {
     let rows = data.runners.iter().map(|(runner, runs)| {
         let measured = || runs.values().filter_map(Run::measured);
         let count = |evidence| measured().filter(|it| it.evidence == evidence).count();
-        let timed = measured().filter(|it| it.get(Measure::Time).is_some());
+        let timed = measured().filter(|it| it.get(Metric::Time).is_some());
         let timings: Vec<_> = timed
             .map(|it| it.timing)
             .collect::<BTreeSet<_>>()
@@ -55,10 +55,10 @@ pub(crate) fn distributions(data: &Dataset, digits: Digits) -> Table {
         let mut spread = Spread::default();
         let measured = runs.values().filter_map(Run::measured);
         for it in measured.filter(|it| it.evidence == Evidence::Measured) {
-            let time = it.get(Measure::Time).and_then(Count::to_u64);
+            let time = it.get(Metric::Time).and_then(Count::to_u64);
             spread.add(
-                it.get(Measure::Steps),
-                it.get(Measure::Space),
+                it.get(Metric::Steps),
+                it.get(Metric::Space),
                 time,
                 it.timing,
             );

@@ -9,16 +9,21 @@ use crate::results::text_line;
 /// The members whose parameter is a power of two, and the last.
 fn figures(search: &Search, members: &[Member]) -> String {
     let is_shown = |it: &&Member| it.n.is_power_of_two() && it.n > 1 || Some(*it) == members.last();
+    let machines = if search.unbounded { 1 } else { 2 };
     let row = |it: &Member| {
+        let figure = |at: usize| match it.decimals[at].bytes().all(|it| it.is_ascii_digit()) {
+            true => units::count(&it.figures[at]),
+            false => it.decimals[at].clone(),
+        };
         [it.n.to_string(), it.size.to_string()]
             .into_iter()
-            .chain(it.figures.iter().map(units::count))
+            .chain((0..machines).map(figure))
             .collect()
     };
     let [first, second] = search.machines.map(|machine| machine.name());
     let table = Table::new(
         "",
-        &["n", "nodes", first, second],
+        &["n", "nodes", first, second][..2 + machines],
         0,
         members.iter().filter(is_shown).map(row).collect(),
     );
@@ -40,7 +45,7 @@ pub(crate) fn text(
     let by = visible(&search.by.to_string());
     let entry = |(
         Separation {
-            orders: [ours, theirs],
+            orders,
             family,
             members,
             ..
@@ -48,11 +53,17 @@ pub(crate) fn text(
         number,
     ): (&Separation, u32)| {
         format!(
-            "{number}. {by}: {ours} on {first}, {theirs} on {second}\n   {family}\n\n{}\n",
+            "{number}. {}\n   {family}\n\n{}\n",
+            visible(&search.finding(*orders)),
             figures(search, members)
         )
     };
-    let ending = if separations.is_empty() {
+    let ending = if separations.is_empty() && search.unbounded {
+        format!(
+            "None of {families} families shows {by} to grow without bound on {first}. That is no \
+             proof that none does."
+        )
+    } else if separations.is_empty() {
         format!(
             "None of {families} families shows {first} to grow faster than {second} by {by}. That \
              is no proof that none does."
@@ -85,7 +96,8 @@ pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
         if let Some(Member {
             n,
             size,
-            figures: [ours, theirs],
+            decimals: [ours, theirs],
+            ..
         }) = members.last()
         {
             cells.extend([
@@ -94,6 +106,12 @@ pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
                 ours.to_string(),
                 theirs.to_string(),
             ]);
+        }
+        if search.unbounded {
+            // These are the columns of the second machine.
+            for column in [1, 4, 9] {
+                cells[column].clear();
+            }
         }
         text += &text_line(&Vec::from_iter(cells.iter().map(String::as_str)));
     }

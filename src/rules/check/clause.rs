@@ -75,9 +75,12 @@ impl Scope<'_> {
                     return Ok(Condition::Compares(comparison, pair));
                 }
                 let sort = self.sort_of(left)?;
-                if !matches!(self.kind(sort), Kind::Number | Kind::Name | Kind::Variable) {
+                if !matches!(
+                    self.kind(sort),
+                    Kind::Number | Kind::Name | Kind::Variable | Kind::Location
+                ) {
                     return Err(left.place.fault(format!(
-                        "`{}` compares numbers, names, variables or constants, but `{left}` is \
+                        "`{}` compares numbers, names, variables, locations or constants, but `{left}` is \
                          {}; to match a pattern, write `=`",
                         relation.sign(),
                         self.sorts.described(sort)
@@ -139,6 +142,9 @@ impl Scope<'_> {
         clause: &syntax::Clause,
         is_in_function: bool,
     ) -> Checked<Clause> {
+        if !clause.alternatives.is_empty() {
+            return self.disjunction(clause);
+        }
         if let Some((Relation::Adds, amount)) = &clause.right {
             return match clause.negations {
                 0 => self.count(&clause.left, amount),

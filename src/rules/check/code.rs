@@ -23,6 +23,22 @@ function •occurs(•x, •t) -> number
 •occurs(•x, •t)     = 0
 ";
 
+/// The function that stands for `t{x <- u}`.
+pub(super) const SUBSTITUTE: &str = "•substitute";
+
+const SUBSTITUTION: &str = r"
+function •copy(•t) -> •t
+•copy(•y)     = •y
+•copy(\•y.•t) = \•y.•copy(•t)
+•copy(•t •u)  = •copy(•t) •copy(•u)
+function •substitute(•t, •x, •u) -> •t
+•substitute(•y, •x, •u)     = •u   where •x == •y
+•substitute(•y, •x, •u)     = •y
+•substitute(\•y.•t, •x, •u) = \•y.•copy(•t)   where •x == •y
+•substitute(\•y.•t, •x, •u) = \•y.•substitute(•t, •x, •u)
+•substitute(•t •t', •x, •u) = •substitute(•t, •x, •u) •substitute(•t', •x, •u)
+";
+
 fn has_name(phrase: &Phrase, word: &str) -> bool {
     matches!(&phrase.form, Form::Name(name) if name == word)
         || phrase
@@ -59,14 +75,26 @@ pub(super) fn has_code(file: &File) -> bool {
     names_sort(file, "code") && !names_sort(file, "term") && !is_own
 }
 
-/// The file with the function for `occurs` after its own.
+fn append(file: &mut File, text: &str) {
+    let source = Source::read(text.as_bytes()).expect("it is text");
+    let added = source.parse().ok().expect("it reads");
+    file.declarations.extend(added.declarations);
+    file.signatures.extend(added.signatures);
+    file.equations.extend(added.equations);
+}
+
+/// Adds the functions for `t{x <- u}`, if the file has that form.
+pub(super) fn add_substitution(file: &mut File) {
+    if file.has_substitution {
+        append(file, SUBSTITUTION);
+    }
+}
+
+/// Returns the file with the functions for `occurs` and `t{x <- u}` after its own.
 pub(super) fn with_prelude(file: &File) -> File {
-    let source = Source::read(PRELUDE.as_bytes()).expect("it is text");
-    let prelude = source.parse().ok().expect("it reads");
     let mut file = file.clone();
-    file.declarations.extend(prelude.declarations);
-    file.signatures.extend(prelude.signatures);
-    file.equations.extend(prelude.equations);
+    append(&mut file, PRELUDE);
+    add_substitution(&mut file);
     file
 }
 

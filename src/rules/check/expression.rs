@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 
 use super::Checked;
-use super::code::no_places;
+use super::code::{SUBSTITUTE, no_places};
 use super::scope::{BUILT_IN, Scope, plural};
 use super::typed::{ConstructorId, Ending, Expr, FunctionId, Kind, Operation, Part, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
@@ -15,7 +15,7 @@ pub(super) fn looks(phrase: &Phrase) -> &'static str {
         Form::Quoted(_) => "a constant",
         Form::Store(_) | Form::Update(_) => "a store",
         Form::Tuple(_) => "a tuple",
-        Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) => "a term",
+        Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Substitute(_) => "a term",
         Form::List(_) | Form::Binary(..) => "a list",
         Form::Call(name, _) if name == "new" => "a location",
         Form::Call(name, _) if name == "take" || name == "drop" => "a list",
@@ -117,9 +117,11 @@ impl Scope<'_> {
                     .or((name == "fresh").then_some(SortId::NAME)),
             },
             Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
-            Form::Apply(..) | Form::Lambda(..) | Form::Focus(_) | Form::Quoted(_) => {
-                Some(SortId::TERM)
-            }
+            Form::Apply(..)
+            | Form::Lambda(..)
+            | Form::Focus(_)
+            | Form::Quoted(_)
+            | Form::Substitute(_) => Some(SortId::TERM),
             Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
             Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
             Form::Binary(Operator::Cons, ..) => {
@@ -244,6 +246,9 @@ impl Scope<'_> {
         ending: &mut Ending,
         sorts: &[SortId],
     ) -> Checked<Vec<Expr>> {
+        if *ending == Ending::Abstraction {
+            return Ok(vec![Expr::number(0)]);
+        }
         let Some(code) = self.sorts.grammar.code else {
             return self.arguments(phrase, sorts);
         };
@@ -353,7 +358,9 @@ impl Scope<'_> {
 
     fn built_in(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
         match (name, self.kind(wanted), &phrase.form.parts()[..]) {
-            ("index" | "lift" | "binder", ..) if self.sorts.has_code() => Err(no_places(phrase)),
+            ("index" | "lift" | "binder" | "level" | "depth", ..) if self.sorts.has_code() => {
+                Err(no_places(phrase))
+            }
             ("rename", ..) if self.sorts.has_code() => {
                 self.applied(phrase, Operation::Rename, &[SortId::TERM], SortId::TERM)
             }
@@ -377,6 +384,12 @@ impl Scope<'_> {
             }
             ("binder", ..) => {
                 self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM)
+            }
+            ("level", ..) => {
+                self.applied(phrase, Operation::Level, &[SortId::TERM], SortId::NUMBER)
+            }
+            ("depth", ..) => {
+                self.applied(phrase, Operation::Depth, &[SortId::TERM], SortId::NUMBER)
             }
             ("size", ..) => self.applied(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER),
             ("take", Kind::List, _) => {
@@ -408,6 +421,8 @@ impl Scope<'_> {
     }
 
     fn call(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
+        let is_by_number =
+            matches!(phrase.form.parts()[..], [only] if self.infer(only) == Some(SortId::NUMBER));
         match self.callee(name, Some(wanted)) {
             Some(Callee::Constructor(constructor)) => self.constructed(phrase, constructor, wanted),
             Some(Callee::Function(id)) => {
@@ -423,6 +438,12 @@ impl Scope<'_> {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[store.key])?);
                 Ok(made(phrase, Operation::Lookup, arguments, store.value))
+            }
+            Some(Callee::List(sort)) if is_by_number => {
+                let mut arguments = vec![self.metavariable(phrase, name)?];
+                arguments.extend(self.arguments(phrase, &[SortId::NUMBER])?);
+                let content = self.sorts.grammar.content(sort);
+                Ok(made(phrase, Operation::Nth, arguments, content))
             }
             Some(Callee::List(_)) if self.sorts.has_code() => Err(no_places(phrase)),
             Some(Callee::List(sort)) => {
@@ -482,6 +503,17 @@ impl Scope<'_> {
                     wanted,
                 )
             }
+            (Form::Substitute(_), _) => match self.functions.get_index_of(SUBSTITUTE) {
+                Some(function) => self.applied(
+                    phrase,
+                    Operation::Call(FunctionId::new(function)),
+                    &[SortId::TERM, SortId::VARIABLE, SortId::TERM],
+                    SortId::TERM,
+                ),
+                None => Err(phrase.place.fault(
+                    "a term is never built; to substitute, declare `code` in place of `term`",
+                )),
+            },
             (Form::Focus(_), _) if self.sorts.has_code() => Err(no_places(phrase)),
             (Form::Apply(..), Kind::Term) if self.sorts.has_code() => {
                 self.applied(phrase, Operation::Apply, &[wanted; 2], wanted)

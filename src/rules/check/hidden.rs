@@ -256,14 +256,14 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
         Occurrence => {
             matches!(expr.arguments[0].operation, Get(variable) if occurrences.contains(&variable))
         }
-        Call(_) | Index | Lift | Binder | Entry | Take | Drop | Lookup | Stem => false,
+        Call(_) | Index | Lift | Binder | Entry | Nth | Take | Drop | Lookup | Stem => false,
         Apply | Abstract | FreshVariable | Numeral | Rename | EmptyStore | Update | Without => expr
             .arguments
             .iter()
             .all(|argument| has_value(argument, occurrences)),
         Arithmetic(arithmetic) if arithmetic.divides() => false,
         Get(_) | Number(_) | Constant(_) | WhichConstant | Make(_) | Append | Length | Size
-        | Arithmetic(_) | Read | Fresh => expr
+        | Level | Depth | Arithmetic(_) | Read | Fresh => expr
             .arguments
             .iter()
             .all(|argument| has_value(argument, occurrences)),

@@ -1,9 +1,11 @@
 //! Checks the names and sorts of a rule file, and gives its [`typed`] form.
 
+mod claims;
 mod clause;
 mod code;
 mod constants;
 mod counters;
+mod disjunction;
 mod expression;
 mod hidden;
 mod pattern;
@@ -18,7 +20,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::read::Fault;
 use super::read::syntax::{self, File, Form, Name, Phrase};
-use scope::{Scope, plural};
+use scope::{Disjunctions, Scope, plural};
 use sorts::Sorts;
 use typed::{Action, Case, Cost, Ending, Expr, Function, Machine, Rule, SortId};
 
@@ -45,13 +47,15 @@ fn missing(cause: &str) -> Fault {
 struct Checker {
     sorts: Sorts,
     functions: IndexMap<String, Function>,
+    disjunctions: Disjunctions,
     state: SortId,
     is_strong: bool,
     names: IndexSet<String>,
 }
 
 impl Checker {
-    fn declare(&mut self, signature: &syntax::Signature) -> Checked<()> {
+    /// Only a function of the claims may take a state that has a store. The decoding needs that.
+    fn declare(&mut self, signature: &syntax::Signature, is_of_claims: bool) -> Checked<()> {
         let Name { place, text } = &signature.name;
         let parameters = self.sorts.all_named(&signature.parameters)?;
         let function = Function {
@@ -60,7 +64,8 @@ impl Checker {
             equations: Vec::new(),
             counters: BTreeSet::new(),
         };
-        let takes_state = function.parameters.contains(&self.state)
+        let takes_state = !is_of_claims
+            && function.parameters.contains(&self.state)
             && self.sorts.holds_store(self.state, self.state);
         if takes_state || self.sorts.holds_store(function.result, self.state) {
             return Err(place.fault(format!(
@@ -86,7 +91,7 @@ impl Checker {
         is_equation: bool,
         results: impl FnOnce(&mut Scope) -> Checked<Vec<Expr>>,
     ) -> Checked<Case> {
-        let mut scope = Scope::new(&self.sorts, &self.functions);
+        let mut scope = Scope::new(&self.sorts, &self.functions, &self.disjunctions);
         let patterns = parameters
             .iter()
             .map(|&(phrase, sort)| scope.pattern(phrase, sort))
@@ -137,6 +142,9 @@ impl Checker {
 
     /// How a `stop` ends the run, and the sorts of that result's parts.
     fn ending(&self, result: &Phrase) -> Checked<(Ending, &'static [SortId])> {
+        if !self.is_strong && matches!(&result.form, Form::Name(name) if name == "lambda") {
+            return Ok((Ending::Abstraction, &[]));
+        }
         let name = if let Form::Call(name, _) = &result.form {
             &name[..]
         } else {
@@ -189,6 +197,14 @@ impl Checker {
 
 /// The machine, and what is probably a mistake in it.
 pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
+    check_with(file, None)
+}
+
+/// The same, and the machine also has the sorts, the functions and the rules of the `claims`.
+pub(super) fn check_with(
+    file: &File,
+    claims: Option<&syntax::Claims>,
+) -> Checked<(Machine, Vec<Fault>)> {
     let evaluates = file
         .evaluates
         .ok_or_else(|| missing("the file must say `evaluates weak` or `evaluates strong`"))?;
@@ -223,13 +239,14 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     let mut checker = Checker {
         sorts,
         functions: IndexMap::new(),
+        disjunctions: Disjunctions::default(),
         state,
         is_strong: evaluates.is_strong,
         names: IndexSet::new(),
     };
     file.signatures
         .iter()
-        .try_for_each(|signature| checker.declare(signature))?;
+        .try_for_each(|signature| checker.declare(signature, false))?;
     file.equations
         .iter()
         .try_for_each(|equation| checker.equation(equation))?;
@@ -250,6 +267,8 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     {
         warnings.push(missing("there is no rule `stop`, so no run can finish"));
     }
+    checker.adopt_disjunctions()?;
+    let claims = claims.map(|it| checker.claims(file, it)).transpose()?;
     let mut functions: Vec<_> = checker.functions.into_values().collect();
     counters::spread(&mut functions);
     let machine = Machine {
@@ -262,6 +281,7 @@ pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
         functions,
         counters: checker.sorts.counters.into_iter().collect(),
         rules,
+        claims: claims.unwrap_or_default(),
         names: checker.names.into_iter().collect(),
     };
     warnings.extend(hidden::warnings(written, &machine));

@@ -7,10 +7,7 @@ use super::typed::{ConstructorId, Kind, Pattern, Shape, Side, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
 fn anything() -> Pattern {
-    Pattern {
-        shape: Shape::All(Vec::new()),
-        text: "_".into(),
-    }
+    Pattern::unwritten(Shape::All(Vec::new()))
 }
 
 fn written(phrase: &Phrase, shape: Shape) -> Pattern {
@@ -77,7 +74,9 @@ impl Scope<'_> {
                 list
             }
             _ if self.sorts.has_code() && has_brackets(phrase) => return Err(no_places(phrase)),
-            (Form::Store(_) | Form::Update(_), _) => return Err(no_pattern(phrase)),
+            (Form::Store(_) | Form::Update(_) | Form::Substitute(_), _) => {
+                return Err(no_pattern(phrase));
+            }
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Term) => {
                 return self.code(phrase, anything());
             }

@@ -1,5 +1,7 @@
 //! The names that one rule or equation can see, and the messages about them.
 
+use std::cell::RefCell;
+
 use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
@@ -8,13 +10,18 @@ use super::sorts::Sorts;
 use super::typed::{ConstructorId, Function, Kind, SortId, Variable};
 use super::{Checked, suggestion};
 use crate::rules::read::Fault;
-use crate::rules::read::syntax::{Form, Phrase};
+use crate::rules::read::syntax::{Form, Phrase, Place};
 
-pub(super) const BUILT_IN: [&str; 10] = [
+pub(super) const BUILT_IN: [&str; 12] = [
     "index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without",
+    "level", "depth",
 ];
 
+/// The functions that stand for clauses with `or`. Their numbers follow those of the declared ones.
+pub(super) type Disjunctions = RefCell<Vec<(Place, Function)>>;
+
 pub(super) struct Scope<'a> {
+    pub(super) disjunctions: &'a Disjunctions,
     pub(super) sorts: &'a Sorts,
     pub(super) functions: &'a IndexMap<String, Function>,
     /// The metavariables that are bound so far.
@@ -32,9 +39,14 @@ pub(super) fn plural(count: usize, thing: &str) -> String {
 }
 
 impl<'a> Scope<'a> {
-    pub(super) fn new(sorts: &'a Sorts, functions: &'a IndexMap<String, Function>) -> Self {
+    pub(super) fn new(
+        sorts: &'a Sorts,
+        functions: &'a IndexMap<String, Function>,
+        disjunctions: &'a Disjunctions,
+    ) -> Self {
         let (bound, nodes, inferred) = Default::default();
         Self {
+            disjunctions,
             sorts,
             functions,
             bound,

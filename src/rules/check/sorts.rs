@@ -96,35 +96,7 @@ impl Sorts {
         if has_code {
             sorts.declare_code(file.declarations[0].names[0].place)?;
         }
-        // Sorts may name each other in any order, so all get their names first.
-        let mut defined = Vec::new();
-        for declaration @ Declaration {
-            names,
-            alternatives,
-        } in &file.declarations
-        {
-            let sort = match renamed(declaration, has_code) {
-                Some(sort) => sort,
-                None => {
-                    let sort = sorts.add_sort(&names[0].text, names[0].place)?;
-                    defined.push(Definition { sort, alternatives });
-                    sort
-                }
-            };
-            for Name { place, text } in names {
-                if sorts.metavariables.insert(text.clone(), sort).is_some() {
-                    return Err(place.fault(format!(
-                        "`{text}` is declared twice; give each sort names of its own"
-                    )));
-                }
-            }
-        }
-        let (of_constants, others): (Vec<_>, _) =
-            defined.into_iter().partition(Definition::is_of_constants);
-        sorts.declare_constants(&file.constants, &of_constants)?;
-        for Definition { sort, alternatives } in others {
-            sorts.define(sort, alternatives)?;
-        }
+        sorts.add(&file.declarations, &file.constants, has_code)?;
         file.parameters
             .iter()
             .try_for_each(|parameter| sorts.declare_parameter(parameter))?;
@@ -141,6 +113,44 @@ impl Sorts {
             }
         }
         Ok(sorts)
+    }
+
+    pub(super) fn add(
+        &mut self,
+        declarations: &[Declaration],
+        constants: &[Phrase],
+        has_code: bool,
+    ) -> Checked<()> {
+        // Sorts may name each other in any order, so all get their names first.
+        let mut defined = Vec::new();
+        for declaration @ Declaration {
+            names,
+            alternatives,
+        } in declarations
+        {
+            let sort = match renamed(declaration, has_code) {
+                Some(sort) => sort,
+                None => {
+                    let sort = self.add_sort(&names[0].text, names[0].place)?;
+                    defined.push(Definition { sort, alternatives });
+                    sort
+                }
+            };
+            for Name { place, text } in names {
+                if self.metavariables.insert(text.clone(), sort).is_some() {
+                    return Err(place.fault(format!(
+                        "`{text}` is declared twice; give each sort names of its own"
+                    )));
+                }
+            }
+        }
+        let (of_constants, others): (Vec<_>, _) =
+            defined.into_iter().partition(Definition::is_of_constants);
+        self.declare_constants(constants, &of_constants)?;
+        for Definition { sort, alternatives } in others {
+            self.define(sort, alternatives)?;
+        }
+        Ok(())
     }
 
     fn declare_parameter(&mut self, Parameter { name, value }: &Parameter) -> Checked<()> {

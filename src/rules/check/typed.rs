@@ -21,7 +21,7 @@ impl SortId {
     pub(crate) const NORMAL: Self = Self(4);
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct ConstructorId(pub(crate) u32);
 entity_impl!(ConstructorId, "constructor");
 
@@ -251,6 +251,14 @@ pub(crate) struct Pattern {
     pub(crate) text: String,
 }
 
+impl Pattern {
+    /// Makes a pattern that the file does not spell out.
+    pub(super) fn unwritten(shape: Shape) -> Self {
+        let text = "_".into();
+        Self { shape, text }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Shape {
     Bind(Variable),
@@ -279,6 +287,25 @@ pub(crate) struct Expr {
     pub(crate) text: String,
 }
 
+impl Expr {
+    fn unwritten(operation: Operation, sort: SortId) -> Self {
+        Self {
+            operation,
+            arguments: Vec::new(),
+            sort,
+            text: "_".into(),
+        }
+    }
+
+    pub(super) fn number(number: i64) -> Self {
+        Self::unwritten(Operation::Number(number), SortId::NUMBER)
+    }
+
+    pub(super) fn of_variable(variable: Variable, sort: SortId) -> Self {
+        Self::unwritten(Operation::Get(variable), sort)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {
     Get(Variable),
@@ -297,6 +324,10 @@ pub(crate) enum Operation {
     Binder,
     /// `e(x)`: a list, and a variable.
     Entry,
+    /// `e(n)`: a list, and a number.
+    Nth,
+    Level,
+    Depth,
     Take,
     Drop,
     Append,
@@ -324,7 +355,7 @@ pub(crate) enum Operation {
 #[derive(Debug)]
 pub(crate) enum Condition {
     Matches(Pattern, Expr),
-    /// Of numbers. Names and variables can only be equal or not.
+    /// Of numbers. Names, variables and locations can only be equal or not.
     Compares(Comparison, [Expr; 2]),
     Occurs([Expr; 2]),
     /// A store, and a key.
@@ -380,6 +411,8 @@ pub(crate) struct Case {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ending {
     Lambda,
+    /// An abstraction whose node the machine does not know.
+    Abstraction,
     Free,
     Normal,
     /// A normal form that is code.
@@ -422,6 +455,9 @@ pub(crate) struct Machine {
     pub(crate) functions: Vec<Function>,
     /// In the order of the file.
     pub(crate) rules: Vec<Rule>,
+    /// Rules that are tried one at a time, and only in the machine that tests the claims. Each
+    /// invariant has two: its pattern alone, and then the whole. That of the decoding is the last.
+    pub(crate) claims: Vec<Rule>,
     /// The names of its transitions, each once.
     pub(crate) names: Vec<String>,
     pub(crate) counters: Vec<String>,
@@ -433,7 +469,7 @@ impl Machine {
         match ending {
             Ending::Normal => Some(SortId::NORMAL),
             Ending::Code | Ending::Free => self.grammar.code.map(|_| SortId::TERM),
-            Ending::Lambda | Ending::Value => None,
+            Ending::Lambda | Ending::Abstraction | Ending::Value => None,
         }
     }
 

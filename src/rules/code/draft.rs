@@ -549,6 +549,7 @@ impl<'a> Draft<'a> {
         };
         self.test(
             Op::Compare {
+                are_records: matches!(self.slots[left.index()], Slot::Pointer(_)),
                 left,
                 cond,
                 right,
@@ -807,6 +808,23 @@ impl<'a> Draft<'a> {
                 let entry = self.try_set(Slot::Pointer(first), expr, entry);
                 return self.content(entry, first);
             }
+            Operation::Nth => {
+                let entry = self.try_set(Slot::Pointer(first), expr, |to| Op::Drop {
+                    to,
+                    list: words[0],
+                    count: words[1],
+                    sort: first,
+                    otherwise,
+                });
+                let is_entry = Op::IsRecord {
+                    word: entry,
+                    otherwise,
+                };
+                self.test(is_entry, Misfit::Value(&expr.text));
+                return self.content(entry, first);
+            }
+            Operation::Level => self.number(subject, Attribute::Level),
+            Operation::Depth => self.number(subject, Attribute::Depth),
             Operation::Call(function) => return self.call(function, words, expr),
             Operation::Occurrence => {
                 self.require_occurrence(words[0], Misfit::Value(&expr.text));

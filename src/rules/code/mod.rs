@@ -87,10 +87,14 @@ pub(super) struct Code {
     pub(super) ops: Vec<Op>,
     /// One for each rule of the machine.
     pub(super) entries: Vec<Entry>,
+    /// One for each rule of its claims. They are in no list of candidates.
+    pub(super) claims: Vec<Entry>,
     pub(super) functions: Vec<Label>,
     /// The slots of the state, which are the first registers.
     pub(super) state: Vec<Slot>,
     pub(super) keys: Keys,
+    /// Whether the state's first node is one that no rule takes apart.
+    pub(super) has_idle_key: bool,
     /// Lists of rules to try in turn. Each ends in [`Op::Stuck`].
     pub(super) candidates: Vec<Label>,
     /// The same lists, of the rules' probes.
@@ -198,10 +202,13 @@ impl Code {
             .iter()
             .map(|function| ops.function(machine, &layout, function))
             .collect();
-        let entries = machine
+        let entries: Vec<Entry> = machine
             .rules
             .iter()
             .map(|rule| ops.rule(machine, &layout, rule, keys))
+            .collect();
+        let claims = (machine.claims.iter())
+            .map(|rule| ops.rule(machine, &layout, rule, Keys::default()))
             .collect();
         let Assembler {
             ops,
@@ -254,6 +261,8 @@ impl Code {
         let constructors = &machine.grammar.constructors;
         let mut code = Self {
             id: CodeId::fresh(),
+            has_idle_key: keys.node.is_some()
+                && entries.iter().all(|it| it.head.classes == Classes::ALL),
             made: made
                 .filter(|&sort| lists.insert(layout[sort].free_list.index()))
                 .collect(),
@@ -264,6 +273,7 @@ impl Code {
             layout,
             ops,
             entries,
+            claims,
             functions,
             state,
             keys,

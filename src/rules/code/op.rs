@@ -59,6 +59,10 @@ pub(crate) enum Attribute {
     Numeral,
     /// 1 for a numeral, and 0 for any other node.
     IsNumeral = Self::Numeral as isize + 2,
+    /// The arguments that it lies inside.
+    Level,
+    /// The abstractions above it.
+    Depth,
 }
 
 impl Attribute {
@@ -238,7 +242,8 @@ pub(crate) enum Op {
     IsRecord { word: Register, otherwise: Label },
     IsEmpty { top: Register, stack: StackId, otherwise: Label },
     IsOf { node: Register, classes: Classes, otherwise: Label },
-    Compare { left: Register, cond: Cond, right: Register, otherwise: Label },
+    /// With `are_records` it compares two addresses, which a trace may not have yet.
+    Compare { are_records: bool, left: Register, cond: Cond, right: Register, otherwise: Label },
     /// Whether a number is not 0.
     IsDivisor { word: Register, otherwise: Label },
     Occurs { variable: Register, term: Register, otherwise: Label },

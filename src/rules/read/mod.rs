@@ -1,5 +1,6 @@
 //! Reads the text of a rule file into its [`syntax`], and prints that again.
 
+mod claims;
 mod hints;
 mod lexer;
 mod parser;

@@ -13,16 +13,17 @@ const MAX_DEPTH: usize = 100;
 /// The most parts between one pair of brackets.
 const MAX_PARTS: usize = 64;
 
-type Parsed<T> = Result<T, Fault>;
+pub(super) type Parsed<T> = Result<T, Fault>;
 
-struct Parser<'a> {
+pub(super) struct Parser<'a> {
     /// Those that are left.
-    tokens: &'a [Token],
+    pub(super) tokens: &'a [Token],
     end: Place,
     /// The phrases that have begun and not ended.
     open: usize,
     /// How many tokens are left at the `in` of the present clause, if it has one.
     left_at_in: Option<usize>,
+    has_substitution: bool,
 }
 
 fn too_deep(place: Place) -> Fault {
@@ -76,11 +77,11 @@ fn find_in(tokens: &[Token]) -> Option<usize> {
     let (mut depth, mut found) = (0, None);
     for (at, token) in tokens.iter().enumerate() {
         match &token.text[..] {
-            "(" | "[" => depth += 1,
-            ")" | "]" | "," if depth == 0 => break,
-            ")" | "]" => depth -= 1,
+            "(" | "[" | "{" => depth += 1,
+            ")" | "]" | "}" | "," if depth == 0 => break,
+            ")" | "]" | "}" => depth -= 1,
             _ if depth > 0 => {}
-            "in" | "∈" if at > 0 => found = found.or(Some(at)),
+            "in" | "∈" | "∉" if at > 0 => found = found.or(Some(at)),
             _ if relation(token).is_some() => return None,
             _ => {}
         }
@@ -89,15 +90,25 @@ fn find_in(tokens: &[Token]) -> Option<usize> {
 }
 
 impl<'a> Parser<'a> {
-    fn place(&self) -> Place {
+    fn new(tokens: &'a [Token], end: Place) -> Self {
+        Self {
+            tokens,
+            end,
+            open: 0,
+            left_at_in: None,
+            has_substitution: false,
+        }
+    }
+
+    pub(super) fn place(&self) -> Place {
         self.tokens.first().map_or(self.end, |token| token.place)
     }
 
-    fn sees(&self, text: &str) -> bool {
+    pub(super) fn sees(&self, text: &str) -> bool {
         self.tokens.first().is_some_and(|token| token.text == text)
     }
 
-    fn take(&mut self, text: &str) -> bool {
+    pub(super) fn take(&mut self, text: &str) -> bool {
         self.tokens
             .split_off_first_if(|token| token.text == text)
             .is_some()
@@ -112,7 +123,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn expect(&mut self, text: &str) -> Parsed<()> {
+    pub(super) fn expect(&mut self, text: &str) -> Parsed<()> {
         if self.take(text) {
             Ok(())
         } else {
@@ -120,7 +131,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn name(&mut self) -> Parsed<Name> {
+    pub(super) fn name(&mut self) -> Parsed<Name> {
         let token = self
             .tokens
             .split_off_first_if(|token| token.kind == Kind::Name && token.text != "where");
@@ -131,7 +142,11 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn separated<T>(&mut self, by: &str, one: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    pub(super) fn separated<T>(
+        &mut self,
+        by: &str,
+        one: impl Fn(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
         let mut all = vec![one(self)?];
         while self.take(by) {
             all.push(one(self)?);
@@ -248,15 +263,15 @@ impl<'a> Parser<'a> {
         phrase(place, Form::Store(vec![key, value]))
     }
 
-    /// Whether `[… <- …]` comes next.
-    fn sees_update(&self) -> bool {
+    /// Whether `… <- …` comes next, within these brackets.
+    fn sees_assignment(&self, [opening, closing]: [&str; 2]) -> bool {
         let mut depth = 0;
         for (at, token) in self.tokens.iter().enumerate() {
             match &token.text[..] {
-                "[" => depth += 1,
+                text if text == opening => depth += 1,
                 _ if depth == 0 => break,
-                "]" if depth == 1 => break,
-                "]" => depth -= 1,
+                text if text == closing && depth == 1 => break,
+                text if text == closing => depth -= 1,
                 _ if depth == 1 && arrow_length(&self.tokens[at..]).is_some() => return true,
                 _ => {}
             }
@@ -266,14 +281,23 @@ impl<'a> Parser<'a> {
 
     fn atom(&mut self) -> Parsed<Phrase> {
         let mut left = self.simple()?;
-        while self.sees_update() {
-            self.expect("[")?;
+        let brackets = [["[", "]"], ["{", "}"]];
+        while let Some([opening, closing]) =
+            brackets.into_iter().find(|&it| self.sees_assignment(it))
+        {
+            self.expect(opening)?;
             let key = self.list()?;
             self.tokens =
                 &self.tokens[arrow_length(self.tokens).ok_or_else(|| self.unexpected("`<-`"))?..];
             let value = self.list()?;
-            self.expect("]")?;
-            left = phrase(left.place, Form::Update([left, key, value].into()))?;
+            self.expect(closing)?;
+            self.has_substitution |= opening == "{";
+            let form = if opening == "{" {
+                Form::Substitute
+            } else {
+                Form::Update
+            };
+            left = phrase(left.place, form([left, key, value].into()))?;
         }
         Ok(left)
     }
@@ -381,7 +405,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Any phrase.
-    fn list(&mut self) -> Parsed<Phrase> {
+    pub(super) fn list(&mut self) -> Parsed<Phrase> {
         self.nested(|parser| {
             let left = parser.sum()?;
             match parser.operator(Tightness::List) {
@@ -451,7 +475,33 @@ impl<'a> Parser<'a> {
             || (!is_call || Self::is_enclosed_clause(&self.tokens[1..])) && self.take("not")
     }
 
-    fn clause(&mut self) -> Parsed<Clause> {
+    /// Parses the clause before the next `or`, if a clause stands on each side of it. Otherwise that
+    /// word is a name, or belongs to a later clause.
+    fn clause_before_or(&mut self) -> Option<Clause> {
+        let mut pieces = self.tokens.split(|token| token.text == "or");
+        let (before, after) = (pieces.next()?, pieces.next()?);
+        Self::new(after, self.end).simple_clause().ok()?;
+        let mut parser = Self::new(before, self.end);
+        let clause = parser
+            .simple_clause()
+            .ok()
+            .filter(|_| parser.tokens.is_empty())?;
+        self.tokens = &self.tokens[before.len() + 1..];
+        self.has_substitution |= parser.has_substitution;
+        Some(clause)
+    }
+
+    pub(super) fn clause(&mut self) -> Parsed<Clause> {
+        let mut sides = Vec::from_iter(std::iter::from_fn(|| self.clause_before_or()));
+        sides.push(self.simple_clause()?);
+        Ok(Clause {
+            alternatives: sides.split_off(1),
+            ..sides.remove(0)
+        })
+    }
+
+    /// Parses a clause that has no `or`.
+    fn simple_clause(&mut self) -> Parsed<Clause> {
         let (place, mut negations) = (self.place(), 0);
         while self.take_not() {
             negations += 1;
@@ -459,7 +509,9 @@ impl<'a> Parser<'a> {
         let is_enclosed = Self::is_enclosed_clause(self.tokens) && self.take("(");
         self.left_at_in = find_in(self.tokens).map(|at| self.tokens.len() - at);
         let left = self.list()?;
-        let is_in = self.left_at_in.take().is_some() && (self.take("in") || self.take("∈"));
+        negations += usize::from(self.sees("∉"));
+        let is_in =
+            self.left_at_in.take().is_some() && ["in", "∈", "∉"].iter().any(|it| self.take(it));
         let right = match is_in.then_some(Relation::In).or_else(|| self.relation()) {
             Some(relation) => Some((relation, self.list()?)),
             None if matches!(&left.form, Form::Call(name, _) if name == "occurs") => None,
@@ -475,6 +527,7 @@ impl<'a> Parser<'a> {
             negations,
             left,
             right,
+            alternatives: Vec::new(),
         })
     }
 
@@ -496,7 +549,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The name of a rule, with its colon: one word, which may have signs in it, as `sea-v` or `λ`.
-    fn rule_name(&mut self) -> Option<Name> {
+    pub(super) fn rule_name(&mut self) -> Option<Name> {
         let length = self
             .tokens
             .iter()
@@ -550,7 +603,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn item(&mut self, file: &mut File) -> Parsed<()> {
+    pub(super) fn item(&mut self, file: &mut File) -> Parsed<()> {
         let (place, tokens) = (self.place(), self.tokens);
         let has = |sign: &str| tokens.iter().any(|token| token.text == sign);
         if let Some(name) = self.rule_name() {
@@ -606,6 +659,9 @@ impl<'a> Parser<'a> {
             return Err(place.fault(match &tokens[0].text[..] {
                 "where" | "|" | "->" => "this goes on from the line before, so indent it",
                 "/" | "%" => "this is no item; a comment starts with `--`",
+                "invariant" | "bound" | "decodes" => {
+                    "this is a claim, so it follows a line `claims`"
+                }
                 _ if has("->") => {
                     "a rule starts with its name and a colon, as in `beta: STATE -> STATE`"
                 }
@@ -619,6 +675,10 @@ impl<'a> Parser<'a> {
                 }
             }));
         }
+        self.end_of_item()
+    }
+
+    pub(super) fn end_of_item(&self) -> Parsed<()> {
         if self.tokens.is_empty() {
             Ok(())
         } else {
@@ -643,13 +703,16 @@ impl<'a> Tokens<'a> for &'a [Token] {
 pub(super) fn parse(items: Vec<Item>) -> Parsed<File> {
     let mut file = File::default();
     for Item { tokens, end } in items {
-        Parser {
-            tokens: &tokens,
-            end,
-            open: 0,
-            left_at_in: None,
+        let mut parser = Parser::new(&tokens, end);
+        if let Some(claims) = &mut file.claims {
+            parser.claim(claims)?;
+            claims.definitions.has_substitution |= parser.has_substitution;
+        } else if matches!(&tokens[..], [only] if only.text == "claims") {
+            file.claims = Some(Box::default());
+        } else {
+            parser.item(&mut file)?;
+            file.has_substitution |= parser.has_substitution;
         }
-        .item(&mut file)?;
     }
     Ok(file)
 }

@@ -3,7 +3,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::syntax::{Case, Clause, File, Form, Name, Phrase, Tightness};
+use super::syntax::{Case, Claims, Clause, File, Form, Name, Phrase, Tightness};
 
 /// Columns are aligned up to this width.
 const MAX_ALIGNED: usize = 60;
@@ -49,6 +49,10 @@ impl Phrase {
                     parts[2]
                 )
             }
+            Form::Substitute(parts) => {
+                let code = part(&parts[0], Tightness::Atom);
+                format!("{code}{{{} <- {}}}", parts[1], parts[2])
+            }
             Form::Tuple(parts) => format!("({})", joined(parts, ", ")),
             Form::Call(name, parts) => format!("{name}({})", joined(parts, ", ")),
             Form::Apply(t, u) => format!(
@@ -92,10 +96,12 @@ impl Display for Phrase {
 impl Display for Clause {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         write!(f, "{}{}", "not ".repeat(self.negations), self.left)?;
-        let Some((relation, right)) = &self.right else {
-            return Ok(());
-        };
-        write!(f, " {} {right}", relation.sign())
+        if let Some((relation, right)) = &self.right {
+            write!(f, " {} {right}", relation.sign())?;
+        }
+        self.alternatives
+            .iter()
+            .try_for_each(|it| write!(f, " or {it}"))
     }
 }
 
@@ -195,9 +201,35 @@ impl File {
     }
 }
 
-impl Display for File {
+impl Display for Claims {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        write!(f, "{}\n{}\n", self.header(), self.grammar())?;
+        writeln!(f, "claims\n")?;
+        if !self.definitions.declarations.is_empty() {
+            writeln!(f, "{}", self.definitions.grammar())?;
+        }
+        self.definitions.write_functions(f)?;
+        if let Some(function) = &self.decoding {
+            writeln!(f, "decodes by {function}")?;
+        }
+        for Case {
+            name,
+            left,
+            clauses,
+            ..
+        } in &self.invariants
+        {
+            writeln!(
+                f,
+                "invariant {name}: {left} where {}",
+                joined(clauses, ", ")
+            )?;
+        }
+        (self.bounds.iter()).try_for_each(|it| writeln!(f, "bound {}: {}", it.name, it.claim))
+    }
+}
+
+impl File {
+    fn write_functions(&self, f: &mut Formatter) -> fmt::Result {
         for (signature, equations) in self.signatures.iter().zip(self.equations_by_function()) {
             let parameters = joined(&signature.parameters, ", ");
             writeln!(
@@ -211,6 +243,14 @@ impl Display for File {
                 aligned(equations.iter().map(|equation| equation.cells("=")))
             )?;
         }
+        Ok(())
+    }
+}
+
+impl Display for File {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        write!(f, "{}\n{}\n", self.header(), self.grammar())?;
+        self.write_functions(f)?;
         f.write_str(&aligned(self.rules.iter().map(|rule| {
             let [left, right, clauses] = rule.cells("->");
             [format!("{}:", rule.name), left, right, clauses]

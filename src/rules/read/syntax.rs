@@ -1,5 +1,7 @@
 //! A rule file as it is written. Nothing here knows what a name means.
 
+use crate::measure::Claim;
+
 /// Where something starts.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Place {
@@ -45,6 +47,8 @@ pub(crate) enum Form {
     Store(Vec<Phrase>),
     /// `E[x <- u]`
     Update(Box<[Phrase; 3]>),
+    /// `t{x <- u}`
+    Substitute(Box<[Phrase; 3]>),
     /// `!l`
     Read(Box<Phrase>),
     Binary(Operator, Box<Phrase>, Box<Phrase>),
@@ -100,6 +104,8 @@ pub(crate) struct Clause {
     pub(crate) left: Phrase,
     /// None for `occurs(x, t)`.
     pub(crate) right: Option<(Relation, Phrase)>,
+    /// The clauses that follow it, each after an `or`.
+    pub(crate) alternatives: Vec<Clause>,
 }
 
 /// A rule, `name: left -> right`, or an equation, `left = right`, under its function's name.
@@ -157,6 +163,41 @@ pub(crate) struct File {
     pub(crate) equations: Vec<Case>,
     /// With `start` and `stop`.
     pub(crate) rules: Vec<Case>,
+    /// Whether it has the form `t{x <- u}` outside its claims.
+    pub(crate) has_substitution: bool,
+    /// They are no part of the machine, so its text and its hash leave them out.
+    pub(crate) claims: Option<Box<Claims>>,
+}
+
+/// `bound NAME: CLAIM`
+#[derive(Clone, Debug)]
+pub(crate) struct Bound {
+    pub(crate) name: Name,
+    pub(crate) claim: Claim,
+}
+
+/// What follows the line `claims`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Claims {
+    /// It has only sorts and functions.
+    pub(crate) definitions: File,
+    /// An invariant has no right side, so its pattern stands there again.
+    pub(crate) invariants: Vec<Case>,
+    pub(crate) bounds: Vec<Bound>,
+    /// The function after `decodes by`.
+    pub(crate) decoding: Option<Name>,
+}
+
+impl Claims {
+    /// Several invariants may have one name. This returns each name once.
+    pub(crate) fn invariant_names(&self) -> impl Iterator<Item = &str> {
+        let names = self.invariants.iter().map(|it| &it.name.text[..]);
+        indexmap::IndexSet::<_>::from_iter(names).into_iter()
+    }
+
+    pub(crate) fn decoding(&self) -> Option<&str> {
+        self.decoding.as_ref().map(|name| &name.text[..])
+    }
 }
 
 /// How tightly a phrase holds together, the loosest first.
@@ -249,7 +290,7 @@ impl Form {
             Self::List(parts) | Self::Store(parts) | Self::Tuple(parts) | Self::Call(_, parts) => {
                 parts.iter().collect()
             }
-            Self::Update(parts) => parts.iter().collect(),
+            Self::Update(parts) | Self::Substitute(parts) => parts.iter().collect(),
             Self::Focus(part) | Self::Read(part) => vec![part],
             Self::Apply(left, right) | Self::Lambda(left, right) | Self::Binary(_, left, right) => {
                 vec![left, right]

@@ -28,6 +28,8 @@ pub(crate) struct Control {
     pub(crate) fuel: u64,
     /// Whether to come back at the end of the rule that is being tried.
     pub(crate) is_single: bool,
+    /// What was left of its credit when it last came back.
+    pub(crate) credit: i64,
     /// The entries that `++` has copied.
     pub(crate) appended: i64,
     /// A hash of where the calls of this step have come back from, and of where earlier rules have
@@ -338,6 +340,7 @@ impl State {
                     cond,
                     right,
                     otherwise,
+                    ..
                 } => {
                     require!(cond.holds(frame.get(left), frame.get(right)), otherwise)
                 }
@@ -548,7 +551,7 @@ impl State {
                 Op::Stuck => break Exit::Stuck,
             }
         };
-        control.next = Label::new(at);
+        (control.next, control.credit) = (Label::new(at), credit);
         exit
     }
 }

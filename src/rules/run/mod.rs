@@ -1,6 +1,7 @@
 //! The state of a rule file on a term, with exact meters, and its interpreter.
 
 pub(super) mod census;
+mod claim;
 pub(super) mod code;
 mod cycles;
 pub(super) mod fields;
@@ -11,6 +12,7 @@ mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
 mod normal;
+mod outline;
 mod read_back;
 mod read_code;
 mod regions;
@@ -30,11 +32,13 @@ use super::check::typed::{Ending, SortId};
 use super::code::op::{FIRST_FRESH, Label, Op, Register};
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
+pub(super) use claim::Verdict;
 use cycles::Collector;
 use heap::{Full, Heap};
 use interpret::{Control, Exit, State};
 use meter::Meter;
 use nodes::Nodes;
+pub(super) use outline::Outline;
 use show::Printer;
 use spare::{Spare, refilled};
 use stuck::Failure;
@@ -58,6 +62,8 @@ pub(super) struct Interpreter<'t> {
     pub(super) state: State,
     pub(super) has_started: bool,
     pub(super) end: Option<End>,
+    /// The rules, calls and entries of lists that it has gone through.
+    pub(super) work: u64,
     collector: Collector,
 }
 
@@ -82,6 +88,7 @@ impl<'t> Interpreter<'t> {
             state,
             has_started: false,
             end: None,
+            work: 0,
             collector: Collector::default(),
         }
     }
@@ -164,12 +171,10 @@ impl<'t> Interpreter<'t> {
     fn resume(&mut self, budget: &mut Budget) -> Result<Exit, Limit> {
         let code = &self.rules.code;
         loop {
-            match self.state.interpret(
-                code,
-                &self.nodes,
-                (STRETCH / code.longest.max(1)) as i64,
-                budget,
-            ) {
+            let credit = (STRETCH / code.longest.max(1)) as i64;
+            let exit = self.state.interpret(code, &self.nodes, credit, budget);
+            self.work += (credit - self.state.control.credit) as u64;
+            match exit {
                 Exit::Worked => budget
                     .spend(STRETCH as u64)
                     .and_then(|()| budget.fit(self.bytes()))?,
@@ -291,11 +296,6 @@ impl<'t> Interpreter<'t> {
         })
     }
 
-    /// With code, the node of the term that the first code in the state stems from.
-    pub(super) fn origin(&self) -> Option<NodeId> {
-        self.reader().first_origin(&self.present()?, 0)
-    }
-
     fn show(&self, value: Option<&Value>, width: usize) -> String {
         let printer = Printer {
             reader: self.reader(),
@@ -313,7 +313,7 @@ impl<'t> Interpreter<'t> {
     /// The same, as the named parts of a view.
     pub(super) fn parts(&self, width: usize) -> Vec<(&'static str, String)> {
         if self.rules.parts.is_empty() {
-            return vec![("state", self.shown(width))];
+            return self.components(width);
         }
         let fields = self
             .present()

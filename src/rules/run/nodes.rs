@@ -1,6 +1,9 @@
 //! What rules can ask of the term's nodes.
 
+use std::cell::OnceCell;
+
 use cranelift_entity::EntityRef;
+use rustc_hash::FxHashSet;
 
 use super::fields::{read, write};
 use crate::rules::RuleFile;
@@ -24,6 +27,8 @@ pub(crate) struct Nodes<'t> {
     /// end of the last one's; then the occurrences, in order; and then where each node's subterm
     /// ends. It is empty if no rule asks.
     pub(crate) occurrences: Vec<u32>,
+    /// See [`Self::is_ambiguous`].
+    ambiguous: OnceCell<FxHashSet<String>>,
 }
 
 /// Fills the first half of each node's row.
@@ -86,6 +91,8 @@ fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF
     }
     let mut row: Row = [NONE; 2 * HALF];
     row[Attribute::Size as usize] = term[id].end.0 - id.0;
+    row[Attribute::Level as usize] = term[id].level;
+    row[Attribute::Depth as usize] = term[id].depth;
     row[Attribute::Constant as usize] = constant.0;
     row[Attribute::IsNumeral as usize] = (constant == ConstantId::NUMERAL).into();
     write(&mut row, 0, Attribute::Numeral.field(), number);
@@ -149,11 +156,26 @@ impl<'t> Nodes<'t> {
             table,
             shift,
             occurrences: Vec::new(),
+            ambiguous: OnceCell::new(),
         };
         if code.reads_occurrences {
             nodes.occurrences = occurrences(&nodes);
         }
         nodes
+    }
+
+    /// Returns true if several variables of the term have this name.
+    pub(super) fn is_ambiguous(&self, name: &str) -> bool {
+        let find = || {
+            let term = self.term;
+            let mut seen: FxHashSet<_> = term.free_names().map(String::from).collect();
+            let binders = term
+                .ids()
+                .filter(|&id| matches!(term[id].kind, Kind::Lam(_)));
+            let names = binders.map(|id| term.label(id));
+            names.filter(|name| !seen.insert(name.clone())).collect()
+        };
+        self.ambiguous.get_or_init(find).contains(name)
     }
 
     /// The rows of these follow those of the term.

@@ -162,6 +162,17 @@ impl Reader<'_> {
 
     /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.
     pub(crate) fn unfold(self, root: Address, sort: SortId, out: &mut dyn FnMut(Shape)) {
+        self.unfold_at_most(MAX_UNFOLDED, root, sort, out);
+    }
+
+    /// The same, but after `most` nodes each subterm that is left becomes one marker.
+    pub(crate) fn unfold_at_most(
+        self,
+        most: usize,
+        root: Address,
+        sort: SortId,
+        out: &mut dyn FnMut(Shape),
+    ) {
         let (mut tasks, mut depths) = (
             Chunks::from_iter([Task::Visit(root)]),
             FxHashMap::<Identity, u32>::default(),
@@ -181,7 +192,7 @@ impl Reader<'_> {
             };
             nodes += 1;
             match self.part(record, sort) {
-                _ if nodes > MAX_UNFOLDED => out(Shape::Free(crate::engine::view::CUT)),
+                _ if nodes > most => out(Shape::Free(crate::engine::view::CUT)),
                 Part::Var { name } => match depths.get(&name) {
                     Some(binder) => out(Shape::Var(depth - binder - 1)),
                     None if sort == SortId::TERM => {

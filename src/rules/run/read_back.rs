@@ -277,7 +277,7 @@ impl Interpreter<'_> {
         };
         match ending {
             Ending::Value => unfolder.put(Shape::Free(&first.to_string()))?,
-            Ending::Lambda if has_code => {
+            Ending::Lambda | Ending::Abstraction if has_code => {
                 let code = fields
                     .iter()
                     .find(|field| field.sort == SortId::TERM)
@@ -303,7 +303,7 @@ impl Interpreter<'_> {
                     .tasks
                     .extend(stack.into_iter().rev().map(Task::Value));
             }
-            Ending::Normal | Ending::Code => return Err(Unread::NoClosures),
+            Ending::Abstraction | Ending::Normal | Ending::Code => return Err(Unread::NoClosures),
         }
         unfolder.finish(most, budget)
     }

@@ -69,6 +69,21 @@ impl Printer<'_> {
         texts.join(", ")
     }
 
+    /// Names a variable of code that no abstraction in sight binds. If another variable of the term
+    /// has the same name, the number of its binder is added.
+    fn variable(&self, variable: Address) -> String {
+        let (name, nodes) = (
+            self.reader.variable_name(variable.into()),
+            self.reader.nodes,
+        );
+        let identity = self.reader.identity(variable);
+        let is_of_binder = !identity.is_numeral && (identity.number as usize) < nodes.term.size();
+        match is_of_binder && nodes.is_ambiguous(&name) {
+            true => format!("{name}@{}", identity.number),
+            false => name,
+        }
+    }
+
     /// Code is printed as a term, so that its names capture nothing.
     fn code(&self, root: Address, width: usize) -> String {
         let reader = self.reader;
@@ -86,7 +101,7 @@ impl Printer<'_> {
                     CodeNode::Variable => {
                         match binders.iter().rev().position(|&own| own == identity(node)) {
                             Some(index) => out(Shape::Var(index as u32)),
-                            None => out(Shape::Free(&reader.variable_name(node.into()))),
+                            None => out(Shape::Free(&self.variable(node))),
                         }
                     }
                     CodeNode::Abstraction { variable, body } => {

@@ -2,7 +2,7 @@
 
 use super::interpret::Exit;
 use super::{End, Interpreter};
-use crate::engine::Budget;
+use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Action;
 use crate::rules::code::Entry;
 
@@ -27,14 +27,19 @@ impl Failure {
 }
 
 impl Interpreter<'_> {
-    /// Tries one rule alone, and says what did not fit.
-    fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<String> {
+    /// Tries one rule, and no other if it does not fit.
+    pub(super) fn try_alone(&mut self, entry: &Entry, budget: &mut Budget) -> Result<Exit, Limit> {
         self.state
             .control
             .begin(&self.rules.code, self.rules.code.starts, 1);
         self.state.control.next = entry.start;
         self.state.control.is_single = true;
-        let Ok(Exit::Tried) = self.resume(budget) else {
+        self.resume(budget)
+    }
+
+    /// Tries one rule alone, and says what did not fit.
+    fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<String> {
+        let Ok(Exit::Tried) = self.try_alone(entry, budget) else {
             return None;
         };
         let misfit = self.rules.code.misfits.get(&self.state.control.failed)?;

@@ -309,7 +309,7 @@ pub fn any_rules_hold(bytes: &[u8], term: &Term) -> bool {
     let again =
         RuleFile::read(printed.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{printed}"));
     assert_eq!(again.hash, rules.hash, "{printed}");
-    assert!(!crate::report::tables::rules::figure(&rules.syntax).is_empty());
+    assert!(!crate::report::tables::rules::figure(&rules.syntax, true).is_empty());
     engines_agree(
         &rules,
         term,

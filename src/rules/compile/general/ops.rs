@@ -576,6 +576,7 @@ impl Writer<'_> {
                 cond,
                 right,
                 otherwise,
+                ..
             } => {
                 let operands = [self.get(left), self.get(right)];
                 self.require(cond, operands, otherwise);

@@ -531,6 +531,10 @@ impl<'t> Step<'_, 't> {
                 return Some(unless(self.is_of(node, classes)?, otherwise));
             }
             Op::Compare {
+                are_records: true, ..
+            } => return None,
+            Op::Compare {
+                are_records: false,
                 left,
                 cond,
                 right,

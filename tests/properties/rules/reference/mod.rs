@@ -295,6 +295,12 @@ impl<'a> Reference<'a> {
                     .cloned()
                     .ok_or(Abort::NoValue)?
             }
+            Operation::Nth => match tail(&it[0], it[1].number())?.fields().first() {
+                Some(entry) => entry.clone(),
+                None => return Err(Abort::NoValue),
+            },
+            Operation::Level => Value::Number(term[it[0].node()].level.into()),
+            Operation::Depth => Value::Number(term[it[0].node()].depth.into()),
             Operation::Drop => tail(&it[1], it[0].number())?,
             Operation::Take => {
                 tail(&it[1], it[0].number())?;
@@ -353,6 +359,10 @@ impl<'a> Reference<'a> {
             (Condition::Holds(_), store) => self.look_up(store, &it[1]).is_some(),
             (&Condition::Compares(comparison, _), left @ (Value::Node(_) | Value::Variable(_))) => {
                 self.are_same(left, &it[1]) == (comparison == Comparison::Equal)
+            }
+            (&Condition::Compares(comparison, _), Value::Object(left)) => {
+                let is_same = matches!(&it[1], Value::Object(right) if Rc::ptr_eq(left, right));
+                is_same == (comparison == Comparison::Equal)
             }
             (Condition::Compares(comparison, _), left) => {
                 let order = left.number().cmp(&it[1].number());
@@ -467,6 +477,7 @@ impl<'a> Reference<'a> {
                 Action::Stop(Ending::Lambda) => {
                     Event::Stop(format!("lambda:{}", results[0].node().0))
                 }
+                Action::Stop(Ending::Abstraction) => Event::Stop("lambda".into()),
                 Action::Stop(Ending::Free) if results[1].number() < 0 => Event::Stuck,
                 Action::Stop(Ending::Code) => {
                     Event::Stop(format!("normal:{}", self.code_size(&results[0])?))

@@ -1,0 +1,53 @@
+//! Splits a measure into a numerator and a denominator, so that `search` can name the growth of
+//! each. A quotient of two polynomials is no polynomial, and its degree cannot be read off exactly.
+
+use super::{Expression, Figures, Measure, Number, Operator};
+use crate::engine::Count;
+
+impl Expression {
+    /// Nothing is cancelled, so both parts are polynomials wherever the figures are.
+    fn fraction(&self, figures: Figures) -> Option<[Number; 2]> {
+        let (operator, [left, right]) = match self {
+            Self::Number(number) => {
+                let parts = [
+                    number.numerator().clone().into(),
+                    number.denominator().clone().into(),
+                ];
+                return Some(parts.map(Number::Exact));
+            }
+            Self::Figure(name) => return Some([figures(name)?, Number::ONE]),
+            Self::Log2(_) => return Some([Number::ONE, Number::ONE]),
+            Self::Binary(operator, parts) => (*operator, &**parts),
+        };
+        let ([a, b], [c, d]) = (left.fraction(figures)?, right.fraction(figures)?);
+        Some(match operator {
+            Operator::Plus | Operator::Minus => {
+                [operator.apply(&a.times(&d)?, &c.times(&b)?)?, b.times(&d)?]
+            }
+            Operator::Times => [a.times(&c)?, b.times(&d)?],
+            Operator::Over => [a.times(&d)?, b.times(&c)?],
+            Operator::Power => match right.value(figures)? {
+                n if n.is_negative() => [b.power(&n.negated())?, a.power(&n.negated())?],
+                n => [a.power(&n)?, b.power(&n)?],
+            },
+            Operator::Min | Operator::Max => {
+                match operator.takes_left(&left.value(figures)?, &right.value(figures)?) {
+                    true => [a, b],
+                    false => [c, d],
+                }
+            }
+        })
+    }
+}
+
+impl Measure {
+    /// Returns the numerator and the denominator, with 1 in place of each logarithm. A negative
+    /// measure has the numerator 0.
+    pub(crate) fn fraction(&self, figures: Figures) -> Option<[Count; 2]> {
+        let mut parts = self.expression.fraction(figures)?;
+        if parts[1].is_negative() {
+            parts = parts.map(|part| part.negated());
+        }
+        Some([parts[0].floor()?, parts[1].floor()?])
+    }
+}
