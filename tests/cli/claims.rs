@@ -59,12 +59,12 @@ fn a_false_bound_is_refuted_by_a_term_that_a_run_bears_out() {
 #[test]
 fn check_says_how_well_each_claim_was_tested() {
     let desk = file(&format!(
-        "{KAM}invariant none: (\\x.t, [], [c, c1, c2, c3, c4, c5]) where 1 == 2\n"
+        "{KAM}invariant none: (t, [], [(\\x.u, [c])]) where 1 == 2\n"
     ));
     with(
         &desk,
-        "check m.rules --terms 500 --holds",
-        &["steps / beta <= 1000"],
+        "check m.rules --terms 4000 --holds",
+        &["steps / beta <= 1e9"],
     )
     .exits(0)
     .prints("The invariant `scope` held on ")

@@ -125,7 +125,7 @@ fn code_and_stores_show_in_every_command() {
     let term = r"(\x.x x) (\y.y)";
     on(term, "trace -m mam.rules")
         .exits(0)
-        .prints("(λy_2.y_2, [], {y_1 ← x, x ← λy.y})");
+        .prints("λy_2.y_2         []           {y_1 ← x, x ← λy.y}");
     on(term, "eval -m exam-global.rules").exits(0).prints(r"\");
     let desk = Desk::new();
     desk.run("rules mam.rules --format latex")

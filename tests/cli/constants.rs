@@ -219,7 +219,7 @@ fn counters_parameters_and_labels_are_figures_like_any_other() {
         desk.read("b.svg").contains(">step<") && !desk.read("b.svg").contains("Priced CEK, step")
     );
     desk.run("plot r.csv --y cpus --out c.svg")
-        .refuses("they have steps, time, cells, space, param, size, cpu, memory");
+        .refuses("the names are steps, beta, size, cells, space, time, param, cpu, memory");
     desk.run("report r.csv --table growth")
         .exits(0)
         .prints("| cpu | memory |");
@@ -269,7 +269,7 @@ fn a_file_may_have_the_new_words_as_its_own_names() {
 #[test]
 fn notations_from_elsewhere_get_a_hint() {
     let desk = Desk::new();
-    let kam = include_str!("../../src/rules/bundled/kam.rules");
+    let kam = machine_of(include_str!("../../src/rules/bundled/kam.rules"));
     for (rule, hint) in [
         (
             "r: (x, e, s) -> (x, e, s) if index(x) == 0",

@@ -213,7 +213,7 @@ fn search_takes_counters_and_shards() {
         ("copied", "exponential")
     );
     desk.run("search mam.rules kam --by copied")
-        .refuses("a counter of kam");
+        .refuses("`copied` is no measure of kam");
 }
 
 #[test]

@@ -69,7 +69,7 @@ fn it_runs_in_every_command() {
         .refuses("weak machine");
     run("trace -m my/fast.rules")
         .exits(0)
-        .prints("(x, (λy.y, []) : [], (x, (λy.y, []) : []) : [])");
+        .prints("x                (λy.y, []) : []            (x, (λy.y, []) : []) : []");
     run("trace -m iam.rules")
         .exits(0)
         .prints("up(λx.x x, [], pos(x@3, []) : dot : [])")
@@ -266,9 +266,8 @@ fn rules_prints_a_file_that_reads_back_and_a_figure() {
                 .is_ascii()
         );
     }
-    desk.run("rules kam --format latex").prints(
-        r"\lambda x.t & e & c \cdot s & \to_{\mbox{\tiny\textsf{beta}}} & t & c \cdot e & s \\",
-    );
+    desk.run("rules kam --format latex")
+        .prints(r"\lambda x.t & e & c \cdot s & \to_{\beta} & t & c \cdot e & s \\");
     desk.run("rules exam").refuses("has no rule file");
 }
 

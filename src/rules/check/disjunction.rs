@@ -1,12 +1,13 @@
-//! Turns `A or B` into a call of a new function that has an equation for each side. The first
-//! equation that fits gives 1, so the later stages need no operation for it.
+//! Turns `A or B` into a call of a new function that has an equation for each side. Those give 1,
+//! and a last one gives 0. So the later stages need no operation for it.
 
 use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
 
 use super::scope::Scope;
 use super::typed::{
-    Case, Clause, Condition, Expr, Function, FunctionId, Operation, Pattern, Shape, SortId,
+    Case, Clause, Comparison, Condition, Expr, Function, FunctionId, Operation, Pattern, Shape,
+    SortId,
 };
 use super::{Checked, Checker, stores};
 use crate::rules::read::syntax;
@@ -40,19 +41,24 @@ impl Scope<'_> {
             }
             pending.extend(&expr.arguments);
         }
-        let equation = |test| Case {
+        let equation = |test: Option<Clause>| Case {
             line: clause.place.line,
             patterns: used
                 .keys()
                 .map(|&it| Pattern::unwritten(Shape::Bind(it)))
                 .collect(),
-            clauses: vec![test],
-            results: vec![Expr::number(1)],
+            results: vec![Expr::number(test.is_some().into())],
+            clauses: test.into_iter().collect(),
         };
         let function = Function {
             parameters: used.values().copied().collect(),
             result: SortId::NUMBER,
-            equations: tests.into_iter().map(equation).collect(),
+            equations: tests
+                .into_iter()
+                .map(Some)
+                .chain([None])
+                .map(equation)
+                .collect(),
             counters: Default::default(),
         };
         let mut disjunctions = self.disjunctions.borrow_mut();
@@ -67,7 +73,7 @@ impl Scope<'_> {
         };
         disjunctions.push((clause.place, function));
         Ok(Clause::Test {
-            condition: Condition::Matches(Pattern::unwritten(Shape::Number(1)), call),
+            condition: Condition::Compares(Comparison::Equal, [call, Expr::number(1)]),
             is_negated: false,
             text: clause.to_string(),
         })
