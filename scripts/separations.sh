@@ -15,16 +15,3 @@ for by in steps space; do
     done
   done
 done | awk 'NR == 1 || !/^a,b,by,/'
-
-# The search does not find this family, `many-marks` of the corpus, so it is predicted here.
-family=$(tail -n 1 "$(dirname "$0")/../corpus/separations/many-marks.lam")
-printf '@param n = 256\n%s\n' "$family" |
-  "$goibench" predict - --machines iam,jam --csv - |
-  FAMILY=$family awk -F , '
-    NR == 1 { for (at = 1; at <= NF; at++) column[$at] = at; next }
-    { size = $column["size"]; space[$column["machine"]] = $column["peak_space"] }
-    END {
-      printf "iam,jam,space,quadratic,linear,\"%s\",256,%s,%s,%s\n",
-        ENVIRON["FAMILY"], size, space["iam"], space["jam"]
-    }
-  '

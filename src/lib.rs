@@ -74,6 +74,7 @@ mod cli;
 #[path = "../tests/properties/mod.rs"]
 pub mod properties;
 
+pub use analysis::formula::Formula;
 pub use analysis::{Estimate, Forecast, Prediction};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -81,8 +82,8 @@ pub use cli::main as cli_main;
 pub use corpus::Terms;
 pub use engine::{Answer, Count, Halt};
 pub use explore::{
-    Check, Checked, ClaimKind, Closest, Counterexample, Figure, Flaw, Grouping, Member, Order,
-    Peak, Refusal, Refuted, Search, Searched, Separation, Share, Tested,
+    Check, Checked, ClaimKind, Closest, Cost, Counterexample, Figure, Flaw, Formulas, Grouping,
+    Member, Order, Peak, Refusal, Refuted, Search, Searched, Separation, Share, Tested,
 };
 pub use harness::{Rows, Study, StudyError, Task};
 pub use measure::{Claim, Measure, MeasureError};

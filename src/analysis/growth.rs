@@ -1,7 +1,10 @@
-//! Names the growth of exact counts against a parameter. `docs/reports.md` gives the tests.
+//! Names the growth of exact counts against a parameter. It comes from their recurrence if they
+//! have one. `docs/reports.md` gives the tests for the other series.
 
 use dashu_int::IBig;
+use dashu_ratio::RBig;
 
+use super::formula::Formula;
 use crate::engine::Count;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +47,9 @@ pub(crate) fn growth(points: &[Point]) -> Growth {
         .any(|&log| is_affine_in(&points[(points.len() / 4).min(2)..], log))
     {
         return Growth::Logarithmic;
+    }
+    if let Some(growth) = by_recurrence(points) {
+        return growth;
     }
     // An odd stride keeps both parities.
     let points: Vec<_> = points
@@ -130,54 +136,19 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
     }
 }
 
-/// The larger base of a sum of two exponentials, by Prony's method on each four of the last six
-/// points. The rate of such a sum rises towards it. Where the fits rise too, the growth may be
-/// faster still.
-fn larger_base(points: &[Point]) -> Option<f64> {
-    let last = logs(points.last_chunk::<6>()?);
-    let stride = last[1].0 - last[0].0;
-    let ratios: Vec<_> = last
-        .windows(2)
-        .map(|pair| 10f64.powf(pair[1].1 - pair[0].1))
-        .collect();
-    let fit = |at: usize| {
-        let [a, b, c] = [ratios[at], ratios[at + 1], ratios[at + 2]];
-        let sum = b * (c - a) / (b - a);
-        let product = a * b * (c - b) / (b - a);
-        ((sum + (sum * sum - 4.0 * product).sqrt()) / 2.0).ln()
+/// Returns the growth of the recurrence that the counts or their differences satisfy. A growth
+/// claims less than a formula, so two further points are enough to confirm it.
+fn by_recurrence(points: &[Point]) -> Option<Growth> {
+    let last = &points[points.len().saturating_sub(MAX_POINTS)..];
+    let values = Vec::from_iter(last.iter().map(|&(n, it)| (n, RBig::from(it.0.clone()))));
+    let growth = |values: &[_]| Some(Formula::confirmed_on(2, values)?.growth());
+    let of_differences = || {
+        let differences = values.windows(2).map(|it| (it[0].0, &it[1].1 - &it[0].1));
+        growth(&Vec::from_iter(differences)).filter(|it| matches!(it, Growth::Exponential(_)))
     };
-    let [first, second, third] = [0, 1, 2].map(fit);
-    let is_even = last.windows(2).all(|pair| pair[1].0 - pair[0].0 == stride);
-    let is_rising = ratios[0] > 1.0 && ratios.windows(2).all(|pair| pair[0] < pair[1]);
-    let agree = [first, second]
-        .iter()
-        .all(|&earlier| (0.995..1.05).contains(&(earlier / third)));
-    (is_even && is_rising && agree).then(|| (third / stride as f64).exp())
-}
-
-/// The base of counts whose differences, of some order, are exactly geometric.
-fn geometric(points: &[Point]) -> Option<f64> {
-    let stride = points[1].0 - points[0].0;
-    let is_even = points
-        .windows(2)
-        .all(|pair| pair[1].0 - pair[0].0 == stride);
-    let mut values: Vec<_> = points
-        .iter()
-        .map(|(_, count)| IBig::from(count.0.clone()))
-        .collect();
-    while is_even && values.len() >= MIN_POINTS && values.len() + MAX_DEGREE > points.len() {
-        if IBig::ZERO < values[0]
-            && values[0] < values[1]
-            && values
-                .windows(3)
-                .all(|it| &it[0] * &it[2] == &it[1] * &it[1])
-        {
-            let [first, second] = [0, 1].map(|at| Count(values[at].clone().into_parts().1).log10());
-            return Some(10f64.powf((second - first) / stride as f64));
-        }
-        values = values.windows(2).map(|pair| &pair[1] - &pair[0]).collect();
-    }
-    None
+    (points.len() >= MIN_POINTS)
+        .then(|| growth(&values).or_else(of_differences))?
+        .filter(|it| it.is_named())
 }
 
 /// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the
@@ -211,12 +182,9 @@ fn named(points: &[Point]) -> Growth {
     {
         Some(0) => Growth::Constant,
         Some(degree) => Growth::Polynomial(degree),
-        None => match (geometric(points).or_else(|| geometric(tail)), base(tail)) {
-            (Some(base), _) | (_, Some((base, true))) => Growth::Exponential(base),
-            (_, rough) => match larger_base(points)
-                .or_else(|| limit_base(points))
-                .or(rough.map(|it| it.0))
-            {
+        None => match base(tail) {
+            Some((base, true)) => Growth::Exponential(base),
+            rough => match limit_base(points).or(rough.map(|it| it.0)) {
                 Some(base) => Growth::NearlyExponential(base),
                 None => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
             },
@@ -382,13 +350,10 @@ mod tests {
             name((1..=9).step_by(2), |n| exp(3, n) + 5u8),
             "exponential, base 3"
         );
-        assert_eq!(
-            name(1..=14, |n| exp(2, n) * n * n),
-            "exponential, base about 2.0"
-        );
+        assert_eq!(name(1..=14, |n| exp(2, n) * n * n), "exponential, base 2");
         assert_eq!(
             name(1..=12, |n| exp(2, n) * 500u32 + exp(3, n) * 7u8 + n),
-            "exponential, base about 3.0"
+            "exponential, base 3"
         );
         assert_eq!(
             name((1..=8).chain([12, 18]), |n| exp(2, n) * (3 * n + 7)),

@@ -1,8 +1,9 @@
 //! Tree types, from *The Space of Interaction*, the prediction of machines without running them,
-//! and the growth of counts.
+//! and the formulas and the growth of counts.
 
 pub(crate) mod check;
 mod derivation;
+pub(crate) mod formula;
 pub(crate) mod growth;
 mod infer;
 mod predict;

@@ -261,8 +261,9 @@ impl Syntax {
         Ok(Terms::of(sources, dialect, feed, console::warn))
     }
 
-    fn dialect(&self) -> Dialect {
+    pub(super) fn dialect(&self) -> Dialect {
         Dialect {
+            member: None,
             letters: self.letters,
             indices: self.de_bruijn,
             first_index: self.first_index.map(|first| first as u32),

@@ -11,6 +11,7 @@ mod eval;
 mod exec;
 mod figure;
 mod flags;
+mod formula;
 mod init;
 mod lockstep;
 mod machines;
@@ -41,6 +42,7 @@ const EXAMPLES: &str = r"Examples:
   goibench corpus/ --machines kam,mine.rules    Run a machine of your own
   goibench check mine.rules                     Find a term on which it is wrong
   goibench search mine.rules kam --by space     Find terms on which it loses
+  goibench formula corpus/church/power.lam      Give a family's exact cost
   goibench eval '(\x.x x) (\y.y)'               Print a normal form
   goibench exec sort.Blc < words.txt            Run a program
   goibench trace '(\x.x x) (\y.y)'              Watch the IAM's token
@@ -73,6 +75,7 @@ enum Command {
     Predict(run::PredictArgs),
     Check(check::Args),
     Search(search::Args),
+    Formula(formula::Args),
     Lockstep(lockstep::Args),
     Dot(dot::Args),
     Blocks(blocks::Args),
@@ -178,6 +181,7 @@ pub fn main() -> ExitCode {
         Some(Command::Types(args)) => types::run(args),
         Some(Command::Predict(args)) => run::predict(args),
         Some(Command::Check(args)) => check::run(args),
+        Some(Command::Formula(args)) => formula::run(args),
         Some(Command::Search(args)) => search::run(args),
         Some(Command::Lockstep(args)) => lockstep::run(args),
         Some(Command::Dot(args)) => dot::run(args),

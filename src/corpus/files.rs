@@ -111,7 +111,7 @@ impl Format {
             Some(Self::Named(language)) => language,
             Some(Self::Blc) => return Box::new(blc::Reader::new(lines, dialect.is_program)),
             None if !lines.first().is_some_and(is_turing) => Language::Mixed,
-            _ => return Box::new(turing::Reader::new(lines)),
+            _ => return Box::new(turing::Reader::new(lines, dialect.member)),
         };
         Box::new(lam::Reader::new(lines, language, dialect, home))
     }
@@ -145,6 +145,7 @@ fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
     }))
 }
 
+#[derive(Clone)]
 enum Origin {
     File(PathBuf),
     StandardInput,
@@ -152,6 +153,7 @@ enum Origin {
     Bytes(Arc<[u8]>),
 }
 
+#[derive(Clone)]
 pub(crate) struct Source {
     origin: Origin,
     /// As `--from` gives it.
@@ -205,6 +207,18 @@ impl Source {
             (_, named) => format.or(named),
         };
         Ok((Box::new(file), format))
+    }
+
+    /// Returns a source that can be read again and again. That takes a pipe into memory.
+    pub(crate) fn rereadable(mut self) -> Result<Self, ReadError> {
+        if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
+            let (mut bytes, fault) = (Vec::new(), |it| ReadError::new(it).in_file(&self.shown));
+            let (input, format) = self.open().map_err(fault)?;
+            io::Read::read_to_end(&mut io::Read::take(input, MAX_FILE), &mut bytes)
+                .map_err(fault)?;
+            (self.origin, self.format) = (Origin::Bytes(bytes.into()), format);
+        }
+        Ok(self)
     }
 
     /// Reads a file through, to learn which other files it names.

@@ -267,29 +267,22 @@ impl Draft {
 
     /// The term with names for its binders, to be shown.
     pub(super) fn term(&self) -> Term {
-        build([&self.0[..]], &BINDERS)
+        self.build(&BINDERS)
     }
 
     /// The same term without those names, which is quicker to build and is run alike.
     pub(super) fn nameless_term(&self) -> Term {
-        nameless_term([&self.0[..]])
+        self.build(&[])
     }
-}
 
-/// Builds the term whose nodes are those of the `pieces` in turn, with no names for its binders.
-pub(super) fn nameless_term<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + Clone) -> Term {
-    build(pieces, &[])
-}
-
-#[inline]
-fn build<'a>(pieces: impl IntoIterator<Item = &'a [Node]> + Clone, binders: &[&str]) -> Term {
-    let mut builder = Builder::new(pieces.clone().into_iter().map(<[_]>::len).sum());
-    for piece in pieces {
-        for node in piece {
+    #[inline]
+    fn build(&self, binders: &[&str]) -> Term {
+        let mut builder = Builder::new(self.size());
+        for node in &self.0 {
             node.add_to(&mut builder, binders);
         }
+        builder.finish()
     }
-    builder.finish()
 }
 
 #[cfg(test)]

@@ -1,8 +1,11 @@
-//! The figures that a measure can take from a run that `check` or `search` has just made.
+//! The figures that a measure can take from a run that was just made or predicted.
 
 use super::Refusal;
+use crate::analysis::Forecast;
+use crate::engine::Count;
 use crate::measure::{Measure, Number, Quantity, Side};
-use crate::run::{Machine, Outcome};
+use crate::run::{Machine, Options, Outcome, Status};
+use crate::term::Term;
 
 /// A run that has finished.
 pub(super) struct Finished<'a> {
@@ -29,6 +32,61 @@ impl Finished<'_> {
                 None => total(&outcome.rules, name).into(),
             },
         })
+    }
+}
+
+/// The figures of one machine on one member.
+pub(super) enum Figures {
+    Measured(Machine, Outcome),
+    Predicted(Forecast),
+}
+
+impl Figures {
+    /// Runs a machine, or predicts its run if that gives all the `needed` figures. A prediction gets
+    /// its own limit on steps. It fails with the status of a run that does not finish.
+    pub(super) fn of<'q>(
+        machine: Machine,
+        term: &Term,
+        (options, prediction_steps): (Options, u64),
+        needed: impl IntoIterator<Item = &'q Quantity>,
+    ) -> Result<Self, Status> {
+        let is_predicted = machine.spec().model.is_some_and(|model| {
+            needed.into_iter().all(|quantity| match quantity {
+                Quantity::Steps | Quantity::Size | Quantity::Param => true,
+                Quantity::Cells | Quantity::Space => model.has_peaks(),
+                Quantity::Beta | Quantity::Time | Quantity::Named(_) => false,
+            })
+        });
+        if is_predicted && machine.depth(&options) == 0 {
+            let options = Options {
+                max_steps: prediction_steps,
+                ..options
+            };
+            return machine
+                .predict(term, &options)
+                .map(Self::Predicted)
+                .map_err(|it| it.status);
+        }
+        match machine.run(term, &options) {
+            outcome if outcome.status == Status::Ok => Ok(Self::Measured(machine, outcome)),
+            outcome => Err(outcome.status),
+        }
+    }
+
+    pub(super) fn value(&self, quantity: &Quantity) -> Option<Number> {
+        match (self, quantity) {
+            (&Self::Measured(machine, ref outcome), _) => {
+                Finished { machine, outcome }.value(quantity)
+            }
+            (Self::Predicted(it), Quantity::Steps) => it.steps.exact().map(Number::from),
+            (Self::Predicted(it), Quantity::Cells) => it.peak_cells.as_ref().map(Number::from),
+            (Self::Predicted(it), Quantity::Space) => it.peak_space.as_ref().map(Number::from),
+            (Self::Predicted(_), _) => None,
+        }
+    }
+
+    pub(super) fn count(&self, quantity: &Quantity) -> Option<Count> {
+        self.value(quantity)?.to_count()
     }
 }
 

@@ -4,6 +4,7 @@
 mod check;
 mod draft;
 mod figures;
+mod formulas;
 mod generate;
 mod pcf;
 pub(crate) mod peak;
@@ -13,6 +14,7 @@ mod search;
 use std::time::{Duration, Instant};
 
 pub use check::{Check, Checked, ClaimKind, Closest, Counterexample, Flaw, Refuted, Tested};
+pub use formulas::{Cost, Formulas};
 pub use peak::{Grouping, Peak, Share};
 pub use search::{Figure, Member, Order, Search, Searched, Separation};
 

@@ -95,6 +95,10 @@ impl<T: Cell> Cell for Option<T> {
 /// A line of another table than that of results.
 pub(crate) fn text_line(cells: &[&str]) -> String {
     let cell = |text: &&str| {
+        // A spreadsheet reads a negative number as just that, so it needs no mark.
+        if text.starts_with('-') && text.parse::<f64>().is_ok_and(f64::is_finite) {
+            return (*text).to_owned();
+        }
         let mut bytes = Vec::new();
         text.to_string().write(&mut bytes);
         String::from_utf8_lossy(&bytes).into_owned()

@@ -1,6 +1,6 @@
 //! The `@param` and `@with` lines, which make a file a family.
 
-use super::arithmetic::{evaluate, evaluate_signed};
+use super::arithmetic::evaluate;
 
 /// The most members that a family may have.
 const MAX_MEMBERS: u64 = 100_000;
@@ -21,9 +21,19 @@ pub(crate) struct Setting {
 /// For each `@param`: its parameter, and then the names that `@with` ties to it. There is a member
 /// for each choice of their values, and the first parameter changes fastest.
 #[derive(Default)]
-pub(crate) struct Parameters(Vec<Vec<Variable>>);
+pub(crate) struct Parameters {
+    all: Vec<Vec<Variable>>,
+    /// The only value of the first parameter, in place of those that are declared. A name that is
+    /// tied to it has a value only if this is among them.
+    chosen: Option<u64>,
+}
 
 impl Parameters {
+    pub(crate) fn choosing(chosen: Option<u64>) -> Self {
+        let all = Vec::new();
+        Self { all, chosen }
+    }
+
     /// Reads the `NAME = VALUES` that follows `@param` or `@with`.
     pub(crate) fn declare(&mut self, directive: &str, text: &str) -> Result<(), String> {
         let (name, values) = text
@@ -37,7 +47,7 @@ impl Parameters {
                 "`{name}` cannot name a parameter: use a letter, then letters or digits"
             ));
         }
-        if self.value(name, 0).is_some() {
+        if self.all.iter().flatten().any(|it| it.name == name) {
             return Err(format!("`{name}` is declared twice"));
         }
         let variable = Variable {
@@ -52,7 +62,7 @@ impl Parameters {
     }
 
     fn add(&mut self, parameter: Variable) -> Result<(), String> {
-        if self.0.len() == 2 {
+        if self.all.len() == 2 {
             return Err(
                 "a file has at most two `@param`s; tie more values to one with `@with`".into(),
             );
@@ -66,14 +76,14 @@ impl Parameters {
                 "a family may have at most {MAX_MEMBERS} members, which is the limit"
             ));
         }
-        self.0.push(vec![parameter]);
+        self.all.push(vec![parameter]);
         Ok(())
     }
 
     /// Ties a name to the last parameter.
     fn tie(&mut self, variable: Variable) -> Result<(), String> {
         let tied = self
-            .0
+            .all
             .last_mut()
             .ok_or("`@with` needs a `@param` before it")?;
         let [theirs, ours] = [&tied[0], &variable].map(|it| it.values.len());
@@ -89,39 +99,45 @@ impl Parameters {
 
     /// How many terms each term as written stands for.
     pub(crate) fn members(&self) -> usize {
-        self.0.iter().map(|tied| tied[0].values.len()).product()
+        let varying = self.all.iter().skip(self.chosen.is_some().into());
+        varying.map(|tied| tied[0].values.len()).product()
     }
 
-    /// Each parameter with the names that are tied to it, and the place of their values in a
-    /// member.
-    fn places(&self, mut member: usize) -> impl Iterator<Item = (&[Variable], usize)> {
-        self.0.iter().map(move |tied| {
-            let place = member % tied[0].values.len();
-            member /= tied[0].values.len();
-            (&tied[..], place)
+    /// Returns each parameter's value in a member. With it come the names that are tied to it, and
+    /// the place of their values.
+    fn places(&self, mut member: usize) -> impl Iterator<Item = (u64, &[Variable], Option<usize>)> {
+        let mut chosen = self.chosen;
+        self.all.iter().map(move |tied| {
+            let values = &tied[0].values;
+            if let Some(value) = chosen.take() {
+                return (value, &tied[..], values.iter().position(|&it| it == value));
+            }
+            let place = member % values.len();
+            member /= values.len();
+            (values[place], &tied[..], Some(place))
         })
     }
 
     pub(crate) fn of(&self, member: usize) -> Vec<Setting> {
         self.places(member)
-            .map(|(tied, at)| Setting {
+            .map(|(value, tied, _)| Setting {
                 name: tied[0].name.clone(),
-                value: tied[0].values[at],
+                value,
             })
             .collect()
     }
 
-    fn value(&self, name: &str, member: usize) -> Option<u64> {
-        self.places(member)
-            .find_map(|(tied, at)| Some(tied.iter().find(|it| it.name == name)?.values[at]))
+    pub(super) fn value(&self, name: &str, member: usize) -> Option<u64> {
+        self.places(member).find_map(|(value, tied, place)| {
+            match tied.iter().position(|it| it.name == name)? {
+                0 => Some(value),
+                at => Some(tied[at].values[place?]),
+            }
+        })
     }
 
     pub(crate) fn evaluate(&self, expression: &str, member: usize) -> Result<u64, String> {
         evaluate(expression, &|name| self.value(name, member))
-    }
-
-    pub(crate) fn evaluate_signed(&self, expression: &str, member: usize) -> Result<i64, String> {
-        evaluate_signed(expression, &|name| self.value(name, member))
     }
 }
 

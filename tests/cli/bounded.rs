@@ -14,7 +14,7 @@ const TRIPLING: &str = r"(\x.x x x) (\x.x x x)";
 
 /// Each subcommand that has limits, with the flags of each of its ways of running. The empty name
 /// is that of a plain run.
-const LIMITED: [(&str, &[&str]); 10] = [
+const LIMITED: [(&str, &[&str]); 11] = [
     ("", &["-m kam", "-m lazy-kam"]),
     ("eval", &["", "-m kn --approximant"]),
     ("exec", &["", "-m exam"]),
@@ -44,6 +44,7 @@ const LIMITED: [(&str, &[&str]); 10] = [
     ),
     ("types", &[""]),
     ("predict", &[""]),
+    ("formula", &["-m kam", "-m lazy-kam", "-m iam"]),
     ("lockstep", &["-m kam,kam.rules"]),
     ("dot", &["--step 1e18"]),
     ("blocks", &["", "-m lazy-kam --cost"]),
@@ -132,7 +133,9 @@ fn every_subcommand_keeps_to_its_limits_on_a_term_that_grows_without_end() {
     let desk = Desk::new();
     assert_lists_are_complete(&desk);
     desk.write("growing.lam", GROWING)
-        .write("tripling.lam", TRIPLING);
+        .write("tripling.lam", TRIPLING)
+        .write("family-growing.lam", format!("@param n = 1\n{GROWING}"))
+        .write("family-tripling.lam", format!("@param n = 1\n{TRIPLING}"));
     for (name, ways) in LIMITED {
         for flags in ways {
             // With a limit on steps, `exec` would not use its evaluator.
@@ -142,7 +145,8 @@ fn every_subcommand_keeps_to_its_limits_on_a_term_that_grows_without_end() {
                 "--max-steps 1e18"
             };
             let usage = |term: &str, limits: &str| {
-                let words = format!("{name} {term} {flags} {steps} {limits}");
+                let prefix = if name == "formula" { "family-" } else { "" };
+                let words = format!("{name} {prefix}{term} {flags} {steps} {limits}");
                 let (ran, usage) = watched(&desk, &words);
                 // Only these two print nothing at a limit.
                 ran.exits(if matches!(name, "types" | "dot") {

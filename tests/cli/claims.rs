@@ -58,8 +58,10 @@ fn a_false_bound_is_refuted_by_a_term_that_a_run_bears_out() {
 
 #[test]
 fn check_says_how_well_each_claim_was_tested() {
+    // On closed terms, no variable has an empty environment.
+    let closed = KAM.replace("evaluates weak", "evaluates weak closed");
     let desk = file(&format!(
-        "{KAM}invariant none: (t, [], [(\\x.u, [c])]) where 1 == 2\n"
+        "{closed}invariant none: (x, [], s) where 1 == 2\n"
     ));
     with(
         &desk,

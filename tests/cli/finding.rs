@@ -172,7 +172,7 @@ fn search_finds_exponential_gaps_that_a_run_bears_out() {
                 "search {machines} --by {by} --families 12000 --out found"
             ))
             .exits(0);
-        ran.prints(&format!("1. {by}: exponential on"))
+        ran.prints(&format!(". {by}: exponential on"))
             .prints("evidence, and no proof");
         let command = format!(
             "found/1.lam --machines {} --runs 1 --csv -",
@@ -184,10 +184,21 @@ fn search_finds_exponential_gaps_that_a_run_bears_out() {
             .collect();
         let ratios: Vec<_> = figures.chunks(2).map(|pair| pair[0] / pair[1]).collect();
         assert!(
-            ratios[ratios.len() - 1] > 10.0 * ratios[ratios.len() / 2],
+            ratios[ratios.len() - 1] > 10.0 * ratios[(ratios.len() - 1) / 2],
             "{machines}: {ratios:?}"
         );
     }
+}
+
+#[test]
+fn search_tells_faster_growth_from_exponential_and_gives_formulas() {
+    Desk::new()
+        .run("search iam kam --families 12000")
+        .exits(0)
+        .prints("1. steps: faster than exponential on iam")
+        .prints(
+            "   iam: 2^(n+2) - 4, confirmed for n = 1..48\n   kam: 3*n, confirmed for n = 1..48\n",
+        );
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod eval;
 mod faults;
 mod files;
 mod finding;
+mod formulas;
 mod gate;
 mod kinds;
 mod languages;

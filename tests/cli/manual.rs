@@ -24,6 +24,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "claims",
         "csv",
         "finding",
+        "formulas",
         "gate",
         "input",
         "languages",

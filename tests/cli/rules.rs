@@ -72,7 +72,7 @@ fn it_runs_in_every_command() {
         .prints("x                (λy.y, []) : []            (x, (λy.y, []) : []) : []");
     run("trace -m iam.rules")
         .exits(0)
-        .prints("up(λx.x x, [], pos(x@3, []) : dot : [])")
+        .prints("up     λx.x x           []                                pos(x@3, []) : dot : []")
         .says("bundled one is used");
     run("profile -m kam,my/fast.rules")
         .exits(0)

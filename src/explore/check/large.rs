@@ -19,8 +19,10 @@ const MAX_LENGTH: u64 = 200;
 /// The most nodes in a term of the corpus.
 const MAX_BUNDLED: usize = 3000;
 
-/// The terms of each file of the bundled corpus. A file is read when it is first drawn.
-static CORPUS: LazyLock<Vec<(&str, OnceLock<Vec<Draft>>)>> = LazyLock::new(|| {
+/// The text of a file of the bundled corpus, and its terms once it has been drawn.
+type Bundled = (&'static str, OnceLock<Vec<Draft>>);
+
+static CORPUS: LazyLock<Vec<Bundled>> = LazyLock::new(|| {
     bundled::pure_texts()
         .map(|it| (it, OnceLock::new()))
         .collect()

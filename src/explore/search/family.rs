@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_pcg::Pcg64;
 
 use crate::explore::draft::Node::{App, Lam, Var};
-use crate::explore::draft::{Draft, HOLE, Node, nameless_term};
+use crate::explore::draft::{Draft, HOLE, Node};
 use crate::explore::generate::{Dice, random_for, up_to};
 use crate::term::Term;
 
@@ -20,6 +20,72 @@ enum Core {
     Numeral,
     /// `base`, put into `context` n times.
     Iterated { context: Draft, base: Draft },
+    /// `\x.x x … x`, with so many `times` n arguments.
+    Spine { times: usize },
+    /// Another core, put into `context` n times.
+    Nested { context: Draft, inner: Box<Core> },
+    /// One core applied to another.
+    Applied(Box<[Core; 2]>),
+}
+
+impl Core {
+    /// Returns the nodes of its description.
+    fn size(&self) -> usize {
+        match self {
+            // As many as `\f x.h` and `f h` have.
+            Self::Numeral => 6,
+            Self::Iterated { context, base } => context.size() + base.size(),
+            Self::Spine { times } => 4 + times,
+            Self::Nested { context, inner } => context.size() + inner.size(),
+            Self::Applied(parts) => 1 + parts[0].size() + parts[1].size(),
+        }
+    }
+
+    /// Appends the nodes of the member `n`.
+    fn write(&self, n: usize, nodes: &mut Vec<Node>) {
+        let mut around = |start: &[Node],
+                          (before, after): (&[Node], &[Node]),
+                          n,
+                          base: &dyn Fn(&mut Vec<Node>)| {
+            nodes.extend(start);
+            (0..n).for_each(|_| nodes.extend(before));
+            base(nodes);
+            (0..n).for_each(|_| nodes.extend(after));
+        };
+        match self {
+            Self::Numeral => around(&[Lam, Lam], (&[App, Var(1)], &[]), n, &|it| it.push(Var(0))),
+            Self::Iterated { context, base } => {
+                around(&[], sides(context), n, &|it| it.extend(&base.0))
+            }
+            Self::Spine { times } => around(&[Lam], (&[App], &[Var(0)]), times * n, &|it| {
+                it.push(Var(0))
+            }),
+            Self::Nested { context, inner } => {
+                around(&[], sides(context), n, &|it| inner.write(n, it))
+            }
+            Self::Applied(parts) => {
+                nodes.push(App);
+                parts.iter().for_each(|part| part.write(n, nodes));
+            }
+        }
+    }
+}
+
+impl fmt::Display for Core {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Numeral => f.write_str("#n"),
+            Self::Iterated { context, base } => {
+                write!(f, r"#iterate{{n}}(\h.{}, {})", context.term(), base.term())
+            }
+            Self::Spine { times: 1 } => f.write_str(r"(\g.#iterate{n}(\h.h g, g))"),
+            Self::Spine { times } => write!(f, r"(\g.#iterate{{{times}*n}}(\h.h g, g))"),
+            Self::Nested { context, inner } => {
+                write!(f, r"#iterate{{n}}(\h.{}, {inner})", context.term())
+            }
+            Self::Applied(parts) => write!(f, "({} {})", parts[0], parts[1]),
+        }
+    }
 }
 
 /// A *context* is a closed term with one [`HOLE`].
@@ -58,34 +124,20 @@ fn sides(context: &Draft) -> (&[Node], &[Node]) {
 impl Family {
     /// The nodes of its description.
     pub(super) fn size(&self) -> usize {
-        match &self.core {
-            // As many as `\f x.h` and `f h` have.
-            Core::Numeral => self.outer.size() + 6,
-            Core::Iterated { context, base } => self.outer.size() + context.size() + base.size(),
-        }
+        self.outer.size() + self.core.size()
     }
 
     pub(super) fn member(&self, n: u64) -> Term {
-        nameless_term(self.pieces(n))
+        self.member_draft(n).nameless_term()
     }
 
     pub(in crate::explore) fn member_draft(&self, n: u64) -> Draft {
-        Draft(self.pieces(n).flatten().copied().collect())
-    }
-
-    /// Returns the nodes of a member, in consecutive pieces.
-    fn pieces(&self, n: u64) -> impl Iterator<Item = &[Node]> + Clone {
-        let (start, (before, after), base): (&[Node], _, &[Node]) = match &self.core {
-            Core::Numeral => (&[Lam, Lam], (&[App, Var(1)][..], &[][..]), &[Var(0)]),
-            Core::Iterated { context, base } => (&[], sides(context), &base.0),
-        };
         let (first, last) = sides(&self.outer);
-        [first, start]
-            .into_iter()
-            .chain(std::iter::repeat_n(before, n as usize))
-            .chain([base])
-            .chain(std::iter::repeat_n(after, n as usize))
-            .chain([last])
+        let mut nodes = Vec::with_capacity(self.size() * (n as usize + 1));
+        nodes.extend(first);
+        self.core.write(n as usize, &mut nodes);
+        nodes.extend(last);
+        Draft(nodes)
     }
 
     /// Shrinks each of its parts in turn, while the family `holds`.
@@ -122,12 +174,7 @@ impl Family {
 /// As a term file has it, with the parameter `n`.
 impl fmt::Display for Family {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let core = match &self.core {
-            Core::Numeral => "#n".into(),
-            Core::Iterated { context, base } => {
-                format!(r"#iterate{{n}}(\h.{}, {})", context.term(), base.term())
-            }
-        };
+        let core = self.core.to_string();
         // No binder has this letter in its name.
         f.write_str(&self.outer.term().to_string().replace('h', &core))
     }
@@ -138,12 +185,17 @@ pub(in crate::explore) struct Families {
     contexts: Vec<Draft>,
     /// The textbook's smallest terms: I, true, false, `\x.x x`, and the numeral 2.
     combinators: [Draft; 5],
+    /// The cores that are applied to each other in order.
+    halves: Vec<Core>,
 }
 
 impl Families {
     /// A family in order is applied to fewer copies of I than this, which make a weak machine go
     /// into it.
     const FORCINGS: u64 = 3;
+
+    /// Of the families that are not in order, one in this many uses n twice.
+    const TWICE_PERIOD: u64 = 8;
 
     pub(in crate::explore) fn new(seed: u64) -> Self {
         let contexts = up_to(CONTEXT_NODES, &[HOLE])
@@ -156,8 +208,34 @@ impl Families {
             Draft(vec![Lam, App, Var(0), Var(0)]),
             numeral(2),
         ];
+        let identity = Draft::identity;
+        let small = [
+            Draft::from(HOLE).abstracted(),
+            Draft::from(HOLE).applied_to(identity()),
+            identity().applied_to(HOLE),
+            Draft::from(HOLE).applied_to(Var(0)).abstracted(),
+            Draft::from(Var(0)).applied_to(HOLE).abstracted(),
+            combinators[3].clone().applied_to(HOLE),
+        ];
+        let simple = [
+            Core::Numeral,
+            Core::Spine { times: 1 },
+            Core::Spine { times: 2 },
+        ];
+        let mut halves = Vec::from(simple.clone());
+        for context in small {
+            halves.extend(simple[..2].iter().map(|inner| Core::Nested {
+                context: context.clone(),
+                inner: inner.clone().into(),
+            }));
+            halves.push(Core::Iterated {
+                context,
+                base: identity(),
+            });
+        }
         Self {
             seed,
+            halves,
             contexts,
             combinators,
         }
@@ -166,12 +244,37 @@ impl Families {
     pub(in crate::explore) fn get(&self, index: u64) -> Family {
         // Runs of 61, so that any usual number of shards gets both kinds.
         const RUN: u64 = 61;
-        let in_order = (index / RUN)
-            .is_multiple_of(2)
-            .then(|| self.in_order(index / (2 * RUN) * RUN + index % RUN));
-        in_order
-            .flatten()
-            .unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
+        let rank = index / (2 * RUN) * RUN + index % RUN;
+        let in_order = match (index / RUN).is_multiple_of(2) {
+            true => self.in_order(rank),
+            false if rank.is_multiple_of(Self::TWICE_PERIOD) => {
+                Some(self.using_n_twice(rank / Self::TWICE_PERIOD))
+            }
+            false => None,
+        };
+        in_order.unwrap_or_else(|| self.drawn(&mut random_for(self.seed, index)))
+    }
+
+    /// Returns the hole, applied to as many copies of I as the `rank` says.
+    fn forcing(rank: u64) -> Draft {
+        (0..rank % Self::FORCINGS).fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()))
+    }
+
+    /// Returns one core applied to another: first each pair of [`Self::halves`], then random ones.
+    fn using_n_twice(&self, rank: u64) -> Family {
+        let (pair, count) = ((rank / Self::FORCINGS) as usize, self.halves.len());
+        let random = &mut random_for(!self.seed, rank);
+        let parts = match pair < count * count {
+            true => [pair / count, pair % count].map(|it| self.halves[it].clone()),
+            false => [(); 2].map(|()| match random.random() {
+                true => self.halves[random.random_range(..count)].clone(),
+                false => self.drawn(random).core,
+            }),
+        };
+        Family {
+            outer: Self::forcing(rank),
+            core: Core::Applied(parts.into()),
+        }
     }
 
     fn in_order(&self, rank: u64) -> Option<Family> {
@@ -181,8 +284,7 @@ impl Families {
             .get((rank / Self::FORCINGS / bases) as usize)?
             .clone();
         let base = self.combinators[(rank / Self::FORCINGS % bases) as usize].clone();
-        let outer = (0..rank % Self::FORCINGS)
-            .fold(Draft::from(HOLE), |it, _| it.applied_to(Draft::identity()));
+        let outer = Self::forcing(rank);
         Some(Family {
             outer,
             core: Core::Iterated { context, base },
@@ -241,7 +343,7 @@ mod tests {
             for n in [0, 1, 5] {
                 let text = family
                     .to_string()
-                    .replace("{n}", &format!("{{{n}}}"))
+                    .replace("n}", &format!("{n}}}"))
                     .replace("#n", &format!("#{n}"));
                 assert_eq!(text.parse::<Term>().unwrap(), family.member(n), "{text}");
             }

@@ -7,13 +7,13 @@
 
 use super::family::Family;
 use super::{Figure, Member, Order, Search};
-use crate::analysis::Forecast;
+use crate::analysis::formula::Formula;
 use crate::analysis::growth::{Growth, growth};
 use crate::engine::Count;
 use crate::explore::Allowance;
-use crate::explore::figures::Finished;
+use crate::explore::figures::Figures;
 use crate::measure::{Measure, Name, Number, Quantity, Side};
-use crate::run::{Machine, Options, Outcome, Status};
+use crate::run::{Machine, Options};
 use crate::term::Term;
 
 /// The most steps of a run, or of a prediction, in each test.
@@ -73,30 +73,6 @@ impl Reading {
     }
 }
 
-/// The figures of one machine on one member.
-enum Figures {
-    Measured(Machine, Outcome),
-    Predicted(Forecast),
-}
-
-impl Figures {
-    fn value(&self, quantity: &Quantity) -> Option<Number> {
-        match (self, quantity) {
-            (&Self::Measured(machine, ref outcome), _) => {
-                Finished { machine, outcome }.value(quantity)
-            }
-            (Self::Predicted(it), Quantity::Steps) => it.steps.exact().map(Number::from),
-            (Self::Predicted(it), Quantity::Cells) => it.peak_cells.as_ref().map(Number::from),
-            (Self::Predicted(it), Quantity::Space) => it.peak_space.as_ref().map(Number::from),
-            (Self::Predicted(_), _) => None,
-        }
-    }
-
-    fn count(&self, quantity: &Quantity) -> Option<Count> {
-        self.value(quantity)?.to_count()
-    }
-}
-
 pub(super) struct Row {
     n: u64,
     size: u64,
@@ -127,6 +103,22 @@ impl Row {
     fn ratio(&self) -> f64 {
         self.readings[0].log() - self.readings[1].log()
     }
+}
+
+/// Returns the formula of each machine's figure, if it also holds on the far members.
+pub(super) fn formulas(rows: &[Row]) -> [Option<Formula>; 2] {
+    [0, 1].map(|machine| {
+        let point = |row: &Row| match &row.readings[machine].figure {
+            Number::Exact(value) => Some((row.n, value.clone())),
+            Number::Approximate(_) => None,
+        };
+        let points: Vec<_> = rows.iter().map(point).collect::<Option<_>>()?;
+        let (near, far) = points.split_at(points.partition_point(|it| it.0 <= LAST_CONFIRMING));
+        Formula::of(near).filter(|it| {
+            far.iter()
+                .all(|(n, value)| it.exact_at(*n).as_ref() == Some(value))
+        })
+    })
 }
 
 impl Order {
@@ -173,26 +165,15 @@ impl Gauge<'_> {
         max_steps: u64,
         needed: impl IntoIterator<Item = &'q Quantity>,
     ) -> Option<Figures> {
-        let mut options = Options {
+        let options = Options {
             max_steps,
             timeout: self.allowance.left()?,
             max_memory: 400 << 20,
             ..Options::default()
         };
-        let is_predicted = machine.spec().model.is_some_and(|model| {
-            needed.into_iter().all(|quantity| match quantity {
-                Quantity::Steps | Quantity::Size | Quantity::Param => true,
-                Quantity::Cells | Quantity::Space => model.has_peaks(),
-                Quantity::Beta | Quantity::Time | Quantity::Named(_) => false,
-            })
-        });
-        if is_predicted {
-            // A prediction's own steps are far dearer than compiled ones.
-            options.max_steps = max_steps.min(CONFIRMATION_STEPS / 10);
-            return machine.predict(term, &options).ok().map(Figures::Predicted);
-        }
-        let outcome = machine.run(term, &options);
-        (outcome.status == Status::Ok).then_some(Figures::Measured(machine, outcome))
+        // A prediction's own steps are far dearer than compiled ones.
+        let prediction_steps = max_steps.min(CONFIRMATION_STEPS / 10);
+        Figures::of(machine, term, (options, prediction_steps), needed).ok()
     }
 
     fn measure(

@@ -13,6 +13,7 @@ use rayon::prelude::*;
 
 use super::figures::check_names;
 use super::{Allowance, Refusal, pool};
+use crate::analysis::formula::Formula;
 use crate::engine::Count;
 use crate::harness::host;
 use crate::measure::{Measure, Quantity};
@@ -164,6 +165,8 @@ pub struct Separation {
     pub orders: [Order; 2],
     /// The family as a term file writes it, with the parameter `n`.
     pub family: String,
+    /// The formula of each machine's figure, if the members confirm one.
+    pub formulas: [Option<Formula>; 2],
     /// The members that bear it out.
     pub members: Vec<Member>,
     /// A term file with the family, and with members that both machines can run.
@@ -251,6 +254,7 @@ impl Search {
             let settle = |(gap, suggested)| (gap, settle(&gauge, gap, suggested));
             let settled: Vec<_> =
                 threads.install(|| promising.into_par_iter().map(settle).collect());
+            let has_news = settled.iter().any(|(_, found)| found.is_some());
             for (gap, found) in settled {
                 let lead = leads.entry(gap).or_default();
                 if found.is_some() {
@@ -260,7 +264,9 @@ impl Search {
                     lead.resting_until = round + lead.failures * lead.failures;
                 }
             }
-            searched.separations = self.separations(&leads);
+            if has_news {
+                searched.separations = self.separations(&leads);
+            }
             progress(&searched);
         }
         Ok(searched)
@@ -304,6 +310,7 @@ impl Search {
             Some(Separation {
                 orders,
                 family: family.to_string(),
+                formulas: gap::formulas(rows),
                 members,
                 file: self.file(orders, family, rows),
             })
@@ -329,6 +336,12 @@ impl Search {
 
     fn file(&self, orders: [Order; 2], family: &Family, rows: &[Row]) -> String {
         let quick = rows.iter().take_while(|row| row.is_quick()).count() as u64;
+        // Past the quick members of such a family, the very next one is out of reach.
+        let least = if orders[0] == Order::Faster {
+            2
+        } else {
+            LEAST_IN_FILE
+        };
         // A machine's name and a measure are the user's text, and must not end the comment.
         let finding = self.finding(orders).replace(char::is_control, " ");
         format!(
@@ -336,7 +349,7 @@ impl Search {
              evidence, and no proof.\n\
              @param n = 1..{}\n\
              {family}\n",
-            quick.clamp(LEAST_IN_FILE, LAST_IN_FILE)
+            quick.clamp(least, LAST_IN_FILE)
         )
     }
 }

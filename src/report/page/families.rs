@@ -37,6 +37,9 @@ fn growth(data: &Dataset, all: &[Trends]) -> Markup {
         @for (name, trend) in data.counters.iter().zip(&it.counters) {
             @if let Some(trend) = trend { (visible(name)) ": " (marked(trend)) ". " }
         }
+        @for (name, formula) in it.formulas(data) {
+            "The " (visible(name)) " were " code { (formula) } " for " (formula.range()) ". "
+        }
         small { "Points: " (it.points) "." }
     } } } }
 }

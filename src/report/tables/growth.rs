@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::analysis::formula::Formula;
 use crate::analysis::growth::{self, Growth};
 use crate::engine::Count;
 use crate::report::data::dataset::{Dataset, MachineId, Runs};
@@ -43,6 +44,7 @@ impl fmt::Display for Growth {
 /// How one measure grows.
 pub(crate) struct Trend {
     pub(crate) words: String,
+    pub(crate) formula: Option<Formula>,
     /// Whether some of its points are predicted.
     pub(crate) is_predicted: bool,
 }
@@ -51,7 +53,7 @@ pub(crate) struct Trend {
 pub(crate) struct Trends {
     pub(crate) machine: MachineId,
     pub(crate) steps: Trend,
-    cells: Trend,
+    pub(crate) cells: Trend,
     pub(crate) space: Trend,
     /// For each counter of the data set, its growth, if the machine has it.
     pub(crate) counters: Vec<Option<Trend>>,
@@ -73,7 +75,9 @@ impl Points<'_> {
 
     fn trend(&self, measure: Metric, words: impl ToString) -> Trend {
         let mut used = self.0.iter().filter(|(_, it)| it.value(measure).is_some());
+        let exact = |&(n, it): &(u64, &Observation)| Some((n, it.get(measure)?.0.clone().into()));
         Trend {
+            formula: Formula::of(&Vec::from_iter(self.0.iter().map_while(exact))),
             words: words.to_string(),
             is_predicted: used.any(|(_, it)| it.evidence != Evidence::Measured),
         }
@@ -144,6 +148,26 @@ fn trends(data: &Dataset, family: &Family, machine: MachineId) -> Option<Trends>
 pub(crate) fn of_families(data: &Dataset) -> Vec<Vec<Trends>> {
     let of = |family| Vec::from_iter(data.machines().filter_map(|it| trends(data, family, it)));
     data.families.values().take(MAX_FAMILIES).map(of).collect()
+}
+
+impl Trends {
+    /// Returns each formula that the rows determine, with the name of its figure.
+    pub(crate) fn formulas<'a>(
+        &'a self,
+        data: &'a Dataset,
+    ) -> impl Iterator<Item = (&'a str, &'a Formula)> {
+        let counters = data
+            .counters
+            .iter()
+            .copied()
+            .zip(self.counters.iter().map(Option::as_ref));
+        let common = [
+            ("steps", Some(&self.steps)),
+            ("peak cells", Some(&self.cells)),
+        ];
+        (common.into_iter().chain(counters))
+            .filter_map(|(name, trend)| Some((name, trend?.formula.as_ref()?)))
+    }
 }
 
 /// `families` is what [`of_families`] returns.

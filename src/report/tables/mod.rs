@@ -1,6 +1,7 @@
 //! The tables of a report, for the page and for papers.
 
 pub(crate) mod answer;
+pub(crate) mod formulas;
 pub(crate) mod growth;
 pub(crate) mod pairs;
 pub(crate) mod rules;

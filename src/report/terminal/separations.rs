@@ -47,13 +47,26 @@ pub(crate) fn text(
         Separation {
             orders,
             family,
+            formulas,
             members,
             ..
         },
         number,
     ): (&Separation, u32)| {
+        let machines = [&first, &second]
+            .into_iter()
+            .take(if search.unbounded { 1 } else { 2 });
+        let formulas =
+            String::from_iter(
+                machines
+                    .zip(formulas)
+                    .map(|(machine, formula)| match formula {
+                        Some(it) => format!("   {machine}: {it}, confirmed for {}\n", it.range()),
+                        None => format!("   {machine}: no formula found\n"),
+                    }),
+            );
         format!(
-            "{number}. {}\n   {family}\n\n{}\n",
+            "{number}. {}\n   {family}\n{formulas}\n{}\n",
             visible(&search.finding(*orders)),
             figures(search, members)
         )
@@ -80,11 +93,23 @@ pub(crate) fn text(
 /// A line for each family, with the figures of its largest member.
 pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
     let mut text = text_line(&[
-        "a", "b", "by", "growth_a", "growth_b", "family", "n", "size", "figure_a", "figure_b",
+        "a",
+        "b",
+        "by",
+        "growth_a",
+        "growth_b",
+        "family",
+        "n",
+        "size",
+        "figure_a",
+        "figure_b",
+        "formula_a",
+        "formula_b",
     ]);
     for Separation {
         orders,
         family,
+        formulas,
         members,
         ..
     } in &searched.separations
@@ -107,9 +132,14 @@ pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
                 theirs.to_string(),
             ]);
         }
+        cells.extend(
+            formulas
+                .iter()
+                .map(|it| it.as_ref().map(ToString::to_string).unwrap_or_default()),
+        );
         if search.unbounded {
             // These are the columns of the second machine.
-            for column in [1, 4, 9] {
+            for column in [1, 4, 9, 11] {
                 cells[column].clear();
             }
         }

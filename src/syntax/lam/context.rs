@@ -6,14 +6,13 @@ pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abst
                                  its variable once, and not within another `#` form, as in \
                                  `#iterate{n}(\\h.f h x, t)`";
 
+#[derive(Clone, Copy)]
 pub(super) struct Context {
     /// The abstraction, which is itself no part of the term.
     pub(super) binder: AstId,
     pub(super) body: AstId,
     /// The first occurrence of its variable.
     pub(super) hole: AstId,
-    /// The nodes of the body, but for those in abbreviations and templates.
-    pub(super) nodes: Vec<AstId>,
 }
 
 /// The abstraction that a term is or abbreviates, and its body.
@@ -33,6 +32,7 @@ pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
 impl Context {
     pub(super) fn of(tree: &Tree, term: AstId) -> Option<Self> {
         let [binder, body] = abstraction(tree, term)?;
+        // The hole is not looked for in abbreviations and templates.
         let mut nodes = vec![body];
         let mut next = 0;
         while let Some(&id) = nodes.get(next) {
@@ -47,11 +47,6 @@ impl Context {
             .iter()
             .copied()
             .find(|&id| matches!(tree[id], Ast::Bound(it) if it == binder))?;
-        Some(Self {
-            binder,
-            body,
-            hole,
-            nodes,
-        })
+        Some(Self { binder, body, hole })
     }
 }

@@ -1,16 +1,19 @@
 //! Expands abbreviations, `let` and templates into a graph.
 
+use std::borrow::Cow;
+use std::cell::Cell;
 use std::path::PathBuf;
-use std::rc::Rc;
 use std::sync::Arc;
 
-use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Recursion, Tree};
+use super::binders::Binders;
 use super::context::{self, Context};
+use super::induction::{self, Inductions, Instance};
 use super::lexer::Lexer;
 use super::token::{Symbol, Template};
+use crate::syntax::arithmetic::{evaluate, evaluate_signed};
 use crate::syntax::data::{Scope, open};
 use crate::syntax::outline::{Origin, Outline, Section};
 use crate::syntax::parameter::Parameters;
@@ -20,7 +23,7 @@ use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
 /// `\f.(\x.x x) (\x.f (x x))`, which makes a `let` recursive.
-const FIX: [Shape; 12] = [
+pub(super) const FIX: [Shape; 12] = [
     Lam("f"),
     App,
     Lam("x"),
@@ -36,10 +39,10 @@ const FIX: [Shape; 12] = [
 ];
 
 /// A numeral is its start, a piece for each digit, and its end.
-struct Numeral {
-    start: &'static [Shape<'static>],
-    digits: [&'static [Shape<'static>]; 2],
-    end: &'static [Shape<'static>],
+pub(super) struct Numeral {
+    pub(super) start: &'static [Shape<'static>],
+    pub(super) digits: [&'static [Shape<'static>]; 2],
+    pub(super) end: &'static [Shape<'static>],
 }
 
 const CHURCH: Numeral = Numeral {
@@ -62,7 +65,7 @@ const BINARY: Numeral = Numeral {
 };
 
 /// How a template writes `number`, and in how many digits.
-fn numeral(template: Template, number: u64) -> (Numeral, u64) {
+pub(super) fn numeral(template: Template, number: u64) -> (Numeral, u64) {
     match template {
         Template::Binary => (BINARY, (u64::BITS - number.leading_zeros()).into()),
         Template::Scott => (SCOTT, number),
@@ -72,27 +75,43 @@ fn numeral(template: Template, number: u64) -> (Numeral, u64) {
 
 enum Task {
     Term(AstId),
-    /// This many copies of a term, each after these nodes.
-    Copies(u64, AstId, &'static [Shape<'static>]),
-    /// This many copies of a context, one within the other.
-    Iterate(Iteration),
-    /// Goes back from the hole of a context to its copy. The inner copies have overwritten the
-    /// depths of its binders.
-    Resume(Rc<Context>, Vec<u32>),
-    /// The end of a copy of the context that has this binder.
+    Induction(Box<Induction>),
+    /// Ends the innermost scope.
+    Unbind,
+    /// Goes back to the numbers from before the last use of a definition.
+    Return,
+    /// Goes back from the hole of the context that has this binder.
+    Resume(AstId),
+    /// Ends a copy of that context.
     Leave(AstId),
 }
 
-struct Iteration {
-    context: Rc<Context>,
+/// How a built-in family gets from one member to the next.
+enum Step {
+    /// The member is applied to this term, as in `#chain`.
+    Argument(AstId),
+    /// This term is applied to the member, as in `#nest`.
+    Function(AstId),
+    /// The member is put into a context, as in `#iterate`. One that is an abbreviation does not see
+    /// the numbers of the present case.
+    Context {
+        context: Context,
+        is_abbreviation: bool,
+    },
+}
+
+/// A member of a built-in family: its base, after so many steps.
+struct Induction {
+    step: Step,
     count: u64,
-    /// What the innermost hole gets.
     base: AstId,
+    /// The case in which it stands.
+    instance: Option<Instance>,
 }
 
 /// For the binder of each context that is being expanded, what its hole gets, until that has been
 /// put there.
-type Holes = FxHashMap<AstId, Option<Iteration>>;
+type Holes = FxHashMap<AstId, Option<Box<Induction>>>;
 
 pub(super) struct Expander<'a> {
     pub(super) tree: &'a Tree,
@@ -101,11 +120,80 @@ pub(super) struct Expander<'a> {
     pub(super) member: usize,
     /// From each of these nodes on, where paths start.
     pub(super) folders: &'a [(AstId, Option<PathBuf>)],
+    pub(super) inductions: &'a Inductions,
+    /// The case that is being measured or expanded.
+    pub(super) instance: Cell<Option<Instance>>,
 }
 
 impl Expander<'_> {
+    /// A name in a pattern hides a parameter of the file.
+    fn value(&self, name: &str) -> Option<u64> {
+        let of_case = self
+            .instance
+            .get()
+            .and_then(|it| self.inductions.value(it, name));
+        of_case.or_else(|| self.parameters.value(name, self.member))
+    }
+
     pub(super) fn number(&self, text: &str) -> Result<u64, String> {
-        self.parameters.evaluate(text, self.member)
+        evaluate(text, &|name| self.value(name))
+    }
+
+    /// Returns the case that a use stands for, and its body.
+    pub(super) fn case_for(&self, text: Symbol) -> Result<(Instance, AstId), String> {
+        self.inductions
+            .instance(self.lexer.text(text), |it| self.number(it))
+    }
+
+    /// Spells a name. Within a case, `x{k + 1}` becomes a name such as `x3`.
+    fn name(&self, name: Binder) -> Result<Cow<'_, str>, String> {
+        let text = name.map_or("", |name| self.lexer.symbols.printed(name));
+        let Some((stem, index)) = self.instance.get().and_then(|_| induction::split(text)) else {
+            return Ok(text.into());
+        };
+        let between = if stem.ends_with(|c: char| c.is_ascii_digit()) {
+            "_"
+        } else {
+            ""
+        };
+        Ok(format!("{stem}{between}{}", self.number(index)?).into())
+    }
+
+    /// Lowers `#chain`, `#nest` or `#iterate`.
+    fn induction(
+        &self,
+        template: Template,
+        count: u64,
+        [a, b]: [AstId; 2],
+    ) -> Result<Task, String> {
+        let (step, count, base) = match template {
+            Template::Chain => {
+                let steps = count
+                    .checked_sub(1)
+                    .ok_or("a `#chain` needs at least one copy")?;
+                (Step::Argument(a), steps, a)
+            }
+            Template::Nest => (Step::Function(a), count, b),
+            _ => {
+                let context = Context::of(self.tree, a).ok_or(context::MISUSE)?;
+                let is_abbreviation = context.binder != a;
+                (
+                    Step::Context {
+                        context,
+                        is_abbreviation,
+                    },
+                    count,
+                    b,
+                )
+            }
+        };
+        let instance = self.instance.get();
+        Ok(Task::Induction(Box::new(Induction {
+            step,
+            count,
+            base,
+            instance,
+        })))
     }
 
     fn in_scope<T>(&self, id: AstId, input: Option<&[u8]>, action: impl FnOnce(Scope) -> T) -> T {
@@ -124,11 +212,11 @@ impl Expander<'_> {
         self.in_scope(AstId(u32::MAX), input, |scope| scope.data(text))
     }
 
-    fn list(&self, id: AstId, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
+    pub(super) fn list(&self, id: AstId, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
         io.elements(self.in_scope(id, None, |scope| scope.data(self.lexer.text(data)))?)
     }
 
-    fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
+    pub(super) fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
         let path = self.in_scope(id, None, |scope| {
             scope.path(&scope.data(self.lexer.text(path))?)
         })?;
@@ -152,101 +240,6 @@ impl Expander<'_> {
         }
     }
 
-    /// What a node adds by itself, and its subterms with how often each is copied. A number that
-    /// cannot be computed is reported only when it is expanded.
-    fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
-        let none = (id, 0);
-        let (template, text, [a, b]) = match self.tree[id] {
-            Ast::Name(..) | Ast::Bound(_) => return (1, [none; 2]),
-            Ast::Defined(_, value, Recursion::Used) => {
-                return (2 + FIX.len() as u64, [(value, 1), none]);
-            }
-            Ast::Abbreviation(term) | Ast::Declared(_, term) | Ast::Defined(_, term, _) => {
-                return (0, [(term, 1), none]);
-            }
-            Ast::Lam(_, body) => return (1, [(body, 1), none]),
-            Ast::App(a, b) | Ast::Sub(_, a, b) => return (1, [(a, 1), (b, 1)]),
-            Ast::Let(definition, body) => return (2, [(definition, 1), (body, 1)]),
-            Ast::Template(template, text, terms) => (template, text, terms),
-        };
-        let count = self.number(self.lexer.text(text)).unwrap_or(0);
-        let size = match template {
-            Template::If => return (0, [(if count != 0 { a } else { b }, 1), none]),
-            Template::Chain => return (count.saturating_sub(1), [(a, count), none]),
-            Template::Nest => return (count, [(a, count), (b, 1)]),
-            // Each hole counts as a node too.
-            Template::Iterate => {
-                let body = context::abstraction(self.tree, a).map_or(a, |[_, body]| body);
-                return (0, [(body, count), (b, 1)]);
-            }
-            Template::List(io) => self
-                .list(id, io, text)
-                .map_or(1, |it| io.list_size(it.len())) as u64,
-            Template::Program => self.program(id, text).map_or(1, |it| it.term.size()) as u64,
-            Template::Int => 1,
-            Template::Church | Template::Scott | Template::Binary => {
-                let (Numeral { start, digits, end }, length) = numeral(template, count);
-                let middle = length.saturating_mul(digits[1].len() as u64);
-                middle.saturating_add((start.len() + end.len()) as u64)
-            }
-        };
-        (size, [none; 2])
-    }
-
-    /// The size once expanded, so that a huge term is refused before it is built.
-    pub(super) fn size(&self, root: AstId) -> Result<u64, String> {
-        enum Task {
-            /// A subterm, and how often it is copied within its definition.
-            Add(AstId, u64),
-            /// The end of a definition, with its copies and the total that was set aside.
-            Close(AstId, u64, u64),
-        }
-        let mut tasks = super::stack_of(Task::Add(root, 1));
-        let mut total = 0u64;
-        // A definition that is being measured has no size yet.
-        let mut sizes = FxHashMap::<AstId, Option<u64>>::default();
-        while let Some(task) = tasks.pop() {
-            let (size, copies) = match task {
-                Task::Close(term, copies, outer) => {
-                    sizes.insert(term, Some(total));
-                    (std::mem::replace(&mut total, outer), copies)
-                }
-                Task::Add(id, copies) if let Ast::Abbreviation(term) = self.tree[id] => {
-                    match (sizes.get(&term), self.tree[term]) {
-                        (Some(&Some(size)), _) => (size, copies),
-                        (Some(None), Ast::Defined(name, ..)) => {
-                            let name = self.lexer.text(name);
-                            return Err(format!(
-                                "`{name}` uses a definition that uses `{name}` in turn; only a \
-                                 definition that names itself is recursive"
-                            ));
-                        }
-                        _ => {
-                            sizes.insert(term, None);
-                            tasks.extend([
-                                Task::Close(term, copies, std::mem::take(&mut total)),
-                                Task::Add(term, 1),
-                            ]);
-                            continue;
-                        }
-                    }
-                }
-                Task::Add(id, copies) => {
-                    let (size, parts) = self.parts(id);
-                    tasks.extend(
-                        parts
-                            .into_iter()
-                            .filter(|part| part.1 > 0)
-                            .map(|(part, times)| Task::Add(part, copies.saturating_mul(times))),
-                    );
-                    (size, copies)
-                }
-            };
-            total = total.saturating_add(size.saturating_mul(copies));
-        }
-        Ok(total)
-    }
-
     pub(super) fn expand(
         &self,
         root: AstId,
@@ -257,7 +250,9 @@ impl Expander<'_> {
             return Err(TooLarge.to_string());
         }
         let mut builder = Builder::new(size);
-        let (depths, mut names) = (&self.tree.depths, FxHashMap::<AstId, Arc<str>>::default());
+        let mut binders = Binders::new(&self.tree.depths, !self.inductions.is_empty());
+        let (mut names, mut outer_instances) =
+            (FxHashMap::<AstId, Arc<str>>::default(), Vec::new());
         let mut tasks = super::stack_of(Task::Term(root));
         let mut holes = Holes::default();
         let text = |name: Binder| name.map_or("", |name| self.lexer.symbols.printed(name));
@@ -269,86 +264,130 @@ impl Expander<'_> {
                     .try_for_each(|&shape| builder.push(shape))
                     .map_err(|cause| cause.to_string())
             };
+            // What is pushed from here on is expanded with the numbers of another case, or of none.
+            let mut switch_to = |instance: Option<Instance>, tasks: &mut Vec<Task>| {
+                if instance != self.instance.get() {
+                    outer_instances.push(self.instance.replace(instance));
+                    tasks.push(Task::Return);
+                }
+            };
             let id = match task {
                 Task::Term(id) => id,
-                Task::Iterate(Iteration { count: 0, base, .. }) => base,
-                Task::Iterate(mut inner) => {
-                    let Context { binder, body, .. } = *inner.context;
+                Task::Induction(induction) if induction.count == 0 => induction.base,
+                Task::Induction(mut inner) => {
                     inner.count -= 1;
-                    holes.insert(binder, Some(inner));
-                    tasks.push(Task::Leave(binder));
-                    body
-                }
-                Task::Resume(context, saved) => {
-                    for (id, depth) in context.nodes.iter().zip(saved) {
-                        depths[id.index()].set(depth);
+                    match inner.step {
+                        Step::Argument(term) => {
+                            tasks.extend([Task::Term(term), Task::Induction(inner)])
+                        }
+                        Step::Function(term) => {
+                            tasks.extend([Task::Induction(inner), Task::Term(term)])
+                        }
+                        Step::Context {
+                            context,
+                            is_abbreviation,
+                        } => {
+                            switch_to(inner.instance.filter(|_| !is_abbreviation), &mut tasks);
+                            binders.may_nest = true;
+                            holes.insert(context.binder, Some(inner));
+                            tasks.extend([Task::Leave(context.binder), Task::Term(context.body)]);
+                            continue;
+                        }
                     }
-                    holes.insert(context.binder, None);
+                    put(&[App])?;
+                    continue;
+                }
+                Task::Unbind => {
+                    binders.leave();
+                    continue;
+                }
+                Task::Return => {
+                    self.instance.set(outer_instances.pop().flatten());
+                    continue;
+                }
+                Task::Resume(binder) => {
+                    holes.insert(binder, None);
                     continue;
                 }
                 Task::Leave(binder) => {
                     holes.remove(&binder);
                     continue;
                 }
-                Task::Copies(0, ..) => continue,
-                Task::Copies(count, term, before) => {
-                    tasks.push(Task::Copies(count - 1, term, before));
-                    put(before)?;
-                    term
-                }
             };
-            depths[id.index()].set(depth);
+            // The binder's scope is the `body`, which is expanded next.
+            let mut bind = |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<Task>| {
+                let name = self.name(name)?;
+                tasks.extend(
+                    binders
+                        .enter(binder, name.clone(), depth)
+                        .then_some(Task::Unbind),
+                );
+                tasks.push(Task::Term(body));
+                Ok::<_, String>(name)
+            };
             match self.tree[id] {
-                Ast::Name(name, _) => put(&[Shape::Free(text(Some(name)))])?,
+                Ast::Name(name, _) => {
+                    let name = self.name(Some(name))?;
+                    // A free name of a case is bound by the abstractions around its use.
+                    match self
+                        .instance
+                        .get()
+                        .and_then(|_| binders.depth_of_name(&name))
+                    {
+                        Some(binder) => put(&[Var(depth - binder - 1)])?,
+                        None => put(&[Shape::Free(&name)])?,
+                    }
+                }
                 Ast::Bound(binder)
                     if !holes.is_empty()
                         && let Some(inner) = holes.remove(&binder) =>
                 {
                     let inner = inner
-                        .filter(|it| it.context.hole == id)
+                        .filter(|it| matches!(it.step, Step::Context { context, .. } if context.hole == id))
                         .ok_or(context::MISUSE)?;
-                    let context = inner.context.clone();
-                    let depths = context
-                        .nodes
-                        .iter()
-                        .map(|id| depths[id.index()].get())
-                        .collect();
-                    tasks.extend([Task::Resume(context, depths), Task::Iterate(inner)]);
+                    tasks.push(Task::Resume(binder));
+                    switch_to(inner.instance, &mut tasks);
+                    tasks.push(Task::Induction(inner));
                 }
-                Ast::Bound(binder) => put(&[Var(depth - depths[binder.index()].get() - 1)])?,
-                Ast::Abbreviation(term) | Ast::Declared(_, term) => tasks.push(Task::Term(term)),
+                Ast::Bound(binder) => put(&[Var(depth - binders.depth_of(binder) - 1)])?,
+                Ast::Abbreviation(term) => {
+                    switch_to(None, &mut tasks);
+                    tasks.push(Task::Term(term));
+                }
+                Ast::Declared(_, term) => tasks.push(Task::Term(term)),
                 Ast::Defined(name, value, recursion) => {
-                    let name = text(Some(name));
                     if let Some(outline) = &mut outline {
-                        let name = names.entry(id).or_insert_with(|| name.into());
+                        let name = names.entry(id).or_insert_with(|| text(Some(name)).into());
                         let origin = Origin::Definition(name.clone(), id.0);
                         outline.0.push(Section { root: next, origin });
                     }
                     if recursion == Recursion::Used {
                         put(&[App]).and_then(|()| put(&FIX))?;
-                        put(&[Lam(name)])?;
+                        put(&[Lam(&bind(id, Some(name), value, &mut tasks)?)])?;
+                    } else {
+                        tasks.push(Task::Term(value));
                     }
-                    tasks.push(Task::Term(value));
                 }
-                Ast::Lam(name, body) => {
-                    put(&[Lam(text(name))])?;
-                    tasks.push(Task::Term(body));
-                }
+                Ast::Lam(name, body) => put(&[Lam(&bind(id, name, body, &mut tasks)?)])?,
                 Ast::App(function, argument) => {
                     put(&[App])?;
                     tasks.extend([Task::Term(argument), Task::Term(function)]);
                 }
                 Ast::Sub(name, scope, value) => {
-                    put(&[Shape::Sub(text(name))])?;
-                    tasks.extend([Task::Term(value), Task::Term(scope)]);
+                    tasks.push(Task::Term(value));
+                    put(&[Shape::Sub(&bind(id, name, scope, &mut tasks)?)])?;
                 }
                 Ast::Let(definition, body) => {
                     let Ast::Defined(name, ..) = self.tree[definition] else {
                         unreachable!("a `let` holds a definition")
                     };
-                    depths[definition.index()].set(depth);
-                    put(&[App, Lam(text(Some(name)))])?;
-                    tasks.extend([Task::Term(definition), Task::Term(body)]);
+                    tasks.push(Task::Term(definition));
+                    put(&[App, Lam(&bind(definition, Some(name), body, &mut tasks)?)])?;
+                }
+                Ast::Template(Template::Use, text, _) => {
+                    let (instance, body) = self.case_for(text)?;
+                    switch_to(Some(instance), &mut tasks);
+                    tasks.push(Task::Term(body));
                 }
                 Ast::Template(Template::List(io), number, _) => {
                     let mut fits = Ok(());
@@ -358,9 +397,7 @@ impl Expander<'_> {
                     fits?;
                 }
                 Ast::Template(Template::Int, number, _) => {
-                    let value = self
-                        .parameters
-                        .evaluate_signed(self.lexer.text(number), self.member)?;
+                    let value = evaluate_signed(self.lexer.text(number), &|name| self.value(name))?;
                     put(&[Shape::Free(&value.to_string())])?;
                 }
                 Ast::Template(Template::Program, number, _) => {
@@ -371,23 +408,8 @@ impl Expander<'_> {
                     let count = self.number(self.lexer.text(number))?;
                     match template {
                         Template::If => tasks.push(Task::Term(if count != 0 { a } else { b })),
-                        Template::Nest => {
-                            tasks.extend([Task::Term(b), Task::Copies(count, a, &[App])])
-                        }
-                        Template::Iterate => {
-                            let context = Context::of(self.tree, a).ok_or(context::MISUSE)?.into();
-                            tasks.push(Task::Iterate(Iteration {
-                                context,
-                                count,
-                                base: b,
-                            }));
-                        }
-                        Template::Chain if count == 0 => {
-                            return Err("a `#chain` needs at least one copy".into());
-                        }
-                        Template::Chain => {
-                            (1..count).try_for_each(|_| put(&[App]))?;
-                            tasks.push(Task::Copies(count, a, &[]));
+                        Template::Chain | Template::Nest | Template::Iterate => {
+                            tasks.push(self.induction(template, count, [a, b])?)
                         }
                         _ => {
                             let (Numeral { start, digits, end }, length) = numeral(template, count);

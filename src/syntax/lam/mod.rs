@@ -5,10 +5,12 @@
 //! those stages, in the tables that `grammar` defines.
 
 mod ast;
+mod binders;
 mod context;
 mod definitions;
 mod expand;
 mod grammar;
+mod induction;
 mod languages;
 mod letters;
 mod lexer;
@@ -16,6 +18,7 @@ mod names;
 mod parser;
 mod pattern;
 mod resolve;
+mod size;
 mod token;
 mod written;
 
@@ -61,6 +64,8 @@ pub(crate) struct Dialect {
     /// The most bytes for a term, if they count towards a limit. A few characters can stand for
     /// millions of nodes.
     pub(crate) memory: Option<u64>,
+    /// The only value of the first `@param`, in place of those that the file gives.
+    pub(crate) member: Option<u64>,
 }
 
 /// Where a text is from, which is where its paths start.
@@ -124,6 +129,7 @@ pub(crate) struct Reader {
     imported: FxHashSet<PathBuf>,
     folders: Vec<(AstId, Option<PathBuf>)>,
     parameters: Parameters,
+    inductions: induction::Inductions,
     current: Option<Written>,
     member: usize,
     ordinal: u64,
@@ -135,6 +141,7 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn new(lines: Lines, language: Language, dialect: &Dialect, home: Home) -> Self {
         let (source, dialect) = (Text::new(lines, language, dialect), dialect.clone());
+        let parameters = Parameters::choosing(dialect.member);
         let lexer = Lexer {
             source,
             dialect,
@@ -142,6 +149,7 @@ impl Reader {
         };
         let mut reader = Self {
             lexer,
+            parameters,
             chain: vec![home],
             ..Self::default()
         };

@@ -80,6 +80,10 @@ impl Reader {
             let under =
                 |name, binder, body| [Task::Unbind, visit(body), Task::Bind(name, binder, false)];
             match self.tree[id] {
+                // A name with an index is looked up when the index is known.
+                Ast::Name(name, _)
+                    if self.lexer.source.language == Language::Mixed
+                        && self.lexer.text(name).ends_with('}') => {}
                 Ast::Name(name, place) => {
                     self.tree[id] = self.meaning(&mut scope, name, place, is_argument)?
                 }

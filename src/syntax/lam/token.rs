@@ -93,6 +93,10 @@ pub(super) enum Template {
     If,
     List(Io),
     Program,
+    /// A use of a definition by cases. Its text is the name with the braces.
+    Use,
+    /// The same with an `=` after it, which starts a case.
+    Case,
 }
 
 impl Template {

@@ -37,6 +37,8 @@ impl Reader {
             parameters: &self.parameters,
             member: self.member,
             folders: &self.folders,
+            inductions: &self.inductions,
+            instance: Default::default(),
         };
         let fault = |cause: &str| lexer.error(written.place, cause);
         let expand = |root, outline| expander.expand(root, outline).map_err(|it| fault(&it));
@@ -52,7 +54,9 @@ impl Reader {
         if lexer.constants.is_some() {
             term.declare_constants(|name| lexer.is_constant(name));
         }
-        let expected = match written.expected {
+        // What is expected may be known only for the file's own members.
+        let is_own_member = lexer.dialect.member.is_none();
+        let expected = match written.expected.filter(|_| is_own_member) {
             Some(Expectation::NormalForm(root)) => match expand(root, None)? {
                 term if term.is_normal_by_itself(NodeId::ROOT) => Some(Expected::NormalForm(term)),
                 _ => return Err(fault("the `@expect` of this term is not a normal form")),
@@ -60,7 +64,11 @@ impl Reader {
             other => other.map(|_| Expected::Abstraction),
         };
         let mut feed = Feed::default();
-        for (line, text, place) in &written.feed {
+        for (line, text, place) in written
+            .feed
+            .iter()
+            .filter(|it| is_own_member || it.0 != Directive::Output)
+        {
             let text = lexer.text(*text);
             let is_twice = match line {
                 _ if let Some(cause) = undecodable(text, text) => Err(cause),

@@ -155,10 +155,10 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(lines: Lines) -> Self {
+    pub(crate) fn new(lines: Lines, member: Option<u64>) -> Self {
         let mut reader = Self {
             lines,
-            parameters: Parameters::default(),
+            parameters: Parameters::choosing(member),
             current: None,
             ahead: None,
             member: 0,
@@ -379,7 +379,7 @@ mod tests {
         for (_, text) in
             crate::corpus::bundled::files().filter(|(path, _)| path.starts_with("turing"))
         {
-            let mut reader = Reader::new(Lines::of_text(str::from_utf8(text).unwrap()));
+            let mut reader = Reader::new(Lines::of_text(str::from_utf8(text).unwrap()), None);
             while reader.next().is_some() {
                 reader.member -= 1;
                 let machine = reader

@@ -511,6 +511,52 @@ mod tests {
         }
     }
 
+    #[test]
+    fn locations_levels_disjunctions_and_substitutions_agree_on_all_engines() {
+        let with_places = r"evaluates weak
+t, u ::= term
+x ::= variable
+c ::= (t, e)
+l ::= ref c
+e ::= [l]
+s ::= [l]
+state ::= (t, e, s)
+cells l, e, s
+counts places
+start: t -> (t, [], [])
+sea_v: (t x, e, s) -> (t, e, e(index(x)) : s)
+sea: (t u, e, s) -> (t, e, new((u, e)) : s) where places += 3 * level(u) + depth(u)
+beta_same: (\x.t, l' : e, l : s) -> (t, l : l' : e, s) where l == l'
+beta_or: (\x.t, e, l : s) -> (t, l : e, s) where l == s(0) or length(s) == 1
+beta: (\x.t, e, l : s) -> (t, l : e, s)
+sub: (x, e, s) -> (u, e', s) where (u, e') = !e(x)
+stop: (\x.t, e, []) -> lambda";
+        let substituting = r"evaluates weak
+t, u ::= code
+x ::= variable
+S ::= [t]
+state ::= (t, S)
+cells t, S
+start: t -> (t, [])
+sea: (t u, S) -> (t, u : S)
+beta: (\x.t, u : S) -> (t{x <- u}, S)
+stop: (\x.t, []) -> lambda";
+        for text in [with_places, substituting] {
+            let rules = RuleFile::read(text.as_bytes()).unwrap();
+            for term in [
+                r"(\x.x x x) (\x y.x x x)",
+                r"(\x.x x) (\x.x x)",
+                r"#9 #2 (\x.(\y z.y) x x) (\x.x)",
+            ] {
+                let term = term.parse().unwrap();
+                follows_the_reference(&rules, &term, 200);
+                for backend in [Backend::Interpreted, Backend::Cranelift] {
+                    engines_agree(&rules, &term, 20_000, backend);
+                }
+            }
+        }
+    }
+
     /// The entries of the first chain lie evenly apart, and those of the second do not.
     #[test]
     fn a_long_walk_along_a_list_is_exact() {

@@ -13,7 +13,7 @@ use crate::syntax::lam::ast::{Ast, AstId, Recursion};
 use crate::syntax::lam::grammar::*;
 use crate::syntax::lam::names::is_lambda_word;
 use crate::syntax::lam::parser::{Frame, Parser};
-use crate::syntax::lam::token::{Place, Symbol, Token};
+use crate::syntax::lam::token::{Place, Symbol, Template, Token};
 
 /// The tokens and most forms of this notation need more than tables, and are read by hand.
 pub(super) static GRAMMAR: Grammar = Grammar {
@@ -96,7 +96,7 @@ impl Parser<'_> {
                 self.lexer.skip(1);
                 self.open(Frame::Until("}"), place);
             }
-            Some(Token::Template(template, number)) => {
+            Some(Token::Template(template, number)) if template != Template::Case => {
                 self.lexer.skip(1);
                 (self.mixed.is_named, self.lexer.source.seen.native) = (true, true);
                 if template.arity() == 0 {

@@ -21,6 +21,9 @@ pub(crate) struct Notation {
     has_begun: bool,
     has_keywords: bool,
     has_parameters: bool,
+    /// How far the present line is indented, and the first line of the case that it continues.
+    indent: usize,
+    case_indent: Option<usize>,
 }
 
 const COMMENTS: &[[&str; 2]] = &[
@@ -107,6 +110,11 @@ impl Notation {
     }
 
     pub(crate) fn begin_line(&mut self, line: &str, number: u64, words: &mut Words) {
+        self.indent = line.len() - line.trim_start().len();
+        let starts_statement = |it: &mut usize| {
+            self.indent <= *it && !line.trim().is_empty() && !line.trim_start().starts_with("--")
+        };
+        self.case_indent.take_if(starts_statement);
         let is_comment = !self.has_begun && line.trim_start().starts_with(';');
         self.is_lisp = self.is_lisp
             || !(self.has_keywords || self.latex.indices || self.latex.is_file)
@@ -152,6 +160,8 @@ impl Notation {
                 {
                     return (Piece::Refused(cause), length);
                 }
+                Token::Template(Template::Case, _) => self.case_indent = Some(self.indent),
+                Token::Key(";") if self.depth == 0 => self.case_indent = None,
                 Token::Directive(Directive::Param, _) => self.has_parameters = true,
                 _ => {}
             }
@@ -262,10 +272,16 @@ impl Notation {
             "bits" => Template::List(Io::Bits),
             "program" => Template::Program,
             _ => {
-                return Err(format!(
-                    "unknown `#{word}`: use church, scott, binary, int, chain, nest, iterate, if, \
-                     bytes, bits or program"
-                ));
+                let (header, after) = text.split_at(word.len() + inner.len() + 2);
+                let body = ["=", ":=", "≔"]
+                    .iter()
+                    .find_map(|it| after.trim_start().strip_prefix(it));
+                let (template, rest) = match body.filter(|it| !it.starts_with(['=', '>'])) {
+                    Some(body) => (Template::Case, body),
+                    None => (Template::Use, after),
+                };
+                let token = Token::Template(template, symbols.intern(header));
+                return Ok((Piece::Token(token), 1 + text.len() - rest.len()));
             }
         };
         Ok((
@@ -286,6 +302,13 @@ impl Notation {
             b'=' if text.starts_with("=?") => 2,
             first if letters && first != b'=' => words.name_length(text, is_in_binders),
             _ => name_length(text),
+        };
+        // Within a case, `x{k + 1}` is one name.
+        let length = match self.case_indent {
+            Some(_) if text[length..].starts_with('{') => {
+                text.find('}').map_or(length, |end| end + 1)
+            }
+            _ => length,
         };
         // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a
         // line starts with one.

@@ -9,7 +9,7 @@ use crate::syntax::lam::languages::scheme::SPECIAL_FORMS;
 use crate::syntax::lam::lexer::{Lexer, SEARCHED};
 use crate::syntax::lam::names::*;
 use crate::syntax::lam::pattern::Head;
-use crate::syntax::lam::token::{Place, Symbol, Token};
+use crate::syntax::lam::token::{Place, Symbol, Template, Token};
 use crate::syntax::lam::{Home, Misspelt, Reader};
 
 const CHOOSE: &str = "name the language with --from, as in --from haskell";
@@ -46,7 +46,10 @@ fn is_at_block(lexer: &mut Lexer) -> bool {
 
 /// Returns true if the next tokens start a definition or a block of Elsa.
 pub(crate) fn is_at_statement(lexer: &mut Lexer) -> bool {
-    header(lexer, 0).is_some() || lexer.is_at_lone_let() || is_at_block(lexer)
+    matches!(lexer.peek(0).0, Some(Token::Template(Template::Case, _)))
+        || header(lexer, 0).is_some()
+        || lexer.is_at_lone_let()
+        || is_at_block(lexer)
 }
 
 /// Returns true if the rest of the text has a word anywhere but before the name of a definition.
@@ -132,7 +135,11 @@ impl Reader {
                 lexer.skip(1);
             }
         };
-        if lexer.name_at(0).is_some() && lexer.is(1, "::") {
+        if let Some(Token::Template(Template::Case, header)) = lexer.peek(0).0 {
+            lexer.skip(1);
+            self.case(header, place)
+                .inspect_err(|_| self.stopped = true)?;
+        } else if lexer.name_at(0).is_some() && lexer.is(1, "::") {
             // The signature of a Haskell function does not change its term.
             lexer.skip(2);
             skip_until(lexer, &|it| {

@@ -1,0 +1,280 @@
+//! Runs machines on consecutive members of families, to find the formulas of their costs.
+//! `docs/formulas.md` has the method.
+
+use std::path::{Path, PathBuf};
+
+use dashu_ratio::RBig;
+use indexmap::IndexMap;
+use rayon::prelude::*;
+
+use super::figures::{Figures, check_names};
+use super::{Refusal, pool};
+use crate::analysis::formula::{Formula, MAX_LENGTH};
+use crate::analysis::growth::{Growth, growth};
+use crate::corpus::{Corpus, Source, find};
+use crate::harness::host;
+use crate::measure::{Measure, Name, Number, Quantity, Side};
+use crate::run::{Machine, Options, Status};
+use crate::syntax::lam::Dialect;
+use crate::syntax::program::Feed;
+use crate::term::Term;
+
+/// The most members of a family that are run.
+const MAX_MEMBERS: u64 = 2 * MAX_LENGTH as u64 + 8;
+
+/// Once each measure has a formula, further members get only this share of the limit on steps.
+const SHARE_FOR_CONFIRMING: u64 = 30;
+
+/// A step of a prediction costs about as much as this many of a run.
+const PREDICTION_COST: u64 = 4;
+
+/// A member may take this share of the limit on memory.
+const SHARE_FOR_TERM: u64 = 32;
+
+/// A search for the exact costs of families. Start from [`Formulas::new`], and set fields.
+///
+/// ```
+/// use goibench::Formulas;
+///
+/// let identities = |n: u64| format!(r"#chain{{{n}}}(\x.x)").parse().ok();
+/// let costs = Formulas::new(["iam".parse()?]).of_family("identities", identities)?;
+/// assert_eq!(costs[0].formula.as_ref().unwrap().to_string(), "2^(n+1) - 4");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Formulas {
+    /// The machines to run.
+    pub machines: Vec<Machine>,
+    /// The measures; by default `steps` and `cells`.
+    pub by: Vec<Measure>,
+    /// The limits of one run; by default with 3·10⁷ steps.
+    pub options: Options,
+    /// The number of threads; by default, of cores.
+    pub jobs: usize,
+}
+
+/// What one measure of one machine comes to on one family.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Cost {
+    /// The family's name.
+    pub family: String,
+    /// The machine.
+    pub machine: Machine,
+    /// The measure.
+    pub measure: Measure,
+    /// The formula, if the members confirm one.
+    pub formula: Option<Formula>,
+    pub(crate) growth: Growth,
+    /// The number of consecutive members on which the measure has an exact value.
+    pub members: usize,
+    /// How the last run ended.
+    pub status: Status,
+}
+
+/// A family, whose members are made as they are needed.
+struct Family<'a> {
+    name: String,
+    /// The least value of the parameter that its author uses. The search may start below it.
+    least: u64,
+    member: Box<dyn Fn(u64) -> Option<Term> + Sync + 'a>,
+}
+
+impl Formulas {
+    /// A search with the defaults of `goibench formula`.
+    pub fn new(machines: impl IntoIterator<Item = Machine>) -> Self {
+        Self {
+            machines: machines.into_iter().collect(),
+            by: ["steps", "cells"]
+                .map(|it| it.parse().expect("it is a name"))
+                .into(),
+            options: Options {
+                max_steps: 30_000_000,
+                ..Options::default()
+            },
+            jobs: host::cores(),
+        }
+    }
+
+    /// Returns a cost for each machine and measure. `member` gives the term for a value of the
+    /// parameter from 1 on, or `None` past the last.
+    ///
+    /// # Errors
+    ///
+    /// A measure names a figure that a machine lacks.
+    pub fn of_family(
+        &self,
+        name: &str,
+        member: impl Fn(u64) -> Option<Term> + Sync,
+    ) -> Result<Vec<Cost>, Refusal> {
+        self.of_all(&[Family {
+            name: name.into(),
+            least: 1,
+            member: Box::new(member),
+        }])
+    }
+
+    /// The same for each family in some files and folders. Other terms are passed over.
+    ///
+    /// # Errors
+    ///
+    /// A file cannot be read, none has a family, or a measure names a figure that a machine lacks.
+    pub fn of_files(
+        &self,
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Vec<Cost>, Refusal> {
+        let paths = Vec::from_iter(paths.into_iter().map(|it| PathBuf::from(it.as_ref())));
+        let sources = find(&paths, None).map_err(|it| Refusal(it.to_string()))?;
+        self.of_sources(sources, &Dialect::default(), drop)
+    }
+
+    pub(crate) fn of_sources(
+        &self,
+        sources: Vec<Source>,
+        dialect: &Dialect,
+        warn: fn(String),
+    ) -> Result<Vec<Cost>, Refusal> {
+        let mut families = Vec::new();
+        for source in sources {
+            let source = source.rereadable().map_err(|it| Refusal(it.to_string()))?;
+            let mut least = IndexMap::<String, u64>::new();
+            for specimen in Corpus::new(
+                vec![source.clone()],
+                dialect.clone(),
+                Some(Feed::default()),
+                warn,
+            ) {
+                specimen.entry.map_err(|it| Refusal(it.to_string()))?;
+                if let Some((name, n)) = specimen.family {
+                    least
+                        .entry(name)
+                        .and_modify(|it| *it = n.min(*it))
+                        .or_insert(n);
+                }
+            }
+            for (name, least) in least {
+                let (source, wanted) = (source.clone(), name.clone());
+                let member = Box::new(move |n| {
+                    let dialect = Dialect {
+                        member: Some(n),
+                        memory: Some(self.options.max_memory / SHARE_FOR_TERM),
+                        ..dialect.clone()
+                    };
+                    let mut all =
+                        Corpus::new(vec![source.clone()], dialect, Some(Feed::default()), drop);
+                    let found = all.find(|it| it.family.as_ref().is_some_and(|it| it.0 == wanted));
+                    Some(found?.entry.ok()?.term)
+                });
+                families.push(Family {
+                    name,
+                    least,
+                    member,
+                });
+            }
+        }
+        if families.is_empty() {
+            return Err(Refusal(
+                "no term is a family; a line such as `@param n = 1..10` makes one".into(),
+            ));
+        }
+        self.of_all(&families)
+    }
+
+    fn of_all(&self, families: &[Family]) -> Result<Vec<Cost>, Refusal> {
+        for (measure, &machine) in self
+            .by
+            .iter()
+            .flat_map(|by| self.machines.iter().map(move |it| (by, it)))
+        {
+            if measure.uses_other() {
+                return Err(Refusal(format!(
+                    "`{measure}`: a formula is of one machine, so it has no `other.`"
+                )));
+            }
+            check_names(measure, (machine, None), &[Quantity::Size, Quantity::Param])?;
+        }
+        let jobs = families
+            .iter()
+            .flat_map(|family| self.machines.iter().map(move |&it| (family, it)));
+        let jobs = Vec::from_iter(jobs).into_par_iter().with_max_len(1);
+        let costs = jobs.flat_map_iter(|(family, machine)| self.costs(family, machine));
+        Ok(pool(self.jobs)?.install(|| costs.collect()))
+    }
+
+    /// Runs one machine on the members in turn, until a limit cuts one.
+    fn costs(&self, family: &Family, machine: Machine) -> Vec<Cost> {
+        let needed = || self.by.iter().flat_map(|it| it.quantities(Side::Own));
+        let mut series = vec![Vec::<(u64, RBig)>::new(); self.by.len()];
+        let (mut members, mut status) = (0, Status::Ok);
+        // The members below the author's may not exist, or may not end.
+        let start = family.least.min(1);
+        let mut n = start;
+        while members < MAX_MEMBERS {
+            let mut options = self.options;
+            if series.iter().all(|it| Formula::of(it).is_some()) {
+                options.max_steps /= SHARE_FOR_CONFIRMING;
+            }
+            let predicting = options.max_steps / PREDICTION_COST;
+            let run = (family.member)(n).map(|term| {
+                (
+                    Figures::of(machine, &term, (options, predicting), needed()),
+                    term.size(),
+                )
+            });
+            let (figures, size) = match run {
+                Some((Ok(figures), size)) => (figures, size as u64),
+                _ if n < family.least => {
+                    series.iter_mut().for_each(Vec::clear);
+                    (n, members) = (family.least, 0);
+                    continue;
+                }
+                Some((Err(cut), _)) => {
+                    status = cut;
+                    break;
+                }
+                None => break,
+            };
+            let mut has_value = false;
+            for (measure, points) in self.by.iter().zip(&mut series) {
+                let value = measure.value(&|name: &Name| match &name.quantity {
+                    Quantity::Size => Some(size.into()),
+                    Quantity::Param => Some(n.into()),
+                    quantity => figures.value(quantity),
+                });
+                if let Some(Number::Exact(value)) = value {
+                    // Only the last unbroken run of values counts.
+                    if points.last().is_some_and(|it| it.0 + 1 != n) {
+                        points.clear();
+                    }
+                    points.push((n, value));
+                    has_value = true;
+                }
+            }
+            // Approximate predictions give no value, and nor will any later member.
+            let is_over = !has_value && figures.value(&Quantity::Steps).is_none();
+            let Some(next) = n.checked_add(1).filter(|_| !is_over) else {
+                break;
+            };
+            (n, members) = (next, members + 1);
+        }
+        let cost = |(measure, points): (&Measure, Vec<(u64, RBig)>)| {
+            let formula = Formula::of(&points);
+            let counts = points
+                .iter()
+                .map(|(n, it)| Some((*n, Number::Exact(it.clone()).to_count()?)));
+            let counts: Vec<_> = counts.collect::<Option<_>>().unwrap_or_default();
+            let by_points = || growth(&Vec::from_iter(counts.iter().map(|(n, it)| (*n, it))));
+            Cost {
+                family: family.name.clone(),
+                machine,
+                measure: measure.clone(),
+                growth: formula.as_ref().map_or_else(by_points, Formula::growth),
+                formula,
+                members: points.len(),
+                status,
+            }
+        };
+        self.by.iter().zip(series).map(cost).collect()
+    }
+}

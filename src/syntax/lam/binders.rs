@@ -1,0 +1,75 @@
+//! The binders that are in scope while a term is expanded.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+
+use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
+
+use super::ast::AstId;
+
+/// What to restore at the end of a binder's scope.
+struct Saved<'a> {
+    binder: AstId,
+    depth: u32,
+    /// Its name, and the depth of the binder that it hides.
+    hidden: Option<(Cow<'a, str>, Option<u32>)>,
+}
+
+pub(super) struct Binders<'a> {
+    /// For each binder in scope, the number of binders around it.
+    depths: &'a [Cell<u32>],
+    /// The same by name, for the free names of a definition by cases. It is `None` without those.
+    by_name: Option<FxHashMap<Cow<'a, str>, u32>>,
+    /// Whether a binder may be expanded again within its own scope, so that its depth must be saved.
+    pub(super) may_nest: bool,
+    saved: Vec<Saved<'a>>,
+}
+
+impl<'a> Binders<'a> {
+    pub(super) fn new(depths: &'a [Cell<u32>], has_cases: bool) -> Self {
+        Self {
+            depths,
+            by_name: has_cases.then(FxHashMap::default),
+            may_nest: has_cases,
+            saved: Vec::new(),
+        }
+    }
+
+    /// Starts a binder's scope. If it returns true, [`Self::leave`] must be called at the end.
+    pub(super) fn enter(&mut self, binder: AstId, name: Cow<'a, str>, depth: u32) -> bool {
+        let before = self.depths[binder.index()].replace(depth);
+        if self.may_nest {
+            let hidden = (self.by_name.as_mut()).map(|all| (name.clone(), all.insert(name, depth)));
+            self.saved.push(Saved {
+                binder,
+                depth: before,
+                hidden,
+            });
+        }
+        self.may_nest
+    }
+
+    pub(super) fn leave(&mut self) {
+        let Saved {
+            binder,
+            depth,
+            hidden,
+        } = self.saved.pop().expect("each scope is left once");
+        self.depths[binder.index()].set(depth);
+        if let Some((all, (name, outer))) = self.by_name.as_mut().zip(hidden) {
+            match outer {
+                Some(depth) => all.insert(name, depth),
+                None => all.remove(&name),
+            };
+        }
+    }
+
+    pub(super) fn depth_of(&self, binder: AstId) -> u32 {
+        self.depths[binder.index()].get()
+    }
+
+    pub(super) fn depth_of_name(&self, name: &str) -> Option<u32> {
+        self.by_name.as_ref()?.get(name).copied()
+    }
+}
