@@ -25,9 +25,11 @@ for machine in iam jam kam space-kam cek lam secd lazy-kam kn knv; do
   "$goibench" rules "$machine" --format latex
 done >rules.tex
 "$goibench" rules kam | sed 's/^sea:/•_β-1:/; s/\be\b/ρ_é/g' >greek.rules
-"$goibench" rules greek.rules --format latex >>rules.tex
-printf '@param n = 1..3\n#chain{n}(\\x.x)\n' | "$goibench" formula - --by 'steps,steps / 3,2^param * param' --format latex >>rules.tex
-"$goibench" rules exam-global --format latex --full >>rules.tex
+{
+  "$goibench" rules greek.rules --format latex
+  printf '@param n = 1..3\n#chain{n}(\\x.x)\n' | "$goibench" formula - --by 'steps,steps / 3,2^param * param' --format latex
+  "$goibench" rules exam-global --format latex --full
+} >>rules.tex
 cat >paper.tex <<'END'
 \documentclass{article}
 \usepackage{amssymb,booktabs,ebproof,graphicx,longtable,pgfplots}
