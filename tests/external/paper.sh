@@ -24,7 +24,7 @@ printf '%s\n' '@param n = 2..12 by 2, 400' '#chain{n}(\x.x)' >"corpus/$name.lam"
 for machine in iam jam kam space-kam cek lam secd lazy-kam kn knv; do
   "$goibench" rules "$machine" --format latex
 done >rules.tex
-"$goibench" rules kam | sed 's/^sea:/•_β-1:/; s/\be\b/ρ_é/g' >greek.rules
+"$goibench" rules kam | sed '/^claims/,$d; s/^sea:/•_β-1:/; s/\be\b/ρ_é/g' >greek.rules
 {
   "$goibench" rules greek.rules --format latex
   printf '@param n = 1..3\n#chain{n}(\\x.x)\n' | "$goibench" formula - --by 'steps,steps / 3,2^param * param' --format latex
