@@ -20,7 +20,7 @@ enum Format {
     Latex,
 }
 
-/// Under this name, clap takes the list as one value.
+/// clap reads a `Vec` as a repeated flag. This alias makes it parse the list as one value.
 type Measures = Vec<Measure>;
 
 /// Give the exact cost of each family as a formula in its parameter

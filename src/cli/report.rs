@@ -98,7 +98,7 @@ pub(super) struct Args {
     measures: Vec<Measures>,
 }
 
-/// The measures of one flag. Under this name, clap takes them as one value.
+/// clap reads a `Vec` as a repeated flag. This alias makes it parse the list as one value.
 type Measures = Vec<Measure>;
 
 /// The rows to show.

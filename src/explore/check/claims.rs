@@ -66,7 +66,7 @@ pub(super) struct Support {
     closest: Option<Closest>,
 }
 
-/// Keeps the run with the highest ratio. Of equal ones, the largest term says the most.
+/// Keeps the run with the highest ratio. If the ratios are equal, it keeps the larger term.
 fn keep_closest(best: &mut Option<Closest>, other: Option<Closest>) {
     let ratio = |it: &Option<Closest>| it.as_ref().map(|it| (it.ratio, it.size));
     if ratio(&other) > ratio(best) {

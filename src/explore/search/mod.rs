@@ -336,7 +336,7 @@ impl Search {
 
     fn file(&self, orders: [Order; 2], family: &Family, rows: &[Row]) -> String {
         let quick = rows.iter().take_while(|row| row.is_quick()).count() as u64;
-        // Past the quick members of such a family, the very next one is out of reach.
+        // With such growth, the first member that is not quick is already too large to run.
         let least = if orders[0] == Order::Faster {
             2
         } else {

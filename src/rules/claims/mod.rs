@@ -15,12 +15,13 @@ use crate::engine::{Budget, Limit};
 use crate::term::{Builder, NodeId, Term};
 use reduction::{are_equal, contracts_to};
 
-/// The most steps that are tested of a run that ends, and of one that does not.
+/// A run that ends is tested for at most `MAX_STEPS` steps, and any other for `MAX_ENDLESS_STEPS`.
 const MAX_STEPS: u64 = 2000;
 const MAX_ENDLESS_STEPS: u64 = 60;
 
-/// The calls, returns and nodes that one claim may spend on a term, and the more for each node of
-/// that term. A decoding can be exponentially larger than its state.
+/// One claim may do `WORK` units of work on a term, plus `WORK_PER_NODE` for each of its nodes. A
+/// unit is a call, a return or a decoded node. The limit is needed because a decoding can be
+/// exponentially larger than its state.
 const WORK: u64 = 30_000;
 const WORK_PER_NODE: u64 = 100;
 
@@ -253,7 +254,7 @@ impl RuleFile {
         let claims = self.claims().expect("the file has claims");
         let names = Vec::from_iter(claims.invariant_names());
         let has_constants = term.free_names().any(|name| self.has_constant(name));
-        // For each test, the index of its invariant or else the decoding, and that of its name.
+        // A test has the index of its invariant, or `None` for the decoding, and its index in `counts`.
         let mut tests = Vec::new();
         for (index, invariant) in claims.invariants.iter().enumerate() {
             let name = names.iter().position(|it| *it == invariant.name.text);
