@@ -141,6 +141,8 @@ def the_trade_off_explains_its_points(page: Page, report: Report) -> None:
     assert drawn(figure) == {"kam"} and figure.locator(".extreme").count() >= 2
 
     figure.locator("svg").press("ArrowRight")
+    # Focusing the plot scrolls it into view, and that event may come after the key.
+    page.evaluate("new Promise(done => { addEventListener('scroll', () => done()); scrollBy(0, -5); })")
     term = page.locator("#tip caption").inner_text()
     rows = {row["machine"]: row for row in report.rows if row["term"] == term}
     ratio = re.search(r"kam takes ([\d.]+) times the steps and [\d.]+ times the space of iam", page.locator("#tip").inner_text())
@@ -197,7 +199,11 @@ def values_are_exact(page: Page, report: Report) -> None:
     page.goto(f"{report.url()}#{report.address}")
     figure = plot(page, f"{report.family}: space")
     # The EXAM's marker lies on the KAM's.
-    figure.locator(".series[data-label=kam] .measured").last.hover(force=True)
+    marker = figure.locator(".series[data-label=kam] .measured").last
+    # A scroll hides the pointer's tooltip, and its event comes only with the next frame.
+    marker.scroll_into_view_if_needed()
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    marker.hover(force=True)
     table = page.locator("#tip table").first
     term = table.locator("caption").inner_text()
     lines = table.locator("tr").all_inner_texts()

@@ -7,7 +7,7 @@ import { draw } from "./draw.js";
 import { coveredSeries } from "./labels.js";
 import { followAddress } from "./tables.js";
 import { plotCommand, savePicture, saveRows } from "./take.js";
-import { answerPointer, hideTip } from "./tip.js";
+import { answerPointer, followScroll, hideTip } from "./tip.js";
 
 const boxes = find("#chooser input", HTMLInputElement);
 const families = find("section.family", HTMLElement);
@@ -184,7 +184,7 @@ addEventListener("resize", () => {
   if (drawnWidth !== innerWidth) showPlots();
   drawnWidth = innerWidth;
 });
-addEventListener("scroll", hideTip);
+addEventListener("scroll", followScroll);
 addEventListener("popstate", showAll);
 families.forEach((it) => (it.hidden = true));
 showAll();

@@ -74,7 +74,20 @@ function figuresTable(term) {
   return table;
 }
 
+/**
+ * If the keys chose the point on show, this shows it again where it now is. Focusing a plot scrolls
+ * the page, and the events of that may come after the first key.
+ * @type {(() => void) | undefined}
+ */
+let showAgain;
+
+/** The tooltip of the pointer goes when the page scrolls, and that of the keys follows its point. */
+export function followScroll() {
+  (showAgain ?? hideTip)();
+}
+
 export function hideTip() {
+  showAgain = undefined;
   find(".lit", Element).forEach((lit) => lit.classList.remove("lit"));
   tip.hidden = true;
   tip.replaceChildren();
@@ -149,6 +162,8 @@ export function answerPointer(picture, plot, spots) {
   };
   /** @param {PointerEvent} event */
   const point = (event) => {
+    // A browser also sends this event when the page has moved under a pointer at rest.
+    if (showAgain && event.type === "pointermove" && !event.movementX && !event.movementY) return;
     const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM()?.inverse());
     const distance = (/** @type {{ x: number, y: number }} */ a, b = { x: pointer.x, y: pointer.y }) => Math.hypot(a.x - b.x, a.y - b.y);
     const nearest = spots.reduce((best, spot) => (distance(spot) < distance(best) ? spot : best));
@@ -158,7 +173,7 @@ export function answerPointer(picture, plot, spots) {
   picture.addEventListener("pointermove", point);
   picture.addEventListener("pointerdown", point);
   picture.addEventListener("click", () => wasShown && follow());
-  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || hideTip());
+  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || showAgain || hideTip());
   picture.addEventListener("blur", hideTip);
   const stops = [...new Map(spots.map((spot) => [subjectOf(spot), spot])).values()];
   let place = -1;
@@ -167,7 +182,11 @@ export function answerPointer(picture, plot, spots) {
     if (event.key === "Enter") follow();
     if (event.key !== "ArrowRight" && event.key !== "ArrowLeft") return;
     place = (event.key === "ArrowRight" ? place + 1 : Math.max(place, 0) + stops.length - 1) % stops.length;
-    show([stops[place]]);
+    const showStop = () => {
+      show([stops[place]]);
+      showAgain = showStop;
+    };
+    showStop();
     event.preventDefault();
   });
 }
