@@ -52,6 +52,8 @@ mod analysis;
 
 mod evaluator;
 
+mod external;
+
 mod run;
 
 mod corpus;
@@ -93,7 +95,8 @@ pub use report::gate::criteria::{Gate, Tolerance};
 pub use report::gate::ignore::Ignore;
 pub use results::{CsvError, Judgment, Row, RowReader, RowWriter, Warmth};
 pub use run::{
-    Engine, Machine, Method, Options, Outcome, Status, Unfinished, UnknownMachine, predict,
+    Clock, Engine, Machine, Method, Options, Outcome, Reported, StartError, Status, Unfinished,
+    UnknownMachine, predict,
 };
 pub use syntax::ReadError;
 pub use term::Term;

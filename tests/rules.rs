@@ -15,7 +15,7 @@ const KAM: &str = include_str!("../src/rules/bundled/kam.rules");
 /// body, `b`, `a`, the argument and its body.
 const TERM: &str = r"(\a.b a) (\w.w)";
 
-fn figures(machine: Machine, term: &Term, engine: Engine) -> String {
+fn figures(machine: &Machine, term: &Term, engine: Engine) -> String {
     let mut options = Options::default();
     options.engine = engine;
     options.timeout = Duration::from_secs(3600);
@@ -65,8 +65,8 @@ fn outcome_of(path: &Path) -> String {
     }
     let term = text.lines().find_map(|line| line.strip_prefix("-- term:"));
     let term = term.unwrap_or(TERM).parse().unwrap();
-    let interpreted = figures(machine, &term, Engine::Interp);
-    assert_eq!(figures(machine, &term, Engine::Jit), interpreted, "{name}");
+    let interpreted = figures(&machine, &term, Engine::Interp);
+    assert_eq!(figures(&machine, &term, Engine::Jit), interpreted, "{name}");
     said + &interpreted
 }
 

@@ -119,7 +119,7 @@ struct Found {
     normal_form: Option<Term>,
 }
 
-fn found(machine: Machine, term: &Term, options: &Options) -> Result<Found, Status> {
+fn found(machine: &Machine, term: &Term, options: &Options) -> Result<Found, Status> {
     let outcome = machine.run(term, options);
     if outcome.status != Status::Ok {
         return Err(outcome.status);
@@ -134,13 +134,13 @@ fn found(machine: Machine, term: &Term, options: &Options) -> Result<Found, Stat
 }
 
 /// The check that must find a copy to be wrong, if a golden term shows that it is.
-fn check_for(copy: Machine, original: Machine, golden: &[(Term, Found)]) -> Option<Check> {
+fn check_for(copy: &Machine, original: &Machine, golden: &[(Term, Found)]) -> Option<Check> {
     let differs = |(term, right): &(Term, Found)| {
         Some(found(copy, term, &options(200_000))).filter(|it| it.as_ref() != Ok(right))
     };
     let wrong = golden.iter().find_map(differs)?;
-    let mut check = Check::new(copy);
-    check.against = wrong.is_err_and(Status::is_limit).then_some(original);
+    let mut check = Check::new(copy.clone());
+    check.against = wrong.is_err_and(Status::is_limit).then(|| original.clone());
     check.jobs = 1;
     // A slow computer must not fail the test, so terms are counted. These take a few seconds.
     check.time = Duration::MAX;
@@ -148,8 +148,8 @@ fn check_for(copy: Machine, original: Machine, golden: &[(Term, Found)]) -> Opti
     Some(check)
 }
 
-fn flaw_of(machine: Machine) -> Option<Flaw> {
-    let mut check = Check::new(machine);
+fn flaw_of(machine: &Machine) -> Option<Flaw> {
+    let mut check = Check::new(machine.clone());
     (check.jobs, check.time, check.terms) = (1, Duration::MAX, 20_000);
     Some(check.run().unwrap().counterexample?.flaw)
 }
@@ -165,7 +165,7 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
     let mut by_claims = Vec::new();
     for file in std::fs::read_dir(format!("{ROOT}/src/rules/bundled")).unwrap() {
         let path = file.unwrap().path();
-        let original = Machine::from_rule_file(&path).unwrap();
+        let original = &Machine::from_rule_file(&path).unwrap();
         let known = |term: &Term| Some((term.clone(), found(original, term, &options(1000)).ok()?));
         let golden: Vec<_> = terms.iter().filter_map(known).collect();
         let copies = copies(&std::fs::read_to_string(&path).unwrap());
@@ -176,9 +176,9 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
             .unzip();
         // Each of these has a slip that no golden term shows, or a change that does no harm.
         let unshown = (copies.par_iter().zip(claimed))
-            .filter_map(|(&bare, claimed)| Some((bare, claimed?)))
+            .filter_map(|(bare, claimed)| Some((bare, claimed?)))
             .filter(|&(bare, _)| check_for(bare, original, &golden).is_none());
-        let only_by_claims = |&(bare, claimed): &(Machine, Machine)| {
+        let only_by_claims = |(bare, claimed): &(&Machine, Machine)| {
             flaw_of(claimed) == Some(Flaw::BrokenClaim) && flaw_of(bare).is_none()
         };
         let caught = unshown
@@ -191,11 +191,7 @@ fn check_finds_each_slip_that_a_golden_term_shows() {
             let nodes = check.run().unwrap().counterexample.map(|it| it.term.size());
             Some((copy, nodes, start.elapsed()))
         };
-        for (copy, nodes, time) in copies
-            .into_par_iter()
-            .filter_map(attempt)
-            .collect::<Vec<_>>()
-        {
+        for (copy, nodes, time) in copies.par_iter().filter_map(attempt).collect::<Vec<_>>() {
             wrong += 1;
             most_nodes = most_nodes.max(nodes.unwrap_or(0));
             most_time = most_time.max(time);

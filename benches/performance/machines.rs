@@ -15,7 +15,7 @@ pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
                 / row.steps.as_ref()?.to_u64().filter(|&it| it >= 10_000)? as f64,
         )
     };
-    let mean = |machine: Machine, engine| {
+    let mean = |machine: &Machine, engine| {
         let words = format!(
             "-m {machine} -j 1 --runs 2 --max-steps 3e5 --timeout 1s --max-memory 256MiB --engine \
              {engine}"
@@ -36,11 +36,11 @@ pub(crate) fn steps(bench: &Bench, only: &[Machine]) {
     for machine in Machine::all().filter(|machine| only.is_empty() || only.contains(machine)) {
         let (mut terms, kam) = (0, "kam".parse().unwrap());
         let [ours, kam] = bench.best(|| {
-            let (ours, kam) = (mean(machine, "interp"), mean(kam, "interp"));
+            let (ours, kam) = (mean(&machine, "interp"), mean(&kam, "interp"));
             terms = ours.1;
             [ours.0, kam.0]
         });
-        let (compiled, _, is_compiled) = mean(machine, "auto");
+        let (compiled, _, is_compiled) = mean(&machine, "auto");
         let compiled = if is_compiled {
             format!("{compiled:.2}")
         } else {

@@ -45,7 +45,10 @@ pub(super) fn run(
         settings,
     }: Args,
 ) -> Exit {
-    let (options, (term, _)) = (settings.options(&[machine], 1)?, subject.one()?);
+    let (options, (term, _)) = (
+        settings.options(std::slice::from_ref(&machine), 1)?,
+        subject.one()?,
+    );
     let interpreted = || format!("{machine} is not compiled; `goibench machines` says which are");
     if !machine.spec().compiled {
         return Err(interpreted().into());

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::choice::{self, Chosen};
 use super::console::{self, PROGRESS};
+use super::external::ExternalFlag;
 use super::flags::{self, Jobs};
 use super::{Exit, Verdict, print};
 use crate::explore::{Check, Checked, ClaimKind, Counterexample, Flaw, Tested};
@@ -12,6 +12,7 @@ use crate::report::text::escape::visible;
 use crate::report::text::sentences::counted;
 use crate::run::{Machine, Options, Outcome, Status};
 use crate::term::NodeId;
+use crate::term::print::Notation;
 
 /// Look for a term on which a machine is wrong, or which refutes a claim about it
 #[derive(clap::Args)]
@@ -21,12 +22,13 @@ use crate::term::NodeId;
                   goibench check kam --holds 'sub <= 2 * beta'\n\n\
                   Exit status: 0 if it finds none, 1 if it finds one.")]
 pub(super) struct Args {
-    /// A name from `goibench machines`, or the path of a rule file
-    #[arg(value_parser = choice::chosen)]
-    machine: Chosen,
+    /// A name from `goibench machines`, the path of a rule file, or a name from --external
+    machine: String,
     /// A machine that must end on the same terms
-    #[arg(long, value_name = "MACHINE", value_parser = choice::machine)]
-    against: Option<Machine>,
+    #[arg(long, value_name = "MACHINE")]
+    against: Option<String>,
+    #[command(flatten)]
+    external: ExternalFlag,
     /// That machine must also take as many β-steps, which are the rules `beta` and `beta_…`
     #[arg(long, requires = "against")]
     same_betas: bool,
@@ -51,8 +53,9 @@ const SHOWN_STEPS: u64 = 100;
 
 /// What a machine has done on the term. Only the lines of a fault are ours; the rest is the user's
 /// text.
-fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> String {
+fn describe(machine: &Machine, outcome: &Outcome, found: &Counterexample) -> String {
     let steps = outcome.steps;
+    let has_steps = (outcome.reported.as_ref()).is_none_or(|it| it.steps.is_some());
     let what = match (&outcome.answer, &outcome.fault) {
         (Some(answer), _) => {
             let options = Options {
@@ -74,11 +77,20 @@ fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> Stri
             };
             let betas = (found.flaw == Flaw::OtherBetas)
                 .then(|| format!(", {} of them β,", outcome.betas(machine)));
-            format!(
-                "after {steps} steps{} gives {answer}{shown}",
-                betas.unwrap_or_default()
-            )
+            match (has_steps, betas) {
+                (true, betas) => format!(
+                    "after {steps} steps{} gives {answer}{shown}",
+                    betas.unwrap_or_default()
+                ),
+                (false, None) => format!("gives {answer}{shown}"),
+                (false, Some(_)) => {
+                    let betas = outcome.betas(machine);
+                    format!("after {betas} β-steps gives {answer}{shown}")
+                }
+            }
         }
+        (_, Some(fault)) if machine.as_external().is_some() => format!("fails: {fault}"),
+        _ if !has_steps => format!("has not ended ({})", outcome.status),
         (_, Some(fault)) => format!("is stuck: {fault}"),
         _ if outcome.status == Status::StepLimit => format!("has not ended after {steps} steps"),
         _ => format!("has not ended after {steps} steps ({})", outcome.status),
@@ -95,9 +107,11 @@ fn describe(machine: Machine, outcome: &Outcome, found: &Counterexample) -> Stri
             .collect::<String>()
 }
 
-fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> String {
+/// Describes a counterexample to `machine`, which the user has chosen by `text`.
+fn counterexample(machine: &Machine, text: &str, found: &Counterexample) -> String {
     let flaw = match found.flaw {
         Flaw::WrongResult => "gives a wrong result",
+        Flaw::Stuck if machine.as_external().is_some() => "fails",
         Flaw::Stuck => "gets stuck",
         Flaw::Endless => "does not end where it should",
         Flaw::EndsAlone => "ends where the other does not",
@@ -117,7 +131,7 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
         }
         None => (
             String::new(),
-            describe(*machine, &found.ours, found) + &describe(found.other, &found.theirs, found),
+            describe(machine, &found.ours, found) + &describe(&found.other, &found.theirs, found),
         ),
     };
     let decoding = machine.rules().and_then(|it| it.claims()?.decoding());
@@ -134,15 +148,22 @@ fn counterexample(Chosen { machine, text }: &Chosen, found: &Counterexample) -> 
     let term = found.term.to_string();
     let quoted = |text: &str| shlex::try_quote(text).map_or_else(|_| text.into(), String::from);
     let dashes = if term.starts_with('-') { " --" } else { "" };
-    format!(
-        "{} {flaw}.\n\n\
-         counterexample: {term}\n{claim}\n\
-         {details}\n\
-         To watch it:\n  \
-         goibench trace --machine {}{decode}{limit}{dashes} '{term}'\n",
-        visible(machine.name()),
-        visible(&quoted(text)),
-    )
+    let advice = match machine.as_external() {
+        Some(external) => {
+            let bits = found.term.print_within(Notation::Blc, u64::MAX);
+            format!(
+                "To send it to the program:\n  echo {} | {}",
+                bits.and_then(Result::ok).unwrap_or_default(),
+                visible(&external.program.command())
+            )
+        }
+        None => format!(
+            "To watch it:\n  goibench trace --machine {}{decode}{limit}{dashes} '{term}'",
+            visible(&quoted(text))
+        ),
+    };
+    let name = visible(machine.name());
+    format!("{name} {flaw}.\n\ncounterexample: {term}\n{claim}\n{details}\n{advice}\n")
 }
 
 /// Says how well a claim has been tested.
@@ -183,9 +204,11 @@ fn tested(
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let default = Check::new(args.machine.machine);
+    let externals = args.external.start(None)?;
+    let default = Check::new(externals.machine("<MACHINE>", &args.machine)?);
+    let against = (args.against.as_ref()).map(|it| externals.machine("--against <MACHINE>", it));
     let check = Check {
-        against: args.against,
+        against: against.transpose()?,
         same_betas: args.same_betas,
         holds: args.holds,
         time: args
@@ -211,9 +234,14 @@ pub(super) fn run(args: Args) -> Exit {
         counterexample: found,
     } = checked?;
     if let Some(found) = found {
-        return print(counterexample(&args.machine, &found)).map(|_| Verdict::CheckFailed);
+        let text = counterexample(&check.machine, &args.machine, &found);
+        return print(text).map(|_| Verdict::CheckFailed);
     }
-    if terms == 0 {
+    let is_external = check.machine.as_external().is_some();
+    if is_external && terms == unfinished {
+        let name = check.machine.name();
+        return Err(format!("{name} gave a result for no term, so nothing was checked").into());
+    } else if terms == 0 {
         return Err("no term was tried; give more --time or --terms"
             .to_owned()
             .into());
@@ -226,10 +254,14 @@ pub(super) fn run(args: Args) -> Exit {
         ),
     };
     let name = check.machine.name();
+    let steps = match steps {
+        0 if is_external => String::new(),
+        steps => format!(" {steps} steps,"),
+    };
+    let seed = check.seed;
     print(
         visible(&format!(
-            "No flaw found in {name}: {terms} terms, {steps} steps, seed {}.",
-            check.seed
+            "No flaw found in {name}: {terms} terms,{steps} seed {seed}."
         )) + "\n",
     )?;
     let unfinished = (unfinished > 0).then(|| {
@@ -238,7 +270,8 @@ pub(super) fn run(args: Args) -> Exit {
             counted(unfinished, "run")
         )
     });
-    let lines = [rules]
+    let lines = (!is_external)
+        .then_some(rules)
         .into_iter()
         .chain(unfinished)
         .chain(claims.iter().map(tested));

@@ -50,14 +50,18 @@ fn values(text: &str) -> Result<RangeInclusive<i64>, Refusal> {
 }
 
 /// The machines of a text such as `f.rules:k=0..4:depth=2`.
-fn variants(text: &str) -> Result<Vec<Machine>, Refusal> {
+fn variants(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> {
+    if let Some(external) = externals.iter().find(|it| it.name() == text) {
+        return Ok(vec![external.clone()]);
+    }
     let setting = text
         .rsplit_once(':')
         .and_then(|(rest, last)| Some((rest, last.split_once('=')?)));
     let Some((rest, (parameter, range))) = setting.filter(|_| !Path::new(text).is_file()) else {
         return Ok(vec![plain(text)?]);
     };
-    let (parameter, range, machines) = (parameter.trim(), values(range)?, variants(rest)?);
+    let (parameter, range, machines) =
+        (parameter.trim(), values(range)?, variants(rest, externals)?);
     if rest.contains(&format!(":{parameter}=")) {
         return Err(format!("the parameter `{parameter}` is set twice").into());
     }
@@ -76,35 +80,32 @@ fn variants(text: &str) -> Result<Vec<Machine>, Refusal> {
 }
 
 pub(super) fn machine(text: &str) -> Result<Machine, Refusal> {
-    match variants(text.trim())?[..] {
-        [only] => Ok(only),
+    machine_among(text, &[])
+}
+
+/// Returns the machine that `text` names, which may be one of the `externals`.
+pub(super) fn machine_among(text: &str, externals: &[Machine]) -> Result<Machine, Refusal> {
+    match &variants(text.trim(), externals)?[..] {
+        [only] => Ok(only.clone()),
         _ => Err("this takes one machine, so give each parameter one value".into()),
     }
 }
 
-/// A machine, with the text that chose it, for a command that the user is to copy.
-#[derive(Clone)]
-pub(super) struct Chosen {
-    pub(super) machine: Machine,
-    pub(super) text: String,
-}
-
-pub(super) fn chosen(text: &str) -> Result<Chosen, Refusal> {
-    Ok(Chosen {
-        machine: machine(text)?,
-        text: text.into(),
-    })
-}
-
 pub(super) fn machines(text: &str) -> Result<Machines, Refusal> {
+    machines_among(text, &[]).map(Machines)
+}
+
+/// Returns the machines of a list, followed by the `externals` that it does not name.
+pub(super) fn machines_among(text: &str, externals: &[Machine]) -> Result<Vec<Machine>, Refusal> {
     let mut list = indexmap::IndexSet::new();
     for name in text.split(',') {
         match name.trim() {
             "all" => list.extend(Machine::all()),
-            name => list.extend(variants(name)?),
+            name => list.extend(variants(name, externals)?),
         }
     }
+    list.extend(externals.iter().cloned());
     let list: Vec<_> = list.into_iter().collect();
     Machine::are_distinct(&list)?;
-    Ok(Machines(list))
+    Ok(list)
 }

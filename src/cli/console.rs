@@ -121,14 +121,16 @@ pub(super) fn error(message: &str) {
     line(&format!("\x1b[1;91merror\x1b[0m: {}", visible(message)));
 }
 
-/// The rules of a machine have failed. Only the lines of `cause` are ours; the rest is the user's
-/// text.
-pub(super) fn stuck(term: &str, machine: Machine, cause: &str) -> Verdict {
+/// Reports that the rules of a machine have failed.
+pub(super) fn stuck(term: &str, machine: &Machine, cause: &str) -> Verdict {
+    error_in_lines(&format!("{term}: {machine} is stuck: "), cause)
+}
+
+/// Prints an error that starts with `lead`. Only the line breaks of `cause` are kept, and any other
+/// control character is spelt out.
+pub(super) fn error_in_lines(lead: &str, cause: &str) -> Verdict {
     let mut lines = cause.lines();
-    error(&format!(
-        "{term}: {machine} is stuck: {}",
-        lines.next().unwrap_or_default()
-    ));
+    error(&format!("{lead}{}", lines.next().unwrap_or_default()));
     lines.for_each(note);
     Verdict::BadInput
 }
@@ -142,7 +144,7 @@ pub(super) fn fault(error: &ReadError) -> Verdict {
 pub(super) fn judge_run(
     name: &str,
     entry: &Entry,
-    machine: Machine,
+    machine: &Machine,
     loaded: &Loaded,
     outcome: &Outcome,
     options: &Options,

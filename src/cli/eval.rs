@@ -106,8 +106,9 @@ const DRIVEN: &str = "this is a program under its driver, which drops the output
                       \\x.x; `goibench exec` prints the output";
 
 impl Args {
-    fn machine(&self) -> Machine {
-        self.machine.unwrap_or(Machine::EXAM)
+    fn machine(&self) -> &Machine {
+        static DEFAULT: Machine = Machine::EXAM;
+        self.machine.as_ref().unwrap_or(&DEFAULT)
     }
 
     /// If it has no line, it has said why. A result that is not the expected one has its line, and
@@ -207,7 +208,7 @@ impl Args {
         let machine = if self.read_back {
             self.machine().for_reading_back()
         } else {
-            self.machine()
+            self.machine().clone()
         };
         let mut loaded = match machine.load_for(Purpose::Answering, term, options) {
             Ok(loaded) => loaded,
@@ -290,7 +291,9 @@ impl Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let options = args.settings.options(&[args.machine()], 1)?;
+    let options = args
+        .settings
+        .options(std::slice::from_ref(args.machine()), 1)?;
     let mut verdict = Verdict::Passed;
     let mut said = Vec::new();
     for specimen in stdout::while_wanted(args.subject.all()?, args.subject.may_be_endless(), |_| 1)
@@ -300,7 +303,12 @@ pub(super) fn run(args: Args) -> Exit {
             .as_ref()
             .is_ok_and(|entry| entry.program.is_some());
         let line = match specimen.entry {
-            Ok(entry) if stdout::is_closed() && !could_fail(&entry, &[args.machine()]) => continue,
+            Ok(entry)
+                if stdout::is_closed()
+                    && !could_fail(&entry, std::slice::from_ref(args.machine())) =>
+            {
+                continue;
+            }
             Ok(entry) => args.line(&specimen.name, &entry, &options, &mut verdict),
             Err(error) => Err(console::fault(&error)),
         };

@@ -158,7 +158,7 @@ impl Settings {
         }
         let interpreted: Vec<_> = machines
             .iter()
-            .filter(|machine| !machine.spec().compiled)
+            .filter(|machine| !machine.spec().compiled && machine.as_external().is_none())
             .map(|machine| machine.name())
             .collect();
         if self.engine == EngineName::Jit && !interpreted.is_empty() {

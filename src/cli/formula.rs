@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::choice::{self, Machines};
+use super::external::ExternalFlag;
 use super::flags::{Jobs, Settings, Syntax};
 use super::{Exit, Verdict, console, print};
 use crate::explore::Formulas;
@@ -34,8 +34,10 @@ pub(super) struct Args {
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Names from `goibench machines`, or paths of rule files
-    #[arg(long, short, value_name = "LIST", value_parser = choice::machines, default_value = "iam,kam,exam")]
-    machines: Machines,
+    #[arg(long, short, value_name = "LIST", default_value = "iam,kam,exam")]
+    machines: String,
+    #[command(flatten)]
+    external: ExternalFlag,
     /// The measures, such as steps, cells, a rule, or 'steps - beta'
     #[arg(long, value_name = "LIST", value_parser = measure::list, default_value = "steps,cells", allow_hyphen_values = true)]
     by: Measures,
@@ -50,7 +52,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Exit {
-    let (default, jobs) = (Formulas::new(args.machines.0), args.jobs.count());
+    let externals = args.external.start(args.settings.limits.timeout)?;
+    let machines = externals.machines(&args.machines)?;
+    let (default, jobs) = (Formulas::new(machines), args.jobs.count());
     let options = Options {
         max_steps: args
             .settings
@@ -75,9 +79,10 @@ pub(super) fn run(args: Args) -> Exit {
     let Some(stuck) = costs.iter().find(|it| it.status == Status::Error) else {
         return Ok(Verdict::Passed);
     };
-    let (machine, family) = (stuck.machine, &stuck.family);
+    let (machine, family) = (&stuck.machine, &stuck.family);
+    let fails = machine.as_external().map_or("gets stuck", |_| "fails");
     Err(format!(
-        "{machine} gets stuck on a member of {family}; `goibench check` finds a small such term"
+        "{machine} {fails} on a member of {family}; `goibench check` finds a small such term"
     )
     .into())
 }

@@ -51,7 +51,7 @@ pub(super) fn run(args: Args) -> Exit {
         steps,
         passed_over,
     } = walk_all(
-        machines,
+        &machines,
         terms,
         (options, args.jobs.count()),
         |fault| match fault {

@@ -9,6 +9,7 @@ mod dot;
 mod enumerate;
 mod eval;
 mod exec;
+mod external;
 mod figure;
 mod flags;
 mod formula;
@@ -40,6 +41,7 @@ const EXAMPLES: &str = r"Examples:
   goibench report r.csv --out report            Plot them
   goibench compare old.csv r.csv                Fail if anything got worse
   goibench corpus/ --machines kam,mine.rules    Run a machine of your own
+  goibench corpus/ --external 'my=./my-nbe'     Run another program beside ours
   goibench check mine.rules                     Find a term on which it is wrong
   goibench search mine.rules kam --by space     Find terms on which it loses
   goibench formula corpus/church/power.lam      Give a family's exact cost
@@ -106,6 +108,8 @@ enum Verdict {
 /// Why a command stopped early.
 enum Failure {
     Message(String),
+    /// A message of several lines.
+    Lines(String),
     Input(crate::syntax::ReadError),
     /// Whoever read the output has seen enough. A command that has a verdict writes through
     /// [`stdout::Stdout`], and so never stops for this.
@@ -203,11 +207,13 @@ pub fn main() -> ExitCode {
     let verdict = exit.unwrap_or_else(|failure| match failure {
         Failure::ClosedPipe => Verdict::Passed,
         Failure::Input(error) => console::fault(&error),
+        Failure::Lines(message) => console::error_in_lines("", &message),
         Failure::Message(message) => {
             console::error(&message);
             Verdict::BadInput
         }
     });
+    crate::external::kill_all_before_exit();
     ExitCode::from(verdict as u8)
 }
 

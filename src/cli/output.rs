@@ -19,7 +19,8 @@ use crate::run::{Machine, Status};
 
 const MANY_TERMS: usize = 2000;
 
-/// A machine that is stuck shows its state on this many terms.
+/// A machine that is stuck shows its state on this many terms, and a program that fails shows its
+/// standard error.
 const SHOWN_STATES: usize = 3;
 
 pub(super) struct Output<'a> {
@@ -153,13 +154,24 @@ impl<'a> Output<'a> {
                 machine,
                 cause,
             } => {
-                let times = self.stuck.entry(machine).or_default();
+                let times = self.stuck.entry(machine.clone()).or_default();
                 *times += 1;
                 let brief = cause
                     .split(", in the state")
                     .next()
                     .filter(|_| *times > SHOWN_STATES);
-                console::stuck(&term, machine, brief.unwrap_or(&cause))
+                console::stuck(&term, &machine, brief.unwrap_or(&cause))
+            }
+            StudyError::Program {
+                term,
+                machine,
+                cause,
+            } => {
+                let lead = format!("{term}: {machine} failed: ");
+                let times = self.stuck.entry(machine).or_default();
+                *times += 1;
+                let brief = cause.lines().next().filter(|_| *times > SHOWN_STATES);
+                console::error_in_lines(&lead, brief.unwrap_or(&cause))
             }
             mismatch => {
                 console::error(&mismatch.to_string());

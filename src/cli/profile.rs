@@ -89,9 +89,9 @@ impl Profiler<'_> {
     /// The runs of the machines that can run the term.
     fn recorded<T>(
         &self,
-        record: impl Fn(Machine) -> Result<T, Unfinished>,
+        record: impl Fn(&Machine) -> Result<T, Unfinished>,
     ) -> Result<Vec<T>, Failure> {
-        let warned = |&machine| {
+        let warned = |machine| {
             record(machine)
                 .inspect_err(|why| console::warn(format!("{machine} is left out: {why}")))
                 .ok()
@@ -105,7 +105,7 @@ impl Profiler<'_> {
     }
 
     /// Says so if a run has not come to its end.
-    fn judge(&self, machine: Machine, status: Status, fault: Option<&str>) -> Verdict {
+    fn judge(&self, machine: &Machine, status: Status, fault: Option<&str>) -> Verdict {
         match fault {
             Some(cause) => return console::stuck(&self.name, machine, cause),
             None if status != Status::Ok => {
@@ -151,7 +151,7 @@ impl Profiler<'_> {
                          status,
                          fault,
                          ..
-                     }: &Costs| self.judge(*machine, *status, fault.as_deref());
+                     }: &Costs| self.judge(machine, *status, fault.as_deref());
         let verdict = runs.iter().map(judge).max().unwrap_or_default();
         let format = self.format.unwrap_or(costs::Format::Table);
         costs::check(nesting, &runs, format)?;
@@ -178,7 +178,7 @@ impl Profiler<'_> {
         for SpaceCurve { machine, fault, .. } in &curves {
             verdict = fault
                 .as_ref()
-                .map_or(verdict, |cause| console::stuck(&title, *machine, cause));
+                .map_or(verdict, |cause| console::stuck(&title, machine, cause));
         }
         if is_csv {
             return self
@@ -231,7 +231,7 @@ impl Profiler<'_> {
         }
         let verdicts = surveys
             .iter()
-            .map(|it| self.judge(it.machine, it.peak.status, it.fault.as_deref()));
+            .map(|it| self.judge(&it.machine, it.peak.status, it.fault.as_deref()));
         let verdict = verdicts.max().unwrap_or_default();
         if let Some(format) = plot {
             let chart =

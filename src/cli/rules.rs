@@ -34,7 +34,8 @@ pub(super) fn run(
         full,
     }: Args,
 ) -> Exit {
-    let rules = machine.or_its_file().rules().ok_or_else(|| {
+    let file = machine.or_its_file();
+    let rules = file.rules().ok_or_else(|| {
         let names = crate::rules::bundled::FILES
             .iter()
             .map(|(name, _)| name.trim_end_matches(".rules"));

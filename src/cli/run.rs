@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::choice::Machines;
+use super::external::ExternalFlag;
 use super::flags::{self, Jobs, Limits, ProgramFlags, Settings, Syntax};
 use super::output::Output;
 use super::{Exit, console, signals, stdout};
@@ -19,8 +20,10 @@ pub(super) struct Args {
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
     /// Names from `goibench machines`, paths of rule files, or all
-    #[arg(long, short, value_name = "LIST", value_parser = super::choice::machines, default_value = "iam,kam,exam")]
-    machines: Machines,
+    #[arg(long, short, value_name = "LIST", default_value = "iam,kam,exam")]
+    machines: String,
+    #[command(flatten)]
+    external: ExternalFlag,
     /// Timed runs for each row [default: 1 to 25, fewer for longer runs]; 1 is for counting, and
     /// its times are cold
     #[arg(long, value_name = "N", value_parser = flags::within::<1, 1_000_000_000>)]
@@ -86,7 +89,8 @@ struct Batch {
 pub(super) fn run(
     Args {
         paths,
-        machines: Machines(machines),
+        machines,
+        external,
         runs,
         summary,
         mut batch,
@@ -96,6 +100,8 @@ pub(super) fn run(
     }: Args,
 ) -> Exit {
     batch.is_summary = summary;
+    let externals = external.start(settings.limits.timeout)?;
+    let machines = externals.machines(&machines)?;
     let options = settings.options(&machines, batch.jobs.count())?;
     let study = Study {
         options,

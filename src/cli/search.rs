@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::console::{self, PROGRESS};
+use super::external::ExternalFlag;
 use super::flags::{self, Jobs};
-use super::{Exit, Failure, Verdict, about, choice, print};
+use super::{Exit, Failure, Verdict, about, print};
 use crate::explore::{Figure, Search, Searched, Separation};
 use crate::files::{self, Kind};
 use crate::measure::{Measure, Quantity};
@@ -26,14 +27,16 @@ use crate::run::Machine;
 pub(super) struct Args {
     /// The machine that should cost more: a name from `goibench machines`, or the path of a rule
     /// file
-    #[arg(value_name = "A", value_parser = choice::machine)]
-    first: Machine,
+    #[arg(value_name = "A")]
+    first: String,
     /// The machine that should cost less; without it, the measure should grow without bound on A
-    #[arg(value_name = "B", value_parser = choice::machine)]
-    second: Option<Machine>,
+    #[arg(value_name = "B")]
+    second: Option<String>,
     /// The machine whose figures the measure names as `other.steps` and so on
-    #[arg(long, value_name = "MACHINE", value_parser = choice::machine, conflicts_with = "second")]
-    against: Option<Machine>,
+    #[arg(long, value_name = "MACHINE", conflicts_with = "second")]
+    against: Option<String>,
+    #[command(flatten)]
+    external: ExternalFlag,
     /// steps, space, cells, a counter or a rule, or an expression such as 'sub / beta'
     #[arg(
         long,
@@ -64,7 +67,7 @@ pub(super) struct Args {
     jobs: Jobs,
 }
 
-fn figure(measure: Measure, machines: [Machine; 2]) -> Figure {
+fn figure(measure: Measure, machines: [&Machine; 2]) -> Figure {
     let is_counter = |name: &str| machines.iter().all(|it| it.counters().contains(&name));
     match measure.as_quantity() {
         Some(Quantity::Steps) => Figure::Steps,
@@ -129,8 +132,15 @@ pub(super) fn run(args: Args) -> Exit {
                 .into(),
         );
     }
-    let second = args.second.or(args.against).unwrap_or(args.first);
-    let default = Search::new(args.first, second, figure(args.by, [args.first, second]));
+    let externals = args.external.start(None)?;
+    let first = externals.machine("<A>", &args.first)?;
+    let second = match (&args.second, &args.against) {
+        (Some(text), _) => externals.machine("[B]", text)?,
+        (_, Some(text)) => externals.machine("--against <MACHINE>", text)?,
+        (None, None) => first.clone(),
+    };
+    let by = figure(args.by, [&first, &second]);
+    let default = Search::new(first, second, by);
     let search = Search {
         unbounded: args.second.is_none(),
         time: args

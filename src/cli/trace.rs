@@ -75,9 +75,9 @@ fn skip(
 
 /// Returns the verdict of a run whose trace nobody reads any more. The run is made again, as that
 /// is far quicker than going on state by state.
-fn unseen_verdict(machine: Machine, name: &str, entry: &Entry, options: &Options) -> Verdict {
+fn unseen_verdict(machine: &Machine, name: &str, entry: &Entry, options: &Options) -> Verdict {
     let load = || machine.load_for(Purpose::Answering, &entry.term, options);
-    let Some(Ok(mut loaded)) = could_fail(entry, &[machine]).then(load) else {
+    let Some(Ok(mut loaded)) = could_fail(entry, std::slice::from_ref(machine)).then(load) else {
         return Verdict::Passed;
     };
     let outcome = loaded.run(options);
@@ -88,21 +88,25 @@ fn unseen_verdict(machine: Machine, name: &str, entry: &Entry, options: &Options
 }
 
 pub(super) fn run(mut args: Args) -> Exit {
+    let file;
     let mut decoding = None;
     if args.decode {
-        let (asked, file) = (args.machine, args.machine.or_its_file());
+        let asked = args.machine.clone();
+        file = asked.or_its_file();
         let rules = file
             .rules()
             .filter(|it| it.claims().is_some_and(|it| it.decoding().is_some()));
         let missing = || format!("--decode: {asked} has no rule file with a line `decodes by`");
-        (args.machine, decoding) = (file, Some(rules.ok_or_else(missing)?));
+        (args.machine, decoding) = (file.clone(), Some(rules.ok_or_else(missing)?));
     }
     if args.reverse && args.machine != Machine::IAM {
         return Err("--reverse is for the iam".to_owned().into());
     }
     let (entry, name) = args.subject.one_entry()?;
     let term = &entry.term;
-    let asked = args.settings.options(&[args.machine], 1)?;
+    let asked = args
+        .settings
+        .options(std::slice::from_ref(&args.machine), 1)?;
     // Compiling repays only on the way to a peak, which takes whole passes over the run.
     let options = match args.start {
         Some(Start::Peak) => asked,
@@ -192,7 +196,7 @@ pub(super) fn run(mut args: Args) -> Exit {
             return Ok(if args.reverse {
                 Verdict::Passed
             } else {
-                unseen_verdict(args.machine, &name, &entry, &asked)
+                unseen_verdict(&args.machine, &name, &entry, &asked)
             });
         }
         // To show a large state may take long, so the clock is read after each.
@@ -223,7 +227,7 @@ pub(super) fn run(mut args: Args) -> Exit {
             let depth = args.machine.depth(&options);
             finding
                 .insert(Finding {
-                    machine: args.machine,
+                    machine: &args.machine,
                     depth,
                     answer,
                     normal,
@@ -241,7 +245,7 @@ pub(super) fn run(mut args: Args) -> Exit {
     let verdict = finding.map_or(Verdict::Passed, |it| {
         console::expectation(&name, &entry, &it)
     });
-    Ok(run
-        .fault()
-        .map_or(verdict, |cause| console::stuck(&name, args.machine, &cause)))
+    Ok(run.fault().map_or(verdict, |cause| {
+        console::stuck(&name, &args.machine, &cause)
+    }))
 }

@@ -9,7 +9,7 @@ use crate::term::Term;
 
 /// A run that has finished.
 pub(super) struct Finished<'a> {
-    pub(super) machine: Machine,
+    pub(super) machine: &'a Machine,
     pub(super) outcome: &'a Outcome,
 }
 
@@ -18,6 +18,16 @@ impl Finished<'_> {
     /// have no value here.
     pub(super) fn value(&self, quantity: &Quantity) -> Option<Number> {
         let Self { machine, outcome } = *self;
+        if let Some(reported) = &outcome.reported {
+            return match quantity {
+                Quantity::Steps => reported.steps.map(Number::from),
+                Quantity::Beta => reported.beta.map(Number::from),
+                Quantity::Cells => reported.peak_cells.as_ref().map(Number::from),
+                Quantity::Space => reported.peak_space.as_ref().map(Number::from),
+                Quantity::Size | Quantity::Param | Quantity::Time => None,
+                Quantity::Named(name) => Some(total(&outcome.counts, name).into()),
+            };
+        }
         Some(match quantity {
             Quantity::Steps => outcome.steps.into(),
             Quantity::Beta => outcome.betas(machine).into(),
@@ -36,16 +46,16 @@ impl Finished<'_> {
 }
 
 /// The figures of one machine on one member.
-pub(super) enum Figures {
-    Measured(Machine, Outcome),
+pub(super) enum Figures<'m> {
+    Measured(&'m Machine, Outcome),
     Predicted(Forecast),
 }
 
-impl Figures {
+impl<'m> Figures<'m> {
     /// Runs a machine, or predicts its run if that gives all the `needed` figures. A prediction gets
     /// its own limit on steps. It fails with the status of a run that does not finish.
     pub(super) fn of<'q>(
-        machine: Machine,
+        machine: &'m Machine,
         term: &Term,
         (options, prediction_steps): (Options, u64),
         needed: impl IntoIterator<Item = &'q Quantity>,
@@ -68,6 +78,8 @@ impl Figures {
                 .map_err(|it| it.status);
         }
         match machine.run(term, &options) {
+            // An external program cannot be stopped at a step, so the limit is applied afterwards.
+            outcome if outcome.steps > options.max_steps => Err(Status::StepLimit),
             outcome if outcome.status == Status::Ok => Ok(Self::Measured(machine, outcome)),
             outcome => Err(outcome.status),
         }
@@ -82,6 +94,14 @@ impl Figures {
             (Self::Predicted(it), Quantity::Cells) => it.peak_cells.as_ref().map(Number::from),
             (Self::Predicted(it), Quantity::Space) => it.peak_space.as_ref().map(Number::from),
             (Self::Predicted(_), _) => None,
+        }
+    }
+
+    /// Returns the exact steps. They are 0 for an external program that reports none.
+    pub(super) fn steps(&self) -> Option<Count> {
+        match self {
+            Self::Measured(_, outcome) => Some(outcome.steps.into()),
+            Self::Predicted(_) => self.count(&Quantity::Steps),
         }
     }
 
@@ -100,7 +120,7 @@ fn total<T: Copy + Default>(totals: &[(&str, T)], name: &str) -> T {
 /// terms give.
 pub(super) fn check_names(
     measure: &Measure,
-    (machine, other): (Machine, Option<Machine>),
+    (machine, other): (&Machine, Option<&Machine>),
     of_term: &[Quantity],
 ) -> Result<(), Refusal> {
     if measure.names().any(|name| name.quantity == Quantity::Time) {

@@ -81,6 +81,10 @@ struct Family<'a> {
     member: Box<dyn Fn(u64) -> Option<Term> + Sync + 'a>,
 }
 
+fn check_figures(measure: &Measure, machine: &Machine) -> Result<(), Refusal> {
+    check_names(measure, (machine, None), &[Quantity::Size, Quantity::Param])
+}
+
 impl Formulas {
     /// A search with the defaults of `goibench formula`.
     pub fn new(machines: impl IntoIterator<Item = Machine>) -> Self {
@@ -182,7 +186,7 @@ impl Formulas {
     }
 
     fn of_all(&self, families: &[Family]) -> Result<Vec<Cost>, Refusal> {
-        for (measure, &machine) in self
+        for (measure, machine) in self
             .by
             .iter()
             .flat_map(|by| self.machines.iter().map(move |it| (by, it)))
@@ -192,20 +196,30 @@ impl Formulas {
                     "`{measure}`: a formula is of one machine, so it has no `other.`"
                 )));
             }
-            check_names(measure, (machine, None), &[Quantity::Size, Quantity::Param])?;
+            // An external program may report only some of the measures, such as the default ones.
+            if machine.as_external().is_none() || self.measures_of(machine).is_empty() {
+                check_figures(measure, machine)?;
+            }
         }
         let jobs = families
             .iter()
-            .flat_map(|family| self.machines.iter().map(move |&it| (family, it)));
+            .flat_map(|family| self.machines.iter().map(move |it| (family, it)));
         let jobs = Vec::from_iter(jobs).into_par_iter().with_max_len(1);
         let costs = jobs.flat_map_iter(|(family, machine)| self.costs(family, machine));
         Ok(pool(self.jobs)?.install(|| costs.collect()))
     }
 
+    /// Returns the measures for which a machine has all figures.
+    fn measures_of(&self, machine: &Machine) -> Vec<&Measure> {
+        let has_figures = |measure: &&Measure| check_figures(measure, machine).is_ok();
+        self.by.iter().filter(has_figures).collect()
+    }
+
     /// Runs one machine on the members in turn, until a limit cuts one.
-    fn costs(&self, family: &Family, machine: Machine) -> Vec<Cost> {
-        let needed = || self.by.iter().flat_map(|it| it.quantities(Side::Own));
-        let mut series = vec![Vec::<(u64, RBig)>::new(); self.by.len()];
+    fn costs(&self, family: &Family, machine: &Machine) -> Vec<Cost> {
+        let by = self.measures_of(machine);
+        let needed = || by.iter().flat_map(|it| it.quantities(Side::Own));
+        let mut series = vec![Vec::<(u64, RBig)>::new(); by.len()];
         let (mut members, mut status) = (0, Status::Ok);
         // The members below the author's may not exist, or may not end.
         let start = family.least.min(1);
@@ -236,7 +250,7 @@ impl Formulas {
                 None => break,
             };
             let mut has_value = false;
-            for (measure, points) in self.by.iter().zip(&mut series) {
+            for (measure, points) in by.iter().zip(&mut series) {
                 let value = measure.value(&|name: &Name| match &name.quantity {
                     Quantity::Size => Some(size.into()),
                     Quantity::Param => Some(n.into()),
@@ -267,7 +281,7 @@ impl Formulas {
             let by_points = || growth(&Vec::from_iter(counts.iter().map(|(n, it)| (*n, it))));
             Cost {
                 family: family.name.clone(),
-                machine,
+                machine: machine.clone(),
                 measure: measure.clone(),
                 growth: formula.as_ref().map_or_else(by_points, Formula::growth),
                 formula,
@@ -275,6 +289,6 @@ impl Formulas {
                 status,
             }
         };
-        self.by.iter().zip(series).map(cost).collect()
+        by.into_iter().zip(series).map(cost).collect()
     }
 }

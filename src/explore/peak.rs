@@ -70,7 +70,7 @@ impl Machine {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn peak(
-        self,
+        &self,
         term: &Term,
         grouping: Grouping,
         options: &Options,
@@ -120,7 +120,7 @@ impl<'a> Groups<'a> {
 
     /// The parts come in the machine's order, and other groups by their size.
     fn shares(
-        self,
+        &self,
         run: &mut dyn Run,
         term: &Term,
         options: &Options,
@@ -215,7 +215,7 @@ impl Surveyor<'_> {
 }
 
 pub(crate) fn survey(
-    machine: Machine,
+    machine: &Machine,
     term: &Term,
     groups: Groups,
     extent: Extent,
@@ -245,7 +245,7 @@ pub(crate) fn survey(
         ));
     }
     Ok(Survey {
-        machine,
+        machine: machine.clone(),
         fault: course.fault,
         peak: Peak {
             status: course.status,

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use cranelift_entity::EntityRef;
 
 use crate::engine::Answer;
-use crate::run::{Loaded, Machine, Options, Outcome};
+use crate::run::{Exchange, Loaded, Machine, Options, Outcome};
 use crate::syntax::{Entry, Expected};
 use crate::term::{Digest, NodeId, Shape, Term};
 
@@ -60,6 +60,14 @@ impl Normal {
         Some(Self::of(|out| loaded.run.approximant(out)))
     }
 
+    /// Returns that of an external program's run. As for any machine, a normal form that is too large
+    /// to build is known only by its size.
+    pub(crate) fn of_exchange(exchange: &Exchange) -> Option<Self> {
+        exchange.outcome.answer.as_ref()?.buildable_size()?;
+        let normal = exchange.normal_form.as_ref()?;
+        Some(Self::of(|out| normal.for_each_node(out)))
+    }
+
     /// Whether a machine that gives this answer for `term` agrees with this normal form.
     fn allows(&self, finding: &Finding, term: &Term) -> bool {
         let depth = u64::from(finding.depth);
@@ -99,22 +107,25 @@ impl Normal {
 }
 
 /// Returns true if running `machines` on `entry` could fail by the user's doing: the term has an
-/// expected result or output, or a machine is a rule file, which may be wrong or get stuck.
+/// expected result or output, or a machine is a rule file or an external program, which may be
+/// wrong or fail.
 pub(crate) fn could_fail(entry: &Entry, machines: &[Machine]) -> bool {
     entry.expected.is_some()
         || entry.program.iter().any(|it| it.expected.is_some())
-        || machines.iter().any(|machine| machine.rules().is_some())
+        || machines
+            .iter()
+            .any(|machine| machine.rules().is_some() || machine.as_external().is_some())
 }
 
 /// What one machine found.
-pub(crate) struct Finding {
-    pub(crate) machine: Machine,
+pub(crate) struct Finding<'m> {
+    pub(crate) machine: &'m Machine,
     pub(crate) depth: u32,
     pub(crate) answer: Answer,
     pub(crate) normal: Option<Normal>,
 }
 
-impl Finding {
+impl Finding<'_> {
     /// A number is the free variable that is its numeral.
     fn plain_answer(&self) -> Cow<'_, Answer> {
         match self.answer {
@@ -150,13 +161,13 @@ impl Finding {
 
 /// What is wrong with the findings for one term.
 #[derive(Default)]
-pub(crate) struct Mismatches {
+pub(crate) struct Mismatches<'m> {
     pub(crate) messages: Vec<String>,
     /// The machines whose results cannot be trusted.
-    pub(crate) blamed: Vec<Machine>,
+    pub(crate) blamed: Vec<&'m Machine>,
 }
 
-impl Finding {
+impl Finding<'_> {
     /// What its file expects of the term, if this is against that.
     pub(crate) fn unmet(&self, entry: &Entry) -> Option<String> {
         let expected = match entry.expected.as_ref()? {
@@ -180,7 +191,7 @@ impl Finding {
 }
 
 /// Of two machines that disagree both are blamed, unless the expected result tells against one.
-pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Mismatches {
+pub(crate) fn mismatches<'m>(entry: &Entry, findings: &[Finding<'m>]) -> Mismatches<'m> {
     let mut all = Mismatches::default();
     for finding in findings {
         if let Some(message) = finding.unmet(entry) {
@@ -216,12 +227,14 @@ pub(crate) fn mismatches(entry: &Entry, findings: &[Finding]) -> Mismatches {
 mod tests {
     use super::*;
 
-    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding {
+    static IAM: Machine = Machine::IAM;
+
+    fn finding(answer: &str, depth: u32, normal: Option<&str>) -> Finding<'static> {
         let normal = normal.map(|text| text.parse::<Term>().unwrap());
         let normal =
             normal.map(|term| Normal::of(|out| term.ids().for_each(|id| out(term.shape(id)))));
         Finding {
-            machine: Machine::IAM,
+            machine: &IAM,
             depth,
             answer: answer.parse().unwrap(),
             normal,

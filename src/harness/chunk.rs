@@ -73,7 +73,7 @@ struct Batch<'a> {
     entry: Entry,
     /// The rows of the present term.
     rows: Vec<Measured>,
-    findings: Vec<Finding>,
+    findings: Vec<Finding<'a>>,
 }
 
 impl Worker {
@@ -209,7 +209,7 @@ impl<'a> Batch<'a> {
             }
             if worker.study.machines.len() > 1 {
                 self.findings
-                    .extend(measured.finding(worker.study.machines[place]));
+                    .extend(measured.finding(&worker.study.machines[place]));
             }
         }
         self.findings.len() < 2 || mismatches(entry, &self.findings).messages.is_empty()

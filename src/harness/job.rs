@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxBuildHasher;
 
-use super::check::{Finding, could_fail, mismatches};
+use super::check::{Finding, Normal, could_fail, mismatches};
 use super::measure::{Measured, Wanted};
 use super::output::Output;
 use super::parallel::lock;
@@ -15,6 +15,7 @@ use super::queue::{Series, Ticket};
 use super::study::Delivery;
 use super::{Study, StudyError, Task};
 use crate::corpus::{Chunk, Input, Specimen};
+use crate::engine::Answer;
 use crate::results::shard::{Label, Shard};
 use crate::results::{Judgment, Row};
 use crate::run::Options;
@@ -23,11 +24,14 @@ use crate::syntax::Entry;
 /// A larger term gets no text in its rows.
 const MAX_TEXT_NODES: usize = 100_000;
 
+/// The depth, the answer and the normal form of a [`Finding`], without its borrowed machine.
+type Found = (u32, Answer, Option<Normal>);
+
 struct Case {
     specimen: Specimen,
     label: Option<Label>,
-    /// For each job that has finished, its place among the machines and any answer.
-    findings: Mutex<Vec<(usize, Option<Finding>)>>,
+    /// For each job that has finished, its place among the machines and any result.
+    findings: Mutex<Vec<(usize, Option<Found>)>>,
     /// If it is a program, the first job to need its output makes it.
     output: OnceLock<Output>,
 }
@@ -96,7 +100,9 @@ impl Jobs {
             inputs: Box::new(dealt(inputs.fuse(), study.shard)),
             rows: Box::new(std::iter::empty()),
             machines: study.machines.len(),
-            keeps_chunks: study.task == Task::Measure { runs: Some(1) } && !study.with_text,
+            keeps_chunks: study.task == Task::Measure { runs: Some(1) } && !study.with_text
+                // A chunk cuts a slow run short and repeats it, which would restart a program.
+                && study.machines.iter().all(|it| it.as_external().is_none()),
         }
     }
 
@@ -195,7 +201,7 @@ pub(super) struct Worker {
     pub(super) study: Study,
     pub(super) flags: String,
     pub(super) computer: String,
-    /// For each machine, whether it has β-steps.
+    /// For each machine, whether its rows may have β-steps.
     pub(super) has_beta: Vec<bool>,
 }
 
@@ -223,7 +229,7 @@ impl Worker {
 
     /// A row with the cells that are known before the run.
     pub(super) fn blank_of(&self, specimen: &Specimen, label: Option<Label>, place: usize) -> Row {
-        let machine = self.study.machines[place];
+        let machine = &self.study.machines[place];
         let mut row = Row::of(specimen, machine, machine.depth(&self.study.options));
         if !self.is_stored() {
             return row;
@@ -310,7 +316,7 @@ impl Worker {
                 self.run(&mut measured, entry, job.place, &study.options, runs);
             }
             Task::Predict => {
-                measured.predict(&entry.term, study.machines[job.place], &study.options)
+                measured.predict(&entry.term, &study.machines[job.place], &study.options)
             }
         }
         let output = |program| {
@@ -348,7 +354,7 @@ impl Worker {
             normal_form: machines.len() > 1 || entry.expected.is_some() || self.is_stored(),
             rules: self.is_stored(),
         };
-        measured.measure(&entry.term, machines[place], options, runs, wanted);
+        measured.measure(&entry.term, &machines[place], options, runs, wanted);
     }
 
     /// Fills in the cells that follow from a run. `output` is that of a program.
@@ -362,7 +368,7 @@ impl Worker {
         let (study, term) = (&self.study, &entry.term);
         measured.row.beta.take_if(|_| !self.has_beta[place]);
         if study.task != Task::Predict && (study.delivery.has_table() || self.is_stored()) {
-            measured.fill_prediction(term, study.machines[place], &study.options);
+            measured.fill_prediction(term, &study.machines[place], &study.options);
         }
         if self.needs_output() {
             let hash = output.map_or_else(|| measured.normal_form_hash(term), |it| it.hash);
@@ -374,7 +380,7 @@ impl Worker {
     /// its term is known.
     fn check(&self, job: &RowJob, measured: &mut Measured) {
         let machines = &self.study.machines;
-        let (machine, entry) = (machines[job.place], &job.case.specimen.entry);
+        let (machine, entry) = (&machines[job.place], &job.case.specimen.entry);
         let finding = measured.finding(machine);
         let Measured {
             row,
@@ -395,14 +401,24 @@ impl Worker {
             faults.push(job.case.mismatch(cause));
         }
         let mut findings = lock(&job.case.findings);
-        findings.push((job.place, finding));
+        findings.push((
+            job.place,
+            finding.map(|it| (it.depth, it.answer, it.normal)),
+        ));
         if findings.len() < machines.len() {
             return;
         }
         findings.sort_by_key(|&(place, _)| place);
         let findings: Vec<_> = findings
             .drain(..)
-            .filter_map(|(_, finding)| finding)
+            .filter_map(|(place, found)| {
+                found.map(|(depth, answer, normal)| Finding {
+                    machine: &machines[place],
+                    depth,
+                    answer,
+                    normal,
+                })
+            })
             .collect();
         match entry {
             Ok(entry) => {
@@ -414,7 +430,7 @@ impl Worker {
                         .map(|cause| job.case.mismatch(cause)),
                 );
                 blamed.extend(
-                    (0..machines.len()).filter(|&place| found.blamed.contains(&machines[place])),
+                    (0..machines.len()).filter(|&place| found.blamed.contains(&&machines[place])),
                 );
             }
             Err(error) => faults.push(StudyError::Unreadable(error.clone())),

@@ -74,7 +74,7 @@ pub(crate) struct Wanted {
 
 /// Adds a count to a list such as `sea=3 beta=2`.
 #[inline]
-fn add_count(list: &mut String, name: &str, digits: &str) {
+pub(super) fn add_count(list: &mut String, name: &str, digits: &str) {
     if !list.is_empty() {
         list.push(' ');
     }
@@ -83,7 +83,7 @@ fn add_count(list: &mut String, name: &str, digits: &str) {
     list.push_str(digits);
 }
 
-fn nanoseconds(time: Duration) -> u64 {
+pub(super) fn nanoseconds(time: Duration) -> u64 {
     time.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
@@ -93,11 +93,14 @@ impl Measured {
     pub(crate) fn measure(
         &mut self,
         term: &Term,
-        machine: Machine,
+        machine: &Machine,
         options: &Options,
         runs: Option<u64>,
         wanted: Wanted,
     ) {
+        if let Some(external) = machine.as_external() {
+            return self.measure_external(term, (machine, external), options, runs);
+        }
         let purpose = if runs == Some(1) {
             Purpose::Counting
         } else {
@@ -139,7 +142,7 @@ impl Measured {
     }
 
     #[inline]
-    fn record(&mut self, outcome: Outcome, machine: Machine, wanted: Wanted) {
+    fn record(&mut self, outcome: Outcome, machine: &Machine, wanted: Wanted) {
         let (row, mut digits) = (&mut self.row, itoa::Buffer::new());
         row.rules.clear();
         for &(rule, count) in outcome.rules.iter().filter(|_| wanted.rules) {
@@ -169,7 +172,7 @@ impl Measured {
         self.faults
             .extend(outcome.fault.map(|cause| StudyError::Stuck {
                 term: row.term.clone(),
-                machine,
+                machine: machine.clone(),
                 cause,
             }));
     }
@@ -179,7 +182,7 @@ impl Measured {
     }
 
     /// What the run has found, if it has finished. It takes the normal form along.
-    pub(super) fn finding(&mut self, machine: Machine) -> Option<Finding> {
+    pub(super) fn finding<'m>(&mut self, machine: &'m Machine) -> Option<Finding<'m>> {
         let normal = self.normal.take();
         Some(Finding {
             machine,
@@ -265,7 +268,7 @@ fn repeat(
 impl Measured {
     /// Fills in the row of `goibench predict`. Under a limit it has no figures, and it has no count
     /// that is not exact.
-    pub(crate) fn predict(&mut self, term: &Term, machine: Machine, options: &Options) {
+    pub(crate) fn predict(&mut self, term: &Term, machine: &Machine, options: &Options) {
         self.row.engine = Some(Method::Predict);
         let it = match machine.predict(term, options) {
             Ok(it) => it,
@@ -329,7 +332,7 @@ impl Measured {
 
     /// Predicts the whole of a run that a limit has cut, if that is cheap. No clock decides, so
     /// that the cells are the same on every computer.
-    pub(crate) fn fill_prediction(&mut self, term: &Term, machine: Machine, options: &Options) {
+    pub(crate) fn fill_prediction(&mut self, term: &Term, machine: &Machine, options: &Options) {
         let row = &mut self.row;
         if row.depth > 0 || !row.status.is_limit() {
             return;

@@ -2,6 +2,7 @@
 
 pub(crate) mod check;
 pub(crate) mod chunk;
+mod external;
 pub(crate) mod host;
 mod job;
 mod line;

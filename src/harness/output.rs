@@ -142,9 +142,13 @@ impl Output {
                 ..*options
             };
             let mut hearer = Hearer::of(program);
-            let Ok(stop) = exec(machine, &term, (program.io, program.take), &options, |it| {
-                hearer.write(it)
-            });
+            let Ok(stop) = exec(
+                &machine,
+                &term,
+                (program.io, program.take),
+                &options,
+                |it| hearer.write(it),
+            );
             let limit = if let Stop::Unfinished(why) = &stop {
                 Some(why.status)
             } else {

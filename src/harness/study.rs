@@ -130,6 +130,17 @@ pub enum StudyError {
         /// The state, and what did not fit, in several lines.
         cause: String,
     },
+    /// An external program has crashed, broken the protocol or reported an error on a term. Its row
+    /// has the status `error`.
+    #[error("{term}: {machine} failed: {cause}")]
+    Program {
+        /// The term's name.
+        term: String,
+        /// The machine.
+        machine: Machine,
+        /// What happened, followed on further lines by the end of the program's standard error.
+        cause: String,
+    },
     /// The study cannot start, or its file cannot be written.
     #[error("{0}")]
     Failed(String),
@@ -190,9 +201,17 @@ impl Study {
             "--max-steps {max_steps} --timeout {timeout}{}",
             flag("max-memory", self.stated_memory())
         );
+        let externals = String::from_iter(self.machines.iter().filter_map(|machine| {
+            let definition = format!("{machine}={}", machine.as_external()?.program.command());
+            Some(format!(
+                " --external {}",
+                shlex::try_quote(&definition).ok()?
+            ))
+        }));
         match self.task {
             Task::Measure { runs } => format!(
-                "goibench --machines {names} --engine {} --depth {depth} --seed {seed} {limits}{}",
+                "goibench --machines {names} --engine {} --depth {depth} --seed {seed} \
+                 {limits}{}{externals}",
                 engine.name(),
                 flag("runs", runs)
             ),
@@ -215,7 +234,7 @@ impl Study {
     fn start(&self, Terms { inputs, flags, .. }: Terms) -> Result<Rows, String> {
         Machine::are_distinct(&self.machines)?;
         let distinct: std::collections::HashSet<_> =
-            self.machines.iter().map(|it| it.index()).collect();
+            self.machines.iter().map(Machine::name).collect();
         if distinct.is_empty() || distinct.len() < self.machines.len() {
             return Err("a study needs at least one machine, and each only once".into());
         }
@@ -226,7 +245,7 @@ impl Study {
             has_beta: self
                 .machines
                 .iter()
-                .map(|machine| machine.has_beta())
+                .map(|machine| machine.as_external().is_some() || machine.has_beta())
                 .collect(),
         };
         worker.study.options.max_memory =

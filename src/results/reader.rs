@@ -12,7 +12,7 @@ use super::machine_list::Migration;
 use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
-use crate::run::{Machine, Method, Status};
+use crate::run::{Clock, Machine, Method, Status};
 use crate::syntax::lines::{Input, decoded, undecodable};
 use crate::syntax::naming_file;
 
@@ -69,10 +69,13 @@ fn is_header<'a>(cells: impl Iterator<Item = &'a [u8]>) -> bool {
 /// The cell `beta` of a row from before that column.
 fn beta_by_rules(row: &Row) -> Option<Count> {
     static WITH_BETA: LazyLock<Vec<bool>> =
-        LazyLock::new(|| Machine::all().map(Machine::has_beta).collect());
+        LazyLock::new(|| Machine::all().map(|it| it.has_beta()).collect());
     let machine = Machine::all().find(|machine| machine.name() == row.machine);
-    let is_beta =
-        |rule| machine.map_or(crate::rules::is_beta(rule), |machine| machine.is_beta(rule));
+    let is_beta = |rule| {
+        machine
+            .as_ref()
+            .map_or(crate::rules::is_beta(rule), |machine| machine.is_beta(rule))
+    };
     let counts = row
         .rules
         .split_whitespace()
@@ -81,8 +84,12 @@ fn beta_by_rules(row: &Row) -> Option<Count> {
         .filter(|&(rule, _)| is_beta(rule))
         .filter_map(|(_, count)| count.parse::<Count>().ok());
     let has_rules = !row.rules.is_empty() || row.steps == Some(Count::default());
-    let none_fired = (has_rules && machine.is_some_and(|machine| WITH_BETA[machine.index()]))
-        .then(Count::default);
+    let none_fired = (has_rules
+        && machine
+            .as_ref()
+            .and_then(Machine::index)
+            .is_some_and(|index| WITH_BETA[index]))
+    .then(Count::default);
     betas.reduce(|a, b| Count(a.0 + b.0)).or(none_fired)
 }
 
@@ -186,7 +193,7 @@ macro_rules! optional {
         }
     )*};
 }
-optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, Judgment: str::parse, f64: logarithm, bool: yes_or_no);
+optional!(u64: whole, u32: whole, Count: whole, Answer: str::parse, Method: str::parse, Warmth: str::parse, Clock: str::parse, Judgment: str::parse, f64: logarithm, bool: yes_or_no);
 
 impl Cell for u32 {
     fn read(text: String) -> Result<Self, String> {
@@ -361,7 +368,7 @@ impl RowReader {
         }
         if row.term.is_empty()
             || row.machine.is_empty()
-            || row.status == Status::Ok && row.steps.is_none() && row.steps_log10.is_none()
+            || row.status == Status::Ok && !row.has_run() && row.steps_log10.is_none()
         {
             return Err(self.fault("the row lacks its term, its machine or its steps"));
         }

@@ -2,7 +2,7 @@
 
 use crate::corpus::Specimen;
 use crate::engine::{Answer, Count, MAX_TRACE};
-use crate::run::{Machine, Method, Status, named};
+use crate::run::{Clock, Machine, Method, Status, named};
 
 /// Whether a row's times can be compared with others. It prints as in the CSV's `warmth` column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,6 +87,8 @@ pub struct Row {
     pub compile_ns: Option<u64>,
     /// Whether the timed runs were warm.
     pub warmth: Option<Warmth>,
+    /// What the times of an external program cover.
+    pub clock: Option<Clock>,
     /// Whether the run was so short that compiled code may have taken it in one piece. Its time is
     /// then that of going back to the initial state, and says nothing of the machine.
     pub folded: Option<bool>,
@@ -156,6 +158,7 @@ macro_rules! columns {
             check,
             strong,
             comment,
+            clock,
             position,
             shard,
             computer,
@@ -193,7 +196,7 @@ impl Row {
     }
 
     /// A row that names a term and a machine, and has no hash of the term or figures yet.
-    pub(crate) fn of(specimen: &Specimen, machine: Machine, depth: u32) -> Self {
+    pub(crate) fn of(specimen: &Specimen, machine: &Machine, depth: u32) -> Self {
         let term = specimen.entry.as_ref().ok().map(|entry| &entry.term);
         Self {
             term: specimen.name.clone(),
@@ -283,6 +286,15 @@ impl Row {
 
     pub(crate) fn has_failed(&self) -> bool {
         self.check == Some(Judgment::Failed)
+    }
+
+    pub(crate) fn is_external(&self) -> bool {
+        self.engine == Some(Method::External)
+    }
+
+    /// Returns true if the machine started on the term. An external program may give no steps.
+    pub(crate) fn has_run(&self) -> bool {
+        self.steps.is_some() || self.is_external() && self.time_ns.is_some()
     }
 
     pub(crate) fn is_predicted(&self) -> bool {

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use super::row::{COLUMNS, Judgment, Row, Warmth, columns, needs_mark};
 use crate::engine::{Answer, Count};
 use crate::files::Output;
-use crate::run::{Method, Status};
+use crate::run::{Clock, Method, Status};
 
 /// Writes rows as CSV. It buffers them, so flush it to see a failure.
 pub struct RowWriter<W: Write>(BufWriter<W>);
@@ -81,6 +81,7 @@ cells! {
     },
     Status: |it, out| out.extend(it.name().as_bytes()),
     Method: |it, out| out.extend(it.name().as_bytes()),
+    Clock: |it, out| out.extend(it.name().as_bytes()),
     Judgment: |it, out| out.extend(it.name().as_bytes()),
     Warmth: |it, out| out.extend(it.name().as_bytes())
 }

@@ -32,7 +32,7 @@ pub(crate) enum Stop {
 
 /// Gives `out` the elements of the normal form of `term`, a few at a time.
 pub(crate) fn exec<E>(
-    machine: Machine,
+    machine: &Machine,
     term: &Term,
     (io, take): (Io, Option<u64>),
     options: &Options,

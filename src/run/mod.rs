@@ -2,6 +2,8 @@
 
 mod evaluate;
 mod exec;
+mod external;
+mod handle;
 mod listener;
 mod options;
 mod outcome;
@@ -11,12 +13,14 @@ mod titles;
 
 pub(crate) use evaluate::{Streams, evaluate, normalise, obtainable_limit};
 pub(crate) use exec::{Stop, exec};
+pub use external::StartError;
+pub(crate) use external::{Exchange, External};
+pub use handle::{Machine, UnknownMachine};
 pub(crate) use options::Purpose;
 pub use options::{Engine, Options};
 pub(crate) use outcome::named;
-pub use outcome::{Method, Outcome, Status, Unfinished};
+pub use outcome::{Clock, Method, Outcome, Reported, Status, Unfinished};
 pub(crate) use registry::Strength;
-pub use registry::{Machine, UnknownMachine};
 
 use std::time::{Duration, Instant};
 
@@ -35,17 +39,23 @@ pub(crate) struct Loaded<'t> {
 
 impl Machine {
     /// Runs the machine once.
-    pub fn run(self, term: &Term, options: &Options) -> Outcome {
+    pub fn run(&self, term: &Term, options: &Options) -> Outcome {
+        if let Some(external) = self.as_external() {
+            return external.run(term, options).outcome;
+        }
         self.load(term, options)
             .map_or_else(Outcome::unstarted, |mut loaded| loaded.run(options))
     }
 
     /// The normal form that a strong machine finds.
-    pub fn normal_form(self, term: &Term, options: &Options) -> Result<Term, Unfinished> {
+    pub fn normal_form(&self, term: &Term, options: &Options) -> Result<Term, Unfinished> {
         if self.spec().strength != Strength::Strong {
             return Err(Unfinished::unsupported(
                 "a weak machine finds no normal form",
             ));
+        }
+        if let Some(external) = self.as_external() {
+            return external.run(term, options).into_normal_form(options);
         }
         let mut loaded = self.load(term, options)?;
         let outcome = loaded.run(options);
@@ -59,7 +69,7 @@ impl Machine {
     }
 
     pub(crate) fn load<'t>(
-        self,
+        &'t self,
         term: &'t Term,
         options: &Options,
     ) -> Result<Loaded<'t>, Unfinished> {
@@ -67,7 +77,7 @@ impl Machine {
     }
 
     pub(crate) fn load_for<'t>(
-        self,
+        &'t self,
         purpose: Purpose,
         term: &'t Term,
         options: &Options,
@@ -104,7 +114,7 @@ impl Machine {
     }
 
     /// The names of its rules, in its own order.
-    pub(crate) fn rule_names(self) -> Vec<&'static str> {
+    pub(crate) fn rule_names(&self) -> Vec<&'static str> {
         if let Some(rules) = self.rules() {
             return rules.names.clone();
         }
@@ -114,20 +124,23 @@ impl Machine {
         identity.ok().and_then(names).unwrap_or_default()
     }
 
-    pub(crate) fn has_beta(self) -> bool {
+    pub(crate) fn has_beta(&self) -> bool {
+        if self.as_external().is_some() {
+            return self.figure_names().contains(&"beta");
+        }
         self.rule_names().iter().any(|rule| self.is_beta(rule))
     }
 
-    pub(crate) fn has_constant(self, name: &str) -> bool {
+    pub(crate) fn has_constant(&self, name: &str) -> bool {
         self.rules().is_some_and(|rules| rules.has_constant(name))
     }
 
-    pub(crate) fn lacks_a_constant_of(self, term: &Term) -> bool {
+    pub(crate) fn lacks_a_constant_of(&self, term: &Term) -> bool {
         !term.constants().all(|name| self.has_constant(name))
     }
 
     /// The depth at which the machine runs: 0 if it has no such notion.
-    pub(crate) fn depth(self, options: &Options) -> u32 {
+    pub(crate) fn depth(&self, options: &Options) -> u32 {
         // A rule file is given the depth, to refuse it.
         let refuses_depth = self.rules().is_some() && !self.spec().ignores_depth;
         let has_depth = self.spec().strength == Strength::Incremental || refuses_depth;
@@ -237,6 +250,7 @@ impl Loaded<'_> {
             method,
             time: (end - start).saturating_sub(compiling),
             compile_time,
+            reported: None,
         }
     }
 }
@@ -265,12 +279,12 @@ impl Options {
 impl Machine {
     /// Gives the figures of `iam`, `jam`, `kam` or `exam` at depth 0 without running it, from one
     /// call-by-need run. The limits in `options` bound that run and the arithmetic.
-    pub fn predict(self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
+    pub fn predict(&self, term: &Term, options: &Options) -> Result<Forecast, Unfinished> {
         self.predict_within(term, options, options.budget())
     }
 
     pub(crate) fn predict_within(
-        self,
+        &self,
         term: &Term,
         options: &Options,
         mut budget: Budget,

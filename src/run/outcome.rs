@@ -51,7 +51,7 @@ pub enum Status {
     MemoryLimit,
     /// The machine cannot run this term.
     Unsupported,
-    /// The term could not be read, or the rules of a file failed on it.
+    /// The term could not be read, or a rule file or an external program failed on it.
     Error,
 }
 
@@ -99,9 +99,39 @@ pub enum Method {
     Jit,
     /// By [`predict`](crate::predict).
     Predict,
+    /// By an [external program](Machine::external).
+    External,
 }
 
-named!(Method, "an engine", Interp "interp", Jit "jit", Predict "predict");
+named!(Method, "an engine", Interp "interp", Jit "jit", Predict "predict", External "external");
+
+/// What the time of an external program covers. It prints as in the CSV's `clock` column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Clock {
+    /// The program measured the time itself, and reported it as `time_ns`.
+    Program,
+    /// goibench timed the whole exchange, which includes the program's parsing and printing.
+    Exchange,
+}
+
+named!(Clock, "a clock", Program "program", Exchange "exchange");
+
+/// The figures that an external program gave for one run. It may leave out any of them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reported {
+    /// Its steps, in its own unit.
+    pub steps: Option<u64>,
+    /// Its β-steps.
+    pub beta: Option<u64>,
+    /// The most cells in a state.
+    pub peak_cells: Option<Count>,
+    /// The most bits in a state.
+    pub peak_space: Option<Count>,
+    /// What [`Outcome::time`] covers.
+    pub clock: Clock,
+}
 
 /// The figures of one run. Under a limit they are those reached.
 #[derive(Clone, Debug, Default)]
@@ -111,8 +141,8 @@ pub struct Outcome {
     pub status: Status,
     /// Why the machine cannot run the term, if it cannot.
     pub reason: Option<&'static str>,
-    /// How the rules of a file have failed, if they have: the state, and what did not fit. It has
-    /// several lines.
+    /// How a rule file or an external program has failed, if it has. The text may have several
+    /// lines.
     pub fault: Option<String>,
     /// Its result, if it finished.
     pub answer: Option<Answer>,
@@ -120,7 +150,7 @@ pub struct Outcome {
     pub steps: u64,
     /// The same by rule, without the rules that never fired.
     pub rules: Vec<(&'static str, u64)>,
-    /// A rule file's counters, without those at 0.
+    /// A rule file's counters, without those at 0, or all that an external program gave.
     pub counts: Vec<(&'static str, i64)>,
     /// The most cells in a state.
     pub peak_cells: Count,
@@ -134,11 +164,16 @@ pub struct Outcome {
     pub time: Duration,
     /// The time spent compiling.
     pub compile_time: Duration,
+    /// For an external program, the figures that it gave. Any that it left out are 0 above.
+    pub reported: Option<Box<Reported>>,
 }
 
 impl Outcome {
     /// The β-steps of a run of that machine.
-    pub(crate) fn betas(&self, machine: Machine) -> u64 {
+    pub(crate) fn betas(&self, machine: &Machine) -> u64 {
+        if let Some(reported) = &self.reported {
+            return reported.beta.unwrap_or(0);
+        }
         self.rules
             .iter()
             .filter(|(rule, _)| machine.is_beta(rule))

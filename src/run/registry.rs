@@ -1,11 +1,8 @@
 //! The list of machines. A machine that is built in is its file, and a line here.
 
-use std::cmp::Ordering;
-use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::str::FromStr;
 use std::sync::LazyLock;
 
+use super::external::External;
 use super::{Engine, Options, Purpose, Unfinished};
 use crate::analysis::{Derivation, Model, Tiam};
 use crate::engine::{
@@ -41,7 +38,7 @@ macro_rules! bundled {
 
 /// A machine's place here picks its colour and marker in every plot, so new ones go last.
 #[rustfmt::skip]
-static MACHINES: &[Spec] = &[
+pub(super) static MACHINES: &[Spec] = &[
     packed::<iam::Iam>("iam", Incremental, "Machinery", TOKEN).with_substitutions().predicted(Model::Iam),
     packed::<kam::Kam>("kam", Weak, "Boring", "stack, reachable environment entries").predicted(Model::Kam).read_back_by("kam.rules"),
     packed::<exam::Exam>("exam", Strong, "Diamond", JOBS).predicted(Model::Exam),
@@ -99,7 +96,8 @@ pub(super) enum Definition {
     Rust(Load),
     /// A rule file that is read when it is first needed.
     Bundled(fn() -> &'static RuleFile),
-    Loaded(&'static RuleFile),
+    Loaded(Box<RuleFile>),
+    External(Box<External>),
 }
 
 pub(crate) struct Spec {
@@ -141,10 +139,9 @@ const fn packed<M: Packed>(
     source: &'static str,
     space: &'static str,
 ) -> Spec {
-    Spec {
-        compiled: true,
-        ..spec(name, strength, source, space, tiered::<M>)
-    }
+    let mut spec = spec(name, strength, source, space, tiered::<M>);
+    spec.compiled = true;
+    spec
 }
 
 impl Spec {
@@ -155,7 +152,7 @@ impl Spec {
         space: &'static str,
         definition: Definition,
     ) -> Self {
-        let compiled = !matches!(definition, Definition::Rust(_));
+        let compiled = matches!(definition, Definition::Bundled(_));
         Self {
             name,
             strength,
@@ -172,11 +169,16 @@ impl Spec {
         }
     }
 
-    pub(super) fn load<'t>(&self, term: &'t Term, options: &Options) -> Loading<'t> {
-        let rules = match self.definition {
+    pub(super) fn load<'t>(&'t self, term: &'t Term, options: &Options) -> Loading<'t> {
+        let rules = match &self.definition {
             Definition::Rust(load) => return load(term, options),
             Definition::Bundled(read) => read(),
             Definition::Loaded(rules) => rules,
+            Definition::External(_) => {
+                return Err(Unfinished::unsupported(
+                    "the states of an external program cannot be seen",
+                ));
+            }
         };
         let deep = (options.depth > 0).then_some("a rule file runs only at depth 0");
         if let Some(reason) = deep.or(rules.refusal(term)) {
@@ -193,46 +195,34 @@ impl Spec {
         Ok(runner)
     }
 
-    const fn with_substitutions(self) -> Self {
-        Self {
-            substitutions: true,
-            ..self
-        }
+    const fn with_substitutions(mut self) -> Self {
+        self.substitutions = true;
+        self
     }
 
-    const fn at_any_depth(self) -> Self {
-        Self {
-            ignores_depth: true,
-            ..self
-        }
+    const fn at_any_depth(mut self) -> Self {
+        self.ignores_depth = true;
+        self
     }
 
-    const fn predicted(self, model: Model) -> Self {
-        Self {
-            model: Some(model),
-            ..self
-        }
+    const fn predicted(mut self, model: Model) -> Self {
+        self.model = Some(model);
+        self
     }
 
-    const fn with_beta(self, rule: &'static str) -> Self {
-        Self {
-            beta: Some(rule),
-            ..self
-        }
+    const fn with_beta(mut self, rule: &'static str) -> Self {
+        self.beta = Some(rule);
+        self
     }
 
-    const fn read_back_by(self, file: &'static str) -> Self {
-        Self {
-            read_back_by: Some(file),
-            ..self
-        }
+    const fn read_back_by(mut self, file: &'static str) -> Self {
+        self.read_back_by = Some(file);
+        self
     }
 
-    const fn prepared(self) -> Self {
-        Self {
-            prepares: true,
-            ..self
-        }
+    const fn prepared(mut self) -> Self {
+        self.prepares = true;
+        self
     }
 }
 
@@ -296,117 +286,4 @@ fn derivation<'t>(term: &'t Term, options: &Options) -> Result<Derivation<'t>, U
         options.max_steps,
         &mut options.budget(),
     )?)
-}
-
-/// A machine or a rewriting strategy. [`str::parse`] finds a built-in one by name, and
-/// [`Machine::from_rules`] makes one of your own.
-#[derive(Clone, Copy)]
-pub struct Machine {
-    /// It tells machines apart. Those that are built in come first.
-    pub(super) number: usize,
-    pub(super) spec: &'static Spec,
-}
-
-impl PartialEq for Machine {
-    fn eq(&self, other: &Self) -> bool {
-        self.number == other.number
-    }
-}
-
-impl Eq for Machine {}
-
-impl PartialOrd for Machine {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Ord for Machine {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.number.cmp(&other.number)
-    }
-}
-
-impl Hash for Machine {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.number.hash(state);
-    }
-}
-
-impl Machine {
-    pub(crate) const IAM: Self = Self::built_in(0);
-    pub(crate) const EXAM: Self = Self::built_in(2);
-    pub(crate) const RKNL: Self = Self::built_in(22);
-
-    const fn built_in(number: usize) -> Self {
-        Self {
-            number,
-            spec: &MACHINES[number],
-        }
-    }
-
-    /// Every machine that is built in.
-    pub fn all() -> impl Iterator<Item = Self> {
-        (0..MACHINES.len()).map(Self::built_in)
-    }
-
-    /// Its name, as in the CSV's `machine` column.
-    pub fn name(self) -> &'static str {
-        self.spec().name
-    }
-
-    pub(crate) fn spec(self) -> &'static Spec {
-        self.spec
-    }
-
-    /// Whether it finds normal forms.
-    pub(crate) fn is_strong(self) -> bool {
-        self.spec.strength == Strength::Strong
-    }
-
-    /// Whether a rule of its own is a β-step.
-    pub(crate) fn is_beta(self, rule: &str) -> bool {
-        crate::rules::is_beta(rule) || self.spec.beta == Some(rule)
-    }
-
-    pub(crate) fn index(self) -> usize {
-        self.number
-    }
-}
-
-impl fmt::Display for Machine {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl fmt::Debug for Machine {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-/// A name that no machine has.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("there is no machine `{name}`; did you mean `{nearest}`? `goibench machines` lists them")]
-pub struct UnknownMachine {
-    name: String,
-    nearest: Machine,
-}
-
-impl FromStr for Machine {
-    type Err = UnknownMachine;
-
-    fn from_str(name: &str) -> Result<Self, UnknownMachine> {
-        Self::all()
-            .find(|machine| machine.name().eq_ignore_ascii_case(name.trim()))
-            .ok_or_else(|| {
-                let nearest =
-                    Self::all().min_by_key(|machine| strsim::osa_distance(machine.name(), name));
-                UnknownMachine {
-                    name: name.into(),
-                    nearest: nearest.unwrap_or(Self::IAM),
-                }
-            })
-    }
 }

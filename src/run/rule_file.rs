@@ -3,36 +3,14 @@
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
-use std::sync::{LazyLock, Mutex, PoisonError};
 
 use super::registry::{Definition, Spec};
 use super::{Machine, Strength};
 use crate::rules::{RuleFile, bundled};
 use crate::syntax::ReadError;
 
-/// What makes two loaded machines the same.
-#[derive(PartialEq, Eq, Hash)]
-enum Identity {
-    File {
-        /// Its path, which ends in its name.
-        shown: String,
-        text: Vec<u8>,
-    },
-    /// Another machine, with a parameter set.
-    Variant {
-        of: Machine,
-        parameter: String,
-        value: i64,
-    },
-}
-
-/// A [`Machine`] is `Copy`, so what it points to lives as long as the process. Each is kept once.
-static LOADED: LazyLock<Mutex<HashMap<Identity, Machine>>> = LazyLock::new(Mutex::default);
-
 impl Machine {
     /// Reads and checks a machine in the language of `docs/rules.md`. Its rows carry the `name`.
-    ///
-    /// Its rules stay in memory until the process ends; loading the same ones again takes no more.
     ///
     /// ```
     /// use goibench::{Machine, Options};
@@ -78,11 +56,9 @@ impl Machine {
     }
 
     /// The machine whose final state is read back for this one.
-    pub(crate) fn for_reading_back(self) -> Self {
-        self.spec
-            .read_back_by
-            .and_then(Self::from_bundled_file)
-            .unwrap_or(self)
+    pub(crate) fn for_reading_back(&self) -> Self {
+        let file = self.spec().read_back_by.and_then(Self::from_bundled_file);
+        file.unwrap_or_else(|| self.clone())
     }
 
     fn read(name: &str, shown: &str, input: impl Read) -> Result<Self, ReadError> {
@@ -100,36 +76,19 @@ impl Machine {
             .into_iter()
             .map(|warning| warning.in_file(shown))
             .collect();
-        Ok(Self::keep(
-            Identity::File {
-                shown: shown.into(),
-                text,
-            },
-            name,
-            rules,
-        ))
+        Ok(Self::of_rules(name, (shown, text), rules))
     }
 
-    fn keep(identity: Identity, name: &str, rules: RuleFile) -> Self {
-        let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
-        let number = Self::all().count() + loaded.len();
-        *loaded.entry(identity).or_insert_with(|| {
-            let strength = if rules.is_strong() {
-                Strength::Strong
-            } else {
-                Strength::Weak
-            };
-            let compiled = rules.is_compiled();
-            let definition = Definition::Loaded(Box::leak(Box::new(rules)));
-            let spec = Spec {
-                compiled,
-                ..Spec::new(name.to_owned().leak(), strength, "", "", definition)
-            };
-            Self {
-                number,
-                spec: Box::leak(Box::new(spec)),
-            }
-        })
+    fn of_rules(name: &str, identity: impl std::hash::Hash, rules: RuleFile) -> Self {
+        let strength = if rules.is_strong() {
+            Strength::Strong
+        } else {
+            Strength::Weak
+        };
+        let compiled = rules.is_compiled();
+        let mut spec = Spec::new("", strength, "", "", Definition::Loaded(Box::new(rules)));
+        spec.compiled = compiled;
+        Self::made(name, identity, spec)
     }
 
     /// The same machine with a value for a `parameter` of its rule file. Its name ends in that, as
@@ -140,7 +99,7 @@ impl Machine {
     /// assert_eq!(machine.name(), "bounded-iam:k=3");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn with_parameter(self, parameter: &str, value: i64) -> Result<Self, ReadError> {
+    pub fn with_parameter(&self, parameter: &str, value: i64) -> Result<Self, ReadError> {
         let Some(rules) = self
             .rules()
             .and_then(|rules| rules.with_parameter(parameter, value))
@@ -158,16 +117,8 @@ impl Machine {
             ))
             .in_file(self.name()));
         };
-        let identity = Identity::Variant {
-            of: self,
-            parameter: parameter.into(),
-            value,
-        };
-        Ok(Self::keep(
-            identity,
-            &format!("{self}:{parameter}={value}"),
-            rules,
-        ))
+        let name = format!("{self}:{parameter}={value}");
+        Ok(Self::of_rules(&name, self, rules))
     }
 
     /// Refuses two machines of one name, whose rows could not be told apart.
@@ -175,7 +126,7 @@ impl Machine {
         let mut named = HashMap::new();
         let twin = machines
             .iter()
-            .find(|&&it| named.insert(it.name(), it).is_some_and(|other| other != it));
+            .find(|&it| named.insert(it.name(), it).is_some_and(|other| other != it));
         twin.map_or(Ok(()), |twin| {
             Err(format!(
                 "two machines are named {twin}; rename one of the files"
@@ -183,34 +134,44 @@ impl Machine {
         })
     }
 
-    pub(crate) fn rules(self) -> Option<&'static RuleFile> {
-        match self.spec.definition {
+    pub(crate) fn rules(&self) -> Option<&RuleFile> {
+        match &self.spec().definition {
             Definition::Bundled(read) => Some(read()),
             Definition::Loaded(rules) => Some(rules),
-            Definition::Rust(_) => None,
+            Definition::Rust(_) | Definition::External(_) => None,
         }
     }
 
     /// Returns its rule file, or else the bundled one that has the same rules.
-    pub(crate) fn or_its_file(self) -> Self {
+    pub(crate) fn or_its_file(&self) -> Self {
         let twin = || Self::from_bundled_file(&format!("{self}.rules"));
-        self.rules().map_or_else(twin, |_| None).unwrap_or(self)
+        let has_twin = self.rules().is_none() && self.index().is_some();
+        has_twin
+            .then(twin)
+            .flatten()
+            .unwrap_or_else(|| self.clone())
     }
 
-    pub(crate) fn counters(self) -> &'static [&'static str] {
-        self.rules().map_or(&[], |rules| &rules.counters)
+    pub(crate) fn counters(&self) -> &[&'static str] {
+        match self.as_external() {
+            Some(external) => &external.sample().counters,
+            None => self.rules().map_or(&[], |rules| &rules.counters),
+        }
     }
 
-    pub(crate) fn parameters(self) -> impl Iterator<Item = (&'static str, i64)> {
+    pub(crate) fn parameters(&self) -> impl Iterator<Item = (&'static str, i64)> + '_ {
         let all = self
             .rules()
             .into_iter()
             .flat_map(|it| &it.syntax.parameters);
-        all.map(|it| (&it.name.text[..], it.value))
+        all.map(|it| (crate::rules::kept(&it.name.text), it.value))
     }
 
     /// Returns the names that a measure can use for the figures of its runs.
-    pub(crate) fn figure_names(self) -> Vec<&'static str> {
+    pub(crate) fn figure_names(&self) -> Vec<&'static str> {
+        if let Some(external) = self.as_external() {
+            return external.sample().figures.clone();
+        }
         let mut names = indexmap::IndexSet::from(["steps"]);
         names.extend(self.has_beta().then_some("beta"));
         names.extend(
@@ -225,24 +186,24 @@ impl Machine {
     }
 
     /// A rule file may name nothing that costs.
-    pub(crate) fn counts_space(self) -> bool {
-        let Definition::Loaded(rules) = self.spec.definition else {
+    pub(crate) fn counts_space(&self) -> bool {
+        let Definition::Loaded(rules) = &self.spec().definition else {
             return true;
         };
         !(rules.syntax.cells.is_empty() && rules.syntax.marks.is_empty())
     }
 
     /// The `label` of its rule file, if it has one.
-    pub(crate) fn label(self) -> Option<&'static str> {
+    pub(crate) fn label(&self) -> Option<&str> {
         // No bundled file has one, and those are read only when they are run.
-        let Definition::Loaded(rules) = self.spec.definition else {
+        let Definition::Loaded(rules) = &self.spec().definition else {
             return None;
         };
         rules.syntax.label.as_deref()
     }
 
     /// What is probably a mistake in its rule file, such as a rule that earlier ones hide.
-    pub fn warnings(self) -> &'static [ReadError] {
+    pub fn warnings(&self) -> &[ReadError] {
         self.rules().map_or(&[], |rules| &rules.warnings)
     }
 }

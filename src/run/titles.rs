@@ -63,7 +63,7 @@ mod tests {
     fn each_machine_has_a_title() {
         assert!(
             Machine::all()
-                .map(Machine::name)
+                .map(|it| it.name())
                 .eq(TITLES.iter().map(|(name, _)| *name))
         );
     }

@@ -116,7 +116,7 @@ impl<'a> Nesting<'a> {
     /// there was.
     pub(crate) fn record(
         &self,
-        machine: Machine,
+        machine: &Machine,
         term: &Term,
         options: &Options,
     ) -> Result<Costs, Unfinished> {
@@ -144,7 +144,7 @@ impl<'a> Nesting<'a> {
         }
         let status = Status::of_run(run.is_final(), stopped);
         Ok(Costs {
-            machine,
+            machine: machine.clone(),
             status,
             fault: run.fault(),
             steps,

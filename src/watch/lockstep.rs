@@ -59,7 +59,7 @@ impl Transition {
                 .is_some_and(|(ours, theirs)| ours != theirs)
     }
 
-    fn describe(self, machine: Machine) -> String {
+    fn describe(self, machine: &Machine) -> String {
         let arrow = match self.direction {
             Some(Direction::Down) => " ↓",
             Some(Direction::Up) => " ↑",
@@ -77,7 +77,7 @@ impl Transition {
 }
 
 /// The end is a status if the machines agreed all the way, and else their first difference.
-pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Walk {
+pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> Walk {
     // The two states share the memory.
     let options = &Options {
         max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,
@@ -95,8 +95,8 @@ pub(crate) fn walk(machines: [Machine; 2], term: &Term, options: &Options) -> Wa
             if ours.differs_from(theirs) || ours.rule == Some(STUCK) {
                 return Ok(Err(format!(
                     "{}, but {}",
-                    ours.describe(machines[0]),
-                    theirs.describe(machines[1])
+                    ours.describe(&machines[0]),
+                    theirs.describe(&machines[1])
                 )));
             }
             if ours.rule.is_none() {
@@ -125,15 +125,16 @@ pub(crate) struct Totals {
 
 /// Walks many terms in parallel. `tell` gets each unreadable term and each difference, in order.
 pub(crate) fn walk_all<E: From<String>>(
-    machines: [Machine; 2],
+    machines: &[Machine; 2],
     terms: Terms,
     (options, threads): (Options, usize),
     mut tell: impl FnMut(StudyError) -> Result<(), E>,
 ) -> Result<Totals, E> {
+    let pair = machines.clone();
     let compare = move |Specimen { name, entry, .. }| match entry {
         Err(error) => (0, Err(StudyError::Unreadable(error))),
         Ok(entry) => {
-            let Walk { steps, end } = walk(machines, &entry.term, &options);
+            let Walk { steps, end } = walk(&pair, &entry.term, &options);
             let cause = |it| {
                 format!(
                     "{}: after {steps} steps, {it}",
@@ -150,7 +151,7 @@ pub(crate) fn walk_all<E: From<String>>(
         }
     };
     let sieve = Sieve::default();
-    let specimens = sieve.clone().sift(terms.inputs, machines.into());
+    let specimens = sieve.clone().sift(terms.inputs, machines.to_vec());
     let specimens = specimens.flat_map(Input::into_specimens);
     let jobs = specimens.map(|specimen| Ticket {
         nodes: specimen.nodes(),

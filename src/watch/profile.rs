@@ -26,7 +26,7 @@ pub(crate) struct SpaceCurve {
 
 /// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
 pub(crate) fn record(
-    machine: Machine,
+    machine: &Machine,
     term: &Term,
     options: &Options,
 ) -> Result<SpaceCurve, Unfinished> {
@@ -40,7 +40,7 @@ pub(crate) fn record(
     Ok(curve)
 }
 
-fn follow(run: &mut dyn Run, machine: Machine, options: &Options) -> SpaceCurve {
+fn follow(run: &mut dyn Run, machine: &Machine, options: &Options) -> SpaceCurve {
     let mut budget = options.budget();
     let mut stopped = run.advance(0, &mut budget);
     let mut buckets = vec![Bucket {
@@ -64,7 +64,7 @@ fn follow(run: &mut dyn Run, machine: Machine, options: &Options) -> SpaceCurve 
     }
     let status = Status::of_run(run.is_final(), stopped);
     SpaceCurve {
-        machine,
+        machine: machine.clone(),
         status,
         fault: run.fault(),
         buckets,
@@ -79,7 +79,7 @@ mod tests {
     fn each_bucket_has_the_peak_of_its_own_states() {
         let (term, options) = (r"#9 #2 (\x.x) (\x.x)".parse().unwrap(), Options::default());
         for machine in ["iam", "kam", "biam"].map(|name| name.parse::<Machine>().unwrap()) {
-            let profile = record(machine, &term, &options).unwrap();
+            let profile = record(&machine, &term, &options).unwrap();
             let mut run = machine
                 .load_for(Purpose::Watching, &term, &options)
                 .unwrap()

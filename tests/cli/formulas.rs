@@ -35,9 +35,9 @@ fn each_formula_of_the_corpus_holds_on_a_member_beyond_its_range() {
         ["iam", "jam", "kam", "cek", "lazy-kam"].map(|it| it.parse::<Machine>().unwrap());
     let folders = ["church", "separations", "strategies"].map(|it| desk.path(it));
     let costs = Formulas::new(machines).of_files(folders).unwrap();
-    let of_one_run = costs.chunk_by(|a, b| (&a.family, a.machine) == (&b.family, b.machine));
+    let of_one_run = costs.chunk_by(|a, b| (&a.family, &a.machine) == (&b.family, &b.machine));
     let check = |costs: &[goibench::Cost]| {
-        let (family, machine) = (&costs[0].family, costs[0].machine);
+        let (family, machine) = (&costs[0].family, &costs[0].machine);
         let found = Vec::from_iter(
             costs
                 .iter()

@@ -11,6 +11,8 @@ mod comparisons;
 mod constants;
 mod costs;
 mod eval;
+#[cfg(unix)]
+mod external;
 mod faults;
 mod files;
 mod finding;

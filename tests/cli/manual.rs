@@ -23,6 +23,7 @@ fn the_first_command_of_each_page_prints_what_the_page_says() {
         "architecture",
         "claims",
         "csv",
+        "external",
         "finding",
         "formulas",
         "gate",

@@ -114,9 +114,8 @@ fn read_back_leftmost(state: &Memory) -> (Term, u64) {
 }
 
 fn reduct(term: &Term, seed: u64) -> Term {
-    let mut reducer = "external"
-        .parse::<Machine>()
-        .unwrap()
+    let machine = "external".parse::<Machine>().unwrap();
+    let mut reducer = machine
         .load(
             term,
             &Options {

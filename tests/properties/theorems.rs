@@ -113,8 +113,15 @@ fn run(name: &str, term: &Term, depth: u32, max_steps: u64) -> Outcome {
     machine(name).run(term, &options(depth, max_steps))
 }
 
+/// Returns a machine that outlives any run of it.
+fn built_in(name: &str) -> &'static Machine {
+    static ALL: std::sync::LazyLock<Vec<Machine>> =
+        std::sync::LazyLock::new(|| Machine::all().collect());
+    ALL.iter().find(|it| it.name() == name).unwrap()
+}
+
 fn load<'t>(name: &str, term: &'t Term, depth: u32) -> Box<dyn Run + 't> {
-    machine(name)
+    built_in(name)
         .load_for(
             crate::run::Purpose::Watching,
             term,
@@ -250,7 +257,8 @@ proptest! {
 
     #[test]
     fn a_restart_gives_the_same_run(term in closed(), index in 0..Machine::all().count(), max_steps in 0..300u64) {
-        let Ok(mut loaded) = Machine::all().nth(index).unwrap().load(&term, &options(0, 3000)) else { return unjudged() };
+        let machine = Machine::all().nth(index).unwrap();
+        let Ok(mut loaded) = machine.load(&term, &options(0, 3000)) else { return unjudged() };
         let [first, second] = [(); 2].map(|()| {
             let Outcome { answer, rules, peak_cells, peak_space, .. } = loaded.run(&options(0, max_steps));
             loaded.run.restart();
@@ -306,7 +314,7 @@ proptest! {
         prop_assert_eq!(check(&derivation), Ok(()));
         prop_assert_eq!(Some(derivation.weight().bits(term.pointer_bits())), iam.peak_space.to_u64());
         prop_assert_eq!(&predict(&term, &options(0, 5000)).unwrap().peak_space, &iam.peak_space);
-        prop_assert_eq!(walk(["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
+        prop_assert_eq!(walk(&["iam", "tiam"].map(machine), &term, &options(0, 5000)).end, Ok(Status::Ok));
         let tiam = run("tiam", &term, 0, 5000);
         prop_assert_eq!((tiam.peak_cells, tiam.peak_space), (iam.peak_cells, iam.peak_space));
     }

@@ -56,7 +56,7 @@ impl Pending {
 
 pub(super) fn run(
     job: &Job,
-    machine: Machine,
+    machine: &Machine,
     options: &Options,
     output: &mut Output,
 ) -> Result<Stop, Failure> {

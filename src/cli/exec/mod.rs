@@ -106,11 +106,11 @@ impl Job {
 fn machine(args: &Args) -> Result<Option<Machine>, Failure> {
     let counting = args.settings.limits.max_steps.map(|_| Machine::EXAM);
     let is_strong = |machine: &Machine| machine.spec().strength == Strength::Strong;
-    match args.machine.or(counting) {
+    match args.machine.clone().or(counting) {
         Some(weak) if !is_strong(&weak) => {
             let names = Machine::all()
                 .filter(is_strong)
-                .map(Machine::name)
+                .map(|it| it.name())
                 .collect::<Vec<_>>()
                 .join(", ");
             Err(format!("{weak} is a weak machine, and finds no output; use one of {names}").into())
@@ -131,7 +131,7 @@ fn cut_short(message: String, is_asked_for: bool) -> Verdict {
 }
 
 /// The limit on memory, lowered to what the system will reserve.
-fn memory(limits: &Limits, machine: Option<Machine>) -> u64 {
+fn memory(limits: &Limits, machine: Option<&Machine>) -> u64 {
     let wanted = limits.memory_alone();
     let limit = if machine.is_some() {
         wanted.min(host::data_share(1))
@@ -166,7 +166,7 @@ pub(super) fn run(mut args: Args) -> Exit {
         max_steps: max_steps.unwrap_or(u64::MAX),
         timeout: timeout.unwrap_or(Duration::MAX),
         purpose: Purpose::Answering,
-        max_memory: memory(limits, machine),
+        max_memory: memory(limits, machine.as_ref()),
         ..args.settings.options(machine.as_slice(), 1)?
     };
     args.syntax.is_program = args.pick.is_none();
@@ -182,7 +182,7 @@ pub(super) fn run(mut args: Args) -> Exit {
         job => job?,
     };
     let mut output = Output::default();
-    let stop = match machine {
+    let stop = match &machine {
         Some(machine) => metered::run(&job, machine, &options, &mut output)?,
         None => evaluate(
             &job.term,
@@ -200,7 +200,7 @@ pub(super) fn run(mut args: Args) -> Exit {
     Ok(match stop {
         Stop::Done | Stop::Hungry => Verdict::Passed,
         Stop::Stuck(cause) => {
-            console::stuck(&job.name, machine.expect("only rules get stuck"), &cause)
+            console::stuck(&job.name, &machine.expect("only rules get stuck"), &cause)
         }
         Stop::Wrong(complaint) => return Err(job.fault(complaint)),
         Stop::Endless => cut_short(

@@ -92,7 +92,7 @@ impl Tested {
 
 /// All claims of a check. Those on states come first, and then the bounds.
 pub(super) struct Claims<'a> {
-    rules: Option<&'static RuleFile>,
+    rules: Option<&'a RuleFile>,
     of_states: Vec<(&'a str, ClaimKind)>,
     bounds: Vec<(String, &'a Claim)>,
 }
@@ -118,7 +118,11 @@ impl<'a> Claims<'a> {
         }
         bounds.extend(check.holds.iter().map(|it| (it.to_string(), it)));
         for side in bounds.iter().flat_map(|(_, claim)| &claim.sides) {
-            check_names(side, (check.machine, check.against), &[Quantity::Size])?;
+            check_names(
+                side,
+                (&check.machine, check.against.as_ref()),
+                &[Quantity::Size],
+            )?;
         }
         Ok(Self {
             rules: rules.filter(|_| !of_states.is_empty()),

@@ -84,20 +84,33 @@ const SOON: u64 = 200;
 const MAX_COMPARED: usize = 100_000;
 
 /// One run of one machine.
-pub(super) struct Trial {
-    pub(super) machine: Machine,
+pub(super) struct Trial<'m> {
+    pub(super) machine: &'m Machine,
     pub(super) outcome: Outcome,
     normal: Option<Normal>,
 }
 
-impl Trial {
-    fn of(machine: Machine, term: &Term, Patience { steps, time, .. }: Patience) -> Self {
+impl<'m> Trial<'m> {
+    fn of(machine: &'m Machine, term: &Term, Patience { steps, time, .. }: Patience) -> Self {
         let options = Options {
             max_steps: steps,
             timeout: time,
             max_memory: 256 << 20,
             ..Options::default()
         };
+        if let Some(external) = machine.as_external() {
+            // The runtime of some languages takes hundreds of megabytes by itself.
+            let options = Options {
+                max_memory: Options::default().max_memory,
+                ..options
+            };
+            let exchange = external.run(term, &options);
+            return Self {
+                machine,
+                normal: Normal::of_exchange(&exchange),
+                outcome: exchange.outcome,
+            };
+        }
         let mut loaded = match machine.load(term, &options) {
             Ok(loaded) => loaded,
             Err(why) => {
@@ -124,7 +137,7 @@ impl Trial {
         }
     }
 
-    fn finding(&self) -> Option<Finding> {
+    fn finding(&self) -> Option<Finding<'m>> {
         let answer = self.outcome.answer.clone()?;
         Some(Finding {
             machine: self.machine,
@@ -149,6 +162,13 @@ impl Trial {
         self.has_ended() && self.outcome.steps <= SOON
     }
 
+    /// Returns true if the run may be one that never ends. In an external program that often shows as
+    /// an error, such as a stack overflow.
+    fn may_be_endless(&self) -> bool {
+        let status = self.outcome.status;
+        status.is_limit() || status == Status::Error && self.machine.as_external().is_some()
+    }
+
     fn disagrees_with(&self, other: &Self, term: &Term) -> bool {
         // This is the common case, and it needs no copies.
         if self.outcome.answer == other.outcome.answer
@@ -168,17 +188,16 @@ impl Trial {
 }
 
 /// What a term has shown.
-pub(super) struct Ruling {
-    pub(super) ours: Trial,
+pub(super) struct Ruling<'m> {
+    pub(super) ours: Trial<'m>,
     /// The flaw, with the run of the machine that shows it.
-    pub(super) flaw: Option<(Flaw, Trial)>,
+    pub(super) flaw: Option<(Flaw, Trial<'m>)>,
     /// What the run has shown of each claim, or the claim that it refutes.
     pub(super) claims: Result<Vec<Support>, Box<Refuted>>,
 }
 
 /// The machines that the one under test is held to. Those in Rust and those in rule files share no
 /// code.
-#[derive(Clone, Copy)]
 struct Referees {
     /// It ends wherever any machine does.
     by_name: Machine,
@@ -247,18 +266,23 @@ impl<'a> Judge<'a> {
         } else {
             Machine::IAM
         };
-        Trial::of(token, term, Patience::REFERENCE).has_ended()
+        Trial::of(&token, term, Patience::REFERENCE).has_ended()
     }
 
     /// None if the term is not one to judge by.
-    pub(super) fn rule(&self, draft: &Draft, patience: Patience) -> Option<Ruling> {
+    pub(super) fn rule(&self, draft: &Draft, patience: Patience) -> Option<Ruling<'_>> {
         self.rule_on(draft, &draft.nameless_term(), patience)
     }
 
     /// The same, given the draft's `term`. The outcomes use the names of its binders.
-    pub(super) fn rule_on(&self, draft: &Draft, term: &Term, patience: Patience) -> Option<Ruling> {
+    pub(super) fn rule_on(
+        &self,
+        draft: &Draft,
+        term: &Term,
+        patience: Patience,
+    ) -> Option<Ruling<'_>> {
         let is_pcf = has_constants(draft);
-        let Referees { by_name, by_value } = if is_pcf { self.pcf } else { self.pure };
+        let Referees { by_name, by_value } = if is_pcf { &self.pcf } else { &self.pure };
         if is_pcf && !is_program(draft) {
             return None;
         }
@@ -277,16 +301,19 @@ impl<'a> Judge<'a> {
         }
         let patience = if reference.has_ended() {
             patience
+        } else if self.check.machine.as_external().is_some() {
+            // Its result could not be judged, and it would most likely have to be killed.
+            return None;
         } else {
             Patience::GLANCE
         };
-        let ours = Trial::of(self.check.machine, term, patience);
+        let ours = Trial::of(&self.check.machine, term, patience);
         let flaw = match ours.outcome.status {
             Status::Unsupported => return None,
-            Status::Error => Some((Flaw::Stuck, reference)),
+            Status::Error if !ours.may_be_endless() => Some((Flaw::Stuck, reference)),
             _ if ours.disagrees_with(&reference, term) => Some((Flaw::WrongResult, reference)),
             _ if !reference.has_ended() => None,
-            _ if let Some(other) = self.check.against => {
+            _ if let Some(other) = &self.check.against => {
                 // A run that has ended would be the same with more patience.
                 let theirs = if other == by_name {
                     reference
@@ -298,6 +325,10 @@ impl<'a> Judge<'a> {
             Status::Ok => None,
             _ => self.endless(Trial::of(by_value, term, Patience::REFERENCE), draft, term),
         };
+        let flaw = flaw.map(|(flaw, theirs)| match (flaw, ours.outcome.status) {
+            (Flaw::Endless, Status::Error) => (Flaw::Stuck, theirs),
+            _ => (flaw, theirs),
+        });
         if flaw.is_some() || self.claims.is_empty() {
             let claims = Ok(Vec::new());
             return Some(Ruling { ours, flaw, claims });
@@ -305,6 +336,7 @@ impl<'a> Judge<'a> {
         let other = self
             .check
             .against
+            .as_ref()
             .filter(|_| ours.has_ended() && self.claims.use_other());
         let theirs = other.map(|other| Trial::of(other, term, patience));
         let runs = [ours.finished(), theirs.as_ref().and_then(Trial::finished)];
@@ -317,15 +349,15 @@ impl<'a> Judge<'a> {
         Some(Ruling { ours, flaw, claims })
     }
 
-    fn against(
+    fn against<'m>(
         &self,
         ours: &Trial,
-        theirs: Trial,
+        theirs: Trial<'m>,
         draft: &Draft,
         term: &Term,
-    ) -> Option<(Flaw, Trial)> {
+    ) -> Option<(Flaw, Trial<'m>)> {
         let outlasts = |a: &Trial, b: &Trial| {
-            a.outcome.status.is_limit() && b.has_ended_soon() && Self::is_tame(draft, term)
+            a.may_be_endless() && b.has_ended_soon() && Self::is_tame(draft, term)
         };
         let flaw = if ours.disagrees_with(&theirs, term) {
             Flaw::WrongResult
@@ -347,7 +379,12 @@ impl<'a> Judge<'a> {
 
     /// A weak machine of any strategy ends where one by value does. A strong one may go on in a
     /// part that another drops, so it is held to that only where every order of reduction ends.
-    fn endless(&self, by_value: Trial, draft: &Draft, term: &Term) -> Option<(Flaw, Trial)> {
+    fn endless<'m>(
+        &self,
+        by_value: Trial<'m>,
+        draft: &Draft,
+        term: &Term,
+    ) -> Option<(Flaw, Trial<'m>)> {
         let must_end = || !self.check.machine.is_strong() || draft.is_strongly_normalising(SOON);
         (by_value.has_ended_soon() && must_end() && Self::is_tame(draft, term))
             .then_some((Flaw::Endless, by_value))

@@ -78,7 +78,8 @@ pub struct Check {
 pub enum Flaw {
     /// It gives another result than the other machine.
     WrongResult,
-    /// It comes to a state that is not final, and that no rule fits.
+    /// It comes to a state that is not final, and that no rule fits. An external program crashes,
+    /// breaks the protocol or replies with an error.
     Stuck,
     /// It does not end, and the other machine does.
     Endless,
@@ -270,7 +271,7 @@ impl Check {
     }
 
     fn refuse_what_cannot_hold(&self) -> Result<(), Refusal> {
-        let Some(other) = self.against else {
+        let Some(other) = &self.against else {
             return if self.same_betas {
                 Err(Refusal(
                     "equal β-steps need a machine to check against".into(),
@@ -286,7 +287,7 @@ impl Check {
                 self.machine
             )));
         }
-        match [self.machine, other]
+        match [&self.machine, other]
             .into_iter()
             .find(|it| self.same_betas && !it.has_beta())
         {
@@ -363,7 +364,7 @@ fn try_one(
             flaw,
             claim: claims.err().map(|it| *it),
             ours: ours.outcome,
-            other: theirs.machine,
+            other: theirs.machine.clone(),
             theirs: theirs.outcome,
         })),
         _ => Tried::right(first),

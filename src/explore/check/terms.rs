@@ -44,7 +44,7 @@ pub(super) struct Sequence {
 
 impl Sequence {
     pub(super) fn new(check: &Check, has_claims: bool) -> Self {
-        let machine = check.machine;
+        let machine = &check.machine;
         let takes = |leaf: &Node| {
             let options = Options {
                 max_steps: 0,
@@ -123,7 +123,7 @@ impl Sequence {
     }
 }
 
-fn operators(machine: Machine) -> Vec<&'static str> {
+fn operators(machine: &Machine) -> Vec<&'static str> {
     let is_pcf = ["0", "if", "fix"]
         .iter()
         .all(|name| machine.has_constant(name));

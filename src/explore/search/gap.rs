@@ -5,6 +5,8 @@
 //! report, so it must hold for even and for odd members alike. Only members of which both figures
 //! are known count.
 
+use std::time::Duration;
+
 use super::family::Family;
 use super::{Figure, Member, Order, Search};
 use crate::analysis::formula::Formula;
@@ -13,13 +15,18 @@ use crate::engine::Count;
 use crate::explore::Allowance;
 use crate::explore::figures::Figures;
 use crate::measure::{Measure, Name, Number, Quantity, Side};
-use crate::run::{Machine, Options};
+use crate::run::{Machine, Options, Status};
 use crate::term::Term;
 
 /// The most steps of a run, or of a prediction, in each test.
 const SCREEN_STEPS: [u64; 3] = [500, 2000, 20_000];
 const SUGGESTION_STEPS: u64 = 30_000;
 const CONFIRMATION_STEPS: u64 = 4_000_000;
+
+/// An external program cannot be stopped at a step. So it gets a microsecond for each step that is
+/// allowed, and this much more, up to a maximum.
+const LEAST_EXTERNAL_TIME: Duration = Duration::from_millis(50);
+const MOST_EXTERNAL_TIME: Duration = Duration::from_secs(1);
 
 const SCREENED: [u64; 3] = [2, 4, 8];
 const LAST_SUGGESTING: u64 = 10;
@@ -147,6 +154,21 @@ impl Order {
     }
 }
 
+/// Returns true if an external program should be run on `term`. Many random families have no normal
+/// form or a huge one, and each such member would cost a timeout and a restart. So a machine by need
+/// must finish first, with a result that is no larger than the limit on steps.
+fn is_worth_sending(program: &Machine, term: &Term, options: &Options) -> bool {
+    let by_need = match program.is_strong() {
+        true => Machine::RKNL,
+        false => "lazy-kam".parse().expect("it is built in"),
+    };
+    let outcome = by_need.run(term, options);
+    let is_small = |size| size as u64 <= options.max_steps;
+    outcome.status == Status::Ok
+        && (outcome.answer)
+            .is_some_and(|it| !it.is_normal() || it.buildable_size().is_some_and(is_small))
+}
+
 pub(super) struct Gauge<'a> {
     pub(super) search: &'a Search,
     pub(super) allowance: Allowance,
@@ -158,19 +180,25 @@ impl Gauge<'_> {
     }
 
     /// Runs a machine, or predicts its run if that gives all the `needed` figures.
-    fn figures<'q>(
+    fn figures<'m, 'q>(
         &self,
-        machine: Machine,
+        machine: &'m Machine,
         term: &Term,
         max_steps: u64,
         needed: impl IntoIterator<Item = &'q Quantity>,
-    ) -> Option<Figures> {
-        let options = Options {
+    ) -> Option<Figures<'m>> {
+        let mut options = Options {
             max_steps,
             timeout: self.allowance.left()?,
             max_memory: 400 << 20,
             ..Options::default()
         };
+        if machine.as_external().is_some() {
+            is_worth_sending(machine, term, &options).then_some(())?;
+            let patience = LEAST_EXTERNAL_TIME + Duration::from_micros(max_steps);
+            options.timeout = options.timeout.min(patience).min(MOST_EXTERNAL_TIME);
+            options.max_memory = Options::default().max_memory;
+        }
         // A prediction's own steps are far dearer than compiled ones.
         let prediction_steps = max_steps.min(CONFIRMATION_STEPS / 10);
         Figures::of(machine, term, (options, prediction_steps), needed).ok()
@@ -179,13 +207,13 @@ impl Gauge<'_> {
     fn measure(
         &self,
         measure: &Measure,
-        machine: Machine,
+        machine: &Machine,
         (n, term): (u64, &Term),
         max_steps: u64,
     ) -> Option<Reading> {
         let run = |machine, side| self.figures(machine, term, max_steps, measure.quantities(side));
         let theirs = match measure.uses_other() {
-            true => Some(run(self.search.machines[1], Side::Other)?),
+            true => Some(run(&self.search.machines[1], Side::Other)?),
             false => None,
         };
         let ours = run(machine, Side::Own)?;
@@ -197,7 +225,7 @@ impl Gauge<'_> {
         };
         let (value, [numerator, denominator]) =
             (measure.value(&figures)?, measure.fraction(&figures)?);
-        let steps = ours.count(&Quantity::Steps)?;
+        let steps = ours.steps()?;
         Some(Reading {
             figure: value.clone(),
             judged: value,
@@ -213,9 +241,9 @@ impl Gauge<'_> {
     /// Returns the figure of the first machine or of the second on the member `n`.
     fn reading(&self, which: Side, (n, term): (u64, &Term), max_steps: u64) -> Option<Reading> {
         let machine = match which {
-            Side::Own => self.search.machines[0],
+            Side::Own => &self.search.machines[0],
             Side::Other if self.search.unbounded => return Some(Reading::one()),
-            Side::Other => self.search.machines[1],
+            Side::Other => &self.search.machines[1],
         };
         let quantity = match &self.search.by {
             Figure::Measure(measure) => {
@@ -231,18 +259,15 @@ impl Gauge<'_> {
         // A counter that falls is judged by its distance from 0.
         let figure = value.to_count().or_else(|| value.negated().to_count())?;
         let mut judged = figure.clone();
-        if quantity == Quantity::Space {
+        // An external program's space is in its own units.
+        if quantity == Quantity::Space && machine.as_external().is_none() {
             // A pointer's bits climb in steps along a family, which would hide any growth. So a
             // cell counts as one.
             let cells = figures.count(&Quantity::Cells)?.0;
             let of_cells = (&cells * term.pointer_bits()).min(figure.0.clone());
             judged = Count(cells + (&figure.0 - of_cells));
         }
-        Some(Reading::of_count(
-            &figure,
-            judged,
-            figures.count(&Quantity::Steps)?,
-        ))
+        Some(Reading::of_count(&figure, judged, figures.steps()?))
     }
 
     fn row(&self, family: &Family, n: u64, max_steps: u64) -> Option<Row> {

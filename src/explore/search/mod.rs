@@ -279,8 +279,17 @@ impl Search {
                 self.shard, self.shards
             )));
         }
-        let [first, second] = self.machines;
-        if let Figure::Measure(measure) = &self.by {
+        let [first, second] = &self.machines;
+        let is_external = self.machines.iter().any(|it| it.as_external().is_some());
+        let measure = match &self.by {
+            Figure::Measure(measure) => Some(measure.clone()),
+            // Only an external program can lack one of these.
+            by @ (Figure::Steps | Figure::Space | Figure::Cells) if is_external => {
+                by.to_string().parse().ok()
+            }
+            _ => None,
+        };
+        if let Some(measure) = &measure {
             let check =
                 |machines| check_names(measure, machines, &[Quantity::Size, Quantity::Param]);
             return match self.unbounded {
@@ -327,7 +336,7 @@ impl Search {
 
     /// Says how the figure grows on each machine.
     pub(crate) fn finding(&self, [ours, theirs]: [Order; 2]) -> String {
-        let (by, [first, second]) = (&self.by, self.machines.map(Machine::name));
+        let (by, [first, second]) = (&self.by, self.machines.each_ref().map(Machine::name));
         match self.unbounded {
             true => format!("{by}: {ours} on {first}"),
             false => format!("{by}: {ours} on {first}, {theirs} on {second}"),

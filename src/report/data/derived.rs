@@ -77,7 +77,11 @@ impl Dataset {
             } else {
                 Metric::Steps
             };
-            comparison::compare(runs, metric).ok()?;
+            match comparison::compare(runs, metric) {
+                // An external program may give no steps, and still the figures of the measure.
+                Ok(_) | Err(comparison::Reason::NoFigure) => {}
+                Err(_) => return None,
+            }
         }
         let seen = [whole(runs[0])?, whole(runs[1])?];
         let number = measure.value(&|name: &Name| {

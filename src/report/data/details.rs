@@ -83,11 +83,12 @@ impl Vocabulary {
     pub(crate) fn new(machine: &str) -> Self {
         let name = settings::split_machine(machine).0;
         let machine = Machine::all().find(|it| it.name() == name);
-        let defaults = Vec::from_iter(machine.into_iter().flat_map(Machine::parameters));
-        let rules = machine.into_iter().flat_map(Machine::rule_names);
+        let defaults = Vec::from_iter(machine.iter().flat_map(Machine::parameters));
+        let rules = machine.iter().flat_map(Machine::rule_names);
+        let totals = rules.map(String::from).collect();
         Self {
             machine,
-            totals: rules.map(String::from).collect(),
+            totals,
             parameters: defaults.iter().map(|&(name, _)| name.into()).collect(),
             defaults,
         }
@@ -103,7 +104,7 @@ impl Vocabulary {
     }
 
     fn betas(&self) -> impl Iterator<Item = &str> {
-        let is_beta = |rule: &&str| match self.machine {
+        let is_beta = |rule: &&str| match &self.machine {
             Some(machine) => machine.is_beta(rule),
             None => crate::rules::is_beta(rule),
         };

@@ -210,7 +210,7 @@ impl Observation {
             _ if row.has_failed() => return None,
             (Status::Ok, true) => Evidence::Predicted,
             (Status::Ok, false) => Evidence::Measured,
-            (status, false) if status.is_limit() && row.steps.is_some() => Evidence::LowerBound,
+            (status, false) if status.is_limit() && row.has_run() => Evidence::LowerBound,
             _ => return None,
         };
         let [time, param, size] = [row.time_ns, row.param, row.size].map(|it| it.map(Count::from));

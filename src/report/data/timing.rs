@@ -1,9 +1,10 @@
 //! Times are comparable if they are of warm, compiled code that is not folded. Any other is marked
-//! wherever it is shown. So is the code of a rule file, which takes no chain of steps at once.
+//! wherever it is shown. So is the code of a rule file, which takes no chain of steps at once, and
+//! so is the time of an external program.
 
 use crate::engine::MAX_TRACE;
 use crate::results::Row;
-use crate::run::Method;
+use crate::run::{Clock, Method};
 
 /// What sets a time, or any of several, apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -13,6 +14,10 @@ pub(crate) struct Timing {
     pub(crate) is_interpreted: bool,
     /// Whether it is of code compiled from a rule file, and not folded.
     pub(crate) is_from_rules: bool,
+    /// Whether an external program reported it.
+    pub(crate) is_self_timed: bool,
+    /// Whether it is that of a whole exchange with an external program.
+    pub(crate) is_exchange: bool,
 }
 
 impl Timing {
@@ -25,6 +30,8 @@ impl Timing {
             is_cold: is_timed && row.is_cold(),
             is_interpreted,
             is_from_rules: is_timed && !row.rules_hash.is_empty() && !is_interpreted && !is_folded,
+            is_self_timed: is_timed && row.is_external() && row.clock != Some(Clock::Exchange),
+            is_exchange: is_timed && row.clock == Some(Clock::Exchange),
         }
     }
 
@@ -34,17 +41,21 @@ impl Timing {
             is_cold: self.is_cold || other.is_cold,
             is_interpreted: self.is_interpreted || other.is_interpreted,
             is_from_rules: self.is_from_rules || other.is_from_rules,
+            is_self_timed: self.is_self_timed || other.is_self_timed,
+            is_exchange: self.is_exchange || other.is_exchange,
         }
     }
 
-    /// Those of four texts that apply: for an interpreted, a cold and a folded time, and for that
-    /// of a rule file.
-    fn choose<T>(self, texts: [T; 4]) -> impl Iterator<Item = T> {
+    /// Returns those of six texts that apply. They are for an interpreted, a cold and a folded time,
+    /// that of a rule file, an external program's own, and that of a whole exchange.
+    fn choose<T>(self, texts: [T; 6]) -> impl Iterator<Item = T> {
         let applies = [
             self.is_interpreted,
             self.is_cold,
             self.is_folded,
             self.is_from_rules,
+            self.is_self_timed,
+            self.is_exchange,
         ];
         texts
             .into_iter()
@@ -53,12 +64,19 @@ impl Timing {
     }
 
     pub(crate) fn marks(self) -> String {
-        self.choose(['†', '*', '‡', '§']).collect()
+        self.choose(['†', '*', '‡', '§', '¶', '‖']).collect()
     }
 
     pub(crate) fn name(self) -> String {
         let words: Vec<_> = self
-            .choose(["interpreted", "cold", "folded", "from rules"])
+            .choose([
+                "interpreted",
+                "cold",
+                "folded",
+                "from rules",
+                "its own clock",
+                "whole exchange",
+            ])
             .collect();
         if words.is_empty() {
             "compiled".into()
@@ -79,6 +97,9 @@ impl Timing {
             &folded,
             " § marks a time of compiled rules: set it beside that of other rule files, such as \
              kam.rules.",
+            " ¶ marks a time that an external program reported of itself.",
+            " ‖ marks the time of a whole exchange with an external program, which includes its \
+             parsing and printing.",
         ])
         .collect()
     }

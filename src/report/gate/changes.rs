@@ -151,6 +151,10 @@ impl Changes<'_> {
         } else {
             self.count("steps", &old.steps, &new.steps, steps);
         }
+        // The β-steps of any other machine are part of its steps.
+        if old.is_external() {
+            self.count("beta", &old.beta, &new.beta, steps);
+        }
         self.count("peak cells", &old.peak_cells, &new.peak_cells, space);
         self.count("peak space", &old.peak_space, &new.peak_space, space);
         // The same steps may be spread over the rules in another way.

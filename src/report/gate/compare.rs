@@ -114,6 +114,13 @@ impl Comparison {
                     old.computer, new.computer
                 ));
             }
+            if old.clock != new.clock {
+                return Err(format!(
+                    "the times of {} on `{}` do not cover the same work, as the column `clock` \
+                     differs; make a new baseline",
+                    new.machine, new.term
+                ));
+            }
             if old.is_folded() || new.is_folded() {
                 folded += 1;
                 continue;

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 const ENTRIES: &[(&str, &str)] = &[
     ("steps", "The transitions of a machine: how often one of its rules fired. They are exact."),
     ("cells, space, X", "A cell holds one pointer into the term, which takes X bits: the logarithm of the term's size, rounded up. Space is X bits for each cell and one for each mark, in the largest state of the run. “Linear, times X” is linear in pointers."),
-    ("time", "The median of several runs of compiled code, without the compiling. Two times within 5% count as a draw."),
+    ("time", "The median of several runs, of compiled code unless it has a mark, and without the compiling. Two times within 5% count as a draw."),
     ("on average", "The geometric mean of the ratios, over the terms that are compared. A figure of zero counts as one."),
     ("winning", "Of two machines, one wins if it takes less on more terms than the other, and is not known to take more on average. If the terms and the average disagree, there is no clear winner. What is said of two machines never depends on a third."),
     ("weak, strong", "A weak machine stops at the first λ, and a strong one finds the whole normal form. The two kinds are compared only on terms where the weak one is known to reach the normal form too."),
@@ -19,6 +19,8 @@ const ENTRIES: &[(&str, &str)] = &[
     ("*", "A cold time, of a first run: do not compare it. A plot draws a broken square around it."),
     ("‡", "A folded time: the run was so short that compiled code took it in one piece. It is in no mean. A plot draws a slash through it."),
     ("§", "A time of code compiled from a rule file. Set it beside that of other rule files."),
+    ("¶, its own clock", "A time that an external program reported of itself. Its steps and space are in its own units too."),
+    ("‖, whole exchange", "The time from sending a term to an external program until its reply, which includes its parsing and printing."),
     ("a bar through a point", "From the least time to the 90th percentile."),
 ];
 

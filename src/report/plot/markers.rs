@@ -159,7 +159,7 @@ mod tests {
     #[test]
     fn any_twelve_machines_differ_in_colour_and_in_marker() {
         let names = Machine::all()
-            .map(Machine::name)
+            .map(|it| it.name())
             .chain(["ab.rules", "ba.rules"]);
         let all: Vec<_> = names
             .flat_map(|name| {

@@ -66,6 +66,8 @@ impl Style {
     pub(super) fn reach(&self) -> f64 {
         let is_bare = Timing {
             is_from_rules: false,
+            is_self_timed: false,
+            is_exchange: false,
             ..self.timing
         } == Timing::default();
         if is_bare {

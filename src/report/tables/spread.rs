@@ -75,7 +75,9 @@ pub(crate) fn table<'a>(
     digits: Digits,
 ) -> Table {
     let (mut rows, mut timing) = (Vec::new(), Timing::default());
-    for (machine, spread) in machines.filter(|(_, spread)| spread.steps.count() >= LARGE) {
+    for (machine, spread) in
+        machines.filter(|(_, spread)| spread.steps.count().max(spread.time.count()) >= LARGE)
+    {
         rows.extend(spread.rows(machine, digits));
         timing = timing.or(spread.timing);
     }

@@ -211,7 +211,7 @@ impl Conclusion {
         };
         for (index, Measured { row, .. }) in term.iter().enumerate() {
             let [runs, cut] = &mut totals.runs[index];
-            *runs += u64::from(row.steps.is_some());
+            *runs += u64::from(row.has_run());
             *cut += u64::from(row.status.is_limit());
             if row.status == Status::Ok && !row.has_failed() {
                 let [steps, space] = [&row.steps, &row.peak_space].map(Option::as_ref);
@@ -320,7 +320,9 @@ impl Conclusion {
                 if !is_alone {
                     let tallies =
                         Cost::ALL.map(|it| totals.standings.tally([machine, self.base], it));
-                    row.push(tallies[0].compared().to_string());
+                    // An external program may have a time and no steps.
+                    let mut compared = tallies.iter().map(Tally::compared);
+                    row.push(compared.find(|&terms| terms > 0).unwrap_or(0).to_string());
                     row.extend(tallies.map(|it| sentences::mean_cell(&it, Digits::Short)));
                     shown.extend(tallies);
                 }

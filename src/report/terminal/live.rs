@@ -208,8 +208,7 @@ impl Live {
     }
 
     fn measured(&mut self, row: &Row) -> String {
-        let time = row.time_ns.filter(|_| row.status != Status::Error);
-        let (Some(steps), Some(space), Some(time)) = (&row.steps, &row.peak_space, time) else {
+        let Some(time) = row.time_ns.filter(|_| row.status != Status::Error) else {
             return format!("{:>23}  ", row.status);
         };
         let timing = Timing::of(row);
@@ -218,16 +217,19 @@ impl Live {
         let bound = if row.status.is_limit() { "≥" } else { "" };
         self.has_predicted_space |= row.predicted_peak_space.is_some();
         let (space_mark, space) = match &row.predicted_peak_space {
-            Some(predicted) => ("~", predicted),
-            None => (bound, space),
+            Some(predicted) => ("~", Some(predicted)),
+            None => (bound, row.peak_space.as_ref()),
         };
+        // An external program may leave a figure out.
+        let marked =
+            |mark, count: Option<_>| count.map_or(("", "-".into()), |it| (mark, units::count(it)));
         // A large run makes this cell as often as it runs a tiny term, and `format!` would take
         // longer.
         let mut cell = String::with_capacity(32);
-        for (mark, figure, width) in [
-            (bound, units::count(steps), 6usize),
-            (space_mark, units::count(space), 8),
-            (bound, units::time(time as f64), 9),
+        for ((mark, figure), width) in [
+            (marked(bound, row.steps.as_ref()), 6usize),
+            (marked(space_mark, space), 8),
+            ((bound, units::time(time as f64)), 9),
         ] {
             let used = figure.chars().count() + usize::from(!mark.is_empty());
             let least = usize::from(!cell.is_empty());

@@ -20,7 +20,7 @@ fn figures(search: &Search, members: &[Member]) -> String {
             .chain((0..machines).map(figure))
             .collect()
     };
-    let [first, second] = search.machines.map(|machine| machine.name());
+    let [first, second] = search.machines.each_ref().map(|machine| machine.name());
     let table = Table::new(
         "",
         &["n", "nodes", first, second][..2 + machines],
@@ -41,7 +41,10 @@ pub(crate) fn text(
         separations,
     }: &Searched,
 ) -> String {
-    let [first, second] = search.machines.map(|machine| visible(machine.name()));
+    let [first, second] = search
+        .machines
+        .each_ref()
+        .map(|machine| visible(machine.name()));
     let by = visible(&search.by.to_string());
     let entry = |(
         Separation {
@@ -114,7 +117,12 @@ pub(crate) fn csv(search: &Search, searched: &Searched) -> String {
         ..
     } in &searched.separations
     {
-        let mut cells = Vec::from(search.machines.map(|machine| machine.name().to_owned()));
+        let mut cells = Vec::from(
+            search
+                .machines
+                .each_ref()
+                .map(|machine| machine.name().to_owned()),
+        );
         cells.push(search.by.to_string());
         cells.extend(orders.map(|order| order.to_string()));
         cells.push(family.clone());
