@@ -1,17 +1,17 @@
-//! The one call to mimalloc that has no safe form. It is here so that the rest of goibench needs no
-//! `unsafe` for it.
+//! Wraps the one mimalloc function that has no safe binding, so that the rest of goibench needs no
+//! `unsafe` to call it.
 
-// It is linked for its symbol.
+// This import links the library that defines `mi_collect`.
 use libmimalloc_sys as _;
 
-// SAFETY: this is its signature in `mimalloc.h`. It may be called at any time, and touches only
-// memory that is free.
+// SAFETY: the signature matches `mimalloc.h`. The function may be called at any time, and touches
+// only memory that is already free.
 unsafe extern "C" {
     safe fn mi_collect(force: bool);
 }
 
-/// Gives the memory that this thread has freed back to the system. Else mimalloc keeps it until it
-/// next has work there.
+/// Returns the memory that this thread has freed to the operating system. Otherwise mimalloc keeps
+/// it until this thread next uses the allocator.
 pub fn give_back_freed_memory() {
     mi_collect(true);
 }

@@ -1,14 +1,18 @@
-//! The memory that native code lies in.
+//! Allocates the executable memory of one [`Code`](crate::Code), on behalf of Cranelift's
+//! `JITModule`.
 
 use std::io;
 
 use cranelift_jit::{BranchProtection, JITMemoryKind, JITMemoryProvider, SystemMemoryProvider};
 use cranelift_module::ModuleResult;
 
-/// One block of executable memory, so that all functions are within reach of a 32-bit call.
+use crate::error::describe;
+
+/// A bump allocator over one contiguous block of executable memory, so that every function is
+/// within reach of a call with a 32-bit offset.
 ///
-/// Cranelift's own arena does the same, but panics where the system refuses to make memory
-/// executable.
+/// Cranelift's own arena does the same, but it panics if the system refuses to make memory
+/// executable, and this one returns an error.
 pub(crate) struct Arena {
     system: SystemMemoryProvider,
     /// The addresses that are not in use yet.
@@ -16,6 +20,7 @@ pub(crate) struct Arena {
 }
 
 impl Arena {
+    /// Reserves `bytes` bytes. The arena never grows.
     pub(crate) fn new(bytes: usize) -> io::Result<Self> {
         let mut system = SystemMemoryProvider::new();
         let start = system
@@ -27,18 +32,19 @@ impl Arena {
         })
     }
 
-    /// Fails if this process may not run code that it has made.
+    /// Checks that this process is allowed to execute code that it has generated.
     pub(crate) fn probe() -> Result<(), String> {
         let mut arena = Self::new(1).map_err(|cause| cause.to_string())?;
         let protected = arena.finalize(BranchProtection::None);
-        // SAFETY: nothing has been put in it.
+        // SAFETY: the arena holds no code.
         unsafe { arena.free_memory() };
-        protected.map_err(crate::code::describe)
+        protected.map_err(describe)
     }
 }
 
 impl JITMemoryProvider for Arena {
-    /// Our functions have no data beside them, so all that is asked for is executable.
+    /// Ignores the kind of memory: our functions have no data sections, so every request is for
+    /// executable memory.
     fn allocate(&mut self, bytes: usize, align: u64, _: JITMemoryKind) -> io::Result<*mut u8> {
         let start = self.free.start.next_multiple_of(align as usize);
         if start + bytes > self.free.end {
@@ -52,7 +58,7 @@ impl JITMemoryProvider for Arena {
 
     unsafe fn free_memory(&mut self) {
         self.free = 0..0;
-        // SAFETY: our caller has the same duty, which is that the code is no longer in use.
+        // SAFETY: our caller gives the same guarantee, namely that the code is no longer in use.
         unsafe { self.system.free_memory() }
     }
 

@@ -1,27 +1,39 @@
-//! The memory that interpreted code may touch. Any other access is a fault in the compiler that
-//! made the code.
+//! Describes the memory that interpreted code may access, and checks each access against it.
+//!
+//! Before it enters interpreted code, the caller lists the arrays of the state as [`Region`]s.
+//! `interpret.rs` then passes every load and store to [`Bounds::check`]. An access that fails the
+//! check shows a bug in the compiler that generated the code.
+//!
+//! An access is valid if all of these hold:
+//!
+//! - It is aligned to four bytes, and lies within one region.
+//! - Its base pointer belongs to that region, so it has not overrun from a neighbouring array.
+//! - It reads no uninitialised word, and writes to no read-only region.
+//! - It touches no record that is on a free list, except to allocate it. A record is identified by
+//!   the `index` of the [`Address`](crate::Address).
 
 use std::collections::HashSet;
 use std::ops::Range;
 
-/// An array that code may touch.
+/// An array that the code may access.
 #[derive(Debug)]
 pub struct Region {
     name: &'static str,
     addresses: Range<usize>,
-    /// The pointer by which code reaches it, if that may lie outside it.
+    /// A base pointer through which the code may reach the array, even if it lies outside it.
     base: usize,
     is_writable: bool,
-    /// From this address on, a word holds nothing until the code has written it.
+    /// From this address on, a word is uninitialised until the code has written it.
     filled: usize,
-    /// For each 32-bit word from there on, whether it has been written.
+    /// For each 32-bit word from `filled` on, whether the code has written it.
     written: Vec<bool>,
-    /// The records that are on a free list, by their index.
+    /// The indices of the records that are on a free list.
     freed: HashSet<i64>,
 }
 
 impl Region {
-    /// An array that may be read and written. `name` is for the message of a stray access.
+    /// Describes an initialised array that may be read and written. `name` appears in the message
+    /// for an invalid access.
     pub fn of<T>(name: &'static str, items: &[T]) -> Self {
         let start = items.as_ptr().addr();
         let end = start + size_of_val(items);
@@ -45,8 +57,8 @@ impl Region {
         }
     }
 
-    /// Says that only `words` 32-bit words at its start hold anything. The others must be written
-    /// before they are read.
+    /// Declares that only the first `words` 32-bit words are initialised. The others must be
+    /// written before they are read.
     pub fn filled(self, words: usize) -> Self {
         Self {
             filled: self.addresses.start + 4 * words,
@@ -54,7 +66,7 @@ impl Region {
         }
     }
 
-    /// Lets code reach it from a pointer that lies outside it.
+    /// Allows the code to reach the array from the pointer `base`, which may lie outside it.
     pub fn based_at(self, base: i64) -> Self {
         Self {
             base: base as usize,
@@ -62,7 +74,8 @@ impl Region {
         }
     }
 
-    /// Names the records that are on a free list. Code may only take those off it.
+    /// Declares which records are on a free list. The code must allocate such a record before it
+    /// accesses it.
     pub fn with_freed(self, records: impl IntoIterator<Item = u32>) -> Self {
         Self {
             freed: records.into_iter().map(i64::from).collect(),
@@ -70,43 +83,45 @@ impl Region {
         }
     }
 
-    fn holds(&self, access: &Access) -> bool {
+    /// Returns true if both the accessed bytes and the base pointer belong to this region.
+    fn contains(&self, access: &Access) -> bool {
         let Range { start, end } = self.addresses;
         let is_within =
             access.address >= start && access.address.saturating_add(access.bytes) <= end;
         is_within && (access.base == self.base || (start..=end).contains(&access.base))
     }
 
-    /// The places in `written` of the words that an access touches.
+    /// Returns the indices in `written` of the words that an access touches.
     fn unfilled_words(&self, access: &Access) -> Range<usize> {
         let place = |address: usize| address.saturating_sub(self.filled) / 4;
         place(access.address)..place(access.address + access.bytes)
     }
 
-    fn admit(&mut self, access: &Access) -> Result<(), &'static str> {
+    /// Checks an access that lies within this region, and records its effect.
+    fn check(&mut self, access: &Access) -> Result<(), &'static str> {
         let words = self.unfilled_words(access);
-        match access.intent {
-            Intent::Allocate => _ = self.freed.remove(&access.record),
+        match access.kind {
+            AccessKind::Allocate => _ = self.freed.remove(&access.record),
             _ if self.freed.contains(&access.record) => {
                 return Err("touches a record that has been freed");
             }
-            Intent::Load
+            AccessKind::Load
                 if words
                     .clone()
                     .any(|word| self.written.get(word) != Some(&true)) =>
             {
                 return Err("reads a word that holds nothing");
             }
-            Intent::Load => {}
-            Intent::Store | Intent::Free if !self.is_writable => {
+            AccessKind::Load => {}
+            AccessKind::Store | AccessKind::Free if !self.is_writable => {
                 return Err("writes what it may only read");
             }
-            Intent::Store | Intent::Free => {
+            AccessKind::Store | AccessKind::Free => {
                 self.written
                     .resize(self.written.len().max(words.end), false);
                 self.written[words].fill(true);
                 self.freed
-                    .extend((access.intent == Intent::Free).then_some(access.record));
+                    .extend((access.kind == AccessKind::Free).then_some(access.record));
             }
         }
         Ok(())
@@ -114,46 +129,42 @@ impl Region {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Intent {
+pub(crate) enum AccessKind {
     Load,
     Store,
-    /// A load of the link of a record that leaves a free list, and a store to that of one that
-    /// joins it.
+    /// A load of the link of a record that leaves a free list.
     Allocate,
+    /// A store to the link of a record that joins a free list.
     Free,
 }
 
+/// One load or store, with its address evaluated.
 pub(crate) struct Access {
-    pub(crate) intent: Intent,
+    pub(crate) kind: AccessKind,
+    /// The base pointer of the address.
     pub(crate) base: usize,
-    /// The index in the address.
+    /// The index of the address, which identifies the record in a heap.
     pub(crate) record: i64,
     pub(crate) address: usize,
     pub(crate) bytes: usize,
 }
 
-/// All that one call of some code may touch.
+/// Everything that one call of interpreted code may access.
 #[derive(Debug, Default)]
 pub struct Bounds {
     regions: Vec<Region>,
-    /// Where the functions lie that it may call by their address.
+    /// The address ranges of the functions that the code may call indirectly.
     pub(crate) code: Vec<Range<usize>>,
 }
 
 impl Bounds {
-    /// The arrays, and the code that may be called.
-    pub fn new<'a>(regions: Vec<Region>, code: impl IntoIterator<Item = &'a crate::Code>) -> Self {
-        Self {
-            regions,
-            code: code
-                .into_iter()
-                .filter_map(crate::Code::interpreted_range)
-                .collect(),
-        }
+    /// Implements [`Self::new`], which is in `code.rs` because it takes the code itself.
+    pub(crate) fn from_ranges(regions: Vec<Region>, code: Vec<Range<usize>>) -> Self {
+        Self { regions, code }
     }
 
-    /// Says what is wrong with an access, if anything is.
-    pub(crate) fn admit(&mut self, access: &Access) -> Result<(), String> {
+    /// Checks an access and records its effect. The error says what is wrong with the access.
+    pub(crate) fn check(&mut self, access: &Access) -> Result<(), String> {
         if !access.address.is_multiple_of(4) {
             return Err("is not aligned".into());
         }
@@ -161,9 +172,13 @@ impl Bounds {
             let word = access.address.wrapping_sub(region.addresses.start) as isize / 4;
             format!("word {word} of the {}", region.name)
         };
-        if let Some(region) = self.regions.iter_mut().find(|region| region.holds(access)) {
+        if let Some(region) = self
+            .regions
+            .iter_mut()
+            .find(|region| region.contains(access))
+        {
             return region
-                .admit(access)
+                .check(access)
                 .map_err(|fault| format!("{fault}, at {}", place(region)));
         }
         let nearest = self

@@ -1,4 +1,17 @@
-//! Owns native code, and frees it.
+//! Compiles a batch of [`Function`]s, owns the resulting code, and enters it.
+//!
+//! # Model
+//!
+//! Each [`Code`] has its own Cranelift module and its own [`Arena`], so it can be freed
+//! independently of any other. Functions of one batch call each other by index, and functions of
+//! another batch by address. In interpreted code an address points to a structure of `interpret.rs`
+//! instead of to machine code.
+//!
+//! # Invariants
+//!
+//! - A `Code` is either native or interpreted, and calls only code of its own kind.
+//! - An address from [`Code::address`] is valid until that `Code` is dropped. The caller of
+//!   [`Code::call`] must keep alive every batch that the call can reach.
 
 use std::cell::Cell;
 use std::sync::LazyLock;
@@ -8,54 +21,22 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Module, ModuleError};
+use cranelift_module::Module;
 
 use crate::arena::Arena;
-use crate::bounds::Bounds;
-use crate::interpret::{self, Blocks};
+use crate::bounds::{Bounds, Region};
+use crate::error::{Error, describe, failed, unsupported};
+use crate::interpret::{self, InterpretedBatch};
 use crate::ir::{Convention, Function};
 use crate::lower::{lower, signature_of};
 
-/// Why there is no native code.
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum Error {
-    /// Cranelift cannot generate code for this processor.
-    #[error("Cranelift does not support this processor ({0})")]
-    Unsupported(String),
-    /// The process may not run code that it has made.
-    #[error("the system refuses executable memory ({0})")]
-    Refused(String),
-    /// Compiling has failed.
-    #[error("compiling has failed ({0})")]
-    Failed(String),
-    /// The caller has run out of time.
-    #[error("compiling was interrupted")]
-    Interrupted,
-}
-
-/// The text of an error, with that of its causes.
-pub(crate) fn describe(error: ModuleError) -> String {
-    match error {
-        ModuleError::Backend(cause) => format!("{cause:#}"),
-        ModuleError::Compilation(cause) => format!("{cause:?}"),
-        other => other.to_string(),
-    }
-}
-
-fn failed(error: ModuleError) -> Error {
-    Error::Failed(format!("Cranelift says: {}", describe(error)))
-}
-
-fn unsupported(cause: impl ToString) -> Error {
-    Error::Unsupported(cause.to_string())
-}
-
+/// Cranelift's description of the host, or the reason why native code cannot run on it.
 static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
     if cfg!(not(target_pointer_width = "64")) {
         return Err(unsupported("pointers are not 64 bits wide"));
     }
     let mut flags = settings::builder();
-    // The blocks arrive optimised: Cranelift's own passes would only add compile time.
+    // The functions arrive optimised, so Cranelift's own passes would only add compile time.
     flags.set("opt_level", "none").map_err(unsupported)?;
     flags
         .set(
@@ -68,7 +49,7 @@ static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
         )
         .map_err(unsupported)?;
     flags.set("unwind_info", "false").map_err(unsupported)?;
-    // Tail calls need them.
+    // Cranelift's tail calls need frame pointers.
     flags
         .set("preserve_frame_pointers", "true")
         .map_err(unsupported)?;
@@ -80,13 +61,18 @@ static ISA: LazyLock<Result<OwnedTargetIsa, Error>> = LazyLock::new(|| {
     Ok(isa)
 });
 
-/// Says whether Cranelift can generate code for this processor, and the system lets that run.
+/// Checks that Cranelift can generate code for this processor, and that the system lets it run.
+///
+/// # Errors
+///
+/// Returns [`Error::Unsupported`] for an unsupported processor, and [`Error::Refused`] if the
+/// process cannot get executable memory.
 pub fn host_support() -> Result<(), Error> {
     ISA.as_ref().map(drop).map_err(Error::clone)
 }
 
-/// What Cranelift works in. To grow it anew for each small batch of functions would cost more than
-/// compiling them.
+/// Cranelift's working memory, which each thread reuses. Allocating it again for each small batch
+/// of functions would cost more than compiling them.
 struct Scratch {
     context: Context,
     builder: FunctionBuilderContext,
@@ -96,14 +82,33 @@ thread_local! {
     static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
 }
 
-/// Native code. Dropping it frees its memory.
+/// A batch of compiled functions. Dropping it frees their memory.
 pub struct Code {
+    /// The owner of the native code, or `None` if the code is interpreted.
     module: Option<JITModule>,
-    /// What stands in for the module, if the code is interpreted.
-    blocks: Option<Blocks>,
+    /// The functions, if the code is interpreted.
+    blocks: Option<InterpretedBatch>,
+    /// The address of each function.
     entries: Vec<usize>,
-    /// Whether its first function is an entrance.
+    /// Whether the first function is an [entrance](Function::entrance).
     has_entrance: bool,
+}
+
+impl std::fmt::Debug for Code {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Code")
+            .field("is_native", &self.module.is_some())
+            .field("functions", &self.entries.len())
+            .finish_non_exhaustive()
+    }
+}
+
+impl Bounds {
+    /// Allows accesses to `regions`, and indirect calls to the functions of `code`.
+    pub fn new<'a>(regions: Vec<Region>, code: impl IntoIterator<Item = &'a Code>) -> Self {
+        let ranges = code.into_iter().filter_map(Code::interpreted_range);
+        Self::from_ranges(regions, ranges.collect())
+    }
 }
 
 fn has_entrance(functions: &[Function]) -> bool {
@@ -113,10 +118,17 @@ fn has_entrance(functions: &[Function]) -> bool {
 }
 
 impl Code {
-    /// Compiles functions. Before each it asks whether it `is_late`, and gives up if so.
+    /// Compiles `functions` to native code.
+    ///
+    /// # Errors
+    ///
+    /// Calls `is_late` before each function, and returns [`Error::Interrupted`] if that is true.
+    /// Also returns the errors of [`host_support`], and [`Error::Failed`] if Cranelift rejects a
+    /// function or the code outgrows its arena.
     pub fn new(functions: &[Function], is_late: &dyn Fn() -> bool) -> Result<Self, Error> {
         let mut builder =
             JITBuilder::with_isa(ISA.clone()?, cranelift_module::default_libcall_names());
+        // The arena cannot grow, so it gets a page plus a generous 128 bytes for each instruction.
         let room = (1 << 12) + 128 * functions.iter().map(Function::size).sum::<usize>();
         let arena = Arena::new(room).map_err(|cause| Error::Refused(cause.to_string()))?;
         builder.memory_provider(Box::new(arena));
@@ -164,11 +176,11 @@ impl Code {
         Ok(code)
     }
 
-    /// The same as [`Self::new`], but the blocks are interpreted. Such code may call only its own
-    /// kind.
+    /// Prepares `functions` to be interpreted, with every access checked. Such code may call only
+    /// other interpreted code.
     pub fn interpreted(functions: Vec<Function>) -> Self {
         let has_entrance = has_entrance(&functions);
-        let blocks = Blocks::new(functions);
+        let blocks = InterpretedBatch::new(functions);
         Self {
             module: None,
             entries: blocks.addresses(),
@@ -177,36 +189,38 @@ impl Code {
         }
     }
 
-    /// Where its functions lie, if they are interpreted.
-    pub(crate) fn interpreted_range(&self) -> Option<std::ops::Range<usize>> {
-        self.blocks.as_ref().map(Blocks::range)
+    /// Returns the range of the functions' addresses, if they are interpreted.
+    fn interpreted_range(&self) -> Option<std::ops::Range<usize>> {
+        self.blocks.as_ref().map(InterpretedBatch::range)
     }
 
-    /// The address of a function, for [`Callee::At`](crate::Callee::At).
+    /// Returns the address of the function at index `function`, for
+    /// [`Callee::At`](crate::Callee::At).
     pub fn address(&self, function: usize) -> i64 {
         self.entries[function] as i64
     }
 
-    /// Runs the first function, which must be an entrance, on `frame`. Interpreted code asks for
-    /// its `bounds`, and panics at an access outside them.
+    /// Calls the first function, which must be an entrance, with the argument `frame`. Only
+    /// interpreted code evaluates `bounds`, and it panics at an access outside them.
     ///
     /// # Safety
     ///
-    /// The bounds must be of memory that the caller may use as they say. In native code, every load
-    /// and store that the functions make, given this frame, must be aligned and within those
-    /// bounds, and every call must be to a live function of the kind that it expects, with its
-    /// number of parameters.
+    /// The caller must be entitled to access the memory that `bounds` describes, in the ways that
+    /// it describes. In native code, every load and store that the functions make on this frame
+    /// must be aligned and within those bounds, and every call must reach a live function with the
+    /// expected calling convention and number of parameters.
     #[inline]
     pub unsafe fn call(&self, frame: *mut i64, bounds: impl FnOnce() -> Bounds) {
         assert!(self.has_entrance, "code is entered by its entrance");
         if self.blocks.is_some() {
             let args = vec![frame.expose_provenance() as i64];
-            // SAFETY: the first entry is that of the blocks, which live as long as `self`.
+            // SAFETY: the first entry points into `self.blocks`, which lives as long as `self`.
             return unsafe { interpret::run(self.entries[0], args, &mut bounds()) };
         }
         let entry = std::ptr::with_exposed_provenance::<u8>(self.entries[0]);
         // SAFETY: the first entry is a finalised function of one pointer parameter in the host's
-        // calling convention, and it lives as long as `self`. The caller answers for its accesses.
+        // calling convention, and it lives as long as `self`. The caller guarantees that its
+        // accesses are valid.
         unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(*mut i64)>(entry)(frame) }
     }
 }

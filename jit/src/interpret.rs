@@ -1,26 +1,43 @@
-//! Runs the blocks without Cranelift, and checks each access. That is slow, but ready at once, and
-//! it shows a stray access that native code would get away with. So the tests and the fuzzers use
-//! it.
+//! Interprets [`Function`]s without Cranelift, and checks every access against [`Bounds`].
+//!
+//! The interpreter is slow, but it needs no compile time, and it catches invalid accesses that
+//! would go unnoticed in native code. The tests and the fuzzers use it for that reason.
+//!
+//! # Model
+//!
+//! The code works on the real memory of the state, through real pointers. The "address" of a
+//! function is that of its [`PreparedFunction`], so the code can store function addresses and call
+//! them indirectly, as native code does.
+//!
+//! # Invariants
+//!
+//! - The functions of a batch are contiguous and never move, so a function finds the others from
+//!   its own address.
+//! - Every pointer and every function address is checked before it is dereferenced.
+//! - Each instruction must behave as it does in `lower.rs`.
 
 use std::ops::Range;
 
 use cranelift_entity::EntityRef;
 
-use crate::bounds::{Access, Bounds, Intent};
+use crate::bounds::{Access, AccessKind, Bounds};
 use crate::ir::{Address, Callee, Convention, Function, Inst, Label, Operand, Width};
 
-struct Prepared {
+/// A function with the tables that are needed to interpret it.
+struct PreparedFunction {
     function: Function,
-    /// The instruction at which each block begins.
+    /// For each block, the index of its `Begin` instruction.
     starts: Vec<usize>,
-    /// Its place among the functions that came with it, and their number.
+    /// The index of this function in its batch.
     index: usize,
+    /// The number of functions in the batch.
     count: usize,
 }
 
-pub(crate) struct Blocks(Box<[Prepared]>);
+/// A batch of interpreted functions.
+pub(crate) struct InterpretedBatch(Box<[PreparedFunction]>);
 
-impl Blocks {
+impl InterpretedBatch {
     pub(crate) fn new(functions: Vec<Function>) -> Self {
         let count = functions.len();
         let prepare = |(index, function): (usize, Function)| {
@@ -30,7 +47,7 @@ impl Blocks {
                     starts[label.index()] = at;
                 }
             }
-            Prepared {
+            PreparedFunction {
                 function,
                 starts,
                 index,
@@ -40,21 +57,24 @@ impl Blocks {
         Self(functions.into_iter().enumerate().map(prepare).collect())
     }
 
+    /// Returns the range in which the addresses of the functions lie.
     pub(crate) fn range(&self) -> Range<usize> {
         let first = self.0.as_ptr().expose_provenance();
         first..first + size_of_val(&*self.0)
     }
 
     pub(crate) fn addresses(&self) -> Vec<usize> {
-        self.range().step_by(size_of::<Prepared>()).collect()
+        self.range()
+            .step_by(size_of::<PreparedFunction>())
+            .collect()
     }
 }
 
-/// One call under way.
+/// The state of one call in progress.
 struct Activation<'a> {
-    prepared: &'a Prepared,
+    prepared: &'a PreparedFunction,
     values: Vec<i64>,
-    /// The next instruction.
+    /// The index of the next instruction.
     at: usize,
 }
 
@@ -70,8 +90,9 @@ impl Activation<'_> {
         operands.iter().map(|&operand| self.get(operand)).collect()
     }
 
+    /// Panics with a message that shows the current instruction and its function.
     fn fail(&self, what: &str, fault: &str) -> ! {
-        let Prepared {
+        let PreparedFunction {
             function, index, ..
         } = self.prepared;
         let inst = function.show(self.at - 1);
@@ -81,11 +102,11 @@ impl Activation<'_> {
         )
     }
 
-    /// The pointer for an access. It panics unless the bounds allow that.
+    /// Evaluates `address` to a pointer. Panics unless `bounds` allows the access.
     fn pointer(
         &self,
         bounds: &mut Bounds,
-        intent: Intent,
+        kind: AccessKind,
         width: Width,
         address: Address,
     ) -> *mut u8 {
@@ -96,36 +117,35 @@ impl Activation<'_> {
             .wrapping_add(address.bytes.into());
         let address = base.wrapping_add(offset) as usize;
         let access = Access {
-            intent,
+            kind,
             base: base as usize,
             record,
             address,
             bytes: width.bytes() as usize,
         };
-        if let Err(fault) = bounds.admit(&access) {
-            self.fail(
-                if matches!(intent, Intent::Load | Intent::Allocate) {
-                    "load"
-                } else {
-                    "store"
-                },
-                &fault,
-            );
+        if let Err(fault) = bounds.check(&access) {
+            let what = match kind {
+                AccessKind::Load | AccessKind::Allocate => "load",
+                AccessKind::Store | AccessKind::Free => "store",
+            };
+            self.fail(what, &fault);
         }
         std::ptr::with_exposed_provenance_mut(address)
     }
 
+    /// Performs a checked load.
+    ///
     /// # Safety
     ///
-    /// The regions of the bounds must be readable.
+    /// The regions of `bounds` must be readable.
     unsafe fn load(
         &self,
         bounds: &mut Bounds,
-        intent: Intent,
+        kind: AccessKind,
         width: Width,
         address: Address,
     ) -> i64 {
-        let pointer = self.pointer(bounds, intent, width, address);
+        let pointer = self.pointer(bounds, kind, width, address);
         // SAFETY: the pointer is aligned, and lies in a region.
         unsafe {
             match width {
@@ -135,18 +155,20 @@ impl Activation<'_> {
         }
     }
 
+    /// Performs a checked store.
+    ///
     /// # Safety
     ///
-    /// The regions of the bounds must be writable, unless they say that they are not.
+    /// The regions of `bounds` must be writable, except those that are marked read-only.
     unsafe fn store(
         &self,
         bounds: &mut Bounds,
-        intent: Intent,
+        kind: AccessKind,
         width: Width,
         address: Address,
         value: i64,
     ) {
-        let pointer = self.pointer(bounds, intent, width, address);
+        let pointer = self.pointer(bounds, kind, width, address);
         // SAFETY: the pointer is aligned, and lies in a region that allows stores.
         unsafe {
             match width {
@@ -171,33 +193,35 @@ impl Activation<'_> {
         self.at = self.prepared.starts[label.index()] + 1;
     }
 
-    /// The address of a function. It panics unless there is one.
+    /// Returns the address of `callee`. Panics unless it is a function of this batch or of
+    /// `bounds`.
     fn address(&self, bounds: &Bounds, callee: Callee) -> usize {
-        let size = size_of::<Prepared>();
+        let size = size_of::<PreparedFunction>();
         let first = std::ptr::from_ref(self.prepared).addr() - self.prepared.index * size;
         let address = match callee {
             Callee::Function(index) if index < self.prepared.count => return first + index * size,
             Callee::Function(_) => 0,
             Callee::At(address) => self.get(address) as usize,
         };
-        let has_it = |code: &Range<usize>| {
+        let has_function = |code: &Range<usize>| {
             code.contains(&address) && (address - code.start).is_multiple_of(size)
         };
-        if !bounds.code.iter().any(has_it) {
+        if !bounds.code.iter().any(has_function) {
             self.fail("call", "leads to no function");
         }
         address
     }
 
-    /// The same, and the function must be called in this way.
+    /// Like [`Self::address`], but also panics unless the function has the calling convention
+    /// `convention`.
     ///
     /// # Safety
     ///
-    /// The bounds must be of live code.
+    /// The code that `bounds` lists must be live.
     unsafe fn callee(&self, bounds: &Bounds, callee: Callee, convention: Convention) -> usize {
         let address = self.address(bounds, callee);
-        // SAFETY: it is the address of a function, in this code or in that of the bounds.
-        let prepared = unsafe { &*std::ptr::with_exposed_provenance::<Prepared>(address) };
+        // SAFETY: `address` is that of a function in this batch or in the code that `bounds` lists.
+        let prepared = unsafe { &*std::ptr::with_exposed_provenance::<PreparedFunction>(address) };
         if prepared.function.convention != convention {
             self.fail("call", "leads to a function of another kind");
         }
@@ -205,82 +229,85 @@ impl Activation<'_> {
     }
 }
 
-/// Runs a function, and those that it jumps to. It panics at an access that the bounds do not
-/// allow.
+/// Runs the function at `entry`, and those that it tail-calls, until one returns. Panics at an
+/// access that `bounds` does not allow.
 ///
 /// # Safety
 ///
-/// `entry` must be an address of live [`Blocks`], and the bounds must be of live code and of memory
-/// that the caller may use as they say.
+/// `entry` must be the address of a function in a live [`InterpretedBatch`]. The code that `bounds`
+/// lists must be live, and the caller must be entitled to access its regions as they describe.
 pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Bounds) {
     let mut values = Vec::new();
     loop {
-        // SAFETY: the caller vouches for the first address, and `callee` has checked each later
-        // one.
-        let prepared = unsafe { &*std::ptr::with_exposed_provenance::<Prepared>(entry) };
+        // SAFETY: the caller guarantees the first address, and `callee` has checked each later one.
+        let prepared = unsafe { &*std::ptr::with_exposed_provenance::<PreparedFunction>(entry) };
         values.resize(values.len().max(prepared.function.values as usize), 0);
-        let mut it = Activation {
+        let mut call = Activation {
             prepared,
             values,
             at: 0,
         };
-        it.enter(Label(0), &args);
+        call.enter(Label(0), &args);
         (entry, args) = loop {
-            it.at += 1;
-            // SAFETY: the caller answers for the bounds, and each access and call is checked
-            // against them.
+            call.at += 1;
+            // SAFETY: the caller guarantees that `bounds` is valid, and each access and call is
+            // checked against it.
             unsafe {
-                match prepared.function.insts[it.at - 1] {
+                match prepared.function.insts[call.at - 1] {
                     Inst::Begin(_) => unreachable!("each block ends before the next begins"),
                     Inst::Binary(value, op, a, b) => {
-                        it.values[value.index()] = op.apply(it.get(a), it.get(b))
+                        call.values[value.index()] = op.apply(call.get(a), call.get(b))
                     }
                     Inst::Select(value, word, bound, choices) => {
-                        it.values[value.index()] =
-                            it.get(choices[usize::from(it.get(word) as u32 >= bound)]);
+                        call.values[value.index()] =
+                            call.get(choices[usize::from(call.get(word) as u32 >= bound)]);
                     }
                     Inst::Load(value, width, from) => {
-                        it.values[value.index()] = it.load(bounds, Intent::Load, width, from);
+                        call.values[value.index()] =
+                            call.load(bounds, AccessKind::Load, width, from);
                     }
                     Inst::Allocate(value, link) => {
-                        it.values[value.index()] =
-                            it.load(bounds, Intent::Allocate, Width::U32, link);
+                        call.values[value.index()] =
+                            call.load(bounds, AccessKind::Allocate, Width::U32, link);
                     }
                     Inst::Store(width, to, value) => {
-                        it.store(bounds, Intent::Store, width, to, it.get(value))
+                        call.store(bounds, AccessKind::Store, width, to, call.get(value))
                     }
                     Inst::Free(link, next) => {
-                        it.store(bounds, Intent::Free, Width::U32, link, it.get(next))
+                        call.store(bounds, AccessKind::Free, Width::U32, link, call.get(next))
                     }
                     Inst::Bump(width, to, by) => {
-                        let sum = it
-                            .load(bounds, Intent::Load, width, to)
-                            .wrapping_add(it.get(by));
-                        it.store(bounds, Intent::Store, width, to, sum);
+                        let sum = call
+                            .load(bounds, AccessKind::Load, width, to)
+                            .wrapping_add(call.get(by));
+                        call.store(bounds, AccessKind::Store, width, to, sum);
                     }
-                    Inst::Require(cond, a, b, _) if cond.holds(it.get(a), it.get(b)) => {}
-                    Inst::Require(.., otherwise) => it.enter(otherwise, &[]),
-                    Inst::Jump(label, ref args) => it.enter(label, &it.all(args)),
+                    Inst::Require(cond, a, b, _) if cond.holds(call.get(a), call.get(b)) => {}
+                    Inst::Require(.., otherwise) => call.enter(otherwise, &[]),
+                    Inst::Jump(label, ref args) => call.enter(label, &call.all(args)),
                     Inst::CallRoutine(address, ref args) => {
                         run(
-                            it.callee(bounds, Callee::At(address), Convention::Routine),
-                            it.all(args),
+                            call.callee(bounds, Callee::At(address), Convention::Routine),
+                            call.all(args),
                             bounds,
                         );
                     }
                     Inst::Call(callee, ref args) => run(
-                        it.callee(bounds, callee, Convention::Tail),
-                        it.all(args),
+                        call.callee(bounds, callee, Convention::Tail),
+                        call.all(args),
                         bounds,
                     ),
                     Inst::TailCall(callee, ref args) => {
-                        break (it.callee(bounds, callee, Convention::Tail), it.all(args));
+                        break (
+                            call.callee(bounds, callee, Convention::Tail),
+                            call.all(args),
+                        );
                     }
                     Inst::Return => return,
                 }
             }
         };
-        values = it.values;
+        values = call.values;
     }
 }
 
@@ -288,8 +315,8 @@ pub(crate) unsafe fn run(mut entry: usize, mut args: Vec<i64>, bounds: &mut Boun
 mod tests {
     use crate::{Address, Bounds, Callee, Code, Function, Operand, Region, Width};
 
-    /// Runs some instructions on a heap of eight words. Six hold something, and the record at 2 is
-    /// free.
+    /// Runs the instructions that `write` emits on a heap of eight words. The first six are
+    /// initialised, and the record at index 2 is free.
     fn run(write: impl FnOnce(&mut Function, &dyn Fn(i64) -> Address)) {
         let (mut function, args) = Function::entrance();
         let record = |index| Address {
@@ -303,7 +330,7 @@ mod tests {
         let code = Code::interpreted(vec![function]);
         let mut words = [0_i64; 8];
         let heap = Region::of("heap", &words[..4]).filled(6).with_freed([2]);
-        // SAFETY: the code is interpreted, and its bounds are of `words`.
+        // SAFETY: the code is interpreted, and its bounds describe `words`.
         unsafe { code.call(words.as_mut_ptr(), || Bounds::new(vec![heap], [&code])) };
     }
 

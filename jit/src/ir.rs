@@ -1,4 +1,21 @@
-//! The blocks that `goibench` hands over, in SSA form, and their text.
+//! The intermediate representation (IR) that `goibench` hands to this crate, with its builder and
+//! its printer.
+//!
+//! # Model
+//!
+//! A [`Function`] is a flat list of instructions in SSA form, in which `Begin` marks the start of
+//! each block. Blocks take parameters instead of having φ-nodes. Every value is a 64-bit integer,
+//! and functions return nothing. A conditional branch ([`Function::require`]) does not end its
+//! block, so the blocks are extended basic blocks.
+//!
+//! # Invariants
+//!
+//! - Every block ends with a jump, a tail call or a return before the next one begins.
+//! - The definition of a value dominates its uses, and also precedes them in the list.
+//! - `lower.rs` and `interpret.rs` give each [`Inst`] the same meaning, and the code that
+//!   `lower.rs` emits for a [`BinOp`] agrees with [`BinOp::apply`]. Matches that give an operation
+//!   its meaning are exhaustive, so a new operation does not compile until it is handled. Only a
+//!   simplification that is safe to skip may have a wildcard arm.
 
 use cranelift_entity::{EntityRef, entity_impl};
 
@@ -17,9 +34,9 @@ entity_impl!(Label, "b");
 /// A 64-bit integer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operand {
-    /// Known when the code runs.
+    /// A value that is computed at run time.
     Value(Value),
-    /// Known now.
+    /// A constant.
     Const(i64),
 }
 
@@ -28,7 +45,7 @@ pub enum Operand {
 pub enum Width {
     /// Four bytes.
     U32,
-    /// Eight bytes, which need only be aligned as four are.
+    /// Eight bytes, which need only be aligned to four.
     I64,
 }
 
@@ -37,9 +54,9 @@ pub enum Width {
 pub struct Address {
     /// A pointer.
     pub base: Operand,
-    /// An offset in items.
+    /// An offset in units of `stride`.
     pub index: Operand,
-    /// The size of an item.
+    /// The size of one array element.
     pub stride: Width,
     /// An offset in bytes.
     pub bytes: i32,
@@ -47,21 +64,24 @@ pub struct Address {
 
 impl Width {
     pub(crate) fn bytes(self) -> i64 {
-        if self == Self::U32 { 4 } else { 8 }
+        match self {
+            Self::U32 => 4,
+            Self::I64 => 8,
+        }
     }
 }
 
-/// A function that is called. It may not be an [entrance](Function::entrance).
+/// The target of a call, which must have been created by [`Function::new`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Callee {
-    /// By its index among those that are compiled together.
+    /// A function of the same batch, by its index.
     Function(usize),
-    /// By its [address](crate::Code::address).
+    /// A function of any batch, by its [address](crate::Code::address).
     At(Operand),
 }
 
-/// Wrapping arithmetic. `Div` and `Shr` take their operands as unsigned, and a divisor may not be
-/// zero.
+/// A binary operation with wrapping arithmetic. `Div` and `Shr` treat their operands as unsigned,
+/// and the divisor of `Div` must not be zero. `Max` is signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "the names say it all")]
 pub enum BinOp {
@@ -73,17 +93,18 @@ pub enum BinOp {
     Shl,
     Shr,
     Max,
-    /// A shift that keeps the sign.
+    /// An arithmetic right shift, which keeps the sign.
     Sar,
     /// The upper 64 bits of the signed product.
     MulHigh,
-    /// Signed division that rounds down, and what it leaves. Both are 0 if the divisor is.
+    /// Signed division, rounded towards negative infinity. The result is 0 if the divisor is 0.
     Quotient,
+    /// The remainder of [`Self::Quotient`], which is also 0 if the divisor is 0.
     Remainder,
 }
 
 impl BinOp {
-    /// Its value for two numbers.
+    /// Evaluates `a op b`.
     pub fn apply(self, a: i64, b: i64) -> i64 {
         match self {
             Self::Add => a.wrapping_add(b),
@@ -117,7 +138,7 @@ pub enum Cond {
 }
 
 impl Cond {
-    /// Whether two numbers compare so.
+    /// Evaluates the comparison of `a` with `b`.
     #[inline]
     pub fn holds(self, a: i64, b: i64) -> bool {
         match self {
@@ -128,7 +149,7 @@ impl Cond {
         }
     }
 
-    /// The one that holds where this one does not.
+    /// Returns the negation of this comparison.
     pub fn opposite(self) -> Self {
         match self {
             Self::Eq => Self::Ne,
@@ -138,7 +159,8 @@ impl Cond {
         }
     }
 
-    /// Whether each number that compares so with `ours` compares as `other` says with `theirs`.
+    /// Returns true if `x self ours` implies `x other theirs` for every `x`. A false result only
+    /// means that the implication is not known.
     pub fn implies(self, ours: i64, other: Self, theirs: i64) -> bool {
         match (self, other) {
             (Self::Ge | Self::Eq, Self::Ge) => ours >= theirs,
@@ -151,6 +173,7 @@ impl Cond {
     }
 }
 
+/// An instruction. The [`Function`] method that appends it describes its operands.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Inst {
     Begin(Label),
@@ -169,11 +192,14 @@ pub(crate) enum Inst {
     Return,
 }
 
-/// How a function is called.
+/// The calling convention of a function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Convention {
+    /// The host's C convention; see [`Function::entrance`].
     Entrance,
+    /// A convention that supports tail calls; see [`Function::new`].
     Tail,
+    /// A convention that preserves all registers; see [`Function::routine`].
     Routine,
 }
 
@@ -183,34 +209,37 @@ pub(crate) struct Block {
     pub(crate) cold: bool,
 }
 
-/// A function under construction. Each block ends with a jump, a tail call or a return.
+/// A function in the IR, and its builder. Each block must end with a jump, a tail call or a return.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Function {
     pub(crate) convention: Convention,
     pub(crate) insts: Vec<Inst>,
+    /// Indexed by [`Label`]. The first is the entry block.
     pub(crate) blocks: Vec<Block>,
+    /// The number of values defined so far.
     pub(crate) values: u32,
 }
 
 impl Function {
-    /// Starts a function of `arity` parameters and no result, and gives the parameters.
+    /// Starts a function that can make and receive tail calls. Returns it with its `arity`
+    /// parameters.
     pub fn new(arity: usize) -> (Self, Vec<Operand>) {
-        Self::called_by(Convention::Tail, arity)
+        Self::with_convention(Convention::Tail, arity)
     }
 
-    /// The same for one that Rust [calls](crate::Code::call), with one parameter. It can make no
-    /// tail call.
+    /// Starts an *entrance*: a function of one parameter that Rust can [call](crate::Code::call).
+    /// It cannot make tail calls.
     pub fn entrance() -> (Self, Vec<Operand>) {
-        Self::called_by(Convention::Entrance, 1)
+        Self::with_convention(Convention::Entrance, 1)
     }
 
-    /// The same for a *routine*, which keeps every register of [its caller](Self::call_routine),
-    /// and makes no call.
+    /// Starts a *routine*: a function that preserves every register of [its
+    /// caller](Self::call_routine), and makes no calls itself.
     pub fn routine(arity: usize) -> (Self, Vec<Operand>) {
-        Self::called_by(Convention::Routine, arity)
+        Self::with_convention(Convention::Routine, arity)
     }
 
-    fn called_by(convention: Convention, arity: usize) -> (Self, Vec<Operand>) {
+    fn with_convention(convention: Convention, arity: usize) -> (Self, Vec<Operand>) {
         let mut function = Self {
             convention,
             insts: Vec::new(),
@@ -222,11 +251,12 @@ impl Function {
         (function, params)
     }
 
-    /// The number of instructions so far.
+    /// Returns the number of instructions so far.
     pub fn size(&self) -> usize {
         self.insts.len()
     }
 
+    /// Appends an instruction that defines a fresh value, and returns that value.
     fn define(&mut self, inst: impl FnOnce(Value) -> Inst) -> Operand {
         let value = Value(self.values);
         self.values += 1;
@@ -234,7 +264,7 @@ impl Function {
         Operand::Value(value)
     }
 
-    /// Names a block of `arity` parameters, to be begun later.
+    /// Declares a block with `arity` parameters. [`Self::begin`] starts its instructions.
     pub fn label(&mut self, arity: usize) -> Label {
         let params = (self.values..).take(arity).map(Value).collect();
         self.values += arity as u32;
@@ -245,12 +275,12 @@ impl Function {
         Label(self.blocks.len() as u32 - 1)
     }
 
-    /// Has a block laid out away from the others.
+    /// Marks a block as rarely executed, so that it is laid out away from the others.
     pub fn set_cold(&mut self, label: Label) {
         self.blocks[label.index()].cold = true;
     }
 
-    /// Starts a block, and gives its parameters.
+    /// Starts the instructions of a block, and returns its parameters.
     pub fn begin(&mut self, label: Label) -> Vec<Operand> {
         self.insts.push(Inst::Begin(label));
         self.blocks[label.index()]
@@ -261,7 +291,7 @@ impl Function {
             .collect()
     }
 
-    /// Computes `a op b`.
+    /// Computes `a op b`. Constants and trivial identities are folded, and emit no instruction.
     pub fn binary(&mut self, op: BinOp, a: Operand, b: Operand) -> Operand {
         match (op, a, b) {
             (BinOp::Add | BinOp::Sub | BinOp::Shl | BinOp::Shr, _, Operand::Const(0))
@@ -286,52 +316,58 @@ impl Function {
         self.insts.push(Inst::Store(width, address, value));
     }
 
-    /// Reads the 32-bit link of a record that is taken off a free list. The record is the index of
-    /// the address.
+    /// Takes a record off a free list: loads its 32-bit link to the next free record. `link.index`
+    /// identifies the record.
     ///
-    /// In native code it is a plain load. The interpreter learns from it that the record may now be
-    /// used.
+    /// In native code this is a plain load. It tells the interpreter that the record may be
+    /// accessed from here on.
     pub fn allocate(&mut self, link: Address) -> Operand {
         self.define(|value| Inst::Allocate(value, link))
     }
 
-    /// Writes the link of a record that is put on a free list, and so may no longer be used.
+    /// Puts a record on a free list: stores `next` in its 32-bit link. From here on the interpreter
+    /// rejects any access to the record `link.index`.
     pub fn free(&mut self, link: Address, next: Operand) {
         self.insts.push(Inst::Free(link, next));
     }
 
-    /// Gives the first choice if `word`, which has 32 bits, is below `bound`. It does not branch.
+    /// Computes `choices[0]` if the low 32 bits of `word` are below `bound`, and `choices[1]`
+    /// otherwise, without a branch.
     pub fn select_below(&mut self, word: Operand, bound: u32, choices: [Operand; 2]) -> Operand {
         self.define(|value| Inst::Select(value, word, bound, choices))
     }
 
-    /// Adds to memory.
+    /// Adds `by` to the integer at `address`.
     pub fn bump(&mut self, width: Width, address: Address, by: Operand) {
         self.insts.push(Inst::Bump(width, address, by));
     }
 
-    /// Goes on if `a cond b` holds, and else jumps to `otherwise`, a block of no parameters.
+    /// Falls through if `a cond b` holds, and otherwise jumps to the block `otherwise`, which must
+    /// have no parameters.
     pub fn require(&mut self, cond: Cond, a: Operand, b: Operand, otherwise: Label) {
+        debug_assert!(self.blocks[otherwise.index()].params.is_empty());
         self.insts.push(Inst::Require(cond, a, b, otherwise));
     }
 
     /// Ends a block with a jump.
     pub fn jump(&mut self, to: Label, args: &[Operand]) {
+        debug_assert_eq!(self.blocks[to.index()].params.len(), args.len());
         self.insts.push(Inst::Jump(to, args.to_vec()));
     }
 
-    /// Calls the routine at an address.
+    /// Calls the [routine](Self::routine) at `address`.
     pub fn call_routine(&mut self, address: Operand, args: &[Operand]) {
         self.insts.push(Inst::CallRoutine(address, args.to_vec()));
     }
 
-    /// Calls a function, and goes on when it or one that it jumped to returns.
+    /// Calls a function, and continues when it, or a function that it has tail-called, returns.
     pub fn call(&mut self, callee: Callee, args: &[Operand]) {
         self.insts.push(Inst::Call(callee, args.to_vec()));
     }
 
-    /// Ends a block with a jump to a function.
+    /// Ends a block with a tail call.
     pub fn tail_call(&mut self, callee: Callee, args: &[Operand]) {
+        debug_assert_eq!(self.convention, Convention::Tail);
         self.insts.push(Inst::TailCall(callee, args.to_vec()));
     }
 
@@ -380,7 +416,7 @@ impl fmt::Display for Callee {
 }
 
 impl Function {
-    /// The text of one instruction.
+    /// Formats the instruction at index `inst`.
     pub(crate) fn show(&self, inst: usize) -> String {
         match &self.insts[inst] {
             Inst::Begin(label) => format!("{label}({}):", list(&self.blocks[label.index()].params)),

@@ -1,4 +1,17 @@
-//! Translates a [`Function`] into Cranelift's IR.
+//! Translates a [`Function`] into Cranelift's IR, for `code.rs` to compile.
+//!
+//! # Model
+//!
+//! The translation is one pass over the instructions. Each of our blocks becomes a Cranelift block,
+//! and each `Require` starts a further one for its fall-through path. Cranelift's optimiser is off,
+//! so the only clean-up is done here: constant indices are folded into offsets, and scaled pointers
+//! are reused.
+//!
+//! # Invariants
+//!
+//! - Each instruction must behave as it does in `interpret.rs`.
+//! - A cached pointer must dominate its uses, so the cache is cleared whenever one of our blocks
+//!   begins.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -11,19 +24,33 @@ use cranelift_module::{FuncId, Module};
 
 use crate::ir::{Address, BinOp, Callee, Cond, Convention, Function, Inst, Label, Operand, Width};
 
-/// A pointer is looked for among this many of the last.
-const RECALLED: usize = 32;
+/// The number of most recently computed pointers that are searched for one to reuse.
+const POINTER_CACHE_SIZE: usize = 32;
 
+/// The result that a signed division is asked for.
+#[derive(Clone, Copy)]
+enum DivisionResult {
+    Quotient,
+    Remainder,
+}
+
+/// The state of translating one function.
 struct Lower<'a> {
     builder: FunctionBuilder<'a>,
+    /// The Cranelift block for each [`Label`].
     blocks: Vec<ir::Block>,
+    /// The Cranelift value for each of our values, once it is defined.
     values: Vec<Option<ir::Value>>,
     module: &'a mut JITModule,
+    /// The module's id for each function of the batch.
     ids: &'a [FuncId],
+    /// The functions that this one has called directly so far.
     imported: Vec<(FuncId, FuncRef)>,
-    /// The pointers that have been computed since the last block of ours began. Cranelift's time
-    /// goes by the instructions that it is given, also by those that it folds into an address.
+    /// The pointers `base + index * stride` computed since our current block began. Reusing them
+    /// saves compile time, which grows with every instruction that Cranelift is given, even one
+    /// that it folds into an addressing mode.
     pointers: Vec<(Address, ir::Value)>,
+    /// The signatures imported for indirect calls, by calling convention and arity.
     signatures: Vec<(CallConv, usize, SigRef)>,
 }
 
@@ -43,6 +70,8 @@ fn signature(convention: CallConv, arity: usize) -> ir::Signature {
     }
 }
 
+/// Translates `source` into `target`, whose signature must be set. `ids` has the module's id for
+/// each function of the batch.
 pub(crate) fn lower(
     source: &Function,
     target: &mut ir::Function,
@@ -94,6 +123,7 @@ impl Lower<'_> {
         }
     }
 
+    /// Returns `address` as a pointer and a constant offset in bytes.
     fn address(&mut self, address: Address) -> (ir::Value, i32) {
         let base = self.operand(address.base);
         let stride = address.stride.bytes();
@@ -110,7 +140,7 @@ impl Lower<'_> {
             .pointers
             .iter()
             .rev()
-            .take(RECALLED)
+            .take(POINTER_CACHE_SIZE)
             .find(|(known, _)| *known == start)
         {
             return (pointer, address.bytes);
@@ -147,7 +177,8 @@ impl Lower<'_> {
             .1
     }
 
-    /// A comparison with a constant of 32 bits needs no register for it if it is made in 32 bits.
+    /// Returns the low 32 bits of an operand. A 32-bit operation can take any 32-bit constant as an
+    /// immediate, where a 64-bit one may need a register for it.
     fn narrow(&mut self, operand: Operand) -> ir::Value {
         match operand {
             Operand::Const(constant) => self.builder.ins().iconst(I32, i64::from(constant as u32)),
@@ -182,9 +213,15 @@ impl Lower<'_> {
         };
     }
 
-    /// The processor rounds towards zero, and traps on a divisor of 0, or of -1 with the least
-    /// number.
-    fn divide(&mut self, op: BinOp, dividend: ir::Value, divisor: ir::Value) -> ir::Value {
+    /// Emits floor division, as [`BinOp::apply`] defines it. The processor's division rounds
+    /// towards zero, and traps on a divisor of 0 and on `i64::MIN / -1`, so the divisors 0 and -1
+    /// are replaced by 1 and the result is corrected afterwards.
+    fn divide(
+        &mut self,
+        result: DivisionResult,
+        dividend: ir::Value,
+        divisor: ir::Value,
+    ) -> ir::Value {
         let [zero, one] = [0, 1].map(|constant| self.operand(Operand::Const(constant)));
         let builder = &mut self.builder;
         let successor = builder.ins().iadd(divisor, one);
@@ -195,18 +232,24 @@ impl Lower<'_> {
         let truncated = builder.ins().sdiv(dividend, safe);
         let multiple = builder.ins().imul(truncated, safe);
         let rest = builder.ins().isub(dividend, multiple);
-        // This is -1 if something is left whose sign is not the divisor's, and else 0.
+        // `correction` is -1 if the remainder is non-zero and differs in sign from the divisor, and
+        // otherwise 0.
         let signs = builder.ins().bxor(rest, safe);
         let signs = builder.ins().select(rest, signs, zero);
         let last_bit = builder.ins().iconst(I64, 63);
         let correction = builder.ins().sshr(signs, last_bit);
-        if op == BinOp::Remainder {
-            let added = builder.ins().band(correction, safe);
-            return builder.ins().iadd(rest, added);
+        match result {
+            DivisionResult::Remainder => {
+                let added = builder.ins().band(correction, safe);
+                builder.ins().iadd(rest, added)
+            }
+            DivisionResult::Quotient => {
+                let quotient = builder.ins().iadd(truncated, correction);
+                // For the divisors 0 and -1, the quotient equals the product.
+                let product = builder.ins().imul(dividend, divisor);
+                builder.ins().select(may_trap, product, quotient)
+            }
         }
-        let quotient = builder.ins().iadd(truncated, correction);
-        let product = builder.ins().imul(dividend, divisor);
-        builder.ins().select(may_trap, product, quotient)
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -230,7 +273,8 @@ impl Lower<'_> {
                     BinOp::Max => ins.smax(a, b),
                     BinOp::Sar => ins.sshr(a, b),
                     BinOp::MulHigh => ins.smulhi(a, b),
-                    BinOp::Quotient | BinOp::Remainder => self.divide(op, a, b),
+                    BinOp::Quotient => self.divide(DivisionResult::Quotient, a, b),
+                    BinOp::Remainder => self.divide(DivisionResult::Remainder, a, b),
                 });
             }
             Inst::Load(value, width, address) => {
@@ -261,10 +305,9 @@ impl Lower<'_> {
             Inst::Free(link, next) => self.inst(&Inst::Store(Width::U32, link, next)),
             Inst::Bump(width, address, by) => {
                 let (pointer, bytes) = self.address(address);
-                let (ty, by) = if width == Width::U32 {
-                    (I32, self.narrow(by))
-                } else {
-                    (I64, self.operand(by))
+                let (ty, by) = match width {
+                    Width::U32 => (I32, self.narrow(by)),
+                    Width::I64 => (I64, self.operand(by)),
                 };
                 let old = self.builder.ins().load(ty, flags, pointer, bytes);
                 let new = self.builder.ins().iadd(old, by);
@@ -281,8 +324,8 @@ impl Lower<'_> {
                 let fails = self.builder.ins().icmp(fails, a, b);
                 let next = self.builder.create_block();
                 let otherwise = self.block(otherwise);
-                // Cranelift lays out the second block first. So code whose tests pass takes no
-                // branch.
+                // Cranelift lays out the second target of a `brif` first, so the passing path falls
+                // through and takes no branch.
                 self.builder.ins().brif(fails, otherwise, &[], next, &[]);
                 self.builder.switch_to_block(next);
             }

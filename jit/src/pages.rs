@@ -1,11 +1,13 @@
-//! Advises the system about pages. These calls have no safe form for a `Vec` or for another
-//! thread's array, so they are here with the other `unsafe` code.
+//! Gives the kernel advice about memory pages, on Linux only. `madvise` has no safe wrapper for a
+//! `Vec` or for another thread's array, so the calls are here with the other `unsafe` code.
 
+/// The size of a huge page in bytes.
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Asks for huge pages for the room of a vector that is about to be filled. One fault then maps 2
-/// MiB in place of 4 KiB. Only whole pages within the room are asked for, so a full vector takes no
-/// more memory than before.
+/// Requests huge pages for the spare capacity of a vector that is about to be filled.
+///
+/// One page fault then maps 2 MiB instead of 4 KiB. The request covers only whole huge pages inside
+/// the spare capacity, so a full vector takes no more memory than it would without them.
 pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     let room = vector.spare_capacity_mut().as_mut_ptr_range();
     let start = room.start.addr().next_multiple_of(HUGE_PAGE);
@@ -24,7 +26,8 @@ pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     }
 }
 
-/// Has the system map the pages of a range now, as writing to them would. Returns false if it cannot.
+/// Asks the kernel to map the pages of a range now, as writing to them would. Returns false if it
+/// cannot.
 pub fn map_pages(address: usize, bytes: usize) -> bool {
     #[cfg(target_os = "linux")]
     {

@@ -1,4 +1,21 @@
-//! The compiled code of a run, and the frame that it works on.
+//! Owns a run's compiled code and its frame: compiles a plan's trees, links them into the frame's
+//! code table, and enters them. Each [`Engine`](super::engine::Engine) holds one [`Installed`].
+//!
+//! # Model
+//!
+//! The code consists of the *runtime* (see `runtime.rs`), which each thread caches across runs, and
+//! one batch of trees for each time that the run was compiled. A later batch of the same plan adds
+//! trees or replaces some, by overwriting entries of the code table, and appends its counters to
+//! the frame. The first batch of a new plan replaces all trees.
+//!
+//! # Invariants
+//!
+//! - The frame is either empty, or laid out as `frame.rs` describes, with one counter for each
+//!   element of `commits`.
+//! - Every address in the code table belongs to the runtime or to a batch in `code`. Batches are
+//!   therefore freed only all together, with the frame.
+//! - The places in `entries` are exactly those whose [`Spot::COMPILED`] bit is set.
+//! - A batch with a load ahead of its guard is never installed.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -9,27 +26,31 @@ use cranelift_entity::EntityRef;
 use goibench_jit::{Bounds, Code, Error, Function, Region, prefer_huge_pages};
 
 use super::effort::{Effort, timed};
-use super::emit::{Counter, Emitted, FALLBACK, Runtime, emit};
+use super::emit::{Counter, Emitted, emit};
 use super::frame::SlotId;
 use super::plan::Plan;
+use super::runtime::{FALLBACK, Runtime};
 use super::tracer::Tracer;
 use crate::engine::Deadline;
 use crate::engine::place::{Pc, Spot};
 
-/// What runs the blocks. A state keeps to one, as the two kinds of code cannot call each other.
+/// What executes the emitted IR. A run must keep to one backend, because native and interpreted
+/// code cannot call each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Backend {
     Cranelift,
+    /// The IR interpreter, which checks every access.
     #[cfg(any(test, fuzzing))]
     Interpreted,
-    /// The same, but it runs a plan that fails its check, to test what the interpreter of blocks
-    /// sees by itself.
+    /// Like [`Self::Interpreted`], but it also runs a batch that has a load ahead of its guard.
+    /// This tests that the IR interpreter catches such a load by itself.
     #[cfg(test)]
     Unverified,
 }
 
 impl Backend {
-    /// If that fails, the caller goes on without the code, and the user is told why.
+    /// Compiles `functions`. On failure it warns the user, and the caller continues without the
+    /// code.
     pub(crate) fn compile(
         self,
         functions: Vec<Function>,
@@ -38,13 +59,15 @@ impl Backend {
         let code = match self {
             Self::Cranelift => Code::new(&functions, &|| deadline.is_past()),
             #[cfg(any(test, fuzzing))]
-            _ => Ok(Code::interpreted(functions)),
+            Self::Interpreted => Ok(Code::interpreted(functions)),
+            #[cfg(test)]
+            Self::Unverified => Ok(Code::interpreted(functions)),
         };
         code.inspect_err(warn)
     }
 }
 
-/// A runtime that this thread has compiled.
+/// A runtime that this thread has compiled. `backend` and `functions` are the cache's key.
 struct CachedRuntime {
     backend: Backend,
     functions: Vec<Function>,
@@ -52,15 +75,16 @@ struct CachedRuntime {
 }
 
 thread_local! {
-    /// The last used comes first.
+    /// This thread's cache of runtimes, most recently used first.
     static RUNTIMES: RefCell<VecDeque<CachedRuntime>> = const { RefCell::new(VecDeque::new()) };
 }
 
-/// The most instructions in the runtimes that a thread keeps. That is about 2 MB, and enough for
-/// all bundled machines.
+/// The maximum total number of IR instructions in a thread's cached runtimes. That is about 2 MB,
+/// and enough for all bundled machines.
 const MAX_CACHED: usize = 20_000;
 
-/// Compiles the functions of a runtime, unless an earlier run had the same ones.
+/// Compiles the functions of a runtime, or reuses the code if an earlier run on this thread had
+/// equal ones.
 fn runtime_code(
     backend: Backend,
     functions: Vec<Function>,
@@ -93,10 +117,11 @@ fn runtime_code(
     })
 }
 
-/// The code that is no tree, and which of its functions belongs in which slot.
+/// The compiled form of a [`Runtime`].
 #[derive(Clone)]
 pub(crate) struct CompiledRuntime {
     code: Rc<Code>,
+    /// The index of each exported function, with the slot that gets its address.
     exports: Rc<[(usize, SlotId)]>,
 }
 
@@ -113,7 +138,8 @@ impl CompiledRuntime {
     }
 }
 
-/// Says why a run is slower than it could be.
+/// Warns the user that a run is interpreted because of `cause`. [`Error::Failed`] shows a bug in
+/// the compiler, so a debug build panics on it.
 pub(crate) fn warn(cause: &Error) {
     debug_assert!(!matches!(cause, Error::Failed(_)), "{cause}");
     if !matches!(cause, Error::Interrupted) {
@@ -123,7 +149,8 @@ pub(crate) fn warn(cause: &Error) {
 
 type Compiled<C> = Result<(Code, Emitted<C>), Error>;
 
-fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
+/// Compiles a batch, unless it has a load ahead of its guard. This may run on another thread.
+fn compile_batch<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -> Compiled<C> {
     #[cfg(test)]
     emitted
         .unguarded
@@ -138,16 +165,21 @@ fn compiled<C>(mut emitted: Emitted<C>, backend: Backend, deadline: &Deadline) -
     Ok((backend.compile(functions, deadline)?, emitted))
 }
 
+/// A run's code and frame. `C` is the [tally](Tracer::Tally) of a trace.
 pub(crate) struct Installed<C> {
     pub(crate) backend: Backend,
-    /// How many of the frame's words are the machine's own.
+    /// The number of slots at the start of the frame.
     slots: usize,
     runtime: Option<CompiledRuntime>,
-    /// Each has added trees, or replaced some.
+    /// The batches of trees, oldest first.
     code: Vec<Code>,
+    /// Empty until there is code. The engine fills the slots of its state before each entry.
     pub(crate) frame: Vec<i64>,
+    /// The places that have a tree. A place occurs once for each version of its tree.
     entries: Vec<Pc>,
+    /// What each of the frame's counters counts.
     commits: Vec<Counter<C>>,
+    /// The batch that another thread is compiling.
     pending: Option<JoinHandle<Compiled<C>>>,
     pub(crate) effort: Effort,
 }
@@ -172,21 +204,21 @@ impl<C: Send + 'static> Installed<C> {
         !self.frame.is_empty()
     }
 
-    /// Starts with a runtime that was compiled earlier, and with no tree for any of the `places`.
+    /// Starts from a runtime that was compiled earlier, with no tree for any of the `places`.
     pub(crate) fn adopt(&mut self, runtime: CompiledRuntime, places: usize) {
         assert!(self.runtime.is_none(), "nothing is compiled yet");
         self.runtime = Some(runtime);
         self.start_frame(places);
     }
 
-    /// Makes a frame in which each place leads to the runtime's fallback.
+    /// Creates a frame in which every place leads to the runtime's fallback.
     fn start_frame(&mut self, places: usize) {
         let CompiledRuntime { code, exports } = self
             .runtime
             .as_ref()
             .expect("it is compiled before any tree");
-        // The table of a large term is megabytes long, so it gets huge pages, and room for counters
-        // that would otherwise have it copied.
+        // The code table of a large term is megabytes long. So it gets huge pages, and spare
+        // capacity for the counters, since appending those would otherwise copy it.
         let length = self.slots + places;
         self.frame.reserve_exact(length + length / 16);
         prefer_huge_pages(&mut self.frame);
@@ -196,19 +228,21 @@ impl<C: Send + 'static> Installed<C> {
         }
     }
 
-    /// Each trace that has been taken since the last call, with how often.
+    /// Returns the tally of each trace that has been taken since the last call, with the number of
+    /// times. It resets each counter as the iterator reaches it.
     pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (&C, i64)> {
         let first = self.frame.len() - self.commits.len();
         let counters = self.commits.iter_mut().zip(&mut self.frame[first..]);
         counters
             .filter(|(_, times)| **times > 0)
             .map(|(counter, times)| {
-                self.effort.instructions_run += std::mem::take(&mut counter.unrun);
+                self.effort.instructions_run += std::mem::take(&mut counter.unexecuted);
                 (&counter.tally, std::mem::take(times))
             })
     }
 
-    /// Its counts must have been taken.
+    /// Drops all trees and the frame. The caller must have called [`Self::take_counts`] first, or
+    /// those counts are lost.
     pub(crate) fn clear(&mut self, spots: &[Spot]) {
         self.entries
             .iter()
@@ -220,25 +254,26 @@ impl<C: Send + 'static> Installed<C> {
         self.pending = None;
     }
 
+    /// Links a compiled batch into the frame.
     fn install(
         &mut self,
         code: Code,
         Emitted {
             places,
             commits,
-            after,
+            earlier_commits,
             ..
         }: Emitted<C>,
         spots: &[Spot],
     ) {
-        if after.is_none() {
+        if earlier_commits.is_none() {
             self.clear(spots);
         }
         if !self.has_code() {
             self.start_frame(spots.len());
         }
         assert!(
-            self.commits.len() == after.unwrap_or(0),
+            self.commits.len() == earlier_commits.unwrap_or(0),
             "the new counters follow the old"
         );
         for (function, place) in places.into_iter().enumerate() {
@@ -251,8 +286,11 @@ impl<C: Send + 'static> Installed<C> {
         self.code.push(code);
     }
 
-    /// Compiles the trees that are due: now, or else when another thread has compiled it and
-    /// [`Self::is_compiling`] sees that. The counts must have been taken before either.
+    /// Compiles and installs the trees of `plan` that are due.
+    ///
+    /// With `meanwhile`, another thread compiles them, and a later call of [`Self::is_compiling`]
+    /// installs them. Installing may reset the counters, so the caller must call
+    /// [`Self::take_counts`] before either function.
     pub(crate) fn compile(
         &mut self,
         plan: &mut Plan<impl Tracer<Tally = C>>,
@@ -271,22 +309,23 @@ impl<C: Send + 'static> Installed<C> {
         self.effort.instructions += emitted
             .commits
             .iter()
-            .map(|counter| counter.unrun)
+            .map(|counter| counter.unexecuted)
             .sum::<u64>();
         if meanwhile {
-            let thread =
-                std::thread::Builder::new().spawn(move || compiled(emitted, backend, &deadline));
+            let thread = std::thread::Builder::new()
+                .spawn(move || compile_batch(emitted, backend, &deadline));
             self.pending = Some(thread.map_err(|_| Error::Interrupted)?);
             return Ok(());
         }
         let (code, emitted) = timed(&mut self.effort.cranelift, || {
-            compiled(emitted, backend, &deadline)
+            compile_batch(emitted, backend, &deadline)
         })?;
         self.install(code, emitted, spots);
         Ok(())
     }
 
-    /// After an error the plan is ahead of the code, and so of no more use.
+    /// Installs the batch of the other thread if it is ready, and returns true if that thread is
+    /// still at work. After an error the plan no longer matches the code, and must be dropped.
     pub(crate) fn is_compiling(&mut self, spots: &[Spot]) -> Result<bool, Error> {
         if let Some(thread) = self.pending.take_if(|thread| thread.is_finished()) {
             let (code, emitted) = thread.join().map_err(|_| Error::Interrupted)??;
@@ -295,16 +334,19 @@ impl<C: Send + 'static> Installed<C> {
         Ok(self.pending.is_some())
     }
 
-    /// Runs the code on the frame. `arrays` gives the rest of what it may touch, from the frame's
-    /// slots.
+    /// Runs the code, starting at the place in the frame. Given the frame's slots, `arrays` lists
+    /// the other memory that the code may access. Only the IR interpreter calls it.
     ///
     /// # Safety
     ///
-    /// The frame's slots must hold a state that the code was compiled for, in those arrays, and
-    /// those with the addresses of the runtime must be as they were. Nothing else may touch them
-    /// meanwhile, and they must have room for all that its fuel allows.
+    /// - The frame's slots must describe a state of the machine and term that the code was compiled
+    ///   for, and that state must lie in the memory that `arrays` lists.
+    /// - The slots with the addresses of the runtime's functions must be unchanged.
+    /// - The arrays must have room for as many steps as the fuel allows, and nothing else may
+    ///   access them during the call.
     #[inline]
     pub(crate) unsafe fn enter(&mut self, arrays: impl FnOnce(&[i64]) -> Vec<Region>) {
+        debug_assert!(self.has_code(), "the frame has been laid out");
         let start = self.frame.as_mut_ptr();
         let runtime = &*self.runtime.as_ref().expect("a frame comes with code").code;
         let bounds = || {
@@ -321,8 +363,8 @@ impl<C: Send + 'static> Installed<C> {
             regions.push(Region::of("counters", counters).based_at(base));
             Bounds::new(regions, self.code.iter().chain([runtime]))
         };
-        // SAFETY: the frame has the address of code for each place, and a counter for each commit.
-        // The caller answers for its slots.
+        // SAFETY: the frame has the address of live code for each place, and a counter for each
+        // commit. The caller guarantees that its slots are valid.
         unsafe { runtime.call(start, bounds) }
     }
 }

@@ -1,104 +1,116 @@
-//! The ways in which a run may be compiled, and when each samples and reviews it.
+//! The policies for compiling a run, and the sampling and review parameters of each.
+//!
+//! A *watched* run is one that will be repeated for timing. It is sampled from its first step, so
+//! that everything it reached can be compiled before the timed runs. Times in this file are
+//! modelled times; see [`super::traffic`].
 
 use super::traffic::MS;
 use crate::engine::Economy;
 
+/// When a run is compiled. The policy affects only speed, never the counts or the peaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Policy {
+    /// Never compile.
     Interpret,
-    /// Compile once the run has been long enough to repay that.
+    /// Compile once the run has lasted long enough to repay the cost.
     WhenHot,
-    /// The same for a run that has general code from its start, and so can only gain by traces.
+    /// Like [`Self::WhenHot`], but with a later first review. This is for a run of a rule file that
+    /// starts in general code, and so has only traces left to gain from.
     WhenHotter,
-    /// As [`Self::WhenHot`], but on another thread while the run goes on. So its time means
-    /// nothing.
+    /// Like [`Self::WhenHot`], but compile on another thread while the run continues. The time of
+    /// such a run is not a valid measurement.
     Meanwhile,
-    /// As [`Self::WhenHot`], but watch the run from its start, so that all of it can be compiled at
-    /// its end.
+    /// Like [`Self::WhenHot`], but watch the run from its start, so that all of it can be compiled
+    /// when it ends.
     Watch,
-    /// The same, and compile before the first step.
+    /// Like [`Self::Watch`], and also compile before the first step.
     AtOnce,
-    /// Sample and compile as early and as often as possible, to test that on short runs.
+    /// Sample and compile as early and as often as possible, so that short test runs exercise the
+    /// compiler.
     #[cfg(any(test, fuzzing))]
     Restless,
 }
 
+/// The parameters that a [`Policy`] stands for.
 #[derive(Clone, Copy)]
-pub(super) struct Pace {
-    /// The transitions of a sample.
+pub(super) struct Tuning {
+    /// The number of transitions in a sample.
     pub(super) length: u32,
-    /// The modelled time of the first review, if there is any.
+    /// The modelled time of the first review, or `None` if the run is never reviewed.
     pub(super) first_review: Option<u64>,
-    /// A review has one sample for each modelled millisecond since the last, within these bounds.
-    pub(super) least_samples: u64,
-    pub(super) most_samples: u64,
-    /// If the whole run is watched, the transitions between its first samples.
+    /// A review gets one sample for each modelled millisecond since the previous review, clamped to
+    /// `min_samples..=max_samples`.
+    pub(super) min_samples: u64,
+    pub(super) max_samples: u64,
+    /// For a watched run, the initial number of transitions between its samples. `None` for any
+    /// other run.
     pub(super) watched: Option<u64>,
-    /// How many times less than usual compiling costs the run.
+    /// The cost of compiling is divided by this, where another thread bears part of it.
     pub(super) discount: u64,
-    /// For timed runs, a guess must be right so often in each.
+    /// To be compiled for the timed runs, a guess must be right this many times in each run.
     pub(super) guess_uses: u64,
-    /// The least steps between two readings of the clocks.
-    pub(super) least_tick_interval: u64,
-    /// The transitions for which a run that is not watched makes room at first.
+    /// The minimum number of steps between two ticks; see [`super::schedule`].
+    pub(super) min_tick_interval: u64,
+    /// The number of steps for which a run that is not watched reserves room at first.
     pub(super) first_stretch: u64,
 }
 
 impl Policy {
-    /// A run that is watched is then repeated in the same memory, so it pays for its pages only once.
+    /// Returns what the layout of list entries should save. A watched run is repeated in the same
+    /// memory and pays for its pages only once, so it can afford larger entries.
     pub(super) fn economy(self) -> Economy {
-        match self.pace().watched {
+        match self.tuning().watched {
             Some(_) => Economy::Time,
             None => Economy::Memory,
         }
     }
 
-    pub(super) fn pace(self) -> Pace {
-        let when_hot = Pace {
+    pub(super) fn tuning(self) -> Tuning {
+        let when_hot = Tuning {
             length: 1000,
             first_review: Some(MS),
-            least_samples: 14,
-            most_samples: 512,
+            min_samples: 14,
+            max_samples: 512,
             watched: None,
             discount: 1,
             guess_uses: 400,
-            least_tick_interval: 4096,
+            min_tick_interval: 4096,
             first_stretch: 16,
         };
         match self {
-            Self::Interpret => Pace {
+            Self::Interpret => Tuning {
                 first_review: None,
                 ..when_hot
             },
             Self::WhenHot => when_hot,
-            Self::WhenHotter => Pace {
+            Self::WhenHotter => Tuning {
                 first_review: Some(4 * MS),
-                // Entering compiled code costs more than making room for a few more steps.
+                // Entering compiled code costs more than reserving room for a few more steps.
                 first_stretch: 48,
                 ..when_hot
             },
-            // Planning stays on this thread, and is about a third of the work.
-            Self::Meanwhile => Pace {
+            // Planning stays on the run's thread, and is about a third of the work.
+            Self::Meanwhile => Tuning {
                 first_review: Some(16 * MS),
                 discount: 3,
                 ..when_hot
             },
-            Self::Watch | Self::AtOnce => Pace {
+            Self::Watch | Self::AtOnce => Tuning {
                 watched: Some(4096),
                 first_review: Some(3 * MS),
-                // The plan for the timed runs has samples of its own.
-                most_samples: 14,
+                // The plan for the timed runs uses the samples of the whole run instead.
+                max_samples: 14,
                 ..when_hot
             },
             #[cfg(any(test, fuzzing))]
-            Self::Restless => Pace {
+            Self::Restless => Tuning {
                 length: 250,
                 first_review: Some(MS / 400),
-                least_samples: 1,
+                min_samples: 1,
                 watched: Some(900),
                 discount: 1,
                 guess_uses: 0,
-                least_tick_interval: 250,
+                min_tick_interval: 250,
                 ..when_hot
             },
         }

@@ -1,60 +1,77 @@
-//! Decides which code is worth compiling: during a run, by what it would save; and for timed runs,
-//! by what they would miss.
+//! Decides which code is worth compiling. `tiers.rs` calls it at each review of a run, and once
+//! before the timed runs.
+//!
+//! # Model
+//!
+//! During a run, code is compiled if the time that it would save in the rest of the run exceeds the
+//! time to compile it. A [`Forecast`] predicts how long that rest is, and a replay of recent
+//! samples over the plan predicts the saving. For timed runs compile time does not count, so
+//! [`plan_timed_runs`] includes everything whose absence would slow them noticeably.
+//!
+//! An *entry* is a place that gets a tree. All times are modelled; see [`super::traffic`]. The
+//! constants here affect only speed, and the steps at which a run is compiled.
 
+use super::engine::Engine;
 use super::plan::{Plan, Thresholds};
 use super::profile::{Profile, reached};
-use super::tiers::Engine;
 use super::traffic::{COMMIT, COMPILING_AN_INSTRUCTION, EXIT, MS};
 
-/// The instructions of a typical base, of one of its transitions, and of a typical guess.
+/// The number of IR instructions in a typical base of a tree.
 const ENTRY_SIZE: u64 = 40;
+/// The number of IR instructions for a typical transition of a base.
 const STEP_SIZE: u64 = 8;
+/// The number of IR instructions in a typical guess.
 const GUESS_SIZE: u64 = 60;
 
-/// A guess that the samples want less often is chance.
-const LEAST_EVIDENCE: u32 = 3;
+/// A guess that the samples would use fewer times than this is put down to chance.
+const MIN_GUESS_USES: u32 = 3;
 
-/// A replay flatters a plan, which was made from the same samples, and the more so the fewer they
-/// are. So a saving counts only if it is above `FLATTERY` over their number, within these bounds.
-const FLATTERY: f64 = 3.0;
-const LEAST_SAVING: [f64; 2] = [0.05, 0.15];
+/// A replay overestimates the saving, because the plan was fitted to the same samples, and the more
+/// so the fewer they are. A relative saving therefore counts only if it exceeds this constant
+/// divided by the number of samples, clamped to [`MARGIN_BOUNDS`].
+const OVERFITTING_MARGIN: f64 = 3.0;
+/// The lower and upper bounds on that margin.
+const MARGIN_BOUNDS: [f64; 2] = [0.05, 0.15];
 
-/// Timed runs may lose this share of their time at places that are too cold for code.
-const SPARED_SHARE: f64 = 0.004;
+/// The fraction of their time that timed runs may lose at places that are too cold to compile.
+const COLD_TIME_SHARE: f64 = 0.004;
 
-/// A base that has no trace once in this many transitions of a run is made anew.
-const OFTEN_MISSED: u64 = 20_000;
+/// Before the timed runs, a compiled tree is planned afresh if it has side-exited at least once in
+/// this many transitions of the run.
+const TRANSITIONS_PER_MISS: u64 = 20_000;
 
-/// What is expected of the rest of a run.
+/// A prediction about the rest of a run.
 #[derive(Clone, Copy)]
-pub(super) struct Outlook {
-    /// The modelled time of a transition with the present code, and that of the rest of the run.
+pub(super) struct Forecast {
+    /// The modelled time of one transition with the current code.
     pub(super) rate: f64,
+    /// The modelled time for which the run is expected to continue.
     pub(super) horizon: f64,
-    /// How many times less than usual compiling costs the run.
+    /// The divisor of the cost of compiling.
     pub(super) discount: u64,
 }
 
-impl Outlook {
+impl Forecast {
+    /// Returns the modelled time to compile `instructions` IR instructions.
     fn cost(self, instructions: u64) -> f64 {
         (instructions * COMPILING_AN_INSTRUCTION / self.discount) as f64
     }
 
-    /// How often the samples must use code of this many `instructions` to repay compiling it, if
-    /// each use saves `gain`.
+    /// Returns how many uses in the samples repay compiling `instructions` IR instructions, if each
+    /// use saves the time `gain`.
     fn break_even(self, recent: &Profile, instructions: u64, gain: u64) -> u32 {
-        // The rest of the run has `horizon / rate` transitions, so each one of the samples stands
+        // The rest of the run has `horizon / rate` transitions, so each sampled transition stands
         // for `weight` of them.
         let weight = self.horizon / (recent.transitions() as f64 * self.rate);
         (self.cost(instructions) / (gain as f64 * weight)) as u32
     }
 
-    /// Whether to plan at all. Where a run is spread over many places, code for some of them would
-    /// be left so often that it costs more than it gains.
+    /// Returns true if planning is worth trying. If a run is spread over many places, code for some
+    /// of them would side-exit so often that it costs more than it gains.
     pub(super) fn is_promising<E: Engine>(self, recent: &Profile, has_code: bool) -> bool {
         let least = self.break_even(recent, STEP_SIZE, E::COSTS.unfused - E::COSTS.fused);
-        // It costs little to go from a trace to general code and back. A run that has code pays for
-        // side exits already.
+        // The bar is lower if side exits are cheap, as they are with general code, or if the run
+        // has code and so pays for them already.
         let needed = if E::COSTS.has_general_code || has_code {
             0.5
         } else {
@@ -72,18 +89,19 @@ impl Outlook {
         share > needed
     }
 
-    /// Brings a plan up to date with recent samples, and says whether to compile what has changed.
+    /// Fits `plan` to the `recent` samples. Returns true if the trees that are then due should be
+    /// compiled.
     pub(super) fn review<E: Engine>(self, plan: &mut Plan<E::Tracer>, recent: &Profile) -> bool {
         let thresholds = Thresholds {
             entry: self.break_even(recent, ENTRY_SIZE, E::COSTS.steps_saved * E::COSTS.unfused),
             guess: self
                 .break_even(recent, GUESS_SIZE, COMMIT)
-                .max(least_uses_of_a_guess::<E>(recent)),
+                .max(min_guess_uses::<E>(recent)),
         };
-        let traffic = plan.guide(&recent.samples, thresholds);
+        let traffic = plan.fit_to_samples(&recent.samples, thresholds);
         let saving = 1.0 - E::COSTS.rate(traffic) / self.rate;
-        let least =
-            (FLATTERY / recent.samples.len() as f64).clamp(LEAST_SAVING[0], LEAST_SAVING[1]);
+        let least = (OVERFITTING_MARGIN / recent.samples.len() as f64)
+            .clamp(MARGIN_BOUNDS[0], MARGIN_BOUNDS[1]);
         let size = plan.due_size() as u64;
         let (gain, cost) = (saving * self.horizon, self.cost(size));
         let objection = match () {
@@ -109,16 +127,16 @@ impl Outlook {
     }
 }
 
-/// How often some samples must want a guess, however cheap compiling is. A rarer guess makes the code
-/// larger than it makes it faster, and once it is compiled, it stays in every later version of its
-/// tree.
-fn least_uses_of_a_guess<E: Engine>(profile: &Profile) -> u32 {
-    LEAST_EVIDENCE.max((profile.transitions() / E::COSTS.rarest_guess) as u32)
+/// Returns how often the samples of `profile` must use a guess, however cheap compiling is. A rarer
+/// guess costs more in code size than it gains in speed, and once it is compiled it stays in later
+/// versions of its tree.
+fn min_guess_uses<E: Engine>(profile: &Profile) -> u32 {
+    MIN_GUESS_USES.max((profile.transitions() / E::COSTS.rarest_guess) as u32)
 }
 
-/// Makes a plan the one for runs like the last, of which there are these samples. A guess must be
-/// right `uses` times in each.
-pub(super) fn complete<E: Engine>(
+/// Completes `plan` for timed repetitions of the run that `engine` has just made. `whole` has the
+/// samples of that run, and a guess must be right `uses` times in each repetition.
+pub(super) fn plan_timed_runs<E: Engine>(
     plan: &mut Plan<E::Tracer>,
     engine: &E,
     whole: &Profile,
@@ -126,27 +144,32 @@ pub(super) fn complete<E: Engine>(
 ) {
     let sampled = whole.transitions();
     let transitions = engine.traffic().transitions().max(1);
-    // `uses` in the whole run are this many in the samples.
+    // Scale `uses` from the whole run down to the samples.
     let guess = (uses * sampled / transitions) as u32;
     let thresholds = Thresholds {
         entry: if sampled < 1000 { 1 } else { 2 },
-        guess: guess.max(least_uses_of_a_guess::<E>(whole)),
+        guess: guess.max(min_guess_uses::<E>(whole)),
     };
-    plan.is_last = true;
-    plan.forget_missed((transitions / OFTEN_MISSED).try_into().unwrap_or(u16::MAX));
-    let traffic = plan.guide(&whole.samples, thresholds);
+    plan.is_last_batch = true;
+    plan.evict_failing_trees(
+        (transitions / TRANSITIONS_PER_MISS)
+            .try_into()
+            .unwrap_or(u16::MAX),
+    );
+    let traffic = plan.fit_to_samples(&whole.samples, thresholds);
     let time = E::COSTS.rate(traffic) * transitions as f64;
-    let spared = (time * SPARED_SHARE) as u64 / EXIT;
-    // A sample of all the run has shown every entry.
-    let spared = if sampled > transitions && whole.samples.len() == 1 {
+    // The number of side exits at cold places that the timed runs can afford.
+    let allowed_exits = (time * COLD_TIME_SHARE) as u64 / EXIT;
+    // If one sample covers the whole run, its replay has already found every entry.
+    let allowed_exits = if sampled > transitions && whole.samples.len() == 1 {
         u64::MAX
     } else {
-        spared
+        allowed_exits
     };
     plan.cover(
         [engine.first_place()]
             .into_iter()
-            .chain(reached(engine.spots(), spared)),
+            .chain(reached(engine.spots(), allowed_exits)),
         usize::MAX,
     );
 }

@@ -1,45 +1,48 @@
-//! What is known of where a run goes.
+//! The two sources of knowledge about where a run goes: recorded samples of its transitions, and
+//! the *heat* of each place, which counts the interpreter's arrivals there by a jump or from
+//! compiled code. `schedule.rs` collects the samples, and `pricing.rs` plans from both.
 
 use rustc_hash::FxHashMap;
 
 use crate::engine::place::{Pc, Spot};
 use crate::engine::real::Transition;
 
-/// Consecutive transitions of a run. The first one only says where it starts.
+/// Consecutive transitions of a run. The first is a dummy whose `to` is the starting place.
 pub(super) type Sample = Vec<Transition>;
 
-/// Samples that are spread evenly by some clock.
+/// A bounded set of samples, evenly spaced by a clock of the caller's choice.
 pub(super) struct Profile {
     pub(super) samples: Vec<Sample>,
-    /// The time between two, and when the next is due.
+    /// The clock time between two samples.
     interval: u64,
+    /// The clock time at which the next sample is due.
     pub(super) due: u64,
-    /// At this many samples, it drops every other one.
-    most: usize,
+    /// On reaching this many samples, the profile drops every other one and doubles `interval`.
+    capacity: usize,
 }
 
 impl Profile {
-    pub(super) fn new(interval: u64, due: u64, most: usize) -> Self {
+    pub(super) fn new(interval: u64, due: u64, capacity: usize) -> Self {
         Self {
             samples: Vec::new(),
             interval,
             due,
-            most,
+            capacity,
         }
     }
 
-    /// One that takes no samples.
+    /// Returns a profile that never takes a sample.
     pub(super) fn off() -> Self {
         Self::new(0, u64::MAX, 0)
     }
 
-    /// Keeps a sample, if one is due.
+    /// Keeps a copy of `sample` if one is due at time `clock`.
     pub(super) fn offer(&mut self, sample: &Sample, clock: u64) {
         if clock < self.due {
             return;
         }
         self.samples.push(sample.clone());
-        if self.samples.len() == self.most {
+        if self.samples.len() == self.capacity {
             self.samples = std::mem::take(&mut self.samples)
                 .into_iter()
                 .skip(1)
@@ -54,7 +57,8 @@ impl Profile {
         self.samples.iter().map(|sample| sample.len() as u64).sum()
     }
 
-    /// The share of the transitions that lead to places which the samples pass at least so often.
+    /// Returns the fraction of the sampled transitions that lead to a place which the samples visit
+    /// at least `least` times.
     pub(super) fn share_of_places_passed(&self, least: u32) -> f64 {
         let mut passes = FxHashMap::<Pc, u32>::default();
         for transition in self.samples.iter().flatten() {
@@ -65,13 +69,13 @@ impl Profile {
     }
 }
 
-/// The places that the interpreter came to and that are worth code, the hottest first. The coldest
-/// are left out, as long as it came to them at most `spared` times in all.
-pub(super) fn reached(spots: &[Spot], mut spared: u64) -> impl Iterator<Item = Pc> + use<> {
-    /// Code that runs less often than this is out of the cache each time, unless there is little of
-    /// it.
-    const OFTEN: u16 = 16;
-    const FEW: usize = 400;
+/// Returns the places that the interpreter has reached and that are worth compiling, hottest first.
+/// The coldest are left out as long as their total heat is at most `allowed_exits`.
+pub(super) fn reached(spots: &[Spot], mut allowed_exits: u64) -> impl Iterator<Item = Pc> + use<> {
+    /// Code for a place with less heat than this would miss the cache each time it runs.
+    const MIN_HEAT: u16 = 16;
+    /// The code for this many places fits in the cache, so `MIN_HEAT` applies only beyond it.
+    const CACHED_PLACES: usize = 400;
     let spots = spots
         .iter()
         .zip(0..)
@@ -79,15 +83,15 @@ pub(super) fn reached(spots: &[Spot], mut spared: u64) -> impl Iterator<Item = P
     let mut places: Vec<_> = spots
         .map(|(spot, pc)| (std::cmp::Reverse(spot.heat.get()), Pc(pc)))
         .collect();
-    if places.len() > FEW {
-        places.retain(|(heat, _)| heat.0 >= OFTEN);
+    if places.len() > CACHED_PLACES {
+        places.retain(|(heat, _)| heat.0 >= MIN_HEAT);
     }
     places.sort_unstable();
     while let Some(left) = places
         .last()
-        .and_then(|(heat, _)| spared.checked_sub(heat.0.into()))
+        .and_then(|(heat, _)| allowed_exits.checked_sub(heat.0.into()))
     {
-        spared = left;
+        allowed_exits = left;
         places.pop();
     }
     places.into_iter().map(|(_, pc)| pc)

@@ -1,120 +1,88 @@
-//! Drives a run: interprets it, samples it, and from time to time reviews its code.
+//! Drives a run through its tiers: interprets it, samples it, reviews its code from time to time,
+//! and enters compiled code wherever there is any.
 //!
-//! The clock that decides is [a model](super::traffic). The interpreter watches nothing between two
-//! samples, so a run that is never compiled loses next to nothing.
+//! # Model
+//!
+//! [`Tiers::advance`] divides a run into *stretches*. Before each, the [`Engine`] reserves room for
+//! the stretch's steps. The stretch is then either interpreted and recorded as a sample, or run at
+//! full speed. After it come the limits, and perhaps a tick of the [`Schedule`], which may start a
+//! review. A review updates the run's [`Plan`], and compiles the changed trees if `pricing.rs`
+//! expects that to pay.
+//!
+//! Decisions use [modelled time](super::traffic). Unless the run is watched, the interpreter
+//! records nothing between two samples, so a run that is never compiled loses almost nothing.
+//!
+//! A *blind* plan is one that is made before the first step, with no samples.
+//!
+//! # Invariants
+//!
+//! - `advance` takes exactly the steps that it is asked for, unless the run ends or hits a limit.
+//! - The plan that is kept describes the code that is installed or being compiled. If compiling
+//!   fails, the plan is dropped, and the first code of the next plan replaces all earlier code.
 
 use std::time::{Duration, Instant};
 
 use cranelift_entity::EntityRef;
 
-use super::effort::{Effort, timed};
+pub(crate) use super::engine::Engine;
+
+use super::effort::timed;
 use super::plan::Plan;
 use super::policy::Policy;
-use super::pricing::{Outlook, complete};
-use super::schedule::{Moment, Occasion, Schedule};
-use super::tracer::{MAX_COST, Tracer};
-use super::traffic::{Costs, MS, Traffic};
-use crate::engine::place::{Pc, Spot};
+use super::pricing::{Forecast, plan_timed_runs};
+use super::schedule::{Clocks, ReviewReason, Schedule};
+use super::tracer::MAX_COST;
+use super::traffic::{MS, Traffic};
+use crate::engine::place::Pc;
 use crate::engine::real::{Noting, Transition, Unwatched, Watcher, Yielding};
 use crate::engine::{Budget, Compilation, Limit};
 
-/// A watched run is compiled in any case, so it had better be soon.
+/// Replaces [`Costs::patience`](super::traffic::Costs::patience) for a watched run. Such a run will
+/// be compiled in any case, so it should be compiled early.
 const WATCHED_PATIENCE: f64 = 8.0;
 
-/// The size of the code compiled before anything is known of the run.
+/// The size limit of a blind plan, in IR instructions.
 const BLIND_SIZE: usize = 4000;
 
-/// A machine's state, with its interpreter and any code that has been compiled for it.
-pub(crate) trait Engine {
-    type Tracer: Tracer;
-    const COSTS: Costs;
-
-    fn tracer(&self, is_blind: bool) -> Self::Tracer;
-    /// Whether the run still bears out what earlier traces have taken for granted.
-    fn bears_out(&self, _tracer: &Self::Tracer) -> bool {
-        true
-    }
-    fn spots(&self) -> &[Spot];
-    /// The place of the first state, and of the present one.
-    fn first_place(&self) -> Pc;
-    fn place(&self) -> Pc;
-
-    /// The most work in one transition, in the units of a [`Budget`].
-    fn step_cost(&self) -> u64;
-    /// Makes room for `steps` transitions from now on, within `limit` bytes.
-    fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit>;
-    /// How many of those are left.
-    fn room(&self) -> u32;
-    /// Interprets up to `steps` of them, and says whether the run goes on.
-    fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool;
-    /// Runs compiled code, if there is any for this place, until it has no trace or too little
-    /// room.
-    fn run(&mut self, budget: &mut Budget);
-
-    /// Brings the counts and the traffic up to date with what compiled code has done.
-    fn tally(&mut self);
-    fn traffic(&self) -> Traffic;
-    fn traffic_mut(&mut self) -> &mut Traffic;
-
-    fn has_code(&self) -> bool;
-    /// Compiles the trees that are due: now, or else when another thread has compiled it and
-    /// [`Self::is_compiling`] sees that.
-    fn compile(
-        &mut self,
-        plan: &mut Plan<Self::Tracer>,
-        meanwhile: bool,
-    ) -> Result<(), goibench_jit::Error>;
-    fn is_compiling(&mut self) -> Result<bool, goibench_jit::Error>;
-    fn effort(&mut self) -> &mut Effort;
-
-    /// The most transitions between two checks of the limits. Their work is at most 2²⁴ units, or
-    /// some tens of milliseconds, and the room that is reserved for them is a small share of the
-    /// memory: 512 bytes of the limit for each.
-    fn longest_stretch(&self, budget: &Budget) -> u64 {
-        Self::COSTS
-            .longest_stretch
-            .min((1 << 24) / self.step_cost())
-            .min(budget.memory >> 9)
-            .max(1)
-    }
-}
-
-/// Drives an [`Engine`]. It is always given the same one.
+/// The driver of one run. Every call must pass it the same [`Engine`].
 pub(crate) struct Tiers<E: Engine> {
     pub(crate) policy: Policy,
     schedule: Schedule,
+    /// The plan behind the current code, kept so that later reviews can extend it.
     plan: Option<Box<Plan<E::Tracer>>>,
-    /// What the run had met at its last review.
+    /// The run's traffic as of its last review.
     reviewed: Traffic,
-    /// The transitions for which to make room at a time. A short run prepares little memory.
-    stretch: u64,
+    /// The number of steps to reserve room for at a time. It grows with the run, so that a short
+    /// run prepares little memory.
+    stretch_length: u64,
     pub(crate) compilation: Compilation,
-    /// Whether code is to be compiled before the next step, with nothing known of the run.
+    /// Whether a blind plan is to be compiled before the next step.
     is_blind_code_due: bool,
 }
 
 impl<E: Engine> Tiers<E> {
     pub(crate) fn new(policy: Policy) -> Self {
-        let pace = policy.pace();
+        let tuning = policy.tuning();
         Self {
             policy,
-            schedule: Schedule::new(pace, &E::COSTS),
+            schedule: Schedule::new(tuning, &E::COSTS),
             plan: None,
             reviewed: Traffic::default(),
-            stretch: if pace.watched.is_some() {
-                pace.least_tick_interval
+            stretch_length: if tuning.watched.is_some() {
+                tuning.min_tick_interval
             } else {
-                pace.first_stretch
+                tuning.first_stretch
             },
             compilation: Compilation::default(),
             is_blind_code_due: policy == Policy::AtOnce,
         }
     }
 
-    /// Has `prepare` work on the run's plan, and compiles what is due if it says so. If that fails,
-    /// the plan is ahead of the code and is dropped. The run goes on as it was, and its row says on
-    /// which engine.
-    fn compiling(
+    /// Lets `prepare` update `plan`, and compiles the trees that are due if it returns true.
+    ///
+    /// Returns the plan, or `None` if compiling failed and the plan no longer matches the code. The
+    /// run then continues with the code that it had, and its row reports the engine that ran it.
+    fn plan_and_compile(
         &mut self,
         engine: &mut E,
         mut plan: Box<Plan<E::Tracer>>,
@@ -128,7 +96,8 @@ impl<E: Engine> Tiers<E> {
         } else {
             Ok(())
         };
-        // A run whose time is up may still be compiled for timed runs, which have their own.
+        // An interruption does not stop the watching: a run whose time is up may still be compiled
+        // for its timed runs, which have their own time limit.
         if compiled
             .as_ref()
             .is_err_and(|cause| !matches!(cause, goibench_jit::Error::Interrupted))
@@ -147,7 +116,7 @@ impl<E: Engine> Tiers<E> {
         compiled.ok().map(|()| plan)
     }
 
-    /// Takes the run's plan, or starts a new one if that is of no more use.
+    /// Takes the run's plan, or starts a new one if it has none or that one is no longer usable.
     fn take_plan(&mut self, engine: &E, budget: &Budget) -> Box<Plan<E::Tracer>> {
         let mut kept = self.plan.take();
         if kept.take_if(|plan| plan.is_full()).is_some() {
@@ -166,10 +135,12 @@ impl<E: Engine> Tiers<E> {
         plan
     }
 
-    fn compile_blindly(&mut self, engine: &mut E, budget: &Budget) {
+    /// Compiles a blind plan, for the places from the first one on, as far as [`BLIND_SIZE`]
+    /// allows.
+    fn compile_blind_plan(&mut self, engine: &mut E, budget: &Budget) {
         log::debug!("compiling before the first step");
         let plan = Box::new(Plan::new(engine.tracer(true), true, budget));
-        self.compiling(engine, plan, |_, engine, plan| {
+        self.plan_and_compile(engine, plan, |_, engine, plan| {
             plan.cover(
                 (engine.first_place().0..engine.spots().len() as u32).map(Pc),
                 BLIND_SIZE,
@@ -178,43 +149,44 @@ impl<E: Engine> Tiers<E> {
         });
     }
 
-    /// Compiles what would repay itself, if the run may take `steps_left` more steps. Returns true
-    /// if there was any such code.
+    /// Compiles the code that would repay its cost, given that the run may take `steps_left` more
+    /// steps. Returns true if there was any such code.
     fn review(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) -> bool {
-        let Moment {
+        let Clocks {
             steps,
             transitions,
             time,
         } = self.schedule.now;
         let rate = E::COSTS.rate(engine.traffic().since(self.reviewed));
-        // The modelled time that the run is taken to go on for. A watched run is made again to be
-        // timed, hence twice what its limit allows.
-        let horizon = match self.schedule.pace.watched {
+        // The modelled time for which the run is expected to continue. A watched run is repeated
+        // for timing, so its bound is twice what the step limit allows.
+        let horizon = match self.schedule.tuning.watched {
             Some(_) => {
                 let allowed = rate * steps_left as f64 * transitions as f64 / steps as f64;
                 (WATCHED_PATIENCE * time as f64).min(2.0 * allowed)
             }
             None => E::COSTS.patience * time as f64,
         };
-        let outlook = Outlook {
+        let forecast = Forecast {
             rate,
             horizon,
-            discount: self.schedule.pace.discount,
+            discount: self.schedule.tuning.discount,
         };
+        // This forecast makes any code look worth compiling.
         #[cfg(any(test, fuzzing))]
-        let outlook = if self.policy == Policy::Restless {
-            Outlook {
+        let forecast = if self.policy == Policy::Restless {
+            Forecast {
                 rate: 1e6,
                 horizon: 1e30,
-                ..outlook
+                ..forecast
             }
         } else {
-            outlook
+            forecast
         };
         let recent = &self.schedule.recent;
         let is_promising =
-            self.is_watched() || outlook.is_promising::<E>(recent, engine.has_code());
-        // General code serves every place, and so always repays itself.
+            self.is_watched() || forecast.is_promising::<E>(recent, engine.has_code());
+        // General code serves every place, so it always repays its cost.
         let is_first = E::COSTS.has_general_code && !engine.has_code();
         if is_first {
             log::debug!("  compiling the general code");
@@ -222,30 +194,32 @@ impl<E: Engine> Tiers<E> {
         let mut is_wanted = false;
         if is_promising || is_first {
             let plan = self.take_plan(engine, budget);
-            self.plan = self.compiling(engine, plan, |tiers, _, plan| {
+            self.plan = self.plan_and_compile(engine, plan, |tiers, _, plan| {
                 is_wanted =
-                    is_promising && outlook.review::<E>(plan, &tiers.schedule.recent) || is_first;
+                    is_promising && forecast.review::<E>(plan, &tiers.schedule.recent) || is_first;
                 is_wanted
             });
         }
         is_wanted
     }
 
-    /// A new plan for all that the run has reached.
+    /// Returns a fresh plan for everything that the run has reached, as for timed runs. It compiles
+    /// nothing.
     pub(crate) fn whole(&self, engine: &E, budget: &Budget) -> Plan<E::Tracer> {
         let mut plan = Plan::new(engine.tracer(false), false, budget);
-        complete(
+        plan_timed_runs(
             &mut plan,
             engine,
             &self.schedule.whole,
-            self.schedule.pace.guess_uses,
+            self.schedule.tuning.guess_uses,
         );
         plan
     }
 
-    /// Interprets and records some transitions. Says whether the run goes on.
+    /// Interprets some transitions and records them as a sample. Returns false if the run has
+    /// ended.
     fn sample(&mut self, engine: &mut E, budget: &mut Budget) -> bool {
-        let length = self.schedule.pace.length;
+        let length = self.schedule.tuning.length;
         let mut sample = Vec::with_capacity(length as usize + 1);
         sample.push(Transition {
             rule: 0,
@@ -253,57 +227,60 @@ impl<E: Engine> Tiers<E> {
             variant: 0,
             to: engine.place(),
         });
-        let mut goes_on = true;
-        while goes_on && engine.room() > 0 && sample.len() < length as usize {
-            // The links of chains are steps, but are not recorded.
-            goes_on = engine.interpret(
+        let mut is_running = true;
+        while is_running && engine.room() > 0 && sample.len() < length as usize {
+            // The links of chains use up steps but are not recorded, so one call may not fill the
+            // sample.
+            is_running = engine.interpret(
                 (length + 1 - sample.len() as u32).max(length / 4),
                 &mut sample,
                 budget,
             );
         }
         self.schedule.keep(&sample);
-        goes_on
+        is_running
     }
 
+    /// Returns true if the policy is one that samples the whole run for timed runs.
     pub(crate) fn is_watched(&self) -> bool {
-        self.schedule.pace.watched.is_some()
+        self.schedule.tuning.watched.is_some()
     }
 
     /// Reads the clocks, and reviews the code if that is due.
     fn tick(&mut self, engine: &mut E, steps_left: u64, budget: &Budget) {
         engine.tally();
         let lately = engine.traffic().since(self.reviewed);
-        let occasion = self.schedule.tick(engine.traffic(), lately, &E::COSTS);
+        let reason = self.schedule.tick(engine.traffic(), lately, &E::COSTS);
         let is_compiling = engine.is_compiling().unwrap_or_else(|_| {
-            // The next plan replaces all the code.
+            // The plan no longer matches the code. The next plan replaces all of that.
             self.plan = None;
             false
         });
         self.compilation.happened = engine.has_code();
         let samples = self.schedule.recent.samples.len();
-        if let Some(occasion) = occasion.filter(|_| !is_compiling && samples > 0) {
+        if let Some(reason) = reason.filter(|_| !is_compiling && samples > 0) {
             log::debug!(
                 "review at step {}, modelled time {} ms, as {}; {samples} samples; lately {lately}",
                 self.schedule.now.steps,
                 self.schedule.now.time / MS,
-                match occasion {
-                    Occasion::Doubled => "the run has doubled",
-                    Occasion::Stale => "the run keeps leaving its code",
+                match reason {
+                    ReviewReason::Doubled => "the run has doubled",
+                    ReviewReason::Stale => "the run keeps leaving its code",
                 }
             );
-            if !self.review(engine, steps_left, budget) && occasion == Occasion::Stale {
+            if !self.review(engine, steps_left, budget) && reason == ReviewReason::Stale {
                 return self.schedule.postpone_early_review();
             }
         }
-        if occasion.is_some() || is_compiling {
+        if reason.is_some() || is_compiling {
             self.reviewed = engine.traffic();
             self.schedule.end_review();
         }
     }
 
-    /// Uses up the room but for less than `spare`. Says whether the run goes on.
-    fn stretch(&mut self, engine: &mut E, spare: u32, budget: &mut Budget) -> bool {
+    /// Runs until at most `spare` steps of the reserved room are left. Returns false if the run has
+    /// ended.
+    fn run_stretch(&mut self, engine: &mut E, spare: u32, budget: &mut Budget) -> bool {
         if self.schedule.is_watching() {
             Self::alternate(engine, spare, &mut Noting, budget)
         } else if engine.has_code() {
@@ -313,7 +290,8 @@ impl<E: Engine> Tiers<E> {
         }
     }
 
-    /// The same, with compiled code wherever there is any.
+    /// Like [`Self::run_stretch`], alternating between compiled code and the interpreter. `watcher`
+    /// must stop the interpreter at a place that has code.
     fn alternate<W: Watcher>(
         engine: &mut E,
         spare: u32,
@@ -336,7 +314,7 @@ impl<E: Engine> Tiers<E> {
         }
     }
 
-    /// Takes exactly `steps` transitions, or fewer if the run ends.
+    /// Takes exactly `steps` steps, or fewer if the run ends.
     pub(crate) fn advance(
         &mut self,
         engine: &mut E,
@@ -347,7 +325,7 @@ impl<E: Engine> Tiers<E> {
         let work = engine.step_cost();
         let most = engine.longest_stretch(budget);
         if std::mem::take(&mut self.is_blind_code_due) {
-            self.compile_blindly(engine, budget);
+            self.compile_blind_plan(engine, budget);
         }
         while taken < steps {
             let is_sampled = self.schedule.is_sample_due();
@@ -356,27 +334,32 @@ impl<E: Engine> Tiers<E> {
             } else {
                 self.schedule.steps_to_tick()
             };
-            let room = self.stretch.min(most).min(steps_to_tick).min(steps - taken);
+            let room = self
+                .stretch_length
+                .min(most)
+                .min(steps_to_tick)
+                .min(steps - taken);
             engine.reserve(room as u32, budget.memory)?;
-            // A trace starts only if all its steps fit. What is too little for one is left to the
-            // next stretch, and not interpreted.
+            // A trace starts only if all its steps fit in the room. If another stretch follows, a
+            // remainder that may be too small for a trace is left to it instead of being
+            // interpreted.
             let spare = if room < steps - taken && room > MAX_COST.into() {
                 MAX_COST
             } else {
                 0
             };
-            let goes_on = if is_sampled {
+            let is_running = if is_sampled {
                 let mut time = Duration::ZERO;
-                let goes_on = timed(&mut time, || self.sample(engine, budget));
+                let is_running = timed(&mut time, || self.sample(engine, budget));
                 engine.effort().sampling += time;
-                goes_on
+                is_running
             } else {
-                self.stretch(engine, spare, budget)
+                self.run_stretch(engine, spare, budget)
             };
             let done = room - u64::from(engine.room());
             taken += done;
-            self.stretch = self.stretch.max(taken);
-            if !goes_on {
+            self.stretch_length = self.stretch_length.max(taken);
+            if !is_running {
                 break;
             }
             if self.schedule.count(done) {
@@ -387,19 +370,20 @@ impl<E: Engine> Tiers<E> {
         Ok(())
     }
 
-    /// Makes the last choice of code, so that the runs that follow are alike.
+    /// Compiles the final code of a watched run and freezes it, so that all the timed runs execute
+    /// the same code.
     pub(crate) fn settle(&mut self, engine: &mut E, budget: &Budget) {
         if self.schedule.is_watching() {
             let samples = self.schedule.whole.samples.len();
             log::debug!("compiling for the timed runs, from {samples} samples of the whole run");
             engine.tally();
             let plan = self.take_plan(engine, budget);
-            self.compiling(engine, plan, |tiers, engine, plan| {
-                complete(
+            self.plan_and_compile(engine, plan, |tiers, engine, plan| {
+                plan_timed_runs(
                     plan,
                     engine,
                     &tiers.schedule.whole,
-                    tiers.schedule.pace.guess_uses,
+                    tiers.schedule.tuning.guess_uses,
                 );
                 true
             });
@@ -407,7 +391,7 @@ impl<E: Engine> Tiers<E> {
         self.stop_watching();
     }
 
-    /// From now on the code stays as it is.
+    /// Stops sampling and reviewing, so that the code stays as it is.
     pub(crate) fn stop_watching(&mut self) {
         self.schedule.stop();
         self.plan = None;

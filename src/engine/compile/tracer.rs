@@ -1,80 +1,109 @@
-//! What the planner asks of a kind of machine: to take transitions on a state that is only partly
-//! known.
+//! The interface between the planner and a kind of machine: taking one transition on a state that
+//! is only partly known. `packed/` implements it for packed machines, and `rules/compile/trace/`
+//! for rule files.
+//!
+//! # Model
+//!
+//! [`Tracer::step`] runs a rule on symbolic values. When the rule asks a question that the trace
+//! cannot answer, a [`Script`] supplies the answer and records the guard that checks it at run
+//! time. The planner reruns the step on copies of the trace with [`Script::next`], which enumerates
+//! the sequences of answers depth-first. Each run gives one branch of the tree.
+//!
+//! # Invariants
+//!
+//! - `step` is deterministic: the same trace and the same earlier answers lead to the same next
+//!   question.
+//! - Guards are emitted in the order of [`Script::guards`]. A guard that makes a load safe must
+//!   precede every guard that makes the load.
+//! - [`Trace::cost`] is an upper bound on the fuel that a trace takes, and is at most [`MAX_COST`].
+//!   Compiled code relies on this to stop exactly at a step limit.
 
-use super::emit::Runtime;
 use super::frame::FrameLayout;
+use super::runtime::Runtime;
 use super::symbolic::{Commit, Exprs, Facts, Guard};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::place::{Pc, Spot};
 
-/// The most transitions that one trace fuses, and the most chains of unknown length that it takes
-/// between them.
+/// The maximum number of steps in one trace, apart from the chains that [`MAX_CHAINS`] counts.
 pub(crate) const MAX_TRACE: u32 = 128;
+/// The maximum number of chains of unknown or maximal length in one trace.
 pub(super) const MAX_CHAINS: usize = 12;
-/// The most fuel that a trace needs, and so the most transitions that one trace stands for.
+/// The maximum fuel that one trace needs, and so the most steps that it can stand for.
 pub(crate) const MAX_COST: u32 = MAX_TRACE + MAX_CHAINS as u32 * MAX_HOPS;
 
-/// A machine's state after some transitions, in terms of the state in which they began.
+/// A machine's state after some transitions, expressed in terms of the state in which they began.
 pub(crate) trait Trace: Clone {
-    /// Where it stands, if that is known.
+    /// Returns the current place, or `None` if it is known only at run time.
     fn place(&self) -> Option<Pc>;
+    /// Returns the number of transitions so far, without the links of chains.
     fn steps(&self) -> u32;
-    /// The fuel that it may take.
+    /// Returns an upper bound on the fuel that the trace takes, links of chains included.
     fn cost(&self) -> u32;
 }
 
-/// A machine with a term.
+/// A machine paired with a term, which can take transitions symbolically.
 pub(crate) trait Tracer {
     type Trace: Trace;
-    /// What the counter of a commit says of its trace.
+    /// What one execution of a trace adds to the run's figures. Compiled code only counts how often
+    /// each commit runs, and the engine multiplies this by that count.
     type Tally: Send + 'static;
 
+    /// Returns what the interpreter has observed at each place, indexed by [`Pc`].
     fn spots(&self) -> &[Spot];
     fn layout(&self) -> &FrameLayout;
-    /// The code that goes with the trees.
+    /// Builds the support code that the trees call.
     fn runtime(&self) -> Runtime;
-    /// Whether [`Aim::hops`] is worth guessing.
+    /// Returns true if the length of a chain is worth guessing; see [`JumpGuess::hops`].
     fn guesses_hops(&self) -> bool;
+    /// Returns an empty trace at `place`.
     fn start(&self, place: Pc, exprs: &mut Exprs) -> Self::Trace;
-    /// Takes a transition on a trace at a known place, and gives its rule's index. After `None`,
-    /// the trace is spoilt.
+    /// Extends `trace` by one transition, and returns the index of the rule that fired.
+    ///
+    /// Returns `None` if the trace's place is unknown, no rule fires, or the transition cannot be
+    /// compiled. The trace may then be half updated, and must be discarded.
     fn step(&self, trace: &mut Self::Trace, script: &mut Script, exprs: &mut Exprs) -> Option<u8>;
+    /// Returns the writes that turn the real state into that of `trace`, and its tally.
     fn commit(&self, trace: &Self::Trace, exprs: &mut Exprs) -> (Commit, Self::Tally);
 }
 
-/// Where a jump is guessed to lead, and by how many links of a chain.
+/// A guess about a transition that [`Tracer::step`] may turn into guards. `None` guesses nothing.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Aim {
+pub(crate) struct JumpGuess {
+    /// The target of a jump.
     pub(crate) to: Option<Pc>,
+    /// The number of links in the chain that follows the transition.
     pub(crate) hops: Option<u8>,
 }
 
-/// One of this many answers to a question.
+/// The answer to one question: choice number `given` out of `count`.
 #[derive(Clone, Copy)]
 struct Answer {
     given: u8,
     count: u8,
 }
 
-/// The answers for one run of [`Tracer::step`], and what that run gave. Running it again with other
-/// answers gives the other ways.
+/// The answers for one call of [`Tracer::step`], and the guards and other results of that call.
 #[derive(Default)]
 pub(crate) struct Script {
-    /// Past its end the answers are 0.
+    /// The answers to give, in order. Any further question gets the answer 0, which is appended.
     answers: Vec<Answer>,
+    /// The number of questions asked so far.
     pub(crate) asked: usize,
-    pub(crate) aim: Aim,
+    pub(crate) aim: JumpGuess,
+    /// The tests that must pass at run time for these answers to be right.
     pub(crate) guards: Vec<Guard>,
-    /// Whether the way is seldom taken, though its rule may be common.
+    /// Whether this branch is known to be seldom taken, even if its rule is common. A tree's base
+    /// leaves such a branch out.
     pub(crate) is_rare: bool,
-    /// The links of a chain that the way takes, if their number is known.
+    /// The number of chain links that follow the transition, or `None` if it is unknown.
     pub(crate) hops: Option<u8>,
-    /// As in a [`Transition`](crate::engine::Transition).
+    /// The value for [`Transition::variant`](crate::engine::Transition::variant).
     pub(crate) variant: u16,
 }
 
 impl Script {
-    pub(super) fn aimed(aim: Aim) -> Self {
+    /// Returns the script of the first branch under the guess `aim`.
+    pub(super) fn with_guess(aim: JumpGuess) -> Self {
         Self {
             aim,
             hops: Some(0),
@@ -82,12 +111,12 @@ impl Script {
         }
     }
 
-    /// Whether the transition depends on anything that its trace did not know.
+    /// Returns true if the transition depended on anything that its trace did not know.
     pub(super) fn has_forked(&self) -> bool {
         self.asked > 0 || !self.guards.is_empty()
     }
 
-    /// The script of the next way, if there is one.
+    /// Returns the script of the next branch, or `None` if this was the last.
     pub(super) fn next(&self) -> Option<Self> {
         let last = self
             .answers
@@ -97,10 +126,14 @@ impl Script {
         answers[last].given += 1;
         Some(Self {
             answers,
-            ..Self::aimed(self.aim)
+            ..Self::with_guess(self.aim)
         })
     }
 
+    /// Forks the trace `count` ways, and returns the index of the branch to follow in this call.
+    ///
+    /// It adds no guard. `choose(1)` only marks the transition as forking, which ends the node of
+    /// the tree before it, so that guesses can be attached there.
     pub(crate) fn choose(&mut self, count: usize) -> usize {
         self.answers
             .extend((self.asked == self.answers.len()).then_some(Answer {
@@ -111,8 +144,8 @@ impl Script {
         self.answers[self.asked - 1].given.into()
     }
 
-    /// Adds a test. If it is stronger than an earlier one, it takes that one's place: the tests
-    /// between them may load what only that one has shown to be there.
+    /// Adds a guard, and removes the earlier ones that it implies. It takes the position of the
+    /// first of those, because the guards after that one may make loads that depend on it.
     fn require(&mut self, guard: Guard) {
         let place = self
             .guards
@@ -123,8 +156,8 @@ impl Script {
             .insert(place.unwrap_or(self.guards.len()), guard);
     }
 
-    /// Takes it that a test passes: where it does not, the trace is not taken. Says whether it may
-    /// pass.
+    /// Continues on the assumption that `guard` passes, with no branch for its failure. Returns
+    /// false if the guard is known to fail.
     pub(crate) fn assume(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {
@@ -134,7 +167,7 @@ impl Script {
         })
     }
 
-    /// Whether a test passes. The trace forks, unless it knows.
+    /// Returns whether `guard` passes on this branch. The trace forks unless `facts` decide it.
     pub(crate) fn ask(&mut self, guard: Guard, facts: &mut Facts, exprs: &Exprs) -> bool {
         let guard = facts.simplified(guard, exprs);
         facts.holds(guard, exprs).unwrap_or_else(|| {

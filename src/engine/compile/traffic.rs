@@ -1,24 +1,29 @@
-//! What a run has met, and a model of the time that this takes.
+//! Counts the events of a run, its *traffic*, and converts them to a *modelled time*.
 //!
-//! The model is made of counts. So a run compiles at the same steps on every computer, and its
-//! `engine` column can be reproduced. Its unit is the picosecond.
+//! Decisions about compiling use this model instead of the clock. A run is therefore compiled at
+//! the same steps on every computer, and its `engine` column is reproducible. All modelled times
+//! and costs are in picoseconds.
 
-/// A millisecond.
+/// One millisecond of modelled time.
 pub(super) const MS: u64 = 1_000_000_000;
 
-/// Rough costs: of a commit, of leaving compiled code and coming back, and of compiling one
-/// instruction.
+/// The approximate cost of one commit.
 pub(super) const COMMIT: u64 = 5000;
+/// The approximate cost of leaving compiled code for the interpreter and coming back.
 pub(super) const EXIT: u64 = 40_000;
+/// The approximate cost of compiling one IR instruction.
 pub(super) const COMPILING_AN_INSTRUCTION: u64 = 5_000_000;
 
-/// What a run or a replay met.
+/// The event counts of a run, or of a replay of samples over a plan.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Traffic {
+    /// The number of traces taken.
     pub(crate) commits: u64,
-    /// The transitions of compiled code and of the interpreter, without the links of chains.
+    /// The number of transitions taken within traces. Links of chains are not counted.
     pub(crate) compiled: u64,
+    /// The number of transitions taken one at a time, by the interpreter or by general code.
     pub(crate) interpreted: u64,
+    /// The number of times that compiled code handed over to the interpreter.
     pub(crate) exits: u64,
 }
 
@@ -27,6 +32,7 @@ impl Traffic {
         self.compiled + self.interpreted
     }
 
+    /// Returns the traffic since the snapshot `earlier`.
     pub(super) fn since(self, earlier: Self) -> Self {
         Self {
             commits: self.commits - earlier.commits,
@@ -50,27 +56,28 @@ impl std::fmt::Display for Traffic {
     }
 }
 
-/// What the steps of a kind of machine cost, roughly.
+/// The cost model and the tuning constants of one kind of machine.
 pub(crate) struct Costs {
-    /// A transition outside a trace, and one within.
+    /// The cost of a transition outside a trace.
     pub(crate) unfused: u64,
+    /// The cost of a transition within a trace.
     pub(crate) fused: u64,
-    /// The transitions of a typical base.
+    /// The number of transitions in a typical base of a tree.
     pub(crate) steps_saved: u64,
-    /// A run is taken to go on this many times as long as it has lasted. The more that compiling
-    /// can gain, the more it costs to wait.
+    /// A run is expected to continue for this multiple of the time that it has lasted. A machine
+    /// that gains more from compiling has a higher value, because waiting costs it more.
     pub(crate) patience: f64,
-    /// A guess must be right once in this many transitions.
+    /// A guess is compiled only if it is right at least once in this many transitions.
     pub(crate) rarest_guess: u64,
-    /// The most transitions between two checks of the limits.
+    /// The maximum number of steps between two checks of the limits.
     pub(crate) longest_stretch: u64,
-    /// Whether any code comes with code for a step at any place, so that the interpreter is then
-    /// hardly used.
+    /// Whether the runtime includes *general code*, which can take a step at any place. Once
+    /// anything is compiled the interpreter is then hardly used, and a side exit is cheap.
     pub(crate) has_general_code: bool,
 }
 
 impl Costs {
-    /// The modelled time of a part of a run.
+    /// Returns the modelled time of `traffic`.
     pub(super) fn of(&self, traffic: Traffic) -> u64 {
         let exit = if self.has_general_code { 0 } else { EXIT };
         traffic.commits * COMMIT
@@ -79,7 +86,7 @@ impl Costs {
             + traffic.exits * exit
     }
 
-    /// The same for one of its transitions.
+    /// Returns the mean modelled time of one transition of `traffic`.
     pub(super) fn rate(&self, traffic: Traffic) -> f64 {
         self.of(traffic) as f64 / traffic.transitions().max(1) as f64
     }

@@ -1,7 +1,21 @@
-//! Emits the code that makes the real state that of a trace.
+//! Emits a *commit*: the code that turns the real state into the state at the end of a trace.
 //!
-//! An expression reads the state as it was. So the stores that overwrite nothing come first, then
-//! all other loads, then the rest of the stores, and last the effects on counts and peaks.
+//! # Model
+//!
+//! Each made record that is still alive either reuses a record that the trace has freed, which
+//! saves the stores of fields that are already right, or is taken off a free list. The other freed
+//! records go on their free lists.
+//!
+//! # Invariants
+//!
+//! Expressions read the state as it was when the trace began, so the code keeps this order:
+//!
+//! 1. If a free list can run out, all allocations. Their side exit must find nothing written.
+//! 2. All loads, interleaved with the stores to locations that were not in use.
+//! 3. The remaining writes, which have been queued as [`Overwrite`]s. No expression may be
+//!    evaluated from here on.
+//! 4. The effects on reference counts and peaks. A release may call the routine that frees records,
+//!    which must see the final links and free lists.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use goibench_jit::{Address, BinOp, Cond, Operand, Width};
@@ -14,7 +28,7 @@ use crate::engine::compile::symbolic::{
     Size, Store,
 };
 
-/// A change that must wait until all has been read.
+/// A write that is deferred until all loads have been emitted.
 enum Overwrite {
     Store {
         width: Width,
@@ -35,24 +49,26 @@ enum Overwrite {
     },
 }
 
-struct Writer<'a, 'b> {
+/// The state of emitting one commit.
+struct CommitWriter<'a, 'b> {
     records: &'a Records,
     values: &'a mut Values,
     emitter: &'a mut Emitter<'b>,
-    /// For each new record, the freed one whose place it takes; and the freed ones that are left.
+    /// For each made record, the freed record that it reuses, if any.
     reused: SecondaryMap<MadeId, Option<Freed>>,
+    /// The freed records that have not been reused.
     freed: Vec<Freed>,
-    /// The first record of each free list that has changed.
+    /// The slot and the new head of each free list that has changed.
     heads: Vec<(SlotId, Operand)>,
     overwrites: Vec<Overwrite>,
 }
 
-/// Gives the place at which the trace ends. If a free list is too short, the code takes its side
-/// exit with nothing written.
+/// Emits `commit`, and returns the place at which its trace ends. If a free list is too short, the
+/// code takes its side exit with nothing written.
 pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut Emitter) -> Operand {
     let records = &commit.records;
     let (reused, heads, overwrites) = Default::default();
-    let mut writer = Writer {
+    let mut writer = CommitWriter {
         records,
         values,
         emitter,
@@ -72,8 +88,9 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
         writer.allocate_all(&live, refill);
     }
     live.iter().for_each(|&made| writer.fill(made));
-    writer.free_the_rest();
-    // Two of these may be to one record, so each is made even if it writes what was there.
+    writer.free_unused();
+    // Two of these writes may alias, so each is made even if it seems to store the value that was
+    // there.
     for written in &records.writes {
         let to = writer.location(written.record, written.field);
         writer.store(Store {
@@ -83,7 +100,7 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
         });
     }
     for &store in &commit.stores {
-        if !writer.has(store.to, store.value) {
+        if !writer.already_holds(store.to, store.value) {
             writer.store(store);
         }
     }
@@ -91,6 +108,7 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
         .assignments
         .iter()
         .for_each(|&assignment| writer.assign(assignment));
+    // Evaluate the pointers of the effects while the old state can still be read.
     for effect in &records.effects {
         if let Effect::Adjust { record, .. } | Effect::Release { record, .. } = *effect {
             writer.value(record);
@@ -105,7 +123,7 @@ pub(super) fn write_commit(commit: &Commit, values: &mut Values, emitter: &mut E
     place
 }
 
-impl Writer<'_, '_> {
+impl CommitWriter<'_, '_> {
     fn location(&self, record: Expr, field: Field) -> Location {
         Location {
             array: self.emitter.layout.heap,
@@ -114,8 +132,9 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// The same expression, or for a new record the freed one whose place it takes.
-    fn placed(&self, expr: Expr) -> Expr {
+    /// If `expr` is a made record that reuses a freed one, returns the freed one. Otherwise returns
+    /// `expr`.
+    fn resolve_reuse(&self, expr: Expr) -> Expr {
         self.values
             .exprs
             .as_made(expr)
@@ -123,11 +142,13 @@ impl Writer<'_, '_> {
             .map_or(expr, |freed| freed.record)
     }
 
-    /// The value of an expression. This may allocate: a new record is taken off its free list when
-    /// its address is first asked for. So it must not be called once [`Self::free_the_rest`] has
-    /// fixed the lists' heads, unless each new record has its address by then.
+    /// Returns the operand for `expr`.
+    ///
+    /// This may allocate: a made record is taken off its free list when its address is first
+    /// needed. So once [`Self::free_unused`] has fixed the heads of the lists, every made record
+    /// that `expr` mentions must already have its address.
     fn value(&mut self, expr: Expr) -> Operand {
-        let expr = self.placed(expr);
+        let expr = self.resolve_reuse(expr);
         if let (Some(made), None) = (self.values.exprs.as_made(expr), self.values.known(expr)) {
             let record = self.allocate(self.records.made[made].sort);
             self.values.define(expr, record);
@@ -135,7 +156,7 @@ impl Writer<'_, '_> {
         if let Form::Select(tested, _, choices) = self.values.exprs.form(expr)
             && self.values.known(expr).is_none()
         {
-            // It may choose a new record.
+            // A choice may be a made record, which `Values::get` cannot allocate.
             [tested, choices[0], choices[1]]
                 .into_iter()
                 .for_each(|part| _ = self.value(part));
@@ -143,7 +164,7 @@ impl Writer<'_, '_> {
         self.values.get(expr, self.emitter)
     }
 
-    /// The first record of a sort's free list, which the caller may replace.
+    /// Returns the current head of a sort's free list, for the caller to replace.
     fn head(&mut self, sort: Sort) -> &mut Operand {
         let list = self.emitter.layout.records.free_lists[sort];
         let at = self
@@ -158,6 +179,7 @@ impl Writer<'_, '_> {
         &mut self.heads[at].1
     }
 
+    /// Returns the address of a record's free-list link.
     fn link(&self, record: Operand) -> Address {
         word(self.emitter.heap, record, self.emitter.layout.records.link)
     }
@@ -168,8 +190,8 @@ impl Writer<'_, '_> {
         record
     }
 
-    /// Gives each new record its address before anything is written, as a free list may be too
-    /// short.
+    /// Allocates all made records that reuse none, and emits a side exit for each free list that
+    /// may be too short. This must precede every write.
     fn allocate_all(&mut self, live: &[MadeId], Refill { end, .. }: Refill) {
         let lists = &self.emitter.layout.records.free_lists;
         let mut new: Vec<_> = live
@@ -187,30 +209,32 @@ impl Writer<'_, '_> {
                 last = self.value(record);
             }
             let short = self.emitter.shortage(records.made[group[0]].sort);
-            // The end is linked to itself, so the last record tells for all.
+            // The sentinel links to itself, so if the list ran out at all, the last record is the
+            // sentinel.
             self.emitter
                 .function
                 .require(Cond::Ne, last, Operand::Const(end.into()), short);
         }
     }
 
-    /// Whether a location has a value already.
-    fn has(&self, location: Location, value: Expr) -> bool {
-        self.values.exprs.origin(self.placed(value)) == Some(location)
+    /// Returns true if `value` was loaded from `location`, so that storing it there is redundant.
+    fn already_holds(&self, location: Location, value: Expr) -> bool {
+        self.values.exprs.origin(self.resolve_reuse(value)) == Some(location)
     }
 
-    /// The same for a field of a freed record.
+    /// Returns true if `field` of a freed record is known to hold `value` already.
     fn is_in_place(&self, freed: Freed, field: Field, value: Expr) -> bool {
         let is_known = |(known, constant)| {
             known == field && self.values.exprs.as_constant(value) == Some(constant)
         };
-        freed.known.is_some_and(is_known) || self.has(self.location(freed.record, field), value)
+        freed.known.is_some_and(is_known)
+            || self.already_holds(self.location(freed.record, field), value)
     }
 
-    /// Puts a new record in the place of the freed one of its sort that it is most like, if there
-    /// is any.
+    /// Lets `made` reuse a freed record of its sort, if there is one. It picks the record with the
+    /// most fields already in place.
     fn reuse(&mut self, made: MadeId) {
-        let likeness = |&at: &usize| {
+        let fields_in_place = |&at: &usize| {
             let fields = self.records.fields(made).iter();
             fields
                 .filter(|held| self.is_in_place(self.freed[at], held.field, held.value))
@@ -218,12 +242,12 @@ impl Writer<'_, '_> {
         };
         let candidates =
             (0..self.freed.len()).filter(|&at| self.freed[at].sort == self.records.made[made].sort);
-        if let Some(best) = candidates.rev().max_by_key(likeness) {
+        if let Some(best) = candidates.rev().max_by_key(fields_in_place) {
             self.reused[made] = Some(self.freed.remove(best));
         }
     }
 
-    /// Stores the fields and the count of a new record.
+    /// Stores the fields and the reference count of a made record.
     fn fill(&mut self, made: MadeId) {
         let record = self.values.exprs.made(made);
         let count = self.values.exprs.constant(self.records.made[made].count);
@@ -251,7 +275,9 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn free_the_rest(&mut self) {
+    /// Queues the writes that put the freed records that were not reused on their free lists, and
+    /// that update the heads of the lists.
+    fn free_unused(&mut self) {
         for Freed { record, sort, .. } in std::mem::take(&mut self.freed) {
             let record = self.value(record);
             let next = std::mem::replace(self.head(sort), record);
@@ -267,6 +293,8 @@ impl Writer<'_, '_> {
         );
     }
 
+    /// Evaluates a store's address and value. Emits the store at once, unless it overwrites
+    /// something.
     fn store(
         &mut self,
         Store {
@@ -275,10 +303,11 @@ impl Writer<'_, '_> {
             overwrites,
         }: Store,
     ) {
+        // Allocate the record that is written to, if it has no address yet.
         self.value(self.values.exprs.split(to.index).base);
         let address = self.values.address(
             Location {
-                index: self.placed(to.index),
+                index: self.resolve_reuse(to.index),
                 ..to
             },
             self.emitter,
@@ -295,11 +324,12 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Queues a write to a slot. Adding a constant to the slot's own value is done in place.
     fn assign(&mut self, Assignment { slot, value }: Assignment) {
-        let sum = self.values.exprs.split(self.placed(value));
+        let sum = self.values.exprs.split(self.resolve_reuse(value));
         let is_relative =
             matches!(self.values.exprs.form(sum.base), Form::Slot { slot: own, .. } if own == slot);
-        // A slot that has been loaded for a test is not loaded again.
+        // If a guard has already loaded the slot, adding in place would load it again.
         let is_loaded = !self.emitter.is_passed(slot) && self.values.known(sum.base).is_some();
         let overwrite = if is_relative && (sum.added == 0 || !is_loaded) {
             Overwrite::Adjust {
@@ -315,6 +345,7 @@ impl Writer<'_, '_> {
         self.overwrites.push(overwrite);
     }
 
+    /// Emits the queued writes.
     fn overwrite(&mut self) {
         for overwrite in std::mem::take(&mut self.overwrites) {
             match overwrite {
@@ -330,8 +361,8 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// Raises a peak to what the trace has `reached` above the size, and then adds its `growth` to
-    /// the size.
+    /// Emits the update of one measure: raises its peak to at least the size plus `reached`, and
+    /// then adds `growth` to the size.
     fn gauge(&mut self, gauge: Option<Gauge>, reached: Option<i64>, growth: i64) {
         let emitter = &mut *self.emitter;
         match (gauge, reached) {
@@ -360,11 +391,12 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// The address of the count of a record whose own address is known by now.
+    /// Returns the address of a record's reference count. The pointer must have been evaluated
+    /// already.
     fn count(&self, record: Expr) -> Address {
         let record = self
             .values
-            .known(self.placed(record))
+            .known(self.resolve_reuse(record))
             .expect("it was read before the stores");
         word(
             self.emitter.heap,
@@ -377,6 +409,8 @@ impl Writer<'_, '_> {
         )
     }
 
+    /// Emits code that subtracts `by` from a record's count, and calls the freeing routine if that
+    /// reaches zero. The routine is given the sort only if there are several.
     fn release(&mut self, record: Expr, sort: Sort, by: i64) {
         let count = self.count(record);
         let Emitter {
@@ -399,7 +433,8 @@ impl Writer<'_, '_> {
         function.begin(done);
     }
 
-    /// Peaks are relative to the start of the trace, so its growth is added with the last of them.
+    /// Emits the effects in order. Peaks are relative to the size at the start of the trace, so the
+    /// trace's growth is added only together with the last of them.
     fn effects(&mut self) {
         let effects = &self.records.effects;
         let has_peak =

@@ -1,58 +1,72 @@
-//! Turns a plan into functions that hand the state to each other by tail calls.
+//! Turns the due trees of a plan into a *batch* of IR functions, for `installed.rs` to compile.
 //!
-//! Each tree is a function of its own. So compiling takes time linear in their number, and a trace
-//! that is short of registers does not drive the state out of them for all others.
+//! # Model
+//!
+//! Each tree is a function of its own, and the functions hand the state to each other by tail
+//! calls. Compile time is therefore linear in the number of trees, and a trace that runs short of
+//! registers does not make all the others spill the state too.
+//!
+//! [`tree`] emits a tree's control flow, [`values`] its expressions and [`commit`] its writes.
+//! [`emitter`] has the calling convention that they share.
+//!
+//! # Invariants
+//!
+//! - A tree that may still be replaced is called only through the frame's code table.
+//! - The counters of a batch are numbered after those of the plan's earlier batches, so batches
+//!   must be installed in the order in which they were emitted.
 
 mod commit;
 mod emitter;
-mod runtime;
 mod tree;
 mod values;
 
 use goibench_jit::Function;
 use rustc_hash::FxHashMap;
 
+pub(crate) use super::runtime::{FALLBACK, Runtime};
 pub(crate) use emitter::{Emitter, lower_count};
-pub(crate) use runtime::{FALLBACK, Runtime};
 
 use super::plan::Plan;
 use super::tracer::Tracer;
 use crate::engine::{Direction, Pc, Position};
 use tree::Batch;
 
-/// What a counter in the frame counts.
+/// Describes the trace that one of the frame's counters counts.
 pub(super) struct Counter<T> {
     pub(super) tally: T,
-    /// The instructions that were written since the commit before, until this one is first taken.
-    pub(super) unrun: u64,
+    /// The number of IR instructions emitted since the previous commit of the tree. It is moved to
+    /// [`Effort::instructions_run`](super::Effort::instructions_run) when the trace is first taken.
+    pub(super) unexecuted: u64,
 }
 
-/// The trees of a plan that were due. `T` is what a counter says of its trace.
+/// A batch of emitted trees. `T` is the [tally](Tracer::Tally) of a trace.
 pub(crate) struct Emitted<T> {
     pub(super) functions: Vec<Function>,
-    /// The place of each.
+    /// The place of each function.
     pub(super) places: Vec<Pc>,
-    /// The trace that each new counter in the frame counts.
+    /// The counters that the batch adds to the frame.
     pub(super) commits: Vec<Counter<T>>,
-    /// If it adds to the code that there is, how many commits that has.
-    pub(super) after: Option<usize>,
-    /// The first place whose tree makes a load ahead of the guard that it needs. Such code must not
-    /// run.
+    /// The number of commits in the plan's earlier batches. `None` for a first batch, which
+    /// replaces all existing trees.
+    pub(super) earlier_commits: Option<usize>,
+    /// The first place whose tree makes a load ahead of the guard that it needs. If there is one,
+    /// the batch must not run.
     pub(super) unguarded: Option<Pc>,
 }
 
+/// Emits the trees that are due, and marks them as compiled in `plan`.
 pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
     let exprs = std::mem::take(&mut plan.exprs);
     let trees = plan.due();
     let places: Vec<_> = trees.iter().map(|&(place, _)| place).collect();
-    // A tree that may yet be replaced is reached by the frame's table.
-    let lasting: FxHashMap<_, _> = places
+    // Only the trees of the last batch are never replaced, and so may be called directly.
+    let direct_callees: FxHashMap<_, _> = places
         .iter()
         .copied()
         .zip(0..)
-        .filter(|_| plan.is_last)
+        .filter(|_| plan.is_last_batch)
         .collect();
-    let mut batch = Batch::new(plan, exprs, &lasting);
+    let mut batch = Batch::new(plan, exprs, &direct_callees);
     let functions = trees
         .into_iter()
         .map(|(place, root)| batch.tree(place, root))
@@ -67,7 +81,7 @@ pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
         functions,
         places,
         commits,
-        after: plan.commits,
+        earlier_commits: plan.commits,
         unguarded,
     };
     plan.exprs = values.exprs;
@@ -75,7 +89,8 @@ pub(super) fn emit<T: Tracer>(plan: &mut Plan<T>) -> Emitted<T::Tally> {
     emitted
 }
 
-/// The code of a plan as text. `position` says where in the term a place is, if it knows.
+/// Returns the IR of a plan's runtime and due trees as text. `position` maps a place to its
+/// position in the term, if it has one.
 pub(crate) fn listing<T: Tracer>(
     mut plan: Plan<T>,
     position: impl Fn(Pc) -> Option<Position>,

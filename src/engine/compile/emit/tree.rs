@@ -1,7 +1,21 @@
-//! Turns one tree of a plan into tests and commits.
+//! Turns one tree of a plan into a function of guards and commits.
 //!
-//! Nothing is written until a trace commits. So a test that fails deep in a tree has nothing to
-//! undo: it falls back on the tree's base, and the base on whatever takes one step at a time.
+//! # Model
+//!
+//! The function first checks that the fuel suffices for its longest trace. At each node it then
+//! tries the children in order, guesses before base nodes, and enters the first whose guards pass.
+//! If none does, it commits at the node if the plan has a commit there. Otherwise a guess falls
+//! back on the base node that it grew from, and the base takes the *side exit* to the runtime's
+//! fallback, which takes one step at a time.
+//!
+//! A commit ends with a jump to the code for the next place. If that is the tree's own place, the
+//! function is a loop.
+//!
+//! # Invariants
+//!
+//! - Nothing is written before a commit, so a guard that fails deep in a tree has nothing to undo,
+//!   and the side exit hands on the state unchanged.
+//! - When a block begins, [`Values`] must forget every value that some jump to it has not computed.
 
 use goibench_jit::{Callee, Cond, Function, Label, Operand, Width};
 use rustc_hash::FxHashMap;
@@ -14,23 +28,26 @@ use crate::engine::compile::plan::{NodeIndex, Plan};
 use crate::engine::compile::symbolic::{Bound, Exprs, Guard, Next};
 use crate::engine::compile::tracer::{Trace, Tracer};
 
-/// What the trees of one plan share.
+/// The state that is shared while the trees of one batch are emitted.
 pub(super) struct Batch<'a, T: Tracer> {
     plan: &'a Plan<T>,
     pub(super) values: Values,
-    /// The function of each tree that may be called directly.
+    /// The index of the function for each place whose tree may be called directly.
     functions: &'a FxHashMap<Pc, usize>,
     pub(super) commits: Vec<Counter<T::Tally>>,
+    /// The first place whose tree has a load ahead of its guard.
     pub(super) unguarded: Option<Pc>,
 }
 
-struct Tree<'a, 'b, T: Tracer> {
+/// The state of emitting one tree.
+struct TreeEmitter<'a, 'b, T: Tracer> {
     batch: &'b mut Batch<'a, T>,
     emitter: Emitter<'a>,
-    /// Its place, and the block to which a trace that ends there goes back, if any does.
+    /// The place at which the tree starts.
     place: Pc,
+    /// The loop header, if any trace of the tree ends at `place`.
     start: Option<Label>,
-    /// The size of the function at its last commit.
+    /// The size of the function after its latest commit.
     counted: usize,
 }
 
@@ -49,21 +66,24 @@ impl<'a, T: Tracer> Batch<'a, T> {
         }
     }
 
+    /// Emits the function for the tree `root`, which starts at `place`.
     pub(super) fn tree(&mut self, place: Pc, root: NodeIndex) -> Function {
         let layout = self.plan.tracer.layout();
         let mut emitter = Emitter::new(layout);
-        let walks = self.plan.below(root).any(|index| self.plan[index].is_walk);
+        let walks = self
+            .plan
+            .subtree(root)
+            .any(|index| self.plan[index].is_walk);
         let start = self
             .plan
             .successors(root)
             .any(|next| next == place)
             .then(|| emitter.begin_loop(walks));
-        // The side exit hands on the state as it was.
         let side_exit = emitter.function.label(0);
         emitter.function.set_cold(side_exit);
         let longest = self
             .plan
-            .below(root)
+            .subtree(root)
             .map(|index| self.plan.body(index).trace.cost())
             .max()
             .unwrap_or(0);
@@ -72,7 +92,7 @@ impl<'a, T: Tracer> Batch<'a, T> {
             .function
             .require(Cond::Ge, fuel, Operand::Const(longest.into()), side_exit);
 
-        let mut tree = Tree {
+        let mut tree = TreeEmitter {
             batch: self,
             emitter,
             place,
@@ -94,19 +114,22 @@ impl<'a, T: Tracer> Batch<'a, T> {
     }
 }
 
-impl<T: Tracer> Tree<'_, '_, T> {
-    /// Emits a node, whose tests have passed. If it finds no way on, it goes to `fallback`.
-    /// The recursion is as deep as a trace has forks.
+impl<T: Tracer> TreeEmitter<'_, '_, T> {
+    /// Emits the code that follows a node's guards, and ends the current block. If no child applies
+    /// and the node has no commit, the code jumps to `fallback`. The recursion is as deep as the
+    /// tree.
     fn node(&mut self, index: NodeIndex, fallback: Label) {
         let plan = self.batch.plan;
         let node = &plan[index];
-        // Within a base, the guesses come first and fall back on what follows them.
+        // At a base node the guesses come first, and fall back on the block `rest`, which has the
+        // node's other children and its own commit.
         let (guesses, base): (Vec<_>, Vec<_>) = node
             .children
             .iter()
             .partition(|&&child| !plan[child].is_base);
         let known = self.batch.values.count();
         let rest = (node.is_base && !guesses.is_empty()).then(|| self.emitter.function.label(0));
+        // `all` stops at a child whose guards cannot fail. No block is open after such a child.
         let is_open = guesses
             .into_iter()
             .all(|child| self.child(child, rest.unwrap_or(fallback)));
@@ -126,8 +149,8 @@ impl<T: Tracer> Tree<'_, '_, T> {
         }
     }
 
-    /// The strongest test of the same word that must pass further down, before anything is
-    /// committed.
+    /// Returns a guard that implies `guard` and must pass anyway, further down, before anything is
+    /// committed. Testing that one here saves a test there. Returns `guard` if there is none.
     fn strengthened(&self, mut index: NodeIndex, mut guard: Guard) -> Guard {
         let plan = self.batch.plan;
         while let (&[only], false) = (&plan[index].children[..], plan.commits_at(index)) {
@@ -143,9 +166,11 @@ impl<T: Tracer> Tree<'_, '_, T> {
         guard
     }
 
-    /// Emits a child. If its tests can fail, it begins the block that runs then, and says so.
+    /// Emits a child's guards and then its code. If the guards can fail, begins the block that runs
+    /// in that case and returns true.
     fn child(&mut self, index: NodeIndex, fallback: Label) -> bool {
-        // That block, and how many values it knows: those of the first test.
+        // The label of that block, and the checkpoint of the values that it may use. Only those
+        // computed up to the first guard are available on every path to it.
         let mut failure = None;
         let passed = self.batch.values.passed.count();
         for &guard in &self.batch.plan.body(index).guards {
@@ -182,7 +207,8 @@ impl<T: Tracer> Tree<'_, '_, T> {
         true
     }
 
-    /// Makes the real state that of a trace, counts the trace, and hands the state on.
+    /// Emits the commit of a node, increments its counter, and jumps to the code for the next
+    /// place.
     fn commit(&mut self, index: NodeIndex) {
         let Self { batch, emitter, .. } = self;
         let (commit, tally) = batch
@@ -211,7 +237,7 @@ impl<T: Tracer> Tree<'_, '_, T> {
             Next::Known(next) if let Some(&tree) = batch.functions.get(&next) => {
                 emitter.tail_call(Callee::Function(tree));
             }
-            // A tree knows its own place.
+            // A tree knows its own place, so that need not be stored.
             Next::Known(next) if batch.plan.has_code(next) => emitter.go_to(place),
             Next::Runtime { function, .. } => {
                 emitter.set(emitter.layout.place, place);
@@ -223,9 +249,9 @@ impl<T: Tracer> Tree<'_, '_, T> {
                 emitter.go_to(place);
             }
         }
-        emitter.undo();
+        emitter.reset_passed_slots();
         let size = emitter.function.size();
-        let unrun = (size - std::mem::replace(&mut self.counted, size)) as u64;
-        batch.commits.push(Counter { tally, unrun });
+        let unexecuted = (size - std::mem::replace(&mut self.counted, size)) as u64;
+        batch.commits.push(Counter { tally, unexecuted });
     }
 }

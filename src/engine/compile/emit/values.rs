@@ -1,4 +1,16 @@
-//! Turns expressions into instructions, and holds each load to the guard that it needs.
+//! Turns expressions into instructions, and checks that each load comes after the guard that it
+//! needs.
+//!
+//! # Model
+//!
+//! A tree is emitted depth-first. [`Values`] remembers the operand of each expression that has been
+//! computed on the current path, and the guards that have passed on it. Both are rolled back to a
+//! checkpoint before another branch is emitted.
+//!
+//! # Invariants
+//!
+//! - Every remembered operand dominates the current instruction.
+//! - Every load of an expression goes through [`Values::load`], so none escapes the check.
 
 use cranelift_entity::SecondaryMap;
 use goibench_jit::{Address, Operand};
@@ -7,54 +19,58 @@ use super::Emitter;
 use crate::engine::compile::frame::{SlotId, word};
 use crate::engine::compile::symbolic::{Expr, Exprs, Facts, Form, Load, Location};
 
-/// What is known at a point of a tree's code. Another branch must forget what it lacks.
+/// What is known at the current point of a tree's code.
 pub(super) struct Values {
     pub(super) exprs: Exprs,
-    /// The guards that have passed on the way here.
+    /// The guards that have passed on the path to this point.
     pub(super) passed: Facts,
     computed: SecondaryMap<Expr, Option<Operand>>,
-    /// The expressions that have been computed, in order.
-    trail: Vec<Expr>,
-    /// Whether a load has been made though no guard that it needs has passed.
+    /// The keys of `computed` in the order of their definition, for rolling back.
+    defined: Vec<Expr>,
+    /// Whether any load has been emitted before a guard that it needs. It is never reset.
     pub(super) has_unguarded_load: bool,
 }
 
 impl Values {
     pub(super) fn new(exprs: Exprs) -> Self {
-        let (passed, computed, trail) = Default::default();
+        let (passed, computed, defined) = Default::default();
         Self {
             exprs,
             passed,
             computed,
-            trail,
+            defined,
             has_unguarded_load: false,
         }
     }
 
-    /// How many expressions have been computed. [`Self::forget`] goes back to that count.
+    /// Returns the number of computed expressions, as a checkpoint for [`Self::forget`].
     pub(super) fn count(&self) -> usize {
-        self.trail.len()
+        self.defined.len()
     }
 
+    /// Forgets all but the first `count` computed expressions.
     pub(super) fn forget(&mut self, count: usize) {
-        self.trail
+        self.defined
             .drain(count..)
             .for_each(|expr| self.computed[expr] = None);
     }
 
+    /// Returns the operand for `expr`, if that takes no further instruction.
     pub(super) fn known(&self, expr: Expr) -> Option<Operand> {
         self.computed[expr].or_else(|| self.exprs.as_constant(expr).map(Operand::Const))
     }
 
     pub(super) fn define(&mut self, expr: Expr, value: Operand) {
         self.computed[expr] = Some(value);
-        self.trail.push(expr);
+        self.defined.push(expr);
     }
 
-    /// The value of an expression, with instructions for the parts that are not known yet. It
-    /// allocates nothing, so a new record must have been [defined](Self::define) before. It reads
-    /// the state as it is, so it must be asked for before that is overwritten. The recursion is as
-    /// deep as a trace has followed pointers.
+    /// Returns the operand for `expr`, emitting instructions for the parts that are not yet
+    /// computed.
+    ///
+    /// It does not allocate, so any made record in `expr` must already be [defined](Self::define).
+    /// It reads the state as it currently is, so it must be called before that is overwritten. The
+    /// recursion is as deep as the expression.
     pub(super) fn get(&mut self, expr: Expr, emitter: &mut Emitter) -> Operand {
         if let Some(value) = self.known(expr) {
             return value;
@@ -79,11 +95,13 @@ impl Values {
         value
     }
 
+    /// Returns the value that a slot had when the trace began.
     pub(super) fn slot(&mut self, slot: SlotId, emitter: &mut Emitter) -> Operand {
         let expr = self.exprs.slot(slot);
         self.get(expr, emitter)
     }
 
+    /// Returns the address of a location, with any constant in its index folded into the offset.
     pub(super) fn address(
         &mut self,
         Location {
@@ -101,7 +119,7 @@ impl Values {
         )
     }
 
-    /// Every load of a trace is made here.
+    /// Emits a load, and records whether it lacks its guard.
     fn load(&mut self, Load { from, needs, .. }: Load, emitter: &mut Emitter) -> Operand {
         let has_passed = |guard| self.passed.holds(guard, &self.exprs) == Some(true);
         self.has_unguarded_load |=

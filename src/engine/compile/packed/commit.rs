@@ -1,17 +1,18 @@
-//! Says what a trace of a packed machine must write.
+//! Converts a finished trace of a packed machine to the [`Commit`] that the emitter takes. Every
+//! part of the state that [`PackedTrace`] can change must be written here.
 
 use goibench_jit::BinOp;
 
 use super::frame::Slot;
-use super::runtime::switching;
-use super::{PackedTrace, Place, in_heap};
+use super::runtime::switch_slot;
+use super::{PackedTrace, TracePlace, in_heap};
 use crate::engine::compile::frame::SlotId;
 use crate::engine::compile::symbolic::{Assignment, Commit, Exprs, Next, Store};
 use crate::engine::storage::{Field, Register};
 
 impl PackedTrace {
-    /// What must be written. The top of the stack is an address in bytes, and the fuel also pays
-    /// for each link of a chain.
+    /// Returns the writes of this trace. The slot of the stack's top holds an address in bytes, and
+    /// the fuel pays for the links of chains as well as for the transitions.
     pub(super) fn commit(&self, exprs: &mut Exprs) -> Commit {
         let mut stores = self.appended.clone();
         stores.extend(self.stack.stores(Slot::Top.into(), exprs.constant(0)));
@@ -42,10 +43,10 @@ impl PackedTrace {
             .chain(others);
 
         let next = match (self.place, self.switch) {
-            (Place::Known(place), _) => Next::Known(place),
-            (Place::Computed(place), None) => Next::Computed(place),
-            (Place::Computed(place), Some(has_ended)) => Next::Runtime {
-                function: switching(has_ended),
+            (TracePlace::Known(place), _) => Next::Known(place),
+            (TracePlace::Computed(place), None) => Next::Computed(place),
+            (TracePlace::Computed(place), Some(has_ended)) => Next::Runtime {
+                function: switch_slot(has_ended),
                 place,
             },
         };

@@ -1,9 +1,21 @@
-//! Checks the duties of [`Packed::step`](crate::engine::Packed::step), as compiled code checks no
-//! bounds.
+//! Checks each traced step against the duties of [`Packed::step`](crate::engine::Packed::step): it
+//! may add only a bounded amount to the state, and may read or pop only stack words that it has
+//! seen to exist. Compiled code checks no bounds, so its safety depends on these checks.
 //!
-//! A stack is made of *frames* of one length. The lowest, its *floor*, is always there and starts
-//! with a word that starts no other. So a frame may be popped if a test has told it from the floor,
-//! or if it is counted as an argument.
+//! # Model
+//!
+//! A stack consists of *frames* of equal length, which are unrelated to the frame of compiled code.
+//! The lowest one, the *floor*, is always there, and starts with a word that starts no other frame.
+//! So a frame may be popped if a guard has distinguished it from the floor, or if the machine's
+//! count of arguments includes it. The frame below such a frame may be read.
+//!
+//! Positions are those of `symbolic/stack.rs`: word offsets from the top at the start of the trace.
+//! The *depth* of a real word is minus its position.
+//!
+//! # Invariants
+//!
+//! Every step must leave whole frames on the stack, keep the floor's first word, and count no more
+//! arguments than there are frames above the floor. The next trace relies on all three.
 
 use std::cell::RefCell;
 
@@ -16,9 +28,9 @@ use crate::engine::layout::BOTTOM;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, Growth, Heap, Parts, Register};
 
-/// A duty that a step has broken.
+/// A violation of a duty. Its message completes a sentence whose subject is the rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum Breach {
+pub(super) enum Violation {
     #[error("adds more to the state than it is given room for")]
     Grows,
     #[error("reads deeper into the stack than it has seen it to go")]
@@ -31,16 +43,18 @@ pub(super) enum Breach {
 
 /// The shape of a machine's stack.
 #[derive(Clone, Copy)]
-struct Frames {
+struct StackShape {
+    /// The number of words in a frame.
     words: i32,
     /// The first word of the floor.
     floor: u32,
-    /// Whether [`Register::Below`] counts the top ones.
+    /// Whether [`Register::Below`] counts the frames at the top that are arguments.
     are_counted: bool,
 }
 
-impl Frames {
-    /// None if a step has no stack to pop: a history has none, and only a switch takes from a pool.
+impl StackShape {
+    /// Returns `None` if a step has no stack to pop: a machine with a history has none, and only a
+    /// switch takes jobs from a pool.
     fn of(parts: Parts) -> Option<Self> {
         match parts.heap {
             Heap::Lists if parts.pool.is_none() => Some(Self {
@@ -58,10 +72,10 @@ impl Frames {
     }
 }
 
-/// The stack as it was when a trace began.
+/// The stack as it was when a trace began. Its loads are the same for all traces of a plan.
 pub(super) struct RealStack {
     parts: Parts,
-    /// Its words, from the top down, as far as any trace has asked for them.
+    /// The loads of its words from the top down, as deep as any trace has read.
     words: RefCell<Vec<Expr>>,
 }
 
@@ -73,18 +87,21 @@ impl RealStack {
         }
     }
 
-    /// What shows that there is a word so deep: the frame above its own is not the floor.
+    /// Returns the precondition for loading the word at `depth`: that the frame above its own is
+    /// not the floor. The top frame has none. `above` has the words at all smaller depths.
     fn need(&self, depth: i32, above: &[Expr], exprs: &mut Exprs) -> Option<Need> {
-        let frames = Frames::of(self.parts)?;
-        let count = Some((depth - 1) / frames.words).filter(|&count| count > 0)?;
-        let first = above[(count * frames.words - 1) as usize];
-        let is_no_floor = Guard::new(first, Cond::Ne, frames.floor);
+        let shape = StackShape::of(self.parts)?;
+        let count = Some((depth - 1) / shape.words).filter(|&count| count > 0)?;
+        let first = above[(count * shape.words - 1) as usize];
+        let is_no_floor = Guard::new(first, Cond::Ne, shape.floor);
+        // A second kind of guard may show the same.
         let other = match self.parts.heap {
-            Heap::Lists if frames.are_counted => {
+            Heap::Lists if shape.are_counted => {
                 Guard::new(exprs.slot(Register::Below), Cond::Ge, count)
             }
-            // It has the tag of a position, where the floor has a zero.
-            Heap::Token if frames.words == 1 => {
+            // The word points to a non-zero tag, as a position does, whereas the floor points to a
+            // zero.
+            Heap::Token if shape.words == 1 => {
                 Guard::new(exprs.load(in_heap(first, Field::Code), None), Cond::Ne, 0)
             }
             _ => is_no_floor,
@@ -92,7 +109,7 @@ impl RealStack {
         Some(exprs.needing_either(is_no_floor, other))
     }
 
-    /// The word at a position, which is below zero.
+    /// Returns the load of the real word at `position`, which must be negative.
     pub(super) fn word(&self, position: i32, exprs: &mut Exprs) -> Expr {
         let mut words = self.words.borrow_mut();
         for depth in words.len() as i32 + 1..=-position {
@@ -108,96 +125,97 @@ impl RealStack {
         words[(-position - 1) as usize]
     }
 
-    /// How many words a trace knows to have lain above the floor, counted up to `wanted`.
+    /// Returns how many words the trace knows to have been above the floor when it began. It looks
+    /// no deeper than is needed to establish `wanted` words.
     fn words_seen(
         &self,
         trace: &PackedTrace,
-        frames: Frames,
+        shape: StackShape,
         wanted: i32,
         exprs: &mut Exprs,
     ) -> i32 {
         let mut seen = 0;
-        if frames.are_counted {
+        if shape.are_counted {
             let count = exprs.slot(Register::Below);
-            seen = frames.words * trace.facts.least(count, exprs).min(wanted.into()) as i32;
+            seen = shape.words * trace.facts.lower_bound(count, exprs).min(wanted.into()) as i32;
         }
         let mut depth = wanted
             .max(0)
             .cast_unsigned()
-            .next_multiple_of(frames.words as u32) as i32;
+            .next_multiple_of(shape.words as u32) as i32;
         while depth > seen {
             let first = self.word(-depth, exprs);
             if trace
                 .facts
-                .holds(Guard::new(first, Cond::Ne, frames.floor), exprs)
+                .holds(Guard::new(first, Cond::Ne, shape.floor), exprs)
                 == Some(true)
             {
                 return depth;
             }
-            depth -= frames.words;
+            depth -= shape.words;
         }
         seen
     }
 
-    /// For a step that is about to read the words from a position up.
+    /// Checks that a step may read the words from `position` up.
     pub(super) fn check_read(
         &self,
         trace: &PackedTrace,
         position: i32,
         exprs: &mut Exprs,
-    ) -> Result<(), Breach> {
+    ) -> Result<(), Violation> {
         if position >= trace.stack.low() {
             return Ok(());
         }
-        let frames = Frames::of(self.parts).ok_or(Breach::Reads)?;
-        let above_floor = -position - frames.words;
-        if self.words_seen(trace, frames, above_floor, exprs) < above_floor {
-            Err(Breach::Reads)
+        let shape = StackShape::of(self.parts).ok_or(Violation::Reads)?;
+        let above_floor = -position - shape.words;
+        if self.words_seen(trace, shape, above_floor, exprs) < above_floor {
+            Err(Violation::Reads)
         } else {
             Ok(())
         }
     }
 
-    /// For a step that has ended, and has added `growth`.
+    /// Checks a step that has just ended, having added `growth` to the state.
     pub(super) fn check_step(
         &self,
         trace: &PackedTrace,
         growth: Growth,
         exprs: &mut Exprs,
-    ) -> Result<(), Breach> {
+    ) -> Result<(), Violation> {
         let most = self.parts.allowance();
         if growth.records > most.records
             || growth.pushed > most.pushed
             || growth.written > most.written
         {
-            return Err(Breach::Grows);
+            return Err(Violation::Grows);
         }
         let popped = -trace.stack.low();
-        let Some(frames) = Frames::of(self.parts) else {
+        let Some(shape) = StackShape::of(self.parts) else {
             return if popped > 0 {
-                Err(Breach::Pops)
+                Err(Violation::Pops)
             } else {
                 Ok(())
             };
         };
         let height = trace.stack.height();
-        let seen = self.words_seen(trace, frames, popped, exprs);
-        // The rest of the floor may be replaced, but its first word must stay.
-        let keeps_floor = popped < seen + frames.words
-            || popped == seen + frames.words
+        let seen = self.words_seen(trace, shape, popped, exprs);
+        // The rest of the floor may be replaced, but its first word must stay or be pushed back.
+        let keeps_floor = popped < seen + shape.words
+            || popped == seen + shape.words
                 && height > -popped
                 && trace.stack.own(-popped) == Some(self.word(-popped, exprs));
-        if !keeps_floor || height < -seen || height % frames.words != 0 {
-            return Err(Breach::Pops);
+        if !keeps_floor || height < -seen || height % shape.words != 0 {
+            return Err(Violation::Pops);
         }
-        if frames.are_counted {
+        if shape.are_counted {
             let count = trace.registers[Register::Below as usize];
             let fits = match exprs.as_constant(count) {
-                Some(count) => i64::from(frames.words) * count <= (seen + height).into(),
-                None => i64::from(frames.words) * exprs.split(count).added <= height.into(),
+                Some(count) => i64::from(shape.words) * count <= (seen + height).into(),
+                None => i64::from(shape.words) * exprs.split(count).added <= height.into(),
             };
             if !fits {
-                return Err(Breach::Miscounts);
+                return Err(Violation::Miscounts);
             }
         }
         Ok(())

@@ -1,4 +1,6 @@
-//! The slots in which compiled code sees the state of a packed machine.
+//! Assigns the frame slots of a packed machine, and describes them to the emitter. `native.rs`
+//! fills the slots of the state before it enters compiled code, and `installed.rs` those of the
+//! runtime's functions.
 
 use cranelift_entity::EntityRef;
 
@@ -6,28 +8,35 @@ use crate::engine::compile::frame::{FrameLayout, Gauge, RecordLayout, SlotId, So
 use crate::engine::program::Program;
 use crate::engine::storage::{Field, Heap, Parts, Register};
 
+/// A slot of the frame. The slots of the state come first, so that they can be copied as one block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Slot {
     Register(Register),
+    /// The current place.
     Pc,
-    /// How many more transitions are allowed.
+    /// The number of steps that the code may still take.
     Fuel,
+    /// How far the number of cells is below its peak.
     CellRoom,
+    /// How far the space is below its peak.
     SpaceRoom,
-    /// The cells that counts have freed since compiled code was entered.
+    /// The number of cells that releases have freed since compiled code was entered.
     Freed,
-    /// The addresses of the heap, of the word above the stack's top, and of the output's first word
-    /// ever.
+    /// The address of the heap.
     Heap,
+    /// The address of the first unused word of the stack.
     Top,
+    /// The address that the output's first word would have if none had been drained.
     Output,
-    /// The address of the random numbers.
+    /// The address of the array of random numbers.
     Draws,
-    /// The addresses of the runtime's functions: the one that leaves, the one that frees entries,
-    /// and those that switch from a job that goes on and from one that has ended.
+    /// The address of the runtime's function that returns to the interpreter.
     Fallback,
+    /// The address of the routine that frees list entries.
     Routine,
+    /// The address of the function that switches away from a job that will continue.
     Switch,
+    /// The address of the function that switches away from a job that has ended.
     SwitchFromEnded,
 }
 
@@ -49,13 +58,21 @@ impl From<Register> for SlotId {
     }
 }
 
+// `native.rs` copies the registers, and the whole state, as prefixes of the frame.
+const _: () = {
+    assert!(Slot::Pc.index() == Register::ALL.len());
+    assert!(Slot::Fallback.index() == Slot::OF_STATE);
+    assert!(Slot::SwitchFromEnded.index() + 1 == Slot::COUNT);
+};
+
 impl Slot {
-    /// How many there are, and how many of the first hold the state.
+    /// The number of slots.
     pub(super) const COUNT: usize = 19;
+    /// The number of slots, at the start of the frame, that hold the state.
     pub(super) const OF_STATE: usize = 15;
     pub(super) const FREE: Self = Self::Register(Register::Free);
 
-    pub(super) fn index(self) -> usize {
+    pub(super) const fn index(self) -> usize {
         match self {
             Self::Register(register) => register as usize,
             Self::Pc => 6,
@@ -74,13 +91,14 @@ impl Slot {
         }
     }
 
-    /// The busiest slots. With the frame and the heap, they fill the registers that a call can
-    /// pass.
+    /// Returns the most heavily used slots. Together with the addresses of the frame and the heap,
+    /// they fill the registers in which a call can pass arguments.
     fn passed(parts: Parts) -> [Self; 4] {
         use Register::{Above, Below, Hand, List};
         use Slot::{Fuel, Register as R, SpaceRoom, Top};
         match parts.heap {
-            // The routine that frees entries keeps the free list and the room in the frame.
+            // The routine that frees entries updates the free list and `CellRoom` in the frame, so
+            // a machine with lists must not pass those.
             Heap::Lists if parts.goes_up => [Fuel, R(List), Top, R(Hand)],
             Heap::Lists => [Fuel, R(List), Top, R(Below)],
             Heap::History => [Fuel, R(List), R(Above), Self::FREE],
@@ -89,7 +107,7 @@ impl Slot {
     }
 }
 
-/// The one sort of a packed heap: an entry of a list, or a pair of a token.
+/// Returns the only sort of record in a packed heap: a list entry, or a pair of a token.
 pub(super) fn record() -> Sort {
     Sort::new(0)
 }
@@ -105,7 +123,7 @@ pub(super) fn layout(program: &Program) -> FrameLayout {
         place: Slot::Pc.into(),
         fuel: Slot::Fuel.into(),
         passed: Slot::passed(parts).map(SlotId::from).into(),
-        // A history only grows, so it is always at its peak of cells.
+        // A history only grows, so its number of cells is always at its peak.
         cells: (parts.heap != Heap::History).then_some(Gauge::Room(Slot::CellRoom.into())),
         space: parts
             .has_marks

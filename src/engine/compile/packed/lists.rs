@@ -1,16 +1,31 @@
-//! The entries of shared lists, as records of a trace.
+//! The symbolic operations on the entries of shared lists, such as environments.
+//!
+//! # Model
+//!
+//! An entry is a reference-counted record of the trace; see `symbolic/records.rs`. Its `Next` and
+//! `List` fields are counted references. A machine without chains may also overwrite an entry's
+//! contents: it first *empties* the entry, which sets its code to [`Pc::BOTTOM`], and later *fills*
+//! it again. `engine/parts/closures.rs` has the rules for that.
+//!
+//! # Invariants
+//!
+//! Two different expressions may point to the same real entry. So reading a field that the trace
+//! has written through another pointer needs a guard that the pointers differ, unless the machine's
+//! rules exclude the alias.
 
 use goibench_jit::Cond;
 
 use super::frame::record;
-use super::{Symbolic, field_of, in_heap};
+use super::{SymbolicStep, field_of, in_heap};
 use crate::engine::compile::symbolic::{Bound, Expr, Guard, Held, Need, Size};
 use crate::engine::packed::Packed;
 use crate::engine::place::Pc;
 use crate::engine::storage::{Field, VARIABLE};
 
+/// The fields that a machine may overwrite.
 const CONTENTS: [Field; 3] = [Field::Code, Field::Word, Field::List];
 
+/// Pairs a field with its value, and marks the fields that are counted references.
 fn held(field: Field, value: Expr) -> Held {
     Held {
         field: field_of(field),
@@ -19,9 +34,9 @@ fn held(field: Field, value: Expr) -> Held {
     }
 }
 
-impl<M: Packed> Symbolic<'_, M> {
-    /// The fields of a new entry or record that must be stored. A zero is a shortcut that is never
-    /// taken, and the entry may have no word for it.
+impl<M: Packed> SymbolicStep<'_, M> {
+    /// Returns the fields to store for a new list entry or history record. A shortcut of zero is
+    /// left out: it is never followed, and the entry may have no word for it.
     pub(super) fn stored<const N: usize>(
         &self,
         words: [Expr; N],
@@ -44,16 +59,18 @@ impl<M: Packed> Symbolic<'_, M> {
         )
     }
 
-    /// Whether the trace has emptied a real entry.
+    /// Returns true if the trace's latest write to a real entry has emptied it.
     fn is_emptied(&self, entry: Expr) -> bool {
         let mut writes = self.trace.records.writes.iter();
         let code = writes.find(|it| it.record == entry && it.field == field_of(Field::Code));
         code.is_some_and(|code| self.exprs.as_constant(code.value) == Some(Pc::BOTTOM.0.into()))
     }
 
-    /// With chains, an entry's word is a list, unless the entry stands for a variable of the normal
-    /// form.
-    fn shows_list(&mut self, list: Expr) -> Option<Need> {
+    /// Returns the guard that is needed before `list` is dereferenced, if any.
+    ///
+    /// With chains, an entry's `Word` is a list, unless the entry stands for a variable of the
+    /// normal form. A pointer that was loaded from there needs a guard that excludes that case.
+    fn guard_for_list(&mut self, list: Expr) -> Option<Need> {
         let from = self
             .exprs
             .origin(list)
@@ -63,6 +80,7 @@ impl<M: Packed> Symbolic<'_, M> {
         Some(self.exprs.needing(Guard::new(code, Cond::Lt, VARIABLE)))
     }
 
+    /// Returns the current value of an entry's field, taking the trace's own writes into account.
     pub(super) fn entry_field(&mut self, entry: Expr, field: Field) -> Expr {
         if let Some(made) = self.exprs.as_made(entry) {
             return self
@@ -78,23 +96,26 @@ impl<M: Packed> Symbolic<'_, M> {
             } else if written.record == entry {
                 return written.value;
             }
-            // Two ways may lead to one entry, unless it is empty. The trace takes it that they do
-            // not.
+            // The two pointers may alias, so the trace guards that they do not. An emptied entry
+            // needs no guard, because a machine does not read one before it fills it.
             if !self.is_emptied(written.record) {
                 self.assume(Guard::apart(entry, written.record));
             }
         }
-        let needs = self.shows_list(entry);
+        let needs = self.guard_for_list(entry);
         self.exprs.load(in_heap(entry, field), needs)
     }
 
+    /// Sets the [`CONTENTS`] of an entry.
     pub(super) fn overwrite_entry(&mut self, entry: Expr, contents: [Expr; 3]) {
         let is_filled = self.exprs.as_constant(contents[0]) != Some(Pc::BOTTOM.0.into());
         let is_untouched = self.exprs.as_made(entry).is_none()
             && !self.trace.records.is_written(entry, field_of(Field::Code));
-        // An entry that the trace has not emptied, and now fills, holds no code of the term.
+        // A machine fills only an entry that holds no code of the term. If the trace has not
+        // emptied this one, that was already so when the trace began. The fact can save guards
+        // against aliasing.
         if is_filled && is_untouched {
-            let code = self.real_code(entry);
+            let code = self.initial_code(entry);
             self.trace
                 .facts
                 .learn(Guard::new(code, Cond::Lt, Pc::START.0));
@@ -106,20 +127,21 @@ impl<M: Packed> Symbolic<'_, M> {
         }
     }
 
-    /// The code that an entry had when the trace began. Only a machine without chains asks.
-    fn real_code(&mut self, entry: Expr) -> Expr {
+    /// Returns the code that an entry had when the trace began. Only machines without chains get
+    /// here, so the load needs no guard.
+    fn initial_code(&mut self, entry: Expr) -> Expr {
         self.exprs.load(in_heap(entry, Field::Code), None)
     }
 
-    /// Drops each test that two entries are apart, if their codes have turned out to differ.
-    pub(super) fn drop_needless_tests(&mut self) {
+    /// Removes each guard that two entries differ, if their codes are by now known to differ.
+    pub(super) fn drop_redundant_alias_guards(&mut self) {
         let mut guards = std::mem::take(&mut self.script.guards);
         guards.retain(|guard| {
             let Bound::Value(other) = guard.right else {
                 return true;
             };
-            let codes = [guard.left, other].map(|entry| self.real_code(entry));
-            !self.trace.facts.are_apart(codes, self.exprs)
+            let codes = [guard.left, other].map(|entry| self.initial_code(entry));
+            !self.trace.facts.are_distinct(codes, self.exprs)
         });
         self.script.guards = guards;
     }

@@ -1,8 +1,25 @@
-//! Runs a packed machine's `step` on symbolic words, and enters the code that this gives.
+//! Compiles packed machines, by running their `step` function on symbolic words.
 //!
-//! A question is answered from what the trace knows. Where it does not know, a [`Script`] supplies
-//! the answer and the trace records a guard. Running `step` again with the other answer gives the
-//! other way.
+//! # Model
+//!
+//! A packed machine is written against the traits of `engine/words.rs`. The interpreter implements
+//! them on real words, and [`SymbolicStep`] on expressions, where each operation updates a
+//! [`PackedTrace`] instead of memory. A test is answered from what the trace knows. If that does
+//! not decide it, a [`Script`] supplies the answer and records a guard, and the planner runs `step`
+//! again for the other answer.
+//!
+//! | Files | Job |
+//! |---|---|
+//! | [`words`], [`lists`], [`token`] | The symbolic operations |
+//! | [`duties`] | Checks that a step stays within the memory that it is given |
+//! | [`commit`], [`tally`] | What a trace writes, and what it adds to the figures |
+//! | [`frame`], [`runtime`], [`pool`] | The frame's slots, and the code that is not a tree |
+//! | [`native`], [`tiered`] | The state with its code, and the run that the rest of the crate sees |
+//!
+//! # Invariants
+//!
+//! Each symbolic operation must have the same effect as its counterpart in `engine/real/`. A change
+//! to one needs the same change to the other.
 
 mod commit;
 mod duties;
@@ -33,40 +50,45 @@ use crate::engine::packed::Packed;
 use crate::engine::place::{Op, Pc, Spot};
 use crate::engine::program::Program;
 use crate::engine::storage::{ARGUMENTS, Field, Growth, Heap, Register};
-use duties::{Breach, RealStack};
+use duties::{RealStack, Violation};
 use frame::{Slot, record};
 use tally::Tally;
 use token::Occurrences;
 
-/// Where a trace stands.
+/// The place at the end of a trace: known at compile time, or computed at run time.
 #[derive(Clone, Copy, Debug)]
-enum Place {
+enum TracePlace {
     Known(Pc),
     Computed(Expr),
 }
 
+/// The symbolic state of a packed machine.
 #[derive(Clone)]
 pub(crate) struct PackedTrace {
-    place: Place,
-    /// Whether its job has ended, if it hands over to another. Nothing follows that.
+    place: TracePlace,
+    /// `Some(has_ended)` if the trace ends by switching to another job of the pool, where
+    /// `has_ended` says whether the current job is finished. No transition can follow a switch.
     switch: Option<bool>,
     tally: Tally,
     facts: Facts,
+    /// Indexed by [`Register`].
     registers: [Expr; 6],
     stack: Stack,
     records: Records,
-    /// What it adds to a history and to the output.
+    /// The stores that append to a history or to the output.
     appended: Vec<Store>,
-    /// The slots of a token's log that it has written.
+    /// The slots of a token's log that the trace has written, each as its heap offset and its
+    /// value.
     log: Vec<(u32, Expr)>,
-    /// The links of chains that it knows of, and the lengths of its other chains.
+    /// The number of chain links that are known at compile time, apart from those in `chains`.
     hops: u32,
+    /// The lengths of the other chains: those of unknown length, and those of the maximum length.
     chains: Vec<Expr>,
 }
 
 impl Trace for PackedTrace {
     fn place(&self) -> Option<Pc> {
-        if let Place::Known(pc) = self.place {
+        if let TracePlace::Known(pc) = self.place {
             Some(pc)
         } else {
             None
@@ -82,20 +104,20 @@ impl Trace for PackedTrace {
     }
 }
 
-/// What the traces of one plan share.
-pub(crate) struct Context<'t> {
+/// The [`Tracer`] for a packed machine on one term, which all traces of a plan share.
+pub(crate) struct PackedTracer<'t> {
     program: Rc<Program<'t>>,
     layout: FrameLayout,
     occurrences: Occurrences,
     real_stack: RealStack,
-    /// Whether nothing has been seen of the run.
+    /// Whether the plan is made before the run's first step.
     is_blind: bool,
-    /// The machine is a value and not a type here, so that one copy of the planner serves all
-    /// machines.
+    /// [`Self::step_of`] for the machine. It is a function pointer instead of a type parameter, so
+    /// that one instantiation of the planner serves all machines.
     step: fn(&Self, &mut PackedTrace, &mut Script, &mut Exprs) -> Option<u8>,
 }
 
-impl<'t> Context<'t> {
+impl<'t> PackedTracer<'t> {
     fn new<M: Packed>(program: Rc<Program<'t>>, is_blind: bool) -> Self {
         Self {
             layout: frame::layout(&program),
@@ -107,6 +129,7 @@ impl<'t> Context<'t> {
         }
     }
 
+    /// Implements [`Tracer::step`] for the machine `M`.
     fn step_of<M: Packed>(
         &self,
         trace: &mut PackedTrace,
@@ -122,7 +145,7 @@ impl<'t> Context<'t> {
         } = self;
         let pc = trace.place()?;
         let height = trace.stack.height();
-        let mut words = Symbolic::<M> {
+        let mut words = SymbolicStep::<M> {
             trace,
             program,
             exprs,
@@ -138,8 +161,8 @@ impl<'t> Context<'t> {
             machine: PhantomData,
         };
         let rule = M::step(&mut words)?;
-        words.drop_needless_tests();
-        let Symbolic {
+        words.drop_redundant_alias_guards();
+        let SymbolicStep {
             is_refused,
             growth,
             duties,
@@ -149,19 +172,19 @@ impl<'t> Context<'t> {
             pushed: (trace.stack.height() - height).max(0) as usize,
             ..growth
         };
-        // A fault in the machine, which no input can cause. The interpreter may have spoilt the
-        // state by now.
-        if let Err(breach) = duties.and_then(|()| real_stack.check_step(trace, growth, exprs))
+        // A violation is a bug in the machine, which no input can cause. It panics instead of
+        // leaving the step to the interpreter, which may already have corrupted the state.
+        if let Err(violation) = duties.and_then(|()| real_stack.check_step(trace, growth, exprs))
             && !is_refused
         {
-            panic!("the rule `{}` {breach}", rule.name());
+            panic!("the rule `{}` {violation}", rule.name());
         }
         trace
             .tally
-            .trail
+            .transitions
             .extend(is_blind.then_some((pc, rule.index() as u8)));
         let fits = trace.tally.steps + trace.hops <= MAX_TRACE && trace.chains.len() <= MAX_CHAINS;
-        // A place that no run reaches may lead off the term.
+        // A blind plan traces places that no run reaches, and those may lead outside the term.
         let is_within = trace
             .place()
             .is_none_or(|pc| pc.index() < program.spots.len());
@@ -169,7 +192,7 @@ impl<'t> Context<'t> {
     }
 }
 
-impl Tracer for Context<'_> {
+impl Tracer for PackedTracer<'_> {
     type Trace = PackedTrace;
     type Tally = Tally;
 
@@ -185,7 +208,8 @@ impl Tracer for Context<'_> {
         runtime::runtime(&self.layout, self.program.parts)
     }
 
-    /// In a history the next load waits for a chain's length, unless that is guessed.
+    /// In a history the address of the next load depends on a chain's length, so the processor must
+    /// wait for that length unless it is guessed.
     fn guesses_hops(&self) -> bool {
         self.program.parts.heap == Heap::History
     }
@@ -193,6 +217,7 @@ impl Tracer for Context<'_> {
     fn start(&self, place: Pc, exprs: &mut Exprs) -> PackedTrace {
         let registers = Register::ALL.map(|register| exprs.slot(register));
         let mut records = Records::default();
+        // The references in the registers belong to the trace from its start.
         if self.program.parts.heap == Heap::Lists {
             records.own(registers[Register::List as usize], record(), exprs);
         }
@@ -200,7 +225,7 @@ impl Tracer for Context<'_> {
             records.own(registers[ARGUMENTS as usize], record(), exprs);
         }
         let (tally, facts, stack, appended, log, chains) = Default::default();
-        let place = Place::Known(place);
+        let place = TracePlace::Known(place);
         PackedTrace {
             place,
             switch: None,
@@ -227,23 +252,25 @@ impl Tracer for Context<'_> {
     }
 }
 
-/// One transition under way.
-struct Symbolic<'a, M> {
+/// One symbolic transition in progress. The machine's `step` function runs on this.
+struct SymbolicStep<'a, M> {
     trace: &'a mut PackedTrace,
     program: &'a Program<'a>,
     exprs: &'a mut Exprs,
     occurrences: &'a Occurrences,
     real_stack: &'a RealStack,
     script: &'a mut Script,
-    /// Each choice made so far in this step, with its outcome.
+    /// Each `Select` that this step has forked on, with the choice that it resolved to.
     decided: Vec<(Expr, Expr)>,
-    /// Whether the step cannot be compiled.
+    /// Whether the step has turned out to be impossible to compile.
     is_refused: bool,
-    /// The records that it has made, and the words of output that it has written.
+    /// The number of records that the step has made, and of output words that it has written.
     growth: Growth,
-    /// The first duty that it has broken, if any.
-    duties: Result<(), Breach>,
+    /// The first duty that the step has violated, if any.
+    duties: Result<(), Violation>,
+    /// The current place, which changes as the step moves.
     pc: Pc,
+    /// The operation at the place where the step began.
     op: Op,
     machine: PhantomData<M>,
 }
@@ -252,6 +279,7 @@ fn field_of(field: Field) -> symbolic::Field {
     symbolic::Field::word(field as i32)
 }
 
+/// Returns the location of a field of a heap record.
 fn in_heap(record: Expr, field: Field) -> Location {
     Location {
         array: Slot::Heap.into(),
@@ -260,8 +288,9 @@ fn in_heap(record: Expr, field: Field) -> Location {
     }
 }
 
-impl<M> Symbolic<'_, M> {
-    /// Takes it that a test passes. If it cannot, the step is not compiled.
+impl<M> SymbolicStep<'_, M> {
+    /// Adds `guard` with no branch for its failure. If it is known to fail, the step is not
+    /// compiled.
     fn assume(&mut self, guard: Guard) {
         self.is_refused |= !self.script.assume(guard, &mut self.trace.facts, self.exprs);
     }

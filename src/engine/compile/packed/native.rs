@@ -1,4 +1,21 @@
-//! The state of a packed machine with its compiled code, and the place that enters that.
+//! The [`Engine`] of a packed machine: its state together with its compiled code, and the only
+//! place that enters that code.
+//!
+//! # Model
+//!
+//! To run compiled code, `fill_frame` copies the state's registers and the addresses of its arrays
+//! into the frame, `enter` calls the code, and `leave` copies the registers back. The code works on
+//! the arrays in place. It only counts how often each trace is taken, and `tally` later turns those
+//! counts into the state's rule counts and sizes.
+//!
+//! # Invariants
+//!
+//! Compiled code checks no bounds, so these make entering it sound:
+//!
+//! - The state changes only by the machine's own rules, and the code was compiled for this state's
+//!   term. Both fields are private for that reason.
+//! - The arrays have room for `room` more steps. Whatever may take that room away sets `room` to 0.
+//! - No array moves between `fill_frame` and `leave`.
 
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -6,7 +23,7 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 
 use super::frame::Slot;
-use super::{Context, Tally};
+use super::{PackedTracer, Tally};
 use crate::engine::compile::installed::{Backend, Installed};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::Engine;
@@ -18,19 +35,19 @@ use crate::engine::storage::Heap;
 use crate::engine::{Budget, Economy, Effort, Figures, Limit, Memory, Rule};
 use crate::term::{Shape, Term};
 
-/// The address of an array, for compiled code to read and write through.
+/// Returns the address of an array, with its provenance exposed so that compiled code may read and
+/// write through it.
 fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
 
-/// Keeping the state and the code private is what makes entering sound: the state changes only by
-/// the machine's own rules, and no code meets another term's state.
+/// The state of the machine `M` on one term, with the code that has been compiled for it.
 pub(super) struct Native<'t, M> {
     state: Memory<'t>,
     code: Installed<Tally>,
-    /// The fuel that the code has taken since its counters were last read.
+    /// The fuel that the code has used since its counters were last read.
     spent: u64,
-    /// For how many more transitions the state has room.
+    /// The number of further steps for which the state's arrays have room.
     room: u32,
     traffic: Traffic,
     machine: PhantomData<M>,
@@ -57,12 +74,12 @@ impl<'t, M: Packed> Native<'t, M> {
         }
     }
 
-    /// Runs the code, and notes how much room is left.
+    /// Runs the compiled code, and updates `room` and `spent` from the fuel that is left.
     ///
     /// # Safety
     ///
-    /// The frame must be as [`Self::fill_frame`] left it. The arrays and the room must be as they
-    /// were then.
+    /// The frame must be as [`Self::fill_frame`] left it, and the arrays and `room` must be as they
+    /// were at that time.
     #[inline]
     unsafe fn enter(&mut self) {
         let state = &mut self.state;
@@ -72,27 +89,34 @@ impl<'t, M: Packed> Native<'t, M> {
         };
         // SAFETY: the code was compiled from this machine's rules for this term, and the frame
         // holds a state that those rules reached. The code makes the accesses that the rules make
-        // in the interpreter, and takes at most `Fuel` transitions, for which `reserve` has sized
-        // every array. Nothing else touches the arrays meanwhile.
+        // in the interpreter, and takes at most `Fuel` steps, for which `reserve` has sized every
+        // array. Nothing else touches the arrays during the call.
         unsafe { self.code.enter(arrays) };
         let room = self.code.frame[Slot::Fuel.index()];
+        debug_assert!(
+            (0..=i64::from(self.room)).contains(&room),
+            "the code stays within its fuel"
+        );
         self.spent += (i64::from(self.room) - room) as u64;
         self.room = room as u32;
     }
 
-    /// Makes the state the one that the code has left in the frame.
+    /// Copies the state that the code has left in the frame back into `self.state`.
     #[inline]
     fn leave(&mut self) {
         let slots = &self.code.frame[..Slot::COUNT];
         let state = &mut self.state;
         let get = |slot: Slot| slots[slot.index()];
-        // A wide load of words that were just stored one by one would stall.
+        // `black_box` keeps the copy from being vectorised: a wide load of words that were just
+        // stored one by one would stall.
         for (register, &value) in state.registers.iter_mut().zip(slots) {
             *register = std::hint::black_box(value);
         }
         state.pc = Pc(get(Slot::Pc) as u32);
         state.top = ((get(Slot::Top) - address(state.stack.words_mut())) / 4) as u32;
-        // A peak is the size and the room. The counters have the rest of the change in size.
+        // A peak is the size plus the room below the peak. This adds the change in room, and
+        // subtracts the cells that releases have freed. `tally` adds the rest of the change in
+        // size.
         let (cells, space) = (&mut state.meter.cells, &mut state.meter.space);
         cells.peak += get(Slot::CellRoom) - cells.room - get(Slot::Freed);
         space.peak += get(Slot::SpaceRoom) - space.room;
@@ -100,7 +124,8 @@ impl<'t, M: Packed> Native<'t, M> {
         space.room = get(Slot::SpaceRoom);
     }
 
-    /// Its counts and peaks lack what compiled code has done since [`Self::tally`].
+    /// Returns the state. Its counts and peaks are out of date if compiled code has run since the
+    /// last [`Self::tally`].
     pub(super) fn state(&self) -> &Memory<'t> {
         &self.state
     }
@@ -109,7 +134,7 @@ impl<'t, M: Packed> Native<'t, M> {
         (self.state.draws, self.room) = (Draws::new(seed), 0);
     }
 
-    /// Drops the code, and turns the token round.
+    /// Drops the compiled code, and reverses the direction of the token.
     pub(super) fn reverse(&mut self) {
         self.tally();
         self.code.clear(&self.state.program.spots);
@@ -122,8 +147,11 @@ impl<'t, M: Packed> Native<'t, M> {
         self.room = 0;
     }
 
-    /// Takes the first `steps` transitions, `times` times over, with `room` for more. Between them
-    /// it resets only what a rule reads. It ends in the initial state.
+    /// Runs the first `steps` steps `times` times over, for timing, with room for `room` steps in
+    /// each repetition.
+    ///
+    /// Between repetitions it resets only what a rule reads, so the figures are meaningless until
+    /// the full restart at the end.
     pub(super) fn repeat(
         &mut self,
         times: u32,
@@ -145,8 +173,8 @@ impl<'t, M: Packed> Native<'t, M> {
             self.room = room;
             if let Some(start) = &start {
                 self.code.frame[..Slot::OF_STATE].copy_from_slice(start);
-                // SAFETY: the slots are those of the initial state, to which the arrays have gone
-                // back in place.
+                // SAFETY: the slots are those of the initial state, and the arrays have been reset
+                // to that state without moving.
                 unsafe { self.enter() };
                 if self.room <= spare {
                     continue;
@@ -166,7 +194,7 @@ impl<'t, M: Packed> Native<'t, M> {
         Ok(())
     }
 
-    /// Restarts both, each in the other's memory.
+    /// Exchanges the arrays of two states, and restarts both.
     pub(super) fn swap_arrays(&mut self, other: &mut Self) {
         self.state.swap_arrays(&mut other.state);
         [self, other].into_iter().for_each(Self::restart);
@@ -187,12 +215,16 @@ impl<'t, M: Packed> Native<'t, M> {
         M::drain(&mut self.state, out);
     }
 
+    /// Interprets one step, and returns its rule. Returns `None` if the state is final or has no
+    /// room.
     pub(super) fn step(&mut self) -> Option<M::Rule> {
         self.room = self.room.checked_sub(1)?;
         self.state.step::<M>()
     }
 
-    /// Puts the state in the frame, if there is code for this place, and says whether there is.
+    /// Copies the state into the frame and returns true, if compiled code can start here. That
+    /// needs a tree for the current place, and no links of a chain that the run has passed but not
+    /// yet counted.
     #[inline]
     fn fill_frame(&mut self) -> bool {
         let state = &mut self.state;
@@ -229,10 +261,10 @@ impl<'t, M: Packed> Native<'t, M> {
 }
 
 impl<'t, M: Packed> Engine for Native<'t, M> {
-    type Tracer = Context<'t>;
+    type Tracer = PackedTracer<'t>;
 
-    /// A token's transitions are quickest and take least room. Following pointers is most of what
-    /// is left of the others.
+    /// A token's transitions are the quickest and need the least room. For the other heaps, most of
+    /// the cost that remains after compiling is that of following pointers.
     const COSTS: Costs = Costs {
         unfused: if matches!(M::PARTS.heap, Heap::History) {
             2500
@@ -268,7 +300,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     };
 
     fn tracer(&self, is_blind: bool) -> Self::Tracer {
-        Context::new::<M>(self.state.program.clone(), is_blind)
+        PackedTracer::new::<M>(self.state.program.clone(), is_blind)
     }
 
     fn spots(&self) -> &[Spot] {
@@ -314,6 +346,7 @@ impl<'t, M: Packed> Engine for Native<'t, M> {
     }
 
     fn tally(&mut self) {
+        // The fuel that the traces' own transitions do not account for went to the links of chains.
         let mut links @ 1.. = std::mem::take(&mut self.spent) else {
             return;
         };

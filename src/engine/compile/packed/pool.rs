@@ -1,5 +1,17 @@
-//! The code that lets jobs take turns. It follows a commit, and does what the interpreter's
-//! `switch` does.
+//! Emits the runtime functions that switch between the jobs of a pool. A trace that ends in a
+//! switch jumps to one of them after its commit.
+//!
+//! # Model
+//!
+//! A job is [`JOB`] words: its place, its environment, its list of arguments, and its *hole*, which
+//! is the position in the output that its result belongs to. The running job is in the [`RUNNING`]
+//! slots. The others wait in a queue at the top of the stack: new jobs are pushed on top, and the
+//! oldest lies `WAITING` jobs below the top.
+//!
+//! # Invariants
+//!
+//! The code must do exactly what `Pool::switch` in `engine/real/pool.rs` does, and use the same
+//! random numbers.
 
 use goibench_jit::{Address, BinOp, Cond, Function, Operand, Width};
 
@@ -12,6 +24,7 @@ use crate::engine::storage::{ARGUMENTS, Field, JOB, NAME, Register, Template, WA
 type Job = [Operand; JOB];
 
 const JOB_BYTES: i64 = 4 * JOB as i64;
+/// The slots that hold the running job, in the order of a waiting job's words.
 const RUNNING: [Slot; JOB] = [
     Slot::Pc,
     Slot::Register(Register::List),
@@ -19,13 +32,13 @@ const RUNNING: [Slot; JOB] = [
     Slot::Register(NAME),
 ];
 
-/// The words of the job that lies `jobs` jobs below the top.
-fn below(function: &mut Function, top: Operand, jobs: Operand) -> [Address; JOB] {
+/// Returns the addresses of the words of the job that lies `jobs` jobs below `top`.
+fn job_below_top(function: &mut Function, top: Operand, jobs: Operand) -> [Address; JOB] {
     let index = function.binary(BinOp::Mul, jobs, Operand::Const(-(JOB as i64)));
     std::array::from_fn(|part| word(top, index, part as i32))
 }
 
-/// Gives the new top.
+/// Emits code that pushes `job`, and returns the new top.
 fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
     job.into_iter()
         .zip(0..)
@@ -33,7 +46,8 @@ fn push(function: &mut Function, top: Operand, job: Job) -> Operand {
     function.add(top, JOB_BYTES)
 }
 
-/// Makes a job of each argument, and gives the new top and the number of jobs.
+/// Emits a loop that turns each argument of the running job into a waiting job with a new hole, and
+/// frees its list entry. Returns the new top and the new number of waiting jobs.
 fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     let again = emitter.function.label(5);
     let done = emitter.function.label(0);
@@ -70,7 +84,9 @@ fn spawn(emitter: &mut Emitter) -> [Operand; 2] {
     [top, waiting]
 }
 
-/// The high word of the next random number times `count`, which has 32 bits.
+/// Emits code that draws a number below `count`: the high 64 bits of the next random number times
+/// `count`, which must fit in 32 bits. `draws[0]` is the index of the next random number in
+/// `draws`.
 fn draw(function: &mut Function, draws: Operand, count: Operand) -> Operand {
     let next = function.load(Width::I64, cell(draws, ZERO, 0));
     let drawn = function.load(Width::I64, cell(draws, next, 0));
@@ -84,7 +100,9 @@ fn draw(function: &mut Function, draws: Operand, count: Operand) -> Operand {
     function.binary(BinOp::Shr, sum, Operand::Const(32))
 }
 
-/// Gives the next job's place.
+/// Emits the switch to the next job in the order of `template`, and returns that job's place. If
+/// the running job `has_ended`, its arguments first become jobs. With no job left, the place is
+/// [`Pc::BOTTOM`].
 pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool) -> Operand {
     let mut job = RUNNING.map(|name| emitter.get(name));
     let [mut top, mut waiting] = if has_ended {
@@ -94,16 +112,17 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
     };
     let draws = emitter.get(Slot::Draws);
     let function = &mut emitter.function;
-    // It takes the job that runs, and the number of those that wait.
+    // The parameters of `chosen` are the job to run, and the number of waiting jobs.
     let chosen = function.label(JOB + 1);
-    let choose_unless = |function: &mut Function, test: Operand, job: Job, waiting| {
+    // Emits a jump to `chosen` that is taken if `test` is zero.
+    let choose_if_zero = |function: &mut Function, test: Operand, job: Job, waiting| {
         let other = function.label(0);
         function.require(Cond::Eq, test, ZERO, other);
         function.jump(chosen, &[&job[..], &[waiting]].concat());
         function.begin(other);
     };
     if has_ended {
-        choose_unless(
+        choose_if_zero(
             function,
             waiting,
             [Operand::Const(Pc::BOTTOM.0.into()), ZERO, ZERO, ZERO],
@@ -113,16 +132,18 @@ pub(super) fn switch(emitter: &mut Emitter, template: Template, has_ended: bool)
         (top, waiting) = (push(function, top, job), function.add(waiting, 1));
     }
     if has_ended || template == Template::Fair {
-        job = below(function, top, waiting).map(|address| function.load(Width::U32, address));
+        job =
+            job_below_top(function, top, waiting).map(|address| function.load(Width::U32, address));
         waiting = function.add(waiting, -1);
     }
     if template == Template::Set {
-        choose_unless(function, waiting, job, waiting);
+        choose_if_zero(function, waiting, job, waiting);
         let count = function.add(waiting, 1);
+        // A draw of 0 keeps the current job. Any other swaps it with a waiting job.
         let place = draw(function, draws, count);
-        choose_unless(function, place, job, waiting);
+        choose_if_zero(function, place, job, waiting);
         let distance = function.binary(BinOp::Sub, count, place);
-        let other = below(function, top, distance);
+        let other = job_below_top(function, top, distance);
         let running = std::mem::replace(
             &mut job,
             other.map(|address| function.load(Width::U32, address)),

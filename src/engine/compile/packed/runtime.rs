@@ -1,5 +1,8 @@
-//! The code of a packed machine that is no tree: it leaves for the interpreter, switches jobs, and
-//! frees entries.
+//! Builds the runtime of a packed machine: the fallback, which returns to the interpreter; the
+//! routine that frees list entries; and the functions that switch between the jobs of a pool.
+//!
+//! The freeing routine must do what the interpreter's `release` does, and `pool.rs` what its
+//! `switch` does.
 
 use goibench_jit::{Cond, Function, Operand, Width};
 
@@ -10,8 +13,9 @@ use crate::engine::compile::frame::{FrameLayout, SlotId, ZERO, slot, word};
 use crate::engine::real::NIL;
 use crate::engine::storage::{Field, Heap, Parts};
 
-/// The slot of the function that switches from a job.
-pub(super) fn switching(has_ended: bool) -> SlotId {
+/// Returns the slot with the address of the function that switches away from a job, which either
+/// `has_ended` or will continue later.
+pub(super) fn switch_slot(has_ended: bool) -> SlotId {
     if has_ended {
         Slot::SwitchFromEnded
     } else {
@@ -27,7 +31,7 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
     let mut runtime = Runtime::new(layout);
     runtime.add(exit.function, "which leaves");
     if parts.heap == Heap::Lists {
-        runtime.export(layout.routine, cascade(), "which frees entries");
+        runtime.export(layout.routine, freeing_routine(), "which frees entries");
     }
     if let Some(template) = parts.pool {
         for has_ended in [false, true] {
@@ -35,7 +39,7 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
             let place = switch(&mut emitter, template, has_ended);
             emitter.go_to(place);
             runtime.export(
-                switching(has_ended),
+                switch_slot(has_ended),
                 emitter.function,
                 "which switches jobs",
             );
@@ -44,15 +48,21 @@ pub(super) fn runtime(layout: &FrameLayout, parts: Parts) -> Runtime {
     runtime
 }
 
-/// The routine that frees an entry whose count has reached zero, and all that only it kept.
-/// It is the loop of the interpreter's `release`.
-fn cascade() -> Function {
+/// Builds the routine that frees an entry whose count has reached zero, and everything that only
+/// this entry kept alive. Its arguments are the frame, the heap and the entry.
+///
+/// An entry has two references, `Next` and `List`. If both of their targets die, the loop continues
+/// with the first, and pushes the second on a list of waiting entries that is linked through their
+/// `Count` fields. So it needs no stack. It updates the free list and the meter in the frame, so
+/// those slots must not be passed in registers.
+fn freeing_routine() -> Function {
     let (mut function, args) = Function::routine(3);
     let frame = args[0];
     let heap = args[1];
     let nil = Operand::Const(NIL.into());
     let field = |entry, field: Field| word(heap, entry, field as i32);
-    // It takes an entry, the chain of those that wait, the free list and the number freed.
+    // The loop's parameters are the dead entry, the list of waiting entries, the head of the free
+    // list, and the number of entries freed so far.
     let dead = function.label(4);
     let [next_lives, only_next_dies, both_live, done] = [(); 4].map(|()| function.label(0));
     let free = function.load(Width::I64, slot(frame, Slot::FREE));

@@ -1,4 +1,9 @@
-//! The run of a packed machine.
+//! Implements [`Run`] for a packed machine, by pairing its engine with the driver that decides when
+//! to compile it.
+//!
+//! Most methods only forward. The exception concerns *twins*, which are equal subterms that a run
+//! need not tell apart. If the result is a node within a twin, `conclude` repeats the run without
+//! that shortcut to find the exact node, and `settle` brings the original run back for timing.
 
 use super::native::Native;
 use crate::engine::compile::emit::listing;
@@ -14,10 +19,12 @@ use crate::engine::{
 };
 use crate::term::{NodeId, Shape, Term};
 
+/// A run of the packed machine `M` on one term.
 pub(crate) struct Tiered<'t, M: Packed> {
     engine: Native<'t, M>,
     tiers: Tiers<Native<'t, M>>,
-    /// The run that this one repeats to name its result. The timed runs are that one's.
+    /// If this run is a repetition that tells twins apart, the original run. The timed runs use
+    /// that one and its code.
     with_twins: Option<Box<Self>>,
 }
 
@@ -27,6 +34,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
         Self::on(Backend::Cranelift, term, depth, policy, detail)
     }
 
+    /// Like [`Self::new`], with a choice of backend.
     #[inline(always)]
     pub(crate) fn on(
         backend: Backend,
@@ -43,7 +51,7 @@ impl<'t, M: Packed> Tiered<'t, M> {
         }
     }
 
-    /// Sets the seed of a machine that draws at random.
+    /// Sets the seed of a machine that draws random numbers.
     pub(crate) fn seed(&mut self, seed: u64) {
         self.engine.seed(seed);
     }
@@ -59,7 +67,8 @@ impl<M: Packed> Run for Tiered<'_, M> {
     }
 
     fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
-        // A trace starts only if there is room for the longest of its tree.
+        // A tree is entered only if there is room for its longest trace, so the last steps need
+        // extra room.
         let room = lap.max_steps.min(lap.steps.saturating_add(MAX_COST.into()));
         if room > self.engine.longest_stretch(budget) {
             return lap.repeat(self, times, budget);
@@ -107,14 +116,14 @@ impl<M: Packed> Run for Tiered<'_, M> {
         {
             return Ok(answer);
         }
-        // Only a run that tells the copies apart can say at which of them this one ended. It takes
-        // the same steps, and gets the limits anew.
+        // Only a run that tells twins apart can say in which of them this one ended. That run takes
+        // the same steps, with fresh limits.
         let policy = if self.tiers.is_watched() {
             Policy::WhenHot
         } else {
             self.tiers.policy
         };
-        // It takes over the arrays, so its entries must be as long.
+        // It takes over this run's arrays, so it needs the same layout of entries.
         let (term, economy) = (state.program.term, state.program.economy);
         let mut apart = Self {
             engine: Native::new(
@@ -206,20 +215,20 @@ impl<M: Packed> Tiered<'_, M> {
         self.engine.state()
     }
 
-    /// The most transitions that a trace of the settled code would take.
+    /// Returns the most fuel that any trace of the code for the timed runs would need.
     pub(crate) fn longest_trace(&self, budget: &Budget) -> u32 {
         let plan = self.tiers.whole(&self.engine, budget);
         let traces = plan
             .due()
             .into_iter()
-            .flat_map(|(_, root)| plan.below(root));
+            .flat_map(|(_, root)| plan.subtree(root));
         traces
             .map(|node| crate::engine::compile::tracer::Trace::cost(&plan.body(node).trace))
             .max()
             .unwrap_or(0)
     }
 
-    /// What the runs have met since the last call.
+    /// Returns the traffic since the last call, and resets it.
     pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
         self.engine.tally();
         std::mem::take(self.engine.traffic_mut())

@@ -1,4 +1,21 @@
-//! The token on a symbolic state. A pair that a trace makes and opens never reaches memory.
+//! The symbolic operations on a token's log. They must agree with `engine/real/token.rs`, which
+//! explains the layout.
+//!
+//! # Model
+//!
+//! The log lies in *slots*: heap words at offsets that are known from the term, and unrelated to
+//! the slots of the frame. Several entries may share one, as a list of *pairs*. A *position* is a
+//! pair of a [`Tag`], which names a variable occurrence, and the log slots that were *lifted*
+//! (taken off the log) there. If it lifted none, it is a constant. *Packing* builds a position at a
+//! variable, and *unpacking* restores its slots at the binder.
+//!
+//! # Invariants
+//!
+//! - A token shares nothing, so reading a slot empties it and opening a pair frees it. A pair that
+//!   a trace both makes and opens never reaches memory.
+//! - The first word can be loaded through any word of the tape, because the constants are valid
+//!   offsets too. The second needs a guard that the word is a real pair, unless the layout of the
+//!   log guarantees that.
 
 use std::cell::OnceCell;
 
@@ -6,7 +23,7 @@ use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond};
 
 use super::frame::record;
-use super::{Place, Symbolic, field_of, in_heap};
+use super::{SymbolicStep, TracePlace, field_of, in_heap};
 use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Size};
 use crate::engine::layout::{BOTTOM, Tag};
 use crate::engine::packed::Packed;
@@ -15,18 +32,22 @@ use crate::engine::storage::Field;
 use crate::engine::words::Control;
 use crate::term::{Kind, NodeId, Term};
 
-/// The most slots that compiled code packs or unpacks.
+/// The maximum number of slots that compiled code packs or unpacks. Larger positions are left to
+/// the interpreter.
 const MAX_LIFTED: u32 = 24;
-/// For this many numbers of slots, a binder has code that serves any occurrence.
+/// Where the occurrence is unknown, unpacking forks on the number of lifted slots. This is the
+/// maximum number of such branches.
 const MAX_CASES: usize = 6;
 
+/// The two fields of a pair.
 const HALVES: [Field; 2] = [Field::Code, Field::Next];
 
+/// Returns the guard that a word of the tape is a position, and neither the mark • nor the bottom.
 pub(super) fn is_position(word: Expr) -> Guard {
     Guard::new(word, Cond::Ge, BOTTOM + 1)
 }
 
-/// Each binder with each of its occurrences, sorted.
+/// The term's pairs of a binder and one of its occurrences, sorted. They are computed on first use.
 #[derive(Default)]
 pub(super) struct Occurrences(OnceCell<Vec<(NodeId, NodeId)>>);
 
@@ -38,8 +59,9 @@ impl Occurrences {
     }
 }
 
-impl<M: Packed> Symbolic<'_, M> {
-    /// Takes the word out of a slot of the log, which then needs no store.
+impl<M: Packed> SymbolicStep<'_, M> {
+    /// Takes the value out of a log slot. A pending write to the slot is cancelled, since an empty
+    /// slot needs no store.
     fn empty_slot(&mut self, slot: u32) -> Expr {
         let written = self
             .trace
@@ -68,8 +90,8 @@ impl<M: Packed> Symbolic<'_, M> {
         )
     }
 
-    /// Frees a pair, and gives its words. A test may have shown the `tag` in it, and `shown` that
-    /// it is a pair at all.
+    /// Frees a pair, and returns its two words. `tag` is its first word, if that is known. `shown`
+    /// is the guard that has shown it to be a pair, if it needs one.
     fn open(&mut self, pair: Expr, tag: Option<Tag>, shown: Option<Guard>) -> [Expr; 2] {
         if let Some(made) = self.exprs.as_made(pair) {
             self.trace.records.count(pair, record(), -1, self.exprs);
@@ -88,14 +110,17 @@ impl<M: Packed> Symbolic<'_, M> {
         ]
     }
 
-    pub(super) fn log(&mut self, position: Expr) {
+    /// Pushes `position` on the log, pairing it with the slot's earlier entries if it shares a
+    /// slot.
+    pub(super) fn push_log_entry(&mut self, position: Expr) {
         let (slot, joins) = self.program.log_slot(self.op);
         let chain = joins.then(|| self.empty_slot(slot));
         let word = chain.map_or(position, |chain| self.pair([position, chain]));
         self.trace.log.push((slot, word));
     }
 
-    pub(super) fn unlog(&mut self) -> Expr {
+    /// Pops the log's entry for the current argument.
+    pub(super) fn pop_log_entry(&mut self) -> Expr {
         let (slot, joins) = self.program.log_slot(self.op);
         let word = self.empty_slot(slot);
         if !joins {
@@ -106,6 +131,7 @@ impl<M: Packed> Symbolic<'_, M> {
         position
     }
 
+    /// Builds the position of the current variable, from the slots that it lifts off the log.
     pub(super) fn pack_position(&mut self) -> Expr {
         let [low, tag] = self.op.operands;
         let lifted = Tag(tag).lifted(self.program);
@@ -122,7 +148,7 @@ impl<M: Packed> Symbolic<'_, M> {
         self.pair([tag, log])
     }
 
-    /// The place that looks up from a position's occurrence, if the trace knows it.
+    /// Returns the place that goes up from a position's occurrence, if the trace knows it.
     fn occurrence(&self, position: Expr) -> Option<Pc> {
         let value = |word| {
             self.trace
@@ -136,6 +162,10 @@ impl<M: Packed> Symbolic<'_, M> {
         }
     }
 
+    /// Restores the slots in `position` to the log, and goes up from its occurrence.
+    ///
+    /// The occurrence may be known, be the binder's only one, or be guessed. Otherwise the trace
+    /// forks on the number of lifted slots, and ends at a computed place.
     pub(super) fn unpack_position(&mut self, position: Expr) {
         let (program, term) = (self.program, self.program.term);
         let binder = program.node(if self.op.site == Site::Substituted {
@@ -145,9 +175,9 @@ impl<M: Packed> Symbolic<'_, M> {
         });
         let uses = self.occurrences.of(term, binder);
         let tag = |pc| program.layout.tag(term, program.node(pc));
-        // The constant pairs make any word of the tape safe to read a tag from.
+        // The constant pairs make it safe to load a tag through any word of the tape.
         let first = self.exprs.load(in_heap(position, HALVES[0]), None);
-        // The test that has shown it to be a position with a log. What comes from the log needs
+        // The guard that has shown the word to be a position. One that comes from the log needs
         // none.
         let mut shown =
             Some(is_position(position)).filter(|guard| self.script.guards.contains(guard));
@@ -172,7 +202,8 @@ impl<M: Packed> Symbolic<'_, M> {
             self.go(pc);
             (tag(pc).lifted(program), Some(tag(pc)))
         } else {
-            // Without a profile, no occurrence has been seen.
+            // Fork only for the occurrences that the interpreter has visited, or for all if it has
+            // visited none.
             let is_seen = |&&(_, it): &&(_, NodeId)| {
                 program.spots[program.parts.down(it).index()].seen.get() != 0
             };
@@ -192,7 +223,7 @@ impl<M: Packed> Symbolic<'_, M> {
             let slots = self.exprs.by(first, BinOp::Shr, Tag::SHIFT.into());
             self.assume(*shown.insert(Guard::new(slots, Cond::Eq, case)));
             self.trace.place =
-                Place::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
+                TracePlace::Computed(self.exprs.by(first, BinOp::And, Tag::PC_MASK.into()));
             (case, None)
         };
         self.is_refused |= lifted > MAX_LIFTED;

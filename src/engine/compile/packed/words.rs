@@ -1,9 +1,25 @@
-//! The operations of a packed state, on symbolic words.
+//! Implements the traits of `engine/words.rs` on symbolic words. The traits document what each
+//! operation means, and `engine/real/interpreter/words.rs` has the implementation that this one
+//! must agree with.
+//!
+//! # Model
+//!
+//! Arithmetic builds expressions, a test forks the trace unless its facts decide it, and a write is
+//! recorded in the trace for its commit. A *code* is a word with a place in its low bits and the
+//! length of a chain above them; see `engine/chains.rs`. The operations on lists are in `lists.rs`,
+//! and those on a token's log in `token.rs`.
+//!
+//! # Invariants
+//!
+//! - A read must see the trace's own earlier writes, because a load gives the value from before the
+//!   trace.
+//! - An operation that makes a record or writes output adds to `growth`, and one that reads the
+//!   stack calls `check_read`, so that `duties.rs` can check the step.
 
 use goibench_jit::{BinOp, Cond};
 
 use super::frame::{Slot, record};
-use super::{Place, Symbolic, in_heap, token};
+use super::{SymbolicStep, TracePlace, in_heap, token};
 use crate::engine::Rule;
 use crate::engine::chains::{Chains, MAX_HOPS};
 use crate::engine::compile::symbolic::{self, Bound, Expr, Form, Guard, Location, Size, Store};
@@ -12,7 +28,8 @@ use crate::engine::place::{Op, Pc, Site};
 use crate::engine::storage::{Field, Heap, Parts, Register};
 use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
 
-impl<M: Packed> Symbolic<'_, M> {
+impl<M: Packed> SymbolicStep<'_, M> {
+    /// Returns whether `word cond constant` holds on this branch, forking the trace if necessary.
     fn ask(&mut self, word: Expr, cond: Cond, constant: u32) -> bool {
         let word = self.decide(word);
         self.script.ask(
@@ -22,8 +39,9 @@ impl<M: Packed> Symbolic<'_, M> {
         )
     }
 
-    /// Makes one test of the last two, if they are of the links and the place in one code.
-    fn join_tests_of_code(&mut self) {
+    /// If the last two guards test the chain length and the place of the same code, replaces them
+    /// by one guard on the whole code.
+    fn merge_code_guards(&mut self) {
         if let [.., high, low] = self.script.guards[..]
             && let (Cond::Eq, Bound::Const(hops), Cond::Eq, Bound::Const(place)) =
                 (high.cond, high.right, low.cond, low.right)
@@ -35,7 +53,7 @@ impl<M: Packed> Symbolic<'_, M> {
         }
     }
 
-    /// The word as a constant, if the tests so far leave it one value.
+    /// Returns `word` as a constant if the facts leave it only one value, and otherwise unchanged.
     fn resolve(&mut self, word: Expr) -> Expr {
         self.trace
             .facts
@@ -44,7 +62,7 @@ impl<M: Packed> Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Steps for Symbolic<'_, M> {
+impl<M: Packed> Steps for SymbolicStep<'_, M> {
     type Word = Expr;
     type Rule = M::Rule;
     const PARTS: Parts = M::PARTS;
@@ -58,6 +76,7 @@ impl<M: Packed> Steps for Symbolic<'_, M> {
     }
 
     fn turn(&mut self) {
+        // The two directions of a node differ in the lowest bit of the place.
         self.go(Pc(self.pc.0 ^ 1));
     }
 
@@ -68,7 +87,7 @@ impl<M: Packed> Steps for Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Control for Symbolic<'_, M> {
+impl<M: Packed> Control for SymbolicStep<'_, M> {
     fn chains(&self) -> Chains {
         self.program.chains
     }
@@ -78,7 +97,7 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 
     fn go(&mut self, place: Pc) {
-        (self.pc, self.trace.place) = (place, Place::Known(place));
+        (self.pc, self.trace.place) = (place, TracePlace::Known(place));
     }
 
     fn jump(&mut self, word: Expr, is_halved: bool) {
@@ -86,6 +105,7 @@ impl<M: Packed> Control for Symbolic<'_, M> {
         if let Some(word) = self.trace.facts.value(word, self.exprs) {
             return self.go(Pc((scale * word + up) as u32));
         }
+        // Mark the transition as a fork, so that the planner can guess its target.
         self.script.choose(1);
         let Some(aim) = self.script.aim.to else {
             let place = if is_halved {
@@ -93,22 +113,24 @@ impl<M: Packed> Control for Symbolic<'_, M> {
             } else {
                 word
             };
-            return self.trace.place = Place::Computed(self.exprs.add(place, up));
+            return self.trace.place = TracePlace::Computed(self.exprs.add(place, up));
         };
         let guess = i64::from(aim.0) / scale;
-        // A test of the word's direction adds nothing to this one, if the two agree.
+        // The guard on the whole word makes a guard on its direction bit redundant, if the two
+        // agree.
         let direction = Guard::new(self.exprs.by(word, BinOp::And, 1), Cond::Eq, guess & 1);
         self.script
             .guards
             .retain(|&guard| !direction.implies(guard));
         self.assume(Guard::new(word, Cond::Eq, guess));
-        self.join_tests_of_code();
+        self.merge_code_guards();
         self.go(aim);
     }
 
     fn switch(&mut self, has_ended: bool) {
-        if let Place::Known(pc) = self.trace.place {
-            self.trace.place = Place::Computed(self.exprs.constant(pc.0));
+        // The next job's place is unknown, so the trace must end here. A computed place ends it.
+        if let TracePlace::Known(pc) = self.trace.place {
+            self.trace.place = TracePlace::Computed(self.exprs.constant(pc.0));
         }
         self.trace.switch = Some(has_ended);
     }
@@ -128,7 +150,8 @@ impl<M: Packed> Control for Symbolic<'_, M> {
             (_, sum) => (Some(sum.base), sum.added),
         };
         self.script.hops = unknown.is_none().then_some(known as u8);
-        // A full chain counts towards the trace's limit on chains, as one of unknown length does.
+        // A chain of the maximum length counts towards the trace's limit on chains, like one of
+        // unknown length, and not towards its limit on steps.
         if unknown.is_none() && known == i64::from(MAX_HOPS) {
             return self.trace.chains.push(self.exprs.constant(known));
         }
@@ -146,7 +169,7 @@ impl<M: Packed> Control for Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Arithmetic for Symbolic<'_, M> {
+impl<M: Packed> Arithmetic for SymbolicStep<'_, M> {
     fn constant(&mut self, value: u32) -> Expr {
         self.exprs.constant(value)
     }
@@ -168,18 +191,12 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
     }
 
     fn select(&mut self, word: Expr, bound: u32, then: Expr, otherwise: Expr) -> Expr {
-        match self
-            .trace
+        self.trace
             .facts
-            .holds(Guard::new(word, Cond::Lt, bound), self.exprs)
-        {
-            Some(true) => then,
-            Some(false) => otherwise,
-            None => self.exprs.select(word, bound, [then, otherwise]),
-        }
+            .select(word, bound, [then, otherwise], self.exprs)
     }
 
-    /// The recursion is as deep as a trace has nested choices.
+    /// Forks the trace on each `Select` in `word`. The recursion is as deep as the expression.
     fn decide(&mut self, word: Expr) -> Expr {
         match self.exprs.form(word) {
             Form::Select(tested, bound, [then, otherwise]) => {
@@ -188,13 +205,14 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
                 }
                 let (tested, asked) = (self.decide(tested), self.script.asked);
                 let holds = self.ask(tested, Cond::Lt, bound);
+                // A chain seldom reaches its length limit, so bases leave that branch out.
                 self.script.is_rare |=
                     !holds && bound == self.program.chains.limit && self.script.asked > asked;
                 let decided = self.decide(if holds { then } else { otherwise });
                 self.decided.push((word, decided));
                 decided
             }
-            _ if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
+            Form::Binary(..) if let Some((op, inner, constant)) = self.exprs.as_by(word) => {
                 let decided = self.decide(inner);
                 if decided == inner {
                     word
@@ -202,7 +220,11 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
                     self.exprs.by(decided, op, constant)
                 }
             }
-            _ => word,
+            Form::Binary(..)
+            | Form::Const(_)
+            | Form::Slot { .. }
+            | Form::Load(_)
+            | Form::Made(_) => word,
         }
     }
 
@@ -215,7 +237,7 @@ impl<M: Packed> Arithmetic for Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Arrays for Symbolic<'_, M> {
+impl<M: Packed> Arrays for SymbolicStep<'_, M> {
     fn get(&mut self, register: Register) -> Expr {
         self.trace.registers[register as usize]
     }
@@ -249,7 +271,8 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
             .trace
             .stack
             .cut(self.trace.stack.height() - count as i32);
-        // The last word of a closure is its list.
+        // The last word of a closure is its list. Popping a real closure passes that reference to
+        // the trace.
         if let (Heap::Lists, Some(last)) = (M::PARTS.heap, real.last()) {
             let list = self.real_stack.word(last, self.exprs);
             self.trace.records.own(list, record(), self.exprs);
@@ -275,16 +298,18 @@ impl<M: Packed> Arrays for Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Records for Symbolic<'_, M> {
+impl<M: Packed> Records for SymbolicStep<'_, M> {
     fn field(&mut self, record: Expr, field: Field) -> Expr {
         if M::PARTS.heap == Heap::Lists {
             return self.entry_field(record, field);
         }
-        // A record that is reached through a real one is real too, as it is older.
+        // In a history, the records that the trace has appended lie at `Free + k` for `k ≥ 0`. Any
+        // other pointer is to a real record, since a real record points only to older ones.
         let sum = self.exprs.split(record);
         if sum.added < 0 || sum.base != self.exprs.slot(Register::Free) {
             return self.exprs.load(in_heap(record, field), None);
         }
+        // A field that was not stored is a shortcut of zero; see `stored`.
         let own = self
             .trace
             .appended
@@ -338,7 +363,7 @@ impl<M: Packed> Records for Symbolic<'_, M> {
     }
 }
 
-impl<M: Packed> Log for Symbolic<'_, M> {
+impl<M: Packed> Log for SymbolicStep<'_, M> {
     fn pack(&mut self) -> Expr {
         self.pack_position()
     }
@@ -348,11 +373,11 @@ impl<M: Packed> Log for Symbolic<'_, M> {
     }
 
     fn push_log(&mut self, position: Expr) {
-        self.log(position);
+        self.push_log_entry(position);
     }
 
     fn pop_log(&mut self) -> Expr {
-        let position = self.unlog();
+        let position = self.pop_log_entry();
         self.trace.facts.learn(token::is_position(position));
         position
     }

@@ -1,31 +1,48 @@
-//! Works out the nodes of a plan, by taking transitions on traces.
+//! Creates the nodes of a plan by running the [`Tracer`]: the base of each tree, and the guesses
+//! that a replay asks for.
+//!
+//! # Model
+//!
+//! A node starts with one transition that may need guards, and continues with all following
+//! transitions that need none. A base follows every rule that the interpreter has seen fire at each
+//! place. Each of its traces takes at most one fork with several branches, and ends at the next
+//! such fork, at a jump with an unknown target, or at a size limit.
+//!
+//! # Invariants
+//!
+//! [`Tracer::step`] may leave a trace half updated, so a step that may fail or fork is always tried
+//! on a copy.
 
 use cranelift_entity::EntityRef;
 
-use super::way::Way;
-use super::{Body, MAX_SIZE, Node, NodeIndex, Plan, Tree};
-use crate::engine::compile::tracer::{Aim, Script, Trace, Tracer};
+use super::edge::Edge;
+use super::{MAX_SIZE, Node, NodeBody, NodeIndex, Plan, Tree, TreeState};
+use crate::engine::compile::tracer::{JumpGuess, Script, Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
-/// A base that is so long ends at its next fork.
+/// Once a trace of a base has this many transitions, it is extended only by a final jump with an
+/// unknown target.
 const BASE_STEPS: u32 = 48;
 
-/// The most nodes of a base. Rules with deep patterns may fork in a hundred ways at each step.
+/// A base stops growing at this many nodes. Rules with deep patterns may fork a hundred ways at
+/// each step.
 const BASE_NODES: usize = 64;
 
-/// This many ways on from one node are tried.
-const MAX_WAYS: usize = 200;
+/// The maximum number of branches that are tried from one node.
+const MAX_BRANCHES: usize = 200;
 
+/// One outcome of extending a node's trace by a transition.
 struct Branch<T: Tracer> {
-    way: Way,
+    edge: Edge,
     trace: T::Trace,
     script: Script,
 }
 
 impl<T: Tracer> Plan<T> {
-    /// Makes sure of trees for the places that those lead to which are due, and then for `places`,
-    /// as far as `budget` goes.
+    /// Adds trees, first for the places that the due trees lead to and then for `places`, each with
+    /// the places that it leads to in turn. Stops once the due trees exceed `budget` IR
+    /// instructions.
     pub(crate) fn cover(&mut self, mut places: impl Iterator<Item = Pc>, budget: usize) {
         let mut next: Vec<_> = self
             .due()
@@ -33,13 +50,13 @@ impl<T: Tracer> Plan<T> {
             .flat_map(|(_, root)| self.successors(root))
             .collect();
         let mut size = self.due_size();
-        let budget = budget.min(self.fitted(MAX_SIZE));
+        let budget = budget.min(self.scaled_to_memory(MAX_SIZE));
         while let Some(place) = next.pop().or_else(|| places.next()) {
             if size > budget || self.deadline.is_past() {
                 return;
             }
             if !self.has_code(place)
-                && let Some(root) = self.take_up(place)
+                && let Some(root) = self.make_due(place)
             {
                 size += self.tree_size(root);
                 next.extend(self.successors(root));
@@ -47,14 +64,13 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// Makes the tree of a place due, and gives its root. None if compiled code can do nothing
-    /// there.
-    pub(super) fn take_up(&mut self, place: Pc) -> Option<NodeIndex> {
+    /// Makes the tree of `place` due, building its base if necessary, and returns its root. Returns
+    /// `None` if no transition from there can be compiled.
+    pub(super) fn make_due(&mut self, place: Pc) -> Option<NodeIndex> {
         if !self.trees.contains_key(&place) {
             let tree = self.base(place).map(|root| Tree {
                 root,
-                is_compiled: false,
-                is_due: true,
+                state: TreeState::Due,
             });
             self.trees.insert(place, tree);
         }
@@ -62,11 +78,12 @@ impl<T: Tracer> Plan<T> {
         self.tree_at(place).map(|tree| tree.root)
     }
 
+    /// Builds the base for `place`, and returns its root unless it would take no transition.
     fn base(&mut self, place: Pc) -> Option<NodeIndex> {
         let trace = self.tracer.start(place, &mut self.exprs);
         let root = self.add(
             Branch {
-                way: Way::NONE,
+                edge: Edge::NONE,
                 trace,
                 script: Script::default(),
             },
@@ -76,18 +93,18 @@ impl<T: Tracer> Plan<T> {
         (self[root].steps > 0 || !self[root].children.is_empty()).then_some(root)
     }
 
-    /// The ways on from a node that can be compiled.
-    fn branches(&mut self, index: NodeIndex, aim: Aim) -> Vec<Branch<T>> {
+    /// Returns the transitions from a node that can be compiled, under the guess `aim`.
+    fn branches(&mut self, index: NodeIndex, aim: JumpGuess) -> Vec<Branch<T>> {
         let mut branches = Vec::new();
-        let mut next = Some(Script::aimed(aim));
-        for _ in 0..MAX_WAYS {
+        let mut next = Some(Script::with_guess(aim));
+        for _ in 0..MAX_BRANCHES {
             let Some(mut script) = next else { break };
             let mut trace = self.body(index).trace.clone();
             let rule = self.tracer.step(&mut trace, &mut script, &mut self.exprs);
             next = script.next();
             if let Some(rule) = rule {
                 branches.push(Branch {
-                    way: Way {
+                    edge: Edge {
                         rule,
                         variant: script.variant,
                         to: trace.place(),
@@ -101,17 +118,19 @@ impl<T: Tracer> Plan<T> {
         branches
     }
 
-    /// Follows the transitions that need no test, and adds the node at their end.
+    /// Extends a branch by all following transitions that need no guard, and adds it as a node. The
+    /// caller links it to its parent.
     fn add(
         &mut self,
         Branch {
-            way,
+            edge,
             mut trace,
             script,
         }: Branch<T>,
         is_base: bool,
     ) -> NodeIndex {
-        // A transition shows that it forks only once it has spoilt its trace, so a copy goes ahead.
+        // That a transition forks shows only after it has changed the trace. So a copy runs one
+        // step ahead.
         let mut take = |trace: &mut T::Trace| {
             let mut script = Script::default();
             self.tracer
@@ -119,13 +138,13 @@ impl<T: Tracer> Plan<T> {
                 .is_some()
                 && !script.has_forked()
         };
-        if let Some(mut scout) = trace.place().map(|_| trace.clone()) {
-            while take(&mut scout) {
+        if let Some(mut lookahead) = trace.place().map(|_| trace.clone()) {
+            while take(&mut lookahead) {
                 take(&mut trace);
             }
         }
         self.nodes.push(Node {
-            way,
+            edge,
             steps: trace.steps(),
             has_place: trace.place().is_some(),
             is_walk: false,
@@ -135,33 +154,34 @@ impl<T: Tracer> Plan<T> {
             visits: 0,
             ends: 0,
             children: Vec::new(),
-            wanted: Vec::new(),
+            candidates: Vec::new(),
         });
-        self.bodies.push(Body {
+        self.bodies.push(NodeBody {
             trace,
             guards: script.guards,
         })
     }
 
-    /// Grows a base. Each of its traces may fork `forks` more times, and the plan may grow to
-    /// `most` nodes. The recursion is as deep as a trace has forks.
-    fn extend(&mut self, index: NodeIndex, forks: u32, most: usize) {
+    /// Grows a base below the node `index`. Each trace may fork `forks` more times, and growth
+    /// stops once the plan has `max_nodes` nodes. The recursion depth is bounded by the length of a
+    /// trace.
+    fn extend(&mut self, index: NodeIndex, forks: u32, max_nodes: usize) {
         let Some(place) = self
             .body(index)
             .trace
             .place()
-            .filter(|_| self.nodes.len() < most)
+            .filter(|_| self.nodes.len() < max_nodes)
         else {
             return;
         };
-        let mut branches = self.branches(index, Aim::default());
+        let mut branches = self.branches(index, JumpGuess::default());
         let spot = &self.tracer.spots()[place.index()];
         branches.retain(|branch| {
-            !branch.script.is_rare && (self.is_blind || spot.has_fired(branch.way.rule))
+            !branch.script.is_rare && (self.is_blind || spot.has_fired(branch.edge.rule))
         });
         let is_fork = branches.len() > 1;
         let steps = self[index].steps;
-        let is_long = steps >= BASE_STEPS && branches.iter().any(|it| it.way.to.is_some());
+        let is_long = steps >= BASE_STEPS && branches.iter().any(|it| it.edge.to.is_some());
         if steps > 0 && (is_fork && forks == 0 || is_long) {
             return;
         }
@@ -171,32 +191,33 @@ impl<T: Tracer> Plan<T> {
             .map(|branch| self.add(branch, true))
             .collect();
         for &child in &children {
-            self.extend(child, forks.saturating_sub(is_fork.into()), most);
+            self.extend(child, forks.saturating_sub(is_fork.into()), max_nodes);
         }
-        children.sort_by_key(|&child| self[child].way.generality());
+        children.sort_by_key(|&child| self[child].edge.generality());
         self.nodes[index].children = children;
     }
 
-    /// The guess that a node goes on by a transition that the run took, if that can be compiled. It
-    /// is no child yet.
+    /// Creates the node for the guess that `parent` continues with the transition `taken`, without
+    /// linking it in. Returns `None` if that cannot be compiled, or if `parent` already has such a
+    /// child.
     pub(super) fn guess(
         &mut self,
         parent: NodeIndex,
         taken: Transition,
-        aim: Aim,
+        aim: JumpGuess,
     ) -> Option<NodeIndex> {
         let branches = self
             .branches(parent, aim)
             .into_iter()
-            .filter(|branch| branch.way.serves(taken));
-        let best = branches.min_by_key(|branch| branch.way.generality())?;
-        (!self.has_child(parent, best.way)).then(|| self.add(best, false))
+            .filter(|branch| branch.edge.matches(taken));
+        let best = branches.min_by_key(|branch| branch.edge.generality())?;
+        (!self.has_child(parent, best.edge)).then(|| self.add(best, false))
     }
 
-    pub(super) fn has_child(&self, parent: NodeIndex, way: Way) -> bool {
+    pub(super) fn has_child(&self, parent: NodeIndex, edge: Edge) -> bool {
         self[parent]
             .children
             .iter()
-            .any(|&child| self[child].way == way)
+            .any(|&child| self[child].edge == edge)
     }
 }

@@ -1,120 +1,185 @@
 //! Chooses the traces to compile.
 //!
-//! Each entry point has a tree. Its base covers the rules that were seen to fire, up to the first
-//! jump ([`grow`]). Samples of the run are then replayed over the trees, and a tree grows a guess
-//! wherever the replay often leaves it the same way ([`guide`]).
+//! # Model
 //!
-//! A run keeps its plan. So each node is worked out once, and a tree is compiled again only if it
-//! has gained enough.
+//! A [`Plan`] has a tree for each *entry*, which is a place where compiled code can start. A
+//! [`Node`] stands for the trace from the root up to a fork, and each of its children for one
+//! way to continue: an [`Edge`], with the guards that select it.
+//!
+//! The *base* of a tree covers the rules that were seen to fire, up to the first jump whose target
+//! is unknown ([`grow`]). Samples of the run are then replayed over the trees, and a tree grows a
+//! *guess* wherever the replay often leaves it by the same transition ([`replay`]). A tree is *due*
+//! if it is to be compiled in the next batch; [`TreeState`] has the whole life cycle.
+//!
+//! A run keeps its plan between reviews. So each node is traced once, and a tree is compiled again
+//! only if it has gained enough.
+//!
+//! # Invariants
+//!
+//! - `nodes` and `bodies` have the same indices. Nodes are never removed: a guess that is dropped
+//!   is only unlinked from its parent.
+//! - The parent of a base node is a base node.
+//! - Children are sorted by [`Edge::generality`], so the first that matches is the most specific.
+//! - [`Plan::commits_at`] depends on the counts of the last replay, so no replay may come between
+//!   emitting a batch and [`Plan::mark_compiled`].
 
+mod edge;
 mod grow;
-mod guide;
-mod way;
+mod replay;
 
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-pub(super) use guide::Thresholds;
+pub(super) use replay::Thresholds;
 
 use super::symbolic::{Exprs, Guard};
 use super::tracer::{Trace, Tracer};
 use crate::engine::place::Pc;
 use crate::engine::{Budget, Deadline};
-use way::Way;
+use edge::Edge;
 
-/// The samples grow a plan to at most this many nodes.
+/// Replays stop adding to a plan once it has this many nodes.
 const MAX_NODES: usize = 20_000;
 
-/// The most instructions in a plan, and about the bytes that the largest plan takes to compile.
+/// The maximum size of a plan, in IR instructions.
 const MAX_SIZE: usize = 300_000;
+/// The approximate memory needed to compile the largest plan. With less, both limits above are
+/// scaled down.
 const MAX_BYTES: u64 = 64 << 20;
 
-/// The heat of a place is lowered to this when it is compiled. What it gains later counts the
-/// misses of its tree.
+/// Compiling a place caps its heat at this value. The heat that it gains afterwards counts the side
+/// exits of its tree.
 const COMPILED_HEAT: u16 = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct NodeIndex(u32);
 entity_impl!(NodeIndex, "node");
 
-/// A trace as far as a fork. It has only what a replay reads, so that many fit in the cache.
+/// A trace up to a fork. It holds only what a replay reads, so that many nodes fit in the cache.
+/// The rest is in its [`NodeBody`].
 pub(crate) struct Node {
-    /// The way from the parent.
-    way: Way,
+    /// The transition that leads here from the parent.
+    edge: Edge,
+    /// The number of transitions from the root to the end of this node.
     steps: u32,
-    /// Whether the trace ends at a known place, and whether its last step is one of many along a
-    /// list.
+    /// Whether the trace ends at a known place.
     has_place: bool,
+    /// Whether the node is one step of a long walk along a list. It then gets no guesses of its
+    /// own, and is compiled as a loop.
     pub(super) is_walk: bool,
-    /// Whether it is part of a tree's base, which is compiled whatever the samples say.
+    /// Whether the node is part of its tree's base, which is compiled whatever the samples say.
     pub(super) is_base: bool,
-    /// Whether the present code has it, and can commit at it.
+    /// Whether the tree's current code includes this node.
     is_compiled: bool,
+    /// Whether the node had a commit when it was last compiled.
     has_commit: bool,
-    /// How often the replay came here, and how often it went no further.
+    /// How often the last replay reached this node.
     visits: u32,
+    /// How often the last replay ended its trace at this node.
     ends: u32,
-    /// The least general ways come first.
+    /// Sorted with the least general first.
     pub(super) children: Vec<NodeIndex>,
-    wanted: Vec<Wanted>,
+    candidates: Vec<GuessCandidate>,
 }
 
-/// A way by which a replay has left a node, and for which that has no child of its own.
-struct Wanted {
-    way: Way,
+/// A transition by which a replay has left a node, and for which the node had no specific child. It
+/// becomes a guess if it occurs often enough.
+struct GuessCandidate {
+    edge: Edge,
+    /// How often it has occurred in the last replay.
     times: u32,
     guess: Guess,
 }
 
+/// The cached result of tracing a [`GuessCandidate`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Guess {
     Untried,
+    /// The transition cannot be compiled, or gives a child that the node already had.
     Impossible,
-    /// It has been worked out, and so is cheap to take up again.
+    /// The node exists, so it is cheap to link in again after it has been dropped.
     Made(NodeIndex),
 }
 
-/// What a node's code is made from.
-pub(super) struct Body<T: Tracer> {
+/// The part of a node from which its code is emitted.
+pub(super) struct NodeBody<T: Tracer> {
     pub(super) trace: T::Trace,
-    /// The tests for the way from its parent.
+    /// The guards that lead here from the parent.
     pub(super) guards: Vec<Guard>,
+}
+
+/// The life cycle of a tree.
+///
+/// A tree starts as `Due`. Each review may move it between `Due` and `Unused`, or between
+/// `Compiled` and `Outdated`. Emitting a batch turns all `Due` and `Outdated` trees into `Compiled`
+/// ones.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum TreeState {
+    /// It has no code, and is not worth compiling at present. Replays ignore it.
+    Unused,
+    /// It has no code, and will get some in the next batch.
+    Due,
+    /// It has code, which the next batch leaves alone.
+    Compiled,
+    /// It has code, which the next batch will replace.
+    Outdated,
+}
+
+impl TreeState {
+    fn is_compiled(self) -> bool {
+        matches!(self, Self::Compiled | Self::Outdated)
+    }
+
+    /// Returns true if the tree belongs in the next batch.
+    fn is_due(self) -> bool {
+        matches!(self, Self::Due | Self::Outdated)
+    }
+
+    /// Returns true if the tree will have code after the next batch.
+    fn is_in_use(self) -> bool {
+        self != Self::Unused
+    }
+
+    /// Returns the state after adding the tree to the next batch, or removing it from that.
+    fn with_due(self, is_due: bool) -> Self {
+        match (self, is_due) {
+            (Self::Unused | Self::Due, false) => Self::Unused,
+            (Self::Unused | Self::Due, true) => Self::Due,
+            (Self::Compiled | Self::Outdated, false) => Self::Compiled,
+            (Self::Compiled | Self::Outdated, true) => Self::Outdated,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Tree {
     root: NodeIndex,
-    /// Whether there is code for it, and whether it is to get new code.
-    is_compiled: bool,
-    is_due: bool,
+    state: TreeState,
 }
 
-impl Tree {
-    fn is_in_use(self) -> bool {
-        self.is_compiled || self.is_due
-    }
-}
-
+/// The trees of one machine on one term.
 pub(crate) struct Plan<T: Tracer> {
     pub(crate) tracer: T,
     pub(super) exprs: Exprs,
-    /// Whether nothing has been seen of the run.
+    /// Whether the plan is made before the run's first step, so that bases cover all rules.
     is_blind: bool,
-    /// Whether no tree will be compiled again after those that are due.
-    pub(super) is_last: bool,
-    /// The commits in all the code that has been made from it. The first code replaces that of any
-    /// other plan.
+    /// Whether the next batch is the last. Its trees will never be replaced, so they can call each
+    /// other directly.
+    pub(super) is_last_batch: bool,
+    /// The number of commits in all batches emitted from this plan. `None` before the first batch,
+    /// which replaces the code of any other plan.
     pub(super) commits: Option<usize>,
-    /// About how many instructions that code has.
+    /// The estimated number of IR instructions in those batches.
     compiled_size: usize,
-    /// The bytes that compiling may take.
-    spare: u64,
-    /// Once it is past, the plan grows no more.
+    /// The number of bytes that compiling may use.
+    spare_bytes: u64,
+    /// Once this has passed, the plan stops growing.
     pub(crate) deadline: Deadline,
     nodes: PrimaryMap<NodeIndex, Node>,
-    bodies: PrimaryMap<NodeIndex, Body<T>>,
-    /// `None` where compiled code can do nothing.
+    bodies: PrimaryMap<NodeIndex, NodeBody<T>>,
+    /// The tree of each place that has been considered. `None` if no transition from there can be
+    /// compiled.
     trees: IndexMap<Pc, Option<Tree>, FxBuildHasher>,
 }
 
@@ -132,10 +197,10 @@ impl<T: Tracer> Plan<T> {
             tracer,
             exprs: Exprs::default(),
             is_blind,
-            is_last: false,
+            is_last_batch: false,
             commits: None,
             compiled_size: 0,
-            spare: budget.spare,
+            spare_bytes: budget.spare,
             deadline: budget.deadline(),
             nodes: PrimaryMap::new(),
             bodies: PrimaryMap::new(),
@@ -143,21 +208,22 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// A bound, lowered to fit the memory.
-    fn fitted(&self, bound: usize) -> usize {
-        (bound as u64 * self.spare.min(MAX_BYTES) / MAX_BYTES) as usize
+    /// Scales a size limit down in proportion, if less than [`MAX_BYTES`] is available.
+    fn scaled_to_memory(&self, bound: usize) -> usize {
+        (bound as u64 * self.spare_bytes.min(MAX_BYTES) / MAX_BYTES) as usize
     }
 
     fn may_grow(&self) -> bool {
-        self.nodes.len() < self.fitted(MAX_NODES)
+        self.nodes.len() < self.scaled_to_memory(MAX_NODES)
     }
 
-    /// Whether it has used up its memory, with what the run may no longer need.
+    /// Returns true if the plan has reached a size limit. Trees that the run no longer needs count
+    /// too, so a fresh plan may be much smaller.
     pub(super) fn is_full(&self) -> bool {
-        !self.may_grow() || self.compiled_size > self.fitted(MAX_SIZE)
+        !self.may_grow() || self.compiled_size > self.scaled_to_memory(MAX_SIZE)
     }
 
-    pub(super) fn body(&self, index: NodeIndex) -> &Body<T> {
+    pub(super) fn body(&self, index: NodeIndex) -> &NodeBody<T> {
         &self.bodies[index]
     }
 
@@ -165,9 +231,10 @@ impl<T: Tracer> Plan<T> {
         self.trees.get(&place).copied().flatten()
     }
 
-    /// Whether a place has a tree that is compiled, or is about to be.
+    /// Returns true if `place` has a tree that is compiled or due.
     pub(super) fn has_code(&self, place: Pc) -> bool {
-        self.tree_at(place).is_some_and(Tree::is_in_use)
+        self.tree_at(place)
+            .is_some_and(|tree| tree.state.is_in_use())
     }
 
     fn all_trees(&self) -> impl Iterator<Item = (Pc, Tree)> {
@@ -178,20 +245,21 @@ impl<T: Tracer> Plan<T> {
 
     fn set_due(&mut self, place: Pc, is_due: bool) {
         if let Some(Some(tree)) = self.trees.get_mut(&place) {
-            tree.is_due = is_due;
+            tree.state = tree.state.with_due(is_due);
         }
     }
 
-    /// The trees that are to be compiled, in the order that keeps the hot code together.
+    /// Returns the place and root of each tree that is due. The most visited come first, which
+    /// keeps the hot code together.
     pub(crate) fn due(&self) -> Vec<(Pc, NodeIndex)> {
-        let due = self.all_trees().filter(|(_, tree)| tree.is_due);
+        let due = self.all_trees().filter(|(_, tree)| tree.state.is_due());
         let mut roots: Vec<_> = due.map(|(place, tree)| (place, tree.root)).collect();
         roots.sort_by_key(|&(_, root)| std::cmp::Reverse(self[root].visits));
         roots
     }
 
-    /// The nodes of a tree.
-    pub(super) fn below(&self, root: NodeIndex) -> impl Iterator<Item = NodeIndex> {
+    /// Returns `root` and all its descendants.
+    pub(super) fn subtree(&self, root: NodeIndex) -> impl Iterator<Item = NodeIndex> {
         let mut pending = vec![root];
         std::iter::from_fn(move || {
             pending
@@ -200,25 +268,27 @@ impl<T: Tracer> Plan<T> {
         })
     }
 
-    /// Whether code is needed to commit a trace as far as its node.
+    /// Returns true if the code needs a commit at this node: the trace is not empty, and either the
+    /// last replay ended there or the node is a leaf. A leaf of the base counts as one even if it
+    /// has guesses, because they fall back on it.
     pub(super) fn commits_at(&self, index: NodeIndex) -> bool {
         let node = &self[index];
-        let is_last = node
+        let is_leaf = node
             .children
             .iter()
             .all(|&child| node.is_base && !self[child].is_base);
-        node.steps > 0 && (is_last || node.ends > 0)
+        node.steps > 0 && (is_leaf || node.ends > 0)
     }
 
-    /// The known places at which the traces of a tree end.
+    /// Returns the known places at which the traces of a tree commit.
     pub(super) fn successors(&self, root: NodeIndex) -> impl Iterator<Item = Pc> {
-        self.below(root)
+        self.subtree(root)
             .filter(|&index| self.commits_at(index))
             .filter_map(|index| self.body(index).trace.place())
     }
 
-    /// An estimate in instructions: 4 for the guards of a node, and for a commit 16 and one for
-    /// each step. Steps past 32 mostly cancel.
+    /// Estimates the size of a tree in IR instructions: 4 for the guards of each node, and for each
+    /// commit 16 plus one for each step. Steps beyond 32 mostly cancel.
     fn tree_size(&self, root: NodeIndex) -> usize {
         let size = |index| {
             4 + if self.commits_at(index) {
@@ -227,39 +297,45 @@ impl<T: Tracer> Plan<T> {
                 0
             }
         };
-        self.below(root).map(size).sum()
+        self.subtree(root).map(size).sum()
     }
 
+    /// Returns the number of guesses in the trees that are due.
     #[cfg(any(test, fuzzing))]
     pub(crate) fn guesses(&self) -> usize {
         self.due()
             .into_iter()
-            .flat_map(|(_, root)| self.below(root))
+            .flat_map(|(_, root)| self.subtree(root))
             .filter(|&it| !self[it].is_base)
             .count()
     }
 
-    /// About how many instructions the trees take that are due.
+    /// Estimates the number of IR instructions in the trees that are due.
     pub(super) fn due_size(&self) -> usize {
         self.all_trees()
-            .filter(|(_, tree)| tree.is_due)
+            .filter(|(_, tree)| tree.state.is_due())
             .map(|(_, tree)| self.tree_size(tree.root))
             .sum()
     }
 
-    /// Notes that the trees that were due now have code, with `commits` commits.
+    /// Records that the trees that were due have been emitted, with `commits` commits in all.
     pub(super) fn mark_compiled(&mut self, commits: usize) {
         self.commits = Some(self.commits.unwrap_or(0) + commits);
         self.compiled_size += self.due_size();
         for (place, root) in self.due() {
-            for index in self.below(root).collect::<Vec<_>>() {
+            for index in self.subtree(root).collect::<Vec<_>>() {
+                debug_assert!(
+                    self[index]
+                        .children
+                        .is_sorted_by_key(|&child| self[child].edge.generality()),
+                    "the most specific child comes first"
+                );
                 self.nodes[index].is_compiled = true;
                 self.nodes[index].has_commit = self.commits_at(index);
             }
             self.trees[&place] = Some(Tree {
                 root,
-                is_compiled: true,
-                is_due: false,
+                state: TreeState::Compiled,
             });
             self.tracer.spots()[place.index()]
                 .heat
@@ -267,13 +343,14 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// Forgets each tree whose code has had no trace so often. The interpreter has by now seen what
-    /// its base lacks.
-    pub(super) fn forget_missed(&mut self, misses: u16) {
+    /// Evicts the compiled trees that have side-exited at least `misses` times, so that they are
+    /// planned again. By now the interpreter has seen the rules that their bases lack.
+    pub(super) fn evict_failing_trees(&mut self, misses: u16) {
         let spots = self.tracer.spots();
         let is_missed =
             |place: &Pc| spots[place.index()].heat.get() >= COMPILED_HEAT.saturating_add(misses);
-        self.trees
-            .retain(|place, tree| !tree.is_some_and(|tree| tree.is_compiled && is_missed(place)));
+        self.trees.retain(|place, tree| {
+            !tree.is_some_and(|tree| tree.state.is_compiled() && is_missed(place))
+        });
     }
 }

@@ -1,5 +1,18 @@
-//! Values of the state in which a trace began, and tests of them. Equal expressions are one
-//! [`Expr`].
+//! Symbolic expressions over the state in which a trace began, and the guards that test them.
+//!
+//! # Model
+//!
+//! An [`Expr`] is an index into [`Exprs`], which interns each [`Form`] (hash-consing). The
+//! constructors fold constants, and move an added constant outwards, so most values have the shape
+//! `base + constant`; see [`Exprs::split`]. Arithmetic wraps at 64 bits.
+//!
+//! # Invariants
+//!
+//! - Within a trace, equal `Expr`s have equal values. Different ones may have equal values too, so
+//!   two pointers may alias unless a guard shows otherwise.
+//! - A load that is valid only after a guard carries that guard as its [`Need`], which
+//!   `emit/values.rs` checks.
+//! - Each form keeps to the range that `facts.rs` assumes for it.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use goibench_jit::{BinOp, Cond, Width};
@@ -8,21 +21,23 @@ use rustc_hash::FxBuildHasher;
 
 use crate::engine::compile::frame::SlotId;
 
+/// An interned expression. [`Exprs::form`] gives its structure.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Expr(u32);
 entity_impl!(Expr, "e");
 
-/// One of a trace's own records, which has no address until the commit.
+/// A record that the trace has allocated. It has no address until the commit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct MadeId(u32);
 entity_impl!(MadeId, "made");
 
-/// The guards of which one must have passed before a load is made. [`Exprs::need`] gives them.
+/// The precondition of a load: two guards, of which at least one must have passed. [`Exprs::need`]
+/// returns them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Need(u32);
 entity_impl!(Need, "need");
 
-/// A part of a record or of a stack's entry. Its offset is in words of 32 bits.
+/// A field of a record or of a stack entry. Its offset is in 32-bit words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Field {
     pub(crate) offset: i32,
@@ -38,50 +53,55 @@ impl Field {
     }
 }
 
-/// A field of what lies at an index of an array.
+/// The memory at `array[index + field.offset]`, in 32-bit words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Location {
-    /// It has the address of the array.
+    /// The slot with the address of the array.
     pub(crate) array: SlotId,
     pub(crate) index: Expr,
     pub(crate) field: Field,
 }
 
-/// What a location held when the trace began.
+/// The value that a location held when the trace began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Load {
     pub(crate) from: Location,
-    /// What shows that the location is there. The emitter refuses a plan that would make the load
-    /// without it, however its guards have been merged, moved or dropped since. None if the
-    /// machine's invariants are enough.
+    /// The guard that shows the location to be valid, or `None` if the machine's invariants do. The
+    /// emitter rejects a plan that would make the load before that guard has passed, however the
+    /// guards have since been merged, moved or dropped.
     pub(crate) needs: Option<Need>,
-    /// Whether a rule may overwrite it by way of another pointer to the same record.
+    /// Whether a rule may overwrite the location through another pointer to the same record.
     pub(crate) may_change: bool,
 }
 
+/// The structure of an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Form {
     Const(i64),
-    /// Unless it `is_signed`, it is a pointer or a count: not negative, and far from overflowing.
+    /// The value of a frame slot when the trace began. Unless `is_signed`, it is a pointer or a
+    /// count, and so is non-negative and far from overflowing.
     Slot {
         slot: SlotId,
         is_signed: bool,
     },
     Load(Load),
+    /// The address that a record of the trace will get at the commit.
     Made(MadeId),
-    /// It wraps.
+    /// A wrapping binary operation.
     Binary(BinOp, Expr, Expr),
-    /// The first choice if the word is below the bound, else the second. Neither is negative.
+    /// `Select(word, bound, [a, b])` is `a` if `word` is below `bound`, and otherwise `b`. Neither
+    /// choice is negative, which [`Facts::select`](super::Facts::select) asserts.
     Select(Expr, u32, [Expr; 2]),
 }
 
+/// The right-hand side of a [`Guard`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Bound {
     Const(i64),
     Value(Expr),
 }
 
-/// A test that only reads the state in which a trace began.
+/// The test `left cond right`, which only reads the state in which a trace began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Guard {
     pub(crate) left: Expr,
@@ -90,7 +110,7 @@ pub(crate) struct Guard {
 }
 
 impl Guard {
-    /// The test that an expression compares so with a constant.
+    /// Returns the guard that compares `left` with a constant.
     pub(crate) fn new(left: Expr, cond: Cond, right: impl Into<i64>) -> Self {
         Self {
             left,
@@ -99,7 +119,7 @@ impl Guard {
         }
     }
 
-    /// The test that two pointers differ.
+    /// Returns the guard that two pointers differ.
     pub(crate) fn apart(left: Expr, right: Expr) -> Self {
         Self {
             left,
@@ -115,7 +135,8 @@ impl Guard {
         }
     }
 
-    /// Whether the other one must pass where this one does. Then the two load the same words.
+    /// Returns true if `other` is known to pass whenever this guard does. The two then load the
+    /// same words, so this one can take the other's position.
     pub(crate) fn implies(self, other: Self) -> bool {
         match (self.right, other.right) {
             (Bound::Const(ours), Bound::Const(theirs)) => {
@@ -126,14 +147,14 @@ impl Guard {
     }
 }
 
-/// An expression as another plus a constant.
+/// An expression in the shape `base + added`.
 #[derive(Clone, Copy)]
 pub(crate) struct Sum {
     pub(crate) base: Expr,
     pub(crate) added: i64,
 }
 
-/// The expressions of all traces of one plan.
+/// The interned expressions and preconditions of all traces of one plan.
 #[derive(Default)]
 pub(crate) struct Exprs {
     forms: IndexSet<Form, FxBuildHasher>,
@@ -161,7 +182,7 @@ impl Exprs {
         }
     }
 
-    /// A slot that holds a pointer or a count.
+    /// Returns the value of a slot that holds a pointer or a count.
     pub(crate) fn slot(&mut self, slot: impl Into<SlotId>) -> Expr {
         self.intern(Form::Slot {
             slot: slot.into(),
@@ -169,7 +190,7 @@ impl Exprs {
         })
     }
 
-    /// A slot that holds any number.
+    /// Returns the value of a slot that may hold any integer.
     pub(crate) fn signed_slot(&mut self, slot: SlotId) -> Expr {
         self.intern(Form::Slot {
             slot,
@@ -177,6 +198,7 @@ impl Exprs {
         })
     }
 
+    /// Returns the value at `from`, which may be loaded only after the guard `needs`.
     pub(crate) fn load(&mut self, from: Location, needs: Option<Need>) -> Expr {
         self.intern(Form::Load(Load {
             from,
@@ -185,7 +207,7 @@ impl Exprs {
         }))
     }
 
-    /// The same for a location that [may change](Load::may_change).
+    /// Returns the value at a location that [may change](Load::may_change), and needs no guard.
     pub(crate) fn load_mutable(&mut self, from: Location) -> Expr {
         self.intern(Form::Load(Load {
             from,
@@ -194,7 +216,7 @@ impl Exprs {
         }))
     }
 
-    /// Where an expression was loaded from, if it is a load.
+    /// Returns the location that `expr` is loaded from, if it is a load.
     pub(crate) fn origin(&self, expr: Expr) -> Option<Location> {
         if let Form::Load(load) = self.form(expr) {
             Some(load.from)
@@ -203,10 +225,12 @@ impl Exprs {
         }
     }
 
+    /// Returns the precondition that `guard` has passed.
     pub(crate) fn needing(&mut self, guard: Guard) -> Need {
         self.needing_either(guard, guard)
     }
 
+    /// Returns the precondition that at least one of two guards has passed.
     pub(crate) fn needing_either(&mut self, one: Guard, other: Guard) -> Need {
         Need::new(self.needs.insert_full([one, other]).0)
     }
@@ -227,11 +251,13 @@ impl Exprs {
         }
     }
 
-    pub(crate) fn select(&mut self, word: Expr, bound: u32, choices: [Expr; 2]) -> Expr {
+    /// Interns a [`Form::Select`]. Tracers go through [`Facts::select`](super::Facts::select),
+    /// which checks the choices.
+    pub(super) fn select(&mut self, word: Expr, bound: u32, choices: [Expr; 2]) -> Expr {
         self.intern(Form::Select(word, bound, choices))
     }
 
-    /// An operation with a constant as its operation, its left operand and that constant.
+    /// If `expr` is `left op constant`, returns `(op, left, constant)`.
     pub(crate) fn as_by(&self, expr: Expr) -> Option<(BinOp, Expr, i64)> {
         let Form::Binary(op, left, right) = self.form(expr) else {
             return None;
@@ -239,6 +265,7 @@ impl Exprs {
         Some((op, left, self.as_constant(right)?))
     }
 
+    /// Splits off the constant that is added to `expr`, which is 0 if there is none.
     pub(crate) fn split(&self, expr: Expr) -> Sum {
         match self.as_by(expr) {
             Some((BinOp::Add, base, added)) => Sum { base, added },
@@ -253,15 +280,16 @@ impl Exprs {
         self.by(expr, BinOp::Add, constant.into())
     }
 
-    /// `expr op constant`. A constant that is added to a word moves outwards, so that a later test
-    /// or address can fold it. With `expr = base + k`, each rewrite assumes this:
+    /// Returns `expr op constant`, simplified. An added constant moves outwards, so that a later
+    /// guard or address can fold it. With `expr = base + k`, the rewrites and their conditions are:
     ///
     /// - `expr + c = base + (k + c)` and `expr * c = base * c + k * c` always hold, as arithmetic
     ///   wraps at 64 bits.
     /// - `expr & c = base & c` needs `c = 2ⁿ − 1`, and that `k` is a multiple of `2ⁿ`.
-    /// - `expr >> n = (base >> n) + (k >> n)` needs that too, and `0 ≤ base < expr < 2⁶³`.
+    /// - `expr >> n = (base >> n) + (k >> n)` needs that `k` is a multiple of `2ⁿ`, and that `0 ≤
+    ///   base < expr < 2⁶³`.
     ///
-    /// The last range is not checked. Machines shift only codes and tags, which have 32 bits.
+    /// That last range is not checked. Machines shift only codes and tags, which have 32 bits.
     pub(crate) fn by(&mut self, expr: Expr, op: BinOp, constant: i64) -> Expr {
         if let Some(value) = self.as_constant(expr) {
             return self.constant(op.apply(value, constant));
@@ -283,6 +311,7 @@ impl Exprs {
                 let product = self.by(base, op, constant);
                 self.add(product, added.wrapping_mul(constant))
             }
+            // Any other operation is kept as it is, which is always correct.
             _ => {
                 let right = self.constant(constant);
                 self.intern(Form::Binary(op, expr, right))
@@ -290,6 +319,7 @@ impl Exprs {
         }
     }
 
+    /// Returns `left op right`, simplified as in [`Self::by`].
     pub(crate) fn binary(&mut self, op: BinOp, left: Expr, right: Expr) -> Expr {
         match (op, self.as_constant(left), self.as_constant(right)) {
             (_, _, Some(constant)) => self.by(left, op, constant),

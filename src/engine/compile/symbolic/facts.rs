@@ -1,47 +1,61 @@
-//! What the tests on a trace have shown.
+//! What the guards of a trace have established, and which further guards that decides.
+//!
+//! # Model
+//!
+//! [`Facts`] is a list of guards that are known to pass. A query is answered by interval analysis:
+//! an expression's form gives it a [`Range`], and the facts about that same expression narrow it. A
+//! comparison of two expressions is decided only by a fact that matches it exactly. Tracers use
+//! this to avoid forks, and the emitter to skip repeated guards and to check loads.
+//!
+//! # Invariants
+//!
+//! The analysis may be imprecise, but must be sound. A guard that it decides is never emitted, so a
+//! range that is too narrow miscompiles silently.
 
 use goibench_jit::{BinOp, Cond, Width};
 
 use super::expr::{Bound, Expr, Exprs, Form, Guard, Sum};
 
-/// The least and the most that an expression can be.
+/// An inclusive range that contains every value that an expression can have.
 #[derive(Clone, Copy)]
 struct Range {
-    least: i64,
-    most: i64,
+    min: i64,
+    max: i64,
 }
 
 impl Range {
     const ANY: Self = Self {
-        least: i64::MIN,
-        most: i64::MAX,
+        min: i64::MIN,
+        max: i64::MAX,
     };
-    /// Far past any pointer or count, and far from overflowing.
+    /// The range of a pointer or a count. The upper end is far above any real one, and leaves room
+    /// to add constants without overflow.
     const COUNT: Self = Self {
-        least: 0,
-        most: i64::MAX / 4,
+        min: 0,
+        max: i64::MAX / 4,
     };
 
-    /// None if the sum may wrap.
+    /// Shifts the range by `added`. Returns `None` if the sum may wrap.
     fn plus(self, added: i64) -> Option<Self> {
         Some(Self {
-            least: self.least.checked_add(added)?,
-            most: self.most.checked_add(added)?,
+            min: self.min.checked_add(added)?,
+            max: self.max.checked_add(added)?,
         })
     }
 
+    /// Narrows the range by the fact `value cond bound`.
     fn narrowed(self, cond: Cond, bound: i64) -> Self {
         match cond {
             Cond::Eq => Self {
-                least: bound,
-                most: bound,
+                min: bound,
+                max: bound,
             },
             Cond::Lt => Self {
-                most: self.most.min(bound.saturating_sub(1)),
+                max: self.max.min(bound.saturating_sub(1)),
                 ..self
             },
             Cond::Ge => Self {
-                least: self.least.max(bound),
+                min: self.min.max(bound),
                 ..self
             },
             Cond::Ne => self,
@@ -49,19 +63,23 @@ impl Range {
     }
 }
 
+/// The guards that are known to pass, in the order in which they were learnt.
 #[derive(Clone, Default)]
 pub(crate) struct Facts(Vec<Guard>);
 
 impl Facts {
+    /// Adds a fact. The caller must know it to be true, by a guard or by an invariant of the
+    /// machine.
     pub(crate) fn learn(&mut self, fact: Guard) {
         self.0.push(fact);
     }
 
-    /// How many it has learnt. [`Self::forget`] goes back to that count.
+    /// Returns the number of facts, as a checkpoint for [`Self::forget`].
     pub(crate) fn count(&self) -> usize {
         self.0.len()
     }
 
+    /// Drops all but the first `count` facts.
     pub(crate) fn forget(&mut self, count: usize) {
         self.0.truncate(count);
     }
@@ -70,35 +88,40 @@ impl Facts {
         let own = match exprs.form(expr) {
             Form::Const(value) => {
                 return Range {
-                    least: value,
-                    most: value,
+                    min: value,
+                    max: value,
                 };
             }
-            // Every heap has a header of two words or more.
+            // Every heap has a header of at least two words, which holds no record.
             Form::Made(_) => {
                 return Range {
-                    least: 2,
+                    min: 2,
                     ..Range::COUNT
                 };
             }
+            // `Self::select` asserts that neither choice is negative.
             Form::Slot {
                 is_signed: false, ..
             }
             | Form::Select(..) => Range::COUNT,
-            Form::Load(load) if load.from.field.width == Width::U32 => Range {
-                least: 0,
-                most: u32::MAX.into(),
+            Form::Slot {
+                is_signed: true, ..
+            } => Range::ANY,
+            Form::Load(load) => match load.from.field.width {
+                Width::U32 => Range {
+                    min: 0,
+                    max: u32::MAX.into(),
+                },
+                Width::I64 => Range::ANY,
             },
-            _ => match exprs.as_by(expr) {
+            Form::Binary(..) => match exprs.as_by(expr) {
                 Some((BinOp::Add, base, added)) => {
                     self.range(base, exprs).plus(added).unwrap_or(Range::ANY)
                 }
-                Some((BinOp::And, _, mask @ 0..)) => Range {
-                    least: 0,
-                    most: mask,
-                },
+                Some((BinOp::And, _, mask @ 0..)) => Range { min: 0, max: mask },
                 // A logical shift by 3 or more leaves at most 61 bits.
                 Some((BinOp::Shr, _, 3..64)) => Range::COUNT,
+                // This is sound for any other operation.
                 _ => Range::ANY,
             },
         };
@@ -111,23 +134,52 @@ impl Facts {
             })
     }
 
-    pub(crate) fn least(&self, expr: Expr, exprs: &Exprs) -> i64 {
-        self.range(expr, exprs).least
+    /// Returns an expression for `choices[0]` if `word` is below `bound`, and for `choices[1]`
+    /// otherwise. It is a [`Form::Select`] unless the facts decide the test.
+    ///
+    /// [`Self::range`] takes a `Select` to be non-negative without looking at its choices, so both
+    /// must be provably non-negative.
+    pub(crate) fn select(
+        &self,
+        word: Expr,
+        bound: u32,
+        choices: [Expr; 2],
+        exprs: &mut Exprs,
+    ) -> Expr {
+        match self.holds(Guard::new(word, Cond::Lt, bound), exprs) {
+            Some(true) => choices[0],
+            Some(false) => choices[1],
+            None => {
+                debug_assert!(
+                    choices
+                        .iter()
+                        .all(|&choice| self.lower_bound(choice, exprs) >= 0),
+                    "neither choice of a `Select` can be negative"
+                );
+                exprs.select(word, bound, choices)
+            }
+        }
     }
 
-    /// An expression's value, if there is only one that it can have.
+    /// Returns a lower bound on the value of `expr`.
+    pub(crate) fn lower_bound(&self, expr: Expr, exprs: &Exprs) -> i64 {
+        self.range(expr, exprs).min
+    }
+
+    /// Returns the value of `expr`, if it can have only one.
     pub(crate) fn value(&self, expr: Expr, exprs: &Exprs) -> Option<i64> {
-        let Range { least, most } = self.range(expr, exprs);
-        (least == most).then_some(least)
+        let Range { min, max } = self.range(expr, exprs);
+        (min == max).then_some(min)
     }
 
-    pub(crate) fn are_apart(&self, words: [Expr; 2], exprs: &Exprs) -> bool {
+    /// Returns true if two expressions are known to differ, because their ranges are disjoint.
+    pub(crate) fn are_distinct(&self, words: [Expr; 2], exprs: &Exprs) -> bool {
         let [a, b] = words.map(|word| self.range(word, exprs));
-        a.most < b.least || b.most < a.least
+        a.max < b.min || b.max < a.min
     }
 
-    /// The same test with no sum on its left, if that cannot wrap. Tests of one word can then imply
-    /// each other.
+    /// Rewrites `base + k cond c` to `base cond c - k`, if the sum cannot wrap. Guards on the same
+    /// `base` can then imply each other.
     pub(crate) fn simplified(&self, guard: Guard, exprs: &Exprs) -> Guard {
         let Sum { base, added } = exprs.split(guard.left);
         match guard.right {
@@ -140,23 +192,23 @@ impl Facts {
         }
     }
 
-    /// Whether a test holds, if that is known.
+    /// Returns whether `guard` passes, or `None` if the facts do not decide it.
     pub(crate) fn holds(&self, guard: Guard, exprs: &Exprs) -> Option<bool> {
         let Bound::Const(bound) = guard.right else {
             return self.0.iter().find_map(|&fact| {
                 (fact == guard || fact == guard.opposite()).then(|| fact == guard)
             });
         };
-        let Range { least, most } = self.range(guard.left, exprs);
-        let is_below = || (most < bound || least >= bound).then_some(most < bound);
+        let Range { min, max } = self.range(guard.left, exprs);
+        let is_below = || (max < bound || min >= bound).then_some(max < bound);
         let is_equal = || {
-            let is_other = bound < least
-                || bound > most
+            let is_other = bound < min
+                || bound > max
                 || self.0.contains(&Guard {
                     cond: Cond::Ne,
                     ..guard
                 });
-            (is_other || least == most).then_some(!is_other)
+            (is_other || min == max).then_some(!is_other)
         };
         match guard.cond {
             Cond::Lt => is_below(),

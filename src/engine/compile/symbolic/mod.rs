@@ -1,9 +1,17 @@
-//! A state that is only partly known: the core that packed machines and rule files are both
-//! compiled on.
+//! A partly known machine state, on which both packed machines and rule files are traced.
 //!
-//! A trace describes each value by an [`Expr`] over the state in which it began, and writes
-//! nothing. [`Facts`] has what its tests have shown of that state, [`Stack`] and [`Records`] what
-//! it has done to it. A [`Commit`] is all that must then be written.
+//! # Model
+//!
+//! A trace writes nothing. It describes each value by an [`Expr`] over the *real* state, which is
+//! the one in memory when the trace begins. [`Facts`] holds what the trace's guards have
+//! established about that state, and [`Stack`] and [`Records`] hold the trace's changes to it. A
+//! [`Commit`] lists the writes that apply those changes, for `emit/commit.rs` to emit.
+//!
+//! # Invariants
+//!
+//! Every expression refers to the real state, however late in the trace it was created. A tracer
+//! must therefore look among its own pending writes before it creates a load, and the emitter must
+//! evaluate an expression before it overwrites what that reads.
 
 mod expr;
 mod facts;
@@ -18,38 +26,39 @@ pub(crate) use stack::Stack;
 use super::frame::SlotId;
 use crate::engine::Pc;
 
-/// A word of an array that a commit writes.
+/// A write to an array that a commit makes.
 #[derive(Clone, Copy)]
 pub(crate) struct Store {
     pub(crate) to: Location,
     pub(crate) value: Expr,
-    /// Whether the word held anything when the trace began, which an expression may still have to
-    /// read.
+    /// Whether the location was in use when the trace began. An expression may then still have to
+    /// read it, so the store must wait until all loads are done.
     pub(crate) overwrites: bool,
 }
 
-/// A slot of the frame that a commit sets.
+/// A write to a slot of the frame that a commit makes.
 #[derive(Clone, Copy)]
 pub(crate) struct Assignment {
     pub(crate) slot: SlotId,
     pub(crate) value: Expr,
 }
 
-/// Where the run goes on after a commit.
+/// Where the run continues after a commit.
 #[derive(Clone, Copy)]
 pub(crate) enum Next {
+    /// At a place that is known at compile time.
     Known(Pc),
+    /// At a place that is computed at run time.
     Computed(Expr),
-    /// In a function of the machine's runtime, whose address is in a slot, and which is given the
-    /// place.
-    Runtime {
-        function: SlotId,
-        place: Expr,
-    },
+    /// In the function of the runtime whose address is in the slot `function`. That function finds
+    /// `place` in the frame.
+    Runtime { function: SlotId, place: Expr },
 }
 
-/// What makes the real state that of a trace. What is already so is not written.
+/// The writes that turn the real state into the state at the end of a trace. The emitter omits
+/// those that would store a value which is already there.
 pub(crate) struct Commit {
+    /// The changes to the heap and the meter. They must come from [`Records::settled`].
     pub(crate) records: Records,
     pub(crate) stores: Vec<Store>,
     pub(crate) assignments: Vec<Assignment>,

@@ -1,38 +1,43 @@
 //! The heap and the meter as a trace sees them.
 //!
-//! A record that a trace makes and drops never reaches memory, and changes to one count of
-//! references cancel. To give up a reference to a real record, a *release*, may free any number of
-//! others, so a trace puts that off as long as it can.
+//! # Model
+//!
+//! A *real* record is one that was in memory when the trace began, and a *made* record is one that
+//! the trace has allocated. A made record that dies within the trace never reaches memory, and
+//! changes to the same reference count cancel. Giving up a reference to a real record, a *release*,
+//! may free any number of other records, so a trace defers it as long as it can. What remains is a
+//! list of [`Effect`]s, which `emit/commit.rs` emits in order.
 //!
 //! # Why the peaks are exact
 //!
-//! Let s(i) be what the trace knows to have added to the state by its step i, and f(i) what the
-//! releases up to there would have freed, had each been made at once. The real size after that step
-//! is that at the start, plus s(i), less f(i). The state at the start has been metered, and s(0)
-//! is 0.
+//! Let s(i) be the growth of the state that the trace knows of after its step i. Let f(i) be what
+//! the releases up to that step would have freed, had each been made at once. The true size after
+//! step i is the size at the start, plus s(i), minus f(i). The state at the start has already been
+//! metered, and s(0) is 0.
 //!
-//! 1. f only grows. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger than
-//!    that after j, and is no new peak. Only a step at which s is higher than ever on the trace
-//!    needs to be metered.
-//! 2. At such a step, [`Records::end_step`] first makes each release that may free anything. So the
-//!    meter sees the real size there.
-//! 3. Between two groups of releases f does not change, so of the steps there only the last one of
-//!    that kind counts. It becomes one [`Effect::Meter`], before the next group.
+//! 1. f never decreases. So if s(i) ≤ s(j) for an earlier step j, the state after i is no larger
+//!    than the state after j, and is not a new peak. Only a step at which s reaches a new maximum
+//!    for the trace needs to be metered.
+//! 2. At such a step, [`Records::end_step`] first makes every release that may free anything, so
+//!    the meter sees the true size.
+//! 3. Between two groups of releases f is constant, so only the last such step there matters. It
+//!    becomes one [`Effect::Meter`], before the next group.
 //!
-//! Cells and space are each argued so.
+//! The argument applies to cells and to space separately.
 //!
 //! # Why nothing is freed too early, or too late
 //!
-//! A real record's count in memory includes [`References::counted`] references that are now the
-//! trace's, where the trace really has [`References::held`]. As long as both are above zero, the
-//! record lives either way. It also lives if it is *anchored*: reached, by links that stay as they
-//! are, from a record that the trace still holds. Any other record whose two numbers differ is
-//! *exposed*, and its count is put right before anything is released. Two expressions may point to
-//! one record, so all counts are raised before any is lowered.
+//! A real record's count in memory includes [`References::counted`] references that belong to the
+//! trace, whereas the trace actually has [`References::held`]. As long as both are positive, the
+//! record is alive by either number. It is also alive if it is *anchored*: reachable, through links
+//! that do not change, from a record that the trace still holds. Any other record whose two numbers
+//! differ is *exposed*, and its count is corrected before anything is released. Two expressions may
+//! point to the same record, so all counts are raised before any is lowered.
 //!
-//! A commit stores all links before it has any effect, so a release sees a record's last contents
-//! and not those of its own time. That is the same: a record that the trace writes to later was
-//! still alive then, and the references that it held before each write have passed to the trace.
+//! A commit stores all links before it applies any effect, so a release sees a record's final
+//! contents instead of those at the time of the release. The outcome is the same: a record that the
+//! trace writes to later was still alive at that time, and the references that it held before each
+//! write have passed to the trace.
 
 use std::ops::Range;
 
@@ -41,7 +46,7 @@ use cranelift_entity::PrimaryMap;
 use super::expr::{Expr, Exprs, Field, Form, MadeId};
 use crate::engine::compile::frame::Sort;
 
-/// A size, or a change of it, in the two measures that have peaks.
+/// A size, or a change in size, in the two measures that have peaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Size {
     pub(crate) cells: i64,
@@ -49,64 +54,68 @@ pub(crate) struct Size {
 }
 
 impl Size {
+    /// Adds `times` times `other`.
     pub(crate) fn add(&mut self, other: Self, times: i64) {
         self.cells += other.cells * times;
         self.space += other.space * times;
     }
 }
 
-/// Peaks relative to the start of a trace. A measure has none where it was not higher than before.
+/// Peaks, relative to the size at the start of a trace. A measure is `None` if it has not reached a
+/// new maximum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Peaks {
     pub(crate) cells: Option<i64>,
     pub(crate) space: Option<i64>,
 }
 
-/// What a field of a record holds.
+/// A field of a record, with its value.
 #[derive(Clone, Copy)]
 pub(crate) struct Held {
     pub(crate) field: Field,
     pub(crate) value: Expr,
-    /// If it is a reference that is counted, the sort of its record.
+    /// If the value is a counted reference, the sort of the record that it points to.
     pub(crate) link: Option<Sort>,
 }
 
-/// A record of the trace's own.
+/// A record that the trace has allocated.
 #[derive(Clone)]
 pub(crate) struct Made {
     pub(crate) sort: Sort,
+    /// What the state shrinks by if the record dies within the trace.
     size: Size,
-    /// Where [`Records::fields`] has its own.
+    /// The indices of its fields in [`Records::fields`].
     fields: Range<usize>,
-    /// It is dead at 0.
+    /// Its reference count. At 0 the record is dead, and the commit does not allocate it.
     pub(crate) count: i64,
-    /// Whether a real record has pointed to it. From then on it is counted as a real one is.
+    /// Whether a real record has pointed to it. From then on `count` is fixed, and further changes
+    /// go through [`References`], as for a real record.
     has_escaped: bool,
 }
 
-/// The trace's references to a real record.
+/// The trace's references to a real record, or to a made one that has escaped.
 #[derive(Clone, Copy)]
 pub(crate) struct References {
     pub(crate) record: Expr,
     pub(crate) sort: Sort,
-    /// How many its count in memory includes, after the effects so far.
+    /// How many of them the count in memory includes, after the effects so far.
     pub(crate) counted: i64,
-    /// How many there are.
+    /// How many the trace actually has.
     held: i64,
-    /// Whether an effect changes its count.
+    /// Whether the commit changes the record's count.
     is_touched: bool,
 }
 
-/// A real record that the trace knows to have freed. The commit may put a new one in its place.
+/// A real record that the trace knows it has freed. The commit may reuse it for a made record.
 #[derive(Clone, Copy)]
 pub(crate) struct Freed {
     pub(crate) record: Expr,
     pub(crate) sort: Sort,
-    /// A field whose value a test has shown.
+    /// A field whose value a guard has established, so that storing that value can be skipped.
     pub(crate) known: Option<(Field, i64)>,
 }
 
-/// New contents of a real record's field.
+/// A pending write to a field of a real record.
 #[derive(Clone, Copy)]
 pub(crate) struct Written {
     pub(crate) record: Expr,
@@ -115,39 +124,39 @@ pub(crate) struct Written {
     pub(crate) value: Expr,
 }
 
-/// What a commit does after its stores, in order.
+/// An update of the meter or of a reference count. A commit applies these in order, after its
+/// stores.
 #[derive(Clone, Copy)]
 pub(crate) enum Effect {
+    /// Raises the meter's peaks to these, if they are higher.
     Meter(Peaks),
-    /// Changes a count that cannot reach zero.
-    Adjust {
-        record: Expr,
-        by: i64,
-    },
-    Release {
-        record: Expr,
-        sort: Sort,
-        by: i64,
-    },
+    /// Adds `by` to a reference count that cannot reach zero.
+    Adjust { record: Expr, by: i64 },
+    /// Subtracts `by` from a reference count, and frees the record if that reaches zero.
+    Release { record: Expr, sort: Sort, by: i64 },
 }
 
+/// The changes that a trace has made to the heap and the meter.
 #[derive(Clone, Default)]
 pub(crate) struct Records {
     pub(crate) made: PrimaryMap<MadeId, Made>,
+    /// The fields of all made records.
     fields: Vec<Held>,
     references: Vec<References>,
     pub(crate) freed: Vec<Freed>,
+    /// At most one write for each pointer expression and field, oldest first.
     pub(crate) writes: Vec<Written>,
     pub(crate) effects: Vec<Effect>,
-    /// The s of the argument above: now, and at its highest.
+    /// The growth so far: s in the module's comment. The tracer adds to it.
     pub(crate) size: Size,
-    most: Size,
+    /// The maximum of `size` over the steps so far, for each measure.
+    max_size: Size,
     /// The peaks since the last [`Effect::Meter`].
     peaks: Peaks,
 }
 
 impl Records {
-    /// The trace's own record that a pointer is to, if no real one has pointed to it.
+    /// Returns the made record that `record` points to, unless it has escaped.
     pub(crate) fn private(&self, record: Expr, exprs: &Exprs) -> Option<MadeId> {
         exprs
             .as_made(record)
@@ -165,8 +174,11 @@ impl Records {
             .map(|held| held.value)
     }
 
-    /// A record with one reference, which takes over those in its fields. The caller adds its
-    /// `size` to the state's, and it is taken off again if the record dies on the trace.
+    /// Allocates a record with one reference, and returns a pointer to it. The record takes over
+    /// the references in its `fields`.
+    ///
+    /// The caller must add `size` to [`Self::size`]. It is subtracted again if the record dies
+    /// within the trace.
     pub(crate) fn make(
         &mut self,
         sort: Sort,
@@ -186,7 +198,8 @@ impl Records {
         }))
     }
 
-    /// A constant needs none.
+    /// Returns the entry for `record`, creating it if necessary. Returns `None` for a constant
+    /// pointer, which is not counted.
     fn references(&mut self, record: Expr, sort: Sort, exprs: &Exprs) -> Option<&mut References> {
         if exprs.as_constant(record).is_some() {
             return None;
@@ -208,7 +221,8 @@ impl Records {
         self.references.get_mut(at)
     }
 
-    /// Takes over a reference from the real state.
+    /// Transfers a reference from the real state to the trace. The count in memory already includes
+    /// it.
     pub(crate) fn own(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
         if let Some(known) = self.references(record, sort, exprs) {
             known.counted += 1;
@@ -216,13 +230,16 @@ impl Records {
         }
     }
 
-    /// Takes references, or gives them up.
+    /// Adds `change`, which may be negative, to the number of references that the trace has to
+    /// `record`.
     pub(crate) fn count(&mut self, record: Expr, sort: Sort, change: i64, exprs: &Exprs) {
         self.count_unless(record, sort, change, exprs, &mut |_, _, _| false);
     }
 
-    /// The same, but `intercept` is offered each change to a pointer that the trace has not made,
-    /// and may take it. The recursion is as deep as the trace has made records.
+    /// Like [`Self::count`], but first offers each change to a pointer other than a made record to
+    /// `intercept`, which returns true if it has handled the change itself.
+    ///
+    /// The recursion depth is bounded by the number of made records.
     pub(crate) fn count_unless(
         &mut self,
         record: Expr,
@@ -254,9 +271,11 @@ impl Records {
         }
     }
 
-    /// Hands one of the trace's references to the real heap. The recursion is as deep as it has
-    /// made records.
-    fn disown(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
+    /// Transfers one of the trace's references to a real record's field. A made record escapes by
+    /// this, together with all that it points to.
+    ///
+    /// The recursion depth is bounded by the number of made records.
+    fn transfer_to_heap(&mut self, record: Expr, sort: Sort, exprs: &Exprs) {
         if let Some(made) = self.private(record, exprs) {
             self.made[made].has_escaped = true;
             let count = self.made[made].count;
@@ -274,7 +293,7 @@ impl Records {
                     ..
                 } = self.fields[at]
                 {
-                    self.disown(value, sort, exprs);
+                    self.transfer_to_heap(value, sort, exprs);
                 }
             }
         }
@@ -290,19 +309,20 @@ impl Records {
         }
     }
 
-    /// Takes over the reference that a record has in a field, which must then be
-    /// [overwritten](Self::store).
+    /// Transfers the reference `held` from a field of `record` to the trace. The caller must then
+    /// [overwrite](Self::store) that field.
     pub(crate) fn take(&mut self, record: Expr, held: Expr, sort: Sort, exprs: &Exprs) {
         if self.private(record, exprs).is_none() {
             self.own(held, sort, exprs);
         }
     }
 
-    /// Overwrites a field, which takes over any reference.
+    /// Overwrites a field of `record`. If the new value is a reference, the field takes it over
+    /// from the trace.
     pub(crate) fn store(&mut self, record: Expr, sort: Sort, new: Held, exprs: &Exprs) {
         let Held { field, value, link } = new;
         if let (Some(target), None) = (link, self.private(record, exprs)) {
-            self.disown(value, target, exprs);
+            self.transfer_to_heap(value, target, exprs);
         }
         if let Some(made) = exprs.as_made(record) {
             let fields = &mut self.fields[self.made[made].fields.clone()];
@@ -322,13 +342,16 @@ impl Records {
         }
     }
 
+    /// Returns true if the trace has written `field` through the pointer expression `record`. It
+    /// does not see writes through an alias.
     pub(crate) fn is_written(&self, record: Expr, field: Field) -> bool {
         self.writes
             .iter()
             .any(|written| written.record == record && written.field == field)
     }
 
-    /// The real records that the trace has let go of, and whose counts it has not changed.
+    /// Returns the real records to which the trace has dropped all its references, and whose counts
+    /// in memory it has not changed.
     pub(crate) fn dropped(&self) -> impl Iterator<Item = References> {
         self.references
             .iter()
@@ -336,18 +359,21 @@ impl Records {
             .filter(|it| it.held == 0 && it.counted > 0 && !it.is_touched)
     }
 
-    /// Stops counting the references to what has turned out to need none.
+    /// Stops tracking the references to each pointer for which `needs_none` returns true, such as
+    /// one that has turned out to be a constant.
     pub(crate) fn ignore(&mut self, needs_none: impl Fn(Expr) -> bool) {
         self.references.retain(|known| !needs_none(known.record));
     }
 
-    /// Frees a real record that nothing else holds. The caller takes over the references in its
-    /// fields.
+    /// Frees a real record that is known to have no other reference. The caller takes over the
+    /// references in its fields.
     pub(crate) fn free(&mut self, freed: Freed) {
         self.ignore(|record| record == freed.record);
         self.freed.push(freed);
     }
 
+    /// Returns true if `record` was reached, through unchanged links, from a record that the trace
+    /// still holds.
     fn is_anchored(&self, record: Expr, exprs: &Exprs) -> bool {
         let holder = |&inner: &Expr| match exprs.form(inner) {
             Form::Load(load)
@@ -365,9 +391,9 @@ impl Records {
         std::iter::successors(holder(&record), holder).any(is_held)
     }
 
-    /// Makes the releases that may free a record. With `all`, brings every other count up to date
-    /// too.
-    fn settle(&mut self, all: bool, exprs: &Exprs) {
+    /// Emits the releases that may free a record, after the pending peaks and the increments that
+    /// must precede them. With `all`, it also brings every other count up to date.
+    fn flush_effects(&mut self, all: bool, exprs: &Exprs) {
         let mut adjustments = Vec::new();
         let mut releases = Vec::new();
         for (
@@ -413,26 +439,26 @@ impl Records {
         }
     }
 
-    /// Meters the state after a transition, whose growth is in [`Self::size`] by now.
+    /// Meters the state after a transition, whose growth must already be in [`Self::size`].
     pub(crate) fn end_step(&mut self, exprs: &Exprs) {
         let Size { cells, space } = self.size;
-        if cells > self.most.cells || space > self.most.space {
-            self.settle(false, exprs);
+        if cells > self.max_size.cells || space > self.max_size.space {
+            self.flush_effects(false, exprs);
         }
-        if cells > self.most.cells {
-            self.most.cells = cells;
+        if cells > self.max_size.cells {
+            self.max_size.cells = cells;
             self.peaks.cells = Some(cells);
         }
-        if space > self.most.space {
-            self.most.space = space;
+        if space > self.max_size.space {
+            self.max_size.space = space;
             self.peaks.space = Some(space);
         }
     }
 
-    /// The same with every count up to date, for a commit.
+    /// Returns a copy with every count and peak turned into an effect, ready for a commit.
     pub(crate) fn settled(&self, exprs: &Exprs) -> Self {
         let mut records = self.clone();
-        records.settle(true, exprs);
+        records.flush_effects(true, exprs);
         records
     }
 }

@@ -1,4 +1,16 @@
-//! A stack as a trace sees it. What the trace pushes and pops again never reaches memory.
+//! A stack as a trace sees it. A value that the trace pushes and pops again never reaches memory.
+//!
+//! # Model
+//!
+//! A *position* is an offset in 32-bit words from where the top was when the trace began, so the
+//! *real* words, which were in memory then, have negative positions. The stack consists of the real
+//! words below `low`, and on top of those the words that the trace has pushed.
+//!
+//! # Invariants
+//!
+//! - `low` is at most 0, and never rises.
+//! - A pushed value is read only at the position where it starts.
+//! - This type does not check that a real word exists. The tracer must guard its reads and pops.
 
 use goibench_jit::Width;
 
@@ -12,27 +24,28 @@ struct Pushed {
     width: Width,
 }
 
-/// A position on it is counted in words of 32 bits, from where its top was when the trace began.
+/// The changes that a trace has made to one stack.
 #[derive(Clone, Default)]
 pub(crate) struct Stack {
-    /// Where the real words that are left end.
+    /// The position just above the real words that have not been popped.
     low: i32,
-    /// The words above those. One that starts no value is none.
+    /// The words from `low` up. A word at which no value starts is `None`.
     pushed: Vec<Option<Pushed>>,
 }
 
 impl Stack {
-    /// The position of the first word that the trace has popped or pushed.
+    /// Returns the lowest position that the top has reached during the trace.
     pub(crate) fn low(&self) -> i32 {
         self.low
     }
 
-    /// The position of its top.
+    /// Returns the position of the top, which is the first unused word.
     pub(crate) fn height(&self) -> i32 {
         self.low + self.pushed.len() as i32
     }
 
-    /// What the trace has pushed at a position. None if a real word is there.
+    /// Returns the value that the trace has pushed at `position`, or `None` if a real word is
+    /// there.
     pub(crate) fn own(&self, position: i32) -> Option<Expr> {
         let above = usize::try_from(position - self.low).ok()?;
         Some(
@@ -42,7 +55,7 @@ impl Stack {
         )
     }
 
-    /// Pushes an entry of `words` words.
+    /// Pushes an entry of `words` words, with the given values in its fields.
     pub(crate) fn push(&mut self, words: usize, fields: impl IntoIterator<Item = (Field, Expr)>) {
         let start = self.pushed.len();
         self.pushed.resize(start + words, None);
@@ -51,8 +64,8 @@ impl Stack {
         }
     }
 
-    /// Pops down to a position. Gives the positions of the real words that this takes, whose
-    /// references are now the trace's.
+    /// Pops down to `position`. Returns the positions of the real words that this pops. The caller
+    /// must take over the references in them.
     pub(crate) fn cut(&mut self, position: i32) -> std::ops::Range<i32> {
         let real = position.min(self.low)..self.low;
         self.pushed.truncate((position - self.low).max(0) as usize);
@@ -60,7 +73,8 @@ impl Stack {
         real
     }
 
-    /// The stores of what is left pushed, if the top was at this index of an array.
+    /// Returns the stores that write the pushed values to memory, given that position 0 is at
+    /// `index` in `array`.
     pub(crate) fn stores(&self, array: SlotId, index: Expr) -> impl Iterator<Item = Store> {
         (self.low..)
             .zip(&self.pushed)

@@ -1,124 +1,145 @@
 //! Replays samples of a run over the trees, to find the entries and the guesses that are worth
-//! their code.
+//! compiling.
+//!
+//! # Model
+//!
+//! A *replay* simulates compiled code on recorded transitions, without any machine state. At a
+//! place with a tree, it descends along the children that match the next transitions, and commits
+//! where none does. At any other place it counts one interpreted step. On the way it counts the
+//! visits of each node, and adds an entry or a guess as soon as the demand for it reaches its
+//! threshold. Its [`Traffic`] predicts how fast the code would be.
+//!
+//! # Invariants
+//!
+//! - Each replay resets all counts, so they always describe the latest one.
+//! - A compiled tree that is not due loses its new guesses before the final replays, which add none
+//!   to it. So the predicted traffic relies on no guess that will not be compiled.
 
 use rustc_hash::FxHashMap;
 
-use super::way::Way;
-use super::{Guess, NodeIndex, Plan, Wanted};
+use super::edge::Edge;
+use super::{Guess, GuessCandidate, NodeIndex, Plan};
 use crate::engine::chains::MAX_HOPS;
 use crate::engine::compile::profile::Sample;
-use crate::engine::compile::tracer::{Aim, Tracer};
+use crate::engine::compile::tracer::{JumpGuess, Tracer};
 use crate::engine::compile::traffic::Traffic;
 use crate::engine::place::Pc;
 use crate::engine::real::Transition;
 
-/// The length of a longer chain varies too much to be guessed, unless it has reached the limit.
+/// The length of a chain is guessed only if it is below this, or is the maximum. Other lengths vary
+/// too much.
 const SHORT_CHAIN: u8 = 16;
 
-/// A guess that is right less often than once in this many tries costs the other ways more than it
-/// saves.
-const RARITY: u32 = 32;
+/// A guess must be right more than once in this many tries. A rarer one costs the other branches
+/// more than it saves.
+const MAX_TRIES_PER_HIT: u32 = 32;
 
-/// This many replays may add guesses.
+/// The maximum number of replays that may add guesses to any tree.
 const ROUNDS: usize = 3;
 
-/// The replays of the samples start at this many offsets in turn, and look so far for a tree.
-const STARTS: usize = 16;
+/// Successive samples start their search for a first tree at this many different offsets.
+const START_OFFSETS: usize = 16;
+/// That search covers this many transitions at the start of a sample.
 const LATEST_START: usize = 48;
 
-/// How often the samples must want an entry, or a guess, for it to be compiled.
+/// How many times the samples must use an entry, or a guess, for it to be compiled.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Thresholds {
     pub(crate) entry: u32,
     pub(crate) guess: u32,
 }
 
-/// What a replay may add to the plan. Any may add entries.
+/// Which guesses a replay may add to the plan. Every replay may add entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Adding {
+enum GuessMode {
     NoGuess,
     AnyGuess,
-    /// Only in the trees that are due.
+    /// Only guesses in trees that are due.
     DueGuesses,
 }
 
 impl<T: Tracer> Plan<T> {
-    /// Changes the trees to serve `samples` best, and says how they serve them.
-    pub(crate) fn guide(&mut self, samples: &[Sample], thresholds: Thresholds) -> Traffic {
-        // A guess moves the end of a trace, and so changes where the next one starts.
+    /// Fits the trees to `samples`: adds entries and guesses, prunes those that do not pay, and
+    /// decides which trees are due. Returns the traffic that the samples would have with that code.
+    pub(crate) fn fit_to_samples(&mut self, samples: &[Sample], thresholds: Thresholds) -> Traffic {
+        // A guess moves the end of a trace, and so changes where the next one starts. That takes
+        // several rounds to settle.
         for _ in 0..ROUNDS {
             if !self
-                .replay(samples, thresholds, Adding::AnyGuess)
+                .replay(samples, thresholds, GuessMode::AnyGuess)
                 .has_guessed
             {
                 break;
             }
         }
-        self.replay(samples, thresholds, Adding::NoGuess);
+        self.replay(samples, thresholds, GuessMode::NoGuess);
         for (place, tree) in self
             .all_trees()
-            .filter(|(_, tree)| tree.is_in_use())
+            .filter(|(_, tree)| tree.state.is_in_use())
             .collect::<Vec<_>>()
         {
             self.retain_guesses(tree.root, |plan, parent, guess| {
-                plan.is_worth(parent, guess, thresholds.guess)
+                plan.is_worth_compiling(parent, guess, thresholds.guess)
             });
-            let is_due = if tree.is_compiled {
+            let is_due = if tree.state.is_compiled() {
                 self.has_gained(tree.root, thresholds.guess)
             } else {
                 self[tree.root].visits >= thresholds.entry
             };
             self.set_due(place, is_due);
-            if tree.is_compiled && !is_due {
+            if tree.state.is_compiled() && !is_due {
                 self.retain_guesses(tree.root, |plan, _, guess| plan[guess].is_compiled);
             }
         }
-        // That has moved the ends of traces again. And a guess may be rare only because it takes
-        // many turns of a loop at once. Without it, it is wanted often.
-        let mut last = self.replay(samples, thresholds, Adding::DueGuesses);
+        // Pruning has moved the ends of traces again. Also, a guess may have been rare only because
+        // it takes many iterations of a loop at once, and be in high demand now that it is gone.
+        let mut last = self.replay(samples, thresholds, GuessMode::DueGuesses);
         if last.has_guessed {
-            last = self.replay(samples, thresholds, Adding::NoGuess);
+            last = self.replay(samples, thresholds, GuessMode::NoGuess);
         }
         for (_, root) in self.due() {
             self.retain_guesses(root, |plan, _, guess| plan[guess].visits > 0);
-            self.put_busiest_first(root);
+            self.sort_children_by_visits(root);
         }
         last.traffic
     }
 
-    /// Whether the last replay has shown a guess to be worth its code. If it is the only way on, it
-    /// needs no commit more.
-    fn is_worth(&self, parent: NodeIndex, guess: NodeIndex, threshold: u32) -> bool {
+    /// Returns true if `guess` is compiled already, or the last replay has shown it to be worth its
+    /// code. A guess that is always right adds no commit, so `threshold` does not apply to it.
+    fn is_worth_compiling(&self, parent: NodeIndex, guess: NodeIndex, threshold: u32) -> bool {
         let (tries, visits) = (self[parent].visits, self[guess].visits);
         self[guess].is_compiled
-            || visits > tries / RARITY && (visits == tries || visits >= threshold)
+            || visits > tries / MAX_TRIES_PER_HIT && (visits == tries || visits >= threshold)
     }
 
-    /// Whether a compiled tree has gained enough to repay compiling all of it again.
+    /// Returns true if a compiled tree has gained enough to repay compiling all of it again.
     fn has_gained(&self, root: NodeIndex, threshold: u32) -> bool {
         let gain = |index: NodeIndex| match &self[index] {
             node if !node.is_compiled => node.visits,
-            // The code falls back on the base there, and so takes several commits for one.
+            // The current code has no commit here. It falls back on the base, and so takes several
+            // commits where one would do.
             node if !node.has_commit && node.steps > 0 => 4 * node.ends,
             _ => 0,
         };
-        let gain: u64 = self.below(root).map(|index| u64::from(gain(index))).sum();
+        let gain: u64 = self.subtree(root).map(|index| u64::from(gain(index))).sum();
         let kept = self
-            .below(root)
+            .subtree(root)
             .filter(|&index| self[index].has_commit && self[index].visits > 0)
             .count();
         // Each commit that is still in use must be compiled again, which costs as much as a new
         // guess.
         let cost = u64::from(threshold) * kept as u64;
-        // During a run, the tree may well gain more by the next review.
-        if self.is_last {
+        // Before the last batch the bar is higher, because the tree may gain more by the next
+        // review.
+        if self.is_last_batch {
             2 * gain > cost
         } else {
             gain > 2 * cost
         }
     }
 
-    /// Drops the guesses of a tree that fail a test of their parent and themselves.
+    /// Unlinks each guess of a tree for which `keep(plan, parent, guess)` is false, together with
+    /// its descendants.
     fn retain_guesses(
         &mut self,
         root: NodeIndex,
@@ -133,7 +154,7 @@ impl<T: Tracer> Plan<T> {
                 })
                 .collect::<Vec<_>>()
             {
-                for index in self.below(dropped).collect::<Vec<_>>() {
+                for index in self.subtree(dropped).collect::<Vec<_>>() {
                     self.nodes[index].is_compiled = false;
                 }
             }
@@ -142,12 +163,14 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    fn put_busiest_first(&mut self, root: NodeIndex) {
-        for parent in self.below(root).collect::<Vec<_>>() {
+    /// Orders equally general children by their visits, so that the code tests for the likeliest
+    /// first.
+    fn sort_children_by_visits(&mut self, root: NodeIndex) {
+        for parent in self.subtree(root).collect::<Vec<_>>() {
             let mut children = std::mem::take(&mut self.nodes[parent].children);
             children.sort_by_key(|&child| {
                 (
-                    self[child].way.generality(),
+                    self[child].edge.generality(),
                     std::cmp::Reverse(self[child].visits),
                 )
             });
@@ -155,33 +178,42 @@ impl<T: Tracer> Plan<T> {
         }
     }
 
-    /// Runs the samples through the trees, counts, and adds what is wanted often enough.
-    fn replay(&mut self, samples: &[Sample], thresholds: Thresholds, adding: Adding) -> Replayed {
+    /// Replays the samples, recounts every node, and adds what is in enough demand.
+    fn replay(
+        &mut self,
+        samples: &[Sample],
+        thresholds: Thresholds,
+        mode: GuessMode,
+    ) -> ReplayResult {
         for node in self.nodes.values_mut() {
             node.visits = 0;
             node.ends = 0;
-            node.wanted.iter_mut().for_each(|wanted| wanted.times = 0);
+            node.candidates
+                .iter_mut()
+                .for_each(|candidate| candidate.times = 0);
         }
         let guesses_hops = self.tracer.guesses_hops();
-        let (entries, replayed) = Default::default();
+        let (entries, result) = Default::default();
         let mut replay = Replay {
             plan: self,
             thresholds,
-            adding,
+            mode,
             guesses_hops,
             entries,
-            replayed,
+            result,
         };
         for (number, sample) in samples.iter().enumerate() {
             replay.sample(sample, number);
         }
-        replay.replayed
+        replay.result
     }
 }
 
-/// Whether transitions begin with one that comes back to its own place again and again, as on a
-/// long list. Such a step waits for its load, which hides a commit. And a processor fetches ahead
-/// only where one instruction makes all the loads. So it is not unrolled.
+/// Returns true if `transitions` starts with many repetitions of one that returns to its own place,
+/// as on a long list.
+///
+/// Such a step is not unrolled. It waits for its load, which hides the cost of a commit, and a
+/// processor prefetches only where a single instruction makes all the loads.
 fn is_long_walk(transitions: &[Transition]) -> bool {
     const LONG: usize = 48;
     let first = transitions[0];
@@ -191,36 +223,42 @@ fn is_long_walk(transitions: &[Transition]) -> bool {
         .is_some_and(|start| start.iter().all(is_same))
 }
 
+/// The result of a replay.
 #[derive(Default)]
-struct Replayed {
+struct ReplayResult {
     traffic: Traffic,
+    /// Whether the replay has added a guess.
     has_guessed: bool,
 }
 
+/// The state of one replay.
 struct Replay<'a, T: Tracer> {
     plan: &'a mut Plan<T>,
     thresholds: Thresholds,
-    adding: Adding,
+    mode: GuessMode,
     guesses_hops: bool,
-    /// How often it has come to each place that has no tree in use.
+    /// How often the replay has reached each place that has no tree in use.
     entries: FxHashMap<Pc, u32>,
-    replayed: Replayed,
+    result: ReplayResult,
 }
 
 impl<T: Tracer> Replay<'_, T> {
-    /// Where to start a sample. They tend to begin where the present code ends its traces, and from
-    /// there a replay may never come to entries among which the run itself goes round for good.
+    /// Returns the index of the first transition to replay in the sample with this `number`.
+    ///
+    /// Samples tend to begin where the current code ends its traces. From there a replay might
+    /// never reach a cycle of entries in which the real run would stay, so the start is varied.
     fn start(&self, sample: &Sample, number: usize) -> usize {
         let mut places = sample
             .iter()
             .zip(1..)
             .take(LATEST_START)
-            .skip(number % STARTS);
+            .skip(number % START_OFFSETS);
         places
             .find(|(step, _)| self.plan.has_code(step.to))
             .map_or(1, |(_, at)| at)
     }
 
+    /// Replays one sample, and adds to the traffic.
     fn sample(&mut self, sample: &Sample, number: usize) {
         let mut at = self.start(sample, number);
         let mut was_compiled = false;
@@ -228,7 +266,7 @@ impl<T: Tracer> Replay<'_, T> {
             let Some(steps) = self.enter(sample[at - 1].to, &sample[at..]) else {
                 return;
             };
-            let traffic = &mut self.replayed.traffic;
+            let traffic = &mut self.result.traffic;
             traffic.commits += u64::from(steps > 0);
             traffic.compiled += steps as u64;
             traffic.interpreted += u64::from(steps == 0);
@@ -238,11 +276,16 @@ impl<T: Tracer> Replay<'_, T> {
         }
     }
 
-    /// How many of these transitions the tree of a place takes, or `None` if they run out first.
+    /// Returns how many of `transitions` the tree of `place` takes, which is 0 if it has none.
+    /// Returns `None` if the sample ends within the tree.
     fn enter(&mut self, place: Pc, transitions: &[Transition]) -> Option<usize> {
-        if let Some(tree) = self.plan.tree_at(place).filter(|tree| tree.is_in_use()) {
-            let may_guess =
-                self.adding == Adding::AnyGuess || self.adding == Adding::DueGuesses && tree.is_due;
+        if let Some(tree) = self
+            .plan
+            .tree_at(place)
+            .filter(|tree| tree.state.is_in_use())
+        {
+            let may_guess = self.mode == GuessMode::AnyGuess
+                || self.mode == GuessMode::DueGuesses && tree.state.is_due();
             return self.descend(tree.root, transitions, may_guess);
         }
         let times = self.entries.entry(place).or_default();
@@ -250,8 +293,9 @@ impl<T: Tracer> Replay<'_, T> {
         let is_wanted = *times == self.thresholds.entry.max(1)
             && self.plan.may_grow()
             && !self.plan.deadline.is_past();
-        match is_wanted.then(|| self.plan.take_up(place)).flatten() {
+        match is_wanted.then(|| self.plan.make_due(place)).flatten() {
             Some(root) => {
+                // Credit the new tree with the earlier arrivals. `descend` counts this one.
                 self.plan.nodes[root].visits = self.thresholds.entry.saturating_sub(1);
                 self.descend(root, transitions, false)
             }
@@ -259,6 +303,7 @@ impl<T: Tracer> Replay<'_, T> {
         }
     }
 
+    /// Follows `transitions` down from the root `index`, and returns what [`Self::enter`] does.
     fn descend(
         &mut self,
         mut index: NodeIndex,
@@ -270,8 +315,8 @@ impl<T: Tracer> Replay<'_, T> {
             nodes[index].visits += 1;
             let steps = nodes[index].steps as usize;
             let Some(&taken) = transitions.get(steps) else {
-                // The run may end here, and a short one would then have nothing to show for its
-                // tests.
+                // The run itself may end here. A short run needs a commit at this point, or its
+                // guards would have been tested for nothing.
                 nodes[index].ends += u32::from(transitions.len() == steps);
                 return None;
             };
@@ -279,17 +324,17 @@ impl<T: Tracer> Replay<'_, T> {
                 .children
                 .iter()
                 .copied()
-                .find(|&child| nodes[child].way.serves(taken));
+                .find(|&child| nodes[child].edge.matches(taken));
             if may_guess && nodes[index].has_place && !nodes[index].is_walk {
                 let is_short = taken.hops < SHORT_CHAIN || u32::from(taken.hops) == MAX_HOPS;
-                let aim = Aim {
+                let aim = JumpGuess {
                     to: Some(taken.to),
                     hops: (self.guesses_hops && is_short).then_some(taken.hops),
                 };
                 let is_general =
-                    |Way { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
-                if child.is_none_or(|child| is_general(nodes[child].way)) {
-                    self.want(index, &transitions[steps..], aim);
+                    |Edge { to, hops, .. }| to.is_none() || hops.is_none() && aim.hops.is_some();
+                if child.is_none_or(|child| is_general(nodes[child].edge)) {
+                    self.note_candidate(index, &transitions[steps..], aim);
                 }
             }
             let Some(child) = child else {
@@ -300,34 +345,34 @@ impl<T: Tracer> Replay<'_, T> {
         }
     }
 
-    /// Notes that a node has no child of its own for the first of some transitions, and gives it
-    /// one if that is often so.
-    fn want(&mut self, parent: NodeIndex, transitions: &[Transition], aim: Aim) {
+    /// Records that `parent` has no specific child for `transitions[0]`, and links in a guess for
+    /// it once that has happened often enough.
+    fn note_candidate(&mut self, parent: NodeIndex, transitions: &[Transition], aim: JumpGuess) {
         let taken = transitions[0];
         let node = &mut self.plan.nodes[parent];
-        let way = Way {
+        let edge = Edge {
             rule: taken.rule,
             variant: taken.variant,
             to: aim.to,
             hops: aim.hops,
         };
         let at = node
-            .wanted
+            .candidates
             .iter()
-            .position(|wanted| wanted.way == way)
-            .unwrap_or(node.wanted.len());
-        node.wanted
-            .extend((at == node.wanted.len()).then_some(Wanted {
-                way,
+            .position(|candidate| candidate.edge == edge)
+            .unwrap_or(node.candidates.len());
+        node.candidates
+            .extend((at == node.candidates.len()).then_some(GuessCandidate {
+                edge,
                 times: 0,
                 guess: Guess::Untried,
             }));
-        node.wanted[at].times += 1;
-        let Wanted {
+        node.candidates[at].times += 1;
+        let GuessCandidate {
             times, mut guess, ..
-        } = node.wanted[at];
+        } = node.candidates[at];
         if times < self.thresholds.guess
-            || times <= node.visits / RARITY
+            || times <= node.visits / MAX_TRIES_PER_HIT
             || guess == Guess::Impossible
         {
             return;
@@ -340,20 +385,20 @@ impl<T: Tracer> Replay<'_, T> {
                 .plan
                 .guess(parent, taken, aim)
                 .map_or(Guess::Impossible, Guess::Made);
-            self.plan.nodes[parent].wanted[at].guess = guess;
+            self.plan.nodes[parent].candidates[at].guess = guess;
             if let Guess::Made(child) = guess {
                 self.plan.nodes[child].is_walk = is_long_walk(transitions);
             }
         }
         if let Guess::Made(child) = guess
-            && !self.plan.has_child(parent, self.plan[child].way)
+            && !self.plan.has_child(parent, self.plan[child].edge)
         {
-            let generality = self.plan[child].way.generality();
+            let generality = self.plan[child].edge.generality();
             let at = self.plan[parent]
                 .children
-                .partition_point(|&it| self.plan[it].way.generality() < generality);
+                .partition_point(|&it| self.plan[it].edge.generality() < generality);
             self.plan.nodes[parent].children.insert(at, child);
-            self.replayed.has_guessed = true;
+            self.result.has_guessed = true;
         }
     }
 }

@@ -1,22 +1,28 @@
-//! The code of a kind of machine that is no tree. It is much the same for every term.
+//! The *runtime*: the functions of a kind of machine that are not trees. It is much the same for
+//! every term, so `installed.rs` caches its code.
+//!
+//! Function 0 is always the *entrance*, which Rust calls, and function 1 the [`FALLBACK`]. A
+//! [`Tracer`](super::tracer::Tracer) adds the fallback and any others. Trees call them through
+//! slots of the frame.
 
 use goibench_jit::{Function, Width};
 
-use crate::engine::compile::frame::{FrameLayout, SlotId, slot};
+use super::frame::{FrameLayout, SlotId, slot};
 
-/// The function for a place that has no tree. The one before it is the entrance.
+/// The index of the function that handles side exits and places without a tree.
 pub(crate) const FALLBACK: usize = 1;
 
+/// The IR of a runtime.
 pub(crate) struct Runtime {
     pub(crate) functions: Vec<Function>,
-    /// What each of them does.
+    /// A description of each function, for listings.
     pub(super) titles: Vec<String>,
-    /// The functions that trees call, each with the slot that has its address.
+    /// The index of each function that trees call, with the slot that gets its address.
     pub(crate) exports: Vec<(usize, SlotId)>,
 }
 
 impl Runtime {
-    /// It has the entrance. The next function must be the [`FALLBACK`].
+    /// Starts a runtime with the entrance. The next function to be added must be the [`FALLBACK`].
     pub(crate) fn new(layout: &FrameLayout) -> Self {
         let exports = vec![(FALLBACK, layout.fallback)];
         Self {
@@ -31,14 +37,15 @@ impl Runtime {
         self.titles.push(title.into());
     }
 
-    /// Adds a function whose address is to be in a slot.
+    /// Adds a function whose address is to be stored in `slot`.
     pub(crate) fn export(&mut self, slot: SlotId, function: Function, title: &str) {
         self.exports.push((self.functions.len(), slot));
         self.add(function, title);
     }
 }
 
-/// The function that Rust calls.
+/// Builds the entrance, which loads the passed slots and calls the code for the current place. Its
+/// arguments must match those that [`Emitter::new`](super::emit::Emitter::new) declares.
 fn entrance(layout: &FrameLayout) -> Function {
     let (mut function, args) = Function::entrance();
     let frame = args[0];
