@@ -1,4 +1,4 @@
-//! What a finished run gives.
+//! [`Answer`], the result of a finished run, and its text in the CSV's `result` column.
 
 use std::fmt;
 use std::str::FromStr;
@@ -14,22 +14,22 @@ pub enum Answer {
     Lambda(u32),
     /// `free:y/j`: the head is a free variable.
     Free {
-        /// The variable.
+        /// The name of the variable.
         name: String,
         /// The number of its arguments.
         arguments: u64,
     },
     /// `bound:m/j`: the head is bound by a head abstraction.
     Bound {
-        /// Which head abstraction, from 0.
+        /// The index of that abstraction among the leading ones, counted from 0.
         abstraction: u64,
         /// The number of its arguments.
         arguments: u64,
     },
     /// `normal:N`: the normal form has N nodes.
     Normal(u64),
-    /// `normal:N` too, where N does not fit in 64 bits. Only a machine that shares its normal form
-    /// gives it.
+    /// `normal:N`, where N does not fit in 64 bits. Only a machine that shares the subterms of its
+    /// normal form can return this.
     LargeNormal(Count),
     /// `value:N`: a machine with constants has computed the number N.
     Value(i64),
@@ -38,6 +38,7 @@ pub enum Answer {
 }
 
 impl Answer {
+    /// Returns the result for a normal form of `size` nodes, in whichever variant fits.
     pub(crate) fn normal(size: Count) -> Self {
         size.to_u64().map_or(Self::LargeNormal(size), Self::Normal)
     }
@@ -63,7 +64,8 @@ impl Answer {
         }
     }
 
-    /// The size of a normal form that can be built as a term.
+    /// Returns the number of nodes of a normal form or value that is small enough to be built as a
+    /// [`Term`].
     pub(crate) fn buildable_size(&self) -> Option<usize> {
         match self {
             &Self::Normal(size) if size <= MAX_RESULT as u64 => Some(size as usize),
@@ -72,8 +74,8 @@ impl Answer {
         }
     }
 
-    /// The result of a weak machine that looks down at `node` with `arguments` arguments, if it
-    /// stops.
+    /// Returns the result of a weak machine that looks down at `node` with `arguments` pending
+    /// arguments, or `None` if such a machine does not stop there.
     pub(crate) fn weak(term: &Term, node: NodeId, arguments: u64) -> Option<Self> {
         match term[node].kind {
             Kind::Lam(_) if arguments == 0 => Some(Self::Lambda(node.0)),
@@ -106,6 +108,11 @@ impl fmt::Display for Answer {
 impl FromStr for Answer {
     type Err = String;
 
+    /// Parses the text of the CSV's `result` column.
+    ///
+    /// # Errors
+    ///
+    /// Returns a message if `text` has none of the forms that the variants list.
     fn from_str(text: &str) -> Result<Self, String> {
         let read = || {
             if text == "lambda" {

@@ -1,5 +1,8 @@
-//! What a state holds: its objects, counted by where they lie, what made them, and the code that
-//! they name.
+//! The census of a state: its cells and marks, grouped by the part of the state that holds them,
+//! the rule that made them, and the node of the term that they refer to.
+//!
+//! Each machine takes its census by walking its state, without using the meter, so the tests can
+//! check each against the other. The `profile` command shows it.
 
 use std::hash::{Hash, Hasher};
 
@@ -9,28 +12,29 @@ use rustc_hash::FxBuildHasher;
 
 use crate::term::NodeId;
 
-/// The maker of what the first state holds.
+/// The [`Object::maker`] of whatever the initial state holds, which no rule made.
 pub(crate) const START: &str = "start";
 
-/// Whether a census must say which node each object names. For a rule file that is far slower.
+/// Whether a census must fill in [`Object::node`]. For a rule file that is far slower.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
     Nodes,
     Nothing,
 }
 
-/// All that is known of an object.
+/// The key by which a census groups cells and marks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Object {
-    /// The part of the state that it lies in.
+    /// The part of the state that holds the object, such as `"stack"`.
     pub(crate) part: &'static str,
-    /// The rule that made it.
+    /// The name of the rule that made the object, if that is known.
     pub(crate) maker: Option<&'static str>,
-    /// The node of the term that it names, such as the code of a closure.
+    /// The node of the term that the object refers to, such as the code of a closure.
     pub(crate) node: Option<NodeId>,
 }
 
-/// A census looks an object up for each cell, so this hashes only the lengths of the few names.
+/// Hashes the lengths of the names rather than their text. A census does a lookup for each cell,
+/// and there are few distinct names.
 impl Hash for Object {
     fn hash<H: Hasher>(&self, state: &mut H) {
         let lengths = self.part.len() << 8 | self.maker.map_or(0, str::len);
@@ -39,6 +43,7 @@ impl Hash for Object {
 }
 
 impl Object {
+    /// Returns an object in `part`, with no known maker or node.
     pub(crate) fn of(part: &'static str) -> Self {
         Self {
             part,
@@ -62,21 +67,24 @@ impl Object {
     }
 }
 
+/// The total size of the objects that have one key.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Amount {
     pub(crate) cells: UBig,
     pub(crate) marks: UBig,
 }
 
-/// It is taken by walking the state, and not from the meter. So each checks the other.
+/// The contents of one state.
 #[derive(Debug, Default)]
 pub(crate) struct Census {
-    /// All parts of the machine, even those that are empty.
+    /// The names of all parts of the machine's state, including those that are empty.
     pub(crate) parts: Vec<&'static str>,
+    /// The size of each group of objects. Adding zero creates no entry.
     pub(crate) amounts: IndexMap<Object, Amount, FxBuildHasher>,
 }
 
 impl Census {
+    /// Returns an empty census of a state that has these parts.
     pub(crate) fn of(parts: &[&'static str]) -> Self {
         Self {
             parts: parts.into(),

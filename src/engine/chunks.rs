@@ -1,16 +1,22 @@
-//! A stack that grows in chunks. A `Vec` that doubles would take a run far past its memory limit.
+//! [`Chunks`], an indexable stack that grows in chunks of a fixed size.
+//!
+//! Machines use it in place of `Vec` for whatever grows with a run, because a `Vec` that doubles
+//! could take the run far past its memory limit in one step.
 
 use std::ops::{Index, IndexMut};
 
+/// The number of items in a full chunk.
 const CHUNK: usize = 1 << 14;
 
+/// A stack of chunks. A chunk has items only if all earlier chunks are full, and none is freed.
 #[derive(Clone, Debug)]
 pub(crate) struct Chunks<T> {
-    /// Most stacks are only this, and as quick as it.
+    /// The first chunk. It grows like any `Vec`, so a small stack is as cheap as one.
     first: Vec<T>,
+    /// The later chunks, each allocated at its full size.
     others: Vec<Vec<T>>,
-    /// The items in the others.
-    more: usize,
+    /// The number of items in `others`.
+    others_len: usize,
 }
 
 impl<T> Default for Chunks<T> {
@@ -18,7 +24,7 @@ impl<T> Default for Chunks<T> {
         Self {
             first: Vec::new(),
             others: Vec::new(),
-            more: 0,
+            others_len: 0,
         }
     }
 }
@@ -26,10 +32,10 @@ impl<T> Default for Chunks<T> {
 impl<T> Chunks<T> {
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.first.len() + self.more
+        self.first.len() + self.others_len
     }
 
-    /// Adds an item, and gives its index.
+    /// Appends `item` and returns its index.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) -> usize {
         let index = self.len();
@@ -37,11 +43,11 @@ impl<T> Chunks<T> {
             self.first.push(item);
             return index;
         }
-        if self.more / CHUNK == self.others.len() {
+        if self.others_len / CHUNK == self.others.len() {
             self.add_chunk();
         }
-        self.others[self.more / CHUNK].push(item);
-        self.more += 1;
+        self.others[self.others_len / CHUNK].push(item);
+        self.others_len += 1;
         index
     }
 
@@ -52,18 +58,18 @@ impl<T> Chunks<T> {
 
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
-        if self.more == 0 {
+        if self.others_len == 0 {
             return self.first.pop();
         }
-        self.more -= 1;
-        self.others[self.more / CHUNK].pop()
+        self.others_len -= 1;
+        self.others[self.others_len / CHUNK].pop()
     }
 
     pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = &T> {
         self.first.iter().chain(self.others.iter().flatten())
     }
 
-    /// The memory held, which includes what was emptied again.
+    /// Estimates the bytes that have been touched, including those of items that were popped.
     #[inline]
     pub(crate) fn bytes(&self) -> u64 {
         (self

@@ -1,4 +1,5 @@
-//! What is measured of a run.
+//! The figures of a run, which are its exact counts of steps and space, and the rules by which its
+//! steps are counted.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,17 +8,17 @@ use dashu_int::UBig;
 
 use super::place::Spot;
 
-/// An exact whole number of any length.
+/// An exact natural number of arbitrary size.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Count(pub(crate) UBig);
 
 impl Count {
-    /// The number, if it fits in 64 bits.
+    /// Returns the number, or `None` if it does not fit in 64 bits.
     pub fn to_u64(&self) -> Option<u64> {
         u64::try_from(&self.0).ok()
     }
 
-    /// The logarithm to base 10, also of numbers past the range of `f64`. It is −∞ for zero.
+    /// Returns the logarithm to base 10, or −∞ for zero. The number may exceed the range of `f64`.
     pub fn log10(&self) -> f64 {
         let excess = dashu_int::ops::BitTest::bit_len(&self.0).saturating_sub(64);
         (&self.0 >> excess).to_f64().value().log10() + excess as f64 * std::f64::consts::LOG10_2
@@ -39,6 +40,11 @@ impl fmt::Display for Count {
 impl FromStr for Count {
     type Err = String;
 
+    /// Parses a number in decimal.
+    ///
+    /// # Errors
+    ///
+    /// Returns a message if `text` is not a natural number.
     fn from_str(text: &str) -> Result<Self, String> {
         text.parse()
             .map(Self)
@@ -46,13 +52,13 @@ impl FromStr for Count {
     }
 }
 
-/// A machine's rules. [`rules!`] implements it.
+/// The enum of a machine's rules. [`rules!`] declares one and implements this trait.
 pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
     const ALL: &'static [Self];
 
     fn name(self) -> &'static str;
 
-    /// The rule's place in [`Self::ALL`].
+    /// Returns the rule's index in [`Self::ALL`].
     fn index(self) -> usize;
 
     fn names() -> Vec<&'static str> {
@@ -60,14 +66,14 @@ pub(crate) trait Rule: Copy + Eq + fmt::Debug + 'static {
     }
 }
 
-/// The most rules of a machine in Rust. A place notes each rule that fired there in a bit of its
-/// own.
+/// The most rules that a machine in Rust may have. Each needs a bit of its own in a [`Spot`].
 pub(crate) const MAX_RULES: usize = Spot::RULE_BITS as usize;
 
-/// How often each rule has fired, by [`Rule::index`].
+/// The number of times that each rule has fired, indexed by [`Rule::index`].
 pub(crate) type RuleCounts = [u64; MAX_RULES];
 
-/// Declares the enum of a machine's rules, each with its name in the papers.
+/// Declares the enum of a machine's rules. Each variant is followed by the rule's name in the
+/// paper, which traces and the CSV show.
 macro_rules! rules {
     ($name:ident { $($rule:ident $text:literal),* $(,)? }) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,22 +96,25 @@ macro_rules! rules {
 }
 pub(crate) use rules;
 
+/// The measurements of a run so far.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Figures {
     pub(crate) steps: u64,
-    /// The rules that fired, in the machine's order.
+    /// The name and the count of each rule that has fired, in the machine's order of rules.
     pub(crate) rules: Vec<(&'static str, u64)>,
-    /// A rule file's counters, without those at 0.
+    /// The name and the value of each of a rule file's counters that is not 0.
     pub(crate) counts: Vec<(&'static str, i64)>,
-    /// The space of the present state.
+    /// The space of the current state, in bits.
     pub(crate) space: Count,
     pub(crate) peak_cells: Count,
+    /// The greatest space of any state so far, in bits.
     pub(crate) peak_space: Count,
+    /// The most memory that the implementation has used for the state.
     pub(crate) peak_bytes: u64,
 }
 
 impl Figures {
-    /// Figures with these rule counts and their sum, and no space.
+    /// Returns figures with these counts of rules, their sum as the steps, and zero for all space.
     #[inline]
     pub(super) fn counting<R: Rule>(counts: &RuleCounts) -> Self {
         let (mut rules, mut steps) = (Vec::with_capacity(R::ALL.len()), 0);

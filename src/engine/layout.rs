@@ -1,5 +1,27 @@
-//! Where the slots of a token's log lie, and the words that stand for its marks. `real/token.rs`
-//! explains both.
+//! Computes, from the term, where a token's log lies in the heap at each node.
+//!
+//! `real/token.rs` describes the whole representation of a token, and both it and
+//! `compile/packed/token.rs` must agree with this file.
+//!
+//! # Model
+//!
+//! A token's heap has three regions:
+//!
+//! | Offsets | Hold |
+//! |---|---|
+//! | Up to `first` | A *constant pair* for each node, at the offset equal to the place that looks down at it. It is that occurrence's logged position if its log is empty. |
+//! | From `first` to `end` | The *slots*, which hold the current log, outermost entries first |
+//! | From `end`, rounded up to even | The pairs that are allocated during the run |
+//!
+//! The log has an entry for each argument around the current node. An argument starts a new slot if
+//! it is outermost, or if a binder lies between it and the next argument out. Otherwise its entry
+//! *joins* the slot of that argument. With [`Parts::logs_binders`], each enclosing abstraction has
+//! an entry and a slot instead.
+//!
+//! # Invariants
+//!
+//! A variable takes from the log the entries between it and its binder. These always fill whole
+//! slots, namely those from `top(binder)` up to `top(variable)`.
 
 use cranelift_entity::EntityRef;
 
@@ -7,50 +29,62 @@ use super::place::{Pc, Site};
 use super::storage::Parts;
 use crate::term::{Kind, NodeId, Role, Term};
 
-/// The mark •.
+/// The word for the mark • on the tape.
 pub(crate) const DOT: u32 = 0;
-/// What lies under the tape. Pairs have even offsets above it.
+/// The sentinel word under the tape. Each pair has an even offset that is greater than this.
 pub(crate) const BOTTOM: u32 = 1;
-/// ◇, as a constant pair that belongs to no occurrence.
+/// The word for the dummy position ◇: a constant pair that belongs to no occurrence.
 pub(crate) const DIAMOND: u32 = 2;
 
-/// A variable occurrence, with the number of slots that its log fills if that is small.
+const _: () = assert!(
+    DOT < BOTTOM && BOTTOM < DIAMOND && DIAMOND + 2 <= Pc::START.0,
+    "one comparison tells a mark or a position from the sentinel, and ◇ overlaps no other pair"
+);
+
+/// The first word of a logged position. Its low bits are the place that looks up from the variable
+/// occurrence, and its high bits are the number of slots that the position's log fills, up to
+/// [`Self::MANY`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag(pub(crate) u32);
 
 impl Tag {
+    /// The number of bits for the place.
     pub(crate) const SHIFT: u32 = 26;
     pub(crate) const PC_MASK: u32 = (1 << Self::SHIFT) - 1;
+    /// The greatest number of slots that a tag can hold. It means "this many or more", and the
+    /// exact number must then be looked up in the [`Layout`].
     pub(super) const MANY: u32 = 63;
 
-    /// The tag of a position that belongs to no occurrence. No rule ever opens it.
+    /// The tag of a ◇, which belongs to no occurrence. No rule ever opens such a position.
     pub(super) const QUESTION: Self = Self(0);
 
-    /// The place that looks up from the occurrence.
+    /// Returns the place that looks up from the occurrence.
     #[inline(always)]
     pub(crate) fn pc(self) -> Pc {
         Pc(self.0 & Self::PC_MASK)
     }
 
-    /// The logged position, if its log is empty.
+    /// Returns the offset of the occurrence's constant pair, if the position's log is empty.
     #[inline(always)]
     pub(crate) fn constant(self) -> Option<u32> {
         (self.0 <= Self::PC_MASK).then_some(self.0 & !1)
     }
 }
 
-/// The most nodes of a term for which a [`Tag`] has room.
+/// The size of the largest term whose places fit in a [`Tag`].
 pub(crate) const MAX_TOKEN_NODES: usize = (Tag::PC_MASK - Pc::START.0) as usize / 2;
 
-/// Which slots hold the log at each node.
+/// The assignment of the log's entries to slots, for each node of a term.
 #[derive(Default)]
 pub(crate) struct Layout {
-    /// The offset in the heap of the first slot that is not in use.
+    /// For each node, the heap offset of the first slot that the log there does not use.
     tops: Vec<u32>,
-    /// The slots lie after the constant pairs, from this offset.
+    /// The offset of the first slot, which follows the constant pairs.
     first: u32,
+    /// The offset just past the last slot.
     end: u32,
-    pub(super) most_lifted: u32,
+    /// The most slots that any variable takes from the log, which bounds the work of a transition.
+    pub(super) max_lifted_slots: u32,
     logs_binders: bool,
 }
 
@@ -58,31 +92,33 @@ impl Layout {
     pub(crate) fn new(term: &Term, parts: Parts) -> Self {
         let first = parts.down(NodeId::new(term.size())).0;
         let mut tops: Vec<u32> = Vec::with_capacity(term.size());
-        // Whether a binder stands between a node and the innermost argument around it.
-        let mut cut: Vec<bool> = Vec::with_capacity(term.size());
+        // For each node, whether a binder or the root is nearer to it than any enclosing argument.
+        // If so, an argument there starts a new slot.
+        let mut after_binder: Vec<bool> = Vec::with_capacity(term.size());
         for id in term.ids() {
-            let (top, is_cut) = match term.role(id) {
+            let (top, is_after_binder) = match term.role(id) {
                 _ if parts.logs_binders => (first + term[id].depth, true),
                 Role::Root => (first, true),
                 Role::Body(parent) | Role::Scope(parent) => (tops[parent.index()], true),
-                Role::Function(parent) => (tops[parent.index()], cut[parent.index()]),
-                Role::Argument(parent) | Role::Substituted(parent) => {
-                    (tops[parent.index()] + u32::from(cut[parent.index()]), false)
-                }
+                Role::Function(parent) => (tops[parent.index()], after_binder[parent.index()]),
+                Role::Argument(parent) | Role::Substituted(parent) => (
+                    tops[parent.index()] + u32::from(after_binder[parent.index()]),
+                    false,
+                ),
             };
             tops.push(top);
-            cut.push(is_cut);
+            after_binder.push(is_after_binder);
         }
         let end = tops.iter().copied().max().unwrap_or(first);
         let layout = Self {
             tops,
             first,
             end,
-            most_lifted: 0,
+            max_lifted_slots: 0,
             logs_binders: parts.logs_binders,
         };
         Self {
-            most_lifted: term
+            max_lifted_slots: term
                 .ids()
                 .map(|id| layout.lifted(term, id))
                 .fold(0, u32::max),
@@ -90,16 +126,18 @@ impl Layout {
         }
     }
 
+    /// Returns the offset of the first slot that is unused at `node`.
     pub(super) fn top(&self, node: NodeId) -> u32 {
         self.tops[node.index()]
     }
 
-    /// The number of slots that the deepest log fills.
+    /// Returns the number of slots that the longest log fills.
     pub(super) fn slots(&self) -> u32 {
         self.end - self.first
     }
 
-    /// The number of slots that a bound occurrence takes from the log.
+    /// Returns the number of slots that a bound occurrence takes from the log, or 0 for another
+    /// node.
     pub(crate) fn lifted(&self, term: &Term, occurrence: NodeId) -> u32 {
         match term[occurrence].kind {
             Kind::Var(binder) => self.top(occurrence) - self.top(binder),
@@ -112,13 +150,17 @@ impl Layout {
             | (Pc::START.0 + 2 * occurrence.0 + 1))
     }
 
-    /// Whether the entry of an argument joins a slot in use, in place of starting one.
+    /// Returns true if the entry of `argument` joins a slot in use rather than starting a new one.
     fn joins(&self, term: &Term, argument: NodeId) -> bool {
         self.top(argument) == self.top(term[argument].parent)
     }
 
-    /// At a variable or a binder, the binder's first free slot and any tag. Beside an argument, its
-    /// slot and whether it joins that.
+    /// Returns the operands of the place with `site` at `node`:
+    ///
+    /// - At a bound variable, the first slot that is unused at its binder, and its [`Tag`].
+    /// - When entering or leaving an argument, the slot of its entry, and 1 if it joins that slot.
+    /// - With `logs_binders`, when leaving a body, the slot of the abstraction's entry.
+    /// - Elsewhere, such as at a binder, the first unused slot.
     pub(crate) fn operands(&self, term: &Term, node: NodeId, site: Site) -> [u32; 2] {
         let entry = |argument| [self.top(argument) - 1, self.joins(term, argument).into()];
         match (site, term[node].kind) {
@@ -133,7 +175,7 @@ impl Layout {
         }
     }
 
-    /// The constant pairs, and the slots.
+    /// Returns the initial contents of the heap: the constant pairs, and the empty slots.
     pub(super) fn header(&self, term: &Term, parts: Parts) -> Vec<u32> {
         let mut header = vec![0; self.end.next_multiple_of(2) as usize];
         term.ids()
@@ -141,8 +183,8 @@ impl Layout {
         header
     }
 
-    /// The entries of the log at `node`, innermost first, down to those of the node `outer`.
-    /// `slots` gives the words of the slots, innermost first.
+    /// Yields the entries that the log has at `node` but not at its ancestor `outer`, innermost
+    /// first. Each call of `slots` must return the contents of the next slot, innermost first.
     pub(super) fn entries(
         &self,
         term: &Term,
@@ -151,6 +193,7 @@ impl Layout {
         outer: NodeId,
         mut slots: impl FnMut() -> u32,
     ) -> impl Iterator<Item = u32> {
+        // The rest of the current slot, if the last entry shared it with others.
         let mut chain = None;
         let mut binders = term[outer].depth..term[node].depth;
         std::iter::from_fn(move || {
@@ -160,6 +203,7 @@ impl Layout {
             if term[node].level == term[outer].level {
                 return None;
             }
+            // Climbs to the root of the innermost enclosing argument.
             while term[node].level == term[term[node].parent].level {
                 node = term[node].parent;
             }

@@ -1,8 +1,24 @@
-//! What runs a machine, and knows none by name: data structures, the meter, limits, the
-//! interpreter's loop and the compiler.
+//! The engine: everything that runs a machine without knowing which machine it is.
 //!
-//! A [`Packed`] machine is interpreted and compiled from one text. Any other implements
-//! [`Stepped`], and [`Stepper`] meters it.
+//! The rest of the crate drives a machine through the trait [`Run`], under the limits of a
+//! [`Budget`]. A machine in Rust usually gets its `Run` in one of two ways:
+//!
+//! - A [`Packed`] machine keeps its state in arrays of 32-bit words, and [`Tiered`] both interprets
+//!   and compiles its one `step` function.
+//! - Any other machine implements [`Stepped`], and [`Stepper`] interprets and meters it.
+//!
+//! A packed machine stands on these modules, from the top down:
+//!
+//! | Modules | Provide |
+//! |---|---|
+//! | `parts` | The data structures that its rules use |
+//! | `words` | The operations on words in which those are written |
+//! | `real`, `compile` | Those operations on concrete words, and on symbolic ones |
+//! | `program`, `place`, `layout`, `chains`, `twins` | The tables that are computed from the term |
+//! | `storage` | The registers and the fields of heap records |
+//!
+//! An *approximant* is the part of a normal form that a strong machine has found so far, with a
+//! *hole* for each subterm that is still missing. A *transition* is one step of a machine.
 
 mod answer;
 mod budget;
@@ -53,25 +69,30 @@ pub(crate) use words::Words;
 
 use crate::term::{NodeId, Shape, Term};
 
+/// The direction of a machine at a node: down into the subterm, or up out of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
     Down,
     Up,
 }
 
-/// Where a machine stands in the term. An environment machine always looks down.
+/// The node at which a machine stands, and its direction. The KAM and its like always look down.
 pub(crate) type Position = (NodeId, Direction);
 
-/// The name under which an approximant gives an unfinished job.
+/// The name of the free variable that represents a hole in an approximant.
 pub(crate) const HOLE: &str = "_";
 
-/// Gives the nodes of an approximant up to its first hole or redex, but for those `given` before.
+/// Implements [`Run::drain`] for a machine that can only list its whole approximant.
+///
+/// Emits to `out` the longest prefix of `approximant`, in preorder, that has no hole or redex. It
+/// skips the first `emitted` nodes, which earlier calls have emitted, and updates that count.
 pub(crate) fn drain(
     approximant: impl FnOnce(&mut dyn FnMut(Shape)),
-    given: &mut u64,
+    emitted: &mut u64,
     out: &mut dyn FnMut(Shape),
 ) {
     let mut seen = 0;
+    // Applications are held back until their head is known to be neither a hole nor an abstraction.
     let mut applications = 0;
     let mut is_normal = true;
     approximant(&mut |shape| match shape {
@@ -84,30 +105,33 @@ pub(crate) fn drain(
                 std::iter::repeat_n(Shape::App, std::mem::take(&mut applications)).chain([shape])
             {
                 seen += 1;
-                if seen > *given {
+                if seen > *emitted {
                     out(shape);
                 }
             }
         }
     });
-    *given = seen;
+    *emitted = seen;
 }
 
-/// What compiling has cost and done, over all runs so far.
+/// The time that a [`Run`] has spent compiling, over all its restarts, and whether it compiled.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Compilation {
     pub(crate) time: Duration,
     pub(crate) happened: bool,
 }
 
-/// A run that has been made before: its limit, and the steps that it took.
+/// Describes a run that has been made once, and is to be repeated for timing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lap {
+    /// The limit on steps that the run was given.
     pub(crate) max_steps: u64,
+    /// The number of steps that it took.
     pub(crate) steps: u64,
 }
 
 impl Lap {
+    /// The plain implementation of [`Run::repeat`]: restarts and advances `run`, `times` times.
     fn repeat(
         self,
         run: &mut (impl Run + ?Sized),
@@ -121,118 +145,132 @@ impl Lap {
     }
 }
 
-/// Why the result of a weak machine has not been read back as a term.
+/// The reason why [`Run::read_back`] did not produce a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unread {
-    /// The state is not made of closures that can be told.
+    /// The machine's state has no closures that can be recognised as such.
     NoClosures,
+    /// The term would have more nodes than were allowed.
     TooLarge,
+    /// Reading back hit a limit.
     Cut(Limit),
 }
 
-/// A machine loaded with a term.
+/// A machine that has been loaded with a term, and its current state.
 pub(crate) trait Run {
-    /// Goes back to the initial state.
+    /// Returns to the initial state.
     fn restart(&mut self);
 
-    /// Takes exactly `steps` transitions, or fewer if it comes to a final state or fails.
+    /// Takes exactly `steps` transitions, or fewer if the run reaches a final state or a limit.
     fn advance(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit>;
 
-    /// Makes a run `times` times, with as little as possible between them. A restart must follow.
+    /// Repeats the run that `lap` describes `times` times, with as little overhead as possible
+    /// between the repetitions. The caller must call [`Self::restart`] afterwards.
     fn repeat(&mut self, times: u32, lap: Lap, budget: &mut Budget) -> Result<(), Limit> {
         lap.repeat(self, times, budget)
     }
 
     fn is_final(&mut self) -> bool;
 
-    /// The result, if the state is final. To count a shared normal form may take far longer than
-    /// the run, and to name a node the run may have to be made again.
+    /// Returns the result, or `None` if the state is not final.
+    ///
+    /// This needs a budget because counting the nodes of a shared normal form may take far longer
+    /// than the run, and because a run that ends within a twin is made again to identify the node.
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit>;
 
+    /// Calls [`Self::conclude`] with generous limits.
     #[cfg(any(test, fuzzing))]
     fn answer(&mut self) -> Option<Answer> {
         self.conclude(&mut Budget::new(Duration::MAX, 1 << 30))
             .expect("it is within the limits")
     }
 
-    /// The message that goes with [`Limit::Stuck`], in several lines.
+    /// Returns the message, of several lines, that explains a [`Limit::Stuck`].
     fn fault(&self) -> Option<String> {
         None
     }
 
-    /// Sees to it that [`Self::figures`] counts no cycle that the state has lost. If the meter has,
-    /// the run is made again in a slower way, under the same limits, and it says so. It stays in
-    /// that way until [`Self::settle`].
+    /// Ensures that [`Self::figures`] does not count unreachable cycles, which reference counts
+    /// miss.
+    ///
+    /// If the meter has counted one, this repeats the run in a slower, exact mode under the same
+    /// limits, and returns true. The run stays in that mode until [`Self::settle`].
     fn make_exact(&mut self, _budget: &Budget) -> Result<bool, Limit> {
         Ok(false)
     }
 
     fn figures(&mut self) -> Figures;
 
-    /// The same as `figures().peak_space`. It can be much quicker, as it does not measure the
+    /// Equivalent to `figures().peak_space`, but can be much faster, as it does not measure the
     /// bytes.
     fn peak_space(&mut self) -> Count {
         self.figures().peak_space
     }
 
-    /// Lowers the peaks of cells and space to the present state's.
+    /// Resets the peaks of cells and space to the size of the current state.
     fn forget_peaks(&mut self);
 
-    /// Takes one transition and names its rule, unless the state is final.
+    /// Takes one transition and returns the name of its rule, or `None` if the state is final.
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit>;
 
+    /// Returns where the machine stands, or `None` if that is not a node of the original term.
     fn position(&self) -> Option<Position>;
 
+    /// Renders the state for the `trace` command, with each part cut at about `width` characters.
     fn view(&self, width: usize) -> View;
 
-    /// What the present state holds. The run must be one that passes through every state.
+    /// Counts the objects that the current state holds. The run must be one that passes through
+    /// every state, as with [`Detail::EveryState`].
     ///
-    /// A rule file's census stops at the limits. That of a machine in Rust is one quick pass over
-    /// its arrays, and is not interrupted.
+    /// A rule file's census stops at the limits of `budget`. That of a machine in Rust is one quick
+    /// pass over its arrays, and is not interrupted.
     fn census(&mut self, naming: Naming, budget: &mut Budget) -> Result<Census, Limit>;
 
-    /// The steps after which the run first had its peak of space, if it notes that. A run does
-    /// whose [`Self::figures`] are too slow to be asked for at each step.
+    /// Returns the number of steps after which the run first reached its peak of space, if it
+    /// records that. Only a run whose [`Self::figures`] are too slow to request at each step does.
     fn peak_step(&mut self) -> Option<u64> {
         None
     }
 
-    /// The names of all the machine's rules.
+    /// Returns the names of all the machine's rules.
     fn rule_names(&self) -> Vec<&'static str>;
 
-    /// The term built so far, in preorder. Only a machine that builds one gives any node.
+    /// Emits the term that the machine has built so far, in preorder. A machine that builds no term
+    /// emits nothing.
     fn approximant(&self, out: &mut dyn FnMut(Shape));
 
-    /// Hashes the normal form without unfolding it, if the machine shares its subterms.
+    /// Returns the hash of the normal form without unfolding it, if the machine shares subterms.
     fn shared_digest(&self) -> Option<u64> {
         None
     }
 
-    /// The term that the final state of a weak environment machine stands for, if it has at most
-    /// the given number of nodes.
+    /// Returns the term that the final state of a weak environment machine represents, provided
+    /// that it has at most `most` nodes.
     fn read_back(&self, _most: usize, _budget: &mut Budget) -> Result<Term, Unread> {
         Err(Unread::NoClosures)
     }
 
-    /// About the most memory that [`Self::approximant`] takes beside the state, for the binders in
-    /// scope.
+    /// Estimates the most memory that [`Self::approximant`] needs in addition to the state, to
+    /// track the binders in scope.
     fn reading_bytes(&self) -> u64 {
         0
     }
 
-    /// Gives the nodes of the normal form that have become known since the last call, in preorder.
-    /// The machine may forget them, and is then good only for going on and for this.
+    /// Emits the nodes of the normal form that have become known since the last call, in preorder.
+    ///
+    /// The machine may discard them, so afterwards the run supports only advancing and draining.
     fn drain(&mut self, out: &mut dyn FnMut(Shape));
 
-    /// Turns the token round, if the machine is reversible, and says whether it is.
+    /// Reverses the token's direction and returns true, or returns false if the machine is not
+    /// reversible.
     fn reverse(&mut self) -> bool {
         false
     }
 
-    /// Makes the last choice of code, so that the runs that follow are alike.
+    /// Makes the final choice of compiled code, so that the timed runs that follow are all alike.
     fn settle(&mut self, _budget: &Budget) {}
 
-    /// The text of the blocks that [`Self::settle`] would compile.
+    /// Returns a listing of the code that [`Self::settle`] would compile, for the `blocks` command.
     fn blocks(&self, _budget: &Budget) -> Option<String> {
         None
     }
@@ -241,6 +279,7 @@ pub(crate) trait Run {
         Compilation::default()
     }
 
+    /// Returns what each stage of compiling has cost.
     fn effort(&mut self) -> Effort {
         Effort::default()
     }

@@ -1,4 +1,17 @@
-//! The table of all places of a term.
+//! [`Program`], the table of all places of a term, which is built once before a packed machine
+//! runs.
+//!
+//! For each place it holds the site and the operands that `place.rs` describes, so that neither the
+//! interpreter nor the compiler has to inspect the term. Building it also applies the optimisations
+//! that depend on the term: shortcuts in lists, chains and twins.
+//!
+//! # Invariants
+//!
+//! - `sites` and `spots` have one item for each place, and are indexed by [`Pc`].
+//! - The operands that [`Program::new`] writes must be those that the accessors of [`Op`] expect
+//!   for the machine's heap and the site.
+//! - An entry gets a shortcut if any variable in its scope might follow it. Other entries leave the
+//!   field unset, so a route must never take a shortcut that was not planned here.
 
 use std::cell::Cell;
 use std::hint::select_unpredictable;
@@ -11,38 +24,55 @@ use super::chains::Chains;
 use super::layout::{Layout, Tag};
 use super::place::{Op, Pc, Route, Site, Spot};
 use super::twins::Twins;
-use super::{Detail, Direction, Heap, Parts};
+use super::{Direction, Heap, Parts};
 use crate::term::{Kind, NodeId, Role, Term};
 
-/// What to save where the layout of a list's entries can save one or the other.
+/// How much of a run the caller needs to observe. The less it needs, the more steps can be skipped
+/// or shared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Detail {
+    /// Only the exact figures. The run uses both chains and twins.
+    Figures,
+    /// Also the true node at which the machine stands. The run uses chains, but not twins.
+    Places,
+    /// Every state. The run uses neither.
+    EveryState,
+}
+
+/// Whether to favour time or memory in deciding if the entries of lists get a word for shortcuts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Economy {
-    /// Entries have a word for shortcuts if any variable is far.
+    /// Entries have that word if any variable is more than [`Route::NEAR`] entries away.
     Time,
-    /// They have none if no variable is more than [`LONGEST_WALK`] entries away, and the variables
-    /// are near on average.
+    /// Entries have it only if a variable is more than [`LONGEST_WALK`] entries away, or the mean
+    /// distance exceeds [`Route::NEAR`].
     Memory,
 }
 
+/// The greatest distance to a variable's entry that [`Economy::Memory`] accepts without shortcuts.
 const LONGEST_WALK: u32 = 128;
 
+/// A term, prepared for a machine with given [`Parts`].
 pub(crate) struct Program<'t> {
     pub(crate) term: &'t Term,
     pub(super) parts: Parts,
     pub(super) chains: Chains,
+    /// The operands and the profile of each place.
     pub(super) spots: Vec<Spot>,
-    /// The interpreter waits for a site at each step, so they lie close together.
+    /// The site of each place. The interpreter's branch waits for this load at each step, so the
+    /// sites are packed densely, apart from `spots`.
     pub(super) sites: Vec<Site>,
-    /// It is empty unless the heap is a token's.
+    /// The layout of the log. It is empty unless the heap is [`Heap::Token`].
     pub(super) layout: Layout,
-    /// Whether any entry has a shortcut. If none has, the entries of lists are a word shorter.
+    /// Whether any entry has a shortcut. If none has, the entries of lists are one word shorter.
     pub(super) has_shortcuts: bool,
     pub(super) economy: Economy,
-    /// The subterms that stand for their copies too.
-    standing: Vec<NodeId>,
+    /// The roots of the subterms that also represent their twins.
+    representatives: Vec<NodeId>,
 }
 
-/// A thread keeps the tables of its last term for the next, if they have at most this many places.
+/// A thread reuses the allocations of its last program's tables if they have room for at most this
+/// many places.
 const KEPT_PLACES: usize = 1 << 12;
 
 thread_local! {
@@ -60,11 +90,11 @@ impl Drop for Program<'_> {
     }
 }
 
-/// Decides whether a term gets shortcuts. `distance` gives the length of the way to a variable's
-/// entry, and `NO_ROUTE` for any other node.
+/// Decides whether a term gets shortcuts. `distance` returns the distance to a bound variable's
+/// entry, and [`Op::NO_ROUTE`] for any other node.
 #[inline(always)]
 fn needs_shortcuts(term: &Term, economy: Economy, distance: impl Fn(NodeId) -> u32) -> bool {
-    // Each way is counted with its last entry, so `NO_ROUTE` wraps around to zero.
+    // Adding one makes each variable count as at least 1, and wraps `NO_ROUTE` around to 0.
     let lengths = term.ids().map(|id| distance(id).wrapping_add(1));
     let (longest, total, variables) = lengths.fold((0, 0, 0), |(longest, total, count), length| {
         (
@@ -81,26 +111,29 @@ fn needs_shortcuts(term: &Term, economy: Economy, distance: impl Fn(NodeId) -> u
     }
 }
 
-/// For each node, the shortest list that a far variable below it looks for.
-fn reaches(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
+/// Returns, for each node, the length of the shortest tail that a distant variable in its subterm
+/// looks for, or `u32::MAX` if there is none. A shortcut to a still shorter tail is of no use
+/// there.
+fn shortest_targets(term: &Term, route: impl Fn(NodeId) -> Option<Route>) -> Vec<u32> {
     let far = |id| {
         route(id)
             .filter(|route| route.distance > Route::NEAR)
             .map(|it| it.length - it.distance)
     };
-    let mut reaches: Vec<_> = term.ids().map(|id| far(id).unwrap_or(u32::MAX)).collect();
+    let mut shortest_targets: Vec<_> = term.ids().map(|id| far(id).unwrap_or(u32::MAX)).collect();
     for id in term.ids().rev() {
         let parent = term[id].parent.index();
-        reaches[parent] = reaches[parent].min(reaches[id.index()]);
+        shortest_targets[parent] = shortest_targets[parent].min(shortest_targets[id.index()]);
     }
-    reaches
+    shortest_targets
 }
 
 impl<'t> Program<'t> {
-    // It is inlined so that `parts` is a constant, which removes most tests from its loop.
+    // This is inlined so that `parts` is a constant, which removes most tests from the loop.
     #[inline(always)]
     pub(super) fn new(term: &'t Term, parts: Parts, detail: Detail, economy: Economy) -> Self {
-        // The operands that lead to the entry of a variable. Any other node has no route.
+        // Returns the route to a bound variable's entry, as `[length, distance]`. A list has an
+        // entry for each enclosing binder, and a history's log has one for each enclosing argument.
         let operands = |id: NodeId| {
             let binder = term.binder_or_self(id);
             let (node, outer) = (term[id], term[binder]);
@@ -115,28 +148,30 @@ impl<'t> Program<'t> {
             let [length, distance] = operands(id);
             (distance != Op::NO_ROUTE).then_some(Route { length, distance })
         };
-        // A record of a history always has room for a shortcut.
+        // An entry of a history always has a word for a shortcut, so there is no memory to save.
         let economy = if parts.heap == Heap::Lists {
             economy
         } else {
             Economy::Time
         };
         let has_shortcuts = needs_shortcuts(term, economy, |id| operands(id)[1]);
-        let reaches = if has_shortcuts {
-            reaches(term, route)
+        let shortest_targets = if has_shortcuts {
+            shortest_targets(term, route)
         } else {
             Vec::new()
         };
+        // A length of 0 tells a route not to take shortcuts.
         let operands = |id| {
             let [length, distance] = operands(id);
             let is_walked = parts.heap == Heap::Lists && !has_shortcuts;
             [if is_walked { 0 } else { length }, distance]
         };
-        // The operands of the rule that makes the entry of a list that is seen within `scope`.
-        let making = |scope: NodeId, length: u32| {
-            let is_used = reaches
+        // Returns the operands of a place that makes an entry. The new list has `length` entries,
+        // and is in force within the subterm `scope`.
+        let entry_operands = |scope: NodeId, length: u32| {
+            let is_used = shortest_targets
                 .get(scope.index())
-                .is_some_and(|&reach| Route::shortcut(length).is_some_and(|end| reach <= end));
+                .is_some_and(|&target| Route::shortcut(length).is_some_and(|end| target <= end));
             [if is_used { length } else { 0 }, 0]
         };
         let layout = if parts.heap == Heap::Token {
@@ -168,6 +203,8 @@ impl<'t> Program<'t> {
                 Site::Argument
             };
         }
+        // Each node adds the place that looks down at it, and then any place that looks up from it.
+        // The kind of the next node is hard to predict, hence `select_unpredictable`.
         for id in term.ids() {
             let here = parts.down(id);
             let (argument, binder) = (term.argument_or_self(id), term.binder_or_self(id));
@@ -191,7 +228,7 @@ impl<'t> Program<'t> {
                 Heap::Token => layout.operands(term, id, site),
                 Heap::Lists => select_unpredictable(
                     site == Site::Lam,
-                    making(id, term[id].depth + 1),
+                    entry_operands(id, term[id].depth + 1),
                     operands(if has_chains { argument } else { id }),
                 ),
                 Heap::History => operands(id),
@@ -216,7 +253,7 @@ impl<'t> Program<'t> {
             let up = match (parts.heap, role) {
                 (Heap::Token, _) => layout.operands(term, id, site),
                 (Heap::History, Role::Function(app)) => {
-                    making(term.argument(app), term[id].level + 1)
+                    entry_operands(term.argument(app), term[id].level + 1)
                 }
                 _ => down,
             };
@@ -235,13 +272,14 @@ impl<'t> Program<'t> {
             layout,
             has_shortcuts,
             economy,
-            standing: twins.standing(),
+            representatives: twins.representatives(),
         }
     }
 
-    /// Whether a machine that stands at this node may be at a copy of it.
+    /// Returns true if `node` lies in the representative of some twins, so that a machine which
+    /// seems to stand there may really be in another copy.
     pub(super) fn is_ambiguous(&self, node: NodeId) -> bool {
-        self.standing
+        self.representatives
             .iter()
             .any(|&root| (root..self.term[root].end).contains(&node))
     }
@@ -250,7 +288,7 @@ impl<'t> Program<'t> {
         self.spots[pc.index()].op(self.sites[pc.index()])
     }
 
-    /// The node at a place that is not aside.
+    /// Returns the node of a place, or the root for a place that is aside.
     pub(crate) fn node(&self, pc: Pc) -> NodeId {
         self.parts
             .position(pc)
@@ -260,7 +298,7 @@ impl<'t> Program<'t> {
 }
 
 impl Tag {
-    /// The number of slots that the position's log fills.
+    /// Returns the exact number of slots that the position's log fills.
     #[inline(always)]
     pub(crate) fn lifted(self, program: &Program) -> u32 {
         let slots = self.0 >> Self::SHIFT;

@@ -1,30 +1,40 @@
-//! A heap of shared cells. They form no cycle, so counting references tells how many are reachable.
+//! A heap of reference-counted cells, for the machines on proof nets.
+//!
+//! A cell can point only to cells that exist when it is made, so there are no cycles, and the
+//! number of live cells is exactly the number that are reachable. The caller manages references by
+//! hand, with [`Shared::hold`] and [`Shared::release`]. Packed machines have their own version of
+//! this, in `real/lists.rs`.
 
 use std::num::NonZeroU32;
 use std::ops::Index;
 
 use super::Chunks;
 
+/// The index of a cell plus one, so that a [`Link`] takes one word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct CellId(NonZeroU32);
 
-/// A list, which may be empty.
+/// A pointer to a cell, or `None` for the empty list.
 pub(crate) type Link = Option<CellId>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Cell<T> {
     pub(crate) data: T,
-    /// What the cell carries: the environment of a closure, or the log of a position.
+    /// The list that the cell carries, such as the environment of a closure.
     pub(crate) inner: Link,
+    /// The rest of the list. In a free cell, the next free cell.
     pub(crate) next: Link,
+    /// The number of references to the cell.
     count: u32,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Shared<T> {
     cells: Chunks<Cell<T>>,
+    /// The head of the free list.
     free: Link,
     live: u64,
+    /// The work list of [`Self::release`], which is kept to reuse its allocation.
     pending: Vec<CellId>,
 }
 
@@ -55,7 +65,7 @@ impl<T> Index<CellId> for Shared<T> {
 }
 
 impl<T> Shared<T> {
-    /// The number of reachable cells.
+    /// Returns the number of reachable cells.
     pub(crate) fn live(&self) -> u64 {
         self.live
     }
@@ -64,7 +74,8 @@ impl<T> Shared<T> {
         self.cells.bytes()
     }
 
-    /// Makes a cell, which takes over the caller's references to `inner` and `next`.
+    /// Allocates a cell, and returns the one reference to it. The cell takes over the caller's
+    /// references to `inner` and `next`.
     #[inline]
     pub(crate) fn make(&mut self, data: T, inner: Link, next: Link) -> Link {
         let cell = Cell {
@@ -83,17 +94,20 @@ impl<T> Shared<T> {
         Some(id)
     }
 
-    /// Frees a cell that nobody shares, and hands its contents to the caller.
+    /// Frees a cell to which the caller holds the only reference, and returns its `data`, `inner`
+    /// and `next`. The caller takes over the references in those.
     #[inline]
     pub(crate) fn take(&mut self, id: CellId) -> (T, Link, Link)
     where
         T: Copy,
     {
+        debug_assert_eq!(self[id].count, 1, "the cell is not shared");
         let data = self[id].data;
         let (inner, next) = self.unlink(id);
         (data, inner, next)
     }
 
+    /// Moves a cell to the free list, and returns its `inner` and `next`.
     #[inline]
     fn unlink(&mut self, id: CellId) -> (Link, Link) {
         let cell = &mut self.cells[id.index()];
@@ -104,7 +118,7 @@ impl<T> Shared<T> {
         )
     }
 
-    /// Gives one more reference to a list.
+    /// Increments the reference count of `link`, and returns `link`.
     #[inline]
     pub(crate) fn hold(&mut self, link: Link) -> Link {
         if let Some(id) = link {
@@ -113,7 +127,7 @@ impl<T> Shared<T> {
         link
     }
 
-    /// Gives up a reference, and frees all that only it kept.
+    /// Drops a reference, and frees all cells that become unreachable.
     #[inline]
     pub(crate) fn release(&mut self, mut link: Link) {
         while let Some(id) = link.take().or_else(|| self.pending.pop()) {
@@ -126,13 +140,14 @@ impl<T> Shared<T> {
         }
     }
 
+    /// Iterates over the cells of a list, by their `next` pointers.
     pub(crate) fn list(&self, link: Link) -> impl Iterator<Item = &Cell<T>> {
         std::iter::successors(link.map(|id| &self[id]), |cell| {
             cell.next.map(|id| &self[id])
         })
     }
 
-    /// The entry at a de Bruijn index, which the length of a reachable environment exceeds.
+    /// Returns the cell at `index` in a list, which must be longer than that.
     pub(crate) fn entry(&self, link: Link, index: u32) -> &Cell<T> {
         self.list(link)
             .nth(index as usize)

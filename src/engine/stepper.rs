@@ -1,4 +1,8 @@
-//! Runs and meters any machine that is written one transition at a time.
+//! Runs and meters a machine whose state is an ordinary Rust value.
+//!
+//! Such a machine implements [`Stepped`], and [`Stepper`] turns it into a [`Run`]: it counts the
+//! rules, measures the state after each transition, and checks the limits. These machines are never
+//! compiled.
 
 use std::ops::{Add, Mul};
 
@@ -10,45 +14,51 @@ use super::{
 };
 use crate::term::{Shape, Term};
 
-/// The limits are checked after this many transitions. One that may take much checks them itself.
+/// The number of transitions between two checks of the limits. A transition that may take much time
+/// or memory must check them itself.
 const STRETCH: u64 = 64;
 
 /// A state with its transition rules. Each run starts from a clone of the initial state.
 pub(crate) trait Stepped: Clone {
     type Rule: Rule;
-    /// `u64`, unless the count can pass 64 bits.
+    /// The type of the count of cells. It is `u64` unless the count can exceed 64 bits.
     type Cells: Clone
         + Ord
         + Into<UBig>
         + Mul<u64, Output = Self::Cells>
         + Add<u64, Output = Self::Cells>;
 
-    /// The result, if the state is final.
+    /// Returns the result, or `None` if the state is not final.
     fn answer(&self) -> Option<Answer>;
 
-    /// Whether it has a result. It is asked at each step.
+    /// Returns true if the state is final. It is called before each step, so it should be cheap.
     #[inline]
     fn is_final(&self) -> bool {
         self.answer().is_some()
     }
 
-    /// Takes a transition from a state that is not final. Failing leaves the state as it was.
+    /// Takes one transition from a state that is not final, and returns its rule. On an error it
+    /// must leave the state unchanged.
     fn step(&mut self, budget: &mut Budget) -> Result<Self::Rule, Limit>;
 
+    /// Returns the number of cells in the state. It is called after each step, as is
+    /// [`Self::marks`].
     fn cells(&self) -> Self::Cells;
 
     fn marks(&self) -> u64 {
         0
     }
 
-    /// The memory that the state holds.
+    /// Returns the memory that the state occupies, which is what the memory limit bounds.
     fn bytes(&self) -> u64;
 
+    /// See [`Run::position`].
     fn position(&self) -> Option<Position>;
 
+    /// See [`Run::view`].
     fn view(&self, width: usize) -> View;
 
-    /// See [`Run::census`]. By default the state is one term, which is rewritten.
+    /// See [`Run::census`]. The default suits a state that is one term, which is being rewritten.
     fn census(&self) -> Census {
         let mut census = Census::of(&["term"]);
         census.add_cells(Object::of("term"), self.cells());
@@ -59,14 +69,17 @@ pub(crate) trait Stepped: Clone {
     fn approximant(&self, _out: &mut dyn FnMut(Shape)) {}
 }
 
+/// The [`Run`] of a [`Stepped`] machine.
 pub(crate) struct Stepper<M: Stepped> {
     initial: M,
     state: M,
+    /// The bits that one cell costs.
     pointer_bits: u64,
     counts: RuleCounts,
     peak_cells: M::Cells,
     peak_space: M::Cells,
     peak_bytes: u64,
+    /// The number of nodes that [`Run::drain`] has emitted.
     drained: u64,
 }
 
@@ -93,8 +106,8 @@ impl<M: Stepped> Stepper<M> {
         self.state.cells() * self.pointer_bits + self.state.marks()
     }
 
-    /// Takes up to `steps` transitions, and gives the rule of the last, unless a final state came
-    /// first.
+    /// Takes up to `steps` transitions and then checks the limits. Returns the rule of the last
+    /// transition, or `None` if a final state came first.
     fn stretch(&mut self, steps: u64, budget: &mut Budget) -> Result<Option<M::Rule>, Limit> {
         let mut last = None;
         for _ in 0..steps {
@@ -113,10 +126,11 @@ impl<M: Stepped> Stepper<M> {
             last = Some(rule);
         }
         budget.spend(steps)?;
-        budget.fit(self.weigh()).map(|()| last)
+        budget.fit(self.update_peak_bytes()).map(|()| last)
     }
 
-    fn weigh(&mut self) -> u64 {
+    /// Measures the state's memory, and returns the peak so far.
+    fn update_peak_bytes(&mut self) -> u64 {
         self.peak_bytes = self.peak_bytes.max(self.state.bytes());
         self.peak_bytes
     }
@@ -124,7 +138,7 @@ impl<M: Stepped> Stepper<M> {
 
 impl<M: Stepped> Run for Stepper<M> {
     fn restart(&mut self) {
-        // A state that keeps its memory then runs warm.
+        // `clone_from` lets a state keep its allocations, so that the next run finds them warm.
         self.state.clone_from(&self.initial);
         (self.counts, self.drained, self.peak_bytes) =
             (RuleCounts::default(), 0, self.initial.bytes());
@@ -156,7 +170,7 @@ impl<M: Stepped> Run for Stepper<M> {
             space: Count(self.space().into()),
             peak_cells: Count(self.peak_cells.clone().into()),
             peak_space: Count(self.peak_space.clone().into()),
-            peak_bytes: self.weigh(),
+            peak_bytes: self.update_peak_bytes(),
             ..Figures::counting::<M::Rule>(&self.counts)
         }
     }

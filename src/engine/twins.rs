@@ -1,8 +1,14 @@
-//! Finds the small arguments of which a term has many copies, as a program's input has of each bit.
+//! Finds *twins*: small arguments of which a term has many equal copies, such as the bits of a
+//! program's input.
 //!
-//! A closure does the same with any copy as its code, so one copy can stand for all. So does a
-//! token that leaves an argument by a jump, if the copies are closed. That changes no figure, and
-//! keeps both the tables and the compiled code of a large term in the cache.
+//! A closure behaves the same with any copy as its code, so `Program::new` makes all of them point
+//! to one *representative*. The same holds for a token that leaves an argument by a jump, provided
+//! that the copies are closed. This changes no figure, and keeps both the tables and the compiled
+//! code of a large term in the cache. It does hide the copy at which a run ends, which
+//! `Program::is_ambiguous` detects.
+//!
+//! Equal subterms are found by hash-consing from the leaves up, with variables compared by de
+//! Bruijn index.
 
 use std::num::NonZeroU32;
 
@@ -13,63 +19,71 @@ use rustc_hash::FxHashMap;
 use super::place::Route;
 use crate::term::{Kind, NodeId, Role, Term};
 
-/// The largest subterm that is compared, which is a little more than a byte.
+/// The most nodes of a subterm that is compared. It is a little more than one encoded byte of
+/// input.
 const MAX_SIZE: u32 = 64;
-/// The nodes that the other copies must have in all.
-const WORTH: u32 = 100;
+/// A class is merged only if the copies that become unused have at least this many nodes in all.
+const MIN_NODES_SAVED: u32 = 100;
 
-/// Equal subterms have one class. Classes count from 1.
+/// The number of a class of equal subterms. Classes are numbered from 1.
 type Class = NonZeroU32;
 
-/// A node's kind with two numbers of 31 bits.
+/// Packs a node's kind and two numbers of 31 bits into its key for hash-consing.
 fn key(kind: u64, first: u32, second: u32) -> u64 {
     kind << 62 | u64::from(first) << 31 | u64::from(second)
 }
 
 #[derive(Clone, Copy)]
-struct Members {
-    /// How many of them are arguments that may stand for each other, and one of those.
+struct ClassInfo {
+    /// The number of members that are arguments and may replace each other. It is reset to 1 if
+    /// merging them would save too little.
     count: u32,
+    /// The first of those members, which is the representative.
     first: NodeId,
-    /// How many binders around it a member looks past or at.
-    needs: u32,
+    /// How many enclosing binders a member needs: its greatest free de Bruijn index plus one, or 0.
+    binders_needed: u32,
 }
 
 #[derive(Default)]
 pub(super) struct Twins {
+    /// The class of each node, or `None` if its subterm is not compared.
     classes: Vec<Option<Class>>,
-    members: Vec<Members>,
+    /// The facts about each class. Index 0 is a placeholder.
+    members: Vec<ClassInfo>,
 }
 
 impl Twins {
-    /// `route` gives the way to each variable's entry.
+    /// Finds the twins in `term`. If `only_closed` is set, only subterms with no variable bound
+    /// outside them are merged. `route` returns the route to a bound variable's entry.
     pub(super) fn of(
         term: &Term,
         only_closed: bool,
         route: impl Fn(NodeId) -> Option<Route>,
     ) -> Self {
-        if term.size() < 2 * WORTH as usize {
+        if term.size() < 2 * MIN_NODES_SAVED as usize {
             return Self::default();
         }
         let mut classes = Vec::with_capacity(term.size());
         prefer_huge_pages(&mut classes);
         classes.resize(term.size(), None::<Class>);
-        let mut members = vec![Members {
+        let mut members = vec![ClassInfo {
             count: 0,
             first: NodeId::ROOT,
-            needs: 0,
+            binders_needed: 0,
         }];
         let mut known = FxHashMap::default();
+        // In reverse preorder, each node comes after its children.
         for id in term
             .ids()
             .rev()
             .filter(|&id| term[id].end.0 - id.0 <= MAX_SIZE)
         {
             let class = |id: NodeId| classes[id.index()].map(Class::get);
-            let needs = |class: u32| members[class as usize].needs;
+            let binders_needed = |class: u32| members[class as usize].binders_needed;
             let found =
                 match term[id].kind {
-                    // The way to a far variable depends on where it stands.
+                    // The shortcuts that lead to a distant entry depend on the variable's depth, so
+                    // its copies are not interchangeable.
                     Kind::Var(binder) => route(id)
                         .filter(|route| route.distance <= Route::NEAR)
                         .map(|_| {
@@ -77,26 +91,32 @@ impl Twins {
                             (key(0, index, 0), index + 1)
                         }),
                     Kind::Free(name) => Some((key(1, name.number(), 0), 0)),
-                    // The name counts, as a normal form shows it.
-                    Kind::Lam(name) => class(id.child())
-                        .map(|body| (key(2, name.number(), body), needs(body).saturating_sub(1))),
+                    // The binder's name is part of the key, because a normal form shows it.
+                    Kind::Lam(name) => class(id.child()).map(|body| {
+                        (
+                            key(2, name.number(), body),
+                            binders_needed(body).saturating_sub(1),
+                        )
+                    }),
                     Kind::App(_) => class(id.child())
                         .zip(class(term.argument(id)))
-                        .map(|(t, u)| (key(3, t, u), needs(t).max(needs(u)))),
+                        .map(|(t, u)| (key(3, t, u), binders_needed(t).max(binders_needed(u)))),
                     Kind::Sub(_) => None,
                 };
-            let Some((key, needs)) = found else { continue };
+            let Some((key, binders_needed)) = found else {
+                continue;
+            };
             let class = known.get(&key).copied().unwrap_or_else(|| {
                 known.insert(key, members.len() as u32);
-                members.push(Members {
+                members.push(ClassInfo {
                     count: 0,
                     first: id,
-                    needs,
+                    binders_needed,
                 });
                 members.len() as u32 - 1
             });
             classes[id.index()] = Class::new(class);
-            if matches!(term.role(id), Role::Argument(_)) && (needs == 0 || !only_closed) {
+            if matches!(term.role(id), Role::Argument(_)) && (binders_needed == 0 || !only_closed) {
                 let members = &mut members[class as usize];
                 (members.count, members.first) = (members.count + 1, id);
             }
@@ -104,12 +124,16 @@ impl Twins {
         for it in &mut members {
             let nodes = u64::from(it.count.saturating_sub(1))
                 * u64::from(term[it.first].end.0 - it.first.0);
-            it.count = if nodes < WORTH.into() { 1 } else { it.count };
+            it.count = if nodes < MIN_NODES_SAVED.into() {
+                1
+            } else {
+                it.count
+            };
         }
         Self { classes, members }
     }
 
-    /// The copy that stands for an argument.
+    /// Returns the representative of `argument`, which is `argument` itself if it has no twins.
     #[inline]
     pub(super) fn of_argument(&self, argument: NodeId) -> NodeId {
         let class = self.classes.get(argument.index()).copied().flatten();
@@ -119,8 +143,8 @@ impl Twins {
             .map_or(argument, |it| it.first)
     }
 
-    /// The copies that stand for others.
-    pub(super) fn standing(&self) -> Vec<NodeId> {
+    /// Returns the representative of each merged class.
+    pub(super) fn representatives(&self) -> Vec<NodeId> {
         self.members
             .iter()
             .filter(|it| it.count > 1)

@@ -1,18 +1,23 @@
-//! How a state is shown in a trace.
+//! Renders a machine's state as text, for the `trace` command.
+//!
+//! Each machine builds its [`View`] from the helpers here, so that lists, closures and logged
+//! positions look the same in all of them. A `width` is a number of characters, and is approximate.
 
-use super::{Direction, Memory, Position};
+use super::{Direction, Position};
 use crate::term::{Builder, NodeId, Shape, Term};
 
-/// A state as text. Each part is cut at about the width asked for.
+/// A state as text. Each part is truncated at about the requested width.
 pub(crate) struct View {
+    /// The direction, for a machine that has one.
     pub(crate) direction: Option<Direction>,
-    /// The term, with the machine's place marked.
+    /// The term, with the node at which the machine stands marked.
     pub(crate) term: String,
-    /// The machine's data structures, by name.
+    /// The name and the text of each of the machine's data structures.
     pub(crate) parts: Vec<(&'static str, String)>,
 }
 
 impl View {
+    /// Creates the view of a token machine.
     pub(crate) fn token(
         term: &Term,
         (node, direction): Position,
@@ -25,19 +30,8 @@ impl View {
         }
     }
 
-    pub(crate) fn of_token(
-        state: &Memory,
-        width: usize,
-        parts: Vec<(&'static str, String)>,
-    ) -> Self {
-        let job = Self::of_job(state.program.term, state.position(), width, parts);
-        Self {
-            direction: state.position().map(|(_, direction)| direction),
-            ..job
-        }
-    }
-
-    /// The view of an environment machine, which has no direction, and no place once it has no job.
+    /// Creates the view of an environment machine, which has no direction. `position` is `None`
+    /// once it has no job left.
     pub(crate) fn of_job(
         term: &Term,
         position: Option<Position>,
@@ -52,10 +46,13 @@ impl View {
     }
 }
 
+/// The text of a mark on a tape.
 pub(crate) const DOT: &str = "•";
+/// The text that replaces what is truncated.
 pub(crate) const CUT: &str = "…";
 
-/// Joins items with `·`. An item gets less width than its list, which bounds how deep lists nest.
+/// Joins `items` with `·`, or returns `ε` if there are none. `show` renders one item in a given
+/// width. That is always less than the list's, which bounds the depth of nested lists.
 pub(crate) fn list<T>(
     items: impl IntoIterator<Item = T>,
     width: usize,
@@ -74,15 +71,17 @@ pub(crate) fn list<T>(
     if used == 0 { "ε".into() } else { text }
 }
 
-/// A variable occurrence, by name and node number.
+/// Renders a variable occurrence by its name and node number, as in `x@4`.
 pub(crate) fn occurrence(term: &Term, node: NodeId) -> String {
     format!("{}@{}", term.label(node), node.0)
 }
 
+/// Renders a logged position: the occurrence at `node`, with the text of its log.
 pub(crate) fn logged(term: &Term, node: NodeId, log: &str) -> String {
     format!("({}, {log})", occurrence(term, node))
 }
 
+/// Renders a closure: the subterm at `node`, and its environment in the width that is left.
 pub(crate) fn closure(
     term: &Term,
     node: NodeId,
@@ -96,11 +95,13 @@ pub(crate) fn closure(
     )
 }
 
-/// As much of a term as a view can show. All of it might take more memory than the state.
-pub(crate) fn start_of(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
+/// Builds a term from the first nodes that `nodes` emits, which are more than a view can show. The
+/// whole term might take more memory than the state.
+pub(crate) fn truncated_term(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Term {
     Builder::collect_start(1 << 16, CUT, nodes)
 }
 
+/// Renders the approximant that `nodes` emits in preorder.
 pub(crate) fn approximant(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> String {
-    start_of(nodes).sketch(NodeId::ROOT, None, width)
+    truncated_term(nodes).sketch(NodeId::ROOT, None, width)
 }

@@ -1,21 +1,32 @@
-//! A token whose log has an entry for each abstraction around it.
+//! The token of the boring IAM, `machine/token/biam.rs`.
 //!
-//! Its tape alternates: a logged position or ◇ in front, then a mark, • or ∘, and so on. Each
-//! logged position is a cell, and each ◇ is a mark too.
+//! Unlike the IAM's, its log has an entry for each enclosing abstraction. Logged positions are
+//! represented as in `real/token.rs`. Each is one cell, except the dummy position ◇, which counts
+//! as a mark.
+//!
+//! # Invariants
+//!
+//! The tape alternates between positions and marks. Its top, the *front*, is a logged position or
+//! ◇. Under that is a [`Mark`], then another position, and so on down to a position that lies on
+//! the sentinel. So the tape grows and shrinks by two words at a time, as
+//! `compile/packed/duties.rs` assumes.
 
 use super::TokenReader;
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT};
 use crate::engine::words::Words;
 use crate::engine::{Memory, view};
 
+/// A mark on the tape, • or ∘. The discriminant is the word that is stored. That of ∘ equals
+/// [`DIAMOND`], and only the alternation of the tape tells the two apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mark {
     Dot = DOT as isize,
     Circle = BOTTOM as isize + 1,
 }
 
+/// The operations on the boring IAM's token.
 pub(crate) trait BoringToken: Words {
-    /// The mark behind the front of the tape.
+    /// Returns the mark under the front, or `None` if the tape has only its front.
     #[inline(always)]
     fn mark(&mut self) -> Option<Mark> {
         let [mark, _] = self.peek_words();
@@ -25,6 +36,7 @@ pub(crate) trait BoringToken: Words {
         (!self.is_below(mark, BOTTOM + 1)).then_some(Mark::Circle)
     }
 
+    /// Pushes `mark`, and ◇ as the new front.
     #[inline(always)]
     fn push_diamond(&mut self, mark: Mark) {
         let words = [self.constant(mark as u32), self.constant(DIAMOND)];
@@ -32,13 +44,14 @@ pub(crate) trait BoringToken: Words {
         self.grow(0, 2);
     }
 
+    /// Pops the front, which must be ◇, and the mark under it.
     #[inline(always)]
     fn pop_diamond(&mut self) {
         self.drop_words(2);
         self.grow(0, -2);
     }
 
-    /// Moves the front to the log, and pops its mark.
+    /// Moves the front to the log, and pops the mark under it.
     #[inline(always)]
     fn log_front(&mut self) {
         let [front] = self.peek_words();
@@ -47,7 +60,8 @@ pub(crate) trait BoringToken: Words {
         self.grow(0, -1);
     }
 
-    /// Moves the entry of the site's abstraction to the front, over a mark.
+    /// Pushes `mark`, and moves the log's entry for the site's abstraction to the tape as the new
+    /// front.
     #[inline(always)]
     fn unlog(&mut self, mark: Mark) {
         let words = [self.constant(mark as u32), self.pop_log()];
@@ -55,10 +69,12 @@ pub(crate) trait BoringToken: Words {
         self.grow(0, 1);
     }
 
-    /// Logs the present variable with the entries above its binder's and the front. Its binder's
-    /// entry goes before that, over ∘.
+    /// Replaces the front with a new logged position for the current variable, whose log is the
+    /// entries inside its binder's, followed by the old front. Then pushes ∘, and the binder's own
+    /// entry as the new front.
     #[inline(always)]
     fn lift(&mut self) {
+        // The front takes the slot of the binder's entry, so that `pack` includes it.
         let ([front], entry) = (self.peek_words(), self.pop_log());
         self.drop_words(1);
         self.push_log(front);
@@ -67,7 +83,7 @@ pub(crate) trait BoringToken: Words {
         self.grow(1, 1);
     }
 
-    /// Undoes that at the binder, and goes up from the variable.
+    /// Undoes [`Self::lift`] at the binder, and goes to look up from the variable.
     #[inline(always)]
     fn restore(&mut self) {
         let [position, _, entry] = self.peek_words();
@@ -82,7 +98,7 @@ pub(crate) trait BoringToken: Words {
 
 impl<M: Words> BoringToken for M {}
 
-/// The log and the tape, as parts of a view.
+/// Renders the log and the tape, as parts of a view.
 pub(crate) fn show_boring_token(state: &Memory, width: usize) -> Vec<(&'static str, String)> {
     let tape = state.stack_words();
     let items = (0..tape.len())

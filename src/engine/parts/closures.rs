@@ -1,14 +1,37 @@
-//! Closures: a stack of them, and environments, which are shared lists of them.
+//! The stack of closures and the environments of the KAM, the EXAM and RKNL.
 //!
-//! Each closure on the stack and each reachable entry is a cell. Lists have no cycles, so counting
-//! references tells exactly which entries are reachable.
+//! [`Closures`] has the operations for rules, and [`ClosureReader`] inspects a state between them.
 //!
-//! A closure whose code is a variable only leads to another. With chains, it notes at once the code
-//! and the environment at which that ends. It still keeps its own environment alive, as the
-//! machine's does. A chain never grows the state, so passing over its links changes no peak.
+//! # Model
+//!
+//! A [`Closure`] is three words: `code`, `word` and `list`. On the stack it is called a *frame*. An
+//! environment is a linked list of heap *entries*, each of which holds a closure, and environments
+//! share their tails. The current environment is in [`Register::List`]. Each frame and each
+//! reachable entry is one cell. The same three words also represent other things:
+//!
+//! | Kind | `code` | `word` | `list` |
+//! |---|---|---|---|
+//! | Closure, without chains | Its place | 0 | Its environment |
+//! | Closure, with chains | The end and length of its chain | The environment at that end | Its own environment |
+//! | Variable of the normal form | [`VARIABLE`] | Its name | Empty |
+//! | A machine's own kind | A tag, such as a place aside | Any value | Empty, or an entry |
+//!
+//! A closure whose code is a variable only leads to another closure. With chains, it records when
+//! it is made where that sequence ends; `chains.rs` has the encoding. A chain never grows the
+//! state, so skipping its links changes no peak.
+//!
+//! # Invariants
+//!
+//! - Each `list`, each entry's `Next` and the current environment own one reference. Lists have no
+//!   cycles, so the counts tell exactly which entries are reachable.
+//! - `word` owns no reference. The end of a chain is reachable from `list`, which is kept so that
+//!   the space is that of the machine without chains.
+//! - An operation takes its new references before it releases old ones, which may be all that keeps
+//!   the new ones alive.
+//! - A machine with chains never overwrites an entry, since other closures have copied from it.
 
 use super::normal_form::PreorderReader;
-use super::{count, follow, is_zero, links, take_chain};
+use super::{add_to_register, follow, is_zero, new_entry_links, take_chain};
 use crate::engine::place::Pc;
 use crate::engine::real::{ENTRY, NIL};
 use crate::engine::storage::{Field, Register, VARIABLE};
@@ -16,37 +39,41 @@ use crate::engine::words::{By, Words};
 use crate::engine::{Chunks, Memory, view};
 use crate::term::NodeId;
 
-/// A closure, a frame of the stack, or the contents of an entry. It owns a reference to its `list`.
+/// A closure that a rule has in hand. It owns a reference to `list`, so the rule must pass it on,
+/// for example to the stack or into an entry. The module's comment lists its forms.
 #[must_use]
 pub(crate) struct Closure<W> {
-    /// Where it leads, or a place that says what kind of thing it is.
+    /// The place at which the closure continues, or a tag that says what else this is.
     pub(super) code: W,
-    /// The environment at the end of its chain, or a part of the normal form.
+    /// The environment at the end of its chain, or a value such as a part of the normal form.
     pub(crate) word: W,
     pub(super) list: W,
 }
 
-/// An entry of a list that the state holds.
+/// A borrowed pointer to an entry. It is valid only while the state holds a reference to the entry.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<W>(pub(super) W);
 
+/// Jumps to `place`, and replaces the current environment. Takes over a reference to `environment`.
 #[inline(always)]
-fn arrive<M: Words + ?Sized>(m: &mut M, place: M::Word, environment: M::Word) {
+fn continue_at<M: Words + ?Sized>(m: &mut M, place: M::Word, environment: M::Word) {
     let old = m.get(Register::List);
     m.set(Register::List, environment);
     m.release(old);
     m.jump(place, false);
 }
 
+/// Jumps to the end of the chain in `code`, whose environment `end` is borrowed.
 #[inline(always)]
-fn arrive_by_chain<M: Words + ?Sized>(m: &mut M, code: M::Word, end: M::Word) {
+fn continue_at_chain_end<M: Words + ?Sized>(m: &mut M, code: M::Word, end: M::Word) {
     let ([place, _], end) = (take_chain(m, code), m.decide(end));
     let end = m.hold(end);
-    arrive(m, place, end);
+    continue_at(m, place, end);
 }
 
+/// The operations on closures, the stack and environments.
 pub(crate) trait Closures: Words {
-    /// The present application's argument, with the environment.
+    /// Returns the closure of the current application's argument in the current environment.
     #[inline(always)]
     fn close(&mut self) -> Closure<Self::Word> {
         let environment = self.get(Register::List);
@@ -60,12 +87,15 @@ pub(crate) trait Closures: Words {
             };
         }
         let Some(route) = self.op().chain() else {
+            // The argument is no bound variable, so the chain is empty.
             return Closure {
                 code: argument,
                 word: list,
                 list,
             };
         };
+        // The argument is a variable, so extend the chain of its entry by one link. If that code
+        // cannot be extended, start a new chain at `Pc::LINK`, which looks up the same entry.
         let entry = follow(self, route);
         let code = self.field(entry, Field::Code);
         let end = self.field(entry, Field::Word);
@@ -78,7 +108,7 @@ pub(crate) trait Closures: Words {
         }
     }
 
-    /// Something that is no closure of the term: a kind, and a word.
+    /// Returns a value that is not a closure of the term: the tag `kind`, with `word`.
     #[inline(always)]
     fn tagged(&mut self, kind: Pc, word: Self::Word) -> Closure<Self::Word> {
         Closure {
@@ -88,16 +118,16 @@ pub(crate) trait Closures: Words {
         }
     }
 
-    /// A kind, with no word yet.
+    /// Returns the tag `kind` with a word of 0.
     #[inline(always)]
-    fn blank(&mut self, kind: Pc) -> Closure<Self::Word> {
+    fn tag_only(&mut self, kind: Pc) -> Closure<Self::Word> {
         let none = self.constant(0);
         self.tagged(kind, none)
     }
 
-    /// A kind with an entry, which it keeps alive.
+    /// Returns the tag `kind` with a new reference to `entry`.
     #[inline(always)]
-    fn pointing(&mut self, kind: Pc, entry: Entry<Self::Word>) -> Closure<Self::Word> {
+    fn pointer_to(&mut self, kind: Pc, entry: Entry<Self::Word>) -> Closure<Self::Word> {
         Closure {
             code: self.constant(kind.0),
             word: self.constant(0),
@@ -105,40 +135,41 @@ pub(crate) trait Closures: Words {
         }
     }
 
-    /// What stands for a variable of the normal form.
+    /// Returns the value that stands for the variable `name` of the normal form.
     #[inline(always)]
     fn variable(&mut self, name: Self::Word) -> Closure<Self::Word> {
         self.tagged(Pc(VARIABLE), name)
     }
 
-    /// Goes on with a closure, in place of the present code and environment.
+    /// Continues with a closure, in place of the current code and environment. Without chains, its
+    /// word goes to [`Register::Hand`].
     #[inline(always)]
     fn resume(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
         if Self::PARTS.has_chains {
-            arrive_by_chain(self, code, word);
+            continue_at_chain_end(self, code, word);
             self.release(list);
         } else {
             self.set(Register::Hand, word);
-            arrive(self, code, list);
+            continue_at(self, code, list);
         }
     }
 
-    /// Gives up the present code and environment, which were a cell, and goes to [`Pc::BOTTOM`].
+    /// Ends the last job, which was one cell: releases the environment, and goes to [`Pc::BOTTOM`].
     #[inline(always)]
     fn end_last_job(&mut self) {
         let place = self.constant(Pc::BOTTOM.0);
         let nil = self.constant(0);
-        arrive(self, place, nil);
+        continue_at(self, place, nil);
         self.grow(-1, 0);
     }
 
-    /// Goes on with the closure in an entry.
+    /// Continues with the closure in an entry, which keeps its contents.
     #[inline(always)]
     fn enter(&mut self, Entry(entry): Entry<Self::Word>) {
         let code = self.field(entry, Field::Code);
         let word = self.field(entry, Field::Word);
         if Self::PARTS.has_chains {
-            return arrive_by_chain(self, code, word);
+            return continue_at_chain_end(self, code, word);
         }
         let list = self.field(entry, Field::List);
         let list = self.hold(list);
@@ -151,6 +182,7 @@ pub(crate) trait Closures: Words {
         self.grow(1, 0);
     }
 
+    /// Pops the top frame. A test must have shown that it is not the sentinel.
     #[inline(always)]
     fn pop(&mut self) -> Closure<Self::Word> {
         let [code, word, list] = self.peek_words();
@@ -159,21 +191,22 @@ pub(crate) trait Closures: Words {
         Closure { code, word, list }
     }
 
-    /// Whether the top of the stack is of this kind.
+    /// Returns true if the top frame has the tag `kind`. An empty stack has [`Pc::BOTTOM`].
     #[inline(always)]
     fn top_is(&mut self, kind: Pc) -> bool {
         let [code, _, _] = self.peek_words();
         self.is(code, kind.0)
     }
 
-    /// Whether the top of the stack is a closure of the term.
+    /// Returns true if the top frame is a closure of the term, rather than a tagged value.
     #[inline(always)]
     fn top_is_closure(&mut self) -> bool {
         let [code, _, _] = self.peek_words();
         !self.is_below(code, Pc::START.0)
     }
 
-    /// The arguments are the closures at the top of the stack that were pushed as such.
+    /// Returns true if the top frame is an argument, that is, one pushed by
+    /// [`Self::push_argument`]. [`Register::Below`] counts the arguments.
     #[inline(always)]
     fn has_argument(&mut self) -> bool {
         !is_zero(self, Register::Below)
@@ -181,17 +214,18 @@ pub(crate) trait Closures: Words {
 
     #[inline(always)]
     fn push_argument(&mut self, closure: Closure<Self::Word>) {
-        count(self, Register::Below, 1);
+        add_to_register(self, Register::Below, 1);
         self.push(closure);
     }
 
+    /// Pops an argument. [`Self::has_argument`] must have returned true.
     #[inline(always)]
     fn pop_argument(&mut self) -> Closure<Self::Word> {
-        count(self, Register::Below, -1);
+        add_to_register(self, Register::Below, -1);
         self.pop()
     }
 
-    /// Leaves the arguments on the stack as plain closures, and gives their number.
+    /// Returns the number of arguments, and resets it to 0. They stay on the stack as plain frames.
     #[inline(always)]
     fn take_arguments(&mut self) -> Self::Word {
         let (arguments, none) = (self.get(Register::Below), self.constant(0));
@@ -199,16 +233,16 @@ pub(crate) trait Closures: Words {
         arguments
     }
 
-    /// Puts an entry in front of the environment, for the present abstraction.
+    /// Adds an entry to the front of the environment, for the variable of the current abstraction.
     #[inline(always)]
     fn bind(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
-        let [next, shortcut] = links(self);
+        let [next, shortcut] = new_entry_links(self);
         let entry = self.make_entry([code, next, shortcut, word, list]);
         self.set(Register::List, entry);
         self.grow(1, 0);
     }
 
-    /// Takes the first entry off the environment.
+    /// Removes the first entry from the environment.
     #[inline(always)]
     fn unbind(&mut self) {
         let first = self.get(Register::List);
@@ -218,18 +252,19 @@ pub(crate) trait Closures: Words {
         self.release(first);
     }
 
+    /// Returns the first entry of the environment.
     #[inline(always)]
-    fn first(&mut self) -> Entry<Self::Word> {
+    fn first_entry(&mut self) -> Entry<Self::Word> {
         Entry(self.get(Register::List))
     }
 
-    /// The entry of the present variable.
+    /// Returns the entry of the current variable.
     #[inline(always)]
     fn look_up(&mut self) -> Entry<Self::Word> {
         Entry(follow(self, self.op().route()))
     }
 
-    /// The name in an entry that stands for a variable of the normal form.
+    /// Returns the name in an entry if it stands for a variable of the normal form.
     #[inline(always)]
     fn as_variable(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
         let code = self.field(entry, Field::Code);
@@ -240,25 +275,29 @@ pub(crate) trait Closures: Words {
         }
     }
 
-    /// Whether an entry holds code to look down at.
+    /// Returns true if the entry's code is a place that looks down, so that it holds a closure
+    /// still to be evaluated. It is only for a machine that can look up, where such places are
+    /// even.
     #[inline(always)]
-    fn looks_down(&mut self, Entry(entry): Entry<Self::Word>) -> bool {
+    fn holds_closure(&mut self, Entry(entry): Entry<Self::Word>) -> bool {
         let code = self.field(entry, Field::Code);
         let direction = self.compute(code, By::And, 1);
         self.is_below(direction, 1)
     }
 
-    /// The word in an entry, unless it is zero.
+    /// Returns the entry's word, unless it is zero.
     #[inline(always)]
-    fn word_in(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
+    fn nonzero_word(&mut self, Entry(entry): Entry<Self::Word>) -> Option<Self::Word> {
         let word = self.field(entry, Field::Word);
         (!self.is_below(word, 1)).then_some(word)
     }
 
-    /// Takes the contents out of an entry. Only a machine without chains may change an entry.
-    /// It must not have entered this one, nor read it again before it fills it.
+    /// Moves the contents out of an entry, and leaves it empty. Only a machine without chains may
+    /// do so. It must not have entered this entry, and must not read it again before
+    /// [`Self::fill`].
     #[inline(always)]
-    fn empty(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
+    fn take_contents(&mut self, Entry(entry): Entry<Self::Word>) -> Closure<Self::Word> {
+        debug_assert!(!Self::PARTS.has_chains, "a chain may copy from the entry");
         let (nothing, nil) = (self.constant(Pc::BOTTOM.0), self.constant(0));
         let code = self.field(entry, Field::Code);
         let word = self.field(entry, Field::Word);
@@ -267,7 +306,8 @@ pub(crate) trait Closures: Words {
         Closure { code, word, list }
     }
 
-    /// Fills the entry that `pointer` points to, which holds no list and no code of the term.
+    /// Stores a closure in the entry that `pointer` refers to, and releases `pointer`, which comes
+    /// from [`Self::pointer_to`]. The entry must hold no list and no code of the term.
     #[inline(always)]
     fn fill(
         &mut self,
@@ -278,7 +318,8 @@ pub(crate) trait Closures: Words {
         self.release(pointer.list);
     }
 
-    /// The word that came with the last closure resumed.
+    /// Returns [`Register::Hand`]: the word of the closure that was last resumed, unless
+    /// [`Self::set_hand`] has replaced it.
     #[inline(always)]
     fn hand(&mut self) -> Self::Word {
         self.get(Register::Hand)
@@ -292,7 +333,7 @@ pub(crate) trait Closures: Words {
 
 impl<M: Words> Closures for M {}
 
-/// A closure of a state at rest.
+/// The three words of a [`Closure`], as read from a frame or an entry. It owns no reference.
 #[derive(Clone, Copy)]
 pub(crate) struct Frame {
     pub(crate) code: Pc,
@@ -301,18 +342,19 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    /// Its name, if it stands for a variable of the normal form.
+    /// Returns the name of the variable of the normal form that this stands for, if any.
     pub(crate) fn variable(self) -> Option<u32> {
         (self.code.0 == VARIABLE).then_some(self.word)
     }
 }
 
-/// Reads the stack and the environments of a state at rest.
+/// Reads the stack and the environments of a state between two transitions. Codes are read as plain
+/// places, so they are meaningful only in a run without chains.
 #[derive(Clone, Copy)]
 pub(crate) struct ClosureReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl ClosureReader<'_> {
-    /// The closures on the stack, from the bottom.
+    /// Yields the frames of the stack, from the bottom up.
     pub(crate) fn frames(self) -> impl DoubleEndedIterator<Item = Frame> + Clone {
         self.0
             .stack_words()
@@ -326,7 +368,7 @@ impl ClosureReader<'_> {
             })
     }
 
-    /// The contents of each entry of a list, with the entry.
+    /// Yields the offset and the contents of each entry of `list`.
     pub(crate) fn entries(self, list: u32) -> impl Iterator<Item = (u32, Frame)> {
         let next = move |&entry: &u32| Some(self.0.field(entry, Field::Next));
         std::iter::successors(Some(list), next)
@@ -345,7 +387,7 @@ impl ClosureReader<'_> {
             })
     }
 
-    /// Visits the contents of each entry that some lists reach, once.
+    /// Calls `visit` once on the contents of each entry that is reachable from `lists`.
     pub(crate) fn for_each_reachable(
         self,
         lists: impl IntoIterator<Item = u32>,
@@ -364,14 +406,14 @@ impl ClosureReader<'_> {
         }
     }
 
-    /// The environment in hand, and that of each closure on the stack.
+    /// Yields the list of each frame, and the current environment.
     pub(crate) fn roots(self) -> impl Iterator<Item = u32> {
         self.frames()
             .map(|frame| frame.list)
             .chain([self.0.get(Register::List) as u32])
     }
 
-    /// The node of a closure's code, unless it is no closure of the term.
+    /// Returns the node of a closure's code, or `None` if `frame` is not a closure of the term.
     pub(crate) fn node(self, frame: Frame) -> Option<NodeId> {
         let position = frame
             .variable()
@@ -403,7 +445,7 @@ impl ClosureReader<'_> {
         self.show_closures(self.entries(list).map(|(_, contents)| contents), width)
     }
 
-    /// The environment and the arguments, as parts of a view.
+    /// Renders the current environment and the arguments, as parts of a view.
     pub(crate) fn show_job(self, width: usize) -> Vec<(&'static str, String)> {
         let arguments = self
             .frames()

@@ -1,11 +1,27 @@
-//! Jobs that take turns. Each has an environment, a list of arguments, and a hole in the normal
-//! form.
+//! The jobs of an EXAM whose jobs take turns, and the normal form that they fill in.
 //!
-//! Each job, argument and reachable entry is a cell. The stack is the queue of the waiting jobs.
+//! `machine/strong/pools.rs` has the rules, and `real/pool.rs` has the queue of waiting jobs.
 //!
-//! Holes are filled in any order, so what is written says which hole it fills. An abstraction is
-//! its place and that hole. A head is its variable, that hole, and a zero for each argument. A hole
-//! is named by the offset of its abstraction's second word, or of its zero.
+//! # Model
+//!
+//! A *job* evaluates one subterm of the normal form. It has a place, an environment, a list of
+//! arguments, and the *hole* of the normal form that it will fill. The stack holds the waiting
+//! jobs, so arguments are entries in the heap. Each job, argument and reachable entry is one cell.
+//!
+//! Holes are filled in any order, so each item in the output names the hole that it fills:
+//!
+//! | Item | Words | Names of its new holes |
+//! |---|---|---|
+//! | Abstraction | Its place, and the hole | The offset of its second word |
+//! | Head | Its variable, the hole, and a 0 for each argument | The offset of each 0 |
+//!
+//! The hole of the whole term is named 0. Variables are named as in `normal_form.rs`.
+//!
+//! # Invariants
+//!
+//! - No item starts with 0, which is how a reader finds the end of a head's arguments.
+//! - Names are indices into the output, so draining never discards any of it.
+//! - A list of arguments has only one reference, that of its job.
 
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use super::is_zero;
@@ -16,18 +32,20 @@ use crate::engine::words::By;
 use crate::engine::{HOLE, Memory, view};
 use crate::term::Shape;
 
+/// The operations of the running job.
 pub(crate) trait Jobs: Closures + Preorder {
+    /// Adds a closure to the front of the job's arguments.
     #[inline(always)]
-    fn list_argument(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
+    fn push_job_argument(&mut self, Closure { code, word, list }: Closure<Self::Word>) {
         let (others, none) = (self.get(ARGUMENTS), self.constant(0));
         let entry = self.make_entry([code, others, none, word, list]);
         self.set(ARGUMENTS, entry);
         self.grow(1, 0);
     }
 
-    /// For a job that has an argument.
+    /// Removes and returns the job's first argument, which must exist.
     #[inline(always)]
-    fn unlist_argument(&mut self) -> Closure<Self::Word> {
+    fn pop_job_argument(&mut self) -> Closure<Self::Word> {
         let entry = self.get(ARGUMENTS);
         let (code, word) = (self.field(entry, Field::Code), self.constant(0));
         let list = self.field(entry, Field::List);
@@ -38,15 +56,17 @@ pub(crate) trait Jobs: Closures + Preorder {
         Closure { code, word, list }
     }
 
-    /// Goes on with the closure in an entry.
+    /// Continues with the closure in `entry`, and keeps the job's hole.
     #[inline(always)]
     fn substitute(&mut self, entry: Entry<Self::Word>) {
+        // `enter` overwrites `Register::Hand`, which is the register `NAME`.
         let hole = self.get(NAME);
         self.enter(entry);
         self.set(NAME, hole);
     }
 
-    /// Fills the job's hole with the present abstraction, and gives the name of its variable.
+    /// Fills the job's hole with the current abstraction, and makes its body the job's new hole.
+    /// Returns the name of its variable.
     #[inline(always)]
     fn plug_abstraction(&mut self) -> Self::Word {
         let (hole, offset) = (self.get(NAME), self.get(Register::Written));
@@ -57,7 +77,8 @@ pub(crate) trait Jobs: Closures + Preorder {
         name
     }
 
-    /// Fills the job's hole with a head, and ends the job.
+    /// Fills the job's hole with the head variable `name`, and ends the job. Its arguments become
+    /// new jobs.
     #[inline(always)]
     fn plug_head(&mut self, name: Self::Word) {
         let hole = self.get(NAME);
@@ -70,7 +91,7 @@ pub(crate) trait Jobs: Closures + Preorder {
         self.switch(true);
     }
 
-    /// Drops the job back into the pool.
+    /// Returns the job to the pool after a step, so that another may run if the template says so.
     #[inline(always)]
     fn drop_back(&mut self) {
         if Self::PARTS.pool != Some(Template::Level) && !is_zero(self, WAITING) {
@@ -81,39 +102,41 @@ pub(crate) trait Jobs: Closures + Preorder {
 
 impl<M: Closures> Jobs for M {}
 
-/// A job of a state at rest.
+/// A job, as [`JobReader`] reads it from a state.
 #[derive(Clone, Copy)]
 pub(crate) struct Job {
-    /// Its place and its environment; the word names its hole.
+    /// The job's place and environment. The frame's `word` is the name of its hole.
     pub(crate) closure: Frame,
+    /// The job's list of arguments.
     pub(crate) arguments: u32,
 }
 
-/// A hole of the normal form, as a reader comes to it.
+/// A position in the normal form, with what is needed to resolve variables there.
 pub(crate) struct Hole<'a> {
     #[cfg_attr(
         not(test),
         expect(dead_code, reason = "only the read-back of the tests fills a hole")
     )]
     pub(crate) name: u32,
+    /// The number of abstractions around the hole.
     depth: u32,
-    /// At the offset of each abstraction around it, how many are around that.
+    /// The depth of each of those abstractions, indexed by its offset in the output.
     depths: &'a [u32],
 }
 
 impl Hole<'_> {
-    /// The de Bruijn index here of a variable of the normal form.
+    /// Returns the de Bruijn index that the bound variable named `variable` has in this hole.
     pub(crate) fn index(&self, variable: u32) -> u32 {
         self.depth - 1 - self.depths[(variable - BOUND) as usize]
     }
 }
 
-/// Reads the jobs of a state at rest, and the normal form around them.
+/// Reads the jobs and the normal form of a state between two transitions.
 #[derive(Clone, Copy)]
 pub(crate) struct JobReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl JobReader<'_> {
-    /// The running job, unless there is none, and then those that wait.
+    /// Yields the running job, if there is one, and then the waiting jobs in the queue's order.
     pub(crate) fn jobs(self) -> impl Iterator<Item = Job> {
         let [list, arguments, hole, waiting] =
             [Register::List, ARGUMENTS, NAME, WAITING].map(|it| self.0.get(it) as u32);
@@ -133,7 +156,8 @@ impl JobReader<'_> {
         })
     }
 
-    /// The running job's environment and arguments, and the other jobs, as parts of a view.
+    /// Renders the running job's environment and arguments, and the waiting jobs, as parts of a
+    /// view.
     pub(crate) fn show_jobs(self, width: usize) -> Vec<(&'static str, String)> {
         let closures = ClosureReader(self.0);
         let pool = view::list(
@@ -156,7 +180,8 @@ impl JobReader<'_> {
         ]
     }
 
-    /// Gives the nodes written so far in preorder, and has `fill` give those of each hole.
+    /// Emits the normal form so far in preorder, and calls `fill` to emit the contents of each hole
+    /// that is still open.
     pub(crate) fn read_plugged(
         self,
         out: &mut dyn FnMut(Shape),
@@ -164,7 +189,10 @@ impl JobReader<'_> {
     ) {
         let words = self.0.output_words();
         let shape = |place| self.0.program.term.shape(self.0.program.node(Pc(place)));
-        // At the name of each hole, the offset of what fills it. Only the root is at offset 0.
+        // `links` maps the name of each hole to the offset of the item that fills it. Only the root
+        // is at offset 0, so for any other hole 0 means open. The walk below also stores each
+        // abstraction's depth there, at its own offset. That is no hole's name, except for 0, which
+        // has been read by then.
         let (mut links, mut offset) = (vec![0; words.len().max(1)], 0);
         while offset < words.len() {
             if words[offset] != 0 {
@@ -173,7 +201,7 @@ impl JobReader<'_> {
             }
             offset += 1;
         }
-        // Runs of holes, each with its depth.
+        // A stack of the holes to visit. Each item is a range of names, with their depth.
         let mut pending = vec![(0..1, 0)];
         while let Some((mut names, depth)) = pending.pop() {
             let Some(name) = names.next() else { continue };
@@ -211,18 +239,19 @@ impl JobReader<'_> {
         }
     }
 
+    /// Emits the normal form so far in preorder, with [`HOLE`] for each open hole.
     pub(crate) fn read_approximant(self, out: &mut dyn FnMut(Shape)) {
         self.read_plugged(out, |_, out| out(Shape::Free(HOLE)));
     }
 }
 
-/// Gives the nodes of the normal form that have become known since the last call.
+/// Emits the nodes of the normal form that have become known since the last call.
 pub(crate) fn drain_jobs(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-    let mut reading = state.reading.take().unwrap_or_default();
+    let mut cursor = state.cursor.take().unwrap_or_default();
     crate::engine::drain(
         |out| JobReader(state).read_approximant(out),
-        &mut reading.given,
+        &mut cursor.emitted,
         out,
     );
-    state.reading = Some(reading);
+    state.cursor = Some(cursor);
 }

@@ -1,9 +1,19 @@
-//! Closures that are wrapped in each variable that was looked up while they were on top of the
-//! stack.
+//! The closures of the boring JAM, `machine/environment/bjam.rs`.
 //!
-//! Each closure, wrapper and entry is a cell, and all stay reachable. So no reference is counted. A
-//! frame or an entry has the closure's code and environment, and the list of its wrappers, the
-//! outermost first.
+//! # Model
+//!
+//! Each time that the machine looks up a variable, it *wraps* the closure on top of the stack in
+//! that occurrence and its environment. A frame or an entry therefore uses the three words of
+//! `closures.rs` differently: `code` is the closure's place, `word` is its environment, and `list`
+//! is the list of its wrappers, outermost first. A wrapper is an entry whose `Code` is the
+//! occurrence and whose `List` is the environment. The stack's sentinel frame is the dummy closure
+//! c₀, and can be wrapped too.
+//!
+//! # Invariants
+//!
+//! Each closure, wrapper and entry of an environment is one cell, and all of them stay reachable.
+//! So these operations never hold or release a reference, and must not be mixed with those of
+//! [`Closures`] that do.
 
 use super::closures::{Closure, ClosureReader, Closures, Entry, Frame};
 use crate::engine::place::Pc;
@@ -12,8 +22,9 @@ use crate::engine::words::Words;
 use crate::engine::{Memory, view};
 use crate::term::Kind;
 
+/// The operations of the boring JAM's three rules.
 pub(crate) trait LoggedClosures: Closures {
-    /// Pushes • and the closure of the present application's argument.
+    /// Pushes • and the closure of the current application's argument.
     #[inline(always)]
     fn push_closure(&mut self) {
         let code = self.constant(self.op().target.0);
@@ -28,11 +39,12 @@ pub(crate) trait LoggedClosures: Closures {
     fn bind_top(&mut self) {
         let closure = self.pop_argument();
         self.bind(closure);
+        // `pop_argument` took away the closure's cell, but here it still counts beside its entry.
         self.grow(1, -1);
     }
 
-    /// Wraps the top closure in the present variable and its environment, and goes on with an
-    /// entry's closure.
+    /// Wraps the top closure in the current variable and environment, and continues with the
+    /// closure in an entry.
     #[inline(always)]
     fn wrap_and_enter(&mut self, Entry(entry): Entry<Self::Word>) {
         let target = self.field(entry, Field::Code);
@@ -50,11 +62,13 @@ pub(crate) trait LoggedClosures: Closures {
 
 impl<M: Words> LoggedClosures for M {}
 
-/// Shows the wrapped closures of a state at rest.
+/// Renders the wrapped closures of a state between two transitions.
 #[derive(Clone, Copy)]
 pub(crate) struct LoggedClosureReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl LoggedClosureReader<'_> {
+    /// Renders a closure within its wrappers. Each is shown as a logged position, whose log is the
+    /// environment's entries before the variable's own, followed by what it wraps.
     fn show_wrapped(self, closure: Frame, width: usize) -> String {
         let term = self.0.program.term;
         let mut wrappers = ClosureReader(self.0).entries(closure.list);
@@ -85,7 +99,7 @@ impl LoggedClosureReader<'_> {
         view::logged(term, occurrence, &view::list(log, width, show))
     }
 
-    /// The environment and the stack, as parts of a view.
+    /// Renders the environment and the stack, as parts of a view.
     pub(crate) fn show(self, width: usize) -> Vec<(&'static str, String)> {
         let entries = ClosureReader(self.0).entries(self.0.get(Register::List) as u32);
         let environment = view::list(entries, width, |(_, closure), width| {

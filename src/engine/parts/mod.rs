@@ -1,6 +1,14 @@
-//! The data structures that packed machines are made of. Each is written once, on [`Words`], and
-//! tells the meter what it adds and removes. Beside each stands its *reader*, for a state between
-//! two steps.
+//! The data structures from which packed machines are built.
+//!
+//! Each is a trait with a blanket implementation on [`Words`], so it is written once and serves
+//! both the interpreter and the compiler. Its methods report to the meter what they add and remove,
+//! so a machine's rules count nothing themselves. They must be `#[inline(always)]`, to keep the
+//! interpreter one loop. `docs/rust-machines.md` lists what each trait needs of a machine's
+//! `Parts`.
+//!
+//! Beside each data structure is its *reader*, which inspects a concrete state between two
+//! transitions, for views, censuses and results. This file has the moves in the term, and the
+//! helpers that lists and histories share.
 
 mod boring_token;
 mod closures;
@@ -18,7 +26,7 @@ pub(crate) use jobs::{JobReader, Jobs, drain_jobs};
 pub(crate) use logged_closures::{LoggedClosureReader, LoggedClosures};
 pub(crate) use normal_form::{Preorder, PreorderReader, drain_preorder};
 pub(crate) use shared_form::{
-    SharedForm, Unfolding, drained_shared, given_shared, shared_answer, shared_digest,
+    SharedForm, Unfolding, finish_shared_drain, shared_answer, shared_digest, shared_nodes_emitted,
 };
 pub(crate) use token::{Token, TokenReader};
 
@@ -26,22 +34,25 @@ use super::place::Route;
 use super::storage::{Field, Register};
 use super::words::{By, Words};
 
-/// Moving about the term.
+/// The moves from one node of the term to another.
 pub(crate) trait Moves: Words {
-    /// To the function of an application, or the body of an abstraction.
+    /// Moves down to the function of an application or the body of a binder, which is the next node
+    /// in preorder.
     #[inline(always)]
     fn descend(&mut self) {
         self.shift(Self::PARTS.stride() as i32);
     }
 
-    /// Up from a function or a body, to look up from its parent.
+    /// Moves from looking up from a function or a body to looking up from its parent, which is the
+    /// previous node in preorder.
     #[inline(always)]
     fn ascend(&mut self) {
         self.shift(-2);
     }
 
-    /// From a variable up to its binder or down into its substituted term, from a function down
-    /// into the argument, or from an argument down into the function.
+    /// Moves to the target of the current site: from a variable up from its binder or down into its
+    /// substituted term, from a function down into the argument, or from an argument down into the
+    /// function.
     #[inline(always)]
     fn cross(&mut self) {
         self.go(self.op().target);
@@ -50,8 +61,9 @@ pub(crate) trait Moves: Words {
 
 impl<M: Words> Moves for M {}
 
+/// Adds `by` to a register.
 #[inline(always)]
-fn count<M: Words + ?Sized>(m: &mut M, register: Register, by: i64) {
+fn add_to_register<M: Words + ?Sized>(m: &mut M, register: Register, by: i64) {
     let count = m.get(register);
     let count = m.compute(count, By::Add, by);
     m.set(register, count);
@@ -63,6 +75,7 @@ fn is_zero<M: Words + ?Sized>(m: &mut M, register: Register) -> bool {
     m.is_below(count, 1)
 }
 
+/// Follows `route` from `list`, taking shortcuts where it can.
 #[inline(always)]
 fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Route) -> M::Word {
     for is_shortcut in route.links() {
@@ -78,7 +91,7 @@ fn follow_shortcuts<M: Words + ?Sized>(m: &mut M, mut list: M::Word, route: Rout
     list
 }
 
-/// The tail of the list in hand that a route leads to.
+/// Returns the tail of the current list to which `route` leads. It takes no reference.
 #[inline(always)]
 fn follow<M: Words + ?Sized>(m: &mut M, route: Route) -> M::Word {
     let mut list = m.get(Register::List);
@@ -91,9 +104,9 @@ fn follow<M: Words + ?Sized>(m: &mut M, route: Route) -> M::Word {
     list
 }
 
-/// The links of a new entry in front of the list in hand: its next and its shortcut.
+/// Returns the `Next` and the shortcut, or 0, for a new entry in front of the current list.
 #[inline(always)]
-fn links<M: Words + ?Sized>(m: &mut M) -> [M::Word; 2] {
+fn new_entry_links<M: Words + ?Sized>(m: &mut M) -> [M::Word; 2] {
     let next = m.get(Register::List);
     match m.op().shortcut() {
         Some(route) => [next, follow_shortcuts(m, next, route)],
@@ -101,7 +114,8 @@ fn links<M: Words + ?Sized>(m: &mut M) -> [M::Word; 2] {
     }
 }
 
-/// Takes the chain of a code, and gives the place at its end and the number of its links.
+/// Decodes a `code` (see `chains.rs`), and counts the links of its chain as steps. Returns the
+/// place at the chain's end, and the number of links.
 #[inline(always)]
 fn take_chain<M: Words + ?Sized>(m: &mut M, code: M::Word) -> [M::Word; 2] {
     if !M::PARTS.has_chains {

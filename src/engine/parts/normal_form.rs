@@ -1,21 +1,34 @@
-//! A normal form that is written in preorder.
+//! A normal form that is written to the output in preorder, as the leftmost EXAM finds it.
 //!
-//! An abstraction is one word, its place in the term. A head is two: the variable, and its arity.
+//! [`Preorder`] writes it, [`PreorderReader`] reads all of it, and [`drain_preorder`] streams it.
+//!
+//! # Model
+//!
+//! | Item | Words | Is followed by |
+//! |---|---|---|
+//! | Abstraction | Its place in the term | Its body |
+//! | Head, an applied variable | The variable's *name*, and the number of arguments | The arguments |
+//!
+//! A name is `FREE | place` for a free variable, and `BOUND | offset` for a bound one, where
+//! `offset` is the low 31 bits of its abstraction's offset in the output. Places are below
+//! [`FREE`], so the first word tells the items apart. A drained output may exceed 2³¹ words, so a
+//! reader takes a name to mean the latest offset that has those low bits.
 
 use crate::engine::place::Pc;
-use crate::engine::real::Reading;
+use crate::engine::real::OutputCursor;
 use crate::engine::storage::Register;
 use crate::engine::words::{By, Words};
 use crate::engine::{HOLE, Memory};
 use crate::term::{NodeId, Shape};
 
-/// Marks a variable of the normal form. The other bits are the low ones of its binder's offset.
+/// The flag in the name of a bound variable.
 pub(super) const BOUND: u32 = 1 << 31;
-/// Marks a free variable. The other bits are its place.
+/// The flag in the name of a free variable.
 pub(super) const FREE: u32 = 1 << 30;
 
+/// The operations that write a normal form in preorder.
 pub(crate) trait Preorder: Words {
-    /// Writes the present abstraction, and gives the name of its variable.
+    /// Writes the current abstraction, and returns the name of its variable.
     #[inline(always)]
     fn write_abstraction(&mut self) -> Self::Word {
         let offset = self.get(Register::Written);
@@ -25,12 +38,13 @@ pub(crate) trait Preorder: Words {
         self.compute(name, By::Add, BOUND.into())
     }
 
-    /// The name of the present free variable.
+    /// Returns the name of the current free variable.
     #[inline(always)]
     fn free_name(&mut self) -> Self::Word {
         self.constant(FREE | self.place().0)
     }
 
+    /// Writes a head: the variable `name`, applied to the next `arity` subterms.
     #[inline(always)]
     fn write_head(&mut self, name: Self::Word, arity: Self::Word) {
         self.write_words([name, arity]);
@@ -39,11 +53,12 @@ pub(crate) trait Preorder: Words {
 
 impl<M: Words> Preorder for M {}
 
-impl Reading {
-    /// A drained normal form keeps this many binders. A variable that reaches further shows as
-    /// free.
+impl OutputCursor {
+    /// The number of innermost binders that are remembered between two drains. A variable whose
+    /// binder has been dropped is emitted as the free variable `z`.
     const KEPT: usize = 1 << 10;
 
+    /// Emits the nodes in the undrained output of `state`, continuing from this cursor.
     fn read(&mut self, state: &Memory, out: &mut dyn FnMut(Shape)) {
         let shape = |place| state.program.term.shape(state.program.node(Pc(place)));
         let mut words = state.output_words().iter().copied().zip(state.drained()..);
@@ -52,8 +67,9 @@ impl Reading {
                 return;
             };
             self.pending.extend((count > 1).then(|| (depth, count - 1)));
-            self.forgotten = self.forgotten.min(depth);
-            self.binders.truncate((depth - self.forgotten) as usize);
+            self.dropped_binders = self.dropped_binders.min(depth);
+            self.binders
+                .truncate((depth - self.dropped_binders) as usize);
             if word < FREE {
                 out(shape(word));
                 self.binders.push(offset);
@@ -65,8 +81,10 @@ impl Reading {
             out(if word < BOUND {
                 shape(word - FREE)
             } else {
+                // Recovers the binder's full offset from its low bits.
                 let binder = offset - u64::from((offset as u32).wrapping_sub(word) % BOUND);
-                // Most variables are near.
+                // Most variables refer to one of the two innermost binders, so search only those if
+                // possible.
                 let near = self.binders.len().saturating_sub(2);
                 let from = if self.binders.get(near).is_some_and(|&it| it <= binder) {
                     near
@@ -85,23 +103,23 @@ impl Reading {
     }
 }
 
-/// Reads the normal form that a state at rest has written.
+/// Reads the normal form of a state between two transitions. Its output must not have been drained.
 #[derive(Clone, Copy)]
 pub(crate) struct PreorderReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl PreorderReader<'_> {
-    /// The abstraction whose variable has this name.
+    /// Returns the abstraction of the term after which the bound variable `name` is named.
     pub(super) fn binder_named(self, name: u32) -> NodeId {
         self.0
             .program
             .node(Pc(self.0.output_words()[(name - BOUND) as usize]))
     }
 
-    /// Gives the nodes written so far, and a hole for each subterm that they lack.
+    /// Emits the nodes written so far, followed by a hole for each missing subterm.
     pub(crate) fn read(self, out: &mut dyn FnMut(Shape)) {
-        let mut reading = Reading::default();
-        reading.read(self.0, out);
-        reading
+        let mut cursor = OutputCursor::default();
+        cursor.read(self.0, out);
+        cursor
             .pending
             .iter()
             .flat_map(|&(_, count)| 0..count)
@@ -109,12 +127,12 @@ impl PreorderReader<'_> {
     }
 }
 
-/// Gives the nodes written since the last call, and forgets them.
+/// Emits the nodes written since the last call, and discards them from the output.
 pub(crate) fn drain_preorder(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-    let mut reading = state.reading.take().unwrap_or_default();
-    reading.read(state, out);
-    let surplus = reading.binders.len().saturating_sub(Reading::KEPT);
-    reading.forgotten += reading.binders.drain(..surplus).count() as u64;
-    state.reading = Some(reading);
+    let mut cursor = state.cursor.take().unwrap_or_default();
+    cursor.read(state, out);
+    let surplus = cursor.binders.len().saturating_sub(OutputCursor::KEPT);
+    cursor.dropped_binders += cursor.binders.drain(..surplus).count() as u64;
+    state.cursor = Some(cursor);
     state.forget_output();
 }

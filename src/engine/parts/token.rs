@@ -1,6 +1,9 @@
-//! A token: a log of logged positions, and a tape of those and marks. Nothing in it is shared.
+//! The token of the IAM: a *log* of logged positions, and a *tape* of logged positions and marks •.
 //!
-//! Each logged position is a cell, nested ones included. `real/token.rs` has the layout.
+//! A *logged position* is a variable occurrence with a log of its own. Each is one cell, including
+//! those nested in others. Nothing in a token is shared, so operations move positions and never
+//! copy them. [`Token`] has the operations for rules, and [`TokenReader`] inspects a state between
+//! them. The tape is the stack, and `real/token.rs` describes the rest of the representation.
 
 use crate::engine::layout::{BOTTOM, DIAMOND, DOT, Tag};
 use crate::engine::program::Program;
@@ -8,16 +11,20 @@ use crate::engine::words::Words;
 use crate::engine::{Census, Chunks, Memory, Object, view};
 use crate::term::{Kind, NodeId};
 
+/// A logged position that a rule has in hand. It must be put on the tape or the log, or restored.
 #[must_use]
 pub(crate) struct Logged<W>(W);
 
+/// The operations on the IAM's token. A pop must follow a test of the tape's top.
 pub(crate) trait Token: Words {
+    /// Returns true if the top of the tape is •.
     #[inline(always)]
     fn has_dot(&mut self) -> bool {
         let [top] = self.peek_words();
         self.is_below(top, DOT + 1)
     }
 
+    /// Returns true if the top of the tape is a logged position.
     #[inline(always)]
     fn has_position(&mut self) -> bool {
         let [top] = self.peek_words();
@@ -37,11 +44,13 @@ pub(crate) trait Token: Words {
         self.grow(0, -1);
     }
 
+    /// Pushes a logged position on the tape.
     #[inline(always)]
     fn push(&mut self, Logged(position): Logged<Self::Word>) {
         self.push_words([position]);
     }
 
+    /// Pops a logged position from the tape.
     #[inline(always)]
     fn pop(&mut self) -> Logged<Self::Word> {
         let [position] = self.peek_words();
@@ -49,25 +58,29 @@ pub(crate) trait Token: Words {
         Logged(position)
     }
 
-    /// The present variable, with as many entries of the log as its lift.
+    /// Returns a new logged position for the current variable. It takes from the log one entry for
+    /// each argument between the variable and its binder.
     #[inline(always)]
     fn lift(&mut self) -> Logged<Self::Word> {
         self.grow(1, 0);
         Logged(self.pack())
     }
 
-    /// Puts those entries back, and goes up from that variable.
+    /// Undoes [`Self::lift`]: moves the position's entries back to the log, and goes to look up
+    /// from its occurrence.
     #[inline(always)]
     fn restore(&mut self, Logged(position): Logged<Self::Word>) {
         self.grow(-1, 0);
         self.unpack(position);
     }
 
+    /// Pushes a logged position on the log, on entering an argument.
     #[inline(always)]
     fn log(&mut self, Logged(position): Logged<Self::Word>) {
         self.push_log(position);
     }
 
+    /// Pops a logged position from the log, on leaving an argument.
     #[inline(always)]
     fn unlog(&mut self) -> Logged<Self::Word> {
         Logged(self.pop_log())
@@ -76,12 +89,12 @@ pub(crate) trait Token: Words {
 
 impl<M: Words> Token for M {}
 
-/// Reads the token of a state at rest.
+/// Reads the token of a state between two transitions.
 #[derive(Clone, Copy)]
 pub(crate) struct TokenReader<'a>(pub(crate) &'a Memory<'a>);
 
 impl TokenReader<'_> {
-    /// The entries of the log, the innermost first.
+    /// Yields the entries of the log, innermost first.
     fn log(self) -> impl Iterator<Item = u32> {
         let program = &self.0.program;
         let heap = self.0.heap.words();
@@ -95,7 +108,7 @@ impl TokenReader<'_> {
             })
     }
 
-    /// The occurrence of a logged position, and its log. A ◇ has neither.
+    /// Returns the occurrence and the log of the logged position `word`, or `None` for a ◇.
     fn open(self, word: u32) -> Option<(NodeId, impl Iterator<Item = u32>)> {
         let Program { term, layout, .. } = &*self.0.program;
         let heap = self.0.heap.words();
@@ -119,8 +132,8 @@ impl TokenReader<'_> {
         Some((node, log))
     }
 
-    /// Counts the logged positions of the log and of `tape`. One that is nested lies in the part of
-    /// the outermost. `maker` gives the rule that logs an occurrence.
+    /// Takes the census of the logged positions in the log and in `tape`. A nested position counts
+    /// for the part that holds the outermost one. `maker` returns the rule that logs an occurrence.
     pub(crate) fn census(
         self,
         tape: impl Iterator<Item = u32>,
@@ -137,6 +150,8 @@ impl TokenReader<'_> {
                         census.add_cell(Object::of(part).made_by(maker(node)).naming(node));
                         log.for_each(|word| _ = pending.push(word));
                     }
+                    // The boring IAM's ◇ is a mark, whereas that of `iam-nf` carries a number, and
+                    // is a cell.
                     None if word == DIAMOND => census.add_marks(Object::of(part), 1u8),
                     None => census.add_cell(Object::of(part)),
                 }
@@ -151,7 +166,7 @@ impl TokenReader<'_> {
         })
     }
 
-    /// The log and the tape, as parts of a view.
+    /// Renders the log and the tape, as parts of a view.
     pub(crate) fn show_token(self, width: usize) -> Vec<(&'static str, String)> {
         let tape = view::list(self.0.stack_words().iter().rev(), width, |&word, width| {
             self.show_logged(word, width)
@@ -159,6 +174,7 @@ impl TokenReader<'_> {
         vec![("log", self.show_log(width)), ("tape", tape)]
     }
 
+    /// Renders one word of the tape or the log: •, ◇ or a logged position.
     pub(crate) fn show_logged(self, word: u32, width: usize) -> String {
         if word == DOT {
             return view::DOT.into();
@@ -170,7 +186,7 @@ impl TokenReader<'_> {
         view::logged(self.0.program.term, node, &log)
     }
 
-    /// The number that a ◇ carries.
+    /// Returns the number in a ◇ that `replace_bottom` has made.
     pub(crate) fn question(self, word: u32) -> u32 {
         self.0.heap.words()[word as usize + 1]
     }

@@ -1,29 +1,51 @@
-//! The arrays of a packed state. They grow between stretches of a run, so no rule checks for room.
+//! [`Buffer`], the growable array of words that holds a packed state's heap, stack or output.
+//!
+//! # Model
+//!
+//! A buffer is a fixed *header* followed by the words that have been reserved. It grows only
+//! between stretches of a run, so no rule checks for room. A small buffer is a `Vec`. A large one
+//! maps address space for all that the memory limit allows, so that it never has to be copied
+//! again. `spare.rs` caches both kinds between runs, and `pager.rs` maps pages ahead of a large
+//! one.
+//!
+//! # Invariants
+//!
+//! - In a heap with a free list, the records that have ever been used come first. Each of the
+//!   others has [`UNUSED`] in its first word, and the offset of the next record in its second. They
+//!   are thus the tail of the free list, and allocating is always just a pop.
+//! - No rule records how much of a buffer it has used. That is found afterwards, by searching for
+//!   `UNUSED` in a heap and for zeros in a stack.
+//! - Nothing beyond `longest` is ever written, so only that much of a mapping needs zeroing for
+//!   reuse.
+//! - The pager is dropped before the mapping that it works on.
 
 use memmap2::{MmapMut, MmapOptions};
 
-use super::pager::{Pager, has_spare_core};
+use super::pager::{HUGE_PAGE, Pager, has_spare_core};
 use super::spare;
 use crate::engine::Limit;
+use crate::engine::storage::Field;
 
-/// The first word of a record that was never used. No rule writes it.
+const _: () = assert!(
+    Field::Code as usize == 0 && Field::Next as usize == 1,
+    "an unused record is marked in its first word, and linked by its second"
+);
+
+/// The first word of a record that has never been used. No rule writes this value there.
 const UNUSED: u32 = u32::MAX;
 
-/// Offsets keep their two highest bits free for tags.
+/// The greatest length of a buffer. It keeps the two highest bits of an offset free for tags.
 const MAX_WORDS: usize = 1 << 30;
 
-/// A larger array gets address space for all that it may grow to, so it is never copied again.
+/// The most words that are stored in a `Vec`. A longer buffer is mapped.
 const MAX_SMALL: usize = 1 << 16;
 
-/// Windows charges all of a mapping to its limit on memory at once. So there an array doubles, and
-/// is copied.
+/// Whether mapping address space costs nothing until it is used. Windows charges a whole mapping to
+/// its memory limit at once, so there a buffer doubles and is copied instead.
 const IS_ADDRESS_SPACE_FREE: bool = cfg!(not(windows));
 
-/// Linux aligns a mapping to huge pages only if its length is a multiple of theirs.
-pub(super) const HUGE_PAGE: usize = 2 << 20;
-
-/// A mapping is longer than the limit by this many bytes. So a replay of a run can be given that
-/// much more memory, and no array has to be copied.
+/// The number of bytes by which a mapping exceeds the memory limit. A replay of a run can be given
+/// that much more memory without any array having to be copied.
 pub(crate) const SLACK: usize = 1 << 20;
 
 enum Storage {
@@ -31,17 +53,20 @@ enum Storage {
     Mapped(MmapMut),
 }
 
-/// A header, and then words that start as zero.
+/// An array of words: a header, followed by words that are initially zero.
 pub(crate) struct Buffer {
     storage: Storage,
     pager: Option<Box<Pager>>,
+    /// The number of words that are reserved, including the header. The storage may be longer.
     len: usize,
+    /// The number of words in the header.
     header: usize,
-    /// In a heap with a free list, the words of one record.
+    /// The number of words in a record, in a heap with a free list. Otherwise it is 0.
     record_words: usize,
-    /// In a heap with a free list, no more than the length of the part that was ever used.
+    /// A lower bound on the length of the part that has been used, from which [`Self::used`] and
+    /// [`Self::high_water`] resume their search.
     used: usize,
-    /// The most that `len` has been.
+    /// The greatest value that `len` has had.
     longest: usize,
 }
 
@@ -73,7 +98,8 @@ impl Clone for Buffer {
 }
 
 impl Buffer {
-    /// It starts with room for a run's first stretch, as most runs of a large corpus take no more.
+    /// Creates a buffer that holds only `header`. Its storage has room for a run's first stretch,
+    /// as most runs of a large corpus take no more.
     #[inline(always)]
     pub(crate) fn new(header: &[u32]) -> Self {
         let mut words = spare::take_small();
@@ -92,7 +118,7 @@ impl Buffer {
         }
     }
 
-    /// Creates a heap with a free list, whose records have this many `words`.
+    /// Creates a heap with a free list, whose records have `words` words each.
     #[inline(always)]
     pub(super) fn of_records(header: &[u32], words: usize) -> Self {
         let mut heap = Self::new(header);
@@ -120,16 +146,18 @@ impl Buffer {
         }
     }
 
+    /// Returns the number of words in the header.
     pub(super) fn header(&self) -> usize {
         self.header
     }
 
-    /// The bytes that it has taken for what follows the header.
+    /// Returns the number of bytes that are reserved after the header.
     pub(crate) fn bytes(&self) -> u64 {
         4 * (self.len - self.header) as u64
     }
 
-    /// Makes it at least so long, if it then takes at most `limit` bytes.
+    /// Grows the buffer to at least `len` words, or fails if [`Self::bytes`] would then exceed
+    /// `limit`. Growing may move the words.
     #[inline]
     pub(crate) fn reserve(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
         if len <= self.len {
@@ -141,7 +169,7 @@ impl Buffer {
 
     #[inline]
     fn grow(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
-        // A tiny run stays within the room that the array starts with.
+        // The fast path, for a tiny run that stays within the initial storage.
         if matches!(&self.storage, Storage::Small(words) if len <= words.len())
             && 4 * (len - self.header) as u64 <= limit
         {
@@ -151,6 +179,7 @@ impl Buffer {
         self.enlarge(len, limit)
     }
 
+    /// The slow path of [`Self::grow`], which may allocate, map or start a pager.
     #[inline(never)]
     fn enlarge(&mut self, len: usize, limit: u64) -> Result<(), Limit> {
         let most = (self.header as u64 + limit / 4).min(MAX_WORDS as u64) as usize;
@@ -182,7 +211,8 @@ impl Buffer {
                     .or_else(whole)
                     .or_else(|| map(most.min(2 * len)).ok())
                     .ok_or(Limit::Memory)?;
-                // A large heap is read all over, so small pages would miss the TLB at each step.
+                // A large heap is accessed at random, so small pages would miss the TLB at each
+                // step.
                 #[cfg(target_os = "linux")]
                 let _ = bytes.advise(memmap2::Advice::HugePage);
                 bytes[..4 * self.len].copy_from_slice(bytemuck::cast_slice(self.words()));
@@ -191,7 +221,7 @@ impl Buffer {
             }
         }
         if let Storage::Mapped(bytes) = &self.storage
-            && 4 * len >= Pager::LEAST_BYTES
+            && 4 * len >= Pager::MIN_BYTES
             && len > self.longest
             && has_spare_core()
         {
@@ -204,7 +234,8 @@ impl Buffer {
         Ok(())
     }
 
-    /// The length up to the last word that is not zero, which is about the most that was ever used.
+    /// Returns the length of a stack up to its last word that is not zero, which is about the most
+    /// that it has ever held.
     pub(super) fn high_water(&mut self) -> usize {
         let mut words = &self.words()[self.used..];
         while let Some((rest, _)) = words
@@ -220,11 +251,12 @@ impl Buffer {
         self.used
     }
 
-    /// In a heap, the length of the part that was ever used.
+    /// Returns the length of the part of a heap that has ever been used, including the header.
     pub(super) fn used(&mut self) -> usize {
+        debug_assert!(self.record_words > 0, "the heap has a free list");
         let (rest, size) = (&self.words()[self.used..], self.record_words);
         let is_used = |record: usize| rest.get(record * size).is_some_and(|&word| word != UNUSED);
-        // The used records come first. Doubling finds an unused one, and bisection the first.
+        // An exponential search finds an unused record, and a binary search the first such record.
         let (mut start, mut end) = (0, 0);
         while is_used(end) {
             (start, end) = (end + 1, 2 * end + 1);
@@ -241,7 +273,7 @@ impl Buffer {
         self.used
     }
 
-    /// Makes sure of `records` unused records in a heap.
+    /// Ensures that a heap has at least `records` records that have never been used.
     pub(super) fn reserve_records(&mut self, records: usize, limit: u64) -> Result<(), Limit> {
         let (old, len) = (self.len, self.used() + self.record_words * records);
         self.reserve(len, limit)?;
@@ -249,15 +281,15 @@ impl Buffer {
         Ok(())
     }
 
-    /// Forgets the records of a long run, which is quicker to link them as it goes, while they are
-    /// in the cache.
+    /// Shrinks a heap to its header if many records were used. It is faster for the next run to
+    /// link them a stretch at a time, while they are in the cache, than to clear them all now.
     pub(super) fn shrink_if_long(&mut self) {
         if self.used() - self.header > 1 << 12 {
             (self.len, self.used) = (self.header, self.header);
         }
     }
 
-    /// Frees all records of a heap, but keeps their memory.
+    /// Marks all records of a heap as never used, and keeps its length.
     #[inline]
     pub(super) fn clear_records(&mut self) {
         let (mut at, size) = (self.header, self.record_words);
@@ -271,8 +303,7 @@ impl Buffer {
         self.used = self.header;
     }
 
-    /// An unused record is linked to the next by its second word. So the unused records of a heap
-    /// are the tail of its free list, and allocating is always a pop.
+    /// Marks the records in `range` as never used, and links each to the next.
     #[inline]
     fn link(&mut self, range: std::ops::Range<usize>) {
         let (mut at, size) = (range.start, self.record_words);
@@ -284,10 +315,11 @@ impl Buffer {
     }
 }
 
-/// The record at an offset, for the price of one bounds check.
+/// Returns the `WORDS` words at offset `at`, with a single bounds check.
 #[inline(always)]
 pub(super) fn record<const WORDS: usize>(words: &mut [u32], at: u32) -> &mut [u32; WORDS] {
-    // This bound is the same for each record, so a loop keeps it and drops the check below.
+    // The bound does not depend on `at`, so the optimiser hoists it out of the interpreter's loop,
+    // and removes the checks of the slicing below.
     assert!(words.len() >= WORDS && at as usize <= words.len() - WORDS);
     (&mut words[at as usize..at as usize + WORDS])
         .try_into()

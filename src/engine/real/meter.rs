@@ -1,7 +1,10 @@
-//! The meter of a packed machine.
+//! The meter of a packed machine, which tracks the current and the peak size of its state.
 //!
-//! It keeps the *room*: how far the state is below its peak. Growth past the room raises the peak.
+//! It stores the peak and the *room*, which is how far the state is below the peak, rather than the
+//! current size. A transition then only subtracts its growth from the room, and touches the peak
+//! only if the room becomes negative. Compiled code updates the same rooms.
 
+/// The size of a state, or a change in it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Size {
     pub(crate) cells: i64,
@@ -9,12 +12,14 @@ pub(crate) struct Size {
 }
 
 impl Size {
+    /// Returns the size in bits, where a cell takes `pointer_bits` and a mark takes one.
     #[inline(always)]
     pub(crate) fn space(self, pointer_bits: i64) -> i64 {
         self.cells * pointer_bits + self.marks
     }
 }
 
+/// Tracks one quantity, whose current value is `peak - room`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Gauge {
     pub(crate) peak: i64,
@@ -22,6 +27,8 @@ pub(crate) struct Gauge {
 }
 
 impl Gauge {
+    /// Adds `growth`. `room` is the caller's working copy of `self.room`. `may_peak` may be false
+    /// if `growth` is not positive, which lets the optimiser remove the test.
     #[inline(always)]
     fn add(&mut self, room: &mut i64, growth: i64, may_peak: bool) {
         *room -= growth;
@@ -30,6 +37,7 @@ impl Gauge {
         }
     }
 
+    /// Returns the current value.
     pub(crate) fn level(self) -> i64 {
         self.peak - self.room
     }
@@ -38,7 +46,8 @@ impl Gauge {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Meter {
     pub(crate) cells: Gauge,
-    /// It is not kept where states have no marks, as it then follows from the cells.
+    /// The space in bits. It is not updated for a machine without marks, whose space follows from
+    /// its cells.
     pub(crate) space: Gauge,
     pub(crate) pointer_bits: i64,
 }
@@ -53,8 +62,9 @@ impl Meter {
         }
     }
 
-    /// Takes in what a transition added. The cells that it freed are reported first.
-    /// The caller keeps the two rooms meanwhile.
+    /// Adds the `growth` of one transition. `rooms` holds the caller's working copies of the rooms
+    /// of cells and of space. Any cells that the transition freed must already have been added to
+    /// the first, or the peak would be too high.
     #[inline(always)]
     pub(super) fn add(&mut self, rooms: &mut [i64; 2], growth: Size, has_marks: bool) {
         self.cells

@@ -1,23 +1,48 @@
-//! A packed state on real words: its arrays, its meter, and the interpreter.
+//! The concrete ("real") state of a packed machine, [`Memory`], and the interpreter that runs on
+//! it.
+//!
+//! `compile/packed/native.rs` owns a `Memory`, and passes it in turn to the interpreter and to
+//! compiled code. The readers in `parts/` inspect it between transitions.
+//!
+//! # Model
+//!
+//! The state has three arrays, each a [`Buffer`] that starts with a fixed header. Their use depends
+//! on the machine's kind of [`Heap`]:
+//!
+//! | Kind | Header of the heap | Records of the heap | Header of the stack |
+//! |---|---|---|---|
+//! | `Lists` | The entry [`NIL`] | Entries of 5 or 6 words, with a free list | A frame tagged [`Pc::BOTTOM`] |
+//! | `History` | The entry 0, which ends each log | Entries of 3 words, appended | None; the stack is unused |
+//! | `Token` | The constant pairs and slots of `layout.rs` | Pairs, with a free list | The word [`BOTTOM`] |
+//!
+//! The third array is the output, to which a strong machine writes its normal form.
+//!
+//! # Invariants
+//!
+//! No transition grows an array. Before running `n` transitions, the caller must call
+//! [`Memory::reserve`] for at least `n`, which makes room for the most that they could add. The
+//! interpreter panics if that was too little, but compiled code would write out of bounds. So
+//! `reserve` must cover whatever [`Parts::allowance`] and the operations of `words.rs` permit.
 
 mod buffer;
+mod cursor;
 mod interpreter;
 mod lists;
 mod meter;
 mod pager;
 mod pool;
-mod reading;
 mod regions;
 mod spare;
 mod token;
 mod watcher;
 
+pub(super) use cursor::OutputCursor;
+pub(crate) use interpreter::Interpretable;
 pub(super) use interpreter::interpret;
 pub(super) use lists::{ENTRY, ListsMut, NIL};
 pub(super) use meter::{Meter, Size};
 pub(crate) use pager::{Working, has_spare_core};
 pub(super) use pool::Draws;
-pub(super) use reading::Reading;
 pub(crate) use token::replace_bottom;
 pub(crate) use watcher::{Noting, Transition, Unwatched, Watcher, Yielding};
 
@@ -25,39 +50,45 @@ use std::rc::Rc;
 
 use super::figures::RuleCounts;
 use super::layout::{BOTTOM, DIAMOND, DOT};
-use super::packed::{Detail, Packed};
 use super::place::Pc;
-use super::program::{Economy, Program};
+use super::program::{Detail, Economy, Program};
 use super::storage::{Field, Heap, JOB, Parts, Register, Template, WAITING};
 use super::{Count, Figures, Limit, Position, Rule};
 use crate::term::{NodeId, Term};
 pub(crate) use buffer::{Buffer, SLACK};
 
-/// The state of a packed machine, at rest.
+/// The state of a packed machine between two transitions, with its counts of rules and its meter.
 #[derive(Clone)]
 pub(crate) struct Memory<'t> {
     pub(crate) program: Rc<Program<'t>>,
+    /// The value of `--depth`: the number of marks • on the tape of the initial state.
     pub(super) depth: u32,
+    /// The current place.
     pub(super) pc: Pc,
     pub(super) heap: Buffer,
     pub(super) stack: Buffer,
     /// The offset just above the stack's top word.
     pub(super) top: u32,
     pub(super) output: Buffer,
-    /// The words of output that have been given away, and how far they have been read.
+    /// The number of words that have been drained from the output. [`Register::Written`] still
+    /// counts them, so the word written at offset `n` lies at index `n - drained`.
     drained: u64,
-    pub(super) reading: Option<Reading>,
+    /// How far the output has been drained, once draining has begun.
+    pub(super) cursor: Option<OutputCursor>,
+    /// The random numbers by which a pool chooses its jobs.
     pub(super) draws: Draws,
+    /// The registers, indexed by [`Register`].
     pub(super) registers: [i64; 6],
     pub(super) meter: Meter,
     pub(super) counts: RuleCounts,
-    /// The links of the last chain that lie past the steps allowed. The state is at the chain's end
-    /// and they are in `counts`, but no figure includes them yet.
+    /// The number of links of the last chain that exceed the steps allowed so far. The state is
+    /// already at the chain's end and `counts` includes them, but [`Self::figures`] subtracts them.
+    /// The next steps that are allowed go to these links first.
     pub(super) owed: u32,
 }
 
 impl<'t> Memory<'t> {
-    // It is inlined so that `parts` is a constant, and so that the state is built in its place.
+    // This is inlined so that `parts` is a constant, and so that the state is built in place.
     #[inline(always)]
     pub(crate) fn new(
         term: &'t Term,
@@ -94,7 +125,7 @@ impl<'t> Memory<'t> {
             top: 0,
             output,
             drained: 0,
-            reading: None,
+            cursor: None,
             draws: Draws::default(),
             registers,
             meter,
@@ -105,13 +136,15 @@ impl<'t> Memory<'t> {
         state
     }
 
-    /// The marks of the initial state.
-    fn first_marks(&self) -> usize {
+    /// Returns the number of marks in the initial state. The boring IAM starts with a ◇.
+    fn initial_marks(&self) -> usize {
         self.depth as usize + usize::from(self.program.parts.logs_binders)
     }
 
+    /// Returns to the initial state, and resets the counts and the meter. The caller must then call
+    /// [`Self::reserve`] again.
     pub(crate) fn restart(&mut self) {
-        let (parts, marks) = (self.program.parts, self.first_marks());
+        let (parts, marks) = (self.program.parts, self.initial_marks());
         (self.pc, self.top, self.registers, self.counts) = (
             Pc::START,
             self.stack.header() as u32,
@@ -119,7 +152,7 @@ impl<'t> Memory<'t> {
             Default::default(),
         );
         self.drained = 0;
-        self.reading = None;
+        self.cursor = None;
         self.owed = 0;
         self.registers[Register::Free as usize] = self.heap.header() as i64;
         match parts.heap {
@@ -142,14 +175,16 @@ impl<'t> Memory<'t> {
         self.meter = Meter::new(initial, self.program.term.pointer_bits() as i64);
     }
 
-    /// Makes the arrays those of the initial state. They keep their place and their room.
+    /// Resets the contents of the arrays to those of the initial state. Their addresses and lengths
+    /// do not change, so a reservation stays valid.
     #[inline]
     pub(super) fn empty_arrays(&mut self) {
-        let (parts, marks) = (self.program.parts, self.first_marks());
+        let (parts, marks) = (self.program.parts, self.initial_marks());
         self.draws.rewind();
         match parts.heap {
             Heap::Lists => {
                 self.heap.clear_records();
+                // `LoggedClosures` may have wrapped the sentinel frame.
                 self.stack.words_mut()[2] = NIL;
                 self.pin_nil();
             }
@@ -165,14 +200,15 @@ impl<'t> Memory<'t> {
         }
     }
 
-    /// Compiled code does not count the references that it knows to be to the empty list.
+    /// Resets the reference count of the empty list to a value far from both zero and overflow. The
+    /// count drifts, because compiled code omits the updates that it knows to be to the empty list.
     #[inline]
     fn pin_nil(&mut self) {
         self.heap.words_mut()[NIL as usize + Field::Count as usize] = 1 << 30;
     }
 
-    /// Both must then restart. A token's heap has a header of its own term, and so cannot be
-    /// swapped.
+    /// Exchanges the heaps and the stacks of two states, which must both be restarted afterwards. A
+    /// token's heap has a header that depends on its term, and so must not be swapped.
     pub(super) fn swap_arrays(&mut self, other: &mut Self) {
         assert!(
             self.heap.header() == other.heap.header(),
@@ -182,14 +218,16 @@ impl<'t> Memory<'t> {
         std::mem::swap(&mut self.stack, &mut other.stack);
     }
 
-    /// The bytes that its arrays have taken.
+    /// Returns the bytes that the arrays have reserved, without their headers.
     pub(crate) fn bytes(&self) -> u64 {
         self.heap.bytes() + self.stack.bytes() + self.output.bytes()
     }
 
-    /// Makes room for `steps` more transitions, within `limit` bytes in all.
+    /// Makes room for `steps` more transitions, or fails if the arrays would then take more than
+    /// `limit` bytes in all.
     pub(crate) fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
         let (parts, steps) = (self.program.parts, steps as usize);
+        // The bytes that one array may take, given the sizes of the other two.
         let share = |state: &Self, own: &Buffer| limit.saturating_sub(state.bytes() - own.bytes());
         let heap = share(self, &self.heap);
         match parts.heap {
@@ -211,11 +249,12 @@ impl<'t> Memory<'t> {
             self.rewind_queue();
             self.draws
                 .reserve(if template == Template::Set { steps } else { 0 });
-            // Any entry may be an argument, and become a job.
+            // Any entry may be an argument, which becomes a job with a word of output for its hole.
             let jobs = self.heap.used() / self.heap.record_words() + steps;
             (pushed, written) = (JOB * (jobs + steps), written + jobs);
         }
-        // Unless the output is in preorder, it is read with a table as long as itself.
+        // An output that is not in preorder is read with a table as long as itself, which must fit
+        // as well.
         if (parts.pool.is_some() || parts.goes_up) && self.bytes() + self.output.bytes() > limit {
             return Err(Limit::Memory);
         }
@@ -227,8 +266,8 @@ impl<'t> Memory<'t> {
         )
     }
 
-    /// Moves the waiting jobs to the bottom of the stack, if they take less room than is dead below
-    /// them.
+    /// Moves the queue of waiting jobs to the bottom of the stack, if it is shorter than the dead
+    /// space that dequeued jobs have left below it.
     fn rewind_queue(&mut self) {
         let start = self.stack.header();
         let length = JOB * self.get(WAITING) as usize;
@@ -239,13 +278,14 @@ impl<'t> Memory<'t> {
         }
     }
 
-    /// A bound on the work of one transition, in words moved.
+    /// Returns a bound on the work of one transition, in words moved.
     pub(crate) fn step_cost(&self) -> u32 {
-        self.program.layout.most_lifted.max(1)
+        self.program.layout.max_lifted_slots.max(1)
     }
 
-    /// Takes one transition, for which there is room, and says which, unless the state is final.
-    pub(crate) fn step<M: Packed>(&mut self) -> Option<M::Rule> {
+    /// Interprets one transition and returns its rule, or `None` if the state is final. The caller
+    /// must have reserved room for it.
+    pub(crate) fn step<M: Interpretable>(&mut self) -> Option<M::Rule> {
         let before = self.counts;
         let is_owed = self.owed > 0;
         interpret::<M, _>(self, 1, &mut Unwatched);
@@ -253,6 +293,8 @@ impl<'t> Memory<'t> {
             .iter()
             .copied()
             .filter(|rule| self.counts[rule.index()] != before[rule.index()]);
+        // A chain may have followed the transition, so prefer any rule other than that of its
+        // links.
         if is_owed {
             M::LINK
         } else {
@@ -260,6 +302,7 @@ impl<'t> Memory<'t> {
         }
     }
 
+    /// Estimates the most bytes of the arrays that the run has used, as opposed to reserved.
     fn peak_bytes(&mut self) -> u64 {
         let heap = match self.program.parts.heap {
             Heap::Lists => self.heap.used(),
@@ -270,7 +313,7 @@ impl<'t> Memory<'t> {
         4 * (heap - self.heap.header() + stack + self.output_words().len()) as u64
     }
 
-    pub(crate) fn peak_space<M: Packed>(&self) -> Count {
+    pub(crate) fn peak_space<M: Interpretable>(&self) -> Count {
         let bits = match M::PARTS.has_marks {
             true => self.meter.space.peak,
             false => self.meter.cells.peak * self.meter.pointer_bits,
@@ -278,7 +321,7 @@ impl<'t> Memory<'t> {
         Count::from(bits as u64)
     }
 
-    pub(crate) fn figures<M: Packed>(&mut self) -> Figures {
+    pub(crate) fn figures<M: Interpretable>(&mut self) -> Figures {
         let (
             Meter {
                 cells,
@@ -304,19 +347,22 @@ impl<'t> Memory<'t> {
         }
     }
 
-    /// Takes up to `steps` transitions, for which there is room, and says how many.
-    pub(crate) fn advance<M: Packed>(&mut self, steps: u32) -> u32 {
+    /// Interprets up to `steps` transitions, and returns how many it took. The caller must have
+    /// reserved room for them.
+    pub(crate) fn advance<M: Interpretable>(&mut self, steps: u32) -> u32 {
         steps - interpret::<M, _>(self, steps, &mut Unwatched).left
     }
 
+    /// Resets the peaks to the size of the current state.
     pub(crate) fn forget_peaks(&mut self) {
         for gauge in [&mut self.meter.cells, &mut self.meter.space] {
             (gauge.peak, gauge.room) = (gauge.level(), 0);
         }
     }
 
-    /// Takes up an earlier state of this run again, and keeps the counts and the peaks.
-    pub(crate) fn go_back_to(&mut self, earlier: &Self) {
+    /// Restores an `earlier` state of this run, but keeps the current counts of rules and the
+    /// peaks.
+    pub(crate) fn backtrack_to(&mut self, earlier: &Self) {
         let Self { counts, meter, .. } = std::mem::replace(self, earlier.clone());
         self.counts = counts;
         for (gauge, peak) in [
@@ -329,6 +375,7 @@ impl<'t> Memory<'t> {
         }
     }
 
+    /// Returns how often `rule` has fired, including any links that are [owed](Self::owed).
     pub(crate) fn fired(&self, rule: impl Rule) -> u64 {
         self.counts[rule.index()]
     }
@@ -341,13 +388,14 @@ impl<'t> Memory<'t> {
         self.program.parts.position(self.pc)
     }
 
-    /// The node at which the machine stands.
+    /// Returns the node at which the machine stands, or `None` at a place that is aside.
     pub(crate) fn node(&self) -> Option<NodeId> {
         self.position().map(|(node, _)| node)
     }
 
-    /// Turns the token round.
+    /// Reverses the token's direction.
     pub(crate) fn turn(&mut self) {
+        debug_assert!(self.program.parts.goes_up, "each node has two places");
         self.pc.0 ^= 1;
     }
 
@@ -359,12 +407,12 @@ impl<'t> Memory<'t> {
         self.heap.words()[record as usize + field as usize]
     }
 
-    /// The words of the stack, from the bottom.
+    /// Returns the words of the stack from the bottom up, without the header.
     pub(crate) fn stack_words(&self) -> &[u32] {
         &self.stack.words()[self.stack.header()..self.top as usize]
     }
 
-    /// The output that has not been given away.
+    /// Returns the words of the output that have not been drained.
     pub(crate) fn output_words(&self) -> &[u32] {
         &self.output.words()[..(self.get(Register::Written) as u64 - self.drained) as usize]
     }
@@ -373,12 +421,14 @@ impl<'t> Memory<'t> {
         self.drained
     }
 
+    /// Marks the whole output as drained, so that its array is reused from the start.
     pub(super) fn forget_output(&mut self) {
         self.drained = self.get(Register::Written) as u64;
     }
 
-    /// The new output must be no longer than the old.
+    /// Replaces the undrained output with `words`, which must not be longer.
     pub(super) fn replace_output(&mut self, words: &[u32]) {
+        debug_assert!(words.len() <= self.output_words().len());
         self.output.words_mut()[..words.len()].copy_from_slice(words);
         self.registers[Register::Written as usize] = self.drained as i64 + words.len() as i64;
     }

@@ -1,19 +1,22 @@
-//! Has an idle core map the pages that a growing array is about to need.
+//! The pager: a thread that uses an idle core to map the pages that a growing array will soon need.
 //!
-//! The system clears each fresh page when it is first touched, and on a virtual machine the host may
-//! have to find it first. That can take as long as the run itself. The pager only moves this work to
-//! another thread. It never changes what an array holds.
+//! The system clears each fresh page when it is first touched, and on a virtual machine the host
+//! may have to allocate it first. That can take as long as the run itself. A large `Buffer` starts
+//! a [`Pager`] to move this work to another thread. The pager never changes what the array holds,
+//! so it needs no synchronisation with the run beyond relaxed hints.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::thread::{self, JoinHandle};
 
-use super::buffer::HUGE_PAGE;
+/// The size of a huge page in bytes. Linux aligns a mapping to huge pages only if its length is a
+/// multiple of this.
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
-/// The threads of this process that are working on jobs.
+/// The number of threads of this process that are working on a study's jobs.
 static WORKERS: AtomicUsize = AtomicUsize::new(0);
 
-/// Counts a thread as working for as long as it is kept.
+/// A guard that counts its thread as busy, for [`has_spare_core`], until it is dropped.
 pub(crate) struct Working(());
 
 impl Working {
@@ -36,7 +39,8 @@ pub(crate) fn has_spare_core() -> bool {
     WORKERS.load(Relaxed).max(1) < *CORES
 }
 
-/// The offsets within the array between which pages are wanted.
+/// The state that a [`Pager`] shares with its thread: the range of byte offsets in the array whose
+/// pages should be mapped, and whether to exit.
 #[derive(Default)]
 struct Window {
     start: AtomicUsize,
@@ -44,6 +48,7 @@ struct Window {
     is_closed: AtomicBool,
 }
 
+/// The handle of a thread that maps pages ahead of one array. Dropping it joins the thread.
 pub(super) struct Pager {
     window: Arc<Window>,
     thread: Option<JoinHandle<()>>,
@@ -51,11 +56,12 @@ pub(super) struct Pager {
 
 impl Pager {
     /// An array gets a pager once it has this many bytes.
-    pub(super) const LEAST_BYTES: usize = 16 << 20;
+    pub(super) const MIN_BYTES: usize = 16 << 20;
 
-    /// It maps pages up to this share of the array's length ahead, and at most this many bytes.
-    const SHARE_AHEAD: usize = 4;
-    const MOST_AHEAD: usize = 16 << 20;
+    /// The pager runs ahead by at most the array's length divided by this.
+    const AHEAD_DIVISOR: usize = 4;
+    /// It also runs ahead by at most this many bytes.
+    const MAX_BYTES_AHEAD: usize = 16 << 20;
 
     /// Starts a thread for the mapping at `address`. The pager must be dropped before that mapping.
     /// If no thread can be started, the pager does nothing.
@@ -79,13 +85,13 @@ impl Pager {
         Self { window, thread }
     }
 
-    /// Notes that the array now has `bytes` bytes, and may grow to `most`.
+    /// Tells the pager that the array now has `bytes` bytes, and may grow to `most`.
     pub(super) fn advance(&self, bytes: usize, most: usize) {
-        // The run is about to touch the next page itself, and two threads would both clear it.
+        // Skips a page that the run is about to touch itself, as both threads would clear it.
         let start = (bytes + HUGE_PAGE / 2).next_multiple_of(HUGE_PAGE);
-        let end = most.min(start + Self::MOST_AHEAD.min(bytes / Self::SHARE_AHEAD));
+        let end = most.min(start + Self::MAX_BYTES_AHEAD.min(bytes / Self::AHEAD_DIVISOR));
         self.window.end.store(end, Relaxed);
-        // An array grows in small steps, and waking a thread for each would cost more than it gains.
+        // An array grows in small steps, and waking a thread for each would not pay off.
         if self.window.start.swap(start, Relaxed) != start {
             self.thread.iter().for_each(|it| it.thread().unpark());
         }

@@ -1,4 +1,7 @@
-//! What compiled code may touch of a packed state. The interpreter of blocks holds it to that.
+//! Lists the memory of a packed state that compiled code may access.
+//!
+//! The tests run compiled code on the interpreter of blocks in `jit/`, which fails on any access
+//! outside these regions, to a word that holds nothing yet, or to a freed record.
 
 use goibench_jit::Region;
 
@@ -6,14 +9,16 @@ use super::{Memory, Register};
 use crate::engine::storage::{Field, Heap};
 
 impl Memory<'_> {
-    /// The arrays of a state that has these registers, and `top` words on its stack.
+    /// Returns the regions of this state's arrays. Compiled code keeps the registers and the
+    /// stack's height elsewhere, so the caller passes their current values as `registers` and
+    /// `top`.
     pub(crate) fn regions(&mut self, registers: &[i64], top: usize) -> Vec<Region> {
         let free = registers[Register::Free as usize] as usize;
         let used = match self.program.parts.heap {
             Heap::Lists | Heap::Token => self.heap.used(),
             Heap::History => free,
         };
-        // The records that were never used are the tail of the free list.
+        // The free list ends with the records that were never used, which do not count as freed.
         let is_used = |record: &u32| (*record as usize) < used;
         let next = |&record: &u32| Some(self.field(record, Field::Next)).filter(is_used);
         let freed = std::iter::successors(Some(free as u32).filter(is_used), next);

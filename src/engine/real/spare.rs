@@ -1,53 +1,58 @@
-//! Arrays that a thread keeps from one run for the next. The system takes longer to hand out fresh
-//! pages than a run of a million steps takes to use them, and the allocator would take longer than
-//! the run of a tiny term.
+//! A per-thread cache of the arrays of finished runs, which `Buffer` reuses for the next run.
+//!
+//! The system takes longer to supply fresh pages than a run of a million steps takes to use them,
+//! and even the allocator would take longer than the run of a tiny term. A cached mapping holds
+//! only zeros, and a cached vector is empty.
 
 use std::cell::RefCell;
 
 use memmap2::MmapMut;
 
-use super::buffer::HUGE_PAGE;
+use super::pager::HUGE_PAGE;
 
-/// A thread keeps this many: those of one state.
-const MOST: usize = 3;
+/// The most mappings, and the most vectors, that a thread caches. One state has three arrays.
+const MAX_CACHED: usize = 3;
 
-/// A mapping is kept if at most this many of its bytes were used, and at most one in this many. It
-/// is as long as its run's limit on memory, so what is kept takes little of that.
-const MOST_USED: usize = 8 << 20;
-const SHARE: usize = 64;
+/// A mapping is cached only if at most this many of its bytes were used.
+const MAX_USED_BYTES: usize = 8 << 20;
+/// The used bytes must also be at most its length divided by this. A mapping is as long as its
+/// run's memory limit, so the cache takes only a small share of that limit.
+const USED_DIVISOR: usize = 64;
 
 thread_local! {
-    static SPARE: RefCell<Vec<MmapMut>> = const { RefCell::new(Vec::new()) };
-    static SMALL: RefCell<Vec<Vec<u32>>> = const { RefCell::new(Vec::new()) };
+    static MAPPINGS: RefCell<Vec<MmapMut>> = const { RefCell::new(Vec::new()) };
+    static VECTORS: RefCell<Vec<Vec<u32>>> = const { RefCell::new(Vec::new()) };
 }
 
-/// A vector is kept if it has room for at most this many words.
-const MOST_WORDS: usize = 1 << 14;
+/// A vector is cached only if its capacity is at most this many words.
+const MAX_VECTOR_WORDS: usize = 1 << 14;
 
+/// Caches a vector, or frees it if it is too large or the cache is full.
 #[inline]
 pub(super) fn keep_small(mut words: Vec<u32>) {
-    if (1..=MOST_WORDS).contains(&words.capacity()) {
+    if (1..=MAX_VECTOR_WORDS).contains(&words.capacity()) {
         words.clear();
-        _ = SMALL.try_with(|small| {
+        _ = VECTORS.try_with(|small| {
             let mut small = small.borrow_mut();
-            if small.len() < MOST {
+            if small.len() < MAX_CACHED {
                 small.push(words);
             }
         });
     }
 }
 
-/// An empty vector, which may have room.
+/// Returns an empty vector, from the cache if possible.
 #[inline]
 pub(super) fn take_small() -> Vec<u32> {
-    SMALL.with_borrow_mut(Vec::pop).unwrap_or_default()
+    VECTORS.with_borrow_mut(Vec::pop).unwrap_or_default()
 }
 
-/// Keeps a mapping of which `used` bytes have been used, or frees it.
+/// Zeroes and caches a mapping of which only the first `used` bytes were written, or frees it if
+/// those are too many or the cache is full.
 pub(super) fn keep(mut mapping: MmapMut, used: usize) {
-    if used.next_multiple_of(HUGE_PAGE) <= MOST_USED.min(mapping.len() / SHARE) {
-        _ = SPARE.try_with(|spare| {
-            if spare.borrow().len() < MOST {
+    if used.next_multiple_of(HUGE_PAGE) <= MAX_USED_BYTES.min(mapping.len() / USED_DIVISOR) {
+        _ = MAPPINGS.try_with(|spare| {
+            if spare.borrow().len() < MAX_CACHED {
                 mapping[..used].fill(0);
                 spare.borrow_mut().push(mapping);
             }
@@ -55,10 +60,11 @@ pub(super) fn keep(mut mapping: MmapMut, used: usize) {
     }
 }
 
-/// A mapping of zeros of at least `bytes` bytes: an array that outgrew it would be copied, and take
-/// twice its memory. Those that were made under another limit are freed.
+/// Takes from the cache a mapping of at least `bytes` zero bytes. A shorter one will not do: an
+/// array that outgrew it would be copied, and take twice its memory meanwhile. Cached mappings of a
+/// very different length were made under another memory limit, and are freed.
 pub(super) fn take(bytes: usize) -> Option<MmapMut> {
-    SPARE.with_borrow_mut(|spare| {
+    MAPPINGS.with_borrow_mut(|spare| {
         spare.retain(|mapping| mapping.len().abs_diff(bytes) <= bytes / 8);
         let at = spare.iter().position(|mapping| mapping.len() >= bytes)?;
         Some(spare.swap_remove(at))

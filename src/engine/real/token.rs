@@ -1,14 +1,30 @@
-//! How a token is packed into words.
+//! The representation of the IAM's token in words, and the interpreter's operations on it.
 //!
-//! A word is • or the offset of a pair. A logged position is the pair of a [`Tag`] and its log.
-//! If that log is empty the pair is a constant, and nothing is allocated.
+//! `parts/token.rs` builds the machine's operations on these. `layout.rs` computes the addresses,
+//! and `compile/packed/token.rs` generates code that must do the same as [`TokenHeap`].
 //!
-//! The length of the log is the level of the position, so the log needs no pointer: it lies in
-//! *slots* whose addresses are known from the term. A variable cuts the log only at the level of a
-//! binder, so the entries between two binders share a slot, as a chain of pairs. Thus packing moves
-//! one word for all the `f`s of a numeral, however deep it stands.
+//! # Model
 //!
-//! A log with an entry for each abstraction has a slot for each.
+//! The tape is the stack, and each of its words is • or a logged position. A logged position is the
+//! heap offset of a *pair* of words: a [`Tag`], which identifies the occurrence, and its log. If
+//! that log is empty, the pair is a constant in the heap's header, and nothing is allocated.
+//!
+//! The length of the current log is the level of the current node: the number of arguments around
+//! it. So the log needs no pointer, and lies in *slots* whose addresses are known from the term. A
+//! variable splits the log only at the level of a binder, so the entries between two binders share
+//! one slot. The first of them is stored as it is, and each later one as `pair(entry, earlier)`.
+//!
+//! To *pack* is to move slots into a new logged position. Its log is the lowest slot's word, with
+//! `pair(slot, lower)` for each higher one. Packing thus moves one word for all the `f`s of a
+//! Church numeral, however deep the variable stands.
+//!
+//! The boring IAM's log has an entry for each abstraction, and a slot for each entry.
+//!
+//! # Invariants
+//!
+//! - Each allocated pair has exactly one owner, so reading it frees it, and there are no reference
+//!   counts. Free pairs are linked through their second words.
+//! - These lists have no terminator. Their lengths follow from the tag and the term.
 
 use super::Memory;
 use super::buffer::record;
@@ -18,9 +34,12 @@ use crate::engine::program::Program;
 use crate::engine::storage::Register;
 
 impl Program<'_> {
-    /// The slot of the log's entry that a site pushes or pops, and whether it joins others there.
+    /// Returns the slot of the log's entry that `op` pushes or pops, and whether that entry shares
+    /// the slot with earlier ones.
     #[inline(always)]
     pub(crate) fn log_slot(&self, op: Op) -> (u32, bool) {
+        // A substituted variable pushes the entry of its substituted term, whose slot is recorded
+        // at the place that looks up from that term.
         let [slot, joins] = if op.site == Site::SubstitutedVar {
             self.op(Pc(op.target.0 + 1))
         } else {
@@ -30,7 +49,7 @@ impl Program<'_> {
         (slot, joins != 0 && op.site != Site::Var)
     }
 
-    /// The first slot that a site packs or unpacks.
+    /// Returns the lowest slot that `op` packs or unpacks.
     #[inline(always)]
     pub(crate) fn low_slot(&self, op: Op) -> u32 {
         if op.site == Site::Substituted {
@@ -42,14 +61,16 @@ impl Program<'_> {
     }
 }
 
-/// The heap while the interpreter runs. The token shares nothing, so opening a pair frees it.
-pub(super) struct Pairs<'a> {
+/// A borrow of a token's heap, for the interpreter.
+pub(super) struct TokenHeap<'a> {
     pub(super) words: &'a mut [u32],
+    /// The head of the free list.
     pub(super) free: &'a mut i64,
     pub(super) program: &'a Program<'a>,
 }
 
-impl Pairs<'_> {
+impl TokenHeap<'_> {
+    /// Allocates a pair, and returns its offset.
     #[inline(always)]
     fn pair(&mut self, first: u32, second: u32) -> u32 {
         let pair = *self.free as u32;
@@ -57,6 +78,7 @@ impl Pairs<'_> {
         pair
     }
 
+    /// Frees a pair, and returns its two words.
     #[inline(always)]
     fn open(&mut self, pair: u32) -> [u32; 2] {
         let record = record::<2>(self.words, pair);
@@ -69,6 +91,7 @@ impl Pairs<'_> {
         ]
     }
 
+    /// Returns the logged position of the variable of `op`, with the slots above its binder's.
     #[inline(always)]
     pub(super) fn pack(&mut self, op: Op) -> u32 {
         let (low, tag) = (op.operands[0], Tag(op.operands[1]));
@@ -82,7 +105,8 @@ impl Pairs<'_> {
         self.pair(tag.0, log)
     }
 
-    /// Puts a logged position's log back in the slots, and gives where it stands.
+    /// Moves the log of `position` back into the slots, and returns the place that looks up from
+    /// its occurrence.
     #[inline(always)]
     pub(super) fn unpack(&mut self, position: u32, op: Op) -> Pc {
         let low = self.program.low_slot(op);
@@ -99,6 +123,7 @@ impl Pairs<'_> {
         tag.pc()
     }
 
+    /// Pushes `position` on the log.
     #[inline(always)]
     pub(super) fn log(&mut self, position: u32, op: Op) {
         let (slot, joins) = self.program.log_slot(op);
@@ -109,6 +134,7 @@ impl Pairs<'_> {
         };
     }
 
+    /// Pops the log's innermost entry.
     #[inline(always)]
     pub(super) fn unlog(&mut self, op: Op) -> u32 {
         let (slot, joins) = self.program.log_slot(op);
@@ -120,11 +146,14 @@ impl Pairs<'_> {
     }
 }
 
-/// Replaces `old` • at the bottom of the tape by a ◇ that carries a number, if one is given, under
-/// `dots` marks. There must be room for a transition, and for the longer tape.
+/// Rewrites the bottom of the tape, so that `iam-nf` can ask its next question.
+///
+/// Removes the `old` lowest words, which must be marks •. In their place it puts a ◇ that carries
+/// the number `question`, if there is one, with `dots` marks above it. The caller must have
+/// reserved room for one transition, and for the longer tape.
 pub(crate) fn replace_bottom(state: &mut Memory, old: u32, question: Option<u32>, dots: u32) {
     let free = &mut state.registers[Register::Free as usize];
-    let mut pairs = Pairs {
+    let mut pairs = TokenHeap {
         words: state.heap.words_mut(),
         free,
         program: &state.program,

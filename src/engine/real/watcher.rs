@@ -1,41 +1,51 @@
-//! What the interpreter notes of a run, for the compiler.
+//! Watchers, through which the compiler profiles an interpreted run and takes over from it.
+//!
+//! The interpreter is generic over its [`Watcher`], so each kind gets a loop of its own, and pays
+//! only for what it uses. `compile/tiers.rs` chooses the watcher for each stretch of a run.
 
 use crate::engine::place::{Pc, Spot};
 
-/// A transition of a run, with any chain that followed it.
+/// The record of one transition, together with any chain that followed it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Transition {
-    /// The index of its rule.
+    /// The index of the rule that fired.
     pub(crate) rule: u8,
+    /// The number of links in the chain.
     pub(crate) hops: u8,
-    /// It tells apart the ways in which one rule of a file comes to fire.
+    /// Distinguishes the ways in which one rule of a rule file can fire. It is 0 for a packed
+    /// machine.
     pub(crate) variant: u16,
+    /// The place at which the machine stands afterwards.
     pub(crate) to: Pc,
 }
 
-/// What the interpreter does besides.
+/// Hooks and options of the interpreter's loop.
 pub(crate) trait Watcher {
-    /// Whether it notes at each place what happened there.
+    /// Whether the interpreter records in each [`Spot`] the rules that fire there, and calls the
+    /// two hooks below.
     const NOTES: bool = true;
-    /// Whether it stops at a place that has compiled code.
+    /// Whether the interpreter stops when it reaches a place that has compiled code.
     const YIELDS: bool = false;
 
+    /// Is called after each transition.
     #[inline(always)]
     fn saw(&mut self, _transition: Transition) {}
 
+    /// Is called with the target of each jump.
     #[inline(always)]
     fn arrive(&mut self, spot: &Spot) {
         spot.warm();
     }
 }
 
+/// Records nothing, and never stops for compiled code.
 pub(crate) struct Unwatched;
 
 impl Watcher for Unwatched {
     const NOTES: bool = false;
 }
 
-/// It only stops where there is compiled code.
+/// Records nothing, but stops at a place that has compiled code.
 pub(crate) struct Yielding;
 
 impl Watcher for Yielding {
@@ -43,7 +53,7 @@ impl Watcher for Yielding {
     const YIELDS: bool = true;
 }
 
-/// The same, and it notes where else it has been.
+/// Stops at a place that has compiled code, and profiles the places that have none.
 pub(crate) struct Noting;
 
 impl Watcher for Noting {
@@ -57,6 +67,7 @@ impl Watcher for Noting {
     }
 }
 
+/// Profiles the run, and also records each transition as a sample for the planner.
 impl Watcher for Vec<Transition> {
     #[inline(always)]
     fn saw(&mut self, transition: Transition) {

@@ -1,6 +1,9 @@
-//! The Boring JAM: Figure 4 of *(Not So) Boring Abstract Machines*.
+//! The Boring JAM (`bjam`): Figure 4 of *(Not So) Boring Abstract Machines*.
 //!
-//! Like the JAM, `sub` saves a pointer to the whole environment and does not copy its prefix.
+//! It takes the same steps as the KAM, but `sub` also wraps the closure on top of the stack in the
+//! variable and its environment, so nothing is ever freed. As in the JAM, `sub` saves a pointer to
+//! the whole environment, and does not copy a prefix of it. `engine/parts/logged_closures.rs` has
+//! the data structures.
 
 use super::kam::Kam;
 use super::kam::KamRule::{self, *};
@@ -40,7 +43,7 @@ impl Packed for Bjam {
         )
     }
 
-    /// Nothing is ever freed, so the counts of the rules tell what there is.
+    /// Derives the census from the counts of the rules, which is possible because nothing is freed.
     fn census(state: &Memory) -> Census {
         let mut census = Census::of(&["environment", "stack", "logs"]);
         let bound = state.fired(Beta);

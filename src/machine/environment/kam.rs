@@ -1,4 +1,12 @@
-//! Krivine's machine: Figure 1 of *(Not So) Boring Abstract Machines*.
+//! Krivine's abstract machine (`kam`): Figure 1 of *(Not So) Boring Abstract Machines*.
+//!
+//! Its state is a node of the term, an environment, and a stack of closures for the pending
+//! arguments. `sea` pushes an argument's closure, `beta` moves it to the environment, and `sub`
+//! enters a variable's closure. Each frame of the stack and each reachable entry of an environment
+//! is one cell. `engine/parts/closures.rs` has the data structures.
+//!
+//! `docs/rust-machines.md` explains this file line by line, and a test checks that the lines which
+//! it quotes are still here.
 
 use crate::engine::parts::{ClosureReader, Closures, Moves};
 use crate::engine::{

@@ -1,23 +1,29 @@
-//! Milner's machine: Figure 1 of *A Diamond Machine for Strong Evaluation*.
+//! The Milner abstract machine (`mam`): Figure 1 of *A Diamond Machine for Strong Evaluation*.
+//!
+//! It has the KAM's three rules, but one global environment in place of closures, so `sub`
+//! continues with a fresh copy of the variable's value. Its cells are the arguments on the stack,
+//! the bindings, and all nodes copied so far. `global.rs` has the environment and the copying.
 
 use crate::engine::{
     Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, Stepped, View, view,
 };
-use crate::machine::environment::global::{Global, Location, Meaning};
+use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::machine::environment::kam::KamRule::{self, *};
 use crate::term::{Kind, Term};
 
 #[derive(Clone)]
 pub(crate) struct Mam<'t> {
     term: &'t Term,
-    environment: Global<'t>,
+    environment: GlobalEnvironment<'t>,
+    /// The code that is being evaluated.
     active: Location,
+    /// The pending arguments, with the next one on top.
     stack: Chunks<Location>,
 }
 
 impl<'t> Mam<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let (environment, active) = Global::new(term);
+        let (environment, active) = GlobalEnvironment::new(term);
         Self {
             term,
             environment,
@@ -49,8 +55,8 @@ impl Stepped for Mam<'_> {
                 self.stack.push(argument);
                 (Sea, function)
             }
-            Kind::Var(_) => match self.environment.meaning(self.active) {
-                Meaning::Value(value) => (Sub, self.environment.copy(value, budget)?),
+            Kind::Var(_) => match self.environment.binding(self.active) {
+                Binding::Value(value) => (Sub, self.environment.copy(value, budget)?),
                 _ => {
                     unreachable!("a weak machine has a value for each bound variable that it meets")
                 }

@@ -1,4 +1,4 @@
-//! Writes a net in Graphviz's DOT language.
+//! Writes a proof net in Graphviz's DOT language, for the `dot` command.
 
 use std::cmp::Reverse;
 use std::io::{self, Write};
@@ -6,9 +6,11 @@ use std::io::{self, Write};
 use super::{LinkKind, Net};
 use crate::term::dot::quoted;
 
-/// Edges lead down, from the link that concludes them. A box is a cluster.
+/// Writes `net` as a graph. Each edge points from the link that concludes it to the link that has
+/// it as a premise, and each box is a cluster.
 pub(crate) fn write(net: &Net, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "digraph net {{\n  node [shape=circle, margin=0.03];")?;
+    // Each box is a range of links, so sort the boxes in the order in which they open.
     let mut boxes = net.boxes.clone();
     boxes.sort_by_key(|links| (links.start, Reverse(links.end)));
     let mut boxes = boxes.into_iter().enumerate().peekable();

@@ -1,10 +1,18 @@
-//! The IAM on nets: Section 3 of the Reversible paper. One transition crosses one link.
+//! The IAM on proof nets: Section 3 of *Reversible, irreversible and optimal λ-machines*.
+//!
+//! One transition crosses one link; `mod.rs` defines the terms for nets. The token has two stacks:
+//! the *boxes stack* B, with one signature for each box around the token, and the *balancing stack*
+//! S of `stack.rs`. A *signature* is a tree that records the token's way down through contractions
+//! and auxiliary doors, so that it can go back up the same way.
+//!
+//! Crossing a link upwards is the inverse of crossing it downwards, and has the same rule name.
+//! `pai` is the rule for a box's principal door. Signatures are never shared.
 
 use std::rc::Rc;
 
 use super::LinkKind::*;
 use super::stack::Stack;
-use super::{Net, Place, Side};
+use super::{DirectedEdge, Net, Side};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{self, Shared};
 use crate::engine::{
@@ -13,22 +21,24 @@ use crate::engine::{
 
 rules!(NetRule { Ax "ax", Cut "cut", Par "par", Tensor "tensor", Der "der", Contr "contr", Pai "pai", Pax "pax" });
 
-/// An exponential signature. `None` is □. A cell with a side is `P′·inner` or `Q′·inner`, and one
-/// without is `inner·next`.
+/// An exponential signature. `None` is the leaf □. A cell whose data is a side is `P′·inner` or
+/// `Q′·inner`, which a contraction makes. One without is `inner·next`, which a pax makes.
 type Signature = shared::Link;
 
 #[derive(Clone)]
 pub(crate) struct NetIam<'t> {
     net: Rc<Net<'t>>,
-    place: Place,
+    place: DirectedEdge,
+    /// The inner nodes of all signatures.
     heap: Shared<Option<Side>>,
+    /// The boxes stack B.
     boxes: Chunks<Signature>,
     stack: Stack,
 }
 
 impl<'t> NetIam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let place = Place::new(net.output, Up);
+        let place = DirectedEdge::new(net.output, Up);
         let stack = Stack::initial(&net);
         Self {
             net: Rc::new(net),
@@ -137,17 +147,19 @@ impl Stepped for NetIam<'_> {
         Ok(rule)
     }
 
-    /// The inner nodes of all signatures.
+    /// Counts the inner nodes of all signatures.
     fn cells(&self) -> u64 {
         self.heap.live()
     }
 
-    /// Each P and Q, and the leaves of each signature, which are one more than its inner nodes.
+    /// Counts each P and Q, and the leaves of each signature, which are one more than its inner
+    /// nodes.
     fn marks(&self) -> u64 {
         (self.stack.items.len() + self.boxes.len()) as u64 + self.heap.live()
     }
 
-    /// A signature's first leaf counts for the stack that holds it.
+    /// Attributes one leaf of each signature to the stack that holds it, and the others to
+    /// `signatures`.
     fn census(&self) -> Census {
         let mut census = Census::of(&["signatures", "boxes", "stack"]);
         census.add_cells(Object::of("signatures"), self.heap.live());

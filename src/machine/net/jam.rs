@@ -1,13 +1,22 @@
-//! The JAM on nets: Section 5 of the Reversible paper.
+//! The JAM on proof nets: Section 5 of *Reversible, irreversible and optimal λ-machines*.
 //!
-//! As in its Section 7, the token goes down an exponential branch link by link: `setjump` is at the
+//! It is the machine of `iam.rs` with *closures* in place of signatures; `mod.rs` defines the terms
+//! for nets. A closure is a dereliction link with the boxes stack B that the token had there.
+//! `setjump` makes one, and `longjump` returns to it when the token leaves a box by its principal
+//! door. So the token never goes up an *exponential branch*, which is the path down from a
+//! dereliction through contractions and auxiliary doors.
+//!
+//! As in the paper's Section 7, the token goes down such a branch link by link: `setjump` is at the
 //! dereliction, a contraction does nothing, and each pax drops one closure from B.
+//!
+//! B is a shared list, and owns one reference. A closure on the stack S is a cell that is not
+//! shared.
 
 use std::rc::Rc;
 
 use super::LinkKind::*;
 use super::stack::Stack;
-use super::{LinkId, Net, Place};
+use super::{DirectedEdge, LinkId, Net};
 use crate::engine::Direction::{Down, Up};
 use crate::engine::shared::{Link as Closure, Shared};
 use crate::engine::{Answer, Budget, Census, Limit, Object, Position, Stepped, View, rules, view};
@@ -20,16 +29,18 @@ rules!(JumpRule {
 #[derive(Clone)]
 pub(crate) struct NetJam<'t> {
     net: Rc<Net<'t>>,
-    place: Place,
-    /// A closure is a dereliction with an environment. The one that opens the first box has none.
+    place: DirectedEdge,
+    /// The closures. A cell's data is its dereliction, and `inner` is its saved B. The closure that
+    /// opens the outermost box of a net by value has no dereliction.
     heap: Shared<Option<LinkId>>,
+    /// The boxes stack B, as a list of closures.
     boxes: Closure,
     stack: Stack,
 }
 
 impl<'t> NetJam<'t> {
     pub(crate) fn new(net: Net<'t>) -> Self {
-        let place = Place::new(net.output, Up);
+        let place = DirectedEdge::new(net.output, Up);
         let stack = Stack::initial(&net);
         Self {
             net: Rc::new(net),
@@ -84,7 +95,7 @@ impl Stepped for NetJam<'_> {
             (Tensor, _) => (JumpRule::Tensor, stack.multiplicative(link)),
             (Dereliction, Down) => {
                 heap.hold(*boxes);
-                stack.push(heap.make(net.ahead(place), *boxes, None));
+                stack.push(heap.make(net.link_ahead(place), *boxes, None));
                 (JumpRule::Setjump, link.to[0])
             }
             (Contraction, Down) => (JumpRule::Contr, link.to[0]),
@@ -108,7 +119,7 @@ impl Stepped for NetJam<'_> {
                 heap.release(std::mem::replace(boxes, inner));
                 (
                     JumpRule::Longjump,
-                    Place::new(net[dereliction].premises[0], Up),
+                    DirectedEdge::new(net[dereliction].premises[0], Up),
                 )
             }
             (Dereliction | Contraction | Pax | Weakening, _) => {

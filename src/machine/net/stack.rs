@@ -1,24 +1,31 @@
-//! The balancing stack S, which the IAM and the JAM on nets use alike.
+//! The *balancing stack* S, which the IAM and the JAM on nets share.
+//!
+//! Going down a link may push an item, and going up one pops it. The type of the token's edge
+//! determines which kind of item is on top, so a pop never finds the wrong kind.
 
-use super::{Crossing, Net, Place, Side, Translation};
+use super::{Crossing, DirectedEdge, Net, Side, Translation};
 use crate::engine::Direction::Down;
 use crate::engine::{Chunks, shared, view};
 
-/// What the stack S holds: multiplicative constants, and what the machine has for exponentials.
+/// An item of the stack.
 #[derive(Clone, Copy)]
 pub(super) enum Item {
+    /// The premise by which the token came down a par or a tensor.
     Constant(Side),
+    /// A signature of the IAM, or a closure of the JAM. `None` is □.
     Exponential(shared::Link),
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Stack {
     pub(super) items: Chunks<Item>,
+    /// The number of items that are constants.
     pub(super) constants: u64,
 }
 
 impl Stack {
-    /// By value the whole term is a box, and it takes a □ to open it.
+    /// Returns the initial stack. By value, an abstraction is a box, so the stack starts with a □
+    /// to open the first one.
     pub(super) fn initial(net: &Net) -> Self {
         let items = (net.translation == Translation::ByValue).then_some(Item::Exponential(None));
         Self {
@@ -27,11 +34,13 @@ impl Stack {
         }
     }
 
+    /// Pushes an exponential item.
     #[inline(always)]
     pub(super) fn push(&mut self, exponential: shared::Link) {
         self.items.push(Item::Exponential(exponential));
     }
 
+    /// Pops the top item, which must be exponential.
     #[inline(always)]
     pub(super) fn pop(&mut self) -> shared::Link {
         let Some(Item::Exponential(top)) = self.items.pop() else {
@@ -40,9 +49,10 @@ impl Stack {
         top
     }
 
-    /// Crosses a par or a tensor.
+    /// Crosses a par or a tensor, and returns where the token comes out. Going down pushes the side
+    /// by which it came, and going up pops the side to take.
     #[inline(always)]
-    pub(super) fn multiplicative(&mut self, link: &Crossing) -> Place {
+    pub(super) fn multiplicative(&mut self, link: &Crossing) -> DirectedEdge {
         if link.direction == Down {
             self.items.push(Item::Constant(link.side));
             self.constants += 1;

@@ -1,4 +1,8 @@
-//! Translates a term into a net, from its leaves to its root.
+//! Translates a term into a proof net, by name or by value.
+//!
+//! `mod.rs` defines the terms for nets, and `docs/machines.md` has a table of both translations.
+//! The nodes are translated in reverse preorder, with a stack of [`Subnet`]s in place of recursion.
+//! So the links of each subterm are contiguous, which lets a box be stored as a range of links.
 
 use std::collections::BTreeMap;
 
@@ -9,25 +13,29 @@ use super::{Edge, EdgeId, Link, LinkId, Net, Translation};
 use crate::engine::{Budget, Limit};
 use crate::term::{Kind, Name, NodeId, Term};
 
+/// A variable, identified by its binder or its name.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Variable {
     Bound(NodeId),
     Free(Name),
 }
 
-/// The net of a subterm.
-struct Part {
+/// The net of a subterm, by its conclusions.
+struct Subnet {
     output: EdgeId,
-    /// The `?I` conclusion of each free variable, with one of its occurrences.
+    /// The input conclusion (of type `?I`) of each variable that is free in the subterm, with one
+    /// of its occurrences.
     inputs: BTreeMap<Variable, (EdgeId, NodeId)>,
+    /// The index of the subterm's first link.
     first_link: u32,
 }
 
-/// About what a waiting [`Part`] takes, with the first node of its map.
-const PART_BYTES: u64 = 256;
+/// The approximate bytes of a [`Subnet`] on the stack, including the first node of its map.
+const SUBNET_BYTES: u64 = 256;
 
 impl<'t> Net<'t> {
-    /// A net can be quadratic in its term, as a box has a door for each free variable.
+    /// Builds the net of `term`, which must have no explicit substitutions. It needs a budget
+    /// because a box has a door for each free variable, so a net can be quadratic in its term.
     pub(crate) fn new(
         term: &'t Term,
         translation: Translation,
@@ -43,25 +51,25 @@ impl<'t> Net<'t> {
             output,
             crossings: Vec::new(),
         };
-        let mut parts: Vec<Part> = Vec::new();
+        let mut subnets: Vec<Subnet> = Vec::new();
         for node in term.ids().rev() {
-            let mut child = || parts.pop().expect("children come before their parent");
-            let part = match term[node].kind {
+            let mut child = || subnets.pop().expect("children come before their parent");
+            let subnet = match term[node].kind {
                 Kind::Var(binder) => net.variable(node, Variable::Bound(binder)),
                 Kind::Free(name) => net.variable(node, Variable::Free(name)),
                 Kind::Lam(_) => net.abstraction(node, child()),
                 Kind::App(_) => net.application(node, child(), child()),
                 Kind::Sub(_) => unreachable!("the nets have no explicit substitutions"),
             };
-            budget.spend(part.inputs.len() as u64 + 1)?;
-            parts.push(part);
-            budget.fit(net.bytes() + PART_BYTES * parts.len() as u64)?;
+            budget.spend(subnet.inputs.len() as u64 + 1)?;
+            subnets.push(subnet);
+            budget.fit(net.bytes() + SUBNET_BYTES * subnets.len() as u64)?;
         }
-        net.output = parts[0].output;
+        net.output = subnets[0].output;
         Ok(net.with_crossings())
     }
 
-    /// Adds a link, and gives its conclusions.
+    /// Adds a link below `premises`, and returns its conclusions.
     fn link(&mut self, kind: LinkKind, node: NodeId, premises: &[EdgeId]) -> [EdgeId; 2] {
         let source = LinkId::new(self.links.len());
         let mut link = Link {
@@ -89,20 +97,20 @@ impl<'t> Net<'t> {
         self[source].conclusions
     }
 
-    fn variable(&mut self, node: NodeId, variable: Variable) -> Part {
+    fn variable(&mut self, node: NodeId, variable: Variable) -> Subnet {
         let first_link = self.links.len() as u32;
         let [output, mut input] = self.link(Axiom, node, &[]);
         if self.translation == Translation::ByName {
             [input, _] = self.link(Dereliction, node, &[input]);
         }
-        Part {
+        Subnet {
             output,
             inputs: [(variable, (input, node))].into(),
             first_link,
         }
     }
 
-    fn abstraction(&mut self, node: NodeId, mut body: Part) -> Part {
+    fn abstraction(&mut self, node: NodeId, mut body: Subnet) -> Subnet {
         let input = body.inputs.remove(&Variable::Bound(node));
         let input = input.map_or_else(|| self.link(Weakening, node, &[])[0], |(edge, _)| edge);
         [body.output, _] = self.link(Par, node, &[input, body.output]);
@@ -113,7 +121,7 @@ impl<'t> Net<'t> {
         }
     }
 
-    fn application(&mut self, node: NodeId, function: Part, mut argument: Part) -> Part {
+    fn application(&mut self, node: NodeId, function: Subnet, mut argument: Subnet) -> Subnet {
         if self.translation == Translation::ByName {
             // The argument's links come before the function's, so its box ends where those start.
             argument = self.boxed_up_to(self.term.argument(node), argument, function.first_link);
@@ -132,6 +140,7 @@ impl<'t> Net<'t> {
         } else {
             (function.inputs, argument.inputs)
         };
+        // A variable of both sides is contracted, with the function's side as the left premise.
         for (variable, (other, occurrence)) in others {
             let edge = match inputs.get(&variable) {
                 Some(&(edge, _)) => self.link(
@@ -147,23 +156,26 @@ impl<'t> Net<'t> {
             };
             inputs.insert(variable, (edge, occurrence));
         }
-        Part {
+        Subnet {
             output,
             inputs,
             first_link: argument.first_link,
         }
     }
 
-    fn boxed(&mut self, node: NodeId, part: Part) -> Part {
-        self.boxed_up_to(node, part, self.links.len() as u32)
+    /// Puts a box around the subnet that was built last.
+    fn boxed(&mut self, node: NodeId, subnet: Subnet) -> Subnet {
+        self.boxed_up_to(node, subnet, self.links.len() as u32)
     }
 
-    fn boxed_up_to(&mut self, node: NodeId, mut part: Part, end: u32) -> Part {
-        self.boxes.push(part.first_link..end);
-        [part.output, _] = self.link(OfCourse, node, &[part.output]);
-        for (edge, occurrence) in part.inputs.values_mut() {
+    /// Puts a box around the links of `subnet`, which end before the index `end`, and adds its
+    /// doors.
+    fn boxed_up_to(&mut self, node: NodeId, mut subnet: Subnet, end: u32) -> Subnet {
+        self.boxes.push(subnet.first_link..end);
+        [subnet.output, _] = self.link(OfCourse, node, &[subnet.output]);
+        for (edge, occurrence) in subnet.inputs.values_mut() {
             [*edge, _] = self.link(Pax, *occurrence, &[*edge]);
         }
-        part
+        subnet
     }
 }

@@ -1,4 +1,4 @@
-//! Writes a sharing graph in Graphviz's DOT language.
+//! Writes the optimal machine's sharing graph in Graphviz's DOT language, for the `dot` command.
 
 use std::io::{self, Write};
 
@@ -6,15 +6,15 @@ use super::Optimal;
 use super::graph::{Atom, Kind, Slot};
 use crate::term::dot::quoted;
 
-/// A dot marks a principal port, and a number the first or second of the others. The token's way is
-/// bold.
+/// Writes the graph of `state`. A dot marks a principal port, and 1 or 2 an auxiliary port. The
+/// agents on the token's path are bold.
 pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
     writeln!(
         out,
         "digraph sharing {{\n  node [margin=0.03];\n  edge [dir=both, labelfontsize=9];"
     )?;
-    let way: std::collections::HashSet<_> = state
-        .way
+    let path: std::collections::HashSet<_> = state
+        .path
         .iter()
         .copied()
         .chain(state.jobs.last().map(|job| job.root))
@@ -30,7 +30,7 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
             Kind::Root => "plaintext",
             _ => "ellipse",
         };
-        let style = if way.contains(&id.0) {
+        let style = if path.contains(&id.0) {
             ", style=bold"
         } else {
             ""
@@ -41,10 +41,10 @@ pub(crate) fn write(state: &Optimal, out: &mut dyn Write) -> io::Result<()> {
             id.0,
             quoted(&state.label(agent))
         )?;
-        for &slot in [Slot::Principal].iter().chain(agent.kind.others()) {
+        for &slot in [Slot::Principal].iter().chain(agent.kind.auxiliary_ports()) {
             let tail = mark("tail", slot);
             match agent.end(slot).port() {
-                // Each wire is written from one of its ends.
+                // Each wire is written only once, from the end with the smaller number.
                 Ok(far) if (far.agent().0, far.slot() as u8) < (id.0, slot as u8) => {}
                 Ok(far) => writeln!(
                     out,

@@ -1,4 +1,23 @@
-//! A sharing graph: agents in one array, each of which knows what its ports are wired to.
+//! The sharing graph of the optimal machine, and the primitive operations on its wires.
+//!
+//! # Model
+//!
+//! The nodes of the graph are *agents*, which lie in one array with a free list. An agent has one
+//! *principal* port, and up to two *auxiliary* ports. Two agents interact when a *wire* joins their
+//! principal ports. There is no separate record of a wire: each port stores the [`End`] at its
+//! other side. Variables of the normal form and erasers are not agents, but [`Atom`]s in such an
+//! end.
+//!
+//! A *sharer* is a fan or a bracket, and its auxiliary ports are its *branches*. Two sharers that
+//! meet are *partners* if they have the same *level*, and then annihilate. Otherwise they pass
+//! through each other, and each copy of the one with the higher level has the *offset* of its
+//! branch added to its level. A sharer is *safe* if it is known to have no partner.
+//!
+//! # Invariants
+//!
+//! - Between steps, wires are symmetric: if port `a` stores port `b`, then `b` stores `a`.
+//! - Each port that is wired to an eraser is queued in `pending_erasures` at that time.
+//! - `size` is the number of agents that are not on the free list, which is the machine's cells.
 
 use crate::engine::{Budget, Limit};
 use crate::term::NodeId;
@@ -8,16 +27,17 @@ use cranelift_entity::{EntityRef, entity_impl};
 pub(super) struct AgentId(pub(super) u32);
 entity_impl!(AgentId, "agent");
 
-/// The ports of an agent. Two agents interact when their principal ports are wired together.
+/// Selects a port of an agent. The discriminant is the index in [`Agent::ends`], and the low two
+/// bits of a [`Port`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Slot {
-    Principal,
-    First,
-    Second,
+    Principal = 0,
+    First = 1,
+    Second = 2,
 }
 
 impl Slot {
-    /// The other port that is not the principal one.
+    /// Returns the other auxiliary port.
     pub(super) fn sibling(self) -> Self {
         if self == Self::First {
             Self::Second
@@ -29,21 +49,21 @@ impl Slot {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// Its principal port is its value, and the others are its body and its variable.
+    /// Its principal port is its value, the first is its body, and the second is its variable.
     Abstraction,
-    /// Its principal port is its function, and the others are its result and its argument.
+    /// Its principal port is its function, the first is its result, and the second is its argument.
     Application,
     /// An application whose head is a variable of the normal form. It is a value, like an
-    /// abstraction: its principal port is its result, and the others are its function and its
-    /// argument.
+    /// abstraction: its principal port is its result, the first is its function, and the second is
+    /// its argument.
     Stuck,
-    /// The two kinds of *sharer*. A fan joins two wires. A bracket has one, and only changes
-    /// levels.
+    /// A sharer with two branches, which lets two places use one subterm.
     Fan,
+    /// A sharer with one branch, which only changes levels.
     Bracket,
-    /// The top of a subterm that is still to be read.
+    /// The top of a subterm that is still to be read. It has only a principal port.
     Root,
-    /// A place on the free list.
+    /// An item of the free list.
     Unused,
 }
 
@@ -53,9 +73,9 @@ impl Kind {
         matches!(self, Self::Fan | Self::Bracket)
     }
 
-    /// Its ports beside the principal one.
+    /// Returns the auxiliary ports that an agent of this kind has.
     #[inline(always)]
-    pub(super) fn others(self) -> &'static [Slot] {
+    pub(super) fn auxiliary_ports(self) -> &'static [Slot] {
         match self {
             Self::Root | Self::Unused => &[],
             Self::Bracket => &[Slot::First],
@@ -64,25 +84,29 @@ impl Kind {
     }
 }
 
-/// What a port can be wired to, in one word: another port, or an [`Atom`].
+/// The end of a wire, packed in one word: a [`Port`] if it is below 2³¹, and otherwise an [`Atom`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct End(u32);
 
-/// An end that is no agent.
+/// An end of a wire that is not a port of an agent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Atom {
-    /// The variable of the abstraction of the normal form that has this many around it.
+    /// A bound variable of the normal form, by the number of abstractions around its binder.
     Bound(u32),
+    /// A free variable, by its occurrence in the term.
     Free(NodeId),
-    /// Nothing needs what is at the other end.
+    /// Marks that nothing needs what is at the other end of the wire.
     Eraser,
     /// The variable of an abstraction that has been erased.
     Void,
 }
 
 impl End {
+    /// The start of the range of words for [`Atom::Bound`].
     const BOUND: u32 = 2 << 30;
+    /// The start of the range of words for [`Atom::Free`].
     const FREE: u32 = 3 << 30;
+    /// The greatest depth that [`Self::bound`] can encode.
     pub(super) const MAX_DEPTH: u32 = Self::FREE - Self::BOUND - 1;
     pub(super) const ERASER: Self = Self(u32::MAX);
     pub(super) const VOID: Self = Self(u32::MAX - 1);
@@ -95,6 +119,7 @@ impl End {
         Self(Self::FREE + node.0)
     }
 
+    /// Decodes the end into a port, or else an atom.
     #[inline(always)]
     pub(super) fn port(self) -> Result<Port, Atom> {
         if self.0 < Self::BOUND {
@@ -109,10 +134,12 @@ impl End {
     }
 }
 
+/// A port of an agent, packed as `agent << 2 | slot`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Port(u32);
 
 impl AgentId {
+    /// Returns this agent's port `slot`, as the end of a wire.
     #[inline(always)]
     pub(super) fn at(self, slot: Slot) -> End {
         End(self.0 << 2 | slot as u32)
@@ -135,22 +162,25 @@ impl Port {
     }
 }
 
-/// Eight words, in one half of a cache line.
+/// A node of the graph. It takes eight words, and is aligned to half a cache line.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(32))]
 pub(super) struct Agent {
+    /// What each port is wired to, indexed by [`Slot`].
     pub(super) ends: [End; 3],
-    /// The node of the term that it is a copy of, or for a sharer its binder.
+    /// The node of the term of which the agent is a copy. For a sharer, the variable's binder.
     pub(super) origin: NodeId,
     pub(super) kind: Kind,
-    /// Whether it is a sharer that is known to have no partner: no other that it could annihilate
-    /// with.
+    /// Whether the agent is a sharer that is known to have no partner.
     pub(super) is_safe: bool,
-    /// Of a sharer. One of a higher level that passes through a branch has that branch's offset
-    /// added to its level.
+    /// The level of a sharer.
     pub(super) level: i32,
+    /// The offset of each branch of a sharer. It is added to the level of a higher sharer that
+    /// passes through that branch.
     pub(super) offsets: [i32; 2],
 }
+
+const _: () = assert!(size_of::<Agent>() == 32);
 
 impl Agent {
     pub(super) fn new(kind: Kind, origin: NodeId) -> Self {
@@ -184,17 +214,22 @@ impl Agent {
     }
 }
 
-/// A port has 29 bits for its agent.
+/// The most agents in a graph. A [`Port`] has 29 bits for its agent.
 const MAX_AGENTS: usize = 1 << 29;
+
+const _: () = assert!(
+    4 * MAX_AGENTS as u64 <= End::BOUND as u64,
+    "no port is mistaken for an atom"
+);
 
 #[derive(Clone)]
 pub(super) struct Graph {
     agents: Vec<Agent>,
-    /// The first place on the free list. Each has the next at its principal port.
+    /// The head of the free list, or [`End::VOID`]. Each item has the next at its principal port.
     unused: End,
     size: u64,
-    /// Ports that have been wired to an eraser. Some may be gone since.
-    pub(super) doomed: Vec<Port>,
+    /// The ports that have been wired to an eraser. Some may have been removed or rewired since.
+    pub(super) pending_erasures: Vec<Port>,
 }
 
 impl std::ops::Index<AgentId> for Graph {
@@ -219,25 +254,25 @@ impl Graph {
             agents: Vec::new(),
             unused: End::VOID,
             size: 0,
-            doomed: Vec::new(),
+            pending_erasures: Vec::new(),
         }
     }
 
-    /// Becomes a copy of another graph, and keeps its own memory.
+    /// Makes this graph a copy of `other`, reusing its allocations.
     pub(super) fn reset(&mut self, other: &Self) {
         self.agents.clone_from(&other.agents);
-        self.doomed.clone_from(&other.doomed);
+        self.pending_erasures.clone_from(&other.pending_erasures);
         (self.unused, self.size) = (other.unused, other.size);
     }
 
-    /// The number of agents.
+    /// Returns the number of agents.
     pub(super) fn size(&self) -> u64 {
         self.size
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        (self.agents.capacity() * size_of::<Agent>() + self.doomed.capacity() * size_of::<Port>())
-            as u64
+        (self.agents.capacity() * size_of::<Agent>()
+            + self.pending_erasures.capacity() * size_of::<Port>()) as u64
     }
 
     pub(super) fn agents(&self) -> impl Iterator<Item = (AgentId, &Agent)> {
@@ -247,7 +282,8 @@ impl Graph {
             .filter(|(_, agent)| agent.kind != Kind::Unused)
     }
 
-    /// Makes room for `more` agents, if the budget allows that beside `other_bytes`.
+    /// Makes room for `more` agents, or fails if the graph and `other_bytes` would exceed the
+    /// budget.
     #[inline(always)]
     pub(super) fn reserve(
         &mut self,
@@ -264,7 +300,7 @@ impl Graph {
 
     #[cold]
     fn grow(&mut self, more: usize, other_bytes: u64, budget: &Budget) -> Result<(), Limit> {
-        // While it is copied, it is in memory twice.
+        // The array is in memory twice while it is copied, which the doubled capacity accounts for.
         let capacity = (2 * self.agents.len()).max(self.size as usize + more);
         budget.fit((capacity * size_of::<Agent>()) as u64 + other_bytes)?;
         if capacity > MAX_AGENTS {
@@ -275,7 +311,7 @@ impl Graph {
             .map_err(|_| Limit::Memory)
     }
 
-    /// Adds an agent. Its ports are still to be wired.
+    /// Adds an agent, whose ports the caller must then wire.
     #[inline(always)]
     pub(super) fn add(&mut self, agent: Agent) -> AgentId {
         self.size += 1;
@@ -288,8 +324,9 @@ impl Graph {
         id
     }
 
-    /// Adds an agent like another, with its ports not yet linked. A copy of the whole agent would
-    /// have to wait for the last writes to it.
+    /// Adds an agent like `model`, with the given level and safety, whose ports the caller must
+    /// then wire. It reads only the fields that it needs, because loading the whole agent would
+    /// stall on recent stores to it.
     #[inline(always)]
     pub(super) fn add_like(&mut self, model: AgentId, level: i32, is_safe: bool) -> AgentId {
         let Agent {
@@ -308,6 +345,7 @@ impl Graph {
         })
     }
 
+    /// Moves an agent to the free list. The caller must rewire its neighbours.
     #[inline(always)]
     pub(super) fn remove(&mut self, id: AgentId) {
         self.size -= 1;
@@ -315,37 +353,39 @@ impl Graph {
         self[id].ends[0] = std::mem::replace(&mut self.unused, id.at(Slot::Principal));
     }
 
-    /// One half of [`Self::wire`].
+    /// Stores `to` in the port `from`, unless that is an atom. This is one half of [`Self::wire`].
     #[inline(always)]
     fn point(&mut self, from: End, to: End) {
         let Ok(port) = from.port() else { return };
         self[port.agent()].ends[port.slot() as usize] = to;
         if to == End::ERASER {
-            self.doomed.push(port);
+            self.pending_erasures.push(port);
         }
     }
 
+    /// Connects two ends by a wire.
     #[inline(always)]
     pub(super) fn wire(&mut self, one: End, other: End) {
         self.point(one, other);
         self.point(other, one);
     }
 
-    /// The same as [`Self::wire`], where one end is known to be a port.
+    /// Equivalent to [`Self::wire`], but faster where one end is known to be a port.
     #[inline(always)]
     pub(super) fn wire_port(&mut self, id: AgentId, slot: Slot, other: End) {
         self[id].ends[slot as usize] = other;
         match other.port() {
             Ok(port) => self[port.agent()].ends[port.slot() as usize] = id.at(slot),
-            Err(Atom::Eraser) => self.doomed.push(Port(id.at(slot).0)),
+            Err(Atom::Eraser) => self.pending_erasures.push(Port(id.at(slot).0)),
             Err(_) => {}
         }
     }
 
-    /// Wires an end to what a port is wired to now. That may have changed, if its agent was wired
-    /// to itself.
+    /// Wires `end` to whatever the port `slot` of `id` is wired to, so that `end` takes that port's
+    /// place. It reads the port at the time of the call, since an earlier call may have changed it
+    /// if the agent was wired to itself.
     #[inline(always)]
-    pub(super) fn take_over(&mut self, end: End, id: AgentId, slot: Slot) {
+    pub(super) fn rewire(&mut self, end: End, id: AgentId, slot: Slot) {
         self.wire(end, self[id].end(slot));
     }
 }

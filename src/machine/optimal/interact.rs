@@ -1,4 +1,15 @@
-//! The rules that rewrite the graph.
+//! The rules that rewrite a sharing graph. `mod.rs` decides where to apply them, and `graph.rs`
+//! defines the terms.
+//!
+//! In each rule, `upper` is the agent that is nearer to the root, at whose principal port the token
+//! stands, and `lower` is the agent that it faces.
+//!
+//! # Invariants
+//!
+//! - A rule adds at most [`Graph::GROWTH`] agents, for which the caller has reserved room.
+//! - A rule that fails does so before it changes the graph.
+//! - A wire may join two ports of the agents that a rule removes. So a rule must read each end just
+//!   before it rewires it, as [`Graph::rewire`] does, or else handle such wires itself.
 
 use std::hint::select_unpredictable;
 
@@ -6,7 +17,7 @@ use super::OptimalRule;
 use super::graph::{Agent, AgentId, End, Graph, Kind, Port, Slot};
 use crate::engine::Limit;
 
-/// A level that does not fit in its word is a state that does not fit in memory.
+/// Adds two levels or offsets. An overflow is reported as running out of memory.
 fn sum(one: i32, other: i32) -> Result<i32, Limit> {
     one.checked_add(other).ok_or(Limit::Memory)
 }
@@ -15,7 +26,8 @@ impl Graph {
     /// The most agents that a rule adds.
     pub(super) const GROWTH: usize = 2;
 
-    /// Fires an agent against what its principal port faces: another principal port, or a variable.
+    /// Fires the rule between `upper` and what its principal port faces, which must be another
+    /// principal port or a variable.
     #[inline(always)]
     pub(super) fn interact(&mut self, upper: AgentId) -> Result<OptimalRule, Limit> {
         let facing = self[upper].end(Slot::Principal);
@@ -41,8 +53,8 @@ impl Graph {
             self.join(upper, lower);
             return Ok(OptimalRule::Beta);
         }
-        // Of two sharers, the one of the lower level passes the other. Which that is cannot be
-        // foreseen, so no branch asks.
+        // A sharer passes through any other agent, and of two sharers the one of lower level
+        // passes. The choice is unpredictable, so it is made without branching.
         let is_upper_outer =
             kind.is_sharer() & (!other.is_sharer() | (self[upper].level < self[lower].level));
         let (outer, inner) = select_unpredictable(is_upper_outer, (upper, lower), (lower, upper));
@@ -54,7 +66,8 @@ impl Graph {
         ))
     }
 
-    /// Turns round an application whose function is a variable or is stuck.
+    /// Takes a `stick` step on an application whose `function` is a variable or is stuck: makes its
+    /// result the principal port, so that sharers can copy it.
     fn stick(&mut self, application: AgentId, function: End) -> OptimalRule {
         let result = self[application].end(Slot::First);
         self[application].kind = Kind::Stuck;
@@ -63,31 +76,36 @@ impl Graph {
         OptimalRule::Stick
     }
 
+    /// Fires an agent that faces a variable. An application gets stuck, and a sharer is replaced by
+    /// a copy of the variable on each branch.
     fn meet_variable(&mut self, upper: AgentId, variable: End) -> OptimalRule {
         if self[upper].kind == Kind::Application {
             return self.stick(upper, variable);
         }
         self[upper]
             .kind
-            .others()
+            .auxiliary_ports()
             .iter()
-            .for_each(|&slot| self.take_over(variable, upper, slot));
+            .for_each(|&slot| self.rewire(variable, upper, slot));
         self.remove(upper);
         OptimalRule::Copy
     }
 
-    /// Removes two agents, and wires together what their matching ports led to.
+    /// Removes two agents, and connects the wires of their corresponding auxiliary ports. This is
+    /// both `beta` and `annihilate`.
     #[inline(always)]
     fn join(&mut self, one: AgentId, other: AgentId) {
-        self.take_over(self[one].end(Slot::First), other, Slot::First);
+        self.rewire(self[one].end(Slot::First), other, Slot::First);
         if self[one].kind != Kind::Bracket {
-            self.take_over(self[one].end(Slot::Second), other, Slot::Second);
+            self.rewire(self[one].end(Slot::Second), other, Slot::Second);
         }
         self.remove(one);
         self.remove(other);
     }
 
-    /// Moves a sharer through an agent. Each branch of the one gets a copy of the other.
+    /// Moves `sharer` through `passed`, which is both `copy` and `commute`. Each branch of the
+    /// sharer gets a copy of `passed`, and each auxiliary port of `passed` gets a copy of the
+    /// sharer.
     #[inline(always)]
     fn pass(&mut self, sharer: AgentId, passed: AgentId) -> Result<(), Limit> {
         match (self[sharer].kind, self[passed].kind) {
@@ -98,21 +116,21 @@ impl Graph {
         }
     }
 
-    /// The same with the number of the sharer's branches, and of the agent's ports beside its
-    /// principal one, as constants. Most steps are this, so each of the two stays in its place as
-    /// its own first copy.
+    /// Implements [`Self::pass`] for a sharer with `BRANCHES` branches and an agent with `PORTS`
+    /// auxiliary ports. Most steps come here, so each of the two is reused as its own first copy.
     #[inline(always)]
     fn pass_with<const BRANCHES: usize, const PORTS: usize>(
         &mut self,
         sharer: AgentId,
         passed: AgentId,
     ) -> Result<(), Limit> {
-        const OTHERS: [Slot; 2] = [Slot::First, Slot::Second];
-        let others = |id: AgentId| [self[id].end(Slot::First), self[id].end(Slot::Second)];
-        let (moved, copied) = (others(sharer), others(passed));
-        // Past an abstraction, its copies on the body and on the variable are partners.
+        const AUXILIARY: [Slot; 2] = [Slot::First, Slot::Second];
+        let auxiliary_ports = |id: AgentId| [self[id].end(Slot::First), self[id].end(Slot::Second)];
+        let (moved, copied) = (auxiliary_ports(sharer), auxiliary_ports(passed));
+        // Once a sharer has passed an abstraction, its copies on the body and on the variable are
+        // partners, so neither is safe.
         let is_safe = self[sharer].is_safe & (self[passed].kind != Kind::Abstraction);
-        // Only a sharer has a level.
+        // The level of the copy of `passed` on a branch. Only a sharer's level is shifted.
         let shifted = |branch: usize| {
             sum(
                 self[passed].level,
@@ -138,7 +156,8 @@ impl Graph {
         ];
         self[sharer].is_safe = is_safe;
         self[passed].level = levels[0];
-        // A wire between two ports of the pair now joins the copies that take their places.
+        // Maps the old end of a wire to its new end. A wire between two auxiliary ports of the pair
+        // must join the copies that take their places.
         let outside = |end: End| match end.port() {
             Ok(port) if port.agent() == passed => {
                 sharers[usize::from(port.slot() == Slot::Second)].at(Slot::Principal)
@@ -150,8 +169,8 @@ impl Graph {
         };
         for port in 0..PORTS {
             for branch in 0..BRANCHES {
-                self[sharers[port]].ends[1 + branch] = copies[branch].at(OTHERS[port]);
-                self[copies[branch]].ends[1 + port] = sharers[port].at(OTHERS[branch]);
+                self[sharers[port]].ends[1 + branch] = copies[branch].at(AUXILIARY[port]);
+                self[copies[branch]].ends[1 + port] = sharers[port].at(AUXILIARY[branch]);
             }
             self.wire_port(sharers[port], Slot::Principal, outside(copied[port]));
         }
@@ -161,8 +180,9 @@ impl Graph {
         Ok(())
     }
 
-    /// Simplifies a safe sharer, one of whose branches the agent `upper` faces, if a rule of
-    /// Asperti and Chroboczek's allows that. It says whether one did. `upper` may then be gone.
+    /// Tries a `merge` step, where `upper` faces the port `branch` of another agent. If that agent
+    /// is a safe sharer, and one of Asperti and Chroboczek's safe rules applies, this simplifies it
+    /// and returns true. `upper` may then have been removed.
     #[inline(always)]
     pub(super) fn merge(&mut self, upper: AgentId, branch: Port) -> Result<bool, Limit> {
         let (lower, slot) = (branch.agent(), branch.slot());
@@ -172,6 +192,7 @@ impl Graph {
         let kind = self[lower].kind;
         let level = self[lower].level;
         let offset = *self[lower].offset(slot);
+        // Two sharers in a row can merge if the upper level exceeds the lower by at most `offset`.
         let is_within = |upper: &Agent| {
             upper
                 .level
@@ -179,27 +200,30 @@ impl Graph {
                 .is_some_and(|above| (0..=offset).contains(&above))
         };
         match (self[upper].kind, kind) {
-            // A fan with one use left is a bracket.
+            // A fan with one branch erased becomes a bracket.
             (_, Kind::Fan) if self[lower].end(slot.sibling()) == End::ERASER => {
                 self[lower].kind = Kind::Bracket;
                 self[lower].offsets = [offset, 0];
                 self.wire(upper.at(Slot::Principal), lower.at(Slot::First));
             }
+            // A bracket with no offset does nothing.
             (_, Kind::Bracket) if offset == 0 => {
-                self.take_over(upper.at(Slot::Principal), lower, Slot::Principal);
+                self.rewire(upper.at(Slot::Principal), lower, Slot::Principal);
                 self.remove(lower);
             }
+            // A bracket above a sharer is absorbed into the offset of that branch.
             (Kind::Bracket, _) if is_within(&self[upper]) => {
                 *self[lower].offset(slot) = sum(offset, self[upper].offsets[0])?;
-                self.take_over(lower.at(slot), upper, Slot::First);
+                self.rewire(lower.at(slot), upper, Slot::First);
                 self.remove(upper);
             }
+            // A fan above a bracket becomes one fan at the bracket's level.
             (Kind::Fan, Kind::Bracket) if is_within(&self[upper]) => {
                 let [first, second] = self[upper].offsets;
                 self[lower].offsets = [sum(first, offset)?, sum(second, offset)?];
                 self[lower].kind = Kind::Fan;
-                self.take_over(lower.at(Slot::First), upper, Slot::First);
-                self.take_over(lower.at(Slot::Second), upper, Slot::Second);
+                self.rewire(lower.at(Slot::First), upper, Slot::First);
+                self.rewire(lower.at(Slot::Second), upper, Slot::Second);
                 self.remove(upper);
             }
             _ => return Ok(false),
@@ -207,12 +231,15 @@ impl Graph {
         Ok(true)
     }
 
-    /// Removes one agent that nothing needs, if there is one, and passes the eraser on to what it
-    /// led to.
+    /// Tries an `erase` step: removes one agent that nothing needs, and passes the eraser on to its
+    /// neighbours. Returns false if there is no such agent.
     #[inline(always)]
     pub(super) fn erase(&mut self) -> bool {
-        while let Some(port) = self.doomed.pop() {
+        while let Some(port) = self.pending_erasures.pop() {
             let (id, slot) = (port.agent(), port.slot());
+            // The port may be stale, as its agent may have been removed or reused since. An
+            // abstraction whose variable is unused is still needed, as is a fan with one live
+            // branch.
             let is_garbage = match (self[id].kind, slot) {
                 (Kind::Unused | Kind::Root, _)
                 | (Kind::Abstraction | Kind::Bracket, Slot::Second) => false,
@@ -226,7 +253,7 @@ impl Graph {
             }
             let kind = self[id].kind;
             if slot != Slot::Second && kind != Kind::Bracket {
-                self.take_over(
+                self.rewire(
                     if kind == Kind::Abstraction {
                         End::VOID
                     } else {
@@ -236,9 +263,10 @@ impl Graph {
                     Slot::Second,
                 );
             }
-            // It came by one of these two, or else by a fan's second branch, whose first has an
-            // eraser already.
-            self.take_over(
+            // The eraser came by the principal or the first port, so it goes on to the other of the
+            // two. Or it came by the second port, and for a fan the first then has an eraser
+            // already.
+            self.rewire(
                 End::ERASER,
                 id,
                 if slot == Slot::Principal {

@@ -1,9 +1,24 @@
-//! The optimal machine: it reduces a sharing graph, after Lamping, Gonthier, Abadi and Lévy, and
-//! Asperti.
+//! The optimal machine (`optimal`), which reduces a sharing graph, after Lamping; Gonthier, Abadi
+//! and Lévy; and Asperti.
 //!
-//! A token goes down from a root, always leaving an agent by its principal port. Where it meets
-//! another principal port, the two agents interact and it steps back. So only needed pairs fire.
-//! What comes up to the root is the next node of the normal form.
+//! `graph.rs` has the graph and defines its terms, `translate.rs` builds it, and `interact.rs` has
+//! the rules that rewrite it. This file chooses the next rule, and reads off the normal form.
+//! `docs/machines.md` has a table of the rules.
+//!
+//! # Model
+//!
+//! Each subterm of the normal form that is still to be read is a [`Job`], and has a root agent. A
+//! token goes down from the current job's root, and always leaves an agent by its principal port.
+//! Where that faces another principal port or a variable, the two interact, and the token steps
+//! back. So only needed pairs fire. What comes to face the root is the next node of the normal
+//! form, which the rule `read` takes off the graph.
+//!
+//! # Invariants
+//!
+//! - The principal port of the current root, and of each agent on `path` but the last, is wired to
+//!   an auxiliary port of the next agent on `path`. The token resumes from there at each step.
+//! - Pending erasures come before any other step, so the token never meets garbage.
+//! - The leftmost job runs first, so the normal form is read in preorder.
 
 pub(crate) mod dot;
 mod graph;
@@ -23,44 +38,47 @@ rules!(OptimalRule {
     Read "read",
 });
 
-/// A subterm of the normal form that is still to be read, and the number of abstractions around it.
+/// A subterm of the normal form that is still to be read.
 #[derive(Clone, Copy)]
 struct Job {
     root: AgentId,
+    /// The number of abstractions around the subterm.
     depth: u32,
 }
 
 /// A node of the normal form.
 #[derive(Clone, Copy)]
-enum Piece {
+enum OutputNode {
     /// A copy of an abstraction, an application or a free variable of the term.
     Copy(NodeId),
+    /// A bound variable, by its de Bruijn index.
     Index(u32),
 }
 
 pub(crate) struct Optimal<'t> {
     term: &'t Term,
     graph: Graph,
-    /// The last is in hand.
+    /// The unread subterms from right to left. The last is the current job.
     jobs: Vec<Job>,
-    /// The agents between that job's root and the token.
-    way: Vec<AgentId>,
+    /// The agents that the token has entered since the current job's root.
+    path: Vec<AgentId>,
     /// The normal form so far, in preorder.
-    pieces: Chunks<Piece>,
+    output: Chunks<OutputNode>,
 }
 
+/// This is written by hand so that `clone_from`, which restarts a run, reuses the allocations.
 impl Clone for Optimal<'_> {
     fn clone(&self) -> Self {
         let graph = self.graph.clone();
         let jobs = self.jobs.clone();
-        let way = self.way.clone();
-        let pieces = self.pieces.clone();
+        let path = self.path.clone();
+        let output = self.output.clone();
         Self {
             term: self.term,
             graph,
             jobs,
-            way,
-            pieces,
+            path,
+            output,
         }
     }
 
@@ -68,8 +86,8 @@ impl Clone for Optimal<'_> {
         self.term = other.term;
         self.graph.reset(&other.graph);
         self.jobs.clone_from(&other.jobs);
-        self.way.clone_from(&other.way);
-        self.pieces.clone_from(&other.pieces);
+        self.path.clone_from(&other.path);
+        self.output.clone_from(&other.output);
     }
 }
 
@@ -80,21 +98,22 @@ impl<'t> Optimal<'t> {
             term,
             graph,
             jobs: vec![Job { root, depth: 0 }],
-            way: Vec::new(),
-            pieces: Chunks::default(),
+            path: Vec::new(),
+            output: Chunks::default(),
         })
     }
 
-    /// The agent whose principal port the token is at.
+    /// Returns the agent at whose principal port the token stands, or `None` in the final state.
     #[inline(always)]
-    fn in_hand(&self) -> Option<AgentId> {
-        self.way
+    fn current_agent(&self) -> Option<AgentId> {
+        self.path
             .last()
             .copied()
             .or(self.jobs.last().map(|job| job.root))
     }
 
-    /// Takes what the root of the job in hand faces off the graph, and writes it down.
+    /// Takes a `read` step: removes what the current job's root faces, appends it to the normal
+    /// form, and makes a job of each of its subterms.
     fn read(&mut self) -> Result<OptimalRule, Limit> {
         let Job { root, depth } = *self.jobs.last().expect("the state is not final");
         if depth == End::MAX_DEPTH {
@@ -104,9 +123,9 @@ impl<'t> Optimal<'t> {
         let id = match self.graph[root].end(Slot::Principal).port() {
             Ok(port) => port.agent(),
             Err(atom) => {
-                self.pieces.push(match atom {
-                    Atom::Bound(outer) => Piece::Index(depth - 1 - outer),
-                    Atom::Free(node) => Piece::Copy(node),
+                self.output.push(match atom {
+                    Atom::Bound(outer) => OutputNode::Index(depth - 1 - outer),
+                    Atom::Free(node) => OutputNode::Copy(node),
                     Atom::Eraser | Atom::Void => unreachable!("the token meets no garbage"),
                 });
                 self.graph.remove(root);
@@ -115,7 +134,7 @@ impl<'t> Optimal<'t> {
         };
         let Agent { kind, origin, .. } = self.graph[id];
         if kind == Kind::Abstraction {
-            self.graph.take_over(End::bound(depth), id, Slot::Second);
+            self.graph.rewire(End::bound(depth), id, Slot::Second);
             self.jobs.push(Job {
                 root,
                 depth: depth + 1,
@@ -127,7 +146,7 @@ impl<'t> Optimal<'t> {
             );
             let argument = self.graph.add(Agent::new(Kind::Root, origin));
             self.graph
-                .take_over(argument.at(Slot::Principal), id, Slot::Second);
+                .rewire(argument.at(Slot::Principal), id, Slot::Second);
             self.jobs.extend([
                 Job {
                     root: argument,
@@ -136,14 +155,14 @@ impl<'t> Optimal<'t> {
                 Job { root, depth },
             ]);
         }
-        self.graph
-            .take_over(root.at(Slot::Principal), id, Slot::First);
+        self.graph.rewire(root.at(Slot::Principal), id, Slot::First);
         self.graph.remove(id);
-        self.pieces.push(Piece::Copy(origin));
+        self.output.push(OutputNode::Copy(origin));
         Ok(OptimalRule::Read)
     }
 
-    /// An agent as a trace and a drawing show it.
+    /// Returns the label of an agent in a trace or a drawing. A sharer that is not safe has a
+    /// prime.
     fn label(&self, agent: &Agent) -> String {
         let (level, [first, second]) = (agent.level, agent.offsets);
         let prime = if agent.is_safe { "" } else { "′" };
@@ -164,7 +183,7 @@ impl Stepped for Optimal<'_> {
 
     fn answer(&self) -> Option<Answer> {
         self.is_final()
-            .then(|| Answer::Normal(self.pieces.len() as u64))
+            .then(|| Answer::Normal(self.output.len() as u64))
     }
 
     #[inline(always)]
@@ -172,30 +191,31 @@ impl Stepped for Optimal<'_> {
         self.jobs.is_empty()
     }
 
-    /// The token's moves are no steps. Each agent that it passes takes part in a later one.
+    /// Moves the token down to the next rule that applies, and fires it. The token's moves do not
+    /// count as steps, but each agent that it passes takes part in a later one.
     #[inline(always)]
     fn step(&mut self, budget: &mut Budget) -> Result<OptimalRule, Limit> {
         if self.graph.erase() {
             return Ok(OptimalRule::Erase);
         }
         self.graph
-            .reserve(Graph::GROWTH, || self.pieces.bytes(), budget)?;
-        let mut upper = self.in_hand().expect("the state is not final");
+            .reserve(Graph::GROWTH, || self.output.bytes(), budget)?;
+        let mut upper = self.current_agent().expect("the state is not final");
         while let Ok(port) = self.graph[upper].end(Slot::Principal).port()
             && port.slot() != Slot::Principal
         {
             if self.graph.merge(upper, port)? {
-                self.way.pop_if(|_| self.graph[upper].kind == Kind::Unused);
+                self.path.pop_if(|_| self.graph[upper].kind == Kind::Unused);
                 return Ok(OptimalRule::Merge);
             }
             upper = port.agent();
-            self.way.push(upper);
+            self.path.push(upper);
         }
-        if self.way.is_empty() {
+        if self.path.is_empty() {
             return self.read();
         }
         let rule = self.graph.interact(upper)?;
-        self.way.pop();
+        self.path.pop();
         Ok(rule)
     }
 
@@ -212,27 +232,27 @@ impl Stepped for Optimal<'_> {
 
     fn bytes(&self) -> u64 {
         let stacks =
-            self.jobs.capacity() * size_of::<Job>() + self.way.capacity() * size_of::<AgentId>();
-        self.graph.bytes() + self.pieces.bytes() + stacks as u64
+            self.jobs.capacity() * size_of::<Job>() + self.path.capacity() * size_of::<AgentId>();
+        self.graph.bytes() + self.output.bytes() + stacks as u64
     }
 
     fn position(&self) -> Option<Position> {
-        self.in_hand()
+        self.current_agent()
             .map(|id| (self.graph[id].origin, Direction::Down))
     }
 
     fn view(&self, width: usize) -> View {
         let faced = self
-            .in_hand()
+            .current_agent()
             .and_then(|id| self.graph[id].end(Slot::Principal).port().ok());
-        let way = faced
+        let path = faced
             .map(graph::Port::agent)
             .into_iter()
-            .chain(self.way.iter().rev().copied());
+            .chain(self.path.iter().rev().copied());
         let parts = vec![
             (
                 "way",
-                view::list(way, width, |id, _| self.label(&self.graph[id])),
+                view::list(path, width, |id, _| self.label(&self.graph[id])),
             ),
             (
                 "approximant",
@@ -243,10 +263,10 @@ impl Stepped for Optimal<'_> {
     }
 
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        for &piece in self.pieces.iter() {
-            out(match piece {
-                Piece::Copy(node) => self.term.shape(node),
-                Piece::Index(index) => Shape::Var(index),
+        for &node in self.output.iter() {
+            out(match node {
+                OutputNode::Copy(node) => self.term.shape(node),
+                OutputNode::Index(index) => Shape::Var(index),
             });
         }
         self.jobs.iter().for_each(|_| out(Shape::Free(HOLE)));

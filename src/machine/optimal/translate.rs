@@ -1,9 +1,10 @@
-//! The sharing graph of a term.
+//! Translates a term into its initial sharing graph. `graph.rs` defines the terms.
 //!
 //! Each argument is one level deeper than its application. In the papers, a variable has a
-//! croissant, which takes a level away, and a bracket for each argument between it and its binder,
-//! which adds one. Here these are summed into the offset of one branch of a sharer, which has the
-//! binder's level.
+//! *croissant*, which lowers levels by one, and a bracket for each argument between it and its
+//! binder, which raises them by one. Here these are summed into the offset of one branch of a
+//! sharer, which has the binder's level. So an occurrence has the offset `lift - 1`, where its
+//! *lift* is the number of those arguments.
 
 use cranelift_entity::EntityRef;
 
@@ -11,12 +12,12 @@ use super::graph::{Agent, AgentId, End, Graph, Kind, Slot};
 use crate::engine::{Budget, Limit};
 use crate::term::{self, NodeId, Term};
 
-/// The graph, and its root. The term has no explicit substitutions.
+/// Returns the graph of `term`, and its root agent. The term must have no explicit substitutions.
 pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId), Limit> {
     let mut graph = Graph::new();
     graph.reserve(term.size() + 1, || 0, budget)?;
     let root = graph.add(Agent::new(Kind::Root, NodeId::ROOT));
-    // For each node, the port that it hangs from.
+    // For each node, the port of its parent to which it is wired.
     let mut above = vec![root.at(Slot::Principal); term.size()];
     for node in term.ids() {
         let top = match term[node].kind {
@@ -42,7 +43,9 @@ pub(super) fn translate(term: &Term, budget: &Budget) -> Result<(Graph, AgentId)
     Ok((graph, root))
 }
 
-/// Wires the occurrences of a variable, each given with its binder, to that binder.
+/// Wires the occurrences of one variable to its abstraction, through a row of fans with the first
+/// occurrence nearest to it. A single occurrence gets a bracket, unless its offset is 0. `uses` has
+/// the binder and each occurrence, in preorder.
 fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Graph) {
     let (binder, last) = uses[uses.len() - 1];
     let sharer = |kind, offsets| {
@@ -51,17 +54,17 @@ fn share(term: &Term, uses: &[(NodeId, NodeId)], above: &[End], graph: &mut Grap
             .with_offsets(offsets)
     };
     let offset = |variable| term.lift(variable, binder) as i32 - 1;
-    // The wire of the occurrences so far, from the last backwards, and the offset that it still
-    // needs.
-    let (mut wire, mut owed) = (above[last.index()], offset(last));
+    // Works backwards from the last occurrence. `wire` leads to the occurrences so far, and
+    // `pending_offset` is the offset that no sharer has yet applied to it.
+    let (mut wire, mut pending_offset) = (above[last.index()], offset(last));
     for &(_, variable) in uses.iter().rev().skip(1) {
-        let fan = graph.add(sharer(Kind::Fan, [offset(variable), owed]));
+        let fan = graph.add(sharer(Kind::Fan, [offset(variable), pending_offset]));
         graph.wire(fan.at(Slot::First), above[variable.index()]);
         graph.wire(fan.at(Slot::Second), wire);
-        (wire, owed) = (fan.at(Slot::Principal), 0);
+        (wire, pending_offset) = (fan.at(Slot::Principal), 0);
     }
-    if owed != 0 {
-        let bracket = graph.add(sharer(Kind::Bracket, [owed, 0]));
+    if pending_offset != 0 {
+        let bracket = graph.add(sharer(Kind::Bracket, [pending_offset, 0]));
         graph.wire(bracket.at(Slot::First), wire);
         wire = bracket.at(Slot::Principal);
     }

@@ -1,7 +1,16 @@
-//! Leftmost and external β-reduction: Section 2 of *A Diamond Machine for Strong Evaluation*.
+//! The strategies `leftmost` and `external`: Section 2 of *A Diamond Machine for Strong
+//! Evaluation*.
 //!
-//! Contracting an external redex changes no other, so they are listed, and only each reduct is
-//! searched.
+//! A β-redex is *external* if no other step can copy or erase it. `leftmost` always contracts the
+//! leftmost one, and `external` a random one. `graph.rs` holds the term and contracts a redex.
+//!
+//! # Invariants
+//!
+//! - [`Reducer`] lists all external redexes, in order. Contracting one changes no other, so a step
+//!   only searches the reduct, and puts what it finds in the contracted redex's place in the list.
+//! - Each application that the search has passed knows the application whose function it is, as
+//!   `outer`. The search needs that when a reduct is itself applied: an abstraction then makes a
+//!   new redex, and a head variable makes all the arguments of the spine external.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -12,20 +21,21 @@ use crate::term::{Shape, Term};
 
 rules!(BetaRule { Beta "beta" });
 
-/// The list of redexes is cut into runs of about this length, so that a change moves few.
-const RUN: usize = 512;
+/// The list of redexes is split into blocks of about this length, so that an insertion moves few.
+const BLOCK_LENGTH: usize = 512;
 
 #[derive(Clone)]
 pub(crate) struct Reducer<'t> {
     term: Graph<'t>,
-    /// Draws among the external redexes. Without it, the leftmost is taken.
+    /// The generator that chooses among the external redexes, or `None` to take the leftmost.
     random: Option<Pcg64>,
-    /// The external redexes from right to left, and their number.
-    runs: Vec<Vec<Id>>,
+    /// The external redexes from right to left, in blocks.
+    blocks: Vec<Vec<Id>>,
+    /// The total number of redexes in `blocks`.
     count: usize,
-    /// The run of the next redex, and its place there.
+    /// The block of the next redex and its index there, or `None` if the term is normal.
     chosen: Option<(usize, usize)>,
-    /// The arguments that are still to be searched.
+    /// The work list of [`Self::search`]: the arguments that are still to be searched.
     pending: Vec<Id>,
 }
 
@@ -39,11 +49,11 @@ impl<'t> Reducer<'t> {
     }
 
     fn new(term: &'t Term, random: Option<Pcg64>) -> Self {
-        let (runs, pending) = (vec![Vec::new()], Vec::new());
+        let (blocks, pending) = (vec![Vec::new()], Vec::new());
         let mut reducer = Self {
             term: Graph::new(term),
             random,
-            runs,
+            blocks,
             count: 0,
             chosen: None,
             pending,
@@ -52,11 +62,12 @@ impl<'t> Reducer<'t> {
         reducer
     }
 
+    /// Returns the redex that the next step will contract.
     fn redex(&self) -> Option<Id> {
-        self.chosen.map(|(run, at)| self.runs[run][at])
+        self.chosen.map(|(block, at)| self.blocks[block][at])
     }
 
-    /// The application whose function is this one.
+    /// Returns the application whose function is `application`, if there is one.
     fn outer(&self, application: Id) -> Option<Id> {
         if let Node::App { outer, .. } = self.term[application] {
             Some(outer).filter(|&it| it != application)
@@ -65,11 +76,12 @@ impl<'t> Reducer<'t> {
         }
     }
 
-    /// Lists the external redexes of a subterm, which may be the function of `outer`, and chooses
-    /// the next.
-    fn search(&mut self, root: Id, mut outer: Option<Id>, (run, at): (usize, usize)) {
-        let (before, mut next) = (self.runs[run].len(), Some(root));
-        // The rightmost argument is on top, so the redexes come from right to left.
+    /// Inserts the external redexes of the subterm `root` at index `at` of a block, and chooses the
+    /// next redex. `outer` is the application whose function is `root`, if there is one.
+    fn search(&mut self, root: Id, mut outer: Option<Id>, (block, at): (usize, usize)) {
+        let (before, mut next) = (self.blocks[block].len(), Some(root));
+        // The rightmost argument is on top of `pending`, so the redexes are found from right to
+        // left.
         while let Some(id) = next.take().or_else(|| self.pending.pop()) {
             match (&mut self.term[id], outer.take()) {
                 (
@@ -84,8 +96,9 @@ impl<'t> Reducer<'t> {
                     outer = Some(id);
                     next = Some(*function);
                 }
-                (Node::Lam { .. }, Some(redex)) => self.runs[run].push(redex),
+                (Node::Lam { .. }, Some(redex)) => self.blocks[block].push(redex),
                 (Node::Lam { body, .. }, None) => next = Some(*body),
+                // The head is a variable, so search each argument of its spine.
                 (_, mut around) => {
                     while let Some((id, Node::App { argument, .. })) =
                         around.map(|id| (id, self.term[id]))
@@ -96,26 +109,32 @@ impl<'t> Reducer<'t> {
                 }
             }
         }
-        let found = self.runs[run].len() - before;
-        self.runs[run][at..].rotate_right(found);
+        // Moves the new redexes from the end of the block to `at`. Then splits the block if it is
+        // too long, or removes it if it is empty.
+        let found = self.blocks[block].len() - before;
+        self.blocks[block][at..].rotate_right(found);
         self.count += found;
-        if !(1..2 * RUN).contains(&self.runs[run].len()) {
-            let pieces: Vec<_> = self.runs[run].chunks(RUN).map(Vec::from).collect();
-            self.runs.splice(run..=run, pieces);
+        if !(1..2 * BLOCK_LENGTH).contains(&self.blocks[block].len()) {
+            let pieces: Vec<_> = self.blocks[block]
+                .chunks(BLOCK_LENGTH)
+                .map(Vec::from)
+                .collect();
+            self.blocks.splice(block..=block, pieces);
         }
+        // Chooses a redex by the number of redexes to its left.
         let random = self.random.as_mut().filter(|_| self.count > 1);
         let mut skipped = random.map_or(0, |random| {
             random.random_range(0..self.count as u64) as usize
         });
         self.chosen = self
-            .runs
+            .blocks
             .iter()
             .enumerate()
             .rev()
-            .find_map(|(run, redexes)| {
+            .find_map(|(block, redexes)| {
                 let at = redexes.len().checked_sub(skipped + 1);
                 skipped = skipped.saturating_sub(redexes.len());
-                Some((run, at?))
+                Some((block, at?))
             });
     }
 }
@@ -129,13 +148,13 @@ impl Stepped for Reducer<'_> {
     }
 
     fn step(&mut self, budget: &mut Budget) -> Result<BetaRule, Limit> {
-        let (run, at) = self.chosen.expect("a normal form is final");
-        let redex = self.runs[run][at];
-        let outer = self.outer(self.runs[run][at]);
+        let (block, at) = self.chosen.expect("a normal form is final");
+        let redex = self.blocks[block][at];
+        let outer = self.outer(self.blocks[block][at]);
         self.term.contract(redex, budget)?;
-        self.runs[run].remove(at);
+        self.blocks[block].remove(at);
         self.count -= 1;
-        self.search(redex, outer, (run, at));
+        self.search(redex, outer, (block, at));
         Ok(BetaRule::Beta)
     }
 

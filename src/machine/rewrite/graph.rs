@@ -1,5 +1,18 @@
-//! A term that is rewritten in place. Each binder knows its occurrences, so a β-step touches only
-//! those, and what it copies or erases.
+//! A term that is β-reduced in place, for the strategies of `beta.rs`.
+//!
+//! # Model
+//!
+//! The term is a tree of [`Node`]s in an arena with a free list. Each abstraction has an extra
+//! node, its *binder*, which is not part of the tree. The binder and the occurrences of its
+//! variable form a *ring*, a circular doubly linked list. So a β-step touches only those
+//! occurrences and what it copies or erases, and nothing needs renaming or shifting.
+//!
+//! # Invariants
+//!
+//! - No node is shared, and none points to its parent. A subterm is replaced by overwriting its
+//!   root, so the whole term stays at [`Id::ROOT`].
+//! - Whatever moves, copies or frees an occurrence must update its ring.
+//! - The work lists are empty between operations. No function recurses.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
@@ -7,6 +20,7 @@ use rustc_hash::FxHashMap;
 use crate::engine::{Budget, Chunks, Limit};
 use crate::term::{Kind, NodeId, Shape, Term};
 
+/// The index of a node in the arena.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Id(u32);
 entity_impl!(Id, "node");
@@ -17,26 +31,25 @@ impl Id {
 
 #[derive(Clone, Copy)]
 pub(super) enum Node {
-    /// `outer` is the application whose function it is; itself if there is none, or none is known.
+    /// An application. `outer` is the application whose function it is, or the node itself if there
+    /// is none or none is known. `beta.rs` maintains it.
     App {
         function: Id,
         argument: Id,
         outer: Id,
     },
-    /// `origin` has its name.
+    /// An abstraction. `origin` is the abstraction of the original term whose name it has.
     Lam {
         binder: Id,
         body: Id,
         origin: NodeId,
     },
-    /// A binder and its occurrences form a ring, by their previous and next. A binder points to
-    /// itself, but to its copy while that is made.
-    Var {
-        binder: Id,
-        ring: [Id; 2],
-    },
+    /// An occurrence or a binder, with the previous and the next node of its ring. A binder's
+    /// `binder` is itself, except during [`Graph::copy`], when it is the binder's copy.
+    Var { binder: Id, ring: [Id; 2] },
+    /// A free variable, by its occurrence in the original term.
     Free(NodeId),
-    /// A place to use again, and the next one.
+    /// A node on the free list, with the next such node.
     Vacant(Option<Id>),
 }
 
@@ -44,11 +57,15 @@ pub(super) enum Node {
 pub(super) struct Graph<'t> {
     original: &'t Term,
     nodes: Chunks<Node>,
+    /// The head of the free list.
     vacant: Option<Id>,
+    /// The number of nodes in the term, which does not count binders.
     size: u64,
-    /// Scratch lists, kept for their memory.
+    /// A work list of the arguments still to be visited, each with the target of its copy. It is
+    /// kept to reuse its allocation.
     pending: Vec<(Id, Id)>,
-    copied: Vec<Id>,
+    /// A work list of the binders to reset after a copy, or to free after an erasure.
+    binders: Vec<Id>,
 }
 
 impl std::ops::Index<Id> for Graph<'_> {
@@ -77,7 +94,7 @@ impl<'t> Graph<'t> {
             vacant: None,
             size,
             pending: Vec::new(),
-            copied: Vec::new(),
+            binders: Vec::new(),
         };
         for node in original.ids() {
             let (id, child) = (Id(node.0), Id(node.0 + 1));
@@ -88,7 +105,7 @@ impl<'t> Graph<'t> {
                     outer: id,
                 },
                 Kind::Lam(_) | Kind::Sub(_) => Node::Lam {
-                    binder: graph.binder(),
+                    binder: graph.new_binder(),
                     body: child,
                     origin: node,
                 },
@@ -96,7 +113,7 @@ impl<'t> Graph<'t> {
                     let Node::Lam { binder, .. } = graph[Id(lam.0)] else {
                         unreachable!("a binder comes first")
                     };
-                    graph.occurrence(binder, id)
+                    graph.new_occurrence(binder, id)
                 }
                 Kind::Free(_) => Node::Free(node),
             };
@@ -109,11 +126,12 @@ impl<'t> Graph<'t> {
     }
 
     pub(super) fn bytes(&self) -> u64 {
-        self.nodes.bytes() + (8 * self.pending.capacity() + 4 * self.copied.capacity()) as u64
+        self.nodes.bytes() + (8 * self.pending.capacity() + 4 * self.binders.capacity()) as u64
     }
 
+    /// Returns a node for the caller to overwrite, from the free list if possible.
     #[inline]
-    fn place(&mut self) -> Id {
+    fn allocate(&mut self) -> Id {
         let Some(id) = self.vacant else {
             return Id(self.nodes.push(Node::Vacant(None)) as u32);
         };
@@ -124,11 +142,13 @@ impl<'t> Graph<'t> {
         id
     }
 
+    /// Puts a node on the free list.
     #[inline]
-    fn vacate(&mut self, id: Id) {
+    fn free(&mut self, id: Id) {
         self[id] = Node::Vacant(self.vacant.replace(id));
     }
 
+    /// Returns the `binder` and the `ring` of an occurrence or a binder.
     #[inline]
     fn var(&mut self, id: Id) -> (&mut Id, &mut [Id; 2]) {
         let Node::Var { binder, ring } = &mut self[id] else {
@@ -137,8 +157,9 @@ impl<'t> Graph<'t> {
         (binder, ring)
     }
 
-    fn binder(&mut self) -> Id {
-        let binder = self.place();
+    /// Allocates a binder with no occurrences.
+    fn new_binder(&mut self) -> Id {
+        let binder = self.allocate();
         self[binder] = Node::Var {
             binder,
             ring: [binder; 2],
@@ -146,8 +167,9 @@ impl<'t> Graph<'t> {
         binder
     }
 
-    /// A variable to be put at `id`, which its ring already has.
-    fn occurrence(&mut self, binder: Id, id: Id) -> Node {
+    /// Links `id` into the ring of `binder`, and returns the occurrence that the caller must store
+    /// there.
+    fn new_occurrence(&mut self, binder: Id, id: Id) -> Node {
         let next = std::mem::replace(&mut self.var(binder).1[1], id);
         self.var(next).1[0] = id;
         Node::Var {
@@ -156,6 +178,7 @@ impl<'t> Graph<'t> {
         }
     }
 
+    /// Moves the node `from` to `to`, overwriting that, and frees `from`.
     fn relocate(&mut self, from: Id, to: Id) {
         self[to] = self[from];
         if let Node::Var {
@@ -166,10 +189,11 @@ impl<'t> Graph<'t> {
             self.var(previous).1[1] = to;
             self.var(next).1[0] = to;
         }
-        self.vacate(from);
+        self.free(from);
     }
 
-    /// Shows each node of a subterm to `visit`, which may vacate it, and counts them.
+    /// Calls `visit` on each node of a subterm in preorder, and returns their number. `visit` may
+    /// free the node.
     fn walk(&mut self, root: Id, mut visit: impl FnMut(&mut Self, Id, Node)) -> u64 {
         let (mut next, mut count) = (Some(root), 0);
         while let Some(id) = next {
@@ -190,11 +214,12 @@ impl<'t> Graph<'t> {
         count
     }
 
+    /// Frees a subterm, and returns its number of nodes.
     fn erase(&mut self, root: Id) -> u64 {
         let size = self.walk(root, |graph, id, node| {
             match node {
-                // Its occurrences are yet to leave its ring.
-                Node::Lam { binder, .. } => graph.copied.push(binder),
+                // The binder is freed last, as its occurrences have yet to leave its ring.
+                Node::Lam { binder, .. } => graph.binders.push(binder),
                 Node::Var {
                     ring: [previous, next],
                     ..
@@ -204,14 +229,15 @@ impl<'t> Graph<'t> {
                 }
                 _ => {}
             }
-            graph.vacate(id);
+            graph.free(id);
         });
-        while let Some(binder) = self.copied.pop() {
-            self.vacate(binder);
+        while let Some(binder) = self.binders.pop() {
+            self.free(binder);
         }
         size
     }
 
+    /// Copies the subterm `root`, with fresh binders, so that the copy's root overwrites `target`.
     fn copy(&mut self, root: Id, target: Id) {
         let mut next = Some((root, target));
         while let Some((from, to)) = next {
@@ -219,7 +245,7 @@ impl<'t> Graph<'t> {
                 Node::App {
                     function, argument, ..
                 } => {
-                    let [left, right] = [self.place(), self.place()];
+                    let [left, right] = [self.allocate(), self.allocate()];
                     self.pending.push((argument, right));
                     (
                         Node::App {
@@ -235,9 +261,9 @@ impl<'t> Graph<'t> {
                     body,
                     origin,
                 } => {
-                    let [fresh, inside] = [self.binder(), self.place()];
+                    let [fresh, inside] = [self.new_binder(), self.allocate()];
                     *self.var(binder).0 = fresh;
-                    self.copied.push(binder);
+                    self.binders.push(binder);
                     (
                         Node::Lam {
                             binder: fresh,
@@ -249,17 +275,17 @@ impl<'t> Graph<'t> {
                 }
                 Node::Var { binder, .. } => {
                     let binder = *self.var(binder).0;
-                    (self.occurrence(binder, to), self.pending.pop())
+                    (self.new_occurrence(binder, to), self.pending.pop())
                 }
                 leaf => (leaf, self.pending.pop()),
             };
         }
-        while let Some(binder) = self.copied.pop() {
+        while let Some(binder) = self.binders.pop() {
             *self.var(binder).0 = binder;
         }
     }
 
-    /// Puts its reduct in the place of a redex. Failing leaves the term as it was.
+    /// Replaces `redex` with its reduct. On an error the term is unchanged.
     pub(super) fn contract(&mut self, redex: Id, budget: &mut Budget) -> Result<(), Limit> {
         let Node::App {
             function, argument, ..
@@ -279,7 +305,7 @@ impl<'t> Graph<'t> {
         }
         if uses > 1 {
             let copied = (uses - 1) * self.walk(argument, |_, _, _| {});
-            // An abstraction takes two places.
+            // An abstraction takes two nodes of the arena, so allow two for every node of the term.
             budget.fit(
                 self.bytes()
                     .max((self.size + copied) * 2 * size_of::<Node>() as u64),
@@ -287,6 +313,7 @@ impl<'t> Graph<'t> {
             budget.spend(copied)?;
             self.size += copied;
         }
+        // Each occurrence but the last gets a copy, and the last gets the argument itself.
         occurrence = self.var(binder).1[1];
         for left in (0..uses).rev() {
             let next = self.var(occurrence).1[1];
@@ -297,19 +324,18 @@ impl<'t> Graph<'t> {
             }
             occurrence = next;
         }
+        // The application and the abstraction go, and so do the occurrences or else the argument.
         self.size -= 2 + if uses == 0 {
             self.erase(argument)
         } else {
             uses
         };
         self.relocate(body, redex);
-        [function, binder]
-            .into_iter()
-            .for_each(|id| self.vacate(id));
+        [function, binder].into_iter().for_each(|id| self.free(id));
         Ok(())
     }
 
-    /// Gives the nodes in preorder, and the place of `focus` among them.
+    /// Emits the nodes in preorder, and returns the index of `focus` in that order.
     pub(super) fn nodes(&self, focus: Option<Id>, out: &mut dyn FnMut(Shape)) -> Option<u32> {
         let mut pending = vec![(Id::ROOT, 0)];
         let mut depths = FxHashMap::default();

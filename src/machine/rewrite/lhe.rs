@@ -1,8 +1,23 @@
-//! Linear head evaluation: Figure 2 of *The Abstract Machinery of Interaction*.
+//! Linear head evaluation (`lhe`): Figure 2 of *The Abstract Machinery of Interaction*.
 //!
-//! Where several redexes exist, it takes the outermost `dB`, else `ls`, else the outermost `gc`. So
-//! all `gc` come last. The term is a head context and the subterm in its hole, and only `ls` copies
-//! any of it.
+//! It has three rules. `dB` turns a redex into an explicit substitution, `ls` substitutes for the
+//! one occurrence in head position, and `gc` drops a substitution that is no longer used. Where
+//! several apply, it takes the outermost `dB`, else `ls`, else the outermost `gc`. So all `gc`
+//! steps come last.
+//!
+//! # Model
+//!
+//! The term is split into a *head context*, which is the path of applications, abstractions and
+//! substitutions from the root towards the head, and the subterm in the context's hole. All code
+//! lies in the MAM's store (`environment/global.rs`), in which a substitution is a binder that has
+//! a value. Only `ls` copies any code.
+//!
+//! # Invariants
+//!
+//! - Between steps, `next` is the rule that applies, and the hole is at the abstraction of the next
+//!   `dB` or at the head variable.
+//! - Layers are never removed from the context, so their indices stay valid. A layer that has left
+//!   the term is marked as [`Layer::Gone`] or [`COLLECTED`].
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,46 +26,54 @@ use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Answer, Budget, Chunks, Limit, Position, Stepped, View, rules};
-use crate::machine::environment::global::{Global, Location, Meaning};
+use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::term::{Kind, Shape, Term};
 use LheRule::*;
 
 rules!(LheRule { Db "dB", Ls "ls", Gc "gc" });
 
-/// A layer of the head context.
+/// One node on the path of the head context. `⟨·⟩` is the hole.
 #[derive(Clone, Copy)]
 enum Layer {
-    /// `⟨·⟩ u`
+    /// The application `⟨·⟩ u`, with its argument.
     Applied(Location),
-    /// `λx.⟨·⟩` or `⟨·⟩[x←u]`, as the binder's meaning says.
+    /// The substitution `⟨·⟩[x←u]` if the binder has a value, and otherwise `λx.⟨·⟩`.
     Binder(Location),
-    /// An application that `dB` has taken.
+    /// An application that `dB` has consumed.
     Gone,
 }
 
-/// In place of a number of uses: the substitution is gone.
+/// The value in `Lhe::uses` of a substitution that `gc` has removed.
 const COLLECTED: u32 = u32::MAX;
 
 #[derive(Clone)]
 pub(crate) struct Lhe<'t> {
     term: &'t Term,
+    /// The value of `--depth`. It affects only how the result is reported.
     depth: u32,
-    store: Global<'t>,
-    /// The outermost first, with the places of its applications, and its abstractions.
+    store: GlobalEnvironment<'t>,
+    /// The head context, outermost layer first.
     context: Chunks<Layer>,
+    /// The indices in `context` of the applications that remain.
     applications: Vec<u32>,
+    /// The leading abstractions of the term, which have no argument.
     abstractions: Vec<Location>,
+    /// The subterm in the hole.
     head: Location,
+    /// The number of nodes in the whole term.
     size: u64,
+    /// The rule of the next step, or `None` in a linear head normal form.
     next: Option<LheRule>,
-    /// Once only `gc` is left: the uses of each binder, and the substitutions that have none.
+    /// Once only `gc` steps are left, the number of occurrences of each binder, indexed by
+    /// location.
     uses: Vec<u32>,
+    /// The substitutions that have no occurrences, outermost first.
     unused: BinaryHeap<Reverse<Location>>,
 }
 
 impl<'t> Lhe<'t> {
     pub(crate) fn new(term: &'t Term, depth: u32) -> Self {
-        let ((store, head), size) = (Global::new(term), term.size() as u64);
+        let ((store, head), size) = (GlobalEnvironment::new(term), term.size() as u64);
         let (context, applications, abstractions, uses, unused) = Default::default();
         let mut lhe = Self {
             term,
@@ -69,7 +92,8 @@ impl<'t> Lhe<'t> {
         lhe
     }
 
-    /// Moves the hole down to the next `dB` or `ls`.
+    /// Moves the hole down to the next `dB` or `ls` and sets `next`, or prepares the `gc` steps if
+    /// there is neither.
     fn descend(&mut self) {
         loop {
             let (layer, inside) = match self.term[self.store.node(self.head)].kind {
@@ -91,7 +115,7 @@ impl<'t> Lhe<'t> {
                     )
                 }
                 Kind::Lam(_) => return self.next = Some(Db),
-                _ if matches!(self.store.meaning(self.head), Meaning::Value(_)) => {
+                _ if matches!(self.store.binding(self.head), Binding::Value(_)) => {
                     return self.next = Some(Ls);
                 }
                 _ => return self.count_uses(),
@@ -101,8 +125,8 @@ impl<'t> Lhe<'t> {
         }
     }
 
-    /// The `u` of a layer that has one.
-    fn beside(&self, layer: Layer) -> Option<Location> {
+    /// Returns the subterm that hangs off a layer: an argument, or the value of a substitution.
+    fn side_term(&self, layer: Layer) -> Option<Location> {
         match layer {
             Layer::Applied(argument) => Some(argument),
             Layer::Binder(binder) => self.store.value(binder),
@@ -110,9 +134,15 @@ impl<'t> Lhe<'t> {
         }
     }
 
+    /// Fills `uses` and `unused`, and sets `next`. It is called once, when only `gc` steps are
+    /// left.
     fn count_uses(&mut self) {
         let mut uses = vec![0; self.store.len()];
-        for subterm in self.context.iter().filter_map(|&layer| self.beside(layer)) {
+        for subterm in self
+            .context
+            .iter()
+            .filter_map(|&layer| self.side_term(layer))
+        {
             self.store
                 .free_in(subterm)
                 .for_each(|binder| uses[binder.index()] += 1);
@@ -128,14 +158,15 @@ impl<'t> Lhe<'t> {
         (self.uses, self.next) = (uses, self.unused.peek().map(|_| Gc));
     }
 
-    /// Gives the nodes in preorder, and the place of the next redex among them.
+    /// Emits the nodes of the whole term in preorder, and returns the index of the next redex in
+    /// that order.
     fn nodes(&self, out: &mut dyn FnMut(Shape)) -> Option<u32> {
         let mut depths = FxHashMap::default();
         let mut subterms = Vec::new();
         let mut focus = None;
         let mut count = 0;
         for (&layer, at) in self.context.iter().zip(0..) {
-            let (depth, beside) = (depths.len() as u32, self.beside(layer));
+            let (depth, side_term) = (depths.len() as u32, self.side_term(layer));
             let is_redex = match layer {
                 Layer::Applied(_) => {
                     out(Shape::App);
@@ -143,7 +174,7 @@ impl<'t> Lhe<'t> {
                 }
                 Layer::Binder(binder) if self.uses.get(binder.index()) != Some(&COLLECTED) => {
                     out(match self.term.shape(self.store.node(binder)) {
-                        Shape::Lam(name) if beside.is_some() => Shape::Sub(name),
+                        Shape::Lam(name) if side_term.is_some() => Shape::Sub(name),
                         shape => shape,
                     });
                     depths.insert(binder, depth);
@@ -151,7 +182,7 @@ impl<'t> Lhe<'t> {
                 }
                 _ => continue,
             };
-            subterms.extend(beside.map(|subterm| (subterm, depth)));
+            subterms.extend(side_term.map(|subterm| (subterm, depth)));
             (focus, count) = (focus.or(is_redex.then_some(count)), count + 1);
         }
         for (root, depth) in subterms
@@ -176,7 +207,8 @@ impl Stepped for Lhe<'_> {
     type Rule = LheRule;
     type Cells = u64;
 
-    /// What the IAM would say of the linear head normal form.
+    /// Returns the result that the IAM would give for the linear head normal form, at the same
+    /// depth.
     #[inline]
     fn answer(&self) -> Option<Answer> {
         if self.next.is_some() {
@@ -187,8 +219,8 @@ impl Stepped for Lhe<'_> {
         }
         let arguments =
             (self.applications.len() + self.depth as usize - self.abstractions.len()) as u64;
-        match self.store.meaning(self.head) {
-            Meaning::Entered(abstraction) => Some(Answer::Bound {
+        match self.store.binding(self.head) {
+            Binding::Entered(abstraction) => Some(Answer::Bound {
                 abstraction: abstraction.into(),
                 arguments,
             }),
@@ -204,14 +236,16 @@ impl Stepped for Lhe<'_> {
             Db => {
                 let at = self.applications.pop().expect("a dB has its application") as usize;
                 let layer = std::mem::replace(&mut self.context[at], Layer::Gone);
-                let argument = self.beside(layer).expect("an application has its argument");
+                let argument = self
+                    .side_term(layer)
+                    .expect("an application has its argument");
                 self.context.push(Layer::Binder(self.head));
                 (self.head, self.size) = (self.store.bind(self.head, argument), self.size - 1);
                 self.descend();
             }
             // H⟨x⟩[x←t]  ⊸  H⟨t⟩[x←t]
             Ls => {
-                let Meaning::Value(value) = self.store.meaning(self.head) else {
+                let Binding::Value(value) = self.store.binding(self.head) else {
                     unreachable!("an ls has its value")
                 };
                 self.head = self.store.copy(value, budget)?;
@@ -243,7 +277,7 @@ impl Stepped for Lhe<'_> {
         self.size
     }
 
-    /// It includes the counts for `gc` before they are made.
+    /// Includes the memory for `uses` even before that is allocated.
     fn bytes(&self) -> u64 {
         let words = self.store.len()
             + self.context.len()

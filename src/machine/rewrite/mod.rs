@@ -1,4 +1,7 @@
-//! The rewriting strategies that the machines implement. Their cells are the nodes of the term.
+//! The rewriting strategies that the machines implement, as baselines for comparison.
+//!
+//! The state of a strategy is the whole term, which it rewrites one redex at a time. Its cells are
+//! the nodes of that term.
 
 mod beta;
 mod graph;
@@ -12,10 +15,11 @@ use cranelift_entity::EntityRef;
 use crate::engine::{View, view};
 use crate::term::{NodeId, Shape};
 
-/// A term with its next redex marked. `nodes` gives the term, and the redex's place in preorder.
+/// Returns the view of a term with its next redex marked. `nodes` emits the term in preorder, and
+/// returns the index of the redex in that order.
 fn view(width: usize, nodes: impl FnOnce(&mut dyn FnMut(Shape)) -> Option<u32>) -> View {
     let mut focus = None;
-    let term = view::start_of(|out| focus = nodes(out).map(NodeId));
+    let term = view::truncated_term(|out| focus = nodes(out).map(NodeId));
     let term = term.sketch(
         NodeId::ROOT,
         focus.filter(|focus| focus.index() < term.size()),

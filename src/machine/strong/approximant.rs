@@ -1,30 +1,40 @@
-//! The part of a normal form that is known, with holes that can be filled in any order.
+//! An *approximant*: the part of a normal form that is known so far, with a *hole* for each missing
+//! subterm.
+//!
+//! Holes can be filled, or *plugged*, in any order, but each only once. `exam-global` and `iam-nf`
+//! build their normal forms here, whereas packed machines write theirs to the engine's output.
 
 use crate::engine::{Chunks, HOLE};
 use crate::term::{NodeId, Shape, Term};
 
+/// A handle for a missing subterm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Hole {
+    /// The index of its piece.
     name: u32,
-    /// The number of abstractions around it.
+    /// The number of abstractions around the hole.
     pub(crate) depth: u32,
 }
 
+/// The variable at the head of a subterm of the normal form.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Head {
-    /// Bound by the abstraction that has this many around it.
+    /// A bound variable, by its de Bruijn level: the number of abstractions around its binder.
     Bound(u32),
+    /// A free variable, by one of its occurrences in the term.
     Free(NodeId),
 }
 
+/// A node of the approximant's tree. Its children are indices of other pieces.
 #[derive(Clone, Copy)]
 enum Piece {
     Hole,
+    /// An abstraction with the same name as the abstraction `node` of the term.
     Abstraction {
         node: NodeId,
         body: u32,
     },
-    /// The arguments are consecutive pieces.
+    /// A variable applied to `arity` arguments, which are the consecutive pieces from `first`.
     Head {
         head: Head,
         first: u32,
@@ -34,11 +44,13 @@ enum Piece {
 
 #[derive(Clone)]
 pub(crate) struct Approximant {
+    /// The tree, with its root at index 0.
     pieces: Chunks<Piece>,
     size: u64,
 }
 
 impl Approximant {
+    /// Returns an approximant that is a single hole, and that hole.
     pub(crate) fn new() -> (Self, Hole) {
         (
             Self {
@@ -49,7 +61,7 @@ impl Approximant {
         )
     }
 
-    /// The number of nodes, without the holes.
+    /// Returns the number of nodes, not counting the holes.
     pub(crate) fn size(&self) -> u64 {
         self.size
     }
@@ -58,8 +70,9 @@ impl Approximant {
         self.pieces.bytes()
     }
 
-    /// Puts a copy of the abstraction `node` in a hole, and gives the hole for its body.
+    /// Fills `hole` with an abstraction named like `node`, and returns the hole for its body.
     pub(crate) fn plug_abstraction(&mut self, hole: Hole, node: NodeId) -> Hole {
+        debug_assert!(matches!(self.pieces[hole.name as usize], Piece::Hole));
         let body = self.pieces.push(Piece::Hole) as u32;
         self.pieces[hole.name as usize] = Piece::Abstraction { node, body };
         self.size += 1;
@@ -69,13 +82,15 @@ impl Approximant {
         }
     }
 
-    /// Puts an applied variable in a hole, and gives the holes for its arguments.
+    /// Fills `hole` with `head` applied to `arity` arguments, and returns their holes from left to
+    /// right.
     pub(crate) fn plug_head(
         &mut self,
         hole: Hole,
         head: Head,
         arity: u32,
     ) -> impl DoubleEndedIterator<Item = Hole> + use<> {
+        debug_assert!(matches!(self.pieces[hole.name as usize], Piece::Hole));
         let first = self.pieces.len() as u32;
         (0..arity).for_each(|_| _ = self.pieces.push(Piece::Hole));
         self.pieces[hole.name as usize] = Piece::Head { head, first, arity };
@@ -86,7 +101,7 @@ impl Approximant {
         })
     }
 
-    /// Gives the nodes in preorder.
+    /// Emits the nodes in preorder, with [`HOLE`] for each hole.
     pub(crate) fn nodes(&self, term: &Term, out: &mut dyn FnMut(Shape)) {
         let mut holes = vec![Hole { name: 0, depth: 0 }];
         while let Some(Hole { name, depth }) = holes.pop() {

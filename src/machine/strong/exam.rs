@@ -1,8 +1,15 @@
-//! The EXAM of *A Diamond Machine for Strong Evaluation*, with local environments and the leftmost
-//! pool.
+//! The external abstract machine (`exam`) of *A Diamond Machine for Strong Evaluation*, with local
+//! environments and the leftmost pool.
 //!
-//! Each job is a state of the KAM. The waiting jobs lie on the stack under the running job's
-//! arguments, so `sea_var` moves nothing: the arguments are the new jobs, and the top one runs.
+//! The machine has a *job*, which is a state of the KAM, for each missing subterm of the normal
+//! form, and the *pool* is the set of those jobs. `sea_app`, `beta` and `sub` are the KAM's rules.
+//! `sea_lam` writes an abstraction that has no argument to the normal form, and enters its body.
+//! `sea_var` writes a head variable, ends the job, and makes a job of each of its arguments.
+//!
+//! The leftmost job always runs, so the normal form is written in preorder. The waiting jobs lie on
+//! the stack under the running job's arguments, which [`Register::Below`] counts. So `sea_var`
+//! moves nothing: the arguments become the new jobs where they are, and the top one runs.
+//! `pools.rs` has the other orders of jobs.
 
 use crate::engine::parts::{
     ClosureReader, Closures, Frame, Moves, Preorder, PreorderReader, drain_preorder,
@@ -18,6 +25,7 @@ rules!(ExamRule { SeaApp "sea_app", Beta "beta", Sub "sub", SeaLam "sea_lam", Se
 
 pub(crate) struct Exam;
 
+/// Takes a `sea_var` step at the variable named `head`, and starts the next job if there is one.
 #[inline(always)]
 fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRule> {
     let arity = m.take_arguments();
@@ -31,8 +39,8 @@ fn sea_var<M: Words<Rule = ExamRule>>(m: &mut M, head: M::Word) -> Option<ExamRu
     m.fire(SeaVar)
 }
 
-/// Counts an EXAM's jobs that wait, the arguments of all jobs, and the entries that some
-/// environments reach.
+/// Takes the census of an EXAM on any pool: the running job, the `waiting` jobs, the `arguments` of
+/// all jobs, and the entries that are reachable from `environments`.
 pub(super) fn census(
     state: &Memory,
     waiting: impl Iterator<Item = Frame>,
@@ -100,7 +108,8 @@ impl Packed for Exam {
     }
 
     fn answer(state: &Memory) -> Option<Answer> {
-        // Each head but the first is the argument of one application.
+        // The normal form has a node for each `sea_lam` and each `sea_var`, and an application for
+        // each job but the first. Each job ends with one `sea_var`.
         (state.place() == Pc::BOTTOM)
             .then(|| Answer::Normal(state.fired(SeaLam) + 2 * state.fired(SeaVar) - 1))
     }

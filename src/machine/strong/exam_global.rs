@@ -1,5 +1,9 @@
-//! The EXAM as printed in Figure 2 of *A Diamond Machine for Strong Evaluation*: with the MAM's
-//! global environment, on the leftmost pool.
+//! `exam-global`: the EXAM as printed in Figure 2 of *A Diamond Machine for Strong Evaluation*,
+//! with the MAM's global environment, on the leftmost pool.
+//!
+//! It has the rules of `exam.rs`, but `sub` copies code as the MAM does; see
+//! `environment/global.rs`. A *job* is some code, with the hole of the approximant that its normal
+//! form will fill.
 
 use super::approximant::{Approximant, Head, Hole};
 use super::exam::ExamRule::{self, *};
@@ -7,26 +11,28 @@ use crate::engine::{
     Answer, Budget, Census, Chunks, Direction, Limit, Object, Position, Rule, START, Stepped, View,
     view,
 };
-use crate::machine::environment::global::{Global, Location, Meaning};
+use crate::machine::environment::global::{Binding, GlobalEnvironment, Location};
 use crate::term::{Kind, Shape, Term};
 
 #[derive(Clone)]
 pub(crate) struct ExamGlobal<'t> {
     term: &'t Term,
-    environment: Global<'t>,
+    environment: GlobalEnvironment<'t>,
     approximant: Approximant,
-    /// The running job, and its stack.
+    /// The running job, or `None` in the final state.
     job: Option<(Location, Hole)>,
+    /// The running job's arguments, with the first on top.
     stack: Chunks<Location>,
-    /// The jobs that wait, the next one last. None has taken a step, so none has a stack.
+    /// The waiting jobs, with the next one on top. None has taken a step, so none has a stack.
     pool: Chunks<(Location, Hole)>,
-    /// Whether the first job has ended.
+    /// Whether the first job has ended, so that all remaining jobs were made by `sea_var`.
     has_head: bool,
 }
 
 impl<'t> ExamGlobal<'t> {
     pub(crate) fn new(term: &'t Term) -> Self {
-        let ((environment, code), (approximant, hole)) = (Global::new(term), Approximant::new());
+        let ((environment, code), (approximant, hole)) =
+            (GlobalEnvironment::new(term), Approximant::new());
         Self {
             term,
             environment,
@@ -38,8 +44,9 @@ impl<'t> ExamGlobal<'t> {
         }
     }
 
+    /// Fills `hole` with `head`, turns the arguments into jobs, and starts the next job.
     fn sea_var(&mut self, hole: Hole, head: Head, budget: &Budget) -> Result<ExamRule, Limit> {
-        // Each argument becomes a job and a piece of the approximant.
+        // Each argument becomes a job and a piece of the approximant, which take about 32 bytes.
         budget.fit(self.bytes() + 32 * self.stack.len() as u64)?;
         let holes = self
             .approximant
@@ -84,9 +91,9 @@ impl Stepped for ExamGlobal<'_> {
                     (SeaLam, body)
                 }
             },
-            _ => match self.environment.meaning(code) {
-                Meaning::Value(value) => (Sub, self.environment.copy(value, budget)?),
-                Meaning::Entered(depth) => return self.sea_var(hole, Head::Bound(depth), budget),
+            _ => match self.environment.binding(code) {
+                Binding::Value(value) => (Sub, self.environment.copy(value, budget)?),
+                Binding::Entered(depth) => return self.sea_var(hole, Head::Bound(depth), budget),
                 _ => return self.sea_var(hole, Head::Free(node), budget),
             },
         };

@@ -1,4 +1,5 @@
-//! Machines with environments that go on to the normal form.
+//! Strong environment machines, which continue under abstractions and into arguments until they
+//! have the whole normal form: the variants of the EXAM, and RKNL.
 
 pub(crate) mod approximant;
 pub(crate) mod exam;

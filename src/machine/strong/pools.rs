@@ -1,5 +1,10 @@
-//! The EXAM of *A Diamond Machine for Strong Evaluation* on its other pools, with local
-//! environments.
+//! `exam-level`, `exam-fair` and `exam-set`: the EXAM of *A Diamond Machine for Strong Evaluation*
+//! with local environments, on the pools other than the leftmost.
+//!
+//! The rules are those of `exam.rs`. A *pool* is the set of jobs, and its [`Template`] decides
+//! which job takes the next step. Since jobs take turns, each has its own list of arguments, and
+//! the holes of the normal form are filled in any order; see `engine/parts/jobs.rs`. Each rule ends
+//! by dropping its job back into the pool, except `sea_var`, which ends the job.
 
 use super::exam::ExamRule::{self, *};
 use super::exam::{Exam, census};
@@ -9,6 +14,7 @@ use crate::engine::{
 };
 use crate::term::Shape;
 
+/// The EXAM on one pool template. The parameter is an index, as an enum cannot be a const generic.
 pub(crate) struct Pooled<const TEMPLATE: usize>;
 
 pub(crate) type Level = Pooled<0>;
@@ -28,8 +34,8 @@ impl<const TEMPLATE: usize> Packed for Pooled<TEMPLATE> {
     #[rustfmt::skip]
     fn step(m: &mut impl Words<Rule = ExamRule>) -> Option<ExamRule> {
         match m.site() {
-            Site::App                     => { let c = m.close(); m.list_argument(c); m.descend(); m.drop_back(); m.fire(SeaApp) }
-            Site::Lam if m.has_argument() => { let c = m.unlist_argument(); m.bind(c); m.descend(); m.drop_back(); m.fire(Beta) }
+            Site::App                     => { let c = m.close(); m.push_job_argument(c); m.descend(); m.drop_back(); m.fire(SeaApp) }
+            Site::Lam if m.has_argument() => { let c = m.pop_job_argument(); m.bind(c); m.descend(); m.drop_back(); m.fire(Beta) }
             Site::Lam                     => {
                 let name = m.plug_abstraction();
                 let x = m.variable(name); m.bind(x); m.descend(); m.drop_back(); m.fire(SeaLam)

@@ -1,13 +1,31 @@
-//! RKNL, the strong call-by-need machine of Biernacka, Charatonik and Drab, *A Simple and Efficient
-//! Implementation of Strong Call by Need by an Abstract Machine*. Unlike theirs, ours empties a
-//! location while it is forced, which can lower the space but does not change the steps.
+//! RKNL (`rknl`), the strong call-by-need machine of Biernacka, Charatonik and Drab, *A Simple and
+//! Efficient Implementation of Strong Call by Need by an Abstract Machine*.
 //!
-//! A location is an entry of an environment. An abstraction `(λx.t, e)` is an entry in front of e,
-//! whose word is its normal form once it has one. The machine returns it by looking up from `λx.t`.
+//! Unlike theirs, ours empties a location while it is forced, which can lower the space but does
+//! not change the steps. `docs/machines.md` has a table of the rules.
+//!
+//! # Model
+//!
+//! The machine is in one of three modes, which its place tells apart:
+//!
+//! | Place | Mode |
+//! |---|---|
+//! | Looking down at a node | It evaluates that node in the current environment. |
+//! | Looking up from `λx.t` | It returns the abstraction `(λx.t, e)`. The current list is the abstraction's own entry, followed by `e`. |
+//! | [`TERM`] | It returns a finished term, which is in [`Register::Hand`]. |
+//!
+//! An abstraction's own entry caches its normal form in its word, which is 0 until that is known.
+//! Finished terms share their subterms; see `engine/parts/shared_form.rs`.
+//!
+//! A *location* is an entry of an environment, and can be overwritten. It holds a closure until it
+//! is first used, and then a value: a place and a word or list as in the last two modes, so that
+//! entering the location returns the value.
+//!
+//! The stack holds *frames*: the closure of a pending argument, or one of the four tags below.
 
 use crate::engine::parts::{
-    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, drained_shared, given_shared,
-    shared_answer, shared_digest,
+    ClosureReader, Closures, Frame, Moves, SharedForm, Unfolding, finish_shared_drain,
+    shared_answer, shared_digest, shared_nodes_emitted,
 };
 use crate::engine::{
     Answer, Budget, Census, Direction, HOLE, Heap, Limit, Memory, Object, Packed, Parts, Pc,
@@ -21,12 +39,16 @@ rules!(RknlRule {
     Reuse "reuse", Next "next", MakeApp "make_app", MakeLam "make_lam",
 });
 
-/// A finished term, and the place at which one is returned.
+/// The tag of a finished term, and the place at which one is returned.
 const TERM: Pc = Pc::aside(0);
-/// The frames other than `arg(u, e)`, which is a closure.
+/// The tag of a frame that stores the returned value in the location to which it points.
 const UPDATE: Pc = Pc::aside(1);
+/// The tag of a frame that stores the returned term as the normal form of the abstraction to which
+/// it points.
 const CACHE: Pc = Pc::aside(2);
+/// The tag of a frame that applies the finished term in its word to the returned term.
 const FUN: Pc = Pc::aside(3);
+/// The tag of a frame that abstracts the returned term over the variable in its word.
 const LAM: Pc = Pc::aside(4);
 
 pub(crate) struct Rknl;
@@ -43,7 +65,7 @@ impl Packed for Rknl {
     #[inline(always)]
     fn step(m: &mut impl Words<Rule = RknlRule>) -> Option<RknlRule> {
         match m.site() {
-            // ↓ a closure
+            // Evaluating a closure.
             Site::App => {
                 let argument = m.close();
                 m.push(argument);
@@ -51,19 +73,19 @@ impl Packed for Rknl {
                 m.fire(App)
             }
             Site::Lam => {
-                let abstraction = m.blank(TERM);
+                let abstraction = m.tag_only(TERM);
                 m.bind(abstraction);
                 m.turn();
                 m.fire(Lam)
             }
             Site::Var => {
                 let location = m.look_up();
-                if !m.looks_down(location) {
+                if !m.holds_closure(location) {
                     m.enter(location);
                     return m.fire(Get);
                 }
-                let frame = m.pointing(UPDATE, location);
-                let closure = m.empty(location);
+                let frame = m.pointer_to(UPDATE, location);
+                let closure = m.take_contents(location);
                 m.push(frame);
                 m.resume(closure);
                 m.fire(Force)
@@ -75,7 +97,7 @@ impl Packed for Rknl {
                 m.fire(Get)
             }
 
-            // ↑ a term
+            // Returning a finished term.
             Site::Aside if m.top_is_closure() => {
                 let argument = m.pop();
                 let function = m.hand();
@@ -99,6 +121,7 @@ impl Packed for Rknl {
                 m.fire(MakeLam)
             }
             Site::Aside if m.top_is(Pc::BOTTOM) => None,
+            // The top frame is `UPDATE` or `CACHE`.
             Site::Aside => {
                 let location = m.pop();
                 let word = m.hand();
@@ -107,7 +130,7 @@ impl Packed for Rknl {
                 m.fire(Update)
             }
 
-            // ↑ an abstraction
+            // Returning an abstraction. `unbind` drops its own entry, which leaves its environment.
             _ if m.top_is_closure() => {
                 let argument = m.pop();
                 m.unbind();
@@ -118,20 +141,20 @@ impl Packed for Rknl {
             }
             _ if m.top_is(UPDATE) => {
                 let location = m.pop();
-                let abstraction = m.first();
-                let value = m.pointing(m.place(), abstraction);
+                let abstraction = m.first_entry();
+                let value = m.pointer_to(m.place(), abstraction);
                 m.fill(location, value);
                 m.fire(Update)
             }
             _ => {
-                let abstraction = m.first();
-                if let Some(normal_form) = m.word_in(abstraction) {
+                let abstraction = m.first_entry();
+                if let Some(normal_form) = m.nonzero_word(abstraction) {
                     let term = m.tagged(TERM, normal_form);
                     m.resume(term);
                     return m.fire(Reuse);
                 }
                 let variable = m.fresh_variable();
-                let cache = m.pointing(CACHE, abstraction);
+                let cache = m.pointer_to(CACHE, abstraction);
                 let frame = m.tagged(LAM, variable);
                 let term = m.tagged(TERM, variable);
                 m.push(cache);
@@ -202,7 +225,7 @@ impl Packed for Rknl {
         }
     }
 
-    /// A location is overwritten, so it does not show which rule made it.
+    /// Omits the rule that made each location, which cannot be told once it has been overwritten.
     fn census(state: &Memory) -> Census {
         let closures = ClosureReader(state);
         let mut census = Census::of(&["locations", "stack"]);
@@ -227,7 +250,7 @@ impl Packed for Rknl {
     }
 
     fn approximant(state: &Memory, out: &mut dyn FnMut(Shape)) {
-        let holes = read(state, &mut Unfolding::new(state, 0, out)).holes;
+        let holes = emit_prefix(state, &mut Unfolding::new(state, 0, out)).holes;
         (0..holes).for_each(|_| out(Shape::Free(HOLE)));
     }
 
@@ -236,41 +259,46 @@ impl Packed for Rknl {
     }
 
     fn drain(state: &mut Memory, out: &mut dyn FnMut(Shape)) {
-        let mut unfolding = Unfolding::new(state, given_shared(state), out);
-        let Read {
-            done: (frames, nodes),
+        let mut unfolding = Unfolding::new(state, shared_nodes_emitted(state), out);
+        let Prefix {
+            droppable: (frames, nodes),
             ..
-        } = read(state, &mut unfolding);
-        let given = unfolding.count.max(given_shared(state)) - nodes;
-        drained_shared(state, frames, given);
+        } = emit_prefix(state, &mut unfolding);
+        // The frames that are dropped no longer contribute their nodes to the next drain.
+        let emitted = unfolding.count.max(shared_nodes_emitted(state)) - nodes;
+        finish_shared_drain(state, frames, emitted);
     }
 }
 
+/// Returns the normal form as a shared term, or `None` if the state is not final.
 fn finished(state: &Memory) -> Option<u32> {
     (state.place() == TERM && ClosureReader(state).frames().next().is_none())
         .then(|| state.get(Register::Hand) as u32)
 }
 
-struct Read {
-    /// The subterms that the nodes lack.
+/// Describes the part of the normal form that [`emit_prefix`] has emitted.
+struct Prefix {
+    /// The number of subterms that are missing after the emitted nodes.
     holes: usize,
-    /// The frames at the bottom that wait only for the last subterm, and their nodes.
-    done: (usize, u64),
+    /// The number of frames at the bottom of the stack that wait only for their last subterm, and
+    /// the number of nodes that they account for. A drain can drop those frames.
+    droppable: (usize, u64),
 }
 
-/// Gives the start of the normal form, which the frames spell out from the bottom.
-fn read(state: &Memory, out: &mut Unfolding) -> Read {
+/// Emits the nodes of the normal form that are already known, in preorder. Read from the bottom of
+/// the stack, the `LAM` and `FUN` frames spell them out.
+fn emit_prefix(state: &Memory, out: &mut Unfolding) -> Prefix {
     if let Some(term) = finished(state) {
         out.term(term);
-        return Read {
+        return Prefix {
             holes: 0,
-            done: (0, 0),
+            droppable: (0, 0),
         };
     }
-    let (mut read, mut arguments) = (
-        Read {
+    let (mut prefix, mut arguments) = (
+        Prefix {
             holes: 1,
-            done: (0, 0),
+            droppable: (0, 0),
         },
         0,
     );
@@ -281,19 +309,22 @@ fn read(state: &Memory, out: &mut Unfolding) -> Read {
             FUN => {
                 (0..=arguments).for_each(|_| out.put(Shape::App));
                 out.term(word);
-                read.holes += std::mem::take(&mut arguments);
-                read.done = if read.holes == 1 {
+                prefix.holes += std::mem::take(&mut arguments);
+                prefix.droppable = if prefix.holes == 1 {
                     (height, out.count)
                 } else {
-                    read.done
+                    prefix.droppable
                 };
             }
+            // A pending argument is known to make an application only once a `FUN` frame above it
+            // shows that the head is a variable.
             _ => arguments += 1,
         }
     }
-    read
+    prefix
 }
 
+/// Renders the locations of `list`, without the first `skip`.
 fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> String {
     view::list(
         ClosureReader(state).entries(list).skip(skip),
@@ -302,7 +333,7 @@ fn show_locations(state: &Memory, list: u32, skip: usize, width: usize) -> Strin
     )
 }
 
-/// Shows a frame, or what a location holds.
+/// Renders a frame, or the contents of a location. An emptied location is `□`.
 fn show(state: &Memory, Frame { code, word, list }: Frame, width: usize) -> String {
     let term = || {
         view::approximant(width, |out| {

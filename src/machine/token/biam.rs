@@ -1,4 +1,9 @@
-//! The Boring IAM: Figures 2 and 3 of *(Not So) Boring Abstract Machines*.
+//! The Boring IAM (`biam`): Figures 2 and 3 of *(Not So) Boring Abstract Machines*.
+//!
+//! It has the rule names of `iam.rs`, but its log has an entry for each enclosing abstraction, as
+//! an environment would. Its tape alternates between positions and marks, and the mark under the
+//! top position, • (`Dot`) or ∘ (`Circle`), chooses the rule. ◇ (a diamond) is a dummy position.
+//! `engine/parts/boring_token.rs` has the data structure.
 
 use super::iam::IamRule::{self, *};
 use crate::engine::parts::Mark::{Circle, Dot};
@@ -40,6 +45,7 @@ impl Packed for Biam {
         let (node, Direction::Down) = state.position()? else {
             return None;
         };
+        // The tape has one mark for each argument, and one more position than marks.
         Answer::weak(
             state.program.term,
             node,

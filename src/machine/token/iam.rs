@@ -1,4 +1,11 @@
-//! The Interaction Abstract Machine: Figures 1 and 3 of *The Abstract Machinery of Interaction*.
+//! The interaction abstract machine (`iam`): Figures 1 and 3 of *The Abstract Machinery of
+//! Interaction*.
+//!
+//! Its token is a log and a tape of *logged positions*, which are variable occurrences with logs of
+//! their own; see `engine/parts/token.rs`. The four `dot` rules push and pop the marks • that match
+//! abstractions with applications. `var` goes from a variable to its binder, and `arg` enters the
+//! argument that was found. `bt1` and `bt2` backtrack: they undo `arg` and `var`. The last four
+//! rules handle explicit substitutions. `docs/machines.md` has a table of all of them.
 
 use crate::engine::parts::{Moves, Token, TokenReader};
 use crate::engine::{
@@ -43,6 +50,8 @@ impl Packed for Iam {
         let tape = state.stack_words();
         match state.position()? {
             (node, Direction::Down) => Answer::weak(state.program.term, node, tape.len() as u64),
+            // The tape is `•ᵐ`, the head variable, and `•ʲ`: the head is bound by the leading
+            // abstraction number m, and has j arguments.
             (NodeId::ROOT, Direction::Up) => {
                 let above = tape.iter().rev().take_while(|&&word| word == DOT).count();
                 Some(Answer::Bound {
@@ -66,8 +75,8 @@ impl Packed for Iam {
         let mut census = TokenReader(state).census(positions, |node| {
             if is_substituted(node) { Var2 } else { Var }.name()
         });
-        // The token goes down just when its tape has an even number of positions. So those under a
-        // • tell its rule.
+        // The token goes down exactly when its tape has an even number of positions. So the number
+        // of positions under a • tells which rule pushed it.
         let mut is_down = true;
         for word in tape {
             if word == DOT {

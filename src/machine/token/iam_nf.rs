@@ -1,10 +1,22 @@
-//! The normal form by interaction alone: the IAM is asked for one head after another.
+//! `iam-nf`, which finds a whole normal form by asking the IAM for one head after another.
 //!
-//! A question starts at depth 0. Whenever the IAM stops at an abstraction, one more • lets it go
-//! on, and by the lifting lemma that is the run at the next depth. When it stops with `•ʲ` at the
-//! bottom of its tape, the head has j arguments. To ask for argument i, that `•ʲ` becomes `•ⁱ·◇`
-//! and the token is turned round: it retraces its way to the head, and ◇ takes it into the
-//! argument.
+//! # Model
+//!
+//! A *question* is a run of the IAM that fills one hole of the approximant, which is the normal
+//! form so far. Whenever the IAM stops, this machine takes one step of its own rule, `ask`:
+//!
+//! - If the IAM stopped at an abstraction, `ask` records it, and adds a • to the bottom of the
+//!   tape. By the lifting lemma of *The Abstract Machinery of Interaction*, the IAM then continues
+//!   as the run at the next depth would.
+//! - Otherwise it has found a head, and the `•ʲ` at the bottom of its tape says that the head has j
+//!   arguments. To ask for argument i, `ask` replaces `•ʲ` with `•ⁱ·◇`, and reverses the token. The
+//!   token retraces its way to the head, and the dummy position ◇ takes it into the argument.
+//!
+//! Each ◇ carries the depth of its hole, from which the binder of a later head is computed. The
+//! arguments are asked for from left to right, so a head with several keeps a copy of its token.
+//! Those copies count as memory, but not as space.
+//!
+//! This machine implements [`Run`] itself, and drives the IAM's interpreter directly.
 
 use super::iam::Iam;
 use crate::engine::parts::TokenReader;
@@ -15,35 +27,43 @@ use crate::engine::{
 use crate::machine::strong::approximant::{Approximant, Head, Hole};
 use crate::term::{NodeId, Shape, Term};
 
-/// The rule that is taken whenever the IAM stops.
+/// The name of the rule that is taken whenever the IAM stops.
 const ASK: &str = "ask";
 
-/// A head of which some arguments are still to be asked for.
-struct Pending<'t> {
+/// A head that has arguments still to be asked for.
+struct PendingHead<'t> {
     /// The token that found the head, without its `•ʲ`.
     token: Memory<'t>,
+    /// The index of the next argument to ask for.
     next: u32,
+    /// The holes of the remaining arguments, with the next one last.
     arguments: Vec<Hole>,
 }
 
 pub(crate) struct IamNf<'t> {
     term: &'t Term,
+    /// The IAM's state in the current question.
     token: Memory<'t>,
-    /// For how many more transitions the IAM has room.
+    /// The number of transitions for which `token` still has room reserved.
     room: u32,
     approximant: Approximant,
-    /// The hole being asked for, until the last is filled.
+    /// The hole that the current question will fill, or `None` once the normal form is complete.
     hole: Option<Hole>,
-    pending: Vec<Pending<'t>>,
+    /// The heads that have arguments left, with the innermost last.
+    pending: Vec<PendingHead<'t>>,
+    /// The memory of the tokens in `pending`.
     pending_bytes: u64,
+    /// The number of `ask` steps so far.
     asked: u64,
     peak_bytes: u64,
+    /// The number of nodes that [`Run::drain`] has emitted.
     drained: u64,
 }
 
+/// The number of transitions for which room is reserved at a time.
 const STRETCH: u32 = 256;
 
-/// The number of • at the bottom of the tape.
+/// Returns the number of • at the bottom of the tape, which is the arity of a head just found.
 fn arity(token: &Memory) -> u32 {
     token
         .stack_words()
@@ -52,7 +72,8 @@ fn arity(token: &Memory) -> u32 {
         .count() as u32
 }
 
-/// What a copy of a token takes.
+/// Returns the bytes that a copy of `token` takes, including the two words for each node in the
+/// header of its heap.
 fn bytes(token: &Memory) -> u64 {
     token.bytes() + 8 * token.program.term.size() as u64
 }
@@ -80,6 +101,7 @@ impl<'t> IamNf<'t> {
         bytes(&self.token) + self.pending_bytes + self.approximant.bytes()
     }
 
+    /// If the reserved room is used up, checks the limits and reserves another stretch.
     fn make_room(&mut self, budget: &mut Budget) -> Result<(), Limit> {
         if self.room == 0 {
             budget.spend(u64::from(STRETCH) * u64::from(self.token.step_cost()))?;
@@ -90,8 +112,8 @@ impl<'t> IamNf<'t> {
         Ok(())
     }
 
-    /// Takes an `ask`, for which there is room.
-    fn stopped(&mut self, hole: Hole, budget: &mut Budget) -> Result<(), Limit> {
+    /// Takes the `ask` step for an IAM that has stopped. There must be room for one transition.
+    fn take_ask_step(&mut self, hole: Hole, budget: &mut Budget) -> Result<(), Limit> {
         let node = self.token.program.node(self.token.place());
         if let Some(Answer::Lambda(_)) = Iam::answer(&self.token) {
             replace_bottom(&mut self.token, 0, None, 1);
@@ -100,15 +122,19 @@ impl<'t> IamNf<'t> {
                 self.room - 1,
             );
         } else {
+            // The token may be replaced, so its room must be reserved anew.
             self.room = 0;
-            self.ask(hole, node, budget)?;
+            self.record_head_and_ask_next(hole, node, budget)?;
         }
         self.asked += 1;
         Ok(())
     }
 
-    /// Reads the head from a final state. The lowest position on the tape is the head. Above it is
-    /// a • for each abstraction before its own, and then the ◇ of the subterm that has them.
+    /// Reads the head variable from the tape of an IAM that has stopped at `node`.
+    ///
+    /// If the tape has no position, the head is the free variable `node`. Otherwise the lowest
+    /// position is the head. Above it is a • for each abstraction before its binder, and then the ◇
+    /// of the subterm that starts with those abstractions, unless that is the whole term.
     fn head(&self, node: NodeId) -> Head {
         let mut above = self
             .token
@@ -129,9 +155,16 @@ impl<'t> IamNf<'t> {
         )
     }
 
-    /// Records the head that the IAM has found, and puts the next question if there is one.
-    fn ask(&mut self, hole: Hole, node: NodeId, budget: &mut Budget) -> Result<(), Limit> {
+    /// Records the head that the IAM has found, and starts the next question if there is one: the
+    /// head's first argument, or else the next argument of a pending head.
+    fn record_head_and_ask_next(
+        &mut self,
+        hole: Hole,
+        node: NodeId,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
         let (arity, size) = (arity(&self.token), bytes(&self.token));
+        // With exactly one argument only the tape is shifted. Otherwise a token may be copied.
         budget.spend(if arity == 1 {
             self.token.stack_words().len() as u64
         } else {
@@ -147,14 +180,14 @@ impl<'t> IamNf<'t> {
         let mut index = 0;
         self.hole = arguments.pop();
         if !arguments.is_empty() {
-            self.pending.push(Pending {
+            self.pending.push(PendingHead {
                 token: self.token.clone(),
                 next: 1,
                 arguments,
             });
             self.pending_bytes += bytes(&self.token);
         } else if let (None, Some(pending)) = (self.hole, self.pending.last_mut()) {
-            self.token.go_back_to(&pending.token);
+            self.token.backtrack_to(&pending.token);
             (self.hole, index) = (pending.arguments.pop(), pending.next);
             pending.next += 1;
             self.pending_bytes -= self
@@ -164,7 +197,7 @@ impl<'t> IamNf<'t> {
         }
         let Some(hole) = self.hole else { return Ok(()) };
         self.token.reserve(STRETCH, budget.memory)?;
-        // The tape once held the head's arity in marks, so it has room for fewer.
+        // The tape once held as many marks as the head's arity, so it has room for fewer.
         replace_bottom(&mut self.token, 0, Some(hole.depth), index);
         self.token.turn();
         Ok(())
@@ -193,7 +226,7 @@ impl Run for IamNf<'_> {
             let taken = self.token.advance::<Iam>(allowed);
             (steps, self.room) = (steps - u64::from(taken), self.room - taken);
             if taken < allowed {
-                self.stopped(hole, budget)?;
+                self.take_ask_step(hole, budget)?;
                 steps -= 1;
             }
         }
@@ -206,7 +239,7 @@ impl Run for IamNf<'_> {
         };
         self.make_room(budget)?;
         let Some(rule) = self.token.step::<Iam>() else {
-            return self.stopped(hole, budget).map(|()| Some(ASK));
+            return self.take_ask_step(hole, budget).map(|()| Some(ASK));
         };
         self.room -= 1;
         Ok(Some(rule.name()))
@@ -263,7 +296,7 @@ impl Run for IamNf<'_> {
         view
     }
 
-    /// `ask` puts marks on the tape too, and those cannot be told from the others.
+    /// Omits the rule that made each mark, because those of `ask` cannot be told from the IAM's.
     fn census(&mut self, _: Naming, _: &mut Budget) -> Result<Census, Limit> {
         let mut census = Iam::census(&self.token);
         for (object, amount) in std::mem::take(&mut census.amounts) {

@@ -1,7 +1,9 @@
-//! The Jumping Abstract Machine: the IAM with a jump in place of backtracking.
+//! The jumping abstract machine (`jam`): the IAM with one rule, `jmp`, in place of backtracking.
 //!
-//! Its log is a shared list, and a logged position saves the whole log. What it saves is always the
-//! entry that was made just before its own. So nothing is ever freed, and the heap is a history.
+//! Its log is a shared list, and a logged position saves a pointer to the whole log, so that `jmp`
+//! can return to that occurrence and log at once. The saved log always starts at the entry that was
+//! made just before the position's own. So that pointer need not be stored, nothing is ever freed,
+//! and the heap is a history; see `engine/parts/history.rs`. `pam.rs` reuses these rules.
 
 use crate::engine::parts::{History, HistoryReader, Moves};
 use crate::engine::{
@@ -58,7 +60,8 @@ impl Packed for Jam {
     }
 }
 
-/// `heap` is what the machine calls the positions that are not on its tape.
+/// Takes the census of the JAM or the PAM. `heap` is the machine's name for the part that holds the
+/// positions which are not on the tape.
 pub(super) fn census(state: &Memory, heap: &'static str) -> Census {
     let history = HistoryReader(state);
     let mut census = Census::of(&[heap, "tape"]);
@@ -78,10 +81,12 @@ pub(super) fn census(state: &Memory, heap: &'static str) -> Census {
     census
 }
 
+/// Renders the occurrence `node` with the log that starts at the history's entry `log`.
 fn show_logged(state: &Memory, node: NodeId, log: u32, width: usize) -> String {
     view::logged(state.program.term, node, &show_log(state, log, width))
 }
 
+/// Renders the log that starts at the history's entry `log`. Entry `n` saved the log `n - 1`.
 fn show_log(state: &Memory, log: u32, width: usize) -> String {
     let entries = std::iter::successors(Some(log), |&entry| {
         Some(HistoryReader(state).entry(entry).1)

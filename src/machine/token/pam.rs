@@ -1,6 +1,8 @@
-//! The Pointer Abstract Machine: the JAM with one history H and an index i in place of its logs.
+//! The pointer abstract machine (`pam`): the JAM with one array of positions, the history H, and an
+//! index i into it, in place of its logs.
 //!
-//! The JAM's heap already is that history, so the two differ only in how they show a state.
+//! The heap of `jam.rs` already is that history, so the two machines share their `step`, and differ
+//! only in how they show a state.
 
 use super::jam::{Jam, JamRule, census};
 use crate::engine::parts::HistoryReader;

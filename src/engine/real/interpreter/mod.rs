@@ -1,4 +1,12 @@
-//! Runs a machine's `step` on real words. Its calls inline into one loop.
+//! The interpreter of packed machines, which runs a machine's `step` on concrete words.
+//!
+//! [`interpret`] copies the busiest parts of a [`Memory`] into an [`Interpreter`], calls `step` in
+//! a loop, and copies them back. `words.rs` implements the operations that `step` calls. All of
+//! them are `#[inline(always)]`, so each machine becomes one loop, and the optimiser can keep the
+//! `Interpreter` in registers. A call that is not inlined would force it into memory.
+//!
+//! *Fuel* is the number of steps that may still be taken. A chain is always followed to its end, so
+//! the fuel may become negative. The excess is carried over in `Memory::owed`.
 
 mod words;
 
@@ -7,17 +15,31 @@ use std::marker::PhantomData;
 use cranelift_entity::EntityRef;
 
 use super::lists::ENTRY;
-use super::token::Pairs;
+use super::token::TokenHeap;
 use super::watcher::{Transition, Watcher};
 use super::{Memory, Meter, Size};
 use crate::engine::figures::RuleCounts;
-use crate::engine::packed::Packed;
 use crate::engine::place::{Pc, Site, Spot};
 use crate::engine::program::Program;
-use crate::engine::storage::{Heap, Register};
+use crate::engine::storage::{Heap, Parts, Register};
+use crate::engine::words::Words;
 use crate::engine::{Direction, Rule};
 
-struct Real<'a, M, W> {
+/// The items of `Packed` that are needed to run a machine, as opposed to reading its state.
+///
+/// `Packed` depends on [`Memory`], so this module cannot depend on it. `packed.rs` implements this
+/// trait for each packed machine, and documents the items.
+pub(crate) trait Interpretable {
+    type Rule: Rule;
+    const PARTS: Parts;
+    const LINK: Option<Self::Rule>;
+
+    fn step(m: &mut impl Words<Rule = Self::Rule>) -> Option<Self::Rule>;
+}
+
+/// The state of the machine `M` while it is interpreted under the watcher `W`. The fields without
+/// comments are borrowed or copied from the [`Memory`].
+struct Interpreter<'a, M, W> {
     program: &'a Program<'a>,
     spots: &'a [Spot],
     sites: &'a [Site],
@@ -30,23 +52,31 @@ struct Real<'a, M, W> {
     pc: Pc,
     top: u32,
     registers: [i64; 6],
-    /// The rooms change at each step, and the peaks seldom.
+    /// Working copies of the meter's rooms of cells and of space. They change at each step, whereas
+    /// the peaks, which stay in `meter`, seldom do.
     rooms: [i64; 2],
     meter: &'a mut Meter,
+    /// The number of steps that may still be taken.
     fuel: i64,
+    /// The number of links of chains that this call has followed.
     links: i64,
-    /// These hold for one transition. The optimiser knows them in each arm of the machine's
-    /// `match`.
+    /// The direction of `pc`. It is kept separately so that the optimiser knows it, like the fields
+    /// below, in each arm of the machine's `match`.
     direction: Direction,
+    /// The row of the place at which the current transition began.
     spot: &'a Spot,
+    /// The site of that place.
     site: Site,
+    /// What the current transition has added to the state so far.
     growth: Size,
+    /// The number of links in the chain that follows the current transition.
     hops: i64,
+    /// Whether the current transition has moved to a place that it read from the state.
     has_jumped: bool,
     machine: PhantomData<(M, W)>,
 }
 
-impl<M: Packed, W: Watcher> Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Interpreter<'_, M, W> {
     #[inline(always)]
     fn direction(place: Pc) -> Direction {
         if M::PARTS.goes_up && place.0 % 2 == 1 {
@@ -56,7 +86,8 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
         }
     }
 
-    /// Says whether to go on, or `None` in a final state.
+    /// Takes one transition, and reports it to `watcher`. Returns whether to continue, or `None` if
+    /// the state is final. `direction` is the current one, passed as a constant.
     #[inline(always)]
     fn transition(&mut self, direction: Direction, watcher: &mut W) -> Option<bool> {
         self.direction = direction;
@@ -85,12 +116,13 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
         Some(self.fuel > 0)
     }
 
-    /// Gives `None` in a final state.
+    /// Takes transitions until the fuel runs out or the watcher yields. Returns `None` if it
+    /// reaches a final state first.
     #[inline(always)]
     fn run(&mut self, watcher: &mut W) -> Option<()> {
         loop {
-            // A loop for each direction branches three ways, which is cheaper than a jump through a
-            // table.
+            // With a loop for each direction, a step branches among only three common sites, which
+            // is cheaper than a jump through a table.
             while self.direction == Direction::Down {
                 if !self.transition(Direction::Down, watcher)? {
                     return Some(());
@@ -105,8 +137,8 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
     }
 
     #[inline(always)]
-    fn pairs(&mut self) -> Pairs<'_> {
-        Pairs {
+    fn token_heap(&mut self) -> TokenHeap<'_> {
+        TokenHeap {
             words: self.heap,
             free: &mut self.registers[Register::Free as usize],
             program: self.program,
@@ -114,24 +146,28 @@ impl<M: Packed, W: Watcher> Real<'_, M, W> {
     }
 }
 
+/// The outcome of [`interpret`].
 pub(crate) struct Interpreted {
     /// The fuel that was not used.
     pub(crate) left: u32,
-    /// The transitions, without the links of chains.
+    /// The number of transitions taken, not counting the links of chains.
     pub(crate) transitions: u64,
+    /// Whether the machine was found to be in a final state. That is not checked after the last
+    /// transition that the fuel allows.
     pub(crate) is_final: bool,
 }
 
-/// Takes `fuel` transitions, at least one, for which there is room. It takes fewer if it comes to a
-/// final state or the watcher stops it.
-pub(crate) fn interpret<M: Packed, W: Watcher>(
+/// Takes `fuel` steps, or fewer if the machine reaches a final state or `watcher` yields to
+/// compiled code. `fuel` must be at least 1, and the caller must have reserved room for that many.
+pub(crate) fn interpret<M: Interpretable, W: Watcher>(
     state: &mut Memory,
     fuel: u32,
     watcher: &mut W,
 ) -> Interpreted {
+    debug_assert_eq!(M::PARTS.has_chains, M::LINK.is_some());
     let program = &*state.program;
     let fuel = i64::from(fuel) - i64::from(state.owed);
-    let mut real = Real::<M, W> {
+    let mut interpreter = Interpreter::<M, W> {
         program,
         spots: &program.spots,
         sites: &program.sites[..program.spots.len()],
@@ -148,7 +184,7 @@ pub(crate) fn interpret<M: Packed, W: Watcher>(
         meter: &mut state.meter,
         fuel,
         links: 0,
-        direction: Real::<M, W>::direction(state.pc),
+        direction: Interpreter::<M, W>::direction(state.pc),
         spot: &program.spots[0],
         site: Site::Aside,
         growth: Size::default(),
@@ -156,18 +192,19 @@ pub(crate) fn interpret<M: Packed, W: Watcher>(
         has_jumped: false,
         machine: PhantomData,
     };
-    // The headers make this so. Said here, it leaves one comparison in each check of a record.
+    // The headers of the arrays guarantee these lengths. Asserting them once here reduces each
+    // bounds check in `record` to one comparison.
     match M::PARTS.heap {
-        Heap::Lists => assert!(real.heap.len() >= ENTRY && real.stack.len() >= 3),
-        Heap::History => assert!(real.heap.len() >= 3),
-        Heap::Token => assert!(real.heap.len() >= 2 && !real.stack.is_empty()),
+        Heap::Lists => assert!(interpreter.heap.len() >= ENTRY && interpreter.stack.len() >= 3),
+        Heap::History => assert!(interpreter.heap.len() >= 3),
+        Heap::Token => assert!(interpreter.heap.len() >= 2 && !interpreter.stack.is_empty()),
     }
-    let is_final = fuel > 0 && real.run(watcher).is_none();
-    let (left, links) = (real.fuel, real.links);
-    state.pc = real.pc;
-    state.top = real.top;
-    state.registers = real.registers;
-    [state.meter.cells.room, state.meter.space.room] = real.rooms;
+    let is_final = fuel > 0 && interpreter.run(watcher).is_none();
+    let (left, links) = (interpreter.fuel, interpreter.links);
+    state.pc = interpreter.pc;
+    state.top = interpreter.top;
+    state.registers = interpreter.registers;
+    [state.meter.cells.room, state.meter.space.room] = interpreter.rooms;
     if let Some(rule) = M::LINK {
         state.counts[rule.index()] += links as u64;
     }

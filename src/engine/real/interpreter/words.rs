@@ -1,10 +1,14 @@
-//! The operations of a packed state, on real words. Each access is checked.
+//! Implements the operations of `engine/words.rs` on concrete words, for the interpreter.
+//!
+//! The traits document each operation. `compile/packed/words.rs` implements the same operations
+//! symbolically, and must change with this file. Unlike compiled code, this code checks the bounds
+//! of every access. A word is an `i64` while it is in use, and is truncated to 32 bits when it is
+//! stored in an array.
 
 use cranelift_entity::EntityRef;
 
-use super::Real;
-use crate::engine::chains::Chains;
-use crate::engine::packed::Packed;
+use super::{Interpretable, Interpreter};
+use crate::engine::chains::{Chains, MAX_HOPS};
 use crate::engine::place::{Op, Pc, Site};
 use crate::engine::real::buffer::record;
 use crate::engine::real::lists::{self, ENTRY};
@@ -14,19 +18,56 @@ use crate::engine::storage::{Field, Heap, Parts, Register};
 use crate::engine::words::{Arithmetic, Arrays, By, Control, Log, Records, Steps};
 use crate::engine::{Direction, Rule};
 
-impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
+/// The three most common sites of each direction. The discriminant of the site at index `i` has bit
+/// `i` set, which is how [`Steps::site`] recognises it.
+const COMMON_DOWN: [Site; 3] = [Site::App, Site::Lam, Site::Var];
+const COMMON_UP: [Site; 3] = [Site::Body, Site::Function, Site::Argument];
+
+const _: () = {
+    use Site::*;
+    const fn low_bits(site: Site) -> u8 {
+        site as u8 & 0b111
+    }
+    let mut i = 0;
+    while i < 3 {
+        assert!(
+            low_bits(COMMON_DOWN[i]) == 1 << i && low_bits(COMMON_UP[i]) == 1 << i,
+            "a common site has exactly the low bit of its index"
+        );
+        i += 1;
+    }
+    let rare = [
+        Free,
+        Substitution,
+        SubstitutedVar,
+        Scope,
+        Substituted,
+        Root,
+        Aside,
+    ];
+    let mut i = 0;
+    while i < rare.len() {
+        assert!(low_bits(rare[i]) == 0, "a rare site has no low bit");
+        i += 1;
+    }
+};
+
+impl<M: Interpretable, W: Watcher> Steps for Interpreter<'_, M, W> {
     type Word = i64;
     type Rule = M::Rule;
     const PARTS: Parts = M::PARTS;
 
+    /// Returns the site in the table, but derives it again from its bits and the direction. Each
+    /// branch here yields a constant, so the optimiser merges the machine's `match` into these
+    /// tests, and drops the arms of the other direction.
     #[inline(always)]
     fn site(&mut self) -> Site {
         use Site::*;
         (self.site, self.spot) = (self.sites[self.pc.index()], &self.spots[self.pc.index()]);
         let common = if self.direction == Direction::Down {
-            [App, Lam, Var]
+            COMMON_DOWN
         } else {
-            [Body, Function, Argument]
+            COMMON_UP
         };
         let bits = self.site as u8;
         self.site = if bits & 1 != 0 {
@@ -46,6 +87,7 @@ impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
                 _ => Aside,
             }
         };
+        debug_assert_eq!(self.site, self.sites[self.pc.index()]);
         self.site
     }
 
@@ -54,9 +96,10 @@ impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
         self.pc
     }
 
-    /// The optimiser then knows the direction, which it would not from the place.
+    /// Flips `direction` rather than deriving it from the place, so that the optimiser knows it.
     #[inline(always)]
     fn turn(&mut self) {
+        debug_assert!(M::PARTS.goes_up, "each node has two places");
         self.pc.0 ^= 1;
         self.direction = if self.direction == Direction::Down {
             Direction::Up
@@ -75,7 +118,7 @@ impl<M: Packed, W: Watcher> Steps for Real<'_, M, W> {
     }
 }
 
-impl<M: Packed, W: Watcher> Control for Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Control for Interpreter<'_, M, W> {
     #[inline(always)]
     fn chains(&self) -> Chains {
         self.program.chains
@@ -132,6 +175,7 @@ impl<M: Packed, W: Watcher> Control for Real<'_, M, W> {
 
     #[inline(always)]
     fn hop(&mut self, links: i64) {
+        debug_assert!((0..=i64::from(MAX_HOPS)).contains(&links));
         (self.fuel, self.links, self.hops) = (self.fuel - links, self.links + links, links);
     }
 
@@ -144,7 +188,7 @@ impl<M: Packed, W: Watcher> Control for Real<'_, M, W> {
     }
 }
 
-impl<M: Packed, W: Watcher> Arithmetic for Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Arithmetic for Interpreter<'_, M, W> {
     #[inline(always)]
     fn constant(&mut self, value: u32) -> i64 {
         value.into()
@@ -181,7 +225,7 @@ impl<M: Packed, W: Watcher> Arithmetic for Real<'_, M, W> {
     }
 }
 
-impl<M: Packed, W: Watcher> Arrays for Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Arrays for Interpreter<'_, M, W> {
     #[inline(always)]
     fn get(&mut self, register: Register) -> i64 {
         self.registers[register as usize]
@@ -216,10 +260,11 @@ impl<M: Packed, W: Watcher> Arrays for Real<'_, M, W> {
     }
 }
 
-impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Records for Interpreter<'_, M, W> {
     #[inline(always)]
     fn field(&mut self, at: i64, field: Field) -> i64 {
         match M::PARTS.heap {
+            // The shortcut lies past the `ENTRY` words that every entry has.
             Heap::Lists if field == Field::Shortcut => {
                 self.heap[at as usize + field as usize].into()
             }
@@ -242,6 +287,7 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
         let [code, next, shortcut, word, list] = fields.map(|word| word as u32);
         let words = record::<ENTRY>(self.heap, entry as u32);
         let old = std::mem::replace(words, [code, next, word, list, 1]);
+        // An entry may have no word for a shortcut, and then none is passed.
         if shortcut != 0 {
             self.heap[entry as usize + Field::Shortcut as usize] = shortcut;
         }
@@ -272,6 +318,7 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
 
     #[inline(always)]
     fn release(&mut self, list: i64) {
+        debug_assert!(!M::PARTS.has_marks, "this updates only the room of cells");
         self.rooms[0] += lists::release(
             self.heap,
             &mut self.registers[Register::Free as usize],
@@ -280,17 +327,17 @@ impl<M: Packed, W: Watcher> Records for Real<'_, M, W> {
     }
 }
 
-impl<M: Packed, W: Watcher> Log for Real<'_, M, W> {
+impl<M: Interpretable, W: Watcher> Log for Interpreter<'_, M, W> {
     #[inline(always)]
     fn pack(&mut self) -> i64 {
         let op = self.op();
-        self.pairs().pack(op).into()
+        self.token_heap().pack(op).into()
     }
 
     #[inline(always)]
     fn unpack(&mut self, position: i64) {
         let op = self.op();
-        self.pc = self.pairs().unpack(position as u32, op);
+        self.pc = self.token_heap().unpack(position as u32, op);
         self.direction = Direction::Up;
         self.has_jumped = true;
     }
@@ -298,12 +345,12 @@ impl<M: Packed, W: Watcher> Log for Real<'_, M, W> {
     #[inline(always)]
     fn push_log(&mut self, position: i64) {
         let op = self.op();
-        self.pairs().log(position as u32, op);
+        self.token_heap().log(position as u32, op);
     }
 
     #[inline(always)]
     fn pop_log(&mut self) -> i64 {
         let op = self.op();
-        self.pairs().unlog(op).into()
+        self.token_heap().unlog(op).into()
     }
 }
