@@ -1,5 +1,12 @@
-//! Checks the claims of a file. It follows the checks of the machine, whose meaning therefore does
-//! not depend on any sort or function that the claims declare.
+//! Checks the claims of a file, and translates its invariants and its decoding to `stop` rules,
+//! which `rules/claims/` tries on each state. The *decoding* is the function that gives the λ-term
+//! which a state stands for. Bounds need no rules, so only their names are checked.
+//!
+//! # Invariants
+//!
+//! - The claims are checked after the whole machine, and add no equation to its functions. So they
+//!   cannot change what the machine means.
+//! - The rules are in the order that [`Machine::claims`](super::typed::Machine::claims) documents.
 
 use super::typed::{
     Action, Case, Ending, Expr, FunctionId, Operation, Pattern, Rule, Shape, SortId, Variable,
@@ -11,6 +18,7 @@ use crate::rules::read::syntax::{self, Claims, File, Name};
 use cranelift_entity::EntityRef;
 
 impl Checker {
+    /// Declares the sorts and functions that the claims have `added`, and checks their equations.
     fn define_for_claims(&mut self, machine: &File, added: &File) -> Checked<()> {
         self.sorts
             .add(&added.declarations, &[], self.sorts.has_code())?;
@@ -21,16 +29,16 @@ impl Checker {
         self.sorts.check_holders(&both, self.state)?;
         let of_machine = self.functions.len();
         for signature in &added.signatures {
-            self.declare(signature, true)?;
+            self.declare_function(signature, true)?;
         }
         for equation in &added.equations {
-            let Name { place, text } = &equation.name;
+            let Name { pos, text } = &equation.name;
             if self
                 .functions
                 .get_index_of(text)
                 .is_some_and(|it| it < of_machine)
             {
-                return Err(place.fault(format!(
+                return Err(pos.fault(format!(
                     "`{text}` is a function of the machine; move this equation above the line `claims`"
                 )));
             }
@@ -39,7 +47,8 @@ impl Checker {
         Ok(())
     }
 
-    /// Returns a rule that fits where the pattern matches, and one that fits where it also holds.
+    /// Returns two rules: one that fits if the invariant's pattern matches, and one that fits if
+    /// its clauses also hold.
     fn invariant(&self, invariant: &syntax::Case) -> Checked<[Rule; 2]> {
         let rule = |case: &syntax::Case| {
             let case = self.case(case, &[(&case.left, self.state)], true, |_| {
@@ -55,18 +64,18 @@ impl Checker {
         Ok([rule(&pattern)?, rule(invariant)?])
     }
 
-    /// Returns a rule whose result is the value of the function on the whole state.
-    fn decoding(&self, Name { place, text }: &Name) -> Checked<Rule> {
+    /// Returns a rule whose result is the named function applied to the whole state.
+    fn decoding(&self, Name { pos, text }: &Name) -> Checked<Rule> {
         let Some((index, _, function)) = self.functions.get_full(text) else {
             let nearest = suggestion(text, self.functions.keys().map(String::as_str));
             let fix = nearest.unwrap_or(format!("declare it, as in `function {text}(state) -> n`"));
-            return Err(place.fault(format!("there is no function `{text}`; {fix}")));
+            return Err(pos.fault(format!("there is no function `{text}`; {fix}")));
         };
         let ending = match (function.parameters == [self.state], function.result) {
             (true, SortId::NORMAL) => Ending::Normal,
             (true, SortId::TERM) if self.sorts.has_code() => Ending::Code,
             _ => {
-                return Err(place.fault(format!(
+                return Err(pos.fault(format!(
                     "`{text}` must take a `state`, and give a `normal` or `code`"
                 )));
             }
@@ -79,7 +88,7 @@ impl Checker {
             text: text.clone(),
         };
         let case = Case {
-            line: place.line,
+            line: pos.line,
             patterns: vec![Pattern::unwritten(Shape::Bind(state))],
             clauses: Vec::new(),
             results: vec![call],
@@ -88,6 +97,7 @@ impl Checker {
         Ok(Rule { action, case })
     }
 
+    /// Checks that each bound names only quantities that a run of this machine has.
     fn check_bounds(&self, claims: &Claims) -> Checked<()> {
         let common = [
             Quantity::Steps,
@@ -95,10 +105,10 @@ impl Checker {
             Quantity::Cells,
             Quantity::Space,
         ];
-        let has_beta = self.names.iter().any(|name| is_beta(name));
+        let has_beta = self.rule_names.iter().any(|name| is_beta(name));
         let own = (self.sorts.counters.iter())
             .chain(self.sorts.parameters.keys())
-            .chain(&self.names);
+            .chain(&self.rule_names);
         let mut known = indexmap::IndexSet::<_>::from_iter(common.iter().map(Quantity::name));
         known.extend(
             has_beta
@@ -115,13 +125,14 @@ impl Checker {
                     ),
                     false => side.check_names(Side::Own, "this machine", &known),
                 };
-                checked.map_err(|cause| bound.name.place.fault(cause))?;
+                checked.map_err(|cause| bound.name.pos.fault(cause))?;
             }
         }
         Ok(())
     }
 
-    /// Returns the rules of [`Machine::claims`](super::typed::Machine::claims).
+    /// Checks the claims, and returns the rules for
+    /// [`Machine::claims`](super::typed::Machine::claims).
     pub(super) fn claims(&mut self, machine: &File, claims: &Claims) -> Checked<Vec<Rule>> {
         let mut added = claims.definitions.clone();
         if self.sorts.has_code() && !machine.has_substitution {
@@ -140,7 +151,7 @@ impl Checker {
                 .map(|it| self.decoding(it))
                 .transpose()?,
         );
-        self.adopt_disjunctions()?;
+        self.register_disjunctions()?;
         Ok(rules)
     }
 }

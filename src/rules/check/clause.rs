@@ -1,4 +1,8 @@
-//! Checks the clauses after `where`.
+//! Checks the clauses after `where`: tests, writes to locations, and additions to counters. Clauses
+//! with `or` are passed to `disjunction.rs`.
+//!
+//! The clauses of a case are checked in order. The pattern of `P = E` binds its metavariables for
+//! the later clauses and the results, but not for `E`, and not at all if it is under `not`.
 
 use cranelift_entity::EntityRef;
 
@@ -12,6 +16,7 @@ use super::{Checked, suggestion};
 use crate::rules::read::syntax::{self, Form, Phrase, Relation};
 
 impl Scope<'_> {
+    /// Checks two expressions, each against its sort.
     fn pair(
         &mut self,
         [left, right]: [&Phrase; 2],
@@ -23,6 +28,7 @@ impl Scope<'_> {
         ])
     }
 
+    /// Returns true if `phrase` is a name in quotes, or has a sort of constants.
     fn is_constant(&mut self, phrase: &Phrase) -> bool {
         matches!(phrase.form, Form::Quoted(_))
             || self
@@ -30,9 +36,11 @@ impl Scope<'_> {
                 .is_some_and(|it| self.kind(it) == Kind::Constant)
     }
 
+    /// Checks a test, ignoring its negations. The caller has dealt with `:=` and `+=`.
     fn condition(&mut self, clause: &syntax::Clause) -> Checked<Condition> {
         let left = &clause.left;
         Ok(match &clause.right {
+            // `occurs(x, t)`. On code, it is a call of the prelude's function, which gives 1 or 0.
             None => match left.form.parts()[..] {
                 [_, _]
                     if let Some(function) = self
@@ -41,7 +49,7 @@ impl Scope<'_> {
                         .filter(|_| self.sorts.has_code()) =>
                 {
                     let call = Operation::Call(FunctionId::new(function));
-                    let occurs = self.applied(
+                    let occurs = self.apply_operation(
                         left,
                         call,
                         &[SortId::VARIABLE, SortId::TERM],
@@ -60,7 +68,7 @@ impl Scope<'_> {
                 ),
                 _ => {
                     return Err(left
-                        .place
+                        .pos
                         .fault("`occurs` takes a variable and a term, as in `occurs(x, t)`"));
                 }
             },
@@ -79,11 +87,11 @@ impl Scope<'_> {
                     self.kind(sort),
                     Kind::Number | Kind::Name | Kind::Variable | Kind::Location
                 ) {
-                    return Err(left.place.fault(format!(
+                    return Err(left.pos.fault(format!(
                         "`{}` compares numbers, names, variables, locations or constants, but `{left}` is \
                          {}; to match a pattern, write `=`",
                         relation.sign(),
-                        self.sorts.described(sort)
+                        self.sorts.describe(sort)
                     )));
                 }
                 Condition::Compares(comparison, self.pair([left, right], [sort; 2])?)
@@ -96,18 +104,20 @@ impl Scope<'_> {
                 let key = self.expression(left, self.sorts.grammar.stores[&store.sort].key)?;
                 Condition::Holds([store, key])
             }
+            // `P = E`
             Some((_, right)) => {
-                let (theirs, ours) = (self.infer(right), self.infer(left));
-                // These may be of several sorts.
-                let is_open = matches!(&right.form, Form::Quoted(_))
+                let (value_sort, pattern_sort) = (self.infer(right), self.infer(left));
+                // The expression normally decides the sort. These expressions can have several
+                // sorts, so the pattern decides.
+                let is_ambiguous = matches!(&right.form, Form::Quoted(_))
                     || matches!(&left.form, Form::Name(_)) && right.form.is_aggregate()
                     || self.sorts.has_code()
-                        && ours.is_some_and(|it| self.sorts.is_of_nodes(it))
-                        && matches!(theirs, Some(SortId::NAME | SortId::NUMBER));
-                let sort = if is_open {
-                    ours.or(theirs)
+                        && pattern_sort.is_some_and(|it| self.sorts.is_node_sort(it))
+                        && matches!(value_sort, Some(SortId::NAME | SortId::NUMBER));
+                let sort = if is_ambiguous {
+                    pattern_sort.or(value_sort)
                 } else {
-                    theirs.or(ours)
+                    value_sort.or(pattern_sort)
                 };
                 let sort = sort.map_or_else(|| self.sort_of(right), Ok)?;
                 let value = self.expression(right, sort)?;
@@ -127,9 +137,7 @@ impl Scope<'_> {
         let Some(index) = self.sorts.counters.get_index_of(&name) else {
             let nearest = suggestion(&name, self.sorts.counters.iter().map(String::as_str));
             let fix = nearest.unwrap_or("declare one on a line such as `counts copied`".into());
-            return Err(counter
-                .place
-                .fault(format!("`{name}` is no counter; {fix}")));
+            return Err(counter.pos.fault(format!("`{name}` is no counter; {fix}")));
         };
         Ok(Clause::Count {
             counter: CounterId::new(index),
@@ -137,6 +145,7 @@ impl Scope<'_> {
         })
     }
 
+    /// Checks a clause. `is_in_function` forbids writes.
     pub(super) fn clause(
         &mut self,
         clause: &syntax::Clause,
@@ -149,27 +158,27 @@ impl Scope<'_> {
             return match clause.negations {
                 0 => self.count(&clause.left, amount),
                 _ => Err(clause
-                    .place
+                    .pos
                     .fault("counting is no test, so `not` cannot stand before it")),
             };
         }
         if let Some((Relation::Becomes, value)) = &clause.right {
             return match (clause.negations, is_in_function) {
                 (0, false) => self.write(&clause.left, value),
-                (0, true) => Err(clause.place.fault(
+                (0, true) => Err(clause.pos.fault(
                     "a function may write no location; make the write in the rule that calls it",
                 )),
                 _ => Err(clause
-                    .place
+                    .pos
                     .fault("a write is no test, so `not` cannot stand before it")),
             };
         }
-        let (bound, nodes) = (self.bound.len(), self.nodes.len());
+        let (bound, matched_nodes) = (self.bound.len(), self.matched_nodes.len());
         let condition = self.condition(clause)?;
         // A pattern under `not` binds nothing.
         if clause.negations > 0 {
             self.bound.truncate(bound);
-            self.nodes.truncate(nodes);
+            self.matched_nodes.truncate(matched_nodes);
         }
         Ok(Clause::Test {
             condition,

@@ -1,14 +1,26 @@
-//! Finds out whether a file works on code, and gives it the sorts and the function that this takes.
+//! Support for the sort `code`, which a machine uses in place of `term` if it copies or builds
+//! terms.
+//!
+//! # Model
+//!
+//! In such a file [`SortId::TERM`] is code, and has three constructors. `occurs` and `t{x <- u}` on
+//! code are not operations of their own. They are functions in a *prelude*, which is written in the
+//! rule language and appended to the file before it is checked.
+//!
+//! # Invariants
+//!
+//! The prelude must pass the checks in every file, because its positions are not in the user's
+//! text. Its names start with `•` to keep them apart from the file's own.
 
 use cranelift_entity::EntityRef;
 
 use super::Checked;
 use super::sorts::Sorts;
 use super::typed::{CodeConstructors, Kind, SortId};
-use crate::rules::read::syntax::{File, Form, Phrase, Place};
+use crate::rules::read::syntax::{File, Form, Phrase, SourcePos};
 use crate::rules::read::{Fault, Source};
 
-/// The function that stands for `occurs` on code.
+/// The name of the function that implements `occurs` on code.
 pub(super) const OCCURS: &str = "•occurs";
 
 const PRELUDE: &str = r"
@@ -23,9 +35,10 @@ function •occurs(•x, •t) -> number
 •occurs(•x, •t)     = 0
 ";
 
-/// The function that stands for `t{x <- u}`.
+/// The name of the function that implements `t{x <- u}`.
 pub(super) const SUBSTITUTE: &str = "•substitute";
 
+/// The part of the prelude that only a file with `t{x <- u}` gets.
 const SUBSTITUTION: &str = r"
 function •copy(•t) -> •t
 •copy(•y)     = •y
@@ -39,6 +52,7 @@ function •substitute(•t, •x, •u) -> •t
 •substitute(•t •t', •x, •u) = •substitute(•t, •x, •u) •substitute(•t', •x, •u)
 ";
 
+/// Returns true if the name `word` occurs anywhere in `phrase`.
 fn has_name(phrase: &Phrase, word: &str) -> bool {
     matches!(&phrase.form, Form::Name(name) if name == word)
         || phrase
@@ -48,7 +62,7 @@ fn has_name(phrase: &Phrase, word: &str) -> bool {
             .any(|part| has_name(part, word))
 }
 
-/// Whether a word stands anywhere as a sort.
+/// Returns true if a declaration or a signature uses `word` as a sort.
 fn names_sort(file: &File, word: &str) -> bool {
     let declared = file
         .declarations
@@ -67,6 +81,8 @@ fn names_sort(file: &File, word: &str) -> bool {
     declared.chain(signed).any(|phrase| has_name(phrase, word))
 }
 
+/// Returns true if the file uses the built-in sort `code`. It does not if it also uses `term`, or
+/// declares a sort of its own under the name `code`.
 pub(super) fn has_code(file: &File) -> bool {
     let is_own = file.declarations.iter().any(|it| {
         it.names.iter().any(|name| name.text == "code")
@@ -75,6 +91,7 @@ pub(super) fn has_code(file: &File) -> bool {
     names_sort(file, "code") && !names_sort(file, "term") && !is_own
 }
 
+/// Parses `text`, and appends its sorts and functions to `file`.
 fn append(file: &mut File, text: &str) {
     let source = Source::read(text.as_bytes()).expect("it is text");
     let added = source.parse().ok().expect("it reads");
@@ -83,14 +100,14 @@ fn append(file: &mut File, text: &str) {
     file.equations.extend(added.equations);
 }
 
-/// Adds the functions for `t{x <- u}`, if the file has that form.
+/// Appends the functions for `t{x <- u}`, if the file uses that form.
 pub(super) fn add_substitution(file: &mut File) {
     if file.has_substitution {
         append(file, SUBSTITUTION);
     }
 }
 
-/// Returns the file with the functions for `occurs` and `t{x <- u}` after its own.
+/// Returns a copy of the file with the prelude after its own sorts and functions.
 pub(super) fn with_prelude(file: &File) -> File {
     let mut file = file.clone();
     append(&mut file, PRELUDE);
@@ -98,16 +115,20 @@ pub(super) fn with_prelude(file: &File) -> File {
     file
 }
 
-pub(super) fn no_places(phrase: &Phrase) -> Fault {
-    phrase.place.fault(format!(
+/// Returns the error for a phrase, such as `<t>` or `index(x)`, that makes no sense on code.
+pub(super) fn unsupported_on_code(phrase: &Phrase) -> Fault {
+    phrase.pos.fault(format!(
         "`{phrase}` needs a node's place in the term, and code has none; keep what variables \
          stand for in a store, or declare `term` in place of `code`"
     ))
 }
 
 impl Sorts {
-    pub(super) fn declare_code(&mut self, place: Place) -> Checked<()> {
-        let node = self.add_sort("node", place)?;
+    /// Adds the constructors of code, and an internal sort `node` for the node of the input term
+    /// that each is a copy of. The order of the fields is that of [`Part`](super::typed::Part), and
+    /// `run/code.rs` relies on the order of the constructors.
+    pub(super) fn declare_code(&mut self, pos: SourcePos) -> Checked<()> {
+        let node = self.add_sort("node", pos)?;
         self.grammar.sorts[node.index()].kind = Kind::Term;
         let parts = [SortId::TERM, SortId::TERM, node, SortId::NUMBER];
         self.grammar.code = Some(CodeConstructors {

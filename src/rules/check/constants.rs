@@ -1,14 +1,17 @@
-//! Finds a machine's constants, and the sorts that are made of them.
+//! Declares a machine's constants, and the sorts that consist of them, such as `o ::= "+" | "-"`.
+//!
+//! A *constant* is a free variable that the machine has rules for. Only the line `constants`
+//! declares one, by its name or by its sort, so any other name in quotes is an error.
 
 use cranelift_entity::EntityRef;
 
-use super::sorts::Sorts;
+use super::sorts::{Definition, Sorts};
 use super::typed::{ConstantId, Kind, SortId};
 use super::{Checked, suggestion};
 use crate::rules::read::syntax::{Form, Phrase};
 use crate::term::numeral;
 
-/// The name in a phrase that is one in quotes.
+/// Returns the name in a phrase `"name"`. Fails if the phrase is not the valid name of a constant.
 fn name(phrase: &Phrase) -> Checked<&str> {
     let cause = match &phrase.form {
         Form::Quoted(name) if numeral(name).is_some() => "a numeral is written with no quotes",
@@ -18,25 +21,12 @@ fn name(phrase: &Phrase) -> Checked<&str> {
         Form::Quoted(name) => return Ok(name),
         _ => "a sort of constants has only names in quotes; give the others a sort of their own",
     };
-    Err(phrase.place.fault(cause))
-}
-
-/// A sort as it is declared.
-pub(super) struct Definition<'a> {
-    pub(super) sort: SortId,
-    pub(super) alternatives: &'a [Phrase],
-}
-
-impl Definition<'_> {
-    pub(super) fn is_of_constants(&self) -> bool {
-        self.alternatives
-            .iter()
-            .any(|it| matches!(it.form, Form::Quoted(_)))
-    }
+    Err(phrase.pos.fault(cause))
 }
 
 impl Sorts {
-    /// `listed` is what follows `constants`, and `sorts` are those of constants.
+    /// Declares the constants that are `listed` after the word `constants`, and then defines the
+    /// `sorts` that consist of constants.
     pub(super) fn declare_constants(
         &mut self,
         listed: &[Phrase],
@@ -44,7 +34,7 @@ impl Sorts {
     ) -> Checked<()> {
         for phrase in listed {
             let sort = if let Form::Name(_) = phrase.form {
-                Some(self.named(phrase)?)
+                Some(self.resolve(phrase)?)
             } else {
                 None
             };
@@ -53,7 +43,7 @@ impl Sorts {
                 None if sort == Some(SortId::NUMBER) => &[],
                 None if matches!(phrase.form, Form::Quoted(_)) => std::slice::from_ref(phrase),
                 None => {
-                    return Err(phrase.place.fault(format!(
+                    return Err(phrase.pos.fault(format!(
                         "`{phrase}` is no constant; list a name in quotes, a sort of such names, \
                          or a sort of numbers"
                     )));
@@ -77,32 +67,32 @@ impl Sorts {
         Ok(())
     }
 
-    /// The constant that a name in quotes stands for.
+    /// Returns the constant that a name in quotes stands for.
     pub(super) fn constant(&self, phrase: &Phrase) -> Checked<ConstantId> {
         let name = name(phrase)?;
         self.constants.find(name).ok_or_else(|| {
             let nearest = suggestion(name, self.constants.names.iter().map(String::as_str));
             let fix = nearest
                 .unwrap_or("list it, or its sort, on a line that starts with `constants`".into());
-            phrase.place.fault(format!(
+            phrase.pos.fault(format!(
                 "`{phrase}` is not among the machine's constants; {fix}"
             ))
         })
     }
 
-    /// The same where a value of a sort of constants must stand.
+    /// Like [`Self::constant`], but also requires the constant to be a member of `sort`.
     pub(super) fn member(&self, phrase: &Phrase, sort: SortId) -> Checked<ConstantId> {
         let constant = self.constant(phrase)?;
         if self.members[&sort].contains(&constant) {
             return Ok(constant);
         }
         Err(phrase
-            .place
-            .fault(format!("`{phrase}` is not {}", self.described(sort))))
+            .pos
+            .fault(format!("`{phrase}` is not {}", self.describe(sort))))
     }
 
-    /// Whether the values of a sort are nodes of the term.
-    pub(super) fn is_of_nodes(&self, sort: SortId) -> bool {
+    /// Returns true if the values of `sort` are nodes: terms, variables or constants.
+    pub(super) fn is_node_sort(&self, sort: SortId) -> bool {
         matches!(
             self.grammar[sort].kind,
             Kind::Term | Kind::Variable | Kind::Constant

@@ -1,10 +1,13 @@
-//! Finds the counters that a call of each function may add to.
+//! Finds the counters that a call of each function may add to, directly or through further calls.
+//!
+//! Lowering gives a function one extra result for each of these counters. So a caller's set must
+//! include the sets of all its callees.
 
 use cranelift_entity::EntityRef;
 
 use super::typed::{Case, Clause, Function, FunctionId, Operation};
 
-/// The functions that a case calls.
+/// Returns the functions that a case calls, with repetitions.
 fn callees(case: &Case) -> Vec<FunctionId> {
     let mut pending: Vec<_> = case
         .results
@@ -21,9 +24,9 @@ fn callees(case: &Case) -> Vec<FunctionId> {
     callees
 }
 
-/// Fills in [`Function::counters`]. Each counter spreads from the equations that name it to their
-/// callers.
-pub(super) fn spread(functions: &mut [Function]) {
+/// Fills in [`Function::counters`]. A worklist propagates each counter from the functions that add
+/// to it to their callers.
+pub(super) fn propagate(functions: &mut [Function]) {
     let mut callers = vec![Vec::new(); functions.len()];
     let mut pending = Vec::new();
     for (function, id) in functions.iter().zip((0..).map(FunctionId)) {

@@ -1,5 +1,17 @@
-//! Turns `A or B` into a call of a new function that has an equation for each side. Those give 1,
-//! and a last one gives 0. So the later stages need no operation for it.
+//! Translates a clause `A or B` to a call of a generated function, so that the later stages need no
+//! operation for it.
+//!
+//! # Model
+//!
+//! The function's parameters are the variables that the alternatives use. It has one equation for
+//! each alternative, which gives 1, and a last one that gives 0. The clause becomes the test `f(…)
+//! == 1`. So an alternative that has no value merely does not hold.
+//!
+//! # Invariants
+//!
+//! A [`Scope`] cannot add functions, so it queues them, and computes the identifier that each will
+//! get. [`Checker::register_disjunctions`] must empty that queue before another function is
+//! declared.
 
 use cranelift_entity::EntityRef;
 use indexmap::IndexMap;
@@ -13,25 +25,27 @@ use super::{Checked, Checker, stores};
 use crate::rules::read::syntax;
 
 impl Scope<'_> {
+    /// Checks a clause that has alternatives. It binds no metavariable.
     pub(super) fn disjunction(&mut self, clause: &syntax::Clause) -> Checked<Clause> {
         let first = syntax::Clause {
             alternatives: Vec::new(),
             ..clause.clone()
         };
-        let (bound, nodes) = (self.bound.len(), self.nodes.len());
+        let (bound, matched_nodes) = (self.bound.len(), self.matched_nodes.len());
         let mut tests = Vec::new();
         for side in [&first].into_iter().chain(&clause.alternatives) {
             let test = self.clause(side, false)?;
             if !matches!(test, Clause::Test { .. }) {
                 return Err(side
-                    .place
+                    .pos
                     .fault("this is no test, so it cannot stand beside `or`"));
             }
             tests.push(test);
             self.bound.truncate(bound);
-            self.nodes.truncate(nodes);
+            self.matched_nodes.truncate(matched_nodes);
         }
-        // The sorts are remembered by address, and the copy is about to be freed.
+        // `inferred` is keyed by address, and has entries for `first`, which is about to be
+        // dropped.
         self.inferred.clear();
         let mut used = IndexMap::new();
         let mut pending = Vec::from_iter(tests.iter().flat_map(Clause::exprs));
@@ -42,7 +56,7 @@ impl Scope<'_> {
             pending.extend(&expr.arguments);
         }
         let equation = |test: Option<Clause>| Case {
-            line: clause.place.line,
+            line: clause.pos.line,
             patterns: used
                 .keys()
                 .map(|&it| Pattern::unwritten(Shape::Bind(it)))
@@ -71,7 +85,7 @@ impl Scope<'_> {
             sort: SortId::NUMBER,
             text: clause.to_string(),
         };
-        disjunctions.push((clause.place, function));
+        disjunctions.push((clause.pos, function));
         Ok(Clause::Test {
             condition: Condition::Compares(Comparison::Equal, [call, Expr::number(1)]),
             is_negated: false,
@@ -81,15 +95,15 @@ impl Scope<'_> {
 }
 
 impl Checker {
-    /// Adds the new functions to the others. It must be called before any more are declared.
-    pub(super) fn adopt_disjunctions(&mut self) -> Checked<()> {
-        for (place, function) in self.disjunctions.take() {
+    /// Adds the queued functions to the declared ones, and checks their use of stores.
+    pub(super) fn register_disjunctions(&mut self) -> Checked<()> {
+        for (pos, function) in self.disjunctions.take() {
             if self.sorts.holds_store(self.state, self.state) {
                 for case in &function.equations {
-                    stores::check_case(&self.sorts.grammar, self.state, case, place)?;
+                    stores::check_case(&self.sorts.grammar, self.state, case, pos)?;
                 }
             }
-            // No name in a file has a space.
+            // No name in a file has a space, so this one cannot collide.
             let name = format!("(disjunction {})", self.functions.len());
             self.functions.insert(name, function);
         }

@@ -1,15 +1,33 @@
-//! Checks expressions. A sort is handed down where it is known, and else found from the expression.
+//! Checks expressions, and translates them to [`Expr`]s.
+//!
+//! # Model
+//!
+//! Checking is bidirectional. [`Scope::expression`] checks a phrase against the sort that its
+//! context requires, which is how `[]` or a tuple gets its sort. Where the context requires none,
+//! as in `P = E`, [`Scope::infer`] first finds a sort from the phrase alone, and the phrase is then
+//! checked against that.
+//!
+//! In a file with `term`, the expression `t u` refers to a node that a pattern has matched. In a
+//! file with `code`, it builds a new node.
+//!
+//! # Invariants
+//!
+//! - `expression` returns an expression of exactly the wanted sort. `uncoerced` and its helpers may
+//!   return another, which `expression` converts or rejects.
+//! - A new built-in function must be added to `BUILT_IN_FUNCTIONS` and `Scope::built_in`, and also
+//!   to `infer` unless its value is a number.
 
 use cranelift_entity::EntityRef;
 
 use super::Checked;
-use super::code::{SUBSTITUTE, no_places};
-use super::scope::{BUILT_IN, Scope, plural};
+use super::code::{SUBSTITUTE, unsupported_on_code};
+use super::infer::Callee;
+use super::scope::{Scope, plural};
 use super::typed::{ConstructorId, Ending, Expr, FunctionId, Kind, Operation, Part, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
-/// What a phrase is by its form alone, for a message.
-pub(super) fn looks(phrase: &Phrase) -> &'static str {
+/// Describes a phrase by its syntax alone, for the message about a wrong sort.
+pub(super) fn describe_form(phrase: &Phrase) -> &'static str {
     match &phrase.form {
         Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => "a number",
         Form::Quoted(_) => "a constant",
@@ -23,17 +41,7 @@ pub(super) fn looks(phrase: &Phrase) -> &'static str {
     }
 }
 
-/// What `name(…)` stands for.
-#[derive(Clone, Copy)]
-enum Callee {
-    Constructor(ConstructorId),
-    Function(FunctionId),
-    /// `e(x)`, of a list or a store.
-    List(SortId),
-    BuiltIn,
-}
-
-fn made(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortId) -> Expr {
+fn new_expr(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortId) -> Expr {
     Expr {
         operation,
         arguments,
@@ -43,138 +51,7 @@ fn made(phrase: &Phrase, operation: Operation, arguments: Vec<Expr>, sort: SortI
 }
 
 impl Scope<'_> {
-    fn callee(&self, name: &str, wanted: Option<SortId>) -> Option<Callee> {
-        let list = self
-            .sorts
-            .of_metavariable(name)
-            .filter(|&sort| matches!(self.kind(sort), Kind::List | Kind::Store))
-            .map(Callee::List);
-        let function = || {
-            self.functions
-                .get_index_of(name)
-                .map(|index| Callee::Function(FunctionId::new(index)))
-        };
-        let constructor = self
-            .sorts
-            .constructor(name, wanted)
-            .map(Callee::Constructor);
-        let own = if wanted == Some(SortId::NORMAL) {
-            constructor.or_else(function)
-        } else {
-            function().or(constructor)
-        };
-        own.or(list.filter(|_| self.bound.contains_key(name)))
-            .or(BUILT_IN.contains(&name).then_some(Callee::BuiltIn))
-            .or(list)
-    }
-
-    /// The only sort of a kind whose last constructor starts with fields of these sorts, as far as
-    /// they are known.
-    fn only_sort(&self, kind: Kind, fields: &[Option<SortId>]) -> Option<SortId> {
-        let grammar = &self.sorts.grammar;
-        let fits = |&sort: &SortId| {
-            let own = || &grammar[grammar.entry(sort)].fields;
-            let agrees = |(found, own): (&Option<SortId>, &SortId)| {
-                found.is_none_or(|found| {
-                    found == *own || self.sorts.is_of_nodes(found) && self.sorts.is_of_nodes(*own)
-                })
-            };
-            grammar[sort].kind == kind
-                && (kind != Kind::Tuple || own().len() == fields.len())
-                && fields.iter().zip(own()).all(agrees)
-        };
-        let mut candidates = (0..grammar.sorts.len()).map(SortId::new).filter(fits);
-        candidates.next().filter(|_| candidates.next().is_none())
-    }
-
-    /// The sort of an expression or a pattern, if it tells by itself.
-    pub(super) fn infer(&mut self, phrase: &Phrase) -> Option<SortId> {
-        if let Some(&known) = self.inferred.get(&std::ptr::from_ref(phrase)) {
-            return known;
-        }
-        let parts: Vec<_> = phrase
-            .form
-            .parts()
-            .into_iter()
-            .map(|part| self.infer(part))
-            .collect();
-        let grammar = &self.sorts.grammar;
-        let sort = match &phrase.form {
-            Form::Wildcard => None,
-            Form::Store(_) => grammar
-                .stores
-                .keys()
-                .next()
-                .copied()
-                .filter(|_| grammar.stores.len() == 1),
-            Form::Update(_) => parts[0],
-            Form::Name(name) if self.sorts.parameters.contains_key(name) => Some(SortId::NUMBER),
-            Form::Name(name) => match self.bare_constructor(name) {
-                Some(constructor) => Some(grammar[constructor].sort),
-                None => self
-                    .sorts
-                    .of_metavariable(name)
-                    .or((name == "fresh").then_some(SortId::NAME)),
-            },
-            Form::Number(_) | Form::Binary(Operator::Arithmetic(_), ..) => Some(SortId::NUMBER),
-            Form::Apply(..)
-            | Form::Lambda(..)
-            | Form::Focus(_)
-            | Form::Quoted(_)
-            | Form::Substitute(_) => Some(SortId::TERM),
-            Form::Tuple(_) => self.only_sort(Kind::Tuple, &parts),
-            Form::List(_) => self.only_sort(Kind::List, &parts[..parts.len().min(1)]),
-            Form::Binary(Operator::Cons, ..) => {
-                parts[1].or_else(|| self.only_sort(Kind::List, &parts[..1]))
-            }
-            Form::Binary(Operator::Append, ..) => parts[1].or(parts[0]),
-            Form::Read(_) => parts[0]
-                .filter(|&sort| self.kind(sort) == Kind::Location)
-                .map(|sort| grammar.content(sort)),
-            Form::Call(name, _) => {
-                self.callee(name, None)
-                    .and_then(|callee| match (callee, &name[..]) {
-                        (Callee::Constructor(constructor), _) => Some(grammar[constructor].sort),
-                        (Callee::Function(function), _) => {
-                            Some(self.functions[function.index()].result)
-                        }
-                        (Callee::List(list), _) => Some(
-                            grammar
-                                .stores
-                                .get(&list)
-                                .map_or_else(|| grammar.content(list), |it| it.value),
-                        ),
-                        (Callee::BuiltIn, "without") => *parts.first()?,
-                        (Callee::BuiltIn, "binder" | "rename") => Some(SortId::TERM),
-                        (Callee::BuiltIn, "take" | "drop") => *parts.get(1)?,
-                        (Callee::BuiltIn, "new") => self.only_sort(Kind::Location, &parts),
-                        (Callee::BuiltIn, _) => Some(SortId::NUMBER),
-                    })
-            }
-        };
-        self.inferred.insert(phrase, sort);
-        sort
-    }
-
-    pub(super) fn sort_of(&mut self, phrase: &Phrase) -> Checked<SortId> {
-        if let Some(sort) = self.infer(phrase) {
-            return Ok(sort);
-        }
-        match &phrase.form {
-            Form::Name(name) => return Err(self.unknown(phrase, name)),
-            Form::Call(name, _) if self.callee(name, None).is_none() => {
-                return Err(self.unknown(phrase, name));
-            }
-            Form::Read(location) => drop(self.of_kind(location, Kind::Location)?),
-            _ => {}
-        }
-        Err(phrase.place.fault(format!(
-            "the sort of `{phrase}` cannot be told here; first give it a metavariable of its \
-             sort, as in `where e' = …`"
-        )))
-    }
-
-    /// An expression that must be a list, a store or a location, of any sort.
+    /// Checks an expression that must be a list, a store or a location, of any sort of that kind.
     pub(super) fn of_kind(&mut self, phrase: &Phrase, kind: Kind) -> Checked<Expr> {
         let sort = self.sort_of(phrase)?;
         if self.kind(sort) != kind {
@@ -183,54 +60,64 @@ impl Scope<'_> {
                 Kind::Store => "a store, of a sort `E ::= {x -> t}`",
                 _ => "a location, of a sort `l ::= ref …`",
             };
-            let found = self.sorts.described(sort);
-            return Err(phrase.place.fault(format!(
+            let found = self.sorts.describe(sort);
+            return Err(phrase.pos.fault(format!(
                 "`{phrase}` is {found}, but what stands here must be {wanted}"
             )));
         }
         self.expression(phrase, sort)
     }
 
+    /// Checks an expression of the sort `wanted`, and inserts a conversion to a term or a variable
+    /// where one is needed.
     pub(super) fn expression(&mut self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
         let expr = self.uncoerced(phrase, wanted)?;
         match (expr.sort, wanted) {
             (found, _) if found == wanted => Ok(expr),
             (found, SortId::TERM | SortId::VARIABLE)
-                if found != SortId::TERM && self.sorts.is_of_nodes(found) =>
+                if found != SortId::TERM && self.sorts.is_node_sort(found) =>
             {
-                Ok(made(phrase, Operation::Occurrence, vec![expr], wanted))
+                Ok(new_expr(phrase, Operation::Occurrence, vec![expr], wanted))
             }
             (SortId::NUMBER, SortId::TERM) if self.sorts.has_code() => {
                 if !self.sorts.constants.has_numerals {
-                    return Err(phrase.place.fault(format!(
+                    return Err(phrase.pos.fault(format!(
                         "`{phrase}` is a number; to make a numeral of it, add the line `constants \
                          number`"
                     )));
                 }
-                Ok(made(phrase, Operation::Numeral, vec![expr], wanted))
+                Ok(new_expr(phrase, Operation::Numeral, vec![expr], wanted))
             }
             (SortId::NAME, SortId::TERM | SortId::VARIABLE)
                 if self.sorts.has_code() && expr.operation == Operation::Fresh =>
             {
-                Ok(made(phrase, Operation::FreshVariable, Vec::new(), wanted))
+                Ok(new_expr(
+                    phrase,
+                    Operation::FreshVariable,
+                    Vec::new(),
+                    wanted,
+                ))
             }
-            (SortId::NUMBER, SortId::TERM) if self.nodes.contains_key(&phrase.words()) => {
-                self.node(phrase, wanted)
+            // The number was matched as a numeral, so it stands for that node.
+            (SortId::NUMBER, SortId::TERM)
+                if self.matched_nodes.contains_key(&phrase.node_text()) =>
+            {
+                self.matched_node(phrase, wanted)
             }
-            (found, _) => Err(self.misplaced(phrase, &self.sorts.described(found), wanted)),
+            (found, _) => Err(self.sort_mismatch(phrase, &self.sorts.describe(found), wanted)),
         }
     }
 
-    /// The parts of a phrase, which must be of these sorts.
+    /// Checks the parts of `phrase` as expressions of these sorts.
     pub(super) fn arguments(&mut self, phrase: &Phrase, sorts: &[SortId]) -> Checked<Vec<Expr>> {
         let parts = phrase.form.parts();
         if let (Form::Call(name, _), true) = (&phrase.form, parts.len() != sorts.len()) {
             let (given, count) = (plural(parts.len(), "argument"), sorts.len());
             let cause = format!(
                 "`{phrase}` has {given}, but it must have {count}, as in `{name}({})`",
-                self.sorts.listed(sorts)
+                self.sorts.format_sorts(sorts)
             );
-            return Err(phrase.place.fault(cause));
+            return Err(phrase.pos.fault(cause));
         }
         parts
             .into_iter()
@@ -239,7 +126,8 @@ impl Scope<'_> {
             .collect()
     }
 
-    /// The parts of the result of a `stop`. Those of code are read in their own way.
+    /// Checks the arguments of a `stop` rule's result. In a file with code, `lambda(t)` is traced
+    /// back to a node of the input term, and `normal(t)` changes `ending` to [`Ending::Code`].
     pub(super) fn result(
         &mut self,
         phrase: &Phrase,
@@ -247,6 +135,7 @@ impl Scope<'_> {
         sorts: &[SortId],
     ) -> Checked<Vec<Expr>> {
         if *ending == Ending::Abstraction {
+            // `Op::Stop` needs at least one argument.
             return Ok(vec![Expr::number(0)]);
         }
         let Some(code) = self.sorts.grammar.code else {
@@ -260,7 +149,12 @@ impl Scope<'_> {
         match ending {
             Ending::Lambda => {
                 let node = self.sorts.grammar[code.abstraction].fields[Part::Origin as usize];
-                Ok(vec![self.applied(phrase, Operation::Stem, sorts, node)?])
+                Ok(vec![self.apply_operation(
+                    phrase,
+                    Operation::Stem,
+                    sorts,
+                    node,
+                )?])
             }
             Ending::Normal if !is_normal => {
                 *ending = Ending::Code;
@@ -270,14 +164,15 @@ impl Scope<'_> {
         }
     }
 
-    pub(super) fn applied(
+    /// Returns `operation` applied to the parts of `phrase`, which must have the given `sorts`.
+    pub(super) fn apply_operation(
         &mut self,
         phrase: &Phrase,
         operation: Operation,
         sorts: &[SortId],
         result: SortId,
     ) -> Checked<Expr> {
-        Ok(made(
+        Ok(new_expr(
             phrase,
             operation,
             self.arguments(phrase, sorts)?,
@@ -285,25 +180,26 @@ impl Scope<'_> {
         ))
     }
 
-    fn constructed(
+    fn construct(
         &mut self,
         phrase: &Phrase,
         constructor: ConstructorId,
         wanted: SortId,
     ) -> Checked<Expr> {
         let fields = self.fields(phrase, constructor, phrase.form.parts().len(), wanted)?;
-        self.applied(phrase, Operation::Make(constructor), fields, wanted)
+        self.apply_operation(phrase, Operation::Make(constructor), fields, wanted)
     }
 
+    /// Checks a use of a metavariable, or of `fresh`.
     fn metavariable(&self, phrase: &Phrase, name: &str) -> Checked<Expr> {
         match (self.sorts.of_metavariable(name), self.bound.get(name)) {
             (Some(sort), Some(&variable)) => {
-                Ok(made(phrase, Operation::Get(variable), Vec::new(), sort))
+                Ok(new_expr(phrase, Operation::Get(variable), Vec::new(), sort))
             }
             (None, _) if name == "fresh" => {
-                Ok(made(phrase, Operation::Fresh, Vec::new(), SortId::NAME))
+                Ok(new_expr(phrase, Operation::Fresh, Vec::new(), SortId::NAME))
             }
-            (None, _) => Err(self.unknown(phrase, name)),
+            (None, _) => Err(self.unknown_name(phrase, name)),
             (sort, None) => {
                 let others = self
                     .bound
@@ -313,7 +209,7 @@ impl Scope<'_> {
                 let other = nearest
                     .map(|other| format!("did you mean `{other}`? Or else "))
                     .unwrap_or_default();
-                Err(phrase.place.fault(format!(
+                Err(phrase.pos.fault(format!(
                     "`{name}` is never bound; {other}bind it in the pattern, or in an earlier \
                      clause `{name} = …`"
                 )))
@@ -321,15 +217,16 @@ impl Scope<'_> {
         }
     }
 
-    /// Which constant a node is, to compare it with another.
+    /// Returns an expression for the number that identifies a constant, so that two constants can
+    /// be compared as numbers.
     pub(super) fn which_constant(&mut self, phrase: &Phrase) -> Checked<Expr> {
         if let Form::Quoted(_) = phrase.form {
             let constant = Operation::Number(self.sorts.constant(phrase)?.0.into());
-            return Ok(made(phrase, constant, Vec::new(), SortId::NUMBER));
+            return Ok(new_expr(phrase, constant, Vec::new(), SortId::NUMBER));
         }
-        let sort = Some(self.sort_of(phrase)?).filter(|&sort| self.sorts.is_of_nodes(sort));
+        let sort = Some(self.sort_of(phrase)?).filter(|&sort| self.sorts.is_node_sort(sort));
         let node = self.expression(phrase, sort.unwrap_or(SortId::TERM))?;
-        Ok(made(
+        Ok(new_expr(
             phrase,
             Operation::WhichConstant,
             vec![node],
@@ -337,19 +234,22 @@ impl Scope<'_> {
         ))
     }
 
-    fn node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
-        match self.nodes.get(&phrase.words()) {
-            _ if wanted != SortId::TERM => Err(self.misplaced(phrase, looks(phrase), wanted)),
-            Some(&Some(variable)) => Ok(made(
+    /// Returns the node of the term that a pattern with the same text as `phrase` has matched.
+    fn matched_node(&self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
+        match self.matched_nodes.get(&phrase.node_text()) {
+            _ if wanted != SortId::TERM => {
+                Err(self.sort_mismatch(phrase, describe_form(phrase), wanted))
+            }
+            Some(&Some(variable)) => Ok(new_expr(
                 phrase,
                 Operation::Get(variable),
                 Vec::new(),
                 SortId::TERM,
             )),
-            Some(None) => Err(phrase.place.fault(format!(
+            Some(None) => Err(phrase.pos.fault(format!(
                 "`{phrase}` is matched twice; put a metavariable for `_` in one"
             ))),
-            None => Err(phrase.place.fault(format!(
+            None => Err(phrase.pos.fault(format!(
                 "`{phrase}` is not matched by this rule, and a term is never built; write it as a \
                  pattern of the rule does, or declare `code` in place of `term`"
             ))),
@@ -359,64 +259,66 @@ impl Scope<'_> {
     fn built_in(&mut self, phrase: &Phrase, name: &str, wanted: SortId) -> Checked<Expr> {
         match (name, self.kind(wanted), &phrase.form.parts()[..]) {
             ("index" | "lift" | "binder" | "level" | "depth", ..) if self.sorts.has_code() => {
-                Err(no_places(phrase))
+                Err(unsupported_on_code(phrase))
             }
             ("rename", ..) if self.sorts.has_code() => {
-                self.applied(phrase, Operation::Rename, &[SortId::TERM], SortId::TERM)
+                self.apply_operation(phrase, Operation::Rename, &[SortId::TERM], SortId::TERM)
             }
             ("rename", ..) => Err(phrase
-                .place
+                .pos
                 .fault("a term is never copied; to rename, declare `code` in place of `term`")),
-            ("without", Kind::Store, _) => self.applied(
+            ("without", Kind::Store, _) => self.apply_operation(
                 phrase,
                 Operation::Without,
                 &[wanted, self.sorts.grammar.stores[&wanted].key],
                 wanted,
             ),
-            ("index", ..) => self.applied(
+            ("index", ..) => self.apply_operation(
                 phrase,
                 Operation::Index,
                 &[SortId::VARIABLE],
                 SortId::NUMBER,
             ),
             ("lift", ..) => {
-                self.applied(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER)
+                self.apply_operation(phrase, Operation::Lift, &[SortId::VARIABLE], SortId::NUMBER)
             }
             ("binder", ..) => {
-                self.applied(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM)
+                self.apply_operation(phrase, Operation::Binder, &[SortId::VARIABLE], SortId::TERM)
             }
             ("level", ..) => {
-                self.applied(phrase, Operation::Level, &[SortId::TERM], SortId::NUMBER)
+                self.apply_operation(phrase, Operation::Level, &[SortId::TERM], SortId::NUMBER)
             }
             ("depth", ..) => {
-                self.applied(phrase, Operation::Depth, &[SortId::TERM], SortId::NUMBER)
+                self.apply_operation(phrase, Operation::Depth, &[SortId::TERM], SortId::NUMBER)
             }
-            ("size", ..) => self.applied(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER),
+            ("size", ..) => {
+                self.apply_operation(phrase, Operation::Size, &[SortId::TERM], SortId::NUMBER)
+            }
             ("take", Kind::List, _) => {
-                self.applied(phrase, Operation::Take, &[SortId::NUMBER, wanted], wanted)
+                self.apply_operation(phrase, Operation::Take, &[SortId::NUMBER, wanted], wanted)
             }
             ("drop", Kind::List, _) => {
-                self.applied(phrase, Operation::Drop, &[SortId::NUMBER, wanted], wanted)
+                self.apply_operation(phrase, Operation::Drop, &[SortId::NUMBER, wanted], wanted)
             }
             ("new", Kind::Location, _) => {
                 let grammar = &self.sorts.grammar;
-                self.applied(
+                self.apply_operation(
                     phrase,
                     Operation::Make(grammar.entry(wanted)),
                     &[grammar.content(wanted)],
                     wanted,
                 )
             }
-            ("length", _, [list]) => Ok(made(
+            ("length", _, [list]) => Ok(new_expr(
                 phrase,
                 Operation::Length,
                 vec![self.of_kind(list, Kind::List)?],
                 SortId::NUMBER,
             )),
             ("length", ..) => Err(phrase
-                .place
+                .pos
                 .fault("`length` takes one list, as in `length(e)`")),
-            _ => Err(self.misplaced(phrase, looks(phrase), wanted)),
+            _ => Err(self.sort_mismatch(phrase, describe_form(phrase), wanted)),
         }
     }
 
@@ -424,32 +326,34 @@ impl Scope<'_> {
         let is_by_number =
             matches!(phrase.form.parts()[..], [only] if self.infer(only) == Some(SortId::NUMBER));
         match self.callee(name, Some(wanted)) {
-            Some(Callee::Constructor(constructor)) => self.constructed(phrase, constructor, wanted),
+            Some(Callee::Constructor(constructor)) => self.construct(phrase, constructor, wanted),
             Some(Callee::Function(id)) => {
                 let function = &self.functions[id.index()];
-                self.applied(
+                self.apply_operation(
                     phrase,
                     Operation::Call(id),
                     &function.parameters,
                     function.result,
                 )
             }
-            Some(Callee::List(sort)) if let Some(store) = self.sorts.grammar.stores.get(&sort) => {
+            Some(Callee::Lookup(sort))
+                if let Some(store) = self.sorts.grammar.stores.get(&sort) =>
+            {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[store.key])?);
-                Ok(made(phrase, Operation::Lookup, arguments, store.value))
+                Ok(new_expr(phrase, Operation::Lookup, arguments, store.value))
             }
-            Some(Callee::List(sort)) if is_by_number => {
+            Some(Callee::Lookup(sort)) if is_by_number => {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[SortId::NUMBER])?);
                 let content = self.sorts.grammar.content(sort);
-                Ok(made(phrase, Operation::Nth, arguments, content))
+                Ok(new_expr(phrase, Operation::Nth, arguments, content))
             }
-            Some(Callee::List(_)) if self.sorts.has_code() => Err(no_places(phrase)),
-            Some(Callee::List(sort)) => {
+            Some(Callee::Lookup(_)) if self.sorts.has_code() => Err(unsupported_on_code(phrase)),
+            Some(Callee::Lookup(sort)) => {
                 let mut arguments = vec![self.metavariable(phrase, name)?];
                 arguments.extend(self.arguments(phrase, &[SortId::VARIABLE])?);
-                Ok(made(
+                Ok(new_expr(
                     phrase,
                     Operation::Entry,
                     arguments,
@@ -457,46 +361,48 @@ impl Scope<'_> {
                 ))
             }
             Some(Callee::BuiltIn) => self.built_in(phrase, name, wanted),
-            None if self.sorts.of_metavariable(name).is_some() => Err(phrase.place.fault(format!(
+            None if self.sorts.of_metavariable(name).is_some() => Err(phrase.pos.fault(format!(
                 "`{name}` is no list, so `{phrase}` cannot look into it; for code, write a space \
                  before `(`"
             ))),
             None if ["lambda", "free", "normal", "value"].contains(&name) => {
-                Err(phrase.place.fault(format!(
+                Err(phrase.pos.fault(format!(
                     "`{phrase}` is a result, so it can only be the right side of a rule named \
                      `stop`"
                 )))
             }
-            None => Err(self.unknown(phrase, name)),
+            None => Err(self.unknown_name(phrase, name)),
         }
     }
 
+    /// Checks an expression. `wanted` only resolves ambiguous forms, so the result may have another
+    /// sort.
     fn uncoerced(&mut self, phrase: &Phrase, wanted: SortId) -> Checked<Expr> {
         let grammar = &self.sorts.grammar;
         match (&phrase.form, self.kind(wanted)) {
             (Form::Wildcard, _) => Err(phrase
-                .place
+                .pos
                 .fault("`_` has no value; bind a metavariable, and name it here")),
             (Form::Name(name), _) if let Some(&value) = self.sorts.parameters.get(name) => Ok(
-                made(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER),
+                new_expr(phrase, Operation::Number(value), Vec::new(), SortId::NUMBER),
             ),
             (Form::Name(name), _) => match self.bare_constructor(name) {
-                Some(constructor) => self.constructed(phrase, constructor, wanted),
+                Some(constructor) => self.construct(phrase, constructor, wanted),
                 None => self.metavariable(phrase, name),
             },
             (Form::Call(name, _), _) => self.call(phrase, name, wanted),
-            (&Form::Number(number), _) => Ok(made(
+            (&Form::Number(number), _) => Ok(new_expr(
                 phrase,
                 Operation::Number(number),
                 Vec::new(),
                 SortId::NUMBER,
             )),
             (Form::Store(parts), Kind::Store) if parts.is_empty() => {
-                Ok(made(phrase, Operation::EmptyStore, Vec::new(), wanted))
+                Ok(new_expr(phrase, Operation::EmptyStore, Vec::new(), wanted))
             }
             (Form::Update(_), Kind::Store) => {
                 let store = grammar.stores[&wanted];
-                self.applied(
+                self.apply_operation(
                     phrase,
                     Operation::Update,
                     &[wanted, store.key, store.value],
@@ -504,40 +410,45 @@ impl Scope<'_> {
                 )
             }
             (Form::Substitute(_), _) => match self.functions.get_index_of(SUBSTITUTE) {
-                Some(function) => self.applied(
+                Some(function) => self.apply_operation(
                     phrase,
                     Operation::Call(FunctionId::new(function)),
                     &[SortId::TERM, SortId::VARIABLE, SortId::TERM],
                     SortId::TERM,
                 ),
-                None => Err(phrase.place.fault(
+                None => Err(phrase.pos.fault(
                     "a term is never built; to substitute, declare `code` in place of `term`",
                 )),
             },
-            (Form::Focus(_), _) if self.sorts.has_code() => Err(no_places(phrase)),
+            (Form::Focus(_), _) if self.sorts.has_code() => Err(unsupported_on_code(phrase)),
             (Form::Apply(..), Kind::Term) if self.sorts.has_code() => {
-                self.applied(phrase, Operation::Apply, &[wanted; 2], wanted)
+                self.apply_operation(phrase, Operation::Apply, &[wanted; 2], wanted)
             }
-            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => self.applied(
+            (Form::Lambda(..), Kind::Term) if self.sorts.has_code() => self.apply_operation(
                 phrase,
                 Operation::Abstract,
                 &[SortId::VARIABLE, wanted],
                 wanted,
             ),
-            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => Ok(made(
-                phrase,
-                Operation::Constant(self.sorts.constant(phrase)?),
-                Vec::new(),
-                wanted,
-            )),
+            (Form::Quoted(_), Kind::Term | Kind::Variable) if self.sorts.has_code() => {
+                Ok(new_expr(
+                    phrase,
+                    Operation::Constant(self.sorts.constant(phrase)?),
+                    Vec::new(),
+                    wanted,
+                ))
+            }
             (Form::Focus(inner), _) => self.uncoerced(inner, wanted),
             (Form::Quoted(_), Kind::Constant) => {
                 let constant = self.sorts.member(phrase, wanted)?;
-                match self.nodes.get(&phrase.words()) {
-                    Some(&Some(matched)) => {
-                        Ok(made(phrase, Operation::Get(matched), Vec::new(), wanted))
-                    }
-                    _ => Ok(made(
+                match self.matched_nodes.get(&phrase.node_text()) {
+                    Some(&Some(matched)) => Ok(new_expr(
+                        phrase,
+                        Operation::Get(matched),
+                        Vec::new(),
+                        wanted,
+                    )),
+                    _ => Ok(new_expr(
                         phrase,
                         Operation::Constant(constant),
                         Vec::new(),
@@ -545,26 +456,28 @@ impl Scope<'_> {
                     )),
                 }
             }
-            (Form::Apply(..) | Form::Lambda(..) | Form::Quoted(_), _) => self.node(phrase, wanted),
+            (Form::Apply(..) | Form::Lambda(..) | Form::Quoted(_), _) => {
+                self.matched_node(phrase, wanted)
+            }
             (Form::Read(location), _) => {
                 let location = self.of_kind(location, Kind::Location)?;
                 let content = grammar.content(location.sort);
-                Ok(made(phrase, Operation::Read, vec![location], content))
+                Ok(new_expr(phrase, Operation::Read, vec![location], content))
             }
-            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => self.applied(
+            (&Form::Binary(Operator::Arithmetic(arithmetic), ..), _) => self.apply_operation(
                 phrase,
                 Operation::Arithmetic(arithmetic),
                 &[SortId::NUMBER; 2],
                 SortId::NUMBER,
             ),
             (Form::Binary(Operator::Append, ..), Kind::List) => {
-                self.applied(phrase, Operation::Append, &[wanted; 2], wanted)
+                self.apply_operation(phrase, Operation::Append, &[wanted; 2], wanted)
             }
             (Form::Tuple(_), Kind::Tuple) | (Form::Binary(Operator::Cons, ..), Kind::List) => {
-                self.constructed(phrase, grammar.entry(wanted), wanted)
+                self.construct(phrase, grammar.entry(wanted), wanted)
             }
             (Form::List(entries), Kind::List) => {
-                let mut list = made(
+                let mut list = new_expr(
                     phrase,
                     Operation::Make(grammar[wanted].constructors[0]),
                     Vec::new(),
@@ -572,7 +485,7 @@ impl Scope<'_> {
                 );
                 for entry in entries.iter().rev() {
                     let fields = vec![self.expression(entry, grammar.content(wanted))?, list];
-                    list = made(
+                    list = new_expr(
                         phrase,
                         Operation::Make(grammar.entry(wanted)),
                         fields,
@@ -581,7 +494,7 @@ impl Scope<'_> {
                 }
                 Ok(list)
             }
-            _ => Err(self.misplaced(phrase, looks(phrase), wanted)),
+            _ => Err(self.sort_mismatch(phrase, describe_form(phrase), wanted)),
         }
     }
 }

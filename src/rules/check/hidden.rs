@@ -1,7 +1,24 @@
-//! Finds the rules that can never fire, as earlier ones always do first.
+//! Warns of rules and equations that are *hidden*: they can never be used, because earlier ones
+//! always fit first.
 //!
-//! It is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007). An
-//! earlier rule counts only if nothing but its pattern can keep it from fitting.
+//! # Model
+//!
+//! This is the test for a useless clause in Luc Maranget's "Warnings for pattern matching" (2007).
+//! Each pattern is simplified to a [`Tree`] of constructors and wildcards, and each case to a
+//! [`Row`] of trees. A case is hidden if the rows of the earlier cases cover its row. An earlier
+//! case counts only if nothing but its patterns can keep it from fitting.
+//!
+//! A node of the term is encoded as a pair of its *kind* and its *side*:
+//!
+//! | Component | Constructors, by tag |
+//! |---|---|
+//! | Kind | An occurrence, with its constant; an application or abstraction, with its parts |
+//! | Side | One for each [`Side`], with the parent's other part and own side; the root |
+//!
+//! # Invariants
+//!
+//! The test may miss a hidden case, but must not report one that can be used. So every
+//! approximation, and running out of work, must answer "not covered".
 
 use std::hash::BuildHasher;
 use std::rc::Rc;
@@ -14,63 +31,65 @@ use super::typed::{
 use crate::rules::read::Fault;
 use crate::rules::read::syntax::{self, File};
 
-/// The test can take exponential time, so it gives up after so much work on a file, or at this
-/// depth.
+/// The test can take exponential time, so it gives up after this much work on one file.
 const MAX_WORK: usize = 5_000_000;
+/// The greatest depth of recursion in [`Search::covers`].
 const MAX_DEPTH: usize = 300;
 
-/// A pattern as a plain tree of choices.
+/// A pattern that has only wildcards and constructors.
 #[derive(Clone)]
 enum Tree {
     Any,
-    /// One of this many choices, with its fields.
-    Choice {
-        which: i64,
-        of: usize,
+    /// The constructor `tag` with its fields. Its type has `span` constructors, or `usize::MAX` if
+    /// it has infinitely many.
+    Constructor {
+        tag: i64,
+        span: usize,
         fields: Rc<[Tree]>,
     },
 }
 
-fn choice(which: usize, of: usize, fields: impl IntoIterator<Item = Tree>) -> Tree {
-    Tree::Choice {
-        which: which as i64,
-        of,
+fn constructor(tag: usize, span: usize, fields: impl IntoIterator<Item = Tree>) -> Tree {
+    Tree::Constructor {
+        tag: tag as i64,
+        span,
         fields: fields.into_iter().collect(),
     }
 }
 
-/// A node is a pair: what it is, and where it stands.
+/// Returns the tree for a node of the term, which is a pair of its kind and its side.
 fn node(kind: Tree, side: Tree) -> Tree {
-    choice(0, 1, [kind, side])
+    constructor(0, 1, [kind, side])
 }
 
-/// An occurrence of one of endlessly many kinds.
-fn constant(which: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
+/// Returns the tree for an occurrence of the constant `tag`, of which there are infinitely many.
+fn constant(tag: u64, fields: impl IntoIterator<Item = Tree>) -> Tree {
     node(
-        choice(0, 3, [choice(which as usize, usize::MAX, fields)]),
+        constructor(0, 3, [constructor(tag as usize, usize::MAX, fields)]),
         Tree::Any,
     )
 }
 
-/// What both match. They come from one pattern of code, so if they make different choices, it
-/// matches nothing.
-fn both(first: Tree, second: Tree) -> Tree {
+/// Returns a tree for the values that both trees match. They are parts of one [`Shape::All`]. If
+/// their constructors differ, that pattern matches nothing, so it does not matter which is kept.
+fn intersect(first: Tree, second: Tree) -> Tree {
     match (first, second) {
         (Tree::Any, tree) | (tree, Tree::Any) => tree,
-        (Tree::Choice { which, of, fields }, Tree::Choice { fields: others, .. }) => {
+        (Tree::Constructor { tag, span, fields }, Tree::Constructor { fields: others, .. }) => {
             let fields = fields
                 .iter()
                 .zip(&*others)
-                .map(|(ours, theirs)| both(ours.clone(), theirs.clone()));
-            Tree::Choice {
-                which,
-                of,
+                .map(|(ours, theirs)| intersect(ours.clone(), theirs.clone()));
+            Tree::Constructor {
+                tag,
+                span,
                 fields: fields.collect(),
             }
         }
     }
 }
 
+/// Simplifies a pattern to a tree.
 fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
     let trees = |patterns: &[Pattern]| {
         patterns
@@ -80,56 +99,60 @@ fn tree(grammar: &Grammar, pattern: &Pattern) -> Tree {
     };
     match &pattern.shape {
         Shape::Bind(_) => Tree::Any,
-        Shape::All(all) => trees(all).into_iter().fold(Tree::Any, both),
-        &Shape::Number(which) => Tree::Choice {
-            which,
-            of: usize::MAX,
+        Shape::All(all) => trees(all).into_iter().fold(Tree::Any, intersect),
+        &Shape::Number(tag) => Tree::Constructor {
+            tag,
+            span: usize::MAX,
             fields: Rc::new([]),
         },
-        Shape::Record(id, fields) => choice(
+        Shape::Record(id, fields) => constructor(
             grammar[*id].tag,
             grammar[grammar[*id].sort].constructors.len(),
             trees(fields),
         ),
-        Shape::Occurrence => node(choice(0, 3, [Tree::Any]), Tree::Any),
-        // A set is a choice of its own. So it hides only the same set, and not its members.
+        Shape::Occurrence => node(constructor(0, 3, [Tree::Any]), Tree::Any),
+        // A set of constants is one constructor, so it hides the same set but not its members.
         Shape::Constant(set) => constant(FxBuildHasher.hash_one(set), []),
         Shape::Numeral(number) => constant(0, [tree(grammar, number)]),
-        Shape::Application(parts) => node(choice(1, 3, trees(&parts[..])), Tree::Any),
-        Shape::Abstraction(parts) => node(choice(2, 3, trees(&parts[..])), Tree::Any),
+        Shape::Application(parts) => node(constructor(1, 3, trees(&parts[..])), Tree::Any),
+        Shape::Abstraction(parts) => node(constructor(2, 3, trees(&parts[..])), Tree::Any),
         Shape::Within(side, parent) => {
-            // The side tells what kind of node the parent is, and the root is a fourth choice.
-            let Tree::Choice { fields, .. } = tree(grammar, parent) else {
+            // The side implies the kind of the parent, so only the parent's other part and its own
+            // side are kept.
+            let Tree::Constructor { fields, .. } = tree(grammar, parent) else {
                 return Tree::Any;
             };
-            let Tree::Choice { fields: parts, .. } = &fields[0] else {
+            let Tree::Constructor { fields: parts, .. } = &fields[0] else {
                 return Tree::Any;
             };
             let other = parts[usize::from(*side == Side::Function)].clone();
             node(
                 Tree::Any,
-                choice(*side as usize, 4, [other, fields[1].clone()]),
+                constructor(*side as usize, 4, [other, fields[1].clone()]),
             )
         }
     }
 }
 
-/// The trees that are still to be matched, the next one last.
+/// The trees that remain to be matched, in reverse order, so that the next one is last.
 type Row = Vec<Tree>;
 
 struct Search<'a> {
     grammar: &'a Grammar,
+    /// The work done on this file so far, which [`MAX_WORK`] limits.
     work: usize,
 }
 
 impl Search<'_> {
-    /// The rest of a row for the values whose next part is this choice, if it matches any.
+    /// Specialises `row` to the values whose next component has the constructor `choice`, given as
+    /// its tag and arity: the next tree is replaced by its fields. Returns `None` if the row
+    /// matches no such value. If `choice` is `None`, it stands for a constructor that no row names.
     fn specialised(&mut self, row: &Row, choice: Option<(i64, usize)>) -> Option<Row> {
         let (next, rest) = row.split_last()?;
         self.work += 1;
         let fields = match (next, choice) {
             (Tree::Any, _) => vec![Tree::Any; choice.map_or(0, |(_, arity)| arity)],
-            (Tree::Choice { which, fields, .. }, Some((wanted, _))) if *which == wanted => {
+            (Tree::Constructor { tag, fields, .. }, Some((wanted, _))) if *tag == wanted => {
                 fields.iter().rev().cloned().collect()
             }
             _ => return None,
@@ -138,22 +161,24 @@ impl Search<'_> {
         Some([rest, &fields].concat())
     }
 
-    /// Whether the earlier rows match all that this one does.
+    /// Returns true if every value that `row` matches is matched by one of the `earlier` rows.
     fn covers(&mut self, earlier: &[Row], row: &Row, depth: usize) -> bool {
         if earlier.is_empty() || self.work > MAX_WORK || depth > MAX_DEPTH {
             return false;
         }
         let choices: Vec<_> = match row.last() {
             None => return true,
-            Some(Tree::Choice { which, fields, .. }) => vec![Some((*which, fields.len()))],
+            Some(Tree::Constructor { tag, fields, .. }) => vec![Some((*tag, fields.len()))],
             Some(Tree::Any) => {
                 let (mut seen, mut all) = (FxHashMap::default(), usize::MAX);
                 for other in earlier {
-                    if let Some(Tree::Choice { which, of, fields }) = other.last() {
-                        seen.insert(*which, fields.len());
-                        all = *of;
+                    if let Some(Tree::Constructor { tag, span, fields }) = other.last() {
+                        seen.insert(*tag, fields.len());
+                        all = *span;
                     }
                 }
+                // If the earlier rows name every constructor, each must be covered. Otherwise it is
+                // enough to try one that they do not name.
                 if seen.len() == all {
                     seen.into_iter().map(Some).collect()
                 } else {
@@ -175,27 +200,29 @@ impl Search<'_> {
         self.covers(&[vec![tree(self.grammar, pattern)]], &vec![Tree::Any], 0)
     }
 
-    /// Whether it fits wherever its patterns match.
-    fn is_certain(&mut self, case: &Case) -> bool {
+    /// Returns true if `case` is certain to fit whenever its patterns match.
+    fn always_fits(&mut self, case: &Case) -> bool {
         let mut occurrences = FxHashSet::default();
         case.patterns
             .iter()
             .for_each(|pattern| find_occurrences(pattern, &mut occurrences));
-        let has_value = |expr: &Expr| has_value(expr, &occurrences);
+        let always_has_value = |expr: &Expr| always_has_value(expr, &occurrences);
         let mut holds = |clause: &Clause| match clause {
-            Clause::Write { location, value } => has_value(location) && has_value(value),
+            Clause::Write { location, value } => {
+                always_has_value(location) && always_has_value(value)
+            }
             Clause::Test {
                 condition: Condition::Matches(pattern, value),
                 is_negated: false,
                 ..
-            } => has_value(value) && self.always_matches(pattern),
-            Clause::Count { amount, .. } => has_value(amount),
+            } => always_has_value(value) && self.always_matches(pattern),
+            Clause::Count { amount, .. } => always_has_value(amount),
             Clause::Test { .. } => false,
         };
-        case.clauses.iter().all(&mut holds) && case.results.iter().all(has_value)
+        case.clauses.iter().all(&mut holds) && case.results.iter().all(always_has_value)
     }
 
-    /// The names of the cases that are hidden.
+    /// Returns the names of the hidden cases among `cases`, which are in the order of the file.
     fn hidden<'a>(
         &mut self,
         cases: impl Iterator<Item = (&'a syntax::Case, &'a Case)>,
@@ -210,10 +237,10 @@ impl Search<'_> {
                 .rev()
                 .map(|pattern| tree(self.grammar, pattern))
                 .collect();
-            // A copy is hidden whatever its clauses are.
-            if !texts.insert(written.cells("")) || self.covers(&certain, &row, 0) {
+            // An exact copy of an earlier case is hidden, whatever its clauses are.
+            if !texts.insert(written.columns("")) || self.covers(&certain, &row, 0) {
                 hidden.push(&written.name);
-            } else if self.is_certain(case) {
+            } else if self.always_fits(case) {
                 certain.push(row);
             }
         }
@@ -223,7 +250,7 @@ impl Search<'_> {
 
 type Occurrences = FxHashSet<super::typed::Variable>;
 
-/// The metavariables that a pattern binds only to occurrences.
+/// Adds to `found` the variables that `pattern` binds only to occurrences.
 fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
     let parts = match &pattern.shape {
         Shape::All(parts) | Shape::Record(_, parts) => &parts[..],
@@ -250,7 +277,8 @@ fn find_occurrences(pattern: &Pattern, found: &mut Occurrences) {
     parts.iter().for_each(|part| find_occurrences(part, found));
 }
 
-fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
+/// Returns true if `expr` is certain to have a value, given the variables that are occurrences.
+fn always_has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
     use Operation::*;
     match expr.operation {
         Occurrence => {
@@ -260,16 +288,18 @@ fn has_value(expr: &Expr, occurrences: &Occurrences) -> bool {
         Apply | Abstract | FreshVariable | Numeral | Rename | EmptyStore | Update | Without => expr
             .arguments
             .iter()
-            .all(|argument| has_value(argument, occurrences)),
+            .all(|argument| always_has_value(argument, occurrences)),
         Arithmetic(arithmetic) if arithmetic.divides() => false,
         Get(_) | Number(_) | Constant(_) | WhichConstant | Make(_) | Append | Length | Size
         | Level | Depth | Arithmetic(_) | Read | Fresh => expr
             .arguments
             .iter()
-            .all(|argument| has_value(argument, occurrences)),
+            .all(|argument| always_has_value(argument, occurrences)),
     }
 }
 
+/// Returns a warning for each hidden equation and rule. `file` must be without the prelude, whose
+/// functions are then skipped.
 pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
     let mut search = Search {
         grammar: &machine.grammar,
@@ -279,7 +309,7 @@ pub(super) fn warnings(file: &File, machine: &Machine) -> Vec<Fault> {
     let mut warn = |names: Vec<&syntax::Name>, what: &str| {
         let fix = "move it above them, or make them more specific";
         let warning = |name: &&syntax::Name| {
-            name.place.fault(format!(
+            name.pos.fault(format!(
                 "{what} `{name}` is never used, as earlier ones hide it; {fix}"
             ))
         };

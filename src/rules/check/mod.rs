@@ -1,4 +1,28 @@
-//! Checks the names and sorts of a rule file, and gives its [`typed`] form.
+//! The second stage of the rule compiler: resolves the names in a syntax tree, checks its sorts,
+//! and returns the [`typed`] form from which `code` generates operations. A *sort* is a type of the
+//! rule language, and a *case* is a rule or an equation of a function.
+//!
+//! # Model
+//!
+//! [`check_with`] makes these passes, and stops at the first error:
+//!
+//! 1. [`code`] adds a prelude of functions to a file that has the sort `code`.
+//! 2. [`sorts`] builds the grammar, with the help of [`constants`] and [`stores`].
+//! 3. All functions are declared, so that they can call each other in any order.
+//! 4. Each case is checked in a new [`Scope`], by [`pattern`], [`clause`], [`disjunction`] and
+//!    [`expression`]. [`stores`] then checks that it copies no store.
+//! 5. [`claims`] checks the claims, if they are asked for.
+//! 6. [`counters`] finds what each function counts, and [`hidden`] warns of unreachable cases.
+//!
+//! # Invariants
+//!
+//! - Every error in a file is found by `read` or here. The later stages cannot fail, and rely on
+//!   the invariants of [`typed`].
+//! - No check depends on the value of a parameter, because `RuleFile::with_parameter` changes the
+//!   value in a file that has already been accepted.
+//! - A `FunctionId` is an index into `Checker::functions`. The file's own functions come first, in
+//!   the order of their signatures, and the rules keep the order of the file. [`hidden`] relies on
+//!   both to pair each case with its syntax.
 
 mod claims;
 mod clause;
@@ -8,6 +32,7 @@ mod counters;
 mod disjunction;
 mod expression;
 mod hidden;
+mod infer;
 mod pattern;
 mod scope;
 mod sorts;
@@ -26,7 +51,8 @@ use typed::{Action, Case, Cost, Ending, Expr, Function, Machine, Rule, SortId};
 
 type Checked<T> = Result<T, Fault>;
 
-/// Offers the known name that is nearest to an unknown one, if any is near.
+/// Returns "did you mean …?" with the `known` name that is closest to `name`, if one is close
+/// enough to be a typing error.
 fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
     let length = name.chars().count();
     let similar = known.filter(|other| length < 100 && other.chars().count().abs_diff(length) <= 2);
@@ -37,30 +63,39 @@ fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<St
         .then(|| format!("did you mean `{nearest}`?"))
 }
 
+/// Returns a fault about something that the file lacks, which therefore has no position.
 fn missing(cause: &str) -> Fault {
     Fault {
-        place: None,
+        pos: None,
         cause: cause.into(),
     }
 }
 
+/// The declarations of a file, against which its cases are checked.
 struct Checker {
     sorts: Sorts,
     functions: IndexMap<String, Function>,
     disjunctions: Disjunctions,
+    /// The sort `state`.
     state: SortId,
     is_strong: bool,
-    names: IndexSet<String>,
+    /// The distinct names of the rules that have been checked, other than `start` and `stop`.
+    rule_names: IndexSet<String>,
 }
 
 impl Checker {
-    /// Only a function of the claims may take a state that has a store. The decoding needs that.
-    fn declare(&mut self, signature: &syntax::Signature, is_of_claims: bool) -> Checked<()> {
-        let Name { place, text } = &signature.name;
-        let parameters = self.sorts.all_named(&signature.parameters)?;
+    /// Declares a function, with no equations yet. Only a function of the claims may take a state
+    /// that holds a store, which the decoding needs to do.
+    fn declare_function(
+        &mut self,
+        signature: &syntax::Signature,
+        is_of_claims: bool,
+    ) -> Checked<()> {
+        let Name { pos, text } = &signature.name;
+        let parameters = self.sorts.resolve_all(&signature.parameters)?;
         let function = Function {
             parameters,
-            result: self.sorts.named(&signature.result)?,
+            result: self.sorts.resolve(&signature.result)?,
             equations: Vec::new(),
             counters: BTreeSet::new(),
         };
@@ -68,7 +103,7 @@ impl Checker {
             && function.parameters.contains(&self.state)
             && self.sorts.holds_store(self.state, self.state);
         if takes_state || self.sorts.holds_store(function.result, self.state) {
-            return Err(place.fault(format!(
+            return Err(pos.fault(format!(
                 "`{text}` would copy a store, as a function may only read one; change the store \
                  in the rule that calls it"
             )));
@@ -76,14 +111,15 @@ impl Checker {
         if self.sorts.constructors.contains_key(text)
             || self.functions.insert(text.clone(), function).is_some()
         {
-            return Err(place.fault(format!(
+            return Err(pos.fault(format!(
                 "`{text}` is declared twice; give this function another name"
             )));
         }
         Ok(())
     }
 
-    /// `parameters` are the patterns, each with its sort.
+    /// Checks a rule or an equation. `parameters` are its patterns, each with its sort. `results`
+    /// checks its right side, in the scope of everything that the patterns and clauses bind.
     fn case(
         &self,
         case: &syntax::Case,
@@ -101,30 +137,31 @@ impl Checker {
             .iter()
             .map(|clause| scope.clause(clause, is_equation))
             .collect::<Checked<_>>()?;
-        let place = case.name.place;
+        let pos = case.name.pos;
         let case = Case {
-            line: place.line,
+            line: pos.line,
             patterns,
             clauses,
             results: results(&mut scope)?,
         };
         if self.sorts.holds_store(self.state, self.state) {
-            stores::check_case(&self.sorts.grammar, self.state, &case, place)?;
+            stores::check_case(&self.sorts.grammar, self.state, &case, pos)?;
         }
         Ok(case)
     }
 
+    /// Checks an equation, and adds it to its function.
     fn equation(&mut self, case: &syntax::Case) -> Checked<()> {
-        let Name { place, text } = &case.name;
+        let Name { pos, text } = &case.name;
         let Some(function) = self.functions.get(text) else {
             let nearest = suggestion(text, self.functions.keys().map(String::as_str));
             let fix = nearest.unwrap_or(format!("declare it, as in `function {text}(e, t) -> e`"));
-            return Err(place.fault(format!("there is no function `{text}`; {fix}")));
+            return Err(pos.fault(format!("there is no function `{text}`; {fix}")));
         };
         let parts = case.left.form.parts();
         if !matches!(case.left.form, Form::Call(..)) || parts.len() != function.parameters.len() {
             let count = plural(function.parameters.len(), "pattern");
-            return Err(place.fault(format!(
+            return Err(pos.fault(format!(
                 "an equation of `{text}` must have {count}, one for each sort that it is declared \
                  with"
             )));
@@ -140,7 +177,8 @@ impl Checker {
         Ok(())
     }
 
-    /// How a `stop` ends the run, and the sorts of that result's parts.
+    /// Returns the kind of result that the right side of a `stop` rule gives, and the sorts of its
+    /// arguments.
     fn ending(&self, result: &Phrase) -> Checked<(Ending, &'static [SortId])> {
         if !self.is_strong && matches!(&result.form, Form::Name(name) if name == "lambda") {
             return Ok((Ending::Abstraction, &[]));
@@ -155,12 +193,12 @@ impl Checker {
             ("free", false) => Ok((Ending::Free, &[SortId::VARIABLE, SortId::NUMBER])),
             ("normal", true) => Ok((Ending::Normal, &[SortId::NORMAL])),
             ("value", _) => Ok((Ending::Value, &[SortId::NUMBER])),
-            (_, false) => Err(result.place.fault(
+            (_, false) => Err(result.pos.fault(
                 "a machine that `evaluates weak` stops with `lambda(t)`, `free(x, j)` or \
                  `value(n)`",
             )),
             (_, true) => Err(result
-                .place
+                .pos
                 .fault("a machine that `evaluates strong` stops with `normal(n)` or `value(n)`")),
         }
     }
@@ -184,7 +222,7 @@ impl Checker {
         let action = if name == "start" {
             Action::Start
         } else {
-            Action::Step(self.names.insert_full(name.clone()).0)
+            Action::Step(self.rule_names.insert_full(name.clone()).0)
         };
         Ok(Rule {
             action,
@@ -195,12 +233,13 @@ impl Checker {
     }
 }
 
-/// The machine, and what is probably a mistake in it.
+/// Checks a file without its claims. Returns the machine and the warnings.
 pub(super) fn check(file: &File) -> Checked<(Machine, Vec<Fault>)> {
     check_with(file, None)
 }
 
-/// The same, and the machine also has the sorts, the functions and the rules of the `claims`.
+/// Like [`check`], but also checks `claims` and adds their sorts, functions and rules to the
+/// machine.
 pub(super) fn check_with(
     file: &File,
     claims: Option<&syntax::Claims>,
@@ -224,7 +263,7 @@ pub(super) fn check_with(
     ] {
         for name in names {
             if !sorts.charge(name, cost)? {
-                warnings.push(name.place.fault(format!(
+                warnings.push(name.pos.fault(format!(
                     "`{name}` has no objects, so it costs nothing; name what holds it"
                 )));
             }
@@ -242,11 +281,11 @@ pub(super) fn check_with(
         disjunctions: Disjunctions::default(),
         state,
         is_strong: evaluates.is_strong,
-        names: IndexSet::new(),
+        rule_names: IndexSet::new(),
     };
     file.signatures
         .iter()
-        .try_for_each(|signature| checker.declare(signature, false))?;
+        .try_for_each(|signature| checker.declare_function(signature, false))?;
     file.equations
         .iter()
         .try_for_each(|equation| checker.equation(equation))?;
@@ -267,10 +306,10 @@ pub(super) fn check_with(
     {
         warnings.push(missing("there is no rule `stop`, so no run can finish"));
     }
-    checker.adopt_disjunctions()?;
+    checker.register_disjunctions()?;
     let claims = claims.map(|it| checker.claims(file, it)).transpose()?;
     let mut functions: Vec<_> = checker.functions.into_values().collect();
-    counters::spread(&mut functions);
+    counters::propagate(&mut functions);
     let machine = Machine {
         is_strong: evaluates.is_strong,
         is_closed: evaluates.is_closed,
@@ -282,7 +321,7 @@ pub(super) fn check_with(
         counters: checker.sorts.counters.into_iter().collect(),
         rules,
         claims: claims.unwrap_or_default(),
-        names: checker.names.into_iter().collect(),
+        names: checker.rule_names.into_iter().collect(),
     };
     warnings.extend(hidden::warnings(written, &machine));
     Ok((machine, warnings))

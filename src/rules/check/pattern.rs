@@ -1,37 +1,55 @@
-//! Checks patterns.
+//! Checks a pattern against a known sort, and binds its metavariables in the [`Scope`].
+//!
+//! # Model
+//!
+//! A pattern of a term may have a *focus*: the one subpattern in `<` and `>`. The value is matched
+//! against the focus, and the rest of the pattern against its ancestors. Such a pattern is turned
+//! inside out, so `<t> u` becomes "`t`, and [`Shape::Within`] a parent that matches `_ u`".
+//!
+//! Each application, abstraction and constant in a pattern is also bound to an unnamed variable, so
+//! that an expression can refer to the matched node by repeating its text.
+//!
+//! # Invariants
+//!
+//! - The parts of a [`Shape::All`] are tested in order, so a test that a node is an occurrence
+//!   comes before the tests that assume it.
+//! - `find_occurrences` in `hidden.rs` recognises the exact shape `All([Occurrence, Bind(_)])` that
+//!   [`Scope::bind`] builds.
 
 use super::Checked;
-use super::code::no_places;
+use super::code::unsupported_on_code;
 use super::scope::Scope;
 use super::typed::{ConstructorId, Kind, Pattern, Shape, Side, SortId};
 use crate::rules::read::syntax::{Form, Operator, Phrase};
 
-fn anything() -> Pattern {
+fn wildcard() -> Pattern {
     Pattern::unwritten(Shape::All(Vec::new()))
 }
 
-fn written(phrase: &Phrase, shape: Shape) -> Pattern {
+fn new_pattern(phrase: &Phrase, shape: Shape) -> Pattern {
     Pattern {
         shape,
         text: phrase.to_string(),
     }
 }
 
+/// Returns the shape that matches what all of `shapes` match.
 fn all<const N: usize>(phrase: &Phrase, shapes: [Shape; N]) -> Shape {
-    Shape::All(shapes.map(|shape| written(phrase, shape)).into())
+    Shape::All(shapes.map(|shape| new_pattern(phrase, shape)).into())
 }
 
-fn has_brackets(phrase: &Phrase) -> bool {
-    matches!(phrase.form, Form::Focus(_)) || phrase.form.parts().into_iter().any(has_brackets)
+fn has_focus(phrase: &Phrase) -> bool {
+    matches!(phrase.form, Form::Focus(_)) || phrase.form.parts().into_iter().any(has_focus)
 }
 
 impl Scope<'_> {
+    /// Checks `phrase` as a pattern for values of `sort`.
     pub(super) fn pattern(&mut self, phrase: &Phrase, sort: SortId) -> Checked<Pattern> {
         let (kind, grammar) = (self.kind(sort), &self.sorts.grammar);
         let shape = match (&phrase.form, kind) {
-            (Form::Wildcard, _) => return Ok(anything()),
+            (Form::Wildcard, _) => return Ok(wildcard()),
             (Form::Name(name), _) if self.sorts.parameters.contains_key(name) => {
-                return Err(phrase.place.fault(format!(
+                return Err(phrase.pos.fault(format!(
                     "`{name}` is a parameter, so it cannot be bound; put a metavariable here, and \
                      compare the two after `where`"
                 )));
@@ -45,9 +63,9 @@ impl Scope<'_> {
                 None if self.sorts.of_metavariable(name).is_some()
                     || self.infer(phrase).is_some() =>
                 {
-                    return Err(no_pattern(phrase));
+                    return Err(not_a_pattern(phrase));
                 }
-                None => return Err(self.unknown(phrase, name)),
+                None => return Err(self.unknown_name(phrase, name)),
             },
             (&Form::Number(number), Kind::Number) => Shape::Number(number),
             (&Form::Number(number), Kind::Term | Kind::Variable) => {
@@ -67,33 +85,42 @@ impl Scope<'_> {
                 for entry in entries.iter().rev() {
                     let fields = vec![
                         self.pattern(entry, grammar.content(sort))?,
-                        written(phrase, list),
+                        new_pattern(phrase, list),
                     ];
                     list = Shape::Record(grammar.entry(sort), fields);
                 }
                 list
             }
-            _ if self.sorts.has_code() && has_brackets(phrase) => return Err(no_places(phrase)),
+            _ if self.sorts.has_code() && has_focus(phrase) => {
+                return Err(unsupported_on_code(phrase));
+            }
             (Form::Store(_) | Form::Update(_) | Form::Substitute(_), _) => {
-                return Err(no_pattern(phrase));
+                return Err(not_a_pattern(phrase));
             }
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Term) => {
-                return self.code(phrase, anything());
+                return self.term_pattern(phrase, wildcard());
             }
             (Form::Apply(..) | Form::Lambda(..) | Form::Focus(_), Kind::Variable) => {
                 Shape::All(vec![
-                    written(phrase, Shape::Occurrence),
-                    self.code(phrase, anything())?,
+                    new_pattern(phrase, Shape::Occurrence),
+                    self.term_pattern(phrase, wildcard())?,
                 ])
             }
             (Form::Read(_) | Form::Binary(Operator::Append | Operator::Arithmetic(_), ..), _) => {
-                return Err(no_pattern(phrase));
+                return Err(not_a_pattern(phrase));
             }
-            _ => return Err(self.misplaced(phrase, super::expression::looks(phrase), sort)),
+            _ => {
+                return Err(self.sort_mismatch(
+                    phrase,
+                    super::expression::describe_form(phrase),
+                    sort,
+                ));
+            }
         };
-        Ok(written(phrase, shape))
+        Ok(new_pattern(phrase, shape))
     }
 
+    /// Checks a pattern of `constructor`, whose fields are the parts of `phrase`.
     fn record(
         &mut self,
         phrase: &Phrase,
@@ -109,47 +136,52 @@ impl Scope<'_> {
         Ok(Shape::Record(constructor, fields.collect::<Checked<_>>()?))
     }
 
-    /// An occurrence that has a shape. An expression can name it by the same words.
+    /// Returns a shape for an occurrence that also matches `shape`, and binds the node to the text
+    /// of `phrase`.
     fn occurrence(&mut self, phrase: &Phrase, shape: Shape) -> Shape {
         let node = self.name_node(phrase);
         all(phrase, [Shape::Occurrence, shape, node])
     }
 
+    /// Returns a shape for a numeral whose value matches `number`.
     fn numeral(&mut self, phrase: &Phrase, number: Shape) -> Checked<Shape> {
         if !self.sorts.constants.has_numerals {
-            return Err(phrase.place.fault(format!(
+            return Err(phrase.pos.fault(format!(
                 "`{phrase}` is a number, but what stands here must be a term; to match numerals, \
                  add the line `constants number`"
             )));
         }
-        Ok(self.occurrence(phrase, Shape::Numeral(written(phrase, number).into())))
+        Ok(self.occurrence(phrase, Shape::Numeral(new_pattern(phrase, number).into())))
     }
 
-    /// Binds a node to the words of its pattern.
+    /// Returns a shape that binds a node to a new variable, which expressions find by the text of
+    /// `phrase`.
     fn name_node(&mut self, phrase: &Phrase) -> Shape {
         let variable = self.fresh_variable();
-        self.nodes
-            .entry(phrase.words())
-            .and_modify(|twin| *twin = None)
+        self.matched_nodes
+            .entry(phrase.node_text())
+            .and_modify(|earlier| *earlier = None)
             .or_insert(Some(variable));
         Shape::Bind(variable)
     }
 
+    /// Binds the metavariable `name` to a value of `sort`. Where a term stands, a metavariable of a
+    /// narrower sort also tests that the node is a variable, a numeral or one of some constants.
     fn bind(&mut self, phrase: &Phrase, name: &str, sort: SortId) -> Checked<Shape> {
         let own = self
             .sorts
             .of_metavariable(name)
-            .ok_or_else(|| self.unknown(phrase, name))?;
+            .ok_or_else(|| self.unknown_name(phrase, name))?;
         let variable = self.fresh_variable();
         let shape = match (own, sort) {
             _ if own == sort => Shape::Bind(variable),
             (SortId::NUMBER, SortId::TERM | SortId::VARIABLE) => {
                 self.numeral(phrase, Shape::Bind(variable))?
             }
-            (SortId::TERM | SortId::VARIABLE, _) if self.sorts.is_of_nodes(sort) => {
+            (SortId::TERM | SortId::VARIABLE, _) if self.sorts.is_node_sort(sort) => {
                 all(phrase, [Shape::Occurrence, Shape::Bind(variable)])
             }
-            _ if self.sorts.is_of_nodes(own) && self.sorts.is_of_nodes(sort) => {
+            _ if self.sorts.is_node_sort(own) && self.sorts.is_node_sort(sort) => {
                 let constant = Shape::Constant(self.sorts.members[&own].clone());
                 let shape = all(phrase, [constant, Shape::Bind(variable)]);
                 if self.kind(sort) == Kind::Constant {
@@ -158,7 +190,7 @@ impl Scope<'_> {
                     all(phrase, [Shape::Occurrence, shape])
                 }
             }
-            _ => return Err(self.misplaced(phrase, &self.sorts.described(own), sort)),
+            _ => return Err(self.sort_mismatch(phrase, &self.sorts.describe(own), sort)),
         };
         if self.bound.insert(name.into(), variable).is_some() {
             let test = if self.sorts.grammar[own].constructors.is_empty() && own != SortId::TERM {
@@ -166,32 +198,36 @@ impl Scope<'_> {
             } else {
                 String::new()
             };
-            return Err(phrase.place.fault(format!(
+            return Err(phrase.pos.fault(format!(
                 "`{name}` is bound twice; call this one `{name}'`{test}"
             )));
         }
         Ok(shape)
     }
 
-    /// A pattern of code, whose node also matches `around`. If it has brackets, the result is for
-    /// the node in them.
-    fn code(&mut self, phrase: &Phrase, around: Pattern) -> Checked<Pattern> {
+    /// Checks an application, an abstraction or a focus, whose node must also match `around`. If
+    /// `phrase` contains a focus, the returned pattern is for the node in focus.
+    fn term_pattern(&mut self, phrase: &Phrase, around: Pattern) -> Checked<Pattern> {
         let (left, right, is_application) = match &phrase.form {
             Form::Apply(left, right) => (left, right, true),
             Form::Lambda(left, right) => (left, right, false),
-            Form::Focus(inner) if has_brackets(inner) => return Err(second_brackets(inner)),
+            Form::Focus(inner) if has_focus(inner) => return Err(second_focus(inner)),
             Form::Focus(inner) => {
-                return Ok(written(
+                return Ok(new_pattern(
                     phrase,
                     Shape::All(vec![around, self.pattern(inner, SortId::TERM)?]),
                 ));
             }
             _ => {
-                return Err(self.misplaced(phrase, super::expression::looks(phrase), SortId::TERM));
+                return Err(self.sort_mismatch(
+                    phrase,
+                    super::expression::describe_form(phrase),
+                    SortId::TERM,
+                ));
             }
         };
-        let inner = match (has_brackets(left), has_brackets(right)) {
-            (true, true) => return Err(second_brackets(right)),
+        let inner = match (has_focus(left), has_focus(right)) {
+            (true, true) => return Err(second_focus(right)),
             (true, false) => Some((Side::Function, left)),
             (false, true) => Some((
                 if is_application {
@@ -203,9 +239,10 @@ impl Scope<'_> {
             )),
             (false, false) => None,
         };
+        // The part that contains the focus is checked last, with this node as its parent.
         let mut part = |part: &Phrase, sort| {
-            if has_brackets(part) {
-                Ok(anything())
+            if has_focus(part) {
+                Ok(wildcard())
             } else {
                 self.pattern(part, sort)
             }
@@ -226,28 +263,28 @@ impl Scope<'_> {
         };
         let node = Shape::All(vec![
             around,
-            written(phrase, shape),
-            written(phrase, self.name_node(phrase)),
+            new_pattern(phrase, shape),
+            new_pattern(phrase, self.name_node(phrase)),
         ]);
-        let node = written(phrase, node);
+        let node = new_pattern(phrase, node);
         match inner {
             Some((side, inner)) => {
-                self.code(inner, written(phrase, Shape::Within(side, node.into())))
+                self.term_pattern(inner, new_pattern(phrase, Shape::Within(side, node.into())))
             }
             None => Ok(node),
         }
     }
 }
 
-fn no_pattern(phrase: &Phrase) -> crate::rules::read::Fault {
-    phrase.place.fault(format!(
+fn not_a_pattern(phrase: &Phrase) -> crate::rules::read::Fault {
+    phrase.pos.fault(format!(
         "`{phrase}` computes a value, so it is no pattern; put a metavariable here, and test it \
          after `where`"
     ))
 }
 
-fn second_brackets(phrase: &Phrase) -> crate::rules::read::Fault {
+fn second_focus(phrase: &Phrase) -> crate::rules::read::Fault {
     phrase
-        .place
+        .pos
         .fault("a pattern of code may have only one node in `<` and `>`")
 }

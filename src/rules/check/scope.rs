@@ -1,4 +1,17 @@
-//! The names that one rule or equation can see, and the messages about them.
+//! The names that are visible in one rule or equation, and the error messages about them.
+//!
+//! # Model
+//!
+//! Each case gets a new [`Scope`]. Its patterns, its clauses and then its results are checked in
+//! that order, by methods in `pattern.rs`, `clause.rs` and `expression.rs`. The scope grows as
+//! patterns bind metavariables, so a use can see only the bindings before it.
+//!
+//! # Invariants
+//!
+//! - `bound` and `matched_nodes` keep their order of insertion, because `not` and `or` undo their
+//!   bindings by truncating them.
+//! - `inferred` is keyed by address, so it must be cleared if a phrase that has been checked is
+//!   dropped before the scope is.
 
 use std::cell::RefCell;
 
@@ -10,30 +23,33 @@ use super::sorts::Sorts;
 use super::typed::{ConstructorId, Function, Kind, SortId, Variable};
 use super::{Checked, suggestion};
 use crate::rules::read::Fault;
-use crate::rules::read::syntax::{Form, Phrase, Place};
+use crate::rules::read::syntax::{Form, Phrase, SourcePos};
 
-pub(super) const BUILT_IN: [&str; 12] = [
+/// The names of the built-in functions, which `Scope::built_in` checks.
+pub(super) const BUILT_IN_FUNCTIONS: [&str; 12] = [
     "index", "lift", "binder", "take", "drop", "length", "size", "new", "rename", "without",
     "level", "depth",
 ];
 
-/// The functions that stand for clauses with `or`. Their numbers follow those of the declared ones.
-pub(super) type Disjunctions = RefCell<Vec<(Place, Function)>>;
+/// The functions that have been generated for clauses with `or`, and are still to be added to the
+/// declared functions. Their identifiers follow those of the declared ones.
+pub(super) type Disjunctions = RefCell<Vec<(SourcePos, Function)>>;
 
 pub(super) struct Scope<'a> {
     pub(super) disjunctions: &'a Disjunctions,
     pub(super) sorts: &'a Sorts,
     pub(super) functions: &'a IndexMap<String, Function>,
-    /// The metavariables that are bound so far.
+    /// The metavariables that have been bound so far.
     pub(super) bound: IndexMap<String, Variable>,
-    /// The applications and abstractions that are matched so far, by their words. None if two have
-    /// the same.
-    pub(super) nodes: IndexMap<String, Option<Variable>>,
-    /// The sorts that have been found for phrases, by their address. It keeps the search linear.
+    /// The applications, abstractions and constants that have been matched so far, by the
+    /// [`Phrase::node_text`] of their patterns. The value is `None` if two have the same text.
+    pub(super) matched_nodes: IndexMap<String, Option<Variable>>,
+    /// Memoises [`Self::infer`] by the address of the phrase, which keeps inference linear.
     pub(super) inferred: FxHashMap<*const Phrase, Option<SortId>>,
-    variables: usize,
+    variable_count: usize,
 }
 
+/// Formats a count with its noun, as in "1 field" and "2 fields".
 pub(super) fn plural(count: usize, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }
@@ -44,29 +60,30 @@ impl<'a> Scope<'a> {
         functions: &'a IndexMap<String, Function>,
         disjunctions: &'a Disjunctions,
     ) -> Self {
-        let (bound, nodes, inferred) = Default::default();
+        let (bound, matched_nodes, inferred) = Default::default();
         Self {
             disjunctions,
             sorts,
             functions,
             bound,
-            nodes,
+            matched_nodes,
             inferred,
-            variables: 0,
+            variable_count: 0,
         }
     }
 
     pub(super) fn fresh_variable(&mut self) -> Variable {
-        self.variables += 1;
-        Variable::new(self.variables)
+        self.variable_count += 1;
+        Variable::new(self.variable_count)
     }
 
     pub(super) fn kind(&self, sort: SortId) -> Kind {
         self.sorts.grammar[sort].kind
     }
 
-    /// A phrase that is `found`, where a value of another sort should stand.
-    pub(super) fn misplaced(&self, phrase: &Phrase, found: &str, wanted: SortId) -> Fault {
+    /// Returns the error for a phrase that should have the sort `wanted`. `found` says what it is
+    /// instead, as in "a list".
+    pub(super) fn sort_mismatch(&self, phrase: &Phrase, found: &str, wanted: SortId) -> Fault {
         let own = self
             .sorts
             .metavariables
@@ -81,17 +98,19 @@ impl<'a> Scope<'a> {
             }
             _ => String::new(),
         };
-        let wanted = self.sorts.described(wanted);
-        phrase.place.fault(format!(
+        let wanted = self.sorts.describe(wanted);
+        phrase.pos.fault(format!(
             "`{phrase}` is {found}, but what stands here must be {wanted}{fix}"
         ))
     }
 
+    /// Returns true if `phrase` is the name of a constructor or a function.
     fn is_callable(&self, phrase: &Phrase) -> bool {
         matches!(&phrase.form, Form::Name(name) if self.sorts.constructor(name, None).is_some() || self.functions.contains_key(name))
     }
 
-    pub(super) fn unknown(&self, phrase: &Phrase, name: &str) -> Fault {
+    /// Returns the error for an undeclared name, with a suggestion.
+    pub(super) fn unknown_name(&self, phrase: &Phrase, name: &str) -> Fault {
         let sorts = self.sorts;
         let fix = if sorts.counters.contains(name) {
             format!("a counter cannot be read, but only added to, as in `{name} += 1`")
@@ -101,7 +120,9 @@ impl<'a> Scope<'a> {
                 .keys()
                 .chain(self.functions.keys())
                 .map(String::as_str);
-            let known = known.chain(BUILT_IN).chain(["Var", "Free", "Lam", "App"]);
+            let known = known
+                .chain(BUILT_IN_FUNCTIONS)
+                .chain(["Var", "Free", "Lam", "App"]);
             suggestion(name, known)
                 .unwrap_or("declare it as a constructor of a sort, or with `function`".into())
         } else {
@@ -117,11 +138,12 @@ impl<'a> Scope<'a> {
             ))
         };
         phrase
-            .place
+            .pos
             .fault(format!("the name `{name}` is unknown; {fix}"))
     }
 
-    /// The sorts of a constructor's fields, if it is of the `wanted` sort and is `given` as many.
+    /// Returns the sorts of a constructor's fields. Fails unless the constructor is of the `wanted`
+    /// sort and has `given` fields.
     pub(super) fn fields(
         &self,
         phrase: &Phrase,
@@ -131,20 +153,21 @@ impl<'a> Scope<'a> {
     ) -> Checked<&'a [SortId]> {
         let known = &self.sorts.grammar[constructor];
         if known.sort != wanted {
-            return Err(self.misplaced(phrase, &self.sorts.described(known.sort), wanted));
+            return Err(self.sort_mismatch(phrase, &self.sorts.describe(known.sort), wanted));
         }
         if known.fields.len() != given {
             let given = plural(given, "field");
-            let spelt = self.sorts.spelt(constructor);
+            let spelt = self.sorts.format_constructor(constructor);
             let count = known.fields.len();
-            return Err(phrase.place.fault(format!(
+            return Err(phrase.pos.fault(format!(
                 "`{phrase}` has {given}, but it must have {count}, as in `{spelt}`"
             )));
         }
         Ok(&known.fields)
     }
 
-    /// The constructor that a name stands for, unless it is a metavariable.
+    /// Returns the constructor that a name with no arguments stands for. A constructor that has
+    /// fields yields to a metavariable of the same name.
     pub(super) fn bare_constructor(&self, name: &str) -> Option<ConstructorId> {
         let constructor = *self.sorts.constructors.get(name)?;
         let is_bare = self.sorts.grammar[constructor].fields.is_empty();

@@ -1,20 +1,34 @@
-//! Builds the grammar from a file's declarations, and knows what each name in it means.
+//! Builds the [`Grammar`] from a file's declarations, and holds the table of its global names:
+//! metavariables, constructors, constants, parameters and counters.
+//!
+//! # Model
+//!
+//! A *metavariable* is a name that stands for values of a sort: `e ::= [c]` declares `e`, and with
+//! it `e'` and `e1`. Sorts are nominal, so each declaration, and each sort that is written out in a
+//! field, is a new one. Only a declaration such as `t ::= term` gives names to an existing sort.
+//! `code.rs`, `constants.rs` and `stores.rs` add the methods for their kinds of sort.
+//!
+//! # Invariants
+//!
+//! - Sorts and constructors are only ever appended, so identifiers stay valid when the claims add
+//!   more.
+//! - The tag of a constructor is its index in its sort's list. A list has `[]` first, and the last
+//!   field of its `:` is the rest of the list. `code/layout.rs` relies on both.
 
 use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
 
-use super::constants::Definition;
 use super::typed::{
     ConstantId, Constants, Constructor, ConstructorId, Cost, Grammar, Kind, Sort, SortId,
 };
 use super::{Checked, suggestion};
-use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, Place};
+use crate::rules::read::syntax::{Declaration, File, Form, Name, Parameter, Phrase, SourcePos};
 
 const MAX_SORTS: usize = 1000;
 const MAX_COUNTERS: usize = 256;
 
-/// In the order of their [`SortId`]s.
-const BUILT_IN: [(&str, Kind); 5] = [
+/// The built-in sorts, in the order of the constants of [`SortId`].
+const BUILT_IN_SORTS: [(&str, Kind); 5] = [
     ("term", Kind::Term),
     ("variable", Kind::Variable),
     ("number", Kind::Number),
@@ -22,41 +36,82 @@ const BUILT_IN: [(&str, Kind); 5] = [
     ("normal", Kind::Choice),
 ];
 
-const NORMAL_PARTS: [(&str, &[SortId]); 4] = [
+const _: () = {
+    assert!(matches!(
+        BUILT_IN_SORTS[SortId::TERM.0 as usize].1,
+        Kind::Term
+    ));
+    assert!(matches!(
+        BUILT_IN_SORTS[SortId::VARIABLE.0 as usize].1,
+        Kind::Variable
+    ));
+    assert!(matches!(
+        BUILT_IN_SORTS[SortId::NUMBER.0 as usize].1,
+        Kind::Number
+    ));
+    assert!(matches!(
+        BUILT_IN_SORTS[SortId::NAME.0 as usize].1,
+        Kind::Name
+    ));
+    assert!(matches!(
+        BUILT_IN_SORTS[SortId::NORMAL.0 as usize].1,
+        Kind::Choice
+    ));
+};
+
+/// The constructors of `normal` with their fields, in the order of the constants of
+/// [`ConstructorId`].
+const NORMAL_CONSTRUCTORS: [(&str, &[SortId]); 4] = [
     ("Var", &[SortId::NAME]),
     ("Free", &[SortId::VARIABLE]),
     ("Lam", &[SortId::NAME, SortId::NORMAL]),
     ("App", &[SortId::NORMAL, SortId::NORMAL]),
 ];
 
+/// The grammar under construction, and the global names of a file.
 #[derive(Default)]
 pub(super) struct Sorts {
     pub(super) grammar: Grammar,
     pub(super) metavariables: IndexMap<String, SortId>,
-    /// Those that the file declares.
+    /// The named constructors that the file declares.
     pub(super) constructors: IndexMap<String, ConstructorId>,
     pub(super) constants: Constants,
-    /// Those of each sort of constants.
+    /// The constants in each sort of constants, sorted and without duplicates.
     pub(super) members: IndexMap<SortId, Vec<ConstantId>>,
     pub(super) parameters: IndexMap<String, i64>,
     pub(super) counters: IndexSet<String>,
     is_unshared: bool,
 }
 
+/// A sort that has been named but not yet defined, with the right side of its declaration.
+pub(super) struct Definition<'a> {
+    pub(super) sort: SortId,
+    pub(super) alternatives: &'a [Phrase],
+}
+
+impl Definition<'_> {
+    fn is_of_constants(&self) -> bool {
+        self.alternatives
+            .iter()
+            .any(|it| matches!(it.form, Form::Quoted(_)))
+    }
+}
+
+/// Returns the built-in sort of this name. In a file with code, `code` names [`SortId::TERM`].
 fn built_in(name: &str, has_code: bool) -> Option<SortId> {
     let name = if has_code && name == "code" {
         "term"
     } else {
         name
     };
-    BUILT_IN
+    BUILT_IN_SORTS
         .iter()
         .position(|(known, _)| *known == name)
         .map(SortId::new)
 }
 
-/// The sort that a declaration only gives more names to.
-fn renamed(declaration: &Declaration, has_code: bool) -> Option<SortId> {
+/// Returns the built-in sort that a declaration such as `t ::= term` gives names to.
+fn aliased_built_in(declaration: &Declaration, has_code: bool) -> Option<SortId> {
     match &declaration.alternatives[..] {
         [
             Phrase {
@@ -68,6 +123,7 @@ fn renamed(declaration: &Declaration, has_code: bool) -> Option<SortId> {
     }
 }
 
+/// Joins the alternatives of a sort for a message, and abbreviates a long list.
 fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
     let more = (alternatives.len() > 4).then(|| "…".into());
     alternatives
@@ -78,23 +134,24 @@ fn first_few(alternatives: impl ExactSizeIterator<Item = String>) -> String {
 }
 
 impl Sorts {
+    /// Declares the built-in sorts, and the sorts, constants, parameters and counters of `file`.
     pub(super) fn declare(file: &File, has_code: bool) -> Checked<Self> {
         let mut sorts = Self {
             is_unshared: file.is_unshared,
             ..Self::default()
         };
-        for (name, kind) in BUILT_IN {
+        for (name, kind) in BUILT_IN_SORTS {
             sorts.grammar.sorts.push(Sort {
                 name: name.into(),
                 kind,
                 constructors: Vec::new(),
             });
         }
-        for (name, fields) in NORMAL_PARTS {
+        for (name, fields) in NORMAL_CONSTRUCTORS {
             sorts.add_constructor(name, SortId::NORMAL, fields.into());
         }
         if has_code {
-            sorts.declare_code(file.declarations[0].names[0].place)?;
+            sorts.declare_code(file.declarations[0].names[0].pos)?;
         }
         sorts.add(&file.declarations, &file.constants, has_code)?;
         file.parameters
@@ -103,42 +160,43 @@ impl Sorts {
         for name in &file.counters {
             if !sorts.counters.insert(name.text.clone()) {
                 return Err(name
-                    .place
+                    .pos
                     .fault(format!("the counter `{name}` is declared twice")));
             }
             if sorts.counters.len() > MAX_COUNTERS {
                 return Err(name
-                    .place
+                    .pos
                     .fault(format!("a file may have at most {MAX_COUNTERS} counters")));
             }
         }
         Ok(sorts)
     }
 
+    /// Declares a group of sorts. `constants` are the phrases after the word `constants`.
     pub(super) fn add(
         &mut self,
         declarations: &[Declaration],
         constants: &[Phrase],
         has_code: bool,
     ) -> Checked<()> {
-        // Sorts may name each other in any order, so all get their names first.
+        // Sorts may refer to each other in any order, so all are named before any is defined.
         let mut defined = Vec::new();
         for declaration @ Declaration {
             names,
             alternatives,
         } in declarations
         {
-            let sort = match renamed(declaration, has_code) {
+            let sort = match aliased_built_in(declaration, has_code) {
                 Some(sort) => sort,
                 None => {
-                    let sort = self.add_sort(&names[0].text, names[0].place)?;
+                    let sort = self.add_sort(&names[0].text, names[0].pos)?;
                     defined.push(Definition { sort, alternatives });
                     sort
                 }
             };
-            for Name { place, text } in names {
+            for Name { pos, text } in names {
                 if self.metavariables.insert(text.clone(), sort).is_some() {
-                    return Err(place.fault(format!(
+                    return Err(pos.fault(format!(
                         "`{text}` is declared twice; give each sort names of its own"
                     )));
                 }
@@ -160,16 +218,17 @@ impl Sorts {
             .is_some_and(|&sort| sort != SortId::NUMBER)
             || self.constructors.contains_key(&name.text);
         if is_taken || self.parameters.insert(name.text.clone(), *value).is_some() {
-            return Err(name.place.fault(format!(
+            return Err(name.pos.fault(format!(
                 "`{name}` is declared twice; give this parameter another name"
             )));
         }
         Ok(())
     }
 
-    pub(super) fn add_sort(&mut self, name: &str, place: Place) -> Checked<SortId> {
-        if self.grammar.sorts.len() == BUILT_IN.len() + MAX_SORTS {
-            return Err(place.fault(format!("a file may have at most {MAX_SORTS} sorts")));
+    /// Adds a sort with no constructors. Its kind is [`Kind::Choice`] until the caller changes it.
+    pub(super) fn add_sort(&mut self, name: &str, pos: SourcePos) -> Checked<SortId> {
+        if self.grammar.sorts.len() == BUILT_IN_SORTS.len() + MAX_SORTS {
+            return Err(pos.fault(format!("a file may have at most {MAX_SORTS} sorts")));
         }
         self.grammar.sorts.push(Sort {
             name: name.into(),
@@ -200,27 +259,28 @@ impl Sorts {
         id
     }
 
+    /// Gives a new sort the kind and the constructors that its right side describes.
     fn define(&mut self, sort: SortId, alternatives: &[Phrase]) -> Checked<()> {
         let [only] = alternatives else {
             return self.define_choice(sort, alternatives);
         };
         let (kind, fields) = match &only.form {
-            Form::Tuple(fields) => (Kind::Tuple, self.all_named(fields)?),
+            Form::Tuple(fields) => (Kind::Tuple, self.resolve_all(fields)?),
             Form::Store(parts) if parts.len() == 2 => {
                 return self.define_store(sort, &parts[0], &parts[1]);
             }
             Form::List(entries) if entries.len() == 1 => {
                 self.add_constructor("[]", sort, Vec::new());
-                (Kind::List, vec![self.named(&entries[0])?, sort])
+                (Kind::List, vec![self.resolve(&entries[0])?, sort])
             }
             Form::Apply(word, content) if matches!(&word.form, Form::Name(word) if word == "ref") =>
             {
                 if self.is_unshared {
-                    return Err(only.place.fault(
+                    return Err(only.pos.fault(
                         "a file with `space unshared` can have no `ref`; drop one of the two",
                     ));
                 }
-                (Kind::Location, vec![self.named(content)?])
+                (Kind::Location, vec![self.resolve(content)?])
             }
             _ => return self.define_choice(sort, alternatives),
         };
@@ -230,18 +290,18 @@ impl Sorts {
     }
 
     fn define_choice(&mut self, sort: SortId, alternatives: &[Phrase]) -> Checked<()> {
-        for alternative @ Phrase { place, form, .. } in alternatives {
+        for alternative @ Phrase { pos, form, .. } in alternatives {
             let (name, fields) = match form {
                 Form::Name(name) if self.metavariables.contains_key(name) => {
-                    return Err(place.fault(format!(
+                    return Err(pos.fault(format!(
                         "`{name}` is a sort, and cannot be a constructor too; wrap it in one, as \
                          in `some({name})`"
                     )));
                 }
                 Form::Name(name) => (name, Vec::new()),
-                Form::Call(name, fields) => (name, self.all_named(fields)?),
+                Form::Call(name, fields) => (name, self.resolve_all(fields)?),
                 _ => {
-                    return Err(place.fault(format!(
+                    return Err(pos.fault(format!(
                         "`{alternative}` is no constructor; a sort is one tuple `(t, e)`, list \
                          `[c]` or location `ref h`, or else constructors such as `clo(t, e) | \
                          busy`"
@@ -251,7 +311,7 @@ impl Sorts {
             let constructor = self.add_constructor(name, sort, fields);
             if let Some(earlier) = self.constructors.insert(name.clone(), constructor) {
                 let owner = &self.grammar[self.grammar[earlier].sort].name;
-                return Err(place.fault(format!(
+                return Err(pos.fault(format!(
                     "`{name}` is a constructor of `{owner}` already; give this one another name"
                 )));
             }
@@ -259,12 +319,13 @@ impl Sorts {
         Ok(())
     }
 
-    pub(super) fn all_named(&mut self, phrases: &[Phrase]) -> Checked<Vec<SortId>> {
-        phrases.iter().map(|phrase| self.named(phrase)).collect()
+    pub(super) fn resolve_all(&mut self, phrases: &[Phrase]) -> Checked<Vec<SortId>> {
+        phrases.iter().map(|phrase| self.resolve(phrase)).collect()
     }
 
-    /// The sort of a field or a parameter. One that is written out in place is a new sort.
-    pub(super) fn named(&mut self, phrase: &Phrase) -> Checked<SortId> {
+    /// Returns the sort that a field or a parameter names. One that is written out in place, such
+    /// as `[c]`, is added as a new sort.
+    pub(super) fn resolve(&mut self, phrase: &Phrase) -> Checked<SortId> {
         match &phrase.form {
             Form::Name(name) => self
                 .of_metavariable(name)
@@ -274,25 +335,26 @@ impl Sorts {
                         .metavariables
                         .keys()
                         .map(String::as_str)
-                        .chain(BUILT_IN.map(|(name, _)| name));
+                        .chain(BUILT_IN_SORTS.map(|(name, _)| name));
                     let fix = suggestion(name, known)
                         .unwrap_or(format!("declare it with `{name} ::= …`"));
                     phrase
-                        .place
+                        .pos
                         .fault(format!("there is no sort `{name}`; {fix}"))
                 }),
             Form::Tuple(_) | Form::List(_) | Form::Store(_) | Form::Apply(..) => {
-                let sort = self.add_sort(&phrase.to_string(), phrase.place)?;
+                let sort = self.add_sort(&phrase.to_string(), phrase.pos)?;
                 self.define(sort, std::slice::from_ref(phrase))
                     .map(|()| sort)
             }
-            _ => Err(phrase.place.fault(format!(
+            _ => Err(phrase.pos.fault(format!(
                 "`{phrase}` is no sort; declare one with `::=`, and name it here"
             ))),
         }
     }
 
-    /// The sort of `e`, `e'`, `e1` or `e_1`. The longest declared name wins.
+    /// Returns the sort of a metavariable such as `e`, `e'`, `e1` or `e_1`. If several declared
+    /// names are prefixes of it, the longest wins.
     pub(super) fn of_metavariable(&self, name: &str) -> Option<SortId> {
         let is_suffix = |c: char| c.is_ascii_digit() || c == '\'' || c == '_';
         let mut stems =
@@ -300,11 +362,11 @@ impl Sorts {
         stems.find_map(|stem| self.metavariables.get(stem).copied())
     }
 
-    /// One that the file declares, or a part of a normal form. If both have the name, the `wanted`
-    /// sort decides.
+    /// Looks up a constructor of the file or of `normal`. If both have one of this name, the file's
+    /// wins unless the `wanted` sort is `normal`.
     pub(super) fn constructor(&self, name: &str, wanted: Option<SortId>) -> Option<ConstructorId> {
         let own = self.constructors.get(name).copied();
-        let part = NORMAL_PARTS
+        let part = NORMAL_CONSTRUCTORS
             .iter()
             .position(|(known, _)| *known == name)
             .map(ConstructorId::new);
@@ -315,9 +377,9 @@ impl Sorts {
         }
     }
 
-    /// Makes what a name of `cells` or `marks` stands for cost so much more. Says whether that is
-    /// anything.
-    pub(super) fn charge(&mut self, Name { place, text }: &Name, cost: Cost) -> Checked<bool> {
+    /// Adds `cost` to the constructors that a name after `cells` or `marks` stands for. Returns
+    /// false if there are none, as for a sort of numbers.
+    pub(super) fn charge(&mut self, Name { pos, text }: &Name, cost: Cost) -> Checked<bool> {
         let is_declared = self.metavariables.contains_key(text);
         let constructor = self.constructors.get(text).filter(|_| !is_declared);
         let charged = match (constructor, self.of_metavariable(text)) {
@@ -341,7 +403,7 @@ impl Sorts {
                     .map(String::as_str);
                 let fix =
                     suggestion(text, known).unwrap_or("name one that the file declares".into());
-                return Err(place.fault(format!("there is no sort or constructor `{text}`; {fix}")));
+                return Err(pos.fault(format!("there is no sort or constructor `{text}`; {fix}")));
             }
         };
         let (part, _) = self.grammar.parts.insert_full(text.clone());
@@ -353,18 +415,18 @@ impl Sorts {
         Ok(!charged.is_empty())
     }
 
-    /// A constructor with the sorts of its fields.
-    pub(super) fn spelt(&self, constructor: ConstructorId) -> String {
+    /// Formats a constructor with the sorts of its fields, as in `clo(t, e)`.
+    pub(super) fn format_constructor(&self, constructor: ConstructorId) -> String {
         let Constructor { name, fields, .. } = &self.grammar[constructor];
         if fields.is_empty() {
             name.clone()
         } else {
-            format!("{name}({})", self.listed(fields))
+            format!("{name}({})", self.format_sorts(fields))
         }
     }
 
-    /// Sorts, each by its first metavariable.
-    pub(super) fn listed(&self, sorts: &[SortId]) -> String {
+    /// Formats a comma-separated list of sorts, each as its first metavariable.
+    pub(super) fn format_sorts(&self, sorts: &[SortId]) -> String {
         let name = |sort: &SortId| {
             self.metavariables
                 .iter()
@@ -378,8 +440,8 @@ impl Sorts {
             .join(", ")
     }
 
-    /// A sort, for a message.
-    pub(super) fn described(&self, sort: SortId) -> String {
+    /// Describes a sort for a message, in words that can follow "is" or "must be".
+    pub(super) fn describe(&self, sort: SortId) -> String {
         let Sort {
             name,
             kind,
@@ -392,7 +454,9 @@ impl Sorts {
             Kind::Store | Kind::Entry => return format!("a store of the sort `{name}`"),
             Kind::List => format!("[{}]", content()),
             Kind::Location => format!("ref {}", content()),
-            Kind::Tuple | Kind::Choice => first_few(constructors.iter().map(|&it| self.spelt(it))),
+            Kind::Tuple | Kind::Choice => {
+                first_few(constructors.iter().map(|&it| self.format_constructor(it)))
+            }
             Kind::Constant => first_few(
                 self.members[&sort]
                     .iter()

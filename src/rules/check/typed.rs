@@ -1,4 +1,24 @@
-//! The checked form of a machine, in which each name is resolved and each value has its sort.
+//! The typed form of a machine, in which every name is resolved and every expression has a sort.
+//! `check` builds it, and `code` lowers it to operations. `run` reads its grammar to print states,
+//! and the reference evaluator in `tests/properties/rules/reference/` runs it directly.
+//!
+//! # Model
+//!
+//! A [`Machine`] has a [`Grammar`] of sorts, a list of [`Function`]s and a list of [`Rule`]s.
+//! Tuples, lists, locations and the entries of stores are all described by [`Constructor`]s, like
+//! the sorts that name their constructors. A rule or an equation is a [`Case`]. It *fits* if its
+//! patterns match, its clauses hold in order, and each of its expressions has a value.
+//!
+//! Parameters have been replaced by numbers. `or`, `t{x <- u}` and `occurs` on code have been
+//! replaced by calls of generated functions.
+//!
+//! # Invariants
+//!
+//! - Every grammar starts with the built-in sorts and the constructors of `normal`. The constants
+//!   of [`SortId`] and [`ConstructorId`] must agree with the tables in `sorts.rs`.
+//! - Patterns and expressions are well sorted, and each has as many arguments as it needs.
+//! - A [`Variable`] is bound once in its case, before it is used.
+//! - No store is ever copied; see `stores.rs`.
 
 use std::collections::BTreeSet;
 use std::ops::Index;
@@ -9,6 +29,7 @@ use indexmap::{IndexMap, IndexSet};
 pub(crate) use crate::rules::read::syntax::{Arithmetic, Comparison};
 use crate::term::numeral;
 
+/// An index into [`Grammar::sorts`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct SortId(pub(crate) u32);
 entity_impl!(SortId, "sort");
@@ -21,78 +42,86 @@ impl SortId {
     pub(crate) const NORMAL: Self = Self(4);
 }
 
+/// An index into [`Grammar::constructors`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct ConstructorId(pub(crate) u32);
 entity_impl!(ConstructorId, "constructor");
 
-/// The parts of a normal form are the first constructors of every machine. `App` is the fourth.
+/// The constructors of `normal` are the first four of every machine. The fourth is `App`.
 impl ConstructorId {
     pub(crate) const VAR: Self = Self(0);
     pub(crate) const FREE: Self = Self(1);
     pub(crate) const LAM: Self = Self(2);
 }
 
+/// An index into [`Machine::functions`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct FunctionId(pub(crate) u32);
 entity_impl!(FunctionId, "function");
 
+/// An index into [`Machine::counters`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct CounterId(pub(crate) u32);
 entity_impl!(CounterId, "counter");
 
-/// A metavariable of one rule or equation, or a node that it has matched.
+/// A variable of one case: a metavariable, or an unnamed one that holds a matched node of the term.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Variable(pub(crate) u32);
 entity_impl!(Variable, "variable");
 
+/// The kind of values that a sort has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
+    /// Nodes of the term. In a file with `code`, [`SortId::TERM`] has this kind but is code.
     Term,
+    /// Occurrences of variables, and the variables of abstractions.
     Variable,
     Number,
+    /// Fresh names, for the variables of a normal form.
     Name,
-    /// Occurrences of some constants.
+    /// Occurrences of a given set of constants, as in `o ::= "+" | "-"`.
     Constant,
-    /// It has one constructor.
+    /// Tuples. The sort has one constructor.
     Tuple,
-    /// Its constructors are `[]` and `:`.
+    /// Lists. The sort has two constructors: first `[]`, and then `:`.
     List,
-    /// It has constructors with names.
+    /// Values that are built from named constructors.
     Choice,
-    /// It has one constructor, whose field may be overwritten.
+    /// Mutable locations. The sort has one constructor, whose field may be overwritten.
     Location,
-    /// A finite map. [`Grammar::stores`] has more.
+    /// Finite maps. The sort has no constructors, and is described by [`Grammar::stores`].
     Store,
-    /// An entry of one. It has one constructor.
+    /// The entries of a store. The file cannot name this sort, which has one constructor.
     Entry,
 }
 
 #[derive(Debug)]
 pub(crate) struct Sort {
-    /// Its first metavariable, or how it is written if it has none.
+    /// The sort's first metavariable, or its source text if it is written out in place.
     pub(crate) name: String,
     pub(crate) kind: Kind,
     pub(crate) constructors: Vec<ConstructorId>,
 }
 
-/// Which constant a node is. All numerals are one.
+/// Identifies the constant that a node is an occurrence of. All numerals share one identifier.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ConstantId(pub(crate) u32);
 entity_impl!(ConstantId, "constant");
 
 impl ConstantId {
-    /// That of any other node.
+    /// The identifier of every node that is not a constant.
     pub(crate) const NONE: Self = Self(0);
     pub(crate) const NUMERAL: Self = Self(1);
     const FIRST_NAME: u32 = 2;
 
-    /// The place of its name in [`Constants::names`]. It must have one.
+    /// Returns the index of this constant's name in [`Constants::names`]. It must not be
+    /// [`Self::NONE`] or [`Self::NUMERAL`].
     pub(crate) fn place(self) -> usize {
         (self.0 - Self::FIRST_NAME) as usize
     }
 }
 
-/// The free variables that a machine has rules for.
+/// The constants of a machine, which are the free variables that it has rules for.
 #[derive(Debug, Default)]
 pub(crate) struct Constants {
     pub(crate) has_numerals: bool,
@@ -100,12 +129,13 @@ pub(crate) struct Constants {
 }
 
 impl Constants {
-    /// With [`ConstantId::NONE`].
+    /// Returns all identifiers in order, including [`ConstantId::NONE`] and
+    /// [`ConstantId::NUMERAL`].
     pub(crate) fn ids(&self) -> impl Iterator<Item = ConstantId> + use<> {
         (0..ConstantId::FIRST_NAME + self.names.len() as u32).map(ConstantId)
     }
 
-    /// None if a free variable of this name is no constant.
+    /// Returns the constant that a free variable of this name is, if it is one.
     pub(crate) fn find(&self, name: &str) -> Option<ConstantId> {
         if self.has_numerals && numeral(name).is_some() {
             return Some(ConstantId::NUMERAL);
@@ -116,6 +146,7 @@ impl Constants {
     }
 }
 
+/// An amount of space. A cell has the size of a pointer, and a mark is one bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Cost {
     pub(crate) cells: u64,
@@ -154,18 +185,21 @@ impl Cost {
 
 #[derive(Debug)]
 pub(crate) struct Constructor {
+    /// Empty for a tuple, a location, a node of code, and an entry of a list or a store.
     pub(crate) name: String,
     pub(crate) sort: SortId,
-    /// Its place among those of its sort.
+    /// The index of this constructor among those of its sort.
     pub(crate) tag: usize,
     pub(crate) fields: Vec<SortId>,
+    /// The cost of one object, not counting what its fields point to.
     pub(crate) cost: Cost,
-    /// The same cost, by the place in [`Grammar::parts`] of each name that has charged it.
+    /// `cost`, broken down by the names after `cells` and `marks` that contribute to it. Each name
+    /// is an index into [`Grammar::parts`].
     pub(crate) charges: Vec<(usize, Cost)>,
 }
 
-/// In a file with `code`, the sort of terms has these constructors. All have the fields that
-/// [`Part`] names.
+/// The constructors of [`SortId::TERM`] in a file with `code`, in the order of their tags. All
+/// three have the fields that [`Part`] lists.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CodeConstructors {
     pub(crate) variable: ConstructorId,
@@ -173,35 +207,40 @@ pub(crate) struct CodeConstructors {
     pub(crate) abstraction: ConstructorId,
 }
 
-/// A field of a node of code.
+/// A field of a node of code. The discriminant is the index of the field.
 #[derive(Clone, Copy)]
 pub(crate) enum Part {
-    /// A function, or an abstraction's variable. An occurrence may point to the record that all of
-    /// its variable's do.
+    /// The function of an application, or the variable of an abstraction. In an occurrence, it may
+    /// point to a record that all occurrences of that variable share.
     First,
-    /// An argument, or a body. A variable has one only while it is being renamed.
+    /// The argument of an application, or the body of an abstraction. A variable uses this field
+    /// only while `rename` is copying its scope.
     Second,
-    /// The node of the term that it stems from.
+    /// The node of the input term that this node is a copy of.
     Origin,
-    /// The nodes of an application or an abstraction, as a tree. A variable has its *identity*
-    /// here, which tells it from others, and a numeral its number.
+    /// The size of an application or an abstraction, counted as a tree. For a variable it is the
+    /// *identity*, a number that distinguishes it from other variables, and for a numeral its
+    /// value.
     Number,
 }
 
+/// Describes a sort `{key -> value}`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Store {
     pub(crate) key: SortId,
     pub(crate) value: SortId,
-    /// Its fields are the key as a number, the next entry with the same hash, the key, and the
-    /// value.
+    /// The constructor of the entries. Its fields are the key as a number, the next entry in the
+    /// same hash bucket, the key, and the value.
     pub(crate) entry: ConstructorId,
 }
 
+/// The sorts and constructors of a machine. It can be indexed by the identifiers of either.
 #[derive(Debug, Default)]
 pub(crate) struct Grammar {
+    /// Present if the file has the sort `code`.
     pub(crate) code: Option<CodeConstructors>,
     pub(crate) stores: IndexMap<SortId, Store>,
-    /// The names after `cells` and `marks`.
+    /// The distinct names after `cells` and `marks`, by which a census breaks down the space.
     pub(crate) parts: IndexSet<String>,
     pub(crate) sorts: Vec<Sort>,
     pub(crate) constructors: Vec<Constructor>,
@@ -224,19 +263,20 @@ impl Index<ConstructorId> for Grammar {
 }
 
 impl Grammar {
-    /// The last constructor of a sort: the only one of a tuple or a location, and the `:` of a
-    /// list.
+    /// Returns the last constructor of a sort: the only one of a tuple or a location, and the `:`
+    /// of a list.
     pub(crate) fn entry(&self, sort: SortId) -> ConstructorId {
         self[sort].constructors[self[sort].constructors.len() - 1]
     }
 
-    /// What a list's entry or a location holds.
+    /// Returns the sort of a list's elements, or of a location's content.
     pub(crate) fn content(&self, sort: SortId) -> SortId {
         self[self.entry(sort)].fields[0]
     }
 }
 
-/// What a node is to its parent.
+/// Which child of its parent a node is. `Classes` and `hidden.rs` use the discriminants, and give
+/// the number 3 to the root.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
     Body,
@@ -247,34 +287,39 @@ pub(crate) enum Side {
 #[derive(Debug)]
 pub(crate) struct Pattern {
     pub(crate) shape: Shape,
-    /// As it is written, for the message of a stuck machine.
+    /// The source text, for the message that says why a rule did not fit.
     pub(crate) text: String,
 }
 
 impl Pattern {
-    /// Makes a pattern that the file does not spell out.
+    /// Returns a generated pattern, which has no source text.
     pub(super) fn unwritten(shape: Shape) -> Self {
         let text = "_".into();
         Self { shape, text }
     }
 }
 
+/// What a [`Pattern`] matches.
 #[derive(Debug)]
 pub(crate) enum Shape {
+    /// Any value, which is bound to the variable.
     Bind(Variable),
-    /// Each of them matches. With none, anything does.
+    /// A value that all of these patterns match. With none, it is the wildcard.
     All(Vec<Pattern>),
     Number(i64),
+    /// A value with this constructor, whose fields match the patterns.
     Record(ConstructorId, Vec<Pattern>),
+    /// A node that is an occurrence of a variable.
     Occurrence,
-    /// One of these constants, which are sorted.
+    /// One of these constants. The list is sorted, and is not empty.
     Constant(Vec<ConstantId>),
-    /// A numeral whose number matches.
+    /// A numeral whose value matches the pattern.
     Numeral(Box<Pattern>),
+    /// An application whose function and argument match the patterns.
     Application(Box<[Pattern; 2]>),
-    /// Its variable and its body.
+    /// An abstraction whose variable and body match the patterns.
     Abstraction(Box<[Pattern; 2]>),
-    /// The node is on that side of its parent, which matches the pattern.
+    /// A node that is this child of a parent that matches the pattern.
     Within(Side, Box<Pattern>),
 }
 
@@ -283,7 +328,7 @@ pub(crate) struct Expr {
     pub(crate) operation: Operation,
     pub(crate) arguments: Vec<Expr>,
     pub(crate) sort: SortId,
-    /// As it is written.
+    /// The source text, for the message that says why a rule did not fit.
     pub(crate) text: String,
 }
 
@@ -306,80 +351,93 @@ impl Expr {
     }
 }
 
+/// What an [`Expr`] computes from its arguments. Those with no comment are the built-in functions
+/// of the same name in `docs/rules.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operation {
+    /// The value of a bound variable.
     Get(Variable),
+    /// A literal or a parameter.
     Number(i64),
-    /// A tuple, a constructor, an entry of a list, or a location.
+    /// A new tuple, list entry, location or value of a named constructor.
     Make(ConstructorId),
+    /// The value of the function's first equation that fits.
     Call(FunctionId),
-    /// A variable or a constant as a term, if it is an occurrence.
+    /// Converts a variable or a constant to a term. It has no value unless that is an occurrence.
     Occurrence,
-    /// A constant that the rule names, and has not matched. It is no occurrence.
+    /// A constant that the rule names but has not matched, so that it is not a node of the term.
     Constant(ConstantId),
     /// The [`ConstantId`] of a node, as a number.
     WhichConstant,
     Index,
     Lift,
     Binder,
-    /// `e(x)`: a list, and a variable.
+    /// `e(x)`: the element of a list at the de Bruijn index of a variable.
     Entry,
-    /// `e(n)`: a list, and a number.
+    /// `e(n)`: the element of a list at a given index.
     Nth,
     Level,
     Depth,
     Take,
     Drop,
+    /// `e ++ e'`
     Append,
     Length,
-    /// The nodes of a term.
     Size,
     Arithmetic(Arithmetic),
+    /// `!l`
     Read,
     Fresh,
-    /// New code.
+    /// A new application of code.
     Apply,
+    /// A new abstraction of code.
     Abstract,
+    /// A new variable of code.
     FreshVariable,
+    /// A number as a numeral of code.
     Numeral,
     Rename,
-    /// The abstraction of the term that the variable of an abstraction of code stems from.
+    /// Given an abstraction of code, the abstraction of the input term whose variable it binds, or
+    /// a renamed copy of that variable.
     Stem,
+    /// `{}`
     EmptyStore,
-    /// Each of these has a store and a key first.
+    /// `E(x)`, with the arguments `E` and `x`.
     Lookup,
+    /// `E[x <- u]`, with the arguments `E`, `x` and `u`.
     Update,
     Without,
 }
 
 #[derive(Debug)]
 pub(crate) enum Condition {
+    /// `P = E`
     Matches(Pattern, Expr),
-    /// Of numbers. Names, variables and locations can only be equal or not.
+    /// Compares two numbers. Names, variables and locations can only be tested for equality.
     Compares(Comparison, [Expr; 2]),
+    /// `occurs(x, t)` on a term: the variable is free in the subterm.
     Occurs([Expr; 2]),
-    /// A store, and a key.
+    /// `x in E`. The store comes first, and the key second.
     Holds([Expr; 2]),
 }
 
+/// A condition or an effect after `where`. Effects take place only if the rule fits.
 #[derive(Debug)]
 pub(crate) enum Clause {
     Test {
         condition: Condition,
         is_negated: bool,
+        /// The source text, for the message that says why a rule did not fit.
         text: String,
     },
-    Write {
-        location: Expr,
-        value: Expr,
-    },
-    Count {
-        counter: CounterId,
-        amount: Expr,
-    },
+    /// `l := E`. Only a rule can have one.
+    Write { location: Expr, value: Expr },
+    /// `copied += E`
+    Count { counter: CounterId, amount: Expr },
 }
 
 impl Clause {
+    /// Returns the top-level expressions of this clause.
     pub(crate) fn exprs(&self) -> Vec<&Expr> {
         match self {
             Self::Test {
@@ -401,29 +459,36 @@ impl Clause {
 #[derive(Debug)]
 pub(crate) struct Case {
     pub(crate) line: usize,
-    /// One for the state, or one for each parameter.
+    /// A rule has one pattern, and an equation has one for each parameter.
     pub(crate) patterns: Vec<Pattern>,
     pub(crate) clauses: Vec<Clause>,
-    /// The next state, the function's value, or the parts of a result.
+    /// The next state, the function's value, or the arguments of a `stop` rule's result.
     pub(crate) results: Vec<Expr>,
 }
 
+/// The kind of result with which a `stop` rule ends a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ending {
+    /// `lambda(t)`
     Lambda,
-    /// An abstraction whose node the machine does not know.
+    /// A bare `lambda`: an abstraction whose node the machine does not know.
     Abstraction,
+    /// `free(x, j)`
     Free,
+    /// `normal(n)`, with a value of the sort `normal`.
     Normal,
-    /// A normal form that is code.
+    /// `normal(t)`, with code.
     Code,
+    /// `value(n)`
     Value,
 }
 
+/// What a rule does when it fits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
+    /// Makes the first state from the term.
     Start,
-    /// A transition, by the place of its name in [`Machine::names`].
+    /// Takes a transition. This is the index of its name in [`Machine::names`].
     Step(usize),
     Stop(Ending),
 }
@@ -439,32 +504,34 @@ pub(crate) struct Function {
     pub(crate) parameters: Vec<SortId>,
     pub(crate) result: SortId,
     pub(crate) equations: Vec<Case>,
-    /// The counters that a call may add to.
+    /// The counters that a call may add to, directly or through further calls.
     pub(crate) counters: BTreeSet<CounterId>,
 }
 
 #[derive(Debug)]
 pub(crate) struct Machine {
     pub(crate) is_strong: bool,
-    /// Whether it takes only closed terms.
+    /// Whether the machine accepts only terms whose free variables are all constants.
     pub(crate) is_closed: bool,
+    /// Whether space is counted as if nothing were shared.
     pub(crate) is_unshared: bool,
     pub(crate) constants: Constants,
     pub(crate) grammar: Grammar,
     pub(crate) state: SortId,
     pub(crate) functions: Vec<Function>,
-    /// In the order of the file.
+    /// The rules in the order of the file, which is the order in which they are tried.
     pub(crate) rules: Vec<Rule>,
-    /// Rules that are tried one at a time, and only in the machine that tests the claims. Each
-    /// invariant has two: its pattern alone, and then the whole. That of the decoding is the last.
+    /// The rules that test the claims, if those were checked. Invariant `i` has two: rule `2 * i`
+    /// is its pattern alone, and rule `2 * i + 1` adds its clauses. The rule of the decoding, if
+    /// any, is last. `rules/claims/` relies on this order.
     pub(crate) claims: Vec<Rule>,
-    /// The names of its transitions, each once.
+    /// The distinct names of the transitions.
     pub(crate) names: Vec<String>,
     pub(crate) counters: Vec<String>,
 }
 
 impl Machine {
-    /// The sort of the record that is the first part of a result, if that is one.
+    /// Returns the sort of the first argument of such a result, if that argument is a heap record.
     pub(crate) fn record_of(&self, ending: Ending) -> Option<SortId> {
         match ending {
             Ending::Normal => Some(SortId::NORMAL),

@@ -1,4 +1,4 @@
-//! Says in words which layout each sort got.
+//! Describes the layout of each sort in words, for the end of the output of `goibench rules`.
 
 use cranelift_entity::EntityRef;
 
@@ -10,7 +10,8 @@ fn words(count: u32) -> String {
 }
 
 impl Code {
-    /// A comment for each sort of the file's own.
+    /// Returns comment lines that say how each sort of the file is stored. Built-in and internal
+    /// sorts are left out, except for `code`.
     pub(crate) fn layouts(&self, machine: &Machine) -> String {
         let own = (SortId::NORMAL.index() + 1..machine.grammar.sorts.len()).map(SortId::new);
         let own =

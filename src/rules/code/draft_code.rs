@@ -1,6 +1,22 @@
-//! Lowers the patterns and expressions of code, whose nodes are records like any others.
+//! Lowers the patterns and expressions of the sort `code`, for a machine that copies or builds
+//! terms.
+//!
+//! # Model
+//!
+//! A node of code is an ordinary record, with a tag and the fields of [`Part`]. So matching and
+//! building code need only the ordinary operations, except for [`Op::Size`] and [`Op::Rename`].
+//! Whether a variable is a constant is an attribute of its *origin*, the node of the input term
+//! that it is a copy of. The origin of a node that a rule builds is a stand-in; see
+//! [`Op::StandIn`].
+//!
+//! # Invariants
+//!
+//! - The nodes that are built here must have the same form as those of `run/code.rs`, which
+//!   converts the term to code and renames it.
+//! - An application or an abstraction stores its size as a tree. Sharing can make that exponential,
+//!   so it saturates, and is an overflow only if a rule asks for it.
 
-use super::draft::{Draft, LATER, Misfit, Value};
+use super::draft::{Draft, Misfit, UNRESOLVED, Value};
 use super::layout::{NOTHING, Slot};
 use super::op::{Attribute, FIRST_CONSTANT, Op, Register};
 use crate::rules::check::typed::{
@@ -9,6 +25,7 @@ use crate::rules::check::typed::{
 };
 
 impl<'a> Draft<'a> {
+    /// Loads a field of a node of code.
     pub(super) fn part(&mut self, code: Register, part: Part) -> Register {
         self.load(code, SortId::TERM, [1 + part as usize])[0]
     }
@@ -18,10 +35,11 @@ impl<'a> Draft<'a> {
     pub(super) fn is_numeral(&mut self, variable: Register) -> Option<Register> {
         (self.machine.grammar.code.is_some() && self.machine.constants.has_numerals).then(|| {
             let origin = self.part(variable, Part::Origin);
-            self.number(origin, Attribute::IsNumeral)
+            self.number_attribute(origin, Attribute::IsNumeral)
         })
     }
 
+    /// Tests that a node of code has the constructor `id`.
     fn require_tag(&mut self, code: Register, id: ConstructorId, misfit: Misfit<'a>) {
         let word = self.load(code, SortId::TERM, [0])[0];
         let value = self.machine.grammar[id].tag as i64;
@@ -30,13 +48,13 @@ impl<'a> Draft<'a> {
                 word,
                 value,
                 is_only_constant: false,
-                otherwise: LATER,
+                otherwise: UNRESOLVED,
             },
             misfit,
         );
     }
 
-    /// Says whether it is a pattern that looks into code, which it has then lowered.
+    /// Lowers `pattern` and returns true if it inspects code. Otherwise it emits nothing.
     pub(super) fn code_pattern(
         &mut self,
         kinds: CodeConstructors,
@@ -78,6 +96,7 @@ impl<'a> Draft<'a> {
         self.set(Slot::Node, |to| Op::StandIn { to, constant })
     }
 
+    /// Builds a variable node, whose origin is the stand-in for `constant`.
     fn make_variable(
         &mut self,
         kinds: CodeConstructors,
@@ -108,7 +127,8 @@ impl<'a> Draft<'a> {
         })
     }
 
-    /// An application or an abstraction, of whose two parts those in `counted` add to its size.
+    /// Builds an application or an abstraction from its two `parts`. Its size is 1 plus the sizes
+    /// of the parts in `counted`.
     fn make_node(
         &mut self,
         kind: ConstructorId,
@@ -124,7 +144,8 @@ impl<'a> Draft<'a> {
         self.make(kind, vec![parts[0], parts[1], origin, size])
     }
 
-    /// None unless the expression is one of code. `words` are its arguments.
+    /// Lowers `expr` if it is an operation on code, and otherwise returns `None`. `words` hold its
+    /// arguments.
     pub(super) fn code_value(
         &mut self,
         kinds: CodeConstructors,
@@ -132,6 +153,7 @@ impl<'a> Draft<'a> {
         words: &[Register],
     ) -> Option<Value> {
         Some(match expr.operation {
+            // A variable of code is always an occurrence.
             Operation::Occurrence => words.into(),
             Operation::Apply => self.make_node(kinds.application, words, words),
             Operation::Abstract => self.make_node(kinds.abstraction, words, &words[1..]),
@@ -146,10 +168,10 @@ impl<'a> Draft<'a> {
             }
             Operation::WhichConstant => {
                 let origin = self.part(words[0], Part::Origin);
-                vec![self.number(origin, Attribute::Constant)]
+                vec![self.number_attribute(origin, Attribute::Constant)]
             }
             Operation::Size => {
-                // A size that has stopped at the largest number overflows here.
+                // Adding 1 turns a saturated size into an overflow. The sum is not used.
                 let (size, one) = (self.size(words[0]), self.constant(Slot::Number, 1));
                 self.compute(size, Arithmetic::Add, one);
                 vec![size]
@@ -168,7 +190,7 @@ impl<'a> Draft<'a> {
                     to,
                     node,
                     attribute: Attribute::Binder,
-                    otherwise: LATER,
+                    otherwise: UNRESOLVED,
                 };
                 vec![self.try_set(Slot::Node, expr, binder)]
             }

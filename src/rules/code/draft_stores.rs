@@ -1,50 +1,31 @@
-//! Lowers the expressions of stores. A change is only noted, and is made if the changed store goes
-//! into the next state.
+//! Lowers the expressions on stores, which are hash tables that are changed in place.
+//!
+//! # Model
+//!
+//! `E[x <- u]` and `without(E, x)` change nothing where they are evaluated. Each is noted as a
+//! [`StoreChange`], under a new register that stands for the changed store. When that register
+//! becomes a field of the next state, [`Draft::pass_on`] turns its chain of changes into operations
+//! for the second half of the rule. So all lookups see the store as it was before the rule.
+//!
+//! # Invariants
+//!
+//! No operation sets the register of a changed store, so none may read it. `check/stores.rs`
+//! guarantees that such a store is never read, and that no store is passed on twice.
 
-use rustc_hash::FxHashMap;
-
-use super::draft::{Draft, LATER, Misfit, Value};
+use super::draft::{Draft, Misfit, StoreChange, StoreChanges, StoreKey, UNRESOLVED, Value};
 use super::layout::Slot;
 use super::op::{Op, Register};
 use crate::rules::check::typed::{Arithmetic, Case, Expr, Kind, Operation, Shape, SortId};
 
-#[derive(Clone, Copy)]
-struct Key {
-    number: Register,
-    /// Whether a variable of code is a numeral, if it can be one.
-    is_numeral: Option<Register>,
-}
-
-/// `E[x <- u]` or `without(E, x)`.
-#[derive(Clone, Copy)]
-struct Change {
-    /// The store before it, which may be changed itself.
-    before: Register,
-    key: Key,
-    entry: Option<Register>,
-    /// That of the entries.
-    sort: SortId,
-}
-
-#[derive(Default)]
-pub(super) struct Stores {
-    /// By the register that stands for the changed store. No operation sets it.
-    changes: FxHashMap<Register, Change>,
-    /// The stores of the next state, and how many of those are new.
-    passed: Vec<Register>,
-    new: Vec<Register>,
-    /// What changes them, for the second half of the rule.
-    pub(super) ops: Vec<Op>,
-}
-
 impl<'a> Draft<'a> {
-    fn entries(&self, store: SortId) -> SortId {
+    /// Returns the sort of the entries of a sort of stores.
+    fn entry_sort(&self, store: SortId) -> SortId {
         self.machine.grammar[self.machine.grammar.stores[&store].entry].sort
     }
 
-    fn key(&mut self, store: SortId, key: Register) -> Key {
+    fn key(&mut self, store: SortId, key: Register) -> StoreKey {
         let is_variable = self.machine.grammar.stores[&store].key == SortId::VARIABLE;
-        Key {
+        StoreKey {
             number: if is_variable { self.identity(key) } else { key },
             is_numeral: is_variable.then(|| self.is_numeral(key)).flatten(),
         }
@@ -52,20 +33,20 @@ impl<'a> Draft<'a> {
 
     /// Returns the table of `store` that holds `key`. A numeral may have the same number as another
     /// variable, so numerals are kept in the store's second table.
-    fn table(&mut self, store: Register, key: Key) -> Register {
+    fn table(&mut self, store: Register, key: StoreKey) -> Register {
         key.is_numeral.map_or(store, |is_numeral| {
             self.compute(store, Arithmetic::SaturatingAdd, is_numeral)
         })
     }
 
-    /// The entry for a key. `words` are the store and the key.
+    /// Looks up an entry, and fails if there is none. `words` hold the store and the key.
     pub(super) fn find(
         &mut self,
         store: SortId,
         words: &[Register],
         misfit: Misfit<'a>,
     ) -> Register {
-        let (key, sort) = (self.key(store, words[1]), self.entries(store));
+        let (key, sort) = (self.key(store, words[1]), self.entry_sort(store));
         let table = self.table(words[0], key);
         let to = self.register(Slot::Pointer(sort));
         self.test(
@@ -74,18 +55,19 @@ impl<'a> Draft<'a> {
                 store: table,
                 key: key.number,
                 sort,
-                otherwise: LATER,
+                otherwise: UNRESOLVED,
             },
             misfit,
         );
         to
     }
 
-    /// None unless the expression is one of stores. `words` are its arguments.
+    /// Lowers `expr` if it is an operation on stores, and otherwise returns `None`. `words` hold
+    /// its arguments.
     pub(super) fn store_value(&mut self, expr: &'a Expr, words: &[Register]) -> Option<Value> {
         Some(match expr.operation {
             Operation::EmptyStore => {
-                let sort = self.entries(expr.sort);
+                let sort = self.entry_sort(expr.sort);
                 let store = self.set(Slot::Store, |to| Op::NewStore { to, sort });
                 self.stores.new.push(store);
                 vec![store]
@@ -96,7 +78,9 @@ impl<'a> Draft<'a> {
                 let places = self
                     .layout
                     .places(self.machine.grammar.stores[&store].entry);
-                self.load(entry, self.entries(store), places[3..].iter().copied())
+                // The value follows the numeric key, the link and the key, which have one slot
+                // each.
+                self.load(entry, self.entry_sort(store), places[3..].iter().copied())
             }
             Operation::Update | Operation::Without => {
                 let key = self.key(expr.sort, words[1]);
@@ -108,11 +92,11 @@ impl<'a> Draft<'a> {
                 let changed = self.register(Slot::Store);
                 self.stores.changes.insert(
                     changed,
-                    Change {
+                    StoreChange {
                         before: words[0],
                         key,
                         entry,
-                        sort: self.entries(expr.sort),
+                        sort: self.entry_sort(expr.sort),
                     },
                 );
                 vec![changed]
@@ -121,14 +105,15 @@ impl<'a> Draft<'a> {
         })
     }
 
-    /// Makes the changes to a store that goes into the next state, and gives its register.
+    /// Schedules the pending changes of a store that becomes a field of the next state. Returns the
+    /// register of the underlying store.
     pub(super) fn pass_on(&mut self, mut store: Register) -> Register {
         let mut changes = Vec::new();
         while let Some(&change) = self.stores.changes.get(&store) {
             changes.push(change);
             store = change.before;
         }
-        for Change {
+        for StoreChange {
             key, entry, sort, ..
         } in changes.into_iter().rev()
         {
@@ -142,13 +127,14 @@ impl<'a> Draft<'a> {
         store
     }
 
-    /// Gives up the stores of the old state that a step has not passed on, if there may be any.
+    /// Schedules freeing the stores that a transition does not pass on, unless it is certain to
+    /// pass on all those of the old state.
     pub(super) fn drop_other_stores(&mut self, case: &Case) {
         let grammar = &self.machine.grammar;
         if grammar.stores.is_empty() || matches!(case.results[0].operation, Operation::Get(_)) {
             return;
         }
-        let Stores {
+        let StoreChanges {
             passed, new, ops, ..
         } = &mut self.stores;
         let kept = passed.iter().filter(|store| !new.contains(store)).count();

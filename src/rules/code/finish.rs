@@ -1,48 +1,75 @@
-//! The second half of a rule or an equation, and the counting of references.
+//! Turns a [`Draft`] into the final operations of its case. It removes dead operations, splits the
+//! rest into the two halves of a rule, and adds the reference counting and the failure paths.
 //!
-//! A rule owns the references of the old state and what it has made, and needs those of the new
-//! state. Where the two are the same, no count changes. A record is made only once the rule fits,
-//! unless a test needs it before.
+//! # Model
+//!
+//! A rule *owns* the references in the old state and those to what it allocates. An equation owns
+//! only the latter. A case *needs* a reference for each pointer in its results, in its new records,
+//! and in what it writes. The [`Balance`] of a register is the difference, and only that is
+//! retained or released. If a case owns a record that it has matched and does not need, it *opens*
+//! the record, which trades that reference for references to the fields.
+//!
+//! A finished case has three parts:
+//!
+//! 1. The first half has the tests, and what they depend on. A record that is allocated here is
+//!    *early*, and retains its fields at once.
+//! 2. The second half retains, opens, allocates the other records, writes locations, changes
+//!    stores, releases and sets counters, in that order. Then it fires, stops or returns.
+//! 3. The failure path releases what the first half allocated, the latest first. A failing test
+//!    jumps into it at the last allocation before that test, and runs off the end of the case.
+//!
+//! # Invariants
+//!
+//! - Two registers may point to the same record. So existing records are retained before anything
+//!   is opened or released.
+//! - What the results need from the heap is read in the first half, before any record is freed.
+//! - Nothing in the second half has an `otherwise` label, and a counter's overflow is detected
+//!   before it starts.
 
 use std::collections::BTreeMap;
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
 
-use super::draft::{Draft, Matched, Misfit, Step, Value, Write};
+use super::draft::{Draft, Matched, Misfit, PendingWrite, Step, Value};
 use super::layout::Slot;
 use super::op::{Firing, Label, Load, Move, Op, Register};
 use crate::rules::check::typed::{Cost, Ending, FunctionId};
 
-/// What a case does with its results.
+/// What a case does with its results when it fits.
 #[derive(Clone, Copy)]
 pub(super) enum End {
-    /// They are the next state. The old one is in this many registers.
+    /// Makes them the next state.
     Fire {
+        /// The index of the rule's name, or `None` for `start`.
         name: Option<u32>,
+        /// The number of registers that hold the old state, or the term for `start`.
         old: usize,
-        /// The register of the state's node.
+        /// The register of the state that holds the current node, if there is one.
         node: Option<Register>,
     },
-    /// The rule only finds out whether it fits.
+    /// Discards them: the rule only reports that it fits.
     Probe,
+    /// Ends the run with them.
     Stop(Ending),
+    /// Returns them from a function.
     Return,
-    /// They are the arguments of a call, and the case owns nothing.
+    /// Passes them to a function as its arguments. The case must own no reference.
     TailCall(FunctionId),
 }
 
-/// The operations of a case. Its labels count from its start, and it runs off its end if it does
-/// not fit.
+/// The finished operations of a case. Labels are relative to its start, and control runs off its
+/// end if it does not fit.
 pub(super) struct Body<'a> {
     pub(super) ops: Vec<Op>,
-    /// For each operation that can fail.
+    /// The label of each operation that can fail, with what a failure there means.
     pub(super) misfits: Vec<(Label, Misfit<'a>)>,
+    /// The number of registers that the case uses.
     pub(super) registers: usize,
 }
 
-/// The registers that an operation gives a reference of their own.
-fn made(op: &Op) -> &[Register] {
+/// Returns the registers in which `op` puts a reference that the case then owns.
+fn owned_results(op: &Op) -> &[Register] {
     match op {
         Op::Make { to, .. }
         | Op::Push { to, .. }
@@ -50,22 +77,34 @@ fn made(op: &Op) -> &[Register] {
         | Op::Append { to, .. }
         | Op::Rename { to, .. } => std::slice::from_ref(to),
         Op::Call { call, .. } => &call.results,
-        _ => &[],
+        #[rustfmt::skip]
+        Op::Constant { .. } | Op::StandIn { .. } | Op::Known { .. } | Op::Load { .. }
+        | Op::Length { .. } | Op::Size { .. } | Op::Fresh { .. } | Op::Total { .. }
+        | Op::Compute { .. } | Op::Attribute { .. } | Op::Drop { .. } | Op::Entry { .. }
+        | Op::Peek { .. } | Op::Is { .. } | Op::IsRecord { .. } | Op::IsEmpty { .. }
+        | Op::IsOf { .. } | Op::Compare { .. } | Op::IsDivisor { .. } | Op::Occurs { .. }
+        | Op::Find { .. } | Op::Fail { .. } | Op::TailCall { .. } | Op::Return { .. }
+        | Op::ReturnNothing | Op::Retain { .. } | Op::Release { .. } | Op::Open { .. }
+        | Op::Store { .. } | Op::NewStore { .. } | Op::Remove { .. } | Op::Insert { .. }
+        | Op::KeepStores { .. } | Op::SetCounter { .. } | Op::Fire { .. } | Op::Fits { .. }
+        | Op::Stop { .. } | Op::Next | Op::Stuck => &[],
     }
 }
 
-/// Drops what nothing needs. `needed` grows by what the rest reads.
+/// Removes the operations whose results are not `needed`, and adds to `needed` the registers that
+/// the remaining ones read.
 fn prune(items: &mut Vec<Step>, needed: &mut FxHashSet<Register>) {
     items.reverse();
     items.retain_mut(|item| {
-        let is_needed = item.op.keep_only(needed);
+        let is_needed = item.op.prune_loads(needed);
         needed.extend(item.op.reads().into_iter().filter(|_| is_needed));
         is_needed
     });
     items.reverse();
 }
 
-/// For each pointer, how many more references it needs than it has.
+/// For each register with a counted pointer, the references that the case needs minus those that it
+/// owns.
 #[derive(Default)]
 struct Balance(BTreeMap<Register, i64>);
 
@@ -79,25 +118,29 @@ impl Balance {
         }
     }
 
+    /// Returns true if the case owns more references in `register` than it needs.
     fn has_spare(&self, register: Register) -> bool {
         self.0.get(&register).is_some_and(|&needed| needed < 0)
     }
 
+    /// Returns one [`Op::Retain`] for each reference to `record` that the case lacks.
     fn retains(&self, draft: &Draft, record: Register) -> impl Iterator<Item = Op> + use<> {
         let retain = draft.retain(record);
         (0..self.0.get(&record).copied().unwrap_or(0)).filter_map(move |_| retain.clone())
     }
 }
 
-/// What follows the tests of a case, but for its last operation.
+/// The operations that run once a case fits, without the final one that ends it.
 #[derive(Default)]
 struct SecondHalf {
     ops: Vec<Op>,
-    /// The cost of the entries that it takes off stacks.
+    /// The cost of the entries that the case pops off stacks.
     popped: Cost,
 }
 
 impl<'a> Draft<'a> {
+    /// Returns true if `register` takes part in the [`Balance`]. The top of a stack does, so that
+    /// pops are found, although it has no count to retain or release.
     fn is_counted(&self, register: Register) -> bool {
         matches!(
             self.slots[register.index()],
@@ -119,21 +162,24 @@ impl<'a> Draft<'a> {
         Some(Op::Release { record, sort })
     }
 
+    /// Returns true if no operation so far gives the case a reference to own.
     pub(super) fn owns_nothing(&self) -> bool {
-        self.steps.iter().all(|step| made(&step.op).is_empty())
+        self.steps
+            .iter()
+            .all(|step| owned_results(&step.op).is_empty())
     }
 
-    /// Takes out the operations that can wait until the case fits.
-    fn postponed(&mut self) -> Vec<Op> {
+    /// Removes and returns the operations that can wait until the case is known to fit.
+    fn take_late_ops(&mut self) -> Vec<Op> {
         let (mut is_early, mut late) = (FxHashSet::default(), Vec::new());
         let mut steps = std::mem::take(&mut self.steps);
         while let Some(step) = steps.pop() {
-            // What is read of the heap must be read before any of it is freed.
+            // `Length` reads the heap, so it must run before anything is freed.
             let can_wait = !matches!(step.op, Op::Length { .. });
             if can_wait
                 && step
                     .op
-                    .only_sets()
+                    .removable_result()
                     .is_some_and(|to| !is_early.contains(&to))
             {
                 late.push(step.op);
@@ -147,7 +193,8 @@ impl<'a> Draft<'a> {
         late
     }
 
-    /// Moves that give the first registers these values, as if all were made at once.
+    /// Returns a sequence of moves that puts `values` in the first registers, as a parallel move
+    /// would. A value whose register would be overwritten too soon is first saved in a new one.
     fn moves(&mut self, values: &[Register]) -> Box<[Move]> {
         while self.slots.len() < values.len() {
             self.register(Slot::Number);
@@ -168,14 +215,15 @@ impl<'a> Draft<'a> {
         saves.into_iter().chain(moves).collect()
     }
 
-    /// Overwrites a location, and gives up what it held.
+    /// Adds to `stores` the operations that overwrite a location, and to `releases` those that
+    /// release its old content.
     fn write(
         &mut self,
-        Write {
+        PendingWrite {
             location: record,
             sort,
             value,
-        }: Write,
+        }: PendingWrite,
         stores: &mut Vec<Op>,
         releases: &mut Vec<Op>,
     ) {
@@ -200,7 +248,8 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// What follows the tests: the `late` operations, with the references that the results need.
+    /// Builds the second half from the `late` operations, the pending writes and changes to stores,
+    /// and the reference counting. The case owns the references in the first `old` registers.
     fn commit(&mut self, late: Vec<Op>, results: &[Register], old: usize) -> SecondHalf {
         let mut popped = Cost::default();
         let (mut balance, mut opens) = (Balance::default(), Vec::new());
@@ -209,7 +258,7 @@ impl<'a> Draft<'a> {
             self,
             (0..old)
                 .map(Register::new)
-                .chain(ops_that_make.flat_map(made).copied()),
+                .chain(ops_that_make.flat_map(owned_results).copied()),
             -1,
         );
         let fields = late
@@ -228,6 +277,8 @@ impl<'a> Draft<'a> {
                 .chain(stored),
             1,
         );
+        // A record is matched before its fields, so opening it may leave a spare reference to a
+        // field, which is then opened in turn.
         for Matched {
             record,
             mut opened,
@@ -249,16 +300,15 @@ impl<'a> Draft<'a> {
                 }
             }
         }
-        let is_late: FxHashSet<_> = late.iter().filter_map(Op::only_sets).collect();
-        // Two registers may point to one record, so each has its reference before any record is
-        // freed.
+        let is_late: FxHashSet<_> = late.iter().filter_map(Op::removable_result).collect();
+        // Two registers may point to one record, so the retains come before any record is freed.
         let early = balance.0.keys().filter(|it| !is_late.contains(it));
         let mut ops: Vec<_> = early
             .flat_map(|&it| balance.retains(self, it))
             .chain(opens)
             .collect();
         for op in late {
-            let retains = op.only_sets().map(|to| balance.retains(self, to));
+            let retains = op.removable_result().map(|to| balance.retains(self, to));
             ops.push(op);
             ops.extend(retains.into_iter().flatten());
         }
@@ -277,11 +327,10 @@ impl<'a> Draft<'a> {
         SecondHalf { ops, popped }
     }
 
-    /// Joins the halves, and adds the way out for a case that does not fit: it gives up what it has
-    /// made so far.
-    fn assemble(&mut self, second_half: Vec<Op>) -> Body<'a> {
-        /// An operation that can fail, and how many references the case owns there. Under `not` it
-        /// goes on elsewhere.
+    /// Joins the two halves, appends the failure path, and resolves the `otherwise` labels.
+    fn assemble(&mut self, mut second_half: Vec<Op>) -> Body<'a> {
+        /// The index of an operation that jumps to the failure path, and the number of references
+        /// that the case owns at that point.
         struct Exit {
             from: usize,
             owned: usize,
@@ -290,7 +339,7 @@ impl<'a> Draft<'a> {
         let mut exits = Vec::new();
         let mut negated = Vec::new();
         let mut owned = Vec::new();
-        let aim = |op: &mut Op, target: usize| {
+        let set_target = |op: &mut Op, target: usize| {
             op.otherwise()
                 .into_iter()
                 .for_each(|label| *label = Label::new(target))
@@ -303,7 +352,8 @@ impl<'a> Draft<'a> {
         {
             if let Op::Make { record, .. } = &mut op {
                 record.is_early = true;
-                // What a later test will show of a pointer is not known yet.
+                // Every pointer is retained, even an `uncounted` one: the test which shows that it
+                // needs no count may come later.
                 ops.extend(
                     op.reads()
                         .into_iter()
@@ -323,21 +373,23 @@ impl<'a> Draft<'a> {
             if matches!(op, Op::Fail { .. }) {
                 negated
                     .drain(..)
-                    .for_each(|test| aim(&mut ops[test], from + 1));
+                    .for_each(|test| set_target(&mut ops[test], from + 1));
             }
             owned.extend(
-                made(&op)
+                owned_results(&op)
                     .iter()
                     .filter_map(|&register| self.release(register)),
             );
             ops.push(op);
         }
+        debug_assert!(negated.is_empty(), "negated tests end with `Op::Fail`");
+        debug_assert!(second_half.iter_mut().all(|op| op.otherwise().is_none()));
         ops.extend(second_half);
         ops.extend(owned.into_iter().rev());
         let end = ops.len();
         exits
             .into_iter()
-            .for_each(|exit| aim(&mut ops[exit.from], end - exit.owned));
+            .for_each(|exit| set_target(&mut ops[exit.from], end - exit.owned));
         Body {
             ops,
             misfits,
@@ -345,8 +397,8 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Whether the term alone tells the node of the next state, and the rule does a bounded amount
-    /// of work.
+    /// Returns true if the term alone determines the node of the next state, and the rule has no
+    /// call, `++` or `length`, whose work is unbounded.
     fn is_local(&self, node: Option<Register>, results: &[Register]) -> bool {
         let mut known: FxHashSet<_> = node.into_iter().collect();
         for Step { op, .. } in &self.steps {
@@ -358,20 +410,33 @@ impl<'a> Draft<'a> {
                     known.extend([to])
                 }
                 Op::Call { .. } | Op::Append { .. } | Op::Length { .. } => return false,
-                _ => {}
+                #[rustfmt::skip]
+                Op::StandIn { .. } | Op::Known { .. } | Op::Load { .. } | Op::Size { .. }
+                | Op::Fresh { .. } | Op::Total { .. } | Op::Compute { .. } | Op::Attribute { .. }
+                | Op::Drop { .. } | Op::Entry { .. } | Op::Peek { .. } | Op::Is { .. }
+                | Op::IsRecord { .. } | Op::IsEmpty { .. } | Op::IsOf { .. } | Op::Compare { .. }
+                | Op::IsDivisor { .. } | Op::Occurs { .. } | Op::Find { .. } | Op::Fail { .. }
+                | Op::Make { .. } | Op::Push { .. } | Op::Take { .. } | Op::Rename { .. }
+                | Op::TailCall { .. } | Op::Return { .. } | Op::ReturnNothing | Op::Retain { .. }
+                | Op::Release { .. } | Op::Open { .. } | Op::Store { .. } | Op::NewStore { .. }
+                | Op::Remove { .. } | Op::Insert { .. } | Op::KeepStores { .. }
+                | Op::SetCounter { .. } | Op::Fire { .. } | Op::Fits { .. } | Op::Stop { .. }
+                | Op::Next | Op::Stuck => {}
             }
         }
         node.is_some_and(|node| known.contains(&results[node.index()]))
     }
 
+    /// Completes the case. `results` are the registers that `end` applies to.
     pub(super) fn finish(mut self, results: Value, end: End) -> Body<'a> {
+        debug_assert!(!matches!(end, End::Stop(_)) || matches!(results.len(), 1 | 2));
         let totals = if matches!(end, End::Probe) {
             Vec::new()
         } else {
             self.totals()
         };
-        // A reference that only a test or the counting needs must still be read, so loads are
-        // pruned last.
+        // The reference counting may need any field of a matched record, so this first pruning
+        // keeps their loads. The second one, below, drops those that went unused.
         let writes = self
             .writes
             .iter()
@@ -386,7 +451,7 @@ impl<'a> Draft<'a> {
         needed.extend(self.stores.ops.iter().flat_map(Op::reads));
         prune(&mut self.steps, &mut needed);
         let is_jump = matches!(end, End::Fire { node, .. } if !self.is_local(node, &results));
-        let late = self.postponed();
+        let late = self.take_late_ops();
         let SecondHalf { mut ops, popped } = match end {
             End::Fire { old, .. } => self.commit(late, &results, old),
             End::Return | End::Stop(_) => self.commit(late, &results, 0),
@@ -426,7 +491,7 @@ impl<'a> Draft<'a> {
             }),
         }
         let mut needed = ops.iter().flat_map(Op::reads).collect::<FxHashSet<_>>();
-        needed.extend(self.steps.iter().flat_map(|step| made(&step.op)));
+        needed.extend(self.steps.iter().flat_map(|step| owned_results(&step.op)));
         prune(&mut self.steps, &mut needed);
         self.assemble(ops)
     }

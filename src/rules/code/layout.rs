@@ -1,9 +1,35 @@
-//! Chooses how the values of each sort are stored.
+//! Chooses how the values of each sort are stored in registers and in the heap.
 //!
-//! A value is a few *slots*. Where nothing can tell its copies apart, it lies *inline*: its slots
-//! are those of its fields, within whatever holds it. Any other is *boxed*: one slot points to a
-//! record in the heap, which has a count of references and then those slots. A list may also be a
-//! [stack](super::stacks), and a value that costs may be [moved](super::moves).
+//! # Model
+//!
+//! A value is a short sequence of [`Slot`]s. A slot takes one register, or one or two 32-bit words
+//! of memory. Each sort is stored in one of these ways:
+//!
+//! - *Inline*: the value is a tag, if it needs one, and the slots of its fields, all inside
+//!   whatever holds it. This is for values whose copies nothing can tell apart.
+//! - *Boxed*: the value is a pointer to a reference-counted *record* in the heap, which has those
+//!   slots. A constructor with no fields is a pointer to a preallocated [`Constant`].
+//! - As a [stack](super::stacks): a list whose entries are in an array of their own.
+//! - [Moved](super::moves): inline, although it costs space.
+//!
+//! ```text
+//! heap      NOTHING | no_record | constants | records, from first_record on
+//! record    count | weights | slots, of which the first may be a tag
+//! constant  count | weights | tag | cells | marks
+//! ```
+//!
+//! Only a machine with `space unshared` has [weights](Layout::weights). The constructors of a sort
+//! share its slots, so all records of a sort have one length.
+//!
+//! # Invariants
+//!
+//! - A slot has the same kind under every constructor, and is zero under those that do not use it.
+//!   So a record's [`Link`]s can be followed without looking at its tag.
+//! - [`NOTHING`] is as long as the longest record, so any field can be loaded from it.
+//! - A pointer is to a real record if and only if it is at least [`Layout::first_record`].
+//! - The rest of a linked list is the last word of its entry.
+//!
+//! `run/heap.rs` and the native code from `compile/` both depend on this layout.
 
 use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
@@ -11,31 +37,34 @@ use rustc_hash::FxHashMap;
 use super::Analyses;
 use crate::rules::check::typed::{ConstructorId, Cost, Grammar, Kind, Machine, Part, SortId};
 
-/// A value with more slots, or one that lies within more others, is boxed.
+/// A sort with more slots than this is boxed.
 const MAX_INLINE_SLOTS: usize = 12;
+/// A sort that is nested inside more inline sorts than this is boxed, which bounds the recursion.
 const MAX_INLINE_DEPTH: usize = 32;
 
-/// Where a record starts in the heap, in words.
+/// The index of a record's first word in the heap.
 pub(crate) type Address = u32;
 
-/// The record of each constructor with no fields that costs nothing and needs no tag, such as `[]`.
-/// A slot that its constructor does not use points here too. Its slots are all zero, so a list has
-/// it as its own rest.
+/// The null record. It represents a constructor that has no fields, costs nothing and needs no tag,
+/// such as `[]`, and unused pointer slots point to it. Its slots are all zero, so as a list it is
+/// its own rest.
 pub(crate) const NOTHING: Address = 0;
 
+/// The kind of content of a register, or of a field of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Slot {
-    /// A term, or a variable: its occurrence or its abstraction.
+    /// A node of the term. A variable is represented by its occurrence or by its abstraction.
     Node,
-    /// Which constructor of its sort a value has.
+    /// The index of the value's constructor within its sort.
     Tag,
-    /// A number or a name, which takes two words of a record.
+    /// A 64-bit number or a name. It takes two words of a record.
     Number,
+    /// The address of a record or a constant of this sort.
     Pointer(SortId),
-    /// The words in the array of a sort that is a stack.
+    /// A list that is a stack, represented by the number of words in use in its array.
     Top(SortId),
-    /// A store, by the number of its table. In an entry, it is the address of the next one with the
-    /// same hash.
+    /// A store, represented by the index of its hash table. In an entry of a store, this slot is
+    /// instead the address of the next entry in the same bucket.
     Store,
 }
 
@@ -45,15 +74,16 @@ impl Slot {
     }
 }
 
-/// A slot of a record.
+/// The position of a slot in a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Field {
+    /// The distance from the start of the record, in words.
     pub(crate) offset: u32,
-    /// Whether it takes two words.
+    /// Whether the slot takes two words.
     pub(crate) is_wide: bool,
 }
 
-/// A slot that points to a record, by its place in its own record.
+/// A pointer slot of a record: its offset in words, and the sort that it points to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
     pub(crate) offset: u32,
@@ -69,44 +99,49 @@ impl Link {
     }
 }
 
-/// The arrays of a machine are numbered from 0.
+/// An index into [`Layout::stacks`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct StackId(pub(crate) u32);
 entity_impl!(StackId, "stack");
 
+/// How one sort is stored. The fields from `offsets` to `costs` are only meaningful if it is boxed.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Storage {
+    /// Whether the values are in memory of their own. This is also true of a stack.
     pub(crate) is_boxed: bool,
-    /// If it is a stack, its slots are those of an entry, which has no count and no link to the
-    /// rest.
+    /// Present if the sort is a stack. `slots` are then those of one entry, which has no reference
+    /// count and no link to the rest of the list.
     pub(crate) stack: Option<StackId>,
-    /// Whether its first slot is a tag.
+    /// Whether the first slot is a tag.
     pub(crate) has_tag: bool,
-    /// Whether it is inline though it costs. Its first slot then points to its constructor's
-    /// [`Constant`].
+    /// Whether the sort is inline although it costs space. In place of a tag, the first slot then
+    /// points to the constructor's [`Constant`].
     pub(crate) is_moved: bool,
-    /// Its constructors share those of one kind.
+    /// The slots of an inline value, or of a record. The constructors share slots of equal kind.
     pub(crate) slots: Vec<Slot>,
-    /// The rest is for a boxed one: each slot's place in a record, and the record's length.
+    /// The offset of each slot in a record, in words.
     pub(crate) offsets: Vec<u32>,
+    /// The length of a record, in words.
     pub(crate) words: u32,
     pub(crate) free_list: FreeListId,
+    /// The pointer slots of a record.
     pub(crate) links: Vec<Link>,
-    /// What a record costs, by its tag if it has one.
+    /// The cost of a record, indexed by its tag, or by 0 if it has none.
     pub(crate) costs: Vec<Cost>,
-    /// Whether a reference to one of its constants may cost, so that the meter must see each that
-    /// comes and goes.
+    /// Whether a reference to one of the sort's constants may cost space. The meter must then see
+    /// every such reference that is created or dropped.
     pub(crate) may_cost: bool,
 }
 
-/// A list of free records. Sorts whose records are of one length share it, so that records which
-/// are made together lie together. It is numbered as the first of those sorts.
+/// Identifies a free list. Sorts whose records have the same length share one, so that records
+/// which are allocated together are close in memory. Its number is that of the first such sort.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct FreeListId(pub(crate) u32);
 entity_impl!(FreeListId, "list");
 
-/// The one record of a constructor with no fields in a boxed sort, or of any in a moved one. After
-/// its tag it has its cells and its marks. Its count of references means nothing.
+/// The preallocated record of a constructor with no fields in a boxed sort, or of any constructor
+/// in a moved sort. Its cost is paid once for each reference to it. It is never freed, and its
+/// reference count is meaningless.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Constant {
     pub(crate) address: Address,
@@ -114,31 +149,33 @@ pub(crate) struct Constant {
     pub(crate) cost: Cost,
 }
 
-/// What the analyses of a machine's operations have found.
+/// The sorts that the analyses [`stacks`](super::stacks) and [`moves`](super::moves) have chosen.
 #[derive(Default)]
 pub(crate) struct Choices {
     pub(crate) stacks: Vec<SortId>,
     pub(crate) moved: Vec<SortId>,
 }
 
+/// The storage of all sorts, and the fixed part of the heap. It can be indexed by a sort.
 #[derive(Debug)]
 pub(crate) struct Layout {
     sorts: PrimaryMap<SortId, Storage>,
-    /// For each constructor, the slots of its sort that hold its fields, in their order.
+    /// See [`Self::places`].
     places: PrimaryMap<ConstructorId, Vec<usize>>,
-    /// For each constructor, its [`Constant`]'s address if it has one.
+    /// The address of each constructor's [`Constant`], or [`NOTHING`] if it has none.
     addresses: PrimaryMap<ConstructorId, Address>,
     pub(crate) constants: Vec<Constant>,
     /// Whether any sort [may cost](Storage::may_cost).
     pub(crate) has_reference_costs: bool,
     /// The sorts that are stacks.
     pub(crate) stacks: Vec<SortId>,
-    /// Each list of free records ends here, at a word that points to itself.
+    /// The sentinel that ends every free list. The word at this address points to itself.
     pub(crate) no_record: Address,
-    /// Constants lie below this, and all other records from here on.
+    /// The address of the first record that can be allocated. All constants are below it.
     pub(crate) first_record: Address,
-    /// With `space unshared`, a record has this many *weights* of two words after its count: the
-    /// cells of all that it reaches, and any marks.
+    /// The number of *weights* in a record, each of two words. With `space unshared`, a record
+    /// caches the cells of everything that it reaches, and also the marks if the machine has any.
+    /// Otherwise this is 0.
     pub(crate) weights: u32,
 }
 
@@ -150,27 +187,29 @@ impl std::ops::Index<SortId> for Layout {
     }
 }
 
-/// How far the depth-first search over the sorts has come with one.
+/// The state of a sort in the depth-first search.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Visit {
-    NotYet,
-    Begun,
+    Unvisited,
+    InProgress,
     Done,
 }
 
-struct Chooser<'a> {
+/// Computes a [`Layout`], by a depth-first search through the fields of the sorts.
+struct LayoutBuilder<'a> {
     grammar: &'a Grammar,
     layout: Layout,
     visits: PrimaryMap<SortId, Visit>,
-    /// The sort of the state, unless some constructor holds one.
+    /// The sort of the state, unless it is a field of some constructor. Such a state is never
+    /// copied, so it can be inline even if [`Analyses::inline`] is off.
     lone_state: Option<SortId>,
     may_inline: bool,
     moved: &'a [SortId],
 }
 
-impl Chooser<'_> {
-    /// Whether a slot may hold a constructor with no fields that costs, which is paid once for each
-    /// holder.
+impl LayoutBuilder<'_> {
+    /// Returns true if `slot` may point to a constructor that has no fields but costs space, which
+    /// is paid once for each holder.
     fn may_cost(&self, slot: Slot) -> bool {
         let Slot::Pointer(sort) = slot else {
             return false;
@@ -182,7 +221,8 @@ impl Chooser<'_> {
         constructors.any(|it| it.fields.is_empty() && !it.cost.is_free())
     }
 
-    /// Decides whether a sort is boxed.
+    /// Decides whether `sort` is boxed, and assigns its slots if it is not. `depth` is the number
+    /// of sorts that the search is inside.
     fn choose(&mut self, sort: SortId, depth: usize) {
         let (grammar, visit) = (self.grammar, self.visits[sort]);
         if visit == Visit::Done {
@@ -192,19 +232,19 @@ impl Chooser<'_> {
             .constructors
             .iter()
             .any(|&id| !grammar[id].cost.is_free());
-        // A sort that is met again holds itself.
-        let is_refused = !self.may_inline
+        let is_inlining_off = !self.may_inline
             && Some(sort) != self.lone_state
             && !grammar[sort].constructors.is_empty();
-        if visit == Visit::Begun
-            || is_refused
+        // A sort that is reached again while it is in progress contains itself, so it is boxed.
+        if visit == Visit::InProgress
+            || is_inlining_off
             || costs && !self.moved.contains(&sort)
             || matches!(grammar[sort].kind, Kind::Location | Kind::Entry)
             || depth > MAX_INLINE_DEPTH
         {
             self.layout.sorts[sort].is_boxed = true;
         } else {
-            self.visits[sort] = Visit::Begun;
+            self.visits[sort] = Visit::InProgress;
             let fields = grammar[sort]
                 .constructors
                 .iter()
@@ -212,25 +252,26 @@ impl Chooser<'_> {
             fields.for_each(|&field| self.choose(field, depth + 1));
             self.assign_slots(sort);
             let slots = &self.layout[sort].slots;
-            // Copies of a holder would pay for such a constructor twice. No rule can copy the
-            // state.
-            let is_paid = self.layout.weights == 0
+            // A constant that costs is paid for by each reference, so inline copies of its holder
+            // would pay for it twice. The state is exempt, because no rule can copy it.
+            let holds_costly_constant = self.layout.weights == 0
                 && Some(sort) != self.lone_state
                 && slots
                     .iter()
                     .any(|&slot| slot != Slot::Pointer(sort) && self.may_cost(slot));
             let is_wide = slots.len() > MAX_INLINE_SLOTS;
-            self.layout.sorts[sort].is_boxed |= is_paid || is_wide;
+            self.layout.sorts[sort].is_boxed |= holds_costly_constant || is_wide;
         }
         self.visits[sort] = Visit::Done;
     }
 
-    /// It needs to know which of the sort's fields are boxed.
+    /// Assigns slots to the fields of each constructor of `sort`. The storage of the fields' sorts
+    /// must already be decided.
     fn assign_slots(&mut self, sort: SortId) {
         let (grammar, is_boxed) = (self.grammar, self.layout[sort].is_boxed);
         let constructors = &grammar[sort].constructors;
         let is_moved = !is_boxed && self.moved.contains(&sort);
-        // A constant is told by its address.
+        // In a boxed sort, constructors with no fields are told apart by their addresses.
         let has_tag = !is_moved
             && constructors
                 .iter()
@@ -248,6 +289,7 @@ impl Chooser<'_> {
             _ if is_moved => vec![Slot::Pointer(sort)],
             _ => has_tag.then_some(Slot::Tag).into_iter().collect(),
         };
+        // The nth slot of a given kind in one constructor is shared with the nth in all others.
         let mut by_kind = FxHashMap::<Slot, Vec<usize>>::default();
         for &id in constructors {
             let (mut used, mut places) = (FxHashMap::<Slot, usize>::default(), Vec::new());
@@ -278,12 +320,19 @@ impl Chooser<'_> {
         };
     }
 
+    /// Computes the offsets, links and costs of a boxed sort.
     fn lay_out_record(&mut self, sort: SortId) {
         self.assign_slots(sort);
+        debug_assert!(
+            self.grammar[sort].kind != Kind::List
+                || self.layout[sort].slots.last() == self.layout.held(sort).last(),
+            "the rest of a list is the last slot of its entry"
+        );
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
         let storage = &mut layout.sorts[sort];
         if storage.stack.is_some() {
+            // The rest of the list is implicit: it is the entries below.
             storage.slots.pop();
         } else {
             storage.words = header;
@@ -311,6 +360,7 @@ impl Chooser<'_> {
                 .any(|it| !it.cost.is_free());
     }
 
+    /// Gives all sorts whose records have the same length the same free list.
     fn share_free_lists(&mut self) {
         let mut free_lists = FxHashMap::default();
         for (sort, storage) in self.layout.sorts.iter_mut() {
@@ -320,6 +370,7 @@ impl Chooser<'_> {
         }
     }
 
+    /// Assigns the addresses below [`Layout::first_record`].
     fn place_constants(&mut self) {
         let (grammar, layout) = (self.grammar, &mut self.layout);
         let header = 1 + 2 * layout.weights;
@@ -334,16 +385,18 @@ impl Chooser<'_> {
             let is_constant = |&&id: &&ConstructorId| {
                 storage.is_moved || storage.is_boxed && grammar[id].fields.is_empty()
             };
-            let mut is_nothing_free = !storage.has_tag;
+            // The first constant of an untagged sort that costs nothing is `NOTHING` itself.
+            let mut is_nothing_available = !storage.has_tag;
             for &constructor in sort.constructors.iter().filter(is_constant) {
                 let cost = grammar[constructor].cost;
-                if !(cost.is_free() && std::mem::take(&mut is_nothing_free)) {
+                if !(cost.is_free() && std::mem::take(&mut is_nothing_available)) {
                     layout.addresses[constructor] = layout.first_record;
                     layout.constants.push(Constant {
                         address: layout.first_record,
                         constructor,
                         cost,
                     });
+                    // The three words are the tag, the cells and the marks.
                     layout.first_record += header + 3;
                 }
             }
@@ -383,48 +436,49 @@ impl Layout {
             .iter()
             .any(|constructor| constructor.fields.contains(&machine.state));
         let lone_state = (!is_held).then_some(machine.state);
-        let mut chooser = Chooser {
+        let mut builder = LayoutBuilder {
             grammar,
             layout,
             lone_state,
             may_inline: analyses.inline,
             moved,
-            visits: vec![Visit::NotYet; grammar.sorts.len()].into(),
+            visits: vec![Visit::Unvisited; grammar.sorts.len()].into(),
         };
         let sorts = (0..grammar.sorts.len()).map(SortId::new);
-        // A cycle of sorts is best cut at a list, which is boxed anyway.
+        // Lists are always boxed. Marking them first cuts each cycle of sorts at a list, if it has
+        // one, so that the other sorts on it can be inline.
         for list in sorts
             .clone()
             .filter(|&sort| grammar[sort].kind == Kind::List)
         {
-            chooser.layout.sorts[list].is_boxed = true;
-            chooser.layout.sorts[list].stack =
+            builder.layout.sorts[list].is_boxed = true;
+            builder.layout.sorts[list].stack =
                 stacks.iter().position(|&it| it == list).map(StackId::new);
-            chooser.visits[list] = Visit::Done;
+            builder.visits[list] = Visit::Done;
         }
         if grammar.code.is_some() {
-            chooser.layout.sorts[SortId::TERM].is_boxed = true;
-            chooser.visits[SortId::TERM] = Visit::Done;
+            builder.layout.sorts[SortId::TERM].is_boxed = true;
+            builder.visits[SortId::TERM] = Visit::Done;
         }
         [machine.state]
             .into_iter()
             .chain(sorts.clone())
-            .for_each(|sort| chooser.choose(sort, 0));
+            .for_each(|sort| builder.choose(sort, 0));
         for sort in sorts {
-            if chooser.layout[sort].is_boxed {
-                chooser.lay_out_record(sort);
+            if builder.layout[sort].is_boxed {
+                builder.lay_out_record(sort);
             }
         }
-        chooser.share_free_lists();
-        chooser.place_constants();
-        chooser.layout
+        builder.share_free_lists();
+        builder.place_constants();
+        builder.layout
     }
 
     pub(crate) fn sort_count(&self) -> usize {
         self.sorts.len()
     }
 
-    /// Whether links can lead from a record of a sort to another of that sort.
+    /// Returns true if following links from a record of `sort` can lead to a record of that sort.
     pub(crate) fn reaches_itself(&self, sort: SortId) -> bool {
         let mut is_reached = vec![false; self.sorts.len()];
         let mut pending = vec![sort];
@@ -437,7 +491,7 @@ impl Layout {
         is_reached[sort.index()]
     }
 
-    /// The slots that a value of a sort takes in what holds it.
+    /// Returns the slots that a value of `sort` occupies in its holder.
     pub(crate) fn held(&self, sort: SortId) -> Vec<Slot> {
         match &self[sort] {
             Storage { stack: Some(_), .. } => vec![Slot::Top(sort)],
@@ -446,21 +500,23 @@ impl Layout {
         }
     }
 
-    /// The slots of its sort that hold a constructor's fields, one field after the other.
+    /// Returns the indices in [`Storage::slots`] that hold a constructor's fields, one field after
+    /// the other.
     pub(crate) fn places(&self, constructor: ConstructorId) -> &[usize] {
         &self.places[constructor]
     }
 
-    /// Where a linked list's entry has the rest of the list.
+    /// Returns the offset of the link to the rest of the list, in an entry of a linked list.
     pub(crate) fn next(&self, list: SortId) -> u32 {
         self[list].words - 1
     }
 
-    /// Where a constant's record has its cells. Its marks follow.
+    /// Returns the offset of the cells in a [`Constant`]. The marks are in the next word.
     pub(crate) fn cost_offset(&self) -> u32 {
         2 + 2 * self.weights
     }
 
+    /// Returns the position, in a record of `sort`, of the slot with index `place`.
     pub(crate) fn field(&self, sort: SortId, place: usize) -> Field {
         Field {
             offset: self[sort].offsets[place],
@@ -468,26 +524,28 @@ impl Layout {
         }
     }
 
-    /// Where a node of code has a part. Its tag comes before them.
+    /// Returns the position of a field in a node of code. Slot 0 is the node's tag.
     pub(crate) fn part(&self, part: Part) -> Field {
         self.field(SortId::TERM, 1 + part as usize)
     }
 
-    /// Where the entry of a store has its key as a number, and the next entry with the same hash.
+    /// Returns the position of the numeric key in an entry of a store.
     pub(crate) fn key(&self, entries: SortId) -> Field {
         self.field(entries, 0)
     }
 
+    /// Returns the position of the link to the next entry in the bucket, in an entry of a store.
     pub(crate) fn chain(&self, entries: SortId) -> Field {
         self.field(entries, 1)
     }
 
-    /// Where a constructor's [`Constant`] is.
+    /// Returns the address of a constructor's [`Constant`].
     pub(crate) fn address(&self, constructor: ConstructorId) -> Address {
         self.addresses[constructor]
     }
 
-    /// Deals out what is in a constructor's [`Self::places`] to its fields.
+    /// Groups `slots`, which has one element for each of a constructor's [`Self::places`], by the
+    /// `fields` that they belong to.
     pub(crate) fn split<T>(
         &self,
         fields: &[SortId],

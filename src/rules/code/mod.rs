@@ -1,9 +1,36 @@
-//! Lowers a checked machine to operations on words, which no longer depend on how its file says
-//! things.
+//! The third stage of the rule compiler: lowers a typed [`Machine`] to [`Code`], which is a memory
+//! layout and a flat list of operations on registers. `run` interprets the operations, and
+//! `compile` turns them into native code. ([`Code`] is unrelated to the rule language's sort
+//! `code`.)
+//!
+//! # Model
+//!
+//! [`layout`] decides how each sort is stored. Each *case*, that is, each rule or equation, is then
+//! lowered on its own: [`draft`] emits its tests and values, and [`finish`] adds the reference
+//! counting and the control flow. The analyses [`stacks`] and [`moves`] read those operations and
+//! may choose a better layout, for which everything is lowered again.
+//!
+//! To take a step, the interpreter looks up the *candidates* for the state's [`Keys`] in
+//! [`Code::table`], and tries them in order until one fits. Each transition is lowered a second
+//! time as a *probe*, which only tests whether it fits. At the limit on steps, the probes tell
+//! whether the state is final without changing it.
+//!
+//! # Invariants
+//!
+//! - [`Code::ops`] has [`Op::Stuck`] at index 0, then the functions, then the rules in the order of
+//!   the file, and then the claims. [`Code::rule_at`] and [`moves`] rely on this order.
+//! - A case that does not fit runs off its end. So the equations of a function are consecutive and
+//!   are followed by [`Op::ReturnNothing`], and each rule and probe is followed by [`Op::Next`].
+//! - A rule does not repeat the tests in its [`Head`]. It may only be entered in a state that
+//!   passes them.
+//! - The choice of layout changes no count of steps and no figure of space.
 
 mod describe;
 mod draft;
+mod draft_clause;
 mod draft_code;
+mod draft_expression;
+mod draft_pattern;
 mod draft_stores;
 mod finish;
 pub(super) mod layout;
@@ -23,22 +50,23 @@ use finish::{Body, End};
 use layout::{Choices, Layout, Slot, StackId};
 use op::{Attribute, Classes, Label, Op, Register};
 
-/// A table by the state's constructor lists the rules for any constructor under each. Past this
-/// many of those entries, each rule tests the constructor itself.
+/// A rule that matches any constructor of the state is repeated in the candidates of every
+/// constructor. If that would take more than this many entries, the table is not indexed by the
+/// constructor, and each rule tests that itself.
 const MAX_REPEATS: usize = 100_000;
 
-/// The analyses that choose how sorts are stored. No figure depends on them, so tests turn each
-/// off.
+/// Which of the analyses that optimise storage are enabled. No figure depends on them, which the
+/// tests check by turning each one off.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Analyses {
-    /// A value that costs nothing and is never written lies within its holder.
+    /// Stores a value that costs nothing and is never overwritten inside its holder.
     pub(crate) inline: bool,
     /// See [`stacks`].
     pub(crate) stacks: bool,
     /// See [`moves`].
     pub(crate) moves: bool,
-    /// A trace may take it that a record which rules take apart has no other holder, and use it
-    /// again.
+    /// Lets a trace assume that a record which a rule takes apart has no other holder, and reuse
+    /// its memory.
     pub(crate) reuse: bool,
 }
 
@@ -57,20 +85,20 @@ impl Analyses {
     };
 }
 
-/// The place of a rule in [`Code::candidates`].
+/// An index into [`Code::candidates`] and [`Code::probes`]: the rule that is being tried.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Cursor(pub(super) u32);
 entity_impl!(Cursor, "cursor");
 
-/// Where a rule's code is, and what a state must be for it to be tried.
+/// The entry points of a rule, and the condition under which it may be tried.
 pub(super) struct Entry {
     pub(super) start: Label,
-    /// The same rule, if it is only to find out whether it fits.
+    /// The start of the rule's probe. It equals `start` for `start` and `stop` rules.
     pub(super) probe: Label,
     pub(super) head: Head,
 }
 
-/// Tells apart all the lowered machines of a process.
+/// Identifies a lowered machine uniquely within the process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct CodeId(u64);
 
@@ -81,51 +109,58 @@ impl CodeId {
     }
 }
 
+/// A lowered machine.
 pub(super) struct Code {
     pub(super) id: CodeId,
     pub(super) layout: Layout,
     pub(super) ops: Vec<Op>,
-    /// One for each rule of the machine.
+    /// The entry of each of [`Machine::rules`].
     pub(super) entries: Vec<Entry>,
-    /// One for each rule of its claims. They are in no list of candidates.
+    /// The entry of each of [`Machine::claims`]. These are in no list of candidates.
     pub(super) claims: Vec<Entry>,
+    /// The first operation of each of [`Machine::functions`].
     pub(super) functions: Vec<Label>,
-    /// The slots of the state, which are the first registers.
+    /// The slots of the state, which occupy the first registers.
     pub(super) state: Vec<Slot>,
     pub(super) keys: Keys,
-    /// Whether the state's first node is one that no rule takes apart.
+    /// Whether [`Keys::node`] exists but no rule's pattern tests it, so that it says nothing about
+    /// where in the term the machine is.
     pub(super) has_idle_key: bool,
-    /// Lists of rules to try in turn. Each ends in [`Op::Stuck`].
+    /// The concatenated lists of rules to try. Each list ends with the label of [`Op::Stuck`].
     pub(super) candidates: Vec<Label>,
-    /// The same lists, of the rules' probes.
+    /// The same lists as `candidates`, with the probe of each rule in place of its start.
     pub(super) probes: Vec<Label>,
-    /// For each stack, the most words that one rule pushes.
+    /// For each stack, the greatest number of words that one rule pushes.
     pub(super) most_pushed: Vec<usize>,
-    /// For each sort, whether the analysis `reuse` holds of it.
+    /// For each sort, whether [`Analyses::reuse`] applies to it.
     pub(super) reused: Vec<bool>,
-    /// Whether a rule writes to a location that might then reach itself.
+    /// Whether a rule writes to a location that could then reach itself.
     pub(super) may_cycle: bool,
-    /// For each free list that rules take records from, one of its sorts.
+    /// One sort for each free list from which an [`Op::Make`] allocates.
     pub(super) made: Vec<SortId>,
     /// Whether any constructor costs marks.
     pub(super) has_marks: bool,
-    /// Whether a rule reads [`Attribute::Size`] or a later attribute.
+    /// Whether an [`Op::Known`] reads [`Attribute::Size`] or a later attribute.
     pub(super) reads_rare_attributes: bool,
-    /// Whether a rule asks if a variable occurs in a subterm.
+    /// Whether there is an [`Op::Occurs`], which needs an index of the term's occurrences.
     pub(super) reads_occurrences: bool,
-    /// The list for each constructor of the state and each class of its node, and that of the
-    /// `start` rules.
+    /// The list of candidates for each constructor of the state and each class of its node.
+    /// [`Self::cursor`] computes the index.
     pub(super) table: Vec<Cursor>,
+    /// The list of the `start` rules.
     pub(super) starts: Cursor,
-    /// The most registers that a rule or an equation takes, and the most operations.
+    /// The size of every call frame: the greatest number of registers that a case uses.
     pub(super) frame: usize,
+    /// The greatest number of operations in a case.
     pub(super) longest: usize,
-    /// What did not fit if an operation of a rule fails, in words.
+    /// For each operation of a rule that can fail, a message that says what did not fit.
     pub(super) misfits: FxHashMap<Label, String>,
 }
 
+/// The label of [`Op::Stuck`].
 const STUCK: Label = Label(0);
 
+/// Chooses the registers of the state by which the table of candidates is indexed.
 fn keys(machine: &Machine, layout: &Layout) -> Keys {
     let storage = &layout[machine.state];
     let constructors = machine.grammar[machine.state].constructors.len();
@@ -145,6 +180,7 @@ fn keys(machine: &Machine, layout: &Layout) -> Keys {
 }
 
 impl Code {
+    /// Lowers a machine, with the layout that `analyses` find.
     pub(super) fn of(machine: &Machine, analyses: Analyses) -> Self {
         let mut choices = Choices::default();
         let mut code = Self::lowered(machine, analyses, &choices);
@@ -164,13 +200,13 @@ impl Code {
         }
     }
 
-    /// The rules that a state may fit, by its keys.
+    /// Returns the first candidate for a state whose [`Keys`] have this tag and this class of node.
     #[inline(always)]
     pub(super) fn cursor(&self, tag: Option<i64>, class: Option<u32>) -> Cursor {
         self.table[tag.unwrap_or(0) as usize * Classes::COUNT + class.unwrap_or(0) as usize]
     }
 
-    /// The register of the state that has a stack's top.
+    /// Returns the register of the state that holds the top of `stack`.
     pub(super) fn top(&self, stack: StackId) -> Register {
         let top = Slot::Top(self.layout.stacks[stack.index()]);
         Register::new(
@@ -181,13 +217,13 @@ impl Code {
         )
     }
 
-    /// The rule that an operation is part of. It must be in no function.
+    /// Returns the index of the rule that contains an operation, which must be part of a rule.
     pub(super) fn rule_at(&self, Label(op): Label) -> usize {
         self.entries.partition_point(|entry| entry.start.0 <= op) - 1
     }
 
-    /// The code for one layout. An analysis reads the code of a plainer layout, so this runs up to
-    /// three times.
+    /// Lowers the machine for one choice of layout. Each analysis reads the code for a simpler
+    /// layout, so this runs up to three times.
     fn lowered(machine: &Machine, analyses: Analyses, choices: &Choices) -> Self {
         let layout = Layout::of(machine, analyses, choices);
         let keys = keys(machine, &layout);
@@ -249,14 +285,14 @@ impl Code {
                 }
             })
             .collect();
-        let is_rare = |op: &Op| match op {
-            Op::Known { attribute, .. } => *attribute as u32 >= Attribute::Size as u32,
-            _ => false,
-        };
+        let is_rare = |op: &Op| matches!(*op, Op::Known { attribute, .. } if attribute as u32 >= Attribute::Size as u32);
         let mut lists = FxHashSet::default();
-        let made = ops.iter().filter_map(|op| match op {
-            Op::Make { record, .. } => Some(record.sort),
-            _ => None,
+        let made = ops.iter().filter_map(|op| {
+            if let Op::Make { record, .. } = op {
+                Some(record.sort)
+            } else {
+                None
+            }
         });
         let constructors = &machine.grammar.constructors;
         let mut code = Self {
@@ -291,8 +327,8 @@ impl Code {
         code
     }
 
-    /// Lists, for each constructor of the state and each class of node, the rules that could fit,
-    /// in the order of the file.
+    /// Builds the lists of candidates: for each constructor of the state and each class of node,
+    /// the rules that could fit, in the order of the file.
     fn fill_table(&mut self, machine: &Machine) {
         let tags = if self.keys.tag.is_some() {
             machine.grammar[machine.state].constructors.len()
@@ -330,6 +366,7 @@ impl Code {
     }
 }
 
+/// Concatenates the lowered cases. Its fields become those of the same names in [`Code`].
 #[derive(Default)]
 struct Assembler {
     ops: Vec<Op>,
@@ -343,6 +380,7 @@ impl Assembler {
         Label::new(self.ops.len())
     }
 
+    /// Appends a case, and relocates its labels.
     fn add(
         &mut self,
         Body {
@@ -358,8 +396,7 @@ impl Assembler {
         self.ops.append(&mut ops);
     }
 
-    /// Lowers a rule. A step gets a second copy that changes nothing, which tells a final state at
-    /// the limit on steps.
+    /// Lowers a rule, followed by its probe if it is a transition.
     fn rule(
         &mut self,
         machine: &Machine,
@@ -421,6 +458,7 @@ impl Assembler {
         entry
     }
 
+    /// Lowers the equations of a function, and returns the label of the first.
     fn function(&mut self, machine: &Machine, layout: &Layout, function: &Function) -> Label {
         let start = self.here();
         for (place, equation) in function.equations.iter().enumerate() {
@@ -433,7 +471,8 @@ impl Assembler {
                     Keys::default(),
                 )
             };
-            // If a call in any other equation has no value, the next one must be tried.
+            // Only the last equation can end in a tail call. In any other, the next equation must
+            // be tried if the call has no value.
             let tail_call = (place + 1 == function.equations.len())
                 .then(|| tail_call(draft(), function, equation))
                 .flatten();
@@ -456,8 +495,8 @@ impl Assembler {
     }
 }
 
-/// An equation as a jump, if its value is that of a call and it has nothing to give up or to count
-/// afterwards.
+/// Lowers an equation of the function `own` to a tail call. Returns `None` unless its value is a
+/// call, after which it would have no reference to release and nothing to add to a counter.
 fn tail_call<'a>(mut draft: Draft<'a>, own: &Function, equation: &'a Case) -> Option<Body<'a>> {
     let Operation::Call(function) = equation.results[0].operation else {
         return None;

@@ -1,9 +1,17 @@
-//! The analysis `moves`: a value that costs, but that no rule copies, lies within its holder like
-//! one that is free.
+//! The analysis `moves`: finds the sorts that cost space but that no rule copies, so that their
+//! values can be stored inline.
 //!
-//! Its tag is then a pointer to a constant with its constructor's cost, which is paid once for each
-//! holder. That is exact, because such a value never has two. The analysis reads the operations
-//! that the rules get when it is a record.
+//! # Model
+//!
+//! A value that costs is normally boxed, so that it is paid for once however many holders share it.
+//! A *moved* value is stored inside its holder. Its tag is a pointer to a constant with its
+//! constructor's cost, which is paid once for each reference.
+//!
+//! # Invariants
+//!
+//! The count is exact only if a moved value never has two holders. The analysis establishes that
+//! from the operations that the rules have when the sort is boxed. So a new operation that can
+//! duplicate a reference must be handled here.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
@@ -13,11 +21,11 @@ use super::op::{Op, Register};
 use super::{Analyses, Code};
 use crate::rules::check::typed::{Kind, Machine, SortId};
 
-/// Each sort that is tried takes a new layout.
+/// The greatest number of sorts that are tried. Each try computes a new layout.
 const MAX_TRIED: usize = 8;
 
-/// Whether a rule or an equation keeps a value of the sort that it has read from a record, which
-/// others may hold too.
+/// Returns true if the rule `ops` loads a value of `sort` from a record, and puts it in a record or
+/// in the next state. Others may share the first record, so the value could gain a second holder.
 fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
     let mut read = FxHashSet::<Register>::default();
     ops.iter().any(|op| match op {
@@ -43,13 +51,24 @@ fn keeps_what_it_reads(layout: &Layout, ops: &[Op], sort: SortId) -> bool {
         Op::Make { .. } | Op::Push { .. } | Op::Store { .. } | Op::Fire { .. } => {
             op.reads().iter().any(|register| read.contains(register))
         }
-        _ => false,
+        #[rustfmt::skip]
+        Op::Constant { .. } | Op::StandIn { .. } | Op::Known { .. } | Op::Length { .. }
+        | Op::Size { .. } | Op::Fresh { .. } | Op::Total { .. } | Op::Compute { .. }
+        | Op::Attribute { .. } | Op::Drop { .. } | Op::Entry { .. } | Op::Peek { .. }
+        | Op::Is { .. } | Op::IsRecord { .. } | Op::IsEmpty { .. } | Op::IsOf { .. }
+        | Op::Compare { .. } | Op::IsDivisor { .. } | Op::Occurs { .. } | Op::Find { .. }
+        | Op::Fail { .. } | Op::Take { .. } | Op::Append { .. } | Op::Rename { .. }
+        | Op::Call { .. } | Op::TailCall { .. } | Op::Return { .. } | Op::ReturnNothing
+        | Op::Retain { .. } | Op::Release { .. } | Op::Open { .. } | Op::NewStore { .. }
+        | Op::Remove { .. } | Op::Insert { .. } | Op::KeepStores { .. } | Op::SetCounter { .. }
+        | Op::Fits { .. } | Op::Stop { .. } | Op::Next | Op::Stuck => false,
     })
 }
 
+/// Returns true if some operation may give a value of `sort` a second holder.
 fn is_copied(code: &Code, sort: SortId) -> bool {
     let copies = |pair: &[Op]| match pair[1] {
-        // A constant that has just been named is no copy.
+        // Retaining a constant that has just been loaded copies nothing.
         Op::Retain { record, .. } if matches!(pair[0], Op::Constant { to, .. } if to == record) => {
             false
         }
@@ -57,17 +76,28 @@ fn is_copied(code: &Code, sort: SortId) -> bool {
         Op::Take { sort: list, .. } | Op::Append { sort: list, .. } => {
             code.layout[list].slots.contains(&Slot::Pointer(sort))
         }
-        _ => false,
+        #[rustfmt::skip]
+        Op::Constant { .. } | Op::StandIn { .. } | Op::Known { .. } | Op::Load { .. }
+        | Op::Length { .. } | Op::Size { .. } | Op::Fresh { .. } | Op::Total { .. }
+        | Op::Compute { .. } | Op::Attribute { .. } | Op::Drop { .. } | Op::Entry { .. }
+        | Op::Peek { .. } | Op::Is { .. } | Op::IsRecord { .. } | Op::IsEmpty { .. }
+        | Op::IsOf { .. } | Op::Compare { .. } | Op::IsDivisor { .. } | Op::Occurs { .. }
+        | Op::Find { .. } | Op::Fail { .. } | Op::Make { .. } | Op::Push { .. } | Op::Rename { .. }
+        | Op::Call { .. } | Op::TailCall { .. } | Op::Return { .. } | Op::ReturnNothing
+        | Op::Release { .. } | Op::Open { .. } | Op::Store { .. } | Op::NewStore { .. }
+        | Op::Remove { .. } | Op::Insert { .. } | Op::KeepStores { .. } | Op::SetCounter { .. }
+        | Op::Fire { .. } | Op::Fits { .. } | Op::Stop { .. } | Op::Next | Op::Stuck => false,
     };
-    // A function owns nothing, so it retains whatever it keeps.
+    // Functions need no such test: they own nothing, so they retain whatever they keep.
     let mut rules = code.ops[code.entries.first().map_or(0, |entry| entry.start.index())..]
         .split(|op| matches!(op, Op::Next));
     code.ops.windows(2).any(copies)
         || rules.any(|rule| keeps_what_it_reads(&code.layout, rule, sort))
 }
 
+/// Returns the sorts that can be moved. `code` must have been lowered with no moved sorts.
 pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<SortId> {
-    // With weights a record knows the cost of all that it reaches.
+    // With `space unshared`, a record's weights already hold the cost of all that it reaches.
     if machine.is_unshared {
         return Vec::new();
     }
@@ -93,12 +123,12 @@ pub(super) fn find(machine: &Machine, analyses: Analyses, code: &Code) -> Vec<So
         .filter(|&sort| !is_copied(code, sort))
     {
         choices.moved.push(sort);
-        // What was found of the operations holds only if every other sort is stored as it was.
+        // The operations that were analysed are only valid if no other sort changes its storage.
         let layout = Layout::of(machine, analyses, &choices);
-        let is_as_meant = |it: SortId| {
+        let is_as_expected = |it: SortId| {
             layout[it].is_boxed == (code.layout[it].is_boxed && !choices.moved.contains(&it))
         };
-        if !sorts.clone().all(is_as_meant) {
+        if !sorts.clone().all(is_as_expected) {
             choices.moved.pop();
         }
     }

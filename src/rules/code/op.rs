@@ -1,7 +1,25 @@
-//! The operations that rules are lowered to. They work on registers of 64 bits, and on the heap.
+//! The instruction set that rules are lowered to. `run/interpret.rs` interprets it, and
+//! `compile/general/` and `compile/trace/` compile it. All three must agree on every operation.
 //!
-//! The code of a rule has two halves. The first finds out whether it fits, and changes nothing that
-//! the state reaches. The second cannot fail but by a limit.
+//! # Model
+//!
+//! Operations work on the 64-bit registers of the current call, on the heap and the stacks of
+//! `layout.rs`, and on a read-only table of the [`Attribute`]s of the term's nodes. They run in
+//! sequence. A fallible operation jumps to its `otherwise` label on failure.
+//!
+//! Reference counting is explicit. A load only *borrows* a pointer. An operation that allocates,
+//! and a call, give the code a reference that it *owns*, and must either store or release.
+//!
+//! # Invariants
+//!
+//! - The code of a rule has two halves. The first finds out whether the rule fits, and changes
+//!   nothing that the state reaches. The second makes the changes, and can only be stopped by a
+//!   limit.
+//! - Within a case, each register is set once, before it is read. Only the final moves of
+//!   [`Op::Fire`] and [`Op::TailCall`] overwrite registers.
+//! - `otherwise` always jumps forwards.
+//! - No `match` on an [`Op`] in this folder has a wildcard arm, so that the compiler points out
+//!   each analysis that must consider a new operation.
 
 use cranelift_entity::entity_impl;
 use goibench_jit::{BinOp, Cond};
@@ -12,61 +30,74 @@ use crate::rules::check::typed::{
     Arithmetic, ConstantId, Cost, CounterId, Ending, FunctionId, Side, SortId,
 };
 
-/// A register of the present call. The first ones hold the state, or a function's arguments.
+/// A register of the current call. The first ones hold the state, or a function's arguments.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Register(pub(crate) u32);
 entity_impl!(Register, "r");
 
-/// The place of an operation.
+/// The index of an operation in `Code::ops`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Label(pub(crate) u32);
 entity_impl!(Label, "op");
 
 impl Label {
-    /// The variant of a transition, after a call has come back from here, or an earlier rule has
-    /// failed here.
+    /// Mixes this label into the *variant* of a transition, a hash that distinguishes the paths by
+    /// which a rule comes to fire. A label is mixed in when a call returns from it, and when an
+    /// earlier rule fails at it.
     #[inline(always)]
     pub(crate) fn mixed_into(self, variant: u16) -> u16 {
         variant.wrapping_mul(257).wrapping_add(self.0 as u16)
     }
 }
 
-/// Each variable of code has a number: first those of the term, by their [`Attribute::Identity`],
-/// then the constants, and then the fresh ones. A numeral has its own value for a number, which may
-/// equal any of these. So two variables are the same only if [`Attribute::IsNumeral`] agrees too.
+/// The first identity of a constant in code.
+///
+/// Each variable of code is identified by a number. The variables of the term come first, with
+/// their [`Attribute::Identity`], then the constants, and then the fresh variables. The identity of
+/// a numeral is its value, which may equal any of those. So two variables are the same only if they
+/// also agree on [`Attribute::IsNumeral`].
 pub(crate) const FIRST_CONSTANT: i64 = 1 << 28;
+/// The start of the identities of fresh variables in code. See [`FIRST_CONSTANT`].
 pub(crate) const FIRST_FRESH: i64 = 1 << 29;
 
-/// What is known of a node from the term alone.
+/// A property of a node that depends only on the term. The discriminant is its offset in the node's
+/// row of the table that `run/nodes.rs` builds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Attribute {
-    /// The body, or the function.
+    /// The body of an abstraction, or the function of an application.
     Child,
     Argument,
     Parent,
+    /// The de Bruijn index of a bound occurrence.
     Index,
+    /// The value of `lift(x)` for a bound occurrence.
     Lift,
+    /// The abstraction that binds an occurrence. An abstraction is its own binder.
     Binder,
-    /// A number that is the same for the variables of one binder, or of one free name.
+    /// A number that is equal for the variables of one binder, and for free variables of one name.
     Identity,
-    /// Its place among the [`Classes`].
+    /// The number of the node's class. See [`Classes`].
     Class,
-    /// Only a machine that asks for one of the rest has room for them.
+    /// The number of nodes in the subterm. This and the following attributes are the second half of
+    /// a row, which the table has only if the machine needs it.
     Size,
-    /// Its [`ConstantId`].
+    /// The node's [`ConstantId`].
     Constant,
-    /// The number of a numeral. It takes two words.
+    /// The value of a numeral. It takes two words.
     Numeral,
     /// 1 for a numeral, and 0 for any other node.
     IsNumeral = Self::Numeral as isize + 2,
-    /// The arguments that it lies inside.
+    /// The number of arguments that the node is inside.
     Level,
-    /// The abstractions above it.
+    /// The number of abstractions above the node.
     Depth,
 }
 
+// A row of the table of nodes has 8 words, or 16 with its second half.
+const _: () = assert!(Attribute::Size as u32 == 8 && (Attribute::Depth as u32) < 16);
+
 impl Attribute {
-    /// Where the table of nodes has it.
+    /// Returns the position of this attribute in a node's row.
     #[inline(always)]
     pub(crate) fn field(self) -> Field {
         Field {
@@ -77,7 +108,7 @@ impl Attribute {
 }
 
 impl Arithmetic {
-    /// What it is as long as nothing overflows.
+    /// Returns the native operation that gives the same result as long as nothing overflows.
     pub(crate) fn wrapping(self) -> BinOp {
         match self {
             Self::Add | Self::SaturatingAdd => BinOp::Add,
@@ -88,7 +119,7 @@ impl Arithmetic {
         }
     }
 
-    /// None if it overflows.
+    /// Returns the result, or `None` if it overflows.
     #[inline(always)]
     pub(crate) fn checked(self, left: i64, right: i64) -> Option<i64> {
         match self {
@@ -102,9 +133,13 @@ impl Arithmetic {
     }
 }
 
-/// A set of classes of nodes. A node's class is its kind together with its side of its parent.
+/// A set of classes of nodes, as a bit set. The *class* of a node is `4 * kind + side`, where the
+/// kind is 0 for an occurrence, 1 for an abstraction and 2 for an application, and the side is its
+/// [`Side`], or 3 for the root.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Classes(u16);
+
+const _: () = assert!(Classes::ALL.0 == (1 << Classes::COUNT) - 1);
 
 impl Classes {
     pub(crate) const COUNT: usize = 12;
@@ -113,7 +148,7 @@ impl Classes {
     pub(crate) const ABSTRACTION: Self = Self(0x0F0);
     pub(crate) const APPLICATION: Self = Self(0xF00);
 
-    /// The nodes on one side of their parent, or else the root.
+    /// Returns the classes of the nodes on this side of their parent, or of the root for `None`.
     pub(crate) fn on(side: Option<Side>) -> Self {
         Self(0x111 << side.map_or(3, |side| side as u16))
     }
@@ -122,7 +157,7 @@ impl Classes {
         Self(self.0 & other.0)
     }
 
-    /// The number of its first class.
+    /// Returns the lowest class in the set.
     pub(crate) fn first(self) -> u32 {
         self.0.trailing_zeros()
     }
@@ -156,142 +191,178 @@ pub(crate) struct Move {
     pub(crate) from: Register,
 }
 
-/// A record that is to be made. It takes over the references in its fields.
+/// Describes a record or a stack entry to be created. It takes over the references in its fields.
 #[derive(Clone, Debug)]
 pub(crate) struct Record {
     pub(crate) sort: SortId,
     pub(crate) cost: Cost,
-    /// Its other slots are zero.
+    /// The slots to fill, each with the register that has its value.
     pub(crate) fields: Vec<(Field, Register)>,
+    /// Whether the sort has further slots, which must be set to zero.
     pub(crate) has_other_slots: bool,
-    /// Whether it is made before the rule is known to fit.
+    /// Whether the record is created in the first half, before the rule is known to fit.
     pub(crate) is_early: bool,
 }
 
-/// A record that a rule has taken apart.
+/// Describes a record that a pattern has taken apart, for [`Op::Open`].
 #[derive(Clone, Debug)]
 pub(crate) struct Opened {
     pub(crate) sort: SortId,
     pub(crate) cost: Cost,
-    /// Its references that are counted.
+    /// The record's pointers whose references are counted.
     pub(crate) links: Vec<Link>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
     pub(crate) function: FunctionId,
-    /// The function only borrows them.
+    /// The arguments, which the function only borrows.
     pub(crate) arguments: Vec<Register>,
-    /// The caller owns them. After the value comes what the call has added to each counter of its
-    /// function.
+    /// The registers that receive the function's value, which the caller owns, followed by the
+    /// amount that the call added to each of the function's counters.
     pub(crate) results: Vec<Register>,
 }
 
-/// Reads the entry on top of a stack.
+/// The operands of [`Op::Peek`].
 #[derive(Clone, Debug)]
 pub(crate) struct Peek {
     pub(crate) stack: StackId,
+    /// The length of an entry, in words.
     pub(crate) words: u32,
     pub(crate) top: Register,
-    /// It gets the stack below that entry.
+    /// The register that receives the stack without its top entry.
     pub(crate) rest: Register,
     pub(crate) loads: Vec<Load>,
 }
 
-/// The end of a transition, or of `start`.
+/// The operands of [`Op::Fire`].
 #[derive(Clone, Debug)]
 pub(crate) struct Firing {
-    /// The name to count. `start` has none.
+    /// The index of the rule's name, whose count goes up. It is `None` for `start`.
     pub(crate) name: Option<u32>,
-    /// They set the state.
+    /// The moves that put the next state in the first registers, to be made in order.
     pub(crate) moves: Box<[Move]>,
-    /// The cost of the entries that it has taken off stacks.
+    /// The cost of the entries that the rule has popped off stacks.
     pub(crate) popped: Cost,
-    /// Whether the term alone does not tell where it leads, or what it does on the way.
+    /// Whether the next node, or the amount of work, depends on more than the term. The engine
+    /// keeps track of how often such jumps arrive at each place.
     pub(crate) is_jump: bool,
 }
 
-/// One that can fail goes to `otherwise` then.
+/// An operation. `to` is the register that it sets, and `otherwise` is where it jumps on failure.
 #[derive(Clone, Debug)]
 #[rustfmt::skip]
 pub(crate) enum Op {
+    // Operations that compute a value, and cannot keep a rule from fitting.
     Constant { to: Register, value: i64 },
-    /// The node that stands for a constant with no occurrence.
+    /// Gets the *stand-in* for a constant: an extra row of the table of nodes, which represents the
+    /// constant where there is no occurrence of it.
     StandIn { to: Register, constant: ConstantId },
-    /// An attribute that the node is known to have.
+    /// Reads an attribute that the node is known to have.
     Known { to: Register, node: Register, attribute: Attribute },
+    /// Reads some fields of a record.
     Load { record: Register, sort: SortId, loads: Vec<Load> },
+    /// Counts the entries of a linked list or a stack.
     Length { to: Register, list: Register, sort: SortId },
-    /// The nodes of some code.
+    /// Reads the number of nodes in some code.
     Size { to: Register, code: Register },
+    /// Generates a fresh name.
     Fresh { to: Register },
-    /// What a counter would be with so much more.
+    /// Computes a counter's value plus `amount`, without changing the counter. An overflow ends the
+    /// run.
     Total { to: Register, counter: CounterId, amount: Register },
-    /// A divisor has passed [`Op::IsDivisor`].
+    /// Does arithmetic. An overflow ends the run. A divisor must have passed [`Op::IsDivisor`].
     Compute { to: Register, arithmetic: Arithmetic, left: Register, right: Register },
 
+    // Tests, and reads that can fail.
+    /// Reads an attribute, and fails if the node lacks it.
     Attribute { to: Register, node: Register, attribute: Attribute, otherwise: Label },
-    /// The list after this many entries.
+    /// Gets the list after its first `count` entries, and fails if there is no such list.
     Drop { to: Register, list: Register, count: Register, sort: SortId, otherwise: Label },
-    /// The entry of a list that a variable's index names.
+    /// Gets the entry of a list at the de Bruijn index of `variable`, and fails if there is none.
     Entry { to: Register, list: Register, variable: Register, sort: SortId, otherwise: Label },
+    /// Reads the top entry of a stack, and fails if the stack is empty.
     Peek { peek: Box<Peek>, otherwise: Label },
-    /// If the value `is_only_constant` of its sort, any other is a record.
+    /// Tests that `word` equals `value`. With `is_only_constant`, `value` is the address of its
+    /// sort's only constant, so a failure shows that `word` points to a real record.
     Is { word: Register, value: i64, is_only_constant: bool, otherwise: Label },
-    /// Whether a pointer is to no constant.
+    /// Tests that a pointer is to a real record, and not to a constant.
     IsRecord { word: Register, otherwise: Label },
+    /// Tests that a stack is empty.
     IsEmpty { top: Register, stack: StackId, otherwise: Label },
+    /// Tests that the class of a node is in `classes`.
     IsOf { node: Register, classes: Classes, otherwise: Label },
-    /// With `are_records` it compares two addresses, which a trace may not have yet.
+    /// Tests a comparison. With `are_records` it compares two addresses, which a trace cannot do,
+    /// because its records may not have been allocated yet.
     Compare { are_records: bool, left: Register, cond: Cond, right: Register, otherwise: Label },
-    /// Whether a number is not 0.
+    /// Tests that a number is not 0.
     IsDivisor { word: Register, otherwise: Label },
+    /// Tests that `variable` is free in a subterm of the term.
     Occurs { variable: Register, term: Register, otherwise: Label },
-    /// The entry of a store for a key. `sort` is that of its entries.
+    /// Gets the entry of a store for a key, and fails if there is none. `sort` is the sort of the
+    /// entries.
     Find { to: Register, store: Register, key: Register, sort: SortId, otherwise: Label },
-    /// Fails in any case: the clause under a `not` has held.
+    /// Always fails. It follows the tests under a `not`, and is reached if they all passed.
     Fail { otherwise: Label },
 
+    // Allocation and calls.
+    /// Allocates a record with a reference count of 1.
     Make { to: Register, record: Box<Record> },
-    /// Puts an entry on a stack.
+    /// Writes an entry on a stack at `top`, and gets the new top.
     Push { to: Register, top: Register, stack: StackId, record: Box<Record> },
+    /// Copies the first `count` entries of a list, and fails if there are not that many.
     Take { to: Register, list: Register, count: Register, sort: SortId, otherwise: Label },
+    /// Copies the entries of `front` in front of `back`, which it retains.
     Append { to: Register, front: Register, back: Register, sort: SortId },
+    /// Copies code, with a fresh variable for each abstraction.
     Rename { to: Register, code: Register },
+    /// Calls a function, and fails if none of its equations fits.
     Call { call: Box<Call>, otherwise: Label },
-    /// A call whose value, or lack of one, is the caller's.
+    /// Moves the arguments to the first registers, and jumps to a function. Its value, or its lack
+    /// of one, becomes that of the current call.
     TailCall { function: FunctionId, moves: Box<[Move]> },
     Return { values: Box<[Register]> },
-    /// No equation fits.
+    /// Returns with no value, because no equation fits.
     ReturnNothing,
 
+    // Reference counts, and changes to the state.
+    /// Adds a reference to a record.
     Retain { record: Register, sort: SortId },
+    /// Drops a reference to a record. If it was the last, frees the record and releases its links.
     Release { record: Register, sort: SortId },
-    /// Trades a reference to a record for references to what it holds.
+    /// Trades a reference to a record for a reference to each of its links. If it was the last
+    /// reference, the record is freed and no other count changes.
     Open { record: Register, opened: Box<Opened> },
+    /// Overwrites a field of a location. It changes no reference count.
     Store { record: Register, sort: SortId, field: Field, from: Register },
+    /// Creates an empty store whose entries have this sort.
     NewStore { to: Register, sort: SortId },
-    /// Takes any entry for a key out of a store, and gives it up.
+    /// Removes the entry for a key from a store, if there is one, and releases it.
     Remove { store: Register, key: Register, sort: SortId },
-    /// Puts an entry in a store that has none for its key.
+    /// Adds an entry to a store that has none for its key. The store takes over the reference.
     Insert { store: Register, entry: Register, sort: SortId },
-    /// Gives up all other stores.
+    /// Frees all stores but these.
     KeepStores { stores: Box<[Register]> },
     SetCounter { counter: CounterId, from: Register },
 
+    // The ends of a rule.
+    /// Completes a transition or `start`: sets the next state, and measures its space.
     Fire { firing: Box<Firing> },
-    /// In place of a second half: the rule fits, but is not to fire. It gives up what it has made.
+    /// Replaces the second half in a probe. It notes that the rule fits, and jumps to `otherwise`
+    /// to release what the first half has allocated.
     Fits { otherwise: Label },
+    /// Ends the run with a result, which has one or two `parts`.
     Stop { ending: Ending, parts: Box<[Register]> },
-    /// Tries the next rule that the state may fit.
+    /// Goes on to the next candidate, because this rule does not fit.
     Next,
-    /// No rule is left.
+    /// Ends the run, because no candidate is left.
     Stuck,
 }
 
 impl Op {
-    /// The register that it sets, if that is all it does.
-    pub(super) fn only_sets(&self) -> Option<Register> {
+    /// Returns the register that this operation sets, if it cannot fail and can be dropped when
+    /// that register is not needed.
+    pub(super) fn removable_result(&self) -> Option<Register> {
         use Op::*;
         match *self {
             Constant { to, .. }
@@ -302,24 +373,43 @@ impl Op {
             | Fresh { to }
             | Make { to, .. }
             | Push { to, .. } => Some(to),
-            _ => None,
+            #[rustfmt::skip]
+            Load { .. } | Size { .. } | Total { .. } | Compute { .. } | Attribute { .. }
+            | Drop { .. } | Entry { .. } | Peek { .. } | Is { .. } | IsRecord { .. }
+            | IsEmpty { .. } | IsOf { .. } | Compare { .. } | IsDivisor { .. } | Occurs { .. }
+            | Find { .. } | Fail { .. } | Take { .. } | Append { .. } | Rename { .. } | Call { .. }
+            | TailCall { .. } | Return { .. } | ReturnNothing | Retain { .. } | Release { .. }
+            | Open { .. } | Store { .. } | Remove { .. } | Insert { .. } | KeepStores { .. }
+            | SetCounter { .. } | Fire { .. } | Fits { .. } | Stop { .. } | Next | Stuck => None,
         }
     }
 
-    /// Drops its loads into other registers than these, and says whether anything is left for it to
-    /// do.
-    pub(super) fn keep_only(&mut self, needed: &FxHashSet<Register>) -> bool {
+    /// Drops this operation's loads into registers that are not `needed`. Returns false if the
+    /// whole operation can be dropped.
+    pub(super) fn prune_loads(&mut self, needed: &FxHashSet<Register>) -> bool {
+        use Op::*;
         match self {
-            Self::Load { loads, .. } => {
+            Load { loads, .. } => {
                 loads.retain(|load| needed.contains(&load.to));
                 return !loads.is_empty();
             }
-            Self::Peek { peek, .. } => peek.loads.retain(|load| needed.contains(&load.to)),
-            _ => {}
+            Peek { peek, .. } => peek.loads.retain(|load| needed.contains(&load.to)),
+            #[rustfmt::skip]
+            Constant { .. } | StandIn { .. } | Known { .. } | Length { .. } | Size { .. }
+            | Fresh { .. } | Total { .. } | Compute { .. } | Attribute { .. } | Drop { .. }
+            | Entry { .. } | Is { .. } | IsRecord { .. } | IsEmpty { .. } | IsOf { .. }
+            | Compare { .. } | IsDivisor { .. } | Occurs { .. } | Find { .. } | Fail { .. }
+            | Make { .. } | Push { .. } | Take { .. } | Append { .. } | Rename { .. } | Call { .. }
+            | TailCall { .. } | Return { .. } | ReturnNothing | Retain { .. } | Release { .. }
+            | Open { .. } | Store { .. } | NewStore { .. } | Remove { .. } | Insert { .. }
+            | KeepStores { .. } | SetCounter { .. } | Fire { .. } | Fits { .. } | Stop { .. } | Next
+            | Stuck => {}
         }
-        self.only_sets().is_none_or(|to| needed.contains(&to))
+        self.removable_result()
+            .is_none_or(|to| needed.contains(&to))
     }
 
+    /// Returns the registers that this operation reads.
     pub(super) fn reads(&self) -> Vec<Register> {
         use Op::*;
         let fields = |record: &Record| {
@@ -373,6 +463,7 @@ impl Op {
         }
     }
 
+    /// Returns the label that this operation jumps to on failure, if it can fail.
     pub(super) fn otherwise(&mut self) -> Option<&mut Label> {
         use Op::*;
         match self {
@@ -392,7 +483,13 @@ impl Op {
             | Take { otherwise, .. }
             | Call { otherwise, .. }
             | Fits { otherwise } => Some(otherwise),
-            _ => None,
+            #[rustfmt::skip]
+            Constant { .. } | StandIn { .. } | Known { .. } | Load { .. } | Length { .. }
+            | Size { .. } | Fresh { .. } | Total { .. } | Compute { .. } | Make { .. } | Push { .. }
+            | Append { .. } | Rename { .. } | TailCall { .. } | Return { .. } | ReturnNothing
+            | Retain { .. } | Release { .. } | Open { .. } | Store { .. } | NewStore { .. }
+            | Remove { .. } | Insert { .. } | KeepStores { .. } | SetCounter { .. } | Fire { .. }
+            | Stop { .. } | Next | Stuck => None,
         }
     }
 }

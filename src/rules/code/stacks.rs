@@ -1,21 +1,33 @@
-//! The analysis `stacks`: a list that no rule copies, shares or drops is a stack in an array, with
-//! no counts.
+//! The analysis `stacks`: finds the lists that can be stored as a stack in an array, with no
+//! reference counts and no links.
 //!
-//! It reads the operations that the rules get when every list is linked.
+//! # Model
+//!
+//! The analysis reads the operations that the rules have when every list is linked. A list
+//! qualifies if only one slot of the state holds it, and no rule copies, shares, drops or indexes
+//! it.
+//!
+//! # Invariants
+//!
+//! A push overwrites the entries that the rule has popped. So there must be only one version of the
+//! list at a time, and nothing may be pushed before the rule is known to fit. A new operation that
+//! follows the links of a list must either support stacks or disqualify the list here.
 
 use super::Code;
 use super::layout::Slot;
 use super::op::Op;
 use crate::rules::check::typed::{Kind, Machine, SortId};
 
-/// The most stacks of a machine.
+/// The greatest number of stacks in a machine.
 pub(crate) const MAX_STACKS: usize = 4;
 
-/// Whether the state has one slot for lists of the sort, and nothing else can hold one.
+/// Returns true if the state has exactly one slot for lists of `sort`, and no record, argument or
+/// result of a function can hold one.
 fn is_held_once(machine: &Machine, code: &Code, sort: SortId) -> bool {
     let (grammar, pointer) = (&machine.grammar, Slot::Pointer(sort));
     let holds = |holder: SortId| code.layout.held(holder).contains(&pointer);
     let is_in_record = grammar.constructors.iter().any(|constructor| {
+        // A list's own link to its rest does not count.
         let fields = if constructor.sort == sort {
             &constructor.fields[..constructor.fields.len().min(1)]
         } else {
@@ -32,12 +44,13 @@ fn is_held_once(machine: &Machine, code: &Code, sort: SortId) -> bool {
     code.state.iter().filter(|&&slot| slot == pointer).count() == 1 && !is_in_record && !is_in_call
 }
 
+/// Returns the sorts that can be stacks. `code` must have been lowered with no stacks.
 pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
-    // A stack's entries have no weights.
+    // `space unshared` needs weights, which the entries of a stack do not have.
     if machine.is_unshared {
         return Vec::new();
     }
-    let is_spoilt = |sort: SortId| {
+    let is_disqualified = |sort: SortId| {
         code.ops.iter().any(|op| match *op {
             Op::Retain { sort: own, .. } | Op::Release { sort: own, .. } => own == sort,
             Op::Drop { sort: own, .. }
@@ -45,7 +58,17 @@ pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
             | Op::Take { sort: own, .. }
             | Op::Append { sort: own, .. } => own == sort,
             Op::Make { ref record, .. } => record.sort == sort && record.is_early,
-            _ => false,
+            #[rustfmt::skip]
+            Op::Constant { .. } | Op::StandIn { .. } | Op::Known { .. } | Op::Load { .. }
+            | Op::Length { .. } | Op::Size { .. } | Op::Fresh { .. } | Op::Total { .. }
+            | Op::Compute { .. } | Op::Attribute { .. } | Op::Peek { .. } | Op::Is { .. }
+            | Op::IsRecord { .. } | Op::IsEmpty { .. } | Op::IsOf { .. } | Op::Compare { .. }
+            | Op::IsDivisor { .. } | Op::Occurs { .. } | Op::Find { .. } | Op::Fail { .. }
+            | Op::Push { .. } | Op::Rename { .. } | Op::Call { .. } | Op::TailCall { .. }
+            | Op::Return { .. } | Op::ReturnNothing | Op::Open { .. } | Op::Store { .. }
+            | Op::NewStore { .. } | Op::Remove { .. } | Op::Insert { .. } | Op::KeepStores { .. }
+            | Op::SetCounter { .. } | Op::Fire { .. } | Op::Fits { .. } | Op::Stop { .. } | Op::Next
+            | Op::Stuck => false,
         })
     };
     let lists = code.state.iter().filter_map(|&slot| match slot {
@@ -53,7 +76,7 @@ pub(super) fn find(machine: &Machine, code: &Code) -> Vec<SortId> {
         _ => None,
     });
     lists
-        .filter(|&sort| is_held_once(machine, code, sort) && !is_spoilt(sort))
+        .filter(|&sort| is_held_once(machine, code, sort) && !is_disqualified(sort))
         .take(MAX_STACKS)
         .collect()
 }

@@ -1,9 +1,12 @@
-//! Recognises the notations of papers and other languages that authors type, to say what to write
-//! instead. A hint is only added to a fault, so a file that means something else by those words
-//! still reads.
+//! Recognises notations from papers and other languages that authors tend to type, such as `if` for
+//! `where`, and says what to write instead.
+//!
+//! The tests here are heuristics on the raw text of a line. `Source::hinted_error` runs them only
+//! after an error has been found, so they can never reject a valid file.
 
-use super::lexer::code;
+use super::lexer::strip_comment;
 
+/// The spellings of `->` that the lexer accepts.
 const ARROWS: [&str; 6] = ["->", "→", "⟶", "↦", "⇒", "⇝"];
 
 fn has_word(text: &str, word: &str) -> bool {
@@ -11,7 +14,7 @@ fn has_word(text: &str, word: &str) -> bool {
         .any(|it| it == word)
 }
 
-/// What stands between the brackets of each `e[…]`.
+/// Returns the text from `[` up to `]` of each subscript, such as `e[x]`, in `text`.
 fn subscripts(text: &str) -> impl Iterator<Item = &str> {
     let is_joined = |&(at, _): &(usize, &str)| {
         text[..at].ends_with(|c: char| c.is_alphanumeric() || "'′".contains(c))
@@ -21,8 +24,10 @@ fn subscripts(text: &str) -> impl Iterator<Item = &str> {
         .filter_map(|(at, _)| text[at..].split(']').next())
 }
 
-/// For a fault on the first of these lines. `declared` tells the words that the file's sorts have.
-fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static str> {
+/// Returns a hint for an error on the first of `lines`, judging by that line and the following ones
+/// that are indented further. `declared` returns true for a word that occurs in a declaration of a
+/// sort, and so is not meant as a keyword.
+fn hint_for_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static str> {
     let indent = |line: &str| line.len() - line.trim_start().len();
     let rest = lines[1..]
         .iter()
@@ -30,12 +35,12 @@ fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static
     let text = lines[..1]
         .iter()
         .chain(rest)
-        .map(|line| code(line))
+        .map(|line| strip_comment(line))
         .collect::<Vec<_>>()
         .join(" ");
     let uses = |word: &str| has_word(&text, word) && !declared(word);
     let is_rule = ARROWS.iter().any(|arrow| text.contains(arrow)) && !text.contains("::=");
-    // With constructors, a bar parts the kinds of state.
+    // In a declaration of `state` with constructors, a bar rightly separates the alternatives.
     let has_constructor = text
         .match_indices('(')
         .any(|(at, _)| text[..at].ends_with(char::is_alphanumeric));
@@ -68,12 +73,12 @@ fn of_item(lines: &[String], declared: impl Fn(&str) -> bool) -> Option<&'static
     )
 }
 
-/// For a fault on a line of a file, from 0.
+/// Returns a hint for an error on `lines[line]`, if one applies.
 pub(super) fn hint(lines: &[String], line: usize) -> Option<&'static str> {
     let declared = |word: &str| {
         lines
             .iter()
-            .any(|line| line.contains("::=") && has_word(code(line), word))
+            .any(|line| line.contains("::=") && has_word(strip_comment(line), word))
     };
-    of_item(&lines[line..], declared)
+    hint_for_item(&lines[line..], declared)
 }

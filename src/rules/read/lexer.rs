@@ -1,37 +1,52 @@
-//! Splits a rule file into items, and those into tokens. It reads the signs of papers as their
-//! plain forms.
+//! Splits the lines of a rule file into items, and each item into tokens, for the parser.
+//!
+//! # Model
+//!
+//! The *margin* is the smallest indentation in the file. An *item* starts on a line at the margin,
+//! and continues over the lines that are indented further. Comments and blank lines are dropped. A
+//! *sign* is an operator or a punctuation mark. The lexer normalises the spellings that papers use,
+//! such as `→` for `->` and `e₁` for `e1`. There are no keywords.
+//!
+//! # Invariants
+//!
+//! - Every item has at least one token.
+//! - Tokens of different kinds never have the same text, so the parser can compare texts alone.
+//! - A new spelling of `->` must also be added to `ARROWS` in `hints.rs`.
 
 use super::Fault;
-use super::syntax::Place;
+use super::syntax::SourcePos;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Name,
     Number,
-    /// In its plain spelling.
+    /// An operator or a punctuation mark, in its normalised spelling.
     Sign,
-    /// With its quotes, so that it is no sign or name.
+    /// A string. Its text includes the quotes, so that it cannot be mistaken for a sign or a name.
     Quoted,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Token {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     pub(super) text: String,
-    pub(super) place: Place,
-    /// Whether it follows the one before with no space.
+    pub(super) pos: SourcePos,
+    /// Whether the token follows the previous one with no space. This tells the call `f(x)` from
+    /// the application `f (x)`.
     pub(super) is_joined: bool,
 }
 
-/// The tokens of one item, and the place after the last.
+/// The tokens of one item, and the position just after the last of them.
 pub(super) struct Item {
     pub(super) tokens: Vec<Token>,
-    pub(super) end: Place,
+    pub(super) end: SourcePos,
 }
 
-/// Each spelling with its plain form. A longer one comes before any that it starts with. `>=` is
-/// two tokens, as its `>` may close a bracket, and so is `<-`, which may compare with a negative
-/// number.
+/// Each spelling of a sign, with its normalised form. The first match wins, so a spelling must come
+/// before any prefix of it.
+///
+/// `>=` is lexed as two tokens, because its `>` may close a bracket. So is `<-`, which may be a
+/// comparison with a negative number. The parser joins them.
 #[rustfmt::skip]
 const SIGNS: &[(&str, &str)] = &[
     ("::=", "::="), ("∷=", "::="), ("⩴", "::="), (":=", ":="), ("≔", ":="),
@@ -46,17 +61,17 @@ const SIGNS: &[(&str, &str)] = &[
     ("{", "{"), ("}", "}"), ("←", "←"), ("∈", "∈"), ("∉", "∉"), ("^", "^"),
 ];
 
-/// Signs that papers use as constructors.
-const MARKS: &str = "•∘◇□★⋆↓↑⊥⊤";
+/// Symbols that count as letters, because papers use them as constructors.
+const SYMBOL_LETTERS: &str = "•∘◇□★⋆↓↑⊥⊤";
 
 const QUOTES: [char; 4] = ['"', '“', '”', '„'];
 
 fn starts_name(c: char) -> bool {
-    c != 'λ' && (c.is_alphabetic() || c == '_' || MARKS.contains(c))
+    c != 'λ' && (c.is_alphabetic() || c == '_' || SYMBOL_LETTERS.contains(c))
 }
 
-/// The name that a text starts with, in plain characters, and its length in the text.
-fn name(text: &str) -> (String, usize) {
+/// Returns the normalised name at the start of `text`, and the number of bytes that it takes there.
+fn scan_name(text: &str) -> (String, usize) {
     let mut name = String::new();
     for (at, c) in text.char_indices() {
         match c {
@@ -64,6 +79,7 @@ fn name(text: &str) -> (String, usize) {
             '″' => name += "''",
             '‴' => name += "'''",
             'ʹ' | 'ʼ' => name.push('\''),
+            // `λ` normally starts an abstraction, but it may be a subscript, as in `beta_λ`.
             'λ' if name.ends_with('_') => name.push(c),
             // A combining accent belongs to its letter.
             '\'' | '0'..='9' | '\u{300}'..='\u{36F}' => name.push(c),
@@ -74,42 +90,44 @@ fn name(text: &str) -> (String, usize) {
     (name, text.len())
 }
 
-/// The kind and the plain text of the token that a text starts with, and its length in the text.
-fn token(text: &str) -> Option<(Kind, String, usize)> {
+/// Returns the kind and the normalised text of the token at the start of `text`, and the number of
+/// bytes that it takes there. Returns `None` if no token starts there.
+fn scan_token(text: &str) -> Option<(TokenKind, String, usize)> {
     if let Some((spelling, plain)) = SIGNS
         .iter()
         .find(|(spelling, _)| text.starts_with(spelling))
     {
-        return Some((Kind::Sign, (*plain).into(), spelling.len()));
+        return Some((TokenKind::Sign, (*plain).into(), spelling.len()));
     }
     if let Some(rest) = text.strip_prefix(QUOTES) {
         let (inner, _) = rest.split_once(QUOTES)?;
         let length = text.len() - rest.len() + rest.ceil_char_boundary(inner.len() + 1);
-        return Some((Kind::Quoted, format!("\"{inner}\""), length));
+        return Some((TokenKind::Quoted, format!("\"{inner}\""), length));
     }
     let digits = text.bytes().take_while(u8::is_ascii_digit).count();
     if digits > 0 {
-        return Some((Kind::Number, text[..digits].into(), digits));
+        return Some((TokenKind::Number, text[..digits].into(), digits));
     }
-    let (name, length) = text.starts_with(starts_name).then(|| name(text))?;
+    let (name, length) = text.starts_with(starts_name).then(|| scan_name(text))?;
     Some(match &name[..] {
-        "ε" | "ϵ" => (Kind::Sign, "ε".into(), length),
-        _ => (Kind::Name, name, length),
+        "ε" | "ϵ" => (TokenKind::Sign, "ε".into(), length),
+        _ => (TokenKind::Name, name, length),
     })
 }
 
-/// The line up to its comment, which a word processor may have started with a long dash.
-pub(super) fn code(line: &str) -> &str {
+/// Returns `line` without its comment. A long dash also starts a comment, because word processors
+/// turn `--` into one.
+pub(super) fn strip_comment(line: &str) -> &str {
     let line = crate::syntax::lines::uncommented(line);
     line.split(['—', '–']).next().unwrap_or(line).trim_end()
 }
 
-/// An item starts at the margin, and goes on over the lines that are indented further.
+/// Splits the lines of a file into items.
 pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
     let indent = |text: &str| text.len() - text.trim_start().len();
     let lines = lines
         .iter()
-        .map(|line| code(line))
+        .map(|line| strip_comment(line))
         .zip(1..)
         .filter(|(text, _)| !text.is_empty());
     let margin = lines
@@ -121,22 +139,22 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
     for (text, line) in lines {
         if let Some(cause) = crate::syntax::lines::undecodable(text, text) {
             let byte = text.find(['\0', char::REPLACEMENT_CHARACTER]).unwrap_or(0);
-            return Err(Place { line, byte }.fault(cause));
+            return Err(SourcePos { line, byte }.fault(cause));
         }
         let mut tokens = Vec::new();
         let (mut byte, mut is_joined) = (indent(text), false);
         while let Some(next) = text[byte..].chars().next() {
-            let place = Place { line, byte };
-            let (kind, plain, length) = token(&text[byte..]).ok_or_else(|| {
+            let pos = SourcePos { line, byte };
+            let (kind, plain, length) = scan_token(&text[byte..]).ok_or_else(|| {
                 if QUOTES.contains(&next) {
-                    return place.fault("this quote is not closed on its line");
+                    return pos.fault("this quote is not closed on its line");
                 }
                 let hint = if "#;".contains(next) {
                     "; a comment starts with `--`"
                 } else {
                     ""
                 };
-                place.fault(format!(
+                pos.fault(format!(
                     "`{}` has no meaning in a rule file{hint}",
                     next.escape_debug()
                 ))
@@ -144,14 +162,14 @@ pub(super) fn items(lines: &[String]) -> Result<Vec<Item>, Fault> {
             tokens.push(Token {
                 kind,
                 text: plain,
-                place,
+                pos,
                 is_joined,
             });
             let space = indent(&text[byte + length..]);
             is_joined = space == 0;
             byte += length + space;
         }
-        let end = Place { line, byte };
+        let end = SourcePos { line, byte };
         match items.last_mut().filter(|_| indent(text) > margin) {
             Some(item) => {
                 item.tokens.append(&mut tokens);

@@ -1,6 +1,21 @@
-//! Reads the text of a rule file into its [`syntax`], and prints that again.
+//! The first stage of the rule compiler: parses the text of a rule file into a [`syntax`] tree, and
+//! prints such a tree as text. `docs/rules.md` and `docs/claims.md` define the language.
+//!
+//! # Model
+//!
+//! [`Source`] decodes the file into lines. [`lexer`] groups the lines into *items* (a rule, an
+//! equation, a sort or a header line) and splits each into tokens, and [`parser`] parses each item
+//! separately. Names are resolved by the next stage, `check`. [`mod@print`] writes the canonical
+//! text, from which the machine's hash is computed.
+//!
+//! Reading and checking stop at the first error. Both report it as a [`Fault`], which
+//! `RuleFile::read` passes back to the [`Source`] to quote the line and add one of the [`hints`].
+//!
+//! # Invariants
+//!
+//! The position of a fault must be in the [`Source`] that reports it, which indexes its lines with
+//! it.
 
-mod claims;
 mod hints;
 mod lexer;
 mod parser;
@@ -11,24 +26,27 @@ use std::io::Cursor;
 
 use crate::syntax::ReadError;
 use crate::syntax::lines::Lines;
-use syntax::{File, Place};
+use syntax::{File, SourcePos};
 
-/// What is wrong with a file, and how it might be mended.
+/// An error or a warning about a rule file.
 pub(super) struct Fault {
-    pub(super) place: Option<Place>,
+    /// `None` if the fault is that something is missing from the file.
+    pub(super) pos: Option<SourcePos>,
+    /// The message. A suggested fix follows the first `"; "`, so that a hint can replace it.
     pub(super) cause: String,
 }
 
-impl Place {
+impl SourcePos {
+    /// Returns a fault at this position.
     pub(super) fn fault(self, cause: impl Into<String>) -> Fault {
         Fault {
-            place: Some(self),
+            pos: Some(self),
             cause: cause.into(),
         }
     }
 }
 
-/// The lines of a rule file, in plain characters.
+/// The decoded lines of a rule file, with look-alike characters replaced by their plain forms.
 pub(super) struct Source(Vec<String>);
 
 impl Source {
@@ -43,22 +61,24 @@ impl Source {
         parser::parse(lexer::items(&self.0)?)
     }
 
-    /// The same with what to write instead, if its item has a notation from elsewhere.
-    pub(super) fn hinted_error(&self, Fault { place, cause }: Fault) -> ReadError {
-        let hint = place.and_then(|place| hints::hint(&self.0, place.line - 1));
-        // The fault's own guess at a fix would mislead.
+    /// Like [`Self::error`], but says what to write instead if the faulty item uses the notation of
+    /// a paper or of another language.
+    pub(super) fn hinted_error(&self, Fault { pos, cause }: Fault) -> ReadError {
+        let hint = pos.and_then(|pos| hints::hint(&self.0, pos.line - 1));
+        // The hint replaces the fix that the fault suggests, which would mislead.
         let cause = match hint {
             Some(hint) => format!("{}; {hint}", cause.split("; ").next().unwrap_or(&cause)),
             None => cause,
         };
-        self.error(Fault { place, cause })
+        self.error(Fault { pos, cause })
     }
 
-    /// The fault with its line shown. Something that is missing is missed at the end.
-    pub(super) fn error(&self, Fault { place, cause }: Fault) -> ReadError {
+    /// Converts a fault to an error that quotes its line. A fault with no position is reported on
+    /// the last line.
+    pub(super) fn error(&self, Fault { pos, cause }: Fault) -> ReadError {
         let error = ReadError::new(cause);
-        match place {
-            Some(Place { line, byte }) => {
+        match pos {
+            Some(SourcePos { line, byte }) => {
                 error.on_line(line as u64).showing(&self.0[line - 1], byte)
             }
             None => error.on_line(self.0.len().max(1) as u64),

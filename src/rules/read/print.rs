@@ -1,11 +1,17 @@
-//! Prints a rule file in its plain spelling, with no comments. A machine's hash is that of this
-//! text, so it may never change for a file that was read before.
+//! Prints a syntax tree as canonical text: with normalised signs, a fixed order and layout, and no
+//! comments. `goibench rules` shows this text, and messages quote phrases in it.
+//!
+//! # Invariants
+//!
+//! - A machine's `rules_hash` is the hash of this text, and is stored in results files. So the text
+//!   must never change, not even in its spacing, for a file that an earlier version accepted.
+//! - The text must parse to the same machine again.
 
 use std::fmt::{self, Display, Formatter};
 
 use super::syntax::{Case, Claims, Clause, File, Form, Name, Phrase, Tightness};
 
-/// Columns are aligned up to this width.
+/// A cell that is wider than this many characters does not widen its column.
 const MAX_ALIGNED: usize = 60;
 
 fn joined<T: Display>(items: &[T], between: &str) -> String {
@@ -16,8 +22,8 @@ fn joined<T: Display>(items: &[T], between: &str) -> String {
         .join(between)
 }
 
-/// A word and a list, unless that is empty.
-fn line<T: Display>(word: &str, items: &[T]) -> String {
+/// Returns a line of `word` and the comma-separated `items`, or nothing if there are no items.
+fn keyword_line<T: Display>(word: &str, items: &[T]) -> String {
     if items.is_empty() {
         String::new()
     } else {
@@ -32,6 +38,8 @@ impl Display for Name {
 }
 
 impl Phrase {
+    /// Returns the phrase as text, in parentheses if its precedence is below `least`. Unless
+    /// `has_brackets` is set, the `<` and `>` around a node of a term pattern are omitted.
     fn text(&self, least: Tightness, has_brackets: bool) -> String {
         let part = |phrase: &Self, least| phrase.text(least, has_brackets);
         let text = match &self.form {
@@ -80,9 +88,9 @@ impl Phrase {
         }
     }
 
-    /// The text of a pattern of code without its `<` and `>`, by which an expression names its
-    /// node.
-    pub(crate) fn words(&self) -> String {
+    /// Returns the text of a term pattern without its `<` and `>`. An expression refers to a
+    /// matched node by repeating this text.
+    pub(crate) fn node_text(&self) -> String {
         self.text(Tightness::List, false)
     }
 }
@@ -106,8 +114,9 @@ impl Display for Clause {
 }
 
 impl Case {
-    /// Its left side, its right side after a sign, and its clauses.
-    pub(crate) fn cells(&self, sign: &str) -> [String; 3] {
+    /// Returns the three columns of the case's line: its left side, its right side after `sign`,
+    /// and its clauses.
+    pub(crate) fn columns(&self, sign: &str) -> [String; 3] {
         let clauses = if self.clauses.is_empty() {
             String::new()
         } else {
@@ -121,6 +130,7 @@ impl Case {
     }
 }
 
+/// Returns the rows as lines, with their columns aligned.
 fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
     let rows: Vec<_> = rows.collect();
     let width = |column: usize| {
@@ -143,7 +153,7 @@ fn aligned<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> String {
 }
 
 impl File {
-    /// The equations of each function, in the order of the signatures.
+    /// Returns the equations of each function, in the order of the signatures.
     pub(crate) fn equations_by_function(&self) -> Vec<Vec<&Case>> {
         let mut groups: indexmap::IndexMap<_, _> = self
             .signatures
@@ -183,7 +193,7 @@ impl File {
         label.collect::<String>()
             + &evaluates.unwrap_or_default()
             + space
-            + &line("constants", &self.constants)
+            + &keyword_line("constants", &self.constants)
             + &parameters.collect::<String>()
     }
 
@@ -195,9 +205,9 @@ impl File {
             ]
         });
         aligned(sorts)
-            + &line("cells", &self.cells)
-            + &line("marks", &self.marks)
-            + &line("counts", &self.counters)
+            + &keyword_line("cells", &self.cells)
+            + &keyword_line("marks", &self.marks)
+            + &keyword_line("counts", &self.counters)
     }
 }
 
@@ -240,7 +250,7 @@ impl File {
             writeln!(
                 f,
                 "{}",
-                aligned(equations.iter().map(|equation| equation.cells("=")))
+                aligned(equations.iter().map(|equation| equation.columns("=")))
             )?;
         }
         Ok(())
@@ -252,7 +262,7 @@ impl Display for File {
         write!(f, "{}\n{}\n", self.header(), self.grammar())?;
         self.write_functions(f)?;
         f.write_str(&aligned(self.rules.iter().map(|rule| {
-            let [left, right, clauses] = rule.cells("->");
+            let [left, right, clauses] = rule.columns("->");
             [format!("{}:", rule.name), left, right, clauses]
         })))
     }

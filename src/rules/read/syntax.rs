@@ -1,39 +1,57 @@
-//! A rule file as it is written. Nothing here knows what a name means.
+//! The syntax tree of a rule file. The parser builds it, `check` resolves its names, and `print.rs`
+//! and `report/tables/rules.rs` print it as text and as LaTeX.
+//!
+//! # Model
+//!
+//! Patterns, expressions and the right sides of sort declarations share one grammar, and each is a
+//! [`Phrase`]. Only `check` decides which a phrase is, and what its names mean. A [`Case`] is a
+//! rule or an equation of a function, and a [`Clause`] is one of the conditions or effects after
+//! its `where`. Parentheses that only group are not kept.
+//!
+//! # Invariants
+//!
+//! - The parser limits the depth of a phrase, so code may recurse on one.
+//! - [`Tightness`] and [`Operator::sides`] must agree with the precedence that the parser
+//!   implements, because the printers use them to place parentheses.
 
 use crate::measure::Claim;
 
-/// Where something starts.
+/// The position in a rule file at which something starts.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Place {
-    /// From 1.
+pub(crate) struct SourcePos {
+    /// The line number, counted from 1.
     pub(crate) line: usize,
+    /// The byte offset in the decoded line, counted from 0.
     pub(crate) byte: usize,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Name {
-    pub(crate) place: Place,
+    pub(crate) pos: SourcePos,
     pub(crate) text: String,
 }
 
-/// A pattern, an expression or the right side of a sort: the three are written alike.
+/// A pattern, an expression or the right side of a sort declaration.
 #[derive(Clone, Debug)]
 pub(crate) struct Phrase {
-    pub(crate) place: Place,
+    pub(crate) pos: SourcePos,
     pub(crate) form: Form,
-    /// How deep it nests.
+    /// The height of this tree, in which a list counts one level for each entry.
     pub(super) depth: usize,
 }
 
+/// The outermost construct of a [`Phrase`].
 #[derive(Clone, Debug)]
 pub(crate) enum Form {
     Name(String),
+    /// `_`
     Wildcard,
     Number(i64),
     /// `"if"`
     Quoted(String),
     /// `[]`, `[c]`
     List(Vec<Phrase>),
+    /// `(t, e)`, with at least two parts.
     Tuple(Vec<Phrase>),
     /// `name(…)`
     Call(String, Vec<Phrase>),
@@ -41,9 +59,9 @@ pub(crate) enum Form {
     Apply(Box<Phrase>, Box<Phrase>),
     /// `\x.t`
     Lambda(Box<Phrase>, Box<Phrase>),
-    /// `<t>`
+    /// `<t>`, which marks the node that a pattern matches within its context.
     Focus(Box<Phrase>),
-    /// `{}`, `{x -> t}`
+    /// `{}` with no parts, or `{x -> t}` with two.
     Store(Vec<Phrase>),
     /// `E[x <- u]`
     Update(Box<[Phrase; 3]>),
@@ -56,7 +74,9 @@ pub(crate) enum Form {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
+    /// `c : e`
     Cons,
+    /// `e ++ e'`
     Append,
     Arithmetic(Arithmetic),
 }
@@ -66,10 +86,11 @@ pub(crate) enum Arithmetic {
     Add,
     Subtract,
     Multiply,
-    /// It rounds down, and so the remainder has the divisor's sign.
+    /// Division that rounds down, so that the remainder has the sign of the divisor.
     Divide,
     Remainder,
-    /// It has no sign, and is for the sizes of code. It stops at the largest number.
+    /// Addition that stops at the largest number. It has no syntax: only lowering uses it, as for
+    /// the sizes of code.
     SaturatingAdd,
 }
 
@@ -83,6 +104,7 @@ pub(crate) enum Comparison {
     AtLeast,
 }
 
+/// The operator between the two sides of a [`Clause`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Relation {
     /// `P = E`
@@ -96,19 +118,20 @@ pub(crate) enum Relation {
     In,
 }
 
+/// One of the comma-separated conditions and effects after `where`.
 #[derive(Clone, Debug)]
 pub(crate) struct Clause {
-    pub(crate) place: Place,
-    /// How many times `not` stands before it.
+    pub(crate) pos: SourcePos,
+    /// The number of times that `not` precedes the clause. `∉` counts as one.
     pub(crate) negations: usize,
     pub(crate) left: Phrase,
-    /// None for `occurs(x, t)`.
+    /// The relation and the right side, or `None` if `left` is a call `occurs(x, t)`.
     pub(crate) right: Option<(Relation, Phrase)>,
-    /// The clauses that follow it, each after an `or`.
+    /// The clauses that are joined to this one by `or`. They have no alternatives of their own.
     pub(crate) alternatives: Vec<Clause>,
 }
 
-/// A rule, `name: left -> right`, or an equation, `left = right`, under its function's name.
+/// A rule `name: left -> right`, or an equation `left = right`, whose `name` is its function's.
 #[derive(Clone, Debug)]
 pub(crate) struct Case {
     pub(crate) name: Name,
@@ -117,7 +140,7 @@ pub(crate) struct Case {
     pub(crate) clauses: Vec<Clause>,
 }
 
-/// `a, b ::= …`
+/// The declaration of a sort, `a, b ::= A | B`. Neither list is empty.
 #[derive(Clone, Debug)]
 pub(crate) struct Declaration {
     pub(crate) names: Vec<Name>,
@@ -146,13 +169,15 @@ pub(crate) struct Evaluates {
     pub(crate) is_closed: bool,
 }
 
+/// A whole rule file. Each list is in the order of the file.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct File {
-    /// What legends and tables call the machine.
+    /// The name of the machine in legends and tables.
     pub(crate) label: Option<String>,
     pub(crate) evaluates: Option<Evaluates>,
+    /// Whether the file says `space unshared`.
     pub(crate) is_unshared: bool,
-    /// What follows `constants`.
+    /// The phrases after the word `constants`.
     pub(crate) constants: Vec<Phrase>,
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) declarations: Vec<Declaration>,
@@ -161,11 +186,11 @@ pub(crate) struct File {
     pub(crate) counters: Vec<Name>,
     pub(crate) signatures: Vec<Signature>,
     pub(crate) equations: Vec<Case>,
-    /// With `start` and `stop`.
+    /// The rules, including `start` and `stop`.
     pub(crate) rules: Vec<Case>,
-    /// Whether it has the form `t{x <- u}` outside its claims.
+    /// Whether the file uses `t{x <- u}` outside its claims.
     pub(crate) has_substitution: bool,
-    /// They are no part of the machine, so its text and its hash leave them out.
+    /// The claims are not part of the machine, so the file's printed text and hash omit them.
     pub(crate) claims: Option<Box<Claims>>,
 }
 
@@ -176,12 +201,12 @@ pub(crate) struct Bound {
     pub(crate) claim: Claim,
 }
 
-/// What follows the line `claims`.
+/// The items after the line `claims`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Claims {
-    /// It has only sorts and functions.
+    /// The sorts and functions that the claims declare. It has no other items.
     pub(crate) definitions: File,
-    /// An invariant has no right side, so its pattern stands there again.
+    /// An invariant has no right side, so `right` is an unused copy of its pattern.
     pub(crate) invariants: Vec<Case>,
     pub(crate) bounds: Vec<Bound>,
     /// The function after `decodes by`.
@@ -189,7 +214,7 @@ pub(crate) struct Claims {
 }
 
 impl Claims {
-    /// Several invariants may have one name. This returns each name once.
+    /// Returns the distinct names of the invariants, several of which may share a name.
     pub(crate) fn invariant_names(&self) -> impl Iterator<Item = &str> {
         let names = self.invariants.iter().map(|it| &it.name.text[..]);
         indexmap::IndexSet::<_>::from_iter(names).into_iter()
@@ -200,7 +225,7 @@ impl Claims {
     }
 }
 
-/// How tightly a phrase holds together, the loosest first.
+/// The precedence levels of phrases, from the loosest to the tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tightness {
     List,
@@ -212,13 +237,15 @@ pub(crate) enum Tightness {
 }
 
 impl Arithmetic {
+    /// Returns true if the operation has no value when its right operand is 0.
     pub(crate) fn divides(self) -> bool {
         matches!(self, Self::Divide | Self::Remainder)
     }
 }
 
 impl Relation {
-    /// All but `in`, which may be a name.
+    /// The sign of each relation except `in`, which the parser treats separately because it may
+    /// also be a name.
     pub(super) const ALL: [(&str, Self); 9] = [
         ("=", Self::Matches),
         ("==", Self::Compares(Comparison::Equal)),
@@ -265,7 +292,8 @@ impl Operator {
         }
     }
 
-    /// How tight its left and its right side must be to need no parentheses.
+    /// Returns the lowest precedence that the left and the right operand can have without
+    /// parentheses. List operators associate to the right, and the others to the left.
     pub(crate) fn sides(self) -> [Tightness; 2] {
         match self.tightness() {
             Tightness::List => [Tightness::Sum, Tightness::List],
@@ -276,7 +304,7 @@ impl Operator {
 }
 
 impl Form {
-    /// Whether it makes a list or a tuple, whose sort can only be guessed from its parts.
+    /// Returns true for a list or a tuple, whose sort can only be guessed from its parts.
     pub(crate) fn is_aggregate(&self) -> bool {
         matches!(
             self,
@@ -284,6 +312,7 @@ impl Form {
         )
     }
 
+    /// Returns the direct subphrases, from left to right.
     pub(crate) fn parts(&self) -> Vec<&Phrase> {
         match self {
             Self::Name(_) | Self::Wildcard | Self::Number(_) | Self::Quoted(_) => Vec::new(),
