@@ -1,10 +1,11 @@
-//! The rule files that are built into the binary.
+//! The rule files in `bundled/`, which are embedded in the binary.
 
+/// Defines a constant with the text of each file, and the list `FILES`.
 macro_rules! files {
     ($($constant:ident $name:literal),*) => {
         $(pub(crate) const $constant: &str = include_str!(concat!("bundled/", $name));)*
 
-        /// The name and the text of each.
+        /// The file name and the text of each bundled file.
         pub(crate) const FILES: &[(&str, &str)] = &[$(($name, $constant)),*];
     };
 }

@@ -1,13 +1,17 @@
-//! Rule files: machines that are written as a paper writes them. `docs/rules.md` has the language.
+//! Rule files: abstract machines that are defined as in a paper, by a grammar of states and a table
+//! of transitions. `docs/rules.md` describes the language.
 //!
-//! | Stage | Gives |
+//! [`RuleFile::read`] takes a file through the first three stages, none of which depends on a term.
+//! A [`Runner`] then runs the file on one term, using the next two.
+//!
+//! | Stage | Result |
 //! |---|---|
-//! | [`read`] | The file's syntax, and its plain text |
-//! | [`check`] | One typed form, with each name resolved |
-//! | [`code`] | A layout for each sort, and operations on words for each rule |
-//! | [`run`] | A state, and the interpreter of those operations |
-//! | [`compile`] | Native code for them, on one term |
-//! | [`claims`] | Tests of what the file claims about its states |
+//! | [`read`] | The syntax tree, which prints as the file's canonical text |
+//! | [`check`] | A typed form in which every name is resolved |
+//! | [`code`] | A memory layout for each sort, and a list of operations on words for each rule |
+//! | [`run`] | The state of a run, and the interpreter of those operations |
+//! | [`compile`] | Native code for those operations |
+//! | [`claims`] | Tests of the invariants and the decoding that the file claims |
 
 pub(crate) mod bundled;
 mod check;
@@ -33,24 +37,25 @@ use read::Source;
 pub(crate) use read::syntax;
 pub(crate) use runner::Runner;
 
-/// A rule file that has passed its checks.
+/// A rule file that has been parsed, checked and lowered to operations.
 pub(crate) struct RuleFile {
     pub(crate) syntax: syntax::File,
-    /// Of its plain text, so it ignores comments, layout and its label.
+    /// The hash of the canonical text, which does not depend on comments, white space or the label.
     pub(crate) hash: u64,
-    /// What is probably a mistake.
+    /// The checker's reports of probable mistakes.
     pub(crate) warnings: Vec<ReadError>,
-    /// The names of its transitions, and of its counters.
+    /// The distinct names of the transitions. Rules with the same name are counted together.
     pub(crate) names: Vec<&'static str>,
+    /// The names of the counters, indexed by `CounterId`.
     pub(crate) counters: Vec<&'static str>,
-    /// What a trace calls the fields of a state after its first. With none, it shows each field
-    /// under the name of its sort.
-    parts: &'static [&'static str],
+    /// The columns under which `goibench trace` shows the fields of a state after its first. If
+    /// this is empty, the columns come from the [`run::Outline`].
+    column_names: &'static [&'static str],
     machine: Machine,
     code: Code,
-    /// See [`Self::plain`].
-    plain: OnceLock<Box<Self>>,
-    /// See [`Self::with_claims`].
+    /// The cache of [`Self::fully_boxed`].
+    fully_boxed: OnceLock<Box<Self>>,
+    /// The cache of [`Self::with_claims`].
     with_claims: OnceLock<Box<Self>>,
     outline: OnceLock<run::Outline>,
 }
@@ -60,7 +65,8 @@ pub(crate) fn is_beta(rule: &str) -> bool {
     rule == "beta" || rule.starts_with("beta_")
 }
 
-/// A run's figures outlive it, and name its rules. So each name is kept for good, once.
+/// Interns `name`, by leaking one copy of each distinct string. The figures of a run name its
+/// rules, and may outlive the rule file.
 pub(crate) fn kept(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
@@ -73,14 +79,19 @@ pub(crate) fn kept(name: &str) -> &'static str {
 }
 
 impl RuleFile {
-    pub(crate) fn with_parts(self, parts: &'static [&'static str]) -> Self {
-        Self { parts, ..self }
+    /// Sets the names of the trace columns for the fields of a state after its first.
+    pub(crate) fn with_parts(self, column_names: &'static [&'static str]) -> Self {
+        Self {
+            column_names,
+            ..self
+        }
     }
 
-    /// The largest file.
+    /// The size limit of a rule file.
     pub(crate) const MAX_BYTES: u64 = 4 << 20;
 
-    /// Its faults and warnings name no file yet.
+    /// Parses, checks and lowers a rule file. The caller must add the file's name to the error and
+    /// the warnings.
     pub(crate) fn read(bytes: &[u8]) -> Result<Self, ReadError> {
         if bytes.len() as u64 > Self::MAX_BYTES {
             return Err(ReadError::new(format!(
@@ -106,7 +117,8 @@ impl RuleFile {
         ))
     }
 
-    /// The same rules with another value for a parameter. None if they have none of that name.
+    /// Returns the same rules with the parameter `name` set to `value`, or `None` if there is no
+    /// such parameter.
     pub(crate) fn with_parameter(&self, name: &str, value: i64) -> Option<Self> {
         let mut syntax = self.syntax.clone();
         syntax
@@ -114,7 +126,7 @@ impl RuleFile {
             .iter_mut()
             .find(|it| it.name.text == name)?
             .value = value;
-        // No check depends on the value.
+        // No check depends on a parameter's value, so this succeeds.
         let (machine, _) = check::check(&syntax).ok()?;
         Some(Self::of(
             syntax,
@@ -124,6 +136,7 @@ impl RuleFile {
         ))
     }
 
+    /// Lowers `machine`, which must be the checked form of `syntax`.
     fn of(
         syntax: syntax::File,
         machine: Machine,
@@ -135,8 +148,8 @@ impl RuleFile {
             ..syntax.clone()
         };
         Self {
-            parts: &[],
-            plain: OnceLock::new(),
+            column_names: &[],
+            fully_boxed: OnceLock::new(),
             with_claims: OnceLock::new(),
             outline: OnceLock::new(),
             hash: xxhash_rust::xxh64::xxh64(unlabelled.to_string().as_bytes(), 0),
@@ -149,7 +162,7 @@ impl RuleFile {
         }
     }
 
-    /// Returns the same rules with each object in a record of its own, and with any `claims`.
+    /// Lowers the rules again with all layout analyses off, together with `claims` if given.
     fn unoptimised(&self, claims: Option<&syntax::Claims>) -> Box<Self> {
         let checked = check::check_with(&self.syntax, claims);
         let (machine, _) = checked.ok().expect("it has passed its checks");
@@ -161,12 +174,14 @@ impl RuleFile {
         ))
     }
 
-    /// Returns the same rules, with each object in a record of its own.
-    fn plain(&self) -> &Self {
-        self.plain.get_or_init(|| self.unoptimised(None))
+    /// Returns the same rules, lowered so that each object has a heap record of its own. A census
+    /// needs that to tell which rule made each object.
+    fn fully_boxed(&self) -> &Self {
+        self.fully_boxed.get_or_init(|| self.unoptimised(None))
     }
 
-    /// Returns the machine that tests the claims. It is lowered when it is first needed.
+    /// Returns the variant of this file whose operations include the claims, lowering it on first
+    /// use.
     fn with_claims(&self) -> &Self {
         match self.machine.claims.is_empty() {
             true => self
@@ -184,11 +199,12 @@ impl RuleFile {
         self.outline.get_or_init(|| run::Outline::of(self))
     }
 
-    /// How each sort is stored, as comments.
+    /// Describes how each sort is stored, in comment lines of the rule language.
     pub(crate) fn layouts(&self) -> String {
         self.code.layouts(&self.machine)
     }
 
+    /// Returns true if the file is small enough to be compiled to native code.
     pub(crate) fn is_compiled(&self) -> bool {
         self.code.ops.len() <= compile::MAX_OPS
     }
@@ -201,7 +217,7 @@ impl RuleFile {
         self.machine.constants.find(name).is_some()
     }
 
-    /// Why it cannot run a term, if it cannot.
+    /// Returns the reason why the machine does not support `term`, if there is one.
     pub(crate) fn refusal(&self, term: &Term) -> Option<&'static str> {
         let is_refused =
             self.machine.is_closed && !term.free_names().all(|name| self.has_constant(name));

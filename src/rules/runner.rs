@@ -1,4 +1,13 @@
-//! The run of a rule file on a term, interpreted or compiled.
+//! Implements the engine's [`Run`] trait for a rule file on one term.
+//!
+//! A [`Runner`] pairs the state and its compiled code ([`Native`]) with the engine's [`Tiers`],
+//! which decide when to interpret and when to compile. It adds two things that only rule files
+//! need:
+//!
+//! - A run may start in the general code that its thread shares between runs; see [`Sharing`].
+//! - [`Run::make_exact`] may *replay* a run, that is, repeat it from the start for the same number
+//!   of steps. It does so if the run has failed in shared code, or if the meter has counted an
+//!   unreachable cycle (see `run/cycles.rs`).
 
 use std::time::Duration;
 
@@ -18,27 +27,31 @@ use crate::engine::{
 };
 use crate::term::{NodeId, Shape, Term};
 
-/// Compiled code takes memory in larger pieces than the interpreter. With fewer bytes than this,
-/// the shared code could decide whether a short run fits.
-const LEAST_MEMORY_FOR_SHARING: u64 = 4 << 20;
+/// The smallest memory limit at which a run may use shared code. Compiled code takes memory in
+/// larger pieces than the interpreter, so under a lower limit the thread's earlier runs could
+/// decide whether a short run fits.
+const MIN_MEMORY_FOR_SHARING: u64 = 4 << 20;
 
-/// Whether a run uses the general code that earlier runs of its thread have paid for.
+/// Whether a run uses the general code that its thread shares; see `compile/shared.rs`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sharing {
     Off,
-    /// It will look for that code before its first step.
+    /// The run will look for shared code before its first step.
     Wanted,
-    /// There was none, so its steps count towards compiling it.
+    /// There was no shared code, so the run's steps count towards compiling it.
     Counting,
+    /// The run has installed the shared code.
     Adopted,
 }
 
+/// A run of a rule file on one term.
 pub(crate) struct Runner<'t> {
     engine: Native<'t>,
     tiers: Tiers<Native<'t>>,
-    /// The usual ones, while the run keeps the lifetimes of records.
-    shelved: Option<Box<Tiers<Native<'t>>>>,
+    /// The original tiers, set aside from a replay with lifetimes until [`Run::settle`].
+    saved_tiers: Option<Box<Tiers<Native<'t>>>>,
     sharing: Sharing,
+    /// Whether [`Run::drain`] has already emitted the result.
     is_drained: bool,
 }
 
@@ -52,18 +65,20 @@ impl<'t> Runner<'t> {
         Self::on(Backend::Cranelift, rules, term, policy, budget)
     }
 
-    /// A slow run, whose census tells which rule made each object.
+    /// Starts a slow, interpreted run whose census tells which rule made each object.
     pub(crate) fn noting_makers(
         rules: &'t RuleFile,
         term: &'t Term,
         budget: &mut Budget,
     ) -> Result<Box<Self>, Limit> {
-        let mut runner = Self::new(rules.plain(), term, Policy::Interpret, budget)?;
+        let mut runner = Self::new(rules.fully_boxed(), term, Policy::Interpret, budget)?;
         runner.engine.keep_makers();
         runner.restart();
         Ok(runner)
     }
 
+    /// Starts a run whose compiled code runs on `backend`. Fails if a limit is reached before the
+    /// first step.
     pub(crate) fn on(
         backend: Backend,
         rules: &'t RuleFile,
@@ -76,11 +91,11 @@ impl<'t> Runner<'t> {
         } else {
             Policy::Interpret
         };
-        // A runner is large, so it is boxed before anything else moves it.
+        // A `Runner` is large, so it is boxed at once to avoid copying it.
         let mut runner = Box::new(Self {
             engine: Native::new(rules, term, backend, policy != Policy::Interpret),
             tiers: Tiers::new(policy),
-            shelved: None,
+            saved_tiers: None,
             sharing: Sharing::Off,
             is_drained: false,
         });
@@ -88,14 +103,14 @@ impl<'t> Runner<'t> {
         // The first state may be final.
         runner.engine.probe(budget);
         match runner.engine.interpreter().end {
-            Some(End::Cut(limit)) => Err(limit),
+            Some(End::LimitReached(limit)) => Err(limit),
             _ => Ok(runner),
         }
     }
 
-    /// Lets the run start in its thread's general code, if it may be compiled when hot.
+    /// Lets the run start in its thread's shared code, if its policy and its memory limit allow.
     pub(crate) fn share_general_code(&mut self, budget: &Budget) {
-        if self.tiers.policy == Policy::WhenHot && budget.memory >= LEAST_MEMORY_FOR_SHARING {
+        if self.tiers.policy == Policy::WhenHot && budget.memory >= MIN_MEMORY_FOR_SHARING {
             self.sharing = Sharing::Wanted;
         }
     }
@@ -111,6 +126,7 @@ impl<'t> Runner<'t> {
         self.tiers.compilation.time += time;
     }
 
+    /// Takes up to `steps` steps through the tiers, and does the bookkeeping for shared code.
     fn advance_in_tiers(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
         if self.sharing == Sharing::Wanted {
             if steps == 0 || self.engine.interpreter().end.is_some() {
@@ -127,14 +143,17 @@ impl<'t> Runner<'t> {
         advanced
     }
 
-    /// The steps that a replay must be allowed. An overflow shows only in the step that it keeps
-    /// from being taken.
+    /// Returns the number of steps that a replay needs to end as this run has. A failed run needs
+    /// one more than it has taken, because an overflow is only reported by the step that it
+    /// prevents.
     fn steps_to_replay(&mut self) -> u64 {
         self.engine.tally();
-        let it = self.engine.interpreter();
-        it.state.counts.iter().sum::<u64>() + u64::from(matches!(it.end, Some(End::Failed(_))))
+        let interpreter = self.engine.interpreter();
+        interpreter.state.counts.iter().sum::<u64>()
+            + u64::from(matches!(interpreter.end, Some(End::Failed(_))))
     }
 
+    /// Advances a restarted run. Getting stuck is no error here, as the original run did the same.
     fn replay(&mut self, steps: u64, budget: &mut Budget) -> Result<(), Limit> {
         match self.advance(steps, budget) {
             Err(Limit::Stuck) => Ok(()),
@@ -142,9 +161,9 @@ impl<'t> Runner<'t> {
         }
     }
 
-    /// Makes a failed run again without the shared code. Its message numbers locations by their
-    /// addresses, and must not depend on what the thread has run before.
-    fn replay_unshared(&mut self, budget: &Budget) -> Result<(), Limit> {
+    /// Repeats a failed run without the shared code. The error message numbers locations by their
+    /// addresses, which must not depend on what the thread has run before.
+    fn replay_without_shared_code(&mut self, budget: &Budget) -> Result<(), Limit> {
         let (steps, budget) = (self.steps_to_replay(), &mut budget.renewed());
         self.engine = self.engine.renewed();
         self.tiers = Tiers::new(Policy::WhenHot);
@@ -153,12 +172,13 @@ impl<'t> Runner<'t> {
         self.replay(steps, budget)
     }
 
-    /// How many guesses the settled code would have.
+    /// Returns the number of guesses in the code that [`Run::settle`] would compile.
     #[cfg(any(test, fuzzing))]
     pub(crate) fn guesses(&self, budget: &Budget) -> usize {
         self.tiers.whole(&self.engine, budget).guesses()
     }
 
+    /// Returns and resets the counts of interpreted and compiled steps.
     #[cfg(any(test, fuzzing))]
     pub(crate) fn traffic(&mut self) -> crate::engine::Traffic {
         self.engine.tally();
@@ -167,7 +187,7 @@ impl<'t> Runner<'t> {
 }
 
 impl Run for Runner<'_> {
-    /// It has made its first state within the limits before.
+    /// Needs no limits, because the same first state has already been built within them.
     fn restart(&mut self) {
         self.engine.start(&mut Budget::new(Duration::MAX, u64::MAX));
         self.is_drained = false;
@@ -185,18 +205,19 @@ impl Run for Runner<'_> {
         {
             self.advance_in_tiers(steps, budget)?;
         } else {
+            // The makers of new records must be recorded after each step.
             let mut left = steps;
             while left > 0 && self.engine.step(budget).is_some() {
                 budget.spend(1)?;
                 left -= 1;
             }
         }
-        // A `stop` is no step, so the rules are tried once more.
+        // A `stop` rule is not a step, so a probe must find out whether the state is final.
         self.engine.probe(budget);
         match self.engine.interpreter().end {
-            Some(End::Cut(limit)) => Err(limit),
+            Some(End::LimitReached(limit)) => Err(limit),
             Some(End::Failed(_)) => {
-                // The message counts the steps.
+                // The error message includes the number of steps.
                 self.engine.tally();
                 Err(Limit::Stuck)
             }
@@ -206,7 +227,7 @@ impl Run for Runner<'_> {
 
     fn step(&mut self, budget: &mut Budget) -> Result<Option<&'static str>, Limit> {
         let name = self.engine.step(budget);
-        // If the state that it has led to is stuck, the next call says so.
+        // If the new state is stuck, this step still succeeds, and the next call reports that.
         match budget.spend(1).and_then(|()| self.advance(0, budget)) {
             Err(Limit::Stuck) if name.is_some() => Ok(name),
             probed => probed.map(|()| name),
@@ -218,24 +239,24 @@ impl Run for Runner<'_> {
     }
 
     fn conclude(&mut self, budget: &mut Budget) -> Result<Option<Answer>, Limit> {
-        let it = self.engine.interpreter();
-        let Some(End::Stopped(ending, [first, last])) = it.end else {
+        let interpreter = self.engine.interpreter();
+        let Some(End::Stopped(ending, [first, last])) = interpreter.end else {
             return Ok(None);
         };
         Ok(Some(match ending {
             Ending::Lambda => Answer::Lambda(first as u32),
             Ending::Abstraction => Answer::Abstraction,
             Ending::Free => Answer::Free {
-                name: it.reader().variable_name(first),
+                name: interpreter.reader().variable_name(first),
                 arguments: last as u64,
             },
             Ending::Value => Answer::Value(first),
-            Ending::Normal => Answer::normal(it.reader().normal_size(
+            Ending::Normal => Answer::normal(interpreter.reader().normal_size(
                 first as Address,
                 SortId::NORMAL,
                 budget,
             )?),
-            Ending::Code => Answer::normal(it.reader().normal_size(
+            Ending::Code => Answer::normal(interpreter.reader().normal_size(
                 first as Address,
                 SortId::TERM,
                 budget,
@@ -250,17 +271,18 @@ impl Run for Runner<'_> {
     fn make_exact(&mut self, budget: &Budget) -> Result<bool, Limit> {
         let has_failed = matches!(self.engine.interpreter().end, Some(End::Failed(_)));
         if has_failed && self.sharing == Sharing::Adopted {
-            self.replay_unshared(budget)?;
+            self.replay_without_shared_code(budget)?;
         }
         if !self.engine.is_inexact() {
             return Ok(false);
         }
         let steps = self.steps_to_replay();
+        // The replay is not timed, so it is compiled only if it runs long enough.
         let policy = match self.tiers.policy {
             Policy::Watch | Policy::Meanwhile | Policy::WhenHotter => Policy::WhenHot,
             same => same,
         };
-        self.shelved = Some(std::mem::replace(&mut self.tiers, Tiers::new(policy)).into());
+        self.saved_tiers = Some(std::mem::replace(&mut self.tiers, Tiers::new(policy)).into());
         self.sharing = Sharing::Off;
         let budget = &mut budget.renewed();
         self.engine.start_with_lifetimes(budget);
@@ -269,15 +291,20 @@ impl Run for Runner<'_> {
 
     fn figures(&mut self) -> Figures {
         self.engine.update();
-        let it = self.engine.interpreter();
-        let (counts, meter) = (&it.state.counts, &it.state.meter);
-        let named = it.rules.names.iter().copied().zip(counts.iter().copied());
-        let counters = it
+        let interpreter = self.engine.interpreter();
+        let (counts, meter) = (&interpreter.state.counts, &interpreter.state.meter);
+        let named = interpreter
+            .rules
+            .names
+            .iter()
+            .copied()
+            .zip(counts.iter().copied());
+        let counters = interpreter
             .rules
             .counters
             .iter()
             .copied()
-            .zip(it.state.counters.iter().copied());
+            .zip(interpreter.state.counters.iter().copied());
         Figures {
             steps: counts.iter().sum(),
             rules: named.filter(|&(_, count)| count > 0).collect(),
@@ -285,7 +312,7 @@ impl Run for Runner<'_> {
             space: meter.space(),
             peak_cells: meter.peak_cells(),
             peak_space: meter.peak_space(),
-            peak_bytes: it.peak_bytes(),
+            peak_bytes: interpreter.peak_bytes(),
         }
     }
 
@@ -294,36 +321,45 @@ impl Run for Runner<'_> {
     }
 
     fn position(&self) -> Option<Position> {
-        let it = self.engine.interpreter();
-        let (code, machine) = (&it.rules.code, &it.rules.machine);
+        let interpreter = self.engine.interpreter();
+        let (code, machine) = (&interpreter.rules.code, &interpreter.rules.machine);
+        // In these cases no fixed register holds the current node, so the state is searched.
         if machine.grammar.code.is_some() || code.has_idle_key {
-            return Some((it.origin()?, Direction::Down));
+            return Some((interpreter.origin()?, Direction::Down));
         }
-        let register = code.keys.node.filter(|_| it.has_started)?;
+        let register = code.keys.node.filter(|_| interpreter.has_started)?;
         let tag = if code.layout[machine.state].has_tag {
-            it.register(Register(0))
+            interpreter.register(Register(0))
         } else {
             0
         };
         let constructor = machine.grammar[machine.state]
             .constructors
             .get(tag as usize);
+        // The register is stale if the state's current constructor has no node.
         let has_node =
             constructor.is_none_or(|&id| code.layout.places(id).contains(&(register.index())));
-        let node = NodeId(it.register(register) as u32);
-        (has_node && node.index() < it.nodes.term.size()).then_some((node, Direction::Down))
+        let node = NodeId(interpreter.register(register) as u32);
+        (has_node && node.index() < interpreter.nodes.term.size())
+            .then_some((node, Direction::Down))
     }
 
     fn view(&self, width: usize) -> View {
-        let it = self.engine.interpreter();
-        View::of_job(it.nodes.term, self.position(), width, it.parts(width))
+        let interpreter = self.engine.interpreter();
+        View::of_job(
+            interpreter.nodes.term,
+            self.position(),
+            width,
+            interpreter.parts(width),
+        )
     }
 
     fn census(&mut self, naming: Naming, budget: &mut Budget) -> Result<Census, Limit> {
         self.engine.interpreter().census(naming, budget)
     }
 
-    /// With lifetimes, bringing the meter up to date marks the whole heap.
+    /// Reports the step only for a run with lifetimes, whose figures are too slow to read after
+    /// each step: updating its meter marks the whole heap.
     fn peak_step(&mut self) -> Option<u64> {
         self.engine.interpreter().has_lifetimes().then(|| {
             self.engine.update();
@@ -335,18 +371,23 @@ impl Run for Runner<'_> {
         self.engine.interpreter().rules.names.clone()
     }
 
-    /// Only the machine knows how its state holds an unfinished normal form.
+    /// Emits the result of a finished run. An unfinished normal form is a single hole, because a
+    /// rule file does not say where its state keeps one.
     fn approximant(&self, out: &mut dyn FnMut(Shape)) {
-        let it = self.engine.interpreter();
-        match it.end {
+        let interpreter = self.engine.interpreter();
+        match interpreter.end {
             Some(End::Stopped(Ending::Normal, [root, _])) => {
-                it.reader().unfold(root as Address, SortId::NORMAL, out)
+                interpreter
+                    .reader()
+                    .unfold(root as Address, SortId::NORMAL, out)
             }
             Some(End::Stopped(Ending::Code, [root, _])) => {
-                it.reader().unfold(root as Address, SortId::TERM, out)
+                interpreter
+                    .reader()
+                    .unfold(root as Address, SortId::TERM, out)
             }
             Some(End::Stopped(Ending::Value, [number, _])) => out(Shape::Free(&number.to_string())),
-            _ if it.rules.is_strong() => out(Shape::Free(HOLE)),
+            _ if interpreter.rules.is_strong() => out(Shape::Free(HOLE)),
             _ => {}
         }
     }
@@ -356,9 +397,12 @@ impl Run for Runner<'_> {
     }
 
     fn reading_bytes(&self) -> u64 {
-        let it = self.engine.interpreter();
-        if matches!(it.end, Some(End::Stopped(Ending::Normal | Ending::Code, _))) {
-            3 * it.bytes()
+        let interpreter = self.engine.interpreter();
+        if matches!(
+            interpreter.end,
+            Some(End::Stopped(Ending::Normal | Ending::Code, _))
+        ) {
+            3 * interpreter.bytes()
         } else {
             0
         }
@@ -373,8 +417,8 @@ impl Run for Runner<'_> {
     fn settle(&mut self, budget: &Budget) {
         self.sharing = Sharing::Off;
         self.engine.settle();
-        if let Some(usual) = self.shelved.take() {
-            self.tiers = *usual;
+        if let Some(original) = self.saved_tiers.take() {
+            self.tiers = *original;
         }
         self.tiers.settle(&mut self.engine, budget);
     }
@@ -389,6 +433,9 @@ impl Run for Runner<'_> {
     }
 
     fn compilation(&self) -> Compilation {
-        self.shelved.as_deref().unwrap_or(&self.tiers).compilation
+        self.saved_tiers
+            .as_deref()
+            .unwrap_or(&self.tiers)
+            .compilation
     }
 }

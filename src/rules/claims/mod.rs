@@ -1,7 +1,14 @@
 //! Tests the invariants and the decoding of a rule file on each state of a run.
 //!
-//! The whole file is lowered as a second machine, in which each claim is a rule that gives a result
-//! and is in no table. The interpreter tries those rules one at a time, between the steps.
+//! An *invariant* is a pattern with clauses that must hold in every state that matches it. The
+//! *decoding* is a function from a state to the term that the state stands for. `docs/claims.md`
+//! describes both. `goibench check` calls [`RuleFile::audit`], and `goibench trace --decode` uses
+//! an [`Auditor`] directly.
+//!
+//! The file is lowered a second time, with each claim as a rule that returns a result and is in no
+//! dispatch table. The interpreter tries those rules one at a time, between steps. In
+//! `Machine::claims`, invariant `i` has its pattern alone at index `2 * i` and its pattern with its
+//! clauses at `2 * i + 1`. The decoding comes last.
 
 mod reduction;
 
@@ -15,8 +22,9 @@ use crate::engine::{Budget, Limit};
 use crate::term::{Builder, NodeId, Term};
 use reduction::{are_equal, contracts_to};
 
-/// A run that ends is tested for at most `MAX_STEPS` steps, and any other for `MAX_ENDLESS_STEPS`.
+/// The most steps that are tested of a run that terminates.
 const MAX_STEPS: u64 = 2000;
+/// The most steps that are tested of a run that does not.
 const MAX_ENDLESS_STEPS: u64 = 60;
 
 /// One claim may do `WORK` units of work on a term, plus `WORK_PER_NODE` for each of its nodes. A
@@ -25,18 +33,18 @@ const MAX_ENDLESS_STEPS: u64 = 60;
 const WORK: u64 = 30_000;
 const WORK_PER_NODE: u64 = 100;
 
-/// A single call of a claim's function is cut after this much of a budget's work.
+/// The work limit, in the units of a [`Budget`], for evaluating one claim on one state.
 const MAX_CALL_WORK: u64 = 1 << 22;
 
-/// The most nodes in a decoding.
+/// The size limit of a decoded term.
 const MAX_NODES: usize = 20_000;
 
 const MAX_MEMORY: u64 = 64 << 20;
 
-/// The width of a state or a term in a message.
+/// The width, in characters, of a state or a term in a message.
 const WIDTH: usize = 240;
 
-/// How much of a run is tested.
+/// The number of steps of a run to test.
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
     steps: u64,
@@ -58,28 +66,31 @@ impl Effort {
 /// How far one claim was tested on a run.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Coverage {
-    /// The states on which it held.
+    /// The number of states on which the claim held.
     pub(crate) states: u64,
-    /// Whether it took too much work to be tested on the rest of the run.
+    /// Whether the claim was too expensive to test on the rest of the run.
     pub(crate) is_given_up: bool,
+    /// The work spent on the claim so far, in the units of [`WORK`].
     work: u64,
 }
 
+/// A claim that has been refuted.
 pub(crate) struct Broken {
-    /// Its index in [`Audit::counts`].
+    /// The claim's index in [`Audit::counts`].
     pub(crate) claim: usize,
+    /// The lines of the message.
     pub(crate) explanation: Vec<String>,
 }
 
-/// What one run has shown.
+/// The result of testing the claims on one run.
 pub(crate) struct Audit {
-    /// An entry for each name of an invariant, and then one for the decoding.
+    /// An entry for each distinct name of an invariant, followed by one for any decoding.
     pub(crate) counts: Vec<Coverage>,
     pub(crate) broken: Option<Broken>,
 }
 
-/// Why a state has no decoding.
-enum Undecoded {
+/// The reason why a state could not be decoded.
+enum DecodeError {
     NoValue,
     TooLarge,
 }
@@ -88,14 +99,15 @@ fn call_budget() -> Budget {
     Budget::new(Duration::MAX, MAX_MEMORY).counted(MAX_CALL_WORK)
 }
 
-/// A run of the machine that has the claims.
+/// An interpreted run on whose states the claims can be evaluated.
 pub(crate) struct Auditor<'t> {
     interpreter: Interpreter<'t>,
+    /// The number of steps that lead to the current state.
     steps: u64,
 }
 
 impl<'t> Auditor<'t> {
-    /// The file must have claims.
+    /// Builds the first state. `rules` must have claims.
     pub(crate) fn new(rules: &'t RuleFile, term: &'t Term, budget: &mut Budget) -> Self {
         let mut interpreter = Interpreter::new(rules.with_claims(), term);
         interpreter.start(budget);
@@ -105,32 +117,37 @@ impl<'t> Auditor<'t> {
         }
     }
 
-    /// Goes on to the state after `step` steps, and returns false if the run has no such state.
+    /// Advances to the state after `step` steps. Returns false if the run ends before it.
     fn go_to(&mut self, step: u64, budget: &mut Budget) -> bool {
         let more = step - std::mem::replace(&mut self.steps, step);
         match more {
             0 => self.interpreter.has_started,
-            _ => self.interpreter.take(more, budget),
+            _ => self.interpreter.take_steps(more, budget),
         }
     }
 
-    fn decode(&mut self) -> Result<Term, Undecoded> {
-        let it = &mut self.interpreter;
-        let rule = it.rules.machine.claims.len() - 1;
-        let (sort, root) = match it.try_claim(rule, &mut call_budget()) {
+    /// Evaluates the decoding on the current state.
+    fn decode(&mut self) -> Result<Term, DecodeError> {
+        let interpreter = &mut self.interpreter;
+        let rule = interpreter.rules.machine.claims.len() - 1;
+        let (sort, root) = match interpreter.try_claim(rule, &mut call_budget()) {
             Verdict::Fits(Ending::Code, root) => (SortId::TERM, root as Address),
             Verdict::Fits(_, root) => (SortId::NORMAL, root as Address),
-            Verdict::Misfit(_) => return Err(Undecoded::NoValue),
-            Verdict::Unknown => return Err(Undecoded::TooLarge),
+            Verdict::Misfit(_) => return Err(DecodeError::NoValue),
+            Verdict::Unknown => return Err(DecodeError::TooLarge),
         };
-        let term = Builder::collect(|out| it.reader().unfold_at_most(MAX_NODES, root, sort, out));
-        it.release(root, sort);
+        let term = Builder::collect(|out| {
+            interpreter
+                .reader()
+                .unfold_at_most(MAX_NODES, root, sort, out)
+        });
+        interpreter.release(root, sort);
         let term = term.ok().filter(|term| term.size() <= MAX_NODES);
-        it.work += term.as_ref().map_or(0, Term::size) as u64;
-        term.ok_or(Undecoded::TooLarge)
+        interpreter.work += term.as_ref().map_or(0, Term::size) as u64;
+        term.ok_or(DecodeError::TooLarge)
     }
 
-    /// Prints the decoding of the state after `step` steps. The steps must not decrease from call to
+    /// Prints the decoding of the state after `step` steps. `step` must not decrease from call to
     /// call, and the file must have a decoding.
     pub(crate) fn decoding_at(
         &mut self,
@@ -144,8 +161,8 @@ impl<'t> Auditor<'t> {
         }
         Ok(match self.decode() {
             Ok(term) => term.sketch(NodeId::ROOT, None, width),
-            Err(Undecoded::NoValue) => "(no value)".into(),
-            Err(Undecoded::TooLarge) => "(too large)".into(),
+            Err(DecodeError::NoValue) => "(no value)".into(),
+            Err(DecodeError::TooLarge) => "(too large)".into(),
         })
     }
 
@@ -153,11 +170,11 @@ impl<'t> Auditor<'t> {
         let names = &self.interpreter.rules.names;
         self.interpreter
             .state
-            .last
+            .last_rule
             .map_or("start", |it| names[it as usize])
     }
 
-    /// Names the present state in a sentence.
+    /// Returns a phrase that names the current state in a message.
     fn position(&self) -> String {
         match self.steps {
             0 => "the first state".into(),
@@ -166,20 +183,21 @@ impl<'t> Auditor<'t> {
     }
 
     fn state(&self) -> String {
-        self.interpreter.shown(WIDTH)
+        self.interpreter.show_state(WIDTH)
     }
 
-    /// Tests the invariant at `index` of the file on the present state.
+    /// Tests the file's invariant number `index` on the current state. A state that does not match
+    /// its pattern is not counted. The error is the lines of the explanation.
     fn test_invariant(&mut self, index: usize, coverage: &mut Coverage) -> Result<(), Vec<String>> {
-        let it = &mut self.interpreter;
-        if let Verdict::Misfit(_) = it.try_claim(2 * index, &mut call_budget()) {
+        let interpreter = &mut self.interpreter;
+        if let Verdict::Misfit(_) = interpreter.try_claim(2 * index, &mut call_budget()) {
             return Ok(());
         }
-        match it.try_claim(2 * index + 1, &mut call_budget()) {
+        match interpreter.try_claim(2 * index + 1, &mut call_budget()) {
             Verdict::Fits(..) => coverage.states += 1,
             Verdict::Unknown => coverage.is_given_up = true,
             Verdict::Misfit(cause) => {
-                let line = it.rules.machine.claims[2 * index].case.line;
+                let line = interpreter.rules.machine.claims[2 * index].case.line;
                 return Err(vec![
                     format!("On line {line}, {cause} in {}:", self.position()),
                     format!("  {}", self.state()),
@@ -189,7 +207,8 @@ impl<'t> Auditor<'t> {
         Ok(())
     }
 
-    /// Tests the decoding of the present state against the one `before`, which it then replaces.
+    /// Checks the decoding of the current state against `before`, that of the previous state, and
+    /// then stores it there. For the first state, `before` is `None`.
     fn test_decoding(
         &mut self,
         before: &mut Option<Term>,
@@ -197,11 +216,11 @@ impl<'t> Auditor<'t> {
     ) -> Result<(), Vec<String>> {
         let after = match self.decode() {
             Ok(after) => after,
-            Err(Undecoded::TooLarge) => {
+            Err(DecodeError::TooLarge) => {
                 coverage.is_given_up = true;
                 return Ok(());
             }
-            Err(Undecoded::NoValue) => {
+            Err(DecodeError::NoValue) => {
                 let cause = format!("The function has no value on {}:", self.position());
                 return Err(vec![cause, format!("  {}", self.state())]);
             }
@@ -234,7 +253,7 @@ impl<'t> Auditor<'t> {
             true => "is a β-step, but contracts no redexes of the decoding",
             false => "is no β-step, but changes the decoding",
         };
-        // The earlier state is gone, so the run is made again.
+        // The previous state has been overwritten, so the run is repeated up to it.
         let budget = &mut Budget::new(Duration::MAX, MAX_MEMORY);
         let mut earlier = Self::new(self.interpreter.rules, self.interpreter.nodes.term, budget);
         earlier.go_to(step - 1, budget);
@@ -249,12 +268,14 @@ impl<'t> Auditor<'t> {
 }
 
 impl RuleFile {
-    /// Runs the machine on a term, and tests each state. The file must have claims.
+    /// Runs the machine on `term` and tests the claims on each state, until one fails. The file
+    /// must have claims.
     pub(crate) fn audit(&self, term: &Term, effort: Effort) -> Audit {
         let claims = self.claims().expect("the file has claims");
         let names = Vec::from_iter(claims.invariant_names());
         let has_constants = term.free_names().any(|name| self.has_constant(name));
-        // A test has the index of its invariant, or `None` for the decoding, and its index in `counts`.
+        // Each test is the index of an invariant (`None` for the decoding) and an index in
+        // `counts`. The decoding is tested only on terms without constants.
         let mut tests = Vec::new();
         for (index, invariant) in claims.invariants.iter().enumerate() {
             let name = names.iter().position(|it| *it == invariant.name.text);

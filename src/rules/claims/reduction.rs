@@ -1,9 +1,9 @@
-//! Compares two terms up to the names of bound variables, and finds out whether one β-reduces to
-//! the other.
+//! Decides α-equivalence and one parallel step of β-reduction, to check the decodings of two
+//! consecutive states. Both walk the terms in preorder, and neither builds a term.
 
 use crate::term::{NodeId, Shape, Term};
 
-/// Reads the nodes of a term in preorder, and compares them with those that it is told to expect.
+/// Reads the nodes of a term in preorder, and compares each with an expected node.
 #[derive(Clone, Copy)]
 struct Cursor<'a> {
     term: &'a Term,
@@ -11,8 +11,10 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    /// The expected nodes must start a term, so that it never reads past the end.
-    fn takes(&mut self, expected: Shape) -> bool {
+    /// Consumes the next node, and returns true if it equals `expected` up to the name of a binder.
+    /// The expected nodes must be a prefix of a term in preorder, so that the cursor cannot pass
+    /// the end before a mismatch.
+    fn accept(&mut self, expected: Shape) -> bool {
         let found = self.term.shape(self.next);
         self.next.0 += 1;
         match (found, expected) {
@@ -23,27 +25,28 @@ impl Cursor<'_> {
         }
     }
 
-    /// Returns the cursor after the reduct of the subterm at `root`, if that is a redex and its
-    /// reduct comes next.
+    /// If the subterm of `term` at `root` is a redex whose reduct comes next, returns the cursor
+    /// after that reduct.
     fn after_reduct(mut self, term: &Term, root: NodeId) -> Option<Self> {
         let is_application = matches!(term.shape(root), Shape::App);
         (is_application && matches!(term.shape(root.child()), Shape::Lam(_))).then_some(())?;
         let (body, argument) = (root.child().child(), term.argument(root));
         let binders = |from: NodeId, to: NodeId| term[to].depth - term[from].depth;
+        // The body is compared with the argument substituted, shifting de Bruijn indices as usual.
         let matches = term.subterm(body).all(|node| {
             let inner = binders(body, node);
             match term.shape(node) {
-                Shape::Var(index) if index > inner => self.takes(Shape::Var(index - 1)),
+                Shape::Var(index) if index > inner => self.accept(Shape::Var(index - 1)),
                 Shape::Var(index) if index == inner => {
                     term.subterm(argument)
                         .all(|copied| match term.shape(copied) {
                             Shape::Var(index) if index >= binders(argument, copied) => {
-                                self.takes(Shape::Var(index + inner))
+                                self.accept(Shape::Var(index + inner))
                             }
-                            shape => self.takes(shape),
+                            shape => self.accept(shape),
                         })
                 }
-                shape => self.takes(shape),
+                shape => self.accept(shape),
             }
         });
         matches.then_some(self)
@@ -57,19 +60,20 @@ fn start(term: &Term) -> Cursor<'_> {
     }
 }
 
+/// Returns true if the terms are equal up to the names of bound variables.
 pub(super) fn are_equal(first: &Term, second: &Term) -> bool {
     let mut cursor = start(second);
-    first.ids().all(|node| cursor.takes(first.shape(node)))
+    first.ids().all(|node| cursor.accept(first.shape(node)))
 }
 
 /// Returns true if contracting one or more redexes of `before`, none inside another, gives `after`.
 pub(super) fn contracts_to(before: &Term, after: &Term) -> bool {
     let (mut node, mut cursor, mut has_contracted) = (NodeId::ROOT, start(after), false);
-    // Each subterm is independent of the others, so a contraction that fits is never wrong.
+    // Disjoint subterms are independent, so accepting a matching reduct never needs backtracking.
     while node < before[NodeId::ROOT].end {
         if let Some(further) = cursor.after_reduct(before, node) {
             (node, cursor, has_contracted) = (before[node].end, further, true);
-        } else if cursor.takes(before.shape(node)) {
+        } else if cursor.accept(before.shape(node)) {
             node.0 += 1;
         } else {
             return false;

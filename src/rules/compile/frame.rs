@@ -1,4 +1,25 @@
-//! A state as compiled code sees it, and the places of a term.
+//! The layout of the frame, and the numbering of places, for one machine on one term.
+//!
+//! # Model
+//!
+//! The *frame* is an array of 64-bit words through which compiled code sees the run. A [`Slot`]
+//! names each word. (The frames of function calls are something else: they are in the interpreter's
+//! registers.)
+//!
+//! The *keys* are the registers of the state by which rules are dispatched: the tag of its
+//! constructor, and its first node. Either may be absent. A *place* is their combination, `node <<
+//! tag_bits | tag`. The frame holds the keys only as part of [`Slot::Place`], and each other
+//! register of the state in a [`Slot::State`]. A unit without traces has no keys and just one
+//! place.
+//!
+//! # Invariants
+//!
+//! - [`CompilationUnit::index`] gives each slot its own word. A new fixed slot must raise
+//!   [`FIXED`], and be initialised in `fill_frame` of `native.rs` if the code reads it.
+//! - The slots of one kind are consecutive, and those of [`Slot::Count`] come last. `native.rs`
+//!   copies and clears them as slices.
+//! - `place_at`, `key_values` and `place_of` here, `step` in `general/mod.rs`, and
+//!   `trace/commit.rs` must agree on the encoding of a place.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -18,88 +39,98 @@ use crate::rules::code::op::{Attribute, Register};
 use crate::rules::code::{Code, Keys};
 use crate::rules::run::nodes::Nodes;
 
-/// A machine and a term with more places get no traces.
+/// A unit with more places than this gets no traces.
 const MAX_PLACES: usize = 1 << 24;
 
-/// With the frame and the heap, this many fill the registers that a call can pass.
-const PASSED: usize = 4;
+/// The number of slots that trees pass to each other as arguments. With the addresses of the frame
+/// and the heap, they fill the processor's argument registers.
+const PASSED_SLOTS: usize = 4;
 
-/// In [`Slot::Resume`]: the code has come back between two steps.
+/// The value of [`Slot::Resume`] when the code has returned between two steps.
 pub(super) const BETWEEN_STEPS: i64 = -1;
 
 /// A word of the frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Slot {
-    /// How many more transitions are allowed, and how many calls and entries of lists before the
-    /// limits are looked at.
+    /// The number of steps that may still be taken.
     Fuel,
+    /// The work, in calls and list entries, that may be done before the limits are checked.
     Credit,
     Place,
-    /// The size of the state, and its peaks. A machine with no marks keeps only the cells.
+    /// The size of the state in cells and in bits, and the peak of each. For a machine without
+    /// marks, the code keeps only the cells.
     Cells,
     Space,
     PeakCells,
     PeakSpace,
-    /// The fresh names so far.
+    /// The last fresh name that was generated.
     Names,
-    /// One more than the sort that has too few free records, or 0.
-    Wanted,
-    /// The operation at which the interpreter is to go on, and the address of the registers of its
-    /// call.
+    /// 1 plus the sort whose free list needs more records, or 0.
+    RefillSort,
+    /// The label of the operation at which the interpreter must resume, or [`BETWEEN_STEPS`].
     Resume,
+    /// The address of the call frame in which the interpreter must resume.
     Call,
-    /// Addresses: of the heap, of the interpreter's registers and their end, of the tables of the
-    /// term, of the general code, and of the routine that frees records.
+    /// The address of the heap.
     Heap,
+    /// The addresses of the start and the end of the interpreter's registers.
     Registers,
     RegistersEnd,
+    /// The addresses of `Nodes::table` and `Nodes::occurrences`.
     Nodes,
     Occurrences,
+    /// The address of the general code's entry point.
     General,
+    /// The address of the routine that frees records.
     Routine,
-    /// The first row of the table of nodes that stands for a constant, and where the table of
-    /// occurrences has the end of the first node. General code must serve terms of any size.
+    /// The first stand-in row of the node table. This and the next slot depend on the size of the
+    /// term, so they cannot be constants in shared code.
     FirstStandIn,
-    FirstEnd,
-    /// With [lifetimes](crate::rules::run::lifetimes): the addresses of the stamps and of the
-    /// costs, and the states so far.
+    /// The position in `Nodes::occurrences` of the ends of subterms.
+    SubtermEnds,
+    /// For a run with [lifetimes](crate::rules::run::stamps): the addresses of the stamps and of
+    /// the log of costs, and the number of states in that log.
     Stamps,
     Costs,
     States,
-    /// The address of the headers of the stores.
+    /// The address of the headers of the stores' hash tables.
     Stores,
-    /// The end of the records that were ever made, and of the room for more.
+    /// The end of the used part of the heap, in words.
     End,
+    /// The length of the heap's array, in words.
     Capacity,
-    /// A slot of the state that is not part of the place.
+    /// A register of the state. The slots of the keys are unused.
     State(Register),
     /// The address of a stack's array.
     Stack(StackId),
-    /// The first free record of a free list, and the first of a sort that is dead but still has its
-    /// references.
+    /// The head of a free list.
     Free(FreeListId),
+    /// The head of the list of dead records of a sort whose links are still to be released.
     Dead(SortId),
+    /// The total of a counter that the file declares.
     Counter(CounterId),
-    /// How often general code has fired the rules of a name.
+    /// The number of steps that general code has taken by rules with this name.
     Count(u32),
 }
 
-/// The slots that every machine has. Those whose number depends on the machine follow them.
+/// The number of slots that every machine has. The slots with a parameter follow them.
 const FIXED: usize = 26;
 
-/// A machine with a term: all that its compiled code depends on.
+/// A machine and a term, with the options that its compiled code depends on.
 pub(crate) struct CompilationUnit<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
-    /// The registers that a place is made of: a node, and below that the bits of a tag.
+    /// The registers that make up a place. Unlike `Code::keys`, it is empty without traces.
     pub(super) keys: Keys,
+    /// The number of low bits of a place that hold the tag.
     pub(super) tag_bits: u32,
     pub(super) has_traces: bool,
     pub(super) has_marks: bool,
-    /// Whether its code stamps records. Only general code can.
+    /// Whether the code stamps records. Only general code can, so this excludes traces.
     pub(super) has_lifetimes: bool,
+    /// The number of places.
     pub(super) places: usize,
-    /// Most runs are too short to be sampled, and never need these.
+    /// The profile of each place. It is allocated lazily, as most runs are too short to be sampled.
     spots: OnceCell<Vec<Spot>>,
 }
 
@@ -145,7 +176,7 @@ impl<'t> CompilationUnit<'t> {
             .node
             .map_or(1, |_| nodes.count())
             .saturating_mul(tags);
-        // A trace would have to add up the weights of all that it makes.
+        // Traces do not compute the weights of the records that they make.
         let has_traces = may_compile && places <= MAX_PLACES && !machine.is_unshared;
         let keys = if has_traces {
             code.keys
@@ -170,12 +201,14 @@ impl<'t> CompilationUnit<'t> {
             .get_or_init(|| (0..self.places).map(|_| Spot::blank()).collect())
     }
 
-    /// The slots that stay in registers from one tree to the next.
+    /// Returns the slots that stay in processor registers from one tree to the next. The fuel is
+    /// always the first.
     pub(super) fn passed(&self) -> impl Iterator<Item = Slot> + use<> {
-        let others = self.others().map(Slot::State);
-        [Slot::Fuel].into_iter().chain(others).take(PASSED)
+        let others = self.non_key_registers().map(Slot::State);
+        [Slot::Fuel].into_iter().chain(others).take(PASSED_SLOTS)
     }
 
+    /// Returns the unit for a replay that keeps lifetimes.
     pub(super) fn with_lifetimes(&self) -> Self {
         Self {
             has_lifetimes: true,
@@ -187,21 +220,21 @@ impl<'t> CompilationUnit<'t> {
         &self.rules.code
     }
 
-    /// The registers of the state that are not part of the place.
-    pub(super) fn others(&self) -> impl Iterator<Item = Register> + use<> {
+    /// Returns the registers of the state that are not part of the place.
+    pub(super) fn non_key_registers(&self) -> impl Iterator<Item = Register> + use<> {
         let keys = [self.keys.tag, self.keys.node];
         (0..self.code().state.len() as u32)
             .map(Register)
             .filter(move |&register| !keys.contains(&Some(register)))
     }
 
-    /// The place of a state, if `value` knows the registers that it is made of.
+    /// Returns the place of a state, if `value` returns the value of each of its keys.
     pub(super) fn place(&self, value: impl Fn(Register) -> Option<i64>) -> Option<Pc> {
         let [tag, node] = [self.keys.tag, self.keys.node].map(|key| key.map_or(Some(0), &value));
         Some(self.place_at(tag?, node?))
     }
 
-    /// The place of a state with this constructor and this node. Without traces there is only one.
+    /// Returns the place of a state with this tag and this node.
     pub(super) fn place_at(&self, tag: i64, node: i64) -> Pc {
         Pc(if self.has_traces {
             (node << self.tag_bits | tag) as u32
@@ -210,15 +243,19 @@ impl<'t> CompilationUnit<'t> {
         })
     }
 
-    /// Whether some constructor has its tag: the bits of a tag have room for more.
+    /// Returns true if the tag of a place belongs to a constructor. The number of tags is rounded
+    /// up to a power of two, so some do not.
     pub(super) fn is_place(&self, Pc(place): Pc) -> bool {
         let machine = &self.rules.machine;
         ((place & ((1 << self.tag_bits) - 1)) as usize)
             < machine.grammar[machine.state].constructors.len().max(1)
     }
 
-    /// The registers that a place is made of, with their values.
-    pub(super) fn parts(&self, Pc(place): Pc) -> impl Iterator<Item = (Register, i64)> + use<> {
+    /// Splits a place into its keys, each with its value.
+    pub(super) fn key_values(
+        &self,
+        Pc(place): Pc,
+    ) -> impl Iterator<Item = (Register, i64)> + use<> {
         let values = [place & ((1 << self.tag_bits) - 1), place >> self.tag_bits];
         [self.keys.tag, self.keys.node]
             .into_iter()
@@ -226,6 +263,7 @@ impl<'t> CompilationUnit<'t> {
             .filter_map(|(key, value)| Some((key?, value.into())))
     }
 
+    /// Converts a cost to the figures that the code keeps. Without marks, the space is always 0.
     pub(super) fn size(&self, Cost { cells, marks }: Cost) -> Size {
         let space = if self.has_marks {
             cells * self.nodes.term.pointer_bits() + marks
@@ -238,6 +276,7 @@ impl<'t> CompilationUnit<'t> {
         }
     }
 
+    /// Returns the index of a slot in the frame.
     #[inline]
     pub(super) fn index(&self, slot: Slot) -> usize {
         let state = self.code().state.len();
@@ -253,7 +292,7 @@ impl<'t> CompilationUnit<'t> {
             Slot::PeakCells => 5,
             Slot::PeakSpace => 6,
             Slot::Names => 7,
-            Slot::Wanted => 8,
+            Slot::RefillSort => 8,
             Slot::Resume => 9,
             Slot::Call => 10,
             Slot::Heap => 11,
@@ -270,7 +309,7 @@ impl<'t> CompilationUnit<'t> {
             Slot::End => 22,
             Slot::Capacity => 23,
             Slot::FirstStandIn => 24,
-            Slot::FirstEnd => 25,
+            Slot::SubtermEnds => 25,
             Slot::State(register) => FIXED + register.index(),
             Slot::Stack(stack) => FIXED + state + stack.index(),
             Slot::Free(free_list) => FIXED + state + stacks + free_list.index(),
@@ -280,7 +319,7 @@ impl<'t> CompilationUnit<'t> {
         }
     }
 
-    /// Where the free records of a sort are.
+    /// Returns the slot with the head of the free list of `sort`.
     pub(super) fn free(&self, sort: SortId) -> Slot {
         Slot::Free(self.code().layout[sort].free_list)
     }
@@ -293,6 +332,7 @@ impl<'t> CompilationUnit<'t> {
         SlotId::new(self.index(slot))
     }
 
+    /// Describes the frame and the heap's records to the engine's emitter of trees.
     pub(super) fn frame_layout(&self) -> FrameLayout {
         let layout = &self.code().layout;
         let gauge = |size, peak| Gauge::Peak {
@@ -318,7 +358,7 @@ impl<'t> CompilationUnit<'t> {
                     .collect(),
                 refill: Some(Refill {
                     end: layout.no_record,
-                    wanted: self.id(Slot::Wanted),
+                    wanted: self.id(Slot::RefillSort),
                 }),
             },
         }
@@ -342,19 +382,20 @@ impl<'t> CompilationUnit<'t> {
         function.store(Width::I64, self.address(frame, slot), value);
     }
 
+    /// Emits code that adds `by` to a slot.
     pub(super) fn bump(&self, function: &mut Function, frame: Operand, slot: Slot, by: Operand) {
         if by != ZERO {
             function.bump(Width::I64, self.address(frame, slot), by);
         }
     }
 
-    /// The place of a node and a tag.
+    /// Emits code that computes the place of a tag and a node.
     pub(super) fn place_of(&self, function: &mut Function, [tag, node]: [Operand; 2]) -> Operand {
         let node = function.binary(BinOp::Shl, node, Operand::Const(self.tag_bits.into()));
         function.binary(BinOp::Add, node, tag)
     }
 
-    /// A word of what is known of a node.
+    /// Emits a load of an attribute of `node` from the node table.
     pub(super) fn attribute(
         &self,
         function: &mut Function,

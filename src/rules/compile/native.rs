@@ -1,4 +1,26 @@
-//! The state of a rule file with its compiled code, and the place that enters that.
+//! Connects a rule file's interpreter to its compiled code, and contains the only `unsafe` call
+//! that enters that code. [`Native`] implements the [`Engine`] trait, through which the engine's
+//! tiers drive a run.
+//!
+//! # Model
+//!
+//! The [`Interpreter`] always owns the state. Before compiled code runs, `fill_frame` copies the
+//! state's registers, its sizes and the addresses of its arrays to the [frame](super::frame).
+//! Afterwards `read_frame` copies the changes back. The code returns either between two steps, or
+//! in the middle of a rule, which the interpreter then finishes.
+//!
+//! # Invariants
+//!
+//! Compiled code checks no bounds, so its safety depends on these:
+//!
+//! - The code was compiled from `unit`, which has the same rules and term as the interpreter.
+//!   Shared general code comes from a unit with an equal [`Key`].
+//! - Arrays may move whenever the interpreter runs, so the frame is filled before every entry.
+//! - Each stack, and the log of costs in a run with lifetimes, has room for as many steps as the
+//!   fuel allows.
+//! - The code stamps records exactly if the heap has lifetimes.
+//!
+//! The step counts stay in the frame until [`Engine::tally`] adds them to the interpreter's.
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -7,7 +29,7 @@ use cranelift_entity::EntityRef;
 
 use super::frame::{BETWEEN_STEPS, CompilationUnit, Slot};
 use super::shared::{self, Key};
-use super::trace::{Context, Counted};
+use super::trace::{FiredRules, RuleTracer};
 use crate::engine::compile::installed::{CompiledRuntime, Installed};
 use crate::engine::compile::plan::Plan;
 use crate::engine::compile::tiers::Engine;
@@ -20,40 +42,43 @@ use crate::rules::code::layout::{Address, FreeListId, StackId};
 use crate::rules::code::op::Label;
 use crate::rules::run::heap::Full;
 use crate::rules::run::meter::Size;
-use crate::rules::run::stores::BUCKETS;
+use crate::rules::run::tables::{BITS, BUCKETS};
 use crate::rules::run::{End, Interpreter};
 use crate::term::Term;
 
-/// The calls and entries of lists that compiled code goes through before the limits are looked at.
+/// The work, in calls and list entries, that compiled code may do before the limits are checked.
 const CREDIT: i64 = 1 << 20;
 
-/// The most free lists that are filled before a run that starts in compiled code.
+/// The most free lists that are filled in advance for a run that starts in shared code.
 const EARLY_REFILLS: usize = 2;
 
-/// The address of an array, for compiled code to read and write through.
+/// Returns the address of an array, through which compiled code may read and write it.
 fn address<T>(words: &mut [T]) -> i64 {
     words.as_mut_ptr().expose_provenance() as i64
 }
 
-/// Keeping the state and the code private is what makes entering sound: the state changes only by
-/// the machine's own rules, and no code meets another term's state.
+/// The state of a run together with its compiled code.
+///
+/// The fields must stay private for entering the code to be sound: the state then changes only by
+/// the machine's own rules, and no code meets the state of another term.
 pub(crate) struct Native<'t> {
     interpreter: Interpreter<'t>,
     unit: Rc<CompilationUnit<'t>>,
-    code: Installed<Counted>,
+    code: Installed<FiredRules>,
+    /// The place of the first state.
     first_place: Pc,
-    /// How many more transitions are allowed.
+    /// The number of steps that are left of those that [`Engine::reserve`] allowed.
     room: u32,
     traffic: Traffic,
-    /// Whether the code has counted anything since its counters were last read.
+    /// Whether the counters in the frame hold steps that have not been tallied.
     has_counted: bool,
-    shelved: Option<Box<Shelved<'t>>>,
+    saved_code: Option<Box<SavedCode<'t>>>,
 }
 
-/// The usual code, and what it has met, while the run keeps lifetimes.
-struct Shelved<'t> {
+/// The original code and its statistics, set aside while the run keeps lifetimes.
+struct SavedCode<'t> {
     unit: Rc<CompilationUnit<'t>>,
-    code: Installed<Counted>,
+    code: Installed<FiredRules>,
     traffic: Traffic,
 }
 
@@ -80,33 +105,35 @@ impl<'t> Native<'t> {
             room: 0,
             traffic: Traffic::default(),
             has_counted: false,
-            shelved: None,
+            saved_code: None,
         }
     }
 
-    /// Its counts lack what compiled code has done since [`Engine::tally`].
+    /// Returns the interpreter. Its step counts lack the steps that compiled code has taken since
+    /// the last [`Engine::tally`].
     pub(crate) fn interpreter(&self) -> &Interpreter<'t> {
         &self.interpreter
     }
 
+    /// Resets the run and builds the first state. Compiled code is kept.
     pub(crate) fn start(&mut self, budget: &mut Budget) {
         self.tally();
         self.interpreter.start(budget);
-        self.credit_makers();
-        if self.shelved.is_none() {
+        self.record_makers();
+        if self.saved_code.is_none() {
             self.first_place = self.place();
         }
     }
 
-    /// An engine for the same rules and term that has no code and has not started.
+    /// Returns a new engine for the same rules and term, which has no code and has not started.
     pub(crate) fn renewed(&self) -> Self {
         let unit = &self.unit;
         Self::new(unit.rules, unit.nodes.term, self.code.backend, true)
     }
 
-    /// Installs the general code that the runs of this thread [share](shared), if there is any or
-    /// it is due. Returns the time that compiling has taken, which is given back to the `budget`
-    /// because the run did not cause it.
+    /// Installs the general code that the runs of this thread [share](shared), if it exists or is
+    /// now worth compiling. Returns the time spent compiling, which is also given back to `budget`
+    /// because this run did not cause it.
     pub(crate) fn adopt_general_code(&mut self, budget: &mut Budget) -> Duration {
         let (backend, mut time) = (self.code.backend, Duration::ZERO);
         let compile = || {
@@ -120,8 +147,8 @@ impl<'t> Native<'t> {
         let key = Key::of(&self.unit, backend);
         if let Some(runtime) = shared::general_code(key, self.unit.code().ops.len(), compile) {
             self.code.adopt(runtime, self.unit.places);
-            // Otherwise the code would leave for the interpreter at the first record of each list.
-            // A refill that does not fit is asked for again when it is needed.
+            // With empty free lists, the code would exit to the interpreter at its first allocation
+            // from each. A refill that fails here is requested again when it is needed.
             for &sort in self.unit.code().made.iter().take(EARLY_REFILLS) {
                 _ = self.interpreter.refill(sort, budget.memory);
             }
@@ -129,63 +156,63 @@ impl<'t> Native<'t> {
         time
     }
 
-    /// Counts steps that were taken without the shared general code, which brings that nearer.
+    /// Reports steps that were taken without shared code, which count towards compiling it.
     pub(crate) fn count_towards_general_code(&self, steps: u64) {
         shared::count_steps(Key::of(&self.unit, self.code.backend), steps);
     }
 
-    /// Ends the run if its state is final.
+    /// Ends the run if its state is final or stuck.
     pub(crate) fn probe(&mut self, budget: &mut Budget) {
-        self.interpreter.take(0, budget);
+        self.interpreter.take_steps(0, budget);
     }
 
-    /// Takes one transition and names its rule, unless the run ends.
+    /// Interprets one step and returns the name of its rule, or `None` if the run ends instead.
     pub(crate) fn step(&mut self, budget: &mut Budget) -> Option<&'static str> {
         self.collect_if_due(budget.memory);
-        self.interpreter.take(1, budget).then_some(())?;
-        self.credit_makers();
-        Some(self.unit.rules.names[self.interpreter.state.last? as usize])
+        self.interpreter.take_steps(1, budget).then_some(())?;
+        self.record_makers();
+        Some(self.unit.rules.names[self.interpreter.state.last_rule? as usize])
     }
 
-    /// From its next start, it notes which rule makes each record. It must then go by
-    /// [`Self::step`] alone.
+    /// Makes the run record which rule makes each record. It must then be started again, and be
+    /// advanced only by [`Self::step`].
     pub(crate) fn keep_makers(&mut self) {
         let heap = &mut self.interpreter.state.heap;
         heap.metadata.makers = Some(Box::default());
         heap.renew(&self.unit.code().layout);
-        // Lost cycles are then freed where they lie, and no record moves.
+        // Compaction would not move the makers. With lifetimes, lost cycles are freed in place.
         if self.unit.code().may_cycle {
             self.interpreter.keep_lifetimes();
         }
     }
 
-    fn credit_makers(&mut self) {
+    fn record_makers(&mut self) {
         let state = &mut self.interpreter.state;
         if let Some(makers) = &mut state.heap.metadata.makers {
-            makers.credit(state.last);
+            makers.attribute_to(state.last_rule);
         }
     }
 
-    /// Brings the counts and the meter up to date.
+    /// Brings the step counts and the meter up to date.
     pub(crate) fn update(&mut self) {
         self.tally();
         self.interpreter.end_window();
     }
 
-    /// Whether the meter has counted a lost cycle.
+    /// Returns true if the meter has counted an unreachable cycle.
     pub(crate) fn is_inexact(&mut self) -> bool {
         self.tally();
         self.interpreter.is_inexact()
     }
 
-    /// Starts again, to keep the lifetimes of records until [`Self::settle`]. That takes other
-    /// code.
+    /// Restarts the run so that it keeps the lifetimes of records, until [`Self::settle`]. That
+    /// needs code which stamps records, so the current code is set aside.
     pub(crate) fn start_with_lifetimes(&mut self, budget: &mut Budget) {
-        assert!(self.shelved.is_none(), "it keeps none yet");
+        assert!(self.saved_code.is_none(), "it keeps none yet");
         self.tally();
         let unit = Rc::new(self.unit.with_lifetimes());
         let code = Installed::new(self.code.backend, unit.slot_count());
-        self.shelved = Some(Box::new(Shelved {
+        self.saved_code = Some(Box::new(SavedCode {
             unit: std::mem::replace(&mut self.unit, unit),
             code: std::mem::replace(&mut self.code, code),
             traffic: std::mem::take(&mut self.traffic),
@@ -194,14 +221,15 @@ impl<'t> Native<'t> {
         self.start(budget);
     }
 
-    /// The runs that follow are like the last, and are made for their time alone.
+    /// Prepares for timed repetitions of the last run: stops keeping lifetimes, and restores the
+    /// original code.
     pub(crate) fn settle(&mut self) {
         self.tally();
         self.interpreter.settle();
-        if let Some(shelved) = self.shelved.take() {
-            self.unit = shelved.unit;
-            self.code = shelved.code;
-            self.traffic = shelved.traffic;
+        if let Some(saved_code) = self.saved_code.take() {
+            self.unit = saved_code.unit;
+            self.code = saved_code.code;
+            self.traffic = saved_code.traffic;
         }
     }
 
@@ -217,8 +245,8 @@ impl<'t> Native<'t> {
         }
     }
 
-    /// For each sort, whether traces may take its records to be unique: they have never been seen
-    /// shared.
+    /// Returns, for each sort, whether traces may assume that its records have a single reference.
+    /// They may if the `reuse` analysis applies and the interpreter has seen none shared.
     fn uniqueness(&self) -> impl Iterator<Item = bool> {
         let sorts = self
             .unit
@@ -229,7 +257,7 @@ impl<'t> Native<'t> {
         sorts.map(|(&is_reused, &was_shared)| is_reused && !was_shared)
     }
 
-    /// Gives each stack room for all that the allowed transitions may push.
+    /// Grows each stack so that it can hold whatever the allowed steps may push.
     fn reserve_stacks(&mut self, limit: u64) -> Result<(), Limit> {
         let code = self.unit.code();
         for (&pushed, stack) in code.most_pushed.iter().zip((0..).map(StackId)) {
@@ -246,11 +274,15 @@ impl<'t> Native<'t> {
         Ok(())
     }
 
+    /// Copies the state and the addresses of its arrays to the frame.
     fn fill_frame(&mut self) {
         let unit = &*self.unit;
         let place = self.place();
         let state = &mut self.interpreter.state;
         let frame = &mut self.code.frame[..];
+        debug_assert_eq!(unit.has_lifetimes, state.heap.metadata.lifetimes.is_some());
+        debug_assert!(state.registers.len() >= unit.code().frame);
+        debug_assert!(state.heap.metadata.end <= state.heap.buffer.words().len());
         let size = unit.size(state.heap.metadata.live);
         let registers = address(&mut state.registers);
         let mut set = |slot, value| frame[unit.index(slot)] = value;
@@ -259,7 +291,7 @@ impl<'t> Native<'t> {
         set(Slot::Place, place.0.into());
         set(Slot::Cells, size.cells);
         set(Slot::Space, size.space);
-        // A peak that is too large for the code stays with the meter.
+        // A peak that does not fit in an `i64` is clamped here, and the meter keeps its value.
         set(
             Slot::PeakCells,
             state.meter.peak.cells.try_into().unwrap_or(i64::MAX),
@@ -273,9 +305,9 @@ impl<'t> Native<'t> {
             .map(CounterId)
             .zip(&state.counters)
             .for_each(|(counter, &total)| set(Slot::Counter(counter), total));
-        set(Slot::Wanted, 0);
+        set(Slot::RefillSort, 0);
         set(Slot::FirstStandIn, unit.nodes.term.size() as i64);
-        set(Slot::FirstEnd, unit.nodes.first_end() as i64);
+        set(Slot::SubtermEnds, unit.nodes.subterm_ends() as i64);
         set(Slot::Heap, address(state.heap.buffer.words_mut()));
         set(Slot::Registers, registers);
         set(
@@ -290,7 +322,7 @@ impl<'t> Native<'t> {
             Slot::Occurrences,
             unit.nodes.occurrences.as_ptr().expose_provenance() as i64,
         );
-        unit.others()
+        unit.non_key_registers()
             .for_each(|register| set(Slot::State(register), state.registers[register.index()]));
         for (array, stack) in state.heap.stacks.iter_mut().zip((0..).map(StackId)) {
             set(Slot::Stack(stack), address(array.words_mut()));
@@ -299,6 +331,10 @@ impl<'t> Native<'t> {
         set(Slot::Capacity, state.heap.buffer.words().len() as i64);
         let stores = &mut state.heap.metadata.stores;
         for (header, table) in stores.headers.iter_mut().zip(&mut stores.tables) {
+            debug_assert!(
+                table.buckets.is_empty() || table.buckets.len() == 1 << header[BITS],
+                "the hash function stays within the buckets"
+            );
             header[BUCKETS] = address(&mut table.buckets);
         }
         set(Slot::Stores, address(&mut stores.headers));
@@ -324,12 +360,14 @@ impl<'t> Native<'t> {
         self.code.frame[self.unit.index(slot)]
     }
 
-    /// Makes the state the one that the code has left in the frame.
+    /// Copies back the state that compiled code has left in the frame.
     fn read_frame(&mut self) {
         let unit = &*self.unit;
         let state = &mut self.interpreter.state;
         let frame = &self.code.frame[..];
         let get = |slot| frame[unit.index(slot)];
+        debug_assert!((0..=self.room.into()).contains(&get(Slot::Fuel)));
+        debug_assert!(get(Slot::End) <= get(Slot::Capacity));
         let bits = unit.nodes.term.pointer_bits();
         let size = |cells, space| {
             let cells = get(cells) as u64;
@@ -356,8 +394,9 @@ impl<'t> Native<'t> {
             let old = &state.meter.peak;
             let new = size(Slot::PeakCells, Slot::PeakSpace);
             let cells = new.cells.max(old.cells);
-            // Without marks the code has seen only the cells, which at a peak of its own cannot be
-            // many.
+            // Without marks the code tracks only cells, and the space is derived from them. That is
+            // valid only for a peak that the code itself has reached, as an older one may have been
+            // clamped.
             let space = if unit.has_marks || cells > old.cells {
                 new.space.max(old.space)
             } else {
@@ -372,9 +411,9 @@ impl<'t> Native<'t> {
             .zip(&mut state.counters)
             .for_each(|(counter, total)| *total = get(Slot::Counter(counter)));
         let others = unit
-            .others()
+            .non_key_registers()
             .map(|register| (register, get(Slot::State(register))));
-        for (register, value) in others.chain(unit.parts(Pc(get(Slot::Place) as u32))) {
+        for (register, value) in others.chain(unit.key_values(Pc(get(Slot::Place) as u32))) {
             state.registers[register.index()] = value;
         }
         let slots = &frame[unit.index(Slot::Free(FreeListId::new(0)))..];
@@ -383,31 +422,33 @@ impl<'t> Native<'t> {
         }
     }
 
-    /// Counts the steps that the interpreter was given and has taken.
-    fn interpreted(&mut self, steps: u32) {
+    /// Accounts for the steps that the interpreter has just taken, out of the `steps` it was
+    /// allowed.
+    fn account_interpreted(&mut self, steps: u32) {
         let taken = steps - self.interpreter.state.control.fuel as u32;
         self.room -= taken;
         self.traffic.interpreted += u64::from(taken);
     }
 
-    /// Runs the code once, and says whether to run it again.
+    /// Enters the compiled code once, and serves any request that it returns with. Returns true if
+    /// it is worth entering again.
     fn enter(&mut self, budget: &mut Budget) -> bool {
         if self.reserve_stacks(budget.memory).is_err() {
             return false;
         }
         self.fill_frame();
-        // SAFETY: the code was compiled from this machine's operations for this term, and the frame
-        // has just been filled from a state that those reached. The code makes the accesses that
-        // the interpreter would. It takes records only from the lists of free ones or from room
-        // that it has checked, as for calls, and the stacks and any lifetimes have room for all
-        // that its fuel allows. Nothing else touches the arrays meanwhile.
+        // SAFETY: The code was compiled from this machine's operations for this term, and the frame
+        // has just been filled from a state that those operations reached. The code makes only the
+        // accesses that the interpreter would. It allocates records from the free lists, or from
+        // room that it has checked, as it does for call frames. The stacks and any lifetimes have
+        // room for all the steps that its fuel allows. Nothing else touches the arrays meanwhile.
         unsafe { self.code.enter(|_| self.interpreter.regions()) };
         self.read_frame();
-        let wanted = self
-            .slot(Slot::Wanted)
+        let refill_sort = self
+            .slot(Slot::RefillSort)
             .checked_sub(1)
             .and_then(|sort| usize::try_from(sort).ok());
-        let is_stocked = wanted.is_some_and(|sort| {
+        let has_refilled = refill_sort.is_some_and(|sort| {
             self.interpreter
                 .refill(SortId::new(sort), budget.memory)
                 .is_ok()
@@ -416,20 +457,20 @@ impl<'t> Native<'t> {
             let base = (self.slot(Slot::Call) - self.slot(Slot::Registers)) as usize / 8;
             self.interpreter
                 .finish_rule(Label(self.slot(Slot::Resume) as u32), base, budget);
-            self.interpreted(1);
+            self.account_interpreted(1);
         }
         if let (None, Err(limit)) = (
             &self.interpreter.end,
             budget.spend(CREDIT.abs_diff(self.slot(Slot::Credit))),
         ) {
-            self.interpreter.end = Some(End::Cut(limit));
+            self.interpreter.end = Some(End::LimitReached(limit));
         }
-        is_stocked || self.slot(Slot::Resume) != BETWEEN_STEPS
+        has_refilled || self.slot(Slot::Resume) != BETWEEN_STEPS
     }
 }
 
 impl<'t> Engine for Native<'t> {
-    type Tracer = Context<'t>;
+    type Tracer = RuleTracer<'t>;
 
     const COSTS: Costs = Costs {
         unfused: 12_000,
@@ -441,8 +482,8 @@ impl<'t> Engine for Native<'t> {
         has_general_code: true,
     };
 
-    fn tracer(&self, is_blind: bool) -> Context<'t> {
-        Context::new(
+    fn tracer(&self, is_blind: bool) -> RuleTracer<'t> {
+        RuleTracer::new(
             self.unit.clone(),
             self.uniqueness()
                 .map(|is_unique| is_unique && !is_blind)
@@ -450,7 +491,7 @@ impl<'t> Engine for Native<'t> {
         )
     }
 
-    fn bears_out(&self, traces: &Context<'t>) -> bool {
+    fn bears_out(&self, traces: &RuleTracer<'t>) -> bool {
         self.uniqueness().eq(traces.is_unique.iter().copied())
     }
 
@@ -466,7 +507,7 @@ impl<'t> Engine for Native<'t> {
         }
     }
 
-    /// A run that has ended within `start` has none.
+    /// Returns place 0 if the run ended during `start`, and so has no state.
     fn place(&self) -> Pc {
         let place = self
             .unit
@@ -481,7 +522,7 @@ impl<'t> Engine for Native<'t> {
         1 + self.unit.code().longest as u64 / 32
     }
 
-    /// The arrays grow as they are needed.
+    /// Collects garbage if that is due, but reserves nothing: the arrays grow on demand.
     fn reserve(&mut self, steps: u32, limit: u64) -> Result<(), Limit> {
         self.collect_if_due(limit);
         self.room = steps;
@@ -493,7 +534,7 @@ impl<'t> Engine for Native<'t> {
     }
 
     fn interpret<W: Watcher>(&mut self, steps: u32, watcher: &mut W, budget: &mut Budget) -> bool {
-        // Where there is any code, there is code for every place.
+        // General code covers every place, so if there is any code, one step reaches it.
         let steps = steps
             .min(self.room)
             .min(if W::YIELDS && self.code.has_code() {
@@ -502,10 +543,10 @@ impl<'t> Engine for Native<'t> {
                 u32::MAX
             });
         let mut from = self.place();
-        self.interpreter.state.trail = W::NOTES.then(|| Vec::with_capacity(steps as usize));
-        self.interpreter.take(steps.into(), budget);
-        self.interpreted(steps);
-        for fired in self.interpreter.state.trail.take().into_iter().flatten() {
+        self.interpreter.state.step_log = W::NOTES.then(|| Vec::with_capacity(steps as usize));
+        self.interpreter.take_steps(steps.into(), budget);
+        self.account_interpreted(steps);
+        for fired in self.interpreter.state.step_log.take().into_iter().flatten() {
             let spots = self.unit.spots();
             let [rule, hops] =
                 [fired.candidate.into(), fired.appended].map(|it| it.try_into().unwrap_or(u8::MAX));
@@ -545,7 +586,7 @@ impl<'t> Engine for Native<'t> {
             *count += times as u64;
             self.traffic.interpreted += times as u64;
         }
-        for (Counted(names), times) in self.code.take_counts() {
+        for (FiredRules(names), times) in self.code.take_counts() {
             names
                 .iter()
                 .for_each(|&name| counts[name as usize] += times as u64);
@@ -568,7 +609,7 @@ impl<'t> Engine for Native<'t> {
 
     fn compile(
         &mut self,
-        plan: &mut Plan<Context<'t>>,
+        plan: &mut Plan<RuleTracer<'t>>,
         meanwhile: bool,
     ) -> Result<(), goibench_jit::Error> {
         assert!(

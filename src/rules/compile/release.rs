@@ -1,5 +1,21 @@
-//! Gives up references in compiled code, and frees what only they kept. It is the interpreter's
-//! `free_unreachable`.
+//! Emits the code that drops references, and the routine that frees dead records. General code and
+//! traces both call that routine.
+//!
+//! # Model
+//!
+//! The routine is the native counterpart of `free_unreachable` in `run/heap.rs`, and must change
+//! with it. It is a loop with a block for each sort, which frees one record and drops the
+//! references in its links. If that kills one record, the block jumps to the block of its sort. Any
+//! further dead records wait on a list for their sort, which starts at [`Slot::Dead`] and runs
+//! through their count words. The freed size is summed in block parameters, and is subtracted from
+//! the meter at the end.
+//!
+//! # Invariants
+//!
+//! - The lists of dead records are empty whenever the routine is not running.
+//! - [`freeable_sorts`] must include every sort that can have records, because the routine silently
+//!   ignores any other.
+//! - An address below `first_record` is a constant, which is never freed, whatever its count.
 
 use goibench_jit::{BinOp, Cond, Function, Label, Operand, Width};
 use indexmap::IndexSet;
@@ -11,14 +27,15 @@ use crate::engine::compile::symbolic::Size;
 use crate::rules::check::typed::SortId;
 use crate::rules::code::op::Op;
 
-/// Where code finds the frame and the heap.
+/// The addresses of the frame and of the heap, in the function that is being emitted.
 #[derive(Clone, Copy)]
 pub(super) struct Bases {
     pub(super) frame: Operand,
     pub(super) heap: Operand,
 }
 
-/// Gives up a reference to something that is no constant with a cost.
+/// Emits code that drops a reference, and calls the routine if the count reaches zero. If `record`
+/// may be a constant with a cost, the caller must also call [`charge`].
 pub(super) fn release(
     unit: &CompilationUnit,
     function: &mut Function,
@@ -39,7 +56,8 @@ pub(super) fn release(
     function.begin(done);
 }
 
-/// Tells the meter that a reference comes or goes, if it is to a constant that costs.
+/// Emits code that updates the meter if `record` is a constant with a cost. `sign` is 1 for a new
+/// reference and -1 for a dropped one.
 pub(super) fn charge(
     unit: &CompilationUnit,
     function: &mut Function,
@@ -66,11 +84,11 @@ pub(super) fn charge(
             word(heap, record, i64::from(layout.cost_offset()) + at),
         )
     });
-    let tell = |function: &mut Function, slot, amount| {
+    let adjust = |function: &mut Function, slot, amount| {
         let change = function.binary(BinOp::Mul, amount, Operand::Const(sign));
         unit.bump(function, frame, slot, change);
     };
-    tell(function, Slot::Cells, cells);
+    adjust(function, Slot::Cells, cells);
     if unit.has_marks {
         let bits = function.binary(
             BinOp::Mul,
@@ -78,36 +96,38 @@ pub(super) fn charge(
             Operand::Const(unit.nodes.term.pointer_bits() as i64),
         );
         let space = function.binary(BinOp::Add, bits, marks);
-        tell(function, Slot::Space, space);
+        adjust(function, Slot::Space, space);
     }
     function.jump(done, &[]);
     function.begin(done);
 }
 
-/// What the routine carries from one record to the next.
+/// The block parameters that the routine carries from one record to the next.
 #[derive(Clone, Copy)]
 struct Totals {
-    /// The number of records on the lists of the dead.
+    /// The number of records on the lists of dead records.
     waiting: Operand,
-    /// What it has freed.
+    /// The size of the records freed so far.
     cells: Operand,
     space: Operand,
 }
 
-/// A tag, and the size of what has it.
+/// The size of the values that have a certain tag.
 struct Case {
     tag: i64,
     size: Size,
 }
 
+/// The builder of the routine that frees records.
 struct Routine<'a> {
     unit: &'a CompilationUnit<'a>,
     function: Function,
     bases: Bases,
-    /// The sorts that may die, and for each the block that takes a dead record and the [`Totals`].
+    /// The sorts whose records may die.
     sorts: IndexSet<SortId>,
+    /// For each of `sorts`, the block that frees a record. It takes the record and the [`Totals`].
     blocks: Vec<Label>,
-    /// The block that looks for a record that waits.
+    /// The block that takes the next record from the lists of dead records.
     next: Label,
 }
 
@@ -131,6 +151,8 @@ impl Routine<'_> {
         );
     }
 
+    /// Starts a block whose last parameters are the [`Totals`]. Also returns its first parameter,
+    /// which is the record if the block takes one.
     fn begin(&mut self, label: Label) -> (Operand, Totals) {
         let params = self.function.begin(label);
         let [waiting, cells, space] = params[params.len() - 3..] else {
@@ -153,7 +175,8 @@ impl Routine<'_> {
             .expect("what a dead record holds may die")]
     }
 
-    /// Gives up a reference, and goes to `lives` unless it was the last.
+    /// Emits code that drops a reference. It falls through if the record has died, and otherwise
+    /// jumps to `lives`.
     fn require_dead(&mut self, record: Operand, sort: SortId, lives: Label) {
         charge(self.unit, &mut self.function, self.bases, record, sort, -1);
         self.unit
@@ -168,7 +191,7 @@ impl Routine<'_> {
         );
     }
 
-    /// Puts a record on the free list of its sort.
+    /// Emits code that puts a record on the free list of its sort.
     fn recycle(&mut self, record: Operand, sort: SortId) {
         self.unit
             .unstamp(&mut self.function, self.bases.frame, record);
@@ -187,23 +210,25 @@ impl Routine<'_> {
         }
     }
 
-    /// Adds what a tag stands for: one of `cases`, or else the `usual` size.
+    /// Emits code that adds the size of the case that has `tag`, or `usual` if there is none.
     fn add_by_tag(&mut self, totals: Totals, tag: Operand, cases: &[Case], usual: Size) -> Totals {
-        let paid = self.function.label(3);
+        let joined = self.function.label(3);
         for case in cases.iter().filter(|case| case.size != usual) {
             let other = self.function.label(0);
             self.function
                 .require(Cond::Eq, tag, Operand::Const(case.tag), other);
             let totals = self.add(totals, case.size);
-            self.jump(paid, None, totals);
+            self.jump(joined, None, totals);
             self.function.begin(other);
         }
         let totals = self.add(totals, usual);
-        self.jump(paid, None, totals);
-        self.begin(paid).1
+        self.jump(joined, None, totals);
+        self.begin(joined).1
     }
 
-    fn pay(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
+    /// Emits code that adds the size of `record` itself. With `space unshared` the meter does not
+    /// depend on it.
+    fn add_record_size(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
         let unit = self.unit;
         let storage = &self.unit.code().layout[sort];
         let cases: Vec<_> = (0..)
@@ -227,12 +252,13 @@ impl Routine<'_> {
         self.add_by_tag(totals, tag, &cases, usual)
     }
 
-    /// Pays for a moved value within a record.
-    fn pay_moved(&mut self, tag: Operand, sort: SortId, totals: Totals) -> Totals {
+    /// Emits code that adds the size of a *moved* value, which has a cost but is stored inline in
+    /// the dead record. Its `tag` is the address of its constructor's constant.
+    fn add_moved_size(&mut self, tag: Operand, sort: SortId, totals: Totals) -> Totals {
         let unit = self.unit;
         let grammar = &self.unit.rules.machine.grammar;
-        // A record is more likely to hold a constructor with fields, and those tend to be written
-        // last.
+        // The constructors are tested from last to first. A record is more likely to hold one with
+        // fields, and files tend to declare those last.
         let cases = grammar[sort].constructors.iter().rev().map(|&id| Case {
             tag: unit.code().layout.address(id).into(),
             size: unit.size(grammar[id].cost),
@@ -240,7 +266,11 @@ impl Routine<'_> {
         self.add_by_tag(totals, tag, &cases.collect::<Vec<_>>(), Size::default())
     }
 
-    /// The last link is followed at once. What dies by the others waits, unless the last one lives.
+    /// Emits the block that frees a record of `sort`.
+    ///
+    /// If the target of the last link dies, it is freed next, so a long list needs no queue. The
+    /// target of the link before it is freed next if only it dies. All other dead targets are
+    /// queued.
     fn free(&mut self, sort: SortId) {
         let links = &self.unit.code().layout[sort].links;
         let heap = self.bases.heap;
@@ -252,7 +282,7 @@ impl Routine<'_> {
                     .load(Width::U32, word(heap, record, link.offset))
             })
             .collect();
-        let mut totals = self.pay(record, sort, totals);
+        let mut totals = self.add_record_size(record, sort, totals);
         self.recycle(record, sort);
         let mut held: Vec<_> = held
             .into_iter()
@@ -262,13 +292,13 @@ impl Routine<'_> {
             .extract_if(.., |(_, sort)| self.unit.code().layout[*sort].is_moved)
             .collect::<Vec<_>>()
         {
-            totals = self.pay_moved(tag, sort, totals);
+            totals = self.add_moved_size(tag, sort, totals);
         }
         let (last, before) = (held.pop(), held.pop());
         for (record, sort) in held {
             let [lives, joined] = [0, 3].map(|arity| self.function.label(arity));
             self.require_dead(record, sort, lives);
-            let more = self.wait(record, sort, totals);
+            let more = self.queue_dead(record, sort, totals);
             self.jump(joined, None, more);
             self.function.begin(lives);
             self.jump(joined, None, totals);
@@ -279,7 +309,7 @@ impl Routine<'_> {
             let (last, last_sort) = last.expect("it comes before the last");
             self.require_dead(record, sort, lives);
             self.require_dead(last, last_sort, alone);
-            let more = self.wait(record, sort, totals);
+            let more = self.queue_dead(record, sort, totals);
             self.jump(self.block(last_sort), Some(last), more);
             self.function.begin(alone);
             self.jump(self.block(sort), Some(record), totals);
@@ -294,7 +324,8 @@ impl Routine<'_> {
         self.jump(self.next, None, totals);
     }
 
-    fn wait(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
+    /// Emits code that pushes a dead record on the list of its sort.
+    fn queue_dead(&mut self, record: Operand, sort: SortId, totals: Totals) -> Totals {
         let first = self
             .unit
             .load(&mut self.function, self.bases.frame, Slot::Dead(sort));
@@ -312,8 +343,8 @@ impl Routine<'_> {
         }
     }
 
-    /// Takes a dead record off one of the lists. Once there is none, it tells the meter of all that
-    /// was freed, and returns.
+    /// Emits the block that takes a record off one of the lists of dead records. When they are all
+    /// empty, it subtracts the freed size from the meter and returns.
     fn find_next(&mut self) {
         let (unit, Bases { frame, heap }, done) = (self.unit, self.bases, self.function.label(0));
         let totals = self.begin(self.next).1;
@@ -344,19 +375,62 @@ impl Routine<'_> {
     }
 }
 
-/// The sorts that have records, or that those have links to.
+/// Returns the sort of the records that `op` allocates or removes from a store. It leaves out
+/// `Rename`, because [`freeable_sorts`] always includes code.
+fn record_sort(op: &Op) -> Option<SortId> {
+    match *op {
+        Op::Make { ref record, .. } => Some(record.sort),
+        Op::Take { sort, .. } | Op::Append { sort, .. } | Op::Remove { sort, .. } => Some(sort),
+        Op::Constant { .. }
+        | Op::StandIn { .. }
+        | Op::Known { .. }
+        | Op::Load { .. }
+        | Op::Length { .. }
+        | Op::Size { .. }
+        | Op::Fresh { .. }
+        | Op::Total { .. }
+        | Op::Compute { .. }
+        | Op::Attribute { .. }
+        | Op::Drop { .. }
+        | Op::Entry { .. }
+        | Op::Peek { .. }
+        | Op::Is { .. }
+        | Op::IsRecord { .. }
+        | Op::IsEmpty { .. }
+        | Op::IsOf { .. }
+        | Op::Compare { .. }
+        | Op::IsDivisor { .. }
+        | Op::Occurs { .. }
+        | Op::Find { .. }
+        | Op::Fail { .. }
+        | Op::Push { .. }
+        | Op::Rename { .. }
+        | Op::Call { .. }
+        | Op::TailCall { .. }
+        | Op::Return { .. }
+        | Op::ReturnNothing
+        | Op::Retain { .. }
+        | Op::Release { .. }
+        | Op::Open { .. }
+        | Op::Store { .. }
+        | Op::NewStore { .. }
+        | Op::Insert { .. }
+        | Op::KeepStores { .. }
+        | Op::SetCounter { .. }
+        | Op::Fire { .. }
+        | Op::Fits { .. }
+        | Op::Stop { .. }
+        | Op::Next
+        | Op::Stuck => None,
+    }
+}
+
+/// Returns the sorts whose records may be freed: those that are allocated, and all that their links
+/// lead to.
 pub(super) fn freeable_sorts(unit: &CompilationUnit) -> IndexSet<SortId> {
     let (code, mut sorts) = (unit.code(), IndexSet::new());
     sorts.extend(unit.rules.machine.grammar.code.map(|_| SortId::TERM));
-    for op in &code.ops {
-        match *op {
-            Op::Make { ref record, .. } => sorts.extend([record.sort]),
-            Op::Take { sort, .. } | Op::Append { sort, .. } | Op::Remove { sort, .. } => {
-                sorts.extend([sort])
-            }
-            _ => {}
-        }
-    }
+    sorts.extend(code.ops.iter().filter_map(record_sort));
     let mut done = 0;
     while let Some(&sort) = sorts.get_index(done) {
         sorts.extend(
@@ -371,13 +445,14 @@ pub(super) fn freeable_sorts(unit: &CompilationUnit) -> IndexSet<SortId> {
     sorts
 }
 
-/// It takes the frame, the heap, a record whose count has come to zero, and its sort.
+/// Builds the routine that frees records. Its arguments are the frame, the heap, a record whose
+/// count has reached zero, and that record's sort.
 pub(super) fn routine(unit: &CompilationUnit) -> Function {
     let ((mut function, args), sorts) = (Function::routine(4), freeable_sorts(unit));
     let blocks = sorts.iter().map(|_| function.label(4)).collect();
     let next = function.label(3);
     let constant = function.label(0);
-    let mut it = Routine {
+    let mut builder = Routine {
         unit,
         function,
         bases: Bases {
@@ -393,23 +468,28 @@ pub(super) fn routine(unit: &CompilationUnit) -> Function {
         cells: ZERO,
         space: ZERO,
     };
-    it.function.require(
+    builder.function.require(
         Cond::Ge,
         args[2],
         Operand::Const(unit.code().layout.first_record.into()),
         constant,
     );
-    for sort in it.sorts.clone() {
-        let other = it.function.label(0);
-        it.function
+    for sort in builder.sorts.clone() {
+        let other = builder.function.label(0);
+        builder
+            .function
             .require(Cond::Eq, args[3], Operand::Const(sort.0 as i64), other);
-        it.jump(it.block(sort), Some(args[2]), nothing);
-        it.function.begin(other);
+        builder.jump(builder.block(sort), Some(args[2]), nothing);
+        builder.function.begin(other);
     }
-    it.function.jump(constant, &[]);
-    it.function.begin(constant);
-    it.jump(next, None, nothing);
-    it.sorts.clone().into_iter().for_each(|sort| it.free(sort));
-    it.find_next();
-    it.function
+    builder.function.jump(constant, &[]);
+    builder.function.begin(constant);
+    builder.jump(next, None, nothing);
+    builder
+        .sorts
+        .clone()
+        .into_iter()
+        .for_each(|sort| builder.free(sort));
+    builder.find_next();
+    builder.function
 }

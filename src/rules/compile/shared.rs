@@ -1,8 +1,16 @@
-//! The general code that the runs of one thread share.
+//! A cache of general code, which the runs of one thread share.
+//!
+//! # Model
 //!
 //! A short run never repays compiling, but many short runs of one rule file do. So each thread adds
-//! up the steps that it has interpreted for a file. Once they have cost about as much as compiling
-//! would, it compiles the file's general code, and its later runs start in that code.
+//! up the steps that it has taken for a file without this code. Once they have cost about as much
+//! as compiling would, it compiles the file's general code, and its later runs start in that code.
+//!
+//! # Invariants
+//!
+//! Two compilation units with equal [`Key`]s must have identical general code, because the code of
+//! one is run, unchecked, on the state of the other. So general code must read any other property
+//! of the term from the frame. The test in this file checks that for the bundled files.
 
 use std::cell::RefCell;
 
@@ -13,15 +21,15 @@ use crate::engine::Backend;
 use crate::engine::compile::installed::CompiledRuntime;
 use crate::rules::code::CodeId;
 
-/// Compiling takes about as long as interpreting this many steps, and this many more for each
+/// Compiling takes about as long as interpreting `BASE_STEPS` steps, plus `STEPS_PER_OP` for each
 /// operation of the file.
-const LEAST_STEPS: u64 = 30_000;
+const BASE_STEPS: u64 = 30_000;
 const STEPS_PER_OP: u64 = 200;
 
-/// The most operations whose general code a thread keeps, counting at least [`LEAST_OPS`] for each
-/// file. That is a few megabytes.
+/// The cache is emptied when it holds the code of more operations than this, which is a few
+/// megabytes. Each entry counts as at least [`MIN_OPS`].
 const MAX_KEPT_OPS: usize = 40_000;
-const LEAST_OPS: usize = 500;
+const MIN_OPS: usize = 500;
 
 /// Everything that general code depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,7 +38,8 @@ pub(super) struct Key {
     code: CodeId,
     has_traces: bool,
     has_lifetimes: bool,
-    /// Only code that measures space in bits has the width of a pointer as a constant.
+    /// The width of a pointer in the term, if the code has it as a constant to convert between
+    /// cells and bits.
     pointer_bits: Option<u64>,
 }
 
@@ -47,6 +56,7 @@ impl Key {
     }
 }
 
+/// The state of one key: the steps taken and the failed attempts to compile so far, or its code.
 enum Entry {
     Interpreted { steps: u64, failures: u32 },
     Compiled(CompiledRuntime),
@@ -69,7 +79,7 @@ thread_local! {
     static CACHE: RefCell<Cache> = RefCell::default();
 }
 
-/// Adds to the steps that this thread has taken without the general code of `key`.
+/// Adds `taken` to the steps that this thread has taken without the general code of `key`.
 pub(super) fn count_steps(key: Key, taken: u64) {
     CACHE.with_borrow_mut(|cache| {
         if let Entry::Interpreted { steps, .. } = cache.entries.entry(key).or_insert(Entry::NEW) {
@@ -78,8 +88,8 @@ pub(super) fn count_steps(key: Key, taken: u64) {
     });
 }
 
-/// Returns the general code of `key` if this thread has it, or if `compile` is now worth calling.
-/// The file has `ops` operations.
+/// Returns the general code of `key` if it is cached, or if it is now worth compiling and `compile`
+/// succeeds. `ops` is the number of the file's operations.
 pub(super) fn general_code(
     key: Key,
     ops: usize,
@@ -90,8 +100,8 @@ pub(super) fn general_code(
             Entry::Compiled(runtime) => return Some(runtime.clone()),
             Entry::Interpreted { steps, failures } => (*steps, failures),
         };
-        // A time limit may interrupt compiling again and again, so the wait doubles.
-        if steps.unbounded_shr(*failures) < LEAST_STEPS + STEPS_PER_OP * ops as u64 {
+        // A time limit may interrupt every attempt, so each failure doubles the threshold.
+        if steps.unbounded_shr(*failures) < BASE_STEPS + STEPS_PER_OP * ops as u64 {
             return None;
         }
         let Some(runtime) = compile() else {
@@ -101,7 +111,7 @@ pub(super) fn general_code(
         if cache.kept_ops > MAX_KEPT_OPS {
             *cache = Cache::default();
         }
-        cache.kept_ops += ops.max(LEAST_OPS);
+        cache.kept_ops += ops.max(MIN_OPS);
         cache.entries.insert(key, Entry::Compiled(runtime.clone()));
         Some(runtime)
     })
@@ -115,7 +125,7 @@ mod tests {
     use crate::engine::compile::tracer::Tracer;
     use crate::rules::RuleFile;
     use crate::rules::bundled::FILES;
-    use crate::rules::compile::trace::Context;
+    use crate::rules::compile::trace::RuleTracer;
     use crate::rules::run::nodes::Nodes;
     use crate::term::Term;
 
@@ -128,7 +138,7 @@ mod tests {
             let [first, others @ ..] = terms.each_ref().map(|term| {
                 let unit = CompilationUnit::new(&rules, Nodes::of(term, &rules).into(), true);
                 let key = Key::of(&unit, Backend::Cranelift);
-                (key, Context::new(Rc::new(unit), Vec::new()).runtime())
+                (key, RuleTracer::new(Rc::new(unit), Vec::new()).runtime())
             });
             assert_eq!(first.0, others[0].0, "{name}");
             for (key, runtime) in others {

@@ -1,11 +1,13 @@
-//! What general code does besides, if it keeps [lifetimes](crate::rules::run::lifetimes).
+//! Emits the extra bookkeeping of general code in a run that keeps
+//! [lifetimes](crate::rules::run::lifetimes). It mirrors the methods of `Lifetimes` in
+//! `run/stamps.rs`, and must use the same format of stamps and costs.
 
 use goibench_jit::{BinOp, Function, Operand, Width};
 
 use super::frame::{CompilationUnit, Slot};
 use crate::engine::compile::frame::{ZERO, cell, word};
 use crate::rules::check::typed::SortId;
-use crate::rules::run::lifetimes::SORT_BITS;
+use crate::rules::run::stamps::SORT_BITS;
 
 impl CompilationUnit<'_> {
     fn set_stamp(&self, function: &mut Function, frame: Operand, record: Operand, stamp: Operand) {
@@ -13,7 +15,8 @@ impl CompilationUnit<'_> {
         function.store(Width::U32, word(stamps, record, 0), stamp);
     }
 
-    /// For a record that loses a reference, or is written to.
+    /// Emits code that stamps a record which loses a reference or is written to, if the unit has
+    /// lifetimes.
     pub(super) fn stamp(
         &self,
         function: &mut Function,
@@ -29,14 +32,14 @@ impl CompilationUnit<'_> {
         }
     }
 
-    /// For a record that is freed.
+    /// Emits code that clears the stamp of a record which is freed, if the unit has lifetimes.
     pub(super) fn unstamp(&self, function: &mut Function, frame: Operand, record: Operand) {
         if self.has_lifetimes {
             self.set_stamp(function, frame, record, ZERO);
         }
     }
 
-    /// Notes the cost of a new state.
+    /// Emits code that logs the cells and the marks of a new state. The unit must have lifetimes.
     pub(super) fn add_state(&self, function: &mut Function, frame: Operand) {
         let [costs, states, cells] =
             [Slot::Costs, Slot::States, Slot::Cells].map(|slot| self.load(function, frame, slot));

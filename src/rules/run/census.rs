@@ -1,4 +1,9 @@
-//! Counts what a state holds, by walking its values.
+//! Takes the census of a state: counts its objects by walking it, independently of the meter.
+//!
+//! An *object* is an occurrence of a constructor that has a cost. It is counted under its *part*,
+//! which is the name after `cells` or `marks` that charges it, and optionally under its *maker*,
+//! the rule that made it, and under a node of the term. One record may contain several objects
+//! inline.
 
 use cranelift_entity::EntityRef;
 use dashu_int::UBig;
@@ -6,44 +11,25 @@ use rustc_hash::FxHashMap;
 
 use super::Interpreter;
 use super::fields::read;
-use super::mark::{Marks, Pointer};
+use super::mark::{MarkBits, Pointer};
 use super::value::{Reader, Value};
-use crate::engine::{Budget, Buffer, Census, Chunks, Limit, Naming, Object, START};
+use crate::engine::{Budget, Census, Chunks, Limit, Naming, Object, START};
 use crate::rules::check::typed::{ConstructorId, Kind, SortId};
 use crate::rules::code::layout::{Address, Slot};
 use crate::rules::kept;
 use crate::term::NodeId;
 
-/// The node that an object names is looked for so deep in it.
+/// How deeply an object's fields are searched for a node to attribute it to.
 const MAX_DEPTH: usize = 4;
 
-/// The rule that made each record, for a run that is asked for that.
-#[derive(Default)]
-pub(crate) struct Makers {
-    /// The records that the present step has made.
-    pub(super) newborn: Vec<Address>,
-    /// For each word of the heap at which a record starts, one more than the number of its rule, or
-    /// 0 for `start`.
-    pub(super) rules: Buffer,
-}
-
-impl Makers {
-    /// Notes the rule that has just fired.
-    pub(crate) fn credit(&mut self, rule: Option<u32>) {
-        for record in self.newborn.drain(..) {
-            self.rules.words_mut()[record as usize] = rule.map_or(0, |rule| rule + 1);
-        }
-    }
-}
-
-/// What lies within a record, an entry of a stack, or the state itself.
+/// What is stored inline in a record, in a stack entry, or in the state itself.
 #[derive(Default)]
 struct Contents {
-    /// The objects that cost, each with the node that it names.
+    /// The objects, each with the node that it is attributed to.
     objects: Vec<(ConstructorId, Option<NodeId>)>,
     /// The records that it points to.
     links: Vec<Pointer>,
-    /// The stacks and the stores that it has. They can be huge, and are not looked into.
+    /// The stacks and the stores that it holds. They can be huge, so they are not expanded here.
     containers: Vec<Value>,
 }
 
@@ -52,7 +38,7 @@ fn address(record: &Value) -> Address {
 }
 
 impl Reader<'_> {
-    /// The first node in a value. Only the first entry of a list counts.
+    /// Returns the first node in a value. Of a list, only the first entry is searched.
     fn named_node(self, value: &Value, depth: usize) -> Option<NodeId> {
         let grammar = &self.rules.machine.grammar;
         let node = match grammar[value.sort].kind {
@@ -72,7 +58,8 @@ impl Reader<'_> {
                 let fields = self.parts(value).1;
                 let fields = match kind {
                     Kind::List => &fields[..fields.len().min(1)],
-                    // The value says more than the key.
+                    // Field 3 of a store's entry is its value, which is more informative than its
+                    // key.
                     Kind::Entry => &fields[3..],
                     _ => &fields[..],
                 };
@@ -84,6 +71,7 @@ impl Reader<'_> {
         Some(node).filter(|node| node.index() < self.nodes.term.size())
     }
 
+    /// Returns true if `value` points to an allocated record, as opposed to a constant.
     fn is_record(self, value: &Value) -> bool {
         let layout = &self.rules.code.layout;
         let storage = &layout[value.sort];
@@ -101,6 +89,7 @@ impl Reader<'_> {
         }
     }
 
+    /// Expands `root` and the values inline in it, without following pointers to other records.
     fn contents(self, root: &Value) -> Contents {
         let grammar = &self.rules.machine.grammar;
         let mut contents = Contents::default();
@@ -113,7 +102,7 @@ impl Reader<'_> {
                     .push((constructor, self.named_node(&value, 0)));
             }
             if grammar[value.sort].kind == Kind::Entry {
-                // Its hash, and the next entry of its bucket, are the table's own.
+                // The numeric key and the link to the bucket's next entry belong to the hash table.
                 fields.drain(..2);
             }
             for mut field in fields {
@@ -137,40 +126,41 @@ impl Reader<'_> {
     }
 }
 
-/// A record, or an entry of a stack.
+/// A record in the heap, or an entry of a stack.
 #[derive(Clone, Copy)]
 struct Block<'a> {
-    /// The array that it lies in, and where it starts there.
+    /// The array that contains it.
     words: &'a [u32],
     start: Address,
     sort: SortId,
 }
 
-/// A census that is being taken.
-struct Taker<'a> {
-    it: &'a Interpreter<'a>,
+/// A census in progress.
+struct CensusBuilder<'a> {
+    interpreter: &'a Interpreter<'a>,
     naming: Naming,
     budget: &'a mut Budget,
     census: Census,
-    /// Reading a block as a value is slow. But blocks of one *shape*, which is their sort, maker,
-    /// tags and constants, hold the same objects. So this has one block of each shape, and a count.
+    /// One sample block and a count for each *shape*, which is a block's sort, maker, tags and
+    /// constants. Blocks of one shape contain the same objects, so only the sample needs the slow
+    /// decoding into values.
     shapes: FxHashMap<Vec<u32>, (Block<'a>, UBig)>,
-    /// The shape of the last block, kept for its allocation.
+    /// A scratch buffer for the shape of the current block.
     shape: Vec<u32>,
 }
 
-impl<'a> Taker<'a> {
+impl<'a> CensusBuilder<'a> {
     fn record(&self, Pointer { record, sort }: Pointer) -> Block<'a> {
         Block {
-            words: self.it.state.heap.buffer.words(),
+            words: self.interpreter.state.heap.buffer.words(),
             start: record,
             sort,
         }
     }
 
-    /// The records that a block points to.
+    /// Returns the records that a block points to, leaving out constants.
     fn links(&self, block: Block<'a>) -> impl DoubleEndedIterator<Item = Pointer> + use<'a> {
-        let layout = &self.it.rules.code.layout;
+        let layout = &self.interpreter.rules.code.layout;
         layout[block.sort]
             .links
             .iter()
@@ -180,15 +170,15 @@ impl<'a> Taker<'a> {
             .filter(|pointer| pointer.record >= layout.first_record)
     }
 
-    /// The rule that made a record, as [`Makers::rules`] has it. A run that notes those has no
-    /// stacks.
+    /// Returns the maker of a record, encoded as in `Makers::rules`, if the run records makers.
+    /// Such a run has no stacks, so `record` is in the heap.
     fn maker(&self, record: Block) -> Option<u32> {
-        let makers = self.it.state.heap.metadata.makers.as_ref()?;
+        let makers = self.interpreter.state.heap.metadata.makers.as_ref()?;
         Some(makers.rules.words()[record.start as usize])
     }
 
     fn add_objects(&mut self, contents: &Contents, maker: Option<u32>, times: &UBig) {
-        let rules = self.it.rules;
+        let rules = self.interpreter.rules;
         let name = |rule: u32| {
             rule.checked_sub(1)
                 .map_or(START, |it| rules.names[it as usize])
@@ -206,24 +196,26 @@ impl<'a> Taker<'a> {
         }
     }
 
+    /// Decodes a block, and adds each of its objects to the census `times` times.
     fn add_block(&mut self, block: Block, times: &UBig) {
-        // A stack is the length of its array up to the end of its top entry.
-        let storage = &self.it.rules.code.layout[block.sort];
+        // As a value, a stack is its height: the end of its top entry.
+        let storage = &self.interpreter.rules.code.layout[block.sort];
         let slot = block.start + storage.stack.map_or(0, |_| storage.words);
         let contents = self
-            .it
+            .interpreter
             .reader()
             .contents(&Pointer::new(slot, block.sort).into());
         self.add_objects(&contents, self.maker(block), times);
     }
 
-    /// Counts the objects of a block this many times.
+    /// Counts the objects of a block `times` times. Unless they are attributed to nodes, this only
+    /// adds to the count of the block's shape.
     fn count(&mut self, block: Block<'a>, times: &UBig) -> Result<(), Limit> {
         if self.naming == Naming::Nodes {
             self.add_block(block, times);
             return self.budget.spend(32);
         }
-        let layout = &self.it.rules.code.layout;
+        let layout = &self.interpreter.rules.code.layout;
         let maker = self.maker(block);
         self.shape.clear();
         self.shape.extend([block.sort.0, maker.unwrap_or(0)]);
@@ -253,26 +245,30 @@ impl<'a> Taker<'a> {
         state: Contents,
         mut visit: impl FnMut(&mut Self, Pointer) -> Result<(), Limit>,
     ) -> Result<(), Limit> {
-        let (it, reader) = (self.it, self.it.reader());
-        // What lies in the state itself is made anew by each step.
-        let makers = it.state.heap.metadata.makers.as_ref();
-        let maker = makers.map(|_| it.state.last.map_or(0, |rule| rule + 1));
+        let (interpreter, reader) = (self.interpreter, self.interpreter.reader());
+        // Every step rebuilds what is inline in the state, so its maker is the last rule.
+        let makers = interpreter.state.heap.metadata.makers.as_ref();
+        let maker = makers.map(|_| interpreter.state.last_rule.map_or(0, |rule| rule + 1));
         self.add_objects(&state, maker, &UBig::ONE);
         state
             .links
             .into_iter()
             .try_for_each(|link| visit(self, link))?;
         for container in state.containers {
-            let (sort, storage) = (container.sort, &it.rules.code.layout[container.sort]);
+            let (sort, storage) = (
+                container.sort,
+                &interpreter.rules.code.layout[container.sort],
+            );
             let Some(stack) = storage.stack else {
                 reader
                     .entry_records(&container)
                     .try_for_each(|entry| visit(self, entry))?;
                 continue;
             };
+            // The `[]` at the bottom of a stack may have a cost too.
             let bottom = reader.contents(&Pointer::new(0, sort).into());
             self.add_objects(&bottom, maker, &UBig::ONE);
-            let words = it.state.heap.stacks[stack.index()].words();
+            let words = interpreter.state.heap.stacks[stack.index()].words();
             for start in (0..address(&container)).step_by(storage.words as usize) {
                 let entry = Block { words, start, sort };
                 self.count(entry, &UBig::ONE)?;
@@ -282,71 +278,76 @@ impl<'a> Taker<'a> {
         Ok(())
     }
 
-    /// Each record counts once.
+    /// Counts each reachable record once.
     fn count_shared(&mut self, state: Contents) -> Result<(), Limit> {
-        let words = self.it.state.heap.metadata.end;
-        let held = self.it.bytes() + words as u64 / 8;
-        let (mut seen, mut pending) = (Marks::new(words), Chunks::default());
-        self.count_roots(state, |taker, root| {
+        let words = self.interpreter.state.heap.metadata.end;
+        let held = self.interpreter.bytes() + words as u64 / 8;
+        let (mut seen, mut pending) = (MarkBits::new(words), Chunks::default());
+        self.count_roots(state, |builder, root| {
             pending.push(root);
             while let Some(pointer) = pending.pop() {
                 if seen.has(pointer.record) {
                     continue;
                 }
                 seen.set(pointer.record);
-                let record = taker.record(pointer);
-                taker.count(record, &UBig::ONE)?;
-                // The rest of a list is the last link. It waits, so that its entries need not.
-                for link in taker.links(record).rev().filter(|it| !seen.has(it.record)) {
+                let record = builder.record(pointer);
+                builder.count(record, &UBig::ONE)?;
+                // The last link is the rest of a list. Following it last keeps `pending` short.
+                for link in builder
+                    .links(record)
+                    .rev()
+                    .filter(|it| !seen.has(it.record))
+                {
                     pending.push(link);
                 }
-                taker.budget.fit_result(held + pending.bytes())?;
+                builder.budget.fit_result(held + pending.bytes())?;
             }
             Ok(())
         })
     }
 
-    /// Each record counts once for each way to it. There are no cycles, so it is taken after all
-    /// its holders.
+    /// Counts each record once for each path to it, for `space unshared`. The heap has no cycles
+    /// then, so a first pass counts each record's references, and a second visits the records in
+    /// topological order.
     fn count_unshared(&mut self, state: Contents) -> Result<(), Limit> {
-        // A record has its count and a weight of two words, so no two have the same place here.
+        // A record has at least three words, its count and a weight, so these indices are distinct.
         let place = |pointer: Pointer| pointer.record as usize / 3;
-        let mut holders = vec![0u32; self.it.state.heap.metadata.end / 3 + 1];
-        let held = self.it.bytes() + size_of_val(&holders[..]) as u64;
+        let mut references = vec![0u32; self.interpreter.state.heap.metadata.end / 3 + 1];
+        let held = self.interpreter.bytes() + size_of_val(&references[..]) as u64;
         self.budget.fit_result(held)?;
         let (mut ready, mut pending) = (Chunks::default(), Chunks::default());
-        self.count_roots(state, |taker, root| {
+        self.count_roots(state, |builder, root| {
             ready.push((root, UBig::ONE));
             pending.push(root);
             while let Some(pointer) = pending.pop() {
-                holders[place(pointer)] += 1;
-                if holders[place(pointer)] == 1 {
-                    for link in taker.links(taker.record(pointer)).rev() {
+                references[place(pointer)] += 1;
+                if references[place(pointer)] == 1 {
+                    for link in builder.links(builder.record(pointer)).rev() {
                         pending.push(link);
                     }
                 }
-                taker.budget.spend(4)?;
-                taker
+                builder.budget.spend(4)?;
+                builder
                     .budget
                     .fit_result(held + ready.bytes() + pending.bytes())?;
             }
             Ok(())
         })?;
-        // The ways so far to each record of which only some holders have been counted.
+        // The number of paths found so far to each record that still has unvisited references.
         let mut waiting = FxHashMap::<Address, UBig>::default();
-        while let Some((pointer, mut ways)) = ready.pop() {
-            holders[place(pointer)] -= 1;
-            if holders[place(pointer)] > 0 {
-                *waiting.entry(pointer.record).or_default() += ways;
+        while let Some((pointer, mut paths)) = ready.pop() {
+            references[place(pointer)] -= 1;
+            if references[place(pointer)] > 0 {
+                *waiting.entry(pointer.record).or_default() += paths;
                 continue;
             }
-            ways += waiting.remove(&pointer.record).unwrap_or_default();
+            paths += waiting.remove(&pointer.record).unwrap_or_default();
             let record = self.record(pointer);
-            self.count(record, &ways)?;
+            self.count(record, &paths)?;
             for link in self.links(record).rev() {
-                ready.push((link, ways.clone()));
+                ready.push((link, paths.clone()));
             }
-            // The table is copied as it grows.
+            // A generous estimate for each entry, because the hash map is copied when it grows.
             let table = 192 * waiting.capacity() as u64;
             self.budget
                 .fit_result(held + ready.bytes() + pending.bytes() + table)?;
@@ -364,8 +365,8 @@ impl Interpreter<'_> {
             .iter()
             .map(|part| kept(part))
             .collect();
-        let mut taker = Taker {
-            it: self,
+        let mut builder = CensusBuilder {
+            interpreter: self,
             naming,
             budget,
             census: Census::of(&parts),
@@ -373,16 +374,16 @@ impl Interpreter<'_> {
             shape: Vec::new(),
         };
         match self
-            .present()
+            .current_state()
             .map(|state| self.reader().contents_of_state(state))
         {
-            Some(state) if machine.is_unshared => taker.count_unshared(state)?,
-            Some(state) => taker.count_shared(state)?,
+            Some(state) if machine.is_unshared => builder.count_unshared(state)?,
+            Some(state) => builder.count_shared(state)?,
             None => {}
         }
-        for (block, times) in std::mem::take(&mut taker.shapes).into_values() {
-            taker.add_block(block, &times);
+        for (block, times) in std::mem::take(&mut builder.shapes).into_values() {
+            builder.add_block(block, &times);
         }
-        Ok(taker.census)
+        Ok(builder.census)
     }
 }

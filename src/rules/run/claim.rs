@@ -1,4 +1,5 @@
-//! Tries the rule of a claim on the present state, which it leaves as it was.
+//! Evaluates one claim on the current state, without changing that state. `rules/claims/` is the
+//! caller, and explains how claims are lowered to rules.
 
 use super::Interpreter;
 use super::interpret::Exit;
@@ -6,12 +7,13 @@ use crate::engine::Budget;
 use crate::rules::check::typed::{Ending, SortId};
 use crate::rules::code::layout::Address;
 
+/// The outcome of trying the rule of a claim.
 pub(in crate::rules) enum Verdict<'t> {
-    /// The rule has this result. If that is a record, the caller must release it.
+    /// The rule fits and has this result. If that is a record, the caller must release it.
     Fits(Ending, i64),
-    /// It says what did not fit.
+    /// The rule does not fit, for the reason given.
     Misfit(&'t str),
-    /// A limit cut it, or a number overflowed.
+    /// A limit was reached, or a number overflowed.
     Unknown,
 }
 
@@ -23,7 +25,7 @@ impl<'t> Interpreter<'t> {
         self.state.names = names;
         match exit {
             Ok(Exit::Stopped(ending, [result, _])) => Verdict::Fits(ending, result),
-            Ok(Exit::Tried) => {
+            Ok(Exit::RuleTried) => {
                 let cause = code.misfits.get(&self.state.control.failed);
                 Verdict::Misfit(cause.map_or("a clause does not hold", String::as_str))
             }
@@ -31,6 +33,7 @@ impl<'t> Interpreter<'t> {
         }
     }
 
+    /// Releases a record that [`Self::try_claim`] has returned.
     pub(in crate::rules) fn release(&mut self, record: Address, sort: SortId) {
         let layout = &self.rules.code.layout;
         self.state.heap.records(layout).release(record, sort);

@@ -1,5 +1,26 @@
-//! Makes code of the term, and copies code. Neither recurses, or takes memory beside the new
-//! records.
+//! Builds and renames values of the sort `code`: terms in the heap, which rules may copy and build.
+//! (The lowered operations in `rules/code/` are a different thing.)
+//!
+//! # Model
+//!
+//! Each node is a record with a tag and the four fields of [`Part`]:
+//!
+//! | Node | `First` | `Second` | `Number` |
+//! |---|---|---|---|
+//! | Application | The function | The argument | Its size as a tree |
+//! | Abstraction | Its variable | The body | Its size as a tree |
+//! | Variable | Its representative, or `NOTHING` | `NOTHING` | Its identity |
+//!
+//! `Origin` is the node of the input term that the record stems from. The records of a bound
+//! variable all point to one *representative* record, except for the representative itself. While
+//! `rename` copies the body of an abstraction, the `Second` of the old representative points to the
+//! new one. So `rename` needs no map, no recursion, and no memory beyond the new records.
+//!
+//! # Invariants
+//!
+//! - Outside `rename`, the `Second` of every variable is `NOTHING`.
+//! - `rename` must not stop halfway, so it checks for room before it starts.
+//! - `compile/general/rename.rs` is the same algorithm in native code, and must change with it.
 
 use rustc_hash::FxHashMap;
 
@@ -13,9 +34,12 @@ use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, FIRST_CONSTANT};
 use crate::term::{Kind, NodeId};
 
-/// The tags of the three kinds of node, in the order of [`CodeConstructors`].
+/// The tags of code nodes follow the order of [`CodeConstructors`], so an abstraction's is 2.
 pub(crate) const VARIABLE: u32 = 0;
 pub(crate) const APPLICATION: u32 = 1;
+
+// Compiled code recognises a variable by testing that its tag is below `VARIABLE + 1`.
+const _: () = assert!(VARIABLE == 0);
 
 /// The fields of a new node.
 struct Node {
@@ -25,7 +49,7 @@ struct Node {
     number: i64,
 }
 
-/// What tells a variable of code from all others. See [`FIRST_CONSTANT`].
+/// The key that distinguishes a variable of code from all others. See [`FIRST_CONSTANT`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Identity {
     pub(super) number: i64,
@@ -46,8 +70,8 @@ fn identity(nodes: &Nodes, NodeId(node): NodeId) -> Identity {
 }
 
 impl Records<'_> {
-    /// Makes sure of room for code of `nodes` nodes. An abstraction takes a second record, for its
-    /// variable.
+    /// Fails unless the end of the heap has room for code of `nodes` nodes. It allows two records
+    /// for each, because an abstraction needs a second one for its variable.
     fn require_room(&self, nodes: i64) -> Result<(), Full> {
         let words = 2 * nodes.min(1 << 32) as usize * self.layout[SortId::TERM].words as usize;
         if self.metadata.end + words > self.words.len() {
@@ -57,7 +81,7 @@ impl Records<'_> {
         }
     }
 
-    /// Where a node has a part of one word.
+    /// Returns the index in the heap of a one-word part of `node`.
     fn at(&self, node: Address, part: Part) -> usize {
         (node + self.layout.part(part).offset) as usize
     }
@@ -66,6 +90,7 @@ impl Records<'_> {
         self.words[(node + self.layout.field(SortId::TERM, 0).offset) as usize]
     }
 
+    /// Returns the number of nodes of `code`, counted as a tree.
     pub(super) fn size(&self, code: Address) -> i64 {
         if self.tag(code) == VARIABLE {
             1
@@ -92,7 +117,7 @@ impl Records<'_> {
         Ok(record)
     }
 
-    /// The whole term as code.
+    /// Builds the whole input term as code, and returns its root.
     pub(super) fn code_of(
         &mut self,
         nodes: &Nodes,
@@ -101,14 +126,14 @@ impl Records<'_> {
     ) -> Result<Address, Full> {
         let term = nodes.term;
         self.require_room(term.size() as i64)?;
-        let variable = |id, shared| Node {
+        let variable = |id, representative| Node {
             kind: kinds.variable,
-            parts: [shared, NOTHING],
+            parts: [representative, NOTHING],
             origin: id,
             number: identity(nodes, id).number,
         };
-        // The record that the occurrences of each variable point to, and the subterms that wait for
-        // their parent.
+        // The nodes are built from last to first. `variables` has the representative of each
+        // variable, and `finished` is a stack of the subterms whose parent is still to be built.
         let mut variables = FxHashMap::<Identity, Address>::default();
         let mut finished = Vec::new();
         for id in term.ids().rev() {
@@ -129,13 +154,13 @@ impl Records<'_> {
                 }
                 Kind::Var(binder) => {
                     let known = variables.get(&identity(nodes, id)).copied();
-                    let shared = known
+                    let representative = known
                         .map_or_else(|| self.make_node(grammar, variable(binder, NOTHING)), Ok)?;
-                    variables.insert(identity(nodes, id), shared);
-                    self.retain(shared, SortId::TERM);
-                    variable(id, shared)
+                    variables.insert(identity(nodes, id), representative);
+                    self.retain(representative, SortId::TERM);
+                    variable(id, representative)
                 }
-                // The last occurrence of a free variable is the one that the others point to.
+                // The last occurrence of a free variable is its representative.
                 Kind::Free(_) => {
                     let known = variables
                         .get(&identity(nodes, id))
@@ -154,7 +179,7 @@ impl Records<'_> {
         Ok(finished[0])
     }
 
-    /// A new record with the same words.
+    /// Allocates a bitwise copy of `node`. It does not retain the copy's links.
     fn duplicate(&mut self, node: Address) -> Result<Address, Full> {
         let copy = self.allocate(SortId::TERM, self.cost(node, SortId::TERM))?;
         let words = node as usize + 1..(node + self.layout[SortId::TERM].words) as usize;
@@ -162,15 +187,17 @@ impl Records<'_> {
         Ok(copy)
     }
 
-    /// The record that stands for all occurrences of a variable.
-    fn shared(&self, variable: Address) -> Address {
+    /// Returns the representative of a variable.
+    fn representative(&self, variable: Address) -> Address {
         Some(self.words[self.at(variable, Part::First)])
             .filter(|&it| it != NOTHING)
             .unwrap_or(variable)
     }
 
+    /// Returns a new occurrence of the renamed variable if `variable` is bound within the code that
+    /// is being copied, and otherwise another reference to `variable` itself.
     fn copy_variable(&mut self, variable: Address) -> Result<Address, Full> {
-        let new = self.words[self.at(self.shared(variable), Part::Second)];
+        let new = self.words[self.at(self.representative(variable), Part::Second)];
         if new == NOTHING {
             self.retain(variable, SortId::TERM);
             return Ok(variable);
@@ -184,11 +211,12 @@ impl Records<'_> {
         Ok(copy)
     }
 
-    /// Gives a copied abstraction a new variable, to which the old one points until the body is
-    /// done. Meanwhile the new one notes the old one, and what that pointed to before.
+    /// Gives the copied abstraction `copy` a new variable, and points the old representative to it.
+    /// Until [`Self::close_scope`], the new one saves the old representative in `Second`, and that
+    /// record's previous `Second` in `First`, as an outer abstraction may bind the same variable.
     fn open_scope(&mut self, copy: Address, identity: i64) -> Result<(), Full> {
         let variable = self.words[self.at(copy, Part::First)];
-        let (old, new) = (self.shared(variable), self.duplicate(variable)?);
+        let (old, new) = (self.representative(variable), self.duplicate(variable)?);
         write(self.words, new, self.layout.part(Part::Number), identity);
         self.words[self.at(new, Part::First)] = self.words[self.at(old, Part::Second)];
         self.words[self.at(new, Part::Second)] = old;
@@ -197,6 +225,7 @@ impl Records<'_> {
         Ok(())
     }
 
+    /// Undoes the temporary links of [`Self::open_scope`], once the body has been copied.
     fn close_scope(&mut self, copy: Address) {
         let new = self.words[self.at(copy, Part::First)];
         let [outer, old] = [Part::First, Part::Second]
@@ -204,12 +233,12 @@ impl Records<'_> {
         self.words[self.at(old, Part::Second)] = outer;
     }
 
-    /// A copy with a new variable for each abstraction. The copies that are not done wait on a
-    /// list, which runs through their counts. `compile/general/rename.rs` does the same.
+    /// Copies the code at `root`, with a fresh variable for each abstraction. `names` is the last
+    /// fresh name. Unfinished copies wait on a stack that is linked through their count words.
     pub(super) fn rename(&mut self, root: Address, names: &mut i64) -> Result<Address, Full> {
         self.require_room(self.size(root))?;
-        // The word that holds the next node, which is to be replaced by its copy. The count of
-        // `NOTHING` means nothing.
+        // `hole` is the index of the word that holds the next node, which its copy will replace.
+        // The root's hole is the count word of `NOTHING`, which is otherwise unused.
         let mut hole = NOTHING as usize;
         let mut waiting = NOTHING;
         self.words[hole] = root;

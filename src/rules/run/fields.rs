@@ -1,4 +1,6 @@
-//! Reads and writes a slot of a record.
+//! Reads and writes a field of a record in an array of 32-bit words. A narrow field is one word,
+//! which is zero-extended. A wide field is an `i64` in two words, in native byte order, so that
+//! compiled code can access it with one instruction.
 
 use crate::rules::code::layout::{Address, Field};
 

@@ -1,14 +1,37 @@
-//! The records of a state, with their counts of references and their cost.
+//! The heap of a run: allocation, reference counting, and the running total of the live cost.
 //!
-//! A record's first word is its count. Once it is free, that word links it to the next free one of
-//! its sort.
+//! # Model
+//!
+//! The heap is one array of 32-bit words, and an [`Address`] is an index into it. `code/layout.rs`
+//! decides the layout:
+//!
+//! | Addresses | Contents |
+//! |---|---|
+//! | From 0 | [`NOTHING`], a record whose slots are all zero. It is also the empty list. |
+//! | `no_record` | The end of every free list: a word that points to itself |
+//! | Up to `first_record` | The *constants*: static records for fieldless or moved constructors |
+//! | Up to `end` | The allocated and the free records |
+//!
+//! A record is its reference count, then any [weights](super::weights), then its slots. A *link* is
+//! a slot that holds a counted reference. The first word of a free record points to the next record
+//! of its free list. Each sort that is laid out as a stack has a separate array, without counts.
+//!
+//! # Invariants
+//!
+//! - Between steps, the count of a record is the number of references to it. The count of a
+//!   constant is meaningless and may wrap, and a constant is never freed.
+//! - Between steps, [`HeapMetadata::live`] is the cost of the state, plus that of any unreachable
+//!   cycles. The exception is `space unshared`, which does not use it.
+//! - Each side table is at least as long as the heap.
+//! - `compile/release.rs` and `compile/general/` repeat these operations in native code, on the
+//!   same arrays and free lists, and must change with this file.
 
 use cranelift_entity::EntityRef;
 
-use super::census::Makers;
-use super::lifetimes::Lifetimes;
+use super::makers::Makers;
 use super::spare::{HeapSpare, refilled};
-use super::stores::Tables;
+use super::stamps::Lifetimes;
+use super::tables::Tables;
 use super::weights::{WeightedHeap, Weights};
 use crate::engine::{Budget, Buffer, Limit};
 use crate::rules::check::typed::{Cost, Grammar, SortId};
@@ -16,43 +39,47 @@ use crate::rules::code::layout::{Address, Constant, Layout, Link, NOTHING, Stack
 use crate::rules::code::op::Opened;
 use crate::rules::code::stacks::MAX_STACKS;
 
-/// What is kept beside the words.
+/// The allocator's state, apart from the arrays of records.
 pub(crate) struct HeapMetadata {
-    /// The first free record of each sort, and the end of all that were ever made.
+    /// The head of each free list, indexed by `FreeListId`.
     pub(crate) free: Vec<Address>,
+    /// The end of the used part of the heap. Records are allocated here if their free list is
+    /// empty.
     pub(crate) end: usize,
-    /// The highest that `end` was before a compaction. The process still has those pages.
+    /// The highest value of `end` before a compaction. The process still holds those pages.
     pub(super) highest_end: usize,
-    /// The cost of the live records and entries, and of the references to constants.
+    /// The total cost of the allocated records, the stack entries and the references to constants.
     pub(crate) live: Cost,
-    /// For each sort, whether a record had another holder when a rule took it apart.
+    /// For each sort, whether the interpreter has ever opened a record that had other references.
+    /// Traces assume that the records of a sort are unshared only while this is false.
     pub(crate) was_shared: Vec<bool>,
-    /// The first record of each sort whose references are still to be given up, and the sorts that
-    /// have any.
+    /// For each sort, the first dead record whose links are still to be released, or [`NOTHING`].
+    /// These lists run through the count words, and are empty outside `free_unreachable`.
     dead: Vec<Address>,
+    /// The sorts whose list in `dead` is not empty.
     sorts_with_dead: Vec<SortId>,
     pub(super) weights: Weights,
     pub(crate) stores: Tables,
-    /// Only for a run that is known to lose cycles.
+    /// Present only in a run that must account exactly for unreachable cycles.
     pub(crate) lifetimes: Option<Box<Lifetimes>>,
-    /// Only for a run that is interpreted a step at a time.
+    /// Present only in a run that is interpreted one step at a time, for a census by rule.
     pub(crate) makers: Option<Box<Makers>>,
 }
 
 impl HeapMetadata {
-    /// The tables that have a word for each word of the heap, and grow with it.
+    /// Returns the *side tables*, which have a word for each word of the heap and grow with it.
     fn side_tables(&mut self) -> impl Iterator<Item = &mut Buffer> {
         let stamps = self.lifetimes.iter_mut().map(|it| &mut it.stamps);
         stamps.chain(self.makers.iter_mut().map(|it| &mut it.rules))
     }
 
-    /// The words of memory that each word of the heap takes, with those tables.
-    fn copies(&self) -> u64 {
+    /// Returns the words of memory that each word of the heap takes, including the side tables.
+    fn words_per_heap_word(&self) -> u64 {
         1 + u64::from(self.lifetimes.is_some()) + u64::from(self.makers.is_some())
     }
 }
 
-/// Makes `buffer` at least `needed` words long, with some more if that stays within `limit` bytes.
+/// Makes `buffer` at least `needed` words long. It adds some slack if that fits in `limit` bytes.
 fn reserve(buffer: &mut Buffer, needed: usize, limit: u64) -> Result<(), Limit> {
     if needed <= buffer.words().len() {
         return Ok(());
@@ -62,16 +89,17 @@ fn reserve(buffer: &mut Buffer, needed: usize, limit: u64) -> Result<(), Limit> 
         .or_else(|_| buffer.reserve(needed, limit))
 }
 
-/// Enough for the header of the heap of nearly any machine.
+/// The initial words below `first_record`. This saves an allocation for nearly every machine.
 static ZEROS: [u32; 256] = [0; 256];
 
+/// The owner of the arrays of records and stack entries.
 pub(crate) struct Heap {
     pub(crate) buffer: Buffer,
     pub(crate) stacks: Vec<Buffer>,
     pub(crate) metadata: HeapMetadata,
 }
 
-/// A heap in use. It cannot grow meanwhile.
+/// A mutable view of a [`Heap`] with its layout. No array can grow while the view exists.
 pub(super) struct Records<'a> {
     pub(super) words: &'a mut [u32],
     pub(super) stacks: [&'a mut [u32]; MAX_STACKS],
@@ -79,17 +107,19 @@ pub(super) struct Records<'a> {
     pub(super) layout: &'a Layout,
 }
 
-/// An array that must grow first.
+/// An array that must grow before an operation can be executed.
 pub(crate) enum Full {
-    /// By this many words.
+    /// The heap needs this many words after its `end`.
     Heap(usize),
-    /// To this many.
+    /// The stack needs this many words in total.
     Stack(StackId, usize),
-    /// The buckets of a store.
+    /// The hash table with this index needs more buckets.
     Store(usize),
 }
 
 impl Heap {
+    /// Creates a heap that reuses the vectors of `spare`. [`Self::clear`] must be called before
+    /// use.
     #[inline]
     pub(super) fn new(layout: &Layout, spare: HeapSpare) -> Self {
         let (sorts, mut stacks) = (layout.sort_count(), spare.stacks);
@@ -118,7 +148,7 @@ impl Heap {
         }
     }
 
-    /// Takes its small arrays, for another heap.
+    /// Takes the heap's small vectors, so that the thread's next heap can reuse them.
     pub(super) fn take_spare(&mut self) -> HeapSpare {
         self.stacks.clear();
         HeapSpare {
@@ -129,8 +159,8 @@ impl Heap {
         }
     }
 
-    /// Gives the arrays back to the system, and starts the tables that have a word for each word of
-    /// the heap. [`Self::clear`] must follow.
+    /// Releases the memory of the arrays, and resets the side tables to the length of the empty
+    /// heap. [`Self::clear`] must be called next.
     pub(crate) fn renew(&mut self, layout: &Layout) {
         let Self { buffer, stacks, .. } = Self::new(layout, HeapSpare::default());
         self.metadata
@@ -140,7 +170,7 @@ impl Heap {
         (self.buffer, self.stacks) = (buffer, stacks);
     }
 
-    /// Frees all records, but keeps their memory.
+    /// Empties the heap but keeps its memory, and writes the constants.
     pub(super) fn clear(&mut self, grammar: &Grammar, layout: &Layout) {
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.clear(self.metadata.end);
@@ -181,23 +211,24 @@ impl Heap {
         }
     }
 
-    /// The memory of the most records and entries that it has had room for.
+    /// Returns the heap's memory use. Free records count, as does the reserved length of each
+    /// stack.
     pub(super) fn bytes(&self, layout: &Layout) -> u64 {
         let records = 4 * (self.metadata.end as u64 - u64::from(layout.first_record));
         let lifetimes = self.metadata.lifetimes.as_ref().map_or(0, |it| it.bytes());
-        records * self.metadata.copies()
+        records * self.metadata.words_per_heap_word()
             + lifetimes
             + self.metadata.stores.bytes()
             + self.stacks.iter().map(Buffer::bytes).sum::<u64>()
             + self.metadata.weights.bytes()
     }
 
-    /// The memory that a compaction has emptied. Only new records can use it again.
+    /// Returns the bytes that compaction has emptied, which only new records can use again.
     pub(super) fn idle_bytes(&self) -> u64 {
         4 * self.metadata.highest_end.saturating_sub(self.metadata.end) as u64
     }
 
-    /// Makes room, if that takes at most `spare` more bytes.
+    /// Grows the array that `full` names, or fails if that takes more than `spare` further bytes.
     pub(super) fn grow(&mut self, full: Full, spare: u64, layout: &Layout) -> Result<(), Limit> {
         let elsewhere = spare.saturating_sub(self.idle_bytes());
         match full {
@@ -216,9 +247,9 @@ impl Heap {
             }
             Full::Heap(words) => {
                 let used = 4 * (self.metadata.end - layout.first_record as usize) as u64;
-                let limit = (spare / self.metadata.copies()).saturating_add(used);
+                let limit = (spare / self.metadata.words_per_heap_word()).saturating_add(used);
                 let needed = self.metadata.end + words;
-                // The tables come first, so that a failure leaves none shorter than the heap.
+                // The side tables grow first, so that a failure leaves none shorter than the heap.
                 for table in self.metadata.side_tables() {
                     reserve(table, needed, limit)?;
                 }
@@ -231,15 +262,15 @@ impl Heap {
         }
     }
 
-    /// The words of the records that [`Self::refill`] would add: few for a short run, and never
-    /// more than a cache holds.
+    /// Returns the number of words that [`Self::refill`] would add. The batch grows with the heap,
+    /// so that a short run touches little memory, but always fits in the cache.
     pub(super) fn refill_words(&self, sort: SortId, layout: &Layout) -> usize {
         let length = layout[sort].words as usize;
         (self.metadata.end / 2).clamp(128, 1 << 13).div_ceil(length) * length
     }
 
-    /// Puts records that were never used on a sort's list of free ones, as compiled code takes none
-    /// from elsewhere.
+    /// Moves a batch of records from the unused end of the heap to the free list of `sort`, from
+    /// which compiled code allocates. The heap must have room for [`Self::refill_words`] words.
     pub(super) fn refill(&mut self, sort: SortId, layout: &Layout) {
         let start = self.metadata.end;
         let words = self.refill_words(sort, layout);
@@ -267,7 +298,7 @@ impl Records<'_> {
         }
     }
 
-    /// Weighs a new record, if records have weights.
+    /// Computes the weight of a new record whose links are filled in, if records have weights.
     #[inline(always)]
     pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
         if self.layout.weights > 0 {
@@ -275,7 +306,7 @@ impl Records<'_> {
         }
     }
 
-    /// A record with one reference, and with what it held before in its slots.
+    /// Allocates a record with a count of 1, and adds `cost` to the live cost. Its slots are stale.
     #[inline(always)]
     pub(super) fn allocate(&mut self, sort: SortId, cost: Cost) -> Result<Address, Full> {
         let (metadata, free_list) = (&mut *self.metadata, self.layout[sort].free_list);
@@ -293,13 +324,18 @@ impl Records<'_> {
         self.words[record as usize] = 1;
         metadata.live = metadata.live + cost;
         if let Some(makers) = &mut metadata.makers {
-            makers.newborn.push(record);
+            makers.new_records.push(record);
         }
         Ok(record)
     }
 
+    /// Puts a record on its free list and subtracts its `cost`. The caller deals with its links.
     #[inline(always)]
     pub(super) fn free(&mut self, record: Address, sort: SortId, cost: Cost) {
+        debug_assert!(
+            record >= self.layout.first_record,
+            "a constant is never freed"
+        );
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.forget(record);
         }
@@ -310,7 +346,8 @@ impl Records<'_> {
         self.refund(cost);
     }
 
-    /// With weights, the sum of what is live has no use, and compiled code does not add to it.
+    /// Subtracts `cost` from the live cost. With weights it does nothing, because that total is
+    /// unused and compiled code does not add to it, so it could underflow.
     #[inline(always)]
     pub(super) fn refund(&mut self, cost: Cost) {
         if self.layout.weights == 0 {
@@ -318,7 +355,7 @@ impl Records<'_> {
         }
     }
 
-    /// What a record costs by itself.
+    /// Returns the cost of a record itself, without what it refers to.
     #[inline(always)]
     pub(super) fn cost(&self, record: Address, sort: SortId) -> Cost {
         let storage = &self.layout[sort];
@@ -330,7 +367,7 @@ impl Records<'_> {
         storage.costs[tag as usize]
     }
 
-    /// Notes that a record has lost a reference, or has been written to.
+    /// Records, in a run with lifetimes, that `record` has lost a reference or has been written to.
     #[inline(always)]
     pub(super) fn stamp(&mut self, record: Address, sort: SortId) {
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
@@ -338,7 +375,8 @@ impl Records<'_> {
         }
     }
 
-    /// What a reference costs by itself: something only if it is to a constant.
+    /// Returns the cost of the reference itself, if it points to a constant that may have a cost.
+    /// Such a constant is paid for once per reference.
     #[inline(always)]
     pub(super) fn reference_cost(&self, record: Address, sort: SortId) -> Option<Cost> {
         let is_paid = self.layout.has_reference_costs
@@ -351,6 +389,7 @@ impl Records<'_> {
         })
     }
 
+    /// Adds a reference to a record or a constant.
     #[inline(always)]
     pub(super) fn retain(&mut self, record: Address, sort: SortId) {
         if let Some(cost) = self.reference_cost(record, sort) {
@@ -360,7 +399,8 @@ impl Records<'_> {
         *count = count.wrapping_add(1);
     }
 
-    /// Gives what is left. A constant is not always counted, so its count may be anything.
+    /// Removes a reference without freeing anything, and returns the new count. Not all references
+    /// to a constant are counted, so its count may be anything.
     #[inline(always)]
     pub(super) fn lower_count(&mut self, record: Address, sort: SortId) -> u32 {
         if let Some(cost) = self.reference_cost(record, sort) {
@@ -371,9 +411,9 @@ impl Records<'_> {
         *count
     }
 
-    /// Gives up a reference, and says whether it was the last.
+    /// Removes a reference, and returns true if the record is dead and must be freed.
     #[inline(always)]
-    fn dies(&mut self, record: Address, sort: SortId) -> bool {
+    fn drop_reference(&mut self, record: Address, sort: SortId) -> bool {
         let dies = self.lower_count(record, sort) == 0 && record >= self.layout.first_record;
         if !dies {
             self.stamp(record, sort);
@@ -381,21 +421,22 @@ impl Records<'_> {
         dies
     }
 
+    /// Removes a reference, and frees whatever that makes unreachable.
     #[inline(always)]
     pub(super) fn release(&mut self, record: Address, sort: SortId) {
-        if self.dies(record, sort) {
+        if self.drop_reference(record, sort) {
             self.free_unreachable(record, sort);
         }
     }
 
-    /// Frees a record, and all that only it kept. Those that wait are linked by their counts, and
-    /// take no memory.
+    /// Frees a dead record and everything that only it kept alive. Dead records wait on lists that
+    /// run through their count words, so this neither recurses nor needs memory for each record.
     fn free_unreachable(&mut self, mut record: Address, mut sort: SortId) {
         loop {
             let (storage, mut next) = (&self.layout[sort], None);
             for link in &storage.links {
                 let held = self.words[(record + link.offset) as usize];
-                if self.dies(held, link.sort)
+                if self.drop_reference(held, link.sort)
                     && let Some((waiting, sort)) = next.replace((held, link.sort))
                 {
                     let first = std::mem::replace(&mut self.metadata.dead[sort.index()], waiting);
@@ -424,6 +465,8 @@ impl Records<'_> {
         Some((record, sort))
     }
 
+    /// Exchanges a reference to `record` for one reference to each of its links. If that was the
+    /// only reference, the record is freed and no other count changes.
     #[inline(always)]
     pub(super) fn open(&mut self, record: Address, Opened { sort, cost, links }: &Opened) {
         if self.words[record as usize] == 1 {
@@ -437,9 +480,14 @@ impl Records<'_> {
         }
     }
 
-    /// The list after `count` entries, if it has them.
+    /// Returns `list` without its first `count` entries, or `None` if `count` is out of range.
     #[inline(always)]
-    pub(super) fn after(&self, mut list: Address, count: i64, sort: SortId) -> Option<Address> {
+    pub(super) fn skip_entries(
+        &self,
+        mut list: Address,
+        count: i64,
+        sort: SortId,
+    ) -> Option<Address> {
         let next = self.layout.next(sort);
         for _ in 0..u64::try_from(count).ok()? {
             if list == NOTHING {
@@ -450,6 +498,7 @@ impl Records<'_> {
         Some(list)
     }
 
+    /// Returns the number of entries of a list. For a stack, `list` is its height in words.
     pub(super) fn length(&self, list: Address, sort: SortId) -> i64 {
         if self.layout[sort].stack.is_some() {
             return (list / self.layout[sort].words).into();
@@ -461,8 +510,10 @@ impl Records<'_> {
         entries.count() as i64 - 1
     }
 
-    /// New entries for the first `count` of a list, in front of `back`. If the time is up halfway,
-    /// the heap is spoilt.
+    /// Copies the first `count` entries of `list`, which must have that many, in front of `back`.
+    ///
+    /// After the outer error nothing has changed. After the inner one, the copy is half done and
+    /// the heap is inconsistent.
     pub(super) fn copy(
         &mut self,
         list: Address,
@@ -474,7 +525,7 @@ impl Records<'_> {
         let storage = &self.layout[sort];
         let length = storage.words as usize;
         let next = storage.words as usize - 1;
-        // The free entries may not be enough, and the copy must not stop halfway.
+        // Room is checked in advance, because the operation cannot be retried once it has begun.
         let mut missing = count as usize;
         let mut free = self.metadata.free[storage.free_list.index()];
         while missing > 0 && free != self.layout.no_record {
@@ -483,8 +534,8 @@ impl Records<'_> {
         if self.metadata.end + missing * length > self.words.len() {
             return Err(Full::Heap(missing * length));
         }
-        // The copies are linked backwards at first, as a weight needs those of the entries behind
-        // it.
+        // The copies are first linked in reverse. The second loop turns them round, and so can
+        // compute each weight after that of the rest of the list.
         let (mut from, mut backwards) = (list as usize, NOTHING);
         for _ in 0..count {
             if let Err(limit) = budget.spend(1) {

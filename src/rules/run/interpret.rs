@@ -1,5 +1,24 @@
-//! Performs the operations of a machine. Calls have their frames among the registers, so it never
-//! recurses.
+//! The interpreter's main loop, which executes the operations of `rules/code/op.rs`.
+//!
+//! # Model
+//!
+//! All registers are in one vector. A *frame* is `Code::frame` consecutive registers. The first
+//! frame belongs to the rule that is being tried, and starts with the slots of the machine's state.
+//! A function call adds one word, the label of its [`Op::Call`], and then the callee's frame. So
+//! the interpreter never recurses.
+//!
+//! A step looks up the list of *candidates*, the rules that may fit the state, and tries them in
+//! order. A rule that does not fit ends in [`Op::Next`], and one that fits in [`Op::Fire`] or
+//! [`Op::Stop`].
+//!
+//! # Invariants
+//!
+//! - No array grows inside the loop. An operation that lacks room must exit before it has changed
+//!   anything, because it is executed again once `Interpreter::resume` has made room.
+//! - `compile/general/` uses the same registers and frames, so that it can hand over a rule at any
+//!   operation. It and `compile/trace/` must give each operation the same meaning as here.
+//! - `compile/trace/` must compute [`Control::variant`] in the same way, because the planner
+//!   matches sampled steps to traces by it.
 
 use cranelift_entity::EntityRef;
 
@@ -7,83 +26,114 @@ use super::fields::{read, write};
 use super::heap::{Full, Heap};
 use super::meter::Meter;
 use super::nodes::Nodes;
+use super::spare::Spare;
 use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Ending;
 use crate::rules::code::layout::{Address, NOTHING};
 use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Record, Register};
 use crate::rules::code::{Code, Cursor};
 
-/// Where the interpreter stands.
+/// A state whose registers have outgrown this capacity leaves no vectors to the next run.
+const MAX_SPARE_REGISTERS: usize = 1 << 10;
+
+/// The interpreter's position, which is saved whenever the loop exits.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Control {
+    /// The next operation to execute.
     pub(crate) next: Label,
-    /// The rule that is being tried.
+    /// The position, in the lists of candidates, of the rule that is being tried.
     pub(crate) cursor: Cursor,
-    /// The first register of the present call. The one before it has the caller's [`Op::Call`].
+    /// The first register of the current frame. In a call, the word before it holds the label of
+    /// the caller's [`Op::Call`].
     pub(crate) base: usize,
     /// The operation that failed last.
     pub(crate) failed: Label,
+    /// Whether an [`Op::IsDivisor`] has failed, for the message of a stuck machine.
     pub(crate) has_divided_by_zero: bool,
-    /// The steps that it may still take. With none, it only finds out whether the state is final.
+    /// The number of steps that may still be taken. If it starts at 0, the rules are only probed.
     pub(crate) fuel: u64,
-    /// Whether to come back at the end of the rule that is being tried.
-    pub(crate) is_single: bool,
-    /// What was left of its credit when it last came back.
+    /// Whether to exit at the end of the current rule, instead of trying the next candidate.
+    pub(crate) is_single_rule: bool,
+    /// The credit that was left at the last exit. It may be negative.
     pub(crate) credit: i64,
-    /// The entries that `++` has copied.
+    /// The number of list entries that `++` has copied in this step. It is reset after a step only
+    /// while steps are logged, as is `variant`.
     pub(crate) appended: i64,
-    /// A hash of where the calls of this step have come back from, and of where earlier rules have
-    /// failed.
+    /// A hash of the path that this step has taken: the operations at which its calls returned, and
+    /// those at which earlier candidates failed.
     pub(crate) variant: u16,
 }
 
-/// Why the interpreter has come back. After the first three it can go on where it was.
+/// The reason why [`State::interpret`] has returned. After the first three it can be resumed.
 pub(crate) enum Exit {
-    /// It is time to look at the limits.
-    Worked,
+    /// The credit is used up, so the limits must be checked.
+    OutOfCredit,
+    /// The heap, a stack or a store must grow.
     Full(Full),
-    CallsFull,
-    /// It has taken its last step, or has made the first state.
+    /// The registers have no room for another frame.
+    CallStackFull,
+    /// The last allowed step has been taken, or `start` has built the first state.
     Fired,
-    /// It is at the end of a rule that has not fired.
-    Tried,
+    /// A single rule has been tried and did not fit, or a probe has found a step that fits.
+    RuleTried,
+    /// A `stop` rule fits. The array holds the first and the last part of its result.
     Stopped(Ending, [i64; 2]),
     Stuck,
     Overflow,
-    /// A limit has cut one long operation short.
-    Cut(Limit),
+    /// A limit was reached in the middle of a long operation.
+    LimitReached(Limit),
 }
 
-/// A step, as the compiler wants to know it.
-pub(crate) struct Fired {
-    /// The place of its rule among those that the state before might have fitted.
+/// One logged step, from which `compile/native.rs` makes a sample for the planner.
+pub(crate) struct LoggedStep {
+    /// The index of the rule that fired, among the candidates of the previous state.
     pub(crate) candidate: u32,
+    /// See `Firing::is_jump`.
     pub(crate) is_jump: bool,
-    /// The entries that `++` has copied.
+    /// See [`Control::appended`].
     pub(crate) appended: i64,
+    /// See [`Control::variant`].
     pub(crate) variant: u16,
-    /// The constructor and the node of the state that it has led to, or 0 if it has none.
+    /// The tag of the new state's constructor, or 0 if rules are not dispatched on one.
     pub(crate) tag: i64,
+    /// The new state's node, or 0 if it has none.
     pub(crate) node: i64,
 }
 
-/// All that a run changes.
+/// The mutable part of a run.
 pub(crate) struct State {
     pub(crate) control: Control,
     pub(crate) registers: Vec<i64>,
     pub(crate) heap: Heap,
     pub(crate) meter: Meter,
-    /// How often the rules of each name have fired, and which did last.
+    /// For each rule name, the number of steps taken by rules of that name.
     pub(crate) counts: Vec<u64>,
-    pub(crate) last: Option<u32>,
+    /// The index in `counts` of the rule that fired last, or `None` for `start`.
+    pub(crate) last_rule: Option<u32>,
+    /// The totals of the counters that the file declares.
     pub(crate) counters: Vec<i64>,
-    /// The fresh names so far.
+    /// The last fresh name that was generated. Names are consecutive numbers.
     pub(crate) names: i64,
-    /// The steps, while they are recorded.
-    pub(crate) trail: Option<Vec<Fired>>,
+    /// The steps taken, while the run is being sampled.
+    pub(crate) step_log: Option<Vec<LoggedStep>>,
 }
 
-/// The registers of one call.
+impl Drop for State {
+    fn drop(&mut self) {
+        if self.registers.capacity() > MAX_SPARE_REGISTERS {
+            return;
+        }
+        let spare = Spare {
+            registers: std::mem::take(&mut self.registers),
+            counts: std::mem::take(&mut self.counts),
+            counters: std::mem::take(&mut self.counters),
+            heap: self.heap.take_spare(),
+        };
+        spare.keep();
+    }
+}
+
+/// The registers from the start of the current frame to the end of the vector.
 struct Frame<'a>(&'a mut [i64]);
 
 impl Frame<'_> {
@@ -97,8 +147,9 @@ impl Frame<'_> {
         self.get(register) as Address
     }
 
+    /// Reads a register that holds a store, which is the index of a hash table.
     #[inline(always)]
-    fn store_at(&self, register: Register) -> usize {
+    fn store_index(&self, register: Register) -> usize {
         self.get(register) as usize
     }
 
@@ -130,7 +181,7 @@ impl Frame<'_> {
     }
 }
 
-/// The first of the rules that the state in these registers may fit.
+/// Returns the start of the list of rules that the state in `registers` may fit.
 #[inline(always)]
 pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Cursor {
     let key = |key: Option<Register>| key.map(|key| registers[key.index()]);
@@ -141,8 +192,8 @@ pub(crate) fn candidates(code: &Code, nodes: &Nodes, registers: &[i64]) -> Curso
 }
 
 impl Control {
-    /// The lists of rules that it goes through.
-    fn lists<'a>(&self, code: &'a Code) -> &'a [Label] {
+    /// Returns the lists of candidates to use: those of the probes if there is no fuel.
+    fn rule_lists<'a>(&self, code: &'a Code) -> &'a [Label] {
         if self.fuel == 0 {
             &code.probes
         } else {
@@ -150,19 +201,20 @@ impl Control {
         }
     }
 
-    /// Makes it try a list of rules, with no call under way.
+    /// Prepares to try the list of rules at `cursor`, in the first frame.
     pub(crate) fn begin(&mut self, code: &Code, cursor: Cursor, fuel: u64) {
         *self = Self {
             cursor,
             fuel,
             ..Self::default()
         };
-        self.next = self.lists(code)[cursor.index()];
+        self.next = self.rule_lists(code)[cursor.index()];
     }
 }
 
 impl State {
-    /// Runs until about `credit` rules, calls or entries of lists have been gone through.
+    /// Executes operations until one exits or `credit` is used up. Each rule tried, call, return
+    /// and list entry visited costs about one unit of credit.
     pub(crate) fn interpret(
         &mut self,
         code: &Code,
@@ -176,13 +228,13 @@ impl State {
             heap,
             meter,
             counts,
-            last,
+            last_rule,
             counters,
             names,
-            trail,
+            step_log,
         } = self;
         let (mut records, ops) = (heap.records(&code.layout), &code.ops[..]);
-        let lists = control.lists(code);
+        let rule_lists = control.rule_lists(code);
         let mut at = control.next.index();
         let mut frame = Frame(&mut registers[control.base..]);
         let exit = loop {
@@ -205,12 +257,13 @@ impl State {
                 ($work:expr) => {{
                     credit -= $work;
                     if credit < 0 {
-                        break Exit::Worked;
+                        break Exit::OutOfCredit;
                     }
                 }};
             }
-            // An operation that finds no room has done nothing, and is performed again.
-            macro_rules! again {
+            // Exits so that the current operation, which must have had no effect, is executed again
+            // on resumption.
+            macro_rules! retry {
                 ($exit:expr) => {{
                     at -= 1;
                     break $exit;
@@ -270,7 +323,7 @@ impl State {
                     sort,
                     otherwise,
                 } => {
-                    match records.after(frame.pointer(list), frame.get(count), sort) {
+                    match records.skip_entries(frame.pointer(list), frame.get(count), sort) {
                         Some(rest) => frame.set(to, rest),
                         None => fail!(otherwise),
                     }
@@ -286,7 +339,7 @@ impl State {
                     let index = nodes
                         .get(frame.get(variable), Attribute::Index)
                         .unwrap_or(-1);
-                    match records.after(frame.pointer(list), index, sort) {
+                    match records.skip_entries(frame.pointer(list), index, sort) {
                         None | Some(NOTHING) => fail!(otherwise),
                         Some(entry) => frame.set(to, entry),
                     }
@@ -322,7 +375,7 @@ impl State {
                     let top = frame.pointer(top);
                     let end = top + code.layout[record.sort].words;
                     if end as usize > words.len() {
-                        again!(Exit::Full(Full::Stack(stack, end as usize)));
+                        retry!(Exit::Full(Full::Stack(stack, end as usize)));
                     }
                     frame.store(words, top, record);
                     frame.set(to, end);
@@ -362,7 +415,7 @@ impl State {
                 Op::Make { to, ref record } => {
                     let made = match records.allocate(record.sort, record.cost) {
                         Ok(made) => made,
-                        Err(full) => again!(Exit::Full(full)),
+                        Err(full) => retry!(Exit::Full(full)),
                     };
                     if record.has_other_slots {
                         records.words[made as usize..][1..code.layout[record.sort].words as usize]
@@ -383,11 +436,11 @@ impl State {
                     otherwise,
                 } => {
                     let (list, count) = (frame.pointer(list), frame.get(count));
-                    let rest = records.after(list, count, sort);
+                    let rest = records.skip_entries(list, count, sort);
                     match rest.map(|_| records.copy(list, count, NOTHING, sort, budget)) {
                         Some(Ok(Ok(copy))) => frame.set(to, copy),
-                        Some(Ok(Err(limit))) => break Exit::Cut(limit),
-                        Some(Err(full)) => again!(Exit::Full(full)),
+                        Some(Ok(Err(limit))) => break Exit::LimitReached(limit),
+                        Some(Err(full)) => retry!(Exit::Full(full)),
                         None => fail!(otherwise),
                     }
                     spend!(count.clamp(0, u32::MAX.into()));
@@ -407,15 +460,15 @@ impl State {
                         budget,
                     ) {
                         Ok(Ok(copy)) => frame.set(to, copy),
-                        Ok(Err(limit)) => break Exit::Cut(limit),
-                        Err(full) => again!(Exit::Full(full)),
+                        Ok(Err(limit)) => break Exit::LimitReached(limit),
+                        Err(full) => retry!(Exit::Full(full)),
                     }
                     control.appended += count;
                     spend!(count);
                 }
                 Op::Call { ref call, .. } => {
                     if frame.0.len() < 2 * code.frame + 1 {
-                        again!(Exit::CallsFull);
+                        retry!(Exit::CallStackFull);
                     }
                     frame.0[code.frame] = at as i64 - 1;
                     for (place, &argument) in call.arguments.iter().enumerate() {
@@ -459,7 +512,7 @@ impl State {
                 Op::Rename { to, code: old } => {
                     let copy = match records.rename(frame.pointer(old), names) {
                         Ok(copy) => copy,
-                        Err(full) => again!(Exit::Full(full)),
+                        Err(full) => retry!(Exit::Full(full)),
                     };
                     frame.set(to, copy);
                     spend!(records.size(copy));
@@ -470,23 +523,23 @@ impl State {
                     key,
                     sort,
                     otherwise,
-                } => match records.find(frame.store_at(store), frame.get(key), sort) {
+                } => match records.find(frame.store_index(store), frame.get(key), sort) {
                     [NOTHING, _] => fail!(otherwise),
                     [entry, _] => frame.set(to, entry),
                 },
                 Op::NewStore { to, sort } => frame.set(to, records.new_store(sort) as i64),
                 Op::Remove { store, key, sort } => {
-                    records.remove(frame.store_at(store), frame.get(key), sort)
+                    records.remove(frame.store_index(store), frame.get(key), sort)
                 }
                 Op::Insert { store, entry, sort } => {
                     if let Err(full) =
-                        records.insert(frame.store_at(store), frame.pointer(entry), sort)
+                        records.insert(frame.store_index(store), frame.pointer(entry), sort)
                     {
-                        again!(Exit::Full(full));
+                        retry!(Exit::Full(full));
                     }
                 }
                 Op::KeepStores { ref stores } => records
-                    .keep_stores(|store| stores.iter().any(|&it| frame.store_at(it) == store)),
+                    .keep_stores(|store| stores.iter().any(|&it| frame.store_index(it) == store)),
                 Op::Retain { record, sort } => records.retain(frame.pointer(record), sort),
                 Op::Release { record, sort } => records.release(frame.pointer(record), sort),
                 Op::Open { record, ref opened } => records.open(frame.pointer(record), opened),
@@ -500,19 +553,19 @@ impl State {
                     records.stamp(frame.pointer(record), sort);
                 }
                 Op::Fits { otherwise } => {
-                    control.is_single = true;
+                    control.is_single_rule = true;
                     fail!(otherwise);
                 }
                 Op::Fire { ref firing } => {
-                    let first = trail.is_some().then(|| candidates(code, nodes, frame.0));
+                    let first = step_log.is_some().then(|| candidates(code, nodes, frame.0));
                     frame.apply(&firing.moves);
-                    if let (Some(trail), Some(first)) = (trail.as_mut(), first) {
+                    if let (Some(step_log), Some(first)) = (step_log.as_mut(), first) {
                         let [tag, node] = [code.keys.tag, code.keys.node]
                             .map(|key| key.map_or(0, |key| frame.get(key)));
                         let candidate = control.cursor.0 - first.0;
                         let appended = std::mem::take(&mut control.appended);
                         let variant = std::mem::take(&mut control.variant);
-                        trail.push(Fired {
+                        step_log.push(LoggedStep {
                             candidate,
                             is_jump: firing.is_jump,
                             appended,
@@ -523,7 +576,7 @@ impl State {
                     }
                     records.refund(firing.popped);
                     meter.measure(&mut records, frame.0);
-                    *last = firing.name;
+                    *last_rule = firing.name;
                     if let Some(name) = firing.name {
                         counts[name as usize] += 1;
                     }
@@ -532,7 +585,7 @@ impl State {
                         break Exit::Fired;
                     }
                     control.cursor = candidates(code, nodes, frame.0);
-                    at = lists[control.cursor.index()].index();
+                    at = rule_lists[control.cursor.index()].index();
                     spend!(1);
                 }
                 Op::Stop { ending, ref parts } => {
@@ -541,11 +594,11 @@ impl State {
                         [0, parts.len() - 1].map(|part| frame.get(parts[part])),
                     );
                 }
-                Op::Next if control.is_single => break Exit::Tried,
+                Op::Next if control.is_single_rule => break Exit::RuleTried,
                 Op::Next => {
                     control.variant = control.failed.mixed_into(control.variant);
                     control.cursor.0 += 1;
-                    at = lists[control.cursor.index()].index();
+                    at = rule_lists[control.cursor.index()].index();
                     spend!(1);
                 }
                 Op::Stuck => break Exit::Stuck,

@@ -1,72 +1,29 @@
-//! Finds the step at which each record of a lost cycle died, by the Merlin algorithm of Hertz,
-//! Blackburn, Moss, McKinley and Stefanović (2002).
+//! Finds the step at which each record of an unreachable cycle died, by the Merlin algorithm of
+//! Hertz, Blackburn, Moss, McKinley and Stefanović (2002). `cycles.rs` decides when to run it.
 //!
-//! A record is *stamped* with the step whenever it loses a reference and keeps another, and
-//! whenever it is written to. It was alive before that step. A step that loses a cycle stamps some
-//! record that reaches it: it either gives up a reference, or moves its last one into a location.
-//! So a lost record died at the latest stamp of those that reach it. That is worked out for a
-//! *window* of many steps at once, so that marking the heap costs little for each.
+//! # Model
+//!
+//! A record is *stamped* with the current step whenever it loses a reference but keeps another, and
+//! whenever it is written to. So it was alive just before that step. A step that makes a cycle
+//! unreachable stamps some record that reaches the cycle, because it either releases a reference or
+//! moves the last one into a location. So a *lost* record, one that is unreachable but not freed,
+//! died at the latest stamp among the lost records that reach it.
+//!
+//! The deaths are computed for a *window* of many steps at once, so that each step pays little for
+//! marking the heap. [`stamps`](super::stamps) has the data that is gathered during a window.
 
 use std::ops::Range;
 
 use super::heap::Records;
-use super::mark::{Marks, Pointer};
-use crate::engine::Buffer;
+use super::mark::{MarkBits, Pointer};
+use super::stamps::{Lifetimes, SORT_BITS};
 use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::layout::Address;
 
-/// A stamp has the sort of its record in its lowest bits.
-pub(crate) const SORT_BITS: u32 = 10;
-
-/// A window ends soon after this many states. The other bits of a stamp count them.
-pub(super) const MAX_WINDOW: usize = 1 << (31 - SORT_BITS);
-
-#[derive(Default)]
-pub(crate) struct Lifetimes {
-    /// For each word of the heap. It is 0 unless a record starts there that has been stamped in
-    /// this window.
-    pub(crate) stamps: Buffer,
-    /// What the counts of references have given for each state of the window, with the lost cycles:
-    /// its cells and its marks. There is room for more states than there are.
-    pub(crate) costs: Vec<[u64; 2]>,
-    pub(crate) states: usize,
-}
-
 impl Lifetimes {
-    pub(super) fn stamp(&mut self, record: Address, SortId(sort): SortId) {
-        self.stamps.words_mut()[record as usize] = (self.states as u32 + 1) << SORT_BITS | sort;
-    }
-
-    /// Forgets the window, in a heap whose records reach up to `end`.
-    pub(super) fn clear(&mut self, end: usize) {
-        self.stamps.words_mut()[..end].fill(0);
-        self.states = 0;
-    }
-
-    /// Makes room for `states` more states.
-    pub(crate) fn reserve(&mut self, states: usize) {
-        self.costs
-            .resize(self.costs.len().max(self.states + states), [0; 2]);
-    }
-
-    pub(super) fn add_state(&mut self, Cost { cells, marks }: Cost) {
-        self.reserve(1);
-        self.costs[self.states] = [cells, marks];
-        self.states += 1;
-    }
-
-    pub(super) fn forget(&mut self, record: Address) {
-        self.stamps.words_mut()[record as usize] = 0;
-    }
-
-    /// The memory of the window. The heap counts that of the stamps.
-    pub(super) fn bytes(&self) -> u64 {
-        size_of_val(&self.costs[..]) as u64
-    }
-
-    /// The stamped records within `records` that have no mark, the latest first. It clears all
-    /// stamps.
-    fn take_lost(&mut self, marks: &Marks, records: Range<usize>) -> Vec<Lost> {
+    /// Returns the stamped but unmarked records within `records`, latest stamp first, and clears
+    /// all stamps.
+    fn take_lost(&mut self, marks: &MarkBits, records: Range<usize>) -> Vec<LostRecord> {
         let stamps = &mut self.stamps.words_mut()[..records.end];
         stamps[..records.start].fill(0);
         let mut count = 0;
@@ -77,10 +34,10 @@ impl Lifetimes {
                 count += 1;
             }
         }
-        // They may be millions, so the list is allocated once.
+        // There may be millions, so they were counted first to allocate the vector only once.
         let mut lost = Vec::with_capacity(count);
         let stamped = stamps.iter_mut().zip(0..).filter(|(it, _)| **it != 0);
-        lost.extend(stamped.take(count).map(|(stamp, record)| Lost {
+        lost.extend(stamped.take(count).map(|(stamp, record)| LostRecord {
             stamp: std::mem::take(stamp),
             record,
         }));
@@ -89,13 +46,14 @@ impl Lifetimes {
     }
 }
 
-/// A record that was stamped on the way to a state of the window.
-struct Lost {
+/// An unreachable record that was stamped in this window.
+struct LostRecord {
     stamp: u32,
     record: Address,
 }
 
-impl Lost {
+impl LostRecord {
+    /// Returns the index in the window of the state that the stamping step led to.
     fn state(&self) -> usize {
         (self.stamp >> SORT_BITS) as usize - 1
     }
@@ -106,9 +64,9 @@ impl Lost {
 }
 
 impl Records<'_> {
-    /// Frees what has no mark in `alive`, and ends the window. `see` gets the exact cost of each of
-    /// its states, in order.
-    pub(super) fn end_window(&mut self, alive: Marks, mut see: impl FnMut(Cost)) {
+    /// Frees the records that are not marked in `alive`, and ends the window. `observe` is called
+    /// with the exact cost of each of the window's states, in order.
+    pub(super) fn end_window(&mut self, alive: MarkBits, mut observe: impl FnMut(Cost)) {
         let Some(lifetimes) = &mut self.metadata.lifetimes else {
             return;
         };
@@ -116,11 +74,12 @@ impl Records<'_> {
         let mut lost = lifetimes.take_lost(&alive, records).into_iter().peekable();
         let states = std::mem::take(&mut lifetimes.states);
         let mut costs = std::mem::take(&mut lifetimes.costs);
-        // Going backwards, each state gains the cost of what died after it. Then all that died is
-        // subtracted from every state, which leaves each without what had died by then.
+        // Going backwards, each state's cost is raised by that of the records that died after it.
+        // Subtracting the cost of all dead records then removes just those that had died by then.
         let (mut marks, mut dead) = (alive.clone(), Cost::default());
         for state in (0..=states).rev() {
-            // What died after the last state, as in a `stop`, changes none of them.
+            // Records that died after the last state, as in a `stop` rule, are alive in every
+            // state.
             if let Some([cells, marks]) = costs[..states].get_mut(state) {
                 *cells += dead.cells;
                 *marks += dead.marks;
@@ -131,7 +90,7 @@ impl Records<'_> {
             }
         }
         for &[cells, marks] in &costs[..states] {
-            see(Cost { cells, marks } - dead);
+            observe(Cost { cells, marks } - dead);
         }
         if let Some(lifetimes) = &mut self.metadata.lifetimes {
             lifetimes.costs = costs;
@@ -140,7 +99,7 @@ impl Records<'_> {
 
     /// Frees a lost record. The other lost records that it holds may be free already, with a link
     /// in place of their count, so only the counts of constants and of live records are lowered.
-    fn free_lost(&mut self, Pointer { record, sort }: Pointer, alive: &Marks) {
+    fn free_lost(&mut self, Pointer { record, sort }: Pointer, alive: &MarkBits) {
         for link in &self.layout[sort].links {
             let held = self.words[(record + link.offset) as usize];
             if held < self.layout.first_record || alive.has(held) {

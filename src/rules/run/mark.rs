@@ -1,5 +1,19 @@
-//! Finds the records that a state reaches, and slides them together. Counts of references do that
-//! by themselves unless there are cycles.
+//! A mark-compact garbage collector for the heap. Reference counting frees everything except
+//! cycles, so only `cycles.rs` runs it, for machines that can make them.
+//!
+//! # Model
+//!
+//! The *roots* are the pointers in the state's registers, on its stacks and in its stores. Marking
+//! sets a bit for every word of each reachable record. (These bits have nothing to do with the unit
+//! of cost that is also called a mark.) Compaction slides the marked words down in order, so a
+//! record's new address is `first_record` plus the number of bits set before it.
+//!
+//! # Invariants
+//!
+//! - Only the registers of the state are roots, so compaction must happen between steps.
+//! - Compaction moves neither the heap's side tables nor its oversized weights, so it must not run
+//!   on a heap that has either. A machine with weights cannot make cycles, and a run that needs a
+//!   side table frees its cycles in place, by `lifetimes.rs`.
 
 use cranelift_entity::EntityRef;
 
@@ -9,6 +23,7 @@ use crate::rules::check::typed::{Cost, SortId};
 use crate::rules::code::Code;
 use crate::rules::code::layout::{Address, Slot};
 
+/// The address of a record with its sort, which the record itself does not store.
 #[derive(Clone, Copy)]
 pub(super) struct Pointer {
     pub(super) record: Address,
@@ -21,15 +36,15 @@ impl Pointer {
     }
 }
 
-/// A bit for each word of the heap.
+/// A bit for each word of the heap, and the work list of the marking.
 #[derive(Clone)]
-pub(super) struct Marks {
+pub(super) struct MarkBits {
     bits: Vec<u64>,
-    /// The records that are marked, but whose links have not been followed.
+    /// The records that are marked, but whose links have not been followed yet.
     pending: Chunks<Pointer>,
 }
 
-impl Marks {
+impl MarkBits {
     pub(super) fn new(words: usize) -> Self {
         Self {
             bits: vec![0; words.div_ceil(64)],
@@ -45,7 +60,7 @@ impl Marks {
         self.bits[word as usize / 64] |= 1 << (word % 64);
     }
 
-    /// The words that are marked.
+    /// Returns the number of marked words.
     pub(super) fn count(&self) -> usize {
         self.bits
             .iter()
@@ -54,15 +69,14 @@ impl Marks {
     }
 }
 
-/// What a state reaches.
+/// The records that a state reaches, and the exact cost of that state.
 pub(super) struct Reached {
-    pub(super) marks: Marks,
+    pub(super) marks: MarkBits,
     pub(super) cost: Cost,
 }
 
 impl Records<'_> {
-    /// Replaces each pointer in the state, on its stacks and in its stores by what `update` gives
-    /// for it.
+    /// Replaces each root by the result of `update` for it.
     fn update_roots(
         &mut self,
         code: &Code,
@@ -91,8 +105,9 @@ impl Records<'_> {
         }
     }
 
+    /// Marks a record and queues it, unless it is a constant or is already marked.
     #[inline(always)]
-    fn discover(&self, pointer: Pointer, marks: &mut Marks) {
+    fn discover(&self, pointer: Pointer, marks: &mut MarkBits) {
         if pointer.record >= self.layout.first_record && !marks.has(pointer.record) {
             (0..self.layout[pointer.sort].words)
                 .for_each(|offset| marks.set(pointer.record + offset));
@@ -100,20 +115,20 @@ impl Records<'_> {
         }
     }
 
-    /// Marks the records that a pointer reaches and that have no mark yet, and gives their cost.
-    /// Each is shown to `visit` once its links have been read.
+    /// Marks the unmarked records that `from` reaches, and returns their cost. `visit` is called
+    /// for each one after its links have been read, so it may overwrite or free the record.
     pub(super) fn reach(
         &mut self,
         from: Pointer,
-        marks: &mut Marks,
+        marks: &mut MarkBits,
         mut visit: impl FnMut(&mut Self, Pointer),
     ) -> Cost {
         let mut cost = Cost::default();
         self.discover(from, marks);
         while let Some(pointer) = marks.pending.pop() {
             cost = cost + self.cost(pointer.record, pointer.sort);
-            // The rest of a list is the last link. It waits, so that its entries need not all do
-            // so.
+            // The last link is the rest of a list. It is pushed first and so followed last, which
+            // keeps the work list short on a long list.
             for link in self.layout[pointer.sort].links.iter().rev() {
                 let held = self.words[(pointer.record + link.offset) as usize];
                 cost = cost + self.reference_cost(held, link.sort).unwrap_or_default();
@@ -124,9 +139,9 @@ impl Records<'_> {
         cost
     }
 
-    /// Marks all that the state in the first registers reaches.
+    /// Marks everything that the state in the first `registers` reaches.
     pub(super) fn mark(&mut self, code: &Code, registers: &mut [i64]) -> Reached {
-        let mut marks = Marks::new(self.metadata.end);
+        let mut marks = MarkBits::new(self.metadata.end);
         let mut cost = Cost::default();
         self.update_roots(code, registers, |records, root| {
             cost = cost
@@ -150,23 +165,26 @@ impl Records<'_> {
         Reached { marks, cost }
     }
 
-    /// Moves the records that the state reaches to the start of the heap, and drops all others.
-    /// Their counts are made anew, without the references from those.
+    /// Moves the marked records to the start of the heap, and discards all others. It recomputes
+    /// the reference counts, so that references from discarded records no longer count.
     pub(super) fn compact(
         &mut self,
         code: &Code,
         registers: &mut [i64],
         Reached { marks, cost }: Reached,
     ) {
+        debug_assert!(self.metadata.lifetimes.is_none(), "stamps are not moved");
+        debug_assert_eq!(self.layout.weights, 0, "oversized weights are not moved");
         let first_record = self.layout.first_record;
         let mut end = first_record;
+        // The new address of the first marked word in each group of 64 words.
         let mut starts = Vec::with_capacity(marks.bits.len());
         for bits in &marks.bits {
             starts.push(end);
             end += bits.count_ones();
         }
-        let mut counted = Marks::new(self.metadata.end);
-        // Counts a reference, and gives the address that its record will have.
+        let mut counted = MarkBits::new(self.metadata.end);
+        // Counts one reference to `record`, and returns the record's new address.
         let mut forward = |records: &mut Self, record: Address| {
             if record < first_record {
                 return record;
@@ -177,7 +195,7 @@ impl Records<'_> {
             let before = marks.bits[record as usize / 64] & ((1 << (record % 64)) - 1);
             starts[record as usize / 64] + before.count_ones()
         };
-        let mut visited = Marks::new(self.metadata.end);
+        let mut visited = MarkBits::new(self.metadata.end);
         self.update_roots(code, registers, |records, root| {
             records.reach(root, &mut visited, |records, pointer| {
                 for link in &code.layout[pointer.sort].links {

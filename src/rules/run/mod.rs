@@ -1,6 +1,26 @@
-//! The state of a rule file on a term, with exact meters, and its interpreter.
+//! The state of a rule file's run on one term, with its exact space meter and its interpreter.
+//!
+//! [`Interpreter`] owns the state. This file drives the loop in [`interpret`]: it grows arrays on
+//! request, checks the limits, and records how the run ends. `compile/native.rs` wraps an
+//! `Interpreter`, and its compiled code works on the same arrays.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | [`interpret`], [`nodes`] | Execute the operations, and tabulate the term for them |
+//! | [`heap`], [`fields`], [`spare`] | Allocate records, count references, and reuse arrays |
+//! | [`code`], [`stores`], [`tables`] | The operations on `code` and on stores |
+//! | [`meter`], [`weights`] | Measure space, with and without sharing |
+//! | [`cycles`], [`mark`], [`lifetimes`], [`stamps`] | Deal with unreachable cycles |
+//! | [`value`], [`read_code`], [`normal`], [`read_back`] | Read values and results from a state |
+//! | [`show`], [`outline`], [`stuck`] | Print a state, and explain why it is stuck |
+//! | [`census`], [`makers`] | Count a state's objects for `profile` |
+//! | [`claim`], [`regions`] | Evaluate a claim, and list the arrays for checked compiled code |
+//!
+//! *Fuel* is the number of steps that the interpreter may still take. *Credit* is the amount of
+//! work that it may do before the limits are checked again. A *probe* tries the rules with no fuel:
+//! it finds out whether the state is final or stuck, and changes nothing.
 
-pub(super) mod census;
+mod census;
 mod claim;
 pub(super) mod code;
 mod cycles;
@@ -8,6 +28,7 @@ pub(super) mod fields;
 pub(super) mod heap;
 pub(super) mod interpret;
 pub(super) mod lifetimes;
+mod makers;
 mod mark;
 pub(super) mod meter;
 pub(super) mod nodes;
@@ -18,8 +39,10 @@ mod read_code;
 mod regions;
 mod show;
 mod spare;
-pub(super) mod stores;
+pub(super) mod stamps;
+mod stores;
 mod stuck;
+pub(super) mod tables;
 mod value;
 pub(super) mod weights;
 
@@ -44,30 +67,34 @@ use spare::{Spare, refilled};
 use stuck::Failure;
 use value::{Reader, Value};
 
-/// About this many operations are performed between two looks at the limits.
-const STRETCH: usize = 1 << 17;
+/// The approximate number of operations between two checks of the time and memory limits.
+const OPS_PER_LIMIT_CHECK: usize = 1 << 17;
 
 /// How a run has ended.
 pub(super) enum End {
-    /// With a result, and its parts.
+    /// A `stop` rule has fired. The array holds the first and the last part of its result.
     Stopped(Ending, [i64; 2]),
-    /// A limit has cut it, perhaps within a rule. So it cannot go on.
-    Cut(Limit),
+    /// A limit was reached, possibly in the middle of a rule, so the run cannot be resumed.
+    LimitReached(Limit),
+    /// The machine is stuck, a number has overflowed, or the result is invalid.
     Failed(Failure),
 }
 
+/// The state of a run, with the rules and the term that it belongs to.
 pub(super) struct Interpreter<'t> {
     pub(super) rules: &'t RuleFile,
     pub(super) nodes: Rc<Nodes<'t>>,
     pub(super) state: State,
+    /// Whether `start` has built the first state.
     pub(super) has_started: bool,
     pub(super) end: Option<End>,
-    /// The rules, calls and entries of lists that it has gone through.
+    /// The credit used so far: one unit for each rule tried, call, return and list entry visited.
     pub(super) work: u64,
     collector: Collector,
 }
 
 impl<'t> Interpreter<'t> {
+    /// Creates an interpreter that has no state until [`Self::start`] is called.
     #[inline]
     pub(super) fn new(rules: &'t RuleFile, term: &'t Term) -> Self {
         let (code, spare) = (&rules.code, Spare::take());
@@ -77,10 +104,10 @@ impl<'t> Interpreter<'t> {
             heap: Heap::new(&code.layout, spare.heap),
             meter: Meter::new(code, term.pointer_bits()),
             counts: refilled(spare.counts, 0, rules.machine.names.len()),
-            last: None,
+            last_rule: None,
             counters: refilled(spare.counters, 0, rules.machine.counters.len()),
             names: 0,
-            trail: None,
+            step_log: None,
         };
         Self {
             rules,
@@ -93,7 +120,8 @@ impl<'t> Interpreter<'t> {
         }
     }
 
-    /// Makes the first state, which is work like any rule's.
+    /// Resets the run, and builds the first state by the `start` rules. Like any rule, they can
+    /// fail or reach a limit, which sets `self.end`.
     pub(super) fn start(&mut self, budget: &mut Budget) {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.heap.clear(&self.rules.machine.grammar, &code.layout);
@@ -104,18 +132,19 @@ impl<'t> Interpreter<'t> {
         state.control.begin(code, code.starts, 1);
         (self.has_started, self.end) = (false, None);
         self.collector.restart();
-        match self.whole_term(budget) {
+        match self.start_argument(budget) {
             Ok(root) => {
                 self.state.registers[0] = root.into();
-                self.go_on(budget);
+                self.run_to_exit(budget);
             }
-            Err(limit) => self.end = Some(End::Cut(limit)),
+            Err(limit) => self.end = Some(End::LimitReached(limit)),
         }
         self.has_started = self.end.is_none();
     }
 
-    /// What `start` is given: the root of the term, or the term as code.
-    fn whole_term(&mut self, budget: &Budget) -> Result<u32, Limit> {
+    /// Returns the argument of `start`: the root node, or in a file with `code` a copy of the term
+    /// in the heap.
+    fn start_argument(&mut self, budget: &Budget) -> Result<u32, Limit> {
         let RuleFile { machine, code, .. } = self.rules;
         let Some(kinds) = machine.grammar.code else {
             return Ok(NodeId::ROOT.0);
@@ -136,11 +165,12 @@ impl<'t> Interpreter<'t> {
         self.state.registers[register.index()]
     }
 
-    /// The memory of the calls that have been under way at one time.
+    /// Returns the bytes reserved for the frames of function calls, which never shrink.
     fn call_bytes(&self) -> u64 {
         8 * (self.state.registers.len() - self.rules.code.frame) as u64
     }
 
+    /// Returns the bytes that count towards the memory limit.
     pub(super) fn bytes(&self) -> u64 {
         self.state.heap.bytes(&self.rules.code.layout) + self.call_bytes()
     }
@@ -149,7 +179,7 @@ impl<'t> Interpreter<'t> {
         self.bytes().max(self.collector.most_bytes)
     }
 
-    /// Gives an array more room, within a limit for all.
+    /// Grows the array that `full` names, if the whole state then takes at most `limit` bytes.
     pub(super) fn grow(&mut self, full: Full, limit: u64) -> Result<(), Limit> {
         self.state.heap.grow(
             full,
@@ -158,7 +188,7 @@ impl<'t> Interpreter<'t> {
         )
     }
 
-    /// Adds to the free records of a sort.
+    /// Adds a batch of unused records to the free list of `sort`, for compiled code to allocate.
     pub(super) fn refill(&mut self, sort: SortId, limit: u64) -> Result<(), Limit> {
         let layout = &self.rules.code.layout;
         let words = self.state.heap.refill_words(sort, layout);
@@ -167,21 +197,22 @@ impl<'t> Interpreter<'t> {
         Ok(())
     }
 
-    /// Interprets from where it stands, and gives it the memory that it asks for.
+    /// Interprets from the current operation. It handles the exits that ask for memory or for a
+    /// check of the limits, and returns the first other one.
     fn resume(&mut self, budget: &mut Budget) -> Result<Exit, Limit> {
         let code = &self.rules.code;
         loop {
-            let credit = (STRETCH / code.longest.max(1)) as i64;
+            let credit = (OPS_PER_LIMIT_CHECK / code.longest.max(1)) as i64;
             let exit = self.state.interpret(code, &self.nodes, credit, budget);
             self.work += (credit - self.state.control.credit) as u64;
             match exit {
-                Exit::Worked => budget
-                    .spend(STRETCH as u64)
+                Exit::OutOfCredit => budget
+                    .spend(OPS_PER_LIMIT_CHECK as u64)
                     .and_then(|()| budget.fit(self.bytes()))?,
                 Exit::Full(full) => self.grow(full, budget.memory)?,
-                Exit::CallsFull => {
+                Exit::CallStackFull => {
                     let more = self.state.registers.len() / 2 + code.frame + 1;
-                    // The old registers live on while they are copied.
+                    // Growing the vector briefly needs both the old and the new allocation.
                     let held = self.bytes() + self.state.heap.idle_bytes();
                     budget.fit(held + self.call_bytes() + 8 * more as u64)?;
                     self.state
@@ -192,20 +223,21 @@ impl<'t> Interpreter<'t> {
                         .registers
                         .resize(self.state.registers.len() + more, 0);
                 }
-                Exit::Cut(limit) => return Err(limit),
+                Exit::LimitReached(limit) => return Err(limit),
                 exit => return Ok(exit),
             }
         }
     }
 
+    /// Describes the overflow in the operation that was executed last.
     fn overflow(&self) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let rule = &machine.rules[code.rule_at(code.candidates[self.state.control.cursor.index()])];
-        let what = match code.ops[self.state.control.next.index() - 1] {
-            Op::Total { counter, .. } => {
-                format!("the counter `{}`", machine.counters[counter.index()])
-            }
-            _ => "a number".into(),
+        let op = &code.ops[self.state.control.next.index() - 1];
+        let what = if let Op::Total { counter, .. } = op {
+            format!("the counter `{}`", machine.counters[counter.index()])
+        } else {
+            "a number".into()
         };
         Failure::new(format!(
             "{what} overflows 64 bits in `{}`, on line {}",
@@ -214,30 +246,30 @@ impl<'t> Interpreter<'t> {
         ))
     }
 
-    /// Goes on from where it stands, until its fuel or the run is at an end. Unless the run is, it
-    /// says why it has stopped.
-    fn go_on(&mut self, budget: &mut Budget) -> Option<Exit> {
+    /// Interprets until the fuel is used up or the run ends. If the run ends, this sets `self.end`
+    /// and returns `None`.
+    fn run_to_exit(&mut self, budget: &mut Budget) -> Option<Exit> {
         let is_probe = self.state.control.fuel == 0;
         let exit = self.resume(budget);
         let fuel = self.state.control.fuel;
         self.end = Some(match exit {
-            Err(limit) => End::Cut(limit),
+            Err(limit) => End::LimitReached(limit),
             Ok(Exit::Stopped(Ending::Free, [_, ..0])) => {
                 End::Failed(Failure::new("`free` is given fewer than no arguments"))
             }
             Ok(Exit::Stopped(ending, parts)) => End::Stopped(ending, parts),
             Ok(Exit::Stuck) => End::Failed(self.why_stuck(budget)),
-            // It is the next step's fault, if that is ever taken.
+            // An overflow in a probe is ignored. The next step reports it, if that step is taken.
             Ok(Exit::Overflow) if !is_probe => End::Failed(self.overflow()),
             Ok(exit) => return Some(exit),
         });
+        // `why_stuck` tries rules again, which overwrites the fuel that the caller reads.
         self.state.control.fuel = fuel;
         None
     }
 
-    /// Takes `steps` steps, and says whether the run has not ended before. With none, it finds out
-    /// whether the state is final.
-    pub(super) fn take(&mut self, steps: u64, budget: &mut Budget) -> bool {
+    /// Takes `steps` steps, and returns true if all were taken. With 0 steps it probes the state.
+    pub(super) fn take_steps(&mut self, steps: u64, budget: &mut Budget) -> bool {
         let (code, state) = (&self.rules.code, &mut self.state);
         state.control.fuel = steps;
         if self.end.is_some() {
@@ -246,18 +278,20 @@ impl<'t> Interpreter<'t> {
         let first = interpret::candidates(code, &self.nodes, &state.registers);
         state.control.begin(code, first, steps);
         let names = state.names;
-        let exit = self.go_on(budget);
-        // A rule that is only tried has kept none of its fresh names.
+        let exit = self.run_to_exit(budget);
+        // A probe must not use up fresh names.
         if steps == 0 && exit.is_some() {
             self.state.names = names;
         }
         matches!(exit, Some(Exit::Fired))
     }
 
-    /// Takes over a step that compiled code has begun, at an operation of the call whose registers
-    /// start at `base`.
+    /// Finishes a step that compiled code has begun. `next` is the operation to resume at, and
+    /// `base` is the first register of the call frame that it runs in.
     pub(super) fn finish_rule(&mut self, next: Label, base: usize, budget: &mut Budget) {
         let (code, state) = (&self.rules.code, &mut self.state);
+        // Compiled code keeps no cursor, so it is recovered from the rule that contains the
+        // operation, or that contains the outermost call.
         let outermost = if base == 0 {
             next
         } else {
@@ -275,7 +309,7 @@ impl<'t> Interpreter<'t> {
             fuel: 1,
             ..Control::default()
         };
-        self.go_on(budget);
+        self.run_to_exit(budget);
     }
 
     pub(super) fn reader(&self) -> Reader<'_> {
@@ -286,10 +320,11 @@ impl<'t> Interpreter<'t> {
         }
     }
 
-    /// The present state, unless there is none.
-    fn present(&self) -> Option<Value> {
+    /// Returns the current state, or `None` if `start` has failed or a limit has interrupted the
+    /// run.
+    fn current_state(&self) -> Option<Value> {
         let slots = self.state.registers[..self.rules.code.state.len()].into();
-        let is_whole = self.has_started && !matches!(self.end, Some(End::Cut(_)));
+        let is_whole = self.has_started && !matches!(self.end, Some(End::LimitReached(_)));
         is_whole.then_some(Value {
             sort: self.rules.machine.state,
             slots,
@@ -305,22 +340,22 @@ impl<'t> Interpreter<'t> {
             .unwrap_or_default()
     }
 
-    /// The present state in the notation of its file.
-    pub(super) fn shown(&self, width: usize) -> String {
-        self.show(self.present().as_ref(), width)
+    /// Prints the current state in the notation of its rule file, in about `width` characters.
+    pub(super) fn show_state(&self, width: usize) -> String {
+        self.show(self.current_state().as_ref(), width)
     }
 
-    /// The same, as the named parts of a view.
+    /// Prints the current state as the named columns of `goibench trace`.
     pub(super) fn parts(&self, width: usize) -> Vec<(&'static str, String)> {
-        if self.rules.parts.is_empty() {
+        if self.rules.column_names.is_empty() {
             return self.components(width);
         }
         let fields = self
-            .present()
+            .current_state()
             .map(|state| self.reader().parts(&state).1)
             .unwrap_or_default();
         self.rules
-            .parts
+            .column_names
             .iter()
             .zip(1..)
             .map(|(&name, at)| (name, self.show(fields.get(at), width)))

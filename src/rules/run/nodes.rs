@@ -1,4 +1,20 @@
-//! What rules can ask of the term's nodes.
+//! Tables of the term's nodes, from which the interpreter and compiled code read [`Attribute`]s.
+//!
+//! # Model
+//!
+//! The table has a row for each node, with an attribute at the offset of its discriminant. A row
+//! has 8 words, or 16 if the rules need the rare attributes, from [`Attribute::Size`] on. After the
+//! term's rows there may be a *stand-in* row for each `ConstantId`, which represents a constant
+//! that a rule names and that need not occur in the term.
+//!
+//! The *identity* of a variable is the node of its binder, or for a free variable the size of the
+//! term plus the number of its name.
+//!
+//! # Invariants
+//!
+//! - Compiled code reads the tables without bounds checks. So a node's `Child` and `Argument` are
+//!   valid rows even if it has no such part.
+//! - `occurs` in `compile/general/lists.rs` depends on the layout of [`Nodes::occurrences`].
 
 use std::cell::OnceCell;
 
@@ -11,30 +27,37 @@ use crate::rules::check::typed::{ConstantId, Constants, Side};
 use crate::rules::code::op::{Attribute, Classes};
 use crate::term::{Kind, NodeId, Term, numeral};
 
-/// An attribute that a node lacks.
+/// The value of an attribute that a node does not have.
 pub(crate) const NONE: u32 = u32::MAX;
 
-/// The attributes of one node. A table may keep only the first half of each.
+/// All attributes of one node. A narrow table stores only the first half of each row.
 type Row = [u32; 2 * HALF];
 const HALF: usize = Attribute::Size as usize;
 
+// `Nodes::of` uses shifts of 3 and 4 for the two widths of a row.
+const _: () = assert!(HALF == 1 << 3 && (Attribute::Depth as usize) < 2 * HALF);
+
 pub(crate) struct Nodes<'t> {
     pub(crate) term: &'t Term,
-    /// The row of a node starts at its number, shifted so far.
+    /// The rows. That of node `n` starts at `n << shift`.
     pub(crate) table: Vec<u32>,
     pub(crate) shift: u32,
-    /// For each identity of a variable, where this same array has its first occurrence; then the
-    /// end of the last one's; then the occurrences, in order; and then where each node's subterm
-    /// ends. It is empty if no rule asks.
+    /// The index for [`Self::occurs`], which is empty if no rule needs it. It has three sections:
+    ///
+    /// 1. For each identity, the position in this vector where its occurrences start, and then the
+    ///    position where the last ones end.
+    /// 2. The nodes of all occurrences, sorted by identity and then by node.
+    /// 3. For each node, the end of its subterm.
     pub(crate) occurrences: Vec<u32>,
-    /// See [`Self::is_ambiguous`].
+    /// The cache of [`Self::is_ambiguous`].
     ambiguous: OnceCell<FxHashSet<String>>,
 }
 
 /// Fills the first half of each node's row.
 fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
-    // A node's class is the first of its kind plus the first of its side. Its parent comes before
-    // it and leaves the side in its row, which saves a branch that would often be mispredicted.
+    // A node's class is the sum of a number for its kind and one for its side of its parent. The
+    // parent comes first and writes the latter in the child's row, which saves a branch that would
+    // often be mispredicted.
     const CLASS: usize = Attribute::Class as usize;
     let on = |side| Classes::on(Some(side)).first();
     rows[NodeId::ROOT.index()][CLASS] = Classes::on(None).first();
@@ -42,8 +65,8 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
         let (node, mut row) = (&term[id], [NONE; HALF]);
         let mut set = |attribute: Attribute, value: u32| row[attribute as usize] = value;
         set(Attribute::Parent, node.parent.0);
-        // A node that lacks a part is its own, so that no order of tests can lead compiled code off
-        // the term.
+        // A missing child or argument is the node itself, so that compiled code stays within the
+        // table in whatever order it makes its tests and loads.
         set(Attribute::Child, id.0);
         set(Attribute::Argument, id.0);
         let kind = match node.kind {
@@ -58,7 +81,7 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
                 set(Attribute::Identity, term.size() as u32 + name.number());
                 Classes::OCCURRENCE.first()
             }
-            // A term with a substitution is never loaded.
+            // A term with an explicit substitution is refused before it is loaded.
             Kind::Lam(_) | Kind::Sub(_) => {
                 set(Attribute::Child, id.child().0);
                 set(Attribute::Binder, id.0);
@@ -80,7 +103,7 @@ fn fill_common<const WORDS: usize>(rows: &mut [[u32; WORDS]], term: &Term) {
     }
 }
 
-/// The second half of a node's row.
+/// Returns the second half of a node's row.
 #[inline]
 fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF] {
     let (mut constant, mut number) = (ConstantId::NONE, 0);
@@ -99,8 +122,8 @@ fn rare_attributes(term: &Term, id: NodeId, constants: &Constants) -> [u32; HALF
     std::array::from_fn(|at| row[HALF + at])
 }
 
-/// The row of a constant that a rule names, and has not found in the term. Its class is no
-/// occurrence's, so it never stands as a term. Code that a rule has made stems from such a row.
+/// Returns the stand-in row of a constant. Its class is not that of an occurrence, so a rule cannot
+/// use it as a term. Code that a rule has built has such a row as its origin.
 fn stand_in(constant: ConstantId) -> Row {
     let mut attributes = [0; 16];
     attributes[Attribute::Class as usize] = Classes::ABSTRACTION.and(Classes::on(None)).first();
@@ -110,6 +133,7 @@ fn stand_in(constant: ConstantId) -> Row {
     attributes
 }
 
+/// Builds [`Nodes::occurrences`].
 fn occurrences(nodes: &Nodes) -> Vec<u32> {
     let term = nodes.term;
     let identity = |id: &NodeId| nodes.known(id.0.into(), Attribute::Identity) as u32;
@@ -178,41 +202,45 @@ impl<'t> Nodes<'t> {
         self.ambiguous.get_or_init(find).contains(name)
     }
 
-    /// The rows of these follow those of the term.
+    /// Returns the node number of the stand-in row of `constant`.
     pub(crate) fn stand_in(&self, constant: ConstantId) -> i64 {
         (self.term.size() + constant.index()) as i64
     }
 
-    /// The rows of its table.
+    /// Returns the number of rows, including stand-ins.
     pub(crate) fn count(&self) -> usize {
         self.table.len() >> self.shift
     }
 
+    /// Returns the class of a node, which is a bit index in [`Classes`].
     #[inline]
     pub(crate) fn class(&self, node: i64) -> u32 {
         self.known(node, Attribute::Class) as u32
     }
 
+    /// Reads an attribute without testing for [`NONE`].
     #[inline]
     pub(crate) fn known(&self, node: i64, attribute: Attribute) -> i64 {
         read(&self.table, (node as u32) << self.shift, attribute.field())
     }
 
+    /// Returns an attribute, or `None` if the node does not have it.
     #[inline]
     pub(crate) fn get(&self, node: i64, attribute: Attribute) -> Option<i64> {
         Some(self.known(node, attribute)).filter(|&value| value != i64::from(NONE))
     }
 
-    /// Where [`Self::occurrences`] has the end of the first node.
-    pub(crate) fn first_end(&self) -> usize {
+    /// Returns the position in [`Self::occurrences`] of its third section, the ends of subterms.
+    pub(crate) fn subterm_ends(&self) -> usize {
         self.occurrences.len().saturating_sub(self.term.size())
     }
 
-    /// Whether a variable is free in a subterm.
+    /// Returns true if `variable` is free in the subterm at `within`: it occurs there, and its
+    /// binder is outside.
     pub(crate) fn occurs(&self, variable: i64, within: i64) -> bool {
         let identity = self.known(variable, Attribute::Identity) as usize;
         let table = &self.occurrences;
-        let subterm = within as u32..table[self.first_end() + within as usize];
+        let subterm = within as u32..table[self.subterm_ends() + within as usize];
         let own = &table[table[identity] as usize..table[identity + 1] as usize];
         let first = own.get(own.partition_point(|&node| node < subterm.start));
         !subterm.contains(&(identity as u32)) && first.is_some_and(|node| subterm.contains(node))

@@ -1,4 +1,8 @@
-//! The normal form that a strong machine has built. Its parts may be shared, to any depth.
+//! Measures and unfolds the normal form that a strong machine returns.
+//!
+//! The normal form is a graph of records, of the sort `normal` or `code`. It may be very deep, and
+//! sharing may make it exponentially smaller than the tree that it stands for. So both walks use an
+//! explicit stack, and the size is computed without unfolding.
 
 use cranelift_entity::EntityRef;
 use dashu_int::UBig;
@@ -13,14 +17,15 @@ use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{MAX_RESULT, Shape};
 
-/// A normal form is unfolded no further.
+/// The most nodes of a normal form that are unfolded.
 const MAX_UNFOLDED: usize = 8 * MAX_RESULT;
 
-enum Part {
+/// A node of a normal form, decoded from a record of either sort.
+enum NormalNode {
     Var {
         name: Identity,
     },
-    /// The slot of a variable.
+    /// A free variable of the input term, as the slot that `variable_name` takes.
     Free(i64),
     Lam {
         name: Identity,
@@ -29,17 +34,17 @@ enum Part {
     App([Address; 2]),
 }
 
-/// What is left to do when a normal form is counted.
-enum Counting {
+/// A pending task of [`Reader::normal_size`].
+enum SizeTask {
     Visit(Address),
-    /// Its parts are done.
+    /// Adds up the sizes of the record's subterms, which are on top of the stack of sizes.
     Leave(Address),
 }
 
-/// The same when it is unfolded.
-enum Task {
+/// A pending task of [`Reader::unfold_at_most`].
+enum UnfoldTask {
     Visit(Address),
-    /// The name goes back to the depth that it had outside an abstraction.
+    /// Leaves an abstraction, and restores the depth of any outer binder of the same name.
     Unbind {
         name: Identity,
         outer: Option<u32>,
@@ -47,21 +52,21 @@ enum Task {
 }
 
 impl Reader<'_> {
-    /// `sort` is that of normal forms, or of code.
-    fn part(self, record: Address, sort: SortId) -> Part {
+    /// Decodes a record. `sort` is `SortId::NORMAL`, or `SortId::TERM` for code.
+    fn normal_node(self, record: Address, sort: SortId) -> NormalNode {
         if sort == SortId::TERM {
             return match self.code_node(record) {
-                CodeNode::Variable => Part::Var {
+                CodeNode::Variable => NormalNode::Var {
                     name: self.identity(record),
                 },
-                CodeNode::Abstraction { variable, body } => Part::Lam {
+                CodeNode::Abstraction { variable, body } => NormalNode::Lam {
                     name: self.identity(variable),
                     body,
                 },
-                CodeNode::Application(parts) => Part::App(parts),
+                CodeNode::Application(parts) => NormalNode::App(parts),
             };
         }
-        // The parts of a normal form have their tags as their numbers.
+        // The constructors of `normal` come first in every machine, so their tags are their ids.
         let constructor = ConstructorId::new(self.slot(record, SortId::NORMAL, 0) as usize);
         let field = |index: usize| {
             self.slot(
@@ -75,66 +80,66 @@ impl Reader<'_> {
             is_numeral: false,
         };
         match constructor {
-            ConstructorId::VAR => Part::Var { name: name() },
-            ConstructorId::FREE => Part::Free(field(0)),
-            ConstructorId::LAM => Part::Lam {
+            ConstructorId::VAR => NormalNode::Var { name: name() },
+            ConstructorId::FREE => NormalNode::Free(field(0)),
+            ConstructorId::LAM => NormalNode::Lam {
                 name: name(),
                 body: field(1) as Address,
             },
-            _ => Part::App([0, 1].map(|index| field(index) as Address)),
+            _ => NormalNode::App([0, 1].map(|index| field(index) as Address)),
         }
     }
 
     fn subterms(self, record: Address, sort: SortId) -> impl Iterator<Item = Address> {
-        let subterms = match self.part(record, sort) {
-            Part::Lam { body, .. } => [Some(body), None],
-            Part::App(parts) => parts.map(Some),
+        let subterms = match self.normal_node(record, sort) {
+            NormalNode::Lam { body, .. } => [Some(body), None],
+            NormalNode::App(parts) => parts.map(Some),
             _ => [None; 2],
         };
         subterms.into_iter().flatten()
     }
 
-    /// Its nodes, as if none were shared.
+    /// Returns the number of nodes of the normal form as a tree. It visits each record once.
     pub(crate) fn normal_size(
         self,
         root: Address,
         sort: SortId,
         budget: &mut Budget,
     ) -> Result<Count, Limit> {
-        /// The size of a part with several references, and how many of them are still to come.
+        /// The size of a record with several references, and how many of those may still be met.
         struct Shared {
             size: UBig,
             uses: u32,
         }
-        let mut tasks = Chunks::from_iter([Counting::Visit(root)]);
+        let mut tasks = Chunks::from_iter([SizeTask::Visit(root)]);
         let mut sizes = Chunks::<UBig>::default();
         let mut shared = FxHashMap::<Address, Shared>::default();
-        // The bytes of the long numbers in those two.
-        let mut digits = 0;
+        // The bytes of the big integers in `sizes` and `shared`.
+        let mut size_bytes = 0;
         let bytes = |size: &UBig| size.bit_len() as u64 / 8;
         let state = self.heap.bytes(&self.rules.code.layout);
         while let Some(task) = tasks.pop() {
             let size = match task {
-                Counting::Visit(record) if let Some(known) = shared.get_mut(&record) => {
+                SizeTask::Visit(record) if let Some(known) = shared.get_mut(&record) => {
                     known.uses -= 1;
                     let size = known.size.clone();
-                    // A long number is kept only while a reference may still lead to it.
+                    // A size may be huge, so it is dropped once no reference can lead to it.
                     if known.uses == 0 {
                         shared.remove(&record);
-                        digits -= bytes(&size);
+                        size_bytes -= bytes(&size);
                     }
                     size
                 }
-                Counting::Visit(record) => {
-                    tasks.push(Counting::Leave(record));
+                SizeTask::Visit(record) => {
+                    tasks.push(SizeTask::Leave(record));
                     self.subterms(record, sort)
-                        .for_each(|part| _ = tasks.push(Counting::Visit(part)));
+                        .for_each(|part| _ = tasks.push(SizeTask::Visit(part)));
                     continue;
                 }
-                Counting::Leave(record) => {
+                SizeTask::Leave(record) => {
                     let parts = self.subterms(record, sort).filter_map(|_| sizes.pop());
                     let size = parts
-                        .inspect(|part| digits -= bytes(part))
+                        .inspect(|part| size_bytes -= bytes(part))
                         .fold(UBig::ONE, |sum, part| sum + part);
                     if let uses @ 1.. = self.heap.buffer.words()[record as usize] - 1 {
                         shared.insert(
@@ -144,28 +149,30 @@ impl Reader<'_> {
                                 uses,
                             },
                         );
-                        digits += bytes(&size);
+                        size_bytes += bytes(&size);
                     }
                     size
                 }
             };
-            digits += bytes(&size);
+            size_bytes += bytes(&size);
             budget.spend(8 + bytes(&size) / 16)?;
-            // The table is copied as it grows.
+            // The factor for `shared` is generous, because a hash map is copied when it grows.
             budget.fit_result(
-                state + digits + tasks.bytes() + sizes.bytes() + 128 * shared.capacity() as u64,
+                state + size_bytes + tasks.bytes() + sizes.bytes() + 128 * shared.capacity() as u64,
             )?;
             sizes.push(size);
         }
         Ok(Count(sizes.pop().unwrap_or_default()))
     }
 
-    /// Gives its nodes in preorder. A name that no abstraction binds is a free variable.
+    /// Emits the nodes of the normal form in preorder. A name that no abstraction binds becomes a
+    /// free variable.
     pub(crate) fn unfold(self, root: Address, sort: SortId, out: &mut dyn FnMut(Shape)) {
         self.unfold_at_most(MAX_UNFOLDED, root, sort, out);
     }
 
-    /// The same, but after `most` nodes each subterm that is left becomes one marker.
+    /// Like [`Self::unfold`], but after `most` nodes it emits one marker for each remaining
+    /// subterm.
     pub(crate) fn unfold_at_most(
         self,
         most: usize,
@@ -174,14 +181,14 @@ impl Reader<'_> {
         out: &mut dyn FnMut(Shape),
     ) {
         let (mut tasks, mut depths) = (
-            Chunks::from_iter([Task::Visit(root)]),
+            Chunks::from_iter([UnfoldTask::Visit(root)]),
             FxHashMap::<Identity, u32>::default(),
         );
         let (mut depth, mut nodes) = (0, 0);
         while let Some(task) = tasks.pop() {
             let record = match task {
-                Task::Visit(record) => record,
-                Task::Unbind { name, outer } => {
+                UnfoldTask::Visit(record) => record,
+                UnfoldTask::Unbind { name, outer } => {
                     depth -= 1;
                     match outer {
                         Some(outer) => depths.insert(name, outer),
@@ -191,29 +198,29 @@ impl Reader<'_> {
                 }
             };
             nodes += 1;
-            match self.part(record, sort) {
+            match self.normal_node(record, sort) {
                 _ if nodes > most => out(Shape::Free(crate::engine::view::CUT)),
-                Part::Var { name } => match depths.get(&name) {
+                NormalNode::Var { name } => match depths.get(&name) {
                     Some(binder) => out(Shape::Var(depth - binder - 1)),
                     None if sort == SortId::TERM => {
                         out(Shape::Free(&self.variable_name(record.into())))
                     }
                     None => out(Shape::Free(&format!("unbound{}", name.number))),
                 },
-                Part::Free(variable) => out(Shape::Free(&self.variable_name(variable))),
-                Part::Lam { name, body } => {
+                NormalNode::Free(variable) => out(Shape::Free(&self.variable_name(variable))),
+                NormalNode::Lam { name, body } => {
                     out(Shape::Lam(""));
-                    tasks.push(Task::Unbind {
+                    tasks.push(UnfoldTask::Unbind {
                         name,
                         outer: depths.insert(name, depth),
                     });
-                    tasks.push(Task::Visit(body));
+                    tasks.push(UnfoldTask::Visit(body));
                     depth += 1;
                 }
-                Part::App([function, argument]) => {
+                NormalNode::App([function, argument]) => {
                     out(Shape::App);
-                    tasks.push(Task::Visit(argument));
-                    tasks.push(Task::Visit(function));
+                    tasks.push(UnfoldTask::Visit(argument));
+                    tasks.push(UnfoldTask::Visit(function));
                 }
             }
         }

@@ -1,4 +1,6 @@
-//! How a state is presented: its components as the columns of a trace, and the code in hand.
+//! Decides how the states of a rule file are presented: the columns of `goibench trace`, and the
+//! *focus*, which is the term or code that the rules take apart next. A rule file declares neither,
+//! so they are inferred from the declaration of `state` and from the rules' patterns.
 
 use cranelift_entity::EntityRef;
 use indexmap::{IndexMap, IndexSet};
@@ -9,8 +11,8 @@ use crate::rules::check::typed::{ConstructorId, Kind, Pattern, Shape};
 use crate::rules::kept;
 use crate::term::NodeId;
 
-/// The columns that every trace has.
-const TAKEN: [&str; 9] = [
+/// The column names that a trace uses itself. A component with such a name gets a prime.
+const RESERVED_COLUMNS: [&str; 9] = [
     "step",
     "rule",
     "dir",
@@ -22,28 +24,31 @@ const TAKEN: [&str; 9] = [
     "decoding",
 ];
 
-/// The way from a state to one of its parts: each constructor, and the index of its field.
+/// A path from a state to a value in it: the constructor and the field index at each level.
 type Path = Vec<(ConstructorId, usize)>;
 
+/// The presentation of one rule file's states, which is computed once.
 pub(in crate::rules) struct Outline {
     columns: IndexSet<&'static str>,
     /// For each constructor of the state, the column of each field.
     fields: Vec<Vec<usize>>,
-    /// Where the rules take code apart, the most common place first.
-    in_hand: Vec<Path>,
+    /// The paths at which rules take a term apart, the most common first.
+    focus_paths: Vec<Path>,
 }
 
-/// Counts the places at which a pattern matches an application or an abstraction.
-fn count_places(pattern: &Pattern, path: &mut Path, places: &mut IndexMap<Path, usize>) {
+/// Counts, for each path, how often `pattern` takes a term apart there. `path` leads to `pattern`.
+fn count_focus_paths(pattern: &Pattern, path: &mut Path, path_counts: &mut IndexMap<Path, usize>) {
     match &pattern.shape {
         Shape::Application(_) | Shape::Abstraction(_) | Shape::Within(..) => {
-            *places.entry(path.clone()).or_default() += 1;
+            *path_counts.entry(path.clone()).or_default() += 1;
         }
-        Shape::All(all) => all.iter().for_each(|it| count_places(it, path, places)),
+        Shape::All(all) => all
+            .iter()
+            .for_each(|it| count_focus_paths(it, path, path_counts)),
         Shape::Record(constructor, fields) => {
             for (index, field) in fields.iter().enumerate() {
                 path.push((*constructor, index));
-                count_places(field, path, places);
+                count_focus_paths(field, path, path_counts);
                 path.pop();
             }
         }
@@ -74,7 +79,7 @@ impl Outline {
             let mut own = Vec::new();
             for field in alternative.form.parts() {
                 let mut name = field.to_string();
-                while TAKEN.contains(&&name[..])
+                while RESERVED_COLUMNS.contains(&&name[..])
                     || columns
                         .get_index_of(&name[..])
                         .is_some_and(|it| own.contains(&it))
@@ -85,26 +90,26 @@ impl Outline {
             }
             fields.push(own);
         }
-        let mut places = IndexMap::new();
+        let mut path_counts = IndexMap::new();
         for rule in &machine.rules {
-            count_places(&rule.case.patterns[0], &mut Vec::new(), &mut places);
+            count_focus_paths(&rule.case.patterns[0], &mut Vec::new(), &mut path_counts);
         }
-        // That is the pattern of `start`, which matches no state.
-        places.shift_remove(&Path::new());
-        places.sort_by(|_, ours, _, theirs| theirs.cmp(ours));
+        // The empty path comes from `start`, whose pattern matches the term and not a state.
+        path_counts.shift_remove(&Path::new());
+        path_counts.sort_by(|_, ours, _, theirs| theirs.cmp(ours));
         Self {
             columns,
             fields,
-            in_hand: places.into_keys().collect(),
+            focus_paths: path_counts.into_keys().collect(),
         }
     }
 }
 
 impl Interpreter<'_> {
-    /// Returns the node of the term that the rules take apart next, or that such code stems from.
-    /// In a state that has none, it takes the first code.
+    /// Returns the node of the input term that is in focus, or that the code in focus stems from.
+    /// If no path applies in a file with `code`, it uses the state's first code.
     pub(in crate::rules) fn origin(&self) -> Option<NodeId> {
-        let (state, reader) = (self.present()?, self.reader());
+        let (state, reader) = (self.current_state()?, self.reader());
         let follow = |path: &Path| {
             path.iter()
                 .try_fold(state.clone(), |value, &(expected, index)| {
@@ -112,27 +117,27 @@ impl Interpreter<'_> {
                     (constructor == expected).then(|| fields.swap_remove(index))
                 })
         };
-        let in_hand: Option<Value> = self.rules.outline().in_hand.iter().find_map(follow);
+        let focus: Option<Value> = self.rules.outline().focus_paths.iter().find_map(follow);
         match self.rules.machine.grammar.code {
-            Some(_) => reader.first_origin(&in_hand.unwrap_or(state), 0),
-            None => Some(NodeId(in_hand?.slots[0] as u32))
+            Some(_) => reader.first_origin(&focus.unwrap_or(state), 0),
+            None => Some(NodeId(focus?.slots[0] as u32))
                 .filter(|it| it.index() < self.nodes.term.size()),
         }
     }
 
-    /// Prints each component of the present state, under the name that the sort `state` gives it.
+    /// Prints each component of the current state, under the name that the sort `state` gives it.
     /// A state with several constructors gets a column for the constructor too.
     pub(super) fn components(&self, width: usize) -> Vec<(&'static str, String)> {
         let Outline {
             columns, fields, ..
         } = self.rules.outline();
         if columns.is_empty() {
-            return vec![("state", self.shown(width))];
+            return vec![("state", self.show_state(width))];
         }
         let grammar = &self.rules.machine.grammar;
         let mut cells = Vec::from_iter(columns.iter().map(|&name| (name, String::new())));
         let mut name = String::new();
-        if let Some(state) = self.present() {
+        if let Some(state) = self.current_state() {
             let (constructor, values) = self.reader().parts(&state);
             name.clone_from(&grammar[constructor].name);
             for (&column, value) in fields[grammar[constructor].tag].iter().zip(&values) {

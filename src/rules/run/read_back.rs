@@ -1,10 +1,11 @@
-//! Reads the result of a weak environment machine back as a term, with each variable replaced by
-//! what it stands for.
+//! Reads the final state of a weak environment machine back as a term, in which each variable is
+//! replaced by its value.
 //!
-//! A rule file does not say which of its values are closures, so they are known by their form. A
-//! *closure* is a constructor with a term, and a list after it. That list must have an entry for
-//! each binder around the term, or else entries that each name their variable. With `code`,
-//! variables are looked up in the stores of the state.
+//! A rule file does not say which of its values are closures, so they are recognised by their form.
+//! A *closure* is a constructor with a term and, in a later field, a list. That list must have an
+//! entry for each binder around the term, or else entries that each name their variable. In a file
+//! with `code`, variables are looked up in the state's stores instead. A state of any other form
+//! gives [`Unread::NoClosures`].
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -18,11 +19,12 @@ use crate::rules::check::typed::{Ending, Kind, Part, SortId};
 use crate::rules::code::layout::Address;
 use crate::term::{self, Builder, NodeId, Shape, Term};
 
-/// A closure is looked for so deep in a value.
+/// How deeply a value is searched for a closure.
 const MAX_DEPTH: usize = 6;
 
+/// A piece of the term that is still to be emitted.
 enum Task {
-    /// The next of the nodes of a closure's term, which starts at `root`.
+    /// The nodes from `node` to the end of a closure's term, which starts at `root`.
     Node {
         node: NodeId,
         root: NodeId,
@@ -31,20 +33,22 @@ enum Task {
     /// A value that holds a closure, a number or some code.
     Value(Value),
     Code(Address),
-    /// The end of an abstraction of code, with the depth of any outer one that binds the same
-    /// variable.
+    /// The end of an abstraction in code. `outer` is the depth of any enclosing abstraction that
+    /// binds the same variable.
     Unbind {
         identity: Identity,
         outer: Option<u32>,
     },
 }
 
-struct Unfolder<'a> {
+/// A read-back in progress. It emits the term in preorder, from a stack of tasks.
+struct ReadBack<'a> {
     reader: Reader<'a>,
     builder: Builder,
     tasks: Vec<Task>,
-    /// What the stores hold for each variable of code, and the depth of the binders in scope.
+    /// The value that the stores hold for each variable of code.
     stored: FxHashMap<Identity, Value>,
+    /// The depth of the binder of each variable of code that is in scope.
     binders: FxHashMap<Identity, u32>,
 }
 
@@ -74,7 +78,8 @@ impl Reader<'_> {
         })
     }
 
-    /// The first closure in a value whose term is `wanted`.
+    /// Finds the first closure in `value` whose term satisfies `wanted`, and returns the task that
+    /// emits it.
     fn closure(
         self,
         value: &Value,
@@ -104,7 +109,8 @@ impl Reader<'_> {
             .find_map(|field| self.closure(field, wanted, depth + 1))
     }
 
-    /// The entry for an occurrence that is bound outside the term of its closure.
+    /// Returns the entry of `environment` for the variable of `binder`, an abstraction outside the
+    /// closure's term at `root`.
     fn look_up(self, binder: NodeId, root: NodeId, environment: &Value) -> Option<Value> {
         let term = self.nodes.term;
         let binder_of = |entry: &Value| {
@@ -124,6 +130,8 @@ impl Reader<'_> {
                 .list(environment)
                 .find(|entry| binder_of(entry) == Some(binder));
         }
+        // The entries name no variables, so the list must have exactly one for each enclosing
+        // binder.
         let mut rest = self
             .list(environment)
             .skip((term[root].depth - term[binder].depth - 1) as usize);
@@ -131,9 +139,8 @@ impl Reader<'_> {
             .filter(|_| rest.count() == term[binder].depth as usize)
     }
 
-    /// The number or the code that a value comes down to, if each constructor on the way has one
-    /// field.
-    fn lone_field(self, mut value: Value) -> Value {
+    /// Strips the constructors with a single field from around a value.
+    fn strip_wrappers(self, mut value: Value) -> Value {
         for _ in 0..MAX_DEPTH {
             let Ok([only]) = <[Value; 1]>::try_from(self.fields(&value)) else {
                 break;
@@ -144,11 +151,13 @@ impl Reader<'_> {
     }
 }
 
-impl Unfolder<'_> {
+impl ReadBack<'_> {
     fn put(&mut self, shape: Shape) -> Result<(), Unread> {
         self.builder.push(shape).map_err(|_| Unread::TooLarge)
     }
 
+    /// Emits one node of a closure's term, or queues its value if it is bound by the environment.
+    /// The task for the following node is queued beneath that.
     fn node(&mut self, node: NodeId, root: NodeId, environment: Value) -> Result<(), Unread> {
         let term = self.reader.nodes.term;
         let entry = match term[node].kind {
@@ -171,7 +180,7 @@ impl Unfolder<'_> {
 
     fn value(&mut self, value: Value) -> Result<(), Unread> {
         let has_code = self.reader.rules.machine.grammar.code.is_some();
-        let value = self.reader.lone_field(value);
+        let value = self.reader.strip_wrappers(value);
         match value.sort {
             SortId::NUMBER => return self.put(Shape::Free(&value.slots[0].to_string())),
             SortId::TERM if has_code => self.tasks.push(Task::Code(value.slots[0] as Address)),
@@ -251,10 +260,10 @@ impl Unfolder<'_> {
 }
 
 impl Interpreter<'_> {
-    /// The term that a final state stands for, if it has at most `most` nodes.
+    /// Returns the term that the final state stands for, if it has at most `most` nodes.
     pub(crate) fn read_back(&self, most: usize, budget: &mut Budget) -> Result<Term, Unread> {
         let (Some(End::Stopped(ending, [first, arguments])), Some(state)) =
-            (&self.end, self.present())
+            (&self.end, self.current_state())
         else {
             return Err(Unread::Cut(Limit::Steps));
         };
@@ -268,7 +277,7 @@ impl Interpreter<'_> {
         let stored = entries
             .filter(|[key, _]| key.sort == SortId::VARIABLE)
             .map(|[key, value]| (reader.identity(key.slots[0] as Address), value));
-        let mut unfolder = Unfolder {
+        let mut read_back = ReadBack {
             reader,
             builder: Builder::new(0),
             tasks: Vec::new(),
@@ -276,19 +285,20 @@ impl Interpreter<'_> {
             binders: FxHashMap::default(),
         };
         match ending {
-            Ending::Value => unfolder.put(Shape::Free(&first.to_string()))?,
+            Ending::Value => read_back.put(Shape::Free(&first.to_string()))?,
             Ending::Lambda | Ending::Abstraction if has_code => {
                 let code = fields
                     .iter()
                     .find(|field| field.sort == SortId::TERM)
                     .ok_or(Unread::NoClosures)?;
-                unfolder.tasks.push(Task::Code(code.slots[0] as Address));
+                read_back.tasks.push(Task::Code(code.slots[0] as Address));
             }
             Ending::Lambda => {
                 let closure = reader.closure(&state, &|node| i64::from(node.0) == *first, 0);
-                unfolder.tasks.push(closure.ok_or(Unread::NoClosures)?);
+                read_back.tasks.push(closure.ok_or(Unread::NoClosures)?);
             }
             Ending::Free => {
+                // The arguments are taken to be the state's last list of the right length.
                 let lists = fields
                     .iter()
                     .rev()
@@ -297,14 +307,14 @@ impl Interpreter<'_> {
                 let stack = stacks
                     .find(|it| it.len() as i64 == *arguments)
                     .ok_or(Unread::NoClosures)?;
-                stack.iter().try_for_each(|_| unfolder.put(Shape::App))?;
-                unfolder.put(Shape::Free(&reader.variable_name(*first)))?;
-                unfolder
+                stack.iter().try_for_each(|_| read_back.put(Shape::App))?;
+                read_back.put(Shape::Free(&reader.variable_name(*first)))?;
+                read_back
                     .tasks
                     .extend(stack.into_iter().rev().map(Task::Value));
             }
             Ending::Abstraction | Ending::Normal | Ending::Code => return Err(Unread::NoClosures),
         }
-        unfolder.finish(most, budget)
+        read_back.finish(most, budget)
     }
 }

@@ -1,4 +1,5 @@
-//! Reads code and stores back out of a state.
+//! The methods of [`Reader`] for values of the sort `code` and for stores. `code.rs` and
+//! `tables.rs` describe their layouts.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,9 +15,10 @@ use crate::rules::code::layout::Address;
 use crate::rules::code::op::{Attribute, FIRST_FRESH};
 use crate::term::NodeId;
 
-/// The code in hand is looked for so deep in a state.
+/// How deeply a value is searched for code.
 const MAX_DEPTH: usize = 4;
 
+/// A decoded node of code.
 pub(super) enum CodeNode {
     Variable,
     Application([Address; 2]),
@@ -53,8 +55,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The name of a value that is a variable or a constant. A renamed variable has a number behind
-    /// it.
+    /// Returns the name of a variable or a constant. `value` is its node, or its record in a file
+    /// with `code`. A renamed variable gets a numeric suffix, as in `y_2`.
     pub(crate) fn variable_name(self, value: i64) -> String {
         let has_code = self.rules.machine.grammar.code.is_some();
         let origin = if has_code {
@@ -80,8 +82,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The node of the term that the first code in a value stems from. Only the first entry of a
-    /// list counts.
+    /// Returns the node of the input term that the first code in `value` stems from. Of a list,
+    /// only the first entry is searched.
     pub(super) fn first_origin(self, value: &Value, depth: usize) -> Option<NodeId> {
         let fields = match self.rules.machine.grammar[value.sort].kind {
             Kind::Term => {
@@ -99,7 +101,7 @@ impl<'a> Reader<'a> {
             .find_map(|field| self.first_origin(field, depth + 1))
     }
 
-    /// The entries of a store, in no order.
+    /// Returns the entries of a store, in no particular order.
     pub(super) fn entry_records(self, store: &Value) -> impl Iterator<Item = Pointer> + use<'a> {
         let grammar = &self.rules.machine.grammar;
         let sort = grammar[grammar.stores[&store.sort].entry].sort;
@@ -112,8 +114,8 @@ impl<'a> Reader<'a> {
         entries.map(move |entry| Pointer::new(entry, sort))
     }
 
-    /// The key and the value of the `most` entries of a store that have the highest keys, by
-    /// falling key. So the newest variables come first.
+    /// Returns the key and the value of the `most` entries with the highest keys, in descending
+    /// order. So the newest variables come first.
     pub(super) fn entries(self, store: &Value, most: usize) -> Vec<[Value; 2]> {
         let mut highest = BinaryHeap::new();
         for Pointer { record, sort } in self.entry_records(store) {
@@ -123,6 +125,7 @@ impl<'a> Reader<'a> {
             }
         }
         let parts = |(_, record, sort)| {
+            // The first two fields of an entry belong to the hash table.
             let fields = self.parts(&Pointer::new(record, SortId(sort)).into()).1;
             [fields[2].clone(), fields[3].clone()]
         };

@@ -1,4 +1,6 @@
-//! What compiled code may touch of a rule file's state. The interpreter of blocks holds it to that.
+//! Lists the memory that compiled code may access in a rule file's state. Tests and fuzzers run
+//! that code on the JIT's interpreter of blocks, which rejects any other access. An array that
+//! `compile/native.rs` passes to the code must be added here.
 
 use goibench_jit::Region;
 
@@ -14,7 +16,7 @@ impl Interpreter<'_> {
         let next = |&record: &Address| Some(words[record as usize]).filter(is_record);
         let free_list =
             |&first: &Address| std::iter::successors(Some(first).filter(is_record), next);
-        // Only renaming takes records that were never on a list of free ones.
+        // Only `rename` allocates beyond `end`. All other compiled code uses the free lists.
         let usable = if self.rules.machine.grammar.code.is_some() {
             words.len()
         } else {

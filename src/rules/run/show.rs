@@ -1,4 +1,5 @@
-//! Prints a value in the notation of its rule file.
+//! Prints a value in the notation of its rule file, shortened to a given width, for traces and
+//! error messages.
 
 use super::read_code::CodeNode;
 use super::value::{Reader, Value};
@@ -8,18 +9,19 @@ use crate::rules::code::layout::Address;
 use crate::rules::code::op::FIRST_FRESH;
 use crate::term::{NodeId, Shape};
 
-/// Locations may form a cycle, and a great width must not mean a deep recursion.
+/// The limit on nesting. Locations may form a cycle, so without it a large width could overflow the
+/// stack.
 const MAX_DEPTH: usize = 100;
 
-/// With less room, a value is only hinted at.
-const LEAST_WIDTH: usize = 4;
+/// In fewer characters than this, a compound value is replaced by [`CUT`].
+const MIN_WIDTH: usize = 4;
 
 pub(super) struct Printer<'a> {
     pub(super) reader: Reader<'a>,
 }
 
 impl Printer<'_> {
-    /// In about `width` characters.
+    /// Prints `value` in about `width` characters. `depth` is its level of nesting.
     pub(super) fn show(&self, value: &Value, width: usize, depth: usize) -> String {
         let grammar = &self.reader.rules.machine.grammar;
         let term = self.reader.nodes.term;
@@ -44,7 +46,7 @@ impl Printer<'_> {
                 };
                 match fields.len() {
                     0 => name,
-                    _ if width < LEAST_WIDTH || depth > MAX_DEPTH => CUT.into(),
+                    _ if width < MIN_WIDTH || depth > MAX_DEPTH => CUT.into(),
                     _ => format!(
                         "{name}({})",
                         self.fields(
@@ -58,7 +60,7 @@ impl Printer<'_> {
         }
     }
 
-    /// Each gets its share of the width, and what the earlier ones have left of theirs.
+    /// Prints fields with commas between them. Each gets an equal share of the remaining width.
     fn fields(&self, fields: &[Value], mut width: usize, depth: usize) -> String {
         let mut texts = Vec::new();
         for (place, field) in fields.iter().enumerate() {
@@ -69,8 +71,8 @@ impl Printer<'_> {
         texts.join(", ")
     }
 
-    /// Names a variable of code that no abstraction in sight binds. If another variable of the term
-    /// has the same name, the number of its binder is added.
+    /// Names a variable that is free in the code being printed. If another variable of the input
+    /// term has the same name, the node of its binder is added, as in `x@3`.
     fn variable(&self, variable: Address) -> String {
         let (name, nodes) = (
             self.reader.variable_name(variable.into()),
@@ -84,14 +86,14 @@ impl Printer<'_> {
         }
     }
 
-    /// Code is printed as a term, so that its names capture nothing.
+    /// Prints code through the printer of terms, which avoids the capture of names.
     fn code(&self, root: Address, width: usize) -> String {
         let reader = self.reader;
         let identity = |variable| reader.identity(variable);
         let nodes = |out: &mut dyn FnMut(Shape)| {
             let mut binders = Vec::new();
             let mut pending = vec![(root, 0)];
-            // Each node takes a character or more.
+            // Each node takes at least one character, so `width` nodes are enough.
             for _ in 0..width {
                 let Some((node, depth)) = pending.pop() else {
                     break;
@@ -122,7 +124,7 @@ impl Printer<'_> {
     fn store(&self, store: &Value, mut width: usize, depth: usize) -> String {
         let mut texts = Vec::new();
         for [key, value] in self.reader.entries(store, width + 1) {
-            if width < 2 * LEAST_WIDTH {
+            if width < 2 * MIN_WIDTH {
                 texts.push(CUT.into());
                 break;
             }
@@ -145,10 +147,11 @@ impl Printer<'_> {
         let grammar = &self.reader.rules.machine.grammar;
         let mut text = String::new();
         while let Ok([entry, rest]) = <[Value; 2]>::try_from(self.reader.parts(&list).1) {
-            if width < LEAST_WIDTH || depth > MAX_DEPTH {
+            if width < MIN_WIDTH || depth > MAX_DEPTH {
                 return text + CUT;
             }
-            let shown = self.show(&entry, width - LEAST_WIDTH, depth + 1);
+            let shown = self.show(&entry, width - MIN_WIDTH, depth + 1);
+            // Such an entry needs parentheses in front of `:`.
             let is_loose = matches!(grammar[entry.sort].kind, Kind::List | Kind::Term)
                 && shown.contains([' ', '.']);
             let shown = if is_loose {

@@ -1,15 +1,12 @@
-//! The small arrays of a state, which a thread keeps from one run for the next.
+//! Lets a thread reuse the small vectors of one run's state in its next run, which saves
+//! allocations when there are many short runs. The `Drop` of `State` hands them in.
 
 use std::cell::Cell;
-use std::mem::take;
 
-use super::interpret::State;
 use crate::engine::Buffer;
 use crate::rules::code::layout::Address;
 
-/// The registers of a run with deep calls are given back to the allocator instead.
-const MAX_REGISTERS: usize = 1 << 10;
-
+/// The vectors of a dropped state. Their contents are stale.
 #[derive(Default)]
 pub(super) struct Spare {
     pub(super) registers: Vec<i64>,
@@ -23,7 +20,7 @@ pub(super) struct HeapSpare {
     pub(super) free: Vec<Address>,
     pub(super) dead: Vec<Address>,
     pub(super) was_shared: Vec<bool>,
-    /// It is empty.
+    /// An empty vector, kept for its capacity.
     pub(super) stacks: Vec<Buffer>,
 }
 
@@ -32,7 +29,7 @@ thread_local! {
 }
 
 impl Spare {
-    /// The arrays of the last state that this thread has dropped, or else empty ones.
+    /// Takes the vectors of the state that this thread dropped last, or else returns empty ones.
     #[inline]
     pub(super) fn take() -> Self {
         SPARE
@@ -41,27 +38,17 @@ impl Spare {
             .flatten()
             .unwrap_or_default()
     }
+
+    /// Keeps these vectors for the thread's next state.
+    pub(super) fn keep(self) {
+        _ = SPARE.try_with(|kept| kept.set(Some(self)));
+    }
 }
 
-/// Equivalent to `vec![value; length]`, but in the memory of `old`.
+/// Equivalent to `vec![value; length]`, but reuses the allocation of `old`.
 #[inline]
 pub(super) fn refilled<T: Clone>(mut old: Vec<T>, value: T, length: usize) -> Vec<T> {
     old.clear();
     old.resize(length, value);
     old
-}
-
-impl Drop for State {
-    fn drop(&mut self) {
-        if self.registers.capacity() > MAX_REGISTERS {
-            return;
-        }
-        let spare = Spare {
-            registers: take(&mut self.registers),
-            counts: take(&mut self.counts),
-            counters: take(&mut self.counters),
-            heap: self.heap.take_spare(),
-        };
-        _ = SPARE.try_with(|kept| kept.set(Some(spare)));
-    }
 }

@@ -1,4 +1,5 @@
-//! Says why no rule fits a state.
+//! Builds the error message of a failed run. For a stuck machine, it tries the closest rules again,
+//! one at a time, to report which pattern or clause of each did not fit.
 
 use super::interpret::Exit;
 use super::{End, Interpreter};
@@ -6,14 +7,15 @@ use crate::engine::{Budget, Limit};
 use crate::rules::check::typed::Action;
 use crate::rules::code::Entry;
 
-/// The most rules that are named, and the width of the state.
+/// The most rules that a message lists.
 const MAX_RULES: usize = 8;
+/// The width, in characters, of the state in a message.
 const WIDTH: usize = 240;
 
-/// How the rules have failed.
+/// The reason why a run has failed.
 pub(crate) struct Failure {
     what: String,
-    /// Further lines, each after a line break.
+    /// The lines that follow the state, each preceded by a line break.
     details: String,
 }
 
@@ -27,19 +29,19 @@ impl Failure {
 }
 
 impl Interpreter<'_> {
-    /// Tries one rule, and no other if it does not fit.
+    /// Tries one rule on the current state, without going on to another if it does not fit.
     pub(super) fn try_alone(&mut self, entry: &Entry, budget: &mut Budget) -> Result<Exit, Limit> {
         self.state
             .control
             .begin(&self.rules.code, self.rules.code.starts, 1);
         self.state.control.next = entry.start;
-        self.state.control.is_single = true;
+        self.state.control.is_single_rule = true;
         self.resume(budget)
     }
 
-    /// Tries one rule alone, and says what did not fit.
+    /// Tries one rule, and returns the description of what did not fit.
     fn misfit(&mut self, entry: &Entry, budget: &mut Budget) -> Option<String> {
-        let Ok(Exit::Tried) = self.try_alone(entry, budget) else {
+        let Ok(Exit::RuleTried) = self.try_alone(entry, budget) else {
             return None;
         };
         let misfit = self.rules.code.misfits.get(&self.state.control.failed)?;
@@ -51,8 +53,8 @@ impl Interpreter<'_> {
         Some(format!("{misfit}{cause}"))
     }
 
-    /// What has gone wrong, if anything has, and in which state. The counts must include compiled
-    /// code's.
+    /// Returns the error message if the run has failed. The step counts must include those of
+    /// compiled code.
     pub(crate) fn fault(&self) -> Option<String> {
         let Some(End::Failed(Failure { what, details })) = &self.end else {
             return None;
@@ -64,11 +66,12 @@ impl Interpreter<'_> {
         let plural = if steps == 1 { "" } else { "s" };
         Some(format!(
             "{what}, after {steps} step{plural}, in the state\n  {}{details}",
-            self.shown(WIDTH)
+            self.show_state(WIDTH)
         ))
     }
 
-    /// The rules that come closest are those for the state's constructor and its kind of node.
+    /// Explains why no rule fits. It lists the rules for the state's constructor, and of those only
+    /// the ones for the class of its node, if there are any.
     pub(super) fn why_stuck(&mut self, budget: &mut Budget) -> Failure {
         let (machine, code) = (&self.rules.machine, &self.rules.code);
         let key = |register: Option<_>| {
@@ -80,15 +83,15 @@ impl Interpreter<'_> {
         let class = key(code.keys.node).map(|node| self.nodes.class(node));
         let is_tried = |entry: &Entry| class.is_none_or(|class| entry.head.classes.has(class));
         let rules = machine.rules.iter().zip(&code.entries);
-        let mut close: Vec<_> = rules
+        let mut closest: Vec<_> = rules
             .filter(|(rule, _)| (rule.action != Action::Start) == self.has_started)
             .collect();
-        close.retain(|(_, entry)| entry.head.tag.is_none_or(|own| Some(own as i64) == tag));
-        if close.iter().any(|(_, entry)| is_tried(entry)) {
-            close.retain(|(_, entry)| is_tried(entry));
+        closest.retain(|(_, entry)| entry.head.tag.is_none_or(|own| Some(own as i64) == tag));
+        if closest.iter().any(|(_, entry)| is_tried(entry)) {
+            closest.retain(|(_, entry)| is_tried(entry));
         }
         let mut details = String::new();
-        for (rule, entry) in close.iter().take(MAX_RULES) {
+        for (rule, entry) in closest.iter().take(MAX_RULES) {
             let misfit = is_tried(entry)
                 .then(|| self.misfit(entry, budget))
                 .flatten();
@@ -101,7 +104,7 @@ impl Interpreter<'_> {
                 rule.case.line
             );
         }
-        match close.len() {
+        match closest.len() {
             0 => details += "\n  no rule is for a state with that constructor",
             1..=MAX_RULES => {}
             count => details += &format!("\n  and {} more rules", count - MAX_RULES),

@@ -1,4 +1,6 @@
-//! Reads the values of a state back out of their slots.
+//! Decodes the slots of a state into constructors and fields, whichever layout their sorts have.
+//! Printing, the census and the read-back of results are built on this. It allocates freely, and is
+//! not used to take steps.
 
 use cranelift_entity::EntityRef;
 
@@ -10,6 +12,8 @@ use crate::rules::RuleFile;
 use crate::rules::check::typed::{ConstructorId, SortId};
 use crate::rules::code::layout::{Address, StackId};
 
+/// A value of some sort, as the slots that it takes in its holder (see `Layout::held`): an address
+/// if it is boxed, a height in words if it is a stack, and otherwise its inline slots.
 #[derive(Clone, Debug)]
 pub(super) struct Value {
     pub(super) sort: SortId,
@@ -23,7 +27,7 @@ impl From<Pointer> for Value {
     }
 }
 
-/// The heap of a state, to look at.
+/// A read-only view of a heap, with the rules and the term needed to interpret it.
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a> {
     pub(super) rules: &'a RuleFile,
@@ -32,7 +36,7 @@ pub(crate) struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// What is in a slot of a record.
+    /// Reads slot number `place` of a record.
     pub(super) fn slot(self, record: Address, sort: SortId, place: usize) -> i64 {
         read(
             self.heap.buffer.words(),
@@ -41,7 +45,8 @@ impl Reader<'_> {
         )
     }
 
-    /// The slots of a stack's top entry, and the rest of the stack; none if it is empty.
+    /// Returns the slots of a stack's top entry followed by the height of the rest, or `None` if
+    /// the stack is empty.
     fn pop(self, Value { sort, slots }: &Value, stack: StackId) -> Option<Vec<i64>> {
         let layout = &self.rules.code.layout;
         let words = self.heap.stacks[stack.index()].words();
@@ -51,10 +56,13 @@ impl Reader<'_> {
         Some(entry.chain([rest.into()]).collect())
     }
 
+    /// Returns the constructor of a value that is not a stack.
     fn constructor(self, Value { sort, slots }: &Value) -> ConstructorId {
         let grammar = &self.rules.machine.grammar;
         let layout = &self.rules.code.layout;
         let (storage, all) = (&layout[*sort], &grammar[*sort].constructors);
+        // A boxed sort without tags has at most one constructor with fields. The others are
+        // constants, which their addresses identify.
         let is_it = |&&id: &&ConstructorId| match slots[0] as Address {
             record if record >= layout.first_record => !grammar[id].fields.is_empty(),
             constant => grammar[id].fields.is_empty() && layout.address(id) == constant,
@@ -71,7 +79,7 @@ impl Reader<'_> {
         }
     }
 
-    /// The constructor and the fields of a value whose sort has constructors.
+    /// Returns the constructor and the fields of a value. Its sort must have constructors.
     pub(super) fn parts(self, value: &Value) -> (ConstructorId, Vec<Value>) {
         let grammar = &self.rules.machine.grammar;
         let layout = &self.rules.code.layout;

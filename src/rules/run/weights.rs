@@ -1,5 +1,18 @@
-//! With `space unshared`, each record knows its *weight*: what it would cost with a copy of all
-//! that it reaches.
+//! The weights by which `space unshared` is measured.
+//!
+//! # Model
+//!
+//! The *weight* of a record is its own cost plus the weights of the records that it links to: what
+//! it would cost if nothing were shared. A record stores its weight after its reference count, as
+//! 64 bits of cells and, if the machine has marks, 64 bits of marks. A weight can grow
+//! exponentially. One that does not fit is stored as [`OVERFLOWED`], and its value is kept in
+//! [`Weights`].
+//!
+//! # Invariants
+//!
+//! - A weight is computed once, when its record is made. It stays right because a file with `space
+//!   unshared` has no locations, so no record is overwritten.
+//! - `compile/general/` computes small weights in the same way, and leaves others to this file.
 
 use dashu_int::UBig;
 use dashu_int::ops::BitTest;
@@ -9,47 +22,50 @@ use super::fields::{read, write};
 use crate::rules::check::typed::Cost;
 use crate::rules::code::layout::{Address, Field, Link};
 
-/// In a record, it stands for a weight that does not fit.
-const HEAVY: u64 = u64::MAX;
+/// Stands in a record's weight fields for a weight that does not fit in them.
+const OVERFLOWED: u64 = u64::MAX;
 
+/// The field of a record that holds the cells of its weight.
 pub(crate) const CELLS: Field = Field {
     offset: 1,
     is_wide: true,
 };
+/// The field that holds the marks of its weight. It exists only if the machine has marks.
 pub(crate) const MARKS: Field = Field {
     offset: 3,
     is_wide: true,
 };
 
-/// A cost of any length.
+/// A [`Cost`] in arbitrary precision.
 #[derive(Clone, Default)]
-pub(super) struct LongCost {
+pub(super) struct BigCost {
     pub(super) cells: UBig,
     pub(super) marks: UBig,
 }
 
-impl LongCost {
+impl BigCost {
+    /// Estimates the memory that this takes as an entry of [`Weights`].
     fn bytes(&self) -> u64 {
-        // A table may be half empty, and is copied when it grows.
+        // The constant is generous, because a hash map may be half empty and is copied to grow.
         192 + (self.cells.bit_len() + self.marks.bit_len()) as u64 / 4
     }
 }
 
-impl std::ops::AddAssign<&Self> for LongCost {
+impl std::ops::AddAssign<&Self> for BigCost {
     fn add_assign(&mut self, other: &Self) {
         self.cells += &other.cells;
         self.marks += &other.marks;
     }
 }
 
-impl std::ops::SubAssign<&Self> for LongCost {
+impl std::ops::SubAssign<&Self> for BigCost {
     fn sub_assign(&mut self, other: &Self) {
         self.cells -= &other.cells;
         self.marks -= &other.marks;
     }
 }
 
-impl From<Cost> for LongCost {
+impl From<Cost> for BigCost {
     fn from(Cost { cells, marks }: Cost) -> Self {
         Self {
             cells: cells.into(),
@@ -58,12 +74,13 @@ impl From<Cost> for LongCost {
     }
 }
 
-/// The weights that do not fit in their records. One stays until another takes its address.
+/// The weights that do not fit in their records. An entry outlives its record, until another
+/// oversized weight replaces it at the same address.
 #[derive(Default)]
 pub(super) struct Weights {
-    heavy: FxHashMap<Address, LongCost>,
+    oversized: FxHashMap<Address, BigCost>,
     bytes: u64,
-    /// The bytes of the sums so far, as a measure of their work.
+    /// The bytes of the big sums computed since the interpreter last charged them to its credit.
     pub(super) work: u64,
 }
 
@@ -73,7 +90,7 @@ impl Weights {
     }
 }
 
-/// The weights of the records of a heap.
+/// A view of a heap for reading and writing weights.
 pub(super) struct WeightedHeap<'a> {
     pub(super) words: &'a mut [u32],
     pub(super) weights: &'a mut Weights,
@@ -94,7 +111,7 @@ impl WeightedHeap<'_> {
         }
     }
 
-    /// A cost, with the weights of some records; none if that is too much for a word.
+    /// Returns `own` plus the weights of `records`, or `None` if that does not fit in 64 bits.
     #[inline(always)]
     pub(super) fn sum(&self, own: Cost, records: impl Iterator<Item = Address>) -> Option<Cost> {
         let sum = records
@@ -103,17 +120,17 @@ impl WeightedHeap<'_> {
                 cells: sum.cells.saturating_add(weight.cells),
                 marks: sum.marks.saturating_add(weight.marks),
             });
-        (sum.cells != HEAVY && sum.marks != HEAVY).then_some(sum)
+        (sum.cells != OVERFLOWED && sum.marks != OVERFLOWED).then_some(sum)
     }
 
-    /// The same at any length.
+    /// Returns `own` plus the weights of `records`, in arbitrary precision.
     #[cold]
-    pub(super) fn long_sum(&mut self, own: Cost, records: &[Address]) -> LongCost {
-        let mut sum = LongCost::from(own);
+    pub(super) fn big_sum(&mut self, own: Cost, records: &[Address]) -> BigCost {
+        let mut sum = BigCost::from(own);
         for &record in records {
-            let (short, heavy) = (self.weight(record), &self.weights.heavy);
-            let weight = if short.cells == HEAVY {
-                &heavy[&record]
+            let (short, oversized) = (self.weight(record), &self.weights.oversized);
+            let weight = if short.cells == OVERFLOWED {
+                &oversized[&record]
             } else {
                 &short.into()
             };
@@ -123,7 +140,7 @@ impl WeightedHeap<'_> {
         sum
     }
 
-    /// Weighs a new record.
+    /// Computes and stores the weight of a new record, whose `links` must be filled in.
     #[inline(always)]
     pub(super) fn set_weight(&mut self, record: Address, own: Cost, links: &[Link]) {
         let held = links
@@ -131,7 +148,7 @@ impl WeightedHeap<'_> {
             .map(|link| self.words[(record + link.offset) as usize]);
         let weight = match self.sum(own, held.clone()) {
             Some(weight) => weight,
-            None => self.set_heavy(record, own, &held.collect::<Vec<_>>()),
+            None => self.set_oversized(record, own, &held.collect::<Vec<_>>()),
         };
         write(self.words, record, CELLS, weight.cells as i64);
         if self.has_marks {
@@ -139,18 +156,19 @@ impl WeightedHeap<'_> {
         }
     }
 
+    /// Stores an oversized weight in the map, and returns the placeholder to write in the record.
     #[cold]
-    fn set_heavy(&mut self, record: Address, own: Cost, held: &[Address]) -> Cost {
-        let weight = self.long_sum(own, held);
+    fn set_oversized(&mut self, record: Address, own: Cost, held: &[Address]) -> Cost {
+        let weight = self.big_sum(own, held);
         let weights = &mut *self.weights;
         weights.bytes += weight.bytes();
         weights.bytes -= weights
-            .heavy
+            .oversized
             .insert(record, weight)
             .map_or(0, |old| old.bytes());
         Cost {
-            cells: HEAVY,
-            marks: HEAVY,
+            cells: OVERFLOWED,
+            marks: OVERFLOWED,
         }
     }
 }

@@ -1,15 +1,20 @@
-//! The general code of the operations that loop.
+//! General code for the operations that walk or copy a list, and for `occurs`. They mirror the
+//! methods of `run/heap.rs` and `run/nodes.rs`.
+//!
+//! The empty list is address 0, and the last word of a list entry links to the rest. A parameter
+//! `at` is the label of the operation, at which the interpreter resumes after an exit.
 
 use goibench_jit::{BinOp, Cond, Operand, Width};
 
-use super::Writer;
+use super::FragmentBuilder;
 use crate::engine::compile::frame::{ZERO, word};
 use crate::rules::check::typed::SortId;
 use crate::rules::code::op::{Label, Register};
 use crate::rules::compile::frame::Slot;
 
-impl Writer<'_> {
-    /// Begins a loop with these values, and gives its variables.
+impl FragmentBuilder<'_> {
+    /// Starts a loop whose variables have these initial `values`. Returns its header and the
+    /// variables.
     pub(super) fn begin_loop<const N: usize>(
         &mut self,
         values: [Operand; N],
@@ -32,8 +37,9 @@ impl Writer<'_> {
         )
     }
 
-    /// The list after `count` entries.
-    pub(super) fn after(
+    /// Emits code that skips `count` entries of `list`, and jumps to `otherwise` if `count` is out
+    /// of range.
+    pub(super) fn skip_entries(
         &mut self,
         list: Register,
         count: Operand,
@@ -42,7 +48,7 @@ impl Writer<'_> {
         otherwise: Label,
     ) -> Operand {
         let list = self.get(list);
-        let otherwise = self.at(otherwise);
+        let otherwise = self.block_for(otherwise);
         let done = self.function.label(0);
         self.function.require(Cond::Ge, count, ZERO, otherwise);
         self.spend(count, at);
@@ -73,7 +79,8 @@ impl Writer<'_> {
         count
     }
 
-    /// New entries for the first `count` of a list, in front of `back`.
+    /// Emits code that copies the first `count` entries of `list`, which must have that many, in
+    /// front of `back`. It computes no weights.
     pub(super) fn copy(
         &mut self,
         list: Register,
@@ -89,8 +96,9 @@ impl Writer<'_> {
         let [enough, empty, last] = [(); 3].map(|()| self.function.label(0));
         let done = self.function.label(1);
         let first = self.load(self.unit.free(sort));
-        let exit = self.exit(at.0.into(), Some(sort));
-        // The copy must not stop halfway.
+        let exit = self.exit_block(at.0.into(), Some(sort));
+        // The copy cannot exit halfway, so this loop first finds `count` free records. The second
+        // loop fills them in the order of the free list.
         let (again, [free, left]) = self.begin_loop([first, count]);
         self.function.require(Cond::Ne, left, ZERO, enough);
         self.function.require(
@@ -140,14 +148,16 @@ impl Writer<'_> {
         self.function.begin(done)[0]
     }
 
-    /// Searches the occurrences of a variable for one in a subterm that its binder is not in.
+    /// Emits code that jumps to `otherwise` unless the variable `identity` is free in the subterm
+    /// `term`. It checks that the binder is outside the subterm, and then makes a binary search of
+    /// the variable's occurrences for one inside.
     pub(super) fn occurs(&mut self, identity: Operand, term: Register, otherwise: Label) {
         let start = self.get(term);
         let table = self.load(Slot::Occurrences);
-        let otherwise = self.at(otherwise);
+        let otherwise = self.block_for(otherwise);
         let [outside, earlier, later, found] = [(); 4].map(|()| self.function.label(0));
-        let first_end = self.load(Slot::FirstEnd);
-        let at = self.function.binary(BinOp::Add, first_end, start);
+        let subterm_ends = self.load(Slot::SubtermEnds);
+        let at = self.function.binary(BinOp::Add, subterm_ends, start);
         let end = self.function.load(Width::U32, word(table, at, 0));
         self.function.require(Cond::Ge, identity, start, outside);
         self.function.require(Cond::Ge, identity, end, otherwise);

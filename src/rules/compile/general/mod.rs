@@ -1,15 +1,34 @@
-//! Native code for a step at any place: each operation as it stands, one after the other.
+//! Emits the general code, which takes a step at any place by executing the operations one by one.
 //!
-//! It keeps its registers and its calls where the interpreter does. So wherever something rare
-//! happens, such as a full heap, it only notes the operation and returns, and the interpreter
+//! # Model
+//!
+//! The code is a set of small functions, one for each [`Fragment`], which are emitted on demand and
+//! reach each other by tail calls. This file has the fragments that choose a rule and that return
+//! from a call. `ops.rs` translates each operation, with the help of the other files.
+//!
+//! The code keeps its registers and its call frames in the interpreter's vector, in the same layout
+//! (see `run/interpret.rs`). So wherever something rare happens, such as an empty free list, it
+//! *exits*: it stores the label of the operation in the frame and returns, and the interpreter
 //! finishes the rule.
+//!
+//! # Invariants
+//!
+//! - The interpreter executes the whole operation again after an exit. So an operation must make
+//!   all its checks before it changes the state.
+//! - Every write to a register is stored to memory at once, and `known` only saves loads. Only
+//!   `fire` departs from that.
+//! - An operand in `known` must be defined on every path to the current block. So a register must
+//!   not be read for the first time inside a branch that rejoins.
+//! - The code is shared between terms, and may depend only on what the `Key` of `compile/shared.rs`
+//!   covers.
 
+mod control;
 mod lists;
 mod ops;
 mod rename;
 mod stores;
 
-pub(super) use ops::SMALL;
+pub(super) use ops::SAFE_ADDEND;
 
 use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Callee, Cond, Function, Label as Block, Operand, Width};
@@ -23,54 +42,53 @@ use crate::engine::compile::frame::{FrameLayout, ZERO, cell};
 use crate::rules::check::typed::{Action, SortId};
 use crate::rules::code::op::{Attribute, Classes, Label, Op, Register};
 
-/// This many rules are told apart by tests in one function.
+/// The most rules that one function tests for. A further fragment tests for the rest.
 const MAX_TESTS: usize = 8;
 
-/// What a function of the general code does. But for the first, each takes the frame, the heap, and
-/// the address of the registers of a call.
+/// Identifies a function of the general code. `Step` has the signature of a tree. Each other one
+/// takes the frame, the heap, and the address of the current call frame.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Piece {
-    /// Takes a step from where a tree could start.
+enum Fragment {
+    /// Starts a step. This is the fallback of the trees.
     Step,
-    /// Tries the rules from this one on that the state may fit. Its constructor may be known.
-    Rules {
-        from: usize,
-        tag: Option<usize>,
-    },
+    /// Jumps to the first rule, from index `from` on, that the state may fit. `tag` is the state's
+    /// constructor, if that is known.
+    Rules { from: usize, tag: Option<usize> },
+    /// Executes the operations from this label on.
     Ops(Label),
-    /// Goes back to the caller of a function with values of this sort.
-    Return {
-        sort: SortId,
-        has_value: bool,
-    },
-    /// Goes on after the call at this label has given a value.
+    /// Returns to the caller of a function whose result has this sort.
+    Return { sort: SortId, has_value: bool },
+    /// Continues after the call at this label has returned a value.
     Returned(Label),
 }
 
-struct Writer<'a> {
+/// The builder of one fragment's function.
+struct FragmentBuilder<'a> {
     unit: &'a CompilationUnit<'a>,
     layout: &'a FrameLayout,
-    /// All that are called so far.
-    pieces: &'a mut IndexSet<Piece>,
+    /// All fragments that have been referred to so far, in the order of their functions.
+    fragments: &'a mut IndexSet<Fragment>,
     function: Function,
     bases: Bases,
-    /// The address of the registers.
+    /// The address of the current call frame, which is that of register 0.
     call: Operand,
-    /// The registers whose values are at hand.
+    /// The registers whose values are available without a load.
     known: FxHashMap<Register, Operand>,
-    /// The blocks for the operations that tests fail to.
+    /// The block for each label that a failed test jumps to. [`Self::finish`] emits them.
     blocks: Vec<(Label, Block)>,
-    /// The blocks that leave an operation to the interpreter.
+    /// The blocks that exit to the interpreter. [`Self::finish`] emits them too.
     exits: Vec<Exit>,
 }
 
 struct Exit {
     block: Block,
+    /// The value for [`Slot::Resume`].
     resume: i64,
-    wanted: Option<SortId>,
+    /// The sort whose free list must be refilled, if that is the reason for the exit.
+    refill_sort: Option<SortId>,
 }
 
-impl Writer<'_> {
+impl FragmentBuilder<'_> {
     fn get(&mut self, register: Register) -> Operand {
         let address = cell(self.call, ZERO, register.0.into());
         *self
@@ -99,8 +117,8 @@ impl Writer<'_> {
             .bump(&mut self.function, self.bases.frame, slot, by);
     }
 
-    /// The block that goes on at an operation.
-    fn at(&mut self, label: Label) -> Block {
+    /// Returns the block that continues at the operation `label`.
+    fn block_for(&mut self, label: Label) -> Block {
         self.blocks
             .iter()
             .find(|(known, _)| *known == label)
@@ -112,35 +130,37 @@ impl Writer<'_> {
             })
     }
 
-    /// A block that has the interpreter go on at an operation, which must have changed nothing yet.
-    fn exit(&mut self, resume: i64, wanted: Option<SortId>) -> Block {
+    /// Returns a cold block that exits to the interpreter. `resume` is [`BETWEEN_STEPS`], or the
+    /// label of an operation that has not yet had any effect.
+    fn exit_block(&mut self, resume: i64, refill_sort: Option<SortId>) -> Block {
         let block = self.function.label(0);
         self.function.set_cold(block);
         self.exits.push(Exit {
             block,
             resume,
-            wanted,
+            refill_sort,
         });
         block
     }
 
-    fn leave(&mut self, resume: i64) {
-        let exit = self.exit(resume, None);
+    fn exit_to_interpreter(&mut self, resume: i64) {
+        let exit = self.exit_block(resume, None);
         self.function.jump(exit, &[]);
     }
 
-    fn go(&mut self, piece: Piece, call: Operand) {
-        let callee = Callee::Function(FALLBACK + self.pieces.insert_full(piece).0);
+    /// Emits a tail call of `fragment`, with `call` as its call frame.
+    fn jump_to(&mut self, fragment: Fragment, call: Operand) {
+        let callee = Callee::Function(FALLBACK + self.fragments.insert_full(fragment).0);
         self.function
             .tail_call(callee, &[self.bases.frame, self.bases.heap, call]);
     }
 
-    /// Goes to the one of some `cases` that a word is. They are sorted, and it is known to be one
-    /// of them.
-    fn switch(&mut self, word: Operand, cases: &[(i64, Piece)], call: Operand) {
+    /// Emits a binary search that jumps to the case that equals `word`. The `cases` must be sorted,
+    /// and one of them must match.
+    fn switch(&mut self, word: Operand, cases: &[(i64, Fragment)], call: Operand) {
         match cases {
             [] => self.function.ret(),
-            [(_, only)] => self.go(*only, call),
+            [(_, only)] => self.jump_to(*only, call),
             _ => {
                 let ((low, high), other) =
                     (cases.split_at(cases.len() / 2), self.function.label(0));
@@ -153,7 +173,7 @@ impl Writer<'_> {
         }
     }
 
-    /// Goes to `otherwise` unless a node is of some classes.
+    /// Emits a test that jumps to `otherwise` unless `class` is one of `classes`.
     fn require_class(&mut self, class: Operand, classes: Classes, otherwise: Block) {
         let shifted = self
             .function
@@ -162,19 +182,19 @@ impl Writer<'_> {
         self.function.require(Cond::Ne, bit, ZERO, otherwise);
     }
 
-    /// The start of a step. It leaves for the interpreter if the fuel is used up or a free list is
-    /// short. Else it takes the place apart into its tag and its node, and goes to the rules for
-    /// that tag.
+    /// Emits [`Fragment::Step`]. It exits if the fuel is used up or a free list needs a refill.
+    /// Otherwise it copies the state from the frame and from `passed` to the registers, and
+    /// dispatches on the state's constructor.
     fn step(&mut self, passed: &[Operand]) {
-        let (unit, between) = (self.unit, self.exit(BETWEEN_STEPS, None));
+        let (unit, between) = (self.unit, self.exit_block(BETWEEN_STEPS, None));
         for (slot, &value) in unit.passed().zip(passed) {
             self.store(slot, value);
         }
-        let wanted = self.load(Slot::Wanted);
+        let refill_sort = self.load(Slot::RefillSort);
         let place = self.load(Slot::Place);
         self.function.require(Cond::Ne, passed[0], ZERO, between);
-        self.function.require(Cond::Eq, wanted, ZERO, between);
-        for register in unit.others() {
+        self.function.require(Cond::Eq, refill_sort, ZERO, between);
+        for register in unit.non_key_registers() {
             let at = unit.passed().position(|slot| slot == Slot::State(register));
             let value = at.map_or_else(|| self.load(Slot::State(register)), |at| passed[at]);
             self.set(register, value);
@@ -201,7 +221,7 @@ impl Writer<'_> {
                 .map(|tag| {
                     (
                         tag as i64,
-                        Piece::Rules {
+                        Fragment::Rules {
                             from: 0,
                             tag: Some(tag),
                         },
@@ -212,7 +232,8 @@ impl Writer<'_> {
         );
     }
 
-    /// The state's node is known to be of these `classes`.
+    /// Emits [`Fragment::Rules`], for a state whose node is known to be in `classes`. If no rule is
+    /// left, the code exits, and the interpreter finds that the state is stuck.
     fn rules(&mut self, from: usize, tag: Option<usize>, mut classes: Classes) {
         let code = self.unit.code();
         let machine = &self.unit.rules.machine;
@@ -233,12 +254,12 @@ impl Writer<'_> {
                 continue;
             }
             if tests == MAX_TESTS {
-                return self.go(Piece::Rules { from: index, tag }, self.call);
+                return self.jump_to(Fragment::Rules { from: index, tag }, self.call);
             }
             let tag_test = own_tag.zip(entry.head.tag);
             let class_test = class.filter(|_| !classes.without(entry.head.classes).is_empty());
             if tag_test.is_none() && class_test.is_none() {
-                return self.go(Piece::Ops(entry.start), self.call);
+                return self.jump_to(Fragment::Ops(entry.start), self.call);
             }
             let other = self.function.label(0);
             if let Some((word, tag)) = tag_test {
@@ -248,7 +269,7 @@ impl Writer<'_> {
             if let Some(class) = class_test {
                 self.require_class(class, entry.head.classes, other);
             }
-            self.go(Piece::Ops(entry.start), self.call);
+            self.jump_to(Fragment::Ops(entry.start), self.call);
             self.function.begin(other);
             classes = if tag_test.is_none() {
                 classes.without(entry.head.classes)
@@ -257,15 +278,17 @@ impl Writer<'_> {
             };
             tests += 1;
         }
-        self.leave(BETWEEN_STEPS);
+        self.exit_to_interpreter(BETWEEN_STEPS);
     }
 
-    /// The distance from the registers of a call to those of the next, in words.
+    /// Returns the distance between consecutive call frames, in registers. The extra one holds the
+    /// label of the call.
     fn stride(&self) -> i64 {
         self.unit.code().frame as i64 + 1
     }
 
-    /// Whether an operation is not of `start` or of a probe, which are always interpreted.
+    /// Returns false for the operations of `start` rules and of probes, which are always
+    /// interpreted.
     fn is_compiled(&self, at: Label) -> bool {
         let code = self.unit.code();
         if at.0 < code.entries[0].start.0 {
@@ -276,32 +299,31 @@ impl Writer<'_> {
         rule.action != Action::Start && (entry.probe == entry.start || at.0 < entry.probe.0)
     }
 
+    /// Emits [`Fragment::Return`], which dispatches on the label of the call that made this frame.
     fn return_to_caller(&mut self, sort: SortId, has_value: bool) {
         let code = self.unit.code();
         let functions = &self.unit.rules.machine.functions;
         let site = self.function.load(Width::I64, cell(self.call, ZERO, -1));
         let caller = self.function.add(self.call, -8 * self.stride());
-        // A call in tail position keeps the sort of the value, so these are all that can wait for
-        // it.
-        let sites = code.ops.iter().zip(0..).filter_map(|(op, at)| match op {
-            Op::Call { call, otherwise }
-                if functions[call.function.index()].result == sort
-                    && self.is_compiled(Label(at)) =>
-            {
-                Some((
-                    at.into(),
-                    if has_value {
-                        Piece::Returned(Label(at))
-                    } else {
-                        Piece::Ops(*otherwise)
-                    },
-                ))
-            }
-            _ => None,
+        // A tail call keeps the sort of the result, so the caller is one of the calls with that
+        // sort.
+        let sites = code.ops.iter().zip(0..).filter_map(|(op, at)| {
+            let Op::Call { call, otherwise } = op else {
+                return None;
+            };
+            let next = if has_value {
+                Fragment::Returned(Label(at))
+            } else {
+                Fragment::Ops(*otherwise)
+            };
+            let may_be_caller =
+                functions[call.function.index()].result == sort && self.is_compiled(Label(at));
+            may_be_caller.then_some((at.into(), next))
         });
         self.switch(site, &sites.collect::<Vec<_>>(), caller);
     }
 
+    /// Emits [`Fragment::Returned`]. The callee has left its results in its first registers.
     fn returned(&mut self, site: Label) {
         let Op::Call { call, .. } = &self.unit.code().ops[site.index()] else {
             unreachable!("a call returns to a call")
@@ -313,7 +335,7 @@ impl Writer<'_> {
         self.ops(Label(site.0 + 1));
     }
 
-    /// Writes the blocks that the others have asked for.
+    /// Emits the pending blocks and exits, and returns the finished function.
     fn finish(mut self) -> Function {
         let mut written = 0;
         while let Some(&(label, block)) = self.blocks.get(written) {
@@ -325,14 +347,14 @@ impl Writer<'_> {
         for Exit {
             block,
             resume,
-            wanted,
+            refill_sort,
         } in std::mem::take(&mut self.exits)
         {
             self.function.begin(block);
             self.store(Slot::Resume, Operand::Const(resume));
             self.store(Slot::Call, self.call);
-            if let Some(sort) = wanted {
-                self.store(Slot::Wanted, Operand::Const(sort.0 as i64 + 1));
+            if let Some(sort) = refill_sort {
+                self.store(Slot::RefillSort, Operand::Const(sort.0 as i64 + 1));
             }
             self.function.ret();
         }
@@ -340,12 +362,13 @@ impl Writer<'_> {
     }
 }
 
-/// The engine's [`FALLBACK`] is the first piece.
+/// Emits all fragments that [`Fragment::Step`] can reach. That one becomes the engine's
+/// [`FALLBACK`].
 pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
-    let mut pieces = IndexSet::from([Piece::Step]);
+    let mut fragments = IndexSet::from([Fragment::Step]);
     let mut general = Runtime::new(layout);
-    while let Some(&piece) = pieces.get_index(general.functions.len() - FALLBACK) {
-        let (mut function, args) = Function::new(if piece == Piece::Step {
+    while let Some(&fragment) = fragments.get_index(general.functions.len() - FALLBACK) {
+        let (mut function, args) = Function::new(if fragment == Fragment::Step {
             2 + unit.passed().count()
         } else {
             3
@@ -354,16 +377,16 @@ pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
             frame: args[0],
             heap: args[1],
         };
-        let call = if piece == Piece::Step {
+        let call = if fragment == Fragment::Step {
             unit.load(&mut function, bases.frame, Slot::Registers)
         } else {
             args[2]
         };
         let (known, blocks, exits) = Default::default();
-        let mut writer = Writer {
+        let mut builder = FragmentBuilder {
             unit,
             layout,
-            pieces: &mut pieces,
+            fragments: &mut fragments,
             function,
             bases,
             call,
@@ -371,21 +394,21 @@ pub(super) fn emit(unit: &CompilationUnit, layout: &FrameLayout) -> Runtime {
             blocks,
             exits,
         };
-        let title = match piece {
-            Piece::Step => "which takes a step at any place".into(),
-            Piece::Rules { .. } => "which chooses a rule".into(),
-            Piece::Ops(Label(at)) => format!("for the operations from {at}"),
-            Piece::Return { .. } => "which finds the caller".into(),
-            Piece::Returned(Label(at)) => format!("for what follows the call at {at}"),
+        let title = match fragment {
+            Fragment::Step => "which takes a step at any place".into(),
+            Fragment::Rules { .. } => "which chooses a rule".into(),
+            Fragment::Ops(Label(at)) => format!("for the operations from {at}"),
+            Fragment::Return { .. } => "which finds the caller".into(),
+            Fragment::Returned(Label(at)) => format!("for what follows the call at {at}"),
         };
-        match piece {
-            Piece::Step => writer.step(&args[2..]),
-            Piece::Rules { from, tag } => writer.rules(from, tag, Classes::ALL),
-            Piece::Ops(label) => writer.ops(label),
-            Piece::Return { sort, has_value } => writer.return_to_caller(sort, has_value),
-            Piece::Returned(site) => writer.returned(site),
+        match fragment {
+            Fragment::Step => builder.step(&args[2..]),
+            Fragment::Rules { from, tag } => builder.rules(from, tag, Classes::ALL),
+            Fragment::Ops(label) => builder.ops(label),
+            Fragment::Return { sort, has_value } => builder.return_to_caller(sort, has_value),
+            Fragment::Returned(site) => builder.returned(site),
         }
-        general.add(writer.finish(), title);
+        general.add(builder.finish(), title);
     }
     general
 }

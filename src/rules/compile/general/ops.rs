@@ -1,48 +1,64 @@
-//! The general code of each operation.
+//! Translates each operation to general code. The code must have the same effect as the operation's
+//! arm in `run/interpret.rs`, and keep the invariants in [the parent module](super).
+//!
+//! A parameter `at` is the label of the current operation, at which the interpreter resumes after
+//! an exit. `otherwise` is the label that a failed test jumps to.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Operand, Width};
 
-use super::{Piece, Writer};
-use crate::engine::compile::frame::{ZERO, cell, word};
-use crate::rules::check::typed::{Arithmetic, Cost, FunctionId, SortId};
-use crate::rules::code::layout::{Field, Slot as Kind};
-use crate::rules::code::op::{
-    Attribute, Call, Firing, Label, Load, Move, Op, Opened, Record, Register,
-};
+use super::{Fragment, FragmentBuilder};
+use crate::engine::compile::frame::{ZERO, word};
+use crate::rules::check::typed::{Arithmetic, Cost, SortId};
+use crate::rules::code::layout::Field;
+use crate::rules::code::op::{Attribute, Label, Load, Move, Op, Opened, Record, Register};
 use crate::rules::compile::frame::{BETWEEN_STEPS, Slot, width};
 use crate::rules::compile::release::{charge, release};
 use crate::rules::run::nodes::NONE;
 use crate::rules::run::weights::{CELLS, MARKS};
 
-/// One function has at most this many operations in a row.
+/// The most consecutive operations in one function, and roughly the most blocks for failed tests.
 const MAX_OPS: usize = 200;
 
-/// A number of less than this size cannot overflow in one sum. The interpreter adds the others.
-pub(crate) const SMALL: i64 = 1 << 61;
+/// Numbers from `-SAFE_ADDEND` up to this bound cannot overflow in one addition or subtraction.
+/// Compiled code leaves other operands to the interpreter.
+pub(crate) const SAFE_ADDEND: i64 = 1 << 61;
 
-/// The interpreter adds up weights that have more bits.
+/// Compiled code adds up weights of at most this many bits, so that neither the sum nor its size in
+/// bits overflows. The interpreter adds larger ones.
 const WEIGHT_BITS: i64 = 48;
 
-impl Writer<'_> {
-    /// Writes the operations from a label on, until one goes elsewhere.
+/// How the code of one operation ends.
+enum Emitted {
+    /// It falls through, and this register must be set to its result.
+    Value(Register, Operand),
+    /// It falls through, and has nothing left to set.
+    Effect,
+    /// It has ended the current block with a jump.
+    Terminator,
+}
+
+impl FragmentBuilder<'_> {
+    /// Emits the operations from `first` on, until one transfers control or has a block of its own.
     pub(super) fn ops(&mut self, first: Label) {
         for at in (first.0..).map(Label) {
             if at != first && self.blocks.iter().any(|&(label, _)| label == at) {
-                let block = self.at(at);
+                let block = self.block_for(at);
                 return self.function.jump(block, &[]);
             }
             if at.0 - first.0 == MAX_OPS as u32 || self.blocks.len() > MAX_OPS {
-                return self.go(Piece::Ops(at), self.call);
+                return self.jump_to(Fragment::Ops(at), self.call);
             }
-            if !self.op(at) {
-                return;
+            match self.op(at) {
+                Emitted::Value(to, value) => self.set(to, value),
+                Emitted::Effect => {}
+                Emitted::Terminator => return,
             }
         }
     }
 
     fn require(&mut self, cond: Cond, [left, right]: [Operand; 2], otherwise: Label) {
-        let block = self.at(otherwise);
+        let block = self.block_for(otherwise);
         self.function.require(cond, left, right, block);
     }
 
@@ -52,6 +68,7 @@ impl Writer<'_> {
             .attribute(&mut self.function, self.bases.frame, node, attribute)
     }
 
+    /// Emits a load of an attribute, which jumps to `otherwise` if the node does not have it.
     pub(super) fn try_attribute(
         &mut self,
         node: Register,
@@ -80,7 +97,8 @@ impl Writer<'_> {
         }
     }
 
-    /// Tells the meter of `times` things of one cost.
+    /// Emits code that adds `times` times `cost` to the size of the state. With `space unshared` it
+    /// emits nothing, because `fire` computes the size from the weights.
     pub(super) fn meter(&mut self, cost: Cost, times: Operand) {
         let size = self.unit.size(cost);
         for (slot, each) in [(Slot::Cells, size.cells), (Slot::Space, size.space)] {
@@ -102,22 +120,22 @@ impl Writer<'_> {
         );
     }
 
-    /// What may overflow is left to the interpreter.
+    /// Emits an arithmetic operation, which exits to the interpreter if it might overflow.
     fn arithmetic(
         &mut self,
         arithmetic: Arithmetic,
         [left, right]: [Operand; 2],
         at: Label,
     ) -> Operand {
-        let exit = self.exit(at.0.into(), None);
+        let exit = self.exit_block(at.0.into(), None);
         let result = self.function.binary(arithmetic.wrapping(), left, right);
         match arithmetic {
             Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
                 for operand in [left, right] {
                     self.function
-                        .require(Cond::Lt, operand, Operand::Const(SMALL), exit);
+                        .require(Cond::Lt, operand, Operand::Const(SAFE_ADDEND), exit);
                     self.function
-                        .require(Cond::Ge, operand, Operand::Const(-SMALL), exit);
+                        .require(Cond::Ge, operand, Operand::Const(-SAFE_ADDEND), exit);
                 }
             }
             Arithmetic::Multiply => {
@@ -133,8 +151,9 @@ impl Writer<'_> {
         result
     }
 
-    /// A cost with the weights of some records: its cells, and any marks.
-    fn weigh(&mut self, own: Cost, records: &[Operand], at: Label) -> Vec<Operand> {
+    /// Emits code that adds the weights of `records` to `own`, and exits if one is too large.
+    /// Returns the cells and any marks, or nothing if records have no weights.
+    pub(super) fn weigh(&mut self, own: Cost, records: &[Operand], at: Label) -> Vec<Operand> {
         let measures = [(CELLS, own.cells), (MARKS, own.marks)]
             .into_iter()
             .take(self.unit.code().layout.weights as usize);
@@ -148,7 +167,7 @@ impl Writer<'_> {
                     let high =
                         self.function
                             .binary(BinOp::Shr, weight, Operand::Const(WEIGHT_BITS));
-                    let exit = self.exit(at.0.into(), None);
+                    let exit = self.exit_block(at.0.into(), None);
                     self.function.require(Cond::Eq, high, ZERO, exit);
                     self.function.binary(BinOp::Add, weight, sum)
                 })
@@ -156,8 +175,8 @@ impl Writer<'_> {
         measures.map(&mut sum).collect()
     }
 
-    /// Takes a record off its free list and fills it. If the list is empty, the interpreter goes on
-    /// at the operation `at`.
+    /// Emits code that takes a record off its free list and fills it, or exits if the list is
+    /// empty. Of the slots that the constructor does not use, only links are cleared.
     fn make(&mut self, record: &Record, at: Label) -> Operand {
         let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
         let is_link = |offset| {
@@ -174,7 +193,7 @@ impl Writer<'_> {
             .collect();
         let weights = self.weigh(record.cost, &held, at);
         let made = self.load(self.unit.free(record.sort));
-        let exit = self.exit(at.0.into(), Some(record.sort));
+        let exit = self.exit_block(at.0.into(), Some(record.sort));
         self.function.require(
             Cond::Ne,
             made,
@@ -204,6 +223,7 @@ impl Writer<'_> {
         made
     }
 
+    /// Emits code that exchanges a reference to `record` for references to its links.
     fn open(&mut self, record: Operand, Opened { sort, cost, links }: &Opened) {
         let (heap, [shared, done]) = (self.bases.heap, [(); 2].map(|()| self.function.label(0)));
         let count = self.function.load(Width::U32, word(heap, record, 0));
@@ -232,202 +252,36 @@ impl Writer<'_> {
         self.function.begin(done);
     }
 
-    /// Leaves the operation to the interpreter if it is time to look at the limits.
+    /// Emits code that subtracts `work` from the credit, and exits if that is used up.
     pub(super) fn spend(&mut self, work: Operand, at: Label) {
         let credit = self.load(Slot::Credit);
-        let exit = self.exit(at.0.into(), None);
+        let exit = self.exit_block(at.0.into(), None);
         let left = self.function.binary(BinOp::Sub, credit, work);
         self.store(Slot::Credit, left);
         self.function.require(Cond::Ge, left, ZERO, exit);
     }
 
-    fn enter(&mut self, function: FunctionId, call: Operand) {
-        self.go(
-            Piece::Ops(self.unit.code().functions[function.index()]),
-            call,
-        );
-    }
-
-    fn call(
-        &mut self,
-        Call {
-            function,
-            arguments,
-            ..
-        }: &Call,
-        at: Label,
-    ) {
-        self.spend(Operand::Const(1), at);
-        let (stride, exit) = (self.stride(), self.exit(at.0.into(), None));
-        // A register has 8 bytes. This is the last one of the frame after the caller's.
-        let last = self.function.add(self.call, 16 * stride - 8);
-        let end = self.load(Slot::RegistersEnd);
-        self.function.require(Cond::Ge, end, last, exit);
-        let values: Vec<_> = [Operand::Const(at.0.into())]
-            .into_iter()
-            .chain(arguments.iter().map(|&it| self.get(it)))
-            .collect();
-        for (value, place) in values.into_iter().zip(stride - 1..) {
-            self.function
-                .store(Width::I64, cell(self.call, ZERO, place), value);
-        }
-        let callee = self.function.add(self.call, 8 * stride);
-        self.enter(*function, callee);
-    }
-
-    fn see(&mut self, size: Slot, peak: Slot) {
-        let now = self.load(size);
-        let old = self.load(peak);
-        let new = self.function.binary(BinOp::Max, old, now);
-        self.store(peak, new);
-    }
-
-    /// The next state goes to the frame, and not to the registers.
-    fn fire(&mut self, firing: &Firing, at: Label) {
-        let (unit, kinds) = (self.unit, &self.unit.code().state);
-        for &Move { to, from } in &firing.moves {
-            let value = self.get(from);
-            self.known.insert(to, value);
-        }
-        let state: Vec<_> = (0..kinds.len() as u32)
-            .map(|register| self.get(Register(register)))
-            .collect();
-        if unit.rules.machine.is_unshared {
-            let roots: Vec<_> = state
-                .iter()
-                .zip(kinds)
-                .filter(|(_, kind)| matches!(kind, Kind::Pointer(_)))
-                .map(|(&root, _)| root)
-                .collect();
-            // The interpreter makes the moves itself, from registers that are all stored.
-            let weights = self.weigh(Cost::default(), &roots, at);
-            self.store(Slot::Cells, weights[0]);
-            if let [cells, marks] = weights[..] {
-                let bits = self.function.binary(
-                    BinOp::Mul,
-                    cells,
-                    Operand::Const(unit.nodes.term.pointer_bits() as i64),
-                );
-                let space = self.function.binary(BinOp::Add, bits, marks);
-                self.store(Slot::Space, space);
-            }
-        }
-        self.meter(firing.popped, Operand::Const(-1));
-        if unit.has_lifetimes {
-            unit.add_state(&mut self.function, self.bases.frame);
-        } else {
-            self.see(Slot::Cells, Slot::PeakCells);
-            if unit.has_marks {
-                self.see(Slot::Space, Slot::PeakSpace);
-            }
-        }
-        self.bump(
-            Slot::Count(firing.name.expect("`start` is interpreted")),
-            Operand::Const(1),
-        );
-        let mut args = vec![self.bases.frame, self.bases.heap, self.load(Slot::Fuel)];
-        args[2] = self.function.add(args[2], -1);
-        for register in unit.others() {
-            let value = state[register.index()];
-            if unit.passed().any(|slot| slot == Slot::State(register)) {
-                args.push(value)
-            } else {
-                self.store(Slot::State(register), value)
-            }
-        }
-        let keys =
-            [unit.keys.tag, unit.keys.node].map(|key| key.map_or(ZERO, |key| state[key.index()]));
-        let place = unit.place_of(&mut self.function, keys);
-        self.store(Slot::Place, place);
-        let code = self
-            .layout
-            .code_for(&mut self.function, self.bases.frame, place);
-        self.function.tail_call(code, &args);
-    }
-
-    /// The sort of the value of the function that an operation is in.
-    fn result(&self, Label(at): Label) -> SortId {
-        self.unit.rules.machine.functions[self
-            .unit
-            .code()
-            .functions
-            .partition_point(|start| start.0 <= at)
-            - 1]
-        .result
-    }
-
-    /// Writes one that ends its block.
-    fn last_op(&mut self, at: Label) {
+    /// Emits the operation at label `at`.
+    fn op(&mut self, at: Label) -> Emitted {
         let code = self.unit.code();
-        match &code.ops[at.index()] {
-            &Op::Fail { otherwise } => {
-                let block = self.at(otherwise);
-                self.function.jump(block, &[]);
-            }
-            Op::Call { call, .. } => self.call(call, at),
-            Op::TailCall { function, moves } => {
-                self.spend(Operand::Const(1), at);
-                for &Move { to, from } in moves {
-                    let value = self.get(from);
-                    self.set(to, value);
-                }
-                self.enter(*function, self.call);
-            }
-            Op::Return { values } => {
-                let values: Vec<_> = values.iter().map(|&value| self.get(value)).collect();
-                values
-                    .into_iter()
-                    .zip(0..)
-                    .for_each(|(value, to)| self.set(Register(to), value));
-                self.go(
-                    Piece::Return {
-                        sort: self.result(at),
-                        has_value: true,
-                    },
-                    self.call,
-                );
-            }
-            Op::ReturnNothing => self.go(
-                Piece::Return {
-                    sort: self.result(at),
-                    has_value: false,
-                },
-                self.call,
-            ),
-            Op::Fire { firing } if !self.weighs_stores() => self.fire(firing, at),
-            Op::Next => {
-                let rule = code.rule_at(at);
-                self.rules(
-                    rule + 1,
-                    code.entries[rule].head.tag,
-                    code.entries[rule].head.classes,
-                );
-            }
-            Op::Stuck => self.leave(BETWEEN_STEPS),
-            _ => self.leave(at.0.into()),
-        }
-    }
-
-    /// Writes one operation, and says whether the next follows it.
-    fn op(&mut self, at: Label) -> bool {
-        let (layout, heap) = (&self.unit.code().layout, self.bases.heap);
-        let (to, value) = match self.unit.code().ops[at.index()] {
-            Op::Constant { to, value } => (to, Operand::Const(value)),
+        let (layout, heap) = (&code.layout, self.bases.heap);
+        match code.ops[at.index()] {
+            Op::Constant { to, value } => Emitted::Value(to, Operand::Const(value)),
             Op::StandIn { to, constant } => {
                 let first = self.load(Slot::FirstStandIn);
-                (to, self.function.add(first, constant.index() as i64))
+                Emitted::Value(to, self.function.add(first, constant.index() as i64))
             }
             Op::Known {
                 to,
                 node,
                 attribute,
-            } => (to, self.attribute(node, attribute)),
+            } => Emitted::Value(to, self.attribute(node, attribute)),
             Op::Attribute {
                 to,
                 node,
                 attribute,
                 otherwise,
-            } => (to, self.try_attribute(node, attribute, otherwise)),
+            } => Emitted::Value(to, self.try_attribute(node, attribute, otherwise)),
             Op::Compute {
                 to,
                 arithmetic,
@@ -435,7 +289,7 @@ impl Writer<'_> {
                 right,
             } => {
                 let operands = [self.get(left), self.get(right)];
-                (to, self.arithmetic(arithmetic, operands, at))
+                Emitted::Value(to, self.arithmetic(arithmetic, operands, at))
             }
             Op::Total {
                 to,
@@ -443,13 +297,13 @@ impl Writer<'_> {
                 amount,
             } => {
                 let operands = [self.load(Slot::Counter(counter)), self.get(amount)];
-                (to, self.arithmetic(Arithmetic::Add, operands, at))
+                Emitted::Value(to, self.arithmetic(Arithmetic::Add, operands, at))
             }
             Op::Fresh { to } => {
                 self.bump(Slot::Names, Operand::Const(1));
-                (to, self.load(Slot::Names))
+                Emitted::Value(to, self.load(Slot::Names))
             }
-            Op::Make { to, ref record } => (to, self.make(record, at)),
+            Op::Make { to, ref record } => Emitted::Value(to, self.make(record, at)),
             Op::Push {
                 to,
                 top,
@@ -459,7 +313,7 @@ impl Writer<'_> {
                 let (array, top) = (self.load(Slot::Stack(stack)), self.get(top));
                 self.write(array, top, record);
                 self.meter(record.cost, Operand::Const(1));
-                (to, self.function.add(top, layout[record.sort].words.into()))
+                Emitted::Value(to, self.function.add(top, layout[record.sort].words.into()))
             }
             Op::Peek {
                 ref peek,
@@ -470,21 +324,21 @@ impl Writer<'_> {
                 let array = self.load(Slot::Stack(peek.stack));
                 let rest = self.function.add(top, -i64::from(peek.words));
                 self.read(array, rest, &peek.loads);
-                (peek.rest, rest)
+                Emitted::Value(peek.rest, rest)
             }
             Op::Size { to, code } => {
                 let code = self.get(code);
-                (to, self.size(code))
+                Emitted::Value(to, self.size(code))
             }
-            Op::Rename { to, code } => (to, self.rename(code, at)),
+            Op::Rename { to, code } => Emitted::Value(to, self.rename(code, at)),
             Op::Find {
                 to,
                 store,
                 key,
                 sort,
                 otherwise,
-            } => (to, self.find(store, key, sort, otherwise)),
-            Op::Length { to, list, sort } => (to, self.length(list, sort, at)),
+            } => Emitted::Value(to, self.find(store, key, sort, otherwise)),
+            Op::Length { to, list, sort } => Emitted::Value(to, self.length(list, sort, at)),
             Op::Drop {
                 to,
                 list,
@@ -493,7 +347,7 @@ impl Writer<'_> {
                 otherwise,
             } => {
                 let count = self.get(count);
-                (to, self.after(list, count, sort, at, otherwise))
+                Emitted::Value(to, self.skip_entries(list, count, sort, at, otherwise))
             }
             Op::Entry {
                 to,
@@ -503,9 +357,9 @@ impl Writer<'_> {
                 otherwise,
             } => {
                 let index = self.try_attribute(variable, Attribute::Index, otherwise);
-                let entry = self.after(list, index, sort, at, otherwise);
+                let entry = self.skip_entries(list, index, sort, at, otherwise);
                 self.require(Cond::Ne, [entry, ZERO], otherwise);
-                (to, entry)
+                Emitted::Value(to, entry)
             }
             Op::Take {
                 to,
@@ -515,8 +369,8 @@ impl Writer<'_> {
                 otherwise,
             } if layout.weights == 0 => {
                 let count = self.get(count);
-                self.after(list, count, sort, at, otherwise);
-                (to, self.copy(list, count, ZERO, sort, at))
+                self.skip_entries(list, count, sort, at, otherwise);
+                Emitted::Value(to, self.copy(list, count, ZERO, sort, at))
             }
             Op::Append {
                 to,
@@ -525,22 +379,14 @@ impl Writer<'_> {
                 sort,
             } if layout.weights == 0 => {
                 let (count, back) = (self.length(front, sort, at), self.get(back));
-                (to, self.copy(front, count, back, sort, at))
+                Emitted::Value(to, self.copy(front, count, back, sort, at))
             }
-            _ => return self.effect(at, heap),
-        };
-        self.set(to, value);
-        true
-    }
-
-    /// The same for one that sets no one register.
-    fn effect(&mut self, at: Label, heap: Operand) -> bool {
-        match self.unit.code().ops[at.index()] {
             Op::Load {
                 record, ref loads, ..
             } => {
                 let record = self.get(record);
                 self.read(heap, record, loads);
+                Emitted::Effect
             }
             Op::Is {
                 word,
@@ -550,17 +396,17 @@ impl Writer<'_> {
             } => {
                 let word = self.get(word);
                 self.require(Cond::Eq, [word, Operand::Const(value)], otherwise);
+                Emitted::Effect
             }
             Op::IsRecord { word, otherwise } => {
-                let operands = [
-                    self.get(word),
-                    Operand::Const(self.unit.code().layout.first_record.into()),
-                ];
+                let operands = [self.get(word), Operand::Const(layout.first_record.into())];
                 self.require(Cond::Ge, operands, otherwise);
+                Emitted::Effect
             }
             Op::IsEmpty { top, otherwise, .. } => {
                 let top = self.get(top);
                 self.require(Cond::Eq, [top, ZERO], otherwise);
+                Emitted::Effect
             }
             Op::IsOf {
                 node,
@@ -568,8 +414,9 @@ impl Writer<'_> {
                 otherwise,
             } => {
                 let class = self.attribute(node, Attribute::Class);
-                let otherwise = self.at(otherwise);
+                let otherwise = self.block_for(otherwise);
                 self.require_class(class, classes, otherwise);
+                Emitted::Effect
             }
             Op::Compare {
                 left,
@@ -580,10 +427,12 @@ impl Writer<'_> {
             } => {
                 let operands = [self.get(left), self.get(right)];
                 self.require(cond, operands, otherwise);
+                Emitted::Effect
             }
             Op::IsDivisor { word, otherwise } => {
                 let divisor = self.get(word);
                 self.require(Cond::Ne, [divisor, ZERO], otherwise);
+                Emitted::Effect
             }
             Op::Occurs {
                 variable,
@@ -592,29 +441,36 @@ impl Writer<'_> {
             } => {
                 let identity = self.attribute(variable, Attribute::Identity);
                 self.occurs(identity, term, otherwise);
+                Emitted::Effect
             }
             Op::Remove { store, key, sort } if !self.weighs_stores() => {
-                self.remove(store, key, sort)
+                self.remove(store, key, sort);
+                Emitted::Effect
             }
             Op::Insert { store, entry, sort } if !self.weighs_stores() => {
-                self.insert(store, entry, sort, at)
+                self.insert(store, entry, sort, at);
+                Emitted::Effect
             }
             Op::SetCounter { counter, from } => {
                 let total = self.get(from);
                 self.store(Slot::Counter(counter), total);
+                Emitted::Effect
             }
             Op::Retain { record, sort } => {
                 let record = self.get(record);
                 self.retain(record, sort);
+                Emitted::Effect
             }
             Op::Release { record, sort } => {
                 let record = self.get(record);
                 charge(self.unit, &mut self.function, self.bases, record, sort, -1);
                 release(self.unit, &mut self.function, self.bases, record, sort);
+                Emitted::Effect
             }
             Op::Open { record, ref opened } => {
                 let record = self.get(record);
                 self.open(record, opened);
+                Emitted::Effect
             }
             Op::Store {
                 record,
@@ -627,12 +483,72 @@ impl Writer<'_> {
                     .store(width(field), word(heap, record, field.offset), value);
                 self.unit
                     .stamp(&mut self.function, self.bases.frame, record, sort);
+                Emitted::Effect
             }
-            _ => {
-                self.last_op(at);
-                return false;
+            Op::Fail { otherwise } => {
+                let block = self.block_for(otherwise);
+                self.function.jump(block, &[]);
+                Emitted::Terminator
+            }
+            Op::Call { ref call, .. } => {
+                self.call(call, at);
+                Emitted::Terminator
+            }
+            Op::TailCall {
+                function,
+                ref moves,
+            } => {
+                self.spend(Operand::Const(1), at);
+                for &Move { to, from } in moves {
+                    let value = self.get(from);
+                    self.set(to, value);
+                }
+                self.enter(function, self.call);
+                Emitted::Terminator
+            }
+            Op::Return { ref values } => {
+                let values: Vec<_> = values.iter().map(|&value| self.get(value)).collect();
+                values
+                    .into_iter()
+                    .zip(0..)
+                    .for_each(|(value, to)| self.set(Register(to), value));
+                let (sort, has_value) = (self.result_sort(at), true);
+                self.jump_to(Fragment::Return { sort, has_value }, self.call);
+                Emitted::Terminator
+            }
+            Op::ReturnNothing => {
+                let (sort, has_value) = (self.result_sort(at), false);
+                self.jump_to(Fragment::Return { sort, has_value }, self.call);
+                Emitted::Terminator
+            }
+            Op::Fire { ref firing } if !self.weighs_stores() => {
+                self.fire(firing, at);
+                Emitted::Terminator
+            }
+            Op::Next => {
+                let rule = code.rule_at(at);
+                let head = code.entries[rule].head;
+                self.rules(rule + 1, head.tag, head.classes);
+                Emitted::Terminator
+            }
+            Op::Stuck => {
+                self.exit_to_interpreter(BETWEEN_STEPS);
+                Emitted::Terminator
+            }
+            // The first five come here only if they would have to maintain weights. The others are
+            // rare, and always left to the interpreter.
+            Op::Take { .. }
+            | Op::Append { .. }
+            | Op::Remove { .. }
+            | Op::Insert { .. }
+            | Op::Fire { .. }
+            | Op::NewStore { .. }
+            | Op::KeepStores { .. }
+            | Op::Fits { .. }
+            | Op::Stop { .. } => {
+                self.exit_to_interpreter(at.0.into());
+                Emitted::Terminator
             }
         }
-        true
     }
 }

@@ -1,36 +1,44 @@
-//! The general code of `rename`: the loop of the interpreter's `run/code.rs`, which explains it.
+//! General code for `rename` and `size`.
+//!
+//! This is the algorithm of `run/code.rs`, which explains the representation of code, the
+//! *representative* of a variable and the *hole* that receives a copy. The two files must change
+//! together. The only exits are before the loop, which first makes sure that the end of the heap
+//! has room for the whole copy. So unlike other compiled code, it can allocate there when the free
+//! list is empty.
 
 use goibench_jit::{Address, BinOp, Cond, Label as Block, Operand, Width};
 
-use super::Writer;
+use super::FragmentBuilder;
 use crate::engine::compile::frame::{ZERO, word};
 use crate::rules::check::typed::{Part, SortId};
 use crate::rules::code::op::{Label, Register};
 use crate::rules::compile::frame::{Slot, width};
 use crate::rules::run::code::{APPLICATION, VARIABLE};
 
-/// The interpreter copies larger code.
+/// Code with this many nodes or more is renamed by the interpreter.
 const MAX_NODES: i64 = 1 << 24;
 
-/// What the loop carries from one node to the next.
+/// The block parameters that the loop carries from one node to the next.
 #[derive(Clone, Copy)]
 struct CopyState {
-    /// The first copy that is not done, and the first free record.
+    /// The top of the stack of unfinished copies, which is linked through their count words.
     waiting: Operand,
+    /// The head of the free list. It is stored back to the frame after the loop.
     free: Operand,
-    /// The applications and abstractions so far.
+    /// The number of applications and abstractions copied so far, which are metered after the loop.
     objects: Operand,
 }
 
-/// The blocks of the loop. The first takes a node and the word that is to hold its copy, and both
-/// take the state.
+/// The two blocks of the loop. The last parameters of each are the [`CopyState`].
 #[derive(Clone, Copy)]
 struct Loop {
+    /// Copies one node. It takes the node and its hole.
     copy: Block,
+    /// Resumes the most recent unfinished copy.
     next: Block,
 }
 
-impl Writer<'_> {
+impl FragmentBuilder<'_> {
     fn part_of(&self, node: Operand, part: Part) -> Address {
         word(
             self.bases.heap,
@@ -67,7 +75,8 @@ impl Writer<'_> {
             .store(Width::U32, word(self.bases.heap, at, 0), value);
     }
 
-    /// A new record with a node's weights and origin, and with this tag.
+    /// Emits the allocation of a record with `tag`, and with the weights and the origin of `node`.
+    /// The caller must set its count and its other parts.
     fn duplicate(&mut self, node: Operand, tag: Operand, state: &mut CopyState) -> Operand {
         let layout = &self.unit.code().layout;
         let (unused, taken) = (self.function.label(0), self.function.label(2));
@@ -100,13 +109,13 @@ impl Writer<'_> {
         copy
     }
 
-    /// The record that stands for all occurrences of a variable.
-    fn shared(&mut self, variable: Operand) -> Operand {
+    /// Emits code that finds the representative of a variable.
+    fn representative(&mut self, variable: Operand) -> Operand {
         let first = self.get_part(variable, Part::First);
         self.function.select_below(first, 1, [variable, first])
     }
 
-    fn go_on(
+    fn jump_with_state(
         &mut self,
         to: Block,
         first: &[Operand],
@@ -120,13 +129,13 @@ impl Writer<'_> {
             .jump(to, &[first, &[waiting, free, objects]].concat());
     }
 
-    /// Goes on with a part of a node, for the same part of its copy.
+    /// Emits a jump that copies `part` of `node` into the same part of `copy`.
     fn descend(&mut self, blocks: Loop, [node, copy]: [Operand; 2], part: Part, state: CopyState) {
         let below = self.get_part(node, part);
         let hole = self
             .function
             .add(copy, self.unit.code().layout.part(part).offset.into());
-        self.go_on(blocks.copy, &[below, hole], state);
+        self.jump_with_state(blocks.copy, &[below, hole], state);
     }
 
     fn copy_variable(
@@ -135,13 +144,13 @@ impl Writer<'_> {
         [variable, hole]: [Operand; 2],
         mut state: CopyState,
     ) {
-        let shared = self.shared(variable);
-        let new = self.get_part(shared, Part::Second);
+        let representative = self.representative(variable);
+        let new = self.get_part(representative, Part::Second);
         let is_bound = self.function.label(0);
         self.function.require(Cond::Eq, new, ZERO, is_bound);
         self.retain(variable, SortId::TERM);
         self.set_word(hole, variable);
-        self.go_on(blocks.next, &[], state);
+        self.jump_with_state(blocks.next, &[], state);
 
         self.function.begin(is_bound);
         let copy = self.duplicate(variable, Operand::Const(VARIABLE.into()), &mut state);
@@ -152,12 +161,12 @@ impl Writer<'_> {
         self.set_part(copy, Part::Number, identity);
         self.retain(new, SortId::TERM);
         self.set_word(hole, copy);
-        self.go_on(blocks.next, &[], state);
+        self.jump_with_state(blocks.next, &[], state);
     }
 
     fn open_scope(&mut self, [node, copy]: [Operand; 2], state: &mut CopyState) {
         let variable = self.get_part(node, Part::First);
-        let old = self.shared(variable);
+        let old = self.representative(variable);
         let new = self.duplicate(variable, Operand::Const(VARIABLE.into()), state);
         self.bump(Slot::Names, Operand::Const(1));
         let (identity, outer) = (self.load(Slot::Names), self.get_part(old, Part::Second));
@@ -169,8 +178,8 @@ impl Writer<'_> {
         self.set_part(copy, Part::First, new);
     }
 
-    /// One turn of the copying loop. A copy whose children are still to come waits on a list that
-    /// runs through its count, so the loop needs no stack.
+    /// Emits the block `copy`. A new application or abstraction is pushed on the stack of
+    /// unfinished copies before its first child is copied.
     fn copy_node(&mut self, blocks: Loop) {
         let [node, hole, waiting, free, objects] = self.function.begin(blocks.copy)[..] else {
             unreachable!("it has five parameters")
@@ -217,7 +226,8 @@ impl Writer<'_> {
         );
     }
 
-    /// Takes up the first copy that waits. It ends in the block for when none does.
+    /// Emits the block `next`, which copies the argument of an application or closes the scope of
+    /// an abstraction. Emission continues in the block that is reached when the stack is empty.
     fn take_next(&mut self, blocks: Loop) -> CopyState {
         let [copy, free, objects] = self.function.begin(blocks.next)[..] else {
             unreachable!("it has three parameters")
@@ -248,7 +258,7 @@ impl Writer<'_> {
         self.set_part(old, Part::Second, outer);
         self.set_part(new, Part::First, ZERO);
         self.set_part(new, Part::Second, ZERO);
-        self.go_on(blocks.next, &[], state);
+        self.jump_with_state(blocks.next, &[], state);
 
         self.function.begin(done);
         CopyState {
@@ -269,7 +279,7 @@ impl Writer<'_> {
         let storage = &self.unit.code().layout[SortId::TERM];
         let root = self.get(code);
         let size = self.size(root);
-        let exit = self.exit(at.0.into(), None);
+        let exit = self.exit_block(at.0.into(), None);
         self.function
             .require(Cond::Lt, size, Operand::Const(MAX_NODES), exit);
         let most = self.function.binary(
@@ -288,7 +298,8 @@ impl Writer<'_> {
         };
         let list = self.unit.free(SortId::TERM);
         let free = self.load(list);
-        self.go_on(
+        // The root's hole is word 0 of the heap, the unused count of `NOTHING`.
+        self.jump_with_state(
             blocks.copy,
             &[root, ZERO],
             CopyState {

@@ -1,4 +1,8 @@
-//! Calls within a trace. The equation that fits is performed in place, so the call costs nothing.
+//! Inlines function calls in a trace, so that they cost nothing at run time.
+//!
+//! The callee's operations are executed symbolically in a new set of registers. The limits here
+//! keep the inlining finite, and bound the number of paths that the planner explores. A return must
+//! update the script's `variant` as the interpreter does.
 
 use cranelift_entity::EntityRef;
 
@@ -7,11 +11,12 @@ use super::ops::{Flow, MAX_WORK};
 use crate::rules::check::typed::FunctionId;
 use crate::rules::code::op::{Call, Label, Move, Op};
 
-/// The most questions of a transition outside its calls. Each may double the ways that the planner
-/// tries.
+/// The most questions that a transition may ask outside its calls. Each may double the number of
+/// paths that the planner explores.
 const MAX_OWN_QUESTIONS: usize = 7;
 
-/// The same within them. Most of those choose one equation of many, and so add only one way each.
+/// The most questions inside its calls. Most of those select one equation of many, and so add only
+/// one path each.
 const MAX_QUESTIONS_IN_CALLS: usize = 40;
 
 /// The most calls that one transition may inline.
@@ -20,15 +25,17 @@ const MAX_CALLS: usize = 32;
 /// The calls of one transition.
 #[derive(Default)]
 pub(super) struct Calls {
-    /// The functions that have been entered and have not come back.
+    /// The symbolic call stack. A function stays on it after it has made a tail call.
     active: Vec<FunctionId>,
+    /// The number of calls so far, including tail calls.
     entered: usize,
+    /// The number of questions asked inside calls.
     questions: usize,
 }
 
 impl Calls {
-    /// Whether the trace may fork, after `asked` questions. A recursion must be decided by what the
-    /// trace knows, or it would be unrolled in every way.
+    /// Returns true if the trace may fork again, when the step has `asked` questions in all. A
+    /// recursive call may ask none, or the recursion would be unrolled along every possible path.
     pub(super) fn may_ask(&self, asked: usize) -> bool {
         if self.active.is_empty() {
             return asked - self.questions < MAX_OWN_QUESTIONS;
@@ -46,13 +53,14 @@ impl Calls {
 }
 
 impl Step<'_, '_> {
+    /// Returns the first operation of `function`, or `None` if too many calls have been inlined.
     fn enter(&mut self, function: FunctionId) -> Option<Label> {
         self.calls.active.push(function);
         self.calls.entered += 1;
         (self.calls.entered <= MAX_CALLS).then(|| self.unit.code().functions[function.index()])
     }
 
-    /// Says whether the call has a value.
+    /// Inlines a call, and returns whether the function has a value.
     pub(super) fn call(
         &mut self,
         Call {
@@ -83,8 +91,8 @@ impl Step<'_, '_> {
                     self.enter(*function)?
                 }
                 op => match self.op(op).filter(|_| self.trace.work <= MAX_WORK)? {
-                    Flow::On => Label(at.0 + 1),
-                    Flow::To(label) => label,
+                    Flow::Continue => Label(at.0 + 1),
+                    Flow::Jump(label) => label,
                     Flow::NextRule | Flow::Fired => unreachable!("only a rule ends so"),
                 },
             };

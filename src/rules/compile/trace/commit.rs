@@ -1,4 +1,6 @@
-//! Says what a trace of a rule file must write.
+//! Turns a finished trace into a [`Commit`]: the writes to the stacks, the frame and the heap that
+//! bring the real state up to date, and the place at which to continue. Whatever a [`RuleTrace`]
+//! can change must be written back here.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::BinOp;
@@ -13,7 +15,7 @@ impl RuleTrace<'_> {
     pub(super) fn commit(&self, unit: &CompilationUnit, exprs: &mut Exprs) -> Commit {
         let mut stores = Vec::new();
         for (stack, id) in self.stacks.iter().zip((0..).map(StackId)) {
-            stores.extend(stack.stores(unit.id(Slot::Stack(id)), unit.first_top(id, exprs)));
+            stores.extend(stack.stores(unit.id(Slot::Stack(id)), unit.initial_top(id, exprs)));
         }
 
         let mut assignments = Vec::new();
@@ -28,7 +30,7 @@ impl RuleTrace<'_> {
                 value: exprs.add(first, change),
             });
         }
-        for register in unit.others() {
+        for register in unit.non_key_registers() {
             let slot = unit.id(Slot::State(register));
             assignments.push(Assignment {
                 slot,
@@ -42,6 +44,7 @@ impl RuleTrace<'_> {
             });
         }
 
+        // The encoding of a place is that of `CompilationUnit::place_at`.
         let next = self.place.map(Next::Known).unwrap_or_else(|| {
             let zero = exprs.constant(0);
             let [tag, node] = [unit.keys.tag, unit.keys.node]

@@ -1,26 +1,40 @@
-//! Questions, records and the meter, within one transition of a trace.
+//! Tests, records, reference counts and the meter, in a trace.
+//!
+//! # Model
+//!
+//! The engine's `symbolic::Records` does the counting. This file adds what is particular to rule
+//! files: constants that cost once for each reference, locations that may alias, and records that
+//! are assumed to be unique. The trace frees such a record itself, so that the commit can reuse it.
+//!
+//! # Invariants
+//!
+//! - A load from a real record carries the guard that shows that the record has that slot.
+//! - Reference counts and the contents of locations can change, so they are read by `load_mutable`.
+//! - [`Step::meter`] must end every step. It leaves no deferred count behind.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
 
-use super::{Inspected, Step, Unsure};
+use super::{DeferredCount, Inspected, Step};
 use crate::engine::compile::frame::Sort;
 use crate::engine::compile::symbolic::{Expr, Freed, Guard, Held, Location, Need};
 use crate::rules::check::typed::{Cost, Kind, SortId};
 use crate::rules::code::layout::Field;
 use crate::rules::compile::frame::Slot;
 
+/// The field of a record that holds its reference count.
 const COUNT: Field = Field {
     offset: 0,
     is_wide: false,
 };
 
 impl Step<'_, '_> {
+    /// Returns the value of `expr` if the trace's facts determine it.
     pub(super) fn value(&self, expr: Expr) -> Option<i64> {
         self.trace.facts.value(expr, self.exprs)
     }
 
-    /// Takes it that a test passes. Where it does not, the trace is not taken.
+    /// Assumes that a test passes, and adds a guard for it. Returns `None` if it is known to fail.
     pub(super) fn assume(&mut self, left: Expr, cond: Cond, right: i64) -> Option<()> {
         self.script
             .assume(
@@ -31,7 +45,8 @@ impl Step<'_, '_> {
             .then_some(())
     }
 
-    /// Forks, unless the answer is known.
+    /// Returns whether `guard` holds, forking the trace if that is unknown. Returns `None` if it is
+    /// unknown and no more questions are allowed.
     pub(super) fn ask(&mut self, guard: Guard) -> Option<bool> {
         if !self.calls.may_ask(self.script.asked) {
             return self.trace.facts.holds(guard, self.exprs);
@@ -50,10 +65,12 @@ impl Step<'_, '_> {
         self.unit.code().layout.first_record.into()
     }
 
+    /// Returns true if `pointer` is to a record that this trace has made.
     pub(super) fn is_made(&self, pointer: Expr) -> bool {
         self.exprs.as_made(pointer).is_some()
     }
 
+    /// Returns whether `pointer` is to a record, as opposed to a constant.
     pub(super) fn is_record(&mut self, pointer: Expr) -> Option<bool> {
         if self.is_made(pointer) {
             Some(true)
@@ -62,6 +79,7 @@ impl Step<'_, '_> {
         }
     }
 
+    /// Adds `times` times `cost` to the size of the state.
     pub(super) fn grow(&mut self, cost: Cost, times: i64) {
         self.trace.records.size.add(self.unit.size(cost), times);
     }
@@ -74,14 +92,17 @@ impl Step<'_, '_> {
         }
     }
 
-    /// What shows that a real record has a slot. A constant has only a tag, and a constructor
-    /// leaves the slots of the others as they were. Only the record of `[]` and its like is all
-    /// zeros, and as long as any.
-    fn need(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
+    /// Returns the guard that a load of `field` from a real record needs, or `Some(None)` if it
+    /// needs none. Returns `None` if it depends on a tag that the trace does not know.
+    ///
+    /// A constant has no slot but its tag, and a record has stale words in the slots that only
+    /// other constructors use. `NOTHING` is always safe to read: it is all zeros, and as long as
+    /// any record.
+    fn load_guard(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Option<Need>> {
         let layout = &self.unit.code().layout;
         let grammar = &self.unit.rules.machine.grammar;
         let guard = if sort == SortId::TERM {
-            // Each node of code has each part that is ever asked of it.
+            // Every node of code has all the parts that operations read.
             return Some(None);
         } else if layout[sort].has_tag && field != layout.field(sort, 0) {
             let tag = self
@@ -101,17 +122,18 @@ impl Step<'_, '_> {
         Some(Some(self.exprs.needing(guard)))
     }
 
-    /// What a slot of a record holds by now.
+    /// Returns the current value of a field, taking the trace's own writes into account.
     pub(super) fn load(&mut self, record: Expr, sort: SortId, field: Field) -> Option<Expr> {
         self.trace.work += 1;
         if let Some(made) = self.exprs.as_made(record) {
             return self.trace.records.field(made, field.into());
         }
         if self.unit.rules.machine.grammar[sort].kind != Kind::Location {
-            let needs = self.need(record, sort, field)?;
+            let needs = self.load_guard(record, sort, field)?;
             return Some(self.exprs.load(self.location(record, field), needs));
         }
-        // Two ways may lead to one location.
+        // Two different expressions may point to the same location, so each earlier write to this
+        // field, from the latest back, may take a question.
         for at in (0..self.trace.records.writes.len()).rev() {
             let written = self.trace.records.writes[at];
             let is_alike = written.sort == sort.into() && written.field == field.into();
@@ -136,7 +158,8 @@ impl Step<'_, '_> {
         }
     }
 
-    /// Overwrites a slot of a location. The operations give up what it held.
+    /// Overwrites a field of a location. The trace takes over any reference that the field held,
+    /// which another operation of the rule releases.
     pub(super) fn store(
         &mut self,
         location: Expr,
@@ -155,7 +178,7 @@ impl Step<'_, '_> {
         Some(())
     }
 
-    /// A record of the trace's own, which takes over the references in its fields.
+    /// Makes a symbolic record, which takes over the references in `fields`. Other links are null.
     pub(super) fn make(
         &mut self,
         sort: SortId,
@@ -178,19 +201,19 @@ impl Step<'_, '_> {
             .make(sort.into(), self.unit.size(cost), fields, self.exprs)
     }
 
-    /// Takes a reference, or gives one up. If it may be to a constant that costs, that waits for
-    /// the end of the step.
+    /// Adds `change` references to `pointer`. A change to what may be a constant with a cost is
+    /// deferred until the end of the step.
     pub(super) fn count(&mut self, pointer: Expr, sort: SortId, change: i64) {
         let layout = &self.unit.code().layout;
-        let mut put_off = |pointer, sort: Sort, change| {
+        let mut defer = |pointer, sort: Sort, change| {
             let may_cost = layout[sort.into()].may_cost;
             match self
-                .unsure
+                .deferred
                 .iter_mut()
-                .find(|unsure| unsure.pointer == pointer && unsure.sort == sort.into())
+                .find(|deferred| deferred.pointer == pointer && deferred.sort == sort.into())
             {
-                Some(unsure) => unsure.change += change,
-                None => self.unsure.extend(may_cost.then_some(Unsure {
+                Some(deferred) => deferred.change += change,
+                None => self.deferred.extend(may_cost.then_some(DeferredCount {
                     pointer,
                     sort: sort.into(),
                     change,
@@ -200,17 +223,18 @@ impl Step<'_, '_> {
         };
         self.trace
             .records
-            .count_unless(pointer, sort.into(), change, self.exprs, &mut put_off);
+            .count_unless(pointer, sort.into(), change, self.exprs, &mut defer);
     }
 
-    /// Finds out whether a pointer is to a record or to a constant, and counts it so.
+    /// Applies a deferred change, after asking whether its pointer is to a record or to which
+    /// constant.
     fn resolve(
         &mut self,
-        Unsure {
+        DeferredCount {
             pointer,
             sort,
             change,
-        }: Unsure,
+        }: DeferredCount,
     ) -> Option<()> {
         if !self.unit.code().layout[sort].is_moved && self.is_record(pointer)? {
             self.trace
@@ -233,8 +257,8 @@ impl Step<'_, '_> {
         Some(())
     }
 
-    /// Frees a record that the trace has let go of, if it may take it that nothing else holds it.
-    /// Says whether there was one.
+    /// Frees one real record that the trace has dropped and may assume to be unique, under a guard
+    /// on its reference count. Returns whether there was such a record.
     fn free_unique(&mut self) -> Option<bool> {
         let dropped = self.trace.records.dropped().find_map(|it| {
             let inspected = self
@@ -272,15 +296,16 @@ impl Step<'_, '_> {
         Some(true)
     }
 
-    /// Ends a transition: brings the references up to date, and meters the new state.
+    /// Ends a transition: frees unique records, applies the deferred counts, and meters the new
+    /// state.
     pub(super) fn meter(&mut self) -> Option<()> {
         loop {
             while self.free_unique()? {}
-            let Some(unsure) = self.unsure.pop() else {
+            let Some(deferred) = self.deferred.pop() else {
                 break;
             };
-            if unsure.change != 0 {
-                self.resolve(unsure)?;
+            if deferred.change != 0 {
+                self.resolve(deferred)?;
             }
         }
         let first_record = self.first_record();

@@ -1,12 +1,32 @@
-//! Performs a machine's operations on a state that is only partly known.
+//! Implements the engine's [`Tracer`] for rule files, by executing their operations symbolically.
 //!
-//! A test is answered from what the trace knows. Where it does not know, the planner's script gives
-//! the answer and the trace records a guard. What cannot be done so, such as a walk along a list of
-//! unknown length, is left to the general code.
+//! # Model
+//!
+//! A [`RuleTrace`] describes the state after some steps by expressions over the state in which the
+//! trace began. Records and stack entries of that initial state are called *real*, and those that
+//! the trace has created are *made*. A [`Step`] extends a trace by one transition.
+//!
+//! A test is answered from the trace's facts where possible. Otherwise it is a *question*: the
+//! planner's [`Script`] supplies the answer and records a guard, and the planner runs the step
+//! again for the other answer. A test can also be *assumed*, which records a guard and explores no
+//! alternative.
+//!
+//! A method returns `None` if the transition cannot be traced, as for a walk along a list of
+//! unknown length. The planner then discards the trace, and general code takes that step.
+//!
+//! # Invariants
+//!
+//! - Each operation must mean the same as in `run/interpret.rs`, and a step must report the same
+//!   candidate, variant and number of appended entries as the interpreter logs for it.
+//! - Guards only read, and all writes happen in the commit, so a failed guard has nothing to undo.
+//! - A load that is valid only after a guard must carry that guard, by `Exprs::needing`.
+//!
+//! `engine/compile/symbolic/records.rs` explains why the reference counts and the peaks are exact.
 
 mod calls;
 mod commit;
 mod counts;
+mod lists;
 mod ops;
 mod stacks;
 
@@ -26,10 +46,10 @@ use crate::rules::check::typed::{Cost, CounterId, SortId};
 use crate::rules::code::layout::{self, Link};
 use crate::rules::code::op::Register;
 
-/// What a counter of the frame says of its trace: the name of each of its transitions.
-pub(crate) struct Counted(pub(super) Vec<u32>);
+/// The index of the rule name of each step of a trace. Every commit of the trace counts each once.
+pub(crate) struct FiredRules(pub(super) Vec<u32>);
 
-/// A real record that a trace knows the constructor of.
+/// A real record whose constructor the trace knows, so that the trace can free it by itself.
 #[derive(Clone, Copy)]
 struct Inspected<'t> {
     record: Expr,
@@ -37,19 +57,24 @@ struct Inspected<'t> {
     links: &'t [Link],
 }
 
+/// The symbolic state of a rule file's machine after some steps.
 #[derive(Clone)]
 pub(crate) struct RuleTrace<'t> {
+    /// The current place, or `None` if it is known only at run time.
     place: Option<Pc>,
+    /// The registers of the state.
     state: Vec<Expr>,
     stacks: Vec<Stack>,
     records: Records,
     facts: Facts,
     inspected: Vec<Inspected<'t>>,
-    /// The name of each transition.
+    /// The index of the rule name of each step.
     fired: Vec<u32>,
+    /// The number of fresh names that the trace has generated.
     fresh_names: i64,
     counters: Vec<Expr>,
-    /// The slots that it has read and the records that it has made, which bound its code.
+    /// The number of slots read and written and of arithmetic operations, which bounds the size of
+    /// the trace's code.
     work: usize,
 }
 
@@ -67,15 +92,16 @@ impl Trace for RuleTrace<'_> {
     }
 }
 
-pub(crate) struct Context<'t> {
+/// The tracer for one machine on one term.
+pub(crate) struct RuleTracer<'t> {
     pub(super) unit: Rc<CompilationUnit<'t>>,
     layout: FrameLayout,
-    /// For each sort, whether a trace takes it that a record which it lets go of has no other
-    /// holder.
+    /// For each sort, whether traces assume that a record which they drop has no other reference. A
+    /// guard checks that at run time.
     pub(super) is_unique: Vec<bool>,
 }
 
-impl<'t> Context<'t> {
+impl<'t> RuleTracer<'t> {
     pub(super) fn new(unit: Rc<CompilationUnit<'t>>, is_unique: Vec<bool>) -> Self {
         Self {
             layout: unit.frame_layout(),
@@ -85,32 +111,35 @@ impl<'t> Context<'t> {
     }
 }
 
-/// One transition under way.
+/// The symbolic execution of one transition.
 struct Step<'a, 't> {
     unit: &'a CompilationUnit<'t>,
     is_unique: &'a [bool],
     exprs: &'a mut Exprs,
     trace: &'a mut RuleTrace<'t>,
     script: &'a mut Script,
+    /// The current call frame.
     registers: Vec<Expr>,
-    /// For each stack, the lowest top that the present rule has seen.
+    /// For each stack, the lowest position that the current rule has looked at.
     lowest: Vec<i32>,
-    /// The references that have come and gone to what may be a constant that costs.
-    unsure: Vec<Unsure>,
-    /// The entries that `++` has copied.
+    /// The changes of reference counts that are put off until the end of the step.
+    deferred: Vec<DeferredCount>,
+    /// The number of list entries that `++` has copied.
     appended: u8,
     calls: Calls,
 }
 
-struct Unsure {
+/// The net change in the references to a pointer that may be a constant with a cost. Finding out
+/// takes a question, which is saved if the changes within a step cancel.
+struct DeferredCount {
     pointer: Expr,
     sort: SortId,
     change: i64,
 }
 
-impl<'t> Tracer for Context<'t> {
+impl<'t> Tracer for RuleTracer<'t> {
     type Trace = RuleTrace<'t>;
-    type Tally = Counted;
+    type Tally = FiredRules;
 
     fn spots(&self) -> &[Spot] {
         self.unit.spots()
@@ -130,7 +159,7 @@ impl<'t> Tracer for Context<'t> {
         runtime
     }
 
-    /// A rule file has no chains. What is guessed in their place is how many entries `++` copies.
+    /// A rule file has no chains, so `hops` stands for the number of entries that `++` copies.
     fn guesses_hops(&self) -> bool {
         true
     }
@@ -151,7 +180,7 @@ impl<'t> Tracer for Context<'t> {
             }
             state.push(value);
         }
-        for (register, value) in self.unit.parts(place) {
+        for (register, value) in self.unit.key_values(place) {
             state[register.index()] = exprs.constant(value);
         }
         let (facts, inspected, fired, fresh_names, work) = Default::default();
@@ -185,7 +214,7 @@ impl<'t> Tracer for Context<'t> {
             .filter(|&place| self.unit.has_traces && self.unit.is_place(place))?;
         let mut registers = trace.state.clone();
         registers.resize(self.unit.code().frame, exprs.constant(0));
-        let (lowest, unsure, calls) = Default::default();
+        let (lowest, deferred, calls) = Default::default();
         let Self {
             unit, is_unique, ..
         } = self;
@@ -197,17 +226,17 @@ impl<'t> Tracer for Context<'t> {
             script,
             registers,
             lowest,
-            unsure,
+            deferred,
             appended: 0,
             calls,
         }
         .take()
     }
 
-    fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut Exprs) -> (Commit, Counted) {
+    fn commit(&self, trace: &RuleTrace<'t>, exprs: &mut Exprs) -> (Commit, FiredRules) {
         (
             trace.commit(&self.unit, exprs),
-            Counted(trace.fired.clone()),
+            FiredRules(trace.fired.clone()),
         )
     }
 }

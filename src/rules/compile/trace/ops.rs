@@ -1,4 +1,5 @@
-//! Each operation, on a trace. `None` says that the transition cannot be part of one.
+//! Executes each operation symbolically, as part of a trace. [The parent module](super) has the
+//! model and the invariants. As there, `None` means that the transition cannot be traced.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::{BinOp, Cond, Width};
@@ -6,32 +7,36 @@ use goibench_jit::{BinOp, Cond, Width};
 use super::{Inspected, Step};
 use crate::engine::compile::symbolic::{Bound, Expr, Form, Guard, Location};
 use crate::engine::{MAX_TRACE, Pc};
-use crate::rules::check::typed::{Arithmetic, SortId};
+use crate::rules::check::typed::Arithmetic;
 use crate::rules::code::layout::{Field, Slot};
 use crate::rules::code::op::{Attribute, Classes, Firing, Label, Move, Op, Register};
 use crate::rules::compile::frame;
-use crate::rules::compile::general::SMALL;
+use crate::rules::compile::general::SAFE_ADDEND;
 use crate::rules::run::fields::read;
 use crate::rules::run::nodes::NONE;
 
-/// The most entries that one operation walks, and the most slots that a trace reads and makes.
-const MAX_WALK: i64 = 64;
+/// The limit on `RuleTrace::work`.
 pub(super) const MAX_WORK: usize = 900;
 
-/// What follows an operation.
+/// Where execution goes after an operation.
 pub(super) enum Flow {
-    On,
-    To(Label),
+    Continue,
+    Jump(Label),
     NextRule,
     Fired,
 }
 
-fn unless(holds: bool, otherwise: Label) -> Flow {
-    if holds { Flow::On } else { Flow::To(otherwise) }
+fn continue_if(holds: bool, otherwise: Label) -> Flow {
+    if holds {
+        Flow::Continue
+    } else {
+        Flow::Jump(otherwise)
+    }
 }
 
 impl<'t> Step<'_, 't> {
-    /// Gives the place of the rule that fires among those that the state may fit.
+    /// Executes the transition, and returns the index of the rule that fires among the candidates
+    /// of the state.
     pub(super) fn take(mut self) -> Option<u8> {
         let code = self.unit.code();
         let key = |key: Option<Register>| key.and_then(|key| self.value(self.get(key)));
@@ -52,8 +57,8 @@ impl<'t> Step<'_, 't> {
                     .op(&code.ops[at.index()])
                     .filter(|_| self.trace.work <= MAX_WORK)?
                 {
-                    Flow::On => Label(at.0 + 1),
-                    Flow::To(label) => {
+                    Flow::Continue => Label(at.0 + 1),
+                    Flow::Jump(label) => {
                         failed = at;
                         label
                     }
@@ -77,13 +82,15 @@ impl<'t> Step<'_, 't> {
         self.registers[register.index()] = value;
     }
 
-    /// What the table has for a node. A way that no run takes may lead off the term.
+    /// Reads the node table at compile time. Returns `None` if `node` is out of range, which can
+    /// happen on a path that no run takes.
     fn look_up(&self, node: i64, field: Field) -> Option<i64> {
         let nodes = &self.unit.nodes;
         ((node as usize) < nodes.count())
             .then(|| read(&nodes.table, (node as u32) << nodes.shift, field))
     }
 
+    /// Returns an attribute of a node: a constant if the node is known, and otherwise a load.
     fn attribute(&mut self, node: Register, attribute: Attribute) -> Expr {
         let node = self.get(node);
         if let Some(node) = self.value(node) {
@@ -104,7 +111,7 @@ impl<'t> Step<'_, 't> {
         self.exprs.load(from, needs)
     }
 
-    /// The node and the field of an attribute that is read when the code runs.
+    /// If `expr` is a load from the node table, returns its node and its field.
     fn as_attribute(&self, expr: Expr) -> Option<(Expr, Field)> {
         let from = self
             .exprs
@@ -117,96 +124,20 @@ impl<'t> Step<'_, 't> {
         Some((self.exprs.as_by(from.index)?.1, field))
     }
 
-    /// A binder is the one node that an attribute may lack.
+    /// Returns true if `node` is a loaded `Binder` attribute. That is the only node that may be
+    /// [`NONE`], so loading its attributes needs a guard.
     fn is_binder(&self, node: Expr) -> bool {
         self.as_attribute(node)
             .is_some_and(|(_, field)| field == Attribute::Binder.field())
     }
 
-    /// A list and the lists after its first `count` entries. The empty one is its own rest, so only
-    /// a test of the last entry is needed to know that they all are entries.
-    fn tails(&mut self, list: Expr, count: i64, sort: SortId) -> Option<Vec<Expr>> {
-        let layout = &self.unit.code().layout;
-        let next = layout.field(sort, layout[sort].slots.len() - 1);
-        let mut tails = vec![list];
-        for _ in 0..Some(count).filter(|count| (0..=MAX_WALK).contains(count))? {
-            let last = tails[tails.len() - 1];
-            tails.push(if self.value(last) == Some(0) {
-                last
-            } else {
-                self.load(last, sort, next)?
-            });
-        }
-        Some(tails)
-    }
-
-    /// Notes that these are all entries, if the last one is.
-    fn are_entries(&mut self, entries: &[Expr], sort: SortId) -> Option<bool> {
-        if !entries
-            .last()
-            .map_or(Some(true), |&last| self.is_record(last))?
-        {
-            return Some(false);
-        }
-        let storage = &self.unit.code().layout[sort];
-        for &record in entries.iter().filter(|_| self.is_unique[sort.index()]) {
-            self.trace.inspected.push(Inspected {
-                record,
-                cost: storage.costs[0],
-                links: &storage.links,
-            });
-        }
-        Some(true)
-    }
-
-    /// New entries for these, in front of `back`.
-    fn copy(&mut self, entries: &[Expr], back: Expr, sort: SortId) -> Option<Expr> {
-        let layout = &self.unit.code().layout;
-        let (last, mut rest) = (layout[sort].slots.len() - 1, back);
-        self.count(back, sort, 1);
-        for &entry in entries.iter().rev() {
-            let mut fields = vec![(layout.field(sort, last), rest)];
-            for (place, &slot) in layout[sort].slots[..last].iter().enumerate() {
-                let value = self.load(entry, sort, layout.field(sort, place))?;
-                if let Slot::Pointer(target) = slot {
-                    self.count(value, target, 1);
-                }
-                fields.push((layout.field(sort, place), value));
-            }
-            rest = self.make(sort, layout[sort].costs[0], fields);
-        }
-        Some(rest)
-    }
-
-    /// The entries of a whole list. If the trace has not made them all, it needs a guess of how
-    /// many `++` copies.
-    fn entries(&mut self, list: Expr, sort: SortId) -> Option<Vec<Expr>> {
-        let mut tails = vec![list];
-        while self.is_made(tails[tails.len() - 1]) {
-            tails.push(self.tails(tails[tails.len() - 1], 1, sort)?[1]);
-        }
-        let rest = tails.pop()?;
-        if self.value(rest) != Some(0) {
-            let real =
-                i64::from(self.script.aim.hops?) - i64::from(self.appended) - tails.len() as i64;
-            let mut more = self.tails(rest, real, sort)?;
-            self.assume(more.pop()?, Cond::Lt, self.first_record())?;
-            more.last().map_or(Some(()), |&last| {
-                self.assume(last, Cond::Ge, self.first_record())
-            })?;
-            self.are_entries(&more, sort)?;
-            tails.append(&mut more);
-        }
-        Some(tails)
-    }
-
-    /// An expression, as a constant if it can have only one value.
+    /// Replaces an expression by a constant if the facts determine its value.
     fn folded(&mut self, expr: Expr) -> Expr {
         self.value(expr)
             .map_or(expr, |value| self.exprs.constant(value))
     }
 
-    /// The trace is taken only where nothing overflows.
+    /// Computes an arithmetic operation, with guards that rule out an overflow.
     fn arithmetic(&mut self, arithmetic: Arithmetic, operands: [Expr; 2]) -> Option<Expr> {
         let [left, right] = operands.map(|operand| self.folded(operand));
         if let Some((left, right)) = self.value(left).zip(self.value(right)) {
@@ -217,8 +148,8 @@ impl<'t> Step<'_, 't> {
         match arithmetic {
             Arithmetic::Add | Arithmetic::SaturatingAdd | Arithmetic::Subtract => {
                 for operand in [left, right] {
-                    self.assume(operand, Cond::Lt, SMALL)?;
-                    self.assume(operand, Cond::Ge, -SMALL)?;
+                    self.assume(operand, Cond::Lt, SAFE_ADDEND)?;
+                    self.assume(operand, Cond::Ge, -SAFE_ADDEND)?;
                 }
             }
             Arithmetic::Multiply => {
@@ -241,7 +172,7 @@ impl<'t> Step<'_, 't> {
         Some(result)
     }
 
-    fn relate(&mut self, cond: Cond, [left, right]: [Register; 2]) -> Option<bool> {
+    fn compare_registers(&mut self, cond: Cond, [left, right]: [Register; 2]) -> Option<bool> {
         let (left, right) = (self.get(left), self.get(right));
         self.ask(Guard {
             left,
@@ -250,6 +181,7 @@ impl<'t> Step<'_, 't> {
         })
     }
 
+    /// Returns whether the class of a node is one of `classes`.
     fn is_of(&mut self, node: Register, classes: Classes) -> Option<bool> {
         let class = self.attribute(node, Attribute::Class);
         if let Some(class) = self.value(class) {
@@ -261,27 +193,29 @@ impl<'t> Step<'_, 't> {
         self.compare(bit, Cond::Ne, 0)
     }
 
-    /// Finds the place of the new state, or takes the planner's guess of it.
-    fn arrive(&mut self) -> Option<Option<Pc>> {
+    /// Returns the place of the new state, if the trace knows it or the planner has guessed it.
+    /// `Some(None)` means that it is computed at run time.
+    fn next_place(&mut self) -> Option<Option<Pc>> {
         let place = |step: &Self| step.unit.place(|register| step.value(step.get(register)));
         if let Some(known) = place(self) {
             return (known.index() < self.unit.places).then_some(Some(known));
         }
+        // A question with one answer tells the planner that the step depends on something unknown.
         self.script.choose(1);
         for (register, value) in self
             .script
             .aim
             .to
             .into_iter()
-            .flat_map(|aim| self.unit.parts(aim))
+            .flat_map(|aim| self.unit.key_values(aim))
         {
             self.assume(self.get(register), Cond::Eq, value)?;
-            self.supersede(self.get(register), value)?;
+            self.subsume_guards(self.get(register), value)?;
         }
         Some(place(self))
     }
 
-    /// What an expression comes to, if it depends on nothing but a node.
+    /// Evaluates `expr` for the case that `unknown` is `node`, if it depends on nothing else.
     fn at_node(&self, expr: Expr, unknown: Expr, node: i64) -> Option<i64> {
         let at_node = |expr| self.at_node(expr, unknown, node);
         match self.exprs.form(expr) {
@@ -295,8 +229,9 @@ impl<'t> Step<'_, 't> {
         }
     }
 
-    /// Tests for a guessed node in place of all that this transition has asked about it.
-    fn supersede(&mut self, unknown: Expr, node: i64) -> Option<()> {
+    /// Replaces this step's guards that depend only on `unknown` by the guard that it equals the
+    /// guessed `node`, which implies them. Returns `None` if one of them contradicts the guess.
+    fn subsume_guards(&mut self, unknown: Expr, node: i64) -> Option<()> {
         for at in 0..self.script.guards.len() {
             let Guard {
                 left,
@@ -308,7 +243,7 @@ impl<'t> Step<'_, 't> {
             };
             if let Some(value) = self.at_node(left, unknown, node) {
                 Cond::Eq.implies(value, cond, bound).then_some(())?;
-                // Later loads may need the test that there is a binder.
+                // The guard that a binder exists stays, because later loads may need it.
                 if !self.is_binder(left) {
                     self.script.guards[at] = Guard::new(unknown, Cond::Eq, node);
                 }
@@ -317,6 +252,7 @@ impl<'t> Step<'_, 't> {
         Some(())
     }
 
+    /// Ends the step: installs the new state, meters it, and finds its place.
     fn fire(&mut self, firing: &Firing) -> Option<Flow> {
         let code = self.unit.code();
         firing
@@ -331,7 +267,7 @@ impl<'t> Step<'_, 't> {
         }
         self.grow(firing.popped, -1);
         self.meter()?;
-        self.trace.place = self.arrive()?;
+        self.trace.place = self.next_place()?;
         self.trace
             .state
             .copy_from_slice(&self.registers[..code.state.len()]);
@@ -340,42 +276,48 @@ impl<'t> Step<'_, 't> {
         Some(Flow::Fired)
     }
 
-    /// The operations that set a register and cannot fail.
-    fn computed(&mut self, op: &'t Op) -> Option<Flow> {
-        let (to, value) = match *op {
-            Op::Constant { to, value } => (to, self.exprs.constant(value)),
+    /// Executes one operation.
+    pub(super) fn op(&mut self, op: &'t Op) -> Option<Flow> {
+        match *op {
+            Op::Constant { to, value } => {
+                let value = self.exprs.constant(value);
+                self.set(to, value);
+            }
             Op::StandIn { to, constant } => {
-                (to, self.exprs.constant(self.unit.nodes.stand_in(constant)))
+                let node = self.exprs.constant(self.unit.nodes.stand_in(constant));
+                self.set(to, node);
             }
             Op::Known {
                 to,
                 node,
                 attribute,
-            } => (to, self.attribute(node, attribute)),
+            } => {
+                let value = self.attribute(node, attribute);
+                self.set(to, value);
+            }
             Op::Compute {
                 to,
                 arithmetic,
                 left,
                 right,
-            } => (
-                to,
-                self.arithmetic(arithmetic, [self.get(left), self.get(right)])?,
-            ),
+            } => {
+                let result = self.arithmetic(arithmetic, [self.get(left), self.get(right)])?;
+                self.set(to, result);
+            }
             Op::Total {
                 to,
                 counter,
                 amount,
-            } => (
-                to,
-                self.arithmetic(
-                    Arithmetic::Add,
-                    [self.trace.counters[counter.index()], self.get(amount)],
-                )?,
-            ),
+            } => {
+                let operands = [self.trace.counters[counter.index()], self.get(amount)];
+                let total = self.arithmetic(Arithmetic::Add, operands)?;
+                self.set(to, total);
+            }
             Op::Fresh { to } => {
                 self.trace.fresh_names += 1;
                 let before = self.exprs.slot(self.unit.id(frame::Slot::Names));
-                (to, self.exprs.add(before, self.trace.fresh_names))
+                let name = self.exprs.add(before, self.trace.fresh_names);
+                self.set(to, name);
             }
             Op::Make { to, ref record } => {
                 let fields = record
@@ -383,14 +325,18 @@ impl<'t> Step<'_, 't> {
                     .iter()
                     .map(|&(field, from)| (field, self.get(from)))
                     .collect();
-                (to, self.make(record.sort, record.cost, fields))
+                let made = self.make(record.sort, record.cost, fields);
+                self.set(to, made);
             }
             Op::Push {
                 to,
                 top,
                 stack,
                 ref record,
-            } => (to, self.push(top, stack, record)),
+            } => {
+                let top = self.push(top, stack, record);
+                self.set(to, top);
+            }
             Op::Append {
                 to,
                 front,
@@ -399,16 +345,9 @@ impl<'t> Step<'_, 't> {
             } => {
                 let entries = self.entries(self.get(front), sort)?;
                 self.appended = self.appended.checked_add(entries.len().try_into().ok()?)?;
-                (to, self.copy(&entries, self.get(back), sort)?)
+                let list = self.copy(&entries, self.get(back), sort)?;
+                self.set(to, list);
             }
-            _ => return None,
-        };
-        self.set(to, value);
-        Some(Flow::On)
-    }
-
-    pub(super) fn op(&mut self, op: &'t Op) -> Option<Flow> {
-        match *op {
             Op::Load {
                 record,
                 sort,
@@ -427,7 +366,7 @@ impl<'t> Step<'_, 't> {
             } => {
                 let value = self.attribute(node, attribute);
                 self.set(to, value);
-                return Some(unless(
+                return Some(continue_if(
                     self.compare(value, Cond::Ne, NONE.into())?,
                     otherwise,
                 ));
@@ -449,7 +388,7 @@ impl<'t> Step<'_, 't> {
                 let mut entries = self.tails(self.get(list), self.value(self.get(count))?, sort)?;
                 let (rest, nil) = (entries.pop()?, self.exprs.constant(0));
                 if !self.are_entries(&entries, sort)? {
-                    return Some(Flow::To(otherwise));
+                    return Some(Flow::Jump(otherwise));
                 }
                 let list = if let Op::Drop { .. } = op {
                     rest
@@ -469,18 +408,18 @@ impl<'t> Step<'_, 't> {
                 let Some(index) =
                     Some(self.value(index)?).filter(|&index| index != i64::from(NONE))
                 else {
-                    return Some(Flow::To(otherwise));
+                    return Some(Flow::Jump(otherwise));
                 };
                 let entries = self.tails(self.get(list), index, sort)?;
                 self.set(to, entries[entries.len() - 1]);
-                return Some(unless(self.are_entries(&entries, sort)?, otherwise));
+                return Some(continue_if(self.are_entries(&entries, sort)?, otherwise));
             }
             Op::Peek {
                 ref peek,
                 otherwise,
             } => {
                 if !self.has_entry(peek.top, peek.stack)? {
-                    return Some(Flow::To(otherwise));
+                    return Some(Flow::Jump(otherwise));
                 }
                 self.peek(peek);
             }
@@ -489,12 +428,12 @@ impl<'t> Step<'_, 't> {
                 stack,
                 otherwise,
             } => {
-                return Some(unless(!self.has_entry(top, stack)?, otherwise));
+                return Some(continue_if(!self.has_entry(top, stack)?, otherwise));
             }
             Op::Is {
                 word, otherwise, ..
             } if self.is_made(self.get(word)) => {
-                return Some(Flow::To(otherwise));
+                return Some(Flow::Jump(otherwise));
             }
             Op::Is {
                 word,
@@ -503,7 +442,7 @@ impl<'t> Step<'_, 't> {
                 otherwise,
             } => {
                 if self.is_record(self.get(word))? {
-                    return Some(Flow::To(otherwise));
+                    return Some(Flow::Jump(otherwise));
                 }
                 self.trace
                     .facts
@@ -515,21 +454,22 @@ impl<'t> Step<'_, 't> {
                 otherwise,
                 ..
             } => {
-                return Some(unless(
+                return Some(continue_if(
                     self.compare(self.get(word), Cond::Eq, value)?,
                     otherwise,
                 ));
             }
             Op::IsRecord { word, otherwise } => {
-                return Some(unless(self.is_record(self.get(word))?, otherwise));
+                return Some(continue_if(self.is_record(self.get(word))?, otherwise));
             }
             Op::IsOf {
                 node,
                 classes,
                 otherwise,
             } => {
-                return Some(unless(self.is_of(node, classes)?, otherwise));
+                return Some(continue_if(self.is_of(node, classes)?, otherwise));
             }
+            // A record that the trace has made has no address to compare yet.
             Op::Compare {
                 are_records: true, ..
             } => return None,
@@ -540,7 +480,10 @@ impl<'t> Step<'_, 't> {
                 right,
                 otherwise,
             } => {
-                return Some(unless(self.relate(cond, [left, right])?, otherwise));
+                return Some(continue_if(
+                    self.compare_registers(cond, [left, right])?,
+                    otherwise,
+                ));
             }
             // A division by zero is rare, and is left to the general code.
             Op::IsDivisor { word, .. } => self.assume(self.get(word), Cond::Ne, 0)?,
@@ -555,12 +498,12 @@ impl<'t> Step<'_, 't> {
                 };
                 let variable = node(variable)
                     .filter(|&node| self.unit.nodes.get(node, Attribute::Identity).is_some())?;
-                return Some(unless(
+                return Some(continue_if(
                     self.unit.nodes.occurs(variable, node(term)?),
                     otherwise,
                 ));
             }
-            Op::Fail { otherwise } => return Some(Flow::To(otherwise)),
+            Op::Fail { otherwise } => return Some(Flow::Jump(otherwise)),
             Op::SetCounter { counter, from } => {
                 self.trace.counters[counter.index()] = self.get(from)
             }
@@ -590,11 +533,24 @@ impl<'t> Step<'_, 't> {
             Op::Call {
                 ref call,
                 otherwise,
-            } => return Some(unless(self.call(call)?, otherwise)),
+            } => return Some(continue_if(self.call(call)?, otherwise)),
             Op::Fire { ref firing } => return self.fire(firing),
             Op::Next => return Some(Flow::NextRule),
-            _ => return self.computed(op),
+            // These are left to the general code or to the interpreter.
+            Op::Length { .. }
+            | Op::Size { .. }
+            | Op::Rename { .. }
+            | Op::Find { .. }
+            | Op::NewStore { .. }
+            | Op::Remove { .. }
+            | Op::Insert { .. }
+            | Op::KeepStores { .. }
+            | Op::Fits { .. }
+            | Op::Stop { .. }
+            | Op::Stuck => return None,
+            // These occur only in functions, where `Self::call` handles them.
+            Op::TailCall { .. } | Op::Return { .. } | Op::ReturnNothing => return None,
         }
-        Some(Flow::On)
+        Some(Flow::Continue)
     }
 }

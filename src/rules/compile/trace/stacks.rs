@@ -1,4 +1,14 @@
-//! The operations on stacks, within one transition of a trace.
+//! The operations on stacks, in a trace.
+//!
+//! # Model
+//!
+//! A *position* is an offset in words from the top that the stack had when the trace began, so real
+//! entries have negative positions. A register that holds a stack has that initial top plus a
+//! position. `peek` only reads. Entries are removed by `cut`, when the rule pushes or fires.
+//!
+//! # Invariants
+//!
+//! A load from a real entry must carry the guard that the stack is high enough to have that entry.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::Cond;
@@ -10,8 +20,8 @@ use crate::rules::code::op::{Peek, Record, Register};
 use crate::rules::compile::frame::{CompilationUnit, Slot};
 
 impl CompilationUnit<'_> {
-    /// The words that a stack had when the trace began.
-    pub(super) fn first_top(&self, stack: StackId, exprs: &mut Exprs) -> Expr {
+    /// Returns the height of a stack, in words, when the trace began.
+    pub(super) fn initial_top(&self, stack: StackId, exprs: &mut Exprs) -> Expr {
         exprs.slot(self.id(Slot::State(self.code().top(stack))))
     }
 }
@@ -22,13 +32,15 @@ impl<'t> Step<'_, 't> {
         &layout[layout.stacks[stack.index()]]
     }
 
-    /// A stack whose top is at a position.
+    /// Returns the height of the stack when its top is at `position`.
     fn top_at(&mut self, stack: StackId, position: i32) -> Expr {
-        let first = self.unit.first_top(stack, self.exprs);
+        let first = self.unit.initial_top(stack, self.exprs);
         self.exprs.add(first, position)
     }
 
-    /// Where a top is. A rule that makes the stack `[]` has seen its bottom.
+    /// Returns the position of the stack in register `top`. A constant there is `[]`, and a rule
+    /// that makes the stack `[]` has seen its bottom, which is the lowest position that it has
+    /// looked at.
     fn position(&self, top: Register, stack: StackId) -> i32 {
         match self.exprs.as_constant(self.get(top)) {
             Some(_) => self.lowest[stack.index()],
@@ -36,14 +48,14 @@ impl<'t> Step<'_, 't> {
         }
     }
 
-    /// The test that a real entry starts at a position.
-    fn reaches(&mut self, stack: StackId, start: i32) -> Guard {
+    /// Returns the guard that there is a real entry at position `start`.
+    fn entry_guard(&mut self, stack: StackId, start: i32) -> Guard {
         Guard::new(self.top_at(stack, 0), Cond::Ge, -start)
     }
 
-    /// A slot of the real entry that starts at a position.
+    /// Returns a load of a field of the real entry at position `start`.
     fn real_slot(&mut self, stack: StackId, start: i32, field: Field) -> Expr {
-        let guard = self.reaches(stack, start);
+        let guard = self.entry_guard(stack, start);
         let field = symbolic::Field {
             offset: start + field.offset as i32,
             ..field.into()
@@ -57,16 +69,17 @@ impl<'t> Step<'_, 't> {
         self.exprs.load(from, Some(needs))
     }
 
+    /// Returns whether the stack in register `top` is not empty, which may take a question.
     pub(super) fn has_entry(&mut self, top: Register, stack: StackId) -> Option<bool> {
         let position = self.position(top, stack);
         if position > self.trace.stacks[stack.index()].low() {
             return Some(true);
         }
-        let guard = self.reaches(stack, position - self.storage(stack).words as i32);
+        let guard = self.entry_guard(stack, position - self.storage(stack).words as i32);
         self.ask(guard)
     }
 
-    /// For a stack that has an entry.
+    /// Reads the top entry of a stack, after [`Self::has_entry`] has shown that there is one.
     pub(super) fn peek(
         &mut self,
         &Peek {
@@ -89,8 +102,8 @@ impl<'t> Step<'_, 't> {
         self.set(rest, below);
     }
 
-    /// Takes the entries above a top off its stack, and gives that top. The trace then has the
-    /// references of the real ones.
+    /// Pops the entries above the top in register `top`, and returns that top. The trace takes over
+    /// the references that the real ones held.
     pub(super) fn cut(&mut self, top: Register, stack: StackId) -> Expr {
         let storage = self.storage(stack);
         let position = self.position(top, stack);
@@ -106,6 +119,7 @@ impl<'t> Step<'_, 't> {
         self.top_at(stack, position)
     }
 
+    /// Pushes an entry on the stack in register `top`, and returns the new top.
     pub(super) fn push(&mut self, top: Register, stack: StackId, record: &Record) -> Expr {
         let below = self.cut(top, stack);
         let words = self.storage(stack).words;
