@@ -1,4 +1,8 @@
-//! Verifies a derivation rule by rule. It shares no code with the inference.
+//! Verifies a tree type derivation (see `derivation.rs`) rule by rule.
+//!
+//! It recomputes each judgment's environment, type and weight from its premises, and compares them
+//! with what is stated. It must share no logic with `infer.rs`, so that it is an independent check.
+//! `show.rs` prints the environments that it computes.
 
 use std::collections::BTreeMap;
 
@@ -8,18 +12,18 @@ use indexmap::IndexSet;
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
 use crate::term::{Kind, NodeId};
 
-/// Each variable, by its binder, with the parts of its tree type.
+/// A type environment: for each variable, by its binder, the components of its tree type.
 pub(super) type Environment = BTreeMap<NodeId, Vec<TypeId>>;
 
-/// Types with one number for each shape, so that equal types have equal numbers.
+/// Hash-conses types, so that equal types have equal ids. These are not the derivation's ids.
 #[derive(Default)]
-pub(super) struct Canon {
+pub(super) struct TypeInterner {
     types: IndexSet<Type>,
-    /// ‖G‖, in bits.
+    /// The weight ‖G‖ of each type, in bits.
     weights: Vec<u64>,
 }
 
-impl Canon {
+impl TypeInterner {
     pub(super) fn get(&self, id: TypeId) -> &Type {
         &self.types[id.index()]
     }
@@ -28,6 +32,7 @@ impl Canon {
         self.weights[id.index()]
     }
 
+    /// Returns the id of `ty`. `x` is the number of bits in a pointer.
     fn intern(&mut self, ty: Type, x: u64) -> TypeId {
         let weight = match &ty {
             Type::Star => 0,
@@ -44,13 +49,14 @@ impl Canon {
     }
 }
 
-/// What the rules give for a judgment, from its premises alone.
+/// A judgment as it follows from its premises. Its types are ids of a [`TypeInterner`].
 pub(super) struct Conclusion {
     pub(super) environment: Environment,
     pub(super) ty: TypeId,
     weight: u64,
 }
 
+/// Returns the union ⊎ of environments, which concatenates the components of each variable.
 fn join(environments: impl Iterator<Item = Environment>) -> Environment {
     let append = |mut all: Environment, more: Environment| {
         more.into_iter()
@@ -65,13 +71,15 @@ pub(crate) fn check(derivation: &Derivation) -> Result<(), String> {
     verify(derivation, |_, _, _| {})
 }
 
-/// Shows `visit` each judgment once it is verified, premises first.
+/// Verifies `derivation`, or describes its first fault. Calls `visit` on each judgment once it is
+/// verified, premises first.
 pub(super) fn verify(
     derivation: &Derivation,
-    mut visit: impl FnMut(JudgmentId, &Conclusion, &Canon),
+    mut visit: impl FnMut(JudgmentId, &Conclusion, &TypeInterner),
 ) -> Result<(), String> {
     let x = derivation.term.pointer_bits();
-    let mut canon = Canon::default();
+    let mut interner = TypeInterner::default();
+    // The interned id of each of the derivation's types.
     let mut ids = Vec::<TypeId>::new();
     for ty in derivation.types.iter() {
         let part = |id: &TypeId| {
@@ -89,8 +97,9 @@ pub(super) fn verify(
                     .collect::<Result<_, _>>()?,
             ),
         };
-        ids.push(canon.intern(ty, x));
+        ids.push(interner.intern(ty, x));
     }
+    // A post-order traversal. `done` is the stack of the premises that have been verified.
     let (mut seen, mut done) = (vec![false; derivation.judgments.len()], Vec::new());
     let mut tasks = vec![(JudgmentId::ROOT, false)];
     while let Some((id, ready)) = tasks.pop() {
@@ -115,7 +124,7 @@ pub(super) fn verify(
             id,
             ids[judgment.ty.index()],
             premises,
-            &mut canon,
+            &mut interner,
         )
         .filter(|it| it.ty == ids[judgment.ty.index()] && it.weight == judgment.weight.bits(x))
         .ok_or_else(|| {
@@ -124,26 +133,26 @@ pub(super) fn verify(
                 id.0, judgment.rule
             )
         })?;
-        visit(id, &conclusion, &canon);
+        visit(id, &conclusion, &interner);
         done.push(conclusion);
     }
     let closed =
         done[0].environment.is_empty() && derivation[JudgmentId::ROOT].node == NodeId::ROOT;
-    if closed && *canon.get(done[0].ty) == Type::Star {
+    if closed && *interner.get(done[0].ty) == Type::Star {
         Ok(())
     } else {
         Err("the conclusion is not ⊢ t : ★".into())
     }
 }
 
-/// Applies a judgment's rule, if its subject and premises have the right form. An axiom may have
-/// any linear type, so it takes the one `stated`.
+/// Applies the rule of judgment `id` to `premises`. Returns `None` if its subterm or its premises
+/// do not fit the rule. A T-var axiom may have any linear type, so it takes the `stated` one.
 fn conclude(
     derivation: &Derivation,
     id: JudgmentId,
     stated: TypeId,
     mut premises: Vec<Conclusion>,
-    canon: &mut Canon,
+    interner: &mut TypeInterner,
 ) -> Option<Conclusion> {
     let (term, judgment) = (derivation.term, &derivation[id]);
     let (node, x) = (judgment.node, term.pointer_bits());
@@ -152,7 +161,7 @@ fn conclude(
         .iter()
         .map(|&premise| derivation[premise].node)
         .collect();
-    let is_linear = |ty| !matches!(canon.get(ty), Type::Tree(_));
+    let is_linear = |ty| !matches!(interner.get(ty), Type::Tree(_));
     let weight = premises
         .iter()
         .map(|premise| premise.weight)
@@ -163,29 +172,30 @@ fn conclude(
         (TypingRule::Var, Kind::Var(binder), []) if is_linear(stated) => Conclusion {
             environment: [(binder, vec![stated])].into(),
             ty: stated,
-            weight: canon.weight(stated),
+            weight: interner.weight(stated),
         },
         (TypingRule::LamStar, Kind::Lam(_), []) => Conclusion {
             environment: [].into(),
-            ty: canon.intern(Type::Star, x),
+            ty: interner.intern(Type::Star, x),
             weight,
         },
         (TypingRule::Lam, Kind::Lam(_), &[result])
             if subjects == [node.child()] && is_linear(result) =>
         {
             let mut environment = premises.pop()?.environment;
-            let tree = canon.intern(Type::Tree(environment.remove(&node).unwrap_or_default()), x);
-            let ty = canon.intern(Type::Arrow(tree, result), x);
+            let tree =
+                interner.intern(Type::Tree(environment.remove(&node).unwrap_or_default()), x);
+            let ty = interner.intern(Type::Arrow(tree, result), x);
             Conclusion {
                 environment,
                 ty,
-                weight: weight.max(canon.weight(ty)),
+                weight: weight.max(interner.weight(ty)),
             }
         }
         (TypingRule::App, Kind::App(_), &[function, argument])
             if subjects == [node.child(), term.argument(node)] =>
         {
-            let &Type::Arrow(tree, ty) = canon.get(function) else {
+            let &Type::Arrow(tree, ty) = interner.get(function) else {
                 return None;
             };
             (tree == argument).then(|| Conclusion {
@@ -197,17 +207,17 @@ fn conclude(
         (TypingRule::Many, _, [_, ..]) if subjects.iter().all(|&subject| subject == node) => {
             let mut environment = join(premises.into_iter().map(|it| it.environment));
             environment.values_mut().for_each(|parts| {
-                *parts = vec![canon.intern(Type::Tree(std::mem::take(parts)), x)]
+                *parts = vec![interner.intern(Type::Tree(std::mem::take(parts)), x)]
             });
             Conclusion {
                 environment,
-                ty: canon.intern(Type::Tree(types), x),
+                ty: interner.intern(Type::Tree(types), x),
                 weight: x + weight,
             }
         }
         (TypingRule::None, _, []) => Conclusion {
             environment: [].into(),
-            ty: canon.intern(Type::Tree(types), x),
+            ty: interner.intern(Type::Tree(types), x),
             weight,
         },
         _ => return None,
@@ -232,7 +242,7 @@ mod tests {
             match damage {
                 0 => derivation[id].weight.marks += 1,
                 1 => {
-                    let parts = super::super::derivation::Span { start: derivation.parts.push(derivation[id].ty) as u32, len: 1 };
+                    let parts = super::super::derivation::TableRange { start: derivation.parts.push(derivation[id].ty) as u32, len: 1 };
                     derivation[id].ty = TypeId(derivation.types.push(Type::Tree(parts)) as u32);
                 }
                 2 => derivation[id].node = NodeId((derivation[id].node.0 + 1) % term.size() as u32),

@@ -1,47 +1,39 @@
-//! Names the growth of exact counts against a parameter. It comes from their recurrence if they
-//! have one. `docs/reports.md` gives the tests for the other series.
+//! Classifies how a series of exact counts grows with a parameter n, for reports, `search` and
+//! `formula`.
+//!
+//! [`growth`] tries a sequence of tests, from exact to heuristic. The section "Growth" of
+//! `docs/reports.md` lists them with their thresholds, and must change with this file.
+//!
+//! Between two points, the *rate* is the increase of log₁₀ count per unit of n, which is constant
+//! for an exponential. The *slope* is its increase per unit of log₁₀ n, which is constant for a
+//! power.
 
 use dashu_int::IBig;
 use dashu_ratio::RBig;
 
 use super::formula::Formula;
+pub(crate) use super::growth_class::Growth;
 use crate::engine::Count;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Growth {
-    Constant,
-    Logarithmic,
-    Polynomial(usize),
-    Exponential(f64),
-    /// An exponential whose rate has not settled, so that its base is an estimate.
-    NearlyExponential(f64),
-    Faster,
-    /// No name is shown to hold. These are of the last two points.
-    Slope(f64),
-    Rate(f64),
-    Undecided,
-}
-
-impl Growth {
-    pub(crate) fn is_named(self) -> bool {
-        !matches!(self, Self::Slope(_) | Self::Rate(_) | Self::Undecided)
-    }
-}
-
+/// No growth is named on fewer points.
 const MIN_POINTS: usize = 4;
+/// A longer series is cut or thinned to this many points.
 const MAX_POINTS: usize = 64;
+/// The highest degree that [`exact_degree`] tries.
 const MAX_DEGREE: usize = 8;
 
+/// A value of the parameter, and the count there.
 type Point<'a> = (u64, &'a Count);
 
-/// The parameters must increase.
+/// Returns the growth of `points`, whose parameters must be strictly increasing.
 pub(crate) fn growth(points: &[Point]) -> Growth {
     let rounded_logs: [fn(u64) -> Option<u32>; 3] = [
         u64::checked_ilog2,
         |n| n.checked_sub(1)?.checked_ilog2(),
         |n| n.checked_add(1)?.checked_ilog2(),
     ];
-    // A staircase has most of its steps early, and a long last one, so it is judged on all points.
+    // A rounded logarithm is a staircase with most of its steps early, and a long last one. So this
+    // test uses the whole series, less at most two points.
     if rounded_logs
         .iter()
         .any(|&log| is_affine_in(&points[(points.len() / 4).min(2)..], log))
@@ -51,19 +43,19 @@ pub(crate) fn growth(points: &[Point]) -> Growth {
     if let Some(growth) = by_recurrence(points) {
         return growth;
     }
-    // An odd stride keeps both parities.
+    // Thin the points out. An odd stride keeps both even and odd parameters.
     let points: Vec<_> = points
         .iter()
         .copied()
         .step_by(points.len().div_ceil(MAX_POINTS) | 1)
         .collect();
-    let whole = named(&points);
+    let whole = classify(&points);
     if whole != Growth::Undecided {
         return whole;
     }
     // Counts often follow one formula for even parameters and another for odd ones.
     let [even, odd] = [0, 1].map(|start| {
-        named(
+        classify(
             &points
                 .iter()
                 .copied()
@@ -90,11 +82,11 @@ fn logs(points: &[Point]) -> Vec<(u64, f64)> {
         .collect()
 }
 
-/// For each two neighbours: the middle of their parameters, the rate as a logarithm, and the slope.
+/// Returns, for each two consecutive points, the mean of their parameters, the rate and the slope.
 fn rates(logs: &[(u64, f64)]) -> Vec<(f64, f64, f64)> {
     let rate = |pair: &[(u64, f64)]| {
         let ([a, b], rise) = ([pair[0].0 as f64, pair[1].0 as f64], pair[1].1 - pair[0].1);
-        // The logarithmic mean, at which a power of n has just this rate.
+        // The mean is the logarithmic one, at which a power of n has exactly this rate.
         (
             (b - a) / (b / a).ln(),
             rise / (b - a),
@@ -104,13 +96,15 @@ fn rates(logs: &[(u64, f64)]) -> Vec<(f64, f64, f64)> {
     logs.windows(2).map(rate).collect()
 }
 
-/// What can be said from the logarithms of the counts alone.
+/// Describes a series from the logarithms of its counts alone, so it also serves for approximate
+/// counts. The result is `Faster`, `Slope`, `Rate` or `Undecided`.
 pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
     let rates = rates(logs);
     let [.., _, (_, earlier_rate, earlier_slope), (_, rate, slope)] = rates[..] else {
         return Growth::Undecided;
     };
-    // The rate of a sum of exponentials rises too, but by less and less.
+    // The rate of a sum of exponentials rises too, but by less and less, so `gains` must not
+    // shrink. These lists run backwards from the last point.
     let factors: Vec<_> = rates.iter().rev().take(4).map(|it| it.1).collect();
     let gains: Vec<_> = factors
         .windows(2)
@@ -125,6 +119,7 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
     {
         return Growth::Faster;
     }
+    // Report whichever of the slope and the rate has changed less.
     let is_power = (slope / earlier_slope).ln().abs() < (rate / earlier_rate).ln().abs();
     match (
         rate > 0.0 && earlier_rate > 0.0 && (rate + earlier_rate).is_finite(),
@@ -136,8 +131,8 @@ pub(crate) fn measured(logs: &[(u64, f64)]) -> Growth {
     }
 }
 
-/// Returns the growth of the recurrence that the counts or their differences satisfy. A growth
-/// claims less than a formula, so two further points are enough to confirm it.
+/// Returns the growth of a linear recurrence that the counts, or their differences, satisfy. A
+/// growth claims less than a formula, so two extra points are enough to confirm it.
 fn by_recurrence(points: &[Point]) -> Option<Growth> {
     let last = &points[points.len().saturating_sub(MAX_POINTS)..];
     let values = Vec::from_iter(last.iter().map(|&(n, it)| (n, RBig::from(it.0.clone()))));
@@ -151,10 +146,11 @@ fn by_recurrence(points: &[Point]) -> Option<Growth> {
         .filter(|it| it.is_named())
 }
 
-/// The base b of `b^n · n^k`, if the last three fits of that agree, and `b^n` is most of the
-/// growth.
-fn limit_base(points: &[Point]) -> Option<f64> {
+/// Fits `b^n · n^k` to the points. Returns the base `b` if the last three fits agree on it, and
+/// `b^n` accounts for most of the growth.
+fn fitted_base(points: &[Point]) -> Option<f64> {
     let rates = rates(&logs(points));
+    // For such a series, n · rate is linear in n, with gradient log₁₀ b.
     let fits: Vec<_> = rates
         .windows(2)
         .rev()
@@ -169,33 +165,34 @@ fn limit_base(points: &[Point]) -> Option<f64> {
     .then(|| 10f64.powf(log))
 }
 
-fn named(points: &[Point]) -> Growth {
+/// Tries the tests for polynomials and exponentials. Returns `Undecided` if none passes.
+fn classify(points: &[Point]) -> Growth {
     if points.len() < MIN_POINTS {
         return Growth::Undecided;
     }
     // The first few members of a family are often special cases.
     let tail = &points[(points.len() / 4).min(points.len() - MIN_POINTS)..];
     // A high degree may need all the points.
-    match degree(tail)
-        .or_else(|| degree(&points[1..]))
-        .or_else(|| degree(points))
+    match exact_degree(tail)
+        .or_else(|| exact_degree(&points[1..]))
+        .or_else(|| exact_degree(points))
     {
         Some(0) => Growth::Constant,
         Some(degree) => Growth::Polynomial(degree),
-        None => match base(tail) {
+        None => match exponential_base(tail) {
             Some((base, true)) => Growth::Exponential(base),
-            rough => match limit_base(points).or(rough.map(|it| it.0)) {
+            rough => match fitted_base(points).or(rough.map(|it| it.0)) {
                 Some(base) => Growth::NearlyExponential(base),
-                None => power(tail).map_or(Growth::Undecided, Growth::Polynomial),
+                None => log_log_degree(tail).map_or(Growth::Undecided, Growth::Polynomial),
             },
         },
     }
 }
 
-/// The degree of a rising polynomial through all points, if two more agree than it takes to fix
-/// one.
-fn degree(points: &[Point]) -> Option<usize> {
-    // Divided differences, as fractions.
+/// Returns the degree of a constant or rising polynomial that passes exactly through all points, if
+/// there are at least two more points than determine it.
+fn exact_degree(points: &[Point]) -> Option<usize> {
+    // Newton's divided differences, as pairs of numerator and denominator.
     let mut differences: Vec<_> = points
         .iter()
         .map(|(_, count)| (IBig::from(count.0.clone()), IBig::ONE))
@@ -219,6 +216,7 @@ fn degree(points: &[Point]) -> Option<usize> {
     None
 }
 
+/// Returns true if the counts are exactly `a + b · log(n)`, with b > 0.
 fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
     let logs: Option<Vec<Point>> = points
         .iter()
@@ -226,22 +224,22 @@ fn is_affine_in(points: &[Point], log: fn(u64) -> Option<u32>) -> bool {
         .collect();
     let mut logs = logs.unwrap_or_default();
     logs.dedup();
-    logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && degree(&logs) == Some(1)
+    logs.windows(2).all(|pair| pair[0].0 < pair[1].0) && exact_degree(&logs) == Some(1)
 }
 
-/// The base of an exponential, if the rate of growth holds much steadier than a polynomial's could;
-/// and whether the rate has settled to the digits that are shown.
-fn base(points: &[Point]) -> Option<(f64, bool)> {
-    let is_even = points
+/// Returns the base of an exponential, if the rate is much steadier than a polynomial's could be.
+/// The flag says whether the rate has settled to the digits that are printed.
+fn exponential_base(points: &[Point]) -> Option<(f64, bool)> {
+    let is_evenly_spaced = points
         .windows(3)
         .all(|three| three[1].0 - three[0].0 == three[2].0 - three[1].0);
-    // Differences grow with the same base, and are rid of any constant term.
+    // Differences grow with the same base, and have no constant term.
     let logs = points.windows(2).map(|pair| {
         let (n, larger) = pair[1];
         (larger > pair[0].1).then(|| {
             (
                 n as f64,
-                if is_even {
+                if is_evenly_spaced {
                     Count(&larger.0 - &pair[0].1.0).log10()
                 } else {
                     larger.log10()
@@ -271,8 +269,9 @@ fn base(points: &[Point]) -> Option<(f64, bool)> {
     })
 }
 
-/// The whole slope that the counts keep on log-log axes, over more than a factor of three.
-fn power(points: &[Point]) -> Option<usize> {
+/// Returns the slope of the counts on log-log axes, if it stays close to one positive integer while
+/// the parameter more than triples.
+fn log_log_degree(points: &[Point]) -> Option<usize> {
     let [first, middle, last] = [0, points.len() / 2, points.len() - 1]
         .map(|at| ((points[at].0 as f64).log10(), points[at].1.log10()));
     let slope = |a: (f64, f64), b: (f64, f64)| (b.1 - a.1) / (b.0 - a.0);

@@ -1,62 +1,83 @@
-//! Infers the tree type derivation of a closed term from its KAM run.
+//! Infers the tree type derivation (see `derivation.rs`) of a closed term from its KAM run.
 //!
-//! Each state is a judgment, and the states that enter a closure are the leaves of its argument's
-//! tree of T-many rules. That tree has the shape of the bound variable's type: below its root it
-//! copies the T-many rules that stand between the abstraction and the variable's axioms.
+//! # Model
+//!
+//! Each state of the run is one judgment: `sea` gives T-@, `beta` T-λ, `sub` T-var, and the final
+//! state T-λ★. Each closure adds a tree of T-many rules, whose leaves are the states that enter the
+//! closure. That tree has the shape of the bound variable's type. So apart from its root, it has a
+//! *copy* of each T-many rule that lies between the abstraction and one of the variable's axioms.
+//!
+//! There are three passes. [`Inference::connect`] goes forward over the run and builds the trees,
+//! [`Inference::order`] sorts the premises of their rules, and [`Inference::assign`] goes backward
+//! and computes types and weights.
+//!
+//! # Invariants
+//!
+//! - Judgment `i` is state `i` of the run. All T-many and T-none rules come after the states.
+//! - A T-many rule comes after its parent in its tree, and after the rule that it copies.
+//! - `locations` is parallel to the judgments, and `type_weights` to the types.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use super::derivation::{Derivation, Judgment, JudgmentId, Span, Type, TypeId, TypingRule, Weight};
-use super::record::{ClosureId, Record, Transition};
+use super::derivation::{
+    Derivation, Judgment, JudgmentId, TableRange, Type, TypeId, TypingRule, Weight,
+};
+use super::record::{ClosureId, KamRun, Transition};
 use crate::engine::{Budget, Chunks, Limit};
 use crate::term::{NodeId, Term};
 
-/// About all that one judgment takes, here and in the machine that runs on the derivation.
+/// The approximate total memory for one judgment, here and in `tiam.rs`.
 pub(super) const JUDGMENT_BYTES: u64 = 120;
 
-/// Where a judgment stands under the nearest T-many rule.
+/// The position of a judgment relative to the nearest T-many rule that encloses it, which is the
+/// first on the path to the conclusion.
 #[derive(Clone, Copy, Default)]
-struct Site {
-    /// The root, which is no such rule, if there is none.
+struct Location {
+    /// That rule, or [`NONE`].
     many: JudgmentId,
-    /// The premise of that rule that it is, or is under. With its node, that orders the judgments
-    /// under one rule.
+    /// The premise of that rule which is this judgment or encloses it. This and the node order the
+    /// judgments that one rule encloses.
     premise: JudgmentId,
-    /// For a premise of a T-many rule, the axiom or rule that it copies.
+    /// For a premise of a T-many rule: the axiom or the T-many rule that it copies.
     origin: JudgmentId,
-    /// For a T-many rule, the one made before it in its tree; a first one has none.
+    /// For a T-many rule: the one that was created before it in the same tree, or [`NONE`].
     earlier: JudgmentId,
 }
 
+/// The tree of T-many rules that belongs to a closure of the run.
 #[derive(Clone, Copy)]
 struct Closure {
-    /// The first and the last T-many rule of its tree. Each is made before its premises.
+    /// The root of the tree. It is a T-none rule until it gets a premise.
     root: JudgmentId,
+    /// The newest rule of the tree, from which [`Location::earlier`] leads to all the others.
     last: JudgmentId,
-    /// The T-many rule under which it was bound.
+    /// The nearest T-many rule that encloses the T-λ rule which binds the closure.
     bound_under: JudgmentId,
 }
 
 struct Inference<'t> {
     derivation: Derivation<'t>,
-    sites: Chunks<Site>,
+    locations: Chunks<Location>,
     closures: Chunks<Closure>,
     type_weights: Chunks<Weight>,
 }
 
+/// Stands for no judgment. The conclusion can serve, as it is neither a T-many rule nor a premise.
 const NONE: JudgmentId = JudgmentId::ROOT;
 
 impl<'t> Derivation<'t> {
-    /// The term must be closed, with no explicit substitution.
+    /// Infers the derivation of `term`, which must be closed and have no explicit substitution.
+    /// Fails if the KAM takes more than `max_steps`, or if `budget` is exceeded.
     pub(crate) fn infer(
         term: &'t Term,
         max_steps: u64,
         budget: &mut Budget,
     ) -> Result<Self, Limit> {
-        let record = Record::new(term, max_steps, budget)?;
+        let record = KamRun::new(term, max_steps, budget)?;
         budget.fit(record.transitions.len() as u64 * JUDGMENT_BYTES)?;
-        let (types, parts, judgments, premises, sites, closures, type_weights) = Default::default();
+        let (types, parts, judgments, premises, locations, closures, type_weights) =
+            Default::default();
         let derivation = Self {
             term,
             types,
@@ -66,7 +87,7 @@ impl<'t> Derivation<'t> {
         };
         let mut inference = Inference {
             derivation,
-            sites,
+            locations,
             closures,
             type_weights,
         };
@@ -87,8 +108,9 @@ impl<'t> Derivation<'t> {
 }
 
 impl Inference<'_> {
+    /// Adds a judgment that has no type, weight or premises yet.
     fn add(&mut self, rule: TypingRule, node: NodeId) -> JudgmentId {
-        self.sites.push(Site::default());
+        self.locations.push(Location::default());
         let (ty, weight, premises) = Default::default();
         JudgmentId::new(self.derivation.judgments.push(Judgment {
             rule,
@@ -99,11 +121,12 @@ impl Inference<'_> {
         }))
     }
 
-    /// Makes `premise` a premise of a T-many rule, as the copy of `origin`.
+    /// Makes `premise` a premise of the T-many rule `many`, as the copy of `origin`. This only
+    /// counts it; [`Self::order`] lists it.
     fn attach(&mut self, many: JudgmentId, premise: JudgmentId, origin: JudgmentId) {
         self.derivation[many].rule = TypingRule::Many;
         self.derivation[many].premises.len += 1;
-        self.sites[premise.index()] = Site {
+        self.locations[premise.index()] = Location {
             many,
             premise,
             origin,
@@ -112,28 +135,28 @@ impl Inference<'_> {
     }
 
     fn set_premises(&mut self, id: JudgmentId, premises: &[JudgmentId]) {
-        self.derivation[id].premises = Span {
+        self.derivation[id].premises = TableRange {
             start: self.derivation.premises.len() as u32,
             len: premises.len() as u32,
         };
         self.derivation.premises.extend(premises);
     }
 
-    /// Forward over the run: gives each state its premises, and each premise of a T-many rule its
-    /// site.
-    fn connect(&mut self, record: &Record, budget: &mut Budget) -> Result<(), Limit> {
+    /// Gives each state its premises and each judgment its location, and creates the T-many rules.
+    fn connect(&mut self, record: &KamRun, budget: &mut Budget) -> Result<(), Limit> {
+        // `copies` has the copy of each T-many rule in each closure's tree.
         let (mut copies, mut missing) = (
             FxHashMap::<(ClosureId, JudgmentId), JudgmentId>::default(),
             Vec::new(),
         );
         for (&(node, transition), state) in record.transitions.iter().zip((0..).map(JudgmentId)) {
             let next = JudgmentId(state.0 + 1);
-            let site = self.sites[state.index()];
-            self.sites[next.index()] = site;
+            let location = self.locations[state.index()];
+            self.locations[next.index()] = location;
             match transition {
                 Transition::Sea => {
                     let root = self.add(TypingRule::None, self.derivation.term.argument(node));
-                    self.sites[root.index()] = site;
+                    self.locations[root.index()] = location;
                     self.set_premises(state, &[next, root]);
                     self.closures.push(Closure {
                         root,
@@ -143,7 +166,7 @@ impl Inference<'_> {
                 }
                 Transition::Beta(closure) => {
                     self.set_premises(state, &[next]);
-                    self.closures[closure.index()].bound_under = site.many;
+                    self.closures[closure.index()].bound_under = location.many;
                 }
                 Transition::Sub(closure) => {
                     let Closure {
@@ -151,10 +174,12 @@ impl Inference<'_> {
                         bound_under,
                         ..
                     } = self.closures[closure.index()];
-                    let around = std::iter::successors(Some(site.many), |many| {
-                        Some(self.sites[many.index()].many)
+                    // Walk from the axiom towards the binder, until a T-many rule already has a
+                    // copy in this closure's tree. The rules before it need new copies.
+                    let enclosing = std::iter::successors(Some(location.many), |many| {
+                        Some(self.locations[many.index()].many)
                     });
-                    for many in around.take_while(|&many| many != bound_under && many != NONE) {
+                    for many in enclosing.take_while(|&many| many != bound_under && many != NONE) {
                         if let Some(&copy) = copies.get(&(closure, many)) {
                             parent = copy;
                             break;
@@ -162,14 +187,15 @@ impl Inference<'_> {
                         missing.push(many);
                     }
                     budget.spend(1 + missing.len() as u64)?;
-                    // The table of copies holds its old entries and its new while it grows.
+                    // While the hash table grows, it holds both its old and its new entries.
                     let table = 40 * (copies.len() + missing.len()) as u64;
-                    budget
-                        .fit((self.sites.len() + missing.len()) as u64 * JUDGMENT_BYTES + table)?;
+                    budget.fit(
+                        (self.locations.len() + missing.len()) as u64 * JUDGMENT_BYTES + table,
+                    )?;
                     while let Some(many) = missing.pop() {
                         let copy = self.add(TypingRule::Many, self.derivation[parent].node);
                         self.attach(std::mem::replace(&mut parent, copy), copy, many);
-                        self.sites[copy.index()].earlier =
+                        self.locations[copy.index()].earlier =
                             std::mem::replace(&mut self.closures[closure.index()].last, copy);
                         copies.insert((closure, many), copy);
                     }
@@ -180,14 +206,15 @@ impl Inference<'_> {
         Ok(())
     }
 
-    /// Gives each T-many rule its premises, in the order of their origins. A rule comes after the
-    /// one that it copies, so that one is already in order.
+    /// Lists the premises of each T-many rule, in the left-to-right order of their origins. A rule
+    /// comes after the one that it copies, whose premises are thus already sorted.
     fn order(&mut self, states: usize) {
         let Derivation {
             judgments,
             premises,
             ..
         } = &mut self.derivation;
+        // Group the premises by rule, with a counting sort.
         let mut end = premises.len() as u32;
         for many in states..judgments.len() {
             end += judgments[many].premises.len;
@@ -196,19 +223,20 @@ impl Inference<'_> {
         premises.resize(end as usize, NONE);
         for id in (1..judgments.len())
             .rev()
-            .filter(|&id| self.sites[id].premise.index() == id)
+            .filter(|&id| self.locations[id].premise.index() == id)
         {
-            let span = &mut judgments[self.sites[id].many.index()].premises;
+            let span = &mut judgments[self.locations[id].many.index()].premises;
             span.start -= 1;
             premises[span.start as usize] = JudgmentId::new(id);
         }
+        // For each premise of a T-many rule, its position among that rule's premises.
         let mut ranks = vec![0; judgments.len()];
         for many in states..judgments.len() {
             let premises = &mut premises[judgments[many].premises.range()];
             premises.sort_by_key(|premise| {
-                let origin = self.sites[premise.index()].origin.index();
+                let origin = self.locations[premise.index()].origin.index();
                 (
-                    ranks[self.sites[origin].premise.index()],
+                    ranks[self.locations[origin].premise.index()],
                     judgments[origin].node,
                 )
             });
@@ -226,8 +254,8 @@ impl Inference<'_> {
             .max_by_key(|weight| (weight.bits(x), weight.cells))
     }
 
-    /// X more than the heaviest, or nothing for the empty tree, which has no ★ to weigh.
-    fn nested(&self, weights: impl IntoIterator<Item = Weight>) -> Weight {
+    /// Returns X more than the heaviest of `weights`, or 0 for the empty tree, which contains no ★.
+    fn tree_weight(&self, weights: impl IntoIterator<Item = Weight>) -> Weight {
         self.heaviest(weights)
             .map(|weight| Weight {
                 cells: weight.cells + 1,
@@ -236,7 +264,9 @@ impl Inference<'_> {
             .unwrap_or_default()
     }
 
-    fn make(&mut self, ty: Type<Span>) -> TypeId {
+    /// Adds a type, and computes its weight.
+    fn add_type(&mut self, ty: Type<TableRange>) -> TypeId {
+        debug_assert_eq!(self.type_weights.len(), self.derivation.types.len());
         let of = |part: TypeId| self.type_weights[part.index()];
         let weight = match ty {
             Type::Star => None,
@@ -248,13 +278,14 @@ impl Inference<'_> {
                 },
             ]),
             Type::Tree(parts) => {
-                Some(self.nested(parts.range().map(|at| of(self.derivation.parts[at]))))
+                Some(self.tree_weight(parts.range().map(|at| of(self.derivation.parts[at]))))
             }
         };
         self.type_weights.push(weight.unwrap_or_default());
         TypeId::new(self.derivation.types.push(ty))
     }
 
+    /// Gives a T-many or T-none rule its type and weight. Its premises must have theirs.
     fn assign_many(&mut self, many: JudgmentId) {
         let Derivation {
             judgments,
@@ -267,19 +298,22 @@ impl Inference<'_> {
         premises[span.range()]
             .iter()
             .for_each(|premise| _ = parts.push(judgments[premise.index()].ty));
-        let weight = self.nested(
+        let weight = self.tree_weight(
             self.derivation
                 .premises(many)
                 .iter()
                 .map(|&it| self.derivation[it].weight),
         );
-        (self.derivation[many].ty, self.derivation[many].weight) =
-            (self.make(Type::Tree(Span { start, ..span })), weight);
+        (self.derivation[many].ty, self.derivation[many].weight) = (
+            self.add_type(Type::Tree(TableRange { start, ..span })),
+            weight,
+        );
     }
 
-    /// Backward over the run: gives each judgment its type and weight.
-    fn assign(&mut self, record: &Record) {
-        let mut ty = self.make(Type::Star);
+    /// Gives each judgment its type and weight. The final state has the type ★, and the type of
+    /// every other state follows from that of the next.
+    fn assign(&mut self, record: &KamRun) {
+        let mut ty = self.add_type(Type::Star);
         let states = (0..record.transitions.len() as u32).rev().map(JudgmentId);
         for (&(_, transition), state) in record.transitions.iter().rev().zip(states) {
             match (transition, &self.derivation.types[ty.index()]) {
@@ -288,10 +322,10 @@ impl Inference<'_> {
                     let Closure { root, mut last, .. } = self.closures[closure.index()];
                     while last != root {
                         self.assign_many(last);
-                        last = self.sites[last.index()].earlier;
+                        last = self.locations[last.index()].earlier;
                     }
                     self.assign_many(root);
-                    ty = self.make(Type::Arrow(self.derivation[root].ty, ty));
+                    ty = self.add_type(Type::Arrow(self.derivation[root].ty, ty));
                 }
                 _ => {}
             }

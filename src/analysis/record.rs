@@ -1,4 +1,7 @@
-//! A whole run of the KAM. Each of its states is one judgment of the term's tree type derivation.
+//! Records every transition of the KAM's run on a closed term, for `infer.rs`, which turns each
+//! state into one judgment of the term's tree type derivation.
+//!
+//! It has its own plain KAM, which never frees a closure, so that each closure has a permanent id.
 
 use crate::engine::{Budget, Chunks, Limit, Run};
 use crate::engine::{Policy, Tiered};
@@ -6,12 +9,12 @@ use crate::machine::environment::kam::Kam;
 use crate::term::{Kind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
-/// Closures are numbered in the order that `sea` makes them.
+/// The id of a closure. Closures are numbered in the order in which `sea` creates them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ClosureId(pub(super) u32);
 entity_impl!(ClosureId, "closure");
 
-/// A transition, with the closure that it binds or enters.
+/// A transition of the KAM, with the closure that it binds or enters.
 #[derive(Clone, Copy)]
 pub(super) enum Transition {
     Sea,
@@ -19,22 +22,27 @@ pub(super) enum Transition {
     Sub(ClosureId),
 }
 
-pub(super) struct Record {
-    /// Each transition, with the node that it leaves.
+/// A complete run of the KAM.
+pub(super) struct KamRun {
+    /// Each transition, with the node at which it starts.
     pub(super) transitions: Chunks<(NodeId, Transition)>,
+    /// The node of the final state, an abstraction.
     pub(super) last: NodeId,
 }
 
-/// A closure is bound at most once, so it can be its own environment entry.
+/// A closure is bound at most once, so it also serves as its own environment entry.
 struct Closure {
     node: NodeId,
     environment: Option<ClosureId>,
+    /// The rest of the environment in which it is bound.
     next: Option<ClosureId>,
 }
 
-impl Record {
+impl KamRun {
+    /// Runs the KAM on `term`. Fails if the run takes more than `max_steps` or exceeds `budget`.
     pub(super) fn new(term: &Term, max_steps: u64, budget: &mut Budget) -> Result<Self, Limit> {
-        // A first run that keeps nothing finds out cheaply whether there is an end to record.
+        // A fast first run, which records nothing, shows whether the run ends, and after how many
+        // steps.
         let mut kam = Tiered::<Kam>::new(term, 0, Policy::WhenHot, crate::engine::Detail::Figures);
         kam.advance(max_steps, budget)?;
         let steps = kam

@@ -1,17 +1,20 @@
-//! The lines of a derivation, as text.
+//! Turns the judgments of a tree type derivation into text, for `goibench types`.
+//! `report/terminal/derivation.rs` lays them out.
 
 use cranelift_entity::EntityRef;
 
-use super::check::{Canon, verify};
+use super::check::{TypeInterner, verify};
 use super::derivation::{Derivation, JudgmentId, Type, TypeId, TypingRule};
 
-/// The most judgments, and the most bytes, that are printed.
+/// A derivation with more judgments, or more bytes of text, is not printed.
 pub(crate) const MAX_JUDGMENTS: usize = 2000;
 pub(crate) const MAX_BYTES: usize = 1 << 20;
 
+/// The text of one judgment, `environment ⊢ subject : ty`.
 pub(crate) struct Line {
-    /// How many rules stand between it and the conclusion.
+    /// The number of rules between this judgment and the conclusion.
     pub(crate) depth: usize,
+    /// The number of its premises.
     pub(crate) premises: usize,
     pub(crate) rule: &'static str,
     pub(crate) environment: String,
@@ -20,11 +23,13 @@ pub(crate) struct Line {
     pub(crate) ty: String,
 }
 
-/// Writes a type unless that would pass `left` bytes. A type can be exponential in its table.
-fn write(root: TypeId, canon: &Canon, out: &mut String, left: usize) {
+/// Appends the type `root` to `out`, but stops once `out` is longer than `remaining` bytes. Types
+/// share their components, so the text can be exponentially larger than their table.
+fn write_type(root: TypeId, interner: &TypeInterner, out: &mut String, remaining: usize) {
+    // A task is a type to write (`Ok`), or literal text (`Err`).
     let mut tasks = vec![Ok(root)];
-    while let Some(task) = tasks.pop().filter(|_| out.len() <= left) {
-        match task.map(|id| canon.get(id)) {
+    while let Some(task) = tasks.pop().filter(|_| out.len() <= remaining) {
+        match task.map(|id| interner.get(id)) {
             Err(text) => out.push_str(text),
             Ok(Type::Star) => out.push('★'),
             Ok(&Type::Arrow(tree, result)) => tasks.extend([Ok(result), Err(" → "), Ok(tree)]),
@@ -43,14 +48,15 @@ fn write(root: TypeId, canon: &Canon, out: &mut String, left: usize) {
     }
 }
 
-/// Each judgment before its premises, or `None` if there is too much to print.
+/// Verifies `derivation`, and returns its judgments in pre-order. Returns `None` if there is too
+/// much to print, and an error if the derivation is invalid.
 pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String> {
     if derivation.judgments.len() > MAX_JUDGMENTS {
         return Ok(None);
     }
-    let (term, mut left) = (derivation.term, MAX_BYTES);
+    let (term, mut remaining) = (derivation.term, MAX_BYTES);
     let mut lines: Vec<_> = derivation.judgments.iter().map(|_| None).collect();
-    verify(derivation, |id, conclusion, canon| {
+    verify(derivation, |id, conclusion, interner| {
         let judgment = &derivation[id];
         let mut environment = String::new();
         let mut ty = String::new();
@@ -62,13 +68,13 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
             );
             for (index, &part) in parts.iter().enumerate() {
                 environment += if index == 0 { "" } else { ", " };
-                write(part, canon, &mut environment, left);
+                write_type(part, interner, &mut environment, remaining);
             }
             environment.push(']');
         }
-        write(conclusion.ty, canon, &mut ty, left);
-        let subject = term.sketch(judgment.node, None, left);
-        left = left.saturating_sub(environment.len() + ty.len() + subject.len());
+        write_type(conclusion.ty, interner, &mut ty, remaining);
+        let subject = term.sketch(judgment.node, None, remaining);
+        remaining = remaining.saturating_sub(environment.len() + ty.len() + subject.len());
         let rule = match judgment.rule {
             TypingRule::Var => "T-var",
             TypingRule::Lam => "T-λ",
@@ -101,5 +107,5 @@ pub(crate) fn lines(derivation: &Derivation) -> Result<Option<Vec<Line>>, String
                 .map(|&premise| (premise, depth + 1)),
         );
     }
-    Ok((left > 0).then_some(ordered))
+    Ok((remaining > 0).then_some(ordered))
 }

@@ -1,5 +1,23 @@
-//! What each site stands for. Equal closures and equal states share one site, so a loop of the
-//! program is a loop of the code, and the code is finite.
+//! Interns sites and constants, and records what each site stands for. It also defines the symbolic
+//! [`Value`]s and [`Object`]s on which `specialise/` works.
+//!
+//! # Model
+//!
+//! A site that is not built in has one of three [`Meaning`]s. It is the code of some closures, or a
+//! symbolic [`State`] in which the specialiser stopped, or the second half of a wrapper. Equal
+//! closures and equal states share one site, so a loop in the program becomes a loop in the code.
+//!
+//! The code of a closure is specialised to the constants among its values, and only the other
+//! values are stored as fields. One node of the term can thus have several *versions* of its code.
+//!
+//! # Invariants
+//!
+//! - The code is finite: [`MAX_VERSIONS`] and `max_per_origin` in [`Catalogue::site`] bound the
+//!   sites of each node.
+//! - `meanings` is parallel to `code.sites`, and neither outgrows the table of native code.
+//! - An interned meaning has no [`Value::New`], and its [`Value::Virtual`]s index its own objects.
+//! - [`Catalogue::constants_of`] reports the constants built into a meaning, because the collector
+//!   must treat them like the fields that they replace.
 
 use std::rc::Rc;
 
@@ -8,115 +26,130 @@ use rustc_hash::FxHashMap;
 
 use super::code::{Code, Question, Site};
 use super::memory::{Address, Header, Memory, SiteId};
-use super::source::{Data, Source};
+use super::source::{Data, SourceInfo};
 use crate::engine::Limit;
 use crate::term::{Name, NodeId};
 
-/// A function of at most this many nodes is copied into its callers.
-const SMALL: u32 = 40;
+/// A function of at most this many nodes is inlined into its callers.
+const MAX_SMALL_NODES: u32 = 40;
 
-/// A closure gets code of its own for this many choices of the constants in it. After that, only a
-/// constant that has always been the same is built in.
+/// The number of combinations of constants for which a closure gets its own code. After that, only
+/// a constant that has been the same in all its closures is built in.
 const MAX_VERSIONS: u8 = 3;
 
-/// An object that the specialiser has made, and that is not in memory.
+/// The index of a *virtual* object: one that exists during specialisation, but has not been
+/// allocated.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Unmade(pub(super) u32);
-entity_impl!(Unmade, "unmade");
+pub(super) struct VirtualId(pub(super) u32);
+entity_impl!(VirtualId, "virtual");
 
-/// What the specialiser knows of a value.
+/// A symbolic value: what the specialiser knows about an address at run time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Value {
     Constant(Address),
-    /// A word of the stack. A site's own count from 0 upwards, and the arguments below them from -1
-    /// downwards.
+    /// A word of the stack when the branch starts. The site's slots count from 0 upwards, and the
+    /// arguments below them from -1 downwards.
     Slot(i32),
-    /// The object in hand, or one of its fields.
+    /// The object in the head register when the branch starts.
     Head,
+    /// A field of that object.
     Field(u32),
-    Unmade(Unmade),
-    /// An object that the branch makes, by the place of its header among the branch's words.
+    Virtual(VirtualId),
+    /// An object that the branch allocates, by the offset of its header in the branch's words.
     New(u32),
-    /// Within a recursive function, that function.
+    /// Among the values of a recursive function, the function itself.
     Itself,
 }
 
+/// The kind of an [`Object`], which says what its values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Form {
-    /// These have a value for each free variable of their node.
+    /// A closure of an abstraction. It has a value for each binder in [`SourceInfo::free`].
     Function(NodeId),
+    /// An unevaluated subterm, with values as for a function.
     Thunk(NodeId),
     /// A function that is stored as a thunk; see `specialise/wrapper.rs`.
     Wrapper(NodeId),
-    /// A thunk for an occurrence whose variable has a cell. Its one value is the cell from which to
-    /// look.
+    /// A thunk for an occurrence of a variable that has a cell. Its one value is the cell at which
+    /// the search starts; see `look_up.rs`.
     LookUp(NodeId),
-    /// This has one for each field.
+    /// Data, which has a value for each field.
     Data(Data),
 }
 
+/// A symbolic closure.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Object {
     pub(super) form: Form,
     pub(super) values: Vec<Value>,
 }
 
-/// A head with some arguments, of which some are not made yet.
+/// A symbolic state at the boundary of two branches: a head and its first arguments.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct State {
-    /// A node of the term that it is near to. States of different nodes get different answers, and
-    /// are kept apart.
+    /// A node of the term near which the state arose. Otherwise equal states with different origins
+    /// tend to get different answers, so they have separate sites.
     pub(super) origin: NodeId,
+    /// The objects that are still virtual, indexed by [`VirtualId`].
     pub(super) objects: Vec<Object>,
     pub(super) head: Value,
-    /// The first is the last.
+    /// The arguments in stack order, so the first argument is the last element.
     pub(super) arguments: Vec<Value>,
 }
 
+/// What a site stands for.
 #[derive(Clone)]
 pub(super) enum Meaning {
+    /// A built-in site.
     Fixed,
-    /// The code of objects. Its values are constants, the object's fields, or the object.
+    /// The code of some objects. Each value is a `Constant`, a `Field` or `Itself`.
     Object(Rc<Object>),
+    /// The continuation of an evaluation that the specialiser had to suspend.
     State(Rc<State>),
-    /// The variable of this wrapper is in hand.
+    /// Finishes the evaluation of the wrapper at this node. The head is the wrapper's variable.
     Unwrapper(NodeId),
 }
 
-/// The closures of one node so far: their number, and what has been the same in all.
+/// A summary of the closures seen so far for one [`Form`].
 struct Versions {
+    /// The number of versions that have been specialised to all their constants.
     count: u8,
+    /// For each position, the known value that all the closures have had there, if any.
     common: Vec<Option<Value>>,
 }
 
-/// A constant that is a thunk.
-pub(super) struct Lazy {
+/// A constant thunk with its original header, by which the collector can reset it.
+pub(super) struct ConstantThunk {
     pub(super) address: Address,
     pub(super) header: Header,
 }
 
+/// The generated code, and the tables that keep it free of duplicates.
 pub(super) struct Catalogue<'t> {
-    pub(super) source: Source<'t>,
+    pub(super) source: SourceInfo<'t>,
     pub(super) code: Code,
     meanings: PrimaryMap<SiteId, Meaning>,
     headers: FxHashMap<Rc<Object>, Header>,
     versions: FxHashMap<Form, Versions>,
     states: FxHashMap<Rc<State>, SiteId>,
+    /// The number of states that have each origin.
     states_by_origin: FxHashMap<NodeId, u8>,
-    /// By their words.
+    /// The interned constants, keyed by their header and fields.
     constants: FxHashMap<Vec<u32>, Address>,
-    pub(super) lazy: Vec<Lazy>,
+    pub(super) constant_thunks: Vec<ConstantThunk>,
+    /// The constant for each free variable of the term.
     free_names: FxHashMap<Name, Address>,
+    /// The capacity of the table of native code.
     max_sites: usize,
-    /// About what the tables above take.
+    /// An estimate of the memory that the tables above take.
     bytes: u64,
 }
 
-/// About what an entry takes in the tables, without its values.
+/// The approximate size of one site's entries in the tables, without its values.
 const ENTRY_BYTES: u64 = 250;
 
 impl<'t> Catalogue<'t> {
-    pub(super) fn new(source: Source<'t>, memory: &Memory) -> Self {
+    pub(super) fn new(source: SourceInfo<'t>, memory: &Memory) -> Self {
         let code = Code::new();
         Self {
             source,
@@ -127,13 +160,14 @@ impl<'t> Catalogue<'t> {
             states: FxHashMap::default(),
             states_by_origin: FxHashMap::default(),
             constants: FxHashMap::default(),
-            lazy: Vec::new(),
+            constant_thunks: Vec::new(),
             free_names: FxHashMap::default(),
             max_sites: memory.regions.table.len() / 2,
             bytes: 0,
         }
     }
 
+    /// Estimates the memory in use. The code counts twice, for the spare capacity of its vectors.
     pub(super) fn bytes(&self) -> u64 {
         self.bytes + 2 * self.code.bytes() + self.source.bytes()
     }
@@ -142,7 +176,7 @@ impl<'t> Catalogue<'t> {
         &self.meanings[site]
     }
 
-    /// The constants that a site's code stands for, where a closure would have held them.
+    /// Returns the constants that are built into a site's code in place of fields or slots.
     pub(super) fn constants_of(&self, site: SiteId) -> impl Iterator<Item = Address> {
         let (objects, arguments) = match self.meaning(site) {
             Meaning::Fixed | Meaning::Unwrapper(_) => (&[][..], &[][..]),
@@ -162,7 +196,9 @@ impl<'t> Catalogue<'t> {
         })
     }
 
+    /// Adds a site. `values` is the size of its meaning, for the estimate of memory.
     fn add(&mut self, site: Site, meaning: Meaning, values: usize) -> Result<SiteId, Limit> {
+        debug_assert_eq!(self.meanings.len(), self.code.sites.len());
         if self.meanings.len() == self.max_sites {
             return Err(Limit::Memory);
         }
@@ -171,18 +207,20 @@ impl<'t> Catalogue<'t> {
         Ok(self.meanings.push(meaning))
     }
 
+    /// Returns true if `object` is inlined wherever it is known to be applied: if it is data, or a
+    /// short function that is not recursive.
     pub(super) fn is_small(&self, object: &Object) -> bool {
         match object.form {
             Form::Data(_) => true,
             Form::Function(node) => {
-                self.source.size(node) <= SMALL && !object.values.contains(&Value::Itself)
+                self.source.size(node) <= MAX_SMALL_NODES && !object.values.contains(&Value::Itself)
             }
             Form::Thunk(_) | Form::Wrapper(_) | Form::LookUp(_) => false,
         }
     }
 
-    /// Which of an object's values have been the same in each closure of its node, this one
-    /// included.
+    /// Records `object`, and returns those of its values that have been the same constant in every
+    /// closure of its form so far.
     pub(super) fn common(&mut self, object: &Object) -> Vec<Option<Value>> {
         if let Form::Data(_) = object.form {
             return vec![None; object.values.len()];
@@ -198,7 +236,8 @@ impl<'t> Catalogue<'t> {
         for (common, own) in versions.common.iter_mut().zip(known) {
             *common = common.filter(|&it| Some(it) == own);
         }
-        // No field can stand for the object that has it.
+        // `Itself` must always be built into the code, because no field can point to its own
+        // object.
         let itself = object
             .values
             .iter()
@@ -211,7 +250,8 @@ impl<'t> Catalogue<'t> {
             .collect()
     }
 
-    /// The header for an object, and the values that it must have as fields.
+    /// Chooses the version of the code for `object`. Returns its header, and the values that must
+    /// be stored as its fields.
     pub(super) fn header(&mut self, object: &Object) -> Result<(Header, Vec<Value>), Limit> {
         let common = self.common(object);
         let (mut code, mut fields) = split(object, &known(object));
@@ -250,7 +290,7 @@ impl<'t> Catalogue<'t> {
         Ok((header, fields))
     }
 
-    /// The one constant with this header and these fields.
+    /// Returns the interned constant with this header and these fields.
     pub(super) fn constant(
         &mut self,
         header: Header,
@@ -264,11 +304,15 @@ impl<'t> Catalogue<'t> {
         let address = memory.constant(header, fields)?;
         self.bytes += 80 + 4 * fields.len() as u64;
         self.constants.insert(words, address);
-        self.lazy
-            .extend(header.is_thunk().then_some(Lazy { address, header }));
+        self.constant_thunks.extend(
+            header
+                .is_thunk()
+                .then_some(ConstantThunk { address, header }),
+        );
         Ok(address)
     }
 
+    /// Returns the header that all data of this shape shares.
     pub(super) fn data_header(&mut self, data: Data) -> Result<Header, Limit> {
         let object = Object {
             form: Form::Data(data),
@@ -277,6 +321,7 @@ impl<'t> Catalogue<'t> {
         Ok(self.header(&object)?.0)
     }
 
+    /// Returns the constant for the free variable `name`, of which `node` is an occurrence.
     pub(super) fn free_variable(
         &mut self,
         name: Name,
@@ -291,22 +336,24 @@ impl<'t> Catalogue<'t> {
         Ok(address)
     }
 
+    /// Adds a [`Meaning::Unwrapper`] site for the wrapper at `node`.
     pub(super) fn unwrapper(&mut self, node: NodeId) -> Result<SiteId, Limit> {
         self.add(Site::new(Question::Head, 0, 0), Meaning::Unwrapper(node), 0)
     }
 
-    /// The site of a state, unless it is new and its origin has `most` already.
+    /// Returns the site of `state`, adding `site` for it if it is new. Returns `None` if it is new
+    /// and its origin already has `max_per_origin` sites.
     pub(super) fn site(
         &mut self,
         state: State,
         site: Site,
-        most: u8,
+        max_per_origin: u8,
     ) -> Result<Option<SiteId>, Limit> {
         if let Some(&known) = self.states.get(&state) {
             return Ok(Some(known));
         }
         let count = self.states_by_origin.entry(state.origin).or_default();
-        if *count >= most {
+        if *count >= max_per_origin {
             return Ok(None);
         }
         *count += 1;
@@ -323,8 +370,8 @@ impl<'t> Catalogue<'t> {
     }
 }
 
-/// The values of an object that its code may know. That of data knows none, so that it serves all
-/// of its shape.
+/// Returns those values of `object` that may be built into its code. Data has none, so that one
+/// site serves all data of a shape.
 fn known(object: &Object) -> Vec<Option<Value>> {
     let is_known = |value: &Value| {
         matches!(value, Value::Constant(_) | Value::Itself) && !matches!(object.form, Form::Data(_))
@@ -336,7 +383,8 @@ fn known(object: &Object) -> Vec<Option<Value>> {
         .collect()
 }
 
-/// The code that knows some of an object's values, and the others as its fields.
+/// Splits `object` into its code, in which each value that is not `known` is replaced by a `Field`,
+/// and the values of those fields.
 fn split(object: &Object, known: &[Option<Value>]) -> (Object, Vec<Value>) {
     let mut fields = Vec::new();
     let values = object.values.iter().zip(known).map(|(&value, known)| {

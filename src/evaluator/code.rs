@@ -1,31 +1,50 @@
-//! The code of a run: sites, each of which asks one question, and for each answer that has come up
-//! a branch.
+//! The evaluator's intermediate representation. `specialise/` writes it, `interpret.rs` runs it,
+//! and `native/` compiles it.
+//!
+//! # Model
+//!
+//! The code is a graph of [`Site`]s. A site asks one [`Question`] about the state, and the answer,
+//! a number called the *key*, selects one of its [`Branch`]es. A site starts with no branches and
+//! gains one for each new key, like an inline cache. A branch is straight-line code: it allocates
+//! objects, replaces the top of the stack, sets the head register and names the next site. Every
+//! value that it writes is described by a [`Word`].
+//!
+//! # Invariants
+//!
+//! - Sites and branches are never removed, and a branch's effect never changes, so native code for
+//!   them stays valid.
+//! - The first sites are the built-in ones, in the order of the constants of [`SiteId`].
+//! - Every `Word` of a branch refers to the state *before* the branch.
+//! - `interpret.rs` and `native/` must give each `Question` and [`Base`] the same meaning.
 
 use super::memory::{Address, Header, SiteId};
 use cranelift_entity::{PrimaryMap, entity_impl};
 
-/// What a site asks. The answer is the *key* of a branch.
+/// What a site asks about the state. Only sites with the first three questions have branches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Question {
-    /// Which code has the object in hand, once it is evaluated? The key is its header, or
-    /// [`OTHER`].
+    /// Evaluates the head, and asks which code it has. The key is its header if that is
+    /// [small](Header::SMALL), and otherwise [`OTHER`].
     Head,
-    /// How many arguments are there, up to this number?
+    /// Asks how many arguments lie above the top frame. The key is their number, capped at this
+    /// arity.
     Arguments(u32),
-    /// None: the object in hand is a thunk, whose frame has been made.
+    /// Asks nothing, and has one branch, with key 0. The head is a thunk, and the frame that will
+    /// receive its value is on top of the stack.
     Thunk,
-    /// None, and the evaluator finds the value of that thunk itself.
+    /// Like `Thunk`, but `Evaluator::look_up` finds the value, so there is no branch.
     LookUp,
-    /// The sites that every run has.
+    /// This and the following belong to the built-in sites; see the constants of [`SiteId`].
     Enter,
     Return,
     Stop,
-    Hole,
+    Blackhole,
     Input,
     Neutral,
 }
 
-/// The key for each function that has no branch of its own.
+/// The key of the default branch of a [`Question::Head`] site, which assumes nothing about the head
+/// except that it is evaluated. No object has this header.
 pub(super) const OTHER: u32 = 0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,26 +52,33 @@ pub(super) struct BranchId(pub(super) u32);
 entity_impl!(BranchId, "branch");
 
 impl BranchId {
+    /// The end of a site's list of branches.
     pub(super) const NONE: Self = Self(u32::MAX);
 }
 
+/// A point in the code that asks one question, with its profile.
 #[derive(Clone, Debug)]
 pub(super) struct Site {
     pub(super) question: Question,
-    /// The words on top of the stack that are the site's own, and no arguments.
+    /// The number of words on top of the stack that hold this site's local values. The arguments
+    /// lie below them.
     pub(super) slots: u32,
+    /// The start of the list of branches, which is linked through [`Branch::sibling`].
     pub(super) first: BranchId,
-    /// How often it has been interpreted since it was last compiled.
+    /// The number of times that the site has been interpreted since it was last compiled.
     pub(super) heat: u32,
-    /// If it is an object's, the words of that.
+    /// If this site is the code of some objects, their length in words. Otherwise 0.
     pub(super) length: u32,
-    /// Whether each header that has no branch yet is to count as [`OTHER`].
-    pub(super) is_full: bool,
+    /// Whether the site has so many branches that any further header counts as [`OTHER`].
+    pub(super) is_megamorphic: bool,
+    /// Whether the interpreter should switch to native code on reaching this site.
     pub(super) is_native: bool,
-    /// Whether it has got a branch since it was last found hot.
+    /// Whether the site may be reported as hot (again). Adding a branch sets this, and reporting
+    /// the site clears it.
     pub(super) has_changed: bool,
-    /// Whether a frame has waited for it, and how many branches lead to it, up to 255.
-    pub(super) has_waited: bool,
+    /// Whether the interpreter has pushed a frame that returns to this site.
+    pub(super) is_return_target: bool,
+    /// The number of branches that lead to this site, saturating at 255.
     pub(super) callers: u8,
 }
 
@@ -64,35 +90,38 @@ impl Site {
             first: BranchId::NONE,
             heat: 0,
             length,
-            is_full: false,
+            is_megamorphic: false,
             is_native: false,
             has_changed: false,
-            has_waited: false,
+            is_return_target: false,
             callers: 0,
         }
     }
 }
 
-/// What the offset of a [`Word`] is added to.
+/// The addressing mode of a [`Word`]. The first three modes compute a value, and the others load
+/// one. `interpret::word_value` relies on the order of the variants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Base {
-    /// These give the sum itself: a number, the address of a new object, or that of the object in
-    /// hand.
+    /// The offset itself: a header, or the address of a constant.
     Zero,
+    /// The address of a new object, `offset` words into the branch's allocation.
     New,
+    /// The address of the head. The offset is 0.
     Head,
-    /// These give what is stored there: in the stack, in the object in hand, or among the branch's
-    /// own words.
+    /// The word at the top of the stack plus `offset`, which is negative.
     Stack,
+    /// The word `offset` words after the head's header.
     Field,
+    /// The word `offset` words into the branch's allocation, which is one of its saved words.
     Written,
 }
 
-/// A word that a branch writes.
+/// An operand: a description of one word that a branch writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Word {
     pub(super) base: Base,
-    /// It wraps: the words of the stack lie below its top.
+    /// This is added with wrapping, so that it can stand for a negative number.
     pub(super) offset: u32,
 }
 
@@ -105,31 +134,38 @@ impl Word {
     }
 }
 
-/// All that a run does between two questions. It makes objects, replaces the top of the stack, and
-/// takes a new head.
+/// Everything that a run does between two questions.
 #[derive(Clone, Debug)]
 pub(super) struct Branch {
     pub(super) key: u32,
-    /// The next one of its site.
+    /// The next branch of the same site.
     pub(super) sibling: BranchId,
-    /// Its words: first those of its objects, then copies of those that it is about to overwrite,
-    /// and then those that it pushes.
+    /// The index in [`Code::words`] of its first word. It has `allocated + saved + pushed` words,
+    /// in that order.
     pub(super) start: u32,
-    pub(super) made: u32,
+    /// The number of words in the objects that it allocates.
+    pub(super) allocated: u32,
+    /// The number of stack words that it copies to scratch space after those objects, because its
+    /// pushes overwrite them before they are read.
     pub(super) saved: u32,
+    /// The number of words that it pushes, after it has popped `popped`.
     pub(super) pushed: u32,
     pub(super) popped: u32,
+    /// The new value of the head register.
     pub(super) head: Word,
     pub(super) next: SiteId,
-    /// The words of the nursery that it takes.
+    /// The number of nursery words that it takes. This is at least `allocated`, and also pays for
+    /// the use of the stack; see [`STACK_PER_WORD`](super::memory::STACK_PER_WORD).
     pub(super) cost: u32,
-    /// How often it has been interpreted.
+    /// The number of times that it has been interpreted.
     pub(super) hits: u32,
 }
 
+/// All code generated so far.
 pub(super) struct Code {
     pub(super) sites: PrimaryMap<SiteId, Site>,
     pub(super) branches: PrimaryMap<BranchId, Branch>,
+    /// The operands of all branches; see [`Branch::start`].
     pub(super) words: Vec<Word>,
 }
 
@@ -148,9 +184,10 @@ impl std::ops::IndexMut<SiteId> for Code {
 }
 
 impl Code {
+    /// Creates the built-in sites.
     pub(super) fn new() -> Self {
         use Question::*;
-        let questions = [Enter, Return, Stop, Hole, Input, Neutral, Neutral];
+        let questions = [Enter, Return, Stop, Blackhole, Input, Neutral, Neutral];
         Self {
             sites: questions
                 .into_iter()
@@ -166,7 +203,9 @@ impl Code {
         std::iter::successors(branch(self[site].first), move |it| branch(it.sibling))
     }
 
+    /// Adds `branch` at the front of the branches of `site`.
     pub(super) fn add(&mut self, site: SiteId, branch: Branch) {
+        debug_assert!(branch.cost >= branch.allocated.max(1));
         let id = self.branches.next_key();
         self[branch.next].callers = self[branch.next].callers.saturating_add(1);
         self[site].has_changed = true;
@@ -174,10 +213,11 @@ impl Code {
         self.branches.push(Branch { sibling, ..branch });
     }
 
-    /// Puts a site's busiest branches first.
+    /// Orders the branches of `site` so that the most frequent is tested first.
     pub(super) fn sort(&mut self, site: SiteId) {
         let next = |&id: &BranchId| self.branches.get(id).map(|branch| branch.sibling);
         let mut ids: Vec<_> = std::iter::successors(Some(self[site].first), next).collect();
+        // The last id is `BranchId::NONE`.
         ids.pop();
         ids.sort_by_key(|&id| self.branches[id].hits);
         let mut first = BranchId::NONE;
@@ -187,7 +227,7 @@ impl Code {
         self[site].first = first;
     }
 
-    /// The words of an object.
+    /// Returns the length in words of an object with this header.
     #[inline(always)]
     pub(super) fn length(&self, header: Header) -> Address {
         if header.length() < Header::LONG {

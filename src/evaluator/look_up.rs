@@ -1,57 +1,60 @@
-//! Finds a variable in a list of cells; `source/cells.rs` says which variables have one.
+//! Finds a variable's value in a linked list of *cells*, at run time or during specialisation.
+//! `source/cells.rs` explains which variables are stored in cells.
 //!
-//! A cell has a value, the next cell, and a shortcut. That of a list of n cells leads to the list
-//! of `n & (n - 1)`, so a look-up takes a time that grows as the square of log n. It is filled in
-//! when it is first needed. It leads to an older object than its cell, so the collector need not
-//! hear of that.
+//! # Model
+//!
+//! A cell has three fields: a value, the next cell and a shortcut. The shortcut of a list of `n`
+//! cells leads to its tail of `n & (n - 1)` cells, so a look-up takes O(log² n) steps. Lengths are
+//! not stored, because they are known from the term. A shortcut holds the placeholder object until
+//! it is first needed.
+//!
+//! # Invariants
+//!
+//! A shortcut leads to an object that is older than its cell. That is why it can be filled in
+//! without a write barrier.
 
 use super::memory::{Address, Memory};
-use super::source::Data;
+use super::source::{Data, Route};
 
-/// A cell is stored as a triple is.
+/// The shape of a cell, which is stored like the triple `\z.z value next shortcut`.
 pub(super) const CELL: Data = Data {
     arity: 1,
     chosen: Some(0),
     fields: 3,
     names: None,
 };
+// The indices of a cell's fields.
 pub(super) const VALUE: u32 = 0;
 pub(super) const NEXT: u32 = 1;
 const SHORTCUT: u32 = 2;
 
-/// The way from one cell to another, by the lengths of their lists.
-#[derive(Clone, Copy)]
-pub(super) struct Route {
-    pub(super) from: u32,
-    pub(super) to: u32,
-}
-
-/// The cell at the end of a route. The recursion is as deep as a length has bits.
+/// Returns the cell at the end of a route from `cell`, and fills in the shortcuts that it takes.
+/// The depth of the recursion is at most the number of bits in a length.
 fn follow(memory: &mut Memory, mut cell: Address, Route { mut from, to }: Route) -> Address {
     while from > to {
         let next = memory.field(cell, NEXT);
-        let far = from & (from - 1);
-        if far < to {
+        let shortcut_length = from & (from - 1);
+        if shortcut_length < to {
             (cell, from) = (next, from - 1);
             continue;
         }
-        if memory.field(cell, SHORTCUT) == memory.nothing() {
+        if memory.field(cell, SHORTCUT) == memory.placeholder() {
             let end = follow(
                 memory,
                 next,
                 Route {
                     from: from - 1,
-                    to: far,
+                    to: shortcut_length,
                 },
             );
             memory.words_mut()[(cell + 1 + SHORTCUT) as usize] = end;
         }
-        (cell, from) = (memory.field(cell, SHORTCUT), far);
+        (cell, from) = (memory.field(cell, SHORTCUT), shortcut_length);
     }
     cell
 }
 
-/// The value at the end of a route.
+/// Returns the value in the cell at the end of `route`, which starts at `cell`.
 pub(super) fn look_up(memory: &mut Memory, cell: Address, route: Route) -> Address {
     let cell = follow(memory, cell, route);
     memory.field(cell, VALUE)

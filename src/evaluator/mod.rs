@@ -1,10 +1,32 @@
-//! The evaluator of `exec` and `eval`: call by need with no meters. It is no machine of the tables.
+//! The evaluator behind `exec` and `eval`: call by need, compiled while it runs. Unlike the
+//! abstract machines, it counts neither steps nor space, so it is free to skip work.
 //!
-//! It compiles a program while it runs it. The code is a graph of *sites*, each of which asks one
-//! question of the state, with a *branch* for each answer that has come up ([`code`]).
-//! [`specialise`] makes a branch when it is first needed, [`interpret`] runs branches, and
-//! [`native`] compiles the busy ones. [`heap`] decides when to [`collect`], and [`readback`] asks
-//! for one part of the normal form after another.
+//! The rest of the crate uses only [`Readback`], which yields a normal form piece by piece. This
+//! file has the driver loop, [`Evaluator::run`], and the operations that need no compiled code.
+//!
+//! # Model
+//!
+//! The evaluator is a push/enter machine. Its state is one array of words ([`memory`]) and the
+//! [`Registers`], which hold the *head*, the object that is being evaluated or applied. The stack
+//! holds the head's arguments, and an update frame for each thunk under evaluation.
+//!
+//! The code ([`code`]) is a graph of *sites*. A site asks one question about the state, and has a
+//! *branch* of straight-line code for each answer seen so far. [`interpret`] runs branches until it
+//! needs one of these:
+//!
+//! - [`specialise`] creates a missing branch by partial evaluation. It reads the term through
+//!   [`source`], and interns sites in the [`catalogue`].
+//! - [`native`] compiles the hot sites to machine code, and runs that.
+//! - [`heap`] decides how to [`collect`] garbage when the nursery is full.
+//! - This file handles input, [`look_up`]s and *neutral* values, which are variables without a
+//!   value, applied to zero or more arguments.
+//!
+//! # Invariants
+//!
+//! - [`Evaluator::make_room`] may move every object that is not a constant. An address stays valid
+//!   across it only in the head register, on the stack or in [`Evaluator::roots`].
+//! - An operation that updates a thunk or uses the stack must take nursery words, even if it
+//!   allocates nothing; see [`memory::STACK_PER_WORD`].
 
 mod catalogue;
 mod code;
@@ -26,36 +48,38 @@ use catalogue::{Catalogue, Form, Meaning, Object, Value};
 use code::Question;
 use heap::Heap;
 use input::Input;
-use interpret::{Pause, claim, interpret, push_frame};
-use memory::{Address, Cell, Header, Memory, Registers, SiteId, update};
+use interpret::{Pause, blackhole, interpret, push_frame};
+use memory::{Address, ControlWord, Header, Memory, Registers, SiteId, update};
 use native::Native;
-use source::Source;
+use source::SourceInfo;
 
 use crate::engine::{Budget, Limit};
 use crate::term::{NodeId, Term};
 
-/// How to evaluate. No result depends on it.
+/// Options for an evaluation. They affect its speed and its limits, but not its result.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
-    /// The bytes for the term, its code and its objects.
+    /// The memory limit, in bytes, for the term, its code and its objects.
     pub(crate) memory: u64,
     pub(crate) compiling: Compiling,
-    /// Whether to collect every few objects and to give cells to a small term, as a test wants.
+    /// A stress mode for tests: collect garbage after every few objects, and use the cells of
+    /// `source/cells.rs` even in small terms.
     pub(crate) is_cramped: bool,
 }
 
 impl Settings {
-    /// The most `memory`, up to `bytes` bytes, for which the system gives the addresses.
+    /// Returns a value for `memory`, at most `bytes`, for which the system will reserve the address
+    /// space.
     pub(crate) fn obtainable(bytes: u64) -> u64 {
         Memory::obtainable(bytes)
     }
 }
 
-/// Why an evaluation cannot go on.
+/// The reason why an evaluation cannot continue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
     Limit(Limit),
-    /// A value is needed in order to find that same value.
+    /// A thunk's value depends on itself, so the evaluation would never end.
     Endless,
 }
 
@@ -65,31 +89,35 @@ impl From<Limit> for Fault {
     }
 }
 
-/// Why [`Evaluator::run`] has come back.
+/// The reason why [`Evaluator::run`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Yield {
+    /// The evaluation has reached this weak head normal form.
     Value(Address),
-    /// It needs input that has not come yet.
-    Hungry,
-    /// It has done some work, and can do more.
+    /// The program needs input that has not been fed yet.
+    NeedsInput,
+    /// The nursery filled up and was collected. The caller can check its limits and call again.
     Busy,
 }
 
+/// The whole state of one evaluation, including the code generated so far.
 struct Evaluator<'t> {
     catalogue: Catalogue<'t>,
     memory: Memory,
-    now: Registers,
+    registers: Registers,
     heap: Heap,
     native: Native,
     input: Input,
-    /// The objects that are wanted later. The collector keeps their addresses up to date.
+    /// The objects that [`Readback`] has yet to visit. The collector updates their addresses.
     roots: Vec<Address>,
 }
 
 impl<'t> Evaluator<'t> {
+    /// Prepares to evaluate `term`. With `keeps_names`, the result has the term's binder names, at
+    /// the price of sharing less code.
     fn new(term: &'t Term, settings: Settings, keeps_names: bool) -> Result<Self, Limit> {
         let mut memory = Memory::new(settings.memory)?;
-        let source = Source::new(term, settings.is_cramped, keeps_names);
+        let source = SourceInfo::new(term, settings.is_cramped, keeps_names);
         let mut catalogue = Catalogue::new(source, &memory);
         let input = Input::new(&mut catalogue, &mut memory)?;
         let heap = Heap::new(
@@ -98,9 +126,9 @@ impl<'t> Evaluator<'t> {
             settings.is_cramped,
         );
         let bottom = memory.regions.stack.start;
-        let now = Registers {
+        let registers = Registers {
             site: SiteId::STOP,
-            head: memory.nothing(),
+            head: memory.placeholder(),
             top: bottom,
             frame: bottom,
             free: memory.regions.nursery.start,
@@ -108,7 +136,7 @@ impl<'t> Evaluator<'t> {
         Ok(Self {
             catalogue,
             memory,
-            now,
+            registers,
             heap,
             native: Native::new(settings.compiling),
             input,
@@ -116,7 +144,7 @@ impl<'t> Evaluator<'t> {
         })
     }
 
-    /// The thunk of the whole term.
+    /// Returns the constant thunk for the whole term.
     fn program(&mut self) -> Result<Address, Limit> {
         let (header, _) = self.catalogue.header(&Object {
             form: Form::Thunk(NodeId::ROOT),
@@ -125,88 +153,99 @@ impl<'t> Evaluator<'t> {
         self.catalogue.constant(header, &[], &mut self.memory)
     }
 
-    /// What the run takes beside the heap and the catalogue.
+    /// Estimates the bytes in use outside the heap and the catalogue.
     fn other_bytes(&self) -> u64 {
         self.memory.constant_bytes() + self.native.bytes() + 16 * self.roots.capacity() as u64
     }
 
-    /// Collects, unless `words` words may still be written. It may move every object that is not a
-    /// constant.
+    /// Ensures that `words` words can be allocated, by collecting garbage if necessary. This may
+    /// move every object that is not a constant.
     fn make_room(&mut self, words: u32) -> Result<(), Limit> {
-        if self.now.free + words <= self.memory.words()[Cell::Limit as usize] {
+        if self.registers.free + words <= self.memory.words()[ControlWord::NurseryLimit as usize] {
             return Ok(());
         }
         let other_bytes = self.catalogue.bytes() + self.other_bytes();
         self.heap.collect(
             &mut self.memory,
             &self.catalogue,
-            &mut self.now,
+            &mut self.registers,
             &mut self.roots,
         );
-        self.heap.renew(&mut self.memory, words, other_bytes)
+        self.heap
+            .reopen_nursery(&mut self.memory, words, other_bytes)
     }
 
-    /// Makes an object, for which there must be room.
+    /// Allocates an object in the nursery. The caller must have called [`Self::make_room`].
     fn allocate(&mut self, header: Header, fields: &[Address]) -> Address {
-        let object = self.now.free;
+        debug_assert!(!fields.is_empty(), "no room for a forwarding address");
+        debug_assert!(
+            self.registers.free + (fields.len() as u32)
+                < self.memory.words()[ControlWord::NurseryLimit as usize]
+        );
+        let object = self.registers.free;
         let words = &mut self.memory.words_mut()[object as usize..];
         words[0] = header.0;
         words[1..][..fields.len()].copy_from_slice(fields);
-        self.now.free += 1 + fields.len() as u32;
+        self.registers.free += 1 + fields.len() as u32;
         object
     }
 
-    /// Has [`Self::run`] evaluate a thunk.
+    /// Sets up the state so that [`Self::run`] evaluates `thunk` and then stops.
     fn start(&mut self, thunk: Address) {
-        self.now.site = SiteId::STOP;
-        self.now.head = thunk;
-        push_frame(self.memory.words_mut(), &mut self.now);
-        self.now.site = self.memory.header(thunk).site();
+        self.registers.site = SiteId::STOP;
+        self.registers.head = thunk;
+        push_frame(self.memory.words_mut(), &mut self.registers);
+        self.registers.site = self.memory.header(thunk).site();
     }
 
-    /// Has [`Self::run`] apply a function to a new object of one field.
+    /// Sets up the state so that [`Self::run`] applies `function` to a new object, which has
+    /// `header` and the one `field`, and then stops.
     fn start_applied(
         &mut self,
         function: Address,
         header: Header,
         field: u32,
     ) -> Result<(), Limit> {
-        self.now.head = function;
+        // The head register keeps `function` alive, and its address current, during a collection.
+        self.registers.head = function;
         self.make_room(4)?;
-        let function = self.now.head;
+        let function = self.registers.head;
         let argument = self.allocate(header, &[field]);
-        let result = self.allocate(Header::HOLE, &[0]);
+        // Every frame needs a thunk to update, so this one gets a dummy.
+        let result = self.allocate(Header::BLACKHOLE, &[0]);
         self.start(result);
-        self.memory.words_mut()[self.now.top as usize] = argument;
-        self.now.top += 1;
-        self.now.head = function;
-        self.now.site = SiteId::ENTER;
+        self.memory.words_mut()[self.registers.top as usize] = argument;
+        self.registers.top += 1;
+        self.registers.head = function;
+        self.registers.site = SiteId::ENTER;
         Ok(())
     }
 
-    /// Applies a variable to all the arguments that there are.
+    /// Applies the head, a neutral value, to all arguments above the top frame, and returns the
+    /// result to that frame.
     fn apply_neutral(&mut self) -> Result<(), Limit> {
-        // It takes a word in any case, as the thunk that it returns to may have to be listed as
-        // changed.
+        // Take a nursery word even if there are no arguments, because the frame's thunk may have to
+        // be added to the remembered set.
         self.make_room(1)?;
-        self.now.free += 1;
-        while self.now.top > self.now.frame {
+        self.registers.free += 1;
+        while self.registers.top > self.registers.frame {
             self.make_room(3)?;
-            self.now.top -= 1;
-            let argument = self.memory.words()[self.now.top as usize];
-            self.now.head = self.allocate(Header::APPLIED, &[self.now.head, argument]);
+            self.registers.top -= 1;
+            let argument = self.memory.words()[self.registers.top as usize];
+            self.registers.head = self.allocate(Header::APPLIED, &[self.registers.head, argument]);
         }
-        self.now.site = SiteId::RETURN;
+        self.registers.site = SiteId::RETURN;
         Ok(())
     }
 
-    /// Goes on with the variable that the thunk in hand stands for.
+    /// Evaluates a [`Form::LookUp`] thunk in the head: finds its variable in a list of cells, and
+    /// enters the variable's value.
     fn look_up(&mut self) -> Result<(), Limit> {
-        // As a branch does, it takes a word for the thunk that it changes and the frame that may
-        // follow.
+        // Like a branch, this takes a nursery word to pay for the thunk that it updates and for the
+        // frame that may be pushed next.
         self.make_room(1)?;
-        self.now.free += 1;
-        let Meaning::Object(thunk) = self.catalogue.meaning(self.now.site) else {
+        self.registers.free += 1;
+        let Meaning::Object(thunk) = self.catalogue.meaning(self.registers.site) else {
             unreachable!("a thunk is an object")
         };
         let Form::LookUp(occurrence) = thunk.form else {
@@ -220,22 +259,23 @@ impl<'t> Evaluator<'t> {
         let cell = if let Value::Constant(cell) = thunk.values[0] {
             cell
         } else {
-            self.memory.field(self.now.head, 0)
+            self.memory.field(self.registers.head, 0)
         };
         let nursery_end = self.memory.regions.nursery.end;
-        claim(self.memory.words_mut(), nursery_end, &self.now);
-        self.now.head = look_up::look_up(&mut self.memory, cell, route);
-        self.now.site = SiteId::ENTER;
+        blackhole(self.memory.words_mut(), nursery_end, &self.registers);
+        self.registers.head = look_up::look_up(&mut self.memory, cell, route);
+        self.registers.site = SiteId::ENTER;
         Ok(())
     }
 
-    /// Gives the thunk of the input its value: a list of some elements that ends in a new such
-    /// thunk.
-    fn read(&mut self) -> Result<(), Limit> {
+    /// Evaluates the input thunk in the head. Its value is a list of some buffered elements, whose
+    /// tail is a new input thunk, or the empty list at the end of the input.
+    fn read_input(&mut self) -> Result<(), Limit> {
         let count = self
             .input
-            .ready()
+            .buffered()
             .min(self.heap.nursery_words() as usize / 16 + 1);
+        // Each element takes a pair of three words, and the new thunk takes two.
         self.make_room(3 * count as u32 + 2)?;
         let rest = self.allocate(Header::INPUT, &[0]);
         let mut list = if count == 0 { self.input.nil() } else { rest };
@@ -244,27 +284,33 @@ impl<'t> Evaluator<'t> {
         }
         self.input.consume(count);
         let nursery_end = self.memory.regions.nursery.end;
-        update(self.memory.words_mut(), nursery_end, self.now.head, list);
-        self.now.head = list;
-        self.now.site = SiteId::RETURN;
+        update(
+            self.memory.words_mut(),
+            nursery_end,
+            self.registers.head,
+            list,
+        );
+        self.registers.head = list;
+        self.registers.site = SiteId::RETURN;
         Ok(())
     }
 
-    /// Goes on with what has been started, for about a nursery's worth of work at most.
+    /// Continues the evaluation that was started, until it ends, needs input or fills the nursery.
     fn run(&mut self, budget: &mut Budget) -> Result<Yield, Fault> {
         loop {
             let code = &mut self.catalogue.code;
             match interpret(
                 code,
                 &mut self.memory,
-                &mut self.now,
+                &mut self.registers,
                 self.native.threshold(),
             ) {
-                Pause::Native => self.native.run(code, &mut self.memory, &mut self.now),
-                Pause::Hot => self
-                    .native
-                    .request(self.now.site, code, &mut self.memory, budget),
-                Pause::Missing(key) => {
+                Pause::Native => self.native.run(code, &mut self.memory, &mut self.registers),
+                Pause::Hot => {
+                    self.native
+                        .request(self.registers.site, code, &mut self.memory, budget)
+                }
+                Pause::MissingBranch(key) => {
                     let room = self
                         .heap
                         .untouched_bytes()
@@ -273,23 +319,28 @@ impl<'t> Evaluator<'t> {
                     specialise::branch(
                         &mut self.catalogue,
                         &mut self.memory,
-                        self.now.site,
+                        self.registers.site,
                         key,
                         limits,
                     )?
                 }
-                Pause::Full(words) => {
-                    self.native.attend(code, &mut self.memory, budget);
+                Pause::NurseryFull(words) => {
+                    self.native.poll(code, &mut self.memory, budget);
                     self.make_room(words)?;
                     return Ok(Yield::Busy);
                 }
-                Pause::Special => match code[self.now.site].question {
-                    Question::Stop => return Ok(Yield::Value(self.now.head)),
-                    Question::Hole => return Err(Fault::Endless),
-                    Question::Input if self.input.is_awaited() => return Ok(Yield::Hungry),
-                    Question::Input => self.read()?,
+                Pause::Special => match code[self.registers.site].question {
+                    Question::Stop => return Ok(Yield::Value(self.registers.head)),
+                    Question::Blackhole => return Err(Fault::Endless),
+                    Question::Input if self.input.needs_more() => return Ok(Yield::NeedsInput),
+                    Question::Input => self.read_input()?,
                     Question::LookUp => self.look_up()?,
-                    _ => self.apply_neutral()?,
+                    Question::Neutral => self.apply_neutral()?,
+                    Question::Head
+                    | Question::Arguments(_)
+                    | Question::Thunk
+                    | Question::Enter
+                    | Question::Return => unreachable!("the interpreter handles these sites"),
                 },
             }
         }

@@ -1,5 +1,18 @@
-//! Gives the normal form of a term piece by piece, from left to right, and keeps nothing that it
-//! has given.
+//! Reads back the normal form of a term as a stream of [`Event`]s, in pre-order. This is the
+//! evaluator's interface to `run/evaluate.rs`.
+//!
+//! # Model
+//!
+//! This is normalisation by evaluation. The evaluator reduces a subterm to weak head normal form. A
+//! function is then applied to a fresh variable to expose its body, and the two parts of a neutral
+//! application are read in turn. A fresh variable records the depth of its binder, from which its
+//! de Bruijn index follows. Nothing is kept of what has been emitted, so the output can be endless.
+//!
+//! # Invariants
+//!
+//! The subterms still to be read form a stack, whose top comes next. Their addresses are in
+//! `Evaluator::roots`, where the collector updates them, and `Readback::depths` is parallel to
+//! that.
 
 use super::catalogue::{Form, Meaning};
 use super::memory::{Address, Header};
@@ -8,30 +21,34 @@ use crate::engine::Budget;
 use crate::syntax::program::{Io, Part};
 use crate::term::{NodeId, Shape, Term};
 
+/// The result of one call of [`Readback::next`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Event<'t> {
-    /// The next node of the normal form, or the next few.
+    /// The next node of the normal form.
     Node(Shape<'t>),
+    /// The next few nodes, which form a bit, a byte or the start of a pair.
     Part(Part),
-    /// Nothing more can be found until input is fed, or closed.
+    /// Nothing more can be emitted until input is fed, or closed.
     Hungry,
-    /// Nothing has been found in a while.
+    /// The evaluator has worked for a while without output. The caller can check its limits.
     Busy,
+    /// The normal form is complete.
     Done,
 }
 
+/// An evaluation to normal form, which advances when it is asked for the next event.
 pub(crate) struct Readback<'t> {
     evaluator: Evaluator<'t>,
-    /// The binders around each of the evaluator's roots. A list adds one for each element, so the
-    /// count wraps.
+    /// The number of binders around each of the evaluator's roots. Each element of an output list
+    /// adds one, so the count wraps.
     depths: Vec<u32>,
-    /// The same for the subterm that is being evaluated, if one is.
+    /// The number of binders around the subterm that is being evaluated, if there is one.
     running: Option<u32>,
 }
 
 impl<'t> Readback<'t> {
-    /// Reads a term, or with `io` the term applied to the input. Without `io`, each binder keeps its
-    /// name, and no event is a [`Part`].
+    /// Starts to normalise `term`, or with `io` the term applied to the input. Without `io`, each
+    /// binder keeps its name, and no event is a [`Part`].
     pub(crate) fn new(term: &'t Term, io: Option<Io>, settings: Settings) -> Result<Self, Fault> {
         let mut evaluator = Evaluator::new(term, settings, io.is_none())?;
         let program = evaluator.program()?;
@@ -49,23 +66,27 @@ impl<'t> Readback<'t> {
         })
     }
 
+    /// Appends to the program's input. Each byte is one element.
     pub(crate) fn feed(&mut self, elements: &[u8]) {
         self.evaluator.input.feed(elements);
     }
 
+    /// Ends the program's input.
     pub(crate) fn close(&mut self) {
         self.evaluator.input.close();
     }
 
+    /// Evaluates until there is something to report.
     #[inline]
     pub(crate) fn next(&mut self, budget: &mut Budget) -> Result<Event<'t>, Fault> {
+        debug_assert_eq!(self.depths.len(), self.evaluator.roots.len());
         let depth = match self.running {
             Some(depth) => depth,
             None => {
                 let Some((root, depth)) = self.evaluator.roots.pop().zip(self.depths.pop()) else {
                     return Ok(Event::Done);
                 };
-                let object = self.evaluator.memory.followed(root);
+                let object = self.evaluator.memory.skip_indirections(root);
                 if !self.evaluator.memory.header(object).is_thunk() {
                     return self.open(object, depth);
                 }
@@ -74,7 +95,7 @@ impl<'t> Readback<'t> {
             }
         };
         match self.evaluator.run(budget)? {
-            Yield::Hungry => Ok(Event::Hungry),
+            Yield::NeedsInput => Ok(Event::Hungry),
             Yield::Busy => Ok(Event::Busy),
             Yield::Value(value) => {
                 self.running = None;
@@ -83,7 +104,7 @@ impl<'t> Readback<'t> {
         }
     }
 
-    /// Puts the two fields of an object next in line.
+    /// Schedules the two fields of `object` to be read next, the first before the second.
     #[inline]
     fn defer_fields(&mut self, object: Address, depth: u32) {
         for index in [1, 0] {
@@ -94,7 +115,7 @@ impl<'t> Readback<'t> {
         }
     }
 
-    /// Gives the first nodes of a value, and sees to it that the rest follow.
+    /// Returns the event for the first nodes of `value`, and schedules the rest of it.
     #[inline]
     fn open(&mut self, value: Address, depth: u32) -> Result<Event<'t>, Fault> {
         let header = self.evaluator.memory.header(value);
@@ -107,6 +128,7 @@ impl<'t> Readback<'t> {
         Ok(Event::Part(part))
     }
 
+    /// Like [`Self::open`], for a value that is not recognised as a bit, a byte or a pair.
     fn open_node(
         &mut self,
         value: Address,
@@ -124,19 +146,23 @@ impl<'t> Readback<'t> {
                 | Form::Wrapper(node)
                 | Form::LookUp(node) => term.shape(node),
                 Form::Data(data) if let Some(first) = data.names => term.shape(first),
-                // The data of a program has lost its names.
+                // When a program is run, data shares its code and so has lost its binder names.
                 Form::Data(data) if data.chosen.is_none() => Shape::Lam("y"),
                 Form::Data(data) => Shape::Lam(if data.fields > 0 { "z" } else { "x" }),
             },
-            _ if header == Header::APPLIED => {
+            Meaning::State(_) | Meaning::Unwrapper(_) => unreachable!("no object has such a site"),
+            Meaning::Fixed if header == Header::APPLIED => {
                 self.defer_fields(value, depth);
                 return Ok(Shape::App);
             }
-            // A free variable has its node as its field, and a bound one the depth of its binder.
-            _ if memory.regions.constants.contains(&value) => {
+            // A free variable is a constant whose field is its node. The field of a bound variable
+            // is the depth of its binder.
+            Meaning::Fixed if memory.regions.constants.contains(&value) => {
                 return Ok(term.shape(NodeId(memory.field(value, 0))));
             }
-            _ => return Ok(Shape::Var(depth.wrapping_sub(memory.field(value, 0)) - 1)),
+            Meaning::Fixed => {
+                return Ok(Shape::Var(depth.wrapping_sub(memory.field(value, 0)) - 1));
+            }
         };
         self.evaluator
             .start_applied(value, Header::VARIABLE, depth)?;

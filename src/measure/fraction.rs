@@ -1,11 +1,13 @@
-//! Splits a measure into a numerator and a denominator, so that `search` can name the growth of
-//! each. A quotient of two polynomials is no polynomial, and its degree cannot be read off exactly.
+//! Evaluates a measure as a numerator and a denominator, so that `search` can classify the growth
+//! of each. A quotient of two polynomials is not a polynomial, so its degree could not be found
+//! exactly from its values.
 
 use super::{Expression, Figures, Measure, Number, Operator};
 use crate::engine::Count;
 
 impl Expression {
-    /// Nothing is cancelled, so both parts are polynomials wherever the figures are.
+    /// Returns the numerator and the denominator. The fraction is never reduced, so both are
+    /// polynomials in a family's parameter if the figures are.
     fn fraction(&self, figures: Figures) -> Option<[Number; 2]> {
         let (operator, [left, right]) = match self {
             Self::Number(number) => {
@@ -25,7 +27,7 @@ impl Expression {
                 [operator.apply(&a.times(&d)?, &c.times(&b)?)?, b.times(&d)?]
             }
             Operator::Times => [a.times(&c)?, b.times(&d)?],
-            Operator::Over => [a.times(&d)?, b.times(&c)?],
+            Operator::Divide => [a.times(&d)?, b.times(&c)?],
             Operator::Power => match right.value(figures)? {
                 n if n.is_negative() => [b.power(&n.negated())?, a.power(&n.negated())?],
                 n => [a.power(&n)?, b.power(&n)?],
@@ -41,8 +43,8 @@ impl Expression {
 }
 
 impl Measure {
-    /// Returns the numerator and the denominator, with 1 in place of each logarithm. A negative
-    /// measure has the numerator 0.
+    /// Returns the numerator and the denominator, rounded down, with 1 in place of each logarithm.
+    /// A negative measure has the numerator 0.
     pub(crate) fn fraction(&self, figures: Figures) -> Option<[Count; 2]> {
         let mut parts = self.expression.fraction(figures)?;
         if parts[1].is_negative() {

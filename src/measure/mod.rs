@@ -1,5 +1,8 @@
-//! Measures, which are arithmetic expressions over the figures of a run, and claims about them.
-//! `docs/measures.md` describes the language.
+//! *Measures*, which are arithmetic expressions over the figures of a run, and *claims*, which
+//! compare two measures. `docs/measures.md` describes the language.
+//!
+//! This module knows nothing about runs: a caller supplies the value of each name through
+//! [`Figures`]. `parse.rs` reads the syntax, and `number.rs` does the arithmetic.
 
 mod fraction;
 mod number;
@@ -14,12 +17,12 @@ use dashu_ratio::RBig;
 pub(crate) use number::Number;
 use parse::Parser;
 
-/// Why a text is not a measure or not a claim.
+/// The reason why a text is not a valid measure or claim.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct MeasureError(String);
 
-/// A figure of one run.
+/// A figure of one run that a measure can name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Quantity {
     Steps,
@@ -28,13 +31,14 @@ pub(crate) enum Quantity {
     Cells,
     Space,
     Time,
+    /// The parameter of the term's family.
     Param,
-    /// A counter, a parameter or a rule, tried in that order.
+    /// A machine's counter, parameter or rule, looked up in that order.
     Named(String),
 }
 
 impl Quantity {
-    /// The figures that do not belong to one machine, by their names.
+    /// The figures that are not specific to one machine, with their names.
     pub(crate) const COMMON: [(&str, Self); 7] = [
         ("steps", Self::Steps),
         ("beta", Self::Beta),
@@ -62,18 +66,20 @@ impl Quantity {
 /// The machine whose run a figure is taken from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
+    /// The machine that is being measured.
     Own,
     /// The machine of `--against`, whose figures are written `other.NAME`.
     Other,
 }
 
+/// A variable of a measure: one figure of one machine's run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Name {
     pub(crate) side: Side,
     pub(crate) quantity: Quantity,
 }
 
-/// Gives the value of each name on one term, or `None` if the run lacks that figure.
+/// A function that returns the value of a name on one term, or `None` if the run lacks that figure.
 pub(crate) type Figures<'a> = &'a dyn Fn(&Name) -> Option<Number>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,12 +87,13 @@ enum Operator {
     Plus,
     Minus,
     Times,
-    Over,
+    Divide,
     Power,
     Min,
     Max,
 }
 
+/// The syntax tree of a measure. The parser bounds its size, so it is safe to recurse on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Expression {
     Number(RBig),
@@ -101,7 +108,7 @@ impl Operator {
             Self::Plus => left.plus(right),
             Self::Minus => left.plus(&right.negated()),
             Self::Times => left.times(right),
-            Self::Over => left.over(right),
+            Self::Divide => left.divided_by(right),
             Self::Power => left.power(right),
             Self::Min | Self::Max => {
                 let chosen = if self.takes_left(left, right) {
@@ -114,8 +121,9 @@ impl Operator {
         }
     }
 
-    /// Returns true if `min` or `max` gives its left argument. Where the order is open, it gives
-    /// the approximate one, so that the result does not pass for exact.
+    /// Returns true if this operator, `Min` or `Max`, chooses its left operand. If the operands are
+    /// too close to order, it chooses an approximate one, so that the result does not pass for
+    /// exact.
     fn takes_left(self, left: &Number, right: &Number) -> bool {
         match left.compare(right) {
             Some(order) => order.is_lt() == (self == Self::Min),
@@ -136,8 +144,8 @@ impl Expression {
         }
     }
 
-    /// Returns the expression and all its subexpressions, from left to right.
-    fn parts(&self) -> impl Iterator<Item = &Self> {
+    /// Returns the expression and all its subexpressions, in pre-order.
+    fn subexpressions(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
             let next = pending.pop()?;
@@ -160,6 +168,7 @@ pub struct Measure {
 }
 
 impl Measure {
+    /// Parses one measure, and leaves any text after it in `parser`.
     fn read(parser: &mut Parser) -> Result<Self, String> {
         let start = parser.rest;
         let expression = parser.sum()?;
@@ -167,33 +176,36 @@ impl Measure {
         Ok(Self { text, expression })
     }
 
-    /// Returns `None` if a figure is missing, or an operation has no value.
+    /// Evaluates the measure. Returns `None` if a figure is missing or an operation is undefined.
     pub(crate) fn value(&self, figures: Figures) -> Option<Number> {
         self.expression.value(figures)
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &Name> {
-        self.expression.parts().filter_map(|part| match part {
-            Expression::Figure(name) => Some(name),
-            _ => None,
-        })
+        self.expression
+            .subexpressions()
+            .filter_map(|part| match part {
+                Expression::Figure(name) => Some(name),
+                _ => None,
+            })
     }
 
-    /// Returns the figures that it takes from the run of one machine.
+    /// Returns the figures that the measure takes from the run on `side`.
     pub(crate) fn quantities(&self, side: Side) -> impl Iterator<Item = &Quantity> {
         let names = self.names().filter(move |name| name.side == side);
         names.map(|name| &name.quantity)
     }
 
+    /// Returns true if the measure has a name of the form `other.NAME`.
     pub(crate) fn uses_other(&self) -> bool {
         self.quantities(Side::Other).next().is_some()
     }
 
     pub(crate) fn has_logarithm(&self) -> bool {
-        (self.expression.parts()).any(|part| matches!(part, Expression::Log2(_)))
+        (self.expression.subexpressions()).any(|part| matches!(part, Expression::Log2(_)))
     }
 
-    /// Returns the run's own figure, if the measure is nothing more than its name.
+    /// Returns the figure that the measure names, if it is just one name without `other.`.
     pub(crate) fn as_quantity(&self) -> Option<&Quantity> {
         match &self.expression {
             Expression::Figure(name) if name.side == Side::Own => Some(&name.quantity),
@@ -201,8 +213,8 @@ impl Measure {
         }
     }
 
-    /// Checks that each figure which it takes from one `side` is among the `known` names. The
-    /// message calls that side `owner`.
+    /// Checks that each figure which the measure takes from `side` is among the `known` names. The
+    /// error message calls that side `owner`.
     pub(crate) fn check_names(
         &self,
         side: Side,
@@ -223,6 +235,11 @@ impl Measure {
 impl FromStr for Measure {
     type Err = MeasureError;
 
+    /// Parses a measure. Names are not checked until the measure is used with a machine.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `text` is not one well-formed expression, or has too many operands.
     fn from_str(text: &str) -> Result<Self, MeasureError> {
         let parser = &mut Parser::new(text);
         let measure = Self::read(parser).map_err(MeasureError)?;
@@ -236,7 +253,7 @@ impl fmt::Display for Measure {
     }
 }
 
-/// Reads measures with commas between them.
+/// Parses a comma-separated list of measures.
 #[cfg(feature = "cli")]
 pub(crate) fn list(text: &str) -> Result<Vec<Measure>, MeasureError> {
     let parser = &mut Parser::new(text);
@@ -264,20 +281,22 @@ enum Relation {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Claim {
     text: String,
+    /// The left and the right measure.
     pub(crate) sides: [Measure; 2],
     relation: Relation,
 }
 
-/// What a claim comes to on one run.
-pub(crate) struct Judged {
+/// The result of evaluating a claim on one run.
+pub(crate) struct ClaimOutcome {
     pub(crate) holds: bool,
     /// The values of the left and of the right side.
     pub(crate) values: [Number; 2],
 }
 
 impl Claim {
-    /// Returns `None` if a side has no value, or an approximation leaves the order open.
-    pub(crate) fn judge(&self, figures: Figures) -> Option<Judged> {
+    /// Evaluates the claim. Returns `None` if a side has no value, or if approximate sides are too
+    /// close to order.
+    pub(crate) fn judge(&self, figures: Figures) -> Option<ClaimOutcome> {
         let values = [self.sides[0].value(figures)?, self.sides[1].value(figures)?];
         let test = match self.relation {
             Relation::Less => Ordering::is_lt,
@@ -287,11 +306,12 @@ impl Claim {
             Relation::Greater => Ordering::is_gt,
         };
         let holds = test(values[0].compare(&values[1])?);
-        Some(Judged { holds, values })
+        Some(ClaimOutcome { holds, values })
     }
 
-    /// Returns some lines that give the values of the sides, and of the figures in them.
-    pub(crate) fn explain(&self, judged: &Judged, figures: Figures) -> Vec<String> {
+    /// Returns sentences for the user that give the values of both sides, and of the figures in
+    /// them.
+    pub(crate) fn explain(&self, judged: &ClaimOutcome, figures: Figures) -> Vec<String> {
         let [left, right] = &judged.values;
         let mut values = indexmap::IndexSet::new();
         for name in self.sides.iter().flat_map(Measure::names) {
@@ -315,8 +335,9 @@ impl Claim {
         lines
     }
 
-    /// Returns the side that should be smaller over the other. The claim fails past 1. An equation
-    /// has no such ratio, and nor has a negative side.
+    /// Returns how close the claim is to failing: the side that should be smaller divided by the
+    /// other, so that it fails above 1. Returns `None` for an equation, a negative numerator or a
+    /// zero denominator.
     pub(crate) fn tightness(&self, [left, right]: &[Number; 2]) -> Option<f64> {
         let (smaller, larger) = match self.relation {
             Relation::Less | Relation::AtMost => (left, right),
@@ -331,6 +352,12 @@ impl Claim {
 impl FromStr for Claim {
     type Err = MeasureError;
 
+    /// Parses a claim. Names are not checked until the claim is used with a machine.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `text` is not two well-formed measures with one relation between them, or has too
+    /// many operands.
     fn from_str(text: &str) -> Result<Self, MeasureError> {
         let read = |parser: &mut Parser| {
             let left = Measure::read(parser)?;

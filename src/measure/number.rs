@@ -1,4 +1,17 @@
 //! The values of measures: exact rationals, or approximations with a bound on their error.
+//!
+//! # Model
+//!
+//! Arithmetic stays exact for as long as it can. An irrational or enormous result, or an
+//! approximate prediction, becomes an [`Approximation`]: a sign and a logarithm, with a bound on
+//! the logarithm's error. Each operation propagates that bound, so [`Number::compare`] can refuse
+//! to order numbers that are too close. An operation returns `None` if its result is undefined, as
+//! for a division by zero, or if its error is too large to be useful.
+//!
+//! # Invariants
+//!
+//! Zero has no logarithm, so it is always exact. Each operation must handle it before it calls
+//! `Number::approximation`.
 
 use std::cmp::Ordering;
 use std::f64::consts::{LN_10, LOG2_10};
@@ -10,7 +23,7 @@ use dashu_ratio::RBig;
 
 use crate::engine::Count;
 
-/// A power of more bits than this is approximated.
+/// A power that would have more bits than this is approximated.
 const MAX_EXACT_BITS: usize = 1 << 20;
 
 /// A root of a higher degree than this is approximated.
@@ -19,17 +32,17 @@ const MAX_EXACT_ROOT: usize = 64;
 /// The relative error that one operation on `f64` may add, with a wide margin.
 const ROUNDING: f64 = 1e-13;
 
-/// The error in the logarithm of an approximate prediction.
+/// The bound on the error in the logarithm of an approximate prediction.
 const PREDICTION_ERROR: f64 = 1e-6;
 
-/// An operation returns `None` where the result has no value, as after a division by zero.
+/// The value of a measure.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
     Exact(RBig),
     Approximate(Approximation),
 }
 
-/// A number that is not zero. It is kept as a logarithm, as counts go far past the range of `f64`.
+/// A non-zero number, stored as a logarithm because counts go far beyond the range of `f64`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Approximation {
     is_negative: bool,
@@ -57,9 +70,11 @@ impl From<i64> for Number {
     }
 }
 
+/// Returns an approximation with one more rounding error added to `error`, or `None` if it is then
+/// too uncertain.
 fn approximate(is_negative: bool, log: f64, error: f64) -> Option<Number> {
     let error = error + ROUNDING * log.abs().max(1.0);
-    // With a larger error, not even the first digit would be known.
+    // The error must be below 4% of the logarithm. Near 1, that is about the first digit.
     (log.is_finite() && error < 0.04 * log.abs().max(1.0)).then_some(Number::Approximate(
         Approximation {
             is_negative,
@@ -73,7 +88,7 @@ impl Number {
     pub(crate) const ZERO: Self = Self::Exact(RBig::ZERO);
     pub(crate) const ONE: Self = Self::Exact(RBig::ONE);
 
-    /// Returns the count that an approximate prediction gives as its logarithm.
+    /// Returns the approximate count that a prediction gives by its logarithm to base 10.
     pub(crate) fn predicted(log: f64) -> Option<Self> {
         approximate(false, log, PREDICTION_ERROR)
     }
@@ -122,7 +137,8 @@ impl Number {
         }
     }
 
-    /// Rounds down to a natural number. It returns `None` if the last digits are not known.
+    /// Rounds down to a natural number, or to 0 if negative. Returns `None` for an approximation so
+    /// large that its last digits are unknown.
     pub(crate) fn floor(&self) -> Option<Count> {
         match self {
             _ if self.is_negative() => Some(Count::default()),
@@ -131,8 +147,9 @@ impl Number {
         }
     }
 
-    /// The number must not be zero.
+    /// Converts the number, which must not be zero, to an approximation.
     fn approximation(&self) -> Approximation {
+        debug_assert!(!self.is_zero());
         match self {
             Self::Exact(exact) => {
                 let bits = exact.numerator().bit_len() + exact.denominator().bit_len();
@@ -156,7 +173,7 @@ impl Number {
         }
     }
 
-    /// A difference of approximations has no value if it is smaller than their error.
+    /// Returns the sum, or `None` if approximations cancel so far that their error dominates it.
     pub(crate) fn plus(&self, other: &Self) -> Option<Self> {
         match (self, other) {
             (Self::Exact(a), Self::Exact(b)) => return Some(Self::Exact(a + b)),
@@ -190,7 +207,7 @@ impl Number {
         }
     }
 
-    pub(crate) fn over(&self, other: &Self) -> Option<Self> {
+    pub(crate) fn divided_by(&self, other: &Self) -> Option<Self> {
         self.times(&other.inverse()?)
     }
 
@@ -202,6 +219,8 @@ impl Number {
         }
     }
 
+    /// Returns `self` to the power `exponent`, where `0^0` is 1. A negative base needs an exact
+    /// integer exponent.
     pub(crate) fn power(&self, exponent: &Self) -> Option<Self> {
         if exponent.is_negative() {
             return self.power(&exponent.negated())?.inverse();
@@ -226,7 +245,7 @@ impl Number {
         approximate(false, log, error)
     }
 
-    /// The logarithm of a power of two is exact.
+    /// Returns the logarithm to base 2 of a positive number. It is exact for a power of two.
     pub(crate) fn log2(&self) -> Option<Self> {
         if self.is_zero() || self.is_negative() {
             return None;
@@ -242,7 +261,7 @@ impl Number {
         approximate(log < 0.0, (log.abs() * LOG2_10).log10(), error / log.abs())
     }
 
-    /// Returns `None` if an approximation leaves the order open.
+    /// Compares two numbers. Returns `None` if they are within each other's error bounds.
     pub(crate) fn compare(&self, other: &Self) -> Option<Ordering> {
         if let (Self::Exact(a), Self::Exact(b)) = (self, other) {
             return Some(a.cmp(b));
@@ -262,7 +281,7 @@ impl Number {
     }
 }
 
-/// Returns the power of a positive base to a positive exponent, if it is rational and not too long.
+/// Raises a positive `base` to a positive `exponent`, if the result is rational and not too long.
 fn rational_power(base: &RBig, exponent: &RBig) -> Option<RBig> {
     let times = usize::try_from(exponent.numerator()).ok()?;
     let degree = usize::try_from(exponent.denominator()).ok()?;
@@ -279,8 +298,8 @@ fn rational_power(base: &RBig, exponent: &RBig) -> Option<RBig> {
 }
 
 impl Number {
-    /// Writes the number in decimal. A whole number keeps all its digits, and any other is rounded
-    /// to so many significant ones.
+    /// Formats the number in decimal. An exact integer keeps all its digits, and any other number
+    /// is rounded to `digits` significant digits.
     pub(crate) fn decimal(&self, digits: usize) -> String {
         if let Self::Exact(exact) = self
             && exact.denominator().is_one()

@@ -1,16 +1,27 @@
-//! Reads measures and claims.
+//! A recursive-descent parser for measures, and for the relation in a claim.
+//!
+//! ```text
+//! sum     = product (("+" | "-") product)*
+//! product = factor (("*" | "/") factor)*
+//! factor  = "-" factor | operand ("^" factor)?
+//! operand = "(" sum ")" | number | function "(" sum ("," sum)* ")" | "other."? name
+//! ```
+//!
+//! There is no separate lexer. Each rule expects the remaining text to start without whitespace.
+//! Errors are messages for the user.
 
 use dashu_int::UBig;
 use dashu_ratio::RBig;
 
 use super::{Expression, Name, Operator, Quantity, Relation, Side};
 
-/// The parser and the evaluator recurse, so a text may have at most this many operands.
+/// The maximum number of operands. It bounds the recursion of the parser and of the evaluation.
 const MAX_OPERANDS: usize = 200;
 
 /// The most digits of the exponent in a number such as `1e9`.
 const MAX_EXPONENT_DIGITS: usize = 3;
 
+/// The spellings of the relations. Each comes before any that is a prefix of it.
 const RELATIONS: [(&str, Relation); 7] = [
     ("<=", Relation::AtMost),
     ("≤", Relation::AtMost),
@@ -24,6 +35,7 @@ const RELATIONS: [(&str, Relation); 7] = [
 pub(super) struct Parser<'a> {
     /// The text that has not been read yet.
     pub(super) rest: &'a str,
+    /// The number of operands read so far.
     operands: usize,
 }
 
@@ -45,13 +57,15 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn eat(&mut self, sign: &str) -> bool {
-        let rest = self.rest.strip_prefix(sign);
+    /// Consumes `symbol` and the whitespace after it, if the text starts with it. Returns whether
+    /// it did.
+    fn eat(&mut self, symbol: &str) -> bool {
+        let rest = self.rest.strip_prefix(symbol);
         self.rest = rest.map_or(self.rest, str::trim_start);
         rest.is_some()
     }
 
-    /// Takes the characters that fit, and leaves any spaces after them.
+    /// Consumes the longest prefix whose characters satisfy `fits`, but no whitespace after it.
     fn take_while(&mut self, fits: impl Fn(char) -> bool) -> &'a str {
         let end = self.rest.find(|c| !fits(c)).unwrap_or(self.rest.len());
         let taken;
@@ -66,13 +80,14 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn expect(&mut self, sign: &str) -> Result<(), String> {
-        match self.eat(sign) {
+    fn expect(&mut self, symbol: &str) -> Result<(), String> {
+        match self.eat(symbol) {
             true => Ok(()),
-            false => Err(self.expected(&format!("`{sign}`"))),
+            false => Err(self.expected(&format!("`{symbol}`"))),
         }
     }
 
+    /// Fails unless all the text has been read.
     pub(super) fn end(&self) -> Result<(), String> {
         match self.rest.is_empty() {
             true => Ok(()),
@@ -81,32 +96,37 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn relation(&mut self) -> Result<Relation, String> {
-        let found = RELATIONS.into_iter().find(|(sign, _)| self.eat(sign));
+        let found = RELATIONS.into_iter().find(|(symbol, _)| self.eat(symbol));
         found
             .map(|(_, relation)| relation)
             .ok_or_else(|| self.expected("an operator, or one of <= < == >= >"))
     }
 
     pub(super) fn sum(&mut self) -> Parsed {
-        let signs = [("+", Operator::Plus), ("-", Operator::Minus)];
-        self.chain(signs, Self::product)
+        let symbols = [("+", Operator::Plus), ("-", Operator::Minus)];
+        self.left_associative(symbols, Self::product)
     }
 
     fn product(&mut self) -> Parsed {
-        let signs = [("*", Operator::Times), ("/", Operator::Over)];
-        self.chain(signs, Self::factor)
+        let symbols = [("*", Operator::Times), ("/", Operator::Divide)];
+        self.left_associative(symbols, Self::factor)
     }
 
-    /// Reads operands with operators between them, which associate to the left.
-    fn chain(&mut self, signs: [(&str, Operator); 2], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    /// Parses a sequence of `operand`s, separated by the left-associative operators in `symbols`.
+    fn left_associative(
+        &mut self,
+        symbols: [(&str, Operator); 2],
+        operand: fn(&mut Self) -> Parsed,
+    ) -> Parsed {
         let mut left = operand(self)?;
-        while let Some((_, operator)) = signs.into_iter().find(|(sign, _)| self.eat(sign)) {
+        while let Some((_, operator)) = symbols.into_iter().find(|(symbol, _)| self.eat(symbol)) {
             left = binary(operator, left, operand(self)?);
         }
         Ok(left)
     }
 
-    /// A power binds tighter than a minus sign, and associates to the right.
+    /// Parses a negation or a power. `^` binds tighter than a minus sign, and associates to the
+    /// right.
     fn factor(&mut self) -> Parsed {
         self.operands += 1;
         if self.operands > MAX_OPERANDS {
@@ -152,7 +172,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads the arguments of a function and the closing parenthesis.
+    /// Parses the arguments of `function`, and the closing parenthesis.
     fn call(&mut self, function: &str) -> Parsed {
         let operator = match function {
             "min" => Operator::Min,
@@ -177,8 +197,9 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads a number such as `20`, `1.5` or `1e9`.
+    /// Parses a number such as `20`, `1.5` or `1e9`.
     fn number(&mut self) -> Parsed {
+        // Take letters too, so that `2beta` is reported as a whole.
         let text = self.take_while(|c| is_in_name(c) || c == '.');
         let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));

@@ -1,6 +1,9 @@
+//! Tests of the parsing and the evaluation of measures and claims.
+
 use super::*;
 use crate::engine::Count;
 
+/// The figures of an imaginary run. `other.steps` is approximate.
 fn figures(name: &Name) -> Option<Number> {
     match (name.side, name.quantity.name()) {
         (Side::Own, "steps") => Some(12u64.into()),

@@ -1,4 +1,10 @@
-//! Charges each step of a run to the definition whose text holds the machine's node.
+//! The profile of steps for `goibench profile`: charges each step of a run to the definition that
+//! contains the machine's current node.
+//!
+//! The reader expands definitions, so one definition can have many copies in a term. The term's
+//! [`Outline`] lists each copy as a *section*, whose [`Origin`] is the definition, or else the main
+//! term, a program's input or its driver. Steps are counted by section, and then added up by origin
+//! or by the stack of enclosing origins.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexMap;
@@ -8,40 +14,44 @@ use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::syntax::outline::{Origin, Outline};
 use crate::term::{NodeId, Term};
 
-/// A section of an outline, by its place there.
+/// The index of a section in an outline.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct SectionId(u32);
 entity_impl!(SectionId, "section");
 
-/// An outline, with the section of each node and the one around each section.
+/// An outline, indexed so that the sections around any node can be found.
 pub(crate) struct Nesting<'a> {
     outline: &'a Outline,
+    /// For each node, the innermost section that contains it.
     innermost: Vec<SectionId>,
+    /// For each section, the one that directly encloses it.
     parents: Vec<Option<SectionId>>,
-    /// What each text is called, in the order of the term.
+    /// A unique label for each origin, in order of first appearance in the term.
     labels: IndexMap<&'a Origin, String>,
 }
 
+/// The steps of one run, by section.
 pub(crate) struct Costs {
     pub(crate) machine: Machine,
     pub(crate) status: Status,
-    /// How its rules have failed, if they have.
+    /// The error message, if the rules of the machine's rule file failed.
     pub(crate) fault: Option<String>,
-    /// For each section, the steps at its own nodes.
+    /// For each section, the steps taken at its nodes, not counting those of inner sections.
     steps: Vec<u64>,
 }
 
-/// The steps of a definition, or of a nesting of definitions.
+/// The steps charged to one origin, or to one stack of origins.
 pub(crate) struct Charge<Name> {
     pub(crate) name: Name,
     pub(crate) steps: u64,
 }
 
-/// A text within a nesting of others.
+/// A stack of origins, as an entry of the list that [`Nesting::by_nesting`] returns.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Nested<'a> {
-    /// The place of that nesting in the same list.
+    /// The index in that list of the same stack without its innermost origin.
     pub(crate) outer: Option<usize>,
+    /// The label of the innermost origin.
     pub(crate) label: &'a str,
 }
 
@@ -71,7 +81,7 @@ impl<'a> Nesting<'a> {
             parents,
             labels: IndexMap::new(),
         };
-        nesting.label();
+        nesting.assign_labels();
         nesting
     }
 
@@ -79,26 +89,26 @@ impl<'a> Nesting<'a> {
         &self.outline.0[id.index()].origin
     }
 
-    /// What the innermost text around a node is called.
+    /// Returns the label of the innermost section that contains `node`.
     pub(crate) fn label_of(&self, node: NodeId) -> &str {
         &self.labels[self.origin(self.innermost[node.index()])]
     }
 
-    /// Where several texts have one name, each gets that of the definition around it, and if need
-    /// be a number.
-    fn label(&mut self) {
-        let mut firsts = IndexMap::new();
+    /// Fills in `labels`. If several origins have the same name, each is qualified by the
+    /// definition around it, and numbered if that is not enough.
+    fn assign_labels(&mut self) {
+        let mut first_parents = IndexMap::new();
         for (section, parent) in self.outline.0.iter().zip(&self.parents) {
-            firsts.entry(&section.origin).or_insert(*parent);
+            first_parents.entry(&section.origin).or_insert(*parent);
         }
-        let mut namesakes = FxHashMap::<&str, u32>::default();
-        firsts
+        let mut name_counts = FxHashMap::<&str, u32>::default();
+        first_parents
             .keys()
-            .for_each(|origin| *namesakes.entry(origin.name()).or_default() += 1);
+            .for_each(|origin| *name_counts.entry(origin.name()).or_default() += 1);
         let mut uses = FxHashMap::<String, u32>::default();
-        for (origin, parent) in firsts {
+        for (origin, parent) in first_parents {
             let mut label = match parent.map(|parent| self.origin(parent)) {
-                Some(Origin::Definition(outer, _)) if namesakes[origin.name()] > 1 => {
+                Some(Origin::Definition(outer, _)) if name_counts[origin.name()] > 1 => {
                     format!("{outer}.{}", origin.name())
                 }
                 _ => origin.name().to_owned(),
@@ -112,8 +122,9 @@ impl<'a> Nesting<'a> {
         }
     }
 
-    /// Runs a machine a step at a time. A state with no node in hand counts for the last node that
-    /// there was.
+    /// Runs `machine` one step at a time, and counts the steps of each section. A state that has no
+    /// current node is charged to the last node seen. Fails if the machine cannot load the term, or
+    /// never has a current node.
     pub(crate) fn record(
         &self,
         machine: &Machine,
@@ -151,6 +162,7 @@ impl<'a> Nesting<'a> {
         })
     }
 
+    /// Returns the sections that took any steps, with their steps.
     fn charged(&self, costs: &Costs) -> impl Iterator<Item = (SectionId, u64)> {
         (0..)
             .map(SectionId)
@@ -158,8 +170,8 @@ impl<'a> Nesting<'a> {
             .filter(|&(_, steps)| steps > 0)
     }
 
-    /// The steps of all copies of each text, the most first. A definition that took none is left
-    /// out.
+    /// Returns the total steps of each origin, largest first. Definitions that took no steps are
+    /// omitted.
     pub(crate) fn by_definition(&self, costs: &Costs) -> Vec<Charge<&str>> {
         let mut totals: IndexMap<_, _> = self.labels.keys().map(|&origin| (origin, 0)).collect();
         self.charged(costs)
@@ -175,20 +187,20 @@ impl<'a> Nesting<'a> {
             .collect()
     }
 
-    /// The steps of each nesting of texts. Each comes after the one around it, and the driver is
-    /// not taken to be around the program.
+    /// Returns the steps of each stack of origins. A stack comes after the one that it extends. The
+    /// driver does not count as enclosing the program.
     pub(crate) fn by_nesting(&self, costs: &Costs) -> Vec<Charge<Nested<'_>>> {
         let mut totals = IndexMap::<Nested, u64>::new();
-        // For each section, the place of its nesting among those.
-        let mut places = Vec::new();
+        // For each section, the index of its stack in `totals`.
+        let mut indices = Vec::new();
         for (id, &steps) in (0..).map(SectionId).zip(&costs.steps) {
             let parent = self.parents[id.index()].filter(|&it| *self.origin(it) != Origin::Driver);
             let nested = Nested {
-                outer: parent.map(|it| places[it.index()]),
+                outer: parent.map(|it| indices[it.index()]),
                 label: &self.labels[self.origin(id)],
             };
             let total = totals.entry(nested);
-            places.push(total.index());
+            indices.push(total.index());
             *total.or_default() += steps;
         }
         totals

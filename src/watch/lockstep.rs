@@ -1,4 +1,5 @@
-//! Runs two machines side by side, and compares them transition by transition.
+//! Runs two machines side by side for `goibench lockstep`, and finds the first transition in which
+//! they differ. [`walk`] does so on one term, and [`walk_all`] on many in parallel.
 
 use std::collections::BTreeMap;
 
@@ -11,24 +12,30 @@ use crate::harness::sieve::{PassedOver, Sieve};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::{NodeId, Term};
 
+/// The result of comparing two machines on one term.
 pub(crate) struct Walk {
-    /// The transitions in which the machines agreed.
+    /// The number of transitions on which the machines agreed.
     pub(crate) steps: u64,
+    /// How the runs ended if the machines agreed throughout, and otherwise their first difference.
     pub(crate) end: Result<Status, String>,
 }
 
-/// It stands for the rule where the rules of a file have failed. No rule has a space in its name.
+/// The rule that is reported for a rule file that is stuck. It cannot clash with a real rule, whose
+/// name has no space.
 const STUCK: &str = "no rule";
 
-/// What a machine did in one transition. It has no node or no direction if its state has none.
+/// One transition of a machine, and its position afterwards. Not every machine has a node or a
+/// direction.
 #[derive(Clone, Copy)]
 struct Transition {
+    /// The rule that fired, or `None` if the state was final.
     rule: Option<&'static str>,
     node: Option<NodeId>,
     direction: Option<Direction>,
 }
 
 impl Transition {
+    /// Advances `run` by one transition.
     fn take(
         run: &mut dyn Run,
         has_direction: bool,
@@ -46,7 +53,7 @@ impl Transition {
         })
     }
 
-    /// In what both have.
+    /// Compares the rules, and also the nodes and the directions if both transitions have them.
     fn differs_from(self, other: Self) -> bool {
         self.rule != other.rule
             || self
@@ -76,9 +83,10 @@ impl Transition {
     }
 }
 
-/// The end is a status if the machines agreed all the way, and else their first difference.
+/// Runs both machines on `term` until they differ, finish or reach a limit. A stuck machine counts
+/// as a difference, even if both are stuck.
 pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> Walk {
-    // The two states share the memory.
+    // Each machine gets half of the memory.
     let options = &Options {
         max_memory: options.max_memory.min(Options::MAX_MEMORY) / 2,
         ..*options
@@ -114,21 +122,25 @@ pub(crate) fn walk(machines: &[Machine; 2], term: &Term, options: &Options) -> W
     Walk { steps, end }
 }
 
+/// The summary of a comparison on many terms.
 #[derive(Default)]
 pub(crate) struct Totals {
-    /// How the terms ended on which the machines did not differ.
+    /// The number of terms with each status, among those on which the machines did not differ.
     pub(crate) ends: BTreeMap<Status, u64>,
+    /// The number of terms on which they differed.
     pub(crate) differences: u64,
+    /// The total number of transitions on which they agreed.
     pub(crate) steps: u64,
     pub(crate) passed_over: Option<PassedOver>,
 }
 
-/// Walks many terms in parallel. `tell` gets each unreadable term and each difference, in order.
+/// Compares the machines on all `terms` in parallel. Calls `report` for each unreadable term and
+/// each difference, in the order of the terms. Fails if `report` does, or if there is no term.
 pub(crate) fn walk_all<E: From<String>>(
     machines: &[Machine; 2],
     terms: Terms,
     (options, threads): (Options, usize),
-    mut tell: impl FnMut(StudyError) -> Result<(), E>,
+    mut report: impl FnMut(StudyError) -> Result<(), E>,
 ) -> Result<Totals, E> {
     let pair = machines.clone();
     let compare = move |Specimen { name, entry, .. }| match entry {
@@ -161,6 +173,7 @@ pub(crate) fn walk_all<E: From<String>>(
     });
     let mut pool = Pool::start(threads, jobs, compare, Halt::default())?;
     let mut totals = Totals::default();
+    // Results that arrive out of order wait here, by index, until `next` reaches them.
     let mut waiting = BTreeMap::new();
     let mut next = 0;
     while let Some(finished) = pool.finished() {
@@ -176,7 +189,7 @@ pub(crate) fn walk_all<E: From<String>>(
                         .or_default() += 1
                 }
             }
-            end.map_or_else(&mut tell, |_| Ok(()))?;
+            end.map_or_else(&mut report, |_| Ok(()))?;
         }
         pool.hold(waiting.len() > WINDOW);
     }

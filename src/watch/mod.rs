@@ -1,5 +1,5 @@
-//! Follows single runs step by step: two machines side by side, space over time, and the steps of
-//! each definition.
+//! Observes single runs in detail. `lockstep` compares two machines transition by transition,
+//! `profile` records space over time, and `costs` attributes steps to definitions.
 
 pub(crate) mod costs;
 pub(crate) mod lockstep;

@@ -1,46 +1,54 @@
-//! Records space against step, in bounded memory for a run of any length.
+//! The profile of space for `goibench profile`: records a run's space against its steps.
+//!
+//! The run is divided into *buckets* of consecutive steps, and only the peak of each is kept. The
+//! buckets grow geometrically, so a run of any length takes little memory.
 
 use crate::engine::{Count, Run};
 use crate::run::{Machine, Options, Purpose, Status, Unfinished};
 use crate::term::Term;
 
-/// A bucket is this fraction of the run before it. That suits a linear and a logarithmic axis
-/// alike, and a run of 2⁶⁴ steps has under 13,000 buckets.
+/// A bucket has one step, plus one for every `RESOLUTION` steps before it. That suits both a linear
+/// and a logarithmic axis, and a run of 2⁶⁴ steps has under 13,000 buckets.
 const RESOLUTION: u64 = 300;
 
-/// A stretch of a run: it ends after `step`, and `peak` is the most space of any state in it.
+/// Some consecutive steps of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Bucket {
+    /// The number of steps from the start of the run to the end of the bucket.
     pub(crate) step: u64,
+    /// The peak space, in bits, of the states that the bucket's steps lead to.
     pub(crate) peak: Count,
 }
 
+/// The space of one run over time.
 pub(crate) struct SpaceCurve {
     pub(crate) machine: Machine,
     pub(crate) status: Status,
-    /// How its rules have failed, if they have.
+    /// The error message, if the rules of the machine's rule file failed.
     pub(crate) fault: Option<String>,
-    /// The first is the initial state alone.
+    /// The buckets in order. The first has only the initial state.
     pub(crate) buckets: Vec<Bucket>,
 }
 
-/// The meter keeps each bucket's peak, so the run goes at its full speed and no peak is missed.
+/// Runs `machine` on `term`, and records its space. The machine's meter tracks each bucket's peak,
+/// so the run goes at full speed and no peak is missed.
 pub(crate) fn record(
     machine: &Machine,
     term: &Term,
     options: &Options,
 ) -> Result<SpaceCurve, Unfinished> {
     let mut run = machine.load_for(Purpose::Watching, term, options)?.run;
-    let mut curve = follow(&mut *run, machine, options);
-    // A run that has lost a cycle is exact only the second time.
+    let mut curve = record_once(&mut *run, machine, options);
+    // If the meter has counted an unreachable cycle, only a second run gives exact figures.
     if run.make_exact(&options.budget()) != Ok(false) {
         run.restart();
-        curve = follow(&mut *run, machine, options);
+        curve = record_once(&mut *run, machine, options);
     }
     Ok(curve)
 }
 
-fn follow(run: &mut dyn Run, machine: &Machine, options: &Options) -> SpaceCurve {
+/// Records `run` from its initial state.
+fn record_once(run: &mut dyn Run, machine: &Machine, options: &Options) -> SpaceCurve {
     let mut budget = options.budget();
     let mut stopped = run.advance(0, &mut budget);
     let mut buckets = vec![Bucket {
@@ -50,7 +58,8 @@ fn follow(run: &mut dyn Run, machine: &Machine, options: &Options) -> SpaceCurve
     let mut step = 0;
     while !run.is_final() && stopped.is_ok() && step < options.max_steps {
         let length = 1 + step / RESOLUTION;
-        // A bucket's peak is of the states that its transitions lead to.
+        // Reset the peak after the first step, so that it excludes the previous bucket's last
+        // state.
         stopped = run.advance(1, &mut budget);
         run.forget_peaks();
         stopped = stopped

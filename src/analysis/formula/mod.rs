@@ -1,4 +1,17 @@
-//! Finds the linear recurrence of a series of figures, and from it a formula and the growth.
+//! Finds an exact formula for a figure of a family of terms, from its values on some *members*,
+//! which are the terms for single values of the parameter n.
+//!
+//! # Model
+//!
+//! A [`Formula`] is a linear recurrence with constant rational coefficients, stored as its
+//! characteristic polynomial and its initial values. If all roots are rational, it has a closed
+//! form: a sum of terms `c · n^k · b^n`. The largest root gives its growth. All arithmetic is
+//! exact, except in the estimate of the largest root.
+//!
+//! # Invariants
+//!
+//! The recurrence steps from member to member, and so by `stride` in n. A root is therefore the
+//! base of an exponential raised to the power `stride`.
 
 mod polynomial;
 mod print;
@@ -6,69 +19,71 @@ mod print;
 use dashu_int::UBig;
 use dashu_ratio::RBig;
 
-use super::growth::Growth;
+use super::growth_class::Growth;
 use crate::engine::Count;
 use polynomial::Polynomial;
 
-/// A formula must hold on this many members beyond those that determine it.
-const CONFIRMING: usize = 4;
+/// A formula must hold on this many members in addition to those that determine it.
+const CONFIRMING_POINTS: usize = 4;
 
-/// The longest recurrence that is looked for, with any first members that are special cases.
+/// The maximum order of a recurrence. Each initial member that is a special case counts as one.
 pub(crate) const MAX_LENGTH: usize = 16;
 
-/// The longest period that is told from an exponential.
+/// The longest period that is recognised as one, and not mistaken for exponential growth.
 const MAX_PERIOD: usize = 30;
 
 /// The exact value of a figure as a function of a family's parameter `n`. It prints as a
-/// [`Measure`](crate::Measure) in `n`, or else as a recurrence. It has been confirmed on the members
-/// [`from`](Self::from) to [`to`](Self::to), which is evidence and no proof.
+/// [`Measure`](crate::Measure) in `n`, or else as a recurrence. It has been confirmed on the
+/// members [`from`](Self::from) to [`to`](Self::to), which is evidence but not a proof.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Formula {
     /// The least value of the parameter on which it was confirmed.
     pub from: u64,
-    /// The greatest.
+    /// The greatest value of the parameter on which it was confirmed.
     pub to: u64,
-    /// The distance between two members.
+    /// The difference between the parameters of consecutive members.
     pub(crate) stride: u64,
     /// The characteristic polynomial of the recurrence. It does not have the root 0.
     characteristic: Polynomial,
-    /// The first values, as many as its degree.
+    /// The values on the first members, as many as the degree of `characteristic`.
     first: Vec<RBig>,
 }
 
-/// `coefficient * n^power * base^n`
+/// One term of a closed form: `coefficient * n^power * base^n`.
 struct Summand {
     coefficient: RBig,
     power: usize,
     base: RBig,
 }
 
-/// Returns the characteristic polynomial of the shortest recurrence that the values satisfy, by the
-/// algorithm of Berlekamp and Massey. It gives up once the degree exceeds `most`.
-fn shortest_recurrence(values: &[RBig], most: usize) -> Option<Polynomial> {
-    let (mut present, mut earlier) = (vec![RBig::ONE], vec![RBig::ONE]);
-    let (mut length, mut shift, mut earlier_error) = (0, 1, RBig::ONE);
+/// Returns the characteristic polynomial of the shortest recurrence that `values` satisfy, by the
+/// Berlekamp–Massey algorithm. Returns `None` if its degree exceeds `limit`.
+fn shortest_recurrence(values: &[RBig], limit: usize) -> Option<Polynomial> {
+    let (mut current, mut previous) = (vec![RBig::ONE], vec![RBig::ONE]);
+    let (mut length, mut shift, mut previous_discrepancy) = (0, 1, RBig::ONE);
     for at in 0..values.len() {
-        let products = present.iter().zip(values[..=at].iter().rev());
-        let error = products.fold(RBig::ZERO, |sum, (a, b)| sum + a * b);
-        if !error.is_zero() {
-            let (before, factor) = (present.clone(), &error / &earlier_error);
-            present.resize(present.len().max(earlier.len() + shift), RBig::ZERO);
-            for (own, other) in present[shift..].iter_mut().zip(&earlier) {
+        let products = current.iter().zip(values[..=at].iter().rev());
+        let discrepancy = products.fold(RBig::ZERO, |sum, (a, b)| sum + a * b);
+        if !discrepancy.is_zero() {
+            let (before, factor) = (current.clone(), &discrepancy / &previous_discrepancy);
+            current.resize(current.len().max(previous.len() + shift), RBig::ZERO);
+            for (own, other) in current[shift..].iter_mut().zip(&previous) {
                 *own -= &factor * other;
             }
             if 2 * length <= at {
-                (length, earlier, earlier_error, shift) = (at + 1 - length, before, error, 0);
-                (length <= most).then_some(())?;
+                (length, previous, previous_discrepancy, shift) =
+                    (at + 1 - length, before, discrepancy, 0);
+                (length <= limit).then_some(())?;
             }
         }
         shift += 1;
     }
-    present.resize(length + 1, RBig::ZERO);
-    Some(Polynomial(present))
+    current.resize(length + 1, RBig::ZERO);
+    Some(Polynomial(current))
 }
 
-/// Solves a regular system of equations. Each row ends with its right side.
+/// Solves a square linear system by Gauss–Jordan elimination, or returns `None` if it is singular.
+/// Each row ends with its right-hand side.
 fn solve(mut rows: Vec<Vec<RBig>>) -> Option<Vec<RBig>> {
     for column in 0..rows.len() {
         let pivot = (column..rows.len()).find(|&at| !rows[at][column].is_zero())?;
@@ -93,13 +108,13 @@ fn power(base: &RBig, exponent: usize) -> RBig {
 }
 
 impl Formula {
-    /// Returns the formula of some points, if they are evenly spaced and confirm one.
+    /// Returns the formula of `points`, if they are evenly spaced and confirm one.
     pub(crate) fn of(points: &[(u64, RBig)]) -> Option<Self> {
-        Self::confirmed_on(CONFIRMING, points)
+        Self::confirmed_on(CONFIRMING_POINTS, points)
     }
 
-    /// The same with so many points `beyond` those that determine it.
-    pub(super) fn confirmed_on(beyond: usize, points: &[(u64, RBig)]) -> Option<Self> {
+    /// Like [`Self::of`], but requires `extra_points` in addition to those that determine it.
+    pub(super) fn confirmed_on(extra_points: usize, points: &[(u64, RBig)]) -> Option<Self> {
         let stride = points.get(1)?.0 - points[0].0;
         (points
             .windows(2)
@@ -107,9 +122,9 @@ impl Formula {
         .then_some(())?;
         let values = Vec::from_iter(points.iter().map(|it| it.1.clone()));
         // A recurrence of length L is determined by 2L values.
-        let most = (values.len().checked_sub(beyond)? / 2).min(MAX_LENGTH);
-        let mut characteristic = shortest_recurrence(&values, most)?;
-        // Each root 0 stands for a first member that is a special case.
+        let limit = (values.len().checked_sub(extra_points)? / 2).min(MAX_LENGTH);
+        let mut characteristic = shortest_recurrence(&values, limit)?;
+        // Each root 0 stands for an initial member that is a special case. Drop both.
         let length = characteristic.degree();
         while characteristic.0.pop_if(|it| it.is_zero()).is_some() {}
         let special = length - characteristic.degree();
@@ -122,7 +137,7 @@ impl Formula {
         })
     }
 
-    /// Returns its values on all members, from the first.
+    /// Returns the endless sequence of its values, starting at `from`.
     fn values(&self) -> impl Iterator<Item = RBig> {
         let mut window = self.first.clone();
         std::iter::repeat_with(move || {
@@ -133,6 +148,7 @@ impl Formula {
         })
     }
 
+    /// Returns its value at `n`, or `None` if `n` is not `from` plus a multiple of `stride`.
     pub(crate) fn exact_at(&self, n: u64) -> Option<RBig> {
         let distance = n
             .checked_sub(self.from)
@@ -141,23 +157,23 @@ impl Formula {
     }
 
     /// Returns its value at `n`, if that is a natural number and `n` is at least
-    /// [`from`](Self::from). It goes through all the members before.
+    /// [`from`](Self::from). This computes the values of all earlier members.
     pub fn at(&self, n: u64) -> Option<Count> {
         let value = self.exact_at(n).filter(|it| it.denominator().is_one())?;
         UBig::try_from(value.numerator().clone()).ok().map(Count)
     }
 
-    /// Returns the summands of its closed form, if the roots are rational for each unit of n.
+    /// Returns the summands of its closed form, if the base of each exponential in n is rational.
     fn closed_form(&self) -> Option<Vec<Summand>> {
-        /// Beyond this parameter or stride, the coefficients of an exponential get too long.
-        const FARTHEST: u64 = 1000;
+        /// With a larger `from` or `stride`, the coefficients of an exponential get too long.
+        const MAX_EXPONENT: u64 = 1000;
         let (roots, rest) = self.characteristic.rational_roots();
         (rest.degree() == 0).then_some(())?;
         let mut basis = Vec::new();
         for (root, multiplicity) in roots {
             let base = match root.is_one() {
                 true => root,
-                false if self.from.max(self.stride) > FARTHEST => return None,
+                false if self.from.max(self.stride) > MAX_EXPONENT => return None,
                 false if self.stride == 1 => root,
                 false => {
                     let degree = self.stride as usize;
@@ -196,19 +212,19 @@ impl Formula {
         Some(summands.map(summand).collect())
     }
 
-    /// Returns the growth by the root of greatest absolute value.
+    /// Returns the growth that the root of greatest absolute value implies.
     pub(crate) fn growth(&self) -> Growth {
         let (roots, mut rest) = self.characteristic.rational_roots();
         let size = |root: &RBig| root.to_f64().value().abs();
         let mut base = roots.iter().map(|it| size(&it.0)).fold(0.0, f64::max);
-        // The roots of unity give a polynomial, whose degree is one less than their multiplicity.
+        // Roots of unity give polynomial growth, of a degree one less than their multiplicity.
         let of_unity = roots.iter().filter(|it| size(&it.0) == 1.0);
         let mut multiplicity = of_unity.map(|it| it.1).max().unwrap_or(0);
         for period in 3..=MAX_PERIOD {
             let mut times = 0;
             while rest.degree() > 0
                 && let common = Polynomial::of_period(period).gcd(rest.clone())
-                && let Some(quotient) = rest.without(&common).filter(|_| common.degree() > 0)
+                && let Some(quotient) = rest.exact_quotient(&common).filter(|_| common.degree() > 0)
             {
                 (rest, times) = (quotient, times + 1);
             }
@@ -224,7 +240,7 @@ impl Formula {
         if base <= 1.0 && multiplicity <= 1 {
             return Growth::Constant;
         }
-        // A series that turns down is not said to grow.
+        // A series whose later values do not exceed its earlier ones is not said to grow.
         let far = ((self.to - self.from) / self.stride) as usize + 2 * MAX_PERIOD;
         let values = Vec::from_iter(self.values().take(far + MAX_PERIOD));
         match values[far..].iter().max() > values[..far].iter().max() {

@@ -1,18 +1,19 @@
-//! Polynomials with rational coefficients, for the roots of a recurrence.
+//! Monic polynomials with rational coefficients: the division and root finding that `Formula` needs
+//! for the characteristic polynomial of a recurrence.
 
 use dashu_int::ops::UnsignedAbs;
 use dashu_int::{IBig, UBig};
 use dashu_ratio::RBig;
 
-/// Rational roots are looked for up to this numerator and this denominator.
+/// The search for rational roots tries numerators and denominators up to these bounds.
 const MAX_NUMERATOR: u32 = 4096;
 const MAX_DENOMINATOR: u32 = 64;
 
-/// The coefficients, from that of the highest power. The first is 1.
+/// A monic polynomial. The coefficients start with that of the highest power, which is 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Polynomial(pub(super) Vec<RBig>);
 
-/// Returns the least positive number that makes all these whole.
+/// Returns the least common denominator of `numbers`.
 pub(super) fn common_denominator<'a>(numbers: impl IntoIterator<Item = &'a RBig>) -> UBig {
     numbers.into_iter().fold(UBig::ONE, |common, number| {
         (number * &common).denominator() * common
@@ -37,7 +38,7 @@ impl Polynomial {
     }
 
     /// Returns the quotient, and the remainder without its leading zeros.
-    fn divided(&self, divisor: &Self) -> (Vec<RBig>, Vec<RBig>) {
+    fn div_rem(&self, divisor: &Self) -> (Vec<RBig>, Vec<RBig>) {
         let (mut all, length) = (
             self.0.clone(),
             self.0.len().saturating_sub(divisor.degree()),
@@ -51,15 +52,15 @@ impl Polynomial {
         (all, remainder.collect())
     }
 
-    /// Returns the quotient, if the division leaves nothing.
-    pub(super) fn without(&self, factor: &Self) -> Option<Self> {
-        let (quotient, remainder) = self.divided(factor);
+    /// Divides by `factor`. Returns `None` if there is a remainder.
+    pub(super) fn exact_quotient(&self, factor: &Self) -> Option<Self> {
+        let (quotient, remainder) = self.div_rem(factor);
         remainder.is_empty().then_some(Self(quotient))
     }
 
     pub(super) fn gcd(mut self, mut other: Self) -> Self {
         loop {
-            let remainder = self.divided(&other).1;
+            let remainder = self.div_rem(&other).1;
             let Some(first) = remainder.first() else {
                 return other;
             };
@@ -67,14 +68,16 @@ impl Polynomial {
         }
     }
 
-    /// Returns its rational roots, each with its multiplicity, and the factor that is left. The last
-    /// coefficient must not be 0.
+    /// Returns the rational roots that it finds, each with its multiplicity, and the remaining
+    /// factor. The constant coefficient must not be 0.
     pub(super) fn rational_roots(&self) -> (Vec<(RBig, usize)>, Self) {
+        // By the rational root theorem, a root's numerator divides `last`, and its denominator
+        // divides `scale`.
         let scale = common_denominator(&self.0);
         let last = (&self.0[self.degree()] * &scale).numerator().unsigned_abs();
-        let divisors = |number: &UBig, most: u32| {
-            let most = u32::try_from(number).map_or(most, |it| it.min(most));
-            Vec::from_iter((1..=most).filter(|&it| number % it == 0))
+        let divisors = |number: &UBig, limit: u32| {
+            let limit = u32::try_from(number).map_or(limit, |it| it.min(limit));
+            Vec::from_iter((1..=limit).filter(|&it| number % it == 0))
         };
         let (mut roots, mut rest) = (Vec::new(), self.clone());
         let denominators = divisors(&scale, MAX_DENOMINATOR);
@@ -82,7 +85,7 @@ impl Polynomial {
             for (&denominator, sign) in denominators.iter().flat_map(|it| [(it, 1), (it, -1)]) {
                 let root = RBig::from_parts(&numerator * sign, denominator.into());
                 let mut multiplicity = 0;
-                while let Some(quotient) = rest.without(&Self::with_root(&root)) {
+                while let Some(quotient) = rest.exact_quotient(&Self::with_root(&root)) {
                     (rest, multiplicity) = (quotient, multiplicity + 1);
                 }
                 roots.extend((multiplicity > 0).then_some((root, multiplicity)));
@@ -94,10 +97,11 @@ impl Polynomial {
         (roots, rest)
     }
 
-    /// Returns its greatest real root, if Newton's method finds it from above. It does if no other
-    /// root has a greater real part.
+    /// Returns the greatest real root, if Newton's method converges to it from above. It does if no
+    /// other root has a greater real part.
     pub(super) fn greatest_root(&self) -> Option<f64> {
         let coefficients = Vec::from_iter(self.0.iter().map(|it| it.to_f64().value()));
+        // Start from an upper bound on the absolute values of all roots.
         let bound = |(at, it): (usize, &f64)| 2.0 * it.abs().powf(1.0 / at as f64);
         let mut x = coefficients
             .iter()

@@ -1,4 +1,5 @@
-//! Prints a formula as plain text or for LaTeX.
+//! Prints a [`Formula`] as plain text or LaTeX: in closed form if it has one, and otherwise as a
+//! recurrence. A closed form in plain text must parse as a `Measure`.
 
 use std::cmp::Reverse;
 use std::fmt;
@@ -16,7 +17,7 @@ enum Style {
     Latex,
 }
 
-/// A summand without its sign, and whether it is subtracted.
+/// The text of a summand without its sign, and whether it is negative.
 type Signed = (String, bool);
 
 fn sum(summands: impl IntoIterator<Item = Signed>) -> String {
@@ -42,7 +43,7 @@ impl Style {
         }
     }
 
-    fn over(self, numerator: String, denominator: &UBig) -> String {
+    fn fraction(self, numerator: String, denominator: &UBig) -> String {
         match self {
             _ if denominator.is_one() => numerator,
             Self::Latex => format!("\\frac{{{numerator}}}{{{denominator}}}"),
@@ -51,6 +52,7 @@ impl Style {
         }
     }
 
+    /// Writes `coefficient` times `factors`, and omits a coefficient of 1.
     fn product(self, coefficient: &RBig, factors: impl IntoIterator<Item = String>) -> Signed {
         let (mut factors, number) = (
             Vec::from_iter(factors),
@@ -67,7 +69,7 @@ impl Style {
                 .replace(" \\cdot a", "a"),
         };
         (
-            self.over(product, coefficient.denominator()),
+            self.fraction(product, coefficient.denominator()),
             *coefficient < RBig::ZERO,
         )
     }
@@ -87,7 +89,8 @@ impl Style {
         };
         let (mut coefficient, mut shift) = (coefficient.clone(), 0i64);
         let is_natural = base.denominator().is_one() && *base > RBig::ONE;
-        // The powers of the base in the coefficient move into the exponent.
+        // Move powers of the base from the coefficient into the exponent: `2*2^n` becomes
+        // `2^(n+1)`.
         while is_natural && (coefficient.numerator() % base.numerator()).is_zero() {
             (coefficient, shift) = (coefficient / base, shift + 1);
         }
@@ -109,6 +112,7 @@ impl Style {
         self.product(&coefficient, monomial.into_iter().chain(exponential))
     }
 
+    /// Writes a sum, with the fastest-growing summand first.
     fn closed_form(self, mut summands: Vec<Summand>) -> String {
         summands.sort_by_key(|it| Reverse((it.base.clone().abs(), it.base.clone(), it.power)));
         let mut parts = Vec::new();
@@ -120,7 +124,7 @@ impl Style {
                 parts.extend(group.iter().map(|it| self.summand(it)));
                 continue;
             }
-            // A polynomial whose coefficients are all fractions gets one denominator.
+            // A polynomial whose coefficients are all fractions is put over a common denominator.
             let denominator = common_denominator(group.iter().map(|it| &it.coefficient));
             let whole = group.iter().map(|it| {
                 self.summand(&Summand {
@@ -129,18 +133,19 @@ impl Style {
                     base: RBig::ONE,
                 })
             });
-            parts.push((self.over(sum(whole), &denominator), false));
+            parts.push((self.fraction(sum(whole), &denominator), false));
         }
         sum(parts)
     }
 }
 
 impl Formula {
+    /// Writes the recurrence and its initial values.
     fn recurrence(&self, style: Style) -> String {
-        // A root 1 is the same as a constant summand, which is shorter to read.
+        // A root 1 can be replaced by a constant summand, which is shorter to read.
         let shorter = self
             .characteristic
-            .without(&Polynomial::with_root(&RBig::ONE));
+            .exact_quotient(&Polynomial::with_root(&RBig::ONE));
         let coefficients = &shorter.as_ref().unwrap_or(&self.characteristic).0;
         let products = coefficients.iter().zip(self.first.iter().rev());
         let constant = shorter
@@ -179,7 +184,7 @@ impl Formula {
         self.text(Style::Latex)
     }
 
-    /// Names the members on which it was confirmed.
+    /// Describes the members on which the formula was confirmed, as in `n = 2..26 by 2`.
     pub(crate) fn range(&self) -> String {
         match self.stride {
             1 => format!("n = {}..{}", self.from, self.to),

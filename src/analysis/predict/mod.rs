@@ -1,5 +1,9 @@
-//! The figures of four machines from one call-by-need run. `docs/prediction.md` explains the
-//! method.
+//! Predicts the figures of the IAM, the JAM, the KAM and the EXAM from one call-by-need evaluation,
+//! without running the machine. `docs/prediction.md` explains the method.
+//!
+//! A *span* (`span.rs`) summarises what some consecutive steps of the KAM's run cost one machine.
+//! `need.rs` evaluates the term and computes the span of the whole run, in the numbers of
+//! `number.rs`. This file chooses the type of span, and turns the result into a [`Forecast`].
 
 mod need;
 mod number;
@@ -13,7 +17,7 @@ use crate::machine::strong::exam::ExamRule;
 use crate::machine::token::{iam::IamRule, jam::JamRule};
 use crate::term::{NodeId, Term};
 use need::evaluate;
-use number::{Int, Rough, Sum};
+use number::{Approximate, Counter, Int};
 use span::{Exam, Iam, Jam, Kam, Uncounted};
 
 /// The figures that the IAM would give at depth 0, if it ran to the end.
@@ -43,7 +47,7 @@ pub enum Estimate {
 }
 
 impl Estimate {
-    /// The count, if it is exact.
+    /// Returns the count, if it is exact.
     pub fn exact(&self) -> Option<&Count> {
         if let Self::Exact(count) = self {
             Some(count)
@@ -52,7 +56,7 @@ impl Estimate {
         }
     }
 
-    /// The logarithm to base 10. It is −∞ for zero.
+    /// Returns the logarithm to base 10, which is −∞ for zero.
     pub fn log10(&self) -> f64 {
         match self {
             Self::Exact(count) => count.log10(),
@@ -65,22 +69,23 @@ impl Estimate {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Forecast {
-    /// Its result, unless that is a normal form whose size is only approximate.
+    /// The machine's result, unless that is a normal form whose size is only approximate.
     pub answer: Option<Answer>,
-    /// Its transitions.
+    /// The number of transitions.
     pub steps: Estimate,
-    /// The same by rule, without the rules that would never fire. It is empty where the IAM's steps
-    /// are approximate.
+    /// The number of transitions of each rule that would fire at all. It is empty if the IAM's
+    /// steps are approximate.
     pub rules: Vec<(&'static str, Estimate)>,
-    /// The most cells in a state of the IAM or the JAM. It is always exact.
+    /// The peak number of cells, for the IAM and the JAM. It is always exact.
     pub peak_cells: Option<Count>,
-    /// The most bits in one.
+    /// The peak space in bits, for the IAM and the JAM. It is always exact.
     pub peak_space: Option<Count>,
     /// The abstraction at which weak evaluation stops, if it stops at one. A strong machine passes
     /// through it.
     pub(crate) abstraction: Option<NodeId>,
 }
 
+/// A machine whose figures can be predicted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Model {
     Iam,
@@ -90,7 +95,7 @@ pub(crate) enum Model {
 }
 
 impl Model {
-    /// Whether its forecast has the peaks.
+    /// Returns true if its forecast includes the peaks of cells and space.
     pub(crate) fn has_peaks(self) -> bool {
         matches!(self, Self::Iam | Self::Jam)
     }
@@ -103,8 +108,9 @@ fn abstraction(answer: Option<&Answer>) -> Option<NodeId> {
     }
 }
 
-/// `counts` are in the order of the rules.
-fn forecast<R: Rule, N: Sum>(
+/// Builds a forecast from the `counts` of the rules, in the order of `R::ALL`, and from the `peaks`
+/// of cells and space.
+fn forecast<R: Rule, N: Counter>(
     answer: Option<Answer>,
     counts: &[&N],
     peaks: Option<[Int; 2]>,
@@ -130,24 +136,30 @@ fn forecast<R: Rule, N: Sum>(
     }
 }
 
-/// Splits the sums of a span into rules: of `a + b` and `a − b`, `b` is half their difference. Each
-/// step down has one that answers it, which is why the steps are twice the sums, less the arguments
-/// that are left.
-fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
+/// Builds the IAM's forecast. Its span holds the sum and the difference of two pairs of rules, from
+/// which the count of each follows.
+///
+/// Each of those four rules has a partner that fires equally often, except that `dot2` falls short
+/// of `dot1` by the arguments left on the stack. So the steps are twice the sums, less those
+/// arguments.
+fn iam<N: Counter>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     let half = span.dots.clone().plus(&span.moves);
     let peaks = Some([span.cells, span.space]);
     let (Estimate::Exact(dots), Estimate::Exact(moves)) =
         (span.dots.estimate(), span.moves.estimate())
     else {
-        // The arguments left on the stack are too few to show in so long a count.
+        // The arguments left on the stack are too few to affect an approximate count.
         return Forecast {
             rules: Vec::new(),
             ..forecast::<IamRule, N>(answer, &[&half, &half], peaks)
         };
     };
     let split = |sum: Count, difference: Int| {
-        let less = (IBig::from(sum.0) - difference.clone().big()) / 2u8;
-        [Int::of(less.clone()).plus(&difference), Int::of(less)]
+        let less = (IBig::from(sum.0) - difference.clone().into_big()) / 2u8;
+        [
+            Int::from_big(less.clone()).plus(&difference),
+            Int::from_big(less),
+        ]
     };
     let ([dot1, dot3], [var, bt]) = (split(dots, span.descent), split(moves, span.log));
     let dot2 = Int::sum([(&dot1, 1), (&span.height, -1)]);
@@ -158,7 +170,8 @@ fn iam<N: Sum>((span, answer): (Iam<N>, Option<Answer>)) -> Forecast {
     )
 }
 
-fn by<N: Sum>(
+/// Predicts `model` with counts of type `N`.
+fn predict_with<N: Counter>(
     model: Model,
     term: &Term,
     max_steps: u64,
@@ -197,7 +210,8 @@ fn by<N: Sum>(
                 },
                 weak_answer,
             ) = evaluate(term, max_steps, budget)?;
-            // Each head but the first is the argument of one application.
+            // The normal form has a node for each abstraction and each head variable, and an
+            // application for each head variable but the first.
             let nodes = sea_lam.clone().plus(&sea_var).plus(&sea_var).estimate();
             let answer = nodes
                 .exact()
@@ -211,18 +225,21 @@ fn by<N: Sum>(
     })
 }
 
-/// A limit on steps up to this one is set for many small terms, and most that reach it never end.
+/// A step limit up to this one is typical of studies of many small terms, in which most terms that
+/// reach the limit diverge.
 const LOW_LIMIT: u64 = 100_000;
 
+/// Predicts the figures of `model` on `term`. `max_steps` and `budget` limit the evaluation, and
+/// not the predicted run. With `is_approximate`, counts beyond 64 bits are kept as floats.
 pub(crate) fn predict(
     model: Model,
     term: &Term,
-    is_rough: bool,
+    is_approximate: bool,
     max_steps: u64,
     budget: &mut Budget,
 ) -> Result<Forecast, Limit> {
-    // A run that counts nothing takes the same steps, and finds out far sooner that they run out.
-    if is_rough && max_steps <= LOW_LIMIT {
+    // An evaluation that counts nothing takes the same steps, and reaches the limit much sooner.
+    if is_approximate && max_steps <= LOW_LIMIT {
         let budget = &mut budget.clone();
         let ended = match model {
             Model::Exam => evaluate::<Uncounted<true>>(term, max_steps, budget).map(drop),
@@ -232,9 +249,9 @@ pub(crate) fn predict(
             return Err(Limit::Steps);
         }
     }
-    if is_rough {
-        by::<Rough>(model, term, max_steps, budget)
+    if is_approximate {
+        predict_with::<Approximate>(model, term, max_steps, budget)
     } else {
-        by::<Int>(model, term, max_steps, budget)
+        predict_with::<Int>(model, term, max_steps, budget)
     }
 }

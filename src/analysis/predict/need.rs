@@ -1,71 +1,102 @@
-//! One call-by-need run, which remembers beside each value what it cost to reach.
+//! The call-by-need evaluator of the prediction, which computes the [`Span`] of a whole
+//! call-by-name run.
+//!
+//! # Model
+//!
+//! This is a lazy KAM whose environments are reference-counted lists of [`Cell`]s. Call by name
+//! evaluates a closure again at each use, always at the same cost. So when a cell is updated with
+//! its value, it also stores the span of that evaluation, and each later use appends that span
+//! without repeating the work.
+//!
+//! The [`Stack`] keeps the span that has passed since each frame was pushed. At an argument's frame
+//! that is the span between its `sea` and its `beta`, which [`Span::sub`] needs. At an update frame
+//! it is the cost to store.
+//!
+//! A *strong* run, for the EXAM, continues under abstractions and into the arguments of variables.
+//! Each abstraction value then has an extra *memo cell* in front of its environment, which stores
+//! the span from that value to its normal form.
+//!
+//! # Invariants
+//!
+//! - The stack has one more span than frames. Joined in order, they are the span of the run so far.
+//! - The current environment, each frame and both lists of each live cell own one reference each.
+//!   [`NIL`] is not counted, and is never freed.
 
 use std::mem::{replace, take};
 
-use super::number::ledger;
+use super::number::take_usage;
 use super::span::Span;
 use crate::engine::{Answer, Budget, Chunks, Limit};
 use crate::term::{Kind, NodeId, Term};
 use cranelift_entity::{EntityRef, entity_impl};
 
-/// A list of cells. The first cell stands for the empty one.
+/// A list of cells, as the index of its first cell. Cell 0 is a dummy that stands for the empty
+/// list.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct List(u32);
 entity_impl!(List, "cell");
 
 const NIL: List = List(0);
 
-/// What a cell holds, or what the run has in hand.
+/// The contents of a cell, or the evaluator's current focus. Each goes with an environment.
 #[derive(Clone, Copy, Default)]
 enum State {
-    /// Code to evaluate, with its environment.
+    /// A subterm that is not evaluated yet.
     Code(NodeId),
-    /// An abstraction, with its environment. In a strong run, the first cell of that is the value's
-    /// own.
+    /// An abstraction. In a strong run, its environment starts with its memo cell.
     Abstraction(NodeId),
-    /// A variable with arguments. In a strong run these are normalised at once, as each use would
-    /// need that.
+    /// A variable with no value, applied to any arguments. A strong run normalises the arguments at
+    /// once, as each use would need that.
     #[default]
     Neutral,
 }
 
+/// An entry of an environment, or a memo cell.
 #[derive(Default)]
 struct Cell<S> {
     state: State,
+    /// The environment of `state`.
     inner: List,
+    /// The rest of the list, or of the free list.
     next: List,
-    count: u32,
-    /// What entering it costs, as far as its state. In a value's own cell, which is neutral once
-    /// that is known, what going on to the normal form costs.
+    references: u32,
+    /// The cost of entering the cell and reaching `state`. A memo cell becomes `Neutral` once its
+    /// value has been normalised, and this is then the cost of that.
     span: S,
 }
 
+/// The kind of a stack frame. Each frame also holds a [`List`].
 #[derive(Clone, Copy)]
-enum Wait {
-    /// With the argument's environment.
+enum Frame {
+    /// An argument. The list is its environment.
     Argument(NodeId),
-    /// For the value of a cell, or for the normal form of a value.
+    /// Updates the list's first cell with its value, or a memo cell with the cost of normalising.
     Update,
-    /// For a normal form.
+    /// A barrier in a strong run: the subterm above it is normalised on its own, like a job of the
+    /// EXAM, and takes no arguments from below.
     Job,
 }
 
-/// The frames. There is a span below each, and one more since the top one.
+/// The evaluator's stack.
 struct Stack<S> {
-    frames: Vec<(Wait, List)>,
+    frames: Vec<(Frame, List)>,
+    /// `spans[i]` runs up to the push of `frames[i]`, from the push of the frame below. The last
+    /// span runs up to the present.
     spans: Vec<S>,
+    /// The number of bits in a pointer.
     x: i64,
 }
 
 impl<S: Span> Stack<S> {
+    /// Returns the span since the top frame was pushed.
     #[inline(always)]
     fn span(&mut self) -> &mut S {
         &mut self.spans[self.frames.len()]
     }
 
     #[inline(always)]
-    fn push(&mut self, wait: Wait, list: List) {
-        self.frames.push((wait, list));
+    fn push(&mut self, frame: Frame, list: List) {
+        self.frames.push((frame, list));
         self.spans.resize_with(self.frames.len() + 1, S::default);
     }
 
@@ -74,9 +105,10 @@ impl<S: Span> Stack<S> {
         self.spans[self.frames.len()].append(next, self.x);
     }
 
-    /// Drops the top frame, and joins the spans around it.
+    /// Pops the top frame, and joins the spans before and after its push.
     #[inline(always)]
     fn pop(&mut self) {
+        debug_assert_eq!(self.spans.len(), self.frames.len() + 1);
         if let [.., before, after] = &mut self.spans[..] {
             before.append(after, self.x);
         }
@@ -84,16 +116,19 @@ impl<S: Span> Stack<S> {
         self.frames.pop();
     }
 
-    /// With room to grow by doubling.
+    /// Estimates the memory in use, including the room for the vectors to double.
     fn bytes(&self) -> u64 {
         3 * (size_of_val(&self.frames[..]) + size_of_val(&self.spans[..])) as u64
     }
 }
 
+/// The reference-counted cells.
 struct Heap<S> {
     cells: Chunks<Cell<S>>,
+    /// The list of free cells.
     free: List,
-    dying: Vec<List>,
+    /// The work list of [`Self::release`], which avoids recursion.
+    to_release: Vec<List>,
 }
 
 impl<S: Span> Heap<S> {
@@ -102,15 +137,15 @@ impl<S: Span> Heap<S> {
         &mut self.cells[list.index()]
     }
 
-    /// The cell takes over the references to `inner` and `next`.
+    /// Returns a new cell with one reference. It takes over the references to `inner` and `next`.
     #[inline(always)]
-    fn make(&mut self, state: State, inner: List, next: List, span: S) -> List {
+    fn allocate(&mut self, state: State, inner: List, next: List, span: S) -> List {
         let list = self.free;
         let cell = Cell {
             state,
             inner,
             next,
-            count: 1,
+            references: 1,
             span,
         };
         if list == NIL {
@@ -121,21 +156,22 @@ impl<S: Span> Heap<S> {
     }
 
     #[inline(always)]
-    fn hold(&mut self, list: List) -> List {
-        self.at(list).count += u32::from(list != NIL);
+    fn retain(&mut self, list: List) -> List {
+        self.at(list).references += u32::from(list != NIL);
         list
     }
 
+    /// Drops one reference to `list`, and frees the cells that become unreachable.
     fn release(&mut self, mut list: List) {
         loop {
             let cell = &mut self.cells[list.index()];
-            cell.count -= u32::from(list != NIL);
-            if cell.count == 0 {
+            cell.references -= u32::from(list != NIL);
+            if cell.references == 0 {
                 cell.span = S::default();
-                self.dying
+                self.to_release
                     .extend(Some(cell.inner).filter(|&inner| inner != NIL));
                 list = replace(&mut cell.next, replace(&mut self.free, list));
-            } else if let Some(next) = self.dying.pop() {
+            } else if let Some(next) = self.to_release.pop() {
                 list = next;
             } else {
                 return;
@@ -144,9 +180,11 @@ impl<S: Span> Heap<S> {
     }
 }
 
-/// Returns the span of the whole run, and the result of weak evaluation. After a strong run, that
-/// result is right only if it is an abstraction. `max_steps` bounds the applications, abstractions
-/// and variables that this run goes through, which are no more than the machine's steps.
+/// Evaluates `term`. Returns the span of the whole run, and the result of weak evaluation. After a
+/// strong run, that result is right only if it is an abstraction.
+///
+/// `max_steps` bounds the applications, abstractions and variables that this evaluation visits,
+/// which are no more than the machine's steps.
 pub(super) fn evaluate<S: Span>(
     term: &Term,
     max_steps: u64,
@@ -154,7 +192,7 @@ pub(super) fn evaluate<S: Span>(
 ) -> Result<(S, Option<Answer>), Limit> {
     let x = term.pointer_bits() as i64;
     let cells = [Cell {
-        count: 1,
+        references: 1,
         ..Cell::default()
     }]
     .into_iter()
@@ -162,7 +200,7 @@ pub(super) fn evaluate<S: Span>(
     let mut heap = Heap::<S> {
         cells,
         free: NIL,
-        dying: Vec::new(),
+        to_release: Vec::new(),
     };
     let mut stack = Stack {
         frames: Vec::new(),
@@ -170,20 +208,22 @@ pub(super) fn evaluate<S: Span>(
         x,
     };
     let (mut state, mut list) = (State::Code(NodeId::ROOT), NIL);
+    // For the result: the last free variable in head position, the abstraction at which a strong
+    // run's weak evaluation ended, and the number of arguments left over.
     let mut head = NodeId::ROOT;
     let mut outermost = None;
     let mut arguments = 0;
     let mut steps = 0;
-    let mut turns = 0u8;
+    let mut iterations = 0u8;
     loop {
-        // A turn is worth about four transitions of a machine, and long numbers report their own
-        // work.
-        if turns.is_multiple_of(16) {
-            let (held, work) = ledger();
+        // An iteration takes about as long as four transitions of a machine. Long integers report
+        // their own work.
+        if iterations.is_multiple_of(16) {
+            let (held, work) = take_usage();
             budget.fit(held + heap.cells.bytes() + stack.bytes())?;
             budget.spend(64 + work)?;
         }
-        turns = turns.wrapping_add(1);
+        iterations = iterations.wrapping_add(1);
         if steps > max_steps {
             return Err(Limit::Steps);
         }
@@ -192,7 +232,7 @@ pub(super) fn evaluate<S: Span>(
                 Kind::App(argument) => {
                     steps += 1;
                     stack.append(&S::sea());
-                    stack.push(Wait::Argument(argument), heap.hold(list));
+                    stack.push(Frame::Argument(argument), heap.retain(list));
                     State::Code(node.child())
                 }
                 Kind::Var(binder) => {
@@ -203,19 +243,20 @@ pub(super) fn evaluate<S: Span>(
                     let Cell { state, inner, .. } = *heap.at(entry);
                     if let State::Code(_) = state {
                         heap.at(entry).inner = NIL;
-                        heap.hold(entry);
+                        heap.retain(entry);
                         heap.release(replace(&mut list, inner));
-                        // A closure that nothing else holds is entered only this once.
-                        let is_shared = heap.at(entry).count > 1;
+                        // A closure that nothing else refers to is entered only this once, so it
+                        // needs no update.
+                        let is_shared = heap.at(entry).references > 1;
                         if is_shared {
-                            stack.push(Wait::Update, entry);
+                            stack.push(Frame::Update, entry);
                         }
                         stack.append(&heap.at(entry).span);
                         if !is_shared {
                             heap.release(entry);
                         }
                     } else {
-                        heap.hold(inner);
+                        heap.retain(inner);
                         stack.append(&heap.at(entry).span);
                         heap.release(replace(&mut list, inner));
                     }
@@ -223,7 +264,7 @@ pub(super) fn evaluate<S: Span>(
                 }
                 Kind::Lam(_) => {
                     if S::IS_STRONG {
-                        list = heap.make(State::Code(node), NIL, list, S::default());
+                        list = heap.allocate(State::Code(node), NIL, list, S::default());
                     }
                     State::Abstraction(node)
                 }
@@ -235,8 +276,8 @@ pub(super) fn evaluate<S: Span>(
                 }
             },
             value => match (value, stack.frames.last().copied()) {
-                (_, Some((Wait::Update, held))) => {
-                    let inner = heap.hold(list);
+                (_, Some((Frame::Update, held))) => {
+                    let inner = heap.retain(list);
                     let cell = heap.at(held);
                     cell.state = value;
                     cell.inner = inner;
@@ -245,23 +286,23 @@ pub(super) fn evaluate<S: Span>(
                     stack.pop();
                     value
                 }
-                (State::Abstraction(node), Some((Wait::Argument(code), held))) => {
+                (State::Abstraction(node), Some((Frame::Argument(code), held))) => {
                     steps += 1;
                     if S::IS_STRONG {
                         let environment = heap.at(list).next;
-                        let environment = heap.hold(environment);
+                        let environment = heap.retain(environment);
                         heap.release(replace(&mut list, environment));
                     }
-                    list = heap.make(State::Code(code), held, list, stack.span().sub(x));
+                    list = heap.allocate(State::Code(code), held, list, stack.span().sub(x));
                     stack.pop();
                     stack.append(&S::beta());
                     State::Code(node.child())
                 }
-                (_, Some((Wait::Argument(code), held))) => {
+                (_, Some((Frame::Argument(code), held))) => {
                     stack.pop();
                     if S::IS_STRONG {
-                        // The argument is a job of its own, so the frames below are not for it.
-                        stack.push(Wait::Job, NIL);
+                        // The argument of a neutral value is normalised as a job of its own.
+                        stack.push(Frame::Job, NIL);
                         list = held;
                         State::Code(code)
                     } else {
@@ -270,6 +311,8 @@ pub(super) fn evaluate<S: Span>(
                     }
                 }
                 (State::Abstraction(node), frame) if S::IS_STRONG => {
+                    // An abstraction with no argument: reuse the cost in its memo cell, or
+                    // normalise its body with its variable bound to a neutral value.
                     if frame.is_none() {
                         outermost = Some(node);
                     }
@@ -284,15 +327,15 @@ pub(super) fn evaluate<S: Span>(
                         State::Neutral
                     } else {
                         steps += 1;
-                        stack.push(Wait::Update, list);
+                        stack.push(Frame::Update, list);
                         stack.append(&S::sea_lam());
-                        stack.push(Wait::Job, NIL);
-                        let environment = heap.hold(environment);
-                        list = heap.make(State::Neutral, NIL, environment, S::sea_var());
+                        stack.push(Frame::Job, NIL);
+                        let environment = heap.retain(environment);
+                        list = heap.allocate(State::Neutral, NIL, environment, S::sea_var());
                         State::Code(node.child())
                     }
                 }
-                (_, Some((Wait::Job, _))) => {
+                (_, Some((Frame::Job, _))) => {
                     stack.pop();
                     value
                 }

@@ -1,4 +1,8 @@
-//! The numbers of a prediction. A small one is a word, and only a long one is boxed.
+//! The numbers in which a prediction counts: [`Int`], which is exact, and [`Approximate`], a float
+//! with a 64-bit exponent. Both are a plain machine word while they are small.
+//!
+//! Long integers can take most of a prediction's memory and time. They report both to a
+//! thread-local total, which `need.rs` charges to the run's budget.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -11,28 +15,28 @@ use super::Estimate;
 use crate::engine::Count;
 
 thread_local! {
-    /// The bytes of this thread's long numbers, and the words that arithmetic on them has gone
-    /// through.
-    static LEDGER: Cell<(u64, u64)> = const { Cell::new((0, 0)) };
+    /// The bytes that this thread's long integers hold, and the work spent on creating them since
+    /// the last call of `take_usage`.
+    static USAGE: Cell<(u64, u64)> = const { Cell::new((0, 0)) };
 }
 
-/// The bytes held, and the work done since the last call.
+/// Returns the bytes that long integers hold, and the work done on them since the last call.
 #[inline]
-pub(super) fn ledger() -> (u64, u64) {
-    LEDGER.with(|ledger| ledger.replace((ledger.get().0, 0)))
+pub(super) fn take_usage() -> (u64, u64) {
+    USAGE.with(|usage| usage.replace((usage.get().0, 0)))
 }
 
-/// A number that the ledger knows of, with its bytes.
+/// An integer that does not fit in an `i64`, with the bytes that it has added to `USAGE`.
 pub(super) struct Long(IBig, u64);
 
 impl Drop for Long {
     fn drop(&mut self) {
-        LEDGER.with(|ledger| ledger.set((ledger.get().0 - self.1, ledger.get().1)));
+        USAGE.with(|usage| usage.set((usage.get().0 - self.1, usage.get().1)));
     }
 }
 
-/// A count, which is only ever added to.
-pub(super) trait Sum: Clone + Default + From<u8> {
+/// A count of transitions. It is only ever added to, so rounding errors are never amplified.
+pub(super) trait Counter: Clone + Default + From<u8> {
     fn add(&mut self, other: &Self);
 
     #[inline(always)]
@@ -46,8 +50,8 @@ pub(super) trait Sum: Clone + Default + From<u8> {
     fn estimate(self) -> Estimate;
 }
 
-/// An exact integer. Spans hand numbers on more often than they change them, so long ones are
-/// shared.
+/// An exact integer. Spans copy numbers more often than they change them, so long ones are shared.
+/// A value that fits in an `i64` is always `Small`.
 #[derive(Clone)]
 pub(super) enum Int {
     Small(i64),
@@ -67,17 +71,17 @@ impl From<u8> for Int {
 }
 
 impl Int {
-    pub(super) fn of(number: IBig) -> Self {
+    pub(super) fn from_big(number: IBig) -> Self {
         i64::try_from(&number).map(Self::Small).unwrap_or_else(|_| {
-            // The allocator and the number each keep some room to spare.
+            // The estimate allows for spare capacity in the number and in the allocator.
             let bytes = 64 + number.bit_len() as u64 / 6;
-            LEDGER.with(|ledger| ledger.set((ledger.get().0 + bytes, ledger.get().1 + bytes / 64)));
+            USAGE.with(|usage| usage.set((usage.get().0 + bytes, usage.get().1 + bytes / 64)));
             Self::Long(Rc::new(Long(number, bytes)))
         })
     }
 
-    /// It takes over the digits if nothing else shares them.
-    pub(super) fn big(self) -> IBig {
+    /// Converts to an `IBig`, without copying the digits if nothing else shares them.
+    pub(super) fn into_big(self) -> IBig {
         match self {
             Self::Small(number) => number.into(),
             Self::Long(long) => Rc::try_unwrap(long).map_or_else(
@@ -92,22 +96,22 @@ impl Int {
         *self = match (std::mem::take(self), other) {
             (Self::Small(0), _) => other.clone(),
             (Self::Long(shared), Self::Long(other)) if Rc::strong_count(&shared) > 1 => {
-                Self::of(&shared.0 + &other.0)
+                Self::from_big(&shared.0 + &other.0)
             }
-            (own, Self::Long(other)) => Self::of(own.big() + &other.0),
-            (own, Self::Small(other)) => Self::of(own.big() + other),
+            (own, Self::Long(other)) => Self::from_big(own.into_big() + &other.0),
+            (own, Self::Small(other)) => Self::from_big(own.into_big() + other),
         }
     }
 
-    /// A sum of multiples.
+    /// Returns the sum of `number * factor` over `terms`.
     #[inline(always)]
     pub(super) fn sum<const N: usize>(terms: [(&Self, i64); N]) -> Self {
         #[cold]
         fn long(terms: &[(&Int, i64)]) -> Int {
-            Int::of(
+            Int::from_big(
                 terms
                     .iter()
-                    .map(|&(number, factor)| number.clone().big() * factor)
+                    .map(|&(number, factor)| number.clone().into_big() * factor)
                     .sum(),
             )
         }
@@ -127,12 +131,13 @@ impl Int {
         Self::Small(sum)
     }
 
-    /// Makes it at least `other`.
+    /// Sets `self` to the maximum of itself and `other`.
     #[inline(always)]
-    pub(super) fn raise(&mut self, other: Self) {
+    pub(super) fn max_assign(&mut self, other: Self) {
         let order = match (&mut *self, &other) {
             (Self::Small(a), Self::Small(b)) => return *a = *b.max(a),
             (Self::Long(a), Self::Long(b)) => a.0.cmp(&b.0),
+            // A long integer is larger in magnitude than any small one, so its sign decides.
             (Self::Long(long), _) => long.0.cmp(&IBig::ZERO),
             (_, Self::Long(long)) => IBig::ZERO.cmp(&long.0),
         };
@@ -142,11 +147,11 @@ impl Int {
     }
 
     pub(super) fn count(self) -> Count {
-        Count(self.big().unsigned_abs())
+        Count(self.into_big().unsigned_abs())
     }
 }
 
-impl Sum for Int {
+impl Counter for Int {
     #[inline(always)]
     fn add(&mut self, other: &Self) {
         match (&mut *self, other) {
@@ -165,15 +170,15 @@ impl Sum for Int {
     }
 }
 
-/// A word if the exponent is zero. Else the word is the bits of a float from 1 to 2, which counts
-/// in units of two to the exponent.
+/// A count that is exact while it fits in 64 bits. If `exponent` is 0, the count is `word`.
+/// Otherwise `word` has the bits of an `f64` from 1 to 2, to be multiplied by `2^exponent`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Rough {
+pub(super) struct Approximate {
     word: u64,
     exponent: u64,
 }
 
-impl From<u8> for Rough {
+impl From<u8> for Approximate {
     fn from(number: u8) -> Self {
         Self {
             word: number.into(),
@@ -182,8 +187,8 @@ impl From<u8> for Rough {
     }
 }
 
-impl Rough {
-    /// As a float and a power of two.
+impl Approximate {
+    /// Returns `(m, e)` such that the count is `m * 2^e`.
     fn parts(self) -> (f64, u64) {
         if self.exponent == 0 {
             (self.word as f64 * 0.5f64.powi(64), 64)
@@ -199,6 +204,7 @@ impl Rough {
             [other, self]
         }
         .map(Self::parts);
+        // This is 2^(low - exponent), or 0 on underflow, built from its biased exponent.
         let scale = f64::from_bits(1023u64.saturating_sub(exponent - low) << 52);
         let sum = large + small * scale;
         let (sum, exponent) = if sum < 2.0 {
@@ -213,12 +219,12 @@ impl Rough {
     }
 }
 
-impl Sum for Rough {
+impl Counter for Approximate {
     #[inline(always)]
     fn add(&mut self, other: &Self) {
         match self.word.checked_add(other.word) {
             Some(word) if self.exponent | other.exponent == 0 => self.word = word,
-            // So small a number would be rounded away.
+            // A number of 64 bits is too small to change this one.
             _ if other.exponent == 0 && self.exponent > 128 => {}
             _ => *self = self.float_sum(*other),
         }

@@ -1,44 +1,61 @@
-//! Spans: what a stretch of the KAM's run costs each machine. Each keeps only the fields that it
-//! needs.
+//! *Spans*: summaries of what some consecutive steps of the KAM's run cost a machine. There is one
+//! type of span for each predicted machine. `need.rs` combines them, and `docs/prediction.md`
+//! explains the method.
 //!
-//! All formulas come from two facts, which `docs/prediction.md` explains.
+//! # Model
 //!
-//! 1. The token machines go down the term as the KAM does: `dot1` is its `sea`, and `dot2` its
+//! All formulas come from two facts.
+//!
+//! 1. The token machines go down the term as the KAM does: `dot1` is its `sea`, and `dot2` is its
 //!    `beta`.
-//! 2. Where the KAM takes `sub`, they must find the argument. They do so by undoing the span from
-//!    the `sea` that pushed it to the `beta` that bound it, so the cost of `sub` is a function of
-//!    that span.
+//! 2. Where the KAM takes `sub`, they must search for the argument. They do so by retracing the
+//!    span from the `sea` that pushed it to the `beta` that bound it, so the cost of `sub` is a
+//!    function of that span.
 //!
-//! Counts add up when spans are joined. A peak is kept relative to the start of its span, beside
-//! the net change in size. So the peak of `a` and then `b` is `max(peak(a), change(a) + peak(b))`.
+//! Counts add up when spans are joined. A peak is kept relative to the start of its span, together
+//! with the net change in size. So the peak of `a` followed by `b` is `max(peak(a), change(a) +
+//! peak(b))`.
+//!
+//! # Invariants
+//!
+//! - `append` is associative and `default` is the empty span, because `need.rs` joins spans in any
+//!   grouping. It must update the peaks before the changes in size that they depend on.
+//! - Sizes and peaks involve subtraction, so they are exact [`Int`]s even if the counts, of type
+//!   `N`, are approximate.
+//! - The formulas are tested against the machines, but not proved.
 
-use super::number::{Int, Sum};
+use super::number::{Counter, Int};
 
-/// `x` is the bits of a pointer.
+/// The cost of some consecutive steps. In all methods, `x` is the number of bits in a pointer.
 pub(super) trait Span: Clone + Default {
-    /// Whether the run goes on to the normal form.
+    /// Whether the evaluation continues to the normal form.
     const IS_STRONG: bool = false;
 
+    /// Returns the cost of pushing an argument.
     fn sea() -> Self;
 
+    /// Returns the cost of binding an argument.
     fn beta() -> Self;
 
-    /// Entering a closure that lay on the stack during this span, between its `sea` and its `beta`.
+    /// Returns the cost of entering a closure, where `self` is the span between the `sea` that
+    /// pushed it and the `beta` that bound it.
     fn sub(&self, x: i64) -> Self;
 
+    /// Extends this span by the one that follows it.
     fn append(&mut self, next: &Self, x: i64);
 
-    /// Going under an abstraction, and meeting a head variable.
+    /// Returns the cost of going under an abstraction, in a strong machine.
     fn sea_lam() -> Self {
         Self::default()
     }
 
+    /// Returns the cost of reaching a head variable that has no value, in a strong machine.
     fn sea_var() -> Self {
         Self::default()
     }
 }
 
-/// Keeps no cost at all. A run with it only shows whether the term has a result.
+/// A span that records nothing. An evaluation with it only shows whether the term has a result.
 #[derive(Clone, Default)]
 pub(super) struct Uncounted<const IS_STRONG: bool>;
 
@@ -60,6 +77,7 @@ impl<const IS_STRONG: bool> Span for Uncounted<IS_STRONG> {
     fn append(&mut self, _: &Self, _: i64) {}
 }
 
+/// The KAM's span: the count of each of its rules.
 #[derive(Clone, Default)]
 pub(super) struct Kam<N> {
     pub(super) sea: N,
@@ -67,7 +85,7 @@ pub(super) struct Kam<N> {
     pub(super) sub: N,
 }
 
-impl<N: Sum> Span for Kam<N> {
+impl<N: Counter> Span for Kam<N> {
     #[inline(always)]
     fn sea() -> Self {
         Self {
@@ -100,6 +118,7 @@ impl<N: Sum> Span for Kam<N> {
     }
 }
 
+/// The EXAM's span: the counts of the KAM's rules, and of its own two.
 #[derive(Clone, Default)]
 pub(super) struct Exam<N> {
     pub(super) kam: Kam<N>,
@@ -107,7 +126,7 @@ pub(super) struct Exam<N> {
     pub(super) sea_var: N,
 }
 
-impl<N: Sum> Span for Exam<N> {
+impl<N: Counter> Span for Exam<N> {
     const IS_STRONG: bool = true;
 
     fn sea() -> Self {
@@ -153,26 +172,28 @@ impl<N: Sum> Span for Exam<N> {
     }
 }
 
-/// Peaks come of differences, so they stay exact also where counts are rough.
+/// The JAM's span.
 #[derive(Clone, Default)]
 pub(super) struct Jam<N> {
     pub(super) kam: Kam<N>,
-    /// Its `dot3`, which are as many as its `dot4`.
+    /// The count of `dot3`, which equals that of `dot4`.
     pub(super) ups: N,
     pub(super) jmp: N,
-    /// The change in its cells and in the stack, the stack's peak, and its own peak space.
+    /// The change in the number of cells. It never falls, so it is also the peak.
     pub(super) cells: Int,
+    /// The change in the height of the KAM's stack.
     height: Int,
-    top: Int,
+    peak_height: Int,
+    /// The peak space in bits.
     pub(super) space: Int,
 }
 
-impl<N: Sum> Span for Jam<N> {
+impl<N: Counter> Span for Jam<N> {
     fn sea() -> Self {
         Self {
             kam: Kam::sea(),
             height: 1.into(),
-            top: 1.into(),
+            peak_height: 1.into(),
             space: 1.into(),
             ..Self::default()
         }
@@ -186,14 +207,14 @@ impl<N: Sum> Span for Jam<N> {
         }
     }
 
-    /// It runs the KAM's own steps of the span backwards: a `dot3` for each `sea`, a `dot4` for
-    /// each `beta`, and one jump over each `sub`. Meanwhile its tape has the span's stack and one
-    /// position, of `x` bits, which it then keeps.
+    /// The JAM runs the KAM's own steps of the span backwards: a `dot3` for each `sea`, a `dot4`
+    /// for each `beta`, and one jump over each `sub`. During that, its tape holds the span's stack
+    /// and one position of `x` bits, which it then keeps.
     #[inline(always)]
     fn sub(&self, x: i64) -> Self {
         let ups = self.kam.sea.clone();
         let jmp = self.kam.sub.clone();
-        let space = self.top.clone().plus(&Int::Small(x));
+        let space = self.peak_height.clone().plus(&Int::Small(x));
         Self {
             kam: self.kam.sub(x),
             ups,
@@ -209,35 +230,41 @@ impl<N: Sum> Span for Jam<N> {
         self.kam.append(&next.kam, x);
         self.ups.add(&next.ups);
         self.jmp.add(&next.jmp);
-        self.space.raise(Int::sum([
+        self.space.max_assign(Int::sum([
             (&self.cells, x),
             (&self.height, 1),
             (&next.space, 1),
         ]));
-        self.top
-            .raise(Int::sum([(&self.height, 1), (&next.top, 1)]));
+        self.peak_height
+            .max_assign(Int::sum([(&self.height, 1), (&next.peak_height, 1)]));
         self.cells.add(&next.cells);
         self.height.add(&next.height);
     }
 }
 
-/// Running backwards swaps `dot1` with `dot3`, and `var` with `bt1`. So it keeps the sum of each
-/// pair, which is long, and the difference, which seldom is.
+/// The IAM's span.
+///
+/// Running backwards swaps `dot1` with `dot3`, and `var` with `bt1`. So the span keeps the sum of
+/// each pair, which is often a long integer, and the difference, which seldom is.
 #[derive(Clone, Default)]
 pub(super) struct Iam<N> {
-    /// `dot1 + dot3`, and `dot1 − dot3` for as long as that sum is exact.
+    /// `dot1 + dot3`.
     pub(super) dots: N,
+    /// `dot1 − dot3`. It is maintained only while `dots` is exact.
     pub(super) descent: Int,
-    /// `var + bt1`, and `var − bt1`, which is the change in the cells of its log.
+    /// `var + bt1`.
     pub(super) moves: N,
+    /// `var − bt1`, which is the change in the number of cells in the log.
     pub(super) log: Int,
-    /// `dot1 − dot2`, which is the change in the stack.
+    /// `dot1 − dot2`, which is the change in the height of the KAM's stack.
     pub(super) height: Int,
+    /// The peak number of cells.
     pub(super) cells: Int,
+    /// The peak space in bits.
     pub(super) space: Int,
 }
 
-impl<N: Sum> Span for Iam<N> {
+impl<N: Counter> Span for Iam<N> {
     #[inline(always)]
     fn sea() -> Self {
         Self {
@@ -257,13 +284,13 @@ impl<N: Sum> Span for Iam<N> {
         }
     }
 
-    /// It takes `var`, runs the whole span backwards with one more position on its tape, and takes
-    /// `arg`.
+    /// The IAM takes `var`, runs the whole span backwards with one more position on its tape, and
+    /// takes `arg`.
     ///
-    /// The IAM is reversible, so the way back passes through the same states. It starts at the
-    /// span's end, which lies `log` cells above its start. So the peak, seen from here, is `−log +
-    /// 1 + cells`. `arg` puts the position on the log, which leaves a net change of `1 − log`. A
-    /// mark takes one bit, and those of the span are gone at its end.
+    /// It is reversible, so the way back passes through the same states. It starts at the span's
+    /// end, which lies `log` cells above the span's start. So the peak, relative to here, is `1 −
+    /// log + cells`. `arg` moves the position to the log, which leaves a net change of `1 − log`.
+    /// Marks need no such correction, because those of the span are gone at its end.
     #[inline(always)]
     fn sub(&self, x: i64) -> Self {
         let log = Int::sum([(&self.log, -1), (&1.into(), 1)]);
@@ -286,8 +313,8 @@ impl<N: Sum> Span for Iam<N> {
             self.descent.add(&next.descent);
         }
         self.cells
-            .raise(Int::sum([(&self.log, 1), (&next.cells, 1)]));
-        self.space.raise(Int::sum([
+            .max_assign(Int::sum([(&self.log, 1), (&next.cells, 1)]));
+        self.space.max_assign(Int::sum([
             (&self.log, x),
             (&self.height, 1),
             (&next.space, 1),

@@ -1,33 +1,51 @@
-//! Writes the function of a site: its question and its branches, and those of the sites that are
-//! best done along.
+//! Translates a site into a function of `goibench_jit`, for `native/mod.rs` to compile.
+//!
+//! # Model
+//!
+//! A function takes the registers as [`Parameters`]. It tests its *root* site's question against
+//! each branch that exists so far, and inlines the sites that frequent branches lead to, so its
+//! body is a tree of paths. A [`NativeTrace`] holds the symbolic state along one path. A path ends
+//! by looping to the root, or by a tail call through the table of sites. Where no branch fits, it
+//! takes a *side exit*, which leads to the interpreter.
+//!
+//! # Invariants
+//!
+//! - The code has no bounds checks. It must change the state as `interpret.rs` and `memory::update`
+//!   do, and change with them.
+//! - The nursery's limit is checked only at the root, so one path must take fewer than [`SLACK`]
+//!   words.
+//! - Before a jump that may return to the interpreter, the site is stored in [`ControlWord::Site`].
+//! - A side exit that has taken no branch goes to the interpreter, and not to the site's own
+//!   function, which would loop for ever.
 
 use goibench_jit::{Address, BinOp, Callee, Cond, Function, Label, Operand, Operand::Const, Width};
 
-use super::trace::{Held, NativeTrace, Parameters};
+use super::trace::{LazyWord, NativeTrace, Parameters};
 use crate::evaluator::code::{Branch, Code, OTHER, Question};
-use crate::evaluator::memory::{Cell, Header, Memory, Regions, SLACK, SiteId, frame};
+use crate::evaluator::memory::{ControlWord, Header, Memory, Regions, SLACK, SiteId, frame};
 
-/// A function takes in no more sites once it has this many instructions.
+/// No more sites are inlined into a function that has this many instructions.
 const MAX_SIZE: usize = 300;
 
-/// A branch of more words is left to the interpreter.
+/// A branch that allocates, pushes and pops more words than this is left to the interpreter.
 const MAX_BRANCH: u32 = 250;
 
-/// The most sites on one way through a function.
+/// The maximum number of sites on one path through a function.
 const MAX_SITES: usize = 12;
 
 const _: () = assert!(MAX_SITES as u32 * (MAX_BRANCH + frame::WORDS) < SLACK);
 
-fn cell(base: Operand, cell: Cell) -> Address {
+fn control_word(base: Operand, control_word: ControlWord) -> Address {
     Address {
         base,
-        index: Const(cell as i64),
+        index: Const(control_word as i64),
         stride: Width::U32,
         bytes: 0,
     }
 }
 
-fn entry(f: &mut Function, regions: &Regions, base: Operand, site: Operand) -> Callee {
+/// Emits a load of the function for `site` from the table.
+fn table_entry(f: &mut Function, regions: &Regions, base: Operand, site: Operand) -> Callee {
     let bytes = 4 * regions.table.start as i32;
     Callee::At(f.load(
         Width::I64,
@@ -40,14 +58,20 @@ fn entry(f: &mut Function, regions: &Regions, base: Operand, site: Operand) -> C
     ))
 }
 
-/// The function that the interpreter calls.
+/// Returns the function that Rust calls. It loads the registers from the control words, and calls
+/// the current site's function.
 pub(super) fn entrance(regions: &Regions) -> Function {
-    let (mut f, given) = Function::entrance();
-    let base = given[0];
-    let [site, top, frame, free, head] =
-        [Cell::Site, Cell::Top, Cell::Frame, Cell::Free, Cell::Head]
-            .map(|it| f.load(Width::U32, cell(base, it)));
-    let callee = entry(&mut f, regions, base, site);
+    let (mut f, initial) = Function::entrance();
+    let base = initial[0];
+    let [site, top, frame, free, head] = [
+        ControlWord::Site,
+        ControlWord::Top,
+        ControlWord::Frame,
+        ControlWord::Free,
+        ControlWord::Head,
+    ]
+    .map(|it| f.load(Width::U32, control_word(base, it)));
+    let callee = table_entry(&mut f, regions, base, site);
     f.call(
         callee,
         &Parameters {
@@ -63,46 +87,53 @@ pub(super) fn entrance(regions: &Regions) -> Function {
     f
 }
 
-/// The function of a site. It adds to `absorbed` the sites that now need none of their own.
+/// Returns the function for `site`. Adds to `inlined` the sites that it inlines and that have no
+/// other known predecessor, which therefore need no function of their own.
 pub(super) fn function(
     site: SiteId,
     code: &Code,
     memory: &Memory,
-    absorbed: &mut Vec<SiteId>,
+    inlined: &mut Vec<SiteId>,
 ) -> Function {
-    let (mut f, given) = Function::new(Parameters::COUNT);
+    let (mut f, initial) = Function::new(Parameters::COUNT);
     let again = f.label(Parameters::COUNT - 1);
-    f.jump(again, &given[1..]);
-    let given = Parameters::new(&[&given[..1], &f.begin(again)].concat());
+    f.jump(again, &initial[1..]);
+    let initial = Parameters::new(&[&initial[..1], &f.begin(again)].concat());
     let mut emitter = Emitter {
         f,
         code,
         memory,
         root: site,
         again,
-        absorbed,
+        inlined,
     };
     match code[site].question {
-        Question::Stop => emitter.leave(given),
-        Question::Enter => emitter.enter(given, None),
-        Question::Return => emitter.give_back(given),
-        _ => emitter.root(given),
+        Question::Stop => emitter.exit_to_interpreter(initial),
+        Question::Enter => emitter.enter(initial, None),
+        Question::Return => emitter.return_to_frame(initial),
+        Question::Head | Question::Arguments(_) | Question::Thunk => emitter.root(initial),
+        Question::LookUp | Question::Blackhole | Question::Input | Question::Neutral => {
+            unreachable!("a site without branches never becomes hot")
+        }
     }
     emitter.f
 }
 
+/// The state of the translation of one function.
 struct Emitter<'a> {
     f: Function,
     code: &'a Code,
     memory: &'a Memory,
-    /// The function's site, and the block at which it starts.
+    /// The site that the function belongs to.
     root: SiteId,
+    /// The block at the start of the function, to which a path jumps to run the root again.
     again: Label,
-    absorbed: &'a mut Vec<SiteId>,
+    inlined: &'a mut Vec<SiteId>,
 }
 
 impl Emitter<'_> {
-    /// Goes on if the condition holds, and gives the block for when it does not.
+    /// Emits a test that falls through if `a cond b` holds. Returns the block for the other case,
+    /// which the caller must begin later.
     fn require(&mut self, a: Operand, cond: Cond, b: Operand) -> Label {
         let otherwise = self.f.label(0);
         self.f.require(cond, a, b, otherwise);
@@ -114,76 +145,90 @@ impl Emitter<'_> {
         self.f.begin(label);
     }
 
-    fn load(&mut self, now: Parameters, address: Operand, offset: i32) -> Operand {
-        self.f.load(Width::U32, now.at(address, offset))
+    fn load(&mut self, regs: Parameters, address: Operand, offset: i32) -> Operand {
+        self.f.load(Width::U32, regs.at(address, offset))
     }
 
-    /// Returns to the interpreter. Whoever jumped here has stored the site.
-    fn leave(&mut self, now: Parameters) {
-        let cells = [Cell::Top, Cell::Frame, Cell::Free, Cell::Head];
+    /// Stores the registers and returns to the interpreter. The site has already been stored.
+    fn exit_to_interpreter(&mut self, regs: Parameters) {
+        let cells = [
+            ControlWord::Top,
+            ControlWord::Frame,
+            ControlWord::Free,
+            ControlWord::Head,
+        ];
         for (name, value) in cells
             .into_iter()
-            .zip([now.top, now.frame, now.free, now.head])
+            .zip([regs.top, regs.frame, regs.free, regs.head])
         {
-            self.f.store(Width::U32, cell(now.base, name), value);
+            self.f
+                .store(Width::U32, control_word(regs.base, name), value);
         }
         self.f.ret();
     }
 
-    /// Goes to a site by an entry of the table.
-    fn jump_by(&mut self, now: Parameters, site: Operand, by: Operand) {
-        if !matches!(by, Const(known) if self.code[SiteId(known as u32)].is_native) {
-            self.f.store(Width::U32, cell(now.base, Cell::Site), site);
+    /// Continues at `site` by a tail call of the table's entry for `via`. That is either `site`, or
+    /// [`SiteId::STOP`] to force a return to the interpreter.
+    fn jump_via_table(&mut self, regs: Parameters, site: Operand, via: Operand) {
+        if !matches!(via, Const(known) if self.code[SiteId(known as u32)].is_native) {
+            self.f
+                .store(Width::U32, control_word(regs.base, ControlWord::Site), site);
         }
-        let callee = entry(&mut self.f, &self.memory.regions, now.base, by);
-        self.f.tail_call(callee, &now.list());
+        let callee = table_entry(&mut self.f, &self.memory.regions, regs.base, via);
+        self.f.tail_call(callee, &regs.list());
     }
 
-    fn jump(&mut self, now: Parameters, site: SiteId) {
+    fn jump(&mut self, regs: Parameters, site: SiteId) {
         if site == self.root {
-            return self.f.jump(self.again, &now.list()[1..]);
+            return self.f.jump(self.again, &regs.list()[1..]);
         }
-        self.jump_by(now, Const(site.0.into()), Const(site.0.into()));
+        self.jump_via_table(regs, Const(site.0.into()), Const(site.0.into()));
     }
 
-    fn jump_by_header(&mut self, now: Parameters, header: Operand) {
+    /// Continues at the site in `header`.
+    fn jump_by_header(&mut self, regs: Parameters, header: Operand) {
         let site = self
             .f
             .binary(BinOp::Shr, header, Const(Header::SITE_SHIFT.into()));
-        self.jump_by(now, site, site);
+        self.jump_via_table(regs, site, site);
     }
 
-    /// Leaves a site to the interpreter, or to its own function if this is another's.
-    fn give_up(&mut self, trace: NativeTrace, site: SiteId) {
-        let by = if trace.sites.is_empty() {
+    /// Ends a path before `site`. The run continues in the interpreter if the path has taken no
+    /// branch, and otherwise at the table's entry for `site`.
+    fn side_exit(&mut self, trace: NativeTrace, site: SiteId) {
+        let via = if trace.sites.is_empty() {
             SiteId::STOP
         } else {
             site
         };
-        let now = trace.finish(&mut self.f);
-        self.jump_by(now, Const(site.0.into()), Const(by.0.into()));
+        let regs = trace.finish(&mut self.f);
+        self.jump_via_table(regs, Const(site.0.into()), Const(via.0.into()));
     }
 
-    /// Has a site wait for the thunk in hand, and enters that.
-    fn wait(&mut self, now: Parameters, site: SiteId, header: Operand) {
-        for (offset, word) in (0..).zip([Const(site.0.into()), now.head, now.frame]) {
-            self.f.store(Width::U32, now.at(now.top, offset), word);
+    /// Pushes a frame that returns to `site`, and enters the thunk in the head, which has `header`.
+    fn evaluate_thunk(&mut self, regs: Parameters, site: SiteId, header: Operand) {
+        for (offset, word) in (0..).zip([Const(site.0.into()), regs.head, regs.frame]) {
+            self.f.store(Width::U32, regs.at(regs.top, offset), word);
         }
-        let top = self.f.add(now.top, frame::WORDS.into());
+        let top = self.f.add(regs.top, frame::WORDS.into());
         self.jump_by_header(
             Parameters {
                 top,
                 frame: top,
-                ..now
+                ..regs
             },
             header,
         );
     }
 
-    fn update(&mut self, now: Parameters, thunk: Operand, value: Operand, done: Label) {
-        self.f
-            .store(Width::U32, now.at(thunk, 0), Const(Header::LINK.0.into()));
-        self.f.store(Width::U32, now.at(thunk, 1), value);
+    /// Emits the equivalent of `memory::update`, and then a jump to `done`.
+    fn update(&mut self, regs: Parameters, thunk: Operand, value: Operand, done: Label) {
+        self.f.store(
+            Width::U32,
+            regs.at(thunk, 0),
+            Const(Header::INDIRECTION.0.into()),
+        );
+        self.f.store(Width::U32, regs.at(thunk, 1), value);
         let is_old = self.require(
             thunk,
             Cond::Lt,
@@ -191,49 +236,65 @@ impl Emitter<'_> {
         );
         self.f.jump(done, &[]);
         self.begin_cold(is_old);
-        let end = self.f.load(Width::U32, cell(now.base, Cell::Changed));
-        self.f.store(Width::U32, now.at(end, 0), thunk);
-        self.f
-            .bump(Width::U32, cell(now.base, Cell::Changed), Const(1));
+        let end = self.f.load(
+            Width::U32,
+            control_word(regs.base, ControlWord::RememberedEnd),
+        );
+        self.f.store(Width::U32, regs.at(end, 0), thunk);
+        self.f.bump(
+            Width::U32,
+            control_word(regs.base, ControlWord::RememberedEnd),
+            Const(1),
+        );
         self.f.jump(done, &[]);
     }
 
-    /// [`SiteId::RETURN`].
-    fn give_back(&mut self, now: Parameters) {
+    /// Emits the code of [`SiteId::RETURN`].
+    fn return_to_frame(&mut self, regs: Parameters) {
         let done = self.f.label(0);
-        let thunk = self.load(now, now.frame, -(frame::THUNK as i32));
-        self.update(now, thunk, now.head, done);
+        let thunk = self.load(regs, regs.frame, -(frame::THUNK as i32));
+        self.update(regs, thunk, regs.head, done);
         self.f.begin(done);
-        let site = self.load(now, now.frame, -(frame::SITE as i32));
+        let site = self.load(regs, regs.frame, -(frame::SITE as i32));
         let site = self
             .f
-            .binary(BinOp::And, site, Const((!frame::SEEN).into()));
-        let top = self.f.add(now.frame, -i64::from(frame::WORDS));
-        let frame = self.load(now, now.frame, -(frame::OUTER as i32));
-        self.jump_by(Parameters { top, frame, ..now }, site, site);
+            .binary(BinOp::And, site, Const((!frame::SCANNED).into()));
+        let top = self.f.add(regs.frame, -i64::from(frame::WORDS));
+        let frame = self.load(regs, regs.frame, -(frame::OUTER as i32));
+        self.jump_via_table(Parameters { top, frame, ..regs }, site, site);
     }
 
-    /// Starts a loop that follows links, and gives its block, the object and its header.
-    fn follow(&mut self, now: Parameters, head: Operand) -> (Label, Operand, Operand) {
+    /// Begins a loop that skips indirections from `head`. Returns the loop's block, the current
+    /// object and its header.
+    fn begin_indirection_loop(
+        &mut self,
+        regs: Parameters,
+        head: Operand,
+    ) -> (Label, Operand, Operand) {
         let again = self.f.label(1);
         self.f.jump(again, &[head]);
         let head = self.f.begin(again)[0];
-        (again, head, self.load(now, head, 0))
+        (again, head, self.load(regs, head, 0))
     }
 
-    /// Goes round that loop if the object is a link, and else goes on.
-    fn unless_link(&mut self, now: Parameters, (again, head, header): (Label, Operand, Operand)) {
-        let other = self.require(header, Cond::Eq, Const(Header::LINK.0.into()));
-        let target = self.load(now, head, 1);
+    /// Closes that loop: repeats it if the object is an indirection, and otherwise falls through.
+    fn loop_if_indirection(
+        &mut self,
+        regs: Parameters,
+        (again, head, header): (Label, Operand, Operand),
+    ) {
+        let other = self.require(header, Cond::Eq, Const(Header::INDIRECTION.0.into()));
+        let target = self.load(regs, head, 1);
         self.f.jump(again, &[target]);
         self.f.begin(other);
     }
 
-    /// [`SiteId::ENTER`], where it may be known whether there are arguments.
-    fn enter(&mut self, now: Parameters, has_arguments: Option<bool>) {
-        let links @ (_, head, header) = self.follow(now, now.head);
-        let now = Parameters { head, ..now };
-        self.unless_link(now, links);
+    /// Emits the code of [`SiteId::ENTER`]. `has_arguments` says whether there are arguments above
+    /// the top frame, if that is known.
+    fn enter(&mut self, regs: Parameters, has_arguments: Option<bool>) {
+        let indirection_loop @ (_, head, header) = self.begin_indirection_loop(regs, regs.head);
+        let regs = Parameters { head, ..regs };
+        self.loop_if_indirection(regs, indirection_loop);
         let direct = self.f.label(0);
         if has_arguments != Some(false) {
             let is_thunk = self
@@ -241,51 +302,65 @@ impl Emitter<'_> {
                 .binary(BinOp::And, header, Const(Header::THUNK.into()));
             self.f.require(Cond::Ne, is_thunk, Const(0), direct);
             if has_arguments.is_none() {
-                self.f.require(Cond::Ne, now.top, now.frame, direct);
+                self.f.require(Cond::Ne, regs.top, regs.frame, direct);
             }
-            self.wait(now, SiteId::ENTER, header);
+            self.evaluate_thunk(regs, SiteId::ENTER, header);
         } else {
             self.f.jump(direct, &[]);
         }
         self.f.begin(direct);
-        self.jump_by_header(now, header);
+        self.jump_by_header(regs, header);
     }
 
-    fn root(&mut self, given: Parameters) {
-        let trace = NativeTrace::new(given, self.code[self.root].slots);
-        let limit = self.f.load(Width::U32, cell(given.base, Cell::Limit));
-        let is_full = self.require(given.free, Cond::Lt, limit);
+    /// Emits the check of the nursery's limit, and then the root site.
+    fn root(&mut self, initial: Parameters) {
+        let trace = NativeTrace::new(initial, self.code[self.root].slots);
+        let limit = self.f.load(
+            Width::U32,
+            control_word(initial.base, ControlWord::NurseryLimit),
+        );
+        let is_full = self.require(initial.free, Cond::Lt, limit);
         self.site(trace.clone(), self.root);
         self.begin_cold(is_full);
-        self.give_up(trace, self.root);
+        self.side_exit(trace, self.root);
     }
 
+    /// Emits the question and the branches of `site`, at the end of the path `trace`.
     fn site(&mut self, trace: NativeTrace, site: SiteId) {
         match self.code[site].question {
             Question::Head => self.ask_head(trace, site),
             Question::Arguments(arity) => self.ask_arguments(trace, site, arity),
-            _ => match self.code.branches(site).next() {
+            Question::LookUp
+            | Question::Enter
+            | Question::Return
+            | Question::Stop
+            | Question::Blackhole
+            | Question::Input
+            | Question::Neutral => unreachable!("a site without branches is not inlined"),
+            // A thunk's site is always the root, and starts with nothing above the top frame.
+            Question::Thunk => match self.code.branches(site).next() {
                 Some(branch) => self.branch(trace.with_floor(0, true), site, branch),
-                None => self.give_up(trace, site),
+                None => self.side_exit(trace, site),
             },
         }
     }
 
-    /// Tests the header of the object in hand against each known branch. A thunk is evaluated
-    /// first, and any other header is left to the interpreter.
+    /// Emits a [`Question::Head`] site, which compares the head's header with the key of each
+    /// branch. A thunk is evaluated first, and a header without a branch takes a side exit.
     fn ask_head(&mut self, mut trace: NativeTrace, site: SiteId) {
-        let (code, given) = (self.code, trace.given);
+        let (code, initial) = (self.code, trace.initial);
         let head = trace.head_operand(&mut self.f);
-        let links @ (_, head, header) = self.follow(given, head);
-        trace.head = Held::Ready(head);
-        self.unless_link(given, links);
+        let indirection_loop @ (_, head, header) = self.begin_indirection_loop(initial, head);
+        trace.head = LazyWord::Ready(head);
+        self.loop_if_indirection(initial, indirection_loop);
         for branch in code.branches(site).filter(|branch| branch.key != OTHER) {
             let other = self.require(header, Cond::Eq, Const(branch.key.into()));
             self.branch(trace.clone(), site, branch);
             self.f.begin(other);
         }
         if let Some(branch) = code.branches(site).find(|branch| branch.key == OTHER) {
-            let flags = if code[site].is_full {
+            // A small function should get its own branch, unless the site is megamorphic.
+            let flags = if code[site].is_megamorphic {
                 Header::THUNK
             } else {
                 Header::THUNK | Header::SMALL
@@ -295,23 +370,25 @@ impl Emitter<'_> {
             self.branch(trace.clone(), site, branch);
             self.f.begin(other);
         }
-        let by = if trace.sites.is_empty() {
+        let via = if trace.sites.is_empty() {
             SiteId::STOP
         } else {
             site
         };
-        let now = trace.finish(&mut self.f);
+        let regs = trace.finish(&mut self.f);
         let is_thunk = self
             .f
             .binary(BinOp::And, header, Const(Header::THUNK.into()));
         let is_new = self.require(is_thunk, Cond::Ne, Const(0));
-        self.wait(now, site, header);
+        self.evaluate_thunk(regs, site, header);
         self.begin_cold(is_new);
-        self.jump_by(now, Const(site.0.into()), Const(by.0.into()));
+        self.jump_via_table(regs, Const(site.0.into()), Const(via.0.into()));
     }
 
+    /// Emits a [`Question::Arguments`] site. It omits the tests that the path has already decided.
     fn ask_arguments(&mut self, trace: NativeTrace, site: SiteId, arity: u32) {
         let code = self.code;
+        // The arguments end at the offset `below`, and there are at least `known` of them.
         let below = trace.top - code[site].slots as i32;
         let known = (below - trace.floor) as u32;
         for branch in code
@@ -326,11 +403,11 @@ impl Emitter<'_> {
             }
             let floor = below - branch.key as i32;
             let is_floor_exact = branch.key < arity;
-            let lowest = self.f.add(trace.given.top, floor.into());
+            let lowest = self.f.add(trace.initial.top, floor.into());
             let other = self.require(
                 lowest,
                 if is_floor_exact { Cond::Eq } else { Cond::Ge },
-                trace.given.frame,
+                trace.initial.frame,
             );
             self.branch(
                 trace.clone().with_floor(floor, is_floor_exact),
@@ -339,39 +416,41 @@ impl Emitter<'_> {
             );
             self.f.begin(other);
         }
-        self.give_up(trace, site);
+        self.side_exit(trace, site);
     }
 
-    /// Marks the thunk in hand as entered, as the interpreter does.
-    fn claim(&mut self, trace: &mut NativeTrace) {
-        let (now, done) = (trace.given, self.f.label(0));
-        trace.load_where(&mut self.f, |held| held == Held::Field(now.head, 1));
-        let owner = self.load(now, now.frame, -(frame::THUNK as i32));
-        let is_merged = self.require(owner, Cond::Eq, now.head);
+    /// Emits the equivalent of `interpret::blackhole`.
+    fn blackhole(&mut self, trace: &mut NativeTrace) {
+        let (regs, done) = (trace.initial, self.f.label(0));
+        // An indirection overwrites the thunk's first field, so any use of that is loaded first.
+        trace.load_where(&mut self.f, |lazy| lazy == LazyWord::Field(regs.head, 1));
+        let owner = self.load(regs, regs.frame, -(frame::THUNK as i32));
+        let is_merged = self.require(owner, Cond::Eq, regs.head);
         self.f.store(
             Width::U32,
-            now.at(now.head, 0),
-            Const(Header::HOLE.0.into()),
+            regs.at(regs.head, 0),
+            Const(Header::BLACKHOLE.0.into()),
         );
         self.f.jump(done, &[]);
         self.f.begin(is_merged);
-        self.update(now, now.head, owner, done);
+        self.update(regs, regs.head, owner, done);
         self.f.begin(done);
     }
 
+    /// Emits `branch` of `site`, and then either the next site or a jump to it.
     fn branch(&mut self, mut trace: NativeTrace, site: SiteId, branch: &Branch) {
-        if branch.made + branch.pushed + branch.popped > MAX_BRANCH {
-            return self.give_up(trace, site);
+        if branch.allocated + branch.pushed + branch.popped > MAX_BRANCH {
+            return self.side_exit(trace, site);
         }
         trace.sites.push(site);
         trace.take(&mut self.f, branch, &self.code.words);
         if self.code[site].question == Question::Thunk {
-            self.claim(&mut trace);
+            self.blackhole(&mut trace);
         }
-        if self.takes_in(&trace, site, branch) {
+        if self.should_inline(&trace, site, branch) {
             let next = &self.code[branch.next];
-            self.absorbed
-                .extend(Some(branch.next).filter(|_| next.callers == 1 && !next.has_waited));
+            self.inlined
+                .extend(Some(branch.next).filter(|_| next.callers == 1 && !next.is_return_target));
             return self.site(trace, branch.next);
         }
         let has_arguments = if trace.top > trace.floor {
@@ -379,16 +458,17 @@ impl Emitter<'_> {
         } else {
             trace.is_floor_exact.then_some(false)
         };
-        let now = trace.finish(&mut self.f);
+        let regs = trace.finish(&mut self.f);
         match branch.next {
-            SiteId::ENTER => self.enter(now, has_arguments),
-            SiteId::RETURN => self.give_back(now),
-            next => self.jump(now, next),
+            SiteId::ENTER => self.enter(regs, has_arguments),
+            SiteId::RETURN => self.return_to_frame(regs),
+            next => self.jump(regs, next),
         }
     }
 
-    /// Whether the site after a branch is done in this function.
-    fn takes_in(&self, trace: &NativeTrace, from: SiteId, branch: &Branch) -> bool {
+    /// Returns true if the site after `branch` should be inlined. The branch must account for an
+    /// eighth of the runs of `from`, and a site that asks about the head is not duplicated.
+    fn should_inline(&self, trace: &NativeTrace, from: SiteId, branch: &Branch) -> bool {
         let next = &self.code[branch.next];
         let hits = |site| {
             self.code
@@ -402,6 +482,6 @@ impl Emitter<'_> {
             && !trace.sites.contains(&branch.next)
             && 8 * u64::from(branch.hits) >= hits(from)
             && hits(branch.next) > 0
-            && (next.callers == 1 && !next.has_waited || next.question != Question::Head)
+            && (next.callers == 1 && !next.is_return_target || next.question != Question::Head)
     }
 }

@@ -1,8 +1,19 @@
-//! Compiles the sites that are run often, and enters their code.
+//! Compiles hot sites to native code, and runs that code. `emit.rs` generates the functions.
 //!
-//! Each site has an entry in a table. It is the address of the site's function, or else of one that
-//! returns to the interpreter. Functions jump to each other through that table, so a site can be
-//! compiled again at any time.
+//! # Model
+//!
+//! Each site has an entry in a table in the evaluator's memory. The entry is the address of the
+//! site's function, or else of the *exit function*, which returns to the interpreter. Functions
+//! jump to each other through the table, so a site can be recompiled whenever it has gained
+//! branches. Functions are compiled in batches, either at once or on a background thread.
+//!
+//! # Invariants
+//!
+//! - Function 0 of each batch is the entry point for Rust. Function 1 of the first batch is the
+//!   exit function, which is the code of [`SiteId::STOP`].
+//! - Every site has a table entry before native code runs, because that code jumps to the site in
+//!   any header without a check.
+//! - Batches are freed only with the evaluator, so no entry dangles.
 
 mod emit;
 mod trace;
@@ -17,42 +28,47 @@ use super::code::Code;
 use super::memory::{Memory, Registers, SiteId};
 use crate::engine::{Backend, Budget};
 
-/// When sites are compiled.
+/// The policy for compiling sites to native code.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Compiling {
     Never,
-    /// Once they have been interpreted so often, while the run waits.
+    /// Compile a site once it has been interpreted more than this many times, while the run waits.
     After(u32, Backend),
-    /// The same on another thread, while the run goes on.
+    /// Like `After`, but compile on a background thread while the run continues.
     Meanwhile(u32),
 }
 
-/// The most functions that are compiled together. The busiest should not wait for the others.
+/// The maximum number of sites in a batch, so that the hottest do not wait long for the others.
 const BATCH: usize = 48;
 
-/// About what a batch takes beside its instructions, and what one of those takes.
+/// The approximate memory that compiled code takes: for each batch, and for each instruction.
 const BATCH_BYTES: u64 = 8 << 10;
 const INSTRUCTION_BYTES: u64 = 8;
 
-/// Some functions that are being compiled. The first enters the others, and each of those has a
-/// site.
+/// A batch that is being compiled in the background.
 struct Batch {
+    /// The site of each function after the entry point.
     sites: Vec<SiteId>,
     thread: JoinHandle<Result<goibench_jit::Code, Error>>,
 }
 
+/// The native code of one evaluation, and the queue of sites to compile.
 pub(super) struct Native {
     compiling: Compiling,
+    /// The batches that have been installed.
     batches: Vec<goibench_jit::Code>,
     pending: Option<Batch>,
+    /// The hot sites that wait for the next background batch.
     requested: Vec<SiteId>,
-    /// How many sites have an entry in the table.
-    listed: usize,
+    /// The number of sites that have an entry in the table.
+    table_len: usize,
+    /// An estimate of the memory that the compiled code takes.
     bytes: u64,
 }
 
 fn set_entry(memory: &mut Memory, site: usize, address: i64) {
     let at = memory.regions.table.start as usize + 2 * site;
+    debug_assert!(at + 2 <= memory.regions.table.end as usize);
     memory.words_mut()[at..at + 2].copy_from_slice(bytemuck::cast_slice(&[address]));
 }
 
@@ -63,12 +79,12 @@ impl Native {
             batches: Vec::new(),
             pending: None,
             requested: Vec::new(),
-            listed: 0,
+            table_len: 0,
             bytes: 0,
         }
     }
 
-    /// The heat at which a site is to be [requested](Self::request).
+    /// Returns the heat above which a site should be [requested](Self::request).
     pub(super) fn threshold(&self) -> u32 {
         match self.compiling {
             Compiling::Never => u32::MAX,
@@ -80,6 +96,7 @@ impl Native {
         self.bytes
     }
 
+    /// Compiles a hot site, or queues it for the background thread.
     pub(super) fn request(
         &mut self,
         site: SiteId,
@@ -103,8 +120,9 @@ impl Native {
         }
     }
 
-    /// Installs what another thread has compiled, and gives it more to do.
-    pub(super) fn attend(&mut self, code: &mut Code, memory: &mut Memory, budget: &Budget) {
+    /// Installs the background batch if it is finished, and then starts the next with the hottest
+    /// of the requested sites.
+    pub(super) fn poll(&mut self, code: &mut Code, memory: &mut Memory, budget: &Budget) {
         if let Some(Batch { sites, thread }) =
             self.pending.take_if(|batch| batch.thread.is_finished())
             && let Ok(compiled) = thread.join()
@@ -127,14 +145,15 @@ impl Native {
         self.pending = thread.ok().map(|thread| Batch { sites, thread });
     }
 
-    /// The functions for some sites, and the site of each but the first.
+    /// Generates a batch for the `wanted` sites. Returns the site of each function after the entry
+    /// point, and all the functions.
     fn emit(
         &mut self,
         mut wanted: Vec<SiteId>,
         code: &mut Code,
         memory: &Memory,
     ) -> (Vec<SiteId>, Vec<Function>) {
-        // A site comes after the first that leads to it, whose function may do all its work.
+        // In order of id, a site follows the first site that led to it, which may inline it.
         wanted.sort_unstable();
         wanted.dedup();
         wanted.iter().for_each(|&site| code.sort(site));
@@ -143,15 +162,15 @@ impl Native {
         }
         let mut sites = Vec::new();
         let mut functions = vec![emit::entrance(&memory.regions)];
-        let mut absorbed = Vec::new();
+        let mut inlined = Vec::new();
         for site in wanted {
-            if absorbed.contains(&site) {
-                // It is requested again if the run comes to it by another way.
+            if inlined.contains(&site) {
+                // The site is requested again if the run reaches it by another path.
                 code[site].heat = 0;
                 code[site].has_changed = true;
                 continue;
             }
-            functions.push(emit::function(site, code, memory, &mut absorbed));
+            functions.push(emit::function(site, code, memory, &mut inlined));
             sites.push(site);
         }
         self.bytes += BATCH_BYTES
@@ -159,6 +178,8 @@ impl Native {
         (sites, functions)
     }
 
+    /// Enters the functions of a compiled batch in the table. If compiling failed for any reason
+    /// but the deadline, nothing more is compiled.
     fn install(
         &mut self,
         sites: &[SiteId],
@@ -168,47 +189,52 @@ impl Native {
     ) {
         let compiled = match compiled {
             Ok(compiled) => compiled,
-            // The run has waited for input meanwhile, and so has more time than the compiler knew.
+            // The deadline passed. But it is extended while the run waits for input, so let these
+            // sites be requested again.
             Err(Error::Interrupted) => {
                 return sites.iter().for_each(|&site| code[site].has_changed = true);
             }
             Err(_) => return self.compiling = Compiling::Never,
         };
+        debug_assert!(!self.batches.is_empty() || sites[0] == SiteId::STOP);
         self.batches.push(compiled);
-        self.list(code, memory);
+        self.fill_table(code, memory);
         for (function, &site) in (1..).zip(sites) {
             set_entry(
                 memory,
                 site.index(),
                 self.batches[self.batches.len() - 1].address(function),
             );
-            // The interpreter is quicker at the sites that every run has than it is at leaving.
+            // For a built-in site, interpreting is faster than switching to native code.
             code[site].is_native = site > SiteId::APPLIED;
             code[site].heat = 0;
         }
     }
 
-    /// Gives each new site the function that leaves, which is that of [`SiteId::STOP`].
+    /// Points the table entry of each new site to the exit function.
     #[inline]
-    fn list(&mut self, code: &Code, memory: &mut Memory) {
-        (self.listed..code.sites.len())
+    fn fill_table(&mut self, code: &Code, memory: &mut Memory) {
+        (self.table_len..code.sites.len())
             .for_each(|site| set_entry(memory, site, self.batches[0].address(1)));
-        self.listed = code.sites.len();
+        self.table_len = code.sites.len();
     }
 
-    /// Runs compiled code from a site that has some.
+    /// Runs native code from the site in `regs`, which must have some, until it exits.
     #[inline]
-    pub(super) fn run(&mut self, code: &Code, memory: &mut Memory, now: &mut Registers) {
-        self.list(code, memory);
-        now.store(memory.words_mut());
+    pub(super) fn run(&mut self, code: &Code, memory: &mut Memory, regs: &mut Registers) {
+        debug_assert!(code[regs.site].is_native);
+        debug_assert!(regs.frame + code[regs.site].slots <= regs.top);
+        self.fill_table(code, memory);
+        regs.store(memory.words_mut());
         let start = memory.words_mut().as_mut_ptr();
-        let bounds = || Bounds::new(memory.regions_in_use(now, self.listed), &self.batches);
-        // SAFETY: the functions do what `interpret` does with the same branches, where each access
-        // is checked. Every address that they follow is one of an object or a frame that a branch
-        // or the collector wrote, and every site is in the table, whose code lives as long as
-        // `self`. They stop within `SLACK` words of the limit, and the regions have that much room.
-        // The array starts on a page, and nothing else touches it meanwhile.
+        let bounds = || Bounds::new(memory.regions_in_use(regs, self.table_len), &self.batches);
+        // SAFETY: The functions make the accesses that `interpret`, which checks bounds, makes for
+        // the same branches. Every address that they follow is that of an object or a frame written
+        // by a branch or by the collector. Every site has a table entry, whose code lives as long
+        // as `self`. The functions stop within `SLACK` words of the nursery's limit, and the
+        // regions have room for that. The array is page-aligned, and nothing else accesses it
+        // during the call.
         unsafe { self.batches[0].call(start.cast(), bounds) };
-        *now = Registers::load(memory.words());
+        *regs = Registers::load(memory.words());
     }
 }

@@ -1,9 +1,22 @@
-//! Chooses the variables that closures share, in a program that has too many alive at once.
+//! Chooses the variables that closures share through linked environments, in a program that has too
+//! many variables live at once.
 //!
-//! A closure holds its own copy of each free variable. That is quickest to read, and keeps nothing
-//! else alive. But n nested closures with n variables each would take n² words. There, a binder
-//! gets a *cell*: an object with the variable's value and the cell of the next such binder around
-//! it. A closure then holds only the innermost cell.
+//! # Model
+//!
+//! Closures are normally flat: each has its own copy of each free variable. That is the fastest to
+//! read, and keeps nothing else alive. But n nested closures with n variables each would take n²
+//! words. In such a term some binders get a *cell*: an object with the variable's value and a
+//! pointer to the cell of the next enclosing binder that has one. A closure then captures only the
+//! innermost cell, in place of all variables that have cells.
+//!
+//! This file is the static analysis. `specialise/cells.rs` creates the cells, and `look_up.rs`
+//! searches them at run time.
+//!
+//! # Invariants
+//!
+//! The list from the innermost cell around a variable's occurrence contains that variable's cell,
+//! if it has one. [`Cell::length`] is the exact length of a list at run time, because a [`Route`]
+//! identifies cells by it.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
@@ -11,34 +24,44 @@ use rustc_hash::FxHashMap;
 use super::{LANDMARK, is_landmark};
 use crate::term::{Kind, NodeId, Role, Term};
 
-/// A subterm with more free variables is *crowded*.
-pub(super) const CROWD: usize = 64;
+/// A subterm is *crowded* if it has more free variables than this.
+pub(super) const CROWDED_ABOVE: usize = 64;
 
-/// Crowded closures may hold this many variables in all, for each node of the term and besides.
-const HELD_PER_NODE: u64 = 8;
-const HELD_BESIDES: u64 = 1 << 18;
+/// Cells are used only if crowded closures would capture more variables in total than
+/// `CAPTURES_PER_NODE` for each node of the term, plus `BASE_CAPTURES`.
+const CAPTURES_PER_NODE: u64 = 8;
+const BASE_CAPTURES: u64 = 1 << 18;
 
-/// A binder that has a cell.
+/// The position of a binder's cell in its list.
 #[derive(Clone, Copy)]
 pub(in crate::evaluator) struct Cell {
-    /// The binder whose cell is next. None if no variable inside looks so far.
+    /// The binder whose cell comes next. The list ends here if this binder's subterm uses no outer
+    /// variable that has a cell.
     pub(in crate::evaluator) next: Option<NodeId>,
-    /// The length of the list that starts with it.
+    /// The length of the list that starts with this cell.
     pub(in crate::evaluator) length: u32,
 }
 
-/// It is empty for most programs.
+/// A path along a list of cells. Its first and last cell are given by their [`Cell::length`].
+#[derive(Clone, Copy)]
+pub(in crate::evaluator) struct Route {
+    pub(in crate::evaluator) from: u32,
+    pub(in crate::evaluator) to: u32,
+}
+
+/// The binders of a term that have cells. For most programs there are none.
 #[derive(Default)]
 pub(super) struct Cells {
     cells: FxHashMap<NodeId, Cell>,
-    /// For each node, the innermost binder around it that has a cell.
+    /// For each node, the innermost enclosing binder that has a cell. Empty if no binder has one.
     innermost: Vec<Option<NodeId>>,
 }
 
-/// For each node, how many variables are free in it, but for those whose binder `has_cell`.
+/// Returns the number of distinct free variables of each subterm, not counting those with cells.
 ///
-/// An occurrence adds one to the nodes above it, up to where its way meets that of the occurrence
-/// before, or the binder.
+/// Each occurrence adds one at its own node, and subtracts one at its lowest common ancestor with
+/// the variable's previous occurrence, or at the binder for the first. The sum over a subterm then
+/// counts each free variable once.
 fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
     let mut counts = vec![0; term.size()];
     let mut last: Vec<_> = term.ids().collect();
@@ -48,11 +71,14 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
         match term[node].kind {
             Kind::Var(binder) if !has_cell[binder.index()] => {
                 let before = std::mem::replace(&mut last[binder.index()], node);
-                let meeting = ancestors[ancestors.partition_point(|&above| above <= before) - 1];
+                let common_ancestor =
+                    ancestors[ancestors.partition_point(|&above| above <= before) - 1];
                 counts[node.index()] += 1;
-                counts[meeting.index()] -= 1;
+                counts[common_ancestor.index()] -= 1;
             }
-            _ => ancestors.push(node),
+            Kind::Var(_) | Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+                ancestors.push(node)
+            }
         }
     }
     for node in term.ids().rev().filter(|&node| node != NodeId::ROOT) {
@@ -61,18 +87,18 @@ fn free_counts(term: &Term, has_cell: &[bool]) -> Vec<i32> {
     counts
 }
 
-/// Whether the crowded subterms have too many free variables in all. Those of a landmark are only
-/// listed, which takes far less than a closure's.
+/// Returns true if the crowded subterms have too many free variables in total. Those of a landmark
+/// (see [`LANDMARK`]) that is not a closure count for less, because they are only listed.
 fn is_overcrowded(term: &Term, counts: &[i32]) -> bool {
-    let held = term
+    let captures = term
         .ids()
-        .filter(|node| counts[node.index()] > CROWD as i32)
+        .filter(|node| counts[node.index()] > CROWDED_ABOVE as i32)
         .map(|node| {
             let count = counts[node.index()] as u64;
             let is_closure = match term.role(node) {
                 Role::Argument(_) | Role::Substituted(_) => true,
                 Role::Body(_) => matches!(term[node].kind, Kind::Lam(_)),
-                _ => false,
+                Role::Root | Role::Function(_) | Role::Scope(_) => false,
             };
             if is_closure {
                 count
@@ -80,11 +106,17 @@ fn is_overcrowded(term: &Term, counts: &[i32]) -> bool {
                 u64::from(is_landmark(term, node)) * count * 8 / u64::from(LANDMARK)
             }
         });
-    held.sum::<u64>() > HELD_PER_NODE * term.size() as u64 + HELD_BESIDES
+    captures.sum::<u64>() > CAPTURES_PER_NODE * term.size() as u64 + BASE_CAPTURES
 }
 
-/// Gives a cell to each binder that is `eligible` and whose variable is free in a crowded subterm.
-fn relieve(term: &Term, counts: &[i32], eligible: impl Fn(NodeId) -> bool, has_cell: &mut [bool]) {
+/// Gives a cell to each `eligible` binder whose variable is free in a crowded subterm.
+fn assign_cells(
+    term: &Term,
+    counts: &[i32],
+    eligible: impl Fn(NodeId) -> bool,
+    has_cell: &mut [bool],
+) {
+    // The crowded ancestors of the current node, outermost first.
     let mut crowded = Vec::<NodeId>::new();
     for node in term.ids() {
         while crowded.pop_if(|above| term[*above].end <= node).is_some() {}
@@ -92,13 +124,15 @@ fn relieve(term: &Term, counts: &[i32], eligible: impl Fn(NodeId) -> bool, has_c
             Kind::Var(binder) => {
                 has_cell[binder.index()] |= crowded.last() > Some(&binder) && eligible(binder)
             }
-            _ => crowded.extend((counts[node.index()] > CROWD as i32).then_some(node)),
+            Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+                crowded.extend((counts[node.index()] > CROWDED_ABOVE as i32).then_some(node))
+            }
         }
     }
 }
 
-/// For each node, whether a variable that has a cell is free in it.
-fn looks_outside(term: &Term, has_cell: &[bool]) -> Vec<bool> {
+/// Returns, for each subterm, whether one of its free variables has a cell.
+fn uses_outer_cell(term: &Term, has_cell: &[bool]) -> Vec<bool> {
     let mut outermost: Vec<_> = term.ids().collect();
     for node in term.ids().rev() {
         if let Kind::Var(binder) = term[node].kind
@@ -115,11 +149,12 @@ fn looks_outside(term: &Term, has_cell: &[bool]) -> Vec<bool> {
 }
 
 impl Cells {
+    /// Chooses the binders of `term` that get cells.
     pub(super) fn of(term: &Term) -> Self {
         let mut has_cell = vec![false; term.size()];
-        // A cell keeps its value alive as long as any later cell lives. That does little harm to a
-        // definition, but much to a parameter such as the input. So those get one only if the
-        // definitions were not enough.
+        // A cell keeps its value alive for as long as any inner cell lives. That does little harm
+        // for a definition, but can leak much for a parameter such as the input. So parameters get
+        // cells only if those of the definitions were not enough.
         for only_definitions in [true, false] {
             let counts = free_counts(term, &has_cell);
             if !is_overcrowded(term, &counts) {
@@ -129,7 +164,7 @@ impl Cells {
                 matches!(term[binder].kind, Kind::Sub(_))
                     || matches!(term.role(binder), Role::Function(_))
             };
-            relieve(
+            assign_cells(
                 term,
                 &counts,
                 |binder| !only_definitions || is_definition(binder),
@@ -143,9 +178,9 @@ impl Cells {
         }
     }
 
-    /// Gives these binders a cell each.
+    /// Links the cells of the binders for which `has_cell` is true.
     pub(super) fn for_binders(term: &Term, has_cell: &[bool]) -> Self {
-        let looks_outside = looks_outside(term, has_cell);
+        let uses_outer_cell = uses_outer_cell(term, has_cell);
         let mut all = Self::default();
         for node in term.ids() {
             let innermost = match term.role(node) {
@@ -157,7 +192,7 @@ impl Cells {
             };
             all.innermost.push(innermost);
             if has_cell[node.index()] {
-                let next = innermost.filter(|_| looks_outside[node.index()]);
+                let next = innermost.filter(|_| uses_outer_cell[node.index()]);
                 let length = 1 + next.map_or(0, |next| all.cells[&next].length);
                 all.cells.insert(node, Cell { next, length });
             }
@@ -169,8 +204,8 @@ impl Cells {
         self.cells.get(&binder).copied()
     }
 
-    /// The binder whose value a closure needs for an occurrence: its own, or the innermost one that
-    /// has a cell.
+    /// Returns the binder whose value a closure must capture for an `occurrence` of `binder`. That
+    /// is `binder` itself, or if it has a cell, the innermost enclosing binder that has one.
     pub(super) fn needed(&self, occurrence: NodeId, binder: NodeId) -> NodeId {
         self.get(binder)
             .and_then(|_| self.innermost[occurrence.index()])

@@ -1,5 +1,19 @@
-//! What the specialiser needs to know of the term. Most is found out when it is first asked for, as
-//! a large program runs only a part of its text.
+//! Static analyses of the term for the specialiser: free variables, arities, and the recognition of
+//! data, wrappers and fixed points.
+//!
+//! # Model
+//!
+//! [`SourceInfo`] answers most queries on demand and caches few answers, because a large program
+//! runs only a part of its text. A variable is identified by the node of its binder. Nodes are in
+//! pre-order, so a subterm is a range of nodes, an enclosing binder has a smaller id than all that
+//! it encloses, and directly nested abstractions or applications have consecutive ids.
+//!
+//! # Invariants
+//!
+//! - [`SourceInfo::free`] defines the order of a closure's values, so it must give the same sorted
+//!   list each time, whatever is cached. The cells are therefore fixed in [`SourceInfo::new`].
+//! - A query must not read the whole of a large subterm, or compiling would take quadratic time.
+//!   [`LANDMARK`] and [`MAX_SEQUENCE`] see to that.
 
 mod cells;
 
@@ -8,33 +22,36 @@ use std::rc::Rc;
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 
-use super::look_up::Route;
 use crate::term::{Kind, Name, NodeId, Term};
-use cells::{CROWD, Cell, Cells};
+pub(super) use cells::Route;
+use cells::{CROWDED_ABOVE, Cell, Cells};
 
-/// About one subterm in this many, a *landmark*, has its free variables listed at the start. No
-/// node is then read often.
+/// About one subterm in this many is a *landmark*, whose free variables are listed in advance. A
+/// search for free variables stops at landmarks, so no node is read often.
 const LANDMARK: u32 = 64;
 
-/// For this many other subterms they are remembered.
+/// The number of entries in the cache of free variables for subterms that are not landmarks.
 const RECENT: usize = 1 << 10;
 
-/// The most abstractions in a row that are looked at together, and the most applications. A longer
-/// row is taken in pieces, so that to read it from each of its nodes does not take a time that
-/// grows as the square of its length.
-const MAX_ROW: u32 = 64;
+/// The maximum number of consecutive abstractions, or applications, that are analysed together. A
+/// longer sequence is taken in pieces, so that reading it from each of its nodes does not take
+/// quadratic time.
+const MAX_SEQUENCE: u32 = 64;
 
-/// A function that passes some *fields* to one of its parameters, and does nothing else: `\x1 …
-/// xn.xk a1 … aj`. Bits, pairs and the constructors of Scott's encoding are such. All data of one
-/// shape share their code.
+/// The shape of *data*: a function `\x1 … xn.xk a1 … aj` that only passes some *fields* `a`, in
+/// which no `x` occurs, to one of its parameters. Bits, pairs and Scott-encoded constructors are
+/// data. All data of one shape shares its code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Data {
+    /// The number of parameters, n.
     pub(super) arity: u32,
-    /// The place of that parameter. If it has been given already, the first field stands in for it.
+    /// The index from 0 of the parameter that is applied. It is `None` after a partial application
+    /// has supplied that parameter, whose value is then the first field.
     pub(super) chosen: Option<u32>,
+    /// The number of fields.
     pub(super) fields: u32,
-    /// If the names of binders are kept, the first of some abstractions in a row that have this
-    /// function's names. Only data with the same names share their code then.
+    /// If binder names are kept, the first node of a sequence of abstractions that has this
+    /// function's names. Only data with the same names then shares its code.
     pub(super) names: Option<NodeId>,
 }
 
@@ -59,37 +76,41 @@ impl Data {
     };
 }
 
-/// The abstractions in a row from a node.
+/// A summary of the consecutive abstractions that start at some node.
 #[derive(Clone, Copy)]
-struct Chain {
+struct LambdaPrefix {
+    /// The number of abstractions, up to [`MAX_SEQUENCE`].
     length: u32,
-    /// How many come before the part that is [`Data`], if there is such a part.
+    /// If the inner abstractions form [`Data`], the number of abstractions before those.
     before_data: Option<u32>,
 }
 
-pub(super) struct Source<'t> {
+/// A term, and the cached results of its analyses.
+pub(super) struct SourceInfo<'t> {
     pub(super) term: &'t Term,
-    /// Whether a subterm has no variable that is bound outside it. Most of a large program is such
-    /// data.
+    /// For each subterm, whether it uses no variable that is bound outside it. Most of a large
+    /// program is closed data.
     is_closed: Vec<bool>,
-    nothing: Rc<[NodeId]>,
-    /// For each landmark, the binders whose values a closure of it needs, in order.
+    /// The list of free variables that all closed subterms share.
+    empty: Rc<[NodeId]>,
+    /// The result of [`Self::free`] for each landmark that is not closed.
     free: FxHashMap<NodeId, Rc<[NodeId]>>,
-    /// The same for some other subterms, by the low bits of their nodes. To keep all would take
-    /// more than their code.
+    /// A direct-mapped cache of the same for other subterms. Keeping all of their lists would take
+    /// more memory than their code.
     recent: Vec<Option<(NodeId, Rc<[NodeId]>)>>,
-    /// How many binders the landmarks have in all.
+    /// The total length of the lists in `free`.
     listed: usize,
-    chains: FxHashMap<NodeId, Chain>,
+    prefixes: FxHashMap<NodeId, LambdaPrefix>,
     cells: Cells,
-    /// For each sequence of names, the first row of abstractions that was seen to have it. It is
-    /// `None` unless names are kept.
-    rows_by_names: Option<FxHashMap<Vec<Name>, NodeId>>,
+    /// For each sequence of binder names, the first node that was seen to start it. This is `None`
+    /// unless names are kept.
+    prefixes_by_names: Option<FxHashMap<Vec<Name>, NodeId>>,
 }
 
+/// Computes [`SourceInfo::is_closed`].
 fn closed_subterms(term: &Term) -> Vec<bool> {
     let mut is_closed = vec![false; term.size()];
-    // For each subterm whose parent is still to come, the outermost binder that it refers to.
+    // For each subterm whose parent has not been visited yet, the outermost binder that it uses.
     let mut outermost = Vec::new();
     for node in term.ids().rev() {
         let (own, parts) = match term[node].kind {
@@ -111,7 +132,8 @@ fn size(term: &Term, node: NodeId) -> u32 {
     term[node].end.0 - node.0
 }
 
-/// Whether a subterm has more multiples of [`LANDMARK`] nodes than each of its parts.
+/// Returns true if the subterm's size, in whole multiples of [`LANDMARK`], exceeds that of each of
+/// its children.
 fn is_landmark(term: &Term, node: NodeId) -> bool {
     let whole = size(term, node);
     whole >= LANDMARK && {
@@ -120,20 +142,21 @@ fn is_landmark(term: &Term, node: NodeId) -> bool {
     }
 }
 
-impl<'t> Source<'t> {
-    /// If it `is_cramped`, as a test wants, some binders of any term get a cell.
+impl<'t> SourceInfo<'t> {
+    /// Analyses `term`. With `is_cramped`, which is for tests, half of all terms get cells for an
+    /// arbitrary choice of binders.
     pub(super) fn new(term: &'t Term, is_cramped: bool, keeps_names: bool) -> Self {
-        let (free, chains, cells) = Default::default();
+        let (free, prefixes, cells) = Default::default();
         let mut source = Self {
             term,
             is_closed: closed_subterms(term),
-            nothing: Rc::new([]),
+            empty: Rc::new([]),
             free,
             recent: vec![None; RECENT],
             listed: 0,
-            chains,
+            prefixes,
             cells,
-            rows_by_names: keeps_names.then(FxHashMap::default),
+            prefixes_by_names: keeps_names.then(FxHashMap::default),
         };
         if is_cramped && term.size().is_multiple_of(2) {
             let has_cell = |node: NodeId| {
@@ -141,8 +164,8 @@ impl<'t> Source<'t> {
             };
             source.cells = Cells::for_binders(term, &term.ids().map(has_cell).collect::<Vec<_>>());
         }
-        // Choosing cells takes several passes over the term, which a program with few crowded
-        // landmarks is spared.
+        // Choosing cells takes several passes over the term, so it is skipped unless the landmarks
+        // show that the term may need them.
         if !source.list_landmarks(term.size() / 8 + (1 << 12)) {
             source.cells = Cells::of(term);
             source.free = FxHashMap::default();
@@ -152,15 +175,16 @@ impl<'t> Source<'t> {
         source
     }
 
-    /// Gives up, and says so, once the crowded ones have more than `most` free variables in all.
-    fn list_landmarks(&mut self, most: usize) -> bool {
+    /// Lists the free variables of the landmarks, innermost first. Stops and returns false once the
+    /// crowded ones have more than `limit` free variables in total.
+    fn list_landmarks(&mut self, limit: usize) -> bool {
         let mut crowded = 0;
         for node in self.term.ids().rev() {
             if !self.is_closed[node.index()] && is_landmark(self.term, node) {
                 crowded += Some(self.free(node).len())
-                    .filter(|&count| count > CROWD)
+                    .filter(|&count| count > CROWDED_ABOVE)
                     .unwrap_or(0);
-                if crowded > most {
+                if crowded > limit {
                     return false;
                 }
             }
@@ -168,10 +192,14 @@ impl<'t> Source<'t> {
         true
     }
 
-    /// About what it takes beside the term.
+    /// Estimates the memory in use, not counting the term.
     pub(super) fn bytes(&self) -> u64 {
-        let rows = self.rows_by_names.as_ref().map_or(0, |it| it.capacity());
-        let tables = 64 * self.free.capacity() + 24 * self.chains.capacity() + 96 * rows;
+        let named_prefixes = self
+            .prefixes_by_names
+            .as_ref()
+            .map_or(0, |it| it.capacity());
+        let tables =
+            64 * self.free.capacity() + 24 * self.prefixes.capacity() + 96 * named_prefixes;
         (self.is_closed.len() + tables + 4 * self.listed) as u64 + self.cells.bytes()
     }
 
@@ -183,12 +211,13 @@ impl<'t> Source<'t> {
         self.cells.get(binder)
     }
 
-    /// The binder whose value a closure needs for an occurrence.
+    /// See [`Cells::needed`].
     pub(super) fn needed(&self, occurrence: NodeId, binder: NodeId) -> NodeId {
         self.cells.needed(occurrence, binder)
     }
 
-    /// The way from that binder's cell to the variable's own, if it has one.
+    /// If the variable at `occurrence` has a cell, returns the route to it from the cell that a
+    /// closure captures.
     pub(super) fn route(&self, occurrence: NodeId) -> Option<Route> {
         let Kind::Var(binder) = self.term[occurrence].kind else {
             return None;
@@ -204,16 +233,16 @@ impl<'t> Source<'t> {
         matches!(self.term[node].kind, Kind::Lam(_))
     }
 
-    /// The binders whose values a subterm needs, in order. The walk skips closed subterms, and
-    /// landmarks whose lists are known.
+    /// Returns the binders whose values a closure of `root` captures, outermost first. The walk
+    /// skips closed subterms, and landmarks whose lists are known.
     pub(super) fn free(&mut self, root: NodeId) -> Rc<[NodeId]> {
         if self.is_closed[root.index()] {
-            return self.nothing.clone();
+            return self.empty.clone();
         }
-        let is_kept = is_landmark(self.term, root);
+        let is_permanent = is_landmark(self.term, root);
         match &self.recent[root.index() % RECENT] {
             Some((node, known)) if *node == root => return known.clone(),
-            _ if is_kept && let Some(known) = self.free.get(&root) => return known.clone(),
+            _ if is_permanent && let Some(known) = self.free.get(&root) => return known.clone(),
             _ => {}
         }
         let (mut binders, mut node) = (Vec::new(), root);
@@ -233,7 +262,7 @@ impl<'t> Source<'t> {
             let needed = match self.term[node].kind {
                 Kind::Var(binder) => Some(self.needed(node, binder)),
                 Kind::Lam(_) | Kind::Sub(_) => self.cell(node).and_then(|cell| cell.next),
-                _ => None,
+                Kind::Free(_) | Kind::App(_) => None,
             };
             binders
                 .extend(needed.filter(|&binder| binder < root && binders.last() != Some(&binder)));
@@ -242,7 +271,7 @@ impl<'t> Source<'t> {
         binders.sort_unstable();
         binders.dedup();
         let binders: Rc<[NodeId]> = binders.into();
-        if is_kept {
+        if is_permanent {
             self.listed += binders.len();
             self.free.insert(root, binders.clone());
         } else {
@@ -251,17 +280,20 @@ impl<'t> Source<'t> {
         binders
     }
 
-    /// The innermost binder outside a subterm that it refers to.
+    /// Returns the innermost of the binders that a closure of `node` would capture.
     fn last_binder(&mut self, node: NodeId) -> Option<NodeId> {
         match self.term[node].kind {
             Kind::Var(binder) => Some(self.needed(node, binder)),
-            _ => self.free(node).last().copied(),
+            Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => {
+                self.free(node).last().copied()
+            }
         }
     }
 
-    /// The node after the abstractions in a row, or after [`MAX_ROW`] of them.
+    /// Returns the node after the consecutive abstractions from `first`, or after [`MAX_SEQUENCE`]
+    /// of them.
     fn body(&self, first: NodeId) -> NodeId {
-        let end = first.0 + MAX_ROW;
+        let end = first.0 + MAX_SEQUENCE;
         NodeId(
             (first.0..end)
                 .find(|&node| !self.is_abstraction(NodeId(node)))
@@ -269,17 +301,18 @@ impl<'t> Source<'t> {
         )
     }
 
-    /// The applications in a row from a node, which is the last first, and what they apply. After
-    /// [`MAX_ROW`] of them, that is the next one.
+    /// Returns the consecutive applications from `start`, that of the last argument first, and the
+    /// node that they apply. After [`MAX_SEQUENCE`] applications, that node may be another one.
     fn spine(&self, start: NodeId) -> (impl DoubleEndedIterator<Item = NodeId> + use<>, NodeId) {
-        let end = start.0 + MAX_ROW;
+        let end = start.0 + MAX_SEQUENCE;
         let head = (start.0..end)
             .find(|&node| !self.term[NodeId(node)].kind.is_application())
             .unwrap_or(end);
         ((start.0..head).map(NodeId), NodeId(head))
     }
 
-    /// The first abstraction of a chain from which on it only passes arguments to a parameter.
+    /// Returns the outermost of the consecutive abstractions from `first` that has the form of
+    /// [`Data`], if there is one.
     fn data_start(&mut self, first: NodeId) -> Option<NodeId> {
         let (applications, head) = self.spine(self.body(first));
         let Kind::Var(chosen) = self.term[head].kind else {
@@ -291,53 +324,56 @@ impl<'t> Source<'t> {
         Some(last.map_or(first, |last| last.child().max(first))).filter(|&start| start <= chosen)
     }
 
-    fn chain(&mut self, first: NodeId) -> Chain {
-        if let Some(&known) = self.chains.get(&first) {
+    fn prefix(&mut self, first: NodeId) -> LambdaPrefix {
+        if let Some(&known) = self.prefixes.get(&first) {
             return known;
         }
         let body = self.body(first);
-        // A function that is passed to a parameter is a case of a match, which is best left where
-        // it stands.
+        // If an argument is a function that is not itself data, the body is probably a pattern
+        // match and the argument is one of its cases. That is best left in place, not made a field.
         let is_match = self.spine(body).0.any(|application| {
             let argument = self.term.argument(application);
             self.is_abstraction(argument) && self.data_start(argument) != Some(argument)
         });
         let start = self.data_start(first).filter(|_| !is_match);
-        let chain = Chain {
+        let prefix = LambdaPrefix {
             length: body.0 - first.0,
             before_data: start.map(|start| start.0 - first.0),
         };
-        // A short one is as quickly read again.
+        // A short prefix is as fast to analyse again as to look up.
         if self.spine(body).1.0 - first.0 > 8 {
-            self.chains.insert(first, chain);
+            self.prefixes.insert(first, prefix);
         }
-        chain
+        prefix
     }
 
-    /// How many arguments an abstraction takes at once.
+    /// Returns the number of arguments that an abstraction takes at once. A constructor such as `\h
+    /// t z.z h t` takes only those before its data, here two.
     pub(super) fn arity(&mut self, node: NodeId) -> u32 {
-        let chain = self.chain(node);
-        chain
+        let prefix = self.prefix(node);
+        prefix
             .before_data
             .filter(|&before| before > 0)
-            .unwrap_or(chain.length)
+            .unwrap_or(prefix.length)
     }
 
     /// Returns [`Data::names`] for the `count` abstractions that start at `first`.
     pub(super) fn names(&mut self, first: NodeId, count: u32) -> Option<NodeId> {
-        let rows = self.rows_by_names.as_mut()?;
+        let named_prefixes = self.prefixes_by_names.as_mut()?;
         let name = |node| match self.term[NodeId(node)].kind {
             Kind::Lam(name) => name,
-            _ => unreachable!("the row has that many abstractions"),
+            Kind::Var(_) | Kind::Free(_) | Kind::App(_) | Kind::Sub(_) => {
+                unreachable!("the row has that many abstractions")
+            }
         };
         let names = (first.0..first.0 + count).map(name).collect();
-        Some(*rows.entry(names).or_insert(first))
+        Some(*named_prefixes.entry(names).or_insert(first))
     }
 
-    /// The shape of an abstraction that is data, and the nodes of its fields.
+    /// If the abstraction at `node` is data, returns its shape and the nodes of its fields.
     pub(super) fn data(&mut self, node: NodeId) -> Option<(Data, Vec<NodeId>)> {
-        let chain = Some(self.chain(node)).filter(|chain| chain.before_data == Some(0))?;
-        let (applications, head) = self.spine(NodeId(node.0 + chain.length));
+        let prefix = Some(self.prefix(node)).filter(|prefix| prefix.before_data == Some(0))?;
+        let (applications, head) = self.spine(NodeId(node.0 + prefix.length));
         let Kind::Var(binder) = self.term[head].kind else {
             return None;
         };
@@ -347,41 +383,43 @@ impl<'t> Source<'t> {
             .collect();
         Some((
             Data {
-                arity: chain.length,
+                arity: prefix.length,
                 chosen: Some(binder.0 - node.0),
                 fields: fields.len() as u32,
-                names: self.names(node, chain.length),
+                names: self.names(node, prefix.length),
             },
             fields,
         ))
     }
 
-    /// If an abstraction is `\x1 … xn.b a1 … ak`, where n > 1 and each `a` is an `x` but `b` is
-    /// none, which each is.
+    /// Recognises a *wrapper*: `\x1 … xn.b a1 … ak`, where n > 1, k > 0, each `a` is one of the
+    /// `x`, and `b` is a variable bound outside. Returns the index of the `x` that each `a` is.
+    /// None of these variables may have a cell.
     pub(super) fn wrapper(&self, node: NodeId) -> Option<Vec<u32>> {
         let body = self.body(node);
         let (applications, head) = self.spine(body);
-        let place = |node_within: NodeId| match self.term[node_within].kind {
+        // This is `Some(None)` for a variable that is bound outside the abstraction.
+        let parameter_index = |node_within: NodeId| match self.term[node_within].kind {
             Kind::Var(binder) if self.cell(binder).is_none() => Some(binder.0.checked_sub(node.0)),
-            _ => None,
+            Kind::Var(_) | Kind::Free(_) | Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => None,
         };
-        let fits = body.0 - node.0 > 1 && head != body && place(head) == Some(None);
+        let fits = body.0 - node.0 > 1 && head != body && parameter_index(head) == Some(None);
         fits.then(|| {
             applications
                 .rev()
-                .map(|it| place(self.term.argument(it))?)
+                .map(|it| parameter_index(self.term.argument(it))?)
                 .collect()
         })?
     }
 
-    /// Whether a node is `x x`.
+    /// Returns true if `node` is `x x`.
     fn is_self_application(&self, node: NodeId, x: NodeId) -> bool {
         let is_x = |node: NodeId| self.term[node].kind == Kind::Var(x);
         self.term[node].kind.is_application() && is_x(node.child()) && is_x(node.child().child())
     }
 
-    /// The `f` of `\x.f (x x)`, if it does not use `x`.
-    fn unfolder(&mut self, x: NodeId) -> Option<NodeId> {
+    /// If the node `x` is `\x.f (x x)`, where `f` does not use `x`, returns `f`.
+    fn self_applied_function(&mut self, x: NodeId) -> Option<NodeId> {
         let body = Some(x.child())
             .filter(|&body| self.is_abstraction(x) && self.term[body].kind.is_application())?;
         let fits = self.is_self_application(self.term.argument(body), x)
@@ -389,18 +427,18 @@ impl<'t> Source<'t> {
         fits.then_some(body.child())
     }
 
-    /// The `f` of an application that is its fixed point: `(\x.f (x x)) (\x.f (x x))` or `(\x.x x)
-    /// (\x.f (x x))`.
+    /// If `application` is the fixed point of some `f`, returns `f`. It recognises `(\x.x x) (\x.f
+    /// (x x))`, and `(\x.f (x x)) (\x.f (x x))` where `f` is a variable.
     pub(super) fn fixed_point(&mut self, application: NodeId) -> Option<NodeId> {
         let left = Some(application.child()).filter(|&left| self.is_abstraction(left))?;
-        let f = self.unfolder(self.term.argument(application))?;
+        let f = self.self_applied_function(self.term.argument(application))?;
         let is_same = |source: &Self, other: NodeId| {
             matches!(source.term[f].kind, Kind::Var(_))
                 && source.term[other].kind == source.term[f].kind
         };
         let fits = self.is_self_application(left.child(), left)
             || self
-                .unfolder(left)
+                .self_applied_function(left)
                 .is_some_and(|other| is_same(self, other));
         fits.then_some(f)
     }

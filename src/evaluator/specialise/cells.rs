@@ -1,19 +1,26 @@
-//! Binds and looks up the variables that have a cell; see `source/cells.rs`.
+//! Binds and looks up variables during specialisation, including those that are stored in *cells*,
+//! the linked environments of `source/cells.rs`.
+//!
+//! For a binder that has a cell, the environment must hold the cell and not the variable's value. A
+//! look-up is resolved here if its route passes only virtual and constant cells. Otherwise it
+//! becomes a thunk, which `look_up.rs` evaluates at run time.
 
 use super::Specialiser;
 use crate::evaluator::catalogue::{Form, Object, Value};
-use crate::evaluator::look_up::{CELL, NEXT, Route, VALUE, look_up};
+use crate::evaluator::look_up::{CELL, NEXT, VALUE, look_up};
+use crate::evaluator::source::Route;
 use crate::term::NodeId;
 
-/// The most cells that are not in memory which a look-up passes. A longer one is left to the run.
+/// The maximum number of virtual cells that a look-up visits. A longer one is left to run time.
 const MAX_PASSED: u32 = 8;
 
 impl Specialiser<'_, '_> {
+    /// Binds `binder` to `value`, wrapped in a new cell if the binder has one.
     pub(super) fn bind(&mut self, binder: NodeId, mut value: Value) {
         if let Some(cell) = self.catalogue.source.cell(binder) {
-            let nothing = Value::Constant(self.memory.nothing());
+            let nothing = Value::Constant(self.memory.placeholder());
             let next = cell.next.map_or(nothing, |next| self.environment[&next]);
-            value = self.imagine(Object {
+            value = self.new_virtual(Object {
                 form: Form::Data(CELL),
                 values: vec![value, next, nothing],
             });
@@ -21,7 +28,7 @@ impl Specialiser<'_, '_> {
         self.environment.insert(binder, value);
     }
 
-    /// The value of a bound variable, or a thunk that finds it.
+    /// Returns the value of a bound variable, or a thunk that will look it up.
     pub(super) fn variable(&mut self, occurrence: NodeId, binder: NodeId) -> Value {
         let source = &self.catalogue.source;
         let first = self.environment[&source.needed(occurrence, binder)];
@@ -34,12 +41,14 @@ impl Specialiser<'_, '_> {
                 Value::Constant(address) => {
                     return Value::Constant(look_up(self.memory, address, Route { from, to }));
                 }
-                Value::Unmade(id) if from == to => return self[id].object.values[VALUE as usize],
-                Value::Unmade(id) => cell = self[id].object.values[NEXT as usize],
-                _ => break,
+                Value::Virtual(id) if from == to => return self[id].object.values[VALUE as usize],
+                Value::Virtual(id) => cell = self[id].object.values[NEXT as usize],
+                Value::Slot(_) | Value::Head | Value::Field(_) | Value::New(_) | Value::Itself => {
+                    break;
+                }
             }
         }
-        self.imagine(Object {
+        self.new_virtual(Object {
             form: Form::LookUp(occurrence),
             values: vec![first],
         })

@@ -1,9 +1,22 @@
-//! Makes a branch when a run first needs it, by running the program on what is known of the state.
+//! The specialiser: a partial evaluator that creates a site's branch when a run first needs it.
 //!
-//! Closures are made only in the specialiser's mind. It applies each function that is small or has
-//! no other use, and enters each thunk that nothing else holds, until it needs something that only
-//! the run can tell. [`reduce`] does that. [`residue`] then makes the objects that are left over,
-//! and finds the site that asks the next question.
+//! # Model
+//!
+//! [`branch`] rebuilds the symbolic state that the site stands for, adds the answer to its
+//! question, and evaluates from there. The objects that this creates are *virtual*: they exist only
+//! in the specialiser. [`reduce`] inlines functions and enters thunks until it needs something that
+//! is known only at run time. [`residue`] then *materialises* the virtual objects that must be in
+//! memory, by emitting their words, and finds the site that asks the next question. The other
+//! objects are never allocated.
+//!
+//! # Invariants
+//!
+//! - A branch is reused whenever its site gets the same key. So it may depend only on the site's
+//!   meaning, the key, and constants that cannot change. Constant thunks can: they are updated, and
+//!   the collector resets them.
+//! - No work is duplicated. A virtual thunk is either entered by its only user, or records its
+//!   value for all users, or is materialised once.
+//! - Specialisation terminates, because each closure that it enters takes [`FUEL`].
 
 mod cells;
 mod reduce;
@@ -12,84 +25,92 @@ mod wrapper;
 
 use rustc_hash::FxHashMap;
 
-use super::catalogue::{Catalogue, Form, Meaning, Object, Unmade, Value};
+use super::catalogue::{Catalogue, Form, Meaning, Object, Value, VirtualId};
 use super::code::{OTHER, Question, Word};
 use super::memory::{Header, Memory, SiteId};
 use crate::engine::{Budget, Chunks, Limit};
 use crate::term::NodeId;
 
-/// The most headers that have a branch of their own at one site.
+/// The number of branches at which a site becomes megamorphic; see `Site::is_megamorphic`.
 const MAX_CASES: usize = 8;
 
-/// The most closures that one branch enters.
+/// The maximum number of closures that one branch inlines.
 const FUEL: u32 = 24;
 
-/// An object that is not in memory.
-struct Imagined {
+/// An object that the specialiser has created, and that is allocated only if it has to be.
+struct VirtualObject {
     object: Object,
-    /// The value of a thunk that the specialiser has evaluated.
+    /// The value of a thunk that [`Specialiser::evaluate_early`] has evaluated.
     value: Option<Value>,
-    /// What stands for it, once the branch makes it.
-    made: Option<Value>,
-    /// How many thunks were evaluated early on the way to it; or the most, if it has been tried
-    /// itself.
+    /// The `New` or `Constant` value that stands for the object once it is materialised.
+    materialised: Option<Value>,
+    /// The number of early evaluations that led to this object. It is set to the maximum when the
+    /// object's own early evaluation is tried, so that this is tried only once.
     generation: u8,
-    /// The last search that met it.
+    /// The number of the last traversal that visited it; see [`Specialiser::visits`].
     visit: u32,
 }
 
-/// A head and its arguments, of which the first is the last.
+/// The state of the symbolic evaluation: a head and its known arguments.
 struct Application {
     head: Value,
+    /// The arguments in stack order, so the first argument is the last element.
     arguments: Vec<Value>,
 }
 
-/// What one branch may take. It can be as large as the program.
+/// The limits on the creation of one branch, which can be as large as the program.
 pub(super) struct Limits<'a> {
     pub(super) budget: &'a mut Budget,
-    /// The bytes for the catalogue and for the specialiser itself.
+    /// The bytes available for the catalogue and the specialiser together.
     pub(super) room: u64,
 }
 
+/// The state of the creation of one branch.
 struct Specialiser<'a, 't> {
     limits: Limits<'a>,
     catalogue: &'a mut Catalogue<'t>,
     memory: &'a mut Memory,
-    objects: Chunks<Imagined>,
-    /// How many values those have.
+    /// The virtual objects in order of creation, indexed by [`VirtualId`].
+    objects: Chunks<VirtualObject>,
+    /// The total number of values in `objects`, for the estimate of memory.
     values: usize,
-    /// The value of each binder around the node in hand.
+    /// The value of each binder in scope at the current node. Other entries are stale.
     environment: FxHashMap<NodeId, Value>,
-    /// The header of the object in hand, if the branch knows it.
+    /// The header of [`Value::Head`], if it is known. At an object's own site, only the site in it
+    /// is meaningful.
     header: Option<Header>,
-    /// The last variable that was applied.
+    /// The last variable occurrence in head position, a fallback for the next state's origin.
     origin: Option<NodeId>,
-    /// While a thunk is evaluated early: the objects before this one may have holders that are not
-    /// in sight.
+    /// The index of the first object all of whose users are visible. During an early evaluation,
+    /// older objects may also be used by the suspended outer evaluation.
     first_private: u32,
+    /// The generation of the objects that are being created.
     generation: u8,
+    /// The number of closures that may still be inlined.
     fuel: u32,
+    /// The number of traversals of the virtual objects so far.
     visits: u32,
-    /// The words of the site's own on the stack, and those of the objects that the branch makes.
+    /// The number of slots of the site that the branch belongs to.
     slots: u32,
+    /// The words of the objects that the branch allocates.
     words: Vec<Word>,
 }
 
-impl std::ops::Index<Unmade> for Specialiser<'_, '_> {
-    type Output = Imagined;
+impl std::ops::Index<VirtualId> for Specialiser<'_, '_> {
+    type Output = VirtualObject;
 
-    fn index(&self, Unmade(index): Unmade) -> &Imagined {
+    fn index(&self, VirtualId(index): VirtualId) -> &VirtualObject {
         &self.objects[index as usize]
     }
 }
 
-impl std::ops::IndexMut<Unmade> for Specialiser<'_, '_> {
-    fn index_mut(&mut self, Unmade(index): Unmade) -> &mut Imagined {
+impl std::ops::IndexMut<VirtualId> for Specialiser<'_, '_> {
+    fn index_mut(&mut self, VirtualId(index): VirtualId) -> &mut VirtualObject {
         &mut self.objects[index as usize]
     }
 }
 
-/// Gives a site its branch for a key.
+/// Creates the branch of `site` for `key`, and adds it to the code.
 pub(super) fn branch(
     catalogue: &mut Catalogue,
     memory: &mut Memory,
@@ -100,7 +121,7 @@ pub(super) fn branch(
     let question = catalogue.code[site].question;
     let slots = catalogue.code[site].slots;
     let meaning = catalogue.meaning(site).clone();
-    let mut it = Specialiser {
+    let mut specialiser = Specialiser {
         limits,
         catalogue,
         memory,
@@ -116,27 +137,30 @@ pub(super) fn branch(
         slots,
         words: Vec::new(),
     };
+    // The number of arguments that the branch takes off the stack.
     let taken = if let Question::Arguments(_) = question {
         key
     } else {
         0
     };
-    it.header = match meaning {
+    specialiser.header = match meaning {
         Meaning::Object(_) => Some(Header::new(site, 0, 0)),
-        _ => (question == Question::Head && key != OTHER).then_some(Header(key)),
+        Meaning::Fixed | Meaning::State(_) | Meaning::Unwrapper(_) => {
+            (question == Question::Head && key != OTHER).then_some(Header(key))
+        }
     };
     let next = match meaning {
         Meaning::Object(object) if let Form::Wrapper(node) = object.form => {
-            it.enter_wrapper(node, object.values[0])?
+            specialiser.enter_wrapper(node, object.values[0])?
         }
-        Meaning::Unwrapper(node) => it.unwrap(node)?,
+        Meaning::Unwrapper(node) => specialiser.unwrap(node)?,
         Meaning::State(state) => {
             state
                 .objects
                 .iter()
-                .for_each(|object| _ = it.imagine(object.clone()));
-            it.origin = Some(state.origin);
-            it.answer(
+                .for_each(|object| _ = specialiser.new_virtual(object.clone()));
+            specialiser.origin = Some(state.origin);
+            specialiser.answer(
                 Application {
                     head: state.head,
                     arguments: state.arguments.clone(),
@@ -145,7 +169,8 @@ pub(super) fn branch(
                 key,
             )?
         }
-        _ => it.answer(
+        Meaning::Fixed => unreachable!("a built-in site has no branches"),
+        Meaning::Object(_) => specialiser.answer(
             Application {
                 head: Value::Head,
                 arguments: Vec::new(),
@@ -154,47 +179,58 @@ pub(super) fn branch(
             key,
         )?,
     };
-    it.spend()?;
-    let branch = it.residue(next, key, taken);
+    specialiser.spend()?;
+    let branch = specialiser.residue(next, key, taken);
     catalogue.code.add(site, branch);
-    catalogue.code[site].is_full = catalogue.code.branches(site).count() >= MAX_CASES;
+    catalogue.code[site].is_megamorphic = catalogue.code.branches(site).count() >= MAX_CASES;
     Ok(())
 }
 
 impl Specialiser<'_, '_> {
-    /// Goes on from a state, given the answer to its question.
+    /// Evaluates from the state `current`, given that `key` is the answer to `question`. Returns
+    /// where the run continues.
     fn answer(
         &mut self,
-        mut now: Application,
+        mut current: Application,
         question: Question,
         key: u32,
     ) -> Result<residue::Next, Limit> {
-        let (taken, has_no_more) = match question {
+        let (taken, has_all_arguments) = match question {
             Question::Arguments(arity) => (key, key < arity),
-            _ => (0, question == Question::Thunk),
+            Question::Thunk => (0, true),
+            Question::Head => (0, false),
+            Question::LookUp
+            | Question::Enter
+            | Question::Return
+            | Question::Stop
+            | Question::Blackhole
+            | Question::Input
+            | Question::Neutral => unreachable!("such a site has no branches"),
         };
-        now.arguments
+        current
+            .arguments
             .extend((1..=taken as i32).rev().map(|depth| Value::Slot(-depth)));
+        // The site's own thunk or function is always entered, whatever its size.
         if question == Question::Thunk || taken > 0 {
-            self.step(&mut now)?;
+            self.step(&mut current)?;
         }
-        self.reduce(&mut now)?;
+        self.reduce(&mut current)?;
         let may_ask = !(question == Question::Head && key == OTHER);
         self.next(
-            now,
+            current,
             &residue::Ending {
-                has_no_more,
+                has_all_arguments,
                 may_ask,
             },
         )
     }
 
-    /// Accounts for a node that it has read or an object that it has made.
+    /// Charges for reading one node or materialising one object, and checks the limits.
     fn spend(&mut self) -> Result<(), Limit> {
-        /// About this many transitions of a machine take as long.
+        /// The number of steps of an abstract machine that take about as long.
         const WORK: u64 = 64;
-        // Beside each object lie a list of values and a place in some lists of work, which may be
-        // half empty.
+        // The size of an object includes its vector of values and its entries in work lists, which
+        // may be half empty.
         let own = 128 * self.objects.len()
             + 8 * self.values
             + 32 * (self.environment.capacity() + self.words.len());
@@ -204,28 +240,29 @@ impl Specialiser<'_, '_> {
         self.limits.budget.spend(WORK)
     }
 
-    fn imagine(&mut self, object: Object) -> Value {
+    fn new_virtual(&mut self, object: Object) -> Value {
         self.values += object.values.len();
-        self.objects.push(Imagined {
+        self.objects.push(VirtualObject {
             object,
             value: None,
-            made: None,
+            materialised: None,
             generation: self.generation,
             visit: 0,
         });
-        Value::Unmade(Unmade(self.objects.len() as u32 - 1))
+        Value::Virtual(VirtualId(self.objects.len() as u32 - 1))
     }
 
-    /// A value, past the thunks that are known to be evaluated.
+    /// Replaces an evaluated thunk by its value. For a constant thunk this is done only if the
+    /// value is a constant too, because any other value may move or be collected.
     fn resolved(&self, mut value: Value) -> Value {
         loop {
             value = match value {
-                Value::Unmade(id) => match self[id].value {
+                Value::Virtual(id) => match self[id].value {
                     Some(known) => known,
                     None => return value,
                 },
-                Value::Constant(thunk) if self.memory.header(thunk) == Header::LINK => {
-                    let target = self.memory.followed(thunk);
+                Value::Constant(thunk) if self.memory.header(thunk) == Header::INDIRECTION => {
+                    let target = self.memory.skip_indirections(thunk);
                     let is_final = self.memory.regions.constants.contains(&target)
                         && !self.memory.header(target).is_thunk();
                     return if is_final {
@@ -234,21 +271,26 @@ impl Specialiser<'_, '_> {
                         value
                     };
                 }
-                _ => return value,
+                Value::Constant(_)
+                | Value::Slot(_)
+                | Value::Head
+                | Value::Field(_)
+                | Value::New(_)
+                | Value::Itself => return value,
             }
         }
     }
 
-    /// What a value is, if the branch may know. A thunk in memory may be evaluated by the time that
-    /// the branch runs.
+    /// Returns the object that `value` refers to, if the branch may rely on it. It may not for a
+    /// constant thunk, which may have been evaluated by the time that the branch runs.
     fn known(&self, value: Value) -> Option<Object> {
         let header = match value {
-            Value::Unmade(id) => return Some(self[id].object.clone()),
+            Value::Virtual(id) => return Some(self[id].object.clone()),
             Value::Head => self.header?,
             Value::Constant(address) => {
                 Some(self.memory.header(address)).filter(|it| !it.is_thunk())?
             }
-            _ => return None,
+            Value::Slot(_) | Value::Field(_) | Value::New(_) | Value::Itself => return None,
         };
         let Meaning::Object(code) = self.catalogue.meaning(header.site()) else {
             return None;
@@ -265,43 +307,50 @@ impl Specialiser<'_, '_> {
         })
     }
 
-    /// The objects that one holds.
-    fn held(&self, id: Unmade) -> impl Iterator<Item = Unmade> {
+    /// Returns the virtual objects that `id` points to directly.
+    fn children(&self, id: VirtualId) -> impl Iterator<Item = VirtualId> {
         self[id]
             .object
             .values
             .iter()
-            .filter_map(|&value| self.unmade(value))
+            .filter_map(|&value| self.as_virtual(value))
     }
 
-    fn unmade(&self, value: Value) -> Option<Unmade> {
-        if let Value::Unmade(id) = self.resolved(value) {
+    /// Returns the virtual object that `value` resolves to, if it resolves to one.
+    fn as_virtual(&self, value: Value) -> Option<VirtualId> {
+        if let Value::Virtual(id) = self.resolved(value) {
             Some(id)
         } else {
             None
         }
     }
 
-    /// All objects from `first` on that these reach.
-    fn reached(&mut self, roots: Vec<Unmade>, first: u32) -> Vec<Unmade> {
-        self.some_reached(roots, first, usize::MAX)
+    /// Returns the virtual objects that are reachable from `roots`, ignoring those with an index
+    /// below `first`.
+    fn reachable(&mut self, roots: Vec<VirtualId>, first: u32) -> Vec<VirtualId> {
+        self.reachable_up_to(roots, first, usize::MAX)
     }
 
-    /// The same, but at most `most` of them.
-    fn some_reached(&mut self, mut pending: Vec<Unmade>, first: u32, most: usize) -> Vec<Unmade> {
+    /// Like [`Self::reachable`], but stops after `limit` objects.
+    fn reachable_up_to(
+        &mut self,
+        mut pending: Vec<VirtualId>,
+        first: u32,
+        limit: usize,
+    ) -> Vec<VirtualId> {
         let mut found = Vec::new();
         self.visits += 1;
-        while let Some(id) = pending.pop().filter(|_| found.len() < most) {
+        while let Some(id) = pending.pop().filter(|_| found.len() < limit) {
             if id.0 >= first && self[id].visit != self.visits {
                 self[id].visit = self.visits;
-                pending.extend(self.held(id));
+                pending.extend(self.children(id));
                 found.push(id);
             }
         }
         found
     }
 
-    fn is_thunk(&self, id: Unmade) -> bool {
+    fn is_thunk(&self, id: VirtualId) -> bool {
         matches!(self[id].object.form, Form::Thunk(_))
     }
 }

@@ -1,22 +1,39 @@
-//! Call by need on values that are only partly known.
+//! The first phase of the specialiser: call-by-need reduction on symbolic values.
+//!
+//! # Model
+//!
+//! The state is an [`Application`]. [`Specialiser::step`] enters its head: it binds the closure's
+//! variables and walks down the term, pushing arguments and binding parameters, to the next head.
+//! [`Specialiser::reduce`] repeats that while the head is known and worth inlining. A virtual thunk
+//! that is shared cannot be entered like that, but it can be *evaluated early*: speculatively, on
+//! its own and with little fuel. If that reaches a value, all its users see the value.
+//!
+//! # Invariants
+//!
+//! - A thunk is entered without being updated only if nothing else refers to it. Otherwise its work
+//!   would be repeated.
+//! - This phase emits no words, so a failed early evaluation has nothing to undo.
+//! - There is one environment, which each step overwrites. Closures copy their values out of it.
+//! - [`MAX_NESTING`], [`FEW_NODES`] and [`MAX_GENERATION`] bound the depth of recursion.
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{Form, Object, Unmade, Value};
+use crate::evaluator::catalogue::{Form, Object, Value, VirtualId};
 use crate::evaluator::source::Data;
 use crate::term::{Kind, NodeId};
 
-/// Data that is nested deeper in the text is left to a thunk, unless it has few nodes. This bounds
-/// the recursion.
+/// Data that is nested more than `MAX_NESTING` deep in the term becomes a thunk, unless it has at
+/// most `FEW_NODES` nodes.
 const MAX_NESTING: u32 = 32;
 const FEW_NODES: u32 = 100;
 
-/// A thunk is evaluated early if that enters at most this many closures. So are the thunks that
-/// this gives, up to a point.
+/// The maximum number of closures that an early evaluation may inline.
 const EARLY_FUEL: u32 = 6;
+/// The thunks that an early evaluation creates may be evaluated early in turn, up to this depth.
 const MAX_GENERATION: u8 = 3;
 
 impl Specialiser<'_, '_> {
+    /// Creates a virtual closure that captures the free variables of `node`.
     fn closure(&mut self, form: Form, node: NodeId) -> Value {
         let values = self
             .catalogue
@@ -25,13 +42,14 @@ impl Specialiser<'_, '_> {
             .iter()
             .map(|binder| self.environment[binder])
             .collect();
-        self.imagine(Object { form, values })
+        self.new_virtual(Object { form, values })
     }
 
-    /// The value of a subterm, which is not evaluated.
+    /// Returns a value for the subterm at `node`, without evaluating it. `nesting` counts the data
+    /// around it.
     ///
-    /// The fields of data become thunks outside it. So they are evaluated once, however often it is
-    /// taken apart.
+    /// The fields of data become thunks outside its abstractions. So each is evaluated once,
+    /// however often the data is taken apart.
     fn delay(&mut self, node: NodeId, nesting: u32) -> Result<Value, Limit> {
         self.spend()?;
         Ok(match self.catalogue.source.term[node].kind {
@@ -48,7 +66,7 @@ impl Specialiser<'_, '_> {
                             .into_iter()
                             .map(|field| self.delay(field, nesting + 1))
                             .collect::<Result<_, _>>()?;
-                        self.imagine(Object {
+                        self.new_virtual(Object {
                             form: Form::Data(data),
                             values,
                         })
@@ -56,11 +74,11 @@ impl Specialiser<'_, '_> {
                     None => self.closure(Form::Function(node), node),
                 }
             }
-            _ => self.closure(Form::Thunk(node), node),
+            Kind::Lam(_) | Kind::App(_) | Kind::Sub(_) => self.closure(Form::Thunk(node), node),
         })
     }
 
-    /// Binds the free variables of a closure's node.
+    /// Binds the free variables of `node` to a closure's `values`. `itself` is that closure.
     fn open(&mut self, node: NodeId, values: &[Value], itself: Value) {
         for (&binder, &value) in self.catalogue.source.free(node).iter().zip(values) {
             self.environment.insert(
@@ -74,7 +92,8 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// For the fixed point of a known `\self.\x.t`, the function `\x.t` with itself for `self`.
+    /// If `application` is the fixed point of a known function `\self.\x.t`, returns a closure of
+    /// `\x.t` in which `self` is [`Value::Itself`].
     fn recursive(&mut self, application: NodeId) -> Result<Option<Value>, Limit> {
         let Some(f) = self.catalogue.source.fixed_point(application) else {
             return Ok(None);
@@ -99,7 +118,8 @@ impl Specialiser<'_, '_> {
         ))
     }
 
-    /// Goes down from a node to its head, and gives that.
+    /// Walks from `node` down to its head, and returns the head's value. On the way, applications
+    /// push onto `arguments` and abstractions pop from it.
     fn descend(&mut self, mut node: NodeId, arguments: &mut Vec<Value>) -> Result<Value, Limit> {
         let term = self.catalogue.source.term;
         loop {
@@ -125,6 +145,8 @@ impl Specialiser<'_, '_> {
         }
     }
 
+    /// Applies data to `arguments`, and returns the new head. With enough arguments, that is the
+    /// chosen one, and the fields are pushed. With too few, it is data of a smaller arity.
     fn apply_data(
         &mut self,
         Data {
@@ -150,7 +172,7 @@ impl Specialiser<'_, '_> {
                 fields: fields.len() as u32,
                 names: names.and_then(|first| source.names(NodeId(first.0 + given), arity - given)),
             };
-            return self.imagine(Object {
+            return self.new_virtual(Object {
                 form: Form::Data(data),
                 values: fields,
             });
@@ -159,67 +181,71 @@ impl Specialiser<'_, '_> {
         fields[0]
     }
 
-    /// Enters the head, which must be known.
-    pub(super) fn step(&mut self, now: &mut Application) -> Result<(), Limit> {
-        let Object { form, values } = self.known(now.head).expect("a branch knows what it enters");
-        now.head = match form {
-            Form::Data(data) => self.apply_data(data, values, &mut now.arguments),
+    /// Enters the head, which must be [known](Self::known).
+    pub(super) fn step(&mut self, current: &mut Application) -> Result<(), Limit> {
+        let Object { form, values } = self
+            .known(current.head)
+            .expect("a branch knows what it enters");
+        current.head = match form {
+            Form::Data(data) => self.apply_data(data, values, &mut current.arguments),
             Form::Function(node) | Form::Thunk(node) | Form::Wrapper(node) => {
-                self.open(node, &values, now.head);
-                self.descend(node, &mut now.arguments)?
+                self.open(node, &values, current.head);
+                self.descend(node, &mut current.arguments)?
             }
             Form::LookUp(_) => unreachable!("only the run can look so far"),
         };
         Ok(())
     }
 
-    /// Whether nothing but the head holds the head. To enter it then copies neither code nor work.
-    fn is_used_once(&mut self, now: &Application) -> bool {
-        let Value::Unmade(id) = now.head else {
+    /// Returns true if the head is a virtual object that nothing else refers to. Entering it then
+    /// duplicates neither code nor work.
+    fn is_used_once(&mut self, current: &Application) -> bool {
+        let Value::Virtual(id) = current.head else {
             return false;
         };
-        let arguments = now
+        let arguments = current
             .arguments
             .iter()
-            .filter_map(|&argument| self.unmade(argument))
+            .filter_map(|&argument| self.as_virtual(argument))
             .collect();
-        id.0 >= self.first_private && !self.reached(arguments, self.first_private).contains(&id)
+        id.0 >= self.first_private && !self.reachable(arguments, self.first_private).contains(&id)
     }
 
-    /// Goes on for as long as it knows how.
-    pub(super) fn reduce(&mut self, now: &mut Application) -> Result<(), Limit> {
+    /// Reduces until the head is unknown, is not worth inlining, or the fuel runs out.
+    pub(super) fn reduce(&mut self, current: &mut Application) -> Result<(), Limit> {
         loop {
-            now.head = self.resolved(now.head);
-            let Some(object) = self.known(now.head).filter(|_| self.fuel > 0) else {
+            current.head = self.resolved(current.head);
+            let Some(object) = self.known(current.head).filter(|_| self.fuel > 0) else {
                 return Ok(());
             };
             let may_enter = match object.form {
-                Form::Thunk(_) | Form::Wrapper(_) => self.is_used_once(now),
+                Form::Thunk(_) | Form::Wrapper(_) => self.is_used_once(current),
                 Form::LookUp(_) => false,
-                _ if now.arguments.is_empty() => false,
+                Form::Function(_) | Form::Data(_) if current.arguments.is_empty() => false,
                 Form::Data(_) => true,
                 Form::Function(node) => {
+                    // Inline a small function, a partial application or a function's only use.
                     self.catalogue.is_small(&object)
-                        || now.arguments.len() < self.catalogue.source.arity(node) as usize
-                        || !object.values.contains(&Value::Itself) && self.is_used_once(now)
+                        || current.arguments.len() < self.catalogue.source.arity(node) as usize
+                        || !object.values.contains(&Value::Itself) && self.is_used_once(current)
                 }
             };
-            match now.head {
+            match current.head {
                 _ if may_enter => {
                     self.fuel -= 1;
-                    self.step(now)?;
+                    self.step(current)?;
                 }
-                Value::Unmade(id) if self.evaluate_early(id)? => {}
+                Value::Virtual(id) if self.evaluate_early(id)? => {}
                 _ => return Ok(()),
             }
         }
     }
 
-    /// Gives a thunk its value, if that takes only a few steps. The recursion is bounded by the
-    /// generations.
-    pub(super) fn evaluate_early(&mut self, id: Unmade) -> Result<bool, Limit> {
+    /// Tries to evaluate the thunk `id` within [`EARLY_FUEL`]. On success, records its value and
+    /// returns true. Returns false for an object that is not a thunk.
+    pub(super) fn evaluate_early(&mut self, id: VirtualId) -> Result<bool, Limit> {
         let generation = self[id].generation.max(self.generation);
-        if !self.is_thunk(id) || self[id].made.is_some() || generation >= MAX_GENERATION {
+        if !self.is_thunk(id) || self[id].materialised.is_some() || generation >= MAX_GENERATION {
             return Ok(false);
         }
         let fuel = self.fuel;
@@ -230,21 +256,22 @@ impl Specialiser<'_, '_> {
         self.fuel = EARLY_FUEL;
         self.first_private = self.objects.len() as u32;
         self.generation = generation + 1;
-        let mut now = Application {
-            head: Value::Unmade(id),
+        let mut current = Application {
+            head: Value::Virtual(id),
             arguments: Vec::new(),
         };
-        self.step(&mut now)?;
-        self.reduce(&mut now)?;
-        let is_done = now.arguments.is_empty()
+        self.step(&mut current)?;
+        self.reduce(&mut current)?;
+        let is_done = current.arguments.is_empty()
             && self
-                .unmade(now.head)
+                .as_virtual(current.head)
                 .is_none_or(|value| !self.is_thunk(value));
-        self[id].value = is_done.then_some(now.head);
+        self[id].value = is_done.then_some(current.head);
         self.fuel = fuel;
         self.origin = origin;
         self.generation = outer;
-        // The value is held by a thunk that the outer evaluation may not see.
+        // If the thunk is not private to the outer evaluation, then neither are the new objects
+        // that its value refers to.
         self.first_private = if is_done && id.0 < first_private {
             self.objects.len() as u32
         } else {

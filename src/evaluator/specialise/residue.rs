@@ -1,5 +1,22 @@
-//! Ends a branch: makes the objects that must be in memory, and finds the site at which the run
-//! goes on.
+//! The second phase of the specialiser: turns the state in which reduction stopped into the
+//! residual code of a [`Branch`], and chooses the site at which the run continues.
+//!
+//! # Model
+//!
+//! To *materialise* a virtual object is to emit the words that allocate it, or to intern it as a
+//! constant. A branch ends in one of two ways:
+//!
+//! - At a site for a symbolic [`State`], so that some objects stay virtual. The run-time values
+//!   that they refer to are pushed as that site's slots. The site asks about the head if that is
+//!   unknown, or counts the arguments if the head is a virtual function that has none yet.
+//! - Otherwise by materialising everything, pushing the arguments and entering the head.
+//!
+//! # Invariants
+//!
+//! - An object is materialised at most once, and after everything that it refers to.
+//! - Nothing that a materialised object refers to stays virtual, as it would then exist twice.
+//! - [`Branch::cost`] pays for the branch's use of the stack; see [`STACK_PER_WORD`].
+//!   `NativeTrace::finish` has the same formula.
 
 use cranelift_entity::EntityRef;
 use indexmap::IndexSet;
@@ -7,39 +24,41 @@ use rustc_hash::FxBuildHasher;
 
 use super::{Application, Specialiser};
 use crate::engine::Limit;
-use crate::evaluator::catalogue::{Form, Object, State, Unmade, Value};
+use crate::evaluator::catalogue::{Form, Object, State, Value, VirtualId};
 use crate::evaluator::code::{Base, Branch, BranchId, Question, Site, Word};
 use crate::evaluator::memory::{Header, SLACK, STACK_PER_WORD, SiteId, frame};
 
-/// The most objects that stay unmade from one site to the next.
-const MAX_UNMADE: usize = 10;
+/// The maximum number of objects that stay virtual from one site to the next.
+const MAX_VIRTUAL: usize = 10;
 
-/// The most arguments that a site knows of. With more, each site along a long application would
-/// list all that are left.
+/// The maximum number of arguments in a state. Without a limit, each site along a long application
+/// would list all the remaining ones.
 const MAX_ARGUMENTS: usize = 64;
 
-/// An object is taken to be closed if this many that it reaches are.
+/// The maximum number of objects that [`Specialiser::is_closed`] inspects.
 const MAX_SEARCHED: usize = 256;
 
-/// What a branch knows beside its last state.
+/// What is known at the end of a branch, apart from its final state.
 pub(super) struct Ending {
-    /// Whether it has taken all arguments off the stack.
-    pub(super) has_no_more: bool,
-    /// Whether a question about the head could tell more than is known.
+    /// Whether the stack is known to hold no further arguments above the top frame.
+    pub(super) has_all_arguments: bool,
+    /// Whether asking about the head could tell anything new. It is false in a default branch.
     pub(super) may_ask: bool,
 }
 
-/// How much of a state its site knows. Each is tried in turn, while the state's origin has few
-/// enough sites.
+/// How much of a state its site is specialised to. The levels are tried in order. A level may add a
+/// site only while the state's origin has fewer sites than the level's discriminant.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Detail {
+    /// As many objects as possible stay virtual, and all constants are built in.
     All = 5,
-    /// Only the arguments themselves stay unmade, and only the constants that were always the same
-    /// are known.
+    /// Only closures that are arguments themselves stay virtual, and only the constants that have
+    /// always been the same are built in.
     Little = 10,
 }
 
-/// Where a run goes on, and with what.
+/// The end of a branch: the next site, its head, and the values to push for it, none of which is
+/// virtual.
 pub(super) struct Next {
     pub(super) site: SiteId,
     pub(super) head: Value,
@@ -49,6 +68,7 @@ pub(super) struct Next {
 type Set<T> = IndexSet<T, FxBuildHasher>;
 
 impl Specialiser<'_, '_> {
+    /// Returns the operand for a value that is not virtual.
     fn word(&self, value: Value) -> Word {
         let (base, offset) = match value {
             Value::Constant(address) => (Base::Zero, address),
@@ -56,22 +76,28 @@ impl Specialiser<'_, '_> {
             Value::Head => (Base::Head, 0),
             Value::Field(index) => (Base::Field, 1 + index),
             Value::New(offset) => (Base::New, offset),
-            Value::Unmade(_) | Value::Itself => {
+            Value::Virtual(_) | Value::Itself => {
                 unreachable!("an object is made before what holds it")
             }
         };
         Word { base, offset }
     }
 
-    /// What stands for a value in memory, if it is there.
+    /// Returns the run-time value of `value`, or `None` if it has not been materialised.
     fn in_memory(&self, value: Value) -> Option<Value> {
         match self.resolved(value) {
-            Value::Unmade(id) => self[id].made,
-            other => Some(other),
+            Value::Virtual(id) => self[id].materialised,
+            other @ (Value::Constant(_)
+            | Value::Slot(_)
+            | Value::Head
+            | Value::Field(_)
+            | Value::New(_)
+            | Value::Itself) => Some(other),
         }
     }
 
-    /// Makes an object whose values are all in memory. It is a constant if they all are.
+    /// Materialises an object none of whose values is virtual. It becomes a constant if it has no
+    /// fields, or is data whose fields are all constants.
     pub(super) fn store(&mut self, object: &Object) -> Result<Value, Limit> {
         let (header, fields) = self.catalogue.header(object)?;
         let address = |&field: &Value| {
@@ -81,7 +107,7 @@ impl Specialiser<'_, '_> {
                 None
             }
         };
-        // A closure whose constants vary would give a new constant at each turn of a loop.
+        // A closure whose constants vary would otherwise add a constant on each turn of a loop.
         let may_be_constant = fields.is_empty() || matches!(object.form, Form::Data(_));
         if let Some(fields) = fields
             .iter()
@@ -102,11 +128,15 @@ impl Specialiser<'_, '_> {
         Ok(Value::New(start))
     }
 
-    /// Puts a value in memory, with all that it holds.
-    fn make(&mut self, value: Value) -> Result<Value, Limit> {
+    /// Materialises `value` and everything that it refers to, and returns its run-time value. Each
+    /// thunk first gets a chance to be evaluated early.
+    fn materialise(&mut self, value: Value) -> Result<Value, Limit> {
         let mut pending = vec![value];
         while let Some(&last) = pending.last() {
-            let Some(id) = self.unmade(last).filter(|&id| self[id].made.is_none()) else {
+            let Some(id) = self
+                .as_virtual(last)
+                .filter(|&id| self[id].materialised.is_none())
+            else {
                 pending.pop();
                 continue;
             };
@@ -116,9 +146,9 @@ impl Specialiser<'_, '_> {
             }
             let known = pending.len();
             pending.extend(
-                self.held(id)
-                    .filter(|&held| self[held].made.is_none())
-                    .map(Value::Unmade),
+                self.children(id)
+                    .filter(|&held| self[held].materialised.is_none())
+                    .map(Value::Virtual),
             );
             if pending.len() == known {
                 let values = self[id]
@@ -128,21 +158,22 @@ impl Specialiser<'_, '_> {
                     .filter_map(|&value| self.in_memory(value))
                     .collect();
                 let form = self.stored_form(&self[id].object);
-                self[id].made = Some(self.store(&Object { form, values })?);
+                self[id].materialised = Some(self.store(&Object { form, values })?);
             }
         }
         Ok(self.in_memory(value).expect("it has been made"))
     }
 
-    /// Whether an object holds nothing but constants, so that to make it costs the run nothing.
-    fn is_closed(&mut self, id: Unmade) -> bool {
+    /// Returns true if `id` refers, transitively, to no run-time value, so that it can probably be
+    /// a constant and cost the run nothing. This is a heuristic: the search is bounded.
+    fn is_closed(&mut self, id: VirtualId) -> bool {
         let is_fixed = |it: &Self, value| {
             matches!(
                 it.resolved(value),
-                Value::Constant(_) | Value::Unmade(_) | Value::Itself
+                Value::Constant(_) | Value::Virtual(_) | Value::Itself
             )
         };
-        let reached = self.some_reached(vec![id], 0, MAX_SEARCHED);
+        let reached = self.reachable_up_to(vec![id], 0, MAX_SEARCHED);
         reached.iter().all(|&id| {
             self[id]
                 .object
@@ -152,70 +183,95 @@ impl Specialiser<'_, '_> {
         })
     }
 
-    /// Chooses the objects that stay unmade: the `roots` first, and then what they hold. `head` is
-    /// made in any case.
-    fn kept(&mut self, roots: &[Value], head: Option<Value>, detail: Detail) -> Set<Unmade> {
+    /// Chooses the objects that stay virtual, breadth first from `roots`. `head`, and all that it
+    /// refers to, is materialised in any case.
+    fn choose_virtual(
+        &mut self,
+        roots: &[Value],
+        head: Option<Value>,
+        detail: Detail,
+    ) -> Set<VirtualId> {
         let (mut kept, mut seen) = (Set::default(), Set::default());
-        seen.extend(roots.iter().rev().filter_map(|&root| self.unmade(root)));
+        seen.extend(roots.iter().rev().filter_map(|&root| self.as_virtual(root)));
+        // The first `direct` entries of `seen` are the roots themselves.
         let direct = seen.len();
-        let mut made = Vec::from_iter(head.and_then(|head| self.unmade(head)));
+        let mut materialised = Vec::from_iter(head.and_then(|head| self.as_virtual(head)));
         let mut at = 0;
         while let Some(&id) = seen.get_index(at) {
             let is_wanted = match self[id].object.form {
                 Form::LookUp(_) => false,
-                _ if self[id].made.is_some() || kept.len() == MAX_UNMADE => false,
+                Form::Function(_) | Form::Thunk(_) | Form::Wrapper(_) | Form::Data(_)
+                    if self[id].materialised.is_some() || kept.len() == MAX_VIRTUAL =>
+                {
+                    false
+                }
                 Form::Function(_) | Form::Thunk(_) if at < direct => true,
-                _ => detail == Detail::All && !self.is_closed(id),
+                Form::Function(_) | Form::Thunk(_) | Form::Wrapper(_) | Form::Data(_) => {
+                    detail == Detail::All && !self.is_closed(id)
+                }
             };
             if is_wanted {
                 kept.insert(id);
-                seen.extend(self.held(id).collect::<Vec<_>>());
+                seen.extend(self.children(id).collect::<Vec<_>>());
             } else {
-                made.push(id);
+                materialised.push(id);
             }
             at += 1;
         }
-        let made: Set<_> = self.reached(made, 0).into_iter().collect();
-        kept.retain(|id| !made.contains(id));
+        let materialised: Set<_> = self.reachable(materialised, 0).into_iter().collect();
+        kept.retain(|id| !materialised.contains(id));
         kept
     }
 
-    /// The site that goes on with some objects unmade, if there may be one. `head` is what it asks
-    /// about. If there is none, the one root is a function that waits for arguments.
+    /// Tries to end the branch at a site for a symbolic state. Returns `None` if the state cannot
+    /// have one at this level of `detail`.
+    ///
+    /// With a `head`, the site asks about it, and `roots` are its arguments. Without one, the only
+    /// root is a function, and the site counts its arguments.
     fn site(
         &mut self,
         roots: &[Value],
         head: Option<Value>,
         detail: Detail,
     ) -> Result<Option<Next>, Limit> {
-        let kept = self.kept(roots, head, detail);
-        let in_hand = head.map(|head| self.make(head)).transpose()?;
+        let kept = self.choose_virtual(roots, head, detail);
+        let stored_head = head.map(|head| self.materialise(head)).transpose()?;
         let mut slots = Set::default();
-        let mut abstracted = |it: &mut Self, value: Value, may_know: bool| {
-            if let Some(index) = it.unmade(value).and_then(|id| kept.get_index_of(&id)) {
-                return Ok(Value::Unmade(Unmade::new(index)));
+        // Translates a value of this branch into one of the next state, adding a slot if necessary.
+        // With `may_know`, a constant is built into the state.
+        let mut generalise = |it: &mut Self, value: Value, may_know: bool| {
+            if let Some(index) = it.as_virtual(value).and_then(|id| kept.get_index_of(&id)) {
+                return Ok(Value::Virtual(VirtualId::new(index)));
             }
-            Ok(match it.make(value)? {
+            Ok(match it.materialise(value)? {
                 value @ Value::Constant(_) if may_know => value,
                 Value::Itself => Value::Itself,
-                value if Some(value) == in_hand => Value::Head,
-                value => Value::Slot(slots.insert_full(value).0 as i32),
+                value if Some(value) == stored_head => Value::Head,
+                value @ (Value::Constant(_)
+                | Value::Slot(_)
+                | Value::Head
+                | Value::Field(_)
+                | Value::Virtual(_)
+                | Value::New(_)) => Value::Slot(slots.insert_full(value).0 as i32),
             })
         };
         let is_exact = detail == Detail::All;
         let mut arguments = roots
             .iter()
-            .map(|&root| abstracted(self, root, is_exact))
+            .map(|&root| generalise(self, root, is_exact))
             .collect::<Result<Vec<_>, Limit>>()?;
         let mut objects = Vec::new();
         for &id in &kept {
             let Object { form, mut values } = self[id].object.clone();
             for value in values
                 .iter_mut()
-                .filter(|value| self.unmade(**value).is_none_or(|id| !kept.contains(&id)))
+                .filter(|value| {
+                    self.as_virtual(**value)
+                        .is_none_or(|id| !kept.contains(&id))
+                })
                 .collect::<Vec<_>>()
             {
-                *value = self.make(*value)?;
+                *value = self.materialise(*value)?;
             }
             let object = Object { form, values };
             let common = self.catalogue.common(&object);
@@ -223,7 +279,7 @@ impl Specialiser<'_, '_> {
                 .values
                 .iter()
                 .zip(common)
-                .map(|(&value, common)| abstracted(self, value, is_exact || common.is_some()));
+                .map(|(&value, common)| generalise(self, value, is_exact || common.is_some()));
             objects.push(Object {
                 form,
                 values: values.collect::<Result<_, _>>()?,
@@ -264,13 +320,13 @@ impl Specialiser<'_, '_> {
             Site::new(question, slots.len() as u32, 0),
             detail as u8,
         )?;
-        let head = in_hand.unwrap_or(Value::Constant(self.memory.nothing()));
+        let head = stored_head.unwrap_or(Value::Constant(self.memory.placeholder()));
         let pushed = slots.into_iter().collect();
         Ok(site.map(|site| Next { site, head, pushed }))
     }
 
-    /// How a branch ends: at a site that stands for the objects which are still unmade, if the
-    /// catalogue allows one, or else by making them and entering the head.
+    /// Ends the branch: at a site for a symbolic state if the catalogue allows one, and otherwise
+    /// by materialising everything and entering the head.
     pub(super) fn next(
         &mut self,
         Application { head, arguments }: Application,
@@ -279,16 +335,17 @@ impl Specialiser<'_, '_> {
         let known = self
             .known(head)
             .filter(|object| !matches!(object.form, Form::Thunk(_) | Form::LookUp(_)));
+        // Whether the head is a virtual function whose arguments may be on the stack.
         let is_waiting = match (&known, head) {
             (
                 Some(Object {
                     form: Form::Function(_),
                     values,
                 }),
-                Value::Unmade(id),
+                Value::Virtual(id),
             ) => {
                 arguments.is_empty()
-                    && !ending.has_no_more
+                    && !ending.has_all_arguments
                     && !values.contains(&Value::Itself)
                     && !self.is_closed(id)
             }
@@ -308,37 +365,41 @@ impl Specialiser<'_, '_> {
         }
         let pushed = arguments
             .iter()
-            .map(|&argument| self.make(argument))
+            .map(|&argument| self.materialise(argument))
             .collect::<Result<Vec<_>, _>>()?;
-        let head = self.make(head)?;
+        let head = self.materialise(head)?;
         let header = match head {
             _ if known.is_none() => None,
             Value::Constant(address) => Some(self.memory.header(address)),
             Value::New(start) => Some(Header(self.words[start as usize].offset)),
-            _ => self.header,
+            Value::Slot(_) | Value::Head | Value::Field(_) | Value::Virtual(_) | Value::Itself => {
+                self.header
+            }
         };
+        // If the head is known to be a value, skip the dispatch of `ENTER`.
         let site = match header.filter(|header| !header.is_thunk()) {
             None => SiteId::ENTER,
-            Some(_) if pushed.is_empty() && ending.has_no_more => SiteId::RETURN,
+            Some(_) if pushed.is_empty() && ending.has_all_arguments => SiteId::RETURN,
             Some(header) => header.site(),
         };
         Ok(Next { site, head, pushed })
     }
 
-    /// The branch for a key that takes this many arguments, and goes on so.
+    /// Builds the branch for `key`, which pops its site's slots and `taken` arguments.
     pub(super) fn residue(
         mut self,
         Next { site, head, pushed }: Next,
         key: u32,
         taken: u32,
     ) -> Branch {
-        let made = self.words.len() as u32;
+        let allocated = self.words.len() as u32;
         let mut popped = self.slots + taken;
         let mut pushed: Vec<_> = pushed.into_iter().map(|value| self.word(value)).collect();
         let slot = |depth: u32| Word {
             base: Base::Stack,
             offset: depth.wrapping_neg(),
         };
+        // Do not pop and push the words that would end up where they already are.
         let in_place = pushed
             .iter()
             .zip((1..=popped).rev())
@@ -346,7 +407,8 @@ impl Specialiser<'_, '_> {
             .count();
         pushed.drain(..in_place);
         popped -= in_place as u32;
-        // The words are pushed in turn, and one may be read from where an earlier one went.
+        // The words are pushed one by one, so one may be read from a position that an earlier push
+        // has overwritten. Such a word is saved first.
         for (at, word) in (0..).zip(&mut pushed) {
             if word.base == Base::Stack && word.offset.wrapping_add(popped) < at {
                 self.words.push(*word);
@@ -364,14 +426,15 @@ impl Specialiser<'_, '_> {
             key,
             sibling: BranchId::NONE,
             start,
-            made,
-            saved: written - made,
+            allocated,
+            saved: written - allocated,
             pushed,
             popped,
             head,
             next: site,
-            // A frame may be pushed before the next branch.
-            cost: made
+            // The cost includes a frame, which may be pushed before the next branch. Saved words
+            // are scratch, and may lie in the slack past the nursery's limit.
+            cost: allocated
                 .max((pushed.max(popped) + frame::WORDS).div_ceil(STACK_PER_WORD))
                 .max(written.saturating_sub(SLACK)),
             hits: 0,

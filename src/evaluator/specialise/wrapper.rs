@@ -1,10 +1,19 @@
-//! Wrappers: functions such as `\x y.b y x`, the negation of `b`, that only hand their parameters
-//! on to a variable.
+//! Specialises *wrappers*: functions that only pass their parameters on to a captured variable,
+//! such as `\x y.b y x`, the negation of the bit `b`.
 //!
-//! As a closure, a bit that has been negated n times would take n steps each time it is looked at.
-//! So a wrapper in memory is a thunk, which evaluates its variable. That does no needless work, as
-//! the variable is the head of all that the wrapper can be the head of. If the variable only
-//! chooses an argument, so does the thunk's value.
+//! # Model
+//!
+//! If wrappers were ordinary closures, a bit that has been negated n times would take n steps at
+//! each use. So a wrapper is stored as a thunk, which evaluates its variable. If the variable turns
+//! out to be a selector such as `\x y.x`, the thunk's value is a selector too. Otherwise it is the
+//! ordinary closure. This takes two sites: the thunk's own, and an *unwrapper* that asks about the
+//! variable.
+//!
+//! # Invariants
+//!
+//! Evaluating the variable early does no needless work, because applying the wrapper, or reading
+//! back its body, would put that variable in head position anyway. `SourceInfo::wrapper` must
+//! accept only functions for which this holds. Such a function has exactly one value.
 
 use super::Specialiser;
 use super::residue::Next;
@@ -15,7 +24,8 @@ use crate::evaluator::source::Data;
 use crate::term::NodeId;
 
 impl Specialiser<'_, '_> {
-    /// The form that an object has in memory.
+    /// Returns the form with which `object` is materialised: `Wrapper` if it is one, and otherwise
+    /// its own.
     pub(super) fn stored_form(&self, object: &Object) -> Form {
         match object.form {
             Form::Function(node)
@@ -24,11 +34,15 @@ impl Specialiser<'_, '_> {
             {
                 Form::Wrapper(node)
             }
-            form => form,
+            form @ (Form::Function(_)
+            | Form::Thunk(_)
+            | Form::Wrapper(_)
+            | Form::LookUp(_)
+            | Form::Data(_)) => form,
         }
     }
 
-    /// What the thunk does: it asks for its variable.
+    /// Specialises a wrapper's thunk, which continues at a new unwrapper with `variable` as head.
     pub(super) fn enter_wrapper(&mut self, node: NodeId, variable: Value) -> Result<Next, Limit> {
         Ok(Next {
             site: self.catalogue.unwrapper(node)?,
@@ -37,9 +51,10 @@ impl Specialiser<'_, '_> {
         })
     }
 
-    /// Returns the value of a wrapper whose variable is in hand.
+    /// Specialises an unwrapper, which returns the wrapper's value. The head is the evaluated
+    /// variable.
     pub(super) fn unwrap(&mut self, node: NodeId) -> Result<Next, Limit> {
-        let places = self
+        let parameters = self
             .catalogue
             .source
             .wrapper(node)
@@ -50,12 +65,12 @@ impl Specialiser<'_, '_> {
                 chosen: Some(chosen),
                 fields: 0,
                 ..
-            })) if arity as usize == places.len() => {
+            })) if arity as usize == parameters.len() => {
                 let arity = self.catalogue.source.arity(node);
                 Object {
                     form: Form::Data(Data {
                         arity,
-                        chosen: Some(places[chosen as usize]),
+                        chosen: Some(parameters[chosen as usize]),
                         fields: 0,
                         names: self.catalogue.source.names(node, arity),
                     }),
