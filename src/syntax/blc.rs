@@ -1,4 +1,11 @@
-//! Reads binary lambda calculus: `00` is an abstraction, `01` an application, and `1…10` an index.
+//! Reads binary lambda calculus (BLC), as ASCII bits or *packed* eight bits to a byte.
+//!
+//! A term is written in preorder. `00` is an abstraction, `01` is an application, and `n` ones
+//! followed by a zero are the de Bruijn index `n`, counted from 1. All terms must be closed.
+//!
+//! A packed file holds one term, and an ASCII file may hold many. In both, what follows the first
+//! term may be that program's input, which is returned as `Entry::packed_input`. `plain.rs` has a
+//! faster decoder for lines of one term each, which must agree with this one.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
@@ -12,12 +19,14 @@ use super::program::read_input;
 use super::{Entry, Item, Items, ReadError, only};
 use crate::term::{Builder, MAX_NODES, Name, Term, TooLarge};
 
+/// Builds one term from bits that arrive one at a time.
 struct Decoder {
     builder: Builder,
     /// The name of every binder, which is empty.
     unnamed: Name,
-    /// The bits so far of the node being read.
+    /// The bits of the current node that have been read so far.
     prefix: Prefix,
+    /// The number of bits read, for messages.
     bits: u64,
 }
 
@@ -39,7 +48,7 @@ impl Decoder {
         }
     }
 
-    /// Takes one bit, and says whether it was the term's last.
+    /// Consumes one bit, and returns true if it completes the term.
     #[inline(always)]
     fn push(&mut self, bit: bool) -> Result<bool, ReadError> {
         self.bits += 1;
@@ -74,21 +83,24 @@ impl Decoder {
     }
 }
 
-fn cut_short(bits: u64) -> ReadError {
+fn truncated(bits: u64) -> ReadError {
     ReadError::new(format!(
         "the term is cut short: it is not whole after {bits} bits"
     ))
 }
 
-/// What a file has next.
+/// The next item of an ASCII file.
 enum Next {
     Term(Box<Entry>),
     /// Text that follows the file's first term, and so is its input.
     Input(Vec<u8>),
 }
 
-/// A term may run over lines, and ends at the end of one. Only the first may have input after it,
-/// which is all that follows if it `is_program`, and else text that is not just bits.
+/// Reads item number `ordinal`, counted from 1, of an ASCII file. A term may span lines, and must
+/// end at the end of one.
+///
+/// Only the first term may be followed by input. If `is_program`, all that follows it is input.
+/// Otherwise the text is input only if it does not look like further bits.
 fn ascii_term(
     lines: &mut Lines,
     ordinal: u64,
@@ -105,13 +117,13 @@ fn ascii_term(
         } else {
             uncommented(&line)
         };
-        // A node takes two bits or more.
-        decoder.builder.expect(code.len() / 2);
+        // A node takes at least two bits.
+        decoder.builder.reserve(code.len() / 2);
         let mut bits = code
             .char_indices()
             .filter(|&(_, c)| c == '0' || c == '1' || !c.is_whitespace());
         while let Some((at, c)) = bits.next() {
-            let place = |error: ReadError, at| error.on_line(number).showing(&line, at);
+            let locate = |error: ReadError, at| error.on_line(number).showing(&line, at);
             match c {
                 _ if ordinal == 2 && first.is_none() && (is_program || !matches!(c, '0' | '1')) => {
                     return input(lines, &line, 0).map(|it| Some(Next::Input(it)));
@@ -131,11 +143,11 @@ fn ascii_term(
                              --from blc8"
                         ),
                     });
-                    return Err(place(ReadError::new(cause), at));
+                    return Err(locate(ReadError::new(cause), at));
                 }
             }
             let first = *first.get_or_insert(number);
-            if !decoder.push(c == '1').map_err(|error| place(error, at))? {
+            if !decoder.push(c == '1').map_err(|error| locate(error, at))? {
                 continue;
             }
             let term = decoder.builder.finish();
@@ -153,7 +165,7 @@ fn ascii_term(
                     let cause = "text is left over after the end of the term; if these bits are \
                                  its input, put them in a file of their own, and pass --input \
                                  with --io bits";
-                    return Err(place(ReadError::new(cause), at));
+                    return Err(locate(ReadError::new(cause), at));
                 }
             };
             return Ok(Some(Next::Term(
@@ -166,16 +178,19 @@ fn ascii_term(
         }
     }
     first.map_or(Ok(None), |_| {
-        Err(cut_short(decoder.bits).on_line(lines.number()))
+        Err(truncated(decoder.bits).on_line(lines.number()))
     })
 }
 
-/// The terms of a `.blc` file. A fault ends it, as nothing shows where the next term starts.
+/// An iterator over the terms of an ASCII file. It stops at the first error, because nothing shows
+/// where the next term would start.
 pub(crate) struct Reader {
     lines: Lines,
+    /// Whether all that follows the first term is its input.
     is_program: bool,
-    /// How many terms have been given, and what follows the first, if that has been read.
-    given: u64,
+    /// The number of terms yielded so far.
+    yielded: u64,
+    /// The second term. It is read together with the first, to learn whether it is input instead.
     second: Option<Result<Next, ReadError>>,
     has_failed: bool,
 }
@@ -185,7 +200,7 @@ impl Reader {
         Self {
             lines,
             is_program,
-            given: 0,
+            yielded: 0,
             second: None,
             has_failed: false,
         }
@@ -205,7 +220,7 @@ impl Iterator for Reader {
     type Item = Item;
 
     fn next(&mut self) -> Option<Item> {
-        let ordinal = self.given + 1;
+        let ordinal = self.yielded + 1;
         let next = self.second.take().or_else(|| self.read(ordinal))?;
         let mut entry = next.map(|next| match next {
             Next::Term(entry) => *entry,
@@ -217,7 +232,7 @@ impl Iterator for Reader {
                 (second, _) => self.second = second,
             }
         }
-        self.given = ordinal;
+        self.yielded = ordinal;
         Some(Item {
             ordinal,
             several: ordinal > 1 || self.second.is_some(),
@@ -230,16 +245,16 @@ impl Iterator for Reader {
 impl Items for Reader {
     fn plain_lines(&mut self) -> Option<(u64, PlainLines)> {
         // Until there are two terms, further bits may be the input of the first.
-        (self.given >= 2 && !self.has_failed).then_some(())?;
+        (self.yielded >= 2 && !self.has_failed).then_some(())?;
         let lines = self.lines.take_plain(Notation::Bits, None)?;
-        let first = self.given + 1;
-        self.given += lines.count;
+        let first = self.yielded + 1;
+        self.yielded += lines.count;
         Some((first, lines))
     }
 }
 
-/// The term at the start of packed bytes, and how many of them it takes. The bits that fill its
-/// last byte mean nothing.
+/// Decodes the term at the start of packed bytes, and returns it with the number of bytes that it
+/// takes. The rest of its last byte is padding. Returns `None` if the bytes end first.
 fn packed_term(
     bytes: impl Iterator<Item = std::io::Result<u8>>,
 ) -> Result<Option<(Term, usize)>, ReadError> {
@@ -255,27 +270,28 @@ fn packed_term(
     Ok(None)
 }
 
-/// The one term of a packed file, and the input after it.
+/// Reads the one term of a packed file, and the input that follows it.
 pub(crate) fn packed(input: Input) -> Result<Entry, ReadError> {
     let (mut input, mut length) = (BufReader::new(input), 0);
     let term = packed_term(input.by_ref().bytes().inspect(|_| length += 1))?;
-    let (term, _) = term.ok_or_else(|| cut_short(8 * length))?;
+    let (term, _) = term.ok_or_else(|| truncated(8 * length))?;
     Ok(Entry {
         packed_input: read_input(input).map_err(ReadError::new)?,
         ..Entry::bare(term, 1)
     })
 }
 
-/// Tells a packed file from text by its start, and goes back there.
+/// Guesses from its first bytes whether `file` is packed, and rewinds it.
 ///
 /// Much text starts with a packed term by chance: `(` is the identity. So the term's own bytes must
-/// not look like text, unless the file's name ends in `.Blc`, which by custom is packed.
+/// not look like text, unless the file's name ends in `.Blc`, which by convention is packed.
 pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
     const HEAD: u64 = 1 << 10;
     let mut head = Vec::new();
     Read::by_ref(file).take(HEAD).read_to_end(&mut head)?;
     file.rewind()?;
     let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+    // In UTF-16BE, the first byte of an ASCII character is 0, and that of `λ` is 3.
     let is_utf16 = head.len() > 3 && head.chunks(2).take(8).all(|unit| matches!(unit[0], 0 | 3));
     let is_bits = [&b"0"[..], b"1", b"--"]
         .iter()
@@ -285,16 +301,17 @@ pub(crate) fn is_packed(path: &Path, file: &mut File) -> std::io::Result<bool> {
         Ok(None) => head.len(),
         Err(_) => return Ok(false),
     };
-    let is_customary = path.extension().is_some_and(|it| it == "Blc") && !is_bits && length > 0;
-    Ok(!is_utf16 && (is_customary || !head[..length].iter().all(is_text)))
+    let is_packed_by_name =
+        path.extension().is_some_and(|it| it == "Blc") && !is_bits && length > 0;
+    Ok(!is_utf16 && (is_packed_by_name || !head[..length].iter().all(is_text)))
 }
 
-/// The one term of a file of bits, packed or not.
+/// Reads the one term of a BLC file, packed or not, for the template `#program`.
 pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
-    let is_named_so = path
+    let has_packed_extension = path
         .extension()
         .is_some_and(|it| it.eq_ignore_ascii_case("blc8"));
-    if is_named_so || is_packed(path, &mut file).map_err(ReadError::new)? {
+    if has_packed_extension || is_packed(path, &mut file).map_err(ReadError::new)? {
         return packed(Box::new(file));
     }
     let mut items: Vec<_> = Reader::new(Lines::new(Box::new(file)), false)
@@ -312,8 +329,13 @@ pub(super) fn program(path: &Path, mut file: File) -> Result<Entry, ReadError> {
 
 impl Term {
     /// Reads one closed term in binary lambda calculus, written as ASCII bits.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `text` is not the code of exactly one closed term, or if the term has more than 2²⁶
+    /// nodes.
     pub fn from_blc(text: &str) -> Result<Self, ReadError> {
-        let alone = |item: Item| match item.entry {
+        let without_input = |item: Item| match item.entry {
             Ok(entry) if !entry.packed_input.is_empty() => Item {
                 entry: Err(
                     ReadError::new("text is left over after the end of the term")
@@ -323,6 +345,6 @@ impl Term {
             },
             _ => item,
         };
-        only(Reader::new(Lines::of_text(text), false).map(alone))
+        only(Reader::new(Lines::of_text(text), false).map(without_input))
     }
 }

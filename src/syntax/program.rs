@@ -1,4 +1,20 @@
-//! Programs: terms that map a list to a list, their input, and the driver that forces their output.
+//! Encodes the input of a program as a term, and builds the driver that forces its output.
+//!
+//! # Model
+//!
+//! A *program* is a term that maps a list to a list. The *elements* of both are bits or bytes. The
+//! bit 0 is `\x y.x`, the bit 1 and the empty list are `\x y.y`, a list cell is `\z.z head tail`,
+//! and a byte is a list of eight bits.
+//!
+//! A weak machine would stop at the first cell of the output. So a measured program runs under a
+//! *driver*: the whole term is `count step stop (program input)`, where the Church numeral `count`
+//! repeats `step`, which forces one element.
+//!
+//! # Invariants
+//!
+//! The driver and the input are part of the measured term, so a change to either encoding changes
+//! stored hashes and figures. `docs/programs.md` prints the driver, and `Entry::whole_outline`
+//! relies on the shape of the whole term.
 
 use std::collections::BTreeSet;
 use std::io::{self, Read};
@@ -8,7 +24,8 @@ use super::Entry;
 use crate::term::Shape::{self, App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Term};
 
-/// What the elements of a program's input and output are.
+/// The type of the elements of a program's input and output.
+// The doc comments of the variants are help text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Io {
@@ -24,10 +41,10 @@ const ZERO: [Shape; 3] = [Lam("x"), Lam("y"), Var(1)];
 const ONE: [Shape; 3] = [Lam("x"), Lam("y"), Var(0)];
 const NIL: [Shape; 3] = ONE;
 
-/// Some nodes in a row, of which lists are made. The empty list is the same term as the bit 1.
+/// A fixed sequence of nodes from which lists are made. `One` is also the empty list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Part {
-    /// What comes before an element and the rest of its list.
+    /// The start of a list cell, which the head and the tail follow.
     Cons,
     Zero,
     One,
@@ -35,10 +52,12 @@ pub(crate) enum Part {
 }
 
 impl Part {
+    /// Returns the lowest bit of `byte`. That also maps the characters `0` and `1` to their bits.
     fn bit(byte: u8) -> Self {
         if byte & 1 == 0 { Self::Zero } else { Self::One }
     }
 
+    /// Passes the nodes to `out`, in preorder.
     pub(crate) fn nodes(self, out: &mut dyn FnMut(Shape)) {
         match self {
             Self::Cons => CONS.into_iter().for_each(out),
@@ -54,14 +73,17 @@ impl Part {
     }
 }
 
-/// The free variable that ends an input of which more may come. No text can spell it.
+/// The free variable that stands for the rest of an input that has not all arrived yet. No source
+/// text can spell it.
 pub(crate) const MORE: &str = "<more input>";
 
-/// The most text of an input: white space among bits takes no nodes.
+/// The maximum length of an input in bytes. It is this generous because white space among bits
+/// takes no nodes.
 pub(crate) const MAX_INPUT: u64 = MAX_NODES as u64;
 
-/// The driver is a numeral applied to these two. It repeats by a numeral because a fixed point
-/// would lengthen a chain of variables with each element, and cost the KAM quadratic time.
+/// The `step` of the driver, for bits and for bytes, and its `stop`. The driver repeats by a
+/// numeral because a fixed-point combinator would lengthen a chain of variables with each element,
+/// which would cost the KAM quadratic time.
 const BITS_STEP: &str = r"\r l.l (\h t _.h (r t) (r t)) (\x.x)";
 const BYTES_STEP: &str =
     r"\r l.l (\h t _.(\b k.#8 (\r l.l (\h t _.h (r t) (r t)) k) (\l.k) b) h (r t)) (\x.x)";
@@ -85,7 +107,8 @@ fn power_of_two(exponent: u32, out: &mut dyn FnMut(Shape)) {
     church(2, out);
 }
 
-/// A short term for a large numeral: `\f x.#i #2 f (#j #2 f x)` for 2^i + 2^j, the lowest first.
+/// Emits a short term for the Church numeral `count`, or for 2³² if that is `None`. For 2^i + 2^j
+/// with i < j it is `\f x.#i #2 f (#j #2 f x)`.
 fn repetitions(count: Option<u64>, out: &mut dyn FnMut(Shape)) {
     let Some(count) = count else {
         return power_of_two(32, out);
@@ -104,12 +127,14 @@ impl Io {
         if self == Self::Bytes { "bytes" } else { "bits" }
     }
 
-    /// The elements that a text stands for, a byte each.
+    /// Returns the elements of `text`, one in each byte. Bits stay the characters `0` and `1`, and
+    /// the white space among them is dropped.
     pub(crate) fn elements(self, text: Vec<u8>) -> Result<Vec<u8>, String> {
         self.elements_after(text, &mut 0)
     }
 
-    /// The same for the next piece of a text, of which `lines` lines have been read.
+    /// Like [`Self::elements`], for a text that arrives in pieces. `lines` counts the line breaks
+    /// so far, for messages.
     pub(crate) fn elements_after(
         self,
         mut text: Vec<u8>,
@@ -133,6 +158,7 @@ impl Io {
         Ok(text)
     }
 
+    /// Returns the number of nodes that one element adds to a list.
     fn element_size(self) -> usize {
         let bit = CONS.len() + ZERO.len();
         if self == Self::Bits {
@@ -142,12 +168,12 @@ impl Io {
         }
     }
 
-    /// The nodes of a list of `length` elements.
+    /// Returns the number of nodes in a list of `length` elements.
     pub(super) fn list_size(self, length: usize) -> usize {
         length * self.element_size() + NIL.len()
     }
 
-    /// The nodes of a list. One that `is_open` ends in [`MORE`].
+    /// Emits the nodes of a list. If `is_open`, it ends in [`MORE`] instead of the empty list.
     pub(super) fn list(self, elements: &[u8], is_open: bool, out: &mut dyn FnMut(Shape)) {
         for &element in elements {
             Part::Cons.nodes(out);
@@ -165,7 +191,8 @@ impl Io {
         }
     }
 
-    /// `program input`, with the nodes of `before` in front. It refuses before it builds.
+    /// Builds the term that consists of the nodes `before` and then `program input`. The size is
+    /// checked before anything is allocated.
     fn build(
         self,
         before: &[Shape],
@@ -184,7 +211,7 @@ impl Io {
         if input.len() > room / self.element_size() {
             return Err(too_large());
         }
-        let built = Builder::collect_about(
+        let built = Builder::collect_with_capacity(
             before.len() + 1 + program.size() + self.list_size(input.len()),
             |out| {
                 before.iter().copied().chain([App]).for_each(&mut *out);
@@ -200,7 +227,7 @@ impl Io {
         Ok(term)
     }
 
-    /// The term whose normal form is the program's output.
+    /// Returns `program input`, whose normal form is the program's output.
     pub(crate) fn applied(
         self,
         program: &Term,
@@ -210,9 +237,10 @@ impl Io {
         self.build(&[], program, input, is_open)
     }
 
-    /// The term that forces each bit of the output, or of its first `take` elements, and ends as
-    /// `\x.x`.
+    /// Returns the program under its driver. The term forces each bit of the output, or of its
+    /// first `take` elements, and then evaluates to `\x.x`.
     fn driven(self, program: &Term, input: &[u8], take: Option<u64>) -> Result<Term, String> {
+        // The first two are in the order of the variants of `Io`.
         static PARTS: LazyLock<[Term; 3]> = LazyLock::new(|| {
             [BYTES_STEP, BITS_STEP, STOP].map(|text| text.parse().expect("the driver is a term"))
         });
@@ -230,7 +258,7 @@ impl Io {
     }
 }
 
-/// Reads an input, but no more of it than could ever fit.
+/// Reads a whole input, and fails as soon as it exceeds [`MAX_INPUT`].
 pub(crate) fn read_input(input: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if input.take(MAX_INPUT + 1).read_to_end(&mut bytes)? as u64 > MAX_INPUT {
@@ -241,12 +269,15 @@ pub(crate) fn read_input(input: impl Read) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// What a file or the flags say of a term as a program. Any of these makes it one.
+/// The input and output options of a term, from its file's directives or from the flags. Setting
+/// any of them makes the term a program.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Feed {
     pub(crate) io: Option<Io>,
     pub(crate) input: Option<Vec<u8>>,
+    /// The number of output elements to force, if not all.
     pub(crate) take: Option<u64>,
+    /// The expected output.
     pub(crate) output: Option<Vec<u8>>,
 }
 
@@ -255,7 +286,8 @@ impl Feed {
         *self != Self::default()
     }
 
-    /// The flags win. A file's output is expected only as far as they leave it the same.
+    /// Overrides a file's options with `flags`. The expected output is kept only if the flags leave
+    /// the input and the element type alone, and do not raise the file's `take`.
     pub(crate) fn under(self, flags: &Self) -> Self {
         let is_same = flags.input.is_none()
             && flags.io.is_none_or(|io| io == self.io.unwrap_or_default())
@@ -272,7 +304,7 @@ impl Feed {
     }
 }
 
-/// A program without its driver, and what it is run on.
+/// A program without its driver, and the input that it is run on.
 #[derive(Debug)]
 pub(crate) struct Program {
     pub(crate) term: Term,
@@ -284,7 +316,7 @@ pub(crate) struct Program {
 }
 
 impl Entry {
-    /// Puts a program under its driver. Any other term stays as it is.
+    /// Replaces a program by that program under its driver. Any other term is left as it is.
     pub(crate) fn driven(mut self, flags: &Feed) -> Result<Self, String> {
         self.feed = self.feed.under(flags);
         if !self.feed.is_program() {

@@ -1,43 +1,53 @@
-//! Builds a graph, or its hash, from nodes given in preorder.
+//! Builds a [`Term`] from a stream of nodes. Every parser and every read-back of a machine's result
+//! goes through here.
+//!
+//! # Model
+//!
+//! The caller pushes one [`Shape`] for each node, in preorder: `(\x.x) y` is `App`, `Lam("x")`,
+//! `Var(0)`, `Free("y")`. The builder appends each node to the array and derives its links. A node
+//! is *open* until its last descendant has been pushed. Only a variable can close nodes, so
+//! [`Builder::leaf`] does that work, and the total time is linear.
+//!
+//! # Invariants
+//!
+//! - The open nodes are `open` and its ancestors. Their `end`, and the argument of an application
+//!   whose function is still open, are placeholders.
+//! - `binders` and `level` describe the position of the next node.
+//! - The caller pushes exactly one term, in which each de Bruijn index is less than
+//!   [`Builder::depth`]. The result then has the invariants listed in `graph.rs`.
 
 use cranelift_entity::EntityRef;
 use goibench_jit::prefer_huge_pages;
-use xxhash_rust::xxh64::{Xxh64, xxh64};
 
-use super::graph::{Kind, Name, Node, NodeId, Term};
+use super::graph::{Kind, Name, Node, NodeId, Shape, Term};
 
-/// The most nodes that a term may have. They take 24 bytes each.
+/// The maximum number of nodes in a term. Each takes 24 bytes.
 pub(crate) const MAX_NODES: usize = 1 << 26;
 
-/// The most nodes of a normal form that is built as a term, to be printed or compared.
+/// The maximum size of a normal form that is built as a [`Term`], to be printed or compared.
 pub(crate) const MAX_RESULT: usize = 1 << 24;
 
+/// The error for a term of more than [`MAX_NODES`] nodes.
 #[derive(Debug, thiserror::Error)]
 #[error("the term has more than {MAX_NODES} nodes, which is the limit")]
 pub(crate) struct TooLarge;
 
-/// A node without its place. A binder's name is only a hint for printing, and may be empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shape<'a> {
-    /// A de Bruijn index, from 0.
-    Var(u32),
-    Free(&'a str),
-    Lam(&'a str),
-    App,
-    Sub(&'a str),
-}
-
+/// Builds a term from its nodes in preorder.
 pub(crate) struct Builder {
     term: Term,
-    /// The innermost node that still lacks a child.
+    /// The innermost open node, which is the parent of the next one.
     open: Option<NodeId>,
+    /// The binders in scope at the next node, outermost first.
     binders: Vec<NodeId>,
+    /// The `Node::level` of the next node.
     level: u32,
-    /// The last name that ended with a byte, by its low bits.
+    /// A cache of interned names, indexed by the low five bits of a name's last byte. An entry may
+    /// be stale, so it is checked before use.
     recent: [Name; 32],
 }
 
-/// A reused term keeps up to this many names of earlier terms, as the next is likely to have them.
+/// A reused term keeps its table of names if that has at most this many entries, because the next
+/// term is likely to use the same names.
 const KEPT_NAMES: usize = 256;
 
 impl Default for Builder {
@@ -53,9 +63,11 @@ impl Default for Builder {
 }
 
 impl Builder {
-    /// The most bytes that it takes for a node. It also lists the binders around the next one.
+    /// The most bytes that building takes for each node: the node itself, and an entry of `binders`
+    /// with its spare capacity.
     pub(crate) const NODE_BYTES: u64 = Term::NODE_BYTES + 8;
 
+    /// Creates a builder with room for `capacity` nodes.
     pub(crate) fn new(capacity: usize) -> Self {
         let mut builder = Self::default();
         builder.term.nodes.reserve_exact(capacity);
@@ -64,8 +76,8 @@ impl Builder {
         builder
     }
 
-    /// Reserves addresses for `most` nodes, if the system has them. Only the nodes that are added
-    /// take memory.
+    /// Reserves address space for `most` nodes, or returns `None` if the system refuses. Only the
+    /// nodes that are added take physical memory.
     pub(crate) fn try_new(most: usize) -> Option<Self> {
         let mut builder = Self::new(0);
         builder.term.nodes.try_reserve_exact(most).ok()?;
@@ -73,7 +85,8 @@ impl Builder {
         Some(builder)
     }
 
-    /// Starts a new term in the memory of `old`, which is left empty until [`Self::finish_into`].
+    /// Starts a new term that reuses the allocations of `old`. `old` has no nodes, and must not be
+    /// used, until it is passed to [`Self::finish_into`].
     pub(crate) fn restart_in(&mut self, old: &mut Term) {
         debug_assert!(self.open.is_none() && self.term.nodes.is_empty());
         std::mem::swap(&mut self.term.nodes, &mut old.nodes);
@@ -85,6 +98,7 @@ impl Builder {
         std::mem::swap(&mut self.term.names, &mut old.names);
     }
 
+    /// Moves the complete term into `term`, and resets the values that `term` had cached.
     pub(crate) fn finish_into(&mut self, term: &mut Term) {
         assert!(self.is_whole(), "the nodes make one whole term");
         std::mem::swap(&mut self.term.nodes, &mut term.nodes);
@@ -95,13 +109,13 @@ impl Builder {
         term.capturing.take();
     }
 
-    /// Builds the term whose nodes `nodes` gives. They must make one whole term.
+    /// Builds the term whose nodes `nodes` passes to its callback. They must form exactly one term.
     pub(crate) fn collect(nodes: impl FnOnce(&mut dyn FnMut(Shape))) -> Result<Term, TooLarge> {
-        Self::collect_about(0, nodes)
+        Self::collect_with_capacity(0, nodes)
     }
 
-    /// The same, with room for `size` nodes at first.
-    pub(crate) fn collect_about(
+    /// Like [`Self::collect`], but starts with room for `size` nodes.
+    pub(crate) fn collect_with_capacity(
         size: usize,
         nodes: impl FnOnce(&mut dyn FnMut(Shape)),
     ) -> Result<Term, TooLarge> {
@@ -114,8 +128,8 @@ impl Builder {
         fits.map(|()| builder.finish())
     }
 
-    /// Builds at most about `most` nodes of a term, with a free variable of this name for each
-    /// subterm that is left out.
+    /// Like [`Self::collect`], but keeps only the first `most` nodes. Each missing subterm becomes
+    /// a free variable named `rest`.
     pub(crate) fn collect_start(
         most: usize,
         rest: &str,
@@ -133,7 +147,8 @@ impl Builder {
         builder.finish()
     }
 
-    /// Builds a term of at most `most` nodes. It takes memory only for those that it has.
+    /// Like [`Self::collect`], but returns `None` if the term has more than `most` nodes, or if the
+    /// address space for so many cannot be reserved.
     pub(crate) fn collect_within(
         most: usize,
         nodes: impl FnOnce(&mut dyn FnMut(Shape)),
@@ -146,9 +161,9 @@ impl Builder {
         fits.then(|| builder.finish())
     }
 
-    /// Makes room for `nodes` more nodes, if the system has it. To grow a large term bit by bit
-    /// touches twice the memory.
-    pub(crate) fn expect(&mut self, nodes: usize) {
+    /// Reserves room for `nodes` more nodes, if the system grants it. Growing a large term by
+    /// repeated reallocation would touch twice as much memory.
+    pub(crate) fn reserve(&mut self, nodes: usize) {
         _ = self
             .term
             .nodes
@@ -156,32 +171,34 @@ impl Builder {
         prefer_huge_pages(&mut self.term.nodes);
     }
 
-    /// The number of binders around the next node.
+    /// Returns the number of binders in scope at the next node.
     pub(crate) fn depth(&self) -> u32 {
         self.binders.len() as u32
     }
 
-    /// The number that the next node gets.
+    /// Returns the id that the next node will get, which is also the number of nodes so far.
     pub(crate) fn next(&self) -> NodeId {
         NodeId::new(self.term.size())
     }
 
+    /// Returns true if the nodes pushed so far form a complete term.
     pub(crate) fn is_whole(&self) -> bool {
         self.open.is_none() && !self.term.nodes.is_empty()
     }
 
+    /// Interns `text` in the term's table of names.
     #[inline]
     pub(crate) fn name(&mut self, text: &str) -> Name {
         let names = &mut self.term.names;
-        // Data has millions of binders with a few short names, and hashing each would be most of
-        // the work.
-        let is_it = |name: &Name| {
+        // Encoded data has millions of binders with a few short names. Without the cache, hashing
+        // those names would be most of the work.
+        let is_match = |name: &Name| {
             names
                 .get_index(name.index())
                 .is_some_and(|it| it.bytes().eq(text.bytes()))
         };
         let recent = &mut self.recent[usize::from(text.bytes().next_back().unwrap_or(0) % 32)];
-        if !is_it(recent) {
+        if !is_match(recent) {
             *recent = Name(
                 names
                     .get_index_of(text)
@@ -191,7 +208,7 @@ impl Builder {
         *recent
     }
 
-    /// Adds the next node. An index must be below [`Self::depth`].
+    /// Adds the next node. A de Bruijn index must be less than [`Self::depth`].
     #[inline]
     pub(crate) fn push(&mut self, shape: Shape) -> Result<(), TooLarge> {
         if self.term.size() == MAX_NODES {
@@ -217,19 +234,21 @@ impl Builder {
         Ok(())
     }
 
-    /// This and the next two functions add a node as [`Self::push`] does, for a caller who knows
-    /// that the term is within the limit.
+    /// Adds an application. Unlike [`Self::push`], this and the next two functions leave it to the
+    /// caller to respect [`MAX_NODES`].
     #[inline(always)]
     pub(crate) fn application(&mut self) {
-        // The argument is filled in when the function is whole.
+        // `leaf` fills in the argument when the function is complete.
         self.open = Some(self.add(Kind::App(NodeId::ROOT)));
     }
 
+    /// Adds an abstraction.
     #[inline(always)]
     pub(crate) fn abstraction(&mut self, name: Name) {
         self.binder(Kind::Lam(name));
     }
 
+    /// Adds a bound variable with this de Bruijn index, counted from 0.
     #[inline(always)]
     pub(crate) fn variable(&mut self, index: u32) {
         self.leaf(Kind::Var(
@@ -237,8 +256,11 @@ impl Builder {
         ));
     }
 
+    /// Appends a node as the next child of the innermost open node.
     #[inline(always)]
     fn add(&mut self, kind: Kind) -> NodeId {
+        debug_assert!(!self.is_whole(), "a complete term takes no more nodes");
+        debug_assert!(self.term.size() < MAX_NODES);
         let id = NodeId(self.term.nodes.len() as u32);
         self.term.nodes.push(Node {
             kind,
@@ -250,6 +272,7 @@ impl Builder {
         id
     }
 
+    /// Adds an abstraction or a substitution, and opens its scope.
     #[inline(always)]
     fn binder(&mut self, kind: Kind) {
         let id = self.add(kind);
@@ -257,7 +280,8 @@ impl Builder {
         self.binders.push(id);
     }
 
-    /// Adds a variable, and ends each subterm of which it is the last node.
+    /// Adds a variable and closes each subterm that ends with it. The walk up stops at the first
+    /// application or substitution that still lacks its second child.
     #[inline(always)]
     fn leaf(&mut self, kind: Kind) {
         let mut child = self.add(kind);
@@ -273,7 +297,7 @@ impl Builder {
                 if let Kind::App(argument) = &mut node.kind {
                     *argument = end;
                 }
-                // The second part is in the scope of just those binders that are around the node.
+                // The second child sees only the binders that are in scope at its parent.
                 self.binders.truncate(node.depth as usize);
                 level += 1;
                 break Some(parent);
@@ -284,85 +308,9 @@ impl Builder {
         self.level = level;
     }
 
+    /// Returns the term, which must be complete.
     pub(crate) fn finish(self) -> Term {
         assert!(self.is_whole(), "the nodes make one whole term");
         self.term
-    }
-}
-
-/// The hash of a term. Stored results depend on it, so its bytes may never change.
-pub(crate) struct Digest {
-    /// A small term is hashed in one piece, and needs no hasher.
-    hasher: Option<Xxh64>,
-    /// Bytes that are not hashed yet. The hasher takes many at once far sooner than one by one.
-    waiting: [u8; 256],
-    length: usize,
-}
-
-impl Digest {
-    pub(crate) fn new() -> Self {
-        Self {
-            hasher: None,
-            waiting: [0; 256],
-            length: 0,
-        }
-    }
-
-    #[cold]
-    fn flush(&mut self) -> &mut Xxh64 {
-        let hasher = self.hasher.get_or_insert_with(|| Xxh64::new(0));
-        hasher.update(&self.waiting[..std::mem::take(&mut self.length)]);
-        hasher
-    }
-
-    #[inline]
-    fn write<const N: usize>(&mut self, bytes: [u8; N]) {
-        if self.length + N > self.waiting.len() {
-            self.flush();
-        }
-        self.waiting[self.length..][..N].copy_from_slice(&bytes);
-        self.length += N;
-    }
-
-    #[inline(always)]
-    pub(crate) fn push(&mut self, shape: Shape) {
-        match shape {
-            Shape::Lam(_) => self.write(*b"L"),
-            Shape::App => self.write(*b"A"),
-            Shape::Sub(_) => self.write(*b"S"),
-            Shape::Var(index) => {
-                let [a, b, c, d] = index.to_le_bytes();
-                self.write([b'V', a, b, c, d]);
-            }
-            Shape::Free(name) => self.push_free(name),
-        }
-    }
-
-    /// Adds a node that is no free variable, as [`Self::push`] does, but without a branch on its
-    /// kind. Only a variable uses the `index`.
-    #[inline(always)]
-    pub(super) fn push_nameless(&mut self, kind: Kind, index: u32) {
-        let (letter, unused) = match kind {
-            Kind::Var(_) => (b'V', 0),
-            Kind::Lam(_) => (b'L', 4),
-            Kind::App(_) => (b'A', 4),
-            Kind::Sub(_) | Kind::Free(_) => (b'S', 4),
-        };
-        let [a, b, c, d] = index.to_le_bytes();
-        self.write([letter, a, b, c, d]);
-        self.length -= unused;
-    }
-
-    fn push_free(&mut self, name: &str) {
-        self.write(*b"F");
-        name.bytes().chain([0]).for_each(|byte| self.write([byte]));
-    }
-
-    #[inline]
-    pub(crate) fn finish(&mut self) -> u64 {
-        match self.hasher {
-            None => xxh64(&self.waiting[..self.length], 0),
-            Some(_) => self.flush().digest(),
-        }
     }
 }

@@ -1,15 +1,16 @@
-//! Writes a term graph in Graphviz's DOT language.
+//! Writes a term graph in Graphviz's DOT language, for the `dot` command.
 
 use std::io::{self, Write};
 
 use super::{Kind, Term};
 
-/// A DOT string that shows `text` as it is.
+/// Returns `text` as a quoted and escaped DOT string.
 pub(crate) fn quoted(text: &str) -> String {
     format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-/// Solid edges lead to children, and dashed ones from variables to their binders.
+/// Writes the graph of `term`, with each node's index beside it. Solid edges lead to children, and
+/// dashed edges lead from variables to their binders.
 pub(crate) fn write(term: &Term, out: &mut dyn Write) -> io::Result<()> {
     writeln!(
         out,

@@ -1,11 +1,27 @@
-//! The closed terms of a given size in binary lambda calculus: all of them, or a random one.
+//! Counts, lists and samples the closed terms of a given size, for the `enumerate` command.
 //!
-//! The terms of one size under a number of binders form a *class*, and each has a *rank* in it. The
-//! abstractions come first. The applications follow, ordered by the size of the function, then by
-//! its rank, and then by the rank of the argument. A variable, if one has that size, is the last.
+//! # Model
 //!
-//! A term is printed straight from its rank, without building its graph. The recursion is bounded,
-//! because each node takes at least two of at most [`MAX_BITS`] bits.
+//! The *size* of a term is here its length in binary lambda calculus (BLC). An abstraction or an
+//! application takes 2 bits plus its children, and the de Bruijn index `i`, counted from 0, takes
+//! `i + 2` bits.
+//!
+//! A *class* is the set of terms of one size that are closed under `depth` enclosing binders. A
+//! term's *rank* is its position in its class, in this order:
+//!
+//! 1. the abstractions, by the rank of the body;
+//! 2. the applications, by the size of the function, then its rank, then the rank of the argument;
+//! 3. the variable of that size, if its index is less than `depth`.
+//!
+//! [`Census`] counts each class (it is unrelated to the engine's census of a state). From those
+//! counts it *unranks*: it turns a rank into a root node and the ranks of the children. [`Lister`]
+//! prints a term while unranking it, without building a graph. Its recursion is bounded, because
+//! each node takes at least two of at most [`MAX_BITS`] bits.
+//!
+//! # Invariants
+//!
+//! - Unranking has a `u64` version for small classes and a `UBig` version. Both use the same order.
+//! - The output is exactly what `print.rs` gives for the same term.
 
 use dashu_int::UBig;
 use dashu_int::ops::{BitTest, DivRem};
@@ -13,23 +29,27 @@ use rand::Rng;
 
 use super::print::Notation;
 
-/// The largest size. The table of counts takes time cubic in it.
+/// The largest supported size. Filling the table of counts takes time cubic in the size.
 pub(crate) const MAX_BITS: usize = 1000;
 
 /// There are fewer than 2ⁿ terms of n bits, so the ranks up to this size fit in a `u64`.
 const MAX_SMALL_BITS: usize = 64;
 
-/// The most bytes that all of [`Class::ends`] may take together.
+/// The memory budget for all [`Class::ends`] together.
 const MAX_CACHED_BYTES: usize = 32 << 20;
 
+/// The counts of one class.
 struct Class {
+    /// The number of terms in the class.
     count: UBig,
+    /// How many of those are applications.
     applications: UBig,
-    /// `ends[n]` applications have a function of at most `n` bits. It is extended on demand.
+    /// `ends[n]` is the number of applications whose function has at most `n` bits. This is a
+    /// cache, which [`Census::locate`] extends on demand.
     ends: Vec<UBig>,
 }
 
-/// A class of at most [`MAX_SMALL_BITS`] bits.
+/// The counts of a class of at most [`MAX_SMALL_BITS`] bits.
 struct SmallClass {
     count: u64,
     /// `starts[n]` is the first rank of the applications whose function has `n` bits. The last
@@ -37,7 +57,8 @@ struct SmallClass {
     starts: Vec<u64>,
 }
 
-/// The classes by size and by number of binders. A row ends where more binders make no difference.
+/// A value for each class, indexed by size and then by depth. A row ends where a greater depth
+/// cannot occur or makes no difference, so lookups clamp the depth.
 struct Table<T>(Vec<Vec<T>>);
 
 impl<T> Table<T> {
@@ -54,16 +75,17 @@ impl<T> Table<T> {
 }
 
 impl Table<Class> {
-    /// The number of applications whose function has `left` bits and whose argument has `right`.
+    /// Returns the number of applications with a function of `left` bits and an argument of `right`
+    /// bits.
     fn pairs(&self, left: usize, right: usize, depth: usize) -> UBig {
         &self.get(left, depth).count * &self.get(right, depth).count
     }
 
-    /// Counts a class. The table must have all smaller sizes.
+    /// Counts a class. The table must already have the rows of all smaller sizes.
     fn class(&self, size: usize, depth: usize) -> Class {
         let (mut count, mut applications) = (UBig::ZERO, UBig::ZERO);
         if let Some(rest) = size.checked_sub(2) {
-            // Swapping the sizes of the two parts gives as many applications.
+            // The count is symmetric in the sizes of the two children, so sum half and double.
             let unequal = (0..rest.div_ceil(2)).map(|left| self.pairs(left, rest - left, depth));
             applications = unequal.sum::<UBig>() << 1;
             if rest.is_multiple_of(2) {
@@ -78,6 +100,7 @@ impl Table<Class> {
         }
     }
 
+    /// Converts the counts of a small class to `u64`. The table must already have its row.
     fn small_class(&self, size: usize, depth: usize) -> SmallClass {
         let count = |size, depth| {
             u64::try_from(&self.get(size, depth).count).expect("a small class has few terms")
@@ -96,7 +119,7 @@ impl Table<Class> {
     }
 }
 
-/// The root of a term, with the ranks of its parts.
+/// The result of one step of unranking: the root of a term, with the ranks of its children.
 enum Root<N> {
     Abstraction(N),
     Application {
@@ -107,20 +130,22 @@ enum Root<N> {
     Variable,
 }
 
-/// Counts terms, so that the term of any rank can be printed without the ones before it.
+/// The counts that are needed to unrank any closed term of `bits` bits.
 pub(crate) struct Census {
     bits: usize,
     classes: Table<Class>,
     small: Table<SmallClass>,
+    /// The approximate memory that the caches [`Class::ends`] take.
     cached_bytes: usize,
 }
 
 impl Census {
+    /// Counts the terms of `bits` bits, which must be at most [`MAX_BITS`].
     pub(crate) fn new(bits: usize) -> Self {
         let (mut classes, mut small) = (Table(Vec::new()), Table(Vec::new()));
         for size in 0..=bits {
-            // Each binder above takes two of the bits, and no index of `size` bits passes `size -
-            // 1`.
+            // Each enclosing binder takes two of the remaining bits. A depth above `size` adds no
+            // terms, because a larger index would not fit in `size` bits.
             let depths = 0..=size.min((bits - size) / 2);
             let row = depths.clone().map(|depth| classes.class(size, depth));
             classes.0.push(row.collect());
@@ -137,18 +162,20 @@ impl Census {
         }
     }
 
+    /// Returns the number of closed terms of the chosen size.
     pub(crate) fn total(&self) -> &UBig {
         &self.classes.get(self.bits, 0).count
     }
 
-    /// A uniformly random rank. There must be a term.
+    /// Returns a uniformly random rank. [`Self::total`] must not be zero.
     pub(crate) fn random_rank(&self, random: &mut impl Rng) -> UBig {
-        // The surplus of 128 bits makes the bias of the remainder negligible.
+        // Drawing 128 more bits than the total has makes the modulo bias negligible.
         let bytes = &mut [0; MAX_BITS / 8 + 17][..self.bits / 8 + 17];
         random.fill_bytes(bytes);
         UBig::from_le_bytes(bytes) % self.total()
     }
 
+    /// Unranks the root of a term in a small class.
     #[inline]
     fn small_root(&self, size: usize, depth: usize, rank: u64) -> Root<u64> {
         let (rest, starts) = (size - 2, &self.small.get(size, depth).starts);
@@ -168,6 +195,7 @@ impl Census {
         }
     }
 
+    /// Unranks the root of a term in any class.
     fn root(&mut self, size: usize, depth: usize, rank: UBig) -> Root<UBig> {
         let rest = size - 2;
         let abstractions = &self.classes.get(rest, depth + 1).count;
@@ -179,7 +207,8 @@ impl Census {
         if before >= *applications {
             return Root::Variable;
         }
-        // In most applications one part is small, so the search starts from the nearer end.
+        // In most applications one child is small, so search from the nearer end. The counts are
+        // symmetric, so the same search serves both ends.
         let after = applications - &before - 1u8;
         let (function_bits, offset) = if before <= after {
             let (bits, start, _) = self.locate(size, depth, &before);
@@ -220,7 +249,7 @@ impl Census {
     }
 }
 
-/// A piece of text that is copied as one word.
+/// A string of at most eight bytes, padded so that it can be copied as one word.
 #[derive(Clone, Copy)]
 struct Token {
     bytes: [u8; 8],
@@ -245,7 +274,7 @@ impl Token {
     }
 }
 
-/// What a subterm is to its parent, which decides whether it needs brackets.
+/// The position of a subterm in its parent, which decides whether it needs parentheses.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Side {
     Body,
@@ -255,6 +284,7 @@ enum Side {
 
 /// A rank within a class: a `u64` in a small class, and a `UBig` in any.
 trait Rank: Sized {
+    /// Prints the term of this rank in the class given by `size` and `depth`.
     fn print(self, lister: &mut Lister, size: usize, depth: usize, side: Side);
 }
 
@@ -276,15 +306,16 @@ impl Rank for UBig {
     }
 }
 
-/// Prints the terms of a census by rank, exactly as their graphs would be printed.
+/// Prints the terms that a [`Census`] has counted, by rank.
 pub(crate) struct Lister {
     pub(crate) census: Census,
     notation: Notation,
-    /// The start of an abstraction, by its depth.
+    /// The text that starts an abstraction, indexed by its depth.
     binders: Vec<Token>,
-    /// A variable: by the depth of its binder if it is named, and else by its index.
+    /// The text of a variable. It is indexed by the depth of the binder in the named notation, and
+    /// by the de Bruijn index otherwise.
     variables: Vec<Token>,
-    /// The lines that have been printed and not yet taken away.
+    /// The output so far, which the caller drains.
     pub(crate) lines: Vec<u8>,
 }
 
@@ -308,7 +339,7 @@ impl Lister {
         }
     }
 
-    /// Adds a line with the term of a rank below [`Census::total`].
+    /// Appends the term of this rank to `lines`. The rank must be less than [`Census::total`].
     pub(crate) fn print_line(&mut self, rank: UBig) {
         rank.print(self, self.census.bits, 0, Side::Body);
         self.lines.push(b'\n');
@@ -358,6 +389,7 @@ impl Lister {
             Notation::Named => self.variables[depth - 1 - index].append_to(&mut self.lines),
             Notation::Debruijn => self.variables[index].append_to(&mut self.lines),
             Notation::Blc => {
+                // Write the ones eight at a time, and then cut off the excess.
                 let end = self.lines.len() + index + 1;
                 while self.lines.len() < end {
                     self.lines.extend_from_slice(&[b'1'; 8]);

@@ -1,4 +1,23 @@
-//! The term graph: one array of nodes in preorder, in which variables point to their binders.
+//! The term graph: the representation of a λ-term that every machine, printer and analysis reads.
+//!
+//! # Model
+//!
+//! A [`Term`] is its syntax tree, stored as one array of [`Node`]s in preorder. It is a graph only
+//! in that each bound variable points to its binder: no subterm is shared. A *binder* is an
+//! abstraction, or an explicit substitution `t[x <- u]`, which binds `x` in its *scope* `t` but not
+//! in the *substituted term* `u`. The names of binders are only hints for printing.
+//!
+//! # Invariants
+//!
+//! `build.rs` establishes these, and the nodes never change afterwards.
+//!
+//! - The root is node 0, and the first child of a node is the next node.
+//! - The subterm at `id` is the range `id..end`, so a second child starts at the `end` of the
+//!   first.
+//! - The binder of a variable is an ancestor that has the variable in its scope.
+//! - Equal names have the same [`Name`].
+//!
+//! Results such as `lambda:5` store a node's index, so the order of the nodes must not change.
 
 use std::collections::BTreeSet;
 use std::hint::select_unpredictable;
@@ -9,9 +28,7 @@ use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::{Digest, Shape};
-
-/// A node's number in preorder.
+/// The index of a node in preorder.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub(crate) u32);
 entity_impl!(NodeId, "node");
@@ -19,13 +36,14 @@ entity_impl!(NodeId, "node");
 impl NodeId {
     pub(crate) const ROOT: Self = Self(0);
 
-    /// The body of an abstraction or substitution, or the function of an application.
+    /// Returns the first child: the body of an abstraction, the scope of a substitution, or the
+    /// function of an application. The node must not be a variable.
     pub(crate) fn child(self) -> Self {
         Self(self.0 + 1)
     }
 }
 
-/// A name in a term's table of names.
+/// The index of a string in a term's table of names.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Name(pub(super) u32);
 entity_impl!(Name, "name");
@@ -36,11 +54,14 @@ impl Name {
     }
 }
 
+/// The constructor of a node. The first child is implicit: see [`NodeId::child`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A bound variable, with its binder.
     Var(NodeId),
+    /// A free variable.
     Free(Name),
+    /// An abstraction. Its name is empty if the source had none.
     Lam(Name),
     /// An application, with its argument.
     App(NodeId),
@@ -53,7 +74,8 @@ impl Kind {
         matches!(self, Self::App(_))
     }
 
-    /// Every variant has one number, so this compiles to a plain load.
+    /// Returns the payload as a number. Every variant has one `u32`, so this compiles to a plain
+    /// load.
     #[inline(always)]
     fn operand(self) -> u32 {
         match self {
@@ -63,7 +85,7 @@ impl Kind {
     }
 }
 
-/// What a node is to its parent, which is given.
+/// The position of a node in its parent. The payload is the parent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Root,
@@ -76,40 +98,63 @@ pub(crate) enum Role {
     Substituted(NodeId),
 }
 
+/// A node without its links, as terms are streamed in preorder to a builder or a hash. The name of
+/// a binder is only a hint for printing, and may be empty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape<'a> {
+    /// A bound variable, with its de Bruijn index counted from 0.
+    Var(u32),
+    Free(&'a str),
+    Lam(&'a str),
+    /// An application. The nodes of the function follow, and then those of the argument.
+    App,
+    /// `t[x <- u]`. The nodes of `t` follow, and then those of `u`.
+    Sub(&'a str),
+}
+
+/// An element of a term's array.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node {
     pub(crate) kind: Kind,
+    /// The root is its own parent.
     pub(crate) parent: NodeId,
     /// The first node after this subterm.
     pub(crate) end: NodeId,
-    /// The number of arguments and substituted terms around the node.
+    /// The number of arguments and substituted terms that contain the node, itself included.
     pub(crate) level: u32,
-    /// The number of binders around the node.
+    /// The number of binders in scope at the node.
     pub(crate) depth: u32,
 }
 
-/// A λ-term, perhaps open, perhaps with explicit substitutions.
+const _: () = assert!(size_of::<Node>() == 24);
+
+/// A λ-term, which may have free variables and explicit substitutions.
 ///
-/// [`str::parse`] reads one in the named syntax, and [`Display`](std::fmt::Display) prints it so.
-/// Terms are equal when they differ only in the names of bound variables.
+/// [`str::parse`] reads a term in the named syntax, and [`Display`](std::fmt::Display) prints it in
+/// that syntax. Two terms are equal if they differ only in the names of bound variables.
 #[derive(Clone)]
 pub struct Term {
     pub(super) nodes: Vec<Node>,
+    /// The interned names. A term whose memory was reused may also hold names that no node has.
     pub(super) names: IndexSet<Box<str>, FxBuildHasher>,
     pub(super) has_substitutions: bool,
-    /// The free names that its file has declared to be constants. A machine needs rules for each.
+    /// The free names that the term's file declared with `@constants`. A machine supports the term
+    /// only if it has rules for each.
     pub(super) constants: Vec<Name>,
+    /// The cached result of [`Self::hash`].
     pub(super) hash: OnceLock<u64>,
-    /// The binders that cannot be printed with their own names.
+    /// The binders that must be renamed to be printed, which `naming.rs` finds on first use.
     pub(super) capturing: OnceLock<FxHashSet<NodeId>>,
 }
 
-/// The bits of a pointer into a term of `size` nodes.
+/// Returns the number of bits in a pointer into a term of `size` nodes: ⌈log₂ size⌉, but at least
+/// 1.
 pub(crate) fn pointer_bits(size: u64) -> u64 {
     size.saturating_sub(1).max(1).ilog2() as u64 + 1
 }
 
-/// The number of a *numeral*: a free variable with a name such as `42`, `0` or `-7`.
+/// Returns the value of a *numeral*: a free variable whose name is an integer in canonical form,
+/// such as `42`, `0` or `-7`, but not `007`.
 pub(crate) fn numeral(name: &str) -> Option<i64> {
     name.parse()
         .ok()
@@ -125,7 +170,8 @@ impl Index<NodeId> for Term {
 }
 
 impl Term {
-    /// A term with no nodes, for a [`Builder`](super::Builder) to fill.
+    /// Returns a placeholder with no nodes. It is not a valid term until a
+    /// [`Builder`](super::Builder) has filled it.
     pub(crate) fn empty() -> Self {
         Self {
             nodes: Vec::new(),
@@ -137,29 +183,24 @@ impl Term {
         }
     }
 
-    /// The number of nodes.
+    /// Returns the number of nodes.
     pub fn size(&self) -> usize {
         self.nodes.len()
     }
 
-    /// A hash that ignores the names of bound variables, and is the same in every release.
-    pub fn hash(&self) -> u64 {
-        *self.hash.get_or_init(|| self.digest(NodeId::ROOT))
-    }
-
-    /// Whether every variable is bound.
+    /// Returns true if the term has no free variable.
     pub fn is_closed(&self) -> bool {
         self.free_names().next().is_none()
     }
 
-    /// The papers' X: the bits of a pointer into the term.
+    /// Returns the number of bits in a pointer into the term, which the papers call X.
     pub(crate) fn pointer_bits(&self) -> u64 {
         pointer_bits(self.size() as u64)
     }
 
     pub(crate) const NODE_BYTES: u64 = size_of::<Node>() as u64;
 
-    /// What the nodes take in memory.
+    /// Returns the memory that the nodes take.
     pub(crate) fn bytes(&self) -> u64 {
         size_of_val(&self.nodes[..]) as u64
     }
@@ -168,10 +209,12 @@ impl Term {
         self.has_substitutions
     }
 
+    /// Returns the ids of all nodes, in preorder.
     pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
         (0..self.nodes.len()).map(NodeId::new)
     }
 
+    /// Returns the ids of the subterm at `root`, in preorder.
     pub(crate) fn subterm(&self, root: NodeId) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
         (root.0..self[root].end.0).map(NodeId)
     }
@@ -180,7 +223,7 @@ impl Term {
         &self.names[name.index()]
     }
 
-    /// The name of each free occurrence.
+    /// Returns the name of each occurrence of a free variable, with repetitions.
     pub(crate) fn free_names(&self) -> impl Iterator<Item = &str> {
         self.nodes.iter().filter_map(|node| match node.kind {
             Kind::Free(name) => Some(self.name(name)),
@@ -192,6 +235,7 @@ impl Term {
         self.constants.iter().map(|&name| self.name(name))
     }
 
+    /// Sets the term's constants to those of its free names that satisfy `is_constant`.
     pub(crate) fn declare_constants(&mut self, is_constant: impl Fn(&str) -> bool) {
         let free = self.nodes.iter().filter_map(|node| {
             if let Kind::Free(name) = node.kind {
@@ -207,12 +251,12 @@ impl Term {
             .collect();
     }
 
-    /// The argument of an application, or the `u` of `t[x <- u]`.
+    /// Returns the argument of an application, or the `u` of `t[x <- u]`.
     pub(crate) fn argument(&self, id: NodeId) -> NodeId {
         self[id.child()].end
     }
 
-    /// The argument of an application, and any other node itself.
+    /// Returns the argument if `id` is an application, and `id` otherwise.
     ///
     /// This function and the next one do not branch. The kinds of a small term's nodes are
     /// unpredictable, so a branch on them would be most of the cost of a pass over the term.
@@ -222,25 +266,26 @@ impl Term {
         select_unpredictable(kind.is_application(), NodeId(kind.operand()), id)
     }
 
-    /// The binder of a bound variable, and any other node itself.
+    /// Returns the binder if `id` is a bound variable, and `id` otherwise.
     #[inline(always)]
     pub(crate) fn binder_or_self(&self, id: NodeId) -> NodeId {
         let kind = self[id].kind;
         select_unpredictable(matches!(kind, Kind::Var(_)), NodeId(kind.operand()), id)
     }
 
-    /// The number of arguments between a variable and its binder.
+    /// Returns how many arguments and substituted terms the path from `binder` down to `variable`
+    /// enters.
     pub(crate) fn lift(&self, variable: NodeId, binder: NodeId) -> u32 {
         self[variable].level - self[binder].level
     }
 
-    /// The de Bruijn index, from 0.
+    /// Returns the de Bruijn index of `variable`, counted from 0. `binder` must be its binder.
     #[inline]
     pub(crate) fn de_bruijn(&self, variable: NodeId, binder: NodeId) -> u32 {
         self[variable].depth - self[binder].depth - 1
     }
 
-    /// Each binder with each of its occurrences, sorted.
+    /// Returns the pair `(binder, variable)` for each bound variable, in sorted order.
     pub(crate) fn occurrences(&self) -> Vec<(NodeId, NodeId)> {
         let bound = |id| {
             if let Kind::Var(binder) = self[id].kind {
@@ -277,20 +322,8 @@ impl Term {
         }
     }
 
-    pub(crate) fn digest(&self, root: NodeId) -> u64 {
-        let mut digest = Digest::new();
-        for id in self.subterm(root) {
-            if let Kind::Free(name) = self[id].kind {
-                digest.push(Shape::Free(self.name(name)));
-            } else {
-                let binders = self[id].depth - self[self.binder_or_self(id)].depth;
-                digest.push_nameless(self[id].kind, binders.wrapping_sub(1));
-            }
-        }
-        digest.finish()
-    }
-
-    /// Whether a subterm has no redex and no variable that is bound outside it.
+    /// Returns true if the subterm at `root` has no redex, no substitution, and no variable that is
+    /// bound outside it.
     pub(crate) fn is_normal_by_itself(&self, root: NodeId) -> bool {
         self.subterm(root).all(|id| match self[id].kind {
             Kind::Var(binder) => binder >= root,

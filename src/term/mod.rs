@@ -1,12 +1,19 @@
-//! Terms: the graph, its builder and its printers.
+//! The representation of λ-terms, which every other layer reads.
+//!
+//! `graph.rs` defines [`Term`] and its layout, and is the file to read first. `build.rs` makes a
+//! term from a stream of nodes, and `digest.rs` hashes one. `naming.rs` chooses the names that
+//! `print.rs` and `dot.rs` show. `enumerate.rs` lists all closed terms of a size. Parsing is in
+//! `crate::syntax`.
 
 mod build;
+mod digest;
 pub(crate) mod dot;
 pub(crate) mod enumerate;
 mod graph;
 mod naming;
 pub(crate) mod print;
 
-pub(crate) use build::{Builder, Digest, MAX_NODES, MAX_RESULT, Shape, TooLarge};
+pub(crate) use build::{Builder, MAX_NODES, MAX_RESULT, TooLarge};
+pub(crate) use digest::Digest;
 pub use graph::Term;
-pub(crate) use graph::{Kind, Name, NodeId, Role, numeral, pointer_bits};
+pub(crate) use graph::{Kind, Name, NodeId, Role, Shape, numeral, pointer_bits};

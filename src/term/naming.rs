@@ -1,5 +1,8 @@
-//! Names the variables of a term, for every command that prints one. A binder keeps the name that
-//! it was written with, unless that would capture a variable that is not its own.
+//! Chooses the name under which each variable is shown in traces, messages and graphs.
+//!
+//! The *label* of a binder is the name that it was written with, unless that name would capture a
+//! variable of an outer binder or a free variable. Such a binder gets a fresh name. Labels are
+//! chosen for the whole term, so a variable has the same label in every subterm that is printed.
 
 use std::borrow::Cow;
 
@@ -10,7 +13,7 @@ use super::graph::Name;
 use super::{Kind, NodeId, Term};
 
 impl Term {
-    /// The name of a binder or a variable.
+    /// Returns the label of a binder or a variable, or `@` for an application.
     pub(crate) fn label(&self, id: NodeId) -> String {
         let binder = match self[id].kind {
             Kind::Var(binder) => binder,
@@ -30,7 +33,8 @@ impl Term {
         }
     }
 
-    /// A binder that was written with no name is called by its depth.
+    /// Returns the name that `binder` was written with. An unnamed binder is named after its depth,
+    /// as in `x3`.
     pub(super) fn written_name(&self, binder: NodeId) -> Cow<'_, str> {
         match self[binder].kind {
             Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => {
@@ -40,10 +44,10 @@ impl Term {
         }
     }
 
-    /// A name that the term does not have. It tells the old name and the depth, so no two nested
-    /// binders get the same.
+    /// Returns a name that is not in the term's table. It is made of the written name and the
+    /// depth, so that nested binders get different names.
     fn fresh_name(&self, written: &str, depth: u32) -> String {
-        // A comparison such as `==` takes no suffix.
+        // A comparison such as `==` would not read back as one name with digits after it.
         let stem = if written.contains('=') { "op" } else { written };
         let gap = if stem.ends_with(|c: char| c.is_ascii_digit() || c == '_') {
             "_"
@@ -57,11 +61,11 @@ impl Term {
         name
     }
 
-    /// The entry of the table of names that a node is written with. A binder with no name may have
-    /// none.
-    fn spelling(&self, id: NodeId) -> Option<Name> {
+    /// Returns the entry in the table of names for the written name of a binder or a variable. It
+    /// is `None` if the table lacks the default name of an unnamed binder, which then cannot clash.
+    fn written_name_entry(&self, id: NodeId) -> Option<Name> {
         match self[id].kind {
-            Kind::Var(binder) => self.spelling(binder),
+            Kind::Var(binder) => self.written_name_entry(binder),
             Kind::Free(name) => Some(name),
             Kind::Lam(name) | Kind::Sub(name) if !self.name(name).is_empty() => Some(name),
             Kind::Lam(_) | Kind::Sub(_) => Some(Name(
@@ -71,16 +75,18 @@ impl Term {
         }
     }
 
+    /// Finds the binders that must be renamed. In one pass, each variable marks the binders of the
+    /// same name that lie between it and its own binder.
     fn capturing_binders(&self) -> FxHashSet<NodeId> {
         let mut capturing = FxHashSet::default();
         if self.names.iter().all(|name| name.is_empty()) {
             return capturing;
         }
         let scope_end = |binder: NodeId| self[binder.child()].end;
-        // For each name, its binders in scope that have kept it, the innermost last.
+        // For each name, the binders in scope that have not been marked, the innermost last.
         let mut scopes = vec![Vec::new(); self.names.len()];
         for id in self.ids() {
-            let Some(name) = self.spelling(id) else {
+            let Some(name) = self.written_name_entry(id) else {
                 continue;
             };
             let binders = &mut scopes[name.index()];

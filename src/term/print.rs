@@ -1,4 +1,14 @@
-//! Prints terms: named, with de Bruijn indices, or in binary lambda calculus.
+//! Prints terms with names, with de Bruijn indices, or in binary lambda calculus (BLC).
+//!
+//! There are two named styles:
+//!
+//! - A whole term is printed with `\`, and must parse back to the same term. The printer renames
+//!   binders so that none shadows another, and avoids text that the mixed notation would take for
+//!   LaTeX or for a comment. These rules must follow the lexer in `syntax/lam/languages/`.
+//! - A *sketch* is a subterm for a trace or a message. It is printed with `λ` and the labels of
+//!   `naming.rs`, and may be truncated.
+//!
+//! `enumerate.rs` has a printer of its own, whose output must match this one's.
 
 use std::fmt;
 
@@ -6,9 +16,10 @@ use rustc_hash::FxHashSet;
 
 use super::{Kind, NodeId, Role, Term};
 
-/// The most bytes that one printed term may take.
+/// The maximum length of a printed term, in bytes.
 const MAX_PRINTED: usize = 256 << 20;
 
+// The doc comments of the variants are help text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Notation {
@@ -21,7 +32,7 @@ pub(crate) enum Notation {
     Blc,
 }
 
-/// The brackets around the subterm at which a machine stands.
+/// The brackets that mark the *focus*: the subterm at which a machine stands.
 pub(crate) const FOCUS: [char; 2] = ['⟨', '⟩'];
 
 impl Term {
@@ -31,13 +42,15 @@ impl Term {
             .expect("there is no limit")
     }
 
-    /// None if that would take more than `memory` bytes, with the term itself.
+    /// Prints the whole term. Returns `None` if the term and its printing would together take more
+    /// than `memory` bytes, and an error if `notation` cannot express the term or the text is
+    /// longer than [`MAX_PRINTED`].
     pub(crate) fn print_within(
         &self,
         notation: Notation,
         memory: u64,
     ) -> Option<Result<String, String>> {
-        /// What the printer keeps for each binder in scope: its name, twice.
+        /// An estimate of what the printer keeps for each binder in scope: two copies of its name.
         const BINDER_BYTES: u64 = 160;
         let depth = self
             .ids()
@@ -45,10 +58,10 @@ impl Term {
             .max()
             .filter(|_| notation != Notation::Blc)
             .unwrap_or(0);
-        // A text is copied as it grows.
+        // Halve the room, because a growing string is copied.
         let room = memory.checked_sub(self.bytes() + BINDER_BYTES * u64::from(depth))? / 2;
         let limit = room.min(MAX_PRINTED as u64) as usize;
-        match self.text(notation, limit) {
+        match self.print_up_to(notation, limit) {
             Ok(text) if text.len() > MAX_PRINTED => Some(Err(format!(
                 "the printed term would pass the limit of {} MiB",
                 MAX_PRINTED >> 20
@@ -58,8 +71,8 @@ impl Term {
         }
     }
 
-    /// Stops soon after `limit` bytes.
-    fn text(&self, notation: Notation, limit: usize) -> Result<String, String> {
+    /// Prints the whole term, but stops soon after the text exceeds `limit` bytes.
+    fn print_up_to(&self, notation: Notation, limit: usize) -> Result<String, String> {
         if let (Notation::Debruijn, Some(name)) = (
             notation,
             self.free_names()
@@ -68,7 +81,7 @@ impl Term {
             return Err(format!("the free variable `{name}` would read as an index"));
         }
         match notation {
-            Notation::Blc => self.bits(limit),
+            Notation::Blc => self.print_blc(limit),
             _ => Ok(
                 Printer::new(self, notation == Notation::Debruijn, '\\', None)
                     .print(NodeId::ROOT, limit),
@@ -76,7 +89,8 @@ impl Term {
         }
     }
 
-    /// A subterm as the papers write it, cut at about `width` bytes, with `focus` in brackets.
+    /// Prints the subterm at `root` as the papers write it, truncated to about `width` bytes. The
+    /// subterm at `focus` is put in [`FOCUS`] brackets.
     pub(crate) fn sketch(&self, root: NodeId, focus: Option<NodeId>, width: usize) -> String {
         let from = |root| {
             let mut text = Printer::new(self, false, 'λ', focus).print(root, width);
@@ -90,7 +104,8 @@ impl Term {
         let Some(focus) = focus.filter(|_| !whole.contains(FOCUS[0])) else {
             return whole;
         };
-        // The focus is past the cut, so show the largest subterm that starts a little before it.
+        // The focus was truncated away, so start again from its outermost ancestor that begins only
+        // a few nodes before it.
         let around =
             std::iter::successors(Some(focus), |&id| (id != root).then(|| self[id].parent));
         let near = around
@@ -99,7 +114,8 @@ impl Term {
         format!("…{}", from(near.unwrap_or(focus)))
     }
 
-    fn bits(&self, limit: usize) -> Result<String, String> {
+    /// Prints the term in BLC, but stops soon after the text exceeds `limit` bytes.
+    fn print_blc(&self, limit: usize) -> Result<String, String> {
         let mut bits = String::new();
         for id in self.ids() {
             match self[id].kind {
@@ -134,40 +150,44 @@ impl fmt::Debug for Term {
     }
 }
 
+/// Prints a subterm in one pass over its nodes, without recursion.
 struct Printer<'a> {
     term: &'a Term,
+    /// Whether variables are printed as de Bruijn indices, counted from 1.
     indices: bool,
+    /// `\` for a whole term, and `λ` for a sketch.
     lambda: char,
     focus: Option<NodeId>,
     /// The printed names of the binders in scope, outermost first.
     scope: Vec<String>,
-    /// The names in scope and the free ones, which a new binder avoids. So a whole term hides no
-    /// name at all, which is more than its labels ask for.
-    taken: Option<FxHashSet<String>>,
-    /// Whether `(*` has been printed.
+    /// The free names and the names in scope, which a new binder must avoid. If this is `None`, the
+    /// printer uses labels instead. If it is `Some`, printing must start at the term's root,
+    /// because `scope` is then indexed by depth.
+    used_names: Option<FxHashSet<String>>,
+    /// Whether `(*` has been printed, which a later `*)` would turn into a comment.
     may_be_comment: bool,
     out: String,
 }
 
 impl<'a> Printer<'a> {
     fn new(term: &'a Term, indices: bool, lambda: char, focus: Option<NodeId>) -> Self {
-        // Binders without a name are called by their depth, so they clash only with a name.
+        // Unnamed binders are named after their depth, so they cannot clash with each other.
         let may_clash =
             lambda == '\\' && !indices && term.names.iter().any(|name| !name.is_empty());
-        let taken = may_clash.then(|| term.free_names().map(String::from).collect());
+        let used_names = may_clash.then(|| term.free_names().map(String::from).collect());
         Self {
             term,
             indices,
             lambda,
             focus,
             scope: Vec::new(),
-            taken,
+            used_names,
             may_be_comment: false,
             out: String::new(),
         }
     }
 
-    /// Stops soon after `limit` bytes.
+    /// Prints the subterm at `root`, but stops soon after the text exceeds `limit` bytes.
     fn print(mut self, root: NodeId, limit: usize) -> String {
         let term = self.term;
         for id in term.subterm(root) {
@@ -187,11 +207,12 @@ impl<'a> Printer<'a> {
                 Kind::Var(binder) if self.indices => {
                     self.out += &(term.de_bruijn(id, binder) + 1).to_string()
                 }
-                Kind::Var(binder) if self.taken.is_some() => {
+                Kind::Var(binder) if self.used_names.is_some() => {
                     self.out += &self.scope[term[binder].depth as usize]
                 }
                 Kind::Var(_) | Kind::Free(_) => {
                     let name = term.label(id);
+                    // Right after the `\` of a de Bruijn binder, these would form a LaTeX command.
                     let is_latex = ["!", "lambda", "right"]
                         .iter()
                         .any(|it| name.starts_with(it));
@@ -207,6 +228,7 @@ impl<'a> Printer<'a> {
         self.out
     }
 
+    /// Returns true if node `id` needs parentheses when the subterm at `root` is printed.
     fn is_bracketed(&self, id: NodeId, root: NodeId) -> bool {
         id != root
             && matches!(
@@ -219,21 +241,23 @@ impl<'a> Printer<'a> {
             )
     }
 
+    /// Chooses a name for `binder` and opens its scope. It also prints the head of an abstraction.
+    /// The name of a substitution is printed later, by [`Self::close`].
     fn bind(&mut self, binder: NodeId) {
-        let mut name = match &self.taken {
+        let mut name = match &self.used_names {
             _ if self.indices => String::new(),
             Some(_) => self.term.written_name(binder).into(),
             None => self.term.label(binder),
         };
-        if let Some(taken) = &mut self.taken {
-            // `\!` is a space of LaTeX, and a comparison such as `==` takes no suffix.
+        if let Some(used_names) = &mut self.used_names {
+            // `\!` would read as a LaTeX space, and a comparison such as `==` cannot take a suffix.
             if name.starts_with('!') || name.contains('=') {
                 name = "op".into();
             }
-            if taken.contains(&name) {
+            if used_names.contains(&name) {
                 name += &self.scope.len().to_string();
             }
-            while !taken.insert(name.clone()) {
+            while !used_names.insert(name.clone()) {
                 name.push('\'');
             }
         }
@@ -245,15 +269,16 @@ impl<'a> Printer<'a> {
         self.scope.push(name);
     }
 
+    /// Closes the innermost scope, and returns the name of its binder.
     fn unbind(&mut self) -> String {
         let name = self.scope.pop().unwrap_or_default();
-        if let Some(taken) = &mut self.taken {
-            taken.remove(&name);
+        if let Some(used_names) = &mut self.used_names {
+            used_names.remove(&name);
         }
         name
     }
 
-    /// Keeps `(* … *)` from being printed, which would read as a comment of ML.
+    /// Prints `)`, with a space before it if it would otherwise complete an ML comment `(* … *)`.
     fn close_bracket(&mut self) {
         if self.may_be_comment && self.out.ends_with('*') {
             self.out.push(' ');
@@ -261,7 +286,8 @@ impl<'a> Printer<'a> {
         self.out.push(')');
     }
 
-    /// Ends each subterm whose last node is `leaf`.
+    /// Closes each subterm whose last node is `leaf`, and prints the separator before the next
+    /// subterm.
     fn close(&mut self, leaf: NodeId, root: NodeId) {
         let mut id = leaf;
         loop {
