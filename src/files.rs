@@ -1,7 +1,16 @@
-//! Opens every file that is written, and decides what an output may replace.
+//! Opens every file that goibench writes, and decides what an output may replace.
 //!
-//! It refuses a file that the command reads, that another run is writing, or that is not of the
-//! output's own [`Kind`]. A replacement is atomic: if it fails, the old file is kept.
+//! [`write()`] and [`write_all`] write whole files. A results file, which grows during a study, is
+//! held as an [`Output`]. All of them keep these rules, which `docs/outputs.md` gives to the user:
+//!
+//! - An output never replaces a file that the command reads. Readers register their files with
+//!   [`note_input`] or [`open_input`].
+//! - An output is locked, so two runs cannot write it at once.
+//! - An output replaces only an empty file, or an earlier output of the same [`Kind`].
+//! - A replacement is atomic: if it fails, the old file is kept.
+//!
+//! A *stream* is a pipe, a device or an inherited descriptor. It is only appended to, so the last
+//! three rules do not apply to it.
 
 mod kind;
 
@@ -15,31 +24,34 @@ pub(crate) use kind::{Kind, sealed};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
-/// The files that the command reads. A library has none: its caller may well read a baseline and
-/// then renew it.
+/// The files that the command reads. This is `None` when goibench is used as a library, whose
+/// caller may well read a baseline and then overwrite it.
 static INPUTS: Mutex<Option<BTreeSet<PathBuf>>> = Mutex::new(None);
 
 fn inputs() -> MutexGuard<'static, Option<BTreeSet<PathBuf>>> {
     INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// From now on, no input may become an output.
+/// Starts to record the inputs, so that no output can overwrite one.
 pub(crate) fn protect_inputs() {
     *inputs() = Some(BTreeSet::new());
 }
 
+/// Records `path` as an input, if [`protect_inputs`] has been called.
 pub(crate) fn note_input(path: &Path) {
     if let Some(inputs) = inputs().as_mut() {
         inputs.insert(path.into());
     }
 }
 
+/// Opens `path` for reading, and records it as an input.
 pub(crate) fn open_input(path: &Path) -> io::Result<File> {
     note_input(path);
     File::open(path)
 }
 
-/// Files are compared, and not names, so a link or another spelling of the path is refused too.
+/// Fails if `path` is a recorded input or standard input. It compares the identities of files, so
+/// it also refuses a link or another spelling of the path.
 fn refuse_input(path: &Path) -> io::Result<()> {
     let inputs = inputs();
     let Some(inputs) = inputs.as_ref().filter(|_| path.is_file()) else {
@@ -48,7 +60,7 @@ fn refuse_input(path: &Path) -> io::Result<()> {
     let Ok(output) = Handle::from_path(path) else {
         return Ok(());
     };
-    // To open a pipe could block.
+    // Only regular files are opened, because opening a pipe could block.
     let files = inputs
         .iter()
         .filter(|input| input.is_file())
@@ -65,14 +77,15 @@ fn refuse_input(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Keeps other runs from a file until it is dropped. The system frees it if the process dies.
+/// An exclusive lock on a file. It is released when it is dropped or the process dies.
 struct Lock {
     _file: File,
 }
 
 impl Lock {
+    /// Locks `file`, whose canonical path is `path`. Fails at once if another run holds the lock.
     fn take(file: &File, path: &Path) -> io::Result<Self> {
-        // A lock of Windows would keep out readers too, so there another file stands in.
+        // On Windows a lock would keep out readers too, so a separate lock file is used.
         let file = if cfg!(windows) {
             let hash = xxhash_rust::xxh64::xxh64(path.as_os_str().as_encoded_bytes(), 0);
             File::create(std::env::temp_dir().join(format!("goibench-{hash:x}.lock")))?
@@ -83,7 +96,7 @@ impl Lock {
             Err(TryLockError::WouldBlock) => {
                 return Err(io::Error::other("another run is writing it"));
             }
-            // Some file systems of clusters have no locks.
+            // Some cluster file systems do not support locks.
             Err(TryLockError::Error(cause)) => {
                 log::warn!("{}: it cannot be locked: {cause}", path.display())
             }
@@ -153,19 +166,20 @@ impl Read for Reader {
     }
 }
 
-/// A file that this run alone may write.
+/// An open output file, which only this run may write.
 pub(crate) struct Output {
-    /// With its links followed.
+    /// The path, with symbolic links resolved unless it names a stream.
     path: PathBuf,
     file: File,
-    /// A stream has none.
+    /// This is `None` for a stream.
     lock: Option<Lock>,
-    /// Whether the file exists only for the lock, and so goes again unless it is written.
+    /// Whether the file was created only to be locked. It is then removed on drop, unless it has
+    /// been written.
     is_placeholder: bool,
 }
 
 impl Output {
-    /// Opens and locks a file that is new, empty or of this `kind`. Its contents stay as they are.
+    /// Opens and locks a file that is new, empty or of this `kind`, without changing its contents.
     pub(crate) fn claim(path: &Path, kind: Kind) -> io::Result<Self> {
         Self::claim_for(path, kind, &[])
     }
@@ -192,6 +206,7 @@ impl Output {
         }
     }
 
+    /// Opens or creates the file at `path`, and locks it.
     fn lock(path: &Path) -> io::Result<Self> {
         loop {
             let is_new = !path.exists();
@@ -203,7 +218,8 @@ impl Output {
                 .open(path)?;
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
             let lock = Some(Lock::take(&file, &real)?);
-            // The run that had the lock may have replaced or removed the file meanwhile.
+            // Between the opening and the locking, another run may have replaced or removed the
+            // file. Then the lock is on the wrong file, so try again.
             let is_gone = match Handle::from_path(&real) {
                 Ok(named) => named != Handle::from_file(file.try_clone()?)?,
                 Err(cause) => cause.kind() == io::ErrorKind::NotFound,
@@ -224,7 +240,7 @@ impl Output {
         &self.path
     }
 
-    /// Whether it can be read back and replaced, as a stream cannot.
+    /// Returns true for a regular file. Unlike a stream, it can be read back and replaced.
     pub(crate) fn is_plain(&self) -> bool {
         self.lock.is_some()
     }
@@ -233,14 +249,15 @@ impl Output {
         Ok(self.file.metadata()?.len())
     }
 
-    /// Reads from byte `offset` on. That moves the offset at which the file is written, so call
-    /// [`Self::append_at`] before writing again.
+    /// Returns a reader that starts at byte `offset`. Reading also moves the offset at which the
+    /// file is written, so call [`Self::append_at`] before writing again.
     pub(crate) fn reader_at(&self, offset: u64) -> io::Result<Reader> {
         let file = self.file.try_clone()?;
         Ok(Reader { file, offset })
     }
 
-    /// Keeps `length` bytes, and gives the file to go on from there.
+    /// Truncates the file to `length` bytes, and returns a handle that writes from there. A stream
+    /// is not truncated.
     pub(crate) fn append_at(&mut self, length: u64) -> io::Result<File> {
         self.is_placeholder = false;
         if self.is_plain() {
@@ -259,43 +276,47 @@ impl Output {
         }
     }
 
-    /// Creates the file that will be renamed over this one.
-    fn successor(&self) -> io::Result<NamedTempFile> {
+    /// Creates the temporary file that will be renamed over this one.
+    fn create_replacement(&self) -> io::Result<NamedTempFile> {
         NamedTempFile::new_in(self.path.parent().unwrap_or(Path::new("."))).map_err(|cause| {
             let kind = cause.kind();
             io::Error::other(format!("no file can be created in its folder: {kind}"))
         })
     }
 
-    /// Replaces the file all at once, so that a failure leaves it as it was. Windows cannot rename
-    /// over an open file, so every [`Reader`] and every result of [`Self::append_at`] must have
-    /// been dropped when `fill` returns. `fault` words an I/O error.
+    /// Atomically replaces the contents by what `fill` writes. `convert_error` turns an I/O error
+    /// into the caller's error type.
+    ///
+    /// Windows cannot rename over an open file, so every [`Reader`] and every result of
+    /// [`Self::append_at`] must have been dropped when `fill` returns.
     pub(crate) fn replace<E>(
         &mut self,
-        fault: impl Fn(io::Error) -> E,
+        convert_error: impl Fn(io::Error) -> E,
         fill: impl FnOnce(&mut dyn Write) -> Result<(), E>,
     ) -> Result<(), E> {
         if !self.is_plain() {
             return fill(&mut self.file);
         }
-        let mut new = self.successor().map_err(&fault)?;
+        let mut new = self.create_replacement().map_err(&convert_error)?;
         fill(new.as_file_mut())?;
-        self.swap(new).map_err(fault)
+        self.swap(new).map_err(convert_error)
     }
 
+    /// Gives `new` the owner and permissions of the old file, and renames it over that file.
     fn swap(&mut self, new: NamedTempFile) -> io::Result<()> {
         let (new, name) = new.into_parts();
         let old = self.file.metadata()?;
         #[cfg(unix)]
         {
             use std::os::unix::fs::{MetadataExt, fchown};
-            // Only root may give a file away.
+            // Only root may change the owner, so fall back on keeping just the group.
             _ = fchown(&new, Some(old.uid()), Some(old.gid()))
                 .or_else(|_| fchown(&new, None, Some(old.gid())));
         }
         new.set_permissions(old.permissions())?;
         new.sync_all()?;
-        // The new file is locked before it has the name. On Windows the lock goes by the name.
+        // Lock the new file before the rename, so that the path is never unlocked. On Windows the
+        // lock belongs to the path, and stays valid.
         let lock = if cfg!(windows) {
             None
         } else {
@@ -309,7 +330,7 @@ impl Output {
         })?;
         self.lock = lock.or(self.lock.take());
         self.is_placeholder = false;
-        // The name is on the disk once its folder is. Not every system can sync one.
+        // The rename is durable only once the folder is synced, which not every system can do.
         _ = self
             .path
             .parent()
@@ -331,6 +352,7 @@ pub(crate) fn check(path: &Path, kind: Kind) -> io::Result<()> {
     check_for(path, kind, &[])
 }
 
+/// Like [`check`], for a caller that already has the `new` contents.
 fn check_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<()> {
     // Opening and closing a named pipe would end its reader's input.
     if is_stream(path) {
@@ -338,7 +360,7 @@ fn check_for(path: &Path, kind: Kind, new: &[u8]) -> io::Result<()> {
     }
     let output = Output::claim_for(path, kind, new)?;
     if output.is_plain() {
-        output.successor()?;
+        output.create_replacement()?;
     }
     Ok(())
 }
@@ -352,13 +374,14 @@ pub(crate) fn prepare_folder(folder: &Path) -> io::Result<()> {
     })
 }
 
+/// Atomically writes `bytes` to `path`, unless the rules of this module refuse the file.
 pub(crate) fn write(path: &Path, kind: Kind, bytes: impl AsRef<[u8]>) -> io::Result<()> {
     let bytes = bytes.as_ref();
     Output::claim_for(path, kind, bytes)?.replace(|error| error, |out| out.write_all(bytes))
 }
 
-/// Writes the files of one output, and creates their folders. If it refuses any of them, it writes
-/// none. The error names the file.
+/// Writes several files that belong together, and creates their folders. All are checked first, so
+/// that none is written if one is refused. The error names the file.
 pub(crate) fn write_all(files: &[(PathBuf, Kind, impl AsRef<[u8]>)]) -> Result<(), String> {
     let about = |path: &Path, cause: io::Error| format!("{}: {cause}", path.display());
     for (path, kind, bytes) in files.iter().filter(|(path, ..)| path.exists()) {
@@ -374,7 +397,7 @@ pub(crate) fn write_all(files: &[(PathBuf, Kind, impl AsRef<[u8]>)]) -> Result<(
     Ok(())
 }
 
-/// Removes an earlier output, if it is still of this `kind`.
+/// Removes an earlier output. Fails if the file is not of this `kind`.
 pub(crate) fn remove(path: &Path, kind: Kind) -> io::Result<()> {
     if path.is_file() {
         let _locked = Output::claim(path, kind)?;

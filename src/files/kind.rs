@@ -1,19 +1,22 @@
-//! Recognises goibench's own outputs by their contents.
+//! Recognises goibench's own outputs by their contents, so that `files.rs` overwrites nothing else.
 //!
 //! Each recogniser is deliberately narrow. If it misses an output, the user has to delete that file
 //! before a rerun. If it accepts a user's own file, that file is lost.
+//!
+//! The recognisers match the exact text or bytes that the writers produce. A change to how an
+//! output starts or ends, such as a new header in `results/` or `report/`, must be made here too.
 
 use std::path::Path;
 
 use memchr::memmem;
 use xxhash_rust::xxh64::xxh64;
 
-/// The kind of an output. It may replace only an empty file, or one of the same kind.
+/// The kind of an output. An output may replace only an empty file, or one of the same kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// A results file, also after a spreadsheet, R or pandas has saved it.
     Results,
-    /// The output of `profile` as CSV, as a table or folded.
+    /// The output of `profile`: CSV, a table, or folded stacks.
     Profile,
     /// A plot as SVG, PDF, PNG or pgfplots.
     Figure,
@@ -21,9 +24,10 @@ pub(crate) enum Kind {
     Tables,
     /// The `index.html` of a report.
     Page,
-    /// A family that `search` has written and [`sealed`], and that nobody has edited since.
+    /// A family that `search` has written with a checksum (see [`sealed`]), and that nobody has
+    /// edited since.
     Family,
-    /// A file of `init`. It replaces only an identical file, unless the user has forced it.
+    /// A file that `init` writes. It replaces only an identical file, unless `is_forced`.
     Bundled { is_forced: bool },
 }
 
@@ -81,20 +85,22 @@ impl Kind {
     }
 }
 
+/// The start of the last line of a family that `search` writes. The checksum follows it.
 const SEAL: &str =
     "-- The next search replaces this file, unless you edit or rename it. Checksum: ";
 
-/// Appends a comment with a checksum of the family's text and of its file's name.
+/// Returns `family` followed by a comment with a checksum of its text and of its file's name.
 pub(crate) fn sealed(path: &Path, family: &str) -> String {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     let checksum = xxh64(family.as_bytes(), xxh64(name, 0));
     format!("{family}{SEAL}{checksum:016x}\n")
 }
 
+/// The separators of cells in the dialects of CSV and in Markdown tables.
 const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 
-/// Splits a header into its names. It drops empty ones, such as that of the column of row numbers
-/// which R and pandas add.
+/// Splits a header into its column names, in lower case. Empty names are dropped, such as that of
+/// the column of row numbers which R and pandas add.
 fn headings(line: &str) -> Vec<String> {
     line.split(DELIMITERS)
         .map(|cell| cell.trim().trim_matches('"').to_lowercase())
@@ -106,14 +112,14 @@ fn opens_with(headings: &[String], names: &[&str]) -> bool {
     headings.get(..names.len()).is_some_and(|it| it == names)
 }
 
-/// Returns the lines that hold more than delimiters.
+/// Returns the lines that hold more than white space and delimiters.
 fn lines(text: &str) -> impl Iterator<Item = &str> {
     text.split(['\n', '\r'])
         .filter(|line| line.contains(|c: char| !c.is_whitespace() && !DELIMITERS.contains(&c)))
 }
 
-/// Returns the lines that may be the header of a CSV file. A spreadsheet may have title rows above
-/// the header, and it pads each of them with delimiters.
+/// Returns the column names of each line that may be the header of a CSV file. A spreadsheet may
+/// have title rows above the header, each of which it pads with delimiters.
 fn possible_headers(text: &str) -> impl Iterator<Item = Vec<String>> {
     let is_title = |line: &&str| line.ends_with([',', ';', '\t']) || line.starts_with("sep=");
     let titles = lines(text).take_while(is_title).count();
@@ -123,7 +129,8 @@ fn possible_headers(text: &str) -> impl Iterator<Item = Vec<String>> {
         .map(headings)
 }
 
-/// Every format of results starts so. A run that is killed at once may leave only a part of it.
+/// The start of every version of the results format. A run that is killed at once may leave only a
+/// prefix of it.
 const FIRST_COLUMNS: &str = "term,family,param,size,hash,machine,depth,engine,status,result,steps";
 
 fn is_results(text: &str) -> bool {
@@ -154,6 +161,7 @@ fn is_profile(text: &str) -> bool {
             ["definition", "steps", "share"] | [_, "cells", "marks", "bits", "share"]
         )
     });
+    // A line of folded stacks is `frame;frame count`.
     let is_stack = |line: &str| {
         line.split_once(' ')
             .is_some_and(|(frames, steps)| frames.contains(';') && is_number(steps))
@@ -170,21 +178,21 @@ fn is_svg(text: &str) -> bool {
         && root.contains(r#"Helvetica, Arial, 'Liberation Sans', sans-serif" font-size=""#)
 }
 
-/// A document into which a figure has been pasted starts or ends otherwise.
+/// Checks both ends, so that a document into which a figure has been pasted is not accepted.
 fn is_pgfplots(text: &str) -> bool {
     text.starts_with(r"% Needs \usepackage{pgfplots}.")
         && text.trim_end().ends_with(r"\end{tikzpicture}%")
 }
 
-/// svg2pdf writes version 1.7, which goibench lowers. A paper that includes such a figure has the
-/// binary comment of its own producer on its second line.
+/// svg2pdf writes PDF 1.7, which goibench lowers to 1.5. A paper that includes such a figure is not
+/// accepted, because its second line has the binary comment of its own producer.
 fn is_pdf(bytes: &[u8]) -> bool {
     bytes.starts_with(b"%PDF-1.5\n%\x80\x80\x80\x80\n")
         && memmem::find(bytes, b"/Producer (svg2pdf)").is_some()
 }
 
-/// After the image's header, a figure has its resolution of 300 dots an inch, and then at once its
-/// pixels. Those start with the fixed Huffman table of the `png` crate's fast compressor.
+/// In a figure, the `IHDR` chunk is followed by a `pHYs` chunk for 300 dots per inch, and directly
+/// by the pixels. Those start with the fixed Huffman table of the `png` crate's fast compressor.
 fn is_png(bytes: &[u8]) -> bool {
     let has = |offset: usize, part: &[u8]| bytes.get(offset..offset + part.len()) == Some(part);
     has(0, b"\x89PNG\r\n\x1a\n")
@@ -222,8 +230,8 @@ fn is_table_header(headings: &[String]) -> bool {
             && !headings.iter().any(|heading| heading == "machine")
 }
 
-/// The columns of a table can be named after a rule file's counters. So a header also counts if
-/// the `new` tables have the same one.
+/// Returns true if `text` is the tables of a report. Columns can be named after a rule file's
+/// counters, so a header is also accepted if the `new` tables have the same line.
 fn is_tables(text: &str, new: &str) -> bool {
     let is_header =
         |line: &str| is_table_header(&headings(line)) || new.lines().any(|it| it == line);
