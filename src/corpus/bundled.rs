@@ -1,4 +1,4 @@
-//! The corpus that is built into the binary.
+//! The folder `corpus/`, embedded in the binary. `init` writes it out, and `check` runs its terms.
 
 use std::path::Path;
 
@@ -12,7 +12,7 @@ use crate::term::Term;
 
 static CORPUS: Dir = include_dir!("$CARGO_MANIFEST_DIR/corpus");
 
-/// The path and the contents of each file.
+/// Returns the path and the contents of each file, down to one level of subfolders.
 pub(crate) fn files() -> impl Iterator<Item = (&'static Path, &'static [u8])> {
     CORPUS
         .files()
@@ -20,9 +20,11 @@ pub(crate) fn files() -> impl Iterator<Item = (&'static Path, &'static [u8])> {
         .map(|file| (file.path(), file.contents()))
 }
 
+/// The line by which a bundled file imports the prelude.
 const IMPORT: &str = "@import \"../prelude.lam\"";
 
-/// Returns the text of each term file that needs no other file but the prelude.
+/// Returns the text of each `.lam` file that needs no other file but the prelude. The folder `pcf`
+/// is left out, because its terms use constants.
 pub(crate) fn pure_texts() -> impl Iterator<Item = &'static str> {
     let is_pure =
         |path: &Path| path.extension().is_some_and(|it| it == "lam") && !path.starts_with("pcf");
@@ -33,7 +35,8 @@ pub(crate) fn pure_texts() -> impl Iterator<Item = &'static str> {
         .filter(|text| !text.contains("file(") && !text.contains("#program{"))
 }
 
-/// Reads the terms of one of [`pure_texts`], with the bundled prelude in place of the import.
+/// Reads the terms of one of [`pure_texts`], with the bundled prelude in place of the import. A
+/// term that cannot be read is skipped.
 pub(crate) fn terms(text: &str) -> impl Iterator<Item = Term> {
     let prelude = CORPUS
         .get_file("prelude.lam")

@@ -1,4 +1,8 @@
-//! Many small terms of one file that are not parsed yet.
+//! Chunks: batches of small terms from one file that have not been parsed yet.
+//!
+//! A chunk holds [plain lines](crate::syntax::plain), so that a study's workers can parse them in
+//! parallel. It also holds enough to give each term the name and position that it would have had if
+//! it had been read alone. `index` always counts the lines of the chunk, from 0.
 
 use std::sync::Arc;
 
@@ -6,13 +10,14 @@ use super::Specimen;
 use crate::syntax::Entry;
 use crate::syntax::plain::{Parser, PlainLines};
 
-/// What a corpus gives next.
+/// The unit in which a study receives its input: one parsed term, or a chunk.
 pub(crate) enum Input {
     Term(Box<Specimen>),
     Chunk(Chunk),
 }
 
 impl Input {
+    /// Returns the number of terms.
     pub(crate) fn count(&self) -> u64 {
         match self {
             Self::Term(_) => 1,
@@ -20,7 +25,7 @@ impl Input {
         }
     }
 
-    /// Its terms, which are parsed as they are asked for.
+    /// Returns the terms one by one. Those of a chunk are parsed lazily.
     pub(crate) fn into_specimens(self) -> impl Iterator<Item = Specimen> {
         let (term, chunk) = match self {
             Self::Term(specimen) => (Some(*specimen), None),
@@ -31,16 +36,20 @@ impl Input {
     }
 }
 
+/// Evenly spaced terms of one file, as unparsed lines.
 pub(crate) struct Chunk {
     pub(crate) lines: PlainLines,
-    /// The number and the name of the file, and whether it was found in a folder.
+    /// The index of the file among the sources.
     pub(crate) file: usize,
+    /// The name of the file, which starts the name of each term.
     pub(super) name: Arc<str>,
+    /// Whether the file was found in a folder, as opposed to being named by the user.
     pub(super) is_found: bool,
-    /// The number of the first term in its file, and in the whole input.
+    /// The number of the first term in its file, from 1.
     pub(super) ordinal: u64,
+    /// The number of the first term in the whole input, from 1.
     pub(crate) position: u64,
-    /// The difference between the numbers of neighbouring terms. It is above 1 in a shard.
+    /// The difference between the numbers of consecutive lines. It is above 1 in a shard.
     pub(super) stride: u64,
 }
 
@@ -49,6 +58,7 @@ impl Chunk {
         self.position + index * self.stride
     }
 
+    /// Replaces `name` by the name of the term at `index`, such as `file.blc#7`.
     pub(crate) fn write_name(&self, index: u64, name: &mut String) {
         name.clear();
         name.push_str(&self.name);
@@ -56,6 +66,7 @@ impl Chunk {
         name.push_str(itoa::Buffer::new().format(self.ordinal + index * self.stride));
     }
 
+    /// Attaches the name and position of the line at `index` to its parsed `entry`.
     pub(crate) fn specimen(&self, index: u64, entry: Entry) -> Specimen {
         let mut name = String::new();
         self.write_name(index, &mut name);
@@ -70,7 +81,7 @@ impl Chunk {
         }
     }
 
-    /// The chunk of every `step`th term in a range of indices.
+    /// Returns a chunk with every `step`th line of the indices in `range`.
     pub(crate) fn select(&self, range: std::ops::Range<u64>, step: u64) -> Self {
         let mut lines = PlainLines::new(self.lines.notation);
         let within = self
@@ -91,6 +102,7 @@ impl Chunk {
         }
     }
 
+    /// Parses the lines lazily.
     pub(crate) fn into_specimens(self) -> impl Iterator<Item = Specimen> {
         let (mut parser, mut start) = (Parser::default(), 0);
         (0..self.lines.count).map(move |index| {

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-/// Only this many bytes of a file are searched.
+/// Only this many bytes at the start of a file are read.
 const MAX_BYTES: u64 = 8 << 10;
 
-/// Each row of a family repeats the comment, so a longer one is cut.
+/// A longer comment is truncated, because each row of a family repeats it.
 const MAX_CHARACTERS: usize = 500;
 
 const LINE_MARKS: [&str; 4] = ["--", "//", "# ", ";"];
@@ -18,13 +18,13 @@ const BLOCK_MARKS: [(&str, &str); 4] = [("{-", "-}"), ("/*", "*/"), ("(* ", "*)"
 pub(super) fn of_file(path: &Path) -> String {
     let mut bytes = Vec::new();
     if path.is_file() {
-        // The reader of the terms reports a file that cannot be read.
+        // An I/O error is ignored here, because reading the file's terms reports it.
         _ = File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
     }
     opening(&encoding_rs::UTF_8.decode(&bytes).0)
 }
 
-/// Returns the text of a line that is a comment.
+/// Returns the text after the comment mark, if `line` is a line comment.
 fn line_comment(line: &str) -> Option<&str> {
     // A Turing machine's table may start with `---`, for a transition that halts.
     let is_table = line
@@ -34,7 +34,7 @@ fn line_comment(line: &str) -> Option<&str> {
     (!is_table).then(|| line.trim_start_matches(|c| mark.contains(c)))
 }
 
-/// Returns the comment that a text starts with, on one line and without its comment marks.
+/// Returns the comment that `text` starts with, joined into one line and without comment marks.
 fn opening(text: &str) -> String {
     let text = text.trim_start();
     let block = BLOCK_MARKS

@@ -1,4 +1,8 @@
-//! The files that paths stand for, and the reader for each.
+//! Turns the paths that the user gives into [`Source`]s, and chooses the reader for each.
+//!
+//! The format of a source is the one given by `--from`. Failing that, it comes from the file's
+//! extension and from whether its first bytes are packed BLC. Failing that too, the first line
+//! decides between a Turing machine and the mixed notation.
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -14,17 +18,23 @@ use crate::syntax::lines::{Input, Lines};
 use crate::syntax::turing;
 use crate::syntax::{Item, ReadError, blc};
 
-/// The largest file. Standard input is a stream, and has no such limit.
+/// The maximum size of a file. Standard input is read as a stream, and has no such limit.
 const MAX_FILE: u64 = 1 << 30;
 
-/// A larger file is generated, and is not searched for the names of others.
+/// [`Source::mentions`] does not search a file of this size or more, which is taken to be
+/// generated.
 const MAX_SEARCHED: u64 = 1 << 20;
 
+/// The format of a file of terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
+    /// Named terms in one of the supported languages.
     Named(Language),
+    /// Binary lambda calculus (BLC), as the characters `0` and `1`.
     Blc,
+    /// BLC, packed eight bits to a byte.
     Blc8,
+    /// Turing machines.
     Tm,
 }
 
@@ -74,6 +84,7 @@ impl Format {
         Self::Tm,
     ];
 
+    /// Returns the format that the extension of `path` selects.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "blc" => Some(Self::Blc),
@@ -83,13 +94,14 @@ impl Format {
         }
     }
 
-    /// Returns true if a folder's files of this format are part of its corpus. The scripts and the
-    /// paper that lie beside a corpus are not.
-    fn is_gathered(self) -> bool {
+    /// Returns true if files of this format are picked up from a folder. Programming languages and
+    /// LaTeX are not, because scripts and a paper often lie beside a corpus.
+    fn is_found_in_folders(self) -> bool {
         !matches!(self, Self::Named(language) if language != Language::Mixed)
     }
 
-    /// Reads the terms of an input. With no format, its first line decides between two.
+    /// Returns a reader of the terms of `input`. If `format` is `None`, the first line decides
+    /// between Turing machines and the mixed notation.
     pub(crate) fn items(
         format: Option<Self>,
         input: Input,
@@ -97,15 +109,16 @@ impl Format {
         home: Home,
     ) -> Items {
         if format == Some(Self::Blc8) {
-            return alone(blc::packed(input));
+            return single_item(blc::packed(input));
         }
         let mut lines = Lines::new(input);
         if let Home::File(path) = &home {
             lines = lines.literate_if(path);
         }
         let is_turing = |line: &str| {
-            line.len() < MAX_TABLE
-                && (turing::notation::is_table(line) || turing::notation::foreign(line).is_some())
+            line.len() < MAX_TABLE_LINE
+                && (turing::notation::is_table(line)
+                    || turing::notation::unsupported_format(line).is_some())
         };
         let language = match format {
             Some(Self::Named(language)) => language,
@@ -119,11 +132,11 @@ impl Format {
 
 pub(super) type Items = Box<dyn crate::syntax::Items>;
 
-/// A longer first line is not looked at for a Turing machine.
-const MAX_TABLE: usize = 1 << 12;
+/// A first line of this many bytes or more is not tested for being a Turing machine's table.
+const MAX_TABLE_LINE: usize = 1 << 12;
 
-/// The format that an extension stands for, if it is one that is not read.
-fn unread(path: &Path) -> Option<&'static str> {
+/// Returns the name of the format, if the extension is that of a known but unsupported one.
+fn unsupported_format(path: &Path) -> Option<&'static str> {
     match &path.extension()?.to_str()?.to_lowercase()[..] {
         "lazy" => Some("Lazy K"),
         "v" => Some("Coq"),
@@ -136,7 +149,8 @@ fn unread(path: &Path) -> Option<&'static str> {
     }
 }
 
-fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
+/// Returns a reader that yields just `entry`.
+fn single_item(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
     Box::new(std::iter::once(Item {
         ordinal: 1,
         several: false,
@@ -145,29 +159,31 @@ fn alone(entry: Result<crate::syntax::Entry, ReadError>) -> Items {
     }))
 }
 
+/// Where the bytes of a source come from.
 #[derive(Clone)]
 enum Origin {
     File(PathBuf),
     StandardInput,
-    /// Text from the command line.
+    /// Text from the command line, or the saved contents of a pipe.
     Bytes(Arc<[u8]>),
 }
 
+/// One input of terms, which has not been opened yet.
 #[derive(Clone)]
 pub(crate) struct Source {
     origin: Origin,
-    /// As `--from` gives it.
+    /// The format given by `--from`, if any.
     format: Option<Format>,
-    /// What its terms are named after.
+    /// The prefix of the names of its terms. It is unique among the files of one [`find`].
     pub(crate) name: String,
-    /// What messages call it.
+    /// The name by which messages refer to it.
     pub(super) shown: String,
-    /// Whether it was found in a folder, and not named by itself.
+    /// Whether it was found in a folder, as opposed to being named by the user.
     pub(super) is_found: bool,
 }
 
 impl Source {
-    /// Text from the command line.
+    /// Creates a source for text from the command line.
     pub(crate) fn text(text: &str, format: Option<Format>) -> Self {
         Self {
             origin: Origin::Bytes(text.as_bytes().into()),
@@ -178,7 +194,7 @@ impl Source {
         }
     }
 
-    /// Its bytes, and their format if something other than their text tells that.
+    /// Opens the source. Also returns its format, unless the first line has to decide that.
     fn open(&self) -> io::Result<(Input, Option<Format>)> {
         let format = self.format;
         let path = match &self.origin {
@@ -187,20 +203,20 @@ impl Source {
             Origin::File(path) => path,
         };
         let mut file = File::open(path)?;
-        let about = file.metadata()?;
-        if about.len() > MAX_FILE {
+        let metadata = file.metadata()?;
+        if metadata.len() > MAX_FILE {
             return Err(io::Error::other(
                 "the file is larger than the limit of 1 GiB; pipe it in, or split it",
             ));
         }
         let format = match (self.format, Format::of(path)) {
-            (None, None) if let Some(name) = unread(path) => {
+            (None, None) if let Some(name) = unsupported_format(path) => {
                 return Err(io::Error::other(format!(
                     "{name} is not read; if the file is in another format, name that with --from"
                 )));
             }
             (None, None | Some(Format::Blc))
-                if about.is_file() && blc::is_packed(path, &mut file)? =>
+                if metadata.is_file() && blc::is_packed(path, &mut file)? =>
             {
                 Some(Format::Blc8)
             }
@@ -209,7 +225,7 @@ impl Source {
         Ok((Box::new(file), format))
     }
 
-    /// Returns a source that can be read again and again. That takes a pipe into memory.
+    /// Returns a source that can be read repeatedly. A pipe or standard input is read into memory.
     pub(crate) fn rereadable(mut self) -> Result<Self, ReadError> {
         if !matches!(&self.origin, Origin::File(path) if path.is_file()) {
             let (mut bytes, fault) = (Vec::new(), |it| ReadError::new(it).in_file(&self.shown));
@@ -221,12 +237,12 @@ impl Source {
         Ok(self)
     }
 
-    /// Reads a file through, to learn which other files it names.
+    /// Reads all terms and discards them, so that each file that they name is recorded as an input.
     pub(crate) fn rehearse(&self, dialect: &Dialect) {
         self.items(dialect).for_each(drop);
     }
 
-    /// Returns the comment that it starts with, if it is a file.
+    /// Returns the comment that the file starts with. It is empty for any other source.
     pub(super) fn opening_comment(&self) -> String {
         match &self.origin {
             Origin::File(path) => super::comment::of_file(path),
@@ -234,7 +250,7 @@ impl Source {
         }
     }
 
-    /// Whether it is a file whose text has the last part of a path.
+    /// Returns true if the source is a small file whose text contains the file name of `path`.
     pub(crate) fn mentions(&self, path: &Path) -> bool {
         let (Origin::File(own), Some(name)) = (&self.origin, path.file_name()) else {
             return false;
@@ -247,6 +263,7 @@ impl Source {
         is_small && std::fs::read(own).is_ok_and(has_name)
     }
 
+    /// Returns a reader of the source's terms. A failure to open it becomes the only item.
     pub(super) fn items(&self, dialect: &Dialect) -> Items {
         let home = if let Origin::File(path) = &self.origin {
             Home::File(path.clone())
@@ -255,12 +272,13 @@ impl Source {
         };
         match self.open() {
             Ok((input, format)) => Format::items(format, input, dialect, home),
-            Err(cause) => alone(Err(ReadError::new(cause))),
+            Err(cause) => single_item(Err(ReadError::new(cause))),
         }
     }
 }
 
-/// A name is the same on every system: its parts are joined by `/`, and its accents are composed.
+/// Turns a path into a name that is the same on every system: it has `/` as its separator, and is
+/// in Unicode's form NFC.
 fn name(path: &Path) -> String {
     path.to_string_lossy()
         .replace(std::path::MAIN_SEPARATOR, "/")
@@ -268,7 +286,7 @@ fn name(path: &Path) -> String {
         .collect()
 }
 
-/// The files with a known extension below a folder, in the order of their names.
+/// Returns the term files below `folder`, sorted by name. Hidden files and folders are skipped.
 fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
     let is_hidden = |path: &Path| {
         path.file_name()
@@ -280,7 +298,7 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
         .sort_by_file_name()
         .into_iter()
         .filter_entry(|entry| {
-            // Links can lead to one folder by exponentially many ways, so each is entered once.
+            // Links can lead to one folder by exponentially many paths, so enter each only once.
             (entry.depth() == 0 || !is_hidden(entry.path()))
                 && (!entry.file_type().is_dir() || folders.insert(entry.path().canonicalize().ok()))
         });
@@ -288,18 +306,19 @@ fn walk(folder: &Path) -> Result<Vec<PathBuf>, String> {
         match entry {
             Ok(entry) => files.extend(entry.file_type().is_file().then(|| entry.into_path())),
             Err(error) if error.loop_ancestor().is_some() => {}
-            // A link that leads nowhere is a bad file, if it has the name of one.
+            // Keep a dangling link, so that it is reported if it is named like a term file.
             Err(error) => match error.path().filter(|path| path.is_symlink()) {
                 Some(link) => files.extend((!is_hidden(link)).then(|| link.into())),
                 None => return Err(error.to_string()),
             },
         }
     }
-    files.retain(|path| Format::of(path).is_some_and(Format::is_gathered));
+    files.retain(|path| Format::of(path).is_some_and(Format::is_found_in_folders));
     Ok(files)
 }
 
-/// Lists the sources that `paths` stand for. `format` is that of the files named one by one.
+/// Lists the sources for `paths`, each of which is a file, a folder or `-`. `format` does not apply
+/// to the files that are found in a folder.
 pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Source>, ReadError> {
     let (mut sources, mut taken) = (Vec::new(), HashSet::new());
     for path in paths {
@@ -330,7 +349,8 @@ pub(crate) fn find(paths: &[PathBuf], format: Option<Format>) -> Result<Vec<Sour
             ));
         }
         for file in files {
-            // Rows are matched by name, so a name that is taken gives way to a longer one.
+            // Rows are matched by name, so names must be unique. Try the short name, then the whole
+            // path, and then the path with a number.
             let short = name(file.strip_prefix(base).unwrap_or(&file));
             let long = name(&file);
             let numbered = (2..).map(|number| format!("{long} ({number})"));

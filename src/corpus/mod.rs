@@ -1,4 +1,13 @@
-//! Finds the files of a corpus, and names their terms.
+//! Finds the files of a *corpus*, which is the terms that a command is given, and names those
+//! terms.
+//!
+//! [`find`] turns paths into [`Source`]s. [`Corpus`] reads them lazily with the readers of
+//! `crate::syntax`, puts each program under its driver, warns about probable mistakes, and yields a
+//! [`Specimen`] for each term. [`Terms`] is the public wrapper that a study consumes.
+//!
+//! A term is named after its file. If the file has several terms, the term's number follows, and
+//! then the value of each parameter, as in `sort.lam#2#n=8`. Rows of results are matched by these
+//! names, so they must stay the same between releases.
 
 pub(crate) mod bundled;
 mod chunk;
@@ -19,16 +28,16 @@ use crate::syntax::lam::Dialect;
 use crate::syntax::program::Feed;
 use crate::syntax::{Entry, Item, ReadError};
 
-/// A term of a corpus, or the fault in its place.
+/// A named term of a corpus, or the error that occurred in reading it.
 pub(crate) struct Specimen {
-    /// Its place in the input, from 1.
+    /// The number of the term in the whole input, from 1.
     pub(crate) position: u64,
-    /// The number of its file, from 0.
+    /// The index of its file among the sources.
     pub(crate) file: usize,
-    /// Whether that was found in a folder, and not asked for by name.
+    /// Whether that file was found in a folder, as opposed to being named by the user.
     pub(crate) is_found: bool,
     pub(crate) name: String,
-    /// Its family, and its parameter's value.
+    /// The name of its family, and its value of the family's parameter.
     pub(crate) family: Option<(String, u64)>,
     /// The comment that opens its file, if it is a member of a family.
     pub(crate) comment: Option<Arc<str>>,
@@ -36,11 +45,13 @@ pub(crate) struct Specimen {
 }
 
 impl Specimen {
+    /// Returns the size of the term, or 0 for an error.
     pub(crate) fn nodes(&self) -> usize {
         self.entry.as_ref().map_or(0, |entry| entry.term.size())
     }
 
-    /// What `--pick` chooses it by.
+    /// Returns the number that `--pick` selects it by: its parameter in a family, and otherwise its
+    /// position.
     pub(crate) fn number(&self) -> u64 {
         self.family
             .as_ref()
@@ -48,28 +59,33 @@ impl Specimen {
     }
 }
 
-/// How many times one file is warned about for its free variables.
+/// The maximum number of warnings about free variables for one file.
 const MAX_WARNINGS: usize = 10;
 
-/// Reads the terms of the sources in order, as they are asked for.
+/// An iterator over the terms of some sources, in order. It passes each warning to a `W`.
 pub(crate) struct Corpus<W> {
     sources: std::iter::Enumerate<std::vec::IntoIter<Source>>,
     dialect: Dialect,
-    /// What the flags say of programs. With none, a program is left without its input and driver.
+    /// The input and output options from the command line. If this is `None`, programs are left
+    /// without their input and driver.
     flags: Option<Feed>,
     warn: W,
     open: Option<OpenFile>,
+    /// The number of terms yielded so far.
     position: u64,
 }
 
+/// The source that is being read.
 struct OpenFile {
     number: usize,
     source: Source,
     items: files::Items,
+    /// Whether it has yielded nothing so far.
     is_empty: bool,
-    /// The free names already mentioned, and in how many warnings.
+    /// The free names that warnings have already reported.
     free: BTreeSet<String>,
     warnings: usize,
+    /// The file's opening comment, which is read for the first member of a family.
     comment: OnceCell<Arc<str>>,
 }
 
@@ -92,7 +108,8 @@ impl<W: FnMut(String)> Corpus<W> {
 }
 
 impl<W: FnMut(String)> Corpus<W> {
-    /// The next term, or else many small ones that are still to be parsed.
+    /// Like [`Iterator::next`], but returns a chunk where the file continues with plain lines.
+    /// There are no chunks if the flags make each term a program.
     pub(crate) fn next_input(&mut self) -> Option<Input> {
         if let Some(file) = &mut self.open
             && !self.flags.as_ref().is_some_and(Feed::is_program)
@@ -115,7 +132,9 @@ impl<W: FnMut(String)> Corpus<W> {
 }
 
 impl OpenFile {
-    fn free_variables(&mut self, entry: &Entry) -> Option<String> {
+    /// Returns a warning if `entry` has free variables that are not constants and have not been
+    /// reported for this file.
+    fn free_variable_warning(&mut self, entry: &Entry) -> Option<String> {
         if self.warnings == MAX_WARNINGS {
             return None;
         }
@@ -168,6 +187,7 @@ impl OpenFile {
         ))
     }
 
+    /// Names a term of this file and its family.
     fn specimen(
         &self,
         Item {
@@ -188,7 +208,7 @@ impl OpenFile {
             .iter()
             .map(|it| format!("#{}={}", it.name, it.value));
         let name = format!("{file}{number}{}", settings.clone().collect::<String>());
-        // There is a family for each value of a second parameter.
+        // A family ranges over the first parameter. Each value of a second gives another.
         let family = parameters.first().map(|first| {
             let stem = file.rsplit_once('.').map_or(&file[..], |(stem, _)| stem);
             (
@@ -252,7 +272,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
             item.entry
                 .as_ref()
                 .ok()
-                .and_then(|entry| file.free_variables(entry))
+                .and_then(|entry| file.free_variable_warning(entry))
                 .map(&mut self.warn);
             if let Some(flags) = &self.flags {
                 item.entry = item.entry.and_then(|entry| {
@@ -261,7 +281,7 @@ impl<W: FnMut(String)> Iterator for Corpus<W> {
                         .driven(flags)
                         .map_err(|cause| ReadError::new(cause).on_line(line))
                 });
-                // An editor may have ended the file with a line break.
+                // Line breaks alone get no warning, because an editor may have added them.
                 if item.entry.as_ref().is_ok_and(|entry| {
                     entry
                         .packed_input

@@ -1,5 +1,6 @@
-//! The input of a study.
+//! [`Terms`], the input of a study: a lazy stream of named terms from files or from the caller.
 
+use std::fmt;
 use std::path::Path;
 
 use super::{Corpus, Input, Source, Specimen, find};
@@ -8,20 +9,34 @@ use crate::syntax::program::{Feed, Io};
 use crate::syntax::{Entry, ReadError};
 use crate::term::Term;
 
+/// The message for an input that turns out to be empty.
 pub(crate) const NO_TERM: &str = "there is no term in the input";
 
-/// Named terms for a [`Study`](crate::Study). They are read or built only as it needs them.
+/// Named terms for a [`Study`](crate::Study). They are read or built only as the study needs them.
 pub struct Terms {
     pub(crate) inputs: Box<dyn Iterator<Item = Input> + Send>,
-    /// The names of their files.
+    /// The names of the source files, indexed by `Specimen::file`. It is empty for built terms.
     pub(crate) files: Vec<String>,
-    /// The flags that make programs of them.
+    /// The `--io` and `--take` flags that apply to the terms, each with a space before it.
     pub(crate) flags: String,
 }
 
+impl fmt::Debug for Terms {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Terms")
+            .field("files", &self.files)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Terms {
-    /// The terms of files and folders, as the `goibench` command reads them. `warn` is told of
-    /// what is probably a mistake, such as a free variable.
+    /// Returns the terms of files and folders, as the `goibench` command reads them. `warn` is
+    /// called with a message for each probable mistake, such as a free variable.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a path does not exist, or if a folder cannot be listed or has no term file. The
+    /// files are read later, so an error within one is reported when the study reaches it.
     pub fn read(
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         warn: impl FnMut(String) + Send + 'static,
@@ -38,7 +53,7 @@ impl Terms {
         ))
     }
 
-    /// Terms with their names. A comparison matches rows by name, so give each its own.
+    /// Wraps terms with their names. Comparisons match rows by name, so the names should be unique.
     pub fn named<N: Into<String> + 'static>(
         terms: impl IntoIterator<Item = (N, Term), IntoIter: Send + 'static>,
     ) -> Self {
@@ -49,7 +64,7 @@ impl Terms {
         )
     }
 
-    /// The members of a family, each with the value of its parameter `n`.
+    /// Wraps the members of the family `name`, each with its value of the parameter `n`.
     pub fn family(
         name: &str,
         members: impl IntoIterator<Item = (u64, Term), IntoIter: Send + 'static>,
@@ -62,6 +77,7 @@ impl Terms {
         )
     }
 
+    /// Wraps terms that come from no file, each with its name and any family and parameter.
     fn built(
         terms: impl Iterator<Item = (String, Option<(String, u64)>, Term)> + Send + 'static,
     ) -> Self {
@@ -83,13 +99,14 @@ impl Terms {
         }
     }
 
+    /// Returns the terms of `sources`. `feed` holds the input and output options for programs.
     pub(crate) fn of(
         sources: Vec<Source>,
         dialect: Dialect,
         feed: Feed,
         warn: impl FnMut(String) + Send + 'static,
     ) -> Self {
-        // The input is part of each term's hash, so its path is left out.
+        // `--input` is left out of the flags, because the input is part of each term's hash.
         let io = feed
             .io
             .or(feed.input.as_ref().map(|_| Io::Bytes))

@@ -1,18 +1,24 @@
-//! The whole-number expressions that give a numeral's value, such as `2^n - 1`.
+//! Evaluates integer expressions such as `2^n - 1`, which templates, directives and Turing machines
+//! use for sizes and counts.
+//!
+//! From loosest to tightest, the operators are `+ -`, `* / %`, the right-associative `^`, and the
+//! factorial `!`. The parser is recursive descent, and evaluates as it reads.
 
 use std::ops::RangeInclusive;
 
-/// Bounds the recursion below.
+/// The maximum length of an expression in bytes, which bounds the parser's recursion.
 const MAX_LENGTH: usize = 200;
 
+/// Returns the value of a parameter, if there is one of that name.
 type Lookup<'a> = &'a dyn Fn(&str) -> Option<u64>;
 
-/// Evaluates `text`, taking the value of each name from `lookup`.
+/// Evaluates `text`, taking the value of each name from `lookup`. No intermediate result may be
+/// negative.
 pub(crate) fn evaluate(text: &str, lookup: Lookup) -> Result<u64, String> {
     evaluate_within(0..=u64::MAX.into(), text, lookup).map(|value| value as u64)
 }
 
-/// The same with numbers that may be negative. A division rounds down.
+/// Like [`evaluate`], but allows negative numbers. Division rounds down.
 pub(crate) fn evaluate_signed(text: &str, lookup: Lookup) -> Result<i64, String> {
     evaluate_within(i64::MIN.into()..=i64::MAX.into(), text, lookup).map(|value| value as i64)
 }
@@ -43,13 +49,14 @@ fn evaluate_within(
 struct Reader<'a> {
     rest: &'a str,
     lookup: Lookup<'a>,
-    /// Of the result of each operation.
+    /// The range in which the result of each operation must lie.
     range: RangeInclusive<i128>,
 }
 
 const OVERFLOW: &str = "the number is past the limit of 64 bits";
 
 impl Reader<'_> {
+    /// Consumes the next character if it is one of `among`, which must be ASCII.
     fn eat(&mut self, among: &str) -> Option<char> {
         self.rest = self.rest.trim_start();
         let c = self.rest.chars().next().filter(|&c| among.contains(c))?;
@@ -57,6 +64,7 @@ impl Reader<'_> {
         Some(c)
     }
 
+    /// Checks that a result is within the range. `None` stands for an overflow.
     fn checked(&self, value: Option<i128>) -> Result<i128, String> {
         match value {
             Some(value) if self.range.contains(&value) => Ok(value),
@@ -65,11 +73,12 @@ impl Reader<'_> {
         }
     }
 
+    /// Evaluates an expression whose operators have at least this `precedence`, from 0.
     fn binary(&mut self, precedence: usize) -> Result<i128, String> {
         let Some(operators) = ["+-", "*/%", "^"].get(precedence) else {
             return self.factorial();
         };
-        // A minus in front takes from 0.
+        // A leading minus is read as a subtraction from 0.
         let is_negated = precedence == 0 && self.rest.trim_start().starts_with('-');
         let mut a = if is_negated {
             0

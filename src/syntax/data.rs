@@ -1,4 +1,9 @@
-//! The expressions that give a program's input and output, such as `"sort:" random(n)`.
+//! Evaluates data expressions, such as `"sort:" random(n)`, to bytes.
+//!
+//! They give a program's input and output, the contents of `#bytes` and `#bits`, and the paths of
+//! `@import` and `#program`. An expression is a sequence of pieces, which are concatenated. A piece
+//! is a string, a run of the digits 0 and 1, the word `input`, or a call of a built-in function.
+//! `docs/programs.md` lists the functions.
 
 use std::fs::File;
 use std::io;
@@ -6,18 +11,20 @@ use std::path::{Path, PathBuf};
 
 use super::program::{MAX_INPUT, read_input};
 
-/// Bounds the recursion below.
+/// The maximum nesting of calls, which bounds the parser's recursion.
 const MAX_NESTING: usize = 20;
 
-/// What the names in an expression stand for.
-pub(super) struct Scope<'a> {
+/// The environment in which a data expression is evaluated.
+pub(super) struct DataScope<'a> {
+    /// Evaluates an arithmetic expression.
     pub(super) number: &'a dyn Fn(&str) -> Result<u64, String>,
-    /// Where paths start, if the text may name files.
+    /// The folder that paths are relative to, or `None` if the text may not name files.
     pub(super) folder: Option<&'a Path>,
+    /// The value of the word `input`.
     pub(super) input: Option<&'a [u8]>,
 }
 
-/// The offset of the first `mark` that is in no string.
+/// Returns the offset of the first occurrence of `mark` outside double quotes.
 pub(super) fn find_unquoted(text: &str, mark: &str) -> Option<usize> {
     let (mut is_quoted, mut is_escaped) = (false, false);
     text.char_indices().find_map(|(at, c)| {
@@ -27,7 +34,8 @@ pub(super) fn find_unquoted(text: &str, mark: &str) -> Option<usize> {
     })
 }
 
-impl Scope<'_> {
+impl DataScope<'_> {
+    /// Evaluates the data expression `text`.
     pub(super) fn data(&self, text: &str) -> Result<Vec<u8>, String> {
         let mut reader = Reader {
             rest: text,
@@ -40,6 +48,7 @@ impl Scope<'_> {
         }
     }
 
+    /// Resolves `path` against the scope's folder.
     pub(super) fn path(&self, path: &[u8]) -> Result<PathBuf, String> {
         let folder = self
             .folder
@@ -48,7 +57,7 @@ impl Scope<'_> {
     }
 }
 
-/// Opens a file that a text names. A pipe or a device could block for ever, so it is refused.
+/// Opens a file that a term file names. A pipe or a device could block for ever, so it is refused.
 pub(super) fn open(path: &Path) -> io::Result<File> {
     if path.metadata()?.is_file() {
         crate::files::open_input(path)
@@ -59,7 +68,7 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
 
 struct Reader<'a> {
     rest: &'a str,
-    scope: &'a Scope<'a>,
+    scope: &'a DataScope<'a>,
 }
 
 fn within_limit(length: u64) -> Result<usize, String> {
@@ -72,8 +81,8 @@ fn within_limit(length: u64) -> Result<usize, String> {
     }
 }
 
-/// Stored hashes depend on these bytes, so they may never change. The constants are Knuth's, for
-/// MMIX.
+/// Returns `length` pseudo-random bytes of `alphabet`, from Knuth's linear congruential generator
+/// for MMIX. Stored hashes depend on these bytes, so they must never change.
 fn random(length: usize, alphabet: &[u8]) -> Vec<u8> {
     let next = |state: &u64| {
         Some(
@@ -105,6 +114,7 @@ impl Reader<'_> {
         }
     }
 
+    /// Evaluates and concatenates pieces, up to the first character that starts none.
     fn pieces(&mut self, nesting: usize) -> Result<Vec<u8>, String> {
         if nesting > MAX_NESTING {
             return Err(format!("the data is nested more than {MAX_NESTING} deep"));
@@ -133,6 +143,7 @@ impl Reader<'_> {
         }
     }
 
+    /// Reads a string literal whose opening quote has been consumed.
     fn string(&mut self) -> Result<Vec<u8>, String> {
         let (mut bytes, mut chars) = (Vec::new(), self.rest.chars());
         loop {
@@ -159,6 +170,7 @@ impl Reader<'_> {
         Ok(bytes)
     }
 
+    /// Evaluates a numeric argument, which runs to the next comma or unmatched `)`.
     fn number(&mut self) -> Result<u64, String> {
         let mut open = 0;
         let ends = |c| {
@@ -172,6 +184,7 @@ impl Reader<'_> {
         (self.scope.number)(text)
     }
 
+    /// Evaluates a call of the function `name`, whose name has been consumed.
     fn call(&mut self, name: &str, nesting: usize) -> Result<Vec<u8>, String> {
         const NAMES: [&str; 7] = [
             "file", "repeat", "first", "random", "decimal", "sorted", "reversed",
@@ -239,7 +252,7 @@ mod tests {
         let number = |text: &str| {
             crate::syntax::arithmetic::evaluate(text, &|name| (name == "n").then_some(3))
         };
-        let scope = Scope {
+        let scope = DataScope {
             number: &number,
             folder: None,
             input: Some(b"cab"),

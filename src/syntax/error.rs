@@ -1,36 +1,45 @@
-//! Faults in input, with their place.
+//! [`ReadError`], the error of every term reader, and the message for text in a wrong encoding.
+//!
+//! An error starts as just a cause. The line, the excerpt and the file are added as it passes up
+//! through the layers that know them.
 
 use std::fmt;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use super::lines::{FILES, UNDECODABLE};
+/// The start of the message about a wrong encoding, by which such an error is recognised.
+pub(super) const UNDECODABLE: &str = "the encoding of the text is not UTF-8";
 
-/// A fault in the text of a term. It prints with the file, the line and the cause.
+/// The placeholder in that message which [`naming_file`] replaces.
+pub(super) const FILE_PLACEHOLDER: &str = "FILE > NEW";
+
+/// An error in the text of a term. It prints as the file, the line and the cause.
 #[derive(Clone, Debug)]
-pub struct ReadError(Box<Fault>);
+pub struct ReadError(Box<Details>);
 
 #[derive(Clone, Debug, Default)]
-struct Fault {
+struct Details {
     cause: String,
     file: Option<String>,
+    /// Whether the file only has definitions. Such a file is skipped if it was found in a folder.
     is_library: bool,
+    /// Whether the term is valid, but exceeds the limit on memory.
     is_past_memory: bool,
     line: Option<u64>,
     /// The column, from 1.
     column: usize,
-    /// Some of the line, and the byte at fault in it.
+    /// A part of the line, and the byte offset of the error in that part.
     excerpt: Option<(String, usize)>,
 }
 
-/// How many characters are shown on each side of the fault.
+/// The number of characters that an excerpt shows on each side of the error.
 const CONTEXT: usize = 50;
 
 impl ReadError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self(Box::new(Fault {
+        Self(Box::new(Details {
             cause: cause.to_string(),
-            ..Fault::default()
+            ..Details::default()
         }))
     }
 
@@ -39,7 +48,7 @@ impl ReadError {
         self
     }
 
-    /// Points at byte `at` of the line's `text`.
+    /// Sets the column and the excerpt to byte `at` of the line `text`.
     pub(crate) fn showing(mut self, text: &str, at: usize) -> Self {
         let (before, after) = text.split_at(text.floor_char_boundary(at));
         let count = before.chars().count();
@@ -55,7 +64,8 @@ impl ReadError {
         self
     }
 
-    /// Adds that a construct of an earlier line lacks its closing token, which may be the cause.
+    /// Adds a hint that the construct which starts on `line` still lacks its closing token `end`,
+    /// if the error is on a later line.
     pub(super) fn still_open(mut self, end: &str, line: u64) -> Self {
         if !self.is_undecodable() && self.0.line > Some(line) {
             self.0.cause += &format!("; line {line} still needs its `{end}`");
@@ -67,6 +77,7 @@ impl ReadError {
         self.0.cause.starts_with(UNDECODABLE)
     }
 
+    /// Sets the file, unless the error already has one.
     pub(crate) fn in_file(mut self, file: &str) -> Self {
         if self.0.file.is_none() && self.is_undecodable() {
             self.0.cause = naming_file(&self.0.cause, file);
@@ -75,7 +86,8 @@ impl ReadError {
         self
     }
 
-    /// Places a fault in an imported file, unless it is in one that this imports.
+    /// Attributes the error to the imported `file`, and appends the `chain` of imports that led
+    /// there. An error from a deeper import keeps its own file.
     pub(super) fn imported(mut self, file: &str, chain: &str) -> Self {
         if self.0.file.is_none() && chain != file && !self.0.cause.contains(chain) {
             self.0.cause += &format!(" ({chain})");
@@ -83,6 +95,7 @@ impl ReadError {
         self.in_file(file)
     }
 
+    /// Creates the error for a file that has definitions but no term.
     pub(super) fn library() -> Self {
         let mut error = Self::new(
             "it has no term and no `main`, only definitions: it is a library, for --import or \
@@ -92,7 +105,7 @@ impl ReadError {
         error
     }
 
-    /// Says that the term is sound, but larger than the limit on memory allows.
+    /// Marks the term as valid, but larger than the limit on memory allows.
     pub(super) fn past_memory(mut self) -> Self {
         self.0.is_past_memory = true;
         self
@@ -106,17 +119,17 @@ impl ReadError {
         self.0.is_library
     }
 
-    /// The line at fault, from 1, if the fault has one.
+    /// Returns the line of the error, counted from 1, if it has one.
     pub fn line(&self) -> Option<u64> {
         self.0.line
     }
 
-    /// What is wrong, without the place.
+    /// Returns the description of the error, without its file and line.
     pub fn cause(&self) -> &str {
         &self.0.cause
     }
 
-    /// The message with the line shown beneath it, in colour.
+    /// Returns the message in colour, with the excerpt of the line beneath it.
     pub(crate) fn render(&self) -> String {
         let title = self.to_string();
         let title = Level::ERROR.primary_title(&title);
@@ -132,18 +145,19 @@ impl ReadError {
     }
 }
 
-/// Puts a file, and a new one beside it, into the `iconv` command of a message.
+/// Fills in the `iconv` command of a message about a wrong encoding, with `file` as its input and a
+/// new name beside it as its output.
 pub(crate) fn naming_file(cause: &str, file: &str) -> String {
     let path = std::path::Path::new(file);
     let extension = path.extension().unwrap_or_default().to_string_lossy();
     let new = path.with_extension(format!("utf8.{extension}").trim_end_matches('.'));
-    // Messages put angle brackets around what is no file, such as standard input.
+    // A name in angle brackets, such as `<stdin>`, is not a file.
     match (
         shlex::try_quote(file),
         shlex::try_quote(&new.to_string_lossy()),
     ) {
         (Ok(old), Ok(new)) if !file.starts_with('<') => {
-            cause.replace(FILES, &format!("< {old} > {new}"))
+            cause.replace(FILE_PLACEHOLDER, &format!("< {old} > {new}"))
         }
         _ => cause.into(),
     }
@@ -151,7 +165,7 @@ pub(crate) fn naming_file(cause: &str, file: &str) -> String {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Fault {
+        let Details {
             cause,
             file,
             line,

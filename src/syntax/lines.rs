@@ -1,4 +1,9 @@
-//! Reads text as people save it. Every text format goes through here.
+//! Splits an input into normalised lines of text. Every text format of terms is read through here.
+//!
+//! [`Lines`] hides the differences between editors and systems. It honours a byte-order mark,
+//! accepts LF, CRLF and CR as line endings, and folds *look-alike* characters, such as the `𝑥` of a
+//! PDF, into plain ones. Invalid UTF-8 becomes U+FFFD, which the readers report with
+//! [`undecodable`] if it is outside a comment.
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -7,25 +12,23 @@ use std::path::Path;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
 
-use super::ReadError;
+use super::error::{FILE_PLACEHOLDER, ReadError, UNDECODABLE};
 use super::plain::{Notation, Parser, PlainLines};
 
-/// The most text that one line, or one term, may take.
+/// The maximum length in bytes of one line, and of the text of one term.
 pub(crate) const MAX_TEXT: usize = 256 << 20;
 
 pub(crate) type Input = Box<dyn Read + Send>;
 
-/// Converts a text to UTF-8 if it has a byte-order mark, and drops that. Other bytes are kept.
+/// Converts `input` to UTF-8 if it starts with a byte-order mark, and drops the mark. Any other
+/// input passes through unchanged.
 pub(crate) fn decoded(input: Input) -> Input {
     let mut decoder = DecodeReaderBytesBuilder::new();
     Box::new(decoder.utf8_passthru(true).strip_bom(true).build(input))
 }
 
-/// How the message about a wrong encoding starts, and the words in it that stand for the file.
-pub(super) const UNDECODABLE: &str = "the encoding of the text is not UTF-8";
-pub(super) const FILES: &str = "FILE > NEW";
-
-/// The cause to report if `text`, which is part of `line`, has a byte that could not be decoded.
+/// Returns an error message if `text`, which is part of `line`, has a byte that could not be
+/// decoded.
 ///
 /// Such a byte has become U+FFFD, so it is harmless in a comment. UTF-16 with no byte-order mark
 /// shows as zero bytes.
@@ -36,33 +39,37 @@ pub(crate) fn undecodable(text: &str, line: &str) -> Option<String> {
     };
     text.contains(['\0', char::REPLACEMENT_CHARACTER]).then(|| {
         format!(
-            "{UNDECODABLE}; convert it with `iconv -f {encoding} -t UTF-8 {FILES}`, or name the \
+            "{UNDECODABLE}; convert it with `iconv -f {encoding} -t UTF-8 {FILE_PLACEHOLDER}`, or name the \
              encoding that it was saved in, such as {others}"
         )
     })
 }
 
-/// The lines of a text, without their ends and with look-alike characters made plain.
+/// A reader of lines, which are returned without their endings.
 pub(crate) struct Lines {
     input: BufReader<Input>,
+    /// The number of lines that have been read.
     number: u64,
+    /// Whether the last line ended with CR, so that an LF after it is part of the same ending.
     after_return: bool,
     failed: bool,
     folds_look_alikes: bool,
-    /// Lines that have been looked at, and are still to be read.
+    /// The lines that [`Self::find`] has looked at, which `read` has yet to return.
     ahead: VecDeque<Result<String, ReadError>>,
-    /// The bytes of the last line if they are not its text, and the first byte of its end.
+    /// The original bytes of the last line, if it was not ASCII, for [`Self::rest`].
     raw: Option<Vec<u8>>,
+    /// The first byte of the last line's ending.
     ending: Option<u8>,
-    /// In literate Haskell, whether the lines are between `\begin{code}` and `\end{code}`.
+    /// Whether the reader is between `\begin{code}` and `\end{code}`. This is `None` unless the
+    /// file is literate Haskell.
     is_in_code: Option<bool>,
 }
 
-/// This many lines are searched for the first that says something.
+/// The number of lines that [`Lines::first`] searches.
 const MAX_AHEAD: usize = 1000;
 
-/// The bytes that are read at once. Plain lines are taken from these alone, so that is the size of
-/// a thread's share of them.
+/// The size of the read buffer. Plain lines are taken only from the buffer, so this is also about
+/// the largest chunk that a worker gets.
 const BUFFER: usize = 1 << 16;
 
 impl Default for Lines {
@@ -97,7 +104,7 @@ impl Lines {
         }
     }
 
-    /// If the path is that of literate Haskell, all lines but the code are read as blank.
+    /// Makes all lines but the code read as blank, if `path` has the extension of literate Haskell.
     pub(crate) fn literate_if(self, path: &Path) -> Self {
         let is_literate = path
             .extension()
@@ -108,12 +115,14 @@ impl Lines {
         }
     }
 
-    /// Leaves every character as it is, for a language in which `𝑥` and `x` are different names.
+    /// Turns off the folding of look-alikes, for a language in which `𝑥` and `x` are different
+    /// names.
     pub(crate) fn keep_look_alikes(&mut self) {
         self.folds_look_alikes = false;
     }
 
-    fn code(&mut self, mut line: String) -> String {
+    /// In literate Haskell, blanks a line of prose and replaces the `>` before code by a space.
+    fn unliterate(&mut self, mut line: String) -> String {
         let Some(is_in_code) = &mut self.is_in_code else {
             return line;
         };
@@ -128,8 +137,8 @@ impl Lines {
         line
     }
 
-    /// Reads ahead to the first of `limit` lines that passes a test. All are still to be read
-    /// afterwards, and none may have been read before.
+    /// Returns the first of at most `limit` lines that passes `test`, without consuming any line.
+    /// It must be called before any line has been consumed.
     fn find(&mut self, limit: usize, test: impl Fn(&str) -> bool) -> Option<&str> {
         let mut seen = VecDeque::new();
         let passes = |line: &Result<String, _>| line.as_deref().is_ok_and(&test);
@@ -143,30 +152,34 @@ impl Lines {
         self.ahead.back()?.as_deref().ok().filter(|line| test(line))
     }
 
+    /// Returns true if any line passes `test`. Like [`Self::find`], it looks ahead from the start.
     pub(crate) fn any(&mut self, test: impl Fn(&str) -> bool) -> bool {
         self.find(usize::MAX, test).is_some()
     }
 
-    /// The first line that is not blank, a comment or a directive.
+    /// Returns the first line that is not blank, a comment, a Markdown fence, `@param` or `@with`.
+    /// Like [`Self::find`], it looks ahead from the start.
     pub(crate) fn first(&mut self) -> Option<&str> {
-        let is_telling = |line: &str| {
-            let is_aside = ["#", ";", "//", "@param", "@with"]
+        let has_content = |line: &str| {
+            let is_skipped = ["#", ";", "//", "@param", "@with"]
                 .iter()
                 .any(|mark| line.starts_with(mark));
             !(line.is_empty()
-                || is_aside
+                || is_skipped
                 || is_fence(line)
                 || line == "---"
                 || line.starts_with("--") && !line.starts_with("---"))
         };
-        self.find(MAX_AHEAD, |line| is_telling(line.trim()))
+        self.find(MAX_AHEAD, |line| has_content(line.trim()))
             .map(str::trim)
     }
 
-    /// Takes the plain lines that have arrived already, so it never waits for input.
+    /// Consumes the [plain lines](super::plain) at the start of the buffer. It never waits for
+    /// input.
     ///
-    /// In the named notation, `current` is the line that was read last, and comes first. There a
-    /// line is taken only if a plain one follows it, since another could continue its term.
+    /// In the named notation, `current` is the line that was read last, and is the first of the
+    /// result. There a line is taken only if a plain line follows it, because any other line could
+    /// continue its term.
     pub(crate) fn take_plain(
         &mut self,
         notation: Notation,
@@ -204,7 +217,8 @@ impl Lines {
         Some(lines)
     }
 
-    /// All that follows a place in the line last read, as it is in the file.
+    /// Returns the rest of the input, from byte `at` of `line`, which must be the last line read.
+    /// The bytes are not normalised.
     pub(crate) fn rest(&mut self, line: &str, at: usize) -> impl Read {
         let raw = self
             .raw
@@ -218,12 +232,12 @@ impl Lines {
         Cursor::new(own).chain(&mut self.input)
     }
 
-    /// The number of the line last read, from 1.
+    /// Returns the number of the last line read, from 1.
     pub(crate) fn number(&self) -> u64 {
         self.number
     }
 
-    /// After a fault there are no more lines.
+    /// Returns the next line. It returns `None` at the end of the input, and after an error.
     pub(crate) fn read(&mut self) -> Result<Option<String>, ReadError> {
         if let Some(line) = self.ahead.pop_front() {
             self.number += 1;
@@ -231,7 +245,7 @@ impl Lines {
         } else if self.failed {
             return Ok(None);
         }
-        let line = self.bytes().map_err(|cause| {
+        let line = self.read_bytes().map_err(|cause| {
             self.failed = true;
             ReadError::new(cause).on_line(self.number + 1)
         })?;
@@ -245,12 +259,13 @@ impl Lines {
             line.pop();
         }
         if self.folds_look_alikes && !line.is_ascii() {
-            line = plain(&line);
+            line = fold_look_alikes(&line);
         }
-        Ok(Some(self.code(line)))
+        Ok(Some(self.unliterate(line)))
     }
 
-    fn bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
+    /// Reads the bytes of the next line, without its ending.
+    fn read_bytes(&mut self) -> io::Result<Option<Vec<u8>>> {
         let mut line = Vec::new();
         loop {
             let buffer = self.input.fill_buf()?;
@@ -281,8 +296,9 @@ impl Lines {
     }
 }
 
-/// Full compatibility folding would merge the names `x₁` and `x1`, so only some characters get it.
-pub(super) fn plain(line: &str) -> String {
+/// Drops invisible characters, replaces look-alikes, and composes accents. Only some characters get
+/// compatibility folding (NFKC), because it would merge the names `x₁` and `x1`.
+pub(super) fn fold_look_alikes(line: &str) -> String {
     let mut folded = String::with_capacity(line.len());
     for c in line.chars() {
         match c {
@@ -298,8 +314,8 @@ pub(super) fn plain(line: &str) -> String {
     folded.nfc().collect()
 }
 
-/// Whether a line opens or closes a block of code in Markdown. A program in Lazy K may start so
-/// too.
+/// Returns true if `line` opens or closes a code block of Markdown. A program in Lazy K may also
+/// start with three backticks, so a "language" made only of `s`, `k` and `i` does not count.
 pub(crate) fn is_fence(line: &str) -> bool {
     let language = line.trim().strip_prefix("```");
     language.is_some_and(|it| {
@@ -308,9 +324,9 @@ pub(crate) fn is_fence(line: &str) -> bool {
     })
 }
 
-/// The line up to its `--` comment.
+/// Returns `line` without its `--` comment.
 pub(crate) fn uncommented(line: &str) -> &str {
-    // One character is found far sooner than two.
+    // Searching for one character is much faster than searching for two.
     let Some(dash) = line.find('-') else {
         return line;
     };

@@ -1,4 +1,13 @@
-//! Text and bytes to terms: each notation, numerals, Turing machines and a program's input.
+//! Turns text and bytes into terms.
+//!
+//! There is one reader for each kind of file: [`lam`] for named terms, [`blc`] for binary lambda
+//! calculus, and [`turing`] for Turing machines. Each is an iterator of [`Item`]s, which
+//! `crate::corpus` consumes. All get their text from [`lines`], and [`plain`] is a fast path for
+//! files of many small terms.
+//!
+//! A file with `@param` is a *family*: each term as written stands for one *member* for each value
+//! of the parameter (see `parameter.rs`). A *program* is a term that is applied to an input, under
+//! a *driver* that forces its output (see [`program`]).
 
 mod arithmetic;
 pub(crate) mod blc;
@@ -20,50 +29,52 @@ use outline::Outline;
 use parameter::Setting;
 use program::{Feed, Program};
 
-/// A term as a file gives it.
+/// A term, with all that its file says about it.
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(crate) term: Term,
-    /// The line on which it starts.
+    /// The line on which the term starts.
     pub(crate) line: u64,
     pub(crate) expected: Option<Expected>,
-    /// A free name, and the bound one that was probably meant.
+    /// A free name, and the known name that was probably meant.
     pub(crate) misspelt: Option<(String, String)>,
-    /// What else is odd about the text up to here, each as `line: what`.
+    /// The warnings about the file since the previous term, each as `line: message`.
     pub(crate) warnings: Vec<String>,
+    /// The term's `@io`, `@input`, `@take` and `@output`.
     pub(crate) feed: Feed,
-    /// The bytes after the term in a file of bits, which start its input.
+    /// The bytes that follow the term in a BLC file. They are the start of its input.
     pub(crate) packed_input: Vec<u8>,
-    /// If the term is a program under its driver, that program.
+    /// The original program, once `term` has been replaced by the program under its driver.
     pub(crate) program: Option<Box<Program>>,
-    /// That of the term without its driver. Only the named syntax gives one, and only if the
-    /// dialect asks.
+    /// The outline of the term without its driver. Only the reader of named terms makes one, and
+    /// only if `Dialect::is_outlined` is set.
     pub(crate) outline: Option<Outline>,
 }
 
-/// What a file says that a term evaluates to.
+/// The result that a file declares for a term, with `@expect`, `@abstraction` or `=>`.
 #[derive(Debug)]
 pub(crate) enum Expected {
     NormalForm(Term),
-    /// It has a weak head normal form, which is an abstraction.
+    /// The term has a weak head normal form, which is an abstraction.
     Abstraction,
 }
 
-/// A term or a fault, with its place in the file.
+/// What a reader yields: a term or an error, with its position in the file.
 #[derive(Debug)]
 pub(crate) struct Item {
-    /// Counts the terms as written, from 1. The members of a family share it.
+    /// The number of the term as written, from 1. The members of a family share it.
     pub(crate) ordinal: u64,
-    /// Whether the file has other terms as written.
+    /// Whether the file has more than one term as written.
     pub(crate) several: bool,
+    /// The values of the parameters, for a member of a family.
     pub(crate) parameters: Vec<Setting>,
     pub(crate) entry: Result<Entry, ReadError>,
 }
 
-/// The terms of a file, some of which may be given as plain lines that are still to be parsed.
+/// A reader of the terms of one file, which may hand over some of them as unparsed plain lines.
 pub(crate) trait Items: Iterator<Item = Item> + Send {
-    /// Takes the plain lines that come next, if there are some. Returns them with the ordinal of
-    /// the first.
+    /// Consumes the plain lines that come next, if any, and returns them with the ordinal of the
+    /// first.
     fn plain_lines(&mut self) -> Option<(u64, plain::PlainLines)> {
         None
     }
@@ -72,7 +83,7 @@ pub(crate) trait Items: Iterator<Item = Item> + Send {
 impl Items for std::iter::Once<Item> {}
 impl Items for turing::Reader {}
 
-/// The one term among `items`.
+/// Returns the term of `items`, and fails unless there is exactly one.
 pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadError> {
     let first = items
         .next()
@@ -87,6 +98,7 @@ pub(crate) fn only(mut items: impl Iterator<Item = Item>) -> Result<Term, ReadEr
 }
 
 impl Entry {
+    /// Creates an entry for a term about which its file says nothing else.
     pub(crate) fn bare(term: Term, line: u64) -> Self {
         Self {
             term,
@@ -101,11 +113,12 @@ impl Entry {
         }
     }
 
-    /// The outline of the term, with any driver and input.
+    /// Takes the outline, and extends it to cover the driver and the input if there are any.
     pub(crate) fn whole_outline(&mut self) -> Outline {
         let outline = self.outline.take().unwrap_or_else(Outline::new);
         match self.program {
             Some(_) => {
+                // The root applies the driver to `program input`.
                 let program = self.term.argument(NodeId::ROOT).child();
                 outline.driven(program, self.term[program].end)
             }

@@ -1,22 +1,23 @@
-//! Which definition each node of a term is from.
+//! The *outline* of a term records which definition each node was expanded from, so that `profile`
+//! can attribute steps and space to definitions. `lam/expand.rs` fills it in.
 
 use std::sync::Arc;
 
 use crate::term::NodeId;
 
-/// What a subterm is the text of.
+/// The piece of source text that a subterm was expanded from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Origin {
     /// The term itself, or a program without its driver.
     Main,
     Input,
     Driver,
-    /// A definition or a `let`. The number tells apart those of one name.
+    /// A definition or a `let`. The number distinguishes definitions of the same name.
     Definition(Arc<str>, u32),
 }
 
 impl Origin {
-    /// No name in a file has brackets.
+    /// Returns the name to show. The parentheses keep the built-in ones apart from any definition.
     pub(crate) fn name(&self) -> &str {
         match self {
             Self::Main => "(main)",
@@ -27,14 +28,14 @@ impl Origin {
     }
 }
 
-/// One copy of a text: the subterm at `root`.
+/// One expansion of an origin: the subterm at `root`.
 #[derive(Clone, Debug)]
 pub(crate) struct Section {
     pub(crate) root: NodeId,
     pub(crate) origin: Origin,
 }
 
-/// The sections of a term in preorder, each before those within it. The first is the whole term.
+/// The sections of a term in preorder. They nest, and the first is the whole term.
 #[derive(Clone, Debug)]
 pub(crate) struct Outline(pub(crate) Vec<Section>);
 
@@ -46,8 +47,8 @@ impl Outline {
         }])
     }
 
-    /// The outline of the same term as a program under its driver, where it and its input start at
-    /// these nodes.
+    /// Returns the outline of the same term under a driver, where the term starts at node `program`
+    /// and its input at node `input`.
     pub(super) fn driven(self, program: NodeId, input: NodeId) -> Self {
         let moved = self.0.into_iter().map(|section| Section {
             root: NodeId(program.0 + section.root.0),

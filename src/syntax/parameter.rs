@@ -1,8 +1,13 @@
-//! The `@param` and `@with` lines, which make a file a family.
+//! The `@param` and `@with` directives, which make a file a *family*.
+//!
+//! `@param n = 1..10` declares a parameter, and each later term then stands for one *member* for
+//! each value. With two parameters there is a member for each pair of values. `@with` *ties*
+//! another name to the last parameter: it has one value for each value of that parameter, and adds
+//! no members. Members are numbered from 0, and the first parameter changes fastest.
 
 use super::arithmetic::evaluate;
 
-/// The most members that a family may have.
+/// The maximum number of members in a family.
 const MAX_MEMBERS: u64 = 100_000;
 
 /// A name, and the values that it takes in turn.
@@ -18,28 +23,30 @@ pub(crate) struct Setting {
     pub(crate) value: u64,
 }
 
-/// For each `@param`: its parameter, and then the names that `@with` ties to it. There is a member
-/// for each choice of their values, and the first parameter changes fastest.
+/// The parameters that a file has declared so far.
 #[derive(Default)]
 pub(crate) struct Parameters {
+    /// One list for each `@param`: the parameter itself, followed by the names tied to it.
     all: Vec<Vec<Variable>>,
-    /// The only value of the first parameter, in place of those that are declared. A name that is
-    /// tied to it has a value only if this is among them.
+    /// A value that overrides the declared values of the first parameter. The names tied to that
+    /// parameter have a value only if this is one of the declared ones.
     chosen: Option<u64>,
 }
 
 impl Parameters {
-    pub(crate) fn choosing(chosen: Option<u64>) -> Self {
+    /// Creates an empty set, in which the first parameter will take only the value `chosen`, if
+    /// any.
+    pub(crate) fn with_override(chosen: Option<u64>) -> Self {
         let all = Vec::new();
         Self { all, chosen }
     }
 
-    /// Reads the `NAME = VALUES` that follows `@param` or `@with`.
+    /// Reads `text`, which is the `NAME = VALUES` of a `directive` that is `param` or `with`.
     pub(crate) fn declare(&mut self, directive: &str, text: &str) -> Result<(), String> {
         let (name, values) = text
             .split_once('=')
             .ok_or_else(|| format!("expected `@{directive} n = 1..10`"))?;
-        let (name, values) = (name.trim(), list(values)?);
+        let (name, values) = (name.trim(), parse_values(values)?);
         if !name.starts_with(char::is_alphabetic)
             || !name.chars().all(|c| c.is_alphanumeric() || c == '_')
         {
@@ -97,29 +104,34 @@ impl Parameters {
         Ok(())
     }
 
-    /// How many terms each term as written stands for.
+    /// Returns the number of members that each term as written stands for. It is 1 without
+    /// parameters.
     pub(crate) fn members(&self) -> usize {
         let varying = self.all.iter().skip(self.chosen.is_some().into());
         varying.map(|tied| tied[0].values.len()).product()
     }
 
-    /// Returns each parameter's value in a member. With it come the names that are tied to it, and
-    /// the place of their values.
-    fn places(&self, mut member: usize) -> impl Iterator<Item = (u64, &[Variable], Option<usize>)> {
+    /// Returns, for each parameter: its value in `member`, its list in `all`, and the index of that
+    /// value among the declared ones.
+    fn assignments(
+        &self,
+        mut member: usize,
+    ) -> impl Iterator<Item = (u64, &[Variable], Option<usize>)> {
         let mut chosen = self.chosen;
         self.all.iter().map(move |tied| {
             let values = &tied[0].values;
             if let Some(value) = chosen.take() {
                 return (value, &tied[..], values.iter().position(|&it| it == value));
             }
-            let place = member % values.len();
+            let index = member % values.len();
             member /= values.len();
-            (values[place], &tied[..], Some(place))
+            (values[index], &tied[..], Some(index))
         })
     }
 
+    /// Returns the value of each parameter in `member`, without the tied names.
     pub(crate) fn of(&self, member: usize) -> Vec<Setting> {
-        self.places(member)
+        self.assignments(member)
             .map(|(value, tied, _)| Setting {
                 name: tied[0].name.clone(),
                 value,
@@ -127,11 +139,12 @@ impl Parameters {
             .collect()
     }
 
+    /// Returns the value of a parameter or a tied name in `member`.
     pub(super) fn value(&self, name: &str, member: usize) -> Option<u64> {
-        self.places(member).find_map(|(value, tied, place)| {
+        self.assignments(member).find_map(|(value, tied, index)| {
             match tied.iter().position(|it| it.name == name)? {
                 0 => Some(value),
-                at => Some(tied[at].values[place?]),
+                at => Some(tied[at].values[index?]),
             }
         })
     }
@@ -142,7 +155,7 @@ impl Parameters {
 }
 
 /// Reads `1, 2, 4..8, 10..50 by 10`. A range includes both of its ends.
-fn list(text: &str) -> Result<Vec<u64>, String> {
+fn parse_values(text: &str) -> Result<Vec<u64>, String> {
     let number = |text: &str| evaluate(text, &|_| None);
     let mut values = Vec::new();
     for part in text.split(',') {

@@ -1,17 +1,30 @@
-//! Reads *plain lines*, each of which is one small closed term that needs nothing else of its file.
+//! A fast path for *plain lines*: lines that each hold one small closed term, and depend on nothing
+//! else in their file.
 //!
-//! Generated corpora consist of millions of them. A reader only checks that lines are plain, and
-//! passes them on as bytes. So the threads that run the terms can parse them, in parallel and
-//! without allocating. Every other line is left to the general readers, which also report all
-//! faults. A plain line must mean to those exactly what it means here.
+//! # Model
+//!
+//! Generated corpora consist of millions of such lines. The thread that reads a file only checks
+//! them, with [`Parser::is_plain`], and passes them on as bytes. The workers then parse them in
+//! parallel and without allocating, with [`Parser::parse_into`]. Any other line is left to the
+//! general readers, `blc.rs` and `lam/`, which also report all errors.
+//!
+//! # Invariants
+//!
+//! - A plain line must mean exactly the same to the general readers. So a word that becomes special
+//!   in the mixed notation must be excluded in [`packed_name`].
+//! - Only a line that has passed `is_plain` may be parsed.
 
 use std::hint::select_unpredictable;
 
 use crate::term::{Builder, Term};
 
-/// A longer line is not plain. Its run is likely to take far longer than reading it.
+/// A longer line is not plain. Running such a term is likely to take far longer than reading it.
 const MAX_LENGTH: usize = 1 << 12;
 
+// Offsets, depths and indices within a line are stored as `u16`.
+const _: () = assert!(MAX_LENGTH <= u16::MAX as usize);
+
+/// The syntax of a plain line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Notation {
     /// Binary lambda calculus.
@@ -20,10 +33,11 @@ pub(crate) enum Notation {
     Named,
 }
 
-/// Some plain lines. Each ends with a line feed.
+/// A batch of plain lines.
 #[derive(Debug)]
 pub(crate) struct PlainLines {
     pub(crate) notation: Notation,
+    /// The lines, each followed by a line feed.
     pub(crate) text: Vec<u8>,
     pub(crate) count: u64,
 }
@@ -50,25 +64,29 @@ impl PlainLines {
     }
 }
 
-/// A part of a named term, in preorder. A name is a range of the line.
+/// An element of a scanned named term. The elements are in preorder.
 #[derive(Clone, Copy)]
-enum Part {
-    /// The start of an application that has this many terms in all.
+enum Element {
+    /// The start of a sequence `t₁ … tₙ` of this many terms, which makes `n - 1` applications.
     Spine(u16),
+    /// An abstraction, with the start and end of its name in the line.
     Lam(u16, u16),
+    /// A variable, with its de Bruijn index from 0.
     Var(u16),
 }
 
-/// Checks and parses plain lines. It keeps its arrays from one line for the next.
+/// Checks and parses plain lines. Its buffers are reused from line to line.
 #[derive(Default)]
 pub(crate) struct Parser {
-    /// For bits: a padded copy of the line, and the depth of each argument that is still to come.
+    /// A copy of a line of bits, padded so that eight bytes can be loaded at any offset.
     padded: Vec<u8>,
+    /// For a line of bits, a stack with the number of binders around each pending argument.
     depths: Vec<u16>,
-    parts: Vec<Part>,
+    elements: Vec<Element>,
     /// The names in scope, each packed into a number.
     scope: Vec<u64>,
-    /// For each open parenthesis, the spine and the length of the scope outside it.
+    /// For each open parenthesis, the index in `elements` of the spine outside it, and the length
+    /// that `scope` had there.
     open: Vec<(usize, usize)>,
     builder: Builder,
 }
@@ -82,7 +100,7 @@ impl Parser {
             }
     }
 
-    /// Replaces `term` by that of a plain line, and keeps its memory.
+    /// Replaces `term` by the term of a plain line, reusing its allocations.
     pub(crate) fn parse_into(&mut self, notation: Notation, line: &[u8], term: &mut Term) {
         self.builder.restart_in(term);
         match notation {
@@ -98,7 +116,8 @@ impl Parser {
         term
     }
 
-    /// One thread checks all lines, so this loop has no branch that depends on the kind of a node.
+    /// Returns `None` unless `line` is the BLC of exactly one closed term. One thread checks all
+    /// lines, so the loop avoids branching on the kind of a node, which is unpredictable.
     fn check_bits(&mut self, line: &[u8]) -> Option<()> {
         (line.iter().fold(0, |odd, &byte| odd | (byte ^ b'0')) <= 1).then_some(())?;
         self.padded.clear();
@@ -106,16 +125,19 @@ impl Parser {
         self.padded.extend_from_slice(&[b'0'; 8]);
         self.depths
             .resize(self.depths.len().max(line.len() / 2 + 3), 0);
-        // The whole term counts as an argument that is to come.
+        // `open` counts the subterms that are still to be completed, starting with the whole term.
         let (mut at, mut depth, mut open, mut is_closed) = (0, 0, 1, true);
         while open > 0 && at < line.len() {
             let word = u64::from_le_bytes(*self.padded[at..].first_chunk()?);
+            // `0` and `1` differ in their lowest bit, so this counts the leading `1`s of the word.
             let mut ones = (!word & 0x0101_0101_0101_0101).trailing_zeros() as usize / 8;
             if ones == 8 {
                 ones = self.padded[at..].iter().position(|&byte| byte == b'0')?;
             }
             let (is_variable, second) = (word as usize & 1, (word >> 8) as usize & 1);
             is_closed &= ones <= usize::from(depth);
+            // An application pushes the depth of its argument, a variable pops one, and an
+            // abstraction goes one binder deeper.
             self.depths[open] = depth;
             let outer = self.depths[open - 1];
             depth = select_unpredictable(is_variable == 1, outer, depth + 1 - second as u16);
@@ -144,43 +166,48 @@ impl Parser {
         }
     }
 
-    /// Returns `None` unless the line is plain. If it `BUILDS`, it fills `parts` too.
+    /// Returns `None` unless the line is plain. If `BUILDS` is true, it also fills `elements`.
     fn scan_named<const BUILDS: bool>(&mut self, line: &[u8]) -> Option<()> {
         let Self {
-            parts, scope, open, ..
+            elements,
+            scope,
+            open,
+            ..
         } = self;
-        parts.clear();
+        elements.clear();
         scope.clear();
         open.clear();
-        // Adds a part, and returns its index.
-        let add = |parts: &mut Vec<Part>, part| {
+        // Adds an element, and returns its index.
+        let add = |elements: &mut Vec<Element>, element| {
             if BUILDS {
-                parts.push(part);
+                elements.push(element);
             }
-            parts.len().wrapping_sub(1)
+            elements.len().wrapping_sub(1)
         };
-        let grow = |parts: &mut Vec<Part>, spine: usize| {
-            if BUILDS && let Part::Spine(terms) = &mut parts[spine] {
+        // Counts one more term in a spine.
+        let grow = |elements: &mut Vec<Element>, spine: usize| {
+            if BUILDS && let Element::Spine(terms) = &mut elements[spine] {
                 *terms += 1;
             }
         };
-        // An indented line continues the one before it.
+        // An indented line would continue the one before it.
         line.first().filter(|&&byte| byte != b' ')?;
-        let (mut at, mut spine, mut has_operand) = (0, add(parts, Part::Spine(0)), false);
+        let (mut at, mut spine, mut has_operand) = (0, add(elements, Element::Spine(0)), false);
         while let Some(&byte) = line.get(at) {
             match byte {
                 b' ' => at += 1,
+                // 0xCE is the first byte of `λ` in UTF-8.
                 b'\\' | 0xCE => {
                     at += if byte == b'\\' {
                         1
                     } else {
                         line[at..].starts_with("λ".as_bytes()).then_some(2)?
                     };
-                    grow(parts, spine);
+                    grow(elements, spine);
                     loop {
                         let (name, end) = packed_name(line, at)?;
                         scope.push(name);
-                        add(parts, Part::Lam(at as u16, end as u16));
+                        add(elements, Element::Lam(at as u16, end as u16));
                         at = end + 1;
                         match *line.get(end)? {
                             b'.' => break,
@@ -188,12 +215,12 @@ impl Parser {
                             _ => return None,
                         }
                     }
-                    (spine, has_operand) = (add(parts, Part::Spine(0)), false);
+                    (spine, has_operand) = (add(elements, Element::Spine(0)), false);
                 }
                 b'(' => {
-                    grow(parts, spine);
+                    grow(elements, spine);
                     open.push((spine, scope.len()));
-                    (at, spine, has_operand) = (at + 1, add(parts, Part::Spine(0)), false);
+                    (at, spine, has_operand) = (at + 1, add(elements, Element::Spine(0)), false);
                 }
                 b')' => {
                     let (outer, length) = open.pop().filter(|_| has_operand)?;
@@ -203,8 +230,8 @@ impl Parser {
                 _ => {
                     let (name, end) = packed_name(line, at)?;
                     let index = scope.iter().rev().position(|&it| it == name)?;
-                    grow(parts, spine);
-                    add(parts, Part::Var(index as u16));
+                    grow(elements, spine);
+                    add(elements, Element::Var(index as u16));
                     (at, has_operand) = (end, true);
                 }
             }
@@ -215,20 +242,20 @@ impl Parser {
     fn build_named(&mut self, line: &[u8]) {
         self.scan_named::<true>(line).expect("the line is plain");
         let text = str::from_utf8(line).expect("a plain line is UTF-8");
-        for &part in &self.parts {
-            match part {
-                Part::Spine(terms) => (1..terms).for_each(|_| self.builder.application()),
-                Part::Lam(start, end) => {
+        for &element in &self.elements {
+            match element {
+                Element::Spine(terms) => (1..terms).for_each(|_| self.builder.application()),
+                Element::Lam(start, end) => {
                     let name = self.builder.name(&text[start.into()..end.into()]);
                     self.builder.abstraction(name);
                 }
-                Part::Var(index) => self.builder.variable(index.into()),
+                Element::Var(index) => self.builder.variable(index.into()),
             }
         }
     }
 }
 
-/// For each byte, whether a plain name may have it.
+/// For each byte, whether it may occur in a plain name.
 static IS_IN_NAME: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0u8);
     while byte < 128 {
@@ -238,8 +265,9 @@ static IS_IN_NAME: [bool; 256] = {
     table
 };
 
-/// The name at `start` as a number, and its end. A plain name is a letter, and then up to seven
-/// letters, digits and primes. It is no word that the general reader treats specially.
+/// Returns the plain name at `start`, packed into a number, and the offset of its end. A plain name
+/// is an ASCII letter followed by up to seven letters, digits, underscores and primes. It must not
+/// be a word that the general reader treats specially.
 #[inline(always)]
 fn packed_name(line: &[u8], start: usize) -> Option<(u64, usize)> {
     let (mut name, mut end) = (0, start);

@@ -1,5 +1,11 @@
-//! The syntax tree of a named term. Children come before their parents in the array, but an
-//! abbreviation may point ahead.
+//! The syntax tree of named terms. `parser.rs` builds it, `resolve.rs` rewrites its names in place,
+//! and `expand.rs` turns it into a graph.
+//!
+//! One [`Tree`] holds all the definitions of a file and its imports, followed by the term being
+//! read. An *abbreviation* is a use of a top-level definition, and is replaced by a copy of it.
+//!
+//! Children come before their parents in the array, so the nodes of a statement are a range that
+//! ends with its root. `Bound` and `Abbreviation` are not child links, and may point forward.
 
 use std::cell::Cell;
 use std::ops::{Index, IndexMut};
@@ -7,34 +13,36 @@ use std::ops::{Index, IndexMut};
 use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::token::{Place, Symbol, Template};
+use super::token::{Symbol, Template, TextPosition};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct AstId(pub(super) u32);
 entity_impl!(AstId, "ast");
 
-/// A binder of the de Bruijn syntax has no name.
+/// The name of a binder. It is `None` in the de Bruijn syntax, and for a generated binder.
 pub(super) type Binder = Option<Symbol>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Ast {
-    /// A name that is not resolved yet, or a free one.
-    Name(Symbol, Place),
-    /// A name resolved to the node that binds it.
+    /// A name that has not been resolved yet, or a free variable.
+    Name(Symbol, TextPosition),
+    /// A variable, resolved to the node that binds it.
     Bound(AstId),
-    /// A name resolved to the term that it abbreviates.
+    /// A name that is resolved to a top-level definition.
     Abbreviation(AstId),
     Lam(Binder, AstId),
     App(AstId, AstId),
-    /// An explicit substitution, with its scope and then its value.
+    /// An explicit substitution, with its scope and then the substituted term.
     Sub(Binder, AstId, AstId),
-    /// A name and its term.
+    /// A definition, with its name and its term.
     Defined(Symbol, AstId, Recursion),
-    /// A local definition, and the term in which it is in scope.
+    /// A local `Defined`, and the term in which it is in scope.
     Let(AstId, AstId),
-    /// A term that must not use the name until it has defined it. Resolution removes this node.
+    /// Reserves a name that the block within defines later, so that an earlier use is an error. It
+    /// adds nothing to the expanded term.
     Declared(Symbol, AstId),
-    /// A template, the text in its braces, and its terms. Those past its arity are unspecified.
+    /// A template, the text in its braces, and its terms. Only the first `Template::arity` of those
+    /// are meaningful.
     Template(Template, Symbol, [AstId; 2]),
 }
 
@@ -43,20 +51,24 @@ pub(super) enum Ast {
 pub(super) enum Recursion {
     /// The name has its earlier meaning.
     Forbidden,
-    /// The name refers to this definition, unless ML would give it an earlier meaning.
+    /// The name refers to this definition. It is an error if the text could be ML, and the name has
+    /// an earlier meaning.
     Unstated,
+    /// The name refers to this definition.
     Allowed,
-    /// Resolution has found that the definition refers to itself.
+    /// Resolution has found that the definition refers to itself, so it needs a fixed point.
     Used,
 }
 
 #[derive(Default)]
 pub(super) struct Tree {
     nodes: Vec<Ast>,
-    /// While a binder is expanded, the number of binders around it.
+    /// For each node, scratch space for `binders.rs`: the depth at which a binder is being
+    /// expanded.
     pub(super) depths: Vec<Cell<u32>>,
-    /// The parameters and arguments of JavaScript that are not the last of their lists.
-    pub(super) uncurried: FxHashMap<AstId, Place>,
+    /// In JavaScript, the `Lam` or `App` of each parameter or argument that is not the last of its
+    /// list. `javascript::arity_mismatch` checks these.
+    pub(super) uncurried: FxHashMap<AstId, TextPosition>,
 }
 
 impl Tree {
@@ -70,7 +82,7 @@ impl Tree {
         self.nodes.len()
     }
 
-    /// The nodes that were added since the tree had this length.
+    /// Returns the nodes that were added since the tree had the length `start`.
     pub(super) fn since(&self, start: usize) -> impl Iterator<Item = (AstId, Ast)> {
         (start..self.len()).map(|at| (AstId::new(at), self.nodes[at]))
     }

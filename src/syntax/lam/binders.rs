@@ -1,4 +1,9 @@
-//! The binders that are in scope while a term is expanded.
+//! Tracks the binders in scope during expansion, so that `expand.rs` can compute de Bruijn indices.
+//!
+//! The *depth* of a binder is the number of binders around it in the expanded term. A binder of the
+//! syntax tree may be expanded many times. Usually one copy ends before the next starts, so its
+//! depth is just overwritten. `#iterate` and definitions by cases can expand a binder within its
+//! own scope, and then the outer copy's depth is saved and restored.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -11,17 +16,19 @@ use super::ast::AstId;
 /// What to restore at the end of a binder's scope.
 struct Saved<'a> {
     binder: AstId,
+    /// The depth that `binder` had before.
     depth: u32,
-    /// Its name, and the depth of the binder that it hides.
+    /// The binder's name, and the depth of the binder that it shadows, if `by_name` is kept.
     hidden: Option<(Cow<'a, str>, Option<u32>)>,
 }
 
 pub(super) struct Binders<'a> {
-    /// For each binder in scope, the number of binders around it.
+    /// The depth of each binder in scope, indexed by `AstId`.
     depths: &'a [Cell<u32>],
-    /// The same by name, for the free names of a definition by cases. It is `None` without those.
+    /// The depth of the innermost binder of each name, which binds the free names of a definition
+    /// by cases. It is `None` if the file has no such definition.
     by_name: Option<FxHashMap<Cow<'a, str>, u32>>,
-    /// Whether a binder may be expanded again within its own scope, so that its depth must be saved.
+    /// Whether a binder may be expanded again within its own scope, so that depths must be saved.
     pub(super) may_nest: bool,
     saved: Vec<Saved<'a>>,
 }
@@ -36,7 +43,8 @@ impl<'a> Binders<'a> {
         }
     }
 
-    /// Starts a binder's scope. If it returns true, [`Self::leave`] must be called at the end.
+    /// Opens the scope of `binder`. If this returns true, the caller must call [`Self::leave`] at
+    /// the end of that scope.
     pub(super) fn enter(&mut self, binder: AstId, name: Cow<'a, str>, depth: u32) -> bool {
         let before = self.depths[binder.index()].replace(depth);
         if self.may_nest {

@@ -1,23 +1,27 @@
-//! The context of an `#iterate`: an abstraction whose variable marks the hole.
+//! Finds the *context* of an `#iterate`: a term with one hole.
+//!
+//! In `#iterate{n}(\h.f h x, t)` the context is `f h x`, and `h` marks the hole. `expand.rs` nests
+//! `n` copies of the context, and puts `t` into the innermost hole.
 
 use super::ast::{Ast, AstId, Recursion, Tree};
 
+/// The message for a first term that is not a valid context.
 pub(super) const MISUSE: &str = "the first term of an `#iterate` must be an abstraction that uses \
                                  its variable once, and not within another `#` form, as in \
                                  `#iterate{n}(\\h.f h x, t)`";
 
 #[derive(Clone, Copy)]
 pub(super) struct Context {
-    /// The abstraction, which is itself no part of the term.
+    /// The abstraction that binds the hole's variable. It is not part of the expanded term.
     pub(super) binder: AstId,
     pub(super) body: AstId,
-    /// The first occurrence of its variable.
+    /// The first occurrence of that variable. Expansion reports any other as an error.
     pub(super) hole: AstId,
 }
 
-/// The abstraction that a term is or abbreviates, and its body.
+/// Returns the abstraction that `term` is or abbreviates, and its body.
 pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
-    // Definitions that name each other in a circle are reported when their size is taken.
+    // The bound ends a cycle of definitions, which `size.rs` reports.
     for _ in 0..tree.len() {
         match tree[term] {
             Ast::Defined(_, _, Recursion::Used) => break,
@@ -30,9 +34,10 @@ pub(super) fn abstraction(tree: &Tree, mut term: AstId) -> Option<[AstId; 2]> {
 }
 
 impl Context {
+    /// Returns the context that `term` writes, or `None` if it is no abstraction or has no hole.
     pub(super) fn of(tree: &Tree, term: AstId) -> Option<Self> {
         let [binder, body] = abstraction(tree, term)?;
-        // The hole is not looked for in abbreviations and templates.
+        // This breadth-first search does not enter abbreviations or templates.
         let mut nodes = vec![body];
         let mut next = 0;
         while let Some(&id) = nodes.get(next) {

@@ -1,4 +1,10 @@
-//! The names that a file defines, and those that it imports.
+//! The part of [`Reader`] that handles top-level definitions and imports.
+//!
+//! A definition stays in the syntax tree, and `Lexer::abbreviations` maps its name to it. A
+//! definition may use a name that is defined later. Such a *forward reference* is parsed as a free
+//! name, and is patched when the definition arrives.
+//!
+//! An import is read by the same reader, with the lexer switched to the other file for a while.
 
 use std::path::{Path, PathBuf};
 
@@ -7,18 +13,18 @@ use cranelift_entity::EntityRef;
 use super::ast::{Ast, AstId, Recursion};
 use super::grammar::{Layout, Redefinition, Role, value};
 use super::languages::Language;
-use super::lexer::Text;
+use super::lexer::FileState;
 use super::pattern::Head;
-use super::token::{Place, Symbol, Token};
-use super::{Home, Reader, Written};
+use super::token::{Symbol, TextPosition, Token};
+use super::{Home, ParsedTerm, Reader};
 use crate::syntax::ReadError;
-use crate::syntax::data::Scope;
+use crate::syntax::data::DataScope;
 use crate::syntax::lines::Lines;
 
-/// Bounds the recursion of imports.
-const MAX_CHAIN: usize = 64;
+/// The maximum nesting of imports, which bounds the recursion.
+const MAX_IMPORT_DEPTH: usize = 64;
 
-/// The most warnings that come with one term.
+/// The maximum number of warnings that are kept for the next term.
 const MAX_WARNINGS: usize = 10;
 
 fn is_main(name: &str) -> bool {
@@ -26,15 +32,16 @@ fn is_main(name: &str) -> bool {
 }
 
 impl Reader {
-    /// Reads a definition whose head has been taken. A fault in it ends the file.
+    /// Reads a definition whose head has been consumed. An error in it ends the file.
     pub(super) fn definition(&mut self, head: Head, rule: Redefinition) -> Result<(), ReadError> {
         self.define(head, rule).inspect_err(|_| self.stopped = true)
     }
 
     fn define(&mut self, mut head: Head, rule: Redefinition) -> Result<(), ReadError> {
-        let (names, place, start) = (head.names.clone(), head.place, self.tree.len());
+        let (names, pos, start) = (head.names.clone(), head.pos, self.tree.len());
         let (name, text) = (names[0], self.lexer.text(names[0]).to_owned());
         let is_mixed = self.lexer.grammar().layout == Layout::Mixed;
+        // `is_own`: this file has defined the name before. `is_again`: it or an import has.
         let is_own = self.lexer.source.defined.contains(&name);
         // Each file may have a `main` of its own.
         let is_again = is_own || self.lexer.abbreviations.contains_key(&name) && !is_main(&text);
@@ -42,9 +49,9 @@ impl Reader {
         let is_scoped = head.form.role == Role::Definition(Recursion::Forbidden);
         if is_again && rule == Redefinition::Refused {
             let cause = format!("`{text}` is defined again; a second definition is not read");
-            return Err(self.lexer.error(place, cause));
+            return Err(self.lexer.error(pos, cause));
         } else if is_assignment && head.form.role == Role::Definition(Recursion::Allowed) {
-            // The new term is evaluated while the name still has its old value.
+            // An assignment evaluates the new term while the name still has its old value.
             head.form.role = Role::Definition(Recursion::Forbidden);
             self.lexer.source.seen.foreign = true;
         }
@@ -57,11 +64,11 @@ impl Reader {
                  functions that use it; give it another name{}",
                 choice.unwrap_or_default()
             );
-            return Err(self.lexer.error(place, cause));
+            return Err(self.lexer.error(pos, cause));
         }
         if is_mixed && is_again && self.warnings.len() < MAX_WARNINGS {
-            let line = self.lexer.line(place);
-            let at = match self.chain[1..].last().and_then(Home::file) {
+            let line = self.lexer.line(pos);
+            let at = match self.import_stack[1..].last().and_then(Home::file) {
                 Some(file) => format!(" on line {line} of {}, ", file.display()),
                 None => format!("{line}: "),
             };
@@ -69,51 +76,52 @@ impl Reader {
                 "{at}`{text}` is defined again; what follows uses the new definition"
             ));
         }
-        // The free names of a definition of ML, or of an `@def`, stay free.
+        // In ML and after `@def`, later definitions do not bind this one's free names.
         if !is_scoped {
-            self.await_names(start);
+            self.note_forward_references(start);
         }
-        self.doubt_definition(&names, start, term, place);
-        for id in self.awaited.remove(&name).into_iter().flatten() {
+        self.check_for_unknown_keyword(&names, start, term, pos);
+        for id in self.forward_references.remove(&name).into_iter().flatten() {
             self.tree[id] = Ast::Abbreviation(term);
         }
-        if is_main(&text) && self.chain.len() == 1 {
-            self.main = Some(Written {
+        if is_main(&text) && self.import_stack.len() == 1 {
+            self.main = Some(ParsedTerm {
                 term,
-                place,
-                ..Written::default()
+                pos,
+                ..ParsedTerm::default()
             });
         }
         self.lexer.abbreviations.insert(name, term);
         self.lexer.source.defined.insert(name);
-        self.kept = self.tree.len();
+        self.definitions_end = self.tree.len();
         Ok(())
     }
 
-    /// Lets later definitions give a meaning to the names that are free in the nodes from `start`.
-    pub(super) fn await_names(&mut self, start: usize) {
+    /// Records the free names in the nodes from `start` on, so that later definitions can bind
+    /// them. It does nothing in a language whose definitions see only earlier ones.
+    pub(super) fn note_forward_references(&mut self, start: usize) {
         let is_scoped = self.lexer.grammar().redefinition == Redefinition::Shadows;
         for (id, node) in self.tree.since(start).filter(|_| !is_scoped) {
             if let Ast::Name(free, _) = node {
-                self.awaited.entry(free).or_default().push(id);
+                self.forward_references.entry(free).or_default().push(id);
             }
         }
     }
 
     /// Reads what follows `@def`.
-    pub(super) fn abbreviation(&mut self, place: Place) -> Result<(), ReadError> {
+    pub(super) fn abbreviation(&mut self, pos: TextPosition) -> Result<(), ReadError> {
         match (self.lexer.next()?.0, self.lexer.next()?.0) {
             (Token::Name(name), Token::Key("=")) => {
-                self.definition(value("").at(place, vec![name]), Redefinition::Shadows)
+                self.definition(value("").at(pos, vec![name]), Redefinition::Shadows)
             }
-            _ => Err(self.lexer.error(place, "expected `@def name = term`")),
+            _ => Err(self.lexer.error(pos, "expected `@def name = term`")),
         }
     }
 
     /// Reads what follows `@import`.
-    pub(super) fn import_line(&mut self, text: Symbol, place: Place) -> Result<(), ReadError> {
-        let folder = self.chain.last().and_then(Home::folder);
-        let scope = Scope {
+    pub(super) fn import_line(&mut self, text: Symbol, pos: TextPosition) -> Result<(), ReadError> {
+        let folder = self.import_stack.last().and_then(Home::folder);
+        let scope = DataScope {
             number: &|_| Err("a path has no numbers".into()),
             folder,
             input: None,
@@ -122,15 +130,16 @@ impl Reader {
             .data(self.lexer.text(text))
             .and_then(|path| scope.path(&path));
         let imported = path.map_err(Ok).and_then(|path| self.import(&path));
-        imported.map_err(|fault| {
-            fault.map_or_else(|inner| inner, |cause| self.lexer.error(place, cause))
-        })
+        imported
+            .map_err(|fault| fault.map_or_else(|inner| inner, |cause| self.lexer.error(pos, cause)))
     }
 
-    /// Takes the definitions of a file, unless that was done before. A failure is a cause, or a
-    /// fault within the file.
+    /// Reads the definitions of a file, unless it has been imported before.
+    ///
+    /// The error is `Ok(cause)` if the file cannot be imported, for the caller to attach a
+    /// position. It is `Err(error)` for an error within the file.
     pub(super) fn import(&mut self, path: &Path) -> Result<(), Result<String, ReadError>> {
-        let files = || self.chain.iter().filter_map(Home::file);
+        let files = || self.import_stack.iter().filter_map(Home::file);
         let chain = files()
             .chain([path])
             .map(|file| file.display().to_string())
@@ -148,9 +157,9 @@ impl Reader {
             .map_err(|cause| fault(&format!("{cause}{hint}")))?;
         if files().any(|file| file.canonicalize().is_ok_and(|file| file == real)) {
             return Err(fault(&"the imports form a cycle"));
-        } else if self.chain.len() > MAX_CHAIN {
+        } else if self.import_stack.len() > MAX_IMPORT_DEPTH {
             return Err(fault(&format!(
-                "the chain is longer than the limit of {MAX_CHAIN}"
+                "the chain is longer than the limit of {MAX_IMPORT_DEPTH}"
             )));
         } else if !self.imported.insert(real) {
             return Ok(());
@@ -158,25 +167,28 @@ impl Reader {
         let file = crate::syntax::data::open(path).map_err(|cause| fault(&cause))?;
         let lines = Lines::new(Box::new(file));
         let language = Language::of(path).unwrap_or_default();
-        let text = Text::new(lines.literate_if(path), language, &self.lexer.dialect);
+        let text = FileState::new(lines.literate_if(path), language, &self.lexer.dialect);
         let outer = std::mem::replace(&mut self.lexer.source, text);
-        self.chain.push(Home::File(path.into()));
+        self.import_stack.push(Home::File(path.into()));
         self.note_folder();
-        // Its own terms are passed over.
+        // The imported file's own terms are read and discarded.
         let read =
             std::iter::from_fn(|| self.read().transpose()).try_for_each(|term| term.map(drop));
-        self.tree.truncate(self.kept);
-        self.chain.pop();
+        self.tree.truncate(self.definitions_end);
+        self.import_stack.pop();
         self.note_folder();
         self.lexer.source = outer;
         read.map_err(|error| Err(error.imported(&path.display().to_string(), &chain)))
     }
 
-    /// From this node of the tree on, paths start at the present file.
+    /// Records that paths in the nodes added from here on are relative to the current file.
     pub(super) fn note_folder(&mut self) {
         self.folders.push((
             AstId::new(self.tree.len()),
-            self.chain.last().and_then(Home::folder).map(PathBuf::from),
+            self.import_stack
+                .last()
+                .and_then(Home::folder)
+                .map(PathBuf::from),
         ));
     }
 }

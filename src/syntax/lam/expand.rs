@@ -1,4 +1,21 @@
-//! Expands abbreviations, `let` and templates into a graph.
+//! Expands a resolved syntax tree into a term graph, for one member of a family.
+//!
+//! # Model
+//!
+//! Expansion emits nodes to a `Builder` in preorder. An abbreviation is copied at each use, `let a
+//! = t in v` becomes `(\a.v) t`, a recursive definition is wrapped in [`FIX`], and each template is
+//! replaced by the term that it stands for. Nothing recurses: the pending work is a stack of
+//! [`Task`]s, so tasks are pushed in reverse order.
+//!
+//! `#chain`, `#nest` and `#iterate` become an [`Induction`], a task that takes one step and pushes
+//! itself again. A use of a definition by cases (see `cases.rs`) pushes the body of the matching
+//! case, and makes that case and its numbers the current *instance*.
+//!
+//! # Invariants
+//!
+//! - `size.rs` runs first, and must give at least the number of nodes that this file emits. It also
+//!   rejects endless recursion, which is not checked here. Change the two files together.
+//! - Each change of the current instance pushes a `Task::Return` that undoes it.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -9,12 +26,12 @@ use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Recursion, Tree};
 use super::binders::Binders;
+use super::cases::{self, CaseDefinitions, Instance};
 use super::context::{self, Context};
-use super::induction::{self, Inductions, Instance};
 use super::lexer::Lexer;
 use super::token::{Symbol, Template};
 use crate::syntax::arithmetic::{evaluate, evaluate_signed};
-use crate::syntax::data::{Scope, open};
+use crate::syntax::data::{DataScope, open};
 use crate::syntax::outline::{Origin, Outline, Section};
 use crate::syntax::parameter::Parameters;
 use crate::syntax::program::Io;
@@ -22,7 +39,7 @@ use crate::syntax::{Entry, ReadError, blc};
 use crate::term::Shape::{App, Lam, Var};
 use crate::term::{Builder, MAX_NODES, Shape, Term, TooLarge};
 
-/// `\f.(\x.x x) (\x.f (x x))`, which makes a `let` recursive.
+/// The fixed-point combinator `\f.(\x.x x) (\x.f (x x))`, for recursive definitions.
 pub(super) const FIX: [Shape; 12] = [
     Lam("f"),
     App,
@@ -38,9 +55,10 @@ pub(super) const FIX: [Shape; 12] = [
     Var(0),
 ];
 
-/// A numeral is its start, a piece for each digit, and its end.
+/// An encoding of numbers. A numeral is `start`, the nodes of each digit, and `end`.
 pub(super) struct Numeral {
     pub(super) start: &'static [Shape<'static>],
+    /// The nodes for the digits 0 and 1. A unary encoding uses only 1.
     pub(super) digits: [&'static [Shape<'static>]; 2],
     pub(super) end: &'static [Shape<'static>],
 }
@@ -64,7 +82,7 @@ const BINARY: Numeral = Numeral {
     end: &[Lam("e"), Lam("o"), Lam("i"), Var(2)],
 };
 
-/// How a template writes `number`, and in how many digits.
+/// Returns the encoding that `template` uses, and the number of digits that `number` has in it.
 pub(super) fn numeral(template: Template, number: u64) -> (Numeral, u64) {
     match template {
         Template::Binary => (BINARY, (u64::BITS - number.leading_zeros()).into()),
@@ -74,81 +92,87 @@ pub(super) fn numeral(template: Template, number: u64) -> (Numeral, u64) {
 }
 
 enum Task {
+    /// Expands a node of the syntax tree.
     Term(AstId),
+    /// Takes the next step of an induction, or expands its base.
     Induction(Box<Induction>),
-    /// Ends the innermost scope.
+    /// Closes the scope of the innermost binder.
     Unbind,
-    /// Goes back to the numbers from before the last use of a definition.
+    /// Restores the instance that was current before the last switch.
     Return,
-    /// Goes back from the hole of the context that has this binder.
+    /// Marks the hole of the context with this binder as filled, once its contents are expanded.
     Resume(AstId),
-    /// Ends a copy of that context.
+    /// Ends one copy of the context with this binder.
     Leave(AstId),
 }
 
-/// How a built-in family gets from one member to the next.
+/// One step of an induction, which wraps the term built by the remaining steps.
 enum Step {
-    /// The member is applied to this term, as in `#chain`.
+    /// Applies the inner term to this argument, for `#chain`.
     Argument(AstId),
-    /// This term is applied to the member, as in `#nest`.
+    /// Applies this function to the inner term, for `#nest`.
     Function(AstId),
-    /// The member is put into a context, as in `#iterate`. One that is an abbreviation does not see
-    /// the numbers of the present case.
+    /// Puts the inner term into the hole of a context, for `#iterate`. A context that is an
+    /// abbreviation does not see the numbers of the current instance.
     Context {
         context: Context,
         is_abbreviation: bool,
     },
 }
 
-/// A member of a built-in family: its base, after so many steps.
+/// The term that results from applying `step` to `base`, `count` times.
 struct Induction {
     step: Step,
     count: u64,
     base: AstId,
-    /// The case in which it stands.
+    /// The instance in which the template occurs.
     instance: Option<Instance>,
 }
 
-/// For the binder of each context that is being expanded, what its hole gets, until that has been
-/// put there.
+/// Maps the binder of each context that is being expanded to what goes into its hole. The value is
+/// `None` once the hole has been filled, and the entry is absent while it is being filled.
 type Holes = FxHashMap<AstId, Option<Box<Induction>>>;
 
+/// Measures and expands the terms of one member of a family.
 pub(super) struct Expander<'a> {
     pub(super) tree: &'a Tree,
     pub(super) lexer: &'a Lexer,
     pub(super) parameters: &'a Parameters,
     pub(super) member: usize,
-    /// From each of these nodes on, where paths start.
+    /// For each run of nodes, its first node and the folder that its paths are relative to.
     pub(super) folders: &'a [(AstId, Option<PathBuf>)],
-    pub(super) inductions: &'a Inductions,
-    /// The case that is being measured or expanded.
+    pub(super) case_definitions: &'a CaseDefinitions,
+    /// The instance whose body is being measured or expanded.
     pub(super) instance: Cell<Option<Instance>>,
 }
 
 impl Expander<'_> {
-    /// A name in a pattern hides a parameter of the file.
+    /// Returns the value of a name in arithmetic. The names in the current case's patterns shadow
+    /// the file's parameters.
     fn value(&self, name: &str) -> Option<u64> {
         let of_case = self
             .instance
             .get()
-            .and_then(|it| self.inductions.value(it, name));
+            .and_then(|it| self.case_definitions.value(it, name));
         of_case.or_else(|| self.parameters.value(name, self.member))
     }
 
+    /// Evaluates an arithmetic expression.
     pub(super) fn number(&self, text: &str) -> Result<u64, String> {
         evaluate(text, &|name| self.value(name))
     }
 
-    /// Returns the case that a use stands for, and its body.
+    /// Returns the instance that a use such as `doubled{n}` selects, and the body of its case.
     pub(super) fn case_for(&self, text: Symbol) -> Result<(Instance, AstId), String> {
-        self.inductions
+        self.case_definitions
             .instance(self.lexer.text(text), |it| self.number(it))
     }
 
-    /// Spells a name. Within a case, `x{k + 1}` becomes a name such as `x3`.
+    /// Returns the text of a name in the expanded term. Within a case, an indexed name such as `x{k
+    /// + 1}` is evaluated to a name such as `x3`.
     fn name(&self, name: Binder) -> Result<Cow<'_, str>, String> {
         let text = name.map_or("", |name| self.lexer.symbols.printed(name));
-        let Some((stem, index)) = self.instance.get().and_then(|_| induction::split(text)) else {
+        let Some((stem, index)) = self.instance.get().and_then(|_| cases::split(text)) else {
             return Ok(text.into());
         };
         let between = if stem.ends_with(|c: char| c.is_ascii_digit()) {
@@ -159,7 +183,7 @@ impl Expander<'_> {
         Ok(format!("{stem}{between}{}", self.number(index)?).into())
     }
 
-    /// Lowers `#chain`, `#nest` or `#iterate`.
+    /// Lowers `#chain`, `#nest` or `#iterate` to an induction.
     fn induction(
         &self,
         template: Template,
@@ -196,26 +220,34 @@ impl Expander<'_> {
         })))
     }
 
-    fn in_scope<T>(&self, id: AstId, input: Option<&[u8]>, action: impl FnOnce(Scope) -> T) -> T {
+    /// Calls `action` with the environment for the data expressions of node `id`.
+    fn in_scope<T>(
+        &self,
+        id: AstId,
+        input: Option<&[u8]>,
+        action: impl FnOnce(DataScope) -> T,
+    ) -> T {
         let folder = self.folders[..self.folders.partition_point(|it| it.0 <= id)]
             .last()
             .and_then(|it| it.1.as_deref());
-        action(Scope {
+        action(DataScope {
             number: &|text| self.number(text),
             folder,
             input,
         })
     }
 
-    /// Data on a line of the file itself.
+    /// Evaluates a data expression in a directive of the main file.
     pub(super) fn data(&self, text: &str, input: Option<&[u8]>) -> Result<Vec<u8>, String> {
         self.in_scope(AstId(u32::MAX), input, |scope| scope.data(text))
     }
 
+    /// Returns the elements of the `#bytes` or `#bits` at node `id`.
     pub(super) fn list(&self, id: AstId, io: Io, data: Symbol) -> Result<Vec<u8>, String> {
         io.elements(self.in_scope(id, None, |scope| scope.data(self.lexer.text(data)))?)
     }
 
+    /// Reads the BLC file that the `#program` at node `id` names.
     pub(super) fn program(&self, id: AstId, path: Symbol) -> Result<Entry, String> {
         let path = self.in_scope(id, None, |scope| {
             scope.path(&scope.data(self.lexer.text(path))?)
@@ -226,7 +258,7 @@ impl Expander<'_> {
         read.map_err(|error| error.in_file(&path.display().to_string()).to_string())
     }
 
-    /// The input in the file of a term that is just a `#program`.
+    /// If the term at `root` is just a `#program`, returns the input that follows it in its file.
     pub(super) fn packed_input(&self, mut root: AstId) -> Result<Vec<u8>, String> {
         loop {
             match self.tree[root] {
@@ -240,6 +272,7 @@ impl Expander<'_> {
         }
     }
 
+    /// Expands the term at `root`, and adds a section to `outline` for each copy of a definition.
     pub(super) fn expand(
         &self,
         root: AstId,
@@ -250,7 +283,7 @@ impl Expander<'_> {
             return Err(TooLarge.to_string());
         }
         let mut builder = Builder::new(size);
-        let mut binders = Binders::new(&self.tree.depths, !self.inductions.is_empty());
+        let mut binders = Binders::new(&self.tree.depths, !self.case_definitions.is_empty());
         let (mut names, mut outer_instances) =
             (FxHashMap::<AstId, Arc<str>>::default(), Vec::new());
         let mut tasks = super::stack_of(Task::Term(root));
@@ -264,7 +297,7 @@ impl Expander<'_> {
                     .try_for_each(|&shape| builder.push(shape))
                     .map_err(|cause| cause.to_string())
             };
-            // What is pushed from here on is expanded with the numbers of another case, or of none.
+            // Makes `instance` current for the tasks that are pushed after this call.
             let mut switch_to = |instance: Option<Instance>, tasks: &mut Vec<Task>| {
                 if instance != self.instance.get() {
                     outer_instances.push(self.instance.replace(instance));
@@ -314,7 +347,7 @@ impl Expander<'_> {
                     continue;
                 }
             };
-            // The binder's scope is the `body`, which is expanded next.
+            // Opens the scope of `binder`, schedules `body` within it, and returns its name.
             let mut bind = |binder: AstId, name: Binder, body: AstId, tasks: &mut Vec<Task>| {
                 let name = self.name(name)?;
                 tasks.extend(

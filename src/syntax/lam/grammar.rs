@@ -1,21 +1,26 @@
-//! The tables in which a language describes the subset of it that is read.
+//! The tables in which each language describes the subset of it that goibench reads. The files of
+//! `languages/` fill them in, and the lexer and the parser interpret them.
 //!
-//! Reading is by whitelist. A token either fits one of the language's forms, or it is refused with
-//! the name of its construct.
+//! Reading is by whitelist. A token either fits one of the language's [`Form`]s, or it is refused
+//! with the name of its construct.
 //!
-//! A *pattern* is a list of tokens, separated by spaces. `a/b` stands for either token, `NAME` for
-//! one name, `NAMES` for one or more, and `LIST` for names with commas between them. `…` stands for
-//! all tokens up to the next one of the pattern, or else up to the end of the statement.
+//! A *pattern* is a string of tokens, separated by spaces, which `pattern.rs` matches:
+//!
+//! - `a/b` matches either token.
+//! - `NAME` matches one name, `NAMES` one or more, and `LIST` names with commas between them.
+//! - `…` skips all tokens up to the next one of the pattern, or else to the end of the statement.
 
 use super::ast::Recursion;
-use super::token::{Piece, Spelt};
+use super::token::{Lexeme, Scanned};
 
+/// The description of one language.
 #[derive(Clone, Copy)]
 pub(super) struct Grammar {
+    /// The name of the language in messages.
     pub(super) name: &'static str,
-    /// Spells what is particular to the language. It is tried before the general rules.
-    pub(super) quirks: fn(&str) -> Option<Spelt>,
-    /// The marks that start and end each kind of comment. An empty one is the end of the line.
+    /// Scans the lexemes that are particular to the language. It is tried before the general rules.
+    pub(super) quirks: fn(&str) -> Option<Scanned>,
+    /// The marks that start and end each kind of comment. An empty end mark is the end of the line.
     pub(super) comments: &'static [[&'static str; 2]],
     /// The characters that a name may have besides letters, digits and `_`.
     pub(super) name_signs: &'static str,
@@ -33,6 +38,7 @@ pub(super) struct Grammar {
     pub(super) redefinition: Redefinition,
 }
 
+/// The syntax of application.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Application {
     /// `f a b`
@@ -54,21 +60,22 @@ pub(super) enum Layout {
     Mixed,
 }
 
-/// What it means to define a name of the top level again.
+/// What it means to define a top-level name a second time.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Redefinition {
     /// Every definition is in scope in the whole file, so there can be only one.
     Refused,
-    /// A definition is in scope from there on, and not in earlier definitions.
+    /// The new definition holds from there on, and earlier definitions keep the old one.
     Shadows,
-    /// It changes a variable, which functions that were defined earlier can observe.
+    /// It assigns to a variable, which functions that were defined earlier can observe.
     Assigns,
 }
 
+/// An infix operator.
 pub(super) struct Operator {
     pub(super) pattern: &'static str,
     pub(super) meaning: Meaning,
-    /// How tightly it binds on its left and on its right. The weaker side associates.
+    /// The binding power on its left and on its right. It associates towards the weaker side.
     pub(super) power: [u8; 2],
 }
 
@@ -80,31 +87,39 @@ pub(super) const fn infix(pattern: &'static str, meaning: Meaning, power: [u8; 2
     }
 }
 
+/// The term that `a op b` stands for.
 pub(super) enum Meaning {
+    /// `a b`
     Apply,
+    /// `b a`
     ReverseApply,
+    /// `\x.a (b x)`
     Compose,
 }
 
-/// A construct that is a head, any block of local definitions, a term, and any closing token.
+/// A syntactic construct. It consists of a head, an optional block of local definitions, a term,
+/// and an optional closing token.
 #[derive(Clone, Copy)]
 pub(super) struct Form {
-    /// A pattern. Its names are parameters, except that a definition defines the first.
+    /// A pattern. The names that it matches are parameters, except that the first name of a
+    /// definition is the one defined.
     pub(super) head: &'static str,
     pub(super) role: Role,
     pub(super) block: Option<&'static Block>,
+    /// The closing token. If it is empty, the term extends as far to the right as it can.
     pub(super) end: &'static str,
     /// The block that may follow the term of a definition, after `where`.
     pub(super) where_block: Option<&'static Block>,
 }
 
+/// What a form is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
     Term,
     Definition(Recursion),
     /// The head is skipped. It may bring names into scope, so it must precede all definitions.
     Import,
-    /// The head is skipped wherever it stands.
+    /// The head is skipped wherever it occurs.
     Export,
 }
 
@@ -119,26 +134,29 @@ impl Form {
         }
     }
 
+    /// Adds a block of local definitions after the head.
     pub(super) const fn with(mut self, block: &'static Block) -> Self {
         self.block = Some(block);
         self
     }
 
+    /// Adds a closing token.
     pub(super) const fn until(self, end: &'static str) -> Self {
         Self { end, ..self }
     }
 }
 
+/// Returns the form of a term. It is an abstraction if `head` matches any names.
 pub(super) const fn term(head: &'static str) -> Form {
     Form::new(head, Role::Term)
 }
 
-/// A definition whose term can refer to the name that it defines.
+/// Returns the form of a definition whose term can refer to the name that it defines.
 pub(super) const fn recursive(head: &'static str) -> Form {
     Form::new(head, Role::Definition(Recursion::Allowed))
 }
 
-/// A definition in whose term the name still has its earlier meaning.
+/// Returns the form of a definition in whose term the name still has its earlier meaning.
 pub(super) const fn value(head: &'static str) -> Form {
     Form::new(head, Role::Definition(Recursion::Forbidden))
 }
@@ -149,7 +167,7 @@ pub(super) const PARENTHESES: Form = term("(").until(")");
 pub(super) struct Block {
     pub(super) definitions: &'static [Form],
     pub(super) scoping: Scoping,
-    /// The pattern between the definitions and the term.
+    /// The pattern between the definitions and the term, such as `in` or `return`.
     pub(super) result: &'static str,
 }
 
@@ -168,18 +186,22 @@ pub(super) const fn block(
 /// Which other definitions of its block a definition can refer to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scoping {
+    /// None, as in Scheme's `let`.
     None,
+    /// The earlier ones, as in ML.
     Earlier,
-    /// All are in scope. Mutual recursion is not read, so a use of a later one is refused.
+    /// All of them. Mutual recursion is not supported, so a use of a later one is refused.
     All,
 }
 
-/// The tokens that stand for any literal or capitalised name. Only skipped forms have them.
+/// The keys of the tokens that stand for any string, any number and any capitalised name. They are
+/// accepted only in text that is skipped.
 pub(super) const STRING: &str = "STRING";
 pub(super) const NUMBER: &str = "NUMBER";
 pub(super) const CAPITALISED: &str = "CAPITALISED";
 
-/// What a token starts in the languages that have it, where it fits no form.
+/// Returns the name of the construct that `key` usually starts, for the message when it fits no
+/// form.
 pub(super) fn construct(key: &str) -> Option<&'static str> {
     Some(match key {
         STRING => "a string or a quotation",
@@ -198,9 +220,9 @@ pub(super) fn construct(key: &str) -> Option<&'static str> {
     })
 }
 
-/// The quirk of the languages in which a capital letter starts a constructor or a module.
-pub(super) fn capitalised(text: &str) -> Option<Spelt> {
+/// Scans a capitalised name, in the languages where that is a constructor or a module.
+pub(super) fn capitalised(text: &str) -> Option<Scanned> {
     let length = text.find(|c: char| !c.is_alphanumeric() && !"_'.".contains(c));
-    let piece = (Piece::key(CAPITALISED), length.unwrap_or(text.len()));
-    text.starts_with(char::is_uppercase).then_some(piece)
+    let lexeme = (Lexeme::key(CAPITALISED), length.unwrap_or(text.len()));
+    text.starts_with(char::is_uppercase).then_some(lexeme)
 }

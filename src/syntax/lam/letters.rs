@@ -1,4 +1,8 @@
-//! The notation of papers, in which each letter is a name. A name that is defined stays whole.
+//! Supports the notation of papers, in which each letter is a name: `λfx.f(fx)`.
+//!
+//! A *letter* includes the digits and primes after it, as in `x1'`. With `--letters`, the scanner
+//! splits each word into letters, unless the file has defined that word (see [`DefinedWords`]).
+//! Without the flag, `resolve.rs` uses [`binding_letters`] to notice a term that needs it.
 
 use rustc_hash::FxHashSet;
 
@@ -6,14 +10,15 @@ use super::ast::{Ast, AstId, Tree};
 use super::lexer::Lexer;
 use super::names::{is_keyword, is_word_char, letter_length, word_length};
 
-/// A name that is defined may run into what follows it, as in `SUCCn`, if it has no more bytes than
-/// this.
+/// The maximum length in bytes of a defined name that is recognised as the prefix of a word, as
+/// `SUCC` is in `SUCCn`.
 const LONGEST_PREFIX: usize = 32;
 
-/// The words of more than one letter that are one name.
+/// The words of several letters that the file has defined so far, each of which is one name.
 #[derive(Default)]
-pub(super) struct Words(FxHashSet<Box<str>>);
+pub(super) struct DefinedWords(FxHashSet<Box<str>>);
 
+/// Splits `name` into letters.
 pub(super) fn letters(mut name: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let letter;
@@ -27,9 +32,12 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
         .filter(|word| !word.is_empty())
 }
 
-/// The letters of the binders that were added since the tree had the length `start`, except for
-/// binders that are clearly words. A word is applied by its whole name, and either repeats a
-/// letter, as `callcc` does, or stands in a term that would be open even if letters were names.
+/// Returns the letters of the binders in the nodes from `start` on, leaving out the binders that
+/// are clearly whole words.
+///
+/// A binder is clearly a word if its variable is applied by its whole name, and either it repeats a
+/// letter, as `callcc` does, or it has over two letters and `is_open` holds. `is_open` says that
+/// the term would have free variables even if each letter were a name.
 pub(super) fn binding_letters<'a>(
     tree: &Tree,
     start: usize,
@@ -55,9 +63,9 @@ pub(super) fn binding_letters<'a>(
     all
 }
 
-impl Words {
-    /// Whether a word is a letter with its parameters, as in `Kxy = x`: the body then uses one of
-    /// them freely.
+impl DefinedWords {
+    /// Returns true if `word` is a one-letter name followed by its parameters, as in `Kxy = x`. The
+    /// evidence is that one of those letters is free in `body`.
     fn has_parameters(&self, word: &str, body: &str) -> bool {
         let binders: Vec<_> = body
             .split(['λ', '\\'])
@@ -76,7 +84,8 @@ impl Words {
                 .any(|letter| used.contains(&letter) && !binders.contains(&letter))
     }
 
-    /// Takes note of the names that a line defines.
+    /// Records the words that `line` defines, and the keywords before them. It runs before the line
+    /// is split into tokens, so it only approximates the syntax.
     pub(super) fn note(&mut self, line: &str) {
         for statement in crate::syntax::lines::uncommented(line).split(';') {
             let signs = r"= ≡ ≔ ≜ ≝ \equiv \coloneqq \triangleq".split(' ');
@@ -109,8 +118,9 @@ impl Words {
         }
     }
 
-    /// The length of the first name of a text. A binder is a letter, unless it is a whole word that
-    /// is defined.
+    /// Returns the length of the first name in `text`: a defined word if there is one, and
+    /// otherwise a letter. If `is_binder`, only a whole word that does not start in lower case
+    /// counts.
     pub(super) fn name_length(&self, text: &str, is_binder: bool) -> usize {
         if self.0.is_empty() || !text.starts_with(is_word_char) {
             return letter_length(text);
@@ -122,7 +132,8 @@ impl Words {
         if is_known(&text[..whole]) {
             return whole;
         }
-        // Lower-case letters in a row are more likely variables than a name that has run into one.
+        // Only a capitalised word may be a prefix. A run of lower-case letters is more likely to be
+        // several variables.
         let ends = letters(&text[..whole]).scan(0, |end, letter| {
             *end += letter.len();
             Some(*end)

@@ -1,4 +1,18 @@
-//! The tokens of a text, with a view ahead.
+//! The lexer that all languages share. It supplies tokens to the parser, with unbounded lookahead.
+//!
+//! # Model
+//!
+//! The lexer reads a line at a time, and asks the language for the next *lexeme* of that line: a
+//! token, white space, the start of a comment, and so on. It handles block comments and positions
+//! itself, and queues the tokens. Methods with a `skip` argument look at the token that follows
+//! `skip` others, without consuming any.
+//!
+//! # Invariants
+//!
+//! - An error is queued like a token, and reported only when it is consumed. So looking ahead never
+//!   spoils the term before it.
+//! - The line being scanned is the last of `FileState::kept`. The earlier lines of the current
+//!   statement stay there too, so that errors can quote them.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -9,83 +23,88 @@ use super::Dialect;
 use super::ast::AstId;
 use super::grammar::{Grammar, STRING};
 use super::languages::{Language, mixed, quoted_length};
-use super::letters::Words;
-use super::token::{Lead, Piece, Place, Symbol, Symbols, Token};
+use super::letters::DefinedWords;
+use super::token::{Lexeme, PrecededBy, Symbol, Symbols, TextPosition, Token};
 use crate::syntax::ReadError;
 use crate::syntax::lines::{Lines, MAX_TEXT, undecodable};
 use crate::syntax::plain::{Notation, PlainLines};
 use crate::term::{MAX_NODES, TooLarge, numeral};
 
-/// This many tokens are searched for a use of a keyword, or for an index 0, which shows that
-/// indices count from there.
-pub(super) const SEARCHED: usize = 1 << 20;
+/// The number of tokens that are searched ahead for a use of a keyword as a name, or for an index
+/// 0, which shows that de Bruijn indices count from 0.
+pub(super) const MAX_LOOKAHEAD: usize = 1 << 20;
 
-/// One file, as far as it has been read.
+/// The lexer's state for one file.
 #[derive(Default)]
-pub(super) struct Text {
+pub(super) struct FileState {
     lines: Lines,
     pub(super) language: Language,
-    notation: mixed::Notation,
-    pub(super) seen: mixed::Seen,
+    /// The scanner for the mixed notation and LaTeX.
+    scanner: mixed::Scanner,
+    pub(super) seen: mixed::SeenSyntax,
     /// The names that the file has defined.
     pub(super) defined: FxHashSet<Symbol>,
-    /// The lines of the term being read, kept for messages.
+    /// The numbered lines of the statement being read, and of the lookahead.
     kept: VecDeque<(u64, String)>,
     kept_bytes: usize,
-    /// The place of the next piece in the last kept line.
-    next: Place,
-    /// How far the first line with a token is indented, or 0 once one is not. Lines at this margin
-    /// start terms.
+    /// The position of the next lexeme, in the last line of `kept`.
+    next: TextPosition,
+    /// The indentation of the first line with a token, or 0 once a line has had none. A line at
+    /// this margin counts as starting in column one.
     margin: Option<u32>,
     /// The column of the last statement that started a line.
     pub(super) indent: u16,
-    /// The lead of the next token, if a piece has overruled its place on the line.
-    lead: Option<Lead>,
-    /// The place just past the last token.
-    end: Place,
-    /// An open comment's marks, depth and first line.
+    /// An override for the next token's `preceded_by`, from a `Row` or a `Continuation`.
+    preceded_by: Option<PrecededBy>,
+    /// The position just after the last token that was scanned.
+    end: TextPosition,
+    /// The open block comment: its marks, its depth of nesting, and its first line.
     comment: Option<([&'static str; 2], usize, u64)>,
-    /// A fault waits here until the parser comes to it, so that it cannot spoil the term before.
-    ahead: VecDeque<(Result<Token, ReadError>, Place)>,
-    /// How many tokens have been taken. The next four fields identify a token by that count.
+    /// The tokens and errors that have been scanned and not yet consumed.
+    ahead: VecDeque<(Result<Token, ReadError>, TextPosition)>,
+    /// The number of tokens consumed. The next four fields identify a token by this count.
     pub(super) taken: usize,
-    /// The last runs of names that were found, without and with commas, so that the search for
-    /// them is linear.
+    /// The last run of names that `Lexer::names` found, without and with commas. Caching it keeps
+    /// repeated lookahead linear.
     pub(super) runs: [Range<usize>; 2],
-    /// How far `let`s have been matched with `in`s, and those that have none.
+    /// The cache of `Lexer::is_at_lone_let`: the token up to which it has searched, and the `let`s
+    /// before that which have no `in`.
     pub(super) lets: (usize, FxHashSet<usize>),
-    /// Where a pattern last failed, and the most tokens that one accepted from there.
+    /// The token at which the last failed pattern started, and the most tokens that any pattern
+    /// accepted from there.
     pub(super) mismatch: (usize, usize),
-    /// Where a text in the mixed notation has its first S-expression.
-    first_form: Option<usize>,
+    /// The token at which a file in the mixed notation switches to S-expressions.
+    first_s_expression: Option<usize>,
+    /// The cached result of `Lexer::first_index`.
     first_index: Option<u32>,
 }
 
-impl Text {
+impl FileState {
     pub(super) fn new(mut lines: Lines, language: Language, dialect: &Dialect) -> Self {
-        if language.is_code() {
+        if language.is_programming_language() {
             lines.keep_look_alikes();
         }
-        let notation = mixed::Notation::new(&mut lines, language, dialect);
+        let scanner = mixed::Scanner::new(&mut lines, language, dialect);
         Self {
             lines,
             language,
-            notation,
+            scanner,
             ..Self::default()
         }
     }
 }
 
+/// The state of the current file, and the tables that a file shares with its imports.
 #[derive(Default)]
 pub(super) struct Lexer {
-    /// An import puts another text here for a while.
-    pub(super) source: Text,
+    /// An import temporarily replaces this.
+    pub(super) source: FileState,
     pub(super) dialect: Dialect,
     pub(super) symbols: Symbols,
-    pub(super) words: Words,
-    /// The definition that each name of the top level has.
+    pub(super) words: DefinedWords,
+    /// The current definition of each top-level name.
     pub(super) abbreviations: FxHashMap<Symbol, AstId>,
-    /// The names after `@constants`, once there has been such a line.
+    /// The names declared by `@constants`, or `None` before the first such directive.
     pub(super) constants: Option<FxHashSet<String>>,
 }
 
@@ -94,16 +113,17 @@ impl Lexer {
         self.symbols.text(symbol)
     }
 
-    /// The grammar that the next token belongs to.
+    /// Returns the grammar that applies to the next token.
     pub(super) fn grammar(&self) -> &'static Grammar {
-        match self.source.first_form {
+        match self.source.first_s_expression {
             Some(first) if self.source.taken >= first => &mixed::S_EXPRESSIONS,
             _ => self.source.language.grammar(),
         }
     }
 
-    /// Returns true if names are checked for signs that they were meant in another notation.
-    pub(super) fn is_checked(&self) -> bool {
+    /// Returns true if the reader should refuse text that seems to be meant in another notation. It
+    /// does so in the mixed notation, unless a flag says how to read names.
+    pub(super) fn checks_notation(&self) -> bool {
         let Dialect {
             letters,
             indices,
@@ -113,49 +133,52 @@ impl Lexer {
         self.source.language == Language::Mixed && !(letters || indices || long)
     }
 
+    /// Returns true if `name` is a declared constant. After any `@constants`, all numerals are.
     pub(super) fn is_constant(&self, name: &str) -> bool {
         self.constants
             .as_ref()
             .is_some_and(|names| names.contains(name) || numeral(name).is_some())
     }
 
-    pub(super) fn line(&self, place: Place) -> u64 {
+    /// Returns the full line number of `pos`, which stores only its low 32 bits.
+    pub(super) fn line(&self, pos: TextPosition) -> u64 {
         let last = self.source.lines.number();
-        last - u64::from((last as u32).wrapping_sub(place.line))
+        last - u64::from((last as u32).wrapping_sub(pos.line))
     }
 
-    /// The line of a place, and the place's byte in it.
-    fn locate(&self, place: Place) -> Option<(&str, usize)> {
+    /// Returns the text of the line of `pos`, if it is still kept, and the byte offset in it.
+    fn locate(&self, pos: TextPosition) -> Option<(&str, usize)> {
         let kept = &self.source.kept;
-        let at = kept.binary_search_by_key(&self.line(place), |line| line.0);
+        let at = kept.binary_search_by_key(&self.line(pos), |line| line.0);
         let line = &kept[at.ok()?].1;
-        Some((line, line.floor_char_boundary(place.byte as usize)))
+        Some((line, line.floor_char_boundary(pos.byte as usize)))
     }
 
-    pub(super) fn is_after_space(&self, place: Place) -> bool {
-        self.locate(place)
+    pub(super) fn is_after_space(&self, pos: TextPosition) -> bool {
+        self.locate(pos)
             .is_some_and(|(line, at)| line[..at].ends_with(char::is_whitespace))
     }
 
-    /// Returns true if the text at `place` starts with `prefix`.
-    pub(super) fn is_spelt(&self, place: Place, prefix: &str) -> bool {
-        self.locate(place)
+    /// Returns true if the source text at `pos` starts with `prefix`.
+    pub(super) fn starts_with_at(&self, pos: TextPosition, prefix: &str) -> bool {
+        self.locate(pos)
             .is_some_and(|(line, at)| line[at..].starts_with(prefix))
     }
 
-    pub(super) fn error(&self, place: Place, cause: impl ToString) -> ReadError {
-        let error = ReadError::new(cause).on_line(self.line(place).max(1));
-        match self.locate(place) {
+    /// Creates an error at `pos`, with an excerpt if the line is still kept.
+    pub(super) fn error(&self, pos: TextPosition, cause: impl ToString) -> ReadError {
+        let error = ReadError::new(cause).on_line(self.line(pos).max(1));
+        match self.locate(pos) {
             Some((line, at)) => error.showing(line, at),
             None => error,
         }
     }
 
-    /// Drops the lines before the next token's.
-    pub(super) fn forget(&mut self) {
+    /// Discards the kept lines before that of the next token.
+    pub(super) fn discard_old_lines(&mut self) {
         let next = self.peek(0).1;
         let line = self.line(next);
-        let Text {
+        let FileState {
             kept, kept_bytes, ..
         } = &mut self.source;
         while kept.len() > 1 && kept[0].0 < line {
@@ -163,14 +186,14 @@ impl Lexer {
         }
     }
 
-    /// The token that comes after `skip` others, or `None` for a fault.
+    /// Returns the token that follows `skip` others, or `None` if that is an error.
     #[inline]
-    pub(super) fn peek(&mut self, skip: usize) -> (Option<Token>, Place) {
+    pub(super) fn peek(&mut self, skip: usize) -> (Option<Token>, TextPosition) {
         if self.source.ahead.len() <= skip {
             self.scan_ahead(skip);
         }
-        let (token, place) = &self.source.ahead[skip];
-        (token.as_ref().ok().copied(), *place)
+        let (token, pos) = &self.source.ahead[skip];
+        (token.as_ref().ok().copied(), *pos)
     }
 
     fn scan_ahead(&mut self, skip: usize) {
@@ -184,11 +207,11 @@ impl Lexer {
     }
 
     #[inline]
-    pub(super) fn next(&mut self) -> Result<(Token, Place), ReadError> {
+    pub(super) fn next(&mut self) -> Result<(Token, TextPosition), ReadError> {
         self.peek(0);
-        let (token, place) = self.source.ahead.pop_front().expect("it was just scanned");
+        let (token, pos) = self.source.ahead.pop_front().expect("it was just scanned");
         self.source.taken += 1;
-        Ok((token?, place))
+        Ok((token?, pos))
     }
 
     pub(super) fn skip(&mut self, count: usize) {
@@ -207,7 +230,7 @@ impl Lexer {
         }
     }
 
-    /// Returns true if the token after `skip` others is this keyword, sign or name.
+    /// Returns true if the token that follows `skip` others is the keyword, sign or name `word`.
     #[inline]
     pub(super) fn is(&mut self, skip: usize, word: &str) -> bool {
         match self.peek(skip).0 {
@@ -217,19 +240,21 @@ impl Lexer {
         }
     }
 
+    /// Consumes the next token if it is `word`.
     #[inline]
     pub(super) fn eat(&mut self, word: &str) -> bool {
         self.is(0, word) && self.next().is_ok()
     }
 
-    /// The index of the nearest binder. It must first be asked for at the start of the text.
+    /// Returns the de Bruijn index of the nearest binder, 0 or 1. Without a flag, it is 0 if the
+    /// text has a 0. The first call must come at the start of the file, because it searches ahead.
     pub(super) fn first_index(&mut self) -> u32 {
         let known = self.dialect.first_index.or(self.source.first_index);
         if known.is_some() || !self.dialect.indices {
             return known.unwrap_or(1);
         }
         let zero = Some(Token::Name(self.symbols.intern("0")));
-        let last = (0..SEARCHED)
+        let last = (0..MAX_LOOKAHEAD)
             .map(|skip| self.peek(skip).0)
             .find(|&token| token == zero || token == Some(Token::End));
         *self
@@ -238,23 +263,22 @@ impl Lexer {
             .insert(u32::from(last != Some(zero)))
     }
 
-    /// Takes any plain lines from the next token on, which must start a statement.
+    /// Consumes any plain lines from the next token on, which must start a statement.
     pub(super) fn plain_lines(&mut self) -> Option<PlainLines> {
-        let (place, text) = (self.peek(0).1, &mut self.source);
+        let (pos, text) = (self.peek(0).1, &mut self.source);
         let (number, line) = text.kept.back()?;
-        // The tokens that have been scanned ahead must all be those of that one line.
-        let is_at_line = place.line == *number as u32 && place.byte == 0 && place.in_column_one();
-        (is_at_line && text.language == Language::Mixed && text.notation.is_plain())
-            .then_some(())?;
+        // The next token must start the last line read, so that all lookahead is from that line.
+        let is_at_line = pos.line == *number as u32 && pos.byte == 0 && pos.in_column_one();
+        (is_at_line && text.language == Language::Mixed && text.scanner.is_plain()).then_some(())?;
         let lines = text.lines.take_plain(Notation::Named, Some(line))?;
         text.taken += text.ahead.drain(..).count();
         text.next.byte = line.len() as u32;
-        text.notation.forget_line();
+        text.scanner.forget_line();
         text.seen.native = true;
         Some(lines)
     }
 
-    /// Moves to the next line, and says whether there is one.
+    /// Moves to the next line. Returns false at the end of the file.
     fn next_line(&mut self) -> Result<bool, ReadError> {
         let text = &mut self.source;
         let Some(line) = text.lines.read()? else {
@@ -262,36 +286,36 @@ impl Lexer {
                 .comment
                 .take()
                 .map(|([start, _], _, line)| (start, line));
-            return match comment.or(text.notation.latex.formula.take()) {
+            return match comment.or(text.scanner.latex.formula.take()) {
                 Some((start, line)) => {
                     Err(ReadError::new(format!("this `{start}` is never closed")).on_line(line))
                 }
                 None => Ok(false),
             };
         };
-        // A line with no token is not needed for messages.
+        // A line with no token is not needed for messages, so drop it.
         text.kept_bytes -= text
             .kept
             .pop_back_if(|last| last.0 as u32 != text.end.line)
             .map_or(0, |last| last.1.len());
         let number = text.lines.number();
-        if text.comment.is_none() && !text.language.is_code() {
-            text.notation.begin_line(&line, number, &mut self.words);
-            if text.notation.is_lisp && text.first_form.is_none() {
-                text.first_form = Some(text.taken + text.ahead.len());
+        if text.comment.is_none() && !text.language.is_programming_language() {
+            text.scanner.begin_line(&line, number, &mut self.words);
+            if text.scanner.is_lisp && text.first_s_expression.is_none() {
+                text.first_s_expression = Some(text.taken + text.ahead.len());
             }
         }
         let is_indented = line.starts_with(char::is_whitespace) || text.comment.is_some();
-        let lead = if is_indented {
-            Lead::Space
+        let preceded_by = if is_indented {
+            PrecededBy::Space
         } else {
-            Lead::Nothing
+            PrecededBy::Nothing
         };
-        text.next = Place {
+        text.next = TextPosition {
             line: number as u32,
             byte: 0,
             column: 0,
-            lead,
+            preceded_by,
         };
         text.kept_bytes += line.len();
         text.kept.push_back((number, line));
@@ -306,8 +330,9 @@ impl Lexer {
         Ok(true)
     }
 
+    /// Scans lexemes up to the next token or error.
     #[inline(always)]
-    fn scan(&mut self) -> (Result<Token, ReadError>, Place) {
+    fn scan(&mut self) -> (Result<Token, ReadError>, TextPosition) {
         loop {
             let text = &mut self.source;
             let line = text.kept.back().map_or("", |last| &last.1);
@@ -323,8 +348,8 @@ impl Lexer {
                 }
             }
             let (at, is_first) = (line.len() - rest.len(), text.next.starts_line());
-            let (piece, length) = if let Some(([start, end], depth, _)) = &mut text.comment {
-                // OCaml finds the strings in its comments. Only the comments of C do not nest.
+            let (lexeme, length) = if let Some(([start, end], depth, _)) = &mut text.comment {
+                // OCaml recognises strings within comments. All block comments nest except C's.
                 let is_quoted = text.language == Language::Ocaml
                     && (rest.starts_with('"') || rest.starts_with("'\"'"));
                 let (change, length) = match () {
@@ -335,64 +360,69 @@ impl Lexer {
                 };
                 *depth = depth.saturating_add_signed(change);
                 text.comment.take_if(|comment| comment.1 == 0);
-                (Piece::Space, length)
-            } else if text.language.is_code() {
-                text.language.piece(rest, &mut self.symbols)
+                (Lexeme::Space, length)
+            } else if text.language.is_programming_language() {
+                text.language.lexeme(rest, &mut self.symbols)
             } else {
-                text.notation
-                    .piece(rest, is_first, &mut self.symbols, &self.words)
+                text.scanner
+                    .lexeme(rest, is_first, &mut self.symbols, &self.words)
             };
-            let mut place = Place {
+            let mut pos = TextPosition {
                 byte: at as u32,
                 ..text.next
             };
             text.next.byte = (at + length) as u32;
-            if text.language.is_code() {
-                place.column = advanced(place.column, &line[from..at]);
-                text.next.column = advanced(place.column, &rest[..length]);
+            if text.language.is_programming_language() {
+                pos.column = advanced(pos.column, &line[from..at]);
+                text.next.column = advanced(pos.column, &rest[..length]);
             }
+            // A line that starts at the margin is treated as starting in column one.
             if is_first
-                && matches!(piece, Piece::Token(_) | Piece::Row)
+                && matches!(lexeme, Lexeme::Token(_) | Lexeme::Row)
                 && line[..at].trim_start().is_empty()
             {
                 let margin = text
                     .margin
-                    .insert(text.margin.filter(|_| at > 0).unwrap_or(place.byte));
-                if *margin == place.byte {
-                    place.lead = Lead::Nothing;
+                    .insert(text.margin.filter(|_| at > 0).unwrap_or(pos.byte));
+                if *margin == pos.byte {
+                    pos.preceded_by = PrecededBy::Nothing;
                 }
             }
-            let token = match piece {
-                Piece::Token(token) => Ok(token),
-                Piece::Refused(cause) => Err(undecodable(&rest[..length], line).unwrap_or(cause)),
-                Piece::Space => continue,
-                Piece::Comment(marks) => {
+            let token = match lexeme {
+                Lexeme::Token(token) => Ok(token),
+                Lexeme::Refused(cause) => Err(undecodable(&rest[..length], line).unwrap_or(cause)),
+                Lexeme::Space => continue,
+                Lexeme::Comment(marks) => {
                     text.comment = Some((marks, 1, text.lines.number()));
-                    // Python's long strings end as comments do, but they are tokens.
+                    // Python's triple-quoted strings are scanned like comments, but are tokens.
                     if !marks[0].starts_with(['"', '\'']) {
                         continue;
                     }
                     Ok(Token::Key(STRING))
                 }
-                Piece::Row | Piece::Continuation => {
-                    let is_row = matches!(piece, Piece::Row);
-                    text.lead = Some(if is_row { Lead::Nothing } else { Lead::Token });
+                Lexeme::Row | Lexeme::Continuation => {
+                    let is_row = matches!(lexeme, Lexeme::Row);
+                    text.preceded_by = Some(if is_row {
+                        PrecededBy::Nothing
+                    } else {
+                        PrecededBy::Token
+                    });
                     continue;
                 }
             };
-            // Within a formula of LaTeX, a line break is no more than a space.
-            if text.notation.latex.formula.is_some() {
-                place.lead = place.lead.min(Lead::Space);
+            // Within a LaTeX formula, a line break cannot end a term.
+            if text.scanner.latex.formula.is_some() {
+                pos.preceded_by = pos.preceded_by.min(PrecededBy::Space);
             }
-            place.lead = text.lead.take().unwrap_or(place.lead);
-            text.next.lead = Lead::Token;
+            pos.preceded_by = text.preceded_by.take().unwrap_or(pos.preceded_by);
+            text.next.preceded_by = PrecededBy::Token;
             text.end = text.next;
-            return (token.map_err(|cause| self.error(place, cause)), place);
+            return (token.map_err(|cause| self.error(pos, cause)), pos);
         }
     }
 }
 
-/// The column after some text.
+/// Returns the column after `text`, which starts at `column`. Tab stops are 8 columns apart.
 fn advanced(column: u16, text: &str) -> u16 {
     let step = |column: u16, c| column.saturating_add(if c == '\t' { 8 - column % 8 } else { 1 });
     text.chars().fold(column, step)

@@ -1,24 +1,27 @@
-//! Where a name ends, and which names other languages take for keywords.
+//! The lexical rules for names in the mixed notation, and the keywords of other languages that it
+//! recognises. A *sign* is an operator character, such as `+`, which may be part of a name.
 
 use unicode_normalization::char::is_combining_mark;
 
-use crate::syntax::lines::plain;
+use crate::syntax::lines::fold_look_alikes;
 
-/// The words that start a definition in other languages. Those of the first kind define only
-/// values, which have no parameters.
+/// The words that start the definition of a value, without parameters, in other languages.
 pub(super) const VALUE_WORDS: &str = "const val var";
+/// The other words that start a definition in other languages.
 pub(super) const OTHER_WORDS: &str = "def define defn definition Definition abbrev fun func function \
      fn export local static final auto rec";
 
+/// Returns true if `word` is in the space-separated list `words`.
 pub(super) fn is_among(words: &str, word: &str) -> bool {
     words.split(' ').any(|it| it == word)
 }
 
+/// Returns true if `word` starts a definition in some other language.
 pub(super) fn is_keyword(word: &str) -> bool {
     is_among(VALUE_WORDS, word) || is_among(OTHER_WORDS, word)
 }
 
-/// Returns true if other languages start an abstraction with the word.
+/// Returns true if `word` starts an abstraction in some other language.
 pub(super) fn is_lambda_word(word: &str) -> bool {
     matches!(word, "lambda" | "fun" | "fn" | "function" | "Function")
 }
@@ -36,7 +39,7 @@ pub(super) fn word_length(text: &str) -> usize {
     text.find(|c| !is_word_char(c)).unwrap_or(text.len())
 }
 
-/// The length of the first name of `text` when a letter is a name: it keeps its digits and primes.
+/// Returns the length of the first letter of `text`, with the digits and primes after it.
 pub(super) fn letter_length(text: &str) -> usize {
     let ends =
         |&(_, c): &(usize, char)| c.is_alphabetic() && !is_combining_mark(c) || !is_word_char(c);
@@ -46,10 +49,12 @@ pub(super) fn letter_length(text: &str) -> usize {
         .map_or(text.len(), |(at, _)| at)
 }
 
-/// A spelling for a name of another language, if the mixed notation would not read it as one name.
-pub(super) fn respelt(name: &str) -> Option<String> {
-    let is_plain =
-        |it: &str| name_length(it) == it.len() && !is_among("let in =", it) && plain(it) == it;
+/// Returns a new spelling for a name from another language, if the mixed notation would not read it
+/// back as one name.
+pub(super) fn respelling(name: &str) -> Option<String> {
+    let is_plain = |it: &str| {
+        name_length(it) == it.len() && !is_among("let in =", it) && fold_look_alikes(it) == it
+    };
     let escaped = |c: char| match c {
         _ if c.is_ascii() && is_word_char(c) => c.to_string(),
         _ => format!("u{:x}'", u32::from(c)),
@@ -57,12 +62,13 @@ pub(super) fn respelt(name: &str) -> Option<String> {
     match name.replace("->", "-to-") {
         _ if is_plain(name) => None,
         _ if name == "=" => Some("==".into()),
-        spelt if is_plain(&spelt) => Some(spelt),
+        spelling if is_plain(&spelling) => Some(spelling),
         _ => Some(name.chars().map(escaped).collect::<String>() + "'"),
     }
 }
 
-/// A name is letters and signs, up to any arrow or comment. Only a comparison has an `=`.
+/// Returns the length of the name at the start of `text`. A name consists of word characters and
+/// signs, and ends before an arrow or a comment. Only a comparison, such as `<=`, may contain `=`.
 pub(super) fn name_length(text: &str) -> usize {
     let mut length = word_length(text);
     if text[length..].starts_with([' ', '.', ')']) {

@@ -1,5 +1,24 @@
 //! The parser that all languages share. It reads one term or definition into a syntax tree, guided
-//! by the language's [grammar](super::grammar), and keeps its own stack so that it never recurses.
+//! by the language's [grammar](super::grammar).
+//!
+//! # Model
+//!
+//! The parser keeps an explicit stack, so it never recurses. A [`Frame`] is a construct that has
+//! started and is waiting for a term. The *spine* is the application `f a b …` that has been read
+//! so far within the innermost frame. The main loop alternates between two moves:
+//!
+//! - [`Parser::extend`] consumes an operand or an operator. It applies the spine to a name, or
+//!   opens a frame with an empty spine.
+//! - When the next token cannot continue the term, or the layout ends it, [`Parser::close`] pops
+//!   frames. The term that a frame builds becomes an argument of the spine outside it.
+//!
+//! The mixed notation adds hand-written cases, which are in `languages/mixed/mod.rs`.
+//!
+//! # Invariants
+//!
+//! - `open` saves `spine` and `indent` with the frame, and `pop` restores them.
+//! - The abstractions for a definition's parameters are added directly before its `Ast::Defined`.
+//!   `Reader::check_for_unknown_keyword` relies on that.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashSet;
@@ -9,35 +28,41 @@ use super::grammar::{self, Application, Block, Form, Layout, Meaning, Operator, 
 use super::languages::{Language, mixed};
 use super::lexer::Lexer;
 use super::pattern::Head;
-use super::token::{Place, Symbol, Template, Token};
+use super::token::{Symbol, Template, TextPosition, Token};
 use crate::syntax::ReadError;
 use crate::term::{MAX_NODES, TooLarge};
 
-/// A construct that has begun and waits for a term. The first five reach as far right as they can.
+/// A construct that has started and is waiting for a term. The first five have no closing token,
+/// and extend as far to the right as they can.
 pub(super) enum Frame {
     Lam(Binder),
-    /// The `\lambda` of `\lambda x.t`. It binds that name only if the term uses the name.
-    Pasted(Symbol),
+    /// The `\lambda` of `\lambda x.t`. It is LaTeX's λ, unless the term uses `lambda` as a
+    /// variable, in which case it binds that name.
+    LatexLambda(Symbol),
+    /// An abstraction with these parameters.
     Function(Vec<Symbol>),
     /// An operator, and its left operand.
     Infix(&'static Operator, AstId),
-    /// A block whose definitions are all read.
+    /// A block whose definitions have all been read, and which is waiting for its body.
     Scope(Box<OpenBlock>),
+    /// A block whose definitions are being read.
     Block(Box<OpenBlock>),
     Definition(Box<Head>),
     /// Brackets, with the token that closes them.
     Until(&'static str),
+    /// An explicit substitution, with its name and its scope.
     Sub(Binder, AstId),
-    /// A template, with its first term once that is read.
+    /// A template and the text in its braces, with its first term once that has been read.
     Template(Template, Symbol, Option<AstId>),
 }
 
+/// The part of a block of local definitions that has been read.
 pub(super) struct OpenBlock {
     syntax: &'static Block,
     definitions: Vec<AstId>,
     /// The names that may not be defined again: the parameters, and the definitions so far.
     names: FxHashSet<Symbol>,
-    /// The term of a `where`, which comes before its definitions.
+    /// For a `where`, its body, which comes before its definitions.
     result: Option<AstId>,
 }
 
@@ -55,15 +80,15 @@ impl OpenBlock {
 pub(super) struct Parser<'a> {
     pub(super) lexer: &'a mut Lexer,
     pub(super) tree: &'a mut Tree,
-    /// Each frame with its start, and the `spine` and `indent` from outside it.
-    pub(super) frames: Vec<(Frame, Place, Option<AstId>, Option<u16>)>,
+    /// Each open frame with its start, and with the `spine` and `indent` from outside it.
+    pub(super) frames: Vec<(Frame, TextPosition, Option<AstId>, Option<u16>)>,
     /// The application that has been read so far in the innermost frame.
     pub(super) spine: Option<AstId>,
     /// Whether the spine has an argument.
     is_applied: bool,
-    /// The column of the innermost block. It is `None` in brackets, where layout means nothing.
+    /// The column of the innermost block. It is `None` within brackets, where layout is ignored.
     pub(super) indent: Option<u16>,
-    pub(super) mixed: mixed::State,
+    pub(super) mixed: mixed::ParserState,
 }
 
 impl<'a> Parser<'a> {
@@ -80,30 +105,30 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads the rest of a statement whose head has been taken.
+    /// Reads the rest of a statement whose head has been consumed, and checks that the statement is
+    /// properly separated from the next.
     pub(super) fn statement(&mut self, head: Head) -> Result<AstId, ReadError> {
-        let (start, is_closed) = (head.place, !head.form.end.is_empty());
+        let (start, is_closed) = (head.pos, !head.form.end.is_empty());
         self.begin(head)?;
         let whole = loop {
-            let (token, place) = self.lexer.peek(0);
+            let (token, pos) = self.lexer.peek(0);
             if self.tree.len().max(self.frames.len()) > MAX_NODES {
                 return Err(self.lexer.error(start, TooLarge));
-            } else if (self.spine.is_some() && self.is_offside(place)
-                || !self.extend(token, place)?)
+            } else if (self.spine.is_some() && self.is_offside(pos) || !self.extend(token, pos)?)
                 && let Some(whole) = self.close()?
             {
                 break whole;
             }
         };
-        let (grammar, (token, place)) = (self.lexer.grammar(), self.lexer.peek(0));
+        let (grammar, (token, pos)) = (self.lexer.grammar(), self.lexer.peek(0));
         let is_separated = match (token, grammar.application) {
             (Some(Token::End | Token::Directive(..)), _) | (_, Application::Prefix) => true,
             (Some(Token::Key(key)), _) if key == grammar.separator || key == mixed::STEP => true,
             _ if grammar.layout == Layout::Every => {
-                place.starts_line() && place.column <= self.lexer.source.indent
+                pos.starts_line() && pos.column <= self.lexer.source.indent
             }
-            _ if grammar.layout != Layout::None => self.is_offside(place),
-            (_, Application::Call) => place.starts_line() || is_closed,
+            _ if grammar.layout != Layout::None => self.is_offside(pos),
+            (_, Application::Call) => pos.starts_line() || is_closed,
             // In ML, the keyword of the next declaration ends this one.
             (Some(Token::Key(key)), _) => {
                 let mut forms = grammar.statements.iter().copied().flatten();
@@ -118,21 +143,21 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Returns true if the layout ends the term before the token at `place`.
-    fn is_offside(&mut self, place: Place) -> bool {
-        let Some(indent) = self.indent.filter(|_| place.starts_line()) else {
+    /// Returns true if the layout rule ends the term before the token at `pos`.
+    fn is_offside(&mut self, pos: TextPosition) -> bool {
+        let Some(indent) = self.indent.filter(|_| pos.starts_line()) else {
             return false;
         };
         match self.lexer.grammar().layout {
             Layout::None => false,
             Layout::Every => true,
-            Layout::Offside => place.column <= indent,
-            Layout::Mixed => place.in_column_one() || mixed::is_at_statement(self.lexer),
+            Layout::Offside => pos.column <= indent,
+            Layout::Mixed => pos.in_column_one() || mixed::is_at_statement(self.lexer),
         }
     }
 
-    /// Takes an operand or an operator, or returns false if the next token starts neither.
-    fn extend(&mut self, token: Option<Token>, place: Place) -> Result<bool, ReadError> {
+    /// Consumes an operand or an operator, or returns false if the next token starts neither.
+    fn extend(&mut self, token: Option<Token>, pos: TextPosition) -> Result<bool, ReadError> {
         let grammar = self.lexer.grammar();
         if self.spine.is_some() {
             let mut operators = grammar.operators.iter();
@@ -140,12 +165,12 @@ impl<'a> Parser<'a> {
                 && let Some(operator) = operators.find(|it| it.pattern.starts_with(key))
                 && let Some(names) = self.lexer.take(operator.pattern)
             {
-                self.infix(operator, names.first().copied(), place);
+                self.infix(operator, names.first().copied(), pos);
                 return Ok(true);
             }
             match (grammar.application, self.frames.last().map(|it| &it.0)) {
                 (Application::Call, _) if self.lexer.eat("(") => {
-                    self.open(Frame::Until(")"), place);
+                    self.open(Frame::Until(")"), pos);
                     return Ok(true);
                 }
                 (Application::Call, _)
@@ -155,22 +180,23 @@ impl<'a> Parser<'a> {
                 _ => {}
             }
         }
-        // An argument needs a closing token.
+        // Only a form with a closing token can be an argument.
         let fits = |form: &&Form| self.spine.is_none() || !form.end.is_empty();
         if let Some(head) = self.lexer.select(grammar.terms.iter().filter(fits)) {
             self.begin(head)?;
         } else if grammar.layout == Layout::Mixed {
-            return self.extend_mixed(token, place);
+            return self.extend_mixed(token, pos);
         } else if let Some(Token::Name(name)) = token {
             self.lexer.skip(1);
-            self.leaf(Ast::Name(name, place))?;
+            self.leaf(Ast::Name(name, pos))?;
         } else {
             return Ok(false);
         }
         Ok(true)
     }
 
-    pub(super) fn open(&mut self, frame: Frame, place: Place) {
+    /// Pushes a frame that starts at `pos`, and starts an empty spine within it.
+    pub(super) fn open(&mut self, frame: Frame, pos: TextPosition) {
         let outer = self.indent;
         match &frame {
             Frame::Until(_) | Frame::Sub(..) | Frame::Template(..) => self.indent = None,
@@ -184,44 +210,44 @@ impl<'a> Parser<'a> {
             }
             _ => {}
         }
-        self.frames.push((frame, place, self.spine.take(), outer));
+        self.frames.push((frame, pos, self.spine.take(), outer));
     }
 
-    pub(super) fn pop(&mut self) -> Option<(Frame, Place)> {
-        let (frame, place, spine, indent) = self.frames.pop()?;
+    pub(super) fn pop(&mut self) -> Option<(Frame, TextPosition)> {
+        let (frame, pos, spine, indent) = self.frames.pop()?;
         (self.spine, self.indent) = (spine, indent);
-        Some((frame, place))
+        Some((frame, pos))
     }
 
-    /// Opens the frames of a form whose head has been taken.
+    /// Opens the frames of a form whose head has been consumed.
     pub(super) fn begin(&mut self, head: Head) -> Result<(), ReadError> {
-        let (form, place) = (head.form, head.place);
+        let (form, pos) = (head.form, head.pos);
         let is_definition = form.role != Role::Term;
         let parameters = &head.names[usize::from(is_definition)..];
         let block = form.block.map(|it| OpenBlock::frame(it, parameters, None));
         if is_definition {
-            self.open(Frame::Definition(Box::new(head)), place);
+            self.open(Frame::Definition(Box::new(head)), pos);
         } else {
             if !form.end.is_empty() {
-                self.open(Frame::Until(form.end), place);
+                self.open(Frame::Until(form.end), pos);
             }
             if !head.names.is_empty() {
-                self.open(Frame::Function(head.names), place);
+                self.open(Frame::Function(head.names), pos);
             }
         }
         if let Some(block) = block {
-            self.open(block, place);
+            self.open(block, pos);
             self.next_item()?;
         }
         Ok(())
     }
 
-    /// Begins the next definition of the innermost block, or else its result. Returns the term of a
-    /// `where` that has ended.
+    /// Starts the next definition of the innermost block, or its body if there is none. A `where`
+    /// already has its body, so its whole term is returned when its definitions end.
     fn next_item(&mut self) -> Result<Option<AstId>, ReadError> {
         while self.lexer.eat(self.lexer.grammar().separator) {}
-        let place = self.lexer.peek(0).1;
-        let is_aligned = !place.starts_line() || self.indent.is_none_or(|it| it == place.column);
+        let pos = self.lexer.peek(0).1;
+        let is_aligned = !pos.starts_line() || self.indent.is_none_or(|it| it == pos.column);
         let Some((Frame::Block(block), start, ..)) = self.frames.last_mut() else {
             unreachable!("only a block has items")
         };
@@ -230,33 +256,33 @@ impl<'a> Parser<'a> {
             let name = self.lexer.text(head.names[0]);
             if syntax.scoping == Scoping::All && !block.names.insert(head.names[0]) {
                 let cause = format!("`{name}` has a value here already; a second one is not read");
-                return Err(self.lexer.error(place, cause));
+                return Err(self.lexer.error(pos, cause));
             }
             return self.begin(head).map(|()| None);
         } else if is_where && is_aligned && self.lexer.name_at(0).is_some() {
-            return Err(self.unexpected(self.lexer.longest_fit()));
+            return Err(self.unexpected(self.lexer.longest_match()));
         }
         if syntax.result != "return" {
             self.expect(syntax.result, start)?;
         } else if !(is_aligned && self.lexer.eat("return")) || self.lexer.peek(0).1.starts_line() {
             let cause = "the body of a function must be definitions, and then `return` and a term";
-            return Err(match self.lexer.longest_fit() {
-                0 | 1 => self.lexer.error(place, cause),
+            return Err(match self.lexer.longest_match() {
+                0 | 1 => self.lexer.error(pos, cause),
                 fit => self.unexpected(fit),
             });
         }
         let Some((Frame::Block(block), _)) = self.pop() else {
             unreachable!("the block is still the innermost frame")
         };
-        let whole = block.result.map(|result| self.scope(&block, result));
+        let whole = block.result.map(|result| self.build_block(&block, result));
         if whole.is_none() {
             self.open(Frame::Scope(block), start);
         }
         Ok(whole)
     }
 
-    /// Builds the term of a block.
-    fn scope(&mut self, block: &OpenBlock, body: AstId) -> AstId {
+    /// Builds the term for a block with this `body`.
+    fn build_block(&mut self, block: &OpenBlock, body: AstId) -> AstId {
         let tree = &mut *self.tree;
         let parts = |tree: &Tree, id: AstId| match tree[id] {
             Ast::Defined(name, value, _) => (name, value),
@@ -264,6 +290,7 @@ impl<'a> Parser<'a> {
         };
         let all = || block.definitions.iter().copied();
         if block.syntax.scoping == Scoping::None {
+            // No definition sees another, so this is `(\a b.body) t u`.
             let function = all().rfold(body, |body, id| {
                 tree.add(Ast::Lam(Some(parts(tree, id).0), body))
             });
@@ -272,7 +299,8 @@ impl<'a> Parser<'a> {
             });
         }
         let whole = all().rfold(body, |body, id| tree.add(Ast::Let(id, body)));
-        // In a `let` of the mixed notation, Haskell would see the later definitions too.
+        // In a `let` of the mixed notation that looks like Haskell, a use of a later definition is
+        // refused too, because Haskell would see it.
         let sees_all = block.syntax.scoping == Scoping::All || self.lexer.source.seen.haskell;
         let later = all().skip(1).filter(|_| sees_all);
         later.fold(whole, |whole, id| {
@@ -280,24 +308,26 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn function(&mut self, parameters: &[Symbol], body: AstId, place: Place) -> AstId {
+    /// Wraps `body` in one abstraction for each parameter.
+    fn function(&mut self, parameters: &[Symbol], body: AstId, pos: TextPosition) -> AstId {
         parameters.iter().rfold(body, |inner, &name| {
             let lam = self.tree.add(Ast::Lam(Some(name), inner));
             if inner != body {
-                self.note_uncurried(lam, place);
+                self.note_uncurried(lam, pos);
             }
             lam
         })
     }
 
-    fn note_uncurried(&mut self, node: AstId, place: Place) {
+    fn note_uncurried(&mut self, node: AstId, pos: TextPosition) {
         if self.lexer.source.language == Language::JavaScript {
-            self.tree.uncurried.insert(node, place);
+            self.tree.uncurried.insert(node, pos);
         }
     }
 
-    /// Opens an operator. A name in backticks is applied to the left operand first.
-    fn infix(&mut self, operator: &'static Operator, name: Option<Symbol>, place: Place) {
+    /// Opens the frame of an operator, after reducing those on its left that bind more tightly. For
+    /// a `name` in backticks, the left operand becomes that name applied to the operand.
+    fn infix(&mut self, operator: &'static Operator, name: Option<Symbol>, pos: TextPosition) {
         while let Some((Frame::Infix(left, _), ..)) = self.frames.last()
             && left.power[1] > operator.power[0]
         {
@@ -305,17 +335,19 @@ impl<'a> Parser<'a> {
         }
         let mut left = self.spine.take().expect("an operator follows a term");
         if let Some(name) = name {
-            let function = self.tree.add(Ast::Name(name, place));
+            let function = self.tree.add(Ast::Name(name, pos));
             left = self.tree.add(Ast::App(function, left));
         }
-        self.open(Frame::Infix(operator, left), place);
+        self.open(Frame::Infix(operator, left), pos);
     }
 
+    /// Adds a node, and treats it as the next operand.
     pub(super) fn leaf(&mut self, ast: Ast) -> Result<(), ReadError> {
         let atom = self.tree.add(ast);
         self.atom(atom)
     }
 
+    /// Applies the spine to `argument`, or starts the spine with it. Returns the new spine.
     pub(super) fn apply(&mut self, argument: AstId) -> AstId {
         self.is_applied = self.spine.is_some();
         let applied = self
@@ -324,17 +356,17 @@ impl<'a> Parser<'a> {
         *self.spine.insert(applied.unwrap_or(argument))
     }
 
-    /// Ends the innermost frame, which needs no closing token.
+    /// Closes the innermost frame, which must be one without a closing token.
     fn reduce(&mut self) {
         let body = self.spine.expect("the frame has a term");
         let term = match self.pop().expect("there is a frame") {
             (Frame::Lam(name), _) => self.tree.add(Ast::Lam(name, body)),
-            (Frame::Pasted(name), _) => {
-                self.mixed.pasted.push(AstId::new(self.tree.len()));
+            (Frame::LatexLambda(name), _) => {
+                self.mixed.latex_lambdas.push(AstId::new(self.tree.len()));
                 self.tree.add(Ast::Lam(Some(name), body))
             }
-            (Frame::Function(names), place) => self.function(&names, body, place),
-            (Frame::Scope(block), _) => self.scope(&block, body),
+            (Frame::Function(names), pos) => self.function(&names, body, pos),
+            (Frame::Scope(block), _) => self.build_block(&block, body),
             (Frame::Infix(operator, left), _) => match operator.meaning {
                 Meaning::Apply => self.tree.add(Ast::App(left, body)),
                 Meaning::ReverseApply => self.tree.add(Ast::App(body, left)),
@@ -351,22 +383,23 @@ impl<'a> Parser<'a> {
         self.apply(term);
     }
 
-    /// Ends the innermost term. Returns the whole statement if that was its end.
+    /// Ends the innermost term, and closes the frames that end with it. Returns the whole statement
+    /// if that has ended too.
     fn close(&mut self) -> Result<Option<AstId>, ReadError> {
-        use Frame::{Function, Infix, Lam, Pasted, Scope};
+        use Frame::{Function, Infix, Lam, LatexLambda, Scope};
         let grammar = self.lexer.grammar();
         if self.spine.is_none() {
-            return Err(self.unexpected(self.lexer.longest_fit()));
-        } else if let Some((Frame::Until(")"), place, ..)) = self.frames.last()
+            return Err(self.unexpected(self.lexer.longest_match()));
+        } else if let Some((Frame::Until(")"), pos, ..)) = self.frames.last()
             && grammar.application == Application::Prefix
             && !self.is_applied
             && self.lexer.is(0, ")")
         {
             let cause =
                 "in Scheme, these parentheses are a call with no argument, which is not read";
-            return Err(self.lexer.error(*place, cause));
+            return Err(self.lexer.error(*pos, cause));
         }
-        while let Some((Lam(_) | Pasted(_) | Function(_) | Infix(..) | Scope(_), ..)) =
+        while let Some((Lam(_) | LatexLambda(_) | Function(_) | Infix(..) | Scope(_), ..)) =
             self.frames.last()
         {
             self.reduce();
@@ -410,12 +443,19 @@ impl<'a> Parser<'a> {
         Ok(Some(term))
     }
 
-    fn close_brackets(&mut self, frame: Frame, term: AstId, start: Place) -> Result<(), ReadError> {
+    /// Closes a popped frame that has a closing token, and whose contents are `term`. After the
+    /// comma of a call, it opens the frame again for the next argument.
+    fn close_brackets(
+        &mut self,
+        frame: Frame,
+        term: AstId,
+        start: TextPosition,
+    ) -> Result<(), ReadError> {
         let Frame::Until(end) = frame else {
             return self.close_mixed(frame, term, start);
         };
         let grammar = self.lexer.grammar();
-        // After a space, ML and Haskell would read the arguments of a call as a tuple.
+        // With a space before the `(`, ML and Haskell would read the arguments as a tuple.
         let is_call = self.lexer.peek(0).0 == Some(Token::Key(","))
             && (self.spine.is_some() && end == ")")
             && (grammar.application == Application::Call
@@ -439,8 +479,12 @@ impl<'a> Parser<'a> {
         self.atom(term)
     }
 
-    /// Takes the tokens that close the construct at `start`.
-    pub(super) fn expect(&mut self, end: &'static str, start: Place) -> Result<(), ReadError> {
+    /// Consumes the pattern `end`, which closes the construct at `start`.
+    pub(super) fn expect(
+        &mut self,
+        end: &'static str,
+        start: TextPosition,
+    ) -> Result<(), ReadError> {
         while end == "}"
             && self.lexer.grammar().application == Application::Call
             && self.lexer.eat(";")
@@ -448,7 +492,7 @@ impl<'a> Parser<'a> {
         if self.lexer.eat(end) || self.lexer.take(end).is_some() {
             return Ok(());
         } else if !self.lexer.is_at_end() {
-            let fit = self.lexer.longest_fit();
+            let fit = self.lexer.longest_match();
             let (error, line) = (self.unexpected(fit), self.lexer.line(start));
             return Err(error.still_open(end, line));
         }
@@ -461,15 +505,16 @@ impl<'a> Parser<'a> {
         Err(self.lexer.error(start, cause))
     }
 
-    /// Refuses the token that follows `skip` others, by the name of the construct that it starts.
+    /// Returns the error for the token that follows `skip` others, naming the construct that it
+    /// starts. The tokens up to and including it are consumed.
     pub(super) fn unexpected(&mut self, skip: usize) -> ReadError {
         self.lexer.skip(skip);
-        let (grammar, (token, place)) = (self.lexer.grammar(), self.lexer.peek(0));
+        let (grammar, (token, pos)) = (self.lexer.grammar(), self.lexer.peek(0));
         let cause = match token {
             None => return self.lexer.next().expect_err("a fault was peeked"),
             Some(Token::End | Token::Directive(..)) => {
                 let cause = format!("expected a term{}", self.index_hint());
-                return self.lexer.error(place, cause);
+                return self.lexer.error(pos, cause);
             }
             Some(Token::Key(key)) if grammar.layout == Layout::Mixed => self.mixed_refusal(key),
             Some(Token::Key(key)) if let Some(construct) = grammar::construct(key) => {
@@ -486,6 +531,6 @@ impl<'a> Parser<'a> {
             Some(_) => format!("in {}, a term cannot follow another one here", grammar.name),
         };
         self.lexer.skip(1);
-        self.lexer.error(place, cause)
+        self.lexer.error(pos, cause)
     }
 }

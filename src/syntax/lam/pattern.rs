@@ -1,34 +1,37 @@
-//! Matches the patterns of a [grammar](super::grammar) against the tokens ahead.
+//! The lexer's lookahead for the parser: it matches the patterns of a [grammar](super::grammar)
+//! against the next tokens, and finds runs of names and unmatched `let`s.
 
 use super::grammar::{Form, Layout};
 use super::lexer::Lexer;
-use super::token::{Place, Symbol, Token};
+use super::token::{Symbol, TextPosition, Token};
 
-/// The head of a form as it was read: its names, and where it starts.
+/// A form whose head has been matched, with the names that it matched and its start.
 pub(super) struct Head {
     pub(super) form: Form,
     pub(super) names: Vec<Symbol>,
-    pub(super) place: Place,
+    pub(super) pos: TextPosition,
 }
 
 impl Form {
-    pub(super) fn at(self, place: Place, names: Vec<Symbol>) -> Head {
+    /// Creates a match of this form's head.
+    pub(super) fn at(self, pos: TextPosition, names: Vec<Symbol>) -> Head {
         Head {
             form: self,
             names,
-            place,
+            pos,
         }
     }
 }
 
 impl Lexer {
-    /// Takes the head of the first form that fits.
+    /// Consumes the head of the first of `forms` that matches.
     pub(super) fn select<'a>(&mut self, forms: impl IntoIterator<Item = &'a Form>) -> Option<Head> {
-        let (place, mut forms) = (self.peek(0).1, forms.into_iter());
-        forms.find_map(|form| Some(form.at(place, self.take(form.head)?)))
+        let (pos, mut forms) = (self.peek(0).1, forms.into_iter());
+        forms.find_map(|form| Some(form.at(pos, self.take(form.head)?)))
     }
 
-    /// If the next tokens fit the pattern, takes them and returns the names among them.
+    /// If the next tokens match `pattern`, consumes them and returns the names that `NAME`, `NAMES`
+    /// and `LIST` matched. Otherwise it consumes nothing.
     pub(super) fn take(&mut self, pattern: &str) -> Option<Vec<Symbol>> {
         let (mut at, mut runs) = (0, Vec::new());
         let mut parts = pattern.split_whitespace().peekable();
@@ -60,8 +63,9 @@ impl Lexer {
         Some(names)
     }
 
-    /// How many of the next tokens some pattern has accepted before it failed.
-    pub(super) fn longest_fit(&self) -> usize {
+    /// Returns the most tokens from here that a failed pattern accepted. The token after those is
+    /// the best one to blame in an error.
+    pub(super) fn longest_match(&self) -> usize {
         let (start, length) = self.source.mismatch;
         if start == self.source.taken {
             length
@@ -70,14 +74,16 @@ impl Lexer {
         }
     }
 
-    /// Where a `…` that starts after `start` tokens ends.
+    /// Returns the lookahead offset at which a `…` that starts at offset `start` ends. That is the
+    /// first `end` or `;` outside brackets. Without `end`, a line that is indented no further than
+    /// the next token ends it too.
     fn skipped(&mut self, start: usize, end: Option<&str>) -> usize {
         let (column, mut depth, mut at) = (self.peek(0).1.column, 0, start);
         loop {
-            let (token, place) = self.peek(at);
+            let (token, pos) = self.peek(at);
             let is_end = match end {
                 Some(end) => self.is(at, end),
-                None => place.starts_line() && place.column <= column,
+                None => pos.starts_line() && pos.column <= column,
             };
             match token {
                 _ if depth == 0 && (is_end || token == Some(Token::Key(";"))) => return at,
@@ -90,8 +96,8 @@ impl Lexer {
         }
     }
 
-    /// How many names, and commas if those count, follow `skip` tokens. Where the layout matters,
-    /// they continue on a new line only after a comma or a parenthesis.
+    /// Returns the length of the run of names, and of commas if `commas`, that follows `skip`
+    /// tokens. Where layout matters, a run continues on a new line only after `,` or `(`.
     pub(super) fn names(&mut self, skip: usize, commas: bool) -> usize {
         let start = self.source.taken + skip;
         let known = &self.source.runs[usize::from(commas)];
@@ -100,10 +106,10 @@ impl Lexer {
         }
         let is_free = self.grammar().layout == Layout::None;
         let is_part = |&at: &usize| {
-            let (token, place) = self.peek(at);
+            let (token, pos) = self.peek(at);
             (matches!(token, Some(Token::Name(_))) || commas && token == Some(Token::Key(",")))
                 && (is_free
-                    || !place.starts_line()
+                    || !pos.starts_line()
                     || at > 0 && (self.is(at - 1, ",") || self.is(at - 1, "(")))
         };
         let count = (skip..).take_while(is_part).count();

@@ -1,26 +1,36 @@
-//! Finds what each name refers to, and refuses a term that was probably meant another way.
+//! Resolves the names of a statement that has just been parsed.
+//!
+//! Each `Ast::Name` is rewritten in place, to `Ast::Bound` if a binder or a local definition is in
+//! scope, or else to `Ast::Abbreviation` if the name has a top-level definition. Otherwise it
+//! stays, as a free variable. A definition that refers to itself is marked `Recursion::Used`.
+//!
+//! The same pass looks for signs of a mistake. It refuses a name on which the languages disagree,
+//! and a term that seems to need `--letters`. It also finds a likely misspelling, for a warning.
 
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Binder, Recursion};
-use super::languages::mixed::{Doubt, foreign_meaning};
+use super::languages::mixed::{DeferredError, foreign_meaning};
 use super::languages::{Language, scheme};
 use super::letters::{binding_letters, letters};
 use super::names::is_among;
-use super::token::{Place, Symbol};
+use super::token::{Symbol, TextPosition};
 use super::{Misspelt, Reader};
 use crate::syntax::ReadError;
 
-/// The number of free occurrences in a term that are compared with the names in scope, and the
-/// number of those names.
-const COMPARED: usize = 200;
-const NEARBY: usize = 500;
+/// The number of free occurrences in a term that are compared with the names in scope. This and the
+/// next limit keep the heuristics cheap on a huge term.
+const MAX_FREE_CHECKED: usize = 200;
+/// The number of names in scope that each is compared with.
+const MAX_CANDIDATES: usize = 500;
 
 enum Task {
-    /// Resolves a subterm, which may be the argument of an application.
+    /// Resolves a subterm. The flag is true if it is the argument of an application.
     Visit(AstId, bool),
-    /// Brings a name into scope, with its binder, and says whether what follows is its definition.
+    /// Brings a name into scope, with its binder. The flag is true if the scope is the name's own
+    /// definition.
     Bind(Binder, AstId, bool),
+    /// Ends the innermost scope.
     Unbind,
 }
 
@@ -28,20 +38,24 @@ struct Binding {
     name: Binder,
     node: AstId,
     is_own_definition: bool,
-    /// The position in the scope of the binding that this one hides.
+    /// The index in `Scope::bindings` of the binding that this one shadows.
     shadowed: Option<usize>,
 }
 
+/// The state of resolving one statement.
 #[derive(Default)]
 struct Scope {
+    /// The bindings in scope, outermost first.
     bindings: Vec<Binding>,
-    /// The position of each name's innermost binding.
+    /// The index of each name's innermost binding.
     visible: FxHashMap<Symbol, usize>,
-    /// Whether the term is a definition, and whether its name is the outermost binding.
+    /// Whether the statement is a definition.
     is_definition: bool,
+    /// Whether the name being defined is the outermost binding. De Bruijn indices do not count it.
     has_own_name: bool,
-    /// Free occurrences, and whether each would be bound if every letter were a name.
-    free: Vec<(Symbol, Place, bool)>,
+    /// The free occurrences. The flag is true if each letter of the name occurs in an enclosing
+    /// binder.
+    free: Vec<(Symbol, TextPosition, bool)>,
     misspelt: Misspelt,
 }
 
@@ -80,12 +94,12 @@ impl Reader {
             let under =
                 |name, binder, body| [Task::Unbind, visit(body), Task::Bind(name, binder, false)];
             match self.tree[id] {
-                // A name with an index is looked up when the index is known.
+                // An indexed name such as `x{k}` is resolved during expansion, once `k` is known.
                 Ast::Name(name, _)
                     if self.lexer.source.language == Language::Mixed
                         && self.lexer.text(name).ends_with('}') => {}
-                Ast::Name(name, place) => {
-                    self.tree[id] = self.meaning(&mut scope, name, place, is_argument)?
+                Ast::Name(name, pos) => {
+                    self.tree[id] = self.resolve_name(&mut scope, name, pos, is_argument)?
                 }
                 Ast::Lam(name, body) => tasks.extend(under(name, id, body)),
                 Ast::App(function, argument) => {
@@ -111,7 +125,7 @@ impl Reader {
                 Ast::Bound(_) | Ast::Abbreviation(_) | Ast::Let(..) => {}
             }
         }
-        if self.lexer.is_checked() && scope.free.iter().any(|it| it.2) {
+        if self.lexer.checks_notation() && scope.free.iter().any(|it| it.2) {
             let is_open = scope.free.iter().any(|it| !it.2);
             let bound = binding_letters(&self.tree, start, &self.lexer, is_open);
             let split = scope
@@ -119,24 +133,25 @@ impl Reader {
                 .iter()
                 .filter(|it| it.2)
                 .map(|it| (self.lexer.text(it.0), it.1));
-            if let Some((name, place)) =
+            if let Some((name, pos)) =
                 { split }.find(|it| letters(it.0).all(|it| bound.contains(it)))
             {
                 let cause = format!(
                     "`{name}` is free here, but bound if each letter is a name: pass --letters to \
                      read it so (or --long-names if it is meant to be free)"
                 );
-                return Err(self.lexer.error(place, cause));
+                return Err(self.lexer.error(pos, cause));
             }
         }
         Ok(scope.misspelt)
     }
 
-    fn meaning(
+    /// Returns the node that replaces one occurrence of `name`.
+    fn resolve_name(
         &mut self,
         scope: &mut Scope,
         name: Symbol,
-        place: Place,
+        pos: TextPosition,
         is_argument: bool,
     ) -> Result<Ast, ReadError> {
         let first_index = self.lexer.first_index() as usize;
@@ -146,7 +161,7 @@ impl Reader {
         );
         let text = lexer.text(name);
         let position = if lexer.dialect.indices && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let index = index(text, first_index, depth).map_err(|it| lexer.error(place, it))?;
+            let index = index(text, first_index, depth).map_err(|it| lexer.error(pos, it))?;
             Some(scope.bindings.len() - 1 - index)
         } else {
             scope.visible.get(&name).copied()
@@ -176,22 +191,22 @@ impl Reader {
                     return Ok(Ast::Bound(binding.node));
                 }
             };
-            return Err(lexer.error(place, cause));
+            return Err(lexer.error(pos, cause));
         }
         *self.mentions.entry(name).or_default() |= scope.is_definition && depth > 0;
         if let Some(&term) = lexer.abbreviations.get(&name) {
             return Ok(Ast::Abbreviation(term));
         } else if lexer.source.language == Language::Scheme && is_among(scheme::SPECIAL_FORMS, text)
         {
-            return Err(lexer.error(place, format!("Scheme's `{text}` is not read")));
+            return Err(lexer.error(pos, format!("Scheme's `{text}` is not read")));
         } else if lexer.is_constant(lexer.symbols.printed(name)) {
-            return Ok(Ast::Name(name, place));
+            return Ok(Ast::Name(name, pos));
         } else if let Some(cause) = foreign_meaning(lexer, text, is_argument) {
-            self.doubts
-                .push(Doubt::new(self, vec![name], None, place, cause));
+            self.deferred_errors
+                .push(DeferredError::new(self, vec![name], None, pos, cause));
         }
-        if scope.free.len() < COMPARED {
-            let nearby = || scope.bindings.iter().rev().take(NEARBY);
+        if scope.free.len() < MAX_FREE_CHECKED {
+            let nearby = || scope.bindings.iter().rev().take(MAX_CANDIDATES);
             let binders = || {
                 nearby()
                     .filter(|it| matches!(self.tree[it.node], Ast::Lam(..)))
@@ -201,17 +216,18 @@ impl Reader {
                 |letter| binders().any(|it| letters(lexer.text(it)).any(|it| it == letter));
             let is_new = scope.free.len() < 20 && scope.free.iter().all(|it| it.0 != name);
             if scope.misspelt.is_none() && is_new {
-                let defined = lexer.abbreviations.keys().copied().take(NEARBY);
+                let defined = lexer.abbreviations.keys().copied().take(MAX_CANDIDATES);
                 let known = nearby().filter_map(|it| it.name).chain(defined);
-                scope.misspelt = resembling(text, known.map(|it| lexer.text(it)));
+                scope.misspelt = closest_name(text, known.map(|it| lexer.text(it)));
             }
-            scope.free.push((name, place, letters(text).all(is_bound)));
+            scope.free.push((name, pos, letters(text).all(is_bound)));
         }
-        Ok(Ast::Name(name, place))
+        Ok(Ast::Name(name, pos))
     }
 }
 
-/// Reads a de Bruijn index that has `depth` binders around it, and returns it counted from 0.
+/// Parses a de Bruijn index that counts from `first` and has `depth` binders around it. Returns it
+/// counted from 0.
 fn index(text: &str, first: usize, depth: usize) -> Result<usize, String> {
     let index = text.parse().unwrap_or(usize::MAX).checked_sub(first);
     let index = index.ok_or("these indices count from 1; to count from 0, pass --first-index 0")?;
@@ -230,7 +246,9 @@ fn index(text: &str, first: usize, depth: usize) -> Result<usize, String> {
     })
 }
 
-fn resembling<'a>(free: &str, known: impl Iterator<Item = &'a str>) -> Misspelt {
+/// Returns `free` with the closest of the `known` names, if their edit distance is at most a third
+/// of the length of `free`.
+fn closest_name<'a>(free: &str, known: impl Iterator<Item = &'a str>) -> Misspelt {
     let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &free.to_lowercase());
     let short = known.filter(|name| name.len().max(free.len()) < 64);
     let (distance, meant) = short.map(|name| (distance(name), name)).min()?;

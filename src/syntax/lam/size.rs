@@ -1,19 +1,25 @@
-//! Finds the size of a term before it is expanded.
+//! Bounds the size of a term before it is expanded, so that a huge term is refused without being
+//! built and an endless recursion is detected.
+//!
+//! This mirrors `expand.rs`, and must change with it. It is much faster, because it multiplies
+//! instead of copying, and measures each definition and each instance of a case only once. The
+//! result is an upper bound: holes and uses of cases count as a node each, although they add none,
+//! so that the size also bounds the time to expand.
 
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, AstId, Recursion};
+use super::cases::Instance;
 use super::context;
 use super::expand::{Expander, FIX, Numeral, numeral};
-use super::induction::Instance;
 use super::token::Template;
 
-/// The most uses of definitions by cases, with different numbers, that one term may need.
+/// The maximum number of distinct instances of cases that one term may need.
 const MAX_INSTANCES: usize = 1 << 21;
 
 impl Expander<'_> {
-    /// What a node adds by itself, and its subterms with how often each is copied. A number that
-    /// cannot be computed is reported only when it is expanded.
+    /// Returns the number of nodes that `id` adds by itself, and its subterms with the number of
+    /// copies of each. An expression that cannot be evaluated is reported later, by expansion.
     fn parts(&self, id: AstId) -> (u64, [(AstId, u64); 2]) {
         let none = (id, 0);
         let (template, text, [a, b]) = match self.tree[id] {
@@ -34,7 +40,7 @@ impl Expander<'_> {
             Template::If => return (0, [(if count != 0 { a } else { b }, 1), none]),
             Template::Chain => return (count.saturating_sub(1), [(a, count), none]),
             Template::Nest => return (count, [(a, count), (b, 1)]),
-            // Each hole counts as a node too.
+            // The context's body includes the hole's variable, so each hole counts as a node.
             Template::Iterate => {
                 let is_in_place =
                     self.instance.get().is_none() || matches!(self.tree[a], Ast::Lam(..));
@@ -46,7 +52,7 @@ impl Expander<'_> {
                 .list(id, io, text)
                 .map_or(1, |it| io.list_size(it.len())) as u64,
             Template::Program => self.program(id, text).map_or(1, |it| it.term.size()) as u64,
-            // A use counts as a node too, so that the size bounds the time to expand the term.
+            // A use of a case is measured by `size`, and does not reach here.
             Template::Int | Template::Use | Template::Case => 1,
             Template::Church | Template::Scott | Template::Binary => {
                 let (Numeral { start, digits, end }, length) = numeral(template, count);
@@ -57,20 +63,22 @@ impl Expander<'_> {
         (size, [none; 2])
     }
 
-    /// The size once expanded, so that a huge term is refused before it is built.
+    /// Returns an upper bound on the size of the expanded term at `root`. It saturates at
+    /// `u64::MAX`.
     pub(super) fn size(&self, root: AstId) -> Result<u64, String> {
-        /// The term of a definition, and its numbers if it is defined by cases.
+        /// The body of a definition, with the instance if it is a case.
         type Key = (AstId, Option<Instance>);
         enum Task {
-            /// A subterm, and how often it is copied within its definition.
+            /// Adds a subterm, with the number of its copies within the enclosing definition.
             Add(AstId, u64),
-            /// The end of a definition, with its copies and the total that was set aside.
+            /// Ends a definition, with the number of its copies and the enclosing total.
             Close(u64, u64),
         }
         let mut tasks = super::stack_of(Task::Add(root, 1));
         let mut total = 0u64;
         self.instance.set(None);
-        // A definition that is being measured is open, and has no size yet.
+        // `open` is the stack of definitions that are being measured. Their entry in `sizes` is
+        // `None`, so to meet such an entry again is to find a cycle.
         let (mut sizes, mut open) = (FxHashMap::<Key, Option<u64>>::default(), Vec::<Key>::new());
         while let Some(task) = tasks.pop() {
             let (size, copies) = match task {

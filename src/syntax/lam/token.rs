@@ -1,17 +1,21 @@
-//! The tokens that every notation is spelt in.
+//! The tokens that all languages share, with their positions and their interned text.
+//!
+//! A language's scanner returns [`Lexeme`]s, of which the lexer passes only the [`Token`]s on to
+//! the parser.
 
 use cranelift_entity::{EntityRef, entity_impl};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::names::respelt;
+use super::names::respelling;
 use crate::syntax::program::Io;
 
-/// A piece of text, interned.
+/// An interned string.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Symbol(u32);
 entity_impl!(Symbol, "symbol");
 
+/// The table of interned strings.
 #[derive(Default)]
 pub(super) struct Symbols {
     texts: IndexSet<Box<str>, FxBuildHasher>,
@@ -25,14 +29,15 @@ impl Symbols {
         Symbol::new(known.unwrap_or_else(|| self.texts.insert_full(text.into()).0))
     }
 
+    /// Interns a name from another language, and records a new spelling if it needs one.
     pub(super) fn intern_foreign(&mut self, name: &str) -> Symbol {
         let symbol = self.intern(name);
         self.respellings
-            .extend(respelt(name).map(|it| (symbol, it)));
+            .extend(respelling(name).map(|it| (symbol, it)));
         symbol
     }
 
-    /// Returns true if the text has occurred as a name.
+    /// Returns true if `text` has been interned, which shows that it has occurred in the input.
     pub(super) fn has(&self, text: &str) -> bool {
         self.texts.contains(text)
     }
@@ -41,66 +46,70 @@ impl Symbols {
         &self.texts[symbol.index()]
     }
 
-    /// The spelling that a name has in a term.
+    /// Returns the spelling that `name` gets in the expanded term.
     pub(super) fn printed(&self, name: Symbol) -> &str {
         self.respellings.get(&name).map_or(self.text(name), |it| it)
     }
 }
 
-/// What comes before a token on its line.
+/// What precedes a token on its line. The order of the variants is used in comparisons.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Lead {
+pub(super) enum PrecededBy {
     #[default]
     Token,
+    /// Only indentation.
     Space,
-    /// It is in column one, or as good as: it starts a new term if the last is whole.
+    /// The token is in column one, or counts as such. It starts a new term if the last is complete.
     Nothing,
 }
 
-/// A byte on one of the lines of the term being read.
+/// The position of a token in its file.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Place {
-    /// The line number's low bits: a stream may have more lines than fit.
+pub(super) struct TextPosition {
+    /// The low 32 bits of the line number, since a stream may have more lines than that.
     pub(super) line: u32,
+    /// The byte offset in the line.
     pub(super) byte: u32,
     /// The column from 0, with tab stops of 8. It is counted only in programming languages.
     pub(super) column: u16,
-    pub(super) lead: Lead,
+    pub(super) preceded_by: PrecededBy,
 }
 
-impl Place {
+impl TextPosition {
     pub(super) fn in_column_one(self) -> bool {
-        self.lead == Lead::Nothing
+        self.preceded_by == PrecededBy::Nothing
     }
 
     pub(super) fn starts_line(self) -> bool {
-        self.lead >= Lead::Space
+        self.preceded_by >= PrecededBy::Space
     }
 }
 
-/// What follows a `#`.
+/// A form that starts with `#` and generates a term. `docs/input.md` defines each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Template {
     Church,
     Scott,
     Binary,
-    /// A numeral that is a constant.
+    /// A numeral that is a constant, as opposed to an encoding.
     Int,
     Chain,
     Nest,
-    /// A context, with a term put into it again and again.
+    /// A context nested repeatedly around a term.
     Iterate,
     If,
+    /// `#bytes` or `#bits`.
     List(Io),
+    /// The term of a BLC file.
     Program,
-    /// A use of a definition by cases. Its text is the name with the braces.
+    /// A use of a definition by cases. Its text is the name together with the braces.
     Use,
-    /// The same with an `=` after it, which starts a case.
+    /// The left-hand side of a case, including the `=` after it.
     Case,
 }
 
 impl Template {
-    /// The number of terms that it takes.
+    /// Returns the number of terms that the template takes in parentheses.
     pub(super) fn arity(self) -> usize {
         match self {
             Self::Chain => 1,
@@ -110,7 +119,8 @@ impl Template {
     }
 }
 
-/// What follows an `@`. All but the first three take the rest of their line.
+/// A statement that starts with `@`. Except for the first three and `Unknown`, its token includes
+/// the rest of the line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Directive {
     Def,
@@ -142,7 +152,7 @@ impl Directive {
         ("output", Self::Output),
     ];
 
-    /// Whether it says something of the term before it.
+    /// Returns true if the directive applies to the term before it.
     pub(super) fn follows_term(self) -> bool {
         matches!(
             self,
@@ -161,45 +171,47 @@ impl Directive {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Token {
     Name(Symbol),
-    /// A keyword or a sign. Where it has several spellings, this is the one that patterns use.
+    /// A keyword or punctuation. If it has several spellings, this is the one that patterns use.
     Key(&'static str),
     /// A template, and the text in its braces.
     Template(Template, Symbol),
-    /// A directive and its text, or its name if that is unknown.
+    /// A directive with the rest of its line, or with its name if it does not take the line.
     Directive(Directive, Symbol),
     End,
 }
 
-/// What some characters of a line spell.
-pub(super) enum Piece {
+/// A run of characters on one line, as a scanner classifies it.
+pub(super) enum Lexeme {
     Token(Token),
-    /// Characters that are not read, and the reason.
+    /// Characters that are not supported, with the error message.
     Refused(String),
+    /// Text that is skipped, such as a line comment.
     Space,
-    /// The edge of a formula of LaTeX, or of one of its rows. A new term may start after it.
+    /// The start of a LaTeX formula or of one of its rows. The next token may start a new term.
     Row,
-    /// A sign that the line continues the one before it, or that the next continues this one.
+    /// A mark that makes the next token continue the current term, wherever it is on its line.
     Continuation,
-    /// The start of a comment, with the marks that open and close it.
+    /// The start of a block comment, with the marks that open and close it.
     Comment([&'static str; 2]),
 }
 
-/// A piece, and its length in bytes.
-pub(super) type Spelt = (Piece, usize);
+/// A lexeme, and its length in bytes.
+pub(super) type Scanned = (Lexeme, usize);
 
-impl Piece {
+impl Lexeme {
     pub(super) fn key(key: &'static str) -> Self {
         Self::Token(Token::Key(key))
     }
 
-    pub(super) fn comment(marks: [&'static str; 2], text: &str) -> Spelt {
+    /// Returns the lexeme for a comment with these `marks` at the start of `text`.
+    pub(super) fn comment(marks: [&'static str; 2], text: &str) -> Scanned {
         match marks {
             [_, ""] => (Self::Space, text.len()),
             [start, _] => (Self::Comment(marks), start.len()),
         }
     }
 
-    /// The bracket or separator at the start of a text.
+    /// Returns the bracket or separator at the start of `text`, if any.
     pub(super) fn punctuation(text: &str) -> Option<&'static str> {
         let keys = ["(", ")", "[", "]", "{", "}", ",", ";;", ";"];
         keys.into_iter().find(|&key| text.starts_with(key))

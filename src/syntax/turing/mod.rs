@@ -1,5 +1,13 @@
-//! Reads Turing machines, and encodes them as the Space paper describes: Scott-encoded states and
-//! tapes, and a transition function that Θ iterates.
+//! Reads Turing machines, and encodes each as a λ-term.
+//!
+//! A `.tm` file has one machine on each line: a table, an optional input word, and optionally `=>
+//! symbol`, the symbol expected under the head at the halt. In a table such as `1RB1LB_1LA1RZ`, `_`
+//! separates the states A, B and so on. Each state has one transition for each symbol: the symbol
+//! to write, the move, and the next state.
+//!
+//! The encoding is the one that *The Space of Interaction* describes. States, symbols and the two
+//! halves of the tape are Scott-encoded, and Turing's fixed-point combinator Θ iterates the
+//! transition function. The term is generated as text, and then parsed.
 
 pub(crate) mod notation;
 
@@ -18,14 +26,15 @@ enum Move {
 struct Transition {
     write: usize,
     to: Move,
-    /// The halting state comes after all others.
+    /// The index of the next state. The halting state is numbered after all others.
     next: usize,
 }
 
-/// For each state and symbol, what to do. Where that is undefined, the machine halts at once.
+/// The transitions, indexed by state and then by symbol. On `None` the machine halts at once.
 struct Table(Vec<Vec<Option<Transition>>>);
 
 impl Table {
+    /// Parses a table in the standard form. Any state letter that has no row means halting.
     fn parse(text: &str) -> Result<Self, String> {
         let rows: Vec<_> = text.split('_').collect();
         let (states, symbols) = (rows.len(), rows[0].len() / 3);
@@ -73,12 +82,15 @@ impl Table {
         self.0[0].len()
     }
 
+    /// Returns the text of the term for a symbol.
     fn symbol(&self, symbol: usize) -> String {
         selector('s', symbol, self.symbols())
     }
 
-    /// The machine, with its head on the first symbol of `word`. When it halts, it gives `output`:
-    /// a term over `l`, `a` and `r`, which are the tape left of the head, under it and right of it.
+    /// Returns the text of the term that runs the machine, with its head on the first symbol of
+    /// `word`. When the machine halts, the term reduces to `output`. That may use the variables
+    /// `l`, `a` and `r`: the tape to the left of the head, the symbol under it, and the tape to its
+    /// right.
     fn encode(&self, word: &[usize], output: &str) -> String {
         const NIL: &str = r"(\n.\c.n)";
         let state = |state| selector('q', state, self.0.len() + 1);
@@ -127,7 +139,7 @@ impl Table {
     }
 }
 
-/// The Scott encoding of one of `count` constants.
+/// Returns the Scott encoding of constant number `index` of `count`, such as `(\s0.\s1.s0)`.
 fn selector(letter: char, index: usize, count: usize) -> String {
     format!(
         "({}{letter}{index})",
@@ -143,22 +155,25 @@ struct Line {
     text: String,
 }
 
-/// The machines of a `.tm` file: on each line a table, an input word if any, and `=> symbol` if
-/// any.
+/// An iterator over the machines of a `.tm` file.
 pub(crate) struct Reader {
     lines: Lines,
     parameters: Parameters,
+    /// The line whose members are being yielded.
     current: Option<Line>,
+    /// The line after that, which is read early to learn whether the file has several machines.
     ahead: Option<Result<Line, ReadError>>,
+    /// The number of the next member of `current`.
     member: usize,
     ordinal: u64,
 }
 
 impl Reader {
+    /// Creates a reader. `member` overrides the values of the first `@param`.
     pub(crate) fn new(lines: Lines, member: Option<u64>) -> Self {
         let mut reader = Self {
             lines,
-            parameters: Parameters::choosing(member),
+            parameters: Parameters::with_override(member),
             current: None,
             ahead: None,
             member: 0,
@@ -168,9 +183,10 @@ impl Reader {
         reader
     }
 
+    /// Reads the next line that has any content, and strips its comment.
     fn line(&mut self) -> Result<Option<Line>, ReadError> {
         while let Some(line) = self.lines.read()? {
-            // `---` is an undefined transition, so it starts no comment.
+            // `---` is an undefined transition, so it does not start a comment.
             let is_comment = |word: &&str| {
                 word.starts_with(['#', ';'])
                     || word.starts_with("//")
@@ -190,7 +206,7 @@ impl Reader {
         Ok(None)
     }
 
-    /// Reads digits, each run of which may be repeated, as in `1^n 2 12^3`.
+    /// Reads an input word: runs of digits, each of which may be repeated, as in `1^n 2 12^3`.
     fn word(&self, text: &str, table: &Table) -> Result<Vec<usize>, String> {
         let mut word = Vec::new();
         for piece in text.split_whitespace() {
@@ -213,6 +229,7 @@ impl Reader {
                 .parameters
                 .evaluate(times, self.member)?
                 .saturating_mul(symbols.len() as u64);
+            // Each cell of the tape takes `6 + symbols` nodes.
             if length > (MAX_NODES / (6 + table.symbols()) - word.len()) as u64 {
                 return Err(TooLarge.to_string());
             }
@@ -221,14 +238,15 @@ impl Reader {
         Ok(word)
     }
 
+    /// Encodes the current member of the machine on `line`.
     fn entry(&self, line: &Line) -> Result<Entry, String> {
         let (machine, expected) = line
             .text
             .split_once("=>")
             .map_or((&line.text[..], None), |(a, b)| (a, Some(b)));
-        let notation::Written { table, word } = notation::written(machine);
-        let table =
-            Table::parse(&table).map_err(|cause| notation::foreign(&line.text).unwrap_or(cause))?;
+        let notation::MachineText { table, word } = notation::split_line(machine);
+        let table = Table::parse(&table)
+            .map_err(|cause| notation::unsupported_format(&line.text).unwrap_or(cause))?;
         let read = |text: String| {
             text.parse::<Term>()
                 .map_err(|error| error.cause().to_owned())
@@ -254,7 +272,7 @@ impl Reader {
         })
     }
 
-    /// Moves to the next machine, past any `@param`. A fault here ends the file.
+    /// Moves to the next machine, and reads the directives before it. An error here ends the file.
     fn advance(&mut self) -> Result<(), ReadError> {
         (self.current, self.member) = (None, 0);
         while let Some(line) = self.ahead.take().transpose()? {
@@ -296,7 +314,8 @@ impl Iterator for Reader {
             }
         }
         let line = self.current.as_ref()?;
-        // A byte that is no space in UTF-8 would turn the word after it into a remark.
+        // A space in another encoding becomes U+FFFD, and the word after it would then be silently
+        // taken for a remark.
         let mut words = line.text.split(' ');
         let is_garbled = words.any(|word| word.starts_with(char::REPLACEMENT_CHARACTER));
         let entry = if is_garbled {
@@ -309,9 +328,9 @@ impl Iterator for Reader {
                 .on_line(line.number)
                 .showing(&line.text, 0)
         });
-        // The other lines of a format that is not read would only say the same.
+        // Stop at a file in an unsupported format, whose other lines would repeat the error.
         self.ahead
-            .take_if(|_| entry.is_err() && notation::foreign(&line.text).is_some());
+            .take_if(|_| entry.is_err() && notation::unsupported_format(&line.text).is_some());
         let parameters = self.parameters.of(self.member);
         self.member += 1;
         Some(Item {
@@ -330,7 +349,7 @@ mod tests {
     use super::*;
     use crate::properties::theorems::{config, normal_form};
 
-    /// Runs the table itself. Gives the tape at the halt, as the encoding would.
+    /// Simulates the table directly, and returns the final tape in the same form as `encoded`.
     fn simulate(table: &Table, word: &[usize], max_steps: usize) -> Option<Term> {
         let (mut left, mut right): (Vec<_>, Vec<_>) =
             (Vec::new(), word.iter().rev().copied().collect());

@@ -1,14 +1,16 @@
-//! The ways in which a table is written down, and those that are only recognised.
+//! Converts the ways in which collections write a Turing machine's table to the *standard form*,
+//! such as `1RB1LB_1LA1RZ`. It also recognises some unsupported formats, to name them in an error.
 
-/// A line, taken apart.
+/// A line, split into its table and its input word.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Written {
-    /// In the standard form, such as `1RB1LB_1LA1RZ`.
+pub(super) struct MachineText {
+    /// The table in the standard form, or as it was written if it could not be converted.
     pub(super) table: String,
     pub(super) word: String,
 }
 
-/// A transition in the standard order. Older collections put the state first, as in `B1R`.
+/// Returns a transition in the standard order: symbol, move, state. Older collections put the state
+/// first, as in `B1R`.
 fn transition(cell: &[u8; 3]) -> Option<[u8; 3]> {
     match cell.map(|byte| byte.to_ascii_uppercase()) {
         [write @ b'0'..=b'9', to @ (b'L' | b'R'), state @ b'A'..=b'Z']
@@ -19,14 +21,15 @@ fn transition(cell: &[u8; 3]) -> Option<[u8; 3]> {
     }
 }
 
-/// The transitions of a piece of a table, if it is nothing else.
+/// Splits `piece` into transitions, or returns `None` if it is empty or has anything else.
 fn transitions(piece: &str) -> Option<Vec<[u8; 3]>> {
     let (cells, rest) = piece.as_bytes().as_chunks();
     (rest.is_empty() && !cells.is_empty()).then(|| cells.iter().map(transition).collect())?
 }
 
-/// Splits a line, without its `=>`, into a table and a word. What follows them is a remark.
-pub(super) fn written(line: &str) -> Written {
+/// Splits a line, without its `=>` part, into a table and a word. Any text after them is a remark,
+/// and is ignored.
+pub(super) fn split_line(line: &str) -> MachineText {
     let pieces: Vec<_> = line.split([' ', ',', ';']).collect();
     let is_table = |piece: &&&str| {
         piece
@@ -35,7 +38,7 @@ pub(super) fn written(line: &str) -> Written {
             || **piece == "|"
     };
     let (table, rest) = pieces.split_at(pieces.iter().take_while(is_table).count().max(1));
-    // A word is not set off by a comma, as the columns of a collection are.
+    // After a comma or a semicolon come the further columns of a collection, not a word.
     let is_listed = line[table.join(" ").trim_end().len()..]
         .trim_start()
         .starts_with([',', ';']);
@@ -51,15 +54,15 @@ pub(super) fn written(line: &str) -> Written {
         .copied()
         .collect::<Vec<_>>()
         .join(" ");
-    Written {
-        table: standard(table.join(" ").trim()),
+    MachineText {
+        table: to_standard_form(table.join(" ").trim()),
         word,
     }
 }
 
-/// States are parted by `_`, `|` or the widest gaps. With one gap between all transitions, the
-/// symbols tell.
-fn standard(text: &str) -> String {
+/// Converts a table to the standard form. Its states are separated by `_`, `|` or the widest gaps.
+/// If all transitions are evenly spaced, the largest symbol written gives the length of a row.
+fn to_standard_form(text: &str) -> String {
     let cells = |row: &str| {
         row.split_whitespace()
             .map(transitions)
@@ -94,14 +97,14 @@ fn standard(text: &str) -> String {
         .join("_")
 }
 
-/// Whether a line starts with at least two transitions, which no term does in earnest.
+/// Returns true if `line` starts with at least two transitions, which no realistic term does.
 pub(crate) fn is_table(line: &str) -> bool {
-    let table = written(&line.trim().replace('\t', " ")).table;
+    let table = split_line(&line.trim().replace('\t', " ")).table;
     table.len() >= 6 && table.split('_').all(|row| transitions(row).is_some())
 }
 
-/// What to say of a line that is from a table in a format that is not read.
-pub(crate) fn foreign(line: &str) -> Option<String> {
+/// Returns an error message if `line` looks like part of a table in an unsupported format.
+pub(crate) fn unsupported_format(line: &str) -> Option<String> {
     let code = line.split(';').next().unwrap_or(line);
     let fields: Vec<_> = code
         .split([' ', '\t', ','])

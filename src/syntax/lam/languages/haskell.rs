@@ -1,7 +1,8 @@
-//! Haskell: abstractions, equations, `let`, `where`, `$`, `.` and names in backticks.
+//! The [`Grammar`] of the supported subset of Haskell: abstractions, equations, `let`, `where`,
+//! `$`, `.` and names in backticks.
 
 use crate::syntax::lam::grammar::*;
-use crate::syntax::lam::token::{Piece, Spelt};
+use crate::syntax::lam::token::{Lexeme, Scanned};
 
 pub(super) static GRAMMAR: Grammar = Grammar {
     name: "Haskell",
@@ -45,13 +46,13 @@ static LET: Block = block(&EQUATION, Scoping::All, "in");
 static BRACED: Block = block(&EQUATION, Scoping::All, "} in");
 static WHERE: Block = block(&EQUATION, Scoping::All, "");
 
-fn quirks(text: &str) -> Option<Spelt> {
+fn quirks(text: &str) -> Option<Scanned> {
     let after = text.trim_start_matches('-');
     // Dashes start a comment only if they are not part of a longer operator.
     if text.starts_with("--") && after.starts_with(|c| "!#$%&*+./:<=>?@^|~\\".contains(c)) {
         let sign = &text[..text.len() - after.len() + 1];
         return Some((
-            Piece::Refused(format!("in Haskell, `{sign}` is an operator")),
+            Lexeme::Refused(format!("in Haskell, `{sign}` is an operator")),
             sign.len(),
         ));
     }

@@ -1,11 +1,15 @@
-//! JavaScript: arrow functions, `function`, calls, declarations, and bodies with a `return`.
+//! The [`Grammar`] of the supported subset of JavaScript: arrow functions, `function`, calls,
+//! declarations, and bodies with a `return`.
+//!
+//! Functions and calls with several arguments are curried. JavaScript itself does not curry, so
+//! [`arity_mismatch`] refuses a file in which that could change the meaning.
 
 use cranelift_entity::EntityRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::syntax::lam::ast::{Ast, AstId, Tree};
 use crate::syntax::lam::grammar::*;
-use crate::syntax::lam::token::Place;
+use crate::syntax::lam::token::TextPosition;
 
 pub(super) static GRAMMAR: Grammar = Grammar {
     name: "JavaScript",
@@ -49,15 +53,19 @@ static DECLARATIONS: [Form; 2] = [
 ];
 static BODY: Block = block(&DECLARATIONS, Scoping::All, "return");
 
+/// The message for a result of [`arity_mismatch`].
 pub(crate) const ARITY: &str = "a call may pass another number of arguments than its function has \
      parameters, and JavaScript does not curry; write `a => b => …` and `f(a)(b)`, or pass \
      --from lam to curry them all";
 
-/// Finds a function or a call with several arguments that currying might give another meaning.
+/// Returns the position of a function or a call with several arguments whose meaning currying might
+/// change.
 ///
-/// This is a control-flow analysis (0-CFA). It finds the abstractions that can reach each call,
-/// and checks that the parameter and the argument are both the last of their lists, or neither.
-pub(crate) fn arity_mismatch(tree: &Tree) -> Option<Place> {
+/// This is a control-flow analysis (0-CFA). It finds the abstractions that can reach each
+/// application, and checks that the parameter and the argument are both the last of their lists, or
+/// that neither is. If it exceeds its budget of work, it reports an arbitrary candidate.
+pub(crate) fn arity_mismatch(tree: &Tree) -> Option<TextPosition> {
+    /// A set of abstractions: the values of a node, or those of an abstraction's parameter.
     #[derive(Clone, Copy, PartialEq, Eq, Hash)]
     enum Cell {
         Value(AstId),
@@ -65,6 +73,8 @@ pub(crate) fn arity_mismatch(tree: &Tree) -> Option<Place> {
     }
     use Cell::{Parameter, Value};
     let any = *tree.uncurried.values().next()?;
+    // `edges` and `facts` are worklists: of new flows between cells, and of abstractions (each with
+    // its body) that reach a cell.
     let (mut edges, mut calls, mut facts) = (Vec::new(), FxHashMap::default(), Vec::new());
     for id in (0..tree.len()).map(AstId::new) {
         match tree[id] {
@@ -101,10 +111,10 @@ pub(crate) fn arity_mismatch(tree: &Tree) -> Option<Place> {
                 (Value(argument), Parameter(lam)),
                 (Value(body), Value(call)),
             ]);
-            if let [Some(&place), None] | [None, Some(&place)] =
+            if let [Some(&pos), None] | [None, Some(&pos)] =
                 [lam, call].map(|id| tree.uncurried.get(&id))
             {
-                return Some(place);
+                return Some(pos);
             }
         }
     }

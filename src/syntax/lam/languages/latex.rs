@@ -1,15 +1,23 @@
-//! The spellings of LaTeX. They hold throughout a `.tex` file. In the mixed notation a backslash is
-//! a λ, so there they apply only where a line shows that it is LaTeX.
+//! Scans LaTeX, by translating its commands into the tokens of the mixed notation.
+//!
+//! In a `.tex` file these rules always apply, and the prose between formulas is skipped. In a
+//! `.lam` file a backslash is a λ, so `\quad x.x` could be an abstraction. There the rules apply
+//! only once the text has shown that it is LaTeX, by a formula or by one of the [`MARKS`].
+//!
+//! `mixed/scanner.rs` calls [`LatexState::begin_line`] for each line, and offers each lexeme to
+//! [`LatexState::lexeme`] before it applies its own rules. A result of `None` means "not LaTeX".
+//!
+//! The constants that list words are separated by spaces, unless they say otherwise.
 
 use rustc_hash::FxHashMap;
 
 use crate::syntax::lam::Dialect;
-use crate::syntax::lam::letters::Words;
+use crate::syntax::lam::letters::DefinedWords;
 use crate::syntax::lam::names::{is_among, is_word_char, letter_length, name_length, word_length};
-use crate::syntax::lam::token::{Piece, Spelt, Symbols, Token};
+use crate::syntax::lam::token::{Lexeme, Scanned, Symbols, Token};
 use crate::syntax::lines::Lines;
 
-/// The marks that no plain term has, separated by `|`.
+/// Strings that occur in LaTeX and in no ordinary term, separated by `|`.
 const MARKS: &str = "{\\displaystyle|{\\textstyle|\\operatorname{|\\operatorname {|\\mathrm{|\
                      \\mathsf{|\\mathbf{|\\mathtt{|\\[|\\]|\\)|\\,|\\;|\\!|\\:|\\right)|\\right]|\
                      _{|\\lambda{|\\lambda~|\\begin{";
@@ -17,12 +25,16 @@ const MARKS: &str = "{\\displaystyle|{\\textstyle|\\operatorname{|\\operatorname
 const DEFINERS: &str = "\\equiv \\coloneqq \\triangleq \\mathrel{:=} \\stackrel{def}{=} \
                         \\stackrel{\\text{def}}{=} \\stackrel{\\mathrm{def}}{=} \
                         \\overset{\\text{def}}{=} \\overset{\\mathrm{def}}{=}";
-/// The environments that hold a formula, and those in which each row is a formula of its own.
+/// The environments that hold a formula.
 const DISPLAYS: &str = "equation displaymath math multline align alignat flalign gather eqnarray";
+/// The environments in which each row is a formula of its own.
 const ALIGNED: &str = "align aligned alignat alignedat flalign gather gathered eqnarray array";
+/// The commands that set the size of a bracket.
 const SIZES: &str = "left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr";
+/// The commands without arguments that are skipped like white space.
 const SPACES: &str = "quad qquad enspace thinspace displaystyle textstyle nonumber notag";
 const FONTS: &str = "mathrm mathit mathsf mathtt mathbf text textit textsf texttt operatorname";
+/// Each Greek letter, which takes two bytes, followed by the name of its command.
 const GREEK: &str = "αalpha βbeta γgamma δdelta εepsilon ηeta θtheta ιiota κkappa μmu νnu ξxi πpi \
                      ρrho σsigma τtau φphi ψpsi ωomega ΔDelta ΘTheta ΦPhi ΩOmega";
 /// What may follow the punctuation that ends the sentence around a formula.
@@ -30,48 +42,58 @@ const ENDS: &str = r"\] \) $ \end \label \nonumber \notag \tag";
 /// The marks that open and close a formula.
 const DELIMITERS: [[&str; 2]; 4] = [["$$", "$$"], ["$", "$"], [r"\[", r"\]"], [r"\(", r"\)"]];
 
+/// What the scanner knows about the LaTeX in a file so far.
 #[derive(Default)]
-pub(crate) struct Mode {
-    /// Whether the text is a `.tex` file, and whether it is one with prose around its formulas.
+pub(crate) struct LatexState {
+    /// Whether the whole file is LaTeX.
     pub(super) is_file: bool,
+    /// Whether it is such a file and has delimited formulas, so that the text between them is
+    /// prose.
     has_prose: bool,
-    /// Whether each letter is a name, whether a flag said so, and whether variables are indices.
+    /// Whether each letter is a name.
     pub(super) letters: bool,
-    is_told: bool,
+    /// Whether `--letters` or `--long-names` has decided that.
+    has_name_flag: bool,
+    /// Whether variables are de Bruijn indices.
     pub(super) indices: bool,
-    /// The mark that opened the present formula, and its line.
+    /// The mark that opened the current formula, and its line.
     pub(crate) formula: Option<(&'static str, u64)>,
+    /// The number of the current line.
     line: u64,
-    /// Whether the text so far has had a mark of LaTeX, and whether this line has one or has a
-    /// `\lambda x.`.
-    is_sure: bool,
-    is_on_line: bool,
-    /// Whether the line has a `\)`, so that a `\(` on it is no abstraction.
+    /// Whether the text so far has had a definite mark of LaTeX.
+    has_seen_latex: bool,
+    /// Whether the current line is LaTeX: it has such a mark or a `\lambda x.`, or is in a formula.
+    line_is_latex: bool,
+    /// Whether the line has a `\)`, so that a `\(` on it opens a formula and not an abstraction.
     has_inline: bool,
-    /// Whether the last token of the line ends an operand, and whether a formula has just ended.
+    /// Whether the last token on the line ends an operand.
     is_after_operand: bool,
+    /// Whether a formula has just ended.
     is_after_math: bool,
-    /// The number of parentheses that a `\left` has opened.
+    /// The number of `\left`s that have no `\right` yet.
     lefts: usize,
-    /// How many braces are open within a `{\displaystyle`, with its own, which is no parenthesis.
+    /// The number of open braces in a `{\displaystyle …}`, including its own, which does not act as
+    /// a parenthesis.
     braces: usize,
-    /// How many of those hold a whole environment.
+    /// The number of further open braces that only wrap an environment, as in `{\begin{…}`.
     wrappers: usize,
+    /// Whether the scanner is in one of the [`ALIGNED`] environments.
     is_aligned: bool,
     /// The font in which each name was first set.
     fonts: FxHashMap<String, &'static str>,
-    /// Whether a λ has had no dot yet.
+    /// Whether the scanner is among the names between a λ and its dot.
     pub(super) is_in_binders: bool,
 }
 
+/// Returns the name of the command at the start of `text`, which follows a backslash.
 fn command(text: &str) -> &str {
     &text[..text
         .find(|c: char| !c.is_ascii_alphabetic())
         .unwrap_or(text.len())]
 }
 
-/// The length of a sign that defines, if the text starts with one. `\equiv x.t` is a plain
-/// abstraction.
+/// Returns the length of the one of [`DEFINERS`] that `text` starts with, if any. `\equiv x.t` does
+/// not count, because it is an ordinary abstraction.
 fn definer(text: &str) -> Option<usize> {
     let is_whole = |sign: &str| sign.ends_with('}') || command(&text[1..]).len() + 1 == sign.len();
     DEFINERS
@@ -80,8 +102,8 @@ fn definer(text: &str) -> Option<usize> {
         .map(|sign| sign.len())
 }
 
-/// The text in the braces that follow, if it has no others and no command, and the length up to
-/// their end.
+/// If `text` starts with a group in braces that has no nested group or command, returns its
+/// contents and the offset of its end.
 fn group(text: &str) -> Option<(&str, usize)> {
     let open = text.trim_start().strip_prefix('{')?;
     let inner = &open[..open.find(['}', '{', '\\'])?];
@@ -90,7 +112,7 @@ fn group(text: &str) -> Option<(&str, usize)> {
         .then(|| (inner.trim(), text.len() - open.len() + inner.len() + 1))
 }
 
-/// Whether the text starts with names and then a dot.
+/// Returns true if `text` starts with names and then a dot.
 fn has_binders(text: &str) -> bool {
     let end = text
         .find(|c: char| !is_word_char(c) && c != ' ' && c != ',')
@@ -98,7 +120,8 @@ fn has_binders(text: &str) -> bool {
     !text[..end].trim().is_empty() && text[end..].starts_with('.')
 }
 
-/// Adds the subscripts and primes at `at` to a name, without their braces. Returns where they end.
+/// Appends the subscripts and primes at byte `at` of `text` to `name`, without their braces.
+/// Returns the whole name and the offset of its end.
 fn subscripted(name: &str, text: &str, mut at: usize) -> (String, usize) {
     let mut name = name.to_owned();
     loop {
@@ -125,11 +148,11 @@ fn subscripted(name: &str, text: &str, mut at: usize) -> (String, usize) {
     }
 }
 
-fn refused(cause: impl Into<String>) -> Option<Spelt> {
-    Some((Piece::Refused(cause.into()), 1))
+fn refused(cause: impl Into<String>) -> Option<Scanned> {
+    Some((Lexeme::Refused(cause.into()), 1))
 }
 
-impl Mode {
+impl LatexState {
     pub(super) fn new(lines: &mut Lines, is_file: bool, dialect: &Dialect) -> Self {
         let has_formula = |line: &str| {
             let code = line.split('%').next().unwrap_or(line);
@@ -139,27 +162,30 @@ impl Mode {
         };
         Self {
             is_file,
-            is_sure: is_file,
+            has_seen_latex: is_file,
             has_prose: is_file && lines.any(has_formula),
             // Spaces mean nothing in a formula, so `xy` is `x y`.
             letters: dialect.letters || is_file && !dialect.long && !dialect.indices,
-            is_told: dialect.letters || dialect.long,
+            has_name_flag: dialect.letters || dialect.long,
             indices: dialect.indices,
             ..Self::default()
         }
     }
 
+    /// Decides whether `line` is LaTeX. `is_outermost` says that no parenthesis is open at its
+    /// start.
     pub(super) fn begin_line(&mut self, line: &str, number: u64, is_outermost: bool) {
         (self.line, self.is_after_operand, self.is_after_math) = (number, false, false);
-        self.is_on_line = self.is_file || self.formula.is_some();
+        self.line_is_latex = self.is_file || self.formula.is_some();
         self.has_inline = self.is_file;
-        // Most lines have no sign of LaTeX.
+        // This is a quick test for the common case of a line that cannot have any mark.
         if self.is_file
             || !line.contains(['{', 'l', 'r', 'q', '[', ']', ',', ';', '!', ':'])
                 && !line.contains(r"\)")
         {
             return;
         }
+        // Marks within comments and strings do not count.
         let code = ["--", "//", "# ", "\"", "/*", "{-", "(*", "/-"]
             .iter()
             .fold(line, |code, mark| code.split(mark).next().unwrap_or(code));
@@ -168,23 +194,27 @@ impl Mode {
             .any(|(at, _)| definer(&code[at + 1..]).is_some());
         let is_marked = (defines || MARKS.split('|').any(|mark| code.contains(mark)))
             && !code.trim_start().starts_with([';', '#']);
-        let is_pasted = |(at, _)| {
+        let is_latex_lambda = |(at, _)| {
             code[..at].ends_with('\\')
                 && code[at + 6..].starts_with(' ')
                 && has_binders(&code[at + 6..])
         };
-        // A term that goes on past its line may yet use the name.
+        // If the term continues on another line, it may still use `lambda` as a variable.
         let is_whole = || is_outermost && code.matches('(').count() == code.matches(')').count();
-        self.is_sure |= is_marked;
-        self.is_on_line |= is_marked
-            || code.contains("lambda") && code.match_indices("lambda").all(is_pasted) && is_whole();
+        self.has_seen_latex |= is_marked;
+        self.line_is_latex |= is_marked
+            || code.contains("lambda")
+                && code.match_indices("lambda").all(is_latex_lambda)
+                && is_whole();
         self.has_inline = code.contains(r"\)");
     }
 
+    /// Returns true if LaTeX, `--letters` or `--de-bruijn` affects how names are scanned.
     pub(super) fn is_in_use(&self) -> bool {
-        self.is_sure || self.letters || self.indices
+        self.has_seen_latex || self.letters || self.indices
     }
 
+    /// Updates the state after any token, whichever scanner found it.
     pub(super) fn note(&mut self, token: Token) {
         let is_name = matches!(token, Token::Name(_));
         self.is_in_binders =
@@ -193,24 +223,25 @@ impl Mode {
             is_name || matches!(token, Token::Key(")" | "]" | "}") | Token::Template(..));
     }
 
-    /// The first piece of `text`, if it is one of LaTeX.
-    // This test is inlined and the rest is not, so a token of a plain file costs no call.
+    /// Scans the first lexeme of `text`, if it is LaTeX. `is_first` says that no token precedes it
+    /// on its line.
+    // This test is inlined and the rest is not, so a token of a file without LaTeX costs no call.
     #[inline]
-    pub(super) fn piece(
+    pub(super) fn lexeme(
         &mut self,
         text: &str,
         is_first: bool,
         symbols: &mut Symbols,
-        words: &Words,
-    ) -> Option<Spelt> {
-        if !(self.is_sure
-            || self.is_on_line
+        words: &DefinedWords,
+    ) -> Option<Scanned> {
+        if !(self.has_seen_latex
+            || self.line_is_latex
             || text.starts_with('$')
             || text.starts_with(r"\lambda"))
         {
             None
-        } else if let Some(spelt) = self.delimiter(text, is_first) {
-            Some(spelt)
+        } else if let Some(scanned) = self.delimiter(text, is_first) {
+            Some(scanned)
         } else if self.has_prose && self.formula.is_none() {
             prose(text)
         } else if let Some(rest) = text.strip_prefix('\\') {
@@ -220,8 +251,8 @@ impl Mode {
         }
     }
 
-    /// Spells the marks that open and close formulas and environments.
-    fn delimiter(&mut self, text: &str, is_first: bool) -> Option<Spelt> {
+    /// Scans a mark that opens or closes a formula or an environment.
+    fn delimiter(&mut self, text: &str, is_first: bool) -> Option<Scanned> {
         let word = text.strip_prefix('\\').map_or("", command);
         let open = self.formula.map(|it| it.0);
         let (mark, length) = if let ("begin" | "end", Some((name, more))) =
@@ -241,9 +272,9 @@ impl Mode {
             if !is_among(DISPLAYS, name) || open.is_some_and(|it| it != r"\begin") {
                 return Some((
                     if is_among(ALIGNED, name) {
-                        Piece::Row
+                        Lexeme::Row
                     } else {
-                        Piece::Space
+                        Lexeme::Space
                     },
                     length,
                 ));
@@ -258,7 +289,7 @@ impl Mode {
             let [start, _] = DELIMITERS
                 .iter()
                 .find(|it| open.is_none() && text.starts_with(it[0]))?;
-            // Haskell's `$` has an operand on its left, which may be on the line before.
+            // A `$` with an operand on its left, perhaps on the line before, is Haskell's operator.
             let is_alone = is_first && text.starts_with("$ ") && !text[1..].contains(['$', '\\']);
             let is_operator =
                 *start == "$" && (self.is_after_operand && !self.is_after_math || is_alone);
@@ -268,17 +299,24 @@ impl Mode {
             (Some(*start), start.len())
         };
         self.formula = mark.map(|mark| (mark, self.line));
-        (self.is_sure, self.is_on_line, self.is_after_math) = (true, true, mark.is_none());
+        (self.has_seen_latex, self.line_is_latex, self.is_after_math) =
+            (true, true, mark.is_none());
         let end = if self.is_file {
-            Piece::key(";")
+            Lexeme::key(";")
         } else {
-            Piece::Space
+            Lexeme::Space
         };
-        Some((if mark.is_some() { Piece::Row } else { end }, length))
+        Some((if mark.is_some() { Lexeme::Row } else { end }, length))
     }
 
-    /// Spells a name that the command `font` sets. In a paper, `x` and a bold `x` may differ.
-    fn name(&mut self, name: (String, usize), font: &str, symbols: &mut Symbols) -> Option<Spelt> {
+    /// Returns the token for a name, given with its length, that the command `font` sets. A `.tex`
+    /// file may not set one name in two fonts, because in a paper `x` and a bold `x` may differ.
+    fn name(
+        &mut self,
+        name: (String, usize),
+        font: &str,
+        symbols: &mut Symbols,
+    ) -> Option<Scanned> {
         let token = Token::Name(symbols.intern(&name.0));
         let font = ["it", "sf", "tt", "bf"]
             .into_iter()
@@ -287,12 +325,17 @@ impl Mode {
         if self.is_file && *self.fonts.entry(name.0).or_insert(font) != font {
             return refused("this name is set in two fonts, so it may be two names");
         }
-        Some((Piece::Token(token), name.1))
+        Some((Lexeme::Token(token), name.1))
     }
 
-    /// Spells a piece that starts with no backslash.
-    fn character(&mut self, text: &str, symbols: &mut Symbols, words: &Words) -> Option<Spelt> {
-        let space = |length| Some((Piece::Space, length));
+    /// Scans a lexeme that does not start with a backslash.
+    fn character(
+        &mut self,
+        text: &str,
+        symbols: &mut Symbols,
+        words: &DefinedWords,
+    ) -> Option<Scanned> {
+        let space = |length| Some((Lexeme::Space, length));
         let first = text.chars().next()?;
         let rest = text[first.len_utf8()..].trim_start();
         let ends_math = ENDS.split(' ').any(|end| rest.starts_with(end))
@@ -302,15 +345,15 @@ impl Mode {
             .into_iter()
             .find(|it| text.starts_with(it));
         match first {
-            '&' if rest.starts_with(r"\q") => Some((Piece::Continuation, 1)),
+            '&' if rest.starts_with(r"\q") => Some((Lexeme::Continuation, 1)),
             '&' | '~' => space(1),
             '%' => space(text.len()),
             '{' if text.starts_with("{}") => space(2),
             '{' if let Some(style) = style.filter(|_| self.braces == 0) => {
                 (self.braces, self.is_after_math) = (1, false);
-                Some((Piece::Row, style.len()))
+                Some((Lexeme::Row, style.len()))
             }
-            // It holds a whole environment, and so is no parenthesis either.
+            // This brace wraps a whole environment, so it is not a parenthesis.
             '{' if self.braces == 1 && text.starts_with(r"{\begin") => {
                 self.wrappers += 1;
                 space(1)
@@ -334,9 +377,9 @@ impl Mode {
                         self.braces - 1
                     };
                 }
-                Some((Piece::key(if first == '{' { "(" } else { ")" }), 1))
+                Some((Lexeme::key(if first == '{' { "(" } else { ")" }), 1))
             }
-            // It ends the sentence around the term.
+            // This punctuation belongs to the sentence around the formula.
             '.' | ',' if !self.is_in_binders && (self.is_after_math || ends_math) => space(1),
             _ if self.is_after_math && (is_word_char(first) || first == '(') => refused(
                 "text follows the formula; for a document with prose, pass --from latex, or for \
@@ -352,7 +395,7 @@ impl Mode {
                 let is_word = self.is_in_binders
                     && letter_length(text) < word_length(text)
                     && text[length..].starts_with(is_word_char);
-                if self.is_file && self.letters && !self.is_told && is_word {
+                if self.is_file && self.letters && !self.has_name_flag && is_word {
                     return refused(
                         "this may be one binder or several; pass --long-names or --letters",
                     );
@@ -364,28 +407,29 @@ impl Mode {
             'λ' | '(' | ')' | '[' | ']' | '.' | ',' | ';' | ':' | '=' | '≡' => {
                 self.is_after_math = false;
                 self.is_file
-                    .then(|| Piece::punctuation(text))
+                    .then(|| Lexeme::punctuation(text))
                     .flatten()
-                    .map(|it| (Piece::key(&it[..1]), 1))
+                    .map(|it| (Lexeme::key(&it[..1]), 1))
             }
             _ if self.is_file => Some((
-                Piece::Refused(format!("LaTeX's `{first}` is not read")),
+                Lexeme::Refused(format!("LaTeX's `{first}` is not read")),
                 first.len_utf8(),
             )),
             _ => None,
         }
     }
 
-    /// Spells a piece that starts with a backslash. `rest` is what follows that.
-    fn command(&mut self, text: &str, rest: &str, symbols: &mut Symbols) -> Option<Spelt> {
-        let key = |key, length| Some((Piece::key(key), length));
-        let space = |length| Some((Piece::Space, length));
+    /// Scans a lexeme that starts with a backslash. `rest` is `text` without that backslash.
+    fn command(&mut self, text: &str, rest: &str, symbols: &mut Symbols) -> Option<Scanned> {
+        let key = |key, length| Some((Lexeme::key(key), length));
+        let space = |length| Some((Lexeme::Space, length));
         let word = command(rest);
         let (after, length) = (&rest[word.len()..], 1 + word.len());
         self.is_after_math = false;
         if word == "lambda" {
-            // Elsewhere it may bind the name `lambda`, which only the whole term tells.
-            let is_sure = self.is_sure || self.letters || self.indices;
+            // Without other evidence, `\lambda` may bind the name `lambda`. The parser then decides
+            // from the whole term: see `Frame::LatexLambda`.
+            let is_sure = self.has_seen_latex || self.letters || self.indices;
             let is_name = after.starts_with(['.', '_']) && !self.is_file;
             return key("λ", length).filter(|_| is_sure && !is_name);
         } else if let Some(length) = definer(text) {
@@ -411,16 +455,16 @@ impl Mode {
                 key(")", with_bracket)
             }
             ("", Some(','), _) => space(2),
-            // Outside a formula, `\ x.t` is a plain abstraction.
+            // Outside a formula, `\ x.t` is an ordinary abstraction.
             _ if !is_math
                 && has_binders(rest)
-                && (word.is_empty() || !self.is_on_line || !self.is_sure) =>
+                && (word.is_empty() || !self.line_is_latex || !self.has_seen_latex) =>
             {
                 None
             }
             ("", Some('\\'), _) if self.is_aligned => {
                 let gap = after[1..].strip_prefix('[').and_then(|gap| gap.find(']'));
-                Some((Piece::Row, 2 + gap.map_or(0, |length| length + 2)))
+                Some((Lexeme::Row, 2 + gap.map_or(0, |length| length + 2)))
             }
             ("", Some('\\'), _) if !self.indices => space(2),
             ("", Some(';' | '!' | ':' | ' '), _) => space(2),
@@ -450,7 +494,7 @@ impl Mode {
             _ if let Some(entry) = GREEK.split(' ').find(|entry| &entry[2..] == word) => {
                 self.name(subscripted(&entry[..2], text, length), "mathit", symbols)
             }
-            _ if !self.is_file && (word.is_empty() || !self.is_on_line || has_binders(rest)) => {
+            _ if !self.is_file && (word.is_empty() || !self.line_is_latex || has_binders(rest)) => {
                 None
             }
             _ => refused(format!(
@@ -473,8 +517,8 @@ fn is_one_name(text: &str) -> bool {
     rest.starts_with('}')
 }
 
-/// Skips some text outside the formulas of a document.
-fn prose(text: &str) -> Option<Spelt> {
+/// Skips a run of the text outside the formulas of a document.
+fn prose(text: &str) -> Option<Scanned> {
     let length = match text.strip_prefix('\\') {
         Some(rest) if command(rest) == "lambda" => {
             return refused(r"this `\lambda` is outside a formula");
@@ -483,5 +527,5 @@ fn prose(text: &str) -> Option<Spelt> {
         None if text.starts_with('%') => text.len(),
         None => text.find(['\\', '$', '%']).unwrap_or(text.len()),
     };
-    Some((Piece::Space, length))
+    Some((Lexeme::Space, length))
 }

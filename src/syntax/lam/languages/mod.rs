@@ -1,4 +1,9 @@
-//! The languages in which named terms can be written, and the rules that spell their tokens.
+//! The languages in which named terms can be written, and the scanner that the programming
+//! languages share.
+//!
+//! Each programming language is one file with a [`Grammar`]. The mixed notation and LaTeX have a
+//! hand-written scanner instead, in `mixed/scanner.rs` and `latex.rs`. `docs/languages.md`
+//! describes the subset of each language that is read.
 
 mod haskell;
 pub(super) mod javascript;
@@ -15,7 +20,7 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::grammar::{Grammar, NUMBER, STRING};
-use super::token::{Piece, Spelt, Symbols, Token};
+use super::token::{Lexeme, Scanned, Symbols, Token};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Language {
@@ -32,7 +37,7 @@ pub(crate) enum Language {
 }
 
 impl Language {
-    /// The language that a file's extension selects.
+    /// Returns the language that the extension of `path` selects.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         Some(
             match &path.extension()?.to_str()?.to_ascii_lowercase()[..] {
@@ -62,12 +67,13 @@ impl Language {
     }
 
     /// Returns true for a programming language. Its files are read whole, as a compiler would.
-    pub(super) fn is_code(self) -> bool {
+    pub(super) fn is_programming_language(self) -> bool {
         !matches!(self, Self::Mixed | Self::Latex)
     }
 
-    /// Spells the first piece of a text in a programming language.
-    pub(super) fn piece(self, text: &str, symbols: &mut Symbols) -> Spelt {
+    /// Scans the first lexeme of `text` in a programming language. `text` must not be empty, or
+    /// start with white space.
+    pub(super) fn lexeme(self, text: &str, symbols: &mut Symbols) -> Scanned {
         let grammar = self.grammar();
         let comment = |text: &str| grammar.comments.iter().find(|it| text.starts_with(it[0]));
         let reserved = |word: &str| grammar.reserved.split(' ').find(|&it| it == word);
@@ -78,36 +84,36 @@ impl Language {
                 || grammar.name_signs.contains(c)
         };
         let word = &text[..text.find(|c| !is_name(c)).unwrap_or(text.len())];
-        if let Some(spelt) = (grammar.quirks)(text) {
-            return spelt;
+        if let Some(scanned) = (grammar.quirks)(text) {
+            return scanned;
         } else if let Some(&marks) = comment(text) {
-            return Piece::comment(marks, text);
+            return Lexeme::comment(marks, text);
         } else if text.starts_with(['"', '\'']) {
-            return (Piece::key(STRING), quoted_length(text).unwrap_or(1));
-        } else if let Some(key) = reserved(word).or(Piece::punctuation(text)) {
-            return (Piece::key(key), key.len());
+            return (Lexeme::key(STRING), quoted_length(text).unwrap_or(1));
+        } else if let Some(key) = reserved(word).or(Lexeme::punctuation(text)) {
+            return (Lexeme::key(key), key.len());
         } else if word
             .trim_start_matches(['+', '-', '.'])
             .starts_with(|c: char| c.is_ascii_digit())
         {
-            return (Piece::key(NUMBER), word.len());
+            return (Lexeme::key(NUMBER), word.len());
         } else if !word.is_empty() {
-            // Python takes the names that have one compatibility form to be the same.
+            // Python identifies names that have the same NFKC form.
             let folded = (self == Self::Python).then(|| word.nfkc().collect::<String>());
             let name = symbols.intern_foreign(folded.as_deref().unwrap_or(word));
-            return (Piece::Token(Token::Name(name)), word.len());
+            return (Lexeme::Token(Token::Name(name)), word.len());
         }
         let is_end = |&(at, c): &(usize, char)| {
             !"!#$%&*+-./:<=>?@^|~".contains(c) || comment(&text[at..]).is_some()
         };
         let end = text.char_indices().skip(1).find(is_end);
         let sign = &text[..end.map_or(text.len(), |(at, _)| at)];
-        let refusal = || Piece::Refused(format!("{}'s `{sign}` is not read", grammar.name));
-        (reserved(sign).map_or_else(refusal, Piece::key), sign.len())
+        let refusal = || Lexeme::Refused(format!("{}'s `{sign}` is not read", grammar.name));
+        (reserved(sign).map_or_else(refusal, Lexeme::key), sign.len())
     }
 }
 
-/// The length of the string literal at the start of `text`, if it ends on this line.
+/// Returns the length of the string literal at the start of `text`, if it ends on this line.
 pub(super) fn quoted_length(text: &str) -> Option<usize> {
     let mut is_escaped = false;
     let end = text.bytes().skip(1).position(|byte| {

@@ -1,4 +1,5 @@
-//! OCaml: `fun`, `function` with one case, `let`, `let rec`, `@@` and `|>`.
+//! The [`Grammar`] of the supported subset of OCaml: `fun`, `function` with one case, `let`, `let
+//! rec`, `@@` and `|>`.
 
 use crate::syntax::lam::grammar::*;
 

@@ -1,11 +1,12 @@
-//! Python: `lambda`, calls, assignments, and `def` with local definitions and a `return`.
+//! The [`Grammar`] of the supported subset of Python: `lambda`, calls, assignments, and `def` with
+//! local definitions and a `return`.
 
 use crate::syntax::lam::grammar::*;
-use crate::syntax::lam::token::Piece;
+use crate::syntax::lam::token::Lexeme;
 
 pub(super) static GRAMMAR: Grammar = Grammar {
     name: "Python",
-    quirks: |text| (text == "\\").then_some((Piece::Continuation, 1)),
+    quirks: |text| (text == "\\").then_some((Lexeme::Continuation, 1)),
     comments: &[["#", ""], ["\"\"\"", "\"\"\""], ["'''", "'''"]],
     name_signs: "",
     reserved: "False None True and as assert async await break class continue def del elif else \

@@ -1,7 +1,8 @@
-//! Scheme and Racket: `lambda`, `define`, `let`, `let*` and `letrec`.
+//! The [`Grammar`] of the supported subset of Scheme and Racket: `lambda`, `define`, `let`, `let*`
+//! and `letrec`. The mixed notation also uses it, for S-expressions.
 
 use crate::syntax::lam::grammar::*;
-use crate::syntax::lam::token::{Piece, Spelt};
+use crate::syntax::lam::token::{Lexeme, Scanned};
 
 pub(super) const GRAMMAR: Grammar = Grammar {
     name: "Scheme",
@@ -31,7 +32,7 @@ pub(super) const GRAMMAR: Grammar = Grammar {
     redefinition: Redefinition::Assigns,
 };
 
-/// Special forms whose names a file may define for itself. They are refused where it has not.
+/// Unsupported special forms. A file may define these names itself, and they are refused otherwise.
 pub(crate) const SPECIAL_FORMS: &str = "and begin case case-lambda cond define-struct \
      define-syntax define-syntax-rule define-record-type define-values delay do if let-values \
      match module module+ or quasiquote quote set! struct unless when";
@@ -53,17 +54,19 @@ const LET: Block = block(&[BINDING], Scoping::None, ")");
 const LET_STAR: Block = block(&[BINDING], Scoping::Earlier, ")");
 const LETREC: Block = block(&[recursive("( NAME").until(")")], Scoping::All, ")");
 
-fn quirks(text: &str) -> Option<Spelt> {
+/// Skips Racket's `#lang` and the name after it, and scans square brackets.
+fn quirks(text: &str) -> Option<Scanned> {
     let Some(language) = text.strip_prefix("#lang ") else {
         return brackets(text);
     };
     let rest = language.trim_start_matches(|c: char| !c.is_whitespace());
-    Some((Piece::Space, text.len() - rest.len()))
+    Some((Lexeme::Space, text.len() - rest.len()))
 }
 
-pub(super) fn brackets(text: &str) -> Option<Spelt> {
+/// Scans a square bracket as the corresponding parenthesis.
+pub(super) fn brackets(text: &str) -> Option<Scanned> {
     let (_, key) = [('[', "("), (']', ")")]
         .into_iter()
         .find(|it| text.starts_with(it.0))?;
-    Some((Piece::key(key), 1))
+    Some((Lexeme::key(key), 1))
 }

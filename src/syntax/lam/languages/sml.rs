@@ -1,4 +1,5 @@
-//! Standard ML: `fn`, `val`, `val rec`, `fun`, `let … in … end` and `o`.
+//! The [`Grammar`] of the supported subset of Standard ML: `fn`, `val`, `val rec`, `fun`, `let … in
+//! … end` and `o`.
 
 use crate::syntax::lam::grammar::*;
 
@@ -7,7 +8,7 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     quirks: |_| None,
     comments: &[["(*", "*)"]],
     name_signs: "'",
-    // The infix names and the constructors of the basis library are among these.
+    // These include the infix names and the constructors of the Basis Library.
     reserved: "abstype and andalso as before case datatype div do else end exception false fn fun \
                functor handle if in infix infixr let local mod nil nonfix o of op open orelse \
                raise rec ref sig signature struct structure then true type val while with \

@@ -1,11 +1,18 @@
-//! The notation of `.lam` files. It has forms of its own, and borrows from the other languages
-//! wherever they agree. Where they would read a text differently, the text is refused.
+//! The *mixed notation* of `.lam` files, and the hand-written part of the [`Parser`] for its terms.
+//!
+//! The notation has forms of its own, and accepts those of the other languages wherever they agree,
+//! so that terms can be pasted from anywhere. A text that two of those languages would read
+//! differently is refused. To know which languages are candidates, the reader records the kinds of
+//! syntax that a file has used, in [`SeenSyntax`].
+//!
+//! `scanner.rs` finds the tokens, and `statements.rs` reads the top level of a file. Elsa, which
+//! both mention, is a checker of reductions whose files the notation accepts.
 
-mod spelling;
+mod scanner;
 mod statements;
 
-pub(crate) use spelling::Notation;
-pub(crate) use statements::{Doubt, foreign_meaning, is_at_statement};
+pub(crate) use scanner::Scanner;
+pub(crate) use statements::{DeferredError, foreign_meaning, is_at_statement};
 
 use super::{haskell, scheme};
 use crate::syntax::ReadError;
@@ -13,9 +20,10 @@ use crate::syntax::lam::ast::{Ast, AstId, Recursion};
 use crate::syntax::lam::grammar::*;
 use crate::syntax::lam::names::is_lambda_word;
 use crate::syntax::lam::parser::{Frame, Parser};
-use crate::syntax::lam::token::{Place, Symbol, Template, Token};
+use crate::syntax::lam::token::{Symbol, Template, TextPosition, Token};
 
-/// The tokens and most forms of this notation need more than tables, and are read by hand.
+/// The grammar of the mixed notation. Its terms and statements need more than tables, so those
+/// lists are empty.
 pub(super) static GRAMMAR: Grammar = Grammar {
     name: "the mixed notation",
     application: Application::Juxtaposition,
@@ -25,13 +33,14 @@ pub(super) static GRAMMAR: Grammar = Grammar {
     ..S_EXPRESSIONS
 };
 
-/// The grammar from the first S-expression of a file on.
+/// The grammar that applies from the first S-expression of a file on.
 pub(crate) const S_EXPRESSIONS: Grammar = Grammar {
     layout: Layout::Mixed,
     separator: ";",
     ..scheme::GRAMMAR
 };
 
+/// A definition that does not say whether it is recursive.
 const UNSTATED: Form = Form::new("NAMES =", Role::Definition(Recursion::Unstated));
 const LET: Block = block(
     &[recursive("rec NAMES ="), UNSTATED],
@@ -39,9 +48,10 @@ const LET: Block = block(
     "in",
 );
 
-/// The token for any step of Elsa, a checker of reductions, such as `=b>`.
+/// The key of the token for every reduction step of Elsa, such as `=b>`.
 pub(crate) const STEP: &str = "=b>";
 
+// Parts of error messages.
 const BRACKETS: &str = "`[…]` as an abstraction is not read. For de Bruijn's `[[1 0]]`, write \
                         `λλ1 0` and pass --de-bruijn; for `[x]t`, write `λx.t`";
 const TYPES: &str = "a type annotation is not read: binders have no types";
@@ -49,52 +59,56 @@ const INDICES: &str = "to read de Bruijn indices, pass --de-bruijn";
 
 /// The kinds of syntax that a file has used so far. They show which languages could read it.
 #[derive(Default)]
-pub(crate) struct Seen {
-    /// A `\`, a `λ`, a template or a directive. ML, Python and JavaScript have none of them.
+pub(crate) struct SeenSyntax {
+    /// Whether there was a `\`, a `λ`, a template or a directive. ML, Python and JavaScript have
+    /// none of them.
     pub(crate) native: bool,
-    /// An abstraction such as `\x -> t`.
+    /// Whether there was an abstraction such as `\x -> t`.
     pub(crate) haskell: bool,
-    /// An abstraction with no `\`, or a keyword before a definition.
+    /// Whether there was an abstraction without `\`, or a keyword before a definition.
     pub(crate) foreign: bool,
-    /// The words that have been searched for, and whether each is used as a name further on.
+    /// The cache of `statements::is_used_ahead`.
     used: rustc_hash::FxHashMap<Symbol, bool>,
 }
 
-/// What the parser notes while it reads one statement.
+/// What the parser records while it reads one statement of the mixed notation.
 #[derive(Default)]
-pub(crate) struct State {
-    /// Whether a dot or a name other than a number was read, so that this is no de Bruijn term.
+pub(crate) struct ParserState {
+    /// Whether there was a dot, or a name other than a number. If not, the term was probably meant
+    /// to have de Bruijn indices.
     is_named: bool,
-    /// The abstractions that were read from a `\lambda`, and whether that name is used.
-    pub(crate) pasted: Vec<AstId>,
+    /// The abstractions that were built from a `Frame::LatexLambda`.
+    pub(crate) latex_lambdas: Vec<AstId>,
+    /// Whether `lambda` occurs as a variable. If not, those abstractions are removed.
     uses_lambda: bool,
 }
 
 impl Parser<'_> {
+    /// Consumes the start of an operand, or returns false if `token` starts none.
     pub(crate) fn extend_mixed(
         &mut self,
         token: Option<Token>,
-        place: Place,
+        pos: TextPosition,
     ) -> Result<bool, ReadError> {
         match token {
-            Some(Token::Name(name)) => self.word(name, place)?,
-            Some(Token::Key("λ")) => self.abstraction(place)?,
+            Some(Token::Name(name)) => self.word(name, pos)?,
+            Some(Token::Key("λ")) => self.abstraction(pos)?,
             Some(Token::Key("let")) => {
                 self.lexer.skip(1);
                 self.mixed.is_named = true;
-                self.begin(term("let").with(&LET).at(place, Vec::new()))?;
+                self.begin(term("let").with(&LET).at(pos, Vec::new()))?;
             }
             Some(Token::Key("(")) => {
                 let count = self.lexer.names(1, true);
                 if self.lexer.is(count + 1, ")") && self.lexer.is(count + 2, "->") {
-                    return self.arrow_function("( LIST ) ->", place).map(|()| true);
+                    return self.arrow_function("( LIST ) ->", pos).map(|()| true);
                 }
                 self.lexer.skip(1);
-                self.open(Frame::Until(")"), place);
+                self.open(Frame::Until(")"), pos);
             }
             Some(Token::Key("{")) if !self.lexer.source.seen.foreign => {
                 self.lexer.skip(1);
-                self.open(Frame::Until("}"), place);
+                self.open(Frame::Until("}"), pos);
             }
             Some(Token::Template(template, number)) if template != Template::Case => {
                 self.lexer.skip(1);
@@ -102,11 +116,11 @@ impl Parser<'_> {
                 if template.arity() == 0 {
                     self.leaf(Ast::Template(template, number, [AstId(0); 2]))?;
                 } else if self.lexer.eat("(") {
-                    self.open(Frame::Template(template, number, None), place);
+                    self.open(Frame::Template(template, number, None), pos);
                 } else {
                     return Err(self
                         .lexer
-                        .error(place, "expected `(` and the template's terms"));
+                        .error(pos, "expected `(` and the template's terms"));
                 }
             }
             _ => return Ok(false),
@@ -114,6 +128,7 @@ impl Parser<'_> {
         Ok(true)
     }
 
+    /// Updates `is_named` for an occurrence of `name`.
     fn note(&mut self, name: Symbol) {
         self.mixed.is_named = self.mixed.is_named
             || !self
@@ -124,9 +139,10 @@ impl Parser<'_> {
             || self.lexer.abbreviations.contains_key(&name);
     }
 
-    /// Takes the token that ends some binders, if it is next, and notes what it shows.
+    /// Consumes the `.`, `:` or `->` that ends a list of binders, which must be next. It refuses a
+    /// type annotation such as `x : T.`.
     fn dot(&mut self) -> Result<(), ReadError> {
-        let (token, place) = self.lexer.next()?;
+        let (token, pos) = self.lexer.next()?;
         self.mixed.is_named = true;
         self.lexer.source.seen.haskell |=
             token == Token::Key("->") && !self.lexer.source.seen.foreign;
@@ -136,7 +152,7 @@ impl Parser<'_> {
             0
         };
         if count > 0 && !self.is_lambda_word(0) && self.is_dot(count) {
-            return Err(self.lexer.error(place, TYPES));
+            return Err(self.lexer.error(pos, TYPES));
         }
         Ok(())
     }
@@ -151,18 +167,18 @@ impl Parser<'_> {
         matches!(self.lexer.peek(skip).0, Some(Token::Key("." | ":" | "->")))
     }
 
-    /// Takes `count` tokens, and opens an abstraction for each name among them.
-    fn binders(&mut self, count: usize, place: Place) -> Result<(), ReadError> {
+    /// Consumes `count` tokens, and opens an abstraction for each name among them.
+    fn binders(&mut self, count: usize, pos: TextPosition) -> Result<(), ReadError> {
         for _ in 0..count {
             if let (Token::Name(name), _) = self.lexer.next()? {
-                self.open(Frame::Lam(Some(name)), place);
+                self.open(Frame::Lam(Some(name)), pos);
             }
         }
         Ok(())
     }
 
-    /// The length of `(x, y)` or `(x y)`, if that follows `skip` tokens.
-    fn listed(&mut self, skip: usize) -> Option<usize> {
+    /// Returns the number of tokens in `(x, y)` or `(x y)`, if such a list follows `skip` tokens.
+    fn parenthesised_names(&mut self, skip: usize) -> Option<usize> {
         let count = self
             .lexer
             .is(skip, "(")
@@ -170,13 +186,15 @@ impl Parser<'_> {
         (count > 0 && self.lexer.is(skip + 1 + count, ")")).then_some(count + 2)
     }
 
-    /// Reads an abstraction that has no λ. It must not follow a function, as `f x => t` could bind
-    /// `f` too.
-    fn arrow_function(&mut self, pattern: &str, place: Place) -> Result<(), ReadError> {
+    /// Reads the head of an abstraction that has no λ, such as `x => t`. It must not follow a
+    /// function, because `f x => t` could bind `f` too.
+    fn arrow_function(&mut self, pattern: &str, pos: TextPosition) -> Result<(), ReadError> {
         let names = self.lexer.take(pattern).ok_or_else(|| self.unexpected(1))?;
         let first = self.lexer.text(names[0]);
         let cause = if self.spine.is_some() {
             "an abstraction with no λ follows a function here: put it in parentheses".into()
+        // With several names, the first may be an unknown keyword unless it is one lower-case
+        // letter. `l` could stand for λ.
         } else if pattern.starts_with("NAMES")
             && names.len() > 1
             && !matches!(first.as_bytes(), [b'a'..=b'k' | b'm'..=b'z'])
@@ -187,20 +205,23 @@ impl Parser<'_> {
             )
         } else {
             (self.mixed.is_named, self.lexer.source.seen.foreign) = (true, true);
-            self.open(Frame::Function(names), place);
+            self.open(Frame::Function(names), pos);
             return Ok(());
         };
-        Err(self.lexer.error(place, cause))
+        Err(self.lexer.error(pos, cause))
     }
 
-    /// A name is a variable, unless a dot or an arrow after it shows that it starts an abstraction.
-    fn word(&mut self, name: Symbol, place: Place) -> Result<(), ReadError> {
+    /// Reads a name. It is a variable, unless a dot or an arrow after it shows that it starts an
+    /// abstraction.
+    fn word(&mut self, name: Symbol, pos: TextPosition) -> Result<(), ReadError> {
         if is_lambda_word(self.lexer.text(name)) {
-            let count = self.listed(1).unwrap_or_else(|| self.lexer.names(1, true));
+            let count = self
+                .parenthesised_names(1)
+                .unwrap_or_else(|| self.lexer.names(1, true));
             if count > 0 && !self.lexer.is(1, ",") && self.is_dot(1 + count) {
                 self.lexer.skip(1);
                 self.lexer.source.seen.foreign = true;
-                self.binders(count, place)?;
+                self.binders(count, pos)?;
                 return self.dot();
             }
             self.lexer.source.seen.foreign |= self.lexer.is(1 + count, "{");
@@ -212,29 +233,29 @@ impl Parser<'_> {
             1
         };
         if self.lexer.is(count, "->") && !(1..count - 1).any(|at| self.is_lambda_word(at)) {
-            return self.arrow_function("NAMES ->", place);
+            return self.arrow_function("NAMES ->", pos);
         }
         self.lexer.skip(1);
         self.note(name);
-        self.leaf(Ast::Name(name, place))
+        self.leaf(Ast::Name(name, pos))
     }
 
-    /// Reads the binders after a `\` or a `λ`.
-    fn abstraction(&mut self, place: Place) -> Result<(), ReadError> {
+    /// Reads a `\` or a `λ`, and its binders. Without a dot, only the first name is bound.
+    fn abstraction(&mut self, pos: TextPosition) -> Result<(), ReadError> {
         self.lexer.skip(1);
         self.lexer.source.seen.native = true;
         if self.lexer.dialect.indices {
             self.lexer.eat(".");
-            self.open(Frame::Lam(None), place);
+            self.open(Frame::Lam(None), pos);
             return Ok(());
         }
         let Some(first) = self.lexer.name_at(0) else {
-            // Numbers in parentheses are probably indices.
+            // Numbers in parentheses are probably de Bruijn indices, and not binders.
             let inner = self.lexer.name_at(1).map(|it| self.lexer.text(it));
             let is_named = inner.is_some_and(|it| !it.bytes().all(|byte| byte.is_ascii_digit()));
             let count = self.lexer.names(1, true);
-            if let Some(count) = self.listed(0).filter(|_| is_named) {
-                self.binders(count, place)?;
+            if let Some(count) = self.parenthesised_names(0).filter(|_| is_named) {
+                self.binders(count, pos)?;
                 self.mixed.is_named = true;
                 return if self.is_dot(0) { self.dot() } else { Ok(()) };
             } else if self.lexer.peek(0).0.is_none() {
@@ -242,43 +263,44 @@ impl Parser<'_> {
             } else if self.lexer.is(1 + count, ":") {
                 return Err(self.unexpected(1 + count));
             }
-            let place = self.lexer.peek(0).1;
+            let pos = self.lexer.peek(0).1;
             return Err(self
                 .lexer
-                .error(place, format!("expected a name after the λ; {INDICES}")));
+                .error(pos, format!("expected a name after the λ; {INDICES}")));
         };
         let mut count = 1;
-        while let (Some(Token::Name(_) | Token::Key(",")), place) = self.lexer.peek(count)
-            && !(count >= 2 && place.in_column_one() && self.indent.is_some())
+        while let (Some(Token::Name(_) | Token::Key(",")), pos) = self.lexer.peek(count)
+            && !(count >= 2 && pos.in_column_one() && self.indent.is_some())
         {
             count += 1;
         }
         let is_dotted = self.is_dot(count);
         self.lexer.skip(1);
         self.note(first);
-        let is_pasted = is_dotted
+        let is_latex_lambda = is_dotted
             && count > 1
             && self.lexer.text(first) == "lambda"
-            && self.lexer.is_spelt(place, "\\lambda");
+            && self.lexer.starts_with_at(pos, "\\lambda");
         self.open(
-            if is_pasted {
-                Frame::Pasted(first)
+            if is_latex_lambda {
+                Frame::LatexLambda(first)
             } else {
                 Frame::Lam(Some(first))
             },
-            place,
+            pos,
         );
         if is_dotted {
-            self.binders(count - 1, place)?;
+            self.binders(count - 1, pos)?;
             self.dot()?;
         }
         Ok(())
     }
 
-    /// Applies the spine to an atom, unless an explicit substitution, which binds tighter, follows.
+    /// Applies the spine to `atom`. If an explicit substitution follows, which binds more tightly,
+    /// it opens a frame for that instead.
     pub(crate) fn atom(&mut self, atom: AstId) -> Result<(), ReadError> {
-        let (token, place) = self.lexer.peek(0);
-        if token != Some(Token::Key("[")) || self.lexer.source.language.is_code() {
+        let (token, pos) = self.lexer.peek(0);
+        if token != Some(Token::Key("[")) || self.lexer.source.language.is_programming_language() {
             self.apply(atom);
             return Ok(());
         }
@@ -289,18 +311,19 @@ impl Parser<'_> {
         };
         let Some(names) = self.lexer.take(pattern) else {
             let cause = format!("expected `<-`, as in `t[x <- u]`; {BRACKETS}");
-            return Err(self.lexer.error(place, cause));
+            return Err(self.lexer.error(pos, cause));
         };
         names.iter().for_each(|&name| self.note(name));
-        self.open(Frame::Sub(names.first().copied(), atom), place);
+        self.open(Frame::Sub(names.first().copied(), atom), pos);
         Ok(())
     }
 
+    /// Closes a popped frame of a substitution or a template, whose contents are `term`.
     pub(crate) fn close_mixed(
         &mut self,
         frame: Frame,
         term: AstId,
-        start: Place,
+        start: TextPosition,
     ) -> Result<(), ReadError> {
         match frame {
             Frame::Sub(name, scope) => {
@@ -323,12 +346,12 @@ impl Parser<'_> {
         }
     }
 
-    /// Checks the statement that starts at `start`, and settles what its `\lambda`s mean. After a
-    /// fault, it moves on to where the next statement seems to start.
+    /// Checks the statement that starts at `start`, and decides what its `\lambda`s mean. If `term`
+    /// is an error, it skips to where the next statement seems to start.
     pub(crate) fn finish_mixed(
         &mut self,
         term: Result<AstId, ReadError>,
-        start: Place,
+        start: TextPosition,
         may_be_number: bool,
     ) -> Result<AstId, ReadError> {
         let term = term.inspect_err(|_| self.skip_term())?;
@@ -353,7 +376,12 @@ impl Parser<'_> {
             let cause = format!("the term has only numbers and no dot: {INDICES}{hint}");
             return Err(self.lexer.error(start, cause));
         }
-        for &id in self.mixed.pasted.iter().filter(|_| !self.mixed.uses_lambda) {
+        for &id in self
+            .mixed
+            .latex_lambdas
+            .iter()
+            .filter(|_| !self.mixed.uses_lambda)
+        {
             if let Ast::Lam(_, body) = self.tree[id] {
                 self.tree[id] = self.tree[body];
             }
@@ -361,8 +389,9 @@ impl Parser<'_> {
         Ok(term)
     }
 
-    /// Skips to a token in column one that can start a term and is outside the open `let`s. Faults
-    /// in the skipped text follow from the first one, so they are not reported.
+    /// Recovers from an error, by skipping to a token in column one that can start a term and is
+    /// outside the open `let`s. Errors in the skipped text probably follow from the first one, so
+    /// they are not reported.
     fn skip_term(&mut self) {
         let mut lets = self
             .frames
@@ -375,15 +404,16 @@ impl Parser<'_> {
                 (Some(Token::End | Token::Directive(..)), _) => return,
                 (Some(Token::Key("in")), _) => lets = lets.saturating_sub(1),
                 (Some(Token::Key(")" | "]" | ";")), _) => {}
-                (_, place) if place.in_column_one() && (lets == 0 || is_lisp) => return,
+                (_, pos) if pos.in_column_one() && (lets == 0 || is_lisp) => return,
                 (Some(Token::Key("let")), _) => lets += 1,
                 _ => {}
             }
             self.lexer.skip(1);
-            self.lexer.forget();
+            self.lexer.discard_old_lines();
         }
     }
 
+    /// Returns a hint about `--de-bruijn` if the text so far looks like indices, or else nothing.
     pub(crate) fn index_hint(&self) -> String {
         let is_dotless = matches!(self.frames.last(), Some((Frame::Lam(Some(_)), ..)));
         if is_dotless && !self.mixed.is_named {
@@ -393,10 +423,11 @@ impl Parser<'_> {
         }
     }
 
-    /// Says why a token is refused, and what to do if it comes from another language.
+    /// Returns the message for the unexpected token `key`, with advice if it comes from another
+    /// language.
     pub(crate) fn mixed_refusal(&mut self, key: &str) -> String {
         let is_in_let = matches!(self.frames.last(), Some((Frame::Block(_), ..)));
-        let (next, place) = self.lexer.peek(1);
+        let (next, pos) = self.lexer.peek(1);
         let hint = match key {
             "[" => return BRACKETS.into(),
             ":" | "::" => return TYPES.into(),
@@ -407,7 +438,7 @@ impl Parser<'_> {
                 "; a definition `name = term` starts a line, or follows a `;`, and its \
                  parameters are names, not patterns"
             }
-            "." if place.starts_line() || next == Some(Token::End) => {
+            "." if pos.starts_line() || next == Some(Token::End) => {
                 "; a sentence of Coq, which ends so, is not read"
             }
             "." => {

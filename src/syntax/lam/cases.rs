@@ -1,4 +1,9 @@
-//! Terms that are defined by cases on numbers, as in `#doubled{k + 1} = #doubled{k} #doubled{k}`.
+//! Definitions by cases on numbers, such as `#doubled{k + 1} = #doubled{k} #doubled{k}`.
+//!
+//! A definition is a list of *cases*, each with one pattern for each number and a body. A *use*,
+//! such as `#doubled{n}`, selects the first case that matches. That case with the values of its
+//! pattern variables is an [`Instance`]. This file stores and matches the cases, and `size.rs` and
+//! `expand.rs` unfold them.
 
 use std::path::PathBuf;
 
@@ -6,18 +11,18 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
 use super::ast::AstId;
-use super::token::{Place, Symbol};
+use super::token::{Symbol, TextPosition};
 use super::{Home, Reader, grammar};
 use crate::syntax::ReadError;
 
-/// The most numbers that a definition takes.
+/// The maximum number of numeric arguments of a definition.
 const MAX_NUMBERS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct CaseId(u32);
 entity_impl!(CaseId, "case");
 
-/// `3`, `k` or `k + 3`
+/// A pattern for one number: a constant `3`, a variable `k`, or a sum `k + 3`.
 struct Pattern {
     name: Option<String>,
     offset: u64,
@@ -28,21 +33,22 @@ struct Case {
     body: AstId,
 }
 
-/// The cases of one name, and the file that has them.
+/// The cases of one name, in order, and the file that defines them.
 struct Definition {
     cases: Vec<CaseId>,
     file: Option<PathBuf>,
 }
 
-/// A use of a definition: the case that fits, and the values of its names.
+/// A case, with the value of the variable in each of its patterns.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Instance {
     case: CaseId,
     values: [u64; MAX_NUMBERS],
 }
 
+/// All definitions by cases of a file and its imports.
 #[derive(Default)]
-pub(super) struct Inductions {
+pub(super) struct CaseDefinitions {
     definitions: FxHashMap<String, Definition>,
     cases: PrimaryMap<CaseId, Case>,
 }
@@ -69,17 +75,18 @@ impl Pattern {
         })
     }
 
-    /// Returns the value of its name, if it fits the number.
+    /// Returns the value of the pattern's variable if `number` matches. A constant gives 0.
     fn fit(&self, number: u64) -> Option<u64> {
         (number.checked_sub(self.offset)).filter(|&rest| rest == 0 || self.name.is_some())
     }
 }
 
-impl Inductions {
+impl CaseDefinitions {
     pub(super) fn is_empty(&self) -> bool {
         self.cases.is_empty()
     }
 
+    /// Adds a case. `header` is its left-hand side, such as `doubled{k + 1}`.
     fn add(&mut self, header: &str, body: AstId, file: Option<PathBuf>) -> Result<(), String> {
         let (name, patterns) = split(header).expect("the lexer has found the braces");
         let read = |text: &str| {
@@ -122,7 +129,8 @@ impl Inductions {
         Ok(())
     }
 
-    /// Finds the first case that fits a use such as `doubled{n - 1}`, and returns it with its body.
+    /// Finds the first case that matches a use such as `doubled{n - 1}`, and returns the instance
+    /// with its body. `evaluate` computes each argument.
     pub(super) fn instance(
         &self,
         text: &str,
@@ -161,7 +169,7 @@ impl Inductions {
         })
     }
 
-    /// Returns the value that a pattern of the instance gives to a name.
+    /// Returns the value of the pattern variable `name` in `instance`.
     pub(super) fn value(&self, instance: Instance, name: &str) -> Option<u64> {
         let mut patterns = self.cases[instance.case].patterns.iter();
         Some(instance.values[patterns.position(|it| it.name.as_deref() == Some(name))?])
@@ -169,18 +177,24 @@ impl Inductions {
 }
 
 impl Reader {
-    /// Reads the body of a case whose `header` has been taken.
-    pub(super) fn case(&mut self, header: Symbol, place: Place) -> Result<(), ReadError> {
+    /// Reads the body of a case whose `header` has been consumed.
+    pub(super) fn case(&mut self, header: Symbol, pos: TextPosition) -> Result<(), ReadError> {
         if self.lexer.dialect.indices {
             return Err(self
                 .lexer
-                .error(place, "a definition by cases needs named variables"));
+                .error(pos, "a definition by cases needs named variables"));
         }
         self.lexer.source.seen.native = true;
-        let (body, _) = self.term(grammar::term("").at(place, Vec::new()))?;
-        self.kept = self.tree.len();
-        let file = self.chain.last().and_then(Home::file).map(PathBuf::from);
-        let added = self.inductions.add(self.lexer.text(header), body, file);
-        added.map_err(|cause| self.lexer.error(place, cause))
+        let (body, _) = self.term(grammar::term("").at(pos, Vec::new()))?;
+        self.definitions_end = self.tree.len();
+        let file = self
+            .import_stack
+            .last()
+            .and_then(Home::file)
+            .map(PathBuf::from);
+        let added = self
+            .case_definitions
+            .add(self.lexer.text(header), body, file);
+        added.map_err(|cause| self.lexer.error(pos, cause))
     }
 }

@@ -1,28 +1,37 @@
-//! Spells the tokens of the mixed notation, one piece of a line at a time.
+//! The scanner of the mixed notation, which the lexer asks for one lexeme at a time.
+//!
+//! It tries three sets of rules in order: those of S-expressions once a file has had one, those of
+//! LaTeX (`../latex.rs`), and the ordinary ones. Different spellings become the same token, so that
+//! `\` and `λ` are both the key `λ`, and `=>`, `→` and `->` are all `->`.
 
 use super::STEP;
 use crate::syntax::data::find_unquoted;
 use crate::syntax::lam::Dialect;
 use crate::syntax::lam::languages::{Language, latex, scheme};
-use crate::syntax::lam::letters::Words;
+use crate::syntax::lam::letters::DefinedWords;
 use crate::syntax::lam::names::{is_among, is_sign, is_word_char, name_length, word_length};
-use crate::syntax::lam::token::{Directive, Piece, Spelt, Symbols, Template, Token};
+use crate::syntax::lam::token::{Directive, Lexeme, Scanned, Symbols, Template, Token};
 use crate::syntax::lines::{Lines, is_fence, undecodable};
 use crate::syntax::program::Io;
 
-/// What the text so far has shown of its notation.
+/// What the text so far has shown about its notation.
 #[derive(Default)]
-pub(crate) struct Notation {
-    pub(crate) latex: latex::Mode,
+pub(crate) struct Scanner {
+    pub(crate) latex: latex::LatexState,
+    /// Whether the file has switched to S-expressions. It never switches back.
     pub(crate) is_lisp: bool,
     /// The number of open parentheses.
     depth: usize,
-    /// Whether there has been any token, and any name that S-expressions take for a keyword.
+    /// Whether there has been any token other than a directive.
     has_begun: bool,
+    /// Whether `lambda` or `define` has occurred as a name. If so, the file cannot switch to
+    /// S-expressions.
     has_keywords: bool,
+    /// Whether there has been a `@param`.
     has_parameters: bool,
-    /// How far the present line is indented, and the first line of the case that it continues.
+    /// The indentation of the current line.
     indent: usize,
+    /// Within a case of a definition by cases, the indentation of the case's first line.
     case_indent: Option<usize>,
 }
 
@@ -35,7 +44,9 @@ const COMMENTS: &[[&str; 2]] = &[
     ["#|", "|#"],
 ];
 
-/// Whether a text that starts with `(*` is a comment of ML. Else `*` is a name, as in `(* m n)`.
+/// Guesses whether `text`, which starts with `(*`, is an ML comment. Otherwise `*` is a name, as in
+/// `(* m n)`. The evidence is how the parentheses close, and whether the file has used `*` as a
+/// name.
 fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
     let mut depth = 0;
     let closing = text.bytes().position(|byte| {
@@ -51,7 +62,7 @@ fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
                         .split_whitespace()
                         .any(|word| !symbols.has(word))
         }
-        // Brackets that match, as in `(* m n) (fold *)`, are those of a term.
+        // Balanced parentheses, as in `(* m n) (fold *)`, are those of a term.
         Some(_) => {
             let is_unmatched = |part: &str| part.matches('(').count() != part.matches(')').count();
             let end = text.match_indices("*)").find(|&(at, _)| at > 2);
@@ -61,7 +72,7 @@ fn is_ml_comment(text: &str, symbols: &Symbols) -> bool {
     }
 }
 
-/// The length of a step of Elsa, such as `=b>`, `=~:w>` or `<n*=`.
+/// Returns the length of the Elsa step at the start of `text`, such as `=b>`, `=~:w>` or `<n*=`.
 fn step_length(text: &str) -> Option<usize> {
     let end = if text.starts_with('=') { '>' } else { '=' };
     let inner = text[1..]
@@ -70,7 +81,8 @@ fn step_length(text: &str) -> Option<usize> {
     text[1 + inner..].starts_with(end).then_some(inner + 2)
 }
 
-/// Whether a line starts an S-expression. No line that the infix notation reads as closed does.
+/// Returns true if `line` starts an S-expression. This must hold for no line that the ordinary
+/// rules read as a closed term.
 fn is_lisp(line: &str) -> bool {
     let code = line.split(';').next().unwrap_or_default().trim();
     let heads = || code.split('(').skip(1).map(str::trim);
@@ -90,26 +102,28 @@ fn is_lisp(line: &str) -> bool {
         && !code.split(|c| !is_word_char(c)).any(|word| word == "in")
 }
 
-impl Notation {
+impl Scanner {
     pub(crate) fn new(lines: &mut Lines, language: Language, dialect: &Dialect) -> Self {
-        let latex = latex::Mode::new(lines, language == Language::Latex, dialect);
+        let latex = latex::LatexState::new(lines, language == Language::Latex, dialect);
         Self {
             latex,
             ..Self::default()
         }
     }
 
-    /// Returns true if nothing so far changes the meaning of the recommended notation.
+    /// Returns true if nothing so far changes the meaning of the recommended notation, so that
+    /// plain lines may bypass the scanner.
     pub(crate) fn is_plain(&self) -> bool {
         !(self.is_lisp || self.has_parameters || self.latex.is_in_use())
     }
 
-    /// Forgets the parentheses of a line that is read elsewhere.
+    /// Resets the count of parentheses, after the current line has been taken as a plain line.
     pub(crate) fn forget_line(&mut self) {
         self.depth = 0;
     }
 
-    pub(crate) fn begin_line(&mut self, line: &str, number: u64, words: &mut Words) {
+    /// Updates the state at the start of a line, before any of it is scanned.
+    pub(crate) fn begin_line(&mut self, line: &str, number: u64, words: &mut DefinedWords) {
         self.indent = line.len() - line.trim_start().len();
         let starts_statement = |it: &mut usize| {
             self.indent <= *it && !line.trim().is_empty() && !line.trim_start().starts_with("--")
@@ -125,27 +139,27 @@ impl Notation {
         }
     }
 
-    /// The first piece of `text`, which starts with no space. `is_first` says that it starts its
-    /// line.
-    // It has one caller, which runs it for each token.
+    /// Scans the first lexeme of `text`, which does not start with white space. `is_first` says
+    /// that no token precedes it on its line.
+    // This is inlined because its only caller runs it for each token.
     #[inline(always)]
-    pub(crate) fn piece(
+    pub(crate) fn lexeme(
         &mut self,
         text: &str,
         is_first: bool,
         symbols: &mut Symbols,
-        words: &Words,
-    ) -> Spelt {
-        let (piece, length) = if self.is_lisp
-            && let Some(spelt) = lisp(text, symbols)
+        words: &DefinedWords,
+    ) -> Scanned {
+        let (lexeme, length) = if self.is_lisp
+            && let Some(scanned) = lisp(text, symbols)
         {
-            spelt
-        } else if let Some(spelt) = self.latex.piece(text, is_first, symbols, words) {
-            spelt
+            scanned
+        } else if let Some(scanned) = self.latex.lexeme(text, is_first, symbols, words) {
+            scanned
         } else {
-            self.plain(text, is_first, symbols, words)
+            self.ordinary(text, is_first, symbols, words)
         };
-        if let Piece::Token(token) = piece {
+        if let Lexeme::Token(token) = lexeme {
             self.latex.note(token);
             self.has_begun |= !matches!(token, Token::Directive(..));
             match token {
@@ -158,7 +172,7 @@ impl Notation {
                 Token::Template(_, data)
                     if let Some(cause) = undecodable(symbols.text(data), text) =>
                 {
-                    return (Piece::Refused(cause), length);
+                    return (Lexeme::Refused(cause), length);
                 }
                 Token::Template(Template::Case, _) => self.case_indent = Some(self.indent),
                 Token::Key(";") if self.depth == 0 => self.case_indent = None,
@@ -166,40 +180,47 @@ impl Notation {
                 _ => {}
             }
         }
-        (piece, length)
+        (lexeme, length)
     }
 
+    /// Scans a lexeme by the ordinary rules.
     #[inline(always)]
-    fn plain(&self, text: &str, is_first: bool, symbols: &mut Symbols, words: &Words) -> Spelt {
+    fn ordinary(
+        &self,
+        text: &str,
+        is_first: bool,
+        symbols: &mut Symbols,
+        words: &DefinedWords,
+    ) -> Scanned {
         let first = text.chars().next().unwrap_or_default();
         let (rest, one) = (&text[first.len_utf8()..], first.len_utf8());
         let is_binder = |c| is_word_char(c) || is_sign(c) || c == ' ';
         let (key, length) = match first {
             _ if is_word_char(first) => return self.name(text, symbols, words),
-            // This is the prompt of Haskell's interpreter.
+            // `λ> ` is a common prompt of Haskell's interpreter.
             'λ' if is_first
                 && rest.starts_with("> ")
                 && !rest[1..].trim_start_matches(is_binder).starts_with('.') =>
             {
-                return (Piece::Space, one + 1);
+                return (Lexeme::Space, one + 1);
             }
             '\\' | 'λ' => ("λ", one),
             '.' => (".", 1),
             ')' => (")", 1),
             '(' if rest.starts_with('*') && !self.is_lisp && is_ml_comment(text, symbols) => {
-                return Piece::comment(["(*", "*)"], text);
+                return Lexeme::comment(["(*", "*)"], text);
             }
-            _ if let Some(key) = Piece::punctuation(text).filter(|_| !text.starts_with("{-")) => {
+            _ if let Some(key) = Lexeme::punctuation(text).filter(|_| !text.starts_with("{-")) => {
                 (&key[..1], 1)
             }
             _ if let Some(&marks) = COMMENTS.iter().find(|marks| text.starts_with(marks[0])) => {
-                return Piece::comment(marks, text);
+                return Lexeme::comment(marks, text);
             }
-            '`' if is_first && is_fence(text) => return (Piece::Space, text.len()),
+            '`' if is_first && is_fence(text) => return (Lexeme::Space, text.len()),
             '`' if rest.trim_start().starts_with(|c| "`skiSKI".contains(c)) => {
                 let cause = "a ` applies in Lazy K and Unlambda, which are not read; define S, K \
                              and I, and apply them with parentheses";
-                return (Piece::Refused(cause.into()), 1);
+                return (Lexeme::Refused(cause.into()), 1);
             }
             '$' => ("$", 1),
             '←' => ("<-", one),
@@ -214,32 +235,32 @@ impl Notation {
             '=' | '≡' | '≔' | '≜' | '≝' => ("=", one),
             '@' if !is_first && !rest.starts_with(is_word_char) => {
                 let cause = "unexpected `@`; for OCaml's `@@`, pass --from ocaml";
-                return (Piece::Refused(cause.into()), 1);
+                return (Lexeme::Refused(cause.into()), 1);
             }
             '@' => return directive(rest, symbols),
-            // A line of the C preprocessor is one fault, whatever is on it.
+            // A C preprocessor line gives a single error, whatever is on it.
             '#' => {
                 let length = if is_first { text.len() } else { 1 };
                 return self
                     .hash(rest, is_first, symbols)
-                    .unwrap_or_else(|it| (Piece::Refused(it), length));
+                    .unwrap_or_else(|it| (Lexeme::Refused(it), length));
             }
             _ if is_sign(first) => return self.name(text, symbols, words),
             _ => {
                 return (
-                    Piece::Refused(format!("unexpected character {first:?}")),
+                    Lexeme::Refused(format!("unexpected character {first:?}")),
                     one,
                 );
             }
         };
-        (Piece::key(key), length)
+        (Lexeme::key(key), length)
     }
 
-    /// What a `#` starts: a template, or a comment.
-    fn hash(&self, text: &str, is_first: bool, symbols: &mut Symbols) -> Result<Spelt, String> {
+    /// Scans a template or a comment. `text` is what follows the `#`.
+    fn hash(&self, text: &str, is_first: bool, symbols: &mut Symbols) -> Result<Scanned, String> {
         let (word, rest) = text.split_at(word_length(text));
         let Some(rest) = rest.strip_prefix('{') else {
-            // With no parameter declared, a word at the start of a line can be no numeral.
+            // Without a parameter, a word at the start of a line cannot be a numeral such as `#n`.
             let is_text = is_first && !self.has_parameters && word.starts_with(char::is_alphabetic);
             return match word {
                 "define" | "include" | "if" | "ifdef" | "ifndef" | "undef" if is_text => {
@@ -249,10 +270,10 @@ impl Notation {
                     ))
                 }
                 _ if word.is_empty() || is_text && word.len() > 2 => {
-                    Ok((Piece::Space, 1 + text.len()))
+                    Ok((Lexeme::Space, 1 + text.len()))
                 }
                 _ => Ok((
-                    Piece::Token(Token::Template(Template::Church, symbols.intern(word))),
+                    Lexeme::Token(Token::Template(Template::Church, symbols.intern(word))),
                     1 + word.len(),
                 )),
             };
@@ -281,17 +302,18 @@ impl Notation {
                     None => (Template::Use, after),
                 };
                 let token = Token::Template(template, symbols.intern(header));
-                return Ok((Piece::Token(token), 1 + text.len() - rest.len()));
+                return Ok((Lexeme::Token(token), 1 + text.len() - rest.len()));
             }
         };
         Ok((
-            Piece::Token(Token::Template(template, symbols.intern(inner))),
+            Lexeme::Token(Token::Template(template, symbols.intern(inner))),
             word.len() + inner.len() + 3,
         ))
     }
 
-    fn name(&self, text: &str, symbols: &mut Symbols, words: &Words) -> Spelt {
-        let latex::Mode {
+    /// Scans a name, or the keyword `let` or `in`.
+    fn name(&self, text: &str, symbols: &mut Symbols, words: &DefinedWords) -> Scanned {
+        let latex::LatexState {
             letters,
             indices,
             is_in_binders,
@@ -310,31 +332,32 @@ impl Notation {
             }
             _ => length,
         };
-        // Where a letter is a name, `λin.in` binds two of them, so there are no keywords until a
-        // line starts with one.
+        // With `--letters`, `λin.in` binds two letters. So these are keywords only once a line has
+        // started with `let`, which makes both of them defined words.
         let token = match &text[..length] {
             "let" => Token::Key("let"),
             "in" => Token::Key("in"),
             name => Token::Name(symbols.intern(name)),
         };
-        (Piece::Token(token), length)
+        (Lexeme::Token(token), length)
     }
 }
 
-/// Spells what differs in S-expressions: comments, brackets, keywords, and the names `=` and `a->b`.
-fn lisp(text: &str, symbols: &mut Symbols) -> Option<Spelt> {
+/// Scans the lexemes that differ in S-expressions: comments, brackets, keywords, and names such as
+/// `=` and `a->b`.
+fn lisp(text: &str, symbols: &mut Symbols) -> Option<Scanned> {
     let end = text.find(|c: char| c.is_whitespace() || "()[];".contains(c));
     let atom = &text[..end.unwrap_or(text.len())];
     if text.starts_with(';') {
-        Some((Piece::Space, text.len()))
+        Some((Lexeme::Space, text.len()))
     } else if atom == "let" {
-        Some((Piece::key("let"), atom.len()))
+        Some((Lexeme::key("let"), atom.len()))
     } else if atom == "="
         || atom.len() > 1 && atom != "λ" && is_among(scheme::GRAMMAR.reserved, atom)
         || atom.len() > 2 && atom.contains("->") && !atom.contains(['\\', '='])
     {
         Some((
-            Piece::Token(Token::Name(symbols.intern_foreign(atom))),
+            Lexeme::Token(Token::Name(symbols.intern_foreign(atom))),
             atom.len(),
         ))
     } else {
@@ -342,8 +365,8 @@ fn lisp(text: &str, symbols: &mut Symbols) -> Option<Spelt> {
     }
 }
 
-/// Spells the directive that follows an `@`.
-fn directive(text: &str, symbols: &mut Symbols) -> Spelt {
+/// Scans a directive. `text` is what follows the `@`.
+fn directive(text: &str, symbols: &mut Symbols) -> Scanned {
     use Directive::{Abstraction, Def, Expect, Unknown};
     let (word, rest) = text.split_at(word_length(text));
     let known = Directive::NAMES.iter().find(|known| known.0 == word);
@@ -358,7 +381,7 @@ fn directive(text: &str, symbols: &mut Symbols) -> Spelt {
         )
     };
     (
-        Piece::Token(Token::Directive(directive, symbols.intern(data))),
+        Lexeme::Token(Token::Directive(directive, symbols.intern(data))),
         1 + length,
     )
 }

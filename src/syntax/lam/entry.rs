@@ -1,8 +1,9 @@
-//! Turns a term as written, with the directives that follow it, into one member of its family.
+//! Turns a parsed term, with the directives that follow it, into the [`Entry`] for one member of
+//! its family. This is where parameters get their values and the term is expanded.
 
 use super::ast::AstId;
 use super::expand::Expander;
-use super::token::{Directive, Place, Symbol};
+use super::token::{Directive, Symbol, TextPosition};
 use super::{Misspelt, Reader};
 use crate::syntax::lines::undecodable;
 use crate::syntax::outline::Outline;
@@ -10,18 +11,20 @@ use crate::syntax::program::{Feed, Io};
 use crate::syntax::{Entry, Expected, ReadError};
 use crate::term::{MAX_NODES, NodeId, Term};
 
-/// A term as written, which stands for each member of the family.
+/// A term that is parsed and resolved, but not expanded. It stands for every member of its family.
 #[derive(Default)]
-pub(super) struct Written {
+pub(super) struct ParsedTerm {
     pub(super) term: AstId,
-    pub(super) place: Place,
+    pub(super) pos: TextPosition,
     pub(super) expected: Option<Expectation>,
     /// Its `@io`, `@input`, `@take` and `@output`, each with its text.
-    pub(super) feed: Vec<(Directive, Symbol, Place)>,
+    pub(super) feed: Vec<(Directive, Symbol, TextPosition)>,
     pub(super) misspelt: Misspelt,
+    /// Whether the file has more than one term as written.
     pub(super) several: bool,
 }
 
+/// An `@expect` with its unexpanded term, or an `@abstraction`.
 #[derive(Clone, Copy)]
 pub(super) enum Expectation {
     NormalForm(AstId),
@@ -29,7 +32,8 @@ pub(super) enum Expectation {
 }
 
 impl Reader {
-    pub(super) fn entry(&self, written: &Written) -> Result<Entry, ReadError> {
+    /// Expands `parsed` and evaluates its directives, for the current member.
+    pub(super) fn entry(&self, parsed: &ParsedTerm) -> Result<Entry, ReadError> {
         let lexer = &self.lexer;
         let expander = Expander {
             tree: &self.tree,
@@ -37,26 +41,26 @@ impl Reader {
             parameters: &self.parameters,
             member: self.member,
             folders: &self.folders,
-            inductions: &self.inductions,
+            case_definitions: &self.case_definitions,
             instance: Default::default(),
         };
-        let fault = |cause: &str| lexer.error(written.place, cause);
+        let fault = |cause: &str| lexer.error(parsed.pos, cause);
         let expand = |root, outline| expander.expand(root, outline).map_err(|it| fault(&it));
         if let Some(memory) = lexer.dialect.memory
             && expander
-                .size(written.term)
+                .size(parsed.term)
                 .is_ok_and(|size| size <= MAX_NODES as u64 && size * Term::NODE_BYTES > memory)
         {
             return Err(fault("the term is larger than the limit on memory").past_memory());
         }
         let mut outline = lexer.dialect.is_outlined.then(Outline::new);
-        let mut term = expand(written.term, outline.as_mut())?;
+        let mut term = expand(parsed.term, outline.as_mut())?;
         if lexer.constants.is_some() {
             term.declare_constants(|name| lexer.is_constant(name));
         }
-        // What is expected may be known only for the file's own members.
+        // A file's expectations may hold only for the members that it declares.
         let is_own_member = lexer.dialect.member.is_none();
-        let expected = match written.expected.filter(|_| is_own_member) {
+        let expected = match parsed.expected.filter(|_| is_own_member) {
             Some(Expectation::NormalForm(root)) => match expand(root, None)? {
                 term if term.is_normal_by_itself(NodeId::ROOT) => Some(Expected::NormalForm(term)),
                 _ => return Err(fault("the `@expect` of this term is not a normal form")),
@@ -64,7 +68,7 @@ impl Reader {
             other => other.map(|_| Expected::Abstraction),
         };
         let mut feed = Feed::default();
-        for (line, text, place) in written
+        for (line, text, pos) in parsed
             .feed
             .iter()
             .filter(|it| is_own_member || it.0 != Directive::Output)
@@ -90,20 +94,20 @@ impl Reader {
                     .data(text, feed.input.as_deref())
                     .map(|data| feed.output.replace(data).is_some()),
             };
-            if is_twice.map_err(|cause| lexer.error(*place, cause))? {
-                return Err(lexer.error(*place, "the term has such a line already"));
+            if is_twice.map_err(|cause| lexer.error(*pos, cause))? {
+                return Err(lexer.error(*pos, "the term has such a line already"));
             }
         }
         let packed_input = expander
-            .packed_input(written.term)
+            .packed_input(parsed.term)
             .map_err(|it| fault(&it))?;
         Ok(Entry {
             outline,
             expected,
-            misspelt: written.misspelt.clone(),
+            misspelt: parsed.misspelt.clone(),
             feed,
             packed_input,
-            ..Entry::bare(term, lexer.line(written.place))
+            ..Entry::bare(term, lexer.line(parsed.pos))
         })
     }
 }
