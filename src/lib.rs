@@ -99,4 +99,4 @@ pub use run::{
     UnknownMachine, predict,
 };
 pub use syntax::ReadError;
-pub use term::Term;
+pub use term::{BuildError, Expr, Subterm, Term, TermView};

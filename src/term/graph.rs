@@ -132,6 +132,8 @@ const _: () = assert!(size_of::<Node>() == 24);
 ///
 /// [`str::parse`] reads a term in the named syntax, and [`Display`](std::fmt::Display) prints it in
 /// that syntax. Two terms are equal if they differ only in the names of bound variables.
+///
+/// To build a term in code, use [`Expr`](crate::Expr). To walk one, start from [`Term::root`].
 #[derive(Clone)]
 pub struct Term {
     pub(super) nodes: Vec<Node>,

@@ -4,6 +4,7 @@
 use unicode_normalization::char::is_combining_mark;
 
 use crate::syntax::lines::fold_look_alikes;
+use crate::term::{BuildError, Expr, Term};
 
 /// The words that start the definition of a value, without parameters, in other languages.
 pub(super) const VALUE_WORDS: &str = "const val var";
@@ -86,4 +87,18 @@ pub(super) fn name_length(text: &str) -> usize {
         length += c.len_utf8();
     }
     length
+}
+
+// This is here, and not in `term/expr.rs`, because it needs the rules for names.
+impl Expr {
+    /// Returns the [`Term`], in time linear in its size.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the term has more than 2²⁶ nodes, or if a name is not one that a `.lam` file could
+    /// have. A name consists of letters, digits, `_`, `'` and signs such as `+`, and is neither
+    /// `let` nor `in`.
+    pub fn build(&self) -> Result<Term, BuildError> {
+        self.resolve(|name| !name.is_empty() && respelling(name).is_none())
+    }
 }
